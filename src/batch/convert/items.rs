@@ -1,0 +1,149 @@
+//! The records of every input, RDB or JSONL, selected and renamed, as one stream that can be walked again.
+
+use std::path::PathBuf;
+
+use super::salvage::Segment;
+use super::{Failed, Options};
+use crate::rdb::{Error, Format, Kind, Meta, Reader, Record, Result, Walker};
+use crate::snapshot::input::Input;
+use crate::text::json_in;
+use crate::text::json_parser::Parser;
+use crate::text::scalar::BOM;
+
+pub struct Origin {
+    pub path: PathBuf,
+    pub input: Input,
+    /// `None` for JSONL.
+    pub format: Option<Format>,
+    /// The parts of a damaged file that were salvaged.
+    pub segments: Option<Vec<Segment>>,
+}
+
+impl Origin {
+    pub fn new(path: PathBuf, input: Input) -> Result<Self> {
+        let start = input.start()?;
+        let is_json = matches!(
+            start.strip_prefix(BOM).unwrap_or(&start).trim_ascii_start(),
+            [b'{' | b'[', ..] | [0xff, 0xfe, ..] | [0xfe, 0xff, ..]
+        );
+        let format = if is_json { None } else { Some(input.format()?) };
+        Ok(Self { path, input, format, segments: None })
+    }
+}
+
+pub enum Source<'a> {
+    Rdb(&'a mut Walker),
+    Json(&'a json_in::Key, &'a mut Parser),
+}
+
+pub struct Key<'a> {
+    pub db: u32,
+    pub name: Vec<u8>,
+    pub kind: Kind,
+    pub meta: Meta,
+    pub source: Source<'a>,
+}
+
+pub enum Item<'a> {
+    Key(Key<'a>),
+    Other(Record),
+    /// The commands of an append-only file.
+    Commands,
+}
+
+type Visit<'v> = &'v mut dyn FnMut(Item<'_>) -> Result<()>;
+
+impl Options {
+    /// The key's new db and name, unless it is left out.
+    fn place(&self, db: u32, name: &[u8], kind: Kind, expires: Option<i64>) -> Option<(u32, Vec<u8>)> {
+        if self.selector.accepts(db, name, kind, expires) == self.drop
+            || (self.strip_modules && matches!(kind, Kind::Module | Kind::Json))
+        {
+            return None;
+        }
+        let renamed = self.renames.iter().find_map(|(old, new)| Some([new, name.strip_prefix(&old[..])?].concat()));
+        let db = self.moves.iter().find(|(from, _)| *from == db).map_or(db, |(_, to)| *to);
+        Some((db, renamed.unwrap_or_else(|| name.to_vec())))
+    }
+
+    fn meta(&self, meta: &Meta) -> Meta {
+        let key_meta = if self.strip_modules { Vec::new() } else { meta.key_meta.clone() };
+        Meta { expires: meta.expires.filter(|_| !self.clear_expiries), key_meta, ..meta.clone() }
+    }
+}
+
+pub fn each(origins: &[Origin], options: &Options, visit: Visit<'_>) -> std::result::Result<(), Failed> {
+    for origin in origins {
+        let walked = match (origin.format, &origin.segments) {
+            (None, _) => each_json(origin, options, visit),
+            (Some(_), None) => each_rdb(origin, options, visit),
+            (Some(format), Some(segments)) => segments.iter().try_for_each(|segment| {
+                let mut walker =
+                    Walker::resume(Reader::new(origin.input.source.clone(), segment.range.start), format, segment.db);
+                while walker.reader.offset() < segment.range.end {
+                    let record = walker.advance()?;
+                    rdb_item(&mut walker, record, options, visit)?;
+                }
+                Ok(())
+            }),
+        };
+        walked.map_err(|error| Failed(Some(origin.path.clone()), error))?;
+    }
+    Ok(())
+}
+
+fn rdb_item(walker: &mut Walker, record: Record, options: &Options, visit: Visit<'_>) -> Result<()> {
+    if !matches!(record, Record::Key) {
+        return visit(Item::Other(record));
+    }
+    let (head, mut value) = walker.value();
+    let kind = value.exact_kind()?;
+    if let Some((db, name)) = options.place(head.db, &head.name, kind, head.meta.expires) {
+        let meta = options.meta(&head.meta);
+        visit(Item::Key(Key { db, name, kind, meta, source: Source::Rdb(walker) }))
+            .map_err(|error| error.in_key(&walker.key.name))?;
+    }
+    walker.finish_key().map(drop)
+}
+
+fn each_rdb(origin: &Origin, options: &Options, visit: Visit<'_>) -> Result<()> {
+    let mut walker = origin.input.walker()?;
+    loop {
+        match walker.advance()? {
+            Record::End { .. } => {
+                return if origin.input.finish(&mut walker)? { visit(Item::Commands) } else { Ok(()) };
+            }
+            record => rdb_item(&mut walker, record, options, visit)?,
+        }
+    }
+}
+
+fn each_json(origin: &Origin, options: &Options, visit: Visit<'_>) -> Result<()> {
+    let mut parser = Parser::new(origin.input.source.clone())?;
+    while let Some(first) = parser.peek()? {
+        if first == b'[' {
+            return Err(parser.bad("this is an array of records; give them one after another, as `jq -c '.[]'` does"));
+        }
+        match json_in::record(&mut parser)? {
+            json_in::Record::Function(code) => visit(Item::Other(Record::Function { code }))?,
+            json_in::Record::ModuleAux(aux) => visit(Item::Other(Record::ModuleAux(aux)))?,
+            json_in::Record::Key(key) => {
+                let given = key
+                    .name
+                    .as_ref()
+                    .ok_or_else(|| Error::invalid("the field \"key\" is missing").on_line(key.line))?;
+                if let Some((db, name)) = options.place(key.db, given, key.kind, key.meta.expires) {
+                    let item = Key {
+                        db,
+                        name,
+                        kind: key.kind,
+                        meta: options.meta(&key.meta),
+                        source: Source::Json(&key, &mut parser),
+                    };
+                    visit(Item::Key(item)).map_err(|error| error.in_key(given))?;
+                }
+            }
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,85 @@
+//! `convert`: selecting, renaming, merging, changing the version, and salvaging.
+//! A first pass settles the format and any clashes; a second writes.
+
+mod items;
+mod output;
+pub mod salvage;
+mod survey;
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use super::select::Selector;
+use super::server::Server;
+use crate::rdb::{Error, Format};
+use crate::store::save;
+pub use items::Origin;
+pub use output::write;
+pub use survey::{Survey, survey};
+
+/// What to do when two keys come to have one name.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Clash {
+    #[default]
+    Refuse,
+    First,
+    Last,
+}
+
+#[derive(Default)]
+pub struct Options {
+    pub selector: Selector,
+    /// Keep the keys that the selector does not accept.
+    pub drop: bool,
+    /// Old and new prefixes; the first that fits a key applies.
+    pub renames: Vec<(Vec<u8>, Vec<u8>)>,
+    pub moves: Vec<(u32, u32)>,
+    pub clear_expiries: bool,
+    pub strip_modules: bool,
+    pub clash: Clash,
+    pub to: Option<Server>,
+    pub save: save::Options,
+}
+
+/// An error, and the input that it is in, if it is in one.
+pub struct Failed(pub Option<PathBuf>, pub Error);
+
+impl<E: Into<Error>> From<E> for Failed {
+    fn from(error: E) -> Self {
+        Self(None, error.into())
+    }
+}
+
+/// Things counted by description, each with a few of the paths that it applies to.
+#[derive(Default)]
+pub struct Tally(pub BTreeMap<String, (u64, Vec<String>)>);
+
+impl Tally {
+    const EXAMPLES: usize = 20;
+
+    fn add(&mut self, what: impl Into<String>, path: impl FnOnce() -> Option<String>) {
+        let (count, examples) = self.0.entry(what.into()).or_default();
+        *count += 1;
+        examples.extend((examples.len() < Self::EXAMPLES).then(path).flatten());
+    }
+}
+
+impl std::fmt::Display for Tally {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        for (what, (count, examples)) in &self.0 {
+            writeln!(f, "{what} ({count})")?;
+            examples.iter().try_for_each(|path| writeln!(f, "  {}", crate::text::names::printable(path)))?;
+            if !examples.is_empty() && *count > examples.len() as u64 {
+                writeln!(f, "  and {} more", count - examples.len() as u64)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+pub struct Written {
+    pub format: Format,
+    pub keys: u64,
+    /// What the output lacks because its format cannot hold it.
+    pub losses: Tally,
+}

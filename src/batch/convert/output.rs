@@ -1,0 +1,208 @@
+//! The second pass: writing the new dump, and listing what its format has no place for.
+
+use std::collections::BTreeSet;
+
+use super::items::{self, Item, Key, Origin, Source};
+use super::{Failed, Options, Survey, Tally, Written};
+use crate::rdb::element::Visit;
+use crate::rdb::encode::Plan;
+use crate::rdb::format::op;
+use crate::rdb::module::{self, Module};
+use crate::rdb::transcode;
+use crate::rdb::{
+    Data, Element, Elements, Error, Extra, Fault, Format, Kind, Layout, Record, Result, Spill, Walker, Writer, validate,
+};
+use crate::store::save::sink::Sink;
+use crate::text::function::library_name;
+use crate::text::names::{file_name, key_path};
+
+struct Output<'a, 'w> {
+    out: Writer<'w>,
+    survey: &'a Survey,
+    options: &'a Options,
+    db: Option<u32>,
+    sized_dbs: BTreeSet<u32>,
+    keys: u64,
+    losses: Tally,
+}
+
+pub fn write(
+    sink: &mut Sink<'_>,
+    origins: &[Origin],
+    survey: &Survey,
+    options: &Options,
+) -> std::result::Result<Written, Failed> {
+    let (format, losses) = (survey.format, Tally::default());
+    let out = Writer::new(sink, format, options.save.compress);
+    let mut output = Output { out, survey, options, db: None, sized_dbs: BTreeSet::new(), keys: 0, losses };
+    output.preface()?;
+    let mut number = 0;
+    items::each(origins, options, &mut |item| {
+        let lost = match item {
+            Item::Key(key) => {
+                number += 1;
+                let loses = !survey.winners.is_empty()
+                    && survey.winners.get(&(key.db, key.name.clone())).is_some_and(|winner| *winner != number);
+                return if loses { Ok(()) } else { output.key(key) };
+            }
+            Item::Commands => "the commands after an AOF's snapshot are not carried over",
+            Item::Other(Record::PreviewFunction) => "a function from a Redis 7.0 preview is not carried over",
+            Item::Other(Record::SlotImport) => "the record of a slot migration under way is not carried over",
+            Item::Other(_) => return Ok(()),
+        };
+        output.losses.add(lost, || None);
+        Ok(())
+    })?;
+    survey.module_aux.iter().filter(|aux| !aux.is_before_keys()).try_for_each(|aux| output.module_aux(aux))?;
+    let Output { keys, losses, .. } = output;
+    sink.end_dump(format, options.save.checksum)?;
+    Ok(Written { format, keys, losses })
+}
+
+/// A collection without its elements' expiries.
+struct Lasting<'a>(&'a mut dyn Elements);
+
+impl Elements for Lasting<'_> {
+    fn kind(&self) -> Kind {
+        self.0.kind()
+    }
+
+    fn each(&mut self, visit: Visit<'_>) -> Result<()> {
+        self.0.each(&mut |element| visit(&Element { expires: None, ..element.clone() }))
+    }
+
+    fn extra(&mut self) -> Result<Extra> {
+        self.0.extra()
+    }
+}
+
+impl Output<'_, '_> {
+    fn format(&self) -> Format {
+        self.out.format
+    }
+
+    fn preface(&mut self) -> Result<()> {
+        self.out.header()?;
+        if self.format().version >= 7 {
+            let producer = self.options.to.as_ref().and_then(|server| server.version_field.as_ref());
+            producer.map_or(Ok(()), |(name, version)| self.out.aux(name, version.as_bytes()))?;
+            self.survey.aux.iter().try_for_each(|(name, value)| self.out.aux(name, value))?;
+        }
+        self.survey.module_aux.iter().filter(|aux| aux.is_before_keys()).try_for_each(|aux| self.module_aux(aux))?;
+        for code in &self.survey.functions {
+            match self.format().has_functions() {
+                true => self.out.function(code)?,
+                false => self.lose("functions", || {
+                    format!(".rdbfs/functions/{}", file_name(library_name(code).unwrap_or_default()))
+                }),
+            }
+        }
+        Ok(())
+    }
+
+    fn lose(&mut self, what: &str, path: impl FnOnce() -> String) {
+        self.losses.add(format!("{} cannot hold {what}", self.format()), || Some(path()));
+    }
+
+    fn module_aux(&mut self, aux: &Module) -> Result<()> {
+        if self.format().version < 9 {
+            self.lose("a module's aux record", || module::name_of(aux.id));
+            return Ok(());
+        }
+        self.out.byte(op::MODULE_AUX).and_then(|()| self.out.length(aux.id))?;
+        aux.items.pieces(&mut |piece| self.out.raw(piece))
+    }
+
+    fn key(&mut self, Key { db, name, mut meta, source, .. }: Key<'_>) -> Result<()> {
+        let path = || key_path(db, &name);
+        meta.fit(self.format()).into_iter().for_each(|loss| self.lose(loss, path));
+        // Other producers' prefixes are bookkeeping, which only those producers read.
+        if self.options.to.is_some() {
+            meta.foreign.clear();
+        }
+        let mut head = |output: &mut Self, layout: Layout| {
+            output.select(db)?;
+            output.keys += 1;
+            output.out.key_head(&meta, layout, &name)
+        };
+        let written = match source {
+            Source::Rdb(walker) => self.stored_value(walker, &mut head, &path),
+            Source::Json(record, parser) => record.with_data(parser, |data| self.encode(data, true, &mut head, &path)),
+        };
+        match written.as_ref().map_err(Error::fault) {
+            Err(Fault::Unfit(why)) => self.losses.add(format!("{why}, so the key is left out"), || Some(path())),
+            _ => return written,
+        }
+        Ok(())
+    }
+
+    fn select(&mut self, db: u32) -> Result<()> {
+        if self.db.replace(db) != Some(db) {
+            self.out.select_db(db)?;
+            let counts = self.survey.counts.get(&db).filter(|_| self.sized_dbs.insert(db));
+            counts.map_or(Ok(()), |(keys, expiring)| self.out.resize_db(*keys, *expiring))?;
+        }
+        Ok(())
+    }
+
+    fn stored_value(&mut self, walker: &mut Walker, head: Head<'_, Self>, path: &dyn Fn() -> String) -> Result<()> {
+        let (from, mut value) = (walker.format, walker.value().1);
+        let loses_expiries = self.options.clear_expiries && value.layout.has_element_expiries();
+        if !loses_expiries && transcode::can_copy(&mut value, from, self.format())? {
+            head(self, value.layout)?;
+            value.copy(&mut |piece| self.out.raw(piece))?;
+        } else {
+            self.encode(&mut value.data(&mut Vec::new())?, false, head, path)?;
+        }
+        let end = walker.finish_key()?;
+        if walker.reader.offset() > end && !self.options.clear_expiries {
+            match self.options.to {
+                Some(_) => self.lose("KeyDB's expiries of members", path),
+                None => self.out.raw(walker.reader.since(end)?)?,
+            }
+        }
+        Ok(())
+    }
+
+    /// A value that a person may have written is validated before it enters the file.
+    fn encode(
+        &mut self,
+        data: &mut Data<'_>,
+        is_foreign: bool,
+        head: Head<'_, Self>,
+        path: &dyn Fn() -> String,
+    ) -> Result<()> {
+        match data {
+            Data::Collection(elements) if self.options.clear_expiries => {
+                self.encode_as_is(&mut Data::Collection(&mut Lasting(*elements)), is_foreign, head, path)
+            }
+            _ => self.encode_as_is(data, is_foreign, head, path),
+        }
+    }
+
+    fn encode_as_is(
+        &mut self,
+        data: &mut Data<'_>,
+        is_foreign: bool,
+        head: Head<'_, Self>,
+        path: &dyn Fn() -> String,
+    ) -> Result<()> {
+        let plan = Plan::of(data, self.format())?;
+        plan.losses.iter().for_each(|loss| self.lose(loss, path));
+        if plan.is_void() {
+            return Ok(());
+        }
+        if !is_foreign || plan.layout == Layout::String {
+            return head(self, plan.layout).and_then(|()| plan.write(&mut self.out, data));
+        }
+        let mut spill = Spill::default();
+        plan.write(&mut Writer::new(&mut spill, self.format(), self.out.compress), data)?;
+        let (size, value) = (spill.size(), transcode::locate(spill.into_source()?, plan.layout, 0)?);
+        validate::whole(&value, size)?;
+        head(self, plan.layout)?;
+        value.reader().pass(size, &mut |piece| self.out.raw(piece))
+    }
+}
+
+/// Writes what precedes a key's value, once its layout is known.
+type Head<'h, O> = &'h mut dyn FnMut(&mut O, Layout) -> Result<()>;

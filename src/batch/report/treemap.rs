@@ -1,0 +1,43 @@
+//! Dividing a rectangle into tiles whose areas follow their weights and whose shapes are close to square.
+
+#[derive(Clone, Copy, Debug)]
+pub struct Tile {
+    pub x: f64,
+    pub y: f64,
+    pub width: f64,
+    pub height: f64,
+}
+
+/// The weights must be positive, and descending for good shapes.
+pub fn divide(mut free: Tile, mut weights: &[f64]) -> Vec<Tile> {
+    let mut tiles = Vec::new();
+    while !weights.is_empty() {
+        // A row of tiles lies along the shorter side, and grows while that makes its worst tile squarer.
+        let (side, length) = (free.width.min(free.height), free.width.max(free.height));
+        let total: f64 = weights.iter().sum();
+        let thickness = |row: &[f64]| length * row.iter().sum::<f64>() / total;
+        let worst = |row: &[f64]| {
+            let ratios = row.iter().map(|weight| side * weight / row.iter().sum::<f64>() / thickness(row));
+            ratios.map(|ratio| ratio.max(1.0 / ratio)).fold(1.0, f64::max)
+        };
+        let count = (1..weights.len())
+            .find(|count| worst(&weights[..count + 1]) > worst(&weights[..*count]))
+            .unwrap_or(weights.len());
+        let (row, rest) = weights.split_at(count);
+        let (thick, is_wide, mut along) = (thickness(row), free.width >= free.height, 0.0);
+        for weight in row {
+            let extent = side * weight / row.iter().sum::<f64>();
+            tiles.push(match is_wide {
+                true => Tile { y: free.y + along, width: thick, height: extent, ..free },
+                false => Tile { x: free.x + along, width: extent, height: thick, ..free },
+            });
+            along += extent;
+        }
+        free = match is_wide {
+            true => Tile { x: free.x + thick, width: free.width - thick, ..free },
+            false => Tile { y: free.y + thick, height: free.height - thick, ..free },
+        };
+        weights = rest;
+    }
+    tiles
+}

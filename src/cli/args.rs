@@ -1,0 +1,418 @@
+//! The command line. Its names are a promise: add to them, never rename or remove.
+
+use std::ffi::OsString;
+use std::os::unix::ffi::OsStrExt;
+use std::path::PathBuf;
+
+use clap::{Args, Parser, Subcommand, ValueEnum};
+
+use super::help;
+use crate::batch::select::Selector;
+use crate::batch::server::Server;
+use crate::failure::{Failure, Result};
+use crate::mount::options::{MountOptions, parse_save_points};
+use crate::rdb::Kind;
+use crate::text::glob::Glob;
+use crate::text::{names, scalar, time};
+
+/// Mount a Redis or Valkey snapshot as files, or search, check and convert it without a mount
+#[derive(Parser)]
+#[command(name = "rdbfs", version, after_help = help::MAIN, arg_required_else_help = true)]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Mount a dump; `rdbfs DUMP DIR` is the same
+    #[command(after_help = help::MOUNT)]
+    Mount(Mount),
+    /// Save the edits and unmount; if the save fails, stay mounted
+    #[command(after_help = help::UNMOUNT, visible_alias = "umount")]
+    Unmount {
+        /// The mount point
+        dir: PathBuf,
+        /// Drop the edits that are not saved
+        #[arg(long, conflicts_with = "force")]
+        discard: bool,
+        /// Save even over a dump that something else has changed
+        #[arg(long)]
+        force: bool,
+        /// Detach even while files are open
+        #[arg(long, short)]
+        lazy: bool,
+    },
+    /// Save the edits now
+    #[command(after_help = help::SAVE)]
+    Save {
+        /// The mount point, or a path in it
+        #[arg(default_value = ".")]
+        dir: PathBuf,
+        /// Write a copy with the edits, and leave the dump as it is
+        #[arg(long, value_name = "FILE")]
+        to: Option<PathBuf>,
+        /// Overwrite a file that something else has made or changed
+        #[arg(long)]
+        force: bool,
+        /// Return at once, like BGSAVE
+        #[arg(long)]
+        background: bool,
+    },
+    /// Show a mount's progress, unsaved edits, warnings and refusals
+    #[command(after_help = help::STATUS)]
+    Status {
+        /// The mount point, or a path in it
+        #[arg(default_value = ".")]
+        dir: PathBuf,
+        /// Print one JSON object
+        #[arg(long)]
+        json: bool,
+    },
+    /// Return an element, a key, a db or everything to its state at mount
+    #[command(after_help = help::REVERT)]
+    Revert {
+        /// Paths in a mount; they need not exist any more
+        #[arg(required = true, value_name = "PATH")]
+        paths: Vec<PathBuf>,
+    },
+    /// Apply the edits in a rescue file to their dump
+    #[command(after_help = help::RECOVER)]
+    Recover {
+        /// The rescue file
+        file: PathBuf,
+        /// Apply them to this copy of the dump
+        #[arg(long, value_name = "FILE")]
+        dump: Option<PathBuf>,
+        /// Save the result here, and leave the dump as it is
+        #[arg(long, value_name = "FILE")]
+        output: Option<PathBuf>,
+        /// Apply them even to a dump that differs from the one they were made on
+        #[arg(long)]
+        force: bool,
+    },
+    /// Show the header, aux fields and key counts
+    #[command(after_help = help::INFO)]
+    Info {
+        #[command(flatten)]
+        dump: Dump,
+        /// Print one JSON object
+        #[arg(long)]
+        json: bool,
+    },
+    /// List keys, as paths of a mount
+    #[command(after_help = help::LS)]
+    Ls {
+        #[command(flatten)]
+        dump: Dump,
+        /// Also show the type, the bytes in the file and the expiry
+        #[arg(long, short)]
+        long: bool,
+    },
+    /// Print one value
+    #[command(after_help = help::GET)]
+    Get(Get),
+    /// Print the paths whose names or decoded values match a pattern
+    #[command(after_help = help::GREP)]
+    Grep(Grep),
+    /// Validate every value, and look for duplicate keys
+    #[command(after_help = help::CHECK)]
+    Check {
+        #[command(flatten)]
+        dump: Dump,
+        /// Also say whether this server loads the file, such as redis-7.2 or valkey-9.0
+        #[arg(long = "for", value_name = "SERVER")]
+        server: Option<Server>,
+    },
+    /// Show the biggest keys, and totals by prefix, type and expiry
+    #[command(after_help = help::REPORT)]
+    Report(Report),
+    /// Write keys as JSONL, as commands for `redis-cli --pipe`, or as rows of facts
+    #[command(after_help = help::EXPORT)]
+    Export {
+        #[command(flatten)]
+        dump: Dump,
+        /// What to write
+        #[arg(long, value_enum, default_value_t = ExportFormat::Jsonl)]
+        format: ExportFormat,
+    },
+    /// Compare two dumps by content, whatever their versions and encodings
+    #[command(after_help = help::DIFF)]
+    Diff {
+        /// The older dump, or - for standard input
+        first: PathBuf,
+        /// The newer dump
+        second: PathBuf,
+        #[command(flatten)]
+        select: Select,
+    },
+    /// Write a new dump from dumps or JSONL: select, rename, merge, change the version, salvage
+    #[command(after_help = help::CONVERT)]
+    Convert(Convert),
+    /// Make `mount dump.rdb DIR`, fstab lines and `umount` work with rdbfs
+    #[command(after_help = help::HELPERS)]
+    InstallHelpers,
+    /// Undo install-helpers
+    #[command(after_help = help::HELPERS)]
+    UninstallHelpers,
+    /// Print a completion script for a shell
+    #[command(after_help = help::COMPLETIONS)]
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+    /// Write the manual pages into a directory
+    #[command(hide = true)]
+    Manual { dir: PathBuf },
+}
+
+#[derive(Args)]
+pub struct Mount {
+    /// An RDB file, plain or compressed with gzip or zstd
+    dump: PathBuf,
+    /// The mount point; made if it is missing
+    dir: PathBuf,
+    /// Mount options; see below
+    #[arg(short = 'o', value_name = "OPTIONS", value_delimiter = ',')]
+    options: Vec<String>,
+    /// Stay in the foreground and log to standard error
+    #[arg(short, long)]
+    foreground: bool,
+    /// Save here, and leave the dump as it is
+    #[arg(long, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// At the first save, keep the original as the hard link DUMP.orig
+    #[arg(long)]
+    backup: bool,
+    /// Let --output name a file that exists
+    #[arg(long)]
+    force: bool,
+    /// Check the whole file before mounting, whatever its size
+    #[arg(long)]
+    verify: bool,
+    /// Save points, as pairs of seconds and edits: "900 1 300 10"
+    #[arg(long, value_name = "POINTS")]
+    save: Option<String>,
+    #[command(flatten)]
+    encoding: Encoding,
+    /// Log to this file
+    #[arg(long, value_name = "FILE")]
+    log: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct Encoding {
+    /// Write new strings without the integer and LZF encodings
+    #[arg(long)]
+    no_compression: bool,
+    /// Write 0 in place of the checksum
+    #[arg(long)]
+    no_checksum: bool,
+}
+
+impl Encoding {
+    pub fn options(&self) -> crate::store::save::Options {
+        crate::store::save::Options { compress: !self.no_compression, checksum: !self.no_checksum }
+    }
+}
+
+impl Mount {
+    pub fn into_options(self) -> Result<MountOptions> {
+        let Self { dump, dir, foreground, output, backup, force, verify, log, .. } = self;
+        let save_points = parse_save_points(&self.save.unwrap_or_default()).map_err(Failure::usage)?;
+        let save = self.encoding.options();
+        let mut options = MountOptions {
+            foreground,
+            output,
+            backup,
+            force,
+            verify,
+            log,
+            save_points,
+            save,
+            ..MountOptions::new(dump, dir)
+        };
+        self.options.iter().try_for_each(|option| options.set(option))?;
+        Ok(options)
+    }
+}
+
+#[derive(Args)]
+pub struct Dump {
+    /// An RDB file, plain or compressed, or - for standard input
+    #[arg(value_name = "DUMP")]
+    pub path: PathBuf,
+    #[command(flatten)]
+    pub select: Select,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Expired {
+    Only,
+    Hide,
+    Show,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Selectors")]
+pub struct Select {
+    /// Only keys in this db; may be repeated
+    #[arg(long, value_name = "N", value_delimiter = ',', value_parser = db_number)]
+    pub db: Vec<u32>,
+    /// Only keys that match this pattern, as in KEYS; may be repeated
+    #[arg(long, value_name = "GLOB", allow_hyphen_values = true)]
+    pub key: Vec<OsString>,
+    /// Only keys of this type; may be repeated
+    #[arg(long = "type", value_name = "TYPE", value_delimiter = ',', value_parser = kind)]
+    kinds: Vec<Kind>,
+    /// Only keys that have expired; with =hide, only those that have not
+    #[arg(long, value_enum, value_name = "WHICH", num_args = 0..=1, require_equals = true, default_missing_value = "only")]
+    expired: Option<Expired>,
+}
+
+pub fn db_number(text: &str) -> std::result::Result<u32, String> {
+    names::parse_db(format!("db{}", text.trim_start_matches("db")).as_bytes())
+        .ok_or_else(|| "a db is a number from 0 on".into())
+}
+
+fn kind(text: &str) -> std::result::Result<Kind, String> {
+    scalar::parse_kind(text.as_bytes()).map_err(|error| error.to_string())
+}
+
+impl Select {
+    pub fn selector(&self) -> Result<Selector> {
+        let glob = |pattern: &OsString| {
+            Glob::new(pattern.as_bytes()).map_err(|why| Failure::usage(format!("--key {}: {why}", pattern.display())))
+        };
+        let expired = self.expired.and_then(|which| [Some(true), Some(false), None][which as usize]);
+        let globs = self.key.iter().map(glob).collect::<Result<_>>()?;
+        Ok(Selector { dbs: self.db.clone(), globs, kinds: self.kinds.clone(), expired, now: time::now_ms() })
+    }
+}
+
+#[derive(Args)]
+pub struct Get {
+    /// An RDB file, plain or compressed, or - for standard input
+    #[arg(value_name = "DUMP")]
+    pub path: PathBuf,
+    /// A key's name, in the first db that has it; or, without --db, a path such as db0/user:1/name
+    #[arg(value_name = "KEY", required_unless_present = "key")]
+    pub name: Option<OsString>,
+    /// One field, member, index or entry ID of that key
+    #[arg(conflicts_with_all = ["json", "dump"])]
+    pub element: Option<OsString>,
+    /// Print the key's JSON record
+    #[arg(long, conflicts_with = "dump")]
+    pub json: bool,
+    /// Print the payload that RESTORE takes
+    #[arg(long)]
+    pub dump: bool,
+    #[command(flatten)]
+    pub select: Select,
+}
+
+#[derive(Args)]
+pub struct Grep {
+    /// A regular expression, in the syntax of Rust's regex crate
+    pub pattern: OsString,
+    /// Take the pattern as plain text
+    #[arg(long, short = 'F')]
+    pub fixed_strings: bool,
+    /// Ignore letter case
+    #[arg(long, short)]
+    pub ignore_case: bool,
+    /// Print each key once, not each element
+    #[arg(long, short = 'l')]
+    pub keys: bool,
+    #[command(flatten)]
+    pub dump: Dump,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum ExportFormat {
+    Jsonl,
+    Resp,
+    Csv,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum ReportFormat {
+    Table,
+    Json,
+    Html,
+}
+
+#[derive(Args)]
+pub struct Report {
+    /// What to write
+    #[arg(long, value_enum, default_value_t = ReportFormat::Table, default_value_ifs = [("json", "true", "json"), ("html", "true", "html")])]
+    pub format: ReportFormat,
+    /// The same as --format json
+    #[arg(long, conflicts_with_all = ["format", "html"])]
+    json: bool,
+    /// The same as --format html
+    #[arg(long, conflicts_with = "format")]
+    html: bool,
+    /// How many keys, and rows of prefixes, to show
+    #[arg(long, value_name = "N", default_value_t = 20)]
+    pub top: usize,
+    /// How many segments of a name make its prefix
+    #[arg(long, value_name = "N", default_value_t = 2)]
+    pub depth: usize,
+    /// What separates the segments of a name
+    #[arg(long, value_name = "TEXT", default_value = ":", value_parser = clap::builder::NonEmptyStringValueParser::new())]
+    pub separator: String,
+    #[command(flatten)]
+    pub dump: Dump,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum OnClash {
+    Refuse,
+    First,
+    Last,
+}
+
+#[derive(Args)]
+pub struct Convert {
+    /// Dumps or JSONL files, plain or compressed, or - for standard input
+    #[arg(required = true, value_name = "IN")]
+    pub inputs: Vec<PathBuf>,
+    /// The new dump, replaced atomically and compressed if it ends in .gz or .zst; or - for standard output
+    #[arg(short, long, value_name = "OUT")]
+    pub output: PathBuf,
+    /// Write for this server, from redis-2.6 to redis-8.8 and valkey-7.2 to valkey-9.1 [default: the inputs' format]
+    #[arg(long, value_name = "SERVER")]
+    pub to: Option<Server>,
+    /// Leave out what the output cannot hold, instead of refusing
+    #[arg(long)]
+    pub lossy: bool,
+    /// Keep the whole keys of a damaged file, and report the rest
+    #[arg(long)]
+    pub salvage: bool,
+    /// Leave out the selected keys and keep the others
+    #[arg(long)]
+    pub drop: bool,
+    /// Replace the prefix OLD of key names by NEW; may be repeated
+    #[arg(long, value_name = "OLD=NEW", visible_alias = "rename-prefix")]
+    pub rename: Vec<OsString>,
+    /// Move the keys of one db to another; may be repeated
+    #[arg(long, value_name = "FROM=TO")]
+    pub move_db: Vec<String>,
+    /// Which of two keys with one name is kept, in the order of the inputs
+    #[arg(long, value_enum, value_name = "RULE", default_value_t = OnClash::Refuse)]
+    pub on_clash: OnClash,
+    /// Remove the expiries of keys and hash fields
+    #[arg(long)]
+    pub clear_expiries: bool,
+    /// Leave out module values (JSON too), module aux records and modules' key metadata
+    #[arg(long)]
+    pub strip_modules: bool,
+    /// Let the output be one of the inputs
+    #[arg(long)]
+    pub force: bool,
+    #[command(flatten)]
+    pub encoding: Encoding,
+    #[command(flatten)]
+    pub select: Select,
+}

@@ -1,0 +1,123 @@
+//! The long parts of `--help` and of the manual pages.
+
+pub const MAIN: &str = "\
+Examples:
+  rdbfs dump.rdb /mnt/rdb                     mount; then use ls, cat and any editor
+  rdbfs unmount /mnt/rdb                      save the edits and unmount
+  rdbfs grep ada@example.com dump.rdb         search without a mount
+  rdbfs convert dump.rdb --to redis-7.2 -o old.rdb
+
+Exit codes: 0 done, 1 differences or no match, 2 usage, 3 I/O, 4 not an RDB or too new,
+5 damaged, 6 refused to avoid a loss.";
+
+pub const MOUNT: &str = "\
+Options for -o, separated by commas:
+  ro                     never write
+  newline=auto|raw|text  auto: exact, but `echo 42` over an integer stores 42
+                         raw: always exact; text: add a newline on reading, drop one on writing
+  pad=N                  pad list and array names to N digits, so that they sort
+  expired=show|hide      hide: show what a server would load now
+  separator=TEXT         where .tree splits names (default :)
+  fsync=save|defer       defer: an editor's fsync does not save
+  max-overlay=SIZE       memory for edits (default half of the machine's)
+  cache=SIZE             memory for decoded values (default 128M)
+  uid=N, gid=N           the owner of the files
+  allow_other            let in whoever the dump's mode lets in (always on for root)
+  output=FILE, backup, force, verify, save=900:1:300:10, no-compression, no-checksum, log=FILE
+                         the same as the flags, for fstab
+
+Examples:
+  rdbfs mount dump.rdb /mnt/rdb
+  rdbfs mount -o ro backup.rdb.gz /mnt/rdb
+  rdbfs mount --output fixed.rdb dump.rdb /mnt/rdb     leave the original alone";
+
+pub const UNMOUNT: &str = "\
+Examples:
+  rdbfs unmount /mnt/rdb              returns 0 only once the file holds the edits
+  rdbfs unmount --discard /mnt/rdb";
+
+pub const SAVE: &str = "\
+Examples:
+  rdbfs save /mnt/rdb
+  rdbfs save --background /mnt/rdb
+  rdbfs save --to /other/disk/dump.rdb /mnt/rdb";
+
+pub const STATUS: &str = "\
+Examples:
+  rdbfs status /mnt/rdb
+  rdbfs status --json /mnt/rdb | jq .dirty";
+
+pub const REVERT: &str = "\
+Examples:
+  rdbfs revert /mnt/rdb/db0/user:1    one key, even after it was removed and saved
+  rdbfs revert /mnt/rdb               everything";
+
+pub const RECOVER: &str = "\
+Examples:
+  rdbfs recover /var/lib/rdbfs/dump.rdb-1a2b3c4d-1767225600000.rescue
+  rdbfs recover --dump copy-of-dump.rdb FILE.rescue";
+
+pub const INFO: &str = "\
+Examples:
+  rdbfs info dump.rdb
+  rdbfs info --json dump.rdb.zst";
+
+pub const LS: &str = "\
+Examples:
+  rdbfs ls dump.rdb --key 'user:*'
+  rdbfs ls -l dump.rdb --type hash --expired";
+
+pub const GET: &str = "\
+Examples:
+  rdbfs get dump.rdb greeting
+  rdbfs get dump.rdb user:1 name
+  rdbfs get dump.rdb db0/user:1/name          a path, as ls and grep print them
+  rdbfs get --dump dump.rdb user:1 | redis-cli -x RESTORE user:1 0";
+
+pub const GREP: &str = "\
+Examples:
+  rdbfs grep -F ada@example.com dump.rdb
+  rdbfs grep -il 'password|secret' dump.rdb --db 0";
+
+pub const CHECK: &str = "\
+Examples:
+  rdbfs check dump.rdb
+  rdbfs check --for valkey-9.0 dump.rdb";
+
+pub const REPORT: &str = "\
+Examples:
+  rdbfs report dump.rdb
+  rdbfs report --format html dump.rdb > report.html";
+
+pub const EXPORT: &str = "\
+Examples:
+  rdbfs export dump.rdb | jq .key
+  rdbfs export --format resp --key 'user:*' dump.rdb | redis-cli --pipe
+  rdbfs export --format csv dump.rdb > keys.csv";
+
+pub const DIFF: &str = "\
+Lines start with - (only in the first), + (only in the second) or ~ (changed).
+
+Examples:
+  rdbfs diff monday.rdb tuesday.rdb.gz
+  rdbfs diff --key 'config:*' old.rdb new.rdb";
+
+pub const CONVERT: &str = "\
+Examples:
+  rdbfs convert dump.rdb --to valkey-9.0 -o valkey.rdb
+  rdbfs convert dump.rdb --drop --key 'cache:*' -o small.rdb
+  rdbfs convert a.rdb b.rdb --on-clash last -o merged.rdb
+  rdbfs convert --salvage damaged.rdb -o salvaged.rdb
+  rdbfs export dump.rdb | jq -c 'del(.expires)' | rdbfs convert - -o lasting.rdb";
+
+pub const HELPERS: &str = "\
+The files are /sbin/mount.rdbfs (a copy of this program), the links /sbin/umount.rdbfs and
+/sbin/umount.fuse.rdbfs, and the line `rdbfs` in /etc/filesystems.
+
+Examples:
+  sudo rdbfs install-helpers && sudo mount dump.rdb /mnt/rdb
+  sudo rdbfs uninstall-helpers";
+
+pub const COMPLETIONS: &str = "\
+Examples:
+  rdbfs completions bash > ~/.local/share/bash-completion/completions/rdbfs";

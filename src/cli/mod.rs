@@ -1,0 +1,102 @@
+//! Arguments, output, progress and advice in errors.
+
+mod args;
+mod batch;
+mod convert;
+mod help;
+mod helper;
+mod mounted;
+mod terminal;
+
+use std::ffi::OsString;
+use std::io::Write;
+use std::path::Path;
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser};
+
+use crate::failure::{Failure, Result, code};
+use crate::mount::{helpers, rescue};
+use args::{Cli, Command};
+use terminal::{say, tell};
+
+pub fn main() -> ExitCode {
+    let arguments: Vec<OsString> = std::env::args_os().collect();
+    let program = arguments.first().and_then(|path| Path::new(path).file_name()?.to_str()).unwrap_or_default();
+    let result = match program {
+        "mount.rdbfs" => helper::mount(&arguments),
+        "umount.rdbfs" | "umount.fuse.rdbfs" => helper::umount(&arguments),
+        _ => run(Cli::parse_from(with_command(arguments)).command),
+    };
+    let Err(failure) = result else { return ExitCode::SUCCESS };
+    if !failure.message.is_empty() {
+        tell(&failure.message);
+    }
+    ExitCode::from(failure.code)
+}
+
+/// `rdbfs DUMP DIR` is `rdbfs mount DUMP DIR`. A first word that is neither a file nor like one is a mistyped command.
+fn with_command(mut arguments: Vec<OsString>) -> Vec<OsString> {
+    let is_dump = |word: &OsString| {
+        let text = word.to_string_lossy();
+        let is_command = text == "help" || Cli::command().find_subcommand(word).is_some();
+        let is_option = text.starts_with('-');
+        !is_command
+            && !matches!(&*text, "-h" | "--help" | "-V" | "--version")
+            && (is_option || text.contains(['.', '/']) || Path::new(word).exists())
+    };
+    if arguments.get(1).is_some_and(is_dump) {
+        arguments.insert(1, "mount".into());
+    }
+    arguments
+}
+
+fn run(command: Command) -> Result<()> {
+    match command {
+        Command::Mount(mount) => mounted::mount(mount.into_options()?),
+        Command::Unmount { dir, discard, force, lazy } => {
+            mounted::unmount(&dir, &mounted::Unmount { discard, force, lazy, quiet: false })
+        }
+        Command::Save { dir, to, force, background } => mounted::save(&dir, to.as_deref(), force, background),
+        Command::Status { dir, json } => mounted::status(&dir, json),
+        Command::Revert { paths } => paths.iter().try_for_each(|path| mounted::revert(path)),
+        Command::Recover { file, dump, output, force } => recover(&rescue::Recovery { file, dump, output, force }),
+        Command::Info { dump, json } => batch::info(&dump, json),
+        Command::Ls { dump, long } => batch::list(&dump, long),
+        Command::Get(get) => batch::get(&get),
+        Command::Grep(grep) => batch::grep(grep),
+        Command::Check { dump, server } => batch::check(&dump, server.as_ref()),
+        Command::Report(report) => batch::report(&report),
+        Command::Export { dump, format } => batch::export(&dump, format),
+        Command::Diff { first, second, select } => batch::diff(&first, &second, &select),
+        Command::Convert(convert) => convert::run(&convert),
+        Command::InstallHelpers => change_helpers(helpers::install),
+        Command::UninstallHelpers => change_helpers(helpers::uninstall),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "rdbfs", &mut script);
+            Ok(std::io::stdout().write_all(&script)?)
+        }
+        Command::Manual { dir } => Ok(clap_mangen::generate_to(Cli::command(), dir)?),
+    }
+}
+
+fn recover(request: &rescue::Recovery) -> Result<()> {
+    let (saved, problems) = rescue::recover(request)?;
+    problems.iter().for_each(tell);
+    say(format!("applied the edits and saved {}", saved.display()))?;
+    if problems.is_empty() { Ok(()) } else { Err(Failure::new(code::NO_MATCH, "")) }
+}
+
+fn change_helpers(change: fn(&mut dyn FnMut(String)) -> std::io::Result<()>) -> Result<()> {
+    let mut changes = 0;
+    let changed = change(&mut |line| {
+        changes += 1;
+        let _ = say(line);
+    });
+    changed.map_err(|error| match error.kind() {
+        std::io::ErrorKind::PermissionDenied => Failure::from(error).advise("run this as root"),
+        _ => error.into(),
+    })?;
+    if changes == 0 { say("nothing to change") } else { Ok(()) }
+}

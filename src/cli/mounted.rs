@@ -1,0 +1,134 @@
+//! The commands that start a mount or talk to one.
+
+use std::io::Write;
+use std::os::unix::ffi::OsStringExt;
+use std::path::Path;
+
+use super::terminal::{Bar, say, tell};
+use crate::failure::{Failure, Result, shell_word};
+use crate::mount::control::{Connection, Request, Response};
+use crate::mount::options::MountOptions;
+use crate::mount::table::{self, Mounted};
+use crate::mount::{daemon, kernel, setup};
+
+pub fn mount(options: MountOptions) -> Result<()> {
+    let mut bar = Bar::new("verifying");
+    daemon::mount(options, &mut |progress| match progress {
+        Some(fraction) => bar.set(fraction),
+        None => bar.clear(),
+    })
+}
+
+/// `None` if the mount's process is gone.
+fn try_connect(mount: &Mounted) -> Result<Option<Connection>> {
+    let user = nix::unistd::geteuid();
+    if !user.is_root() && user.as_raw() != mount.owner {
+        return Err(Failure::io(format!(
+            "{} was mounted by another user; run this as that user, or as root",
+            mount.dir.display()
+        )));
+    }
+    // The kernel delivers requests in order, so once this is answered, every file closed earlier has been released.
+    let is_alive = nix::sys::statfs::statfs(&mount.dir).is_ok();
+    match Connection::to(mount)? {
+        None if is_alive => Err(Failure::io(format!(
+            "cannot reach the process behind {}; run this in its network namespace",
+            mount.dir.display()
+        ))),
+        connection => Ok(connection),
+    }
+}
+
+fn connect(mount: &Mounted) -> Result<Connection> {
+    try_connect(mount)?.ok_or_else(|| gone(mount).advise(format!("run `rdbfs unmount {}`", shell_word(&mount.dir))))
+}
+
+fn gone(mount: &Mounted) -> Failure {
+    Failure::io(format!(
+        "the process behind {} is gone; the dump is as it was last saved, and any later edits are lost",
+        mount.dir.display()
+    ))
+}
+
+/// Sends a command, shows its progress and notices, and returns its report.
+fn command(connection: &mut Connection, request: &Request) -> Result<String> {
+    let lost = || Failure::io("the mount's process ended before it answered; see its log");
+    connection.send(request).map_err(|_| lost())?;
+    let mut bar = Bar::new("saving");
+    loop {
+        match connection.receive().ok().flatten().ok_or_else(lost)? {
+            Response::Progress(fraction) => bar.set(fraction),
+            Response::Done { report, notices, failure } => {
+                bar.clear();
+                notices.iter().for_each(tell);
+                return failure.map_or(Ok(report), Err);
+            }
+            _ => return Err(lost()),
+        }
+    }
+}
+
+pub fn status(dir: &Path, json: bool) -> Result<()> {
+    let mut connection = connect(&table::locate(dir)?.0)?;
+    connection.send(&Request::Status)?;
+    let Some(Response::Status(status)) = connection.receive()? else {
+        return Err(Failure::io("the mount's process gave no status"));
+    };
+    let text =
+        if json { serde_json::to_string(&status).map_err(std::io::Error::from)? + "\n" } else { status.to_string() };
+    Ok(std::io::stdout().write_all(text.as_bytes())?)
+}
+
+pub fn save(dir: &Path, to: Option<&Path>, force: bool, background: bool) -> Result<()> {
+    let mount = table::locate(dir)?.0;
+    if to.is_some_and(|to| table::locate(to).is_ok()) {
+        return Err(Failure::usage("--to cannot name a file inside an rdbfs mount; choose a place on a disk"));
+    }
+    let resolve = |to: &Path| {
+        setup::resolve(to).map_err(|error| Failure::io(format!("cannot save to {}: {error}", to.display())))
+    };
+    let to = to.map(resolve).transpose()?.map(|path| path.into_os_string().into_vec());
+    say(command(&mut connect(&mount)?, &Request::Save { to, force, background })?)
+}
+
+pub fn revert(path: &Path) -> Result<()> {
+    let (mount, parts) = table::locate(path)?;
+    let reverted = command(&mut connect(&mount)?, &Request::Revert { parts });
+    say(reverted
+        .map_err(|failure| Failure { message: format!("{}: {}", path.display(), failure.message), ..failure })?)
+}
+
+pub struct Unmount {
+    pub discard: bool,
+    pub force: bool,
+    pub lazy: bool,
+    pub quiet: bool,
+}
+
+pub fn unmount(dir: &Path, how: &Unmount) -> Result<()> {
+    let (mount, parts) = table::locate(dir)?;
+    if !parts.is_empty() && !mount.is_bound() {
+        return Err(Failure::usage(format!(
+            "{} is inside a mount; its mount point is {}",
+            dir.display(),
+            mount.dir.display()
+        )));
+    }
+    // This process must not be what keeps the mount busy.
+    std::env::set_current_dir("/")?;
+    let Some(mut connection) = try_connect(&mount)? else {
+        kernel::detach(&mount.dir, true)?;
+        return if how.discard { Ok(()) } else { Err(gone(&mount).advise("it is unmounted now")) };
+    };
+    let report = command(&mut connection, &Request::Prepare { discard: how.discard, force: how.force })?;
+    let saved = if how.discard { "nothing was discarded" } else { "the edits so far are saved" };
+    kernel::detach(&mount.dir, how.lazy).map_err(|failure| {
+        let advice = format!(
+            "{saved}; leave the directory and close its files (`fuser -vm {}` shows who has not)",
+            shell_word(&mount.dir)
+        );
+        if failure.message.contains("busy") { failure.advise(advice) } else { failure }
+    })?;
+    command(&mut connection, &Request::Finish)?;
+    if how.quiet || !report.starts_with("saved") { Ok(()) } else { say(report) }
+}

@@ -1,0 +1,134 @@
+//! Messages, standard output and progress bars.
+
+use std::fmt::Display;
+use std::fs::File;
+use std::io::{self, BufWriter, IsTerminal, Write};
+use std::os::fd::AsFd;
+use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
+
+use indicatif::{ProgressBar, ProgressStyle};
+
+use crate::failure::Result;
+use crate::snapshot::input::Input;
+use crate::text::names::printable;
+
+/// Work that ends sooner shows no bar.
+const PATIENCE: Duration = Duration::from_millis(300);
+const STEPS: u64 = 10_000;
+
+/// A line on standard error.
+pub fn tell(message: impl Display) {
+    let _ = writeln!(io::stderr(), "rdbfs: {}", printable(&message.to_string()));
+}
+
+/// A line on standard output.
+pub fn say(message: impl Display) -> Result<()> {
+    Ok(writeln!(io::stdout(), "{}", printable(&message.to_string()))?)
+}
+
+/// Standard output without line buffering, whose errors say that they are the output's.
+pub struct Stdout {
+    file: File,
+    /// File names may hold C1 controls, which a terminal acts on; a pipe gets the true name.
+    guards_terminal: bool,
+}
+
+pub fn stdout(is_text: bool) -> io::Result<BufWriter<Stdout>> {
+    let file = File::from(io::stdout().as_fd().try_clone_to_owned()?);
+    let is_terminal = file.is_terminal();
+    Ok(BufWriter::with_capacity(
+        if is_terminal { 4 << 10 } else { 128 << 10 },
+        Stdout { file, guards_terminal: is_text && is_terminal },
+    ))
+}
+
+impl Write for Stdout {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let written = if self.guards_terminal {
+            let is_acted_on = |c: char| c.is_control() && !c.is_ascii();
+            let text = String::from_utf8_lossy(bytes).replace(is_acted_on, "\u{fffd}");
+            self.file.write_all(text.as_bytes()).map(|()| bytes.len())
+        } else {
+            self.file.write(bytes)
+        };
+        written.map_err(|error| io::Error::new(error.kind(), format!("cannot write the output: {error}")))
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// A bar on standard error that appears only on a terminal, and only once the work has taken a while.
+pub struct Bar {
+    label: &'static str,
+    started: Instant,
+    bar: Option<ProgressBar>,
+}
+
+impl Bar {
+    pub fn new(label: &'static str) -> Self {
+        Self { label, started: Instant::now(), bar: None }
+    }
+
+    fn shown(&mut self, template: &str) -> Option<&ProgressBar> {
+        if self.bar.is_none() && self.started.elapsed() > PATIENCE && io::stderr().is_terminal() {
+            self.bar = Some(
+                ProgressBar::new(STEPS)
+                    .with_style(ProgressStyle::with_template(template).ok()?)
+                    .with_message(self.label),
+            );
+        }
+        self.bar.as_ref()
+    }
+
+    pub fn set(&mut self, fraction: f64) {
+        self.shown("{msg} {wide_bar} {percent:>3}%").inspect(|bar| bar.set_position((fraction * STEPS as f64) as u64));
+    }
+
+    pub fn clear(&mut self) {
+        self.bar.take().inspect(|bar| bar.finish_and_clear());
+    }
+}
+
+impl Drop for Bar {
+    fn drop(&mut self) {
+        self.clear();
+    }
+}
+
+/// Shows how far some inputs have been read, until it is dropped.
+pub struct Watch(Option<(Sender<()>, JoinHandle<()>)>);
+
+impl Watch {
+    pub fn new(label: &'static str, inputs: Vec<Input>) -> Self {
+        let (stop, stopped) = channel();
+        let show = move || {
+            let mut bar = Bar::new(label);
+            while stopped.recv_timeout(Duration::from_millis(100)) == Err(RecvTimeoutError::Timeout) {
+                let read: u64 = inputs.iter().map(Input::position).sum();
+                match inputs.iter().map(Input::size).sum::<Option<u64>>() {
+                    Some(size) => bar.set(read as f64 / size.max(1) as f64),
+                    None => _ = bar.shown("{msg} {bytes}").inspect(|bar| bar.set_position(read)),
+                }
+            }
+        };
+        Self(io::stderr().is_terminal().then(|| (stop, std::thread::spawn(show))))
+    }
+
+    /// For work whose output would mix with the bar if it went to the terminal too.
+    pub fn unless_printing(label: &'static str, inputs: Vec<Input>) -> Self {
+        if io::stdout().is_terminal() { Self(None) } else { Self::new(label, inputs) }
+    }
+}
+
+impl Drop for Watch {
+    fn drop(&mut self) {
+        if let Some((stop, thread)) = self.0.take() {
+            drop(stop);
+            let _ = thread.join();
+        }
+    }
+}

@@ -1,0 +1,115 @@
+//! Why a command failed, and its exit code.
+
+use std::fmt;
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+
+use crate::rdb::{Error, Fault};
+use crate::store::save::SaveError;
+
+/// The exit codes are a promise.
+pub mod code {
+    pub const DONE: u8 = 0;
+    pub const NO_MATCH: u8 = 1;
+    pub const USAGE: u8 = 2;
+    pub const IO: u8 = 3;
+    pub const NOT_RDB: u8 = 4;
+    pub const DAMAGED: u8 = 5;
+    pub const REFUSED: u8 = 6;
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Failure {
+    pub code: u8,
+    /// Empty for an ending that needs no words, such as a closed pipe.
+    pub message: String,
+}
+
+pub type Result<T> = std::result::Result<T, Failure>;
+
+impl Failure {
+    pub fn new(code: u8, message: impl Into<String>) -> Self {
+        Self { code, message: message.into() }
+    }
+
+    pub fn usage(message: impl Into<String>) -> Self {
+        Self::new(code::USAGE, message)
+    }
+
+    pub fn io(message: impl Into<String>) -> Self {
+        Self::new(code::IO, message)
+    }
+
+    pub fn refused(message: impl Into<String>) -> Self {
+        Self::new(code::REFUSED, message)
+    }
+
+    #[must_use]
+    pub fn advise(self, advice: impl fmt::Display) -> Self {
+        Self { message: format!("{}; {advice}", self.message), ..self }
+    }
+
+    /// A failure to read the dump at `path`, with what to do about it.
+    pub fn reading(path: &Path, error: Error) -> Self {
+        let name = if path == Path::new("-") { "standard input".into() } else { path.display().to_string() };
+        let salvage = || {
+            format!(
+                "restore another copy, or keep what is whole with `rdbfs convert --salvage {} -o salvaged.rdb`",
+                shell_word(path)
+            )
+        };
+        let failure = Self::new(code_of(&error), format!("{name}: {error}"));
+        match error.fault() {
+            Fault::Io(error) => match error.kind() {
+                std::io::ErrorKind::BrokenPipe => Self::new(code::DONE, ""),
+                std::io::ErrorKind::NotFound => failure.advise("check the path"),
+                std::io::ErrorKind::PermissionDenied => failure.advise("run as a user who may read it"),
+                _ => failure,
+            },
+            Fault::Truncated | Fault::Damaged(_) => {
+                Self { message: format!("{name} is damaged: {error}"), ..failure }.advise(salvage())
+            }
+            Fault::Unsupported(_) if error.offset().is_some() => failure.advise(salvage()),
+            Fault::Unsupported(_) => failure.advise("look for a newer rdbfs"),
+            Fault::Foreign(what) if !what.contains("; ") => {
+                failure.advise("give a snapshot that a server's SAVE wrote, usually dump.rdb")
+            }
+            _ => failure,
+        }
+    }
+}
+
+fn code_of(error: &Error) -> u8 {
+    match error.fault() {
+        Fault::Io(_) => code::IO,
+        Fault::Foreign(_) | Fault::Unsupported(_) => code::NOT_RDB,
+        Fault::Truncated | Fault::Damaged(_) | Fault::Invalid(_) => code::DAMAGED,
+        Fault::Unfit(_) => code::REFUSED,
+    }
+}
+
+impl From<SaveError> for Failure {
+    fn from(error: SaveError) -> Self {
+        let code = if let SaveError::Failed { error, .. } = &error { code_of(error) } else { code::REFUSED };
+        Self::new(code, error.to_string())
+    }
+}
+
+/// For errors of output; those of input go through [`Failure::reading`].
+impl From<std::io::Error> for Failure {
+    fn from(error: std::io::Error) -> Self {
+        if error.kind() == std::io::ErrorKind::BrokenPipe {
+            Self::new(code::DONE, "")
+        } else {
+            Self::io(error.to_string())
+        }
+    }
+}
+
+/// A path as it can be pasted into a shell.
+pub fn shell_word(path: &Path) -> String {
+    let text = path.to_string_lossy();
+    let is_plain = text.chars().all(|c| c.is_alphanumeric() || "/._-+:@%=,".contains(c));
+    if is_plain { text.into() } else { format!("'{}'", text.replace('\'', r"'\''")) }
+}

@@ -1,0 +1,13 @@
+//! The inside of the `rdbfs` program. It is public for the project's own tests only, and may change in any release.
+//! Each layer uses only those before it: `rdb`, `text`, `snapshot`, `store`, then `batch` or `tree` and `mount`, then `cli`.
+#![doc(hidden)]
+
+pub mod batch;
+pub mod cli;
+pub mod failure;
+pub mod mount;
+pub mod rdb;
+pub mod snapshot;
+pub mod store;
+pub mod text;
+pub mod tree;

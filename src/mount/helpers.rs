@@ -1,0 +1,87 @@
+//! The helpers through which `mount` and `umount` reach rdbfs.
+
+use std::fs;
+use std::io;
+use std::os::unix::fs::{FileTypeExt, MetadataExt, PermissionsExt, symlink};
+use std::path::{Path, PathBuf};
+
+const MOUNT_HELPER: &str = "/sbin/mount.rdbfs";
+/// `umount` runs the first for root and the second for other users.
+const UMOUNT_HELPERS: [&str; 2] = ["/sbin/umount.rdbfs", "/sbin/umount.fuse.rdbfs"];
+/// The types that `mount` tries on an image that it does not recognise.
+const FILESYSTEMS: &str = "/etc/filesystems";
+/// `*` keeps the kernel's own types, which `mount` otherwise stops trying once the file exists.
+const OWN_FILESYSTEMS: &str = "rdbfs\n*\n";
+
+pub fn are_installed() -> bool {
+    Path::new(UMOUNT_HELPERS[0]).exists()
+}
+
+/// The file behind a loop device, which is what a bare `mount dump.rdb DIR` hands over.
+pub fn behind_loop_device(source: &Path) -> Option<PathBuf> {
+    let device = fs::metadata(source).ok().filter(|metadata| metadata.file_type().is_block_device())?.rdev();
+    let backing = format!("/sys/dev/block/{}:{}/loop/backing_file", libc::major(device), libc::minor(device));
+    fs::read_to_string(backing).ok().map(|path| path.trim_end_matches('\n').into())
+}
+
+fn in_file(path: &str) -> impl FnOnce(io::Error) -> io::Error {
+    move |error| io::Error::new(error.kind(), format!("cannot change {path}: {error}"))
+}
+
+fn remove(path: &str) -> io::Result<bool> {
+    match fs::remove_file(path) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(false),
+        removed => removed.map(|()| true).map_err(in_file(path)),
+    }
+}
+
+fn read_filesystems() -> io::Result<Option<String>> {
+    match fs::read_to_string(FILESYSTEMS) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
+        text => text.map(Some).map_err(in_file(FILESYSTEMS)),
+    }
+}
+
+/// `report` hears of each change once it is made.
+pub fn install(report: &mut dyn FnMut(String)) -> io::Result<()> {
+    let program = std::env::current_exe()?;
+    let is_this_program = |path: &str| fs::canonicalize(path).is_ok_and(|found| found == program);
+    if !is_this_program(MOUNT_HELPER) {
+        // A copy, not a link: root must not run a file that its owner could change later.
+        remove(MOUNT_HELPER)?;
+        let copy = fs::copy(&program, MOUNT_HELPER)
+            .and_then(|_| fs::set_permissions(MOUNT_HELPER, fs::Permissions::from_mode(0o755)));
+        copy.map_err(in_file(MOUNT_HELPER))?;
+        report(format!("wrote {MOUNT_HELPER}, a copy of {}", program.display()));
+    }
+    for helper in UMOUNT_HELPERS.into_iter().filter(|helper| !is_this_program(helper)) {
+        remove(helper).and_then(|_| symlink("mount.rdbfs", helper).map_err(in_file(helper)))?;
+        report(format!("wrote {helper}, a link to mount.rdbfs"));
+    }
+    let (text, what) = match read_filesystems()? {
+        None => (OWN_FILESYSTEMS.to_owned(), format!("wrote {FILESYSTEMS} with the lines rdbfs and *")),
+        Some(text) if text.lines().any(|line| line == "rdbfs") => return Ok(()),
+        Some(text) => {
+            let mut lines: Vec<&str> = text.lines().collect();
+            lines.insert(lines.iter().position(|line| line.trim() == "*").unwrap_or(lines.len()), "rdbfs");
+            (lines.join("\n") + "\n", format!("added the line rdbfs to {FILESYSTEMS}"))
+        }
+    };
+    fs::write(FILESYSTEMS, text).map_err(in_file(FILESYSTEMS)).map(|()| report(what))
+}
+
+pub fn uninstall(report: &mut dyn FnMut(String)) -> io::Result<()> {
+    for helper in UMOUNT_HELPERS.into_iter().chain([MOUNT_HELPER]) {
+        remove(helper)?.then(|| report(format!("removed {helper}")));
+    }
+    match read_filesystems()? {
+        Some(text) if text == OWN_FILESYSTEMS => remove(FILESYSTEMS).map(|_| report(format!("removed {FILESYSTEMS}"))),
+        Some(text) if text.lines().any(|line| line == "rdbfs") => {
+            let rest: String = text.lines().filter(|line| *line != "rdbfs").flat_map(|line| [line, "\n"]).collect();
+            fs::write(FILESYSTEMS, rest)
+                .map_err(in_file(FILESYSTEMS))
+                .map(|()| report(format!("removed the line rdbfs from {FILESYSTEMS}")))
+        }
+        _ => Ok(()),
+    }
+}

@@ -1,0 +1,133 @@
+//! Opening a dump for a mount, and finding out whether and where it can be saved.
+
+use std::fs::File;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use nix::unistd::{getegid, geteuid};
+
+use super::options::MountOptions;
+use super::table;
+use crate::failure::{Failure, Result};
+use crate::snapshot::input::Input;
+use crate::snapshot::{Miss, Snapshot};
+use crate::store::save::Destination;
+use crate::store::save::destination::{lock, obstacle};
+use crate::store::save::disk::{Access, Disk, RealDisk, Stamp, clear_leftovers, directory_of};
+
+/// A smaller file is checked to its end before the mount is made.
+const VERIFIED_SIZE: u64 = 16 << 20;
+
+pub struct Opened {
+    pub snapshot: Arc<Snapshot>,
+    /// Where to save, or why the mount is read-only.
+    pub destination: std::result::Result<Destination, String>,
+    pub removed_leftovers: Vec<PathBuf>,
+}
+
+/// An absolute path without symlinks, for a file that need not exist.
+pub fn resolve(path: &Path) -> std::io::Result<PathBuf> {
+    path.canonicalize().or_else(|_| Ok(directory_of(path).canonicalize()?.join(path.file_name().unwrap_or_default())))
+}
+
+/// Also resolves the paths in `options`, and gives its tree the dump's owner, mode and time.
+pub fn open(options: &mut MountOptions, progress: &mut dyn FnMut(f64)) -> Result<Opened> {
+    let given = options.dump.clone();
+    let failed = |error: std::io::Error| Failure::reading(&given, error.into());
+    if given == Path::new("-") || std::fs::metadata(&given).is_ok_and(|found| !found.is_file() && !found.is_dir()) {
+        return Err(Failure::usage(format!(
+            "{} is not a regular file, which a mount needs; copy it to one first",
+            given.display()
+        )));
+    }
+    options.dump = given.canonicalize().map_err(failed)?;
+    let output = options
+        .output
+        .as_deref()
+        .map(|path| resolve(path).map_err(|error| Failure::io(format!("{}: {error}", path.display()))));
+    options.output = output.transpose()?.filter(|output| *output != options.dump);
+    // The lock comes first: whoever holds it may be about to replace the file.
+    let target = options.output.clone().unwrap_or(options.dump.clone());
+    let held = if options.read_only || !target.is_file() { None } else { Some(lock(&target).map_err(failed)?) };
+    let input = Input::open(&options.dump).map_err(|error| Failure::reading(&given, error))?;
+    let file = input.file().ok_or_else(|| Failure::io(format!("{} is no longer a regular file", given.display())))?;
+    let (metadata, access) = (file.metadata().map_err(failed)?, Access::of(file).map_err(failed)?);
+    let snapshot = Snapshot::open(input).map_err(|error| Failure::reading(&given, error))?;
+    if options.verify || metadata.len() < VERIFIED_SIZE {
+        verify(&snapshot, progress).map_err(|error| Failure::reading(&given, error))?;
+    }
+    let own =
+        if geteuid().is_root() { access.owner.unwrap_or_default() } else { (geteuid().as_raw(), getegid().as_raw()) };
+    options.tree.owner = (options.uid.unwrap_or(own.0), options.gid.unwrap_or(own.1));
+    options.tree.modified = metadata.modified().map_err(failed)?;
+    // With an ACL the group bits are a ceiling, not what the group may do; another group has no claim to them.
+    let group_applies = !access.has_acl()
+        && (!options.allow_other || access.owner.is_some_and(|owner| owner.1 == options.tree.owner.1));
+    let shared = access.mode
+        & if group_applies {
+            0o777
+        } else if access.has_acl() {
+            0o700
+        } else {
+            0o707
+        };
+    options.tree.mode =
+        shared | if geteuid().is_root() { 0 } else { 0o400 } | if options.output.is_some() { 0o200 } else { 0 };
+    let access = if options.output.is_some() { access.for_copy() } else { access };
+    let problem = if options.read_only { Some("it was mounted with -o ro".into()) } else { obstacle(&target, &access) };
+    if let Some(why) = problem {
+        return Ok(Opened { snapshot, destination: Err(why), removed_leftovers: Vec::new() });
+    }
+    let held = held.map(|held| held.ok_or_else(|| already_mounted(&target))).transpose()?;
+    let removed_leftovers = clear_leftovers(&target);
+    Ok(Opened {
+        snapshot,
+        destination: Ok(destination(options, target, Stamp::from(&metadata), access, held)?),
+        removed_leftovers,
+    })
+}
+
+fn verify(snapshot: &Arc<Snapshot>, progress: &mut dyn FnMut(f64)) -> crate::rdb::Result<()> {
+    loop {
+        match snapshot.ending() {
+            Ok(_) => return Ok(()),
+            Err(Miss::NotYet(wait)) => wait.run(),
+            Err(Miss::Failed(error)) => return Err(error),
+        }
+        progress(snapshot.progress());
+    }
+}
+
+fn already_mounted(dump: &Path) -> Failure {
+    let place =
+        table::all().into_iter().find(|mount| mount.dump == dump).map(|mount| format!(" at {}", mount.dir.display()));
+    Failure::refused(format!("{} is already mounted for writing{}", dump.display(), place.unwrap_or_default()))
+        .advise("unmount that first, or mount it with -o ro")
+}
+
+fn destination(
+    options: &MountOptions,
+    path: PathBuf,
+    dump: Stamp,
+    access: Access,
+    lock: Option<File>,
+) -> Result<Destination> {
+    let exists = |path: &Path| Failure::refused(format!("{} already exists", path.display()));
+    let stamp = if options.output.is_some() { RealDisk.stamp(&path)? } else { Some(dump) };
+    if options.output.is_some() && stamp.is_some_and(|stamp| stamp.len > 0) && !options.force {
+        return Err(exists(&path).advise("choose another --output, or add --force to save over it"));
+    }
+    let mut backup = path.clone().into_os_string();
+    backup.push(".orig");
+    let backup = options.backup.then(|| PathBuf::from(backup));
+    if let Some(backup) = backup
+        .as_deref()
+        .filter(|backup| RealDisk.stamp(backup).is_ok_and(|found| found.is_some_and(|found| found != dump)))
+    {
+        return Err(exists(backup).advise("move that backup away, or mount without --backup"));
+    }
+    let mut destination = Destination::new(Arc::new(RealDisk), path, stamp, access);
+    (destination.options, destination.backup) = (options.save, backup);
+    destination.lock = lock.map(|file| Box::new(file) as _);
+    Ok(destination)
+}

@@ -1,0 +1,90 @@
+//! The kernel's table of mounts, as far as they are ours.
+
+use std::ffi::OsString;
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
+use std::path::{Component, Path, PathBuf};
+
+use crate::failure::{Failure, Result};
+
+pub const FILESYSTEM_TYPE: &str = "fuse.rdbfs";
+
+#[derive(Clone, Debug)]
+pub struct Mounted {
+    pub dir: PathBuf,
+    pub dump: PathBuf,
+    /// `major:minor`, which names the mount while it lasts.
+    pub device: String,
+    pub owner: u32,
+    /// What part of the filesystem is mounted here; more than `/` for a bind mount.
+    root: PathBuf,
+}
+
+impl Mounted {
+    pub fn is_bound(&self) -> bool {
+        self.root != Path::new("/")
+    }
+}
+
+/// Undoes the octal escapes of `/proc`.
+fn unescape(mut field: &[u8]) -> PathBuf {
+    let mut bytes = Vec::new();
+    while let Some((byte, rest)) = field.split_first() {
+        let octal = rest
+            .get(..3)
+            .filter(|_| *byte == b'\\')
+            .and_then(|digits| u8::from_str_radix(std::str::from_utf8(digits).ok()?, 8).ok());
+        bytes.push(octal.unwrap_or(*byte));
+        field = if octal.is_some() { &rest[3..] } else { rest };
+    }
+    OsString::from_vec(bytes).into()
+}
+
+fn parse(line: &[u8]) -> Option<Mounted> {
+    let fields: Vec<&[u8]> = line.split(|byte| *byte == b' ').collect();
+    let [kind, dump, options] = fields.get(fields.iter().position(|field| *field == b"-")? + 1..)?[..] else {
+        return None;
+    };
+    let owner = std::str::from_utf8(options)
+        .ok()?
+        .split(',')
+        .find_map(|option| option.strip_prefix("user_id=")?.parse().ok())?;
+    let (device, root, dir) =
+        (String::from_utf8_lossy(fields.get(2)?).into(), unescape(fields.get(3)?), unescape(fields.get(4)?));
+    (kind == FILESYSTEM_TYPE.as_bytes()).then(|| Mounted { dir, dump: unescape(dump), device, owner, root })
+}
+
+/// In the order in which they were mounted.
+pub fn all() -> Vec<Mounted> {
+    std::fs::read("/proc/self/mountinfo").unwrap_or_default().split(|byte| *byte == b'\n').filter_map(parse).collect()
+}
+
+/// Finds the mount that holds a path, and the path's parts below the filesystem's root.
+/// Nothing inside the mount is touched, so the path need not exist and the mount may be dead.
+pub fn locate(path: &Path) -> Result<(Mounted, Vec<Vec<u8>>)> {
+    let mounts = all();
+    let holder = |path: &Path| {
+        mounts.iter().filter(|mount| path.starts_with(&mount.dir)).max_by_key(|mount| mount.dir.as_os_str().len())
+    };
+    // The working directory may just have been removed; the shell still knows its name.
+    let base =
+        || std::env::current_dir().ok().or_else(|| std::env::var_os("PWD").map(PathBuf::from)).unwrap_or_default();
+    let mut resolved = if path.is_absolute() { PathBuf::new() } else { base() };
+    for part in path.components() {
+        match part {
+            Component::ParentDir => _ = resolved.pop(),
+            Component::CurDir => {}
+            _ => resolved.push(part),
+        }
+        if holder(&resolved).is_none() {
+            resolved = resolved.canonicalize().unwrap_or(resolved);
+        }
+    }
+    let mount =
+        holder(&resolved).ok_or_else(|| Failure::usage(format!("{} is not in an rdbfs mount", path.display())))?;
+    let inside = mount.root.join(resolved.strip_prefix(&mount.dir).unwrap_or(&resolved));
+    let parts = inside
+        .components()
+        .filter(|part| matches!(part, Component::Normal(_)))
+        .map(|part| part.as_os_str().as_bytes().to_vec());
+    Ok((mount.clone(), parts.collect()))
+}

@@ -1,0 +1,72 @@
+//! Finding repeated names in bounded memory.
+
+use std::collections::HashSet;
+use std::hash::{BuildHasher, Hash};
+
+use foldhash::quality::RandomState;
+
+use super::error::Result;
+
+/// At most this many hashes are held (128 MiB). More names take more passes, each over a share of the hashes.
+const HELD: usize = 16 << 20;
+
+/// Collects the hashes of names as they go by; [`Duplicates::suspects`] then tells which to compare.
+#[derive(Default)]
+pub struct Duplicates {
+    hasher: RandomState,
+    hashes: Vec<u64>,
+    count: u64,
+}
+
+/// Names that share a hash with another.
+pub struct Suspects {
+    hasher: RandomState,
+    hashes: HashSet<u64>,
+}
+
+impl Suspects {
+    pub fn contains(&self, name: impl Hash) -> bool {
+        self.hashes.contains(&self.hasher.hash_one(name))
+    }
+}
+
+impl Duplicates {
+    pub fn clear(&mut self) {
+        self.hashes.clear();
+        self.count = 0;
+    }
+
+    #[inline]
+    pub fn hasher(&self) -> RandomState {
+        self.hasher.clone()
+    }
+
+    #[inline]
+    pub fn add(&mut self, name: impl Hash) {
+        self.count += 1;
+        if self.hashes.len() < HELD {
+            self.hashes.push(self.hasher.hash_one(name));
+        }
+    }
+
+    /// `again` must pass the hash of every name once more; it is called only if they did not all fit.
+    pub fn suspects(&mut self, mut again: impl FnMut(&mut dyn FnMut(u64)) -> Result<()>) -> Result<Option<Suspects>> {
+        let mut repeated = HashSet::new();
+        if self.count <= HELD as u64 {
+            note_repeats(&mut self.hashes, &mut repeated);
+        } else {
+            let passes = self.count.div_ceil(HELD as u64 * 15 / 16);
+            for pass in 0..passes {
+                self.hashes.clear();
+                again(&mut |hash| self.hashes.extend((hash % passes == pass).then_some(hash)))?;
+                note_repeats(&mut self.hashes, &mut repeated);
+            }
+        }
+        Ok((!repeated.is_empty()).then(|| Suspects { hasher: self.hasher(), hashes: repeated }))
+    }
+}
+
+fn note_repeats(hashes: &mut [u64], repeated: &mut HashSet<u64>) {
+    hashes.sort_unstable();
+    repeated.extend(hashes.windows(2).filter(|pair| pair[0] == pair[1]).map(|pair| pair[0]));
+}

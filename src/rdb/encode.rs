@@ -1,0 +1,230 @@
+//! Encoding values in the plain layouts, which every server loads.
+
+use super::element::{Data, Element, Elements, Extra, Name, StreamId, Value};
+use super::error::{Error, Result};
+use super::format::{DRAGONFLY_EPOCH, Dialect, Format, Kind, Layout};
+use super::stream::{Span, StreamMeta};
+use super::stream_node::{NodeCounter, NodeWriter};
+use super::writer::Writer;
+use super::{listpack, rejson};
+
+/// The latest field expiry that Redis loads.
+const REDIS_MAX_FIELD_EXPIRY: i64 = (1 << 48) - 1;
+
+/// What must be known of a value before its first byte is written.
+#[derive(Debug)]
+pub struct Plan {
+    pub layout: Layout,
+    pub count: u64,
+    /// Parts of the value that the format has no place for; writing leaves them out.
+    pub losses: Vec<&'static str>,
+    earliest_expiry: i64,
+    nodes: u64,
+    first_id: StreamId,
+    extra: Extra,
+}
+
+impl Plan {
+    /// Fails with [`super::Fault::Unfit`] if the format cannot hold the value at all.
+    pub fn of(data: &mut Data<'_>, format: Format) -> Result<Self> {
+        let layout = match data {
+            Data::String(_) => Layout::String,
+            Data::Json(_) => plain_layout(Kind::Json, format)?,
+            Data::Module(module) => Some(module.layout())
+                .filter(|layout| format.holds(*layout))
+                .ok_or_else(|| Error::unfit(format!("{format} cannot hold this module value")))?,
+            Data::Collection(elements) => return Self::of_collection(*elements, format),
+        };
+        Ok(Self::new(layout, 1))
+    }
+
+    fn new(layout: Layout, count: u64) -> Self {
+        let (losses, first_id, extra) = (Vec::new(), StreamId::default(), Extra::None);
+        Self { layout, count, losses, earliest_expiry: i64::MAX, nodes: 0, first_id, extra }
+    }
+
+    fn of_collection(elements: &mut dyn Elements, format: Format) -> Result<Self> {
+        let kind = elements.kind();
+        let mut plan = Self::new(plain_layout(kind, format)?, 0);
+        let mut nodes = NodeCounter::default();
+        let mut expiry_lost = false;
+        elements.each(&mut |element| {
+            if let Name::Id(id) = element.name {
+                check_element(kind, element, format)?;
+                nodes.add(element.size());
+                plan.first_id = if plan.count == 0 { id } else { plan.first_id };
+            }
+            match element.expires.map(|ms| (ms, expiring_layout(kind, ms, format))) {
+                Some((ms, Ok(layout))) => (plan.layout, plan.earliest_expiry) = (layout, plan.earliest_expiry.min(ms)),
+                Some((_, Err(_))) => expiry_lost = true,
+                None => {}
+            }
+            plan.count += 1;
+            Ok(())
+        })?;
+        plan.losses.extend(expiry_lost.then_some("the expiry of a field or member"));
+        plan.nodes = nodes.nodes;
+        plan.extra = elements.extra()?;
+        if let (Extra::Stream(meta), Layout::Stream(newest)) = (&plan.extra, plan.layout) {
+            plan.layout = Layout::Stream(meta.level().min(newest));
+            plan.losses.extend(meta.losses(newest, plan.span()));
+        }
+        Ok(plan)
+    }
+
+    fn span(&self) -> Span {
+        Span { length: self.count, first_id: self.first_id }
+    }
+
+    /// An empty collection other than a stream is no key.
+    pub fn is_void(&self) -> bool {
+        self.count == 0 && self.layout.kind() != Kind::Stream
+    }
+
+    /// Fails if writing would leave anything out.
+    pub fn lossless(self, format: Format) -> Result<Self> {
+        if self.losses.is_empty() {
+            return Ok(self);
+        }
+        Err(Error::unfit(format!("{format} cannot hold {}", self.losses.join(", or "))))
+    }
+
+    /// Writes the value that the plan was made of.
+    pub fn write(&self, out: &mut Writer<'_>, data: &mut Data<'_>) -> Result<()> {
+        match (data, self.layout) {
+            (Data::String(text), _) => out.text(text),
+            (Data::Json(text), Layout::DragonflyJson) => out.string(text),
+            (Data::Json(text), _) => rejson::write(out, text),
+            (Data::Module(module), _) => out.length(module.id).and_then(|()| module.items.pieces(&mut |p| out.raw(p))),
+            (Data::Collection(entries), Layout::Stream(level)) => {
+                out.length(self.nodes)?;
+                let mut nodes = NodeWriter::new(out.format.backlen);
+                entries.each(&mut |entry| nodes.add(out, entry))?;
+                nodes.flush(out)?;
+                match &self.extra {
+                    Extra::Stream(meta) => meta.write(out, level, self.span()),
+                    _ => StreamMeta::default().write(out, level, self.span()),
+                }
+            }
+            (Data::Collection(elements), layout) => {
+                let form = PlainForm { layout, expiry_base: self.earliest_expiry };
+                form.write_head(out, self.count, &self.extra)?;
+                elements.each(&mut |element| form.write(out, element))
+            }
+        }
+    }
+}
+
+/// The layout that a new value of this kind gets.
+pub fn plain_layout(kind: Kind, format: Format) -> Result<Layout> {
+    let choices: &[Layout] = match kind {
+        Kind::String => &[Layout::String],
+        Kind::List => &[Layout::List],
+        Kind::Set => &[Layout::Set],
+        Kind::Hash => &[Layout::Hash],
+        Kind::Zset => &[Layout::Zset, Layout::ZsetText],
+        Kind::Stream => &[Layout::Stream(format.stream_level().unwrap_or(1))],
+        Kind::Array => &[Layout::Array],
+        Kind::Json => &[Layout::DragonflyJson, Layout::Module],
+        Kind::Module => &[Layout::Module],
+    };
+    let layout = choices.iter().copied().find(|layout| format.holds(*layout));
+    layout.ok_or_else(|| Error::unfit(format!("{format} cannot hold the type {kind}")))
+}
+
+/// The layout in which an element can have this expiry.
+fn expiring_layout(kind: Kind, ms: i64, format: Format) -> Result<Layout> {
+    let whole_seconds = ms % 1000 == 0 && ms >= DRAGONFLY_EPOCH * 1000;
+    let (layout, fits) = match (kind, format.dialect) {
+        (Kind::Hash, Dialect::Redis) => (Layout::HashTtl, (1..=REDIS_MAX_FIELD_EXPIRY).contains(&ms)),
+        (Kind::Hash, Dialect::Valkey) => (Layout::HashTtlValkey, ms >= 0),
+        (Kind::Hash, Dialect::Dragonfly) => (Layout::DragonflyHash, whole_seconds),
+        (Kind::Set, _) => (Layout::DragonflySet, whole_seconds),
+        _ => return Err(Error::unfit(format!("an element of a {kind} cannot expire"))),
+    };
+    match (format.holds(layout), fits) {
+        (true, true) => Ok(layout),
+        (true, false) => Err(Error::unfit(format!("{format} cannot hold the field expiry @{ms}"))),
+        (false, _) => Err(Error::unfit(format!("{format} cannot hold the expiry of a field or member"))),
+    }
+}
+
+/// Fails if a collection of this kind and format cannot hold the element.
+pub fn check_element(kind: Kind, element: &Element<'_>, format: Format) -> Result<()> {
+    if let Some(ms) = element.expires {
+        expiring_layout(kind, ms, format)?;
+    }
+    let mut strings = element.value.fields().iter().flat_map(|(name, value)| [name, value]);
+    strings.try_for_each(|string| listpack::check_string(string.len() as u64, format.backlen))
+}
+
+/// How the elements of one value in a plain layout are written.
+pub struct PlainForm {
+    pub layout: Layout,
+    pub expiry_base: i64,
+}
+
+impl PlainForm {
+    /// Whether the layout, with its base, has a place for the element's expiry.
+    pub fn holds(&self, element: &Element<'_>) -> bool {
+        let in_range = |ms: i64| self.layout != Layout::HashTtl || ms >= self.expiry_base;
+        element.expires.is_none_or(|ms| self.layout.has_element_expiries() && in_range(ms))
+    }
+
+    pub fn write_head(&self, out: &mut Writer<'_>, count: u64, extra: &Extra) -> Result<()> {
+        if self.layout == Layout::HashTtl {
+            out.i64_le(self.expiry_base)?;
+        }
+        out.length(count)?;
+        match (self.layout, extra) {
+            (Layout::Array, Extra::Cursor(cursor)) => out.length(1).and_then(|()| out.length(*cursor)),
+            (Layout::Array, _) => out.length(0),
+            _ => Ok(()),
+        }
+    }
+
+    pub fn write(&self, out: &mut Writer<'_>, element: &Element<'_>) -> Result<()> {
+        let expires = element.expires.filter(|ms| expiring_layout(self.layout.kind(), *ms, out.format).is_ok());
+        match self.layout {
+            Layout::HashTtlPreGa => out.length(expires.unwrap_or(0) as u64)?,
+            Layout::HashTtl => {
+                out.length(expires.map_or(0, |ms| ms.wrapping_sub(self.expiry_base).wrapping_add(1) as u64))?
+            }
+            _ => {}
+        }
+        match &element.name {
+            Name::Bytes(name) => out.string(name)?,
+            Name::Index(index) => out.length(*index).and_then(|()| out.length(0))?,
+            Name::Position(_) | Name::Id(_) => {}
+        }
+        match &element.value {
+            Value::Text(text) => out.text(text)?,
+            Value::Score(score) if self.layout == Layout::ZsetText => write_text_double(out, *score)?,
+            Value::Score(score) => out.raw(&score.to_le_bytes())?,
+            Value::None | Value::Fields(_) => {}
+        }
+        match self.layout {
+            Layout::HashTtlValkey => out.i64_le(expires.unwrap_or(-1)),
+            Layout::DragonflyHash | Layout::DragonflySet => {
+                out.string(expires.map_or(-1, |ms| ms / 1000 - DRAGONFLY_EPOCH).to_string().as_bytes())
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+fn write_text_double(out: &mut Writer<'_>, score: f64) -> Result<()> {
+    if !score.is_finite() {
+        return out.byte(if score.is_nan() {
+            253
+        } else if score > 0.0 {
+            254
+        } else {
+            255
+        });
+    }
+    let mut digits = ryu::Buffer::new();
+    let text = digits.format_finite(score);
+    out.byte(text.len() as u8)?;
+    out.raw(text.as_bytes())
+}

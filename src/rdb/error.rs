@@ -1,0 +1,171 @@
+//! What can go wrong with a dump, and where.
+
+use std::fmt::{self, Write};
+use std::io;
+use std::sync::Arc;
+
+pub type Result<T> = std::result::Result<T, Error>;
+
+#[derive(Clone, Debug)]
+pub enum Fault {
+    Io(Arc<io::Error>),
+    /// Not an RDB file; the text says what it is instead.
+    Foreign(String),
+    /// A version, type or opcode that rdbfs cannot walk.
+    Unsupported(String),
+    Truncated,
+    Damaged(String),
+    /// Sound data that the format being written cannot hold.
+    Unfit(String),
+    /// Text that a person supplied and that does not parse.
+    Invalid(String),
+}
+
+/// Boxed, so that the `Result`s of the scan's inner loop stay in registers.
+#[derive(Clone, Debug)]
+pub struct Error(Box<Detail>);
+
+#[derive(Clone, Debug)]
+struct Detail {
+    fault: Fault,
+    offset: Option<u64>,
+    line: Option<u64>,
+    key: Option<String>,
+}
+
+impl Error {
+    #[cold]
+    pub fn new(fault: Fault) -> Self {
+        Self(Box::new(Detail { fault, offset: None, line: None, key: None }))
+    }
+
+    #[cold]
+    pub fn damaged(why: impl Into<String>) -> Self {
+        Self::new(Fault::Damaged(why.into()))
+    }
+
+    #[cold]
+    pub fn unsupported(what: impl Into<String>) -> Self {
+        Self::new(Fault::Unsupported(what.into()))
+    }
+
+    #[cold]
+    pub fn unfit(what: impl Into<String>) -> Self {
+        Self::new(Fault::Unfit(what.into()))
+    }
+
+    #[cold]
+    pub fn invalid(why: impl Into<String>) -> Self {
+        Self::new(Fault::Invalid(why.into()))
+    }
+
+    /// Adds the byte offset, unless a more exact one is already there.
+    #[must_use]
+    pub fn at(mut self, offset: u64) -> Self {
+        if matches!(self.0.fault, Fault::Truncated | Fault::Damaged(_) | Fault::Unsupported(_)) {
+            self.0.offset.get_or_insert(offset);
+        }
+        self
+    }
+
+    /// Places the error on a line of text input, where a byte offset would mislead.
+    #[must_use]
+    pub fn on_line(mut self, line: u64) -> Self {
+        self.0.offset = None;
+        self.0.line.get_or_insert(line);
+        self
+    }
+
+    #[must_use]
+    pub fn in_key(mut self, key: &[u8]) -> Self {
+        if !matches!(self.0.fault, Fault::Io(_)) {
+            self.0.key.get_or_insert_with(|| quoted(key));
+        }
+        self
+    }
+
+    /// Turns damage in bytes that a person supplied into invalid input.
+    #[must_use]
+    pub fn as_invalid(mut self) -> Self {
+        if matches!(self.0.fault, Fault::Truncated | Fault::Damaged(_)) {
+            self.0.fault = Fault::Invalid(self.0.fault.to_string());
+            self.0.offset = None;
+        }
+        self
+    }
+
+    pub fn fault(&self) -> &Fault {
+        &self.0.fault
+    }
+
+    pub fn offset(&self) -> Option<u64> {
+        self.0.offset
+    }
+
+    pub fn io(&self) -> Option<&io::Error> {
+        match &self.0.fault {
+            Fault::Io(error) => Some(error),
+            _ => None,
+        }
+    }
+}
+
+impl From<io::Error> for Error {
+    fn from(error: io::Error) -> Self {
+        match error.kind() {
+            // What a decompressor says of its input.
+            io::ErrorKind::InvalidData => Self::damaged(error.to_string()),
+            _ => Self::new(Fault::Io(Arc::new(error))),
+        }
+    }
+}
+
+impl fmt::Display for Fault {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Io(error) => write!(f, "{error}"),
+            Self::Truncated => f.write_str("the data is truncated: it ends in the middle of a record"),
+            Self::Foreign(text)
+            | Self::Unsupported(text)
+            | Self::Damaged(text)
+            | Self::Unfit(text)
+            | Self::Invalid(text) => f.write_str(text),
+        }
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Detail { fault, offset, line, key } = &*self.0;
+        let place: Vec<String> = [
+            line.map(|line| format!("line {line}")),
+            offset.map(|offset| format!("byte {offset}")),
+            key.as_ref().map(|key| format!("key {key}")),
+        ]
+        .into_iter()
+        .flatten()
+        .collect();
+        if place.is_empty() { write!(f, "{fault}") } else { write!(f, "{}: {fault}", place.join(", ")) }
+    }
+}
+
+impl std::error::Error for Error {}
+
+/// Bytes from a dump as quoted, shortened text that cannot steer a terminal or split a log line.
+pub fn quoted(bytes: &[u8]) -> String {
+    const SHOWN: usize = 120;
+    let mut out = String::from('"');
+    for chunk in bytes[..bytes.len().min(SHOWN)].utf8_chunks() {
+        for c in chunk.valid().chars() {
+            match c {
+                '\'' => out.push(c),
+                _ => out.extend(c.escape_debug()),
+            }
+        }
+        for byte in chunk.invalid() {
+            let _ = write!(out, "\\x{byte:02x}");
+        }
+    }
+    out.push_str(if bytes.len() > SHOWN { "…\"" } else { "\"" });
+    out
+}

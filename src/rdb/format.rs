@@ -1,0 +1,328 @@
+//! Format facts that the reader and the writer share: versions, opcodes and type bytes.
+
+use std::fmt;
+
+use super::error::{Error, Fault, Result, quoted};
+use super::listpack::Backlen;
+
+pub const HEADER_LEN: usize = 9;
+pub const NEWEST_REDIS: u16 = 14;
+pub const VALKEY_VERSION: u16 = 80;
+/// Servers keep the db number in a C `int`.
+pub const MAX_DB: u32 = i32::MAX as u32;
+/// Dragonfly counts element expiries in seconds from this Unix time.
+pub const DRAGONFLY_EPOCH: i64 = 1_675_209_600;
+
+pub mod op {
+    pub const EOF: u8 = 255;
+    pub const SELECT_DB: u8 = 254;
+    pub const EXPIRE_S: u8 = 253;
+    pub const EXPIRE_MS: u8 = 252;
+    pub const RESIZE_DB: u8 = 251;
+    pub const AUX: u8 = 250;
+    pub const FREQ: u8 = 249;
+    pub const IDLE: u8 = 248;
+    pub const MODULE_AUX: u8 = 247;
+    pub const FUNCTION_PRE_GA: u8 = 246;
+    pub const FUNCTION: u8 = 245;
+    pub const SLOT_INFO: u8 = 244;
+    /// KEY_META in Redis files, SLOT_IMPORT in Valkey files.
+    pub const KEY_META: u8 = 243;
+    pub const DRAGONFLY_MASK: u8 = 220;
+    pub const ENTERPRISE_SLOT: u8 = 121;
+    pub const ENTERPRISE_RAM_LRU: u8 = 107;
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Dialect {
+    Redis,
+    Valkey,
+    /// A `REDIS0009` header with newer and private types; known by the aux field `df-ver`.
+    Dragonfly,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Format {
+    pub dialect: Dialect,
+    pub version: u16,
+    /// The listpack back-length form that the file's server reads, where that is known.
+    pub backlen: Option<Backlen>,
+}
+
+impl Format {
+    pub const fn redis(version: u16) -> Self {
+        Self { dialect: Dialect::Redis, version, backlen: None }
+    }
+
+    pub const fn valkey() -> Self {
+        Self { dialect: Dialect::Valkey, version: VALKEY_VERSION, backlen: None }
+    }
+
+    pub fn from_header(header: &[u8]) -> Result<Self> {
+        let digits = |prefix: &[u8]| -> Option<u16> {
+            let rest = header.get(..HEADER_LEN)?.strip_prefix(prefix)?;
+            rest.iter().try_fold(0u16, |n, b| b.is_ascii_digit().then(|| n * 10 + u16::from(b - b'0')))
+        };
+        match (digits(b"REDIS"), digits(b"VALKEY")) {
+            (Some(version @ 1..=NEWEST_REDIS), _) => Ok(Self::redis(version)),
+            (_, Some(VALKEY_VERSION)) => Ok(Self::valkey()),
+            (Some(1..), _) | (_, Some(VALKEY_VERSION..)) => Err(Error::unsupported(format!(
+                "its format, {}, is too new: this rdbfs reads up to REDIS{NEWEST_REDIS:04} and VALKEY{VALKEY_VERSION:03}",
+                String::from_utf8_lossy(&header[..HEADER_LEN])
+            ))),
+            _ => Err(Error::new(Fault::Foreign(format!(
+                "it is not an RDB file: it starts with {}, not REDIS or VALKEY and a version",
+                quoted(&header[..header.len().min(HEADER_LEN)])
+            )))),
+        }
+    }
+
+    /// Takes in what an aux field says about the server that wrote the file.
+    pub fn learn(&mut self, name: &[u8], value: &[u8]) {
+        match name {
+            b"df-ver" if self.dialect == Dialect::Redis => self.dialect = Dialect::Dragonfly,
+            b"redis-ver" => self.backlen = Backlen::of_server(value, [8, 6, 2], [8, 8, 0]),
+            b"valkey-ver" => self.backlen = Backlen::of_server(value, [9, 0, 3], [9, 1, 0]),
+            _ => {}
+        }
+    }
+
+    /// The Redis version whose types and opcodes this format has in common with Redis.
+    pub fn redis_level(self) -> u16 {
+        if self.dialect == Dialect::Valkey { 11 } else { self.version }
+    }
+
+    pub fn has_checksum(self) -> bool {
+        self.version >= 5
+    }
+
+    pub fn has_functions(self) -> bool {
+        self.redis_level() >= 10
+    }
+
+    /// Whether a file of this format may hold the layout.
+    pub fn holds(self, layout: Layout) -> bool {
+        use Layout::*;
+        let dragonfly = self.dialect == Dialect::Dragonfly;
+        match layout {
+            HashTtlValkey => self.dialect == Dialect::Valkey,
+            DragonflyJson | DragonflyHash | DragonflySet => dragonfly,
+            HashListpack | ZsetListpack | Quicklist | Stream(3) if dragonfly => true,
+            KeydbCron | HashTtlPreGa | HashListpackTtlPreGa => false,
+            _ => layout.since() <= self.redis_level(),
+        }
+    }
+
+    /// The newest stream layout that the format has.
+    pub fn stream_level(self) -> Option<u8> {
+        (1..=5).rev().find(|level| self.holds(Layout::Stream(*level)))
+    }
+}
+
+impl fmt::Display for Format {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.dialect {
+            Dialect::Valkey => write!(f, "VALKEY{:03}", self.version),
+            _ => write!(f, "REDIS{:04}", self.version),
+        }
+    }
+}
+
+/// A value's type as people know it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Kind {
+    String,
+    List,
+    Set,
+    Zset,
+    Hash,
+    Stream,
+    Array,
+    Json,
+    Module,
+}
+
+impl Kind {
+    pub const ALL: [Self; 9] = [
+        Self::String,
+        Self::List,
+        Self::Set,
+        Self::Zset,
+        Self::Hash,
+        Self::Stream,
+        Self::Array,
+        Self::Json,
+        Self::Module,
+    ];
+
+    pub fn name(self) -> &'static str {
+        ["string", "list", "set", "zset", "hash", "stream", "array", "json", "module"][self as usize]
+    }
+
+    pub fn from_name(name: &str) -> Option<Self> {
+        Self::ALL.into_iter().find(|kind| kind.name().eq_ignore_ascii_case(name))
+    }
+
+    pub fn is_collection(self) -> bool {
+        !matches!(self, Self::String | Self::Json | Self::Module)
+    }
+}
+
+impl fmt::Display for Kind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+/// How a value is laid out in the file: what a type byte means in the file's dialect.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Layout {
+    String,
+    List,
+    Set,
+    ZsetText,
+    Hash,
+    Zset,
+    Module,
+    Zipmap,
+    ListZiplist,
+    Intset,
+    ZsetZiplist,
+    HashZiplist,
+    QuickZiplist,
+    /// Levels 1 to 5 are the types 15, 19, 21, 26 and 27.
+    Stream(u8),
+    HashListpack,
+    ZsetListpack,
+    Quicklist,
+    SetListpack,
+    HashTtlPreGa,
+    HashListpackTtlPreGa,
+    HashTtl,
+    HashListpackTtl,
+    HashTtlValkey,
+    Array,
+    DragonflyJson,
+    DragonflyHash,
+    DragonflySet,
+    KeydbCron,
+}
+
+/// Type byte, layout and the first version that may hold it, for the types that Redis writes.
+const REDIS_TYPES: [(u8, Layout, u16); 27] = [
+    (0, Layout::String, 1),
+    (1, Layout::List, 1),
+    (2, Layout::Set, 1),
+    (3, Layout::ZsetText, 1),
+    (4, Layout::Hash, 1),
+    (5, Layout::Zset, 8),
+    (7, Layout::Module, 8),
+    (9, Layout::Zipmap, 2),
+    (10, Layout::ListZiplist, 2),
+    (11, Layout::Intset, 2),
+    (12, Layout::ZsetZiplist, 2),
+    (13, Layout::HashZiplist, 4),
+    (14, Layout::QuickZiplist, 7),
+    (15, Layout::Stream(1), 9),
+    (16, Layout::HashListpack, 10),
+    (17, Layout::ZsetListpack, 10),
+    (18, Layout::Quicklist, 10),
+    (19, Layout::Stream(2), 10),
+    (20, Layout::SetListpack, 11),
+    (21, Layout::Stream(3), 11),
+    (22, Layout::HashTtlPreGa, 12),
+    (23, Layout::HashListpackTtlPreGa, 12),
+    (24, Layout::HashTtl, 12),
+    (25, Layout::HashListpackTtl, 12),
+    (26, Layout::Stream(4), 13),
+    (27, Layout::Stream(5), 14),
+    (28, Layout::Array, 14),
+];
+
+const OTHER_TYPES: [(u8, Layout); 5] = [
+    (22, Layout::HashTtlValkey),
+    (30, Layout::DragonflyJson),
+    (31, Layout::DragonflyHash),
+    (32, Layout::DragonflySet),
+    (64, Layout::KeydbCron),
+];
+
+impl Layout {
+    /// Like a server, this does not compare the type with the header's version.
+    #[inline]
+    pub fn from_byte(byte: u8, format: Format) -> Result<Self> {
+        Ok(match (byte, format.dialect) {
+            (0..=5, _) => REDIS_TYPES[usize::from(byte)].1,
+            (7, _) => Self::Module,
+            (20 | 30, Dialect::Dragonfly) => Self::DragonflyJson,
+            (31, Dialect::Dragonfly) => Self::DragonflyHash,
+            (32, Dialect::Dragonfly) => Self::DragonflySet,
+            (22, Dialect::Valkey) => Self::HashTtlValkey,
+            (9..=21, _) | (22..=28, Dialect::Redis) => REDIS_TYPES[usize::from(byte) - 2].1,
+            (64, Dialect::Redis) if format.version == 9 => Self::KeydbCron,
+            _ => return Err(unknown_type(byte, format)),
+        })
+    }
+
+    pub fn byte(self) -> u8 {
+        let redis = REDIS_TYPES.iter().map(|row| (row.0, row.1));
+        redis.chain(OTHER_TYPES).find(|row| row.1 == self).map_or(u8::MAX, |row| row.0)
+    }
+
+    fn since(self) -> u16 {
+        REDIS_TYPES.iter().find(|row| row.1 == self).map_or(u16::MAX, |row| row.2)
+    }
+
+    /// A module value may turn out to be JSON once its module id is read.
+    pub fn kind(self) -> Kind {
+        use Layout::*;
+        match self {
+            String => Kind::String,
+            List | ListZiplist | QuickZiplist | Quicklist => Kind::List,
+            Set | Intset | SetListpack | DragonflySet => Kind::Set,
+            ZsetText | Zset | ZsetZiplist | ZsetListpack => Kind::Zset,
+            Hash | Zipmap | HashZiplist | HashListpack | HashTtlPreGa | HashListpackTtlPreGa | HashTtl
+            | HashListpackTtl | HashTtlValkey | DragonflyHash => Kind::Hash,
+            Stream(_) => Kind::Stream,
+            Array => Kind::Array,
+            DragonflyJson => Kind::Json,
+            Module | KeydbCron => Kind::Module,
+        }
+    }
+
+    /// Elements follow one another in the file, with no container around them.
+    pub fn is_plain(self) -> bool {
+        use Layout::*;
+        matches!(self, List | Set | ZsetText | Hash | Zset | Array)
+            || matches!(self, HashTtlPreGa | HashTtl | HashTtlValkey | DragonflyHash | DragonflySet)
+    }
+
+    /// The value is a count and that many containers.
+    pub fn has_nodes(self) -> bool {
+        matches!(self, Self::QuickZiplist | Self::Quicklist | Self::Stream(_))
+    }
+
+    pub fn has_listpacks(self) -> bool {
+        use Layout::*;
+        matches!(self, Stream(_) | HashListpack | ZsetListpack | Quicklist | SetListpack)
+            || matches!(self, HashListpackTtl | HashListpackTtlPreGa)
+    }
+
+    pub fn has_element_expiries(self) -> bool {
+        use Layout::*;
+        matches!(self, HashTtlPreGa | HashListpackTtlPreGa | HashTtl | HashListpackTtl | HashTtlValkey)
+            || matches!(self, DragonflyHash | DragonflySet)
+    }
+}
+
+#[cold]
+fn unknown_type(byte: u8, format: Format) -> Error {
+    let what = match (byte, format.dialect) {
+        (6, _) => "a module value from a Redis 4.0 preview, which only its module can skip",
+        (33..=37, Dialect::Dragonfly) => "a Dragonfly Bloom filter or sketch",
+        (200..=240, Dialect::Dragonfly) => "a Dragonfly compressed block, journal or search index",
+        (100..=102, Dialect::Redis) => "a private Redis Enterprise opcode",
+        _ => return Error::damaged(format!("{byte} is no value type or opcode of {format}")),
+    };
+    Error::unsupported(format!("record type {byte} is {what}; rdbfs cannot read past it"))
+}

@@ -1,0 +1,126 @@
+//! LZF. The decoder is our own because a large string must be decoded in pieces and resumed from the middle.
+
+use super::error::{Error, Result};
+use super::reader::{Reader, reserve};
+use super::string::LargeText;
+
+/// Three bytes of input give at most 264 of output.
+pub const MAX_RATIO: u64 = 88;
+/// How far back a reference can reach.
+const HISTORY: usize = 8192;
+/// Room after the output for the longest token, copied in whole steps.
+const SLACK: usize = 264 + 32;
+const LONGEST_TOKEN: usize = 33;
+
+#[cold]
+fn bad(why: &str) -> Error {
+    Error::damaged(format!("LZF data {why}"))
+}
+
+/// Decodes whole tokens that start before `input_stop`, until `out_stop` is reached.
+/// `out` has [`SLACK`] bytes beyond `out_stop`. Returns the new input and output positions.
+fn run(input: &[u8], input_stop: usize, out: &mut [u8], mut op: usize, out_stop: usize) -> Result<(usize, usize)> {
+    let cut = || bad("ends inside a token");
+    let mut ip = 0;
+    while ip < input_stop && op < out_stop {
+        let control = usize::from(input[ip]);
+        ip += 1;
+        if control < 32 {
+            let len = control + 1;
+            // A copy of fixed size is two instructions; one of variable size is a call.
+            match input.get(ip..ip + 32) {
+                Some(wide) => out[op..op + 32].copy_from_slice(wide),
+                None => out[op..op + len].copy_from_slice(input.get(ip..ip + len).ok_or_else(cut)?),
+            }
+            ip += len;
+            op += len;
+            continue;
+        }
+        let mut len = (control >> 5) + 2;
+        if len == 9 {
+            len += usize::from(*input.get(ip).ok_or_else(cut)?);
+            ip += 1;
+        }
+        let distance = ((control & 31) << 8 | usize::from(*input.get(ip).ok_or_else(cut)?)) + 1;
+        ip += 1;
+        let from = op.checked_sub(distance).ok_or_else(|| bad("refers to bytes before its start"))?;
+        if len <= 32 && distance >= len {
+            out.copy_within(from..from + 32, op);
+        } else if distance >= 16 {
+            (0..len).step_by(16).for_each(|i| out.copy_within(from + i..from + i + 16, op + i));
+        } else {
+            (0..len).for_each(|i| out[op + i] = out[from + i]);
+        }
+        op += len;
+    }
+    Ok((ip, op))
+}
+
+fn wrong_size() -> Error {
+    bad("does not unpack to its stated size")
+}
+
+pub fn decompress(input: &[u8], len: usize, out: &mut Vec<u8>) -> Result<()> {
+    reserve(out, len + SLACK)?;
+    out.resize(len + SLACK, 0);
+    if run(input, input.len(), out, 0, len)? != (input.len(), len) {
+        return Err(wrong_size());
+    }
+    out.truncate(len);
+    Ok(())
+}
+
+/// Compresses as a server does: only above 20 bytes, and only if that saves more than 4.
+pub fn compress<'a>(input: &[u8], scratch: &'a mut Vec<u8>) -> Option<&'a [u8]> {
+    if input.len() <= 20 {
+        return None;
+    }
+    scratch.resize(input.len() - 4, 0);
+    let len = lzf_rust::compress(input, scratch).ok().filter(|len| *len > 0)?;
+    Some(&scratch[..len])
+}
+
+/// Everything needed to go on decoding from the middle of a string.
+#[derive(Clone, Default)]
+pub struct Checkpoint {
+    consumed: u64,
+    pub produced: u64,
+    history: Vec<u8>,
+}
+
+/// Decodes the next piece of a compressed string: `size` bytes or up to one token more, or what is left.
+/// Returns a buffer and where the piece starts in it, and moves `from` to the piece's end.
+pub fn decode_piece(
+    text: &LargeText,
+    from: &mut Checkpoint,
+    size: usize,
+    mut out: Vec<u8>,
+) -> Result<(Vec<u8>, usize)> {
+    let packed = text.packed.unwrap_or_default();
+    let start = from.history.len();
+    let stop = start + (text.len - from.produced).min(size as u64) as usize;
+    out.resize(stop + SLACK, 0);
+    out[..start].copy_from_slice(&from.history);
+    let mut reader = Reader::new(text.source.clone(), text.at + from.consumed);
+    let (mut consumed, mut op) = (from.consumed, start);
+    while op < stop {
+        let left = packed - consumed;
+        let ahead = reader.peek(left.min(64 << 10) as usize)?;
+        let input = &ahead[..(ahead.len() as u64).min(left) as usize];
+        let is_last = input.len() as u64 == left;
+        let input_stop = if is_last { input.len() } else { input.len().saturating_sub(LONGEST_TOKEN) };
+        let (used, reached) = run(input, input_stop, &mut out, op, stop).map_err(|e| e.at(text.at + consumed))?;
+        if used == 0 {
+            return Err(wrong_size().at(text.at));
+        }
+        reader.skip(used as u64)?;
+        (consumed, op) = (consumed + used as u64, reached);
+    }
+    let produced = from.produced + (op - start) as u64;
+    if produced > text.len || (produced == text.len && consumed != packed) {
+        return Err(wrong_size().at(text.at));
+    }
+    out.truncate(op);
+    *from = Checkpoint { consumed, produced, history: out[op.saturating_sub(HISTORY)..].to_vec() };
+    Ok((out, start))
+}

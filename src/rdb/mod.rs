@@ -1,0 +1,37 @@
+//! The RDB format: records, containers, LZF and CRC; skip, decode and encode.
+//! It knows nothing of keys as a set, or of paths.
+
+pub mod crc;
+pub mod decode;
+pub mod duplicates;
+pub mod element;
+pub mod encode;
+pub mod error;
+pub mod format;
+pub mod listpack;
+pub mod lzf;
+pub mod module;
+pub mod packed;
+pub mod payload;
+pub mod reader;
+pub mod record;
+pub mod rejson;
+pub mod skip;
+pub mod source;
+pub mod stream;
+pub mod stream_node;
+pub mod string;
+pub mod transcode;
+pub mod validate;
+pub mod writer;
+pub mod ziplist;
+
+pub use decode::{Encoded, StoredValue};
+pub use element::{Data, Element, Elements, Extra, Name, Position, StreamId, Value};
+pub use error::{Error, Fault, Result, quoted};
+pub use format::{Dialect, Format, Kind, Layout};
+pub use reader::Reader;
+pub use record::{KeyHead, Meta, Record, Walker};
+pub use source::{Source, Spill};
+pub use string::Text;
+pub use writer::Writer;

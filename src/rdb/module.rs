@@ -1,0 +1,116 @@
+//! Module values: tagged items that can be skipped and copied without the module.
+
+use super::error::{Error, Result};
+use super::format::Layout;
+use super::reader::{LARGE_STRING, Reader};
+use super::source::Source;
+use super::string::{LargeText, Text};
+
+const ALPHABET: &[u8; 64] = b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_";
+
+pub mod tag {
+    pub const END: u64 = 0;
+    pub const SIGNED: u64 = 1;
+    pub const UNSIGNED: u64 = 2;
+    pub const FLOAT: u64 = 3;
+    pub const DOUBLE: u64 = 4;
+    pub const STRING: u64 = 5;
+}
+
+/// KeyDB's cron jobs are no module's, but are just as opaque, so they go by this name.
+pub const KEYDB_CRON: u64 = id_of(b"KeyDBcron").expect("nine module characters");
+
+/// The id, with encoding version 0, of a module name of nine characters.
+pub const fn id_of(name: &[u8]) -> Option<u64> {
+    if name.len() != 9 {
+        return None;
+    }
+    let (mut id, mut i) = (0, 0);
+    while i < 9 {
+        let mut digit = 0;
+        while ALPHABET[digit] != name[i] {
+            digit += 1;
+            if digit == 64 {
+                return None;
+            }
+        }
+        id = id << 6 | digit as u64;
+        i += 1;
+    }
+    Some(id << 10)
+}
+
+pub fn name_of(id: u64) -> String {
+    (0..9).map(|i| char::from(ALPHABET[(id >> (58 - 6 * i)) as usize & 63])).collect()
+}
+
+pub fn encver_of(id: u64) -> u64 {
+    id & 1023
+}
+
+/// A module's value, or its aux record.
+#[derive(Clone, Debug)]
+pub struct Module {
+    pub id: u64,
+    /// Everything after the id, as stored.
+    pub items: Text<'static>,
+}
+
+impl Module {
+    /// Takes the bytes from the reader's position to `end` as the items.
+    pub fn read(reader: &mut Reader, id: u64, end: u64) -> Result<Self> {
+        let (at, len) = (reader.offset(), end - reader.offset());
+        if len <= LARGE_STRING {
+            return Ok(Self { id, items: reader.take(len)?.to_vec().into() });
+        }
+        reader.seek(end)?;
+        let large = LargeText { source: reader.source().clone(), at, len, packed: None };
+        Ok(Self { id, items: Text::Large(large.into()) })
+    }
+
+    /// Visits each item's tag and decoded bytes. A KeyDB cron job counts as one string.
+    pub fn each_item(&self, visit: &mut dyn FnMut(u64, &Text<'_>) -> Result<()>) -> Result<()> {
+        let mut reader = match &self.items {
+            _ if self.id == KEYDB_CRON => return visit(tag::STRING, &self.items),
+            Text::Large(large) => Reader::new(large.source.clone(), large.at),
+            held => Reader::new(Source::memory(held.load()?.into_owned()), 0),
+        };
+        loop {
+            match reader.length()? {
+                tag::SIGNED | tag::UNSIGNED => visit(tag::UNSIGNED, &Text::Borrowed(&reader.length()?.to_le_bytes()))?,
+                tag::FLOAT => visit(tag::FLOAT, &Text::Borrowed(reader.take(4)?))?,
+                tag::DOUBLE => visit(tag::DOUBLE, &Text::Borrowed(reader.take(8)?))?,
+                tag::STRING => visit(tag::STRING, &reader.text(&mut Vec::new())?)?,
+                _ => return Ok(()),
+            }
+        }
+    }
+
+    /// Whether this aux record is one that a server expects before the keys.
+    pub fn is_before_keys(&self) -> bool {
+        let mut when = None;
+        let first_item = self.each_item(&mut |_, item| {
+            when = when.or(item.held().and_then(|bytes| bytes.first().copied()));
+            Ok(())
+        });
+        first_item.is_ok() && when == Some(1)
+    }
+
+    pub fn layout(&self) -> Layout {
+        if self.id == KEYDB_CRON { Layout::KeydbCron } else { Layout::Module }
+    }
+}
+
+pub fn skip_items(reader: &mut Reader) -> Result<()> {
+    loop {
+        let at = reader.offset();
+        match reader.length()? {
+            tag::END => return Ok(()),
+            tag::SIGNED | tag::UNSIGNED => drop(reader.length()?),
+            tag::FLOAT => reader.skip(4)?,
+            tag::DOUBLE => reader.skip(8)?,
+            tag::STRING => reader.skip_string()?,
+            other => return Err(Error::damaged(format!("{other} is no kind of module item")).at(at)),
+        }
+    }
+}

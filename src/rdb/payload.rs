@@ -1,0 +1,72 @@
+//! `DUMP` payloads: a type byte, a value, a version and a checksum.
+
+use std::io::{BufWriter, Write};
+
+use super::crc::{self, CrcWriter};
+use super::decode::StoredValue;
+use super::error::{Error, Result};
+use super::format::{Dialect, Format, Layout, NEWEST_REDIS, VALKEY_VERSION, op};
+use super::reader::Reader;
+use super::record::skip_key_meta;
+use super::source::Source;
+use super::transcode;
+use super::validate;
+use super::writer::Writer;
+
+const FOOTER_LEN: usize = 10;
+
+pub fn write(
+    out: &mut dyn Write,
+    format: Format,
+    layout: Layout,
+    value: impl FnOnce(&mut Writer<'_>) -> Result<()>,
+) -> Result<()> {
+    let mut buffered = BufWriter::new(CrcWriter::new(out));
+    let mut writer = Writer::new(&mut buffered, format, true);
+    writer.byte(layout.byte())?;
+    value(&mut writer)?;
+    writer.raw(&format.version.to_le_bytes())?;
+    buffered.flush()?;
+    let CrcWriter { inner, crc } = buffered.get_mut();
+    Ok(inner.write_all(&crc.value().to_le_bytes())?)
+}
+
+pub struct Payload {
+    pub format: Format,
+    pub value: StoredValue,
+    pub key_meta: Vec<u8>,
+}
+
+fn is_intact(bytes: &[u8]) -> bool {
+    let checksum = bytes.split_last_chunk().map(|(body, stated)| (crc::checksum(body), u64::from_le_bytes(*stated)));
+    bytes.len() > FOOTER_LEN && checksum.is_some_and(|(computed, stated)| computed == stated)
+}
+
+/// Reads a payload meant for a file of the format `target`, and validates it deeply.
+pub fn read(bytes: &[u8], target: Format) -> Result<Payload> {
+    // `redis-cli DUMP` adds a newline.
+    let bytes = [Some(bytes), bytes.strip_suffix(b"\n")].into_iter().flatten().find(|bytes| is_intact(bytes));
+    let bytes = bytes.ok_or_else(|| Error::invalid("not a DUMP payload: its checksum does not match"))?;
+    let (body, footer) = bytes.split_at(bytes.len() - FOOTER_LEN);
+    let format = match u16::from_le_bytes([footer[0], footer[1]]) {
+        9 if target.dialect == Dialect::Dragonfly => Format { backlen: None, ..target },
+        VALKEY_VERSION => Format::valkey(),
+        version @ 1..=NEWEST_REDIS => Format::redis(version),
+        version => return Err(Error::invalid(format!("the payload's version, {version}, is too new"))),
+    };
+    parse(body, format).map_err(Error::as_invalid)
+}
+
+fn parse(body: &[u8], format: Format) -> Result<Payload> {
+    let mut reader = Reader::new(Source::memory(body.to_vec()), 0);
+    let mut key_meta = Vec::new();
+    let mut type_byte = reader.byte()?;
+    if type_byte == op::KEY_META && format.dialect == Dialect::Redis {
+        skip_key_meta(&mut reader)?;
+        key_meta = reader.since(0)?.to_vec();
+        type_byte = reader.byte()?;
+    }
+    let value = transcode::locate(reader.source().clone(), Layout::from_byte(type_byte, format)?, reader.offset())?;
+    validate::whole(&value, body.len() as u64)?;
+    Ok(Payload { format, value, key_meta })
+}

@@ -1,0 +1,282 @@
+//! Walking the records of a file.
+
+use super::decode::Encoded;
+use super::error::{Error, Fault, Result};
+use super::format::{Dialect, Format, HEADER_LEN, Layout, MAX_DB, op};
+use super::module::{self, Module};
+use super::reader::Reader;
+use super::source::Source;
+
+/// What precedes a key's type byte and belongs to the key.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Meta {
+    /// Unix milliseconds.
+    pub expires: Option<i64>,
+    pub idle: Option<u64>,
+    pub freq: Option<u8>,
+    /// Other producers' prefixes, as stored.
+    pub foreign: Vec<u8>,
+    /// Redis's KEY_META record, as stored.
+    pub key_meta: Vec<u8>,
+}
+
+pub const EVICTION_DATA: &str = "a key's idle time or access counter";
+
+impl Meta {
+    /// Drops what the format has no place for, and names it.
+    pub fn fit(&mut self, format: Format) -> Vec<&'static str> {
+        let mut losses = Vec::new();
+        if format.version < 9 && (self.idle.take().is_some() | self.freq.take().is_some()) {
+            losses.push(EVICTION_DATA);
+        }
+        if format.redis_level() < 13 && !std::mem::take(&mut self.key_meta).is_empty() {
+            losses.push("a module's metadata on a key");
+        }
+        losses
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct KeyHead {
+    pub db: u32,
+    pub name: Vec<u8>,
+    pub meta: Meta,
+    pub layout: Layout,
+    /// Where the record starts, prefixes included.
+    pub start: u64,
+    pub value_at: u64,
+}
+
+#[derive(Clone, Debug)]
+pub enum Record {
+    /// The walker's `key` describes it.
+    Key,
+    Aux {
+        name: Vec<u8>,
+        value: Vec<u8>,
+    },
+    SelectDb(u32),
+    ResizeDb {
+        keys: u64,
+    },
+    Function {
+        code: Vec<u8>,
+    },
+    /// A function from a Redis 7.0 preview, which later servers refuse.
+    PreviewFunction,
+    ModuleAux(Module),
+    /// A size hint for a cluster slot, or Redis Enterprise's slot number.
+    SlotHint,
+    SlotImport,
+    /// The stored checksum; 0 if there is none.
+    End {
+        checksum: u64,
+    },
+}
+
+pub struct Walker {
+    pub reader: Reader,
+    pub format: Format,
+    /// The latest key.
+    pub key: KeyHead,
+    /// Where the latest record starts.
+    pub start: u64,
+    /// The CRC up to and including the EOF byte, once the walk is there.
+    pub computed_checksum: u64,
+    in_value: bool,
+}
+
+impl Walker {
+    /// Reads the header. The checksum is verified when the walk reaches it.
+    pub fn open(source: Source) -> Result<Self> {
+        let mut reader = Reader::checksummed(source);
+        let header = reader.peek(HEADER_LEN)?;
+        if header.is_empty() {
+            return Err(Error::new(Fault::Foreign("it is empty, so it is not an RDB file".into())));
+        }
+        let is_cut = |magic: &[u8]| magic.starts_with(&header[..header.len().min(magic.len())]);
+        if header.len() < HEADER_LEN && (is_cut(b"REDIS") || is_cut(b"VALKEY")) {
+            return Err(Error::new(Fault::Truncated).at(header.len() as u64));
+        }
+        let format = Format::from_header(header)?;
+        reader.skip(HEADER_LEN as u64)?;
+        Ok(Self::resume(reader, format, 0))
+    }
+
+    /// Walks on from the start of a record.
+    pub fn resume(reader: Reader, format: Format, db: u32) -> Self {
+        let start = reader.offset();
+        let key =
+            KeyHead { db, name: Vec::new(), meta: Meta::default(), layout: Layout::String, start, value_at: start };
+        Self { reader, format, key, start, computed_checksum: 0, in_value: false }
+    }
+
+    /// Moves to the start of another record, without finishing the current one.
+    pub fn jump(&mut self, offset: u64) -> Result<()> {
+        self.in_value = false;
+        self.reader.seek(offset)
+    }
+
+    /// The latest key and its value.
+    #[inline]
+    pub fn value(&mut self) -> (&KeyHead, Encoded<'_>) {
+        (&self.key, Encoded { reader: &mut self.reader, layout: self.key.layout, at: self.key.value_at })
+    }
+
+    /// Passes the rest of the latest key. Returns where its value ends; KeyDB's member expiries may follow that.
+    #[inline]
+    pub fn finish_key(&mut self) -> Result<u64> {
+        self.in_value = false;
+        let end = self.value().1.end().map_err(|error| error.in_key(&self.key.name))?;
+        skip_trailer(&mut self.reader, self.format).map(|()| end)
+    }
+
+    #[inline]
+    pub fn advance(&mut self) -> Result<Record> {
+        if self.in_value {
+            self.finish_key()?;
+        }
+        self.start = self.reader.offset();
+        let meta = &mut self.key.meta;
+        (meta.expires, meta.idle, meta.freq) = (None, None, None);
+        meta.foreign.clear();
+        meta.key_meta.clear();
+        loop {
+            let at = self.reader.offset();
+            match self.reader.byte()? {
+                op::EXPIRE_MS => self.key.meta.expires = Some(self.reader.i64_le()?),
+                byte @ 0..100 => {
+                    self.key.layout = Layout::from_byte(byte, self.format).map_err(|error| error.at(at))?;
+                    self.reader.string_into(&mut self.key.name)?;
+                    (self.key.start, self.key.value_at) = (self.start, self.reader.offset());
+                    self.in_value = true;
+                    return Ok(Record::Key);
+                }
+                byte => {
+                    if let Some(record) = self.opcode(byte, at).map_err(|error| error.at(at))? {
+                        return Ok(record);
+                    }
+                }
+            }
+        }
+    }
+
+    /// Reads a record, or a key's prefix, for which it returns `None`.
+    fn opcode(&mut self, byte: u8, at: u64) -> Result<Option<Record>> {
+        let (reader, meta) = (&mut self.reader, &mut self.key.meta);
+        let after_prefix = at != self.start;
+        match (byte, self.format.dialect) {
+            (op::EXPIRE_S, _) => meta.expires = Some(i64::from(i32::from_le_bytes(reader.array()?)) * 1000),
+            (op::IDLE, _) => meta.idle = Some(reader.length()?),
+            (op::FREQ, _) => meta.freq = Some(reader.byte()?),
+            (op::KEY_META, Dialect::Redis) => {
+                skip_key_meta(reader)?;
+                meta.key_meta = reader.since(at)?.to_vec();
+            }
+            (op::ENTERPRISE_RAM_LRU, Dialect::Redis) => {
+                reader.length()?;
+                meta.foreign.extend(reader.since(at)?);
+            }
+            (op::DRAGONFLY_MASK, Dialect::Dragonfly) => {
+                let flags = u32::from_le_bytes(reader.array()?);
+                reader.skip(if flags & 2 != 0 { 4 } else { 0 })?;
+                meta.foreign.extend(reader.since(at)?);
+            }
+            (op::AUX, _) => {
+                let (name, value) = (reader.owned_string()?, reader.owned_string()?);
+                if !after_prefix && name != b"mvcc-tstamp" {
+                    self.format.learn(&name, &value);
+                    return Ok(Some(Record::Aux { name, value }));
+                }
+                meta.foreign.extend(reader.since(at)?);
+            }
+            _ => {
+                let record = self.standalone(byte)?;
+                if after_prefix {
+                    return Err(Error::damaged("an expiry or another prefix has no key after it"));
+                }
+                return Ok(Some(record));
+            }
+        }
+        Ok(None)
+    }
+
+    fn standalone(&mut self, byte: u8) -> Result<Record> {
+        let reader = &mut self.reader;
+        let mut lengths = |count: u64| (0..count).try_for_each(|_| reader.length().map(drop));
+        Ok(match (byte, self.format.dialect) {
+            (op::SLOT_INFO, _) => lengths(3).map(|()| Record::SlotHint)?,
+            (op::ENTERPRISE_SLOT, Dialect::Redis) => lengths(1).map(|()| Record::SlotHint)?,
+            (op::EOF, _) => self.end()?,
+            (op::SELECT_DB, _) => {
+                let db = reader.length()?;
+                let too_high = || Error::damaged(format!("db {db} is above the limit of {MAX_DB}"));
+                self.key.db = u32::try_from(db).ok().filter(|db| *db <= MAX_DB).ok_or_else(too_high)?;
+                Record::SelectDb(self.key.db)
+            }
+            (op::RESIZE_DB, _) => {
+                let keys = reader.length()?;
+                reader.length().map(|_| Record::ResizeDb { keys })?
+            }
+            (op::FUNCTION, _) => Record::Function { code: reader.owned_string()? },
+            (op::FUNCTION_PRE_GA, _) => {
+                reader.skip_string().and_then(|()| reader.skip_string())?;
+                if reader.length()? != 0 {
+                    reader.skip_string()?;
+                }
+                reader.skip_string().map(|()| Record::PreviewFunction)?
+            }
+            (op::MODULE_AUX, _) => {
+                let (id, items) = (reader.length()?, reader.offset());
+                module::skip_items(reader)?;
+                let end = reader.offset();
+                reader.seek(items)?;
+                Record::ModuleAux(Module::read(reader, id, end)?)
+            }
+            (op::KEY_META, Dialect::Valkey) => {
+                reader.skip_string()?;
+                for _ in 0..reader.length()? {
+                    reader.length().and_then(|_| reader.length())?;
+                }
+                Record::SlotImport
+            }
+            _ => {
+                let refusal = Layout::from_byte(byte, self.format).err();
+                return Err(refusal.unwrap_or_else(|| Error::damaged("unknown opcode")));
+            }
+        })
+    }
+
+    fn end(&mut self) -> Result<Record> {
+        let computed = self.reader.checksum().map(|running| running.crc.value());
+        self.computed_checksum = computed.unwrap_or_default();
+        let at = self.reader.offset();
+        let checksum = if self.format.has_checksum() { self.reader.i64_le()? as u64 } else { 0 };
+        match computed {
+            Some(computed) if checksum != 0 && checksum != computed => Err(Error::damaged(format!(
+                "wrong checksum: the file states {checksum:016x} but its bytes give {computed:016x}"
+            ))
+            .at(at)),
+            _ => Ok(Record::End { checksum }),
+        }
+    }
+}
+
+/// Passes the body of a KEY_META record: classes, each with module items.
+pub fn skip_key_meta(reader: &mut Reader) -> Result<()> {
+    (0..reader.length()?).try_for_each(|_| reader.skip(4).and_then(|()| module::skip_items(reader)))
+}
+
+/// Passes the aux fields after a value in which KeyDB keeps the expiries of its members.
+#[inline]
+pub fn skip_trailer(reader: &mut Reader, format: Format) -> Result<()> {
+    while format.version == 9 && reader.peek(1)?.first() == Some(&op::AUX) {
+        let start = reader.offset();
+        reader.skip(1)?;
+        if !reader.string(&mut Vec::new()).is_ok_and(|name| name.starts_with(b"keydb-subexpire-")) {
+            return reader.seek(start);
+        }
+        reader.skip_string()?;
+    }
+    Ok(())
+}

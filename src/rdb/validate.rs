@@ -1,0 +1,160 @@
+//! Deep validation: what a server refuses, and what it loads and later crashes on.
+
+use std::collections::HashSet;
+use std::hash::BuildHasher;
+
+use super::decode::{Encoded, StoredValue};
+use super::duplicates::Duplicates;
+use super::element::{Data, Element, Elements, Extra, Name, StreamId, score_order};
+use super::error::{Error, Result, quoted};
+use super::format::{Kind, Layout};
+use super::listpack::Backlen;
+use super::rejson;
+use super::string::canonical_integer;
+
+/// What a sound value showed on the way.
+#[derive(Default)]
+pub struct Findings {
+    pub elements: u64,
+    pub backlen: Option<Backlen>,
+    /// A stream's stated length, if it is not the true one. Only Redis 8.8 refuses that.
+    pub wrong_length: Option<u64>,
+}
+
+/// Reusable buffers.
+#[derive(Default)]
+pub struct Validator {
+    names: Duplicates,
+    order: Order,
+    scratch: Vec<u8>,
+}
+
+/// The previous element, as far as the layout's order depends on it.
+#[derive(Default)]
+struct Order {
+    started: bool,
+    integer: i64,
+    score: f64,
+    member: Vec<u8>,
+    id: StreamId,
+}
+
+impl Order {
+    #[inline]
+    fn follow(&mut self, layout: Layout, element: &Element<'_>) -> Result<()> {
+        let first = !std::mem::replace(&mut self.started, true);
+        let ordered = match (layout, &element.name) {
+            (Layout::Intset, name) => {
+                let n = canonical_integer(name.bytes()).unwrap_or_default();
+                std::mem::replace(&mut self.integer, n) < n
+            }
+            (Layout::HashListpackTtl | Layout::HashListpackTtlPreGa, _) => {
+                let ms = element.expires.unwrap_or(i64::MAX);
+                std::mem::replace(&mut self.integer, ms) <= ms
+            }
+            (Layout::ZsetListpack | Layout::ZsetZiplist, name) => {
+                let score = element.value.score();
+                let order = score_order(self.score, score).then_with(|| self.member[..].cmp(name.bytes()));
+                self.score = score;
+                name.bytes().clone_into(&mut self.member);
+                order.is_le()
+            }
+            (_, Name::Id(id)) => std::mem::replace(&mut self.id, *id) < *id,
+            _ => true,
+        };
+        if first || ordered {
+            Ok(())
+        } else {
+            Err(Error::damaged(format!("{} is out of order", describe(&element.name))))
+        }
+    }
+}
+
+fn describe(name: &Name<'_>) -> String {
+    match name {
+        Name::Id(id) => format!("the entry {id}"),
+        Name::Index(index) => format!("the index {index}"),
+        _ => format!("the element {}", quoted(name.bytes())),
+    }
+}
+
+impl Validator {
+    pub fn value(&mut self, value: &mut Encoded<'_>) -> Result<Findings> {
+        let at = value.at;
+        let result = if value.layout.kind().is_collection() { self.collection(value) } else { self.scalar(value) };
+        result.map_err(|error| error.at(at))
+    }
+
+    fn scalar(&mut self, value: &mut Encoded<'_>) -> Result<Findings> {
+        match value.data(&mut self.scratch)? {
+            Data::String(text) if text.held().is_none() => text.pieces(&mut |_| Ok(()))?,
+            Data::Json(text) => rejson::check(&text)?,
+            _ => {}
+        }
+        Ok(Findings { elements: 1, ..Findings::default() })
+    }
+
+    fn collection(&mut self, value: &mut Encoded<'_>) -> Result<Findings> {
+        let (layout, kind) = (value.layout, value.layout.kind());
+        let may_repeat = !matches!(kind, Kind::List | Kind::Stream) && layout != Layout::Intset;
+        if layout == Layout::Zipmap && value.rewind()?.string(&mut self.scratch)?.first() == Some(&255) {
+            return Err(Error::damaged("a zipmap has the count 255, which servers refuse"));
+        }
+        let Self { names, order, .. } = self;
+        names.clear();
+        order.started = false;
+        let (blocks, extra) = value.walk(&mut |element| {
+            if element.value.score().is_nan() {
+                return Err(Error::damaged(format!("the score of {} is NaN", quoted(element.name.bytes()))));
+            }
+            if element.name == Name::Index(u64::MAX) {
+                return Err(Error::damaged("an array index is above 18446744073709551614"));
+            }
+            if element.value.text().held().is_none() {
+                element.value.text().pieces(&mut |_| Ok(()))?;
+            }
+            if may_repeat {
+                names.add(&element.name);
+            }
+            order.follow(layout, element)
+        })?;
+        if blocks.seen == 0 && matches!(layout, Layout::Intset | Layout::Array) {
+            return Err(Error::damaged(format!("the {kind} is empty, which servers refuse in this encoding")));
+        }
+        let mut findings = Findings { elements: blocks.seen, backlen: blocks.backlen, wrong_length: None };
+        if let Extra::Stream(meta) = extra {
+            meta.check(order.started.then_some(order.id))?;
+            findings.wrong_length = Some(meta.stated.length).filter(|stated| *stated != blocks.seen);
+        }
+        if may_repeat {
+            find_repeat(names, value)?;
+        }
+        Ok(findings)
+    }
+}
+
+fn find_repeat(names: &mut Duplicates, value: &mut Encoded<'_>) -> Result<()> {
+    let hasher = names.hasher();
+    let suspects = names.suspects(|add| {
+        value.each(&mut |element| {
+            add(hasher.hash_one(&element.name));
+            Ok(())
+        })
+    })?;
+    let Some(suspects) = suspects else { return Ok(()) };
+    let mut seen = HashSet::new();
+    value.each(&mut |element| {
+        if suspects.contains(&element.name) && !seen.insert(element.name.detached()) {
+            return Err(Error::damaged(format!("{} is there twice", describe(&element.name))));
+        }
+        Ok(())
+    })
+}
+
+/// Validates a value that came from outside and must end exactly at `end`.
+pub fn whole(value: &StoredValue, end: u64) -> Result<Findings> {
+    value.open(|value| {
+        let findings = Validator::default().value(value)?;
+        if value.end()? == end { Ok(findings) } else { Err(Error::damaged("there are bytes after the value")) }
+    })
+}

@@ -1,0 +1,36 @@
+//! A least-recently-used cache bounded in bytes.
+
+use std::hash::Hash;
+
+use lru::LruCache;
+
+/// The newest entries stay whatever they weigh: one operation may need two, and must not evict its own.
+const ALWAYS_KEPT: usize = 2;
+
+pub struct ByteLru<K: Hash + Eq, V> {
+    entries: LruCache<K, (V, u64)>,
+    weight: u64,
+    limit: u64,
+}
+
+impl<K: Hash + Eq, V: Clone> ByteLru<K, V> {
+    pub fn new(limit: u64) -> Self {
+        Self { entries: LruCache::unbounded(), weight: 0, limit }
+    }
+
+    pub fn get(&mut self, key: &K) -> Option<V> {
+        self.entries.get(key).map(|entry| entry.0.clone())
+    }
+
+    pub fn put(&mut self, key: K, value: V, weight: u64) {
+        self.weight += weight;
+        self.weight -= self.entries.put(key, (value, weight)).map_or(0, |old| old.1);
+        while self.weight > self.limit && self.entries.len() > ALWAYS_KEPT {
+            self.weight -= self.entries.pop_lru().map_or(0, |(_, old)| old.1);
+        }
+    }
+
+    pub fn weight(&self) -> u64 {
+        self.weight
+    }
+}

@@ -1,0 +1,241 @@
+//! Opening a dump as people have it: a file or a pipe, plain or compressed.
+
+use std::fs::File;
+use std::io::{self, BufReader, Read, Seek};
+use std::os::fd::AsFd;
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use super::guarded::GuardedFile;
+use super::sniff;
+use super::spool::Spool;
+use crate::rdb::source::ReadAt;
+use crate::rdb::{Error, Format, Record, Result, Source, Walker};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Compression {
+    None,
+    Gzip,
+    Zstd,
+}
+
+impl Compression {
+    fn of(start: &[u8]) -> Self {
+        match start {
+            [0x1f, 0x8b, ..] => Self::Gzip,
+            // `pzstd` starts with a skippable frame.
+            [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => Self::Zstd,
+            _ => Self::None,
+        }
+    }
+
+    pub fn name(self) -> &'static str {
+        ["none", "gzip", "zstd"][self as usize]
+    }
+}
+
+#[derive(Clone)]
+pub struct Input {
+    /// The uncompressed bytes.
+    pub source: Source,
+    pub compression: Compression,
+    /// The file as it is on disk, unless the input is a pipe.
+    file: Option<Arc<GuardedFile>>,
+    /// How much of the file or pipe a spool has read.
+    consumed: Arc<AtomicU64>,
+}
+
+type ReadFrom = Box<dyn FnMut(&mut [u8], u64) -> io::Result<usize> + Send>;
+
+/// Reads a file or pipe from its start and counts the bytes.
+struct Counted {
+    from: ReadFrom,
+    consumed: Arc<AtomicU64>,
+}
+
+/// Marks a failure to read, to tell it from a decompressor's complaint.
+#[derive(Debug)]
+struct ReadFailure(io::Error);
+
+impl std::fmt::Display for ReadFailure {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+impl std::error::Error for ReadFailure {}
+
+impl Read for Counted {
+    fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
+        let read = (self.from)(buf, self.consumed.load(Ordering::Relaxed));
+        let count = read.map_err(|error| io::Error::new(error.kind(), ReadFailure(error)))?;
+        self.consumed.fetch_add(count as u64, Ordering::Relaxed);
+        Ok(count)
+    }
+}
+
+/// Reports a decompressor's complaints as `InvalidData`, which counts as damage.
+struct Unpacker<R>(R, Compression);
+
+impl<R: Read> Read for Unpacker<R> {
+    fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
+        self.0.read(buf).map_err(|error| {
+            if error.get_ref().is_some_and(|inner| inner.is::<ReadFailure>()) {
+                return error;
+            }
+            io::Error::new(
+                io::ErrorKind::InvalidData,
+                format!("its {} data is damaged or truncated: {error}", self.1.name()),
+            )
+        })
+    }
+}
+
+impl Input {
+    /// Opens a path; `-` is standard input.
+    pub fn open(path: &Path) -> Result<Self> {
+        let file =
+            if path == Path::new("-") { io::stdin().as_fd().try_clone_to_owned()?.into() } else { File::open(path)? };
+        if file.metadata()?.is_dir() {
+            return Err(sniff::directory(path));
+        }
+        sniff::by_name(path).map_or_else(|| Self::from_file(file), Err)
+    }
+
+    pub fn from_file(mut file: File) -> Result<Self> {
+        let consumed = Arc::new(AtomicU64::new(0));
+        let mut start = Vec::new();
+        if !file.metadata()?.is_file() || file.stream_position()? != 0 {
+            let mut pipe = Counted { from: Box::new(move |buf, _| file.read(buf)), consumed: consumed.clone() };
+            pipe.by_ref().take(4).read_to_end(&mut start)?;
+            let compression = Compression::of(&start);
+            return Ok(Self {
+                source: spool(io::Cursor::new(start).chain(pipe), compression)?,
+                compression,
+                file: None,
+                consumed,
+            });
+        }
+        let file = Arc::new(GuardedFile::new(file)?);
+        start.resize(4, 0);
+        file.read_at(&mut start, 0)?;
+        let compression = Compression::of(&start);
+        let source = if compression == Compression::None {
+            Source::new(file.clone())
+        } else {
+            let file = file.clone();
+            spool(
+                Counted { from: Box::new(move |buf, at| file.read_at(buf, at)), consumed: consumed.clone() },
+                compression,
+            )?
+        };
+        Ok(Self { source, compression, file: Some(file), consumed })
+    }
+
+    pub fn memory(bytes: Vec<u8>) -> Self {
+        Self { source: Source::memory(bytes), compression: Compression::None, file: None, consumed: Arc::default() }
+    }
+
+    /// The file as it is on disk, unless the input is a pipe.
+    pub fn file(&self) -> Option<&File> {
+        self.file.as_ref().map(|guarded| &guarded.file)
+    }
+
+    /// The size on disk, unless the input is a pipe.
+    pub fn size(&self) -> Option<u64> {
+        self.file.as_ref().map(|file| file.len)
+    }
+
+    /// How many bytes into the file or pipe the reading has come.
+    pub fn position(&self) -> u64 {
+        let plain = self.file.as_ref().filter(|_| self.compression == Compression::None);
+        plain.map_or(&*self.consumed, |file| &file.position).load(Ordering::Relaxed)
+    }
+
+    /// How much of the file lies before an offset of the uncompressed data that has just been read.
+    pub fn fraction(&self, offset: u64) -> f64 {
+        let position = if self.compression == Compression::None { offset } else { self.position() };
+        self.size().map_or(0.0, |size| position as f64 / size.max(1) as f64)
+    }
+
+    /// The file itself if it holds the uncompressed bytes, for the kernel to copy from. Then call [`Input::check`].
+    pub fn plain_file(&self) -> Option<&File> {
+        self.file().filter(|_| self.compression == Compression::None)
+    }
+
+    /// Fails if the bytes are no longer those that were opened.
+    pub fn check(&self) -> Result<()> {
+        Ok(self.source.read_at(&mut [0], 0).map(drop)?)
+    }
+
+    pub(super) fn note_checksum(&self, len: u64, crc: u64) {
+        if let Some(file) = self.file.as_ref().filter(|_| self.compression == Compression::None) {
+            let _ = file.scanned.set((len, crc));
+        }
+    }
+
+    pub fn start(&self) -> Result<Vec<u8>> {
+        let mut start = vec![0; 512];
+        let mut len = 0;
+        while len < start.len() {
+            match self.source.read_at(&mut start[len..], len as u64) {
+                Ok(read @ 1..) => len += read,
+                Err(error) if len == 0 => return Err(error.into()),
+                // A failure further on is met again, with its offset, by whoever reads on.
+                _ => break,
+            }
+        }
+        start.truncate(len);
+        Ok(start)
+    }
+
+    /// A walk from the header that verifies the checksum.
+    pub fn walker(&self) -> Result<Walker> {
+        Walker::open(self.source.clone()).map_err(|error| {
+            let is_foreign = matches!(error.fault(), crate::rdb::Fault::Foreign(_));
+            self.start().ok().filter(|_| is_foreign).and_then(|start| sniff::by_content(&start)).unwrap_or(error)
+        })
+    }
+
+    /// The aux fields at the start of the file, and the format as they refine it.
+    pub fn preface(&self) -> Result<(Format, crate::rdb::element::Fields)> {
+        let mut walker = self.walker()?;
+        let mut fields = Vec::new();
+        // Damage is left to the walk that comes to it; so is whatever follows an absurd number of fields.
+        while fields.len() < 256
+            && walker.reader.peek(1).is_ok_and(|ahead| ahead.first() == Some(&crate::rdb::format::op::AUX))
+            && let Ok(Record::Aux { name, value }) = walker.advance()
+        {
+            fields.push((name, value));
+        }
+        Ok((walker.format, fields))
+    }
+
+    pub fn format(&self) -> Result<Format> {
+        self.preface().map(|preface| preface.0)
+    }
+
+    /// After the end record: reads on so that a decompressor verifies its own checksum, and tells
+    /// whether the commands of an append-only file follow.
+    pub fn finish(&self, walker: &mut Walker) -> Result<bool> {
+        let has_commands = matches!(walker.reader.peek(1)?.first(), Some(b'*' | b'#'));
+        self.source.reaches(u64::MAX).map_err(Error::from)?;
+        Ok(has_commands)
+    }
+}
+
+fn spool(raw: impl Read + Send + 'static, compression: Compression) -> io::Result<Source> {
+    let raw = BufReader::with_capacity(128 << 10, raw);
+    let stream: Box<dyn Read + Send> = match compression {
+        Compression::None => Box::new(raw),
+        Compression::Gzip => Box::new(Unpacker(flate2::bufread::MultiGzDecoder::new(raw), compression)),
+        Compression::Zstd => {
+            let mut decoder = zstd::Decoder::with_buffer(raw)?;
+            // Files made with `zstd --long=31`.
+            decoder.window_log_max(31)?;
+            Box::new(Unpacker(decoder, compression))
+        }
+    };
+    Ok(Source::new(Arc::new(Spool::new(stream)?)))
+}

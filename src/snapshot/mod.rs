@@ -1,0 +1,255 @@
+//! One immutable file: its background scan, key index, element indexes and caches. It knows nothing of edits.
+
+mod cache;
+pub mod collection;
+mod guarded;
+pub mod index;
+pub mod input;
+pub mod large;
+mod scan;
+mod sniff;
+mod spool;
+pub mod summary;
+pub mod table;
+pub mod values;
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::time::Duration;
+
+use parking_lot::{Condvar, Mutex, RwLock, RwLockReadGuard};
+
+use crate::rdb::{Error, Format, Kind, Meta, Name, Reader, Record, StoredValue, Walker};
+use crate::text::names::Ident;
+pub use cache::ByteLru;
+use index::{Ending, Index};
+use input::Input;
+use table::NameHasher;
+
+/// A key's place among the keys of the file.
+pub type Ordinal = u64;
+
+/// Work that brings an answer closer. It may take long, so it is run with no lock held; then the question is asked again.
+pub struct Wait(Box<dyn FnOnce() + Send>);
+
+impl Wait {
+    pub fn new(work: impl FnOnce() + Send + 'static) -> Self {
+        Self(Box::new(work))
+    }
+
+    pub fn run(self) {
+        (self.0)();
+    }
+}
+
+impl std::fmt::Debug for Wait {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("Wait")
+    }
+}
+
+/// Why there is no answer.
+#[derive(Debug)]
+pub enum Miss {
+    NotYet(Wait),
+    Failed(Error),
+}
+
+impl From<Error> for Miss {
+    fn from(error: Error) -> Self {
+        Self::Failed(error)
+    }
+}
+
+impl Miss {
+    #[must_use]
+    pub fn in_key(self, key: &[u8]) -> Self {
+        match self {
+            Self::Failed(error) => Self::Failed(error.in_key(key)),
+            not_yet => not_yet,
+        }
+    }
+}
+
+pub type Answer<T> = Result<T, Miss>;
+
+/// Asks until there is an answer.
+pub fn blocking<T>(mut ask: impl FnMut() -> Answer<T>) -> crate::rdb::Result<T> {
+    loop {
+        match ask() {
+            Ok(answer) => return Ok(answer),
+            Err(Miss::NotYet(wait)) => wait.run(),
+            Err(Miss::Failed(error)) => return Err(error),
+        }
+    }
+}
+
+/// A key as the file has it.
+#[derive(Clone, Debug)]
+pub struct StoredKey {
+    pub db: u32,
+    pub name: Vec<u8>,
+    pub meta: Meta,
+    pub value: StoredValue,
+}
+
+/// Narrows a listing by what the index knows without reading the file.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Filter {
+    pub kind: Option<Kind>,
+    pub expiring: bool,
+}
+
+impl Filter {
+    pub fn accepts(self, kind: Kind, expires: bool) -> bool {
+        self.kind.is_none_or(|wanted| wanted == kind) && (expires || !self.expiring)
+    }
+}
+
+pub struct Snapshot {
+    pub input: Input,
+    pub format: Format,
+    hasher: NameHasher,
+    index: RwLock<Index>,
+    scanned: AtomicU64,
+    abandoned: AtomicBool,
+    finished: (Mutex<bool>, Condvar),
+}
+
+impl Snapshot {
+    /// Reads the header and starts the scan.
+    pub fn open(input: Input) -> crate::rdb::Result<Arc<Self>> {
+        let snapshot = Arc::new(Self {
+            format: input.format()?,
+            input,
+            hasher: NameHasher::default(),
+            index: RwLock::default(),
+            scanned: AtomicU64::new(0),
+            abandoned: AtomicBool::new(false),
+            finished: Default::default(),
+        });
+        let scanned = snapshot.clone();
+        std::thread::Builder::new().name("scan".into()).spawn(move || scan::run(&scanned))?;
+        Ok(snapshot)
+    }
+
+    /// Ends the scan early, because nobody will ask again.
+    pub fn abandon(&self) {
+        self.abandoned.store(true, Ordering::Relaxed);
+    }
+
+    /// The index as far as the scan has come.
+    pub fn index(&self) -> RwLockReadGuard<'_, Index> {
+        self.index.read_recursive()
+    }
+
+    /// How much of the file is indexed, from 0 to 1.
+    pub fn progress(&self) -> f64 {
+        match self.index().ending {
+            Some(Ok(_)) => 1.0,
+            _ => self.input.fraction(self.scanned.load(Ordering::Relaxed)).min(0.999),
+        }
+    }
+
+    /// The damage that ended the scan, if any has.
+    pub fn damage(&self) -> Option<Error> {
+        self.index().ending.as_ref()?.as_ref().err().cloned()
+    }
+
+    /// Succeeds once the whole file is indexed and sound.
+    pub fn ending(self: &Arc<Self>) -> Answer<Arc<Ending>> {
+        self.ending_of(&self.index())
+    }
+
+    /// A miss is final only if the same view of the index that missed is complete.
+    pub fn ending_of(self: &Arc<Self>, index: &Index) -> Answer<Arc<Ending>> {
+        if let Some(ending) = &index.ending {
+            return Ok(ending.clone()?);
+        }
+        let snapshot = self.clone();
+        Err(Miss::NotYet(Wait::new(move || {
+            let (finished, changed) = &snapshot.finished;
+            changed.wait_while_for(&mut finished.lock(), |finished| !*finished, Duration::from_millis(1));
+        })))
+    }
+
+    fn walker(&self) -> Walker {
+        Walker::resume(Reader::new(self.input.source.clone(), 0), self.format, 0)
+    }
+
+    fn read_key(walker: &mut Walker, db: u32, offset: u64) -> crate::rdb::Result<StoredKey> {
+        walker.jump(offset)?;
+        if !matches!(walker.advance()?, Record::Key) {
+            return Err(Error::damaged("the file no longer has the key that was indexed here").at(offset));
+        }
+        let (head, mut value) = walker.value();
+        Ok(StoredKey { db, name: head.name.clone(), meta: head.meta.clone(), value: value.locate()? })
+    }
+
+    /// The key at an ordinal that the index has given out.
+    pub fn key(&self, ordinal: Ordinal) -> crate::rdb::Result<Option<StoredKey>> {
+        let place = self.index().place(ordinal);
+        place.map(|(db, offset)| Self::read_key(&mut self.walker(), db, offset)).transpose()
+    }
+
+    /// Visits the keys at these ordinals, each with its value if that is a string of at most `limit` bytes.
+    /// It stops at the first that is not indexed yet, or cannot be read.
+    pub fn each_small_string(
+        &self,
+        ordinals: std::ops::Range<Ordinal>,
+        limit: u64,
+        visit: &mut dyn FnMut(Ordinal, Option<&[u8]>),
+    ) {
+        let (mut walker, mut scratch) = (self.walker(), Vec::new());
+        for ordinal in ordinals {
+            let place = self.index().place(ordinal);
+            let Some(Ok(key)) = place.map(|(db, offset)| Self::read_key(&mut walker, db, offset)) else { return };
+            let is_small = key.value.kind == Kind::String && key.value.string_size <= limit;
+            let is_there = is_small && walker.reader.seek(key.value.at).is_ok();
+            visit(ordinal, is_there.then(|| walker.reader.string(&mut scratch).ok()).flatten());
+        }
+    }
+
+    pub fn find(self: &Arc<Self>, db: u32, ident: &Ident) -> Answer<Option<(Ordinal, StoredKey)>> {
+        let index = self.index();
+        for ordinal in index.table.candidates(self.hasher.of_ident(db, ident)) {
+            if let Some((_, offset)) = index.place(ordinal).filter(|place| place.0 == db) {
+                let key = Self::read_key(&mut self.walker(), db, offset)?;
+                if ident.matches(&Name::Bytes(key.name[..].into())) {
+                    return Ok(Some((ordinal, key)));
+                }
+            }
+        }
+        self.ending_of(&index).map(|_| None)
+    }
+
+    /// Visits the keys of `db` from the ordinal `from` on, until `visit` returns false, and returns whether it never did.
+    /// Where the scan has not come yet, this is a miss.
+    pub fn each_key(
+        self: &Arc<Self>,
+        db: u32,
+        mut from: Ordinal,
+        wanted: &dyn Fn(Ordinal, index::Entry) -> bool,
+        visit: &mut dyn FnMut(Ordinal, StoredKey) -> Answer<bool>,
+    ) -> Answer<bool> {
+        let mut walker = self.walker();
+        loop {
+            // The lock is not held while visiting, so that the scan goes on.
+            let batch = {
+                let index = self.index();
+                let batch: Vec<_> =
+                    index.entries_of(db, from).filter(|(o, entry)| wanted(*o, *entry)).take(256).collect();
+                if batch.is_empty() {
+                    return self.ending_of(&index).map(|_| true);
+                }
+                batch
+            };
+            for (ordinal, entry) in batch {
+                if !visit(ordinal, Self::read_key(&mut walker, db, entry.offset())?)? {
+                    return Ok(false);
+                }
+                from = ordinal + 1;
+            }
+        }
+    }
+}

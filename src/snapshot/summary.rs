@@ -1,0 +1,141 @@
+//! A file's header, aux fields and counts, as `rdbfs info` and `.rdbfs/info` show them.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::sync::Arc;
+
+use serde_json::{Map, Value, json};
+
+use super::index::{Counts, Role};
+use super::input::{Compression, Input};
+use super::{Answer, Snapshot};
+use crate::rdb::{Dialect, Format, Kind, Reader, Record, Walker, module};
+use crate::text::json_out::bytes_value;
+use crate::text::names::push_escaped;
+use crate::text::scalar::{counted, size_text};
+
+pub struct Summary {
+    format: Format,
+    compression: Compression,
+    size: Option<u64>,
+    /// Without the fields that repeat per script or slot.
+    aux: Vec<(Vec<u8>, Vec<u8>)>,
+    pub dbs: BTreeMap<u32, Counts>,
+    functions: Vec<Vec<u8>>,
+    module_aux: Vec<String>,
+    checksum: u64,
+    pub has_commands: bool,
+}
+
+impl Summary {
+    pub fn new(input: &Input, format: Format) -> Self {
+        let (aux, dbs, functions, module_aux) = Default::default();
+        let (compression, size) = (input.compression, input.size());
+        Self { format, compression, size, aux, dbs, functions, module_aux, checksum: 0, has_commands: false }
+    }
+
+    /// Takes in a record that is no key.
+    pub fn note(&mut self, record: Record) {
+        match record {
+            Record::Aux { name, value } if name != b"lua" && name != b"slot-info" && self.aux.len() < 256 => {
+                self.aux.push((name, value));
+            }
+            Record::Function { code } => {
+                self.functions.extend(crate::text::function::library_name(&code).map(<[u8]>::to_vec))
+            }
+            Record::ModuleAux(aux) => self.module_aux.push(module::name_of(aux.id)),
+            Record::End { checksum } => self.checksum = checksum,
+            _ => {}
+        }
+    }
+
+    pub fn of(snapshot: &Arc<Snapshot>) -> Answer<Self> {
+        let ending = snapshot.ending()?;
+        let index = snapshot.index();
+        let mut summary = Self {
+            dbs: index.dbs.clone(),
+            has_commands: ending.has_commands,
+            ..Self::new(&snapshot.input, snapshot.format)
+        };
+        let mut walker = Walker::resume(Reader::new(snapshot.input.source.clone(), 0), snapshot.format, 0);
+        for marker in index
+            .markers
+            .iter()
+            .filter(|marker| !matches!(marker.role, Role::Slot | Role::SelectDb(_) | Role::ResizeDb(_)))
+        {
+            walker.jump(marker.range.start)?;
+            summary.note(walker.advance()?);
+        }
+        Ok(summary)
+    }
+
+    fn keys(&self) -> u64 {
+        self.dbs.values().map(|counts| counts.keys).sum()
+    }
+
+    pub fn json(&self) -> Value {
+        let db = |(db, counts): (&u32, &Counts)| {
+            let types: Map<String, Value> =
+                kinds(counts).map(|(kind, count)| (kind.name().into(), count.into())).collect();
+            json!({ "db": db, "keys": counts.keys, "expiring": counts.expiring, "types": types })
+        };
+        json!({
+            "format": self.format.to_string(),
+            "version": self.format.version,
+            "compression": self.compression.name(),
+            "size": self.size,
+            "checksum": (self.checksum != 0).then(|| format!("{:016x}", self.checksum)),
+            "aux": self.aux.iter().map(|(name, value)| (escaped(name), bytes_value(value))).collect::<Map<_, _>>(),
+            "keys": self.keys(),
+            "dbs": self.dbs.iter().map(db).collect::<Value>(),
+            "functions": self.functions.iter().map(|name| bytes_value(name)).collect::<Value>(),
+            "module_aux": self.module_aux,
+            "aof_commands": self.has_commands,
+        })
+    }
+}
+
+fn kinds(counts: &Counts) -> impl Iterator<Item = (Kind, u64)> {
+    Kind::ALL.into_iter().zip(counts.by_kind).filter(|entry| entry.1 > 0)
+}
+
+fn escaped(bytes: &[u8]) -> String {
+    let mut text = String::new();
+    push_escaped(&mut text, &bytes[..bytes.len().min(200)], |_, c| c.is_control());
+    text
+}
+
+impl fmt::Display for Summary {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(
+            f,
+            "format: {}{}",
+            self.format,
+            if self.format.dialect == Dialect::Dragonfly { " (Dragonfly)" } else { "" }
+        )?;
+        writeln!(f, "version: {}", self.format.version)?;
+        self.size.map_or(Ok(()), |size| writeln!(f, "size: {}", size_text(size)))?;
+        writeln!(f, "compression: {}", self.compression.name())?;
+        match self.checksum {
+            0 => writeln!(f, "checksum: none")?,
+            checksum => writeln!(f, "checksum: {checksum:016x}, verified")?,
+        }
+        self.aux.iter().try_for_each(|(name, value)| writeln!(f, "aux {}: {}", escaped(name), escaped(value)))?;
+        self.functions.iter().try_for_each(|name| writeln!(f, "function library: {}", escaped(name)))?;
+        self.module_aux.iter().try_for_each(|name| writeln!(f, "module aux: {name}"))?;
+        if self.has_commands {
+            writeln!(f, "aof: commands follow the snapshot")?;
+        }
+        writeln!(f, "keys: {}", self.keys())?;
+        self.dbs.iter().try_for_each(|(db, counts)| {
+            let types: Vec<String> = kinds(counts).map(|(kind, count)| format!("{count} {kind}")).collect();
+            writeln!(
+                f,
+                "db{db}: {}, {} with an expiry; {}",
+                counted(counts.keys, "key"),
+                counts.expiring,
+                types.join(", ")
+            )
+        })
+    }
+}

@@ -1,0 +1,127 @@
+//! A hash table from names to ordinals that holds no names: a slot is 32 bits of hash and the ordinal.
+//! It is not hashbrown because it must grow without reading the names again, and by less than double.
+
+use std::hash::{BuildHasher, Hasher};
+
+use foldhash::quality::RandomState;
+
+use crate::rdb::Name;
+use crate::text::names::{Ident, cut_digest};
+
+/// Ordinals are stored plus one in 32 bits. Servers have the same limit on keys and on elements.
+pub const MAX_ENTRIES: u64 = u32::MAX as u64 - 1;
+/// How many inserts ahead a slot is fetched from memory.
+const LOOKAHEAD: usize = 16;
+
+/// Randomly keyed, so that no dump can be made to collide.
+#[derive(Clone, Default)]
+pub struct NameHasher(RandomState);
+
+impl NameHasher {
+    #[inline]
+    pub fn of_bytes(&self, db: u32, name: &[u8]) -> u32 {
+        match cut_digest(name) {
+            Some(digest) => self.of_ident(db, &Ident::Cut(digest)),
+            None => {
+                let mut hasher = self.0.build_hasher();
+                hasher.write_u32(db);
+                hasher.write(name);
+                (hasher.finish() >> 32) as u32
+            }
+        }
+    }
+
+    #[inline]
+    pub fn of_name(&self, db: u32, name: &Name<'_>) -> u32 {
+        match name {
+            Name::Bytes(bytes) => self.of_bytes(db, bytes),
+            _ => (self.0.hash_one(name) >> 32) as u32,
+        }
+    }
+
+    pub fn of_ident(&self, db: u32, ident: &Ident) -> u32 {
+        match ident {
+            Ident::Whole(name) => self.of_name(db, name),
+            Ident::Cut(digest) => (self.0.hash_one((db, digest)) >> 32) as u32,
+        }
+    }
+}
+
+#[derive(Default)]
+pub struct Table {
+    slots: Vec<u64>,
+    len: usize,
+    /// How many entries the file says will come. It guides growth, but is never trusted far.
+    pub expected: usize,
+}
+
+impl Table {
+    #[inline]
+    fn home(&self, hash: u32) -> usize {
+        ((u128::from(hash) * self.slots.len() as u128) >> 32) as usize
+    }
+
+    #[inline]
+    fn place(&mut self, slot: u64) {
+        let mut at = self.home((slot >> 32) as u32);
+        while self.slots[at] != 0 {
+            at = if at + 1 == self.slots.len() { 0 } else { at + 1 };
+        }
+        self.slots[at] = slot;
+    }
+
+    /// Keeps the load between 53% and 80%, or on its way there: 10 to 15 bytes an entry.
+    fn make_room(&mut self, needed: usize) {
+        if needed * 5 <= self.slots.len() * 4 {
+            return;
+        }
+        let believed = self.expected.min(needed * 64);
+        let capacity = if believed >= needed { believed * 8 / 5 } else { needed * 15 / 8 } + 4;
+        let old = std::mem::replace(&mut self.slots, vec![0; capacity]);
+        prefer_huge_pages(&mut self.slots);
+        old.into_iter().filter(|slot| *slot != 0).for_each(|slot| self.place(slot));
+    }
+
+    /// Adds entries; their ordinals follow on from those already there.
+    pub fn extend(&mut self, hashes: &[u32]) {
+        self.make_room(self.len + hashes.len());
+        for (i, hash) in hashes.iter().enumerate() {
+            if let Some(ahead) = hashes.get(i + LOOKAHEAD) {
+                prefetch(&self.slots[self.home(*ahead)]);
+            }
+            self.len += 1;
+            self.place(u64::from(*hash) << 32 | self.len as u64);
+        }
+    }
+
+    /// The ordinals that may have this hash.
+    pub fn candidates(&self, hash: u32) -> impl Iterator<Item = u64> {
+        let (before, from_home) = self.slots.split_at(self.home(hash));
+        let run = from_home.iter().chain(before).take_while(|slot| **slot != 0);
+        run.filter(move |slot| (**slot >> 32) as u32 == hash).map(|slot| (slot & 0xffff_ffff) - 1)
+    }
+
+    pub fn bytes(&self) -> u64 {
+        8 * self.slots.len() as u64
+    }
+}
+
+#[inline]
+fn prefetch(_slot: &u64) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch has no effect on the program's state, and every x86-64 has SSE.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch(std::ptr::from_ref(_slot).cast(), std::arch::x86_64::_MM_HINT_T0);
+    }
+}
+
+/// Random inserts into a large table otherwise spend their time on page faults and TLB misses.
+pub fn prefer_huge_pages(slots: &mut [u64]) {
+    const PAGE: usize = 64 << 10;
+    let (start, size) = (slots.as_mut_ptr().cast::<u8>(), size_of_val(slots));
+    let skipped = start.align_offset(PAGE);
+    if size >= 8 << 20 {
+        // SAFETY: the range lies inside the slice, and this advice does not change its contents.
+        unsafe { libc::madvise(start.add(skipped).cast(), (size - skipped) / PAGE * PAGE, libc::MADV_HUGEPAGE) };
+    }
+}

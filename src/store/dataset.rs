@@ -1,0 +1,165 @@
+//! Reading keys through the overlay.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use super::contents::Contents;
+use super::key::{Body, Key, KeyId, LIMBO, Library};
+use super::overlay::Overlay;
+use crate::rdb::{Data, Error, Format, Reader, Record, Result, Walker};
+use crate::snapshot::index::{Entry, Role};
+use crate::snapshot::values::Values;
+use crate::snapshot::{Answer, Filter, Snapshot};
+use crate::text::names::Ident;
+
+/// Listing positions from here on are of keys that have arrived in a db, after those that the file has there.
+const ARRIVALS: u64 = 1 << 33;
+
+pub type Found = (KeyId, Arc<Key>);
+
+#[derive(Clone)]
+pub struct Dataset {
+    pub snapshot: Arc<Snapshot>,
+    pub values: Arc<Values>,
+    pub(super) overlay: Overlay,
+}
+
+impl Dataset {
+    pub(super) fn new(snapshot: Arc<Snapshot>, values: Values) -> Self {
+        Self { snapshot, values: Arc::new(values), overlay: Overlay::default() }
+    }
+
+    pub fn format(&self) -> Format {
+        self.snapshot.format
+    }
+
+    /// Roughly the memory that the edits take.
+    pub fn overlay_bytes(&self) -> u64 {
+        self.overlay.bytes
+    }
+
+    pub fn is_edited(&self, id: KeyId) -> bool {
+        self.overlay.slots.contains_key(&id)
+    }
+
+    /// What the file has under this id.
+    pub fn original(&self, id: KeyId) -> Result<Option<Arc<Key>>> {
+        match (self.overlay.slots.get(&id), id.ordinal()) {
+            (Some(slot), _) => Ok(slot.original.clone()),
+            (None, Some(ordinal)) => Ok(self.snapshot.key(ordinal)?.map(|key| Arc::new(key.into()))),
+            (None, None) => Ok(None),
+        }
+    }
+
+    pub fn key(&self, id: KeyId) -> Result<Option<Arc<Key>>> {
+        self.overlay.slots.get(&id).map_or_else(|| self.original(id), |slot| Ok(slot.now.clone()))
+    }
+
+    pub fn find(&self, db: u32, ident: &Ident) -> Answer<Option<Found>> {
+        if let Some(id) = self.overlay.names.get(&(db, ident.clone())) {
+            return Ok(self.key(*id)?.map(|key| (*id, key)));
+        }
+        let stored = self.snapshot.find(db, ident)?.filter(|(ordinal, _)| !self.is_edited(KeyId(*ordinal)));
+        Ok(stored.map(|(ordinal, key)| (KeyId(ordinal), Arc::new(key.into()))))
+    }
+
+    /// The number of keys in a db, as far as the scan has come.
+    pub fn key_count(&self, db: u32) -> u64 {
+        let stored = self.snapshot.index().dbs.get(&db).map_or(0, |counts| counts.keys);
+        stored.saturating_add_signed(self.overlay.growth.get(&db).copied().unwrap_or(0))
+    }
+
+    pub fn had_keys(&self, db: u32) -> bool {
+        self.overlay.growth.contains_key(&db) || self.snapshot.index().dbs.contains_key(&db)
+    }
+
+    /// Changes whenever a key comes, goes or is renamed.
+    pub fn names_version(&self) -> u64 {
+        self.overlay.names_version
+    }
+
+    /// The dbs that have had a key, as far as the scan has come.
+    pub fn dbs(&self) -> BTreeSet<u32> {
+        let edited = self.overlay.growth.keys().filter(|db| **db != LIMBO);
+        self.snapshot.index().dbs.keys().chain(edited).copied().collect()
+    }
+
+    /// Visits the keys of a db from a position on, until `visit` returns false, and returns whether it never did.
+    /// `visit` gets the position after each key. Edits move no position, so a listing neither skips nor repeats.
+    pub fn each_key(
+        &self,
+        db: u32,
+        from: u64,
+        filter: Filter,
+        visit: &mut dyn FnMut(u64, KeyId, &Key) -> Answer<bool>,
+    ) -> Answer<bool> {
+        let slots = &self.overlay.slots;
+        let accepts = |key: &Key| key.db == db && filter.accepts(key.kind(), key.meta.expires.is_some());
+        let wanted = |ordinal, entry: Entry| match slots.get(&KeyId(ordinal)) {
+            Some(slot) => slot.now.as_deref().is_some_and(accepts),
+            None => filter.accepts(entry.kind(), entry.expires()),
+        };
+        let mut stored = |ordinal, key: crate::snapshot::StoredKey| match slots
+            .get(&KeyId(ordinal))
+            .and_then(|slot| slot.now.as_ref())
+        {
+            Some(edited) => visit(ordinal + 1, KeyId(ordinal), edited),
+            None => visit(ordinal + 1, KeyId(ordinal), &key.into()),
+        };
+        if from < ARRIVALS && !self.snapshot.each_key(db, from, &wanted, &mut stored)? {
+            return Ok(false);
+        }
+        for (_, id) in self.overlay.arrivals.range((db, KeyId(from.saturating_sub(ARRIVALS)))..=(db, KeyId(u64::MAX))) {
+            if let Some(key) = self.key(*id)?.filter(|key| accepts(key))
+                && !visit(ARRIVALS + id.0 + 1, *id, &key)?
+            {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
+    pub fn contents(&self, key: &Key) -> Result<Contents> {
+        if !key.kind().is_collection() {
+            return Err(Error::invalid(format!("a {} has no elements", key.kind())));
+        }
+        let stored = match (&key.edits.pinned, key.stored()) {
+            (Some(pinned), _) => Some(pinned.clone()),
+            (None, value) => {
+                value.map(|value| self.values.collection(value)).transpose().map_err(|e| e.in_key(&key.name))?
+            }
+        };
+        Ok(Contents { kind: key.kind(), stored, edits: key.edits.clone() })
+    }
+
+    /// Hands the key's whole value to `work`. For a long collection this waits for its index.
+    pub fn with_data<T>(&self, key: &Key, work: impl FnOnce(&mut Data<'_>) -> Result<T>) -> Result<T> {
+        let result = match &key.body {
+            Body::Text(text) => work(&mut Data::String(text.clone())),
+            Body::Stored(value) if !value.kind.is_collection() => {
+                value.open(|value| work(&mut value.data(&mut Vec::new())?))
+            }
+            _ => work(&mut Data::Collection(&mut self.contents(key)?)),
+        };
+        result.map_err(|error| error.in_key(&key.name))
+    }
+
+    pub fn functions(&self) -> Answer<Arc<Vec<Library>>> {
+        if let Some(edited) = &self.overlay.functions {
+            return Ok(edited.clone());
+        }
+        self.snapshot.ending()?;
+        let mut libraries = Vec::new();
+        for marker in self.snapshot.index().markers.iter().filter(|marker| marker.role == Role::Function) {
+            let reader = Reader::new(self.snapshot.input.source.clone(), marker.range.start);
+            if let Record::Function { code } = Walker::resume(reader, self.format(), 0).advance()? {
+                libraries.push(Library { code: code.into(), stored: Some(marker.range.clone()) });
+            }
+        }
+        Ok(libraries.into())
+    }
+
+    pub fn has_functions_of(&self, other: &Self) -> bool {
+        self.overlay.functions == other.overlay.functions
+    }
+}

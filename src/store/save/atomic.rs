@@ -1,0 +1,111 @@
+//! Replacing a file so that, whenever the power goes, it is wholly old or wholly new.
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::AtomicU64;
+
+use super::disk::{Access, Disk, DiskFile, Stamp, directory_of};
+use super::sink::Sink;
+use crate::rdb::{Error, Result};
+use crate::snapshot::input::Compression;
+
+#[derive(Clone, Debug)]
+pub enum SaveError {
+    /// Saving would destroy something else.
+    Refused(String),
+    Failed {
+        step: &'static str,
+        path: PathBuf,
+        error: Error,
+    },
+}
+
+impl SaveError {
+    pub fn during<E: Into<Error>>(step: &'static str, path: &Path) -> impl FnOnce(E) -> Self {
+        move |error| Self::Failed { step, path: path.into(), error: error.into() }
+    }
+
+    pub fn errno(&self) -> i32 {
+        match self {
+            Self::Refused(_) => libc::ESTALE,
+            Self::Failed { error, .. } => error.io().and_then(std::io::Error::raw_os_error).unwrap_or(libc::EIO),
+        }
+    }
+}
+
+impl fmt::Display for SaveError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Refused(why) => f.write_str(why),
+            Self::Failed { step, path, error } => write!(f, "cannot {step} {}: {error}", path.display()),
+        }
+    }
+}
+
+/// A temporary file beside its destination. Dropped before [`Replacement::rename`], it is removed.
+pub struct Replacement<'d> {
+    disk: &'d dyn Disk,
+    path: PathBuf,
+    temporary: Temporary<'d>,
+    file: Box<dyn DiskFile>,
+}
+
+struct Temporary<'d>(&'d dyn Disk, Option<PathBuf>);
+
+impl Drop for Temporary<'_> {
+    fn drop(&mut self) {
+        if let Some(path) = &self.1
+            && let Err(error) = self.0.remove(path)
+        {
+            log::warn!("cannot remove {}: {error}; the next mount will", path.display());
+        }
+    }
+}
+
+impl<'d> Replacement<'d> {
+    pub fn begin(disk: &'d dyn Disk, path: &Path) -> std::result::Result<Self, SaveError> {
+        let (temporary, file) =
+            disk.create_beside(path).map_err(SaveError::during("create a temporary file beside", path))?;
+        Ok(Self { disk, path: path.into(), temporary: Temporary(disk, Some(temporary)), file })
+    }
+
+    pub fn write<T>(
+        &mut self,
+        compression: Compression,
+        progress: &AtomicU64,
+        body: impl FnOnce(&mut Sink<'_>) -> Result<T>,
+    ) -> Result<T> {
+        let mut sink = Sink::new(&mut *self.file, compression, progress)?;
+        let result = body(&mut sink)?;
+        sink.finish()?;
+        Ok(result)
+    }
+
+    /// Makes the content durable under its temporary name.
+    pub fn seal(&mut self, access: &Access) -> std::result::Result<Stamp, SaveError> {
+        self.file.set_access(access).map_err(SaveError::during("keep the owner and mode of", &self.path))?;
+        self.file.sync().and_then(|()| self.file.stamp()).map_err(SaveError::during("sync the new", &self.path))
+    }
+
+    /// Returns the file, which holds the lock. Follow with [`sync_directory`].
+    pub fn rename(mut self) -> std::result::Result<Box<dyn DiskFile>, SaveError> {
+        if let Some(temporary) = &self.temporary.1 {
+            self.disk
+                .rename(temporary, &self.path)
+                .map_err(SaveError::during("rename the new file over", &self.path))?;
+        }
+        self.temporary.1 = None;
+        Ok(self.file)
+    }
+
+    /// All of the remaining steps.
+    pub fn commit(mut self, access: &Access) -> std::result::Result<Stamp, SaveError> {
+        let (disk, path, stamp) = (self.disk, self.path.clone(), self.seal(access)?);
+        self.rename()?;
+        sync_directory(disk, &path).map(|()| stamp)
+    }
+}
+
+pub fn sync_directory(disk: &dyn Disk, path: &Path) -> std::result::Result<(), SaveError> {
+    disk.sync_directory(directory_of(path)).map_err(SaveError::during("sync the directory of", path))
+}

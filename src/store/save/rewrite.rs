@@ -1,0 +1,132 @@
+//! The new file as the old one with patches: everything between two patches is copied.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::Options;
+use super::sink::{Output, Sink};
+use super::value::{is_void, write_key};
+use crate::rdb::format::HEADER_LEN;
+use crate::rdb::{Error, Result, Writer};
+use crate::snapshot::blocking;
+use crate::snapshot::index::{Index, Role};
+use crate::store::{Dataset, Key, LIMBO, Library};
+
+#[derive(Clone)]
+enum Patch {
+    Functions(Arc<Vec<Library>>),
+    /// Keys that join the db that is selected here.
+    Keys(Vec<Arc<Key>>),
+    NewDb(u32, Vec<Arc<Key>>),
+    Resize(u32),
+    Omit,
+}
+
+/// Each replaces a range of the old file; in ascending order.
+type Patches = Vec<(Range<u64>, Patch)>;
+/// Keys, and keys with an expiry.
+type Counts = BTreeMap<u32, (u64, u64)>;
+
+/// Writes the whole dump and returns its checksum.
+pub fn write(sink: &mut Sink<'_>, data: &Dataset, options: Options) -> Result<u64> {
+    let ending = blocking(|| data.snapshot.ending())?;
+    let (source, format) = (&data.snapshot.input.source, data.format());
+    sink.shortcut = Some((data.snapshot.input.clone(), ending.marks.clone()));
+    let (patches, counts) = plan(data, &data.snapshot.index(), ending.eof.start)?;
+    let mut copied = 0;
+    for (range, patch) in patches {
+        sink.copy(source, copied..range.start)?;
+        copied = range.end;
+        if let Patch::NewDb(db, _) = patch {
+            Writer::new(sink, format, false).select_db(db)?;
+        }
+        if let Patch::NewDb(db, _) | Patch::Resize(db) = patch {
+            let (keys, expiring) = counts.get(&db).copied().unwrap_or_default();
+            Writer::new(sink, format, false).resize_db(keys, expiring)?;
+        }
+        match patch {
+            Patch::Keys(keys) | Patch::NewDb(_, keys) => {
+                keys.iter().try_for_each(|key| write_key(sink, data, key, options.compress))?
+            }
+            Patch::Functions(libraries) => libraries.iter().try_for_each(|library| match &library.stored {
+                Some(record) => sink.copy(source, record.clone()),
+                None => Writer::new(sink, format, options.compress).function(&library.code),
+            })?,
+            Patch::Resize(_) | Patch::Omit => {}
+        }
+    }
+    sink.copy(source, copied..ending.eof.start)?;
+    let is_original = data.overlay.slots.is_empty() && data.overlay.functions.is_none();
+    let checksum = sink.end_dump(format, options.checksum && !(is_original && ending.stored_checksum == 0))?;
+    copy_tail(sink, data, ending.eof.end)?;
+    Ok(checksum)
+}
+
+/// Whatever follows the checksum, such as the commands of an append-only file.
+fn copy_tail(sink: &mut Sink<'_>, data: &Dataset, mut offset: u64) -> Result<()> {
+    let mut buffer = vec![0; 256 << 10];
+    loop {
+        match data.snapshot.input.source.read_at(&mut buffer, offset)? {
+            0 => return Ok(()),
+            read => offset += std::io::Write::write_all(sink, &buffer[..read]).map(|()| read as u64)?,
+        }
+    }
+}
+
+fn plan(data: &Dataset, index: &Index, eof: u64) -> Result<(Patches, Counts)> {
+    let extent =
+        |ordinal: u64| index.extent(ordinal).ok_or_else(|| Error::damaged("an edited key is not in the index"));
+    let mut counts: Counts = index.dbs.iter().map(|(db, counts)| (*db, (counts.keys, counts.expiring))).collect();
+    let (mut patches, mut touched) = (Vec::new(), BTreeSet::new());
+    let mut arrivals: BTreeMap<u32, Vec<Arc<Key>>> = BTreeMap::new();
+    for (id, slot) in &data.overlay.slots {
+        let mut now = slot.now.clone().filter(|key| key.db != LIMBO);
+        if now.as_ref().map_or(Ok(false), |key| is_void(data, key))? {
+            now = None;
+        }
+        for (key, sign) in slot.original.iter().map(|key| (key, -1)).chain(now.iter().map(|key| (key, 1))) {
+            let (keys, expiring) = counts.entry(key.db).or_default();
+            *keys = keys.saturating_add_signed(sign);
+            *expiring = expiring.saturating_add_signed(if key.meta.expires.is_some() { sign } else { 0 });
+            touched.insert(key.db);
+        }
+        if let Some((ordinal, original)) = id.ordinal().zip(slot.original.as_ref()) {
+            patches
+                .push((extent(ordinal)?, Patch::Keys(now.take_if(|key| key.db == original.db).into_iter().collect())));
+        }
+        now.inspect(|key| arrivals.entry(key.db).or_default().push(key.clone()));
+    }
+    let after_keys = index.key_count().checked_sub(1).map_or(Ok(eof), |last| extent(last).map(|last| last.end))?;
+    for (db, keys) in arrivals {
+        patches.push(match index.last_of(db) {
+            Some(last) => extent(last).map(|last| (last.end..last.end, Patch::Keys(keys)))?,
+            None => (after_keys..after_keys, Patch::NewDb(db, keys)),
+        });
+    }
+    let is_edited = !touched.is_empty() || data.overlay.functions.is_some();
+    // A server refuses a file that selects too high a db, even an empty one.
+    let is_emptied = |db: u32| touched.contains(&db) && counts.get(&db).is_none_or(|counts| counts.0 == 0);
+    for marker in &index.markers {
+        let patch = match marker.role {
+            Role::Replication if is_edited => Patch::Omit,
+            Role::Function if data.overlay.functions.is_some() => Patch::Omit,
+            Role::SelectDb(db) | Role::ResizeDb(db) if is_emptied(db) => Patch::Omit,
+            Role::ResizeDb(db) if touched.contains(&db) => Patch::Resize(db),
+            _ => continue,
+        };
+        patches.push((marker.range.clone(), patch));
+    }
+    if let Some(libraries) = &data.overlay.functions {
+        let first_db =
+            index.markers.iter().find(|marker| matches!(marker.role, Role::SelectDb(_) | Role::Function | Role::End));
+        let first_key = index.place(0).map(|place| place.1);
+        let at =
+            first_db.map(|marker| marker.range.start).into_iter().chain(first_key).min().unwrap_or(HEADER_LEN as u64);
+        patches.push((at..at, Patch::Functions(libraries.clone())));
+    }
+    patches.sort_by_key(|(range, patch)| {
+        (range.start, range.end, !matches!(patch, Patch::Functions(_)), matches!(patch, Patch::NewDb(..)))
+    });
+    Ok((patches, counts))
+}

@@ -1,0 +1,75 @@
+//! Writing one key: its stored bytes where they still hold, a new encoding where they do not.
+
+use std::ops::Range;
+
+use super::sink::Output;
+use super::splice;
+use crate::rdb::encode::Plan;
+use crate::rdb::record::skip_trailer;
+use crate::rdb::{Kind, Layout, Reader, Result, Source, Writer};
+use crate::snapshot::blocking;
+use crate::store::{Body, Dataset, Key};
+
+/// A value that is ready to be written.
+pub enum Prepared {
+    Ranges(Layout, Vec<(Source, Range<u64>)>),
+    Anew(Plan),
+}
+
+/// Whether the key is an emptied collection, which is not saved.
+pub fn is_void(data: &Dataset, key: &Key) -> Result<bool> {
+    let is_untouched = matches!(key.body, Body::Stored(_)) && key.edits.removed == 0;
+    if is_untouched || !key.kind().is_collection() || key.kind() == Kind::Stream || !key.edits.added.is_empty() {
+        return Ok(false);
+    }
+    let contents = data.contents(key)?;
+    Ok(blocking(|| contents.count()).map_err(|error| error.in_key(&key.name))? == 0)
+}
+
+impl Prepared {
+    pub fn of(data: &Dataset, key: &Key, compress: bool) -> Result<Self> {
+        let format = data.format();
+        if let Some(value) = key.stored() {
+            if key.edits.is_empty() {
+                let end = value.open(|value| value.end())?;
+                return Ok(Self::Ranges(value.layout, vec![(value.source.clone(), value.at..end)]));
+            }
+            if let Some(spliced) = splice::value(&data.contents(key)?, format, compress)? {
+                return Ok(spliced);
+            }
+        }
+        data.with_data(key, |value| Plan::of(value, format)?.lossless(format)).map(Self::Anew)
+    }
+
+    pub fn layout(&self) -> Layout {
+        match self {
+            Self::Ranges(layout, _) => *layout,
+            Self::Anew(plan) => plan.layout,
+        }
+    }
+
+    pub fn write(&self, out: &mut dyn Output, data: &Dataset, key: &Key, compress: bool) -> Result<()> {
+        match self {
+            Self::Ranges(_, ranges) => ranges.iter().try_for_each(|(source, range)| out.copy(source, range.clone())),
+            Self::Anew(plan) => {
+                data.with_data(key, |value| plan.write(&mut Writer::new(out, data.format(), compress), value))
+            }
+        }
+    }
+}
+
+pub fn write_key(out: &mut dyn Output, data: &Dataset, key: &Key, compress: bool) -> Result<()> {
+    let format = data.format();
+    let value = Prepared::of(data, key, compress).map_err(|error| error.in_key(&key.name))?;
+    Writer::new(out, format, compress).key_head(&key.meta, value.layout(), &key.name)?;
+    value.write(out, data, key, compress)?;
+    // KeyDB's member expiries follow the value and go where it goes.
+    let dump = &data.snapshot.input.source;
+    let Some(stored) = key.stored().filter(|value| format.version == 9 && value.source.id() == dump.id()) else {
+        return Ok(());
+    };
+    let end = stored.open(|value| value.end())?;
+    let mut reader = Reader::new(dump.clone(), end);
+    skip_trailer(&mut reader, format)?;
+    out.copy(dump, end..reader.offset())
+}

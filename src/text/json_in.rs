@@ -1,0 +1,324 @@
+//! Reading the JSON form of a record, as written by rdbfs, `jq` or a person.
+
+use std::collections::HashMap;
+use std::io::Write;
+
+use base64::prelude::{BASE64_STANDARD, Engine};
+
+use super::json_parser::{Json, Mark, Parser};
+use super::{json_out, names, scalar, stream_json, time};
+use crate::rdb::element::{Fields, Visit};
+use crate::rdb::format::MAX_DB;
+use crate::rdb::module::{self, Module};
+use crate::rdb::record::skip_key_meta;
+use crate::rdb::{Data, Element, Elements, Error, Extra, Kind, Meta, Name, Position, Reader, Result};
+use crate::rdb::{Source, Spill, StreamId, Text, Value, quoted};
+
+/// The members of an object, taken one by one so that a misspelled one is not silently ignored.
+pub struct Object(Vec<(Vec<u8>, Json)>);
+
+impl Object {
+    pub fn of(json: Json, what: &str) -> Result<Self> {
+        match json {
+            Json::Object(members) => Ok(Self(members)),
+            _ => Err(Error::invalid(format!("{what} must be a JSON object"))),
+        }
+    }
+
+    /// Null counts as absent.
+    pub fn optional<T>(&mut self, name: &str, convert: impl FnOnce(Json) -> Result<T>) -> Result<Option<T>> {
+        let at = self.0.iter().position(|member| member.0.eq_ignore_ascii_case(name.as_bytes()));
+        let json = at.map(|at| self.0.remove(at).1).filter(|json| !matches!(json, Json::Null));
+        json.map(convert).transpose().map_err(|error| match error.io() {
+            Some(_) => error,
+            None => Error::invalid(format!("\"{name}\": {error}")),
+        })
+    }
+
+    pub fn required<T>(&mut self, name: &str, convert: impl FnOnce(Json) -> Result<T>) -> Result<T> {
+        self.optional(name, convert)?.ok_or_else(|| Error::invalid(format!("the field \"{name}\" is missing")))
+    }
+
+    /// An array whose items `convert` reads; absent means empty.
+    pub fn list<T>(&mut self, name: &str, convert: impl Fn(Json) -> Result<T>) -> Result<Vec<T>> {
+        let items = self.optional(name, |json| match json {
+            Json::Array(items) => items.into_iter().map(convert).collect(),
+            _ => Err(Error::invalid("expected an array")),
+        });
+        items.map(Option::unwrap_or_default)
+    }
+
+    /// Returns `value` if every member was taken.
+    pub fn finish<T>(self, value: T) -> Result<T> {
+        match self.0.first() {
+            Some((name, _)) => Err(Error::invalid(format!("the field {} is unknown, or is there twice", quoted(name)))),
+            None => Ok(value),
+        }
+    }
+}
+
+pub fn text(json: Json) -> Result<Text<'static>> {
+    match json {
+        Json::String(text) => Ok(text),
+        Json::Number(spelling) => Ok(spelling.into()),
+        Json::Object(members) if members.len() == 1 && members[0].0 == b"base64" => {
+            Object(members).required("base64", base64)
+        }
+        _ => Err(Error::invalid("expected a string, or {\"base64\":…} for other bytes")),
+    }
+}
+
+fn base64(json: Json) -> Result<Text<'static>> {
+    let (mut out, mut carried) = (Spill::default(), Vec::new());
+    let mut decode = |digits: &[u8]| {
+        Ok(out.write_all(&BASE64_STANDARD.decode(digits).map_err(|_| Error::invalid("not valid base64"))?)?)
+    };
+    text(json)?.pieces(&mut |piece| {
+        carried.extend(piece.iter().filter(|byte| !byte.is_ascii_whitespace()));
+        decode(carried.drain(..carried.len() / 4 * 4).as_slice())
+    })?;
+    decode(&carried)?;
+    Text::from_spill(out)
+}
+
+pub fn bytes(json: Json) -> Result<Vec<u8>> {
+    Ok(text(json)?.load()?.into_owned())
+}
+
+/// A whole number, also in quotes or with an exponent, as `jq` prints large ones.
+pub fn integer<T: TryFrom<i128>>(json: Json) -> Result<T> {
+    let spelling = bytes(json).map_err(|_| Error::invalid("expected a whole number"))?;
+    let spelling = scalar::trimmed(&spelling)?;
+    let exact_float = || spelling.parse::<f64>().ok().filter(|n| n.fract() == 0.0).map(|n| n as i128);
+    let number = spelling.parse().ok().or_else(exact_float).and_then(|n| T::try_from(n).ok());
+    number.ok_or_else(|| Error::invalid(format!("{} is not a whole number in range", quoted(spelling.as_bytes()))))
+}
+
+/// Unix milliseconds, or a time as `.expires` takes it.
+fn expiry(json: Json) -> Result<Option<i64>> {
+    match json {
+        Json::Null => Ok(None),
+        Json::String(text) if scalar::trimmed(&text.load()?)?.parse::<f64>().is_err() => {
+            time::parse(&text.load()?, time::now_ms())
+        }
+        number => integer(number).map(Some),
+    }
+}
+
+pub fn stream_id(json: Json) -> Result<StreamId> {
+    let spelling = bytes(json)?;
+    let id = names::parse_stream_id(scalar::trimmed(&spelling)?);
+    id.ok_or_else(|| Error::invalid(format!("{} is not a stream ID such as 1700000000000-0", quoted(&spelling))))
+}
+
+fn pair(json: Json) -> Result<(Vec<u8>, Json)> {
+    let items = if let Json::Array(items) = json { <[Json; 2]>::try_from(items).ok() } else { None };
+    let [name, value] =
+        items.ok_or_else(|| Error::invalid("a map is an object, or an array of [name, value] pairs"))?;
+    Ok((bytes(name)?, value))
+}
+
+pub fn map(json: Json) -> Result<Vec<(Vec<u8>, Json)>> {
+    match json {
+        Json::Object(members) => Ok(members),
+        Json::Array(pairs) => pairs.into_iter().map(pair).collect(),
+        _ => Err(Error::invalid("expected a JSON object such as {\"field\":\"value\"}")),
+    }
+}
+
+pub fn fields(json: Json) -> Result<Fields> {
+    let fields: Fields =
+        map(json)?.into_iter().map(|(name, value)| Ok((name, bytes(value)?))).collect::<Result<_>>()?;
+    if fields.is_empty() { Err(Error::invalid("a stream entry needs at least one field")) } else { Ok(fields) }
+}
+
+fn module_value(json: Json) -> Result<Module> {
+    let mut object = Object::of(json, "a module value")?;
+    let id = module::id_of(&object.required("module", bytes)?);
+    let encver: u64 = object.required("encver", integer)?;
+    let id = id.filter(|_| encver < 1024).ok_or_else(|| Error::invalid("no module has this name and encver"))?;
+    let items = object.required("data", text)?;
+    object.finish(Module { id: id | encver, items })
+}
+
+/// Checks that `bytes` are what `skip` passes, no more and no less.
+fn exactly(bytes: &[u8], skip: impl FnOnce(&mut Reader) -> Result<()>) -> Result<()> {
+    let mut reader = Reader::new(Source::memory(bytes.to_vec()), 0);
+    let whole = skip(&mut reader).is_ok() && reader.offset() == bytes.len() as u64;
+    if whole { Ok(()) } else { Err(Error::invalid("the module data is damaged")) }
+}
+
+pub enum Record {
+    Key(Box<Key>),
+    Function(Vec<u8>),
+    ModuleAux(Module),
+}
+
+/// A key whose value has not been read yet.
+pub struct Key {
+    pub db: u32,
+    pub name: Option<Vec<u8>>,
+    pub kind: Kind,
+    pub meta: Meta,
+    /// The field expiries came from a Valkey file.
+    pub from_valkey: bool,
+    pub line: u64,
+    value: Mark,
+    field_expires: HashMap<Vec<u8>, Option<i64>>,
+    cursor: Option<u64>,
+}
+
+/// Reads one record and leaves the parser after it.
+pub fn record(parser: &mut Parser) -> Result<Record> {
+    let line = parser.mark()?.line;
+    read_record(parser, line).map_err(|error| error.on_line(line))
+}
+
+fn read_record(parser: &mut Parser, line: u64) -> Result<Record> {
+    let (mut object, mut value) = (Object(Vec::new()), None);
+    parser.members(&mut |parser, name| {
+        if value.is_none() && name.eq_ignore_ascii_case(b"value") {
+            value = Some(parser.mark()?);
+            return parser.skip_value();
+        }
+        parser.value().map(|json| object.0.push((name, json)))
+    })?;
+    let value = value.ok_or_else(|| Error::invalid("the field \"value\" is missing"))?;
+    let type_name = object.required("type", bytes)?.to_ascii_lowercase();
+    if matches!(&type_name[..], b"function" | b"module-aux") {
+        let end = parser.mark()?;
+        let json = parser.return_to(value).and_then(|()| parser.value())?;
+        parser.return_to(end)?;
+        if type_name == b"function" {
+            return object.finish(Record::Function(super::function::parse(&bytes(json)?)?.to_vec()));
+        }
+        let aux = module_value(json)?;
+        exactly(&aux.items.load()?, module::skip_items)?;
+        return object.finish(Record::ModuleAux(aux));
+    }
+    let meta = Meta {
+        expires: object.optional("expires", expiry)?.flatten(),
+        idle: object.optional("idle", integer)?,
+        freq: object.optional("freq", integer)?,
+        foreign: Vec::new(),
+        key_meta: object.optional("key_meta", key_meta)?.unwrap_or_default(),
+    };
+    let expiries = |json| map(json)?.into_iter().map(|(name, ms)| Ok((name, expiry(ms)?))).collect();
+    let key = Key {
+        db: object.optional("db", integer::<u32>)?.unwrap_or(0),
+        name: object.optional("key", bytes)?,
+        kind: scalar::parse_kind(&type_name)?,
+        from_valkey: object.optional("dialect", bytes)?.is_some_and(|name| name == b"valkey"),
+        field_expires: object.optional("field_expires", expiries)?.unwrap_or_default(),
+        cursor: object.optional("cursor", integer)?,
+        meta,
+        line,
+        value,
+    };
+    if key.db > MAX_DB {
+        return Err(Error::invalid(format!("db {} is above the limit of {MAX_DB}", key.db)));
+    }
+    object.finish(Record::Key(key.into()))
+}
+
+fn key_meta(json: Json) -> Result<Vec<u8>> {
+    let body = bytes(json)?;
+    exactly(&body, skip_key_meta)?;
+    Ok([&[crate::rdb::format::op::KEY_META], &body[..]].concat())
+}
+
+impl Key {
+    pub fn has_field_expiries(&self) -> bool {
+        self.field_expires.values().any(Option::is_some)
+    }
+
+    /// Hands the value to `work`, and leaves the parser where it was.
+    pub fn with_data<T>(&self, parser: &mut Parser, work: impl FnOnce(&mut Data<'_>) -> Result<T>) -> Result<T> {
+        let end = parser.mark()?;
+        parser.return_to(self.value)?;
+        let mut collection = Collection { parser, key: self };
+        let data = match self.kind {
+            Kind::String => collection.parser.value().and_then(text).map(Data::String),
+            Kind::Json => collection.parser.raw_value().map(|text| Data::Json(json_out::minified(&text))),
+            Kind::Module => collection.parser.value().and_then(module_value).map(Data::Module),
+            _ => Ok(Data::Collection(&mut collection)),
+        };
+        let result =
+            data.and_then(|mut data| work(&mut data)).map_err(|error| error.as_invalid().on_line(self.line))?;
+        parser.return_to(end).map(|()| result)
+    }
+}
+
+struct Collection<'p> {
+    parser: &'p mut Parser,
+    key: &'p Key,
+}
+
+fn each_pair(parser: &mut Parser, visit: &mut dyn FnMut(Vec<u8>, Json) -> Result<()>) -> Result<()> {
+    if parser.peek()? == Some(b'[') {
+        return parser.items(&mut |parser| pair(parser.value()?).and_then(|(name, value)| visit(name, value)));
+    }
+    parser.members(&mut |parser, name| visit(name, parser.value()?))
+}
+
+fn stream_entry(json: Json) -> Result<Element<'static>> {
+    let mut object = Object::of(json, "a stream entry")?;
+    let entry =
+        Element::new(Name::Id(object.required("id", stream_id)?), Value::Fields(object.required("fields", fields)?));
+    object.finish(entry)
+}
+
+impl Elements for Collection<'_> {
+    fn kind(&self) -> Kind {
+        self.key.kind
+    }
+
+    fn each(&mut self, visit: Visit<'_>) -> Result<()> {
+        let (parser, key) = (&mut *self.parser, self.key);
+        parser.return_to(key.value)?;
+        let mut named = |name: &[u8], value: Value<'_>| {
+            visit(&Element { expires: key.field_expires.get(name).copied().flatten(), ..Element::named(name, value) })
+        };
+        let mut count = 0;
+        match key.kind {
+            Kind::Set => parser.items(&mut |parser| named(&bytes(parser.value()?)?, Value::None)),
+            Kind::Hash => each_pair(parser, &mut |name, value| named(&name, Value::Text(text(value)?))),
+            Kind::Zset => {
+                each_pair(parser, &mut |name, score| named(&name, Value::Score(scalar::parse_score(&bytes(score)?)?)))
+            }
+            Kind::Array => each_pair(parser, &mut |index, value| {
+                visit(&Element::new(Name::Index(integer(Json::String(index.into()))?), Value::Text(text(value)?)))
+            }),
+            Kind::List => parser.items(&mut |parser| {
+                count += 1;
+                visit(&Element::new(Name::Position(Position::of_index(count - 1)), Value::Text(text(parser.value()?)?)))
+            }),
+            _ => parser.members(&mut |parser, name| {
+                if !name.eq_ignore_ascii_case(b"entries") {
+                    return parser.skip_value();
+                }
+                parser.items(&mut |parser| visit(&stream_entry(parser.value()?)?))
+            }),
+        }
+    }
+
+    fn extra(&mut self) -> Result<Extra> {
+        if self.key.kind != Kind::Stream {
+            return Ok(self.key.cursor.map_or(Extra::None, Extra::Cursor));
+        }
+        let mut top = StreamId::default();
+        self.each(&mut |entry| {
+            top = if let Name::Id(id) = entry.name { top.max(id) } else { top };
+            Ok(())
+        })?;
+        let mut members = Vec::new();
+        self.parser.return_to(self.key.value)?;
+        self.parser.members(&mut |parser, name| {
+            if name.eq_ignore_ascii_case(b"entries") {
+                return parser.skip_value();
+            }
+            parser.value().map(|json| members.push((name, json)))
+        })?;
+        Ok(Extra::Stream(stream_json::parse(Json::Object(members), top)?.into()))
+    }
+}

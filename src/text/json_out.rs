@@ -1,0 +1,344 @@
+//! Writing the JSON form of a record, in bounded memory.
+
+use std::io::Write;
+
+use base64::prelude::BASE64_STANDARD;
+use base64::write::EncoderWriter;
+
+use super::scalar::score_text;
+use super::stream_json;
+use crate::rdb::module::{self, Module};
+use crate::rdb::{Data, Dialect, Element, Elements, Error, Extra, Kind, Meta, Name, Result, Text, Value, rejson};
+
+const FLUSH_AT: usize = 256 << 10;
+
+#[inline]
+fn is_special(byte: u8) -> bool {
+    !(0x20..0x7f).contains(&byte) | (byte == b'"') | (byte == b'\\')
+}
+
+/// Escapes valid UTF-8. DEL and the C1 controls are escaped too, as terminals act on them.
+fn push_escaped(out: &mut Vec<u8>, mut rest: &[u8]) {
+    while let Some(at) = rest.iter().position(|byte| is_special(*byte)) {
+        out.extend_from_slice(&rest[..at]);
+        let mut used = 1;
+        match rest[at..] {
+            [byte @ (b'"' | b'\\'), ..] => out.extend_from_slice(&[b'\\', byte]),
+            [b'\n', ..] => out.extend_from_slice(b"\\n"),
+            [b'\r', ..] => out.extend_from_slice(b"\\r"),
+            [b'\t', ..] => out.extend_from_slice(b"\\t"),
+            [byte @ (..0x20 | 0x7f), ..] | [0xc2, byte @ 0x80..0xa0, ..] => {
+                let _ = write!(out, "\\u{byte:04x}");
+                used += usize::from(byte > 0x7f);
+            }
+            _ => out.push(rest[at]),
+        }
+        rest = &rest[at + used..];
+    }
+    out.extend_from_slice(rest);
+}
+
+/// Appends `bytes` as a JSON string, unless they are not UTF-8.
+#[inline]
+fn push_string(out: &mut Vec<u8>, bytes: &[u8]) -> bool {
+    let is_plain = !bytes.iter().fold(false, |special, byte| special | is_special(*byte));
+    if !is_plain && std::str::from_utf8(bytes).is_err() {
+        return false;
+    }
+    out.push(b'"');
+    if is_plain {
+        out.extend_from_slice(bytes)
+    } else {
+        push_escaped(out, bytes)
+    }
+    out.push(b'"');
+    true
+}
+
+fn write_base64(out: &mut dyn Write, text: &Text<'_>) -> Result<()> {
+    out.write_all(b"{\"base64\":\"")?;
+    let mut encoder = EncoderWriter::new(out, &BASE64_STANDARD);
+    text.pieces(&mut |piece| Ok(encoder.write_all(piece)?))?;
+    Ok(encoder.finish()?.write_all(b"\"}")?)
+}
+
+#[inline]
+pub fn push_bytes(out: &mut Vec<u8>, bytes: &[u8]) {
+    if !push_string(out, bytes) {
+        // Neither reading from memory nor writing to it can fail.
+        let _ = write_base64(out, &Text::Borrowed(bytes));
+    }
+}
+
+/// Whether a map with these names is written as an object.
+pub fn is_object<'a>(names: impl Iterator<Item = &'a [u8]>) -> bool {
+    let mut names: Vec<&[u8]> = names.collect();
+    names.sort_unstable();
+    names.windows(2).all(|pair| pair[0] != pair[1]) && names.iter().all(|name| std::str::from_utf8(name).is_ok())
+}
+
+pub fn push_fields(out: &mut Vec<u8>, fields: &[(Vec<u8>, Vec<u8>)]) {
+    let as_object = is_object(fields.iter().map(|field| &field.0[..]));
+    out.push(if as_object { b'{' } else { b'[' });
+    for (index, (name, value)) in fields.iter().enumerate() {
+        out.extend((index > 0).then_some(b',').into_iter().chain((!as_object).then_some(b'[')));
+        push_bytes(out, name);
+        out.push(if as_object { b':' } else { b',' });
+        push_bytes(out, value);
+        out.extend((!as_object).then_some(b']'));
+    }
+    out.push(if as_object { b'}' } else { b']' });
+}
+
+/// Valid JSON without the space between its tokens; numbers and strings keep their spelling.
+pub fn minified(json: &[u8]) -> Vec<u8> {
+    let (mut in_string, mut escaped) = (false, false);
+    let keep = |byte: &u8| {
+        in_string ^= *byte == b'"' && !escaped;
+        escaped = in_string && *byte == b'\\' && !escaped;
+        in_string || !byte.is_ascii_whitespace()
+    };
+    json.iter().copied().filter(keep).collect()
+}
+
+fn is_utf8(text: &Text<'_>) -> Result<bool> {
+    let (mut carried, mut valid) = (Vec::new(), true);
+    text.pieces(&mut |piece| {
+        if valid {
+            carried.extend_from_slice(piece);
+            let error = std::str::from_utf8(&carried).err();
+            valid = error.is_none_or(|error| error.error_len().is_none());
+            carried.drain(..error.map_or(carried.len(), |error| error.valid_up_to()));
+        }
+        Ok(())
+    })?;
+    Ok(valid && carried.is_empty())
+}
+
+/// Writes records, one per line. Call [`JsonWriter::flush`] at the end.
+pub struct JsonWriter<'w> {
+    out: &'w mut dyn Write,
+    buf: Vec<u8>,
+    dialect: Dialect,
+}
+
+impl<'w> JsonWriter<'w> {
+    pub fn new(out: &'w mut dyn Write, dialect: Dialect) -> Self {
+        Self { out, buf: Vec::new(), dialect }
+    }
+
+    pub fn flush(&mut self) -> Result<()> {
+        self.out.write_all(&self.buf)?;
+        self.buf.clear();
+        Ok(())
+    }
+
+    /// Leaves a record unfinished, unless one already is.
+    pub fn break_off(&mut self) {
+        if self.buf.last().is_none_or(|last| *last == b'\n') {
+            self.raw("{");
+        }
+    }
+
+    #[inline]
+    fn flush_if_full(&mut self) -> Result<()> {
+        if self.buf.len() >= FLUSH_AT { self.flush() } else { Ok(()) }
+    }
+
+    #[inline]
+    fn raw(&mut self, text: &str) {
+        self.buf.extend_from_slice(text.as_bytes());
+    }
+
+    #[inline]
+    fn number(&mut self, label: &str, number: Option<impl itoa::Integer>) {
+        if let Some(number) = number {
+            self.raw(label);
+            self.raw(itoa::Buffer::new().format(number));
+        }
+    }
+
+    #[inline]
+    fn text(&mut self, text: &Text<'_>) -> Result<()> {
+        if let Some(bytes) = text.held() {
+            push_bytes(&mut self.buf, bytes);
+            return Ok(());
+        }
+        if !is_utf8(text)? {
+            return self.flush().and_then(|()| write_base64(self.out, text));
+        }
+        self.raw("\"");
+        text.pieces(&mut |piece| {
+            push_escaped(&mut self.buf, piece);
+            self.flush()
+        })?;
+        self.raw("\"");
+        Ok(())
+    }
+
+    fn module(&mut self, value: &Module) -> Result<()> {
+        let (name, encver) = (module::name_of(value.id), module::encver_of(value.id));
+        self.raw(&format!("{{\"module\":\"{name}\",\"encver\":{encver},\"data\":"));
+        self.flush().and_then(|()| write_base64(self.out, &value.items))?;
+        self.raw("}");
+        Ok(())
+    }
+
+    pub fn function(&mut self, code: &[u8]) {
+        self.raw("{\"type\":\"function\",\"value\":");
+        push_bytes(&mut self.buf, code);
+        self.raw("}\n");
+    }
+
+    pub fn module_aux(&mut self, aux: &Module) -> Result<()> {
+        self.raw("{\"type\":\"module-aux\",\"value\":");
+        self.module(aux).map(|()| self.raw("}\n"))
+    }
+
+    pub fn key(&mut self, db: u32, name: &[u8], meta: &Meta, data: &mut Data<'_>) -> Result<()> {
+        self.number("{\"db\":", Some(db));
+        self.raw(",\"key\":");
+        push_bytes(&mut self.buf, name);
+        self.raw(",\"type\":\"");
+        self.raw(data.kind().name());
+        self.raw("\"");
+        self.number(",\"expires\":", meta.expires);
+        self.number(",\"idle\":", meta.idle);
+        self.number(",\"freq\":", meta.freq);
+        if let Some((_opcode, body)) = meta.key_meta.split_first() {
+            self.raw(",\"key_meta\":");
+            write_base64(&mut self.buf, &Text::Borrowed(body))?;
+        }
+        self.raw(",\"value\":");
+        match data {
+            Data::String(text) => self.text(text)?,
+            Data::Json(text) => rejson::check(text).map(|()| self.buf.extend(minified(text)))?,
+            Data::Module(module) => self.module(module)?,
+            Data::Collection(elements) => self.collection(*elements)?,
+        }
+        self.raw("}\n");
+        self.flush_if_full()
+    }
+
+    fn collection(&mut self, elements: &mut dyn Elements) -> Result<()> {
+        let kind = elements.kind();
+        let mut has_expiries = false;
+        let mut value = |writer: &mut Self, element: &Element<'_>| {
+            has_expiries |= element.expires.is_some();
+            writer.element_value(element)
+        };
+        self.raw(if kind == Kind::Stream { "{\"entries\":" } else { "" });
+        match kind {
+            Kind::Hash | Kind::Zset | Kind::Array => self.map(elements, |_| true, &mut value)?,
+            _ => self.sequence(elements, "[]", |_| true, &mut value)?,
+        }
+        if has_expiries {
+            self.raw(if self.dialect == Dialect::Valkey { ",\"dialect\":\"valkey\"" } else { "" });
+            self.raw(",\"field_expires\":");
+            self.map(elements, |element| element.expires.is_some(), &mut |writer, element| {
+                writer.number("", element.expires);
+                Ok(())
+            })?;
+        }
+        if matches!(kind, Kind::Stream | Kind::Array) {
+            match elements.extra()? {
+                Extra::Stream(meta) => self.raw(&stream_json::render(&meta).to_string().replacen('{', ",", 1)),
+                // In quotes, because tools that read numbers as doubles would round it.
+                Extra::Cursor(cursor) => self.raw(&format!(",\"cursor\":\"{cursor}\"")),
+                Extra::None => {}
+            }
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn element_value(&mut self, element: &Element<'_>) -> Result<()> {
+        match &element.value {
+            Value::None => push_bytes(&mut self.buf, element.name.bytes()),
+            Value::Text(text) => self.text(text)?,
+            Value::Score(score) => {
+                let quote = if score.is_finite() { "" } else { "\"" };
+                [quote, score_text(*score, &mut ryu::Buffer::new()), quote].into_iter().for_each(|part| self.raw(part));
+            }
+            Value::Fields(fields) => {
+                self.raw(&format!("{{\"id\":\"{}\",\"fields\":", super::names::element_name(&element.name, 0)));
+                push_fields(&mut self.buf, fields);
+                self.raw("}");
+            }
+        }
+        Ok(())
+    }
+
+    fn sequence(
+        &mut self,
+        elements: &mut dyn Elements,
+        brackets: &str,
+        wanted: Wanted,
+        item: Item<'_, 'w>,
+    ) -> Result<()> {
+        self.raw(&brackets[..1]);
+        let mut separator = "";
+        elements.each(&mut |element| {
+            if !wanted(element) {
+                return Ok(());
+            }
+            self.raw(std::mem::replace(&mut separator, ","));
+            item(self, element).and_then(|()| self.flush_if_full())
+        })?;
+        self.raw(&brackets[1..]);
+        Ok(())
+    }
+
+    /// Most maps are small and have text names, so this first tries one pass that it can take back.
+    fn map(&mut self, elements: &mut dyn Elements, wanted: Wanted, value: Item<'_, 'w>) -> Result<()> {
+        let start = self.buf.len();
+        let (mut separator, mut gave_up) = (b'{', false);
+        let attempt = elements.each(&mut |element| {
+            self.buf.push(std::mem::replace(&mut separator, b','));
+            let is_small = self.buf.len() - start < FLUSH_AT && element.value.text().held().is_some();
+            gave_up = !(is_small && wanted(element) && self.name(&element.name));
+            if gave_up { Err(Error::invalid("")) } else { value(self, element) }
+        });
+        if !gave_up {
+            return attempt.map(|()| self.raw(if separator == b'{' { "{}" } else { "}" }));
+        }
+        self.buf.truncate(start);
+        let mut as_object = true;
+        elements.each(&mut |element| {
+            let name = element.name.bytes();
+            as_object &= name.is_ascii() || std::str::from_utf8(name).is_ok() || !wanted(element);
+            Ok(())
+        })?;
+        self.sequence(elements, if as_object { "{}" } else { "[]" }, wanted, &mut |writer, element| {
+            if as_object {
+                writer.name(&element.name);
+                return value(writer, element);
+            }
+            writer.raw("[");
+            push_bytes(&mut writer.buf, element.name.bytes());
+            writer.raw(",");
+            value(writer, element).map(|()| writer.raw("]"))
+        })
+    }
+
+    /// Appends an object member's name and colon, unless the name is not UTF-8.
+    #[inline]
+    fn name(&mut self, name: &Name<'_>) -> bool {
+        let written = match name {
+            Name::Index(index) => push_string(&mut self.buf, itoa::Buffer::new().format(*index).as_bytes()),
+            _ => push_string(&mut self.buf, name.bytes()),
+        };
+        self.buf.push(b':');
+        written
+    }
+}
+
+type Wanted = fn(&Element<'_>) -> bool;
+type Item<'i, 'w> = &'i mut dyn FnMut(&mut JsonWriter<'w>, &Element<'_>) -> Result<()>;
+
+/// Bytes in the JSON form, for documents built with serde_json.
+pub fn bytes_value(bytes: &[u8]) -> serde_json::Value {
+    use base64::Engine;
+    std::str::from_utf8(bytes)
+        .map_or_else(|_| serde_json::json!({ "base64": BASE64_STANDARD.encode(bytes) }), Into::into)
+}

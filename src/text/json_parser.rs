@@ -1,0 +1,238 @@
+//! A JSON pull parser. serde_json is not used here because an import must keep a number's exact
+//! spelling, see repeated names, go back over a value, and never hold a whole collection.
+
+use std::io::Write;
+
+use super::scalar::{BOM, refuse_utf16};
+use crate::rdb::{Error, Reader, Result, Source, Spill, Text, quoted};
+
+const MAX_DEPTH: usize = 200;
+
+#[derive(Debug)]
+pub enum Json {
+    Null,
+    Bool,
+    /// As spelled.
+    Number(String),
+    String(Text<'static>),
+    Array(Vec<Json>),
+    Object(Vec<(Vec<u8>, Json)>),
+}
+
+/// A place to come back to.
+#[derive(Clone, Copy, Debug)]
+pub struct Mark {
+    offset: u64,
+    pub line: u64,
+}
+
+pub struct Parser {
+    reader: Reader,
+    pub line: u64,
+}
+
+/// Parses text that holds exactly one JSON value.
+pub fn document(bytes: &[u8]) -> Result<Json> {
+    let mut parser = Parser::new(Source::memory(bytes.to_vec()))?;
+    let value = parser.value()?;
+    parser.expect_end().map(|()| value)
+}
+
+/// Whether `bytes` could be the start of a JSON value that is not complete yet.
+pub fn is_unfinished(bytes: &[u8]) -> bool {
+    let text = bytes.strip_prefix(BOM).unwrap_or(bytes);
+    BOM.starts_with(bytes) || serde_json::from_slice::<serde::de::IgnoredAny>(text).is_err_and(|error| error.is_eof())
+}
+
+impl Parser {
+    pub fn new(source: Source) -> Result<Self> {
+        let mut reader = Reader::new(source, 0);
+        refuse_utf16(reader.peek(2)?)?;
+        Ok(Self { reader, line: 1 })
+    }
+
+    pub fn bad(&self, why: impl Into<String>) -> Error {
+        Error::invalid(why).on_line(self.line)
+    }
+
+    fn unexpected(&mut self, wanted: &str) -> Error {
+        let ahead = self.reader.peek(12).unwrap_or_default();
+        let found = match ahead.split(|byte| matches!(byte, b'\r' | b'\n')).next().unwrap_or_default() {
+            [] => "the end of the text".into(),
+            word => quoted(&word[..word.len().min(12)]),
+        };
+        self.bad(format!("not valid JSON: expected {wanted}, found {found}"))
+    }
+
+    /// The next byte that is not space. A byte order mark counts as space: joined files have several.
+    pub fn peek(&mut self) -> Result<Option<u8>> {
+        loop {
+            let ahead = self.reader.peek(BOM.len())?;
+            let blank = match ahead.first().copied() {
+                Some(b'\n') => {
+                    self.line += 1;
+                    1
+                }
+                Some(b' ' | b'\t' | b'\r') => 1,
+                _ if ahead.starts_with(BOM) => BOM.len(),
+                byte => return Ok(byte),
+            };
+            self.reader.skip(blank as u64)?;
+        }
+    }
+
+    pub fn mark(&mut self) -> Result<Mark> {
+        self.peek()?;
+        Ok(Mark { offset: self.reader.offset(), line: self.line })
+    }
+
+    pub fn return_to(&mut self, mark: Mark) -> Result<()> {
+        self.line = mark.line;
+        self.reader.seek(mark.offset)
+    }
+
+    pub fn offset(&self) -> u64 {
+        self.reader.offset()
+    }
+
+    fn eat(&mut self, byte: u8) -> Result<bool> {
+        let found = self.peek()? == Some(byte);
+        self.reader.skip(u64::from(found)).map(|()| found)
+    }
+
+    fn expect(&mut self, byte: u8, wanted: &str) -> Result<()> {
+        if self.eat(byte)? { Ok(()) } else { Err(self.unexpected(wanted)) }
+    }
+
+    pub fn expect_end(&mut self) -> Result<()> {
+        if self.peek()?.is_none() { Ok(()) } else { Err(self.unexpected("nothing more")) }
+    }
+
+    fn sequence(&mut self, close: u8, item: &mut dyn FnMut(&mut Self) -> Result<()>) -> Result<()> {
+        if self.eat(close)? {
+            return Ok(());
+        }
+        loop {
+            item(self)?;
+            if !self.eat(b',')? {
+                return self.expect(close, &format!("a comma or {}", char::from(close)));
+            }
+        }
+    }
+
+    /// Calls `item` at each item of an array; it must read or skip that item.
+    pub fn items(&mut self, item: &mut dyn FnMut(&mut Self) -> Result<()>) -> Result<()> {
+        self.expect(b'[', "an array")?;
+        self.sequence(b']', item)
+    }
+
+    /// Calls `member` with each name of an object; it must read or skip that name's value.
+    pub fn members(&mut self, member: &mut dyn FnMut(&mut Self, Vec<u8>) -> Result<()>) -> Result<()> {
+        self.expect(b'{', "an object")?;
+        self.sequence(b'}', &mut |parser| {
+            let mut name = Vec::new();
+            parser.string(&mut name)?;
+            parser.check_utf8(&name)?;
+            parser.expect(b':', "a colon")?;
+            member(parser, name)
+        })
+    }
+
+    fn check_utf8(&self, bytes: &[u8]) -> Result<()> {
+        let why = "a string is not UTF-8; save the file as UTF-8, or give the bytes as {\"base64\":…}";
+        std::str::from_utf8(bytes).map(drop).map_err(|_| self.bad(why))
+    }
+
+    fn string(&mut self, out: &mut dyn Write) -> Result<()> {
+        self.expect(b'"', "a string in double quotes")?;
+        loop {
+            let ahead = self.reader.peek(1)?;
+            let run = ahead.iter().position(|byte| matches!(byte, b'"' | b'\\' | ..0x20)).unwrap_or(ahead.len());
+            out.write_all(&ahead[..run])?;
+            let stop = ahead.get(run).copied();
+            self.reader.skip(run as u64)?;
+            match stop {
+                None if run > 0 => {}
+                Some(b'"') => return self.reader.skip(1),
+                Some(b'\\') => out.write_all(self.escape()?.encode_utf8(&mut [0; 4]).as_bytes())?,
+                _ => return Err(self.bad("not valid JSON: a string is not closed, or holds a control character")),
+            }
+        }
+    }
+
+    fn escape(&mut self) -> Result<char> {
+        let ahead = self.reader.peek(12)?;
+        let unit = |at: usize| {
+            let digits = ahead.get(at..at + 6)?.strip_prefix(b"\\u")?;
+            digits.iter().try_fold(0u16, |n, digit| Some(n << 4 | char::from(*digit).to_digit(16)? as u16))
+        };
+        let simple = ahead.get(1).and_then(|letter| b"\"\\/bfnrt".iter().position(|known| known == letter));
+        let decoded = match simple {
+            Some(index) => Some((char::from(b"\"\\/\x08\x0c\n\r\t"[index]), 2)),
+            None => char::decode_utf16([unit(0), unit(6)].into_iter().map_while(|unit| unit))
+                .next()
+                .and_then(std::result::Result::ok)
+                .map(|c| (c, 6 * c.len_utf16() as u64)),
+        };
+        let (c, len) = decoded.ok_or_else(|| self.unexpected("an escape such as \\n, \\\\ or \\u00e9"))?;
+        self.reader.skip(len).map(|()| c)
+    }
+
+    fn word(&mut self) -> Result<Json> {
+        let ahead = self.reader.peek(512)?;
+        let is_part = |byte: &&u8| byte.is_ascii_alphanumeric() || matches!(byte, b'+' | b'-' | b'.');
+        let word = &ahead[..ahead.iter().take(512).take_while(is_part).count()];
+        let is_number = || serde_json::from_slice::<serde::de::IgnoredAny>(word).is_ok();
+        let value = match word {
+            b"null" => Json::Null,
+            b"true" | b"false" => Json::Bool,
+            _ if is_number() => Json::Number(String::from_utf8_lossy(word).into()),
+            _ => return Err(self.unexpected("a value")),
+        };
+        let len = word.len() as u64;
+        self.reader.skip(len).map(|()| value)
+    }
+
+    pub fn value(&mut self) -> Result<Json> {
+        self.nested(0, true)
+    }
+
+    pub fn skip_value(&mut self) -> Result<()> {
+        self.nested(0, false).map(drop)
+    }
+
+    /// The next value's text, as written.
+    pub fn raw_value(&mut self) -> Result<Vec<u8>> {
+        let start = self.mark()?.offset;
+        self.skip_value()?;
+        Ok(self.reader.since(start)?.to_vec())
+    }
+
+    fn nested(&mut self, depth: usize, keep: bool) -> Result<Json> {
+        if depth > MAX_DEPTH {
+            return Err(self.bad(format!("JSON nested deeper than the limit of {MAX_DEPTH}")));
+        }
+        match self.peek()? {
+            Some(b'"') if keep => {
+                let mut spill = Spill::default();
+                self.string(&mut spill)?;
+                let text = Text::from_spill(spill)?;
+                self.check_utf8(text.held().unwrap_or_default()).map(|()| Json::String(text))
+            }
+            Some(b'"') => self.string(&mut std::io::sink()).map(|()| Json::Null),
+            Some(b'[') => {
+                let mut items = Vec::new();
+                self.items(&mut |p| p.nested(depth + 1, keep).map(|item| items.extend(keep.then_some(item))))?;
+                Ok(Json::Array(items))
+            }
+            Some(b'{') => {
+                let mut members = Vec::new();
+                self.members(&mut |p, name| {
+                    p.nested(depth + 1, keep).map(|v| members.extend(keep.then_some((name, v))))
+                })?;
+                Ok(Json::Object(members))
+            }
+            _ => self.word(),
+        }
+    }
+}

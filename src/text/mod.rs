@@ -1,0 +1,14 @@
+//! Values as people see them: names, scores, times, JSON and RESP. It knows nothing of files.
+
+pub mod entry;
+pub mod function;
+pub mod glob;
+pub mod json_in;
+pub mod json_out;
+pub mod json_parser;
+pub mod names;
+pub mod opaque;
+pub mod resp;
+pub mod scalar;
+pub mod stream_json;
+pub mod time;

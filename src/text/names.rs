@@ -1,0 +1,202 @@
+//! File names for keys and elements. Every byte string has exactly one.
+
+use std::borrow::Cow;
+use std::fmt::Write;
+
+use sha2::{Digest as _, Sha256};
+
+use crate::rdb::{Kind, Name, Position, StreamId};
+
+pub const NAME_MAX: usize = 255;
+const CUT_MARK: &str = "%~";
+const CUT_PREFIX: usize = NAME_MAX - CUT_MARK.len() - 32;
+
+/// The first half of the SHA-256 of a name that is too long to show whole.
+pub type Digest = u128;
+
+/// What a file name tells of a key or element: all of its name, or the digest of a long one.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Ident {
+    Whole(Name<'static>),
+    Cut(Digest),
+}
+
+impl Ident {
+    pub fn of_bytes(bytes: &[u8]) -> Self {
+        Self::of(&Name::Bytes(Cow::Borrowed(bytes)))
+    }
+
+    pub fn of(name: &Name<'_>) -> Self {
+        cut_digest(name.bytes()).map_or_else(|| Self::Whole(name.detached()), Self::Cut)
+    }
+
+    pub fn matches(&self, name: &Name<'_>) -> bool {
+        match self {
+            Self::Whole(whole) => whole == name,
+            Self::Cut(digest) => cut_digest(name.bytes()) == Some(*digest),
+        }
+    }
+}
+
+#[inline]
+fn is_plain(bytes: &[u8]) -> bool {
+    let inner =
+        bytes.iter().fold(true, |plain, byte| plain & matches!(byte, b' '..=b'~') & !matches!(byte, b'%' | b'/'));
+    inner && !bytes.is_empty() && !is_scratch(bytes)
+}
+
+/// No stored name looks like this, so swap, lock and backup files can be told from data.
+#[inline]
+pub fn is_scratch(name: &[u8]) -> bool {
+    matches!(name, [b'.' | b'#', ..] | [.., b'~'])
+}
+
+/// Appends `bytes` with `%XX` for `%`, control bytes, invalid UTF-8 and whatever `also` picks by offset.
+pub fn push_escaped(out: &mut String, bytes: &[u8], also: impl Fn(usize, char) -> bool) {
+    let mut offset = 0;
+    let hex = |out: &mut String, bytes: &[u8]| {
+        for byte in bytes {
+            let _ = write!(out, "%{byte:02X}");
+        }
+    };
+    for chunk in bytes.utf8_chunks() {
+        for c in chunk.valid().chars() {
+            if c == '%' || c.is_ascii_control() || also(offset, c) {
+                hex(out, &bytes[offset..offset + c.len_utf8()]);
+            } else {
+                out.push(c);
+            }
+            offset += c.len_utf8();
+        }
+        hex(out, chunk.invalid());
+        offset += chunk.invalid().len();
+    }
+}
+
+/// The name of `bytes`, however long.
+pub fn escape(bytes: &[u8]) -> Cow<'_, str> {
+    if is_plain(bytes) || bytes.is_empty() {
+        return if bytes.is_empty() { "%".into() } else { String::from_utf8_lossy(bytes) };
+    }
+    let mut out = String::with_capacity(bytes.len() + 8);
+    push_escaped(&mut out, bytes, |at, c| {
+        c == '/' || (at == 0 && matches!(c, '.' | '#')) || (at + 1 == bytes.len() && c == '~')
+    });
+    out.into()
+}
+
+/// The digest of `bytes` if their name is cut.
+#[inline]
+pub fn cut_digest(bytes: &[u8]) -> Option<Digest> {
+    let is_cut = bytes.len() > NAME_MAX / 3 && (bytes.len() > NAME_MAX || escape(bytes).len() > NAME_MAX);
+    is_cut.then(|| Sha256::digest(bytes)[..16].iter().fold(0, |n, byte| n << 8 | u128::from(*byte)))
+}
+
+pub fn file_name(bytes: &[u8]) -> Cow<'_, str> {
+    let Some(digest) = cut_digest(bytes) else { return escape(bytes) };
+    let whole = escape(&bytes[..bytes.len().min(NAME_MAX + 1)]);
+    let splits_escape = |end: usize| whole.as_bytes()[end - 2..end].contains(&b'%');
+    let end = (2..=CUT_PREFIX).rev().find(|end| whole.is_char_boundary(*end) && !splits_escape(*end)).unwrap_or(0);
+    format!("{}{CUT_MARK}{digest:032x}", &whole[..end]).into()
+}
+
+/// Undoes the `%XX` escapes, without asking whether they were needed.
+pub fn unescape(name: &[u8]) -> Option<Vec<u8>> {
+    if name == b"%" {
+        return Some(Vec::new());
+    }
+    let mut bytes = Vec::with_capacity(name.len());
+    let mut rest = name.iter().copied();
+    while let Some(byte) = rest.next() {
+        let mut digit = || char::from(rest.next()?).to_digit(16);
+        bytes.push(if byte == b'%' { (digit()? << 4 | digit()?) as u8 } else { byte });
+    }
+    Some(bytes)
+}
+
+/// What a file name stands for; `None` if it is not the one spelling of anything.
+/// The start of a cut name is not checked here: compare it with the [`file_name`] of what is found.
+pub fn parse(name: &[u8]) -> Option<Ident> {
+    if let Some((start, digits)) = name.split_last_chunk::<32>()
+        && start.ends_with(CUT_MARK.as_bytes())
+    {
+        return u128::from_str_radix(std::str::from_utf8(digits).ok()?, 16).ok().map(Ident::Cut);
+    }
+    let bytes = unescape(name)?;
+    (file_name(&bytes).as_bytes() == name).then(|| Ident::Whole(Name::Bytes(bytes.into())))
+}
+
+/// `pad` is the least number of digits in a list position or an array index.
+pub fn element_name<'a>(name: &'a Name<'_>, pad: usize) -> Cow<'a, str> {
+    match name {
+        Name::Bytes(bytes) => file_name(bytes),
+        Name::Id(id) => id.to_string().into(),
+        Name::Index(index) => format!("{index:0pad$}").into(),
+        Name::Position(Position(position)) => {
+            let (size, one) = (position.unsigned_abs(), Position::ONE as u128);
+            let mut text = format!("{}{:0pad$}", if *position < 0 { "-" } else { "" }, size / one);
+            if size % one != 0 {
+                let _ = write!(text, ".{}", format!("{:018}", size % one).trim_end_matches('0'));
+            }
+            text.into()
+        }
+    }
+}
+
+pub fn parse_element(kind: Kind, name: &[u8], pad: usize) -> Option<Ident> {
+    let text = || std::str::from_utf8(name).ok();
+    let parsed = match kind {
+        Kind::List => Name::Position(parse_position(text()?)?),
+        Kind::Stream => Name::Id(parse_stream_id(text()?).filter(|id| *id != StreamId::default())?),
+        Kind::Array => Name::Index(text()?.parse().ok().filter(|index| *index != u64::MAX)?),
+        _ => return parse(name),
+    };
+    (element_name(&parsed, pad).as_bytes() == name).then_some(Ident::Whole(parsed))
+}
+
+fn parse_position(text: &str) -> Option<Position> {
+    let (sign, digits) = text.strip_prefix('-').map_or((1, text), |digits| (-1, digits));
+    let (whole, fraction) = digits.split_once('.').unwrap_or((digits, "0"));
+    let scale = 10i128.pow(Position::DIGITS.checked_sub(u32::try_from(fraction.len()).ok()?)?);
+    let size = Position::of_index(whole.parse().ok()?).0 + i128::from(fraction.parse::<u64>().ok()?) * scale;
+    Some(Position(sign * size))
+}
+
+pub fn parse_stream_id(text: &str) -> Option<StreamId> {
+    let (ms, seq) = text.split_once('-')?;
+    Some(StreamId { ms: ms.parse().ok()?, seq: seq.parse().ok()? })
+}
+
+/// How the names of this kind's elements (or, for a string, of keys) are spelled, for a refusal.
+pub fn rule(kind: Kind, name: &[u8], pad: usize) -> String {
+    let padding =
+        if pad > 1 { format!(", padded with zeros to {pad} digits") } else { ", with no leading zeros".into() };
+    match kind {
+        Kind::List => format!("a list item is named by a number such as 7, 3.5 or -1{padding}"),
+        Kind::Array => format!("an array element is named by its index{padding}"),
+        Kind::Stream => "a stream entry is named by an ID above 0-0, such as 1700000000000-0".into(),
+        _ => {
+            let bytes = unescape(name).unwrap_or_else(|| name.to_vec());
+            format!("each name has one spelling, and this one's is {}", file_name(&bytes))
+        }
+    }
+}
+
+/// The number of a directory named `dbN`.
+pub fn parse_db(name: &[u8]) -> Option<u32> {
+    let number = crate::rdb::string::canonical_integer(name.strip_prefix(b"db")?)?;
+    u32::try_from(number).ok().filter(|db| *db <= crate::rdb::format::MAX_DB)
+}
+
+/// A key's path below the mount point.
+pub fn key_path(db: u32, name: &[u8]) -> String {
+    format!("db{db}/{}", file_name(name))
+}
+
+/// Text for a log or a terminal: control characters, which valid names can still hold, become escapes.
+pub fn printable(text: &str) -> Cow<'_, str> {
+    if !text.contains(char::is_control) {
+        return text.into();
+    }
+    text.chars().map(|c| if c.is_control() { c.escape_default().to_string() } else { c.into() }).collect()
+}

@@ -1,0 +1,78 @@
+//! Scores, type names and sizes, as people type them.
+
+use crate::rdb::{Error, Kind, Result, quoted};
+
+pub const BOM: &[u8] = b"\xef\xbb\xbf";
+
+/// Fails on text that starts with a UTF-16 byte order mark.
+pub fn refuse_utf16(bytes: &[u8]) -> Result<()> {
+    match bytes {
+        [0xff, 0xfe, ..] | [0xfe, 0xff, ..] => Err(Error::invalid("the text is UTF-16; save it as UTF-8")),
+        _ => Ok(()),
+    }
+}
+
+/// The text without a byte order mark and surrounding space.
+pub fn trimmed(bytes: &[u8]) -> Result<&str> {
+    refuse_utf16(bytes)?;
+    let text = std::str::from_utf8(bytes.strip_prefix(BOM).unwrap_or(bytes));
+    text.map(str::trim).map_err(|_| Error::invalid(format!("{} is not UTF-8 text", quoted(bytes))))
+}
+
+/// The shortest text that reads back as the same double.
+pub fn score_text(score: f64, digits: &mut ryu::Buffer) -> &str {
+    let text = digits.format(score);
+    text.strip_suffix(".0").unwrap_or(text)
+}
+
+pub fn parse_score(bytes: &[u8]) -> Result<f64> {
+    let text = trimmed(bytes)?;
+    let overflowed = |score: &f64| score.is_infinite() && text.contains(|c: char| c.is_ascii_digit());
+    let score = text.parse().ok().filter(|score: &f64| !score.is_nan() && !overflowed(score));
+    score.ok_or_else(|| {
+        Error::invalid(format!("{} is not a score; write a number such as 1.5, inf or -inf", quoted(text.as_bytes())))
+    })
+}
+
+/// Whether more characters could still make a score of `bytes`.
+pub fn may_become_score(bytes: &[u8]) -> bool {
+    let Ok(text) = trimmed(bytes) else { return BOM.starts_with(bytes) };
+    let word = text.trim_start_matches(['+', '-']).to_ascii_lowercase();
+    let is_open = text.is_empty() || !bytes.last().is_some_and(u8::is_ascii_whitespace);
+    is_open && ("infinity".starts_with(&word) || format!("{text}0").parse::<f64>().is_ok())
+}
+
+pub fn parse_kind(bytes: &[u8]) -> Result<Kind> {
+    let text = trimmed(bytes)?;
+    let kind = Kind::from_name(text).or_else(|| text.eq_ignore_ascii_case("ReJSON-RL").then_some(Kind::Json));
+    kind.ok_or_else(|| {
+        let names = Kind::ALL.map(Kind::name).join(", ");
+        Error::invalid(format!("{} is not a type; the types are {names}", quoted(text.as_bytes())))
+    })
+}
+
+/// A count of bytes with an optional K, M, G or T, each 1024 of the last.
+pub fn parse_size(text: &str) -> Option<u64> {
+    let text = text.trim().to_ascii_uppercase();
+    let unit_at = text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len());
+    let unit = text[unit_at..].trim_start();
+    let unit = unit.strip_suffix("IB").or_else(|| unit.strip_suffix('B')).unwrap_or(unit);
+    let power = ["", "K", "M", "G", "T"].iter().position(|known| *known == unit)?;
+    text[..unit_at].parse::<u64>().ok()?.checked_mul(1 << (10 * power))
+}
+
+pub fn size_text(bytes: u64) -> String {
+    match (bytes.max(1).ilog2() / 10).min(4) {
+        0 => format!("{bytes} B"),
+        power => format!(
+            "{:.1} {}iB",
+            bytes as f64 / (1u64 << (10 * power)) as f64,
+            ["K", "M", "G", "T"][power as usize - 1]
+        ),
+    }
+}
+
+/// "1 key", "2 keys".
+pub fn counted(count: u64, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}

@@ -1,0 +1,60 @@
+//! Expiry times.
+
+use std::time::{SystemTime, UNIX_EPOCH};
+
+use jiff::SignedDuration;
+use jiff::civil::{DateTime, datetime};
+use jiff::fmt::temporal::Pieces;
+
+use super::scalar::trimmed;
+use crate::rdb::{Error, Result, quoted};
+
+const EPOCH: DateTime = datetime(1970, 1, 1, 0, 0, 0, 0);
+
+pub fn now_ms() -> i64 {
+    SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_millis() as i64)
+}
+
+/// RFC 3339 in UTC with milliseconds, or `@` and Unix milliseconds outside the years 0 to 9999.
+pub fn format(ms: i64) -> String {
+    match EPOCH.checked_add(SignedDuration::from_millis(ms)) {
+        Ok(time) if time.year() >= 0 => format!("{time:.3}Z"),
+        _ => format!("@{ms}"),
+    }
+}
+
+/// A time, `@MS`, a distance from `now` such as `+2h`, or `never`.
+pub fn parse(bytes: &[u8], now: i64) -> Result<Option<i64>> {
+    let text = trimmed(bytes)?.to_ascii_uppercase();
+    let ms = match text.split_at_checked(1) {
+        _ if text == "NEVER" => return Ok(None),
+        Some(("@", ms)) => ms.parse().map_err(|_| "after @ come Unix milliseconds"),
+        Some(("+", distance)) => parse_distance(distance)
+            .and_then(|ms| now.checked_add(ms))
+            .ok_or("a distance is a whole number and one of ms, s, m, h, d or w, such as +90s"),
+        _ if text.parse::<i64>().is_ok() => {
+            Err("a bare number could be seconds or milliseconds; write @ and Unix milliseconds, or +90s")
+        }
+        _ => parse_time(&text),
+    };
+    ms.map(Some).map_err(|why| Error::invalid(format!("{} is not an expiry: {why}", quoted(bytes.trim_ascii()))))
+}
+
+fn parse_distance(text: &str) -> Option<i64> {
+    let (count, unit) = text.split_at(text.find(|c: char| !c.is_ascii_digit())?);
+    let units = [("MS", 1), ("S", 1000), ("M", 60_000), ("H", 3_600_000), ("D", 86_400_000), ("W", 604_800_000)];
+    count.parse::<i64>().ok()?.checked_mul(units.iter().find(|known| known.0 == unit.trim_start())?.1)
+}
+
+fn parse_time(text: &str) -> std::result::Result<i64, &'static str> {
+    const FORMS: &str = "write a time such as 2030-01-31T12:00:00Z, @MS, +90s, +2h, +7d or never";
+    let zoned = text.strip_suffix("UTC").or_else(|| text.strip_suffix("GMT"));
+    let text = zoned.map_or_else(|| text.to_owned(), |time| format!("{}Z", time.trim_end()));
+    let text = text.replace(" +", "+").replace(" -", "-").replace(" Z", "Z");
+    let pieces = Pieces::parse(&text).map_err(|_| FORMS)?;
+    let (Some(time), Some(offset)) = (pieces.time(), pieces.to_numeric_offset()) else {
+        return Err("it names no time zone; end the time of day with Z or an offset such as +01:00");
+    };
+    let local = pieces.date().to_datetime(time).duration_since(EPOCH);
+    Ok(local.as_nanos().div_euclid(1_000_000) as i64 - i64::from(offset.seconds()) * 1000)
+}

@@ -1,0 +1,43 @@
+//! The full bytes behind cut names that have been shown, so that such a name can be created again.
+
+use std::sync::{Arc, OnceLock};
+
+use parking_lot::Mutex;
+
+use crate::snapshot::ByteLru;
+use crate::text::names::{Digest, cut_digest};
+
+const KEPT_BYTES: u64 = 16 << 20;
+
+pub type Resolver = Box<dyn Fn(Digest) -> Option<Vec<u8>> + Send + Sync>;
+
+/// It has a lock of its own, because two mounts may ask each other at the same moment.
+pub struct LongNames {
+    shown: Mutex<ByteLru<Digest, Arc<Vec<u8>>>>,
+    /// Asks this user's other mounts, so that a copy from one mount to another works.
+    pub elsewhere: OnceLock<Resolver>,
+}
+
+impl Default for LongNames {
+    fn default() -> Self {
+        Self { shown: Mutex::new(ByteLru::new(KEPT_BYTES)), elsewhere: OnceLock::new() }
+    }
+}
+
+impl LongNames {
+    #[inline]
+    pub fn note(&self, name: &[u8]) {
+        if let Some(digest) = cut_digest(name) {
+            self.shown.lock().put(digest, name.to_vec().into(), 128 + name.len() as u64);
+        }
+    }
+
+    pub fn shown(&self, digest: Digest) -> Option<Vec<u8>> {
+        self.shown.lock().get(&digest).map(|name| name.to_vec())
+    }
+
+    pub fn resolve(&self, digest: Digest) -> Option<Vec<u8>> {
+        let ask_others = || self.elsewhere.get()?(digest).filter(|name| cut_digest(name) == Some(digest));
+        self.shown(digest).or_else(|| ask_others().inspect(|name| self.note(name)))
+    }
+}

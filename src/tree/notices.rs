@@ -1,0 +1,75 @@
+//! Warnings and refusals, kept for the person who next asks for the status, saves or unmounts.
+
+use std::collections::VecDeque;
+
+use serde::{Deserialize, Serialize};
+
+use crate::text::names::printable;
+
+const KEPT: usize = 100;
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Notice {
+    pub is_refusal: bool,
+    pub text: String,
+}
+
+impl std::fmt::Display for Notice {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{}: {}", if self.is_refusal { "refused" } else { "warning" }, self.text)
+    }
+}
+
+#[derive(Default)]
+pub struct Notices {
+    recent: VecDeque<Notice>,
+    /// How many of the latest nobody has been shown; may exceed those kept.
+    unshown: usize,
+    /// The latest edit that was refused where its author may not have noticed, as at a shell's close.
+    unnoticed: Option<String>,
+}
+
+impl Notices {
+    fn add(&mut self, is_refusal: bool, text: &str) {
+        let notice = Notice { is_refusal, text: printable(text).into() };
+        if self.recent.iter().rev().take(self.unshown).any(|earlier| *earlier == notice) {
+            return;
+        }
+        log::warn!("{}{}", if is_refusal { "refused: " } else { "" }, notice.text);
+        self.recent.push_back(notice);
+        self.unshown += 1;
+        if self.recent.len() > KEPT {
+            self.recent.pop_front();
+        }
+    }
+
+    pub fn warn(&mut self, text: impl AsRef<str>) {
+        self.add(false, text.as_ref());
+    }
+
+    pub fn refuse(&mut self, text: &str) {
+        self.add(true, text);
+    }
+
+    /// Also makes the next `save` or `unmount` command fail.
+    pub fn refuse_unnoticed(&mut self, text: &str) {
+        self.refuse(text);
+        self.unnoticed = Some(printable(text).into());
+    }
+
+    pub fn take_unnoticed(&mut self) -> Option<String> {
+        self.unnoticed.take()
+    }
+
+    pub fn recent(&self) -> Vec<Notice> {
+        self.recent.iter().cloned().collect()
+    }
+
+    pub fn take_unshown(&mut self) -> Vec<Notice> {
+        let unshown = std::mem::take(&mut self.unshown);
+        let dropped = unshown.saturating_sub(self.recent.len());
+        let summary = (dropped > 0)
+            .then(|| Notice { is_refusal: false, text: format!("{dropped} earlier messages are only in the log") });
+        summary.into_iter().chain(self.recent.iter().skip(self.recent.len().saturating_sub(unshown)).cloned()).collect()
+    }
+}
