@@ -129,6 +129,6 @@ pub fn unmount(dir: &Path, how: &Unmount) -> Result<()> {
         );
         if failure.message.contains("busy") { failure.advise(advice) } else { failure }
     })?;
-    command(&mut connection, &Request::Finish)?;
+    command(&mut connection, &Request::Finish { lazy: how.lazy })?;
     if how.quiet || !report.starts_with("saved") { Ok(()) } else { say(report) }
 }

@@ -423,7 +423,16 @@ impl Filesystem for Adapter {
         if handle.0 == 0 {
             return reply.ok();
         }
-        self.empty(None, reply, move |tree| tree.release(ino.0, handle.0));
+        let closing = self.parking.service.closing.clone();
+        self.parking.serve(
+            None,
+            reply,
+            move |tree, _| tree.release(ino.0, handle.0),
+            move |reply, ()| {
+                drop(closing);
+                reply.ok();
+            },
+        );
     }
 
     fn fsync(&self, request: &Request, ino: INodeNo, handle: FileHandle, _: bool, reply: ReplyEmpty) {
@@ -492,9 +501,7 @@ impl Filesystem for Adapter {
     fn statfs(&self, request: &Request, _: INodeNo, reply: ReplyStatfs) {
         let service = self.parking.service.clone();
         // With no helper installed, this is the one request that root's `umount` waits for.
-        let is_umount = request.uid() == Some(0)
-            && service.tree.lock().store.dirty() > 0
-            && process::name(request.pid()) == "umount";
+        let is_umount = request.uid() == Some(0) && process::name(request.pid()) == "umount";
         let Some(saver) = self.parking.service.saver.as_ref().filter(|_| is_umount && !service.is_discarding()) else {
             return answer_statfs(&service, reply);
         };

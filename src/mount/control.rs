@@ -35,7 +35,9 @@ pub enum Request {
         force: bool,
     },
     /// After detaching it: wait until the edits are safe.
-    Finish,
+    Finish {
+        lazy: bool,
+    },
     LongName {
         digest: String,
     },

@@ -23,7 +23,7 @@ use crate::store::Store;
 use crate::text::names::printable;
 use crate::tree::Tree;
 
-enum Event {
+pub(super) enum Event {
     Detached,
     Signal(i32),
 }
@@ -169,10 +169,13 @@ fn start_serving(service: &Arc<Service>, mut signals: Signals, events: Sender<Ev
     let device = device.ok_or_else(|| io::Error::other("it is not in /proc/self/mountinfo"))?;
     let own_device = device.clone();
     let _ = service.long_names.elsewhere.set(Box::new(move |digest| control::ask_other_mounts(&own_device, digest)));
-    server::listen(service.clone(), &device)?;
+    server::listen(service.clone(), device.clone(), events.clone())?;
     let detached = events.clone();
     std::thread::Builder::new().name("session".into()).spawn(move || {
-        session.run().unwrap_or_else(|error| log::error!("the FUSE session failed: {error}"));
+        // After a panic here nobody answers the kernel, so the process must still end.
+        if let Ok(Err(error)) = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| session.run())) {
+            log::error!("the FUSE session failed: {error}");
+        }
         detached.send(Event::Detached)
     })?;
     // A file size limit must fail the write, not end the process.
@@ -194,6 +197,7 @@ fn leave_terminal(mut ready: io::PipeWriter, log: &File) -> io::Result<()> {
 
 /// Returns how the mount ended, or `None` if it must go on, because it holds the only copy of some edits.
 fn end(service: &Service, event: &Event, device: &str) -> Option<Result<()>> {
+    service.await_closes();
     let was_read_only = {
         let mut tree = service.tree.lock();
         tree.refuse_unfilled();
@@ -213,7 +217,7 @@ fn end(service: &Service, event: &Event, device: &str) -> Option<Result<()>> {
     let ending = loop {
         match if service.is_discarding() { Ok(Ok(())) } else { service.secure_edits() } {
             Ok(ending) => break ending,
-            Err(failure) if kernel::has_ended(&service.connection) => {
+            Err(failure) if matches!(event, Event::Detached) => {
                 log::error!(
                     "{}; trying again in a minute, so free some disk space and do not kill this process",
                     failure.message

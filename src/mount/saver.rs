@@ -97,10 +97,11 @@ impl Worker {
     /// Serves every waiting job from one freeze. Returns whether to go on.
     fn serve(&mut self, service: &Service, first: Option<Job>) -> bool {
         let is_save_point = first.is_none();
-        let (frozen, dirty, waiting) = {
+        service.await_closes();
+        let (frozen, waiting) = {
             let mut tree = service.tree.lock();
             (tree.status.saving, tree.status.scheduled) = (true, false);
-            (tree.store.freeze(), tree.store.dirty(), self.jobs.try_iter().collect::<Vec<_>>())
+            (tree.store.freeze(), self.jobs.try_iter().collect::<Vec<_>>())
         };
         let goes_on = waiting.iter().all(Option::is_some);
         let (copies, saves): (Vec<Job>, Vec<Job>) =
@@ -117,11 +118,7 @@ impl Worker {
         }
         let force = saves.iter().any(|job| job.force);
         progress.store(0, Ordering::Relaxed);
-        let saved = if (is_save_point || !saves.is_empty()) && (dirty > 0 || force) {
-            self.save(service, frozen, force)
-        } else {
-            Ok(false)
-        };
+        let saved = if is_save_point || !saves.is_empty() { self.save(service, frozen, force) } else { Ok(false) };
         service.tree.lock().status.saving = false;
         answers.extend(saves.into_iter().map(|job| (job, saved.clone())));
         answers.into_iter().for_each(|(job, saved)| (job.done)(saved));

@@ -9,15 +9,16 @@ use std::os::unix::net::{SocketAddr, UnixListener};
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
-use std::sync::mpsc::RecvTimeoutError;
+use std::sync::mpsc::{RecvTimeoutError, Sender};
 use std::time::Duration;
 
 use parking_lot::{RwLock, RwLockReadGuard};
 
 use super::control::{Connection, Request, Response, name_prefix};
-use super::kernel;
+use super::daemon::Event;
 use super::saver::{Job, Saver, stopped};
 use super::service::Service;
+use super::{kernel, table};
 use crate::failure::{Failure, Result, code, shell_word};
 use crate::store::save::SaveError;
 use crate::text::scalar::counted;
@@ -27,15 +28,15 @@ const PROGRESS_EVERY: Duration = Duration::from_millis(100);
 /// Held for reading by each `unmount` command that is under way, so that the process lives to answer it.
 pub static UNMOUNTS: RwLock<()> = RwLock::new(());
 
-pub fn listen(service: Arc<Service>, device: &str) -> io::Result<()> {
-    let name = format!("{}{:016x}", name_prefix(device), std::hash::RandomState::new().hash_one(device));
+pub fn listen(service: Arc<Service>, device: String, events: Sender<Event>) -> io::Result<()> {
+    let name = format!("{}{:016x}", name_prefix(&device), std::hash::RandomState::new().hash_one(&device));
     let listener = UnixListener::bind_addr(&SocketAddr::from_abstract_name(name)?)?;
     std::thread::Builder::new().name("control".into()).spawn(move || {
         for connection in listener.incoming().flatten().map(Connection::new) {
             if connection.peer().is_ok_and(|user| user == 0 || user == nix::unistd::geteuid().as_raw()) {
-                let service = service.clone();
+                let (service, device, events) = (service.clone(), device.clone(), events.clone());
                 let _ = std::thread::Builder::new()
-                    .spawn(move || Session { service: &service, connection, unmount: None }.run());
+                    .spawn(move || Session { service: &service, device, events, connection, unmount: None }.run());
             }
         }
     })?;
@@ -44,6 +45,8 @@ pub fn listen(service: Arc<Service>, device: &str) -> io::Result<()> {
 
 struct Session<'s> {
     service: &'s Service,
+    device: String,
+    events: Sender<Event>,
     connection: Connection,
     /// Set by `Prepare`, with whether it was to discard.
     unmount: Option<(RwLockReadGuard<'static, ()>, bool)>,
@@ -85,7 +88,7 @@ impl<'s> Session<'s> {
                 self.save_command(to.map(|to| OsString::from_vec(to).into()), force, background)
             }
             Request::Prepare { discard, force } => self.prepare(discard, force),
-            Request::Finish => self.finish(),
+            Request::Finish { lazy } => self.finish(lazy),
         };
         let notices = service.tree.lock().notices.take_unshown();
         Response::Done { report: result.clone().unwrap_or_default(), notices, failure: result.err() }
@@ -213,14 +216,17 @@ impl<'s> Session<'s> {
         self.save(None, force).and_then(|report| self.fail_once().map(|()| report))
     }
 
-    fn finish(&mut self) -> Result<String> {
-        if kernel::has_ended(&self.service.connection) {
+    fn finish(&mut self, lazy: bool) -> Result<String> {
+        // A mount namespace made meanwhile has a copy of the mount, which nobody meant to keep the dump locked.
+        let is_over = !lazy && !table::all().iter().any(|mount| mount.device == self.device);
+        if is_over || kernel::has_ended(&self.service.connection) {
+            let _ = self.events.send(Event::Detached);
             let (ending, changed) = &self.service.ending;
             let mut ending = ending.lock();
             changed.wait_while(&mut ending, |ending| ending.is_none());
             return ending.clone().unwrap_or(Ok(())).map(|()| String::new());
         }
-        // The filesystem lives on in another namespace, as a bind mount, or until its last file is closed.
+        // The filesystem lives on as a bind mount, or until its last file is closed.
         if matches!(self.unmount, Some((_, true))) {
             let _ = self.service.with_tree(|tree| {
                 tree.discard_unsaved();

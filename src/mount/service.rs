@@ -32,13 +32,15 @@ pub struct Service {
     rescued: Mutex<Option<(u64, PathBuf)>>,
     /// How many `unmount --discard` commands are under way.
     pub discarding: AtomicUsize,
+    /// Each release that is still being worked on holds a clone.
+    pub closing: Arc<()>,
     /// How the mount ended, once it has.
     pub ending: (Mutex<Option<Result<()>>>, Condvar),
 }
 
 impl Service {
     pub fn new(options: MountOptions, tree: Tree, saver: Option<Saver>, connection: OwnedFd) -> Self {
-        let (notifier, saved_checksum, has_panicked, rescued, discarding, ending) = Default::default();
+        let (notifier, saved_checksum, has_panicked, rescued, discarding, closing, ending) = Default::default();
         let (long_names, tree) = (tree.long_names.clone(), Mutex::new(tree));
         Self {
             options,
@@ -51,6 +53,7 @@ impl Service {
             has_panicked,
             rescued,
             discarding,
+            closing,
             ending,
         }
     }
@@ -83,6 +86,13 @@ impl Service {
         tree::blocking(|| self.with_tree(&mut operation))
     }
 
+    /// A closed file belongs in the next save, even if committing it had to wait for an index.
+    pub fn await_closes(&self) {
+        while Arc::strong_count(&self.closing) > 1 {
+            std::thread::sleep(std::time::Duration::from_micros(200));
+        }
+    }
+
     pub fn is_discarding(&self) -> bool {
         self.discarding.load(Ordering::SeqCst) > 0
     }
@@ -102,6 +112,11 @@ impl Service {
 
     /// Writes the unsaved edits, if there are any, to a rescue file.
     pub fn rescue(&self) -> Result<Option<PathBuf>> {
+        self.write_rescue(false)
+    }
+
+    /// `after_failed_save` with nothing unsaved means that the saved file is gone, so every edit since the mount is rescued.
+    fn write_rescue(&self, after_failed_save: bool) -> Result<Option<PathBuf>> {
         let mut rescued = self.rescued.lock();
         let (frozen, dirty) = {
             let tree = self.tree.lock();
@@ -110,11 +125,15 @@ impl Service {
         if let Some((_, file)) = rescued.as_ref().filter(|earlier| earlier.0 == dirty) {
             return Ok(Some(file.clone()));
         }
+        let (frozen, saved) = if after_failed_save && !frozen.has_changes() {
+            (frozen.since_mount(), None)
+        } else {
+            (frozen, *self.saved_checksum.lock())
+        };
         if !frozen.has_changes() {
             return Ok(None);
         }
         let output = self.options.output.clone().unwrap_or(self.options.dump.clone());
-        let saved = *self.saved_checksum.lock();
         let original =
             || crate::snapshot::blocking(|| frozen.data.snapshot.ending()).map_or(0, |ending| ending.checksum);
         let dump = if saved.is_some() { output.clone() } else { self.options.dump.clone() };
@@ -131,7 +150,7 @@ impl Service {
             return Ok(Ok(()));
         };
         let failure = Failure::from(error);
-        match self.rescue() {
+        match self.write_rescue(true) {
             Ok(file) => Ok(Err(file.into_iter().fold(failure, |failure, file| failure.advise(rescue::advice(&file))))),
             Err(also) => Err(failure.advise(format!("nor could the edits be rescued: {}", also.message))),
         }

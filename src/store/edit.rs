@@ -14,6 +14,7 @@ use crate::snapshot::{Answer, blocking};
 use crate::text::names::{Ident, key_path};
 use crate::text::time;
 
+#[derive(Clone)]
 pub enum Edit {
     /// Creates a key, or replaces the one of that name and keeps its id.
     Put(Box<Key>),
@@ -149,13 +150,17 @@ impl Store {
     fn put(&mut self, mut key: Key, outcome: &mut Outcome) -> Answer<()> {
         let format = self.now.format();
         key.meta.expires.map_or(Ok(()), |ms| check_expiry(ms, format))?;
-        if let Body::Empty(kind) = key.body {
-            key.edits = self.new_edits(kind)?;
+        if let (Body::Empty(kind), true) = (&key.body, key.edits.is_empty()) {
+            key.edits = self.new_edits(*kind)?;
         }
         let name = Ident::of_bytes(&key.name);
         let current = self.now.find(key.db, &name)?;
         // A name that comes back takes up its old record, so that restoring its value leaves no edit.
-        let removed = if current.is_none() { self.removed_original(key.db, &name)? } else { None };
+        let removed = if current.is_none() && !matches!(key.body, Body::Empty(_)) {
+            self.removed_original(key.db, &name)?
+        } else {
+            None
+        };
         let Some((id, old)) = current.clone().or(removed) else {
             self.warn_of_slots(&key, outcome);
             let id = self.new_key_id();

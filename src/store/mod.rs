@@ -37,6 +37,7 @@ pub struct Frozen {
     pub data: Dataset,
     pub saved: Dataset,
     edit_count: u64,
+    is_dirty: bool,
 }
 
 impl Frozen {
@@ -45,7 +46,12 @@ impl Frozen {
     }
 
     pub fn has_changes(&self) -> bool {
-        !self.data.has_functions_of(&self.saved) || !self.changes().is_empty()
+        self.is_dirty && (!self.data.has_functions_of(&self.saved) || !self.changes().is_empty())
+    }
+
+    /// The same data, as if nothing had been saved since the mount.
+    pub fn since_mount(self) -> Self {
+        Self { saved: Dataset { overlay: Default::default(), ..self.saved }, is_dirty: true, ..self }
     }
 }
 
@@ -65,7 +71,12 @@ impl Store {
     }
 
     pub fn freeze(&self) -> Frozen {
-        Frozen { data: self.now.clone(), saved: self.saved.clone(), edit_count: self.edit_count }
+        Frozen {
+            data: self.now.clone(),
+            saved: self.saved.clone(),
+            edit_count: self.edit_count,
+            is_dirty: self.dirty() > 0,
+        }
     }
 
     /// Call this only once `frozen` is durable.

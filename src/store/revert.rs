@@ -6,7 +6,7 @@ use super::Store;
 use super::edit::Outcome;
 use super::key::{KeyId, LIMBO};
 use super::overlay::Overlay;
-use crate::rdb::{Error, Extra, Name};
+use crate::rdb::{Error, Kind};
 use crate::snapshot::Answer;
 use crate::text::names::Ident;
 
@@ -61,15 +61,15 @@ impl Store {
             return Err(Error::invalid("the whole key is new or was replaced; revert the key instead").into());
         }
         self.edit_contents(id, outcome, |contents, _| {
+            if contents.kind == Kind::Stream {
+                return Err(
+                    Error::invalid("a stream's counters depend on all of its edits; revert the key instead").into()
+                );
+            }
             let Some(element) = contents.id_of(name)?.filter(|id| contents.edits.slots.contains_key(id)) else {
                 return Ok(false);
             };
             let stored = contents.original(element)?;
-            if let Some(Name::Id(entry)) = stored.as_ref().map(|stored| &stored.name) {
-                let mut meta = contents.stream_meta()?;
-                meta.last_id = meta.last_id.max(*entry);
-                contents.edits.extra = Some(Extra::Stream(meta.into()).into());
-            }
             contents.edits.set(element, stored.clone(), stored);
             Ok(true)
         })

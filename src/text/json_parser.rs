@@ -41,7 +41,11 @@ pub fn document(bytes: &[u8]) -> Result<Json> {
 /// Whether `bytes` could be the start of a JSON value that is not complete yet.
 pub fn is_unfinished(bytes: &[u8]) -> bool {
     let text = bytes.strip_prefix(BOM).unwrap_or(bytes);
-    BOM.starts_with(bytes) || serde_json::from_slice::<serde::de::IgnoredAny>(text).is_err_and(|error| error.is_eof())
+    let parse = |text: &[u8]| serde_json::from_slice::<serde::de::IgnoredAny>(text).map_err(|error| error.is_eof());
+    // A number cut after its sign, point or exponent is an error of another kind.
+    let is_cut_number =
+        || text.last().is_some_and(|last| b"-+.eE".contains(last)) && parse(&[text, b"0"].concat()) != Err(false);
+    BOM.starts_with(bytes) || parse(text) == Err(true) || is_cut_number()
 }
 
 impl Parser {

@@ -6,9 +6,7 @@ use super::names::element_name;
 use super::scalar::score_text;
 use crate::rdb::encode::Plan;
 use crate::rdb::stream::StreamMeta;
-use crate::rdb::{
-    Data, Element, Elements, Encoded, Extra, Format, KeyHead, Kind, Layout, Result, Spill, Text, Value, payload,
-};
+use crate::rdb::{Data, Element, Elements, Encoded, Extra, Format, KeyHead, Kind, Result, Spill, Text, Value, payload};
 
 /// One command takes this many elements, or fewer if they are large.
 const BATCH_ELEMENTS: usize = 512;
@@ -78,17 +76,21 @@ impl<'w> RespWriter<'w> {
     /// No command sets all of a stream's state. The payload has the oldest version that loses none of it.
     fn restore(&mut self, name: &[u8], data: &mut Data<'_>) -> Result<()> {
         let mut plan = Err(crate::rdb::Error::unfit("no server can restore this value"));
-        for version in [9, 10, 11, 13, 14] {
+        // A server would guess the counters that version 9 lacks, and not always as they were.
+        let has_counters = match data {
+            Data::Collection(stream) => matches!(stream.extra()?, Extra::Stream(meta) if meta.level() > 1),
+            _ => false,
+        };
+        for version in [9, 10, 11, 13, 14].into_iter().skip(has_counters.into()) {
             let format = Format { backlen: self.format.backlen, ..Format::redis(version) };
             plan = Plan::of(data, format).and_then(|plan| plan.lossless(format)).map(|plan| (plan, format));
             if plan.is_ok() {
                 break;
             }
         }
-        let (plan, format): (Plan, Format) = plan?;
+        let (plan, format) = plan?;
         let mut spill = Spill::default();
-        let layout: Layout = plan.layout;
-        payload::write(&mut spill, format, layout, |out| plan.write(out, data))?;
+        payload::write(&mut spill, format, plan.layout, |out| plan.write(out, data))?;
         self.command_with(&[b"RESTORE", name, b"0"], &Text::from_spill(spill)?)
     }
 

@@ -18,7 +18,7 @@ use crate::text::{entry, names, stream_json, time};
 
 const KEPT_BYTES: u64 = 16 << 20;
 /// With `newline=text`, a longer value is left as it is: telling whether it is text would mean reading it for every `stat`.
-const LONGEST_TEXT: u64 = rdb::reader::LARGE_STRING;
+pub(super) const LONGEST_TEXT: u64 = rdb::reader::LARGE_STRING;
 
 /// The overlay's key that it was made from, if it was edited, and the result.
 type Rendering = (Option<Arc<Key>>, rdb::Result<Text<'static>>);

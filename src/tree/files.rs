@@ -28,8 +28,8 @@ pub struct Opened {
 enum State {
     /// As committed, apart from normal form.
     Clean,
-    /// Created or emptied on opening, and not written since: a slow command's output may yet come.
-    Emptied,
+    /// Created or emptied on opening, and not written since: a slow command's output may yet come. With the handle that did it.
+    Emptied(u64),
     Written,
     /// A close refused it. A later write may still complete it.
     Rejected(i32, String),
@@ -51,9 +51,8 @@ struct Writers {
 enum Handle {
     /// A view as it was at open, so that one reader sees one version.
     Pinned(Text<'static>),
-    Writer {
-        has_written: bool,
-    },
+    /// `has_written` lasts until its writes are committed, or it has been told that they never will be.
+    Writer { has_written: bool },
 }
 
 #[derive(Default)]
@@ -85,9 +84,15 @@ impl Files {
         }
     }
 
+    pub fn mark_committed(&mut self, ino: Ino) {
+        if self.shown_draft(ino).is_some() {
+            self.set_state(ino, State::Clean);
+        }
+    }
+
     /// The draft, if that is what the file reads as.
     pub fn shown_draft(&self, ino: Ino) -> Option<Text<'static>> {
-        let draft = self.draft(ino).filter(|draft| matches!(draft.state, State::Emptied | State::Written));
+        let draft = self.draft(ino).filter(|draft| matches!(draft.state, State::Emptied(_) | State::Written));
         draft.map(|draft| Text::Shared(draft.bytes.clone()))
     }
 
@@ -126,13 +131,14 @@ impl Tree {
         self.check_writable().and_then(|()| self.target_of(node)).map_err(|error| error.at(|| self.path_of(node)))?;
         let is_placeholder =
             self.inodes.touched.get_mut(&ino).is_some_and(|touched| std::mem::take(&mut touched.is_placeholder));
+        let handle = self.files.add(Handle::Writer { has_written: false });
         let writers = self.files.writers.entry(ino).or_default();
         writers.count += 1;
         if truncate || is_placeholder {
-            writers.draft = Some(Draft { bytes: Arc::default(), state: State::Emptied });
+            writers.draft = Some(Draft { bytes: Arc::default(), state: State::Emptied(handle) });
             self.inodes.touch(ino);
         }
-        Ok(Opened { handle: self.files.add(Handle::Writer { has_written: false }), direct, keep_cache: false })
+        Ok(Opened { handle, direct, keep_cache: false })
     }
 
     pub fn read(&mut self, ino: Ino, handle: u64, offset: u64, len: u32) -> Result<Slice> {
@@ -141,7 +147,11 @@ impl Tree {
             _ => self.current_content(ino)?,
         };
         let read = self.data().values.read(&content, offset, len.into());
-        read.map_err(|miss| Error::from(miss).at(|| self.node(ino).map(|node| self.path_of(node)).unwrap_or_default()))
+        read.map_err(|miss| Error::from(miss).at(|| self.path_of_ino(ino)))
+    }
+
+    fn path_of_ino(&self, ino: Ino) -> String {
+        self.node(ino).map(|node| self.path_of(node)).unwrap_or_default()
     }
 
     pub(super) fn current_content(&self, ino: Ino) -> Result<Text<'static>> {
@@ -193,12 +203,12 @@ impl Tree {
             self.files.set_state(ino, State::Failed(errno));
             self.stale.push(ino);
         }
-        error.at(|| self.node(ino).map(|node| self.path_of(node)).unwrap_or_default())
+        error.at(|| self.path_of_ino(ino))
     }
 
-    fn note_written(&mut self, handle: u64) {
+    fn note_written(&mut self, handle: u64, written: bool) {
         if let Some(Handle::Writer { has_written }) = self.files.handles.get_mut(&handle) {
-            *has_written = true;
+            *has_written = written;
         }
     }
 
@@ -216,11 +226,11 @@ impl Tree {
                 is_at_end = start + data.len() == bytes.len();
             },
         );
-        edited
-            .and_then(|()| if is_at_end { self.judge(ino) } else { Ok(()) })
-            .map_err(|error| self.fail_draft(ino, error))?;
-        self.note_written(handle);
-        Ok(())
+        let judged = edited.and_then(|()| if is_at_end { self.judge(ino) } else { Ok(()) });
+        if !matches!(judged, Err(Error::NotYet(_))) {
+            self.note_written(handle, judged.is_ok());
+        }
+        judged.map_err(|error| self.fail_draft(ino, error))
     }
 
     /// Fails if it can already be known that the draft will be refused.
@@ -243,8 +253,9 @@ impl Tree {
 
     pub(super) fn truncate(&mut self, ino: Ino, size: u64, handle: Option<u64>) -> Result<()> {
         if let Some(handle) = handle.filter(|_| self.files.is_open_for_writing(ino)) {
-            self.edit_draft(ino, size == 0, |_| size, |_| {}).map_err(|error| self.fail_draft(ino, error))?;
-            self.note_written(handle);
+            // A refused truncation has changed nothing, so the draft stays good.
+            self.edit_draft(ino, size == 0, |_| size, |_| {}).map_err(|error| error.at(|| self.path_of_ino(ino)))?;
+            self.note_written(handle, true);
             return Ok(());
         }
         let handle = self.open(ino, true, false)?.handle;
@@ -260,7 +271,7 @@ impl Tree {
             .node(ino)
             .map_err(|_| Error::refused(libc::ESTALE, "a file was replaced or reverted while it was being written"))?;
         self.commit_content(ino, node, content).map_err(|error| error.at(|| self.path_of(node)))?;
-        self.files.set_state(ino, State::Clean);
+        self.files.mark_committed(ino);
         self.stale.push(ino);
         Ok(())
     }
@@ -297,12 +308,22 @@ impl Tree {
 
     /// A close.
     pub fn flush(&mut self, ino: Ino, handle: u64) -> Result<()> {
-        if !matches!(self.files.handles.get(&handle), Some(Handle::Writer { has_written: true }))
-            || !self.files.has_written_draft(ino)
-        {
+        if !matches!(self.files.handles.get(&handle), Some(Handle::Writer { has_written: true })) {
             return Ok(());
         }
-        self.commit(ino).inspect_err(|error| self.reject(ino, error))
+        let result = match self.files.draft(ino).map(|draft| &draft.state) {
+            Some(State::Written) => self.commit(ino).inspect_err(|error| self.reject(ino, error)),
+            Some(&State::Failed(errno)) => {
+                let why = format!("{}: another writer's failure also ended this one's edit", self.path_of_ino(ino));
+                self.notices.refuse_unnoticed(&why);
+                Err(Error::plain(errno))
+            }
+            _ => Ok(()),
+        };
+        if !matches!(result, Err(Error::NotYet(_))) {
+            self.note_written(handle, false);
+        }
+        result
     }
 
     fn reject(&mut self, ino: Ino, error: &Error) {
@@ -330,7 +351,11 @@ impl Tree {
     pub fn fsync(&mut self, ino: Ino, handle: u64) -> Result<bool> {
         // Someone else's fsync must not commit what a writer has only emptied so far.
         if matches!(self.files.handles.get(&handle), Some(Handle::Writer { .. })) || self.files.has_written_draft(ino) {
-            self.sync_draft(ino)?;
+            let synced = self.sync_draft(ino);
+            if !matches!(synced, Err(Error::NotYet(_))) {
+                self.note_written(handle, false);
+            }
+            synced?;
         }
         Ok(!matches!(self.node(ino)?, Node::Loose(_)))
     }
@@ -338,7 +363,9 @@ impl Tree {
     /// The last close of an open file. It cannot fail, so a refusal is kept for the next save to report.
     pub fn release(&mut self, ino: Ino, handle: u64) -> Result<()> {
         let is_writer = matches!(self.files.handles.get(&handle), Some(Handle::Writer { .. }));
-        if is_writer && self.files.writers.get(&ino).is_some_and(|writers| writers.count == 1) {
+        let has_emptied =
+            matches!(self.files.draft(ino), Some(Draft { state: State::Emptied(by), .. }) if *by == handle);
+        if has_emptied || (is_writer && self.files.writers.get(&ino).is_some_and(|writers| writers.count == 1)) {
             self.commit_last(ino)?;
         }
         self.close(ino, handle);
@@ -347,7 +374,7 @@ impl Tree {
 
     fn commit_last(&mut self, ino: Ino) -> Result<()> {
         let pending = self.inodes.node(ino).filter(|node| self.creation_of(*node).is_some());
-        let is_unwritten = matches!(self.files.draft(ino), Some(Draft { state: State::Emptied, .. }));
+        let is_unwritten = matches!(self.files.draft(ino), Some(Draft { state: State::Emptied(_), .. }));
         match self.commit(ino) {
             Err(wait @ Error::NotYet(_)) => return Err(wait),
             // An empty new file may be vim's probe, or be filled next. It stays, and is reported if it lasts.
@@ -360,9 +387,8 @@ impl Tree {
             Some(State::Failed(_)) => {}
             _ => return Ok(()),
         }
-        if let Some(node @ Node::Loose(id)) = pending {
-            self.loose.remove(id);
-            self.inodes.release(node);
+        if let Some(Node::Loose(id)) = pending {
+            self.abandon(id);
         }
         self.stale.push(ino);
         Ok(())
@@ -399,8 +425,7 @@ impl Tree {
             if !self.inodes.known(node).is_some_and(|ino| self.files.is_open_for_writing(ino)) {
                 self.notices
                     .refuse_unnoticed(&format!("{}: it was left empty, which is not valid there", self.path_of(node)));
-                self.loose.remove(id);
-                self.stale.extend(self.inodes.release(node));
+                self.abandon(id);
             }
         }
     }
@@ -412,7 +437,7 @@ impl Tree {
             .files
             .writers
             .keys()
-            .filter(|ino| self.files.has_written_draft(**ino))
+            .filter(|ino| self.files.shown_draft(**ino).is_some())
             .filter_map(|ino| self.inodes.node(*ino));
         let paths: std::collections::BTreeSet<String> = loose.chain(drafts).map(|node| self.path_of(node)).collect();
         paths.into_iter().filter(|path| !path.is_empty()).collect()

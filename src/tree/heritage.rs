@@ -7,8 +7,8 @@ use std::time::{Duration, Instant};
 
 use super::node::Node;
 use crate::rdb::{Kind, Meta, Text};
-use crate::store::Key;
 use crate::store::key::SharedElement;
+use crate::store::{Edit, Key};
 
 /// How long a removed name waits for the process that removed it to create it again.
 const WINDOW: Duration = Duration::from_secs(5);
@@ -24,6 +24,8 @@ pub struct Heritage {
     pub exists: bool,
     /// The file was made by a tool that copies or replaces files, so its content is meant exactly.
     pub is_copy: bool,
+    /// Brings back what was removed to make way for this file, should its content be refused.
+    pub undo: Option<Arc<Edit>>,
 }
 
 #[derive(Clone)]
@@ -36,7 +38,7 @@ impl Heritage {
     pub fn of_key(key: &Arc<Key>) -> Self {
         let kind = Some(key.kind()).filter(|kind| *kind != Kind::String && !kind.is_collection());
         let old_text = (key.kind() == Kind::String).then(|| OldText::Key(key.clone()));
-        Self { meta: key.meta.clone(), kind, old_text, exists: true, is_copy: false }
+        Self { meta: key.meta.clone(), kind, old_text, exists: true, is_copy: false, undo: None }
     }
 
     pub fn of_element(element: &SharedElement) -> Self {
@@ -47,6 +49,7 @@ impl Heritage {
             old_text: Some(OldText::Element(element.value.text().clone())),
             exists: true,
             is_copy: false,
+            undo: None,
         }
     }
 

@@ -1,7 +1,10 @@
 //! Removing files and directories.
 
+use std::sync::Arc;
+
+use super::heritage::Heritage;
 use super::loose::{Loose, What};
-use super::node::{Facet, Node};
+use super::node::{Facet, LooseId, Node};
 use super::{Caller, Error, FileKind, Ino, Result, Tree};
 use crate::rdb::Text;
 use crate::store::{Edit, Outcome};
@@ -21,11 +24,14 @@ impl Tree {
             self.check_writable()?;
             let node = self.child(parent, name)?.ok_or(Error::plain(libc::ENOENT))?;
             self.check_removable(node, is_dir)?;
-            let (heritage, content) = (self.heritage_of(node)?, self.last_content(node));
+            let (heritage, content) = (
+                Heritage { undo: self.undo_of(node)?.map(Arc::new), ..self.heritage_of(node)? },
+                self.last_content(node),
+            );
             self.atomically(|tree, outcomes| tree.stage_removal(node, outcomes))?;
             self.orphan(node, content);
             self.settle_removal(node);
-            if heritage.exists && !is_dir {
+            if (heritage.exists || heritage.undo.is_some()) && !is_dir {
                 self.departures.note(parent, name, caller.pid, heritage);
             }
             Ok(())
@@ -33,6 +39,33 @@ impl Tree {
         attempt().map_err(|error: Error| error.at(|| self.path_in(parent, name)))?;
         self.inodes.touch(dir);
         Ok(())
+    }
+
+    /// The edit that brings a node back after its removal.
+    fn undo_of(&self, node: Node) -> Result<Option<Edit>> {
+        Ok(Some(match node {
+            Node::Key(id, Facet::Value | Facet::Json | Facet::Dump) => Edit::Put((*self.key(id)?).clone().into()),
+            Node::Key(id, Facet::Element(element)) => Edit::PutElement(id, (*self.element(id, element)?).clone()),
+            Node::Key(id, Facet::Expires) => Edit::Expire(id, self.key(id)?.meta.expires),
+            Node::Function(_) => Edit::SetFunctions(self.data().functions()?.to_vec()),
+            _ => return Ok(None),
+        }))
+    }
+
+    /// Ends a new file whose content was refused. If its process had removed the name to replace it, as `install` does, the old value returns.
+    pub(super) fn abandon(&mut self, id: LooseId) {
+        let Some(loose) = self.loose.remove(id) else { return };
+        self.stale.extend(self.inodes.release(Node::Loose(id)));
+        let (Some(undo), Some((dir, name))) = (loose.heritage.undo, loose.place) else { return };
+        let restore = |tree: &mut Self| {
+            if tree.child(dir, &name)?.is_none() { tree.apply(Arc::unwrap_or_clone(undo)).map(drop) } else { Ok(()) }
+        };
+        if restore(self).is_err() {
+            self.notices.refuse_unnoticed(&format!(
+                "{}: it was removed to be replaced, and its new content was refused",
+                self.path_in(dir, &name)
+            ));
+        }
     }
 
     pub(super) fn check_removable(&mut self, node: Node, is_dir: bool) -> Result<()> {

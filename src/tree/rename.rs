@@ -1,12 +1,15 @@
 //! Renaming: moving a key, or writing one file's content under another name.
 
 use super::heritage::Heritage;
-use super::lookup::TYPE_FILE;
+use super::lookup::{STREAM_FILE, TYPE_FILE};
 use super::loose::{Loose, What};
 use super::node::{Facet, LooseId, Node};
 use super::target::Target;
 use super::{Caller, Error, FileKind, Ino, Result, Tree};
+use crate::rdb::Kind;
 use crate::store::{Edit, KeyId};
+use crate::text::names;
+use crate::text::scalar::parse_kind;
 
 /// One rename, resolved.
 struct Move<'a> {
@@ -147,9 +150,21 @@ impl Tree {
             self.settle_removal(source);
         }
         self.settle(&written, false);
-        self.stale.extend(self.inodes.rebind(ino, written.node));
+        if written.node.is_derived() {
+            // The kernel keeps the source's long-lived name, which no view may have; a dead inode makes it ask again.
+            self.files.mark_committed(ino);
+            self.inodes.release(Node::Loose(aside));
+        } else {
+            self.stale.extend(self.inodes.rebind(ino, written.node));
+        }
         self.loose.remove(aside);
-        self.inodes.touched.entry(ino).or_default().is_new &= !heritage.exists;
+        self.inodes.touched.entry(ino).and_modify(|touched| touched.is_new &= !heritage.exists);
+        if !removes_source {
+            self.notices.warn(format!(
+                "{} was copied, not moved: a rename inside a view leaves the source; move the key itself",
+                self.path_of(source)
+            ));
+        }
         Ok(())
     }
 
@@ -171,6 +186,17 @@ impl Tree {
         let place = Some((rename.dir, rename.name.to_vec()));
         let content = if kind == FileKind::File { self.content(source)? } else { crate::rdb::Text::default() };
         let (heritage, last) = (self.heritage_of(source)?, victim.and_then(|victim| self.last_content(victim)));
+        if let (Some(edited @ Node::Loose(id)), FileKind::File, true) = (victim, kind, self.is_new(ino)) {
+            // Replacing is editing here too: the scratch file keeps what it stands for, and the temporary key goes.
+            self.atomically(|tree, outcomes| tree.stage_removal(source, outcomes))?;
+            self.orphan(edited, last);
+            self.inodes.rebind(ino, edited);
+            self.inodes.touched.entry(ino).or_default().is_new &=
+                self.loose.get(id).is_some_and(|loose| loose.shadows.is_none());
+            self.settle_removal(source);
+            self.loose.update(id, |loose| loose.what = What::File(content));
+            return Ok(());
+        }
         if let Some(victim) = victim {
             self.atomically(|tree, outcomes| tree.stage_removal(victim, outcomes))?;
             self.orphan(victim, last);
@@ -187,13 +213,17 @@ impl Tree {
         } else if let (Node::Key(id, _), FileKind::Dir) = (source, kind) {
             self.loose.add(Loose { place, what: What::Alias(id), heritage, shadows: Some(source) });
         } else {
-            let shadows =
-                Some(source).filter(|source| matches!(source, Node::Key(_, Facet::Value | Facet::Element(_))));
-            let id = self.loose.add(Loose { place, what: What::File(content), heritage, shadows });
+            let is_data = matches!(source, Node::Key(_, Facet::Value | Facet::Element(_)));
+            let id = self.loose.add(Loose {
+                place,
+                what: What::File(content),
+                heritage,
+                shadows: is_data.then_some(source),
+            });
             self.inodes.rebind(ino, Node::Loose(id));
-            self.hidden.extend(
-                Some(source).filter(|source| matches!(source, Node::Key(_, Facet::TypeFile | Facet::StreamFile))),
-            );
+            if matches!(source, Node::Key(_, Facet::TypeFile | Facet::StreamFile)) {
+                self.settle_removal(source);
+            }
         }
         Ok(())
     }
@@ -208,28 +238,42 @@ impl Tree {
         // The type comes first, and a stream's description after its entries.
         children.sort_by_key(|(_, name)| (name != TYPE_FILE.as_bytes(), name.starts_with(b".")));
         let meta = self.heritage_of(rename.source)?.meta;
-        let (id, written) = self.atomically(|tree, outcomes| {
-            let (id, mut written) = (tree.stage_collection(db, rename.name, meta, outcomes)?, Vec::new());
-            for (child, name) in &children {
-                let node = tree.node_of_loose(*child);
-                if tree.is_scratch_place(Node::value(id), name)? {
-                    continue;
-                }
-                if tree.kind_of(node)? != FileKind::File {
-                    return Err(Error::refused(libc::EPERM, "a collection can hold only files"));
-                }
-                let heritage = Heritage { old_text: None, is_copy: true, ..tree.heritage_of(node)? };
-                let (target, content) = (tree.target_in(Node::value(id), name)?, tree.content(node)?);
-                tree.stage_removal(node, outcomes)?;
-                written.push((node, tree.stage_write(&target, content, &heritage, outcomes)?.node));
+        let is_stream = self.loose.find(rename.source, TYPE_FILE.as_bytes()).is_some_and(|id| {
+            self.content(Node::Loose(id)).is_ok_and(|text| {
+                text.held().is_some_and(|text| parse_kind(text).is_ok_and(|kind| kind == Kind::Stream))
+            })
+        });
+        let is_data = |name: &[u8]| {
+            !names::is_scratch(name) || name == TYPE_FILE.as_bytes() || (is_stream && name == STREAM_FILE.as_bytes())
+        };
+        let mut files = Vec::new();
+        for (child, name) in children.iter().filter(|child| is_data(&child.1)) {
+            let node = self.node_of_loose(*child);
+            if self.kind_of(node)? != FileKind::File {
+                return Err(Error::refused(libc::EPERM, "a collection can hold only files"));
             }
-            Ok((id, written))
+            files.push((
+                node,
+                name,
+                self.content(node)?,
+                Heritage { old_text: None, is_copy: true, ..self.heritage_of(node)? },
+            ));
+        }
+        let (id, stored) = self.atomically(|tree, outcomes| {
+            // What the files were renamed from goes first, as it may be in the key that is about to be replaced.
+            files.iter().try_for_each(|file| tree.stage_removal(file.0, outcomes))?;
+            let (id, mut stored) = (tree.stage_collection(db, rename.name, meta, outcomes)?, Vec::new());
+            for (_, name, content, heritage) in &files {
+                let target = tree.target_in(Node::value(id), name)?;
+                stored.push(tree.stage_write(&target, content.clone(), heritage, outcomes)?.node);
+            }
+            Ok((id, stored))
         })?;
+        let inos: Vec<Ino> = files.iter().map(|file| self.inodes.number(file.0)).collect();
+        files.iter().for_each(|file| self.settle_removal(file.0));
         self.retire_key(id, false);
-        for (node, stored) in written {
-            let ino = self.inodes.number(node);
-            self.inodes.rebind(ino, stored);
-            self.settle_removal(node);
+        for (ino, node) in inos.into_iter().zip(stored) {
+            self.inodes.rebind(ino, node);
             self.stale.push(ino);
         }
         for (child, name) in children {

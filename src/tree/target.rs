@@ -2,7 +2,7 @@
 
 use super::heritage::Heritage;
 use super::lookup::{STREAM_FILE, TYPE_FILE};
-use super::loose::What;
+use super::loose::{Loose, What};
 use super::node::{Facet, Meta, Node};
 use super::{Error, Result, Tree};
 use crate::rdb::{Kind, Name};
@@ -104,7 +104,11 @@ impl Tree {
         Ok(match node {
             Node::Key(id, Facet::Element(element)) => Heritage::of_element(&self.element(id, element)?),
             Node::Key(id, Facet::Value | Facet::Json | Facet::Dump) => Heritage::of_key(&self.key(id)?),
-            Node::Loose(id) => self.loose.get(id).map(|loose| loose.heritage.clone()).unwrap_or_default(),
+            Node::Loose(id) => match self.loose.get(id) {
+                // Its key can still be edited through a view.
+                Some(Loose { shadows: Some(stored), .. }) => self.heritage_of(*stored)?,
+                loose => loose.map(|loose| loose.heritage.clone()).unwrap_or_default(),
+            },
             _ => Heritage::default(),
         })
     }

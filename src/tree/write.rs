@@ -128,6 +128,11 @@ impl Tree {
             Newline::Raw => return content,
         };
         if drops_newline {
+            if line.len() as u64 == super::content::LONGEST_TEXT {
+                *warning = Some(
+                    "at exactly this size, a file with a final newline may be either of two values; it was taken as text",
+                );
+            }
             return line.to_vec().into();
         }
         if old.is_some_and(|old| !old.ends_with(b"\n")) {

@@ -93,7 +93,8 @@ impl Tree {
     }
 
     fn set_expiry(&mut self, ino: Ino, expires: Option<i64>) -> Result<()> {
-        match self.settled_node(ino)? {
+        let node = self.settled_node(ino)?;
+        match self.stored_behind(node).unwrap_or(node) {
             Node::Key(id, Facet::Value) => self.apply(Edit::Expire(id, expires)).map(drop),
             Node::Key(id, Facet::Element(element)) => {
                 let element = Element { expires, ..(*self.element(id, element)?).clone() };
@@ -110,7 +111,9 @@ impl Tree {
     fn set_cursor(&mut self, node: Node, value: &[u8]) -> Result<()> {
         self.check_writable()?;
         match (node, scalar::trimmed(value)?.parse()) {
-            (Node::Key(id, Facet::Value), Ok(cursor @ ..u64::MAX)) => self.apply(Edit::SetCursor(id, cursor)).map(drop),
+            (Node::Key(id, Facet::Value), Ok(cursor)) if cursor < u64::MAX => {
+                self.apply(Edit::SetCursor(id, cursor)).map(drop)
+            }
             _ => Err(Error::invalid("a cursor is an index, and belongs to an array")),
         }
     }

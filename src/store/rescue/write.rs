@@ -1,7 +1,9 @@
 //! Writing a rescue file. It reads the dump only for values that an edit moved or restored.
 
+use crate::rdb::Error;
 use std::io::Write;
 use std::os::unix::ffi::OsStrExt;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use super::{Header, MAGIC, VERSION, tag};
 use crate::rdb::listpack::Backlen;
@@ -26,7 +28,9 @@ pub fn write(sink: &mut Sink<'_>, frozen: &Frozen, header: &Header) -> Result<()
     out.byte(format.backlen.map_or(0, |form| if form == Backlen::Long { 1 } else { 2 }))?;
     for change in frozen.changes() {
         let mut record = Plain(Spill::default());
-        match (write_change(&mut record, &frozen.data, &change), change.after.or(change.before)) {
+        // The bug that made a rescue necessary may be in encoding this very key.
+        let written = catch_unwind(AssertUnwindSafe(|| write_change(&mut record, &frozen.data, &change)));
+        match (written.unwrap_or_else(|_| Err(Error::invalid("rdbfs met a bug"))), change.after.or(change.before)) {
             (Err(error), Some(key)) => {
                 log::error!(
                     "the edit of {} could not be rescued: {error}",
@@ -67,7 +71,7 @@ fn write_change(out: &mut dyn Output, data: &Dataset, change: &Change) -> Result
         && after.stored().is_some()
         && before.body.is(&after.body)
     {
-        return write_patch(&mut Writer::new(out, format, true), before, after);
+        return write_patch(&mut Writer::new(out, format, true), data, before, after);
     }
     if let Some(before) = &change.before {
         write_place(&mut Writer::new(out, format, true), tag::REMOVE, before)?;
@@ -81,7 +85,7 @@ fn write_change(out: &mut dyn Output, data: &Dataset, change: &Change) -> Result
     write_key(out, data, after, true)
 }
 
-fn write_patch(out: &mut Writer<'_>, before: &Key, after: &Key) -> Result<()> {
+fn write_patch(out: &mut Writer<'_>, data: &Dataset, before: &Key, after: &Key) -> Result<()> {
     write_place(out, tag::PATCH, before)?;
     // The new place and expiry, as the record of an empty string.
     out.length(after.db.into())?;
@@ -100,11 +104,12 @@ fn write_patch(out: &mut Writer<'_>, before: &Key, after: &Key) -> Result<()> {
         out.byte(new.is_some().into())?;
         new.map_or(Ok(()), |element| write_element(out, &element))?;
     }
+    let has_new_meta = after.kind() == Kind::Stream && before.edits.extra != after.edits.extra;
     let meta = match after.edits.extra.as_deref() {
-        Some(Extra::Stream(meta)) if after.kind() == Kind::Stream => Some(meta),
-        _ => None,
+        Some(Extra::Stream(meta)) => Some((**meta).clone()),
+        _ => has_new_meta.then(|| crate::snapshot::blocking(|| data.contents(after)?.stream_meta())).transpose()?,
     };
-    out.string(meta.map(|meta| stream_json::render(meta).to_string()).unwrap_or_default().as_bytes())
+    out.string(meta.map(|meta| stream_json::render(&meta).to_string()).unwrap_or_default().as_bytes())
 }
 
 fn write_element(out: &mut Writer<'_>, element: &Element<'_>) -> Result<()> {

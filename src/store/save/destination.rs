@@ -91,8 +91,9 @@ impl Destination {
 
     /// Returns whether anything had to be written.
     pub fn save(&mut self, frozen: &Frozen, force: bool, progress: &AtomicU64) -> Result<bool, SaveError> {
-        let is_foreign = || self.check(&self.path, self.stamp, false).is_err();
-        if !(self.unsure || frozen.has_changes() || (force && is_foreign())) {
+        // Edits that were saved to a file which has since gone are unsaved again.
+        let is_displaced = || self.disk.stamp(&self.path).is_ok_and(|found| found != self.stamp);
+        if !(self.unsure || frozen.has_changes() || ((force || self.checksum.is_some()) && is_displaced())) {
             return Ok(false);
         }
         let (disk, path) = (self.disk.clone(), self.path.clone());

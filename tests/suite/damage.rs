@@ -1,0 +1,127 @@
+//! Cut and changed dumps: no panic, no hang, and no listing that is silently short.
+
+use std::io::sink;
+
+use rdbfs::batch::convert::salvage;
+use rdbfs::batch::select::Selector;
+use rdbfs::batch::{check, export};
+use rdbfs::snapshot::input::Input;
+
+use crate::script;
+use crate::support::offline::Offline;
+use crate::support::{Dice, Sandbox, dumps_in, project};
+
+fn corpus() -> impl Iterator<Item = (String, Vec<u8>)> {
+    let dumps =
+        dumps_in(&project("tests/corpus")).into_iter().filter(|path| !path.to_string_lossy().contains("count-65535"));
+    dumps.map(|path| (path.display().to_string(), std::fs::read(path).unwrap()))
+}
+
+/// More rounds make a longer run: `RDBFS_TEST_ROUNDS=2000`.
+fn rounds() -> usize {
+    std::env::var("RDBFS_TEST_ROUNDS").map_or(25, |rounds| rounds.parse().unwrap())
+}
+
+fn problems(bytes: &[u8]) -> u64 {
+    check::run(&Input::memory(bytes.to_vec()), &Selector::default(), None, &mut |_| {})
+        .map_or(1, |verdict| verdict.problems)
+}
+
+#[test]
+fn a_cut_dump_never_lists_as_if_it_were_whole() {
+    let mut dice = Dice(1);
+    for (name, whole) in corpus() {
+        let all = Offline::open(whole.clone()).unwrap().everything().unwrap();
+        for cut in (0..rounds()).map(|_| dice.below(whole.len())).chain([whole.len() - 1, whole.len() - 9]) {
+            match Offline::open(whole[..cut].to_vec())
+                .map(|mut tree| (tree.everything(), tree.stat("db0/absent").err()))
+            {
+                // Only what follows the checksum can be cut unnoticed.
+                Ok((Ok(listed), _)) => {
+                    assert!(listed == all && (name.ends_with(".aof") || name.contains("stdout")), "{name} at {cut}")
+                }
+                Ok((Err(errno), missed)) => {
+                    assert_eq!((errno, missed), (libc::EIO, Some(libc::EIO)), "{name} at {cut}")
+                }
+                Err(_) => assert!(cut < 9, "{name} at {cut}"),
+            }
+        }
+    }
+}
+
+fn changed(whole: &[u8], dice: &mut Dice) -> Vec<u8> {
+    let mut bytes = whole.to_vec();
+    let body = bytes.len() - 8;
+    bytes[body..].fill(0);
+    for _ in 0..1 + dice.below(3) {
+        let any = dice.below(256) as u8;
+        bytes[9 + dice.below(body - 9)] = dice.pick(&[any, any, 0, 0x7f, 0x80, 0x81, 0xc3, 0xff]);
+    }
+    bytes
+}
+
+#[test]
+fn changed_bytes_give_data_or_an_error() {
+    let (mut dice, mut sound, mut damaged) = (Dice(2), 0, 0);
+    for (name, whole) in corpus() {
+        for round in 0..rounds() {
+            let bytes = changed(&whole, &mut dice);
+            let (input, listed) = (Input::memory(bytes.clone()), Offline::open(bytes.clone()).unwrap().everything());
+            let exported = export::run(&input, &Selector::default(), export::Form::Jsonl, &mut sink());
+            if problems(&bytes) == 0 {
+                assert!(listed.is_ok() && exported.is_ok(), "{name}, round {round}: check passes what cannot be read");
+                sound += 1;
+            } else {
+                assert!(listed.err().is_none_or(|errno| errno == libc::EIO), "{name}, round {round}");
+                (round < 5).then(|| salvage::find(&input).unwrap());
+                damaged += 1;
+            }
+        }
+    }
+    assert!(sound > 0 && damaged > 0);
+}
+
+#[test]
+fn the_real_binary_survives_damage_under_a_memory_cap() {
+    let (sandbox, mut dice) = (Sandbox::new(), Dice(3));
+    let whole = std::fs::read(project("tests/corpus/redis-8.8-all.rdb")).unwrap();
+    (0..20).for_each(|round| {
+        std::fs::write(sandbox.path(&format!("bad-{round}.rdb")), changed(&whole, &mut dice)).unwrap()
+    });
+    sandbox.sh(r#"ulimit -d 262144
+        for dump in bad-*.rdb; do
+            for command in check export report 'grep x' 'convert --salvage --lossy --on-clash first -o out.rdb'; do
+                code=0; rdbfs $command $dump >/dev/null 2>errors || code=$?
+                [[ $code == [0145] ]] || die "$command $dump exited $code: $(cat errors)"
+            done
+            says ok rdbfs check out.rdb
+            if rdbfs mount $dump m 2>errors; then { tar c m 2>/dev/null || true; } | wc -c; rdbfs unmount m; else grep -q 'byte [0-9]' errors; fi
+        done
+        is "$(cat state/*.log | grep -c bug)" 0"#);
+}
+
+script!(
+    damage_found_after_the_mount_makes_it_read_only,
+    r#"{ echo '{"key":"first","type":"string","value":"kept"}'
+      for n in $(seq 20); do printf '{"key":"big%s","type":"string","value":"%s"}\n' $n "$(head -c 750000 /dev/urandom | base64 -w0)"; done
+    } | rdbfs convert - --no-compression -o big.rdb
+    truncate -s -1500000 big.rdb
+    exits 5 'key "big19"' rdbfs mount --verify big.rdb m
+    rdbfs mount big.rdb m
+    holds m/db0/first kept
+    refused 'Input/output error' 'ls m/db0'
+    refused 'Input/output error' 'cat m/db0/absent'
+    refused 'Read-only file system' 'printf x > m/db0/first'
+    says 'key "big19"' fact damage"#
+);
+
+script!(
+    limits_are_refused_by_name,
+    r#"printf 'REDIS0011\xfe\x80\xff\xff\xff\xff\xff\0\0\0\0\0\0\0\0' > db.rdb
+    exits 5 'above the limit of 2147483647' rdbfs mount db.rdb m
+    printf '{"key":"k","type":"json","value":%s}' "$(printf '[%.0s' $(seq 100000))" > deep.jsonl
+    exits 5 'deeper than the limit' rdbfs convert deep.jsonl -o out.rdb
+    rdbfs mount dump.rdb m
+    refused 'File too large' 'truncate -s 3G m/db0/greeting'
+    holds m/db0/greeting 'Hello, world'"#
+);

@@ -1,0 +1,126 @@
+//! A directory in which scripts run the real binary. Whatever they mount is unmounted on drop, or when time runs out.
+
+use std::fs;
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
+use std::time::Duration;
+
+use rdbfs::mount::table;
+
+use super::project;
+
+const TIME_LIMIT: Duration = Duration::from_secs(240);
+
+/// A new namespace has copies of the other tests' mounts, which would keep those alive.
+const FOREIGN: &str = "findmnt -nlt fuse.rdbfs -o TARGET | xargs -r umount -i -c -l 2> /dev/null || true";
+
+pub struct Sandbox {
+    dir: tempfile::TempDir,
+    _watchdog: Sender<()>,
+}
+
+fn unmount_all(dir: &Path) {
+    for mount in table::all().into_iter().rev().filter(|mount| mount.dir.starts_with(dir)) {
+        let run =
+            |words: &[&str]| Command::new("timeout").args(["-s", "KILL", "5"]).args(words).arg(&mount.dir).output();
+        if !run(&[env!("CARGO_BIN_EXE_rdbfs"), "unmount", "--discard"]).is_ok_and(|output| output.status.success()) {
+            let _ = run(&["umount", "-i", "-c", "-f"]).and_then(|_| run(&["umount", "-i", "-c", "-l"]));
+        }
+    }
+}
+
+impl Sandbox {
+    /// It starts with the sample as `dump.rdb`.
+    pub fn new() -> Self {
+        assert!(
+            nix::unistd::geteuid().is_root(),
+            "these tests mount and switch users, so they need root; run scripts/test"
+        );
+        let dir = tempfile::Builder::new().prefix("rdbfs-test-").tempdir().unwrap();
+        fs::set_permissions(dir.path(), fs::Permissions::from_mode(0o755)).unwrap();
+        fs::copy(project("docs/sample.rdb"), dir.path().join("dump.rdb")).unwrap();
+        let ((watchdog, dropped), path) = (channel(), dir.path().to_owned());
+        std::thread::spawn(move || {
+            (dropped.recv_timeout(TIME_LIMIT) == Err(RecvTimeoutError::Timeout)).then(|| unmount_all(&path))
+        });
+        Self { dir, _watchdog: watchdog }
+    }
+
+    pub fn with(dump: impl AsRef<Path>) -> Self {
+        let sandbox = Self::new();
+        fs::write(sandbox.path("dump.rdb"), fs::read(project("tests/corpus").join(dump)).unwrap()).unwrap();
+        sandbox
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.dir.path().join(name)
+    }
+
+    /// Runs a script with the functions of `prelude.sh`, and returns its output.
+    #[track_caller]
+    pub fn sh(&self, script: &str) -> String {
+        self.run(&[], script)
+    }
+
+    /// Runs a script in mount, network and pid namespaces of its own, so that what it changes and starts ends with it.
+    #[track_caller]
+    pub fn sh_isolated(&self, script: &str) -> String {
+        self.run(
+            &["unshare", "--mount", "--net", "--pid", "--fork", "--mount-proc", "--kill-child"],
+            &format!("{FOREIGN}; {script}"),
+        )
+    }
+
+    #[track_caller]
+    fn run(&self, wrapper: &[&str], script: &str) -> String {
+        let programs = Path::new(env!("CARGO_BIN_EXE_rdbfs")).parent().unwrap();
+        // Files, not pipes: a process that the script leaves running must not hold up the test.
+        let [out, errors] = [(); 2].map(|()| tempfile::NamedTempFile::new().unwrap());
+        let status = Command::new("timeout")
+            .args(["-s", "KILL", &TIME_LIMIT.as_secs().to_string()])
+            .args(wrapper)
+            .args(["bash", "-c", &format!("source '{}'; {script}", project("tests/support/prelude.sh").display())])
+            .current_dir(self.dir.path())
+            .env("PATH", format!("{}:{}:/usr/sbin:/sbin", programs.display(), std::env::var("PATH").unwrap()))
+            .envs([("LC_ALL", "C.UTF-8"), ("TERM", "xterm")])
+            .envs([("HOME", self.path("")), ("RDBFS_STATE_DIR", self.path("state"))])
+            .envs([("CORPUS", project("tests/corpus")), ("PROJECT", project(""))])
+            .stdin(Stdio::null())
+            .stdout(out.reopen().unwrap())
+            .stderr(errors.reopen().unwrap())
+            .status()
+            .unwrap();
+        let [out, errors] = [out, errors].map(|file| String::from_utf8_lossy(&fs::read(file).unwrap()).into_owned());
+        assert!(
+            status.success(),
+            "the script ended with {status}:\n{}",
+            &errors[errors.floor_char_boundary(errors.len().saturating_sub(3000))..]
+        );
+        out
+    }
+}
+
+impl Drop for Sandbox {
+    fn drop(&mut self) {
+        unmount_all(self.dir.path());
+    }
+}
+
+/// A test that is one script, run beside the sample or a dump from the corpus.
+#[macro_export]
+macro_rules! script {
+    ($name:ident, $script:expr) => {
+        #[test]
+        fn $name() {
+            $crate::support::Sandbox::new().sh($script);
+        }
+    };
+    ($name:ident, $dump:expr, $script:expr) => {
+        #[test]
+        fn $name() {
+            $crate::support::Sandbox::with($dump).sh($script);
+        }
+    };
+}
