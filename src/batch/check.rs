@@ -19,6 +19,8 @@ pub struct Verdict {
     pub format: Format,
     pub keys: u64,
     pub problems: u64,
+    /// The first problems, by offset.
+    pub listed: Vec<Error>,
     /// The walk could not go on past a record that is not damaged, only unknown.
     pub met_unsupported: bool,
     pub has_checksum: bool,
@@ -27,51 +29,60 @@ pub struct Verdict {
     pub obstacles: BTreeMap<String, Option<String>>,
 }
 
+/// Two threads walk the file, and each validates the keys that start in every other stripe of this size.
+const STRIPE: u64 = 1 << 20;
+/// Further problems are only counted.
+const LISTED: usize = 1000;
+
 struct Check<'a> {
     verdict: Verdict,
     server: Option<&'a Server>,
-    report: &'a mut dyn FnMut(&Error),
     validator: Validator,
     libraries: HashSet<Vec<u8>>,
 }
 
-/// `report` hears of each problem as it is found.
-pub fn run(
-    input: &Input,
-    selector: &Selector,
-    server: Option<&Server>,
-    report: &mut dyn FnMut(&Error),
-) -> Result<Verdict> {
-    let (format, obstacles) = (input.format()?, BTreeMap::new());
-    let verdict = Verdict {
-        format,
-        keys: 0,
-        problems: 0,
-        met_unsupported: false,
-        has_checksum: false,
-        has_commands: false,
-        obstacles,
+pub fn run(input: &Input, selector: &Selector, server: Option<&Server>) -> Result<Verdict> {
+    let format = input.format()?;
+    let new = || {
+        let (keys, problems, listed, met_unsupported, has_checksum, has_commands, obstacles) = Default::default();
+        let verdict =
+            Verdict { format, keys, problems, listed, met_unsupported, has_checksum, has_commands, obstacles };
+        Check { verdict, server, validator: Validator::default(), libraries: HashSet::new() }
     };
-    let mut check = Check { verdict, server, report, validator: Validator::default(), libraries: HashSet::new() };
+    let (mut check, mut second) = (new(), new());
     if server.is_some_and(|server| !server.loads_header(format)) {
         check.obstacle(format!("it does not read the format {format}"), None);
     }
     let mut names = Duplicates::default();
-    if let Err(error) = check.walk(input, selector, &mut names) {
+    let (walked, helped) = std::thread::scope(|scope| {
+        let helper = scope.spawn(|| second.odd_stripes(input, selector, &mut names));
+        (check.walk(input, selector), helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+    });
+    helped?;
+    if let Err(error) = walked {
         check.verdict.met_unsupported = matches!(error.fault(), Fault::Unsupported(_));
         check.problem(error)?;
     }
     check.find_duplicates(input, selector, &mut names)?;
-    Ok(check.verdict)
+    let mut verdict = check.verdict;
+    verdict.problems += second.verdict.problems;
+    verdict.listed.extend(second.verdict.listed);
+    verdict.listed.sort_by_key(Error::offset);
+    second.verdict.obstacles.into_iter().for_each(|(why, key)| _ = verdict.obstacles.entry(why).or_insert(key));
+    Ok(verdict)
+}
+
+fn is_in_odd_stripe(walker: &Walker) -> bool {
+    walker.start / STRIPE % 2 == 1
 }
 
 /// Visits the selected keys up to any damage, which the first walk has reported.
-fn each_name(input: &Input, selector: &Selector, visit: &mut dyn FnMut(&Walker) -> Result<()>) -> Result<()> {
+fn each_name(input: &Input, selector: &Selector, mut visit: impl FnMut(&mut Walker) -> Result<()>) -> Result<()> {
     let mut walker =
         Walker::resume(Reader::new(input.source.clone(), crate::rdb::format::HEADER_LEN as u64), input.format()?, 0);
     loop {
         match walker.advance() {
-            Ok(Record::Key) if selector.accepts_current(&mut walker).unwrap_or(false) => visit(&walker)?,
+            Ok(Record::Key) if selector.accepts_current(&mut walker).unwrap_or(false) => visit(&mut walker)?,
             Ok(Record::End { .. }) | Err(_) => return Ok(()),
             Ok(_) => {}
         }
@@ -84,7 +95,7 @@ impl Check<'_> {
             return Err(error);
         }
         self.verdict.problems += 1;
-        (self.report)(&error);
+        self.verdict.listed.extend((self.verdict.listed.len() < LISTED).then_some(error));
         Ok(())
     }
 
@@ -94,13 +105,24 @@ impl Check<'_> {
         }
     }
 
-    fn walk(&mut self, input: &Input, selector: &Selector, names: &mut Duplicates) -> Result<()> {
+    /// Also collects the names. Damage that ends the walk is left for the other thread to report.
+    fn odd_stripes(&mut self, input: &Input, selector: &Selector, names: &mut Duplicates) -> Result<()> {
+        let walked = each_name(input, selector, |walker| {
+            names.add((walker.key.db, &walker.key.name[..]));
+            if is_in_odd_stripe(walker) { self.key(walker) } else { Ok(()) }
+        });
+        walked.or_else(|error| if error.io().is_some() { Err(error) } else { Ok(()) })
+    }
+
+    fn walk(&mut self, input: &Input, selector: &Selector) -> Result<()> {
         let mut walker = input.walker()?;
         loop {
             match walker.advance()? {
                 Record::Key if selector.accepts_current(&mut walker)? => {
-                    names.add((walker.key.db, &walker.key.name[..]));
-                    self.key(&mut walker)?;
+                    self.verdict.keys += 1;
+                    if !is_in_odd_stripe(&walker) {
+                        self.key(&mut walker)?;
+                    }
                 }
                 Record::End { checksum } => {
                     self.verdict.has_checksum = checksum != 0;
@@ -114,7 +136,6 @@ impl Check<'_> {
 
     #[inline]
     fn key(&mut self, walker: &mut Walker) -> Result<()> {
-        self.verdict.keys += 1;
         let findings = match self.validator.value(&mut walker.value().1) {
             Ok(findings) => findings,
             // If the value's end can be found, the walk goes on; if not, that is the one problem to report.
@@ -188,21 +209,26 @@ impl Check<'_> {
     fn find_duplicates(&mut self, input: &Input, selector: &Selector, names: &mut Duplicates) -> Result<()> {
         let hasher = names.hasher();
         let suspects = names.suspects(|add| {
-            each_name(input, selector, &mut |walker| {
+            each_name(input, selector, |walker| {
                 add(hasher.hash_one((walker.key.db, &walker.key.name[..])));
                 Ok(())
             })
         })?;
         let Some(suspects) = suspects else { return Ok(()) };
-        let mut seen = HashMap::new();
-        each_name(input, selector, &mut |Walker { key, .. }| {
-            let first = suspects
-                .contains((key.db, &key.name[..]))
-                .then(|| *seen.entry((key.db, key.name.clone())).or_insert(key.start));
-            let Some(first) = first.filter(|first| *first != key.start) else { return Ok(()) };
-            let why =
-                format!("a duplicate key: db{} already has it at byte {first}, and a server aborts on that", key.db);
-            self.problem(Error::damaged(why).at(key.start).in_key(&key.name))
+        let mut places = HashMap::new();
+        each_name(input, selector, |Walker { key, .. }| {
+            if suspects.contains((key.db, &key.name[..])) {
+                let (_, second, count) =
+                    places.entry((key.db, key.name.clone())).or_insert((key.start, None::<u64>, 0u64));
+                (*second, *count) = (second.or((*count == 1).then_some(key.start)), *count + 1);
+            }
+            Ok(())
+        })?;
+        places.into_iter().try_for_each(|((db, name), (first, second, count))| {
+            let why = format!(
+                "a duplicate key: db{db} has it {count} times, first at byte {first}, and a server aborts on that"
+            );
+            second.map_or(Ok(()), |second| self.problem(Error::damaged(why).at(second).in_key(&name)))
         })
     }
 }

@@ -17,22 +17,35 @@ pub enum Form {
     Csv,
 }
 
-/// Returns whether the commands of an append-only file follow, which are not exported.
-pub fn run(input: &Input, selector: &Selector, form: Form, out: &mut dyn Write) -> Result<bool> {
-    match form {
-        Form::Jsonl => jsonl(input, selector, out),
-        Form::Resp => resp(input, selector, out),
-        Form::Csv => csv(input, selector, out),
-    }
+#[derive(Default)]
+pub struct Exported {
+    pub keys: u64,
+    /// Expired keys that were left out of commands for a server.
+    pub skipped: u64,
+    /// The commands of an append-only file follow, and are not exported.
+    pub has_commands: bool,
 }
 
-fn jsonl(input: &Input, selector: &Selector, out: &mut dyn Write) -> Result<bool> {
+pub fn run(input: &Input, selector: &Selector, form: Form, out: &mut dyn Write) -> Result<Exported> {
+    let mut exported = Exported::default();
+    exported.has_commands = match form {
+        Form::Jsonl => jsonl(input, selector, out, &mut exported.keys)?,
+        Form::Resp => resp(input, selector, out, &mut exported)?,
+        Form::Csv => csv(input, selector, out, &mut exported.keys)?,
+    };
+    Ok(exported)
+}
+
+fn jsonl(input: &Input, selector: &Selector, out: &mut dyn Write, keys: &mut u64) -> Result<bool> {
     let (mut writer, mut scratch) = (JsonWriter::new(out, input.format()?.dialect), Vec::new());
     let walked = walk(input, |walker, record| {
         match record {
             Record::Key if selector.accepts_current(walker)? => {
                 let (head, mut value) = walker.value();
-                writer.key(head.db, &head.name, &head.meta, &mut value.data(&mut scratch)?)?;
+                selector
+                    .fields()
+                    .apply(&mut value.data(&mut scratch)?, |data| writer.key(head.db, &head.name, &head.meta, data))?;
+                *keys += 1;
             }
             Record::Function { code } if selector.is_everything() => writer.function(&code),
             Record::ModuleAux(aux) if selector.is_everything() => writer.module_aux(&aux)?,
@@ -48,13 +61,16 @@ fn jsonl(input: &Input, selector: &Selector, out: &mut dyn Write) -> Result<bool
     walked.and_then(|has_commands| flushed.map(|()| has_commands))
 }
 
-fn resp(input: &Input, selector: &Selector, out: &mut dyn Write) -> Result<bool> {
+fn resp(input: &Input, selector: &Selector, out: &mut dyn Write, exported: &mut Exported) -> Result<bool> {
     let mut writer = RespWriter::new(out, input.format()?);
     walk(input, |walker, record| {
         match record {
-            Record::Key if selector.accepts_current(walker)? => {
+            Record::Key if !selector.accepts_current(walker)? => {}
+            Record::Key if walker.key.meta.expires.is_some_and(|ms| ms <= selector.now) => exported.skipped += 1,
+            Record::Key => {
                 let (head, mut value) = walker.value();
                 writer.key(head, &mut value)?;
+                exported.keys += 1;
             }
             Record::Function { code } if selector.is_everything() => writer.function(&code)?,
             _ => {}
@@ -79,7 +95,7 @@ pub fn csv_name(name: &[u8]) -> String {
     text
 }
 
-fn csv(input: &Input, selector: &Selector, out: &mut dyn Write) -> Result<bool> {
+fn csv(input: &Input, selector: &Selector, out: &mut dyn Write, keys: &mut u64) -> Result<bool> {
     let mut writer = csv::Writer::from_writer(out);
     let failed = |error: csv::Error| match error.into_kind() {
         csv::ErrorKind::Io(error) => Error::from(error),
@@ -101,6 +117,7 @@ fn csv(input: &Input, selector: &Selector, out: &mut dyn Write) -> Result<bool> 
         let elements = kind.is_collection().then_some(elements);
         let expires = head.meta.expires.map(|ms| time::format(ms).replace('@', "ms "));
         let row = (head.db, csv_name(&head.name), kind.name(), size, elements, expires, head.meta.idle, head.meta.freq);
+        *keys += 1;
         writer.serialize(row).map(|()| true).map_err(failed)
     })?;
     writer.flush()?;

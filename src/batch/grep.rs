@@ -6,10 +6,13 @@ use regex::bytes::{Regex, RegexBuilder};
 
 use super::read::{Found, write_path};
 use super::select::Selector;
-use super::walk_keys;
+use super::walk;
 use crate::rdb::module::tag;
-use crate::rdb::{Data, Element, Name, Result, Text, Value};
+use crate::rdb::stream::StreamMeta;
+use crate::rdb::{Data, Element, Extra, KeyHead, Kind, Name, Record, Result, Text, Value};
 use crate::snapshot::input::Input;
+use crate::text::function::library_name;
+use crate::text::names::{file_name, key_path};
 use crate::text::scalar::score_text;
 
 /// A string that is not held whole is searched in windows that overlap by this much, so a longer match may be missed.
@@ -63,35 +66,68 @@ impl Search {
         })
     }
 
+    /// The names of groups, consumers and producers, and idempotency IDs.
+    fn is_in_stream(&self, meta: &StreamMeta) -> bool {
+        let groups = meta
+            .groups
+            .iter()
+            .flat_map(|group| group.consumers.iter().map(|consumer| &consumer.name).chain([&group.name]));
+        let producers = meta.idmp.iter().flat_map(|idmp| &idmp.producers);
+        groups
+            .chain(producers.flat_map(|producer| producer.ids.iter().map(|id| &id.0).chain([&producer.name])))
+            .any(|name| self.regex.is_match(name))
+    }
+
+    /// Returns the number of paths written.
+    fn key(&self, head: &KeyHead, data: &mut Data<'_>, out: &mut dyn Write) -> Result<u64> {
+        let (mut is_match, mut count) = (self.regex.is_match(&head.name), 0);
+        match data {
+            Data::String(text) => is_match = is_match || self.is_in(text)?,
+            Data::Json(text) => is_match |= self.regex.is_match(text),
+            Data::Module(module) => module.each_item(&mut |kind, item| {
+                is_match = is_match || (kind == tag::STRING && self.is_in(item)?);
+                Ok(())
+            })?,
+            Data::Collection(elements) => {
+                elements.each(&mut |element| {
+                    if self.keys_only {
+                        is_match = is_match || self.is_in_element(element)?;
+                    } else if self.is_in_element(element)? {
+                        count += write_path(out, head.db, &head.name, Some(&element.name)).map(|()| 1)?;
+                    }
+                    Ok(())
+                })?;
+                if elements.kind() == Kind::Stream
+                    && matches!(elements.extra()?, Extra::Stream(meta) if self.is_in_stream(&meta))
+                {
+                    if self.keys_only {
+                        is_match = true;
+                    } else {
+                        count += writeln!(out, "{}/.stream", key_path(head.db, &head.name)).map(|()| 1)?;
+                    }
+                }
+            }
+        }
+        if is_match { write_path(out, head.db, &head.name, None).map(|()| count + 1) } else { Ok(count) }
+    }
+
     /// Writes the path of each match.
     pub fn run(&self, input: &Input, selector: &Selector, out: &mut dyn Write) -> Result<Found> {
         let (mut count, mut scratch) = (0, Vec::new());
-        let has_commands = walk_keys(input, selector, |walker| {
-            let (head, mut value) = walker.value();
-            let mut print = |element: Option<&Name<'_>>| {
-                count += 1;
-                write_path(out, head.db, &head.name, element)
-            };
-            let mut is_match = self.regex.is_match(&head.name);
-            match value.data(&mut scratch)? {
-                Data::String(text) => is_match = is_match || self.is_in(&text)?,
-                Data::Json(text) => is_match |= self.regex.is_match(&text),
-                Data::Module(module) => module.each_item(&mut |kind, item| {
-                    is_match = is_match || (kind == tag::STRING && self.is_in(item)?);
-                    Ok(())
-                })?,
-                Data::Collection(elements) if self.keys_only => elements.each(&mut |element| {
-                    is_match = is_match || self.is_in_element(element)?;
-                    Ok(())
-                })?,
-                Data::Collection(elements) => {
-                    std::mem::take(&mut is_match).then(|| print(None)).transpose()?;
-                    elements.each(&mut |element| {
-                        if self.is_in_element(element)? { print(Some(&element.name)) } else { Ok(()) }
-                    })?;
+        let has_commands = walk(input, |walker, record| {
+            match record {
+                Record::Key if selector.accepts_current(walker)? => {
+                    let (head, mut value) = walker.value();
+                    count +=
+                        selector.fields().apply(&mut value.data(&mut scratch)?, |data| self.key(head, data, out))?;
                 }
+                Record::Function { code } if selector.is_everything() && self.regex.is_match(&code) => {
+                    count += 1;
+                    writeln!(out, ".rdbfs/functions/{}", file_name(library_name(&code).unwrap_or_default()))?;
+                }
+                _ => {}
             }
-            is_match.then(|| print(None)).transpose().map(|_| true)
+            Ok(true)
         })?;
         Ok(Found { count, has_commands })
     }

@@ -4,7 +4,7 @@ use std::io::Write;
 
 use super::select::Selector;
 use super::{stored_size, walk, walk_keys};
-use crate::rdb::{Data, Name, Record, Result, Text, Walker, payload};
+use crate::rdb::{Data, Dialect, KeyHead, Name, Record, Result, Text, Walker, payload};
 use crate::snapshot::input::Input;
 use crate::snapshot::summary::Summary;
 use crate::text::json_out::JsonWriter;
@@ -90,7 +90,7 @@ pub fn get(input: &Input, selector: &Selector, wanted: &Wanted, form: Form, out:
         if !(wanted.key.as_ref().is_none_or(is_named) && wanted.db.is_none_or(|db| db == head.db)) {
             return Ok(true);
         }
-        found = write_key(walker, wanted.element.as_deref(), form, out)?;
+        found = write_key(walker, selector, wanted.element.as_deref(), form, out)?;
         Ok(false)
     })?;
     Ok(found)
@@ -100,15 +100,32 @@ fn write_text(out: &mut dyn Write, text: &Text<'_>) -> Result<()> {
     text.pieces(&mut |piece| Ok(out.write_all(piece)?))
 }
 
-fn write_key(walker: &mut Walker, element: Option<&[u8]>, form: Form, out: &mut dyn Write) -> Result<bool> {
+fn write_key(
+    walker: &mut Walker,
+    selector: &Selector,
+    element: Option<&[u8]>,
+    form: Form,
+    out: &mut dyn Write,
+) -> Result<bool> {
     let format = walker.format;
     let (head, mut value) = walker.value();
     if form == Form::Dump {
         return payload::write(out, format, value.layout, |out| value.copy(&mut |piece| out.raw(piece))).map(|()| true);
     }
-    let mut scratch = Vec::new();
-    let mut data = value.data(&mut scratch)?;
-    match (element, &mut data) {
+    selector.fields().apply(&mut value.data(&mut Vec::new())?, |data| {
+        write_data(head, data, element, (form == Form::Json).then_some(format.dialect), out)
+    })
+}
+
+/// With a dialect, writes the JSON record.
+fn write_data(
+    head: &KeyHead,
+    data: &mut Data<'_>,
+    element: Option<&[u8]>,
+    json: Option<Dialect>,
+    out: &mut dyn Write,
+) -> Result<bool> {
+    match (element, data) {
         (Some(file), Data::Collection(elements)) => {
             let Some(ident) = names::parse_element(elements.kind(), file, 0) else { return Ok(false) };
             let mut found = false;
@@ -120,8 +137,8 @@ fn write_key(walker: &mut Walker, element: Option<&[u8]>, form: Form, out: &mut 
             return Ok(found);
         }
         (Some(_), _) => return Ok(false),
-        (None, data) if form == Form::Json => {
-            let mut writer = JsonWriter::new(out, format.dialect);
+        (None, data) if json.is_some() => {
+            let mut writer = JsonWriter::new(out, json.unwrap_or(Dialect::Redis));
             writer.key(head.db, &head.name, &head.meta, data).and_then(|()| writer.flush())?;
         }
         (None, data) => match entry::render_key(data)? {

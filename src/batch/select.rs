@@ -1,6 +1,7 @@
 //! Which keys a job is about.
 
-use crate::rdb::{Kind, Result, Walker};
+use crate::rdb::element::Visit;
+use crate::rdb::{Data, Element, Elements, Extra, Kind, Result, Walker};
 use crate::text::glob::Glob;
 
 /// A key must match one of each list that is not empty.
@@ -20,6 +21,12 @@ impl Selector {
         self.dbs.is_empty() && self.globs.is_empty() && self.kinds.is_empty() && self.expired.is_none()
     }
 
+    /// Hiding what has expired goes for hash fields too.
+    #[inline]
+    pub fn fields(&self) -> Expiries {
+        if self.expired == Some(false) { Expiries::HideUpTo(self.now) } else { Expiries::Keep }
+    }
+
     pub fn accepts(&self, db: u32, name: &[u8], kind: Kind, expires: Option<i64>) -> bool {
         (self.dbs.is_empty() || self.dbs.contains(&db))
             && (self.kinds.is_empty() || self.kinds.contains(&kind))
@@ -31,5 +38,45 @@ impl Selector {
     pub fn accepts_current(&self, walker: &mut Walker) -> Result<bool> {
         let (head, mut value) = walker.value();
         Ok(self.is_everything() || self.accepts(head.db, &head.name, value.exact_kind()?, head.meta.expires))
+    }
+}
+
+/// What becomes of the elements that have an expiry.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Expiries {
+    Keep,
+    Clear,
+    HideUpTo(i64),
+}
+
+impl Expiries {
+    #[inline]
+    pub fn apply<T>(self, data: &mut Data<'_>, work: impl FnOnce(&mut Data<'_>) -> Result<T>) -> Result<T> {
+        match data {
+            Data::Collection(elements) if self != Self::Keep => {
+                work(&mut Data::Collection(&mut Filtered(*elements, self)))
+            }
+            _ => work(data),
+        }
+    }
+}
+
+struct Filtered<'a>(&'a mut dyn Elements, Expiries);
+
+impl Elements for Filtered<'_> {
+    fn kind(&self) -> Kind {
+        self.0.kind()
+    }
+
+    fn each(&mut self, visit: Visit<'_>) -> Result<()> {
+        self.0.each(&mut |element| match (self.1, element.expires) {
+            (Expiries::Clear, Some(_)) => visit(&Element { expires: None, ..element.clone() }),
+            (Expiries::HideUpTo(now), Some(ms)) if ms <= now => Ok(()),
+            _ => visit(element),
+        })
+    }
+
+    fn extra(&mut self) -> Result<Extra> {
+        self.0.extra()
     }
 }

@@ -123,17 +123,29 @@ pub fn grep(mut grep: args::Grep) -> Result<()> {
 
 pub fn export(dump: &Dump, format: ExportFormat) -> Result<()> {
     let form = [export::Form::Jsonl, export::Form::Resp, export::Form::Csv][format as usize];
-    printing(&dump.path, &dump.select, false, |input, selector, out| export::run(input, selector, form, out))
-        .map(warn_of_commands)
+    let exported =
+        printing(&dump.path, &dump.select, false, |input, selector, out| export::run(input, selector, form, out))?;
+    warn_of_commands(exported.has_commands);
+    if exported.skipped > 0 {
+        tell(format!(
+            "warning: left out {} that expired, as a server would only delete its own; `rdbfs convert --clear-expiries` revives them",
+            counted(exported.skipped, "key")
+        ));
+    }
+    let is_match = exported.keys + exported.skipped > 0 || dump.select.selector()?.is_everything();
+    if is_match {
+        Ok(())
+    } else {
+        Err(Failure::new(code::NO_MATCH, "no key matches; --key takes a pattern for the name alone, as KEYS does"))
+    }
 }
 
 pub fn check(dump: &Dump, server: Option<&Server>) -> Result<()> {
     // A closed pipe must not turn a damaged file's exit code into 0.
     let quietly =
         |text: String| print(&text).or_else(|failure| if failure.code == code::DONE { Ok(()) } else { Err(failure) });
-    let verdict = reading(dump, |input, selector| {
-        check::run(input, selector, server, &mut |problem| _ = quietly(format!("{problem}\n")))
-    })?;
+    let verdict = reading(dump, |input, selector| check::run(input, selector, server))?;
+    quietly(verdict.listed.iter().map(|problem| format!("{problem}\n")).collect())?;
     let checksum = if verdict.has_checksum { "checksum verified" } else { "no checksum" };
     let mut text = match verdict.problems {
         0 => format!("ok: {}, {}, {checksum}\n", verdict.format, counted(verdict.keys, "key")),
@@ -158,9 +170,10 @@ pub fn check(dump: &Dump, server: Option<&Server>) -> Result<()> {
             let code = if verdict.met_unsupported && verdict.problems == 1 { code::NOT_RDB } else { code::DAMAGED };
             Err(Failure::new(code, format!("{} keeps the keys that are whole", convert("--salvage".into()))))
         }
-        Some(server) => {
-            Err(Failure::refused(format!("{} writes a file in its format", convert(format!("--to {server}")))))
-        }
+        Some(server) => Err(Failure::refused(format!(
+            "{} writes a file in its format; add --move-db or --strip-modules as needed",
+            convert(format!("--to {server}"))
+        ))),
         None => Ok(()),
     }
 }

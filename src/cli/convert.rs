@@ -37,6 +37,9 @@ fn options(arguments: &args::Convert) -> Result<Options> {
             "--drop needs a selector to say what to drop, such as --key 'cache:*' or --expired",
         ));
     }
+    if arguments.output.extension().is_some_and(|end| end == "jsonl" || end == "json" || end == "csv") {
+        return Err(Failure::usage("convert writes RDB files; `rdbfs export` writes JSONL and CSV"));
+    }
     if arguments.inputs.iter().filter(|path| *path == Path::new("-")).count() > 1 {
         return Err(Failure::usage("only one input can be standard input"));
     }
@@ -50,6 +53,7 @@ fn options(arguments: &args::Convert) -> Result<Options> {
         clash: [Clash::Refuse, Clash::First, Clash::Last][arguments.on_clash as usize],
         to: arguments.to.clone(),
         save: arguments.encoding.options(),
+        ..Options::default()
     })
 }
 
@@ -74,12 +78,19 @@ fn show(tally: &Tally) {
     tally.to_string().lines().for_each(tell);
 }
 
-fn origin(path: &Path, salvages: bool) -> Result<Origin> {
+fn origin(path: &Path, arguments: &args::Convert) -> Result<Origin> {
     let failed = |error| Failure::reading(path, error);
-    let mut origin = Origin::new(path.into(), open(path)?).map_err(failed)?;
-    if salvages && origin.format.is_some() {
+    let assumed = arguments.to.as_ref().filter(|_| arguments.salvage).map(|server| server.format);
+    let mut origin = Origin::new(path.into(), open(path)?, assumed).map_err(|error| match error.fault() {
+        Fault::Foreign(_) if arguments.salvage => {
+            failed(error).advise("if its header is destroyed, name the server that wrote it with --to")
+        }
+        Fault::Foreign(_) => failed(error).advise("JSONL must start with {"),
+        _ => failed(error),
+    })?;
+    if let Some(format) = origin.format.filter(|_| arguments.salvage) {
         let watch = Watch::new("salvaging", vec![origin.input.clone()]);
-        let found = salvage::find(&origin.input).map_err(failed)?;
+        let found = salvage::find(&origin.input, format).map_err(failed)?;
         drop(watch);
         found.findings.iter().for_each(tell);
         origin.segments = Some(found.segments).filter(|_| !found.findings.is_empty());
@@ -105,10 +116,16 @@ pub fn run(arguments: &args::Convert) -> Result<()> {
         return Err(Failure::refused(format!("{} is also an input", output.display()))
             .advise("choose another output, or add --force to replace it"));
     }
-    let origins = arguments.inputs.iter().map(|path| origin(path, arguments.salvage)).collect::<Result<Vec<_>>>()?;
+    let origins = arguments.inputs.iter().map(|path| origin(path, arguments)).collect::<Result<Vec<_>>>()?;
     let watch = Watch::new("reading", origins.iter().map(|origin| origin.input.clone()).collect());
     let survey = convert::survey(&origins, &options).map_err(|failed| failure(failed, output))?;
     drop(watch);
+    if !options.selector.is_everything() && !options.has_selected.get() {
+        tell("warning: no key matches the selectors");
+    }
+    if !options.renames.is_empty() && !options.has_renamed.get() {
+        tell("warning: no key has a prefix that --rename names; it takes plain text, not a pattern");
+    }
     show(&survey.clashes);
     if !survey.clashes.0.is_empty() && options.clash == Clash::Refuse {
         return Err(Failure::refused(
@@ -131,6 +148,7 @@ impl Job<'_> {
         let written = convert::write(sink, &self.origins, &self.survey, &self.options)
             .map_err(|failed| failure(failed, &self.arguments.output))?;
         drop(watch);
+        show(&written.warnings);
         show(&written.losses);
         if written.losses.0.is_empty() || self.arguments.lossy {
             return Ok(written);

@@ -94,8 +94,8 @@ pub fn save(dir: &Path, to: Option<&Path>, force: bool, background: bool) -> Res
 pub fn revert(path: &Path) -> Result<()> {
     let (mount, parts) = table::locate(path)?;
     let reverted = command(&mut connect(&mount)?, &Request::Revert { parts });
-    say(reverted
-        .map_err(|failure| Failure { message: format!("{}: {}", path.display(), failure.message), ..failure })?)
+    let about = |text: &str| format!("{}: {text}", path.display());
+    say(about(&reverted.map_err(|failure| Failure { message: about(&failure.message), ..failure })?))
 }
 
 pub struct Unmount {
@@ -130,5 +130,5 @@ pub fn unmount(dir: &Path, how: &Unmount) -> Result<()> {
         if failure.message.contains("busy") { failure.advise(advice) } else { failure }
     })?;
     command(&mut connection, &Request::Finish { lazy: how.lazy })?;
-    if how.quiet || !report.starts_with("saved") { Ok(()) } else { say(report) }
+    if how.quiet || report.is_empty() { Ok(()) } else { say(report) }
 }

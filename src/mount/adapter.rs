@@ -13,12 +13,12 @@ use parking_lot::Mutex;
 use super::ahead::Ahead;
 use super::parking::{Asker, Parking, asker};
 use super::process;
+use super::replies::{answer_statfs, answer_xattr, caller, file_attr, file_type, open_flags, owned};
 use super::saver::Job;
 use super::service::Service;
 use super::walkers::Walkers;
-use crate::tree::{self, Attr, AttrChange, Caller, FileKind, Opened, Tree};
+use crate::tree::{self, Attr, AttrChange, Opened, Tree};
 
-const BLOCK: u64 = 4096;
 /// The size of an entry with attributes in a reply, apart from its name.
 const PLUS_ENTRY: usize = 152;
 /// Long enough for `umount` to go from its `statfs` to its own system call.
@@ -31,60 +31,6 @@ pub struct Adapter {
     ahead: Option<Ahead>,
     /// The kernel opens and closes files without asking.
     skips_open: bool,
-}
-
-fn file_type(kind: FileKind) -> FileType {
-    match kind {
-        FileKind::File => FileType::RegularFile,
-        FileKind::Dir => FileType::Directory,
-        FileKind::Symlink => FileType::Symlink,
-    }
-}
-
-fn file_attr(attr: &Attr) -> FileAttr {
-    FileAttr {
-        ino: INodeNo(attr.ino),
-        size: attr.size,
-        // A directory counts for one block, so that `du` is about the data.
-        blocks: if attr.kind == FileKind::Dir { 1 } else { attr.size.div_ceil(512) },
-        atime: attr.accessed,
-        mtime: attr.modified,
-        ctime: attr.changed,
-        crtime: attr.modified,
-        kind: file_type(attr.kind),
-        perm: attr.mode as u16,
-        nlink: attr.links,
-        uid: attr.uid,
-        gid: attr.gid,
-        rdev: 0,
-        blksize: BLOCK as u32,
-        flags: 0,
-    }
-}
-
-fn open_flags(opened: &Opened, writes: bool) -> FopenFlags {
-    let mut flags = FopenFlags::empty();
-    flags.set(FopenFlags::FOPEN_DIRECT_IO, opened.direct);
-    flags.set(FopenFlags::FOPEN_KEEP_CACHE, opened.keep_cache);
-    flags.set(FopenFlags::FOPEN_NOFLUSH, !writes);
-    flags
-}
-
-fn caller(request: &Request) -> Caller {
-    Caller { pid: request.pid(), uid: request.uid().unwrap_or(0), gid: request.gid().unwrap_or(0) }
-}
-
-fn owned(name: &OsStr) -> Vec<u8> {
-    name.as_bytes().to_vec()
-}
-
-fn answer_xattr(reply: ReplyXattr, value: &[u8], room: u32) {
-    match u32::try_from(value.len()) {
-        Ok(size @ ..=65_536) if room == 0 => reply.size(size),
-        Ok(size) if size <= room => reply.data(value),
-        Ok(..=65_536) => reply.error(Errno::ERANGE),
-        _ => reply.error(Errno::E2BIG),
-    }
 }
 
 impl Adapter {
@@ -151,24 +97,6 @@ impl Adapter {
             },
         );
     }
-}
-
-fn answer_statfs(service: &Service, reply: ReplyStatfs) {
-    let tree = service.tree.lock();
-    let (dump, edits) = (tree.store.data().snapshot.input.size().unwrap_or(0), tree.bytes_used());
-    let free = if tree.read_only().is_some() { 0 } else { tree.options.max_overlay.saturating_sub(edits) / BLOCK };
-    let (used, keys) = ((dump + edits).div_ceil(BLOCK), tree.key_count());
-    drop(tree);
-    reply.statfs(
-        used + free,
-        free,
-        free,
-        keys + free,
-        free,
-        BLOCK as u32,
-        crate::text::names::NAME_MAX as u32,
-        BLOCK as u32,
-    );
 }
 
 /// An error from `statfs` would not stop `umount`, but a busy mount does.

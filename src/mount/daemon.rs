@@ -133,7 +133,8 @@ fn run(mut options: MountOptions, progress: &mut dyn FnMut(Option<f64>), ready: 
     ending.as_ref().map_or_else(|failure| log::error!("{}", failure.message), |()| log::info!("unmounted"));
     *service.ending.0.lock() = Some(ending.clone());
     service.ending.1.notify_all();
-    drop(server::UNMOUNTS.try_write_for(Duration::from_secs(10)));
+    // The command may be a long time in its own system call, while the kernel drops millions of inodes.
+    drop(server::UNMOUNTS.write());
     ending.map_err(|failure| Failure { message: String::new(), ..failure })
 }
 

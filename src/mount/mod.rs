@@ -9,6 +9,7 @@ pub mod kernel;
 pub mod options;
 mod parking;
 mod process;
+mod replies;
 pub mod rescue;
 mod saver;
 mod server;

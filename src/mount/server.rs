@@ -181,8 +181,11 @@ impl<'s> Session<'s> {
             || self.service.has_panicked.load(Ordering::SeqCst)
         {
             return match self.service.rescue() {
-                Ok(Some(file)) => failure
-                    .advise(format!("the {}, then `rdbfs unmount --discard {dir}`", super::rescue::advice(&file))),
+                Ok(Some(file)) => {
+                    let copy = if self.service.has_panicked.load(Ordering::SeqCst) { "" } else { "--dump COPY " };
+                    let file = shell_word(&file);
+                    failure.advise(format!("the edits are in a rescue file: run `rdbfs unmount --discard {dir}`, then `rdbfs recover {copy}{file}`"))
+                }
                 _ => failure,
             };
         }
@@ -201,7 +204,7 @@ impl<'s> Session<'s> {
         });
         let Ok(Some(why)) = unnoticed else { return Ok(()) };
         Err(Failure::refused(format!(
-            "an edit was refused and is not in the dump ({why}); the other edits are not affected, and the command will work if you repeat it"
+            "an edit was refused and is not in the dump ({why}); the mount and the other edits are fine, so redo that edit or run this command again"
         )))
     }
 
@@ -210,10 +213,24 @@ impl<'s> Session<'s> {
             self.service.discarding.fetch_add(discard.into(), Ordering::SeqCst);
             self.unmount = Some((UNMOUNTS.read(), discard));
         }
-        if discard || self.service.saver.is_none() {
+        if self.service.saver.is_none() {
             return Ok(String::new());
         }
-        self.save(None, force).and_then(|report| self.fail_once().map(|()| report))
+        if !discard {
+            self.save(None, force).and_then(|_| self.fail_once())?;
+        }
+        let status = self.service.tree.lock().status();
+        let file = status.output.as_ref().unwrap_or(&status.dump);
+        Ok(match (discard, status.saves) {
+            (true, 0) => format!("discarded {}", counted(status.dirty, "edit")),
+            (true, _) => format!(
+                "discarded {}; {file} keeps those that were saved earlier, as by an editor's fsync",
+                counted(status.dirty, "edit")
+            ),
+            (false, 0) if status.output.is_some() => format!("no edits, so {file} was not written"),
+            (false, 0) => String::new(),
+            (false, _) => format!("saved {file}"),
+        })
     }
 
     fn finish(&mut self, lazy: bool) -> Result<String> {

@@ -40,6 +40,9 @@ pub fn open(options: &mut MountOptions, progress: &mut dyn FnMut(f64)) -> Result
             given.display()
         )));
     }
+    if given.is_dir() && options.dir.is_file() {
+        return Err(Failure::usage("the dump comes first and the directory second: rdbfs mount DUMP DIR"));
+    }
     options.dump = given.canonicalize().map_err(failed)?;
     let output = options
         .output

@@ -36,7 +36,6 @@ impl Duplicates {
         self.count = 0;
     }
 
-    #[inline]
     pub fn hasher(&self) -> RandomState {
         self.hasher.clone()
     }
@@ -67,6 +66,14 @@ impl Duplicates {
 }
 
 fn note_repeats(hashes: &mut [u64], repeated: &mut HashSet<u64>) {
-    hashes.sort_unstable();
+    if hashes.len() < 1 << 20 {
+        hashes.sort_unstable();
+    } else {
+        let (low, _, high) = hashes.select_nth_unstable(hashes.len() / 2);
+        std::thread::scope(|scope| {
+            scope.spawn(|| low.sort_unstable());
+            high.sort_unstable();
+        });
+    }
     repeated.extend(hashes.windows(2).filter(|pair| pair[0] == pair[1]).map(|pair| pair[0]));
 }

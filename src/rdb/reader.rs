@@ -9,6 +9,8 @@ use super::string::{LargeText, Text};
 const FIRST_WINDOW: usize = 512;
 /// Small enough that the CRC finds the bytes still in the processor's cache.
 const FULL_WINDOW: usize = 256 << 10;
+/// A refill keeps this much behind the cursor, so that going back to the start of a small value reads nothing.
+const LOOK_BACK: usize = 4 << 10;
 /// Strings above this stay in the file and are read in pieces.
 pub const LARGE_STRING: u64 = 256 << 10;
 /// The most that is ever held whole: a name or a container. Servers stop at 512 MiB and 1 GiB.
@@ -106,11 +108,11 @@ impl Reader {
     #[inline(never)]
     fn refill(&mut self, count: usize) -> Result<()> {
         self.hash_consumed();
-        self.buf.copy_within(self.pos..self.filled, 0);
-        self.base += self.pos as u64;
-        self.filled -= self.pos;
-        self.pos = 0;
-        let size = count.max(self.window);
+        let dropped = self.pos.saturating_sub(LOOK_BACK);
+        self.buf.copy_within(dropped..self.filled, 0);
+        (self.base, self.filled, self.pos) = (self.base + dropped as u64, self.filled - dropped, self.pos - dropped);
+        let count = self.pos + count;
+        let size = count.max(self.pos + self.window);
         if self.buf.len() < size {
             reserve(&mut self.buf, size)?;
             self.buf.resize(size, 0);
@@ -132,7 +134,7 @@ impl Reader {
             check_held(count).map_err(|error| error.at(self.offset()))?;
         }
         self.refill(count as usize)?;
-        if (self.filled as u64) < count { Err(self.truncated()) } else { Ok(()) }
+        if ((self.filled - self.pos) as u64) < count { Err(self.truncated()) } else { Ok(()) }
     }
 
     /// The buffered bytes ahead: at least `count`, unless the data ends first.

@@ -2,9 +2,9 @@
 
 use super::decode::Encoded;
 use super::error::{Error, Fault, Result};
-use super::format::{Dialect, Format, HEADER_LEN, Layout, MAX_DB, op};
+use super::format::{Dialect, Format, HEADER_LEN, Kind, Layout, MAX_DB, op};
 use super::module::{self, Module};
-use super::reader::Reader;
+use super::reader::{LARGE_STRING, Reader};
 use super::source::Source;
 
 /// What precedes a key's type byte and belongs to the key.
@@ -129,6 +129,23 @@ impl Walker {
         self.in_value = false;
         let end = self.value().1.end().map_err(|error| error.in_key(&self.key.name))?;
         skip_trailer(&mut self.reader, self.format).map(|()| end)
+    }
+
+    /// Passes the latest key unless walking its value may take long. Returns its kind, and whether it was passed.
+    #[inline]
+    pub fn finish_if_short(&mut self) -> Result<(Kind, bool)> {
+        if self.key.layout == Layout::String {
+            // Most keys are strings, and one look at the length is all that they need.
+            let head = self.reader.string_head()?;
+            if head.size() <= LARGE_STRING {
+                self.in_value = false;
+                self.reader.skip(head.stored_size()).and_then(|()| skip_trailer(&mut self.reader, self.format))?;
+            }
+            return Ok((Kind::String, !self.in_value));
+        }
+        let mut value = self.value().1;
+        let (kind, is_short) = (value.exact_kind()?, !value.is_long()?);
+        is_short.then(|| self.finish_key()).transpose().map(|_| (kind, is_short))
     }
 
     #[inline]

@@ -8,7 +8,7 @@ use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use super::Snapshot;
 use super::index::{Ending, Entry, Marker, Role};
 use super::table::MAX_ENTRIES;
-use crate::rdb::{Error, Kind, Record, Result, Walker};
+use crate::rdb::{Error, Record, Result, Walker};
 
 /// Batches start at one key, so that the first is found at once, and double up to this.
 const FULL_BATCH: usize = 16 << 10;
@@ -27,6 +27,7 @@ struct Batch {
 
 /// Parses on one thread and indexes on another: the first is bound by copying, the second by cache misses.
 pub fn run(snapshot: &Snapshot) {
+    yield_to_requests();
     let work = || {
         std::thread::scope(|scope| {
             let (sender, batches) = sync_channel(16);
@@ -42,6 +43,12 @@ pub fn run(snapshot: &Snapshot) {
     snapshot.index.write().ending = Some(ending.map(Arc::new));
     *snapshot.finished.0.lock() = true;
     snapshot.finished.1.notify_all();
+}
+
+/// Lowers this thread's priority, and that of those it starts, so that the first requests need not wait for a core.
+fn yield_to_requests() {
+    // SAFETY: the call takes a number and touches no memory. On Linux it affects only the calling thread.
+    unsafe { libc::nice(10) };
 }
 
 fn index(snapshot: &Snapshot, batches: Receiver<Batch>) {
@@ -106,23 +113,18 @@ impl Scan<'_> {
 
     #[inline]
     fn key(&mut self, walker: &mut Walker) -> Result<()> {
-        let (head, mut value) = walker.value();
-        let in_key = |error: Error| error.in_key(&head.name);
-        let kind = value.exact_kind().map_err(in_key)?;
+        // A long value is announced before it is passed, so that a lookup does not wait for its end.
+        let (kind, is_passed) = walker.finish_if_short().map_err(|error| error.in_key(&walker.key.name))?;
+        let head = &walker.key;
         let entry = Entry::new(head.start, kind, head.meta.expires.is_some());
         let hash = self.snapshot.hasher.of_bytes(head.db, &head.name);
-        // A long value is announced before it is passed, so that a lookup does not wait for its end.
-        let is_long = kind != Kind::Module && value.is_long().map_err(in_key)?;
-        if !is_long {
-            walker.finish_key()?;
-        }
         self.keys += 1;
         if self.keys > MAX_ENTRIES {
             return Err(Error::unsupported(format!("the file has more than the limit of {MAX_ENTRIES} keys")));
         }
         self.batch.entries.push(entry);
         self.batch.hashes.push(hash);
-        if is_long || self.batch.entries.len() >= self.limit || walker.start - self.batch.reached > BATCH_BYTES {
+        if !is_passed || self.batch.entries.len() >= self.limit || walker.start - self.batch.reached > BATCH_BYTES {
             self.send(walker.start);
             if self.snapshot.abandoned.load(Ordering::Relaxed) {
                 return Err(std::io::Error::from(std::io::ErrorKind::Interrupted).into());

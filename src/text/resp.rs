@@ -11,13 +11,14 @@ use crate::rdb::{Data, Element, Elements, Encoded, Extra, Format, KeyHead, Kind,
 /// One command takes this many elements, or fewer if they are large.
 const BATCH_ELEMENTS: usize = 512;
 const BATCH_BYTES: usize = 1 << 20;
-/// Servers refuse an argument above 512 MiB; a stream above half of that goes entry by entry.
+/// Servers refuse an argument above 512 MiB; a stream or array above half of that goes element by element.
 const MAX_RESTORE: u64 = 256 << 20;
 
 pub struct RespWriter<'w> {
     out: &'w mut dyn Write,
     format: Format,
     db: Option<u32>,
+    pub max_restore: u64,
 }
 
 fn write_argument(out: &mut dyn Write, argument: &Text<'_>) -> Result<()> {
@@ -28,7 +29,7 @@ fn write_argument(out: &mut dyn Write, argument: &Text<'_>) -> Result<()> {
 
 impl<'w> RespWriter<'w> {
     pub fn new(out: &'w mut dyn Write, format: Format) -> Self {
-        Self { out, format, db: None }
+        Self { out, format, db: None, max_restore: MAX_RESTORE }
     }
 
     /// Starts a command of `words` and `more` further arguments.
@@ -55,17 +56,19 @@ impl<'w> RespWriter<'w> {
             self.command(&[b"SELECT", head.db.to_string().as_bytes()])?;
         }
         let kind = value.exact_kind()?;
+        let is_classic = !matches!(kind, Kind::Stream | Kind::Array | Kind::Json | Kind::Module);
+        if !is_classic && (!kind.is_collection() || value.end()? - value.at <= self.max_restore) {
+            return self.restore(name, head.meta.expires, &mut value.data(&mut Vec::new())?);
+        }
         if kind != Kind::String {
             self.command(&[b"DEL", name])?;
         }
-        let restores = kind == Kind::Module || (kind == Kind::Stream && value.end()? - value.at <= MAX_RESTORE);
         match &mut value.data(&mut Vec::new())? {
-            data if restores => self.restore(name, data)?,
             Data::String(text) => self.command_with(&[b"SET", name], text)?,
-            Data::Json(text) => self.command(&[b"JSON.SET", name, b"$", text])?,
+
             Data::Collection(elements) if kind == Kind::Stream => self.stream(name, *elements)?,
             Data::Collection(elements) => self.collection(name, *elements)?,
-            Data::Module(_) => {}
+            Data::Json(_) | Data::Module(_) => {}
         }
         match head.meta.expires {
             Some(ms) => self.command(&[b"PEXPIREAT", name, ms.to_string().as_bytes()]),
@@ -73,8 +76,9 @@ impl<'w> RespWriter<'w> {
         }
     }
 
-    /// No command sets all of a stream's state. The payload has the oldest version that loses none of it.
-    fn restore(&mut self, name: &[u8], data: &mut Data<'_>) -> Result<()> {
+    /// `RESTORE` sets all of a stream's state, and a server that lacks the type keeps the key that it has.
+    /// The payload has the oldest version that loses nothing.
+    fn restore(&mut self, name: &[u8], expires: Option<i64>, data: &mut Data<'_>) -> Result<()> {
         let mut plan = Err(crate::rdb::Error::unfit("no server can restore this value"));
         // A server would guess the counters that version 9 lacks, and not always as they were.
         let has_counters = match data {
@@ -91,7 +95,10 @@ impl<'w> RespWriter<'w> {
         let (plan, format) = plan?;
         let mut spill = Spill::default();
         payload::write(&mut spill, format, plan.layout, |out| plan.write(out, data))?;
-        self.command_with(&[b"RESTORE", name, b"0"], &Text::from_spill(spill)?)
+        self.start(&[b"RESTORE", name, expires.unwrap_or(0).to_string().as_bytes()], 3)?;
+        [Text::from_spill(spill)?, Text::Borrowed(b"REPLACE"), Text::Borrowed(b"ABSTTL")]
+            .iter()
+            .try_for_each(|word| write_argument(self.out, word))
     }
 
     fn collection(&mut self, name: &[u8], elements: &mut dyn Elements) -> Result<()> {

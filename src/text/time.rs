@@ -48,6 +48,9 @@ fn parse_distance(text: &str) -> Option<i64> {
 
 fn parse_time(text: &str) -> std::result::Result<i64, &'static str> {
     const FORMS: &str = "write a time such as 2030-01-31T12:00:00Z, @MS, +90s, +2h, +7d or never";
+    if let Ok(mail_style) = jiff::fmt::rfc2822::DateTimeParser::new().parse_timestamp(text) {
+        return Ok(mail_style.as_millisecond());
+    }
     let zoned = text.strip_suffix("UTC").or_else(|| text.strip_suffix("GMT"));
     let text = zoned.map_or_else(|| text.to_owned(), |time| format!("{}Z", time.trim_end()));
     let text = text.replace(" +", "+").replace(" -", "-").replace(" Z", "Z");

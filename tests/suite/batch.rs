@@ -107,3 +107,51 @@ script!(
     an_export_of_a_damaged_dump_cannot_pass_for_a_whole_one,
     r#"head -c 300 dump.rdb > cut.rdb; exits 5 truncated bash -c 'rdbfs export cut.rdb > part.jsonl'; exits 5 'not valid JSON' rdbfs convert part.jsonl -o out.rdb"#
 );
+
+#[test]
+fn a_resp_export_never_deletes_a_key_that_it_cannot_replace() {
+    let (sandbox, mut server) = (Sandbox::new(), Release::debian().start());
+    server.run("SET old live\nSET doc live");
+    sandbox.sh(&format!(
+        r#"echo '{{"key":"old","type":"string","expires":1,"value":"v"}} {{"key":"doc","type":"json","value":1}}' | rdbfs convert - -o dump.rdb
+        says 'left out 1 key that expired' bash -c 'rdbfs export --format resp dump.rdb > commands'
+        exits 1 'errors: 1' redis-cli -s {} --pipe < commands; exits 1 'no key matches' rdbfs export --key db0/old dump.rdb"#,
+        server.socket.display()
+    ));
+    assert_eq!(["GET old", "GET doc"].map(|command| server.ask(command).text()), ["live", "live"]);
+}
+
+#[test]
+fn a_stream_too_large_to_restore_goes_entry_by_entry() {
+    let (sandbox, mut original, mut copy) = (Sandbox::new(), Release::debian().start(), Release::debian().start());
+    original.run("XADD s 1-5 a 1\nXADD s 2-0 a 2 b 3\nXADD s 3-0 a 4\nXADD s 4-0 a 5\nXDEL s 4-0\nXGROUP CREATE s g 0\nXREADGROUP GROUP g c COUNT 2 STREAMS s >");
+    original.save_to(&sandbox.path("dump.rdb"));
+    let (input, mut commands) = (rdbfs::snapshot::input::Input::open(&sandbox.path("dump.rdb")).unwrap(), Vec::new());
+    let mut writer = rdbfs::text::resp::RespWriter::new(&mut commands, input.format().unwrap());
+    writer.max_restore = 0;
+    let write = |walker: &mut rdbfs::rdb::Walker| {
+        let (head, mut value) = walker.value();
+        writer.key(head, &mut value).map(|()| true)
+    };
+    rdbfs::batch::walk_keys(&input, &Default::default(), write).unwrap();
+    std::fs::write(sandbox.path("commands"), commands).unwrap();
+    sandbox.sh(&format!(
+        "! grep -q RESTORE commands || die restored; says 'errors: 0' redis-cli -s {} --pipe < commands",
+        copy.socket.display()
+    ));
+    for question in ["XRANGE s - +", "XINFO GROUPS s", "XPENDING s g"] {
+        assert_eq!(copy.ask(question), original.ask(question));
+    }
+}
+
+script!(
+    grep_also_reads_libraries_and_groups,
+    r#"is "$(rdbfs grep audit dump.rdb)" db0/events/.stream; is "$(rdbfs grep name=lib1 "$CORPUS/redis-7.0-all.rdb")" .rdbfs/functions/lib1"#
+);
+
+script!(
+    check_finds_damage_in_every_stripe_once,
+    r#"jq -nc 'range(40000) | {key: "k\(.)", type: "hash", value: {"aa\(.)": "x", "bb\(.)": ("y" * 70)}}' | rdbfs convert - --no-compression --no-checksum -o d.rdb
+    LC_ALL=C sed -i -E 's/bb([0-9]?7000@)/aa\1/g' d.rdb
+    exits 5 '4 problems in 40000 keys' rdbfs check d.rdb; is "$(grep -o 'key "k[0-9]*' <<<"$said" | cut -c7- | xargs)" '7000 17000 27000 37000'"#
+);

@@ -125,3 +125,25 @@ fn salvage_keeps_every_whole_key() {
     }
     sandbox.sh("sed 's/value 77/value XX/' dump.rdb > bad.rdb; says 'a changed byte may be in any' rdbfs convert --salvage bad.rdb -o out.rdb");
 }
+
+script!(
+    an_expired_field_does_not_come_back,
+    r#"echo '{"key":"h","type":"hash","value":{"dead":1,"live":2},"field_expires":{"dead":5}}' | rdbfs convert - -o dump.rdb
+    is "$(rdbfs get dump.rdb h | xargs) / $(rdbfs get --expired=hide dump.rdb h)" 'dead=1 live=2 / live=2'
+    for how in '--to redis-6.2' --expired=hide '--drop --expired'; do rdbfs convert dump.rdb $how -o out.rdb; is "$(rdbfs get out.rdb h)" live=2; done
+    rdbfs convert dump.rdb --clear-expiries -o out.rdb; is "$(rdbfs get --json out.rdb h | jq -c '[.value, .field_expires]')" '[{"dead":"1","live":"2"},null]'"#
+);
+
+script!(
+    likely_mistakes_are_warned_of,
+    r#"echo '{"key":"a","type":"string","value":"v","expires":1900000000} {"key":"b","type":"set","value":[]}' > in.jsonl
+    says 'look like seconds' rdbfs convert in.jsonl -o out.rdb; [[ $said == *'no elements'* ]]
+    says 'no key matches' rdbfs convert dump.rdb --drop --key 'cahce:*' -o out.rdb; says 'no key has a prefix' rdbfs convert dump.rdb --rename 'u*=x' -o out.rdb"#
+);
+
+script!(
+    salvage_does_without_a_header,
+    "redis-7.0-all.rdb",
+    r#"dd if=/dev/zero of=dump.rdb bs=64 count=1 conv=notrunc; exits 4 'with --to' rdbfs convert --salvage dump.rdb -o out.rdb
+    rdbfs convert --salvage dump.rdb --to redis-7.0 -o out.rdb; quietly rdbfs diff --key '?*' "$CORPUS/redis-7.0-all.rdb" out.rdb"#
+);

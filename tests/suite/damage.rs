@@ -23,8 +23,7 @@ fn rounds() -> usize {
 }
 
 fn problems(bytes: &[u8]) -> u64 {
-    check::run(&Input::memory(bytes.to_vec()), &Selector::default(), None, &mut |_| {})
-        .map_or(1, |verdict| verdict.problems)
+    check::run(&Input::memory(bytes.to_vec()), &Selector::default(), None).map_or(1, |verdict| verdict.problems)
 }
 
 #[test]
@@ -73,7 +72,7 @@ fn changed_bytes_give_data_or_an_error() {
                 sound += 1;
             } else {
                 assert!(listed.err().is_none_or(|errno| errno == libc::EIO), "{name}, round {round}");
-                (round < 5).then(|| salvage::find(&input).unwrap());
+                (round < 5).then(|| salvage::find(&input, input.format().unwrap()).unwrap());
                 damaged += 1;
             }
         }

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use super::salvage::Segment;
 use super::{Failed, Options};
-use crate::rdb::{Error, Format, Kind, Meta, Reader, Record, Result, Walker};
+use crate::rdb::{Error, Fault, Format, Kind, Meta, Reader, Record, Result, Walker};
 use crate::snapshot::input::Input;
 use crate::text::json_in;
 use crate::text::json_parser::Parser;
@@ -20,13 +20,22 @@ pub struct Origin {
 }
 
 impl Origin {
-    pub fn new(path: PathBuf, input: Input) -> Result<Self> {
+    /// `assumed` is the format of a file whose header may be destroyed.
+    pub fn new(path: PathBuf, input: Input, assumed: Option<Format>) -> Result<Self> {
         let start = input.start()?;
         let is_json = matches!(
             start.strip_prefix(BOM).unwrap_or(&start).trim_ascii_start(),
             [b'{' | b'[', ..] | [0xff, 0xfe, ..] | [0xfe, 0xff, ..]
         );
-        let format = if is_json { None } else { Some(input.format()?) };
+        let format = if is_json {
+            None
+        } else {
+            Some(
+                input
+                    .format()
+                    .or_else(|error| assumed.filter(|_| matches!(error.fault(), Fault::Foreign(_))).ok_or(error))?,
+            )
+        };
         Ok(Self { path, input, format, segments: None })
     }
 }
@@ -56,12 +65,13 @@ type Visit<'v> = &'v mut dyn FnMut(Item<'_>) -> Result<()>;
 impl Options {
     /// The key's new db and name, unless it is left out.
     fn place(&self, db: u32, name: &[u8], kind: Kind, expires: Option<i64>) -> Option<(u32, Vec<u8>)> {
-        if self.selector.accepts(db, name, kind, expires) == self.drop
-            || (self.strip_modules && matches!(kind, Kind::Module | Kind::Json))
-        {
+        let is_selected = self.selector.accepts(db, name, kind, expires);
+        self.has_selected.update(|has| has || is_selected);
+        if is_selected == self.drop || (self.strip_modules && matches!(kind, Kind::Module | Kind::Json)) {
             return None;
         }
         let renamed = self.renames.iter().find_map(|(old, new)| Some([new, name.strip_prefix(&old[..])?].concat()));
+        self.has_renamed.update(|has| has || renamed.is_some());
         let db = self.moves.iter().find(|(from, _)| *from == db).map_or(db, |(_, to)| *to);
         Some((db, renamed.unwrap_or_else(|| name.to_vec())))
     }

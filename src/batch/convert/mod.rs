@@ -6,6 +6,7 @@ mod output;
 pub mod salvage;
 mod survey;
 
+use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
@@ -39,6 +40,9 @@ pub struct Options {
     pub clash: Clash,
     pub to: Option<Server>,
     pub save: save::Options,
+    /// Set once the selector has accepted a key, and once a rename has applied to one.
+    pub has_selected: Cell<bool>,
+    pub has_renamed: Cell<bool>,
 }
 
 /// An error, and the input that it is in, if it is in one.
@@ -82,4 +86,5 @@ pub struct Written {
     pub keys: u64,
     /// What the output lacks because its format cannot hold it.
     pub losses: Tally,
+    pub warnings: Tally,
 }

@@ -4,17 +4,18 @@ use std::collections::BTreeSet;
 
 use super::items::{self, Item, Key, Origin, Source};
 use super::{Failed, Options, Survey, Tally, Written};
-use crate::rdb::element::Visit;
+use crate::batch::select::Expiries;
 use crate::rdb::encode::Plan;
 use crate::rdb::format::op;
 use crate::rdb::module::{self, Module};
 use crate::rdb::transcode;
-use crate::rdb::{
-    Data, Element, Elements, Error, Extra, Fault, Format, Kind, Layout, Record, Result, Spill, Walker, Writer, validate,
-};
+use crate::rdb::{Data, Error, Fault, Format, Layout, Record, Result, Spill, Walker, Writer, validate};
 use crate::store::save::sink::Sink;
 use crate::text::function::library_name;
 use crate::text::names::{file_name, key_path};
+
+/// As seconds, the years 2001 to 2286.
+const LIKE_SECONDS: std::ops::Range<i64> = 1_000_000_000..10_000_000_000;
 
 struct Output<'a, 'w> {
     out: Writer<'w>,
@@ -24,6 +25,7 @@ struct Output<'a, 'w> {
     sized_dbs: BTreeSet<u32>,
     keys: u64,
     losses: Tally,
+    warnings: Tally,
 }
 
 pub fn write(
@@ -34,7 +36,16 @@ pub fn write(
 ) -> std::result::Result<Written, Failed> {
     let (format, losses) = (survey.format, Tally::default());
     let out = Writer::new(sink, format, options.save.compress);
-    let mut output = Output { out, survey, options, db: None, sized_dbs: BTreeSet::new(), keys: 0, losses };
+    let mut output = Output {
+        out,
+        survey,
+        options,
+        db: None,
+        sized_dbs: BTreeSet::new(),
+        keys: 0,
+        losses,
+        warnings: Tally::default(),
+    };
     output.preface()?;
     let mut number = 0;
     items::each(origins, options, &mut |item| {
@@ -54,26 +65,9 @@ pub fn write(
         Ok(())
     })?;
     survey.module_aux.iter().filter(|aux| !aux.is_before_keys()).try_for_each(|aux| output.module_aux(aux))?;
-    let Output { keys, losses, .. } = output;
+    let Output { keys, losses, warnings, .. } = output;
     sink.end_dump(format, options.save.checksum)?;
-    Ok(Written { format, keys, losses })
-}
-
-/// A collection without its elements' expiries.
-struct Lasting<'a>(&'a mut dyn Elements);
-
-impl Elements for Lasting<'_> {
-    fn kind(&self) -> Kind {
-        self.0.kind()
-    }
-
-    fn each(&mut self, visit: Visit<'_>) -> Result<()> {
-        self.0.each(&mut |element| visit(&Element { expires: None, ..element.clone() }))
-    }
-
-    fn extra(&mut self) -> Result<Extra> {
-        self.0.extra()
-    }
+    Ok(Written { format, keys, losses, warnings })
 }
 
 impl Output<'_, '_> {
@@ -116,6 +110,12 @@ impl Output<'_, '_> {
     fn key(&mut self, Key { db, name, mut meta, source, .. }: Key<'_>) -> Result<()> {
         let path = || key_path(db, &name);
         meta.fit(self.format()).into_iter().for_each(|loss| self.lose(loss, path));
+        if matches!(source, Source::Json(..)) && meta.expires.is_some_and(|ms| LIKE_SECONDS.contains(&ms)) {
+            self.warnings
+                .add("warning: expiries are Unix milliseconds, but these look like seconds and so lie in 1970", || {
+                    Some(path())
+                });
+        }
         // Other producers' prefixes are bookkeeping, which only those producers read.
         if self.options.to.is_some() {
             meta.foreign.clear();
@@ -147,8 +147,8 @@ impl Output<'_, '_> {
 
     fn stored_value(&mut self, walker: &mut Walker, head: Head<'_, Self>, path: &dyn Fn() -> String) -> Result<()> {
         let (from, mut value) = (walker.format, walker.value().1);
-        let loses_expiries = self.options.clear_expiries && value.layout.has_element_expiries();
-        if !loses_expiries && transcode::can_copy(&mut value, from, self.format())? {
+        let is_filtered = value.layout.has_element_expiries() && self.fields() != Expiries::Keep;
+        if !is_filtered && transcode::can_copy(&mut value, from, self.format())? {
             head(self, value.layout)?;
             value.copy(&mut |piece| self.out.raw(piece))?;
         } else {
@@ -172,11 +172,21 @@ impl Output<'_, '_> {
         head: Head<'_, Self>,
         path: &dyn Fn() -> String,
     ) -> Result<()> {
-        match data {
-            Data::Collection(elements) if self.options.clear_expiries => {
-                self.encode_as_is(&mut Data::Collection(&mut Lasting(*elements)), is_foreign, head, path)
-            }
-            _ => self.encode_as_is(data, is_foreign, head, path),
+        self.fields().apply(data, |data| self.encode_as_is(data, is_foreign, head, path))
+    }
+
+    fn fields(&self) -> Expiries {
+        let Options { selector, drop, clear_expiries, .. } = self.options;
+        // A field that has expired must not come back because its expiry is lost.
+        let loses_expiries = ![Layout::HashTtl, Layout::HashTtlValkey, Layout::DragonflyHash]
+            .iter()
+            .any(|layout| self.format().holds(*layout));
+        if *clear_expiries {
+            Expiries::Clear
+        } else if loses_expiries || selector.expired == Some(*drop) {
+            Expiries::HideUpTo(selector.now)
+        } else {
+            Expiries::Keep
         }
     }
 
@@ -190,6 +200,8 @@ impl Output<'_, '_> {
         let plan = Plan::of(data, self.format())?;
         plan.losses.iter().for_each(|loss| self.lose(loss, path));
         if plan.is_void() {
+            self.warnings
+                .add("warning: collections with no elements, which are no keys, were left out", || Some(path()));
             return Ok(());
         }
         if !is_foreign || plan.layout == Layout::String {

@@ -59,8 +59,8 @@ impl Trial {
     }
 }
 
-pub fn find(input: &Input) -> Result<Salvage> {
-    let (format, source): (Format, _) = (input.format()?, input.source.clone());
+pub fn find(input: &Input, format: Format) -> Result<Salvage> {
+    let source = input.source.clone();
     let walker = Walker::resume(Reader::new(source.clone(), HEADER_LEN as u64), format, 0);
     let mut search = Search { source, walker, validator: Validator::default(), text_names: 0 };
     let mut salvage = Salvage { segments: Vec::new(), findings: Vec::new() };

@@ -1,0 +1,255 @@
+"""rdbfs beside its peers, as rows of a table. scripts/benchmark builds what this needs; docs/performance.md has the method."""
+
+import argparse
+import functools
+import os
+import random
+import signal
+import subprocess
+import time
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from pathlib import Path
+
+from harness import MIB, Trial, await_index, evict, medians, memory, memory_cap, mounted, null_fs, run, show, status, timed, valkey_load, warm
+
+NAMES = ["tiny", "mixed", "huge"]
+CACHE_MIB = 128
+WALKED_KEYS = 100_000
+
+
+@functools.cache
+def dump(name: str, percent: float = 100) -> Path:
+    directory = arguments.dir / str(percent)
+    if not (directory / f"{name}.rdb").exists():
+        run(Path(__file__).with_name("make-dumps"), directory, percent, name)
+    return warm(directory / f"{name}.rdb")
+
+
+@functools.cache
+def load_time(name: str) -> float:
+    return medians(min(arguments.runs, 3), lambda: valkey_load(dump(name)))[0]
+
+
+def command(*words: object) -> Trial:
+    return lambda: timed(lambda: run(*words))
+
+
+def from_mount(path: Path, work: Callable[[Path], object]) -> Trial:
+    def trial() -> float:
+        start = time.perf_counter()
+        with mounted(path) as mount:
+            work(mount)
+            return time.perf_counter() - start
+
+    return trial
+
+
+def first_line(*words: object) -> str:
+    return subprocess.run(["sh", "-c", '"$@" | head -1', "sh", *map(str, words)], capture_output=True, text=True).stdout.strip()
+
+
+def first_key() -> None:
+    empty = arguments.dir / "empty.rdb"
+    run("rdbfs", "convert", dump("tiny", 1), "--key", "none", "-o", empty)
+    for name in NAMES:
+        path = first_line("rdbfs", "ls", dump(name))
+
+        def read(mount: Path) -> None:
+            file = mount / path
+            with open(next(e for e in os.scandir(file) if e.name != ".type") if file.is_dir() else file, "rb") as opened:
+                opened.read(4096)
+
+        times = medians(10 * arguments.runs, from_mount(dump(name), read), from_mount(empty, os.listdir))
+        show(f"{name}: mount and read the first key, against an empty dump", *(1000 * t for t in times), "ms", 2)
+
+
+def index() -> None:
+    for name in NAMES:
+        ours, crate = medians(arguments.runs, from_mount(dump(name), await_index), command("rdb", "--format", "nil", dump(name)))
+        show(f"{name}: whole index, against Valkey's load", ours, load_time(name), "s", 1 / 8)
+        show(f"{name}: whole index, against the `rdb` crate's parse", ours, crate, "s", 1)
+
+
+def sample(directory: Path, step: int) -> None:
+    """Lists everything, and reads every `step`th file of each directory."""
+    for number, entry in enumerate(os.scandir(directory)):
+        if number % step == 0 or directory.name == "db0" and entry.name in ("hash", "list", "zset", "blob"):
+            sample(Path(entry), step) if entry.is_dir() else run("cat", entry.path) if entry.name == "blob" else Path(entry).read_bytes()
+
+
+def private_memory() -> None:
+    for name, step in zip(NAMES, [200, 10, 50]):
+        with mounted(dump(name)) as mount:
+            await_index(mount)
+            facts = status(mount)
+            indexed = memory(facts["pid"])
+            show(f"{name}: memory once indexed, against 24 bytes a key and 32 MiB", indexed, 24 * facts["keys"] / MIB + 32, "MiB", 1)
+            sample(mount / "db0", step)
+            show(f"{name}: memory added by a walk, against the cache bound", memory(facts["pid"]) - indexed, CACHE_MIB, "MiB", 1)
+
+
+def save() -> None:
+    scratch, copy = arguments.dir / "scratch.rdb", arguments.dir / "copy.rdb"
+    for name, path in [("tiny", "session:5000000"), ("mixed", "user:200000/name"), ("huge", "hash/field:2500000")]:
+
+        def ours() -> float:
+            run("cp", dump(name), scratch)
+            run("sync")
+            with mounted(scratch) as mount:
+                await_index(mount)
+                with open(mount / "db0" / path, "wb", buffering=0) as file:
+                    file.write(b"edited")
+                    return timed(lambda: os.fsync(file.fileno()))
+
+        def peer() -> float:
+            run("cp", dump(name), scratch)
+            run("sync")
+            elapsed = timed(lambda: (run("cp", scratch, copy), run("sync", copy)))
+            copy.unlink()
+            return elapsed
+
+        show(f"{name}: fsync after editing `{path}`, against `cp` and `sync`", *medians(arguments.runs, ours, peer), "s", 2)
+    scratch.unlink()
+
+
+def field() -> None:
+    # The worst case: only the whole index of the hash can tell that a field is absent.
+    worst = from_mount(dump("huge"), lambda mount: ((mount / "db0/hash/absent").exists(), (mount / "db0/hash/field:1").read_bytes()))
+    show("huge: mount, index the hash and read a field, against Valkey's load", medians(arguments.runs, worst)[0], load_time("huge"), "s", 1 / 8)
+    with mounted(dump("huge")) as mount:
+        await_index(mount)
+        before = memory(status(mount)["pid"])
+        assert not (mount / "db0/hash/absent").exists()
+        show("huge: memory per field of that hash", (memory(status(mount)["pid"]) - before) * MIB / 5e6, 24, "B", 1)
+
+
+def blob() -> None:
+    alone, peaks, seeks = arguments.dir / "blob.rdb", [], []
+    run("rdbfs", "convert", dump("huge"), "--key", "blob", "-o", alone)
+
+    def ours() -> float:
+        with mounted(dump("huge")) as mount:
+            await_index(mount)
+            elapsed = timed(lambda: run("cat", mount / "db0/blob"))
+            peaks.append(memory(status(mount)["pid"], "VmHWM"))
+            evict(mount / "db0/blob")
+            with open(mount / "db0/blob", "rb", buffering=0) as file:
+                seeks.extend(timed(lambda: os.pread(file.fileno(), 4096, random.randrange(256 * MIB))) for _ in range(20))
+            return elapsed
+
+    whole, decoding = medians(arguments.runs, ours, command("rdbfs", "get", warm(alone), "blob"))
+    show("huge: `cat` of the compressed string, against its decompression", whole, decoding, "s", 1.5)
+    show("huge: peak memory of that", max(peaks), 64, "MiB", 1)
+    show("huge: a read at a random offset, against its decompression", 1000 * sum(seeks) / len(seeks), 1000 * decoding, "ms", 1 / 20)
+    alone.unlink()
+
+
+def walks() -> None:
+    def on(mount: Callable[[], AbstractContextManager[Path]], below: str, script: str) -> Trial:
+        def trial() -> float:
+            with mount() as top:
+                return timed(lambda: run("sh", "-c", script, "sh", top / below))
+
+        return trial
+
+    grep, tar = 'grep -r nothing "$1" || test $? = 1', 'tar -C "$1" -c . | cat'
+    for work, script, options, switches, at_most in [
+        ("`ls -f`", 'ls -f "$1"', [], [], 1.5),
+        ("`du -s`", 'du -s "$1"', [], ["plus"], 1.5),
+        ("`grep -r`", grep, [], ["plus", "noflush"], 1.25),
+        ("`grep -r` with `-o ro`", grep, ["-o", "ro"], ["plus", "noopen"], 0.5),
+        ("`tar c` with `-o ro`", tar, ["-o", "ro"], ["plus", "noopen"], 0.5),
+    ]:
+        ours, floor = on(lambda: mounted(dump("tiny", 1), *options), "db0", script), on(lambda: null_fs(WALKED_KEYS, *switches), ".", script)
+        runs = arguments.runs if at_most == 1.5 else min(arguments.runs, 3)
+        show(f"100,000 keys: {work}, against `{' '.join(['null-fs', *switches])}`", *medians(runs, ours, floor), "s", at_most)
+
+
+def bulk() -> None:
+    def per_key(count: int) -> tuple[float, float]:
+        with mounted(dump("tiny", 1)) as mount:
+            files = [mount / f"db0/new:{number}" for number in range(count)]
+            return 1e6 * timed(lambda: [file.write_bytes(b"v") for file in files]) / count, 1e6 * timed(lambda: [file.unlink() for file in files]) / count
+
+    few = [sorted(times)[2] for times in zip(*(per_key(1000) for _ in range(5)))]
+    for work, many, some in zip(["creating", "deleting"], per_key(100_000), few):
+        show(f"Per key: {work} 100,000, against 1,000", many, some, "µs", 1.25)
+
+
+def responsive() -> None:
+    scratch = arguments.dir / "scratch.rdb"
+    run("cp", dump("tiny"), scratch)
+
+    def interrupted(*words: object) -> float:
+        process = subprocess.Popen([str(word) for word in words], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        time.sleep(0.02)
+        assert process.poll() is None, "the work ended before it could be interrupted"
+        process.send_signal(signal.SIGINT)
+        return 1000 * timed(process.wait)
+
+    def first_names(mount: Path) -> float:
+        return 1000 * timed(lambda: next(os.scandir(mount / "db0")))
+
+    with mounted(scratch) as mount:
+        during_scan = max(first_names(mount), interrupted("cat", mount / "db0/absent"))
+        (mount / "db0/new").write_bytes(b"v")
+        during_save = max(interrupted("sync", mount / "db0/new"), first_names(mount))
+    show("tiny: the slower of a listing's start and Ctrl-C, during the scan", during_scan, 100, "ms", 1)
+    show("tiny: the same during a save", during_save, 100, "ms", 1)
+    scratch.unlink()
+
+
+def commands() -> None:
+    runs = min(arguments.runs, 3)
+    for name, key in [("tiny", "session:1"), ("mixed", "user:1"), ("huge", "hash")]:
+        path = dump(name)
+        show(f"{name}: `check`, against `redis-check-rdb`", *medians(runs, command("rdbfs", "check", path), command("redis-check-rdb", path)), "s", 0.5)
+        show(f"{name}: `export`, against the `rdb` crate's JSON", *medians(runs, command("rdbfs", "export", path), command("rdb", "--format", "json", path)), "s", 0.5)
+        absent = lambda: timed(lambda: run("rdbfs", "get", path, f"{key}-absent", check=False))
+        show(f"{name}: `get` of an absent key, against the whole index", *medians(arguments.runs, absent, from_mount(path, await_index)), "s", 1)
+
+
+def capped() -> None:
+    """Each step must succeed; the row shows the mount's peak."""
+    larger, scratch = arguments.dir / "larger.rdb", arguments.dir / "scratch.rdb"
+    run("rdbfs", "convert", dump("tiny"), dump("mixed"), dump("huge"), "-o", larger)
+    for path, cap, what in [(larger, 512, "all three merged"), (dump("huge"), 256, "huge")]:
+        run("cp", path, scratch)
+        evict(scratch)
+        with memory_cap(cap) as wrapper:
+            with mounted(scratch, wrapper=wrapper) as mount:
+                assert sum(1 for _ in os.scandir(mount / "db0/hash")) == 5_000_001 and (mount / "db0/hash/field:7").read_bytes()
+                (mount / "db0/hash/new").write_bytes(b"v")
+                run("rdbfs", "save", mount)
+                peak = memory(status(mount)["pid"], "VmHWM")
+            for words in [("get", scratch, "hash", "new"), ("export", scratch), ("report", scratch), ("check", scratch)]:
+                run(*wrapper, "rdbfs", *words)
+        show(f"{what} ({path.stat().st_size // MIB} MiB): list, read, edit, save, export, report and check under a cap", peak, cap, "MiB", 1)
+    larger.unlink()
+    scratch.unlink()
+
+
+def scale() -> None:
+    def indexed_memory(path: Path) -> float:
+        with mounted(path) as mount:
+            await_index(mount)
+            return memory(status(mount)["pid"])
+
+    large, small = dump("tiny", 1000), dump("tiny")
+    show("100M keys: whole index, against 10M", *medians(3, from_mount(large, await_index), from_mount(small, await_index)), "s", 12)
+    show("100M keys: memory, against 10M", indexed_memory(large), indexed_memory(small), "MiB", 12)
+
+
+GROUPS = {group.__name__: group for group in [first_key, index, private_memory, save, field, blob, walks, bulk, responsive, commands, capped, scale]}
+parser = argparse.ArgumentParser(prog="scripts/benchmark")
+parser.add_argument("--dir", type=lambda text: Path(text).resolve(), default="target/dumps", help="where the dumps are made and kept")
+parser.add_argument("--runs", type=int, default=5, help="each figure is the median of this many")
+parser.add_argument("groups", nargs="*", metavar="GROUP", help=", ".join(GROUPS))
+arguments = parser.parse_args()
+if unknown := set(arguments.groups) - set(GROUPS):
+    parser.error(f"no such group: {', '.join(unknown)}")
+os.environ["RDBFS_STATE_DIR"] = str(arguments.dir / "state")
+print("| Work | rdbfs | Against | Ratio | Target |\n|---|---|---|---|---|")
+for chosen in arguments.groups or list(GROUPS)[:-1]:
+    GROUPS[chosen]()

@@ -1,0 +1,119 @@
+"""Timing, mounts and memory figures for compare.py."""
+
+import contextlib
+import json
+import os
+import socket
+import statistics
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+MIB = 1 << 20
+Trial = Callable[[], float]
+
+
+def run(*command: object, check: bool = True) -> None:
+    subprocess.run([str(word) for word in command], check=check, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+
+
+def timed(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def medians(runs: int, *trials: Trial) -> list[float]:
+    """The trials take turns, so that a change in the machine's mood reaches all of them."""
+    return [statistics.median(times) for times in zip(*([trial() for trial in trials] for _ in range(runs)))]
+
+
+def show(work: str, ours: float, peer: float, unit: str, at_most: float) -> None:
+    ratio = ours / peer
+    gain, target = (f"{1 / ratio:.1f}x less", f"{1 / at_most:.1f}x less") if at_most < 1 else (f"{ratio:.2f}x", f"{at_most}x")
+    verdict = "" if ratio <= at_most else " MISSED"
+    print(f"| {work} | {ours:.3g} {unit} | {peer:.3g} {unit} | {gain} | {target}{verdict} |", flush=True)
+
+
+def warm(path: Path) -> Path:
+    run("cat", path)
+    return path
+
+
+@contextlib.contextmanager
+def mounted(dump: Path, *options: str, wrapper: tuple[str, ...] = ()) -> Iterator[Path]:
+    with tempfile.TemporaryDirectory() as directory:
+        run(*wrapper, "rdbfs", "mount", *options, dump, directory)
+        try:
+            yield Path(directory)
+        finally:
+            run("rdbfs", "unmount", "--discard", directory)
+
+
+@contextlib.contextmanager
+def null_fs(count: int, *switches: str) -> Iterator[Path]:
+    with tempfile.TemporaryDirectory() as directory:
+        process = subprocess.Popen(["null-fs", directory, str(count), *switches])
+        try:
+            while not os.path.ismount(directory) and process.poll() is None:
+                time.sleep(0.01)
+            yield Path(directory)
+        finally:
+            run("umount", directory)
+            process.wait()
+
+
+def await_index(mount: Path) -> None:
+    assert not (mount / "db0/no such key").exists()
+
+
+def memory(pid: int, field: str = "RssAnon") -> float:
+    lines = Path(f"/proc/{pid}/status").read_text().splitlines()
+    return next(int(line.split()[1]) for line in lines if line.startswith(field)) / 1024
+
+
+def status(mount: Path) -> dict:
+    return json.loads(subprocess.check_output(["rdbfs", "status", "--json", mount]))
+
+
+def valkey_load(dump: Path) -> float:
+    """From starting the server to its first answer that is not "loading"."""
+    with tempfile.TemporaryDirectory() as directory:
+        start = time.perf_counter()
+        settings = ["--port", "0", "--unixsocket", f"{directory}/socket", "--save", "", "--dir", dump.parent, "--dbfilename", dump.name]
+        process = subprocess.Popen([os.environ["VALKEY"], *settings], stdout=subprocess.DEVNULL)
+        try:
+            while process.poll() is None:
+                with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX) as client:
+                    client.connect(f"{directory}/socket")
+                    client.sendall(b"DBSIZE\r\n")
+                    if client.recv(64).startswith(b":"):
+                        return time.perf_counter() - start
+                time.sleep(0.01)
+            raise RuntimeError(f"Valkey did not load {dump}")
+        finally:
+            process.kill()
+            process.wait()
+
+
+@contextlib.contextmanager
+def memory_cap(mib: int) -> Iterator[tuple[str, ...]]:
+    """A command prefix that runs under a control group's cap, which also counts the page cache."""
+    is_v1 = Path("/sys/fs/cgroup/memory").exists()
+    group = Path("/sys/fs/cgroup") / ("memory" if is_v1 else "") / f"rdbfs-benchmark-{os.getpid()}"
+    group.mkdir()
+    try:
+        (group / ("memory.limit_in_bytes" if is_v1 else "memory.max")).write_text(str(mib * MIB))
+        yield ("sh", "-c", f'echo $$ > {group}/cgroup.procs; exec "$@"', "sh")
+    finally:
+        while (group / "cgroup.procs").read_text():
+            time.sleep(0.05)
+        group.rmdir()
+
+
+def evict(path: Path) -> None:
+    with open(path, "rb") as file:
+        os.fsync(file.fileno())
+        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
