@@ -89,7 +89,8 @@ impl Diff<'_> {
         for db in dbs {
             let is_unmatched = |ordinal: u64, _| matched[ordinal as usize / 64] & 1 << (ordinal % 64) == 0;
             blocking(|| {
-                second.each_key(db, 0, &is_unmatched, &mut |_, key| {
+                second.each_key(db, 0, is_unmatched, |_, _, walker| {
+                    let key = StoredKey::under(walker)?;
                     Ok(is_selected(&key)
                         .then(|| self.note('+', &key_path(db, &key.name), ""))
                         .transpose()

@@ -73,6 +73,11 @@ impl Reader {
         self.base + self.pos as u64
     }
 
+    /// Starts with larger reads, for a caller that will go on for a while.
+    pub fn expect_more(&mut self) {
+        self.window = 16 << 10;
+    }
+
     /// The size of the buffer.
     pub fn buffered(&self) -> u64 {
         self.buf.len() as u64

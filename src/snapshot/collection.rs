@@ -120,8 +120,7 @@ impl Collection {
     pub(super) fn open(value: &StoredValue, cache: BlockCache) -> Result<Arc<Self>> {
         let mut reader = value.reader();
         let head = Blocks::open(&mut reader, value.layout)?;
-        let mut table = Table::default();
-        table.expected = head.remaining.min(MAX_ENTRIES) as usize;
+        let table = Table::default();
         let (cursor, last_expiry) = (head.clone(), Some(i64::MIN));
         let progress =
             Progress { cursor, reader, blocks: Vec::new(), table, last_expiry, trend: Trend::default(), outcome: None };
@@ -157,7 +156,7 @@ impl Collection {
 
     fn read_blocks(&self, progress: &mut Progress, elements: u64) -> Result<Option<Arc<Whole>>> {
         let Progress { cursor, reader, blocks, table, last_expiry, trend, .. } = progress;
-        let kind = self.value.kind;
+        let (kind, expected) = (self.value.kind, self.head.remaining.min(MAX_ENTRIES) as usize);
         let (stop, mut scratch, mut hashes) = (cursor.seen.saturating_add(elements), Scratch::default(), Vec::new());
         while cursor.remaining > 0 && cursor.seen < stop {
             let start = (reader.offset(), cursor.seen);
@@ -173,13 +172,13 @@ impl Collection {
                 Ok(())
             });
             if let Err(error) = read.and_then(|()| check_count(next.seen)) {
-                table.extend(&hashes[..known]);
+                table.extend(&hashes[..known], 0);
                 return Err(error);
             }
             *cursor = next;
             blocks.push(start);
         }
-        table.extend(&hashes);
+        table.extend(&hashes, expected);
         if cursor.remaining > 0 {
             return Ok(None);
         }

@@ -110,7 +110,7 @@ impl Index {
         let counts = self.dbs.entry(db).or_default();
         entries.iter().for_each(|entry| counts.add(entry.kind(), entry.expires()));
         self.entries.extend_from_slice(entries);
-        self.table.extend(hashes);
+        self.table.extend(hashes, 0);
     }
 
     fn run_of(&self, ordinal: Ordinal) -> usize {

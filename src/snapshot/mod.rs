@@ -93,6 +93,14 @@ pub struct StoredKey {
     pub value: StoredValue,
 }
 
+impl StoredKey {
+    /// The key that a walker has just come to.
+    pub fn under(walker: &mut Walker) -> crate::rdb::Result<Self> {
+        let (head, mut value) = walker.value();
+        Ok(Self { db: head.db, name: head.name.clone(), meta: head.meta.clone(), value: value.locate()? })
+    }
+}
+
 /// Narrows a listing by what the index knows without reading the file.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Filter {
@@ -177,13 +185,18 @@ impl Snapshot {
         Walker::resume(Reader::new(self.input.source.clone(), 0), self.format, 0)
     }
 
-    fn read_key(walker: &mut Walker, db: u32, offset: u64) -> crate::rdb::Result<StoredKey> {
+    #[inline]
+    fn read_head(walker: &mut Walker, db: u32, offset: u64) -> crate::rdb::Result<()> {
         walker.jump(offset)?;
-        if !matches!(walker.advance()?, Record::Key) {
-            return Err(Error::damaged("the file no longer has the key that was indexed here").at(offset));
+        walker.key.db = db;
+        match walker.advance()? {
+            Record::Key => Ok(()),
+            _ => Err(Error::damaged("the file no longer has the key that was indexed here").at(offset)),
         }
-        let (head, mut value) = walker.value();
-        Ok(StoredKey { db, name: head.name.clone(), meta: head.meta.clone(), value: value.locate()? })
+    }
+
+    fn read_key(walker: &mut Walker, db: u32, offset: u64) -> crate::rdb::Result<StoredKey> {
+        Self::read_head(walker, db, offset).and_then(|()| StoredKey::under(walker))
     }
 
     /// The key at an ordinal that the index has given out.
@@ -229,10 +242,11 @@ impl Snapshot {
         self: &Arc<Self>,
         db: u32,
         mut from: Ordinal,
-        wanted: &dyn Fn(Ordinal, index::Entry) -> bool,
-        visit: &mut dyn FnMut(Ordinal, StoredKey) -> Answer<bool>,
+        wanted: impl Fn(Ordinal, index::Entry) -> bool,
+        mut visit: impl FnMut(Ordinal, Kind, &mut Walker) -> Answer<bool>,
     ) -> Answer<bool> {
         let mut walker = self.walker();
+        walker.reader.expect_more();
         loop {
             // The lock is not held while visiting, so that the scan goes on.
             let batch = {
@@ -245,7 +259,8 @@ impl Snapshot {
                 batch
             };
             for (ordinal, entry) in batch {
-                if !visit(ordinal, Self::read_key(&mut walker, db, entry.offset())?)? {
+                Self::read_head(&mut walker, db, entry.offset())?;
+                if !visit(ordinal, entry.kind(), &mut walker)? {
                     return Ok(false);
                 }
                 from = ordinal + 1;

@@ -53,8 +53,9 @@ fn yield_to_requests() {
 
 fn index(snapshot: &Snapshot, batches: Receiver<Batch>) {
     for mut batch in batches {
+        let grown = snapshot.index().table.grown(batch.hashes.len(), batch.expected.min(MAX_ENTRIES) as usize);
+        let _outgrown = grown.map(|grown| std::mem::replace(&mut snapshot.index.write().table, grown));
         let mut index = snapshot.index.write();
-        index.table.expected = batch.expected.min(MAX_ENTRIES) as usize;
         index.extend(batch.db, &batch.entries, &batch.hashes);
         index.markers.append(&mut batch.markers);
         snapshot.scanned.store(batch.reached, Ordering::Relaxed);

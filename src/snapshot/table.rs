@@ -51,8 +51,6 @@ impl NameHasher {
 pub struct Table {
     slots: Vec<u64>,
     len: usize,
-    /// How many entries the file says will come. It guides growth, but is never trusted far.
-    pub expected: usize,
 }
 
 impl Table {
@@ -71,20 +69,26 @@ impl Table {
     }
 
     /// Keeps the load between 53% and 80%, or on its way there: 10 to 15 bytes an entry.
-    fn make_room(&mut self, needed: usize) {
+    /// Returns a larger copy if `more` entries need one. Making it takes a while, and readers can use this one meanwhile.
+    pub fn grown(&self, more: usize, expected: usize) -> Option<Self> {
+        let needed = self.len + more;
         if needed * 5 <= self.slots.len() * 4 {
-            return;
+            return None;
         }
-        let believed = self.expected.min(needed * 64);
+        let believed = expected.min(needed * 64);
         let capacity = if believed >= needed { believed * 8 / 5 } else { needed * 15 / 8 } + 4;
-        let old = std::mem::replace(&mut self.slots, vec![0; capacity]);
-        prefer_huge_pages(&mut self.slots);
-        old.into_iter().filter(|slot| *slot != 0).for_each(|slot| self.place(slot));
+        let mut grown = Self { slots: vec![0; capacity], len: self.len };
+        prefer_huge_pages(&mut grown.slots);
+        self.slots.iter().filter(|slot| **slot != 0).for_each(|slot| grown.place(*slot));
+        Some(grown)
     }
 
     /// Adds entries; their ordinals follow on from those already there.
-    pub fn extend(&mut self, hashes: &[u32]) {
-        self.make_room(self.len + hashes.len());
+    /// `expected` is how many the file says will come in all. It guides growth, but is never trusted far.
+    pub fn extend(&mut self, hashes: &[u32], expected: usize) {
+        if let Some(grown) = self.grown(hashes.len(), expected) {
+            *self = grown;
+        }
         for (i, hash) in hashes.iter().enumerate() {
             if let Some(ahead) = hashes.get(i + LOOKAHEAD) {
                 prefetch(&self.slots[self.home(*ahead)]);

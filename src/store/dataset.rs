@@ -6,16 +6,54 @@ use std::sync::Arc;
 use super::contents::Contents;
 use super::key::{Body, Key, KeyId, LIMBO, Library};
 use super::overlay::Overlay;
-use crate::rdb::{Data, Error, Format, Reader, Record, Result, Walker};
+use crate::rdb::{Data, Error, Format, Kind, Reader, Record, Result, Walker};
 use crate::snapshot::index::{Entry, Role};
 use crate::snapshot::values::Values;
-use crate::snapshot::{Answer, Filter, Snapshot};
+use crate::snapshot::{Answer, Filter, Snapshot, StoredKey};
 use crate::text::names::Ident;
 
 /// Listing positions from here on are of keys that have arrived in a db, after those that the file has there.
 const ARRIVALS: u64 = 1 << 33;
 
 pub type Found = (KeyId, Arc<Key>);
+
+/// A key in a listing. Its name and kind cost less than all of it.
+pub enum Listed<'a> {
+    Edited(&'a Arc<Key>),
+    Stored(Kind, &'a mut Walker),
+}
+
+impl Listed<'_> {
+    #[inline]
+    pub fn name(&self) -> &[u8] {
+        match self {
+            Self::Edited(key) => &key.name,
+            Self::Stored(_, walker) => &walker.key.name,
+        }
+    }
+
+    #[inline]
+    pub fn kind(&self) -> Kind {
+        match self {
+            Self::Edited(key) => key.kind(),
+            Self::Stored(kind, _) => *kind,
+        }
+    }
+
+    pub fn expires(&self) -> Option<i64> {
+        match self {
+            Self::Edited(key) => key.meta.expires,
+            Self::Stored(_, walker) => walker.key.meta.expires,
+        }
+    }
+
+    pub fn key(&mut self) -> Result<Arc<Key>> {
+        match self {
+            Self::Edited(key) => Ok(Arc::clone(key)),
+            Self::Stored(_, walker) => Ok(Arc::new(StoredKey::under(walker)?.into())),
+        }
+    }
+}
 
 #[derive(Clone)]
 pub struct Dataset {
@@ -91,7 +129,7 @@ impl Dataset {
         db: u32,
         from: u64,
         filter: Filter,
-        visit: &mut dyn FnMut(u64, KeyId, &Key) -> Answer<bool>,
+        mut visit: impl FnMut(u64, KeyId, Listed<'_>) -> Answer<bool>,
     ) -> Answer<bool> {
         let slots = &self.overlay.slots;
         let accepts = |key: &Key| key.db == db && filter.accepts(key.kind(), key.meta.expires.is_some());
@@ -99,19 +137,16 @@ impl Dataset {
             Some(slot) => slot.now.as_deref().is_some_and(accepts),
             None => filter.accepts(entry.kind(), entry.expires()),
         };
-        let mut stored = |ordinal, key: crate::snapshot::StoredKey| match slots
-            .get(&KeyId(ordinal))
-            .and_then(|slot| slot.now.as_ref())
-        {
-            Some(edited) => visit(ordinal + 1, KeyId(ordinal), edited),
-            None => visit(ordinal + 1, KeyId(ordinal), &key.into()),
+        let stored = |ordinal, kind, walker: &mut Walker| {
+            let edited = slots.get(&KeyId(ordinal)).and_then(|slot| slot.now.as_ref());
+            visit(ordinal + 1, KeyId(ordinal), edited.map_or(Listed::Stored(kind, walker), Listed::Edited))
         };
-        if from < ARRIVALS && !self.snapshot.each_key(db, from, &wanted, &mut stored)? {
+        if from < ARRIVALS && !self.snapshot.each_key(db, from, wanted, stored)? {
             return Ok(false);
         }
         for (_, id) in self.overlay.arrivals.range((db, KeyId(from.saturating_sub(ARRIVALS)))..=(db, KeyId(u64::MAX))) {
             if let Some(key) = self.key(*id)?.filter(|key| accepts(key))
-                && !visit(ARRIVALS + id.0 + 1, *id, &key)?
+                && !visit(ARRIVALS + id.0 + 1, *id, Listed::Edited(&key))?
             {
                 return Ok(false);
             }

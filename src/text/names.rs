@@ -100,6 +100,16 @@ pub fn file_name(bytes: &[u8]) -> Cow<'_, str> {
     format!("{}{CUT_MARK}{digest:032x}", &whole[..end]).into()
 }
 
+/// As [`file_name`], but most names need no copy and no check of their UTF-8.
+#[inline]
+pub fn file_name_bytes(bytes: &[u8]) -> Cow<'_, [u8]> {
+    if bytes.len() <= NAME_MAX && is_plain(bytes) {
+        bytes.into()
+    } else {
+        file_name(bytes).into_owned().into_bytes().into()
+    }
+}
+
 /// Undoes the `%XX` escapes, without asking whether they were needed.
 pub fn unescape(name: &[u8]) -> Option<Vec<u8>> {
     if name == b"%" {

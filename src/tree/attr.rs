@@ -59,6 +59,15 @@ pub(super) struct Shape {
 impl Shape {
     pub const DIR: Self = Self { kind: FileKind::Dir, size: Some(4096), expires: None };
 
+    #[inline]
+    pub fn of_facet(kind: Kind, facet: Facet) -> Self {
+        match facet {
+            Facet::Value if kind.is_collection() => Self::DIR,
+            _ if facet.is_link() => Self { kind: FileKind::Symlink, ..Self::file(None) },
+            _ => Self::file(None),
+        }
+    }
+
     pub fn file(size: Option<u64>) -> Self {
         Self { kind: FileKind::File, size, expires: None }
     }
@@ -73,12 +82,8 @@ impl Tree {
             Body::Stored(value) if value.kind == Kind::String => Some(value.string_size),
             _ => None,
         };
-        let shape = match facet {
-            Facet::Value if key.kind().is_collection() => Shape::DIR,
-            _ if facet.is_link() => Shape { kind: FileKind::Symlink, ..Shape::file(None) },
-            _ => Shape::file(size),
-        };
-        Shape { expires: key.meta.expires, ..shape }
+        let shape = Shape::of_facet(key.kind(), facet);
+        Shape { size: shape.size.or(size), expires: key.meta.expires, ..shape }
     }
 
     pub(super) fn element_shape(&self, element: &Element<'_>) -> Shape {

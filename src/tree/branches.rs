@@ -63,7 +63,7 @@ impl Trie {
     }
 
     fn push(&mut self, (hash, fingerprint): (u32, u64), key: KeyId, next_sibling: u32) -> u32 {
-        self.table.extend(&[hash]);
+        self.table.extend(&[hash], 0);
         self.twigs.push(Twig { fingerprint, key, is_key: false, first_child: NONE, next_sibling });
         self.twigs.len() as u32 - 1
     }
@@ -72,10 +72,10 @@ impl Trie {
         let (mut trie, mut from) = (Self::default(), 0);
         trie.push((0, 0), KeyId(0), NONE);
         blocking(|| {
-            data.each_key(db, from, Filter::default(), &mut |next, id, key| {
+            data.each_key(db, from, Filter::default(), |next, id, key| {
                 from = next;
-                if key.meta.expires.zip(now).is_none_or(|(expires, now)| expires > now) {
-                    trie.insert(id, &key.name, separator);
+                if key.expires().zip(now).is_none_or(|(expires, now)| expires > now) {
+                    trie.insert(id, key.name(), separator);
                 }
                 Ok(true)
             })

@@ -87,6 +87,7 @@ impl Inodes {
         self.numbers.get(&node).copied().or_else(|| pack(node).filter(|ino| self.is_live(*ino, node)))
     }
 
+    #[inline]
     pub fn number(&mut self, node: Node) -> Ino {
         self.known(node).unwrap_or_else(|| {
             self.count += 1;

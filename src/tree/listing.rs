@@ -45,6 +45,7 @@ struct Emitter<'s> {
 }
 
 impl Emitter<'_> {
+    #[inline]
     fn emit(&mut self, tree: &mut Tree, next: u64, name: &[u8], node: Node, mut shape: Shape) -> bool {
         if self.with_attrs && shape.size.is_none() && !node.is_derived() {
             shape.size = tree.content(node).ok().map(|content| content.size());
@@ -167,13 +168,19 @@ impl Tree {
 
     fn list_keys(&mut self, db: u32, facet: Facet, filter: Filter, from: u64, out: &mut Emitter<'_>) -> Result<bool> {
         let data = self.data().clone();
-        Ok(data.each_key(db, from, filter, &mut |next, id, key| {
-            let node = Node::Key(id, facet);
-            if !self.is_shown(node) || self.is_hidden(key)? {
-                return Ok(true);
+        let needs_keys = out.with_attrs || self.options.hide_expired;
+        Ok(data.each_key(db, from, filter, |next, id, mut listed| {
+            let (node, mut shape) = (Node::Key(id, facet), Shape::of_facet(listed.kind(), facet));
+            if needs_keys {
+                let key = listed.key()?;
+                if self.is_hidden(&key)? {
+                    return Ok(true);
+                }
+                shape = self.key_shape(&key, facet);
             }
-            self.long_names.note(&key.name);
-            Ok(out.emit(self, STORED + next, names::file_name(&key.name).as_bytes(), node, self.key_shape(key, facet)))
+            self.long_names.note(listed.name());
+            Ok(!self.is_shown(node)
+                || out.emit(self, STORED + next, &names::file_name_bytes(listed.name()), node, shape))
         })?)
     }
 
