@@ -208,7 +208,7 @@ fn assert_no_type_is_newer_than_the_header(dump: &Path, target: &str) {
 fn every_dump_converts_for_every_server() {
     for (source, sandbox) in all_dumps() {
         let original = without_state(source.load(&sandbox.path("dump.rdb")).data());
-        // No release before 5.0 is packaged, so the oldest server here judges those formats.
+        // No release before 6.2 is packaged, so the oldest server here judges those formats.
         let old = ["redis-2.6", "redis-3.2", "redis-4.0"].map(|target| (target, "redis-6.2"));
         for (target, judge) in RELEASES
             .map(|name| (name, name))

@@ -127,7 +127,8 @@ impl Output<'_, '_> {
         };
         let written = match source {
             Source::Rdb(walker) => self.stored_value(walker, &mut head, &path),
-            Source::Json(record, parser) => record.with_data(parser, |data| self.encode(data, true, &mut head, &path)),
+            Source::Json(record, parser) => record
+                .with_data(parser, |data| self.fields().apply(data, |data| self.encode(data, true, &mut head, &path))),
         };
         match written.as_ref().map_err(Error::fault) {
             Err(Fault::Unfit(why)) => self.losses.add(format!("{why}, so the key is left out"), || Some(path())),
@@ -152,7 +153,7 @@ impl Output<'_, '_> {
             head(self, value.layout)?;
             value.copy(&mut |piece| self.out.raw(piece))?;
         } else {
-            self.encode(&mut value.data(&mut Vec::new())?, false, head, path)?;
+            self.fields().apply(&mut value.data(&mut Vec::new())?, |data| self.encode(data, false, head, path))?;
         }
         let end = walker.finish_key()?;
         if walker.reader.offset() > end && !self.options.clear_expiries {
@@ -162,17 +163,6 @@ impl Output<'_, '_> {
             }
         }
         Ok(())
-    }
-
-    /// A value that a person may have written is validated before it enters the file.
-    fn encode(
-        &mut self,
-        data: &mut Data<'_>,
-        is_foreign: bool,
-        head: Head<'_, Self>,
-        path: &dyn Fn() -> String,
-    ) -> Result<()> {
-        self.fields().apply(data, |data| self.encode_as_is(data, is_foreign, head, path))
     }
 
     fn fields(&self) -> Expiries {
@@ -190,7 +180,8 @@ impl Output<'_, '_> {
         }
     }
 
-    fn encode_as_is(
+    /// A value that a person may have written is validated before it enters the file.
+    fn encode(
         &mut self,
         data: &mut Data<'_>,
         is_foreign: bool,

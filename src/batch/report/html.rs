@@ -50,8 +50,11 @@ fn write_treemap(page: &mut String, report: &Report, separator: &str) -> std::fm
             let [top, height] = [tile.y, tile.height].map(|length| 100.0 * length / MAP.height);
             let (name, facts) =
                 (escaped(&total.name), format!("{}, {}", size_text(total.bytes), counted(total.keys, "key")));
-            let label =
-                if tile.width > 10.0 && tile.height > 7.0 { format!("<b>{name}</b>{facts}") } else { String::new() };
+            let label = if tile.width > 10.0 && tile.height > 7.0 {
+                format!("<b>{name}</b><span>{facts}</span>")
+            } else {
+                String::new()
+            };
             writeln!(
                 page,
                 "<div title=\"{name} {facts}\" style=\"left:{left:.3}%;top:{top:.3}%;width:{width:.3}%;height:{height:.3}%;--hue:{}\">{label}</div>",

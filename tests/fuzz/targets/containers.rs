@@ -36,7 +36,8 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
         let value = transcode::locate(Source::memory(bytes), layout, 0).unwrap();
         let Ok(findings) = validate::whole(&value, size) else { continue };
         // An expiry out of range is refused, which is right.
-        if let Ok((copy, size)) = value.open(|value| transcode::store(&mut value.data(&mut Vec::new())?, format, true)) {
+        if let Ok((copy, size)) = value.open(|value| transcode::store(&mut value.data(&mut Vec::new())?, format, true))
+        {
             assert_eq!(validate::whole(&copy, size).unwrap().elements, findings.elements);
         }
     }

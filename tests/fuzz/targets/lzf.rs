@@ -13,10 +13,17 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let Some((len, packed)) = input.split_first_chunk() else { return };
     let len = 1 + usize::from(u16::from_le_bytes(*len));
     let is_sound = lzf::decompress(packed, len, &mut whole).is_ok();
-    let text = LargeText { source: Source::memory(packed.to_vec()), at: 0, len: len as u64, packed: Some(packed.len() as u64) };
+    let text = LargeText {
+        source: Source::memory(packed.to_vec()),
+        at: 0,
+        len: len as u64,
+        packed: Some(packed.len() as u64),
+    };
     let (mut from, mut pieces) = (lzf::Checkpoint::default(), Vec::new());
     while from.produced < text.len {
-        let Ok((buffer, start)) = lzf::decode_piece(&text, &mut from, 300, Vec::new()) else { return assert!(!is_sound) };
+        let Ok((buffer, start)) = lzf::decode_piece(&text, &mut from, 300, Vec::new()) else {
+            return assert!(!is_sound);
+        };
         pieces.extend_from_slice(&buffer[start..]);
     }
     assert!(is_sound && pieces == whole);

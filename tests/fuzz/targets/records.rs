@@ -17,7 +17,8 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         }
         let (head, mut value) = walker.value();
         let is_valid = validator.value(&mut value).is_ok();
-        let exported = value.data(&mut Vec::new()).and_then(|mut data| json.key(head.db, &head.name, &head.meta, &mut data));
+        let exported =
+            value.data(&mut Vec::new()).and_then(|mut data| json.key(head.db, &head.name, &head.meta, &mut data));
         assert!(exported.is_ok() || !is_valid, "a valid key must export");
     }
 });
