@@ -182,7 +182,8 @@ def responsive() -> None:
     run("cp", dump("tiny"), scratch)
 
     def interrupted(*words: object) -> float:
-        process = subprocess.Popen([str(word) for word in words], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        # A benchmark that a script starts in the background would pass on that it ignores SIGINT.
+        process = subprocess.Popen(["env", "--default-signal=INT", *map(str, words)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
         time.sleep(0.02)
         assert process.poll() is None, "the work ended before it could be interrupted"
         process.send_signal(signal.SIGINT)

@@ -84,7 +84,9 @@ impl Adapter {
             move |tree, _| tree.fsync(ino.0, handle.0),
             move |reply, is_data| {
                 let service = &parking.service;
-                let Some(saver) = service.saver.as_ref().filter(|_| is_data && !service.options.defer_fsync) else {
+                // No editor syncs the root, so that is always a person asking for a save.
+                let is_wanted = is_data && (!service.options.defer_fsync || ino.0 == tree::ROOT);
+                let Some(saver) = service.saver.as_ref().filter(|_| is_wanted) else {
                     return reply.ok();
                 };
                 let parked = parking.park(asker, reply);
