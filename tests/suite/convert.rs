@@ -101,21 +101,33 @@ fn stripping_modules_makes_a_file_that_a_plain_server_loads() {
 fn salvage_keeps_every_whole_key() {
     let (sandbox, mut server) = (Sandbox::new(), Release::debian().start());
     server.run(r#"EVAL "for i = 1, 1500 do redis.call('set', 'key:' .. i, 'value ' .. i, 'pxat', 4102444800000 + i) redis.call('hset', 'hash:' .. i, 'f', i, 'g', 'text') end" 0"#);
-    server.save_to(&sandbox.path("dump.rdb"));
-    let original = server.data();
-    for (damage, most_lost) in [
-        ("head -c 40000 dump.rdb > bad.rdb", 3000),
-        ("dd if=/dev/zero of=bad.rdb bs=1 seek=30000 count=4096 conv=notrunc", 135),
-        ("head -c 2000 \"$CORPUS/redis-7.0-all.rdb\" | gzip | dd of=bad.rdb bs=1 seek=50000 conv=notrunc", 70),
-        ("{ head -c 20001 dump.rdb; tail -c +20500 dump.rdb; } > bad.rdb", 20),
+    server.save_to(&sandbox.path("shuffled.rdb"));
+    // A server saves its keys in a random order; in a fixed one, each run damages the same keys.
+    sandbox.sh("rdbfs export shuffled.rdb | sort -t: -k4,4n -k3,3 | rdbfs convert - -o dump.rdb");
+    let (original, mut records) = (server.data(), Vec::new());
+    let input = rdbfs::snapshot::input::Input::open(&sandbox.path("dump.rdb")).unwrap();
+    let note = |walker: &mut rdbfs::rdb::Walker| {
+        records.push(walker.start..walker.finish_key()?);
+        Ok(true)
+    };
+    rdbfs::batch::walk_keys(&input, &Default::default(), note).unwrap();
+    for (damage, hit) in [
+        ("head -c 40000 dump.rdb > bad.rdb", 40_000..u64::MAX),
+        ("dd if=/dev/zero of=bad.rdb bs=1 seek=30000 count=4096 conv=notrunc", 30_000..34_096),
+        (
+            "seq 64 | while read -r n; do echo $n | sha256sum | cut -c1-64; done | tr a-f A-F | basenc -d --base16 | dd of=bad.rdb bs=1 seek=50000 conv=notrunc",
+            50_000..52_048,
+        ),
+        ("{ head -c 20001 dump.rdb; tail -c +20501 dump.rdb; } > bad.rdb", 20_001..20_500),
     ] {
+        let touched = records.iter().filter(|record| record.start < hit.end && hit.start < record.end).count();
         let report = sandbox.sh(&format!("cp dump.rdb bad.rdb; {damage}; exits 5 --salvage rdbfs convert bad.rdb -o out.rdb; rdbfs convert --salvage bad.rdb -o out.rdb 2>&1"));
         let salvaged = Release::debian().load(&sandbox.path("out.rdb")).data();
         let (right, wrong): (Vec<_>, Vec<_>) =
             salvaged.iter().partition(|(key, value)| original.get(key) == Some(value));
         assert!(
-            right.len() > 1000 && original.len() - right.len() <= most_lost,
-            "{damage}: kept {}\n{report}",
+            original.len() - right.len() <= touched,
+            "{damage} touched {touched} keys; kept {}\n{report}",
             right.len()
         );
         assert!(
