@@ -1,5 +1,5 @@
 //! What the test programs share: a sandbox for real mounts, real servers, and a tree without a mount.
-#![allow(dead_code)]
+#![allow(dead_code, unused_imports)]
 
 pub mod described;
 pub mod offline;

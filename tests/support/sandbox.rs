@@ -73,6 +73,17 @@ impl Sandbox {
         )
     }
 
+    /// Runs a script file. One with the line `# isolated` gets namespaces of its own.
+    #[track_caller]
+    pub fn sh_file(&self, script: &Path) -> String {
+        let source = format!("source '{}'", script.display());
+        if fs::read_to_string(script).unwrap().lines().any(|line| line == "# isolated") {
+            self.sh_isolated(&source)
+        } else {
+            self.sh(&source)
+        }
+    }
+
     #[track_caller]
     fn run(&self, wrapper: &[&str], script: &str) -> String {
         let programs = Path::new(env!("CARGO_BIN_EXE_rdbfs")).parent().unwrap();
