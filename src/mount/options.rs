@@ -52,6 +52,7 @@ pub struct MountOptions {
     pub force: bool,
     pub verify: bool,
     pub defer_fsync: bool,
+    pub journal: bool,
     pub save_points: Vec<SavePoint>,
     pub save: save::Options,
     pub tree: tree::Options,
@@ -75,6 +76,7 @@ impl MountOptions {
             force: false,
             verify: false,
             defer_fsync: false,
+            journal: true,
             save_points: Vec::new(),
             save: save::Options::default(),
             tree: tree::Options { max_overlay: machine_memory() / 2, ..tree::Options::default() },
@@ -110,6 +112,7 @@ impl MountOptions {
             }
             ("expired", _) => self.tree.hide_expired = choice(&["show", "hide"])? == 1,
             ("fsync", _) => self.defer_fsync = choice(&["save", "defer"])? == 1,
+            ("journal", _) => self.journal = choice(&["on", "off"])? == 0,
             ("pad", _) => {
                 self.tree.pad =
                     id().ok().filter(|pad| *pad <= 40).ok_or_else(|| wants("a number of digits up to 40"))? as usize

@@ -3,6 +3,7 @@
 
 pub mod crc;
 pub mod decode;
+pub mod deferred;
 pub mod duplicates;
 pub mod element;
 pub mod encode;
@@ -10,6 +11,7 @@ pub mod error;
 pub mod format;
 pub mod listpack;
 pub mod lzf;
+pub mod memory;
 pub mod module;
 pub mod packed;
 pub mod payload;

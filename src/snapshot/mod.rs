@@ -19,6 +19,7 @@ use std::time::Duration;
 
 use parking_lot::{Condvar, Mutex, RwLock, RwLockReadGuard};
 
+use crate::rdb::deferred::Deferred;
 use crate::rdb::{Error, Format, Kind, Meta, Name, Reader, Record, StoredValue, Walker};
 use crate::text::names::Ident;
 pub use cache::ByteLru;
@@ -57,7 +58,10 @@ pub enum Miss {
 
 impl From<Error> for Miss {
     fn from(error: Error) -> Self {
-        Self::Failed(error)
+        match Deferred::behind(&error) {
+            Some(work) => Self::NotYet(Wait::new(move || work.run())),
+            None => Self::Failed(error),
+        }
     }
 }
 

@@ -24,6 +24,8 @@ pub struct Destination {
     pub lock: Option<Box<dyn DiskFile>>,
     /// Where to keep the original at the first save.
     pub backup: Option<PathBuf>,
+    /// Hears the checksum and stamp of a new file that is complete, just before it takes the old one's place.
+    pub before_rename: Option<Box<dyn FnMut(u64, Stamp) + Send>>,
     /// The checksum of the last file that we saved.
     pub checksum: Option<u64>,
     /// A save failed after its rename, so the file may hold either state.
@@ -69,7 +71,19 @@ pub fn obstacle(path: &Path, access: &Access) -> Option<String> {
 impl Destination {
     pub fn new(disk: Arc<dyn Disk>, path: PathBuf, stamp: Option<Stamp>, access: Access) -> Self {
         let (options, copies) = (Options::default(), HashMap::new());
-        Self { disk, path, options, stamp, access, lock: None, backup: None, checksum: None, unsure: false, copies }
+        Self {
+            disk,
+            path,
+            options,
+            stamp,
+            access,
+            lock: None,
+            backup: None,
+            before_rename: None,
+            checksum: None,
+            unsure: false,
+            copies,
+        }
     }
 
     /// Returns whether the file is there.
@@ -82,8 +96,14 @@ impl Destination {
         Err(SaveError::Refused(format!("{} {what}, so it was not overwritten", path.display())))
     }
 
-    fn write(&self, path: &Path, data: &Dataset, progress: &AtomicU64) -> Result<(Replacement<'_>, u64), SaveError> {
-        let mut replacement = Replacement::begin(&*self.disk, path)?;
+    fn write<'d>(
+        &self,
+        disk: &'d dyn Disk,
+        path: &Path,
+        data: &Dataset,
+        progress: &AtomicU64,
+    ) -> Result<(Replacement<'d>, u64), SaveError> {
+        let mut replacement = Replacement::begin(disk, path)?;
         let written = replacement
             .write(data.snapshot.input.compression, progress, |sink| rewrite::write(sink, data, self.options));
         Ok((replacement, written.map_err(SaveError::during("write the new", path))?))
@@ -100,10 +120,13 @@ impl Destination {
         let exists = self.check(&path, self.stamp, force)?;
         let access =
             if exists { disk.access(&path).map_err(SaveError::during("examine", &path))? } else { self.access.clone() };
-        let (mut replacement, checksum) = self.write(&path, &frozen.data, progress)?;
+        let (mut replacement, checksum) = self.write(&*disk, &path, &frozen.data, progress)?;
         let stamp = replacement.seal(&access)?;
         if self.check(&path, self.stamp, force)? {
             self.keep_backup()?;
+        }
+        if let Some(announce) = &mut self.before_rename {
+            announce(checksum, stamp);
         }
         let replaced = self.lock.replace(replacement.rename()?);
         (self.stamp, self.checksum, self.backup, self.unsure) = (Some(stamp), Some(checksum), None, true);
@@ -133,7 +156,7 @@ impl Destination {
         progress: &AtomicU64,
     ) -> Result<(), SaveError> {
         self.check(path, self.copies.get(path).copied(), force)?;
-        let stamp = self.write(path, data, progress)?.0.commit(&self.access.for_copy())?;
+        let stamp = self.write(&*self.disk, path, data, progress)?.0.commit(&self.access.for_copy())?;
         self.copies.insert(path.into(), stamp);
         Ok(())
     }
