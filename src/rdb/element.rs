@@ -183,7 +183,8 @@ impl<'a> Element<'a> {
     /// Roughly the memory that a detached copy takes.
     pub fn weight(&self) -> u64 {
         let held = match &self.value {
-            Value::Text(Text::Large(_)) => 0,
+            // The one stays in its file, and the other has a meter of its own.
+            Value::Text(Text::Large(_) | Text::Paged(_)) => 0,
             value => value.size() + 96 * value.fields().len() as u64,
         };
         256 + self.name.bytes().len() as u64 + held

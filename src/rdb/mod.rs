@@ -14,6 +14,7 @@ pub mod lzf;
 pub mod memory;
 pub mod module;
 pub mod packed;
+pub mod pages;
 pub mod payload;
 pub mod reader;
 pub mod record;

@@ -142,16 +142,19 @@ impl Spill {
 
 impl Write for Spill {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.tail.extend_from_slice(bytes);
-        if self.tail.len() >= Self::IN_MEMORY {
-            let file = match &mut self.file {
-                Some(file) => file,
-                none => none.insert(temporary_file()?),
-            };
-            file.write_all(&self.tail)?;
-            self.spilled += self.tail.len() as u64;
-            self.tail.clear();
+        if self.tail.len() + bytes.len() < Self::IN_MEMORY {
+            self.tail.try_reserve(bytes.len())?;
+            self.tail.extend_from_slice(bytes);
+            return Ok(bytes.len());
         }
+        let file = match &mut self.file {
+            Some(file) => file,
+            none => none.insert(temporary_file()?),
+        };
+        file.write_all(&self.tail)?;
+        file.write_all(bytes)?;
+        self.spilled += (self.tail.len() + bytes.len()) as u64;
+        self.tail.clear();
         Ok(bytes.len())
     }
 

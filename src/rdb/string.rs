@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::error::Result;
 use super::lzf;
+use super::pages::Pages;
 use super::reader::{Reader, check_held, reserve};
 use super::source::{Source, Spill};
 
@@ -23,6 +24,8 @@ pub enum Text<'a> {
     Borrowed(&'a [u8]),
     Shared(Arc<Vec<u8>>),
     Large(Arc<LargeText>),
+    /// Written through a mount.
+    Paged(Arc<Pages>),
 }
 
 impl Default for Text<'_> {
@@ -58,16 +61,18 @@ impl Text<'_> {
             Self::Borrowed(bytes) => bytes.len() as u64,
             Self::Shared(bytes) => bytes.len() as u64,
             Self::Large(large) => large.len,
+            Self::Paged(pages) => pages.size(),
         }
     }
 
-    /// The bytes, if they are in memory.
+    /// The bytes, if they are in memory and in one piece.
     #[inline]
     pub fn held(&self) -> Option<&[u8]> {
         match self {
             Self::Borrowed(bytes) => Some(bytes),
             Self::Shared(bytes) => Some(bytes),
             Self::Large(_) => None,
+            Self::Paged(pages) => pages.contiguous(),
         }
     }
 
@@ -76,12 +81,17 @@ impl Text<'_> {
             Self::Borrowed(bytes) => bytes.to_vec().into(),
             Self::Shared(bytes) => Text::Shared(bytes.clone()),
             Self::Large(large) => Text::Large(large.clone()),
+            Self::Paged(pages) => Text::Paged(pages.clone()),
         }
     }
 
     /// Hands the whole string to `sink`, in pieces of bounded size if it is not in memory.
     pub fn pieces(&self, sink: &mut dyn FnMut(&[u8]) -> Result<()>) -> Result<()> {
-        let Self::Large(large) = self else { return sink(self.held().unwrap_or_default()) };
+        let large = match self {
+            Self::Large(large) => large,
+            Self::Paged(pages) if pages.contiguous().is_none() => return pages.pieces().try_for_each(sink),
+            _ => return sink(self.held().unwrap_or_default()),
+        };
         if large.packed.is_none() {
             return Reader::new(large.source.clone(), large.at).pass(large.len, sink);
         }
@@ -109,18 +119,49 @@ impl Text<'_> {
         Ok(Cow::Owned(bytes))
     }
 
+    /// Whether two texts are one and the same, which needs no look at their bytes.
+    pub fn is(&self, other: &Text<'_>) -> bool {
+        match (self, other) {
+            (Self::Borrowed(a), Text::Borrowed(b)) => std::ptr::eq(*a, *b) || (a.is_empty() && b.is_empty()),
+            (Self::Shared(a), Text::Shared(b)) => Arc::ptr_eq(a, b),
+            (Self::Large(a), Text::Large(b)) => (a.source.id(), a.at) == (b.source.id(), b.at),
+            (Self::Paged(a), Text::Paged(b)) => Arc::ptr_eq(a, b),
+            _ => false,
+        }
+    }
+
+    /// Whether two strings have the same bytes, as far as that can be told at once.
+    pub fn is_plainly_same(&self, other: &Text<'_>) -> bool {
+        self.is(other) || (self.held().is_some() && self.held() == other.held())
+    }
+
     /// Whether two strings have the same bytes.
     pub fn same(&self, other: &Text<'_>) -> Result<bool> {
         if self.size() != other.size() {
             return Ok(false);
         }
-        let (whole, streamed) = if self.held().is_some() { (self.load()?, other) } else { (other.load()?, self) };
-        let mut rest = Some(&whole[..]);
-        streamed.pieces(&mut |piece| {
-            rest = rest.and_then(|rest| rest.strip_prefix(piece));
+        match (self, other) {
+            (Self::Paged(a), Text::Paged(b)) => Ok(a.differences(b).next().is_none()),
+            (Self::Paged(pages), streamed) | (streamed, Text::Paged(pages)) => {
+                streamed.is_everywhere(|offset, piece| pages.has_at(offset, piece))
+            }
+            _ => {
+                let (whole, streamed) = if self.held().is_some() { (self, other) } else { (other, self) };
+                let whole = whole.load()?;
+                streamed.is_everywhere(|offset, piece| whole[offset as usize..].starts_with(piece))
+            }
+        }
+    }
+
+    /// Whether `test` holds for each piece and its offset.
+    fn is_everywhere(&self, test: impl Fn(u64, &[u8]) -> bool) -> Result<bool> {
+        let (mut offset, mut holds) = (0, true);
+        self.pieces(&mut |piece| {
+            holds = holds && test(offset, piece);
+            offset += piece.len() as u64;
             Ok(())
         })?;
-        Ok(rest.is_some())
+        Ok(holds)
     }
 }
 

@@ -5,6 +5,7 @@ use std::io::Write;
 use super::error::{Error, Result};
 use super::format::{Format, Layout, op};
 use super::lzf;
+use super::pages::Pages;
 use super::reader::Reader;
 use super::record::Meta;
 use super::string::{Text, canonical_integer};
@@ -35,6 +36,11 @@ impl<'w> Writer<'w> {
         self.raw(&[byte])
     }
 
+    fn tagged(&mut self, tag: u8, bytes: &[u8]) -> Result<()> {
+        self.byte(tag)?;
+        self.raw(bytes)
+    }
+
     pub fn i64_le(&mut self, n: i64) -> Result<()> {
         self.raw(&n.to_le_bytes())
     }
@@ -43,8 +49,8 @@ impl<'w> Writer<'w> {
         match len {
             0..0x40 => self.byte(len as u8),
             0x40..0x4000 => self.raw(&(0x4000 | len as u16).to_be_bytes()),
-            0x4000..=0xffff_ffff => self.byte(0x80).and_then(|()| self.raw(&(len as u32).to_be_bytes())),
-            _ => self.byte(0x81).and_then(|()| self.raw(&len.to_be_bytes())),
+            0x4000..=0xffff_ffff => self.tagged(0x80, &(len as u32).to_be_bytes()),
+            _ => self.tagged(0x81, &len.to_be_bytes()),
         }
     }
 
@@ -68,11 +74,14 @@ impl<'w> Writer<'w> {
                 -32_768..=32_767 => (0xc1, 2),
                 _ => (0xc2, 4),
             };
-            return self.byte(tag).and_then(|()| self.raw(&n.to_le_bytes()[..width]));
+            return self.tagged(tag, &n.to_le_bytes()[..width]);
         }
         let mut scratch = std::mem::take(&mut self.scratch);
         match lzf::compress(bytes, &mut scratch) {
-            Some(packed) => self.lzf_head(packed.len() as u64, bytes.len() as u64).and_then(|()| self.raw(packed))?,
+            Some(packed) => {
+                self.lzf_head(packed.len() as u64, bytes.len() as u64)?;
+                self.raw(packed)?;
+            }
             None => self.plain_string(bytes)?,
         }
         self.scratch = scratch;
@@ -87,13 +96,52 @@ impl<'w> Writer<'w> {
 
     /// A string that stays in a file is copied in the form it has there.
     pub fn text(&mut self, text: &Text<'_>) -> Result<()> {
-        let Text::Large(large) = text else { return self.string(text.held().unwrap_or_default()) };
+        let large = match text {
+            Text::Large(large) => large,
+            Text::Paged(pages) if pages.contiguous().is_none() => return self.pages(pages),
+            _ => return self.string(text.held().unwrap_or_default()),
+        };
         match large.packed {
             Some(packed) => self.lzf_head(packed, large.len)?,
             None => self.length(large.len)?,
         }
         Reader::new(large.source.clone(), large.at)
             .pass(large.packed.unwrap_or(large.len), &mut |piece| self.raw(piece))
+    }
+
+    /// LZF data can be joined end to end, so each page is compressed alone. The total comes first, and doing the work
+    /// twice is the way to know it that needs neither memory nor disk.
+    fn pages(&mut self, pages: &Pages) -> Result<()> {
+        const LONGEST_LITERAL: usize = 32;
+        let mut scratch = Vec::new();
+        let mut packed_len = |piece: &[u8]| match lzf::compress(piece, &mut scratch) {
+            Some(packed) => packed.len() as u64,
+            None => (piece.len() + piece.len().div_ceil(LONGEST_LITERAL)) as u64,
+        };
+        let packed: u64 = if self.compress { pages.pieces().map(&mut packed_len).sum() } else { pages.size() };
+        if packed + 4 >= pages.size() {
+            self.length(pages.size())?;
+            return pages.pieces().try_for_each(|piece| self.raw(piece));
+        }
+        self.lzf_head(packed, pages.size())?;
+        let mut written = 0;
+        for piece in pages.pieces() {
+            if let Some(packed) = lzf::compress(piece, &mut scratch) {
+                self.raw(packed)?;
+                written += packed.len();
+                continue;
+            }
+            for literal in piece.chunks(LONGEST_LITERAL) {
+                self.byte(literal.len() as u8 - 1)?;
+                self.raw(literal)?;
+                written += 1 + literal.len();
+            }
+        }
+        // The two passes differ only if one of them lacked the memory to compress.
+        if written as u64 != packed {
+            return Err(std::io::Error::from_raw_os_error(libc::ENOMEM).into());
+        }
+        Ok(())
     }
 
     pub fn header(&mut self) -> Result<()> {
@@ -131,13 +179,14 @@ impl<'w> Writer<'w> {
         if let Some(ms) = meta.expires {
             check_expiry(ms, self.format)?;
             if self.format.version >= 3 {
-                self.byte(op::EXPIRE_MS).and_then(|()| self.i64_le(ms))?;
+                self.tagged(op::EXPIRE_MS, &ms.to_le_bytes())?;
             } else {
-                self.byte(op::EXPIRE_S).and_then(|()| self.raw(&((ms / 1000) as i32).to_le_bytes()))?;
+                self.tagged(op::EXPIRE_S, &((ms / 1000) as i32).to_le_bytes())?;
             }
         }
         if let Some(idle) = meta.idle {
-            self.byte(op::IDLE).and_then(|()| self.length(idle))?;
+            self.byte(op::IDLE)?;
+            self.length(idle)?;
         }
         if let Some(freq) = meta.freq {
             self.raw(&[op::FREQ, freq])?;

@@ -7,7 +7,7 @@ use parking_lot::Mutex;
 use super::collection::{Block, Collection};
 use super::large::{Seeker, Slice};
 use super::{Answer, ByteLru};
-use crate::rdb::{Result, StoredValue, Text};
+use crate::rdb::{Error, Fault, Result, Source, StoredValue, Text};
 
 /// A source and an offset in it.
 pub(super) type Place = (u64, u64);
@@ -34,7 +34,10 @@ impl Values {
     pub fn collection(&self, value: &StoredValue) -> Result<Arc<Collection>> {
         let place = (value.source.id(), value.at);
         let known = self.collections.lock().get(&place);
-        let collection = known.map_or_else(|| Collection::open(value, self.blocks.clone()), Ok)?;
+        let collection = match known {
+            Some(collection) => collection,
+            None => Collection::open(value, self.blocks.clone())?,
+        };
         self.collections.lock().put(place, collection.clone(), collection.weight());
         Ok(collection)
     }
@@ -46,12 +49,15 @@ impl Values {
         match text {
             Text::Borrowed(bytes) => Ok(bytes[within].to_vec().into()),
             Text::Shared(bytes) => Ok(Slice { bytes: bytes.clone(), range: within }),
+            Text::Paged(pages) => {
+                let mut bytes = vec![0; within.len()];
+                Source::new(pages.clone()).read_up_to(&mut bytes, range.start).map_err(Error::from)?;
+                Ok(bytes.into())
+            }
             Text::Large(large) if large.packed.is_none() => {
                 let mut bytes = vec![0; within.len()];
-                if large.source.read_up_to(&mut bytes, large.at + range.start).map_err(crate::rdb::Error::from)?
-                    < bytes.len()
-                {
-                    return Err(crate::rdb::Error::new(crate::rdb::Fault::Truncated).at(large.at).into());
+                if large.source.read_up_to(&mut bytes, large.at + range.start).map_err(Error::from)? < bytes.len() {
+                    return Err(Error::new(Fault::Truncated).at(large.at).into());
                 }
                 Ok(bytes.into())
             }
