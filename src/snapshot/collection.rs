@@ -4,6 +4,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
 
 use parking_lot::{Mutex, MutexGuard};
 
@@ -11,9 +12,10 @@ use super::table::{MAX_ENTRIES, NameHasher, Table};
 use super::values::BlockCache;
 use super::{Answer, Miss, Ordinal, Wait};
 use crate::rdb::decode::{Blocks, Scratch};
+use crate::rdb::deferred::Deferred;
 use crate::rdb::element::score_order;
 use crate::rdb::stream::StreamMeta;
-use crate::rdb::{Element, Error, Extra, Kind, Layout, Name, Reader, Result, StoredValue};
+use crate::rdb::{Element, Error, Extra, Kind, Layout, Name, Reader, Result, StoredValue, memory};
 use crate::text::names::Ident;
 
 pub type Block = Arc<[Arc<Element<'static>>]>;
@@ -21,6 +23,8 @@ pub type Block = Arc<[Arc<Element<'static>>]>;
 /// Steps double between these numbers of elements; the largest takes a few milliseconds.
 const FIRST_STEP: u64 = 256;
 const FULL_STEP: u64 = 128 << 10;
+/// A step that has taken longer than this is the final sort, or is held up by the disk.
+const PATIENCE: Duration = Duration::from_millis(10);
 
 /// What is known once every block has been read.
 pub struct Whole {
@@ -127,6 +131,11 @@ impl Collection {
         let (hasher, weight) = (NameHasher::default(), AtomicU64::new(0));
         let collection = Self { value: value.clone(), head, hasher, progress: Mutex::new(progress), weight, cache };
         collection.step(if value.is_long { FIRST_STEP } else { u64::MAX });
+        if let Some(Err(error)) = &collection.progress.lock().outcome
+            && Deferred::behind(error).is_some()
+        {
+            return Err(error.clone());
+        }
         Ok(Arc::new(collection))
     }
 
@@ -171,7 +180,7 @@ impl Collection {
                 *last_expiry = last_expiry.zip(element.expires).map(|(last, this)| last.max(this));
                 Ok(())
             });
-            if let Err(error) = read.and_then(|()| check_count(next.seen)) {
+            if let Err(error) = read.and(check_count(next.seen)) {
                 table.extend(&hashes[..known], 0);
                 return Err(error);
             }
@@ -190,7 +199,7 @@ impl Collection {
         let ranks = match (trend.rises, trend.falls) {
             (_, false) => Ranks::Same,
             (false, true) => Ranks::Reversed,
-            (true, true) => Ranks::Table(self.sort()?),
+            (true, true) => Ranks::Table(self.sort(cursor.seen)?),
         };
         blocks.push(end);
         let (blocks, last_expiry) = (std::mem::take(blocks), last_expiry.filter(|_| cursor.seen > 0));
@@ -198,7 +207,9 @@ impl Collection {
     }
 
     /// Ranks a collection that is stored in no order. Names are held only where scores tie.
-    fn sort(&self) -> Result<Vec<u32>> {
+    fn sort(&self, count: u64) -> Result<Vec<u32>> {
+        // A score and an ordinal each, in a vector that doubles, and the result.
+        memory::check_available(count * 40)?;
         let mut scores: Vec<(f64, u32)> = Vec::new();
         self.each(|element| scores.push((element.value.score(), scores.len() as u32)))?;
         scores.sort_unstable_by(|a, b| score_order(a.0, b.0));
@@ -208,7 +219,9 @@ impl Collection {
         tied.sort_unstable();
         let (mut names, mut ordinal) = (Vec::with_capacity(tied.len()), 0);
         self.each(|element| {
-            names.extend((tied.get(names.len()) == Some(&ordinal)).then(|| element.name.detached()));
+            if tied.get(names.len()) == Some(&ordinal) {
+                names.push(element.name.detached());
+            }
             ordinal += 1;
         })?;
         for run in scores.chunk_by_mut(ties).filter(|run| run.len() > 1) {
@@ -235,8 +248,15 @@ impl Collection {
         Err(Miss::NotYet(Wait::new(move || collection.step(elements))))
     }
 
+    fn progress(self: &Arc<Self>) -> Answer<MutexGuard<'_, Progress>> {
+        self.progress.try_lock_for(PATIENCE).ok_or_else(|| {
+            let collection = self.clone();
+            Miss::NotYet(Wait::new(move || drop(collection.progress.lock())))
+        })
+    }
+
     pub fn whole(self: &Arc<Self>) -> Answer<Arc<Whole>> {
-        self.whole_of(&self.progress.lock())
+        self.whole_of(&*self.progress()?)
     }
 
     /// Decodes a block, given its offset and first ordinal.
@@ -266,7 +286,7 @@ impl Collection {
 
     /// The block that holds an ordinal, and the block's first ordinal; `None` beyond the last element.
     pub fn block_at(self: &Arc<Self>, ordinal: Ordinal) -> Answer<Option<(Ordinal, Block)>> {
-        let progress = self.progress.lock();
+        let progress = self.progress()?;
         let start = match &progress.outcome {
             _ if ordinal >= progress.cursor.seen => return self.whole_of(&progress).map(|_| None),
             Some(Ok(whole)) => whole.blocks[whole.block_of(ordinal)],
@@ -286,7 +306,7 @@ impl Collection {
             return Ok(self.element(ordinal)?.map(|element| (ordinal, element)));
         }
         let (candidates, whole) = {
-            let progress = self.progress.lock();
+            let progress = self.progress()?;
             (progress.table.candidates(self.hasher.of_ident(0, ident)).collect::<Vec<_>>(), self.whole_of(&progress))
         };
         for ordinal in candidates {

@@ -109,7 +109,10 @@ impl Seeker {
 
     /// Lays checkpoints up to that of the piece `number`.
     fn reach(&self, number: usize) -> Result<()> {
-        (self.known.load(Ordering::Acquire) - 1..number).try_for_each(|before| self.piece(before).map(drop))
+        for before in self.known.load(Ordering::Acquire) - 1..number {
+            self.piece(before)?;
+        }
+        Ok(())
     }
 
     fn piece_at(self: &Arc<Self>, offset: u64) -> Answer<Piece> {
@@ -134,13 +137,14 @@ impl Seeker {
             return;
         }
         let seeker = self.clone();
-        std::thread::spawn(move || {
+        // If no thread can be had, the flag stays set and the reader decodes for itself.
+        let _ = std::thread::Builder::new().name("unpack".into()).spawn(move || {
             let last = ((seeker.text.len - 1) / PIECE) as usize;
             let mut next = seeker.position.load(Ordering::Relaxed) + 1;
             let is_near =
                 |next: usize| (1..=AHEAD).contains(&next.wrapping_sub(seeker.position.load(Ordering::Relaxed)));
             // A failure is met again, and reported, by the read that needs the piece.
-            while next <= last && is_near(next) && seeker.reach(next).and_then(|()| seeker.piece(next)).is_ok() {
+            while next <= last && is_near(next) && seeker.reach(next).is_ok() && seeker.piece(next).is_ok() {
                 next = next.max(seeker.position.load(Ordering::Relaxed)) + 1;
             }
             seeker.working_ahead.store(false, Ordering::Release);

@@ -12,81 +12,24 @@ mod spool;
 pub mod summary;
 pub mod table;
 pub mod values;
+mod wait;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
-use std::time::Duration;
 
-use parking_lot::{Condvar, Mutex, RwLock, RwLockReadGuard};
+use parking_lot::{RwLock, RwLockReadGuard};
 
-use crate::rdb::deferred::Deferred;
 use crate::rdb::{Error, Format, Kind, Meta, Name, Reader, Record, StoredValue, Walker};
 use crate::text::names::Ident;
 pub use cache::ByteLru;
 use index::{Ending, Index};
 use input::Input;
 use table::NameHasher;
+use wait::Steps;
+pub use wait::{Answer, Miss, Wait, Work, blocking};
 
 /// A key's place among the keys of the file.
 pub type Ordinal = u64;
-
-/// Work that brings an answer closer. It may take long, so it is run with no lock held; then the question is asked again.
-pub struct Wait(Box<dyn FnOnce() + Send>);
-
-impl Wait {
-    pub fn new(work: impl FnOnce() + Send + 'static) -> Self {
-        Self(Box::new(work))
-    }
-
-    pub fn run(self) {
-        (self.0)();
-    }
-}
-
-impl std::fmt::Debug for Wait {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str("Wait")
-    }
-}
-
-/// Why there is no answer.
-#[derive(Debug)]
-pub enum Miss {
-    NotYet(Wait),
-    Failed(Error),
-}
-
-impl From<Error> for Miss {
-    fn from(error: Error) -> Self {
-        match Deferred::behind(&error) {
-            Some(work) => Self::NotYet(Wait::new(move || work.run())),
-            None => Self::Failed(error),
-        }
-    }
-}
-
-impl Miss {
-    #[must_use]
-    pub fn in_key(self, key: &[u8]) -> Self {
-        match self {
-            Self::Failed(error) => Self::Failed(error.in_key(key)),
-            not_yet => not_yet,
-        }
-    }
-}
-
-pub type Answer<T> = Result<T, Miss>;
-
-/// Asks until there is an answer.
-pub fn blocking<T>(mut ask: impl FnMut() -> Answer<T>) -> crate::rdb::Result<T> {
-    loop {
-        match ask() {
-            Ok(answer) => return Ok(answer),
-            Err(Miss::NotYet(wait)) => wait.run(),
-            Err(Miss::Failed(error)) => return Err(error),
-        }
-    }
-}
 
 /// A key as the file has it.
 #[derive(Clone, Debug)]
@@ -125,7 +68,8 @@ pub struct Snapshot {
     index: RwLock<Index>,
     scanned: AtomicU64,
     abandoned: AtomicBool,
-    finished: (Mutex<bool>, Condvar),
+    /// The scan announces each batch, and its end.
+    steps: Steps,
 }
 
 impl Snapshot {
@@ -138,7 +82,7 @@ impl Snapshot {
             index: RwLock::default(),
             scanned: AtomicU64::new(0),
             abandoned: AtomicBool::new(false),
-            finished: Default::default(),
+            steps: Steps::default(),
         });
         let scanned = snapshot.clone();
         std::thread::Builder::new().name("scan".into()).spawn(move || scan::run(&scanned))?;
@@ -178,11 +122,7 @@ impl Snapshot {
         if let Some(ending) = &index.ending {
             return Ok(ending.clone()?);
         }
-        let snapshot = self.clone();
-        Err(Miss::NotYet(Wait::new(move || {
-            let (finished, changed) = &snapshot.finished;
-            changed.wait_while_for(&mut finished.lock(), |finished| !*finished, Duration::from_millis(1));
-        })))
+        Err(Miss::NotYet(Wait::Step(self.steps.next())))
     }
 
     fn walker(&self) -> Walker {
@@ -200,13 +140,14 @@ impl Snapshot {
     }
 
     fn read_key(walker: &mut Walker, db: u32, offset: u64) -> crate::rdb::Result<StoredKey> {
-        Self::read_head(walker, db, offset).and_then(|()| StoredKey::under(walker))
+        Self::read_head(walker, db, offset)?;
+        StoredKey::under(walker)
     }
 
     /// The key at an ordinal that the index has given out.
     pub fn key(&self, ordinal: Ordinal) -> crate::rdb::Result<Option<StoredKey>> {
-        let place = self.index().place(ordinal);
-        place.map(|(db, offset)| Self::read_key(&mut self.walker(), db, offset)).transpose()
+        let Some((db, offset)) = self.index().place(ordinal) else { return Ok(None) };
+        Self::read_key(&mut self.walker(), db, offset).map(Some)
     }
 
     /// Visits the keys at these ordinals, each with its value if that is a string of at most `limit` bytes.
@@ -222,8 +163,11 @@ impl Snapshot {
             let place = self.index().place(ordinal);
             let Some(Ok(key)) = place.map(|(db, offset)| Self::read_key(&mut walker, db, offset)) else { return };
             let is_small = key.value.kind == Kind::String && key.value.string_size <= limit;
-            let is_there = is_small && walker.reader.seek(key.value.at).is_ok();
-            visit(ordinal, is_there.then(|| walker.reader.string(&mut scratch).ok()).flatten());
+            if is_small && walker.reader.seek(key.value.at).is_ok() {
+                visit(ordinal, walker.reader.string(&mut scratch).ok());
+            } else {
+                visit(ordinal, None);
+            }
         }
     }
 

@@ -41,8 +41,7 @@ pub fn run(snapshot: &Snapshot) {
     let ending =
         catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|_| Err(Error::damaged("the scan failed on a bug")));
     snapshot.index.write().ending = Some(ending.map(Arc::new));
-    *snapshot.finished.0.lock() = true;
-    snapshot.finished.1.notify_all();
+    snapshot.steps.announce();
 }
 
 /// Lowers this thread's priority, and that of those it starts, so that the first requests need not wait for a core.
@@ -59,6 +58,8 @@ fn index(snapshot: &Snapshot, batches: Receiver<Batch>) {
         index.extend(batch.db, &batch.entries, &batch.hashes);
         index.markers.append(&mut batch.markers);
         snapshot.scanned.store(batch.reached, Ordering::Relaxed);
+        drop(index);
+        snapshot.steps.announce();
     }
 }
 
