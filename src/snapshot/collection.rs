@@ -27,7 +27,7 @@ const FULL_STEP: u64 = 128 << 10;
 const PATIENCE: Duration = Duration::from_millis(10);
 
 /// What is known once every block has been read.
-pub struct Whole {
+pub struct CollectionIndex {
     pub count: u64,
     pub extra: Extra,
     /// The latest expiry, if every element has one.
@@ -45,7 +45,7 @@ enum Ranks {
     Table(Vec<u32>),
 }
 
-impl Whole {
+impl CollectionIndex {
     pub fn ordinal_at(&self, rank: u64) -> Ordinal {
         match &self.ranks {
             Ranks::Same => rank,
@@ -83,7 +83,7 @@ struct Progress {
     table: Table,
     last_expiry: Option<i64>,
     trend: Trend,
-    outcome: Option<Result<Arc<Whole>>>,
+    outcome: Option<Result<Arc<CollectionIndex>>>,
 }
 
 /// Watches whether the elements come in rank order, or in its reverse.
@@ -163,7 +163,7 @@ impl Collection {
         MutexGuard::unlock_fair(guard);
     }
 
-    fn read_blocks(&self, progress: &mut Progress, elements: u64) -> Result<Option<Arc<Whole>>> {
+    fn read_blocks(&self, progress: &mut Progress, elements: u64) -> Result<Option<Arc<CollectionIndex>>> {
         let Progress { cursor, reader, blocks, table, last_expiry, trend, .. } = progress;
         let (kind, expected) = (self.value.kind, self.head.remaining.min(MAX_ENTRIES) as usize);
         let (stop, mut scratch, mut hashes) = (cursor.seen.saturating_add(elements), Scratch::default(), Vec::new());
@@ -203,7 +203,7 @@ impl Collection {
         };
         blocks.push(end);
         let (blocks, last_expiry) = (std::mem::take(blocks), last_expiry.filter(|_| cursor.seen > 0));
-        Ok(Some(Arc::new(Whole { count: cursor.seen, extra, last_expiry, blocks, ranks })))
+        Ok(Some(Arc::new(CollectionIndex { count: cursor.seen, extra, last_expiry, blocks, ranks })))
     }
 
     /// Ranks a collection that is stored in no order. Names are held only where scores tie.
@@ -240,7 +240,7 @@ impl Collection {
         Ok(())
     }
 
-    fn whole_of(self: &Arc<Self>, progress: &Progress) -> Answer<Arc<Whole>> {
+    fn whole_of(self: &Arc<Self>, progress: &Progress) -> Answer<Arc<CollectionIndex>> {
         if let Some(outcome) = &progress.outcome {
             return Ok(outcome.clone()?);
         }
@@ -255,7 +255,7 @@ impl Collection {
         })
     }
 
-    pub fn whole(self: &Arc<Self>) -> Answer<Arc<Whole>> {
+    pub fn whole(self: &Arc<Self>) -> Answer<Arc<CollectionIndex>> {
         self.whole_of(&*self.progress()?)
     }
 

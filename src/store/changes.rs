@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use imbl::OrdMap;
 
-use super::key::{Body, Edits, Key, KeyId, LIMBO, SharedElement, Slot};
+use super::key::{Body, DETACHED, Edits, Key, KeyId, SharedElement, Slot};
 use super::{Dataset, Frozen};
 use crate::rdb::{Kind, Name};
 use crate::text::names::{element_name, key_path};
@@ -43,7 +43,7 @@ pub fn all_between(before: &Dataset, after: &Dataset) -> Vec<Change> {
 pub fn between(before: &Dataset, after: &Dataset) -> Vec<Change> {
     let is_saved = |key: &Arc<Key>| {
         let is_void = matches!(key.body, Body::Empty(kind) if kind != Kind::Stream) && key.edits.added.is_empty();
-        key.db != LIMBO && !is_void
+        key.db != DETACHED && !is_void
     };
     let saved = |change: Change| Change {
         before: change.before.filter(is_saved),

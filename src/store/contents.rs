@@ -7,7 +7,7 @@ use super::key::{Edits, ElementId, SharedElement};
 use crate::rdb::element::Visit;
 use crate::rdb::stream::StreamMeta;
 use crate::rdb::{Element, Elements, Extra, Kind, Name, Result};
-use crate::snapshot::collection::{Block, Collection, Whole};
+use crate::snapshot::collection::{Block, Collection, CollectionIndex};
 use crate::snapshot::{Answer, Ordinal, blocking};
 use crate::text::names::Ident;
 
@@ -25,7 +25,7 @@ pub struct Order {
     pub inserts: Vec<(u64, ElementId)>,
     /// Stored elements that are among the inserts.
     moved: HashSet<ElementId>,
-    whole: Option<Arc<Whole>>,
+    whole: Option<Arc<CollectionIndex>>,
 }
 
 impl Order {
@@ -41,7 +41,7 @@ impl Order {
 }
 
 impl Contents {
-    pub fn whole(&self) -> Answer<Option<Arc<Whole>>> {
+    pub fn whole(&self) -> Answer<Option<Arc<CollectionIndex>>> {
         self.stored.as_ref().map(Collection::whole).transpose()
     }
 
@@ -133,7 +133,7 @@ impl Contents {
     }
 
     /// How many stored elements rank before `element`, given that at least `low` do.
-    fn stored_before(&self, element: &Element<'_>, whole: Option<&Whole>, mut low: u64) -> Answer<u64> {
+    fn stored_before(&self, element: &Element<'_>, whole: Option<&CollectionIndex>, mut low: u64) -> Answer<u64> {
         let Some((stored, whole)) = self.stored.as_ref().zip(whole) else { return Ok(0) };
         if let Name::Position(position) = element.name {
             return Ok(position.indexes_before(whole.count));

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::contents::Contents;
-use super::key::{Body, Key, KeyId, LIMBO, Library};
+use super::key::{Body, DETACHED, Key, KeyId, Library};
 use super::overlay::Overlay;
 use crate::rdb::{Data, Error, Format, Kind, Reader, Record, Result, Walker};
 use crate::snapshot::index::{Entry, Role};
@@ -118,7 +118,7 @@ impl Dataset {
 
     /// The dbs that have had a key, as far as the scan has come.
     pub fn dbs(&self) -> BTreeSet<u32> {
-        let edited = self.overlay.growth.keys().filter(|db| **db != LIMBO);
+        let edited = self.overlay.growth.keys().filter(|db| **db != DETACHED);
         self.snapshot.index().dbs.keys().chain(edited).copied().collect()
     }
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::dataset::Found;
-use super::key::{Body, Edits, ElementId, Key, KeyId, LIMBO, Library, SharedElement};
+use super::key::{Body, DETACHED, Edits, ElementId, Key, KeyId, Library, SharedElement};
 use super::revert::Scope;
 use super::{Contents, Store};
 use crate::rdb::stream::{History, Span, StreamMeta};
@@ -122,7 +122,7 @@ impl Store {
     }
 
     pub(super) fn set(&mut self, id: KeyId, now: Option<Key>, outcome: &mut Outcome) -> Answer<()> {
-        if let Some(key) = now.as_ref().filter(|key| key.db != LIMBO)
+        if let Some(key) = now.as_ref().filter(|key| key.db != DETACHED)
             && let Some(ms) = key.meta.expires.filter(|ms| *ms <= time::now_ms())
         {
             let (path, when) = (key_path(key.db, &key.name), time::format(ms));
@@ -139,7 +139,7 @@ impl Store {
     fn warn_of_slots(&self, key: &Key, outcome: &mut Outcome) {
         // Slot records come before the first key, so the first few markers tell.
         let is_cluster = || self.now.snapshot.index().markers.iter().take(64).any(|marker| marker.role == Role::Slot);
-        if key.db != LIMBO && is_cluster() {
+        if key.db != DETACHED && is_cluster() {
             outcome.warnings.push(
                 "this dump is from a cluster node, and a new key name may hash to a slot that the node does not own"
                     .into(),

@@ -11,7 +11,7 @@ use crate::snapshot::{Ordinal, StoredKey};
 use crate::text::names::Ident;
 
 /// The db of keys that have lost their name but are still in use. They are never saved.
-pub const LIMBO: u32 = u32::MAX;
+pub const DETACHED: u32 = u32::MAX;
 /// Ids from here on are of keys and elements that the file does not have.
 const FIRST_NEW: u64 = 1 << 32;
 

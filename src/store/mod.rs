@@ -18,7 +18,7 @@ pub use changes::Change;
 pub use contents::Contents;
 pub use dataset::Dataset;
 pub use edit::{Edit, Outcome};
-pub use key::{Body, ElementId, Key, KeyId, LIMBO, Library};
+pub use key::{Body, DETACHED, ElementId, Key, KeyId, Library};
 pub use revert::Scope;
 
 pub struct Store {

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use imbl::{OrdMap, OrdSet};
 
-use super::key::{Key, KeyId, LIMBO, Library, Slot};
+use super::key::{DETACHED, Key, KeyId, Library, Slot};
 use crate::text::names::Ident;
 
 #[derive(Clone, Default)]
@@ -55,7 +55,7 @@ impl Overlay {
             *self.growth.entry(key.db).or_default() += growth;
             self.bytes = self.bytes.saturating_add_signed(sign * key.weight() as i64);
         }
-        let Some(key) = slot.now.as_ref().filter(|key| key.db != LIMBO) else { return };
+        let Some(key) = slot.now.as_ref().filter(|key| key.db != DETACHED) else { return };
         let name = (key.db, Ident::of_bytes(&key.name));
         if !enter {
             self.names.remove(&name);

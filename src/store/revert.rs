@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::Store;
 use super::edit::Outcome;
-use super::key::{KeyId, LIMBO};
+use super::key::{DETACHED, KeyId};
 use super::overlay::Overlay;
 use crate::rdb::{Error, Kind};
 use crate::snapshot::Answer;
@@ -48,7 +48,7 @@ impl Store {
             self.set(id, None, outcome)?;
         }
         let Some(id) = original.filter(|id| self.now.is_edited(*id)) else { return Ok(()) };
-        let renamed = self.now.key(id)?.filter(|key| key.db != LIMBO);
+        let renamed = self.now.key(id)?.filter(|key| key.db != DETACHED);
         self.set(id, self.now.original(id)?.map(Arc::unwrap_or_clone), outcome)?;
         let Some(renamed) = renamed else { return Ok(()) };
         let copy = self.new_key_id();

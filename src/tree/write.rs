@@ -10,7 +10,7 @@ use super::{Error, Newline, Result, Tree};
 use crate::rdb::string::canonical_integer;
 use crate::rdb::{self, Data, Element, Kind, Meta, Name, Source, Text, payload, rejson, transcode, validate};
 use crate::store::dataset::Found;
-use crate::store::{Body, Edit, Key, KeyId, LIMBO, Library, Outcome};
+use crate::store::{Body, DETACHED, Edit, Key, KeyId, Library, Outcome};
 use crate::text::json_parser::{self, Parser};
 use crate::text::names::{self, Ident};
 use crate::text::{entry, function, json_in, opaque, scalar, stream_json, time};
@@ -100,7 +100,7 @@ impl Tree {
     pub(super) fn make_way(&mut self, db: u32, name: &[u8], outcomes: &mut Vec<Outcome>) -> Result<Option<Found>> {
         match self.data().find(db, &Ident::of_bytes(name))? {
             Some((id, key)) if key.kind().is_collection() && self.loose.shadow_of(Node::value(id)).is_some() => {
-                self.stage(Edit::Move { id, db: LIMBO, name: name.to_vec() }, outcomes).map(|_| None)
+                self.stage(Edit::Move { id, db: DETACHED, name: name.to_vec() }, outcomes).map(|_| None)
             }
             found => Ok(found),
         }

@@ -10,7 +10,7 @@ use crate::rdb::stream::StreamMeta;
 use crate::rdb::{Dialect, Element, Error, Fault, Format, Kind, Name, Position, Reader, Record, Result};
 use crate::rdb::{Source, StreamId, Value, Walker, transcode};
 use crate::snapshot::blocking;
-use crate::store::{Body, Edit, Key, KeyId, LIMBO, Library, Store};
+use crate::store::{Body, DETACHED, Edit, Key, KeyId, Library, Store};
 use crate::text::names::{Ident, key_path};
 use crate::text::{json_parser, scalar, stream_json};
 
@@ -135,7 +135,7 @@ impl Rescue {
         let mut patched = Vec::new();
         for patch in &self.patches {
             let id = find(store, &patch.from)?.filter(|found| found.1.kind() == patch.kind).map(|found| found.0);
-            id.map(|id| edit(store, || Edit::Move { id, db: LIMBO, name: Vec::new() })).transpose()?;
+            id.map(|id| edit(store, || Edit::Move { id, db: DETACHED, name: Vec::new() })).transpose()?;
             patched.push(id);
         }
         for place in &self.removals {

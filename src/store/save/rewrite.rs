@@ -11,7 +11,7 @@ use crate::rdb::format::HEADER_LEN;
 use crate::rdb::{Error, Result, Writer};
 use crate::snapshot::blocking;
 use crate::snapshot::index::{Index, Role};
-use crate::store::{Dataset, Key, LIMBO, Library};
+use crate::store::{DETACHED, Dataset, Key, Library};
 
 #[derive(Clone)]
 enum Patch {
@@ -81,7 +81,7 @@ fn plan(data: &Dataset, index: &Index, eof: u64) -> Result<(Patches, Counts)> {
     let (mut patches, mut touched) = (Vec::new(), BTreeSet::new());
     let mut arrivals: BTreeMap<u32, Vec<Arc<Key>>> = BTreeMap::new();
     for (id, slot) in &data.overlay.slots {
-        let mut now = slot.now.clone().filter(|key| key.db != LIMBO);
+        let mut now = slot.now.clone().filter(|key| key.db != DETACHED);
         if now.as_ref().map_or(Ok(false), |key| is_void(data, key))? {
             now = None;
         }

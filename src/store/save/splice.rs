@@ -11,7 +11,7 @@ use crate::rdb::stream::Span;
 use crate::rdb::stream_node::NodeWriter;
 use crate::rdb::{Format, Kind, Layout, Name, Result, Source, Spill, Writer, ziplist};
 use crate::snapshot::blocking;
-use crate::snapshot::collection::{Collection, Whole};
+use crate::snapshot::collection::{Collection, CollectionIndex};
 use crate::store::key::SharedElement;
 use crate::store::{Contents, ElementId};
 
@@ -75,7 +75,7 @@ pub fn value(contents: &Contents, format: Format, compress: bool) -> Result<Opti
     )))
 }
 
-fn dirty_blocks(contents: &Contents, whole: &Whole) -> Result<Dirty> {
+fn dirty_blocks(contents: &Contents, whole: &CollectionIndex) -> Result<Dirty> {
     let slots = &contents.edits.slots;
     let mut dirty: Dirty =
         slots.keys().filter_map(|id| id.ordinal()).map(|ordinal| (whole.block_of(ordinal), Vec::new())).collect();
@@ -100,7 +100,7 @@ fn dirty_blocks(contents: &Contents, whole: &Whole) -> Result<Dirty> {
 fn edited_block(
     contents: &Contents,
     stored: &Collection,
-    whole: &Whole,
+    whole: &CollectionIndex,
     block: usize,
     inserts: Vec<(u64, SharedElement)>,
 ) -> Result<(Vec<SharedElement>, Option<Backlen>)> {
