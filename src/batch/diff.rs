@@ -94,7 +94,7 @@ impl Diff<'_> {
                     Ok(is_selected(&key)
                         .then(|| self.note('+', &key_path(db, &key.name), ""))
                         .transpose()
-                        .map(|_| true)?)
+                        .map(|_| std::ops::ControlFlow::Continue(()))?)
                 })
             })?;
         }

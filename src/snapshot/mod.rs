@@ -14,6 +14,7 @@ pub mod table;
 pub mod values;
 mod wait;
 
+use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
@@ -184,15 +185,14 @@ impl Snapshot {
         self.ending_of(&index).map(|_| None)
     }
 
-    /// Visits the keys of `db` from the ordinal `from` on, until `visit` returns false, and returns whether it never did.
-    /// Where the scan has not come yet, this is a miss.
+    /// Visits the keys of `db` from the ordinal `from` on. It waits where the scan has not come yet.
     pub fn each_key(
         self: &Arc<Self>,
         db: u32,
         mut from: Ordinal,
         wanted: impl Fn(Ordinal, index::Entry) -> bool,
-        mut visit: impl FnMut(Ordinal, Kind, &mut Walker) -> Answer<bool>,
-    ) -> Answer<bool> {
+        mut visit: impl FnMut(Ordinal, Kind, &mut Walker) -> Answer<ControlFlow<()>>,
+    ) -> Answer<ControlFlow<()>> {
         let mut walker = self.walker();
         walker.reader.expect_more();
         loop {
@@ -202,14 +202,14 @@ impl Snapshot {
                 let batch: Vec<_> =
                     index.entries_of(db, from).filter(|(o, entry)| wanted(*o, *entry)).take(256).collect();
                 if batch.is_empty() {
-                    return self.ending_of(&index).map(|_| true);
+                    return self.ending_of(&index).map(|_| ControlFlow::Continue(()));
                 }
                 batch
             };
             for (ordinal, entry) in batch {
                 Self::read_head(&mut walker, db, entry.offset())?;
-                if !visit(ordinal, entry.kind(), &mut walker)? {
-                    return Ok(false);
+                if visit(ordinal, entry.kind(), &mut walker)?.is_break() {
+                    return Ok(ControlFlow::Break(()));
                 }
                 from = ordinal + 1;
             }

@@ -1,124 +1,145 @@
-//! The differences between two states of one mount. Finding them reads nothing from the dump.
+//! The differences between two states of one mount.
+//!
+//! Finding them reads nothing from the dump, and passes over what the two overlays share, so the cost follows the
+//! number of differences. Inodes, times, the journal and `.rdbfs/changes` are all derived from these.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::fmt::Write;
 use std::sync::Arc;
 
 use imbl::OrdMap;
+use imbl::ordmap::DiffItem;
 
-use super::key::{Body, DETACHED, Edits, Key, KeyId, SharedElement, Slot};
+use super::edits::Edits;
+use super::key::{Body, DETACHED, ElementId, Key, KeyId, Slot};
 use super::{Dataset, Frozen};
-use crate::rdb::{Kind, Name};
+use crate::rdb::{Element, Kind, Name};
 use crate::text::names::{element_name, key_path};
 use crate::text::time;
 
-pub struct Change {
-    pub id: KeyId,
-    pub before: Option<Arc<Key>>,
-    pub after: Option<Arc<Key>>,
+/// `None` is "not there".
+pub struct Difference<Id, T> {
+    pub id: Id,
+    pub before: Option<Arc<T>>,
+    pub after: Option<Arc<T>>,
 }
 
-type Pair<T> = (Option<Arc<T>>, Option<Arc<T>>);
+pub type Change = Difference<KeyId, Key>;
+pub type ElementChange = Difference<ElementId, Element<'static>>;
 
-/// Pairs up the states of everything that has a slot on either side, leaving out what is shared.
-fn differing<Id: Ord + Copy, T>(before: &OrdMap<Id, Slot<T>>, after: &OrdMap<Id, Slot<T>>) -> Vec<(Id, Pair<T>)> {
-    let only_before = before.iter().filter(|(id, _)| !after.contains_key(*id));
-    let only_before = only_before.map(|(id, slot)| (*id, (slot.now.clone(), slot.original.clone())));
-    let in_after = after
-        .iter()
-        .map(|(id, slot)| (*id, (before.get(id).map_or(&slot.original, |old| &old.now).clone(), slot.now.clone())));
-    only_before
-        .chain(in_after)
-        .filter(|(_, (a, b))| a.as_ref().map(Arc::as_ptr) != b.as_ref().map(Arc::as_ptr))
-        .collect()
+fn differences<'a, Id: Ord + Copy, T>(
+    before: &'a OrdMap<Id, Slot<T>>,
+    after: &'a OrdMap<Id, Slot<T>>,
+) -> impl Iterator<Item = Difference<Id, T>> + 'a {
+    before.diff(after).map(|item| {
+        let (id, before, after) = match item {
+            DiffItem::Add(id, slot) => (id, &slot.original, &slot.now),
+            DiffItem::Remove(id, slot) => (id, &slot.now, &slot.original),
+            DiffItem::Update { old, new } => (old.0, &old.1.now, &new.1.now),
+        };
+        Difference { id: *id, before: before.clone(), after: after.clone() }
+    })
+}
+
+impl Change {
+    /// The two states, if the key has the same value in both, apart from edits of elements.
+    pub fn of_one_body(&self) -> Option<(&Arc<Key>, &Arc<Key>)> {
+        self.before.as_ref().zip(self.after.as_ref()).filter(|(before, after)| before.body.is(&after.body))
+    }
+
+    fn is_real(&self) -> bool {
+        let Some((before, after)) = self.of_one_body() else { return self.before.is_some() || self.after.is_some() };
+        !before.has_place_of(after)
+            || before.meta != after.meta
+            || before.edits.extra != after.edits.extra
+            || elements_between(&before.edits, &after.edits).next().is_some()
+    }
+
+    /// The change as it is if the states that `counts` rejects are not there.
+    pub fn restricted(self, counts: impl Fn(&Key) -> bool) -> Option<Self> {
+        let (before, after) = (self.before.filter(|key| counts(key)), self.after.filter(|key| counts(key)));
+        (before.is_some() || after.is_some()).then_some(Self { id: self.id, before, after })
+    }
 }
 
 /// Every key that differs, also in ways that no file would show.
-pub fn all_between(before: &Dataset, after: &Dataset) -> Vec<Change> {
-    let pairs = differing(&before.overlay.slots, &after.overlay.slots);
-    pairs.into_iter().map(|(id, (before, after))| Change { id, before, after }).collect()
+pub fn between<'a>(before: &'a Dataset, after: &'a Dataset) -> impl Iterator<Item = Change> + 'a {
+    differences(&before.overlay.slots, &after.overlay.slots).filter(Change::is_real)
 }
 
 /// The keys that a save of `after` would write differently from a save of `before`.
-pub fn between(before: &Dataset, after: &Dataset) -> Vec<Change> {
-    let is_saved = |key: &Arc<Key>| {
+pub fn to_save<'a>(before: &'a Dataset, after: &'a Dataset) -> impl Iterator<Item = Change> + 'a {
+    let is_saved = |key: &Key| {
         let is_void = matches!(key.body, Body::Empty(kind) if kind != Kind::Stream) && key.edits.added.is_empty();
         key.db != DETACHED && !is_void
     };
-    let saved = |change: Change| Change {
-        before: change.before.filter(is_saved),
-        after: change.after.filter(is_saved),
-        ..change
-    };
-    all_between(before, after)
-        .into_iter()
-        .map(saved)
-        .filter(|change| change.before.is_some() || change.after.is_some())
-        .collect()
+    between(before, after).filter_map(move |change| change.restricted(is_saved))
 }
 
-/// The elements that differ between two states of one collection, by name.
-pub fn elements_between(
-    before: &Edits,
-    after: &Edits,
-) -> BTreeMap<Name<'static>, (Option<SharedElement>, Option<SharedElement>)> {
-    let mut by_name: BTreeMap<Name<'static>, Pair<_>> = BTreeMap::new();
-    for (_, (old, new)) in differing(&before.slots, &after.slots) {
-        if let Some(old) = old {
-            by_name.entry(old.name.clone()).or_default().0.get_or_insert(old);
+/// The elements that differ between two states of one collection.
+pub fn elements_between<'a>(before: &'a Edits, after: &'a Edits) -> impl Iterator<Item = ElementChange> + 'a {
+    differences(&before.slots, &after.slots)
+}
+
+/// The same by name: an element that was removed and added again has two ids, and is one change here.
+pub fn elements_by_name(before: &Edits, after: &Edits) -> BTreeMap<Name<'static>, ElementChange> {
+    let mut by_name: BTreeMap<Name<'static>, ElementChange> = BTreeMap::new();
+    for ElementChange { id, before, after } in elements_between(before, after) {
+        let nothing = || ElementChange { id, before: None, after: None };
+        if let Some(old) = before {
+            let change = by_name.entry(old.name.clone()).or_insert_with(nothing);
+            change.before = Some(old);
         }
-        if let Some(new) = new {
-            by_name.entry(new.name.clone()).or_default().1.get_or_insert(new);
+        if let Some(new) = after {
+            let change = by_name.entry(new.name.clone()).or_insert_with(nothing);
+            change.id = id;
+            change.after = Some(new);
         }
     }
     by_name
 }
 
+/// A path, a letter and what follows the path; lines sort by path.
+type Lines = BTreeSet<(String, char, String)>;
+
 /// The unsaved edits, a line each: A added, M modified, D deleted, R renamed, E expiry.
 pub fn describe(frozen: &Frozen, pad: usize) -> String {
-    let mut lines: BTreeSet<(String, char, String)> = BTreeSet::new();
-    let mut note = |letter: char, path: &str, detail: String| lines.extend([(path.into(), letter, detail)]);
-    let path_of = |key: &Key| key_path(key.db, &key.name);
-    for change in frozen.changes() {
-        let (before, after) = match (change.before, change.after) {
-            (Some(before), Some(after)) => (before, after),
-            (before, after) => {
-                before.inspect(|key| note('D', &path_of(key), String::new()));
-                after.inspect(|key| note('A', &path_of(key), String::new()));
-                continue;
-            }
-        };
-        let path = path_of(&after);
-        if !before.has_place_of(&after) {
-            note('R', &path_of(&before), format!(" -> {path}"));
-        }
-        if before.meta.expires != after.meta.expires {
-            note('E', &path, format!(" {}", after.meta.expires.map_or("never".into(), time::format)));
-        }
-        if !before.body.is(&after.body) {
-            note('M', &path, String::new());
-            continue;
-        }
-        let elements = elements_between(&before.edits, &after.edits);
-        if elements.is_empty() && before.edits.extra != after.edits.extra {
-            note('M', &format!("{path}/.stream"), String::new());
-        }
-        for (name, states) in elements {
-            let letter = if states.0.is_none() {
-                'A'
-            } else if states.1.is_none() {
-                'D'
-            } else {
-                'M'
-            };
-            note(letter, &format!("{path}/{}", element_name(&name, pad)), String::new());
+    let mut lines = Lines::new();
+    for change in to_save(&frozen.saved, &frozen.data) {
+        match (change.before, change.after) {
+            (Some(before), Some(after)) => describe_key(&before, &after, pad, &mut lines),
+            (Some(gone), None) => lines.extend([(key_path(gone.db, &gone.name), 'D', String::new())]),
+            (None, Some(new)) => lines.extend([(key_path(new.db, &new.name), 'A', String::new())]),
+            (None, None) => {}
         }
     }
     if !frozen.data.has_functions_of(&frozen.saved) {
-        note('M', ".rdbfs/functions", String::new());
+        lines.insert((".rdbfs/functions".into(), 'M', String::new()));
     }
-    lines.into_iter().fold(String::new(), |mut text, (path, letter, detail)| {
-        let _ = writeln!(text, "{letter} {path}{detail}");
-        text
-    })
+    lines.into_iter().map(|(path, letter, detail)| format!("{letter} {path}{detail}\n")).collect()
+}
+
+fn describe_key(before: &Key, after: &Key, pad: usize, lines: &mut Lines) {
+    let path = key_path(after.db, &after.name);
+    if !before.has_place_of(after) {
+        lines.insert((key_path(before.db, &before.name), 'R', format!(" -> {path}")));
+    }
+    if before.meta.expires != after.meta.expires {
+        lines.insert((path.clone(), 'E', format!(" {}", after.meta.expires.map_or("never".into(), time::format))));
+    }
+    if !before.body.is(&after.body) {
+        lines.insert((path, 'M', String::new()));
+        return;
+    }
+    let elements = elements_by_name(&before.edits, &after.edits);
+    if elements.is_empty() && before.edits.extra != after.edits.extra {
+        lines.insert((format!("{path}/.stream"), 'M', String::new()));
+    }
+    for (name, change) in elements {
+        let letter = match (change.before, change.after) {
+            (None, _) => 'A',
+            (_, None) => 'D',
+            _ => 'M',
+        };
+        lines.insert((format!("{path}/{}", element_name(&name, pad)), letter, String::new()));
+    }
 }

@@ -1,11 +1,13 @@
 //! Reading keys through the overlay.
 
 use std::collections::BTreeSet;
+use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use super::contents::Contents;
-use super::key::{Body, DETACHED, Key, KeyId, Library};
+use super::key::{Body, DETACHED, Key, KeyId, LONG, Library};
 use super::overlay::Overlay;
+use crate::rdb::pages::Meter;
 use crate::rdb::{Data, Error, Format, Kind, Reader, Record, Result, Walker};
 use crate::snapshot::index::{Entry, Role};
 use crate::snapshot::values::Values;
@@ -59,21 +61,23 @@ impl Listed<'_> {
 pub struct Dataset {
     pub snapshot: Arc<Snapshot>,
     pub values: Arc<Values>,
+    /// Counts the pages of all that is written, also before it is committed.
+    pub meter: Meter,
     pub(super) overlay: Overlay,
 }
 
 impl Dataset {
     pub(super) fn new(snapshot: Arc<Snapshot>, values: Values) -> Self {
-        Self { snapshot, values: Arc::new(values), overlay: Overlay::default() }
+        Self { snapshot, values: Arc::new(values), meter: Meter::default(), overlay: Overlay::default() }
     }
 
     pub fn format(&self) -> Format {
         self.snapshot.format
     }
 
-    /// Roughly the memory that the edits take.
-    pub fn overlay_bytes(&self) -> u64 {
-        self.overlay.bytes
+    /// The data without any edit.
+    pub fn at_mount(&self) -> Self {
+        Self { overlay: Overlay::default(), ..self.clone() }
     }
 
     pub fn is_edited(&self, id: KeyId) -> bool {
@@ -90,7 +94,10 @@ impl Dataset {
     }
 
     pub fn key(&self, id: KeyId) -> Result<Option<Arc<Key>>> {
-        self.overlay.slots.get(&id).map_or_else(|| self.original(id), |slot| Ok(slot.now.clone()))
+        match self.overlay.slots.get(&id) {
+            Some(slot) => Ok(slot.now.clone()),
+            None => self.original(id),
+        }
     }
 
     pub fn find(&self, db: u32, ident: &Ident) -> Answer<Option<Found>> {
@@ -111,9 +118,23 @@ impl Dataset {
         self.overlay.growth.contains_key(&db) || self.snapshot.index().dbs.contains_key(&db)
     }
 
-    /// Changes whenever a key comes, goes or is renamed.
-    pub fn names_version(&self) -> u64 {
-        self.overlay.names_version
+    /// Whether decoding all of a key may take long enough to hold up other work.
+    pub fn is_long(&self, id: KeyId, key: &Key) -> bool {
+        if key.is_long() {
+            return true;
+        }
+        if key.kind() == Kind::String || !self.has_in_dump(key) {
+            return false;
+        }
+        // Few elements may be large, and a module value's first bytes do not tell its size. The index knows it, once
+        // the scan has passed the key.
+        let record = id.ordinal().and_then(|ordinal| self.snapshot.index().extent(ordinal));
+        record.is_none_or(|record| record.end - record.start > LONG)
+    }
+
+    /// Whether the key's value, apart from edits of elements, lies in the dump.
+    pub fn has_in_dump(&self, key: &Key) -> bool {
+        key.stored().is_some_and(|value| value.source.id() == self.snapshot.input.source.id())
     }
 
     /// The dbs that have had a key, as far as the scan has come.
@@ -122,15 +143,15 @@ impl Dataset {
         self.snapshot.index().dbs.keys().chain(edited).copied().collect()
     }
 
-    /// Visits the keys of a db from a position on, until `visit` returns false, and returns whether it never did.
-    /// `visit` gets the position after each key. Edits move no position, so a listing neither skips nor repeats.
+    /// Visits the keys of a db from a position on, each with the position after it.
+    /// Edits move no position, so a listing neither skips nor repeats.
     pub fn each_key(
         &self,
         db: u32,
         from: u64,
         filter: Filter,
-        mut visit: impl FnMut(u64, KeyId, Listed<'_>) -> Answer<bool>,
-    ) -> Answer<bool> {
+        mut visit: impl FnMut(u64, KeyId, Listed<'_>) -> Answer<ControlFlow<()>>,
+    ) -> Answer<ControlFlow<()>> {
         let slots = &self.overlay.slots;
         let accepts = |key: &Key| key.db == db && filter.accepts(key.kind(), key.meta.expires.is_some());
         let wanted = |ordinal, entry: Entry| match slots.get(&KeyId(ordinal)) {
@@ -141,17 +162,17 @@ impl Dataset {
             let edited = slots.get(&KeyId(ordinal)).and_then(|slot| slot.now.as_ref());
             visit(ordinal + 1, KeyId(ordinal), edited.map_or(Listed::Stored(kind, walker), Listed::Edited))
         };
-        if from < ARRIVALS && !self.snapshot.each_key(db, from, wanted, stored)? {
-            return Ok(false);
+        if from < ARRIVALS && self.snapshot.each_key(db, from, wanted, stored)?.is_break() {
+            return Ok(ControlFlow::Break(()));
         }
         for (_, id) in self.overlay.arrivals.range((db, KeyId(from.saturating_sub(ARRIVALS)))..=(db, KeyId(u64::MAX))) {
             if let Some(key) = self.key(*id)?.filter(|key| accepts(key))
-                && !visit(ARRIVALS + id.0 + 1, *id, Listed::Edited(&key))?
+                && visit(ARRIVALS + id.0 + 1, *id, Listed::Edited(&key))?.is_break()
             {
-                return Ok(false);
+                return Ok(ControlFlow::Break(()));
             }
         }
-        Ok(true)
+        Ok(ControlFlow::Continue(()))
     }
 
     pub fn contents(&self, key: &Key) -> Result<Contents> {
@@ -160,9 +181,8 @@ impl Dataset {
         }
         let stored = match (&key.edits.pinned, key.stored()) {
             (Some(pinned), _) => Some(pinned.clone()),
-            (None, value) => {
-                value.map(|value| self.values.collection(value)).transpose().map_err(|e| e.in_key(&key.name))?
-            }
+            (None, Some(value)) => Some(self.values.collection(value).map_err(|error| error.in_key(&key.name))?),
+            (None, None) => None,
         };
         Ok(Contents { kind: key.kind(), stored, edits: key.edits.clone() })
     }
@@ -180,9 +200,13 @@ impl Dataset {
     }
 
     pub fn functions(&self) -> Answer<Arc<Vec<Library>>> {
-        if let Some(edited) = &self.overlay.functions {
-            return Ok(edited.clone());
+        match &self.overlay.functions {
+            Some(edited) => Ok(edited.clone()),
+            None => self.stored_functions(),
         }
+    }
+
+    pub(super) fn stored_functions(&self) -> Answer<Arc<Vec<Library>>> {
         self.snapshot.ending()?;
         let mut libraries = Vec::new();
         for marker in self.snapshot.index().markers.iter().filter(|marker| marker.role == Role::Function) {
@@ -195,6 +219,9 @@ impl Dataset {
     }
 
     pub fn has_functions_of(&self, other: &Self) -> bool {
-        self.overlay.functions == other.overlay.functions
+        match (&self.overlay.functions, &other.overlay.functions) {
+            (Some(ours), Some(theirs)) => Arc::ptr_eq(ours, theirs) || ours == theirs,
+            (ours, theirs) => ours.is_none() && theirs.is_none(),
+        }
     }
 }

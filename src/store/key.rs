@@ -3,17 +3,16 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use imbl::OrdMap;
-
-use crate::rdb::{Element, Extra, Kind, Meta, StoredValue, StreamId, Text};
-use crate::snapshot::collection::Collection;
+use super::edits::Edits;
+use crate::rdb::{Element, Kind, Meta, StoredValue, Text};
 use crate::snapshot::{Ordinal, StoredKey};
-use crate::text::names::Ident;
 
 /// The db of keys that have lost their name but are still in use. They are never saved.
 pub const DETACHED: u32 = u32::MAX;
 /// Ids from here on are of keys and elements that the file does not have.
 const FIRST_NEW: u64 = 1 << 32;
+/// Decoding this many bytes takes a few milliseconds.
+pub const LONG: u64 = 1 << 20;
 
 macro_rules! id_type {
     ($(#[$doc:meta])* $name:ident) => {
@@ -58,6 +57,19 @@ impl<T> Clone for Slot<T> {
     }
 }
 
+/// Two slots of one id are equal if they share their present state.
+impl<T> PartialEq for Slot<T> {
+    fn eq(&self, other: &Self) -> bool {
+        self.now.as_ref().map(Arc::as_ptr) == other.now.as_ref().map(Arc::as_ptr)
+    }
+}
+
+impl<T> Slot<T> {
+    pub fn is_pristine(&self) -> bool {
+        self.now.as_ref().map(Arc::as_ptr) == self.original.as_ref().map(Arc::as_ptr)
+    }
+}
+
 #[derive(Clone, Debug)]
 pub enum Body {
     Stored(StoredValue),
@@ -71,58 +83,10 @@ impl Body {
     pub fn is(&self, other: &Self) -> bool {
         match (self, other) {
             (Self::Stored(a), Self::Stored(b)) => a.is(b),
-            (Self::Text(Text::Shared(a)), Self::Text(Text::Shared(b))) => Arc::ptr_eq(a, b),
-            (Self::Text(Text::Large(a)), Self::Text(Text::Large(b))) => Arc::ptr_eq(a, b),
-            (Self::Text(Text::Borrowed(a)), Self::Text(Text::Borrowed(b))) => a == b,
+            (Self::Text(a), Self::Text(b)) => a.is(b),
             (Self::Empty(a), Self::Empty(b)) => a == b,
             _ => false,
         }
-    }
-}
-
-/// Changes to a collection, one per element.
-#[derive(Clone, Default)]
-pub struct Edits {
-    pub slots: OrdMap<ElementId, Slot<Element<'static>>>,
-    /// The elements that the stored value lacks, by name.
-    pub added: OrdMap<Ident, ElementId>,
-    pub removed: u64,
-    pub extra: Option<Arc<Extra>>,
-    pub(super) next_element: u64,
-    pub(super) bytes: u64,
-    /// The length of a stored list, once an item has been added.
-    pub(super) stored_count: Option<u64>,
-    /// A stream's highest deleted ID before the latest removal, for when that entry comes back.
-    pub(super) earlier_max_deleted: Option<StreamId>,
-    /// Keeps the index of a long collection out of the cache's reach: the save needs it.
-    pub(super) pinned: Option<Arc<Collection>>,
-}
-
-impl Edits {
-    pub fn is_empty(&self) -> bool {
-        self.slots.is_empty() && self.extra.is_none()
-    }
-
-    /// Records an element's new state. `stored` is what the file has under this id.
-    pub(super) fn set(&mut self, id: ElementId, stored: Option<SharedElement>, now: Option<SharedElement>) {
-        let weight =
-            |slot: &Slot<Element<'static>>| slot.original.iter().chain(&slot.now).map(|e| e.weight()).sum::<u64>();
-        if let Some(old) = self.slots.remove(&id) {
-            self.bytes -= weight(&old);
-            self.removed -= u64::from(old.now.is_none());
-            if let (None, Some(element)) = (&old.original, &old.now) {
-                self.added.remove(&Ident::of(&element.name));
-            }
-        }
-        match (&stored, &now) {
-            (None, None) => return,
-            (Some(stored), Some(now)) if Arc::ptr_eq(stored, now) => return,
-            (None, Some(element)) => drop(self.added.insert(Ident::of(&element.name), id)),
-            (Some(_), now) => self.removed += u64::from(now.is_none()),
-        }
-        let slot = Slot { original: stored, now };
-        self.bytes += weight(&slot);
-        self.slots.insert(id, slot);
     }
 }
 
@@ -156,17 +120,18 @@ impl Key {
 
     /// Whether decoding all of it may take long enough to hold up other work.
     pub fn is_long(&self) -> bool {
-        self.stored().is_some_and(|value| value.is_long) || self.weight() > 1 << 20
+        let text = if let Body::Text(text) = &self.body { text.size() } else { 0 };
+        self.stored().is_some_and(|value| value.is_long) || text + self.weight() + self.edits.size > LONG
     }
 
     pub fn has_place_of(&self, other: &Self) -> bool {
         self.db == other.db && self.name == other.name
     }
 
-    /// Roughly the memory it takes in the overlay.
+    /// Roughly the memory it takes in the overlay, apart from pages.
     pub fn weight(&self) -> u64 {
-        let text = if let Body::Text(text) = &self.body { text.held().map_or(0, <[u8]>::len) } else { 0 };
-        512 + 2 * self.name.len() as u64 + text as u64 + self.held + self.edits.bytes
+        let text = if let Body::Text(Text::Shared(bytes)) = &self.body { bytes.len() as u64 } else { 0 };
+        768 + 2 * self.name.len() as u64 + text + self.held + self.edits.bytes
     }
 }
 

@@ -1,25 +1,31 @@
 //! The snapshot plus an overlay of edits, in Redis terms, and saving both. It knows nothing of inodes.
+//!
+//! The data changes only in [`Store::commit`]. Until then a [`Transaction`] is a private copy, which is cheap because
+//! the overlay is made of persistent maps; dropping it is the whole of a rollback.
 
 pub mod changes;
 pub mod contents;
 pub mod dataset;
-mod edit;
+mod edits;
+mod elements;
 pub mod key;
+pub mod order;
 mod overlay;
 pub mod rescue;
 mod revert;
 pub mod save;
+mod transaction;
 
 use std::sync::Arc;
 
 use crate::snapshot::values::Values;
-use crate::snapshot::{Answer, Snapshot};
+use crate::snapshot::{Answer, Snapshot, Wait};
 pub use changes::Change;
 pub use contents::Contents;
 pub use dataset::Dataset;
-pub use edit::{Edit, Outcome};
 pub use key::{Body, DETACHED, ElementId, Key, KeyId, Library};
 pub use revert::Scope;
+pub use transaction::{Edit, Outcome, Transaction};
 
 pub struct Store {
     /// The data with every edit.
@@ -29,6 +35,8 @@ pub struct Store {
     edit_count: u64,
     saved_edit_count: u64,
     next_key: u64,
+    /// The memory in what has been replaced or removed since the last save, and that `saved` still holds.
+    superseded_bytes: u64,
 }
 
 /// The data at one moment. Later edits do not change it.
@@ -37,65 +45,126 @@ pub struct Frozen {
     pub data: Dataset,
     pub saved: Dataset,
     edit_count: u64,
-    is_dirty: bool,
 }
 
 impl Frozen {
-    pub fn changes(&self) -> Vec<Change> {
-        changes::between(&self.saved, &self.data)
-    }
-
     pub fn has_changes(&self) -> bool {
-        self.is_dirty && (!self.data.has_functions_of(&self.saved) || !self.changes().is_empty())
+        !self.data.has_functions_of(&self.saved) || changes::to_save(&self.saved, &self.data).next().is_some()
     }
 
     /// The same data, as if nothing had been saved since the mount.
     pub fn since_mount(self) -> Self {
-        Self { saved: Dataset { overlay: Default::default(), ..self.saved }, is_dirty: true, ..self }
+        Self { saved: self.saved.at_mount(), ..self }
     }
+}
+
+/// What a transaction did.
+pub struct Committed {
+    pub changes: Vec<Change>,
+    pub changed_functions: bool,
+    pub warnings: Vec<String>,
+    /// Work that makes the next save quicker, and that nobody has to wait for.
+    pub preparations: Vec<Wait>,
 }
 
 impl Store {
     pub fn new(snapshot: Arc<Snapshot>, cache_limit: u64) -> Self {
         let now = Dataset::new(snapshot, Values::new(cache_limit));
-        Self { saved: now.clone(), now, edit_count: 0, saved_edit_count: 0, next_key: 0 }
+        Self { saved: now.clone(), now, edit_count: 0, saved_edit_count: 0, next_key: 0, superseded_bytes: 0 }
     }
 
     pub fn data(&self) -> &Dataset {
         &self.now
     }
 
+    pub fn edit_count(&self) -> u64 {
+        self.edit_count
+    }
+
     /// The number of edits since the last save.
     pub fn dirty(&self) -> u64 {
-        self.edit_count.abs_diff(self.saved_edit_count)
+        self.edit_count - self.saved_edit_count
     }
 
-    pub fn freeze(&self) -> Frozen {
-        Frozen {
-            data: self.now.clone(),
-            saved: self.saved.clone(),
-            edit_count: self.edit_count,
-            is_dirty: self.dirty() > 0,
+    /// The memory that is held for edits: the overlay, and pages wherever they are.
+    pub fn bytes(&self) -> u64 {
+        self.now.overlay.bytes + self.superseded_bytes + self.now.meter.bytes()
+    }
+
+    /// `now_ms` is the time against which expiries are warned of.
+    pub fn begin(&self, now_ms: i64) -> Transaction {
+        Transaction::new(self.now.clone(), self.saved.clone(), self.next_key, now_ms)
+    }
+
+    /// How much more memory the overlay takes once the transaction is committed.
+    pub fn growth(&self, transaction: &Transaction) -> u64 {
+        let superseded: u64 = changes::between(&self.now, transaction.data()).map(|it| self.superseded_by(&it)).sum();
+        (transaction.data().overlay.bytes + superseded).saturating_sub(self.now.overlay.bytes)
+    }
+
+    /// The memory that a change takes out of the overlay without freeing it, because the saved state has it too.
+    fn superseded_by(&self, change: &Change) -> u64 {
+        let saved = self.saved.overlay.slots.get(&change.id).and_then(|slot| slot.now.as_ref());
+        let Some((saved, before)) = saved.zip(change.before.as_ref()) else { return 0 };
+        if !saved.body.is(&before.body) {
+            return 0;
         }
+        let Some((_, after)) = change.of_one_body() else { return saved.weight() };
+        let mut bytes = 0;
+        for element in changes::elements_between(&before.edits, &after.edits) {
+            let saved = saved.edits.slots.get(&element.id).and_then(|slot| slot.now.as_ref());
+            if let Some((saved, before)) = saved.zip(element.before)
+                && Arc::ptr_eq(saved, &before)
+            {
+                bytes += saved.weight();
+            }
+        }
+        bytes
     }
 
-    /// Call this only once `frozen` is durable.
-    pub fn mark_saved(&mut self, frozen: Frozen) {
-        (self.saved, self.saved_edit_count) = (frozen.data, frozen.edit_count);
+    /// The one place where an edit becomes real. Nothing may have been committed since the transaction began.
+    pub fn commit(&mut self, transaction: Transaction) -> Committed {
+        let Transaction { data, next_key, edit_count, warnings, preparations, .. } = transaction;
+        let changes: Vec<Change> = changes::between(&self.now, &data).collect();
+        let changed_functions = !data.has_functions_of(&self.now);
+        self.superseded_bytes += changes.iter().map(|change| self.superseded_by(change)).sum::<u64>();
+        self.now = data;
+        self.next_key = next_key;
+        self.edit_count += edit_count;
+        if self.now.has_functions_of(&self.saved) && changes::between(&self.saved, &self.now).next().is_none() {
+            self.mark_saved(self.freeze());
+        }
+        Committed { changes, changed_functions, warnings, preparations }
     }
 
-    pub fn discard_unsaved(&mut self) {
-        (self.now, self.edit_count) = (self.saved.clone(), self.saved_edit_count);
+    /// Makes one edit in a transaction of its own.
+    pub fn apply(&mut self, edit: Edit) -> Answer<Outcome> {
+        let mut transaction = self.begin(crate::text::time::now_ms());
+        let outcome = transaction.apply(edit)?;
+        let committed = self.commit(transaction);
+        for preparation in committed.preparations {
+            std::thread::spawn(move || preparation.run());
+        }
+        Ok(Outcome { warnings: committed.warnings, ..outcome })
     }
 
     /// Takes back every edit since `frozen` was made.
     pub fn roll_back(&mut self, frozen: Frozen) {
-        (self.now, self.edit_count) = (frozen.data, frozen.edit_count);
+        self.now = frozen.data;
+        self.edit_count = frozen.edit_count;
+        self.saved = frozen.saved;
+        self.saved_edit_count = self.saved_edit_count.min(self.edit_count);
     }
 
-    /// Runs edits that take effect together or not at all.
-    pub fn transaction<T>(&mut self, edits: impl FnOnce(&mut Self) -> Answer<T>) -> Answer<T> {
-        let before = self.freeze();
-        edits(self).inspect_err(|_| self.roll_back(before))
+    pub fn freeze(&self) -> Frozen {
+        Frozen { data: self.now.clone(), saved: self.saved.clone(), edit_count: self.edit_count }
+    }
+
+    /// Call this only once `frozen` is durable.
+    pub fn mark_saved(&mut self, frozen: Frozen) {
+        self.saved = frozen.data;
+        self.saved_edit_count = frozen.edit_count;
+        let since = changes::between(&self.saved, &self.now);
+        self.superseded_bytes = since.map(|change| self.superseded_by(&change)).sum();
     }
 }

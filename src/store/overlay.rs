@@ -1,7 +1,6 @@
 //! Every difference between the file at mount and the data now.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
 
 use imbl::{OrdMap, OrdSet};
 
@@ -18,21 +17,19 @@ pub struct Overlay {
     /// How many keys each db has gained.
     pub growth: OrdMap<u32, i64>,
     pub functions: Option<Arc<Vec<Library>>>,
+    /// The memory in all of the above, apart from pages.
     pub bytes: u64,
-    /// 0 while the names are those of the file; otherwise unique to this set of names.
-    pub names_version: u64,
 }
 
 impl Overlay {
     /// Records a key's new state. `stored` is what the file has under this id.
     pub fn set(&mut self, id: KeyId, stored: Option<Arc<Key>>, now: Option<Arc<Key>>) {
-        static VERSIONS: AtomicU64 = AtomicU64::new(1);
-        let before = self.slots.get(&id).map_or(&stored, |slot| &slot.now);
-        if !before.as_ref().zip(now.as_ref()).is_some_and(|(before, now)| before.has_place_of(now)) {
-            self.names_version = VERSIONS.fetch_add(1, Ordering::Relaxed);
-        }
         if let Some(old) = self.slots.remove(&id) {
-            self.count(id, &old, false);
+            self.count(&old, -1);
+            if let Some(key) = old.now {
+                self.names.remove(&(key.db, Ident::of_bytes(&key.name)));
+                self.arrivals.remove(&(key.db, id));
+            }
         }
         let is_pristine = match (&stored, &now) {
             (Some(stored), Some(now)) => {
@@ -40,31 +37,35 @@ impl Overlay {
             }
             (stored, now) => stored.is_none() && now.is_none(),
         };
-        if !is_pristine {
-            let slot = Slot { original: stored, now };
-            self.count(id, &slot, true);
-            self.slots.insert(id, slot);
+        if is_pristine {
+            return;
+        }
+        if let Some(key) = now.as_ref().filter(|key| key.db != DETACHED) {
+            self.names.insert((key.db, Ident::of_bytes(&key.name)), id);
+            if stored.as_ref().is_none_or(|stored| stored.db != key.db) {
+                self.arrivals.insert((key.db, id));
+            }
+        }
+        let slot = Slot { original: stored, now };
+        self.count(&slot, 1);
+        self.slots.insert(id, slot);
+    }
+
+    /// Adds a slot to the totals, or with a sign of -1 takes it out of them.
+    fn count(&mut self, slot: &Slot<Key>, sign: i64) {
+        for (key, growth) in [(&slot.original, -sign), (&slot.now, sign)] {
+            if let Some(key) = key {
+                *self.growth.entry(key.db).or_default() += growth;
+                self.bytes = self.bytes.saturating_add_signed(sign * key.weight() as i64);
+            }
         }
     }
 
-    /// Enters a slot in the derived tables, or takes it out of them.
-    fn count(&mut self, id: KeyId, slot: &Slot<Key>, enter: bool) {
-        let sign = if enter { 1 } else { -1 };
-        for (key, growth) in slot.original.iter().map(|key| (key, -sign)).chain(slot.now.iter().map(|key| (key, sign)))
-        {
-            *self.growth.entry(key.db).or_default() += growth;
-            self.bytes = self.bytes.saturating_add_signed(sign * key.weight() as i64);
-        }
-        let Some(key) = slot.now.as_ref().filter(|key| key.db != DETACHED) else { return };
-        let name = (key.db, Ident::of_bytes(&key.name));
-        if !enter {
-            self.names.remove(&name);
-            self.arrivals.remove(&(key.db, id));
-            return;
-        }
-        self.names.insert(name, id);
-        if slot.original.as_ref().is_none_or(|original| original.db != key.db) {
-            self.arrivals.insert((key.db, id));
-        }
+    pub fn set_functions(&mut self, functions: Option<Arc<Vec<Library>>>) {
+        let weight = |functions: &Option<Arc<Vec<Library>>>| -> u64 {
+            functions.iter().flat_map(|libraries| libraries.iter()).map(|library| library.code.len() as u64).sum()
+        };
+        self.bytes = self.bytes - weight(&self.functions) + weight(&functions);
+        self.functions = functions;
     }
 }

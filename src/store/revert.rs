@@ -1,11 +1,8 @@
 //! Returning names to their state at mount.
 
-use std::sync::Arc;
-
-use super::Store;
-use super::edit::Outcome;
 use super::key::{DETACHED, KeyId};
 use super::overlay::Overlay;
+use super::transaction::Transaction;
 use crate::rdb::{Error, Kind};
 use crate::snapshot::Answer;
 use crate::text::names::Ident;
@@ -19,59 +16,71 @@ pub enum Scope {
     Element(KeyId, Ident),
 }
 
-impl Store {
-    pub(super) fn revert(&mut self, scope: &Scope, outcome: &mut Outcome) -> Answer<()> {
-        let overlay = &mut self.now.overlay;
+impl Transaction {
+    pub(super) fn revert(&mut self, scope: &Scope) -> Answer<()> {
+        let overlay = &mut self.data.overlay;
         match scope {
             Scope::All => {
-                outcome.changed = !overlay.slots.is_empty() || overlay.functions.is_some();
-                *overlay = Overlay { growth: overlay.growth.keys().map(|db| (*db, 0)).collect(), ..Overlay::default() };
+                let growth = overlay.growth.keys().map(|db| (*db, 0)).collect();
+                *overlay = Overlay { growth, ..Overlay::default() };
             }
-            Scope::Functions => outcome.changed = overlay.functions.take().is_some(),
+            Scope::Functions => overlay.set_functions(None),
             Scope::Db(db) => {
                 let keys = overlay.slots.values().flat_map(|slot| slot.original.iter().chain(&slot.now));
                 let names: Vec<Ident> =
                     keys.filter(|key| key.db == *db).map(|key| Ident::of_bytes(&key.name)).collect();
-                names.iter().try_for_each(|name| self.revert_key(*db, name, outcome))?;
+                for name in names {
+                    self.revert_key(*db, &name)?;
+                }
             }
-            Scope::Key(db, name) => self.revert_key(*db, name, outcome)?,
-            Scope::Element(id, name) => self.revert_element(*id, name, outcome)?,
+            Scope::Key(db, name) => self.revert_key(*db, name)?,
+            Scope::Element(id, name) => self.revert_element(*id, name)?,
         }
-        outcome.warnings.clear();
+        self.warnings.clear();
         Ok(())
     }
 
     /// Changes no other name: a key that was renamed from this one stays where it is, as a copy.
-    fn revert_key(&mut self, db: u32, name: &Ident, outcome: &mut Outcome) -> Answer<()> {
-        let original = self.now.snapshot.find(db, name)?.map(|(ordinal, _)| KeyId(ordinal));
-        if let Some((id, _)) = self.now.find(db, name)?.filter(|found| self.now.is_edited(found.0)) {
-            self.set(id, None, outcome)?;
+    fn revert_key(&mut self, db: u32, name: &Ident) -> Answer<()> {
+        if let Some((id, _)) = self.data.find(db, name)?
+            && self.data.is_edited(id)
+        {
+            self.set(id, None)?;
         }
-        let Some(id) = original.filter(|id| self.now.is_edited(*id)) else { return Ok(()) };
-        let renamed = self.now.key(id)?.filter(|key| key.db != DETACHED);
-        self.set(id, self.now.original(id)?.map(Arc::unwrap_or_clone), outcome)?;
-        let Some(renamed) = renamed else { return Ok(()) };
-        let copy = self.new_key_id();
-        self.set(copy, Some(Arc::unwrap_or_clone(renamed)), outcome)
+        let Some((ordinal, _)) = self.data.snapshot.find(db, name)? else { return Ok(()) };
+        let id = KeyId(ordinal);
+        if !self.data.is_edited(id) {
+            return Ok(());
+        }
+        let renamed = self.data.key(id)?;
+        self.set(id, self.data.original(id)?)?;
+        if let Some(renamed) = renamed
+            && renamed.db != DETACHED
+        {
+            let copy = self.new_key_id();
+            self.set(copy, Some(renamed))?;
+        }
+        Ok(())
     }
 
-    fn revert_element(&mut self, id: KeyId, name: &Ident, outcome: &mut Outcome) -> Answer<()> {
-        let (original, now) = (self.now.original(id)?, self.now.key(id)?);
-        if !original.zip(now).is_some_and(|(original, now)| original.body.is(&now.body)) {
+    fn revert_element(&mut self, id: KeyId, name: &Ident) -> Answer<()> {
+        let key = self.existing(id)?;
+        // The path meant another key's element at mount, if another key had this name.
+        let at_mount = self.data.snapshot.find(key.db, &Ident::of_bytes(&key.name))?;
+        let has_replaced = at_mount.is_some_and(|(ordinal, _)| KeyId(ordinal) != id);
+        if has_replaced || !self.data.original(id)?.is_some_and(|original| original.body.is(&key.body)) {
             return Err(Error::invalid("the whole key is new or was replaced; revert the key instead").into());
         }
-        self.edit_contents(id, outcome, |contents, _| {
-            if contents.kind == Kind::Stream {
-                return Err(
-                    Error::invalid("a stream's counters depend on all of its edits; revert the key instead").into()
-                );
-            }
-            let Some(element) = contents.id_of(name)?.filter(|id| contents.edits.slots.contains_key(id)) else {
-                return Ok(false);
-            };
+        if key.kind() == Kind::Stream {
+            let why = "a stream's counters depend on all of its edits; revert the key instead";
+            return Err(Error::invalid(why).into());
+        }
+        let mut contents = self.contents_of(id)?;
+        if let Some(element) = contents.id_of(name)? {
             let stored = contents.original(element)?;
-            contents.edits.set(element, stored.clone(), stored);
-            Ok(true)
-        })
+            contents.edits.set(contents.kind, element, stored.clone(), stored);
+            self.set_contents(id, contents)?;
+        }
+        Ok(())
     }
 }

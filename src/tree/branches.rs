@@ -77,9 +77,10 @@ impl Trie {
                 if key.expires().zip(now).is_none_or(|(expires, now)| expires > now) {
                     trie.insert(id, key.name(), separator);
                 }
-                Ok(true)
+                Ok(std::ops::ControlFlow::Continue(()))
             })
-        })?;
+        })
+        .map(drop)?;
         Ok(Arc::new(trie))
     }
 
@@ -107,7 +108,7 @@ impl Trie {
 
 impl Tree {
     pub(super) fn trie(&self, db: u32) -> Result<Arc<Trie>> {
-        let version = (db, self.data().names_version());
+        let version = (db, self.store.edit_count());
         if let Some((_, trie)) = self.branches.0.lock().as_ref().filter(|latest| latest.0 == version) {
             return Ok(trie.clone()?);
         }

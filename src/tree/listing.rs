@@ -10,8 +10,9 @@ use super::{Attr, Error, FileKind, Ino, Result, Tree};
 use crate::rdb::Kind;
 use crate::snapshot::Filter;
 use crate::store::KeyId;
-use crate::store::contents::Order;
+use crate::store::order::{Cursor, Order};
 use crate::text::names;
+use std::ops::ControlFlow;
 
 /// Offsets below this are of `.`, `..`, `.type` and `.stream`.
 const STORED: u64 = 4;
@@ -42,6 +43,10 @@ struct Emitter<'s> {
     sink: Sink<'s>,
     with_attrs: bool,
     count: usize,
+}
+
+fn go_on(has_room: bool) -> ControlFlow<()> {
+    if has_room { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
 }
 
 impl Emitter<'_> {
@@ -169,19 +174,23 @@ impl Tree {
     fn list_keys(&mut self, db: u32, facet: Facet, filter: Filter, from: u64, out: &mut Emitter<'_>) -> Result<bool> {
         let data = self.data().clone();
         let needs_keys = out.with_attrs || self.options.hide_expired;
-        Ok(data.each_key(db, from, filter, |next, id, mut listed| {
-            let (node, mut shape) = (Node::Key(id, facet), Shape::of_facet(listed.kind(), facet));
-            if needs_keys {
-                let key = listed.key()?;
-                if self.is_hidden(&key)? {
-                    return Ok(true);
+        Ok(data
+            .each_key(db, from, filter, |next, id, mut listed| {
+                let (node, mut shape) = (Node::Key(id, facet), Shape::of_facet(listed.kind(), facet));
+                if needs_keys {
+                    let key = listed.key()?;
+                    if self.is_hidden(&key)? {
+                        return Ok(ControlFlow::Continue(()));
+                    }
+                    shape = self.key_shape(&key, facet);
                 }
-                shape = self.key_shape(&key, facet);
-            }
-            self.long_names.note(listed.name());
-            Ok(!self.is_shown(node)
-                || out.emit(self, STORED + next, &names::file_name_bytes(listed.name()), node, shape))
-        })?)
+                self.long_names.note(listed.name());
+                Ok(go_on(
+                    !self.is_shown(node)
+                        || out.emit(self, STORED + next, &names::file_name_bytes(listed.name()), node, shape),
+                ))
+            })?
+            .is_continue())
     }
 
     fn list_elements(&mut self, id: KeyId, listing: &mut Listing, from: u64, out: &mut Emitter<'_>) -> Result<bool> {
@@ -193,16 +202,18 @@ impl Tree {
             .map_or_else(|| contents.order().map(Arc::new), Ok)
             .map_err(|miss| miss.in_key(&key.name))?;
         listing.order = Some(order.clone());
-        let listed = contents.each_from(&order, from, &mut |next, element_id, element| {
+        let mut cursor = order.cursor_at(from).unwrap_or(Cursor::default());
+        contents.seek(&order, &mut cursor, from)?;
+        let listed = contents.each_from(&order, &mut cursor, &mut |next, element_id, element| {
             let node = Node::Key(id, Facet::Element(element_id));
             if !self.is_shown(node) || self.is_expired(element.expires) {
-                return Ok(true);
+                return Ok(ControlFlow::Continue(()));
             }
             self.long_names.note(element.name.bytes());
             let name = names::element_name(&element.name, self.options.pad);
-            Ok(out.emit(self, STORED + next, name.as_bytes(), node, self.element_shape(element)))
+            Ok(go_on(out.emit(self, STORED + next, name.as_bytes(), node, self.element_shape(element))))
         });
-        Ok(listed.map_err(|miss| miss.in_key(&key.name))?)
+        Ok(listed.map_err(|miss| miss.in_key(&key.name))?.is_continue())
     }
 
     /// Whether a directory shows nothing but `.type` and `.stream`.

@@ -169,7 +169,7 @@ impl Tree {
 
     /// The memory in edits, drafts and scratch files.
     pub fn bytes_used(&self) -> u64 {
-        self.data().overlay_bytes() + self.files.bytes() + self.loose.bytes()
+        self.store.bytes() + self.files.bytes() + self.loose.bytes()
     }
 
     /// Runs store edits that take effect together or not at all. They must leave the tree's own tables alone.

@@ -13,7 +13,7 @@ impl Tree {
         self.data().snapshot.ending()?;
         let (scope, before) = (self.scope_of(parts)?, self.data().clone());
         self.apply(Edit::Revert(scope.clone()))?;
-        let changes = changes::all_between(&before, self.data());
+        let changes = changes::between(&before, self.data()).collect::<Vec<_>>();
         changes.iter().for_each(|change| self.follow(change));
         // A rename to a scratch name, and the removal of `.type`, changed nothing in the store.
         let shadowed = self.loose.shadowed(..).into_iter().map(|entry| entry.0);
@@ -30,8 +30,8 @@ impl Tree {
     /// Returns the data to its state at the last save.
     pub fn discard_unsaved(&mut self) {
         let before = self.data().clone();
-        self.store.discard_unsaved();
-        for change in changes::all_between(&before, self.data()) {
+        let _ = self.store.apply(Edit::DiscardUnsaved);
+        for change in changes::between(&before, self.data()).collect::<Vec<_>>() {
             self.retire_key(change.id, change.after.is_none());
         }
     }

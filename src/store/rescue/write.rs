@@ -8,8 +8,8 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use super::{Header, MAGIC, VERSION, tag};
 use crate::rdb::listpack::Backlen;
 use crate::rdb::{Dialect, Element, Extra, Kind, Layout, Name, Position, Result, Spill, Value, Writer};
-use crate::store::changes::{Change, elements_between};
-use crate::store::key::Edits;
+use crate::store::changes::{Change, ElementChange, elements_by_name};
+use crate::store::edits::Edits;
 use crate::store::save::sink::{Output, Plain, Sink};
 use crate::store::save::value::{is_void, write_key};
 use crate::store::{Dataset, Frozen, Key};
@@ -26,7 +26,7 @@ pub fn write(sink: &mut Sink<'_>, frozen: &Frozen, header: &Header) -> Result<()
     out.header()?;
     out.byte(u8::from(format.dialect == Dialect::Dragonfly))?;
     out.byte(format.backlen.map_or(0, |form| if form == Backlen::Long { 1 } else { 2 }))?;
-    for change in frozen.changes() {
+    for change in crate::store::changes::to_save(&frozen.saved, &frozen.data) {
         let mut record = Plain(Spill::default());
         // The bug that made a rescue necessary may be in encoding this very key.
         let written = catch_unwind(AssertUnwindSafe(|| write_change(&mut record, &frozen.data, &change)));
@@ -91,10 +91,10 @@ fn write_patch(out: &mut Writer<'_>, data: &Dataset, before: &Key, after: &Key) 
     out.length(after.db.into())?;
     out.key_head(&after.meta, Layout::String, &after.name).and_then(|()| out.string(b""))?;
     out.string(after.kind().name().as_bytes())?;
-    let changed = elements_between(&before.edits, &after.edits);
+    let changed = elements_by_name(&before.edits, &after.edits);
     out.length(changed.len() as u64)?;
     let mut list = SavedList::new(&before.edits, after.edits.stored_count);
-    for (name, (old, new)) in changed {
+    for (name, ElementChange { before: old, after: new, .. }) in changed {
         match name {
             Name::Bytes(bytes) => out.string(&bytes)?,
             Name::Position(position) => out.raw(&list.translate(position, old.is_some()).0.to_le_bytes())?,
@@ -135,11 +135,11 @@ struct SavedList {
 impl SavedList {
     fn new(saved: &Edits, stored_count: Option<u64>) -> Self {
         let mut total = 0;
-        let shift = |(name, (old, new)): (Name<'_>, (Option<_>, Option<_>))| {
+        let shift = |(name, ElementChange { before: old, after: new, .. }): (Name<'_>, ElementChange)| {
             total += i64::from(new.is_some()) - i64::from(old.is_some());
             if let Name::Position(position) = name { Some((position, total)) } else { None }
         };
-        let shifts = elements_between(&Edits::default(), saved).into_iter().filter_map(shift).collect();
+        let shifts = elements_by_name(&Edits::default(), saved).into_iter().filter_map(shift).collect();
         Self { shifts, stored_count: stored_count.or(saved.stored_count).unwrap_or(u64::MAX), inserted: 0 }
     }
 

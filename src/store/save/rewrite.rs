@@ -1,6 +1,7 @@
 //! The new file as the old one with patches: everything between two patches is copied.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::io::Write;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -47,12 +48,18 @@ pub fn write(sink: &mut Sink<'_>, data: &Dataset, options: Options) -> Result<u6
         }
         match patch {
             Patch::Keys(keys) | Patch::NewDb(_, keys) => {
-                keys.iter().try_for_each(|key| write_key(sink, data, key, options.compress))?
+                for key in keys {
+                    write_key(sink, data, &key, options.compress)?;
+                }
             }
-            Patch::Functions(libraries) => libraries.iter().try_for_each(|library| match &library.stored {
-                Some(record) => sink.copy(source, record.clone()),
-                None => Writer::new(sink, format, options.compress).function(&library.code),
-            })?,
+            Patch::Functions(libraries) => {
+                for library in libraries.iter() {
+                    match &library.stored {
+                        Some(record) => sink.copy(source, record.clone())?,
+                        None => Writer::new(sink, format, options.compress).function(&library.code)?,
+                    }
+                }
+            }
             Patch::Resize(_) | Patch::Omit => {}
         }
     }
@@ -67,10 +74,12 @@ pub fn write(sink: &mut Sink<'_>, data: &Dataset, options: Options) -> Result<u6
 fn copy_tail(sink: &mut Sink<'_>, data: &Dataset, mut offset: u64) -> Result<()> {
     let mut buffer = vec![0; 256 << 10];
     loop {
-        match data.snapshot.input.source.read_at(&mut buffer, offset)? {
-            0 => return Ok(()),
-            read => offset += std::io::Write::write_all(sink, &buffer[..read]).map(|()| read as u64)?,
+        let count = data.snapshot.input.source.read_at(&mut buffer, offset)?;
+        if count == 0 {
+            return Ok(());
         }
+        sink.write_all(&buffer[..count])?;
+        offset += count as u64;
     }
 }
 
@@ -81,10 +90,10 @@ fn plan(data: &Dataset, index: &Index, eof: u64) -> Result<(Patches, Counts)> {
     let (mut patches, mut touched) = (Vec::new(), BTreeSet::new());
     let mut arrivals: BTreeMap<u32, Vec<Arc<Key>>> = BTreeMap::new();
     for (id, slot) in &data.overlay.slots {
-        let mut now = slot.now.clone().filter(|key| key.db != DETACHED);
-        if now.as_ref().map_or(Ok(false), |key| is_void(data, key))? {
-            now = None;
-        }
+        let mut now = match &slot.now {
+            Some(key) if key.db != DETACHED && !is_void(data, key)? => Some(key.clone()),
+            _ => None,
+        };
         for (key, sign) in slot.original.iter().map(|key| (key, -1)).chain(now.iter().map(|key| (key, 1))) {
             let (keys, expiring) = counts.entry(key.db).or_default();
             *keys = keys.saturating_add_signed(sign);
@@ -92,12 +101,17 @@ fn plan(data: &Dataset, index: &Index, eof: u64) -> Result<(Patches, Counts)> {
             touched.insert(key.db);
         }
         if let Some((ordinal, original)) = id.ordinal().zip(slot.original.as_ref()) {
-            patches
-                .push((extent(ordinal)?, Patch::Keys(now.take_if(|key| key.db == original.db).into_iter().collect())));
+            let in_its_place = now.take_if(|key| key.db == original.db);
+            patches.push((extent(ordinal)?, Patch::Keys(in_its_place.into_iter().collect())));
         }
-        now.inspect(|key| arrivals.entry(key.db).or_default().push(key.clone()));
+        if let Some(key) = now {
+            arrivals.entry(key.db).or_default().push(key);
+        }
     }
-    let after_keys = index.key_count().checked_sub(1).map_or(Ok(eof), |last| extent(last).map(|last| last.end))?;
+    let after_keys = match index.key_count().checked_sub(1) {
+        Some(last) => extent(last)?.end,
+        None => eof,
+    };
     for (db, keys) in arrivals {
         patches.push(match index.last_of(db) {
             Some(last) => extent(last).map(|last| (last.end..last.end, Patch::Keys(keys)))?,

@@ -43,7 +43,8 @@ pub fn value(contents: &Contents, format: Format, compress: bool) -> Result<Opti
         let out = &mut Writer::new(&mut spill, format, compress);
         let Some(written) = write_block(out, &form, &elements, backlen.or(format.backlen))? else { return Ok(None) };
         ranges.extend([(Some(&stored.value.source), whole.bytes_of(next..block)), (None, start..spill.size())]);
-        (nodes, next) = (nodes - 1 + written, block + 1);
+        nodes = nodes - 1 + written;
+        next = block + 1;
     }
     ranges.push((Some(&stored.value.source), whole.bytes_of(next..whole.block_count())));
     let (count, head) = (blocking(|| contents.count())?, spill.size());
@@ -58,7 +59,7 @@ pub fn value(contents: &Contents, format: Format, compress: bool) -> Result<Opti
     if let Layout::Stream(stored_level) = layout {
         let (meta, tail) = (blocking(|| contents.stream_meta())?, spill.size());
         let level = stored_level.max(meta.level().min(format.stream_level().unwrap_or(1)));
-        let first = blocking(|| contents.first(|_| true))?;
+        let first = blocking(|| contents.first())?;
         let first_id = first.and_then(|entry| if let Name::Id(id) = entry.name { Some(id) } else { None });
         meta.write(
             &mut Writer::new(&mut spill, format, compress),
@@ -84,15 +85,14 @@ fn dirty_blocks(contents: &Contents, whole: &CollectionIndex) -> Result<Dirty> {
         Kind::Hash | Kind::Set | Kind::Zset => {
             slots.keys().filter(|id| id.ordinal().is_none()).map(|id| (whole.count, *id)).collect()
         }
-        _ => blocking(|| contents.order())?.inserts,
+        _ => blocking(|| contents.inserts(whole))?,
     };
     for (before, id) in inserts {
         // The node before may end in deleted entries with higher IDs than the new one.
         dirty.entry(whole.block_of(before.saturating_sub(1))).or_default();
-        dirty
-            .entry(whole.block_of(before))
-            .or_default()
-            .extend(blocking(|| contents.get(id))?.map(|element| (before, element)));
+        if let Some(element) = blocking(|| contents.get(id))? {
+            dirty.entry(whole.block_of(before)).or_default().push((before, element));
+        }
     }
     Ok(dirty)
 }
@@ -108,8 +108,13 @@ fn edited_block(
     let (originals, cursor) = stored.decode(whole.bytes_of(block..block).start, first)?;
     let (mut inserts, mut elements) = (inserts.into_iter().peekable(), Vec::new());
     for (ordinal, original) in (first..).zip(originals) {
-        elements.extend(std::iter::from_fn(|| inserts.next_if(|insert| insert.0 <= ordinal)).map(|insert| insert.1));
-        elements.extend(contents.edits.slots.get(&ElementId(ordinal)).map_or(Some(original), |slot| slot.now.clone()));
+        while let Some((_, inserted)) = inserts.next_if(|insert| insert.0 <= ordinal) {
+            elements.push(inserted);
+        }
+        match contents.edits.slots.get(&ElementId(ordinal)) {
+            Some(slot) => elements.extend(slot.now.clone()),
+            None => elements.push(original),
+        }
     }
     elements.extend(inserts.map(|insert| insert.1));
     Ok((elements, cursor.backlen))
@@ -125,12 +130,20 @@ fn write_block(
     match form.layout {
         Layout::Stream(_) => {
             let mut nodes = NodeWriter::new(backlen);
-            elements.iter().try_for_each(|entry| nodes.add(out, entry))?;
-            nodes.flush(out).map(|()| Some(nodes.counter.nodes))
+            for entry in elements {
+                nodes.add(out, entry)?;
+            }
+            nodes.flush(out)?;
+            Ok(Some(nodes.counter.nodes))
         }
         Layout::Quicklist if elements.iter().any(|item| is_disputed_string(item.size())) => Ok(None),
         Layout::Quicklist | Layout::QuickZiplist => write_list_nodes(out, form.layout, elements).map(Some),
-        _ => elements.iter().try_for_each(|element| form.write(out, element)).map(|()| Some(1)),
+        _ => {
+            for element in elements {
+                form.write(out, element)?;
+            }
+            Ok(Some(1))
+        }
     }
 }
 
@@ -146,12 +159,16 @@ fn write_list_nodes(out: &mut Writer<'_>, layout: Layout, mut rest: &[SharedElem
         let items = node.iter().map(|item| item.value.text().load()).collect::<Result<Vec<_>>>()?;
         if layout == Layout::Quicklist {
             let mut listpack = Builder::new(None);
-            items.iter().try_for_each(|item| listpack.string(item))?;
-            out.length(PACKED_NODE).and_then(|()| out.string(&listpack.finish()?))?;
+            for item in &items {
+                listpack.string(item)?;
+            }
+            out.length(PACKED_NODE)?;
+            out.string(&listpack.finish()?)?;
         } else {
             out.string(&ziplist::build(items.iter().map(|item| &item[..])))?;
         }
-        (nodes, rest) = (nodes + 1, later);
+        nodes += 1;
+        rest = later;
     }
     Ok(nodes)
 }

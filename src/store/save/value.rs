@@ -50,7 +50,12 @@ impl Prepared {
 
     pub fn write(&self, out: &mut dyn Output, data: &Dataset, key: &Key, compress: bool) -> Result<()> {
         match self {
-            Self::Ranges(_, ranges) => ranges.iter().try_for_each(|(source, range)| out.copy(source, range.clone())),
+            Self::Ranges(_, ranges) => {
+                for (source, range) in ranges {
+                    out.copy(source, range.clone())?;
+                }
+                Ok(())
+            }
             Self::Anew(plan) => {
                 data.with_data(key, |value| plan.write(&mut Writer::new(out, data.format(), compress), value))
             }
@@ -65,9 +70,10 @@ pub fn write_key(out: &mut dyn Output, data: &Dataset, key: &Key, compress: bool
     value.write(out, data, key, compress)?;
     // KeyDB's member expiries follow the value and go where it goes.
     let dump = &data.snapshot.input.source;
-    let Some(stored) = key.stored().filter(|value| format.version == 9 && value.source.id() == dump.id()) else {
+    let Some(stored) = key.stored() else { return Ok(()) };
+    if format.version != 9 || !data.has_in_dump(key) {
         return Ok(());
-    };
+    }
     let end = stored.open(|value| value.end())?;
     let mut reader = Reader::new(dump.clone(), end);
     skip_trailer(&mut reader, format)?;

@@ -1,0 +1,140 @@
+//! The edits of one collection, a slot per element.
+
+use std::cmp::Ordering;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use imbl::{OrdMap, OrdSet};
+
+use super::key::{ElementId, SharedElement, Slot};
+use crate::rdb::{Element, Extra, Kind, StreamId};
+use crate::snapshot::collection::Collection;
+use crate::text::names::Ident;
+
+/// What a slot takes in the maps, besides its elements.
+const SLOT_BYTES: u64 = 256;
+
+/// An edited element that has a place of its own among the stored ones. These sort as a listing does.
+#[derive(Clone)]
+pub struct Placed(pub ElementId, pub SharedElement);
+
+impl Ord for Placed {
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.1.rank_order(&other.1)
+    }
+}
+
+impl PartialOrd for Placed {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for Placed {
+    fn eq(&self, other: &Self) -> bool {
+        self.cmp(other).is_eq()
+    }
+}
+
+impl Eq for Placed {}
+
+#[derive(Clone, Default)]
+pub struct Edits {
+    pub slots: OrdMap<ElementId, Slot<Element<'static>>>,
+    /// The elements that the stored value lacks, by name.
+    pub added: OrdMap<Ident, ElementId>,
+    pub removed: u64,
+    pub extra: Option<Arc<Extra>>,
+    /// Empty for a hash or set, which has no order.
+    pub(super) placed: OrdSet<Placed>,
+    /// How many of the first stored elements a listing has found to be displaced, so that the next need not look.
+    /// Each version of `slots` has its own.
+    pub(super) known_displaced: Option<Arc<AtomicU64>>,
+    pub(super) next_element: u64,
+    /// The memory in the slots, apart from pages.
+    pub(super) bytes: u64,
+    /// The decoded size of the edited elements.
+    pub(super) size: u64,
+    /// The length of a stored list, once an item has been added.
+    pub(super) stored_count: Option<u64>,
+    /// A stream's highest deleted ID before the latest removal, for when that entry comes back.
+    pub(super) earlier_max_deleted: Option<StreamId>,
+    /// Keeps the index of a long collection out of the cache's reach: the save needs it.
+    pub(super) pinned: Option<Arc<Collection>>,
+}
+
+impl Slot<Element<'static>> {
+    /// Whether the stored element is no longer where the file has it in the order.
+    pub(super) fn is_displaced(&self, kind: Kind) -> bool {
+        self.original.is_some() && (self.now.is_none() || kind == Kind::Zset)
+    }
+
+    fn placed(&self, kind: Kind, id: ElementId) -> Option<Placed> {
+        let has_own_place = match kind {
+            Kind::Hash | Kind::Set => false,
+            Kind::Zset => true,
+            _ => self.original.is_none(),
+        };
+        if has_own_place { Some(Placed(id, self.now.clone()?)) } else { None }
+    }
+
+    fn weight(&self) -> u64 {
+        SLOT_BYTES + self.original.iter().chain(&self.now).map(|element| element.weight()).sum::<u64>()
+    }
+}
+
+impl Edits {
+    pub fn is_empty(&self) -> bool {
+        self.slots.is_empty() && self.extra.is_none()
+    }
+
+    /// Records an element's new state. `stored` is what the file has under this id.
+    pub(super) fn set(&mut self, kind: Kind, id: ElementId, stored: Option<SharedElement>, now: Option<SharedElement>) {
+        let was_displaced = self.take_slot(kind, id).is_some_and(|old| old.is_displaced(kind));
+        let slot = Slot { original: stored, now };
+        let is_back = was_displaced && (slot.is_pristine() || !slot.is_displaced(kind));
+        let known = match &self.known_displaced {
+            Some(known) if !is_back => known.load(Relaxed),
+            _ => 0,
+        };
+        self.known_displaced = Some(Arc::new(known.into()));
+        if !slot.is_pristine() {
+            self.put_slot(kind, id, slot);
+        }
+    }
+
+    fn take_slot(&mut self, kind: Kind, id: ElementId) -> Option<Slot<Element<'static>>> {
+        let slot = self.slots.remove(&id)?;
+        self.bytes -= slot.weight();
+        match &slot.now {
+            None => self.removed -= 1,
+            Some(element) => {
+                self.size -= element.size();
+                if slot.original.is_none() {
+                    self.added.remove(&Ident::of(&element.name));
+                }
+            }
+        }
+        if let Some(placed) = slot.placed(kind, id) {
+            self.placed.remove(&placed);
+        }
+        Some(slot)
+    }
+
+    fn put_slot(&mut self, kind: Kind, id: ElementId, slot: Slot<Element<'static>>) {
+        self.bytes += slot.weight();
+        match &slot.now {
+            None => self.removed += 1,
+            Some(element) => {
+                self.size += element.size();
+                if slot.original.is_none() {
+                    self.added.insert(Ident::of(&element.name), id);
+                }
+            }
+        }
+        if let Some(placed) = slot.placed(kind, id) {
+            self.placed.insert(placed);
+        }
+        self.slots.insert(id, slot);
+    }
+}

@@ -1,0 +1,129 @@
+//! Edits inside a collection. A stream's counters follow them as they would follow a server's commands.
+
+use super::contents::Contents;
+use super::key::{ElementId, SharedElement};
+use crate::rdb::stream::{Span, StreamMeta};
+use crate::rdb::{Element, Error, Extra, Format, Kind, Layout, Name, Value};
+use crate::snapshot::Answer;
+use crate::text::names::Ident;
+
+/// Long values count as different, unless they share their text.
+fn is_same(a: &Element<'_>, b: &Element<'_>) -> bool {
+    let has_same_value = match (&a.value, &b.value) {
+        (Value::Text(a), Value::Text(b)) => a.is_plainly_same(b),
+        (a, b) => a.same(b).unwrap_or(false),
+    };
+    a.expires == b.expires && has_same_value
+}
+
+pub(super) fn put(contents: &mut Contents, element: Element<'static>) -> Answer<ElementId> {
+    let id = match contents.id_of(&Ident::of(&element.name))? {
+        Some(id) => id,
+        None => {
+            contents.edits.next_element += 1;
+            ElementId::new_one(contents.edits.next_element)
+        }
+    };
+    match contents.get(id)? {
+        Some(old) if is_same(&old, &element) => return Ok(id),
+        Some(_) => {}
+        None => count_added(contents, &element.name, Arrival::Added)?,
+    }
+    let stored = contents.original(id)?;
+    let now: SharedElement = match &stored {
+        Some(stored) if is_same(stored, &element) => stored.clone(),
+        _ => element.into(),
+    };
+    contents.edits.set(contents.kind, id, stored, Some(now));
+    Ok(id)
+}
+
+/// Enters an element of a collection that is being converted to another kind.
+pub(super) fn adopt(contents: &mut Contents, id: ElementId, element: Element<'static>) -> Answer<()> {
+    count_added(contents, &element.name, Arrival::Converted)?;
+    contents.edits.set(contents.kind, id, None, Some(element.into()));
+    Ok(())
+}
+
+#[derive(PartialEq)]
+enum Arrival {
+    /// Below the last ID, it may be an entry that was counted before.
+    Added,
+    /// These come in any order, and all are new.
+    Converted,
+}
+
+fn count_added(contents: &mut Contents, name: &Name<'_>, arrival: Arrival) -> Answer<()> {
+    if contents.kind == Kind::List {
+        contents.edits.stored_count = contents.whole()?.map(|whole| whole.count);
+    }
+    let Name::Id(id) = *name else { return Ok(()) };
+    let mut meta = contents.stream_meta()?;
+    if let Some(history) = &mut meta.history {
+        if arrival == Arrival::Converted || id > meta.last_id {
+            history.entries_added = history.entries_added.saturating_add(1);
+        }
+        if history.max_deleted_id == id {
+            history.max_deleted_id = contents.edits.earlier_max_deleted.take().unwrap_or(id);
+        }
+    }
+    meta.last_id = meta.last_id.max(id);
+    set_meta(contents, meta)
+}
+
+fn set_meta(contents: &mut Contents, meta: StreamMeta) -> Answer<()> {
+    let extra = Extra::Stream(meta.into());
+    let is_pristine = contents.stored.is_some() && extra == contents.stored_extra()?;
+    contents.edits.extra = if is_pristine { None } else { Some(extra.into()) };
+    Ok(())
+}
+
+pub(super) fn remove(contents: &mut Contents, id: ElementId) -> Answer<()> {
+    let Some(old) = contents.get(id)? else { return Ok(()) };
+    if let Name::Id(entry) = old.name {
+        let mut meta = contents.stream_meta()?;
+        if let Some(history) = &mut meta.history
+            && history.max_deleted_id < entry
+        {
+            contents.edits.earlier_max_deleted = Some(history.max_deleted_id);
+            history.max_deleted_id = entry;
+            set_meta(contents, meta)?;
+        }
+    }
+    let stored = contents.original(id)?;
+    contents.edits.set(contents.kind, id, stored, None);
+    Ok(())
+}
+
+pub(super) fn set_stream(contents: &mut Contents, mut meta: StreamMeta, format: Format) -> Answer<()> {
+    let old = contents.stream_meta()?;
+    meta.stated = old.stated;
+    if meta == old {
+        return Ok(());
+    }
+    let top = match contents.top()? {
+        Some(Name::Id(id)) => Some(id),
+        _ => None,
+    };
+    meta.check(top).map_err(Error::as_invalid)?;
+    let mut level = format.stream_level().unwrap_or(1);
+    if let Some(stored) = &contents.stored
+        && let Layout::Stream(stored_level) = stored.value.layout
+    {
+        level = level.max(stored_level);
+    }
+    // The entries may not have been copied in yet, so their number says nothing here.
+    let span = Span { length: meta.history.map_or(0, |history| history.entries_added), ..Span::default() };
+    if let Some(loss) = meta.losses(level, span).first() {
+        return Err(Error::unfit(format!("{format} cannot hold {loss}")).into());
+    }
+    set_meta(contents, meta)
+}
+
+pub(super) fn set_cursor(contents: &mut Contents, cursor: u64) -> Answer<()> {
+    if contents.stored.is_some() || contents.kind == Kind::Stream {
+        return Err(Error::invalid("only a new array takes a cursor; edit its .json instead").into());
+    }
+    contents.edits.extra = Some(Extra::Cursor(cursor).into());
+    Ok(())
+}

@@ -1,0 +1,347 @@
+//! Edits of a private copy of the data. [`super::Store::commit`] makes them real, all at once.
+
+use std::sync::Arc;
+
+use super::Contents;
+use super::dataset::{Dataset, Found};
+use super::edits::Edits;
+use super::elements;
+use super::key::{Body, DETACHED, ElementId, Key, KeyId, Library};
+use super::revert::Scope;
+use crate::rdb::stream::{History, StreamMeta};
+use crate::rdb::writer::check_expiry;
+use crate::rdb::{Element, Error, Extra, Kind, Layout, Result, encode};
+use crate::snapshot::index::Role;
+use crate::snapshot::{Answer, Miss, Wait, blocking};
+use crate::text::names::{Ident, key_path};
+use crate::text::{entry, time};
+
+#[derive(Clone)]
+pub enum Edit {
+    /// Creates a key, or replaces the one of that name and keeps its id.
+    Put(Box<Key>),
+    /// Brings back a key exactly as it was: in place of the one of that name, or else under its old id if that is free.
+    Restore(KeyId, Arc<Key>),
+    Remove(KeyId),
+    /// Renames a key or moves it between dbs, replacing any key of the new name.
+    Move {
+        id: KeyId,
+        db: u32,
+        name: Vec<u8>,
+    },
+    Expire(KeyId, Option<i64>),
+    /// Creates an element, or replaces the one of that name.
+    PutElement(KeyId, Element<'static>),
+    RemoveElement(KeyId, ElementId),
+    /// Makes a new collection one of another kind, whose elements keep their ids.
+    Convert(KeyId, Kind, Vec<(ElementId, Element<'static>)>),
+    SetStream(KeyId, Box<StreamMeta>),
+    /// Sets the insert cursor of a new array, or of a new directory that may yet become one.
+    SetCursor(KeyId, u64),
+    /// Adds a library, or replaces the one of that name.
+    PutLibrary(Library),
+    RemoveLibrary(Vec<u8>),
+    SetFunctions(Vec<Library>),
+    Revert(Scope),
+    /// Returns the data to its state at the last save.
+    DiscardUnsaved,
+}
+
+/// What an edit was about.
+#[derive(Debug, Default)]
+pub struct Outcome {
+    pub key: Option<KeyId>,
+    pub element: Option<ElementId>,
+    /// False if the data was already so.
+    pub changed: bool,
+    pub warnings: Vec<String>,
+}
+
+pub struct Transaction {
+    pub(super) data: Dataset,
+    saved: Dataset,
+    pub(super) next_key: u64,
+    pub(super) edit_count: u64,
+    now_ms: i64,
+    /// Given only if the transaction is committed.
+    pub warnings: Vec<String>,
+    pub(super) preparations: Vec<Wait>,
+}
+
+impl Transaction {
+    pub(super) fn new(data: Dataset, saved: Dataset, next_key: u64, now_ms: i64) -> Self {
+        Self { data, saved, next_key, edit_count: 0, now_ms, warnings: Vec::new(), preparations: Vec::new() }
+    }
+
+    /// The data with the edits so far.
+    pub fn data(&self) -> &Dataset {
+        &self.data
+    }
+
+    /// After an error the edit may be half made, and the transaction is fit only to be dropped.
+    pub fn apply(&mut self, edit: Edit) -> Answer<Outcome> {
+        let before = self.data.clone();
+        let mut outcome = self.carry_out(edit)?;
+        outcome.changed =
+            !self.data.has_functions_of(&before) || super::changes::between(&before, &self.data).next().is_some();
+        self.edit_count += u64::from(outcome.changed);
+        Ok(outcome)
+    }
+
+    fn carry_out(&mut self, edit: Edit) -> Answer<Outcome> {
+        let format = self.data.format();
+        let mut outcome = Outcome::default();
+        match edit {
+            Edit::Put(key) => outcome.key = Some(self.put(*key)?),
+            Edit::Restore(id, key) => outcome.key = Some(self.restore(id, key)?),
+            Edit::Remove(id) => self.set(id, None)?,
+            Edit::Move { id, db, name } => {
+                self.move_key(id, db, name)?;
+                outcome.key = Some(id);
+            }
+            Edit::Expire(id, expires) => self.expire(id, expires)?,
+            Edit::PutElement(id, element) => {
+                let mut contents = self.contents_of(id)?;
+                encode::check_element(contents.kind, &element, format)?;
+                let warning = self.expired_field_warning(&element);
+                outcome.element = Some(elements::put(&mut contents, element)?);
+                if self.set_contents(id, contents)?.changed {
+                    self.warnings.extend(warning);
+                }
+            }
+            Edit::RemoveElement(id, element) => {
+                let mut contents = self.contents_of(id)?;
+                elements::remove(&mut contents, element)?;
+                self.set_contents(id, contents)?;
+            }
+            Edit::Convert(id, kind, elements) => self.convert(id, kind, elements)?,
+            Edit::SetStream(id, meta) => {
+                let mut contents = self.contents_of(id)?;
+                elements::set_stream(&mut contents, *meta, format)?;
+                self.set_contents(id, contents)?;
+            }
+            Edit::SetCursor(id, cursor) => {
+                let mut contents = self.contents_of(id)?;
+                elements::set_cursor(&mut contents, cursor)?;
+                self.set_contents(id, contents)?;
+            }
+            Edit::PutLibrary(library) => self.put_library(library)?,
+            Edit::RemoveLibrary(name) => {
+                let mut libraries = self.data.functions()?.to_vec();
+                libraries.retain(|library| library.name() != name);
+                self.set_functions(libraries)?;
+            }
+            Edit::SetFunctions(libraries) => self.set_functions(libraries)?,
+            Edit::Revert(scope) => self.revert(&scope)?,
+            Edit::DiscardUnsaved => self.data = self.saved.clone(),
+        }
+        Ok(outcome)
+    }
+
+    pub(super) fn existing(&self, id: KeyId) -> Result<Arc<Key>> {
+        self.data.key(id)?.ok_or_else(|| Error::invalid("the key no longer exists"))
+    }
+
+    pub(super) fn new_key_id(&mut self) -> KeyId {
+        self.next_key += 1;
+        KeyId::new_one(self.next_key)
+    }
+
+    pub(super) fn set(&mut self, id: KeyId, now: Option<Arc<Key>>) -> Answer<()> {
+        let stored = self.data.original(id)?;
+        self.data.overlay.set(id, stored, now);
+        Ok(())
+    }
+
+    /// Sets a key that someone has edited, and who should hear if that was in vain.
+    fn set_edited(&mut self, id: KeyId, key: Key) -> Answer<()> {
+        if let Some(ms) = key.meta.expires
+            && ms <= self.now_ms
+            && key.db != DETACHED
+        {
+            let (path, when) = (key_path(key.db, &key.name), time::format(ms));
+            self.warnings.push(format!(
+                "{path} expired at {when}, so a server will drop it; remove its .expires entry to keep it"
+            ));
+        }
+        self.set(id, Some(Arc::new(key)))
+    }
+
+    fn expired_field_warning(&self, element: &Element<'_>) -> Option<String> {
+        let ms = element.expires.filter(|ms| *ms <= self.now_ms)?;
+        let field = crate::rdb::quoted(element.name.bytes());
+        Some(format!("the field {field} expired at {}, so a server will drop it", time::format(ms)))
+    }
+
+    fn warn_of_slots(&mut self, db: u32) {
+        // Slot records come before the first key, so the first few markers tell.
+        let is_cluster = self.data.snapshot.index().markers.iter().take(64).any(|marker| marker.role == Role::Slot);
+        if is_cluster && db != DETACHED {
+            self.warnings.push(
+                "this dump is from a cluster node, and a new key name may hash to a slot that the node does not own"
+                    .into(),
+            );
+        }
+    }
+
+    fn move_key(&mut self, id: KeyId, db: u32, name: Vec<u8>) -> Answer<()> {
+        if db != DETACHED
+            && let Some((replaced, _)) = self.data.find(db, &Ident::of_bytes(&name))?
+            && replaced != id
+        {
+            self.set(replaced, None)?;
+        }
+        self.warn_of_slots(db);
+        let key = Key { db, name, ..Arc::unwrap_or_clone(self.existing(id)?) };
+        self.set_edited(id, key)
+    }
+
+    fn expire(&mut self, id: KeyId, expires: Option<i64>) -> Answer<()> {
+        if let Some(ms) = expires {
+            check_expiry(ms, self.data.format())?;
+        }
+        let mut key = Arc::unwrap_or_clone(self.existing(id)?);
+        if key.meta.expires == expires {
+            return Ok(());
+        }
+        key.meta.expires = expires;
+        self.set_edited(id, key)
+    }
+
+    fn put(&mut self, mut key: Key) -> Answer<KeyId> {
+        if let Some(ms) = key.meta.expires {
+            check_expiry(ms, self.data.format())?;
+        }
+        let name = Ident::of_bytes(&key.name);
+        let current = self.data.find(key.db, &name)?;
+        let mut earlier = current.clone();
+        if let Body::Empty(kind) = key.body {
+            if key.edits.is_empty() {
+                key.edits = self.new_edits(kind)?;
+                // No id of an old element may come to mean a new one.
+                key.edits.next_element = current.as_ref().map_or(0, |(_, old)| old.edits.next_element);
+            }
+        } else if earlier.is_none() {
+            // A name that comes back takes up its old record, so that restoring its value leaves no edit.
+            earlier = self.removed_original(key.db, &name)?;
+        }
+        let Some((id, old)) = earlier else {
+            self.warn_of_slots(key.db);
+            let id = self.new_key_id();
+            self.set_edited(id, key)?;
+            return Ok(id);
+        };
+        if self.has_same_file(id, &old, &key)? {
+            if current.is_some() && old.meta == key.meta {
+                return Ok(id);
+            }
+            key = Key { meta: key.meta, ..(*old).clone() };
+        }
+        self.set_edited(id, key)?;
+        Ok(id)
+    }
+
+    fn restore(&mut self, old_id: KeyId, key: Arc<Key>) -> Answer<KeyId> {
+        let id = match self.data.find(key.db, &Ident::of_bytes(&key.name))? {
+            Some((id, _)) => id,
+            None if self.data.key(old_id)?.is_none() => old_id,
+            None => self.new_key_id(),
+        };
+        self.set(id, Some(key))?;
+        Ok(id)
+    }
+
+    fn removed_original(&self, db: u32, name: &Ident) -> Answer<Option<Found>> {
+        let Some((ordinal, _)) = self.data.snapshot.find(db, name)? else { return Ok(None) };
+        match self.data.overlay.slots.get(&KeyId(ordinal)) {
+            Some(slot) if slot.now.is_none() => Ok(slot.original.clone().map(|key| (KeyId(ordinal), key))),
+            _ => Ok(None),
+        }
+    }
+
+    /// Whether two keys are files that read the same. Long ones count as different, unless they share their text.
+    fn has_same_file(&self, id: KeyId, old: &Key, new: &Key) -> Answer<bool> {
+        let is_slow = old.kind() != Kind::String && (self.data.is_long(id, old) || new.is_long());
+        if old.kind() != new.kind() || old.kind().is_collection() || is_slow {
+            return Ok(false);
+        }
+        let content = |key: &Key| self.data.with_data(key, |data| entry::render_key(data));
+        match content(old).map_err(Miss::from) {
+            Ok(old) => Ok(old.zip(content(new)?).is_some_and(|(old, new)| old.is_plainly_same(&new))),
+            // A value that does not decode differs from any that does; replacing it is how it is repaired.
+            Err(Miss::Failed(_)) => Ok(false),
+            Err(wait) => Err(wait),
+        }
+    }
+
+    fn new_edits(&self, kind: Kind) -> Result<Edits> {
+        let layout = encode::plain_layout(kind, self.data.format())?;
+        let mut edits = Edits::default();
+        if let Layout::Stream(level) = layout {
+            let meta = StreamMeta { history: (level >= 2).then(History::default), ..StreamMeta::default() };
+            edits.extra = Some(Extra::Stream(meta.into()).into());
+        }
+        Ok(edits)
+    }
+
+    fn convert(&mut self, id: KeyId, kind: Kind, converted: Vec<(ElementId, Element<'static>)>) -> Answer<()> {
+        let old = Arc::unwrap_or_clone(self.existing(id)?);
+        let mut edits = self.new_edits(kind)?;
+        edits.next_element = old.edits.next_element;
+        if kind == Kind::Array {
+            edits.extra = old.edits.extra.clone().filter(|extra| matches!(**extra, Extra::Cursor(_)));
+        }
+        let mut contents = Contents { kind, stored: None, edits };
+        for (element_id, element) in converted {
+            encode::check_element(kind, &element, self.data.format())?;
+            elements::adopt(&mut contents, element_id, element)?;
+        }
+        self.set_edited(id, Key { body: Body::Empty(kind), edits: contents.edits, ..old })
+    }
+
+    pub(super) fn contents_of(&self, id: KeyId) -> Result<Contents> {
+        self.data.contents(&*self.existing(id)?)
+    }
+
+    /// Gives a key the edits of a [`Contents`] that was made from it.
+    pub(super) fn set_contents(&mut self, id: KeyId, contents: Contents) -> Answer<Outcome> {
+        let mut key = Arc::unwrap_or_clone(self.existing(id)?);
+        let changed = key.edits.extra != contents.edits.extra
+            || super::changes::elements_between(&key.edits, &contents.edits).next().is_some();
+        if changed {
+            key.edits = contents.edits;
+            if let Some(index) = contents.stored
+                && index.value.is_long
+                && key.edits.pinned.is_none()
+            {
+                key.edits.pinned = Some(index.clone());
+                // The save will need the whole index; a failure is kept for it to report.
+                self.preparations.push(Wait::new(move || drop(blocking(|| index.whole()))));
+            }
+            self.set_edited(id, key)?;
+        }
+        Ok(Outcome { key: Some(id), changed, ..Outcome::default() })
+    }
+
+    fn put_library(&mut self, library: Library) -> Answer<()> {
+        let mut libraries = self.data.functions()?.to_vec();
+        match libraries.iter_mut().find(|old| old.name() == library.name()) {
+            Some(old) if old.code == library.code => return Ok(()),
+            Some(old) => *old = library,
+            None => libraries.push(library),
+        }
+        self.set_functions(libraries)
+    }
+
+    fn set_functions(&mut self, libraries: Vec<Library>) -> Answer<()> {
+        let format = self.data.format();
+        if !format.has_functions() && !libraries.is_empty() {
+            return Err(Error::unfit(format!("{format} cannot hold functions")).into());
+        }
+        let stored = self.data.stored_functions()?;
+        let is_stored = |library: &Library| stored.iter().any(|other| other.code == library.code);
+        let is_pristine = libraries.len() == stored.len() && libraries.iter().all(is_stored);
+        self.data.overlay.set_functions(if is_pristine { None } else { Some(libraries.into()) });
+        Ok(())
+    }
+}
