@@ -11,7 +11,7 @@ use rdbfs::rdb::Record;
 use rdbfs::snapshot::input::Input;
 use support::described::{self, Data, assert_same};
 use support::server::Reply;
-use support::{Release, Sandbox, dumps_in, project};
+use support::{Release, Sandbox, dumps_in, project, script};
 
 const RELEASES: [&str; 7] =
     ["redis-8.8", "valkey-9.1", "redis-8.6", "redis-7.4", "redis-7.2", "redis-6.2", "valkey-9.0"];
@@ -42,19 +42,12 @@ fn every_file_that_a_server_loads_reads_the_same_and_survives_an_edit() {
             .find_map(|release| Some((release.try_load(Some(&dump), &settings).ok()?, release)));
         let Some((mut server, release)) = loaded else {
             unloadable += 1;
-            sandbox.sh(r#"if rdbfs mount dump.rdb m 2> why; then
-                    cp dump.rdb before.rdb; cp -r m copy; mkdir -p m/db0; printf x > m/db0/added; rdbfs unmount m
-                    exits 1 '' rdbfs diff before.rdb dump.rdb; is "$said" '+ db0/added'
-                else grep -q 'too new' why; fi"#);
+            sandbox.script("edit_what_no_server_loads", &[]);
             continue;
         };
         sandbox.sh("rdbfs mount -o expired=hide dump.rdb m");
         assert_same(&described::of_mount(&sandbox.path("m")), &without_state(server.data()), &name);
-        // An element is added to every classic collection of db0, so that each is encoded anew.
-        sandbox.sh(r#"mkdir -p m/db0; cd m/db0; shopt -s nullglob; printf x > added
-            for key in .by-type/hash/*; do printf x > "$key/added"; done; for key in .by-type/set/*; do : > "$key/added"; done
-            for key in .by-type/list/*; do printf x > "$key/99999999"; done; for key in .by-type/zset/*; do echo 0.5 > "$key/added"; done
-            cd ../..; rdbfs unmount m"#);
+        sandbox.script("add_to_every_collection", &[]);
         for key in server.ask("KEYS *").list().iter().map(Reply::bytes) {
             match &*server.call(&[b"TYPE", &key]).text() {
                 "hash" => server.call(&[b"HSET", &key, b"added", b"x"]),
@@ -76,8 +69,7 @@ fn check_predicts_which_servers_load_a_file() {
     let sandbox = Sandbox::new();
     for dump in corpus() {
         for name in ["redis-6.2", "redis-7.4", "redis-8.8", "valkey-9.1"] {
-            let code = sandbox
-                .sh(&format!("rdbfs check --for {name} '{}' > verdict 2>&1 && echo 0 || echo $?", dump.display()));
+            let code = sandbox.script("check_for", &[name, dump.to_str().unwrap()]);
             let loads = Release::named(name).try_load(Some(&dump), &[]).is_ok();
             // With 5, the file is broken in a way that some servers let through.
             assert!(
@@ -94,20 +86,15 @@ fn check_predicts_which_servers_load_a_file() {
 fn every_key_passes_through_json_dump_jsonl_and_cp() {
     for (release, sandbox) in all_dumps() {
         let original = release.load(&sandbox.path("dump.rdb")).data();
-        let through_view =
-            |view: &str| format!("for db in $(ls m); do mkdir n/$db; cp m/$db/{view}/* n/$db/{view}/; done");
-        let expiries = "for file in m/db*/.expires/*; do cp \"$file\" \"n/${file#m/}\"; done";
-        for copy in [through_view(".json"), format!("{}; {expiries}", through_view(".dump")), "cp -a m/db* n/".into()] {
-            sandbox.sh(&format!(
-                "rdbfs convert dump.rdb --key nothing -o copy.rdb; rdbfs mount -o ro dump.rdb m; rdbfs mount copy.rdb n; {copy}; rdbfs unmount n; rdbfs unmount m"
-            ));
+        for copy in ["json", "dump", "cp"] {
+            sandbox.script("copy_every_key", &[copy]);
             assert_same(
                 &release.load(&sandbox.path("copy.rdb")).data(),
                 &original,
                 &format!("{}: {copy}", release.name),
             );
         }
-        sandbox.sh("rdbfs export dump.rdb | rdbfs convert - -o copy.rdb; quietly rdbfs diff dump.rdb copy.rdb");
+        sandbox.script("copy_through_jsonl", &[]);
         assert_same(&release.load(&sandbox.path("copy.rdb")).data(), &original, &format!("{}: JSONL", release.name));
     }
 }
@@ -116,15 +103,14 @@ fn every_key_passes_through_json_dump_jsonl_and_cp() {
 fn payloads_pass_between_a_mount_and_a_server() {
     for (release, sandbox) in all_dumps() {
         let (mut loaded, mut restored) = (release.load(&sandbox.path("dump.rdb")), release.start());
-        sandbox.sh("rdbfs convert dump.rdb --key nothing -o copy.rdb; rdbfs mount dump.rdb m; rdbfs mount copy.rdb n; mkdir n/db0; ls m/db0 > /dev/null");
+        sandbox.script("mount_beside_an_empty_copy", &[]);
         for key in loaded.ask("KEYS *").list().iter().map(Reply::bytes) {
             let [ours, theirs] = ["m", "n"]
                 .map(|mount| sandbox.path(&format!("{mount}/db0/.dump/{}", rdbfs::text::names::file_name(&key))));
             assert_eq!(restored.call(&[b"RESTORE", &key, b"0", &std::fs::read(ours).unwrap()]).text(), "OK");
             std::fs::write(theirs, loaded.call(&[b"DUMP", &key]).bytes()).unwrap();
         }
-        let cli = format!("redis-cli -s {}", restored.socket.display());
-        sandbox.sh(&format!("says OK {cli} -x RESTORE piped 0 < m/db0/.dump/zset:small; {cli} DUMP piped > n/db0/.dump/zset:small; {cli} DEL piped; rdbfs unmount n"));
+        sandbox.script("pipe_a_payload_through_redis_cli", &[restored.socket.to_str().unwrap()]);
         let mut expected = loaded.data();
         expected.retain(|key, _| key.0 == 0);
         expected.values_mut().for_each(|value| value.expires = None);
@@ -143,35 +129,29 @@ fn field_expiries_are_read_set_and_kept_in_both_dialects() {
         HPEXPIREAT small 4102444800000 FIELDS 2 a b
         HPEXPIREAT long 4102444800000 FIELDS 2 f1 f2
         HPEXPIREAT lowered 4102444800000 FIELDS 1 f1"#;
-    let script = "is \"$(getfattr --only-values -n user.rdb.expires small/a)\" 2100-01-01T00:00:00.000Z
-        expire() { setfattr -n user.rdb.expires -v @$1 $2; }
-        sed -i s/1/one/ small/a; setfattr -x user.rdb.expires small/b; expire 4000000000000 small/c; expire 4000000000001 plain/a
-        printf new > long/f1; expire 4200000000000 long/f3; mv long/f2 long/moved; expire 4000000000000 lowered/f9";
+    let edit = script("edit_field_expiries", &[]);
     let commands = "HSET small a one\nHPEXPIREAT small 4102444800000 FIELDS 1 a\nHPERSIST small FIELDS 1 b\nHPEXPIREAT small 4000000000000 FIELDS 1 c
         HPEXPIREAT plain 4000000000001 FIELDS 1 a\nHDEL long f2\nHSET long f1 new moved 2\nHPEXPIREAT long 4102444800000 FIELDS 2 f1 moved
         HPEXPIREAT long 4200000000000 FIELDS 1 f3\nHPEXPIREAT lowered 4000000000000 FIELDS 1 f9";
     for name in ["redis-7.4", "redis-8.8", "valkey-9.1"] {
-        Release::named(name).judge(setup, "", script, commands);
+        Release::named(name).judge(setup, "", &edit, commands);
     }
 }
 
 #[test]
 fn arrays_are_read_and_edited() {
     let setup = "ARINSERT a x 1 2.5\nARSET a 1000000 far\nEVAL \"for i = 0, 4999 do redis.call('arset', 'long', i * 2, 'v' .. i) end\" 0";
-    let script = r#"holds .text/a '0=x\n1=1\n2=2.5\n1000000=far\n'; printf y > a/0; rm a/1; printf top > a/18446744073709551614
-        refused 'Invalid argument' 'echo > a/-1'; printf odd > long/7; rm long/0; mkdir new; echo array > new/.type; printf v > new/5"#;
+    let edit = script("edit_arrays", &[]);
     let commands =
         "ARSET a 0 y\nARDEL a 1\nARSET a 18446744073709551614 top\nARSET long 7 odd\nARDEL long 0\nARSET new 5 v";
-    Release::named("redis-8.8").judge(setup, "", script, commands);
+    Release::named("redis-8.8").judge(setup, "", &edit, commands);
 }
 
 #[test]
 fn streams_of_every_layout_are_edited() {
     for (release, sandbox) in all_dumps() {
         let mut server = release.load(&sandbox.path("dump.rdb"));
-        sandbox.sh(r#"rdbfs mount dump.rdb m; cd m/db0
-            for key in stream:*; do [[ $key == *max-id ]] || echo '{"k":"v"}' > $key/99999999999999-0; done; rm stream:groups/$(ls -U stream:groups | head -1)
-            cd ../..; rdbfs unmount m"#);
+        sandbox.script("edit_every_stream", &[]);
         for key in server.ask("KEYS stream:*").list().iter().map(Reply::text).filter(|key| !key.ends_with("max-id")) {
             server.run(&format!("XADD {key} 99999999999999-0 k v"));
         }
@@ -216,15 +196,16 @@ fn every_dump_converts_for_every_server() {
             .chain([("valkey-8.0", "valkey-9.0"), ("redis-7.0", "redis-7.2")])
             .chain(old)
         {
-            let strip = if target.starts_with("redis-8") { "" } else { "--strip-modules" };
-            let losses = sandbox.sh(&format!("rdbfs convert dump.rdb --to {target} {strip} --lossy -o out.rdb 2>&1"));
+            let keeps_modules = target.starts_with("redis-8");
+            let arguments: &[&str] = if keeps_modules { &[target] } else { &[target, "--strip-modules"] };
+            let losses = sandbox.script("convert_with_losses", arguments);
             assert_no_type_is_newer_than_the_header(&sandbox.path("out.rdb"), target);
             let (mut converted, mut expected) =
                 (without_state(Release::named(judge).load(&sandbox.path("out.rdb")).data()), original.clone());
             // Whatever differs must have been listed as lost.
             let is_listed = |key: &(i64, String)| losses.contains(&format!("db{}/{}\n", key.0, key.1));
             expected.retain(|key, value| {
-                (value.kind != "module" || strip.is_empty()) && !(is_listed(key) && !converted.contains_key(key))
+                (value.kind != "module" || keeps_modules) && !(is_listed(key) && !converted.contains_key(key))
             });
             for (key, value) in expected.iter_mut().chain(&mut converted) {
                 value.elements.iter_mut().filter(|_| is_listed(key)).for_each(|element| element.2 = None);
@@ -244,7 +225,7 @@ fn a_conversion_keeps_groups_and_changes_the_back_length_form() {
     server.run(&format!("XADD s 1-5 a {big}\nXADD s 2-0 a 2\nXADD s 3-0 a 3\nXGROUP CREATE s g 0\nXREADGROUP GROUP g c COUNT 2 STREAMS s >\nRPUSH l {big} a\nHSET h f v\nHPEXPIREAT h 4102444800000 FIELDS 1 f"));
     server.save_to(&sandbox.path("dump.rdb"));
     for target in ["valkey-9.1", "valkey-9.0", "redis-8.8"] {
-        sandbox.sh(&format!("rdbfs convert dump.rdb --to {target} -o out.rdb; quietly rdbfs diff dump.rdb out.rdb; rdbfs convert out.rdb --to redis-7.4 -o back.rdb"));
+        sandbox.script("convert_there_and_back", &[target]);
         let mut converted = Release::named(target).load(&sandbox.path("out.rdb"));
         assert_eq!(converted.ask("XINFO GROUPS s"), server.ask("XINFO GROUPS s"));
         assert_same(&without_state(converted.data()), &without_state(server.data()), target);

@@ -7,7 +7,6 @@ use rdbfs::batch::select::Selector;
 use rdbfs::batch::{check, export};
 use rdbfs::snapshot::input::Input;
 
-use crate::script;
 use crate::support::offline::Offline;
 use crate::support::{Dice, Sandbox, dumps_in, project};
 
@@ -87,40 +86,5 @@ fn the_real_binary_survives_damage_under_a_memory_cap() {
     (0..20).for_each(|round| {
         std::fs::write(sandbox.path(&format!("bad-{round}.rdb")), changed(&whole, &mut dice)).unwrap()
     });
-    sandbox.sh(r#"ulimit -d 262144
-        for dump in bad-*.rdb; do
-            for command in check export report 'grep x' 'convert --salvage --lossy --on-clash first -o out.rdb'; do
-                code=0; rdbfs $command $dump >/dev/null 2>errors || code=$?
-                [[ $code == [0145] ]] || die "$command $dump exited $code: $(cat errors)"
-            done
-            says ok rdbfs check out.rdb
-            if rdbfs mount $dump m 2>errors; then { tar c m 2>/dev/null || true; } | wc -c; rdbfs unmount m; else grep -q 'byte [0-9]' errors; fi
-        done
-        is "$(cat state/*.log | grep -c bug)" 0"#);
+    sandbox.script("damage/read_each_bad_dump", &[]);
 }
-
-script!(
-    damage_found_after_the_mount_makes_it_read_only,
-    r#"{ echo '{"key":"first","type":"string","value":"kept"}'
-      for n in $(seq 20); do printf '{"key":"big%s","type":"string","value":"%s"}\n' $n "$(head -c 750000 /dev/urandom | base64 -w0)"; done
-    } | rdbfs convert - --no-compression -o big.rdb
-    truncate -s -1500000 big.rdb
-    exits 5 'key "big19"' rdbfs mount --verify big.rdb m
-    rdbfs mount big.rdb m
-    holds m/db0/first kept
-    refused 'Input/output error' 'ls m/db0'
-    refused 'Input/output error' 'cat m/db0/absent'
-    refused 'Read-only file system' 'printf x > m/db0/first'
-    says 'key "big19"' fact damage"#
-);
-
-script!(
-    limits_are_refused_by_name,
-    r#"printf 'REDIS0011\xfe\x80\xff\xff\xff\xff\xff\0\0\0\0\0\0\0\0' > db.rdb
-    exits 5 'above the limit of 2147483647' rdbfs mount db.rdb m
-    printf '{"key":"k","type":"json","value":%s}' "$(printf '[%.0s' $(seq 100000))" > deep.jsonl
-    exits 5 'deeper than the limit' rdbfs convert deep.jsonl -o out.rdb
-    rdbfs mount dump.rdb m
-    refused 'File too large' 'truncate -s 3G m/db0/greeting'
-    holds m/db0/greeting 'Hello, world'"#
-);

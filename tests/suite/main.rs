@@ -1,4 +1,6 @@
 //! The tests that need only FUSE, root and Debian's packages. `scripts/test` runs them.
+//!
+//! The bash that they drive is in `scripts/`. A test that is only bash belongs in `tests/shell`.
 
 #[path = "../support/mod.rs"]
 mod support;
@@ -13,7 +15,6 @@ mod model;
 mod mounting;
 mod producers;
 mod saving;
-mod system;
 mod text;
 mod tools;
 mod views;

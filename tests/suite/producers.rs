@@ -21,9 +21,7 @@ fn sandbox(header: &str, records: &[&[u8]]) -> Sandbox {
 #[test]
 fn version_1_has_expiries_in_seconds_and_text_scores() {
     let sandbox = sandbox("REDIS0001", &[b"\xfd\x00\x00\x00\x7f\x00\x01k\x01v", b"\x03\x01z\x02\x01a\x031.5\x01b\xff"]);
-    sandbox.sh(r#"rdbfs mount dump.rdb m; holds m/db0/.expires/k '2037-07-08T22:53:52.000Z\n'; holds m/db0/.text/z 'b=-inf\na=1.5\n'
-        printf w > m/db0/k; echo 0.1 > m/db0/z/c; refused 'Invalid argument' 'echo 2040-01-01T00:00:00Z > m/db0/.expires/k'
-        rdbfs unmount m; is "$(head -c 10 dump.rdb | od -An -c | tr -d ' ')" REDIS0001375"#);
+    sandbox.script("producers/version_1", &[]);
     let mut server = Release::debian().load(&sandbox.path("dump.rdb"));
     assert_eq!(
         ["GET k", "EXPIRETIME k", "ZRANK z c"].map(|command| server.ask(command).text()),
@@ -44,12 +42,8 @@ fn keydb_aux_fields_move_and_go_with_their_key() {
         .concat()
     };
     let cron = [&b"\x40\x03job\x06script"[..], &[1; 16], b"\x01\x01k\x00"].concat();
-    sandbox("REDIS0009", &[&aux("repl-masters", "x"), b"\xfe\x00", &set("a"), &set("b"), &set("c"), &cron]).sh(
-        r#"rdbfs mount dump.rdb m; is "$(names m/db0) $(cat m/db0/.type/job)" 'a b c job module'
-        rm -r m/db0/a; mkdir m/db1; mv m/db0/b m/db1/moved; touch m/db0/c/n; rdbfs unmount m
-        is "$(grep -aoE 'repl-|stamp-.|when-.|job|moved' dump.rdb | xargs)" 'stamp-c when-c job stamp-b moved when-b'
-        exits 6 "KeyDB's expiries" rdbfs convert dump.rdb --to redis-7.0 -o out.rdb"#,
-    );
+    sandbox("REDIS0009", &[&aux("repl-masters", "x"), b"\xfe\x00", &set("a"), &set("b"), &set("c"), &cron])
+        .script("producers/keydb", &[]);
 }
 
 #[test]
@@ -63,13 +57,7 @@ fn dragonfly_types_are_read_and_kept() {
         b"\xfe\x00\x1e\x01j\x03[1]",
         b"",
     ];
-    sandbox("REDIS0009", &records).sh(
-        r#"rdbfs mount dump.rdb m; cd m/db0; is "$(names .) $(names ../db1/s)" 'h j k .type m'; holds j '[1]\n'
-        printf x > h/f; echo '[2]' > j; printf w > k; cd ../..; rdbfs unmount m
-        is "$(rdbfs get --json dump.rdb h | jq -c '[.value, .field_expires]') $(rdbfs get dump.rdb j)" '[{"f":"x","g":"w"},{"f":4102444800000}] [2]'
-        exits 6 'does not know' rdbfs check --for redis-7.4 dump.rdb
-        rdbfs convert dump.rdb --to redis-7.4 --strip-modules -o out.rdb; says 'will load it' rdbfs check --for redis-7.4 out.rdb"#,
-    );
+    sandbox("REDIS0009", &records).script("producers/dragonfly", &[]);
     sandbox("REDIS0009", &[&aux("df-ver", "1.20"), b"\x21\x01b"])
         .sh("exits 4 'Dragonfly Bloom filter' rdbfs mount dump.rdb m");
 }
@@ -77,16 +65,23 @@ fn dragonfly_types_are_read_and_kept() {
 #[test]
 fn redis_enterprise_opcodes_are_read_or_refused_by_name() {
     sandbox("REDIS0011", &[b"\x79\x05\x6b\x09\x00\x01a\x01v\x6b\x08\x00\x01b\x01w"])
-        .sh(r#"rdbfs mount dump.rdb m; rm m/db0/a; printf x > m/db0/b; rdbfs unmount m
-        is "$(tail -c +10 dump.rdb | head -c 10 | od -An -tx1 | xargs)" '79 05 6b 08 00 01 62 01 78 ff'"#);
+        .script("producers/redis_enterprise", &[]);
     sandbox("REDIS0011", &[b"\x65"]).sh("exits 4 'Redis Enterprise' rdbfs mount dump.rdb m");
     sandbox("REDIS0008", &[b"\x06\x01k"]).sh("exits 4 'Redis 4.0 preview' rdbfs mount dump.rdb m");
 }
 
 #[test]
 fn a_preview_function_and_aux_inside_a_key_are_walked() {
-    sandbox("REDIS0010", &[b"\xf6\x01n\x03LUA\x01\x01d\x01c", b"\xfc\x00\xd8\xc3\x2c\xbb\x03\0\0", &aux("odd", "place"), b"\x00\x01k\x01v"])
-        .sh("rdbfs mount dump.rdb m; holds m/db0/.expires/k '2100-01-01T00:00:00.000Z\\n'; printf w > m/db0/k; rdbfs unmount m; grep -aq LUA dump.rdb; grep -aq place dump.rdb");
+    sandbox(
+        "REDIS0010",
+        &[
+            b"\xf6\x01n\x03LUA\x01\x01d\x01c",
+            b"\xfc\x00\xd8\xc3\x2c\xbb\x03\0\0",
+            &aux("odd", "place"),
+            b"\x00\x01k\x01v",
+        ],
+    )
+    .script("producers/preview_function", &[]);
 }
 
 #[test]
@@ -104,12 +99,7 @@ fn redisjson_of_every_encoding_version_reads_as_json() {
         value("v3", 3, b"\x05\x03[3]"),
         value("v4", 4, &[&[5], &string(cbor)[..]].concat()),
     ];
-    sandbox("REDIS0011", &records.each_ref().map(|record| &record[..])).sh(
-        r#"rdbfs mount dump.rdb m; cd m/db0
-        holds v0 '{"a":[null,true,-2]}\n'; holds v2 '{}\n'; holds v3 '[3]\n'; holds v4 '{"f":[0.1],"i":[-2],"b":[1.5],"t":"x"}\n'
-        cat v0 | sponge v0; is "$(fact dirty .)" 0
-        sed -i s/x/y/ v4; cd ../..; rdbfs unmount m; says '"t":"y"' rdbfs get dump.rdb v4; is "$(rdbfs grep '"y"' dump.rdb)" db0/v4"#,
-    );
+    sandbox("REDIS0011", &records.each_ref().map(|record| &record[..])).script("producers/redisjson", &[]);
 }
 
 #[test]
@@ -134,10 +124,5 @@ fn check_finds_what_servers_load_and_trip_on() {
         stream(b"miscounted", b"\x03\x05\x00\x00"),
         b"\x00\x01k\x01v\x00\xc0\x07\x01v\x00\x017\x01w".to_vec(),
     ];
-    sandbox("REDIS0011", &records.each_ref().map(|record| &record[..])).sh(
-        r#"exits 5 '7 problems in 9 keys' rdbfs check dump.rdb
-        for line in 'byte 16, key "twice": the element "f" is there twice' '"unsorted": the element "b" is out of order' 'is NaN' '"intset": the element "1" is out of order' \
-            'has no owner' 'states 3 entries and holds 0' 'key "7": a duplicate key'; do [[ $said == *"$line"* ]] || die "missing: $line in $said"; done
-        is "$(rdbfs ls dump.rdb | wc -l)" 9; exits 6 'db0/7' rdbfs convert dump.rdb -o out.rdb"#,
-    );
+    sandbox("REDIS0011", &records.each_ref().map(|record| &record[..])).script("producers/loadable_but_broken", &[]);
 }

@@ -8,7 +8,7 @@ pub mod server;
 
 use std::path::{Path, PathBuf};
 
-pub use sandbox::Sandbox;
+pub use sandbox::{Sandbox, script};
 pub use server::Release;
 
 pub fn project(path: &str) -> PathBuf {

@@ -1,9 +1,19 @@
 # shellcheck shell=bash
 # Sourced before each test script.
 set -Eeuo pipefail
-trap 'echo "failed at line $LINENO: $BASH_COMMAND" >&2' ERR
+trap 'complain "exit code $? from $BASH_COMMAND"' ERR
 
-die() { echo "line ${BASH_LINENO[-1]}: $*" >&2; exit 99; }
+# complain MESSAGE: prints it after the file and line of each call that led here, outermost first.
+complain() {
+  local frame file places=
+  for ((frame = 1; frame < ${#BASH_SOURCE[@]}; frame++)); do
+    file=${BASH_SOURCE[frame]}
+    [[ $file == "${BASH_SOURCE[0]}" ]] || places="${file#"$PROJECT"}:${BASH_LINENO[frame - 1]}: $places"
+  done
+  echo "$places$*" >&2
+}
+
+die() { complain "$@"; exit 99; }
 
 # is ACTUAL EXPECTED
 is() { [[ $1 == "$2" ]] || die "expected [$2], got [$1]"; }
@@ -23,11 +33,33 @@ exits() {
   [[ $said == *"$text"* ]] || die "$* did not say [$text]: $said"
 }
 
+# also_said TEXT: the command of the last `exits`, `says` or `refused` printed this too.
+also_said() { [[ $said == *"$1"* ]] || die "it did not say [$1]: $said"; }
+
 # refused TEXT SCRIPT
 refused() { exits nonzero "$1" bash -c "$2"; }
 
+# invalid FILE LINE: writing the line to the file is refused as invalid.
+invalid() { exits nonzero 'Invalid argument' bash -c 'echo "$2" > "$1"' bash "$1" "$2"; }
+
 # quietly COMMAND...: it succeeds and prints nothing.
 quietly() { says '' "$@"; is "$said" ''; }
+
+# quiet_steps FUNCTION ARGUMENT...: each command of the function succeeds, and none prints anything.
+# `quietly` would see only the last status, because bash suspends -e in a command whose status is tested.
+quiet_steps() {
+  local output
+  output=$(mktemp "$HOME/output-XXXXXX")
+  "$@" 2>&1 | tee "$output" >&2
+  holds "$output" ''
+}
+
+# start_afresh: moves to a new directory with the sample as dump.rdb and its own state/, for the next round of a loop.
+start_afresh() {
+  cd "$(mktemp -d "$HOME/round-XXXXXX")"
+  cp "$PROJECT/docs/sample.rdb" dump.rdb
+  export RDBFS_STATE_DIR=$PWD/state
+}
 
 # use_dump NAME: starts from a dump of the corpus instead of the sample.
 use_dump() { cat "$CORPUS/$1" > dump.rdb; }
@@ -58,7 +90,17 @@ judged() {
 }
 
 names() { find "$1" -mindepth 1 -maxdepth 1 -printf '%f\n' | LC_ALL=C sort | paste -sd' '; }
+# in_order DIR: its names without a leading dot, one a line, in the order in which the directory gives them.
+in_order() { ls -U "$1"; }
 fact() { rdbfs status --json "${2:-m}" | jq -r ".$1"; }
+
+# repeated CHARACTER COUNT
+repeated() { head -c "$2" /dev/zero | tr '\0' "$1"; }
+
+not_mounted() { if mountpoint -q "$1"; then die "$1 is still mounted"; fi; }
+
+# lacks FILE TEXT
+lacks() { exits 1 '' grep -aqF -- "$2" "$1"; }
 
 # eventually SCRIPT
 eventually() {

@@ -31,6 +31,24 @@ fn unmount_all(dir: &Path) {
     }
 }
 
+fn script_path(name: &str) -> PathBuf {
+    project(&format!("tests/{}/scripts/{name}.sh", env!("CARGO_CRATE_NAME")))
+}
+
+/// The command that runs a file in the present shell, where it has the prelude's functions.
+fn source(script: &Path, arguments: &[&str]) -> String {
+    let mut command = String::from("source");
+    for word in [script.to_str().unwrap()].iter().chain(arguments) {
+        command += &format!(" '{}'", word.replace('\'', r"'\''"));
+    }
+    command
+}
+
+/// The command that runs `scripts/NAME.sh` of the test program's directory, for a function that takes a command.
+pub fn script(name: &str, arguments: &[&str]) -> String {
+    source(&script_path(name), arguments)
+}
+
 impl Sandbox {
     /// It starts with the sample as `dump.rdb`.
     pub fn new() -> Self {
@@ -58,7 +76,7 @@ impl Sandbox {
         self.dir.path().join(name)
     }
 
-    /// Runs a script with the functions of `prelude.sh`, and returns its output.
+    /// Runs a command with the functions of `prelude.sh`, and returns its output. More than one belong in a file.
     #[track_caller]
     pub fn sh(&self, script: &str) -> String {
         self.run(&[], script)
@@ -76,12 +94,20 @@ impl Sandbox {
     /// Runs a script file. One with the line `# isolated` gets namespaces of its own.
     #[track_caller]
     pub fn sh_file(&self, script: &Path) -> String {
-        let source = format!("source '{}'", script.display());
-        if fs::read_to_string(script).unwrap().lines().any(|line| line == "# isolated") {
-            self.sh_isolated(&source)
-        } else {
-            self.sh(&source)
-        }
+        self.run_file(script, &[])
+    }
+
+    /// Runs `scripts/NAME.sh` of the test program's directory, as [`Self::sh_file`] does.
+    #[track_caller]
+    pub fn script(&self, name: &str, arguments: &[&str]) -> String {
+        self.run_file(&script_path(name), arguments)
+    }
+
+    #[track_caller]
+    pub fn run_file(&self, script: &Path, arguments: &[&str]) -> String {
+        let text = fs::read_to_string(script).unwrap_or_else(|error| panic!("{}: {error}", script.display()));
+        let command = source(script, arguments);
+        if text.lines().any(|line| line == "# isolated") { self.sh_isolated(&command) } else { self.sh(&command) }
     }
 
     #[track_caller]
@@ -92,7 +118,7 @@ impl Sandbox {
         let status = Command::new("timeout")
             .args(["-s", "KILL", &TIME_LIMIT.as_secs().to_string()])
             .args(wrapper)
-            .args(["bash", "-c", &format!("source '{}'; {script}", project("tests/support/prelude.sh").display())])
+            .args(["bash", "-c", &format!("{}; {script}", source(&project("tests/support/prelude.sh"), &[]))])
             .current_dir(self.dir.path())
             .env("PATH", format!("{}:{}:/usr/sbin:/sbin", programs.display(), std::env::var("PATH").unwrap()))
             .envs([("LC_ALL", "C.UTF-8"), ("TERM", "xterm")])
@@ -117,21 +143,4 @@ impl Drop for Sandbox {
     fn drop(&mut self) {
         unmount_all(self.dir.path());
     }
-}
-
-/// A test that is one script, run beside the sample or a dump from the corpus.
-#[macro_export]
-macro_rules! script {
-    ($name:ident, $script:expr) => {
-        #[test]
-        fn $name() {
-            $crate::support::Sandbox::new().sh($script);
-        }
-    };
-    ($name:ident, $dump:expr, $script:expr) => {
-        #[test]
-        fn $name() {
-            $crate::support::Sandbox::with($dump).sh($script);
-        }
-    };
 }

@@ -7,8 +7,8 @@ use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
-use super::Sandbox;
 use super::described::{self, Data};
+use super::{Sandbox, project};
 
 #[derive(Clone, Debug)]
 pub struct Release {
@@ -82,12 +82,13 @@ impl Release {
         Err(String::from_utf8_lossy(&log[..log.len().min(3000)]).into())
     }
 
-    /// Has this server write the dump, edits it with `script` in `m/db0`, and expects what the server has after `commands`.
+    /// Has this server write the dump, edits it with the shell command `edit` in `m/db0`, and expects what the server
+    /// has after `commands`.
     #[track_caller]
-    pub fn judge(&self, setup: &str, options: &str, script: &str, commands: &str) -> Sandbox {
+    pub fn judge(&self, setup: &str, options: &str, edit: &str, commands: &str) -> Sandbox {
         let (sandbox, mut server) = (Sandbox::new(), self.start());
         server.run(setup).save_to(&sandbox.path("dump.rdb"));
-        sandbox.sh(&format!("rdbfs mount {options} dump.rdb m; top=$PWD; cd m/db0; {script}\ncd $top; rdbfs unmount m; says ok rdbfs check dump.rdb"));
+        sandbox.run_file(&project("tests/support/judge.sh"), &[options, edit]);
         described::assert_same(&self.load(&sandbox.path("dump.rdb")).data(), &server.run(commands).data(), &self.name);
         sandbox
     }

@@ -1,0 +1,39 @@
+# shellcheck shell=bash
+rdbfs mount -o max-overlay=1M dump.rdb m
+cd m/db0
+exec 3>> counter
+: > counter
+rdbfs save
+is "$(rdbfs get ../../dump.rdb counter)" ''
+exec 3>&-
+
+# Appends to greeting, and closes it only when told to. It is not bash, which ignores a close that fails.
+other_writer() {
+  python3 -c '
+import os
+fd = os.open("greeting", os.O_WRONLY | os.O_APPEND)
+os.write(fd, b"!")
+open("../../wrote", "w")
+open("../../go").read()
+os.close(fd)'
+}
+mkfifo ../../go
+
+# refused_meanwhile TEXT SCRIPT: SCRIPT fails between the other writer's write and its close.
+refused_meanwhile() {
+  rm -f ../../wrote
+  other_writer &
+  eventually '[[ -e ../../wrote ]]'
+  refused "$1" "$2"
+  : > ../../go
+}
+
+# A refused truncation has changed nothing, so the other edit stands.
+refused_meanwhile 'too large' 'truncate -s 3G greeting'
+wait $!
+holds greeting 'Hello, world!'
+
+# A write that is cut short ends the other edit too, and that is reported.
+refused_meanwhile 'No space' 'head -c 2M /dev/zero >> greeting'
+if wait $!; then die 'the close must fail'; fi
+exits 6 'another writer' rdbfs save

@@ -1,0 +1,3 @@
+# shellcheck shell=bash
+rdbfs convert dump.rdb --clear-expiries -o out.zst
+zstd -dc out.zst > out.rdb

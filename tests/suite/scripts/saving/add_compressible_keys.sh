@@ -1,0 +1,3 @@
+# shellcheck shell=bash
+repeated a 1000 > long
+printf 12345 > number
