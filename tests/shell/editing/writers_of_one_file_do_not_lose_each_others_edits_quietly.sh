@@ -1,11 +1,24 @@
 # shellcheck shell=bash
 rdbfs mount -o max-overlay=1M dump.rdb m
 cd m/db0
+
+# An emptying is an edit once its own writer closes the file, although another still has it open.
 exec 3>> counter
 : > counter
-rdbfs save
-is "$(rdbfs get ../../dump.rdb counter)" ''
+says saved rdbfs save
+says '"type":"string","value":""' rdbfs get --json ../../dump.rdb counter
 exec 3>&-
+
+# The other's close does not make it one: the output of a slow command may yet come.
+exec 3>> session:42
+exec 4> session:42
+exec 3>&-
+says 'nothing to save' rdbfs save
+is "$(rdbfs get ../../dump.rdb session:42)" c2VjcmV0
+printf late >&4
+exec 4>&-
+says saved rdbfs save
+is "$(rdbfs get ../../dump.rdb session:42)" late
 
 # Appends to greeting, and closes it only when told to. It is not bash, which ignores a close that fails.
 other_writer() {
