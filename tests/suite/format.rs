@@ -215,14 +215,18 @@ proptest! {
     }
 
     #[test]
-    fn lzf_agrees_with_another_implementation(text in vec(b'a'..b'e', 30..20_000)) {
-        if let Some(packed) = rdbfs::rdb::lzf::compress(&text, &mut Vec::new()) {
-            prop_assert_eq!(&::lzf::decompress(packed, text.len()).unwrap(), &text);
+    fn lzf_agrees_with_another_implementation(start in vec(b'a'..b'e', 30..20_000)) {
+        // The repeated end makes every text worth compressing.
+        let text = [&start[..], &start[start.len() - 30..]].concat();
+        let mut scratch = Vec::new();
+        let ours = rdbfs::rdb::lzf::compress(&text, &mut scratch).expect("the text was not compressed");
+        prop_assert_eq!(&::lzf::decompress(ours, text.len()).unwrap(), &text);
+        for packed in [ours, &::lzf::compress(&text).unwrap()] {
             let mut out = Vec::new();
             prop_assert!(rdbfs::rdb::lzf::decompress(packed, text.len() + 1, &mut out).is_err());
             prop_assert!(rdbfs::rdb::lzf::decompress(packed, text.len() - 1, &mut out).is_err());
             rdbfs::rdb::lzf::decompress(packed, text.len(), &mut out).unwrap();
-            prop_assert_eq!(out, text);
+            prop_assert_eq!(&out, &text);
         }
     }
 
