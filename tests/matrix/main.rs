@@ -16,6 +16,15 @@ use support::{Release, Sandbox, dumps_in, project, script};
 const RELEASES: [&str; 7] =
     ["redis-8.8", "valkey-9.1", "redis-8.6", "redis-7.4", "redis-7.2", "redis-6.2", "valkey-9.0"];
 
+/// The files of the wider corpus that really are broken, each with the fault that `check` must name.
+/// It calls them damaged for every server, even one that would load them.
+const BROKEN: [(&str, &str); 2] = [
+    // Only Redis 8.8 compares a stream's stated length with its entries.
+    ("hdt3213-rdb/stream_listpacks_1.rdb", "the stream states 120 entries and holds 118"),
+    // The count byte of a zipmap goes up to 254, and every server refuses more.
+    ("hdt3213-rdb/zipmap_big_len.rdb", "a zipmap has the count 255"),
+];
+
 fn corpus() -> Vec<PathBuf> {
     dumps_in(&std::env::var_os("RDBFS_TEST_CORPUS").map_or(project("tests/corpus"), PathBuf::from))
 }
@@ -68,16 +77,18 @@ fn every_file_that_a_server_loads_reads_the_same_and_survives_an_edit() {
 fn check_predicts_which_servers_load_a_file() {
     let sandbox = Sandbox::new();
     for dump in corpus() {
+        let fault = BROKEN.iter().find(|(file, _)| dump.ends_with(file)).map(|(_, fault)| *fault);
         for name in ["redis-6.2", "redis-7.4", "redis-8.8", "valkey-9.1"] {
             let code = sandbox.script("check_for", &[name, dump.to_str().unwrap()]);
             let loads = Release::named(name).try_load(Some(&dump), &[]).is_ok();
-            // With 5, the file is broken in a way that some servers let through.
-            assert!(
-                loads == (code.trim() == "0") || code.trim() == "5",
-                "{name} and {}: {}",
-                dump.display(),
-                sandbox.sh("cat verdict")
-            );
+            let verdict = std::fs::read_to_string(sandbox.path("verdict")).unwrap();
+            let is_right = match (code.trim(), fault) {
+                ("5", Some(fault)) => verdict.contains(fault),
+                ("0", None) => loads,
+                ("4" | "6", None) => !loads,
+                _ => false,
+            };
+            assert!(is_right, "{name} and {}: exit code {code}loads: {loads}\n{verdict}", dump.display());
         }
     }
 }
