@@ -1,4 +1,7 @@
 //! Decoding values. A collection is a run of blocks, each of which decodes on its own.
+//!
+//! A block is a node, a value's one container, or a run of plain elements. A block's offset and a copy of [`Blocks`] are
+//! all that it takes to decode from there, which is what lets a large collection be read from the middle.
 
 use super::element::{Data, Element, Elements, Extra, Name, Position, StreamId, Value, Visit};
 use super::error::{Error, Result, quoted};
@@ -76,7 +79,10 @@ impl Blocks {
     #[inline]
     fn plain_element(&self, reader: &mut Reader, scratch: &mut Scratch, visit: Visit<'_>) -> Result<u64> {
         let Scratch { name, value } = scratch;
-        let mut emit = |element: Element<'_>| visit(&element).map(|()| element.size());
+        let mut emit = |element: Element<'_>| {
+            visit(&element)?;
+            Ok(element.size())
+        };
         let layout = self.layout;
         let expires = match layout {
             Layout::List => {
@@ -109,9 +115,9 @@ impl Blocks {
         let mut stream_base = None;
         match self.layout {
             Layout::Stream(_) => {
-                let raw = reader.string(&mut scratch.name)?.try_into();
-                stream_base =
-                    Some(StreamId::from_raw(raw.map_err(|_| Error::damaged("a stream node's ID is not 16 bytes"))?));
+                let raw = reader.string(&mut scratch.name)?;
+                let raw = raw.try_into().map_err(|_| Error::damaged("a stream node's ID is not 16 bytes"))?;
+                stream_base = Some(StreamId::from_raw(raw));
             }
             Layout::Quicklist => match reader.length()? {
                 PACKED_NODE => {}
@@ -145,8 +151,10 @@ impl Blocks {
     }
 
     fn items<'a>(&mut self, items: &mut impl Items<'a>, visit: Visit<'_>) -> Result<()> {
-        let (kind, has_expiries) = (self.layout.kind(), self.layout.has_element_expiries());
-        let (mut first_digits, mut second_digits) = (itoa::Buffer::new(), itoa::Buffer::new());
+        let kind = self.layout.kind();
+        let has_expiries = self.layout.has_element_expiries();
+        let mut first_digits = itoa::Buffer::new();
+        let mut second_digits = itoa::Buffer::new();
         while let Some(first) = items.next()? {
             let first = first.text(&mut first_digits);
             let mut element = match kind {
@@ -270,13 +278,17 @@ impl Encoded<'_> {
             Layout::Module | Layout::KeydbCron => false,
             _ if layout.is_plain() => Blocks::open(reader, layout)?.remaining > 4096,
             _ if layout.has_nodes() => reader.length()? > 32,
-            _ => Blocks::open(reader, layout).and_then(|_| reader.string_head())?.size() > LARGE_STRING,
+            _ => {
+                Blocks::open(reader, layout)?;
+                reader.string_head()?.size() > LARGE_STRING
+            }
         })
     }
 
     pub fn locate(&mut self) -> Result<StoredValue> {
         let string_size = if self.layout == Layout::String { self.rewind()?.string_head()?.size() } else { 0 };
-        let (kind, is_long) = (self.exact_kind()?, self.is_long()?);
+        let kind = self.exact_kind()?;
+        let is_long = self.is_long()?;
         let source = self.reader.source().clone();
         Ok(StoredValue { source, at: self.at, layout: self.layout, kind, string_size, is_long })
     }
@@ -361,7 +373,9 @@ impl Elements for Encoded<'_> {
         let blocks = Blocks::open(reader, layout)?;
         let Layout::Stream(level) = layout else { return Ok(blocks.cursor.map_or(Extra::None, Extra::Cursor)) };
         for _ in 0..blocks.remaining {
-            reader.skip_string().and_then(|()| reader.skip_string())?;
+            // A node is its first ID and a listpack.
+            reader.skip_string()?;
+            reader.skip_string()?;
         }
         Ok(Extra::Stream(StreamMeta::read(reader, level)?.into()))
     }

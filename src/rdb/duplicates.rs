@@ -1,4 +1,7 @@
 //! Finding repeated names in bounded memory.
+//!
+//! Only hashes are kept, so the answer is a set of suspects: it has every repeated name, and now and then an innocent
+//! one. The caller walks the names once more and compares the suspects themselves.
 
 use std::collections::HashSet;
 use std::hash::{BuildHasher, Hash};
@@ -54,10 +57,15 @@ impl Duplicates {
         if self.count <= HELD as u64 {
             note_repeats(&mut self.hashes, &mut repeated);
         } else {
+            // The shares are not exactly even, so each aims a sixteenth below the limit.
             let passes = self.count.div_ceil(HELD as u64 * 15 / 16);
             for pass in 0..passes {
                 self.hashes.clear();
-                again(&mut |hash| self.hashes.extend((hash % passes == pass).then_some(hash)))?;
+                again(&mut |hash| {
+                    if hash % passes == pass {
+                        self.hashes.push(hash);
+                    }
+                })?;
                 note_repeats(&mut self.hashes, &mut repeated);
             }
         }

@@ -47,7 +47,7 @@ impl Position {
 
     /// The index that this is, if it is a whole number and not negative.
     pub fn index(self) -> Option<u64> {
-        (self.0 % Self::ONE == 0).then(|| u64::try_from(self.0 / Self::ONE).ok()).flatten()
+        if self.0 % Self::ONE == 0 { u64::try_from(self.0 / Self::ONE).ok() } else { None }
     }
 
     /// How many of the indexes 0 to `count` - 1 come before this position.

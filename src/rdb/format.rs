@@ -156,7 +156,17 @@ impl Kind {
     ];
 
     pub fn name(self) -> &'static str {
-        ["string", "list", "set", "zset", "hash", "stream", "array", "json", "module"][self as usize]
+        match self {
+            Self::String => "string",
+            Self::List => "list",
+            Self::Set => "set",
+            Self::Zset => "zset",
+            Self::Hash => "hash",
+            Self::Stream => "stream",
+            Self::Array => "array",
+            Self::Json => "json",
+            Self::Module => "module",
+        }
     }
 
     pub fn from_name(name: &str) -> Option<Self> {
@@ -258,6 +268,7 @@ impl Layout {
             (31, Dialect::Dragonfly) => Self::DragonflyHash,
             (32, Dialect::Dragonfly) => Self::DragonflySet,
             (22, Dialect::Valkey) => Self::HashTtlValkey,
+            // The table has no rows for the types 6 and 8.
             (9..=21, _) | (22..=28, Dialect::Redis) => REDIS_TYPES[usize::from(byte) - 2].1,
             (64, Dialect::Redis) if format.version == 9 => Self::KeydbCron,
             _ => return Err(unknown_type(byte, format)),
@@ -265,12 +276,12 @@ impl Layout {
     }
 
     pub fn byte(self) -> u8 {
-        let redis = REDIS_TYPES.iter().map(|row| (row.0, row.1));
-        redis.chain(OTHER_TYPES).find(|row| row.1 == self).map_or(u8::MAX, |row| row.0)
+        let redis = REDIS_TYPES.iter().map(|&(byte, layout, _)| (byte, layout));
+        redis.chain(OTHER_TYPES).find(|(_, layout)| *layout == self).map_or(u8::MAX, |(byte, _)| byte)
     }
 
     fn since(self) -> u16 {
-        REDIS_TYPES.iter().find(|row| row.1 == self).map_or(u16::MAX, |row| row.2)
+        REDIS_TYPES.iter().find(|(_, layout, _)| *layout == self).map_or(u16::MAX, |(_, _, version)| *version)
     }
 
     /// A module value may turn out to be JSON once its module id is read.

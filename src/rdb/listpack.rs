@@ -1,4 +1,7 @@
 //! Listpacks, the container of streams and of small collections from Redis 7.0 on.
+//!
+//! A listpack is its size, a count, the entries and the byte 0xFF. Each entry ends in its own size, the back-length, by
+//! which a server walks backwards. rdbfs only walks forwards, but checks every back-length because a server trusts it.
 
 use super::error::{Error, Result};
 use super::packed::{Cursor, Item, Items};
@@ -55,16 +58,21 @@ impl<'a> Listpack<'a> {
         Ok(Self { stated: cursor.unsigned(2)?, cursor, seen: 0, backlen: None })
     }
 
-    fn check_wide_backlen(&mut self, size: usize) -> Result<bool> {
-        let mut first_bit = 0;
+    /// Reads a back-length of several bytes, and tells whether it states `size`.
+    fn wide_backlen_matches(&mut self, size: usize) -> Result<bool> {
+        let mut top_bit = 0;
         if is_disputed_size(size) {
-            let long = self.cursor.rest.first() == Some(&0);
-            self.backlen = Some(if long { Backlen::Long } else { Backlen::Short });
-            self.cursor.take(usize::from(long))?;
-            first_bit = if long { 0x80 } else { 0 };
+            if self.cursor.rest.first() == Some(&0) {
+                // The long form starts with a zero, after which every byte has its top bit set.
+                self.backlen = Some(Backlen::Long);
+                self.cursor.take(1)?;
+                top_bit = 0x80;
+            } else {
+                self.backlen = Some(Backlen::Short);
+            }
         }
         for expected in backlen_bytes(size) {
-            if self.cursor.byte()? != expected | first_bit {
+            if self.cursor.byte()? != expected | top_bit {
                 return Ok(false);
             }
         }
@@ -98,7 +106,7 @@ impl<'a> Items<'a> for Listpack<'a> {
             _ => return Err(cursor.bad("has an entry of unknown form")),
         };
         let size = before - cursor.rest.len();
-        let sound = if size < 128 { usize::from(cursor.byte()?) == size } else { self.check_wide_backlen(size)? };
+        let sound = if size < 128 { usize::from(cursor.byte()?) == size } else { self.wide_backlen_matches(size)? };
         if !sound {
             return Err(self.cursor.bad("has a wrong back-length"));
         }
@@ -143,7 +151,10 @@ impl Builder {
         match bytes.len() {
             len @ 0..64 => self.bytes.push(0x80 | len as u8),
             len @ 64..4096 => self.bytes.extend((0xe000 | len as u16).to_be_bytes()),
-            len => self.bytes.extend([0xf0].into_iter().chain((len as u32).to_le_bytes())),
+            len => {
+                self.bytes.push(0xf0);
+                self.bytes.extend((len as u32).to_le_bytes());
+            }
         }
         self.bytes.extend_from_slice(bytes);
         self.end_entry(start);

@@ -1,4 +1,7 @@
 //! LZF. The decoder is our own because a large string must be decoded in pieces and resumed from the middle.
+//!
+//! The data is a run of tokens. A control byte below 32 is followed by that many literal bytes and one more; any other
+//! starts a reference, which repeats earlier output and may overlap the bytes that it produces.
 
 use super::error::{Error, Result};
 use super::reader::{Reader, reserve};
@@ -47,9 +50,14 @@ fn run(input: &[u8], input_stop: usize, out: &mut [u8], mut op: usize, out_stop:
         if len <= 32 && distance >= len {
             out.copy_within(from..from + 32, op);
         } else if distance >= 16 {
-            (0..len).step_by(16).for_each(|i| out.copy_within(from + i..from + i + 16, op + i));
+            for i in (0..len).step_by(16) {
+                out.copy_within(from + i..from + i + 16, op + i);
+            }
         } else {
-            (0..len).for_each(|i| out[op + i] = out[from + i]);
+            // So close a reference reads bytes that it has just written.
+            for i in 0..len {
+                out[op + i] = out[from + i];
+            }
         }
         op += len;
     }
@@ -102,19 +110,22 @@ pub fn decode_piece(
     out.resize(stop + SLACK, 0);
     out[..start].copy_from_slice(&from.history);
     let mut reader = Reader::new(text.source.clone(), text.at + from.consumed);
-    let (mut consumed, mut op) = (from.consumed, start);
+    let mut consumed = from.consumed;
+    let mut op = start;
     while op < stop {
         let left = packed - consumed;
         let ahead = reader.peek(left.min(64 << 10) as usize)?;
         let input = &ahead[..(ahead.len() as u64).min(left) as usize];
         let is_last = input.len() as u64 == left;
+        // A token that starts near the end of the buffer may go on beyond it, so it waits for the next turn.
         let input_stop = if is_last { input.len() } else { input.len().saturating_sub(LONGEST_TOKEN) };
         let (used, reached) = run(input, input_stop, &mut out, op, stop).map_err(|e| e.at(text.at + consumed))?;
         if used == 0 {
             return Err(wrong_size().at(text.at));
         }
         reader.skip(used as u64)?;
-        (consumed, op) = (consumed + used as u64, reached);
+        consumed += used as u64;
+        op = reached;
     }
     let produced = from.produced + (op - start) as u64;
     if produced > text.len || (produced == text.len && consumed != packed) {

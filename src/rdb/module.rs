@@ -25,7 +25,8 @@ pub const fn id_of(name: &[u8]) -> Option<u64> {
     if name.len() != 9 {
         return None;
     }
-    let (mut id, mut i) = (0, 0);
+    let mut id = 0;
+    let mut i = 0;
     while i < 9 {
         let mut digit = 0;
         while ALPHABET[digit] != name[i] {
@@ -59,7 +60,8 @@ pub struct Module {
 impl Module {
     /// Takes the bytes from the reader's position to `end` as the items.
     pub fn read(reader: &mut Reader, id: u64, end: u64) -> Result<Self> {
-        let (at, len) = (reader.offset(), end - reader.offset());
+        let at = reader.offset();
+        let len = end - at;
         if len <= LARGE_STRING {
             return Ok(Self { id, items: reader.take(len)?.to_vec().into() });
         }
@@ -88,12 +90,15 @@ impl Module {
 
     /// Whether this aux record is one that a server expects before the keys.
     pub fn is_before_keys(&self) -> bool {
+        // The first item says when the record is loaded.
         let mut when = None;
-        let first_item = self.each_item(&mut |_, item| {
-            when = when.or(item.held().and_then(|bytes| bytes.first().copied()));
+        let walked = self.each_item(&mut |_, item| {
+            if when.is_none() {
+                when = item.held().and_then(|bytes| bytes.first().copied());
+            }
             Ok(())
         });
-        first_item.is_ok() && when == Some(1)
+        walked.is_ok() && when == Some(1)
     }
 
     pub fn layout(&self) -> Layout {
@@ -106,7 +111,9 @@ pub fn skip_items(reader: &mut Reader) -> Result<()> {
         let at = reader.offset();
         match reader.length()? {
             tag::END => return Ok(()),
-            tag::SIGNED | tag::UNSIGNED => drop(reader.length()?),
+            tag::SIGNED | tag::UNSIGNED => {
+                reader.length()?;
+            }
             tag::FLOAT => reader.skip(4)?,
             tag::DOUBLE => reader.skip(8)?,
             tag::STRING => reader.skip_string()?,

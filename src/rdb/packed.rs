@@ -79,6 +79,7 @@ impl<'a> Cursor<'a> {
 
     #[inline]
     pub fn signed(&mut self, width: usize) -> Result<Item<'a>> {
+        // The bytes go in at the top, so that the shift down extends the sign.
         let bits = self.take(width)?.iter().fold(0u64, |n, byte| n >> 8 | u64::from(*byte) << 56);
         Ok(Item::Integer(bits as i64 >> (64 - 8 * width)))
     }
@@ -103,7 +104,8 @@ pub struct Intset<'a> {
 impl<'a> Intset<'a> {
     pub fn new(bytes: &'a [u8]) -> Result<Self> {
         let mut cursor = Cursor::new(bytes, "an intset");
-        let (width, count) = (cursor.unsigned(4)?, cursor.unsigned(4)?);
+        let width = cursor.unsigned(4)?;
+        let count = cursor.unsigned(4)?;
         if !matches!(width, 2 | 4 | 8) || count.checked_mul(width) != Some(cursor.rest.len()) {
             return Err(cursor.bad("has a width or count that does not match its size"));
         }

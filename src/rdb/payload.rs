@@ -38,15 +38,18 @@ pub struct Payload {
 }
 
 fn is_intact(bytes: &[u8]) -> bool {
-    let checksum = bytes.split_last_chunk().map(|(body, stated)| (crc::checksum(body), u64::from_le_bytes(*stated)));
-    bytes.len() > FOOTER_LEN && checksum.is_some_and(|(computed, stated)| computed == stated)
+    let Some((body, stated)) = bytes.split_last_chunk() else { return false };
+    bytes.len() > FOOTER_LEN && crc::checksum(body) == u64::from_le_bytes(*stated)
 }
 
 /// Reads a payload meant for a file of the format `target`, and validates it deeply.
 pub fn read(bytes: &[u8], target: Format) -> Result<Payload> {
-    // `redis-cli DUMP` adds a newline.
-    let bytes = [Some(bytes), bytes.strip_suffix(b"\n")].into_iter().flatten().find(|bytes| is_intact(bytes));
-    let bytes = bytes.ok_or_else(|| Error::invalid("not a DUMP payload: its checksum does not match"))?;
+    let bytes = match bytes {
+        _ if is_intact(bytes) => bytes,
+        // `redis-cli DUMP` adds a newline.
+        [payload @ .., b'\n'] if is_intact(payload) => payload,
+        _ => return Err(Error::invalid("not a DUMP payload: its checksum does not match")),
+    };
     let (body, footer) = bytes.split_at(bytes.len() - FOOTER_LEN);
     let format = match u16::from_le_bytes([footer[0], footer[1]]) {
         9 if target.dialect == Dialect::Dragonfly => Format { backlen: None, ..target },

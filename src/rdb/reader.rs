@@ -1,4 +1,8 @@
 //! A buffered cursor over a [`Source`] that checks every length before it trusts it.
+//!
+//! The buffer is a window on the file, and `pos <= filled <= buf.len()` always holds. The window starts small, for
+//! callers that want one value, and doubles with each refill, for those that walk on. A length from the file sizes an
+//! allocation beyond the full window only once the source is known to have that many bytes.
 
 use super::crc::MarkedCrc;
 use super::error::{Error, Fault, Result};
@@ -55,8 +59,16 @@ pub struct Reader {
 
 impl Reader {
     pub fn new(source: Source, offset: u64) -> Self {
-        let (buf, checksum, last_extent) = (Vec::new(), None, None);
-        Self { source, buf, filled: 0, pos: 0, base: offset, window: FIRST_WINDOW, checksum, last_extent }
+        Self {
+            source,
+            buf: Vec::new(),
+            filled: 0,
+            pos: 0,
+            base: offset,
+            window: FIRST_WINDOW,
+            checksum: None,
+            last_extent: None,
+        }
     }
 
     /// A reader from offset 0 that passes every byte through the CRC once, also those that it skips.
@@ -115,7 +127,9 @@ impl Reader {
         self.hash_consumed();
         let dropped = self.pos.saturating_sub(LOOK_BACK);
         self.buf.copy_within(dropped..self.filled, 0);
-        (self.base, self.filled, self.pos) = (self.base + dropped as u64, self.filled - dropped, self.pos - dropped);
+        self.base += dropped as u64;
+        self.filled -= dropped;
+        self.pos -= dropped;
         let count = self.pos + count;
         let size = count.max(self.pos + self.window);
         if self.buf.len() < size {
@@ -182,10 +196,13 @@ impl Reader {
 
     fn jump(&mut self, offset: u64) {
         self.hash_consumed();
+        // After a long jump, nothing says that the caller will read on.
         if offset.abs_diff(self.base + self.filled as u64) > 4096 {
             self.window = FIRST_WINDOW;
         }
-        (self.base, self.pos, self.filled) = (offset, 0, 0);
+        self.base = offset;
+        self.pos = 0;
+        self.filled = 0;
     }
 
     #[inline]
@@ -272,7 +289,8 @@ impl Reader {
             0xc1 => StringHead::Integer(i16::from_le_bytes(self.array()?).into()),
             0xc2 => StringHead::Integer(i32::from_le_bytes(self.array()?).into()),
             0xc3 => {
-                let (packed, len) = (self.length()?, self.length()?);
+                let packed = self.length()?;
+                let len = self.length()?;
                 if len > packed.saturating_mul(lzf::MAX_RATIO) {
                     let why = format!("{packed} bytes of LZF data cannot unpack to {len}");
                     return Err(Error::damaged(why).at(self.offset()));
@@ -300,7 +318,10 @@ impl Reader {
     pub fn string_body<'a>(&'a mut self, head: StringHead, scratch: &'a mut Vec<u8>) -> Result<&'a [u8]> {
         match head {
             StringHead::Plain(len) => self.take(len),
-            _ => self.decode_into(head, scratch).map(|()| &scratch[..]),
+            _ => {
+                self.decode_into(head, scratch)?;
+                Ok(scratch)
+            }
         }
     }
 
@@ -312,7 +333,8 @@ impl Reader {
 
     pub fn owned_string(&mut self) -> Result<Vec<u8>> {
         let mut out = Vec::new();
-        self.string_into(&mut out).map(|()| out)
+        self.string_into(&mut out)?;
+        Ok(out)
     }
 
     #[inline]
@@ -324,7 +346,8 @@ impl Reader {
             StringHead::Lzf { packed, len } => {
                 let start = self.offset();
                 let input = self.take(packed)?;
-                check_held(len).and_then(|()| lzf::decompress(input, len as usize, out)).map_err(|e| e.at(start))?;
+                check_held(len).map_err(|error| error.at(start))?;
+                lzf::decompress(input, len as usize, out).map_err(|error| error.at(start))?;
             }
         }
         Ok(())

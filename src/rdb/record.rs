@@ -1,4 +1,7 @@
 //! Walking the records of a file.
+//!
+//! A key's record is its prefixes (expiry, idle time and so on), a type byte, the name and the value. The walker stops
+//! before the value; the caller may read any part of it or none, and the next step passes what is left.
 
 use super::decode::Encoded;
 use super::error::{Error, Fault, Result};
@@ -23,13 +26,26 @@ pub struct Meta {
 pub const EVICTION_DATA: &str = "a key's idle time or access counter";
 
 impl Meta {
+    /// Keeps the buffers, for the next key.
+    #[inline]
+    fn clear(&mut self) {
+        self.expires = None;
+        self.idle = None;
+        self.freq = None;
+        self.foreign.clear();
+        self.key_meta.clear();
+    }
+
     /// Drops what the format has no place for, and names it.
     pub fn fit(&mut self, format: Format) -> Vec<&'static str> {
         let mut losses = Vec::new();
-        if format.version < 9 && (self.idle.take().is_some() | self.freq.take().is_some()) {
+        if format.version < 9 && (self.idle.is_some() || self.freq.is_some()) {
+            self.idle = None;
+            self.freq = None;
             losses.push(EVICTION_DATA);
         }
-        if format.redis_level() < 13 && !std::mem::take(&mut self.key_meta).is_empty() {
+        if format.redis_level() < 13 && !self.key_meta.is_empty() {
+            self.key_meta.clear();
             losses.push("a module's metadata on a key");
         }
         losses
@@ -128,7 +144,8 @@ impl Walker {
     pub fn finish_key(&mut self) -> Result<u64> {
         self.in_value = false;
         let end = self.value().1.end().map_err(|error| error.in_key(&self.key.name))?;
-        skip_trailer(&mut self.reader, self.format).map(|()| end)
+        skip_trailer(&mut self.reader, self.format)?;
+        Ok(end)
     }
 
     /// Passes the latest key unless walking its value may take long. Returns its kind, and whether it was passed.
@@ -139,13 +156,18 @@ impl Walker {
             let head = self.reader.string_head()?;
             if head.size() <= LARGE_STRING {
                 self.in_value = false;
-                self.reader.skip(head.stored_size()).and_then(|()| skip_trailer(&mut self.reader, self.format))?;
+                self.reader.skip(head.stored_size())?;
+                skip_trailer(&mut self.reader, self.format)?;
             }
             return Ok((Kind::String, !self.in_value));
         }
-        let mut value = self.value().1;
-        let (kind, is_short) = (value.exact_kind()?, !value.is_long()?);
-        is_short.then(|| self.finish_key()).transpose().map(|_| (kind, is_short))
+        let (_, mut value) = self.value();
+        let kind = value.exact_kind()?;
+        let is_short = !value.is_long()?;
+        if is_short {
+            self.finish_key()?;
+        }
+        Ok((kind, is_short))
     }
 
     #[inline]
@@ -154,10 +176,7 @@ impl Walker {
             self.finish_key()?;
         }
         self.start = self.reader.offset();
-        let meta = &mut self.key.meta;
-        (meta.expires, meta.idle, meta.freq) = (None, None, None);
-        meta.foreign.clear();
-        meta.key_meta.clear();
+        self.key.meta.clear();
         loop {
             let at = self.reader.offset();
             match self.reader.byte()? {
@@ -165,7 +184,8 @@ impl Walker {
                 byte @ 0..100 => {
                     self.key.layout = Layout::from_byte(byte, self.format).map_err(|error| error.at(at))?;
                     self.reader.string_into(&mut self.key.name)?;
-                    (self.key.start, self.key.value_at) = (self.start, self.reader.offset());
+                    self.key.start = self.start;
+                    self.key.value_at = self.reader.offset();
                     self.in_value = true;
                     return Ok(Record::Key);
                 }
@@ -180,7 +200,8 @@ impl Walker {
 
     /// Reads a record, or a key's prefix, for which it returns `None`.
     fn opcode(&mut self, byte: u8, at: u64) -> Result<Option<Record>> {
-        let (reader, meta) = (&mut self.reader, &mut self.key.meta);
+        let reader = &mut self.reader;
+        let meta = &mut self.key.meta;
         let after_prefix = at != self.start;
         match (byte, self.format.dialect) {
             (op::EXPIRE_S, _) => meta.expires = Some(i64::from(i32::from_le_bytes(reader.array()?)) * 1000),
@@ -196,11 +217,15 @@ impl Walker {
             }
             (op::DRAGONFLY_MASK, Dialect::Dragonfly) => {
                 let flags = u32::from_le_bytes(reader.array()?);
-                reader.skip(if flags & 2 != 0 { 4 } else { 0 })?;
+                if flags & 2 != 0 {
+                    reader.skip(4)?;
+                }
                 meta.foreign.extend(reader.since(at)?);
             }
             (op::AUX, _) => {
-                let (name, value) = (reader.owned_string()?, reader.owned_string()?);
+                let name = reader.owned_string()?;
+                let value = reader.owned_string()?;
+                // KeyDB puts aux fields before a key, as prefixes of that key.
                 if !after_prefix && name != b"mvcc-tstamp" {
                     self.format.learn(&name, &value);
                     return Ok(Some(Record::Aux { name, value }));
@@ -220,10 +245,15 @@ impl Walker {
 
     fn standalone(&mut self, byte: u8) -> Result<Record> {
         let reader = &mut self.reader;
-        let mut lengths = |count: u64| (0..count).try_for_each(|_| reader.length().map(drop));
         Ok(match (byte, self.format.dialect) {
-            (op::SLOT_INFO, _) => lengths(3).map(|()| Record::SlotHint)?,
-            (op::ENTERPRISE_SLOT, Dialect::Redis) => lengths(1).map(|()| Record::SlotHint)?,
+            (op::SLOT_INFO, _) => {
+                skip_lengths(reader, 3)?;
+                Record::SlotHint
+            }
+            (op::ENTERPRISE_SLOT, Dialect::Redis) => {
+                skip_lengths(reader, 1)?;
+                Record::SlotHint
+            }
             (op::EOF, _) => self.end()?,
             (op::SELECT_DB, _) => {
                 let db = reader.length()?;
@@ -233,27 +263,26 @@ impl Walker {
             }
             (op::RESIZE_DB, _) => {
                 let keys = reader.length()?;
-                reader.length().map(|_| Record::ResizeDb { keys })?
+                let _expiring = reader.length()?;
+                Record::ResizeDb { keys }
             }
             (op::FUNCTION, _) => Record::Function { code: reader.owned_string()? },
             (op::FUNCTION_PRE_GA, _) => {
-                reader.skip_string().and_then(|()| reader.skip_string())?;
-                if reader.length()? != 0 {
-                    reader.skip_string()?;
-                }
-                reader.skip_string().map(|()| Record::PreviewFunction)?
+                skip_preview_function(reader)?;
+                Record::PreviewFunction
             }
             (op::MODULE_AUX, _) => {
-                let (id, items) = (reader.length()?, reader.offset());
+                let id = reader.length()?;
+                let items_at = reader.offset();
                 module::skip_items(reader)?;
                 let end = reader.offset();
-                reader.seek(items)?;
+                reader.seek(items_at)?;
                 Record::ModuleAux(Module::read(reader, id, end)?)
             }
             (op::KEY_META, Dialect::Valkey) => {
                 reader.skip_string()?;
                 for _ in 0..reader.length()? {
-                    reader.length().and_then(|_| reader.length())?;
+                    skip_lengths(reader, 2)?;
                 }
                 Record::SlotImport
             }
@@ -279,9 +308,31 @@ impl Walker {
     }
 }
 
+fn skip_lengths(reader: &mut Reader, count: u64) -> Result<()> {
+    for _ in 0..count {
+        reader.length()?;
+    }
+    Ok(())
+}
+
+/// A name, an engine, perhaps a description, and the code.
+fn skip_preview_function(reader: &mut Reader) -> Result<()> {
+    reader.skip_string()?;
+    reader.skip_string()?;
+    let has_description = reader.length()? != 0;
+    if has_description {
+        reader.skip_string()?;
+    }
+    reader.skip_string()
+}
+
 /// Passes the body of a KEY_META record: classes, each with module items.
 pub fn skip_key_meta(reader: &mut Reader) -> Result<()> {
-    (0..reader.length()?).try_for_each(|_| reader.skip(4).and_then(|()| module::skip_items(reader)))
+    for _ in 0..reader.length()? {
+        reader.skip(4)?;
+        module::skip_items(reader)?;
+    }
+    Ok(())
 }
 
 /// Passes the aux fields after a value in which KeyDB keeps the expiries of its members.

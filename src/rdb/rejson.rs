@@ -51,7 +51,8 @@ fn expect(reader: &mut Reader, tags: &[u64]) -> Result<()> {
 }
 
 fn string(reader: &mut Reader) -> Result<Vec<u8>> {
-    expect(reader, &[tag::STRING]).and_then(|()| reader.owned_string())
+    expect(reader, &[tag::STRING])?;
+    reader.owned_string()
 }
 
 fn utf8(reader: &mut Reader) -> Result<String> {
@@ -59,7 +60,8 @@ fn utf8(reader: &mut Reader) -> Result<String> {
 }
 
 fn integer(reader: &mut Reader) -> Result<u64> {
-    expect(reader, &[tag::SIGNED, tag::UNSIGNED]).and_then(|()| reader.length())
+    expect(reader, &[tag::SIGNED, tag::UNSIGNED])?;
+    reader.length()
 }
 
 fn float(number: f64) -> Result<Json> {
@@ -71,6 +73,7 @@ fn single(number: f32) -> Result<Json> {
     float(number.to_string().parse().unwrap_or(f64::NAN))
 }
 
+/// Encoding version 0: each node is a number that tells its kind, and then its content.
 fn tree(reader: &mut Reader, depth: usize) -> Result<Json> {
     if depth > MAX_DEPTH {
         return Err(Error::unsupported(format!("a RedisJSON value is nested deeper than the limit of {MAX_DEPTH}")));
@@ -78,7 +81,10 @@ fn tree(reader: &mut Reader, depth: usize) -> Result<Json> {
     Ok(match integer(reader)? {
         1 => Json::Null,
         2 => Json::String(utf8(reader)?),
-        4 => expect(reader, &[tag::DOUBLE]).and_then(|()| float(f64::from_le_bytes(reader.array()?)))?,
+        4 => {
+            expect(reader, &[tag::DOUBLE])?;
+            float(f64::from_le_bytes(reader.array()?))?
+        }
         8 => (integer(reader)? as i64).into(),
         16 => Json::Bool(string(reader)? == b"1"),
         32 => {

@@ -13,8 +13,14 @@ pub fn value(reader: &mut Reader, layout: Layout) -> Result<()> {
         return counted(reader, layout);
     }
     match layout {
-        Layout::Module => reader.length().and_then(|_| module::skip_items(reader)),
-        Layout::HashListpackTtl => reader.skip(8).and_then(|()| reader.skip_string()),
+        Layout::Module => {
+            let _id = reader.length()?;
+            module::skip_items(reader)
+        }
+        Layout::HashListpackTtl => {
+            reader.skip(8)?;
+            reader.skip_string()
+        }
         Layout::KeydbCron => cron_job(reader),
         _ => reader.skip_string(),
     }
@@ -27,19 +33,36 @@ fn counted(reader: &mut Reader, layout: Layout) -> Result<()> {
             Layout::List | Layout::Set | Layout::QuickZiplist => reader.skip_string()?,
             Layout::Hash | Layout::Stream(_) | Layout::DragonflySet => strings(reader, 2)?,
             Layout::DragonflyHash => strings(reader, 3)?,
-            Layout::Zset => reader.skip_string().and_then(|()| reader.skip(8))?,
-            Layout::HashTtlValkey => strings(reader, 2).and_then(|()| reader.skip(8))?,
-            Layout::Quicklist => reader.length().and_then(|_| reader.skip_string())?,
+            Layout::Zset => {
+                reader.skip_string()?;
+                reader.skip(8)?;
+            }
+            Layout::HashTtlValkey => {
+                strings(reader, 2)?;
+                reader.skip(8)?;
+            }
+            Layout::Quicklist => {
+                let _node_kind = reader.length()?;
+                reader.skip_string()?;
+            }
             Layout::ZsetText => {
                 reader.skip_string()?;
+                // 253 to 255 stand for NaN and the infinities, and have no text.
                 let len = reader.byte()?;
-                reader.skip(if len < 253 { len.into() } else { 0 })?;
+                if len < 253 {
+                    reader.skip(len.into())?;
+                }
             }
             Layout::Array => {
-                reader.length()?;
-                if matches!(reader.length()?, 1 | 2) { reader.skip(8)? } else { reader.skip_string()? }
+                let _index = reader.length()?;
+                let is_number = matches!(reader.length()?, 1 | 2);
+                if is_number { reader.skip(8)? } else { reader.skip_string()? }
             }
-            _ => reader.length().and_then(|_| strings(reader, 2))?,
+            // The two hashes of Redis whose fields expire.
+            _ => {
+                let _expiry = reader.length()?;
+                strings(reader, 2)?;
+            }
         }
     }
     if let Layout::Stream(level) = layout {
@@ -50,12 +73,18 @@ fn counted(reader: &mut Reader, layout: Layout) -> Result<()> {
 
 #[inline]
 fn strings(reader: &mut Reader, count: u64) -> Result<()> {
-    (0..count).try_for_each(|_| reader.skip_string())
+    for _ in 0..count {
+        reader.skip_string()?;
+    }
+    Ok(())
 }
 
 /// A script, its start and interval, its keys and its arguments.
 fn cron_job(reader: &mut Reader) -> Result<()> {
     reader.skip_string()?;
     reader.skip(16)?;
-    (0..2).try_for_each(|_| reader.length().and_then(|count| strings(reader, count)))
+    let keys = reader.length()?;
+    strings(reader, keys)?;
+    let arguments = reader.length()?;
+    strings(reader, arguments)
 }

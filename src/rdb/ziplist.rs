@@ -69,7 +69,8 @@ impl<'a> Items<'a> for Ziplist<'a> {
 /// A ziplist of strings, for the rewritten nodes of a type 14 list. Together they stay far below 4 GiB.
 pub fn build<'a>(items: impl Iterator<Item = &'a [u8]>) -> Vec<u8> {
     let mut out = vec![0; HEADER_LEN];
-    let (mut last, mut count) = (HEADER_LEN, 0u16);
+    let mut last = HEADER_LEN;
+    let mut count = 0u16;
     for item in items {
         let previous_size = out.len() - last;
         last = out.len();
@@ -82,7 +83,10 @@ pub fn build<'a>(items: impl Iterator<Item = &'a [u8]>) -> Vec<u8> {
         match item.len() {
             len @ 0..64 => out.push(len as u8),
             len @ 64..16384 => out.extend((0x4000 | len as u16).to_be_bytes()),
-            len => out.extend([0x80].into_iter().chain((len as u32).to_be_bytes())),
+            len => {
+                out.push(0x80);
+                out.extend((len as u32).to_be_bytes());
+            }
         }
         out.extend_from_slice(item);
         count = count.saturating_add(1);
