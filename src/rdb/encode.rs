@@ -1,4 +1,7 @@
 //! Encoding values in the plain layouts, which every server loads.
+//!
+//! A value starts with its type and its count, which depend on all of its elements. So it is walked twice, and never
+//! held: once to make a [`Plan`], and once to write it. Both walks must see the same elements.
 
 use super::element::{Data, Element, Elements, Extra, Name, StreamId, Value};
 use super::error::{Error, Result};
@@ -30,17 +33,23 @@ impl Plan {
         let layout = match data {
             Data::String(_) => Layout::String,
             Data::Json(_) => plain_layout(Kind::Json, format)?,
-            Data::Module(module) => Some(module.layout())
-                .filter(|layout| format.holds(*layout))
-                .ok_or_else(|| Error::unfit(format!("{format} cannot hold this module value")))?,
+            Data::Module(module) if format.holds(module.layout()) => module.layout(),
+            Data::Module(_) => return Err(Error::unfit(format!("{format} cannot hold this module value"))),
             Data::Collection(elements) => return Self::of_collection(*elements, format),
         };
         Ok(Self::new(layout, 1))
     }
 
     fn new(layout: Layout, count: u64) -> Self {
-        let (losses, first_id, extra) = (Vec::new(), StreamId::default(), Extra::None);
-        Self { layout, count, losses, earliest_expiry: i64::MAX, nodes: 0, first_id, extra }
+        Self {
+            layout,
+            count,
+            losses: Vec::new(),
+            earliest_expiry: i64::MAX,
+            nodes: 0,
+            first_id: StreamId::default(),
+            extra: Extra::None,
+        }
     }
 
     fn of_collection(elements: &mut dyn Elements, format: Format) -> Result<Self> {
@@ -52,17 +61,25 @@ impl Plan {
             if let Name::Id(id) = element.name {
                 check_element(kind, element, format)?;
                 nodes.add(element.size());
-                plan.first_id = if plan.count == 0 { id } else { plan.first_id };
+                if plan.count == 0 {
+                    plan.first_id = id;
+                }
             }
-            match element.expires.map(|ms| (ms, expiring_layout(kind, ms, format))) {
-                Some((ms, Ok(layout))) => (plan.layout, plan.earliest_expiry) = (layout, plan.earliest_expiry.min(ms)),
-                Some((_, Err(_))) => expiry_lost = true,
-                None => {}
+            if let Some(ms) = element.expires {
+                match expiring_layout(kind, ms, format) {
+                    Ok(layout) => {
+                        plan.layout = layout;
+                        plan.earliest_expiry = plan.earliest_expiry.min(ms);
+                    }
+                    Err(_) => expiry_lost = true,
+                }
             }
             plan.count += 1;
             Ok(())
         })?;
-        plan.losses.extend(expiry_lost.then_some("the expiry of a field or member"));
+        if expiry_lost {
+            plan.losses.push("the expiry of a field or member");
+        }
         plan.nodes = nodes.nodes;
         plan.extra = elements.extra()?;
         if let (Extra::Stream(meta), Layout::Stream(newest)) = (&plan.extra, plan.layout) {
@@ -95,22 +112,27 @@ impl Plan {
             (Data::String(text), _) => out.text(text),
             (Data::Json(text), Layout::DragonflyJson) => out.string(text),
             (Data::Json(text), _) => rejson::write(out, text),
-            (Data::Module(module), _) => out.length(module.id).and_then(|()| module.items.pieces(&mut |p| out.raw(p))),
-            (Data::Collection(entries), Layout::Stream(level)) => {
-                out.length(self.nodes)?;
-                let mut nodes = NodeWriter::new(out.format.backlen);
-                entries.each(&mut |entry| nodes.add(out, entry))?;
-                nodes.flush(out)?;
-                match &self.extra {
-                    Extra::Stream(meta) => meta.write(out, level, self.span()),
-                    _ => StreamMeta::default().write(out, level, self.span()),
-                }
+            (Data::Module(module), _) => {
+                out.length(module.id)?;
+                module.items.pieces(&mut |piece| out.raw(piece))
             }
+            (Data::Collection(entries), Layout::Stream(level)) => self.write_stream(out, *entries, level),
             (Data::Collection(elements), layout) => {
                 let form = PlainForm { layout, expiry_base: self.earliest_expiry };
                 form.write_head(out, self.count, &self.extra)?;
                 elements.each(&mut |element| form.write(out, element))
             }
+        }
+    }
+
+    fn write_stream(&self, out: &mut Writer<'_>, entries: &mut dyn Elements, level: u8) -> Result<()> {
+        out.length(self.nodes)?;
+        let mut nodes = NodeWriter::new(out.format.backlen);
+        entries.each(&mut |entry| nodes.add(out, entry))?;
+        nodes.flush(out)?;
+        match &self.extra {
+            Extra::Stream(meta) => meta.write(out, level, self.span()),
+            _ => StreamMeta::default().write(out, level, self.span()),
         }
     }
 }
@@ -142,11 +164,13 @@ fn expiring_layout(kind: Kind, ms: i64, format: Format) -> Result<Layout> {
         (Kind::Set, _) => (Layout::DragonflySet, whole_seconds),
         _ => return Err(Error::unfit(format!("an element of a {kind} cannot expire"))),
     };
-    match (format.holds(layout), fits) {
-        (true, true) => Ok(layout),
-        (true, false) => Err(Error::unfit(format!("{format} cannot hold the field expiry @{ms}"))),
-        (false, _) => Err(Error::unfit(format!("{format} cannot hold the expiry of a field or member"))),
+    if !format.holds(layout) {
+        return Err(Error::unfit(format!("{format} cannot hold the expiry of a field or member")));
     }
+    if !fits {
+        return Err(Error::unfit(format!("{format} cannot hold the field expiry @{ms}")));
+    }
+    Ok(layout)
 }
 
 /// Fails if a collection of this kind and format cannot hold the element.
@@ -154,8 +178,11 @@ pub fn check_element(kind: Kind, element: &Element<'_>, format: Format) -> Resul
     if let Some(ms) = element.expires {
         expiring_layout(kind, ms, format)?;
     }
-    let mut strings = element.value.fields().iter().flat_map(|(name, value)| [name, value]);
-    strings.try_for_each(|string| listpack::check_string(string.len() as u64, format.backlen))
+    for (name, value) in element.value.fields() {
+        listpack::check_string(name.len() as u64, format.backlen)?;
+        listpack::check_string(value.len() as u64, format.backlen)?;
+    }
+    Ok(())
 }
 
 /// How the elements of one value in a plain layout are written.
@@ -177,7 +204,10 @@ impl PlainForm {
         }
         out.length(count)?;
         match (self.layout, extra) {
-            (Layout::Array, Extra::Cursor(cursor)) => out.length(1).and_then(|()| out.length(*cursor)),
+            (Layout::Array, Extra::Cursor(cursor)) => {
+                out.length(1)?;
+                out.length(*cursor)
+            }
             (Layout::Array, _) => out.length(0),
             _ => Ok(()),
         }
@@ -194,7 +224,11 @@ impl PlainForm {
         }
         match &element.name {
             Name::Bytes(name) => out.string(name)?,
-            Name::Index(index) => out.length(*index).and_then(|()| out.length(0))?,
+            Name::Index(index) => {
+                out.length(*index)?;
+                // The tag of an element that is a string.
+                out.length(0)?;
+            }
             Name::Position(_) | Name::Id(_) => {}
         }
         match &element.value {
@@ -214,14 +248,11 @@ impl PlainForm {
 }
 
 fn write_text_double(out: &mut Writer<'_>, score: f64) -> Result<()> {
-    if !score.is_finite() {
-        return out.byte(if score.is_nan() {
-            253
-        } else if score > 0.0 {
-            254
-        } else {
-            255
-        });
+    if score.is_nan() {
+        return out.byte(253);
+    }
+    if score.is_infinite() {
+        return out.byte(if score > 0.0 { 254 } else { 255 });
     }
     let mut digits = ryu::Buffer::new();
     let text = digits.format_finite(score);

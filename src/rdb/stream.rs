@@ -1,4 +1,7 @@
 //! What a stream holds besides its entries: counters, groups, pending lists and idempotency state.
+//!
+//! Each level of the layout adds parts: 2 the history and a group's entries-read counter, 3 a consumer's active time,
+//! 4 the idempotency state, and 5 the pending entries that have no owner.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -90,7 +93,8 @@ fn read_raw_id(reader: &mut Reader) -> Result<StreamId> {
 }
 
 fn write_id(out: &mut Writer<'_>, id: StreamId) -> Result<()> {
-    out.length(id.ms).and_then(|()| out.length(id.seq))
+    out.length(id.ms)?;
+    out.length(id.seq)
 }
 
 impl Group {
@@ -121,7 +125,7 @@ impl Group {
             out.length(self.entries_read.unwrap_or(u64::MAX))?;
         }
         // Below level 5 a pending entry with no owner breaks the server.
-        let dropped: BTreeSet<&StreamId> = self.released.iter().filter(|_| level < 5).collect();
+        let dropped: BTreeSet<&StreamId> = if level < 5 { self.released.iter().collect() } else { BTreeSet::new() };
         let pending: Vec<&Pending> = self.pending.iter().filter(|entry| !dropped.contains(&entry.id)).collect();
         out.list(&pending, |out, entry| {
             out.raw(&entry.id.raw())?;
@@ -136,23 +140,77 @@ impl Group {
             }
             out.list(&consumer.pending, |out, id| out.raw(&id.raw()))
         })?;
-        if level >= 5 { out.list(&self.released, |out, id| out.raw(&id.raw())) } else { Ok(()) }
+        if level >= 5 {
+            out.list(&self.released, |out, id| out.raw(&id.raw()))?;
+        }
+        Ok(())
     }
 
     fn check(&self) -> std::result::Result<(), String> {
         let mut unowned = BTreeSet::new();
-        if let Some(twice) = self.pending.iter().find(|entry| !unowned.insert(entry.id)) {
-            return Err(format!("{} is pending twice", twice.id));
+        for entry in &self.pending {
+            if !unowned.insert(entry.id) {
+                return Err(format!("{} is pending twice", entry.id));
+            }
         }
         let mut names = BTreeSet::new();
-        if let Some(twice) = self.consumers.iter().find(|consumer| !names.insert(&consumer.name)) {
-            return Err(format!("the consumer {} is there twice", quoted(&twice.name)));
+        for consumer in &self.consumers {
+            if !names.insert(&consumer.name) {
+                return Err(format!("the consumer {} is there twice", quoted(&consumer.name)));
+            }
         }
-        let mut owned = self.consumers.iter().flat_map(|consumer| &consumer.pending).chain(&self.released);
-        if let Some(id) = owned.find(|id| !unowned.remove(id)) {
-            return Err(format!("{id} has two owners, or is not in the group's pending list"));
+        for id in self.consumers.iter().flat_map(|consumer| &consumer.pending).chain(&self.released) {
+            if !unowned.remove(id) {
+                return Err(format!("{id} has two owners, or is not in the group's pending list"));
+            }
         }
-        unowned.first().map_or(Ok(()), |id| Err(format!("the pending entry {id} has no owner")))
+        match unowned.first() {
+            Some(id) => Err(format!("the pending entry {id} has no owner")),
+            None => Ok(()),
+        }
+    }
+}
+
+impl Idmp {
+    fn read(reader: &mut Reader) -> Result<Self> {
+        Ok(Self {
+            duration: reader.length()?,
+            max_size: reader.length()?,
+            producers: reader.list(|r| {
+                Ok(Producer { name: r.owned_string()?, ids: r.list(|r| Ok((r.owned_string()?, read_id(r)?)))? })
+            })?,
+            added: reader.length()?,
+            duplicates: reader.length()?,
+        })
+    }
+
+    fn write(&self, out: &mut Writer<'_>) -> Result<()> {
+        out.length(self.duration)?;
+        out.length(self.max_size)?;
+        out.list(&self.producers, |out, producer| {
+            out.string(&producer.name)?;
+            out.list(&producer.ids, |out, (name, id)| {
+                out.string(name)?;
+                write_id(out, *id)
+            })
+        })?;
+        out.length(self.added)?;
+        out.length(self.duplicates)
+    }
+
+    fn check(&self) -> Result<()> {
+        if !(1..=86_400).contains(&self.duration) || !(1..=10_000).contains(&self.max_size) {
+            return Err(Error::damaged("the idempotency duration must be 1 to 86400 and its size 1 to 10000"));
+        }
+        let mut names = BTreeSet::new();
+        for producer in &self.producers {
+            let distinct_ids: BTreeSet<_> = producer.ids.iter().map(|(name, _)| name).collect();
+            if distinct_ids.len() < producer.ids.len() || !names.insert(&producer.name) {
+                let name = quoted(&producer.name);
+                return Err(Error::damaged(format!("the producer {name} or one of its IDs is there twice")));
+            }
+        }
+        Ok(())
     }
 }
 
@@ -167,15 +225,7 @@ impl StreamMeta {
         }
         meta.groups = reader.list(|reader| Group::read(reader, level))?.into();
         if level >= 4 {
-            meta.idmp = Some(Idmp {
-                duration: reader.length()?,
-                max_size: reader.length()?,
-                producers: reader.list(|r| {
-                    Ok(Producer { name: r.owned_string()?, ids: r.list(|r| Ok((r.owned_string()?, read_id(r)?)))? })
-                })?,
-                added: reader.length()?,
-                duplicates: reader.length()?,
-            });
+            meta.idmp = Some(Idmp::read(reader)?);
         }
         Ok(meta)
     }
@@ -190,18 +240,10 @@ impl StreamMeta {
             out.length(history.entries_added.max(span.length))?;
         }
         out.list(&self.groups, |out, group| group.write(out, level))?;
-        if level < 4 {
-            return Ok(());
+        if level >= 4 {
+            self.idmp.as_ref().unwrap_or(&Idmp::default()).write(out)?;
         }
-        let idmp = self.idmp.clone().unwrap_or_default();
-        out.length(idmp.duration)?;
-        out.length(idmp.max_size)?;
-        out.list(&idmp.producers, |out, producer| {
-            out.string(&producer.name)?;
-            out.list(&producer.ids, |out, (name, id)| out.string(name).and_then(|()| write_id(out, *id)))
-        })?;
-        out.length(idmp.added)?;
-        out.length(idmp.duplicates)
+        Ok(())
     }
 
     fn consumers(&self) -> impl Iterator<Item = &Consumer> {
@@ -216,8 +258,10 @@ impl StreamMeta {
             4
         } else if self.consumers().any(|consumer| consumer.active_time.is_some()) {
             3
+        } else if self.history.is_some() || self.groups.iter().any(|group| group.entries_read.is_some()) {
+            2
         } else {
-            1 + u8::from(self.history.is_some() || self.groups.iter().any(|group| group.entries_read.is_some()))
+            1
         }
     }
 
@@ -226,8 +270,12 @@ impl StreamMeta {
         let id = group.last_delivered_id;
         if span.length == 0 || id == self.last_id {
             Some(span.length)
+        } else if id == span.first_id {
+            Some(1)
+        } else if id < span.first_id {
+            Some(0)
         } else {
-            (id <= span.first_id).then(|| u64::from(id == span.first_id))
+            None
         }
     }
 
@@ -258,14 +306,24 @@ impl StreamMeta {
         let plain_history = History { entries_added: span.length, ..History::default() };
         let read_differs =
             |group: &Group| group.entries_read.is_some_and(|n| Some(n) != self.estimated_read(group, span));
-        let parts = [
-            (2, self.history.is_some_and(|history| history != plain_history), "a stream's added and deleted counters"),
-            (2, self.groups.iter().any(read_differs), "a group's entries-read counter"),
-            (3, self.consumers().any(|c| c.active_time.is_some_and(|t| t != c.seen_time)), "a consumer's active time"),
-            (4, self.idmp.as_ref().is_some_and(|idmp| *idmp != Idmp::default()), "a stream's idempotency state"),
-            (5, self.level() == 5, "pending entries released by XNACK"),
-        ];
-        parts.into_iter().filter(|(since, present, _)| *present && *since > level).map(|part| part.2).collect()
+        let active_differs = |consumer: &Consumer| consumer.active_time.is_some_and(|time| time != consumer.seen_time);
+        let mut losses = Vec::new();
+        if level < 2 && self.history.is_some_and(|history| history != plain_history) {
+            losses.push("a stream's added and deleted counters");
+        }
+        if level < 2 && self.groups.iter().any(read_differs) {
+            losses.push("a group's entries-read counter");
+        }
+        if level < 3 && self.consumers().any(active_differs) {
+            losses.push("a consumer's active time");
+        }
+        if level < 4 && self.idmp.as_ref().is_some_and(|idmp| *idmp != Idmp::default()) {
+            losses.push("a stream's idempotency state");
+        }
+        if level < 5 && self.level() == 5 {
+            losses.push("pending entries released by XNACK");
+        }
+        losses
     }
 
     /// Upholds what servers refuse, or load and then crash on. `top` is the highest live entry.
@@ -279,22 +337,17 @@ impl StreamMeta {
         }
         let mut names = BTreeSet::new();
         for group in self.groups.iter() {
-            let unique = if names.insert(&group.name) { Ok(()) } else { Err("it is there twice".into()) };
-            if let Err(why) = unique.and_then(|()| group.check()) {
-                return bad(format!("group {}: {why}", quoted(&group.name)));
+            let name = || quoted(&group.name);
+            if !names.insert(&group.name) {
+                return bad(format!("group {}: it is there twice", name()));
+            }
+            if let Err(why) = group.check() {
+                return bad(format!("group {}: {why}", name()));
             }
         }
-        let Some(idmp) = &self.idmp else { return Ok(()) };
-        if !(1..=86_400).contains(&idmp.duration) || !(1..=10_000).contains(&idmp.max_size) {
-            return bad("the idempotency duration must be 1 to 86400 and its size 1 to 10000".into());
+        if let Some(idmp) = &self.idmp {
+            idmp.check()?;
         }
-        let mut producers = BTreeSet::new();
-        let repeats = |producer: &&Producer| {
-            producer.ids.iter().map(|id| &id.0).collect::<BTreeSet<_>>().len() < producer.ids.len()
-        };
-        match idmp.producers.iter().find(|producer| repeats(producer) || !producers.insert(&producer.name)) {
-            Some(producer) => bad(format!("the producer {} or one of its IDs is there twice", quoted(&producer.name))),
-            None => Ok(()),
-        }
+        Ok(())
     }
 }

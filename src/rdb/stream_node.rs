@@ -1,4 +1,8 @@
 //! The listpack that holds a run of stream entries.
+//!
+//! It starts with the counts of live and deleted entries, the field names that entries may share, and a 0. Each entry is
+//! its flags, its ID as a distance from the node's, its fields (only the values, if it has the shared names), and the
+//! number of items that all this took.
 
 use super::element::{Element, Fields, Name, StreamId, Value, Visit};
 use super::error::{Error, Result};
@@ -13,19 +17,23 @@ const NODE_ENTRIES: usize = 100;
 const NODE_BYTES: u64 = 4096;
 
 fn count(items: &mut Listpack<'_>) -> Result<i64> {
-    Some(items.required()?.integer()?)
-        .filter(|n| *n >= 0)
-        .ok_or_else(|| Error::damaged("a stream node has a negative count"))
+    let count = items.required()?.integer()?;
+    if count < 0 {
+        return Err(Error::damaged("a stream node has a negative count"));
+    }
+    Ok(count)
 }
 
 /// Visits the live entries and returns their number.
 pub fn decode(base: StreamId, items: &mut Listpack<'_>, visit: Visit<'_>) -> Result<u64> {
-    let stated = (count(items)?, count(items)?);
+    let stated_live = count(items)?;
+    let stated_deleted = count(items)?;
     let shared: Vec<Item<'_>> = (0..count(items)?).map(|_| items.required()).collect::<Result<_>>()?;
     if count(items)? != 0 {
         return Err(Error::damaged("a stream node's header does not end in 0"));
     }
-    let (mut live, mut deleted) = (0, 0);
+    let mut live = 0;
+    let mut deleted = 0;
     while let Some(flags) = items.next()? {
         let flags = flags.integer()?;
         let ms = base.ms.wrapping_add(items.required()?.integer()? as u64);
@@ -52,7 +60,7 @@ pub fn decode(base: StreamId, items: &mut Listpack<'_>, visit: Visit<'_>) -> Res
         live += 1;
         visit(&Element::new(Name::Id(StreamId { ms, seq }), Value::Fields(fields)))?;
     }
-    if stated != (live, deleted) {
+    if stated_live != live || stated_deleted != deleted {
         return Err(Error::damaged("a stream node states the wrong number of entries"));
     }
     Ok(live as u64)
@@ -105,8 +113,12 @@ impl NodeWriter {
         let entries = std::mem::take(&mut self.entries);
         let Some((base, first)) = entries.first() else { return Ok(()) };
         let mut node = Builder::new(self.backlen);
-        [entries.len(), 0, first.len()].into_iter().for_each(|n| node.integer(n as i64));
-        first.iter().try_for_each(|(name, _)| node.string(name))?;
+        node.integer(entries.len() as i64);
+        node.integer(0);
+        node.integer(first.len() as i64);
+        for (name, _) in first {
+            node.string(name)?;
+        }
         node.integer(0);
         for (id, fields) in &entries {
             let same = fields.iter().map(|field| &field.0).eq(first.iter().map(|field| &field.0));
@@ -114,16 +126,19 @@ impl NodeWriter {
             node.integer(if same { SAME_FIELDS } else { 0 });
             node.integer(id.ms.wrapping_sub(base.ms) as i64);
             node.integer(id.seq.wrapping_sub(base.seq) as i64);
-            if !same {
-                node.integer(count);
-            }
-            for (name, value) in fields {
-                if !same {
-                    node.string(name)?;
+            if same {
+                for (_, value) in fields {
+                    node.string(value)?;
                 }
-                node.string(value)?;
+                node.integer(count + 3);
+            } else {
+                node.integer(count);
+                for (name, value) in fields {
+                    node.string(name)?;
+                    node.string(value)?;
+                }
+                node.integer(2 * count + 4);
             }
-            node.integer(if same { count + 3 } else { 2 * count + 4 });
         }
         out.plain_string(&base.raw())?;
         out.string(&node.finish()?)

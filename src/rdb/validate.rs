@@ -70,6 +70,21 @@ impl Order {
     }
 }
 
+#[inline]
+fn check_element(element: &Element<'_>) -> Result<()> {
+    if element.value.score().is_nan() {
+        return Err(Error::damaged(format!("the score of {} is NaN", quoted(element.name.bytes()))));
+    }
+    if element.name == Name::Index(u64::MAX) {
+        return Err(Error::damaged("an array index is above 18446744073709551614"));
+    }
+    // A string that stays in the file has not been unpacked yet.
+    if element.value.text().held().is_none() {
+        element.value.text().pieces(&mut |_| Ok(()))?;
+    }
+    Ok(())
+}
+
 fn describe(name: &Name<'_>) -> String {
     match name {
         Name::Id(id) => format!("the entry {id}"),
@@ -95,7 +110,9 @@ impl Validator {
     }
 
     fn collection(&mut self, value: &mut Encoded<'_>) -> Result<Findings> {
-        let (layout, kind) = (value.layout, value.layout.kind());
+        let layout = value.layout;
+        let kind = layout.kind();
+        // A list may repeat itself, and the strict order of a stream or an intset already rules repeats out.
         let may_repeat = !matches!(kind, Kind::List | Kind::Stream) && layout != Layout::Intset;
         if layout == Layout::Zipmap && value.rewind()?.string(&mut self.scratch)?.first() == Some(&255) {
             return Err(Error::damaged("a zipmap has the count 255, which servers refuse"));
@@ -104,15 +121,7 @@ impl Validator {
         names.clear();
         order.started = false;
         let (blocks, extra) = value.walk(&mut |element| {
-            if element.value.score().is_nan() {
-                return Err(Error::damaged(format!("the score of {} is NaN", quoted(element.name.bytes()))));
-            }
-            if element.name == Name::Index(u64::MAX) {
-                return Err(Error::damaged("an array index is above 18446744073709551614"));
-            }
-            if element.value.text().held().is_none() {
-                element.value.text().pieces(&mut |_| Ok(()))?;
-            }
+            check_element(element)?;
             if may_repeat {
                 names.add(&element.name);
             }
@@ -124,7 +133,9 @@ impl Validator {
         let mut findings = Findings { elements: blocks.seen, backlen: blocks.backlen, wrong_length: None };
         if let Extra::Stream(meta) = extra {
             meta.check(order.started.then_some(order.id))?;
-            findings.wrong_length = Some(meta.stated.length).filter(|stated| *stated != blocks.seen);
+            if meta.stated.length != blocks.seen {
+                findings.wrong_length = Some(meta.stated.length);
+            }
         }
         if may_repeat {
             find_repeat(names, value)?;
