@@ -1,4 +1,7 @@
 //! Reading the JSON form of a record, as written by rdbfs, `jq` or a person.
+//!
+//! Members may come in any order, and a value may be too large to hold. So [`record`] only notes where the value is;
+//! [`Key::with_data`] goes back there, and parses it again for each walk.
 
 use std::collections::HashMap;
 use std::io::Write;
@@ -27,12 +30,18 @@ impl Object {
 
     /// Null counts as absent.
     pub fn optional<T>(&mut self, name: &str, convert: impl FnOnce(Json) -> Result<T>) -> Result<Option<T>> {
-        let at = self.0.iter().position(|member| member.0.eq_ignore_ascii_case(name.as_bytes()));
-        let json = at.map(|at| self.0.remove(at).1).filter(|json| !matches!(json, Json::Null));
-        json.map(convert).transpose().map_err(|error| match error.io() {
-            Some(_) => error,
-            None => Error::invalid(format!("\"{name}\": {error}")),
-        })
+        let Some(at) = self.0.iter().position(|(given, _)| given.eq_ignore_ascii_case(name.as_bytes())) else {
+            return Ok(None);
+        };
+        let (_, json) = self.0.remove(at);
+        if matches!(json, Json::Null) {
+            return Ok(None);
+        }
+        match convert(json) {
+            Ok(value) => Ok(Some(value)),
+            Err(error) if error.io().is_some() => Err(error),
+            Err(error) => Err(Error::invalid(format!("\"{name}\": {error}"))),
+        }
     }
 
     pub fn required<T>(&mut self, name: &str, convert: impl FnOnce(Json) -> Result<T>) -> Result<T> {
@@ -69,7 +78,9 @@ pub fn text(json: Json) -> Result<Text<'static>> {
 }
 
 fn base64(json: Json) -> Result<Text<'static>> {
-    let (mut out, mut carried) = (Spill::default(), Vec::new());
+    let mut out = Spill::default();
+    // Digits decode four at a time; the rest of a piece waits for the next.
+    let mut carried = Vec::new();
     let mut decode = |digits: &[u8]| {
         Ok(out.write_all(&BASE64_STANDARD.decode(digits).map_err(|_| Error::invalid("not valid base64"))?)?)
     };
@@ -136,7 +147,9 @@ fn module_value(json: Json) -> Result<Module> {
     let mut object = Object::of(json, "a module value")?;
     let id = module::id_of(&object.required("module", bytes)?);
     let encver: u64 = object.required("encver", integer)?;
-    let id = id.filter(|_| encver < 1024).ok_or_else(|| Error::invalid("no module has this name and encver"))?;
+    let (Some(id), 0..1024) = (id, encver) else {
+        return Err(Error::invalid("no module has this name and encver"));
+    };
     let items = object.required("data", text)?;
     object.finish(Module { id: id | encver, items })
 }
@@ -175,27 +188,43 @@ pub fn record(parser: &mut Parser) -> Result<Record> {
 }
 
 fn read_record(parser: &mut Parser, line: u64) -> Result<Record> {
-    let (mut object, mut value) = (Object(Vec::new()), None);
+    let mut object = Object(Vec::new());
+    let mut value = None;
     parser.members(&mut |parser, name| {
         if value.is_none() && name.eq_ignore_ascii_case(b"value") {
             value = Some(parser.mark()?);
             return parser.skip_value();
         }
-        parser.value().map(|json| object.0.push((name, json)))
+        object.0.push((name, parser.value()?));
+        Ok(())
     })?;
     let value = value.ok_or_else(|| Error::invalid("the field \"value\" is missing"))?;
     let type_name = object.required("type", bytes)?.to_ascii_lowercase();
-    if matches!(&type_name[..], b"function" | b"module-aux") {
-        let end = parser.mark()?;
-        let json = parser.return_to(value).and_then(|()| parser.value())?;
-        parser.return_to(end)?;
-        if type_name == b"function" {
-            return object.finish(Record::Function(super::function::parse(&bytes(json)?)?.to_vec()));
+    let record = match &type_name[..] {
+        b"function" => {
+            let code = bytes(value_at(parser, value)?)?;
+            Record::Function(super::function::parse(&code)?.to_vec())
         }
-        let aux = module_value(json)?;
-        exactly(&aux.items.load()?, module::skip_items)?;
-        return object.finish(Record::ModuleAux(aux));
-    }
+        b"module-aux" => {
+            let aux = module_value(value_at(parser, value)?)?;
+            exactly(&aux.items.load()?, module::skip_items)?;
+            Record::ModuleAux(aux)
+        }
+        _ => Record::Key(read_key(&mut object, &type_name, value, line)?.into()),
+    };
+    object.finish(record)
+}
+
+/// Reads the value at `mark`, and leaves the parser where it was.
+fn value_at(parser: &mut Parser, mark: Mark) -> Result<Json> {
+    let end = parser.mark()?;
+    parser.return_to(mark)?;
+    let json = parser.value()?;
+    parser.return_to(end)?;
+    Ok(json)
+}
+
+fn read_key(object: &mut Object, type_name: &[u8], value: Mark, line: u64) -> Result<Key> {
     let meta = Meta {
         expires: object.optional("expires", expiry)?.flatten(),
         idle: object.optional("idle", integer)?,
@@ -207,7 +236,7 @@ fn read_record(parser: &mut Parser, line: u64) -> Result<Record> {
     let key = Key {
         db: object.optional("db", integer::<u32>)?.unwrap_or(0),
         name: object.optional("key", bytes)?,
-        kind: scalar::parse_kind(&type_name)?,
+        kind: scalar::parse_kind(type_name)?,
         from_valkey: object.optional("dialect", bytes)?.is_some_and(|name| name == b"valkey"),
         field_expires: object.optional("field_expires", expiries)?.unwrap_or_default(),
         cursor: object.optional("cursor", integer)?,
@@ -218,7 +247,7 @@ fn read_record(parser: &mut Parser, line: u64) -> Result<Record> {
     if key.db > MAX_DB {
         return Err(Error::invalid(format!("db {} is above the limit of {MAX_DB}", key.db)));
     }
-    object.finish(Record::Key(key.into()))
+    Ok(key)
 }
 
 fn key_meta(json: Json) -> Result<Vec<u8>> {
@@ -245,7 +274,8 @@ impl Key {
         };
         let result =
             data.and_then(|mut data| work(&mut data)).map_err(|error| error.as_invalid().on_line(self.line))?;
-        parser.return_to(end).map(|()| result)
+        parser.return_to(end)?;
+        Ok(result)
     }
 }
 
@@ -256,7 +286,10 @@ struct Collection<'p> {
 
 fn each_pair(parser: &mut Parser, visit: &mut dyn FnMut(Vec<u8>, Json) -> Result<()>) -> Result<()> {
     if parser.peek()? == Some(b'[') {
-        return parser.items(&mut |parser| pair(parser.value()?).and_then(|(name, value)| visit(name, value)));
+        return parser.items(&mut |parser| {
+            let (name, value) = pair(parser.value()?)?;
+            visit(name, value)
+        });
     }
     parser.members(&mut |parser, name| visit(name, parser.value()?))
 }
@@ -274,7 +307,8 @@ impl Elements for Collection<'_> {
     }
 
     fn each(&mut self, visit: Visit<'_>) -> Result<()> {
-        let (parser, key) = (&mut *self.parser, self.key);
+        let parser = &mut *self.parser;
+        let key = self.key;
         parser.return_to(key.value)?;
         let mut named = |name: &[u8], value: Value<'_>| {
             visit(&Element { expires: key.field_expires.get(name).copied().flatten(), ..Element::named(name, value) })
@@ -290,8 +324,9 @@ impl Elements for Collection<'_> {
                 visit(&Element::new(Name::Index(integer(Json::String(index.into()))?), Value::Text(text(value)?)))
             }),
             Kind::List => parser.items(&mut |parser| {
+                let position = Name::Position(Position::of_index(count));
                 count += 1;
-                visit(&Element::new(Name::Position(Position::of_index(count - 1)), Value::Text(text(parser.value()?)?)))
+                visit(&Element::new(position, Value::Text(text(parser.value()?)?)))
             }),
             _ => parser.members(&mut |parser, name| {
                 if !name.eq_ignore_ascii_case(b"entries") {
@@ -308,7 +343,9 @@ impl Elements for Collection<'_> {
         }
         let mut top = StreamId::default();
         self.each(&mut |entry| {
-            top = if let Name::Id(id) = entry.name { top.max(id) } else { top };
+            if let Name::Id(id) = entry.name {
+                top = top.max(id);
+            }
             Ok(())
         })?;
         let mut members = Vec::new();
@@ -317,7 +354,8 @@ impl Elements for Collection<'_> {
             if name.eq_ignore_ascii_case(b"entries") {
                 return parser.skip_value();
             }
-            parser.value().map(|json| members.push((name, json)))
+            members.push((name, parser.value()?));
+            Ok(())
         })?;
         Ok(Extra::Stream(stream_json::parse(Json::Object(members), top)?.into()))
     }

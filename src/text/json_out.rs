@@ -1,4 +1,7 @@
 //! Writing the JSON form of a record, in bounded memory.
+//!
+//! Bytes are a JSON string if they are UTF-8, and otherwise `{"base64":…}`. A map is an object if its names can be an
+//! object's, and otherwise an array of `[name, value]` pairs. So nothing is lost, and [`super::json_in`] reads it back.
 
 use std::io::Write;
 
@@ -38,12 +41,14 @@ fn push_escaped(out: &mut Vec<u8>, mut rest: &[u8]) {
     out.extend_from_slice(rest);
 }
 
-/// Appends `bytes` as a JSON string, unless they are not UTF-8.
+struct NotUtf8;
+
+/// Appends `bytes` as a JSON string, or nothing if it fails.
 #[inline]
-fn push_string(out: &mut Vec<u8>, bytes: &[u8]) -> bool {
+fn push_string(out: &mut Vec<u8>, bytes: &[u8]) -> std::result::Result<(), NotUtf8> {
     let is_plain = !bytes.iter().fold(false, |special, byte| special | is_special(*byte));
     if !is_plain && std::str::from_utf8(bytes).is_err() {
-        return false;
+        return Err(NotUtf8);
     }
     out.push(b'"');
     if is_plain {
@@ -52,7 +57,7 @@ fn push_string(out: &mut Vec<u8>, bytes: &[u8]) -> bool {
         push_escaped(out, bytes)
     }
     out.push(b'"');
-    true
+    Ok(())
 }
 
 fn write_base64(out: &mut dyn Write, text: &Text<'_>) -> Result<()> {
@@ -64,7 +69,7 @@ fn write_base64(out: &mut dyn Write, text: &Text<'_>) -> Result<()> {
 
 #[inline]
 pub fn push_bytes(out: &mut Vec<u8>, bytes: &[u8]) {
-    if !push_string(out, bytes) {
+    if push_string(out, bytes).is_err() {
         // Neither reading from memory nor writing to it can fail.
         let _ = write_base64(out, &Text::Borrowed(bytes));
     }
@@ -81,28 +86,45 @@ pub fn push_fields(out: &mut Vec<u8>, fields: &[(Vec<u8>, Vec<u8>)]) {
     let as_object = is_object(fields.iter().map(|field| &field.0[..]));
     out.push(if as_object { b'{' } else { b'[' });
     for (index, (name, value)) in fields.iter().enumerate() {
-        out.extend((index > 0).then_some(b',').into_iter().chain((!as_object).then_some(b'[')));
-        push_bytes(out, name);
-        out.push(if as_object { b':' } else { b',' });
-        push_bytes(out, value);
-        out.extend((!as_object).then_some(b']'));
+        if index > 0 {
+            out.push(b',');
+        }
+        if as_object {
+            push_bytes(out, name);
+            out.push(b':');
+            push_bytes(out, value);
+        } else {
+            out.push(b'[');
+            push_bytes(out, name);
+            out.push(b',');
+            push_bytes(out, value);
+            out.push(b']');
+        }
     }
     out.push(if as_object { b'}' } else { b']' });
 }
 
 /// Valid JSON without the space between its tokens; numbers and strings keep their spelling.
 pub fn minified(json: &[u8]) -> Vec<u8> {
-    let (mut in_string, mut escaped) = (false, false);
-    let keep = |byte: &u8| {
-        in_string ^= *byte == b'"' && !escaped;
-        escaped = in_string && *byte == b'\\' && !escaped;
-        in_string || !byte.is_ascii_whitespace()
-    };
-    json.iter().copied().filter(keep).collect()
+    let mut out = Vec::new();
+    let mut in_string = false;
+    let mut escaped = false;
+    for &byte in json {
+        if byte == b'"' && !escaped {
+            in_string = !in_string;
+        }
+        escaped = in_string && byte == b'\\' && !escaped;
+        if in_string || !byte.is_ascii_whitespace() {
+            out.push(byte);
+        }
+    }
+    out
 }
 
 fn is_utf8(text: &Text<'_>) -> Result<bool> {
-    let (mut carried, mut valid) = (Vec::new(), true);
+    // The start of a character that goes on in the next piece.
+    let mut carried = Vec::new();
+    let mut valid = true;
     text.pieces(&mut |piece| {
         if valid {
             carried.extend_from_slice(piece);
@@ -165,7 +187,8 @@ impl<'w> JsonWriter<'w> {
             return Ok(());
         }
         if !is_utf8(text)? {
-            return self.flush().and_then(|()| write_base64(self.out, text));
+            self.flush()?;
+            return write_base64(self.out, text);
         }
         self.raw("\"");
         text.pieces(&mut |piece| {
@@ -177,9 +200,11 @@ impl<'w> JsonWriter<'w> {
     }
 
     fn module(&mut self, value: &Module) -> Result<()> {
-        let (name, encver) = (module::name_of(value.id), module::encver_of(value.id));
+        let name = module::name_of(value.id);
+        let encver = module::encver_of(value.id);
         self.raw(&format!("{{\"module\":\"{name}\",\"encver\":{encver},\"data\":"));
-        self.flush().and_then(|()| write_base64(self.out, &value.items))?;
+        self.flush()?;
+        write_base64(self.out, &value.items)?;
         self.raw("}");
         Ok(())
     }
@@ -192,7 +217,9 @@ impl<'w> JsonWriter<'w> {
 
     pub fn module_aux(&mut self, aux: &Module) -> Result<()> {
         self.raw("{\"type\":\"module-aux\",\"value\":");
-        self.module(aux).map(|()| self.raw("}\n"))
+        self.module(aux)?;
+        self.raw("}\n");
+        Ok(())
     }
 
     pub fn key(&mut self, db: u32, name: &[u8], meta: &Meta, data: &mut Data<'_>) -> Result<()> {
@@ -212,7 +239,10 @@ impl<'w> JsonWriter<'w> {
         self.raw(",\"value\":");
         match data {
             Data::String(text) => self.text(text)?,
-            Data::Json(text) => rejson::check(text).map(|()| self.buf.extend(minified(text)))?,
+            Data::Json(text) => {
+                rejson::check(text)?;
+                self.buf.extend(minified(text));
+            }
             Data::Module(module) => self.module(module)?,
             Data::Collection(elements) => self.collection(*elements)?,
         }
@@ -227,13 +257,17 @@ impl<'w> JsonWriter<'w> {
             has_expiries |= element.expires.is_some();
             writer.element_value(element)
         };
-        self.raw(if kind == Kind::Stream { "{\"entries\":" } else { "" });
+        if kind == Kind::Stream {
+            self.raw("{\"entries\":");
+        }
         match kind {
             Kind::Hash | Kind::Zset | Kind::Array => self.map(elements, |_| true, &mut value)?,
             _ => self.sequence(elements, "[]", |_| true, &mut value)?,
         }
         if has_expiries {
-            self.raw(if self.dialect == Dialect::Valkey { ",\"dialect\":\"valkey\"" } else { "" });
+            if self.dialect == Dialect::Valkey {
+                self.raw(",\"dialect\":\"valkey\"");
+            }
             self.raw(",\"field_expires\":");
             self.map(elements, |element| element.expires.is_some(), &mut |writer, element| {
                 writer.number("", element.expires);
@@ -242,6 +276,7 @@ impl<'w> JsonWriter<'w> {
         }
         if matches!(kind, Kind::Stream | Kind::Array) {
             match elements.extra()? {
+                // Its members continue the object that "entries" began, and its closing brace ends that.
                 Extra::Stream(meta) => self.raw(&stream_json::render(&meta).to_string().replacen('{', ",", 1)),
                 // In quotes, because tools that read numbers as doubles would round it.
                 Extra::Cursor(cursor) => self.raw(&format!(",\"cursor\":\"{cursor}\"")),
@@ -256,9 +291,12 @@ impl<'w> JsonWriter<'w> {
         match &element.value {
             Value::None => push_bytes(&mut self.buf, element.name.bytes()),
             Value::Text(text) => self.text(text)?,
+            Value::Score(score) if score.is_finite() => self.raw(score_text(*score, &mut ryu::Buffer::new())),
+            // JSON has no number for an infinity.
             Value::Score(score) => {
-                let quote = if score.is_finite() { "" } else { "\"" };
-                [quote, score_text(*score, &mut ryu::Buffer::new()), quote].into_iter().for_each(|part| self.raw(part));
+                self.raw("\"");
+                self.raw(score_text(*score, &mut ryu::Buffer::new()));
+                self.raw("\"");
             }
             Value::Fields(fields) => {
                 self.raw(&format!("{{\"id\":\"{}\",\"fields\":", super::names::element_name(&element.name, 0)));
@@ -274,7 +312,7 @@ impl<'w> JsonWriter<'w> {
         elements: &mut dyn Elements,
         brackets: &str,
         wanted: Wanted,
-        item: Item<'_, 'w>,
+        item: WriteElement<'_, 'w>,
     ) -> Result<()> {
         self.raw(&brackets[..1]);
         let mut separator = "";
@@ -282,27 +320,49 @@ impl<'w> JsonWriter<'w> {
             if !wanted(element) {
                 return Ok(());
             }
-            self.raw(std::mem::replace(&mut separator, ","));
-            item(self, element).and_then(|()| self.flush_if_full())
+            self.raw(separator);
+            separator = ",";
+            item(self, element)?;
+            self.flush_if_full()
         })?;
         self.raw(&brackets[1..]);
         Ok(())
     }
 
     /// Most maps are small and have text names, so this first tries one pass that it can take back.
-    fn map(&mut self, elements: &mut dyn Elements, wanted: Wanted, value: Item<'_, 'w>) -> Result<()> {
+    fn map(&mut self, elements: &mut dyn Elements, wanted: Wanted, value: WriteElement<'_, 'w>) -> Result<()> {
         let start = self.buf.len();
-        let (mut separator, mut gave_up) = (b'{', false);
+        let mut separator = b'{';
+        let mut gave_up = false;
         let attempt = elements.each(&mut |element| {
-            self.buf.push(std::mem::replace(&mut separator, b','));
+            self.buf.push(separator);
+            separator = b',';
+            // A string that is not held would be flushed, and could then not be taken back.
             let is_small = self.buf.len() - start < FLUSH_AT && element.value.text().held().is_some();
-            gave_up = !(is_small && wanted(element) && self.name(&element.name));
-            if gave_up { Err(Error::invalid("")) } else { value(self, element) }
+            if is_small && wanted(element) && self.member_name(&element.name).is_ok() {
+                return value(self, element);
+            }
+            gave_up = true;
+            // Only an error stops a walk. Nobody sees this one.
+            Err(Error::invalid(""))
         });
-        if !gave_up {
-            return attempt.map(|()| self.raw(if separator == b'{' { "{}" } else { "}" }));
+        if gave_up {
+            self.buf.truncate(start);
+            return self.map_in_two_passes(elements, wanted, value);
         }
-        self.buf.truncate(start);
+        attempt?;
+        let is_empty = separator == b'{';
+        self.raw(if is_empty { "{}" } else { "}" });
+        Ok(())
+    }
+
+    /// The first pass finds out whether the names allow an object.
+    fn map_in_two_passes(
+        &mut self,
+        elements: &mut dyn Elements,
+        wanted: Wanted,
+        value: WriteElement<'_, 'w>,
+    ) -> Result<()> {
         let mut as_object = true;
         elements.each(&mut |element| {
             let name = element.name.bytes();
@@ -311,19 +371,22 @@ impl<'w> JsonWriter<'w> {
         })?;
         self.sequence(elements, if as_object { "{}" } else { "[]" }, wanted, &mut |writer, element| {
             if as_object {
-                writer.name(&element.name);
+                // The first pass found every name to be UTF-8.
+                let _ = writer.member_name(&element.name);
                 return value(writer, element);
             }
             writer.raw("[");
             push_bytes(&mut writer.buf, element.name.bytes());
             writer.raw(",");
-            value(writer, element).map(|()| writer.raw("]"))
+            value(writer, element)?;
+            writer.raw("]");
+            Ok(())
         })
     }
 
-    /// Appends an object member's name and colon, unless the name is not UTF-8.
+    /// Appends an object member's name and colon.
     #[inline]
-    fn name(&mut self, name: &Name<'_>) -> bool {
+    fn member_name(&mut self, name: &Name<'_>) -> std::result::Result<(), NotUtf8> {
         let written = match name {
             Name::Index(index) => push_string(&mut self.buf, itoa::Buffer::new().format(*index).as_bytes()),
             _ => push_string(&mut self.buf, name.bytes()),
@@ -334,11 +397,13 @@ impl<'w> JsonWriter<'w> {
 }
 
 type Wanted = fn(&Element<'_>) -> bool;
-type Item<'i, 'w> = &'i mut dyn FnMut(&mut JsonWriter<'w>, &Element<'_>) -> Result<()>;
+type WriteElement<'i, 'w> = &'i mut dyn FnMut(&mut JsonWriter<'w>, &Element<'_>) -> Result<()>;
 
 /// Bytes in the JSON form, for documents built with serde_json.
 pub fn bytes_value(bytes: &[u8]) -> serde_json::Value {
     use base64::Engine;
-    std::str::from_utf8(bytes)
-        .map_or_else(|_| serde_json::json!({ "base64": BASE64_STANDARD.encode(bytes) }), Into::into)
+    match std::str::from_utf8(bytes) {
+        Ok(text) => text.into(),
+        Err(_) => serde_json::json!({ "base64": BASE64_STANDARD.encode(bytes) }),
+    }
 }

@@ -35,17 +35,44 @@ pub struct Parser {
 pub fn document(bytes: &[u8]) -> Result<Json> {
     let mut parser = Parser::new(Source::memory(bytes.to_vec()))?;
     let value = parser.value()?;
-    parser.expect_end().map(|()| value)
+    parser.expect_end()?;
+    Ok(value)
 }
 
 /// Whether `bytes` could be the start of a JSON value that is not complete yet.
 pub fn is_unfinished(bytes: &[u8]) -> bool {
     let text = bytes.strip_prefix(BOM).unwrap_or(bytes);
-    let parse = |text: &[u8]| serde_json::from_slice::<serde::de::IgnoredAny>(text).map_err(|error| error.is_eof());
-    // A number cut after its sign, point or exponent is an error of another kind.
-    let is_cut_number =
-        || text.last().is_some_and(|last| b"-+.eE".contains(last)) && parse(&[text, b"0"].concat()) != Err(false);
-    BOM.starts_with(bytes) || parse(text) == Err(true) || is_cut_number()
+    let syntax_error = |text: &[u8]| serde_json::from_slice::<serde::de::IgnoredAny>(text).err();
+    if BOM.starts_with(bytes) || syntax_error(text).is_some_and(|error| error.is_eof()) {
+        return true;
+    }
+    // A number cut after its sign, point or exponent is an error of another kind, which one more digit mends.
+    let may_end_in_number = text.last().is_some_and(|last| b"-+.eE".contains(last));
+    may_end_in_number && syntax_error(&[text, b"0"].concat()).is_none_or(|error| error.is_eof())
+}
+
+/// The character that the escape at the start of `text` stands for, and the escape's length.
+fn decode_escape(text: &[u8]) -> Option<(char, u64)> {
+    let c = match *text.get(1)? {
+        itself @ (b'"' | b'\\' | b'/') => char::from(itself),
+        b'b' => '\x08',
+        b'f' => '\x0c',
+        b'n' => '\n',
+        b'r' => '\r',
+        b't' => '\t',
+        _ => return decode_unicode_escape(text),
+    };
+    Some((c, 2))
+}
+
+/// One `\uXXXX`, or two that form a surrogate pair.
+fn decode_unicode_escape(text: &[u8]) -> Option<(char, u64)> {
+    let unit = |at: usize| {
+        let digits = text.get(at..at + 6)?.strip_prefix(b"\\u")?;
+        digits.iter().try_fold(0u16, |n, digit| Some(n << 4 | char::from(*digit).to_digit(16)? as u16))
+    };
+    let c = char::decode_utf16([0, 6].into_iter().map_while(unit)).next()?.ok()?;
+    Some((c, 6 * c.len_utf16() as u64))
 }
 
 impl Parser {
@@ -99,9 +126,13 @@ impl Parser {
         self.reader.offset()
     }
 
+    /// Passes `byte` if it comes next, and tells whether it did.
     fn eat(&mut self, byte: u8) -> Result<bool> {
         let found = self.peek()? == Some(byte);
-        self.reader.skip(u64::from(found)).map(|()| found)
+        if found {
+            self.reader.skip(1)?;
+        }
+        Ok(found)
     }
 
     fn expect(&mut self, byte: u8, wanted: &str) -> Result<()> {
@@ -165,21 +196,10 @@ impl Parser {
     }
 
     fn escape(&mut self) -> Result<char> {
-        let ahead = self.reader.peek(12)?;
-        let unit = |at: usize| {
-            let digits = ahead.get(at..at + 6)?.strip_prefix(b"\\u")?;
-            digits.iter().try_fold(0u16, |n, digit| Some(n << 4 | char::from(*digit).to_digit(16)? as u16))
-        };
-        let simple = ahead.get(1).and_then(|letter| b"\"\\/bfnrt".iter().position(|known| known == letter));
-        let decoded = match simple {
-            Some(index) => Some((char::from(b"\"\\/\x08\x0c\n\r\t"[index]), 2)),
-            None => char::decode_utf16([unit(0), unit(6)].into_iter().map_while(|unit| unit))
-                .next()
-                .and_then(std::result::Result::ok)
-                .map(|c| (c, 6 * c.len_utf16() as u64)),
-        };
+        let decoded = decode_escape(self.reader.peek(12)?);
         let (c, len) = decoded.ok_or_else(|| self.unexpected("an escape such as \\n, \\\\ or \\u00e9"))?;
-        self.reader.skip(len).map(|()| c)
+        self.reader.skip(len)?;
+        Ok(c)
     }
 
     fn word(&mut self) -> Result<Json> {
@@ -194,7 +214,8 @@ impl Parser {
             _ => return Err(self.unexpected("a value")),
         };
         let len = word.len() as u64;
-        self.reader.skip(len).map(|()| value)
+        self.reader.skip(len)?;
+        Ok(value)
     }
 
     pub fn value(&mut self) -> Result<Json> {
@@ -212,6 +233,7 @@ impl Parser {
         Ok(self.reader.since(start)?.to_vec())
     }
 
+    /// Without `keep`, the value is only passed, and what is returned is hollow.
     fn nested(&mut self, depth: usize, keep: bool) -> Result<Json> {
         if depth > MAX_DEPTH {
             return Err(self.bad(format!("JSON nested deeper than the limit of {MAX_DEPTH}")));
@@ -221,18 +243,32 @@ impl Parser {
                 let mut spill = Spill::default();
                 self.string(&mut spill)?;
                 let text = Text::from_spill(spill)?;
-                self.check_utf8(text.held().unwrap_or_default()).map(|()| Json::String(text))
+                self.check_utf8(text.held().unwrap_or_default())?;
+                Ok(Json::String(text))
             }
-            Some(b'"') => self.string(&mut std::io::sink()).map(|()| Json::Null),
+            Some(b'"') => {
+                self.string(&mut std::io::sink())?;
+                Ok(Json::Null)
+            }
             Some(b'[') => {
                 let mut items = Vec::new();
-                self.items(&mut |p| p.nested(depth + 1, keep).map(|item| items.extend(keep.then_some(item))))?;
+                self.items(&mut |parser| {
+                    let item = parser.nested(depth + 1, keep)?;
+                    if keep {
+                        items.push(item);
+                    }
+                    Ok(())
+                })?;
                 Ok(Json::Array(items))
             }
             Some(b'{') => {
                 let mut members = Vec::new();
-                self.members(&mut |p, name| {
-                    p.nested(depth + 1, keep).map(|v| members.extend(keep.then_some((name, v))))
+                self.members(&mut |parser, name| {
+                    let value = parser.nested(depth + 1, keep)?;
+                    if keep {
+                        members.push((name, value));
+                    }
+                    Ok(())
                 })?;
                 Ok(Json::Object(members))
             }

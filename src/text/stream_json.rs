@@ -31,22 +31,30 @@ pub fn render(meta: &StreamMeta) -> Value {
 }
 
 fn render_group(group: &Group) -> Value {
-    let pending = |entry: &Pending| json!({ "id": entry.id.to_string(), "delivery_time": entry.delivery_time, "delivery_count": entry.delivery_count });
-    let consumer = |consumer: &Consumer| {
-        sparse(json!({
-            "name": bytes_value(&consumer.name),
-            "seen_time": consumer.seen_time,
-            "active_time": consumer.active_time,
-            "pending": ids(&consumer.pending),
-        }))
-    };
     sparse(json!({
         "name": bytes_value(&group.name),
         "last_delivered_id": group.last_delivered_id.to_string(),
         "entries_read": group.entries_read,
-        "pending": group.pending.iter().map(pending).collect::<Value>(),
-        "consumers": group.consumers.iter().map(consumer).collect::<Value>(),
+        "pending": group.pending.iter().map(render_pending).collect::<Value>(),
+        "consumers": group.consumers.iter().map(render_consumer).collect::<Value>(),
         "released": (!group.released.is_empty()).then(|| ids(&group.released)),
+    }))
+}
+
+fn render_pending(entry: &Pending) -> Value {
+    json!({
+        "id": entry.id.to_string(),
+        "delivery_time": entry.delivery_time,
+        "delivery_count": entry.delivery_count,
+    })
+}
+
+fn render_consumer(consumer: &Consumer) -> Value {
+    sparse(json!({
+        "name": bytes_value(&consumer.name),
+        "seen_time": consumer.seen_time,
+        "active_time": consumer.active_time,
+        "pending": ids(&consumer.pending),
     }))
 }
 
