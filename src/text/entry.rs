@@ -45,7 +45,8 @@ pub fn render_key(data: &Data<'_>) -> Result<Option<Text<'static>>> {
 
 /// Writes a value with escapes for `%`, control characters and invalid UTF-8, so that it stays on one line.
 pub fn write_escaped(out: &mut dyn Write, text: &Text<'_>) -> Result<()> {
-    let (mut line, mut carried) = (String::new(), Vec::new());
+    let mut line = String::new();
+    let mut carried = Vec::new();
     let mut emit = |bytes: &[u8]| {
         line.clear();
         push_escaped(&mut line, bytes, |_, c| c.is_control());

@@ -7,7 +7,10 @@ use crate::rdb::{Error, Result};
 pub fn library_name(code: &[u8]) -> Option<&[u8]> {
     let first_line = code.split(|byte| *byte == b'\n').next()?.strip_prefix(b"#!")?;
     let mut words = first_line.split(u8::is_ascii_whitespace).skip(1);
-    let name = words.find_map(|word| word.split_at_checked(5).filter(|(tag, _)| tag.eq_ignore_ascii_case(b"name=")))?.1;
+    let name = words.find_map(|word| {
+        let (tag, name) = word.split_at_checked(5)?;
+        tag.eq_ignore_ascii_case(b"name=").then_some(name)
+    })?;
     Some(name.strip_prefix(b"\"").and_then(|name| name.strip_suffix(b"\"")).unwrap_or(name))
 }
 
@@ -15,10 +18,10 @@ pub fn library_name(code: &[u8]) -> Option<&[u8]> {
 /// so this checks the first line and the Lua syntax; only a server can tell what running it does.
 pub fn parse(content: &[u8]) -> Result<&[u8]> {
     let code = content.strip_prefix(BOM).unwrap_or(content);
-    let is_word = |name: &&[u8]| !name.is_empty() && name.iter().all(|b| b.is_ascii_alphanumeric() || *b == b'_');
+    let is_word = |name: &[u8]| !name.is_empty() && name.iter().all(|b| b.is_ascii_alphanumeric() || *b == b'_');
     let line_end = memchr::memchr(b'\n', code).unwrap_or(code.len());
     let words: Vec<&[u8]> = code[..line_end].split(u8::is_ascii_whitespace).filter(|word| !word.is_empty()).collect();
-    if library_name(code).filter(is_word).is_none() || words.len() != 2 || !words[0].eq_ignore_ascii_case(b"#!lua") {
+    if !library_name(code).is_some_and(is_word) || words.len() != 2 || !words[0].eq_ignore_ascii_case(b"#!lua") {
         return Err(Error::invalid("a library starts with the line #!lua name=NAME, of letters, digits and _"));
     }
     check_syntax(&code[line_end..])?;

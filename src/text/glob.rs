@@ -1,11 +1,14 @@
 //! The patterns of Redis's `KEYS`: `*`, `?`, `[a-z]`, `[^a]` and `\`, over bytes.
 
-use std::fmt::Write;
-
 use regex::bytes::Regex;
 
 #[derive(Clone, Debug)]
 pub struct Glob(Regex);
+
+/// The regular expression that matches just this byte.
+fn literal(byte: u8) -> String {
+    format!("\\x{byte:02x}")
+}
 
 impl Glob {
     pub fn new(pattern: &[u8]) -> Result<Self, String> {
@@ -18,8 +21,8 @@ impl Glob {
                 (b'?', false) => expression.push('.'),
                 (b'[', false) => expression.push_str(if rest.next_if_eq(&b'^').is_some() { "[^" } else { "[" }),
                 (b']' | b'-', true) => expression.push(char::from(byte)),
-                (b'\\', _) => drop(write!(expression, "\\x{:02x}", rest.next().unwrap_or(byte))),
-                _ => drop(write!(expression, "\\x{byte:02x}")),
+                (b'\\', _) => expression.push_str(&literal(rest.next().unwrap_or(byte))),
+                _ => expression.push_str(&literal(byte)),
             }
             in_class = if in_class { byte != b']' } else { byte == b'[' };
         }

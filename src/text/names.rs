@@ -1,4 +1,8 @@
 //! File names for keys and elements. Every byte string has exactly one.
+//!
+//! A name is its bytes, with `%XX` for those that a file name cannot or should not hold; the empty string is `%`. One
+//! that would exceed [`NAME_MAX`] is cut, and ends in `%~` and a digest. No other spelling is accepted, so two files
+//! never stand for one key.
 
 use std::borrow::Cow;
 use std::fmt::Write;
@@ -40,6 +44,7 @@ impl Ident {
 
 #[inline]
 fn is_plain(bytes: &[u8]) -> bool {
+    // With no early exit, the compiler checks many bytes at a time.
     let inner =
         bytes.iter().fold(true, |plain, byte| plain & matches!(byte, b' '..=b'~') & !matches!(byte, b'%' | b'/'));
     inner && !bytes.is_empty() && !is_scratch(bytes)
@@ -75,8 +80,11 @@ pub fn push_escaped(out: &mut String, bytes: &[u8], also: impl Fn(usize, char) -
 
 /// The name of `bytes`, however long.
 pub fn escape(bytes: &[u8]) -> Cow<'_, str> {
-    if is_plain(bytes) || bytes.is_empty() {
-        return if bytes.is_empty() { "%".into() } else { String::from_utf8_lossy(bytes) };
+    if bytes.is_empty() {
+        return "%".into();
+    }
+    if is_plain(bytes) {
+        return String::from_utf8_lossy(bytes);
     }
     let mut out = String::with_capacity(bytes.len() + 8);
     push_escaped(&mut out, bytes, |at, c| {
@@ -88,6 +96,7 @@ pub fn escape(bytes: &[u8]) -> Cow<'_, str> {
 /// The digest of `bytes` if their name is cut.
 #[inline]
 pub fn cut_digest(bytes: &[u8]) -> Option<Digest> {
+    // Escaping at most triples the length, so only the lengths in between need to be escaped to tell.
     let is_cut = bytes.len() > NAME_MAX / 3 && (bytes.len() > NAME_MAX || escape(bytes).len() > NAME_MAX);
     is_cut.then(|| Sha256::digest(bytes)[..16].iter().fold(0, |n, byte| n << 8 | u128::from(*byte)))
 }
@@ -143,7 +152,8 @@ pub fn element_name<'a>(name: &'a Name<'_>, pad: usize) -> Cow<'a, str> {
         Name::Id(id) => id.to_string().into(),
         Name::Index(index) => format!("{index:0pad$}").into(),
         Name::Position(Position(position)) => {
-            let (size, one) = (position.unsigned_abs(), Position::ONE as u128);
+            let size = position.unsigned_abs();
+            let one = Position::ONE as u128;
             let mut text = format!("{}{:0pad$}", if *position < 0 { "-" } else { "" }, size / one);
             if size % one != 0 {
                 let _ = write!(text, ".{}", format!("{:018}", size % one).trim_end_matches('0'));

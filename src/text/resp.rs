@@ -1,12 +1,17 @@
 //! Keys as the commands that recreate them, for `redis-cli --pipe`.
+//!
+//! Strings, lists, sets, sorted sets and hashes become ordinary commands, which any server takes. The other types go by
+//! `RESTORE`, unless they are too large for it.
 
+use std::collections::HashMap;
 use std::io::Write;
 
 use super::names::element_name;
 use super::scalar::score_text;
 use crate::rdb::encode::Plan;
-use crate::rdb::stream::StreamMeta;
-use crate::rdb::{Data, Element, Elements, Encoded, Extra, Format, KeyHead, Kind, Result, Spill, Text, Value, payload};
+use crate::rdb::stream::{Pending, StreamMeta};
+use crate::rdb::{Data, Element, Elements, Encoded, Error, Extra, Format, KeyHead, Kind, Result};
+use crate::rdb::{Spill, Text, Value, payload};
 
 /// One command takes this many elements, or fewer if they are large.
 const BATCH_ELEMENTS: usize = 512;
@@ -19,6 +24,19 @@ pub struct RespWriter<'w> {
     format: Format,
     db: Option<u32>,
     pub max_restore: u64,
+}
+
+/// Elements that wait to be sent as the arguments of one command.
+#[derive(Default)]
+struct Batch {
+    arguments: Vec<u8>,
+    elements: usize,
+}
+
+impl Batch {
+    fn is_full(&self) -> bool {
+        self.elements == BATCH_ELEMENTS || self.arguments.len() >= BATCH_BYTES
+    }
 }
 
 fn write_argument(out: &mut dyn Write, argument: &Text<'_>) -> Result<()> {
@@ -35,7 +53,10 @@ impl<'w> RespWriter<'w> {
     /// Starts a command of `words` and `more` further arguments.
     fn start(&mut self, words: &[&[u8]], more: usize) -> Result<()> {
         write!(self.out, "*{}\r\n", words.len() + more)?;
-        words.iter().try_for_each(|word| write_argument(self.out, &Text::Borrowed(word)))
+        for word in words {
+            write_argument(self.out, &Text::Borrowed(word))?;
+        }
+        Ok(())
     }
 
     fn command(&mut self, words: &[&[u8]]) -> Result<()> {
@@ -43,7 +64,19 @@ impl<'w> RespWriter<'w> {
     }
 
     fn command_with(&mut self, words: &[&[u8]], last: &Text<'_>) -> Result<()> {
-        self.start(words, 1).and_then(|()| write_argument(self.out, last))
+        self.start(words, 1)?;
+        write_argument(self.out, last)
+    }
+
+    /// Sends and empties the batch, each of whose elements is `width` arguments.
+    fn send_batch(&mut self, words: &[&[u8]], width: usize, batch: &mut Batch) -> Result<()> {
+        if batch.elements > 0 {
+            self.start(words, width * batch.elements)?;
+            self.out.write_all(&batch.arguments)?;
+            batch.arguments.clear();
+            batch.elements = 0;
+        }
+        Ok(())
     }
 
     pub fn function(&mut self, code: &[u8]) -> Result<()> {
@@ -52,12 +85,17 @@ impl<'w> RespWriter<'w> {
 
     pub fn key(&mut self, head: &KeyHead, value: &mut Encoded<'_>) -> Result<()> {
         let name = &head.name[..];
-        if self.db.replace(head.db) != Some(head.db) {
+        if self.db != Some(head.db) {
+            self.db = Some(head.db);
             self.command(&[b"SELECT", head.db.to_string().as_bytes()])?;
         }
         let kind = value.exact_kind()?;
-        let is_classic = !matches!(kind, Kind::Stream | Kind::Array | Kind::Json | Kind::Module);
-        if !is_classic && (!kind.is_collection() || value.end()? - value.at <= self.max_restore) {
+        let goes_by_restore = match kind {
+            Kind::Json | Kind::Module => true,
+            Kind::Stream | Kind::Array => value.end()? - value.at <= self.max_restore,
+            _ => false,
+        };
+        if goes_by_restore {
             return self.restore(name, head.meta.expires, &mut value.data(&mut Vec::new())?);
         }
         if kind != Kind::String {
@@ -65,40 +103,44 @@ impl<'w> RespWriter<'w> {
         }
         match &mut value.data(&mut Vec::new())? {
             Data::String(text) => self.command_with(&[b"SET", name], text)?,
-
             Data::Collection(elements) if kind == Kind::Stream => self.stream(name, *elements)?,
             Data::Collection(elements) => self.collection(name, *elements)?,
             Data::Json(_) | Data::Module(_) => {}
         }
-        match head.meta.expires {
-            Some(ms) => self.command(&[b"PEXPIREAT", name, ms.to_string().as_bytes()]),
-            None => Ok(()),
+        if let Some(ms) = head.meta.expires {
+            self.command(&[b"PEXPIREAT", name, ms.to_string().as_bytes()])?;
         }
+        Ok(())
     }
 
     /// `RESTORE` sets all of a stream's state, and a server that lacks the type keeps the key that it has.
-    /// The payload has the oldest version that loses nothing.
     fn restore(&mut self, name: &[u8], expires: Option<i64>, data: &mut Data<'_>) -> Result<()> {
-        let mut plan = Err(crate::rdb::Error::unfit("no server can restore this value"));
+        let (plan, format) = self.oldest_lossless_plan(data)?;
+        let mut spill = Spill::default();
+        payload::write(&mut spill, format, plan.layout, |out| plan.write(out, data))?;
+        self.start(&[b"RESTORE", name, expires.unwrap_or(0).to_string().as_bytes()], 3)?;
+        write_argument(self.out, &Text::from_spill(spill)?)?;
+        write_argument(self.out, &Text::Borrowed(b"REPLACE"))?;
+        write_argument(self.out, &Text::Borrowed(b"ABSTTL"))
+    }
+
+    /// The older a payload's version, the more servers take it. If none will do, the error is that of the newest.
+    fn oldest_lossless_plan(&self, data: &mut Data<'_>) -> Result<(Plan, Format)> {
         // A server would guess the counters that version 9 lacks, and not always as they were.
         let has_counters = match data {
             Data::Collection(stream) => matches!(stream.extra()?, Extra::Stream(meta) if meta.level() > 1),
             _ => false,
         };
-        for version in [9, 10, 11, 13, 14].into_iter().skip(has_counters.into()) {
+        let versions: &[u16] = if has_counters { &[10, 11, 13, 14] } else { &[9, 10, 11, 13, 14] };
+        let mut refusal = Error::unfit("no server can restore this value");
+        for &version in versions {
             let format = Format { backlen: self.format.backlen, ..Format::redis(version) };
-            plan = Plan::of(data, format).and_then(|plan| plan.lossless(format)).map(|plan| (plan, format));
-            if plan.is_ok() {
-                break;
+            match Plan::of(data, format).and_then(|plan| plan.lossless(format)) {
+                Ok(plan) => return Ok((plan, format)),
+                Err(error) => refusal = error,
             }
         }
-        let (plan, format) = plan?;
-        let mut spill = Spill::default();
-        payload::write(&mut spill, format, plan.layout, |out| plan.write(out, data))?;
-        self.start(&[b"RESTORE", name, expires.unwrap_or(0).to_string().as_bytes()], 3)?;
-        [Text::from_spill(spill)?, Text::Borrowed(b"REPLACE"), Text::Borrowed(b"ABSTTL")]
-            .iter()
-            .try_for_each(|word| write_argument(self.out, word))
+        Err(refusal)
     }
 
     fn collection(&mut self, name: &[u8], elements: &mut dyn Elements) -> Result<()> {
@@ -110,28 +152,26 @@ impl<'w> RespWriter<'w> {
             Kind::Array => (b"ARMSET", 2),
             _ => (b"HSET", 2),
         };
-        let (mut batch, mut count) = (Vec::new(), 0);
-        let flush = |writer: &mut Self, batch: &mut Vec<u8>, count: &mut usize| {
-            if *count > 0 {
-                writer.start(&[verb, name], width * std::mem::take(count))?;
-                writer.out.write_all(batch.drain(..).as_slice())?;
-            }
-            Result::Ok(())
-        };
+        let words = [verb, name];
+        let mut batch = Batch::default();
         elements.each(&mut |element| {
-            let is_large = element.value.text().held().is_none();
-            if is_large || element.expires.is_some() || count == BATCH_ELEMENTS || batch.len() >= BATCH_BYTES {
-                flush(self, &mut batch, &mut count)?;
+            // A large element is not copied into the batch, and an expiry must follow its field at once.
+            let goes_alone = element.value.text().held().is_none() || element.expires.is_some();
+            if goes_alone || batch.is_full() {
+                self.send_batch(&words, width, &mut batch)?;
             }
-            if !is_large && element.expires.is_none() {
-                count += 1;
-                return write_element(&mut batch, kind, element);
+            if !goes_alone {
+                batch.elements += 1;
+                return write_element(&mut batch.arguments, kind, element);
             }
-            self.start(&[verb, name], width).and_then(|()| write_element(self.out, kind, element))?;
-            let Some(ms) = element.expires.filter(|_| kind == Kind::Hash) else { return Ok(()) };
-            self.command(&[b"HPEXPIREAT", name, ms.to_string().as_bytes(), b"FIELDS", b"1", element.name.bytes()])
+            self.start(&words, width)?;
+            write_element(self.out, kind, element)?;
+            if let (Kind::Hash, Some(ms)) = (kind, element.expires) {
+                self.command(&[b"HPEXPIREAT", name, ms.to_string().as_bytes(), b"FIELDS", b"1", element.name.bytes()])?;
+            }
+            Ok(())
         })?;
-        flush(self, &mut batch, &mut count)?;
+        self.send_batch(&words, width, &mut batch)?;
         match elements.extra()? {
             Extra::Cursor(cursor) => self.command(&[b"ARSEEK", name, cursor.saturating_add(1).to_string().as_bytes()]),
             _ => Ok(()),
@@ -161,14 +201,13 @@ impl<'w> RespWriter<'w> {
         for group in meta.groups.iter() {
             let read = group.entries_read.map(|read| format!(" ENTRIESREAD {read}")).unwrap_or_default();
             send(&[b"XGROUP", b"CREATE", name, &group.name], format!("{}{read}", group.last_delivered_id))?;
-            let pending: std::collections::HashMap<_, _> =
-                group.pending.iter().map(|entry| (entry.id, entry)).collect();
+            let pending: HashMap<_, _> = group.pending.iter().map(|entry| (entry.id, entry)).collect();
             for consumer in &group.consumers {
                 // Claiming an ID that cannot exist creates the consumer and nothing else.
                 send(&[b"XCLAIM", name, &group.name, &consumer.name], "0 0-0 JUSTID".into())?;
                 for entry in consumer.pending.iter().filter_map(|id| pending.get(id)) {
-                    let (id, time, count) = (entry.id, entry.delivery_time, entry.delivery_count);
-                    let options = format!("0 {id} TIME {time} RETRYCOUNT {count} JUSTID FORCE");
+                    let Pending { id, delivery_time, delivery_count } = entry;
+                    let options = format!("0 {id} TIME {delivery_time} RETRYCOUNT {delivery_count} JUSTID FORCE");
                     send(&[b"XCLAIM", name, &group.name, &consumer.name], options)?;
                 }
             }

@@ -3,6 +3,8 @@
 use crate::rdb::{Error, Kind, Result, quoted};
 
 pub const BOM: &[u8] = b"\xef\xbb\xbf";
+/// By power of 1024.
+const SIZE_PREFIXES: [&str; 5] = ["", "K", "M", "G", "T"];
 
 /// Fails on text that starts with a UTF-16 byte order mark.
 pub fn refuse_utf16(bytes: &[u8]) -> Result<()> {
@@ -57,19 +59,16 @@ pub fn parse_size(text: &str) -> Option<u64> {
     let unit_at = text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len());
     let unit = text[unit_at..].trim_start();
     let unit = unit.strip_suffix("IB").or_else(|| unit.strip_suffix('B')).unwrap_or(unit);
-    let power = ["", "K", "M", "G", "T"].iter().position(|known| *known == unit)?;
+    let power = SIZE_PREFIXES.iter().position(|known| *known == unit)?;
     text[..unit_at].parse::<u64>().ok()?.checked_mul(1 << (10 * power))
 }
 
 pub fn size_text(bytes: u64) -> String {
-    match (bytes.max(1).ilog2() / 10).min(4) {
-        0 => format!("{bytes} B"),
-        power => format!(
-            "{:.1} {}iB",
-            bytes as f64 / (1u64 << (10 * power)) as f64,
-            ["K", "M", "G", "T"][power as usize - 1]
-        ),
+    let power = (bytes.max(1).ilog2() / 10).min(4) as usize;
+    if power == 0 {
+        return format!("{bytes} B");
     }
+    format!("{:.1} {}iB", bytes as f64 / (1u64 << (10 * power)) as f64, SIZE_PREFIXES[power])
 }
 
 /// "1 key", "2 keys".

@@ -43,7 +43,8 @@ pub fn parse(bytes: &[u8], now: i64) -> Result<Option<i64>> {
 fn parse_distance(text: &str) -> Option<i64> {
     let (count, unit) = text.split_at(text.find(|c: char| !c.is_ascii_digit())?);
     let units = [("MS", 1), ("S", 1000), ("M", 60_000), ("H", 3_600_000), ("D", 86_400_000), ("W", 604_800_000)];
-    count.parse::<i64>().ok()?.checked_mul(units.iter().find(|known| known.0 == unit.trim_start())?.1)
+    let (_, unit_ms) = units.into_iter().find(|(name, _)| *name == unit.trim_start())?;
+    count.parse::<i64>().ok()?.checked_mul(unit_ms)
 }
 
 fn parse_time(text: &str) -> std::result::Result<i64, &'static str> {
