@@ -1,4 +1,7 @@
 //! `check`: deep validation, and whether a given server will load the file.
+//!
+//! Two threads walk the whole file and share the keys to validate. The first also verifies the checksum and looks at the
+//! other records; the second also collects the names, to find duplicates. Only the first reports what ends the walk.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::hash::BuildHasher;
@@ -6,7 +9,7 @@ use std::hash::BuildHasher;
 use super::select::Selector;
 use super::server::Server;
 use crate::rdb::duplicates::Duplicates;
-use crate::rdb::format::op;
+use crate::rdb::format::{HEADER_LEN, op};
 use crate::rdb::validate::{Findings, Validator};
 use crate::rdb::{Dialect, Error, Fault, Format, Layout, Reader, Record, Result, Source, Walker, module, quoted};
 use crate::snapshot::input::Input;
@@ -29,7 +32,39 @@ pub struct Verdict {
     pub obstacles: BTreeMap<String, Option<String>>,
 }
 
-/// Two threads walk the file, and each validates the keys that start in every other stripe of this size.
+impl Verdict {
+    fn new(format: Format) -> Self {
+        Self {
+            format,
+            keys: 0,
+            problems: 0,
+            listed: Vec::new(),
+            met_unsupported: false,
+            has_checksum: false,
+            has_commands: false,
+            obstacles: BTreeMap::new(),
+        }
+    }
+
+    /// Adds what the second thread found.
+    fn merge(&mut self, other: Self) {
+        self.problems += other.problems;
+        self.listed.extend(other.listed);
+        self.listed.sort_by_key(Error::offset);
+        for (why, key) in other.obstacles {
+            self.obstacles.entry(why).or_insert(key);
+        }
+    }
+}
+
+/// Where a name was met.
+struct Occurrences {
+    first: u64,
+    second: Option<u64>,
+    count: u64,
+}
+
+/// Each thread validates the keys that start in every other stripe of this size.
 const STRIPE: u64 = 1 << 20;
 /// Further problems are only counted.
 const LISTED: usize = 1000;
@@ -43,20 +78,18 @@ struct Check<'a> {
 
 pub fn run(input: &Input, selector: &Selector, server: Option<&Server>) -> Result<Verdict> {
     let format = input.format()?;
-    let new = || {
-        let (keys, problems, listed, met_unsupported, has_checksum, has_commands, obstacles) = Default::default();
-        let verdict =
-            Verdict { format, keys, problems, listed, met_unsupported, has_checksum, has_commands, obstacles };
-        Check { verdict, server, validator: Validator::default(), libraries: HashSet::new() }
-    };
-    let (mut check, mut second) = (new(), new());
+    let new =
+        || Check { verdict: Verdict::new(format), server, validator: Validator::default(), libraries: HashSet::new() };
+    let mut check = new();
+    let mut second = new();
     if server.is_some_and(|server| !server.loads_header(format)) {
         check.obstacle(format!("it does not read the format {format}"), None);
     }
     let mut names = Duplicates::default();
     let (walked, helped) = std::thread::scope(|scope| {
         let helper = scope.spawn(|| second.odd_stripes(input, selector, &mut names));
-        (check.walk(input, selector), helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+        let walked = check.walk(input, selector);
+        (walked, helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
     });
     helped?;
     if let Err(error) = walked {
@@ -64,12 +97,8 @@ pub fn run(input: &Input, selector: &Selector, server: Option<&Server>) -> Resul
         check.problem(error)?;
     }
     check.find_duplicates(input, selector, &mut names)?;
-    let mut verdict = check.verdict;
-    verdict.problems += second.verdict.problems;
-    verdict.listed.extend(second.verdict.listed);
-    verdict.listed.sort_by_key(Error::offset);
-    second.verdict.obstacles.into_iter().for_each(|(why, key)| _ = verdict.obstacles.entry(why).or_insert(key));
-    Ok(verdict)
+    check.verdict.merge(second.verdict);
+    Ok(check.verdict)
 }
 
 fn is_in_odd_stripe(walker: &Walker) -> bool {
@@ -78,8 +107,7 @@ fn is_in_odd_stripe(walker: &Walker) -> bool {
 
 /// Visits the selected keys up to any damage, which the first walk has reported.
 fn each_name(input: &Input, selector: &Selector, mut visit: impl FnMut(&mut Walker) -> Result<()>) -> Result<()> {
-    let mut walker =
-        Walker::resume(Reader::new(input.source.clone(), crate::rdb::format::HEADER_LEN as u64), input.format()?, 0);
+    let mut walker = Walker::resume(Reader::new(input.source.clone(), HEADER_LEN as u64), input.format()?, 0);
     loop {
         match walker.advance() {
             Ok(Record::Key) if selector.accepts_current(&mut walker).unwrap_or(false) => visit(&mut walker)?,
@@ -95,7 +123,9 @@ impl Check<'_> {
             return Err(error);
         }
         self.verdict.problems += 1;
-        self.verdict.listed.extend((self.verdict.listed.len() < LISTED).then_some(error));
+        if self.verdict.listed.len() < LISTED {
+            self.verdict.listed.push(error);
+        }
         Ok(())
     }
 
@@ -109,9 +139,15 @@ impl Check<'_> {
     fn odd_stripes(&mut self, input: &Input, selector: &Selector, names: &mut Duplicates) -> Result<()> {
         let walked = each_name(input, selector, |walker| {
             names.add((walker.key.db, &walker.key.name[..]));
-            if is_in_odd_stripe(walker) { self.key(walker) } else { Ok(()) }
+            if is_in_odd_stripe(walker) {
+                self.key(walker)?;
+            }
+            Ok(())
         });
-        walked.or_else(|error| if error.io().is_some() { Err(error) } else { Ok(()) })
+        match walked {
+            Err(error) if error.io().is_some() => Err(error),
+            _ => Ok(()),
+        }
     }
 
     fn walk(&mut self, input: &Input, selector: &Selector) -> Result<()> {
@@ -126,7 +162,8 @@ impl Check<'_> {
                 }
                 Record::End { checksum } => {
                     self.verdict.has_checksum = checksum != 0;
-                    return input.finish(&mut walker).map(|has_commands| self.verdict.has_commands = has_commands);
+                    self.verdict.has_commands = input.finish(&mut walker)?;
+                    return Ok(());
                 }
                 Record::Key => {}
                 other => self.other(&mut walker, &other)?,
@@ -139,14 +176,20 @@ impl Check<'_> {
         let findings = match self.validator.value(&mut walker.value().1) {
             Ok(findings) => findings,
             // If the value's end can be found, the walk goes on; if not, that is the one problem to report.
-            Err(error) => return walker.finish_key().and_then(|_| self.problem(error.in_key(&walker.key.name))),
+            Err(error) => {
+                walker.finish_key()?;
+                return self.problem(error.in_key(&walker.key.name));
+            }
         };
         if let Some(stated) = findings.wrong_length {
             let why =
                 format!("the stream states {stated} entries and holds {}, which Redis 8.8 refuses", findings.elements);
             self.problem(Error::damaged(why).at(walker.key.value_at).in_key(&walker.key.name))?;
         }
-        self.server.map_or(Ok(()), |server| self.key_for(server, walker, &findings))
+        if let Some(server) = self.server {
+            self.key_for(server, walker, &findings)?;
+        }
+        Ok(())
     }
 
     fn key_for(&mut self, server: &Server, walker: &mut Walker, findings: &Findings) -> Result<()> {
@@ -177,13 +220,19 @@ impl Check<'_> {
         }
     }
 
+    fn library(&mut self, code: &[u8], at: u64) -> Result<()> {
+        let is_repeated = !self.libraries.insert(function::library_name(code).unwrap_or_default().to_vec());
+        let why = match function::parse(code) {
+            Err(error) => error.to_string(),
+            Ok(_) if is_repeated => "it is there twice".to_owned(),
+            Ok(_) => return Ok(()),
+        };
+        self.problem(Error::damaged(format!("a function library: {why}")).at(at))
+    }
+
     fn other(&mut self, walker: &mut Walker, record: &Record) -> Result<()> {
         if let Record::Function { code } = record {
-            let is_repeated = !self.libraries.insert(function::library_name(code).unwrap_or_default().to_vec());
-            let repeated = is_repeated.then(|| "it is there twice".to_owned());
-            if let Some(why) = function::parse(code).err().map(|error| error.to_string()).or(repeated) {
-                self.problem(Error::damaged(format!("a function library: {why}")).at(walker.start))?;
-            }
+            self.library(code, walker.start)?;
         }
         let Some(server) = self.server else { return Ok(()) };
         match record {
@@ -218,18 +267,24 @@ impl Check<'_> {
         let mut places = HashMap::new();
         each_name(input, selector, |Walker { key, .. }| {
             if suspects.contains((key.db, &key.name[..])) {
-                let (_, second, count) =
-                    places.entry((key.db, key.name.clone())).or_insert((key.start, None::<u64>, 0u64));
-                (*second, *count) = (second.or((*count == 1).then_some(key.start)), *count + 1);
+                let new = Occurrences { first: key.start, second: None, count: 0 };
+                let met = places.entry((key.db, key.name.clone())).or_insert(new);
+                met.count += 1;
+                if met.count == 2 {
+                    met.second = Some(key.start);
+                }
             }
             Ok(())
         })?;
-        places.into_iter().try_for_each(|((db, name), (first, second, count))| {
+        for ((db, name), Occurrences { first, second, count }) in places {
+            // A name that was met once only shared a hash with another.
+            let Some(second) = second else { continue };
             let why = format!(
                 "a duplicate key: db{db} has it {count} times, first at byte {first}, and a server aborts on that"
             );
-            second.map_or(Ok(()), |second| self.problem(Error::damaged(why).at(second).in_key(&name)))
-        })
+            self.problem(Error::damaged(why).at(second).in_key(&name))?;
+        }
+        Ok(())
     }
 }
 
@@ -240,7 +295,8 @@ fn has_required_key_meta(record: &[u8]) -> Result<bool> {
     }
     let classes = Reader::new(Source::memory(record.to_vec()), 1).list(|reader| {
         let class = u32::from_le_bytes(reader.array()?);
-        module::skip_items(reader).map(|()| class)
+        module::skip_items(reader)?;
+        Ok(class)
     })?;
     Ok(classes.iter().any(|class| class & 1 == 0))
 }

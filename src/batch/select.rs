@@ -54,22 +54,25 @@ impl Expiries {
     pub fn apply<T>(self, data: &mut Data<'_>, work: impl FnOnce(&mut Data<'_>) -> Result<T>) -> Result<T> {
         match data {
             Data::Collection(elements) if self != Self::Keep => {
-                work(&mut Data::Collection(&mut Filtered(*elements, self)))
+                work(&mut Data::Collection(&mut Filtered { elements: *elements, expiries: self }))
             }
             _ => work(data),
         }
     }
 }
 
-struct Filtered<'a>(&'a mut dyn Elements, Expiries);
+struct Filtered<'a> {
+    elements: &'a mut dyn Elements,
+    expiries: Expiries,
+}
 
 impl Elements for Filtered<'_> {
     fn kind(&self) -> Kind {
-        self.0.kind()
+        self.elements.kind()
     }
 
     fn each(&mut self, visit: Visit<'_>) -> Result<()> {
-        self.0.each(&mut |element| match (self.1, element.expires) {
+        self.elements.each(&mut |element| match (self.expiries, element.expires) {
             (Expiries::Clear, Some(_)) => visit(&Element { expires: None, ..element.clone() }),
             (Expiries::HideUpTo(now), Some(ms)) if ms <= now => Ok(()),
             _ => visit(element),
@@ -77,6 +80,6 @@ impl Elements for Filtered<'_> {
     }
 
     fn extra(&mut self) -> Result<Extra> {
-        self.0.extra()
+        self.elements.extra()
     }
 }

@@ -51,15 +51,18 @@ impl FromStr for Server {
         let parts: Vec<&str> = number.split('.').collect();
         let is_numeric = parts.len() <= 3 && parts.iter().all(|part| part.parse::<u32>().is_ok());
         // A major version alone stands for its oldest release, whose files the later ones load.
-        let found =
-            lines.iter().find(|line| is_numeric && line.0.split('.').zip(&parts).all(|(known, given)| known == *given));
+        let is_named = |line: &str| is_numeric && line.split('.').zip(&parts).all(|(known, given)| known == *given);
+        let found = lines.iter().find(|(line, _)| is_named(line));
         let &(line, version) =
             found.ok_or("servers are named from redis-2.6 to redis-8.8, and from valkey-7.2 to valkey-9.1")?;
         let mut format = if version == VALKEY_VERSION { Format::valkey() } else { Format::redis(version) };
         let field: &[u8] = if is_valkey { b"valkey-ver" } else { b"redis-ver" };
+        // The releases of these two major versions differ in their back-length form.
         let is_exact = parts.len() > 1 || !matches!((is_valkey, line), (true, "9.0") | (false, "8.0"));
         let version_field = is_exact.then(|| (field, format!("{line}.{}", parts.get(2).unwrap_or(&"0"))));
-        version_field.as_ref().inspect(|(field, value)| format.learn(field, value.as_bytes()));
+        if let Some((field, value)) = &version_field {
+            format.learn(field, value.as_bytes());
+        }
         Ok(Self { name, is_valkey, line, format, version_field })
     }
 }
