@@ -9,6 +9,7 @@ use crate::rdb::validate::Validator;
 use crate::rdb::{Error, Fault, Format, Reader, Record, Result, Source, Walker};
 use crate::snapshot::input::Input;
 use crate::text::names::key_path;
+use crate::text::scalar::counted;
 
 /// This many records in a row, or fewer and then the file's end, count as footing.
 const RUN: usize = 8;
@@ -46,16 +47,47 @@ enum Step {
     End,
 }
 
-/// The records that parse from one place: where each ends, and how much it speaks for the place.
+/// A place from which records are read.
+#[derive(Clone, Copy)]
+struct Start {
+    offset: u64,
+    is_guess: bool,
+}
+
+/// The whole records from one start on.
+struct Stretch {
+    end: u64,
+    /// The db that is selected at the end.
+    db: u32,
+    keys: u64,
+    last_name: Vec<u8>,
+    /// The keys after a guessed start and before any record that selects a db.
+    keys_in_guessed_db: u64,
+    /// What ended it, unless the file's end did.
+    damage: Option<Error>,
+}
+
+/// The records that parse from one place.
 #[derive(Default)]
 struct Trial {
-    records: Vec<(u64, i64)>,
+    records: Vec<Evidence>,
     reaches_end: bool,
+}
+
+/// Where a record ends, and how much it speaks for the place that it was reached from.
+struct Evidence {
+    end: u64,
+    weight: i64,
 }
 
 impl Trial {
     fn score(&self) -> i64 {
-        self.records.iter().map(|record| record.1).sum()
+        self.records.iter().map(|record| record.weight).sum()
+    }
+
+    fn is_footing(&self) -> bool {
+        let is_all_text = self.records.iter().all(|record| record.weight >= 0) && self.score() >= 2 * SHORT_RUN as i64;
+        (self.score() > 0 && (self.reaches_end || self.records.len() == RUN)) || is_all_text
     }
 }
 
@@ -64,9 +96,9 @@ pub fn find(input: &Input, format: Format) -> Result<Salvage> {
     let walker = Walker::resume(Reader::new(source.clone(), HEADER_LEN as u64), format, 0);
     let mut search = Search { source, walker, validator: Validator::default(), text_names: 0 };
     let mut salvage = Salvage { segments: Vec::new(), findings: Vec::new() };
-    let mut next = Some((HEADER_LEN as u64, false));
-    while let Some((start, is_guess)) = next {
-        next = search.segment(start, is_guess, &mut salvage)?;
+    let mut next = Some(Start { offset: HEADER_LEN as u64, is_guess: false });
+    while let Some(start) = next {
+        next = search.segment(start, &mut salvage)?;
     }
     match verify(input) {
         Err(error) if error.io().is_some() => return Err(error),
@@ -83,7 +115,8 @@ pub fn find(input: &Input, format: Format) -> Result<Salvage> {
 fn verify(input: &Input) -> Result<()> {
     let mut walker = input.walker()?;
     while !matches!(walker.advance()?, Record::End { .. }) {}
-    input.finish(&mut walker).map(drop)
+    input.finish(&mut walker)?;
+    Ok(())
 }
 
 impl Search {
@@ -96,10 +129,13 @@ impl Search {
                 let name = std::str::from_utf8(&walker.key.name);
                 Step::Key { is_text: name.is_ok_and(|name| !name.is_empty() && !name.contains(char::is_control)) }
             }
-            Record::Function { code } => crate::text::function::parse(&code).map(|_| Step::Other)?,
+            Record::Function { code } => {
+                crate::text::function::parse(&code)?;
+                Step::Other
+            }
             Record::SelectDb(_) => Step::SelectDb,
             // A stray EOF byte has the rest of the file after it; a true one at most a transfer mark or commands.
-            Record::End { .. } => match walker.reader.peek(64).map_or(&[][..], |tail| tail) {
+            Record::End { .. } => match walker.reader.peek(64).unwrap_or_default() {
                 [] | [b'*', b'0'..=b'9', ..] => Step::End,
                 mark if mark.len() == 40 && mark.iter().all(u8::is_ascii_hexdigit) => Step::End,
                 _ => return Err(Error::damaged("an end mark in the middle of the file").at(walker.start)),
@@ -108,66 +144,82 @@ impl Search {
         })
     }
 
-    /// Reads whole records from `start`. Returns where to go on after damage, and whether that place is a guess.
-    fn segment(&mut self, start: u64, is_guess: bool, salvage: &mut Salvage) -> Result<Option<(u64, bool)>> {
+    /// Adds the segment at `start`, and what is lost after it. Returns where to go on after damage.
+    fn segment(&mut self, start: Start, salvage: &mut Salvage) -> Result<Option<Start>> {
         let first_db = self.walker.key.db;
-        self.walker.jump(start)?;
-        let (mut end, mut db, mut last_name, mut keys) = (start, first_db, Vec::new(), 0u64);
-        let (mut keys_in_guessed_db, mut is_db_guessed, mut empty_names) = (0u64, is_guess, 0);
-        let damage = loop {
-            match self.step() {
-                Ok(Step::Key { is_text }) => {
-                    // Zeroed bytes parse as empty strings under the empty name, again and again.
-                    let is_blank = self.walker.key.name.is_empty() && self.walker.reader.offset() - end == 3;
-                    empty_names += i32::from(is_blank);
-                    if is_blank
-                        && (empty_names > 1 || self.walker.reader.peek(3).is_ok_and(|next| next.starts_with(&[0, 0])))
-                    {
-                        break Some(Error::damaged("a run of zero bytes").at(end));
-                    }
-                    if is_guess && keys == 0 {
-                        let path = key_path(db, &self.walker.key.name);
-                        salvage.findings.push(format!(
-                            "guess: {path} is the first key after the damage; it may be no real key, or lack its expiry"
-                        ));
-                    }
-                    self.walker.key.name.clone_into(&mut last_name);
-                    self.text_names += if is_text { 1 } else { -1 };
-                    (keys, keys_in_guessed_db) = (keys + 1, keys_in_guessed_db + u64::from(is_db_guessed));
-                }
-                Ok(Step::SelectDb) => (db, is_db_guessed) = (self.walker.key.db, false),
-                Ok(Step::Other) => {}
-                Ok(Step::End) => break None,
-                Err(error) if error.io().is_some() => return Err(error),
-                Err(error) => break Some(error),
-            }
-            end = self.walker.reader.offset();
-        };
-        salvage.segments.push(Segment { range: start..end, db: first_db });
+        let Stretch { end, db, keys, last_name, keys_in_guessed_db, damage } =
+            self.stretch(start, &mut salvage.findings)?;
+        salvage.segments.push(Segment { range: start.offset..end, db: first_db });
         if keys_in_guessed_db > 0 {
-            let count = crate::text::scalar::counted(keys_in_guessed_db, "key");
             salvage.findings.push(format!(
-                "guess: the {count} from byte {start} on went to db{first_db}, as the damage may hide a change of db"
+                "guess: the {} from byte {} on went to db{first_db}, as the damage may hide a change of db",
+                counted(keys_in_guessed_db, "key"),
+                start.offset
             ));
         }
         let Some(damage) = damage else { return Ok(None) };
         let next = self.footing(end, db)?;
         self.walker.key.db = db;
-        let extent =
-            next.map_or(format!("everything from byte {end} on"), |(next, _)| format!("bytes {end} to {next}"));
         let is_cut = next.is_none() && matches!(damage.fault(), Fault::Truncated);
-        if keys > 0 && !is_cut && next.is_none_or(|(_, is_guess)| is_guess) {
+        if keys > 0 && !is_cut && next.is_none_or(|next| next.is_guess) {
             salvage.findings.push(format!(
                 "guess: {} is the last key before damage, which may have begun inside it",
                 key_path(db, &last_name)
             ));
         }
-        salvage.findings.push(format!("lost: {extent} ({damage})"));
+        salvage.findings.push(match next {
+            Some(next) => format!("lost: bytes {end} to {} ({damage})", next.offset),
+            None => format!("lost: everything from byte {end} on ({damage})"),
+        });
         Ok(next)
     }
 
+    /// Reads whole records up to damage or the file's end.
+    fn stretch(&mut self, start: Start, findings: &mut Vec<String>) -> Result<Stretch> {
+        let db = self.walker.key.db;
+        let mut stretch =
+            Stretch { end: start.offset, db, keys: 0, last_name: Vec::new(), keys_in_guessed_db: 0, damage: None };
+        let mut is_db_guessed = start.is_guess;
+        let mut has_blank_key = false;
+        self.walker.jump(start.offset)?;
+        stretch.damage = loop {
+            match self.step() {
+                Ok(Step::Key { is_text }) => {
+                    // Zeroed bytes parse as empty strings under the empty name, again and again.
+                    if self.walker.key.name.is_empty() && self.walker.reader.offset() - stretch.end == 3 {
+                        if has_blank_key || self.walker.reader.peek(3).is_ok_and(|next| next.starts_with(&[0, 0])) {
+                            break Some(Error::damaged("a run of zero bytes").at(stretch.end));
+                        }
+                        has_blank_key = true;
+                    }
+                    if start.is_guess && stretch.keys == 0 {
+                        let path = key_path(stretch.db, &self.walker.key.name);
+                        findings.push(format!(
+                            "guess: {path} is the first key after the damage; it may be no real key, or lack its expiry"
+                        ));
+                    }
+                    self.walker.key.name.clone_into(&mut stretch.last_name);
+                    self.text_names += if is_text { 1 } else { -1 };
+                    stretch.keys += 1;
+                    stretch.keys_in_guessed_db += u64::from(is_db_guessed);
+                }
+                Ok(Step::SelectDb) => {
+                    stretch.db = self.walker.key.db;
+                    is_db_guessed = false;
+                }
+                Ok(Step::Other) => {}
+                Ok(Step::End) => break None,
+                Err(error) if error.io().is_some() => return Err(error),
+                Err(error) => break Some(error),
+            }
+            stretch.end = self.walker.reader.offset();
+        };
+        Ok(stretch)
+    }
+
     fn trial(&mut self, start: u64, db: u32) -> Result<Trial> {
-        let (mut trial, mut names) = (Trial::default(), HashSet::new());
+        let mut trial = Trial::default();
+        let mut names = HashSet::new();
         self.walker.key.db = db;
         if self.walker.jump(start).is_err() {
             return Ok(trial);
@@ -176,21 +228,9 @@ impl Search {
             let before = self.walker.key.db;
             let weight = match self.step() {
                 Ok(Step::Key { is_text }) if names.insert((before, self.walker.key.name.clone())) => {
-                    if is_text {
-                        2
-                    } else if self.text_names >= 0 {
-                        -1
-                    } else {
-                        1
-                    }
+                    self.key_weight(is_text)
                 }
-                // Dbs come in ascending order, and from version 7 on each with its size.
-                Ok(Step::SelectDb)
-                    if self.walker.key.db >= before
-                        && (self.walker.format.version < 7 || self.is_next(op::RESIZE_DB)) =>
-                {
-                    2
-                }
+                Ok(Step::SelectDb) if self.is_plausible_db(before) => 2,
                 Ok(Step::Other) => 0,
                 Err(error) if error.io().is_some() => return Err(error),
                 step => {
@@ -198,41 +238,48 @@ impl Search {
                     break;
                 }
             };
-            trial.records.push((self.walker.reader.offset(), weight));
+            trial.records.push(Evidence { end: self.walker.reader.offset(), weight });
         }
         Ok(trial)
+    }
+
+    /// A name that is not text speaks against a place, unless most of the file's names are like that.
+    fn key_weight(&self, is_text: bool) -> i64 {
+        if is_text {
+            2
+        } else if self.text_names >= 0 {
+            -1
+        } else {
+            1
+        }
+    }
+
+    /// Dbs come in ascending order, and from version 7 on each with its size.
+    fn is_plausible_db(&mut self, previous: u32) -> bool {
+        self.walker.key.db >= previous && (self.walker.format.version < 7 || self.is_next(op::RESIZE_DB))
     }
 
     fn is_next(&mut self, opcode: u8) -> bool {
         self.walker.reader.peek(1).is_ok_and(|next| next.first() == Some(&opcode))
     }
 
-    fn is_footing(trial: &Trial) -> bool {
-        let is_all_text = trial.records.iter().all(|record| record.1 >= 0) && trial.score() >= 2 * SHORT_RUN as i64;
-        (trial.score() > 0 && (trial.reaches_end || trial.records.len() == RUN)) || is_all_text
-    }
-
-    /// Where records go on after the damaged one at `damaged`, and whether that is a guess.
-    fn footing(&mut self, damaged: u64, db: u32) -> Result<Option<(u64, bool)>> {
+    /// Where records go on after the damaged one at `damaged`.
+    fn footing(&mut self, damaged: u64, db: u32) -> Result<Option<Start>> {
         // If only the inside of the value is damaged, its stated end is right.
-        let is_key = self
-            .walker
-            .jump(damaged)
-            .and_then(|()| self.walker.advance())
-            .is_ok_and(|record| matches!(record, Record::Key));
+        let is_key = self.walker.jump(damaged).is_ok() && matches!(self.walker.advance(), Ok(Record::Key));
         let is_blank = self.walker.key.name.is_empty();
         if is_key && !is_blank && self.walker.finish_key().is_ok() {
             let end = self.walker.reader.offset();
             let trial = self.trial(end, db)?;
-            if trial.reaches_end || Self::is_footing(&trial) {
-                return Ok(Some((end, false)));
+            if trial.reaches_end || trial.is_footing() {
+                return Ok(Some(Start { offset: end, is_guess: false }));
             }
         }
         let mut start = damaged + 1;
         while self.source.reaches(start + 1).unwrap_or(false) {
             let trial = self.trial(start, db)?;
-            if Self::is_footing(&trial) {
-                return self.best_near(start, &trial, db).map(|best| Some((best, true)));
+            if trial.is_footing() {
+                return Ok(Some(Start { offset: self.best_near(start, &trial, db)?, is_guess: true }));
             }
             start += 1;
         }
@@ -242,20 +289,24 @@ impl Search {
     /// A false start can fall into step with the true records after swallowing some. Of the starts that lead to
     /// one of its record ends, this takes the one with the best records up to there.
     fn best_near(&mut self, first: u64, run: &Trial, db: u32) -> Result<u64> {
-        let horizon = run.records.last().map_or(first, |record| record.0);
-        let mut best = (run.score(), first);
+        let horizon = run.records.last().map_or(first, |record| record.end);
+        let mut best = first;
+        let mut best_score = run.score();
         for start in first + 1..horizon.min(first + RIVAL_WINDOW) {
-            let (mut at, mut score) = (start, 0);
+            let mut at = start;
+            let mut score = 0;
             while at < horizon {
-                let trial = self.trial(at, db)?;
-                let within: Vec<&(u64, i64)> = trial.records.iter().take_while(|record| record.0 <= horizon).collect();
-                let Some(last) = within.last() else { break };
-                (at, score) = (last.0, score + within.iter().map(|record| record.1).sum::<i64>());
+                let mut trial = self.trial(at, db)?;
+                trial.records.retain(|record| record.end <= horizon);
+                let Some(last) = trial.records.last() else { break };
+                at = last.end;
+                score += trial.score();
             }
-            if at == horizon && score > best.0 {
-                best = (score, start);
+            if at == horizon && score > best_score {
+                best = start;
+                best_score = score;
             }
         }
-        Ok(best.1)
+        Ok(best)
     }
 }
