@@ -1,11 +1,12 @@
 //! The `convert` command.
 
+use std::ffi::OsStr;
 use std::io::{self, Seek};
 use std::os::unix::ffi::OsStrExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicU64;
 
-use super::args::{self, db_number};
+use super::args::{self, OnClash, db_number};
 use super::batch::open;
 use super::terminal::{Watch, stdout, tell};
 use crate::batch::convert::{self, Clash, Failed, Options, Origin, Survey, Tally, Written, salvage};
@@ -19,18 +20,20 @@ use crate::store::save::disk::{Access, Disk, RealDisk, clear_leftovers};
 use crate::store::save::sink::Sink;
 use crate::text::scalar::counted;
 
+fn parse_rename(pair: &OsStr) -> Result<(Vec<u8>, Vec<u8>)> {
+    let pair = pair.as_bytes();
+    let Some(at) = pair.iter().position(|byte| *byte == b'=') else {
+        return Err(Failure::usage("--rename takes OLD=NEW, such as user:=customer:"));
+    };
+    Ok((pair[..at].to_vec(), pair[at + 1..].to_vec()))
+}
+
+fn parse_move(pair: &str) -> Result<(u32, u32)> {
+    let dbs = pair.split_once(['=', ':']).and_then(|(from, to)| db_number(from).ok().zip(db_number(to).ok()));
+    dbs.ok_or_else(|| Failure::usage("--move-db takes FROM=TO, such as 3=0"))
+}
+
 fn options(arguments: &args::Convert) -> Result<Options> {
-    let rename = |pair: &std::ffi::OsString| {
-        let at = pair.as_bytes().iter().position(|byte| *byte == b'=');
-        let (old, new) = pair
-            .as_bytes()
-            .split_at(at.ok_or_else(|| Failure::usage("--rename takes OLD=NEW, such as user:=customer:"))?);
-        Ok((old.to_vec(), new[1..].to_vec()))
-    };
-    let move_db = |pair: &String| {
-        let dbs = pair.split_once(['=', ':']).and_then(|(from, to)| db_number(from).ok().zip(db_number(to).ok()));
-        dbs.ok_or_else(|| Failure::usage("--move-db takes FROM=TO, such as 3=0"))
-    };
     let selector = arguments.select.selector()?;
     if arguments.drop && selector.is_everything() {
         return Err(Failure::usage(
@@ -46,41 +49,48 @@ fn options(arguments: &args::Convert) -> Result<Options> {
     Ok(Options {
         selector,
         drop: arguments.drop,
-        renames: arguments.rename.iter().map(rename).collect::<Result<_>>()?,
-        moves: arguments.move_db.iter().map(move_db).collect::<Result<_>>()?,
+        renames: arguments.rename.iter().map(|pair| parse_rename(pair)).collect::<Result<_>>()?,
+        moves: arguments.move_db.iter().map(|pair| parse_move(pair)).collect::<Result<_>>()?,
         clear_expiries: arguments.clear_expiries,
         strip_modules: arguments.strip_modules,
-        clash: [Clash::Refuse, Clash::First, Clash::Last][arguments.on_clash as usize],
+        clash: match arguments.on_clash {
+            OnClash::Refuse => Clash::Refuse,
+            OnClash::First => Clash::First,
+            OnClash::Last => Clash::Last,
+        },
         to: arguments.to.clone(),
         save: arguments.encoding.options(),
         ..Options::default()
     })
 }
 
-fn failure(Failed(input, error): Failed, output: &Path) -> Failure {
+fn cannot_write(output: &Path, error: impl std::fmt::Display) -> Failure {
+    Failure::io(format!("cannot write {}: {error}", output.display()))
+}
+
+fn is_out_of_space(error: &io::Error) -> bool {
+    matches!(error.kind(), io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded | io::ErrorKind::FileTooLarge)
+}
+
+fn failure(Failed { input, error }: Failed, output: &Path) -> Failure {
     match (input, error.fault()) {
         // The output is written in the midst of reading an input.
-        (_, Fault::Io(cause))
-            if matches!(
-                cause.kind(),
-                io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded | io::ErrorKind::FileTooLarge
-            ) =>
-        {
-            Failure::io(format!("cannot write {}: {error}", output.display()))
-        }
+        (_, Fault::Io(cause)) if is_out_of_space(cause) => cannot_write(output, error),
         (Some(input), _) => Failure::reading(&input, error),
         (None, Fault::Unfit(why)) => Failure::refused(why),
-        (None, _) => Failure::io(format!("cannot write {}: {error}", output.display())),
+        (None, _) => cannot_write(output, error),
     }
 }
 
 fn show(tally: &Tally) {
-    tally.to_string().lines().for_each(tell);
+    for line in tally.to_string().lines() {
+        tell(line);
+    }
 }
 
 fn origin(path: &Path, arguments: &args::Convert) -> Result<Origin> {
     let failed = |error| Failure::reading(path, error);
-    let assumed = arguments.to.as_ref().filter(|_| arguments.salvage).map(|server| server.format);
+    let assumed = if arguments.salvage { arguments.to.as_ref().map(|server| server.format) } else { None };
     let mut origin = Origin::new(path.into(), open(path)?, assumed).map_err(|error| match error.fault() {
         Fault::Foreign(_) if arguments.salvage => {
             failed(error).advise("if its header is destroyed, name the server that wrote it with --to")
@@ -88,12 +98,19 @@ fn origin(path: &Path, arguments: &args::Convert) -> Result<Origin> {
         Fault::Foreign(_) => failed(error).advise("JSONL must start with {"),
         _ => failed(error),
     })?;
-    if let Some(format) = origin.format.filter(|_| arguments.salvage) {
+    if arguments.salvage
+        && let Some(format) = origin.format
+    {
         let watch = Watch::new("salvaging", vec![origin.input.clone()]);
         let found = salvage::find(&origin.input, format).map_err(failed)?;
         drop(watch);
-        found.findings.iter().for_each(tell);
-        origin.segments = Some(found.segments).filter(|_| !found.findings.is_empty());
+        for finding in &found.findings {
+            tell(finding);
+        }
+        // A sound file is read like any other.
+        if !found.findings.is_empty() {
+            origin.segments = Some(found.segments);
+        }
     }
     Ok(origin)
 }
@@ -105,17 +122,29 @@ struct Job<'a> {
     survey: Survey,
 }
 
-pub fn run(arguments: &args::Convert) -> Result<()> {
-    let (options, output) = (options(arguments)?, &arguments.output);
-    let file = (output != Path::new("-"))
-        .then(|| resolve(output).map_err(|error| Failure::io(format!("cannot write {}: {error}", output.display()))));
-    let file = file.transpose()?;
-    if !arguments.force
-        && arguments.inputs.iter().any(|input| input.canonicalize().is_ok_and(|input| Some(input) == file))
-    {
+/// The output's real path; `None` for standard output.
+fn output_path(arguments: &args::Convert) -> Result<Option<PathBuf>> {
+    let output = &arguments.output;
+    if output == Path::new("-") {
+        return Ok(None);
+    }
+    let path = resolve(output).map_err(|error| cannot_write(output, error))?;
+    if !arguments.force && arguments.inputs.iter().any(|input| input.canonicalize().is_ok_and(|input| input == path)) {
         return Err(Failure::refused(format!("{} is also an input", output.display()))
             .advise("choose another output, or add --force to replace it"));
     }
+    Ok(Some(path))
+}
+
+/// A device or a pipe cannot be replaced, only written.
+fn is_special_file(path: &Path) -> bool {
+    std::fs::metadata(path).is_ok_and(|found| !found.is_file())
+}
+
+pub fn run(arguments: &args::Convert) -> Result<()> {
+    let options = options(arguments)?;
+    let output = &arguments.output;
+    let path = output_path(arguments)?;
     let origins = arguments.inputs.iter().map(|path| origin(path, arguments)).collect::<Result<Vec<_>>>()?;
     let watch = Watch::new("reading", origins.iter().map(|origin| origin.input.clone()).collect());
     let survey = convert::survey(&origins, &options).map_err(|failed| failure(failed, output))?;
@@ -127,16 +156,15 @@ pub fn run(arguments: &args::Convert) -> Result<()> {
         tell("warning: no key has a prefix that --rename names; it takes plain text, not a pattern");
     }
     show(&survey.clashes);
-    if !survey.clashes.0.is_empty() && options.clash == Clash::Refuse {
+    if !survey.clashes.is_empty() && options.clash == Clash::Refuse {
         return Err(Failure::refused(
             "nothing was written, as these names clash; choose a rule with --on-clash first or --on-clash last",
         ));
     }
     let job = Job { arguments, options, origins, survey };
-    // A device or a pipe cannot be replaced, only written.
-    let written = match file.filter(|file| std::fs::metadata(file).map_or(true, |found| found.is_file())) {
-        Some(file) => job.to_file(&file)?,
-        None => job.to_stream()?,
+    let written = match path {
+        Some(path) if !is_special_file(&path) => job.to_file(&path)?,
+        _ => job.to_stream()?,
     };
     tell(format!("wrote {} to {} as {}", counted(written.keys, "key"), output.display(), written.format));
     Ok(())
@@ -150,7 +178,7 @@ impl Job<'_> {
         drop(watch);
         show(&written.warnings);
         show(&written.losses);
-        if written.losses.0.is_empty() || self.arguments.lossy {
+        if written.losses.is_empty() || self.arguments.lossy {
             return Ok(written);
         }
         Err(Failure::new(
@@ -160,13 +188,17 @@ impl Job<'_> {
     }
 
     fn to_file(&self, path: &Path) -> Result<Written> {
-        let held = path.exists().then(|| lock(path)).transpose()?;
-        if held.as_ref().is_some_and(Option::is_none) {
-            return Err(Failure::refused(format!(
-                "{} is mounted for writing; unmount it first, or choose another output",
-                path.display()
-            )));
-        }
+        let _lock = if path.exists() {
+            let mounted = || {
+                Failure::refused(format!(
+                    "{} is mounted for writing; unmount it first, or choose another output",
+                    path.display()
+                ))
+            };
+            Some(lock(path)?.ok_or_else(mounted)?)
+        } else {
+            None
+        };
         // A new file is no more readable than the dump that it was made from.
         let like_input = self
             .origins
@@ -190,16 +222,19 @@ impl Job<'_> {
 
     /// Nothing is sent until all of it is known to be right.
     fn to_stream(&self) -> Result<Written> {
-        let (mut file, progress) = (crate::rdb::source::temporary_file()?, AtomicU64::new(0));
+        let mut file = crate::rdb::source::temporary_file()?;
+        let progress = AtomicU64::new(0);
         let mut sink = Sink::new(&mut file, Compression::None, &progress)?;
         let written = self.write(&mut sink)?;
-        sink.finish().and_then(|()| file.rewind())?;
+        sink.finish()?;
+        file.rewind()?;
         let output = &self.arguments.output;
         let mut out: Box<dyn io::Write> = match output.to_str() {
             Some("-") => Box::new(stdout(false)?),
             _ => Box::new(std::fs::File::create(output).map_err(|error| failure(error.into(), output))?),
         };
-        io::copy(&mut file, &mut out).and_then(|_| out.flush())?;
+        io::copy(&mut file, &mut out)?;
+        out.flush()?;
         Ok(written)
     }
 }

@@ -1,4 +1,6 @@
 //! The records of every input, RDB or JSONL, selected and renamed, as one stream that can be walked again.
+//!
+//! Every walk gives the same keys in the same order, so a key's number in one pass identifies it in the next.
 
 use std::path::PathBuf;
 
@@ -30,11 +32,10 @@ impl Origin {
         let format = if is_json {
             None
         } else {
-            Some(
-                input
-                    .format()
-                    .or_else(|error| assumed.filter(|_| matches!(error.fault(), Fault::Foreign(_))).ok_or(error))?,
-            )
+            match (input.format(), assumed) {
+                (Err(error), Some(assumed)) if matches!(error.fault(), Fault::Foreign(_)) => Some(assumed),
+                (stated, _) => Some(stated?),
+            }
         };
         Ok(Self { path, input, format, segments: None })
     }
@@ -66,19 +67,24 @@ impl Options {
     /// The key's new db and name, unless it is left out.
     fn place(&self, db: u32, name: &[u8], kind: Kind, expires: Option<i64>) -> Option<(u32, Vec<u8>)> {
         let is_selected = self.selector.accepts(db, name, kind, expires);
-        self.has_selected.update(|has| has || is_selected);
+        if is_selected {
+            self.has_selected.set(true);
+        }
         if is_selected == self.drop || (self.strip_modules && matches!(kind, Kind::Module | Kind::Json)) {
             return None;
         }
         let renamed = self.renames.iter().find_map(|(old, new)| Some([new, name.strip_prefix(&old[..])?].concat()));
-        self.has_renamed.update(|has| has || renamed.is_some());
+        if renamed.is_some() {
+            self.has_renamed.set(true);
+        }
         let db = self.moves.iter().find(|(from, _)| *from == db).map_or(db, |(_, to)| *to);
         Some((db, renamed.unwrap_or_else(|| name.to_vec())))
     }
 
     fn meta(&self, meta: &Meta) -> Meta {
         let key_meta = if self.strip_modules { Vec::new() } else { meta.key_meta.clone() };
-        Meta { expires: meta.expires.filter(|_| !self.clear_expiries), key_meta, ..meta.clone() }
+        let expires = if self.clear_expiries { None } else { meta.expires };
+        Meta { expires, key_meta, ..meta.clone() }
     }
 }
 
@@ -87,17 +93,27 @@ pub fn each(origins: &[Origin], options: &Options, visit: Visit<'_>) -> std::res
         let walked = match (origin.format, &origin.segments) {
             (None, _) => each_json(origin, options, visit),
             (Some(_), None) => each_rdb(origin, options, visit),
-            (Some(format), Some(segments)) => segments.iter().try_for_each(|segment| {
-                let mut walker =
-                    Walker::resume(Reader::new(origin.input.source.clone(), segment.range.start), format, segment.db);
-                while walker.reader.offset() < segment.range.end {
-                    let record = walker.advance()?;
-                    rdb_item(&mut walker, record, options, visit)?;
-                }
-                Ok(())
-            }),
+            (Some(format), Some(segments)) => each_salvaged(origin, format, segments, options, visit),
         };
-        walked.map_err(|error| Failed(Some(origin.path.clone()), error))?;
+        walked.map_err(|error| Failed { input: Some(origin.path.clone()), error })?;
+    }
+    Ok(())
+}
+
+fn each_salvaged(
+    origin: &Origin,
+    format: Format,
+    segments: &[Segment],
+    options: &Options,
+    visit: Visit<'_>,
+) -> Result<()> {
+    for segment in segments {
+        let reader = Reader::new(origin.input.source.clone(), segment.range.start);
+        let mut walker = Walker::resume(reader, format, segment.db);
+        while walker.reader.offset() < segment.range.end {
+            let record = walker.advance()?;
+            rdb_item(&mut walker, record, options, visit)?;
+        }
     }
     Ok(())
 }
@@ -113,7 +129,8 @@ fn rdb_item(walker: &mut Walker, record: Record, options: &Options, visit: Visit
         visit(Item::Key(Key { db, name, kind, meta, source: Source::Rdb(walker) }))
             .map_err(|error| error.in_key(&walker.key.name))?;
     }
-    walker.finish_key().map(drop)
+    walker.finish_key()?;
+    Ok(())
 }
 
 fn each_rdb(origin: &Origin, options: &Options, visit: Visit<'_>) -> Result<()> {
@@ -121,7 +138,11 @@ fn each_rdb(origin: &Origin, options: &Options, visit: Visit<'_>) -> Result<()> 
     loop {
         match walker.advance()? {
             Record::End { .. } => {
-                return if origin.input.finish(&mut walker)? { visit(Item::Commands) } else { Ok(()) };
+                let has_commands = origin.input.finish(&mut walker)?;
+                if has_commands {
+                    visit(Item::Commands)?;
+                }
+                return Ok(());
             }
             record => rdb_item(&mut walker, record, options, visit)?,
         }
@@ -137,23 +158,17 @@ fn each_json(origin: &Origin, options: &Options, visit: Visit<'_>) -> Result<()>
         match json_in::record(&mut parser)? {
             json_in::Record::Function(code) => visit(Item::Other(Record::Function { code }))?,
             json_in::Record::ModuleAux(aux) => visit(Item::Other(Record::ModuleAux(aux)))?,
-            json_in::Record::Key(key) => {
-                let given = key
-                    .name
-                    .as_ref()
-                    .ok_or_else(|| Error::invalid("the field \"key\" is missing").on_line(key.line))?;
-                if let Some((db, name)) = options.place(key.db, given, key.kind, key.meta.expires) {
-                    let item = Key {
-                        db,
-                        name,
-                        kind: key.kind,
-                        meta: options.meta(&key.meta),
-                        source: Source::Json(&key, &mut parser),
-                    };
-                    visit(Item::Key(item)).map_err(|error| error.in_key(given))?;
-                }
-            }
+            json_in::Record::Key(key) => json_key(&key, &mut parser, options, visit)?,
         }
     }
     Ok(())
+}
+
+fn json_key(key: &json_in::Key, parser: &mut Parser, options: &Options, visit: Visit<'_>) -> Result<()> {
+    let Some(given) = &key.name else {
+        return Err(Error::invalid("the field \"key\" is missing").on_line(key.line));
+    };
+    let Some((db, name)) = options.place(key.db, given, key.kind, key.meta.expires) else { return Ok(()) };
+    let item = Key { db, name, kind: key.kind, meta: options.meta(&key.meta), source: Source::Json(key, parser) };
+    visit(Item::Key(item)).map_err(|error| error.in_key(given))
 }

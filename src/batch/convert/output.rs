@@ -9,13 +9,20 @@ use crate::rdb::encode::Plan;
 use crate::rdb::format::op;
 use crate::rdb::module::{self, Module};
 use crate::rdb::transcode;
-use crate::rdb::{Data, Error, Fault, Format, Layout, Record, Result, Spill, Walker, Writer, validate};
+use crate::rdb::{Data, Fault, Format, Layout, Record, Result, Spill, Walker, Writer, validate};
 use crate::store::save::sink::Sink;
 use crate::text::function::library_name;
 use crate::text::names::{file_name, key_path};
 
 /// As seconds, the years 2001 to 2286.
 const LIKE_SECONDS: std::ops::Range<i64> = 1_000_000_000..10_000_000_000;
+
+/// Who may have written a value. A person's is validated before it enters the file.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Author {
+    Server,
+    Person,
+}
 
 struct Output<'a, 'w> {
     out: Writer<'w>,
@@ -34,7 +41,7 @@ pub fn write(
     survey: &Survey,
     options: &Options,
 ) -> std::result::Result<Written, Failed> {
-    let (format, losses) = (survey.format, Tally::default());
+    let format = survey.format;
     let out = Writer::new(sink, format, options.save.compress);
     let mut output = Output {
         out,
@@ -43,28 +50,33 @@ pub fn write(
         db: None,
         sized_dbs: BTreeSet::new(),
         keys: 0,
-        losses,
+        losses: Tally::default(),
         warnings: Tally::default(),
     };
     output.preface()?;
     let mut number = 0;
     items::each(origins, options, &mut |item| {
-        let lost = match item {
+        match item {
             Item::Key(key) => {
                 number += 1;
-                let loses = !survey.winners.is_empty()
-                    && survey.winners.get(&(key.db, key.name.clone())).is_some_and(|winner| *winner != number);
-                return if loses { Ok(()) } else { output.key(key) };
+                if !survey.loses_clash(&key, number) {
+                    output.key(key)?;
+                }
             }
-            Item::Commands => "the commands after an AOF's snapshot are not carried over",
-            Item::Other(Record::PreviewFunction) => "a function from a Redis 7.0 preview is not carried over",
-            Item::Other(Record::SlotImport) => "the record of a slot migration under way is not carried over",
-            Item::Other(_) => return Ok(()),
-        };
-        output.losses.add(lost, || None);
+            Item::Commands => output.leave_behind("the commands after an AOF's snapshot are not carried over"),
+            Item::Other(Record::PreviewFunction) => {
+                output.leave_behind("a function from a Redis 7.0 preview is not carried over")
+            }
+            Item::Other(Record::SlotImport) => {
+                output.leave_behind("the record of a slot migration under way is not carried over")
+            }
+            Item::Other(_) => {}
+        }
         Ok(())
     })?;
-    survey.module_aux.iter().filter(|aux| !aux.is_before_keys()).try_for_each(|aux| output.module_aux(aux))?;
+    for aux in survey.module_aux.iter().filter(|aux| !aux.is_before_keys()) {
+        output.module_aux(aux)?;
+    }
     let Output { keys, losses, warnings, .. } = output;
     sink.end_dump(format, options.save.checksum)?;
     Ok(Written { format, keys, losses, warnings })
@@ -79,19 +91,34 @@ impl Output<'_, '_> {
         self.out.header()?;
         if self.format().version >= 7 {
             let producer = self.options.to.as_ref().and_then(|server| server.version_field.as_ref());
-            producer.map_or(Ok(()), |(name, version)| self.out.aux(name, version.as_bytes()))?;
-            self.survey.aux.iter().try_for_each(|(name, value)| self.out.aux(name, value))?;
+            if let Some((name, version)) = producer {
+                self.out.aux(name, version.as_bytes())?;
+            }
+            for (name, value) in &self.survey.aux {
+                self.out.aux(name, value)?;
+            }
         }
-        self.survey.module_aux.iter().filter(|aux| aux.is_before_keys()).try_for_each(|aux| self.module_aux(aux))?;
+        for aux in self.survey.module_aux.iter().filter(|aux| aux.is_before_keys()) {
+            self.module_aux(aux)?;
+        }
         for code in &self.survey.functions {
-            match self.format().has_functions() {
-                true => self.out.function(code)?,
-                false => self.lose("functions", || {
-                    format!(".rdbfs/functions/{}", file_name(library_name(code).unwrap_or_default()))
-                }),
+            if self.format().has_functions() {
+                self.out.function(code)?;
+            } else {
+                let path = || format!(".rdbfs/functions/{}", file_name(library_name(code).unwrap_or_default()));
+                self.lose("functions", path);
             }
         }
         Ok(())
+    }
+
+    /// Notes a loss that no choice of format would avoid.
+    fn leave_behind(&mut self, sentence: &str) {
+        self.losses.add(sentence, || None);
+    }
+
+    fn warn(&mut self, sentence: &str, path: impl FnOnce() -> String) {
+        self.warnings.add(sentence, || Some(path()));
     }
 
     fn lose(&mut self, what: &str, path: impl FnOnce() -> String) {
@@ -103,18 +130,18 @@ impl Output<'_, '_> {
             self.lose("a module's aux record", || module::name_of(aux.id));
             return Ok(());
         }
-        self.out.byte(op::MODULE_AUX).and_then(|()| self.out.length(aux.id))?;
+        self.out.byte(op::MODULE_AUX)?;
+        self.out.length(aux.id)?;
         aux.items.pieces(&mut |piece| self.out.raw(piece))
     }
 
     fn key(&mut self, Key { db, name, mut meta, source, .. }: Key<'_>) -> Result<()> {
         let path = || key_path(db, &name);
-        meta.fit(self.format()).into_iter().for_each(|loss| self.lose(loss, path));
+        for loss in meta.fit(self.format()) {
+            self.lose(loss, path);
+        }
         if matches!(source, Source::Json(..)) && meta.expires.is_some_and(|ms| LIKE_SECONDS.contains(&ms)) {
-            self.warnings
-                .add("warning: expiries are Unix milliseconds, but these look like seconds and so lie in 1970", || {
-                    Some(path())
-                });
+            self.warn("warning: expiries are Unix milliseconds, but these look like seconds and so lie in 1970", path);
         }
         // Other producers' prefixes are bookkeeping, which only those producers read.
         if self.options.to.is_some() {
@@ -127,33 +154,44 @@ impl Output<'_, '_> {
         };
         let written = match source {
             Source::Rdb(walker) => self.stored_value(walker, &mut head, &path),
-            Source::Json(record, parser) => record
-                .with_data(parser, |data| self.fields().apply(data, |data| self.encode(data, true, &mut head, &path))),
+            Source::Json(record, parser) => record.with_data(parser, |data| {
+                self.fields().apply(data, |data| self.encode(data, Author::Person, &mut head, &path))
+            }),
         };
-        match written.as_ref().map_err(Error::fault) {
-            Err(Fault::Unfit(why)) => self.losses.add(format!("{why}, so the key is left out"), || Some(path())),
-            _ => return written,
+        if let Err(error) = &written
+            && let Fault::Unfit(why) = error.fault()
+        {
+            self.losses.add(format!("{why}, so the key is left out"), || Some(path()));
+            return Ok(());
         }
-        Ok(())
+        written
     }
 
     fn select(&mut self, db: u32) -> Result<()> {
-        if self.db.replace(db) != Some(db) {
-            self.out.select_db(db)?;
-            let counts = self.survey.counts.get(&db).filter(|_| self.sized_dbs.insert(db));
-            counts.map_or(Ok(()), |(keys, expiring)| self.out.resize_db(*keys, *expiring))?;
+        if self.db == Some(db) {
+            return Ok(());
+        }
+        self.db = Some(db);
+        self.out.select_db(db)?;
+        // Merged inputs may come back to a db, whose size is stated only the first time.
+        if let Some(size) = self.survey.counts.get(&db)
+            && self.sized_dbs.insert(db)
+        {
+            self.out.resize_db(size.keys, size.expiring)?;
         }
         Ok(())
     }
 
     fn stored_value(&mut self, walker: &mut Walker, head: Head<'_, Self>, path: &dyn Fn() -> String) -> Result<()> {
-        let (from, mut value) = (walker.format, walker.value().1);
+        let from = walker.format;
+        let (_, mut value) = walker.value();
         let is_filtered = value.layout.has_element_expiries() && self.fields() != Expiries::Keep;
         if !is_filtered && transcode::can_copy(&mut value, from, self.format())? {
             head(self, value.layout)?;
             value.copy(&mut |piece| self.out.raw(piece))?;
         } else {
-            self.fields().apply(&mut value.data(&mut Vec::new())?, |data| self.encode(data, false, head, path))?;
+            self.fields()
+                .apply(&mut value.data(&mut Vec::new())?, |data| self.encode(data, Author::Server, head, path))?;
         }
         let end = walker.finish_key()?;
         if walker.reader.offset() > end && !self.options.clear_expiries {
@@ -180,27 +218,29 @@ impl Output<'_, '_> {
         }
     }
 
-    /// A value that a person may have written is validated before it enters the file.
     fn encode(
         &mut self,
         data: &mut Data<'_>,
-        is_foreign: bool,
+        author: Author,
         head: Head<'_, Self>,
         path: &dyn Fn() -> String,
     ) -> Result<()> {
         let plan = Plan::of(data, self.format())?;
-        plan.losses.iter().for_each(|loss| self.lose(loss, path));
+        for loss in &plan.losses {
+            self.lose(loss, path);
+        }
         if plan.is_void() {
-            self.warnings
-                .add("warning: collections with no elements, which are no keys, were left out", || Some(path()));
+            self.warn("warning: collections with no elements, which are no keys, were left out", path);
             return Ok(());
         }
-        if !is_foreign || plan.layout == Layout::String {
-            return head(self, plan.layout).and_then(|()| plan.write(&mut self.out, data));
+        if author == Author::Server || plan.layout == Layout::String {
+            head(self, plan.layout)?;
+            return plan.write(&mut self.out, data);
         }
         let mut spill = Spill::default();
         plan.write(&mut Writer::new(&mut spill, self.format(), self.out.compress), data)?;
-        let (size, value) = (spill.size(), transcode::locate(spill.into_source()?, plan.layout, 0)?);
+        let size = spill.size();
+        let value = transcode::locate(spill.into_source()?, plan.layout, 0)?;
         validate::whole(&value, size)?;
         head(self, plan.layout)?;
         value.reader().pass(size, &mut |piece| self.out.raw(piece))

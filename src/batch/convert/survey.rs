@@ -20,34 +20,62 @@ pub struct Survey {
     pub(super) aux: Fields,
     pub(super) functions: Vec<Vec<u8>>,
     pub(super) module_aux: Vec<Module>,
-    /// Keys and expiring keys per db; only a hint, so keys that lose a clash stay counted.
-    pub(super) counts: BTreeMap<u32, (u64, u64)>,
+    /// Only a hint, so keys that lose a clash stay counted.
+    pub(super) counts: BTreeMap<u32, DbSize>,
     /// For each name that clashes, the number of the key that is written.
-    pub(super) winners: HashMap<(u32, Vec<u8>), u64>,
+    winners: HashMap<(u32, Vec<u8>), u64>,
     pub clashes: Tally,
 }
 
+#[derive(Default)]
+pub(super) struct DbSize {
+    pub keys: u64,
+    pub expiring: u64,
+}
+
 pub fn survey(origins: &[Origin], options: &Options) -> std::result::Result<Survey, Failed> {
-    let (aux, functions, module_aux, counts, winners, clashes) = Default::default();
-    let mut survey = Survey { format: Format::redis(1), aux, functions, module_aux, counts, winners, clashes };
-    let (mut names, mut formats) =
-        (Duplicates::default(), origins.iter().filter_map(|origin| origin.format).collect::<Vec<_>>());
+    let mut survey = Survey {
+        // Settled below, once every key has been seen.
+        format: Format::redis(1),
+        aux: Fields::new(),
+        functions: Vec::new(),
+        module_aux: Vec::new(),
+        counts: BTreeMap::new(),
+        winners: HashMap::new(),
+        clashes: Tally::default(),
+    };
+    let mut names = Duplicates::default();
+    let mut formats: Vec<Format> = origins.iter().filter_map(|origin| origin.format).collect();
     items::each(origins, options, &mut |item| {
         match item {
             Item::Key(mut key) => {
                 names.add((key.db, &key.name[..]));
-                let counts = survey.counts.entry(key.db).or_default();
-                *counts = (counts.0 + 1, counts.1 + u64::from(key.meta.expires.is_some()));
-                let needed = if options.to.is_none() { needed_format(&mut key, options)? } else { None };
-                formats.extend(needed.filter(|needed| !formats.contains(needed)));
+                let size = survey.counts.entry(key.db).or_default();
+                size.keys += 1;
+                size.expiring += u64::from(key.meta.expires.is_some());
+                if options.to.is_none()
+                    && let Some(needed) = needed_format(&mut key, options)?
+                    && !formats.contains(&needed)
+                {
+                    formats.push(needed);
+                }
             }
-            Item::Other(record) => survey.note(record, options)?,
-            Item::Commands => {}
+            Item::Other(Record::Aux { name, value }) => survey.note_aux(name, value, options),
+            Item::Other(Record::Function { code }) => survey.note_function(code, options.clash),
+            Item::Other(Record::ModuleAux(aux)) if !options.strip_modules => {
+                survey.note_module_aux(aux, options.clash)?
+            }
+            Item::Other(_) | Item::Commands => {}
         }
         Ok(())
     })?;
-    formats.extend((!survey.functions.is_empty()).then_some(Format::redis(10)));
-    survey.format = options.to.as_ref().map_or_else(|| common_format(&formats), |server| Ok(server.format))?;
+    if !survey.functions.is_empty() {
+        formats.push(Format::redis(10));
+    }
+    survey.format = match &options.to {
+        Some(server) => server.format,
+        None => common_format(&formats)?,
+    };
     survey.settle_clashes(origins, options, &mut names)?;
     Ok(survey)
 }
@@ -61,15 +89,23 @@ fn needed_format(key: &mut Key<'_>, options: &Options) -> Result<Option<Format>>
         Kind::Hash if record.has_field_expiries() && !options.clear_expiries => {
             return Ok(Some(if record.from_valkey { Format::valkey() } else { Format::redis(12) }));
         }
-        Kind::Stream => match record.with_data(parser, |data| {
-            if let Data::Collection(stream) = data { stream.extra() } else { Ok(Extra::None) }
-        })? {
-            Extra::Stream(meta) => [9, 10, 11, 13, 14][usize::from(meta.level()) - 1],
-            _ => JSONL_VERSION,
-        },
+        Kind::Stream => record.with_data(parser, stream_version)?,
         _ => JSONL_VERSION,
     };
     Ok(Some(Format::redis(version)))
+}
+
+/// The first version with a place for every part of a stream.
+fn stream_version(data: &mut Data<'_>) -> Result<u16> {
+    let Data::Collection(stream) = data else { return Ok(JSONL_VERSION) };
+    let Extra::Stream(meta) = stream.extra()? else { return Ok(JSONL_VERSION) };
+    Ok(match meta.level() {
+        1 => 9,
+        2 => 10,
+        3 => 11,
+        4 => 13,
+        _ => 14,
+    })
 }
 
 /// The newest of the formats, if it holds all that the others do.
@@ -89,48 +125,54 @@ fn common_format(formats: &[Format]) -> Result<Format> {
 }
 
 impl Survey {
-    fn note(&mut self, record: Record, options: &Options) -> Result<()> {
-        match record {
-            Record::Aux { name, value } => {
-                // Replication state, AOF marks and slot hints do not describe the new file.
-                let is_stale =
-                    [&b"repl-"[..], b"aof-", b"slot-info", b"cluster-asm"].iter().any(|start| name.starts_with(start));
-                let is_producers =
-                    options.to.is_some() && !matches!(&name[..], b"ctime" | b"used-mem" | b"redis-bits" | b"lua");
-                if !is_stale
-                    && !is_producers
-                    && (name == b"lua" || self.aux.iter().take(256).all(|field| field.0 != name))
-                {
-                    self.aux.push((name, value));
+    /// Whether another key of the same name is written in place of this one. Keys are numbered from 1.
+    pub(super) fn loses_clash(&self, key: &Key<'_>, number: u64) -> bool {
+        // Most conversions have no clash, and are spared the copy of each name.
+        !self.winners.is_empty()
+            && self.winners.get(&(key.db, key.name.clone())).is_some_and(|winner| *winner != number)
+    }
+
+    fn note_aux(&mut self, name: Vec<u8>, value: Vec<u8>, options: &Options) {
+        // Replication state, AOF marks and slot hints do not describe the new file.
+        let is_stale =
+            [&b"repl-"[..], b"aof-", b"slot-info", b"cluster-asm"].iter().any(|start| name.starts_with(start));
+        let is_producers =
+            options.to.is_some() && !matches!(&name[..], b"ctime" | b"used-mem" | b"redis-bits" | b"lua");
+        if is_stale || is_producers {
+            return;
+        }
+        // Each script has a `lua` field of its own. The search is bounded, so that a flood of fields stays cheap.
+        let is_repeated = name != b"lua" && self.aux.iter().take(256).any(|(known, _)| *known == name);
+        if !is_repeated {
+            self.aux.push((name, value));
+        }
+    }
+
+    fn note_function(&mut self, code: Vec<u8>, rule: Clash) {
+        match self.functions.iter_mut().find(|known| library_name(known) == library_name(&code)) {
+            None => self.functions.push(code),
+            Some(known) if *known == code => {}
+            Some(known) => {
+                let name = || library_name(&code).map(|name| file_name(name).into());
+                self.clashes.add("function libraries with the same name", name);
+                if rule == Clash::Last {
+                    *known = code;
                 }
             }
-            Record::Function { code } => {
-                match self.functions.iter_mut().find(|known| library_name(known) == library_name(&code)) {
-                    None => self.functions.push(code),
-                    Some(known) if *known == code => {}
-                    Some(known) => {
-                        self.clashes.add("function libraries with the same name", || {
-                            library_name(&code).map(|name| file_name(name).into())
-                        });
-                        (options.clash == Clash::Last).then(|| *known = code);
-                    }
+        }
+    }
+
+    fn note_module_aux(&mut self, aux: Module, rule: Clash) -> Result<()> {
+        let has_same_place = |known: &Module| known.id == aux.id && known.is_before_keys() == aux.is_before_keys();
+        match self.module_aux.iter_mut().find(|known| has_same_place(known)) {
+            None => self.module_aux.push(aux),
+            Some(known) if known.items.same(&aux.items)? => {}
+            Some(known) => {
+                self.clashes.add("aux records of the same module", || Some(module::name_of(aux.id)));
+                if rule == Clash::Last {
+                    *known = aux;
                 }
             }
-            Record::ModuleAux(aux) if !options.strip_modules => {
-                match self
-                    .module_aux
-                    .iter_mut()
-                    .find(|known| known.id == aux.id && known.is_before_keys() == aux.is_before_keys())
-                {
-                    None => self.module_aux.push(aux),
-                    Some(known) if known.items.same(&aux.items)? => {}
-                    Some(known) => {
-                        self.clashes.add("aux records of the same module", || Some(module::name_of(aux.id)));
-                        (options.clash == Clash::Last).then(|| *known = aux);
-                    }
-                }
-            }
-            _ => {}
         }
         Ok(())
     }
@@ -151,7 +193,7 @@ impl Survey {
         };
         let hasher = names.hasher();
         let suspects = names.suspects(|add| {
-            each_key(&mut |key| add(hasher.hash_one((key.db, &key.name[..])))).map_err(|failed| failed.1)
+            each_key(&mut |key| add(hasher.hash_one((key.db, &key.name[..])))).map_err(|failed| failed.error)
         })?;
         let Some(suspects) = suspects else { return Ok(()) };
         let mut number = 0;
@@ -163,7 +205,9 @@ impl Survey {
             let winner = self.winners.entry((key.db, key.name.clone())).or_insert(number);
             if *winner != number {
                 self.clashes.add("keys with the same name", || Some(key_path(key.db, &key.name)));
-                (options.clash == Clash::Last).then(|| *winner = number);
+                if options.clash == Clash::Last {
+                    *winner = number;
+                }
             }
         })
     }
