@@ -1,6 +1,7 @@
 //! `export`: JSONL, RESP and CSV.
 
 use std::io::Write;
+use std::ops::ControlFlow;
 
 use super::select::Selector;
 use super::{stored_size, walk, walk_keys};
@@ -17,7 +18,6 @@ pub enum Form {
     Csv,
 }
 
-#[derive(Default)]
 pub struct Exported {
     pub keys: u64,
     /// Expired keys that were left out of commands for a server.
@@ -27,17 +27,17 @@ pub struct Exported {
 }
 
 pub fn run(input: &Input, selector: &Selector, form: Form, out: &mut dyn Write) -> Result<Exported> {
-    let mut exported = Exported::default();
-    exported.has_commands = match form {
-        Form::Jsonl => jsonl(input, selector, out, &mut exported.keys)?,
-        Form::Resp => resp(input, selector, out, &mut exported)?,
-        Form::Csv => csv(input, selector, out, &mut exported.keys)?,
-    };
-    Ok(exported)
+    match form {
+        Form::Jsonl => jsonl(input, selector, out),
+        Form::Resp => resp(input, selector, out),
+        Form::Csv => csv(input, selector, out),
+    }
 }
 
-fn jsonl(input: &Input, selector: &Selector, out: &mut dyn Write, keys: &mut u64) -> Result<bool> {
-    let (mut writer, mut scratch) = (JsonWriter::new(out, input.format()?.dialect), Vec::new());
+fn jsonl(input: &Input, selector: &Selector, out: &mut dyn Write) -> Result<Exported> {
+    let mut writer = JsonWriter::new(out, input.format()?.dialect);
+    let mut scratch = Vec::new();
+    let mut keys = 0;
     let walked = walk(input, |walker, record| {
         match record {
             Record::Key if selector.accepts_current(walker)? => {
@@ -45,38 +45,43 @@ fn jsonl(input: &Input, selector: &Selector, out: &mut dyn Write, keys: &mut u64
                 selector
                     .fields()
                     .apply(&mut value.data(&mut scratch)?, |data| writer.key(head.db, &head.name, &head.meta, data))?;
-                *keys += 1;
+                keys += 1;
             }
             Record::Function { code } if selector.is_everything() => writer.function(&code),
             Record::ModuleAux(aux) if selector.is_everything() => writer.module_aux(&aux)?,
             _ => {}
         }
-        Ok(true)
+        Ok(ControlFlow::Continue(()))
     });
     // After damage, the output ends in the middle of a record, so that nothing takes it for a whole dump.
     if walked.is_err() {
         writer.break_off();
     }
     let flushed = writer.flush();
-    walked.and_then(|has_commands| flushed.map(|()| has_commands))
+    let end = walked?;
+    flushed?;
+    Ok(Exported { keys, skipped: 0, has_commands: end.has_commands() })
 }
 
-fn resp(input: &Input, selector: &Selector, out: &mut dyn Write, exported: &mut Exported) -> Result<bool> {
+fn resp(input: &Input, selector: &Selector, out: &mut dyn Write) -> Result<Exported> {
     let mut writer = RespWriter::new(out, input.format()?);
-    walk(input, |walker, record| {
+    let mut keys = 0;
+    let mut skipped = 0;
+    let end = walk(input, |walker, record| {
         match record {
             Record::Key if !selector.accepts_current(walker)? => {}
-            Record::Key if walker.key.meta.expires.is_some_and(|ms| ms <= selector.now) => exported.skipped += 1,
+            Record::Key if walker.key.meta.expires.is_some_and(|ms| ms <= selector.now) => skipped += 1,
             Record::Key => {
                 let (head, mut value) = walker.value();
                 writer.key(head, &mut value)?;
-                exported.keys += 1;
+                keys += 1;
             }
             Record::Function { code } if selector.is_everything() => writer.function(&code)?,
             _ => {}
         }
-        Ok(true)
-    })
+        Ok(ControlFlow::Continue(()))
+    })?;
+    Ok(Exported { keys, skipped, has_commands: end.has_commands() })
 }
 
 /// A key's whole name, with one more escape if a spreadsheet would run it as a formula.
@@ -95,31 +100,40 @@ pub fn csv_name(name: &[u8]) -> String {
     text
 }
 
-fn csv(input: &Input, selector: &Selector, out: &mut dyn Write, keys: &mut u64) -> Result<bool> {
-    let mut writer = csv::Writer::from_writer(out);
-    let failed = |error: csv::Error| match error.into_kind() {
+fn csv_error(error: csv::Error) -> Error {
+    match error.into_kind() {
         csv::ErrorKind::Io(error) => Error::from(error),
         other => std::io::Error::other(format!("{other:?}")).into(),
-    };
-    writer
-        .write_record(["db", "key", "type", "stored_bytes", "elements", "expires", "idle", "freq"])
-        .map_err(failed)?;
-    let has_commands = walk_keys(input, selector, |walker| {
-        let (mut value, mut elements) = (walker.value().1, 0u64);
+    }
+}
+
+fn count_elements(elements: &mut impl Elements) -> Result<u64> {
+    let mut count = 0;
+    elements.each(&mut |_| {
+        count += 1;
+        Ok(())
+    })?;
+    Ok(count)
+}
+
+fn csv(input: &Input, selector: &Selector, out: &mut dyn Write) -> Result<Exported> {
+    const HEADINGS: [&str; 8] = ["db", "key", "type", "stored_bytes", "elements", "expires", "idle", "freq"];
+    let mut writer = csv::Writer::from_writer(out);
+    writer.write_record(HEADINGS).map_err(csv_error)?;
+    let mut keys = 0;
+    let end = walk_keys(input, selector, |walker| {
+        let (_, mut value) = walker.value();
         let kind = value.exact_kind()?;
-        if kind.is_collection() {
-            value.each(&mut |_| {
-                elements += 1;
-                Ok(())
-            })?;
-        }
-        let (size, head) = (stored_size(walker)?, &walker.key);
-        let elements = kind.is_collection().then_some(elements);
+        let elements = if kind.is_collection() { Some(count_elements(&mut value)?) } else { None };
+        let size = stored_size(walker)?;
+        let head = &walker.key;
+        // A spreadsheet would take a cell that starts with @ for a formula.
         let expires = head.meta.expires.map(|ms| time::format(ms).replace('@', "ms "));
         let row = (head.db, csv_name(&head.name), kind.name(), size, elements, expires, head.meta.idle, head.meta.freq);
-        *keys += 1;
-        writer.serialize(row).map(|()| true).map_err(failed)
+        writer.serialize(row).map_err(csv_error)?;
+        keys += 1;
+        Ok(ControlFlow::Continue(()))
     })?;
     writer.flush()?;
-    Ok(has_commands)
+    Ok(Exported { keys, skipped: 0, has_commands: end.has_commands() })
 }

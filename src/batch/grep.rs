@@ -1,6 +1,7 @@
 //! `grep`: a pattern in names and decoded values.
 
 use std::io::Write;
+use std::ops::ControlFlow;
 
 use regex::bytes::{Regex, RegexBuilder};
 
@@ -8,7 +9,7 @@ use super::read::{Found, write_path};
 use super::select::Selector;
 use super::walk;
 use crate::rdb::module::tag;
-use crate::rdb::stream::StreamMeta;
+use crate::rdb::stream::{Group, Producer, StreamMeta};
 use crate::rdb::{Data, Element, Extra, KeyHead, Kind, Name, Record, Result, Text, Value};
 use crate::snapshot::input::Input;
 use crate::text::function::library_name;
@@ -37,15 +38,20 @@ impl Search {
         if let Some(bytes) = text.held() {
             return Ok(self.regex.is_match(bytes));
         }
-        let (mut window, mut start, mut left, mut found) = (Vec::new(), 0, text.size(), false);
+        let mut window = Vec::new();
+        let mut start = 0;
+        let mut left = text.size();
+        let mut found = false;
         text.pieces(&mut |piece| {
             left -= piece.len() as u64;
             if !found {
                 window.extend_from_slice(piece);
                 // The edges of a window are not those of the string, so no match may rest on them.
                 found = self.regex.shortest_match_at(&window, start).is_some_and(|end| end < window.len() || left == 0);
-                start = start.max(usize::from(window.len() > OVERLAP));
-                window.drain(..window.len().saturating_sub(OVERLAP));
+                if window.len() > OVERLAP {
+                    window.drain(..window.len() - OVERLAP);
+                    start = 1;
+                }
             }
             Ok(())
         })?;
@@ -68,19 +74,18 @@ impl Search {
 
     /// The names of groups, consumers and producers, and idempotency IDs.
     fn is_in_stream(&self, meta: &StreamMeta) -> bool {
-        let groups = meta
-            .groups
-            .iter()
-            .flat_map(|group| group.consumers.iter().map(|consumer| &consumer.name).chain([&group.name]));
-        let producers = meta.idmp.iter().flat_map(|idmp| &idmp.producers);
-        groups
-            .chain(producers.flat_map(|producer| producer.ids.iter().map(|id| &id.0).chain([&producer.name])))
-            .any(|name| self.regex.is_match(name))
+        let is_match = |name: &[u8]| self.regex.is_match(name);
+        let is_in_group =
+            |group: &Group| is_match(&group.name) || group.consumers.iter().any(|consumer| is_match(&consumer.name));
+        let is_in_producer =
+            |producer: &Producer| is_match(&producer.name) || producer.ids.iter().any(|(name, _)| is_match(name));
+        meta.groups.iter().any(is_in_group) || meta.idmp.iter().flat_map(|idmp| &idmp.producers).any(is_in_producer)
     }
 
     /// Returns the number of paths written.
     fn key(&self, head: &KeyHead, data: &mut Data<'_>, out: &mut dyn Write) -> Result<u64> {
-        let (mut is_match, mut count) = (self.regex.is_match(&head.name), 0);
+        let mut is_match = self.regex.is_match(&head.name);
+        let mut count = 0;
         match data {
             Data::String(text) => is_match = is_match || self.is_in(text)?,
             Data::Json(text) => is_match |= self.regex.is_match(text),
@@ -93,7 +98,8 @@ impl Search {
                     if self.keys_only {
                         is_match = is_match || self.is_in_element(element)?;
                     } else if self.is_in_element(element)? {
-                        count += write_path(out, head.db, &head.name, Some(&element.name)).map(|()| 1)?;
+                        write_path(out, head.db, &head.name, Some(&element.name))?;
+                        count += 1;
                     }
                     Ok(())
                 })?;
@@ -103,18 +109,24 @@ impl Search {
                     if self.keys_only {
                         is_match = true;
                     } else {
-                        count += writeln!(out, "{}/.stream", key_path(head.db, &head.name)).map(|()| 1)?;
+                        writeln!(out, "{}/.stream", key_path(head.db, &head.name))?;
+                        count += 1;
                     }
                 }
             }
         }
-        if is_match { write_path(out, head.db, &head.name, None).map(|()| count + 1) } else { Ok(count) }
+        if is_match {
+            write_path(out, head.db, &head.name, None)?;
+            count += 1;
+        }
+        Ok(count)
     }
 
     /// Writes the path of each match.
     pub fn run(&self, input: &Input, selector: &Selector, out: &mut dyn Write) -> Result<Found> {
-        let (mut count, mut scratch) = (0, Vec::new());
-        let has_commands = walk(input, |walker, record| {
+        let mut count = 0;
+        let mut scratch = Vec::new();
+        let end = walk(input, |walker, record| {
             match record {
                 Record::Key if selector.accepts_current(walker)? => {
                     let (head, mut value) = walker.value();
@@ -127,8 +139,8 @@ impl Search {
                 }
                 _ => {}
             }
-            Ok(true)
+            Ok(ControlFlow::Continue(()))
         })?;
-        Ok(Found { count, has_commands })
+        Ok(Found { count, has_commands: end.has_commands() })
     }
 }

@@ -10,33 +10,57 @@ pub mod report;
 pub mod select;
 pub mod server;
 
+use std::ops::ControlFlow;
+
 use crate::rdb::{Record, Result, Walker};
 use crate::snapshot::input::Input;
 use select::Selector;
 
 /// Whether a walk goes on.
-pub type Flow = Result<bool>;
+pub type Flow = Result<ControlFlow<()>>;
 
-/// Visits every record, once, and verifies the checksum. Returns whether the commands of an append-only file follow.
+/// Where a walk ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum WalkEnd {
+    /// The visitor stopped it, so the checksum is not verified.
+    Stopped,
+    EndOfDump,
+    /// At the end of an append-only file's snapshot, which commands follow.
+    BeforeCommands,
+}
+
+impl WalkEnd {
+    pub fn has_commands(self) -> bool {
+        self == Self::BeforeCommands
+    }
+}
+
+/// Visits every record, once, and verifies the checksum.
 /// What lies behind the walk is released, so a pipe or a compressed file needs disk space for one key only.
-pub fn walk(input: &Input, mut visit: impl FnMut(&mut Walker, Record) -> Flow) -> Result<bool> {
+pub fn walk(input: &Input, mut visit: impl FnMut(&mut Walker, Record) -> Flow) -> Result<WalkEnd> {
     let mut walker = input.walker()?;
     loop {
         let record = walker.advance()?;
-        let (is_key, is_end) = (matches!(record, Record::Key), matches!(record, Record::End { .. }));
+        let is_key = matches!(record, Record::Key);
+        let is_end = matches!(record, Record::End { .. });
         input.source.release(walker.start);
-        let goes_on =
+        let flow =
             visit(&mut walker, record).map_err(|error| if is_key { error.in_key(&walker.key.name) } else { error })?;
-        if is_end || !goes_on {
-            return if is_end { input.finish(&mut walker) } else { Ok(false) };
+        if is_end {
+            let has_commands = input.finish(&mut walker)?;
+            return Ok(if has_commands { WalkEnd::BeforeCommands } else { WalkEnd::EndOfDump });
+        }
+        if flow.is_break() {
+            return Ok(WalkEnd::Stopped);
         }
     }
 }
 
 /// Visits the keys that the selector accepts.
-pub fn walk_keys(input: &Input, selector: &Selector, mut visit: impl FnMut(&mut Walker) -> Flow) -> Result<bool> {
-    walk(input, |walker, record| {
-        if matches!(record, Record::Key) && selector.accepts_current(walker)? { visit(walker) } else { Ok(true) }
+pub fn walk_keys(input: &Input, selector: &Selector, mut visit: impl FnMut(&mut Walker) -> Flow) -> Result<WalkEnd> {
+    walk(input, |walker, record| match record {
+        Record::Key if selector.accepts_current(walker)? => visit(walker),
+        _ => Ok(ControlFlow::Continue(())),
     })
 }
 

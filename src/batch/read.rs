@@ -1,10 +1,11 @@
 //! `info`, `ls` and `get`.
 
 use std::io::Write;
+use std::ops::ControlFlow;
 
 use super::select::Selector;
 use super::{stored_size, walk, walk_keys};
-use crate::rdb::{Data, Dialect, KeyHead, Name, Record, Result, Text, Walker, payload};
+use crate::rdb::{Data, Elements, Name, Record, Result, Text, Walker, payload};
 use crate::snapshot::input::Input;
 use crate::snapshot::summary::Summary;
 use crate::text::json_out::JsonWriter;
@@ -13,7 +14,7 @@ use crate::text::{entry, time};
 
 pub fn info(input: &Input, selector: &Selector) -> Result<Summary> {
     let mut summary = Summary::new(input, input.format()?);
-    let has_commands = walk(input, |walker, record| {
+    let end = walk(input, |walker, record| {
         match record {
             Record::Key if selector.accepts_current(walker)? => {
                 let (head, mut value) = walker.value();
@@ -21,26 +22,23 @@ pub fn info(input: &Input, selector: &Selector) -> Result<Summary> {
             }
             other => summary.note(other),
         }
-        Ok(true)
+        Ok(ControlFlow::Continue(()))
     })?;
-    summary.has_commands = has_commands;
+    summary.has_commands = end.has_commands();
     Ok(summary)
 }
 
 /// Writes a path and a newline, as `dbN/key` or `dbN/key/element`.
 pub fn write_path(out: &mut dyn Write, db: u32, key: &[u8], element: Option<&Name<'_>>) -> Result<()> {
-    let element = element.map(|name| names::element_name(name, 0));
-    let (mut digits, key) = (itoa::Buffer::new(), names::file_name(key));
-    let parts = [
-        "db",
-        digits.format(db),
-        "/",
-        &key,
-        if element.is_some() { "/" } else { "" },
-        element.as_deref().unwrap_or(""),
-        "\n",
-    ];
-    Ok(parts.iter().try_for_each(|part| out.write_all(part.as_bytes()))?)
+    out.write_all(b"db")?;
+    out.write_all(itoa::Buffer::new().format(db).as_bytes())?;
+    out.write_all(b"/")?;
+    out.write_all(names::file_name(key).as_bytes())?;
+    if let Some(name) = element {
+        out.write_all(b"/")?;
+        out.write_all(names::element_name(name, 0).as_bytes())?;
+    }
+    Ok(out.write_all(b"\n")?)
 }
 
 /// What a job found, and whether the file goes on with commands that it did not look at.
@@ -51,15 +49,17 @@ pub struct Found {
 
 pub fn list(input: &Input, selector: &Selector, long: bool, out: &mut dyn Write) -> Result<Found> {
     let mut count = 0;
-    let has_commands = walk_keys(input, selector, |walker| {
+    let end = walk_keys(input, selector, |walker| {
         if long {
-            let (size, expires) = (stored_size(walker)?, walker.key.meta.expires.map_or("-".into(), time::format));
+            let size = stored_size(walker)?;
+            let expires = walker.key.meta.expires.map_or("-".into(), time::format);
             write!(out, "{:<6} {size:>10} {expires:<24} ", walker.value().1.exact_kind()?)?;
         }
         count += 1;
-        write_path(out, walker.key.db, &walker.key.name, None).map(|()| true)
+        write_path(out, walker.key.db, &walker.key.name, None)?;
+        Ok(ControlFlow::Continue(()))
     })?;
-    Ok(Found { count, has_commands })
+    Ok(Found { count, has_commands: end.has_commands() })
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -78,22 +78,34 @@ pub struct Wanted {
     pub element: Option<Vec<u8>>,
 }
 
-/// Writes the first key that is wanted, and reads no further.
-pub fn get(input: &Input, selector: &Selector, wanted: &Wanted, form: Form, out: &mut dyn Write) -> Result<bool> {
-    let mut found = false;
-    walk_keys(input, selector, |walker| {
-        let head = &walker.key;
-        let is_named = |ident: &Ident| match ident {
-            Ident::Whole(name) => name.bytes() == head.name,
-            cut => cut.matches(&Name::Bytes(head.name[..].into())),
+impl Wanted {
+    fn is_key(&self, db: u32, name: &[u8]) -> bool {
+        let is_named = match &self.key {
+            None => true,
+            Some(Ident::Whole(whole)) => whole.bytes() == name,
+            Some(cut) => cut.matches(&Name::Bytes(name.into())),
         };
-        if !(wanted.key.as_ref().is_none_or(is_named) && wanted.db.is_none_or(|db| db == head.db)) {
-            return Ok(true);
+        is_named && self.db.is_none_or(|wanted| wanted == db)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Lookup {
+    Written,
+    Missing,
+}
+
+/// Writes the first key that is wanted, and reads no further.
+pub fn get(input: &Input, selector: &Selector, wanted: &Wanted, form: Form, out: &mut dyn Write) -> Result<Lookup> {
+    let mut lookup = Lookup::Missing;
+    walk_keys(input, selector, |walker| {
+        if !wanted.is_key(walker.key.db, &walker.key.name) {
+            return Ok(ControlFlow::Continue(()));
         }
-        found = write_key(walker, selector, wanted.element.as_deref(), form, out)?;
-        Ok(false)
+        lookup = write_key(walker, selector, wanted.element.as_deref(), form, out)?;
+        Ok(ControlFlow::Break(()))
     })?;
-    Ok(found)
+    Ok(lookup)
 }
 
 fn write_text(out: &mut dyn Write, text: &Text<'_>) -> Result<()> {
@@ -106,45 +118,42 @@ fn write_key(
     element: Option<&[u8]>,
     form: Form,
     out: &mut dyn Write,
-) -> Result<bool> {
+) -> Result<Lookup> {
     let format = walker.format;
     let (head, mut value) = walker.value();
     if form == Form::Dump {
-        return payload::write(out, format, value.layout, |out| value.copy(&mut |piece| out.raw(piece))).map(|()| true);
+        payload::write(out, format, value.layout, |out| value.copy(&mut |piece| out.raw(piece)))?;
+        return Ok(Lookup::Written);
     }
-    selector.fields().apply(&mut value.data(&mut Vec::new())?, |data| {
-        write_data(head, data, element, (form == Form::Json).then_some(format.dialect), out)
+    selector.fields().apply(&mut value.data(&mut Vec::new())?, |data| match (element, data) {
+        (Some(file), Data::Collection(elements)) => write_element(*elements, file, out),
+        (Some(_), _) => Ok(Lookup::Missing),
+        (None, data) if form == Form::Json => {
+            let mut writer = JsonWriter::new(out, format.dialect);
+            writer.key(head.db, &head.name, &head.meta, data)?;
+            writer.flush()?;
+            Ok(Lookup::Written)
+        }
+        (None, data) => {
+            match entry::render_key(data)? {
+                Some(content) => write_text(out, &content)?,
+                None => entry::write_lines(out, data)?,
+            }
+            Ok(Lookup::Written)
+        }
     })
 }
 
-/// With a dialect, writes the JSON record.
-fn write_data(
-    head: &KeyHead,
-    data: &mut Data<'_>,
-    element: Option<&[u8]>,
-    json: Option<Dialect>,
-    out: &mut dyn Write,
-) -> Result<bool> {
-    match (element, data) {
-        (Some(file), Data::Collection(elements)) => {
-            let Some(ident) = names::parse_element(elements.kind(), file, 0) else { return Ok(false) };
-            let mut found = false;
-            elements.each(&mut |element| {
-                let is_wanted = !found && ident.matches(&element.name);
-                found |= is_wanted;
-                if is_wanted { write_text(out, &entry::render(&element.value)) } else { Ok(()) }
-            })?;
-            return Ok(found);
+/// Writes the first element whose file name is `file`.
+fn write_element(elements: &mut dyn Elements, file: &[u8], out: &mut dyn Write) -> Result<Lookup> {
+    let Some(ident) = names::parse_element(elements.kind(), file, 0) else { return Ok(Lookup::Missing) };
+    let mut lookup = Lookup::Missing;
+    elements.each(&mut |element| {
+        if lookup == Lookup::Missing && ident.matches(&element.name) {
+            write_text(out, &entry::render(&element.value))?;
+            lookup = Lookup::Written;
         }
-        (Some(_), _) => return Ok(false),
-        (None, data) if json.is_some() => {
-            let mut writer = JsonWriter::new(out, json.unwrap_or(Dialect::Redis));
-            writer.key(head.db, &head.name, &head.meta, data).and_then(|()| writer.flush())?;
-        }
-        (None, data) => match entry::render_key(data)? {
-            Some(content) => write_text(out, &content)?,
-            None => entry::write_lines(out, data)?,
-        },
-    }
-    Ok(true)
+        Ok(())
+    })?;
+    Ok(lookup)
 }

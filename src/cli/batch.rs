@@ -6,7 +6,9 @@ use std::path::Path;
 
 use super::args::{self, Dump, ExportFormat, ReportFormat, Select};
 use super::terminal::{Watch, stdout, tell};
-use crate::batch::read::{self, Form, Wanted};
+use crate::batch::check::Verdict;
+use crate::batch::diff::Side;
+use crate::batch::read::{self, Form, Lookup, Wanted};
 use crate::batch::select::Selector;
 use crate::batch::server::Server;
 use crate::batch::{check, diff, export, grep, report};
@@ -27,28 +29,35 @@ fn printing<T>(
     is_text: bool,
     job: impl FnOnce(&Input, &Selector, &mut dyn Write) -> rdb::Result<T>,
 ) -> Result<T> {
-    let (selector, input, mut out) = (select.selector()?, open(path)?, stdout(is_text)?);
+    let selector = select.selector()?;
+    let input = open(path)?;
+    let mut out = stdout(is_text)?;
     let _watch = Watch::unless_printing("reading", vec![input.clone()]);
     let result = job(&input, &selector, &mut out);
     let flushed = out.flush();
     let value = result.map_err(|error| Failure::reading(path, error))?;
-    flushed.map(|()| value).map_err(Into::into)
+    flushed?;
+    Ok(value)
 }
 
 /// Runs a job that prints when it has read everything.
 fn reading<T>(dump: &Dump, job: impl FnOnce(&Input, &Selector) -> rdb::Result<T>) -> Result<T> {
-    let (selector, input) = (dump.select.selector()?, open(&dump.path)?);
+    let selector = dump.select.selector()?;
+    let input = open(&dump.path)?;
     let _watch = Watch::new("reading", vec![input.clone()]);
     job(&input, &selector).map_err(|error| Failure::reading(&dump.path, error))
 }
 
 fn print(text: &str) -> Result<()> {
     let mut out = stdout(true)?;
-    Ok(out.write_all(text.as_bytes()).and_then(|()| out.flush())?)
+    out.write_all(text.as_bytes())?;
+    Ok(out.flush()?)
 }
 
 fn warn_of_commands(has_commands: bool) {
-    has_commands.then(|| tell("warning: this is an AOF, and the commands after its snapshot were not looked at"));
+    if has_commands {
+        tell("warning: this is an AOF, and the commands after its snapshot were not looked at");
+    }
 }
 
 fn matched(is_match: bool) -> Result<()> {
@@ -79,10 +88,12 @@ fn parse_path(path: &[u8]) -> Option<Wanted> {
 
 pub fn get(get: &args::Get) -> Result<()> {
     let name = get.name.as_ref().map(|name| name.as_bytes());
-    let as_path = name.filter(|_| get.select.db.is_empty()).and_then(parse_path);
+    // With --db, a name that looks like a path is a key's name all the same.
+    let as_path = if get.select.db.is_empty() { name.and_then(parse_path) } else { None };
     let mut wanted = as_path.unwrap_or(Wanted { key: name.map(Ident::of_bytes), ..Wanted::default() });
-    wanted.element =
-        get.element.as_ref().map(|element| names::file_name(element.as_bytes()).as_bytes().to_vec()).or(wanted.element);
+    if let Some(element) = &get.element {
+        wanted.element = Some(names::file_name(element.as_bytes()).as_bytes().to_vec());
+    }
     let form = if get.json {
         Form::Json
     } else if get.dump {
@@ -93,7 +104,9 @@ pub fn get(get: &args::Get) -> Result<()> {
     if form != Form::Plain && wanted.element.is_some() {
         return Err(Failure::usage("--json and --dump print a whole key, not one element"));
     }
-    if printing(&get.path, &get.select, false, |input, selector, out| read::get(input, selector, &wanted, form, out))? {
+    let lookup =
+        printing(&get.path, &get.select, false, |input, selector, out| read::get(input, selector, &wanted, form, out))?;
+    if lookup == Lookup::Written {
         return Ok(());
     }
     let what = if wanted.element.is_some() { "key or element" } else { "key" };
@@ -122,7 +135,11 @@ pub fn grep(mut grep: args::Grep) -> Result<()> {
 }
 
 pub fn export(dump: &Dump, format: ExportFormat) -> Result<()> {
-    let form = [export::Form::Jsonl, export::Form::Resp, export::Form::Csv][format as usize];
+    let form = match format {
+        ExportFormat::Jsonl => export::Form::Jsonl,
+        ExportFormat::Resp => export::Form::Resp,
+        ExportFormat::Csv => export::Form::Csv,
+    };
     let exported =
         printing(&dump.path, &dump.select, false, |input, selector, out| export::run(input, selector, form, out))?;
     warn_of_commands(exported.has_commands);
@@ -141,41 +158,51 @@ pub fn export(dump: &Dump, format: ExportFormat) -> Result<()> {
 }
 
 pub fn check(dump: &Dump, server: Option<&Server>) -> Result<()> {
-    // A closed pipe must not turn a damaged file's exit code into 0.
-    let quietly =
-        |text: String| print(&text).or_else(|failure| if failure.code == code::DONE { Ok(()) } else { Err(failure) });
     let verdict = reading(dump, |input, selector| check::run(input, selector, server))?;
-    quietly(verdict.listed.iter().map(|problem| format!("{problem}\n")).collect())?;
+    match print(&verdict_text(&verdict, server)) {
+        // A closed pipe must not turn a damaged file's exit code into 0.
+        Err(closed_pipe) if closed_pipe.code == code::DONE => {}
+        printed => printed?,
+    }
+    warn_of_commands(verdict.has_commands);
+    let convert = |flags: &str| format!("`rdbfs convert {flags} {} -o new.rdb`", shell_word(&dump.path));
+    if verdict.problems > 0 {
+        let code = if verdict.met_unsupported && verdict.problems == 1 { code::NOT_RDB } else { code::DAMAGED };
+        return Err(Failure::new(code, format!("{} keeps the keys that are whole", convert("--salvage"))));
+    }
+    if let Some(server) = server
+        && !verdict.obstacles.is_empty()
+    {
+        return Err(Failure::refused(format!(
+            "{} writes a file in its format; add --move-db or --strip-modules as needed",
+            convert(&format!("--to {server}"))
+        )));
+    }
+    Ok(())
+}
+
+fn verdict_text(verdict: &Verdict, server: Option<&Server>) -> String {
+    let mut text: String = verdict.listed.iter().map(|problem| format!("{problem}\n")).collect();
     let checksum = if verdict.has_checksum { "checksum verified" } else { "no checksum" };
-    let mut text = match verdict.problems {
+    text += &match verdict.problems {
         0 => format!("ok: {}, {}, {checksum}\n", verdict.format, counted(verdict.keys, "key")),
         problems => format!("{} in {} read\n", counted(problems, "problem"), counted(verdict.keys, "key")),
     };
-    if let Some(server) = server {
-        text += &match (verdict.obstacles.is_empty(), verdict.problems) {
-            (true, 0) => format!("{server} will load it\n"),
-            (true, _) => format!("{server} will not load it, or will load broken data\n"),
-            (false, _) => format!("{server} will not load it as it is:\n"),
+    let Some(server) = server else { return text };
+    text += &if !verdict.obstacles.is_empty() {
+        format!("{server} will not load it as it is:\n")
+    } else if verdict.problems > 0 {
+        format!("{server} will not load it, or will load broken data\n")
+    } else {
+        format!("{server} will load it\n")
+    };
+    for (why, key) in &verdict.obstacles {
+        text += &match key {
+            Some(key) => format!("  {why} (first at key {key})\n"),
+            None => format!("  {why}\n"),
         };
-        for (why, key) in &verdict.obstacles {
-            text +=
-                &format!("  {why}{}\n", key.as_ref().map(|key| format!(" (first at key {key})")).unwrap_or_default());
-        }
     }
-    quietly(text)?;
-    warn_of_commands(verdict.has_commands);
-    let convert = |flags: String| format!("`rdbfs convert {flags} {} -o new.rdb`", shell_word(&dump.path));
-    match server.filter(|_| !verdict.obstacles.is_empty()) {
-        _ if verdict.problems > 0 => {
-            let code = if verdict.met_unsupported && verdict.problems == 1 { code::NOT_RDB } else { code::DAMAGED };
-            Err(Failure::new(code, format!("{} keeps the keys that are whole", convert("--salvage".into()))))
-        }
-        Some(server) => Err(Failure::refused(format!(
-            "{} writes a file in its format; add --move-db or --strip-modules as needed",
-            convert(format!("--to {server}"))
-        ))),
-        None => Ok(()),
-    }
+    text
 }
 
 pub fn report(arguments: &args::Report) -> Result<()> {
@@ -201,11 +228,20 @@ pub fn diff(first: &Path, second: &Path, select: &Select) -> Result<()> {
     if first == second && first == Path::new("-") {
         return Err(Failure::usage("only one of the two dumps can be standard input"));
     }
-    let (selector, inputs, mut out) = (select.selector()?, [open(first)?, open(second)?], stdout(true)?);
-    let _watch = Watch::unless_printing("comparing", vec![inputs[0].clone()]);
-    let compared = diff::run(&inputs[0], inputs[1].clone(), &selector, &mut out)
-        .and_then(|count| out.flush().map(|()| count).map_err(|e| (false, e.into())));
-    match compared.map_err(|(in_second, error)| Failure::reading(if in_second { second } else { first }, error)) {
+    let selector = select.selector()?;
+    let first_input = open(first)?;
+    let second_input = open(second)?;
+    let mut out = stdout(true)?;
+    let _watch = Watch::unless_printing("comparing", vec![first_input.clone()]);
+    let compared = match diff::run(&first_input, second_input, &selector, &mut out) {
+        Ok(differences) => match out.flush() {
+            Ok(()) => Ok(differences),
+            Err(error) => Err(Failure::reading(first, error.into())),
+        },
+        Err(diff::Failed { side: Side::First, error }) => Err(Failure::reading(first, error)),
+        Err(diff::Failed { side: Side::Second, error }) => Err(Failure::reading(second, error)),
+    };
+    match compared {
         // Only a difference is ever written.
         Err(closed_pipe) if closed_pipe.code == code::DONE => matched(false),
         compared => matched(compared? == 0),

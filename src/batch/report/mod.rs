@@ -6,8 +6,10 @@ mod treemap;
 
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
+use std::ops::ControlFlow;
 
 use foldhash::HashMap;
+use memchr::memmem::Finder;
 use serde::Serialize;
 
 use super::select::Selector;
@@ -79,17 +81,44 @@ pub struct Total {
     pub bytes: u64,
 }
 
+impl Total {
+    /// The one row that stands for those that are not shown.
+    fn of_rest(rest: &[Total]) -> Self {
+        Self {
+            name: format!("({} more)", rest.len()),
+            keys: rest.iter().map(|total| total.keys).sum(),
+            bytes: rest.iter().map(|total| total.bytes).sum(),
+        }
+    }
+}
+
 #[derive(Clone, Copy, Default)]
-struct Sum(u64, u64);
+struct Sum {
+    keys: u64,
+    bytes: u64,
+}
 
 impl Sum {
     fn add(&mut self, bytes: u64) {
-        *self = Self(self.0 + 1, self.1 + bytes);
+        self.keys += 1;
+        self.bytes += bytes;
     }
 }
 
 fn totals(sums: impl IntoIterator<Item = (String, Sum)>) -> Vec<Total> {
-    sums.into_iter().filter(|(_, sum)| sum.0 > 0).map(|(name, Sum(keys, bytes))| Total { name, keys, bytes }).collect()
+    let used = sums.into_iter().filter(|(_, sum)| sum.keys > 0);
+    used.map(|(name, Sum { keys, bytes })| Total { name, keys, bytes }).collect()
+}
+
+fn biggest_first(mut totals: Vec<Total>) -> Vec<Total> {
+    totals.sort_by(|a, b| b.bytes.cmp(&a.bytes).then_with(|| a.name.cmp(&b.name)));
+    totals
+}
+
+/// An index into [`EXPIRY_CLASSES`], or the one after them for a key that never expires.
+fn expiry_class(expires: Option<i64>, now: i64) -> usize {
+    let class = |ms: i64| EXPIRY_CLASSES.iter().position(|(_, within)| ms.saturating_sub(now) <= *within);
+    expires.and_then(class).unwrap_or(EXPIRY_CLASSES.len())
 }
 
 /// Numbers, UUIDs and hashes, which would make a prefix of every key.
@@ -99,7 +128,7 @@ fn is_identifier(segment: &[u8]) -> bool {
 }
 
 /// The first segments of a name, each with its separator. The last segment is never part of a prefix.
-fn prefix_of(name: &[u8], separators: &memchr::memmem::Finder<'_>, depth: usize, prefix: &mut Vec<u8>) {
+fn prefix_of(name: &[u8], separators: &Finder<'_>, depth: usize, prefix: &mut Vec<u8>) {
     prefix.clear();
     let mut start = 0;
     for end in separators.find_iter(&name[..name.len().min(LONGEST_PREFIX)]).take(depth) {
@@ -134,54 +163,84 @@ fn describe(walker: &mut Walker, bytes: u64) -> Result<BigKey> {
     Ok(key)
 }
 
+/// The sums so far.
+#[derive(Default)]
+struct Census {
+    all: Sum,
+    /// In the order of [`Kind::ALL`]: an array, because it is touched for every key.
+    by_type: [Sum; Kind::ALL.len()],
+    by_expiry: [Sum; EXPIRY_CLASSES.len() + 1],
+    by_prefix: HashMap<Vec<u8>, Sum>,
+    other_prefixes: Sum,
+    /// By falling size, and then by place in the file.
+    biggest: BTreeMap<(Reverse<u64>, u64), BigKey>,
+}
+
+impl Census {
+    fn add_kind(&mut self, kind: Kind, bytes: u64) {
+        if let Some(at) = Kind::ALL.iter().position(|known| *known == kind) {
+            self.by_type[at].add(bytes);
+        }
+    }
+
+    fn add_prefix(&mut self, prefix: &[u8], bytes: u64) {
+        let has_room = self.by_prefix.len() < MAX_PREFIXES;
+        match self.by_prefix.get_mut(prefix) {
+            Some(sum) => sum.add(bytes),
+            None if has_room => self.by_prefix.entry(prefix.to_vec()).or_default().add(bytes),
+            None => self.other_prefixes.add(bytes),
+        }
+    }
+
+    /// Only a key that is among the `top` biggest so far has its elements walked.
+    fn rank(&mut self, walker: &mut Walker, bytes: u64, top: usize) -> Result<()> {
+        if self.biggest.len() < top || self.biggest.last_key_value().is_some_and(|(_, smallest)| smallest.bytes < bytes)
+        {
+            self.biggest.insert((Reverse(bytes), self.all.keys), describe(walker, bytes)?);
+            if self.biggest.len() > top {
+                self.biggest.pop_last();
+            }
+        }
+        Ok(())
+    }
+
+    fn into_report(self, format: String, now: i64, has_commands: bool) -> Report {
+        let label = |prefix: Vec<u8>| {
+            if prefix.is_empty() { "(no prefix)".into() } else { names::escape(&prefix).into_owned() }
+        };
+        let prefixes = self.by_prefix.into_iter().map(|(prefix, sum)| (label(prefix), sum));
+        let kinds = Kind::ALL.iter().map(|kind| kind.name().into());
+        let classes = EXPIRY_CLASSES.iter().map(|(label, _)| *label).chain(["never"]).map(Into::into);
+        Report {
+            format,
+            size_meaning: SIZE_MEANING,
+            as_of: time::format(now),
+            keys: self.all.keys,
+            bytes: self.all.bytes,
+            biggest: self.biggest.into_values().collect(),
+            by_prefix: biggest_first(totals(prefixes.chain([("(other prefixes)".into(), self.other_prefixes)]))),
+            by_type: biggest_first(totals(kinds.zip(self.by_type))),
+            by_expiry: totals(classes.zip(self.by_expiry)),
+            has_commands,
+        }
+    }
+}
+
 pub fn build(input: &Input, selector: &Selector, options: &Options) -> Result<Report> {
     let format = input.format()?.to_string();
-    let separators = memchr::memmem::Finder::new(&options.separator);
-    let (mut all, mut unlisted, mut prefix) = (Sum::default(), Sum::default(), Vec::new());
-    let (mut by_type, mut by_expiry) = ([Sum::default(); Kind::ALL.len()], [Sum::default(); EXPIRY_CLASSES.len() + 1]);
-    let (mut by_prefix, mut biggest) = (HashMap::<Vec<u8>, Sum>::default(), BTreeMap::new());
-    let has_commands = walk_keys(input, selector, |walker| {
-        let (kind, bytes) = (walker.value().1.exact_kind()?, stored_size(walker)?);
-        let class = |ms: i64| EXPIRY_CLASSES.iter().position(|class| ms.saturating_sub(options.now) <= class.1);
-        by_expiry[walker.key.meta.expires.and_then(class).unwrap_or(EXPIRY_CLASSES.len())].add(bytes);
-        by_type[kind as usize].add(bytes);
-        all.add(bytes);
+    let separators = Finder::new(&options.separator);
+    let mut census = Census::default();
+    let mut prefix = Vec::new();
+    let end = walk_keys(input, selector, |walker| {
+        let kind = walker.value().1.exact_kind()?;
+        let bytes = stored_size(walker)?;
         prefix_of(&walker.key.name, &separators, options.depth, &mut prefix);
-        let has_room = by_prefix.len() < MAX_PREFIXES;
-        match by_prefix.get_mut(&prefix) {
-            Some(sum) => sum.add(bytes),
-            None if has_room => by_prefix.entry(prefix.clone()).or_default().add(bytes),
-            None => unlisted.add(bytes),
-        }
-        if biggest.len() < options.top
-            || biggest.last_key_value().is_some_and(|((Reverse(smallest), _), _)| *smallest < bytes)
-        {
-            biggest.insert((Reverse(bytes), all.0), describe(walker, bytes)?);
-            (biggest.len() > options.top).then(|| biggest.pop_last());
-        }
-        Ok(true)
+        census.all.add(bytes);
+        census.by_expiry[expiry_class(walker.key.meta.expires, options.now)].add(bytes);
+        census.add_kind(kind, bytes);
+        census.add_prefix(&prefix, bytes);
+        census.rank(walker, bytes, options.top)?;
+        Ok(ControlFlow::Continue(()))
     })?;
-    let label =
-        |prefix: Vec<u8>| if prefix.is_empty() { "(no prefix)".into() } else { names::escape(&prefix).into_owned() };
-    let mut by_prefix = totals(
-        by_prefix.into_iter().map(|(prefix, sum)| (label(prefix), sum)).chain([("(other prefixes)".into(), unlisted)]),
-    );
-    let mut by_type = totals(Kind::ALL.iter().map(|kind| kind.name().into()).zip(by_type));
-    [&mut by_prefix, &mut by_type]
-        .into_iter()
-        .for_each(|totals| totals.sort_by(|a, b| (b.bytes, &a.name).cmp(&(a.bytes, &b.name))));
-    let by_expiry = totals(EXPIRY_CLASSES.iter().map(|class| class.0).chain(["never"]).map(Into::into).zip(by_expiry));
-    let (as_of, biggest) = (time::format(options.now), biggest.into_values().collect());
-    Ok(Report {
-        format,
-        size_meaning: SIZE_MEANING,
-        as_of,
-        keys: all.0,
-        bytes: all.1,
-        biggest,
-        by_prefix,
-        by_type,
-        by_expiry,
-        has_commands,
-    })
+    Ok(census.into_report(format, options.now, end.has_commands()))
 }
