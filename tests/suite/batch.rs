@@ -44,7 +44,7 @@ fn a_stream_too_large_to_restore_goes_entry_by_entry() {
     writer.max_restore = 0;
     let write = |walker: &mut rdbfs::rdb::Walker| {
         let (head, mut value) = walker.value();
-        writer.key(head, &mut value).map(|()| true)
+        writer.key(head, &mut value).map(std::ops::ControlFlow::Continue)
     };
     rdbfs::batch::walk_keys(&input, &Default::default(), write).unwrap();
     std::fs::write(sandbox.path("commands"), commands).unwrap();

@@ -61,7 +61,7 @@ fn salvage_keeps_every_whole_key() {
     let input = rdbfs::snapshot::input::Input::open(&sandbox.path("dump.rdb")).unwrap();
     let note = |walker: &mut rdbfs::rdb::Walker| {
         records.push(walker.start..walker.finish_key()?);
-        Ok(true)
+        Ok(std::ops::ControlFlow::Continue(()))
     };
     rdbfs::batch::walk_keys(&input, &Default::default(), note).unwrap();
     for (damage, hit) in
