@@ -85,11 +85,22 @@ impl Bar {
     }
 
     pub fn set(&mut self, fraction: f64) {
-        self.shown("{msg} {wide_bar} {percent:>3}%").inspect(|bar| bar.set_position((fraction * STEPS as f64) as u64));
+        if let Some(bar) = self.shown("{msg} {wide_bar} {percent:>3}%") {
+            bar.set_position((fraction * STEPS as f64) as u64);
+        }
+    }
+
+    /// For work whose size is not known.
+    fn set_bytes(&mut self, bytes: u64) {
+        if let Some(bar) = self.shown("{msg} {bytes}") {
+            bar.set_position(bytes);
+        }
     }
 
     pub fn clear(&mut self) {
-        self.bar.take().inspect(|bar| bar.finish_and_clear());
+        if let Some(bar) = self.bar.take() {
+            bar.finish_and_clear();
+        }
     }
 }
 
@@ -100,10 +111,19 @@ impl Drop for Bar {
 }
 
 /// Shows how far some inputs have been read, until it is dropped.
-pub struct Watch(Option<(Sender<()>, JoinHandle<()>)>);
+pub struct Watch(Option<Painter>);
+
+/// The thread that draws the bar. Dropping `stop` ends it.
+struct Painter {
+    stop: Sender<()>,
+    thread: JoinHandle<()>,
+}
 
 impl Watch {
     pub fn new(label: &'static str, inputs: Vec<Input>) -> Self {
+        if !io::stderr().is_terminal() {
+            return Self(None);
+        }
         let (stop, stopped) = channel();
         let show = move || {
             let mut bar = Bar::new(label);
@@ -111,11 +131,11 @@ impl Watch {
                 let read: u64 = inputs.iter().map(Input::position).sum();
                 match inputs.iter().map(Input::size).sum::<Option<u64>>() {
                     Some(size) => bar.set(read as f64 / size.max(1) as f64),
-                    None => _ = bar.shown("{msg} {bytes}").inspect(|bar| bar.set_position(read)),
+                    None => bar.set_bytes(read),
                 }
             }
         };
-        Self(io::stderr().is_terminal().then(|| (stop, std::thread::spawn(show))))
+        Self(Some(Painter { stop, thread: std::thread::spawn(show) }))
     }
 
     /// For work whose output would mix with the bar if it went to the terminal too.
@@ -126,7 +146,7 @@ impl Watch {
 
 impl Drop for Watch {
     fn drop(&mut self) {
-        if let Some((stop, thread)) = self.0.take() {
+        if let Some(Painter { stop, thread }) = self.0.take() {
             drop(stop);
             let _ = thread.join();
         }

@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use super::table::{self, Table};
+use super::table::{self, Column, Table};
 use super::treemap::{self, Tile};
 use super::{Report, Total};
 use crate::text::names::printable;
@@ -33,8 +33,9 @@ fn groups(report: &Report, separator: &str) -> Vec<Vec<Total>> {
             None => groups.push(vec![total.clone()]),
         }
     }
-    let (keys, bytes) = rest.iter().fold((0, 0), |sum, total| (sum.0 + total.keys, sum.1 + total.bytes));
-    groups.extend((keys > 0).then(|| vec![Total { name: format!("({} more)", rest.len()), keys, bytes }]));
+    if !rest.is_empty() {
+        groups.push(vec![Total::of_rest(rest)]);
+    }
     groups.sort_by_key(|group| std::cmp::Reverse(group.iter().map(|total| total.bytes).sum::<u64>()));
     groups
 }
@@ -48,8 +49,8 @@ fn write_treemap(page: &mut String, report: &Report, separator: &str) -> std::fm
         for (total, tile) in group.iter().zip(treemap::divide(area, &weights(group))) {
             let [left, width] = [tile.x, tile.width].map(|length| 100.0 * length / MAP.width);
             let [top, height] = [tile.y, tile.height].map(|length| 100.0 * length / MAP.height);
-            let (name, facts) =
-                (escaped(&total.name), format!("{}, {}", size_text(total.bytes), counted(total.keys, "key")));
+            let name = escaped(&total.name);
+            let facts = format!("{}, {}", size_text(total.bytes), counted(total.keys, "key"));
             let label = if tile.width > 10.0 && tile.height > 7.0 {
                 format!("<b>{name}</b><span>{facts}</span>")
             } else {
@@ -66,17 +67,16 @@ fn write_treemap(page: &mut String, report: &Report, separator: &str) -> std::fm
 }
 
 fn write_table(page: &mut String, table: &Table) -> std::fmt::Result {
-    let class = |is_number: bool| if is_number { " class=\"number\"" } else { "" };
+    let class = |column: &Column| if column.holds_numbers { " class=\"number\"" } else { "" };
     write!(page, "<h2>{}</h2>\n<table>\n<tr>", escaped(&table.title))?;
-    table
-        .columns
-        .iter()
-        .try_for_each(|(heading, is_number)| write!(page, "<th{}>{heading}</th>", class(*is_number)))?;
+    for column in &table.columns {
+        write!(page, "<th{}>{}</th>", class(column), column.heading)?;
+    }
     for row in &table.rows {
         page.push_str("</tr>\n<tr>");
-        row.iter()
-            .zip(&table.columns)
-            .try_for_each(|(cell, column)| write!(page, "<td{}>{}</td>", class(column.1), escaped(cell)))?;
+        for (cell, column) in row.iter().zip(&table.columns) {
+            write!(page, "<td{}>{}</td>", class(column), escaped(cell))?;
+        }
     }
     writeln!(page, "</tr>\n</table>")
 }
@@ -93,6 +93,8 @@ pub fn render(report: &Report, title: &str, separator: &str, most: usize) -> Str
     );
     // Writing to a string cannot fail.
     let _ = write_treemap(&mut page, report, separator);
-    let _ = table::tables(report, most).iter().try_for_each(|table| write_table(&mut page, table));
+    for table in table::tables(report, most) {
+        let _ = write_table(&mut page, &table);
+    }
     page + "</html>\n"
 }

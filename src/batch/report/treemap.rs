@@ -13,7 +13,8 @@ pub fn divide(mut free: Tile, mut weights: &[f64]) -> Vec<Tile> {
     let mut tiles = Vec::new();
     while !weights.is_empty() {
         // A row of tiles lies along the shorter side, and grows while that makes its worst tile squarer.
-        let (side, length) = (free.width.min(free.height), free.width.max(free.height));
+        let side = free.width.min(free.height);
+        let length = free.width.max(free.height);
         let total: f64 = weights.iter().sum();
         let thickness = |row: &[f64]| length * row.iter().sum::<f64>() / total;
         let worst = |row: &[f64]| {
@@ -24,19 +25,25 @@ pub fn divide(mut free: Tile, mut weights: &[f64]) -> Vec<Tile> {
             .find(|count| worst(&weights[..count + 1]) > worst(&weights[..*count]))
             .unwrap_or(weights.len());
         let (row, rest) = weights.split_at(count);
-        let (thick, is_wide, mut along) = (thickness(row), free.width >= free.height, 0.0);
+        let thick = thickness(row);
+        let is_wide = free.width >= free.height;
+        let mut along = 0.0;
         for weight in row {
             let extent = side * weight / row.iter().sum::<f64>();
-            tiles.push(match is_wide {
-                true => Tile { y: free.y + along, width: thick, height: extent, ..free },
-                false => Tile { x: free.x + along, width: extent, height: thick, ..free },
-            });
+            if is_wide {
+                tiles.push(Tile { y: free.y + along, width: thick, height: extent, ..free });
+            } else {
+                tiles.push(Tile { x: free.x + along, width: extent, height: thick, ..free });
+            }
             along += extent;
         }
-        free = match is_wide {
-            true => Tile { x: free.x + thick, width: free.width - thick, ..free },
-            false => Tile { y: free.y + thick, height: free.height - thick, ..free },
-        };
+        if is_wide {
+            free.x += thick;
+            free.width -= thick;
+        } else {
+            free.y += thick;
+            free.height -= thick;
+        }
         weights = rest;
     }
     tiles
