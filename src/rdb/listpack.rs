@@ -5,9 +5,13 @@
 
 use super::error::{Error, Result};
 use super::packed::{Cursor, Item, Items};
+use super::reader::reserve;
 use super::string::canonical_integer;
 
 const HEADER_LEN: usize = 6;
+/// Room beyond a string for its head and back-length, the few integers that may follow it, and the end mark.
+/// Without it, one of those would double the buffer, in a way that cannot fail but only abort.
+const STRING_SLACK: usize = 128;
 
 /// Servers disagree on the back-length of an entry of exactly 2^14-1, 2^21-1 or 2^28-1 bytes,
 /// and each crashes on the other's form.
@@ -142,12 +146,13 @@ impl Builder {
     }
 
     pub fn string(&mut self, bytes: &[u8]) -> Result<()> {
+        let start = self.bytes.len();
+        reserve(&mut self.bytes, start + bytes.len() + STRING_SLACK)?;
         if let Some(n) = canonical_integer(bytes) {
             self.integer(n);
             return Ok(());
         }
         check_string(bytes.len() as u64, self.backlen)?;
-        let start = self.bytes.len();
         match bytes.len() {
             len @ 0..64 => self.bytes.push(0x80 | len as u8),
             len @ 64..4096 => self.bytes.extend((0xe000 | len as u16).to_be_bytes()),
@@ -189,4 +194,27 @@ pub fn check_string(len: u64, backlen: Option<Backlen>) -> Result<()> {
     Err(Error::unfit(format!(
         "servers disagree on how a stream stores a string of exactly {len} bytes, and it is not known which one will load this"
     )))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::rdb::reader::scarce::{TOO_LARGE, assert_runs_out, with_little_memory};
+
+    #[test]
+    fn a_string_that_memory_cannot_hold_is_an_error() {
+        let text = vec![b'a'; TOO_LARGE];
+        assert_runs_out(|| Builder::new(None).string(&text));
+    }
+
+    #[test]
+    fn what_follows_a_large_string_needs_no_more_memory() {
+        let mut builder = Builder::new(None);
+        builder.string(&vec![b'a'; TOO_LARGE]).unwrap();
+        let finished = with_little_memory(|| {
+            builder.integer(i64::MAX);
+            builder.finish()
+        });
+        assert!(finished.is_ok());
+    }
 }

@@ -79,11 +79,14 @@ pub fn decompress(input: &[u8], len: usize, out: &mut Vec<u8>) -> Result<()> {
 }
 
 /// Compresses as a server does: only above 20 bytes, and only if that saves more than 4.
+/// Without the memory for it, it also gives `None`: a string that is stored as it is needs none.
 pub fn compress<'a>(input: &[u8], scratch: &'a mut Vec<u8>) -> Option<&'a [u8]> {
     if input.len() <= 20 {
         return None;
     }
-    scratch.resize(input.len() - 4, 0);
+    let longest = input.len() - 4;
+    reserve(scratch, longest).ok()?;
+    scratch.resize(longest, 0);
     let len = lzf_rust::compress(input, scratch).ok().filter(|len| *len > 0)?;
     Some(&scratch[..len])
 }
@@ -134,4 +137,18 @@ pub fn decode_piece(
     out.truncate(op);
     *from = Checkpoint { consumed, produced, history: out[op.saturating_sub(HISTORY)..].to_vec() };
     Ok((out, start))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::rdb::reader::scarce::{TOO_LARGE, with_little_memory};
+
+    #[test]
+    fn a_string_stays_uncompressed_when_memory_is_short() {
+        let text = vec![b'a'; TOO_LARGE];
+        let mut scratch = Vec::new();
+        assert!(with_little_memory(|| compress(&text, &mut scratch).is_none()));
+        assert!(compress(&text, &mut scratch).is_some());
+    }
 }

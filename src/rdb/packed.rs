@@ -1,6 +1,7 @@
 //! Containers packed into one string: what they share, and the two simplest, intset and zipmap.
 
 use super::error::{Error, Result};
+use super::reader::try_copy;
 use super::string::canonical_integer;
 
 /// One entry of a container. An integer stands for its decimal text.
@@ -22,8 +23,8 @@ impl<'a> Item<'a> {
         }
     }
 
-    pub fn to_vec(self) -> Vec<u8> {
-        self.text(&mut itoa::Buffer::new()).to_vec()
+    pub fn to_vec(self) -> Result<Vec<u8>> {
+        try_copy(self.text(&mut itoa::Buffer::new()))
     }
 
     pub fn integer(self) -> Result<i64> {

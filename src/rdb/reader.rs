@@ -4,6 +4,9 @@
 //! callers that want one value, and doubles with each refill, for those that walk on. A length from the file sizes an
 //! allocation beyond the full window only once the source is known to have that many bytes.
 
+#[cfg(test)]
+pub(super) mod scarce;
+
 use super::crc::MarkedCrc;
 use super::error::{Error, Fault, Result};
 use super::lzf;
@@ -341,7 +344,11 @@ impl Reader {
     fn decode_into(&mut self, head: StringHead, out: &mut Vec<u8>) -> Result<()> {
         out.clear();
         match head {
-            StringHead::Plain(len) => out.extend_from_slice(self.take(len)?),
+            StringHead::Plain(len) => {
+                let bytes = self.take(len)?;
+                reserve(out, bytes.len())?;
+                out.extend_from_slice(bytes);
+            }
             StringHead::Integer(n) => out.extend_from_slice(itoa::Buffer::new().format(n).as_bytes()),
             StringHead::Lzf { packed, len } => {
                 let start = self.offset();
@@ -384,7 +391,36 @@ pub(super) fn check_held(len: u64) -> Result<()> {
 }
 
 /// Makes room for `total` bytes, with an error where the allocator would abort.
+#[inline]
 pub(super) fn reserve(buf: &mut Vec<u8>, total: usize) -> Result<()> {
-    let no_memory = |_| std::io::Error::from(std::io::ErrorKind::OutOfMemory).into();
-    buf.try_reserve(total.saturating_sub(buf.len())).map_err(no_memory)
+    buf.try_reserve(total.saturating_sub(buf.len())).map_err(|_| no_memory())
+}
+
+#[cold]
+fn no_memory() -> Error {
+    std::io::Error::from(std::io::ErrorKind::OutOfMemory).into()
+}
+
+/// A copy of bytes that may be as large as a whole value.
+#[inline]
+pub(super) fn try_copy(bytes: &[u8]) -> Result<Vec<u8>> {
+    let mut copy = Vec::new();
+    reserve(&mut copy, bytes.len())?;
+    copy.extend_from_slice(bytes);
+    Ok(copy)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::scarce::{TOO_LARGE, assert_runs_out};
+    use super::*;
+
+    #[test]
+    fn a_string_with_no_room_for_its_copy_is_an_error() {
+        let stored = [&[0x80][..], &(TOO_LARGE as u32).to_be_bytes(), &vec![b'a'; TOO_LARGE]].concat();
+        let size = stored.len();
+        let mut reader = Reader::new(Source::memory(stored), 0);
+        reader.peek(size).unwrap();
+        assert_runs_out(|| reader.owned_string());
+    }
 }

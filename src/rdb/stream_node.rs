@@ -8,6 +8,7 @@ use super::element::{Element, Fields, Name, StreamId, Value, Visit};
 use super::error::{Error, Result};
 use super::listpack::{Backlen, Builder, Listpack};
 use super::packed::{Item, Items};
+use super::reader::try_copy;
 use super::writer::Writer;
 
 const DELETED: i64 = 1;
@@ -41,12 +42,12 @@ pub fn decode(base: StreamId, items: &mut Listpack<'_>, visit: Visit<'_>) -> Res
         let mut fields = Fields::new();
         let item_count = if flags & SAME_FIELDS != 0 {
             for name in &shared {
-                fields.push((name.to_vec(), items.required()?.to_vec()));
+                fields.push((name.to_vec()?, items.required()?.to_vec()?));
             }
             fields.len() + 3
         } else {
             for _ in 0..count(items)? {
-                fields.push((items.required()?.to_vec(), items.required()?.to_vec()));
+                fields.push((items.required()?.to_vec()?, items.required()?.to_vec()?));
             }
             2 * fields.len() + 4
         };
@@ -104,7 +105,11 @@ impl NodeWriter {
             self.flush(out)?;
         }
         if let Name::Id(id) = entry.name {
-            self.entries.push((id, entry.value.fields().to_vec()));
+            let mut fields = Fields::with_capacity(entry.value.fields().len());
+            for (name, value) in entry.value.fields() {
+                fields.push((try_copy(name)?, try_copy(value)?));
+            }
+            self.entries.push((id, fields));
         }
         Ok(())
     }
@@ -142,5 +147,37 @@ impl NodeWriter {
         }
         out.plain_string(&base.raw())?;
         out.string(&node.finish()?)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::rdb::Format;
+    use crate::rdb::reader::scarce::{TOO_LARGE, assert_runs_out};
+
+    #[test]
+    fn writing_an_entry_that_memory_cannot_hold_is_an_error() {
+        let fields = vec![(b"field".to_vec(), vec![b'a'; TOO_LARGE])];
+        let entry = Element::new(Name::Id(StreamId { ms: 1, seq: 0 }), Value::Fields(fields));
+        let mut sink = std::io::sink();
+        let mut out = Writer::new(&mut sink, Format::redis(9), false);
+        assert_runs_out(|| NodeWriter::new(None).add(&mut out, &entry));
+    }
+
+    #[test]
+    fn reading_an_entry_that_memory_cannot_hold_is_an_error() {
+        let mut node = Builder::new(None);
+        // One live entry and no shared names; then that entry's flags, ID and count of fields.
+        for n in [1, 0, 0, 0, 0, 0, 0, 1] {
+            node.integer(n);
+        }
+        node.string(b"field").unwrap();
+        node.string(&vec![b'a'; TOO_LARGE]).unwrap();
+        node.integer(6);
+        let node = node.finish().unwrap();
+        let read = || decode(StreamId::default(), &mut Listpack::new(&node)?, &mut |_| Ok(()));
+        assert_eq!(read().unwrap(), 1);
+        assert_runs_out(read);
     }
 }
