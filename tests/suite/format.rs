@@ -34,7 +34,7 @@ fn reader(bytes: &[u8]) -> Reader {
 }
 
 fn items<'a>(mut container: impl Items<'a>) -> Vec<Vec<u8>> {
-    std::iter::from_fn(|| container.next().unwrap().map(|item| item.to_vec())).collect()
+    std::iter::from_fn(|| container.next().unwrap().map(|item| item.to_vec().unwrap())).collect()
 }
 
 #[test]
@@ -89,7 +89,7 @@ fn both_disputed_back_lengths_are_written_and_read() {
         let bytes = builder.finish().unwrap();
         assert!(bytes.ends_with(ending));
         let mut listpack = Listpack::new(&bytes).unwrap();
-        assert_eq!(listpack.next().unwrap().unwrap().to_vec(), item);
+        assert_eq!(listpack.next().unwrap().unwrap().to_vec().unwrap(), item);
         assert_eq!((listpack.next().unwrap(), listpack.backlen), (None, Some(form)));
     }
     assert!(matches!(Builder::new(None).string(&item).unwrap_err().fault(), Fault::Unfit(_)));
