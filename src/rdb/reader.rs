@@ -98,14 +98,24 @@ impl Reader {
         self.buf.len() as u64
     }
 
-    /// The CRC of everything before the cursor, if this reader keeps one.
+    /// The CRC of everything before the cursor, if this reader is checksummed.
+    pub fn crc(&mut self) -> Result<Option<u64>> {
+        if self.checksum.is_some() && self.source.keeps_checksum() {
+            return Ok(Some(self.source.checksum_of(self.offset())?));
+        }
+        Ok(self.checksum().map(|running| running.crc.value()))
+    }
+
+    /// The same with its marks. It stays empty if the source keeps the CRC.
     pub fn checksum(&mut self) -> Option<&mut MarkedCrc> {
         self.hash_consumed();
         self.checksum.as_deref_mut()
     }
 
     fn hash_consumed(&mut self) {
-        if let Some(checksum) = &mut self.checksum {
+        if let Some(checksum) = &mut self.checksum
+            && !self.source.keeps_checksum()
+        {
             let from = (checksum.crc.count() - self.base) as usize;
             checksum.update(self.buf.get(from..self.pos).unwrap_or_default());
         }

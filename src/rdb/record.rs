@@ -294,7 +294,7 @@ impl Walker {
     }
 
     fn end(&mut self) -> Result<Record> {
-        let computed = self.reader.checksum().map(|running| running.crc.value());
+        let computed = self.reader.crc()?;
         self.computed_checksum = computed.unwrap_or_default();
         let at = self.reader.offset();
         let checksum = if self.format.has_checksum() { self.reader.i64_le()? as u64 } else { 0 };

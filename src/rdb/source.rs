@@ -17,6 +17,16 @@ pub trait ReadAt: Send + Sync {
 
     /// Promises that nothing before `offset` will be read again.
     fn release(&self, _offset: u64) {}
+
+    /// Whether this source computes a CRC as it is read. A reader then asks [`Self::checksum_of`] and computes none.
+    fn keeps_checksum(&self) -> bool {
+        false
+    }
+
+    /// The CRC of the first `len` bytes.
+    fn checksum_of(&self, _len: u64) -> io::Result<u64> {
+        Err(io::ErrorKind::Unsupported.into())
+    }
 }
 
 /// A shared [`ReadAt`] with an identity that caches can use as a key.

@@ -1,82 +1,422 @@
 //! The open dump, read so that bytes from after someone else's overwrite are never taken for the original's.
+//!
+//! A writer sets the file's times before it changes a byte, so a read is good if the times are the trusted ones after
+//! it. But `touch` sets them too. To tell the two apart, every byte goes through a CRC before it is first handed out,
+//! and new times are trusted once the file is found to hold still all that was handed out. Walks verify the dump with
+//! that same CRC, so it costs them nothing.
 
-use std::fs::File;
+use std::fs::{File, Metadata};
 use std::io;
-use std::sync::OnceLock;
+use std::os::unix::fs::MetadataExt;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::time::SystemTime;
+use std::sync::{Arc, Weak};
 
 use parking_lot::Mutex;
 
-use crate::rdb::crc::Crc;
+use super::fingerprint::Fingerprint;
+use crate::rdb::crc::{Crc, MARK_SPACING, MarkedCrc};
+use crate::rdb::deferred::{self, Deferred};
 use crate::rdb::source::ReadAt;
+
+/// A read further than this past what has been seen takes long, as the bytes between must be seen first.
+const NEAR: u64 = 4 << 20;
+const PIECE: u64 = 256 << 10;
+const LAST_BYTES: u64 = 4 << 10;
 
 pub struct GuardedFile {
     pub file: File,
     pub len: u64,
-    /// The modification time under which the bytes are the original's; `None` once they are lost.
-    trusted: Mutex<Option<SystemTime>>,
-    /// The length and CRC of the part that the scan read.
-    pub scanned: OnceLock<(u64, u64)>,
     /// Where the latest read ended, for a progress bar.
     pub position: AtomicU64,
+    /// Read at once. They hold the dump's checksum, which gives away another dump before its other bytes are seen.
+    last_bytes: Vec<u8>,
+    /// Never held during a read of the file.
+    state: Mutex<State>,
+    /// Held during a comparison, so that threads which may wait share one.
+    comparing: Mutex<()>,
+    this: Weak<Self>,
+}
+
+struct State {
+    /// The version under which the bytes are the original's; `None` once they are lost.
+    trusted: Option<Version>,
+    /// Counts the comparisons that passed. A read that spans one may hold bytes that were there only for a while.
+    generation: u64,
+    /// The CRC of the prefix that holds everything handed out so far.
+    seen: MarkedCrc,
+    /// The prefixes whose CRC a walk asked for.
+    asked: Fingerprint,
+    /// Why deferred work failed. The next read that would defer gets this instead, or it would be retried for ever.
+    unreported: Option<io::Error>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+struct Version {
+    len: u64,
+    modified: (i64, i64),
+    /// Shows a write even if the writer has put the modification time back.
+    changed: (i64, i64),
+    links: u64,
+}
+
+impl From<Metadata> for Version {
+    fn from(file: Metadata) -> Self {
+        Self {
+            len: file.len(),
+            modified: (file.mtime(), file.mtime_nsec()),
+            changed: (file.ctime(), file.ctime_nsec()),
+            links: file.nlink(),
+        }
+    }
+}
+
+impl Version {
+    /// Whether a new or lost name would explain the difference.
+    fn may_be_renamed(self, other: Self) -> bool {
+        self.len == other.len && self.modified == other.modified
+    }
+}
+
+enum Standing {
+    Trusted,
+    InDoubt(Version),
+    Lost,
+}
+
+/// What one try at a read came to.
+enum Attempt {
+    Read(usize),
+    /// Another thread got in between.
+    Again,
+    NeedsComparison,
+    /// The bytes before the read have been seen only up to this offset.
+    Ahead(u64),
+}
+
+fn lost() -> io::Error {
+    io::Error::other("the dump was overwritten in place or truncated while it was open")
 }
 
 impl GuardedFile {
-    pub fn new(file: File) -> io::Result<Self> {
-        let metadata = file.metadata()?;
-        Ok(Self {
-            len: metadata.len(),
-            trusted: Mutex::new(Some(metadata.modified()?)),
+    pub fn new(file: File) -> io::Result<Arc<Self>> {
+        let version = Version::from(file.metadata()?);
+        let last_bytes = last_bytes(&file, version.len)?;
+        let state = State {
+            trusted: Some(version),
+            generation: 0,
+            seen: MarkedCrc::default(),
+            asked: Fingerprint::default(),
+            unreported: None,
+        };
+        Ok(Arc::new_cyclic(|this| Self {
             file,
-            scanned: OnceLock::new(),
+            len: version.len,
             position: AtomicU64::new(0),
-        })
+            last_bytes,
+            state: Mutex::new(state),
+            comparing: Mutex::new(()),
+            this: this.clone(),
+        }))
     }
 
-    /// Call this after reading: a writer sets the time before it changes a byte.
-    pub fn check(&self) -> io::Result<()> {
-        let mut trusted = self.trusted.lock();
-        let metadata = self.file.metadata()?;
-        let (same_size, modified) = (metadata.len() == self.len, metadata.modified()?);
-        if same_size && *trusted == Some(modified) {
-            return Ok(());
-        }
-        // `touch` changes the time and nothing else.
-        *trusted = (same_size && trusted.is_some() && self.is_unchanged_since(modified)).then_some(modified);
-        match *trusted {
-            Some(_) => Err(io::ErrorKind::Interrupted.into()),
-            None => Err(io::Error::other("the dump was overwritten in place or truncated while it was open")),
-        }
+    /// Fails if the bytes are lost. What is read from the file directly, between two calls that return the same
+    /// number, is the original's.
+    pub fn generation(&self) -> io::Result<u64> {
+        self.read_at(&mut [0], 0)?;
+        Ok(self.state.lock().generation)
     }
 
-    fn is_unchanged_since(&self, modified: SystemTime) -> bool {
-        let Some(&(len, expected)) = self.scanned.get() else { return false };
-        let (mut crc, mut buf) = (Crc::default(), vec![0; 256 << 10]);
-        while crc.count() < len {
-            let wanted = (len - crc.count()).min(buf.len() as u64) as usize;
-            match self.file.read_at(&mut buf[..wanted], crc.count()) {
-                Ok(read @ 1..) => crc.update(&buf[..read]),
-                _ => return false,
+    /// Whether the file still holds all that was read from it. It waits for a comparison if one is needed.
+    pub fn is_intact(&self) -> io::Result<bool> {
+        let _alone = self.comparing.lock();
+        loop {
+            let (version, fingerprint, seen) = {
+                let mut state = self.state.lock();
+                match self.standing(&mut state)? {
+                    Standing::Trusted => return Ok(true),
+                    Standing::Lost => return Ok(false),
+                    Standing::InDoubt(version) => (version, state.fingerprint(), state.seen.crc.count()),
+                }
+            };
+            let is_same = fingerprint.matches(&self.file)? && last_bytes(&self.file, self.len)? == self.last_bytes;
+            let mut state = self.state.lock();
+            if !is_same {
+                state.trusted = None;
+                return Ok(false);
+            }
+            // Otherwise it was touched or written again, perhaps behind the comparison.
+            if state.trusted.is_some() && self.version()? == version && state.seen.crc.count() == seen {
+                state.trusted = Some(version);
+                state.generation += 1;
             }
         }
-        crc.value() == expected && self.file.metadata().and_then(|now| now.modified()).is_ok_and(|now| now == modified)
     }
+
+    /// Spares the comparison that a change which we made to the file's names would cause.
+    pub fn note_renamed(&self) {
+        if let Some(trusted) = &mut self.state.lock().trusted
+            && let Ok(now) = self.version()
+            && now.may_be_renamed(*trusted)
+        {
+            *trusted = now;
+        }
+    }
+
+    /// See [`MarkedCrc`].
+    pub fn marks(&self) -> Vec<u64> {
+        self.state.lock().seen.marks.clone()
+    }
+
+    /// Reads what has not been seen yet, so that from now on a change to any byte is noticed.
+    pub fn see_all(&self) -> io::Result<()> {
+        self.read_at(&mut [], self.len)?;
+        Ok(())
+    }
+
+    fn version(&self) -> io::Result<Version> {
+        self.file.metadata().map(Version::from)
+    }
+
+    fn standing(&self, state: &mut State) -> io::Result<Standing> {
+        let Some(trusted) = state.trusted else { return Ok(Standing::Lost) };
+        let now = self.version()?;
+        if now.len != self.len {
+            state.trusted = None;
+            return Ok(Standing::Lost);
+        }
+        // A server's save unlinks the file, and that should not cost a comparison.
+        if now == trusted || (now.links != trusted.links && now.may_be_renamed(trusted)) {
+            state.trusted = Some(now);
+            return Ok(Standing::Trusted);
+        }
+        Ok(Standing::InDoubt(now))
+    }
+
+    fn try_read(&self, buf: &mut [u8], offset: u64) -> io::Result<Attempt> {
+        let offset = offset.min(self.len);
+        let mut wanted = (buf.len() as u64).min(self.len - offset);
+        let state = self.state.lock();
+        let generation = state.generation;
+        let seen = state.seen.crc.count();
+        if offset > seen {
+            return Ok(Attempt::Ahead(seen));
+        }
+        // The CRC goes on in a copy, so that no other read waits for it.
+        let mut extended = None;
+        if offset + wanted > seen {
+            extended = Some(MarkedCrc { crc: state.seen.crc.clone(), marks: Vec::new() });
+            wanted = wanted.min(seen - offset + NEAR);
+        }
+        drop(state);
+
+        let read = self.file.read_at(&mut buf[..wanted as usize], offset)?;
+        if let Some(extended) = &mut extended {
+            extended.update(buf[..read].get((seen - offset) as usize..).unwrap_or_default());
+        }
+
+        let mut state = self.state.lock();
+        match self.standing(&mut state)? {
+            Standing::Lost => return Err(lost()),
+            Standing::InDoubt(_) => return Ok(Attempt::NeedsComparison),
+            Standing::Trusted if state.generation != generation => return Ok(Attempt::Again),
+            Standing::Trusted => {}
+        }
+        if let Some(extended) = extended {
+            if state.seen.crc.count() != seen {
+                return Ok(Attempt::Again);
+            }
+            state.seen.crc = extended.crc;
+            state.seen.marks.extend(extended.marks);
+        }
+        self.position.store(offset + read as u64, Ordering::Relaxed);
+        Ok(Attempt::Read(read))
+    }
+
+    fn read(&self, buf: &mut [u8], offset: u64, may_wait: bool) -> io::Result<usize> {
+        let mut skipped = Vec::new();
+        loop {
+            match self.try_read(buf, offset)? {
+                Attempt::Read(count) => return Ok(count),
+                Attempt::Again => {}
+                Attempt::NeedsComparison if !may_wait => return Err(self.defer(offset)),
+                Attempt::NeedsComparison => {
+                    if !self.is_intact()? {
+                        return Err(lost());
+                    }
+                }
+                Attempt::Ahead(seen) => {
+                    let gap = offset.min(self.len) - seen;
+                    if gap > NEAR && !may_wait {
+                        return Err(self.defer(offset));
+                    }
+                    skipped.resize(gap.min(PIECE) as usize, 0);
+                    // Files in /sys, for one, are shorter than they say.
+                    if self.read(&mut skipped, seen, may_wait)? == 0 {
+                        return Ok(0);
+                    }
+                }
+            }
+        }
+    }
+
+    fn defer(&self, offset: u64) -> io::Error {
+        if let Some(error) = self.state.lock().unreported.take() {
+            return error;
+        }
+        let this = self.this.clone();
+        Deferred::error(move || {
+            if let Some(this) = this.upgrade()
+                && let Err(error) = this.read(&mut [], offset, true)
+            {
+                this.state.lock().unreported = Some(error);
+            }
+        })
+    }
+}
+
+impl State {
+    fn fingerprint(&self) -> Fingerprint {
+        let mut fingerprint = self.asked.clone();
+        for (number, mark) in (1..).zip(&self.seen.marks) {
+            fingerprint.add(number * MARK_SPACING, *mark);
+        }
+        fingerprint.add(self.seen.crc.count(), self.seen.crc.value());
+        fingerprint
+    }
+}
+
+fn last_bytes(file: &File, len: u64) -> io::Result<Vec<u8>> {
+    let mut bytes = vec![0; len.min(LAST_BYTES) as usize];
+    let read = file.read_at(&mut bytes, len.saturating_sub(LAST_BYTES))?;
+    bytes.truncate(read);
+    Ok(bytes)
 }
 
 impl ReadAt for GuardedFile {
     fn read_at(&self, buf: &mut [u8], offset: u64) -> io::Result<usize> {
-        loop {
-            let read = self.file.read_at(buf, offset)?;
-            self.position.store(offset + read as u64, Ordering::Relaxed);
-            match self.check() {
-                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-                checked => return checked.map(|()| read),
-            }
-        }
+        self.read(buf, offset, deferred::may_wait())
     }
 
     fn reaches(&self, end: u64) -> io::Result<bool> {
         Ok(end <= self.len)
+    }
+
+    fn keeps_checksum(&self) -> bool {
+        true
+    }
+
+    fn checksum_of(&self, len: u64) -> io::Result<u64> {
+        // Once the bytes are seen, the last mark among them is there to go on from.
+        self.read_at(&mut [], len)?;
+        let mut crc = Crc::default();
+        let marks = (len / MARK_SPACING) as usize;
+        if let Some(mark) = self.state.lock().seen.marks.iter().take(marks).next_back() {
+            crc.append_range(0, *mark, marks as u64 * MARK_SPACING);
+        }
+        let mut buf = vec![0; len.min(PIECE) as usize];
+        while crc.count() < len {
+            let wanted = (len - crc.count()).min(PIECE) as usize;
+            match self.read_at(&mut buf[..wanted], crc.count())? {
+                0 => return Err(io::ErrorKind::UnexpectedEof.into()),
+                read => crc.update(&buf[..read]),
+            }
+        }
+        self.state.lock().asked.add(len, crc.value());
+        Ok(crc.value())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::Write;
+    use std::time::{Duration, SystemTime};
+
+    use super::*;
+    use crate::rdb::crc::checksum;
+    use crate::rdb::deferred::without_waiting;
+
+    const MIB: u64 = 1 << 20;
+
+    /// Also returns a handle for changing the file, and its bytes.
+    fn guarded(len: u64) -> (Arc<GuardedFile>, File, Vec<u8>) {
+        let bytes: Vec<u8> = (0..len).map(|n| (n % 251) as u8).collect();
+        let mut file = tempfile::tempfile().unwrap();
+        file.write_all(&bytes).unwrap();
+        file.set_modified(SystemTime::UNIX_EPOCH).unwrap();
+        (GuardedFile::new(file.try_clone().unwrap()).unwrap(), file, bytes)
+    }
+
+    fn touch(file: &File) {
+        file.set_modified(file.metadata().unwrap().modified().unwrap() + Duration::from_secs(1)).unwrap();
+    }
+
+    fn overwrite(file: &File, offset: u64) {
+        std::os::unix::fs::FileExt::write_all_at(file, &[255], offset).unwrap();
+    }
+
+    fn byte(guarded: &GuardedFile, offset: u64) -> io::Result<u8> {
+        let mut byte = [0];
+        assert_eq!(guarded.read_at(&mut byte, offset)?, 1);
+        Ok(byte[0])
+    }
+
+    fn deferred_work(guarded: &GuardedFile, offset: u64) -> Deferred {
+        let error = without_waiting(|| byte(guarded, offset)).unwrap_err();
+        Deferred::behind(&error.into()).unwrap()
+    }
+
+    #[test]
+    fn a_change_to_a_byte_read_ahead_of_the_scan_is_noticed() {
+        let (guarded, file, _) = guarded(3 * MIB);
+        byte(&guarded, 2 * MIB + 5).unwrap();
+        overwrite(&file, 2 * MIB + 5);
+        assert!(byte(&guarded, 0).unwrap_err().to_string().contains("overwritten"));
+    }
+
+    #[test]
+    fn the_checksum_of_any_prefix_is_right_after_reads_in_any_order() {
+        let (guarded, _, bytes) = guarded(3 * MIB);
+        byte(&guarded, MIB + 77).unwrap();
+        guarded.read_at(&mut [0; 500], MIB).unwrap();
+        for len in [0, 1, MIB - 1, MIB, 2 * MIB + 1, 3 * MIB] {
+            assert_eq!(guarded.checksum_of(len).unwrap(), checksum(&bytes[..len as usize]), "{len}");
+        }
+    }
+
+    #[test]
+    fn a_comparison_is_deferred_even_while_another_thread_makes_one() {
+        let (guarded, file, bytes) = guarded(100);
+        touch(&file);
+        let elsewhere = guarded.comparing.lock();
+        let work = deferred_work(&guarded, 7);
+        assert!(without_waiting(|| guarded.reaches(100)).unwrap());
+        drop(elsewhere);
+        without_waiting(|| work.run());
+        assert_eq!(without_waiting(|| byte(&guarded, 7)).unwrap(), bytes[7]);
+    }
+
+    #[test]
+    fn a_deferred_comparison_that_fails_makes_the_read_fail() {
+        let (guarded, file, _) = guarded(100);
+        overwrite(&file, 50);
+        deferred_work(&guarded, 7).run();
+        assert!(without_waiting(|| byte(&guarded, 7)).unwrap_err().to_string().contains("overwritten"));
+    }
+
+    #[test]
+    fn only_a_read_far_ahead_is_deferred() {
+        let (guarded, _, bytes) = guarded(7 * MIB);
+        without_waiting(|| byte(&guarded, MIB)).unwrap();
+        deferred_work(&guarded, 6 * MIB).run();
+        assert_eq!(without_waiting(|| byte(&guarded, 6 * MIB)).unwrap(), bytes[6 << 20]);
+    }
+
+    #[test]
+    fn losing_its_name_costs_no_comparison() {
+        let named = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&named, "x").unwrap();
+        let guarded = GuardedFile::new(named.reopen().unwrap()).unwrap();
+        drop(named);
+        assert_eq!(without_waiting(|| byte(&guarded, 0)).unwrap(), b'x');
     }
 }

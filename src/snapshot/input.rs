@@ -117,7 +117,7 @@ impl Input {
                 consumed,
             });
         }
-        let file = Arc::new(GuardedFile::new(file)?);
+        let file = GuardedFile::new(file)?;
         start.resize(4, 0);
         file.read_at(&mut start, 0)?;
         let compression = Compression::of(&start);
@@ -149,8 +149,7 @@ impl Input {
 
     /// How many bytes into the file or pipe the reading has come.
     pub fn position(&self) -> u64 {
-        let plain = self.file.as_ref().filter(|_| self.compression == Compression::None);
-        plain.map_or(&*self.consumed, |file| &file.position).load(Ordering::Relaxed)
+        self.plain().map_or(&*self.consumed, |file| &file.position).load(Ordering::Relaxed)
     }
 
     /// How much of the file lies before an offset of the uncompressed data that has just been read.
@@ -159,9 +158,9 @@ impl Input {
         self.size().map_or(0.0, |size| position as f64 / size.max(1) as f64)
     }
 
-    /// The file itself if it holds the uncompressed bytes, for the kernel to copy from. Then call [`Input::check`].
+    /// The file itself if it holds the uncompressed bytes, for the kernel to copy from. See [`Input::generation`].
     pub fn plain_file(&self) -> Option<&File> {
-        self.file().filter(|_| self.compression == Compression::None)
+        self.plain().map(|guarded| &guarded.file)
     }
 
     /// Fails if the bytes are no longer those that were opened.
@@ -169,10 +168,41 @@ impl Input {
         Ok(self.source.read_at(&mut [0], 0).map(drop)?)
     }
 
-    pub(super) fn note_checksum(&self, len: u64, crc: u64) {
-        if let Some(file) = self.file.as_ref().filter(|_| self.compression == Compression::None) {
-            let _ = file.scanned.set((len, crc));
+    /// Like [`Input::check`]. What is read from [`Input::plain_file`] between two calls that return the same number
+    /// is the original's.
+    pub fn generation(&self) -> Result<u64> {
+        match self.plain() {
+            Some(file) => Ok(file.generation()?),
+            None => Ok(0),
         }
+    }
+
+    /// Whether the file on disk still holds what was read from it. After a touch, this reads it all again.
+    pub fn is_file_intact(&self) -> io::Result<bool> {
+        self.file.as_ref().map_or(Ok(false), |file| file.is_intact())
+    }
+
+    /// Call this after linking the file or renaming another over it, which would otherwise look like a touch.
+    pub fn note_renamed(&self) {
+        if let Some(file) = &self.file {
+            file.note_renamed();
+        }
+    }
+
+    fn plain(&self) -> Option<&GuardedFile> {
+        match self.compression {
+            Compression::None => self.file.as_deref(),
+            Compression::Gzip | Compression::Zstd => None,
+        }
+    }
+
+    /// Ends the scan: reads what follows the checksum, so that a change there is noticed too, and returns the marks.
+    pub(super) fn take_marks(&self, walker: &mut Walker) -> Result<Vec<u64>> {
+        if let Some(file) = self.plain() {
+            file.see_all()?;
+            return Ok(file.marks());
+        }
+        Ok(walker.reader.checksum().map(|running| std::mem::take(&mut running.marks)).unwrap_or_default())
     }
 
     pub fn start(&self) -> Result<Vec<u8>> {

@@ -2,6 +2,7 @@
 
 mod cache;
 pub mod collection;
+pub mod fingerprint;
 mod guarded;
 pub mod index;
 pub mod input;

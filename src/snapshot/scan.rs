@@ -138,9 +138,8 @@ impl Scan<'_> {
     fn end(&mut self, walker: &mut Walker, stored_checksum: u64) -> Result<Ending> {
         let eof = walker.start..walker.reader.offset();
         self.batch.markers.push(Marker { range: eof.clone(), role: Role::End });
-        let marks = walker.reader.checksum().map(|running| std::mem::take(&mut running.marks)).unwrap_or_default();
         let has_commands = self.snapshot.input.finish(walker)?;
-        self.snapshot.input.note_checksum(eof.end, walker.reader.checksum().map_or(0, |running| running.crc.value()));
+        let marks = self.snapshot.input.take_marks(walker)?;
         Ok(Ending { eof, stored_checksum, checksum: walker.computed_checksum, marks, has_commands })
     }
 }
