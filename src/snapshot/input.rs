@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::guarded::GuardedFile;
 use super::sniff;
-use super::spool::Spool;
+use super::spool::{Spool, deferred_work};
 use crate::rdb::source::ReadAt;
 use crate::rdb::{Error, Format, Record, Result, Source, Walker};
 
@@ -68,8 +68,11 @@ impl std::error::Error for ReadFailure {}
 
 impl Read for Counted {
     fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
-        let read = (self.from)(buf, self.consumed.load(Ordering::Relaxed));
-        let count = read.map_err(|error| io::Error::new(error.kind(), ReadFailure(error)))?;
+        let count = match (self.from)(buf, self.consumed.load(Ordering::Relaxed)) {
+            Ok(count) => count,
+            Err(error) if deferred_work(&error).is_some() => return Err(error),
+            Err(error) => return Err(io::Error::new(error.kind(), ReadFailure(error))),
+        };
         self.consumed.fetch_add(count as u64, Ordering::Relaxed);
         Ok(count)
     }
@@ -81,7 +84,7 @@ struct Unpacker<R>(R, Compression);
 impl<R: Read> Read for Unpacker<R> {
     fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
         self.0.read(buf).map_err(|error| {
-            if error.get_ref().is_some_and(|inner| inner.is::<ReadFailure>()) {
+            if error.get_ref().is_some_and(|inner| inner.is::<ReadFailure>()) || deferred_work(&error).is_some() {
                 return error;
             }
             io::Error::new(
@@ -211,7 +214,7 @@ impl Input {
         while len < start.len() {
             match self.source.read_at(&mut start[len..], len as u64) {
                 Ok(read @ 1..) => len += read,
-                Err(error) if len == 0 => return Err(error.into()),
+                Err(error) if len == 0 || deferred_work(&error).is_some() => return Err(error.into()),
                 // A failure further on is met again, with its offset, by whoever reads on.
                 _ => break,
             }
@@ -267,5 +270,39 @@ fn spool(raw: impl Read + Send + 'static, compression: Compression) -> io::Resul
             Box::new(Unpacker(decoder, compression))
         }
     };
-    Ok(Source::new(Arc::new(Spool::new(stream)?)))
+    Ok(Source::new(Spool::new(stream)?))
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::Write;
+    use std::time::{Duration, SystemTime};
+
+    use super::*;
+    use crate::rdb::deferred::without_waiting;
+
+    #[test]
+    fn a_decompressor_goes_on_after_a_deferred_comparison() {
+        let bytes: Vec<u8> =
+            (0..100_000_u64).flat_map(|n| crate::rdb::crc::checksum(&n.to_le_bytes()).to_le_bytes()).collect();
+        let mut gzip = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+        gzip.write_all(&bytes).unwrap();
+        for packed in [gzip.finish().unwrap(), zstd::encode_all(&bytes[..], 1).unwrap()] {
+            for touched_at in [0, 300_000] {
+                let mut file = tempfile::tempfile().unwrap();
+                file.write_all(&packed).unwrap();
+                file.rewind().unwrap();
+                let source = Input::from_file(file.try_clone().unwrap()).unwrap().source;
+                assert!(source.reaches(touched_at).unwrap());
+                file.set_modified(SystemTime::UNIX_EPOCH + Duration::from_secs(1)).unwrap();
+                let mut read = vec![0; bytes.len()];
+                without_waiting(|| {
+                    let error = source.read_up_to(&mut read, 0).unwrap_err();
+                    deferred_work(&error).unwrap().run();
+                    source.read_up_to(&mut read, 0).unwrap();
+                });
+                assert!(read == bytes);
+            }
+        }
+    }
 }
