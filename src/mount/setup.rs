@@ -123,10 +123,9 @@ fn destination(
     let mut backup = path.clone().into_os_string();
     backup.push(".orig");
     let backup = options.backup.then(|| PathBuf::from(backup));
-    if let Some(backup) = backup
-        .as_deref()
-        .filter(|backup| RealDisk.stamp(backup).is_ok_and(|found| found.is_some_and(|found| found != dump)))
-    {
+    if let Some(backup) = backup.as_deref().filter(|backup| {
+        RealDisk.stamp(backup).is_ok_and(|found| found.is_some_and(|found| !found.is_same_but_for_time(dump)))
+    }) {
         return Err(exists(backup).advise("move that backup away, or mount without --backup"));
     }
     let mut destination = Destination::new(Arc::new(RealDisk), path, stamp, access);

@@ -7,6 +7,7 @@ use std::sync::atomic::AtomicU64;
 use super::disk::{Access, Disk, DiskFile, Stamp, directory_of};
 use super::sink::Sink;
 use crate::rdb::{Error, Result};
+use crate::snapshot::fingerprint::Fingerprint;
 use crate::snapshot::input::Compression;
 
 #[derive(Clone, Debug)]
@@ -48,6 +49,7 @@ pub struct Replacement<'d> {
     path: PathBuf,
     temporary: Temporary<'d>,
     file: Box<dyn DiskFile>,
+    fingerprint: Option<Fingerprint>,
 }
 
 struct Temporary<'d>(&'d dyn Disk, Option<PathBuf>);
@@ -66,7 +68,7 @@ impl<'d> Replacement<'d> {
     pub fn begin(disk: &'d dyn Disk, path: &Path) -> std::result::Result<Self, SaveError> {
         let (temporary, file) =
             disk.create_beside(path).map_err(SaveError::during("create a temporary file beside", path))?;
-        Ok(Self { disk, path: path.into(), temporary: Temporary(disk, Some(temporary)), file })
+        Ok(Self { disk, path: path.into(), temporary: Temporary(disk, Some(temporary)), file, fingerprint: None })
     }
 
     pub fn write<T>(
@@ -77,8 +79,13 @@ impl<'d> Replacement<'d> {
     ) -> Result<T> {
         let mut sink = Sink::new(&mut *self.file, compression, progress)?;
         let result = body(&mut sink)?;
-        sink.finish()?;
+        self.fingerprint = Some(sink.finish_with_fingerprint()?);
         Ok(result)
+    }
+
+    /// Of what [`Replacement::write`] wrote.
+    pub fn fingerprint(&self) -> Option<Fingerprint> {
+        self.fingerprint.clone()
     }
 
     /// Makes the content durable under its temporary name.

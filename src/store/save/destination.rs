@@ -11,14 +11,14 @@ use std::time::{Duration, Instant};
 use super::atomic::{Replacement, SaveError, sync_directory};
 use super::disk::{Access, Disk, DiskFile, Stamp, directory_of};
 use super::{Options, rewrite};
+use crate::snapshot::fingerprint::Fingerprint;
+use crate::snapshot::input::Input;
 use crate::store::{Dataset, Frozen};
 
 pub struct Destination {
     disk: Arc<dyn Disk>,
     pub path: PathBuf,
     pub options: Options,
-    /// The file as we last saw it; `None` if there was none.
-    stamp: Option<Stamp>,
     /// For a file that is not there (any more).
     access: Access,
     pub lock: Option<Box<dyn DiskFile>>,
@@ -30,8 +30,22 @@ pub struct Destination {
     pub checksum: Option<u64>,
     /// A save failed after its rename, so the file may hold either state.
     unsure: bool,
-    /// Copies that we wrote, which we may write again.
-    copies: HashMap<PathBuf, Stamp>,
+    /// The files that we may write over: the one at `path` as we last saw it, and the copies that we wrote.
+    known: HashMap<PathBuf, Known>,
+}
+
+struct Known {
+    stamp: Stamp,
+    /// `None` for a file that we did not write.
+    content: Option<Fingerprint>,
+}
+
+/// What is at a path.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Found {
+    Nothing,
+    Ours,
+    Other(Stamp),
 }
 
 /// Takes the lock that allows one writable mount per dump; `None` if another has it.
@@ -68,31 +82,67 @@ pub fn obstacle(path: &Path, access: &Access) -> Option<String> {
     Some(format!("a save could not keep the owner and mode of {} ({error})", path.display()))
 }
 
+/// Whether `stamp` is of the file that the mount reads.
+fn is_dump(stamp: Stamp, input: &Input) -> bool {
+    let dump = input.file().and_then(|file| file.metadata().ok());
+    dump.is_some_and(|dump| stamp.is_same_but_for_time(Stamp::from(&dump)))
+}
+
 impl Destination {
     pub fn new(disk: Arc<dyn Disk>, path: PathBuf, stamp: Option<Stamp>, access: Access) -> Self {
-        let (options, copies) = (Options::default(), HashMap::new());
+        let mut known = HashMap::new();
+        if let Some(stamp) = stamp {
+            known.insert(path.clone(), Known { stamp, content: None });
+        }
         Self {
             disk,
             path,
-            options,
-            stamp,
+            options: Options::default(),
             access,
             lock: None,
             backup: None,
             before_rename: None,
             checksum: None,
             unsure: false,
-            copies,
+            known,
         }
     }
 
-    /// Returns whether the file is there.
-    fn check(&self, path: &Path, ours: Option<Stamp>, force: bool) -> Result<bool, SaveError> {
-        let found = self.disk.stamp(path).map_err(SaveError::during("examine", path))?;
-        if force || found.is_none() || found == ours || (ours.is_none() && found.is_some_and(|found| found.len == 0)) {
-            return Ok(found.is_some());
+    /// A file of ours whose time has changed is read, to see whether it was only touched.
+    fn examine(&mut self, path: &Path, input: &Input) -> io::Result<Found> {
+        loop {
+            let Some(found) = self.disk.stamp(path)? else { return Ok(Found::Nothing) };
+            let Some(known) = self.known.get_mut(path) else { return Ok(Found::Other(found)) };
+            if found == known.stamp {
+                return Ok(Found::Ours);
+            }
+            let is_unchanged = match &known.content {
+                Some(content) => found.is_same_but_for_time(known.stamp) && self.disk.holds(path, content)?,
+                None => is_dump(found, input) && input.is_file_intact()?,
+            };
+            if !is_unchanged {
+                return Ok(Found::Other(found));
+            }
+            // The next round finds out whether it has changed again during the comparison.
+            known.stamp = found;
         }
-        let what = if ours.is_some() { "was replaced or changed by something else" } else { "already exists" };
+    }
+
+    /// Fails if a save would destroy someone else's content. Returns whether the file is there.
+    fn check(&mut self, path: &Path, input: &Input, force: bool) -> Result<bool, SaveError> {
+        if force {
+            return Ok(self.disk.stamp(path).map_err(SaveError::during("examine", path))?.is_some());
+        }
+        let what = match self.examine(path, input).map_err(SaveError::during("examine", path))? {
+            Found::Nothing => return Ok(false),
+            Found::Ours => return Ok(true),
+            Found::Other(found) => match self.known.get(path).map(|known| known.stamp) {
+                // There is nothing to lose in an empty file, unless someone has just emptied ours to write to it.
+                known if found.len == 0 && known.is_none_or(|known| known.len == 0) => return Ok(true),
+                Some(_) => "was replaced or changed by something else",
+                None => "already exists",
+            },
+        };
         Err(SaveError::Refused(format!("{} {what}, so it was not overwritten", path.display())))
     }
 
@@ -109,41 +159,71 @@ impl Destination {
         Ok((replacement, written.map_err(SaveError::during("write the new", path))?))
     }
 
+    fn needs_save(&mut self, frozen: &Frozen, force: bool) -> bool {
+        if self.unsure || frozen.has_changes() {
+            return true;
+        }
+        if !force && self.checksum.is_none() {
+            return false;
+        }
+        // Edits that were saved to a file which has since gone are unsaved again.
+        match self.examine(&self.path.clone(), &frozen.data.snapshot.input) {
+            Ok(Found::Ours) => false,
+            Ok(Found::Nothing) => self.known.contains_key(&self.path),
+            // If it cannot be examined, the save says why.
+            Ok(Found::Other(_)) | Err(_) => true,
+        }
+    }
+
     /// Returns whether anything had to be written.
     pub fn save(&mut self, frozen: &Frozen, force: bool, progress: &AtomicU64) -> Result<bool, SaveError> {
-        // Edits that were saved to a file which has since gone are unsaved again.
-        let is_displaced = || self.disk.stamp(&self.path).is_ok_and(|found| found != self.stamp);
-        if !(self.unsure || frozen.has_changes() || ((force || self.checksum.is_some()) && is_displaced())) {
+        if !self.needs_save(frozen, force) {
             return Ok(false);
         }
-        let (disk, path) = (self.disk.clone(), self.path.clone());
-        let exists = self.check(&path, self.stamp, force)?;
-        let access =
-            if exists { disk.access(&path).map_err(SaveError::during("examine", &path))? } else { self.access.clone() };
+        let disk = self.disk.clone();
+        let path = self.path.clone();
+        let input = &frozen.data.snapshot.input;
+        let access = if self.check(&path, input, force)? {
+            disk.access(&path).map_err(SaveError::during("examine", &path))?
+        } else {
+            self.access.clone()
+        };
         let (mut replacement, checksum) = self.write(&*disk, &path, &frozen.data, progress)?;
         let stamp = replacement.seal(&access)?;
-        if self.check(&path, self.stamp, force)? {
+        if self.check(&path, input, force)? {
             self.keep_backup()?;
         }
         if let Some(announce) = &mut self.before_rename {
             announce(checksum, stamp);
         }
+        let content = replacement.fingerprint();
         let replaced = self.lock.replace(replacement.rename()?);
-        (self.stamp, self.checksum, self.backup, self.unsure) = (Some(stamp), Some(checksum), None, true);
+        if let Some(previous) = self.known.insert(path.clone(), Known { stamp, content })
+            && is_dump(previous.stamp, input)
+        {
+            input.note_renamed();
+        }
+        self.checksum = Some(checksum);
+        self.backup = None;
+        self.unsure = true;
         let synced = sync_directory(&*disk, &path);
         // Closing the last handle of a large file frees its blocks, which nobody should wait for.
         std::thread::spawn(move || drop(replaced));
-        self.unsure = synced.is_err();
-        synced.map(|()| true)
+        synced?;
+        self.unsure = false;
+        Ok(true)
     }
 
     fn keep_backup(&self) -> Result<(), SaveError> {
         let Some(backup) = &self.backup else { return Ok(()) };
         // An earlier attempt may have come this far.
-        if self.disk.stamp(backup).is_ok_and(|found| found.is_some() && found == self.stamp) {
-            return sync_directory(&*self.disk, backup);
+        let is_linked = match (self.disk.stamp(backup), self.known.get(&self.path)) {
+            (Ok(Some(found)), Some(original)) => found.is_same_but_for_time(original.stamp),
+            _ => false,
+        };
+        if !is_linked {
+            self.disk.link(&self.path, backup).map_err(SaveError::during("keep the original as", backup))?;
         }
-        self.disk.link(&self.path, backup).map_err(SaveError::during("keep the original as", backup))?;
         sync_directory(&*self.disk, backup)
     }
 
@@ -155,9 +235,15 @@ impl Destination {
         force: bool,
         progress: &AtomicU64,
     ) -> Result<(), SaveError> {
-        self.check(path, self.copies.get(path).copied(), force)?;
-        let stamp = self.write(&*self.disk, path, data, progress)?.0.commit(&self.access.for_copy())?;
-        self.copies.insert(path.into(), stamp);
-        Ok(())
+        let disk = self.disk.clone();
+        let input = &data.snapshot.input;
+        self.check(path, input, force)?;
+        let (mut replacement, _) = self.write(&*disk, path, data, progress)?;
+        let stamp = replacement.seal(&self.access.for_copy())?;
+        self.check(path, input, force)?;
+        let content = replacement.fingerprint();
+        replacement.rename()?;
+        self.known.insert(path.into(), Known { stamp, content });
+        sync_directory(&*disk, path)
     }
 }

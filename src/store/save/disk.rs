@@ -2,13 +2,15 @@
 
 use std::ffi::OsString;
 use std::fs::{self, File, Metadata, Permissions};
-use std::io::{self, Write};
+use std::io::{self, Seek, Write};
 use std::os::fd::AsRawFd;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{MetadataExt, PermissionsExt, fchown};
 use std::path::{Path, PathBuf};
 
 use xattr::FileExt;
+
+use crate::snapshot::fingerprint::Fingerprint;
 
 /// Tells one state of a file from another.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -22,6 +24,13 @@ pub struct Stamp {
 impl From<&Metadata> for Stamp {
     fn from(file: &Metadata) -> Self {
         Self { device: file.dev(), inode: file.ino(), len: file.len(), modified: (file.mtime(), file.mtime_nsec()) }
+    }
+}
+
+impl Stamp {
+    /// Whether the two differ at most in their time, as after a touch or an overwrite in place.
+    pub fn is_same_but_for_time(self, other: Self) -> bool {
+        self == Self { modified: self.modified, ..other }
     }
 }
 
@@ -92,6 +101,11 @@ pub trait Disk: Send + Sync {
     fn rename(&self, from: &Path, to: &Path) -> io::Result<()>;
     fn sync_directory(&self, directory: &Path) -> io::Result<()>;
     fn remove(&self, path: &Path) -> io::Result<()>;
+
+    /// Whether the file is known to have this content.
+    fn holds(&self, _path: &Path, _content: &Fingerprint) -> io::Result<bool> {
+        Ok(false)
+    }
 }
 
 /// The lock lasts until this is dropped.
@@ -103,6 +117,11 @@ pub trait DiskFile: Write + Send {
     fn set_access(&mut self, access: &Access) -> io::Result<()>;
     fn sync(&mut self) -> io::Result<()>;
     fn stamp(&self) -> io::Result<Stamp>;
+
+    /// Makes the next write go over the last `count` bytes.
+    fn step_back(&mut self, _count: u64) -> io::Result<()> {
+        Err(io::ErrorKind::Unsupported.into())
+    }
 }
 
 pub struct RealDisk;
@@ -167,6 +186,10 @@ impl Disk for RealDisk {
     fn remove(&self, path: &Path) -> io::Result<()> {
         fs::remove_file(path)
     }
+
+    fn holds(&self, path: &Path, content: &Fingerprint) -> io::Result<bool> {
+        content.matches(&File::open(path)?)
+    }
 }
 
 impl DiskFile for File {
@@ -197,5 +220,9 @@ impl DiskFile for File {
 
     fn stamp(&self) -> io::Result<Stamp> {
         Ok(Stamp::from(&self.metadata()?))
+    }
+
+    fn step_back(&mut self, count: u64) -> io::Result<()> {
+        self.seek_relative(-(count as i64))
     }
 }

@@ -1,13 +1,15 @@
 //! The stream of bytes that becomes a file: buffered, checksummed, perhaps compressed, and synced as it grows.
 
+use std::fs::File;
 use std::io::{self, Write};
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::disk::DiskFile;
-use crate::rdb::crc::{Crc, MARK_SPACING};
+use crate::rdb::crc::{Crc, CrcWriter, MARK_SPACING};
 use crate::rdb::format::op;
 use crate::rdb::{Format, Reader, Result, Source};
+use crate::snapshot::fingerprint::Fingerprint;
 use crate::snapshot::input::{Compression, Input};
 
 const BUFFER: usize = 256 << 10;
@@ -55,6 +57,23 @@ impl Syncing<'_> {
         }
         Ok(())
     }
+
+    /// Appends some of a range of the dump, by the kernel if it can, and returns how much.
+    fn copy(&mut self, input: &Input, file: &File, range: Range<u64>) -> Result<u64> {
+        let len = range.end - range.start;
+        let generation = input.generation()?;
+        let copied = self.file.copy_from(file, range.start, len)?;
+        if copied > 0 {
+            if input.generation()? == generation {
+                self.advance(copied)?;
+                return Ok(copied);
+            }
+            // The dump is as it was, but it may have held other bytes while the kernel read it.
+            self.file.step_back(copied)?;
+        }
+        read_into(self, &input.source, range)?;
+        Ok(len)
+    }
 }
 
 impl Write for Syncing<'_> {
@@ -70,14 +89,16 @@ impl Write for Syncing<'_> {
 
 enum Packer<'f> {
     None(Syncing<'f>),
-    Gzip(flate2::write::GzEncoder<Syncing<'f>>),
-    Zstd(zstd::Encoder<'static, Syncing<'f>>),
+    Gzip(flate2::write::GzEncoder<CrcWriter<Syncing<'f>>>),
+    Zstd(zstd::Encoder<'static, CrcWriter<Syncing<'f>>>),
 }
 
 pub struct Sink<'f> {
     packer: Packer<'f>,
     buffer: Vec<u8>,
     crc: Crc,
+    /// Of the uncompressed bytes.
+    fingerprint: Fingerprint,
     /// The dump and the CRCs of its prefixes, with which the kernel can copy it unread.
     pub shortcut: Option<(Input, Vec<u64>)>,
     /// Counts the uncompressed bytes.
@@ -89,14 +110,23 @@ impl<'f> Sink<'f> {
         let file = Syncing { file, written: 0, synced: 0 };
         let packer = match compression {
             Compression::None => Packer::None(file),
-            Compression::Gzip => Packer::Gzip(flate2::write::GzEncoder::new(file, flate2::Compression::default())),
+            Compression::Gzip => {
+                Packer::Gzip(flate2::write::GzEncoder::new(CrcWriter::new(file), flate2::Compression::default()))
+            }
             Compression::Zstd => {
-                let mut encoder = zstd::Encoder::new(file, 0)?;
+                let mut encoder = zstd::Encoder::new(CrcWriter::new(file), 0)?;
                 encoder.include_checksum(true)?;
                 Packer::Zstd(encoder)
             }
         };
-        Ok(Self { packer, buffer: Vec::with_capacity(BUFFER), crc: Crc::default(), shortcut: None, progress })
+        Ok(Self {
+            packer,
+            buffer: Vec::with_capacity(BUFFER),
+            crc: Crc::default(),
+            fingerprint: Fingerprint::default(),
+            shortcut: None,
+            progress,
+        })
     }
 
     fn emit(&mut self, bytes: &[u8]) -> io::Result<()> {
@@ -118,19 +148,28 @@ impl<'f> Sink<'f> {
     pub fn end_dump(&mut self, format: Format, store_checksum: bool) -> io::Result<u64> {
         self.write_all(&[op::EOF])?;
         let checksum = self.checksum()?;
+        self.fingerprint.add(self.crc.count(), checksum);
         if format.has_checksum() {
             self.write_all(&if store_checksum { checksum } else { 0 }.to_le_bytes())?;
         }
         Ok(checksum)
     }
 
-    pub fn finish(mut self) -> io::Result<()> {
+    pub fn finish(self) -> io::Result<()> {
+        self.finish_with_fingerprint()?;
+        Ok(())
+    }
+
+    /// The fingerprint is of the file as it is on disk.
+    pub fn finish_with_fingerprint(mut self) -> io::Result<Fingerprint> {
         self.flush()?;
-        match self.packer {
-            Packer::None(_) => Ok(()),
-            Packer::Gzip(encoder) => encoder.finish().map(drop),
-            Packer::Zstd(encoder) => encoder.finish().map(drop),
-        }
+        let (mut fingerprint, whole) = match self.packer {
+            Packer::None(_) => (self.fingerprint, self.crc),
+            Packer::Gzip(encoder) => (Fingerprint::default(), encoder.finish()?.crc),
+            Packer::Zstd(encoder) => (Fingerprint::default(), encoder.finish()?.crc),
+        };
+        fingerprint.add(whole.count(), whole.value());
+        Ok(fingerprint)
     }
 
     /// Copies a range that starts and ends on marks.
@@ -144,15 +183,11 @@ impl<'f> Sink<'f> {
         };
         let mut at = range.start;
         while at < range.end {
-            let len = (range.end - at).min(SYNC_EVERY);
-            at += match out.file.copy_from(file, at, len)? {
-                0 => read_into(out, &input.source, at..at + len).map(|()| len)?,
-                copied => out.advance(copied).map(|()| copied)?,
-            };
+            at += out.copy(input, file, at..range.end.min(at + SYNC_EVERY))?;
             self.progress.store(self.crc.count() + (at - range.start), Ordering::Relaxed);
         }
         self.crc.append_range(before, after, range.end - range.start);
-        input.check().map(|()| true)
+        Ok(true)
     }
 }
 
@@ -187,5 +222,72 @@ impl Output for Sink<'_> {
         read_into(self, source, range.start..inner.start)?;
         let rest = if self.copy_unread(inner.clone())? { inner.end } else { inner.start };
         read_into(self, source, rest..range.end)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::{Read, Seek};
+    use std::os::unix::fs::FileExt;
+    use std::time::SystemTime;
+
+    use super::super::disk::{Access, Stamp};
+    use super::*;
+
+    /// While the kernel copies into this, someone changes the dump's first byte and changes it back.
+    struct Disturbed(File);
+
+    impl Write for Disturbed {
+        fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+            self.0.write(bytes)
+        }
+
+        fn flush(&mut self) -> io::Result<()> {
+            Ok(())
+        }
+    }
+
+    impl DiskFile for Disturbed {
+        fn copy_from(&mut self, from: &File, offset: u64, len: u64) -> io::Result<u64> {
+            from.write_all_at(b"X", 0)?;
+            let copied = self.0.copy_from(from, offset, len);
+            from.write_all_at(b"o", 0)?;
+            copied
+        }
+
+        fn step_back(&mut self, count: u64) -> io::Result<()> {
+            self.0.step_back(count)
+        }
+
+        fn start_sync(&mut self, _: u64, _: u64) -> io::Result<()> {
+            unreachable!()
+        }
+
+        fn set_access(&mut self, _: &Access) -> io::Result<()> {
+            unreachable!()
+        }
+
+        fn sync(&mut self) -> io::Result<()> {
+            unreachable!()
+        }
+
+        fn stamp(&self) -> io::Result<Stamp> {
+            unreachable!()
+        }
+    }
+
+    #[test]
+    fn bytes_that_were_there_only_during_a_kernel_copy_are_not_saved() {
+        let dump = tempfile::tempfile().unwrap();
+        dump.write_all_at(b"original", 0).unwrap();
+        dump.set_modified(SystemTime::UNIX_EPOCH).unwrap();
+        let input = Input::from_file(dump).unwrap();
+        let mut new = Disturbed(tempfile::tempfile().unwrap());
+        let mut out = Syncing { file: &mut new, written: 0, synced: 0 };
+        assert_eq!(out.copy(&input, input.plain_file().unwrap(), 0..8).unwrap(), 8);
+        let mut saved = String::new();
+        new.0.rewind().unwrap();
+        new.0.read_to_string(&mut saved).unwrap();
+        assert_eq!(saved, "original");
     }
 }
