@@ -1,19 +1,20 @@
 //! The file that a mount saves to, and the guard against saving over someone else's work.
 
 use std::collections::HashMap;
-use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
-use std::time::{Duration, Instant};
 
 use super::atomic::{Replacement, SaveError, sync_directory};
-use super::disk::{Access, Disk, DiskFile, Stamp, directory_of};
+use super::disk::{Access, Disk, DiskFile, Stamp};
 use super::{Options, rewrite};
 use crate::snapshot::fingerprint::Fingerprint;
 use crate::snapshot::input::Input;
 use crate::store::{Dataset, Frozen};
+
+pub use super::lock::lock;
+pub use super::obstacle::obstacle;
 
 pub struct Destination {
     disk: Arc<dyn Disk>,
@@ -46,40 +47,6 @@ enum Found {
     Nothing,
     Ours,
     Other(Stamp),
-}
-
-/// Takes the lock that allows one writable mount per dump; `None` if another has it.
-pub fn lock(path: &Path) -> io::Result<Option<File>> {
-    // A mount that was just detached may still be finishing.
-    let deadline = Instant::now() + Duration::from_secs(1);
-    loop {
-        let file = File::open(path)?;
-        // Where the filesystem has no locks, the stamp still keeps two mounts from overwriting each other.
-        let is_ours = !matches!(file.try_lock(), Err(std::fs::TryLockError::WouldBlock));
-        // A save may have renamed another file into place between the open and the lock.
-        if is_ours && Stamp::from(&file.metadata()?) == Stamp::from(&std::fs::metadata(path)?) {
-            return Ok(Some(file));
-        }
-        if Instant::now() > deadline {
-            return Ok(None);
-        }
-        std::thread::sleep(Duration::from_millis(5));
-    }
-}
-
-/// Why a save to `path` could not work, found without changing anything there.
-pub fn obstacle(path: &Path, access: &Access) -> Option<String> {
-    let directory = directory_of(path);
-    let no_write = |path: &Path| nix::unistd::access(path, nix::unistd::AccessFlags::W_OK).err();
-    if let Some(errno) = no_write(directory) {
-        return Some(format!("the directory {} is not writable ({})", directory.display(), errno.desc()));
-    }
-    if let Some(errno) = no_write(path).filter(|errno| *errno != nix::errno::Errno::ENOENT) {
-        return Some(format!("{} is not writable ({})", path.display(), errno.desc()));
-    }
-    // A full disk is no obstacle yet: there may be room by the time of the save.
-    let error = access.apply(&tempfile::tempfile_in(directory).ok()?).err()?;
-    Some(format!("a save could not keep the owner and mode of {} ({error})", path.display()))
 }
 
 /// Whether `stamp` is of the file that the mount reads.

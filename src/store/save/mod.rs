@@ -3,6 +3,8 @@
 pub mod atomic;
 pub mod destination;
 pub mod disk;
+mod lock;
+pub mod obstacle;
 pub mod rewrite;
 pub mod sink;
 mod splice;
