@@ -138,14 +138,22 @@ fn temporary_prefix(path: &Path) -> OsString {
 /// Removes the temporary files of saves to `path` whose process has died. A live one holds a lock.
 pub fn clear_leftovers(path: &Path) -> Vec<PathBuf> {
     let prefix = temporary_prefix(path);
-    let entries = fs::read_dir(directory_of(path)).into_iter().flatten().flatten();
-    let ours = entries.filter(|entry| {
-        entry.file_name().as_bytes().starts_with(prefix.as_bytes())
-            && entry.file_type().is_ok_and(|kind| kind.is_file())
-    });
-    let remove =
-        |path: &PathBuf| File::open(path).is_ok_and(|file| file.try_lock().is_ok() && fs::remove_file(path).is_ok());
-    ours.map(|entry| entry.path()).filter(remove).collect()
+    let mut removed = Vec::new();
+    for entry in fs::read_dir(directory_of(path)).into_iter().flatten().flatten() {
+        let is_ours = entry.file_name().as_bytes().starts_with(prefix.as_bytes());
+        if !is_ours || !entry.file_type().is_ok_and(|kind| kind.is_file()) {
+            continue;
+        }
+        let leftover = entry.path();
+        // A shared lock shows as well as any that the writer is gone, and NFS grants no other to a reader.
+        if let Ok(file) = File::open(&leftover)
+            && file.try_lock_shared().is_ok()
+            && fs::remove_file(&leftover).is_ok()
+        {
+            removed.push(leftover);
+        }
+    }
+    removed
 }
 
 impl Disk for RealDisk {
