@@ -6,6 +6,7 @@ pub mod batch;
 pub mod cli;
 pub mod failure;
 pub mod mount;
+mod procfs;
 pub mod rdb;
 pub mod snapshot;
 pub mod store;

@@ -14,6 +14,7 @@ use crate::snapshot::{Miss, Snapshot};
 use crate::store::save::Destination;
 use crate::store::save::destination::{lock, obstacle};
 use crate::store::save::disk::{Access, Disk, RealDisk, Stamp, clear_leftovers, directory_of};
+use crate::store::save::obstacle::backup_obstacle;
 
 /// A smaller file is checked to its end before the mount is made.
 const VERIFIED_SIZE: u64 = 16 << 20;
@@ -49,6 +50,12 @@ pub fn open(options: &mut MountOptions, progress: &mut dyn FnMut(f64)) -> Result
         .as_deref()
         .map(|path| resolve(path).map_err(|error| Failure::io(format!("{}: {error}", path.display()))));
     options.output = output.transpose()?.filter(|output| *output != options.dump);
+    if let Some(output) = &options.output
+        && std::fs::metadata(output).is_ok_and(|found| !found.is_file())
+    {
+        let why = format!("{} already exists, and is not a regular file", output.display());
+        return Err(Failure::refused(why).advise("choose another --output"));
+    }
     // The lock comes first: whoever holds it may be about to replace the file.
     let target = options.output.clone().unwrap_or(options.dump.clone());
     let held = if options.read_only || !target.is_file() { None } else { Some(lock(&target).map_err(failed)?) };
@@ -77,8 +84,7 @@ pub fn open(options: &mut MountOptions, progress: &mut dyn FnMut(f64)) -> Result
     options.tree.mode =
         shared | if geteuid().is_root() { 0 } else { 0o400 } | if options.output.is_some() { 0o200 } else { 0 };
     let access = if options.output.is_some() { access.for_copy() } else { access };
-    let problem = if options.read_only { Some("it was mounted with -o ro".into()) } else { obstacle(&target, &access) };
-    if let Some(why) = problem {
+    if let Some(why) = why_read_only(options, &target, &access) {
         return Ok(Opened { snapshot, destination: Err(why), removed_leftovers: Vec::new() });
     }
     let held = held.map(|held| held.ok_or_else(|| already_mounted(&target))).transpose()?;
@@ -88,6 +94,17 @@ pub fn open(options: &mut MountOptions, progress: &mut dyn FnMut(f64)) -> Result
         destination: Ok(destination(options, target, Stamp::from(&metadata), access, held)?),
         removed_leftovers,
     })
+}
+
+fn why_read_only(options: &MountOptions, target: &Path, access: &Access) -> Option<String> {
+    if options.read_only {
+        return Some("it was mounted with -o ro".into());
+    }
+    obstacle(target, access).or_else(|| backup_obstacle(target, &backup_path(options)?))
+}
+
+fn backup_path(options: &MountOptions) -> Option<PathBuf> {
+    options.backup.then(|| options.dump.with_added_extension("orig"))
 }
 
 fn verify(snapshot: &Arc<Snapshot>, progress: &mut dyn FnMut(f64)) -> crate::rdb::Result<()> {
@@ -120,9 +137,7 @@ fn destination(
     if options.output.is_some() && stamp.is_some_and(|stamp| stamp.len > 0) && !options.force {
         return Err(exists(&path).advise("choose another --output, or add --force to save over it"));
     }
-    let mut backup = path.clone().into_os_string();
-    backup.push(".orig");
-    let backup = options.backup.then(|| PathBuf::from(backup));
+    let backup = backup_path(options);
     if let Some(backup) = backup.as_deref().filter(|backup| {
         RealDisk.stamp(backup).is_ok_and(|found| found.is_some_and(|found| !found.is_same_but_for_time(dump)))
     }) {
