@@ -122,12 +122,12 @@ pub fn unmount(dir: &Path, how: &Unmount) -> Result<()> {
     };
     let report = command(&mut connection, &Request::Prepare { discard: how.discard, force: how.force })?;
     let saved = if how.discard { "nothing was discarded" } else { "the edits so far are saved" };
-    kernel::detach(&mount.dir, how.lazy).map_err(|failure| {
+    kernel::detach(&mount.dir, how.lazy).map_err(|error| {
         let advice = format!(
             "{saved}; leave the directory and close its files (`fuser -vm {}` shows who has not)",
             shell_word(&mount.dir)
         );
-        if failure.message.contains("busy") { failure.advise(advice) } else { failure }
+        if matches!(error, kernel::DetachError::Busy(_)) { Failure::from(error).advise(advice) } else { error.into() }
     })?;
     command(&mut connection, &Request::Finish { lazy: how.lazy })?;
     if how.quiet || report.is_empty() { Ok(()) } else { say(report) }

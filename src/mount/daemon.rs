@@ -239,7 +239,7 @@ fn end(service: &Service, event: &Event, device: &str) -> Option<Result<()>> {
     for mount in
         table::all().into_iter().rev().filter(|mount| mount.device == device && !kernel::has_ended(&service.connection))
     {
-        kernel::detach(&mount.dir, true).unwrap_or_else(|failure| log::error!("{}", failure.message));
+        kernel::detach(&mount.dir, true).unwrap_or_else(|error| log::error!("{error}"));
     }
     Some(ending)
 }

@@ -1,11 +1,10 @@
 //! Attaching and detaching the mount: directly for root, through `fusermount3` for other users.
 
-use std::ffi::OsStr;
 use std::fs::File;
 use std::io::{self, IoSliceMut};
 use std::os::fd::{AsFd, AsRawFd, FromRawFd, OwnedFd};
 use std::os::unix::net::UnixStream;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use nix::errno::Errno;
@@ -107,20 +106,49 @@ fn attach_as_user(options: &MountOptions, flags: &str) -> Result<OwnedFd> {
     }
 }
 
+#[derive(Debug, thiserror::Error)]
+pub enum DetachError {
+    /// A file in it is open, or a process works there.
+    #[error("cannot unmount {}: Device or resource busy", .0.display())]
+    Busy(PathBuf),
+    #[error("{}", .0.message)]
+    Failed(Failure),
+}
+
+impl From<DetachError> for Failure {
+    fn from(error: DetachError) -> Self {
+        match error {
+            DetachError::Busy(_) => Self::io(error.to_string()),
+            DetachError::Failed(failure) => failure,
+        }
+    }
+}
+
 /// A lazy detach succeeds even while files are open.
-pub fn detach(dir: &Path, lazy: bool) -> Result<()> {
-    let flags = |always: &'static [&'static str], if_lazy: &'static str| {
-        always.iter().copied().chain(lazy.then_some(if_lazy)).map(OsStr::new)
-    };
+pub fn detach(dir: &Path, lazy: bool) -> std::result::Result<(), DetachError> {
     if !geteuid().is_root() {
-        return run(Command::new(FUSERMOUNT).args(flags(&["-u"], "-z")).arg("--").arg(dir));
+        return detach_by(Command::new(FUSERMOUNT).arg(if lazy { "-uz" } else { "-u" }), dir);
     }
     if helpers::are_installed() {
-        return run(Command::new("umount").args(flags(&["-i", "--no-canonicalize"], "-l")).arg(dir));
+        return detach_by(Command::new("umount").args([if lazy { "-il" } else { "-i" }, "--no-canonicalize"]), dir);
     }
-    let flags = if lazy { MntFlags::MNT_DETACH } else { MntFlags::empty() };
-    nix::mount::umount2(dir, flags)
-        .map_err(|errno| Failure::io(format!("cannot unmount {}: {}", dir.display(), errno.desc())))
+    match nix::mount::umount2(dir, if lazy { MntFlags::MNT_DETACH } else { MntFlags::empty() }) {
+        Ok(()) => Ok(()),
+        Err(Errno::EBUSY) => Err(DetachError::Busy(dir.into())),
+        Err(errno) => {
+            Err(DetachError::Failed(Failure::io(format!("cannot unmount {}: {}", dir.display(), errno.desc()))))
+        }
+    }
+}
+
+fn detach_by(command: &mut Command, dir: &Path) -> std::result::Result<(), DetachError> {
+    // Both programs have one exit code for every cause, and name the cause last, after the directory.
+    const BUSY: [&str; 3] = [": Device or resource busy", ": Resource busy", ": target is busy"];
+    match run(command.arg("--").arg(dir)) {
+        Ok(()) => Ok(()),
+        Err(failure) if BUSY.iter().any(|cause| failure.message.ends_with(cause)) => Err(DetachError::Busy(dir.into())),
+        Err(failure) => Err(DetachError::Failed(failure)),
+    }
 }
 
 /// Whether the kernel has let go of the filesystem for good.
