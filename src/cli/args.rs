@@ -173,7 +173,7 @@ pub struct Mount {
     /// The mount point; made if it is missing
     dir: PathBuf,
     /// Mount options; see below
-    #[arg(short = 'o', value_name = "OPTIONS", value_delimiter = ',')]
+    #[arg(short = 'o', value_name = "OPTIONS")]
     options: Vec<String>,
     /// Stay in the foreground and log to standard error
     #[arg(short, long)]
@@ -232,7 +232,7 @@ impl Mount {
             save,
             ..MountOptions::new(dump, dir)
         };
-        self.options.iter().try_for_each(|option| options.set(option))?;
+        self.options.iter().try_for_each(|list| options.set_all(list))?;
         Ok(options)
     }
 }

@@ -25,6 +25,7 @@ Options for -o, separated by commas:
   allow_other            let in whoever the dump's mode lets in (always on for root)
   output=FILE, backup, force, verify, save=900:1:300:10, no-compression, no-checksum, log=FILE
                          the same as the flags, for fstab
+  sync, nofail, noexec, context=LABEL and the other filesystem-independent options of mount(8)
 
 Examples:
   rdbfs mount dump.rdb /mnt/rdb

@@ -1,14 +1,15 @@
 //! The command lines that `mount` and `umount` give their helpers.
 
 use std::ffi::OsString;
-use std::path::PathBuf;
+use std::io::ErrorKind;
+use std::path::{Path, PathBuf};
 
 use clap::Parser;
 
 use super::mounted::{self, Unmount};
 use super::terminal::tell;
 use crate::failure::{Failure, Result};
-use crate::mount::options::MountOptions;
+use crate::mount::options::{self, MountOptions};
 use crate::mount::{helpers, kernel, table};
 
 /// The helper that `mount` runs for rdbfs; `rdbfs mount --help` lists the options
@@ -17,7 +18,7 @@ use crate::mount::{helpers, kernel, table};
 struct Mount {
     source: PathBuf,
     dir: PathBuf,
-    #[arg(short = 'o', value_delimiter = ',')]
+    #[arg(short = 'o')]
     options: Vec<String>,
     /// Ignore unknown options
     #[arg(short = 's')]
@@ -26,13 +27,14 @@ struct Mount {
     #[arg(short = 'f')]
     fake: bool,
     #[command(flatten)]
-    ignored: Ignored,
+    common: Common,
 }
 
 /// The helper that `umount` runs for rdbfs: it saves first, and leaves the mount if that fails
 #[derive(Parser)]
 #[command(name = "umount.rdbfs")]
 struct Umount {
+    /// The mount point, or the dump
     dir: PathBuf,
     /// Detach even while files are open or if the save fails; the edits then go to a rescue file
     #[arg(short = 'l')]
@@ -43,11 +45,14 @@ struct Umount {
     #[arg(short = 'r', hide = true)]
     remount: bool,
     #[command(flatten)]
-    ignored: Ignored,
+    common: Common,
 }
 
 #[derive(clap::Args)]
-struct Ignored {
+struct Common {
+    /// Work in this mount namespace: a process ID, or a file such as /proc/PID/ns/mnt
+    #[arg(short = 'N')]
+    namespace: Option<PathBuf>,
     #[arg(short = 'n', hide = true)]
     no_mtab: bool,
     #[arg(short = 'v', hide = true)]
@@ -56,21 +61,54 @@ struct Ignored {
     kind: Option<String>,
 }
 
-pub fn mount(arguments: &[OsString]) -> Result<()> {
-    let Mount { source, dir, options: words, sloppy, fake, .. } = Mount::parse_from(arguments);
-    let mut options = MountOptions::new(helpers::behind_loop_device(&source).unwrap_or(source), dir);
-    if words.iter().any(|word| word == "remount") {
-        return Err(Failure::usage("a dump cannot be remounted; unmount it and mount it again"));
+impl Common {
+    fn enter_namespace(&self) -> Result<()> {
+        let Some(namespace) = &self.namespace else { return Ok(()) };
+        helpers::enter_namespace(namespace)
+            .map_err(|error| Failure::io(format!("cannot enter the mount namespace {}: {error}", namespace.display())))
     }
-    words
-        .iter()
-        .try_for_each(|word| options.set(word).or_else(|failure| if sloppy { Ok(()) } else { Err(failure) }))?;
-    if fake { options.check() } else { mounted::mount(options) }
+}
+
+pub fn mount(arguments: &[OsString]) -> Result<()> {
+    let Mount { source, dir, options: lists, sloppy, fake, common } = Mount::parse_from(arguments);
+    // Made first, because it reads this process's memory limit from files that another namespace may lack.
+    let mut options = MountOptions::new(source, dir);
+    common.enter_namespace()?;
+    if let Some(dump) = helpers::behind_loop_device(&options.dump) {
+        options.dump = dump;
+    }
+    for option in lists.iter().flat_map(|list| options::split(list)) {
+        if let Err(failure) = options.set(option)
+            && (!sloppy || option == "remount")
+        {
+            return Err(failure);
+        }
+    }
+    if fake { options.check() } else { mount_unless_excused(options) }
+}
+
+/// With `-o nofail`, a dump that does not exist is passed over in silence, as `mount` passes over a missing device.
+pub fn mount_unless_excused(options: MountOptions) -> Result<()> {
+    let is_missing = std::fs::metadata(&options.dump)
+        .is_err_and(|error| matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory));
+    if options.no_fail && is_missing { options.check() } else { mounted::mount(options) }
+}
+
+/// `place` is in a mount, or is a mounted dump.
+fn mount_point(place: &Path) -> Result<PathBuf> {
+    let failure = match table::locate(place) {
+        Ok((mount, _)) => return Ok(mount.dir),
+        Err(failure) => failure,
+    };
+    let Ok(dump) = place.canonicalize() else { return Err(failure) };
+    table::all().into_iter().rfind(|mount| mount.dump == dump).map(|mount| mount.dir).ok_or(failure)
 }
 
 pub fn umount(arguments: &[OsString]) -> Result<()> {
-    let Umount { dir, lazy, force, .. } = Umount::parse_from(arguments);
-    let (dir, insists) = (table::locate(&dir)?.0.dir, lazy || force);
+    let Umount { dir, lazy, force, common, .. } = Umount::parse_from(arguments);
+    common.enter_namespace()?;
+    let dir = mount_point(&dir)?;
+    let insists = lazy || force;
     match mounted::unmount(&dir, &Unmount { discard: false, force: false, lazy: insists, quiet: true }) {
         Err(failure) if insists => {
             tell(&failure.message);

@@ -53,7 +53,7 @@ fn with_command(mut arguments: Vec<OsString>) -> Vec<OsString> {
 
 fn run(command: Command) -> Result<()> {
     match command {
-        Command::Mount(mount) => mounted::mount(mount.into_options()?),
+        Command::Mount(mount) => helper::mount_unless_excused(mount.into_options()?),
         Command::Unmount { dir, discard, force, lazy } => {
             mounted::unmount(&dir, &mounted::Unmount { discard, force, lazy, quiet: false })
         }

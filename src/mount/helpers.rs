@@ -2,8 +2,13 @@
 
 use std::fs;
 use std::io;
+use std::os::fd::AsRawFd;
 use std::os::unix::fs::{FileTypeExt, MetadataExt, PermissionsExt, symlink};
 use std::path::{Path, PathBuf};
+
+use nix::errno::Errno;
+
+use crate::procfs;
 
 const MOUNT_HELPER: &str = "/sbin/mount.rdbfs";
 /// `umount` runs the first for root and the second for other users.
@@ -22,6 +27,18 @@ pub fn behind_loop_device(source: &Path) -> Option<PathBuf> {
     let device = fs::metadata(source).ok().filter(|metadata| metadata.file_type().is_block_device())?.rdev();
     let backing = format!("/sys/dev/block/{}:{}/loop/backing_file", libc::major(device), libc::minor(device));
     fs::read_to_string(backing).ok().map(|path| path.trim_end_matches('\n').into())
+}
+
+/// Enters a mount namespace, given as a process ID or a file. The process must have only one thread.
+pub fn enter_namespace(namespace: &Path) -> io::Result<()> {
+    let file = match namespace.to_str().and_then(|text| text.parse::<u32>().ok()) {
+        Some(pid) => fs::File::open(format!("/proc/{pid}/ns/mnt"))?,
+        None => fs::File::open(namespace)?,
+    };
+    procfs::pin()?;
+    // SAFETY: the call takes an open descriptor and a number, and touches no memory.
+    Errno::result(unsafe { libc::setns(file.as_raw_fd(), libc::CLONE_NEWNS) })?;
+    Ok(())
 }
 
 fn in_file(path: &str) -> impl FnOnce(io::Error) -> io::Error {

@@ -1,7 +1,7 @@
 //! Attaching and detaching the mount: directly for root, through `fusermount3` for other users.
 
 use std::fs::File;
-use std::io::{self, IoSliceMut};
+use std::io::{self, IoSliceMut, Write};
 use std::os::fd::{AsFd, AsRawFd, FromRawFd, OwnedFd};
 use std::os::unix::net::UnixStream;
 use std::path::{Path, PathBuf};
@@ -14,7 +14,7 @@ use nix::sys::socket::{ControlMessageOwned, MsgFlags, recvmsg};
 use nix::unistd::{getegid, geteuid};
 
 use super::helpers;
-use super::options::MountOptions;
+use super::options::{KernelOptions, MountOptions};
 use super::table::FILESYSTEM_TYPE;
 use crate::failure::{Failure, Result};
 
@@ -44,52 +44,106 @@ fn run(command: &mut Command) -> Result<()> {
     }
 }
 
+/// An option of the mount, as `mount` and `fusermount3` spell it and as the system call takes it.
+type Flag = (&'static str, MsFlags);
+
+const NO_SYMLINK_FOLLOW: Flag = ("nosymfollow", MsFlags::from_bits_retain(libc::MS_NOSYMFOLLOW));
+
+/// `-o sync` is not passed on: the kernel would follow each write with an fsync, which is a whole save.
+fn basic_flags(options: &MountOptions, read_only: bool) -> Vec<Flag> {
+    let mut flags = vec![
+        if read_only { ("ro", MsFlags::MS_RDONLY) } else { ("rw", MsFlags::empty()) },
+        ("nosuid", MsFlags::MS_NOSUID),
+        ("nodev", MsFlags::MS_NODEV),
+        ("noatime", MsFlags::MS_NOATIME),
+    ];
+    if options.no_exec {
+        flags.push(("noexec", MsFlags::MS_NOEXEC));
+    }
+    flags
+}
+
+fn spelled(flags: &[Flag]) -> String {
+    flags.iter().map(|flag| flag.0).collect::<Vec<_>>().join(",")
+}
+
+fn fuse_options(options: &MountOptions) -> &'static str {
+    if options.allow_other { "default_permissions,allow_other" } else { "default_permissions" }
+}
+
+/// Without SELinux the kernel refuses these, so they are dropped, as `mount` drops them.
+fn context_options(options: &KernelOptions) -> Vec<String> {
+    if !Path::new("/sys/fs/selinux/enforce").exists() {
+        return Vec::new();
+    }
+    options.contexts.iter().map(|(name, label)| format!("{name}=\"{label}\"")).collect()
+}
+
 /// Mounts, and returns the connection on which the kernel asks.
 pub fn attach(options: &MountOptions, read_only: bool) -> Result<OwnedFd> {
     let device = open_device()?;
-    let fuse = format!("default_permissions{}", if options.allow_other { ",allow_other" } else { "" });
-    let generic = format!(
-        "{},nosuid,nodev,noatime{}",
-        if read_only { "ro" } else { "rw" },
-        if options.no_exec { ",noexec" } else { "" }
-    );
+    let flags = basic_flags(options, read_only);
     if !geteuid().is_root() {
-        return attach_as_user(options, &format!("{generic},{fuse}"));
+        return attach_as_user(options, &flags);
     }
-    let data = |fd: i32| format!("fd={fd},rootmode=40000,user_id=0,group_id={},{fuse}", getegid());
+    attach_as_root(options, flags, &device)?;
+    Ok(device.into())
+}
+
+fn attach_as_root(options: &MountOptions, mut flags: Vec<Flag>, device: &File) -> Result<()> {
+    if options.kernel.no_symlink_follow {
+        flags.push(NO_SYMLINK_FOLLOW);
+    }
+    if options.kernel.lazy_time {
+        flags.push(("lazytime", MsFlags::MS_LAZYTIME));
+    }
+    if options.kernel.silent {
+        flags.push(("silent", MsFlags::MS_SILENT));
+    }
+    let mut data = context_options(&options.kernel);
+    data.push(format!("rootmode=40000,user_id=0,group_id={},{}", getegid(), fuse_options(options)));
+    let data = data.join(",");
     if helpers::are_installed() {
         // Only `mount` can record the helper that makes `umount` wait for the save.
+        let list = format!("{},fd=0,{data},helper=rdbfs", spelled(&flags));
         let mut mount = Command::new("mount");
-        mount.args([
-            "-i",
-            "--no-canonicalize",
-            "-t",
-            FILESYSTEM_TYPE,
-            "-o",
-            &format!("{generic},{},helper=rdbfs", data(0)),
-        ]);
-        return run(mount.args([&options.dump, &options.dir]).stdin(device.try_clone()?)).map(|()| device.into());
+        mount.args(["-i", "--no-canonicalize", "-t", FILESYSTEM_TYPE, "-o", &list]);
+        return run(mount.args([&options.dump, &options.dir]).stdin(device.try_clone()?));
     }
-    let mut flags = MsFlags::MS_NOSUID | MsFlags::MS_NODEV | MsFlags::MS_NOATIME;
-    flags.set(MsFlags::MS_RDONLY, read_only);
-    flags.set(MsFlags::MS_NOEXEC, options.no_exec);
-    match nix::mount::mount(
-        Some(&options.dump),
-        &options.dir,
-        Some(FILESYSTEM_TYPE),
-        flags,
-        Some(&*data(device.as_raw_fd())),
-    ) {
-        Ok(()) => Ok(device.into()),
-        Err(errno) => {
-            let failure = Failure::io(format!("cannot mount on {}: {}", options.dir.display(), errno.desc()));
-            let advice = "a container needs --cap-add SYS_ADMIN; `rdbfs ls`, `get` and `grep` work without";
-            Err(if matches!(errno, Errno::EPERM | Errno::EACCES) { failure.advise(advice) } else { failure })
-        }
+    let flags = flags.iter().map(|flag| flag.1).collect();
+    let data = format!("fd={},{data}", device.as_raw_fd());
+    nix::mount::mount(Some(&options.dump), &options.dir, Some(FILESYSTEM_TYPE), flags, Some(&*data)).map_err(|errno| {
+        let failure = Failure::io(format!("cannot mount on {}: {}", options.dir.display(), errno.desc()));
+        let advice = "a container needs --cap-add SYS_ADMIN; `rdbfs ls`, `get` and `grep` work without";
+        if matches!(errno, Errno::EPERM | Errno::EACCES) { failure.advise(advice) } else { failure }
+    })
+}
+
+/// `lazytime` and `silent` change nothing that a user could see, so they are not worth a refusal by `fusermount3`.
+fn attach_as_user(options: &MountOptions, flags: &[Flag]) -> Result<OwnedFd> {
+    let basic = format!("{},{}", spelled(flags), fuse_options(options));
+    let mut extra = context_options(&options.kernel);
+    if options.kernel.no_symlink_follow {
+        extra.push(NO_SYMLINK_FOLLOW.0.into());
+    }
+    // Which of these it knows depends on its release, and it names the first that it does not.
+    loop {
+        let list = [std::slice::from_ref(&basic), &extra].concat().join(",");
+        let failure = match fusermount(options, &list) {
+            Ok(connection) => return Ok(connection),
+            Err(failure) => failure,
+        };
+        let is_unknown = |option: &String| {
+            let before_comma = option.split(',').next().unwrap_or(option);
+            failure.message.ends_with(&format!("unknown option '{before_comma}'"))
+        };
+        let Some(unknown) = extra.iter().position(is_unknown) else { return Err(failure) };
+        let option = extra.remove(unknown);
+        let _ = writeln!(io::stderr(), "rdbfs: warning: mounting without {option}, which {FUSERMOUNT} does not take");
     }
 }
 
-fn attach_as_user(options: &MountOptions, flags: &str) -> Result<OwnedFd> {
+fn fusermount(options: &MountOptions, flags: &str) -> Result<OwnedFd> {
     let (ours, theirs) = UnixStream::pair()?;
     let name = options.dump.to_string_lossy().replace('\\', "\\\\").replace(',', "\\,");
     let flags = format!("{flags},subtype=rdbfs,fsname={name}");

@@ -1,5 +1,6 @@
 //! Mount options, checked once before anything is opened.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use crate::failure::{Failure, Result};
@@ -8,31 +9,29 @@ use crate::store::save;
 use crate::text::scalar::parse_size;
 use crate::tree::{self, Newline};
 
-/// Options of `mount` and fstab that ask for nothing, or for what rdbfs always does.
-const IGNORED: [&str; 22] = [
-    "defaults",
-    "auto",
-    "noauto",
-    "nofail",
-    "user",
-    "users",
-    "nouser",
-    "owner",
-    "group",
-    "_netdev",
-    "async",
-    "atime",
-    "noatime",
-    "relatime",
-    "nodiratime",
-    "dev",
-    "nodev",
-    "suid",
-    "nosuid",
-    "loop",
-    "default_permissions",
-    "",
+/// Options of `mount` and fstab that ask nothing of rdbfs.
+const IGNORED: [&[&str]; 4] = [
+    // These are for `mount` itself.
+    &["", "defaults", "auto", "noauto", "_netdev", "loop", "helper", "uhelper"],
+    &["user", "nouser", "users", "nousers", "owner", "noowner", "group", "nogroup"],
+    // There are no access times, devices or set-user-ID files, and the kernel always checks permissions.
+    &["atime", "noatime", "diratime", "nodiratime", "relatime", "norelatime", "strictatime", "nostrictatime"],
+    &["dev", "nodev", "suid", "nosuid", "default_permissions"],
 ];
+/// FUSE keeps no change counter, and refuses mandatory locks.
+const NOT_FOR_FUSE: [&str; 4] = ["iversion", "noiversion", "mand", "nomand"];
+/// Each takes an SELinux label.
+const CONTEXTS: [&str; 4] = ["context", "fscontext", "defcontext", "rootcontext"];
+
+/// Options that only the kernel acts on.
+#[derive(Clone, Debug, Default)]
+pub struct KernelOptions {
+    pub lazy_time: bool,
+    pub no_symlink_follow: bool,
+    pub silent: bool,
+    /// Labels without their quotes, by the option's name.
+    pub contexts: BTreeMap<String, String>,
+}
 
 /// Save when `seconds` have passed since the last save and there are at least `edits`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -53,6 +52,12 @@ pub struct MountOptions {
     pub verify: bool,
     pub defer_fsync: bool,
     pub journal: bool,
+    /// `-o sync` or `-o dirsync`: an edit is durable when its call returns.
+    pub sync: bool,
+    /// `-o dirsync`, which a later `async` does not undo.
+    pub dir_sync: bool,
+    /// A dump that does not exist is no error.
+    pub no_fail: bool,
     pub save_points: Vec<SavePoint>,
     pub save: save::Options,
     pub tree: tree::Options,
@@ -60,6 +65,7 @@ pub struct MountOptions {
     pub log: Option<PathBuf>,
     pub allow_other: bool,
     pub no_exec: bool,
+    pub kernel: KernelOptions,
     pub uid: Option<u32>,
     pub gid: Option<u32>,
 }
@@ -77,6 +83,9 @@ impl MountOptions {
             verify: false,
             defer_fsync: false,
             journal: true,
+            sync: false,
+            dir_sync: false,
+            no_fail: false,
             save_points: Vec::new(),
             save: save::Options::default(),
             tree: tree::Options { max_overlay: machine_memory() / 2, ..tree::Options::default() },
@@ -84,9 +93,18 @@ impl MountOptions {
             log: None,
             allow_other: nix::unistd::geteuid().is_root(),
             no_exec: false,
+            kernel: KernelOptions::default(),
             uid: None,
             gid: None,
         }
+    }
+
+    /// Takes the whole argument of an `-o`.
+    pub fn set_all(&mut self, list: &str) -> Result<()> {
+        for option in split(list) {
+            self.set(option)?;
+        }
+        Ok(())
     }
 
     /// Takes one item of `-o`.
@@ -101,6 +119,23 @@ impl MountOptions {
         match (name, value) {
             ("ro" | "rw", None) => self.read_only = name == "ro",
             ("exec" | "noexec", None) => self.no_exec = name == "noexec",
+            ("sync", None) => self.sync = true,
+            ("async", None) => self.sync = self.dir_sync,
+            ("dirsync", None) => {
+                self.sync = true;
+                self.dir_sync = true;
+            }
+            ("nofail", None) => self.no_fail = true,
+            ("lazytime" | "nolazytime", None) => self.kernel.lazy_time = name == "lazytime",
+            ("symfollow" | "nosymfollow", None) => self.kernel.no_symlink_follow = name == "nosymfollow",
+            ("silent" | "loud", None) => self.kernel.silent = name == "silent",
+            ("remount", None) => {
+                return Err(Failure::usage("a dump cannot be remounted; unmount it and mount it again"));
+            }
+            _ if CONTEXTS.contains(&name) => {
+                let label = value.and_then(label).ok_or_else(|| wants("a label, in double quotes if it has commas"))?;
+                self.kernel.contexts.insert(name.into(), label.into());
+            }
             ("allow_other", None) => self.allow_other = true,
             ("backup", None) => self.backup = true,
             ("force", None) => self.force = true,
@@ -127,7 +162,8 @@ impl MountOptions {
             ("output", Some(path)) => self.output = Some(path.into()),
             ("log", Some(path)) => self.log = Some(path.into()),
             ("save", Some(points)) => self.save_points = parse_save_points(points).map_err(Failure::usage)?,
-            _ if IGNORED.contains(&name) || name.starts_with("x-") || name.starts_with("X-") || name == "comment" => {}
+            _ if is_note(name) || NOT_FOR_FUSE.contains(&name) || IGNORED.iter().any(|names| names.contains(&name)) => {
+            }
             _ => {
                 return Err(Failure::usage(format!(
                     "-o {option} is not an option of rdbfs; `rdbfs mount --help` lists them"
@@ -145,6 +181,42 @@ impl MountOptions {
         };
         Err(Failure::usage(conflict))
     }
+}
+
+/// An option that is there for other programs to read.
+fn is_note(name: &str) -> bool {
+    name.starts_with("x-") || name.starts_with("X-") || name == "comment"
+}
+
+fn label(value: &str) -> Option<&str> {
+    let label = value.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')).unwrap_or(value);
+    (!label.is_empty() && !label.contains('"')).then_some(label)
+}
+
+/// Splits the argument of `-o` at its commas, except those in a quoted label or note. In the values of rdbfs's own
+/// options, a quote is a character like any other.
+pub fn split(list: &str) -> Vec<&str> {
+    let mut options = Vec::new();
+    let mut rest = list;
+    loop {
+        let quoted = quoted_len(rest).unwrap_or(0);
+        let Some(comma) = rest[quoted..].find(',') else {
+            options.push(rest);
+            return options;
+        };
+        options.push(&rest[..quoted + comma]);
+        rest = &rest[quoted + comma + 1..];
+    }
+}
+
+/// The length of the `NAME="VALUE"` that `list` starts with.
+fn quoted_len(list: &str) -> Option<usize> {
+    let (name, rest) = list.split_once("=\"")?;
+    if name.contains(',') || !(CONTEXTS.contains(&name) || is_note(name)) {
+        return None;
+    }
+    let (_, after) = rest.split_once('"')?;
+    Some(list.len() - after.len())
 }
 
 /// Pairs of seconds and edits, as in a server's `save` setting. Colons serve as spaces, which fstab lacks.
@@ -170,4 +242,28 @@ fn machine_memory() -> u64 {
         _ => None,
     });
     limits.chain(total).min().unwrap_or(4 << 30)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn parsed(list: &str) -> MountOptions {
+        let mut options = MountOptions::new(PathBuf::new(), PathBuf::new());
+        options.set_all(list).unwrap();
+        options
+    }
+
+    #[test]
+    fn only_labels_and_notes_are_quoted() {
+        assert_eq!(split(r#"ro,context="a:c1,c2",x-y="1,2""#), ["ro", r#"context="a:c1,c2""#, r#"x-y="1,2""#]);
+        assert_eq!(split(r#"x-y,separator=",log=""#), ["x-y", r#"separator=""#, r#"log=""#]);
+    }
+
+    #[test]
+    fn async_undoes_sync_but_not_dirsync() {
+        assert!(parsed("sync").sync);
+        assert!(!parsed("sync,async").sync);
+        assert!(parsed("dirsync,async").sync);
+    }
 }

@@ -5,6 +5,7 @@ use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::{Component, Path, PathBuf};
 
 use crate::failure::{Failure, Result};
+use crate::procfs;
 
 pub const FILESYSTEM_TYPE: &str = "fuse.rdbfs";
 
@@ -55,7 +56,7 @@ fn parse(line: &[u8]) -> Option<Mounted> {
 
 /// In the order in which they were mounted.
 pub fn all() -> Vec<Mounted> {
-    std::fs::read("/proc/self/mountinfo").unwrap_or_default().split(|byte| *byte == b'\n').filter_map(parse).collect()
+    procfs::read_own("mountinfo").unwrap_or_default().split(|byte| *byte == b'\n').filter_map(parse).collect()
 }
 
 /// Finds the mount that holds a path, and the path's parts below the filesystem's root.
