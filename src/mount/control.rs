@@ -76,7 +76,7 @@ impl Connection {
 
     /// `None` if the mount's process is gone.
     pub fn to(mount: &Mounted) -> io::Result<Option<Self>> {
-        let (sockets, prefix) = (std::fs::read("/proc/net/unix")?, name_prefix(&mount.device));
+        let (sockets, prefix) = (crate::procfs::read_own("net/unix")?, name_prefix(&mount.device));
         let names = sockets.split(u8::is_ascii_whitespace).filter_map(|word| word.strip_prefix(b"@"));
         let names: std::collections::BTreeSet<&[u8]> =
             names.filter(|name| name.starts_with(prefix.as_bytes())).collect();

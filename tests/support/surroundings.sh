@@ -1,6 +1,9 @@
 # shellcheck shell=bash
 # Sourced by the scripts in tests/shell/surroundings.
 
+# The prelude's `exits` leaves the output here.
+export -n said=
+
 # shimmed VARIABLE=VALUE... COMMAND...: runs it with shim.c, which lists the variables.
 shimmed() {
   [[ -e $HOME/shim.so ]] || cc -shared -fPIC -o "$HOME/shim.so" "$PROJECT/tests/support/shim.c" -ldl
