@@ -11,4 +11,5 @@ pub mod rdb;
 pub mod snapshot;
 pub mod store;
 pub mod text;
+mod thread;
 pub mod tree;

@@ -1,11 +1,12 @@
 //! What the scan has learned: offsets and hash bits, never names.
 
 use std::collections::BTreeMap;
+use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 
 use super::Ordinal;
-use super::table::Table;
+use super::table::{Table, check_growth};
 use crate::rdb::{Kind, Result};
 
 /// A key's offset, kind and whether it expires, in eight bytes.
@@ -100,6 +101,13 @@ impl Index {
         self.entries.len() as u64
     }
 
+    /// Makes room for one more batch, in all but the table.
+    pub(super) fn reserve(&mut self, entries: usize, markers: usize) -> io::Result<()> {
+        reserve(&mut self.entries, entries)?;
+        reserve(&mut self.markers, markers)?;
+        reserve(&mut self.runs, 1)
+    }
+
     pub(super) fn extend(&mut self, db: u32, entries: &[Entry], hashes: &[u32]) {
         if entries.is_empty() {
             return;
@@ -143,4 +151,17 @@ impl Index {
             .flat_map(move |run| self.runs[run].0.max(from)..self.runs.get(run + 1).map_or(self.key_count(), |r| r.0));
         ordinals.map(|ordinal| (ordinal, self.entries[ordinal as usize]))
     }
+}
+
+/// Doubles the vector if `more` items do not fit, or grows it by less if memory is short.
+fn reserve<T>(items: &mut Vec<T>, more: usize) -> io::Result<()> {
+    if items.capacity() - items.len() >= more {
+        return Ok(());
+    }
+    for growth in [more.max(items.len()), more.max(items.len() / 8)] {
+        if check_growth::<T>(growth).is_ok() && items.try_reserve_exact(growth).is_ok() {
+            return Ok(());
+        }
+    }
+    Err(io::ErrorKind::OutOfMemory.into())
 }

@@ -87,6 +87,10 @@ impl<R: Read> Read for Unpacker<R> {
             if error.get_ref().is_some_and(|inner| inner.is::<ReadFailure>()) || deferred_work(&error).is_some() {
                 return error;
             }
+            // A zstd frame may ask for a window of 2 GiB.
+            if error.kind() == io::ErrorKind::OutOfMemory {
+                return io::Error::new(error.kind(), format!("out of memory for unpacking its {} data", self.1.name()));
+            }
             io::Error::new(
                 io::ErrorKind::InvalidData,
                 format!("its {} data is damaged or truncated: {error}", self.1.name()),

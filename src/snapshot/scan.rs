@@ -1,14 +1,17 @@
 //! The background scan: it skips values without decoding them, checks the CRC, and feeds the index in batches.
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::io;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
-use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
+use std::sync::mpsc::{SyncSender, sync_channel};
+use std::thread::Scope;
 
 use super::Snapshot;
 use super::index::{Ending, Entry, Marker, Role};
 use super::table::MAX_ENTRIES;
 use crate::rdb::{Error, Record, Result, Walker};
+use crate::thread;
 
 /// Batches start at one key, so that the first is found at once, and double up to this.
 const FULL_BATCH: usize = 16 << 10;
@@ -28,20 +31,28 @@ struct Batch {
 /// Parses on one thread and indexes on another: the first is bound by copying, the second by cache misses.
 pub fn run(snapshot: &Snapshot) {
     yield_to_requests();
-    let work = || {
-        std::thread::scope(|scope| {
-            let (sender, batches) = sync_channel(16);
-            scope.spawn(|| index(snapshot, batches));
-            let mut scan = Scan { snapshot, sender, batch: Batch::default(), limit: 1, keys: 0 };
-            let ending = scan.walk();
-            scan.send(scan.batch.reached);
-            ending
-        })
-    };
+    let work = || std::thread::scope(|scope| walk_and_index(snapshot, scope));
     let ending =
         catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|_| Err(Error::damaged("the scan failed on a bug")));
     snapshot.index.write().ending = Some(ending.map(Arc::new));
     snapshot.steps.announce();
+}
+
+fn walk_and_index<'s>(snapshot: &'s Snapshot, scope: &'s Scope<'s, '_>) -> Result<Ending> {
+    let (sender, batches) = sync_channel(16);
+    let indexer =
+        thread::builder("index").and_then(|builder| builder.spawn_scoped(scope, || index(snapshot, batches))).ok();
+    let mut scan =
+        Scan { snapshot, sender: indexer.is_some().then_some(sender), batch: Batch::default(), limit: 1, keys: 0 };
+    let ending = scan.walk();
+    let sent = scan.send(scan.batch.reached);
+    drop(scan);
+    // The indexer's failure comes first, as it is what stopped the walk.
+    if let Some(indexer) = indexer {
+        indexer.join().unwrap_or_else(|panic| resume_unwind(panic))?;
+    }
+    sent?;
+    ending
 }
 
 /// Lowers this thread's priority, and that of those it starts, so that the first requests need not wait for a core.
@@ -50,10 +61,13 @@ fn yield_to_requests() {
     unsafe { libc::nice(10) };
 }
 
-fn index(snapshot: &Snapshot, batches: Receiver<Batch>) {
+fn index(snapshot: &Snapshot, batches: impl IntoIterator<Item = Batch>) -> Result<()> {
     for mut batch in batches {
-        let grown = snapshot.index().table.grown(batch.hashes.len(), batch.expected.min(MAX_ENTRIES) as usize);
-        let _outgrown = grown.map(|grown| std::mem::replace(&mut snapshot.index.write().table, grown));
+        if make_room(snapshot, &batch).is_err() {
+            let keys = snapshot.index().key_count();
+            let why = format!("out of memory after indexing {keys} keys; raise the limit on memory (`ulimit -v`)");
+            return Err(io::Error::new(io::ErrorKind::OutOfMemory, why).into());
+        }
         let mut index = snapshot.index.write();
         index.extend(batch.db, &batch.entries, &batch.hashes);
         index.markers.append(&mut batch.markers);
@@ -61,25 +75,44 @@ fn index(snapshot: &Snapshot, batches: Receiver<Batch>) {
         drop(index);
         snapshot.steps.announce();
     }
+    Ok(())
+}
+
+fn make_room(snapshot: &Snapshot, batch: &Batch) -> io::Result<()> {
+    // Readers go on with the old table while the new one is made, and do not wait for it to be freed.
+    let grown = snapshot.index().table.try_grown(batch.hashes.len(), batch.expected.min(MAX_ENTRIES) as usize)?;
+    if let Some(grown) = grown {
+        let outgrown = std::mem::replace(&mut snapshot.index.write().table, grown);
+        drop(outgrown);
+    }
+    snapshot.index.write().reserve(batch.entries.len(), batch.markers.len())
 }
 
 struct Scan<'s> {
     snapshot: &'s Snapshot,
-    sender: SyncSender<Batch>,
+    /// `None` if no second thread could be started, so that this one indexes too.
+    sender: Option<SyncSender<Batch>>,
     batch: Batch,
     limit: usize,
     keys: u64,
 }
 
+fn interrupted() -> Error {
+    io::Error::from(io::ErrorKind::Interrupted).into()
+}
+
 impl Scan<'_> {
-    fn send(&mut self, reached: u64) {
+    fn send(&mut self, reached: u64) -> Result<()> {
         self.limit = (self.limit * 2).min(FULL_BATCH);
         self.batch.reached = reached;
         let (entries, hashes) =
             (Vec::with_capacity(self.batch.entries.len()), Vec::with_capacity(self.batch.hashes.len()));
         let next = Batch { entries, hashes, markers: Vec::new(), ..self.batch };
-        // The indexer stops listening only by panicking, which the scope reports.
-        let _ = self.sender.send(std::mem::replace(&mut self.batch, next));
+        let batch = std::mem::replace(&mut self.batch, next);
+        match &self.sender {
+            Some(sender) => sender.send(batch).map_err(|_| interrupted()),
+            None => index(self.snapshot, [batch]),
+        }
     }
 
     fn walk(&mut self) -> Result<Ending> {
@@ -95,7 +128,7 @@ impl Scan<'_> {
                 Record::Aux { .. } => Role::Aux,
                 Record::SelectDb(db) => {
                     if db != self.batch.db {
-                        self.send(walker.start);
+                        self.send(walker.start)?;
                         self.batch.db = db;
                     }
                     Role::SelectDb(db)
@@ -110,6 +143,9 @@ impl Scan<'_> {
                 Record::End { checksum } => return self.end(&mut walker, checksum),
             };
             self.batch.markers.push(Marker { range: walker.start..walker.reader.offset(), role });
+            if self.batch.markers.len() >= FULL_BATCH {
+                self.send(walker.start)?;
+            }
         }
     }
 
@@ -127,9 +163,9 @@ impl Scan<'_> {
         self.batch.entries.push(entry);
         self.batch.hashes.push(hash);
         if !is_passed || self.batch.entries.len() >= self.limit || walker.start - self.batch.reached > BATCH_BYTES {
-            self.send(walker.start);
+            self.send(walker.start)?;
             if self.snapshot.abandoned.load(Ordering::Relaxed) {
-                return Err(std::io::Error::from(std::io::ErrorKind::Interrupted).into());
+                return Err(interrupted());
             }
         }
         Ok(())

@@ -2,10 +2,11 @@
 //! It is not hashbrown because it must grow without reading the names again, and by less than double.
 
 use std::hash::{BuildHasher, Hasher};
+use std::io;
 
 use foldhash::quality::RandomState;
 
-use crate::rdb::Name;
+use crate::rdb::{Name, memory};
 use crate::text::names::{Ident, cut_digest};
 
 /// Ordinals are stored plus one in 32 bits. Servers have the same limit on keys and on elements.
@@ -68,19 +69,50 @@ impl Table {
         self.slots[at] = slot;
     }
 
-    /// Keeps the load between 53% and 80%, or on its way there: 10 to 15 bytes an entry.
-    /// Returns a larger copy if `more` entries need one. Making it takes a while, and readers can use this one meanwhile.
-    pub fn grown(&self, more: usize, expected: usize) -> Option<Self> {
+    /// The size that `more` entries need, if it is larger than the present one.
+    /// It keeps the load between 53% and 80%, or on its way there: 10 to 15 bytes an entry.
+    fn capacity_for(&self, more: usize, expected: usize) -> Option<usize> {
         let needed = self.len + more;
         if needed * 5 <= self.slots.len() * 4 {
             return None;
         }
         let believed = expected.min(needed * 64);
-        let capacity = if believed >= needed { believed * 8 / 5 } else { needed * 15 / 8 } + 4;
+        Some(if believed >= needed { believed * 8 / 5 } else { needed * 15 / 8 } + 4)
+    }
+
+    fn with_capacity(&self, capacity: usize) -> Self {
         let mut grown = Self { slots: vec![0; capacity], len: self.len };
         prefer_huge_pages(&mut grown.slots);
-        self.slots.iter().filter(|slot| **slot != 0).for_each(|slot| grown.place(*slot));
-        Some(grown)
+        for &slot in &self.slots {
+            if slot != 0 {
+                grown.place(slot);
+            }
+        }
+        grown
+    }
+
+    /// Returns a larger copy if `more` entries need one. Making it takes a while, and readers can use this one meanwhile.
+    pub fn grown(&self, more: usize, expected: usize) -> Option<Self> {
+        self.capacity_for(more, expected).map(|capacity| self.with_capacity(capacity))
+    }
+
+    /// Like [`Table::grown`], with an error where the allocator would abort.
+    pub fn try_grown(&self, more: usize, expected: usize) -> io::Result<Option<Self>> {
+        let Some(capacity) = self.capacity_for(more, expected) else { return Ok(None) };
+        match check_growth::<u64>(capacity) {
+            Ok(()) => Ok(Some(self.with_capacity(capacity))),
+            // The file may have promised more than it has.
+            Err(_) if expected > 0 => self.try_grown(more, 0),
+            Err(error) => Err(error),
+        }
+    }
+
+    /// Makes room, so that [`Table::extend`] allocates nothing for that many entries.
+    pub fn reserve(&mut self, more: usize, expected: usize) -> io::Result<()> {
+        if let Some(grown) = self.try_grown(more, expected)? {
+            *self = grown;
+        }
+        Ok(())
     }
 
     /// Adds entries; their ordinals follow on from those already there.
@@ -110,6 +142,12 @@ impl Table {
     }
 }
 
+/// Fails unless there is memory for `count` more items. A small growth is not worth the question.
+pub(super) fn check_growth<T>(count: usize) -> io::Result<()> {
+    let bytes = count.saturating_mul(size_of::<T>());
+    if bytes < 256 << 10 { Ok(()) } else { memory::check_available(bytes as u64) }
+}
+
 #[inline]
 fn prefetch(_slot: &u64) {
     #[cfg(target_arch = "x86_64")]
@@ -127,5 +165,25 @@ pub fn prefer_huge_pages(slots: &mut [u64]) {
     if size >= 8 << 20 {
         // SAFETY: the range lies inside the slice, and this advice does not change its contents.
         unsafe { libc::madvise(start.add(skipped).cast(), (size - skipped) / PAGE * PAGE, libc::MADV_HUGEPAGE) };
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_reserve_that_cannot_be_met_leaves_the_table_as_it_was() {
+        let mut table = Table::default();
+        table.extend(&[7], 0);
+        assert_eq!(table.reserve(1 << 56, 0).unwrap_err().kind(), io::ErrorKind::OutOfMemory);
+        assert_eq!(table.candidates(7).collect::<Vec<_>>(), [0]);
+    }
+
+    #[test]
+    fn extend_needs_no_more_than_was_reserved() {
+        let mut table = Table::default();
+        table.reserve(100, 0).unwrap();
+        assert!(table.grown(100, 5000).is_none());
     }
 }

@@ -4,7 +4,7 @@
 //   SHIM_DIR_FSYNC  the errno of every fsync of a directory
 //   SHIM_NFS        flock wants a descriptor that is open for writing, or for reading if the lock is shared
 //   SHIM_NO_LINKS   hard links cannot be made
-//   SHIM_NO_THREAD  the thread of this name cannot start others
+//   SHIM_NO_THREAD  the thread of this name cannot start others; with "saved", none can after an fsync
 #define _GNU_SOURCE
 #include <dlfcn.h>
 #include <errno.h>
@@ -37,8 +37,11 @@ ssize_t pread64(int fd, void *buf, size_t count, off64_t offset) {
   return REAL(pread64)(fd, buf, count, offset);
 }
 
+static atomic_bool has_synced;
+
 int fsync(int fd) {
   static atomic_flag has_run;
+  has_synced = 1;
   struct stat file;
   if (fstat(fd, &file) != 0) return -1;
   if (S_ISREG(file.st_mode)) run_once("SHIM_MID_SAVE", &has_run);
@@ -59,6 +62,7 @@ int linkat(int from_dir, const char *from, int to_dir, const char *to, int flags
 int pthread_create(pthread_t *thread, const pthread_attr_t *attributes, void *(*start)(void *), void *argument) {
   const char *barred = getenv("SHIM_NO_THREAD");
   char name[16];
+  if (barred && has_synced && strcmp(barred, "saved") == 0) return EAGAIN;
   if (barred && pthread_getname_np(pthread_self(), name, sizeof name) == 0 && strcmp(name, barred) == 0) return EAGAIN;
   return REAL(pthread_create)(thread, attributes, start, argument);
 }

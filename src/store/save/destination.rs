@@ -12,6 +12,7 @@ use super::{Options, rewrite};
 use crate::snapshot::fingerprint::Fingerprint;
 use crate::snapshot::input::Input;
 use crate::store::{Dataset, Frozen};
+use crate::thread;
 
 pub use super::lock::lock;
 pub use super::obstacle::obstacle;
@@ -53,6 +54,14 @@ enum Found {
 fn is_dump(stamp: Stamp, input: &Input) -> bool {
     let dump = input.file().and_then(|file| file.metadata().ok());
     dump.is_some_and(|dump| stamp.is_same_but_for_time(Stamp::from(&dump)))
+}
+
+/// Closing the last handle of a large file frees its blocks, which nobody should wait for.
+fn close_in_background(file: Box<dyn DiskFile>) {
+    if let Ok(builder) = thread::builder("close") {
+        // If there is no thread to be had, the file is closed here, with the closure.
+        let _ = builder.spawn(move || drop(file));
+    }
 }
 
 impl Destination {
@@ -174,8 +183,9 @@ impl Destination {
         self.backup = None;
         self.unsure = true;
         let synced = sync_directory(&*disk, &path);
-        // Closing the last handle of a large file frees its blocks, which nobody should wait for.
-        std::thread::spawn(move || drop(replaced));
+        if let Some(replaced) = replaced {
+            close_in_background(replaced);
+        }
         synced?;
         self.unsure = false;
         Ok(true)

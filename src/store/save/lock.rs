@@ -7,6 +7,7 @@ use std::sync::mpsc::channel;
 use std::time::{Duration, Instant};
 
 use super::disk::Stamp;
+use crate::thread;
 
 /// A mount that was just detached may still be finishing.
 const PATIENCE: Duration = Duration::from_secs(1);
@@ -51,7 +52,7 @@ fn open_locked(path: &Path, deadline: Instant) -> io::Result<Option<File>> {
 /// `flock` has no time limit, so a thread waits in it. If the lock comes too late, that thread lets go of it at once.
 fn wait(file: File, take: fn(&File) -> io::Result<()>, deadline: Instant) -> io::Result<Option<File>> {
     let (sender, outcome) = channel();
-    std::thread::Builder::new().name("lock".into()).spawn(move || {
+    thread::builder("lock")?.spawn(move || {
         let locked = loop {
             match take(&file) {
                 Ok(()) => break Ok(file),
