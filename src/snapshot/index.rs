@@ -85,12 +85,17 @@ pub struct Ending {
     pub has_commands: bool,
 }
 
+/// Keys that follow one another in one db.
+struct Run {
+    first: Ordinal,
+    db: u32,
+}
+
 #[derive(Default)]
 pub struct Index {
     entries: Vec<Entry>,
     pub(super) table: Table,
-    /// The first ordinal and the db of each run of keys in one db.
-    runs: Vec<(Ordinal, u32)>,
+    runs: Vec<Run>,
     pub dbs: BTreeMap<u32, Counts>,
     pub markers: Vec<Marker>,
     pub(super) ending: Option<Result<Arc<Ending>>>,
@@ -112,23 +117,30 @@ impl Index {
         if entries.is_empty() {
             return;
         }
-        if self.runs.last().is_none_or(|run| run.1 != db) {
-            self.runs.push((self.key_count(), db));
+        if self.runs.last().is_none_or(|run| run.db != db) {
+            self.runs.push(Run { first: self.key_count(), db });
         }
         let counts = self.dbs.entry(db).or_default();
-        entries.iter().for_each(|entry| counts.add(entry.kind(), entry.expires()));
+        for entry in entries {
+            counts.add(entry.kind(), entry.expires());
+        }
         self.entries.extend_from_slice(entries);
         self.table.extend(hashes, 0);
     }
 
     fn run_of(&self, ordinal: Ordinal) -> usize {
-        self.runs.partition_point(|run| run.0 <= ordinal).saturating_sub(1)
+        self.runs.partition_point(|run| run.first <= ordinal).saturating_sub(1)
+    }
+
+    /// The ordinal after a run's last key.
+    fn end_of(&self, run: usize) -> Ordinal {
+        self.runs.get(run + 1).map_or(self.key_count(), |next| next.first)
     }
 
     /// The key's db and offset.
     pub fn place(&self, ordinal: Ordinal) -> Option<(u32, u64)> {
         let entry = self.entries.get(usize::try_from(ordinal).ok()?)?;
-        Some((self.runs[self.run_of(ordinal)].1, entry.offset()))
+        Some((self.runs[self.run_of(ordinal)].db, entry.offset()))
     }
 
     /// The key's whole record, once the scan has passed it.
@@ -141,14 +153,13 @@ impl Index {
 
     /// The last key of a db.
     pub fn last_of(&self, db: u32) -> Option<Ordinal> {
-        let run = self.runs.iter().rposition(|run| run.1 == db)?;
-        Some(self.runs.get(run + 1).map_or(self.key_count(), |next| next.0) - 1)
+        let run = self.runs.iter().rposition(|run| run.db == db)?;
+        Some(self.end_of(run) - 1)
     }
 
     pub fn entries_of(&self, db: u32, from: Ordinal) -> impl Iterator<Item = (Ordinal, Entry)> {
-        let runs = (self.run_of(from)..self.runs.len()).filter(move |run| self.runs[*run].1 == db);
-        let ordinals = runs
-            .flat_map(move |run| self.runs[run].0.max(from)..self.runs.get(run + 1).map_or(self.key_count(), |r| r.0));
+        let runs = (self.run_of(from)..self.runs.len()).filter(move |run| self.runs[*run].db == db);
+        let ordinals = runs.flat_map(move |run| self.runs[run].first.max(from)..self.end_of(run));
         ordinals.map(|ordinal| (ordinal, self.entries[ordinal as usize]))
     }
 }

@@ -10,8 +10,10 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use super::guarded::GuardedFile;
 use super::sniff;
 use super::spool::{Spool, deferred_work};
+use crate::rdb::element::Fields;
+use crate::rdb::format::op;
 use crate::rdb::source::ReadAt;
-use crate::rdb::{Error, Format, Record, Result, Source, Walker};
+use crate::rdb::{Fault, Format, Record, Result, Source, Walker};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Compression {
@@ -31,7 +33,11 @@ impl Compression {
     }
 
     pub fn name(self) -> &'static str {
-        ["none", "gzip", "zstd"][self as usize]
+        match self {
+            Self::None => "none",
+            Self::Gzip => "gzip",
+            Self::Zstd => "zstd",
+        }
     }
 }
 
@@ -55,16 +61,9 @@ struct Counted {
 }
 
 /// Marks a failure to read, to tell it from a decompressor's complaint.
-#[derive(Debug)]
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
 struct ReadFailure(io::Error);
-
-impl std::fmt::Display for ReadFailure {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        self.0.fmt(f)
-    }
-}
-
-impl std::error::Error for ReadFailure {}
 
 impl Read for Counted {
     fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
@@ -79,22 +78,24 @@ impl Read for Counted {
 }
 
 /// Reports a decompressor's complaints as `InvalidData`, which counts as damage.
-struct Unpacker<R>(R, Compression);
+struct Unpacker<R> {
+    decoder: R,
+    compression: Compression,
+}
 
 impl<R: Read> Read for Unpacker<R> {
     fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
-        self.0.read(buf).map_err(|error| {
-            if error.get_ref().is_some_and(|inner| inner.is::<ReadFailure>()) || deferred_work(&error).is_some() {
+        self.decoder.read(buf).map_err(|error| {
+            let is_from_below = error.get_ref().is_some_and(|inner| inner.is::<ReadFailure>());
+            if is_from_below || deferred_work(&error).is_some() {
                 return error;
             }
+            let name = self.compression.name();
             // A zstd frame may ask for a window of 2 GiB.
             if error.kind() == io::ErrorKind::OutOfMemory {
-                return io::Error::new(error.kind(), format!("out of memory for unpacking its {} data", self.1.name()));
+                return io::Error::new(error.kind(), format!("out of memory for unpacking its {name} data"));
             }
-            io::Error::new(
-                io::ErrorKind::InvalidData,
-                format!("its {} data is damaged or truncated: {error}", self.1.name()),
-            )
+            io::Error::new(io::ErrorKind::InvalidData, format!("its {name} data is damaged or truncated: {error}"))
         })
     }
 }
@@ -107,37 +108,40 @@ impl Input {
         if file.metadata()?.is_dir() {
             return Err(sniff::directory(path));
         }
-        sniff::by_name(path).map_or_else(|| Self::from_file(file), Err)
+        if let Some(error) = sniff::by_name(path) {
+            return Err(error);
+        }
+        Self::from_file(file)
     }
 
     pub fn from_file(mut file: File) -> Result<Self> {
-        let consumed = Arc::new(AtomicU64::new(0));
-        let mut start = Vec::new();
+        // Standard input may be a file of which something else has read the start.
         if !file.metadata()?.is_file() || file.stream_position()? != 0 {
-            let mut pipe = Counted { from: Box::new(move |buf, _| file.read(buf)), consumed: consumed.clone() };
-            pipe.by_ref().take(4).read_to_end(&mut start)?;
-            let compression = Compression::of(&start);
-            return Ok(Self {
-                source: spool(io::Cursor::new(start).chain(pipe), compression)?,
-                compression,
-                file: None,
-                consumed,
-            });
+            return Self::from_pipe(file);
         }
         let file = GuardedFile::new(file)?;
-        start.resize(4, 0);
+        let mut start = [0; 4];
         file.read_at(&mut start, 0)?;
         let compression = Compression::of(&start);
+        let consumed = Arc::new(AtomicU64::new(0));
         let source = if compression == Compression::None {
             Source::new(file.clone())
         } else {
             let file = file.clone();
-            spool(
-                Counted { from: Box::new(move |buf, at| file.read_at(buf, at)), consumed: consumed.clone() },
-                compression,
-            )?
+            let packed = Counted { from: Box::new(move |buf, at| file.read_at(buf, at)), consumed: consumed.clone() };
+            spool(packed, compression)?
         };
         Ok(Self { source, compression, file: Some(file), consumed })
+    }
+
+    fn from_pipe(mut file: File) -> Result<Self> {
+        let consumed = Arc::new(AtomicU64::new(0));
+        let mut pipe = Counted { from: Box::new(move |buf, _| file.read(buf)), consumed: consumed.clone() };
+        let mut start = Vec::new();
+        pipe.by_ref().take(4).read_to_end(&mut start)?;
+        let compression = Compression::of(&start);
+        let source = spool(io::Cursor::new(start).chain(pipe), compression)?;
+        Ok(Self { source, compression, file: None, consumed })
     }
 
     pub fn memory(bytes: Vec<u8>) -> Self {
@@ -172,7 +176,8 @@ impl Input {
 
     /// Fails if the bytes are no longer those that were opened.
     pub fn check(&self) -> Result<()> {
-        Ok(self.source.read_at(&mut [0], 0).map(drop)?)
+        self.source.read_at(&mut [0], 0)?;
+        Ok(())
     }
 
     /// Like [`Input::check`]. What is read from [`Input::plain_file`] between two calls that return the same number
@@ -230,18 +235,23 @@ impl Input {
     /// A walk from the header that verifies the checksum.
     pub fn walker(&self) -> Result<Walker> {
         Walker::open(self.source.clone()).map_err(|error| {
-            let is_foreign = matches!(error.fault(), crate::rdb::Fault::Foreign(_));
-            self.start().ok().filter(|_| is_foreign).and_then(|start| sniff::by_content(&start)).unwrap_or(error)
+            if matches!(error.fault(), Fault::Foreign(_))
+                && let Ok(start) = self.start()
+                && let Some(named) = sniff::by_content(&start)
+            {
+                return named;
+            }
+            error
         })
     }
 
     /// The aux fields at the start of the file, and the format as they refine it.
-    pub fn preface(&self) -> Result<(Format, crate::rdb::element::Fields)> {
+    pub fn preface(&self) -> Result<(Format, Fields)> {
         let mut walker = self.walker()?;
         let mut fields = Vec::new();
         // Damage is left to the walk that comes to it; so is whatever follows an absurd number of fields.
         while fields.len() < 256
-            && walker.reader.peek(1).is_ok_and(|ahead| ahead.first() == Some(&crate::rdb::format::op::AUX))
+            && walker.reader.peek(1).is_ok_and(|ahead| ahead.first() == Some(&op::AUX))
             && let Ok(Record::Aux { name, value }) = walker.advance()
         {
             fields.push((name, value));
@@ -257,7 +267,7 @@ impl Input {
     /// whether the commands of an append-only file follow.
     pub fn finish(&self, walker: &mut Walker) -> Result<bool> {
         let has_commands = matches!(walker.reader.peek(1)?.first(), Some(b'*' | b'#'));
-        self.source.reaches(u64::MAX).map_err(Error::from)?;
+        self.source.reaches(u64::MAX)?;
         Ok(has_commands)
     }
 }
@@ -266,12 +276,12 @@ fn spool(raw: impl Read + Send + 'static, compression: Compression) -> io::Resul
     let raw = BufReader::with_capacity(128 << 10, raw);
     let stream: Box<dyn Read + Send> = match compression {
         Compression::None => Box::new(raw),
-        Compression::Gzip => Box::new(Unpacker(flate2::bufread::MultiGzDecoder::new(raw), compression)),
+        Compression::Gzip => Box::new(Unpacker { decoder: flate2::bufread::MultiGzDecoder::new(raw), compression }),
         Compression::Zstd => {
             let mut decoder = zstd::Decoder::with_buffer(raw)?;
             // Files made with `zstd --long=31`.
             decoder.window_log_max(31)?;
-            Box::new(Unpacker(decoder, compression))
+            Box::new(Unpacker { decoder, compression })
         }
     };
     Ok(Source::new(Spool::new(stream)?))

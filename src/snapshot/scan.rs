@@ -24,7 +24,9 @@ struct Batch {
     entries: Vec<Entry>,
     hashes: Vec<u32>,
     markers: Vec<Marker>,
+    /// How many keys the file says it has, up to the end of this db.
     expected: u64,
+    /// The offset that the walk has come to.
     reached: u64,
 }
 
@@ -105,9 +107,12 @@ impl Scan<'_> {
     fn send(&mut self, reached: u64) -> Result<()> {
         self.limit = (self.limit * 2).min(FULL_BATCH);
         self.batch.reached = reached;
-        let (entries, hashes) =
-            (Vec::with_capacity(self.batch.entries.len()), Vec::with_capacity(self.batch.hashes.len()));
-        let next = Batch { entries, hashes, markers: Vec::new(), ..self.batch };
+        let next = Batch {
+            entries: Vec::with_capacity(self.batch.entries.len()),
+            hashes: Vec::with_capacity(self.batch.hashes.len()),
+            markers: Vec::new(),
+            ..self.batch
+        };
         let batch = std::mem::replace(&mut self.batch, next);
         match &self.sender {
             Some(sender) => sender.send(batch).map_err(|_| interrupted()),

@@ -129,7 +129,8 @@ impl ReadAt for Spool {
     }
 
     fn release(&self, offset: u64) {
-        let (from, to) = (self.released.load(Ordering::Relaxed), offset / RELEASE_STEP * RELEASE_STEP);
+        let from = self.released.load(Ordering::Relaxed);
+        let to = offset / RELEASE_STEP * RELEASE_STEP;
         if to > from {
             self.released.store(to, Ordering::Relaxed);
             let punch = FallocateFlags::FALLOC_FL_PUNCH_HOLE | FallocateFlags::FALLOC_FL_KEEP_SIZE;

@@ -10,6 +10,7 @@ use super::index::{Counts, Role};
 use super::input::{Compression, Input};
 use super::{Answer, Snapshot};
 use crate::rdb::{Dialect, Format, Kind, Reader, Record, Walker, module};
+use crate::text::function::library_name;
 use crate::text::json_out::bytes_value;
 use crate::text::names::push_escaped;
 use crate::text::scalar::{counted, size_text};
@@ -29,9 +30,17 @@ pub struct Summary {
 
 impl Summary {
     pub fn new(input: &Input, format: Format) -> Self {
-        let (aux, dbs, functions, module_aux) = Default::default();
-        let (compression, size) = (input.compression, input.size());
-        Self { format, compression, size, aux, dbs, functions, module_aux, checksum: 0, has_commands: false }
+        Self {
+            format,
+            compression: input.compression,
+            size: input.size(),
+            aux: Vec::new(),
+            dbs: BTreeMap::new(),
+            functions: Vec::new(),
+            module_aux: Vec::new(),
+            checksum: 0,
+            has_commands: false,
+        }
     }
 
     /// Takes in a record that is no key.
@@ -41,7 +50,9 @@ impl Summary {
                 self.aux.push((name, value));
             }
             Record::Function { code } => {
-                self.functions.extend(crate::text::function::library_name(&code).map(<[u8]>::to_vec))
+                if let Some(name) = library_name(&code) {
+                    self.functions.push(name.to_vec());
+                }
             }
             Record::ModuleAux(aux) => self.module_aux.push(module::name_of(aux.id)),
             Record::End { checksum } => self.checksum = checksum,
@@ -58,11 +69,10 @@ impl Summary {
             ..Self::new(&snapshot.input, snapshot.format)
         };
         let mut walker = Walker::resume(Reader::new(snapshot.input.source.clone(), 0), snapshot.format, 0);
-        for marker in index
-            .markers
-            .iter()
-            .filter(|marker| !matches!(marker.role, Role::Slot | Role::SelectDb(_) | Role::ResizeDb(_)))
-        {
+        for marker in &index.markers {
+            if matches!(marker.role, Role::Slot | Role::SelectDb(_) | Role::ResizeDb(_)) {
+                continue;
+            }
             walker.jump(marker.range.start)?;
             summary.note(walker.advance()?);
         }
@@ -107,35 +117,35 @@ fn escaped(bytes: &[u8]) -> String {
 
 impl fmt::Display for Summary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        writeln!(
-            f,
-            "format: {}{}",
-            self.format,
-            if self.format.dialect == Dialect::Dragonfly { " (Dragonfly)" } else { "" }
-        )?;
+        let dialect = if self.format.dialect == Dialect::Dragonfly { " (Dragonfly)" } else { "" };
+        writeln!(f, "format: {}{dialect}", self.format)?;
         writeln!(f, "version: {}", self.format.version)?;
-        self.size.map_or(Ok(()), |size| writeln!(f, "size: {}", size_text(size)))?;
+        if let Some(size) = self.size {
+            writeln!(f, "size: {}", size_text(size))?;
+        }
         writeln!(f, "compression: {}", self.compression.name())?;
         match self.checksum {
             0 => writeln!(f, "checksum: none")?,
             checksum => writeln!(f, "checksum: {checksum:016x}, verified")?,
         }
-        self.aux.iter().try_for_each(|(name, value)| writeln!(f, "aux {}: {}", escaped(name), escaped(value)))?;
-        self.functions.iter().try_for_each(|name| writeln!(f, "function library: {}", escaped(name)))?;
-        self.module_aux.iter().try_for_each(|name| writeln!(f, "module aux: {name}"))?;
+        for (name, value) in &self.aux {
+            writeln!(f, "aux {}: {}", escaped(name), escaped(value))?;
+        }
+        for name in &self.functions {
+            writeln!(f, "function library: {}", escaped(name))?;
+        }
+        for name in &self.module_aux {
+            writeln!(f, "module aux: {name}")?;
+        }
         if self.has_commands {
             writeln!(f, "aof: commands follow the snapshot")?;
         }
         writeln!(f, "keys: {}", self.keys())?;
-        self.dbs.iter().try_for_each(|(db, counts)| {
+        for (db, counts) in &self.dbs {
+            let keys = counted(counts.keys, "key");
             let types: Vec<String> = kinds(counts).map(|(kind, count)| format!("{count} {kind}")).collect();
-            writeln!(
-                f,
-                "db{db}: {}, {} with an expiry; {}",
-                counted(counts.keys, "key"),
-                counts.expiring,
-                types.join(", ")
-            )
-        })
+            writeln!(f, "db{db}: {keys}, {} with an expiry; {}", counts.expiring, types.join(", "))?;
+        }
+        Ok(())
     }
 }

@@ -160,7 +160,8 @@ fn prefetch(_slot: &u64) {
 /// Random inserts into a large table otherwise spend their time on page faults and TLB misses.
 pub fn prefer_huge_pages(slots: &mut [u64]) {
     const PAGE: usize = 64 << 10;
-    let (start, size) = (slots.as_mut_ptr().cast::<u8>(), size_of_val(slots));
+    let size = size_of_val(slots);
+    let start = slots.as_mut_ptr().cast::<u8>();
     let skipped = start.align_offset(PAGE);
     if size >= 8 << 20 {
         // SAFETY: the range lies inside the slice, and this advice does not change its contents.
