@@ -1,6 +1,5 @@
 //! Replacing a file so that, whenever the power goes, it is wholly old or wholly new.
 
-use std::fmt;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicU64;
 
@@ -10,15 +9,13 @@ use crate::rdb::{Error, Result};
 use crate::snapshot::fingerprint::Fingerprint;
 use crate::snapshot::input::Compression;
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, thiserror::Error)]
 pub enum SaveError {
     /// Saving would destroy something else.
+    #[error("{0}")]
     Refused(String),
-    Failed {
-        step: &'static str,
-        path: PathBuf,
-        error: Error,
-    },
+    #[error("cannot {step} {}: {error}", path.display())]
+    Failed { step: &'static str, path: PathBuf, error: Error },
 }
 
 impl SaveError {
@@ -34,15 +31,6 @@ impl SaveError {
     }
 }
 
-impl fmt::Display for SaveError {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Refused(why) => f.write_str(why),
-            Self::Failed { step, path, error } => write!(f, "cannot {step} {}: {error}", path.display()),
-        }
-    }
-}
-
 /// A temporary file beside its destination. Dropped before [`Replacement::rename`], it is removed.
 pub struct Replacement<'d> {
     disk: &'d dyn Disk,
@@ -52,12 +40,16 @@ pub struct Replacement<'d> {
     fingerprint: Option<Fingerprint>,
 }
 
-struct Temporary<'d>(&'d dyn Disk, Option<PathBuf>);
+struct Temporary<'d> {
+    disk: &'d dyn Disk,
+    /// `None` once it has been renamed.
+    path: Option<PathBuf>,
+}
 
 impl Drop for Temporary<'_> {
     fn drop(&mut self) {
-        if let Some(path) = &self.1
-            && let Err(error) = self.0.remove(path)
+        if let Some(path) = &self.path
+            && let Err(error) = self.disk.remove(path)
         {
             log::warn!("cannot remove {}: {error}; the next mount will", path.display());
         }
@@ -68,7 +60,13 @@ impl<'d> Replacement<'d> {
     pub fn begin(disk: &'d dyn Disk, path: &Path) -> std::result::Result<Self, SaveError> {
         let (temporary, file) =
             disk.create_beside(path).map_err(SaveError::during("create a temporary file beside", path))?;
-        Ok(Self { disk, path: path.into(), temporary: Temporary(disk, Some(temporary)), file, fingerprint: None })
+        Ok(Self {
+            disk,
+            path: path.into(),
+            temporary: Temporary { disk, path: Some(temporary) },
+            file,
+            fingerprint: None,
+        })
     }
 
     pub fn write<T>(
@@ -91,25 +89,29 @@ impl<'d> Replacement<'d> {
     /// Makes the content durable under its temporary name.
     pub fn seal(&mut self, access: &Access) -> std::result::Result<Stamp, SaveError> {
         self.file.set_access(access).map_err(SaveError::during("keep the owner and mode of", &self.path))?;
-        self.file.sync().and_then(|()| self.file.stamp()).map_err(SaveError::during("sync the new", &self.path))
+        self.file.sync().map_err(SaveError::during("sync the new", &self.path))?;
+        self.file.stamp().map_err(SaveError::during("examine the new", &self.path))
     }
 
     /// Returns the file, which holds the lock. Follow with [`sync_directory`].
     pub fn rename(mut self) -> std::result::Result<Box<dyn DiskFile>, SaveError> {
-        if let Some(temporary) = &self.temporary.1 {
+        if let Some(temporary) = &self.temporary.path {
             self.disk
                 .rename(temporary, &self.path)
                 .map_err(SaveError::during("rename the new file over", &self.path))?;
         }
-        self.temporary.1 = None;
+        self.temporary.path = None;
         Ok(self.file)
     }
 
     /// All of the remaining steps.
     pub fn commit(mut self, access: &Access) -> std::result::Result<Stamp, SaveError> {
-        let (disk, path, stamp) = (self.disk, self.path.clone(), self.seal(access)?);
+        let disk = self.disk;
+        let path = self.path.clone();
+        let stamp = self.seal(access)?;
         self.rename()?;
-        sync_directory(disk, &path).map(|()| stamp)
+        sync_directory(disk, &path)?;
+        Ok(stamp)
     }
 }
 

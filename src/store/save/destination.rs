@@ -43,11 +43,17 @@ struct Known {
 }
 
 /// What is at a path.
-#[derive(Clone, Copy, PartialEq, Eq)]
 enum Found {
     Nothing,
     Ours,
     Other(Stamp),
+}
+
+/// A path that may be saved to.
+#[derive(PartialEq, Eq)]
+enum Place {
+    Free,
+    Taken,
 }
 
 /// Whether `stamp` is of the file that the mount reads.
@@ -104,17 +110,18 @@ impl Destination {
         }
     }
 
-    /// Fails if a save would destroy someone else's content. Returns whether the file is there.
-    fn check(&mut self, path: &Path, input: &Input, force: bool) -> Result<bool, SaveError> {
+    /// Fails if a save would destroy someone else's content.
+    fn check(&mut self, path: &Path, input: &Input, force: bool) -> Result<Place, SaveError> {
         if force {
-            return Ok(self.disk.stamp(path).map_err(SaveError::during("examine", path))?.is_some());
+            let found = self.disk.stamp(path).map_err(SaveError::during("examine", path))?;
+            return Ok(if found.is_some() { Place::Taken } else { Place::Free });
         }
         let what = match self.examine(path, input).map_err(SaveError::during("examine", path))? {
-            Found::Nothing => return Ok(false),
-            Found::Ours => return Ok(true),
+            Found::Nothing => return Ok(Place::Free),
+            Found::Ours => return Ok(Place::Taken),
             Found::Other(found) => match self.known.get(path).map(|known| known.stamp) {
                 // There is nothing to lose in an empty file, unless someone has just emptied ours to write to it.
-                known if found.len == 0 && known.is_none_or(|known| known.len == 0) => return Ok(true),
+                known if found.len == 0 && known.is_none_or(|known| known.len == 0) => return Ok(Place::Taken),
                 Some(_) => "was replaced or changed by something else",
                 None => "already exists",
             },
@@ -159,14 +166,15 @@ impl Destination {
         let disk = self.disk.clone();
         let path = self.path.clone();
         let input = &frozen.data.snapshot.input;
-        let access = if self.check(&path, input, force)? {
+        let access = if self.check(&path, input, force)? == Place::Taken {
             disk.access(&path).map_err(SaveError::during("examine", &path))?
         } else {
             self.access.clone()
         };
         let (mut replacement, checksum) = self.write(&*disk, &path, &frozen.data, progress)?;
         let stamp = replacement.seal(&access)?;
-        if self.check(&path, input, force)? {
+        // Writing takes long, and something may have come meanwhile.
+        if self.check(&path, input, force)? == Place::Taken {
             self.keep_backup()?;
         }
         if let Some(announce) = &mut self.before_rename {

@@ -5,9 +5,10 @@ use std::fs::{self, File, Metadata, Permissions};
 use std::io::{self, Seek, Write};
 use std::os::fd::AsRawFd;
 use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::{MetadataExt, PermissionsExt, fchown};
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt, PermissionsExt, fchown};
 use std::path::{Path, PathBuf};
 
+use nix::errno::Errno;
 use xattr::FileExt;
 
 use crate::snapshot::fingerprint::Fingerprint;
@@ -79,14 +80,20 @@ impl Access {
 
     pub fn apply(&self, file: &File) -> io::Result<()> {
         let now = file.metadata()?;
-        if let Some((user, group)) = self.owner.filter(|owner| *owner != (now.uid(), now.gid())) {
+        if let Some((user, group)) = self.owner
+            && (user, group) != (now.uid(), now.gid())
+        {
             fchown(file, Some(user), Some(group))?;
         }
         // The directory's default ACL may have let others in. Most files have none to remove.
         let _ = file.remove_xattr(ACL);
         for (name, value) in &self.xattrs {
             // Only the ACL decides who reads; a label that this user may not set is no reason to lose a save.
-            file.set_xattr(name, value).or_else(|error| if name == ACL { Err(error) } else { Ok(()) })?;
+            if let Err(error) = file.set_xattr(name, value)
+                && name == ACL
+            {
+                return Err(error);
+            }
         }
         file.set_permissions(Permissions::from_mode(self.mode))
     }
@@ -158,7 +165,6 @@ pub fn clear_leftovers(path: &Path) -> Vec<PathBuf> {
 
 impl Disk for RealDisk {
     fn create_beside(&self, path: &Path) -> io::Result<(PathBuf, Box<dyn DiskFile>)> {
-        use std::os::unix::fs::OpenOptionsExt;
         // Opened by hand, because tempfile's own errors lose the errno.
         let open = |name: &Path| File::options().read(true).write(true).create_new(true).mode(0o600).open(name);
         let made = tempfile::Builder::new().prefix(&temporary_prefix(path)).make_in(directory_of(path), open)?;
@@ -206,7 +212,6 @@ impl Disk for RealDisk {
 
 impl DiskFile for File {
     fn copy_from(&mut self, from: &File, offset: u64, len: u64) -> io::Result<u64> {
-        use nix::errno::Errno;
         match nix::fcntl::copy_file_range(from, Some(&mut (offset as i64)), &*self, None, len as usize) {
             Err(Errno::EXDEV | Errno::EINVAL | Errno::ENOSYS | Errno::EOPNOTSUPP | Errno::EPERM | Errno::EINTR) => {
                 Ok(0)

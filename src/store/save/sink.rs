@@ -79,7 +79,8 @@ impl Syncing<'_> {
 impl Write for Syncing<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         let count = self.file.write(bytes)?;
-        self.advance(count as u64).map(|()| count)
+        self.advance(count as u64)?;
+        Ok(count)
     }
 
     fn flush(&mut self) -> io::Result<()> {
@@ -141,7 +142,8 @@ impl<'f> Sink<'f> {
 
     /// The CRC of everything so far.
     pub fn checksum(&mut self) -> io::Result<u64> {
-        self.flush().map(|()| self.crc.value())
+        self.flush()?;
+        Ok(self.crc.value())
     }
 
     /// Writes the EOF record. Returns the file's true checksum, whether or not that was stored.
@@ -150,7 +152,8 @@ impl<'f> Sink<'f> {
         let checksum = self.checksum()?;
         self.fingerprint.add(self.crc.count(), checksum);
         if format.has_checksum() {
-            self.write_all(&if store_checksum { checksum } else { 0 }.to_le_bytes())?;
+            let stored = if store_checksum { checksum } else { 0 };
+            self.write_all(&stored.to_le_bytes())?;
         }
         Ok(checksum)
     }
@@ -172,14 +175,18 @@ impl<'f> Sink<'f> {
         Ok(fingerprint)
     }
 
-    /// Copies a range that starts and ends on marks.
-    fn copy_unread(&mut self, range: Range<u64>) -> Result<bool> {
+    /// Copies a range that starts and ends on marks, and returns where it stopped: at the start if there is no shortcut.
+    fn copy_unread(&mut self, range: Range<u64>) -> Result<u64> {
         self.flush()?;
-        let (Some((input, marks)), Packer::None(out)) = (&self.shortcut, &mut self.packer) else { return Ok(false) };
-        let mark =
-            |offset: u64| (offset / MARK_SPACING).checked_sub(1).map_or(Some(0), |n| marks.get(n as usize).copied());
+        let (Some((input, marks)), Packer::None(out)) = (&self.shortcut, &mut self.packer) else {
+            return Ok(range.start);
+        };
+        let mark = |offset: u64| match offset / MARK_SPACING {
+            0 => Some(0),
+            count => marks.get(count as usize - 1).copied(),
+        };
         let (Some(file), Some(before), Some(after)) = (input.plain_file(), mark(range.start), mark(range.end)) else {
-            return Ok(false);
+            return Ok(range.start);
         };
         let mut at = range.start;
         while at < range.end {
@@ -187,7 +194,7 @@ impl<'f> Sink<'f> {
             self.progress.store(self.crc.count() + (at - range.start), Ordering::Relaxed);
         }
         self.crc.append_range(before, after, range.end - range.start);
-        Ok(true)
+        Ok(range.end)
     }
 }
 
@@ -197,9 +204,9 @@ impl Write for Sink<'_> {
             self.flush()?;
         }
         if bytes.len() >= BUFFER {
-            self.emit(bytes)?
+            self.emit(bytes)?;
         } else {
-            self.buffer.extend_from_slice(bytes)
+            self.buffer.extend_from_slice(bytes);
         }
         Ok(bytes.len())
     }
@@ -220,7 +227,7 @@ impl Output for Sink<'_> {
             return read_into(self, source, range);
         }
         read_into(self, source, range.start..inner.start)?;
-        let rest = if self.copy_unread(inner.clone())? { inner.end } else { inner.start };
+        let rest = self.copy_unread(inner)?;
         read_into(self, source, rest..range.end)
     }
 }
