@@ -112,14 +112,12 @@ pub fn umount(arguments: &[OsString]) -> Result<()> {
     match mounted::unmount(&dir, &Unmount { discard: false, force: false, lazy: insists, quiet: true }) {
         Err(failure) if insists => {
             tell(&failure.message);
-            let is_still_mounted = table::all().iter().any(|mount| mount.dir == dir);
-            is_still_mounted.then(|| kernel::detach(&dir, true)).transpose()?;
-            // The mount is gone as asked, but the dump does not hold the edits.
-            let rescue = if is_still_mounted {
-                "detached all the same; unsaved edits go to a rescue file, which the next mount names"
-            } else {
-                ""
-            };
+            // The mount goes as asked, but the exit code tells that the dump does not hold the edits.
+            if !table::all().iter().any(|mount| mount.dir == dir) {
+                return Err(Failure::new(failure.code, ""));
+            }
+            kernel::detach(&dir, true)?;
+            let rescue = "detached all the same; unsaved edits go to a rescue file, which the next mount names";
             Err(Failure::new(failure.code, rescue))
         }
         result => result,

@@ -45,10 +45,12 @@ fn in_file(path: &str) -> impl FnOnce(io::Error) -> io::Error {
     move |error| io::Error::new(error.kind(), format!("cannot change {path}: {error}"))
 }
 
+/// Returns whether it was there.
 fn remove(path: &str) -> io::Result<bool> {
     match fs::remove_file(path) {
+        Ok(()) => Ok(true),
         Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(false),
-        removed => removed.map(|()| true).map_err(in_file(path)),
+        Err(error) => Err(in_file(path)(error)),
     }
 }
 
@@ -66,13 +68,16 @@ pub fn install(report: &mut dyn FnMut(String)) -> io::Result<()> {
     if !is_this_program(MOUNT_HELPER) {
         // A copy, not a link: root must not run a file that its owner could change later.
         remove(MOUNT_HELPER)?;
-        let copy = fs::copy(&program, MOUNT_HELPER)
-            .and_then(|_| fs::set_permissions(MOUNT_HELPER, fs::Permissions::from_mode(0o755)));
-        copy.map_err(in_file(MOUNT_HELPER))?;
+        fs::copy(&program, MOUNT_HELPER).map_err(in_file(MOUNT_HELPER))?;
+        fs::set_permissions(MOUNT_HELPER, fs::Permissions::from_mode(0o755)).map_err(in_file(MOUNT_HELPER))?;
         report(format!("wrote {MOUNT_HELPER}, a copy of {}", program.display()));
     }
-    for helper in UMOUNT_HELPERS.into_iter().filter(|helper| !is_this_program(helper)) {
-        remove(helper).and_then(|_| symlink("mount.rdbfs", helper).map_err(in_file(helper)))?;
+    for helper in UMOUNT_HELPERS {
+        if is_this_program(helper) {
+            continue;
+        }
+        remove(helper)?;
+        symlink("mount.rdbfs", helper).map_err(in_file(helper))?;
         report(format!("wrote {helper}, a link to mount.rdbfs"));
     }
     let (text, what) = match read_filesystems()? {
@@ -84,21 +89,25 @@ pub fn install(report: &mut dyn FnMut(String)) -> io::Result<()> {
             (lines.join("\n") + "\n", format!("added the line rdbfs to {FILESYSTEMS}"))
         }
     };
-    fs::write(FILESYSTEMS, text).map_err(in_file(FILESYSTEMS)).map(|()| report(what))
+    fs::write(FILESYSTEMS, text).map_err(in_file(FILESYSTEMS))?;
+    report(what);
+    Ok(())
 }
 
 pub fn uninstall(report: &mut dyn FnMut(String)) -> io::Result<()> {
     for helper in UMOUNT_HELPERS.into_iter().chain([MOUNT_HELPER]) {
-        remove(helper)?.then(|| report(format!("removed {helper}")));
-    }
-    match read_filesystems()? {
-        Some(text) if text == OWN_FILESYSTEMS => remove(FILESYSTEMS).map(|_| report(format!("removed {FILESYSTEMS}"))),
-        Some(text) if text.lines().any(|line| line == "rdbfs") => {
-            let rest: String = text.lines().filter(|line| *line != "rdbfs").flat_map(|line| [line, "\n"]).collect();
-            fs::write(FILESYSTEMS, rest)
-                .map_err(in_file(FILESYSTEMS))
-                .map(|()| report(format!("removed the line rdbfs from {FILESYSTEMS}")))
+        if remove(helper)? {
+            report(format!("removed {helper}"));
         }
-        _ => Ok(()),
     }
+    let Some(text) = read_filesystems()? else { return Ok(()) };
+    if text == OWN_FILESYSTEMS {
+        remove(FILESYSTEMS)?;
+        report(format!("removed {FILESYSTEMS}"));
+    } else if text.lines().any(|line| line == "rdbfs") {
+        let rest: String = text.lines().filter(|line| *line != "rdbfs").flat_map(|line| [line, "\n"]).collect();
+        fs::write(FILESYSTEMS, rest).map_err(in_file(FILESYSTEMS))?;
+        report(format!("removed the line rdbfs from {FILESYSTEMS}"));
+    }
+    Ok(())
 }

@@ -149,7 +149,8 @@ fn fusermount(options: &MountOptions, flags: &str) -> Result<OwnedFd> {
     let flags = format!("{flags},subtype=rdbfs,fsname={name}");
     let channel = Stdio::from(OwnedFd::from(theirs));
     run(Command::new(FUSERMOUNT).args(["-o", &flags, "--"]).arg(&options.dir).env("_FUSE_COMMFD", "0").stdin(channel))?;
-    let (mut byte, mut space) = ([0], nix::cmsg_space!(std::os::fd::RawFd));
+    let mut byte = [0];
+    let mut space = nix::cmsg_space!(std::os::fd::RawFd);
     let mut data = [IoSliceMut::new(&mut byte)];
     let message = recvmsg::<()>(ours.as_raw_fd(), &mut data, Some(&mut space), MsgFlags::MSG_CMSG_CLOEXEC)
         .map_err(io::Error::from)?;

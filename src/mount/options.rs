@@ -174,12 +174,13 @@ impl MountOptions {
     }
 
     pub fn check(&self) -> Result<()> {
-        let conflict = match (self.read_only, self.output.is_some(), self.backup) {
-            (true, true, _) | (true, _, true) => "-o ro never writes, so it cannot go with --output or --backup",
-            (_, true, true) => "--output leaves the dump as it is, so it cannot go with --backup",
-            _ => return Ok(()),
-        };
-        Err(Failure::usage(conflict))
+        if self.read_only && (self.output.is_some() || self.backup) {
+            return Err(Failure::usage("-o ro never writes, so it cannot go with --output or --backup"));
+        }
+        if self.output.is_some() && self.backup {
+            return Err(Failure::usage("--output leaves the dump as it is, so it cannot go with --backup"));
+        }
+        Ok(())
     }
 }
 
@@ -221,11 +222,11 @@ fn quoted_len(list: &str) -> Option<usize> {
 
 /// Pairs of seconds and edits, as in a server's `save` setting. Colons serve as spaces, which fstab lacks.
 pub fn parse_save_points(text: &str) -> std::result::Result<Vec<SavePoint>, String> {
-    let numbers: Option<Vec<u64>> =
-        text.split([' ', '\t', ':']).filter(|word| !word.is_empty()).map(|word| word.parse().ok()).collect();
-    let numbers = numbers.filter(|numbers| numbers.len() % 2 == 0);
-    let numbers = numbers.ok_or("save points are pairs of seconds and edits, such as \"900 1 300 10\"")?;
-    Ok(numbers.chunks(2).map(|pair| SavePoint { seconds: pair[0], edits: pair[1] }).collect())
+    const FORM: &str = "save points are pairs of seconds and edits, such as \"900 1 300 10\"";
+    let words = text.split([' ', '\t', ':']).filter(|word| !word.is_empty());
+    let numbers: Vec<u64> = words.map(|word| word.parse().or(Err(FORM))).collect::<std::result::Result<_, _>>()?;
+    let (pairs, []) = numbers.as_chunks() else { return Err(FORM.into()) };
+    Ok(pairs.iter().map(|&[seconds, edits]| SavePoint { seconds, edits }).collect())
 }
 
 /// The machine's memory, or the container's share of it.

@@ -35,65 +35,90 @@ pub fn resolve(path: &Path) -> std::io::Result<PathBuf> {
 pub fn open(options: &mut MountOptions, progress: &mut dyn FnMut(f64)) -> Result<Opened> {
     let given = options.dump.clone();
     let failed = |error: std::io::Error| Failure::reading(&given, error.into());
-    if given == Path::new("-") || std::fs::metadata(&given).is_ok_and(|found| !found.is_file() && !found.is_dir()) {
-        return Err(Failure::usage(format!(
-            "{} is not a regular file, which a mount needs; copy it to one first",
-            given.display()
-        )));
-    }
-    if given.is_dir() && options.dir.is_file() {
-        return Err(Failure::usage("the dump comes first and the directory second: rdbfs mount DUMP DIR"));
-    }
-    options.dump = given.canonicalize().map_err(failed)?;
-    let output = options
-        .output
-        .as_deref()
-        .map(|path| resolve(path).map_err(|error| Failure::io(format!("{}: {error}", path.display()))));
-    options.output = output.transpose()?.filter(|output| *output != options.dump);
-    if let Some(output) = &options.output
-        && std::fs::metadata(output).is_ok_and(|found| !found.is_file())
-    {
-        let why = format!("{} already exists, and is not a regular file", output.display());
-        return Err(Failure::refused(why).advise("choose another --output"));
-    }
+    resolve_dump(options)?;
+    resolve_output(options)?;
     // The lock comes first: whoever holds it may be about to replace the file.
     let target = options.output.clone().unwrap_or(options.dump.clone());
-    let held = if options.read_only || !target.is_file() { None } else { Some(lock(&target).map_err(failed)?) };
+    let needs_lock = !options.read_only && target.is_file();
+    let held = if needs_lock { lock(&target).map_err(failed)? } else { None };
+
     let input = Input::open(&options.dump).map_err(|error| Failure::reading(&given, error))?;
     let file = input.file().ok_or_else(|| Failure::io(format!("{} is no longer a regular file", given.display())))?;
-    let (metadata, access) = (file.metadata().map_err(failed)?, Access::of(file).map_err(failed)?);
+    let metadata = file.metadata().map_err(failed)?;
+    let access = Access::of(file).map_err(failed)?;
     let snapshot = Snapshot::open(input).map_err(|error| Failure::reading(&given, error))?;
     if options.verify || metadata.len() < VERIFIED_SIZE {
         verify(&snapshot, progress).map_err(|error| Failure::reading(&given, error))?;
     }
-    let own =
-        if geteuid().is_root() { access.owner.unwrap_or_default() } else { (geteuid().as_raw(), getegid().as_raw()) };
-    options.tree.owner = (options.uid.unwrap_or(own.0), options.gid.unwrap_or(own.1));
     options.tree.modified = metadata.modified().map_err(failed)?;
-    // With an ACL the group bits are a ceiling, not what the group may do; another group has no claim to them.
-    let group_applies = !access.has_acl()
-        && (!options.allow_other || access.owner.is_some_and(|owner| owner.1 == options.tree.owner.1));
-    let shared = access.mode
-        & if group_applies {
-            0o777
-        } else if access.has_acl() {
-            0o700
-        } else {
-            0o707
-        };
-    options.tree.mode =
-        shared | if geteuid().is_root() { 0 } else { 0o400 } | if options.output.is_some() { 0o200 } else { 0 };
+    options.tree.owner = tree_owner(options, &access);
+    options.tree.mode = tree_mode(options, &access);
+
     let access = if options.output.is_some() { access.for_copy() } else { access };
     if let Some(why) = why_read_only(options, &target, &access) {
         return Ok(Opened { snapshot, destination: Err(why), removed_leftovers: Vec::new() });
     }
-    let held = held.map(|held| held.ok_or_else(|| already_mounted(&target))).transpose()?;
+    if needs_lock && held.is_none() {
+        return Err(already_mounted(&target));
+    }
     let removed_leftovers = clear_leftovers(&target);
-    Ok(Opened {
-        snapshot,
-        destination: Ok(destination(options, target, Stamp::from(&metadata), access, held)?),
-        removed_leftovers,
-    })
+    let destination = destination(options, target, Stamp::from(&metadata), access, held)?;
+    Ok(Opened { snapshot, destination: Ok(destination), removed_leftovers })
+}
+
+fn resolve_dump(options: &mut MountOptions) -> Result<()> {
+    let given = &options.dump;
+    if given == Path::new("-") || std::fs::metadata(given).is_ok_and(|found| !found.is_file() && !found.is_dir()) {
+        let why = format!("{} is not a regular file, which a mount needs", given.display());
+        return Err(Failure::usage(why).advise("copy it to one first"));
+    }
+    if given.is_dir() && options.dir.is_file() {
+        return Err(Failure::usage("the dump comes first and the directory second: rdbfs mount DUMP DIR"));
+    }
+    options.dump = given.canonicalize().map_err(|error| Failure::reading(given, error.into()))?;
+    Ok(())
+}
+
+/// An output that is the dump itself counts as none.
+fn resolve_output(options: &mut MountOptions) -> Result<()> {
+    let Some(given) = &options.output else { return Ok(()) };
+    let output = resolve(given).map_err(|error| Failure::io(format!("{}: {error}", given.display())))?;
+    if output == options.dump {
+        options.output = None;
+        return Ok(());
+    }
+    if std::fs::metadata(&output).is_ok_and(|found| !found.is_file()) {
+        let why = format!("{} already exists, and is not a regular file", output.display());
+        return Err(Failure::refused(why).advise("choose another --output"));
+    }
+    options.output = Some(output);
+    Ok(())
+}
+
+fn tree_owner(options: &MountOptions, dump: &Access) -> (u32, u32) {
+    let (user, group) =
+        if geteuid().is_root() { dump.owner.unwrap_or_default() } else { (geteuid().as_raw(), getegid().as_raw()) };
+    (options.uid.unwrap_or(user), options.gid.unwrap_or(group))
+}
+
+/// Lets in nobody whom the dump keeps out.
+fn tree_mode(options: &MountOptions, dump: &Access) -> u32 {
+    let is_dumps_group = dump.owner.is_some_and(|(_, group)| group == options.tree.owner.1);
+    let mut mode = dump.mode & 0o777;
+    if dump.has_acl() {
+        // The group bits are then a ceiling, not what the group may do, and the ACL may keep some others out.
+        mode &= 0o700;
+    } else if options.allow_other && !is_dumps_group {
+        mode &= 0o707;
+    }
+    // This user could open the dump, though perhaps not as its owner.
+    if !geteuid().is_root() {
+        mode |= 0o400;
+    }
+    if options.output.is_some() {
+        mode |= 0o200;
+    }
+    mode
 }
 
 fn why_read_only(options: &MountOptions, target: &Path, access: &Access) -> Option<String> {
@@ -138,13 +163,16 @@ fn destination(
         return Err(exists(&path).advise("choose another --output, or add --force to save over it"));
     }
     let backup = backup_path(options);
-    if let Some(backup) = backup.as_deref().filter(|backup| {
-        RealDisk.stamp(backup).is_ok_and(|found| found.is_some_and(|found| !found.is_same_but_for_time(dump)))
-    }) {
+    // A link to the dump itself is what a save that was interrupted leaves.
+    if let Some(backup) = &backup
+        && let Ok(Some(found)) = RealDisk.stamp(backup)
+        && !found.is_same_but_for_time(dump)
+    {
         return Err(exists(backup).advise("move that backup away, or mount without --backup"));
     }
     let mut destination = Destination::new(Arc::new(RealDisk), path, stamp, access);
-    (destination.options, destination.backup) = (options.save, backup);
+    destination.options = options.save;
+    destination.backup = backup;
     destination.lock = lock.map(|file| Box::new(file) as _);
     Ok(destination)
 }

@@ -1,7 +1,8 @@
 //! Things around a dump that would undo an edit to it.
 
 use std::os::unix::fs::MetadataExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use super::process;
 use crate::snapshot::Snapshot;
@@ -18,23 +19,33 @@ fn server_in(directory: &Path) -> Option<(String, u32)> {
     servers.find(|(_, pid)| identity(Path::new(&format!("/proc/{pid}/cwd"))) == Some(ours))
 }
 
-pub fn warnings(dump: &Path, snapshot: &std::sync::Arc<Snapshot>) -> Vec<String> {
+fn aof_beside(dump: &Path) -> Option<PathBuf> {
+    let entries = std::fs::read_dir(directory_of(dump)).ok()?.flatten().take(10_000);
+    let is_aof = |path: &Path| path.ends_with("appendonlydir") || path.extension().is_some_and(|end| end == "aof");
+    entries.map(|entry| entry.path()).filter(|path| path != dump && is_aof(path)).min()
+}
+
+pub fn warnings(dump: &Path, snapshot: &Arc<Snapshot>) -> Vec<String> {
     let directory = directory_of(dump);
-    let server = server_in(directory).map(|(name, pid)| {
-        format!(
+    let mut hazards = Vec::new();
+    if let Some((name, pid)) = server_in(directory) {
+        hazards.push(format!(
             "{name} (pid {pid}) is running in {} and will save over the dump; stop it, or edit a copy",
             directory.display()
-        )
-    });
-    let entries = std::fs::read_dir(directory).into_iter().flatten().flatten().take(10_000).map(|entry| entry.path());
-    let is_aof = |path: &std::path::PathBuf| {
-        path != dump && (path.ends_with("appendonlydir") || path.extension().is_some_and(|end| end == "aof"))
-    };
-    let aof = entries.filter(is_aof).min().map(|path| {
-        format!("{} lies beside the dump; a server with `appendonly yes` loads the AOF, whose commands win over these edits", path.display())
-    });
-    let commands = snapshot.ending().is_ok_and(|ending| ending.has_commands).then(|| {
-        "this is an AOF: the commands after its snapshot are kept but not shown, and a server replays them over these edits".to_owned()
-    });
-    [server, aof, commands].into_iter().flatten().collect()
+        ));
+    }
+    if let Some(aof) = aof_beside(dump) {
+        hazards.push(format!(
+            "{} lies beside the dump; a server with `appendonly yes` loads the AOF, whose commands win over these edits",
+            aof.display()
+        ));
+    }
+    if snapshot.ending().is_ok_and(|ending| ending.has_commands) {
+        hazards.push(
+            "this is an AOF: the commands after its snapshot are kept but not shown, and a server replays them over \
+             these edits"
+                .into(),
+        );
+    }
+    hazards
 }

@@ -29,29 +29,33 @@ impl Mounted {
 /// Undoes the octal escapes of `/proc`.
 fn unescape(mut field: &[u8]) -> PathBuf {
     let mut bytes = Vec::new();
-    while let Some((byte, rest)) = field.split_first() {
-        let octal = rest
-            .get(..3)
-            .filter(|_| *byte == b'\\')
-            .and_then(|digits| u8::from_str_radix(std::str::from_utf8(digits).ok()?, 8).ok());
-        bytes.push(octal.unwrap_or(*byte));
-        field = if octal.is_some() { &rest[3..] } else { rest };
+    loop {
+        field = match field {
+            [b'\\', high @ b'0'..=b'3', middle @ b'0'..=b'7', low @ b'0'..=b'7', rest @ ..] => {
+                bytes.push((high - b'0') << 6 | (middle - b'0') << 3 | (low - b'0'));
+                rest
+            }
+            [byte, rest @ ..] => {
+                bytes.push(*byte);
+                rest
+            }
+            [] => return OsString::from_vec(bytes).into(),
+        };
     }
-    OsString::from_vec(bytes).into()
 }
 
+/// `None` for another filesystem's line.
 fn parse(line: &[u8]) -> Option<Mounted> {
     let fields: Vec<&[u8]> = line.split(|byte| *byte == b' ').collect();
-    let [kind, dump, options] = fields.get(fields.iter().position(|field| *field == b"-")? + 1..)?[..] else {
+    // Any number of optional fields come before the dash.
+    let [_id, _parent, device, root, dir, .., b"-", kind, dump, options] = fields[..] else { return None };
+    if kind != FILESYSTEM_TYPE.as_bytes() {
         return None;
-    };
-    let owner = std::str::from_utf8(options)
-        .ok()?
-        .split(',')
-        .find_map(|option| option.strip_prefix("user_id=")?.parse().ok())?;
-    let (device, root, dir) =
-        (String::from_utf8_lossy(fields.get(2)?).into(), unescape(fields.get(3)?), unescape(fields.get(4)?));
-    (kind == FILESYSTEM_TYPE.as_bytes()).then(|| Mounted { dir, dump: unescape(dump), device, owner, root })
+    }
+    let owner =
+        String::from_utf8_lossy(options).split(',').find_map(|option| option.strip_prefix("user_id=")?.parse().ok())?;
+    let device = String::from_utf8_lossy(device).into();
+    Some(Mounted { dir: unescape(dir), dump: unescape(dump), device, owner, root: unescape(root) })
 }
 
 /// In the order in which they were mounted.
@@ -88,4 +92,18 @@ pub fn locate(path: &Path) -> Result<(Mounted, Vec<Vec<u8>>)> {
         .filter(|part| matches!(part, Component::Normal(_)))
         .map(|part| part.as_os_str().as_bytes().to_vec());
     Ok((mount.clone(), parts.collect()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_line_is_read_past_its_escapes_and_optional_fields() {
+        let line = br"9 1 0:7 / /a\040b rw shared:1 - fuse.rdbfs /d\134.rdb rw,user_id=5,group_id=6";
+        let mount = parse(line).unwrap();
+        assert_eq!(mount.dir, Path::new("/a b"));
+        assert_eq!(mount.dump, Path::new(r"/d\.rdb"));
+        assert_eq!(mount.owner, 5);
+    }
 }
