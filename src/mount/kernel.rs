@@ -184,7 +184,9 @@ pub fn detach(dir: &Path, lazy: bool) -> std::result::Result<(), DetachError> {
     if !geteuid().is_root() {
         return detach_by(Command::new(FUSERMOUNT).arg(if lazy { "-uz" } else { "-u" }), dir);
     }
-    if helpers::are_installed() {
+    // `umount` also drops its record of the helper, but fails where `/proc` does not show it, as after `-N` into a
+    // container.
+    if helpers::are_installed() && Path::new("/proc/self").exists() {
         return detach_by(Command::new("umount").args([if lazy { "-il" } else { "-i" }, "--no-canonicalize"]), dir);
     }
     match nix::mount::umount2(dir, if lazy { MntFlags::MNT_DETACH } else { MntFlags::empty() }) {
