@@ -1,10 +1,12 @@
-//! This process's own entries in `/proc`.
+//! Reading `/proc`.
 
 use std::fs::File;
 use std::io::{self, Read};
+use std::os::fd::OwnedFd;
 use std::sync::OnceLock;
 
-use nix::fcntl::{OFlag, openat};
+use nix::dir::Dir;
+use nix::fcntl::{self, OFlag};
 use nix::sys::stat::Mode;
 
 static PINNED: OnceLock<File> = OnceLock::new();
@@ -16,11 +18,31 @@ pub fn pin() -> io::Result<()> {
     Ok(())
 }
 
-/// Reads `/proc/self/NAME`.
-pub fn read_own(name: &str) -> io::Result<Vec<u8>> {
-    let Some(proc) = PINNED.get() else { return std::fs::read(format!("/proc/self/{name}")) };
-    let entry = openat(proc, format!("self/{name}").as_str(), OFlag::O_RDONLY | OFlag::O_CLOEXEC, Mode::empty())?;
-    let mut bytes = Vec::new();
-    File::from(entry).read_to_end(&mut bytes)?;
+/// Here and below, `path` is relative to `/proc`.
+fn open(path: &str) -> io::Result<OwnedFd> {
+    let flags = OFlag::O_RDONLY | OFlag::O_CLOEXEC;
+    match PINNED.get() {
+        Some(proc) => Ok(fcntl::openat(proc, path, flags, Mode::empty())?),
+        None => Ok(fcntl::open(format!("/proc/{path}").as_str(), flags, Mode::empty())?),
+    }
+}
+
+pub fn exists(path: &str) -> bool {
+    open(path).is_ok()
+}
+
+pub fn read(path: &str) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::with_capacity(512);
+    // Through `take`, so that it does not ask for a size that `/proc` does not know.
+    File::from(open(path)?).take(u64::MAX).read_to_end(&mut bytes)?;
     Ok(bytes)
+}
+
+/// The names in a directory that are numbers.
+pub fn numbers_in(path: &str) -> io::Result<Vec<u32>> {
+    let mut numbers = Vec::new();
+    for entry in Dir::from_fd(open(path)?)? {
+        numbers.extend(entry?.file_name().to_str().ok().and_then(|name| name.parse::<u32>().ok()));
+    }
+    Ok(numbers)
 }

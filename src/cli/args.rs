@@ -76,11 +76,12 @@ pub enum Command {
         #[arg(required = true, value_name = "PATH")]
         paths: Vec<PathBuf>,
     },
-    /// Apply the edits in a rescue file to their dump
+    /// Apply the edits that a mount left unsaved when it crashed or could not save
     #[command(after_help = help::RECOVER)]
     Recover {
-        /// The rescue file
-        file: PathBuf,
+        /// The dump, or one rescue file
+        #[arg(value_name = "DUMP|FILE")]
+        source: PathBuf,
         /// Apply them to this copy of the dump
         #[arg(long, value_name = "FILE")]
         dump: Option<PathBuf>,
@@ -90,6 +91,9 @@ pub enum Command {
         /// Apply them even to a dump that differs from the one they were made on
         #[arg(long)]
         force: bool,
+        /// Delete the edits instead
+        #[arg(long, conflicts_with_all = ["dump", "output", "force"])]
+        discard: bool,
     },
     /// Show the header, aux fields and key counts
     #[command(after_help = help::INFO)]
@@ -232,7 +236,9 @@ impl Mount {
             save,
             ..MountOptions::new(dump, dir)
         };
-        self.options.iter().try_for_each(|list| options.set_all(list))?;
+        for list in &self.options {
+            options.set_all(list)?;
+        }
         Ok(options)
     }
 }
@@ -284,7 +290,11 @@ impl Select {
         let glob = |pattern: &OsString| {
             Glob::new(pattern.as_bytes()).map_err(|why| Failure::usage(format!("--key {}: {why}", pattern.display())))
         };
-        let expired = self.expired.and_then(|which| [Some(true), Some(false), None][which as usize]);
+        let expired = match self.expired {
+            Some(Expired::Only) => Some(true),
+            Some(Expired::Hide) => Some(false),
+            Some(Expired::Show) | None => None,
+        };
         let globs = self.key.iter().map(glob).collect::<Result<_>>()?;
         Ok(Selector { dbs: self.db.clone(), globs, kinds: self.kinds.clone(), expired, now: time::now_ms() })
     }

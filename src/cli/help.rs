@@ -18,7 +18,8 @@ Options for -o, separated by commas:
   pad=N                  pad list and array names to N digits, so that they sort
   expired=show|hide      hide: show what a server would load now
   separator=TEXT         where .tree splits names (default :)
-  fsync=save|defer       defer: an editor's fsync does not save
+  fsync=save|defer       defer: an editor's fsync syncs the journal, and does not save
+  journal=on|off         off: edits are only in memory until they are saved
   max-overlay=SIZE       memory for edits (default half of the machine's)
   cache=SIZE             memory for decoded values (default 128M)
   uid=N, gid=N           the owner of the files
@@ -55,7 +56,8 @@ Examples:
 
 pub const RECOVER: &str = "\
 Examples:
-  rdbfs recover /var/lib/rdbfs/dump.rdb-1a2b3c4d-1767225600000.rescue
+  rdbfs recover dump.rdb                          after a crash; safe to repeat
+  rdbfs recover --output fixed.rdb dump.rdb       leave the original alone
   rdbfs recover --dump copy-of-dump.rdb FILE.rescue";
 
 pub const INFO: &str = "\

@@ -15,8 +15,9 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
 
-use crate::failure::{Failure, Result, code};
-use crate::mount::{helpers, rescue};
+use crate::failure::{Failure, Result};
+use crate::mount::helpers;
+use crate::mount::recover::{self, Recovery, Said};
 use args::{Cli, Command};
 use terminal::{say, tell};
 
@@ -60,7 +61,9 @@ fn run(command: Command) -> Result<()> {
         Command::Save { dir, to, force, background } => mounted::save(&dir, to.as_deref(), force, background),
         Command::Status { dir, json } => mounted::status(&dir, json),
         Command::Revert { paths } => paths.iter().try_for_each(|path| mounted::revert(path)),
-        Command::Recover { file, dump, output, force } => recover(&rescue::Recovery { file, dump, output, force }),
+        Command::Recover { source, dump, output, force, discard } => {
+            recover(&Recovery { source, dump, output, force, discard })
+        }
         Command::Info { dump, json } => batch::info(&dump, json),
         Command::Ls { dump, long } => batch::list(&dump, long),
         Command::Get(get) => batch::get(&get),
@@ -81,11 +84,12 @@ fn run(command: Command) -> Result<()> {
     }
 }
 
-fn recover(request: &rescue::Recovery) -> Result<()> {
-    let (saved, problems) = rescue::recover(request)?;
-    problems.iter().for_each(tell);
-    say(format!("applied the edits and saved {}", saved.display()))?;
-    if problems.is_empty() { Ok(()) } else { Err(Failure::new(code::NO_MATCH, "")) }
+fn recover(request: &Recovery) -> Result<()> {
+    recover::recover(request, &mut |said| match said {
+        // A closed output must not stop a recovery half way.
+        Said::Done(report) => drop(say(report)),
+        Said::Warning(warning) => tell(warning),
+    })
 }
 
 fn change_helpers(change: fn(&mut dyn FnMut(String)) -> std::io::Result<()>) -> Result<()> {

@@ -9,7 +9,7 @@ use crate::failure::{Failure, Result, shell_word};
 use crate::mount::control::{Connection, Request, Response};
 use crate::mount::options::MountOptions;
 use crate::mount::table::{self, Mounted};
-use crate::mount::{daemon, kernel, setup};
+use crate::mount::{daemon, journals, kernel, setup};
 
 pub fn mount(options: MountOptions) -> Result<()> {
     let mut bar = Bar::new("verifying");
@@ -44,10 +44,19 @@ fn connect(mount: &Mounted) -> Result<Connection> {
 }
 
 fn gone(mount: &Mounted) -> Failure {
-    Failure::io(format!(
-        "the process behind {} is gone; the dump is as it was last saved, and any later edits are lost",
-        mount.dir.display()
-    ))
+    let why = format!("the process behind {} is gone; the dump is as it was last saved", mount.dir.display());
+    if !journals::has_edits_of(mount) {
+        return Failure::io(format!("{why}, and this user has no journal of later edits"));
+    }
+    Failure::io(format!("{why}, and `rdbfs recover {}` applies the later edits", shell_word(&mount.dump)))
+}
+
+fn unmount_dead(mount: &Mounted, how: &Unmount) -> Result<()> {
+    kernel::detach(&mount.dir, true)?;
+    if !how.discard {
+        return Err(gone(mount).advise("it is unmounted now"));
+    }
+    journals::discard_left_by(mount)
 }
 
 /// Sends a command, shows its progress and notices, and returns its report.
@@ -60,8 +69,13 @@ fn command(connection: &mut Connection, request: &Request) -> Result<String> {
             Response::Progress(fraction) => bar.set(fraction),
             Response::Done { report, notices, failure } => {
                 bar.clear();
-                notices.iter().for_each(tell);
-                return failure.map_or(Ok(report), Err);
+                for notice in notices {
+                    tell(notice);
+                }
+                return match failure {
+                    Some(failure) => Err(failure),
+                    None => Ok(report),
+                };
             }
             _ => return Err(lost()),
         }
@@ -116,10 +130,7 @@ pub fn unmount(dir: &Path, how: &Unmount) -> Result<()> {
     }
     // This process must not be what keeps the mount busy.
     std::env::set_current_dir("/")?;
-    let Some(mut connection) = try_connect(&mount)? else {
-        kernel::detach(&mount.dir, true)?;
-        return if how.discard { Ok(()) } else { Err(gone(&mount).advise("it is unmounted now")) };
-    };
+    let Some(mut connection) = try_connect(&mount)? else { return unmount_dead(&mount, how) };
     let report = command(&mut connection, &Request::Prepare { discard: how.discard, force: how.force })?;
     let saved = if how.discard { "nothing was discarded" } else { "the edits so far are saved" };
     kernel::detach(&mount.dir, how.lazy).map_err(|error| {

@@ -1,6 +1,7 @@
 //! The FUSE requests, translated to the tree's operations and no more.
 
 use std::ffi::OsStr;
+use std::ops::ControlFlow;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
@@ -8,25 +9,24 @@ use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
 use fuser::*;
-use parking_lot::Mutex;
 
 use super::ahead::Ahead;
-use super::parking::{Asker, Parking, asker};
+use super::parking::{Asker, Parking};
 use super::process;
-use super::replies::{answer_statfs, answer_xattr, caller, file_attr, file_type, open_flags, owned};
-use super::saver::Job;
+use super::replies::{answer_statfs, answer_xattr, errno_of, file_attr, file_type, open_flags, owned};
+use super::saver::{Job, Purpose};
 use super::service::Service;
-use super::walkers::Walkers;
-use crate::tree::{self, Attr, AttrChange, Opened, Tree};
+use super::walkers::{SPARE_NAMES, Walkers};
+use crate::store::save::SaveError;
+use crate::tree::{self, Access, Attr, AttrChange, Call, Cause, Close, Existence, Listed, Opened, Tree};
 
-/// The size of an entry with attributes in a reply, apart from its name.
-const PLUS_ENTRY: usize = 152;
 /// Long enough for `umount` to go from its `statfs` to its own system call.
 const BUSY_FOR: Duration = Duration::from_millis(500);
 
 pub struct Adapter {
-    parking: Arc<Parking>,
-    walkers: Arc<Mutex<Walkers>>,
+    service: Arc<Service>,
+    parking: Parking,
+    walkers: Arc<Walkers>,
     /// Present on a read-only mount.
     ahead: Option<Ahead>,
     /// The kernel opens and closes files without asking.
@@ -35,79 +35,86 @@ pub struct Adapter {
 
 impl Adapter {
     pub fn new(service: Arc<Service>) -> std::io::Result<Self> {
-        let ahead = service.saver.is_none().then(|| Ahead::start(service.clone())).transpose()?;
-        Ok(Self { parking: Parking::new(service).into(), walkers: Arc::default(), ahead, skips_open: false })
+        let ahead = if service.is_writable() { None } else { Some(Ahead::start(service.clone())?) };
+        let (parking, walkers) = (Parking::new(service.clone()), Arc::new(Walkers::start()?));
+        Ok(Self { service, parking, walkers, ahead, skips_open: false })
     }
 
     fn entry(
         &self,
-        request: &Request,
+        asker: Asker,
         reply: ReplyEntry,
-        mut operation: impl FnMut(&mut Tree) -> tree::Result<Attr> + Send + 'static,
+        mut operation: impl FnMut(&mut Tree, &Call) -> tree::Result<Attr> + Send + 'static,
     ) {
-        self.parking.serve(
-            asker(request),
-            reply,
-            move |tree, _| operation(tree),
-            |reply, attr| reply.entry(&attr.ttl, &file_attr(&attr), Generation(0)),
-        );
+        let answer = |reply: ReplyEntry, attr: Attr| reply.entry(&attr.ttl, &file_attr(&attr), Generation(0));
+        self.parking.serve(asker, reply, move |tree, call, _| operation(tree, call), answer);
     }
 
     fn attr(
         &self,
-        request: &Request,
+        asker: Asker,
         reply: ReplyAttr,
-        mut operation: impl FnMut(&mut Tree) -> tree::Result<Attr> + Send + 'static,
+        mut operation: impl FnMut(&mut Tree, &Call) -> tree::Result<Attr> + Send + 'static,
     ) {
-        self.parking.serve(
-            asker(request),
-            reply,
-            move |tree, _| operation(tree),
-            |reply, attr| reply.attr(&attr.ttl, &file_attr(&attr)),
-        );
+        let answer = |reply: ReplyAttr, attr: Attr| reply.attr(&attr.ttl, &file_attr(&attr));
+        self.parking.serve(asker, reply, move |tree, call, _| operation(tree, call), answer);
     }
 
     fn empty(
         &self,
         asker: Asker,
         reply: ReplyEmpty,
-        mut operation: impl FnMut(&mut Tree) -> tree::Result<()> + Send + 'static,
+        mut operation: impl FnMut(&mut Tree, &Call) -> tree::Result<()> + Send + 'static,
     ) {
-        self.parking.serve(asker, reply, move |tree, _| operation(tree), |reply, ()| reply.ok());
+        self.parking.serve(asker, reply, move |tree, call, _| operation(tree, call), |reply, ()| reply.ok());
     }
 
     fn sync(&self, request: &Request, ino: INodeNo, handle: FileHandle, reply: ReplyEmpty) {
-        let (parking, asker) = (self.parking.clone(), asker(request));
-        self.parking.serve(
-            None,
-            reply,
-            move |tree, _| tree.fsync(ino.0, handle.0),
-            move |reply, is_data| {
-                let service = &parking.service;
-                // No editor syncs the root, so that is always a person asking for a save.
-                let is_wanted = is_data && (!service.options.defer_fsync || ino.0 == tree::ROOT);
-                let Some(saver) = service.saver.as_ref().filter(|_| is_wanted) else {
-                    return reply.ok();
-                };
-                let parked = parking.park(asker, reply);
-                let done = move |saved: super::saver::Saved| match (parked.take(), saved) {
-                    (Some(reply), Ok(_)) => reply.ok(),
-                    (Some(reply), Err(error)) => reply.error(Errno::from_i32(error.errno())),
-                    (None, _) => {}
-                };
-                saver.request(service, Job { force: false, to: None, done: Box::new(done) });
-            },
-        );
+        let (parking, asker) = (self.parking.clone(), Asker::of(request));
+        let commit = move |tree: &mut Tree, call: &Call, _: &mut ReplyEmpty| tree.fsync(call, ino.0, handle.0);
+        self.parking.serve(asker.uninterruptible(), reply, commit, move |reply, is_data| {
+            let service = &parking.service;
+            if !is_data || !service.is_writable() {
+                return reply.ok();
+            }
+            let parked = parking.park(asker, reply);
+            let done = move |result: Result<(), SaveError>| match (parked.take(), result) {
+                (Some(reply), Ok(())) => reply.ok(),
+                (Some(reply), Err(error)) => reply.error(errno_of(&Cause::Save(error))),
+                (None, _) => {}
+            };
+            // No editor syncs the root, so that is always a person asking for a save.
+            if service.options.defer_fsync && ino.0 != tree::ROOT {
+                service.make_durable(asker.caller.pid, done);
+            } else {
+                service.save_then(asker.caller.pid, done);
+            }
+        });
     }
 }
 
+fn flush(parking: &Parking, asker: Asker, (ino, handle): (INodeNo, FileHandle), close: Close, reply: ReplyEmpty) {
+    parking.serve(asker, reply, move |tree, call, _| tree.flush(call, ino.0, handle.0, close), |reply, ()| reply.ok());
+}
+
 /// An error from `statfs` would not stop `umount`, but a busy mount does.
-fn keep_busy(dir: &Path) {
-    let held = std::fs::File::options().read(true).custom_flags(libc::O_PATH).open(dir);
-    std::thread::spawn(move || {
+fn keep_busy(service: &Service) {
+    let held = std::fs::File::options().read(true).custom_flags(libc::O_PATH).open(&service.options.dir);
+    service.slow.run(move || {
         std::thread::sleep(BUSY_FOR);
         drop(held);
     });
+}
+
+fn time_of(time: TimeOrNow) -> SystemTime {
+    match time {
+        TimeOrNow::SpecificTime(time) => time,
+        TimeOrNow::Now => SystemTime::now(),
+    }
+}
+
+fn stop_if(is_full: bool) -> ControlFlow<()> {
+    if is_full { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
 }
 
 impl Filesystem for Adapter {
@@ -132,19 +139,19 @@ impl Filesystem for Adapter {
 
     fn lookup(&self, request: &Request, dir: INodeNo, name: &OsStr, reply: ReplyEntry) {
         let name = owned(name);
-        self.entry(request, reply, move |tree| {
+        self.entry(Asker::of(request), reply, move |tree, call| {
             #[cfg(debug_assertions)]
             assert!(name != b"panic" || std::env::var_os("RDBFS_TEST_PANIC").is_none(), "a test asked for this panic");
-            tree.lookup(dir.0, &name)
+            tree.lookup(call, dir.0, &name)
         });
     }
 
     fn forget(&self, _: &Request, ino: INodeNo, _: u64) {
-        self.parking.service.tree.lock().forget(ino.0);
+        self.service.tree.lock().forget(ino.0);
     }
 
     fn getattr(&self, request: &Request, ino: INodeNo, _: Option<FileHandle>, reply: ReplyAttr) {
-        self.attr(request, reply, move |tree| tree.getattr(ino.0));
+        self.attr(Asker::of(request), reply, move |tree, call| tree.getattr(call, ino.0));
     }
 
     fn setattr(
@@ -166,26 +173,23 @@ impl Filesystem for Adapter {
         _: bool,
         reply: ReplyAttr,
     ) {
-        let time = |time: Option<TimeOrNow>| {
-            time.map(|time| if let TimeOrNow::SpecificTime(time) = time { time } else { SystemTime::now() })
-        };
         let change = AttrChange {
             mode,
             uid,
             gid,
             size,
-            accessed: time(accessed),
-            modified: time(modified),
+            accessed: accessed.map(time_of),
+            modified: modified.map(time_of),
             handle: handle.map(|handle| handle.0),
         };
-        self.attr(request, reply, move |tree| tree.setattr(ino.0, change));
+        self.attr(Asker::of(request), reply, move |tree, call| tree.setattr(call, ino.0, change));
     }
 
     fn readlink(&self, request: &Request, ino: INodeNo, reply: ReplyData) {
         self.parking.serve(
-            asker(request),
+            Asker::of(request),
             reply,
-            move |tree, _| tree.readlink(ino.0),
+            move |tree, call, _| tree.readlink(call, ino.0),
             |reply, target| reply.data(&target),
         );
     }
@@ -201,35 +205,33 @@ impl Filesystem for Adapter {
         _: Owner,
         reply: ReplyEntry,
     ) {
-        if mode & libc::S_IFMT != libc::S_IFREG {
-            return reply.error(Errno::EPERM);
-        }
-        let (caller, name) = (caller(request), owned(name));
-        self.entry(request, reply, move |tree| tree.mknod(caller, dir.0, &name, mode));
+        let name = owned(name);
+        self.entry(Asker::of(request).locking(dir), reply, move |tree, call| tree.mknod(call, dir.0, &name, mode));
     }
 
     fn mkdir(&self, request: &Request, dir: INodeNo, name: &OsStr, mode: u32, _: u32, _: Owner, reply: ReplyEntry) {
-        let (caller, name) = (caller(request), owned(name));
-        self.entry(request, reply, move |tree| tree.mkdir(caller, dir.0, &name, mode));
+        let name = owned(name);
+        self.entry(Asker::of(request).locking(dir), reply, move |tree, call| tree.mkdir(call, dir.0, &name, mode));
     }
 
     fn symlink(&self, request: &Request, dir: INodeNo, name: &OsStr, target: &Path, _: Owner, reply: ReplyEntry) {
-        let (caller, name, target) = (caller(request), owned(name), owned(target.as_os_str()));
-        self.entry(request, reply, move |tree| tree.symlink(caller, dir.0, &name, &target));
+        let (name, target) = (owned(name), owned(target.as_os_str()));
+        self.entry(Asker::of(request).locking(dir), reply, move |tree, call| tree.symlink(call, dir.0, &name, &target));
     }
 
-    fn link(&self, _: &Request, _: INodeNo, _: INodeNo, _: &OsStr, reply: ReplyEntry) {
-        reply.error(Errno::EPERM);
+    fn link(&self, request: &Request, _: INodeNo, dir: INodeNo, name: &OsStr, reply: ReplyEntry) {
+        let name = owned(name);
+        self.entry(Asker::of(request).locking(dir), reply, move |tree, call| tree.link(call, dir.0, &name));
     }
 
     fn unlink(&self, request: &Request, dir: INodeNo, name: &OsStr, reply: ReplyEmpty) {
-        let (caller, name) = (caller(request), owned(name));
-        self.empty(asker(request), reply, move |tree| tree.unlink(caller, dir.0, &name));
+        let name = owned(name);
+        self.empty(Asker::of(request).locking(dir), reply, move |tree, call| tree.unlink(call, dir.0, &name));
     }
 
     fn rmdir(&self, request: &Request, dir: INodeNo, name: &OsStr, reply: ReplyEmpty) {
-        let (caller, name) = (caller(request), owned(name));
-        self.empty(asker(request), reply, move |tree| tree.rmdir(caller, dir.0, &name));
+        let name = owned(name);
+        self.empty(Asker::of(request).locking(dir), reply, move |tree, call| tree.rmdir(call, dir.0, &name));
     }
 
     fn rename(
@@ -243,24 +245,31 @@ impl Filesystem for Adapter {
         _: Option<Owner>,
         reply: ReplyEmpty,
     ) {
+        let asker = Asker::of(request).locking(dir).locking(new_dir);
         if !(flags - RenameFlags::RENAME_NOREPLACE).is_empty() {
-            return reply.error(Errno::EINVAL);
+            return self.empty(asker, reply, |tree, _| tree.refuse_rename());
         }
-        let (caller, name, new_name) = (caller(request), owned(name), owned(new_name));
-        self.empty(asker(request), reply, move |tree| {
-            tree.rename(caller, (dir.0, &name), (new_dir.0, &new_name), flags.is_empty())
+        let (name, new_name) = (owned(name), owned(new_name));
+        self.empty(asker, reply, move |tree, call| {
+            tree.rename(call, (dir.0, &name), (new_dir.0, &new_name), flags.is_empty())
         });
     }
 
     fn open(&self, request: &Request, ino: INodeNo, flags: OpenFlags, _: bool, reply: ReplyOpen) {
         if self.skips_open {
-            return reply.error(Errno::ENOSYS);
+            return reply.error(errno_of(&Cause::NotNeeded));
         }
-        let (writes, truncates) = (flags.0 & libc::O_ACCMODE != libc::O_RDONLY, flags.0 & libc::O_TRUNC != 0);
-        let answer = move |reply: ReplyOpen, opened: Opened| {
-            reply.opened(FileHandle(opened.handle), open_flags(&opened, writes))
+        let access = if flags.0 & libc::O_TRUNC != 0 {
+            Access::Truncate
+        } else if flags.0 & libc::O_ACCMODE == libc::O_RDONLY {
+            Access::Read
+        } else {
+            Access::Write
         };
-        self.parking.serve(asker(request), reply, move |tree, _| tree.open(ino.0, writes, truncates), answer);
+        let answer = move |reply: ReplyOpen, opened: Opened| {
+            reply.opened(FileHandle(opened.handle), open_flags(&opened, access))
+        };
+        self.parking.serve(Asker::of(request), reply, move |tree, call, _| tree.open(call, ino.0, access), answer);
     }
 
     fn create(
@@ -275,20 +284,20 @@ impl Filesystem for Adapter {
         _: Owner,
         reply: ReplyCreate,
     ) {
-        let (caller, name) = (caller(request), owned(name));
+        let name = owned(name);
         let answer = |reply: ReplyCreate, (attr, opened): (Attr, Opened)| {
             reply.created(
                 &attr.ttl,
                 &file_attr(&attr),
                 Generation(0),
                 FileHandle(opened.handle),
-                open_flags(&opened, true),
+                open_flags(&opened, Access::Create),
             );
         };
         self.parking.serve(
-            asker(request),
+            Asker::of(request).locking(dir),
             reply,
-            move |tree, _| tree.create(caller, dir.0, &name, mode, flags & libc::O_EXCL != 0),
+            move |tree, call, _| tree.create(call, dir.0, &name, mode, flags & libc::O_EXCL != 0),
             answer,
         );
     }
@@ -305,17 +314,21 @@ impl Filesystem for Adapter {
         reply: ReplyData,
     ) {
         self.parking.serve(
-            asker(request),
+            Asker::of(request),
             reply,
-            move |tree, _| tree.read(ino.0, handle.0, offset, size),
+            move |tree, call, _| tree.read(call, ino.0, handle.0, offset, size),
             |reply, bytes| reply.data(&bytes),
         );
-        self.ahead.as_ref().filter(|_| offset == 0).inspect(|ahead| ahead.note(ino.0));
+        if let Some(ahead) = &self.ahead
+            && offset == 0
+        {
+            ahead.note(ino.0);
+        }
     }
 
     fn write(
         &self,
-        _: &Request,
+        request: &Request,
         ino: INodeNo,
         handle: FileHandle,
         offset: u64,
@@ -327,22 +340,37 @@ impl Filesystem for Adapter {
     ) {
         // The kernel's idea of the end may be that of the value in normal form, not of the draft.
         let appends = flags.0 & libc::O_APPEND != 0 && !how.contains(WriteFlags::FUSE_WRITE_CACHE);
+        let offset = if appends { None } else { Some(offset) };
         let (data, size) = (data.to_vec(), data.len() as u32);
-        let write =
-            move |tree: &mut Tree, _: &mut ReplyWrite| tree.write(ino.0, handle.0, (!appends).then_some(offset), &data);
-        self.parking.serve(None, reply, write, move |reply, ()| reply.written(size));
+        self.parking.serve(
+            Asker::of(request).uninterruptible(),
+            reply,
+            move |tree, call, _| tree.write(call, ino.0, handle.0, offset, &data),
+            move |reply, ()| reply.written(size),
+        );
     }
 
-    fn flush(&self, _: &Request, ino: INodeNo, handle: FileHandle, _: LockOwner, reply: ReplyEmpty) {
-        if self.ahead.is_some() {
-            return reply.error(Errno::ENOSYS);
+    /// A close. For a file that was emptied and never written, all depends on whether it is the last: a shell closes
+    /// one copy of the descriptor before its command writes to the other.
+    fn flush(&self, request: &Request, ino: INodeNo, handle: FileHandle, _: LockOwner, reply: ReplyEmpty) {
+        if !self.service.is_writable() {
+            return reply.error(errno_of(&Cause::NotNeeded));
         }
-        self.empty(None, reply, move |tree| tree.flush(ino.0, handle.0));
+        let (asker, pid) = (Asker::of(request).uninterruptible(), request.pid());
+        let opener = self.service.tree.lock().unwritten_opener(ino.0, handle.0);
+        if !opener.is_some_and(|opener| tree::is_same_process(opener, pid)) || process::may_have_as_output(pid, ino.0) {
+            return flush(&self.parking, asker, (ino, handle), Close::MayBeFollowed, reply);
+        }
+        let parking = self.parking.clone();
+        self.service.slow.run(move || {
+            let close = if process::has_let_go_of(pid, ino.0) { Close::Last } else { Close::MayBeFollowed };
+            flush(&parking, asker, (ino, handle), close, reply);
+        });
     }
 
     fn release(
         &self,
-        _: &Request,
+        request: &Request,
         ino: INodeNo,
         handle: FileHandle,
         _: OpenFlags,
@@ -353,16 +381,15 @@ impl Filesystem for Adapter {
         if handle.0 == 0 {
             return reply.ok();
         }
-        let closing = self.parking.service.closing.clone();
-        self.parking.serve(
-            None,
-            reply,
-            move |tree, _| tree.release(ino.0, handle.0),
-            move |reply, ()| {
-                drop(closing);
-                reply.ok();
-            },
-        );
+        // It ends with the operation, not the answer, which may itself wait for a save.
+        let mut closing = Some(self.service.closes.begin());
+        self.empty(Asker::of(request).uninterruptible(), reply, move |tree, call| {
+            let released = tree.release(call, ino.0, handle.0);
+            if !matches!(released, Err(tree::Error::NotYet(_))) {
+                closing.take();
+            }
+            released
+        });
     }
 
     fn fsync(&self, request: &Request, ino: INodeNo, handle: FileHandle, _: bool, reply: ReplyEmpty) {
@@ -375,101 +402,114 @@ impl Filesystem for Adapter {
 
     fn opendir(&self, request: &Request, ino: INodeNo, _: OpenFlags, reply: ReplyOpen) {
         self.parking.serve(
-            asker(request),
+            Asker::of(request),
             reply,
-            move |tree, _| tree.opendir(ino.0),
+            move |tree, _, _| tree.opendir(ino.0),
             |reply, handle| reply.opened(FileHandle(handle), FopenFlags::empty()),
         );
     }
 
     fn readdir(&self, request: &Request, ino: INodeNo, handle: FileHandle, offset: u64, reply: ReplyDirectory) {
-        let list = move |tree: &mut Tree, reply: &mut ReplyDirectory| {
-            tree.list(ino.0, handle.0, offset, false, &mut |entry| {
-                !reply.add(INodeNo(entry.ino), entry.next, file_type(entry.kind), OsStr::from_bytes(entry.name))
+        // Each entry that a walker gets without attributes costs it a request of its own.
+        let most = if self.walkers.hint(handle.0) { 1 } else { usize::MAX };
+        let list = move |tree: &mut Tree, call: &Call, reply: &mut ReplyDirectory| {
+            let mut count = 0;
+            tree.list(call, (ino.0, handle.0), offset, false, &mut |entry| {
+                let (kind, name) = (file_type(entry.kind), OsStr::from_bytes(entry.name));
+                count += 1;
+                stop_if(count > most || reply.add(INodeNo(entry.ino), entry.next, kind, name))
             })
         };
-        self.parking.serve(asker(request), reply, list, |reply, ()| reply.ok());
+        self.parking.serve(Asker::of(request), reply, list, |reply, _| reply.ok());
     }
 
     fn readdirplus(&self, request: &Request, ino: INodeNo, handle: FileHandle, offset: u64, reply: ReplyDirectoryPlus) {
-        let (walkers, pid) = (self.walkers.clone(), request.pid());
-        let list = move |tree: &mut Tree, reply: &mut ReplyDirectoryPlus| {
-            let (mut room, mut entries, mut is_full) = (reply.remaining_capacity(), Vec::new(), false);
-            let start = walkers.lock().start(handle.0, offset);
-            tree.list(ino.0, handle.0, start, true, &mut |entry| {
-                let left = room.checked_sub((PLUS_ENTRY + entry.name.len()).next_multiple_of(8));
-                entries
-                    .extend(entry.attr.filter(|_| left.is_some()).map(|attr| (entry.next, entry.name.to_vec(), attr)));
-                (room, is_full) = (left.unwrap_or(0), left.is_none());
-                !is_full
+        self.walkers.hint(handle.0);
+        let list = move |tree: &mut Tree, call: &Call, reply: &mut ReplyDirectoryPlus| {
+            let mut spare_names = Vec::new();
+            let listed = tree.list(call, (ino.0, handle.0), offset, true, &mut |entry| {
+                let Some(attr) = entry.attr else { return ControlFlow::Break(()) };
+                let name = OsStr::from_bytes(entry.name);
+                stop_if(reply.add(INodeNo(attr.ino), entry.next, name, &attr.ttl, &file_attr(&attr), Generation(0)))?;
+                if spare_names.len() < SPARE_NAMES && !entry.name.starts_with(b".") {
+                    spare_names.push(entry.name.to_vec());
+                }
+                ControlFlow::Continue(())
             })?;
-            let is_unfinished = is_full || tree.store.data().snapshot.progress() < 1.0;
-            if let Some(last) = entries.last_mut().filter(|_| is_unfinished) {
-                last.0 = walkers.lock().end(handle.0, pid, last.0);
-            }
-            for (next, name, attr) in entries {
-                reply.add(
-                    INodeNo(attr.ino),
-                    next,
-                    OsStr::from_bytes(&name),
-                    &attr.ttl,
-                    &file_attr(&attr),
-                    Generation(0),
-                );
-            }
-            Ok(())
+            Ok((listed == Listed::InPart).then_some(spare_names))
         };
-        self.parking.serve(asker(request), reply, list, |reply, ()| reply.ok());
+        let (service, walkers, pid) = (self.service.clone(), self.walkers.clone(), request.pid());
+        self.parking.serve(Asker::of(request), reply, list, move |reply, spare_names| {
+            if let Some(spare_names) = spare_names {
+                let dir = || service.options.dir.join(service.tree.lock().path(&Call::default(), ino.0));
+                walkers.note_batch(handle.0, pid, spare_names, dir);
+            }
+            reply.ok();
+        });
     }
 
     fn releasedir(&self, _: &Request, _: INodeNo, handle: FileHandle, _: OpenFlags, reply: ReplyEmpty) {
         reply.ok();
-        self.walkers.lock().close(handle.0);
-        self.parking.service.tree.lock().releasedir(handle.0);
+        self.walkers.close(handle.0);
+        self.service.tree.lock().releasedir(handle.0);
     }
 
     fn statfs(&self, request: &Request, _: INodeNo, reply: ReplyStatfs) {
-        let service = self.parking.service.clone();
-        // With no helper installed, this is the one request that root's `umount` waits for.
+        // With no helper installed, this is the one request that root's `umount` waits for. The answer is the same
+        // for everyone; `umount` only gets it after a save, which would otherwise follow the unmount.
         let is_umount = request.uid() == Some(0) && process::name(request.pid()) == "umount";
-        let Some(saver) = self.parking.service.saver.as_ref().filter(|_| is_umount && !service.is_discarding()) else {
-            return answer_statfs(&service, reply);
-        };
-        let done = move |saved: super::saver::Saved| {
+        if !is_umount || !self.service.is_writable() {
+            return answer_statfs(&self.service, reply);
+        }
+        let service = self.service.clone();
+        self.service.request_save(Job::new(Purpose::BeforeUmount, 0, move |saved| {
             if saved.is_err() {
-                keep_busy(&service.options.dir);
+                keep_busy(&service);
             }
             answer_statfs(&service, reply);
-        };
-        saver.request(&self.parking.service, Job { force: false, to: None, done: Box::new(done) });
+        }));
     }
 
     fn getxattr(&self, request: &Request, ino: INodeNo, name: &OsStr, room: u32, reply: ReplyXattr) {
         let name = owned(name);
         self.parking.serve(
-            asker(request),
+            Asker::of(request),
             reply,
-            move |tree, _| tree.getxattr(ino.0, &name),
+            move |tree, call, _| tree.getxattr(call, ino.0, &name),
             move |reply, value| answer_xattr(reply, &value, room),
         );
     }
 
     fn listxattr(&self, request: &Request, ino: INodeNo, room: u32, reply: ReplyXattr) {
         self.parking.serve(
-            asker(request),
+            Asker::of(request),
             reply,
-            move |tree, _| tree.listxattr(ino.0),
+            move |tree, call, _| tree.listxattr(call, ino.0),
             move |reply, names| answer_xattr(reply, &names, room),
         );
     }
 
-    fn setxattr(&self, request: &Request, ino: INodeNo, name: &OsStr, value: &[u8], _: i32, _: u32, reply: ReplyEmpty) {
+    fn setxattr(
+        &self,
+        request: &Request,
+        ino: INodeNo,
+        name: &OsStr,
+        value: &[u8],
+        flags: i32,
+        _: u32,
+        reply: ReplyEmpty,
+    ) {
+        let existence = match flags {
+            libc::XATTR_CREATE => Existence::Absent,
+            libc::XATTR_REPLACE => Existence::Present,
+            _ => Existence::Either,
+        };
         let (name, value) = (owned(name), value.to_vec());
-        self.empty(asker(request), reply, move |tree| tree.setxattr(ino.0, &name, Some(&value)));
+        self.empty(Asker::of(request), reply, move |tree, call| tree.setxattr(call, ino.0, &name, &value, existence));
     }
 
     fn removexattr(&self, request: &Request, ino: INodeNo, name: &OsStr, reply: ReplyEmpty) {
         let name = owned(name);
-        self.empty(asker(request), reply, move |tree| tree.setxattr(ino.0, &name, None));
+        self.empty(Asker::of(request), reply, move |tree, call| tree.removexattr(call, ino.0, &name));
     }
 }

@@ -28,7 +28,7 @@ struct Run {
 impl Ahead {
     pub fn start(service: Arc<Service>) -> std::io::Result<Self> {
         let (sender, reads) = sync_channel(64);
-        std::thread::Builder::new().name("ahead".into()).spawn(move || follow(&service, &reads))?;
+        crate::thread::builder("ahead")?.spawn(move || follow(&service, &reads))?;
         Ok(Self(sender))
     }
 
@@ -59,22 +59,22 @@ fn follow(service: &Service, reads: &Receiver<Ino>) {
 
 /// Stores the files from `first` to before `end` places after `ino`. Returns the last that it came to.
 fn store(service: &Service, ino: Ino, first: i64, end: i64) -> Option<Ino> {
-    let (notifier, mut last) = (service.notifier.get()?, None);
+    let notifier = service.cache.notifier.get()?;
+    let mut last = None;
     for start in (first..end).step_by(STEP as usize) {
-        let files = service.with_tree(|tree| Ok(tree.files_after(ino, start..end.min(start + STEP)))).ok()?;
+        let (files, _) = service.attempt(|tree| Ok(tree.files_after(ino, start..end.min(start + STEP))));
+        let files = files.ok()?;
+        if files.is_empty() {
+            break;
+        }
         for (file, content) in &files {
             // This fails where the kernel has not listed the file, and then nobody is walking there.
-            if content
-                .as_ref()
-                .and_then(|content| content.held())
-                .is_some_and(|bytes| notifier.store(INodeNo(*file), 0, bytes).is_err())
+            if let Some(bytes) = content.as_ref().and_then(|content| content.held())
+                && notifier.store(INodeNo(*file), 0, bytes).is_err()
             {
                 return last;
             }
             last = Some(*file);
-        }
-        if files.is_empty() {
-            break;
         }
     }
     last

@@ -3,20 +3,22 @@
 //! The socket is abstract, so nothing is left behind after a crash. Anyone can connect to such a socket or take a
 //! name, so both ends check who the other is, and the name has a random part that clients find in `/proc/net/unix`.
 
+use std::collections::BTreeSet;
 use std::io::{self, BufRead, BufReader, Write};
-use std::os::linux::net::SocketAddrExt;
-use std::os::unix::net::{SocketAddr, UnixStream};
+use std::os::fd::AsRawFd;
+use std::os::unix::net::UnixStream;
 use std::time::Duration;
 
-use nix::sys::socket::{getsockopt, sockopt::PeerCredentials};
+use nix::sys::socket::sockopt::PeerCredentials;
+use nix::sys::socket::{AddressFamily, SockFlag, SockType, UnixAddr, connect, getsockopt, socket};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use super::status::Status;
 use super::table::{self, Mounted};
 use crate::failure::Failure;
 use crate::text::names::Digest;
 use crate::tree::notices::Notice;
-use crate::tree::status::Status;
 
 #[derive(Debug, Serialize, Deserialize)]
 pub enum Request {
@@ -76,16 +78,21 @@ impl Connection {
 
     /// `None` if the mount's process is gone.
     pub fn to(mount: &Mounted) -> io::Result<Option<Self>> {
-        let (sockets, prefix) = (crate::procfs::read_own("net/unix")?, name_prefix(&mount.device));
+        Self::within(mount, None)
+    }
+
+    fn within(mount: &Mounted, patience: Option<Duration>) -> io::Result<Option<Self>> {
+        let sockets = crate::procfs::read("self/net/unix")?;
+        let prefix = name_prefix(&mount.device);
         let names = sockets.split(u8::is_ascii_whitespace).filter_map(|word| word.strip_prefix(b"@"));
-        let names: std::collections::BTreeSet<&[u8]> =
-            names.filter(|name| name.starts_with(prefix.as_bytes())).collect();
+        let names: BTreeSet<&[u8]> = names.filter(|name| name.starts_with(prefix.as_bytes())).collect();
         for name in names {
-            let Ok(stream) =
-                SocketAddr::from_abstract_name(name).and_then(|address| UnixStream::connect_addr(&address))
-            else {
+            let stream = UnixStream::from(socket(AddressFamily::Unix, SockType::Stream, SockFlag::SOCK_CLOEXEC, None)?);
+            stream.set_read_timeout(patience)?;
+            stream.set_write_timeout(patience)?;
+            if connect(stream.as_raw_fd(), &UnixAddr::new_abstract(name)?).is_err() {
                 continue;
-            };
+            }
             let mut connection = Self::new(stream);
             if connection.peer()? == mount.owner
                 && matches!(connection.receive(), Ok(Some(Response::Hello { is_mounted: true })))
@@ -106,22 +113,26 @@ impl Connection {
     pub fn receive<T: DeserializeOwned>(&mut self) -> io::Result<Option<T>> {
         let mut line = Vec::new();
         self.0.read_until(b'\n', &mut line)?;
-        (!line.is_empty()).then(|| Ok(serde_json::from_slice(&line)?)).transpose()
+        if line.is_empty() {
+            return Ok(None);
+        }
+        Ok(Some(serde_json::from_slice(&line)?))
     }
 }
 
 /// Asks this user's other mounts for the full bytes of a cut name.
 pub(super) fn ask_other_mounts(own_device: &str, digest: Digest) -> Option<Vec<u8>> {
-    let (user, request) = (nix::unistd::geteuid().as_raw(), Request::LongName { digest: format!("{digest:x}") });
-    let others: Vec<Mounted> =
-        table::all().into_iter().filter(|mount| mount.owner == user && mount.device != own_device).collect();
-    let ask = move |mount: &Mounted| {
-        let mut connection = Connection::to(mount).ok()??;
-        connection.send(&request).ok()?;
-        if let Response::LongName(name) = connection.receive().ok()?? { name } else { None }
-    };
+    let user = nix::unistd::geteuid().as_raw();
+    let others = table::all().into_iter().filter(|mount| mount.owner == user && mount.device != own_device);
+    others.into_iter().find_map(|mount| ask_for_long_name(&mount, digest))
+}
+
+fn ask_for_long_name(mount: &Mounted, digest: Digest) -> Option<Vec<u8>> {
     // A mount whose process is stopped must not stop this one.
-    let (sender, answer) = std::sync::mpsc::channel();
-    std::thread::spawn(move || sender.send(others.iter().find_map(ask)));
-    answer.recv_timeout(Duration::from_secs(2)).ok()?
+    let mut connection = Connection::within(mount, Some(Duration::from_secs(2))).ok()??;
+    connection.send(&Request::LongName { digest: format!("{digest:x}") }).ok()?;
+    match connection.receive().ok()?? {
+        Response::LongName(name) => name,
+        _ => None,
+    }
 }

@@ -1,21 +1,38 @@
 //! The fuser adapter, the daemon's life, its control socket and the mount helpers. It knows nothing of the format.
+//!
+//! | File | Job |
+//! |---|---|
+//! | [`daemon`] | starts a mount and its threads |
+//! | `supervisor` | owns its life from then on, and has `saver` save |
+//! | `service` | what its threads share, and their one way to the tree |
+//! | `adapter`, `parking` | the kernel's requests, and those of them that must wait |
+//! | `server`, [`control`] | the commands' requests |
+//!
+//! `docs/architecture.md` lists the threads and the order of the locks.
 
 mod adapter;
 mod ahead;
+mod closes;
 pub mod control;
 pub mod daemon;
 pub mod helpers;
+pub mod journals;
 pub mod kernel;
+mod limits;
+mod notify;
 pub mod options;
+mod overwrite_hazards;
 mod parking;
+mod pool;
 mod process;
+pub mod recover;
 mod replies;
-pub mod rescue;
 mod saver;
 mod server;
 mod service;
 pub mod setup;
 mod state;
-mod surroundings;
+mod status;
+mod supervisor;
 pub mod table;
 mod walkers;

@@ -1,42 +1,50 @@
-//! Requests that must wait. Their replies are parked, so the request thread goes on and a signal can still end them.
+//! Seeing a request through to its answer. One that must wait is parked: it takes no thread, the request thread goes
+//! on, and a signal can still end it.
 
 use std::collections::HashMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
-use fuser::{Errno, Request, RequestId};
+use fuser::{Errno, INodeNo, Request, RequestId};
 use parking_lot::Mutex;
 
 use super::process;
-use super::service::Service;
-use crate::tree::{self, Tree};
+use super::replies::{Reply, errno_of};
+use super::service::{Aftermath, Service};
+use crate::snapshot::Wait;
+use crate::tree::{self, Call, Caller, Cause, Ino, Tree};
 
-/// A reply of any kind.
-pub trait Reply: Send + 'static {
-    fn fail(self, errno: Errno);
+/// Who asked, and on what terms.
+#[derive(Clone, Copy)]
+pub struct Asker {
+    pub caller: Caller,
+    /// `None` for a request that must run to its end whatever happens to its caller.
+    interruptible: Option<RequestId>,
+    /// The directories that the kernel has locked for the request; 0 for none.
+    locked: [Ino; 2],
 }
 
-macro_rules! replies {
-    ($($name:ident),*) => {
-        $(impl Reply for fuser::$name {
-            fn fail(self, errno: Errno) {
-                self.error(errno);
-            }
-        })*
-    };
+impl Asker {
+    pub fn of(request: &Request) -> Self {
+        let caller = Caller { pid: request.pid(), uid: request.uid().unwrap_or(0), gid: request.gid().unwrap_or(0) };
+        Self { caller, interruptible: Some(request.request_id()), locked: [0; 2] }
+    }
+
+    pub fn uninterruptible(self) -> Self {
+        Self { interruptible: None, ..self }
+    }
+
+    pub fn locking(self, dir: INodeNo) -> Self {
+        Self { locked: [dir.0, self.locked[0]], ..self }
+    }
 }
 
-replies!(ReplyEmpty, ReplyEntry, ReplyAttr, ReplyData, ReplyOpen, ReplyWrite, ReplyCreate, ReplyXattr);
-replies!(ReplyDirectory, ReplyDirectoryPlus, ReplyStatfs);
-
-/// Who asked; `None` for a request that must run to its end whatever happens to its caller.
-pub type Asker = Option<(RequestId, u32)>;
-
-pub fn asker(request: &Request) -> Asker {
-    Some((request.request_id(), request.pid()))
+struct Abort {
+    pid: u32,
+    answer: Box<dyn FnOnce() + Send>,
 }
 
-type Aborts = Arc<Mutex<HashMap<RequestId, (u32, Box<dyn FnOnce() + Send>)>>>;
+type Aborts = Arc<Mutex<HashMap<RequestId, Abort>>>;
 
 /// A reply that whoever comes first takes: the work, or an interrupt.
 pub struct Parked<R> {
@@ -53,10 +61,13 @@ impl<R> Parked<R> {
 
 impl<R> Drop for Parked<R> {
     fn drop(&mut self) {
-        self.asker.map(|(id, _)| self.aborts.lock().remove(&id));
+        if let Some(id) = self.asker.interruptible {
+            self.aborts.lock().remove(&id);
+        }
     }
 }
 
+#[derive(Clone)]
 pub struct Parking {
     pub service: Arc<Service>,
     aborts: Aborts,
@@ -69,57 +80,109 @@ impl Parking {
 
     pub fn park<R: Reply>(&self, asker: Asker, reply: R) -> Parked<R> {
         let reply = Arc::new(Mutex::new(Some(reply)));
-        if let Some((id, pid)) = asker {
+        if let Some(id) = asker.interruptible {
             let reply = reply.clone();
-            self.aborts.lock().insert(
-                id,
-                (pid, Box::new(move || reply.lock().take().into_iter().for_each(|reply| reply.fail(Errno::EINTR)))),
-            );
+            let answer = move || {
+                if let Some(reply) = reply.lock().take() {
+                    reply.fail(errno_of(&Cause::Interrupted));
+                }
+            };
+            self.aborts.lock().insert(id, Abort { pid: asker.caller.pid, answer: Box::new(answer) });
         }
         Parked { reply, asker, aborts: self.aborts.clone() }
     }
 
     /// `EAGAIN` makes fuser ask again later, by when a signal that matters may have come.
     pub fn interrupt(&self, id: RequestId) -> Result<(), Errno> {
-        let pid = self.aborts.lock().get(&id).map(|parked| parked.0);
+        let pid = self.aborts.lock().get(&id).map(|abort| abort.pid);
         if pid.is_none_or(process::has_only_routine_signals) {
             return Err(Errno::EAGAIN);
         }
         let abort = self.aborts.lock().remove(&id);
-        abort.into_iter().for_each(|(_, abort)| abort());
+        if let Some(abort) = abort {
+            (abort.answer)();
+        }
         Ok(())
     }
 
-    /// Runs an operation and answers: at once if it can be, otherwise from a thread of its own.
-    pub fn serve<R: Reply, T>(
+    /// Attempts `operation` until it has a result, and hands that to `answer`.
+    pub fn serve<R: Reply, T: Send + 'static>(
         &self,
         asker: Asker,
         mut reply: R,
-        mut operation: impl FnMut(&mut Tree, &mut R) -> tree::Result<T> + Send + 'static,
+        mut operation: impl FnMut(&mut Tree, &Call, &mut R) -> tree::Result<T> + Send + 'static,
         answer: impl FnOnce(R, T) + Send + 'static,
     ) {
-        let finish = move |reply: R, result: tree::Result<T>| match result {
-            Ok(value) => answer(reply, value),
-            Err(error) => reply.fail(Errno::from_i32(error.errno())),
-        };
-        let mut wait = match self.service.with_tree(|tree| operation(tree, &mut reply)) {
-            Err(tree::Error::NotYet(wait)) => wait,
-            result => return finish(reply, result),
-        };
-        let (parked, service) = (self.park(asker, reply), self.service.clone());
-        // If the thread cannot start, or ends early, the dropped reply answers `EIO`.
-        let _ = std::thread::Builder::new().name("parked".into()).spawn(move || {
-            loop {
-                if catch_unwind(AssertUnwindSafe(|| wait.run())).is_err() {
-                    return service.survive_panic();
-                }
-                let mut slot = parked.reply.lock();
-                let Some(mut reply) = slot.take() else { return };
-                match service.with_tree(|tree| operation(tree, &mut reply)) {
-                    Err(tree::Error::NotYet(next)) => (wait, *slot) = (next, Some(reply)),
-                    result => return finish(reply, result),
-                }
+        let call = Call::by(asker.caller);
+        let (result, aftermath) = self.service.attempt(|tree| operation(tree, &call, &mut reply));
+        let result = match result {
+            Ok(value) => Ok(value),
+            Err(tree::Error::Refused(refusal)) => Err(refusal.cause),
+            Err(tree::Error::NotYet(wait)) => {
+                let (service, parked) = (self.service.clone(), self.park(asker, reply));
+                let waiting =
+                    Waiting { service, parked, call, operation: Box::new(operation), answer: Box::new(answer) };
+                return waiting.go_on_after(aftermath, wait);
             }
+        };
+        finish(&self.service, asker, aftermath, (reply, result), answer);
+    }
+}
+
+fn finish<R: Reply, T: Send + 'static>(
+    service: &Arc<Service>,
+    asker: Asker,
+    aftermath: Aftermath,
+    (reply, result): (R, Result<T, Cause>),
+    answer: impl FnOnce(R, T) + Send + 'static,
+) {
+    let send = move || match result {
+        Ok(value) => answer(reply, value),
+        Err(cause) => reply.fail(errno_of(&cause)),
+    };
+    if aftermath.is_empty() { send() } else { service.conclude(aftermath, asker.locked, send) }
+}
+
+type Operation<R, T> = Box<dyn FnMut(&mut Tree, &Call, &mut R) -> tree::Result<T> + Send>;
+
+/// A call between two attempts.
+struct Waiting<R, T> {
+    service: Arc<Service>,
+    parked: Parked<R>,
+    call: Call,
+    operation: Operation<R, T>,
+    answer: Box<dyn FnOnce(R, T) + Send>,
+}
+
+impl<R: Reply, T: Send + 'static> Waiting<R, T> {
+    /// An attempt that has to wait may still have settled other drafts, so it has an aftermath too.
+    fn go_on_after(self, aftermath: Aftermath, wait: Wait) {
+        let service = self.service.clone();
+        let slow = service.slow.clone();
+        service.conclude(aftermath, self.parked.asker.locked, move || match wait {
+            Wait::Work(work) => slow.run(move || match catch_unwind(AssertUnwindSafe(work)) {
+                Ok(()) => self.attempt(),
+                Err(_) => self.service.survive_panic(),
+            }),
+            Wait::Step(step) => step.then(Box::new(move || slow.run(move || self.attempt()))),
         });
+    }
+
+    fn attempt(mut self) {
+        // Locked throughout, so that no interrupt answers `EINTR` for a call that took effect.
+        let mut slot = self.parked.reply.lock();
+        let Some(mut reply) = slot.take() else { return };
+        let (result, aftermath) = self.service.attempt(|tree| (self.operation)(tree, &self.call, &mut reply));
+        let result = match result {
+            Ok(value) => Ok(value),
+            Err(tree::Error::Refused(refusal)) => Err(refusal.cause),
+            Err(tree::Error::NotYet(wait)) => {
+                *slot = Some(reply);
+                drop(slot);
+                return self.go_on_after(aftermath, wait);
+            }
+        };
+        drop(slot);
+        finish(&self.service, self.parked.asker, aftermath, (reply, result), self.answer);
     }
 }

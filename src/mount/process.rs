@@ -1,18 +1,83 @@
-//! What `/proc` says of the process behind a request.
+//! What `/proc` says of the process behind a request. A process in another pid namespace has the number 0.
 
-/// The program's name; empty if the process is gone or in another pid namespace.
+use crate::procfs;
+use crate::tree::Ino;
+
+/// More descriptors or descendants than this are not looked through.
+const MOST_EXAMINED: usize = 64;
+
+fn read(pid: u32, name: &str) -> Option<String> {
+    procfs::read(&format!("{pid}/{name}")).ok().map(|bytes| String::from_utf8_lossy(&bytes).into_owned())
+}
+
+fn field<'t>(text: &'t str, label: &str) -> Option<&'t str> {
+    text.lines().find_map(|line| line.strip_prefix(label)).map(str::trim)
+}
+
+/// The program's name; empty if it is unknown.
 pub fn name(pid: u32) -> String {
-    std::fs::read_to_string(format!("/proc/{pid}/comm")).unwrap_or_default().trim_end().into()
+    read(pid, "comm").unwrap_or_default().trim_end().into()
 }
 
 /// Whether the only signals waiting for a process are those that programs get all the time and expect no `EINTR` from.
 pub fn has_only_routine_signals(pid: u32) -> bool {
     const ROUTINE: [i32; 6] =
         [libc::SIGCHLD, libc::SIGURG, libc::SIGWINCH, libc::SIGALRM, libc::SIGPROF, libc::SIGVTALRM];
-    let Ok(status) = std::fs::read_to_string(format!("/proc/{pid}/status")) else { return false };
-    let mask = |label: &str| {
-        status.lines().find_map(|line| u64::from_str_radix(line.strip_prefix(label)?.trim(), 16).ok()).unwrap_or(0)
-    };
+    let Some(status) = read(pid, "status") else { return false };
+    let mask = |label: &str| field(&status, label).and_then(|hex| u64::from_str_radix(hex, 16).ok()).unwrap_or(0);
     let routine: u64 = ROUTINE.iter().map(|signal| 1 << (signal - 1)).sum();
     (mask("SigPnd:") | mask("ShdPnd:")) & !mask("SigBlk:") & !routine == 0
+}
+
+/// A process that is starting a program has memory but no code. It holds a lock that a look at its descriptors may
+/// wait for, while it waits for us to answer a close.
+fn may_be_examined(pid: u32) -> bool {
+    let Some(sizes) = read(pid, "statm") else { return false };
+    match sizes.split(' ').collect::<Vec<&str>>()[..] {
+        [total, _resident, _shared, code, ..] => total == "0" || code != "0",
+        _ => false,
+    }
+}
+
+fn may_be_of(info: &str, ino: Ino) -> bool {
+    field(info, "ino:").is_none_or(|number| number.parse() == Ok(ino))
+}
+
+/// A quick test for the usual reason why a close is not the last: a shell has redirected its output.
+pub fn may_have_as_output(pid: u32, ino: Ino) -> bool {
+    !may_be_examined(pid) || read(pid, "fdinfo/1").is_some_and(|info| may_be_of(&info, ino))
+}
+
+/// Whether it is certain that neither a process nor a descendant of it has a file open. This may wait.
+pub fn has_let_go_of(pid: u32, ino: Ino) -> bool {
+    let mut family = vec![pid];
+    for _ in 0..MOST_EXAMINED {
+        let Some(member) = family.pop() else { return true };
+        if !has_no_descriptor_of(member, ino) {
+            return false;
+        }
+        let Some(children) = children_of(member) else { return false };
+        family.extend(children);
+    }
+    false
+}
+
+fn has_no_descriptor_of(pid: u32, ino: Ino) -> bool {
+    if !may_be_examined(pid) {
+        return false;
+    }
+    let Ok(descriptors) = procfs::numbers_in(&format!("{pid}/fdinfo")) else { return false };
+    if descriptors.len() > MOST_EXAMINED {
+        return false;
+    }
+    !descriptors.iter().filter_map(|fd| read(pid, &format!("fdinfo/{fd}"))).any(|info| may_be_of(&info, ino))
+}
+
+fn children_of(pid: u32) -> Option<Vec<u32>> {
+    let mut children = Vec::new();
+    for thread in procfs::numbers_in(&format!("{pid}/task")).ok()? {
+        let listed = read(pid, &format!("task/{thread}/children"))?;
+        children.extend(listed.split_whitespace().filter_map(|child| child.parse::<u32>().ok()));
+    }
+    Some(children)
 }

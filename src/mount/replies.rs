@@ -3,12 +3,35 @@
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 
-use fuser::{Errno, FileAttr, FileType, FopenFlags, INodeNo, ReplyStatfs, ReplyXattr, Request};
+use fuser::{Errno, FileAttr, FileType, FopenFlags, INodeNo, ReplyStatfs, ReplyXattr};
 
 use super::service::Service;
-use crate::tree::{Attr, Caller, FileKind, Opened};
+use crate::tree::{Access, Attr, Cause, FileKind, Opened};
 
 const BLOCK: u64 = 4096;
+const LONGEST_XATTR: usize = 65_536;
+
+/// A reply of any kind.
+pub trait Reply: Send + 'static {
+    fn fail(self, errno: Errno);
+}
+
+macro_rules! replies {
+    ($($name:ident),*) => {
+        $(impl Reply for fuser::$name {
+            fn fail(self, errno: Errno) {
+                self.error(errno);
+            }
+        })*
+    };
+}
+
+replies!(ReplyEmpty, ReplyEntry, ReplyAttr, ReplyData, ReplyOpen, ReplyWrite, ReplyCreate, ReplyXattr);
+replies!(ReplyDirectory, ReplyDirectoryPlus);
+
+pub fn errno_of(cause: &Cause) -> Errno {
+    Errno::from_i32(cause.errno())
+}
 
 pub fn file_type(kind: FileKind) -> FileType {
     match kind {
@@ -39,16 +62,12 @@ pub fn file_attr(attr: &Attr) -> FileAttr {
     }
 }
 
-pub fn open_flags(opened: &Opened, writes: bool) -> FopenFlags {
+pub fn open_flags(opened: &Opened, access: Access) -> FopenFlags {
     let mut flags = FopenFlags::empty();
     flags.set(FopenFlags::FOPEN_DIRECT_IO, opened.direct);
     flags.set(FopenFlags::FOPEN_KEEP_CACHE, opened.keep_cache);
-    flags.set(FopenFlags::FOPEN_NOFLUSH, !writes);
+    flags.set(FopenFlags::FOPEN_NOFLUSH, access == Access::Read);
     flags
-}
-
-pub fn caller(request: &Request) -> Caller {
-    Caller { pid: request.pid(), uid: request.uid().unwrap_or(0), gid: request.gid().unwrap_or(0) }
 }
 
 pub fn owned(name: &OsStr) -> Vec<u8> {
@@ -56,19 +75,25 @@ pub fn owned(name: &OsStr) -> Vec<u8> {
 }
 
 pub fn answer_xattr(reply: ReplyXattr, value: &[u8], room: u32) {
-    match u32::try_from(value.len()) {
-        Ok(size @ ..=65_536) if room == 0 => reply.size(size),
-        Ok(size) if size <= room => reply.data(value),
-        Ok(..=65_536) => reply.error(Errno::ERANGE),
-        _ => reply.error(Errno::E2BIG),
+    if value.len() > LONGEST_XATTR {
+        reply.error(errno_of(&Cause::LongAttribute));
+    } else if room == 0 {
+        reply.size(value.len() as u32);
+    } else if value.len() > room as usize {
+        reply.error(errno_of(&Cause::SmallBuffer));
+    } else {
+        reply.data(value);
     }
 }
 
 pub fn answer_statfs(service: &Service, reply: ReplyStatfs) {
-    let tree = service.tree.lock();
-    let (dump, edits) = (tree.store.data().snapshot.input.size().unwrap_or(0), tree.bytes_used());
-    let free = if tree.read_only().is_some() { 0 } else { tree.options.max_overlay.saturating_sub(edits) / BLOCK };
-    let (used, keys) = ((dump + edits).div_ceil(BLOCK), tree.key_count());
+    let mut tree = service.tree.lock();
+    tree.tidy();
+    let dump = tree.data().snapshot.input.size().unwrap_or(0);
+    let edits = tree.bytes_used();
+    let free = if tree.read_only().is_some() { 0 } else { tree.options().max_overlay.saturating_sub(edits) / BLOCK };
+    let used = (dump + edits).div_ceil(BLOCK);
+    let keys = tree.key_count();
     drop(tree);
     reply.statfs(
         used + free,

@@ -1,161 +1,203 @@
-//! The thread that saves. Requests that arrive during a save share the next one.
+//! Saving for a mount. Requests that arrive during a save share the next one.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::sync::atomic::Ordering;
-use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, channel};
 use std::time::{Duration, Instant};
 
+use super::overwrite_hazards;
 use super::service::Service;
-use super::surroundings;
 use crate::store::Frozen;
 use crate::store::save::{Destination, SaveError};
 use crate::text::time::now_ms;
 
-/// How often save points are looked at.
-const TICK: Duration = Duration::from_millis(200);
 /// After a failure, save points rest this long, as a server's do.
 const RETRY_DELAY: Duration = Duration::from_secs(5);
 
 /// Whether a file was written.
-pub type Saved = Result<bool, SaveError>;
+pub type Saved = Result<bool, FailedSave>;
+
+#[derive(Clone)]
+pub struct FailedSave {
+    pub error: SaveError,
+    pub outlook: Outlook,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Outlook {
+    MayWorkLater,
+    /// No save of any kind can work without the original's bytes.
+    OriginalUnreadable,
+    AfterBug,
+}
+
+impl FailedSave {
+    pub fn mount_has_ended() -> Self {
+        Self { error: SaveError::Refused("the mount is ending".into()), outlook: Outlook::MayWorkLater }
+    }
+}
+
+#[derive(PartialEq, Eq)]
+pub enum Purpose {
+    Save,
+    /// Not wanted if the edits are being discarded.
+    BeforeUmount,
+    /// Write there, and leave the mount's own file as it is.
+    Copy(PathBuf),
+}
 
 pub struct Job {
+    pub purpose: Purpose,
     pub force: bool,
-    /// Write a copy there, not the mount's own file.
-    pub to: Option<PathBuf>,
+    /// The thread that asked, or 0.
+    asker: u32,
     pub done: Box<dyn FnOnce(Saved) + Send>,
 }
 
-pub struct Saver(Sender<Option<Job>>);
+impl Job {
+    pub fn new(purpose: Purpose, asker: u32, done: impl FnOnce(Saved) + Send + 'static) -> Self {
+        Self { purpose, force: false, asker, done: Box::new(done) }
+    }
+}
 
-pub struct Worker {
-    jobs: Receiver<Option<Job>>,
+pub struct Saver {
+    service: Arc<Service>,
     destination: Destination,
     last_save: Instant,
     last_failure: Option<Instant>,
+    pub has_met_bug: bool,
 }
 
 impl Saver {
-    pub fn new(destination: Destination) -> (Self, Worker) {
-        let (sender, jobs) = channel();
-        (Self(sender), Worker { jobs, destination, last_save: Instant::now(), last_failure: None })
+    pub fn new(service: Arc<Service>, mut destination: Destination) -> Self {
+        if let Some(journal) = service.journal.clone() {
+            destination.before_rename = Some(Box::new(move |checksum, stamp| journal.seal_save(checksum, stamp)));
+        }
+        Self { service, destination, last_save: Instant::now(), last_failure: None, has_met_bug: false }
     }
 
-    /// Returns whether the job has to wait for a save that is under way.
-    pub fn request(&self, service: &Service, job: Job) -> bool {
-        // Under the lock, so that no status can miss a save that was asked for.
-        let status = &mut service.tree.lock().status;
-        status.scheduled |= self.0.send(Some(job)).is_ok();
-        status.saving
+    /// When a save point falls due if no more edits come. Also asks to hear of the edit that would change the answer.
+    pub fn next_save_point(&self) -> Option<Instant> {
+        let points = &self.service.options.save_points;
+        if points.is_empty() || self.has_met_bug {
+            return None;
+        }
+        let tree = self.service.tree.lock();
+        let dirty = tree.store().dirty();
+        let unreached = points.iter().map(|point| point.edits.max(1)).filter(|edits| *edits > dirty);
+        self.service.watched_edits.store(unreached.min().unwrap_or(u64::MAX), Ordering::Relaxed);
+        drop(tree);
+
+        let reached = points.iter().filter(|point| point.edits.max(1) <= dirty);
+        let due = self.last_save.checked_add(Duration::from_secs(reached.map(|point| point.seconds).min()?))?;
+        Some(self.last_failure.map_or(due, |failure| due.max(failure + RETRY_DELAY)))
     }
 
-    pub fn start(&self, service: &Service, force: bool, to: Option<PathBuf>) -> Receiver<Saved> {
-        let (sender, outcome) = channel();
-        self.request(service, Job { force, to, done: Box::new(move |saved| drop(sender.send(saved))) });
-        outcome
-    }
-
-    pub fn save_and_wait(&self, service: &Service, force: bool) -> Saved {
-        self.start(service, force, None).recv().unwrap_or_else(|_| Err(stopped()))
-    }
-
-    /// Ends the thread, and with it the lock on the dump.
-    pub fn stop(&self) {
-        let _ = self.0.send(None);
-    }
-}
-
-pub fn stopped() -> SaveError {
-    SaveError::Refused("the mount is ending".into())
-}
-
-impl Worker {
-    pub fn run(mut self, service: &Service) {
-        let patience = if service.options.save_points.is_empty() { Duration::MAX } else { TICK };
-        loop {
-            let first = match self.jobs.recv_timeout(patience) {
-                Ok(Some(job)) => Some(job),
-                Err(RecvTimeoutError::Timeout) if self.is_due(service) => None,
-                Err(RecvTimeoutError::Timeout) => continue,
-                Ok(None) | Err(RecvTimeoutError::Disconnected) => return,
-            };
-            if !self.serve(service, first) {
-                return;
+    /// Serves scheduled jobs from one freeze.
+    pub fn serve(&mut self, jobs: Vec<Job>) {
+        let asker = if let [only] = &jobs[..] { only.asker } else { 0 };
+        let frozen = self.begin(asker, jobs.len());
+        let (mut answers, mut saves) = (Vec::new(), Vec::new());
+        for job in jobs {
+            match &job.purpose {
+                Purpose::Copy(path) => answers.push((self.copy(&frozen, path, job.force), job)),
+                Purpose::Save | Purpose::BeforeUmount => saves.push(job),
             }
         }
-    }
-
-    fn is_due(&self, service: &Service) -> bool {
-        let (dirty, waited) = (service.tree.lock().store.dirty(), self.last_save.elapsed().as_secs());
-        let is_resting = self.last_failure.is_some_and(|at| at.elapsed() < RETRY_DELAY) || service.is_discarding();
-        dirty > 0
-            && !is_resting
-            && service.options.save_points.iter().any(|point| waited >= point.seconds && dirty >= point.edits)
-    }
-
-    /// Serves every waiting job from one freeze. Returns whether to go on.
-    fn serve(&mut self, service: &Service, first: Option<Job>) -> bool {
-        let is_save_point = first.is_none();
-        service.await_closes();
-        let (frozen, waiting) = {
-            let mut tree = service.tree.lock();
-            (tree.status.saving, tree.status.scheduled) = (true, false);
-            (tree.store.freeze(), self.jobs.try_iter().collect::<Vec<_>>())
-        };
-        let goes_on = waiting.iter().all(Option::is_some);
-        let (copies, saves): (Vec<Job>, Vec<Job>) =
-            first.into_iter().chain(waiting.into_iter().flatten()).partition(|job| job.to.is_some());
-        let progress = service.tree.lock().status.written.clone();
-        let mut answers: Vec<(Job, Saved)> = Vec::new();
-        for job in copies {
-            progress.store(0, Ordering::Relaxed);
-            let copy = |to: &PathBuf| {
-                guarded(|| self.destination.save_copy(&frozen.data, to, job.force, &progress).map(|()| true))
-            };
-            let saved = job.to.as_ref().map_or(Ok(false), copy);
-            answers.push((job, saved));
+        if !saves.is_empty() {
+            let saved = self.save(frozen, saves.iter().any(|job| job.force));
+            answers.extend(saves.into_iter().map(|job| (saved.clone(), job)));
         }
-        let force = saves.iter().any(|job| job.force);
-        progress.store(0, Ordering::Relaxed);
-        let saved = if is_save_point || !saves.is_empty() { self.save(service, frozen, force) } else { Ok(false) };
-        service.tree.lock().status.saving = false;
-        answers.extend(saves.into_iter().map(|job| (job, saved.clone())));
-        answers.into_iter().for_each(|(job, saved)| (job.done)(saved));
-        goes_on
+        self.end();
+        for (saved, job) in answers {
+            (job.done)(saved);
+        }
     }
 
-    fn save(&mut self, service: &Service, frozen: Frozen, force: bool) -> Saved {
-        let (started, progress) = (Instant::now(), service.tree.lock().status.written.clone());
-        let saved = match service.has_panicked.load(Ordering::SeqCst) {
-            true => Err(SaveError::Refused("rdbfs met a bug, so it leaves the dump alone".into())),
-            false => guarded(|| self.destination.save(&frozen, force, &progress)),
-        };
-        let path = &self.destination.path;
-        let warnings =
-            if matches!(saved, Ok(true)) { surroundings::warnings(path, &frozen.data.snapshot) } else { Vec::new() };
-        let mut tree = service.tree.lock();
-        tree.status.last_error = saved.as_ref().err().map(SaveError::to_string);
-        self.last_failure = saved.is_err().then(Instant::now);
-        match &saved {
-            Ok(written) => {
-                tree.store.mark_saved(frozen);
-                self.last_save = Instant::now();
-                if *written {
-                    (tree.status.lastsave, tree.status.saves) = (now_ms() / 1000, tree.status.saves + 1);
-                    *service.saved_checksum.lock() = self.destination.checksum;
-                    log::info!("saved {} in {:.3} s", path.display(), started.elapsed().as_secs_f64());
-                }
-                warnings.into_iter().for_each(|warning| tree.notices.warn(warning));
-            }
-            Err(error) => log::error!("the save failed, and every edit is kept: {error}"),
-        }
+    pub fn save_now(&mut self) -> Saved {
+        let frozen = self.begin(0, 0);
+        let saved = self.save(frozen, false);
+        self.end();
         saved
+    }
+
+    fn begin(&self, asker: u32, job_count: usize) -> Frozen {
+        let mut saves = self.service.facts.saves.lock();
+        saves.is_under_way = true;
+        saves.scheduled -= job_count;
+        drop(saves);
+        self.service.closes.await_all();
+        self.service.lock_between_replacements(asker).store().begin_save()
+    }
+
+    fn end(&self) {
+        if let Some(journal) = &self.service.journal {
+            journal.end_save(self.destination.checksum);
+        }
+        self.service.pass_on_journal_warnings();
+        self.service.facts.saves.lock().is_under_way = false;
+    }
+
+    fn copy(&mut self, frozen: &Frozen, path: &std::path::Path, force: bool) -> Saved {
+        let written = &self.service.facts.written;
+        written.store(0, Ordering::Relaxed);
+        match guarded(|| self.destination.save_copy(&frozen.data, path, force, written)) {
+            Ok(()) => Ok(true),
+            Err(error) => Err(self.failed(frozen, error)),
+        }
+    }
+
+    fn save(&mut self, frozen: Frozen, force: bool) -> Saved {
+        let (service, started) = (self.service.clone(), Instant::now());
+        service.facts.written.store(0, Ordering::Relaxed);
+        let result = if self.has_met_bug {
+            Err(SaveError::Refused("rdbfs met a bug, so it leaves the dump alone".into()))
+        } else {
+            guarded(|| self.destination.save(&frozen, force, &service.facts.written))
+        };
+        service.facts.saves.lock().last_error = result.as_ref().err().map(SaveError::to_string);
+        let is_written = match result {
+            Ok(is_written) => is_written,
+            Err(error) => {
+                log::error!("the save failed, and every edit is kept: {error}");
+                self.last_failure = Some(Instant::now());
+                return Err(self.failed(&frozen, error));
+            }
+        };
+        self.last_failure = None;
+        self.last_save = Instant::now();
+        if is_written {
+            log::info!("saved {} in {:.3} s", self.destination.path.display(), started.elapsed().as_secs_f64());
+            for hazard in overwrite_hazards::around(&self.destination.path, &frozen.data.snapshot) {
+                service.warn(hazard);
+            }
+        }
+        let mut tree = service.tree.lock();
+        tree.mark_saved(frozen);
+        if is_written {
+            let mut saves = service.facts.saves.lock();
+            saves.lastsave = now_ms() / 1000;
+            saves.count += 1;
+        }
+        Ok(is_written)
+    }
+
+    fn failed(&self, frozen: &Frozen, error: SaveError) -> FailedSave {
+        let snapshot = &frozen.data.snapshot;
+        let outlook = if self.has_met_bug {
+            Outlook::AfterBug
+        } else if snapshot.input.check().is_err() || snapshot.damage().is_some() {
+            Outlook::OriginalUnreadable
+        } else {
+            Outlook::MayWorkLater
+        };
+        FailedSave { error, outlook }
     }
 }
 
 /// A bug while saving fails that save; the temporary file goes as the stack unwinds.
-fn guarded(save: impl FnOnce() -> Saved) -> Saved {
+fn guarded<T>(save: impl FnOnce() -> Result<T, SaveError>) -> Result<T, SaveError> {
     catch_unwind(AssertUnwindSafe(save))
         .unwrap_or_else(|_| Err(SaveError::Refused("rdbfs met a bug while saving".into())))
 }

@@ -5,62 +5,70 @@ use std::hash::BuildHasher;
 use std::io;
 use std::os::linux::net::SocketAddrExt;
 use std::os::unix::ffi::OsStringExt;
-use std::os::unix::net::{SocketAddr, UnixListener};
-use std::path::PathBuf;
+use std::os::unix::net::{SocketAddr, UnixListener, UnixStream};
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
-use std::sync::mpsc::{RecvTimeoutError, Sender};
+use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::Duration;
 
-use parking_lot::{RwLock, RwLockReadGuard};
-
 use super::control::{Connection, Request, Response, name_prefix};
-use super::daemon::Event;
-use super::saver::{Job, Saver, stopped};
+use super::saver::{FailedSave, Job, Outlook, Purpose, Saved};
 use super::service::Service;
+use super::supervisor::{Event, Unmount};
 use super::{kernel, table};
 use crate::failure::{Failure, Result, code, shell_word};
 use crate::store::save::SaveError;
 use crate::text::scalar::counted;
+use crate::thread;
+use crate::tree::{self, Cause};
 
 const PROGRESS_EVERY: Duration = Duration::from_millis(100);
+/// A connection that cannot be accepted, for lack of descriptors, stays ready.
+const REST_AFTER_FAILURE: Duration = Duration::from_millis(100);
 
-/// Held for reading by each `unmount` command that is under way, so that the process lives to answer it.
-pub static UNMOUNTS: RwLock<()> = RwLock::new(());
-
-pub fn listen(service: Arc<Service>, device: String, events: Sender<Event>) -> io::Result<()> {
+pub fn listen(service: Arc<Service>, device: String) -> io::Result<()> {
     let name = format!("{}{:016x}", name_prefix(&device), std::hash::RandomState::new().hash_one(&device));
     let listener = UnixListener::bind_addr(&SocketAddr::from_abstract_name(name)?)?;
-    std::thread::Builder::new().name("control".into()).spawn(move || {
-        for connection in listener.incoming().flatten().map(Connection::new) {
-            if connection.peer().is_ok_and(|user| user == 0 || user == nix::unistd::geteuid().as_raw()) {
-                let (service, device, events) = (service.clone(), device.clone(), events.clone());
-                let _ = std::thread::Builder::new()
-                    .spawn(move || Session { service: &service, device, events, connection, unmount: None }.run());
+    thread::builder("control")?.spawn(move || {
+        for stream in listener.incoming() {
+            match stream {
+                Ok(stream) => admit(&service, &device, stream),
+                Err(_) => std::thread::sleep(REST_AFTER_FAILURE),
             }
         }
     })?;
     Ok(())
 }
 
-struct Session<'s> {
-    service: &'s Service,
-    device: String,
-    events: Sender<Event>,
-    connection: Connection,
-    /// Set by `Prepare`, with whether it was to discard.
-    unmount: Option<(RwLockReadGuard<'static, ()>, bool)>,
+fn admit(service: &Arc<Service>, device: &str, stream: UnixStream) {
+    let connection = Connection::new(stream);
+    if !connection.peer().is_ok_and(|user| user == 0 || user == nix::unistd::geteuid().as_raw()) {
+        return;
+    }
+    let session = Session { service: service.clone(), device: device.into(), connection, unmount: None };
+    // Without the check for spare memory: it is kept spare so that a command can still save.
+    if let Err(error) = std::thread::Builder::new().name("command".into()).spawn(move || session.run()) {
+        log::error!("cannot answer a command: {error}");
+    }
 }
 
-impl Drop for Session<'_> {
+struct Session {
+    service: Arc<Service>,
+    device: String,
+    connection: Connection,
+    /// Set by `Prepare`.
+    unmount: Option<Unmount>,
+}
+
+impl Drop for Session {
     fn drop(&mut self) {
-        if let Some((_, true)) = self.unmount {
-            self.service.discarding.fetch_sub(1, Ordering::SeqCst);
+        if let Some(unmount) = self.unmount {
+            self.service.announce(Event::UnmountEnded(unmount));
         }
     }
 }
 
-impl<'s> Session<'s> {
+impl Session {
     fn run(mut self) -> io::Result<()> {
         self.connection.send(&Response::Hello { is_mounted: !kernel::has_ended(&self.service.connection) })?;
         while let Some(request) = self.connection.receive()? {
@@ -71,187 +79,208 @@ impl<'s> Session<'s> {
     }
 
     fn answer(&mut self, request: Request) -> Response {
-        let service = self.service;
+        let shows_notices = !matches!(request, Request::Revert { .. });
         let result = match request {
-            Request::Status => return Response::Status(service.tree.lock().status().into()),
+            Request::Status => return Response::Status(self.service.status().into()),
             Request::LongName { digest } => {
-                return Response::LongName(
-                    u128::from_str_radix(&digest, 16).ok().and_then(|digest| service.long_names.shown(digest)),
-                );
+                let digest = u128::from_str_radix(&digest, 16).ok();
+                return Response::LongName(digest.and_then(|digest| self.service.long_names.shown(digest)));
             }
-            Request::Revert { parts } => {
-                let (report, failure) =
-                    self.revert(&parts).map_or_else(|failure| (String::new(), Some(failure)), |report| (report, None));
-                return Response::Done { report, notices: Vec::new(), failure };
-            }
+            Request::Revert { parts } => self.revert(&parts),
             Request::Save { to, force, background } => {
                 self.save_command(to.map(|to| OsString::from_vec(to).into()), force, background)
             }
-            Request::Prepare { discard, force } => self.prepare(discard, force),
-            Request::Finish { lazy } => self.finish(lazy),
+            Request::Prepare { discard: true, .. } => self.prepare_to_discard(),
+            Request::Prepare { discard: false, force } => self.prepare_to_unmount(force),
+            Request::Finish { lazy } => self.finish(lazy).map(|()| String::new()),
         };
-        let notices = service.tree.lock().notices.take_unshown();
-        Response::Done { report: result.clone().unwrap_or_default(), notices, failure: result.err() }
+        let notices = if shows_notices { self.service.tree.lock().notices.take_unshown() } else { Vec::new() };
+        match result {
+            Ok(report) => Response::Done { report, notices, failure: None },
+            Err(failure) => Response::Done { report: String::new(), notices, failure: Some(failure) },
+        }
     }
 
     fn revert(&self, parts: &[Vec<u8>]) -> Result<String> {
+        self.service.closes.await_all();
         // The refusal goes to the one who asked, not among the notices.
-        let attempt = self.service.with_tree_waiting(|tree| match tree.revert(parts) {
-            Err(wait @ crate::tree::Error::NotYet(_)) => Err(wait),
-            result => Ok(result),
+        let answered = self.service.call(|tree, call| match tree.revert(call, parts) {
+            Ok(count) => Ok(Ok(count)),
+            Err(tree::Error::Refused(refusal)) => Ok(Err(refusal)),
+            Err(not_yet) => Err(not_yet),
         });
-        match attempt.and_then(|result| result) {
+        match answered.flatten() {
             Ok(0) => Ok("nothing to revert".into()),
             Ok(count) => Ok(format!("reverted {}", counted(count, "key"))),
-            Err(error) => {
-                let code = match error.errno() {
-                    libc::ENOENT => code::NO_MATCH,
-                    libc::EINVAL => code::USAGE,
-                    libc::EROFS => code::REFUSED,
+            Err(refusal) => {
+                let code = match refusal.cause {
+                    Cause::NotFound | Cause::NothingToRevert => code::NO_MATCH,
+                    Cause::Invalid(_) => code::USAGE,
+                    Cause::ReadOnlyMount(_) => code::REFUSED,
                     _ => code::IO,
                 };
-                Err(Failure::new(code, error.why().unwrap_or("the mount has failed; see its log")))
+                Err(Failure::new(code, refusal.cause.to_string()))
             }
         }
     }
 
-    fn saver(&self) -> Result<&'s Saver> {
-        let why = || {
-            Failure::refused(format!(
-                "the mount is read-only: {}",
-                self.service.tree.lock().read_only().unwrap_or_default()
-            ))
-        };
-        self.service.saver.as_ref().ok_or_else(why)
+    /// The file that the mount saves to.
+    fn target(&self) -> &Path {
+        self.service.options.output.as_ref().unwrap_or(&self.service.options.dump)
     }
 
     fn save_command(&mut self, to: Option<PathBuf>, force: bool, background: bool) -> Result<String> {
-        let service = self.service;
-        if service.saver.is_none() && to.is_none() {
-            return Ok("nothing to save: the mount is read-only".into());
+        if !self.service.is_writable() {
+            if to.is_none() {
+                return Ok("nothing to save: the mount is read-only".into());
+            }
+            let why = self.service.tree.lock().read_only().unwrap_or_default();
+            return Err(Failure::refused(format!("the mount is read-only: {why}")));
         }
-        let to = to.filter(|to| to != service.options.output.as_ref().unwrap_or(&service.options.dump));
-        let report = if background {
-            let done = |saved: super::saver::Saved| {
-                _ = saved.inspect_err(|error| log::error!("the background save failed: {error}"))
-            };
-            let waits = self.saver()?.request(service, Job { force, to, done: Box::new(done) });
-            if waits { "background save scheduled behind the one under way" } else { "background save started" }.into()
-        } else {
-            self.save(to, force)?
-        };
-        self.fail_once().map(|()| report)
+        let copy = to.filter(|to| to != self.target());
+        self.settle_unfilled();
+        let report = if background { self.start_save(copy, force) } else { self.save(copy, force)? };
+        self.fail_once()?;
+        Ok(report)
     }
 
-    fn save(&mut self, to: Option<PathBuf>, force: bool) -> Result<String> {
-        let service = self.service;
-        let outcome = self.saver()?.start(service, force, to.clone());
+    fn settle_unfilled(&self) {
+        self.service.closes.await_all();
+        // A refusal is among the notices, and `fail_once` reports it.
+        let _ = self.service.call(|tree, call| tree.settle_unfilled(call));
+    }
+
+    /// Returns whether the job has to wait for a save that is under way.
+    fn request_save(&self, copy: Option<PathBuf>, force: bool, done: impl FnOnce(Saved) + Send + 'static) -> bool {
+        let mut job = Job::new(copy.map_or(Purpose::Save, Purpose::Copy), 0, done);
+        job.force = force;
+        self.service.request_save(job)
+    }
+
+    fn start_save(&self, copy: Option<PathBuf>, force: bool) -> String {
+        let waits = self.request_save(copy, force, |saved| {
+            if let Err(failed) = saved {
+                log::error!("the background save failed: {}", failed.error);
+            }
+        });
+        if waits { "background save scheduled behind the one under way" } else { "background save started" }.into()
+    }
+
+    fn save(&mut self, copy: Option<PathBuf>, force: bool) -> Result<String> {
+        let (sender, outcome) = channel();
+        self.request_save(copy.clone(), force, move |saved| drop(sender.send(saved)));
         let saved = loop {
             match outcome.recv_timeout(PROGRESS_EVERY) {
                 Ok(saved) => break saved,
-                Err(RecvTimeoutError::Disconnected) => break Err(stopped()),
-                // The save goes on if the command was interrupted.
+                Err(RecvTimeoutError::Disconnected) => break Err(FailedSave::mount_has_ended()),
                 Err(RecvTimeoutError::Timeout) => {
-                    let progress = service.tree.lock().status().save_progress;
-                    let _ = self.connection.send(&Response::Progress(progress));
+                    // The save goes on if the command was interrupted.
+                    let _ = self.connection.send(&Response::Progress(self.service.status().save_progress));
                 }
             }
         };
-        let dir = shell_word(&service.options.dir);
-        match (saved, to) {
+        match (saved, copy) {
             (Ok(_), Some(copy)) => Ok(format!("saved a copy to {}", copy.display())),
-            (Ok(true), None) => {
-                Ok(format!("saved {}", service.options.output.as_ref().unwrap_or(&service.options.dump).display()))
-            }
+            (Ok(true), None) => Ok(format!("saved {}", self.target().display())),
             (Ok(false), None) => Ok("nothing to save".into()),
-            (Err(error @ SaveError::Refused(_)), Some(_)) => {
+            (Err(FailedSave { error: error @ SaveError::Refused(_), .. }), Some(_)) => {
                 Err(Failure::from(error).advise("add --force to overwrite it"))
             }
-            (Err(error), to) => Err(self.explain(error, &dir, to.is_some())),
+            (Err(failed), _) if failed.outlook != Outlook::MayWorkLater => Err(self.rescue_after(failed)),
+            (Err(failed), Some(_)) => Err(failed.error.into()),
+            (Err(failed), None) => {
+                let dir = shell_word(&self.service.options.dir);
+                let is_refusal = matches!(failed.error, SaveError::Refused(_));
+                let force = if is_refusal { "add --force to overwrite it, or " } else { "" };
+                Err(Failure::from(failed.error).advise(format!(
+                    "the edits are still mounted: {force}keep them with `rdbfs save --to FILE {dir}`, then `rdbfs \
+                     unmount --discard {dir}`"
+                )))
+            }
         }
     }
 
-    fn explain(&self, error: SaveError, dir: &str, was_copy: bool) -> Failure {
-        let data = self.service.tree.lock().store.data().clone();
-        let is_refusal = matches!(error, SaveError::Refused(_)) && !self.service.has_panicked.load(Ordering::SeqCst);
-        let failure = Failure::from(error);
-        // No save of any kind can work without the original's bytes.
-        if data.snapshot.input.check().is_err()
-            || data.snapshot.damage().is_some()
-            || self.service.has_panicked.load(Ordering::SeqCst)
-        {
-            return match self.service.rescue() {
-                Ok(Some(file)) => {
-                    let copy = if self.service.has_panicked.load(Ordering::SeqCst) { "" } else { "--dump COPY " };
-                    let file = shell_word(&file);
-                    failure.advise(format!("the edits are in a rescue file: run `rdbfs unmount --discard {dir}`, then `rdbfs recover {copy}{file}`"))
-                }
-                _ => failure,
-            };
-        }
-        let force = if is_refusal { "add --force to overwrite it, or " } else { "" };
-        let way_out = format!(
-            "the edits are still mounted: {force}keep them with `rdbfs save --to FILE {dir}`, then `rdbfs unmount --discard {dir}`"
-        );
-        if was_copy { failure } else { failure.advise(way_out) }
+    fn rescue_after(&self, failed: FailedSave) -> Failure {
+        let failure = Failure::from(failed.error);
+        let Ok(Some(file)) = self.service.rescue() else { return failure };
+        let copy = if failed.outlook == Outlook::OriginalUnreadable { "--dump COPY " } else { "" };
+        failure.advise(format!(
+            "the edits are in a rescue file: run `rdbfs unmount --discard {}`, then `rdbfs recover {copy}{}`",
+            shell_word(&self.service.options.dir),
+            shell_word(&file)
+        ))
     }
 
     /// Fails, once, after an edit was refused where its author may not have noticed.
     fn fail_once(&self) -> Result<()> {
-        let unnoticed = self.service.with_tree(|tree| {
-            tree.refuse_unfilled();
-            Ok(tree.notices.take_unnoticed())
-        });
-        let Ok(Some(why)) = unnoticed else { return Ok(()) };
+        let Some(why) = self.service.tree.lock().notices.take_unnoticed() else { return Ok(()) };
         Err(Failure::refused(format!(
-            "an edit was refused and is not in the dump ({why}); the mount and the other edits are fine, so redo that edit or run this command again"
+            "an edit was refused and is not in the dump ({why}); the mount and the other edits are fine, so redo that \
+             edit or run this command again"
         )))
     }
 
-    fn prepare(&mut self, discard: bool, force: bool) -> Result<String> {
-        if self.unmount.is_none() {
-            self.service.discarding.fetch_add(discard.into(), Ordering::SeqCst);
-            self.unmount = Some((UNMOUNTS.read(), discard));
+    fn begin_unmount(&mut self, unmount: Unmount) {
+        if self.unmount.is_some() {
+            return;
         }
-        if self.service.saver.is_none() {
-            return Ok(String::new());
+        self.unmount = Some(unmount);
+        let (sender, in_force) = channel();
+        self.service.announce(Event::UnmountBegan(unmount, sender));
+        // Only a discard needs to know that no save is under way or will begin; a save reports its progress meanwhile.
+        if unmount == Unmount::Discarding {
+            let _ = in_force.recv();
         }
-        if !discard {
-            self.save(None, force).and_then(|_| self.fail_once())?;
-        }
-        let status = self.service.tree.lock().status();
-        let file = status.output.as_ref().unwrap_or(&status.dump);
-        Ok(match (discard, status.saves) {
-            (true, 0) => format!("discarded {}", counted(status.dirty, "edit")),
-            (true, _) => format!(
-                "discarded {}; {file} keeps those that were saved earlier, as by an editor's fsync",
-                counted(status.dirty, "edit")
-            ),
-            (false, 0) if status.output.is_some() => format!("no edits, so {file} was not written"),
-            (false, 0) => String::new(),
-            (false, _) => format!("saved {file}"),
-        })
     }
 
-    fn finish(&mut self, lazy: bool) -> Result<String> {
+    fn prepare_to_discard(&mut self) -> Result<String> {
+        self.begin_unmount(Unmount::Discarding);
+        if !self.service.is_writable() {
+            return Ok(String::new());
+        }
+        let status = self.service.status();
+        let discarded = format!("discarded {}", counted(status.dirty, "edit"));
+        if status.saves == 0 {
+            return Ok(discarded);
+        }
+        let file = self.target().display();
+        Ok(format!("{discarded}; {file} keeps those that were saved earlier, as by an editor's fsync"))
+    }
+
+    fn prepare_to_unmount(&mut self, force: bool) -> Result<String> {
+        self.begin_unmount(Unmount::Saving);
+        if !self.service.is_writable() {
+            return Ok(String::new());
+        }
+        self.save_command(None, force, false)?;
+        let file = self.target().display();
+        if self.service.status().saves > 0 {
+            Ok(format!("saved {file}"))
+        } else if self.service.options.output.is_some() {
+            Ok(format!("no edits, so {file} was not written"))
+        } else {
+            Ok(String::new())
+        }
+    }
+
+    fn finish(&mut self, lazy: bool) -> Result<()> {
         // A mount namespace made meanwhile has a copy of the mount, which nobody meant to keep the dump locked.
         let is_over = !lazy && !table::all().iter().any(|mount| mount.device == self.device);
         if is_over || kernel::has_ended(&self.service.connection) {
-            let _ = self.events.send(Event::Detached);
-            let (ending, changed) = &self.service.ending;
-            let mut ending = ending.lock();
-            changed.wait_while(&mut ending, |ending| ending.is_none());
-            return ending.clone().unwrap_or(Ok(())).map(|()| String::new());
+            let (sender, ending) = channel();
+            self.service.announce(Event::Detached);
+            self.service.announce(Event::AwaitEnd(sender));
+            return ending.recv().unwrap_or(Ok(()));
         }
         // The filesystem lives on as a bind mount, or until its last file is closed.
-        if matches!(self.unmount, Some((_, true))) {
-            let _ = self.service.with_tree(|tree| {
-                tree.discard_unsaved();
-                Ok(())
-            });
-        } else if self.service.saver.is_some() {
-            self.save(None, false)?;
+        if !self.service.is_writable() {
+            return Ok(());
         }
-        Ok(String::new())
+        if self.unmount == Some(Unmount::Discarding) {
+            let discarded = self.service.call(|tree, call| tree.discard_unsaved(call));
+            return discarded.map_err(|refusal| Failure::io(format!("cannot discard the edits: {refusal}")));
+        }
+        self.save(None, false)?;
+        Ok(())
     }
 }

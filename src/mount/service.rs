@@ -1,158 +1,265 @@
 //! What the threads of one mount share, and the one way in which they reach the tree.
 
+use std::io;
 use std::os::fd::OwnedFd;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::PathBuf;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::mpsc::{Sender, channel};
+use std::time::{Duration, Instant};
 
-use fuser::{INodeNo, Notifier};
-use parking_lot::{Condvar, Mutex};
+use parking_lot::{Condvar, Mutex, MutexGuard};
 
+use super::closes::Closes;
+use super::journals;
+use super::notify::KernelCache;
 use super::options::MountOptions;
-use super::rescue;
-use super::saver::Saver;
+use super::pool::Pool;
+use super::saver::{Job, Purpose};
+use super::status::{Facts, Status};
+use super::supervisor::Event;
 use crate::failure::{Failure, Result};
-use crate::store::rescue::Header;
+use crate::snapshot::Wait;
+use crate::store::journal::{Journal, Synced};
+use crate::store::save::SaveError;
 use crate::tree::long_names::LongNames;
-use crate::tree::{self, Tree};
+use crate::tree::{self, Call, Cause, Ino, Refusal, Tree};
+
+const SLOW_THREADS: usize = 4;
+/// The longest that a save waits for replacements under way, however many follow one another.
+const LONGEST_GAP: Duration = Duration::from_millis(250);
+
+/// The threads that do what a request must not wait for.
+pub struct Workers {
+    slow: Pool,
+    journaling: Pool,
+    cache: KernelCache,
+}
+
+impl Workers {
+    pub fn start() -> io::Result<Self> {
+        let (slow, journaling) = (Pool::start("slow", SLOW_THREADS)?, Pool::start("journal", 1)?);
+        Ok(Self { slow, journaling, cache: KernelCache::start()? })
+    }
+}
 
 pub struct Service {
     pub options: MountOptions,
+    pub facts: Arc<Facts>,
+    /// For a glance. Whatever may edit goes through [`Service::attempt`].
     pub tree: Mutex<Tree>,
-    pub long_names: Arc<LongNames>,
+    attempted: Condvar,
     /// `None` if the mount is read-only.
-    pub saver: Option<Saver>,
-    pub notifier: OnceLock<Notifier>,
+    pub journal: Option<Arc<Journal>>,
+    pub long_names: Arc<LongNames>,
     pub connection: OwnedFd,
-    /// The checksum of the file that the last save wrote.
-    pub saved_checksum: Mutex<Option<u64>>,
-    /// After a panic the tree's tables may be wrong, so the edits go to a rescue file and never to the dump.
-    pub has_panicked: AtomicBool,
-    rescued: Mutex<Option<(u64, PathBuf)>>,
-    /// How many `unmount --discard` commands are under way.
-    pub discarding: AtomicUsize,
-    /// Each release that is still being worked on holds a clone.
-    pub closing: Arc<()>,
-    /// How the mount ended, once it has.
-    pub ending: (Mutex<Option<Result<()>>>, Condvar),
+    pub closes: Arc<Closes>,
+    pub slow: Pool,
+    journaling: Pool,
+    pub cache: KernelCache,
+    events: Sender<Event>,
+    /// The number of unsaved edits at which the supervisor wants to hear of them. It changes under the tree's lock.
+    pub watched_edits: AtomicU64,
+}
+
+/// What must be done between an attempt and its answer.
+#[derive(Default)]
+#[must_use]
+pub struct Aftermath {
+    has_edited: bool,
+    stale_names: Vec<(Ino, Vec<u8>)>,
+}
+
+impl Aftermath {
+    pub fn is_empty(&self) -> bool {
+        !self.has_edited && self.stale_names.is_empty()
+    }
 }
 
 impl Service {
-    pub fn new(options: MountOptions, tree: Tree, saver: Option<Saver>, connection: OwnedFd) -> Self {
-        let (notifier, saved_checksum, has_panicked, rescued, discarding, closing, ending) = Default::default();
-        let (long_names, tree) = (tree.long_names.clone(), Mutex::new(tree));
+    pub fn new(
+        options: MountOptions,
+        (tree, facts, journal): (Tree, Arc<Facts>, Option<Arc<Journal>>),
+        workers: Workers,
+        connection: OwnedFd,
+        events: Sender<Event>,
+    ) -> Self {
         Self {
             options,
-            tree,
-            long_names,
-            saver,
-            notifier,
+            facts,
+            long_names: tree.long_names(),
+            tree: Mutex::new(tree),
+            attempted: Condvar::new(),
+            journal,
             connection,
-            saved_checksum,
-            has_panicked,
-            rescued,
-            discarding,
-            closing,
-            ending,
+            closes: Arc::default(),
+            slow: workers.slow,
+            journaling: workers.journaling,
+            cache: workers.cache,
+            events,
+            watched_edits: AtomicU64::new(u64::MAX),
         }
     }
 
-    /// Runs one operation, logs its refusal, and tells the kernel what it made stale, all before anyone is answered.
-    pub fn with_tree<T>(&self, operation: impl FnOnce(&mut Tree) -> tree::Result<T>) -> tree::Result<T> {
+    pub fn is_writable(&self) -> bool {
+        self.journal.is_some()
+    }
+
+    pub fn announce(&self, event: Event) {
+        // The supervisor listens until the process ends.
+        let _ = self.events.send(event);
+    }
+
+    /// Makes one attempt at a call, and notes its refusal.
+    pub fn attempt<T>(&self, operation: impl FnOnce(&mut Tree) -> tree::Result<T>) -> (tree::Result<T>, Aftermath) {
         let mut tree = self.tree.lock();
-        let before = tree.store.freeze();
-        let Ok(result) = catch_unwind(AssertUnwindSafe(|| operation(&mut tree))) else {
-            tree.store.roll_back(before);
+        let Ok(result) = catch_unwind(AssertUnwindSafe(|| tree.attempt(operation))) else {
             drop(tree);
             self.survive_panic();
-            return Err(tree::Error::plain(libc::EIO));
+            return (Err(Cause::Bug.into()), Aftermath::default());
         };
-        if let Some(why) = result.as_ref().err().and_then(tree::Error::why) {
-            tree.notices.refuse(why);
+        if let Err(tree::Error::Refused(refusal)) = &result
+            && !refusal.cause.is_routine()
+        {
+            tree.notices.refuse(&refusal.to_string());
         }
-        let stale = tree.take_stale();
+        let effects = tree.take_effects();
+        if effects.has_edited && tree.store().dirty() >= self.watched_edits.load(Ordering::Relaxed) {
+            self.watched_edits.store(u64::MAX, Ordering::Relaxed);
+            self.announce(Event::Edited);
+        }
         drop(tree);
-        for (notifier, ino) in self.notifier.get().into_iter().cycle().zip(stale) {
-            // A negative offset drops only the attributes. That takes no page lock, so it is safe on a request thread.
-            // It fails if the kernel does not know the inode, and then nothing is stale.
-            let _ = notifier.inval_inode(INodeNo(ino), -1, 0);
-        }
-        result
-    }
+        self.attempted.notify_all();
 
-    /// As [`Service::with_tree`], for a thread that may wait.
-    pub fn with_tree_waiting<T>(&self, mut operation: impl FnMut(&mut Tree) -> tree::Result<T>) -> tree::Result<T> {
-        tree::blocking(|| self.with_tree(&mut operation))
-    }
-
-    /// A closed file belongs in the next save, even if committing it had to wait for an index.
-    pub fn await_closes(&self) {
-        while Arc::strong_count(&self.closing) > 1 {
-            std::thread::sleep(std::time::Duration::from_micros(200));
-        }
-    }
-
-    pub fn is_discarding(&self) -> bool {
-        self.discarding.load(Ordering::SeqCst) > 0
-    }
-
-    pub fn survive_panic(&self) {
-        self.has_panicked.store(true, Ordering::SeqCst);
-        self.tree.lock().status.read_only = Some("rdbfs met a bug, which the log describes".into());
-        let text = match self.rescue() {
-            Ok(Some(file)) => format!("after a bug in rdbfs, {}", rescue::advice(&file)),
-            Ok(None) => "rdbfs met a bug; there were no unsaved edits".into(),
-            Err(failure) => {
-                format!("after a bug in rdbfs, the unsaved edits could not be rescued: {}", failure.message)
+        self.cache.drop_attributes(&effects.stale_inodes);
+        for preparation in effects.preparations {
+            if let Wait::Work(work) = preparation {
+                self.slow.run(work);
             }
-        };
+        }
+        (result, Aftermath { has_edited: effects.has_edited, stale_names: effects.stale_names })
+    }
+
+    /// Calls `answer`, on whichever thread, once the edit is in the journal and the kernel knows what is stale.
+    /// `locked` are the directories that the kernel has locked for the call.
+    pub fn conclude(self: &Arc<Self>, aftermath: Aftermath, locked: [Ino; 2], answer: impl FnOnce() + Send + 'static) {
+        let Aftermath { has_edited, stale_names } = aftermath;
+        let service = self.clone();
+        let notify = move || service.cache.drop_names(stale_names, locked, answer);
+        let Some(journal) = self.journal.as_ref().filter(|_| has_edited) else { return notify() };
+        if self.options.sync {
+            // The edit is made, so a failed save cannot fail the call. It is in the log and the status.
+            return self.make_durable(0, move |_| notify());
+        }
+        if journal.try_flush() {
+            self.pass_on_journal_warnings();
+            return notify();
+        }
+        let (service, journal) = (self.clone(), journal.clone());
+        self.journaling.run(move || {
+            journal.flush();
+            service.pass_on_journal_warnings();
+            notify();
+        });
+    }
+
+    /// Makes a call from its first attempt to its conclusion, for a thread that may wait.
+    pub fn call<T>(
+        self: &Arc<Self>,
+        mut operation: impl FnMut(&mut Tree, &Call) -> tree::Result<T>,
+    ) -> std::result::Result<T, Refusal> {
+        let call = Call::default();
+        tree::blocking(|| {
+            let (result, aftermath) = self.attempt(|tree| operation(tree, &call));
+            // Not by `conclude`, which may wait for the supervisor, and that is one of the callers.
+            if let Some(journal) = self.journal.as_ref().filter(|_| aftermath.has_edited) {
+                if self.options.sync {
+                    journal.sync();
+                }
+                journal.flush();
+                self.pass_on_journal_warnings();
+            }
+            let (sender, notified) = channel::<()>();
+            self.cache.drop_names(aftermath.stale_names, [0; 2], move || drop(sender));
+            let _ = notified.recv();
+            result
+        })
+    }
+
+    /// Makes the edits so far outlive a power cut: by the journal if it can, and otherwise by a save.
+    pub fn make_durable(
+        self: &Arc<Self>,
+        asker: u32,
+        done: impl FnOnce(std::result::Result<(), SaveError>) + Send + 'static,
+    ) {
+        let service = self.clone();
+        self.journaling.run(move || {
+            let synced = service.journal.as_ref().map_or(Synced::Durable, |journal| journal.sync());
+            service.pass_on_journal_warnings();
+            let is_waived = synced == Synced::TurnedOff && !service.options.journal && !service.options.sync;
+            if synced == Synced::Durable || is_waived {
+                return done(Ok(()));
+            }
+            service.save_then(asker, done);
+        });
+    }
+
+    pub fn save_then(&self, asker: u32, done: impl FnOnce(std::result::Result<(), SaveError>) + Send + 'static) {
+        self.request_save(Job::new(Purpose::Save, asker, move |saved| match saved {
+            Ok(_) => done(Ok(())),
+            Err(failed) => done(Err(failed.error)),
+        }));
+    }
+
+    pub fn pass_on_journal_warnings(&self) {
+        let Some(journal) = &self.journal else { return };
+        for warning in journal.take_warnings() {
+            self.warn(warning);
+        }
+    }
+
+    pub fn warn(&self, text: String) {
         self.tree.lock().notices.warn(text);
     }
 
-    /// Writes the unsaved edits, if there are any, to a rescue file.
+    /// Returns whether the job has to wait for a save that is under way.
+    pub fn request_save(&self, job: Job) -> bool {
+        let mut saves = self.facts.saves.lock();
+        saves.scheduled += 1;
+        self.announce(Event::Save(job));
+        saves.is_under_way
+    }
+
+    /// Locks the tree at a moment when no process but `asker` is between removing a name and creating it again.
+    pub fn lock_between_replacements(&self, asker: u32) -> MutexGuard<'_, Tree> {
+        let latest = Instant::now() + LONGEST_GAP;
+        let mut tree = self.tree.lock();
+        while let Some(until) = tree.replacement_gap(asker).map(|until| until.min(latest))
+            && Instant::now() < until
+        {
+            self.attempted.wait_until(&mut tree, until);
+        }
+        tree
+    }
+
+    pub fn status(&self) -> Status {
+        let mut tree = self.tree.lock();
+        tree.tidy();
+        Status::of(&tree, &self.facts)
+    }
+
+    /// After a panic the tree's tables may be wrong, so the edits go to a rescue file and never to the dump.
+    pub fn survive_panic(&self) {
+        self.tree.lock().set_read_only(Some(Cause::Bug.to_string()));
+        self.announce(Event::Bug);
+    }
+
+    /// Leaves the edits in a rescue file, unless there have been none.
     pub fn rescue(&self) -> Result<Option<PathBuf>> {
-        self.write_rescue(false)
-    }
-
-    /// `after_failed_save` with nothing unsaved means that the saved file is gone, so every edit since the mount is rescued.
-    fn write_rescue(&self, after_failed_save: bool) -> Result<Option<PathBuf>> {
-        let mut rescued = self.rescued.lock();
-        let (frozen, dirty) = {
-            let tree = self.tree.lock();
-            (tree.store.freeze(), tree.store.dirty())
-        };
-        if let Some((_, file)) = rescued.as_ref().filter(|earlier| earlier.0 == dirty) {
-            return Ok(Some(file.clone()));
-        }
-        let (frozen, saved) = if after_failed_save && !frozen.has_changes() {
-            (frozen.since_mount(), None)
-        } else {
-            (frozen, *self.saved_checksum.lock())
-        };
-        if !frozen.has_changes() {
-            return Ok(None);
-        }
-        let output = self.options.output.clone().unwrap_or(self.options.dump.clone());
-        let original =
-            || crate::snapshot::blocking(|| frozen.data.snapshot.ending()).map_or(0, |ending| ending.checksum);
-        let dump = if saved.is_some() { output.clone() } else { self.options.dump.clone() };
-        let file = rescue::write(
-            &frozen,
-            &Header { dump, output, checksum: saved.unwrap_or_else(original), format: frozen.data.format() },
-        )?;
-        Ok(Some(rescued.insert((dirty, file)).1.clone()))
-    }
-
-    /// Saves, or else rescues. The outer error means that the edits are still only in memory.
-    pub fn secure_edits(&self) -> Result<Result<()>> {
-        let Some(Err(error)) = self.saver.as_ref().map(|saver| saver.save_and_wait(self, false)) else {
-            return Ok(Ok(()));
-        };
-        let failure = Failure::from(error);
-        match self.write_rescue(true) {
-            Ok(file) => Ok(Err(file.into_iter().fold(failure, |failure, file| failure.advise(rescue::advice(&file))))),
-            Err(also) => Err(failure.advise(format!("nor could the edits be rescued: {}", also.message))),
-        }
+        let Some(journal) = &self.journal else { return Ok(None) };
+        let kept = journal.keep(&journals::rescue_paths(&self.options));
+        self.pass_on_journal_warnings();
+        kept.map_err(|error| Failure::io(error.to_string()))
     }
 }

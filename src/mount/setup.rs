@@ -11,6 +11,7 @@ use super::table;
 use crate::failure::{Failure, Result};
 use crate::snapshot::input::Input;
 use crate::snapshot::{Miss, Snapshot};
+use crate::store::journal::Original;
 use crate::store::save::Destination;
 use crate::store::save::destination::{lock, obstacle};
 use crate::store::save::disk::{Access, Disk, RealDisk, Stamp, clear_leftovers, directory_of};
@@ -21,6 +22,7 @@ const VERIFIED_SIZE: u64 = 16 << 20;
 
 pub struct Opened {
     pub snapshot: Arc<Snapshot>,
+    pub original: Original,
     /// Where to save, or why the mount is read-only.
     pub destination: std::result::Result<Destination, String>,
     pub removed_leftovers: Vec<PathBuf>,
@@ -46,6 +48,7 @@ pub fn open(options: &mut MountOptions, progress: &mut dyn FnMut(f64)) -> Result
     let file = input.file().ok_or_else(|| Failure::io(format!("{} is no longer a regular file", given.display())))?;
     let metadata = file.metadata().map_err(failed)?;
     let access = Access::of(file).map_err(failed)?;
+    let original = Original::of(file).unwrap_or_default();
     let snapshot = Snapshot::open(input).map_err(|error| Failure::reading(&given, error))?;
     if options.verify || metadata.len() < VERIFIED_SIZE {
         verify(&snapshot, progress).map_err(|error| Failure::reading(&given, error))?;
@@ -56,14 +59,14 @@ pub fn open(options: &mut MountOptions, progress: &mut dyn FnMut(f64)) -> Result
 
     let access = if options.output.is_some() { access.for_copy() } else { access };
     if let Some(why) = why_read_only(options, &target, &access) {
-        return Ok(Opened { snapshot, destination: Err(why), removed_leftovers: Vec::new() });
+        return Ok(Opened { snapshot, original, destination: Err(why), removed_leftovers: Vec::new() });
     }
     if needs_lock && held.is_none() {
         return Err(already_mounted(&target));
     }
     let removed_leftovers = clear_leftovers(&target);
     let destination = destination(options, target, Stamp::from(&metadata), access, held)?;
-    Ok(Opened { snapshot, destination: Ok(destination), removed_leftovers })
+    Ok(Opened { snapshot, original, destination: Ok(destination), removed_leftovers })
 }
 
 fn resolve_dump(options: &mut MountOptions) -> Result<()> {

@@ -1,4 +1,4 @@
-//! The private directories that hold logs and rescue files.
+//! The private directories that hold logs, journals and rescue files.
 
 use std::fs::{self, DirBuilder, File};
 use std::io;
@@ -11,16 +11,39 @@ use nix::unistd::geteuid;
 /// A log that has grown beyond this starts afresh at the next mount, with the old one kept beside it.
 const LOG_LIMIT: u64 = 8 << 20;
 
+fn from_environment(variable: &str) -> Option<PathBuf> {
+    std::env::var_os(variable).map(PathBuf::from).filter(|directory| directory.is_absolute())
+}
+
+fn temporary(parent: &str) -> PathBuf {
+    Path::new(parent).join(format!("rdbfs-{}", geteuid()))
+}
+
+pub fn usual_directory() -> PathBuf {
+    if let Some(chosen) = from_environment("RDBFS_STATE_DIR") {
+        return chosen;
+    }
+    if let Some(state) = from_environment("XDG_STATE_HOME") {
+        return state.join("rdbfs");
+    }
+    if geteuid().is_root() {
+        return "/var/lib/rdbfs".into();
+    }
+    match from_environment("HOME") {
+        Some(home) => home.join(".local/state/rdbfs"),
+        None => temporary("/var/tmp"),
+    }
+}
+
 /// The usual place first. The others are for when its disk is full, which may be why a save failed.
 pub fn directories() -> Vec<PathBuf> {
-    let from_env = |name: &str, below: &str| {
-        std::env::var_os(name).map(|dir| Path::new(&dir).join(below)).filter(|dir| dir.is_absolute())
-    };
-    let usual = from_env("RDBFS_STATE_DIR", "").or_else(|| from_env("XDG_STATE_HOME", "rdbfs")).or_else(|| {
-        if geteuid().is_root() { Some("/var/lib/rdbfs".into()) } else { from_env("HOME", ".local/state/rdbfs") }
-    });
-    let fallbacks = ["/var/tmp", "/tmp", "/dev/shm"].map(|dir| Path::new(dir).join(format!("rdbfs-{}", geteuid())));
-    usual.into_iter().chain(fallbacks).collect()
+    let mut directories = vec![usual_directory()];
+    for fallback in ["/var/tmp", "/tmp", "/dev/shm"].map(temporary) {
+        if !directories.contains(&fallback) {
+            directories.push(fallback);
+        }
+    }
+    directories
 }
 
 /// Whether nobody else can have put anything there.
@@ -45,23 +68,35 @@ pub fn stem(dump: &Path) -> String {
     format!("{name}-{:08x}", crate::rdb::crc::checksum(dump.as_os_str().as_bytes()) as u32)
 }
 
-pub fn open_log(chosen: Option<&Path>, dump: &Path) -> io::Result<(PathBuf, File)> {
-    let open =
-        |path: PathBuf| File::options().append(true).create(true).mode(0o600).open(&path).map(|file| (path, file));
-    if let Some(path) = chosen {
-        return open(path.into());
+pub struct Log {
+    pub path: PathBuf,
+    pub file: File,
+}
+
+impl Log {
+    pub fn open(chosen: Option<&Path>, dump: &Path) -> io::Result<Self> {
+        if let Some(path) = chosen {
+            return Self::at(path);
+        }
+        for directory in directories() {
+            if let Ok(log) = Self::in_directory(&directory, dump) {
+                return Ok(log);
+            }
+        }
+        Err(io::Error::other("no state directory is writable"))
     }
-    let in_directory = |directory: &PathBuf| {
+
+    fn in_directory(directory: &Path, dump: &Path) -> io::Result<Self> {
         prepare(directory)?;
         let path = directory.join(format!("{}.log", stem(dump)));
         if fs::metadata(&path).is_ok_and(|log| log.len() > LOG_LIMIT) {
             fs::rename(&path, path.with_extension("log.old"))?;
         }
-        open(path)
-    };
-    directories()
-        .iter()
-        .map(in_directory)
-        .find(Result::is_ok)
-        .unwrap_or_else(|| Err(io::Error::other("no state directory is writable")))
+        Self::at(&path)
+    }
+
+    fn at(path: &Path) -> io::Result<Self> {
+        let file = File::options().append(true).create(true).mode(0o600).open(path)?;
+        Ok(Self { path: std::path::absolute(path)?, file })
+    }
 }

@@ -60,7 +60,7 @@ fn parse(line: &[u8]) -> Option<Mounted> {
 
 /// In the order in which they were mounted.
 pub fn all() -> Vec<Mounted> {
-    procfs::read_own("mountinfo").unwrap_or_default().split(|byte| *byte == b'\n').filter_map(parse).collect()
+    procfs::read("self/mountinfo").unwrap_or_default().split(|byte| *byte == b'\n').filter_map(parse).collect()
 }
 
 /// Finds the mount that holds a path, and the path's parts below the filesystem's root.

@@ -180,6 +180,15 @@ impl<'a> Element<'a> {
         self.name.bytes().len() as u64 + self.value.size()
     }
 
+    /// Whether the value and expiry are the same. Long values count as different, unless they share their text.
+    pub fn is_plainly_same(&self, other: &Element<'_>) -> bool {
+        let has_same_value = match (&self.value, &other.value) {
+            (Value::Text(ours), Value::Text(theirs)) => ours.is_plainly_same(theirs),
+            (ours, theirs) => ours.same(theirs).unwrap_or(false),
+        };
+        self.expires == other.expires && has_same_value
+    }
+
     /// Roughly the memory that a detached copy takes.
     pub fn weight(&self) -> u64 {
         let held = match &self.value {

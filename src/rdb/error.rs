@@ -94,6 +94,10 @@ impl Error {
         self
     }
 
+    pub fn is_out_of_memory(&self) -> bool {
+        self.io().is_some_and(|error| error.kind() == std::io::ErrorKind::OutOfMemory)
+    }
+
     pub fn fault(&self) -> &Fault {
         &self.0.fault
     }

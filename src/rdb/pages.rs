@@ -73,8 +73,16 @@ impl Pages {
         if let Text::Paged(pages) = text {
             return Ok(pages.clone());
         }
+        Self::of_start(text, text.size(), meter)
+    }
+
+    /// Copies the first `size` bytes of a text.
+    pub fn of_start(text: &Text<'_>, size: u64, meter: &Meter) -> Result<Arc<Self>> {
         let mut pages = Self::new(meter);
-        text.pieces(&mut |piece| Ok(pages.write(pages.size(), piece)?))?;
+        text.pieces(&mut |piece| {
+            let wanted = (size - pages.size()).min(piece.len() as u64) as usize;
+            Ok(pages.write(pages.size(), &piece[..wanted])?)
+        })?;
         Ok(Arc::new(pages))
     }
 

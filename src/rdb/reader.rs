@@ -393,7 +393,7 @@ impl Reader {
     }
 }
 
-pub(super) fn check_held(len: u64) -> Result<()> {
+pub fn check_held(len: u64) -> Result<()> {
     if len <= MAX_HELD {
         return Ok(());
     }

@@ -70,19 +70,10 @@ impl<'a> Items<'a> for Ziplist<'a> {
 }
 
 /// A ziplist of strings, for the rewritten nodes of a type 14 list. Together they stay far below 4 GiB.
-pub fn build<'a>(items: impl Iterator<Item = &'a [u8]>) -> Vec<u8> {
-    build_in(Vec::new(), items)
-}
-
-/// As [`build`], with an error where that would abort for lack of memory.
-pub fn try_build<'a>(items: impl Iterator<Item = &'a [u8]> + Clone) -> Result<Vec<u8>> {
+pub fn build<'a>(items: impl Iterator<Item = &'a [u8]> + Clone) -> Result<Vec<u8>> {
     let entries: usize = items.clone().map(|item| LONGEST_ENTRY_HEAD + item.len()).sum();
     let mut out = Vec::new();
     reserve(&mut out, HEADER_LEN + entries + 1)?;
-    Ok(build_in(out, items))
-}
-
-fn build_in<'a>(mut out: Vec<u8>, items: impl Iterator<Item = &'a [u8]>) -> Vec<u8> {
     out.resize(HEADER_LEN, 0);
     let mut last = HEADER_LEN;
     let mut count = 0u16;
@@ -111,7 +102,7 @@ fn build_in<'a>(mut out: Vec<u8>, items: impl Iterator<Item = &'a [u8]>) -> Vec<
     out[..4].copy_from_slice(&size.to_le_bytes());
     out[4..8].copy_from_slice(&(last as u32).to_le_bytes());
     out[8..10].copy_from_slice(&count.to_le_bytes());
-    out
+    Ok(out)
 }
 
 #[cfg(test)]
@@ -123,7 +114,7 @@ mod tests {
     fn an_item_that_memory_cannot_hold_is_an_error() {
         let text = vec![b'a'; TOO_LARGE];
         let items = || [&text[..], b"after"].into_iter();
-        assert_runs_out(|| try_build(items()));
-        assert!(try_build(items()).unwrap() == build(items()));
+        assert_runs_out(|| build(items()));
+        assert!(build(items()).is_ok());
     }
 }

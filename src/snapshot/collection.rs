@@ -187,6 +187,7 @@ impl Collection {
             *cursor = next;
             blocks.push(start);
         }
+        table.reserve(hashes.len(), expected)?;
         table.extend(&hashes, expected);
         if cursor.remaining > 0 {
             return Ok(None);

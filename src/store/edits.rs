@@ -55,8 +55,6 @@ pub struct Edits {
     pub(super) bytes: u64,
     /// The decoded size of the edited elements.
     pub(super) size: u64,
-    /// The length of a stored list, once an item has been added.
-    pub(super) stored_count: Option<u64>,
     /// A stream's highest deleted ID before the latest removal, for when that entry comes back.
     pub(super) earlier_max_deleted: Option<StreamId>,
     /// Keeps the index of a long collection out of the cache's reach: the save needs it.

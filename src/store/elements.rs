@@ -3,18 +3,9 @@
 use super::contents::Contents;
 use super::key::{ElementId, SharedElement};
 use crate::rdb::stream::{Span, StreamMeta};
-use crate::rdb::{Element, Error, Extra, Format, Kind, Layout, Name, Value};
+use crate::rdb::{Element, Error, Extra, Format, Kind, Layout, Name};
 use crate::snapshot::Answer;
 use crate::text::names::Ident;
-
-/// Long values count as different, unless they share their text.
-fn is_same(a: &Element<'_>, b: &Element<'_>) -> bool {
-    let has_same_value = match (&a.value, &b.value) {
-        (Value::Text(a), Value::Text(b)) => a.is_plainly_same(b),
-        (a, b) => a.same(b).unwrap_or(false),
-    };
-    a.expires == b.expires && has_same_value
-}
 
 pub(super) fn put(contents: &mut Contents, element: Element<'static>) -> Answer<ElementId> {
     let id = match contents.id_of(&Ident::of(&element.name))? {
@@ -25,13 +16,13 @@ pub(super) fn put(contents: &mut Contents, element: Element<'static>) -> Answer<
         }
     };
     match contents.get(id)? {
-        Some(old) if is_same(&old, &element) => return Ok(id),
+        Some(old) if old.is_plainly_same(&element) => return Ok(id),
         Some(_) => {}
         None => count_added(contents, &element.name, Arrival::Added)?,
     }
     let stored = contents.original(id)?;
     let now: SharedElement = match &stored {
-        Some(stored) if is_same(stored, &element) => stored.clone(),
+        Some(stored) if stored.is_plainly_same(&element) => stored.clone(),
         _ => element.into(),
     };
     contents.edits.set(contents.kind, id, stored, Some(now));
@@ -54,9 +45,6 @@ enum Arrival {
 }
 
 fn count_added(contents: &mut Contents, name: &Name<'_>, arrival: Arrival) -> Answer<()> {
-    if contents.kind == Kind::List {
-        contents.edits.stored_count = contents.whole()?.map(|whole| whole.count);
-    }
     let Name::Id(id) = *name else { return Ok(()) };
     let mut meta = contents.stream_meta()?;
     if let Some(history) = &mut meta.history {

@@ -120,8 +120,12 @@ impl Key {
 
     /// Whether decoding all of it may take long enough to hold up other work.
     pub fn is_long(&self) -> bool {
-        let text = if let Body::Text(text) = &self.body { text.size() } else { 0 };
-        self.stored().is_some_and(|value| value.is_long) || text + self.weight() + self.edits.size > LONG
+        self.stored().is_some_and(|value| value.is_long) || self.weight() + self.edited_size() > LONG
+    }
+
+    /// The size of the string or of the elements that were written.
+    pub fn edited_size(&self) -> u64 {
+        if let Body::Text(text) = &self.body { text.size() } else { self.edits.size }
     }
 
     pub fn has_place_of(&self, other: &Self) -> bool {

@@ -8,10 +8,10 @@ pub mod contents;
 pub mod dataset;
 mod edits;
 mod elements;
+pub mod journal;
 pub mod key;
 pub mod order;
 mod overlay;
-pub mod rescue;
 mod revert;
 pub mod save;
 mod transaction;
@@ -23,6 +23,7 @@ use crate::snapshot::{Answer, Snapshot, Wait};
 pub use changes::Change;
 pub use contents::Contents;
 pub use dataset::Dataset;
+use journal::Journal;
 pub use key::{Body, DETACHED, ElementId, Key, KeyId, Library};
 pub use revert::Scope;
 pub use transaction::{Edit, Outcome, Transaction};
@@ -37,6 +38,7 @@ pub struct Store {
     next_key: u64,
     /// The memory in what has been replaced or removed since the last save, and that `saved` still holds.
     superseded_bytes: u64,
+    journal: Option<Arc<Journal>>,
 }
 
 /// The data at one moment. Later edits do not change it.
@@ -50,11 +52,6 @@ pub struct Frozen {
 impl Frozen {
     pub fn has_changes(&self) -> bool {
         !self.data.has_functions_of(&self.saved) || changes::to_save(&self.saved, &self.data).next().is_some()
-    }
-
-    /// The same data, as if nothing had been saved since the mount.
-    pub fn since_mount(self) -> Self {
-        Self { saved: self.saved.at_mount(), ..self }
     }
 }
 
@@ -70,15 +67,24 @@ pub struct Committed {
 impl Store {
     pub fn new(snapshot: Arc<Snapshot>, cache_limit: u64) -> Self {
         let now = Dataset::new(snapshot, Values::new(cache_limit));
-        Self { saved: now.clone(), now, edit_count: 0, saved_edit_count: 0, next_key: 0, superseded_bytes: 0 }
+        Self {
+            saved: now.clone(),
+            now,
+            edit_count: 0,
+            saved_edit_count: 0,
+            next_key: 0,
+            superseded_bytes: 0,
+            journal: None,
+        }
+    }
+
+    /// Call this before the first edit.
+    pub fn set_journal(&mut self, journal: Arc<Journal>) {
+        self.journal = Some(journal);
     }
 
     pub fn data(&self) -> &Dataset {
         &self.now
-    }
-
-    pub fn edit_count(&self) -> u64 {
-        self.edit_count
     }
 
     /// The number of edits since the last save.
@@ -130,7 +136,14 @@ impl Store {
         self.superseded_bytes += changes.iter().map(|change| self.superseded_by(change)).sum::<u64>();
         self.now = data;
         self.next_key = next_key;
+        if changes.is_empty() && !changed_functions {
+            return Committed { changes, changed_functions, warnings, preparations };
+        }
         self.edit_count += edit_count;
+        if let Some(journal) = &self.journal {
+            journal.note_edit(&self.now);
+        }
+        // Edits that undo one another leave nothing to save.
         if self.now.has_functions_of(&self.saved) && changes::between(&self.saved, &self.now).next().is_none() {
             self.mark_saved(self.freeze());
         }
@@ -141,23 +154,20 @@ impl Store {
     pub fn apply(&mut self, edit: Edit) -> Answer<Outcome> {
         let mut transaction = self.begin(crate::text::time::now_ms());
         let outcome = transaction.apply(edit)?;
-        let committed = self.commit(transaction);
-        for preparation in committed.preparations {
-            std::thread::spawn(move || preparation.run());
-        }
-        Ok(Outcome { warnings: committed.warnings, ..outcome })
-    }
-
-    /// Takes back every edit since `frozen` was made.
-    pub fn roll_back(&mut self, frozen: Frozen) {
-        self.now = frozen.data;
-        self.edit_count = frozen.edit_count;
-        self.saved = frozen.saved;
-        self.saved_edit_count = self.saved_edit_count.min(self.edit_count);
+        self.commit(transaction);
+        Ok(outcome)
     }
 
     pub fn freeze(&self) -> Frozen {
         Frozen { data: self.now.clone(), saved: self.saved.clone(), edit_count: self.edit_count }
+    }
+
+    /// Freezes the data, and tells the journal which edits the save includes.
+    pub fn begin_save(&self) -> Frozen {
+        if let Some(journal) = &self.journal {
+            journal.note_save_begun();
+        }
+        self.freeze()
     }
 
     /// Call this only once `frozen` is durable.

@@ -54,7 +54,6 @@ pub struct Outcome {
     pub element: Option<ElementId>,
     /// False if the data was already so.
     pub changed: bool,
-    pub warnings: Vec<String>,
 }
 
 pub struct Transaction {
@@ -320,7 +319,7 @@ impl Transaction {
             }
             self.set_edited(id, key)?;
         }
-        Ok(Outcome { key: Some(id), changed, ..Outcome::default() })
+        Ok(Outcome { key: Some(id), element: None, changed })
     }
 
     fn put_library(&mut self, library: Library) -> Answer<()> {

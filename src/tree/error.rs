@@ -1,65 +1,173 @@
-//! Refusals, each with its errno and, where an errno cannot explain itself, a sentence.
+//! Why a call has no answer, and the one table from causes to errnos.
+
+use std::fmt;
 
 use crate::rdb::{self, Fault};
 use crate::snapshot::{Miss, Wait};
+use crate::store::save::SaveError;
+use crate::text::scalar::size_text;
 
 pub type Result<T> = std::result::Result<T, Error>;
 
 #[derive(Debug)]
 pub enum Error {
-    /// Run the wait with no lock held, then ask again.
+    /// Get through the wait with no lock held, then make the same call again.
     NotYet(Wait),
-    Refused {
-        errno: i32,
-        why: Option<String>,
-    },
+    Refused(Refusal),
+}
+
+#[derive(Clone, Debug)]
+pub struct Refusal {
+    pub cause: Cause,
+    /// Below the mount point.
+    pub path: Option<String>,
+}
+
+#[derive(Clone, Debug, thiserror::Error)]
+pub enum Cause {
+    #[error("there is no such file")]
+    NotFound,
+    #[error("the name is taken")]
+    Exists,
+    #[error("it is a directory")]
+    IsDirectory,
+    #[error("it is not a directory")]
+    NotDirectory,
+    #[error("the directory is not empty")]
+    NotEmpty,
+    #[error("the name is too long")]
+    NameTooLong,
+    /// The kernel then looks the path up again.
+    #[error("the file is gone")]
+    Gone,
+    #[error("the file is not open for writing")]
+    NotOpen,
+    #[error("there is no such attribute")]
+    NoAttribute,
+    #[error("rdbfs has no such attribute")]
+    ForeignAttribute,
+    #[error("the attribute does not fit the buffer")]
+    SmallBuffer,
+    #[error("the attribute is longer than the kernel allows")]
+    LongAttribute,
+    #[error("a signal came")]
+    Interrupted,
+    /// Tells the kernel not to send this kind of request again.
+    #[error("the call is not needed")]
+    NotNeeded,
+
+    #[error("the mount is read-only: {0}")]
+    ReadOnlyMount(String),
+    #[error("this view is read-only")]
+    ReadOnlyView,
+    #[error(
+        "the edits fill the overlay's {}; a save frees what was replaced or removed, and for more, unmount and mount \
+         again, or raise -o max-overlay",
+        size_text(*.0)
+    )]
+    OverlayFull(u64),
+    #[error("a value cannot be larger than 2 GiB")]
+    TooLarge,
+    #[error("a file was replaced or reverted while it was being written")]
+    ReplacedWhileOpen,
+    #[error("there is no such key to expire")]
+    NoKeyToExpire,
+    #[error("the dump had no such path at mount, and has none now")]
+    NothingToRevert,
+    /// Something that a filesystem can do and a dump cannot.
+    #[error("{0}")]
+    NotPermitted(&'static str),
+    /// A name or content that does not fit its place.
+    #[error("{0}")]
+    Invalid(String),
+    #[error(transparent)]
+    Data(rdb::Error),
+    #[error("{0}")]
+    Save(SaveError),
+    #[error("rdbfs met a bug, which the log describes")]
+    Bug,
+}
+
+impl Cause {
+    pub fn errno(&self) -> i32 {
+        match self {
+            Self::NotFound | Self::NoKeyToExpire | Self::NothingToRevert => libc::ENOENT,
+            Self::Exists => libc::EEXIST,
+            Self::IsDirectory => libc::EISDIR,
+            Self::NotDirectory => libc::ENOTDIR,
+            Self::NotEmpty => libc::ENOTEMPTY,
+            Self::NameTooLong => libc::ENAMETOOLONG,
+            Self::Gone | Self::ReplacedWhileOpen | Self::Save(SaveError::Refused(_)) => libc::ESTALE,
+            Self::NotOpen => libc::EBADF,
+            Self::NoAttribute => libc::ENODATA,
+            Self::ForeignAttribute => libc::ENOTSUP,
+            Self::SmallBuffer => libc::ERANGE,
+            Self::LongAttribute => libc::E2BIG,
+            Self::Interrupted => libc::EINTR,
+            Self::NotNeeded => libc::ENOSYS,
+            Self::ReadOnlyMount(_) => libc::EROFS,
+            Self::ReadOnlyView => libc::EACCES,
+            Self::OverlayFull(_) => libc::ENOSPC,
+            Self::TooLarge => libc::EFBIG,
+            Self::NotPermitted(_) => libc::EPERM,
+            Self::Invalid(_) => libc::EINVAL,
+            Self::Data(error) => match error.fault() {
+                Fault::Invalid(_) | Fault::Unfit(_) => libc::EINVAL,
+                _ if error.is_out_of_memory() => libc::ENOMEM,
+                _ => libc::EIO,
+            },
+            Self::Save(SaveError::Failed { error, .. }) => {
+                error.io().and_then(std::io::Error::raw_os_error).unwrap_or(libc::EIO)
+            }
+            Self::Bug => libc::EIO,
+        }
+    }
+
+    /// Whether the errno says it all, so that it is not worth a line in the log.
+    pub fn is_routine(&self) -> bool {
+        use Cause::*;
+        matches!(self, NotFound | Exists | IsDirectory | NotDirectory | NotEmpty | NameTooLong | Gone | NotOpen)
+            || matches!(self, NoAttribute | ForeignAttribute | SmallBuffer | LongAttribute | Interrupted | NotNeeded)
+    }
+}
+
+impl fmt::Display for Refusal {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.path {
+            Some(path) => write!(f, "{path}: {}", self.cause),
+            None => write!(f, "{}", self.cause),
+        }
+    }
 }
 
 impl Error {
-    pub fn plain(errno: i32) -> Self {
-        Self::Refused { errno, why: None }
-    }
-
-    pub fn refused(errno: i32, why: impl Into<String>) -> Self {
-        Self::Refused { errno, why: Some(why.into()) }
-    }
-
     pub fn invalid(why: impl Into<String>) -> Self {
-        Self::refused(libc::EINVAL, why)
+        Cause::Invalid(why.into()).into()
     }
 
-    pub fn stale() -> Self {
-        Self::plain(libc::ESTALE)
-    }
-
-    pub fn errno(&self) -> i32 {
-        match self {
-            Self::NotYet(_) => libc::EAGAIN,
-            Self::Refused { errno, .. } => *errno,
-        }
-    }
-
-    pub fn why(&self) -> Option<&str> {
+    pub fn refusal(&self) -> Option<&Refusal> {
         match self {
             Self::NotYet(_) => None,
-            Self::Refused { why, .. } => why.as_deref(),
+            Self::Refused(refusal) => Some(refusal),
         }
     }
 
-    /// Starts the sentence with the path that it is about.
+    /// Adds the path that it is about, unless it has one.
     #[must_use]
-    pub fn at(self, path: impl FnOnce() -> String) -> Self {
-        match self {
-            Self::Refused { errno, why: Some(why) } => Self::refused(errno, format!("{}: {why}", path())),
-            other => other,
+    pub fn at(mut self, path: impl FnOnce() -> String) -> Self {
+        if let Self::Refused(refusal) = &mut self
+            && refusal.path.is_none()
+            && !refusal.cause.is_routine()
+        {
+            refusal.path = Some(path()).filter(|path| !path.is_empty());
         }
+        self
     }
 }
 
-impl From<rdb::Error> for Error {
-    fn from(error: rdb::Error) -> Self {
-        let errno = if matches!(error.fault(), Fault::Invalid(_) | Fault::Unfit(_)) { libc::EINVAL } else { libc::EIO };
-        Self::refused(errno, error.to_string())
+impl From<Cause> for Error {
+    fn from(cause: Cause) -> Self {
+        Self::Refused(Refusal { cause, path: None })
     }
 }
 
@@ -67,7 +175,19 @@ impl From<Miss> for Error {
     fn from(miss: Miss) -> Self {
         match miss {
             Miss::NotYet(wait) => Self::NotYet(wait),
-            Miss::Failed(error) => error.into(),
+            Miss::Failed(error) => Cause::Data(error).into(),
         }
+    }
+}
+
+impl From<rdb::Error> for Error {
+    fn from(error: rdb::Error) -> Self {
+        Miss::from(error).into()
+    }
+}
+
+impl From<std::io::Error> for Error {
+    fn from(error: std::io::Error) -> Self {
+        rdb::Error::from(error).into()
     }
 }

@@ -36,8 +36,10 @@ impl LongNames {
         self.shown.lock().get(&digest).map(|name| name.to_vec())
     }
 
-    pub fn resolve(&self, digest: Digest) -> Option<Vec<u8>> {
-        let ask_others = || self.elsewhere.get()?(digest).filter(|name| cut_digest(name) == Some(digest));
-        self.shown(digest).or_else(|| ask_others().inspect(|name| self.note(name)))
+    /// This waits for other processes.
+    pub fn ask_other_mounts(&self, digest: Digest) -> Option<Vec<u8>> {
+        let name = self.elsewhere.get()?(digest).filter(|name| cut_digest(name) == Some(digest))?;
+        self.note(&name);
+        Some(name)
     }
 }

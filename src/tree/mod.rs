@@ -1,207 +1,205 @@
-//! Inodes, drafts, scratch and views: the filesystem, testable without a mount. It knows nothing of fuser.
+//! The filesystem, testable without a mount. It knows nothing of fuser.
 //!
-//! No method waits. One that needs the scan, an index or a long rendering fails with [`Error::NotYet`]
-//! and no effect; the caller runs the wait with no lock held, and calls again.
+//! | Part | Owns |
+//! |---|---|
+//! | [`namespace`] | inodes, times, and the entries that the store does not have |
+//! | [`drafts`] | open files, and names that a process has just removed |
+//! | [`views`] | what each kind of file reads as, and what writing it does |
+//! | [`calls`] | a method of [`Tree`] for each filesystem call, which joins the three |
+//!
+//! Two rules hold for every call. **One that fails changes nothing:** it works on a [`plan::Plan`], which has only a
+//! shared reference to the tree, and [`Tree::transact`] alone makes a plan real. **None waits:** one that needs the
+//! scan, an index or slow work fails with [`Error::NotYet`], and is made again once that is done.
 
-mod attr;
-mod branches;
-mod content;
-mod create;
+mod budget;
+mod call;
+mod calls;
+mod drafts;
 mod error;
-mod files;
-mod heritage;
-mod inodes;
-mod listing;
+mod inherited;
 pub mod long_names;
-mod lookup;
-mod loose;
+mod namespace;
 mod neighbours;
 mod node;
 pub mod notices;
-mod remove;
-mod rename;
-mod revert;
-pub mod status;
-mod target;
-mod write;
-mod xattr;
+mod options;
+mod plan;
+mod scene;
+mod views;
 
-use std::collections::{BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
-use std::time::SystemTime;
+use std::time::Instant;
 
-use crate::store::{Dataset, Edit, KeyId, Outcome, Store};
-pub use attr::{Attr, AttrChange, FileKind};
-pub use error::{Error, Result};
-pub use files::Opened;
-pub use inodes::{Ino, ROOT};
-pub use listing::Entry;
+use crate::rdb::deferred::without_waiting;
+use crate::snapshot::Wait;
+use crate::store::{Dataset, Frozen, Store};
+use budget::{Budget, Room};
+pub use call::{Call, Caller, is_same_process};
+pub use calls::{Access, Attr, AttrChange, Close, Entry, Existence, Listed, Opened};
+pub use error::{Cause, Error, Refusal, Result};
+pub use namespace::{Ino, ROOT};
+pub use node::FileKind;
 use node::Node;
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Newline {
-    /// Exact, except that an integer and a newline over an integer is stored as the integer.
-    #[default]
-    Auto,
-    Raw,
-    /// Text gains a newline when read and loses one when written.
-    Text,
-}
-
-#[derive(Clone, Debug)]
-pub struct Options {
-    pub newline: Newline,
-    pub pad: usize,
-    pub hide_expired: bool,
-    pub separator: Vec<u8>,
-    pub max_overlay: u64,
-    /// What files have until they are changed.
-    pub owner: (u32, u32),
-    pub mode: u32,
-    pub modified: SystemTime,
-}
-
-impl Default for Options {
-    fn default() -> Self {
-        Self {
-            newline: Newline::Auto,
-            pad: 0,
-            hide_expired: false,
-            separator: b":".to_vec(),
-            max_overlay: u64::MAX,
-            owner: (0, 0),
-            mode: 0o644,
-            modified: SystemTime::UNIX_EPOCH,
-        }
-    }
-}
-
-/// Who asks. `pid` is a thread id, or 0 if unknown.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Caller {
-    pub pid: u32,
-    pub uid: u32,
-    pub gid: u32,
-}
+pub use options::{Newline, Options};
+use plan::Plan;
+use scene::Scene;
 
 pub struct Tree {
-    pub store: Store,
-    pub options: Options,
+    store: Store,
+    namespace: namespace::Namespace,
+    drafts: drafts::Drafts,
+    views: views::Views,
+    listings: calls::Listings,
+    budget: Budget,
     pub notices: notices::Notices,
-    pub status: status::Facts,
-    pub long_names: Arc<long_names::LongNames>,
-    inodes: inodes::Inodes,
-    loose: loose::LooseTable,
-    files: files::Files,
-    listings: HashMap<u64, listing::Listing>,
-    departures: heritage::Departures,
-    renderings: content::Renderings,
-    branches: branches::Branches,
-    /// Dbs that are listed although they never had a key, and dbs that are not although they had.
-    made_dbs: BTreeSet<u32>,
-    removed_dbs: HashSet<u32>,
-    /// `.type` and `.stream` files that were removed, or not yet written.
-    hidden: BTreeSet<Node>,
-    edited_at: HashMap<KeyId, SystemTime>,
-    /// Inodes whose attributes the kernel must ask for again.
-    stale: Vec<Ino>,
+    /// Why edits are refused, apart from damage.
+    read_only: Option<String>,
+    effects: Effects,
+}
+
+/// What calls have left for the mount to do, once it has let go of the tree.
+#[derive(Default)]
+pub struct Effects {
+    /// Inodes whose attributes the kernel must ask for again. One that is gone then answers `ESTALE`.
+    pub stale_inodes: Vec<Ino>,
+    /// Names that the kernel must look up again, as it does not ask before it takes a file for a directory.
+    pub stale_names: Vec<(Ino, Vec<u8>)>,
+    pub preparations: Vec<Wait>,
+    pub has_edited: bool,
 }
 
 impl Tree {
     pub fn new(store: Store, options: Options) -> Self {
         Self {
             store,
-            options,
-            notices: Default::default(),
-            status: Default::default(),
-            long_names: Default::default(),
-            inodes: Default::default(),
-            loose: Default::default(),
-            files: Default::default(),
+            namespace: Default::default(),
+            drafts: Default::default(),
+            budget: Budget::new(options.max_overlay),
+            views: views::Views::new(options),
             listings: Default::default(),
-            departures: Default::default(),
-            renderings: Default::default(),
-            branches: Default::default(),
-            made_dbs: Default::default(),
-            removed_dbs: Default::default(),
-            hidden: Default::default(),
-            edited_at: Default::default(),
-            stale: Default::default(),
+            notices: Default::default(),
+            read_only: None,
+            effects: Effects::default(),
         }
     }
 
-    fn data(&self) -> &Dataset {
+    pub fn store(&self) -> &Store {
+        &self.store
+    }
+
+    pub fn data(&self) -> &Dataset {
         self.store.data()
     }
 
-    fn node(&self, ino: Ino) -> Result<Node> {
-        self.inodes.node(ino).ok_or_else(Error::stale)
+    pub fn options(&self) -> &Options {
+        &self.views.options
     }
 
-    /// The inodes that changed behind the kernel's back since the last call.
-    /// One that is gone answers `ESTALE`, on which the kernel looks its path up again.
-    pub fn take_stale(&mut self) -> Vec<Ino> {
-        std::mem::take(&mut self.stale)
+    pub fn long_names(&self) -> Arc<long_names::LongNames> {
+        self.views.long_names.clone()
+    }
+
+    /// Sets what `.rdbfs/status` reads as; the tree knows only part of it.
+    pub fn show_status(&mut self, status: impl Fn(&Self) -> String + Send + 'static) {
+        self.views.status = Some(Box::new(status));
+    }
+
+    /// Call this only once `frozen` is durable.
+    pub fn mark_saved(&mut self, frozen: Frozen) {
+        self.store.mark_saved(frozen);
+    }
+
+    pub fn take_effects(&mut self) -> Effects {
+        std::mem::take(&mut self.effects)
     }
 
     /// Why edits are refused, if they are.
     pub fn read_only(&self) -> Option<String> {
-        let damaged =
-            || self.data().snapshot.damage().map(|damage| format!("the dump cannot be read to its end ({damage})"));
-        self.status.read_only.clone().or_else(damaged)
+        if self.read_only.is_some() {
+            return self.read_only.clone();
+        }
+        self.data().snapshot.damage().map(|damage| format!("the dump cannot be read to its end ({damage})"))
+    }
+
+    /// Returns the reason that it replaces.
+    pub fn set_read_only(&mut self, why: Option<String>) -> Option<String> {
+        std::mem::replace(&mut self.read_only, why)
+    }
+
+    /// Until when a save should wait, because a process other than `asker` has just removed a name and may be about
+    /// to create it again.
+    pub fn replacement_gap(&self, asker: u32) -> Option<Instant> {
+        self.drafts.recent.open_until(asker)
+    }
+
+    /// Lets go of removed values that their processes can no longer replace.
+    pub fn tidy(&mut self) {
+        self.drafts.recent.expire(0);
+    }
+
+    /// The memory that is held for edits.
+    pub fn bytes_used(&self) -> u64 {
+        self.store.bytes() + self.namespace.bytes() + self.drafts.bytes()
+    }
+
+    pub fn key_count(&self) -> u64 {
+        self.data().dbs().into_iter().map(|db| self.data().key_count(db)).sum()
+    }
+
+    fn node(&self, ino: Ino) -> Result<Node> {
+        self.namespace.node(ino).ok_or(Cause::Gone.into())
+    }
+
+    fn scene<'a>(&'a self, call: &'a Call) -> Scene<'a> {
+        Scene { tree: self, data: self.store.data(), entries: &self.namespace.entries, call }
     }
 
     fn check_writable(&self) -> Result<()> {
-        self.read_only()
-            .map_or(Ok(()), |why| Err(Error::refused(libc::EROFS, format!("the mount is read-only: {why}"))))
-    }
-
-    fn check_room(&self, more: u64) -> Result<()> {
-        if self.bytes_used().saturating_add(more) <= self.options.max_overlay {
-            return Ok(());
+        match self.read_only() {
+            Some(why) => Err(Cause::ReadOnlyMount(why).into()),
+            None => Ok(()),
         }
-        let limit = crate::text::scalar::size_text(self.options.max_overlay);
-        let why = format!(
-            "the edits fill the overlay's {limit}; unmount to save them and mount again, or raise -o max-overlay"
-        );
-        Err(Error::refused(libc::ENOSPC, why))
     }
 
-    /// The memory in edits, drafts and scratch files.
-    pub fn bytes_used(&self) -> u64 {
-        self.store.bytes() + self.files.bytes() + self.loose.bytes()
-    }
-
-    /// Runs store edits that take effect together or not at all. They must leave the tree's own tables alone.
-    fn atomically<T>(&mut self, edits: impl FnOnce(&mut Self, &mut Vec<Outcome>) -> Result<T>) -> Result<T> {
-        let (before, mut outcomes) = (self.store.freeze(), Vec::new());
-        let result = edits(self, &mut outcomes).inspect_err(|_| self.store.roll_back(before))?;
-        for outcome in outcomes {
-            outcome.warnings.into_iter().for_each(|warning| self.notices.warn(warning));
-            self.edited_at.extend(outcome.key.filter(|_| outcome.changed).map(|id| (id, SystemTime::now())));
+    /// Lets `make` work out a change on a copy, and if nothing refuses it, makes all of it real.
+    fn transact<T>(&mut self, call: &Call, room: Room, make: impl FnOnce(&mut Plan<'_>) -> Result<T>) -> Result<T> {
+        if room != Room::Always {
+            self.check_writable()?;
         }
+        let mut plan = Plan::new(self, call);
+        let result = make(&mut plan)?;
+        let growth = plan.growth();
+        let Plan { transaction, entries, moves, .. } = plan;
+        self.make_room(call, room, growth)?;
+
+        // Nothing below can fail.
+        let committed = self.store.commit(transaction);
+        let stale = self.namespace.reconcile(entries, moves, &committed);
+        self.drafts.follow(&committed.changes, &stale.rewritten);
+        self.views.follow(&committed.changes);
+        for warning in committed.warnings {
+            self.notices.warn(warning);
+        }
+        self.effects.stale_inodes.extend(stale.inodes);
+        self.effects.stale_names.extend(stale.names);
+        self.effects.preparations.extend(committed.preparations);
+        self.effects.has_edited |= committed.changed_functions || !committed.changes.is_empty();
         Ok(result)
     }
 
-    /// Makes one edit and returns its key.
-    fn apply(&mut self, edit: Edit) -> Result<Option<KeyId>> {
-        self.atomically(|tree, outcomes| tree.stage(edit, outcomes).map(|outcome| outcome.key))
-    }
-
-    /// Makes an edit inside [`Tree::atomically`].
-    fn stage<'o>(&mut self, edit: Edit, outcomes: &'o mut Vec<Outcome>) -> Result<&'o mut Outcome> {
-        let at = outcomes.len();
-        outcomes.push(self.store.apply(edit)?);
-        Ok(&mut outcomes[at])
+    /// Makes one attempt at a call. A read of the dump that would be slow ends it with [`Error::NotYet`] too.
+    pub fn attempt<T>(&mut self, operation: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        without_waiting(|| operation(self))
     }
 }
 
-/// Asks until there is an answer, for callers that share the tree with nobody.
-pub fn blocking<T>(mut ask: impl FnMut() -> Result<T>) -> Result<T> {
+/// Makes a call until there is an answer, for a thread that may wait.
+pub fn blocking<T>(mut attempt: impl FnMut() -> Result<T>) -> std::result::Result<T, Refusal> {
     loop {
-        match ask() {
+        match attempt() {
+            Ok(answer) => return Ok(answer),
             Err(Error::NotYet(wait)) => wait.run(),
-            answer => return answer,
+            Err(Error::Refused(refusal)) => return Err(refusal),
         }
     }
 }

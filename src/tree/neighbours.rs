@@ -2,11 +2,12 @@
 
 use std::ops::Range;
 
-use super::inodes::unpack;
+use super::namespace::unpack;
 use super::node::{Facet, Node};
-use super::{Ino, Tree};
+use super::views::newline;
+use super::{Call, Ino, Tree};
 use crate::rdb::{Kind, Text};
-use crate::store::ElementId;
+use crate::store::{ElementId, KeyId};
 
 /// A larger file is worth a request of its own.
 const SMALL: u64 = 32 << 10;
@@ -29,25 +30,30 @@ impl Tree {
 
     /// The entries at these distances after `ino`, as far as they exist, each with its content if it is a small file.
     pub fn files_after(&self, ino: Ino, distances: Range<i64>) -> Vec<(Ino, Option<Text<'static>>)> {
+        let call = Call::default();
+        let scene = self.scene(&call);
         let mut files = Vec::new();
-        let mut add = |node: Node, is_worth_it: bool, content: &dyn Fn() -> Option<Text<'static>>| {
-            let content = is_worth_it.then(content).flatten().filter(|content| (1..=SMALL).contains(&content.size()));
-            files.extend(self.inodes.known(node).map(|ino| (ino, content)));
+        let mut add = |node: Node, content: Option<Text<'static>>| {
+            if let Some(ino) = self.namespace.known(node) {
+                files.push((ino, content.filter(|content| (1..=SMALL).contains(&content.size()))));
+            }
         };
         let range = |first: u64| first + distances.start as u64..first + distances.end as u64;
         match unpack(ino) {
             Some(Node::Key(id, Facet::Value)) => {
                 self.data().snapshot.each_small_string(range(id.0), SMALL, &mut |ordinal, string| {
-                    let node = Node::value(crate::store::KeyId(ordinal));
-                    add(node, true, &|| string.map(|bytes| self.string_file(bytes.to_vec().into())));
-                })
+                    let content = string.map(|bytes| newline::file_of(self.options(), bytes.to_vec().into()));
+                    add(Node::value(KeyId(ordinal)), content);
+                });
             }
-            Some(Node::Key(id, Facet::Element(element))) => {
-                let is_worth_it = self.key(id).is_ok_and(|key| key.kind() != Kind::Set);
-                for element in range(element.0).map(ElementId).take_while(|element| self.element(id, *element).is_ok())
-                {
-                    let node = Node::Key(id, Facet::Element(element));
-                    add(node, is_worth_it, &|| self.content(node).ok());
+            Some(Node::Key(id, Facet::Element(first))) => {
+                let has_content = scene.key(id).is_ok_and(|key| key.kind() != Kind::Set);
+                for element in range(first.0).map(ElementId) {
+                    if scene.element(id, element).is_err() {
+                        break;
+                    }
+                    let node = Node::element(id, element);
+                    add(node, if has_content { scene.content(node).ok() } else { None });
                 }
             }
             _ => {}

@@ -10,20 +10,24 @@ pub enum Node {
     Key(KeyId, Facet),
     Root,
     Db(u32),
-    /// A directory with one facet of each key of a db.
+    /// The directory in a db that has one facet of each key.
     View(u32, Facet),
-    /// `.by-type`, and a directory in it.
-    ByType(u32, Option<Kind>),
-    /// A directory of `.tree`; see [`super::branches`].
+    /// A directory in `.by-type`.
+    ByType(u32, Kind),
+    /// A directory in `.tree`, by its prefix.
     Branch(u32, Symbol),
-    Meta(Meta),
+    Control(ControlFile),
+    Functions,
     Function(Symbol),
-    Loose(LooseId),
+    Unstored(UnstoredId),
 }
 
-/// A byte string, as a number that [`super::inodes::Inodes`] gave it.
+/// A byte string, as a number that [`super::views::Symbols`] gave it.
 pub type Symbol = u32;
-pub type LooseId = u64;
+pub type UnstoredId = u64;
+
+/// A directory and a name in it.
+pub type Place = (Node, Vec<u8>);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Facet {
@@ -32,7 +36,7 @@ pub enum Facet {
     TypeFile,
     StreamFile,
     Element(ElementId),
-    // These are views, and last as long as the key.
+    // These lie in the view directories, and last as long as the key.
     Type,
     Expires,
     Json,
@@ -59,40 +63,19 @@ impl Facet {
         Self::Leaf,
         Self::InnerLeaf,
     ];
-    pub const VIEWS: [(&str, Self); 5] = [
-        (".type", Self::Type),
-        (".expires", Self::Expires),
-        (".json", Self::Json),
-        (".dump", Self::Dump),
-        (".text", Self::Text),
-    ];
 
-    pub fn is_view(self) -> bool {
+    pub fn outlives_value(self) -> bool {
         self >= Self::Type
-    }
-
-    pub fn is_link(self) -> bool {
-        self >= Self::TypeLink
-    }
-
-    pub fn is_writable(self) -> bool {
-        !matches!(self, Self::Type | Self::Text) && !self.is_link()
     }
 }
 
-/// `.rdbfs` and what is in it.
+/// `.rdbfs` and the files in it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Meta {
+pub enum ControlFile {
     Dir,
     Info,
     Status,
     Changes,
-    Functions,
-}
-
-impl Meta {
-    pub const ENTRIES: [(&str, Self); 4] =
-        [("info", Self::Info), ("status", Self::Status), ("changes", Self::Changes), ("functions", Self::Functions)];
 }
 
 impl Node {
@@ -100,18 +83,59 @@ impl Node {
         Self::Key(id, Facet::Value)
     }
 
-    /// The nodes of a key's value, and if asked also its views.
-    pub fn all_of(id: KeyId, views: bool) -> RangeInclusive<Self> {
-        Self::value(id)..=Self::Key(id, if views { Facet::InnerLeaf } else { Facet::Element(ElementId(u64::MAX)) })
+    pub fn element(id: KeyId, element: ElementId) -> Self {
+        Self::Key(id, Facet::Element(element))
+    }
+
+    /// A key's own file, or its directory and all in it.
+    pub fn all_of_value(id: KeyId) -> RangeInclusive<Self> {
+        Self::value(id)..=Self::element(id, ElementId(u64::MAX))
+    }
+
+    /// The same, and the key's files in the view directories.
+    pub fn all_of_key(id: KeyId) -> RangeInclusive<Self> {
+        Self::value(id)..=Self::Key(id, Facet::InnerLeaf)
+    }
+
+    /// Whether it holds a value itself, rather than showing one in another form.
+    pub fn is_data(self) -> bool {
+        matches!(self, Self::Key(_, Facet::Value | Facet::Element(_)))
     }
 
     /// Whether its content or presence can change without the kernel's knowing, so that nothing of it may be cached.
     pub fn is_derived(self) -> bool {
         match self {
-            Self::Key(_, facet) => facet.is_view() || facet == Facet::StreamFile,
-            Self::Meta(meta) => !matches!(meta, Meta::Dir | Meta::Functions),
+            Self::Key(_, facet) => facet.outlives_value() || facet == Facet::StreamFile,
+            Self::Control(file) => file != ControlFile::Dir,
             Self::Branch(..) | Self::Function(_) => true,
             _ => false,
         }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum FileKind {
+    File,
+    Dir,
+    Symlink,
+}
+
+/// The part of a node's attributes that comes from the data.
+#[derive(Clone, Copy)]
+pub struct Shape {
+    pub kind: FileKind,
+    /// `None` where only rendering the content can tell.
+    pub size: Option<u64>,
+    pub expires: Option<i64>,
+}
+
+impl Shape {
+    pub const DIR: Self = Self { kind: FileKind::Dir, size: Some(4096), expires: None };
+    pub const FILE: Self = Self { kind: FileKind::File, size: None, expires: None };
+    pub const SYMLINK: Self = Self { kind: FileKind::Symlink, size: None, expires: None };
+
+    #[must_use]
+    pub fn sized(self, size: u64) -> Self {
+        Self { size: Some(size), ..self }
     }
 }

@@ -68,8 +68,11 @@ impl Notices {
     pub fn take_unshown(&mut self) -> Vec<Notice> {
         let unshown = std::mem::take(&mut self.unshown);
         let dropped = unshown.saturating_sub(self.recent.len());
-        let summary = (dropped > 0)
-            .then(|| Notice { is_refusal: false, text: format!("{dropped} earlier messages are only in the log") });
-        summary.into_iter().chain(self.recent.iter().skip(self.recent.len().saturating_sub(unshown)).cloned()).collect()
+        let mut notices = Vec::new();
+        if dropped > 0 {
+            notices.push(Notice { is_refusal: false, text: format!("{dropped} earlier messages are only in the log") });
+        }
+        notices.extend(self.recent.iter().skip(self.recent.len().saturating_sub(unshown)).cloned());
+        notices
     }
 }

@@ -189,7 +189,7 @@ fn whichever_call_fails_and_whenever_the_power_goes_the_dump_is_wholly_old_or_wh
         let (disk, mut destination) = destination(&old, Some(number));
         let first = destination.save(&store.freeze(), false, &progress);
         if let Err(error) = &first {
-            assert_eq!(error.errno(), libc::ENOSPC, "{call}: {error}");
+            assert_eq!(rdbfs::tree::Cause::Save(error.clone()).errno(), libc::ENOSPC, "{call}: {error}");
             assert!(
                 disk.0.lock().names.keys().all(|name| name.starts_with(DUMP) || name.ends_with("dump.rdb.orig")),
                 "{call} left a file"

@@ -235,7 +235,7 @@ proptest! {
         let mut builder = Builder::new(None);
         strings.iter().for_each(|string| builder.string(string).unwrap());
         prop_assert_eq!(&items(Listpack::new(&builder.finish().unwrap()).unwrap()), &strings);
-        prop_assert_eq!(&items(Ziplist::new(&ziplist::build(strings.iter().map(|string| &string[..]))).unwrap()), &strings);
+        prop_assert_eq!(&items(Ziplist::new(&ziplist::build(strings.iter().map(|string| &string[..])).unwrap()).unwrap()), &strings);
     }
 
     #[test]

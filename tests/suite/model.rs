@@ -2,11 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use rdbfs::rdb::Source;
-use rdbfs::store::rescue::{self, Header, Rescue};
 use rdbfs::tree::ROOT;
 
-use crate::support::offline::{Offline, collect, saved};
+use crate::support::offline::{Offline, saved};
 use crate::support::{Dice, Release};
 
 const KEYS: [&str; 8] = ["db0/a", "db0/b", "db0/c", "db0/d", "db0/e", "db0/f", "db1/a", "db1/b"];
@@ -165,19 +163,10 @@ fn start(compact: bool) -> (Vec<u8>, Model) {
 }
 
 fn open(dump: Vec<u8>) -> Offline {
-    let mut real = Offline::open(dump).unwrap();
-    real.tree.options.newline = rdbfs::tree::Newline::Raw;
+    let options = rdbfs::tree::Options { newline: rdbfs::tree::Newline::Raw, ..Default::default() };
+    let mut real = Offline::with_options(dump, options).unwrap();
     ["db0", "db1"].into_iter().for_each(|db| _ = real.mkdir(db));
     real
-}
-
-/// Applies the unsaved edits to the last saved file by way of a rescue file.
-fn rescued(real: &Offline, on_disk: &[u8]) -> Vec<u8> {
-    let header = Header { dump: "d".into(), output: "d".into(), checksum: 0, format: real.tree.store.data().format() };
-    let file = collect(|sink| rescue::write(sink, &real.tree.store.freeze(), &header).unwrap());
-    let mut other = open(on_disk.to_vec());
-    assert_eq!(Rescue::read(Source::memory(file)).unwrap().apply(&mut other.tree.store).unwrap(), Vec::<String>::new());
-    saved(&other.tree.store)
 }
 
 fn run(seed: u64, (dump, mut model): (Vec<u8>, Model)) {
@@ -241,14 +230,13 @@ fn run(seed: u64, (dump, mut model): (Vec<u8>, Model)) {
                 )
             }
             18 => {
-                model.reopened().compare(&mut open(rescued(&real, &on_disk)), &history);
-                on_disk = saved(&real.tree.store);
-                real.tree.store.mark_saved(real.tree.store.freeze());
+                on_disk = saved(real.tree.store());
+                real.tree.mark_saved(real.tree.store().freeze());
                 model.reopened().compare(&mut open(on_disk.clone()), &history);
-                ("rescue and save".into(), Some(()), Ok(()))
+                ("save".into(), Some(()), Ok(()))
             }
             _ => {
-                on_disk = saved(&real.tree.store);
+                on_disk = saved(real.tree.store());
                 (real, next) = (open(on_disk.clone()), model.reopened());
                 at_mount = next.clone();
                 ("save and reopen".into(), Some(()), Ok(()))

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::io::Read;
+use std::ops::ControlFlow;
 use std::sync::atomic::AtomicU64;
 
 use rdbfs::snapshot::Snapshot;
@@ -9,7 +10,7 @@ use rdbfs::snapshot::input::{Compression, Input};
 use rdbfs::store::Store;
 use rdbfs::store::save::sink::Sink;
 use rdbfs::store::save::{self, rewrite};
-use rdbfs::tree::{self, Attr, Caller, FileKind, Ino, ROOT, Tree, blocking};
+use rdbfs::tree::{self, Access, Attr, Call, Caller, Close, FileKind, Ino, ROOT, Tree, blocking};
 
 pub type Outcome<T> = Result<T, i32>;
 
@@ -36,20 +37,24 @@ pub fn saved(store: &Store) -> Vec<u8> {
 
 impl Offline {
     pub fn open(dump: Vec<u8>) -> rdbfs::rdb::Result<Self> {
-        let store = Store::new(Snapshot::open(Input::memory(dump))?, 1 << 20);
-        Ok(Self { tree: Tree::new(store, tree::Options::default()), pid: u32::MAX / 2 })
+        Self::with_options(dump, tree::Options::default())
     }
 
-    fn run<T>(&mut self, mut operation: impl FnMut(&mut Tree, Caller) -> tree::Result<T>) -> Outcome<T> {
+    pub fn with_options(dump: Vec<u8>, options: tree::Options) -> rdbfs::rdb::Result<Self> {
+        let store = Store::new(Snapshot::open(Input::memory(dump))?, 1 << 20);
+        Ok(Self { tree: Tree::new(store, options), pid: u32::MAX / 2 })
+    }
+
+    fn run<T>(&mut self, mut operation: impl FnMut(&mut Tree, &Call) -> tree::Result<T>) -> Outcome<T> {
         self.pid += 1;
-        blocking(|| operation(&mut self.tree, Caller { pid: self.pid, ..Caller::default() }))
-            .map_err(|error| error.errno())
+        let call = Call::by(Caller { pid: self.pid, ..Caller::default() });
+        blocking(|| self.tree.attempt(|tree| operation(tree, &call))).map_err(|refusal| refusal.cause.errno())
     }
 
     pub fn stat(&mut self, path: &str) -> Outcome<Attr> {
-        let root = self.run(|tree, _| tree.getattr(ROOT))?;
+        let root = self.run(|tree, call| tree.getattr(call, ROOT))?;
         path.split('/').filter(|name| !name.is_empty()).try_fold(root, |dir, name| match dir.kind {
-            FileKind::Dir => self.run(|tree, _| tree.lookup(dir.ino, name.as_bytes())),
+            FileKind::Dir => self.run(|tree, call| tree.lookup(call, dir.ino, name.as_bytes())),
             _ => Err(libc::ENOTDIR),
         })
     }
@@ -65,14 +70,14 @@ impl Offline {
         let (handle, mut entries, mut offset) = (self.run(|tree, _| tree.opendir(dir))?, Vec::new(), 0);
         loop {
             let before = entries.len();
-            self.run(|tree, _| {
-                tree.list(dir, handle, offset, false, &mut |entry| {
+            self.run(|tree, call| {
+                tree.list(call, (dir, handle), offset, false, &mut |entry| {
                     let has_room = entries.len() < before + 3.max(before / 4);
                     if has_room {
                         entries.push((String::from_utf8(entry.name.to_vec()).unwrap(), entry.ino, entry.kind));
                         offset = entry.next;
                     }
-                    has_room
+                    if has_room { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
                 })
             })?;
             if entries.len() == before {
@@ -83,8 +88,8 @@ impl Offline {
     }
 
     pub fn read_ino(&mut self, ino: Ino) -> Outcome<Vec<u8>> {
-        let content = self.run(|tree, _| tree.read(ino, 0, 0, u32::MAX))?.to_vec();
-        assert_eq!(self.run(|tree, _| tree.getattr(ino))?.size, content.len() as u64);
+        let content = self.run(|tree, call| tree.read(call, ino, 0, 0, u32::MAX))?.to_vec();
+        assert_eq!(self.run(|tree, call| tree.getattr(call, ino))?.size, content.len() as u64);
         Ok(content)
     }
 
@@ -116,40 +121,46 @@ impl Offline {
         let (dir, name) = self.place(path)?;
         let (ino, opened) = match self.stat(path) {
             Ok(Attr { kind: FileKind::Dir, .. }) => return Err(libc::EISDIR),
-            Ok(Attr { ino, .. }) => (ino, self.run(|tree, _| tree.open(ino, true, !appends))?),
+            Ok(Attr { ino, .. }) => (
+                ino,
+                self.run(|tree, call| tree.open(call, ino, if appends { Access::Write } else { Access::Truncate }))?,
+            ),
             Err(_) => self
-                .run(|tree, caller| tree.create(caller, dir, name, 0o644, false))
+                .run(|tree, call| tree.create(call, dir, name, 0o644, false))
                 .map(|(attr, opened)| (attr.ino, opened))?,
         };
-        let written =
-            if content.is_empty() { Ok(()) } else { self.run(|tree, _| tree.write(ino, opened.handle, None, content)) };
-        let closed = self.run(|tree, _| tree.flush(ino, opened.handle));
-        self.run(|tree, _| tree.release(ino, opened.handle))?;
+        let written = if content.is_empty() {
+            Ok(())
+        } else {
+            self.run(|tree, call| tree.write(call, ino, opened.handle, None, content))
+        };
+        let closed = self.run(|tree, call| tree.flush(call, ino, opened.handle, Close::MayBeFollowed));
+        self.run(|tree, call| tree.release(call, ino, opened.handle))?;
         written.and(closed)
     }
 
     pub fn mkdir(&mut self, path: &str) -> Outcome<()> {
         let (dir, name) = self.place(path)?;
-        self.run(|tree, caller| tree.mkdir(caller, dir, name, 0o755)).map(drop)
+        self.run(|tree, call| tree.mkdir(call, dir, name, 0o755)).map(drop)
     }
 
     /// As `rm -r` does.
     pub fn remove(&mut self, path: &str) -> Outcome<()> {
         let ((dir, name), found) = (self.place(path)?, self.stat(path)?);
         if found.kind != FileKind::Dir {
-            return self.run(|tree, caller| tree.unlink(caller, dir, name));
+            return self.run(|tree, call| tree.unlink(call, dir, name));
         }
         self.list(found.ino)?.iter().try_for_each(|entry| self.remove(&format!("{path}/{}", entry.0)))?;
-        self.run(|tree, caller| tree.rmdir(caller, dir, name))
+        self.run(|tree, call| tree.rmdir(call, dir, name))
     }
 
     pub fn rename(&mut self, from: &str, to: &str) -> Outcome<()> {
         let (from, to) = (self.place(from)?, self.place(to)?);
-        self.run(|tree, caller| tree.rename(caller, from, to, true))
+        self.run(|tree, call| tree.rename(call, from, to, true))
     }
 
     pub fn revert(&mut self, path: &str) -> Outcome<u64> {
         let parts: Vec<Vec<u8>> = path.split('/').filter(|name| !name.is_empty()).map(Into::into).collect();
-        self.run(|tree, _| tree.revert(&parts))
+        self.run(|tree, call| tree.revert(call, &parts))
     }
 }

@@ -22,13 +22,6 @@ impl SaveError {
     pub fn during<E: Into<Error>>(step: &'static str, path: &Path) -> impl FnOnce(E) -> Self {
         move |error| Self::Failed { step, path: path.into(), error: error.into() }
     }
-
-    pub fn errno(&self) -> i32 {
-        match self {
-            Self::Refused(_) => libc::ESTALE,
-            Self::Failed { error, .. } => error.io().and_then(std::io::Error::raw_os_error).unwrap_or(libc::EIO),
-        }
-    }
 }
 
 /// A temporary file beside its destination. Dropped before [`Replacement::rename`], it is removed.

@@ -12,7 +12,7 @@ use nix::sys::stat::Mode;
 use nix::unistd::{AccessFlags, geteuid};
 
 use super::disk::{Access, Disk, RealDisk, directory_of};
-use crate::procfs::read_own;
+use crate::procfs;
 
 /// Why a save to `path` could not work, found without changing anything there.
 pub fn obstacle(path: &Path, access: &Access) -> Option<String> {
@@ -103,7 +103,7 @@ fn in_new_file(path: &Path, directory: &Path, access: &Access) -> Option<String>
 /// A bind mount may have its directory's device number, but not its mount ID.
 fn mount_id(path: &Path) -> Option<u64> {
     let place = open(path, OFlag::O_PATH | OFlag::O_NOFOLLOW | OFlag::O_CLOEXEC, Mode::empty()).ok()?;
-    let facts = read_own(&format!("fdinfo/{}", place.as_raw_fd())).ok()?;
+    let facts = procfs::read(&format!("self/fdinfo/{}", place.as_raw_fd())).ok()?;
     String::from_utf8_lossy(&facts).lines().find_map(|line| line.strip_prefix("mnt_id:")?.trim().parse().ok())
 }
 

@@ -165,7 +165,7 @@ fn write_list_nodes(out: &mut Writer<'_>, layout: Layout, mut rest: &[SharedElem
             out.length(PACKED_NODE)?;
             out.string(&listpack.finish()?)?;
         } else {
-            out.string(&ziplist::build(items.iter().map(|item| &item[..])))?;
+            out.string(&ziplist::build(items.iter().map(|item| &item[..]))?)?;
         }
         nodes += 1;
         rest = later;

@@ -1,0 +1,33 @@
+//! The closes that are still being worked on. A closed file belongs in the next save, even if committing it has to wait
+//! for an index.
+
+use std::sync::Arc;
+
+use parking_lot::{Condvar, Mutex};
+
+#[derive(Default)]
+pub struct Closes {
+    unfinished: Mutex<usize>,
+    finished: Condvar,
+}
+
+/// Stands for one close until it is dropped.
+pub struct Closing(Arc<Closes>);
+
+impl Closes {
+    pub fn begin(self: &Arc<Self>) -> Closing {
+        *self.unfinished.lock() += 1;
+        Closing(self.clone())
+    }
+
+    pub fn await_all(&self) {
+        self.finished.wait_while(&mut self.unfinished.lock(), |unfinished| *unfinished > 0);
+    }
+}
+
+impl Drop for Closing {
+    fn drop(&mut self) {
+        *self.0.unfinished.lock() -= 1;
+        self.0.finished.notify_all();
+    }
+}

@@ -1,0 +1,146 @@
+//! Where journals and rescue files are kept, and finding those that no mount is writing any more.
+
+use std::fs::{self, File, TryLockError};
+use std::path::{Path, PathBuf};
+
+use super::options::MountOptions;
+use super::state;
+use super::table::Mounted;
+use crate::failure::{Failure, shell_word};
+use crate::store::journal::{JournalFile, KEPT, LIVE, PARTIAL};
+use crate::store::save::disk::{Disk, RealDisk};
+
+/// A file with its header, or why that cannot be read.
+pub(super) type Found = Result<JournalFile, (PathBuf, crate::rdb::Error)>;
+
+/// Names sort by age.
+fn new_name(dump: &Path, extension: &str) -> String {
+    format!("{}-{}-{}.{extension}", state::stem(dump), crate::text::time::now_ms(), std::process::id())
+}
+
+fn prepare(directory: &Path, options: &MountOptions) -> std::io::Result<()> {
+    let resolved = directory.ancestors().find_map(|existing| existing.canonicalize().ok());
+    if resolved.is_some_and(|resolved| resolved.starts_with(&options.dir)) {
+        return Err(std::io::Error::other("the mount hides it"));
+    }
+    state::prepare(directory)
+}
+
+/// Where a mount keeps its journal, or a warning. Only the usual directory will do, as the others may not outlive
+/// a restart.
+pub(super) fn live_path(options: &MountOptions) -> Result<PathBuf, String> {
+    let directory = state::usual_directory();
+    match prepare(&directory, options) {
+        Ok(()) => Ok(directory.join(new_name(&options.dump, LIVE))),
+        Err(error) => Err(format!(
+            "cannot keep a journal in {}: {error}; a crash would lose what is not saved",
+            directory.display()
+        )),
+    }
+}
+
+/// Where to try to write a rescue file, in order.
+pub(super) fn rescue_paths(options: &MountOptions) -> Vec<PathBuf> {
+    let name = new_name(&options.dump, KEPT);
+    let is_usable = |directory: &PathBuf| !directory.starts_with(&options.dir) && state::prepare(directory).is_ok();
+    state::directories().into_iter().filter(is_usable).map(|directory| directory.join(&name)).collect()
+}
+
+pub(super) fn advice(file: &Path) -> String {
+    format!("unsaved edits are in {0}; apply them with `rdbfs recover {0}`", shell_word(file))
+}
+
+/// Whether its mount's process is alive.
+pub(super) fn is_in_use(path: &Path) -> bool {
+    File::open(path).is_ok_and(|file| matches!(file.try_lock_shared(), Err(TryLockError::WouldBlock)))
+}
+
+pub(super) fn has_extension(path: &Path, extension: &str) -> bool {
+    path.extension().is_some_and(|found| found == extension)
+}
+
+fn files_left_behind(extensions: &[&str]) -> Vec<PathBuf> {
+    let mut files = Vec::new();
+    for directory in state::directories().into_iter().filter(|directory| state::is_ours(directory)) {
+        for entry in fs::read_dir(directory).into_iter().flatten().flatten() {
+            let path = entry.path();
+            if extensions.iter().any(|extension| has_extension(&path, extension)) && !is_in_use(&path) {
+                files.push(path);
+            }
+        }
+    }
+    files.sort_by(|a, b| a.file_name().cmp(&b.file_name()));
+    files
+}
+
+/// What ended mounts of a file, or mounts that saved to it, have left and nobody has applied, oldest first.
+/// A file whose header cannot be read is an `Err` if its name says that it is for this dump.
+pub(super) fn waiting(dump: &Path) -> Vec<Found> {
+    let prefix = format!("{}-", state::stem(dump));
+    let mut found = Vec::new();
+    for path in files_left_behind(&[LIVE, KEPT]) {
+        let is_named_for_dump = path.file_name().is_some_and(|name| name.to_string_lossy().starts_with(&prefix));
+        match JournalFile::open(&path) {
+            Ok(file) if file.header.dump == dump || file.header.output == dump => found.push(Ok(file)),
+            Err(error) if is_named_for_dump => found.push(Err((path, error))),
+            _ => {}
+        }
+    }
+    found
+}
+
+fn is_settled(file: &JournalFile) -> bool {
+    file.settled_in().is_some_and(|saved| RealDisk.stamp(&file.header.output).is_ok_and(|now| now == Some(saved)))
+}
+
+/// Clears away what crashes have left that holds no edit, and returns what the person who mounts should know.
+pub(super) fn review(dump: &Path) -> Vec<String> {
+    let prefix = format!("{}-", state::stem(dump));
+    for partial in files_left_behind(&[PARTIAL]) {
+        if partial.file_name().is_some_and(|name| name.to_string_lossy().starts_with(&prefix)) {
+            let _ = fs::remove_file(partial);
+        }
+    }
+    let (mut notices, mut kept) = (Vec::new(), Vec::new());
+    for found in waiting(dump) {
+        match found {
+            Ok(file) if has_extension(&file.path, LIVE) && is_settled(&file) => drop(fs::remove_file(&file.path)),
+            Ok(file) => {
+                // So that a `--discard` of this mount cannot take it for its own.
+                let rescue = file.path.with_extension(KEPT);
+                kept.push(shell_word(if fs::rename(&file.path, &rescue).is_ok() { &rescue } else { &file.path }));
+            }
+            Err((path, error)) => notices.push(format!("cannot read an earlier mount's {}: {error}", path.display())),
+        }
+    }
+    if !kept.is_empty() {
+        notices.push(format!(
+            "an earlier mount's unsaved edits are in {}, and are not shown here; unmount, and apply them with `rdbfs \
+             recover {}`, or drop them by adding --discard",
+            kept.join(" and "),
+            shell_word(dump)
+        ));
+    }
+    notices
+}
+
+/// The journal of a mount whose process is gone. Those of earlier mounts have become rescue files.
+fn left_by(mount: &Mounted) -> Vec<JournalFile> {
+    let files = waiting(&mount.dump).into_iter().flatten();
+    files.filter(|file| has_extension(&file.path, LIVE) && file.header.mount_point == mount.dir).collect()
+}
+
+pub fn has_edits_of(dead: &Mounted) -> bool {
+    waiting(&dead.dump).into_iter().flatten().any(|file| !is_settled(&file))
+}
+
+pub fn discard_left_by(dead: &Mounted) -> crate::failure::Result<()> {
+    for file in left_by(dead) {
+        remove(&file.path)?;
+    }
+    Ok(())
+}
+
+pub(super) fn remove(path: &Path) -> crate::failure::Result<()> {
+    fs::remove_file(path).map_err(|error| Failure::io(format!("cannot remove {}: {error}", path.display())))
+}

@@ -1,0 +1,203 @@
+//! `rdbfs recover`: applying the journals and rescue files that mounts have left.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+
+use super::options::MountOptions;
+use super::{journals, setup};
+use crate::failure::{Failure, Result, code, shell_word};
+use crate::snapshot::input::Input;
+use crate::snapshot::{Snapshot, blocking};
+use crate::store::Store;
+use crate::store::journal::{APPLIED, Checkpoint, Fit, JournalFile, LIVE, Original, is_journal};
+use crate::store::save::Destination;
+
+pub struct Recovery {
+    /// A dump, or one rescue file.
+    pub source: PathBuf,
+    pub dump: Option<PathBuf>,
+    pub output: Option<PathBuf>,
+    pub force: bool,
+    pub discard: bool,
+}
+
+/// What a recovery has to tell.
+pub enum Said {
+    Done(String),
+    /// Something that is missing from the result, or that the person should know of it.
+    Warning(String),
+}
+
+/// A dump that has been read to its end, and where to save it.
+struct Base {
+    path: PathBuf,
+    store: Store,
+    destination: Destination,
+    checksum: u64,
+    facts: Original,
+}
+
+impl Base {
+    fn open(path: &Path, output: &Path, force: bool) -> Result<Self> {
+        let mut options = MountOptions::new(path.into(), PathBuf::new());
+        options.output = Some(output.into());
+        options.force = force;
+        options.verify = true;
+        let opened = setup::open(&mut options, &mut |_| {})?;
+        let destination =
+            opened.destination.map_err(|why| Failure::io(why).advise("`--output FILE` saves elsewhere"))?;
+        let ending = blocking(|| opened.snapshot.ending()).map_err(|error| Failure::reading(path, error))?;
+        let store = Store::new(opened.snapshot, options.cache);
+        Ok(Self { path: options.dump, store, destination, checksum: ending.checksum, facts: opened.original })
+    }
+
+    fn checkpoint_in(&self, file: &JournalFile) -> Option<Checkpoint> {
+        file.checkpoint_of(self.checksum, &self.facts)
+    }
+}
+
+fn unreadable(path: &Path, error: crate::rdb::Error) -> Failure {
+    Failure { message: format!("{}: {error}", path.display()), ..Failure::reading(path, error) }
+}
+
+/// Fails with exit code 1 if something could not be applied in full.
+pub fn recover(request: &Recovery, say: &mut dyn FnMut(Said)) -> Result<()> {
+    let mut outcome = Ok(());
+    let mut files = Vec::new();
+    for found in find(&request.source)? {
+        match found {
+            Ok(file) if request.discard => discard(&file.path, say)?,
+            Err((path, _)) if request.discard => discard(&path, say)?,
+            Ok(mut file) => {
+                file.survey().map_err(|error| unreadable(&file.path, error))?;
+                files.push(file);
+            }
+            Err((path, error)) => outcome = Err(unreadable(&path, error)),
+        }
+    }
+    if files.is_empty() && outcome.is_ok() && !request.discard {
+        say(Said::Done("nothing to recover".into()));
+    }
+    // Mounts of one dump may have saved to different files.
+    while let Some(first) = files.first() {
+        let output = first.header.output.clone();
+        let group: Vec<JournalFile> = files.extract_if(.., |file| file.header.output == output).collect();
+        if let Err(failure) = recover_group(request, group, say)
+            && let Err(earlier) = std::mem::replace(&mut outcome, Err(failure))
+            && !earlier.message.is_empty()
+        {
+            say(Said::Warning(earlier.message));
+        }
+    }
+    outcome
+}
+
+fn find(source: &Path) -> Result<Vec<journals::Found>> {
+    if is_journal(source) {
+        if journals::has_extension(source, LIVE) && journals::is_in_use(source) {
+            let why = format!("{} belongs to a mount that is still running", source.display());
+            return Err(Failure::refused(why).advise("`rdbfs save` saves its edits"));
+        }
+        return Ok(vec![JournalFile::open(source).map_err(|error| (source.into(), error))]);
+    }
+    if !source.exists() && is_journal(&source.with_extension(APPLIED)) {
+        return Ok(Vec::new());
+    }
+    let dump = setup::resolve(source).map_err(|error| Failure::reading(source, error.into()))?;
+    let found = journals::waiting(&dump);
+    if found.is_empty() {
+        // A mistyped name must not pass for a dump that has nothing to recover.
+        let opened: crate::rdb::Result<Arc<Snapshot>> = Input::open(source).and_then(Snapshot::open);
+        opened.map_err(|error| unreadable(source, error).advise("give a dump, or a rescue file"))?;
+    }
+    Ok(found)
+}
+
+fn discard(path: &Path, say: &mut dyn FnMut(Said)) -> Result<()> {
+    journals::remove(path)?;
+    say(Said::Done(format!("removed {}", path.display())));
+    Ok(())
+}
+
+/// `files` are of mounts that saved to one place.
+fn choose_base(request: &Recovery, files: &[JournalFile]) -> Result<Base> {
+    let header = &files[0].header;
+    if let Some(dump) = &request.dump {
+        return Base::open(dump, request.output.as_ref().unwrap_or(dump), request.force);
+    }
+    let output = request.output.as_ref().unwrap_or(&header.output);
+    // A mount with `--output` may have saved some of its edits there.
+    if header.output != header.dump
+        && files.iter().any(JournalFile::has_saves)
+        && let Ok(saved) = Base::open(&header.output, output, request.force)
+        && files.iter().any(|file| saved.checkpoint_in(file).is_some())
+    {
+        return Ok(saved);
+    }
+    Base::open(&header.dump, output, request.force)
+        .map_err(|failure| failure.advise("`--dump FILE` applies the edits to another copy"))
+}
+
+fn recover_group(request: &Recovery, files: Vec<JournalFile>, say: &mut dyn FnMut(Said)) -> Result<()> {
+    let mut base = choose_base(request, &files)?;
+    let (mut applied, mut strangers, mut problems) = (Vec::new(), Vec::new(), Vec::new());
+    for file in files {
+        let (since, fit) = match base.checkpoint_in(&file) {
+            // Once one journal is applied, the data is no longer quite what the next was made on.
+            Some(since) if base.store.dirty() > 0 => (since, Fit::Forced),
+            Some(since) => (since, Fit::Exact),
+            None if request.force => (Checkpoint::ORIGINAL, Fit::Forced),
+            None => {
+                strangers.push(shell_word(&file.path));
+                continue;
+            }
+        };
+        problems.extend(file.apply(&mut base.store, since, fit).map_err(|error| unreadable(&file.path, error))?);
+        if file.is_torn() {
+            say(Said::Warning(format!("{} ends in part of an edit whose call had not returned", file.path.display())));
+        }
+        applied.push(file);
+    }
+    let refusal =
+        format!("{} is not the file that the edits in {} were made on", base.path.display(), strangers.join(" and "));
+    if !applied.is_empty() {
+        let report = save(base, applied, say)?;
+        for problem in &problems {
+            say(Said::Warning(problem.clone()));
+        }
+        say(Said::Done(report));
+    }
+    if !strangers.is_empty() {
+        let advice = "name a copy of that with `--dump FILE`, or apply them to this one with `--force`";
+        return Err(Failure::refused(refusal).advise(advice));
+    }
+    if problems.is_empty() { Ok(()) } else { Err(Failure::new(code::NO_MATCH, "")) }
+}
+
+/// Applying a file twice could repeat its list edits. So each learns the new dump's checksum before that takes its
+/// place, and is renamed afterwards. Either may fail, as the file may be on a medium that cannot be written.
+fn save(base: Base, applied: Vec<JournalFile>, say: &mut dyn FnMut(Said)) -> Result<String> {
+    let Base { path, store, mut destination, .. } = base;
+    let paths: Vec<PathBuf> = applied.iter().map(|file| file.path.clone()).collect();
+    destination.before_rename = Some(Box::new(move |checksum, _| {
+        for file in applied.iter().filter(|file| !journals::is_in_use(&file.path)) {
+            let _ = file.note_recovered(checksum);
+        }
+    }));
+    let frozen = store.freeze();
+    let mut is_written = destination.save(&frozen, false, &AtomicU64::new(0))?;
+    if !is_written && destination.path != path {
+        let output = destination.path.clone();
+        destination.save_copy(&frozen.data, &output, false, &AtomicU64::new(0))?;
+        is_written = true;
+    }
+    for path in paths {
+        if let Err(error) = fs::rename(&path, path.with_extension(APPLIED)) {
+            say(Said::Warning(format!("cannot mark {} as applied: {error}", path.display())));
+        }
+    }
+    let dump = destination.path.display();
+    Ok(if is_written { format!("applied the edits and saved {dump}") } else { format!("{dump} already has the edits") })
+}

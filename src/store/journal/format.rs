@@ -1,0 +1,219 @@
+//! What the writer and the readers of a journal agree on.
+
+use std::ffi::OsString;
+use std::fs::File;
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
+use std::os::unix::fs::FileExt;
+use std::path::{Path, PathBuf};
+
+use crate::rdb::format::HEADER_LEN;
+use crate::rdb::listpack::Backlen;
+use crate::rdb::{Dialect, Element, Format, Kind, Meta, Name, Position, Reader, Result, StreamId, Writer, crc};
+use crate::store::save::disk::Stamp;
+
+pub const MAGIC: &[u8] = b"RDBFS-RESCUE";
+pub const VERSION: u8 = 2;
+/// The byte after the version is set in place when a write fails, which needs no room on the disk.
+pub const INCOMPLETE_AT: u64 = MAGIC.len() as u64 + 1;
+pub const FIRST_FRAME: u64 = INCOMPLETE_AT + 1;
+
+/// The first byte of a frame.
+pub mod record {
+    pub const HEADER: u8 = 1;
+    pub const ORIGINAL: u8 = 2;
+    pub const EDITS: u8 = 3;
+    pub const SEALED: u8 = 4;
+    pub const SAVED: u8 = 5;
+}
+
+/// What an `EDITS` record is a run of.
+pub mod change {
+    pub const GONE: u8 = 1;
+    pub const KEY: u8 = 2;
+    pub const FUNCTIONS: u8 = 3;
+    /// A key whose edit needed bytes of a dump that could no longer be read.
+    pub const LOST: u8 = 4;
+}
+
+pub mod body {
+    pub const SAME: u8 = 0;
+    /// The key's own value in the original, which every file that the journal serves still has.
+    pub const ORIGINAL: u8 = 1;
+    pub const TEXT: u8 = 2;
+    pub const ENCODED: u8 = 3;
+    pub const EMPTY: u8 = 4;
+}
+
+pub mod text {
+    pub const WHOLE: u8 = 0;
+    /// A size, and ranges to write over the text that the journal last gave.
+    pub const PATCHED: u8 = 1;
+}
+
+/// Bits.
+pub mod element {
+    pub const IS_STORED: u8 = 1;
+    pub const IS_THERE: u8 = 2;
+    pub const IS_AS_STORED: u8 = 4;
+}
+
+pub mod extra {
+    pub const SAME: u8 = 0;
+    pub const NONE: u8 = 1;
+    pub const STREAM: u8 = 2;
+    /// With the groups that the journal last gave.
+    pub const STREAM_COUNTERS: u8 = 3;
+    pub const STREAM_AS_STORED: u8 = 4;
+    pub const CURSOR: u8 = 5;
+}
+
+pub fn is_journal(path: &Path) -> bool {
+    let mut start = [0; MAGIC.len()];
+    path.is_file() && File::open(path).is_ok_and(|file| file.read_exact_at(&mut start, 0).is_ok()) && start == MAGIC
+}
+
+/// What is known of the original before the scan has come to its checksum.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Original {
+    pub stamp: Stamp,
+    /// A dump's stored checksum, or that of a compressor.
+    pub last_bytes: [u8; 8],
+}
+
+impl Original {
+    pub fn of(file: &File) -> std::io::Result<Self> {
+        let mut original = Self { stamp: Stamp::from(&file.metadata()?), last_bytes: [0; 8] };
+        file.read_exact_at(&mut original.last_bytes, original.stamp.len.saturating_sub(8))?;
+        Ok(original)
+    }
+
+    /// Whether a sound file with this checksum is that one.
+    pub fn is(&self, found: &Self, checksum: u64) -> bool {
+        let ends_in_checksum = u64::from_le_bytes(self.last_bytes) == checksum;
+        self.last_bytes == found.last_bytes && (ends_in_checksum || self.stamp == found.stamp)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Header {
+    pub dump: PathBuf,
+    /// Where the mount saves to, which is the dump unless `--output` was given.
+    pub output: PathBuf,
+    pub mount_point: PathBuf,
+    pub format: Format,
+    pub original: Original,
+}
+
+pub fn read_path(reader: &mut Reader) -> Result<PathBuf> {
+    Ok(OsString::from_vec(reader.owned_string()?).into())
+}
+
+pub fn read_format(reader: &mut Reader) -> Result<Format> {
+    let mut format = Format::from_header(reader.take(HEADER_LEN as u64)?)?;
+    if reader.byte()? == 1 {
+        format.dialect = Dialect::Dragonfly;
+    }
+    format.backlen = match reader.byte()? {
+        1 => Some(Backlen::Long),
+        2 => Some(Backlen::Short),
+        _ => None,
+    };
+    Ok(format)
+}
+
+pub fn write_stamp(out: &mut Writer<'_>, stamp: Stamp) -> Result<()> {
+    for number in [stamp.device as i64, stamp.inode as i64, stamp.len as i64, stamp.modified.0, stamp.modified.1] {
+        out.i64_le(number)?;
+    }
+    Ok(())
+}
+
+pub fn read_stamp(reader: &mut Reader) -> Result<Stamp> {
+    Ok(Stamp {
+        device: reader.i64_le()? as u64,
+        inode: reader.i64_le()? as u64,
+        len: reader.i64_le()? as u64,
+        modified: (reader.i64_le()?, reader.i64_le()?),
+    })
+}
+
+impl Header {
+    pub fn write(&self, out: &mut Writer<'_>) -> Result<()> {
+        for path in [&self.dump, &self.output, &self.mount_point] {
+            out.plain_string(path.as_os_str().as_bytes())?;
+        }
+        out.header()?;
+        out.byte(u8::from(self.format.dialect == Dialect::Dragonfly))?;
+        out.byte(match self.format.backlen {
+            None => 0,
+            Some(Backlen::Long) => 1,
+            Some(Backlen::Short) => 2,
+        })?;
+        write_stamp(out, self.original.stamp)?;
+        out.raw(&self.original.last_bytes)
+    }
+
+    pub fn read(reader: &mut Reader) -> Result<Self> {
+        Ok(Self {
+            dump: read_path(reader)?,
+            output: read_path(reader)?,
+            mount_point: read_path(reader)?,
+            format: read_format(reader)?,
+            original: Original { stamp: read_stamp(reader)?, last_bytes: reader.array()? },
+        })
+    }
+}
+
+/// A db and a key's name.
+pub type Place = (u32, Vec<u8>);
+
+pub fn write_place(out: &mut Writer<'_>, db: u32, name: &[u8]) -> Result<()> {
+    out.length(db.into())?;
+    out.plain_string(name)
+}
+
+pub fn read_place(reader: &mut Reader) -> Result<Place> {
+    Ok((reader.length()? as u32, reader.owned_string()?))
+}
+
+pub fn write_meta(out: &mut Writer<'_>, meta: &Meta) -> Result<()> {
+    out.list(meta.expires.as_slice(), |out, ms| out.i64_le(*ms))?;
+    out.list(meta.idle.as_slice(), |out, idle| out.length(*idle))?;
+    out.list(meta.freq.as_slice(), |out, freq| out.byte(*freq))?;
+    out.plain_string(&meta.foreign)?;
+    out.plain_string(&meta.key_meta)
+}
+
+pub fn read_meta(reader: &mut Reader) -> Result<Meta> {
+    Ok(Meta {
+        expires: reader.list(Reader::i64_le)?.pop(),
+        idle: reader.list(Reader::length)?.pop(),
+        freq: reader.list(Reader::byte)?.pop(),
+        foreign: reader.owned_string()?,
+        key_meta: reader.owned_string()?,
+    })
+}
+
+pub fn write_name(out: &mut Writer<'_>, name: &Name<'_>) -> Result<()> {
+    match name {
+        Name::Bytes(bytes) => out.plain_string(bytes),
+        Name::Position(position) => out.raw(&position.0.to_le_bytes()),
+        Name::Id(id) => out.raw(&id.raw()),
+        Name::Index(index) => out.length(*index),
+    }
+}
+
+pub fn read_name(reader: &mut Reader, kind: Kind) -> Result<Name<'static>> {
+    Ok(match kind {
+        Kind::List => Name::Position(Position(i128::from_le_bytes(reader.array()?))),
+        Kind::Stream => Name::Id(StreamId::from_raw(reader.array()?)),
+        Kind::Array => Name::Index(reader.length()?),
+        _ => Name::Bytes(reader.owned_string()?.into()),
+    })
+}
+
+/// Tells a list item from its neighbours, for when edits by index go to a list that may have shifted.
+pub fn item_digest(item: &Element<'_>) -> u64 {
+    let text = item.value.text();
+    text.size().rotate_left(32) ^ text.held().map_or(0, crc::checksum)
+}

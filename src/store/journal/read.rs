@@ -1,0 +1,185 @@
+//! The reading end of a journal: which files it serves, and bringing one of them up to date.
+
+use std::fs::File;
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::apply::Fit;
+use super::format::{self, FIRST_FRAME, Header, INCOMPLETE_AT, MAGIC, Original, VERSION, record};
+use super::frames::{self, Found, Length};
+use super::replay::State;
+use super::version1;
+use crate::rdb::{Error, Fault, Reader, Result, Source};
+use crate::store::Store;
+use crate::store::save::disk::Stamp;
+
+/// A `SAVED` record: its tag, a stamp and a flag.
+const SAVED_LEN: u64 = 1 + 40 + 1;
+
+/// A file that a journal serves, as the number of its `EDITS` records that the file includes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Checkpoint(u64);
+
+impl Checkpoint {
+    pub const ORIGINAL: Self = Self(0);
+}
+
+pub struct JournalFile {
+    pub path: PathBuf,
+    pub header: Header,
+    source: Source,
+    size: u64,
+    is_version1: bool,
+    original_checksum: Option<u64>,
+    edits: Vec<Range<u64>>,
+    /// The latest save that is known to have ended, and those sealed since, with their checksums.
+    saves: Vec<(Checkpoint, u64)>,
+    /// Where the sound records end.
+    end: u64,
+    flaw: Option<Found>,
+}
+
+impl JournalFile {
+    /// Reads the header only.
+    pub fn open(path: &Path) -> Result<Self> {
+        let file = File::open(path)?;
+        let size = file.metadata()?.len();
+        let source = Source::new(Arc::new(file));
+        let mut reader = Reader::new(source.clone(), 0);
+        let start = reader.peek(MAGIC.len() + 1)?;
+        let version = match start.strip_prefix(MAGIC) {
+            Some([version @ 1..=VERSION, ..]) => *version,
+            Some([_, ..]) => return Err(Error::unsupported("a newer rdbfs wrote this rescue file")),
+            _ => return Err(Error::new(Fault::Foreign("it is not an rdbfs rescue file".into()))),
+        };
+        let (header, original_checksum, end) = if version == 1 {
+            let (header, checksum) = version1::read_header(&mut reader)?;
+            (header, Some(checksum), size)
+        } else {
+            reader.seek(FIRST_FRAME)?;
+            let Found::Record(first) = frames::read(&mut reader, size)? else {
+                return Err(Error::damaged("the journal's header is damaged"));
+            };
+            (Header::read(&mut Reader::new(source.clone(), first.start + 1))?, None, Found::next(&first))
+        };
+        Ok(Self {
+            path: path.into(),
+            header,
+            source,
+            size,
+            is_version1: version == 1,
+            original_checksum,
+            edits: Vec::new(),
+            saves: Vec::new(),
+            end,
+            flaw: None,
+        })
+    }
+
+    /// The file of the last save, if that has every edit. This reads only the last record.
+    pub fn settled_in(&self) -> Option<Stamp> {
+        let start = self.size.checked_sub(frames::size_of_frame(SAVED_LEN)).filter(|_| !self.is_version1)?;
+        let mut reader = Reader::new(self.source.clone(), start);
+        let Found::Record(last) = frames::read(&mut reader, self.size).ok()? else { return None };
+        reader.seek(last.start).ok()?;
+        if reader.byte().ok()? != record::SAVED || self.is_incomplete() {
+            return None;
+        }
+        let stamp = format::read_stamp(&mut reader).ok()?;
+        (reader.byte().ok()? == 1).then_some(stamp)
+    }
+
+    fn is_incomplete(&self) -> bool {
+        !self.is_version1 && Reader::new(self.source.clone(), INCOMPLETE_AT).byte().is_ok_and(|flag| flag != 0)
+    }
+
+    /// Checks the records, up to the first that is not sound. Call this before what follows.
+    pub fn survey(&mut self) -> Result<()> {
+        let mut reader = Reader::new(self.source.clone(), self.end);
+        reader.expect_more();
+        loop {
+            let range = match frames::read(&mut reader, self.size)? {
+                Found::Record(range) => range,
+                Found::End => return Ok(()),
+                flaw => {
+                    self.flaw = Some(flaw);
+                    return Ok(());
+                }
+            };
+            self.end = Found::next(&range);
+            reader.seek(range.start)?;
+            match reader.byte()? {
+                record::EDITS => self.edits.push(range.start + 1..range.end),
+                record::ORIGINAL => self.original_checksum = Some(reader.i64_le()? as u64),
+                record::SEALED => self.saves.push((Checkpoint(reader.length()?), reader.i64_le()? as u64)),
+                record::SAVED => self.saves = self.saves.pop().into_iter().collect(),
+                _ => return Err(Error::damaged("unknown record in a journal").at(range.start)),
+            }
+            reader.seek(self.end)?;
+        }
+    }
+
+    pub fn has_saves(&self) -> bool {
+        !self.saves.is_empty()
+    }
+
+    /// How far a sound dump has come, if it is a file that this journal serves.
+    pub fn checkpoint_of(&self, checksum: u64, found: &Original) -> Option<Checkpoint> {
+        if let Some((checkpoint, _)) = self.saves.iter().rfind(|save| save.1 == checksum) {
+            return Some(*checkpoint);
+        }
+        let is_original = match self.original_checksum {
+            Some(original) => original == checksum,
+            None => self.header.original.is(found, checksum),
+        };
+        is_original.then_some(Checkpoint::ORIGINAL)
+    }
+
+    /// Makes the edits that follow a checkpoint. Returns a sentence for each thing that is missing from the result.
+    pub fn apply(&self, store: &mut Store, since: Checkpoint, fit: Fit) -> Result<Vec<String>> {
+        if self.is_version1 {
+            return version1::read_edits(self.source.clone())?.apply(store, self.header.format, fit);
+        }
+        let mut reader = Reader::new(self.source.clone(), 0);
+        reader.expect_more();
+        let (mut state, mut saved) = (State::default(), State::default());
+        for (count, record) in (1..).zip(&self.edits) {
+            reader.seek(record.start)?;
+            state.replay(&mut reader, record.end, self.header.format)?;
+            if Checkpoint(count) == since {
+                saved = state.clone();
+            }
+        }
+        let mut problems = state.since(&saved).apply(store, self.header.format, fit)?;
+        if self.is_incomplete() {
+            problems.push("the mount could not write all of its journal, so its later edits are missing".into());
+        }
+        if matches!(self.flaw, Some(Found::Damaged)) {
+            problems
+                .push(format!("the journal is damaged at byte {}, so the edits from there on are missing", self.end));
+        }
+        Ok(problems)
+    }
+
+    /// Whether the journal ends in part of a record, whose call had not returned.
+    pub fn is_torn(&self) -> bool {
+        matches!(self.flaw, Some(Found::Torn))
+    }
+
+    /// Notes that a file with this checksum has all of the edits, so that a recovery which is cut short after its save
+    /// can be run again. The bytes after any damage are left for a person to look at.
+    pub fn note_recovered(&self, checksum: u64) -> Result<()> {
+        if self.is_version1 || matches!(self.flaw, Some(Found::Damaged)) {
+            return Ok(());
+        }
+        let file = File::options().write(true).open(&self.path)?;
+        file.set_len(self.end)?;
+        frames::append(&file, self.end, (self.header.format, Length::Any), |out| {
+            out.byte(record::SEALED)?;
+            out.length(self.edits.len() as u64)?;
+            out.i64_le(checksum as i64)
+        })?;
+        Ok(file.sync_data()?)
+    }
+}

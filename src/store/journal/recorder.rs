@@ -1,0 +1,420 @@
+//! The writing end of a journal: its file, and the states of the data that the file describes.
+
+use std::fs::{self, File};
+use std::io;
+use std::os::unix::fs::{FileExt, OpenOptionsExt};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use super::encode::Step;
+use super::format::{self, FIRST_FRAME, Header, INCOMPLETE_AT, MAGIC, VERSION, record};
+use super::frames::{self, Length, TooLong};
+use super::{KEPT, PARTIAL, Synced, sync_directory_of};
+use crate::rdb::deferred::{Deferred, without_waiting};
+use crate::rdb::{Error, Format, Result, Writer};
+use crate::store::Dataset;
+use crate::store::save::disk::Stamp;
+use crate::text::names::key_path;
+
+/// The file is written anew once it has this much more than twice what that would take.
+const SLACK: u64 = 64 << 20;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Pace {
+    /// Leave what may take long.
+    Quick,
+    Patient,
+}
+
+/// What to do about a key whose value cannot be read from the dump any more.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Unreadable {
+    Fail,
+    Name,
+}
+
+struct Save {
+    data: Dataset,
+    /// How many `EDITS` records it includes.
+    edits: u64,
+    /// The checksum and stamp of its file, once that is complete.
+    sealed: Option<(u64, Stamp)>,
+}
+
+/// An open journal file. Its lock tells other processes that its mount is alive.
+struct Log {
+    file: Arc<File>,
+    path: PathBuf,
+    format: Format,
+    end: u64,
+    /// The size at which it was last written anew.
+    least: u64,
+    edits: u64,
+    knows_original: bool,
+    is_name_synced: Arc<AtomicBool>,
+}
+
+impl Log {
+    fn append(&mut self, tag: u8, length: Length, write: impl FnOnce(&mut Writer<'_>) -> Result<()>) -> Result<()> {
+        let record = |out: &mut Writer<'_>| {
+            out.byte(tag)?;
+            // A bug in encoding one key must not take the mount, or the other keys, with it.
+            catch_unwind(AssertUnwindSafe(|| write(out))).unwrap_or_else(|_| Err(Error::invalid("rdbfs met a bug")))
+        };
+        match frames::append(&self.file, self.end, (self.format, length), record) {
+            Ok(end) => self.end = end,
+            Err(error) => {
+                // If this fails too, what is left is a torn last record.
+                let _ = self.file.set_len(self.end);
+                return Err(error);
+            }
+        }
+        self.edits += u64::from(tag == record::EDITS);
+        Ok(())
+    }
+
+    /// One record, so that a recovery has all of the step or none.
+    fn append_step(&mut self, step: &Step<'_>) -> Result<()> {
+        if !self.knows_original
+            && let Ok(ending) = step.after.snapshot.ending()
+        {
+            self.append(record::ORIGINAL, step.length, |out| out.i64_le(ending.checksum as i64))?;
+            self.knows_original = true;
+        }
+        self.append(record::EDITS, step.length, |out| {
+            for change in step.changes() {
+                step.write_change(out, &change)?;
+            }
+            if step.after.has_functions_of(step.before) { Ok(()) } else { step.write_functions(out) }
+        })
+    }
+
+    /// A record for each key, so that one which cannot be read costs only itself.
+    fn append_step_naming_losses(&mut self, step: &Step<'_>) -> Result<()> {
+        self.append_step(&Step { before: step.after, ..*step })?;
+        for change in step.changes() {
+            let Err(error) = self.append(record::EDITS, Length::Any, |out| step.write_change(out, &change)) else {
+                continue;
+            };
+            // With the dump at hand, it is this file that cannot be written.
+            if error.io().is_some() && step.after.snapshot.input.check().is_ok() {
+                return Err(error);
+            }
+            if let Some(key) = change.after.as_ref() {
+                log::error!("the edit of {} could not be rescued: {error}", key_path(key.db, &key.name));
+            }
+            self.append(record::EDITS, Length::Any, |out| step.write_lost(out, &change))?;
+        }
+        if !step.after.has_functions_of(step.before)
+            && let Err(error) = self.append(record::EDITS, Length::Any, |out| step.write_functions(out))
+        {
+            log::error!("the functions could not be rescued: {error}");
+            self.mark_incomplete();
+        }
+        Ok(())
+    }
+
+    fn append_sealed(&mut self, edits: u64, checksum: u64) -> Result<()> {
+        self.append(record::SEALED, Length::Any, |out| {
+            out.length(edits)?;
+            out.i64_le(checksum as i64)
+        })
+    }
+
+    fn append_saved(&mut self, edits: u64, stamp: Stamp) -> Result<()> {
+        let has_every_edit = edits == self.edits;
+        self.append(record::SAVED, Length::Any, |out| {
+            format::write_stamp(out, stamp)?;
+            out.byte(has_every_edit.into())
+        })
+    }
+
+    fn mark_incomplete(&self) {
+        let _ = self.file.write_all_at(&[1], INCOMPLETE_AT);
+    }
+
+    fn remove(self) {
+        // Without the sync, edits that were discarded could be back after a power cut.
+        if let Err(error) = fs::remove_file(&self.path).and_then(|()| sync_directory_of(&self.path)) {
+            log::warn!("cannot remove {}: {error}", self.path.display());
+        }
+    }
+}
+
+/// What makes a journal durable; it needs no lock.
+pub struct PendingSync {
+    file: Arc<File>,
+    path: PathBuf,
+    is_name_synced: Arc<AtomicBool>,
+}
+
+impl PendingSync {
+    pub fn run(self) -> io::Result<()> {
+        self.file.sync_data()?;
+        if !self.is_name_synced.load(Ordering::Relaxed) {
+            sync_directory_of(&self.path)?;
+            self.is_name_synced.store(true, Ordering::Relaxed);
+        }
+        Ok(())
+    }
+}
+
+pub struct Recorder {
+    header: Header,
+    /// Where the journal belongs; `None` if it is turned off.
+    home: Option<PathBuf>,
+    log: Option<Log>,
+    /// An edit is missing from the file, so no later one can be appended.
+    is_behind: bool,
+    is_kept: bool,
+    has_had_edits: bool,
+    now: Dataset,
+    saved: Option<Save>,
+    saving: Option<Save>,
+    pub warnings: Vec<String>,
+}
+
+impl Recorder {
+    pub fn new(header: Header, now: Dataset, home: Option<PathBuf>) -> Self {
+        Self {
+            header,
+            home,
+            log: None,
+            is_behind: false,
+            is_kept: false,
+            has_had_edits: false,
+            now,
+            saved: None,
+            saving: None,
+            warnings: Vec::new(),
+        }
+    }
+
+    /// Returns false, having done nothing, if the pace does not allow for it.
+    pub fn record(&mut self, data: &Dataset, pace: Pace) -> bool {
+        let is_written = !self.is_behind && (self.log.is_some() || self.home.is_some());
+        let needs_new_file = is_written && self.log.as_ref().is_none_or(|log| is_bloated(log, data));
+        if needs_new_file && pace == Pace::Quick {
+            return false;
+        }
+        let mut result = Ok(());
+        if let Some(log) = self.log.as_mut().filter(|_| is_written) {
+            let saves: Vec<&Dataset> = self.saved.iter().chain(&self.saving).map(|save| &save.data).collect();
+            let length = if pace == Pace::Quick { Length::Short } else { Length::Any };
+            let step = Step { before: &self.now, after: data, saves: &saves, length };
+            result =
+                if pace == Pace::Quick { without_waiting(|| log.append_step(&step)) } else { log.append_step(&step) };
+            if result.as_ref().is_err_and(is_only_slow) {
+                return false;
+            }
+        }
+        self.now = data.clone();
+        self.has_had_edits = true;
+        match result {
+            Err(error) => self.fall_behind(&error),
+            Ok(()) if needs_new_file => self.renew(),
+            Ok(()) => {}
+        }
+        true
+    }
+
+    /// Writes the file anew where it is or belongs. If that fails, one that is up to date stays in use.
+    fn renew(&mut self) {
+        let Some(path) = self.log.as_ref().map(|log| log.path.clone()).or(self.home.clone()) else { return };
+        match (self.write_anew(&path, Unreadable::Fail), &mut self.log) {
+            (Ok(()), _) => {}
+            (Err(error), Some(log)) if !self.is_behind => {
+                log::warn!("cannot shorten {}: {error}", path.display());
+                log.least = log.end;
+            }
+            (Err(error), _) => self.fall_behind(&error),
+        }
+    }
+
+    fn fall_behind(&mut self, error: &Error) {
+        if let Some(log) = &self.log {
+            log.mark_incomplete();
+        }
+        if !self.is_behind {
+            let path = self.log.as_ref().map(|log| &log.path).or(self.home.as_ref()).cloned().unwrap_or_default();
+            self.warnings.push(format!(
+                "cannot write the journal {}: {error}; editing goes on, but a crash would lose what is not saved",
+                path.display()
+            ));
+        }
+        self.is_behind = true;
+    }
+
+    /// Replaces the file by one with only the states that matter: the saves, and the data now.
+    fn write_anew(&mut self, path: &Path, unreadable: Unreadable) -> Result<()> {
+        let partial = path.with_extension(PARTIAL);
+        let file = File::options().read(true).write(true).create_new(true).mode(0o600).open(&partial)?;
+        // Some network filesystems have no locks.
+        let _ = file.try_lock();
+        let mut log = Log {
+            file: Arc::new(file),
+            path: path.into(),
+            format: self.header.format,
+            end: FIRST_FRAME,
+            least: 0,
+            edits: 0,
+            knows_original: false,
+            is_name_synced: Arc::default(),
+        };
+        let written = self.fill(&mut log, unreadable).and_then(|counts| {
+            // The old file may have been promised to be durable.
+            if self.log.is_some() {
+                log.file.sync_data()?;
+            }
+            fs::rename(&partial, path)?;
+            Ok(counts)
+        });
+        let counts = written.inspect_err(|_| drop(fs::remove_file(&partial)))?;
+        for (save, edits) in self.saved.iter_mut().chain(&mut self.saving).zip(counts) {
+            save.edits = edits;
+        }
+        log.least = log.end;
+        self.is_behind = false;
+        match self.log.replace(log) {
+            Some(old) if old.path != path => old.remove(),
+            Some(_) => sync_directory_of(path)?,
+            None => {}
+        }
+        Ok(())
+    }
+
+    /// Returns how many `EDITS` records each save includes.
+    fn fill(&self, log: &mut Log, unreadable: Unreadable) -> Result<Vec<u64>> {
+        log.file.write_all_at(&[MAGIC, &[VERSION, 0]].concat(), 0)?;
+        log.append(record::HEADER, Length::Any, |out| self.header.write(out))?;
+        let append = if unreadable == Unreadable::Name { Log::append_step_naming_losses } else { Log::append_step };
+        let at_mount = self.now.at_mount();
+        let (mut saves, mut counts): (Vec<&Dataset>, Vec<u64>) = (Vec::new(), Vec::new());
+        for (save, is_done) in [(&self.saved, true), (&self.saving, false)] {
+            let Some(save) = save else { continue };
+            let before = saves.last().copied().unwrap_or(&at_mount);
+            append(log, &Step { before, after: &save.data, saves: &saves, length: Length::Any })?;
+            if let Some((checksum, stamp)) = save.sealed {
+                log.append_sealed(log.edits, checksum)?;
+                if is_done {
+                    log.append_saved(log.edits, stamp)?;
+                }
+            }
+            saves.push(&save.data);
+            counts.push(log.edits);
+        }
+        let before = saves.last().copied().unwrap_or(&at_mount);
+        append(log, &Step { before, after: &self.now, saves: &saves, length: Length::Any })?;
+        Ok(counts)
+    }
+
+    fn current_log(&mut self) -> Option<&mut Log> {
+        if self.is_behind { None } else { self.log.as_mut() }
+    }
+
+    pub fn begin_save(&mut self) {
+        self.saving =
+            Some(Save { data: self.now.clone(), edits: self.log.as_ref().map_or(0, |log| log.edits), sealed: None });
+    }
+
+    pub fn seal_save(&mut self, checksum: u64, stamp: Stamp) {
+        let Some(save) = &mut self.saving else { return };
+        save.sealed = Some((checksum, stamp));
+        let edits = save.edits;
+        if let Some(Err(error)) = self.current_log().map(|log| log.append_sealed(edits, checksum)) {
+            self.fall_behind(&error);
+        }
+    }
+
+    pub fn end_save(&mut self, in_place: Option<u64>) {
+        let Some(save) = self.saving.take() else { return };
+        let Some((_, stamp)) = save.sealed.filter(|(checksum, _)| Some(*checksum) == in_place) else { return };
+        if let Some(Err(error)) = self.current_log().map(|log| log.append_saved(save.edits, stamp)) {
+            self.fall_behind(&error);
+        }
+        self.saved = Some(save);
+        self.is_kept = false;
+        if self.is_behind {
+            self.renew();
+        }
+        // All that it holds is in the dump now, and it does not know the dump any more.
+        if self.is_behind
+            && let Some(log) = self.log.take()
+        {
+            log.remove();
+        }
+    }
+
+    pub fn pending_sync(&self) -> std::result::Result<PendingSync, Synced> {
+        match &self.log {
+            _ if self.is_behind => Err(Synced::Failed),
+            Some(log) => Ok(PendingSync {
+                file: log.file.clone(),
+                path: log.path.clone(),
+                is_name_synced: log.is_name_synced.clone(),
+            }),
+            None if self.home.is_some() => Err(Synced::Durable),
+            None => Err(Synced::TurnedOff),
+        }
+    }
+
+    /// `result` is that of the latest [`PendingSync`].
+    pub fn note_synced(&mut self, result: io::Result<()>) -> Synced {
+        if let Err(error) = result {
+            self.fall_behind(&error.into());
+            return Synced::Failed;
+        }
+        Synced::Durable
+    }
+
+    pub fn keep(&mut self, paths: &[PathBuf]) -> Result<Option<PathBuf>> {
+        if !self.has_had_edits {
+            return Ok(None);
+        }
+        let mut failure = Error::invalid("there is no directory for a rescue file");
+        let mut paths = paths.iter();
+        loop {
+            if let Some(log) = self.current_log() {
+                match make_rescue(log) {
+                    Ok(path) => {
+                        self.is_kept = true;
+                        return Ok(Some(path));
+                    }
+                    Err(error) => failure = error.into(),
+                }
+                self.is_behind = true;
+            }
+            let Some(path) = paths.next() else { return Err(failure) };
+            if let Err(error) = self.write_anew(path, Unreadable::Name) {
+                failure = error;
+            }
+        }
+    }
+
+    pub fn close(&mut self) {
+        self.home = None;
+        if let Some(log) = self.log.take().filter(|_| !self.is_kept) {
+            log.remove();
+        }
+    }
+}
+
+fn make_rescue(log: &mut Log) -> io::Result<PathBuf> {
+    let path = log.path.with_extension(KEPT);
+    log.file.sync_data()?;
+    fs::rename(&log.path, &path)?;
+    log.path = path;
+    sync_directory_of(&log.path)?;
+    Ok(log.path.clone())
+}
+
+fn is_bloated(log: &Log, data: &Dataset) -> bool {
+    log.end > SLACK + 2 * log.least.max(data.overlay.bytes + data.meter.bytes())
+}
+
+/// Whether a quick attempt failed only for being quick.
+fn is_only_slow(error: &Error) -> bool {
+    Deferred::behind(error).is_some() || error.io().and_then(io::Error::get_ref).is_some_and(|it| it.is::<TooLong>())
+}

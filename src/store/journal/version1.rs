@@ -1,0 +1,103 @@
+//! Rescue files of version 1: the edits since one save, written at once.
+
+use std::path::PathBuf;
+
+use super::apply::{ElementEdit, KeyEdit, NamedEdits, Value as NewValue};
+use super::format::{self, Header, MAGIC, Original};
+use crate::rdb::{Element, Error, Extra, Kind, Reader, Record, Result, Source, StreamId, Value, Walker};
+use crate::store::Body;
+use crate::text::{json_parser, scalar, stream_json};
+
+mod tag {
+    pub const END: u8 = 0;
+    pub const REMOVE: u8 = 1;
+    pub const PUT: u8 = 2;
+    pub const PATCH: u8 = 3;
+    pub const FUNCTIONS: u8 = 4;
+    pub const LOST: u8 = 5;
+}
+
+/// Also returns the checksum of the file that the edits were made on.
+pub fn read_header(reader: &mut Reader) -> Result<(Header, u64)> {
+    reader.skip(MAGIC.len() as u64 + 1)?;
+    let dump = format::read_path(reader)?;
+    let output = format::read_path(reader)?;
+    let checksum = reader.i64_le()? as u64;
+    let format = format::read_format(reader)?;
+    Ok((Header { dump, output, mount_point: PathBuf::new(), format, original: Original::default() }, checksum))
+}
+
+fn read_key(walker: &mut Walker) -> Result<KeyEdit> {
+    let db = walker.reader.length()? as u32;
+    if !matches!(walker.advance()?, Record::Key) {
+        return Err(Error::damaged("a rescued key is missing"));
+    }
+    let (head, mut value) = walker.value();
+    let value = value.locate()?;
+    let key = KeyEdit {
+        to: (db, head.name.clone()),
+        meta: head.meta.clone(),
+        sets_meta: true,
+        kind: value.kind,
+        value: NewValue::Given(Body::Stored(value)),
+        elements: Vec::new(),
+        extra: None,
+    };
+    walker.finish_key()?;
+    Ok(key)
+}
+
+/// A list's positions are already those of the saved file.
+fn read_element(reader: &mut Reader, kind: Kind) -> Result<ElementEdit> {
+    let name = format::read_name(reader, kind)?;
+    let mut now = None;
+    if reader.byte()? != 0 {
+        let expires = reader.list(Reader::i64_le)?.pop();
+        let value = match kind {
+            Kind::Set => Value::None,
+            Kind::Zset => Value::Score(f64::from_le_bytes(reader.array()?)),
+            Kind::Stream => Value::Fields(reader.list(|it| Ok((it.owned_string()?, it.owned_string()?)))?),
+            _ => Value::Text(reader.text(&mut Vec::new())?.detached()),
+        };
+        now = Some(Element { name: name.clone(), value, expires });
+    }
+    Ok(ElementEdit { name, was_there: true, digest: None, now })
+}
+
+/// The new place and expiry come as the record of an empty string.
+fn read_patch(walker: &mut Walker) -> Result<KeyEdit> {
+    let from = format::read_place(&mut walker.reader)?;
+    let head = read_key(walker)?;
+    let reader = &mut walker.reader;
+    let kind = scalar::parse_kind(&reader.owned_string()?)?;
+    let elements = reader.list(|reader| read_element(reader, kind))?;
+    let json = reader.owned_string()?;
+    let mut extra = None;
+    if !json.is_empty() {
+        extra = Some(Extra::Stream(stream_json::parse(json_parser::document(&json)?, StreamId::default())?.into()));
+    }
+    Ok(KeyEdit { value: NewValue::Kept { from, shifts: Vec::new() }, kind, elements, extra, ..head })
+}
+
+pub fn read_edits(source: Source) -> Result<NamedEdits> {
+    let mut reader = Reader::checksummed(source);
+    let (header, _) = read_header(&mut reader)?;
+    let mut walker = Walker::resume(reader, header.format, 0);
+    let mut edits = NamedEdits::default();
+    loop {
+        match walker.reader.byte()? {
+            tag::REMOVE => edits.removals.push(format::read_place(&mut walker.reader)?),
+            tag::LOST => edits.lost.push(format::read_place(&mut walker.reader)?),
+            tag::PUT => edits.keys.push(read_key(&mut walker)?),
+            tag::PATCH => edits.keys.push(read_patch(&mut walker)?),
+            tag::FUNCTIONS => edits.functions = Some(walker.reader.list(Reader::owned_string)?),
+            tag::END => break,
+            _ => return Err(Error::damaged("unknown record in a rescue file").at(walker.reader.offset() - 1)),
+        }
+    }
+    let computed = walker.reader.checksum().map(|running| running.crc.value());
+    if computed != Some(walker.reader.i64_le()? as u64) {
+        return Err(Error::damaged("the rescue file's checksum is wrong"));
+    }
+    Ok(edits)
+}

@@ -1,0 +1,168 @@
+//! Looking up, and attributes: kind, exact size, and the owner, mode and times that last until unmount.
+
+use std::time::{Duration, SystemTime};
+
+use crate::text::time;
+use crate::tree::budget::Room;
+use crate::tree::namespace::{Attributes, Overrides};
+use crate::tree::node::{ControlFile, Node, Shape};
+use crate::tree::{Call, Cause, Error, FileKind, Ino, Result, Tree, views};
+
+/// The kernel is told whenever a cached attribute changes, so it may keep them for long.
+const LONG: Duration = Duration::from_secs(3600);
+
+#[derive(Clone, Copy, Debug)]
+pub struct Attr {
+    pub ino: Ino,
+    pub kind: FileKind,
+    pub size: u64,
+    pub mode: u32,
+    pub uid: u32,
+    pub gid: u32,
+    pub links: u32,
+    pub accessed: SystemTime,
+    pub modified: SystemTime,
+    pub changed: SystemTime,
+    /// How long the kernel may keep the name and the attributes.
+    pub ttl: Duration,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct AttrChange {
+    pub mode: Option<u32>,
+    pub uid: Option<u32>,
+    pub gid: Option<u32>,
+    pub size: Option<u64>,
+    pub accessed: Option<SystemTime>,
+    pub modified: Option<SystemTime>,
+    /// The open file through which the size is set.
+    pub handle: Option<u64>,
+}
+
+impl Tree {
+    pub fn lookup(&self, call: &Call, dir: Ino, name: &[u8]) -> Result<Attr> {
+        let node = self.scene(call).child(self.node(dir)?, name)?.ok_or(Cause::NotFound)?;
+        Ok(self.build_attr(node, self.sized_shape(call, node)?))
+    }
+
+    pub fn getattr(&self, call: &Call, ino: Ino) -> Result<Attr> {
+        let node = self.node(ino)?;
+        Ok(self.build_attr(node, self.sized_shape(call, node)?))
+    }
+
+    pub fn setattr(&mut self, call: &Call, ino: Ino, change: AttrChange) -> Result<Attr> {
+        let node = self.node(ino)?;
+        self.check_writable()?;
+        let mut shape = self.sized_shape(call, node)?;
+        if let Some(size) = change.size {
+            self.truncate(call, ino, size, change.handle)?;
+            // A truncation may have committed a new file, which then is another node. It must not be done twice.
+            let now = self.node(ino).and_then(|node| self.sized_shape(call, node));
+            shape = now.unwrap_or(Shape { size: None, ..shape });
+        } else if self.namespace.attributes.get(ino).is_none() {
+            self.make_room(call, Room::Reserve, Attributes::INODE_BYTES)?;
+        }
+        let overrides = self.namespace.attributes.edit(ino);
+        overrides.mode = change.mode.map(|mode| mode & 0o7777).or(overrides.mode);
+        overrides.uid = change.uid.or(overrides.uid);
+        overrides.gid = change.gid.or(overrides.gid);
+        overrides.accessed = change.accessed.or(overrides.accessed);
+        overrides.modified = change.modified.or(overrides.modified);
+        overrides.changed = Some(SystemTime::now());
+        Ok(self.build_attr(self.node(ino).unwrap_or(node), shape))
+    }
+
+    pub fn readlink(&self, call: &Call, ino: Ino) -> Result<Vec<u8>> {
+        Ok(self.scene(call).content(self.node(ino)?)?.load()?.into_owned())
+    }
+
+    /// The kernel has dropped an inode.
+    pub fn forget(&mut self, ino: Ino) {
+        if self.drafts.writers_of(ino) == 0 {
+            self.namespace.forget(ino);
+        }
+    }
+
+    /// The path of an inode below the mount point.
+    pub fn path(&self, call: &Call, ino: Ino) -> String {
+        self.node(ino).map(|node| self.scene(call).path_of(node)).unwrap_or_default()
+    }
+
+    fn sized_shape(&self, call: &Call, node: Node) -> Result<Shape> {
+        let scene = self.scene(call);
+        let shape = scene.shape(node)?;
+        if shape.size.is_some() {
+            return Ok(shape);
+        }
+        match scene.current_content(node) {
+            Ok(content) => Ok(shape.sized(content.size())),
+            Err(wait @ Error::NotYet(_)) => Err(wait),
+            // A library that was removed while it is open.
+            Err(_) if matches!(node, Node::Function(_)) => Ok(shape.sized(0)),
+            // A damaged value can still be removed. It is not empty, so that a read reaches us and fails.
+            Err(_) => Ok(shape.sized(1)),
+        }
+    }
+
+    pub(super) fn build_attr(&self, node: Node, shape: Shape) -> Attr {
+        let ino = self.namespace.number(node);
+        let own = self.namespace.attributes.get(ino).cloned().unwrap_or_default();
+        let (modified, changed) = self.times(node, &own);
+        let is_removed =
+            matches!(node, Node::Unstored(id) if self.namespace.entries.get(id).is_some_and(|it| it.place.is_none()));
+        Attr {
+            ino,
+            kind: shape.kind,
+            size: self.drafts.shown(ino).map(|draft| draft.size()).or(shape.size).unwrap_or(0),
+            mode: own.mode.unwrap_or_else(|| self.default_mode(node, shape.kind)),
+            uid: own.uid.unwrap_or(self.options().owner.0),
+            gid: own.gid.unwrap_or(self.options().owner.1),
+            links: u32::from(!is_removed),
+            accessed: own.accessed.unwrap_or(modified),
+            modified,
+            changed,
+            ttl: self.ttl(node, shape),
+        }
+    }
+
+    /// The times of the last change of the content, and of anything.
+    fn times(&self, node: Node, own: &Overrides) -> (SystemTime, SystemTime) {
+        let attributes = &self.namespace.attributes;
+        // The time of a change that came by another path and counts only if it is the latest, and a time to fall back on.
+        let (elsewhere, default) = match node {
+            Node::Key(id, _) if node.is_derived() => (attributes.of_key(id).map(|key| key.edited), None),
+            Node::Key(id, _) => (None, attributes.of_key(id).and_then(|key| key.replaced)),
+            Node::View(db, _) => (None, self.namespace.known(Node::Db(db)).and_then(|db| attributes.get(db)?.modified)),
+            Node::Control(ControlFile::Status | ControlFile::Changes) => (Some(SystemTime::now()), None),
+            Node::Function(_) | Node::Functions => (attributes.functions_edited, None),
+            _ => (None, None),
+        };
+        if let Some(time) = elsewhere.filter(|time| Some(*time) > own.changed) {
+            return (time, time);
+        }
+        let modified = own.modified.or(default).unwrap_or(self.options().modified);
+        (modified, own.changed.unwrap_or(modified))
+    }
+
+    fn ttl(&self, node: Node, shape: Shape) -> Duration {
+        /// An expiry can also be set later, by another path.
+        const WHILE_HIDING_MS: i64 = 1000;
+        if node.is_derived() || shape.size.is_none() {
+            return Duration::ZERO;
+        }
+        if !self.options().hide_expired {
+            return LONG;
+        }
+        let left = shape.expires.map_or(WHILE_HIDING_MS, |ms| ms.saturating_sub(time::now_ms()));
+        Duration::from_millis(left.clamp(0, WHILE_HIDING_MS) as u64)
+    }
+
+    fn default_mode(&self, node: Node, kind: FileKind) -> u32 {
+        let mode = self.options().mode & if views::of(node).is_writable(node) { 0o666 } else { 0o444 };
+        match kind {
+            FileKind::File => mode,
+            FileKind::Dir => mode | (mode & 0o444) >> 2,
+            FileKind::Symlink => 0o777,
+        }
+    }
+}

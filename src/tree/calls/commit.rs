@@ -1,0 +1,318 @@
+//! Entering drafts into the store: at a close that follows a write, at an fsync, and at the last close.
+
+use std::collections::BTreeSet;
+
+use crate::rdb::Text;
+use crate::store::Edit;
+use crate::tree::budget::Room;
+use crate::tree::drafts::{Draft, Origin, State};
+use crate::tree::namespace::UnstoredKind;
+use crate::tree::node::Node;
+use crate::tree::plan::Plan;
+use crate::tree::{Call, Cause, Error, Ino, Refusal, Result, Tree};
+
+/// What is known of a close. Each copy of a descriptor has one, and the kernel says only later which was the last.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Close {
+    MayBeFollowed,
+    Last,
+}
+
+/// Gives a file new content, and returns the node that it is then.
+pub(super) fn write_file(plan: &mut Plan<'_>, node: Node, content: Text<'static>) -> Result<Node> {
+    let scene = plan.scene();
+    let unstored = if let Node::Unstored(id) = node { Some(id) } else { None };
+    let creation = unstored.and_then(|id| scene.entries.get(id)?.creation());
+    let looks_temporary = creation.is_some_and(|creation| creation.looks_temporary);
+    let target = scene.target_of(node)?.filter(|it| !(looks_temporary && it.view.belongs_elsewhere(it, &content)));
+    let written = match (target, unstored) {
+        (Some(target), _) => {
+            let inherited = scene.inherited(node)?;
+            if let Some(id) = unstored {
+                plan.entries.remove(id);
+            }
+            plan.write(&target, content, &inherited)?
+        }
+        (None, Some(id)) => {
+            plan.entries.update(id, |scratch| scratch.kind = UnstoredKind::File(content));
+            node
+        }
+        (None, None) => return Err(Cause::ReadOnlyView.into()),
+    };
+    plan.carry(node, written);
+    Ok(written)
+}
+
+/// Whether two edits from `View::undo` set the same thing.
+fn is_same_edit(a: &Edit, b: &Edit) -> bool {
+    match (a, b) {
+        (Edit::Restore(_, a), Edit::Restore(_, b)) => {
+            a.has_place_of(b) && a.meta == b.meta && a.body.is(&b.body) && a.edits.slots.ptr_eq(&b.edits.slots)
+        }
+        (Edit::PutElement(_, a), Edit::PutElement(_, b)) => a.name == b.name && a.is_plainly_same(b),
+        (Edit::Expire(_, a), Edit::Expire(_, b)) => a == b,
+        (Edit::SetStream(_, a), Edit::SetStream(_, b)) => a == b,
+        (Edit::PutLibrary(a), Edit::PutLibrary(b)) => a == b,
+        _ => false,
+    }
+}
+
+/// What to fall back on if a draft that is being committed by a close turns out not to be complete.
+fn value_to_keep(plan: &Plan<'_>, node: Node, origin: &Origin) -> Result<Option<Edit>> {
+    match origin {
+        Origin::Edit => Ok(None),
+        Origin::Creation if !matches!(node, Node::Unstored(id) if plan.scene().unstored(id)?.is_pending()) => Ok(None),
+        Origin::Truncation if matches!(node, Node::Unstored(_)) => Ok(None),
+        Origin::Creation | Origin::Truncation => plan.scene().undo(node),
+        Origin::Replacement { old, ours } => {
+            let is_still_ours = plan.scene().undo(node)?.is_some_and(|now| is_same_edit(&now, ours));
+            Ok(is_still_ours.then(|| (**old).clone()))
+        }
+    }
+}
+
+impl Tree {
+    fn open_node(&self, ino: Ino) -> Result<Node> {
+        self.namespace.node(ino).ok_or(Cause::ReplacedWhileOpen.into())
+    }
+
+    pub(super) fn commit_content(&mut self, call: &Call, ino: Ino, content: Text<'static>) -> Result<()> {
+        let node = self.open_node(ino)?;
+        self.transact(call, Room::Reserve, |plan| write_file(plan, node, content))?;
+        Ok(())
+    }
+
+    /// Commits the draft, if there is one to commit. After a close, more may follow, so the old value is kept at hand.
+    fn commit_draft(&mut self, call: &Call, ino: Ino, close: Close) -> Result<()> {
+        let Some(content) = self.drafts.shown(ino) else { return Ok(()) };
+        let node = self.open_node(ino)?;
+        let committed = self.transact(call, Room::Reserve, |plan| {
+            let old = match plan.tree.drafts.get(ino) {
+                Some(draft) if close == Close::MayBeFollowed => value_to_keep(plan, node, &draft.origin)?,
+                _ => None,
+            };
+            let size = content.size();
+            let written = write_file(plan, node, content)?;
+            if written.is_derived() || plan.tree.store.growth(&plan.transaction) > size / 2 {
+                // The store has it in another form, and the draft will not last.
+                plan.freed += size;
+            }
+            let ours = if old.is_some() { plan.scene().undo(written)? } else { None };
+            Ok(match old.zip(ours) {
+                Some((old, ours)) => Origin::Replacement { old: old.into(), ours: ours.into() },
+                None => Origin::Edit,
+            })
+        });
+        let origin = committed.map_err(|error| error.at(|| self.path(call, ino)))?;
+        if let Some(draft) = self.drafts.get_mut(ino) {
+            draft.state = State::Committed;
+            draft.origin = origin;
+        }
+        Ok(())
+    }
+
+    /// The store has the draft's content, whole and for good.
+    pub(super) fn note_committed(&mut self, ino: Ino) {
+        if let Some(draft) = self.drafts.get_mut(ino).filter(|draft| draft.refusal().is_none()) {
+            draft.state = State::Committed;
+            draft.origin = Origin::Edit;
+        }
+    }
+
+    /// Keeps a draft whose write failed from being committed in part, and frees it.
+    pub(super) fn fail_draft(&mut self, call: &Call, ino: Ino, error: Error) -> Error {
+        let error = error.at(|| self.path(call, ino));
+        if let (Some(refusal), Some(draft)) = (error.refusal(), self.drafts.get_mut(ino)) {
+            let origin = std::mem::replace(&mut draft.origin, Origin::Edit);
+            *draft = Draft::empty(&self.store.data().meter, State::Failed(refusal.clone()), origin);
+            self.after_refusal(call, ino);
+        }
+        error
+    }
+
+    fn reject_draft(&mut self, call: &Call, ino: Ino, refusal: &Refusal) {
+        if let Some(draft) = self.drafts.get_mut(ino) {
+            draft.state = State::Rejected(refusal.clone());
+            self.after_refusal(call, ino);
+        }
+    }
+
+    fn after_refusal(&mut self, call: &Call, ino: Ino) {
+        self.effects.stale_inodes.push(ino);
+        // If this has to wait, the last close tries again.
+        let _ = self.withdraw(call, ino);
+    }
+
+    /// Takes back what earlier closes have committed of a replacement that has now been refused.
+    fn withdraw(&mut self, call: &Call, ino: Ino) -> Result<()> {
+        if !self.drafts.get(ino).is_some_and(|draft| matches!(draft.origin, Origin::Replacement { .. })) {
+            return Ok(());
+        }
+        if let Some(node) = self.namespace.node(ino) {
+            self.transact(call, Room::Always, |plan| {
+                let origin = plan.tree.drafts.get(ino).map_or(&Origin::Edit, |draft| &draft.origin);
+                if let Some(old) = value_to_keep(plan, node, origin)? {
+                    plan.apply(old)?;
+                }
+                Ok(())
+            })?;
+        }
+        if let Some(draft) = self.drafts.get_mut(ino) {
+            draft.origin = Origin::Truncation;
+        }
+        Ok(())
+    }
+
+    /// The thread that opened a handle, if the handle has emptied its file and nobody has written to it since.
+    /// Only then does it matter whether a close is the last.
+    pub fn unwritten_opener(&self, ino: Ino, handle: u64) -> Option<u32> {
+        let is_unwritten = matches!(self.drafts.state(ino), Some(State::Emptied(by)) if *by == handle);
+        if is_unwritten { self.drafts.writer(handle).map(|writer| writer.opener) } else { None }
+    }
+
+    /// A close.
+    pub fn flush(&mut self, call: &Call, ino: Ino, handle: u64, close: Close) -> Result<()> {
+        if close == Close::Last && self.unwritten_opener(ino, handle).is_some() {
+            return self.commit_unwritten(call, ino);
+        }
+        if !self.drafts.writer(handle).is_some_and(|writer| writer.has_written) {
+            return Ok(());
+        }
+        let result = match self.drafts.state(ino) {
+            Some(State::Written) => self.commit_or_reject(call, ino, Close::MayBeFollowed),
+            Some(State::Failed(refusal)) => {
+                let refusal = refusal.clone();
+                let why = format!("{}: another writer's failure also ended this one's edit", self.path(call, ino));
+                self.notices.refuse_unnoticed(&why);
+                Err(Error::Refused(refusal))
+            }
+            _ => Ok(()),
+        };
+        if !matches!(result, Err(Error::NotYet(_))) {
+            self.drafts.set_written(handle, false);
+        }
+        result
+    }
+
+    fn commit_or_reject(&mut self, call: &Call, ino: Ino, close: Close) -> Result<()> {
+        let result = self.commit_draft(call, ino, close);
+        if let Err(Error::Refused(refusal)) = &result {
+            self.reject_draft(call, ino, refusal);
+        }
+        result
+    }
+
+    /// Commits a file that was closed empty. Where that is not valid, a new file stays pending: it may be vim's probe,
+    /// or be filled next. A copy that was to replace a value is known to be complete, and is refused now.
+    fn commit_unwritten(&mut self, call: &Call, ino: Ino) -> Result<()> {
+        let own = self.namespace.attributes.get(ino).cloned().unwrap_or_default();
+        if !self.is_pending(ino) || (own.is_copy && !own.is_new) {
+            return self.commit_or_reject(call, ino, Close::MayBeFollowed);
+        }
+        match self.commit_draft(call, ino, Close::MayBeFollowed) {
+            Err(Error::Refused(refusal)) if refusal.cause.errno() == libc::EINVAL => Ok(()),
+            Err(Error::Refused(refusal)) => {
+                self.reject_draft(call, ino, &refusal);
+                Err(Error::Refused(refusal))
+            }
+            result => result,
+        }
+    }
+
+    /// Commits the draft for good, and returns whether the file is data, which an fsync must make durable.
+    pub fn fsync(&mut self, call: &Call, ino: Ino, handle: u64) -> Result<bool> {
+        // Someone else's fsync must not commit what a writer has only emptied so far.
+        if self.drafts.writer(handle).is_some() || matches!(self.drafts.state(ino), Some(State::Written)) {
+            let synced = match self.drafts.get(ino).and_then(Draft::refusal) {
+                Some(refusal) => Err(Error::Refused(refusal.clone())),
+                None => self.commit_draft(call, ino, Close::Last),
+            };
+            if let Err(wait @ Error::NotYet(_)) = synced {
+                return Err(wait);
+            }
+            self.drafts.set_written(handle, false);
+            synced.map_err(|error| self.fail_draft(call, ino, error))?;
+            self.note_committed(ino);
+        }
+        Ok(!matches!(self.node(ino)?, Node::Unstored(_)))
+    }
+
+    /// The end of an open file. Nobody hears of a failure, so a refusal is kept for the next save to report.
+    pub fn release(&mut self, call: &Call, ino: Ino, handle: u64) -> Result<()> {
+        let is_unwritten = self.unwritten_opener(ino, handle).is_some();
+        if is_unwritten || (self.drafts.writer(handle).is_some() && self.drafts.writers_of(ino) == 1) {
+            let committed = if matches!(self.drafts.state(ino), Some(State::Emptied(_))) {
+                self.commit_unwritten(call, ino)
+            } else {
+                self.commit_or_reject(call, ino, Close::Last)
+            };
+            if let Err(wait @ Error::NotYet(_)) = committed.and(self.end_refused(call, ino)) {
+                return Err(wait);
+            }
+        }
+        self.drafts.close(ino, handle);
+        Ok(())
+    }
+
+    /// Clears up after a draft that will never be committed.
+    fn end_refused(&mut self, call: &Call, ino: Ino) -> Result<()> {
+        if self.drafts.get(ino).and_then(Draft::refusal).is_none() {
+            return Ok(());
+        }
+        self.withdraw(call, ino)?;
+        let Some(draft) = self.drafts.get(ino) else { return Ok(()) };
+        let is_creation = draft.is_creation();
+        if let State::Rejected(refusal) = &draft.state {
+            self.notices.refuse_unnoticed(&refusal.to_string());
+        }
+        if is_creation {
+            self.abandon(call, ino)?;
+        }
+        self.effects.stale_inodes.push(ino);
+        Ok(())
+    }
+
+    /// Ends a new file that holds nothing. The value that it stood in front of shows again.
+    fn abandon(&mut self, call: &Call, ino: Ino) -> Result<()> {
+        let Some(Node::Unstored(id)) = self.namespace.node(ino) else { return Ok(()) };
+        let Some(file) = self.namespace.entries.get(id).cloned() else { return Ok(()) };
+        let Some((dir, name)) = file.place.clone() else { return Ok(()) };
+        self.transact(call, Room::Always, |plan| {
+            plan.entries.remove(id);
+            Ok(())
+        })?;
+        if file.is_pending() && file.inherited.replaces && file.shadows.is_none() {
+            self.report_loss(call, dir, &name);
+        }
+        Ok(())
+    }
+
+    /// Settles each new file that nobody has written or has open: it is committed empty, or else refused, once.
+    pub fn settle_unfilled(&mut self, call: &Call) -> Result<()> {
+        let pending = self.namespace.entries.iter().filter(|(_, file)| file.is_pending() && file.place.is_some());
+        let inodes: Vec<Ino> = pending.map(|(id, _)| self.namespace.number(Node::Unstored(id))).collect();
+        for ino in inodes {
+            if self.drafts.writers_of(ino) > 0 {
+                continue;
+            }
+            match self.commit_content(call, ino, Text::default()) {
+                Ok(()) => {}
+                Err(wait @ Error::NotYet(_)) => return Err(wait),
+                Err(Error::Refused(_)) => {
+                    let why = format!("{}: it was left empty, which is not valid there", self.path(call, ino));
+                    self.notices.refuse_unnoticed(&why);
+                    self.abandon(call, ino)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// The paths of what would be lost at unmount: scratch files, and drafts that were never closed.
+    pub fn leftovers(&self, call: &Call) -> Vec<String> {
+        let unstored = self.namespace.entries.iter().map(|(id, _)| Node::Unstored(id));
+        let drafts = self.drafts.uncommitted().filter_map(|ino| self.namespace.node(ino));
+        let paths: BTreeSet<String> = unstored.chain(drafts).map(|node| self.scene(call).path_of(node)).collect();
+        paths.into_iter().filter(|path| !path.is_empty()).collect()
+    }
+}

@@ -1,0 +1,152 @@
+//! Directory listings. Offsets are positions in the dump, so edits meanwhile make a listing neither skip nor repeat.
+
+use std::collections::HashMap;
+use std::ops::ControlFlow;
+
+use super::Attr;
+use crate::tree::node::{Facet, Node, Shape};
+use crate::tree::scene::Scene;
+use crate::tree::views::{self, Emit, Kept, Walk};
+use crate::tree::{Call, FileKind, Ino, Result, Tree};
+
+/// Offsets up to this are of `.`, `..`, `.type` and `.stream`.
+const STORED: u64 = 4;
+/// Offsets from here on are of the entries that the store does not have.
+const UNSTORED: u64 = 1 << 50;
+
+pub struct Entry<'a> {
+    pub name: &'a [u8],
+    /// The offset from which the listing goes on after this entry.
+    pub next: u64,
+    pub ino: Ino,
+    pub kind: FileKind,
+    /// Present if attributes were asked for.
+    pub attr: Option<Attr>,
+}
+
+/// How a batch of a listing ended.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Listed {
+    ToTheEnd,
+    InPart,
+}
+
+#[derive(Default)]
+pub struct Listings {
+    kept: HashMap<u64, Kept>,
+    handle_count: u64,
+}
+
+impl Tree {
+    pub fn opendir(&mut self, ino: Ino) -> Result<u64> {
+        self.node(ino)?;
+        self.listings.handle_count += 1;
+        Ok(self.listings.handle_count)
+    }
+
+    pub fn releasedir(&mut self, handle: u64) {
+        self.listings.kept.remove(&handle);
+    }
+
+    /// Hands entries from an offset on to `sink`, until that breaks because it has no room for the one in hand.
+    pub fn list(
+        &mut self,
+        call: &Call,
+        (ino, handle): (Ino, u64),
+        offset: u64,
+        with_attrs: bool,
+        sink: &mut dyn FnMut(Entry<'_>) -> ControlFlow<()>,
+    ) -> Result<Listed> {
+        let dir = self.node(ino)?;
+        let mut kept = self.listings.kept.remove(&handle).unwrap_or_default();
+        if offset == 0 {
+            kept = Kept::default();
+        }
+        let scene = self.scene(call);
+        let mut taken = 0;
+        let result = walk(scene, dir, offset, with_attrs, &mut kept, &mut |next, name, node, mut shape| {
+            if with_attrs && shape.size.is_none() && !node.is_derived() {
+                // Without a size the entry is not cached, and the kernel asks for it.
+                shape.size = scene.content(node).ok().map(|content| content.size());
+            }
+            let attr = with_attrs.then(|| self.build_attr(node, shape));
+            let ino = attr.map_or_else(|| self.namespace.number(node), |attr| attr.ino);
+            sink(Entry { name, next, ino, kind: shape.kind, attr })?;
+            taken += 1;
+            ControlFlow::Continue(())
+        });
+        if !kept.is_empty() {
+            self.listings.kept.insert(handle, kept);
+        }
+        match result {
+            Ok(ControlFlow::Continue(())) => Ok(Listed::ToTheEnd),
+            Err(error) if taken == 0 => Err(error),
+            // What stopped this batch stops the next one before its first entry.
+            _ => Ok(Listed::InPart),
+        }
+    }
+}
+
+fn walk(
+    scene: Scene<'_>,
+    dir: Node,
+    offset: u64,
+    with_attrs: bool,
+    kept: &mut Kept,
+    emit: Emit<'_>,
+) -> Result<ControlFlow<()>> {
+    if offset < STORED {
+        for (next, name, node, shape) in leading(scene, dir)? {
+            if next > offset && emit(next, name.as_bytes(), node, shape).is_break() {
+                return Ok(ControlFlow::Break(()));
+            }
+        }
+    }
+    if offset < UNSTORED && stored(scene, dir, offset.saturating_sub(STORED), with_attrs, kept, emit)?.is_break() {
+        return Ok(ControlFlow::Break(()));
+    }
+    for (id, name) in scene.entries.children(dir, offset.saturating_sub(UNSTORED)) {
+        let node = scene.entries.node_of(id);
+        if emit(UNSTORED + id + 1, name, node, scene.shape(node)?).is_break() {
+            return Ok(ControlFlow::Break(()));
+        }
+    }
+    Ok(ControlFlow::Continue(()))
+}
+
+/// The entries that come before the stored ones, each with its offset.
+fn leading(scene: Scene<'_>, dir: Node) -> Result<Vec<(u64, &'static str, Node, Shape)>> {
+    let parent = scene.place_of(dir).map_or(Node::Root, |(parent, _)| parent);
+    let mut entries = vec![(1, ".", dir, Shape::DIR), (2, "..", parent, Shape::DIR)];
+    if let Node::Key(id, Facet::Value) = dir {
+        for (next, (name, node)) in (3..).zip(views::describing(id, &*scene.key(id)?)) {
+            if scene.entries.shows(node) {
+                entries.push((next, name, node, Shape::FILE));
+            }
+        }
+    }
+    Ok(entries)
+}
+
+fn stored(
+    scene: Scene<'_>,
+    dir: Node,
+    from: u64,
+    with_attrs: bool,
+    kept: &mut Kept,
+    emit: Emit<'_>,
+) -> Result<ControlFlow<()>> {
+    let Some(view) = views::inside(dir) else { return Ok(ControlFlow::Continue(())) };
+    let mut emit_shown = |position: u64, name: &[u8], node: Node, shape: Shape| {
+        if scene.entries.shows(node) { emit(STORED + position, name, node, shape) } else { ControlFlow::Continue(()) }
+    };
+    view.list(scene, dir, &mut Walk { from, with_attrs, kept, emit: &mut emit_shown })
+}
+
+/// Whether a directory holds nothing but `.type` and `.stream`.
+pub(super) fn is_empty(scene: Scene<'_>, dir: Node) -> Result<bool> {
+    if scene.entries.children(dir, 0).next().is_some() {
+        return Ok(false);
+    }
+    Ok(stored(scene, dir, 0, false, &mut Kept::default(), &mut |_, _, _, _| ControlFlow::Break(()))?.is_continue())
+}

@@ -1,0 +1,20 @@
+//! The filesystem calls, as methods of [`super::Tree`].
+
+mod adopt;
+mod attr;
+mod commit;
+mod create;
+mod listing;
+mod open;
+mod remove;
+mod rename;
+mod replace;
+mod revert;
+mod write;
+mod xattr;
+
+pub use attr::{Attr, AttrChange};
+pub use commit::Close;
+pub use listing::{Entry, Listed, Listings};
+pub use open::{Access, Opened};
+pub use xattr::Existence;

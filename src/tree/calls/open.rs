@@ -1,0 +1,75 @@
+//! Opening and reading files.
+
+use crate::snapshot::large::Slice;
+use crate::tree::drafts::{Draft, Origin, State};
+use crate::tree::node::Node;
+use crate::tree::{Call, Error, Ino, Result, Tree};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Access {
+    Read,
+    Write,
+    Truncate,
+    Create,
+}
+
+pub struct Opened {
+    /// 0 for a reader that needs no state.
+    pub handle: u64,
+    /// The kernel must not cache the content.
+    pub direct: bool,
+    /// What the kernel has cached is still right.
+    pub keep_cache: bool,
+}
+
+impl Tree {
+    pub fn open(&mut self, call: &Call, ino: Ino, access: Access) -> Result<Opened> {
+        let node = self.node(ino)?;
+        let at_path = |error: Error| error.at(|| self.scene(call).path_of(node));
+        if access != Access::Read {
+            self.check_writable().map_err(at_path)?;
+            self.scene(call).target_of(node).map_err(at_path)?;
+            let handle = self.open_writer(call, ino, access);
+            return Ok(Opened { handle, direct: node.is_derived(), keep_cache: false });
+        }
+        if node.is_derived() {
+            let content = self.scene(call).content(node).map_err(at_path)?;
+            return Ok(Opened { handle: self.drafts.pin(content), direct: true, keep_cache: false });
+        }
+        Ok(Opened { handle: 0, direct: false, keep_cache: self.namespace.attributes.get(ino).is_none() })
+    }
+
+    pub(super) fn open_writer(&mut self, call: &Call, ino: Ino, access: Access) -> u64 {
+        let is_unfilled = self.is_pending(ino) && self.drafts.get(ino).is_none();
+        let is_placeholder = self.namespace.attributes.get(ino).is_some_and(|own| own.is_placeholder);
+        let handle = self.drafts.open(ino, call.caller.pid);
+        if access == Access::Create || is_unfilled {
+            self.drafts.set(ino, Draft::empty(&self.store.data().meter, State::Emptied(handle), Origin::Creation));
+        } else if access == Access::Truncate || is_placeholder {
+            self.empty_draft(ino, State::Emptied(handle));
+            self.namespace.attributes.edit(ino).is_placeholder = false;
+        }
+        handle
+    }
+
+    /// Starts a file's draft over.
+    pub(super) fn empty_draft(&mut self, ino: Ino, state: State) {
+        let origin =
+            if self.drafts.get(ino).is_some_and(Draft::is_creation) { Origin::Creation } else { Origin::Truncation };
+        self.drafts.set(ino, Draft::empty(&self.store.data().meter, state, origin));
+    }
+
+    pub(super) fn is_pending(&self, ino: Ino) -> bool {
+        let Some(Node::Unstored(id)) = self.namespace.node(ino) else { return false };
+        self.namespace.entries.get(id).is_some_and(|unstored| unstored.is_pending())
+    }
+
+    pub fn read(&self, call: &Call, ino: Ino, handle: u64, offset: u64, len: u32) -> Result<Slice> {
+        let content = match self.drafts.pinned(handle) {
+            Some(content) => content.clone(),
+            None => self.scene(call).current_content(self.node(ino)?)?,
+        };
+        let read = self.data().values.read(&content, offset, len.into());
+        read.map_err(|blocked| Error::from(blocked).at(|| self.path(call, ino)))
+    }
+}

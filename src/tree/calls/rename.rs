@@ -1,0 +1,257 @@
+//! Renaming: moving a key, writing one file's content under another name, or giving something a scratch name.
+
+use super::remove::check_removable;
+use super::{adopt, replace};
+use crate::rdb::{Kind, Text};
+use crate::store::{Edit, KeyId};
+use crate::tree::budget::Room;
+use crate::tree::drafts::recent::Unlinked;
+use crate::tree::inherited::InheritedMeta;
+use crate::tree::namespace::{Unstored, UnstoredKind};
+use crate::tree::node::{Facet, Node};
+use crate::tree::plan::Plan;
+use crate::tree::{Call, Cause, Error, FileKind, Ino, Result, Tree, views};
+
+/// One rename, resolved.
+pub(super) struct Rename<'a> {
+    pub source: Node,
+    kind: FileKind,
+    old_name: &'a [u8],
+    /// The source was made during this mount and has replaced nothing, so it may be a temporary file.
+    is_new: bool,
+    pub dir: Node,
+    pub name: &'a [u8],
+    /// What has the new name now.
+    pub victim: Option<Node>,
+    /// What the process has just removed from the new name.
+    unlinked: Option<&'a Unlinked>,
+}
+
+/// What a rename did with its source.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Renamed {
+    Moved,
+    /// Its content went into the store, in place of a value whose expiry and type it took over.
+    Replaced,
+    /// Its content went into the store, under a name of its own.
+    Rewritten,
+    /// It is a file of a view, and still there.
+    Copied,
+}
+
+impl Tree {
+    pub fn rename(&mut self, call: &Call, from: (Ino, &[u8]), to: (Ino, &[u8]), may_replace: bool) -> Result<()> {
+        let (old_dir, dir, name) = (self.node(from.0)?, self.node(to.0)?, to.1);
+        let done = self.take_name(call, (dir, name), Room::Reserve, |plan, unlinked| {
+            let scene = plan.scene();
+            let source = scene.child(old_dir, from.1)?.ok_or(Cause::NotFound)?;
+            let victim = scene.child(dir, name)?;
+            if victim.is_some() && !may_replace {
+                return Err(Cause::Exists.into());
+            }
+            if victim == Some(source) {
+                return Ok(None);
+            }
+            let (ino, kind) = (scene.tree.namespace.number(source), scene.shape(source)?.kind);
+            if let Some(victim) = victim {
+                check_removable(scene, victim, kind)?;
+            }
+            check_source(plan, source, ino)?;
+            let departing = if kind == FileKind::File { replace::unlinked(scene, source)? } else { None };
+            let is_new = scene.tree.namespace.attributes.get(ino).is_some_and(|own| own.is_new);
+            let renamed =
+                carry_out(plan, &Rename { source, kind, old_name: from.1, is_new, dir, name, victim, unlinked })?;
+            Ok(Some((ino, renamed, departing)))
+        })?;
+        let Some((ino, renamed, departing)) = done else { return Ok(()) };
+        if renamed != Renamed::Moved && self.node(ino).is_err() {
+            self.note_committed(ino);
+        }
+        if renamed == Renamed::Replaced && self.node(ino).is_ok() {
+            self.namespace.attributes.edit(ino).is_new = false;
+        }
+        if let Some(departing) = departing {
+            let unlinked = Unlinked { lingers: renamed == Renamed::Copied, ..departing };
+            self.drafts.recent.note((old_dir, from.1.to_vec()), call.caller.pid, unlinked);
+        }
+        Ok(())
+    }
+
+    /// Refuses a kind of rename that a dump has no use for, such as an exchange.
+    pub fn refuse_rename(&self) -> Result<()> {
+        Err(Error::invalid("two names cannot be exchanged in one step; use a third"))
+    }
+}
+
+fn check_source(plan: &Plan<'_>, source: Node, ino: Ino) -> Result<()> {
+    match source {
+        Node::Db(_) => {
+            Err(Cause::NotPermitted("a db cannot be renamed; move its keys, or use `rdbfs convert --move-db`").into())
+        }
+        Node::Key(..) | Node::Function(_) if views::of(source).is_writable(source) => Ok(()),
+        // A new file whose writing failed is empty, and must replace nothing.
+        Node::Unstored(_) => match plan.tree.drafts.get(ino) {
+            Some(draft) if draft.is_creation() => {
+                draft.refusal().map_or(Ok(()), |why| Err(Error::Refused(why.clone())))
+            }
+            _ => Ok(()),
+        },
+        _ => Err(Cause::ReadOnlyView.into()),
+    }
+}
+
+fn carry_out(plan: &mut Plan<'_>, rename: &Rename<'_>) -> Result<Renamed> {
+    if plan.scene().is_scratch_place(rename.dir, rename.name)? {
+        return rename_to_scratch(plan, rename);
+    }
+    let replaced = replaced_meta(plan, rename)?;
+    match (rename.source, rename.dir, rename.kind) {
+        (Node::Key(id, Facet::Value), Node::Db(db), _) if replaced.is_none() => move_key(plan, rename, id, db),
+        (Node::Unstored(id), Node::Db(db), FileKind::Dir) => {
+            adopt::directory(plan, rename, id, db)?;
+            Ok(Renamed::Moved)
+        }
+        (_, _, FileKind::File) => rewrite(plan, rename, replaced),
+        _ => Err(Cause::NotPermitted("only a db can hold directories, and no dump can hold a symlink").into()),
+    }
+}
+
+/// If a new file takes the name of a value, that is an edit of the value. This is what the file then keeps.
+fn replaced_meta(plan: &Plan<'_>, rename: &Rename<'_>) -> Result<Option<InheritedMeta>> {
+    if !rename.is_new || rename.kind != FileKind::File {
+        return Ok(None);
+    }
+    let old = match rename.victim {
+        Some(victim) => Some(plan.scene().inherited(victim)?),
+        None => rename.unlinked.map(|unlinked| unlinked.inherited.clone()),
+    };
+    Ok(old.filter(|old| old.replaces))
+}
+
+/// Drops the name of what is in the way. What the store has there is left for the caller to overwrite.
+pub(super) fn displace_victim(plan: &mut Plan<'_>, rename: &Rename<'_>) {
+    let Some(victim) = rename.victim else { return };
+    plan.unlink(victim);
+    if let Node::Unstored(id) = victim {
+        plan.entries.remove(id);
+    }
+}
+
+fn move_key(plan: &mut Plan<'_>, rename: &Rename<'_>, id: KeyId, db: u32) -> Result<Renamed> {
+    let name = views::full_name(plan.scene(), Kind::String, rename.name)?.bytes().to_vec();
+    let key = plan.scene().key(id)?;
+    displace_victim(plan, rename);
+    // A collection that went by a scratch name may be coming back to its own.
+    if key.db != db || key.name != name {
+        if let Some((hidden, _)) = plan.make_way(db, &name)?
+            && rename.victim.is_none()
+        {
+            plan.unlink(Node::value(hidden));
+        }
+        plan.apply(Edit::Move { id, db, name })?;
+    }
+    plan.entries.unshadow(rename.source);
+    plan.address(rename.source);
+    Ok(Renamed::Moved)
+}
+
+/// Writes the source's content under the new name, and removes the source.
+fn rewrite(plan: &mut Plan<'_>, rename: &Rename<'_>, replaced: Option<InheritedMeta>) -> Result<Renamed> {
+    let scene = plan.scene();
+    let source = rename.source;
+    let (target, content) = (scene.target_in(rename.dir, rename.name)?, scene.current_content(source)?);
+    let own = scene.inherited(source)?;
+    let is_coming_home = scene.stored_behind(source).is_some()
+        && scene.stored_behind(source) == scene.stored_child(rename.dir, rename.name)?;
+    // Renaming a view's file, as for a backup, must not cost the key; a temporary key made through it goes.
+    let stays = source.is_derived() && !rename.is_new;
+    let renamed = match replaced {
+        _ if stays => Renamed::Copied,
+        Some(_) => Renamed::Replaced,
+        None => Renamed::Rewritten,
+    };
+    if stays {
+        let path = scene.path_of(source);
+        plan.warn(format!(
+            "{path} was copied, not moved: a rename inside a view leaves the source; move the key itself"
+        ));
+    } else if is_coming_home && let Node::Unstored(id) = source {
+        plan.entries.remove(id);
+    } else {
+        plan.remove(source)?;
+    }
+    displace_victim(plan, rename);
+    let inherited = match replaced {
+        Some(old) => {
+            replace::revive(plan, rename.dir, rename.name, rename.unlinked)?;
+            own.over(old)
+        }
+        None => own.moved(),
+    };
+    let written = plan.write(&target, content, &inherited)?;
+    if written.is_derived() {
+        // The kernel keeps the source's long-lived name, which no view may have; a dead inode makes it ask again.
+        plan.moves.unlinked.push((source, None));
+    } else {
+        plan.carry(source, written);
+    }
+    Ok(renamed)
+}
+
+/// Whether a scratch name is made from a file's own, as an editor makes that of a backup.
+fn is_backup_name(scratch: &[u8], own: &[u8]) -> bool {
+    let stem = |name: &[u8]| name.iter().skip_while(|byte| matches!(byte, b'.' | b'#')).copied().collect::<Vec<u8>>();
+    stem(scratch).starts_with(&stem(own))
+}
+
+fn rename_to_scratch(plan: &mut Plan<'_>, rename: &Rename<'_>) -> Result<Renamed> {
+    let scene = plan.scene();
+    let source = rename.source;
+    let is_file = rename.kind == FileKind::File;
+    let content = if is_file { scene.content(source)? } else { Text::default() };
+    let inherited = scene.inherited(source)?;
+    if let Some(edited @ Node::Unstored(id)) = rename.victim
+        && is_file
+        && rename.is_new
+        && !is_backup_name(rename.name, rename.old_name)
+    {
+        // Replacing is editing here too: the scratch file keeps what it stands for, and the temporary key goes.
+        let stands_for_data = scene.stored_behind(edited).is_some();
+        plan.unlink(edited);
+        plan.remove(source)?;
+        plan.entries.update(id, |scratch| scratch.kind = UnstoredKind::File(content));
+        plan.carry(source, edited);
+        return Ok(if stands_for_data { Renamed::Replaced } else { Renamed::Moved });
+    }
+    if let Some(victim) = rename.victim {
+        plan.unlink(victim);
+        plan.remove(victim)?;
+    }
+    let place = Some((rename.dir, rename.name.to_vec()));
+    let entry = if let Node::Unstored(id) = source { Some(id) } else { plan.entries.shadow_of(source) };
+    if let Some(id) = entry {
+        plan.entries.update(id, |unstored| {
+            unstored.place = place;
+            if unstored.is_pending() {
+                unstored.kind = UnstoredKind::File(content);
+                unstored.shadows = unstored.shadows.filter(|stored| stored.is_data());
+            }
+        });
+        plan.address(source);
+        return Ok(Renamed::Moved);
+    }
+    if let (Node::Key(id, _), FileKind::Dir) = (source, rename.kind) {
+        plan.entries.add(Unstored { place, kind: UnstoredKind::Alias(id), inherited, shadows: Some(source) });
+        plan.address(source);
+        return Ok(Renamed::Moved);
+    }
+    let shadows = source.is_data().then_some(source);
+    let id = plan.entries.add(Unstored { place, kind: UnstoredKind::File(content), inherited, shadows });
+    plan.carry(source, Node::Unstored(id));
+    if views::of(source).is_one_file() {
+        plan.remove(source)?;
+    } else if !source.is_data() {
+        return Ok(Renamed::Copied);
+    }
+    Ok(Renamed::Moved)
+}

@@ -1,0 +1,91 @@
+//! `rdbfs revert` and `unmount --discard`: from a path to what it names, and back to an earlier state.
+
+use crate::store::{Edit, Scope, changes};
+use crate::text::names::{self, Ident};
+use crate::tree::budget::Room;
+use crate::tree::node::{Facet, Node};
+use crate::tree::plan::Plan;
+use crate::tree::scene::Scene;
+use crate::tree::{Call, Cause, Error, Result, Tree, views};
+
+/// `parts` is a path below the mount point, which need not exist any more.
+fn scope_of(scene: Scene<'_>, parts: &[Vec<u8>]) -> Result<Scope> {
+    let (db, rest) = match parts {
+        [] => return Ok(Scope::All),
+        [control, functions] if control == b".rdbfs" && functions == b"functions" => return Ok(Scope::Functions),
+        [control, ..] if control == b".rdbfs" => {
+            return Err(Error::invalid("under .rdbfs, only the whole of functions can be reverted"));
+        }
+        [db, rest @ ..] => (names::parse_db(db), rest),
+    };
+    let db = db.filter(|db| views::has_db(scene, *db) || scene.data.had_keys(*db)).ok_or(Cause::NothingToRevert)?;
+    let (name, element) = match rest {
+        [] => return Ok(Scope::Db(db)),
+        [view, name] if views::facet_named(view).is_some_and(|facet| facet < Facet::TypeLink) => (name, None),
+        [name] => (name, None),
+        [name, element] => (name, Some(element)),
+        _ => return Err(Cause::NothingToRevert.into()),
+    };
+    let ident = names::parse(name).ok_or(Cause::NothingToRevert)?;
+    let current = scene.data.find(db, &ident)?;
+    if current.is_none() && scene.data.snapshot.find(db, &ident)?.is_none() {
+        return Err(Cause::NothingToRevert.into());
+    }
+    let Some(element) = element else { return Ok(Scope::Key(db, ident)) };
+    let Some((id, key)) = current.filter(|(_, key)| key.kind().is_collection()) else {
+        return Err(Error::invalid("the whole key is gone; revert the key instead"));
+    };
+    let element = names::parse_element(key.kind(), element, scene.options().pad).ok_or(Cause::NothingToRevert)?;
+    scene.data.contents(&key)?.id_of(&element)?.ok_or(Cause::NothingToRevert)?;
+    Ok(Scope::Element(id, element))
+}
+
+fn is_within(scene: Scene<'_>, node: Node, scope: &Scope) -> bool {
+    let Ok((id, key)) = scene.key_of(node) else { return false };
+    match (scope, node) {
+        (Scope::All, _) => true,
+        (Scope::Db(db), _) => key.db == *db,
+        (Scope::Key(db, name), _) => key.db == *db && Ident::of_bytes(&key.name) == *name,
+        (Scope::Element(key, name), Node::Key(_, Facet::Element(element))) => {
+            *key == id && scene.element(id, element).is_ok_and(|element| name.matches(&element.name))
+        }
+        _ => false,
+    }
+}
+
+/// Undoes what changed nothing in the store: renames to scratch names, and the removal of `.type` or of a db.
+fn show_again(plan: &mut Plan<'_>, scope: &Scope) {
+    let mut nodes = plan.entries.shadowed(..);
+    nodes.extend(plan.entries.hidden.iter());
+    for node in nodes {
+        if is_within(plan.scene(), node, scope) {
+            plan.entries.show(node);
+        }
+    }
+    for db in plan.entries.removed_dbs.clone() {
+        if plan.scene().data.key_count(db) > 0 {
+            plan.entries.removed_dbs.remove(&db);
+        }
+    }
+}
+
+impl Tree {
+    /// Returns how many keys changed, with the functions counting as one.
+    pub fn revert(&mut self, call: &Call, parts: &[Vec<u8>]) -> Result<u64> {
+        self.check_writable()?;
+        self.data().snapshot.ending()?;
+        self.transact(call, Room::Always, |plan| {
+            let scope = scope_of(plan.scene(), parts)?;
+            plan.apply(Edit::Revert(scope.clone()))?;
+            show_again(plan, &scope);
+            let (before, after) = (plan.tree.data(), plan.transaction.data());
+            Ok(changes::between(before, after).count() as u64 + u64::from(!before.has_functions_of(after)))
+        })
+    }
+
+    /// Returns the data to its state at the last save.
+    pub fn discard_unsaved(&mut self, call: &Call) -> Result<()> {
+        self.transact(call, Room::Always, |plan| plan.apply(Edit::DiscardUnsaved))?;
+        Ok(())
+    }
+}

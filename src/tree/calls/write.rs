@@ -1,0 +1,162 @@
+//! Writing to a draft, and truncating.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use crate::rdb::Text;
+use crate::rdb::pages::{PAGE, Pages};
+use crate::store::key::LONG;
+use crate::tree::budget::Room;
+use crate::tree::call::Job;
+use crate::tree::drafts::{Draft, Origin, State};
+use crate::tree::plan::Plan;
+use crate::tree::{Call, Cause, Error, Ino, Result, Tree};
+
+/// As for any string held in memory.
+const MAX_SIZE: u64 = 2 << 30;
+
+fn room_for(size: u64) -> Result<Room> {
+    match size {
+        ..=LONG => Ok(Room::Limit),
+        _ if size <= MAX_SIZE => Ok(Room::LimitForLarge),
+        _ => Err(Cause::TooLarge.into()),
+    }
+}
+
+impl Tree {
+    /// With no offset, appends.
+    pub fn write(&mut self, call: &Call, ino: Ino, handle: u64, offset: Option<u64>, data: &[u8]) -> Result<()> {
+        self.drafts.writer(handle).ok_or(Cause::NotOpen)?;
+        let written = self.write_draft(call, ino, offset, data);
+        if matches!(written, Err(Error::NotYet(_))) {
+            return written;
+        }
+        self.drafts.set_written(handle, written.is_ok());
+        written.map_err(|error| self.fail_draft(call, ino, error))
+    }
+
+    fn write_draft(&mut self, call: &Call, ino: Ino, offset: Option<u64>, data: &[u8]) -> Result<()> {
+        self.start_draft(call, ino, u64::MAX)?;
+        let size = self.draft_mut(ino)?.pages.size();
+        let start = offset.unwrap_or(size);
+        let range = start..start.saturating_add(data.len() as u64);
+        self.make_room_in_draft(call, ino, range.clone())?;
+        let draft = self.draft_mut(ino)?;
+        Arc::make_mut(&mut draft.pages).write(start, data)?;
+        draft.state = State::Written;
+        self.namespace.attributes.touch(ino);
+        if range.end >= size { self.prevalidate(call, ino) } else { Ok(()) }
+    }
+
+    fn draft_mut(&mut self, ino: Ino) -> Result<&mut Draft> {
+        self.drafts.get_mut(ino).ok_or(Cause::NotOpen.into())
+    }
+
+    /// Makes sure that the file has a draft which can be edited. Only its first `needed` bytes will be kept.
+    fn start_draft(&mut self, call: &Call, ino: Ino, needed: u64) -> Result<()> {
+        self.check_writable()?;
+        match self.drafts.state(ino) {
+            Some(State::Failed(refusal)) => Err(Error::Refused(refusal.clone())),
+            Some(_) => Ok(()),
+            None => {
+                let pages = self.load(call, ino, needed)?;
+                self.drafts.set(ino, Draft { pages, state: State::Committed, origin: Origin::Edit });
+                Ok(())
+            }
+        }
+    }
+
+    /// What a file reads as, in pages. Only the first `needed` bytes are sure to be there.
+    fn load(&mut self, call: &Call, ino: Ino, needed: u64) -> Result<Arc<Pages>> {
+        let meter = self.data().meter.clone();
+        if needed == 0 {
+            return Ok(Arc::new(Pages::new(&meter)));
+        }
+        let content = self.scene(call).current_content(self.node(ino)?)?;
+        if let Text::Paged(pages) = content {
+            return Ok(pages);
+        }
+        let (size, job) = (content.size().min(needed), Job::Load(content.clone()));
+        if !call.has_done(&job) {
+            self.make_room(call, room_for(size)?, size)?;
+        }
+        call.work(content.size() > LONG, job, move || Pages::of_start(&content, size, &meter))
+    }
+
+    fn make_room_in_draft(&mut self, call: &Call, ino: Ino, range: Range<u64>) -> Result<()> {
+        let pages = &self.draft_mut(ino)?.pages;
+        let (room, cost) = (room_for(pages.size().max(range.end))?, pages.cost_of(range));
+        self.make_room(call, room, cost)
+    }
+
+    /// Fails if it can already be known that the draft will be refused, as shells ignore an error at close.
+    fn prevalidate(&self, call: &Call, ino: Ino) -> Result<()> {
+        // Checking more than a page at every write would be quadratic.
+        let Some(content) = self.drafts.shown(ino).filter(|draft| draft.size() <= PAGE) else { return Ok(()) };
+        let scene = self.scene(call);
+        let verdict = self.node(ino).and_then(|node| {
+            let Some(target) = scene.target_of(node)? else { return Ok(()) };
+            let inherited = scene.inherited(node)?;
+            if target.view.is_decided(scene, &target, &inherited, &content.load()?) {
+                Plan::new(self, call).write(&target, content.clone(), &inherited)?;
+            }
+            Ok(())
+        });
+        match verdict {
+            Err(Error::Refused(refusal)) if !matches!(refusal.cause, Cause::Gone) => Err(Error::Refused(refusal)),
+            // The write is made, and cannot be made again; the close will tell.
+            _ => Ok(()),
+        }
+    }
+
+    pub(super) fn truncate(&mut self, call: &Call, ino: Ino, size: u64, handle: Option<u64>) -> Result<()> {
+        let Some(handle) = handle.filter(|handle| self.drafts.writer(*handle).is_some()) else {
+            return self.truncate_by_path(call, ino, size).map_err(|error| error.at(|| self.path(call, ino)));
+        };
+        let is_own_draft = self.drafts.writer(handle).is_some_and(|writer| writer.has_written)
+            || matches!(self.drafts.state(ino), Some(State::Emptied(_)));
+        match self.resize_draft(call, ino, size) {
+            Ok(()) => {
+                self.drafts.set_written(handle, true);
+                Ok(())
+            }
+            // It was a step in writing the file, as when `cp` makes a hole, so what came before is not the whole.
+            Err(error @ Error::Refused(_)) if is_own_draft => {
+                self.drafts.set_written(handle, false);
+                Err(self.fail_draft(call, ino, error))
+            }
+            Err(error) => Err(error.at(|| self.path(call, ino))),
+        }
+    }
+
+    fn resize_draft(&mut self, call: &Call, ino: Ino, size: u64) -> Result<()> {
+        room_for(size)?;
+        if size == 0 {
+            self.empty_draft(ino, State::Written);
+        } else {
+            self.start_draft(call, ino, u64::MAX)?;
+            let old = self.draft_mut(ino)?.pages.size();
+            if size > old {
+                self.make_room_in_draft(call, ino, old..size)?;
+            }
+            let draft = self.draft_mut(ino)?;
+            Arc::make_mut(&mut draft.pages).resize(size)?;
+            draft.state = State::Written;
+        }
+        self.namespace.attributes.touch(ino);
+        Ok(())
+    }
+
+    /// No close follows, so this commits at once.
+    fn truncate_by_path(&mut self, call: &Call, ino: Ino, size: u64) -> Result<()> {
+        let room = room_for(size)?;
+        self.scene(call).target_of(self.node(ino)?)?;
+        let mut pages = self.load(call, ino, size)?;
+        self.make_room(call, room, size.saturating_sub(pages.size()))?;
+        Arc::make_mut(&mut pages).resize(size)?;
+        self.commit_content(call, ino, Text::Paged(pages.clone()))?;
+        self.drafts.set(ino, Draft { pages, state: State::Committed, origin: Origin::Edit });
+        self.namespace.attributes.touch(ino);
+        Ok(())
+    }
+}

@@ -1,0 +1,143 @@
+//! Open files, and replacements under way.
+//!
+//! Writes go to one draft per inode, and the store does not see them until the draft is committed.
+//! `docs/architecture.md` has a diagram of a draft's states.
+
+mod draft;
+pub mod recent;
+
+use std::collections::HashMap;
+
+use super::Ino;
+use crate::rdb::Text;
+use crate::store::Change;
+pub use draft::{Draft, Origin, State};
+
+/// What an open file takes in the tables.
+const HANDLE_BYTES: u64 = 256;
+
+pub struct Writer {
+    /// The thread that opened it.
+    pub opener: u32,
+    /// This lasts until its writes are committed, or it has been told that they never will be.
+    pub has_written: bool,
+}
+
+enum Handle {
+    /// A view as it was at open, so that one reader sees one version.
+    Pinned(Text<'static>),
+    Writer(Writer),
+}
+
+#[derive(Default)]
+struct OpenFile {
+    writers: u32,
+    draft: Option<Draft>,
+}
+
+#[derive(Default)]
+pub struct Drafts {
+    files: HashMap<Ino, OpenFile>,
+    handles: HashMap<u64, Handle>,
+    /// Handles start at 1; 0 is that of a reader which needs no state.
+    handle_count: u64,
+    pub recent: recent::RecentUnlinks,
+}
+
+impl Drafts {
+    fn add(&mut self, handle: Handle) -> u64 {
+        self.handle_count += 1;
+        self.handles.insert(self.handle_count, handle);
+        self.handle_count
+    }
+
+    pub fn pin(&mut self, content: Text<'static>) -> u64 {
+        self.add(Handle::Pinned(content))
+    }
+
+    pub fn pinned(&self, handle: u64) -> Option<&Text<'static>> {
+        match self.handles.get(&handle)? {
+            Handle::Pinned(content) => Some(content),
+            Handle::Writer(_) => None,
+        }
+    }
+
+    pub fn open(&mut self, ino: Ino, opener: u32) -> u64 {
+        self.files.entry(ino).or_default().writers += 1;
+        self.add(Handle::Writer(Writer { opener, has_written: false }))
+    }
+
+    pub fn close(&mut self, ino: Ino, handle: u64) {
+        if let Some(Handle::Writer(_)) = self.handles.remove(&handle)
+            && let Some(file) = self.files.get_mut(&ino)
+        {
+            file.writers -= 1;
+            if file.writers == 0 {
+                self.files.remove(&ino);
+            }
+        }
+    }
+
+    pub fn writer(&self, handle: u64) -> Option<&Writer> {
+        match self.handles.get(&handle)? {
+            Handle::Writer(writer) => Some(writer),
+            Handle::Pinned(_) => None,
+        }
+    }
+
+    pub fn set_written(&mut self, handle: u64, has_written: bool) {
+        if let Some(Handle::Writer(writer)) = self.handles.get_mut(&handle) {
+            writer.has_written = has_written;
+        }
+    }
+
+    pub fn writers_of(&self, ino: Ino) -> u32 {
+        self.files.get(&ino).map_or(0, |file| file.writers)
+    }
+
+    pub fn get(&self, ino: Ino) -> Option<&Draft> {
+        self.files.get(&ino)?.draft.as_ref()
+    }
+
+    pub fn get_mut(&mut self, ino: Ino) -> Option<&mut Draft> {
+        self.files.get_mut(&ino)?.draft.as_mut()
+    }
+
+    pub fn state(&self, ino: Ino) -> Option<&State> {
+        self.get(ino).map(|draft| &draft.state)
+    }
+
+    /// Does nothing unless the file is open for writing.
+    pub fn set(&mut self, ino: Ino, draft: Draft) {
+        if let Some(file) = self.files.get_mut(&ino) {
+            file.draft = Some(draft);
+        }
+    }
+
+    /// The draft, if that is what the file reads as.
+    #[inline]
+    pub fn shown(&self, ino: Ino) -> Option<Text<'static>> {
+        self.get(ino).filter(|draft| draft.is_uncommitted()).map(Draft::content)
+    }
+
+    pub fn uncommitted(&self) -> impl Iterator<Item = Ino> {
+        self.files.keys().copied().filter(|ino| self.get(*ino).is_some_and(Draft::is_uncommitted))
+    }
+
+    /// Drops what a commit has made out of date. `rewritten` are the files that changed through another path.
+    pub fn follow(&mut self, changes: &[Change], rewritten: &[Ino]) {
+        for ino in rewritten {
+            if let Some(file) = self.files.get_mut(ino) {
+                file.draft.take_if(|draft| matches!(draft.state, State::Committed));
+            }
+        }
+        for change in changes {
+            self.recent.follow(change);
+        }
+    }
+
+    /// The memory here, apart from pages.
+    pub fn bytes(&self) -> u64 {
+        self.files.len() as u64 * HANDLE_BYTES + self.recent.bytes()
+    }
+}

@@ -1,0 +1,89 @@
+//! Owners, modes and times. They last until unmount, and are no part of the data.
+
+use std::collections::HashMap;
+use std::time::SystemTime;
+
+use super::Ino;
+use crate::store::KeyId;
+
+/// What has been set on an inode.
+#[derive(Clone, Debug, Default)]
+pub struct Overrides {
+    pub mode: Option<u32>,
+    pub uid: Option<u32>,
+    pub gid: Option<u32>,
+    pub accessed: Option<SystemTime>,
+    pub modified: Option<SystemTime>,
+    pub changed: Option<SystemTime>,
+    /// The file was made during this mount and has replaced nothing, so it may be a temporary one.
+    pub is_new: bool,
+    /// It was made with `O_EXCL`, as by a tool that copies files.
+    pub is_copy: bool,
+    /// Its value only stands in until the first write, which starts from nothing.
+    pub is_placeholder: bool,
+}
+
+#[derive(Clone, Copy)]
+pub struct KeyTimes {
+    /// The latest change of any kind, which is the time of the key's views.
+    pub edited: SystemTime,
+    /// When the name got this value, which is the time of its files until they have their own.
+    pub replaced: Option<SystemTime>,
+}
+
+#[derive(Default)]
+pub struct Attributes {
+    of_inodes: HashMap<Ino, Overrides>,
+    of_keys: HashMap<KeyId, KeyTimes>,
+    pub functions_edited: Option<SystemTime>,
+}
+
+impl Attributes {
+    /// What an inode's entries take here and in the table of numbers, with the tables' slack.
+    pub const INODE_BYTES: u64 = 320;
+    const KEY_BYTES: u64 = 64;
+
+    #[inline]
+    pub fn get(&self, ino: Ino) -> Option<&Overrides> {
+        self.of_inodes.get(&ino)
+    }
+
+    pub fn edit(&mut self, ino: Ino) -> &mut Overrides {
+        self.of_inodes.entry(ino).or_default()
+    }
+
+    /// Notes that an inode's content changed now.
+    pub fn touch(&mut self, ino: Ino) -> &mut Overrides {
+        let overrides = self.edit(ino);
+        overrides.modified = Some(SystemTime::now());
+        overrides.changed = overrides.modified;
+        overrides
+    }
+
+    pub fn forget(&mut self, ino: Ino) {
+        self.of_inodes.remove(&ino);
+    }
+
+    #[inline]
+    pub fn of_key(&self, id: KeyId) -> Option<KeyTimes> {
+        self.of_keys.get(&id).copied()
+    }
+
+    pub fn note_edited(&mut self, id: KeyId) {
+        let replaced = self.of_key(id).and_then(|times| times.replaced);
+        self.of_keys.insert(id, KeyTimes { edited: SystemTime::now(), replaced });
+    }
+
+    pub fn note_replaced(&mut self, id: KeyId) {
+        let now = SystemTime::now();
+        self.of_keys.insert(id, KeyTimes { edited: now, replaced: Some(now) });
+    }
+
+    pub fn forget_key(&mut self, id: KeyId) {
+        self.of_keys.remove(&id);
+    }
+
+    pub fn bytes(&self) -> u64 {
+        self.of_inodes.len() as u64 * Self::INODE_BYTES + self.of_keys.len() as u64 * Self::KEY_BYTES
+    }
+}

@@ -1,0 +1,208 @@
+//! Where the tree differs from the store: scratch, files not yet committed, files removed while open, hidden files
+//! and empty dbs. The maps are persistent, so that a plan can have its own copy.
+
+use std::ops::RangeBounds;
+use std::sync::Arc;
+
+use imbl::ordmap::DiffItem;
+use imbl::{OrdMap, OrdSet};
+
+use crate::rdb::Text;
+use crate::store::KeyId;
+use crate::tree::inherited::InheritedMeta;
+use crate::tree::node::{Node, Place, UnstoredId};
+
+#[derive(Clone)]
+pub enum UnstoredKind {
+    File(Text<'static>),
+    /// A new file under an ordinary name, until its first draft is committed.
+    Pending(Creation),
+    Dir,
+    Symlink(Vec<u8>),
+    /// A collection that was renamed to a scratch name.
+    Alias(KeyId),
+}
+
+#[derive(Clone, Copy)]
+pub struct Creation {
+    /// Made with `O_EXCL`, as by a tool that copies or replaces files.
+    pub exclusive: bool,
+    /// Also with mode 0600, as `sed -i` does.
+    pub looks_temporary: bool,
+}
+
+#[derive(Clone)]
+pub struct Unstored {
+    /// `None` once it is removed.
+    pub place: Option<Place>,
+    pub kind: UnstoredKind,
+    /// What it brings along if it becomes data.
+    pub inherited: InheritedMeta,
+    /// The stored node that this stands in front of: one that was renamed to it, or that it is about to replace.
+    /// That node is not shown, but it is saved, and it shows again if this entry ends without success.
+    pub shadows: Option<Node>,
+}
+
+impl Unstored {
+    pub fn new(place: Option<Place>, kind: UnstoredKind) -> Self {
+        Self { place, kind, inherited: InheritedMeta::default(), shadows: None }
+    }
+
+    pub fn creation(&self) -> Option<Creation> {
+        if let UnstoredKind::Pending(creation) = self.kind { Some(creation) } else { None }
+    }
+
+    pub fn is_pending(&self) -> bool {
+        self.creation().is_some()
+    }
+
+    /// Pages are not in this, as they have a meter of their own.
+    fn weight(&self) -> u64 {
+        let content = match &self.kind {
+            UnstoredKind::File(Text::Shared(bytes)) => bytes.len(),
+            UnstoredKind::Symlink(target) => target.len(),
+            _ => 0,
+        };
+        512 + (content + 2 * self.place.as_ref().map_or(0, |place| place.1.len())) as u64
+    }
+}
+
+/// Compares by identity, so that two tables can be told apart without a look at the entries.
+#[derive(Clone)]
+struct Shared(Arc<Unstored>);
+
+impl PartialEq for Shared {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+}
+
+#[derive(Clone, Default)]
+pub struct Entries {
+    unstored: OrdMap<UnstoredId, Shared>,
+    names: OrdMap<Place, UnstoredId>,
+    children: OrdSet<(Node, UnstoredId)>,
+    shadowed: OrdMap<Node, UnstoredId>,
+    /// `.type` and `.stream` files that were removed, or not yet written.
+    pub hidden: OrdSet<Node>,
+    /// Dbs that are listed although they never had a key, and dbs that are not although they had.
+    pub made_dbs: OrdSet<u32>,
+    pub removed_dbs: OrdSet<u32>,
+    count: UnstoredId,
+    bytes: u64,
+}
+
+impl Entries {
+    pub fn bytes(&self) -> u64 {
+        self.bytes + 64 * (self.hidden.len() + self.made_dbs.len()) as u64
+    }
+
+    pub fn get(&self, id: UnstoredId) -> Option<&Unstored> {
+        self.unstored.get(&id).map(|shared| &*shared.0)
+    }
+
+    pub fn find(&self, dir: Node, name: &[u8]) -> Option<UnstoredId> {
+        if self.names.is_empty() { None } else { self.names.get(&(dir, name.to_vec())).copied() }
+    }
+
+    pub fn node_of(&self, id: UnstoredId) -> Node {
+        match self.get(id).map(|unstored| &unstored.kind) {
+            Some(UnstoredKind::Alias(key)) => Node::value(*key),
+            _ => Node::Unstored(id),
+        }
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (UnstoredId, &Unstored)> {
+        self.unstored.iter().map(|(id, shared)| (*id, &*shared.0))
+    }
+
+    /// The entries of a directory from an id on, with their names.
+    pub fn children(&self, dir: Node, from: UnstoredId) -> impl Iterator<Item = (UnstoredId, &[u8])> {
+        let ids = self.children.range((dir, from)..=(dir, UnstoredId::MAX));
+        ids.filter_map(|(_, id)| Some((*id, &self.get(*id)?.place.as_ref()?.1[..])))
+    }
+
+    /// The entry that stands in front of a stored node.
+    pub fn shadow_of(&self, node: Node) -> Option<UnstoredId> {
+        self.shadowed.get(&node).copied()
+    }
+
+    pub fn shadowed(&self, nodes: impl RangeBounds<Node>) -> Vec<Node> {
+        self.shadowed.range(nodes).map(|(node, _)| *node).collect()
+    }
+
+    /// Whether a stored node is listed under its own name.
+    #[inline]
+    pub fn shows(&self, node: Node) -> bool {
+        !self.shadowed.contains_key(&node) && !self.hidden.contains(&node)
+    }
+
+    /// Lists a stored node under its own name again, unless a replacement of it is under way.
+    pub fn show(&mut self, node: Node) {
+        self.hidden.remove(&node);
+        if !self.shadow_of(node).and_then(|id| self.get(id)).is_some_and(Unstored::is_pending) {
+            self.unshadow(node);
+        }
+    }
+
+    /// Cuts the tie between a stored node and the entry in front of it. A file stays, as a copy; an alias goes.
+    pub fn unshadow(&mut self, node: Node) {
+        let Some(id) = self.shadow_of(node) else { return };
+        if self.node_of(id) == node {
+            self.remove(id);
+        } else {
+            self.update(id, |unstored| unstored.shadows = None);
+        }
+    }
+
+    pub fn add(&mut self, unstored: Unstored) -> UnstoredId {
+        self.count += 1;
+        self.enter(self.count, unstored);
+        self.count
+    }
+
+    fn enter(&mut self, id: UnstoredId, unstored: Unstored) {
+        if let Some(place) = &unstored.place {
+            self.names.insert(place.clone(), id);
+            self.children.insert((place.0, id));
+        }
+        if let Some(node) = unstored.shadows {
+            self.shadowed.insert(node, id);
+        }
+        self.bytes += unstored.weight();
+        self.unstored.insert(id, Shared(Arc::new(unstored)));
+    }
+
+    pub fn remove(&mut self, id: UnstoredId) -> Option<Arc<Unstored>> {
+        let Shared(unstored) = self.unstored.remove(&id)?;
+        if let Some(place) = &unstored.place {
+            self.names.remove(place);
+            self.children.remove(&(place.0, id));
+        }
+        if let Some(node) = &unstored.shadows {
+            self.shadowed.remove(node);
+        }
+        self.bytes -= unstored.weight();
+        Some(unstored)
+    }
+
+    pub fn update(&mut self, id: UnstoredId, change: impl FnOnce(&mut Unstored)) {
+        if let Some(unstored) = self.remove(id) {
+            let mut unstored = Arc::unwrap_or_clone(unstored);
+            change(&mut unstored);
+            self.enter(id, unstored);
+        }
+    }
+
+    /// The entries that differ in `after`: each id with its state here and there.
+    pub fn changes_to<'a>(
+        &'a self,
+        after: &'a Self,
+    ) -> impl Iterator<Item = (UnstoredId, Option<&'a Unstored>, Option<&'a Unstored>)> {
+        self.unstored.diff(&after.unstored).map(|item| match item {
+            DiffItem::Add(id, new) => (*id, None, Some(&*new.0)),
+            DiffItem::Remove(id, old) => (*id, Some(&*old.0), None),
+            DiffItem::Update { old, new } => (*old.0, Some(&*old.1.0), Some(&*new.1.0)),
+        })
+    }
+}

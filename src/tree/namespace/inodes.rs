@@ -1,0 +1,111 @@
+//! Inode numbers. An untouched entry's number is packed from its ordinals and needs no table.
+
+use std::collections::{BTreeMap, HashMap, HashSet};
+use std::ops::RangeInclusive;
+
+use crate::store::{ElementId, KeyId};
+use crate::tree::node::{Facet, Node};
+
+pub type Ino = u64;
+pub const ROOT: Ino = 1;
+
+/// Below this, numbers come from a counter. Above it: the key's ordinal and four bits of facet.
+const KEYS: Ino = 1 << 48;
+/// From here: 32 bits of key ordinal and 31 of element ordinal.
+const ELEMENTS: Ino = 1 << 63;
+const ELEMENT_BITS: u32 = 31;
+
+#[derive(Default)]
+pub struct Inodes {
+    nodes: HashMap<Ino, Node>,
+    numbers: BTreeMap<Node, Ino>,
+    /// Packed numbers that no longer stand for what they spell.
+    retired: HashSet<Ino>,
+    /// Keys none of whose value's packed numbers do.
+    renumbered: HashSet<KeyId>,
+    count: u64,
+}
+
+fn pack(node: Node) -> Option<Ino> {
+    match node {
+        Node::Root => Some(ROOT),
+        Node::Key(key, Facet::Element(element)) => {
+            Some(ELEMENTS | key.ordinal()? << ELEMENT_BITS | element.ordinal().filter(|n| n >> ELEMENT_BITS == 0)?)
+        }
+        Node::Key(key, facet) => {
+            Some(KEYS | key.ordinal()? << 4 | Facet::SIMPLE.iter().position(|f| *f == facet)? as u64)
+        }
+        _ => None,
+    }
+}
+
+pub fn unpack(ino: Ino) -> Option<Node> {
+    match ino {
+        ROOT => Some(Node::Root),
+        ELEMENTS.. => {
+            let (key, element) = ((ino - ELEMENTS) >> ELEMENT_BITS, ino % (1 << ELEMENT_BITS));
+            Some(Node::Key(KeyId(key), Facet::Element(ElementId(element))))
+        }
+        KEYS.. => Some(Node::Key(KeyId((ino - KEYS) >> 4), *Facet::SIMPLE.get(ino as usize & 15)?)),
+        _ => None,
+    }
+}
+
+impl Inodes {
+    fn is_live(&self, ino: Ino, node: Node) -> bool {
+        let is_renumbered =
+            matches!(node, Node::Key(id, facet) if !facet.outlives_value() && self.renumbered.contains(&id));
+        !is_renumbered && !self.retired.contains(&ino)
+    }
+
+    pub fn node(&self, ino: Ino) -> Option<Node> {
+        self.nodes.get(&ino).copied().or_else(|| unpack(ino).filter(|node| self.is_live(ino, *node)))
+    }
+
+    /// The number that a node has, if the kernel may know it under one.
+    pub fn known(&self, node: Node) -> Option<Ino> {
+        self.numbers.get(&node).copied().or_else(|| pack(node).filter(|ino| self.is_live(*ino, node)))
+    }
+
+    #[inline]
+    pub fn number(&mut self, node: Node) -> Ino {
+        if let Some(ino) = self.known(node) {
+            return ino;
+        }
+        self.count += 1;
+        self.bind(ROOT + self.count, node);
+        ROOT + self.count
+    }
+
+    /// Makes a number that stands for nothing stand for a node that has none.
+    pub fn bind(&mut self, ino: Ino, node: Node) {
+        self.nodes.insert(ino, node);
+        self.numbers.insert(node, ino);
+    }
+
+    /// Takes a node's number from it.
+    pub fn detach(&mut self, node: Node) -> Option<Ino> {
+        let ino = self.known(node)?;
+        self.numbers.remove(&node);
+        self.nodes.remove(&ino);
+        self.retired.extend(pack(node));
+        Some(ino)
+    }
+
+    /// Takes the numbers from some nodes of a key, among them all of its value. Returns those that are in the table;
+    /// the packed numbers of its elements end without being listed.
+    pub fn detach_key(&mut self, id: KeyId, nodes: RangeInclusive<Node>) -> Vec<Ino> {
+        let mut nodes: Vec<Node> = self.numbers.range(nodes).map(|(node, _)| *node).collect();
+        nodes.push(Node::value(id));
+        let detached = nodes.into_iter().filter_map(|node| self.detach(node)).collect();
+        if id.ordinal().is_some() {
+            self.renumbered.insert(id);
+        }
+        detached
+    }
+
+    /// The memory in what removals leave behind.
+    pub fn bytes(&self) -> u64 {
+        20 * (self.retired.len() + self.renumbered.len()) as u64
+    }
+}

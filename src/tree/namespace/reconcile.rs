@@ -1,0 +1,255 @@
+//! From a committed plan to inodes, times and what the kernel must be told. Nothing here can fail or read the dump.
+
+use std::collections::HashSet;
+use std::ops::RangeInclusive;
+use std::time::SystemTime;
+
+use super::{Entries, Ino, Namespace, Unstored, UnstoredKind};
+use crate::rdb::Text;
+use crate::store::changes::{self, Change};
+use crate::store::{Body, Committed, DETACHED, Key, KeyId};
+use crate::text::names;
+use crate::tree::node::{Facet, Node, UnstoredId};
+
+/// What the kernel does by itself when a call succeeds, which no change of the data can tell.
+#[derive(Default)]
+pub struct Moves {
+    /// The inode of the first node is now that of the second.
+    pub carried: Vec<(Node, Node)>,
+    /// Nodes whose names the kernel drops, each with what its open files go on reading.
+    pub unlinked: Vec<(Node, Option<Text<'static>>)>,
+    /// Nodes that were changed through their own inode, which they keep.
+    pub addressed: Vec<Node>,
+}
+
+#[derive(Default)]
+pub struct Stale {
+    pub inodes: Vec<Ino>,
+    pub names: Vec<(Ino, Vec<u8>)>,
+    /// Those of the inodes whose content changed through another path.
+    pub rewritten: Vec<Ino>,
+}
+
+struct Reconciler<'n> {
+    namespace: &'n mut Namespace,
+    /// The entries before the plan.
+    before: Entries,
+    /// The nodes whose change the kernel knows of.
+    foreseen: HashSet<Node>,
+    stale: Stale,
+}
+
+impl Namespace {
+    pub fn reconcile(&mut self, entries: Entries, moves: Moves, committed: &Committed) -> Stale {
+        if committed.changed_functions {
+            self.attributes.functions_edited = Some(SystemTime::now());
+        }
+        let before = std::mem::replace(&mut self.entries, entries);
+        let mut foreseen: HashSet<Node> = moves.addressed.iter().copied().collect();
+        foreseen.extend(moves.carried.iter().flat_map(|(from, to)| [*from, *to]));
+        foreseen.extend(moves.unlinked.iter().map(|(node, _)| *node));
+        let mut reconciler = Reconciler { namespace: self, before, foreseen, stale: Stale::default() };
+
+        // An inode that is carried is held aside, so that the end of its old node does not end it.
+        let mut carried = Vec::new();
+        for (from, to) in moves.carried {
+            if let Some(ino) = reconciler.namespace.inodes.get_mut().detach(from) {
+                carried.push((ino, to));
+            }
+        }
+        for (node, content) in moves.unlinked {
+            reconciler.orphan(node, content);
+        }
+        reconciler.follow_entries();
+        for change in &committed.changes {
+            reconciler.follow_key(change);
+        }
+        for (ino, node) in carried {
+            reconciler.land(ino, node);
+        }
+        for node in moves.addressed {
+            reconciler.stale.inodes.extend(reconciler.namespace.known(node));
+        }
+        reconciler.stale.inodes.dedup();
+        reconciler.stale
+    }
+}
+
+impl Reconciler<'_> {
+    /// Lets a removed or replaced file's inode live on, nameless, until the kernel forgets it.
+    fn orphan(&mut self, node: Node, content: Option<Text<'static>>) {
+        let Some(content) = content else { return self.end(node) };
+        if let Some(ino) = self.namespace.inodes.get_mut().detach(node) {
+            let orphan = self.namespace.entries.add(Unstored::new(None, UnstoredKind::File(content)));
+            self.namespace.inodes.get_mut().bind(ino, Node::Unstored(orphan));
+        }
+    }
+
+    fn land(&mut self, ino: Ino, node: Node) {
+        self.end(node);
+        self.namespace.inodes.get_mut().bind(ino, node);
+        // Untouched files all have the dump's time, so only a new one tells a copier that the name holds another.
+        if self.namespace.attributes.get(ino).is_none_or(|overrides| overrides.modified.is_none()) {
+            self.namespace.attributes.touch(ino);
+        }
+        self.stale.inodes.push(ino);
+    }
+
+    fn end(&mut self, node: Node) {
+        if let Some(ino) = self.namespace.inodes.get_mut().detach(node) {
+            self.namespace.attributes.forget(ino);
+            self.stale.inodes.push(ino);
+        }
+    }
+
+    fn end_name(&mut self, dir: Node, name: &[u8]) {
+        if let Some(dir) = self.namespace.known(dir) {
+            self.stale.names.push((dir, name.to_vec()));
+        }
+    }
+
+    /// A file's content or a directory's list of names has changed.
+    fn touch(&mut self, node: Node) -> Ino {
+        let ino = self.namespace.number(node);
+        self.namespace.attributes.touch(ino);
+        self.stale.inodes.push(ino);
+        ino
+    }
+
+    fn touch_db(&mut self, db: u32) {
+        if db != DETACHED {
+            self.touch(Node::Db(db));
+        }
+    }
+
+    fn rewrite(&mut self, file: Node) {
+        if !self.foreseen.contains(&file) {
+            let ino = self.touch(file);
+            self.stale.rewritten.push(ino);
+        }
+    }
+
+    fn follow_entries(&mut self) {
+        let (before, after) = (self.before.clone(), self.namespace.entries.clone());
+        for (id, old, new) in before.changes_to(&after) {
+            let [old_place, new_place] = [old, new].map(|unstored| unstored.and_then(|it| it.place.as_ref()));
+            if old_place != new_place {
+                for (dir, _) in old_place.into_iter().chain(new_place) {
+                    if !self.foreseen.contains(dir) {
+                        self.touch(*dir);
+                    }
+                }
+            }
+            let node = before.node_of(id);
+            if new.is_none() && !self.foreseen.contains(&node) {
+                self.end(node);
+                if let (Node::Key(..), Some((dir, name))) = (node, old_place) {
+                    self.end_name(*dir, name);
+                }
+            }
+        }
+        if before.made_dbs.len() != after.made_dbs.len() || before.removed_dbs.len() != after.removed_dbs.len() {
+            self.touch(Node::Root);
+        }
+    }
+
+    fn follow_key(&mut self, change: &Change) {
+        let id = change.id;
+        match (&change.before, &change.after) {
+            (Some(before), Some(after)) => self.follow_edit(id, before, after),
+            (Some(gone), None) => {
+                self.end_value(id, gone, Node::all_of_key(id));
+                self.namespace.attributes.forget_key(id);
+                self.touch_db(gone.db);
+            }
+            (None, Some(new)) => {
+                self.namespace.attributes.note_replaced(id);
+                self.touch_db(new.db);
+            }
+            (None, None) => {}
+        }
+    }
+
+    fn follow_edit(&mut self, id: KeyId, before: &Key, after: &Key) {
+        let value = Node::value(id);
+        let has_moved = !before.has_place_of(after);
+        let is_file = !before.kind().is_collection() && !after.kind().is_collection();
+        let is_same_body = before.body.is(&after.body);
+        // A new directory keeps its files when it is given a type.
+        let is_converted = !is_same_body && matches!((&before.body, &after.body), (Body::Empty(_), Body::Empty(_)));
+        let has_moved_unseen = has_moved && after.db != DETACHED && !self.foreseen.contains(&value);
+
+        self.namespace.attributes.note_edited(id);
+        if has_moved {
+            self.touch_db(before.db);
+            self.touch_db(after.db);
+        }
+        if has_moved_unseen || !(is_file || is_same_body || is_converted) {
+            self.end_value(id, before, Node::all_of_value(id));
+            self.namespace.attributes.note_replaced(id);
+        } else if !is_file {
+            self.follow_elements(id, before, after, is_converted);
+        } else if has_moved {
+            self.namespace.attributes.note_replaced(id);
+        } else if !is_same_body {
+            self.rewrite(value);
+        }
+    }
+
+    /// The directory keeps its inode, so that a shell inside it goes on working.
+    fn follow_elements(&mut self, id: KeyId, before: &Key, after: &Key, is_converted: bool) {
+        let mut has_other_names = false;
+        for change in changes::elements_between(&before.edits, &after.edits) {
+            let node = Node::element(id, change.id);
+            has_other_names |= change.before.is_none() || change.after.is_none();
+            if change.after.is_none() {
+                self.namespace.entries.unshadow(node);
+                self.end(node);
+            } else if is_converted {
+                self.stale.inodes.extend(self.namespace.known(node));
+            } else {
+                self.rewrite(node);
+            }
+        }
+        if has_other_names {
+            self.touch(Node::value(id));
+        }
+        if is_converted {
+            self.rewrite(Node::Key(id, Facet::TypeFile));
+        }
+    }
+
+    /// Ends some nodes of a key, among them all of its value, with the scratch and the marks that they had before.
+    fn end_value(&mut self, id: KeyId, old: &Key, nodes: RangeInclusive<Node>) {
+        let (value, before) = (Node::value(id), self.before.clone());
+        if !self.foreseen.contains(&value) {
+            match before.shadow_of(value).and_then(|alias| before.get(alias)?.place.as_ref()) {
+                Some((dir, name)) if old.kind().is_collection() => self.end_name(*dir, name),
+                Some(_) => {}
+                None => self.end_name(Node::Db(old.db), &names::file_name_bytes(&old.name)),
+            }
+        }
+        for node in self.namespace.entries.shadowed(nodes.clone()) {
+            self.namespace.entries.unshadow(node);
+        }
+        for node in before.hidden.range(nodes.clone()) {
+            self.namespace.entries.hidden.remove(node);
+        }
+        for (child, _) in before.children(value, 0) {
+            self.discard(child);
+        }
+        for ino in self.namespace.inodes.get_mut().detach_key(id, nodes) {
+            self.namespace.attributes.forget(ino);
+            self.stale.inodes.push(ino);
+        }
+    }
+
+    fn discard(&mut self, id: UnstoredId) {
+        let mut doomed = vec![id];
+        while let Some(id) = doomed.pop() {
+            doomed.extend(self.namespace.entries.children(Node::Unstored(id), 0).map(|(child, _)| child));
+            self.namespace.entries.remove(id);
+            self.end(Node::Unstored(id));
+        }
+    }
+}

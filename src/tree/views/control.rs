@@ -1,0 +1,71 @@
+//! `.rdbfs/info`, `status` and `changes`: what can be said of the mount itself.
+
+use std::ops::ControlFlow;
+
+use super::{CONTROL, View, Walk};
+use crate::rdb::Text;
+use crate::snapshot::blocking;
+use crate::snapshot::summary::Summary;
+use crate::store::changes;
+use crate::tree::call::Job;
+use crate::tree::node::{ControlFile, Node, Shape};
+use crate::tree::scene::Scene;
+use crate::tree::{Cause, Result};
+
+const ENTRIES: [(&str, Node); 4] = [
+    ("info", Node::Control(ControlFile::Info)),
+    ("status", Node::Control(ControlFile::Status)),
+    ("changes", Node::Control(ControlFile::Changes)),
+    ("functions", Node::Functions),
+];
+
+pub struct Control;
+
+fn shape_of(node: Node) -> Shape {
+    if matches!(node, CONTROL | Node::Functions) { Shape::DIR } else { Shape::FILE }
+}
+
+impl View for Control {
+    fn name(&self) -> &'static str {
+        ".rdbfs"
+    }
+
+    fn child(&self, _: Scene<'_>, _: Node, name: &[u8]) -> Result<Option<Node>> {
+        Ok(ENTRIES.iter().find(|entry| entry.0.as_bytes() == name).map(|entry| entry.1))
+    }
+
+    fn list(&self, _: Scene<'_>, _: Node, walk: &mut Walk<'_>) -> Result<ControlFlow<()>> {
+        Ok(walk.few((1..).zip(ENTRIES).map(|(position, (name, node))| (position, name.into(), node, shape_of(node)))))
+    }
+
+    fn place(&self, _: Scene<'_>, node: Node) -> Option<(Node, String)> {
+        match ENTRIES.iter().find(|entry| entry.1 == node) {
+            Some((name, _)) => Some((CONTROL, (*name).into())),
+            None => Some((Node::Root, self.name().into())),
+        }
+    }
+
+    fn shape(&self, _: Scene<'_>, node: Node) -> Result<Shape> {
+        Ok(shape_of(node))
+    }
+
+    fn render(&self, scene: Scene<'_>, node: Node) -> Result<Text<'static>> {
+        match node {
+            Node::Control(ControlFile::Info) => {
+                let snapshot = scene.data.snapshot.clone();
+                snapshot.ending()?;
+                scene
+                    .call
+                    .slowly(Job::Render(node), move || Ok(blocking(|| Summary::of(&snapshot))?.to_string().into()))
+            }
+            Node::Control(ControlFile::Status) => {
+                Ok(scene.views().status.as_ref().map(|status| status(scene.tree)).unwrap_or_default().into())
+            }
+            Node::Control(ControlFile::Changes) => {
+                let (frozen, pad) = (scene.tree.store().freeze(), scene.options().pad);
+                scene.call.slowly(Job::Render(node), move || Ok(changes::describe(&frozen, pad).into()))
+            }
+            _ => Err(Cause::IsDirectory.into()),
+        }
+    }
+}

@@ -1,0 +1,76 @@
+//! The root, and `db0`, `db1` and so on in it.
+
+use std::ops::ControlFlow;
+
+use super::{CONTROL, Target, View, Walk, control};
+use crate::rdb::Text;
+use crate::snapshot::Miss;
+use crate::text::names;
+use crate::tree::node::{Node, Shape};
+use crate::tree::plan::Plan;
+use crate::tree::scene::Scene;
+use crate::tree::{Cause, Error, Result};
+
+pub struct Dbs;
+
+pub fn has_db(scene: Scene<'_>, db: u32) -> bool {
+    scene.entries.made_dbs.contains(&db)
+        || scene.data.key_count(db) > 0
+        || (scene.data.had_keys(db) && !scene.entries.removed_dbs.contains(&db))
+}
+
+impl View for Dbs {
+    fn child(&self, scene: Scene<'_>, _: Node, name: &[u8]) -> Result<Option<Node>> {
+        if name == control::Control.name().as_bytes() {
+            return Ok(Some(CONTROL));
+        }
+        let Some(db) = names::parse_db(name) else { return Ok(None) };
+        // Asked first, so that the scan cannot end between the two questions.
+        let ending = scene.data.snapshot.ending();
+        if has_db(scene, db) {
+            return Ok(Some(Node::Db(db)));
+        }
+        ending?;
+        Ok(None)
+    }
+
+    /// The dbs before any damage are listed; the error follows them.
+    fn list(&self, scene: Scene<'_>, _: Node, walk: &mut Walk<'_>) -> Result<ControlFlow<()>> {
+        let ending = scene.data.snapshot.ending();
+        if let Err(wait @ Miss::NotYet(_)) = ending {
+            return Err(wait.into());
+        }
+        let mut dbs = scene.data.dbs();
+        dbs.extend(scene.entries.made_dbs.iter());
+        dbs.retain(|db| has_db(scene, *db));
+        let listed =
+            walk.few(dbs.into_iter().map(|db| (u64::from(db) + 1, format!("db{db}"), Node::Db(db), Shape::DIR)));
+        if listed.is_continue() {
+            ending?;
+        }
+        Ok(listed)
+    }
+
+    fn place(&self, _: Scene<'_>, node: Node) -> Option<(Node, String)> {
+        if let Node::Db(db) = node { Some((Node::Root, format!("db{db}"))) } else { None }
+    }
+
+    fn render(&self, _: Scene<'_>, _: Node) -> Result<Text<'static>> {
+        Err(Cause::IsDirectory.into())
+    }
+
+    fn is_writable(&self, _: Node) -> bool {
+        true
+    }
+
+    fn target_in(&self, _: Scene<'_>, _: Node, _: &[u8]) -> Result<Target> {
+        Err(Error::invalid("the root holds only directories named db0, db1 and so on; keys go in those"))
+    }
+
+    fn remove(&self, plan: &mut Plan<'_>, node: Node) -> Result<()> {
+        let Node::Db(db) = node else { return Err(Cause::ReadOnlyView.into()) };
+        plan.entries.made_dbs.remove(&db);
+        plan.entries.removed_dbs.insert(db);
+        Ok(())
+    }
+}

@@ -1,0 +1,86 @@
+//! `db0/.dump/KEY`: the payload that `DUMP` gives and `RESTORE` takes.
+
+use super::per_key::{self, Parsed};
+use super::{Target, View, rendering};
+use crate::rdb::{self, Format, Spill, Text, payload, transcode};
+use crate::store::save::sink::Plain;
+use crate::store::save::value::Prepared;
+use crate::store::{Body, Dataset, Edit, Key};
+use crate::tree::inherited::InheritedMeta;
+use crate::tree::node::{Facet, Node};
+use crate::tree::plan::Plan;
+use crate::tree::scene::Scene;
+use crate::tree::{Cause, Error, Result};
+
+pub struct Dump;
+
+fn render(data: &Dataset, key: &Key) -> rdb::Result<Text<'static>> {
+    let mut out = Spill::default();
+    let value = Prepared::of(data, key, true)?;
+    payload::write(&mut out, data.format(), value.layout(), |out| {
+        value.write(&mut Plain(out.inner()), data, key, true)
+    })?;
+    Text::from_spill(out)
+}
+
+/// The value, and the modules' metadata that came with it.
+fn parse_payload(content: Text<'static>, format: Format) -> rdb::Result<(Parsed, Vec<u8>)> {
+    let payload = payload::read(&content.load()?, format)?;
+    let body = Body::Stored(transcode::adopt(&payload.value, payload.format, format)?);
+    Ok((Parsed { body, held: content.size() }, payload.key_meta))
+}
+
+impl View for Dump {
+    fn name(&self) -> &'static str {
+        ".dump"
+    }
+
+    fn render(&self, scene: Scene<'_>, node: Node) -> Result<Text<'static>> {
+        rendering::cached(scene, node, render)
+    }
+
+    fn is_writable(&self, _: Node) -> bool {
+        true
+    }
+
+    fn target_in(&self, scene: Scene<'_>, dir: Node, name: &[u8]) -> Result<Target> {
+        per_key::target_in(&Self, scene, dir, name)
+    }
+
+    fn target_of(&self, scene: Scene<'_>, node: Node) -> Result<Target> {
+        per_key::target_of(&Self, scene, node)
+    }
+
+    /// A payload has no expiry, so the key keeps the one that it has.
+    fn parse(
+        &self,
+        plan: &mut Plan<'_>,
+        target: &Target,
+        content: Text<'static>,
+        inherited: &InheritedMeta,
+    ) -> Result<Node> {
+        let (parsed, key_meta) = per_key::parse_whole(plan.scene(), &content, None, parse_payload)?;
+        let mut meta = inherited.meta.clone();
+        if !key_meta.is_empty() {
+            let format = plan.scene().data.format();
+            meta.key_meta = key_meta;
+            if let Some(loss) = meta.fit(format).first() {
+                return Err(Error::invalid(format!("{format} cannot hold {loss}")));
+            }
+        }
+        let id = per_key::put(plan, target, parsed, meta)?.key.ok_or(Cause::Gone)?;
+        Ok(Node::Key(id, Facet::Dump))
+    }
+
+    fn remove(&self, plan: &mut Plan<'_>, node: Node) -> Result<()> {
+        per_key::remove(plan, node)
+    }
+
+    fn undo(&self, scene: Scene<'_>, node: Node) -> Result<Option<Edit>> {
+        per_key::undo(scene, node)
+    }
+
+    fn inherited(&self, scene: Scene<'_>, node: Node) -> Result<InheritedMeta> {
+        per_key::inherited(scene, node)
+    }
+}

@@ -1,0 +1,93 @@
+//! `db0/.json/KEY`: the whole key as one JSON record.
+
+use super::per_key::{self, Parsed};
+use super::{Target, View, rendering};
+use crate::rdb::pages::{Meter, Pages};
+use crate::rdb::record::EVICTION_DATA;
+use crate::rdb::{self, Data, Format, Meta, Source, Spill, Text};
+use crate::store::{Body, Dataset, Edit, Key};
+use crate::text::json_in;
+use crate::text::json_out::JsonWriter;
+use crate::text::json_parser::{self, Parser};
+use crate::tree::inherited::InheritedMeta;
+use crate::tree::node::{Facet, Node};
+use crate::tree::plan::Plan;
+use crate::tree::scene::Scene;
+use crate::tree::{Cause, Result};
+
+pub struct Json;
+
+fn render(data: &Dataset, key: &Key) -> rdb::Result<Text<'static>> {
+    let mut out = Spill::default();
+    data.with_data(key, |value| {
+        let mut writer = JsonWriter::new(&mut out, data.format().dialect);
+        writer.key(key.db, &key.name, &key.meta, value)?;
+        writer.flush()
+    })?;
+    Text::from_spill(out)
+}
+
+fn parse_record(content: &Text<'static>, format: Format, meter: &Meter) -> rdb::Result<(Parsed, Meta)> {
+    let mut parser = Parser::new(Source::new(Pages::of(content, meter)?))?;
+    let json_in::Record::Key(record) = json_in::record(&mut parser)? else {
+        return Err(rdb::Error::invalid("this record is not a key"));
+    };
+    parser.expect_end()?;
+    let mut meta = record.meta.clone();
+    if let Some(loss) = meta.fit(format).into_iter().find(|loss| *loss != EVICTION_DATA) {
+        return Err(rdb::Error::invalid(format!("{format} cannot hold {loss}")));
+    }
+    let parsed = record.with_data(&mut parser, |data| match data {
+        Data::String(text) => Ok(Parsed { body: Body::Text(Text::Paged(Pages::of(text, meter)?)), held: 0 }),
+        _ => Parsed::encode(data, format),
+    })?;
+    Ok((parsed, meta))
+}
+
+impl View for Json {
+    fn name(&self) -> &'static str {
+        ".json"
+    }
+
+    fn render(&self, scene: Scene<'_>, node: Node) -> Result<Text<'static>> {
+        rendering::cached(scene, node, render)
+    }
+
+    fn is_writable(&self, _: Node) -> bool {
+        true
+    }
+
+    fn target_in(&self, scene: Scene<'_>, dir: Node, name: &[u8]) -> Result<Target> {
+        per_key::target_in(&Self, scene, dir, name)
+    }
+
+    fn target_of(&self, scene: Scene<'_>, node: Node) -> Result<Target> {
+        per_key::target_of(&Self, scene, node)
+    }
+
+    fn is_decided(&self, _: Scene<'_>, _: &Target, _: &InheritedMeta, bytes: &[u8]) -> bool {
+        !json_parser::is_unfinished(bytes)
+    }
+
+    /// The record says everything, so nothing is inherited.
+    fn parse(&self, plan: &mut Plan<'_>, target: &Target, content: Text<'static>, _: &InheritedMeta) -> Result<Node> {
+        let meter = plan.scene().data.meter.clone();
+        let (parsed, meta) = per_key::parse_whole(plan.scene(), &content, None, move |text, format| {
+            parse_record(&text, format, &meter)
+        })?;
+        let id = per_key::put(plan, target, parsed, meta)?.key.ok_or(Cause::Gone)?;
+        Ok(Node::Key(id, Facet::Json))
+    }
+
+    fn remove(&self, plan: &mut Plan<'_>, node: Node) -> Result<()> {
+        per_key::remove(plan, node)
+    }
+
+    fn undo(&self, scene: Scene<'_>, node: Node) -> Result<Option<Edit>> {
+        per_key::undo(scene, node)
+    }
+
+    fn inherited(&self, scene: Scene<'_>, node: Node) -> Result<InheritedMeta> {
+        per_key::inherited(scene, node)
+    }
+}

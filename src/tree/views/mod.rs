@@ -1,0 +1,321 @@
+//! Every kind of file in the tree, each in a file of its own behind [`View`].
+//!
+//! To add a directory with a file per key, give it a [`Facet`], implement `name` and `render`, and enter it in
+//! [`of_facet`] and [`IN_DB`]. To make it writable, implement `target_in`, `parse`, `remove` and `undo` too.
+
+mod branches;
+mod by_type;
+mod control;
+mod dbs;
+mod dump;
+mod elements;
+mod expires;
+mod functions;
+mod json;
+pub mod newline;
+mod per_key;
+mod rendering;
+mod stream_file;
+mod text;
+mod trie;
+mod type_file;
+mod type_name;
+mod value;
+
+use std::cell::RefCell;
+use std::collections::HashMap;
+use std::ops::ControlFlow;
+use std::sync::Arc;
+
+use super::inherited::InheritedMeta;
+use super::long_names::LongNames;
+use super::node::{ControlFile, Facet, Node, Shape, Symbol};
+use super::plan::Plan;
+use super::scene::Scene;
+use super::{Cause, Options, Result, Tree};
+use crate::rdb::{Name, Text};
+use crate::snapshot::{Answer, Filter};
+use crate::store::{Change, Edit, Key, KeyId};
+pub use dbs::has_db;
+pub use per_key::full_name;
+pub use stream_file::STREAM_FILE;
+pub use type_file::TYPE_FILE;
+
+/// Where a file's content goes in the store, whether the file exists or is only a name so far.
+#[derive(Clone)]
+pub struct Target {
+    pub view: &'static dyn View,
+    pub db: u32,
+    /// The key that must be there already, such as an element's collection.
+    pub key: Option<KeyId>,
+    /// That of the key, element or library.
+    pub name: Name<'static>,
+}
+
+impl Target {
+    fn new_or_old_key(view: &'static dyn View, db: u32, name: Vec<u8>) -> Self {
+        Self { view, db, key: None, name: Name::Bytes(name.into()) }
+    }
+
+    fn in_key(view: &'static dyn View, id: KeyId) -> Self {
+        Self { view, db: 0, key: Some(id), name: Name::Index(0) }
+    }
+
+    fn key(&self) -> Result<KeyId> {
+        self.key.ok_or(Cause::Gone.into())
+    }
+}
+
+/// A listing in progress. Positions start at 1, and edits move none.
+pub struct Walk<'w> {
+    /// The position after which to go on.
+    pub from: u64,
+    /// Whether shapes need their sizes and expiries.
+    pub with_attrs: bool,
+    pub kept: &'w mut Kept,
+    pub emit: Emit<'w>,
+}
+
+/// Takes an entry's position, name, node and shape; it breaks if there is no room.
+pub type Emit<'e> = &'e mut dyn FnMut(u64, &[u8], Node, Shape) -> ControlFlow<()>;
+
+impl Walk<'_> {
+    /// Emits those of a few entries that have not been yet. Positions must ascend.
+    fn few(&mut self, entries: impl IntoIterator<Item = (u64, String, Node, Shape)>) -> ControlFlow<()> {
+        for (position, name, node, shape) in entries {
+            if position > self.from {
+                (self.emit)(position, name.as_bytes(), node, shape)?;
+            }
+        }
+        ControlFlow::Continue(())
+    }
+}
+
+/// What an open directory keeps from its first read to its last.
+#[derive(Default)]
+pub struct Kept {
+    elements: Option<elements::Bookmarks>,
+    trie: Option<branches::SharedTrie>,
+}
+
+impl Kept {
+    pub fn is_empty(&self) -> bool {
+        self.elements.is_none() && self.trie.is_none()
+    }
+}
+
+/// A kind of file, with the directories that hold nothing else.
+///
+/// The defaults are those of a read-only directory in a db with a file per key.
+pub trait View: Sync {
+    /// The name of its directory, or of its one file in a collection.
+    fn name(&self) -> &'static str {
+        ""
+    }
+
+    /// Whether [`View::name`] is that of a file.
+    fn is_one_file(&self) -> bool {
+        false
+    }
+
+    /// Whether a key has a file here.
+    fn applies(&self, _key: &Key) -> bool {
+        true
+    }
+
+    /// The same, as far as the index can tell.
+    fn filter(&self) -> Filter {
+        Filter::default()
+    }
+
+    fn child(&self, scene: Scene<'_>, dir: Node, name: &[u8]) -> Result<Option<Node>> {
+        per_key::child(scene, dir, name, |key| self.applies(key))
+    }
+
+    fn list(&self, scene: Scene<'_>, dir: Node, walk: &mut Walk<'_>) -> Result<ControlFlow<()>> {
+        per_key::list(scene, dir, self.filter(), walk, |_| Shape::FILE, |_| Ok(Shape::FILE))
+    }
+
+    fn place(&self, scene: Scene<'_>, node: Node) -> Option<(Node, String)> {
+        per_key::place(scene, node, self.name())
+    }
+
+    fn shape(&self, scene: Scene<'_>, node: Node) -> Result<Shape> {
+        per_key::shape(scene, node, Shape::FILE)
+    }
+
+    fn render(&self, scene: Scene<'_>, node: Node) -> Result<Text<'static>>;
+
+    fn is_writable(&self, _node: Node) -> bool {
+        false
+    }
+
+    /// Where a file of this name would go. Fails if the name does not fit.
+    fn target_in(&self, _scene: Scene<'_>, _dir: Node, _name: &[u8]) -> Result<Target> {
+        Err(Cause::ReadOnlyView.into())
+    }
+
+    fn target_of(&self, _scene: Scene<'_>, _node: Node) -> Result<Target> {
+        Err(Cause::ReadOnlyView.into())
+    }
+
+    /// Whether the random name of a temporary file cannot be that of a file here.
+    fn has_fixed_names(&self, _scene: Scene<'_>, _dir: Node) -> bool {
+        false
+    }
+
+    /// Whether this content is meant for another name, so that a file which looks temporary is just that.
+    fn belongs_elsewhere(&self, _target: &Target, _content: &Text<'_>) -> bool {
+        false
+    }
+
+    /// Whether these bytes are complete, or more could not make them valid. Then a write can already fail.
+    fn is_decided(&self, _scene: Scene<'_>, _target: &Target, _inherited: &InheritedMeta, _bytes: &[u8]) -> bool {
+        false
+    }
+
+    /// Makes the edits that the content stands for, and returns the file that then holds it.
+    fn parse(&self, _: &mut Plan<'_>, _: &Target, _content: Text<'static>, _: &InheritedMeta) -> Result<Node> {
+        Err(Cause::ReadOnlyView.into())
+    }
+
+    fn remove(&self, _plan: &mut Plan<'_>, _node: Node) -> Result<()> {
+        Err(Cause::ReadOnlyView.into())
+    }
+
+    /// The edit that gives the file's name the value that it has now, after a removal or another write.
+    fn undo(&self, _scene: Scene<'_>, _node: Node) -> Result<Option<Edit>> {
+        Ok(None)
+    }
+
+    /// What a new content of this file keeps.
+    fn inherited(&self, _scene: Scene<'_>, _node: Node) -> Result<InheritedMeta> {
+        Ok(InheritedMeta::default())
+    }
+}
+
+/// The facets that have a directory in each db.
+const IN_DB: [Facet; 7] =
+    [Facet::Type, Facet::Expires, Facet::Json, Facet::Dump, Facet::Text, Facet::TypeLink, Facet::Leaf];
+
+fn of_facet(facet: Facet) -> &'static dyn View {
+    match facet {
+        Facet::Value => &value::Value,
+        Facet::TypeFile => &type_file::TypeFile,
+        Facet::StreamFile => &stream_file::StreamFile,
+        Facet::Element(_) => &elements::Elements,
+        Facet::Type => &type_name::TypeName,
+        Facet::Expires => &expires::Expires,
+        Facet::Json => &json::Json,
+        Facet::Dump => &dump::Dump,
+        Facet::Text => &text::Lines,
+        Facet::TypeLink => &by_type::ByType,
+        Facet::Leaf | Facet::InnerLeaf => &branches::Branches,
+    }
+}
+
+/// The view that a stored node belongs to.
+pub fn of(node: Node) -> &'static dyn View {
+    match node {
+        Node::Key(_, facet) | Node::View(_, facet) => of_facet(facet),
+        Node::ByType(..) => &by_type::ByType,
+        Node::Branch(..) => &branches::Branches,
+        Node::Control(_) => &control::Control,
+        Node::Functions | Node::Function(_) => &functions::Functions,
+        Node::Root | Node::Db(_) | Node::Unstored(_) => &dbs::Dbs,
+    }
+}
+
+/// The view whose files a directory lists; `None` for scratch.
+pub fn inside(dir: Node) -> Option<&'static dyn View> {
+    match dir {
+        Node::Db(_) => Some(&value::Value),
+        Node::Key(_, Facet::Value) => Some(&elements::Elements),
+        Node::Unstored(_) | Node::Key(..) => None,
+        _ => Some(of(dir)),
+    }
+}
+
+/// The view that a name in a directory belongs to.
+pub fn of_name(scene: Scene<'_>, dir: Node, name: &[u8]) -> Result<Option<&'static dyn View>> {
+    if let Node::Key(id, Facet::Value) = dir {
+        for view in [Facet::TypeFile, Facet::StreamFile].map(of_facet) {
+            if name == view.name().as_bytes() && view.applies(&*scene.key(id)?) {
+                return Ok(Some(view));
+            }
+        }
+    }
+    Ok(inside(dir))
+}
+
+/// The files that describe a collection, which its listing starts with.
+pub fn describing(id: KeyId, key: &Key) -> impl Iterator<Item = (&'static str, Node)> {
+    let facets = [Facet::TypeFile, Facet::StreamFile].into_iter().filter(|facet| of_facet(*facet).applies(key));
+    facets.map(move |facet| (of_facet(facet).name(), Node::Key(id, facet)))
+}
+
+/// The facet whose directory in a db has this name.
+pub fn facet_named(name: &[u8]) -> Option<Facet> {
+    IN_DB.into_iter().find(|facet| of_facet(*facet).name().as_bytes() == name)
+}
+
+/// Numbers for the byte strings that nodes are named by.
+#[derive(Default)]
+pub struct Symbols(RefCell<SymbolTable>);
+
+#[derive(Default)]
+struct SymbolTable {
+    strings: Vec<Arc<[u8]>>,
+    numbers: HashMap<Arc<[u8]>, Symbol>,
+}
+
+impl Symbols {
+    fn of(&self, bytes: &[u8]) -> Symbol {
+        let table = &mut *self.0.borrow_mut();
+        if let Some(symbol) = table.numbers.get(bytes) {
+            return *symbol;
+        }
+        let (symbol, bytes) = (table.strings.len() as Symbol, Arc::<[u8]>::from(bytes));
+        table.strings.push(bytes.clone());
+        table.numbers.insert(bytes, symbol);
+        symbol
+    }
+
+    fn bytes(&self, symbol: Symbol) -> Arc<[u8]> {
+        self.0.borrow().strings[symbol as usize].clone()
+    }
+}
+
+type StatusText = Box<dyn Fn(&Tree) -> String + Send>;
+
+/// The settings and caches of the views. None of it is data, so reading may change it.
+pub struct Views {
+    pub options: Options,
+    pub long_names: Arc<LongNames>,
+    pub status: Option<StatusText>,
+    symbols: Symbols,
+    renderings: rendering::Renderings,
+    tries: branches::Tries,
+}
+
+impl Views {
+    pub fn new(options: Options) -> Self {
+        Self {
+            options,
+            long_names: Arc::default(),
+            status: None,
+            symbols: Symbols::default(),
+            renderings: rendering::Renderings::default(),
+            tries: branches::Tries::default(),
+        }
+    }
+
+    pub fn follow(&mut self, changes: &[Change]) {
+        self.tries.follow(changes, &self.options);
+    }
+}
+
+/// For the visitors of the store, which cannot fail in the tree's terms.
+type Visited = Answer<ControlFlow<()>>;
+
+const CONTROL: Node = Node::Control(ControlFile::Dir);

@@ -1,0 +1,174 @@
+//! What the views with a file per key have in common.
+
+use std::ops::ControlFlow;
+
+use super::{Target, View, Visited, Walk};
+use crate::rdb::{self, Data, Kind, Meta, Name, memory, transcode, validate};
+use crate::snapshot::Filter;
+use crate::store::dataset::Listed;
+use crate::store::key::LONG;
+use crate::store::{Body, Edit, Key, KeyId};
+use crate::text::names::{self, Ident};
+use crate::tree::call::Job;
+use crate::tree::inherited::InheritedMeta;
+use crate::tree::node::{Facet, Node, Shape};
+use crate::tree::plan::Plan;
+use crate::tree::scene::Scene;
+use crate::tree::{Cause, Error, Result};
+
+/// The db of a directory, and the facet of the keys in it.
+fn db_and_facet(dir: Node) -> Result<(u32, Facet)> {
+    match dir {
+        Node::Db(db) => Ok((db, Facet::Value)),
+        Node::View(db, facet) => Ok((db, facet)),
+        Node::ByType(db, _) => Ok((db, Facet::TypeLink)),
+        _ => Err(Cause::NotDirectory.into()),
+    }
+}
+
+pub fn child(scene: Scene<'_>, dir: Node, name: &[u8], applies: impl Fn(&Key) -> bool) -> Result<Option<Node>> {
+    let (db, facet) = db_and_facet(dir)?;
+    match scene.key_named(db, name)? {
+        Some((id, key)) if applies(&key) && !scene.hides(&key)? => Ok(Some(Node::Key(id, facet))),
+        _ => Ok(None),
+    }
+}
+
+/// A shape is made from the kind alone where that will do, as building the key would double a listing's cost.
+pub fn list(
+    scene: Scene<'_>,
+    dir: Node,
+    filter: Filter,
+    walk: &mut Walk<'_>,
+    shape_of_kind: impl Fn(Kind) -> Shape,
+    shape_of_key: impl Fn(&Key) -> rdb::Result<Shape>,
+) -> Result<ControlFlow<()>> {
+    let (db, facet) = db_and_facet(dir)?;
+    let (from, needs_keys) = (walk.from, walk.with_attrs || scene.options().hide_expired);
+    let visit = |position: u64, id: KeyId, mut listed: Listed<'_>| -> Visited {
+        let mut shape = shape_of_kind(listed.kind());
+        if needs_keys {
+            let key = listed.key()?;
+            if scene.hides(&key)? {
+                return Ok(ControlFlow::Continue(()));
+            }
+            shape = Shape { expires: key.meta.expires, ..shape_of_key(&key)? };
+        }
+        scene.views().long_names.note(listed.name());
+        Ok((walk.emit)(position, &names::file_name_bytes(listed.name()), Node::Key(id, facet), shape))
+    };
+    Ok(scene.data.each_key(db, from, filter, visit)?)
+}
+
+pub fn place(scene: Scene<'_>, node: Node, dir_name: &str) -> Option<(Node, String)> {
+    match node {
+        Node::View(db, _) => Some((Node::Db(db), dir_name.into())),
+        Node::Key(id, facet) => {
+            let key = scene.key(id).ok()?;
+            let dir = if facet == Facet::Value { Node::Db(key.db) } else { Node::View(key.db, facet) };
+            Some((dir, names::file_name(&key.name).into()))
+        }
+        _ => None,
+    }
+}
+
+/// `of_file` for a key's file, and that of a directory for anything else.
+pub fn shape(scene: Scene<'_>, node: Node, of_file: Shape) -> Result<Shape> {
+    match node {
+        Node::Key(id, _) => Ok(Shape { expires: scene.key(id)?.meta.expires, ..of_file }),
+        _ => Ok(Shape::DIR),
+    }
+}
+
+pub fn full_name(scene: Scene<'_>, kind: Kind, name: &[u8]) -> Result<Name<'static>> {
+    let pad = scene.options().pad;
+    let digest = match names::parse_element(kind, name, pad) {
+        Some(Ident::Whole(name)) => return Ok(name),
+        Some(Ident::Cut(digest)) => digest,
+        None => return Err(Error::invalid(names::rule(kind, name, pad))),
+    };
+    let long_names = scene.views().long_names.clone();
+    let full = match long_names.shown(digest) {
+        Some(full) => Some(full),
+        None => scene.call.slowly(Job::ResolveName(digest), move || Ok(long_names.ask_other_mounts(digest)))?,
+    };
+    match full {
+        Some(full) if names::file_name(&full).as_bytes() == name => Ok(Name::Bytes(full.into())),
+        _ => Err(Error::invalid("this is a cut name, and no mount has shown the full name that it stands for")),
+    }
+}
+
+pub fn target_in(view: &'static dyn View, scene: Scene<'_>, dir: Node, name: &[u8]) -> Result<Target> {
+    let name = full_name(scene, Kind::String, name)?.bytes().to_vec();
+    Ok(Target::new_or_old_key(view, db_and_facet(dir)?.0, name))
+}
+
+pub fn target_of(view: &'static dyn View, scene: Scene<'_>, node: Node) -> Result<Target> {
+    let (_, key) = scene.key_of(node)?;
+    Ok(Target::new_or_old_key(view, key.db, key.name.clone()))
+}
+
+/// A whole value, parsed.
+#[derive(Clone)]
+pub struct Parsed {
+    pub body: Body,
+    /// The memory that the body takes, apart from pages.
+    pub held: u64,
+}
+
+impl Parsed {
+    /// Encodes a value as the dump will have it, and checks that a server would load that.
+    pub fn encode(data: &mut Data<'_>, format: rdb::Format) -> rdb::Result<Self> {
+        let (value, held) = transcode::store(data, format, true)?;
+        let findings = validate::whole(&value, held).map_err(rdb::Error::as_invalid)?;
+        let is_void = findings.elements == 0 && value.kind != Kind::Stream;
+        Ok(Self { body: if is_void { Body::Empty(value.kind) } else { Body::Stored(value) }, held })
+    }
+}
+
+/// Runs a parser of whole values: with no lock held if the content is long.
+pub fn parse_whole<T>(
+    scene: Scene<'_>,
+    content: &rdb::Text<'static>,
+    kind: Option<Kind>,
+    parse: impl FnOnce(rdb::Text<'static>, rdb::Format) -> rdb::Result<T> + Send + 'static,
+) -> Result<T>
+where
+    T: Clone + Send + Sync + 'static,
+{
+    /// A parser holds the content, what it decodes to, and the new encoding, in buffers that double.
+    const COPIES: u64 = 6;
+    let (text, format, is_long) = (content.clone(), scene.data.format(), content.size() > LONG);
+    scene.call.work(is_long, Job::Parse(content.clone(), kind), move || {
+        if is_long {
+            memory::check_available(COPIES * text.size())?;
+        }
+        parse(text, format)
+    })
+}
+
+/// Makes a value that of the target's key.
+pub fn put(plan: &mut Plan<'_>, target: &Target, parsed: Parsed, meta: Meta) -> Result<crate::store::Outcome> {
+    let name = target.name.bytes();
+    plan.make_way(target.db, name)?;
+    let key = Key { held: parsed.held, ..Key::new(target.db, name.to_vec(), meta, parsed.body) };
+    plan.apply(Edit::Put(key.into()))
+}
+
+pub fn remove(plan: &mut Plan<'_>, node: Node) -> Result<()> {
+    let Node::Key(id, _) = node else { return Err(Cause::ReadOnlyView.into()) };
+    plan.apply(Edit::Remove(id))?;
+    Ok(())
+}
+
+pub fn undo(scene: Scene<'_>, node: Node) -> Result<Option<Edit>> {
+    let (id, key) = scene.key_of(node)?;
+    Ok(Some(Edit::Restore(id, key)))
+}
+
+pub fn inherited(scene: Scene<'_>, node: Node) -> Result<InheritedMeta> {
+    match node {
+        Node::Key(id, _) => Ok(InheritedMeta::of_key(&*scene.key(id)?)),
+        _ => Ok(InheritedMeta::default()),
+    }
+}

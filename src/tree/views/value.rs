@@ -1,0 +1,165 @@
+//! `db0/KEY`: a string's bytes, a JSON document, a module value, or the directory of a collection.
+
+use std::ops::ControlFlow;
+
+use super::per_key::{self, Parsed};
+use super::{Target, View, Walk, facet_named, newline, rendering};
+use crate::rdb::{self, Data, Format, Kind, Text, rejson};
+use crate::snapshot::{Filter, Miss};
+use crate::store::{Body, Dataset, Edit, Key};
+use crate::text::names::{self, Ident};
+use crate::text::{entry, json_out, json_parser, opaque, scalar};
+use crate::tree::inherited::InheritedMeta;
+use crate::tree::node::{Node, Shape};
+use crate::tree::plan::Plan;
+use crate::tree::scene::Scene;
+use crate::tree::{Cause, Error, Newline, Options, Result};
+
+pub struct Value;
+
+fn shape_of_kind(kind: Kind) -> Shape {
+    if kind.is_collection() { Shape::DIR } else { Shape::FILE }
+}
+
+fn shape_of_key(options: &Options, key: &Key) -> Shape {
+    let shape = Shape { expires: key.meta.expires, ..shape_of_kind(key.kind()) };
+    match &key.body {
+        Body::Text(text) => shape.sized(newline::size_of(options, text)),
+        Body::Stored(value) if value.kind == Kind::String && options.newline != Newline::Text => {
+            shape.sized(value.string_size)
+        }
+        _ => shape,
+    }
+}
+
+fn file_of(data: &Dataset, key: &Key) -> rdb::Result<Text<'static>> {
+    Ok(data.with_data(key, |value| entry::render_key(value))?.unwrap_or_default())
+}
+
+/// The string that has the target's name.
+fn old_string(scene: Scene<'_>, target: &Target) -> Result<Option<Text<'static>>> {
+    let found = scene.data.find(target.db, &Ident::of(&target.name))?;
+    let Some((_, key)) = found.filter(|(_, key)| key.kind() == Kind::String) else { return Ok(None) };
+    match file_of(scene.data, &key).map_err(Miss::from) {
+        Ok(text) => Ok(Some(text)),
+        // A value that does not decode is not one to compare with.
+        Err(Miss::Failed(_)) => Ok(None),
+        Err(wait) => Err(wait.into()),
+    }
+}
+
+fn parse_json(content: Text<'static>, format: Format) -> rdb::Result<Option<Parsed>> {
+    let bytes = content.load()?;
+    scalar::refuse_utf16(&bytes)?;
+    let text = bytes.strip_prefix(scalar::BOM).unwrap_or(&bytes);
+    rejson::check(text).map_err(rdb::Error::as_invalid)?;
+    Parsed::encode(&mut Data::Json(json_out::minified(text)), format).map(Some)
+}
+
+/// `None` unless the content is exactly what a module value reads as.
+fn parse_module(content: Text<'static>, format: Format) -> rdb::Result<Option<Parsed>> {
+    match opaque::parse(&content.load()?) {
+        Some(module) => Parsed::encode(&mut Data::Module(module), format).map(Some),
+        None => Ok(None),
+    }
+}
+
+fn may_be_module(content: &Text<'_>) -> bool {
+    let start = if let Text::Paged(pages) = content { pages.piece_at(0) } else { content.held().unwrap_or_default() };
+    start.starts_with(b"rdbfs module value")
+}
+
+/// The value that the content is, unless that is a string. A name keeps its type; only a new one is told by content.
+fn parse_typed(scene: Scene<'_>, content: &Text<'static>, kind: Option<Kind>) -> Result<Option<Parsed>> {
+    match kind {
+        Some(Kind::Json) => per_key::parse_whole(scene, content, kind, parse_json),
+        Some(Kind::Module) => match per_key::parse_whole(scene, content, kind, parse_module)? {
+            None => Err(Error::invalid(
+                "a module value is opaque: it can be read, copied, renamed and removed, but not edited",
+            )),
+            module => Ok(module),
+        },
+        None if may_be_module(content) => per_key::parse_whole(scene, content, Some(Kind::Module), parse_module),
+        _ => Ok(None),
+    }
+}
+
+impl View for Value {
+    fn child(&self, scene: Scene<'_>, dir: Node, name: &[u8]) -> Result<Option<Node>> {
+        if let Node::Db(db) = dir
+            && name.starts_with(b".")
+        {
+            return Ok(facet_named(name).map(|facet| Node::View(db, facet)));
+        }
+        per_key::child(scene, dir, name, |_| true)
+    }
+
+    fn list(&self, scene: Scene<'_>, dir: Node, walk: &mut Walk<'_>) -> Result<ControlFlow<()>> {
+        per_key::list(scene, dir, Filter::default(), walk, shape_of_kind, |key| Ok(shape_of_key(scene.options(), key)))
+    }
+
+    fn shape(&self, scene: Scene<'_>, node: Node) -> Result<Shape> {
+        Ok(shape_of_key(scene.options(), &scene.key_of(node)?.1))
+    }
+
+    fn render(&self, scene: Scene<'_>, node: Node) -> Result<Text<'static>> {
+        let (_, key) = scene.key_of(node)?;
+        match key.kind() {
+            Kind::String => Ok(newline::file_of(scene.options(), file_of(scene.data, &key)?)),
+            kind if kind.is_collection() => Err(Cause::IsDirectory.into()),
+            _ => rendering::cached(scene, node, file_of),
+        }
+    }
+
+    fn is_writable(&self, _: Node) -> bool {
+        true
+    }
+
+    fn target_in(&self, scene: Scene<'_>, dir: Node, name: &[u8]) -> Result<Target> {
+        per_key::target_in(&Self, scene, dir, name)
+    }
+
+    fn target_of(&self, scene: Scene<'_>, node: Node) -> Result<Target> {
+        per_key::target_of(&Self, scene, node)
+    }
+
+    fn is_decided(&self, _: Scene<'_>, _: &Target, inherited: &InheritedMeta, bytes: &[u8]) -> bool {
+        inherited.kind == Some(Kind::Json) && !json_parser::is_unfinished(bytes)
+    }
+
+    fn parse(
+        &self,
+        plan: &mut Plan<'_>,
+        target: &Target,
+        content: Text<'static>,
+        inherited: &InheritedMeta,
+    ) -> Result<Node> {
+        let scene = plan.scene();
+        let (parsed, warning) = match parse_typed(scene, &content, inherited.kind)? {
+            Some(parsed) => (parsed, None),
+            None => {
+                let stored = newline::value_of(scene, content, old_string(scene, target)?, inherited)?;
+                (Parsed { body: Body::Text(stored.value), held: 0 }, stored.warning)
+            }
+        };
+        let outcome = per_key::put(plan, target, parsed, inherited.meta.clone())?;
+        if outcome.changed
+            && let Some(warning) = warning
+        {
+            plan.warn(format!("{}: {warning}", names::key_path(target.db, target.name.bytes())));
+        }
+        Ok(Node::value(outcome.key.ok_or(Cause::Gone)?))
+    }
+
+    fn remove(&self, plan: &mut Plan<'_>, node: Node) -> Result<()> {
+        per_key::remove(plan, node)
+    }
+
+    fn undo(&self, scene: Scene<'_>, node: Node) -> Result<Option<Edit>> {
+        per_key::undo(scene, node)
+    }
+
+    fn inherited(&self, scene: Scene<'_>, node: Node) -> Result<InheritedMeta> {
+        per_key::inherited(scene, node)
+    }
+}
