@@ -10,7 +10,7 @@ use super::options::MountOptions;
 use super::table;
 use crate::failure::{Failure, Result};
 use crate::snapshot::input::Input;
-use crate::snapshot::{Miss, Snapshot};
+use crate::snapshot::{Blocked, Snapshot};
 use crate::store::journal::Original;
 use crate::store::save::Destination;
 use crate::store::save::destination::{lock, obstacle};
@@ -139,8 +139,8 @@ fn verify(snapshot: &Arc<Snapshot>, progress: &mut dyn FnMut(f64)) -> crate::rdb
     loop {
         match snapshot.ending() {
             Ok(_) => return Ok(()),
-            Err(Miss::NotYet(wait)) => wait.run(),
-            Err(Miss::Failed(error)) => return Err(error),
+            Err(Blocked::NotYet(wait)) => wait.run(),
+            Err(Blocked::Failed(error)) => return Err(error),
         }
         progress(snapshot.progress());
     }

@@ -10,7 +10,7 @@ use parking_lot::{Mutex, MutexGuard};
 
 use super::table::{MAX_ENTRIES, NameHasher, Table};
 use super::values::BlockCache;
-use super::{Answer, Miss, Ordinal, Wait};
+use super::{Answer, Blocked, Ordinal, Wait};
 use crate::rdb::decode::{Blocks, Scratch};
 use crate::rdb::deferred::Deferred;
 use crate::rdb::element::score_order;
@@ -246,13 +246,13 @@ impl Collection {
             return Ok(outcome.clone()?);
         }
         let (collection, elements) = (self.clone(), progress.cursor.seen.clamp(FIRST_STEP, FULL_STEP));
-        Err(Miss::NotYet(Wait::new(move || collection.step(elements))))
+        Err(Blocked::NotYet(Wait::new(move || collection.step(elements))))
     }
 
     fn progress(self: &Arc<Self>) -> Answer<MutexGuard<'_, Progress>> {
         self.progress.try_lock_for(PATIENCE).ok_or_else(|| {
             let collection = self.clone();
-            Miss::NotYet(Wait::new(move || drop(collection.progress.lock())))
+            Blocked::NotYet(Wait::new(move || drop(collection.progress.lock())))
         })
     }
 

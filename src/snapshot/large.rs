@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
 use parking_lot::Mutex;
 
-use super::{Answer, Miss, Wait};
+use super::{Answer, Blocked, Wait};
 use crate::rdb::Result;
 use crate::rdb::lzf::{self, Checkpoint};
 use crate::rdb::string::LargeText;
@@ -122,7 +122,7 @@ impl Seeker {
                 return Err(failure.into());
             }
             let seeker = self.clone();
-            return Err(Miss::NotYet(Wait::new(move || *seeker.failure.lock() = seeker.reach(number).err())));
+            return Err(Blocked::NotYet(Wait::new(move || *seeker.failure.lock() = seeker.reach(number).err())));
         }
         self.reach(number)?;
         let piece = self.piece(number)?;

@@ -28,7 +28,7 @@ use index::{Ending, Index};
 use input::Input;
 use table::NameHasher;
 use wait::Steps;
-pub use wait::{Answer, Miss, Wait, Work, blocking};
+pub use wait::{Answer, Blocked, Wait, Work, blocking};
 
 /// A key's place among the keys of the file.
 pub type Ordinal = u64;
@@ -124,7 +124,7 @@ impl Snapshot {
         if let Some(ending) = &index.ending {
             return Ok(ending.clone()?);
         }
-        Err(Miss::NotYet(Wait::Step(self.steps.next())))
+        Err(Blocked::NotYet(Wait::Step(self.steps.next())))
     }
 
     fn walker(&self) -> Walker {

@@ -93,12 +93,12 @@ impl NextStep {
 
 /// Why there is no answer.
 #[derive(Debug)]
-pub enum Miss {
+pub enum Blocked {
     NotYet(Wait),
     Failed(Error),
 }
 
-impl From<Error> for Miss {
+impl From<Error> for Blocked {
     fn from(error: Error) -> Self {
         match Deferred::behind(&error) {
             Some(work) => Self::NotYet(Wait::new(move || work.run())),
@@ -107,7 +107,7 @@ impl From<Error> for Miss {
     }
 }
 
-impl Miss {
+impl Blocked {
     #[must_use]
     pub fn in_key(self, key: &[u8]) -> Self {
         match self {
@@ -117,15 +117,15 @@ impl Miss {
     }
 }
 
-pub type Answer<T> = Result<T, Miss>;
+pub type Answer<T> = Result<T, Blocked>;
 
 /// Asks until there is an answer.
 pub fn blocking<T>(mut ask: impl FnMut() -> Answer<T>) -> crate::rdb::Result<T> {
     loop {
         match ask() {
             Ok(answer) => return Ok(answer),
-            Err(Miss::NotYet(wait)) if crate::rdb::deferred::may_wait() => wait.run(),
-            Err(Miss::NotYet(wait)) => {
+            Err(Blocked::NotYet(wait)) if crate::rdb::deferred::may_wait() => wait.run(),
+            Err(Blocked::NotYet(wait)) => {
                 let wait = Mutex::new(Some(wait));
                 let work = move || {
                     if let Some(wait) = wait.lock().take() {
@@ -134,7 +134,7 @@ pub fn blocking<T>(mut ask: impl FnMut() -> Answer<T>) -> crate::rdb::Result<T> 
                 };
                 return Err(Deferred::error(work).into());
             }
-            Err(Miss::Failed(error)) => return Err(error),
+            Err(Blocked::Failed(error)) => return Err(error),
         }
     }
 }

@@ -12,7 +12,7 @@ use crate::rdb::stream::{History, StreamMeta};
 use crate::rdb::writer::check_expiry;
 use crate::rdb::{Element, Error, Extra, Kind, Layout, Result, encode};
 use crate::snapshot::index::Role;
-use crate::snapshot::{Answer, Miss, Wait, blocking};
+use crate::snapshot::{Answer, Blocked, Wait, blocking};
 use crate::text::names::{Ident, key_path};
 use crate::text::{entry, time};
 
@@ -265,10 +265,10 @@ impl Transaction {
             return Ok(false);
         }
         let content = |key: &Key| self.data.with_data(key, |data| entry::render_key(data));
-        match content(old).map_err(Miss::from) {
+        match content(old).map_err(Blocked::from) {
             Ok(old) => Ok(old.zip(content(new)?).is_some_and(|(old, new)| old.is_plainly_same(&new))),
             // A value that does not decode differs from any that does; replacing it is how it is repaired.
-            Err(Miss::Failed(_)) => Ok(false),
+            Err(Blocked::Failed(_)) => Ok(false),
             Err(wait) => Err(wait),
         }
     }

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use crate::rdb::{self, Fault};
-use crate::snapshot::{Miss, Wait};
+use crate::snapshot::{Blocked, Wait};
 use crate::store::save::SaveError;
 use crate::text::scalar::size_text;
 
@@ -171,18 +171,18 @@ impl From<Cause> for Error {
     }
 }
 
-impl From<Miss> for Error {
-    fn from(miss: Miss) -> Self {
+impl From<Blocked> for Error {
+    fn from(miss: Blocked) -> Self {
         match miss {
-            Miss::NotYet(wait) => Self::NotYet(wait),
-            Miss::Failed(error) => Cause::Data(error).into(),
+            Blocked::NotYet(wait) => Self::NotYet(wait),
+            Blocked::Failed(error) => Cause::Data(error).into(),
         }
     }
 }
 
 impl From<rdb::Error> for Error {
     fn from(error: rdb::Error) -> Self {
-        Miss::from(error).into()
+        Blocked::from(error).into()
     }
 }
 

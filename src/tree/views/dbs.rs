@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 
 use super::{CONTROL, Target, View, Walk, control};
 use crate::rdb::Text;
-use crate::snapshot::Miss;
+use crate::snapshot::Blocked;
 use crate::text::names;
 use crate::tree::node::{Node, Shape};
 use crate::tree::plan::Plan;
@@ -37,7 +37,7 @@ impl View for Dbs {
     /// The dbs before any damage are listed; the error follows them.
     fn list(&self, scene: Scene<'_>, _: Node, walk: &mut Walk<'_>) -> Result<ControlFlow<()>> {
         let ending = scene.data.snapshot.ending();
-        if let Err(wait @ Miss::NotYet(_)) = ending {
+        if let Err(wait @ Blocked::NotYet(_)) = ending {
             return Err(wait.into());
         }
         let mut dbs = scene.data.dbs();

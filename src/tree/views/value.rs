@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use super::per_key::{self, Parsed};
 use super::{Target, View, Walk, facet_named, newline, rendering};
 use crate::rdb::{self, Data, Format, Kind, Text, rejson};
-use crate::snapshot::{Filter, Miss};
+use crate::snapshot::{Blocked, Filter};
 use crate::store::{Body, Dataset, Edit, Key};
 use crate::text::names::{self, Ident};
 use crate::text::{entry, json_out, json_parser, opaque, scalar};
@@ -40,10 +40,10 @@ fn file_of(data: &Dataset, key: &Key) -> rdb::Result<Text<'static>> {
 fn old_string(scene: Scene<'_>, target: &Target) -> Result<Option<Text<'static>>> {
     let found = scene.data.find(target.db, &Ident::of(&target.name))?;
     let Some((_, key)) = found.filter(|(_, key)| key.kind() == Kind::String) else { return Ok(None) };
-    match file_of(scene.data, &key).map_err(Miss::from) {
+    match file_of(scene.data, &key).map_err(Blocked::from) {
         Ok(text) => Ok(Some(text)),
         // A value that does not decode is not one to compare with.
-        Err(Miss::Failed(_)) => Ok(None),
+        Err(Blocked::Failed(_)) => Ok(None),
         Err(wait) => Err(wait.into()),
     }
 }
