@@ -17,6 +17,7 @@ use super::replies::{answer_statfs, answer_xattr, errno_of, file_attr, file_type
 use super::saver::{Job, Purpose};
 use super::service::Service;
 use super::walkers::{SPARE_NAMES, Walkers};
+use super::writers::Writers;
 use crate::store::save::SaveError;
 use crate::tree::{self, Access, Attr, AttrChange, Call, Cause, Close, Existence, Listed, Opened, Tree};
 
@@ -27,6 +28,7 @@ pub struct Adapter {
     service: Arc<Service>,
     parking: Parking,
     walkers: Arc<Walkers>,
+    writers: Writers,
     /// Present on a read-only mount.
     ahead: Option<Ahead>,
     /// The kernel opens and closes files without asking.
@@ -37,7 +39,7 @@ impl Adapter {
     pub fn new(service: Arc<Service>) -> std::io::Result<Self> {
         let ahead = if service.is_writable() { None } else { Some(Ahead::start(service.clone())?) };
         let (parking, walkers) = (Parking::new(service.clone()), Arc::new(Walkers::start()?));
-        Ok(Self { service, parking, walkers, ahead, skips_open: false })
+        Ok(Self { service, parking, walkers, writers: Writers::default(), ahead, skips_open: false })
     }
 
     fn entry(
@@ -341,6 +343,7 @@ impl Filesystem for Adapter {
         // The kernel's idea of the end may be that of the value in normal form, not of the draft.
         let appends = flags.0 & libc::O_APPEND != 0 && !how.contains(WriteFlags::FUSE_WRITE_CACHE);
         let offset = if appends { None } else { Some(offset) };
+        self.writers.note(handle.0, request.pid());
         let (data, size) = (data.to_vec(), data.len() as u32);
         self.parking.serve(
             Asker::of(request).uninterruptible(),
@@ -357,6 +360,10 @@ impl Filesystem for Adapter {
             return reply.error(errno_of(&Cause::NotNeeded));
         }
         let (asker, pid) = (Asker::of(request).uninterruptible(), request.pid());
+        if self.writers.is_bystander(handle.0, pid) {
+            return reply.ok();
+        }
+        self.writers.forget(handle.0);
         let opener = self.service.tree.lock().unwritten_opener(ino.0, handle.0);
         if !opener.is_some_and(|opener| tree::is_same_process(opener, pid)) || process::may_have_as_output(pid, ino.0) {
             return flush(&self.parking, asker, (ino, handle), Close::MayBeFollowed, reply);
@@ -381,6 +388,7 @@ impl Filesystem for Adapter {
         if handle.0 == 0 {
             return reply.ok();
         }
+        self.writers.forget(handle.0);
         // It ends with the operation, not the answer, which may itself wait for a save.
         let mut closing = Some(self.service.closes.begin());
         self.empty(Asker::of(request).uninterruptible(), reply, move |tree, call| {

@@ -36,3 +36,4 @@ mod status;
 mod supervisor;
 pub mod table;
 mod walkers;
+mod writers;

@@ -14,6 +14,10 @@ fn field<'t>(text: &'t str, label: &str) -> Option<&'t str> {
     text.lines().find_map(|line| line.strip_prefix(label)).map(str::trim)
 }
 
+pub fn exists(pid: u32) -> bool {
+    procfs::exists(&pid.to_string())
+}
+
 /// The program's name; empty if it is unknown.
 pub fn name(pid: u32) -> String {
     read(pid, "comm").unwrap_or_default().trim_end().into()

@@ -8,6 +8,7 @@ use std::sync::atomic::AtomicU64;
 use super::options::MountOptions;
 use super::{journals, setup};
 use crate::failure::{Failure, Result, code, shell_word};
+use crate::rdb::Fault;
 use crate::snapshot::input::Input;
 use crate::snapshot::{Snapshot, blocking};
 use crate::store::Store;
@@ -110,7 +111,10 @@ fn find(source: &Path) -> Result<Vec<journals::Found>> {
     if found.is_empty() {
         // A mistyped name must not pass for a dump that has nothing to recover.
         let opened: crate::rdb::Result<Arc<Snapshot>> = Input::open(source).and_then(Snapshot::open);
-        opened.map_err(|error| unreadable(source, error).advise("give a dump, or a rescue file"))?;
+        opened.map_err(|error| match error.fault() {
+            Fault::Foreign(_) => unreadable(source, error).advise("give a dump, or a rescue file"),
+            _ => Failure::reading(source, error),
+        })?;
     }
     Ok(found)
 }

@@ -20,7 +20,7 @@ use crate::failure::{Failure, Result, code, shell_word};
 use crate::store::save::SaveError;
 use crate::text::scalar::counted;
 use crate::thread;
-use crate::tree::{self, Cause};
+use crate::tree;
 
 const PROGRESS_EVERY: Duration = Duration::from_millis(100);
 /// A connection that cannot be accepted, for lack of descriptors, stays ready.
@@ -113,10 +113,10 @@ impl Session {
             Ok(0) => Ok("nothing to revert".into()),
             Ok(count) => Ok(format!("reverted {}", counted(count, "key"))),
             Err(refusal) => {
-                let code = match refusal.cause {
-                    Cause::NotFound | Cause::NothingToRevert => code::NO_MATCH,
-                    Cause::Invalid(_) => code::USAGE,
-                    Cause::ReadOnlyMount(_) => code::REFUSED,
+                let code = match refusal.cause.errno() {
+                    libc::ENOENT => code::NO_MATCH,
+                    libc::EINVAL => code::USAGE,
+                    libc::EROFS => code::REFUSED,
                     _ => code::IO,
                 };
                 Err(Failure::new(code, refusal.cause.to_string()))
