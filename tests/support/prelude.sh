@@ -109,3 +109,26 @@ eventually() {
 }
 
 gone() { eventually "[[ ! -e /proc/$1 ]] || grep -qs '^State:.Z' /proc/$1/status"; }
+
+# crash [DIR]: kills the mount's process, and clears away the dead mount.
+crash() {
+  local pid
+  pid=$(fact pid "${1:-m}")
+  kill -9 "$pid"
+  gone "$pid"
+  exits 3 'is gone' rdbfs unmount "${1:-m}"
+}
+
+# stop [DIR]: ends the mount's process as a shutdown does.
+stop() {
+  local pid
+  pid=$(fact pid "${1:-m}")
+  kill "$pid"
+  gone "$pid"
+}
+
+# as_sample FILE [COMMANDS]: a server finds in FILE what it has after COMMANDS on the sample.
+as_sample() { judged "$1" "$PROJECT/docs/sample.rdb" "${2:-}"; }
+
+# unmount_after_refusal [DIR]: a refusal that its author may have missed fails the first unmount.
+unmount_after_refusal() { rdbfs unmount "${1:-m}" || exits 0 '' rdbfs unmount "${1:-m}"; }

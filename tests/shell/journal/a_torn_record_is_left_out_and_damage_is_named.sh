@@ -1,0 +1,29 @@
+# shellcheck shell=bash
+rdbfs mount dump.rdb m
+printf first > m/db0/a
+whole=$(stat -c %s state/*.journal)
+printf second > m/db0/b
+crash
+journal=$(echo state/*.journal)
+cp "$journal" intact
+size=$(stat -c %s intact)
+
+recover_from_scratch() {
+  cp "$PROJECT/docs/sample.rdb" dump.rdb
+  exits "$@" rdbfs recover dump.rdb
+}
+
+for length in $((whole + 1)) $(((whole + size) / 2)) $((size - 1)); do
+  head -c $length intact > "$journal"
+  recover_from_scratch 0 'had not returned'
+  as_sample dump.rdb 'SET a first'
+done
+
+# A power cut may leave zeros.
+{ cat intact; head -c 4096 /dev/zero; } > "$journal"
+recover_from_scratch 0 applied
+as_sample dump.rdb $'SET a first\nSET b second'
+
+sed s/first/fixst/ intact > "$journal"
+recover_from_scratch 1 damaged
+as_sample dump.rdb
