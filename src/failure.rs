@@ -72,8 +72,7 @@ impl Failure {
             }
             Fault::Unsupported(_) if error.offset().is_some() => failure.advise(salvage()),
             Fault::Unsupported(_) => failure.advise("look for a newer rdbfs"),
-            // A description with a semicolon has its own advice.
-            Fault::Foreign(what) if !what.contains("; ") => {
+            Fault::Foreign(_) if !error.has_advice() => {
                 failure.advise("give a snapshot that a server's SAVE wrote, usually dump.rdb")
             }
             _ => failure,

@@ -12,7 +12,7 @@ use crate::rdb::duplicates::Duplicates;
 use crate::rdb::format::{HEADER_LEN, op};
 use crate::rdb::validate::{Findings, Validator};
 use crate::rdb::{Dialect, Error, Fault, Format, Layout, Reader, Record, Result, Source, Walker, module, quoted};
-use crate::snapshot::input::Input;
+use crate::snapshot::input::{Input, Tail};
 use crate::text::function;
 
 /// A server has this many dbs unless `databases` is raised.
@@ -162,7 +162,7 @@ impl Check<'_> {
                 }
                 Record::End { checksum } => {
                     self.verdict.has_checksum = checksum != 0;
-                    self.verdict.has_commands = input.finish(&mut walker)?;
+                    self.verdict.has_commands = input.finish(&mut walker)? == Tail::Commands;
                     return Ok(());
                 }
                 Record::Key => {}

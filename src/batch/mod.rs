@@ -13,7 +13,7 @@ pub mod server;
 use std::ops::ControlFlow;
 
 use crate::rdb::{Record, Result, Walker};
-use crate::snapshot::input::Input;
+use crate::snapshot::input::{Input, Tail};
 use select::Selector;
 
 /// Whether a walk goes on.
@@ -47,8 +47,10 @@ pub fn walk(input: &Input, mut visit: impl FnMut(&mut Walker, Record) -> Flow) -
         let flow =
             visit(&mut walker, record).map_err(|error| if is_key { error.in_key(&walker.key.name) } else { error })?;
         if is_end {
-            let has_commands = input.finish(&mut walker)?;
-            return Ok(if has_commands { WalkEnd::BeforeCommands } else { WalkEnd::EndOfDump });
+            return Ok(match input.finish(&mut walker)? {
+                Tail::Commands => WalkEnd::BeforeCommands,
+                Tail::Nothing => WalkEnd::EndOfDump,
+            });
         }
         if flow.is_break() {
             return Ok(WalkEnd::Stopped);

@@ -60,7 +60,12 @@ fn run(command: Command) -> Result<()> {
         }
         Command::Save { dir, to, force, background } => mounted::save(&dir, to.as_deref(), force, background),
         Command::Status { dir, json } => mounted::status(&dir, json),
-        Command::Revert { paths } => paths.iter().try_for_each(|path| mounted::revert(path)),
+        Command::Revert { paths } => {
+            for path in paths {
+                mounted::revert(&path)?;
+            }
+            Ok(())
+        }
         Command::Recover { source, dump, output, force, discard } => {
             recover(&Recovery { source, dump, output, force, discard })
         }

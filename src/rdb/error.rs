@@ -31,12 +31,14 @@ struct Detail {
     offset: Option<u64>,
     line: Option<u64>,
     key: Option<String>,
+    /// What to do, where the layer that found the fault knows best.
+    advice: Option<String>,
 }
 
 impl Error {
     #[cold]
     pub fn new(fault: Fault) -> Self {
-        Self(Box::new(Detail { fault, offset: None, line: None, key: None }))
+        Self(Box::new(Detail { fault, offset: None, line: None, key: None, advice: None }))
     }
 
     #[cold]
@@ -94,6 +96,16 @@ impl Error {
         self
     }
 
+    #[must_use]
+    pub fn advise(mut self, advice: impl Into<String>) -> Self {
+        self.0.advice = Some(advice.into());
+        self
+    }
+
+    pub fn has_advice(&self) -> bool {
+        self.0.advice.is_some()
+    }
+
     pub fn is_out_of_memory(&self) -> bool {
         self.io().is_some_and(|error| error.kind() == std::io::ErrorKind::OutOfMemory)
     }
@@ -140,7 +152,7 @@ impl fmt::Display for Fault {
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Detail { fault, offset, line, key } = &*self.0;
+        let Detail { fault, offset, line, key, advice } = &*self.0;
         let place: Vec<String> = [
             line.map(|line| format!("line {line}")),
             offset.map(|offset| format!("byte {offset}")),
@@ -149,7 +161,13 @@ impl fmt::Display for Error {
         .into_iter()
         .flatten()
         .collect();
-        if place.is_empty() { write!(f, "{fault}") } else { write!(f, "{}: {fault}", place.join(", ")) }
+        if !place.is_empty() {
+            write!(f, "{}: ", place.join(", "))?;
+        }
+        match advice {
+            Some(advice) => write!(f, "{fault}; {advice}"),
+            None => write!(f, "{fault}"),
+        }
     }
 }
 

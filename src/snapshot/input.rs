@@ -263,13 +263,21 @@ impl Input {
         self.preface().map(|preface| preface.0)
     }
 
-    /// After the end record: reads on so that a decompressor verifies its own checksum, and tells
-    /// whether the commands of an append-only file follow.
-    pub fn finish(&self, walker: &mut Walker) -> Result<bool> {
-        let has_commands = matches!(walker.reader.peek(1)?.first(), Some(b'*' | b'#'));
+    /// After the end record: reads on so that a decompressor verifies its own checksum.
+    pub fn finish(&self, walker: &mut Walker) -> Result<Tail> {
+        let tail =
+            if matches!(walker.reader.peek(1)?.first(), Some(b'*' | b'#')) { Tail::Commands } else { Tail::Nothing };
         self.source.reaches(u64::MAX)?;
-        Ok(has_commands)
+        Ok(tail)
     }
+}
+
+/// What follows a dump's end record.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Tail {
+    Nothing,
+    /// Those of an append-only file.
+    Commands,
 }
 
 fn spool(raw: impl Read + Send + 'static, compression: Compression) -> io::Result<Source> {

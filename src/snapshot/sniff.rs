@@ -4,39 +4,46 @@ use std::path::Path;
 
 use crate::rdb::{Error, Fault};
 
-fn foreign(what: impl Into<String>) -> Error {
-    Error::new(Fault::Foreign(what.into()))
+fn foreign(what: &str, advice: impl Into<String>) -> Error {
+    Error::new(Fault::Foreign(what.into())).advise(advice)
 }
 
 /// Names a file by its first 512 bytes, if it is of a known other kind.
 pub fn by_content(start: &[u8]) -> Option<Error> {
-    let what = match start {
+    let (what, advice) = match start {
         _ if start.get(257..262) == Some(b"ustar") => {
-            "it is a tar archive, not an RDB file; unpack it with `tar xf` and give the .rdb file inside"
+            ("it is a tar archive, not an RDB file", "unpack it with `tar xf` and give the .rdb file inside")
         }
         [b'P', b'K', 3 | 5, 4 | 6, ..] => {
-            "it is a zip archive, not an RDB file; unpack it with `unzip` and give the .rdb file inside"
+            ("it is a zip archive, not an RDB file", "unpack it with `unzip` and give the .rdb file inside")
         }
-        [b'*', b'0'..=b'9', ..] | [b'#', b'T', b'S', b':', ..] => {
-            "it is a plain append-only file (AOF): commands, not a snapshot; load it into a server, run SAVE, and give that dump.rdb"
-        }
-        _ if start.starts_with(b"file ") && memchr::memmem::find(start, b" seq ").is_some() => {
-            "it is the manifest of an AOF directory; give the *.base.rdb file beside it, which lacks the changes in the *.incr.aof files"
-        }
+        [b'*', b'0'..=b'9', ..] | [b'#', b'T', b'S', b':', ..] => (
+            "it is a plain append-only file (AOF): commands, not a snapshot",
+            "load it into a server, run SAVE, and give that dump.rdb",
+        ),
+        _ if start.starts_with(b"file ") && memchr::memmem::find(start, b" seq ").is_some() => (
+            "it is the manifest of an AOF directory",
+            "give the *.base.rdb file beside it, which lacks the changes in the *.incr.aof files",
+        ),
         [0xfd, b'7', b'z', b'X', b'Z', ..] => {
-            "it is compressed with xz; rdbfs reads gzip and zstd, so run `unxz` first"
+            ("it is compressed with xz", "rdbfs reads gzip and zstd, so run `unxz` first")
         }
-        [b'B', b'Z', b'h', ..] => "it is compressed with bzip2; rdbfs reads gzip and zstd, so run `bunzip2` first",
-        [0x04, 0x22, 0x4d, 0x18, ..] => "it is compressed with lz4; rdbfs reads gzip and zstd, so run `unlz4` first",
+        [b'B', b'Z', b'h', ..] => ("it is compressed with bzip2", "rdbfs reads gzip and zstd, so run `bunzip2` first"),
+        [0x04, 0x22, 0x4d, 0x18, ..] => {
+            ("it is compressed with lz4", "rdbfs reads gzip and zstd, so run `unlz4` first")
+        }
         _ => return None,
     };
-    Some(foreign(what))
+    Some(foreign(what, advice))
 }
 
 /// Dragonfly's shard files have an RDB header, so only their names tell.
 pub fn by_name(path: &Path) -> Option<Error> {
     (path.extension()? == "dfs").then(|| {
-        foreign("it is one part of a Dragonfly .dfs snapshot; run `SAVE RDB` in Dragonfly, or set df_snapshot_format=false, to get one RDB file")
+        foreign(
+            "it is one part of a Dragonfly .dfs snapshot",
+            "run `SAVE RDB` in Dragonfly, or set df_snapshot_format=false, to get one RDB file",
+        )
     })
 }
 
@@ -45,15 +52,19 @@ pub fn directory(path: &Path) -> Error {
     let mut names: Vec<String> = entries.take(10_000).map(|entry| entry.file_name().to_string_lossy().into()).collect();
     names.sort();
     let named = |ending: &str| names.iter().rfind(|name| name.ends_with(ending)).map(|name| path.join(name));
-    foreign(match (named(".manifest"), named(".rdb")) {
-        (Some(_), Some(base)) => format!(
-            "it is an AOF directory; give {} for the data as of its last rewrite, or load it into a server and run SAVE for all of it",
-            base.display()
+    match (named(".manifest"), named(".rdb")) {
+        (Some(_), Some(base)) => foreign(
+            "it is an AOF directory",
+            format!(
+                "give {} for the data as of its last rewrite, or load it into a server and run SAVE for all of it",
+                base.display()
+            ),
         ),
-        (Some(_), None) => {
-            "it is an AOF directory with no RDB base; load it into a server, run SAVE, and give that dump.rdb".into()
-        }
-        (None, Some(dump)) => format!("it is a directory; give a file, such as {}", dump.display()),
-        (None, None) => "it is a directory; give an RDB file".into(),
-    })
+        (Some(_), None) => foreign(
+            "it is an AOF directory with no RDB base",
+            "load it into a server, run SAVE, and give that dump.rdb",
+        ),
+        (None, Some(dump)) => foreign("it is a directory", format!("give a file, such as {}", dump.display())),
+        (None, None) => foreign("it is a directory", "give an RDB file"),
+    }
 }

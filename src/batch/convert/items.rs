@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use super::salvage::Segment;
 use super::{Failed, Options};
 use crate::rdb::{Error, Fault, Format, Kind, Meta, Reader, Record, Result, Walker};
-use crate::snapshot::input::Input;
+use crate::snapshot::input::{Input, Tail};
 use crate::text::json_in;
 use crate::text::json_parser::Parser;
 use crate::text::scalar::BOM;
@@ -138,8 +138,7 @@ fn each_rdb(origin: &Origin, options: &Options, visit: Visit<'_>) -> Result<()> 
     loop {
         match walker.advance()? {
             Record::End { .. } => {
-                let has_commands = origin.input.finish(&mut walker)?;
-                if has_commands {
+                if origin.input.finish(&mut walker)? == Tail::Commands {
                     visit(Item::Commands)?;
                 }
                 return Ok(());
