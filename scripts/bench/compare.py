@@ -1,4 +1,4 @@
-"""rdbfs beside its peers, as rows of a table. scripts/benchmark builds what this needs; docs/performance.md has the method."""
+"""rdbfs beside its peers, as a table per question. scripts/benchmark builds what this needs; docs/performance.md has the method."""
 
 import argparse
 import functools
@@ -11,7 +11,8 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from pathlib import Path
 
-from harness import MIB, Trial, await_index, evict, medians, memory, memory_cap, mounted, null_fs, run, show, status, timed, valkey_load, warm
+import editing
+from harness import MIB, Trial, await_index, evict, heading, medians, memory, memory_cap, mounted, null_fs, run, show, status, timed, valkey_load, warm
 
 NAMES = ["tiny", "mixed", "huge"]
 CACHE_MIB = 128
@@ -61,14 +62,14 @@ def first_key() -> None:
                 opened.read(4096)
 
         times = medians(10 * arguments.runs, from_mount(dump(name), read), from_mount(empty, os.listdir))
-        show(f"{name}: mount and read the first key, against an empty dump", *(1000 * t for t in times), "ms", 2)
+        show(f"{name}: mount and read the first key", "an empty dump", *(1000 * t for t in times), "ms", 2)
 
 
 def index() -> None:
     for name in NAMES:
         ours, crate = medians(arguments.runs, from_mount(dump(name), await_index), command("rdb", "--format", "nil", dump(name)))
-        show(f"{name}: whole index, against Valkey's load", ours, load_time(name), "s", 1 / 8)
-        show(f"{name}: whole index, against the `rdb` crate's parse", ours, crate, "s", 1)
+        show(f"{name}: whole index", "Valkey's load", ours, load_time(name), "s", 1 / 8)
+        show(f"{name}: whole index", "the `rdb` crate's parse", ours, crate, "s", 1)
 
 
 def sample(directory: Path, step: int) -> None:
@@ -84,9 +85,9 @@ def private_memory() -> None:
             await_index(mount)
             facts = status(mount)
             indexed = memory(facts["pid"])
-            show(f"{name}: memory once indexed, against 24 bytes a key and 32 MiB", indexed, 24 * facts["keys"] / MIB + 32, "MiB", 1)
+            show(f"{name}: memory once indexed", "24 bytes a key and 32 MiB", indexed, 24 * facts["keys"] / MIB + 32, "MiB", 1)
             sample(mount / "db0", step)
-            show(f"{name}: memory added by a walk, against the cache bound", memory(facts["pid"]) - indexed, CACHE_MIB, "MiB", 1)
+            show(f"{name}: memory added by a walk", "the cache bound", memory(facts["pid"]) - indexed, CACHE_MIB, "MiB", 1)
 
 
 def save() -> None:
@@ -109,19 +110,19 @@ def save() -> None:
             copy.unlink()
             return elapsed
 
-        show(f"{name}: fsync after editing `{path}`, against `cp` and `sync`", *medians(arguments.runs, ours, peer), "s", 2)
+        show(f"{name}: fsync after editing `{path}`", "`cp` and `sync`", *medians(arguments.runs, ours, peer), "s", 2)
     scratch.unlink()
 
 
 def field() -> None:
     # The worst case: only the whole index of the hash can tell that a field is absent.
     worst = from_mount(dump("huge"), lambda mount: ((mount / "db0/hash/absent").exists(), (mount / "db0/hash/field:1").read_bytes()))
-    show("huge: mount, index the hash and read a field, against Valkey's load", medians(arguments.runs, worst)[0], load_time("huge"), "s", 1 / 8)
+    show("huge: mount, index the hash and read a field", "Valkey's load", medians(arguments.runs, worst)[0], load_time("huge"), "s", 1 / 8)
     with mounted(dump("huge")) as mount:
         await_index(mount)
         before = memory(status(mount)["pid"])
         assert not (mount / "db0/hash/absent").exists()
-        show("huge: memory per field of that hash", (memory(status(mount)["pid"]) - before) * MIB / 5e6, 24, "B", 1)
+        show("huge: memory per field of that hash", "a budget", (memory(status(mount)["pid"]) - before) * MIB / 5e6, 24, "B", 1)
 
 
 def blob() -> None:
@@ -139,9 +140,9 @@ def blob() -> None:
             return elapsed
 
     whole, decoding = medians(arguments.runs, ours, command("rdbfs", "get", warm(alone), "blob"))
-    show("huge: `cat` of the compressed string, against its decompression", whole, decoding, "s", 1.5)
-    show("huge: peak memory of that", max(peaks), 64, "MiB", 1)
-    show("huge: a read at a random offset, against its decompression", 1000 * sum(seeks) / len(seeks), 1000 * decoding, "ms", 1 / 20)
+    show("huge: `cat` of the compressed string", "its decompression", whole, decoding, "s", 1.5)
+    show("huge: peak memory of that", "a budget", max(peaks), 64, "MiB", 1)
+    show("huge: a read at a random offset", "its decompression", 1000 * sum(seeks) / len(seeks), 1000 * decoding, "ms", 1 / 20)
     alone.unlink()
 
 
@@ -163,18 +164,20 @@ def walks() -> None:
     ]:
         ours, floor = on(lambda: mounted(dump("tiny", 1), *options), "db0", script), on(lambda: null_fs(WALKED_KEYS, *switches), ".", script)
         runs = arguments.runs if at_most == 1.5 else min(arguments.runs, 3)
-        show(f"100,000 keys: {work}, against `{' '.join(['null-fs', *switches])}`", *medians(runs, ours, floor), "s", at_most)
+        show(work, f"`{' '.join(['null-fs', *switches])}`", *medians(runs, ours, floor), "s", at_most)
 
 
 def bulk() -> None:
-    def per_key(count: int) -> tuple[float, float]:
-        with mounted(dump("tiny", 1)) as mount:
-            files = [mount / f"db0/new:{number}" for number in range(count)]
-            return 1e6 * timed(lambda: [file.write_bytes(b"v") for file in files]) / count, 1e6 * timed(lambda: [file.unlink() for file in files]) / count
+    editing.per_key(dump)
+    editing.accounting(dump)
 
-    few = [sorted(times)[2] for times in zip(*(per_key(1000) for _ in range(5)))]
-    for work, many, some in zip(["creating", "deleting"], per_key(100_000), few):
-        show(f"Per key: {work} 100,000, against 1,000", many, some, "µs", 1.25)
+
+def journal() -> None:
+    editing.journal(dump, arguments.runs, arguments.dir / "scratch.rdb")
+
+
+def growth() -> None:
+    editing.growth(dump, arguments.runs)
 
 
 def responsive() -> None:
@@ -196,8 +199,8 @@ def responsive() -> None:
         during_scan = max(first_names(mount), interrupted("cat", mount / "db0/absent"))
         (mount / "db0/new").write_bytes(b"v")
         during_save = max(interrupted("sync", mount / "db0/new"), first_names(mount))
-    show("tiny: the slower of a listing's start and Ctrl-C, during the scan", during_scan, 100, "ms", 1)
-    show("tiny: the same during a save", during_save, 100, "ms", 1)
+    show("tiny: the slower of a listing's start and Ctrl-C, during the scan", "a budget", during_scan, 100, "ms", 1)
+    show("tiny: the same during a save", "a budget", during_save, 100, "ms", 1)
     scratch.unlink()
 
 
@@ -205,10 +208,10 @@ def commands() -> None:
     runs = min(arguments.runs, 3)
     for name, key in [("tiny", "session:1"), ("mixed", "user:1"), ("huge", "hash")]:
         path = dump(name)
-        show(f"{name}: `check`, against `redis-check-rdb`", *medians(runs, command("rdbfs", "check", path), command("redis-check-rdb", path)), "s", 0.5)
-        show(f"{name}: `export`, against the `rdb` crate's JSON", *medians(runs, command("rdbfs", "export", path), command("rdb", "--format", "json", path)), "s", 0.5)
+        show(f"{name}: `check`", "`redis-check-rdb`", *medians(runs, command("rdbfs", "check", path), command("redis-check-rdb", path)), "s", 0.5)
+        show(f"{name}: `export`", "the `rdb` crate's JSON", *medians(runs, command("rdbfs", "export", path), command("rdb", "--format", "json", path)), "s", 0.5)
         absent = lambda: timed(lambda: run("rdbfs", "get", path, f"{key}-absent", check=False))
-        show(f"{name}: `get` of an absent key, against the whole index", *medians(arguments.runs, absent, from_mount(path, await_index)), "s", 1)
+        show(f"{name}: `get` of an absent key", "the whole index", *medians(arguments.runs, absent, from_mount(path, await_index)), "s", 1)
 
 
 def capped() -> None:
@@ -226,7 +229,7 @@ def capped() -> None:
                 peak = memory(status(mount)["pid"], "VmHWM")
             for words in [("get", scratch, "hash", "new"), ("export", scratch), ("report", scratch), ("check", scratch)]:
                 run(*wrapper, "rdbfs", *words)
-        show(f"{what} ({path.stat().st_size // MIB} MiB): list, read, edit, save, export, report and check under a cap", peak, cap, "MiB", 1)
+        show(f"{what} ({path.stat().st_size // MIB} MiB): list, read, edit, save, export, report and check", "the cap on memory", peak, cap, "MiB", 1)
     larger.unlink()
     scratch.unlink()
 
@@ -238,11 +241,22 @@ def scale() -> None:
             return memory(status(mount)["pid"])
 
     large, small = dump("tiny", 1000), dump("tiny")
-    show("100M keys: whole index, against 10M", *medians(3, from_mount(large, await_index), from_mount(small, await_index)), "s", 12)
-    show("100M keys: memory, against 10M", indexed_memory(large), indexed_memory(small), "MiB", 12)
+    show("100M keys: whole index", "10M", *medians(3, from_mount(large, await_index), from_mount(small, await_index)), "s", 12)
+    show("100M keys: memory", "10M", indexed_memory(large), indexed_memory(small), "MiB", 12)
 
 
-GROUPS = {group.__name__: group for group in [first_key, index, private_memory, save, field, blob, walks, bulk, responsive, commands, capped, scale]}
+QUESTIONS: dict[str, list[Callable[[], None]]] = {
+    "How soon does it open?": [first_key, index],
+    "How fast is a walk over 100,000 keys?": [walks],
+    "How fast is a large value?": [field, blob],
+    "What does an edit cost?": [bulk, journal, growth],
+    "How long is a save?": [save],
+    "Does it stay responsive?": [responsive],
+    "How much memory does it take?": [private_memory, capped],
+    "How fast are the commands?": [commands],
+    "Does it scale?": [scale],
+}
+GROUPS = [group.__name__ for groups in QUESTIONS.values() for group in groups]
 parser = argparse.ArgumentParser(prog="scripts/benchmark")
 parser.add_argument("--dir", type=lambda text: Path(text).resolve(), default="target/dumps", help="where the dumps are made and kept")
 parser.add_argument("--runs", type=int, default=5, help="each figure is the median of this many")
@@ -251,6 +265,8 @@ arguments = parser.parse_args()
 if unknown := set(arguments.groups) - set(GROUPS):
     parser.error(f"no such group: {', '.join(unknown)}")
 os.environ["RDBFS_STATE_DIR"] = str(arguments.dir / "state")
-print("| Work | rdbfs | Against | Ratio | Target |\n|---|---|---|---|---|")
-for chosen in arguments.groups or list(GROUPS)[:-1]:
-    GROUPS[chosen]()
+for question, groups in QUESTIONS.items():
+    if chosen := [group for group in groups if group.__name__ in (arguments.groups or GROUPS[:-1])]:
+        heading(question)
+    for group in chosen:
+        group()

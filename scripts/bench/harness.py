@@ -30,11 +30,15 @@ def medians(runs: int, *trials: Trial) -> list[float]:
     return [statistics.median(times) for times in zip(*([trial() for trial in trials] for _ in range(runs)))]
 
 
-def show(work: str, ours: float, peer: float, unit: str, at_most: float) -> None:
+def heading(question: str) -> None:
+    print(f"\n## {question}\n\n| Work | rdbfs | Against | Its figure | Ratio |\n|---|---|---|---|---|", flush=True)
+
+
+def show(work: str, against: str, ours: float, peer: float, unit: str, at_most: float) -> None:
     ratio = ours / peer
-    gain, target = (f"{1 / ratio:.1f}x less", f"{1 / at_most:.1f}x less") if at_most < 1 else (f"{ratio:.2f}x", f"{at_most}x")
-    verdict = "" if ratio <= at_most else " MISSED"
-    print(f"| {work} | {ours:.3g} {unit} | {peer:.3g} {unit} | {gain} | {target}{verdict} |", flush=True)
+    verdict = "" if ratio <= at_most else f" MISSED: the target is {at_most:.3g}"
+    digits = f"{ratio:.2f}" if ratio >= 0.1 else f"{ratio:.3f}"
+    print(f"| {work} | {ours:.3g} {unit} | {against} | {peer:.3g} {unit} | {digits} |{verdict}", flush=True)
 
 
 def warm(path: Path) -> Path:
@@ -72,6 +76,11 @@ def await_index(mount: Path) -> None:
 def memory(pid: int, field: str = "RssAnon") -> float:
     lines = Path(f"/proc/{pid}/status").read_text().splitlines()
     return next(int(line.split()[1]) for line in lines if line.startswith(field)) / 1024
+
+
+def cpu_time(pid: int) -> float:
+    """Of the threads that are alive."""
+    return sum(int(file.read_text().split()[0]) for file in Path(f"/proc/{pid}/task").glob("*/schedstat")) / 1e9
 
 
 def status(mount: Path) -> dict:
