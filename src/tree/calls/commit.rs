@@ -138,6 +138,8 @@ impl Tree {
     }
 
     fn after_refusal(&mut self, call: &Call, ino: Ino) {
+        // The file has read as its draft, and now reads as its value again.
+        self.namespace.attributes.touch(ino);
         self.effects.stale_inodes.push(ino);
         // If this has to wait, the last close tries again.
         let _ = self.withdraw(call, ino);
