@@ -159,7 +159,14 @@ fn move_key(plan: &mut Plan<'_>, rename: &Rename<'_>, id: KeyId, db: u32) -> Res
 fn rewrite(plan: &mut Plan<'_>, rename: &Rename<'_>, replaced: Option<InheritedMeta>) -> Result<Renamed> {
     let scene = plan.scene();
     let source = rename.source;
-    let (target, content) = (scene.target_in(rename.dir, rename.name)?, scene.current_content(source)?);
+    let target = scene.target_in(rename.dir, rename.name)?;
+    // An open file's draft follows it, and is committed when it is complete. But a temporary file is renamed because
+    // it is complete, and no open file lives on in a view.
+    let keeps_draft = source.is_data()
+        && !rename.is_new
+        && matches!(rename.dir, Node::Db(_) | Node::Key(..))
+        && !target.view.is_one_file();
+    let content = if keeps_draft { scene.content(source)? } else { scene.current_content(source)? };
     let own = scene.inherited(source)?;
     let is_coming_home = scene.stored_behind(source).is_some()
         && scene.stored_behind(source) == scene.stored_child(rename.dir, rename.name)?;
