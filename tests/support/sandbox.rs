@@ -76,6 +76,13 @@ impl Sandbox {
         self.dir.path().join(name)
     }
 
+    /// The program, for a test that runs it too often to start a shell each time.
+    pub fn rdbfs(&self) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_rdbfs"));
+        command.current_dir(self.dir.path()).env("RDBFS_STATE_DIR", self.path("state"));
+        command
+    }
+
     /// Runs a command with the functions of `prelude.sh`, and returns its output. More than one belong in a file.
     #[track_caller]
     pub fn sh(&self, script: &str) -> String {

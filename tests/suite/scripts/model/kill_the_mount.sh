@@ -1,0 +1,4 @@
+# shellcheck shell=bash
+pid=$(fact pid)
+kill -9 "$pid"
+gone "$pid"
