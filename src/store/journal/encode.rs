@@ -94,8 +94,12 @@ impl Step<'_> {
 
     fn write_extra(&self, out: &mut Writer<'_>, earlier: Option<&Edits>, key: &Key) -> Result<()> {
         let old = earlier.and_then(|edits| edits.extra.as_deref());
+        // A stream's first edit may leave its counters as stored, and the journal has not given those yet.
+        let is_first_of_stream = key.kind() == Kind::Stream && earlier.is_some_and(Edits::is_empty);
         match (old, key.edits.extra.as_deref()) {
-            (old, new) if old == new && earlier.is_some() => out.byte(extra::SAME),
+            (old, new) if old == new && earlier.is_some() && (!is_first_of_stream || key.edits.is_empty()) => {
+                out.byte(extra::SAME)
+            }
             (Some(Extra::Stream(old)), Some(Extra::Stream(new))) if Arc::ptr_eq(&old.groups, &new.groups) => {
                 write_stream(out, extra::STREAM_COUNTERS, &StreamMeta { groups: Arc::default(), ..(**new).clone() })
             }
