@@ -143,7 +143,8 @@ impl Reconciler<'_> {
             let node = before.node_of(id);
             if new.is_none() && !self.foreseen.contains(&node) {
                 self.end(node);
-                if let (Node::Key(..), Some((dir, name))) = (node, old_place) {
+                // The name may next be a directory's, and the kernel would go on taking it for this file's.
+                if let Some((dir, name)) = old_place {
                     self.end_name(*dir, name);
                 }
             }
