@@ -1,4 +1,4 @@
-//! Each step as the calls that a tool would make. Those that write a file are in `writing.rs`.
+//! Each step as the calls that a tool would make. The longer ones are in `writing.rs` and `directories.rs`.
 
 use super::driver::{By, Open};
 use super::naive::{Entry, Origin};
@@ -16,6 +16,9 @@ impl Run {
             Step::BackUp(path) if self.model.is_file(path) => _ = self.back_up(path, By::Command),
             Step::BackUp(_) => {}
             Step::RenameByWayOfBackup(from, to) => self.rename_by_way_of_backup(from, to)?,
+            Step::SetAsideAndMkdir(from, to) => self.set_aside_and_mkdir(from, to)?,
+            Step::CopyByWayOfScratch(from, to) => self.copy_by_way_of_scratch(from, to)?,
+            Step::Truncate(path, size) => self.truncate(path, *size),
             Step::Mkdir(key) => {
                 self.call("mkdir", self.after(|model| model.mkdir(key)), |driver| driver.mkdir(key));
                 self.model.end_backup(key);
@@ -53,6 +56,13 @@ impl Run {
         Ok(())
     }
 
+    fn truncate(&mut self, path: &str, size: usize) {
+        let Some(file) = self.model.get(path).filter(|file| !file.is_dir()) else { return };
+        let content: String = file.content.chars().chain(std::iter::repeat('\0')).take(size).collect();
+        let after = self.after(|model| model.write(path, &content));
+        self.call("truncate", after, |driver| driver.truncate(path, size as u64));
+    }
+
     fn remove_in_view(&mut self, view: &str, key: &str) {
         let after = self.after(|model| model.remove_in_view(view, key));
         self.call("unlink", after, |driver| driver.unlink(&in_view(view, key), By::Command));
@@ -74,28 +84,6 @@ impl Run {
         let after = self.after(|model| model.rename(from, to));
         self.call("rename", after, |driver| driver.rename(from, to, By::Command));
         self.model.end_backup(to);
-    }
-
-    fn rename_by_way_of_backup(&mut self, from: &str, to: &str) -> Progress {
-        let backup = backup_of(from);
-        if !self.model.is_dir(from) || self.model.get(&backup).is_some() {
-            return Ok(());
-        }
-        let unchanged = Some(self.model.clone());
-        if self.call("rename away", unchanged, |driver| driver.rename(from, &backup, By::Command)) == Answer::Refused {
-            return Ok(());
-        }
-        self.pause()?;
-        let after = self.after(|model| model.rename(from, to));
-        if self.call("rename on", after, |driver| driver.rename(&backup, to, By::Command)) == Answer::Refused {
-            self.free_overlay();
-            // A refused rename to its own name has already brought it back.
-            if self.driver.stat(&backup).is_ok() {
-                self.driver.rename(&backup, from, By::Command).unwrap();
-            }
-        }
-        self.model.end_backup(to);
-        Ok(())
     }
 
     fn revert(&mut self, top: &str) {

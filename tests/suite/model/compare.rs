@@ -1,7 +1,6 @@
 //! Comparing a tree, a file or a server's data with the model. A difference is returned as a sentence.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::rc::Rc;
 use std::time::SystemTime;
 
 use rdbfs::text::{json_in, json_parser, time};
@@ -90,6 +89,7 @@ pub type Streams = BTreeMap<String, serde_json::Value>;
 pub fn streams(files: &mut dyn Files, model: &Model) -> Streams {
     let mut streams = Streams::new();
     for (key, _) in model.entries.iter().filter(|(_, entry)| entry.kind == "stream") {
+        // A step may be under way that has given it its backup name.
         let text = files.read(&format!("{key}/.stream")).or_else(|_| files.read(&format!("{key}~/.stream")));
         let mut description: serde_json::Value = serde_json::from_slice(&text.unwrap()).unwrap();
         // An entry that is put in the middle may have been counted before, so a save raises the count only if it must.
@@ -120,7 +120,7 @@ pub fn dump(dump: Vec<u8>, expected: &Stored) -> Verdict {
 #[derive(Default)]
 pub struct Watcher {
     paths: BTreeSet<String>,
-    versions: BTreeMap<String, (Rc<str>, SystemTime)>,
+    versions: BTreeMap<String, (Vec<u8>, SystemTime)>,
 }
 
 impl Watcher {
@@ -133,13 +133,23 @@ impl Watcher {
         views(files, model)?;
         self.paths = model.entries.keys().cloned().collect();
 
+        let mut contents = Vec::new();
+        for (path, entry) in &model.entries {
+            if model.is_file(path) {
+                contents.push((path.clone(), entry.content.as_bytes().to_vec()));
+            }
+            if is_key(path) && !is_scratch(path) {
+                let record = in_view(".json", path);
+                contents.push((record.clone(), files.read(&record).unwrap()));
+            }
+        }
         let mut versions = BTreeMap::new();
-        for (path, entry) in model.entries.iter().filter(|(path, _)| model.is_file(path)) {
-            let modified = files.stat(path).unwrap().modified;
-            if self.versions.get(path).is_some_and(|old| old.0 != entry.content && old.1 == modified) {
+        for (path, content) in contents {
+            let modified = files.stat(&path).unwrap().modified;
+            if self.versions.get(&path).is_some_and(|old| old.0 != content && old.1 == modified) {
                 return Err(format!("{path} has another content, but the same time"));
             }
-            versions.insert(path.clone(), (entry.content.clone(), modified));
+            versions.insert(path, (content, modified));
         }
         self.versions = versions;
         Ok(())

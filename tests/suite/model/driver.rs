@@ -57,6 +57,7 @@ pub trait Driver: Files {
     fn close_copy(&mut self, file: Handle) -> Outcome<()>;
     fn close(&mut self, file: Handle) -> Outcome<()>;
 
+    fn truncate(&mut self, path: &str, size: u64) -> Outcome<()>;
     fn mkdir(&mut self, path: &str) -> Outcome<()>;
     fn rmdir(&mut self, path: &str) -> Outcome<()>;
     fn unlink(&mut self, path: &str, by: By) -> Outcome<()>;

@@ -8,6 +8,7 @@
 
 mod commands;
 mod compare;
+mod directories;
 mod driver;
 mod mounted;
 mod naive;

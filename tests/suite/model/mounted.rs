@@ -166,6 +166,10 @@ impl Driver for Mounted {
         closed
     }
 
+    fn truncate(&mut self, path: &str, size: u64) -> Outcome<()> {
+        self.call(By::Writer, json!(["truncate", self.path(path), size]))
+    }
+
     fn mkdir(&mut self, path: &str) -> Outcome<()> {
         self.call(By::Writer, json!(["mkdir", self.path(path)]))
     }

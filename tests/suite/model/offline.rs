@@ -201,6 +201,12 @@ impl Driver for Unmounted {
         closed
     }
 
+    fn truncate(&mut self, path: &str, size: u64) -> Outcome<()> {
+        let ino = self.files.stat(path)?.ino;
+        let change = AttrChange { size: Some(size), ..AttrChange::default() };
+        self.edit(By::Writer, |tree, call| tree.setattr(call, ino, change)).map(drop)
+    }
+
     fn mkdir(&mut self, path: &str) -> Outcome<()> {
         let (dir, name) = self.files.place(path)?;
         self.edit(By::Writer, |tree, call| tree.mkdir(call, dir, name, 0o755)).map(drop)

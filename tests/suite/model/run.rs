@@ -65,15 +65,20 @@ impl Run {
     }
 
     pub fn take_steps(&mut self, count: usize) {
+        let keys = steps::choose_keys(&mut self.dice);
         for _ in 0..count {
-            let step = steps::next(&mut self.dice, &self.model);
+            let step = steps::next(&mut self.dice, &keys, &self.model);
             self.history.push(format!("{step:?}"));
             self.maybe_fill_overlay(8);
             if self.take(&step).is_ok() {
                 self.free_overlay();
             }
-            self.compare_tree();
+            // Looking refreshes the kernel's cache, so some staleness shows only if nobody has looked for a while.
+            if self.dice.below(4) != 0 {
+                self.compare_tree();
+            }
         }
+        self.compare_tree();
     }
 
     /// Ends the mount, and has a real server read its file.

@@ -74,7 +74,13 @@ pub enum Step {
     BackUp(String),
     /// Renames a directory to its backup name, and then to another name or back.
     RenameByWayOfBackup(String, String),
+    /// The same, but a new directory takes its name meanwhile.
+    SetAsideAndMkdir(String, String),
+    /// Copies a directory to a scratch name, and renames that to a key.
+    CopyByWayOfScratch(String, String),
     Mkdir(String),
+    /// By path, with no file open.
+    Truncate(String, usize),
     SetExpiry(String, i64),
     Revert(String),
     /// Empties a file, and writes it while another step is taken.
@@ -82,23 +88,33 @@ pub enum Step {
     Remount,
 }
 
+/// The keys that a run edits. With few of them, long chains of edits meet on one name.
+pub fn choose_keys(dice: &mut Dice) -> Vec<&'static str> {
+    match dice.pick(&[2, 3, 4, KEYS.len()]) {
+        count if count == KEYS.len() => KEYS.into(),
+        count => (0..count).map(|_| dice.pick(&KEYS)).collect(),
+    }
+}
+
 struct Generator<'a> {
     dice: &'a mut Dice,
+    keys: &'a [&'static str],
     model: &'a Model,
 }
 
-pub fn next(dice: &mut Dice, model: &Model) -> Step {
-    Generator { dice, model }.step()
+pub fn next(dice: &mut Dice, keys: &[&'static str], model: &Model) -> Step {
+    Generator { dice, keys, model }.step()
 }
 
 impl Generator<'_> {
     fn key(&mut self) -> String {
-        self.dice.pick(&KEYS).into()
+        self.dice.pick(self.keys).into()
     }
 
     /// Any key, if no entry is as wanted.
     fn existing(&mut self, is_wanted: impl Fn(&Model, &str) -> bool) -> String {
         let paths = self.model.entries.keys().map(String::as_str);
+        let paths = paths.filter(|path| self.keys.contains(&key_of(path).trim_end_matches('~')));
         let wanted: Vec<&str> = paths.filter(|path| is_wanted(self.model, path)).collect();
         if wanted.is_empty() { self.key() } else { self.dice.pick(&wanted).into() }
     }
@@ -139,7 +155,8 @@ impl Generator<'_> {
 
     fn whole(&mut self, key: String) -> Edit {
         let view = self.dice.pick(&[".json", ".dump"]);
-        Edit::Whole { view, from: self.key(), key, is_cut: self.dice.below(4) == 0 }
+        let from = if self.dice.below(2) == 0 { self.key() } else { self.dice.pick(&KEYS).into() };
+        Edit::Whole { view, from, key, is_cut: self.dice.below(4) == 0 }
     }
 
     fn write(&mut self) -> Step {
@@ -198,7 +215,7 @@ impl Generator<'_> {
     }
 
     fn step(&mut self) -> Step {
-        match self.dice.below(50) {
+        match self.dice.below(54) {
             0..22 => self.write(),
             22..25 => Step::Remove(self.shown()),
             25 => Step::RemoveInView(self.dice.pick(&[".json", ".expires"]), self.key()),
@@ -213,6 +230,9 @@ impl Generator<'_> {
                 self.revert(&path)
             }
             45..49 => self.while_open(),
+            49 => Step::SetAsideAndMkdir(self.existing(Model::is_dir), self.key()),
+            50 | 51 => Step::CopyByWayOfScratch(self.existing(Model::is_dir), self.key()),
+            52 => Step::Truncate(self.stored_file(), self.dice.pick(&[0, 1, 1500])),
             _ => Step::Remount,
         }
     }

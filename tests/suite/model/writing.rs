@@ -84,7 +84,7 @@ impl Run {
         }
         let streams = self.stored().streams;
         let open = match method {
-            Method::Append => Open::Append,
+            Method::Append if writing.exists => Open::Append,
             Method::UnlinkAndCreate | Method::BackUpAndCreate if writing.exists => {
                 if self.vacate(edit, &writing.path, method)? == Answer::Refused {
                     return Ok(());

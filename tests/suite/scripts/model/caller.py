@@ -39,6 +39,7 @@ CALLS = {
     "fsync": os.fsync,
     "close_copy": close_copy,
     "close": os.close,
+    "truncate": os.truncate,
     "mkdir": os.mkdir,
     "rmdir": os.rmdir,
     "unlink": os.unlink,
