@@ -6,9 +6,9 @@ use std::time::SystemTime;
 
 use super::{Entries, Ino, Namespace, Unstored, UnstoredKind};
 use crate::rdb::Text;
-use crate::store::changes::{self, Change};
+use crate::store::changes::{self, Change, ElementChange};
 use crate::store::{Body, Committed, DETACHED, Key, KeyId};
-use crate::text::names;
+use crate::text::{entry, names};
 use crate::tree::node::{Facet, Node, UnstoredId};
 
 /// What the kernel does by itself when a call succeeds, which no change of the data can tell.
@@ -37,6 +37,12 @@ struct Reconciler<'n> {
     /// The nodes whose change the kernel knows of.
     foreseen: HashSet<Node>,
     stale: Stale,
+}
+
+/// For the elements of a new directory, which are all in memory.
+fn reads_the_same(change: &ElementChange) -> bool {
+    let (Some(before), Some(after)) = (&change.before, &change.after) else { return false };
+    entry::render(&before.value).is_plainly_same(&entry::render(&after.value))
 }
 
 impl Namespace {
@@ -140,6 +146,14 @@ impl Reconciler<'_> {
                     }
                 }
             }
+            // A file that shows again has left its inode to its backup, and with that its time.
+            if let Some(stored) = old.and_then(|it| it.shadows)
+                && stored.is_data()
+                && after.shadow_of(stored).is_none()
+                && !self.foreseen.contains(&stored)
+            {
+                self.touch(stored);
+            }
             let node = before.node_of(id);
             if new.is_none() && !self.foreseen.contains(&node) {
                 self.end(node);
@@ -206,7 +220,8 @@ impl Reconciler<'_> {
             if change.after.is_none() {
                 self.namespace.entries.unshadow(node);
                 self.end(node);
-            } else if is_converted {
+            } else if is_converted && reads_the_same(&change) {
+                // A copy keeps the times that its tool has set before it wrote `.type`.
                 self.stale.inodes.extend(self.namespace.known(node));
             } else {
                 self.rewrite(node);
