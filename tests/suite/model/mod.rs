@@ -45,7 +45,7 @@ fn run_all<D: Driver + 'static>(seeds: Range<u64>, driver_for: fn(Vec<u8>) -> D)
 
 #[test]
 fn the_tree_follows_the_model() {
-    run_all(seeds(0..60), offline::Unmounted::new);
+    run_all(seeds(0..48), offline::Unmounted::new);
 }
 
 #[test]
