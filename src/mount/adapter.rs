@@ -11,15 +11,15 @@ use std::time::{Duration, SystemTime};
 use fuser::*;
 
 use super::ahead::Ahead;
+use super::flushing::Flushing;
 use super::parking::{Asker, Parking};
 use super::process;
 use super::replies::{answer_statfs, answer_xattr, errno_of, file_attr, file_type, open_flags, owned};
 use super::saver::{Job, Purpose};
 use super::service::Service;
 use super::walkers::{SPARE_NAMES, Walkers};
-use super::writers::Writers;
 use crate::store::save::SaveError;
-use crate::tree::{self, Access, Attr, AttrChange, Call, Cause, Close, Existence, Listed, Opened, Tree};
+use crate::tree::{self, Access, Attr, AttrChange, Call, Cause, Existence, Listed, Opened, Tree};
 
 /// Long enough for `umount` to go from its `statfs` to its own system call.
 const BUSY_FOR: Duration = Duration::from_millis(500);
@@ -28,7 +28,7 @@ pub struct Adapter {
     service: Arc<Service>,
     parking: Parking,
     walkers: Arc<Walkers>,
-    writers: Writers,
+    flushing: Flushing,
     /// Present on a read-only mount.
     ahead: Option<Ahead>,
     /// The kernel opens and closes files without asking.
@@ -39,7 +39,8 @@ impl Adapter {
     pub fn new(service: Arc<Service>) -> std::io::Result<Self> {
         let ahead = if service.is_writable() { None } else { Some(Ahead::start(service.clone())?) };
         let (parking, walkers) = (Parking::new(service.clone()), Arc::new(Walkers::start()?));
-        Ok(Self { service, parking, walkers, writers: Writers::default(), ahead, skips_open: false })
+        let flushing = Flushing::new(parking.clone());
+        Ok(Self { service, parking, walkers, flushing, ahead, skips_open: false })
     }
 
     fn entry(
@@ -93,10 +94,6 @@ impl Adapter {
             }
         });
     }
-}
-
-fn flush(parking: &Parking, asker: Asker, (ino, handle): (INodeNo, FileHandle), close: Close, reply: ReplyEmpty) {
-    parking.serve(asker, reply, move |tree, call, _| tree.flush(call, ino.0, handle.0, close), |reply, ()| reply.ok());
 }
 
 /// An error from `statfs` would not stop `umount`, but a busy mount does.
@@ -175,6 +172,11 @@ impl Filesystem for Adapter {
         _: bool,
         reply: ReplyAttr,
     ) {
+        if let Some(handle) = handle
+            && size.is_some()
+        {
+            self.flushing.note_change(handle.0, request.pid());
+        }
         let change = AttrChange {
             mode,
             uid,
@@ -343,7 +345,7 @@ impl Filesystem for Adapter {
         // The kernel's idea of the end may be that of the value in normal form, not of the draft.
         let appends = flags.0 & libc::O_APPEND != 0 && !how.contains(WriteFlags::FUSE_WRITE_CACHE);
         let offset = if appends { None } else { Some(offset) };
-        self.writers.note(handle.0, request.pid());
+        self.flushing.note_change(handle.0, request.pid());
         let (data, size) = (data.to_vec(), data.len() as u32);
         self.parking.serve(
             Asker::of(request).uninterruptible(),
@@ -353,26 +355,11 @@ impl Filesystem for Adapter {
         );
     }
 
-    /// A close. For a file that was emptied and never written, all depends on whether it is the last: a shell closes
-    /// one copy of the descriptor before its command writes to the other.
     fn flush(&self, request: &Request, ino: INodeNo, handle: FileHandle, _: LockOwner, reply: ReplyEmpty) {
         if !self.service.is_writable() {
             return reply.error(errno_of(&Cause::NotNeeded));
         }
-        let (asker, pid) = (Asker::of(request).uninterruptible(), request.pid());
-        if self.writers.is_bystander(handle.0, pid) {
-            return reply.ok();
-        }
-        self.writers.forget(handle.0);
-        let opener = self.service.tree.lock().unwritten_opener(ino.0, handle.0);
-        if !opener.is_some_and(|opener| tree::is_same_process(opener, pid)) || process::may_have_as_output(pid, ino.0) {
-            return flush(&self.parking, asker, (ino, handle), Close::MayBeFollowed, reply);
-        }
-        let parking = self.parking.clone();
-        self.service.slow.run(move || {
-            let close = if process::has_let_go_of(pid, ino.0) { Close::Last } else { Close::MayBeFollowed };
-            flush(&parking, asker, (ino, handle), close, reply);
-        });
+        self.flushing.flush(Asker::of(request).uninterruptible(), ino.0, handle.0, reply);
     }
 
     fn release(
@@ -388,7 +375,7 @@ impl Filesystem for Adapter {
         if handle.0 == 0 {
             return reply.ok();
         }
-        self.writers.forget(handle.0);
+        self.flushing.forget(handle.0);
         // It ends with the operation, not the answer, which may itself wait for a save.
         let mut closing = Some(self.service.closes.begin());
         self.empty(Asker::of(request).uninterruptible(), reply, move |tree, call| {

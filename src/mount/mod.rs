@@ -6,6 +6,7 @@
 //! | `supervisor` | owns its life from then on, and has `saver` save |
 //! | `service` | what its threads share, and their one way to the tree |
 //! | `adapter`, `parking` | the kernel's requests, and those of them that must wait |
+//! | `flushing` | which close commits a file |
 //! | `server`, [`control`] | the commands' requests |
 //!
 //! `docs/architecture.md` lists the threads and the order of the locks.
@@ -15,6 +16,7 @@ mod ahead;
 mod closes;
 pub mod control;
 pub mod daemon;
+mod flushing;
 pub mod helpers;
 pub mod journals;
 pub mod kernel;
@@ -36,4 +38,3 @@ mod status;
 mod supervisor;
 pub mod table;
 mod walkers;
-mod writers;

@@ -52,12 +52,22 @@ pub fn may_have_as_output(pid: u32, ino: Ino) -> bool {
     !may_be_examined(pid) || read(pid, "fdinfo/1").is_some_and(|info| may_be_of(&info, ino))
 }
 
+/// Whether it is certain that a process has a file open for writing. This may wait.
+pub fn is_writing(pid: u32, ino: Ino) -> bool {
+    let writes_it = |info: &str| {
+        let flags = field(info, "flags:").and_then(|octal| i32::from_str_radix(octal, 8).ok());
+        field(info, "ino:").is_some_and(|number| number.parse() == Ok(ino))
+            && flags.is_some_and(|flags| flags & libc::O_ACCMODE != libc::O_RDONLY)
+    };
+    descriptors_of(pid).is_some_and(|descriptors| descriptors.iter().any(|info| writes_it(info)))
+}
+
 /// Whether it is certain that neither a process nor a descendant of it has a file open. This may wait.
 pub fn has_let_go_of(pid: u32, ino: Ino) -> bool {
     let mut family = vec![pid];
     for _ in 0..MOST_EXAMINED {
         let Some(member) = family.pop() else { return true };
-        if !has_no_descriptor_of(member, ino) {
+        if descriptors_of(member).is_none_or(|descriptors| descriptors.iter().any(|info| may_be_of(info, ino))) {
             return false;
         }
         let Some(children) = children_of(member) else { return false };
@@ -66,15 +76,13 @@ pub fn has_let_go_of(pid: u32, ino: Ino) -> bool {
     false
 }
 
-fn has_no_descriptor_of(pid: u32, ino: Ino) -> bool {
+/// What `fdinfo` says of each; `None` if that is not known.
+fn descriptors_of(pid: u32) -> Option<Vec<String>> {
     if !may_be_examined(pid) {
-        return false;
+        return None;
     }
-    let Ok(descriptors) = procfs::numbers_in(&format!("{pid}/fdinfo")) else { return false };
-    if descriptors.len() > MOST_EXAMINED {
-        return false;
-    }
-    !descriptors.iter().filter_map(|fd| read(pid, &format!("fdinfo/{fd}"))).any(|info| may_be_of(&info, ino))
+    let numbers = procfs::numbers_in(&format!("{pid}/fdinfo")).ok().filter(|numbers| numbers.len() <= MOST_EXAMINED)?;
+    Some(numbers.iter().filter_map(|number| read(pid, &format!("fdinfo/{number}"))).collect())
 }
 
 fn children_of(pid: u32) -> Option<Vec<u32>> {

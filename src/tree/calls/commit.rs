@@ -14,8 +14,17 @@ use crate::tree::{Call, Cause, Error, Ino, Refusal, Result, Tree};
 /// What is known of a close. Each copy of a descriptor has one, and the kernel says only later which was the last.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Close {
+    /// What it commits may be only a part, so the old value is kept at hand.
     MayBeFollowed,
+    /// The writer has said all: by its last close, or by an fsync.
     Last,
+}
+
+/// A file that is being written from its start.
+pub struct Filling {
+    /// The thread that opened it.
+    pub opener: u32,
+    pub has_content: bool,
 }
 
 /// Gives a file new content, and returns the node that it is then.
@@ -165,16 +174,29 @@ impl Tree {
         Ok(())
     }
 
-    /// The thread that opened a handle, if the handle has emptied its file and nobody has written to it since.
-    /// Only then does it matter whether a close is the last.
-    pub fn unwritten_opener(&self, ino: Ino, handle: u64) -> Option<u32> {
-        let is_unwritten = matches!(self.drafts.state(ino), Some(State::Emptied(by)) if *by == handle);
-        if is_unwritten { self.drafts.writer(handle).map(|writer| writer.opener) } else { None }
+    /// Whether a handle has emptied its file, and nobody has written to it since.
+    fn is_unwritten(&self, ino: Ino, handle: u64) -> bool {
+        matches!(self.drafts.state(ino), Some(State::Emptied(by)) if *by == handle)
+            && self.drafts.writer(handle).is_some()
+    }
+
+    /// Whether a draft has writes that are only part of a new value, until its writer says otherwise.
+    fn is_partial(&self, ino: Ino) -> bool {
+        self.drafts
+            .get(ino)
+            .is_some_and(|draft| matches!(draft.state, State::Written) && !matches!(draft.origin, Origin::Edit))
+    }
+
+    /// `None` if it does not matter who closes the handle, or whether that close is the last.
+    pub fn filling(&self, ino: Ino, handle: u64) -> Option<Filling> {
+        let opener = self.drafts.writer(handle)?.opener;
+        let has_content = self.is_partial(ino);
+        (has_content || self.is_unwritten(ino, handle)).then_some(Filling { opener, has_content })
     }
 
     /// A close.
     pub fn flush(&mut self, call: &Call, ino: Ino, handle: u64, close: Close) -> Result<()> {
-        if close == Close::Last && self.unwritten_opener(ino, handle).is_some() {
+        if close == Close::Last && self.is_unwritten(ino, handle) {
             return self.commit_unwritten(call, ino);
         }
         if !self.drafts.writer(handle).is_some_and(|writer| writer.has_written) {
@@ -223,8 +245,9 @@ impl Tree {
 
     /// Commits the draft for good, and returns whether the file is data, which an fsync must make durable.
     pub fn fsync(&mut self, call: &Call, ino: Ino, handle: u64) -> Result<bool> {
-        // Someone else's fsync must not commit what a writer has only emptied so far.
-        if self.drafts.writer(handle).is_some() || matches!(self.drafts.state(ino), Some(State::Written)) {
+        // Someone else's fsync must not commit what a writer has only emptied, or replaced in part.
+        let is_whole = matches!(self.drafts.state(ino), Some(State::Written)) && !self.is_partial(ino);
+        if self.drafts.writer(handle).is_some() || is_whole {
             let synced = match self.drafts.get(ino).and_then(Draft::refusal) {
                 Some(refusal) => Err(Error::Refused(refusal.clone())),
                 None => self.commit_draft(call, ino, Close::Last),
@@ -241,14 +264,17 @@ impl Tree {
 
     /// The end of an open file. Nobody hears of a failure, so a refusal is kept for the next save to report.
     pub fn release(&mut self, call: &Call, ino: Ino, handle: u64) -> Result<()> {
-        let is_unwritten = self.unwritten_opener(ino, handle).is_some();
+        let is_unwritten = self.is_unwritten(ino, handle);
         if is_unwritten || (self.drafts.writer(handle).is_some() && self.drafts.writers_of(ino) == 1) {
             let committed = if matches!(self.drafts.state(ino), Some(State::Emptied(_))) {
                 self.commit_unwritten(call, ino)
             } else {
                 self.commit_or_reject(call, ino, Close::Last)
             };
-            if let Err(wait @ Error::NotYet(_)) = committed.and(self.end_refused(call, ino)) {
+            if let Err(wait @ Error::NotYet(_)) = committed {
+                return Err(wait);
+            }
+            if let Err(wait @ Error::NotYet(_)) = self.end_refused(call, ino) {
                 return Err(wait);
             }
         }

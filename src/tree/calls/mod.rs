@@ -14,7 +14,7 @@ mod write;
 mod xattr;
 
 pub use attr::{Attr, AttrChange};
-pub use commit::Close;
+pub use commit::{Close, Filling};
 pub use listing::{Entry, Listed, Listings};
 pub use open::{Access, Opened};
 pub use xattr::Existence;
