@@ -64,9 +64,9 @@ impl KernelCache {
         });
     }
 
-    /// Call this before the process ends: a thread that waits for a directory's lock cannot be killed, and would keep
+    /// The process must not end sooner: a thread that waits for a directory's lock cannot be killed, and would keep
     /// the connection open with nobody to answer the lock's holder.
-    pub fn drain(&self) {
-        self.dropping.drain();
+    pub fn when_drained(&self, then: impl FnOnce() + Send + 'static) {
+        self.dropping.run(then);
     }
 }

@@ -120,9 +120,15 @@ impl Parking {
             Err(tree::Error::Refused(refusal)) => Err(refusal.cause),
             Err(tree::Error::NotYet(wait)) => {
                 let (service, parked) = (self.service.clone(), self.park(asker, reply));
-                let waiting =
-                    Waiting { service, parked, call, operation: Box::new(operation), answer: Box::new(answer) };
-                return waiting.go_on_after(aftermath, wait);
+                let waiting = Waiting {
+                    service,
+                    parked,
+                    call,
+                    aftermath,
+                    operation: Box::new(operation),
+                    answer: Box::new(answer),
+                };
+                return waiting.go_on_after(wait);
             }
         };
         finish(&self.service, asker, aftermath, (reply, result), answer);
@@ -150,39 +156,43 @@ struct Waiting<R, T> {
     service: Arc<Service>,
     parked: Parked<R>,
     call: Call,
+    /// That of the attempts so far. One that has to wait may still have settled other drafts.
+    aftermath: Aftermath,
     operation: Operation<R, T>,
     answer: Box<dyn FnOnce(R, T) + Send>,
 }
 
 impl<R: Reply, T: Send + 'static> Waiting<R, T> {
-    /// An attempt that has to wait may still have settled other drafts, so it has an aftermath too.
-    fn go_on_after(self, aftermath: Aftermath, wait: Wait) {
-        let service = self.service.clone();
-        let slow = service.slow.clone();
-        service.conclude(aftermath, self.parked.asker.locked, move || match wait {
+    fn go_on_after(self, wait: Wait) {
+        let slow = self.service.slow.clone();
+        match wait {
             Wait::Work(work) => slow.run(move || match catch_unwind(AssertUnwindSafe(work)) {
                 Ok(()) => self.attempt(),
                 Err(_) => self.service.survive_panic(),
             }),
             Wait::Step(step) => step.then(Box::new(move || slow.run(move || self.attempt()))),
-        });
+        }
     }
 
     fn attempt(mut self) {
         // Locked throughout, so that no interrupt answers `EINTR` for a call that took effect.
         let mut slot = self.parked.reply.lock();
-        let Some(mut reply) = slot.take() else { return };
+        let Some(mut reply) = slot.take() else {
+            drop(slot);
+            return self.service.conclude(self.aftermath, [0; 2], || {});
+        };
         let (result, aftermath) = self.service.attempt(|tree| (self.operation)(tree, &self.call, &mut reply));
+        self.aftermath.add(aftermath);
         let result = match result {
             Ok(value) => Ok(value),
             Err(tree::Error::Refused(refusal)) => Err(refusal.cause),
             Err(tree::Error::NotYet(wait)) => {
                 *slot = Some(reply);
                 drop(slot);
-                return self.go_on_after(aftermath, wait);
+                return self.go_on_after(wait);
             }
         };
         drop(slot);
-        finish(&self.service, self.parked.asker, aftermath, (reply, result), self.answer);
+        finish(&self.service, self.parked.asker, self.aftermath, (reply, result), self.answer);
     }
 }

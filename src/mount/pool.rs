@@ -29,13 +29,6 @@ impl Pool {
         // The threads last as long as this sender.
         let _ = self.0.send(Box::new(work));
     }
-
-    /// On a pool of one thread, waits for all the work so far.
-    pub fn drain(&self) {
-        let (sender, done) = channel::<()>();
-        self.run(move || drop(sender));
-        let _ = done.recv();
-    }
 }
 
 fn work_through(queue: &Mutex<Receiver<Work>>) {

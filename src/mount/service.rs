@@ -72,6 +72,11 @@ pub struct Aftermath {
 }
 
 impl Aftermath {
+    pub fn add(&mut self, mut later: Self) {
+        self.has_edited |= later.has_edited;
+        self.stale_names.append(&mut later.stale_names);
+    }
+
     pub fn is_empty(&self) -> bool {
         !self.has_edited && self.stale_names.is_empty()
     }

@@ -33,6 +33,8 @@ pub enum Event {
     UnmountEnded(Unmount),
     /// Asks how the mount ended, once that is known.
     AwaitEnd(Sender<Result<()>>),
+    /// The kernel has been told of every stale name.
+    Drained,
 }
 
 /// ```text
@@ -51,8 +53,12 @@ enum Lifecycle {
         next_try: Instant,
         failure: Option<Failure>,
     },
-    /// The process stays to answer the `unmount` commands, which may be a long time in their own system call.
-    Ended(Result<()>),
+    /// The process stays until its notifications are through, and to answer the `unmount` commands, which may be a long
+    /// time in their own system call.
+    Ended {
+        ending: Result<()>,
+        is_drained: bool,
+    },
 }
 
 pub struct Supervisor {
@@ -97,10 +103,9 @@ impl Supervisor {
                 _ => {}
             }
             self.tell_ending();
-            if let Lifecycle::Ended(ending) = &self.lifecycle
+            if let Lifecycle::Ended { ending, is_drained: true } = &self.lifecycle
                 && self.unmounts.is_empty()
             {
-                self.service.cache.drain();
                 return ending.clone();
             }
         }
@@ -141,7 +146,7 @@ impl Supervisor {
                 match &mut self.lifecycle {
                     Lifecycle::Serving => self.lifecycle = Lifecycle::Signalled,
                     Lifecycle::Detached { next_try, .. } => *next_try = Instant::now(),
-                    Lifecycle::Signalled | Lifecycle::Ended(_) => {}
+                    Lifecycle::Signalled | Lifecycle::Ended { .. } => {}
                 }
             }
             Event::Detached => {
@@ -156,6 +161,11 @@ impl Supervisor {
                 }
             }
             Event::AwaitEnd(sender) => self.awaiting_end.push(sender),
+            Event::Drained => {
+                if let Lifecycle::Ended { is_drained, .. } = &mut self.lifecycle {
+                    *is_drained = true;
+                }
+            }
         }
     }
 
@@ -272,12 +282,14 @@ impl Supervisor {
             Ok(()) => log::info!("unmounted"),
             Err(failure) => log::error!("{}", failure.message),
         }
-        self.lifecycle = Lifecycle::Ended(ending);
+        self.lifecycle = Lifecycle::Ended { ending, is_drained: false };
+        let service = self.service.clone();
+        self.service.cache.when_drained(move || service.announce(Event::Drained));
     }
 
     fn tell_ending(&mut self) {
         let ending = match &self.lifecycle {
-            Lifecycle::Ended(ending) => ending.clone(),
+            Lifecycle::Ended { ending, .. } => ending.clone(),
             Lifecycle::Detached { failure: Some(failure), .. } => Err(failure.clone()),
             _ => return,
         };
