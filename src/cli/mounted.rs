@@ -56,7 +56,10 @@ fn unmount_dead(mount: &Mounted, how: &Unmount) -> Result<()> {
     if !how.discard {
         return Err(gone(mount).advise("it is unmounted now"));
     }
-    journals::discard_left_by(mount)
+    for journal in journals::discard_left_by(mount)? {
+        say(format!("discarded the edits in {}", journal.display()))?;
+    }
+    Ok(())
 }
 
 /// Sends a command, shows its progress and notices, and returns its report.

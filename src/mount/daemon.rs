@@ -149,6 +149,7 @@ fn plant_tree(
             dump: options.dump.clone(),
             output: destination.path.clone(),
             mount_point: options.dir.clone(),
+            backup: options.backup,
             format: store.data().format(),
             original: opened.original,
         };

@@ -5,17 +5,22 @@ use std::path::{Path, PathBuf};
 
 use super::options::MountOptions;
 use super::state;
-use super::table::Mounted;
+use super::table::{self, Mounted};
 use crate::failure::{Failure, shell_word};
-use crate::store::journal::{JournalFile, KEPT, LIVE, PARTIAL};
+use crate::store::journal::{APPLIED, JournalFile, KEPT, LIVE, PARTIAL};
 use crate::store::save::disk::{Disk, RealDisk};
 
 /// A file with its header, or why that cannot be read.
 pub(super) type Found = Result<JournalFile, (PathBuf, crate::rdb::Error)>;
 
-/// Names sort by age.
 fn new_name(dump: &Path, extension: &str) -> String {
     format!("{}-{}-{}.{extension}", state::stem(dump), crate::text::time::now_ms(), std::process::id())
+}
+
+/// When a file was named, in Unix milliseconds. Version 1 had no process id after that.
+pub(super) fn began(path: &Path) -> Option<u64> {
+    let name = path.file_stem()?.to_str()?;
+    name.rsplit('-').take(2).find(|part| part.len() >= 13)?.parse().ok()
 }
 
 fn prepare(directory: &Path, options: &MountOptions) -> std::io::Result<()> {
@@ -69,7 +74,7 @@ fn files_left_behind(extensions: &[&str]) -> Vec<PathBuf> {
             }
         }
     }
-    files.sort_by(|a, b| a.file_name().cmp(&b.file_name()));
+    files.sort_by_key(|path| began(path));
     files
 }
 
@@ -89,6 +94,12 @@ pub(super) fn waiting(dump: &Path) -> Vec<Found> {
     found
 }
 
+/// Oldest first.
+pub(super) fn applied(dump: &Path) -> Vec<JournalFile> {
+    let files = files_left_behind(&[APPLIED]).into_iter().filter_map(|path| JournalFile::open(&path).ok());
+    files.filter(|file| file.header.dump == dump || file.header.output == dump).collect()
+}
+
 fn is_settled(file: &JournalFile) -> bool {
     file.settled_in().is_some_and(|saved| RealDisk.stamp(&file.header.output).is_ok_and(|now| now == Some(saved)))
 }
@@ -101,10 +112,13 @@ pub(super) fn review(dump: &Path) -> Vec<String> {
             let _ = fs::remove_file(partial);
         }
     }
+    let mounts = table::all();
     let (mut notices, mut kept) = (Vec::new(), Vec::new());
     for found in waiting(dump) {
         match found {
             Ok(file) if has_extension(&file.path, LIVE) && is_settled(&file) => drop(fs::remove_file(&file.path)),
+            // Its dead mount is still there, and may yet be unmounted with `--discard`.
+            Ok(file) if mounts.iter().any(|mount| is_of(&file, mount)) => kept.push(shell_word(&file.path)),
             Ok(file) => {
                 // So that a `--discard` of this mount cannot take it for its own.
                 let rescue = file.path.with_extension(KEPT);
@@ -115,7 +129,7 @@ pub(super) fn review(dump: &Path) -> Vec<String> {
     }
     if !kept.is_empty() {
         notices.push(format!(
-            "an earlier mount's unsaved edits are in {}, and are not shown here; unmount, and apply them with `rdbfs \
+            "an earlier mount's unsaved edits are in {}, and are not shown here; before you edit, unmount and apply them with `rdbfs \
              recover {}`, or drop them by adding --discard",
             kept.join(" and "),
             shell_word(dump)
@@ -124,21 +138,25 @@ pub(super) fn review(dump: &Path) -> Vec<String> {
     notices
 }
 
-/// The journal of a mount whose process is gone. Those of earlier mounts have become rescue files.
-fn left_by(mount: &Mounted) -> Vec<JournalFile> {
-    let files = waiting(&mount.dump).into_iter().flatten();
-    files.filter(|file| has_extension(&file.path, LIVE) && file.header.mount_point == mount.dir).collect()
+/// The journals of earlier mounts in the same place have become rescue files.
+fn is_of(file: &JournalFile, dead: &Mounted) -> bool {
+    has_extension(&file.path, LIVE) && file.header.mount_point == dead.dir && file.header.dump == dead.dump
 }
 
 pub fn has_edits_of(dead: &Mounted) -> bool {
     waiting(&dead.dump).into_iter().flatten().any(|file| !is_settled(&file))
 }
 
-pub fn discard_left_by(dead: &Mounted) -> crate::failure::Result<()> {
-    for file in left_by(dead) {
+/// Returns the files that held unsaved edits.
+pub fn discard_left_by(dead: &Mounted) -> crate::failure::Result<Vec<PathBuf>> {
+    let mut discarded = Vec::new();
+    for file in waiting(&dead.dump).into_iter().flatten().filter(|file| is_of(file, dead)) {
         remove(&file.path)?;
+        if !is_settled(&file) {
+            discarded.push(file.path);
+        }
     }
-    Ok(())
+    Ok(discarded)
 }
 
 pub(super) fn remove(path: &Path) -> crate::failure::Result<()> {

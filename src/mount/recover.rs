@@ -4,15 +4,16 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
+use std::time::SystemTime;
 
 use super::options::MountOptions;
-use super::{journals, setup};
+use super::{journals, setup, table};
 use crate::failure::{Failure, Result, code, shell_word};
 use crate::rdb::Fault;
 use crate::snapshot::input::Input;
 use crate::snapshot::{Snapshot, blocking};
 use crate::store::Store;
-use crate::store::journal::{APPLIED, Checkpoint, Fit, JournalFile, LIVE, Original, is_journal};
+use crate::store::journal::{APPLIED, Checkpoint, Header, JournalFile, LIVE, Original, Touched, is_journal};
 use crate::store::save::Destination;
 
 pub struct Recovery {
@@ -54,6 +55,14 @@ impl Base {
         Ok(Self { path: options.dump, store, destination, checksum: ending.checksum, facts: opened.original })
     }
 
+    /// Does what `--backup` would have done at the mount's first save.
+    fn keep_backup_for<'h>(&mut self, mut headers: impl Iterator<Item = &'h Header>) {
+        let backup = self.path.with_added_extension("orig");
+        if self.destination.path == self.path && headers.any(|header| header.backup) && !backup.exists() {
+            self.destination.backup = Some(backup);
+        }
+    }
+
     fn checkpoint_in(&self, file: &JournalFile) -> Option<Checkpoint> {
         file.checkpoint_of(self.checksum, &self.facts)
     }
@@ -79,7 +88,7 @@ pub fn recover(request: &Recovery, say: &mut dyn FnMut(Said)) -> Result<()> {
         }
     }
     if files.is_empty() && outcome.is_ok() && !request.discard {
-        say(Said::Done("nothing to recover".into()));
+        say(Said::Done(nothing_to_recover(&request.source)));
     }
     // Mounts of one dump may have saved to different files.
     while let Some(first) = files.first() {
@@ -93,6 +102,18 @@ pub fn recover(request: &Recovery, say: &mut dyn FnMut(Said)) -> Result<()> {
         }
     }
     outcome
+}
+
+fn nothing_to_recover(source: &Path) -> String {
+    let dump = setup::resolve(source).unwrap_or(source.into());
+    if let Some(mount) = table::all().into_iter().find(|mount| mount.dump == dump) {
+        return format!("nothing to recover; the mount at {} keeps its own edits", mount.dir.display());
+    }
+    let applied = Some(source.with_extension(APPLIED)).filter(|file| is_journal(file));
+    match applied.or_else(|| journals::applied(&dump).pop().map(|file| file.path)) {
+        Some(file) => format!("nothing to recover; {} has been applied, and can be given again", shell_word(&file)),
+        None => format!("nothing to recover: this user has no journal of {}", dump.display()),
+    }
 }
 
 fn find(source: &Path) -> Result<Vec<journals::Found>> {
@@ -125,6 +146,10 @@ fn discard(path: &Path, say: &mut dyn FnMut(Said)) -> Result<()> {
     Ok(())
 }
 
+fn modified(path: &Path) -> Option<SystemTime> {
+    fs::metadata(path).and_then(|found| found.modified()).ok()
+}
+
 /// `files` are of mounts that saved to one place.
 fn choose_base(request: &Recovery, files: &[JournalFile]) -> Result<Base> {
     let header = &files[0].header;
@@ -132,11 +157,10 @@ fn choose_base(request: &Recovery, files: &[JournalFile]) -> Result<Base> {
         return Base::open(dump, request.output.as_ref().unwrap_or(dump), request.force);
     }
     let output = request.output.as_ref().unwrap_or(&header.output);
-    // A mount with `--output` may have saved some of its edits there.
+    // What a mount with `--output` has saved there, or someone since, must not be saved over.
     if header.output != header.dump
-        && files.iter().any(JournalFile::has_saves)
+        && files.iter().any(|file| file.has_saves() || modified(&header.output) > modified(&file.path))
         && let Ok(saved) = Base::open(&header.output, output, request.force)
-        && files.iter().any(|file| saved.checkpoint_in(file).is_some())
     {
         return Ok(saved);
     }
@@ -144,34 +168,57 @@ fn choose_base(request: &Recovery, files: &[JournalFile]) -> Result<Base> {
         .map_err(|failure| failure.advise("`--dump FILE` applies the edits to another copy"))
 }
 
+/// Adds what later mounts edited whose files have been applied already.
+fn note_applied_since(file: &JournalFile, touched: &mut Touched) -> Result<()> {
+    for mut applied in journals::applied(&file.header.dump) {
+        let is_later = journals::began(&applied.path).zip(journals::began(&file.path)).is_some_and(|(a, b)| a > b);
+        if is_later && applied.header.output == file.header.output {
+            let noted = applied.survey().and_then(|()| applied.note_touched(touched));
+            noted.map_err(|error| unreadable(&applied.path, error))?;
+        }
+    }
+    Ok(())
+}
+
 fn recover_group(request: &Recovery, files: Vec<JournalFile>, say: &mut dyn FnMut(Said)) -> Result<()> {
     let mut base = choose_base(request, &files)?;
-    let (mut applied, mut strangers, mut problems) = (Vec::new(), Vec::new(), Vec::new());
+    base.keep_backup_for(files.iter().map(|file| &file.header));
+    let (mut chosen, mut strangers) = (Vec::new(), Vec::new());
     for file in files {
-        let (since, fit) = match base.checkpoint_in(&file) {
-            // Once one journal is applied, the data is no longer quite what the next was made on.
-            Some(since) if base.store.dirty() > 0 => (since, Fit::Forced),
-            Some(since) => (since, Fit::Exact),
-            None if request.force => (Checkpoint::ORIGINAL, Fit::Forced),
-            None => {
-                strangers.push(shell_word(&file.path));
-                continue;
-            }
-        };
-        problems.extend(file.apply(&mut base.store, since, fit).map_err(|error| unreadable(&file.path, error))?);
+        match base.checkpoint_in(&file) {
+            None if !request.force => strangers.push(shell_word(&file.path)),
+            since => chosen.push((file, since)),
+        }
+    }
+    let mut problems = Vec::new();
+    for (number, (file, since)) in chosen.iter().enumerate() {
+        let mut later = Touched::default();
+        for (other, _) in &chosen[number + 1..] {
+            other.note_touched(&mut later).map_err(|error| unreadable(&other.path, error))?;
+        }
+        if since.is_none() {
+            note_applied_since(file, &mut later)?;
+        }
+        for problem in file.apply(&mut base.store, *since, &later).map_err(|error| unreadable(&file.path, error))? {
+            problems.push(if chosen.len() > 1 { format!("{}: {problem}", file.path.display()) } else { problem });
+        }
         if file.is_torn() {
             say(Said::Warning(format!("{} ends in part of an edit whose call had not returned", file.path.display())));
         }
-        applied.push(file);
     }
     let refusal =
         format!("{} is not the file that the edits in {} were made on", base.path.display(), strangers.join(" and "));
-    if !applied.is_empty() {
-        let report = save(base, applied, say)?;
+    if !chosen.is_empty() {
+        let dump = base.destination.path.display().to_string();
+        let is_written = save(base, chosen.into_iter().map(|(file, _)| file).collect(), say)?;
         for problem in &problems {
             say(Said::Warning(problem.clone()));
         }
-        say(Said::Done(report));
+        say(Said::Done(match (is_written, problems.is_empty()) {
+            (true, _) => format!("applied the edits and saved {dump}"),
+            (false, true) => format!("{dump} already has the edits"),
+            (false, false) => format!("{dump} is unchanged"),
+        }));
     }
     if !strangers.is_empty() {
         let advice = "name a copy of that with `--dump FILE`, or apply them to this one with `--force`";
@@ -182,7 +229,8 @@ fn recover_group(request: &Recovery, files: Vec<JournalFile>, say: &mut dyn FnMu
 
 /// Applying a file twice could repeat its list edits. So each learns the new dump's checksum before that takes its
 /// place, and is renamed afterwards. Either may fail, as the file may be on a medium that cannot be written.
-fn save(base: Base, applied: Vec<JournalFile>, say: &mut dyn FnMut(Said)) -> Result<String> {
+/// Returns whether the dump had to be written.
+fn save(base: Base, applied: Vec<JournalFile>, say: &mut dyn FnMut(Said)) -> Result<bool> {
     let Base { path, store, mut destination, .. } = base;
     let paths: Vec<PathBuf> = applied.iter().map(|file| file.path.clone()).collect();
     destination.before_rename = Some(Box::new(move |checksum, _| {
@@ -202,6 +250,5 @@ fn save(base: Base, applied: Vec<JournalFile>, say: &mut dyn FnMut(Said)) -> Res
             say(Said::Warning(format!("cannot mark {} as applied: {error}", path.display())));
         }
     }
-    let dump = destination.path.display();
-    Ok(if is_written { format!("applied the edits and saved {dump}") } else { format!("{dump} already has the edits") })
+    Ok(is_written)
 }

@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 use super::overwrite_hazards;
 use super::service::Service;
 use crate::store::Frozen;
+use crate::store::save::disk::{Disk, RealDisk};
 use crate::store::save::{Destination, SaveError};
 use crate::text::time::now_ms;
 
@@ -173,12 +174,14 @@ impl Saver {
                 service.warn(hazard);
             }
         }
+        let stamp = RealDisk.stamp(&self.destination.path).ok().flatten();
         let mut tree = service.tree.lock();
         tree.mark_saved(frozen);
         if is_written {
             let mut saves = service.facts.saves.lock();
             saves.lastsave = now_ms() / 1000;
             saves.count += 1;
+            saves.stamp = stamp;
         }
         Ok(is_written)
     }

@@ -15,9 +15,10 @@ use super::control::{Connection, Request, Response, name_prefix};
 use super::saver::{FailedSave, Job, Outlook, Purpose, Saved};
 use super::service::Service;
 use super::supervisor::{Event, Unmount};
-use super::{kernel, table};
+use super::{journals, kernel, table};
 use crate::failure::{Failure, Result, code, shell_word};
 use crate::store::save::SaveError;
+use crate::store::save::disk::{Disk, RealDisk};
 use crate::text::scalar::counted;
 use crate::thread;
 use crate::tree;
@@ -244,6 +245,11 @@ impl Session {
             return Ok(discarded);
         }
         let file = self.target().display();
+        let saved = self.service.facts.saves.lock().stamp;
+        let found = RealDisk.stamp(self.target()).ok().flatten();
+        if !saved.zip(found).is_some_and(|(saved, found)| saved.is_same_but_for_time(found)) {
+            return Ok(format!("{discarded}, and those saved earlier, as {file} has been replaced or removed since"));
+        }
         Ok(format!("{discarded}; {file} keeps those that were saved earlier, as by an editor's fsync"))
     }
 
@@ -251,6 +257,10 @@ impl Session {
         self.begin_unmount(Unmount::Saving);
         if !self.service.is_writable() {
             return Ok(String::new());
+        }
+        if !journals::waiting(&self.service.options.dump).is_empty() {
+            let dump = shell_word(&self.service.options.dump);
+            self.service.warn(format!("an earlier mount's edits still wait for `rdbfs recover {dump}`"));
         }
         self.save_command(None, force, false)?;
         let file = self.target().display();
@@ -277,6 +287,9 @@ impl Session {
             return Ok(());
         }
         if self.unmount == Some(Unmount::Discarding) {
+            if let Some(journal) = &self.service.journal {
+                journal.leave_rescue();
+            }
             let discarded = self.service.call(|tree, call| tree.discard_unsaved(call));
             return discarded.map_err(|refusal| Failure::io(format!("cannot discard the edits: {refusal}")));
         }

@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
+use crate::store::save::disk::Stamp;
 use crate::text::names::printable;
 use crate::text::scalar::{counted, size_text};
 use crate::text::time;
@@ -28,6 +29,8 @@ pub struct Saves {
     /// Unix seconds of the last save, or of the mount.
     pub lastsave: i64,
     pub count: u64,
+    /// That of the file which the last save wrote.
+    pub stamp: Option<Stamp>,
     pub is_under_way: bool,
     /// How many jobs wait for the next save.
     pub scheduled: usize,

@@ -52,7 +52,7 @@ pub struct NamedEdits {
     pub lost: Vec<Place>,
 }
 
-fn path_of((db, name): &Place) -> String {
+pub fn path_of((db, name): &Place) -> String {
     key_path(*db, name)
 }
 
@@ -85,9 +85,8 @@ impl NamedEdits {
             applier.unless_unfit(&path_of(&key.to), result)?;
         }
         if let Some(codes) = &self.functions {
-            let libraries = codes.iter().map(|code| Library { code: code.clone().into(), stored: None });
-            let result = applier.edit(Edit::SetFunctions(libraries.collect()));
-            applier.unless_unfit(".rdbfs/functions", result.map(drop))?;
+            let result = applier.functions(codes);
+            applier.unless_unfit(".rdbfs/functions", result)?;
         }
         Ok(applier.problems)
     }
@@ -107,6 +106,28 @@ impl Applier<'_> {
             }
             result => result,
         }
+    }
+
+    /// The journal has the whole set of libraries. One that is not in it was removed, unless it has come since.
+    fn functions(&mut self, codes: &[Vec<u8>]) -> Result<()> {
+        let mut libraries: Vec<Library> =
+            codes.iter().map(|code| Library { code: code.clone().into(), stored: None }).collect();
+        let (now, at_mount) = (self.store.data(), self.store.data().at_mount());
+        let original = blocking(|| at_mount.functions())?;
+        for library in blocking(|| now.functions())?.iter() {
+            let is_original = original.iter().any(|other| other.name() == library.name());
+            if libraries.iter().any(|other| other.name() == library.name()) || (is_original && self.fit == Fit::Exact) {
+                continue;
+            }
+            if is_original {
+                let name = String::from_utf8_lossy(library.name());
+                self.problems
+                    .push(format!("the mount did not have this dump's function library {name}, which was kept"));
+            }
+            libraries.push(library.clone());
+        }
+        self.edit(Edit::SetFunctions(libraries))?;
+        Ok(())
     }
 
     fn find(&self, (db, name): &Place, kind: Option<Kind>) -> Result<Option<KeyId>> {
@@ -208,6 +229,18 @@ impl Applier<'_> {
             {
                 let path = format!("{}/{}", path_of(&key.to), element_name(&name, 0));
                 self.problems.push(format!("this dump has another item at {path}, so its edit was skipped"));
+                continue;
+            }
+            if let (Name::Position(taken), Some(item)) = (&name, &edit.now)
+                && old.is_some()
+                && !edit.was_there
+            {
+                let path = format!("{}/{}", path_of(&key.to), element_name(&name, 0));
+                self.problems.push(format!("this dump has another item at {path}, so the new one was put after it"));
+                self.edit(Edit::PutElement(
+                    id,
+                    Element { name: Name::Position(Position(taken.0 + 1)), ..item.clone() },
+                ))?;
                 continue;
             }
             match (&edit.now, old) {

@@ -100,6 +100,8 @@ pub struct Header {
     /// Where the mount saves to, which is the dump unless `--output` was given.
     pub output: PathBuf,
     pub mount_point: PathBuf,
+    /// Whether the mount had `--backup`.
+    pub backup: bool,
     pub format: Format,
     pub original: Original,
 }
@@ -142,6 +144,7 @@ impl Header {
         for path in [&self.dump, &self.output, &self.mount_point] {
             out.plain_string(path.as_os_str().as_bytes())?;
         }
+        out.byte(self.backup.into())?;
         out.header()?;
         out.byte(u8::from(self.format.dialect == Dialect::Dragonfly))?;
         out.byte(match self.format.backlen {
@@ -158,6 +161,7 @@ impl Header {
             dump: read_path(reader)?,
             output: read_path(reader)?,
             mount_point: read_path(reader)?,
+            backup: reader.byte()? == 1,
             format: read_format(reader)?,
             original: Original { stamp: read_stamp(reader)?, last_bytes: reader.array()? },
         })

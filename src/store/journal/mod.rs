@@ -2,13 +2,14 @@
 //!
 //! It holds everything since the mount, addressed by name, and notes which edits each save included. So one file serves
 //! to bring the original, or the latest save, up to date. A rescue file is a journal that its mount has left behind.
-//! `docs/saving.md` gives the format; every version that a release has written must stay readable.
+//! `docs/formats.md` gives the format; every version that a release has written must stay readable.
 
 mod apply;
 mod encode;
 mod format;
 mod frames;
 mod read;
+mod reconcile;
 mod recorder;
 mod replay;
 mod version1;
@@ -21,9 +22,9 @@ use parking_lot::Mutex;
 use super::Dataset;
 use super::save::disk::{Disk, RealDisk, Stamp, directory_of};
 use crate::rdb::Result;
-pub use apply::Fit;
 pub use format::{Header, Original, is_journal};
 pub use read::{Checkpoint, JournalFile};
+pub use reconcile::Touched;
 use recorder::{Pace, Recorder};
 
 enum Note {
@@ -133,6 +134,11 @@ impl Journal {
     /// it is written anew, to the first of `paths` that takes it. `None` if the mount has never had an edit.
     pub fn keep(&self, paths: &[PathBuf]) -> Result<Option<PathBuf>> {
         self.after_flush(|recorder| recorder.keep(paths))
+    }
+
+    /// A rescue file goes on being written. This ends that, so that a discard of the edits does not reach it.
+    pub fn leave_rescue(&self) {
+        self.after_flush(Recorder::leave_rescue);
     }
 
     /// Removes the file, unless it has been kept, and writes no more.

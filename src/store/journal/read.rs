@@ -5,9 +5,10 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::apply::Fit;
+use super::apply::{Fit, NamedEdits};
 use super::format::{self, FIRST_FRAME, Header, INCOMPLETE_AT, MAGIC, Original, VERSION, record};
 use super::frames::{self, Found, Length};
+use super::reconcile::{self, History, Touched};
 use super::replay::State;
 use super::version1;
 use crate::rdb::{Error, Fault, Reader, Result, Source};
@@ -136,22 +137,49 @@ impl JournalFile {
         is_original.then_some(Checkpoint::ORIGINAL)
     }
 
-    /// Makes the edits that follow a checkpoint. Returns a sentence for each thing that is missing from the result.
-    pub fn apply(&self, store: &mut Store, since: Checkpoint, fit: Fit) -> Result<Vec<String>> {
+    /// The edits in all, and before and after a checkpoint.
+    fn history(&self, checkpoint: Checkpoint) -> Result<History> {
         if self.is_version1 {
-            return version1::read_edits(self.source.clone())?.apply(store, self.header.format, fit);
+            let unsaved = version1::read_edits(self.source.clone())?;
+            return Ok(History { whole: NamedEdits::default(), saved: NamedEdits::default(), unsaved });
         }
         let mut reader = Reader::new(self.source.clone(), 0);
         reader.expect_more();
-        let (mut state, mut saved) = (State::default(), State::default());
+        let (mut state, mut saved, at_mount) = (State::default(), State::default(), State::default());
         for (count, record) in (1..).zip(&self.edits) {
             reader.seek(record.start)?;
             state.replay(&mut reader, record.end, self.header.format)?;
-            if Checkpoint(count) == since {
+            if Checkpoint(count) == checkpoint {
                 saved = state.clone();
             }
         }
-        let mut problems = state.since(&saved).apply(store, self.header.format, fit)?;
+        Ok(History { whole: state.since(&at_mount), saved: saved.since(&at_mount), unsaved: state.since(&saved) })
+    }
+
+    /// A save that was sealed may have taken the dump's place, though the mount did not live to note that.
+    fn last_save(&self) -> Checkpoint {
+        self.saves.last().map_or(Checkpoint::ORIGINAL, |save| save.0)
+    }
+
+    /// Adds the names that the mount edited.
+    pub fn note_touched(&self, touched: &mut Touched) -> Result<()> {
+        let History { whole, unsaved, .. } = self.history(self.last_save())?;
+        touched.add(&whole);
+        touched.add(&unsaved);
+        Ok(())
+    }
+
+    /// Makes the edits that follow a checkpoint, or with `None`, those that a dump of unknown descent lacks. What later
+    /// mounts have touched is left to them. Returns a sentence for each thing that is missing from the result or in doubt.
+    pub fn apply(&self, store: &mut Store, since: Option<Checkpoint>, later: &Touched) -> Result<Vec<String>> {
+        let (fit, (mut steps, mut problems)) = match since {
+            Some(checkpoint) => (Fit::Exact, (vec![self.history(checkpoint)?.unsaved], Vec::new())),
+            None => (Fit::Forced, self.history(self.last_save())?.steps_for(store.data())?),
+        };
+        problems.extend(reconcile::yield_to(later, &mut steps));
+        for edits in steps {
+            problems.extend(edits.apply(store, self.header.format, fit)?);
+        }
         if self.is_incomplete() {
             problems.push("the mount could not write all of its journal, so its later edits are missing".into());
         }

@@ -2,7 +2,7 @@
 
 use std::fs::{self, File};
 use std::io;
-use std::os::unix::fs::{FileExt, OpenOptionsExt};
+use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -131,6 +131,10 @@ impl Log {
         })
     }
 
+    fn is_deleted(&self) -> bool {
+        self.file.metadata().is_ok_and(|found| found.nlink() == 0)
+    }
+
     fn mark_incomplete(&self) {
         let _ = self.file.write_all_at(&[1], INCOMPLETE_AT);
     }
@@ -165,9 +169,11 @@ pub struct Recorder {
     header: Header,
     /// Where the journal belongs; `None` if it is turned off.
     home: Option<PathBuf>,
+    /// `None` before the first edit.
     log: Option<Log>,
     /// An edit is missing from the file, so no later one can be appended.
     is_behind: bool,
+    /// The file is a rescue file now. It is still appended to, and outlives the mount unless a save succeeds.
     is_kept: bool,
     has_had_edits: bool,
     now: Dataset,
@@ -194,6 +200,9 @@ impl Recorder {
 
     /// Returns false, having done nothing, if the pace does not allow for it.
     pub fn record(&mut self, data: &Dataset, pace: Pace) -> bool {
+        if self.log.as_ref().is_some_and(Log::is_deleted) {
+            self.log = None;
+        }
         let is_written = !self.is_behind && (self.log.is_some() || self.home.is_some());
         let needs_new_file = is_written && self.log.as_ref().is_none_or(|log| is_bloated(log, data));
         if needs_new_file && pace == Pace::Quick {
@@ -390,6 +399,15 @@ impl Recorder {
             if let Err(error) = self.write_anew(path, Unreadable::Name) {
                 failure = error;
             }
+        }
+    }
+
+    pub fn leave_rescue(&mut self) {
+        if self.is_kept {
+            self.log = None;
+            self.is_kept = false;
+            // The rescue file has this name but for its extension, and a second one must not take its place.
+            self.home = None;
         }
     }
 

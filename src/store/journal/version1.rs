@@ -24,7 +24,10 @@ pub fn read_header(reader: &mut Reader) -> Result<(Header, u64)> {
     let output = format::read_path(reader)?;
     let checksum = reader.i64_le()? as u64;
     let format = format::read_format(reader)?;
-    Ok((Header { dump, output, mount_point: PathBuf::new(), format, original: Original::default() }, checksum))
+    Ok((
+        Header { dump, output, mount_point: PathBuf::new(), backup: false, format, original: Original::default() },
+        checksum,
+    ))
 }
 
 fn read_key(walker: &mut Walker) -> Result<KeyEdit> {

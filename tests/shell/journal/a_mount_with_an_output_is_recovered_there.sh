@@ -10,3 +10,24 @@ for saves in no yes; do
   cmp dump.rdb "$PROJECT/docs/sample.rdb"
   as_sample out.rdb $'LPOP queue\nLPOP queue'
 done
+
+# What a later mount has saved to the output stays.
+start_afresh
+rdbfs mount --output out.rdb dump.rdb m
+printf A > m/db0/greeting
+crash
+sleep 0.05
+rdbfs mount --output out.rdb dump.rdb m
+printf B > m/db0/counter
+rdbfs unmount m
+exits 6 --force rdbfs recover dump.rdb
+rdbfs recover --force dump.rdb
+as_sample out.rdb $'SET greeting A\nSET counter B'
+
+start_afresh
+rdbfs mount --backup dump.rdb m
+printf A > m/db0/greeting
+crash
+rdbfs recover dump.rdb
+cmp dump.rdb.orig "$PROJECT/docs/sample.rdb"
+as_sample dump.rdb 'SET greeting A'

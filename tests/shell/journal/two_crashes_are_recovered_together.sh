@@ -1,11 +1,41 @@
 # shellcheck shell=bash
-rdbfs mount dump.rdb m
-printf first > m/db0/greeting
-printf first > m/db0/a
-crash
-rdbfs mount dump.rdb m
-printf second > m/db0/greeting
-printf second > m/db0/user:1/name
-crash
+# twice FIRST SECOND: two mounts that crash, each after running its commands in db0.
+twice() {
+  start_afresh
+  for commands in "$@"; do
+    rdbfs mount dump.rdb m
+    (cd m/db0 && eval "$commands")
+    crash
+  done
+}
+
+twice 'printf 1 > greeting; printf 1 > a; printf 1 > user:1/x; printf 1 > user:1/name' \
+  'printf 2 > greeting; printf 2 > user:1/name'
 rdbfs recover dump.rdb
-as_sample dump.rdb $'SET a first\nSET greeting second\nHSET user:1 name second'
+as_sample dump.rdb $'SET a 1\nSET greeting 2\nHSET user:1 x 1 name 2'
+
+# Work that is done again is not applied twice.
+rotate='mv greeting old; printf fresh > greeting'
+twice "$rotate" "$rotate"
+exits 1 'a later mount also edited' rdbfs recover dump.rdb
+as_sample dump.rdb $'RENAME greeting old\nSET greeting fresh'
+
+swap='mv greeting t; mv counter greeting; mv t counter'
+twice "$swap" "$swap"
+exits 1 'a later mount also edited' rdbfs recover dump.rdb
+as_sample dump.rdb $'SET greeting 41\nSET counter "Hello, world"'
+
+twice 'printf first > queue/99; printf 1 > a' 'printf second > queue/99'
+exits 1 'edit of db0/queue was skipped' rdbfs recover dump.rdb
+as_sample dump.rdb $'RPUSH queue second\nSET a 1'
+
+library() { printf '#!lua name=%s\nredis.register_function("%s", function() return 7 end)' "$1" "$1" > "../.rdbfs/functions/$1"; }
+twice 'library a' 'library b'
+rdbfs recover dump.rdb
+is "$(served dump.rdb $'FCALL a 0\nFCALL b 0' | paste -sd' ')" '7 7'
+
+# The first journal no longer fits, and is forced after the second was applied.
+twice 'printf 1 > greeting; printf 1 > a' 'printf 2 > counter; sync ..; printf 2 > greeting'
+exits 6 --force rdbfs recover dump.rdb
+rdbfs recover --force dump.rdb
+as_sample dump.rdb $'SET a 1\nSET counter 2\nSET greeting 2'

@@ -77,6 +77,7 @@ impl Unmounted {
             dump: "dump.rdb".into(),
             output: "dump.rdb".into(),
             mount_point: "m".into(),
+            backup: false,
             format: store.data().format(),
             original: Original::default(),
         };

@@ -4,7 +4,7 @@ use std::fs;
 use std::path::Path;
 
 use rdbfs::snapshot::blocking;
-use rdbfs::store::journal::{Fit, JournalFile, Original};
+use rdbfs::store::journal::{JournalFile, Original, Touched};
 
 use crate::support::offline::{file_of, store_of};
 
@@ -21,7 +21,7 @@ fn apply(journal: &Path, dump: &[u8]) -> (Vec<u8>, u64, JournalFile) {
     let checksum = blocking(|| store.data().snapshot.ending()).unwrap().checksum;
     let unknown = Original { last_bytes: [0xff; 8], ..Original::default() };
     let since = file.checkpoint_of(checksum, &unknown).expect("the journal does not know the dump");
-    assert_eq!(file.apply(&mut store, since, Fit::Exact).unwrap(), [""; 0], "the recovery has problems");
+    assert_eq!(file.apply(&mut store, Some(since), &Touched::default()).unwrap(), [""; 0], "the recovery has problems");
     if !store.freeze().has_changes() {
         return (dump.to_vec(), checksum, file);
     }

@@ -1,0 +1,237 @@
+//! Deciding which edits to make on a dump that is not simply the file that they follow: it is of unknown descent, or a
+//! later mount has edited it too.
+//!
+//! Setting or removing by name can be repeated without harm. A rename or an edit by index cannot: made twice, it
+//! destroys another value. Names that renames connect are therefore decided together, and a doubt is always told.
+
+use std::collections::{BTreeMap, BTreeSet, HashSet};
+
+use super::apply::{KeyEdit, NamedEdits, Value, path_of};
+use super::format::{Place, item_digest};
+use crate::rdb::{Elements, Kind, Result};
+use crate::snapshot::blocking;
+use crate::store::Dataset;
+use crate::text::names::Ident;
+
+impl KeyEdit {
+    fn renamed_from(&self) -> Option<&Place> {
+        match &self.value {
+            Value::Kept { from, .. } if *from != self.to => Some(from),
+            _ => None,
+        }
+    }
+
+    fn edits_by_index(&self) -> bool {
+        self.kind == Kind::List && matches!(self.value, Value::Kept { .. }) && !self.elements.is_empty()
+    }
+
+    fn reach(&self) -> Reach {
+        match self.value {
+            Value::Given(_) => Reach::Whole,
+            _ if self.renamed_from().is_some() => Reach::Dependent,
+            _ if matches!(self.kind, Kind::Hash | Kind::Set | Kind::Zset) => Reach::NamedElements,
+            _ => Reach::Dependent,
+        }
+    }
+}
+
+/// How an edit bears on a name.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Reach {
+    /// It changes parts that have names of their own, so it goes together with another of its kind.
+    NamedElements,
+    /// It sets or removes the value, whatever that was.
+    Whole,
+    /// It is right only on the value that it was made on.
+    Dependent,
+}
+
+/// The names that some edits bear on.
+#[derive(Default)]
+pub struct Touched(BTreeMap<Place, Reach>);
+
+impl Touched {
+    pub(super) fn add(&mut self, edits: &NamedEdits) {
+        for place in &edits.removals {
+            self.note(place, Reach::Whole);
+        }
+        for key in &edits.keys {
+            self.note(&key.to, key.reach());
+            if let Some(from) = key.renamed_from() {
+                self.note(from, Reach::Dependent);
+            }
+        }
+    }
+
+    fn note(&mut self, place: &Place, reach: Reach) {
+        let known = self.0.entry(place.clone()).or_insert(reach);
+        *known = reach.max(*known);
+    }
+}
+
+/// The names that renames connect, directly or through others.
+struct Chains<'e>(BTreeMap<&'e Place, Vec<&'e Place>>);
+
+impl<'e> Chains<'e> {
+    fn of(edits: &[&'e NamedEdits]) -> Self {
+        let mut links: BTreeMap<&Place, Vec<&Place>> = BTreeMap::new();
+        for key in edits.iter().flat_map(|edits| &edits.keys) {
+            if let Some(from) = key.renamed_from() {
+                links.entry(from).or_default().push(&key.to);
+                links.entry(&key.to).or_default().push(from);
+            }
+        }
+        Self(links)
+    }
+
+    fn around(&self, start: &'e Place) -> BTreeSet<Place> {
+        let (mut chain, mut next) = (BTreeSet::new(), vec![start]);
+        while let Some(place) = next.pop() {
+            if chain.insert(place.clone()) {
+                next.extend(self.0.get(place).into_iter().flatten());
+            }
+        }
+        chain
+    }
+}
+
+impl NamedEdits {
+    fn retain(&mut self, keeps: impl Fn(&Place) -> bool) {
+        self.keys.retain(|key| keeps(&key.to));
+        self.removals.retain(keeps);
+    }
+}
+
+/// Drops from `steps` what a later mount has overruled. Returns a sentence for each edit that it did not simply replace.
+pub(super) fn yield_to(later: &Touched, steps: &mut [NamedEdits]) -> Vec<String> {
+    let mut own = Touched::default();
+    for edits in steps.iter() {
+        own.add(edits);
+    }
+    let chains = Chains::of(&steps.iter().collect::<Vec<_>>());
+    let (mut dropped, mut problems) = (BTreeSet::new(), Vec::new());
+    for (place, reach) in &own.0 {
+        let Some(later_reach) = later.0.get(place) else { continue };
+        if dropped.contains(place) || (*reach, *later_reach) == (Reach::NamedElements, Reach::NamedElements) {
+            continue;
+        }
+        let chain = chains.around(place);
+        if chain.len() > 1 || *later_reach != Reach::Whole {
+            let paths: Vec<String> = chain.iter().map(path_of).collect();
+            problems.push(format!(
+                "a later mount also edited {}, so this one's edit of {} was skipped",
+                path_of(place),
+                paths.join(" and ")
+            ));
+        }
+        dropped.extend(chain);
+    }
+    for edits in steps {
+        edits.retain(|place| !dropped.contains(place));
+    }
+    problems
+}
+
+/// A mount's edits, in two ways.
+pub(super) struct History {
+    pub whole: NamedEdits,
+    pub saved: NamedEdits,
+    pub unsaved: NamedEdits,
+}
+
+impl History {
+    /// The steps for a dump that may or may not have the saved edits, and a sentence for each doubt.
+    pub fn steps_for(mut self, dump: &Dataset) -> Result<(Vec<NamedEdits>, Vec<String>)> {
+        let chains = Chains::of(&[&self.whole, &self.saved, &self.unsaved]);
+        let replaced: BTreeSet<&Place> = self.saved.removals.iter().collect();
+        let mut unrepeatable: BTreeMap<&Place, &KeyEdit> = BTreeMap::new();
+        for key in self.saved.keys.iter().filter(|key| key.renamed_from().is_some() || key.edits_by_index()) {
+            unrepeatable.insert(&key.to, key);
+        }
+        let sources: BTreeSet<&Place> = unrepeatable.values().filter_map(|key| key.renamed_from()).collect();
+
+        let (mut lacking, mut doubtful, mut problems) = (BTreeSet::new(), BTreeSet::new(), Vec::new());
+        for start in unrepeatable.keys() {
+            if lacking.contains(*start) || doubtful.contains(*start) {
+                continue;
+            }
+            let chain = chains.around(start);
+            let edits: Vec<&KeyEdit> = chain.iter().filter_map(|place| unrepeatable.get(place).copied()).collect();
+            if plainly_lacks(dump, &edits, &sources, &replaced)? {
+                lacking.extend(chain);
+                continue;
+            }
+            let paths: Vec<String> = edits.iter().map(|key| path_of(&key.to)).collect();
+            problems.push(format!(
+                "this dump may have the saved rename or list edit of {}, so that was not repeated; check it",
+                paths.join(" and ")
+            ));
+            doubtful.extend(chain);
+        }
+        self.whole.retain(|place| lacking.contains(place));
+        self.whole.functions = None;
+        self.whole.lost.clear();
+        self.saved.retain(|place| !lacking.contains(place) && !doubtful.contains(place));
+        self.unsaved.retain(|place| !lacking.contains(place));
+        if self.unsaved.functions.is_some() {
+            self.saved.functions = None;
+        }
+        Ok((vec![self.whole, self.saved, self.unsaved], problems))
+    }
+}
+
+/// Whether the dump shows that the edits of one chain have not been made on it.
+fn plainly_lacks(
+    dump: &Dataset,
+    edits: &[&KeyEdit],
+    sources: &BTreeSet<&Place>,
+    replaced: &BTreeSet<&Place>,
+) -> Result<bool> {
+    let find = |(db, name): &Place| blocking(|| dump.find(*db, &Ident::of_bytes(name)));
+    let mut has_sign = false;
+    for edit in edits {
+        let from = edit.renamed_from().unwrap_or(&edit.to);
+        let Some((_, key)) = find(from)? else {
+            // With neither name there, nothing can be repeated, and applying it names the missing key.
+            return Ok(edits.len() == 1 && find(&edit.to)?.is_none());
+        };
+        if edit.renamed_from().is_some() && !sources.contains(&edit.to) {
+            match find(&edit.to)? {
+                None => has_sign = true,
+                Some(_) if replaced.contains(&edit.to) => {}
+                Some(_) => return Ok(false),
+            }
+        }
+        if edit.edits_by_index() && key.kind() == Kind::List {
+            if !is_list_as_it_was(dump, &key, edit)? {
+                return Ok(false);
+            }
+            has_sign = true;
+        }
+    }
+    Ok(has_sign)
+}
+
+/// Whether each item that was changed is still in its place, and none that was added is there yet.
+fn is_list_as_it_was(dump: &Dataset, list: &crate::store::Key, edit: &KeyEdit) -> Result<bool> {
+    let mut contents = dump.contents(list)?;
+    let mut added = HashSet::new();
+    for item in &edit.elements {
+        if item.was_there {
+            let found = blocking(|| contents.find(&Ident::of(&item.name)))?;
+            if found.map(|(_, found)| item_digest(&found)) != item.digest {
+                return Ok(false);
+            }
+        } else {
+            added.extend(item.now.as_ref().map(item_digest));
+        }
+    }
+    let mut has_added = false;
+    if !added.is_empty() {
+        contents.each(&mut |item| {
+            has_added |= added.contains(&item_digest(item));
+            Ok(())
+        })?;
+    }
+    Ok(!has_added)
+}
