@@ -4,3 +4,10 @@ rdbfs recover --dump base.rdb version-1.rescue
 quietly rdbfs diff base.rdb edited.rdb
 rdbfs convert version-1.jsonl -o imported.rdb
 quietly rdbfs diff imported.rdb edited.rdb
+
+# A journal serves both the original and the save that it notes.
+for dump in base.rdb saved-2.rdb; do
+  cp "$PROJECT"/tests/released/{"$dump",version-2.rescue} .
+  rdbfs recover --dump "$dump" version-2.rescue
+  quietly rdbfs diff "$dump" edited-2.rdb
+done
