@@ -1,6 +1,7 @@
 //! Edits that are addressed by name, and making them on a dump.
 
 use super::format::{Place, item_digest};
+use crate::rdb::stream::StreamMeta;
 use crate::rdb::{Element, Extra, Fault, Format, Kind, Meta, Name, Position, Result, transcode};
 use crate::snapshot::blocking;
 use crate::store::{Body, Contents, DETACHED, Edit, Key, KeyId, Library, Store};
@@ -108,26 +109,62 @@ impl Applier<'_> {
         }
     }
 
-    /// The journal has the whole set of libraries. One that is not in it was removed, unless it has come since.
+    /// The journal has the whole set of libraries. Only those that differ from the dump's own are edits, so what an
+    /// earlier journal has done to the others stays.
     fn functions(&mut self, codes: &[Vec<u8>]) -> Result<()> {
-        let mut libraries: Vec<Library> =
+        let given: Vec<Library> =
             codes.iter().map(|code| Library { code: code.clone().into(), stored: None }).collect();
-        let (now, at_mount) = (self.store.data(), self.store.data().at_mount());
+        let at_mount = self.store.data().at_mount();
         let original = blocking(|| at_mount.functions())?;
-        for library in blocking(|| now.functions())?.iter() {
-            let is_original = original.iter().any(|other| other.name() == library.name());
-            if libraries.iter().any(|other| other.name() == library.name()) || (is_original && self.fit == Fit::Exact) {
+        let mut libraries = blocking(|| self.store.data().functions())?.to_vec();
+        for library in original.iter() {
+            let name = String::from_utf8_lossy(library.name());
+            match (given.iter().find(|other| other.name() == library.name()), self.fit) {
+                (None, Fit::Exact) => libraries.retain(|other| other.name() != library.name()),
+                (None, Fit::Forced) => {
+                    self.problems
+                        .push(format!("the mount did not have this dump's function library {name}, which was kept"));
+                }
+                (Some(ours), Fit::Forced) if ours.code != library.code => {
+                    self.problems.push(format!("this dump's function library {name} was replaced by the mount's"));
+                }
+                (Some(_), _) => {}
+            }
+        }
+        for library in given {
+            if original.iter().any(|other| other.code == library.code) {
                 continue;
             }
-            if is_original {
-                let name = String::from_utf8_lossy(library.name());
-                self.problems
-                    .push(format!("the mount did not have this dump's function library {name}, which was kept"));
+            match libraries.iter_mut().find(|other| other.name() == library.name()) {
+                Some(place) => *place = library,
+                None => libraries.push(library),
             }
-            libraries.push(library.clone());
         }
         self.edit(Edit::SetFunctions(libraries))?;
         Ok(())
+    }
+
+    /// A stream's description is set whole, though the mount may have changed only its entries. So on another dump, whose
+    /// consumers may have moved on, that dump's groups stay.
+    fn fit_stream(&mut self, key: &KeyEdit, id: KeyId, ours: &StreamMeta) -> Result<StreamMeta> {
+        let mut fitted = ours.clone();
+        if self.fit == Fit::Exact || matches!(key.value, Value::Given(_)) {
+            return Ok(fitted);
+        }
+        let contents = self.contents(id)?;
+        let theirs = blocking(|| contents.stream_meta())?;
+        let path = path_of(&key.to);
+        if theirs.last_id > ours.last_id {
+            self.problems
+                .push(format!("this dump's {path} has a later last ID than the mount's, so its counters were kept"));
+            fitted = StreamMeta { groups: fitted.groups, ..theirs.clone() };
+        }
+        if theirs.groups != ours.groups {
+            self.problems.push(format!("this dump's {path} has other groups than the mount's; its own were kept"));
+            let added = ours.groups.iter().filter(|group| theirs.groups.iter().all(|other| other.name != group.name));
+            fitted.groups = theirs.groups.iter().chain(added).cloned().collect::<Vec<_>>().into();
+        }
+        Ok(fitted)
     }
 
     fn find(&self, (db, name): &Place, kind: Option<Kind>) -> Result<Option<KeyId>> {
@@ -184,7 +221,10 @@ impl Applier<'_> {
             self.elements(key, id)?;
         }
         match &key.extra {
-            Some(Extra::Stream(meta)) => self.edit(Edit::SetStream(id, meta.clone()))?,
+            Some(Extra::Stream(meta)) => {
+                let fitted = self.fit_stream(key, id, meta)?;
+                self.edit(Edit::SetStream(id, fitted.into()))?
+            }
             Some(Extra::Cursor(cursor)) => self.edit(Edit::SetCursor(id, *cursor))?,
             _ => None,
         };

@@ -177,7 +177,12 @@ impl JournalFile {
             None => (Fit::Forced, self.history(self.last_save())?.steps_for(store.data())?),
         };
         problems.extend(reconcile::yield_to(later, &mut steps));
-        for edits in steps {
+        let last = steps.len() - 1;
+        for (number, mut edits) in steps.into_iter().enumerate() {
+            // Saved renames have been decided. A version 1 file applies as it always has.
+            if fit == Fit::Forced && number == last && !self.is_version1 {
+                problems.extend(reconcile::drop_unsafe_renames(store.data(), &mut edits)?);
+            }
             problems.extend(edits.apply(store, self.header.format, fit)?);
         }
         if self.is_incomplete() {

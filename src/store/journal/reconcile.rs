@@ -27,6 +27,7 @@ impl KeyEdit {
 
     fn reach(&self) -> Reach {
         match self.value {
+            Value::Given(_) if self.kind.is_collection() => Reach::Dependent,
             Value::Given(_) => Reach::Whole,
             _ if self.renamed_from().is_some() => Reach::Dependent,
             _ if matches!(self.kind, Kind::Hash | Kind::Set | Kind::Zset) => Reach::NamedElements,
@@ -42,7 +43,7 @@ enum Reach {
     NamedElements,
     /// It sets or removes the value, whatever that was.
     Whole,
-    /// It is right only on the value that it was made on.
+    /// It is right only on the value that it was made on, or has parts that another mount's edit would drop unseen.
     Dependent,
 }
 
@@ -157,16 +158,15 @@ impl History {
             }
             let chain = chains.around(start);
             let edits: Vec<&KeyEdit> = chain.iter().filter_map(|place| unrepeatable.get(place).copied()).collect();
-            if plainly_lacks(dump, &edits, &sources, &replaced)? {
-                lacking.extend(chain);
-                continue;
-            }
             let paths: Vec<String> = edits.iter().map(|key| path_of(&key.to)).collect();
-            problems.push(format!(
-                "this dump may have the saved rename or list edit of {}, so that was not repeated; check it",
-                paths.join(" and ")
-            ));
-            doubtful.extend(chain);
+            let edit = format!("the saved rename or list edit of {}", paths.join(" and "));
+            if seems_to_lack(dump, &edits, &sources, &replaced)? {
+                problems.push(format!("this dump seems to lack {edit}, so that was made again; check it"));
+                lacking.extend(chain);
+            } else {
+                problems.push(format!("this dump may have {edit}, so that was not repeated; check it"));
+                doubtful.extend(chain);
+            }
         }
         self.whole.retain(|place| lacking.contains(place));
         self.whole.functions = None;
@@ -180,8 +180,36 @@ impl History {
     }
 }
 
-/// Whether the dump shows that the edits of one chain have not been made on it.
-fn plainly_lacks(
+/// Drops each chain of renames that would destroy a key of the dump, or that is a ring: the dump may have it already,
+/// or the key may be one that the mount never saw. Returns a sentence for each.
+pub(super) fn drop_unsafe_renames(dump: &Dataset, edits: &mut NamedEdits) -> Result<Vec<String>> {
+    let exists = |(db, name): &Place| blocking(|| dump.find(*db, &Ident::of_bytes(name))).map(|found| found.is_some());
+    let chains = Chains::of(&[edits]);
+    let sources: BTreeSet<&Place> = edits.keys.iter().filter_map(KeyEdit::renamed_from).collect();
+    let (mut seen, mut dropped, mut problems) = (BTreeSet::new(), BTreeSet::new(), Vec::new());
+    for source in &sources {
+        if seen.contains(*source) || !exists(source)? {
+            continue;
+        }
+        let chain = chains.around(source);
+        let is_safe = match chain.iter().find(|place| !sources.contains(place)) {
+            Some(end) => !exists(end)?,
+            None => false,
+        };
+        if !is_safe {
+            let paths: Vec<String> = chain.iter().map(path_of).collect();
+            let paths = paths.join(" and ");
+            problems.push(format!("a rename would replace a key of this dump, so the edits of {paths} were skipped"));
+            dropped.extend(chain.clone());
+        }
+        seen.extend(chain);
+    }
+    edits.retain(|place| !dropped.contains(place));
+    Ok(problems)
+}
+
+/// Whether the dump shows signs that the edits of one chain have not been made on it.
+fn seems_to_lack(
     dump: &Dataset,
     edits: &[&KeyEdit],
     sources: &BTreeSet<&Place>,

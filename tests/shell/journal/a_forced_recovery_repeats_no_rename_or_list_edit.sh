@@ -24,7 +24,7 @@ both() {
 
   crashed "$1" "$2"
   resaved "$PROJECT/docs/sample.rdb"
-  rdbfs recover --force dump.rdb
+  exits 1 'was made again' rdbfs recover --force dump.rdb
   as_sample dump.rdb "$3"$'\nSET other 1'
 }
 
@@ -53,3 +53,24 @@ says 'still wait' rdbfs unmount m
 exits 1 'was put after it' rdbfs recover --force dump.rdb
 as_sample dump.rdb 'RPUSH queue theirs ours'
 is "$(served dump.rdb $'FCALL a 0\nFCALL b 0' | paste -sd' ')" '7 7'
+
+# An unsaved rename destroys neither a key that the mount never saw, nor its own result.
+crashed : 'mv greeting other'
+resaved dump.rdb
+exits 1 'would replace a key' rdbfs recover --force dump.rdb
+as_sample dump.rdb 'SET other 1'
+
+crashed : 'mv greeting counter; printf new > greeting; rdbfs save --to ../../copy.rdb'
+resaved copy.rdb
+exits 1 'would replace a key' rdbfs recover --force dump.rdb
+as_sample dump.rdb $'RENAME greeting counter\nSET greeting new\nSET other 1'
+
+# Consumers have come since.
+crashed : 'rm events/1700000000000-0'
+rdbfs mount dump.rdb m
+jq '.groups += [.groups[0] | .name = "late"]' m/db0/events/.stream > described
+cp described m/db0/events/.stream
+rdbfs unmount m
+exits 1 'its own were kept' rdbfs recover --force dump.rdb
+says late served dump.rdb 'XINFO GROUPS events'
+is "$(served dump.rdb 'XLEN events')" 1

@@ -34,6 +34,22 @@ twice 'library a' 'library b'
 rdbfs recover dump.rdb
 is "$(served dump.rdb $'FCALL a 0\nFCALL b 0' | paste -sd' ')" '7 7'
 
+# The second mount's copy of a library does not undo the first one's edit of it.
+rdbfs mount dump.rdb m
+sed -i s/7/8/ m/.rdbfs/functions/a
+rm m/.rdbfs/functions/b
+crash
+rdbfs mount dump.rdb m
+(cd m/db0 && library c)
+crash
+rdbfs recover dump.rdb
+is "$(served dump.rdb $'FCALL a 0\nFCALL c 0' | paste -sd' ')" '8 7'
+says 'not found' served dump.rdb 'FCALL b 0'
+
+twice 'mkdir h; printf 1 > h/a' 'mkdir h; printf 2 > h/b'
+exits 1 'edit of db0/h was skipped' rdbfs recover dump.rdb
+as_sample dump.rdb 'HSET h b 2'
+
 # The first journal no longer fits, and is forced after the second was applied.
 twice 'printf 1 > greeting; printf 1 > a' 'printf 2 > counter; sync ..; printf 2 > greeting'
 exits 6 --force rdbfs recover dump.rdb
