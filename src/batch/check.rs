@@ -7,9 +7,9 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use std::hash::BuildHasher;
 
 use super::select::Selector;
-use super::server::Server;
 use crate::rdb::duplicates::Duplicates;
 use crate::rdb::format::{HEADER_LEN, op};
+use crate::rdb::release::{ModuleSupport, Server};
 use crate::rdb::validate::{Findings, Validator};
 use crate::rdb::{Dialect, Error, Fault, Format, Layout, Reader, Record, Result, Source, Walker, module, quoted};
 use crate::snapshot::input::{Input, Tail};
@@ -82,7 +82,7 @@ pub fn run(input: &Input, selector: &Selector, server: Option<&Server>) -> Resul
         || Check { verdict: Verdict::new(format), server, validator: Validator::default(), libraries: HashSet::new() };
     let mut check = new();
     let mut second = new();
-    if server.is_some_and(|server| !server.loads_header(format)) {
+    if server.is_some_and(|server| !server.release.loads_header(format)) {
         check.obstacle(format!("it does not read the format {format}"), None);
     }
     let mut names = Duplicates::default();
@@ -195,8 +195,7 @@ impl Check<'_> {
     fn key_for(&mut self, server: &Server, walker: &mut Walker, findings: &Findings) -> Result<()> {
         let (head, mut value) = walker.value();
         let name = Some(&head.name[..]);
-        let is_preview = matches!(head.layout, Layout::HashTtlPreGa | Layout::HashListpackTtlPreGa);
-        if !server.format.holds(if is_preview { Layout::HashTtl } else { head.layout }) {
+        if !server.release.loads_layout(head.layout) {
             self.obstacle(format!("it does not know the value type {}", head.layout.byte()), name);
         }
         if head.layout == Layout::Module {
@@ -215,7 +214,7 @@ impl Check<'_> {
     }
 
     fn needs_module(&mut self, server: &Server, id: u64, key: Option<&[u8]>) {
-        if !server.has_module(&module::name_of(id)) {
+        if server.release.module_support(&module::name_of(id)) != ModuleSupport::BuiltIn {
             self.obstacle(format!("it needs the module {} loaded", module::name_of(id)), key);
         }
     }

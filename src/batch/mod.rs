@@ -8,7 +8,6 @@ pub mod grep;
 pub mod read;
 pub mod report;
 pub mod select;
-pub mod server;
 
 use std::ops::ControlFlow;
 

@@ -8,10 +8,10 @@ use clap::{Args, Parser, Subcommand, ValueEnum};
 
 use super::help;
 use crate::batch::select::Selector;
-use crate::batch::server::Server;
 use crate::failure::{Failure, Result};
 use crate::mount::options::{MountOptions, parse_save_points};
 use crate::rdb::Kind;
+use crate::rdb::release::Server;
 use crate::text::glob::Glob;
 use crate::text::{names, scalar, time};
 

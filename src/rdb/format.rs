@@ -4,10 +4,12 @@ use std::fmt;
 
 use super::error::{Error, Fault, Result, quoted};
 use super::listpack::Backlen;
+use super::release::{Product, Release};
 
 pub const HEADER_LEN: usize = 9;
 pub const NEWEST_REDIS: u16 = 14;
-pub const VALKEY_VERSION: u16 = 80;
+/// Valkey counts its own versions from here.
+pub const FIRST_VALKEY: u16 = 80;
 /// Servers keep the db number in a C `int`.
 pub const MAX_DB: u32 = i32::MAX as u32;
 /// Dragonfly counts element expiries in seconds from this Unix time.
@@ -47,15 +49,22 @@ pub struct Format {
     pub version: u16,
     /// The listpack back-length form that the file's server reads, where that is known.
     pub backlen: Option<Backlen>,
+    /// The release that wrote the file, or that it is written for, where that is known.
+    pub release: Option<&'static Release>,
 }
 
 impl Format {
     pub const fn redis(version: u16) -> Self {
-        Self { dialect: Dialect::Redis, version, backlen: None }
+        Self { dialect: Dialect::Redis, version, backlen: None, release: None }
     }
 
-    pub const fn valkey() -> Self {
-        Self { dialect: Dialect::Valkey, version: VALKEY_VERSION, backlen: None }
+    pub const fn valkey(version: u16) -> Self {
+        Self { dialect: Dialect::Valkey, ..Self::redis(version) }
+    }
+
+    /// The format of a version number that comes without a header, as in a `DUMP` payload.
+    pub const fn of_version(version: u16) -> Self {
+        if version >= FIRST_VALKEY { Self::valkey(version) } else { Self::redis(version) }
     }
 
     pub fn from_header(header: &[u8]) -> Result<Self> {
@@ -65,9 +74,9 @@ impl Format {
         };
         match (digits(b"REDIS"), digits(b"VALKEY")) {
             (Some(version @ 1..=NEWEST_REDIS), _) => Ok(Self::redis(version)),
-            (_, Some(VALKEY_VERSION)) => Ok(Self::valkey()),
-            (Some(1..), _) | (_, Some(VALKEY_VERSION..)) => Err(Error::unsupported(format!(
-                "its format, {}, is too new: this rdbfs reads up to REDIS{NEWEST_REDIS:04} and VALKEY{VALKEY_VERSION:03}",
+            (_, Some(FIRST_VALKEY)) => Ok(Self::valkey(FIRST_VALKEY)),
+            (Some(1..), _) | (_, Some(FIRST_VALKEY..)) => Err(Error::unsupported(format!(
+                "its format, {}, is too new: this rdbfs reads up to REDIS{NEWEST_REDIS:04} and VALKEY{FIRST_VALKEY:03}",
                 String::from_utf8_lossy(&header[..HEADER_LEN])
             ))),
             _ => Err(Error::new(Fault::Foreign(format!(
@@ -81,10 +90,22 @@ impl Format {
     pub fn learn(&mut self, name: &[u8], value: &[u8]) {
         match name {
             b"df-ver" if self.dialect == Dialect::Redis => self.dialect = Dialect::Dragonfly,
-            b"redis-ver" => self.backlen = Backlen::of_server(value, [8, 6, 2], [8, 8, 0]),
-            b"valkey-ver" => self.backlen = Backlen::of_server(value, [9, 0, 3], [9, 1, 0]),
+            // Some Valkey releases also state the Redis version that they are like.
+            b"redis-ver" if self.release.is_none_or(|release| release.product == Product::Redis) => {
+                self.backlen = Backlen::of_server(value, [8, 6, 2], [8, 8, 0]);
+                self.release = Release::that_wrote(Product::Redis, value, *self);
+            }
+            b"valkey-ver" => {
+                self.backlen = Backlen::of_server(value, [9, 0, 3], [9, 1, 0]);
+                self.release = Release::that_wrote(Product::Valkey, value, *self);
+            }
             _ => {}
         }
+    }
+
+    /// The release that whatever is written into a file of this format must suit.
+    pub fn server(self) -> &'static Release {
+        self.release.unwrap_or_else(|| Release::oldest_for(self))
     }
 
     /// The Redis version whose types and opcodes this format has in common with Redis.

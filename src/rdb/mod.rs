@@ -19,6 +19,7 @@ pub mod payload;
 pub mod reader;
 pub mod record;
 pub mod rejson;
+pub mod release;
 pub mod skip;
 pub mod source;
 pub mod stream;

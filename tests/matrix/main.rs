@@ -6,8 +6,8 @@ mod support;
 
 use std::path::{Path, PathBuf};
 
-use rdbfs::batch::server::Server as Target;
 use rdbfs::rdb::Record;
+use rdbfs::rdb::release::Server as Target;
 use rdbfs::snapshot::input::Input;
 use support::described::{self, Data, assert_same};
 use support::server::Reply;

@@ -166,7 +166,7 @@ impl Elements for Held {
 
 fn collection() -> impl Strategy<Value = (Format, Kind, Vec<Element<'static>>)> {
     use Kind::{Array, Hash, List, Set, Stream, Zset};
-    let formats = [(Format::redis(6), 4), (Format::redis(9), 5), (Format::valkey(), 5), (Format::redis(14), 6)];
+    let formats = [(Format::redis(6), 4), (Format::redis(9), 5), (Format::valkey(80), 5), (Format::redis(14), 6)];
     let choices = formats.into_iter().flat_map(|(format, kinds)| {
         [List, Set, Zset, Hash, Stream, Array][..kinds].iter().map(move |kind| (format, *kind))
     });

@@ -11,7 +11,7 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use super::select::Selector;
-use super::server::Server;
+use crate::rdb::release::Server;
 use crate::rdb::{Error, Format};
 use crate::store::save;
 use crate::text::names::printable;

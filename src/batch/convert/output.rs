@@ -8,6 +8,7 @@ use crate::batch::select::Expiries;
 use crate::rdb::encode::Plan;
 use crate::rdb::format::op;
 use crate::rdb::module::{self, Module};
+use crate::rdb::release::Server;
 use crate::rdb::transcode;
 use crate::rdb::{Data, Fault, Format, Layout, Record, Result, Spill, Walker, Writer, validate};
 use crate::store::save::sink::Sink;
@@ -90,9 +91,8 @@ impl Output<'_, '_> {
     fn preface(&mut self) -> Result<()> {
         self.out.header()?;
         if self.format().version >= 7 {
-            let producer = self.options.to.as_ref().and_then(|server| server.version_field.as_ref());
-            if let Some((name, version)) = producer {
-                self.out.aux(name, version.as_bytes())?;
+            if let Some(Server { release, version: Some(version), .. }) = &self.options.to {
+                self.out.aux(release.product.version_field(), version.as_bytes())?;
             }
             for (name, value) in &self.survey.aux {
                 self.out.aux(name, value)?;

@@ -7,6 +7,7 @@ use super::items::{self, Item, Key, Origin, Source};
 use super::{Clash, Failed, Options, Tally};
 use crate::rdb::duplicates::Duplicates;
 use crate::rdb::element::Fields;
+use crate::rdb::format::FIRST_VALKEY;
 use crate::rdb::module::{self, Module};
 use crate::rdb::{Data, Dialect, Error, Extra, Format, Kind, Record, Result};
 use crate::text::function::library_name;
@@ -87,7 +88,7 @@ fn needed_format(key: &mut Key<'_>, options: &Options) -> Result<Option<Format>>
         Kind::Array => 14,
         _ if !key.meta.key_meta.is_empty() => 13,
         Kind::Hash if record.has_field_expiries() && !options.clear_expiries => {
-            return Ok(Some(if record.from_valkey { Format::valkey() } else { Format::redis(12) }));
+            return Ok(Some(if record.from_valkey { Format::valkey(FIRST_VALKEY) } else { Format::redis(12) }));
         }
         Kind::Stream => record.with_data(parser, stream_version)?,
         _ => JSONL_VERSION,
