@@ -1,14 +1,60 @@
 //! Which keys a job is about.
 
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use crate::rdb::element::Visit;
-use crate::rdb::{Data, Element, Elements, Extra, Kind, Result, Walker};
+use crate::rdb::{Data, Element, Elements, Extra, Kind, Result, Walker, quoted};
 use crate::text::glob::Glob;
+use crate::text::names;
+
+/// A pattern for key names, and whether it has met one.
+#[derive(Debug)]
+pub struct Pattern {
+    glob: Glob,
+    has_matched: AtomicBool,
+}
+
+impl Pattern {
+    pub fn new(pattern: &[u8]) -> Self {
+        Self { glob: Glob::new(pattern), has_matched: AtomicBool::new(false) }
+    }
+
+    fn matches(&self, name: &[u8]) -> bool {
+        let is_match = self.glob.matches(name);
+        if is_match && !self.has_matched.load(Ordering::Relaxed) {
+            self.has_matched.store(true, Ordering::Relaxed);
+        }
+        is_match
+    }
+
+    /// What to tell someone whose pattern matched nothing, if it looks like a path that `ls` printed.
+    fn hint(&self) -> Option<String> {
+        if self.has_matched.load(Ordering::Relaxed) {
+            return None;
+        }
+        let given = self.glob.pattern();
+        let mut name = given;
+        if let Some(slash) = memchr::memchr(b'/', given)
+            && names::parse_db(&given[..slash]).is_some()
+        {
+            name = &given[slash + 1..];
+        }
+        let raw = match names::parse(name) {
+            Some(names::Ident::Cut(_)) => "the whole name".to_owned(),
+            _ => quoted(&names::unescape(name).filter(|raw| raw != given)?),
+        };
+        Some(format!(
+            "no key matches {}; patterns match a key's raw name, without dbN/ and %XX escapes, so try {raw}",
+            quoted(given)
+        ))
+    }
+}
 
 /// A key must match one of each list that is not empty.
-#[derive(Clone, Debug, Default)]
+#[derive(Debug, Default)]
 pub struct Selector {
     pub dbs: Vec<u32>,
-    pub globs: Vec<Glob>,
+    pub patterns: Vec<Pattern>,
     pub kinds: Vec<Kind>,
     /// Whether a key must have expired by `now`, or must not have.
     pub expired: Option<bool>,
@@ -18,7 +64,7 @@ pub struct Selector {
 impl Selector {
     #[inline]
     pub fn is_everything(&self) -> bool {
-        self.dbs.is_empty() && self.globs.is_empty() && self.kinds.is_empty() && self.expired.is_none()
+        self.dbs.is_empty() && self.patterns.is_empty() && self.kinds.is_empty() && self.expired.is_none()
     }
 
     /// Hiding what has expired goes for hash fields too.
@@ -28,10 +74,15 @@ impl Selector {
     }
 
     pub fn accepts(&self, db: u32, name: &[u8], kind: Kind, expires: Option<i64>) -> bool {
-        (self.dbs.is_empty() || self.dbs.contains(&db))
+        (self.patterns.is_empty() || self.patterns.iter().any(|pattern| pattern.matches(name)))
+            && (self.dbs.is_empty() || self.dbs.contains(&db))
             && (self.kinds.is_empty() || self.kinds.contains(&kind))
             && self.expired.is_none_or(|wanted| wanted == expires.is_some_and(|ms| ms <= self.now))
-            && (self.globs.is_empty() || self.globs.iter().any(|glob| glob.matches(name)))
+    }
+
+    /// Ask once the keys have been walked.
+    pub fn hints(&self) -> impl Iterator<Item = String> {
+        self.patterns.iter().filter_map(Pattern::hint)
     }
 
     #[inline]

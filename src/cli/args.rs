@@ -7,12 +7,11 @@ use std::path::PathBuf;
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
 use super::help;
-use crate::batch::select::Selector;
+use crate::batch::select::{Pattern, Selector};
 use crate::failure::{Failure, Result};
 use crate::mount::options::{MountOptions, parse_save_points};
 use crate::rdb::Kind;
 use crate::rdb::release::Server;
-use crate::text::glob::Glob;
 use crate::text::{names, scalar, time};
 
 /// Mount a Redis or Valkey snapshot as files, or search, check and convert it without a mount
@@ -286,17 +285,14 @@ fn kind(text: &str) -> std::result::Result<Kind, String> {
 }
 
 impl Select {
-    pub fn selector(&self) -> Result<Selector> {
-        let glob = |pattern: &OsString| {
-            Glob::new(pattern.as_bytes()).map_err(|why| Failure::usage(format!("--key {}: {why}", pattern.display())))
-        };
+    pub fn selector(&self) -> Selector {
         let expired = match self.expired {
             Some(Expired::Only) => Some(true),
             Some(Expired::Hide) => Some(false),
             Some(Expired::Show) | None => None,
         };
-        let globs = self.key.iter().map(glob).collect::<Result<_>>()?;
-        Ok(Selector { dbs: self.db.clone(), globs, kinds: self.kinds.clone(), expired, now: time::now_ms() })
+        let patterns = self.key.iter().map(|pattern| Pattern::new(pattern.as_bytes())).collect();
+        Selector { dbs: self.db.clone(), patterns, kinds: self.kinds.clone(), expired, now: time::now_ms() }
     }
 }
 

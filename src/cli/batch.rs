@@ -29,7 +29,7 @@ fn printing<T>(
     is_text: bool,
     job: impl FnOnce(&Input, &Selector, &mut dyn Write) -> rdb::Result<T>,
 ) -> Result<T> {
-    let selector = select.selector()?;
+    let selector = select.selector();
     let input = open(path)?;
     let mut out = stdout(is_text)?;
     let _watch = Watch::unless_printing("reading", vec![input.clone()]);
@@ -37,15 +37,25 @@ fn printing<T>(
     let flushed = out.flush();
     let value = result.map_err(|error| Failure::reading(path, error))?;
     flushed?;
+    hint_at_patterns(&selector);
     Ok(value)
 }
 
 /// Runs a job that prints when it has read everything.
 fn reading<T>(dump: &Dump, job: impl FnOnce(&Input, &Selector) -> rdb::Result<T>) -> Result<T> {
-    let selector = dump.select.selector()?;
+    let selector = dump.select.selector();
     let input = open(&dump.path)?;
-    let _watch = Watch::new("reading", vec![input.clone()]);
-    job(&input, &selector).map_err(|error| Failure::reading(&dump.path, error))
+    let watch = Watch::new("reading", vec![input.clone()]);
+    let value = job(&input, &selector).map_err(|error| Failure::reading(&dump.path, error))?;
+    drop(watch);
+    hint_at_patterns(&selector);
+    Ok(value)
+}
+
+pub fn hint_at_patterns(selector: &Selector) {
+    for hint in selector.hints() {
+        tell(hint);
+    }
 }
 
 fn print(text: &str) -> Result<()> {
@@ -73,7 +83,7 @@ pub fn list(dump: &Dump, long: bool) -> Result<()> {
     let found =
         printing(&dump.path, &dump.select, true, |input, selector, out| read::list(input, selector, long, out))?;
     warn_of_commands(found.has_commands);
-    matched(found.count > 0 || dump.select.selector()?.is_everything())
+    matched(found.count > 0 || dump.select.selector().is_everything())
 }
 
 /// `dbN/key` or `dbN/key/element`.
@@ -149,7 +159,7 @@ pub fn export(dump: &Dump, format: ExportFormat) -> Result<()> {
             counted(exported.skipped, "key")
         ));
     }
-    let is_match = exported.keys + exported.skipped > 0 || dump.select.selector()?.is_everything();
+    let is_match = exported.keys + exported.skipped > 0 || dump.select.selector().is_everything();
     if is_match {
         Ok(())
     } else {
@@ -228,7 +238,7 @@ pub fn diff(first: &Path, second: &Path, select: &Select) -> Result<()> {
     if first == second && first == Path::new("-") {
         return Err(Failure::usage("only one of the two dumps can be standard input"));
     }
-    let selector = select.selector()?;
+    let selector = select.selector();
     let first_input = open(first)?;
     let second_input = open(second)?;
     let mut out = stdout(true)?;
@@ -244,6 +254,10 @@ pub fn diff(first: &Path, second: &Path, select: &Select) -> Result<()> {
     match compared {
         // Only a difference is ever written.
         Err(closed_pipe) if closed_pipe.code == code::DONE => matched(false),
-        compared => matched(compared? == 0),
+        compared => {
+            let differences = compared?;
+            hint_at_patterns(&selector);
+            matched(differences == 0)
+        }
     }
 }

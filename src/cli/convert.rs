@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicU64;
 
 use super::args::{self, OnClash, db_number};
-use super::batch::open;
+use super::batch::{hint_at_patterns, open};
 use super::terminal::{Watch, stdout, tell};
 use crate::batch::convert::{self, Clash, Failed, Options, Origin, Survey, Tally, Written, salvage};
 use crate::failure::{Failure, Result, code};
@@ -34,7 +34,7 @@ fn parse_move(pair: &str) -> Result<(u32, u32)> {
 }
 
 fn options(arguments: &args::Convert) -> Result<Options> {
-    let selector = arguments.select.selector()?;
+    let selector = arguments.select.selector();
     if arguments.drop && selector.is_everything() {
         return Err(Failure::usage(
             "--drop needs a selector to say what to drop, such as --key 'cache:*' or --expired",
@@ -152,6 +152,7 @@ pub fn run(arguments: &args::Convert) -> Result<()> {
     if !options.selector.is_everything() && !options.has_selected.get() {
         tell("warning: no key matches the selectors");
     }
+    hint_at_patterns(&options.selector);
     if !options.renames.is_empty() && !options.has_renamed.get() {
         tell("warning: no key has a prefix that --rename names; it takes plain text, not a pattern");
     }

@@ -1,36 +1,106 @@
 //! The patterns of Redis's `KEYS`: `*`, `?`, `[a-z]`, `[^a]` and `\`, over bytes.
+//!
+//! Every pattern means something, and it means what it does to a server: a class that is not closed ends with the
+//! pattern, a range may run backwards, and the `]` in `[a-]` is the end of a range and not of the class.
 
-use regex::bytes::Regex;
+use std::ffi::c_char;
 
 #[derive(Clone, Debug)]
-pub struct Glob(Regex);
+enum Token {
+    Star,
+    Byte(u8),
+    /// Whether it takes each byte.
+    Class(Box<[bool; 256]>),
+}
 
-/// The regular expression that matches just this byte.
-fn literal(byte: u8) -> String {
-    format!("\\x{byte:02x}")
+#[derive(Clone, Debug)]
+pub struct Glob {
+    pattern: Vec<u8>,
+    tokens: Vec<Token>,
+}
+
+/// Reads what follows a `[`, and returns the rest of the pattern.
+fn class(pattern: &[u8]) -> (Token, &[u8]) {
+    let is_negated = pattern.first() == Some(&b'^');
+    let mut rest = &pattern[usize::from(is_negated)..];
+    let mut takes = Box::new([is_negated; 256]);
+    loop {
+        let (first, last) = match rest {
+            [] => return (Token::Class(takes), rest),
+            [b']', after @ ..] => return (Token::Class(takes), after),
+            [b'\\', byte, after @ ..] => {
+                rest = after;
+                (*byte, *byte)
+            }
+            [first, b'-', last, after @ ..] => {
+                rest = after;
+                (*first, *last)
+            }
+            [byte, after @ ..] => {
+                rest = after;
+                (*byte, *byte)
+            }
+        };
+        // A server compares C's `char`, so on x86 the bytes above 127 come before the others.
+        let (first, last) = (first as c_char, last as c_char);
+        for byte in first.min(last)..=first.max(last) {
+            takes[usize::from(byte.to_ne_bytes()[0])] = !is_negated;
+        }
+    }
 }
 
 impl Glob {
-    pub fn new(pattern: &[u8]) -> Result<Self, String> {
-        let mut expression = String::from("(?s-u)^");
-        let mut rest = pattern.iter().copied().peekable();
-        let mut in_class = false;
-        while let Some(byte) = rest.next() {
-            match (byte, in_class) {
-                (b'*', false) => expression.push_str(".*"),
-                (b'?', false) => expression.push('.'),
-                (b'[', false) => expression.push_str(if rest.next_if_eq(&b'^').is_some() { "[^" } else { "[" }),
-                (b']' | b'-', true) => expression.push(char::from(byte)),
-                (b'\\', _) => expression.push_str(&literal(rest.next().unwrap_or(byte))),
-                _ => expression.push_str(&literal(byte)),
-            }
-            in_class = if in_class { byte != b']' } else { byte == b'[' };
+    pub fn new(pattern: &[u8]) -> Self {
+        let mut tokens = Vec::new();
+        let mut rest = pattern;
+        loop {
+            let (token, after) = match rest {
+                [] => return Self { pattern: pattern.to_vec(), tokens },
+                [b'*', after @ ..] => (Token::Star, after),
+                [b'?', after @ ..] => (Token::Class(Box::new([true; 256])), after),
+                [b'[', after @ ..] => class(after),
+                [b'\\', byte, after @ ..] | [byte, after @ ..] => (Token::Byte(*byte), after),
+            };
+            tokens.push(token);
+            rest = after;
         }
-        expression.push('$');
-        Regex::new(&expression).map(Self).map_err(|_| "a [ class is not closed, is empty or runs backwards".into())
+    }
+
+    pub fn pattern(&self) -> &[u8] {
+        &self.pattern
     }
 
     pub fn matches(&self, name: &[u8]) -> bool {
-        self.0.is_match(name)
+        if name.is_empty() {
+            // A server takes a lone star for every key; two of them do not match the empty name.
+            return matches!(self.tokens[..], [] | [Token::Star]);
+        }
+        let (mut token, mut at) = (0, 0);
+        // The token after the latest star, and where in the name it was last tried. Earlier stars need no second try.
+        let mut retry: Option<(usize, usize)> = None;
+        while at < name.len() {
+            let is_taken = match self.tokens.get(token) {
+                Some(Token::Star) if token + 1 == self.tokens.len() => return true,
+                Some(Token::Star) => {
+                    token += 1;
+                    retry = Some((token, at));
+                    continue;
+                }
+                Some(Token::Byte(byte)) => *byte == name[at],
+                Some(Token::Class(takes)) => takes[usize::from(name[at])],
+                None => false,
+            };
+            if is_taken {
+                token += 1;
+                at += 1;
+            } else if let Some((after_star, tried)) = retry {
+                token = after_star;
+                at = tried + 1;
+                retry = Some((token, at));
+            } else {
+                return false;
+            }
+        }
+        self.tokens[token..].iter().all(|token| matches!(token, Token::Star))
     }
 }

@@ -95,7 +95,7 @@ fn scores_are_shortest_and_never_nan() {
 
 #[test]
 fn globs_are_those_of_keys() {
-    let matches = |pattern: &str, name: &[u8]| Glob::new(pattern.as_bytes()).unwrap().matches(name);
+    let matches = |pattern: &str, name: &[u8]| Glob::new(pattern.as_bytes()).matches(name);
     assert!(
         matches("a*", b"a/\n\xff")
             && matches("h?llo", b"h\xffllo")
@@ -130,5 +130,26 @@ proptest! {
         let text = scalar::score_text(score, &mut ryu::Buffer::new()).to_owned();
         prop_assert_eq!(scalar::parse_score(text.as_bytes()).unwrap().to_bits(), score.to_bits());
         prop_assert!((0..text.len()).all(|end| scalar::may_become_score(&text.as_bytes()[..end])));
+    }
+}
+
+#[test]
+fn patterns_match_what_keys_gives() {
+    let alphabet = b"ab_-z]^[\\*?\xe9";
+    let mut dice = crate::support::Dice(11);
+    let mut word = |longest: usize| (0..dice.below(longest + 1)).map(|_| dice.pick(alphabet)).collect::<Vec<u8>>();
+    let names: std::collections::BTreeSet<Vec<u8>> = (0..600).map(|_| word(3)).collect();
+    let mut server = crate::support::Release::debian().start();
+    for name in &names {
+        server.call(&[b"SET", name, b"v"]);
+    }
+    let listed = ["[a-z_-]*", "[a-]", "[z-a]", "[ab", "**", "[]", "[^]"].map(|pattern| pattern.as_bytes().to_vec());
+    for pattern in listed.into_iter().chain((0..4000).map(|_| word(7))) {
+        let mut expected: Vec<Vec<u8>> =
+            server.call(&[b"KEYS", &pattern]).list().iter().map(|key| key.bytes()).collect();
+        expected.sort();
+        let glob = Glob::new(&pattern);
+        let actual: Vec<Vec<u8>> = names.iter().filter(|name| glob.matches(name)).cloned().collect();
+        assert_eq!(actual, expected, "{}", pattern.escape_ascii());
     }
 }
