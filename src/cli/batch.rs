@@ -26,12 +26,12 @@ pub fn open(path: &Path) -> Result<Input> {
 fn printing<T>(
     path: &Path,
     select: &Select,
-    is_text: bool,
+    has_names: bool,
     job: impl FnOnce(&Input, &Selector, &mut dyn Write) -> rdb::Result<T>,
 ) -> Result<T> {
     let selector = select.selector();
     let input = open(path)?;
-    let mut out = stdout(is_text)?;
+    let mut out = stdout(has_names)?;
     let _watch = Watch::unless_printing("reading", vec![input.clone()]);
     let result = job(&input, &selector, &mut out);
     let flushed = out.flush();
@@ -114,8 +114,9 @@ pub fn get(get: &args::Get) -> Result<()> {
     if form != Form::Plain && wanted.element.is_some() {
         return Err(Failure::usage("--json and --dump print a whole key, not one element"));
     }
-    let lookup =
-        printing(&get.path, &get.select, false, |input, selector, out| read::get(input, selector, &wanted, form, out))?;
+    let lookup = printing(&get.path, &get.select, form != Form::Dump, |input, selector, out| {
+        read::get(input, selector, &wanted, form, out)
+    })?;
     if lookup == Lookup::Written {
         return Ok(());
     }
@@ -150,8 +151,9 @@ pub fn export(dump: &Dump, format: ExportFormat) -> Result<()> {
         ExportFormat::Resp => export::Form::Resp,
         ExportFormat::Csv => export::Form::Csv,
     };
-    let exported =
-        printing(&dump.path, &dump.select, false, |input, selector, out| export::run(input, selector, form, out))?;
+    let exported = printing(&dump.path, &dump.select, form != export::Form::Resp, |input, selector, out| {
+        export::run(input, selector, form, out)
+    })?;
     warn_of_commands(exported.has_commands);
     if exported.skipped > 0 {
         tell(format!(

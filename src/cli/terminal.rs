@@ -12,7 +12,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::failure::Result;
 use crate::snapshot::input::Input;
-use crate::text::names::printable;
+use crate::text::names::{misleads, printable};
 
 /// Work that ends sooner shows no bar.
 const PATIENCE: Duration = Duration::from_millis(300);
@@ -31,33 +31,59 @@ pub fn say(message: impl Display) -> Result<()> {
 /// Standard output without line buffering, whose errors say that they are the output's.
 pub struct Stdout {
     file: File,
-    /// File names may hold C1 controls, which a terminal acts on; a pipe gets the true name.
-    guards_terminal: bool,
+    /// Names may hold characters that mislead on a terminal; a pipe gets the true name.
+    guard: Option<Guard>,
 }
 
-pub fn stdout(is_text: bool) -> io::Result<BufWriter<Stdout>> {
+/// Escapes the characters beyond ASCII that mislead, in a form that JSON and bash both read.
+#[derive(Default)]
+struct Guard {
+    /// The start of a character that goes on in the next write.
+    carried: Vec<u8>,
+}
+
+impl Guard {
+    fn escape(&mut self, bytes: &[u8]) -> Vec<u8> {
+        let whole = [&std::mem::take(&mut self.carried), bytes].concat();
+        let mut shown = Vec::new();
+        let mut chunks = whole.utf8_chunks().peekable();
+        while let Some(chunk) = chunks.next() {
+            for c in chunk.valid().chars() {
+                if misleads(c) && !c.is_ascii() {
+                    shown.extend_from_slice(format!("\\u{:04x}", u32::from(c)).as_bytes());
+                } else {
+                    shown.extend_from_slice(c.encode_utf8(&mut [0; 4]).as_bytes());
+                }
+            }
+            let place = if chunks.peek().is_some() { &mut shown } else { &mut self.carried };
+            place.extend_from_slice(chunk.invalid());
+        }
+        shown
+    }
+}
+
+/// `has_names` is false for output that must stay exact even on a terminal.
+pub fn stdout(has_names: bool) -> io::Result<BufWriter<Stdout>> {
     let file = File::from(io::stdout().as_fd().try_clone_to_owned()?);
     let is_terminal = file.is_terminal();
-    Ok(BufWriter::with_capacity(
-        if is_terminal { 4 << 10 } else { 128 << 10 },
-        Stdout { file, guards_terminal: is_text && is_terminal },
-    ))
+    let guard = (has_names && is_terminal).then(Guard::default);
+    Ok(BufWriter::with_capacity(if is_terminal { 4 << 10 } else { 128 << 10 }, Stdout { file, guard }))
+}
+
+fn output_error(error: io::Error) -> io::Error {
+    io::Error::new(error.kind(), format!("cannot write the output: {error}"))
 }
 
 impl Write for Stdout {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let written = if self.guards_terminal {
-            let is_acted_on = |c: char| c.is_control() && !c.is_ascii();
-            let text = String::from_utf8_lossy(bytes).replace(is_acted_on, "\u{fffd}");
-            self.file.write_all(text.as_bytes()).map(|()| bytes.len())
-        } else {
-            self.file.write(bytes)
-        };
-        written.map_err(|error| io::Error::new(error.kind(), format!("cannot write the output: {error}")))
+        let Some(guard) = &mut self.guard else { return self.file.write(bytes).map_err(output_error) };
+        self.file.write_all(&guard.escape(bytes)).map_err(output_error)?;
+        Ok(bytes.len())
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        Ok(())
+        let Some(guard) = &mut self.guard else { return Ok(()) };
+        self.file.write_all(&std::mem::take(&mut guard.carried)).map_err(output_error)
     }
 }
 
@@ -149,6 +175,21 @@ impl Drop for Watch {
         if let Some(Painter { stop, thread }) = self.0.take() {
             drop(stop);
             let _ = thread.join();
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_character_is_escaped_wherever_a_write_splits_it() {
+        let text = "é\u{202e}\u{9b}x".as_bytes();
+        for at in 0..text.len() {
+            let mut guard = Guard::default();
+            let shown = [guard.escape(&text[..at]), guard.escape(&text[at..])].concat();
+            assert_eq!(shown, r"é\u202e\u009bx".as_bytes());
         }
     }
 }

@@ -213,10 +213,18 @@ pub fn key_path(db: u32, name: &[u8]) -> String {
     format!("db{db}/{}", file_name(name))
 }
 
-/// Text for a log or a terminal: control characters, which valid names can still hold, become escapes.
+/// Whether a terminal would act on a character, reorder the text around it, or show nothing for it.
+pub fn misleads(c: char) -> bool {
+    let is_direction_mark =
+        matches!(c, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+    let is_invisible = matches!(c, '\u{200b}' | '\u{2028}' | '\u{2029}' | '\u{2060}' | '\u{feff}');
+    c.is_control() || is_direction_mark || is_invisible
+}
+
+/// Text for a log or a terminal: characters that mislead, which valid names can still hold, become escapes.
 pub fn printable(text: &str) -> Cow<'_, str> {
-    if !text.contains(char::is_control) {
+    if !text.contains(misleads) {
         return text.into();
     }
-    text.chars().map(|c| if c.is_control() { c.escape_default().to_string() } else { c.into() }).collect()
+    text.chars().map(|c| if misleads(c) { c.escape_default().to_string() } else { c.into() }).collect()
 }
