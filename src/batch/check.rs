@@ -12,7 +12,8 @@ use crate::rdb::format::{HEADER_LEN, op};
 use crate::rdb::release::{ModuleSupport, Server};
 use crate::rdb::validate::{Findings, Validator};
 use crate::rdb::{Dialect, Error, Fault, Format, Layout, Reader, Record, Result, Source, Walker, module, quoted};
-use crate::snapshot::input::{Input, Tail};
+use crate::snapshot::input::Input;
+use crate::snapshot::tail::{self, Tail};
 use crate::text::function;
 
 /// A server has this many dbs unless `databases` is raised.
@@ -27,7 +28,7 @@ pub struct Verdict {
     /// The walk could not go on past a record that is not damaged, only unknown.
     pub met_unsupported: bool,
     pub has_checksum: bool,
-    pub has_commands: bool,
+    pub tail: Tail,
     /// Why the server would not load the file, each with the first key that it applies to.
     pub obstacles: BTreeMap<String, Option<String>>,
 }
@@ -41,7 +42,7 @@ impl Verdict {
             listed: Vec::new(),
             met_unsupported: false,
             has_checksum: false,
-            has_commands: false,
+            tail: Tail::Nothing,
             obstacles: BTreeMap::new(),
         }
     }
@@ -162,7 +163,12 @@ impl Check<'_> {
                 }
                 Record::End { checksum } => {
                     self.verdict.has_checksum = checksum != 0;
-                    self.verdict.has_commands = input.finish(&mut walker)? == Tail::Commands;
+                    self.verdict.tail = input.finish(&mut walker)?;
+                    if let Tail::Dump { at } = self.verdict.tail {
+                        self.problem(
+                            Error::damaged(format!("{}, and no server loads it", tail::second_dump(at))).at(at),
+                        )?;
+                    }
                     return Ok(());
                 }
                 Record::Key => {}

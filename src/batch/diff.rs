@@ -11,6 +11,7 @@ use super::walk;
 use crate::rdb::stream::Span;
 use crate::rdb::{Data, Element, Elements, Encoded, Error, Extra, KeyHead, Kind, Name, Record, Result, Text, Value};
 use crate::snapshot::input::Input;
+use crate::snapshot::tail::Tail;
 use crate::snapshot::values::Values;
 use crate::snapshot::{Snapshot, StoredKey, blocking};
 use crate::store::Store;
@@ -30,6 +31,12 @@ pub struct Failed {
     pub error: Error,
 }
 
+pub struct Compared {
+    pub differences: u64,
+    /// What follows each dump.
+    pub tails: [Tail; 2],
+}
+
 struct Diff<'a> {
     out: &'a mut dyn Write,
     hash_keys: RandomState,
@@ -39,13 +46,18 @@ struct Diff<'a> {
 }
 
 /// Writes a line per difference, `-` for only in the first, `+` for only in the second and `~` for changed, and counts them.
-pub fn run(first: &Input, second: Input, selector: &Selector, out: &mut dyn Write) -> std::result::Result<u64, Failed> {
+pub fn run(
+    first: &Input,
+    second: Input,
+    selector: &Selector,
+    out: &mut dyn Write,
+) -> std::result::Result<Compared, Failed> {
     let in_second = |error| Failed { side: Side::Second, error };
     let second = Snapshot::open(second).map_err(in_second)?;
-    blocking(|| second.ending()).map_err(in_second)?;
+    let second_tail = blocking(|| second.ending()).map_err(in_second)?.tail;
     let mut diff = Diff { out, hash_keys: RandomState::new(), differences: 0, reading: Side::First };
     match diff.dumps(first, &second, selector) {
-        Ok(()) => Ok(diff.differences),
+        Ok(first_tail) => Ok(Compared { differences: diff.differences, tails: [first_tail, second_tail] }),
         Err(error) => Err(Failed { side: diff.reading, error }),
     }
 }
@@ -86,12 +98,12 @@ impl Diff<'_> {
         Ok(value)
     }
 
-    fn dumps(&mut self, first: &Input, second: &Arc<Snapshot>, selector: &Selector) -> Result<()> {
+    fn dumps(&mut self, first: &Input, second: &Arc<Snapshot>, selector: &Selector) -> Result<Tail> {
         let is_selected = |key: &StoredKey| selector.accepts(key.db, &key.name, key.value.kind, key.meta.expires);
         // A bit for each key of the second dump.
         let mut matched = vec![0u64; second.index().key_count().div_ceil(64) as usize];
         let mut libraries = BTreeMap::new();
-        walk(first, |walker, record| {
+        let tail = walk(first, |walker, record| {
             match record {
                 Record::Key if selector.accepts_current(walker)? => {
                     let (head, mut value) = walker.value();
@@ -127,7 +139,7 @@ impl Diff<'_> {
         if selector.is_everything() {
             self.functions(libraries, second)?;
         }
-        Ok(())
+        Ok(tail)
     }
 
     fn functions(&mut self, mut ours: BTreeMap<Vec<u8>, Vec<u8>>, second: &Arc<Snapshot>) -> Result<()> {

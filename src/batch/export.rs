@@ -7,6 +7,7 @@ use super::select::Selector;
 use super::{stored_size, walk, walk_keys};
 use crate::rdb::{Elements, Error, Record, Result};
 use crate::snapshot::input::Input;
+use crate::snapshot::tail::Tail;
 use crate::text::json_out::JsonWriter;
 use crate::text::resp::RespWriter;
 use crate::text::{names, time};
@@ -22,8 +23,7 @@ pub struct Exported {
     pub keys: u64,
     /// Expired keys that were left out of commands for a server.
     pub skipped: u64,
-    /// The commands of an append-only file follow, and are not exported.
-    pub has_commands: bool,
+    pub tail: Tail,
 }
 
 pub fn run(input: &Input, selector: &Selector, form: Form, out: &mut dyn Write) -> Result<Exported> {
@@ -58,16 +58,16 @@ fn jsonl(input: &Input, selector: &Selector, out: &mut dyn Write) -> Result<Expo
         writer.break_off();
     }
     let flushed = writer.flush();
-    let end = walked?;
+    let tail = walked?;
     flushed?;
-    Ok(Exported { keys, skipped: 0, has_commands: end.has_commands() })
+    Ok(Exported { keys, skipped: 0, tail })
 }
 
 fn resp(input: &Input, selector: &Selector, out: &mut dyn Write) -> Result<Exported> {
     let mut writer = RespWriter::new(out, input.format()?);
     let mut keys = 0;
     let mut skipped = 0;
-    let end = walk(input, |walker, record| {
+    let tail = walk(input, |walker, record| {
         match record {
             Record::Key if !selector.accepts_current(walker)? => {}
             Record::Key if walker.key.meta.expires.is_some_and(|ms| ms <= selector.now) => skipped += 1,
@@ -81,7 +81,7 @@ fn resp(input: &Input, selector: &Selector, out: &mut dyn Write) -> Result<Expor
         }
         Ok(ControlFlow::Continue(()))
     })?;
-    Ok(Exported { keys, skipped, has_commands: end.has_commands() })
+    Ok(Exported { keys, skipped, tail })
 }
 
 /// A key's whole name, with one more escape if a spreadsheet would run it as a formula.
@@ -121,7 +121,7 @@ fn csv(input: &Input, selector: &Selector, out: &mut dyn Write) -> Result<Export
     let mut writer = csv::Writer::from_writer(out);
     writer.write_record(HEADINGS).map_err(csv_error)?;
     let mut keys = 0;
-    let end = walk_keys(input, selector, |walker| {
+    let tail = walk_keys(input, selector, |walker| {
         let (_, mut value) = walker.value();
         let kind = value.exact_kind()?;
         let elements = if kind.is_collection() { Some(count_elements(&mut value)?) } else { None };
@@ -135,5 +135,5 @@ fn csv(input: &Input, selector: &Selector, out: &mut dyn Write) -> Result<Export
         Ok(ControlFlow::Continue(()))
     })?;
     writer.flush()?;
-    Ok(Exported { keys, skipped: 0, has_commands: end.has_commands() })
+    Ok(Exported { keys, skipped: 0, tail })
 }

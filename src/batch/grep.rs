@@ -126,7 +126,7 @@ impl Search {
     pub fn run(&self, input: &Input, selector: &Selector, out: &mut dyn Write) -> Result<Found> {
         let mut count = 0;
         let mut scratch = Vec::new();
-        let end = walk(input, |walker, record| {
+        let tail = walk(input, |walker, record| {
             match record {
                 Record::Key if selector.accepts_current(walker)? => {
                     let (head, mut value) = walker.value();
@@ -141,6 +141,6 @@ impl Search {
             }
             Ok(ControlFlow::Continue(()))
         })?;
-        Ok(Found { count, has_commands: end.has_commands() })
+        Ok(Found { count, tail })
     }
 }

@@ -12,31 +12,16 @@ pub mod select;
 use std::ops::ControlFlow;
 
 use crate::rdb::{Record, Result, Walker};
-use crate::snapshot::input::{Input, Tail};
+use crate::snapshot::input::Input;
+use crate::snapshot::tail::Tail;
 use select::Selector;
 
 /// Whether a walk goes on.
 pub type Flow = Result<ControlFlow<()>>;
 
-/// Where a walk ended.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum WalkEnd {
-    /// The visitor stopped it, so the checksum is not verified.
-    Stopped,
-    EndOfDump,
-    /// At the end of an append-only file's snapshot, which commands follow.
-    BeforeCommands,
-}
-
-impl WalkEnd {
-    pub fn has_commands(self) -> bool {
-        self == Self::BeforeCommands
-    }
-}
-
-/// Visits every record, once, and verifies the checksum.
+/// Visits every record, once, and verifies the checksum. Returns what follows the dump, unless the visitor stopped.
 /// What lies behind the walk is released, so a pipe or a compressed file needs disk space for one key only.
-pub fn walk(input: &Input, mut visit: impl FnMut(&mut Walker, Record) -> Flow) -> Result<WalkEnd> {
+pub fn walk(input: &Input, mut visit: impl FnMut(&mut Walker, Record) -> Flow) -> Result<Tail> {
     let mut walker = input.walker()?;
     loop {
         let record = walker.advance()?;
@@ -46,19 +31,16 @@ pub fn walk(input: &Input, mut visit: impl FnMut(&mut Walker, Record) -> Flow) -
         let flow =
             visit(&mut walker, record).map_err(|error| if is_key { error.in_key(&walker.key.name) } else { error })?;
         if is_end {
-            return Ok(match input.finish(&mut walker)? {
-                Tail::Commands => WalkEnd::BeforeCommands,
-                Tail::Nothing => WalkEnd::EndOfDump,
-            });
+            return input.finish(&mut walker);
         }
         if flow.is_break() {
-            return Ok(WalkEnd::Stopped);
+            return Ok(Tail::Nothing);
         }
     }
 }
 
 /// Visits the keys that the selector accepts.
-pub fn walk_keys(input: &Input, selector: &Selector, mut visit: impl FnMut(&mut Walker) -> Flow) -> Result<WalkEnd> {
+pub fn walk_keys(input: &Input, selector: &Selector, mut visit: impl FnMut(&mut Walker) -> Flow) -> Result<Tail> {
     walk(input, |walker, record| match record {
         Record::Key if selector.accepts_current(walker)? => visit(walker),
         _ => Ok(ControlFlow::Continue(())),

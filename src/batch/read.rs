@@ -5,16 +5,18 @@ use std::ops::ControlFlow;
 
 use super::select::Selector;
 use super::{stored_size, walk, walk_keys};
+use crate::rdb::record::Aof;
 use crate::rdb::{Data, Elements, Name, Record, Result, Text, Walker, payload};
 use crate::snapshot::input::Input;
 use crate::snapshot::summary::Summary;
+use crate::snapshot::tail::Tail;
 use crate::text::json_out::JsonWriter;
 use crate::text::names::{self, Ident};
 use crate::text::{entry, time};
 
 pub fn info(input: &Input, selector: &Selector) -> Result<Summary> {
     let mut summary = Summary::new(input, input.format()?);
-    let end = walk(input, |walker, record| {
+    let tail = walk(input, |walker, record| {
         match record {
             Record::Key if selector.accepts_current(walker)? => {
                 let (head, mut value) = walker.value();
@@ -24,7 +26,7 @@ pub fn info(input: &Input, selector: &Selector) -> Result<Summary> {
         }
         Ok(ControlFlow::Continue(()))
     })?;
-    summary.has_commands = end.has_commands();
+    summary.tail = tail;
     Ok(summary)
 }
 
@@ -41,15 +43,15 @@ pub fn write_path(out: &mut dyn Write, db: u32, key: &[u8], element: Option<&Nam
     Ok(out.write_all(b"\n")?)
 }
 
-/// What a job found, and whether the file goes on with commands that it did not look at.
+/// What a job found, and what follows the dump that it looked at.
 pub struct Found {
     pub count: u64,
-    pub has_commands: bool,
+    pub tail: Tail,
 }
 
 pub fn list(input: &Input, selector: &Selector, long: bool, out: &mut dyn Write) -> Result<Found> {
     let mut count = 0;
-    let end = walk_keys(input, selector, |walker| {
+    let tail = walk_keys(input, selector, |walker| {
         if long {
             let size = stored_size(walker)?;
             let expires = walker.key.meta.expires.map_or("-".into(), time::format);
@@ -59,7 +61,7 @@ pub fn list(input: &Input, selector: &Selector, long: bool, out: &mut dyn Write)
         write_path(out, walker.key.db, &walker.key.name, None)?;
         Ok(ControlFlow::Continue(()))
     })?;
-    Ok(Found { count, has_commands: end.has_commands() })
+    Ok(Found { count, tail })
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -95,17 +97,34 @@ pub enum Lookup {
     Missing,
 }
 
-/// Writes the first key that is wanted, and reads no further.
-pub fn get(input: &Input, selector: &Selector, wanted: &Wanted, form: Form, out: &mut dyn Write) -> Result<Lookup> {
-    let mut lookup = Lookup::Missing;
-    walk_keys(input, selector, |walker| {
-        if !wanted.is_key(walker.key.db, &walker.key.name) {
-            return Ok(ControlFlow::Continue(()));
+/// After its key, `get` reads the rest of a file of up to this size, which takes some hundredths of a second.
+const READ_ON: u64 = 64 << 20;
+
+pub struct Got {
+    pub lookup: Lookup,
+    /// What follows the dump, or the damage after the key, as far as the file was read.
+    pub rest: Result<Tail>,
+}
+
+/// Writes the first key that is wanted. It reads on only if that is quick, or if commands may have changed the key.
+pub fn get(input: &Input, selector: &Selector, wanted: &Wanted, form: Form, out: &mut dyn Write) -> Result<Got> {
+    let mut lookup = None;
+    let is_small = input.size().is_none_or(|size| size <= READ_ON);
+    let mut is_aof_base = false;
+    let walked = walk_keys(input, selector, |walker| {
+        if lookup.is_none() && wanted.is_key(walker.key.db, &walker.key.name) {
+            lookup = Some(write_key(walker, selector, wanted.element.as_deref(), form, out)?);
         }
-        lookup = write_key(walker, selector, wanted.element.as_deref(), form, out)?;
-        Ok(ControlFlow::Break(()))
-    })?;
-    Ok(lookup)
+        let reads_on = (is_small && walker.start <= READ_ON) || walker.aof == Aof::Preamble;
+        is_aof_base = walker.aof == Aof::Base;
+        Ok(if lookup.is_none() || reads_on { ControlFlow::Continue(()) } else { ControlFlow::Break(()) })
+    });
+    let rest = match walked {
+        Err(error) if lookup.is_none() => return Err(error),
+        Ok(Tail::Nothing) if is_aof_base => Ok(Tail::CommandsElsewhere),
+        rest => rest,
+    };
+    Ok(Got { lookup: lookup.unwrap_or(Lookup::Missing), rest })
 }
 
 fn write_text(out: &mut dyn Write, text: &Text<'_>) -> Result<()> {

@@ -15,6 +15,7 @@ use crate::failure::{Failure, Result, code, shell_word};
 use crate::rdb;
 use crate::rdb::release::Server;
 use crate::snapshot::input::Input;
+use crate::snapshot::tail::{self, Tail};
 use crate::text::names::{self, Ident};
 use crate::text::scalar::counted;
 
@@ -64,9 +65,9 @@ fn print(text: &str) -> Result<()> {
     Ok(out.flush()?)
 }
 
-fn warn_of_commands(has_commands: bool) {
-    if has_commands {
-        tell("warning: this is an AOF, and the commands after its snapshot were not looked at");
+fn warn_of(tail: Tail) {
+    if let Some(warning) = tail.warning() {
+        tell(format!("warning: {warning}"));
     }
 }
 
@@ -76,13 +77,14 @@ fn matched(is_match: bool) -> Result<()> {
 
 pub fn info(dump: &Dump, json: bool) -> Result<()> {
     let summary = reading(dump, read::info)?;
+    warn_of(summary.tail);
     print(&if json { format!("{}\n", summary.json()) } else { summary.to_string() })
 }
 
 pub fn list(dump: &Dump, long: bool) -> Result<()> {
     let found =
         printing(&dump.path, &dump.select, true, |input, selector, out| read::list(input, selector, long, out))?;
-    warn_of_commands(found.has_commands);
+    warn_of(found.tail);
     matched(found.count > 0 || dump.select.selector().is_everything())
 }
 
@@ -114,10 +116,14 @@ pub fn get(get: &args::Get) -> Result<()> {
     if form != Form::Plain && wanted.element.is_some() {
         return Err(Failure::usage("--json and --dump print a whole key, not one element"));
     }
-    let lookup = printing(&get.path, &get.select, form != Form::Dump, |input, selector, out| {
+    let got = printing(&get.path, &get.select, form != Form::Dump, |input, selector, out| {
         read::get(input, selector, &wanted, form, out)
     })?;
-    if lookup == Lookup::Written {
+    match got.rest {
+        Ok(tail) => warn_of(tail),
+        Err(error) => tell(format!("warning: the file cannot be read to its end, so this is not verified ({error})")),
+    }
+    if got.lookup == Lookup::Written {
         return Ok(());
     }
     let what = if wanted.element.is_some() { "key or element" } else { "key" };
@@ -141,7 +147,7 @@ pub fn grep(mut grep: args::Grep) -> Result<()> {
     search.keys_only = grep.keys;
     let found =
         printing(&grep.dump.path, &grep.dump.select, true, |input, selector, out| search.run(input, selector, out))?;
-    warn_of_commands(found.has_commands);
+    warn_of(found.tail);
     matched(found.count > 0)
 }
 
@@ -154,7 +160,7 @@ pub fn export(dump: &Dump, format: ExportFormat) -> Result<()> {
     let exported = printing(&dump.path, &dump.select, form != export::Form::Resp, |input, selector, out| {
         export::run(input, selector, form, out)
     })?;
-    warn_of_commands(exported.has_commands);
+    warn_of(exported.tail);
     if exported.skipped > 0 {
         tell(format!(
             "warning: left out {} that expired, as a server would only delete its own; `rdbfs convert --clear-expiries` revives them",
@@ -176,7 +182,12 @@ pub fn check(dump: &Dump, server: Option<&Server>) -> Result<()> {
         Err(closed_pipe) if closed_pipe.code == code::DONE => {}
         printed => printed?,
     }
-    warn_of_commands(verdict.has_commands);
+    match verdict.tail {
+        Tail::Dump { at } if verdict.problems == 1 => {
+            return Err(Failure::new(code::DAMAGED, format!("{}; {}", tail::second_dump(at), tail::how_to_split(at))));
+        }
+        tail => warn_of(tail),
+    }
     let convert = |flags: &str| format!("`rdbfs convert {flags} {} -o new.rdb`", shell_word(&dump.path));
     if verdict.problems > 0 {
         let code = if verdict.met_unsupported && verdict.problems == 1 { code::NOT_RDB } else { code::DAMAGED };
@@ -226,7 +237,7 @@ pub fn report(arguments: &args::Report) -> Result<()> {
         now: crate::text::time::now_ms(),
     };
     let report = reading(dump, |input, selector| report::build(input, selector, &options))?;
-    warn_of_commands(report.has_commands);
+    warn_of(report.tail);
     print(&match arguments.format {
         ReportFormat::Table => report::table::render(&report, *top),
         ReportFormat::Json => serde_json::to_string(&report).map_err(std::io::Error::from)? + "\n",
@@ -246,8 +257,8 @@ pub fn diff(first: &Path, second: &Path, select: &Select) -> Result<()> {
     let mut out = stdout(true)?;
     let _watch = Watch::unless_printing("comparing", vec![first_input.clone()]);
     let compared = match diff::run(&first_input, second_input, &selector, &mut out) {
-        Ok(differences) => match out.flush() {
-            Ok(()) => Ok(differences),
+        Ok(compared) => match out.flush() {
+            Ok(()) => Ok(compared),
             Err(error) => Err(Failure::reading(first, error.into())),
         },
         Err(diff::Failed { side: Side::First, error }) => Err(Failure::reading(first, error)),
@@ -257,7 +268,12 @@ pub fn diff(first: &Path, second: &Path, select: &Select) -> Result<()> {
         // Only a difference is ever written.
         Err(closed_pipe) if closed_pipe.code == code::DONE => matched(false),
         compared => {
-            let differences = compared?;
+            let diff::Compared { differences, tails } = compared?;
+            for (path, tail) in [first, second].into_iter().zip(tails) {
+                if let Some(warning) = tail.warning() {
+                    tell(format!("warning: {}: {warning}", path.display()));
+                }
+            }
             hint_at_patterns(&selector);
             matched(differences == 0)
         }

@@ -13,7 +13,7 @@ use crate::batch::convert::{self, Clash, Failed, Options, Origin, Survey, Tally,
 use crate::failure::{Failure, Result, code};
 use crate::mount::setup::resolve;
 use crate::rdb::Fault;
-use crate::snapshot::input::Compression;
+use crate::snapshot::unpack::Compression;
 use crate::store::save::atomic::Replacement;
 use crate::store::save::destination::lock;
 use crate::store::save::disk::{Access, Disk, RealDisk, clear_leftovers};

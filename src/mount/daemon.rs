@@ -22,7 +22,7 @@ use super::service::{Service, Workers};
 use super::state::Log;
 use super::status::{Facts, Saves, Status};
 use super::supervisor::{Event, Supervisor};
-use super::{control, journals, kernel, limits, overwrite_hazards, server, setup, table};
+use super::{control, journals, kernel, limits, overwrite_hazards, server, setup, table, unseen};
 use crate::failure::{Failure, Result, code};
 use crate::store::Store;
 use crate::store::journal::{Header, Journal};
@@ -219,6 +219,8 @@ fn start_serving(
     })?;
 
     log::info!("mounted {} on {}", service.options.dump.display(), service.options.dir.display());
+    let snapshot = service.tree.lock().data().snapshot.clone();
+    unseen::warn(service.clone(), snapshot);
     let notices = service.tree.lock().notices.take_unshown();
     std::env::set_current_dir("/")?;
     if let Some(log) = log {

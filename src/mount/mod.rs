@@ -37,4 +37,5 @@ mod state;
 mod status;
 mod supervisor;
 pub mod table;
+mod unseen;
 mod walkers;

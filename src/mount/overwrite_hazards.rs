@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use super::process;
 use crate::snapshot::Snapshot;
+use crate::snapshot::tail::Tail;
 use crate::store::save::disk::directory_of;
 
 const SERVERS: [&str; 4] = ["redis-server", "valkey-server", "keydb-server", "dragonfly"];
@@ -41,7 +42,7 @@ pub fn around(dump: &Path, snapshot: &Arc<Snapshot>) -> Vec<String> {
             aof.display()
         ));
     }
-    if snapshot.ending().is_ok_and(|ending| ending.has_commands) {
+    if snapshot.ending().is_ok_and(|ending| ending.tail == Tail::Commands) {
         hazards.push(
             "this is an AOF: the commands after its snapshot are kept but not shown, and a server replays them over \
              these edits"

@@ -90,6 +90,16 @@ pub enum Record {
     },
 }
 
+/// What a dump's aux fields say of its part in an append-only file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Aof {
+    No,
+    /// Commands may follow in the same file.
+    Preamble,
+    /// Commands may follow in other files.
+    Base,
+}
+
 pub struct Walker {
     pub reader: Reader,
     pub format: Format,
@@ -99,6 +109,7 @@ pub struct Walker {
     pub start: u64,
     /// The CRC up to and including the EOF byte, once the walk is there.
     pub computed_checksum: u64,
+    pub aof: Aof,
     in_value: bool,
 }
 
@@ -124,7 +135,7 @@ impl Walker {
         let start = reader.offset();
         let key =
             KeyHead { db, name: Vec::new(), meta: Meta::default(), layout: Layout::String, start, value_at: start };
-        Self { reader, format, key, start, computed_checksum: 0, in_value: false }
+        Self { reader, format, key, start, computed_checksum: 0, aof: Aof::No, in_value: false }
     }
 
     /// Moves to the start of another record, without finishing the current one.
@@ -228,6 +239,11 @@ impl Walker {
                 // KeyDB puts aux fields before a key, as prefixes of that key.
                 if !after_prefix && name != b"mvcc-tstamp" {
                     self.format.learn(&name, &value);
+                    match (&name[..], &value[..]) {
+                        (b"aof-preamble", b"1") => self.aof = Aof::Preamble,
+                        (b"aof-base", b"1") => self.aof = Aof::Base,
+                        _ => {}
+                    }
                     return Ok(Some(Record::Aux { name, value }));
                 }
                 meta.foreign.extend(reader.since(at)?);

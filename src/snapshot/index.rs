@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use super::Ordinal;
 use super::table::{Table, check_growth};
+use super::tail::Tail;
 use crate::rdb::{Kind, Result};
 
 /// A key's offset, kind and whether it expires, in eight bytes.
@@ -81,8 +82,7 @@ pub struct Ending {
     pub checksum: u64,
     /// See [`crate::rdb::crc::MarkedCrc`].
     pub marks: Vec<u64>,
-    /// The bytes after the checksum are the commands of an append-only file.
-    pub has_commands: bool,
+    pub tail: Tail,
 }
 
 /// Keys that follow one another in one db.

@@ -1,7 +1,7 @@
 //! Opening a dump as people have it: a file or a pipe, plain or compressed.
 
 use std::fs::File;
-use std::io::{self, BufReader, Read, Seek};
+use std::io::{self, Read, Seek};
 use std::os::fd::AsFd;
 use std::path::Path;
 use std::sync::Arc;
@@ -10,36 +10,13 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use super::guarded::GuardedFile;
 use super::sniff;
 use super::spool::{Spool, deferred_work};
+use super::tail::Tail;
+use super::unpack::{self, Compression, ReadFailure};
 use crate::rdb::element::Fields;
 use crate::rdb::format::op;
+use crate::rdb::record::Aof;
 use crate::rdb::source::ReadAt;
-use crate::rdb::{Fault, Format, Record, Result, Source, Walker};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Compression {
-    None,
-    Gzip,
-    Zstd,
-}
-
-impl Compression {
-    fn of(start: &[u8]) -> Self {
-        match start {
-            [0x1f, 0x8b, ..] => Self::Gzip,
-            // `pzstd` starts with a skippable frame.
-            [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => Self::Zstd,
-            _ => Self::None,
-        }
-    }
-
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::None => "none",
-            Self::Gzip => "gzip",
-            Self::Zstd => "zstd",
-        }
-    }
-}
+use crate::rdb::{Fault, Format, Reader, Record, Result, Source, Walker};
 
 #[derive(Clone)]
 pub struct Input {
@@ -60,11 +37,6 @@ struct Counted {
     consumed: Arc<AtomicU64>,
 }
 
-/// Marks a failure to read, to tell it from a decompressor's complaint.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-struct ReadFailure(io::Error);
-
 impl Read for Counted {
     fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
         let count = match (self.from)(buf, self.consumed.load(Ordering::Relaxed)) {
@@ -74,29 +46,6 @@ impl Read for Counted {
         };
         self.consumed.fetch_add(count as u64, Ordering::Relaxed);
         Ok(count)
-    }
-}
-
-/// Reports a decompressor's complaints as `InvalidData`, which counts as damage.
-struct Unpacker<R> {
-    decoder: R,
-    compression: Compression,
-}
-
-impl<R: Read> Read for Unpacker<R> {
-    fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
-        self.decoder.read(buf).map_err(|error| {
-            let is_from_below = error.get_ref().is_some_and(|inner| inner.is::<ReadFailure>());
-            if is_from_below || deferred_work(&error).is_some() {
-                return error;
-            }
-            let name = self.compression.name();
-            // A zstd frame may ask for a window of 2 GiB.
-            if error.kind() == io::ErrorKind::OutOfMemory {
-                return io::Error::new(error.kind(), format!("out of memory for unpacking its {name} data"));
-            }
-            io::Error::new(io::ErrorKind::InvalidData, format!("its {name} data is damaged or truncated: {error}"))
-        })
     }
 }
 
@@ -120,7 +69,7 @@ impl Input {
             return Self::from_pipe(file);
         }
         let file = GuardedFile::new(file)?;
-        let mut start = [0; 4];
+        let mut start = [0; Compression::TELLING];
         file.read_at(&mut start, 0)?;
         let compression = Compression::of(&start);
         let consumed = Arc::new(AtomicU64::new(0));
@@ -138,7 +87,7 @@ impl Input {
         let consumed = Arc::new(AtomicU64::new(0));
         let mut pipe = Counted { from: Box::new(move |buf, _| file.read(buf)), consumed: consumed.clone() };
         let mut start = Vec::new();
-        pipe.by_ref().take(4).read_to_end(&mut start)?;
+        pipe.by_ref().take(Compression::TELLING as u64).read_to_end(&mut start)?;
         let compression = Compression::of(&start);
         let source = spool(io::Cursor::new(start).chain(pipe), compression)?;
         Ok(Self { source, compression, file: None, consumed })
@@ -263,36 +212,16 @@ impl Input {
         self.preface().map(|preface| preface.0)
     }
 
-    /// After the end record: reads on so that a decompressor verifies its own checksum.
+    /// After the end record: reads on, also so that a decompressor verifies its own checksum.
     pub fn finish(&self, walker: &mut Walker) -> Result<Tail> {
-        let tail =
-            if matches!(walker.reader.peek(1)?.first(), Some(b'*' | b'#')) { Tail::Commands } else { Tail::Nothing };
+        let tail = Tail::read(&mut Reader::new(self.source.clone(), walker.reader.offset()))?;
         self.source.reaches(u64::MAX)?;
-        Ok(tail)
+        Ok(if tail == Tail::Nothing && walker.aof == Aof::Base { Tail::CommandsElsewhere } else { tail })
     }
 }
 
-/// What follows a dump's end record.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Tail {
-    Nothing,
-    /// Those of an append-only file.
-    Commands,
-}
-
 fn spool(raw: impl Read + Send + 'static, compression: Compression) -> io::Result<Source> {
-    let raw = BufReader::with_capacity(128 << 10, raw);
-    let stream: Box<dyn Read + Send> = match compression {
-        Compression::None => Box::new(raw),
-        Compression::Gzip => Box::new(Unpacker { decoder: flate2::bufread::MultiGzDecoder::new(raw), compression }),
-        Compression::Zstd => {
-            let mut decoder = zstd::Decoder::with_buffer(raw)?;
-            // Files made with `zstd --long=31`.
-            decoder.window_log_max(31)?;
-            Box::new(Unpacker { decoder, compression })
-        }
-    };
-    Ok(Source::new(Spool::new(stream)?))
+    Ok(Source::new(Spool::new(unpack::stream(Box::new(raw), compression))?))
 }
 
 #[cfg(test)]

@@ -12,6 +12,8 @@ mod sniff;
 mod spool;
 pub mod summary;
 pub mod table;
+pub mod tail;
+pub mod unpack;
 pub mod values;
 mod wait;
 

@@ -9,7 +9,6 @@ use std::thread::Scope;
 
 use super::Snapshot;
 use super::index::{Ending, Entry, Marker, Role};
-use super::input::Tail;
 use super::table::MAX_ENTRIES;
 use crate::rdb::{Error, Record, Result, Walker};
 use crate::thread;
@@ -180,8 +179,8 @@ impl Scan<'_> {
     fn end(&mut self, walker: &mut Walker, stored_checksum: u64) -> Result<Ending> {
         let eof = walker.start..walker.reader.offset();
         self.batch.markers.push(Marker { range: eof.clone(), role: Role::End });
-        let has_commands = self.snapshot.input.finish(walker)? == Tail::Commands;
+        let tail = self.snapshot.input.finish(walker)?;
         let marks = self.snapshot.input.take_marks(walker)?;
-        Ok(Ending { eof, stored_checksum, checksum: walker.computed_checksum, marks, has_commands })
+        Ok(Ending { eof, stored_checksum, checksum: walker.computed_checksum, marks, tail })
     }
 }

@@ -7,7 +7,9 @@ use std::sync::Arc;
 use serde_json::{Map, Value, json};
 
 use super::index::{Counts, Role};
-use super::input::{Compression, Input};
+use super::input::Input;
+use super::tail::Tail;
+use super::unpack::Compression;
 use super::{Answer, Snapshot};
 use crate::rdb::{Dialect, Format, Kind, Reader, Record, Walker, module};
 use crate::text::function::library_name;
@@ -25,7 +27,7 @@ pub struct Summary {
     functions: Vec<Vec<u8>>,
     module_aux: Vec<String>,
     checksum: u64,
-    pub has_commands: bool,
+    pub tail: Tail,
 }
 
 impl Summary {
@@ -39,7 +41,7 @@ impl Summary {
             functions: Vec::new(),
             module_aux: Vec::new(),
             checksum: 0,
-            has_commands: false,
+            tail: Tail::Nothing,
         }
     }
 
@@ -63,11 +65,8 @@ impl Summary {
     pub fn of(snapshot: &Arc<Snapshot>) -> Answer<Self> {
         let ending = snapshot.ending()?;
         let index = snapshot.index();
-        let mut summary = Self {
-            dbs: index.dbs.clone(),
-            has_commands: ending.has_commands,
-            ..Self::new(&snapshot.input, snapshot.format)
-        };
+        let mut summary =
+            Self { dbs: index.dbs.clone(), tail: ending.tail, ..Self::new(&snapshot.input, snapshot.format) };
         let mut walker = Walker::resume(Reader::new(snapshot.input.source.clone(), 0), snapshot.format, 0);
         for marker in &index.markers {
             if matches!(marker.role, Role::Slot | Role::SelectDb(_) | Role::ResizeDb(_)) {
@@ -100,7 +99,8 @@ impl Summary {
             "dbs": self.dbs.iter().map(db).collect::<Value>(),
             "functions": self.functions.iter().map(|name| bytes_value(name)).collect::<Value>(),
             "module_aux": self.module_aux,
-            "aof_commands": self.has_commands,
+            "aof_commands": self.tail == Tail::Commands,
+            "second_dump_at": if let Tail::Dump { at } = self.tail { Some(at) } else { None },
         })
     }
 }
@@ -137,8 +137,11 @@ impl fmt::Display for Summary {
         for name in &self.module_aux {
             writeln!(f, "module aux: {name}")?;
         }
-        if self.has_commands {
-            writeln!(f, "aof: commands follow the snapshot")?;
+        match self.tail {
+            Tail::Commands => writeln!(f, "aof: commands follow the snapshot")?,
+            Tail::Dump { at } => writeln!(f, "second dump: at byte {at}, and not counted here")?,
+            Tail::Unknown { at, len } => writeln!(f, "after the end: {} from byte {at} on", counted(len, "byte"))?,
+            Tail::Nothing | Tail::CommandsElsewhere => {}
         }
         writeln!(f, "keys: {}", self.keys())?;
         for (db, counts) in &self.dbs {

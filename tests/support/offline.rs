@@ -6,7 +6,8 @@ use std::ops::ControlFlow;
 use std::sync::atomic::AtomicU64;
 
 use rdbfs::snapshot::Snapshot;
-use rdbfs::snapshot::input::{Compression, Input};
+use rdbfs::snapshot::input::Input;
+use rdbfs::snapshot::unpack::Compression;
 use rdbfs::store::save::sink::Sink;
 use rdbfs::store::save::{self, rewrite};
 use rdbfs::store::{Dataset, Store};

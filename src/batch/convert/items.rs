@@ -7,7 +7,8 @@ use std::path::PathBuf;
 use super::salvage::Segment;
 use super::{Failed, Options};
 use crate::rdb::{Error, Fault, Format, Kind, Meta, Reader, Record, Result, Walker};
-use crate::snapshot::input::{Input, Tail};
+use crate::snapshot::input::Input;
+use crate::snapshot::tail::Tail;
 use crate::text::json_in;
 use crate::text::json_parser::Parser;
 use crate::text::scalar::BOM;
@@ -57,8 +58,7 @@ pub struct Key<'a> {
 pub enum Item<'a> {
     Key(Key<'a>),
     Other(Record),
-    /// The commands of an append-only file.
-    Commands,
+    Tail(Tail),
 }
 
 type Visit<'v> = &'v mut dyn FnMut(Item<'_>) -> Result<()>;
@@ -137,12 +137,7 @@ fn each_rdb(origin: &Origin, options: &Options, visit: Visit<'_>) -> Result<()> 
     let mut walker = origin.input.walker()?;
     loop {
         match walker.advance()? {
-            Record::End { .. } => {
-                if origin.input.finish(&mut walker)? == Tail::Commands {
-                    visit(Item::Commands)?;
-                }
-                return Ok(());
-            }
+            Record::End { .. } => return visit(Item::Tail(origin.input.finish(&mut walker)?)),
             record => rdb_item(&mut walker, record, options, visit)?,
         }
     }

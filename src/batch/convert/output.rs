@@ -11,6 +11,7 @@ use crate::rdb::module::{self, Module};
 use crate::rdb::release::Server;
 use crate::rdb::transcode;
 use crate::rdb::{Data, Fault, Format, Layout, Record, Result, Spill, Walker, Writer, validate};
+use crate::snapshot::tail::{self, Tail};
 use crate::store::save::sink::Sink;
 use crate::text::function::library_name;
 use crate::text::names::{file_name, key_path};
@@ -64,7 +65,7 @@ pub fn write(
                     output.key(key)?;
                 }
             }
-            Item::Commands => output.leave_behind("the commands after an AOF's snapshot are not carried over"),
+            Item::Tail(tail) => output.tail(tail),
             Item::Other(Record::PreviewFunction) => {
                 output.leave_behind("a function from a Redis 7.0 preview is not carried over")
             }
@@ -115,6 +116,22 @@ impl Output<'_, '_> {
     /// Notes a loss that no choice of format would avoid.
     fn leave_behind(&mut self, sentence: &str) {
         self.losses.add(sentence, || None);
+    }
+
+    fn tail(&mut self, tail: Tail) {
+        match tail {
+            Tail::Commands => self.leave_behind("the commands after an AOF's snapshot are not carried over"),
+            Tail::Dump { at } => self.leave_behind(&format!(
+                "{}, and is not carried over; {}",
+                tail::second_dump(at),
+                tail::how_to_split(at)
+            )),
+            _ => {
+                if let Some(warning) = tail.warning() {
+                    self.warnings.add(format!("warning: {warning}"), || None);
+                }
+            }
+        }
     }
 
     fn warn(&mut self, sentence: &str, path: impl FnOnce() -> String) {

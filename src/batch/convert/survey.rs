@@ -66,7 +66,7 @@ pub fn survey(origins: &[Origin], options: &Options) -> std::result::Result<Surv
             Item::Other(Record::ModuleAux(aux)) if !options.strip_modules => {
                 survey.note_module_aux(aux, options.clash)?
             }
-            Item::Other(_) | Item::Commands => {}
+            Item::Other(_) | Item::Tail(_) => {}
         }
         Ok(())
     })?;

@@ -16,6 +16,7 @@ use super::select::Selector;
 use super::{stored_size, walk_keys};
 use crate::rdb::{Data, Kind, Result, Walker};
 use crate::snapshot::input::Input;
+use crate::snapshot::tail::Tail;
 use crate::text::{names, time};
 
 pub const SIZE_MEANING: &str = "Sizes are bytes in the uncompressed RDB file: a key's whole record, as encoded. \
@@ -55,7 +56,7 @@ pub struct Report {
     pub by_type: Vec<Total>,
     pub by_expiry: Vec<Total>,
     #[serde(skip)]
-    pub has_commands: bool,
+    pub tail: Tail,
 }
 
 #[derive(Serialize)]
@@ -204,7 +205,7 @@ impl Census {
         Ok(())
     }
 
-    fn into_report(self, format: String, now: i64, has_commands: bool) -> Report {
+    fn into_report(self, format: String, now: i64, tail: Tail) -> Report {
         let label = |prefix: Vec<u8>| {
             if prefix.is_empty() { "(no prefix)".into() } else { names::escape(&prefix).into_owned() }
         };
@@ -221,7 +222,7 @@ impl Census {
             by_prefix: biggest_first(totals(prefixes.chain([("(other prefixes)".into(), self.other_prefixes)]))),
             by_type: biggest_first(totals(kinds.zip(self.by_type))),
             by_expiry: totals(classes.zip(self.by_expiry)),
-            has_commands,
+            tail,
         }
     }
 }
@@ -231,7 +232,7 @@ pub fn build(input: &Input, selector: &Selector, options: &Options) -> Result<Re
     let separators = Finder::new(&options.separator);
     let mut census = Census::default();
     let mut prefix = Vec::new();
-    let end = walk_keys(input, selector, |walker| {
+    let tail = walk_keys(input, selector, |walker| {
         let kind = walker.value().1.exact_kind()?;
         let bytes = stored_size(walker)?;
         prefix_of(&walker.key.name, &separators, options.depth, &mut prefix);
@@ -242,5 +243,5 @@ pub fn build(input: &Input, selector: &Selector, options: &Options) -> Result<Re
         census.rank(walker, bytes, options.top)?;
         Ok(ControlFlow::Continue(()))
     })?;
-    Ok(census.into_report(format, options.now, end.has_commands()))
+    Ok(census.into_report(format, options.now, tail))
 }

@@ -7,7 +7,7 @@ use super::disk::{Access, Disk, DiskFile, Stamp, directory_of};
 use super::sink::Sink;
 use crate::rdb::{Error, Result};
 use crate::snapshot::fingerprint::Fingerprint;
-use crate::snapshot::input::Compression;
+use crate::snapshot::unpack::Compression;
 
 #[derive(Clone, Debug, thiserror::Error)]
 pub enum SaveError {

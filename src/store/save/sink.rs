@@ -10,7 +10,8 @@ use crate::rdb::crc::{Crc, CrcWriter, MARK_SPACING};
 use crate::rdb::format::op;
 use crate::rdb::{Format, Reader, Result, Source};
 use crate::snapshot::fingerprint::Fingerprint;
-use crate::snapshot::input::{Compression, Input};
+use crate::snapshot::input::Input;
+use crate::snapshot::unpack::Compression;
 
 const BUFFER: usize = 256 << 10;
 const SYNC_EVERY: u64 = 8 << 20;

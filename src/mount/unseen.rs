@@ -1,0 +1,25 @@
+//! Warnings about what a dump holds and the mount does not show.
+
+use std::sync::Arc;
+
+use super::service::Service;
+use crate::snapshot::index::Ending;
+use crate::snapshot::{Blocked, Snapshot, Wait};
+
+fn warnings(ending: &Ending) -> Vec<String> {
+    ending.tail.warning().into_iter().collect()
+}
+
+/// Gives them now if the scan has ended, and otherwise when it does.
+pub fn warn(service: Arc<Service>, snapshot: Arc<Snapshot>) {
+    match snapshot.ending() {
+        Ok(ending) => {
+            for warning in warnings(&ending) {
+                service.tree.lock().notices.warn(warning);
+            }
+        }
+        Err(Blocked::NotYet(Wait::Step(step))) => step.then(Box::new(move || warn(service, snapshot))),
+        // Damage is in the status.
+        Err(_) => {}
+    }
+}

@@ -1,0 +1,182 @@
+//! The compressed forms of a dump, and their decompression.
+//!
+//! A read from below may fail with deferred work and then be tried again, so no step here loses bytes on an error.
+
+use std::io::{self, BufRead, Read};
+
+use flate2::bufread::GzDecoder;
+
+use super::spool::deferred_work;
+use super::tail;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Compression {
+    None,
+    Gzip,
+    Zstd,
+}
+
+impl Compression {
+    /// It takes this many bytes to tell.
+    pub(super) const TELLING: usize = 4;
+
+    pub(super) fn of(start: &[u8]) -> Self {
+        match start {
+            [0x1f, 0x8b, ..] => Self::Gzip,
+            // `pzstd` starts with a skippable frame.
+            [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => Self::Zstd,
+            _ => Self::None,
+        }
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::None => "none",
+            Self::Gzip => "gzip",
+            Self::Zstd => "zstd",
+        }
+    }
+}
+
+/// Marks a failure to read, to tell it from a decompressor's complaint.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub(super) struct ReadFailure(pub io::Error);
+
+/// A buffered stream that can look some bytes ahead, wherever its buffer ends.
+struct Packed {
+    stream: Box<dyn Read + Send>,
+    buf: Vec<u8>,
+    unread: std::ops::Range<usize>,
+}
+
+impl Packed {
+    /// At least `count` bytes, unless the stream ends first.
+    fn peek(&mut self, count: usize) -> io::Result<&[u8]> {
+        while self.unread.len() < count {
+            self.buf.copy_within(self.unread.clone(), 0);
+            self.unread = 0..self.unread.len();
+            match self.stream.read(&mut self.buf[self.unread.end..])? {
+                0 => break,
+                read => self.unread.end += read,
+            }
+        }
+        Ok(&self.buf[self.unread.clone()])
+    }
+
+    /// Passes the zeros with which tapes and block devices fill up a file.
+    fn skip_padding(&mut self) -> io::Result<()> {
+        loop {
+            match self.peek(1)?.iter().take_while(|byte| **byte == 0).count() {
+                0 => return Ok(()),
+                zeros => self.consume(zeros),
+            }
+        }
+    }
+}
+
+impl Read for Packed {
+    fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
+        let count = self.fill_buf()?.read(buf)?;
+        self.consume(count);
+        Ok(count)
+    }
+}
+
+impl BufRead for Packed {
+    fn fill_buf(&mut self) -> io::Result<&[u8]> {
+        self.peek(1)
+    }
+
+    fn consume(&mut self, count: usize) {
+        self.unread.start += count;
+    }
+}
+
+/// A file is a run of frames, which gzip calls members.
+enum State {
+    Between(Packed),
+    Gzip(Box<GzDecoder<Packed>>),
+    Zstd(zstd::Decoder<'static, Packed>),
+    Ended,
+}
+
+struct Unpacker {
+    state: State,
+    compression: Compression,
+}
+
+pub(super) fn stream(stream: Box<dyn Read + Send>, compression: Compression) -> Box<dyn Read + Send> {
+    if compression == Compression::None {
+        return stream;
+    }
+    let packed = Packed { stream, buf: vec![0; 128 << 10], unread: 0..0 };
+    Box::new(Unpacker { state: State::Between(packed), compression })
+}
+
+/// Looks at what comes next, and tells whether that is a frame.
+fn has_frame(packed: &mut Packed, compression: Compression) -> io::Result<bool> {
+    packed.skip_padding()?;
+    // A decoder reads its header as it is made, and cannot try that again.
+    let ahead = packed.peek(64 << 10)?;
+    if ahead.is_empty() || Compression::of(ahead) == compression {
+        return Ok(!ahead.is_empty());
+    }
+    let what = if tail::starts_dump(ahead) { "a second dump follows it" } else { "other bytes follow it" };
+    Err(io::Error::other(what))
+}
+
+impl Unpacker {
+    fn unpack(&mut self, buf: &mut [u8]) -> io::Result<usize> {
+        loop {
+            let count = match &mut self.state {
+                State::Ended => return Ok(0),
+                State::Between(packed) => {
+                    if !has_frame(packed, self.compression)? {
+                        self.state = State::Ended;
+                    }
+                    0
+                }
+                State::Gzip(decoder) => decoder.read(buf)?,
+                State::Zstd(decoder) => decoder.read(buf)?,
+            };
+            if count > 0 || buf.is_empty() {
+                return Ok(count);
+            }
+            self.state = match std::mem::replace(&mut self.state, State::Ended) {
+                State::Between(packed) => self.begin_frame(packed)?,
+                State::Gzip(decoder) => State::Between(decoder.into_inner()),
+                State::Zstd(decoder) => State::Between(decoder.finish()),
+                State::Ended => State::Ended,
+            };
+        }
+    }
+
+    fn begin_frame(&self, packed: Packed) -> io::Result<State> {
+        if self.compression == Compression::Gzip {
+            return Ok(State::Gzip(GzDecoder::new(packed).into()));
+        }
+        let mut decoder = zstd::Decoder::with_buffer(packed)?.single_frame();
+        // Files made with `zstd --long=31`.
+        decoder.window_log_max(31)?;
+        Ok(State::Zstd(decoder))
+    }
+}
+
+/// A decompressor's complaints become `InvalidData`, which counts as damage.
+impl Read for Unpacker {
+    fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
+        self.unpack(buf).map_err(|error| {
+            let is_from_below = error.get_ref().is_some_and(|inner| inner.is::<ReadFailure>());
+            if is_from_below || deferred_work(&error).is_some() {
+                return error;
+            }
+            let name = self.compression.name();
+            // A zstd frame may ask for a window of 2 GiB.
+            if error.kind() == io::ErrorKind::OutOfMemory {
+                return io::Error::new(error.kind(), format!("out of memory for unpacking its {name} data"));
+            }
+            io::Error::new(io::ErrorKind::InvalidData, format!("its {name} data is damaged or truncated: {error}"))
+        })
+    }
+}
