@@ -8,6 +8,7 @@ pub mod grep;
 pub mod read;
 pub mod report;
 pub mod select;
+pub mod tally;
 
 use std::ops::ControlFlow;
 

@@ -8,8 +8,8 @@ use std::sync::atomic::AtomicU64;
 
 use super::args::{self, OnClash, db_number};
 use super::batch::{hint_at_patterns, open};
-use super::terminal::{Watch, stdout, tell};
-use crate::batch::convert::{self, Clash, Failed, Options, Origin, Survey, Tally, Written, salvage};
+use super::terminal::{Watch, show, stdout, tell};
+use crate::batch::convert::{self, Clash, Failed, Options, Origin, Survey, Written, salvage};
 use crate::failure::{Failure, Result, code};
 use crate::mount::setup::resolve;
 use crate::rdb::Fault;
@@ -79,12 +79,6 @@ fn failure(Failed { input, error }: Failed, output: &Path) -> Failure {
         (Some(input), _) => Failure::reading(&input, error),
         (None, Fault::Unfit(why)) => Failure::refused(why),
         (None, _) => cannot_write(output, error),
-    }
-}
-
-fn show(tally: &Tally) {
-    for line in tally.to_string().lines() {
-        tell(line);
     }
 }
 

@@ -10,6 +10,7 @@ use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
 
+use crate::batch::tally::Tally;
 use crate::failure::Result;
 use crate::snapshot::input::Input;
 use crate::text::names::{misleads, printable};
@@ -21,6 +22,12 @@ const STEPS: u64 = 10_000;
 /// A line on standard error.
 pub fn tell(message: impl Display) {
     let _ = writeln!(io::stderr(), "rdbfs: {}", printable(&message.to_string()));
+}
+
+pub fn show(tally: &Tally) {
+    for line in tally.to_string().lines() {
+        tell(line);
+    }
 }
 
 /// A line on standard output.

@@ -7,14 +7,13 @@ pub mod salvage;
 mod survey;
 
 use std::cell::Cell;
-use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use super::select::Selector;
+use super::tally::Tally;
 use crate::rdb::release::Server;
 use crate::rdb::{Error, Format};
 use crate::store::save;
-use crate::text::names::printable;
 pub use items::Origin;
 pub use output::write;
 pub use survey::{Survey, survey};
@@ -55,50 +54,6 @@ pub struct Failed {
 impl<E: Into<Error>> From<E> for Failed {
     fn from(error: E) -> Self {
         Self { input: None, error: error.into() }
-    }
-}
-
-/// Things counted by description, each with a few of the paths that it applies to.
-#[derive(Default)]
-pub struct Tally(BTreeMap<String, Counted>);
-
-#[derive(Default)]
-struct Counted {
-    count: u64,
-    examples: Vec<String>,
-}
-
-impl Tally {
-    const EXAMPLES: usize = 20;
-
-    pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
-    }
-
-    /// `path` is called only while examples are still wanted.
-    fn add(&mut self, what: impl Into<String>, path: impl FnOnce() -> Option<String>) {
-        let counted = self.0.entry(what.into()).or_default();
-        counted.count += 1;
-        if counted.examples.len() < Self::EXAMPLES
-            && let Some(path) = path()
-        {
-            counted.examples.push(path);
-        }
-    }
-}
-
-impl std::fmt::Display for Tally {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        for (what, Counted { count, examples }) in &self.0 {
-            writeln!(f, "{what} ({count})")?;
-            for path in examples {
-                writeln!(f, "  {}", printable(path))?;
-            }
-            if !examples.is_empty() && *count > examples.len() as u64 {
-                writeln!(f, "  and {} more", count - examples.len() as u64)?;
-            }
-        }
-        Ok(())
     }
 }
 
