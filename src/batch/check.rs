@@ -7,14 +7,18 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use std::hash::BuildHasher;
 
 use super::select::Selector;
+use super::tally::Tally;
 use crate::rdb::duplicates::Duplicates;
 use crate::rdb::format::{HEADER_LEN, op};
-use crate::rdb::release::{ModuleSupport, Server};
+use crate::rdb::release::{ModuleSupport, Server, StreamQuirk};
 use crate::rdb::validate::{Findings, Validator};
-use crate::rdb::{Dialect, Error, Fault, Format, Layout, Reader, Record, Result, Source, Walker, module, quoted};
+use crate::rdb::{
+    Dialect, Error, Fault, Format, KeyHead, Layout, Reader, Record, Result, Source, Walker, module, quoted,
+};
 use crate::snapshot::input::Input;
 use crate::snapshot::tail::{self, Tail};
 use crate::text::function;
+use crate::text::names::key_path;
 
 /// A server has this many dbs unless `databases` is raised.
 const DEFAULT_DATABASES: u32 = 16;
@@ -31,6 +35,8 @@ pub struct Verdict {
     pub tail: Tail,
     /// Why the server would not load the file, each with the first key that it applies to.
     pub obstacles: BTreeMap<String, Option<String>>,
+    /// What is no damage, and still worth knowing.
+    pub warnings: Tally,
 }
 
 impl Verdict {
@@ -44,12 +50,14 @@ impl Verdict {
             has_checksum: false,
             tail: Tail::Nothing,
             obstacles: BTreeMap::new(),
+            warnings: Tally::default(),
         }
     }
 
     /// Adds what the second thread found.
     fn merge(&mut self, other: Self) {
         self.problems += other.problems;
+        self.warnings.merge(other.warnings);
         self.listed.extend(other.listed);
         self.listed.sort_by_key(Error::offset);
         for (why, key) in other.obstacles {
@@ -192,8 +200,35 @@ impl Check<'_> {
                 format!("the stream states {stated} entries and holds {}, which Redis 8.8 refuses", findings.elements);
             self.problem(Error::damaged(why).at(walker.key.value_at).in_key(&walker.key.name))?;
         }
+        if findings.deleted > 0 {
+            self.warn(
+                "deleted stream entries remain in the file; `rdbfs convert` writes one without them",
+                &walker.key,
+            );
+        }
+        for quirk in &findings.quirks {
+            self.quirk(*quirk, &walker.key)?;
+        }
         if let Some(server) = self.server {
             self.key_for(server, walker, &findings)?;
+        }
+        Ok(())
+    }
+
+    fn warn(&mut self, what: &str, key: &KeyHead) {
+        self.verdict.warnings.add(format!("warning: {what}"), || Some(key_path(key.db, &key.name)));
+    }
+
+    /// It counts as damage only in a file that its own server refuses.
+    fn quirk(&mut self, quirk: StreamQuirk, key: &KeyHead) -> Result<()> {
+        let what = quirk.describe();
+        match (self.server, self.verdict.format.release) {
+            (Some(server), _) if server.release.refuses.contains(&quirk) => self.obstacle(what, Some(&key.name)),
+            (None, Some(own)) if own.refuses.contains(&quirk) => {
+                let why = format!("{what}, which {own} refuses; `rdbfs convert` mends it");
+                self.problem(Error::damaged(why).at(key.value_at).in_key(&key.name))?;
+            }
+            _ => self.warn(&format!("{what}, which some releases refuse"), key),
         }
         Ok(())
     }

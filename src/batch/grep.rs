@@ -5,15 +5,17 @@ use std::ops::ControlFlow;
 
 use regex::bytes::{Regex, RegexBuilder};
 
-use super::read::{Found, write_path};
+use super::read::write_path;
 use super::select::Selector;
+use super::tally::Tally;
 use super::walk;
 use crate::rdb::module::tag;
 use crate::rdb::stream::{Group, Producer, StreamMeta};
-use crate::rdb::{Data, Element, Extra, KeyHead, Kind, Name, Record, Result, Text, Value};
+use crate::rdb::{Data, Element, Extra, KeyHead, Kind, Name, Record, Result, Text, Value, Walker};
 use crate::snapshot::input::Input;
+use crate::snapshot::tail::Tail;
 use crate::text::function::library_name;
-use crate::text::names::{file_name, key_path};
+use crate::text::names::{element_name, file_name, key_path};
 use crate::text::scalar::score_text;
 
 /// A string that is not held whole is searched in windows that overlap by this much, so a longer match may be missed.
@@ -23,6 +25,13 @@ pub struct Search {
     regex: Regex,
     /// Name each key once, not each element.
     pub keys_only: bool,
+}
+
+pub struct Matches {
+    pub paths: u64,
+    /// Those in bytes that no path shows. They are kept apart, so that nothing which removes the paths takes live data.
+    pub hidden: Tally,
+    pub tail: Tail,
 }
 
 impl Search {
@@ -122,8 +131,22 @@ impl Search {
         Ok(count)
     }
 
+    fn deleted_entries(&self, walker: &mut Walker, hidden: &mut Tally) -> Result<()> {
+        let (head, mut value) = walker.value();
+        value.each_deleted(&mut |entry| {
+            if self.is_in_element(entry)? {
+                hidden.add(
+                    "warning: it matches deleted stream entries that remain in the file; `rdbfs convert` writes one without them",
+                    || Some(format!("{}/{}", key_path(head.db, &head.name), element_name(&entry.name, 0))),
+                );
+            }
+            Ok(())
+        })
+    }
+
     /// Writes the path of each match.
-    pub fn run(&self, input: &Input, selector: &Selector, out: &mut dyn Write) -> Result<Found> {
+    pub fn run(&self, input: &Input, selector: &Selector, out: &mut dyn Write) -> Result<Matches> {
+        let mut hidden = Tally::default();
         let mut count = 0;
         let mut scratch = Vec::new();
         let tail = walk(input, |walker, record| {
@@ -132,6 +155,7 @@ impl Search {
                     let (head, mut value) = walker.value();
                     count +=
                         selector.fields().apply(&mut value.data(&mut scratch)?, |data| self.key(head, data, out))?;
+                    self.deleted_entries(walker, &mut hidden)?;
                 }
                 Record::Function { code } if selector.is_everything() && self.regex.is_match(&code) => {
                     count += 1;
@@ -141,6 +165,6 @@ impl Search {
             }
             Ok(ControlFlow::Continue(()))
         })?;
-        Ok(Found { count, tail })
+        Ok(Matches { paths: count, hidden, tail })
     }
 }

@@ -5,7 +5,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 use super::args::{self, Dump, ExportFormat, ReportFormat, Select};
-use super::terminal::{Watch, stdout, tell};
+use super::terminal::{Watch, show, stdout, tell};
 use crate::batch::check::Verdict;
 use crate::batch::diff::Side;
 use crate::batch::read::{self, Form, Lookup, Wanted};
@@ -145,10 +145,11 @@ pub fn grep(mut grep: args::Grep) -> Result<()> {
         Failure::usage(format!("the pattern is not a regular expression ({why}); -F takes it as plain text"))
     })?;
     search.keys_only = grep.keys;
-    let found =
+    let matches =
         printing(&grep.dump.path, &grep.dump.select, true, |input, selector, out| search.run(input, selector, out))?;
-    warn_of(found.tail);
-    matched(found.count > 0)
+    warn_of(matches.tail);
+    show(&matches.hidden);
+    matched(matches.paths > 0 || !matches.hidden.is_empty())
 }
 
 pub fn export(dump: &Dump, format: ExportFormat) -> Result<()> {
@@ -182,6 +183,7 @@ pub fn check(dump: &Dump, server: Option<&Server>) -> Result<()> {
         Err(closed_pipe) if closed_pipe.code == code::DONE => {}
         printed => printed?,
     }
+    show(&verdict.warnings);
     match verdict.tail {
         Tail::Dump { at } if verdict.problems == 1 => {
             return Err(Failure::new(code::DAMAGED, format!("{}; {}", tail::second_dump(at), tail::how_to_split(at))));

@@ -12,6 +12,7 @@ use super::packed::{Intset, Item, Items, Zipmap};
 use super::reader::{LARGE_STRING, Reader};
 use super::source::Source;
 use super::stream::StreamMeta;
+use super::stream_node::{Entries, Nodes};
 use super::string::Text;
 use super::ziplist::Ziplist;
 use super::{rejson, skip, stream_node};
@@ -35,6 +36,7 @@ pub struct Blocks {
     pub cursor: Option<u64>,
     /// The form of the last disputed listpack back-length met.
     pub backlen: Option<Backlen>,
+    pub stream_nodes: Nodes,
 }
 
 #[derive(Default)]
@@ -52,7 +54,7 @@ impl Blocks {
         let remaining = if layout.is_plain() || layout.has_nodes() { reader.length()? } else { 1 };
         let has_cursor = layout == Layout::Array && reader.length()? != 0;
         let cursor = if has_cursor { Some(reader.length()?) } else { None };
-        Ok(Self { layout, remaining, seen: 0, expiry_base, cursor, backlen: None })
+        Ok(Self { layout, remaining, seen: 0, expiry_base, cursor, backlen: None, stream_nodes: Nodes::default() })
     }
 
     /// Decodes the block at the reader's position. Call it only while `remaining` is above 0.
@@ -141,7 +143,7 @@ impl Blocks {
             _ => {
                 let mut listpack = Listpack::new(bytes)?;
                 match stream_base {
-                    Some(base) => self.seen += stream_node::decode(base, &mut listpack, visit)?,
+                    Some(base) => self.seen += stream_node::decode(&mut self.stream_nodes, base, &mut listpack, visit)?,
                     None => self.items(&mut listpack, visit)?,
                 }
                 self.backlen = listpack.backlen.or(self.backlen);
@@ -342,9 +344,22 @@ impl Encoded<'_> {
 
     /// Walks the elements, and returns the cursor and whatever follows them.
     pub fn walk(&mut self, visit: Visit<'_>) -> Result<(Blocks, Extra)> {
+        self.walk_over(Entries::Live, visit)
+    }
+
+    /// Visits the entries that a stream has deleted and still holds.
+    pub fn each_deleted(&mut self, visit: Visit<'_>) -> Result<()> {
+        if self.layout.kind() == Kind::Stream {
+            self.walk_over(Entries::Deleted, visit)?;
+        }
+        Ok(())
+    }
+
+    fn walk_over(&mut self, entries: Entries, visit: Visit<'_>) -> Result<(Blocks, Extra)> {
         let layout = self.layout;
         let reader = self.rewind()?;
         let mut blocks = Blocks::open(reader, layout)?;
+        blocks.stream_nodes.visits = entries;
         let mut scratch = Scratch::default();
         while blocks.remaining > 0 {
             blocks.next(reader, &mut scratch, visit)?;

@@ -6,6 +6,7 @@
 use super::element::{Data, Element, Elements, Extra, Name, StreamId, Value};
 use super::error::{Error, Result};
 use super::format::{DRAGONFLY_EPOCH, Dialect, Format, Kind, Layout};
+use super::release::StreamQuirk;
 use super::stream::{Span, StreamMeta};
 use super::stream_node::{NodeCounter, NodeWriter};
 use super::writer::Writer;
@@ -82,6 +83,11 @@ impl Plan {
         }
         plan.nodes = nodes.nodes;
         plan.extra = elements.extra()?;
+        if let Extra::Stream(meta) = &mut plan.extra
+            && format.server().refuses.contains(&StreamQuirk::OddCounters)
+        {
+            meta.mend_counters(plan.count);
+        }
         if let (Extra::Stream(meta), Layout::Stream(newest)) = (&plan.extra, plan.layout) {
             plan.layout = Layout::Stream(meta.level().min(newest));
             plan.losses.extend(meta.losses(newest, plan.span()));

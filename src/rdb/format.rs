@@ -134,6 +134,12 @@ impl Format {
         }
     }
 
+    /// The format that a value of this layout shows its file to have: Dragonfly names itself only from 1.26 on.
+    pub fn shown_by(self, layout: Layout) -> Self {
+        let dragonfly = Self { dialect: Dialect::Dragonfly, ..self };
+        if self.version == 9 && !self.holds(layout) && dragonfly.holds(layout) { dragonfly } else { self }
+    }
+
     /// The newest stream layout that the format has.
     pub fn stream_level(self) -> Option<u8> {
         (1..=5).rev().find(|level| self.holds(Layout::Stream(*level)))

@@ -32,7 +32,6 @@ pub fn write(
 }
 
 pub struct Payload {
-    pub format: Format,
     pub value: StoredValue,
     pub key_meta: Vec<u8>,
 }
@@ -71,5 +70,5 @@ fn parse(body: &[u8], format: Format) -> Result<Payload> {
     }
     let value = transcode::locate(reader.source().clone(), Layout::from_byte(type_byte, format)?, reader.offset())?;
     validate::whole(&value, body.len() as u64)?;
-    Ok(Payload { format, value, key_meta })
+    Ok(Payload { value, key_meta })
 }

@@ -52,6 +52,15 @@ pub enum StreamQuirk {
     OddCounters,
 }
 
+impl StreamQuirk {
+    pub fn describe(self) -> &'static str {
+        match self {
+            Self::EmptyNode => "a stream has a node all of whose entries are deleted",
+            Self::OddCounters => "a stream's entries-added is below its length or a group's entries-read",
+        }
+    }
+}
+
 #[derive(Debug, PartialEq, Eq)]
 pub struct Release {
     pub product: Product,

@@ -237,7 +237,7 @@ impl StreamMeta {
             let history = self.history.unwrap_or_default();
             write_id(out, span.first_id)?;
             write_id(out, history.max_deleted_id)?;
-            out.length(history.entries_added.max(span.length))?;
+            out.length(self.entries_added(span.length))?;
         }
         out.list(&self.groups, |out, group| group.write(out, level))?;
         if level >= 4 {
@@ -324,6 +324,43 @@ impl StreamMeta {
             losses.push("pending entries released by XNACK");
         }
         losses
+    }
+
+    /// How many entries a stream of this length has ever had, as a file will state it.
+    fn entries_added(&self, length: u64) -> u64 {
+        self.history.unwrap_or_default().entries_added.max(length)
+    }
+
+    /// The groups that have read more entries than were ever added, so that a server gives them a negative lag.
+    pub fn overread_groups(&self, length: u64) -> impl Iterator<Item = &Group> {
+        let added = self.entries_added(length);
+        self.groups.iter().filter(move |group| group.entries_read.is_some_and(|read| read > added))
+    }
+
+    pub fn has_odd_counters(&self, length: u64) -> bool {
+        self.history.is_some_and(|history| history.entries_added < length)
+            || self.overread_groups(length).next().is_some()
+    }
+
+    /// Makes such a group's counter unknown, which a server works out again.
+    pub fn mend_counters(&mut self, length: u64) {
+        let added = self.entries_added(length);
+        for group in Arc::make_mut(&mut self.groups) {
+            group.entries_read.take_if(|read| *read > added);
+        }
+    }
+
+    /// Refuses an edit that leaves a group with such a counter, unless it had that before.
+    pub fn check_counters(&self, length: u64, before: &Self) -> Result<()> {
+        let known: BTreeSet<_> = before.overread_groups(length).map(|old| (&old.name, old.entries_read)).collect();
+        match self.overread_groups(length).find(|group| !known.contains(&(&group.name, group.entries_read))) {
+            Some(group) => Err(Error::invalid(format!(
+                "group {}: its entries_read is above the stream's entries_added, {}",
+                quoted(&group.name),
+                self.entries_added(length)
+            ))),
+            None => Ok(()),
+        }
     }
 
     /// Upholds what servers refuse, or load and then crash on. `top` is the highest live entry.

@@ -25,8 +25,32 @@ fn count(items: &mut Listpack<'_>) -> Result<i64> {
     Ok(count)
 }
 
-/// Visits the live entries and returns their number.
-pub fn decode(base: StreamId, items: &mut Listpack<'_>, visit: Visit<'_>) -> Result<u64> {
+/// `XDEL` and `XTRIM` only flag an entry, so its bytes stay for as long as its node does.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Entries {
+    #[default]
+    Live,
+    Deleted,
+}
+
+/// A walk over a stream's nodes, and what they have shown besides their entries.
+#[derive(Clone, Debug, Default)]
+pub struct Nodes {
+    pub visits: Entries,
+    pub deleted: u64,
+    pub has_empty: bool,
+    /// The ID of a node that a search by ID would not find its entries in.
+    pub misplaced: Option<StreamId>,
+    /// The highest ID of a node or a live entry so far.
+    top: Option<StreamId>,
+}
+
+/// Visits one node's entries, and returns the number of live ones.
+pub fn decode(nodes: &mut Nodes, base: StreamId, items: &mut Listpack<'_>, visit: Visit<'_>) -> Result<u64> {
+    if nodes.top >= Some(base) {
+        nodes.misplaced.get_or_insert(base);
+    }
+    nodes.top = Some(base);
     let stated_live = count(items)?;
     let stated_deleted = count(items)?;
     let shared: Vec<Item<'_>> = (0..count(items)?).map(|_| items.required()).collect::<Result<_>>()?;
@@ -54,16 +78,29 @@ pub fn decode(base: StreamId, items: &mut Listpack<'_>, visit: Visit<'_>) -> Res
         if count(items)? != item_count as i64 {
             return Err(Error::damaged("a stream entry states the wrong number of items"));
         }
-        if flags & DELETED != 0 {
+        let id = StreamId { ms, seq };
+        let is_deleted = flags & DELETED != 0;
+        if is_deleted {
             deleted += 1;
-            continue;
+        } else {
+            live += 1;
+            nodes.top = nodes.top.max(Some(id));
+            if id < base {
+                nodes.misplaced.get_or_insert(base);
+            }
         }
-        live += 1;
-        visit(&Element::new(Name::Id(StreamId { ms, seq }), Value::Fields(fields)))?;
+        if is_deleted == (nodes.visits == Entries::Deleted) {
+            visit(&Element::new(Name::Id(id), Value::Fields(fields)))?;
+        }
     }
     if stated_live != live || stated_deleted != deleted {
         return Err(Error::damaged("a stream node states the wrong number of entries"));
     }
+    if live + deleted == 0 {
+        return Err(Error::damaged("a stream node has no entries"));
+    }
+    nodes.deleted += deleted as u64;
+    nodes.has_empty |= live == 0;
     Ok(live as u64)
 }
 
@@ -176,7 +213,7 @@ mod tests {
         node.string(&vec![b'a'; TOO_LARGE]).unwrap();
         node.integer(6);
         let node = node.finish().unwrap();
-        let read = || decode(StreamId::default(), &mut Listpack::new(&node)?, &mut |_| Ok(()));
+        let read = || decode(&mut Nodes::default(), StreamId::default(), &mut Listpack::new(&node)?, &mut |_| Ok(()));
         assert_eq!(read().unwrap(), 1);
         assert_runs_out(read);
     }

@@ -1,34 +1,45 @@
 //! Carrying a stored value into another format: a copy where that is safe, else a new encoding.
 
-use super::decode::{Encoded, StoredValue};
-use super::element::Data;
+use super::decode::{Blocks, Encoded, StoredValue};
+use super::element::{Data, Extra};
 use super::encode::Plan;
 use super::error::Result;
 use super::format::{Format, Layout};
 use super::reader::Reader;
+use super::release::StreamQuirk;
 use super::source::{Source, Spill};
 use super::writer::Writer;
+use super::{module, rejson};
 
-/// Whether the value's stored bytes are also right in a file of the format `to`.
-pub fn can_copy(value: &mut Encoded<'_>, from: Format, to: Format) -> Result<bool> {
-    Ok(from == to || (to.holds(value.layout) && loads_as_is(value, from, to)?))
-}
-
-/// Whether a layout that the target has is also free of details that its server would trip on.
-fn loads_as_is(value: &mut Encoded<'_>, from: Format, to: Format) -> Result<bool> {
+/// Whether the value's stored bytes are also right in a file of the format `to`. Equal headers say nothing about that,
+/// as some producers write types that are newer than their header.
+pub fn can_copy(value: &mut Encoded<'_>, to: Format) -> Result<bool> {
+    if !to.holds(value.layout) {
+        return Ok(false);
+    }
     Ok(match value.layout {
         // Version 6 added integer forms to ziplists.
         Layout::ListZiplist | Layout::ZsetZiplist | Layout::HashZiplist => to.version >= 6,
-        // Servers refuse some zipmaps, and only RedisJSON 8.8 reads CBOR.
+        // Servers refuse some zipmaps.
         Layout::Zipmap => false,
-        Layout::Module => to.version >= from.version || value.exact_kind()? != super::Kind::Json,
+        Layout::Module => {
+            let id = value.rewind()?.length()?;
+            !rejson::is_json(id) || to.server().json_encodings.contains(&module::encver_of(id))
+        }
         layout if layout.has_listpacks() => {
             let (blocks, extra) = value.walk(&mut |_| Ok(()))?;
-            let miscounted = matches!(extra, super::Extra::Stream(meta) if meta.stated.length != blocks.seen);
-            !miscounted && blocks.backlen.is_none_or(|form| Some(form) == to.backlen)
+            !needs_mending(&blocks, &extra, to) && blocks.backlen.is_none_or(|form| Some(form) == to.backlen)
         }
         _ => true,
     })
+}
+
+/// Whether a stream holds deleted entries, or states what the server would refuse.
+pub fn needs_mending(blocks: &Blocks, extra: &Extra, to: Format) -> bool {
+    let Extra::Stream(meta) = extra else { return false };
+    blocks.stream_nodes.deleted > 0
+        || meta.stated.length != blocks.seen
+        || (to.server().refuses.contains(&StreamQuirk::OddCounters) && meta.has_odd_counters(blocks.seen))
 }
 
 /// Encodes a value into memory or a temporary file of its own. Returns it and its stored size.
@@ -45,9 +56,9 @@ pub fn locate(source: Source, layout: Layout, at: u64) -> Result<StoredValue> {
 }
 
 /// A value from another file as one of the format `to`, or an error if that would lose anything.
-pub fn adopt(value: &StoredValue, from: Format, to: Format) -> Result<StoredValue> {
+pub fn adopt(value: &StoredValue, to: Format) -> Result<StoredValue> {
     value.open(|encoded| {
-        if can_copy(encoded, from, to)? {
+        if can_copy(encoded, to)? {
             Ok(value.clone())
         } else {
             Ok(store(&mut encoded.data(&mut Vec::new())?, to, true)?.0)

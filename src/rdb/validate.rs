@@ -10,6 +10,9 @@ use super::error::{Error, Result, quoted};
 use super::format::{Kind, Layout};
 use super::listpack::Backlen;
 use super::rejson;
+use super::release::StreamQuirk;
+use super::stream::StreamMeta;
+use super::stream_node::Nodes;
 use super::string::canonical_integer;
 
 /// What a sound value showed on the way.
@@ -19,6 +22,28 @@ pub struct Findings {
     pub backlen: Option<Backlen>,
     /// A stream's stated length, if it is not the true one. Only Redis 8.8 refuses that.
     pub wrong_length: Option<u64>,
+    /// How many deleted entries a stream still holds the bytes of.
+    pub deleted: u64,
+    pub quirks: Vec<StreamQuirk>,
+}
+
+impl Findings {
+    fn add_stream(&mut self, meta: &StreamMeta, nodes: &Nodes) -> Result<()> {
+        if let Some(id) = nodes.misplaced {
+            return Err(Error::damaged(format!("the stream node {id} is out of order")));
+        }
+        if meta.stated.length != self.elements {
+            self.wrong_length = Some(meta.stated.length);
+        }
+        self.deleted = nodes.deleted;
+        if nodes.has_empty {
+            self.quirks.push(StreamQuirk::EmptyNode);
+        }
+        if meta.has_odd_counters(self.elements) {
+            self.quirks.push(StreamQuirk::OddCounters);
+        }
+        Ok(())
+    }
 }
 
 /// Reusable buffers.
@@ -130,12 +155,10 @@ impl Validator {
         if blocks.seen == 0 && matches!(layout, Layout::Intset | Layout::Array) {
             return Err(Error::damaged(format!("the {kind} is empty, which servers refuse in this encoding")));
         }
-        let mut findings = Findings { elements: blocks.seen, backlen: blocks.backlen, wrong_length: None };
+        let mut findings = Findings { elements: blocks.seen, backlen: blocks.backlen, ..Findings::default() };
         if let Extra::Stream(meta) = extra {
             meta.check(order.started.then_some(order.id))?;
-            if meta.stated.length != blocks.seen {
-                findings.wrong_length = Some(meta.stated.length);
-            }
+            findings.add_stream(&meta, &blocks.stream_nodes)?;
         }
         if may_repeat {
             find_repeat(names, value)?;

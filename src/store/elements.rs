@@ -94,6 +94,7 @@ pub(super) fn set_stream(contents: &mut Contents, mut meta: StreamMeta, format: 
         _ => None,
     };
     meta.check(top).map_err(Error::as_invalid)?;
+    meta.check_counters(contents.count()?, &old)?;
     let mut level = format.stream_level().unwrap_or(1);
     if let Some(stored) = &contents.stored
         && let Layout::Stream(stored_level) = stored.value.layout

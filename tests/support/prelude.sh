@@ -64,11 +64,11 @@ start_afresh() {
 # use_dump NAME: starts from a dump of the corpus instead of the sample.
 use_dump() { cat "$CORPUS/$1" > dump.rdb; }
 
-# served FILE COMMANDS: what a server that has loaded FILE answers to COMMANDS, one a line.
+# served FILE COMMANDS [COPY]: what a server that has loaded FILE answers to COMMANDS, one a line. COPY gets its dump.
 served() {
   local dir server
   dir=$(mktemp -d "$HOME/server-XXXXXX")
-  cp "$1" "$dir/dump.rdb"
+  [[ -z $1 ]] || cp "$1" "$dir/dump.rdb"
   redis-server --port 0 --unixsocket "$dir/socket" --dir "$dir" --save '' --enable-debug-command yes > "$dir/log" &
   server=$!
   until [[ $(redis-cli -s "$dir/socket" ping 2> /dev/null) == PONG ]]; do
@@ -78,6 +78,13 @@ served() {
   redis-cli -s "$dir/socket" <<< "$2"
   kill $server
   wait $server || true
+  [[ -z ${3:-} ]] || cp "$dir/dump.rdb" "$3"
+}
+
+# written COMMANDS [FILE]: has an empty server run COMMANDS, and keeps its dump as FILE or dump.rdb.
+written() {
+  served '' "$1"$'\nSAVE' "${2:-dump.rdb}" > "$HOME/replies"
+  lacks "$HOME/replies" ERR
 }
 
 # judged SAVED ORIGINAL [COMMANDS]: a server finds in SAVED what it has after COMMANDS on ORIGINAL.

@@ -10,7 +10,7 @@ use crate::rdb::format::op;
 use crate::rdb::module::{self, Module};
 use crate::rdb::release::Server;
 use crate::rdb::transcode;
-use crate::rdb::{Data, Fault, Format, Layout, Record, Result, Spill, Walker, Writer, validate};
+use crate::rdb::{Data, Encoded, Fault, Format, Kind, Layout, Record, Result, Spill, Walker, Writer, validate};
 use crate::snapshot::tail::{self, Tail};
 use crate::store::save::sink::Sink;
 use crate::text::function::library_name;
@@ -200,16 +200,20 @@ impl Output<'_, '_> {
     }
 
     fn stored_value(&mut self, walker: &mut Walker, head: Head<'_, Self>, path: &dyn Fn() -> String) -> Result<()> {
-        let from = walker.format;
+        let format = self.format();
+        let keeps_format = self.options.to.is_none() && walker.format == format;
         let (_, mut value) = walker.value();
         let is_filtered = value.layout.has_element_expiries() && self.fields() != Expiries::Keep;
-        if !is_filtered && transcode::can_copy(&mut value, from, self.format())? {
+        let is_copied =
+            if keeps_format { self.stays_as_is(&mut value)? } else { transcode::can_copy(&mut value, format)? };
+        let written = if is_copied && !is_filtered {
             head(self, value.layout)?;
-            value.copy(&mut |piece| self.out.raw(piece))?;
+            value.copy(&mut |piece| self.out.raw(piece))
         } else {
-            self.fields()
-                .apply(&mut value.data(&mut Vec::new())?, |data| self.encode(data, Author::Server, head, path))?;
-        }
+            self.fields().apply(&mut value.data(&mut Vec::new())?, |data| self.encode(data, Author::Server, head, path))
+        };
+        self.out.format = format;
+        written?;
         let end = walker.finish_key()?;
         if walker.reader.offset() > end && !self.options.clear_expiries {
             match self.options.to {
@@ -218,6 +222,18 @@ impl Output<'_, '_> {
             }
         }
         Ok(())
+    }
+
+    /// For a value whose file has the output's format. If it is encoded anew, it may use all that it did before, so this
+    /// widens the writer's format.
+    fn stays_as_is(&mut self, value: &mut Encoded<'_>) -> Result<bool> {
+        self.out.format = self.format().shown_by(value.layout);
+        if value.layout.kind() != Kind::Stream {
+            return Ok(true);
+        }
+        let (blocks, extra) = value.walk(&mut |_| Ok(()))?;
+        self.out.format.backlen = self.format().backlen.or(blocks.backlen);
+        Ok(!transcode::needs_mending(&blocks, &extra, self.format()))
     }
 
     fn fields(&self) -> Expiries {

@@ -200,7 +200,10 @@ impl Applier<'_> {
     fn key(&mut self, key: &KeyEdit, detached: Option<KeyId>) -> Result<()> {
         let id = match (&key.value, detached) {
             (Value::Given(Body::Stored(value)), _) => {
-                let value = transcode::adopt(value, self.format, self.store.data().format())?;
+                let format = self.store.data().format();
+                // The mount took the value as one for a file of its own format.
+                let is_as_mounted = Format { release: None, ..format } == self.format;
+                let value = if is_as_mounted { value.clone() } else { transcode::adopt(value, format)? };
                 self.put(key, Body::Stored(value))?
             }
             (Value::Given(body), _) => self.put(key, body.clone())?,

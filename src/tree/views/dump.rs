@@ -26,7 +26,7 @@ fn render(data: &Dataset, key: &Key) -> rdb::Result<Text<'static>> {
 /// The value, and the modules' metadata that came with it.
 fn parse_payload(content: Text<'static>, format: Format) -> rdb::Result<(Parsed, Vec<u8>)> {
     let payload = payload::read(&content.load()?, format)?;
-    let body = Body::Stored(transcode::adopt(&payload.value, payload.format, format)?);
+    let body = Body::Stored(transcode::adopt(&payload.value, format)?);
     Ok((Parsed { body, held: content.size() }, payload.key_meta))
 }
 

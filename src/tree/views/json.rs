@@ -4,7 +4,8 @@ use super::per_key::{self, Parsed};
 use super::{Target, View, rendering};
 use crate::rdb::pages::{Meter, Pages};
 use crate::rdb::record::EVICTION_DATA;
-use crate::rdb::{self, Data, Format, Meta, Source, Spill, Text};
+use crate::rdb::stream::StreamMeta;
+use crate::rdb::{self, Data, Elements, Extra, Format, Kind, Meta, Source, Spill, Text};
 use crate::store::{Body, Dataset, Edit, Key};
 use crate::text::json_in;
 use crate::text::json_out::JsonWriter;
@@ -41,6 +42,12 @@ fn parse_record(content: &Text<'static>, format: Format, meter: &Meter) -> rdb::
         Data::String(text) => Ok(Parsed { body: Body::Text(Text::Paged(Pages::of(text, meter)?)), held: 0 }),
         _ => Parsed::encode(data, format),
     })?;
+    if let Body::Stored(value) = &parsed.body
+        && let Extra::Stream(stream) =
+            value.open(|value| if value.kind() == Kind::Stream { value.extra() } else { Ok(Extra::None) })?
+    {
+        stream.check_counters(stream.stated.length, &StreamMeta::default())?;
+    }
     Ok((parsed, meta))
 }
 
