@@ -10,14 +10,14 @@ use super::select::Selector;
 use super::tally::Tally;
 use crate::rdb::duplicates::Duplicates;
 use crate::rdb::format::{HEADER_LEN, op};
-use crate::rdb::release::{ModuleSupport, Server, StreamQuirk};
+use crate::rdb::release::{FunctionApi, ModuleSupport, Server, StreamQuirk};
 use crate::rdb::validate::{Findings, Validator};
 use crate::rdb::{
     Dialect, Error, Fault, Format, KeyHead, Layout, Reader, Record, Result, Source, Walker, module, quoted,
 };
 use crate::snapshot::input::Input;
 use crate::snapshot::tail::{self, Tail};
-use crate::text::function;
+use crate::text::function::{self, Registry};
 use crate::text::names::key_path;
 
 /// A server has this many dbs unless `databases` is raised.
@@ -83,12 +83,18 @@ struct Check<'a> {
     server: Option<&'a Server>,
     validator: Validator,
     libraries: HashSet<Vec<u8>>,
+    functions: Registry,
 }
 
 pub fn run(input: &Input, selector: &Selector, server: Option<&Server>) -> Result<Verdict> {
     let format = input.format()?;
-    let new =
-        || Check { verdict: Verdict::new(format), server, validator: Validator::default(), libraries: HashSet::new() };
+    let new = || Check {
+        verdict: Verdict::new(format),
+        server,
+        validator: Validator::default(),
+        libraries: HashSet::new(),
+        functions: Registry::default(),
+    };
     let mut check = new();
     let mut second = new();
     if server.is_some_and(|server| !server.release.loads_header(format)) {
@@ -260,14 +266,38 @@ impl Check<'_> {
         }
     }
 
+    /// A library that only the named server cannot load is an obstacle, and no damage.
     fn library(&mut self, code: &[u8], at: u64) -> Result<()> {
-        let is_repeated = !self.libraries.insert(function::library_name(code).unwrap_or_default().to_vec());
-        let why = match function::parse(code) {
-            Err(error) => error.to_string(),
-            Ok(_) if is_repeated => "it is there twice".to_owned(),
-            Ok(_) => return Ok(()),
+        let name = function::library_name(code).unwrap_or_default();
+        let about = |error: &Error| format!("the function library {}: {error}", quoted(&name));
+        let load_as_written = || match self.verdict.format.release {
+            Some(own) if own.functions != FunctionApi::None => function::load(code, own),
+            _ => function::load_anywhere(code),
         };
-        self.problem(Error::damaged(format!("a function library: {why}")).at(at))
+        let mut obstacle = None;
+        let loaded = match self.server {
+            Some(server) if server.release.functions == FunctionApi::None => {
+                obstacle = Some("it has no functions".to_owned());
+                load_as_written()
+            }
+            Some(server) => function::load(code, server.release).or_else(|error| {
+                obstacle = Some(about(&error));
+                load_as_written()
+            }),
+            None => load_as_written(),
+        };
+        let is_repeated = !self.libraries.insert(name.clone());
+        let added = match loaded {
+            Ok(_) if is_repeated => Err(Error::damaged("it is there twice")),
+            Ok(loaded) => self.functions.add(&loaded),
+            Err(error) => Err(error),
+        };
+        match (added, obstacle) {
+            (Err(error), _) => self.problem(Error::damaged(about(&error)).at(at))?,
+            (Ok(()), Some(why)) => self.obstacle(why, None),
+            (Ok(()), None) => {}
+        }
+        Ok(())
     }
 
     fn other(&mut self, walker: &mut Walker, record: &Record) -> Result<()> {

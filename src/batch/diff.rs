@@ -116,7 +116,7 @@ impl Diff<'_> {
                     other.value.open(|theirs| self.key(head, &mut value, &other, theirs))?;
                 }
                 Record::Function { code } => {
-                    libraries.insert(function::library_name(&code).unwrap_or_default().to_vec(), code);
+                    libraries.insert(function::library_name(&code).unwrap_or_default(), code);
                 }
                 _ => {}
             }
@@ -143,7 +143,7 @@ impl Diff<'_> {
     }
 
     fn functions(&mut self, mut ours: BTreeMap<Vec<u8>, Vec<u8>>, second: &Arc<Snapshot>) -> Result<()> {
-        let path = |name: &[u8]| format!(".rdbfs/functions/{}", crate::text::names::file_name(name));
+        let path = function::library_path;
         let store = Store::new(second.clone(), Values::DEFAULT_LIMIT);
         for library in blocking(|| store.data().functions())?.iter() {
             match ours.remove(library.name()) {

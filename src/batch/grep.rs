@@ -14,8 +14,8 @@ use crate::rdb::stream::{Group, Producer, StreamMeta};
 use crate::rdb::{Data, Element, Extra, KeyHead, Kind, Name, Record, Result, Text, Value, Walker};
 use crate::snapshot::input::Input;
 use crate::snapshot::tail::Tail;
-use crate::text::function::library_name;
-use crate::text::names::{element_name, file_name, key_path};
+use crate::text::function::{library_name, library_path};
+use crate::text::names::{element_name, key_path};
 use crate::text::scalar::score_text;
 
 /// A string that is not held whole is searched in windows that overlap by this much, so a longer match may be missed.
@@ -159,7 +159,7 @@ impl Search {
                 }
                 Record::Function { code } if selector.is_everything() && self.regex.is_match(&code) => {
                     count += 1;
-                    writeln!(out, ".rdbfs/functions/{}", file_name(library_name(&code).unwrap_or_default()))?;
+                    writeln!(out, "{}", library_path(&library_name(&code).unwrap_or_default()))?;
                 }
                 _ => {}
             }

@@ -168,6 +168,10 @@ impl Release {
         found
     }
 
+    pub fn newest_with(api: FunctionApi) -> Option<&'static Self> {
+        RELEASES.iter().rfind(|release| release.functions == api)
+    }
+
     pub fn format(&'static self) -> Format {
         Format { release: Some(self), ..Format::of_version(self.version) }
     }

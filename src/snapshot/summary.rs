@@ -53,7 +53,7 @@ impl Summary {
             }
             Record::Function { code } => {
                 if let Some(name) = library_name(&code) {
-                    self.functions.push(name.to_vec());
+                    self.functions.push(name);
                 }
             }
             Record::ModuleAux(aux) => self.module_aux.push(module::name_of(aux.id)),

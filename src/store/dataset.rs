@@ -212,7 +212,7 @@ impl Dataset {
         for marker in self.snapshot.index().markers.iter().filter(|marker| marker.role == Role::Function) {
             let reader = Reader::new(self.snapshot.input.source.clone(), marker.range.start);
             if let Record::Function { code } = Walker::resume(reader, self.format(), 0).advance()? {
-                libraries.push(Library { code: code.into(), stored: Some(marker.range.clone()) });
+                libraries.push(Library::new(code, Some(marker.range.clone())));
             }
         }
         Ok(libraries.into())

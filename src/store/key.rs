@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::edits::Edits;
 use crate::rdb::{Element, Kind, Meta, StoredValue, Text};
 use crate::snapshot::{Ordinal, StoredKey};
+use crate::text::function::library_name;
 
 /// The db of keys that have lost their name but are still in use. They are never saved.
 pub const DETACHED: u32 = u32::MAX;
@@ -148,13 +149,18 @@ impl From<StoredKey> for Key {
 /// A function library.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Library {
+    name: Arc<[u8]>,
     pub code: Arc<Vec<u8>>,
     /// Its record in the file, unless it was edited.
     pub stored: Option<Range<u64>>,
 }
 
 impl Library {
+    pub fn new(code: Vec<u8>, stored: Option<Range<u64>>) -> Self {
+        Self { name: library_name(&code).unwrap_or_default().into(), code: code.into(), stored }
+    }
+
     pub fn name(&self) -> &[u8] {
-        crate::text::function::library_name(&self.code).unwrap_or_default()
+        &self.name
     }
 }

@@ -1,41 +1,151 @@
-//! Function libraries, whose first line names them.
+//! Function libraries, whose first line names them. A server refuses a whole dump over one that it cannot load.
 
-use super::scalar::BOM;
-use crate::rdb::{Error, Result};
+use std::collections::HashMap;
 
-/// The library's name, from a first line such as `#!lua name=mylib`.
-pub fn library_name(code: &[u8]) -> Option<&[u8]> {
-    let first_line = code.split(|byte| *byte == b'\n').next()?.strip_prefix(b"#!")?;
-    let mut words = first_line.split(u8::is_ascii_whitespace).skip(1);
-    let name = words.find_map(|word| {
-        let (tag, name) = word.split_at_checked(5)?;
-        tag.eq_ignore_ascii_case(b"name=").then_some(name)
-    })?;
-    Some(name.strip_prefix(b"\"").and_then(|name| name.strip_suffix(b"\"")).unwrap_or(name))
+use super::lua;
+use super::names::file_name;
+use crate::rdb::release::{FunctionApi, Release};
+use crate::rdb::{Error, Result, quoted};
+
+/// What loading a library gave.
+#[derive(Clone, Debug)]
+pub struct Loaded {
+    pub name: Vec<u8>,
+    pub functions: Vec<Vec<u8>>,
 }
 
-/// Returns the code as it should be stored. A server refuses the whole file over one bad library,
-/// so this checks the first line and the Lua syntax; only a server can tell what running it does.
-pub fn parse(content: &[u8]) -> Result<&[u8]> {
-    let code = content.strip_prefix(BOM).unwrap_or(content);
-    let is_word = |name: &[u8]| !name.is_empty() && name.iter().all(|b| b.is_ascii_alphanumeric() || *b == b'_');
-    let line_end = memchr::memchr(b'\n', code).unwrap_or(code.len());
-    let words: Vec<&[u8]> = code[..line_end].split(u8::is_ascii_whitespace).filter(|word| !word.is_empty()).collect();
-    if !library_name(code).is_some_and(is_word) || words.len() != 2 || !words[0].eq_ignore_ascii_case(b"#!lua") {
-        return Err(Error::invalid("a library starts with the line #!lua name=NAME, of letters, digits and _"));
+pub(super) fn is_word(name: &[u8]) -> bool {
+    !name.is_empty() && name.iter().all(|byte| byte.is_ascii_alphanumeric() || *byte == b'_')
+}
+
+/// C's `isspace`.
+fn is_space(byte: u8) -> bool {
+    byte.is_ascii_whitespace() || byte == 0x0b
+}
+
+/// Adds the text up to the closing quote to `word`, and returns what follows that.
+fn read_quoted<'a>(quote: u8, mut rest: &'a [u8], word: &mut Vec<u8>) -> Option<&'a [u8]> {
+    let hex = |digit: &u8| char::from(*digit).to_digit(16).unwrap_or(0) as u8;
+    loop {
+        let (byte, after) = match (quote, rest) {
+            (_, []) => return None,
+            (_, [first, after @ ..]) if *first == quote => return Some(after),
+            (b'"', [b'\\', b'x', high, low, after @ ..]) if high.is_ascii_hexdigit() && low.is_ascii_hexdigit() => {
+                (hex(high) << 4 | hex(low), after)
+            }
+            // Any of these makes the word one that a server refuses, so one stands for all.
+            (b'"', [b'\\', b'n' | b'r' | b't' | b'b' | b'a', after @ ..]) => (b'\n', after),
+            (b'"', [b'\\', byte, after @ ..]) | (_, [b'\\', byte @ b'\'', after @ ..]) | (_, [byte, after @ ..]) => {
+                (*byte, after)
+            }
+        };
+        word.push(byte);
+        rest = after;
     }
-    check_syntax(&code[line_end..])?;
-    if memchr::memmem::find(code, b"register_function").is_none() {
+}
+
+/// Splits a line as a server splits one of its configuration. Only Valkey lets a word go on after a closing quote.
+fn words(mut rest: &[u8], api: FunctionApi) -> Option<Vec<Vec<u8>>> {
+    let mut words = Vec::new();
+    while let Some(start) = rest.iter().position(|byte| !is_space(*byte)) {
+        rest = &rest[start..];
+        let mut word = Vec::new();
+        while let [byte, after @ ..] = rest {
+            match byte {
+                b' ' | b'\t' | b'\r' => break,
+                b'"' | b'\'' => {
+                    rest = read_quoted(*byte, after, &mut word)?;
+                    if api == FunctionApi::Redis {
+                        if rest.first().is_some_and(|next| !is_space(*next)) {
+                            return None;
+                        }
+                        break;
+                    }
+                }
+                _ => {
+                    word.push(*byte);
+                    rest = after;
+                }
+            }
+        }
+        words.push(word);
+    }
+    Some(words)
+}
+
+fn name_in(word: &[u8]) -> Option<&[u8]> {
+    let (tag, name) = word.split_at_checked(5)?;
+    tag.eq_ignore_ascii_case(b"name=").then_some(name)
+}
+
+/// The name in a first line such as `#!lua name=mylib`, whether or not the library loads.
+pub fn library_name(code: &[u8]) -> Option<Vec<u8>> {
+    let first_line = code.split(|byte| *byte == b'\n').next()?.strip_prefix(b"#!")?;
+    words(first_line, FunctionApi::Valkey)?.iter().skip(1).find_map(|word| name_in(word)).map(<[u8]>::to_vec)
+}
+
+/// A library's path below the mount point.
+pub fn library_path(name: &[u8]) -> String {
+    format!(".rdbfs/functions/{}", file_name(name))
+}
+
+/// The library's name and the code after its first line.
+fn header(code: &[u8], api: FunctionApi) -> Option<(Vec<u8>, &[u8])> {
+    let (first_line, body) = code.split_at(memchr::memchr(b'\n', code)?);
+    let [engine, parameter] = &words(first_line, api)?[..] else { return None };
+    let name = name_in(parameter).filter(|name| is_word(name))?;
+    (code.starts_with(b"#!") && engine.eq_ignore_ascii_case(b"#!lua")).then(|| (name.to_vec(), body))
+}
+
+/// Runs a library as that release does when it loads a dump.
+pub fn load(code: &[u8], release: &'static Release) -> Result<Loaded> {
+    let Some((name, mut body)) = header(code, release.functions) else {
+        return Err(Error::invalid("a library starts with the line #!lua name=NAME, of letters, digits and _"));
+    };
+    if release.functions != FunctionApi::Redis {
+        body = &body[..memchr::memchr(0, body).unwrap_or(body.len())];
+    }
+    let functions = lua::run_library(body, release).map_err(Error::invalid)?;
+    if functions.is_empty() {
         return Err(Error::invalid("a library must call redis.register_function, or a server refuses the file"));
     }
-    Ok(code)
+    Ok(Loaded { name, functions })
 }
 
-/// Compiles the code with Lua 5.1, as servers do, without running it.
-fn check_syntax(body: &[u8]) -> Result<()> {
-    let compile = || {
-        let lua = mlua::Lua::new_with(mlua::StdLib::NONE, mlua::LuaOptions::default())?;
-        lua.load(body).set_name("=library").into_function().map(drop)
-    };
-    compile().map_err(|error| Error::invalid(format!("the library does not compile: {error}")))
+/// For a library that is meant for no server in particular. The error is that of the first to be tried.
+pub fn load_anywhere(code: &[u8]) -> Result<Loaded> {
+    let mut refusal = None;
+    for api in [FunctionApi::Valkey, FunctionApi::Redis] {
+        let Some(release) = Release::newest_with(api) else { continue };
+        match load(code, release) {
+            Ok(loaded) => return Ok(loaded),
+            Err(error) => refusal.get_or_insert(error),
+        };
+    }
+    Err(refusal.unwrap_or_else(|| Error::invalid("no server has functions")))
+}
+
+/// The functions of one server. Two libraries cannot share a function's name, in any letter case.
+#[derive(Default)]
+pub struct Registry {
+    /// Libraries by their functions' names in lower case.
+    owners: HashMap<Vec<u8>, Vec<u8>>,
+}
+
+impl Registry {
+    /// A library that fails adds nothing.
+    pub fn add(&mut self, library: &Loaded) -> Result<()> {
+        for function in &library.functions {
+            if let Some(owner) = self.owners.get(&function.to_ascii_lowercase()) {
+                let (function, owner) = (quoted(function), quoted(owner));
+                return Err(Error::invalid(format!(
+                    "it registers the function {function}, as the library {owner} does"
+                )));
+            }
+        }
+        for function in &library.functions {
+            self.owners.insert(function.to_ascii_lowercase(), library.name.clone());
+        }
+        Ok(())
+    }
 }

@@ -203,7 +203,7 @@ fn read_record(parser: &mut Parser, line: u64) -> Result<Record> {
     let record = match &type_name[..] {
         b"function" => {
             let code = bytes(value_at(parser, value)?)?;
-            Record::Function(super::function::parse(&code)?.to_vec())
+            Record::Function(code.strip_prefix(scalar::BOM).unwrap_or(&code).to_vec())
         }
         b"module-aux" => {
             let aux = module_value(value_at(parser, value)?)?;

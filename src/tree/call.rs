@@ -8,6 +8,7 @@ use super::node::Node;
 use super::{Error, Result};
 use crate::rdb::{self, Kind, Text};
 use crate::snapshot::Wait;
+use crate::store::Library;
 use crate::text::names::Digest;
 
 /// Who asks. `pid` is a thread id, or 0 if unknown.
@@ -28,6 +29,8 @@ pub(super) enum Job {
     Render(Node),
     Load(Text<'static>),
     Parse(Text<'static>, Option<Kind>),
+    /// A library's code, and the libraries that it joins.
+    LoadLibrary(Text<'static>, Vec<Library>),
     Compare(Text<'static>, Text<'static>),
     Seek(u64),
     BuildTrie(u32),
@@ -46,6 +49,7 @@ impl Job {
             (Self::Load(a), Self::Load(b)) => is_same_input(a, b),
             (Self::Parse(a, a_kind), Self::Parse(b, b_kind)) => a_kind == b_kind && is_same_input(a, b),
             (Self::Compare(a, x), Self::Compare(b, y)) => is_same_input(a, b) && is_same_input(x, y),
+            (Self::LoadLibrary(a, x), Self::LoadLibrary(b, y)) => is_same_input(a, b) && x == y,
             (Self::Seek(a), Self::Seek(b)) => a == b,
             (Self::BuildTrie(a), Self::BuildTrie(b)) => a == b,
             (Self::ResolveName(a), Self::ResolveName(b)) => a == b,

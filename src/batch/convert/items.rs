@@ -2,6 +2,7 @@
 //!
 //! Every walk gives the same keys in the same order, so a key's number in one pass identifies it in the next.
 
+use std::cell::Cell;
 use std::path::PathBuf;
 
 use super::salvage::Segment;
@@ -9,9 +10,9 @@ use super::{Failed, Options};
 use crate::rdb::{Error, Fault, Format, Kind, Meta, Reader, Record, Result, Walker};
 use crate::snapshot::input::Input;
 use crate::snapshot::tail::Tail;
-use crate::text::json_in;
 use crate::text::json_parser::Parser;
 use crate::text::scalar::BOM;
+use crate::text::{function, json_in};
 
 pub struct Origin {
     pub path: PathBuf,
@@ -20,6 +21,8 @@ pub struct Origin {
     pub format: Option<Format>,
     /// The parts of a damaged file that were salvaged.
     pub segments: Option<Vec<Segment>>,
+    /// A walk has run the libraries in its JSONL, which later ones need not do again.
+    is_checked: Cell<bool>,
 }
 
 impl Origin {
@@ -38,7 +41,7 @@ impl Origin {
                 (stated, _) => Some(stated?),
             }
         };
-        Ok(Self { path, input, format, segments: None })
+        Ok(Self { path, input, format, segments: None, is_checked: Cell::new(false) })
     }
 }
 
@@ -149,12 +152,20 @@ fn each_json(origin: &Origin, options: &Options, visit: Visit<'_>) -> Result<()>
         if first == b'[' {
             return Err(parser.bad("this is an array of records; give them one after another, as `jq -c '.[]'` does"));
         }
+        let line = parser.line;
         match json_in::record(&mut parser)? {
-            json_in::Record::Function(code) => visit(Item::Other(Record::Function { code }))?,
+            json_in::Record::Function(code) => {
+                if !origin.is_checked.get() {
+                    let invalid = |error| Error::invalid(format!("a function library: {error}")).on_line(line);
+                    function::load_anywhere(&code).map_err(invalid)?;
+                }
+                visit(Item::Other(Record::Function { code }))?;
+            }
             json_in::Record::ModuleAux(aux) => visit(Item::Other(Record::ModuleAux(aux)))?,
             json_in::Record::Key(key) => json_key(&key, &mut parser, options, visit)?,
         }
     }
+    origin.is_checked.set(true);
     Ok(())
 }
 

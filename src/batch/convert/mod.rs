@@ -2,6 +2,7 @@
 //! A first pass settles the format and any clashes; a second writes.
 
 mod items;
+mod libraries;
 mod output;
 pub mod salvage;
 mod survey;

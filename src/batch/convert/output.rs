@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::items::{self, Item, Key, Origin, Source};
+use super::libraries::Library;
 use super::{Failed, Options, Survey, Tally, Written};
 use crate::batch::select::Expiries;
 use crate::rdb::encode::Plan;
@@ -13,8 +14,7 @@ use crate::rdb::transcode;
 use crate::rdb::{Data, Encoded, Fault, Format, Kind, Layout, Record, Result, Spill, Walker, Writer, validate};
 use crate::snapshot::tail::{self, Tail};
 use crate::store::save::sink::Sink;
-use crate::text::function::library_name;
-use crate::text::names::{file_name, key_path};
+use crate::text::names::key_path;
 
 /// As seconds, the years 2001 to 2286.
 const LIKE_SECONDS: std::ops::Range<i64> = 1_000_000_000..10_000_000_000;
@@ -102,15 +102,27 @@ impl Output<'_, '_> {
         for aux in self.survey.module_aux.iter().filter(|aux| aux.is_before_keys()) {
             self.module_aux(aux)?;
         }
-        for code in &self.survey.functions {
-            if self.format().has_functions() {
-                self.out.function(code)?;
-            } else {
-                let path = || format!(".rdbfs/functions/{}", file_name(library_name(code).unwrap_or_default()));
-                self.lose("functions", path);
-            }
+        for library in &self.survey.libraries.all {
+            self.library(library)?;
         }
         Ok(())
+    }
+
+    fn library(&mut self, Library { path, code, refusal }: &Library) -> Result<()> {
+        if !self.format().has_functions() {
+            self.lose("functions", || path.clone());
+            return Ok(());
+        }
+        if let Some(refusal) = refusal {
+            let what = format!("{} would not load these function libraries", self.format().server());
+            let example = || Some(format!("{path}: {refusal}"));
+            if self.options.to.is_some() {
+                self.losses.add(what, example);
+                return Ok(());
+            }
+            self.warnings.add(format!("warning: {what}, or a file that has them"), example);
+        }
+        self.out.function(code)
     }
 
     /// Notes a loss that no choice of format would avoid.

@@ -8,6 +8,7 @@ use crate::rdb::format::{HEADER_LEN, op};
 use crate::rdb::validate::Validator;
 use crate::rdb::{Error, Fault, Format, Reader, Record, Result, Source, Walker};
 use crate::snapshot::input::Input;
+use crate::text::function;
 use crate::text::names::key_path;
 use crate::text::scalar::counted;
 
@@ -130,7 +131,7 @@ impl Search {
                 Step::Key { is_text: name.is_ok_and(|name| !name.is_empty() && !name.contains(char::is_control)) }
             }
             Record::Function { code } => {
-                crate::text::function::parse(&code)?;
+                function::load_anywhere(&code)?;
                 Step::Other
             }
             Record::SelectDb(_) => Step::SelectDb,

@@ -4,14 +4,14 @@ use std::collections::{BTreeMap, HashMap};
 use std::hash::BuildHasher;
 
 use super::items::{self, Item, Key, Origin, Source};
+use super::libraries::Libraries;
 use super::{Clash, Failed, Options, Tally};
 use crate::rdb::duplicates::Duplicates;
 use crate::rdb::element::Fields;
 use crate::rdb::format::FIRST_VALKEY;
 use crate::rdb::module::{self, Module};
 use crate::rdb::{Data, Dialect, Error, Extra, Format, Kind, Record, Result};
-use crate::text::function::library_name;
-use crate::text::names::{file_name, key_path};
+use crate::text::names::key_path;
 
 /// JSONL that needs nothing newer becomes this version, which every server since Redis 5 loads.
 const JSONL_VERSION: u16 = 9;
@@ -19,7 +19,7 @@ const JSONL_VERSION: u16 = 9;
 pub struct Survey {
     pub format: Format,
     pub(super) aux: Fields,
-    pub(super) functions: Vec<Vec<u8>>,
+    pub(super) libraries: Libraries,
     pub(super) module_aux: Vec<Module>,
     /// Only a hint, so keys that lose a clash stay counted.
     pub(super) counts: BTreeMap<u32, DbSize>,
@@ -39,7 +39,7 @@ pub fn survey(origins: &[Origin], options: &Options) -> std::result::Result<Surv
         // Settled below, once every key has been seen.
         format: Format::redis(1),
         aux: Fields::new(),
-        functions: Vec::new(),
+        libraries: Libraries::default(),
         module_aux: Vec::new(),
         counts: BTreeMap::new(),
         winners: HashMap::new(),
@@ -62,7 +62,7 @@ pub fn survey(origins: &[Origin], options: &Options) -> std::result::Result<Surv
                 }
             }
             Item::Other(Record::Aux { name, value }) => survey.note_aux(name, value, options),
-            Item::Other(Record::Function { code }) => survey.note_function(code, options.clash),
+            Item::Other(Record::Function { code }) => survey.libraries.add(code, options.clash, &mut survey.clashes),
             Item::Other(Record::ModuleAux(aux)) if !options.strip_modules => {
                 survey.note_module_aux(aux, options.clash)?
             }
@@ -70,13 +70,14 @@ pub fn survey(origins: &[Origin], options: &Options) -> std::result::Result<Surv
         }
         Ok(())
     })?;
-    if !survey.functions.is_empty() {
+    if !survey.libraries.all.is_empty() {
         formats.push(Format::redis(10));
     }
     survey.format = match &options.to {
         Some(server) => server.format,
         None => common_format(&formats)?,
     };
+    survey.libraries.settle(survey.format.server(), options.clash, &mut survey.clashes);
     survey.settle_clashes(origins, options, &mut names)?;
     Ok(survey)
 }
@@ -146,20 +147,6 @@ impl Survey {
         let is_repeated = name != b"lua" && self.aux.iter().take(256).any(|(known, _)| *known == name);
         if !is_repeated {
             self.aux.push((name, value));
-        }
-    }
-
-    fn note_function(&mut self, code: Vec<u8>, rule: Clash) {
-        match self.functions.iter_mut().find(|known| library_name(known) == library_name(&code)) {
-            None => self.functions.push(code),
-            Some(known) if *known == code => {}
-            Some(known) => {
-                let name = || library_name(&code).map(|name| file_name(name).into());
-                self.clashes.add("function libraries with the same name", name);
-                if rule == Clash::Last {
-                    *known = code;
-                }
-            }
         }
     }
 

@@ -112,8 +112,7 @@ impl Applier<'_> {
     /// The journal has the whole set of libraries. Only those that differ from the dump's own are edits, so what an
     /// earlier journal has done to the others stays.
     fn functions(&mut self, codes: &[Vec<u8>]) -> Result<()> {
-        let given: Vec<Library> =
-            codes.iter().map(|code| Library { code: code.clone().into(), stored: None }).collect();
+        let given: Vec<Library> = codes.iter().map(|code| Library::new(code.clone(), None)).collect();
         let at_mount = self.store.data().at_mount();
         let original = blocking(|| at_mount.functions())?;
         let mut libraries = blocking(|| self.store.data().functions())?.to_vec();

@@ -3,9 +3,12 @@
 use std::ops::ControlFlow;
 
 use super::{CONTROL, Target, View, Walk};
+use crate::rdb::release::Release;
 use crate::rdb::{self, Text};
 use crate::store::{Edit, Library};
-use crate::text::{function, names};
+use crate::text::function::{self, Registry};
+use crate::text::names;
+use crate::text::scalar::BOM;
 use crate::tree::call::Job;
 use crate::tree::inherited::InheritedMeta;
 use crate::tree::node::{Node, Shape};
@@ -20,6 +23,22 @@ fn library_of(scene: Scene<'_>, node: Node) -> Result<Library> {
     let name = scene.views().symbols.bytes(name);
     let libraries = scene.data.functions()?;
     libraries.iter().find(|library| *library.name() == *name).cloned().ok_or(Cause::Gone.into())
+}
+
+/// Fails unless the release would load the code after the other libraries. Faults of their own do not count.
+fn load_beside(content: &Text<'_>, others: &[Library], release: &'static Release) -> rdb::Result<Library> {
+    let bytes = content.load()?;
+    let code = bytes.strip_prefix(BOM).unwrap_or(&bytes);
+    let refused = |error: rdb::Error| rdb::Error::invalid(format!("{release} would not load this library: {error}"));
+    let loaded = function::load(code, release).map_err(refused)?;
+    let mut registry = Registry::default();
+    for other in others {
+        if let Ok(other) = function::load(&other.code, release) {
+            let _ = registry.add(&other);
+        }
+    }
+    registry.add(&loaded).map_err(refused)?;
+    Ok(Library::new(code.to_vec(), None))
 }
 
 impl View for Functions {
@@ -75,26 +94,25 @@ impl View for Functions {
     fn belongs_elsewhere(&self, target: &Target, content: &Text<'_>) -> bool {
         let start =
             if let Text::Paged(pages) = content { pages.piece_at(0) } else { content.held().unwrap_or_default() };
-        function::library_name(start) != Some(target.name.bytes())
+        function::library_name(start.strip_prefix(BOM).unwrap_or(start)).as_deref() != Some(target.name.bytes())
     }
 
     fn parse(&self, plan: &mut Plan<'_>, target: &Target, content: Text<'static>, _: &InheritedMeta) -> Result<Node> {
         let name = target.name.bytes();
-        let text = content.clone();
-        let library = plan.call.slowly(Job::Parse(content, None), move || {
-            Ok(Library { code: function::parse(&text.load()?)?.to_vec().into(), stored: None })
-        })?;
+        let data = plan.scene().data;
+        if !data.format().has_functions() {
+            return Err(rdb::Error::unfit(format!("{} cannot hold functions", data.format())).into());
+        }
+        let others: Vec<Library> = data.functions()?.iter().filter(|other| other.name() != name).cloned().collect();
+        let job = Job::LoadLibrary(content.clone(), others.clone());
+        let release = data.format().server();
+        let library = plan.call.slowly(job, move || load_beside(&content, &others, release))?;
         if library.name() != name {
             let stated = rdb::quoted(library.name());
             let why = format!("the first line names the library {stated}, so the file must have that name");
             return Err(Error::invalid(why));
         }
-        if plan.apply(Edit::PutLibrary(library))?.changed {
-            plan.warn(format!(
-                "the library {} compiles, but was not run; if it fails when a server runs it, that server refuses the dump",
-                rdb::quoted(name)
-            ));
-        }
+        plan.apply(Edit::PutLibrary(library))?;
         Ok(Node::Function(plan.scene().views().symbols.of(name)))
     }
 
