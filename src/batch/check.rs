@@ -10,6 +10,7 @@ use super::select::Selector;
 use super::tally::Tally;
 use crate::rdb::duplicates::Duplicates;
 use crate::rdb::format::{HEADER_LEN, op};
+use crate::rdb::keydb::MemberExpiries;
 use crate::rdb::release::{FunctionApi, ModuleSupport, Server, StreamQuirk};
 use crate::rdb::validate::{Findings, Validator};
 use crate::rdb::{
@@ -240,7 +241,14 @@ impl Check<'_> {
     }
 
     fn key_for(&mut self, server: &Server, walker: &mut Walker, findings: &Findings) -> Result<()> {
+        let format = walker.format;
         let (head, mut value) = walker.value();
+        if !MemberExpiries::of(&mut value, format)?.is_empty() {
+            self.warn(
+                &format!("{server} ignores KeyDB's expiries of members, so those members would stay for ever"),
+                head,
+            );
+        }
         let name = Some(&head.name[..]);
         if !server.release.loads_layout(head.layout) {
             self.obstacle(format!("it does not know the value type {}", head.layout.byte()), name);

@@ -8,8 +8,11 @@ use std::sync::Arc;
 
 use super::select::Selector;
 use super::walk;
+use crate::rdb::keydb::MemberExpiries;
 use crate::rdb::stream::Span;
-use crate::rdb::{Data, Element, Elements, Encoded, Error, Extra, KeyHead, Kind, Name, Record, Result, Text, Value};
+use crate::rdb::{
+    Data, Element, Elements, Encoded, Error, Extra, Format, KeyHead, Kind, Name, Record, Result, Text, Value,
+};
 use crate::snapshot::input::Input;
 use crate::snapshot::tail::Tail;
 use crate::snapshot::values::Values;
@@ -39,6 +42,7 @@ pub struct Compared {
 
 struct Diff<'a> {
     out: &'a mut dyn Write,
+    formats: [Format; 2],
     hash_keys: RandomState,
     differences: u64,
     /// The dump that is to blame if there is an error now.
@@ -55,7 +59,8 @@ pub fn run(
     let in_second = |error| Failed { side: Side::Second, error };
     let second = Snapshot::open(second).map_err(in_second)?;
     let second_tail = blocking(|| second.ending()).map_err(in_second)?.tail;
-    let mut diff = Diff { out, hash_keys: RandomState::new(), differences: 0, reading: Side::First };
+    let formats = [first.format().map_err(|error| Failed { side: Side::First, error })?, second.format];
+    let mut diff = Diff { out, formats, hash_keys: RandomState::new(), differences: 0, reading: Side::First };
     match diff.dumps(first, &second, selector) {
         Ok(first_tail) => Ok(Compared { differences: diff.differences, tails: [first_tail, second_tail] }),
         Err(error) => Err(Failed { side: diff.reading, error }),
@@ -175,20 +180,37 @@ impl Diff<'_> {
             return self.note('~', &path(), &format!("\ttype {kind} -> {}", other.value.kind));
         }
         if kind.is_collection() {
-            let old = self.digest(ours)?;
-            let new = self.in_second(|diff| diff.digest(theirs))?;
-            if old.extra != new.extra {
-                self.note('~', &path(), if kind == Kind::Stream { "/.stream" } else { "\tcursor" })?;
-            }
-            if old.elements != new.elements {
-                self.elements(&path(), (ours, &old), (theirs, &new))?;
-            }
+            let old_expiries = MemberExpiries::of(ours, self.formats[0])?;
+            let new_expiries = self.in_second(|diff| MemberExpiries::of(theirs, diff.formats[1]))?;
+            old_expiries.apply(&mut Data::Collection(ours), |old| {
+                new_expiries.apply(&mut Data::Collection(theirs), |new| match (old, new) {
+                    (Data::Collection(old), Data::Collection(new)) => self.collections(&path, *old, *new),
+                    _ => Ok(()),
+                })
+            })?;
         } else {
             let old = self.scalar_hash(ours)?;
             let new = self.in_second(|diff| diff.scalar_hash(theirs))?;
             if old != new {
                 self.note('~', &path(), "")?;
             }
+        }
+        Ok(())
+    }
+
+    fn collections(
+        &mut self,
+        path: &dyn Fn() -> String,
+        ours: &mut dyn Elements,
+        theirs: &mut dyn Elements,
+    ) -> Result<()> {
+        let old = self.digest(ours)?;
+        let new = self.in_second(|diff| diff.digest(theirs))?;
+        if old.extra != new.extra {
+            self.note('~', &path(), if ours.kind() == Kind::Stream { "/.stream" } else { "\tcursor" })?;
+        }
+        if old.elements != new.elements {
+            self.elements(&path(), (ours, &old), (theirs, &new))?;
         }
         Ok(())
     }
@@ -229,10 +251,10 @@ impl Diff<'_> {
         Ok(ElementHash { name, content: hasher.finish() })
     }
 
-    fn digest(&self, value: &mut Encoded<'_>) -> Result<Digest> {
+    fn digest(&self, value: &mut dyn Elements) -> Result<Digest> {
         let mut elements = Vec::new();
         let mut first_id = None;
-        let (_, mut extra) = value.walk(&mut |element| {
+        value.each(&mut |element| {
             if let Name::Id(id) = element.name {
                 first_id.get_or_insert(id);
             }
@@ -242,6 +264,7 @@ impl Diff<'_> {
         if value.kind() != Kind::List {
             elements.sort_unstable();
         }
+        let mut extra = value.extra()?;
         if let Extra::Stream(meta) = &mut extra {
             **meta = meta.normalised(Span { length: elements.len() as u64, first_id: first_id.unwrap_or_default() });
         }

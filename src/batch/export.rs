@@ -41,10 +41,9 @@ fn jsonl(input: &Input, selector: &Selector, out: &mut dyn Write) -> Result<Expo
     let walked = walk(input, |walker, record| {
         match record {
             Record::Key if selector.accepts_current(walker)? => {
-                let (head, mut value) = walker.value();
                 selector
                     .fields()
-                    .apply(&mut value.data(&mut scratch)?, |data| writer.key(head.db, &head.name, &head.meta, data))?;
+                    .with_key(walker, &mut scratch, |head, data| writer.key(head.db, &head.name, &head.meta, data))?;
                 keys += 1;
             }
             Record::Function { code } if selector.is_everything() => writer.function(&code),

@@ -152,9 +152,8 @@ impl Search {
         let tail = walk(input, |walker, record| {
             match record {
                 Record::Key if selector.accepts_current(walker)? => {
-                    let (head, mut value) = walker.value();
                     count +=
-                        selector.fields().apply(&mut value.data(&mut scratch)?, |data| self.key(head, data, out))?;
+                        selector.fields().with_key(walker, &mut scratch, |head, data| self.key(head, data, out))?;
                     self.deleted_entries(walker, &mut hidden)?;
                 }
                 Record::Function { code } if selector.is_everything() && self.regex.is_match(&code) => {

@@ -5,8 +5,9 @@ use std::ops::ControlFlow;
 
 use super::select::Selector;
 use super::{stored_size, walk, walk_keys};
+use crate::rdb::keydb::MemberExpiries;
 use crate::rdb::record::Aof;
-use crate::rdb::{Data, Elements, Name, Record, Result, Text, Walker, payload};
+use crate::rdb::{Data, Elements, Error, Name, Record, Result, Text, Walker, payload};
 use crate::snapshot::input::Input;
 use crate::snapshot::summary::Summary;
 use crate::snapshot::tail::Tail;
@@ -139,12 +140,15 @@ fn write_key(
     out: &mut dyn Write,
 ) -> Result<Lookup> {
     let format = walker.format;
-    let (head, mut value) = walker.value();
     if form == Form::Dump {
+        let (_, mut value) = walker.value();
+        if !MemberExpiries::of(&mut value, format)?.is_empty() {
+            return Err(Error::unfit("a payload cannot hold KeyDB's expiries of members").advise("use --json"));
+        }
         payload::write(out, format, value.layout, |out| value.copy(&mut |piece| out.raw(piece)))?;
         return Ok(Lookup::Written);
     }
-    selector.fields().apply(&mut value.data(&mut Vec::new())?, |data| match (element, data) {
+    selector.fields().with_key(walker, &mut Vec::new(), |head, data| match (element, data) {
         (Some(file), Data::Collection(elements)) => write_element(*elements, file, out),
         (Some(_), _) => Ok(Lookup::Missing),
         (None, data) if form == Form::Json => {

@@ -3,7 +3,9 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use crate::rdb::element::Visit;
-use crate::rdb::{Data, Element, Elements, Extra, Kind, Result, Walker, quoted};
+use crate::rdb::encode::check_element;
+use crate::rdb::keydb::MemberExpiries;
+use crate::rdb::{Data, Element, Elements, Extra, Format, KeyHead, Kind, Result, Walker, quoted};
 use crate::text::glob::Glob;
 use crate::text::names;
 
@@ -98,9 +100,25 @@ pub enum Expiries {
     Keep,
     Clear,
     HideUpTo(i64),
+    /// Hides those that have expired by this time, if the format would lose their expiry and so bring them back.
+    HideUnheld(i64, Format),
 }
 
 impl Expiries {
+    /// Hands the walker's key to `work`. `scratch` may end up holding a string.
+    #[inline]
+    pub fn with_key<T>(
+        self,
+        walker: &mut Walker,
+        scratch: &mut Vec<u8>,
+        work: impl FnOnce(&KeyHead, &mut Data<'_>) -> Result<T>,
+    ) -> Result<T> {
+        let format = walker.format;
+        let (head, mut value) = walker.value();
+        let member_expiries = MemberExpiries::of(&mut value, format)?;
+        member_expiries.apply(&mut value.data(scratch)?, |data| self.apply(data, |data| work(head, data)))
+    }
+
     #[inline]
     pub fn apply<T>(self, data: &mut Data<'_>, work: impl FnOnce(&mut Data<'_>) -> Result<T>) -> Result<T> {
         match data {
@@ -123,9 +141,15 @@ impl Elements for Filtered<'_> {
     }
 
     fn each(&mut self, visit: Visit<'_>) -> Result<()> {
+        let kind = self.kind();
         self.elements.each(&mut |element| match (self.expiries, element.expires) {
             (Expiries::Clear, Some(_)) => visit(&Element { expires: None, ..element.clone() }),
             (Expiries::HideUpTo(now), Some(ms)) if ms <= now => Ok(()),
+            (Expiries::HideUnheld(now, format), Some(ms))
+                if ms <= now && check_element(kind, element, format).is_err() =>
+            {
+                Ok(())
+            }
             _ => visit(element),
         })
     }

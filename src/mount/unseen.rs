@@ -7,7 +7,15 @@ use crate::snapshot::index::Ending;
 use crate::snapshot::{Blocked, Snapshot, Wait};
 
 fn warnings(ending: &Ending) -> Vec<String> {
-    ending.tail.warning().into_iter().collect()
+    let mut warnings: Vec<String> = ending.tail.warning().into_iter().collect();
+    if ending.has_member_expiries {
+        warnings.push(
+            "KeyDB's expiries of members are saved with their keys, but the mount does not show them and a copy of a key \
+             lacks them; `rdbfs export` has them"
+                .into(),
+        );
+    }
+    warnings
 }
 
 /// Gives them now if the scan has ended, and otherwise when it does.

@@ -134,10 +134,15 @@ impl Format {
         }
     }
 
-    /// The format that a value of this layout shows its file to have: Dragonfly names itself only from 1.26 on.
+    /// Dragonfly names itself only from 1.26 on.
+    pub fn may_be_dragonfly(self) -> bool {
+        self.version == 9 || self.dialect == Dialect::Dragonfly
+    }
+
+    /// The format that a value of this layout shows its file to have.
     pub fn shown_by(self, layout: Layout) -> Self {
         let dragonfly = Self { dialect: Dialect::Dragonfly, ..self };
-        if self.version == 9 && !self.holds(layout) && dragonfly.holds(layout) { dragonfly } else { self }
+        if self.may_be_dragonfly() && !self.holds(layout) && dragonfly.holds(layout) { dragonfly } else { self }
     }
 
     /// The newest stream layout that the format has.
@@ -291,9 +296,10 @@ impl Layout {
         Ok(match (byte, format.dialect) {
             (0..=5, _) => REDIS_TYPES[usize::from(byte)].1,
             (7, _) => Self::Module,
-            (20 | 30, Dialect::Dragonfly) => Self::DragonflyJson,
-            (31, Dialect::Dragonfly) => Self::DragonflyHash,
-            (32, Dialect::Dragonfly) => Self::DragonflySet,
+            (20, Dialect::Dragonfly) => Self::DragonflyJson,
+            (30, _) if format.may_be_dragonfly() => Self::DragonflyJson,
+            (31, _) if format.may_be_dragonfly() => Self::DragonflyHash,
+            (32, _) if format.may_be_dragonfly() => Self::DragonflySet,
             (22, Dialect::Valkey) => Self::HashTtlValkey,
             // The table has no rows for the types 6 and 8.
             (9..=21, _) | (22..=28, Dialect::Redis) => REDIS_TYPES[usize::from(byte) - 2].1,
@@ -357,8 +363,8 @@ impl Layout {
 fn unknown_type(byte: u8, format: Format) -> Error {
     let what = match (byte, format.dialect) {
         (6, _) => "a module value from a Redis 4.0 preview, which only its module can skip",
-        (33..=37, Dialect::Dragonfly) => "a Dragonfly Bloom filter or sketch",
-        (200..=240, Dialect::Dragonfly) => "a Dragonfly compressed block, journal or search index",
+        (33..=37, _) if format.may_be_dragonfly() => "a Dragonfly Bloom filter or sketch",
+        (200..=240, _) if format.may_be_dragonfly() => "a Dragonfly compressed block, journal or search index",
         (100..=102, Dialect::Redis) => "a private Redis Enterprise opcode",
         _ => return Error::damaged(format!("{byte} is no value type or opcode of {format}")),
     };

@@ -9,6 +9,7 @@ use super::format::{Dialect, Format, HEADER_LEN, Kind, Layout, MAX_DB, op};
 use super::module::{self, Module};
 use super::reader::{LARGE_STRING, Reader};
 use super::source::Source;
+use super::{keydb, rejson};
 
 /// What precedes a key's type byte and belongs to the key.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -110,6 +111,8 @@ pub struct Walker {
     /// The CRC up to and including the EOF byte, once the walk is there.
     pub computed_checksum: u64,
     pub aof: Aof,
+    /// Whether a key so far was followed by KeyDB's expiries of members.
+    pub has_member_expiries: bool,
     in_value: bool,
 }
 
@@ -135,7 +138,16 @@ impl Walker {
         let start = reader.offset();
         let key =
             KeyHead { db, name: Vec::new(), meta: Meta::default(), layout: Layout::String, start, value_at: start };
-        Self { reader, format, key, start, computed_checksum: 0, aof: Aof::No, in_value: false }
+        Self {
+            reader,
+            format,
+            key,
+            start,
+            computed_checksum: 0,
+            aof: Aof::No,
+            has_member_expiries: false,
+            in_value: false,
+        }
     }
 
     /// Moves to the start of another record, without finishing the current one.
@@ -155,7 +167,7 @@ impl Walker {
     pub fn finish_key(&mut self) -> Result<u64> {
         self.in_value = false;
         let end = self.value().1.end().map_err(|error| error.in_key(&self.key.name))?;
-        skip_trailer(&mut self.reader, self.format)?;
+        self.has_member_expiries |= keydb::skip_trailer(&mut self.reader, self.format)?;
         Ok(end)
     }
 
@@ -168,7 +180,7 @@ impl Walker {
             if head.size() <= LARGE_STRING {
                 self.in_value = false;
                 self.reader.skip(head.stored_size())?;
-                skip_trailer(&mut self.reader, self.format)?;
+                keydb::skip_trailer(&mut self.reader, self.format)?;
             }
             return Ok((Kind::String, !self.in_value));
         }
@@ -198,6 +210,9 @@ impl Walker {
                     self.key.start = self.start;
                     self.key.value_at = self.reader.offset();
                     self.in_value = true;
+                    if self.format.may_be_dragonfly() && self.key.layout == Layout::SetListpack {
+                        self.tell_json_from_set()?;
+                    }
                     return Ok(Record::Key);
                 }
                 byte => {
@@ -207,6 +222,15 @@ impl Walker {
                 }
             }
         }
+    }
+
+    /// Early releases of Dragonfly gave JSON the type that Redis then gave to a set in a listpack.
+    #[cold]
+    fn tell_json_from_set(&mut self) -> Result<()> {
+        if self.reader.string(&mut Vec::new()).is_ok_and(|bytes| rejson::check(bytes).is_ok()) {
+            self.key.layout = Layout::DragonflyJson;
+        }
+        self.reader.seek(self.key.value_at)
     }
 
     /// Reads a record, or a key's prefix, for which it returns `None`.
@@ -226,7 +250,7 @@ impl Walker {
                 reader.length()?;
                 meta.foreign.extend(reader.since(at)?);
             }
-            (op::DRAGONFLY_MASK, Dialect::Dragonfly) => {
+            (op::DRAGONFLY_MASK, _) if self.format.may_be_dragonfly() => {
                 let flags = u32::from_le_bytes(reader.array()?);
                 if flags & 2 != 0 {
                     reader.skip(4)?;
@@ -347,20 +371,6 @@ pub fn skip_key_meta(reader: &mut Reader) -> Result<()> {
     for _ in 0..reader.length()? {
         reader.skip(4)?;
         module::skip_items(reader)?;
-    }
-    Ok(())
-}
-
-/// Passes the aux fields after a value in which KeyDB keeps the expiries of its members.
-#[inline]
-pub fn skip_trailer(reader: &mut Reader, format: Format) -> Result<()> {
-    while format.version == 9 && reader.peek(1)?.first() == Some(&op::AUX) {
-        let start = reader.offset();
-        reader.skip(1)?;
-        if !reader.string(&mut Vec::new()).is_ok_and(|name| name.starts_with(b"keydb-subexpire-")) {
-            return reader.seek(start);
-        }
-        reader.skip_string()?;
     }
     Ok(())
 }

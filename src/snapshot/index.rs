@@ -83,6 +83,8 @@ pub struct Ending {
     /// See [`crate::rdb::crc::MarkedCrc`].
     pub marks: Vec<u64>,
     pub tail: Tail,
+    /// Whether some keys have KeyDB's expiries of members.
+    pub has_member_expiries: bool,
 }
 
 /// Keys that follow one another in one db.

@@ -181,6 +181,13 @@ impl Scan<'_> {
         self.batch.markers.push(Marker { range: eof.clone(), role: Role::End });
         let tail = self.snapshot.input.finish(walker)?;
         let marks = self.snapshot.input.take_marks(walker)?;
-        Ok(Ending { eof, stored_checksum, checksum: walker.computed_checksum, marks, tail })
+        Ok(Ending {
+            eof,
+            stored_checksum,
+            checksum: walker.computed_checksum,
+            marks,
+            tail,
+            has_member_expiries: walker.has_member_expiries,
+        })
     }
 }

@@ -75,6 +75,11 @@ impl Dataset {
         self.snapshot.format
     }
 
+    /// The format in which a key's value is edited and saved.
+    pub fn format_of(&self, key: &Key) -> Format {
+        key.stored().map_or(self.format(), |value| self.format().shown_by(value.layout))
+    }
+
     /// The data without any edit.
     pub fn at_mount(&self) -> Self {
         Self { overlay: Overlay::default(), ..self.clone() }

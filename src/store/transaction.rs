@@ -88,7 +88,6 @@ impl Transaction {
     }
 
     fn carry_out(&mut self, edit: Edit) -> Answer<Outcome> {
-        let format = self.data.format();
         let mut outcome = Outcome::default();
         match edit {
             Edit::Put(key) => outcome.key = Some(self.put(*key)?),
@@ -101,7 +100,7 @@ impl Transaction {
             Edit::Expire(id, expires) => self.expire(id, expires)?,
             Edit::PutElement(id, element) => {
                 let mut contents = self.contents_of(id)?;
-                encode::check_element(contents.kind, &element, format)?;
+                encode::check_element(contents.kind, &element, self.data.format_of(&*self.existing(id)?))?;
                 let warning = self.expired_field_warning(&element);
                 outcome.element = Some(elements::put(&mut contents, element)?);
                 if self.set_contents(id, contents)?.changed {
@@ -116,7 +115,7 @@ impl Transaction {
             Edit::Convert(id, kind, elements) => self.convert(id, kind, elements)?,
             Edit::SetStream(id, meta) => {
                 let mut contents = self.contents_of(id)?;
-                elements::set_stream(&mut contents, *meta, format)?;
+                elements::set_stream(&mut contents, *meta, self.data.format())?;
                 self.set_contents(id, contents)?;
             }
             Edit::SetCursor(id, cursor) => {

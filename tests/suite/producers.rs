@@ -37,7 +37,7 @@ fn keydb_aux_fields_move_and_go_with_their_key() {
             aux("mvcc-tstamp", &format!("stamp-{name}")),
             value,
             aux("keydb-subexpire-key", "m"),
-            aux("keydb-subexpire-when", &format!("when-{name}")),
+            aux("keydb-subexpire-when", &format!("41024448000{}", name.as_bytes()[0])),
         ]
         .concat()
     };
@@ -60,6 +60,30 @@ fn dragonfly_types_are_read_and_kept() {
     sandbox("REDIS0009", &records).script("producers/dragonfly", &[]);
     sandbox("REDIS0009", &[&aux("df-ver", "1.20"), b"\x21\x01b"])
         .sh("exits 4 'Dragonfly Bloom filter' rdbfs mount dump.rdb m");
+}
+
+#[test]
+fn keydb_member_expiries_are_kept_or_named() {
+    let trailer = |when: &str| {
+        [("gone", "1000"), ("later", when)]
+            .map(|(member, ms)| [aux("keydb-subexpire-key", member), aux("keydb-subexpire-when", ms)].concat())
+            .concat()
+    };
+    let hash = b"\x04\x01h\x03\x04gone\x011\x05later\x012\x05stays\x013";
+    let set = b"\x02\x01s\x03\x04gone\x05later\x05stays";
+    let zset = b"\x03\x01z\x02\x04gone\x011\x05later\x012";
+    let later = trailer("4102444800000");
+    sandbox("REDIS0009", &[hash, &later, set, &later, zset, &later]).script("producers/keydb_member_expiries", &[]);
+}
+
+#[test]
+fn dragonfly_is_read_and_converted_without_its_name() {
+    let list = b"\x12\x01l\x01\x02\x0a\x0a\0\0\0\x01\0\x81a\x02\xff";
+    let hash = [&b"\x1f\x01h\x02"[..], b"\x01f\x01v", &string(b"2427235200"), b"\x01g\x01w\x02-1"].concat();
+    let set = b"\x20\x01s\x02\x04gone\x011\x05stays\x02-1";
+    let json = b"\xdc\x01\0\0\0\x1e\x01j\x03[1]\x14\x03old\x03[2]";
+    sandbox("REDIS0009", &[&aux("redis-ver", "6.2.0"), list, &hash, set, json])
+        .script("producers/early_dragonfly", &[]);
 }
 
 #[test]

@@ -8,6 +8,7 @@ use super::{Failed, Options, Survey, Tally, Written};
 use crate::batch::select::Expiries;
 use crate::rdb::encode::Plan;
 use crate::rdb::format::op;
+use crate::rdb::keydb::{self, MemberExpiries};
 use crate::rdb::module::{self, Module};
 use crate::rdb::release::Server;
 use crate::rdb::transcode;
@@ -212,28 +213,42 @@ impl Output<'_, '_> {
     }
 
     fn stored_value(&mut self, walker: &mut Walker, head: Head<'_, Self>, path: &dyn Fn() -> String) -> Result<()> {
-        let format = self.format();
-        let keeps_format = self.options.to.is_none() && walker.format == format;
+        let (from, format) = (walker.format, self.format());
+        let keeps_format = self.options.to.is_none() && from == format;
         let (_, mut value) = walker.value();
-        let is_filtered = value.layout.has_element_expiries() && self.fields() != Expiries::Keep;
+        let member_expiries = MemberExpiries::of(&mut value, from)?;
+        let keeps_trailer = !member_expiries.is_empty() && self.keeps_trailers();
+        let is_filtered = match self.fields() {
+            Expiries::Clear | Expiries::HideUpTo(_) => {
+                value.layout.has_element_expiries() || !member_expiries.is_empty()
+            }
+            _ => !member_expiries.is_empty() && !keeps_trailer,
+        };
         let is_copied =
             if keeps_format { self.stays_as_is(&mut value)? } else { transcode::can_copy(&mut value, format)? };
+        let keys = self.keys;
         let written = if is_copied && !is_filtered {
             head(self, value.layout)?;
             value.copy(&mut |piece| self.out.raw(piece))
         } else {
-            self.fields().apply(&mut value.data(&mut Vec::new())?, |data| self.encode(data, Author::Server, head, path))
+            let rest = if keeps_trailer { Expiries::Clear } else { Expiries::Keep };
+            member_expiries.apply(&mut value.data(&mut Vec::new())?, |data| {
+                self.fields().apply(data, |data| rest.apply(data, |data| self.encode(data, Author::Server, head, path)))
+            })
         };
         self.out.format = format;
         written?;
         let end = walker.finish_key()?;
-        if walker.reader.offset() > end && !self.options.clear_expiries {
-            match self.options.to {
-                Some(_) => self.lose("KeyDB's expiries of members", path),
-                None => self.out.raw(walker.reader.since(end)?)?,
-            }
+        // With no key before it, a trailer would attach to the neighbour.
+        if keeps_trailer && self.keys > keys {
+            self.out.raw(walker.reader.since(end)?)?;
         }
         Ok(())
+    }
+
+    /// Whether the output may be for KeyDB, and so holds its expiries of members as they are.
+    fn keeps_trailers(&self) -> bool {
+        self.options.to.is_none() && !self.options.clear_expiries && keydb::has_trailers(self.format())
     }
 
     /// For a value whose file has the output's format. If it is encoded anew, it may use all that it did before, so this
@@ -250,16 +265,12 @@ impl Output<'_, '_> {
 
     fn fields(&self) -> Expiries {
         let Options { selector, drop, clear_expiries, .. } = self.options;
-        // A field that has expired must not come back because its expiry is lost.
-        let loses_expiries = ![Layout::HashTtl, Layout::HashTtlValkey, Layout::DragonflyHash]
-            .iter()
-            .any(|layout| self.format().holds(*layout));
         if *clear_expiries {
             Expiries::Clear
-        } else if loses_expiries || selector.expired == Some(*drop) {
+        } else if selector.expired == Some(*drop) {
             Expiries::HideUpTo(selector.now)
         } else {
-            Expiries::Keep
+            Expiries::HideUnheld(selector.now, self.format())
         }
     }
 

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::sink::Output;
 use super::splice;
 use crate::rdb::encode::Plan;
-use crate::rdb::record::skip_trailer;
+use crate::rdb::keydb;
 use crate::rdb::{Kind, Layout, Reader, Result, Source, Writer};
 use crate::snapshot::blocking;
 use crate::store::{Body, Dataset, Key};
@@ -28,7 +28,7 @@ pub fn is_void(data: &Dataset, key: &Key) -> Result<bool> {
 
 impl Prepared {
     pub fn of(data: &Dataset, key: &Key, compress: bool) -> Result<Self> {
-        let format = data.format();
+        let format = data.format_of(key);
         if let Some(value) = key.stored() {
             if key.edits.is_empty() {
                 let end = value.open(|value| value.end())?;
@@ -57,7 +57,7 @@ impl Prepared {
                 Ok(())
             }
             Self::Anew(plan) => {
-                data.with_data(key, |value| plan.write(&mut Writer::new(out, data.format(), compress), value))
+                data.with_data(key, |value| plan.write(&mut Writer::new(out, data.format_of(key), compress), value))
             }
         }
     }
@@ -71,11 +71,11 @@ pub fn write_key(out: &mut dyn Output, data: &Dataset, key: &Key, compress: bool
     // KeyDB's member expiries follow the value and go where it goes.
     let dump = &data.snapshot.input.source;
     let Some(stored) = key.stored() else { return Ok(()) };
-    if format.version != 9 || !data.has_in_dump(key) {
+    if !keydb::has_trailers(format) || !data.has_in_dump(key) {
         return Ok(());
     }
     let end = stored.open(|value| value.end())?;
     let mut reader = Reader::new(dump.clone(), end);
-    skip_trailer(&mut reader, format)?;
+    keydb::skip_trailer(&mut reader, format)?;
     out.copy(dump, end..reader.offset())
 }

@@ -7,5 +7,5 @@ mkdir m/db1
 mv m/db0/b m/db1/moved
 touch m/db0/c/n
 rdbfs unmount m
-is "$(grep -aoE 'repl-|stamp-.|when-.|job|moved' dump.rdb | xargs)" 'stamp-c when-c job stamp-b moved when-b'
-exits 6 "KeyDB's expiries" rdbfs convert dump.rdb --to redis-7.0 -o out.rdb
+is "$(grep -aoE 'repl-|stamp-.|41024448000..|job|moved' dump.rdb | xargs)" 'stamp-c 4102444800099 job stamp-b moved 4102444800098'
+exits 6 'the expiry of a field or member' rdbfs convert dump.rdb --to redis-7.0 -o out.rdb
