@@ -11,7 +11,7 @@ use super::tally::Tally;
 use crate::rdb::duplicates::Duplicates;
 use crate::rdb::format::{HEADER_LEN, op};
 use crate::rdb::keydb::MemberExpiries;
-use crate::rdb::release::{FunctionApi, ModuleSupport, Server, StreamQuirk};
+use crate::rdb::release::{DEFAULT_DATABASES, FunctionApi, ModuleSupport, Server, StreamQuirk};
 use crate::rdb::validate::{Findings, Validator};
 use crate::rdb::{
     Dialect, Error, Fault, Format, KeyHead, Layout, Reader, Record, Result, Source, Walker, module, quoted,
@@ -20,9 +20,6 @@ use crate::snapshot::input::Input;
 use crate::snapshot::tail::{self, Tail};
 use crate::text::function::{self, Registry};
 use crate::text::names::key_path;
-
-/// A server has this many dbs unless `databases` is raised.
-const DEFAULT_DATABASES: u32 = 16;
 
 pub struct Verdict {
     pub format: Format,

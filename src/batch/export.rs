@@ -3,9 +3,11 @@
 use std::io::Write;
 use std::ops::ControlFlow;
 
-use super::select::Selector;
+use super::select::{Expiries, Selector};
+use super::tally::Tally;
 use super::{stored_size, walk, walk_keys};
-use crate::rdb::{Elements, Error, Record, Result};
+use crate::rdb::keydb::MemberExpiries;
+use crate::rdb::{Data, Elements, Error, Kind, Record, Result, Walker, module};
 use crate::snapshot::input::Input;
 use crate::snapshot::tail::Tail;
 use crate::text::json_out::JsonWriter;
@@ -21,8 +23,9 @@ pub enum Form {
 
 pub struct Exported {
     pub keys: u64,
-    /// Expired keys that were left out of commands for a server.
+    /// Selected keys that were left out.
     pub skipped: u64,
+    pub warnings: Tally,
     pub tail: Tail,
 }
 
@@ -59,28 +62,53 @@ fn jsonl(input: &Input, selector: &Selector, out: &mut dyn Write) -> Result<Expo
     let flushed = writer.flush();
     let tail = walked?;
     flushed?;
-    Ok(Exported { keys, skipped: 0, tail })
+    Ok(Exported { keys, skipped: 0, warnings: Tally::default(), tail })
 }
 
 fn resp(input: &Input, selector: &Selector, out: &mut dyn Write) -> Result<Exported> {
-    let mut writer = RespWriter::new(out, input.format()?);
-    let mut keys = 0;
-    let mut skipped = 0;
-    let tail = walk(input, |walker, record| {
+    let mut writer = RespWriter::new(out);
+    let mut exported = Exported { keys: 0, skipped: 0, warnings: Tally::default(), tail: Tail::Nothing };
+    exported.tail = walk(input, |walker, record| {
         match record {
-            Record::Key if !selector.accepts_current(walker)? => {}
-            Record::Key if walker.key.meta.expires.is_some_and(|ms| ms <= selector.now) => skipped += 1,
-            Record::Key => {
-                let (head, mut value) = walker.value();
-                writer.key(head, &mut value)?;
-                keys += 1;
+            Record::Key if selector.accepts_current(walker)? => {
+                resp_key(&mut writer, walker, selector.now, &mut exported)?
             }
             Record::Function { code } if selector.is_everything() => writer.function(&code)?,
+            Record::ModuleAux(aux) if selector.is_everything() => {
+                let what = "warning: commands cannot carry a module's own data, such as the definitions of indexes";
+                exported.warnings.add(what, || Some(module::name_of(aux.id)));
+            }
             _ => {}
         }
         Ok(ControlFlow::Continue(()))
     })?;
-    Ok(Exported { keys, skipped, tail })
+    writer.leave_db()?;
+    Ok(exported)
+}
+
+fn resp_key(writer: &mut RespWriter<'_>, walker: &mut Walker, now: i64, exported: &mut Exported) -> Result<()> {
+    let format = walker.format;
+    let (head, mut value) = walker.value();
+    let has_expired = head.meta.expires.is_some_and(|ms| ms <= now);
+    let may_be_emptied = value.layout.has_element_expiries() || !MemberExpiries::of(&mut value, format)?.is_empty();
+    let size = if matches!(value.layout.kind(), Kind::Stream | Kind::Array) { value.end()? - value.at } else { 0 };
+    // A server that cannot expire a field would keep it for ever.
+    Expiries::HideUpTo(now).with_key(walker, &mut Vec::new(), |head, data| {
+        let is_emptied = match data {
+            Data::Collection(elements) if may_be_emptied => count_elements(*elements)? == 0,
+            _ => false,
+        };
+        if has_expired || is_emptied {
+            exported.skipped += 1;
+            return Ok(());
+        }
+        writer.key(head, data, size)?;
+        exported.keys += 1;
+        while let Some(caveat) = writer.caveats.pop_first() {
+            exported.warnings.add(format!("warning: {caveat}"), || Some(names::key_path(head.db, &head.name)));
+        }
+        Ok(())
+    })
 }
 
 /// A key's whole name, with one more escape if a spreadsheet would run it as a formula.
@@ -106,7 +134,7 @@ fn csv_error(error: csv::Error) -> Error {
     }
 }
 
-fn count_elements(elements: &mut impl Elements) -> Result<u64> {
+fn count_elements(elements: &mut dyn Elements) -> Result<u64> {
     let mut count = 0;
     elements.each(&mut |_| {
         count += 1;
@@ -134,5 +162,5 @@ fn csv(input: &Input, selector: &Selector, out: &mut dyn Write) -> Result<Export
         Ok(ControlFlow::Continue(()))
     })?;
     writer.flush()?;
-    Ok(Exported { keys, skipped: 0, tail })
+    Ok(Exported { keys, skipped: 0, warnings: Tally::default(), tail })
 }

@@ -162,9 +162,11 @@ pub fn export(dump: &Dump, format: ExportFormat) -> Result<()> {
         export::run(input, selector, form, out)
     })?;
     warn_of(exported.tail);
+    show(&exported.warnings);
     if exported.skipped > 0 {
         tell(format!(
-            "warning: left out {} that expired, as a server would only delete its own; `rdbfs convert --clear-expiries` revives them",
+            "warning: left out {} that expired already, since sending an expired key deletes the server's key of that \
+             name; to send them, first remove the expiries with `rdbfs convert --clear-expiries`",
             counted(exported.skipped, "key")
         ));
     }

@@ -6,14 +6,11 @@
 use super::element::{Data, Element, Elements, Extra, Name, StreamId, Value};
 use super::error::{Error, Result};
 use super::format::{DRAGONFLY_EPOCH, Dialect, Format, Kind, Layout};
-use super::release::StreamQuirk;
+use super::release::{MAX_STORED_FIELD_EXPIRY, StreamQuirk};
 use super::stream::{Span, StreamMeta};
 use super::stream_node::{NodeCounter, NodeWriter};
 use super::writer::Writer;
 use super::{listpack, rejson};
-
-/// The latest field expiry that Redis loads.
-const REDIS_MAX_FIELD_EXPIRY: i64 = (1 << 48) - 1;
 
 /// What must be known of a value before its first byte is written.
 #[derive(Debug)]
@@ -164,7 +161,7 @@ pub fn plain_layout(kind: Kind, format: Format) -> Result<Layout> {
 fn expiring_layout(kind: Kind, ms: i64, format: Format) -> Result<Layout> {
     let whole_seconds = ms % 1000 == 0 && ms >= DRAGONFLY_EPOCH * 1000;
     let (layout, fits) = match (kind, format.dialect) {
-        (Kind::Hash, Dialect::Redis) => (Layout::HashTtl, (1..=REDIS_MAX_FIELD_EXPIRY).contains(&ms)),
+        (Kind::Hash, Dialect::Redis) => (Layout::HashTtl, (1..=MAX_STORED_FIELD_EXPIRY).contains(&ms)),
         (Kind::Hash, Dialect::Valkey) => (Layout::HashTtlValkey, ms >= 0),
         (Kind::Hash, Dialect::Dragonfly) => (Layout::DragonflyHash, whole_seconds),
         (Kind::Set, _) => (Layout::DragonflySet, whole_seconds),

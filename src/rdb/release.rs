@@ -8,6 +8,14 @@ use std::str::FromStr;
 
 use super::format::{Dialect, Format, Layout};
 
+/// A server has this many dbs unless `databases` is raised.
+pub const DEFAULT_DATABASES: u32 = 16;
+/// It takes no longer argument unless `proto-max-bulk-len` is raised.
+pub const MAX_ARGUMENT: u64 = 512 << 20;
+/// The latest field expiry that Redis takes in a command, and the latest that it loads.
+pub const MAX_COMMAND_FIELD_EXPIRY: i64 = (1 << 46) - 1;
+pub const MAX_STORED_FIELD_EXPIRY: i64 = (1 << 48) - 1;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Product {
     Redis,

@@ -1,29 +1,46 @@
 //! Keys as the commands that recreate them, for `redis-cli --pipe`.
 //!
 //! Strings, lists, sets, sorted sets and hashes become ordinary commands, which any server takes. The other types go by
-//! `RESTORE`, unless they are too large for it.
+//! `RESTORE`, unless they are too large for it. What commands cannot say becomes a caveat.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::io::Write;
 
 use super::names::element_name;
 use super::scalar::score_text;
 use crate::rdb::encode::Plan;
+use crate::rdb::release::{DEFAULT_DATABASES, MAX_ARGUMENT, MAX_COMMAND_FIELD_EXPIRY, RELEASES};
 use crate::rdb::stream::{Pending, StreamMeta};
-use crate::rdb::{Data, Element, Elements, Encoded, Error, Extra, Format, KeyHead, Kind, Result};
+use crate::rdb::{Data, Element, Elements, Error, Extra, Fault, Format, KeyHead, Kind, Meta, Result};
 use crate::rdb::{Spill, Text, Value, payload};
 
 /// One command takes this many elements, or fewer if they are large.
 const BATCH_ELEMENTS: usize = 512;
 const BATCH_BYTES: usize = 1 << 20;
-/// Servers refuse an argument above 512 MiB; a stream or array above half of that goes element by element.
-const MAX_RESTORE: u64 = 256 << 20;
+/// A larger stream or array goes element by element, as its payload might grow beyond what a server takes.
+const MAX_RESTORE: u64 = MAX_ARGUMENT / 2;
+/// The name of a key that exists for a moment, and of a channel; see [`RespWriter::select_guarded`].
+const GUARD: &[u8] = b"rdbfs:guard:5f0c9e1d7a3b";
+
+mod caveat {
+    pub const HIGH_DB: &str = "a server has 16 dbs unless `databases` is raised, and refuses the keys of higher ones";
+    pub const LARGE: &str = "a value is above 512 MiB; unless proto-max-bulk-len and client-query-buffer-limit are raised, \
+        the server closes the connection there, and gets none of the keys after it";
+    pub const EVICTION_DATA: &str = "commands cannot carry idle times and access counters";
+    pub const KEY_META: &str = "commands cannot carry a module's metadata on a key";
+    pub const MEMBER_EXPIRY: &str = "commands cannot carry the expiry of a member, so it will stay for ever";
+    pub const FAR_FIELD_EXPIRY: &str =
+        "Redis refuses a field expiry after the year 4199, so that field will stay for ever";
+    pub const STREAM_STATE: &str = "a stream goes entry by entry, without its consumers' times, its idempotency state, \
+        and the pending entries that were deleted or released";
+}
 
 pub struct RespWriter<'w> {
     out: &'w mut dyn Write,
-    format: Format,
     db: Option<u32>,
     pub max_restore: u64,
+    /// What the latest key's commands lack, or need of the server.
+    pub caveats: BTreeSet<&'static str>,
 }
 
 /// Elements that wait to be sent as the arguments of one command.
@@ -46,14 +63,22 @@ fn write_argument(out: &mut dyn Write, argument: &Text<'_>) -> Result<()> {
 }
 
 impl<'w> RespWriter<'w> {
-    pub fn new(out: &'w mut dyn Write, format: Format) -> Self {
-        Self { out, format, db: None, max_restore: MAX_RESTORE }
+    pub fn new(out: &'w mut dyn Write) -> Self {
+        Self { out, db: None, max_restore: MAX_RESTORE, caveats: BTreeSet::new() }
+    }
+
+    #[inline]
+    fn note_size(&mut self, size: u64) {
+        if size > MAX_ARGUMENT {
+            self.caveats.insert(caveat::LARGE);
+        }
     }
 
     /// Starts a command of `words` and `more` further arguments.
     fn start(&mut self, words: &[&[u8]], more: usize) -> Result<()> {
         write!(self.out, "*{}\r\n", words.len() + more)?;
         for word in words {
+            self.note_size(word.len() as u64);
             write_argument(self.out, &Text::Borrowed(word))?;
         }
         Ok(())
@@ -64,6 +89,7 @@ impl<'w> RespWriter<'w> {
     }
 
     fn command_with(&mut self, words: &[&[u8]], last: &Text<'_>) -> Result<()> {
+        self.note_size(last.size());
         self.start(words, 1)?;
         write_argument(self.out, last)
     }
@@ -80,30 +106,86 @@ impl<'w> RespWriter<'w> {
     }
 
     pub fn function(&mut self, code: &[u8]) -> Result<()> {
+        self.leave_db()?;
         self.command(&[b"FUNCTION", b"LOAD", b"REPLACE", code])
     }
 
-    pub fn key(&mut self, head: &KeyHead, value: &mut Encoded<'_>) -> Result<()> {
+    /// Call this after the last key.
+    pub fn leave_db(&mut self) -> Result<()> {
+        match self.db.take() {
+            Some(DEFAULT_DATABASES..) => self.command(&[b"UNSUBSCRIBE"]),
+            _ => Ok(()),
+        }
+    }
+
+    fn select(&mut self, db: u32) -> Result<()> {
+        if self.db != Some(db) {
+            self.leave_db()?;
+            self.db = Some(db);
+            let number = db.to_string();
+            if db < DEFAULT_DATABASES {
+                self.command(&[b"SELECT", number.as_bytes()])?;
+            } else {
+                self.select_guarded(number.as_bytes())?;
+            }
+        }
+        Ok(())
+    }
+
+    /// After a `SELECT` that fails, the commands would overwrite the keys of another db. So a watched key is moved into
+    /// the db, which calls off a transaction. If there is no such db the transaction runs, and subscribes to a channel;
+    /// a server refuses every key that a subscriber sends.
+    fn select_guarded(&mut self, db: &[u8]) -> Result<()> {
+        let commands: [&[&[u8]]; 13] = [
+            &[b"SELECT", b"0"],
+            &[b"SET", GUARD, b""],
+            &[b"SELECT", db],
+            &[b"WATCH", GUARD],
+            &[b"SELECT", b"0"],
+            &[b"MOVE", GUARD, db],
+            &[b"MULTI"],
+            &[b"DEL", GUARD],
+            &[b"SUBSCRIBE", GUARD],
+            &[b"EXEC"],
+            &[b"DEL", GUARD],
+            &[b"SELECT", db],
+            &[b"DEL", GUARD],
+        ];
+        for words in commands {
+            self.command(words)?;
+        }
+        Ok(())
+    }
+
+    /// `stored_size` matters only for a stream or an array.
+    pub fn key(&mut self, head: &KeyHead, data: &mut Data<'_>, stored_size: u64) -> Result<()> {
         let name = &head.name[..];
-        if self.db != Some(head.db) {
-            self.db = Some(head.db);
-            self.command(&[b"SELECT", head.db.to_string().as_bytes()])?;
+        self.select(head.db)?;
+        if head.db >= DEFAULT_DATABASES {
+            self.caveats.insert(caveat::HIGH_DB);
         }
-        let kind = value.exact_kind()?;
-        let goes_by_restore = match kind {
-            Kind::Json | Kind::Module => true,
-            Kind::Stream | Kind::Array => value.end()? - value.at <= self.max_restore,
-            _ => false,
-        };
-        if goes_by_restore {
-            return self.restore(name, head.meta.expires, &mut value.data(&mut Vec::new())?);
+        if !head.meta.key_meta.is_empty() {
+            self.caveats.insert(caveat::KEY_META);
         }
-        if kind != Kind::String {
+        if head.meta.idle.is_some() || head.meta.freq.is_some() {
+            self.caveats.insert(caveat::EVICTION_DATA);
+        }
+        match data.kind() {
+            Kind::Json | Kind::Module => return self.restore(name, &head.meta, data),
+            Kind::Stream | Kind::Array if stored_size <= self.max_restore => match self.restore(name, &head.meta, data)
+            {
+                // No payload suits both kinds of server if they disagree on how it stores a string.
+                Err(error) if matches!(error.fault(), Fault::Unfit(_)) => {}
+                restored => return restored,
+            },
+            _ => {}
+        }
+        if data.kind() != Kind::String {
             self.command(&[b"DEL", name])?;
         }
-        match &mut value.data(&mut Vec::new())? {
+        match data {
             Data::String(text) => self.command_with(&[b"SET", name], text)?,
-            Data::Collection(elements) if kind == Kind::Stream => self.stream(name, *elements)?,
+            Data::Collection(elements) if elements.kind() == Kind::Stream => self.stream(name, *elements)?,
             Data::Collection(elements) => self.collection(name, *elements)?,
             Data::Json(_) | Data::Module(_) => {}
         }
@@ -114,33 +196,15 @@ impl<'w> RespWriter<'w> {
     }
 
     /// `RESTORE` sets all of a stream's state, and a server that lacks the type keeps the key that it has.
-    fn restore(&mut self, name: &[u8], expires: Option<i64>, data: &mut Data<'_>) -> Result<()> {
-        let (plan, format) = self.oldest_lossless_plan(data)?;
+    fn restore(&mut self, name: &[u8], meta: &Meta, data: &mut Data<'_>) -> Result<()> {
+        let (plan, format) = oldest_lossless_plan(data)?;
         let mut spill = Spill::default();
         payload::write(&mut spill, format, plan.layout, |out| plan.write(out, data))?;
-        self.start(&[b"RESTORE", name, expires.unwrap_or(0).to_string().as_bytes()], 3)?;
+        self.note_size(spill.size());
+        self.start(&[b"RESTORE", name, meta.expires.unwrap_or(0).to_string().as_bytes()], 3)?;
         write_argument(self.out, &Text::from_spill(spill)?)?;
         write_argument(self.out, &Text::Borrowed(b"REPLACE"))?;
         write_argument(self.out, &Text::Borrowed(b"ABSTTL"))
-    }
-
-    /// The older a payload's version, the more servers take it. If none will do, the error is that of the newest.
-    fn oldest_lossless_plan(&self, data: &mut Data<'_>) -> Result<(Plan, Format)> {
-        // A server would guess the counters that version 9 lacks, and not always as they were.
-        let has_counters = match data {
-            Data::Collection(stream) => matches!(stream.extra()?, Extra::Stream(meta) if meta.level() > 1),
-            _ => false,
-        };
-        let versions: &[u16] = if has_counters { &[10, 11, 13, 14] } else { &[9, 10, 11, 13, 14] };
-        let mut refusal = Error::unfit("no server can restore this value");
-        for &version in versions {
-            let format = Format { backlen: self.format.backlen, ..Format::redis(version) };
-            match Plan::of(data, format).and_then(|plan| plan.lossless(format)) {
-                Ok(plan) => return Ok((plan, format)),
-                Err(error) => refusal = error,
-            }
-        }
-        Err(refusal)
     }
 
     fn collection(&mut self, name: &[u8], elements: &mut dyn Elements) -> Result<()> {
@@ -155,6 +219,7 @@ impl<'w> RespWriter<'w> {
         let words = [verb, name];
         let mut batch = Batch::default();
         elements.each(&mut |element| {
+            self.note_size(element.value.size().max(element.name.bytes().len() as u64));
             // A large element is not copied into the batch, and an expiry must follow its field at once.
             let goes_alone = element.value.text().held().is_none() || element.expires.is_some();
             if goes_alone || batch.is_full() {
@@ -166,8 +231,8 @@ impl<'w> RespWriter<'w> {
             }
             self.start(&words, width)?;
             write_element(self.out, kind, element)?;
-            if let (Kind::Hash, Some(ms)) = (kind, element.expires) {
-                self.command(&[b"HPEXPIREAT", name, ms.to_string().as_bytes(), b"FIELDS", b"1", element.name.bytes()])?;
+            if let Some(ms) = element.expires {
+                self.expire_element(name, kind, element.name.bytes(), ms)?;
             }
             Ok(())
         })?;
@@ -178,8 +243,20 @@ impl<'w> RespWriter<'w> {
         }
     }
 
-    /// A stream too large for `RESTORE`.
+    fn expire_element(&mut self, name: &[u8], kind: Kind, field: &[u8], ms: i64) -> Result<()> {
+        if kind != Kind::Hash {
+            self.caveats.insert(caveat::MEMBER_EXPIRY);
+            return Ok(());
+        }
+        if ms > MAX_COMMAND_FIELD_EXPIRY {
+            self.caveats.insert(caveat::FAR_FIELD_EXPIRY);
+        }
+        self.command(&[b"HPEXPIREAT", name, ms.to_string().as_bytes(), b"FIELDS", b"1", field])
+    }
+
+    /// A stream that `RESTORE` cannot take.
     fn stream(&mut self, name: &[u8], entries: &mut dyn Elements) -> Result<()> {
+        self.caveats.insert(caveat::STREAM_STATE);
         entries.each(&mut |entry| {
             let id = element_name(&entry.name, 0);
             let fields = entry.value.fields().iter().flat_map(|(field, value)| [&field[..], &value[..]]);
@@ -214,6 +291,27 @@ impl<'w> RespWriter<'w> {
         }
         Ok(())
     }
+}
+
+/// The older a payload's version, the more servers take it. If none will do, the error is that of the newest.
+fn oldest_lossless_plan(data: &mut Data<'_>) -> Result<(Plan, Format)> {
+    // A server would guess the counters that version 9 lacks, and not always as they were.
+    let has_counters = match data {
+        Data::Collection(stream) => matches!(stream.extra()?, Extra::Stream(meta) if meta.level() > 1),
+        _ => false,
+    };
+    // `RESTORE` has had absolute times since the first release of version 9.
+    let oldest = if has_counters { 10 } else { 9 };
+    let versions: BTreeSet<u16> = RELEASES.iter().map(|release| release.version).collect();
+    let mut refusal = Error::unfit("no server can restore this value");
+    for &version in versions.range(oldest..) {
+        let format = Format::of_version(version);
+        match Plan::of(data, format).and_then(|plan| plan.lossless(format)) {
+            Ok(plan) => return Ok((plan, format)),
+            Err(error) => refusal = error,
+        }
+    }
+    Err(refusal)
 }
 
 fn write_element(out: &mut dyn Write, kind: Kind, element: &Element<'_>) -> Result<()> {
