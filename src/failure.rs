@@ -52,7 +52,7 @@ impl Failure {
 
     /// A failure to read the dump at `path`, with what to do about it.
     pub fn reading(path: &Path, error: Error) -> Self {
-        let name = if path == Path::new("-") { "standard input".into() } else { path.display().to_string() };
+        let name = input_name(path);
         let salvage = || {
             format!(
                 "restore another copy, or keep what is whole with `rdbfs convert --salvage {} -o salvaged.rdb`",
@@ -105,6 +105,10 @@ impl From<std::io::Error> for Failure {
             Self::io(error.to_string())
         }
     }
+}
+
+pub fn input_name(path: &Path) -> String {
+    if path == Path::new("-") { "standard input".into() } else { path.display().to_string() }
 }
 
 /// A path as it can be pasted into a shell.

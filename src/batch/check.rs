@@ -11,10 +11,10 @@ use super::tally::Tally;
 use crate::rdb::duplicates::Duplicates;
 use crate::rdb::format::{HEADER_LEN, op};
 use crate::rdb::keydb::MemberExpiries;
-use crate::rdb::release::{DEFAULT_DATABASES, FunctionApi, ModuleSupport, Server, StreamQuirk};
+use crate::rdb::release::{FunctionApi, ModuleSupport, Server, StreamQuirk};
 use crate::rdb::validate::{Findings, Validator};
 use crate::rdb::{
-    Dialect, Error, Fault, Format, KeyHead, Layout, Reader, Record, Result, Source, Walker, module, quoted,
+    Dialect, Error, Fault, Format, KeyHead, Layout, Reader, Record, Result, Walker, key_meta, module, quoted, rejson,
 };
 use crate::snapshot::input::Input;
 use crate::snapshot::tail::{self, Tail};
@@ -259,15 +259,22 @@ impl Check<'_> {
         if head.meta.foreign.first().is_some_and(|opcode| *opcode != op::AUX) {
             self.obstacle("it does not know an opcode of Redis Enterprise or Dragonfly", name);
         }
-        if has_required_key_meta(&head.meta.key_meta)? {
-            self.obstacle("it needs the module whose metadata a key carries", name);
+        for class in key_meta::required_classes(&head.meta.key_meta)? {
+            self.obstacle(format!("it needs the module whose metadata class is {class}"), name);
         }
         Ok(())
     }
 
     fn needs_module(&mut self, server: &Server, id: u64, key: Option<&[u8]>) {
-        if server.release.module_support(&module::name_of(id)) != ModuleSupport::BuiltIn {
-            self.obstacle(format!("it needs the module {} loaded", module::name_of(id)), key);
+        let module = module::name_of(id);
+        match server.release.module_support(&module) {
+            ModuleSupport::BuiltIn => {}
+            ModuleSupport::Separate => self.obstacle(format!("it needs the module {module} loaded"), key),
+            ModuleSupport::Never => self.obstacle(format!("it does not have the type {module}"), key),
+        }
+        let encoding = module::encver_of(id);
+        if rejson::is_json(id) && !server.release.json_encodings.contains(&encoding) {
+            self.obstacle(format!("its JSON module does not read the encoding {encoding}"), key);
         }
     }
 
@@ -311,8 +318,10 @@ impl Check<'_> {
         }
         let Some(server) = self.server else { return Ok(()) };
         match record {
-            Record::SelectDb(db) if *db >= DEFAULT_DATABASES => {
-                self.obstacle(format!("db{db} needs `databases {}` or more", u64::from(*db) + 1), None)
+            Record::SelectDb(db) => {
+                if let Some(why) = server.lacks_db(*db) {
+                    self.obstacle(why, None);
+                }
             }
             Record::ModuleAux(aux) => self.needs_module(server, aux.id, None),
             Record::PreviewFunction => self.obstacle("it does not load functions from a Redis 7.0 preview", None),
@@ -361,17 +370,4 @@ impl Check<'_> {
         }
         Ok(())
     }
-}
-
-/// Whether a KEY_META record has a class that a server may not skip.
-fn has_required_key_meta(record: &[u8]) -> Result<bool> {
-    if record.is_empty() {
-        return Ok(false);
-    }
-    let classes = Reader::new(Source::memory(record.to_vec()), 1).list(|reader| {
-        let class = u32::from_le_bytes(reader.array()?);
-        module::skip_items(reader)?;
-        Ok(class)
-    })?;
-    Ok(classes.iter().any(|class| class & 1 == 0))
 }

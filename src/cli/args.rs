@@ -126,6 +126,9 @@ pub enum Command {
         /// Also say whether this server loads the file, such as redis-7.2 or valkey-9.0
         #[arg(long = "for", value_name = "SERVER")]
         server: Option<Server>,
+        /// That server's `databases` setting [default: 16]
+        #[arg(long, value_name = "N", requires = "server")]
+        databases: Option<u32>,
     },
     /// Show the biggest keys, and totals by prefix, type and expiry
     #[command(after_help = help::REPORT)]
@@ -275,6 +278,12 @@ pub struct Select {
     expired: Option<Expired>,
 }
 
+pub fn with_databases(server: Option<Server>, databases: Option<u32>) -> Option<Server> {
+    let mut server = server?;
+    server.databases = databases.unwrap_or(server.databases);
+    Some(server)
+}
+
 pub fn db_number(text: &str) -> std::result::Result<u32, String> {
     names::parse_db(format!("db{}", text.trim_start_matches("db")).as_bytes())
         .ok_or_else(|| "a db is a number from 0 on".into())
@@ -390,6 +399,9 @@ pub struct Convert {
     /// Write for this server, from redis-2.6 to redis-8.8 and valkey-7.2 to valkey-9.1 [default: the inputs' format]
     #[arg(long, value_name = "SERVER")]
     pub to: Option<Server>,
+    /// That server's `databases` setting [default: 16]
+    #[arg(long, value_name = "N", requires = "to")]
+    pub databases: Option<u32>,
     /// Leave out what the output cannot hold, instead of refusing
     #[arg(long)]
     pub lossy: bool,

@@ -180,7 +180,7 @@ pub fn export(dump: &Dump, format: ExportFormat) -> Result<()> {
 
 pub fn check(dump: &Dump, server: Option<&Server>) -> Result<()> {
     let verdict = reading(dump, |input, selector| check::run(input, selector, server))?;
-    match print(&verdict_text(&verdict, server)) {
+    match print(&verdict_text(&verdict, server, dump.select.selector().is_everything())) {
         // A closed pipe must not turn a damaged file's exit code into 0.
         Err(closed_pipe) if closed_pipe.code == code::DONE => {}
         printed => printed?,
@@ -201,14 +201,14 @@ pub fn check(dump: &Dump, server: Option<&Server>) -> Result<()> {
         && !verdict.obstacles.is_empty()
     {
         return Err(Failure::refused(format!(
-            "{} writes a file in its format; add --move-db or --strip-modules as needed",
+            "{} writes a file in its format; add --move-db, --databases or --strip-modules as needed",
             convert(&format!("--to {server}"))
         )));
     }
     Ok(())
 }
 
-fn verdict_text(verdict: &Verdict, server: Option<&Server>) -> String {
+fn verdict_text(verdict: &Verdict, server: Option<&Server>, is_whole: bool) -> String {
     let mut text: String = verdict.listed.iter().map(|problem| format!("{problem}\n")).collect();
     let checksum = if verdict.has_checksum { "checksum verified" } else { "no checksum" };
     text += &match verdict.problems {
@@ -220,6 +220,8 @@ fn verdict_text(verdict: &Verdict, server: Option<&Server>) -> String {
         format!("{server} will not load it as it is:\n")
     } else if verdict.problems > 0 {
         format!("{server} will not load it, or will load broken data\n")
+    } else if !is_whole {
+        format!("{server} will load it, unless a key that the selectors left unchecked is in the way\n")
     } else {
         format!("{server} will load it\n")
     };

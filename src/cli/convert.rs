@@ -10,7 +10,7 @@ use super::args::{self, OnClash, db_number};
 use super::batch::{hint_at_patterns, open};
 use super::terminal::{Watch, show, stdout, tell};
 use crate::batch::convert::{self, Clash, Failed, Options, Origin, Survey, Written, salvage};
-use crate::failure::{Failure, Result, code};
+use crate::failure::{Failure, Result, code, input_name};
 use crate::mount::setup::resolve;
 use crate::rdb::Fault;
 use crate::snapshot::unpack::Compression;
@@ -18,7 +18,7 @@ use crate::store::save::atomic::Replacement;
 use crate::store::save::destination::lock;
 use crate::store::save::disk::{Access, Disk, RealDisk, clear_leftovers};
 use crate::store::save::sink::Sink;
-use crate::text::scalar::counted;
+use crate::text::scalar::{counted, size_text};
 
 fn parse_rename(pair: &OsStr) -> Result<(Vec<u8>, Vec<u8>)> {
     let pair = pair.as_bytes();
@@ -58,7 +58,7 @@ fn options(arguments: &args::Convert) -> Result<Options> {
             OnClash::First => Clash::First,
             OnClash::Last => Clash::Last,
         },
-        to: arguments.to.clone(),
+        to: args::with_databases(arguments.to.clone(), arguments.databases),
         save: arguments.encoding.options(),
         ..Options::default()
     })
@@ -85,7 +85,17 @@ fn failure(Failed { input, error }: Failed, output: &Path) -> Failure {
 fn origin(path: &Path, arguments: &args::Convert) -> Result<Origin> {
     let failed = |error| Failure::reading(path, error);
     let assumed = if arguments.salvage { arguments.to.as_ref().map(|server| server.format) } else { None };
-    let mut origin = Origin::new(path.into(), open(path)?, assumed).map_err(|error| match error.fault() {
+    let input = open(path)?;
+    if Origin::is_blank(&input).map_err(failed)? {
+        // It may as well be what is left of a failed copy, so it takes an explicit word to make a dump of it.
+        if arguments.to.is_none() {
+            return Err(Failure::new(code::NOT_RDB, format!("{} is empty", input_name(path)))
+                .advise("if it is JSONL with no records, name a server with --to to get an empty dump"));
+        }
+        tell(format!("warning: {} is empty, so it gives no keys", input_name(path)));
+        return Ok(Origin::of_jsonl(path.into(), input));
+    }
+    let mut origin = Origin::new(path.into(), input, assumed).map_err(|error| match error.fault() {
         Fault::Foreign(_) if arguments.salvage => {
             failed(error).advise("if its header is destroyed, name the server that wrote it with --to")
         }
@@ -156,12 +166,31 @@ pub fn run(arguments: &args::Convert) -> Result<()> {
             "nothing was written, as these names clash; choose a rule with --on-clash first or --on-clash last",
         ));
     }
+    // No `--lossy` leaves out a whole db that one setting of the server would keep.
+    if let Some(server) = &options.to
+        && let Some(db) = survey.highest_db()
+        && let Some(why) = server.lacks_db(db)
+    {
+        return Err(Failure::refused(format!(
+            "nothing was written, as {why}, which {server} does not have by default"
+        ))
+        .advise(format!("add --databases {} if yours does, or else use --move-db", u64::from(db) + 1)));
+    }
     let job = Job { arguments, options, origins, survey };
+    let replaced =
+        path.as_ref().and_then(|path| std::fs::metadata(path).ok()).filter(|old| old.is_file() && old.len() > 0);
     let written = match path {
         Some(path) if !is_special_file(&path) => job.to_file(&path)?,
         _ => job.to_stream()?,
     };
-    tell(format!("wrote {} to {} as {}", counted(written.keys, "key"), output.display(), written.format));
+    let replaced = replaced.map(|old| format!(", and so replaced the file of {} that was there", size_text(old.len())));
+    tell(format!(
+        "wrote {} to {} as {}{}",
+        counted(written.keys, "key"),
+        output.display(),
+        written.format,
+        replaced.unwrap_or_default()
+    ));
     Ok(())
 }
 

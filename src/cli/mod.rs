@@ -73,7 +73,9 @@ fn run(command: Command) -> Result<()> {
         Command::Ls { dump, long } => batch::list(&dump, long),
         Command::Get(get) => batch::get(&get),
         Command::Grep(grep) => batch::grep(grep),
-        Command::Check { dump, server } => batch::check(&dump, server.as_ref()),
+        Command::Check { dump, server, databases } => {
+            batch::check(&dump, args::with_databases(server, databases).as_ref())
+        }
         Command::Report(report) => batch::report(&report),
         Command::Export { dump, format } => batch::export(&dump, format),
         Command::Diff { first, second, select } => batch::diff(&first, &second, &select),

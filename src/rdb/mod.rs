@@ -9,6 +9,7 @@ pub mod element;
 pub mod encode;
 pub mod error;
 pub mod format;
+pub mod key_meta;
 pub mod keydb;
 pub mod listpack;
 pub mod lzf;

@@ -7,7 +7,6 @@ use super::decode::StoredValue;
 use super::error::{Error, Result};
 use super::format::{Dialect, FIRST_VALKEY, Format, Layout, NEWEST_REDIS, op};
 use super::reader::Reader;
-use super::record::skip_key_meta;
 use super::source::Source;
 use super::transcode;
 use super::validate;
@@ -64,7 +63,7 @@ fn parse(body: &[u8], format: Format) -> Result<Payload> {
     let mut key_meta = Vec::new();
     let mut type_byte = reader.byte()?;
     if type_byte == op::KEY_META && format.dialect == Dialect::Redis {
-        skip_key_meta(&mut reader)?;
+        super::key_meta::skip(&mut reader)?;
         key_meta = reader.since(0)?.to_vec();
         type_byte = reader.byte()?;
     }

@@ -9,7 +9,7 @@ use super::format::{Dialect, Format, HEADER_LEN, Kind, Layout, MAX_DB, op};
 use super::module::{self, Module};
 use super::reader::{LARGE_STRING, Reader};
 use super::source::Source;
-use super::{keydb, rejson};
+use super::{key_meta, keydb, rejson};
 
 /// What precedes a key's type byte and belongs to the key.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -243,7 +243,7 @@ impl Walker {
             (op::IDLE, _) => meta.idle = Some(reader.length()?),
             (op::FREQ, _) => meta.freq = Some(reader.byte()?),
             (op::KEY_META, Dialect::Redis) => {
-                skip_key_meta(reader)?;
+                key_meta::skip(reader)?;
                 meta.key_meta = reader.since(at)?.to_vec();
             }
             (op::ENTERPRISE_RAM_LRU, Dialect::Redis) => {
@@ -364,13 +364,4 @@ fn skip_preview_function(reader: &mut Reader) -> Result<()> {
         reader.skip_string()?;
     }
     reader.skip_string()
-}
-
-/// Passes the body of a KEY_META record: classes, each with module items.
-pub fn skip_key_meta(reader: &mut Reader) -> Result<()> {
-    for _ in 0..reader.length()? {
-        reader.skip(4)?;
-        module::skip_items(reader)?;
-    }
-    Ok(())
 }

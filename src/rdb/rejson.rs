@@ -8,7 +8,7 @@ use super::module::{self, tag};
 use super::reader::Reader;
 use super::writer::Writer;
 
-const MODULE: u64 = module::id_of(b"ReJSON-RL").expect("nine module characters");
+pub const MODULE: u64 = module::id_of(b"ReJSON-RL").expect("nine module characters");
 /// RedisJSON itself stops at 128.
 const MAX_DEPTH: usize = 200;
 const BFLOAT16_ARRAY: u64 = 65_536;

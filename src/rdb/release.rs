@@ -222,6 +222,8 @@ pub struct Server {
     pub format: Format,
     /// Such as `7.2.0`; absent if the name stands for releases that differ in their listpacks.
     pub version: Option<String>,
+    /// Its `databases` setting.
+    pub databases: u32,
 }
 
 impl Server {
@@ -235,6 +237,11 @@ impl Server {
             }
         }
         ranges.join(", and ")
+    }
+
+    /// Why it would not load a file that has this db.
+    pub fn lacks_db(&self, db: u32) -> Option<String> {
+        (db >= self.databases).then(|| format!("db{db} needs `databases {}` or more", u64::from(db) + 1))
     }
 
     fn parse(name: String) -> Option<Self> {
@@ -254,7 +261,7 @@ impl Server {
         if let Some(version) = &version {
             format.learn(product.version_field(), version.as_bytes());
         }
-        Some(Self { name, release, format, version })
+        Some(Self { name, release, format, version, databases: DEFAULT_DATABASES })
     }
 }
 

@@ -13,7 +13,6 @@ use super::{json_out, names, scalar, stream_json, time};
 use crate::rdb::element::{Fields, Visit};
 use crate::rdb::format::MAX_DB;
 use crate::rdb::module::{self, Module};
-use crate::rdb::record::skip_key_meta;
 use crate::rdb::{Data, Element, Elements, Error, Extra, Kind, Meta, Name, Position, Reader, Result};
 use crate::rdb::{Source, Spill, StreamId, Text, Value, quoted};
 
@@ -252,7 +251,7 @@ fn read_key(object: &mut Object, type_name: &[u8], value: Mark, line: u64) -> Re
 
 fn key_meta(json: Json) -> Result<Vec<u8>> {
     let body = bytes(json)?;
-    exactly(&body, skip_key_meta)?;
+    exactly(&body, crate::rdb::key_meta::skip)?;
     Ok([&[crate::rdb::format::op::KEY_META], &body[..]].concat())
 }
 

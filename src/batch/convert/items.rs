@@ -11,6 +11,7 @@ use crate::rdb::{Error, Fault, Format, Kind, Meta, Reader, Record, Result, Walke
 use crate::snapshot::input::Input;
 use crate::snapshot::tail::Tail;
 use crate::text::json_parser::Parser;
+use crate::text::names::key_path;
 use crate::text::scalar::BOM;
 use crate::text::{function, json_in};
 
@@ -41,7 +42,18 @@ impl Origin {
                 (stated, _) => Some(stated?),
             }
         };
-        Ok(Self { path, input, format, segments: None, is_checked: Cell::new(false) })
+        Ok(Self { format, ..Self::of_jsonl(path, input) })
+    }
+
+    pub fn of_jsonl(path: PathBuf, input: Input) -> Self {
+        Self { path, input, format: None, segments: None, is_checked: Cell::new(false) }
+    }
+
+    /// Whether an input holds nothing but white space.
+    pub fn is_blank(input: &Input) -> Result<bool> {
+        let start = input.start()?;
+        let starts_blank = start.strip_prefix(BOM).unwrap_or(&start).trim_ascii_start().is_empty();
+        Ok(starts_blank && Parser::new(input.source.clone())?.peek()?.is_none())
     }
 }
 
@@ -55,11 +67,15 @@ pub struct Key<'a> {
     pub name: Vec<u8>,
     pub kind: Kind,
     pub meta: Meta,
+    /// `--strip-modules` has taken its metadata.
+    pub is_stripped: bool,
     pub source: Source<'a>,
 }
 
 pub enum Item<'a> {
     Key(Key<'a>),
+    /// The path of a selected key that `--strip-modules` leaves out.
+    Stripped(String),
     Other(Record),
     Tail(Tail),
 }
@@ -73,7 +89,7 @@ impl Options {
         if is_selected {
             self.has_selected.set(true);
         }
-        if is_selected == self.drop || (self.strip_modules && matches!(kind, Kind::Module | Kind::Json)) {
+        if is_selected == self.drop {
             return None;
         }
         let renamed = self.renames.iter().find_map(|(old, new)| Some([new, name.strip_prefix(&old[..])?].concat()));
@@ -84,10 +100,19 @@ impl Options {
         Some((db, renamed.unwrap_or_else(|| name.to_vec())))
     }
 
-    fn meta(&self, meta: &Meta) -> Meta {
-        let key_meta = if self.strip_modules { Vec::new() } else { meta.key_meta.clone() };
-        let expires = if self.clear_expiries { None } else { meta.expires };
-        Meta { expires, key_meta, ..meta.clone() }
+    /// Applies what changes a key apart from its place.
+    fn item<'a>(&self, mut key: Key<'a>) -> Item<'a> {
+        if self.strip_modules && matches!(key.kind, Kind::Module | Kind::Json) {
+            return Item::Stripped(key_path(key.db, &key.name));
+        }
+        if self.clear_expiries {
+            key.meta.expires = None;
+        }
+        if self.strip_modules && !key.meta.key_meta.is_empty() {
+            key.meta.key_meta.clear();
+            key.is_stripped = true;
+        }
+        Item::Key(key)
     }
 }
 
@@ -128,8 +153,8 @@ fn rdb_item(walker: &mut Walker, record: Record, options: &Options, visit: Visit
     let (head, mut value) = walker.value();
     let kind = value.exact_kind()?;
     if let Some((db, name)) = options.place(head.db, &head.name, kind, head.meta.expires) {
-        let meta = options.meta(&head.meta);
-        visit(Item::Key(Key { db, name, kind, meta, source: Source::Rdb(walker) }))
+        let meta = head.meta.clone();
+        visit(options.item(Key { db, name, kind, meta, is_stripped: false, source: Source::Rdb(walker) }))
             .map_err(|error| error.in_key(&walker.key.name))?;
     }
     walker.finish_key()?;
@@ -174,6 +199,7 @@ fn json_key(key: &json_in::Key, parser: &mut Parser, options: &Options, visit: V
         return Err(Error::invalid("the field \"key\" is missing").on_line(key.line));
     };
     let Some((db, name)) = options.place(key.db, given, key.kind, key.meta.expires) else { return Ok(()) };
-    let item = Key { db, name, kind: key.kind, meta: options.meta(&key.meta), source: Source::Json(key, parser) };
-    visit(Item::Key(item)).map_err(|error| error.in_key(given))
+    let item =
+        Key { db, name, kind: key.kind, meta: key.meta.clone(), is_stripped: false, source: Source::Json(key, parser) };
+    visit(options.item(item)).map_err(|error| error.in_key(given))
 }

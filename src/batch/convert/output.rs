@@ -10,9 +10,10 @@ use crate::rdb::encode::Plan;
 use crate::rdb::format::op;
 use crate::rdb::keydb::{self, MemberExpiries};
 use crate::rdb::module::{self, Module};
-use crate::rdb::release::Server;
-use crate::rdb::transcode;
-use crate::rdb::{Data, Encoded, Fault, Format, Kind, Layout, Record, Result, Spill, Walker, Writer, validate};
+use crate::rdb::release::{ModuleSupport, Server};
+use crate::rdb::validate::{self, Validator};
+use crate::rdb::{Data, Encoded, Error, Fault, Format, Kind, Layout, Record, Result, Spill, Walker, Writer};
+use crate::rdb::{key_meta, rejson, transcode};
 use crate::snapshot::tail::{self, Tail};
 use crate::store::save::sink::Sink;
 use crate::text::names::key_path;
@@ -34,6 +35,7 @@ struct Output<'a, 'w> {
     db: Option<u32>,
     sized_dbs: BTreeSet<u32>,
     keys: u64,
+    validator: Validator,
     losses: Tally,
     warnings: Tally,
 }
@@ -53,6 +55,7 @@ pub fn write(
         db: None,
         sized_dbs: BTreeSet::new(),
         keys: 0,
+        validator: Validator::default(),
         losses: Tally::default(),
         warnings: Tally::default(),
     };
@@ -65,6 +68,10 @@ pub fn write(
                 if !survey.loses_clash(&key, number) {
                     output.key(key)?;
                 }
+            }
+            Item::Stripped(path) => output.warn("--strip-modules left out these keys", || path),
+            Item::Other(Record::ModuleAux(aux)) if options.strip_modules => {
+                output.warn("--strip-modules left out these modules' aux records", || module::name_of(aux.id))
             }
             Item::Tail(tail) => output.tail(tail),
             Item::Other(Record::PreviewFunction) => {
@@ -160,13 +167,34 @@ impl Output<'_, '_> {
             self.lose("a module's aux record", || module::name_of(aux.id));
             return Ok(());
         }
+        if let Err(error) = self.need_module(aux.id, &|| "its aux record".into()) {
+            self.losses.add(format!("{error}, so its aux record is left out"), || None);
+            return Ok(());
+        }
         self.out.byte(op::MODULE_AUX)?;
         self.out.length(aux.id)?;
         aux.items.pieces(&mut |piece| self.out.raw(piece))
     }
 
-    fn key(&mut self, Key { db, name, mut meta, source, .. }: Key<'_>) -> Result<()> {
+    /// Fails if the server that `--to` names cannot have the module, and warns if someone has to load it.
+    fn need_module(&mut self, id: u64, path: &dyn Fn() -> String) -> Result<()> {
+        let Some(server) = &self.options.to else { return Ok(()) };
+        let name = module::name_of(id);
+        match server.release.module_support(&name) {
+            ModuleSupport::BuiltIn => {}
+            ModuleSupport::Separate => {
+                self.warn(&format!("warning: {server} loads the file only if it has the module {name}"), path)
+            }
+            ModuleSupport::Never => return Err(Error::unfit(format!("{server} does not have the type {name}"))),
+        }
+        Ok(())
+    }
+
+    fn key(&mut self, Key { db, name, mut meta, is_stripped, source, .. }: Key<'_>) -> Result<()> {
         let path = || key_path(db, &name);
+        if is_stripped {
+            self.warn("--strip-modules left out modules' metadata on these keys", path);
+        }
         for loss in meta.fit(self.format()) {
             self.lose(loss, path);
         }
@@ -174,8 +202,14 @@ impl Output<'_, '_> {
             self.warn("warning: expiries are Unix milliseconds, but these look like seconds and so lie in 1970", path);
         }
         // Other producers' prefixes are bookkeeping, which only those producers read.
-        if self.options.to.is_some() {
+        if let Some(server) = &self.options.to {
             meta.foreign.clear();
+            for class in key_meta::required_classes(&meta.key_meta)? {
+                self.warn(
+                    &format!("warning: {server} loads the file only if a module has the metadata class {class}"),
+                    path,
+                );
+            }
         }
         let mut head = |output: &mut Self, layout: Layout| {
             output.select(db)?;
@@ -216,6 +250,11 @@ impl Output<'_, '_> {
         let (from, format) = (walker.format, self.format());
         let keeps_format = self.options.to.is_none() && from == format;
         let (_, mut value) = walker.value();
+        // A zipmap is always encoded anew, which mends the one way in which servers refuse a sound one.
+        let author = if value.layout == Layout::Zipmap { Author::Person } else { Author::Server };
+        if self.options.to.is_some() && author == Author::Server {
+            self.validator.value(&mut value)?;
+        }
         let member_expiries = MemberExpiries::of(&mut value, from)?;
         let keeps_trailer = !member_expiries.is_empty() && self.keeps_trailers();
         let is_filtered = match self.fields() {
@@ -228,12 +267,15 @@ impl Output<'_, '_> {
             if keeps_format { self.stays_as_is(&mut value)? } else { transcode::can_copy(&mut value, format)? };
         let keys = self.keys;
         let written = if is_copied && !is_filtered {
+            if value.layout == Layout::Module {
+                self.need_module(value.rewind()?.length()?, path)?;
+            }
             head(self, value.layout)?;
             value.copy(&mut |piece| self.out.raw(piece))
         } else {
             let rest = if keeps_trailer { Expiries::Clear } else { Expiries::Keep };
             member_expiries.apply(&mut value.data(&mut Vec::new())?, |data| {
-                self.fields().apply(data, |data| rest.apply(data, |data| self.encode(data, Author::Server, head, path)))
+                self.fields().apply(data, |data| rest.apply(data, |data| self.encode(data, author, head, path)))
             })
         };
         self.out.format = format;
@@ -282,11 +324,16 @@ impl Output<'_, '_> {
         path: &dyn Fn() -> String,
     ) -> Result<()> {
         let plan = Plan::of(data, self.format())?;
+        match data {
+            Data::Module(module) => self.need_module(module.id, path)?,
+            Data::Json(_) => self.need_module(rejson::MODULE, path)?,
+            Data::String(_) | Data::Collection(_) => {}
+        }
         for loss in &plan.losses {
             self.lose(loss, path);
         }
         if plan.is_void() {
-            self.warn("warning: collections with no elements, which are no keys, were left out", path);
+            self.warn("warning: left out collections that have no elements, or only expired ones", path);
             return Ok(());
         }
         if author == Author::Server || plan.layout == Layout::String {

@@ -66,7 +66,7 @@ pub fn survey(origins: &[Origin], options: &Options) -> std::result::Result<Surv
             Item::Other(Record::ModuleAux(aux)) if !options.strip_modules => {
                 survey.note_module_aux(aux, options.clash)?
             }
-            Item::Other(_) | Item::Tail(_) => {}
+            Item::Other(_) | Item::Stripped(_) | Item::Tail(_) => {}
         }
         Ok(())
     })?;
@@ -127,6 +127,10 @@ fn common_format(formats: &[Format]) -> Result<Format> {
 }
 
 impl Survey {
+    pub fn highest_db(&self) -> Option<u32> {
+        self.counts.keys().next_back().copied()
+    }
+
     /// Whether another key of the same name is written in place of this one. Keys are numbered from 1.
     pub(super) fn loses_clash(&self, key: &Key<'_>, number: u64) -> bool {
         // Most conversions have no clash, and are spared the copy of each name.
