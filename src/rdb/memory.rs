@@ -22,3 +22,15 @@ pub fn check_available(bytes: u64) -> io::Result<()> {
     }
     Ok(())
 }
+
+/// Fails unless there is room for the copies that are made of a name or another string that is held whole.
+#[inline]
+pub fn check_room_to_hold(len: u64) -> io::Result<()> {
+    /// Its escaped form alone may be three times as long.
+    const COPIES: u64 = 8;
+    if len < 1 << 20 || check_available(len.saturating_mul(COPIES)).is_ok() {
+        return Ok(());
+    }
+    let why = format!("out of memory for a name or text of {len} bytes; raise the limit on memory (`ulimit -v`)");
+    Err(io::Error::new(io::ErrorKind::OutOfMemory, why))
+}

@@ -37,7 +37,8 @@ pub struct Payload {
 
 fn is_intact(bytes: &[u8]) -> bool {
     let Some((body, stated)) = bytes.split_last_chunk() else { return false };
-    bytes.len() > FOOTER_LEN && crc::checksum(body) == u64::from_le_bytes(*stated)
+    // As in a file, 0 means that none was computed.
+    bytes.len() > FOOTER_LEN && (*stated == [0; 8] || crc::checksum(body) == u64::from_le_bytes(*stated))
 }
 
 /// Reads a payload meant for a file of the format `target`, and validates it deeply.
@@ -53,6 +54,7 @@ pub fn read(bytes: &[u8], target: Format) -> Result<Payload> {
         9 if target.dialect == Dialect::Dragonfly => Format { backlen: None, ..target },
         FIRST_VALKEY => Format::valkey(FIRST_VALKEY),
         version @ 1..=NEWEST_REDIS => Format::redis(version),
+        0 => return Err(Error::invalid("not a DUMP payload: it has no version")),
         version => return Err(Error::invalid(format!("the payload's version, {version}, is too new"))),
     };
     parse(body, format).map_err(Error::as_invalid)

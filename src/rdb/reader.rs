@@ -9,9 +9,9 @@ pub(super) mod scarce;
 
 use super::crc::MarkedCrc;
 use super::error::{Error, Fault, Result};
-use super::lzf;
 use super::source::Source;
 use super::string::{LargeText, Text};
+use super::{lzf, memory};
 
 const FIRST_WINDOW: usize = 512;
 /// Small enough that the CRC finds the bytes still in the processor's cache.
@@ -341,7 +341,9 @@ impl Reader {
     #[inline]
     pub fn string_into(&mut self, out: &mut Vec<u8>) -> Result<()> {
         let head = self.string_head()?;
-        self.decode_into(head, out)
+        self.decode_into(head, out)?;
+        // Callers copy and escape such a string freely.
+        Ok(memory::check_room_to_hold(out.len() as u64)?)
     }
 
     pub fn owned_string(&mut self) -> Result<Vec<u8>> {

@@ -14,7 +14,7 @@ use crate::rdb::element::{Fields, Visit};
 use crate::rdb::format::MAX_DB;
 use crate::rdb::module::{self, Module};
 use crate::rdb::{Data, Element, Elements, Error, Extra, Kind, Meta, Name, Position, Reader, Result};
-use crate::rdb::{Source, Spill, StreamId, Text, Value, quoted};
+use crate::rdb::{Source, Spill, StreamId, Text, Value, memory, quoted};
 
 /// The members of an object, taken one by one so that a misspelled one is not silently ignored.
 pub struct Object(Vec<(Vec<u8>, Json)>);
@@ -92,7 +92,9 @@ fn base64(json: Json) -> Result<Text<'static>> {
 }
 
 pub fn bytes(json: Json) -> Result<Vec<u8>> {
-    Ok(text(json)?.load()?.into_owned())
+    let text = text(json)?;
+    memory::check_room_to_hold(text.size())?;
+    Ok(text.load()?.into_owned())
 }
 
 /// A whole number, also in quotes or with an exponent, as `jq` prints large ones.

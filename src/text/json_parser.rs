@@ -4,7 +4,7 @@
 use std::io::Write;
 
 use super::scalar::{BOM, refuse_utf16};
-use crate::rdb::{Error, Reader, Result, Source, Spill, Text, quoted};
+use crate::rdb::{Error, Reader, Result, Source, Spill, Text, memory, quoted};
 
 const MAX_DEPTH: usize = 200;
 
@@ -165,12 +165,21 @@ impl Parser {
     pub fn members(&mut self, member: &mut dyn FnMut(&mut Self, Vec<u8>) -> Result<()>) -> Result<()> {
         self.expect(b'{', "an object")?;
         self.sequence(b'}', &mut |parser| {
-            let mut name = Vec::new();
-            parser.string(&mut name)?;
+            let name = parser.member_name()?;
             parser.check_utf8(&name)?;
             parser.expect(b':', "a colon")?;
             member(parser, name)
         })
+    }
+
+    fn member_name(&mut self) -> Result<Vec<u8>> {
+        let mut spill = Spill::default();
+        self.string(&mut spill)?;
+        memory::check_room_to_hold(spill.size())?;
+        match spill.into_bytes() {
+            Ok(name) => Ok(name),
+            Err(spill) => Ok(Text::from_spill(spill)?.load()?.into_owned()),
+        }
     }
 
     fn check_utf8(&self, bytes: &[u8]) -> Result<()> {
@@ -230,6 +239,7 @@ impl Parser {
     pub fn raw_value(&mut self) -> Result<Vec<u8>> {
         let start = self.mark()?.offset;
         self.skip_value()?;
+        memory::check_room_to_hold(self.offset() - start)?;
         Ok(self.reader.since(start)?.to_vec())
     }
 
