@@ -19,6 +19,7 @@ use crate::rdb::{
 use crate::snapshot::input::Input;
 use crate::snapshot::tail::{self, Tail};
 use crate::text::function::{self, Registry};
+use crate::text::lua;
 use crate::text::names::key_path;
 
 pub struct Verdict {
@@ -315,6 +316,13 @@ impl Check<'_> {
     fn other(&mut self, walker: &mut Walker, record: &Record) -> Result<()> {
         if let Record::Function { code } = record {
             self.library(code, walker.start)?;
+        }
+        let judge = self.server.map_or(self.verdict.format.server(), |server| server.release);
+        if let Record::Script { code } = record
+            && judge.loads_scripts
+            && let Err(why) = lua::compile_script(code)
+        {
+            self.problem(Error::damaged(format!("a cached script: {why}")).at(walker.start))?;
         }
         let Some(server) = self.server else { return Ok(()) };
         match record {

@@ -49,7 +49,8 @@ fn jsonl(input: &Input, selector: &Selector, out: &mut dyn Write) -> Result<Expo
                     .with_key(walker, &mut scratch, |head, data| writer.key(head.db, &head.name, &head.meta, data))?;
                 keys += 1;
             }
-            Record::Function { code } if selector.is_everything() => writer.function(&code),
+            Record::Function { code } if selector.is_everything() => writer.code("function", &code)?,
+            Record::Script { code } if selector.is_everything() => writer.code("script", &code)?,
             Record::ModuleAux(aux) if selector.is_everything() => writer.module_aux(&aux)?,
             _ => {}
         }
@@ -74,6 +75,7 @@ fn resp(input: &Input, selector: &Selector, out: &mut dyn Write) -> Result<Expor
                 resp_key(&mut writer, walker, selector.now, &mut exported)?
             }
             Record::Function { code } if selector.is_everything() => writer.function(&code)?,
+            Record::Script { code } if selector.is_everything() => writer.script(&code)?,
             Record::ModuleAux(aux) if selector.is_everything() => {
                 let what = "warning: commands cannot carry a module's own data, such as the definitions of indexes";
                 exported.warnings.add(what, || Some(module::name_of(aux.id)));

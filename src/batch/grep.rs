@@ -17,6 +17,7 @@ use crate::snapshot::tail::Tail;
 use crate::text::function::{library_name, library_path};
 use crate::text::names::{element_name, key_path};
 use crate::text::scalar::score_text;
+use crate::text::script::ScriptId;
 
 /// A string that is not held whole is searched in windows that overlap by this much, so a longer match may be missed.
 const OVERLAP: usize = 64 << 10;
@@ -159,6 +160,10 @@ impl Search {
                 Record::Function { code } if selector.is_everything() && self.regex.is_match(&code) => {
                     count += 1;
                     writeln!(out, "{}", library_path(&library_name(&code).unwrap_or_default()))?;
+                }
+                Record::Script { code } if selector.is_everything() && self.regex.is_match(&code) => {
+                    count += 1;
+                    writeln!(out, "{}", ScriptId::of(&code).path())?;
                 }
                 _ => {}
             }

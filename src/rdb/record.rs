@@ -24,6 +24,7 @@ pub struct Meta {
     pub key_meta: Vec<u8>,
 }
 
+pub const SCRIPT_FIELD: &[u8] = b"lua";
 pub const EVICTION_DATA: &str = "a key's idle time or access counter";
 
 impl Meta {
@@ -77,6 +78,10 @@ pub enum Record {
         keys: u64,
     },
     Function {
+        code: Vec<u8>,
+    },
+    /// A cached script, which is stored as an aux field.
+    Script {
         code: Vec<u8>,
     },
     /// A function from a Redis 7.0 preview, which later servers refuse.
@@ -266,6 +271,7 @@ impl Walker {
                     match (&name[..], &value[..]) {
                         (b"aof-preamble", b"1") => self.aof = Aof::Preamble,
                         (b"aof-base", b"1") => self.aof = Aof::Base,
+                        (SCRIPT_FIELD, _) => return Ok(Some(Record::Script { code: value })),
                         _ => {}
                     }
                     return Ok(Some(Record::Aux { name, value }));

@@ -9,6 +9,7 @@ use super::Ordinal;
 use super::table::{Table, check_growth};
 use super::tail::Tail;
 use crate::rdb::{Kind, Result};
+use crate::text::script::ScriptId;
 
 /// A key's offset, kind and whether it expires, in eight bytes.
 #[derive(Clone, Copy, Debug)]
@@ -66,6 +67,8 @@ pub enum Role {
     SelectDb(u32),
     ResizeDb(u32),
     Function,
+    /// Only the first of several that are the same.
+    Script(ScriptId),
     /// Tells that the file is from a cluster node.
     Slot,
     Other,

@@ -1,5 +1,6 @@
 //! The background scan: it skips values without decoding them, checks the CRC, and feeds the index in batches.
 
+use std::collections::HashSet;
 use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Arc;
@@ -11,6 +12,7 @@ use super::Snapshot;
 use super::index::{Ending, Entry, Marker, Role};
 use super::table::MAX_ENTRIES;
 use crate::rdb::{Error, Record, Result, Walker};
+use crate::text::script::ScriptId;
 use crate::thread;
 
 /// Batches start at one key, so that the first is found at once, and double up to this.
@@ -122,6 +124,7 @@ impl Scan<'_> {
 
     fn walk(&mut self) -> Result<Ending> {
         let mut walker = self.snapshot.input.walker()?;
+        let mut scripts = HashSet::new();
         loop {
             let role = match walker.advance()? {
                 Record::Key => {
@@ -143,6 +146,10 @@ impl Scan<'_> {
                     Role::ResizeDb(self.batch.db)
                 }
                 Record::Function { .. } => Role::Function,
+                Record::Script { code } => {
+                    let id = ScriptId::of(&code);
+                    if scripts.insert(id) { Role::Script(id) } else { Role::Other }
+                }
                 Record::SlotHint | Record::SlotImport => Role::Slot,
                 Record::PreviewFunction | Record::ModuleAux(_) => Role::Other,
                 Record::End { checksum } => return self.end(&mut walker, checksum),

@@ -1,6 +1,6 @@
 //! A file's header, aux fields and counts, as `rdbfs info` and `.rdbfs/info` show them.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::sync::Arc;
 
@@ -16,15 +16,20 @@ use crate::text::function::library_name;
 use crate::text::json_out::bytes_value;
 use crate::text::names::push_escaped;
 use crate::text::scalar::{counted, size_text};
+use crate::text::script::ScriptId;
+
+/// A server that is sent its arguments inside scripts has millions.
+const SHOWN_SCRIPTS: usize = 20;
 
 pub struct Summary {
     format: Format,
     compression: Compression,
     size: Option<u64>,
-    /// Without the fields that repeat per script or slot.
+    /// Without the fields that repeat per slot.
     aux: Vec<(Vec<u8>, Vec<u8>)>,
     pub dbs: BTreeMap<u32, Counts>,
     functions: Vec<Vec<u8>>,
+    scripts: BTreeSet<ScriptId>,
     module_aux: Vec<String>,
     checksum: u64,
     pub tail: Tail,
@@ -39,6 +44,7 @@ impl Summary {
             aux: Vec::new(),
             dbs: BTreeMap::new(),
             functions: Vec::new(),
+            scripts: BTreeSet::new(),
             module_aux: Vec::new(),
             checksum: 0,
             tail: Tail::Nothing,
@@ -48,13 +54,16 @@ impl Summary {
     /// Takes in a record that is no key.
     pub fn note(&mut self, record: Record) {
         match record {
-            Record::Aux { name, value } if name != b"lua" && name != b"slot-info" && self.aux.len() < 256 => {
+            Record::Aux { name, value } if name != b"slot-info" && self.aux.len() < 256 => {
                 self.aux.push((name, value));
             }
             Record::Function { code } => {
                 if let Some(name) = library_name(&code) {
                     self.functions.push(name);
                 }
+            }
+            Record::Script { code } => {
+                self.scripts.insert(ScriptId::of(&code));
             }
             Record::ModuleAux(aux) => self.module_aux.push(module::name_of(aux.id)),
             Record::End { checksum } => self.checksum = checksum,
@@ -98,6 +107,7 @@ impl Summary {
             "keys": self.keys(),
             "dbs": self.dbs.iter().map(db).collect::<Value>(),
             "functions": self.functions.iter().map(|name| bytes_value(name)).collect::<Value>(),
+            "scripts": self.scripts.iter().map(ScriptId::to_string).collect::<Value>(),
             "module_aux": self.module_aux,
             "aof_commands": self.tail == Tail::Commands,
             "second_dump_at": if let Tail::Dump { at } = self.tail { Some(at) } else { None },
@@ -133,6 +143,12 @@ impl fmt::Display for Summary {
         }
         for name in &self.functions {
             writeln!(f, "function library: {}", escaped(name))?;
+        }
+        for id in self.scripts.iter().take(SHOWN_SCRIPTS) {
+            writeln!(f, "cached Lua script: {id}")?;
+        }
+        if self.scripts.len() > SHOWN_SCRIPTS {
+            writeln!(f, "cached Lua scripts: {} in all", self.scripts.len())?;
         }
         for name in &self.module_aux {
             writeln!(f, "module aux: {name}")?;

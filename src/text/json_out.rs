@@ -209,10 +209,12 @@ impl<'w> JsonWriter<'w> {
         Ok(())
     }
 
-    pub fn function(&mut self, code: &[u8]) {
-        self.raw("{\"type\":\"function\",\"value\":");
+    /// `kind` is `function` or `script`.
+    pub fn code(&mut self, kind: &str, code: &[u8]) -> Result<()> {
+        self.raw(&format!("{{\"type\":\"{kind}\",\"value\":"));
         push_bytes(&mut self.buf, code);
         self.raw("}\n");
+        self.flush_if_full()
     }
 
     pub fn module_aux(&mut self, aux: &Module) -> Result<()> {

@@ -11,5 +11,6 @@ pub mod names;
 pub mod opaque;
 pub mod resp;
 pub mod scalar;
+pub mod script;
 pub mod stream_json;
 pub mod time;

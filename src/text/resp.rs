@@ -110,6 +110,11 @@ impl<'w> RespWriter<'w> {
         self.command(&[b"FUNCTION", b"LOAD", b"REPLACE", code])
     }
 
+    pub fn script(&mut self, code: &[u8]) -> Result<()> {
+        self.leave_db()?;
+        self.command(&[b"SCRIPT", b"LOAD", code])
+    }
+
     /// Call this after the last key.
     pub fn leave_db(&mut self) -> Result<()> {
         match self.db.take() {

@@ -19,6 +19,9 @@ pub enum Node {
     Control(ControlFile),
     Functions,
     Function(Symbol),
+    Scripts,
+    /// By its place among the markers of the index.
+    Script(usize),
     Unstored(UnstoredId),
 }
 

@@ -1,6 +1,6 @@
 //! The second pass: writing the new dump, and listing what its format has no place for.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashSet};
 
 use super::items::{self, Item, Key, Origin, Source};
 use super::libraries::Library;
@@ -10,13 +10,16 @@ use crate::rdb::encode::Plan;
 use crate::rdb::format::op;
 use crate::rdb::keydb::{self, MemberExpiries};
 use crate::rdb::module::{self, Module};
+use crate::rdb::record::SCRIPT_FIELD;
 use crate::rdb::release::{ModuleSupport, Server};
 use crate::rdb::validate::{self, Validator};
 use crate::rdb::{Data, Encoded, Error, Fault, Format, Kind, Layout, Record, Result, Spill, Walker, Writer};
 use crate::rdb::{key_meta, rejson, transcode};
 use crate::snapshot::tail::{self, Tail};
 use crate::store::save::sink::Sink;
+use crate::text::lua;
 use crate::text::names::key_path;
+use crate::text::script::ScriptId;
 
 /// As seconds, the years 2001 to 2286.
 const LIKE_SECONDS: std::ops::Range<i64> = 1_000_000_000..10_000_000_000;
@@ -35,6 +38,7 @@ struct Output<'a, 'w> {
     db: Option<u32>,
     sized_dbs: BTreeSet<u32>,
     keys: u64,
+    scripts: HashSet<ScriptId>,
     validator: Validator,
     losses: Tally,
     warnings: Tally,
@@ -55,6 +59,7 @@ pub fn write(
         db: None,
         sized_dbs: BTreeSet::new(),
         keys: 0,
+        scripts: HashSet::new(),
         validator: Validator::default(),
         losses: Tally::default(),
         warnings: Tally::default(),
@@ -73,6 +78,7 @@ pub fn write(
             Item::Other(Record::ModuleAux(aux)) if options.strip_modules => {
                 output.warn("--strip-modules left out these modules' aux records", || module::name_of(aux.id))
             }
+            Item::Other(Record::Script { code }) => output.script(&code)?,
             Item::Tail(tail) => output.tail(tail),
             Item::Other(Record::PreviewFunction) => {
                 output.leave_behind("a function from a Redis 7.0 preview is not carried over")
@@ -131,6 +137,28 @@ impl Output<'_, '_> {
             self.warnings.add(format!("warning: {what}, or a file that has them"), example);
         }
         self.out.function(code)
+    }
+
+    /// A script is a cache, which clients fill again, so its loss is no reason to refuse.
+    fn script(&mut self, code: &[u8]) -> Result<()> {
+        let id = ScriptId::of(code);
+        if !self.scripts.insert(id) {
+            return Ok(());
+        }
+        if self.format().version < 7 {
+            self.warn(&format!("warning: left out cached scripts, which {} cannot hold", self.format()), || id.path());
+            return Ok(());
+        }
+        if !self.format().server().loads_scripts {
+            let server = self.format().server();
+            self.warn(&format!("warning: the file keeps its cached scripts, but {server} ignores them"), || id.path());
+        } else if let Err(why) = lua::compile_script(code) {
+            self.warn("warning: left out cached scripts on which a server would abort", || {
+                format!("{}: {why}", id.path())
+            });
+            return Ok(());
+        }
+        self.out.aux(SCRIPT_FIELD, code)
     }
 
     /// Notes a loss that no choice of format would avoid.

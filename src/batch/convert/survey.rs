@@ -142,13 +142,12 @@ impl Survey {
         // Replication state, AOF marks and slot hints do not describe the new file.
         let is_stale =
             [&b"repl-"[..], b"aof-", b"slot-info", b"cluster-asm"].iter().any(|start| name.starts_with(start));
-        let is_producers =
-            options.to.is_some() && !matches!(&name[..], b"ctime" | b"used-mem" | b"redis-bits" | b"lua");
+        let is_producers = options.to.is_some() && !matches!(&name[..], b"ctime" | b"used-mem" | b"redis-bits");
         if is_stale || is_producers {
             return;
         }
-        // Each script has a `lua` field of its own. The search is bounded, so that a flood of fields stays cheap.
-        let is_repeated = name != b"lua" && self.aux.iter().take(256).any(|(known, _)| *known == name);
+        // The search is bounded, so that a flood of fields stays cheap.
+        let is_repeated = self.aux.iter().take(256).any(|(known, _)| *known == name);
         if !is_repeated {
             self.aux.push((name, value));
         }

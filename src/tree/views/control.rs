@@ -12,17 +12,18 @@ use crate::tree::node::{ControlFile, Node, Shape};
 use crate::tree::scene::Scene;
 use crate::tree::{Cause, Result};
 
-const ENTRIES: [(&str, Node); 4] = [
+const ENTRIES: [(&str, Node); 5] = [
     ("info", Node::Control(ControlFile::Info)),
     ("status", Node::Control(ControlFile::Status)),
     ("changes", Node::Control(ControlFile::Changes)),
     ("functions", Node::Functions),
+    ("scripts", Node::Scripts),
 ];
 
 pub struct Control;
 
 fn shape_of(node: Node) -> Shape {
-    if matches!(node, CONTROL | Node::Functions) { Shape::DIR } else { Shape::FILE }
+    if matches!(node, CONTROL | Node::Functions | Node::Scripts) { Shape::DIR } else { Shape::FILE }
 }
 
 impl View for Control {

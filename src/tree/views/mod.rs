@@ -15,6 +15,7 @@ mod json;
 pub mod newline;
 mod per_key;
 mod rendering;
+mod scripts;
 mod stream_file;
 mod text;
 mod trie;
@@ -222,6 +223,7 @@ pub fn of(node: Node) -> &'static dyn View {
         Node::Branch(..) => &branches::Branches,
         Node::Control(_) => &control::Control,
         Node::Functions | Node::Function(_) => &functions::Functions,
+        Node::Scripts | Node::Script(_) => &scripts::Scripts,
         Node::Root | Node::Db(_) | Node::Unstored(_) => &dbs::Dbs,
     }
 }
