@@ -268,7 +268,7 @@ impl Check<'_> {
 
     fn needs_module(&mut self, server: &Server, id: u64, key: Option<&[u8]>) {
         let module = module::name_of(id);
-        match server.release.module_support(&module) {
+        match server.release.module_support(id) {
             ModuleSupport::BuiltIn => {}
             ModuleSupport::Separate => self.obstacle(format!("it needs the module {module} loaded"), key),
             ModuleSupport::Never => self.obstacle(format!("it does not have the type {module}"), key),

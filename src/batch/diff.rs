@@ -7,13 +7,16 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use super::select::Selector;
+use super::tally::Tally;
 use super::walk;
 use crate::rdb::keydb::MemberExpiries;
 use crate::rdb::stream::Span;
+use crate::rdb::vector_set::{self, Vector};
 use crate::rdb::{
-    Data, Element, Elements, Encoded, Error, Extra, Format, KeyHead, Kind, Name, Record, Result, Text, Value,
+    Data, Element, Elements, Encoded, Error, Extra, Format, KeyHead, Kind, Name, Record, Result, Text, Value, module,
 };
 use crate::snapshot::input::Input;
+use crate::snapshot::summary::Summary;
 use crate::snapshot::tail::Tail;
 use crate::snapshot::values::Values;
 use crate::snapshot::{Snapshot, StoredKey, blocking};
@@ -36,6 +39,7 @@ pub struct Failed {
 
 pub struct Compared {
     pub differences: u64,
+    pub warnings: Tally,
     /// What follows each dump.
     pub tails: [Tail; 2],
 }
@@ -45,6 +49,7 @@ struct Diff<'a> {
     formats: [Format; 2],
     hash_keys: RandomState,
     differences: u64,
+    warnings: Tally,
     /// The dump that is to blame if there is an error now.
     reading: Side,
 }
@@ -60,9 +65,18 @@ pub fn run(
     let second = Snapshot::open(second).map_err(in_second)?;
     let second_tail = blocking(|| second.ending()).map_err(in_second)?.tail;
     let formats = [first.format().map_err(|error| Failed { side: Side::First, error })?, second.format];
-    let mut diff = Diff { out, formats, hash_keys: RandomState::new(), differences: 0, reading: Side::First };
+    let mut diff = Diff {
+        out,
+        formats,
+        hash_keys: RandomState::new(),
+        differences: 0,
+        warnings: Tally::default(),
+        reading: Side::First,
+    };
     match diff.dumps(first, &second, selector) {
-        Ok(first_tail) => Ok(Compared { differences: diff.differences, tails: [first_tail, second_tail] }),
+        Ok(first_tail) => {
+            Ok(Compared { differences: diff.differences, warnings: diff.warnings, tails: [first_tail, second_tail] })
+        }
         Err(error) => Err(Failed { side: diff.reading, error }),
     }
 }
@@ -96,6 +110,11 @@ impl Diff<'_> {
         Ok(writeln!(self.out, "{sign} {path}{detail}")?)
     }
 
+    fn pass_over(&mut self, module: String) {
+        self.warnings
+            .add("warning: modules' aux records, such as definitions of indexes, were not compared", || Some(module));
+    }
+
     fn in_second<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         self.reading = Side::Second;
         let value = work(self)?;
@@ -123,6 +142,7 @@ impl Diff<'_> {
                 Record::Function { code } => {
                     libraries.insert(function::library_name(&code).unwrap_or_default(), code);
                 }
+                Record::ModuleAux(aux) if selector.is_everything() => self.pass_over(module::name_of(aux.id)),
                 _ => {}
             }
             Ok(ControlFlow::Continue(()))
@@ -143,6 +163,9 @@ impl Diff<'_> {
         }
         if selector.is_everything() {
             self.functions(libraries, second)?;
+            for name in blocking(|| Summary::of(second))?.module_aux {
+                self.pass_over(name);
+            }
         }
         Ok(tail)
     }
@@ -175,6 +198,9 @@ impl Diff<'_> {
             let [old, new] = [head.meta.expires, other.meta.expires].map(|ms| ms.map_or("never".into(), time::format));
             self.note('~', &path(), &format!("\texpiry {old} -> {new}"))?;
         }
+        if head.meta.key_meta != other.meta.key_meta {
+            self.note('~', &path(), "\tmetadata")?;
+        }
         let kind = ours.exact_kind()?;
         if kind != other.value.kind {
             return self.note('~', &path(), &format!("\ttype {kind} -> {}", other.value.kind));
@@ -193,6 +219,10 @@ impl Diff<'_> {
             let new = self.in_second(|diff| diff.scalar_hash(theirs))?;
             if old != new {
                 self.note('~', &path(), "")?;
+                if matches!(ours.data(&mut Vec::new())?, Data::Module(module) if !vector_set::is_known(&module)) {
+                    let what = "warning: these module values differ as stored, and only their module can tell if their data does";
+                    self.warnings.add(what, || Some(path()));
+                }
             }
         }
         Ok(())
@@ -223,6 +253,13 @@ impl Diff<'_> {
                 Ok(document) => document.to_string().hash(&mut hasher),
                 Err(_) => text.hash(&mut hasher),
             },
+            Data::Module(module) if vector_set::is_known(&module) => {
+                // In any order, and without the graph, which a server rearranges.
+                let mut sum = 0u64;
+                let add = &mut |vector: &Vector| sum = sum.wrapping_add(self.hash_keys.hash_one(vector));
+                vector_set::read(&module, add)?.hash(&mut hasher);
+                hasher.write_u64(sum);
+            }
             Data::Module(module) => {
                 hasher.write_u64(module.id);
                 module.each_item(&mut |tag, item| {

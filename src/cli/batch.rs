@@ -274,7 +274,8 @@ pub fn diff(first: &Path, second: &Path, select: &Select) -> Result<()> {
         // Only a difference is ever written.
         Err(closed_pipe) if closed_pipe.code == code::DONE => matched(false),
         compared => {
-            let diff::Compared { differences, tails } = compared?;
+            let diff::Compared { differences, warnings, tails } = compared?;
+            show(&warnings);
             for (path, tail) in [first, second].into_iter().zip(tails) {
                 if let Some(warning) = tail.warning() {
                     tell(format!("warning: {}: {warning}", path.display()));

@@ -29,6 +29,7 @@ pub mod stream_node;
 pub mod string;
 pub mod transcode;
 pub mod validate;
+pub mod vector_set;
 pub mod writer;
 pub mod ziplist;
 

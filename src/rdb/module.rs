@@ -70,13 +70,24 @@ impl Module {
         Ok(Self { id, items: Text::Large(large.into()) })
     }
 
-    /// Visits each item's tag and decoded bytes. A KeyDB cron job counts as one string.
-    pub fn each_item(&self, visit: &mut dyn FnMut(u64, &Text<'_>) -> Result<()>) -> Result<()> {
-        let mut reader = match &self.items {
-            _ if self.id == KEYDB_CRON => return visit(tag::STRING, &self.items),
-            Text::Large(large) => Reader::new(large.source.clone(), large.at),
+    pub fn is_of(&self, name: &str) -> bool {
+        id_of(name.as_bytes()) == Some(self.id & !1023)
+    }
+
+    pub fn reader(&self) -> Result<ItemReader> {
+        let reader = match &self.items {
+            Text::Large(large) if large.packed.is_none() => Reader::new(large.source.clone(), large.at),
             held => Reader::new(Source::memory(held.load()?.into_owned()), 0),
         };
+        Ok(ItemReader { reader, id: self.id })
+    }
+
+    /// Visits each item's tag and decoded bytes. A KeyDB cron job counts as one string.
+    pub fn each_item(&self, visit: &mut dyn FnMut(u64, &Text<'_>) -> Result<()>) -> Result<()> {
+        if self.id == KEYDB_CRON {
+            return visit(tag::STRING, &self.items);
+        }
+        let mut reader = self.reader()?.reader;
         loop {
             match reader.length()? {
                 tag::SIGNED | tag::UNSIGNED => visit(tag::UNSIGNED, &Text::Borrowed(&reader.length()?.to_le_bytes()))?,
@@ -103,6 +114,54 @@ impl Module {
 
     pub fn layout(&self) -> Layout {
         if self.id == KEYDB_CRON { Layout::KeydbCron } else { Layout::Module }
+    }
+}
+
+/// Reads the items of a module whose layout is known.
+pub struct ItemReader {
+    pub reader: Reader,
+    id: u64,
+}
+
+impl ItemReader {
+    pub fn bad(&self, why: &str) -> Error {
+        Error::damaged(format!("a value of the module type {} {why}", name_of(self.id)))
+    }
+
+    fn expect(&mut self, wanted: u64) -> Result<()> {
+        if self.reader.length()? == wanted { Ok(()) } else { Err(self.bad("has an item of the wrong kind")) }
+    }
+
+    pub fn unsigned(&mut self) -> Result<u64> {
+        self.expect(tag::UNSIGNED)?;
+        self.reader.length()
+    }
+
+    pub fn string(&mut self) -> Result<Vec<u8>> {
+        self.expect(tag::STRING)?;
+        self.reader.owned_string()
+    }
+
+    /// Passes numbers, up to the next string or the end.
+    pub fn skip_numbers(&mut self) -> Result<()> {
+        loop {
+            let at = self.reader.offset();
+            match self.reader.length()? {
+                tag::SIGNED | tag::UNSIGNED => drop(self.reader.length()?),
+                tag::FLOAT => self.reader.skip(4)?,
+                tag::DOUBLE => self.reader.skip(8)?,
+                _ => return self.reader.seek(at),
+            }
+        }
+    }
+
+    pub fn skip_double(&mut self) -> Result<()> {
+        self.expect(tag::DOUBLE)?;
+        self.reader.skip(8)
+    }
+
+    pub fn end(&mut self) -> Result<()> {
+        self.expect(tag::END)
     }
 }
 

@@ -7,6 +7,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use super::format::{Dialect, Format, Layout};
+use super::module;
 
 /// A server has this many dbs unless `databases` is raised.
 pub const DEFAULT_DATABASES: u32 = 16;
@@ -197,8 +198,10 @@ impl Release {
         self.format().holds(if is_preview { Layout::HashTtl } else { layout })
     }
 
-    pub fn module_support(&self, name: &str) -> ModuleSupport {
-        if self.modules.contains(&name) {
+    pub fn module_support(&self, id: u64) -> ModuleSupport {
+        let name: &str = &module::name_of(id);
+        // So far they have one encoding each.
+        if self.modules.contains(&name) && module::encver_of(id) == 0 {
             ModuleSupport::BuiltIn
         } else if BUILT_IN_MODULES.contains(&name) {
             ModuleSupport::Never

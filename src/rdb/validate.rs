@@ -9,11 +9,11 @@ use super::element::{Data, Element, Elements, Extra, Name, StreamId, score_order
 use super::error::{Error, Result, quoted};
 use super::format::{Kind, Layout};
 use super::listpack::Backlen;
-use super::rejson;
 use super::release::StreamQuirk;
 use super::stream::StreamMeta;
 use super::stream_node::Nodes;
 use super::string::canonical_integer;
+use super::{rejson, vector_set};
 
 /// What a sound value showed on the way.
 #[derive(Default)]
@@ -129,6 +129,7 @@ impl Validator {
         match value.data(&mut self.scratch)? {
             Data::String(text) if text.held().is_none() => text.pieces(&mut |_| Ok(()))?,
             Data::Json(text) => rejson::check(&text)?,
+            Data::Module(module) if vector_set::is_known(&module) => drop(vector_set::read(&module, &mut |_| {})?),
             _ => {}
         }
         Ok(Findings { elements: 1, ..Findings::default() })

@@ -30,7 +30,7 @@ pub struct Summary {
     pub dbs: BTreeMap<u32, Counts>,
     functions: Vec<Vec<u8>>,
     scripts: BTreeSet<ScriptId>,
-    module_aux: Vec<String>,
+    pub module_aux: Vec<String>,
     checksum: u64,
     pub tail: Tail,
 }

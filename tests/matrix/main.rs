@@ -243,3 +243,44 @@ fn a_conversion_keeps_groups_and_changes_the_back_length_form() {
         assert_same(&Release::named("redis-7.4").load(&sandbox.path("back.rdb")).data(), &server.data(), target);
     }
 }
+
+#[test]
+fn a_vector_set_is_the_same_after_a_server_has_loaded_and_saved_it() {
+    let (sandbox, release) = (Sandbox::new(), Release::named("redis-8.8"));
+    let mut server = release.start();
+    for (key, options) in [("q8", "Q8"), ("plain", "NOQUANT M 4"), ("binary", "BIN")] {
+        for n in 0..60 {
+            server.run(&format!("VADD {key} VALUES 3 {n} {} 1 e{n} {options}", n * n % 17));
+        }
+    }
+    server
+        .run("VADD reduced REDUCE 2 VALUES 3 1 2 3 a\nVSETATTR q8 e1 {}\nVREM q8 e2")
+        .save_to(&sandbox.path("dump.rdb"));
+    let mut again = release.load(&sandbox.path("dump.rdb"));
+    again.save_to(&sandbox.path("again.rdb"));
+    sandbox.sh("quietly rdbfs diff dump.rdb again.rdb");
+    sandbox.sh("says 'will load it' rdbfs check --for redis-8.8 again.rdb");
+    again
+        .run("VSETATTR q8 e1 []\nVADD plain VALUES 3 9 9 9 e1 NOQUANT M 4\nVREM binary e1")
+        .save_to(&sandbox.path("again.rdb"));
+    assert_eq!(
+        sandbox.sh("{ rdbfs diff dump.rdb again.rdb || true; } | sort | xargs"),
+        "~ db0/binary ~ db0/plain ~ db0/q8\n"
+    );
+}
+
+#[test]
+fn a_node_of_deleted_entries_is_named_and_mended() {
+    let (sandbox, release) = (Sandbox::new(), Release::named("redis-8.8"));
+    let commands = "XADD k 1-0 f v\nXADD k 2-0 f v\nXDEL k 2-0\nXTRIM k MINID = 2-0";
+    let mut server = release.start();
+    server.run(commands).save_to(&sandbox.path("dump.rdb"));
+    assert!(release.try_load(Some(&sandbox.path("dump.rdb")), &[]).is_err());
+    Release::named("redis-7.4").start().run(commands).save_to(&sandbox.path("older.rdb"));
+    sandbox.script("mend_an_empty_node", &[]);
+    for mended in ["mended.rdb", "upgraded.rdb"] {
+        let mut loaded = release.load(&sandbox.path(mended));
+        assert_eq!(loaded.ask("XLEN k"), Reply::Integer(0));
+        assert!(matches!(loaded.ask("XADD k 2-0 f v"), Reply::Error(_)), "the last ID is kept");
+    }
+}

@@ -208,7 +208,7 @@ impl Output<'_, '_> {
     fn need_module(&mut self, id: u64, path: &dyn Fn() -> String) -> Result<()> {
         let Some(server) = &self.options.to else { return Ok(()) };
         let name = module::name_of(id);
-        match server.release.module_support(&name) {
+        match server.release.module_support(id) {
             ModuleSupport::BuiltIn => {}
             ModuleSupport::Separate => {
                 self.warn(&format!("warning: {server} loads the file only if it has the module {name}"), path)
