@@ -27,6 +27,7 @@ pub mod source;
 pub mod stream;
 pub mod stream_node;
 pub mod string;
+pub mod time_series;
 pub mod transcode;
 pub mod validate;
 pub mod vector_set;

@@ -99,6 +99,16 @@ impl Module {
         }
     }
 
+    /// Whether one of its items is exactly this string.
+    pub fn has_string(&self, wanted: &[u8]) -> Result<bool> {
+        let mut is_found = false;
+        self.each_item(&mut |kind, item| {
+            is_found |= kind == tag::STRING && item.held() == Some(wanted);
+            Ok(())
+        })?;
+        Ok(is_found)
+    }
+
     /// Whether this aux record is one that a server expects before the keys.
     pub fn is_before_keys(&self) -> bool {
         // The first item says when the record is loaded.

@@ -6,7 +6,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::node::Node;
 use super::{Error, Result};
-use crate::rdb::{self, Kind, Text};
+use crate::rdb::{self, Kind, StoredValue, Text};
 use crate::snapshot::Wait;
 use crate::store::Library;
 use crate::text::names::Digest;
@@ -32,6 +32,8 @@ pub(super) enum Job {
     /// A library's code, and the libraries that it joins.
     LoadLibrary(Text<'static>, Vec<Library>),
     Compare(Text<'static>, Text<'static>),
+    /// A module value, and the name that it is to have.
+    Rename(StoredValue, Vec<u8>),
     Seek(u64),
     BuildTrie(u32),
     ResolveName(Digest),
@@ -50,6 +52,7 @@ impl Job {
             (Self::Parse(a, a_kind), Self::Parse(b, b_kind)) => a_kind == b_kind && is_same_input(a, b),
             (Self::Compare(a, x), Self::Compare(b, y)) => is_same_input(a, b) && is_same_input(x, y),
             (Self::LoadLibrary(a, x), Self::LoadLibrary(b, y)) => is_same_input(a, b) && x == y,
+            (Self::Rename(a, x), Self::Rename(b, y)) => a.is(b) && x == y,
             (Self::Seek(a), Self::Seek(b)) => a == b,
             (Self::BuildTrie(a), Self::BuildTrie(b)) => a == b,
             (Self::ResolveName(a), Self::ResolveName(b)) => a == b,

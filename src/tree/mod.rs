@@ -17,6 +17,7 @@ mod calls;
 mod drafts;
 mod error;
 mod inherited;
+mod inner_names;
 pub mod long_names;
 mod namespace;
 mod neighbours;

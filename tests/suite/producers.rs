@@ -127,6 +127,33 @@ fn redisjson_of_every_encoding_version_reads_as_json() {
 }
 
 #[test]
+fn a_time_series_takes_its_names_along() {
+    let numbers = |numbers: &[u8]| numbers.iter().flat_map(|n| [2, *n]).collect::<Vec<u8>>();
+    let text = |text: &str| [vec![5], string(text.as_bytes())].concat();
+    let double = || vec![4, 0, 0, 0, 0, 0, 0, 0, 0];
+    let series = |name: &str, source: Option<&str>, destinations: &[&str]| {
+        let id = rdbfs::rdb::module::id_of(b"TSDB-TYPE").unwrap() | 8;
+        let mut parts = vec![vec![7], string(name.as_bytes()), vec![0x81], id.to_be_bytes().to_vec(), text(name)];
+        parts.extend([numbers(&[0, 32, 1, 9]), double(), numbers(&[1, 0, source.is_some().into()])]);
+        parts.extend(source.map(text));
+        parts.extend([numbers(&[0]), double(), numbers(&[1]), text("old:label"), text("v")]);
+        parts.push(numbers(&[destinations.len() as u8]));
+        for destination in destinations {
+            parts.extend([text(destination), numbers(&[10, 0, 4, 0]), double(), double(), numbers(&[0])]);
+        }
+        parts.extend([numbers(&[1, 9, 1, 16]), text("sixteen bytes..."), vec![0]]);
+        parts.concat()
+    };
+    let records = [
+        series("old:raw", None, &["old:avg", "kept:max"]),
+        series("old:avg", Some("old:raw"), &[]),
+        series("kept:max", Some("old:raw"), &[]),
+        series("alone", None, &[]),
+    ];
+    sandbox("REDIS0011", &records.each_ref().map(|record| &record[..])).script("producers/time_series", &[]);
+}
+
+#[test]
 fn check_finds_what_servers_load_and_trip_on() {
     let listpack = |items: &[&[u8]]| {
         let body: Vec<u8> = items

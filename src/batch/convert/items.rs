@@ -83,6 +83,10 @@ pub enum Item<'a> {
 type Visit<'v> = &'v mut dyn FnMut(Item<'_>) -> Result<()>;
 
 impl Options {
+    pub(super) fn renamed(&self, name: &[u8]) -> Option<Vec<u8>> {
+        self.renames.iter().find_map(|(old, new)| Some([new, name.strip_prefix(&old[..])?].concat()))
+    }
+
     /// The key's new db and name, unless it is left out.
     fn place(&self, db: u32, name: &[u8], kind: Kind, expires: Option<i64>) -> Option<(u32, Vec<u8>)> {
         let is_selected = self.selector.accepts(db, name, kind, expires);
@@ -92,7 +96,7 @@ impl Options {
         if is_selected == self.drop {
             return None;
         }
-        let renamed = self.renames.iter().find_map(|(old, new)| Some([new, name.strip_prefix(&old[..])?].concat()));
+        let renamed = self.renamed(name);
         if renamed.is_some() {
             self.has_renamed.set(true);
         }

@@ -1,6 +1,7 @@
 //! `convert`: selecting, renaming, merging, changing the version, and salvaging.
 //! A first pass settles the format and any clashes; a second writes.
 
+mod inner_names;
 mod items;
 mod libraries;
 mod output;

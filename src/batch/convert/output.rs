@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeSet, HashSet};
 
+use super::inner_names::{self, Renaming};
 use super::items::{self, Item, Key, Origin, Source};
 use super::libraries::Library;
 use super::{Failed, Options, Survey, Tally, Written};
@@ -218,7 +219,7 @@ impl Output<'_, '_> {
         Ok(())
     }
 
-    fn key(&mut self, Key { db, name, mut meta, is_stripped, source, .. }: Key<'_>) -> Result<()> {
+    fn key(&mut self, Key { db, name, kind, mut meta, is_stripped, source }: Key<'_>) -> Result<()> {
         let path = || key_path(db, &name);
         if is_stripped {
             self.warn("--strip-modules left out modules' metadata on these keys", path);
@@ -245,6 +246,15 @@ impl Output<'_, '_> {
             output.out.key_head(&meta, layout, &name)
         };
         let written = match source {
+            Source::Rdb(walker)
+                if kind == Kind::Module && !self.options.renames.is_empty() && walker.key.layout == Layout::Module =>
+            {
+                let (given, mut value) = walker.value();
+                self.module_value(&mut value.data(&mut Vec::new())?, [&given.name, &name], &mut head, &path)
+            }
+            Source::Json(record, parser) if kind == Kind::Module => record.with_data(parser, |data| {
+                self.module_value(data, [record.name.as_deref().unwrap_or_default(), &name], &mut head, &path)
+            }),
             Source::Rdb(walker) => self.stored_value(walker, &mut head, &path),
             Source::Json(record, parser) => record.with_data(parser, |data| {
                 self.fields().apply(data, |data| self.encode(data, Author::Person, &mut head, &path))
@@ -257,6 +267,26 @@ impl Output<'_, '_> {
             return Ok(());
         }
         written
+    }
+
+    /// For a module value whose key may have another name than it had: the one in the input, and the one now.
+    fn module_value(
+        &mut self,
+        data: &mut Data<'_>,
+        [given, name]: [&[u8]; 2],
+        head: Head<'_, Self>,
+        path: &dyn Fn() -> String,
+    ) -> Result<()> {
+        if let Data::Module(value) = data {
+            match inner_names::follow(value, given, name, self.options)? {
+                Renaming::Needless => {}
+                Renaming::Done(renamed) => *value = renamed,
+                Renaming::Doubtful => {
+                    self.warn("warning: these module values still hold the old names of their keys", path)
+                }
+            }
+        }
+        self.encode(data, Author::Person, head, path)
     }
 
     fn select(&mut self, db: u32) -> Result<()> {

@@ -149,6 +149,7 @@ fn move_key(plan: &mut Plan<'_>, rename: &Rename<'_>, id: KeyId, db: u32) -> Res
             plan.unlink(Node::value(hidden));
         }
         plan.apply(Edit::Move { id, db, name })?;
+        crate::tree::inner_names::follow(plan, id, Some(&key))?;
     }
     plan.entries.unshadow(rename.source);
     plan.address(rename.source);

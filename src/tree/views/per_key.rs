@@ -14,7 +14,7 @@ use crate::tree::inherited::InheritedMeta;
 use crate::tree::node::{Facet, Node, Shape};
 use crate::tree::plan::Plan;
 use crate::tree::scene::Scene;
-use crate::tree::{Cause, Error, Result};
+use crate::tree::{Cause, Error, Result, inner_names};
 
 /// The db of a directory, and the facet of the keys in it.
 fn db_and_facet(dir: Node) -> Result<(u32, Facet)> {
@@ -152,7 +152,11 @@ pub fn put(plan: &mut Plan<'_>, target: &Target, parsed: Parsed, meta: Meta) -> 
     let name = target.name.bytes();
     plan.make_way(target.db, name)?;
     let key = Key { held: parsed.held, ..Key::new(target.db, name.to_vec(), meta, parsed.body) };
-    plan.apply(Edit::Put(key.into()))
+    let outcome = plan.apply(Edit::Put(key.into()))?;
+    if let Some(id) = outcome.key.filter(|_| outcome.changed) {
+        inner_names::follow(plan, id, None)?;
+    }
+    Ok(outcome)
 }
 
 pub fn remove(plan: &mut Plan<'_>, node: Node) -> Result<()> {

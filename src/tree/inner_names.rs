@@ -1,0 +1,79 @@
+//! Key names inside module values, which have to follow a value that comes to have another name.
+
+use super::call::Job;
+use super::plan::Plan;
+use super::{Error, Result};
+use crate::rdb::module::Module;
+use crate::rdb::time_series::{self, Series};
+use crate::rdb::{self, Data, Format, Kind, Layout, StoredValue, quoted, transcode, vector_set};
+use crate::store::{Body, Edit, Key, KeyId};
+use crate::text::names::key_path;
+
+#[derive(Clone)]
+enum Renaming {
+    Needless,
+    /// The new value, and its size.
+    Done(StoredValue, u64),
+    /// The module's layout is not known, and one of its strings is the key's old name.
+    Doubtful,
+    /// It has links to other series, which would all have to change with it.
+    Linked,
+}
+
+fn rename(value: &Module, key: &Key, before: Option<&Key>, format: Format) -> rdb::Result<Renaming> {
+    if !value.is_of(time_series::MODULE) {
+        return Ok(match before {
+            Some(old) if old.name != key.name && !vector_set::is_known(value) && value.has_string(&old.name)? => {
+                Renaming::Doubtful
+            }
+            _ => Renaming::Needless,
+        });
+    }
+    let series = Series::read(value).map_err(rdb::Error::as_invalid)?;
+    let has_left_db = before.is_some_and(|old| old.db != key.db);
+    if (series.name() != key.name || has_left_db) && series.links().next().is_some() {
+        return Ok(Renaming::Linked);
+    }
+    if series.name() == key.name {
+        return Ok(Renaming::Needless);
+    }
+    let renamed = series.renamed(&key.name, <[u8]>::to_vec)?;
+    let (value, size) = transcode::store(&mut Data::Module(renamed), format, true)?;
+    Ok(Renaming::Done(value, size))
+}
+
+/// Call this once a key has been written, or has been moved from where it was `before`.
+pub fn follow(plan: &mut Plan<'_>, id: KeyId, before: Option<&Key>) -> Result<()> {
+    let data = plan.scene().data;
+    let key = plan.scene().key(id)?;
+    let Some(value) =
+        key.stored().filter(|value| value.kind == Kind::Module && value.layout == Layout::Module).cloned()
+    else {
+        return Ok(());
+    };
+    let (its_key, before, format) = (key.clone(), before.cloned(), data.format());
+    let job = Job::Rename(value.clone(), key.name.clone());
+    let renaming = plan.call.work(data.is_long(id, &key), job, move || {
+        value.open(|value| match value.data(&mut Vec::new())? {
+            Data::Module(module) => rename(&module, &its_key, before.as_ref(), format),
+            _ => Ok(Renaming::Needless),
+        })
+    })?;
+    match renaming {
+        Renaming::Needless => {}
+        Renaming::Done(value, held) => {
+            plan.apply(Edit::Put(Key { body: Body::Stored(value), held, ..(*key).clone() }.into()))?;
+        }
+        Renaming::Doubtful => {
+            plan.warn(format!("{} still holds its old name inside its module value", key_path(key.db, &key.name)));
+        }
+        Renaming::Linked => {
+            return Err(Error::invalid(format!(
+                "a time series with compaction rules cannot become {}, as it and others hold each other's names; \
+                 `rdbfs convert --rename` and `--move-db` take them along together",
+                quoted(&key.name)
+            )));
+        }
+    }
+    Ok(())
+}
