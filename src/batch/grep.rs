@@ -148,6 +148,7 @@ impl Search {
     /// Writes the path of each match.
     pub fn run(&self, input: &Input, selector: &Selector, out: &mut dyn Write) -> Result<Matches> {
         let mut hidden = Tally::default();
+        let mut is_in_template = false;
         let mut count = 0;
         let mut scratch = Vec::new();
         let tail = walk(input, |walker, record| {
@@ -161,6 +162,9 @@ impl Search {
                     count += 1;
                     writeln!(out, "{}", library_path(&library_name(&code).unwrap_or_default()))?;
                 }
+                Record::Template(template) if selector.is_everything() => {
+                    is_in_template |= template.names.iter().any(|name| self.regex.is_match(name));
+                }
                 Record::Script { code } if selector.is_everything() && self.regex.is_match(&code) => {
                     count += 1;
                     writeln!(out, "{}", ScriptId::of(&code).path())?;
@@ -169,6 +173,11 @@ impl Search {
             }
             Ok(ControlFlow::Continue(()))
         })?;
+        if is_in_template && count == 0 {
+            let what =
+                "warning: it matches a field name in a hash template that no key uses; `rdbfs convert` leaves that out";
+            hidden.add(what, || None);
+        }
         Ok(Matches { paths: count, hidden, tail })
     }
 }

@@ -7,7 +7,7 @@ use super::select::Selector;
 use super::{stored_size, walk, walk_keys};
 use crate::rdb::keydb::MemberExpiries;
 use crate::rdb::record::Aof;
-use crate::rdb::{Data, Elements, Error, Name, Record, Result, Text, Walker, payload};
+use crate::rdb::{Data, Elements, Error, Name, Record, Result, Text, Walker, payload, transcode};
 use crate::snapshot::input::Input;
 use crate::snapshot::summary::Summary;
 use crate::snapshot::tail::Tail;
@@ -145,7 +145,8 @@ fn write_key(
         if !MemberExpiries::of(&mut value, format)?.is_empty() {
             return Err(Error::unfit("a payload cannot hold KeyDB's expiries of members").advise("use --json"));
         }
-        payload::write(out, format, value.layout, |out| value.copy(&mut |piece| out.raw(piece)))?;
+        let value = transcode::self_contained(&value.locate()?, format)?;
+        payload::write(out, format, value.layout, |out| value.open(|value| value.copy(&mut |piece| out.raw(piece))))?;
         return Ok(Lookup::Written);
     }
     selector.fields().with_key(walker, &mut Vec::new(), |head, data| match (element, data) {

@@ -396,7 +396,7 @@ pub struct Convert {
     /// The new dump, replaced atomically and compressed if it ends in .gz or .zst; or - for standard output
     #[arg(short, long, value_name = "OUT")]
     pub output: PathBuf,
-    /// Write for this server, from redis-2.6 to redis-8.8 and valkey-7.2 to valkey-9.1 [default: the inputs' format]
+    /// Write for this server, such as redis-7.2 or valkey-9.0 [default: the inputs' format]
     #[arg(long, value_name = "SERVER")]
     pub to: Option<Server>,
     /// That server's `databases` setting [default: 16]

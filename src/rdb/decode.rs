@@ -3,6 +3,8 @@
 //! A block is a node, a value's one container, or a run of plain elements. A block's offset and a copy of [`Blocks`] are
 //! all that it takes to decode from there, which is what lets a large collection be read from the middle.
 
+use std::sync::Arc;
+
 use super::element::{Data, Element, Elements, Extra, Name, Position, StreamId, Value, Visit};
 use super::error::{Error, Result, quoted};
 use super::format::{DRAGONFLY_EPOCH, Kind, Layout};
@@ -14,8 +16,9 @@ use super::source::Source;
 use super::stream::StreamMeta;
 use super::stream_node::{Entries, Nodes};
 use super::string::Text;
+use super::template::Template;
 use super::ziplist::Ziplist;
-use super::{rejson, skip, stream_node};
+use super::{rejson, skip, stream_node, template};
 
 /// A block of a plain layout ends after this many elements, or once it has this many decoded bytes.
 const BLOCK_ELEMENTS: u64 = 64;
@@ -120,6 +123,10 @@ impl Blocks {
                 let raw = reader.string(&mut scratch.name)?;
                 let raw = raw.try_into().map_err(|_| Error::damaged("a stream node's ID is not 16 bytes"))?;
                 stream_base = Some(StreamId::from_raw(raw));
+            }
+            Layout::TemplateHash(form) => {
+                (self.seen, self.backlen) = template::decode(reader, form, &mut scratch.value, visit)?;
+                return Ok(());
             }
             Layout::Quicklist => match reader.length()? {
                 PACKED_NODE => {}
@@ -278,6 +285,8 @@ impl Encoded<'_> {
         let reader = self.rewind()?;
         Ok(match layout {
             Layout::Module | Layout::KeydbCron => false,
+            Layout::TemplateHash(form) if !form.is_packed => template::of_value(reader, form)?.names.len() > 4096,
+            Layout::TemplateHash(form) if !form.is_shared => false,
             _ if layout.is_plain() => Blocks::open(reader, layout)?.remaining > 4096,
             _ if layout.has_nodes() => reader.length()? > 32,
             _ => {
@@ -285,6 +294,14 @@ impl Encoded<'_> {
                 reader.string_head()?.size() > LARGE_STRING
             }
         })
+    }
+
+    /// The template of its file that the value uses, if any.
+    pub fn template(&mut self) -> Result<Option<Arc<Template>>> {
+        match self.layout {
+            Layout::TemplateHash(form) if form.is_shared => template::of_value(self.rewind()?, form).map(Some),
+            _ => Ok(None),
+        }
     }
 
     pub fn locate(&mut self) -> Result<StoredValue> {

@@ -5,9 +5,10 @@ use std::fmt;
 use super::error::{Error, Fault, Result, quoted};
 use super::listpack::Backlen;
 use super::release::{Product, Release};
+use super::template::Form;
 
 pub const HEADER_LEN: usize = 9;
-pub const NEWEST_REDIS: u16 = 14;
+pub const NEWEST_REDIS: u16 = 15;
 /// Valkey counts its own versions from here.
 pub const FIRST_VALKEY: u16 = 80;
 /// Servers keep the db number in a C `int`.
@@ -30,6 +31,7 @@ pub mod op {
     pub const SLOT_INFO: u8 = 244;
     /// KEY_META in Redis files, SLOT_IMPORT in Valkey files.
     pub const KEY_META: u8 = 243;
+    pub const HASH_TEMPLATE: u8 = 242;
     pub const DRAGONFLY_MASK: u8 = 220;
     pub const ENTERPRISE_SLOT: u8 = 121;
     pub const ENTERPRISE_RAM_LRU: u8 = 107;
@@ -119,6 +121,10 @@ impl Format {
 
     pub fn has_functions(self) -> bool {
         self.redis_level() >= 10
+    }
+
+    pub fn has_templates(self) -> bool {
+        self.redis_level() >= 15
     }
 
     /// Whether a file of this format may hold the layout.
@@ -244,6 +250,7 @@ pub enum Layout {
     HashListpackTtl,
     HashTtlValkey,
     Array,
+    TemplateHash(Form),
     DragonflyJson,
     DragonflyHash,
     DragonflySet,
@@ -251,7 +258,7 @@ pub enum Layout {
 }
 
 /// Type byte, layout and the first version that may hold it, for the types that Redis writes.
-const REDIS_TYPES: [(u8, Layout, u16); 27] = [
+const REDIS_TYPES: [(u8, Layout, u16); 31] = [
     (0, Layout::String, 1),
     (1, Layout::List, 1),
     (2, Layout::Set, 1),
@@ -279,6 +286,10 @@ const REDIS_TYPES: [(u8, Layout, u16); 27] = [
     (26, Layout::Stream(4), 13),
     (27, Layout::Stream(5), 14),
     (28, Layout::Array, 14),
+    (29, Layout::TemplateHash(Form { is_shared: false, is_packed: true }), 15),
+    (30, Layout::TemplateHash(Form { is_shared: true, is_packed: true }), 15),
+    (31, Layout::TemplateHash(Form { is_shared: false, is_packed: false }), 15),
+    (32, Layout::TemplateHash(Form { is_shared: true, is_packed: false }), 15),
 ];
 
 const OTHER_TYPES: [(u8, Layout); 5] = [
@@ -303,6 +314,7 @@ impl Layout {
             (22, Dialect::Valkey) => Self::HashTtlValkey,
             // The table has no rows for the types 6 and 8.
             (9..=21, _) | (22..=28, Dialect::Redis) => REDIS_TYPES[usize::from(byte) - 2].1,
+            (29..=32, _) if format.has_templates() => REDIS_TYPES[usize::from(byte) - 2].1,
             (64, Dialect::Redis) if format.version == 9 => Self::KeydbCron,
             _ => return Err(unknown_type(byte, format)),
         })
@@ -326,7 +338,7 @@ impl Layout {
             Set | Intset | SetListpack | DragonflySet => Kind::Set,
             ZsetText | Zset | ZsetZiplist | ZsetListpack => Kind::Zset,
             Hash | Zipmap | HashZiplist | HashListpack | HashTtlPreGa | HashListpackTtlPreGa | HashTtl
-            | HashListpackTtl | HashTtlValkey | DragonflyHash => Kind::Hash,
+            | HashListpackTtl | HashTtlValkey | TemplateHash(_) | DragonflyHash => Kind::Hash,
             Stream(_) => Kind::Stream,
             Array => Kind::Array,
             DragonflyJson => Kind::Json,
@@ -349,7 +361,12 @@ impl Layout {
     pub fn has_listpacks(self) -> bool {
         use Layout::*;
         matches!(self, Stream(_) | HashListpack | ZsetListpack | Quicklist | SetListpack)
-            || matches!(self, HashListpackTtl | HashListpackTtlPreGa)
+            || matches!(self, HashListpackTtl | HashListpackTtlPreGa | TemplateHash(Form { is_packed: true, .. }))
+    }
+
+    /// The value's bytes mean nothing without a record elsewhere in its file.
+    pub fn needs_its_file(self) -> bool {
+        matches!(self, Self::TemplateHash(Form { is_shared: true, .. }))
     }
 
     pub fn has_element_expiries(self) -> bool {
@@ -361,10 +378,13 @@ impl Layout {
 
 #[cold]
 fn unknown_type(byte: u8, format: Format) -> Error {
+    const GCRA: &str = "the GCRA rate limiter of a specially built Redis";
     let what = match (byte, format.dialect) {
         (6, _) => "a module value from a Redis 4.0 preview, which only its module can skip",
         (33..=37, _) if format.may_be_dragonfly() => "a Dragonfly Bloom filter or sketch",
         (200..=240, _) if format.may_be_dragonfly() => "a Dragonfly compressed block, journal or search index",
+        (29, Dialect::Redis) if format.version == 14 => GCRA,
+        (33, Dialect::Redis) if format.version == 15 => GCRA,
         (100..=102, Dialect::Redis) => "a private Redis Enterprise opcode",
         _ => return Error::damaged(format!("{byte} is no value type or opcode of {format}")),
     };

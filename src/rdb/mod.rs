@@ -27,6 +27,7 @@ pub mod source;
 pub mod stream;
 pub mod stream_node;
 pub mod string;
+pub mod template;
 pub mod time_series;
 pub mod transcode;
 pub mod validate;

@@ -3,12 +3,15 @@
 //! A key's record is its prefixes (expiry, idle time and so on), a type byte, the name and the value. The walker stops
 //! before the value; the caller may read any part of it or none, and the next step passes what is left.
 
+use std::sync::Arc;
+
 use super::decode::Encoded;
 use super::error::{Error, Fault, Result};
 use super::format::{Dialect, Format, HEADER_LEN, Kind, Layout, MAX_DB, op};
 use super::module::{self, Module};
 use super::reader::{LARGE_STRING, Reader};
 use super::source::Source;
+use super::template::Template;
 use super::{key_meta, keydb, rejson};
 
 /// What precedes a key's type byte and belongs to the key.
@@ -87,6 +90,7 @@ pub enum Record {
     /// A function from a Redis 7.0 preview, which later servers refuse.
     PreviewFunction,
     ModuleAux(Module),
+    Template(Arc<Template>),
     /// A size hint for a cluster slot, or Redis Enterprise's slot number.
     SlotHint,
     SlotImport,
@@ -313,6 +317,7 @@ impl Walker {
                 Record::ResizeDb { keys }
             }
             (op::FUNCTION, _) => Record::Function { code: reader.owned_string()? },
+            (op::HASH_TEMPLATE, _) if self.format.has_templates() => Record::Template(Template::define(reader)?),
             (op::FUNCTION_PRE_GA, _) => {
                 skip_preview_function(reader)?;
                 Record::PreviewFunction

@@ -132,6 +132,7 @@ pub static RELEASES: &[Release] = &[
     Release { line: (8, 4), ..REDIS_8 },
     Release { line: (8, 6), version: 13, ..REDIS_8 },
     REDIS_8_8,
+    Release { line: (8, 10), version: 15, refuses: &[StreamQuirk::EmptyNode, StreamQuirk::OddCounters], ..REDIS_8_8 },
     VALKEY,
     Release { line: (8, 0), ..VALKEY },
     Release { line: (8, 1), ..VALKEY },

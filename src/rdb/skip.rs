@@ -3,9 +3,9 @@
 use super::decode::Blocks;
 use super::error::Result;
 use super::format::Layout;
-use super::module;
 use super::reader::Reader;
 use super::stream::StreamMeta;
+use super::{module, template};
 
 #[inline]
 pub fn value(reader: &mut Reader, layout: Layout) -> Result<()> {
@@ -21,6 +21,7 @@ pub fn value(reader: &mut Reader, layout: Layout) -> Result<()> {
             reader.skip(8)?;
             reader.skip_string()
         }
+        Layout::TemplateHash(form) => template::skip_value(reader, form),
         Layout::KeydbCron => cron_job(reader),
         _ => reader.skip_string(),
     }

@@ -8,6 +8,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use super::template::Templates;
+
 pub trait ReadAt: Send + Sync {
     /// Reads some bytes; 0 means the end.
     fn read_at(&self, buf: &mut [u8], offset: u64) -> io::Result<usize>;
@@ -31,15 +33,18 @@ pub trait ReadAt: Send + Sync {
 
 /// A shared [`ReadAt`] with an identity that caches can use as a key.
 #[derive(Clone)]
-pub struct Source {
+pub struct Source(Arc<Shared>);
+
+struct Shared {
     id: u64,
     bytes: Arc<dyn ReadAt>,
+    templates: Templates,
 }
 
 impl Source {
     pub fn new(bytes: Arc<dyn ReadAt>) -> Self {
         static NEXT_ID: AtomicU64 = AtomicU64::new(0);
-        Self { id: NEXT_ID.fetch_add(1, Ordering::Relaxed), bytes }
+        Self(Arc::new(Shared { id: NEXT_ID.fetch_add(1, Ordering::Relaxed), bytes, templates: Templates::default() }))
     }
 
     pub fn memory(bytes: Vec<u8>) -> Self {
@@ -47,14 +52,19 @@ impl Source {
     }
 
     pub fn id(&self) -> u64 {
-        self.id
+        self.0.id
+    }
+
+    /// The hash templates that walks over these bytes have passed.
+    pub fn templates(&self) -> &Templates {
+        &self.0.templates
     }
 
     /// Fills as much of `buf` as the data has.
     pub fn read_up_to(&self, buf: &mut [u8], offset: u64) -> io::Result<usize> {
         let mut filled = 0;
         while filled < buf.len() {
-            match self.bytes.read_at(&mut buf[filled..], offset + filled as u64)? {
+            match self.0.bytes.read_at(&mut buf[filled..], offset + filled as u64)? {
                 0 => break,
                 count => filled += count,
             }
@@ -67,13 +77,13 @@ impl std::ops::Deref for Source {
     type Target = dyn ReadAt;
 
     fn deref(&self) -> &Self::Target {
-        &*self.bytes
+        &*self.0.bytes
     }
 }
 
 impl fmt::Debug for Source {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "Source({})", self.id)
+        write!(f, "Source({})", self.id())
     }
 }
 

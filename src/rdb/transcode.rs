@@ -14,6 +14,11 @@ use super::{module, rejson};
 /// Whether the value's stored bytes are also right in a file of the format `to`. Equal headers say nothing about that,
 /// as some producers write types that are newer than their header.
 pub fn can_copy(value: &mut Encoded<'_>, to: Format) -> Result<bool> {
+    Ok(!value.layout.needs_its_file() && can_copy_with_template(value, to)?)
+}
+
+/// The same for a file that has the value's template, if it uses one.
+pub fn can_copy_with_template(value: &mut Encoded<'_>, to: Format) -> Result<bool> {
     if !to.holds(value.layout) {
         return Ok(false);
     }
@@ -53,6 +58,11 @@ pub fn store(data: &mut Data<'_>, format: Format, compress: bool) -> Result<(Sto
 
 pub fn locate(source: Source, layout: Layout, at: u64) -> Result<StoredValue> {
     Encoded { reader: &mut Reader::new(source, at), layout, at }.locate()
+}
+
+/// The value in a layout that needs nothing else of its file.
+pub fn self_contained(value: &StoredValue, format: Format) -> Result<StoredValue> {
+    if value.layout.needs_its_file() { adopt(value, format) } else { Ok(value.clone()) }
 }
 
 /// A value from another file as one of the format `to`, or an error if that would lose anything.

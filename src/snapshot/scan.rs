@@ -151,7 +151,7 @@ impl Scan<'_> {
                     if scripts.insert(id) { Role::Script(id) } else { Role::Other }
                 }
                 Record::SlotHint | Record::SlotImport => Role::Slot,
-                Record::PreviewFunction | Record::ModuleAux(_) => Role::Other,
+                Record::PreviewFunction | Record::ModuleAux(_) | Record::Template(_) => Role::Other,
                 Record::End { checksum } => return self.end(&mut walker, checksum),
             };
             self.batch.markers.push(Marker { range: walker.start..walker.reader.offset(), role });

@@ -31,6 +31,7 @@ pub struct Summary {
     functions: Vec<Vec<u8>>,
     scripts: BTreeSet<ScriptId>,
     pub module_aux: Vec<String>,
+    templates: u64,
     checksum: u64,
     pub tail: Tail,
 }
@@ -46,6 +47,7 @@ impl Summary {
             functions: Vec::new(),
             scripts: BTreeSet::new(),
             module_aux: Vec::new(),
+            templates: 0,
             checksum: 0,
             tail: Tail::Nothing,
         }
@@ -66,6 +68,7 @@ impl Summary {
                 self.scripts.insert(ScriptId::of(&code));
             }
             Record::ModuleAux(aux) => self.module_aux.push(module::name_of(aux.id)),
+            Record::Template(_) => self.templates += 1,
             Record::End { checksum } => self.checksum = checksum,
             _ => {}
         }
@@ -108,6 +111,7 @@ impl Summary {
             "dbs": self.dbs.iter().map(db).collect::<Value>(),
             "functions": self.functions.iter().map(|name| bytes_value(name)).collect::<Value>(),
             "scripts": self.scripts.iter().map(ScriptId::to_string).collect::<Value>(),
+            "hash_templates": self.templates,
             "module_aux": self.module_aux,
             "aof_commands": self.tail == Tail::Commands,
             "second_dump_at": if let Tail::Dump { at } = self.tail { Some(at) } else { None },
@@ -152,6 +156,9 @@ impl fmt::Display for Summary {
         }
         for name in &self.module_aux {
             writeln!(f, "module aux: {name}")?;
+        }
+        if self.templates > 0 {
+            writeln!(f, "hash templates: {}", self.templates)?;
         }
         match self.tail {
             Tail::Commands => writeln!(f, "aof: commands follow the snapshot")?,

@@ -13,6 +13,7 @@ mod fake_disk;
 mod format;
 mod model;
 mod mounting;
+mod newer;
 mod producers;
 mod saving;
 mod text;

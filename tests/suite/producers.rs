@@ -1,22 +1,7 @@
 //! Files from producers that cannot be run here, built byte by byte from their descriptions.
 
-use crate::support::{Release, Sandbox};
-
-fn string(text: &[u8]) -> Vec<u8> {
-    assert!(text.len() < 64);
-    [&[text.len() as u8], text].concat()
-}
-
-fn aux(name: &str, value: &str) -> Vec<u8> {
-    [vec![0xfa], string(name.as_bytes()), string(value.as_bytes())].concat()
-}
-
-fn sandbox(header: &str, records: &[&[u8]]) -> Sandbox {
-    let (sandbox, checksum) = (Sandbox::new(), if header >= "REDIS0005" { &[0; 8][..] } else { &[] });
-    std::fs::write(sandbox.path("dump.rdb"), [header.as_bytes(), &records.concat(), b"\xff", checksum].concat())
-        .unwrap();
-    sandbox
-}
+use crate::support::Release;
+use crate::support::built::{aux, listpack, sandbox, string};
 
 #[test]
 fn version_1_has_expiries_in_seconds_and_text_scores() {
@@ -155,15 +140,6 @@ fn a_time_series_takes_its_names_along() {
 
 #[test]
 fn check_finds_what_servers_load_and_trip_on() {
-    let listpack = |items: &[&[u8]]| {
-        let body: Vec<u8> = items
-            .iter()
-            .flat_map(|item| [&[0x80 | item.len() as u8], *item, &[item.len() as u8 + 1]].concat())
-            .collect();
-        string(
-            &[&(body.len() as u32 + 7).to_le_bytes()[..], &(items.len() as u16).to_le_bytes(), &body, b"\xff"].concat(),
-        )
-    };
     let stream = |name: &[u8], tail: &[u8]| [&[15], &string(name)[..], b"\x00", tail].concat();
     let unowned = [&b"\x00\x05\x00\x01\x01g\x00\x00\x01"[..], &[0; 24], b"\x01\x00"].concat();
     let records = [

@@ -1,6 +1,7 @@
 //! What the test programs share: a sandbox for real mounts, real servers, and a tree without a mount.
 #![allow(dead_code, unused_imports)]
 
+pub mod built;
 pub mod described;
 pub mod offline;
 pub mod sandbox;

@@ -120,6 +120,11 @@ impl Output<'_, '_> {
         for library in &self.survey.libraries.all {
             self.library(library)?;
         }
+        if self.format().has_templates() {
+            for template in self.survey.templates.values() {
+                template.write(&mut self.out)?;
+            }
+        }
         Ok(())
     }
 
@@ -321,8 +326,13 @@ impl Output<'_, '_> {
             }
             _ => !member_expiries.is_empty() && !keeps_trailer,
         };
-        let is_copied =
-            if keeps_format { self.stays_as_is(&mut value)? } else { transcode::can_copy(&mut value, format)? };
+        let is_copied = match value.template()? {
+            Some(used) if self.survey.templates.get(&used.id).is_none_or(|written| written.names != used.names) => {
+                false
+            }
+            _ if keeps_format => self.stays_as_is(&mut value)?,
+            _ => transcode::can_copy_with_template(&mut value, format)?,
+        };
         let keys = self.keys;
         let written = if is_copied && !is_filtered {
             if value.layout == Layout::Module {

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap};
 use std::hash::BuildHasher;
+use std::sync::Arc;
 
 use super::items::{self, Item, Key, Origin, Source};
 use super::libraries::Libraries;
@@ -10,6 +11,7 @@ use crate::rdb::duplicates::Duplicates;
 use crate::rdb::element::Fields;
 use crate::rdb::format::FIRST_VALKEY;
 use crate::rdb::module::{self, Module};
+use crate::rdb::template::Template;
 use crate::rdb::{Data, Dialect, Error, Extra, Format, Kind, Record, Result};
 use crate::text::names::key_path;
 
@@ -21,6 +23,8 @@ pub struct Survey {
     pub(super) aux: Fields,
     pub(super) libraries: Libraries,
     pub(super) module_aux: Vec<Module>,
+    /// Those that keys use. Of two inputs that give one ID to different templates, the first keeps it.
+    pub(super) templates: BTreeMap<u64, Arc<Template>>,
     /// Only a hint, so keys that lose a clash stay counted.
     pub(super) counts: BTreeMap<u32, DbSize>,
     /// For each name that clashes, the number of the key that is written.
@@ -41,6 +45,7 @@ pub fn survey(origins: &[Origin], options: &Options) -> std::result::Result<Surv
         aux: Fields::new(),
         libraries: Libraries::default(),
         module_aux: Vec::new(),
+        templates: BTreeMap::new(),
         counts: BTreeMap::new(),
         winners: HashMap::new(),
         clashes: Tally::default(),
@@ -54,6 +59,11 @@ pub fn survey(origins: &[Origin], options: &Options) -> std::result::Result<Surv
                 let size = survey.counts.entry(key.db).or_default();
                 size.keys += 1;
                 size.expiring += u64::from(key.meta.expires.is_some());
+                if let Source::Rdb(walker) = &mut key.source
+                    && let Some(template) = walker.value().1.template()?
+                {
+                    survey.templates.entry(template.id).or_insert(template);
+                }
                 if options.to.is_none()
                     && let Some(needed) = needed_format(&mut key, options)?
                     && !formats.contains(&needed)

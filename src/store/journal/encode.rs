@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::format::{self, body, change, element, extra, text};
 use super::frames::{Length, TooLong};
 use crate::rdb::stream::StreamMeta;
-use crate::rdb::{Element, Extra, Kind, Result, Text, Value, Writer};
+use crate::rdb::{Element, Extra, Kind, Result, Text, Value, Writer, transcode};
 use crate::snapshot::blocking;
 use crate::store::changes::{self, ElementChange};
 use crate::store::edits::Edits;
@@ -83,6 +83,7 @@ impl Step<'_> {
             }
             Body::Stored(_) if self.length == Length::Short => Err(std::io::Error::other(TooLong).into()),
             Body::Stored(value) => {
+                let value = transcode::self_contained(value, out.format)?;
                 out.raw(&[body::ENCODED, value.layout.byte()])?;
                 value.open(|encoded| {
                     out.length(encoded.end()? - value.at)?;

@@ -6,7 +6,7 @@ use super::sink::Output;
 use super::splice;
 use crate::rdb::encode::Plan;
 use crate::rdb::keydb;
-use crate::rdb::{Kind, Layout, Reader, Result, Source, Writer};
+use crate::rdb::{Kind, Layout, Reader, Result, Source, StoredValue, Writer};
 use crate::snapshot::blocking;
 use crate::store::{Body, Dataset, Key};
 
@@ -26,11 +26,25 @@ pub fn is_void(data: &Dataset, key: &Key) -> Result<bool> {
     Ok(blocking(|| contents.count()).map_err(|error| error.in_key(&key.name))? == 0)
 }
 
+/// Whether a value's template, if it uses one, comes before any place that its key can be saved in.
+fn has_template_in_reach(data: &Dataset, value: &StoredValue) -> Result<bool> {
+    let Some(template) = value.open(|value| value.template())? else { return Ok(true) };
+    Ok(data.snapshot.index().place(0).is_some_and(|(_, first_key)| template.at < first_key))
+}
+
 impl Prepared {
-    pub fn of(data: &Dataset, key: &Key, compress: bool) -> Result<Self> {
+    /// For a place outside the dump.
+    pub fn self_contained(data: &Dataset, key: &Key, compress: bool) -> Result<Self> {
+        if key.stored().is_some_and(|value| value.layout.needs_its_file()) {
+            return Self::anew(data, key);
+        }
+        Self::of(data, key, compress)
+    }
+
+    fn of(data: &Dataset, key: &Key, compress: bool) -> Result<Self> {
         let format = data.format_of(key);
         if let Some(value) = key.stored() {
-            if key.edits.is_empty() {
+            if key.edits.is_empty() && has_template_in_reach(data, value)? {
                 let end = value.open(|value| value.end())?;
                 return Ok(Self::Ranges(value.layout, vec![(value.source.clone(), value.at..end)]));
             }
@@ -38,6 +52,11 @@ impl Prepared {
                 return Ok(spliced);
             }
         }
+        Self::anew(data, key)
+    }
+
+    fn anew(data: &Dataset, key: &Key) -> Result<Self> {
+        let format = data.format_of(key);
         data.with_data(key, |value| Plan::of(value, format)?.lossless(format)).map(Self::Anew)
     }
 

@@ -16,7 +16,7 @@ pub struct Dump;
 
 fn render(data: &Dataset, key: &Key) -> rdb::Result<Text<'static>> {
     let mut out = Spill::default();
-    let value = Prepared::of(data, key, true)?;
+    let value = Prepared::self_contained(data, key, true)?;
     payload::write(&mut out, data.format(), value.layout(), |out| {
         value.write(&mut Plain(out.inner()), data, key, true)
     })?;
