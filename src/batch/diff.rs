@@ -1,6 +1,6 @@
 //! `diff`: two dumps by content. The second is indexed; elements are compared by randomly keyed hashes.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::hash::{BuildHasher, DefaultHasher, Hash, Hasher, RandomState};
 use std::io::Write;
 use std::ops::ControlFlow;
@@ -282,7 +282,9 @@ impl Diff<'_> {
             Value::Text(text) => hash_text(&mut hasher, text)?,
             // Small sorted sets store -0 as 0.
             Value::Score(score) => hasher.write_u64((score + 0.0).to_bits()),
-            Value::Fields(fields) => fields.hash(&mut hasher),
+            Value::Fields(fields) if matches!(element.name, Name::Id(_)) => fields.hash(&mut hasher),
+            // Those of a path have no order.
+            Value::Fields(fields) => fields.iter().collect::<BTreeSet<_>>().hash(&mut hasher),
         }
         let name = if matches!(element.name, Name::Position(_)) { 0 } else { self.hash_keys.hash_one(&element.name) };
         Ok(ElementHash { name, content: hasher.finish() })

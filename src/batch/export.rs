@@ -93,7 +93,11 @@ fn resp_key(writer: &mut RespWriter<'_>, walker: &mut Walker, now: i64, exported
     let (head, mut value) = walker.value();
     let has_expired = head.meta.expires.is_some_and(|ms| ms <= now);
     let may_be_emptied = value.layout.has_element_expiries() || !MemberExpiries::of(&mut value, format)?.is_empty();
-    let size = if matches!(value.layout.kind(), Kind::Stream | Kind::Array) { value.end()? - value.at } else { 0 };
+    let size = if matches!(value.layout.kind(), Kind::Stream | Kind::Array | Kind::PathHash) {
+        value.end()? - value.at
+    } else {
+        0
+    };
     // A server that cannot expire a field would keep it for ever.
     Expiries::HideUpTo(now).with_key(walker, &mut Vec::new(), |head, data| {
         let is_emptied = match data {

@@ -104,6 +104,7 @@ impl Blocks {
         reader.string_into(name)?;
         let (value, expires) = match layout {
             Layout::Set => (Value::None, None),
+            Layout::PathHash => (Value::Fields(reader.list(|it| Ok((it.owned_string()?, it.owned_string()?)))?), None),
             Layout::Zset => (Value::Score(f64::from_le_bytes(reader.array()?)), None),
             Layout::ZsetText => (Value::Score(text_double(reader)?), None),
             Layout::DragonflySet => (Value::None, dragonfly_expiry(reader)?),

@@ -10,7 +10,7 @@ use super::release::{MAX_STORED_FIELD_EXPIRY, StreamQuirk};
 use super::stream::{Span, StreamMeta};
 use super::stream_node::{NodeCounter, NodeWriter};
 use super::writer::Writer;
-use super::{listpack, rejson};
+use super::{listpack, rejson, validate};
 
 /// What must be known of a value before its first byte is written.
 #[derive(Debug)]
@@ -152,6 +152,7 @@ pub fn plain_layout(kind: Kind, format: Format) -> Result<Layout> {
         Kind::Array => &[Layout::Array],
         Kind::Json => &[Layout::DragonflyJson, Layout::Module],
         Kind::Module => &[Layout::Module],
+        Kind::PathHash => &[Layout::PathHash],
     };
     let layout = choices.iter().copied().find(|layout| format.holds(*layout));
     layout.ok_or_else(|| Error::unfit(format!("{format} cannot hold the type {kind}")))
@@ -180,6 +181,9 @@ fn expiring_layout(kind: Kind, ms: i64, format: Format) -> Result<Layout> {
 pub fn check_element(kind: Kind, element: &Element<'_>, format: Format) -> Result<()> {
     if let Some(ms) = element.expires {
         expiring_layout(kind, ms, format)?;
+    }
+    if kind == Kind::PathHash {
+        return validate::check_path(element).map_err(Error::as_invalid);
     }
     for (name, value) in element.value.fields() {
         listpack::check_string(name.len() as u64, format.backlen)?;
@@ -238,7 +242,11 @@ impl PlainForm {
             Value::Text(text) => out.text(text)?,
             Value::Score(score) if self.layout == Layout::ZsetText => write_text_double(out, *score)?,
             Value::Score(score) => out.raw(&score.to_le_bytes())?,
-            Value::None | Value::Fields(_) => {}
+            Value::Fields(fields) => out.list(fields, |out, (name, value)| {
+                out.string(name)?;
+                out.string(value)
+            })?,
+            Value::None => {}
         }
         match self.layout {
             Layout::HashTtlValkey => out.i64_le(expires.unwrap_or(-1)),

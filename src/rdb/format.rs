@@ -11,6 +11,7 @@ pub const HEADER_LEN: usize = 9;
 pub const NEWEST_REDIS: u16 = 15;
 /// Valkey counts its own versions from here.
 pub const FIRST_VALKEY: u16 = 80;
+pub const NEWEST_VALKEY: u16 = 81;
 /// Servers keep the db number in a C `int`.
 pub const MAX_DB: u32 = i32::MAX as u32;
 /// Dragonfly counts element expiries in seconds from this Unix time.
@@ -76,9 +77,9 @@ impl Format {
         };
         match (digits(b"REDIS"), digits(b"VALKEY")) {
             (Some(version @ 1..=NEWEST_REDIS), _) => Ok(Self::redis(version)),
-            (_, Some(FIRST_VALKEY)) => Ok(Self::valkey(FIRST_VALKEY)),
+            (_, Some(version @ FIRST_VALKEY..=NEWEST_VALKEY)) => Ok(Self::valkey(version)),
             (Some(1..), _) | (_, Some(FIRST_VALKEY..)) => Err(Error::unsupported(format!(
-                "its format, {}, is too new: this rdbfs reads up to REDIS{NEWEST_REDIS:04} and VALKEY{FIRST_VALKEY:03}",
+                "its format, {}, is too new: this rdbfs reads up to REDIS{NEWEST_REDIS:04} and VALKEY{NEWEST_VALKEY:03}",
                 String::from_utf8_lossy(&header[..HEADER_LEN])
             ))),
             _ => Err(Error::new(Fault::Foreign(format!(
@@ -133,6 +134,7 @@ impl Format {
         let dragonfly = self.dialect == Dialect::Dragonfly;
         match layout {
             HashTtlValkey => self.dialect == Dialect::Valkey,
+            PathHash => self.dialect == Dialect::Valkey && self.version >= 81,
             DragonflyJson | DragonflyHash | DragonflySet => dragonfly,
             HashListpack | ZsetListpack | Quicklist | Stream(3) if dragonfly => true,
             KeydbCron | HashTtlPreGa | HashListpackTtlPreGa => false,
@@ -178,10 +180,12 @@ pub enum Kind {
     Array,
     Json,
     Module,
+    /// Valkey's map from paths to maps of fields.
+    PathHash,
 }
 
 impl Kind {
-    pub const ALL: [Self; 9] = [
+    pub const ALL: [Self; 10] = [
         Self::String,
         Self::List,
         Self::Set,
@@ -191,6 +195,7 @@ impl Kind {
         Self::Array,
         Self::Json,
         Self::Module,
+        Self::PathHash,
     ];
 
     pub fn name(self) -> &'static str {
@@ -204,11 +209,17 @@ impl Kind {
             Self::Array => "array",
             Self::Json => "json",
             Self::Module => "module",
+            Self::PathHash => "pathhash",
         }
     }
 
     pub fn from_name(name: &str) -> Option<Self> {
         Self::ALL.into_iter().find(|kind| kind.name().eq_ignore_ascii_case(name))
+    }
+
+    /// Whether its elements have names, and no order that means anything.
+    pub fn is_unordered(self) -> bool {
+        matches!(self, Self::Hash | Self::Set | Self::PathHash)
     }
 
     pub fn is_collection(self) -> bool {
@@ -251,6 +262,7 @@ pub enum Layout {
     HashTtlValkey,
     Array,
     TemplateHash(Form),
+    PathHash,
     DragonflyJson,
     DragonflyHash,
     DragonflySet,
@@ -292,8 +304,9 @@ const REDIS_TYPES: [(u8, Layout, u16); 31] = [
     (32, Layout::TemplateHash(Form { is_shared: true, is_packed: false }), 15),
 ];
 
-const OTHER_TYPES: [(u8, Layout); 5] = [
+const OTHER_TYPES: [(u8, Layout); 6] = [
     (22, Layout::HashTtlValkey),
+    (23, Layout::PathHash),
     (30, Layout::DragonflyJson),
     (31, Layout::DragonflyHash),
     (32, Layout::DragonflySet),
@@ -312,6 +325,7 @@ impl Layout {
             (31, _) if format.may_be_dragonfly() => Self::DragonflyHash,
             (32, _) if format.may_be_dragonfly() => Self::DragonflySet,
             (22, Dialect::Valkey) => Self::HashTtlValkey,
+            (23, Dialect::Valkey) if format.holds(Self::PathHash) => Self::PathHash,
             // The table has no rows for the types 6 and 8.
             (9..=21, _) | (22..=28, Dialect::Redis) => REDIS_TYPES[usize::from(byte) - 2].1,
             (29..=32, _) if format.has_templates() => REDIS_TYPES[usize::from(byte) - 2].1,
@@ -341,6 +355,7 @@ impl Layout {
             | HashListpackTtl | HashTtlValkey | TemplateHash(_) | DragonflyHash => Kind::Hash,
             Stream(_) => Kind::Stream,
             Array => Kind::Array,
+            PathHash => Kind::PathHash,
             DragonflyJson => Kind::Json,
             Module | KeydbCron => Kind::Module,
         }
@@ -349,7 +364,7 @@ impl Layout {
     /// Elements follow one another in the file, with no container around them.
     pub fn is_plain(self) -> bool {
         use Layout::*;
-        matches!(self, List | Set | ZsetText | Hash | Zset | Array)
+        matches!(self, List | Set | ZsetText | Hash | Zset | Array | PathHash)
             || matches!(self, HashTtlPreGa | HashTtl | HashTtlValkey | DragonflyHash | DragonflySet)
     }
 
@@ -385,6 +400,9 @@ fn unknown_type(byte: u8, format: Format) -> Error {
         (200..=240, _) if format.may_be_dragonfly() => "a Dragonfly compressed block, journal or search index",
         (29, Dialect::Redis) if format.version == 14 => GCRA,
         (33, Dialect::Redis) if format.version == 15 => GCRA,
+        (242, Dialect::Valkey) if format.version >= 81 => {
+            "a command that Valkey has put in while sending the dump to a replica"
+        }
         (100..=102, Dialect::Redis) => "a private Redis Enterprise opcode",
         _ => return Error::damaged(format!("{byte} is no value type or opcode of {format}")),
     };

@@ -5,7 +5,7 @@ use std::io::{BufWriter, Write};
 use super::crc::{self, CrcWriter};
 use super::decode::StoredValue;
 use super::error::{Error, Result};
-use super::format::{Dialect, FIRST_VALKEY, Format, Layout, NEWEST_REDIS, op};
+use super::format::{Dialect, FIRST_VALKEY, Format, Layout, NEWEST_REDIS, NEWEST_VALKEY, op};
 use super::reader::Reader;
 use super::source::Source;
 use super::transcode;
@@ -52,7 +52,7 @@ pub fn read(bytes: &[u8], target: Format) -> Result<Payload> {
     let (body, footer) = bytes.split_at(bytes.len() - FOOTER_LEN);
     let format = match u16::from_le_bytes([footer[0], footer[1]]) {
         9 if target.dialect == Dialect::Dragonfly => Format { backlen: None, ..target },
-        FIRST_VALKEY => Format::valkey(FIRST_VALKEY),
+        version @ FIRST_VALKEY..=NEWEST_VALKEY => Format::valkey(version),
         version @ 1..=NEWEST_REDIS => Format::redis(version),
         0 => return Err(Error::invalid("not a DUMP payload: it has no version")),
         version => return Err(Error::invalid(format!("the payload's version, {version}, is too new"))),

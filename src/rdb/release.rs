@@ -138,6 +138,7 @@ pub static RELEASES: &[Release] = &[
     Release { line: (8, 1), ..VALKEY },
     Release { line: (9, 0), version: 80, ..VALKEY },
     Release { line: (9, 1), version: 80, functions: FunctionApi::ValkeyWithoutLog, ..VALKEY },
+    Release { line: (9, 2), version: 81, ..VALKEY },
 ];
 
 /// What a release needs to load the values of a module.

@@ -54,6 +54,12 @@ fn counted(reader: &mut Reader, layout: Layout) -> Result<()> {
                     reader.skip(len.into())?;
                 }
             }
+            Layout::PathHash => {
+                reader.skip_string()?;
+                for _field in 0..reader.length()? {
+                    strings(reader, 2)?;
+                }
+            }
             Layout::Array => {
                 let _index = reader.length()?;
                 let is_number = matches!(reader.length()?, 1 | 2);

@@ -110,6 +110,16 @@ fn check_element(element: &Element<'_>) -> Result<()> {
     Ok(())
 }
 
+/// A path of a path hash is like a hash: it has fields, and none of them twice.
+pub fn check_path(path: &Element<'_>) -> Result<()> {
+    let fields = path.value.fields();
+    let distinct: HashSet<&[u8]> = fields.iter().map(|field| &field.0[..]).collect();
+    if fields.is_empty() || distinct.len() < fields.len() {
+        return Err(Error::damaged(format!("the path {} has no field, or one twice", quoted(path.name.bytes()))));
+    }
+    Ok(())
+}
+
 fn describe(name: &Name<'_>) -> String {
     match name {
         Name::Id(id) => format!("the entry {id}"),
@@ -148,6 +158,9 @@ impl Validator {
         order.started = false;
         let (blocks, extra) = value.walk(&mut |element| {
             check_element(element)?;
+            if kind == Kind::PathHash {
+                check_path(element)?;
+            }
             if may_repeat {
                 names.add(&element.name);
             }

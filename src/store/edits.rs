@@ -69,7 +69,7 @@ impl Slot<Element<'static>> {
 
     fn placed(&self, kind: Kind, id: ElementId) -> Option<Placed> {
         let has_own_place = match kind {
-            Kind::Hash | Kind::Set => false,
+            _ if kind.is_unordered() => false,
             Kind::Zset => true,
             _ => self.original.is_none(),
         };

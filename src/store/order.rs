@@ -139,7 +139,7 @@ impl Contents {
             }
             cursor.clone_from(&next);
         }
-        if !matches!(self.kind, Kind::Hash | Kind::Set) {
+        if !self.kind.is_unordered() {
             return Ok(ControlFlow::Continue(()));
         }
         // Where order means nothing, the new elements come last, and their ids serve as ranks.

@@ -28,7 +28,9 @@ pub fn parse(kind: Kind, content: Text<'static>) -> Result<Value<'static>> {
         Kind::Set if content.size() == 0 => Value::None,
         Kind::Set => return Err(Error::invalid("a set member is an empty file: its name is all there is to it")),
         Kind::Zset => Value::Score(parse_score(&content.load()?)?),
-        Kind::Stream => Value::Fields(json_in::fields(super::json_parser::document(&content.load()?)?)?),
+        Kind::Stream | Kind::PathHash => {
+            Value::Fields(json_in::fields(super::json_parser::document(&content.load()?)?)?)
+        }
         _ => Value::Text(content),
     })
 }

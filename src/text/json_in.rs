@@ -141,7 +141,7 @@ pub fn map(json: Json) -> Result<Vec<(Vec<u8>, Json)>> {
 pub fn fields(json: Json) -> Result<Fields> {
     let fields: Fields =
         map(json)?.into_iter().map(|(name, value)| Ok((name, bytes(value)?))).collect::<Result<_>>()?;
-    if fields.is_empty() { Err(Error::invalid("a stream entry needs at least one field")) } else { Ok(fields) }
+    if fields.is_empty() { Err(Error::invalid("an entry or a path needs at least one field")) } else { Ok(fields) }
 }
 
 fn module_value(json: Json) -> Result<Module> {
@@ -320,6 +320,7 @@ impl Elements for Collection<'_> {
         match key.kind {
             Kind::Set => parser.items(&mut |parser| named(&bytes(parser.value()?)?, Value::None)),
             Kind::Hash => each_pair(parser, &mut |name, value| named(&name, Value::Text(text(value)?))),
+            Kind::PathHash => each_pair(parser, &mut |path, value| named(&path, Value::Fields(fields(value)?))),
             Kind::Zset => {
                 each_pair(parser, &mut |name, score| named(&name, Value::Score(scalar::parse_score(&bytes(score)?)?)))
             }

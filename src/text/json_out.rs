@@ -263,7 +263,7 @@ impl<'w> JsonWriter<'w> {
             self.raw("{\"entries\":");
         }
         match kind {
-            Kind::Hash | Kind::Zset | Kind::Array => self.map(elements, |_| true, &mut value)?,
+            Kind::Hash | Kind::Zset | Kind::Array | Kind::PathHash => self.map(elements, |_| true, &mut value)?,
             _ => self.sequence(elements, "[]", |_| true, &mut value)?,
         }
         if has_expiries {
@@ -300,6 +300,7 @@ impl<'w> JsonWriter<'w> {
                 self.raw(score_text(*score, &mut ryu::Buffer::new()));
                 self.raw("\"");
             }
+            Value::Fields(fields) if !matches!(element.name, Name::Id(_)) => push_fields(&mut self.buf, fields),
             Value::Fields(fields) => {
                 self.raw(&format!("{{\"id\":\"{}\",\"fields\":", super::names::element_name(&element.name, 0)));
                 push_fields(&mut self.buf, fields);

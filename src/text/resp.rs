@@ -162,7 +162,7 @@ impl<'w> RespWriter<'w> {
         Ok(())
     }
 
-    /// `stored_size` matters only for a stream or an array.
+    /// `stored_size` matters only for a stream, an array or a path hash.
     pub fn key(&mut self, head: &KeyHead, data: &mut Data<'_>, stored_size: u64) -> Result<()> {
         let name = &head.name[..];
         self.select(head.db)?;
@@ -177,12 +177,13 @@ impl<'w> RespWriter<'w> {
         }
         match data.kind() {
             Kind::Json | Kind::Module => return self.restore(name, &head.meta, data),
-            Kind::Stream | Kind::Array if stored_size <= self.max_restore => match self.restore(name, &head.meta, data)
-            {
-                // No payload suits both kinds of server if they disagree on how it stores a string.
-                Err(error) if matches!(error.fault(), Fault::Unfit(_)) => {}
-                restored => return restored,
-            },
+            Kind::Stream | Kind::Array | Kind::PathHash if stored_size <= self.max_restore => {
+                match self.restore(name, &head.meta, data) {
+                    // No payload suits both kinds of server if they disagree on how it stores a string.
+                    Err(error) if matches!(error.fault(), Fault::Unfit(_)) => {}
+                    restored => return restored,
+                }
+            }
             _ => {}
         }
         if data.kind() != Kind::String {
@@ -191,6 +192,7 @@ impl<'w> RespWriter<'w> {
         match data {
             Data::String(text) => self.command_with(&[b"SET", name], text)?,
             Data::Collection(elements) if elements.kind() == Kind::Stream => self.stream(name, *elements)?,
+            Data::Collection(paths) if paths.kind() == Kind::PathHash => self.path_hash(name, *paths)?,
             Data::Collection(elements) => self.collection(name, *elements)?,
             Data::Json(_) | Data::Module(_) => {}
         }
@@ -257,6 +259,15 @@ impl<'w> RespWriter<'w> {
             self.caveats.insert(caveat::FAR_FIELD_EXPIRY);
         }
         self.command(&[b"HPEXPIREAT", name, ms.to_string().as_bytes(), b"FIELDS", b"1", field])
+    }
+
+    fn path_hash(&mut self, name: &[u8], paths: &mut dyn Elements) -> Result<()> {
+        paths.each(&mut |path| {
+            for (field, value) in path.value.fields() {
+                self.command(&[b"PHSET", name, path.name.bytes(), b"FIELDS", b"1", field, value])?;
+            }
+            Ok(())
+        })
     }
 
     /// A stream that `RESTORE` cannot take.

@@ -43,3 +43,14 @@ fn what_a_server_refuses_of_templates_is_damage() {
     sandbox("REDIS0014", &[TEMPLATES]).sh("exits 5 '242 is no value type or opcode' rdbfs check dump.rdb");
     sandbox("REDIS0015", &[b"\x21\x01k"]).sh("exits 4 GCRA rdbfs check dump.rdb");
 }
+
+const VALKEY_KEYS: &[u8] =
+    b"\xfe\x00\x17\x04tree\x02\x02/a\x02\x01f\x011\x01g\x012\x04/a/b\x01\x01f\x013\x00\x01k\x01v";
+
+#[test]
+fn a_path_hash_is_read_edited_and_saved() {
+    sandbox("VALKEY081", &[&aux("valkey-ver", "9.2.0"), VALKEY_KEYS]).script("newer/path_hash", &[]);
+    sandbox("VALKEY080", &[VALKEY_KEYS]).sh("exits 5 '23 is no value type' rdbfs check dump.rdb");
+    sandbox("VALKEY081", &[b"\x17\x01k\x01\x01p\x00"]).sh("exits 5 'has no field' rdbfs check dump.rdb");
+    sandbox("VALKEY081", &[b"\xf2"]).sh("exits 4 'to a replica' rdbfs check dump.rdb");
+}

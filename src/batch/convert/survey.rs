@@ -96,6 +96,7 @@ pub fn survey(origins: &[Origin], options: &Options) -> std::result::Result<Surv
 fn needed_format(key: &mut Key<'_>, options: &Options) -> Result<Option<Format>> {
     let Source::Json(record, parser) = &mut key.source else { return Ok(None) };
     let version = match key.kind {
+        Kind::PathHash => return Ok(Some(Format::valkey(81))),
         Kind::Array => 14,
         _ if !key.meta.key_meta.is_empty() => 13,
         Kind::Hash if record.has_field_expiries() && !options.clear_expiries => {

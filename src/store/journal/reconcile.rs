@@ -30,7 +30,7 @@ impl KeyEdit {
             Value::Given(_) if self.kind.is_collection() => Reach::Dependent,
             Value::Given(_) => Reach::Whole,
             _ if self.renamed_from().is_some() => Reach::Dependent,
-            _ if matches!(self.kind, Kind::Hash | Kind::Set | Kind::Zset) => Reach::NamedElements,
+            _ if matches!(self.kind, Kind::Hash | Kind::Set | Kind::Zset | Kind::PathHash) => Reach::NamedElements,
             _ => Reach::Dependent,
         }
     }

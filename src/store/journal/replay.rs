@@ -137,7 +137,9 @@ impl KeyState {
             let value = match self.kind {
                 Kind::Set => Value::None,
                 Kind::Zset => Value::Score(f64::from_le_bytes(reader.array()?)),
-                Kind::Stream => Value::Fields(reader.list(|it| Ok((it.owned_string()?, it.owned_string()?)))?),
+                Kind::Stream | Kind::PathHash => {
+                    Value::Fields(reader.list(|it| Ok((it.owned_string()?, it.owned_string()?)))?)
+                }
                 _ => Value::Text(read_text(reader, earlier)?),
             };
             now = Some(Element { name: name.clone(), value, expires });

@@ -82,7 +82,7 @@ fn dirty_blocks(contents: &Contents, whole: &CollectionIndex) -> Result<Dirty> {
         slots.keys().filter_map(|id| id.ordinal()).map(|ordinal| (whole.block_of(ordinal), Vec::new())).collect();
     let inserts = match contents.kind {
         // A server does not care about the order of these.
-        Kind::Hash | Kind::Set | Kind::Zset => {
+        Kind::Hash | Kind::Set | Kind::Zset | Kind::PathHash => {
             slots.keys().filter(|id| id.ordinal().is_none()).map(|id| (whole.count, *id)).collect()
         }
         _ => blocking(|| contents.inserts(whole))?,

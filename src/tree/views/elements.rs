@@ -163,7 +163,7 @@ impl View for Elements {
         match kind_of(scene, target.key) {
             Some(Kind::Set) => true,
             Some(Kind::Zset) => !scalar::may_become_score(bytes),
-            Some(Kind::Stream) => !json_parser::is_unfinished(bytes),
+            Some(Kind::Stream | Kind::PathHash) => !json_parser::is_unfinished(bytes),
             _ => false,
         }
     }
