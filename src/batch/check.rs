@@ -18,6 +18,7 @@ use crate::rdb::{
 };
 use crate::snapshot::input::Input;
 use crate::snapshot::tail::{self, Tail};
+use crate::snapshot::unpack::Compression;
 use crate::text::function::{self, Registry};
 use crate::text::lua;
 use crate::text::names::key_path;
@@ -98,6 +99,15 @@ pub fn run(input: &Input, selector: &Selector, server: Option<&Server>) -> Resul
     let mut second = new();
     if server.is_some_and(|server| !server.release.loads_header(format)) {
         check.obstacle(format!("it does not read the format {format}"), None);
+    }
+    match (server, input.compression) {
+        (None, _) | (_, Compression::None) => {}
+        (Some(server), Compression::Envelope(_)) if server.release.loads_envelope => {}
+        (_, Compression::Envelope(_)) => check.obstacle("it does not read Valkey's compressed envelope", None),
+        (_, other) => {
+            let what = format!("warning: no server reads {} data, so unpack the file first", other.name());
+            check.verdict.warnings.add(what, || None);
+        }
     }
     let mut names = Duplicates::default();
     let (walked, helped) = std::thread::scope(|scope| {

@@ -84,6 +84,7 @@ pub struct Release {
     pub functions: FunctionApi,
     /// Whether it loads the cached scripts in a dump's `lua` fields.
     pub loads_scripts: bool,
+    pub loads_envelope: bool,
     pub refuses: &'static [StreamQuirk],
 }
 
@@ -98,6 +99,7 @@ const REDIS_2: Release = Release {
     modules: &[],
     functions: FunctionApi::None,
     loads_scripts: false,
+    loads_envelope: false,
     refuses: &[],
 };
 const REDIS_4: Release = Release { line: (4, 0), version: 8, loads_scripts: true, ..REDIS_2 };
@@ -138,7 +140,7 @@ pub static RELEASES: &[Release] = &[
     Release { line: (8, 1), ..VALKEY },
     Release { line: (9, 0), version: 80, ..VALKEY },
     Release { line: (9, 1), version: 80, functions: FunctionApi::ValkeyWithoutLog, ..VALKEY },
-    Release { line: (9, 2), version: 81, ..VALKEY },
+    Release { line: (9, 2), version: 81, loads_envelope: true, ..VALKEY },
 ];
 
 /// What a release needs to load the values of a module.

@@ -153,7 +153,7 @@ impl Input {
     fn plain(&self) -> Option<&GuardedFile> {
         match self.compression {
             Compression::None => self.file.as_deref(),
-            Compression::Gzip | Compression::Zstd => None,
+            _ => None,
         }
     }
 
@@ -238,7 +238,9 @@ mod tests {
             (0..100_000_u64).flat_map(|n| crate::rdb::crc::checksum(&n.to_le_bytes()).to_le_bytes()).collect();
         let mut gzip = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
         gzip.write_all(&bytes).unwrap();
-        for packed in [gzip.finish().unwrap(), zstd::encode_all(&bytes[..], 1).unwrap()] {
+        let mut lz4 = lz4::EncoderBuilder::new().build(unpack::Codec::Lz4.envelope().to_vec()).unwrap();
+        lz4.write_all(&bytes).unwrap();
+        for packed in [gzip.finish().unwrap(), zstd::encode_all(&bytes[..], 1).unwrap(), lz4.finish().0] {
             for touched_at in [0, 300_000] {
                 let mut file = tempfile::tempfile().unwrap();
                 file.write_all(&packed).unwrap();

@@ -29,12 +29,19 @@ pub enum Tail {
 }
 
 /// Whether the bytes are the start of a dump, plain or compressed.
-pub(super) fn starts_dump(bytes: &[u8]) -> bool {
+fn starts_dump(bytes: &[u8]) -> bool {
     super::unpack::Compression::of(bytes) != super::unpack::Compression::None || find_header(bytes) == Some(0)
 }
 
+pub(super) fn holds_dump(bytes: &[u8]) -> bool {
+    starts_dump(bytes) || find_header(bytes).is_some()
+}
+
 fn find_header(bytes: &[u8]) -> Option<usize> {
-    [&b"REDIS00"[..], b"VALKEY0"].into_iter().filter_map(|magic| memmem::find(bytes, magic)).min()
+    [&b"REDIS00"[..], b"VALKEY0", b"VCS\x01\x01\0\x01", b"VCS\x01\x02\0\x01"]
+        .into_iter()
+        .filter_map(|magic| memmem::find(bytes, magic))
+        .min()
 }
 
 /// Passes zeros and white space.

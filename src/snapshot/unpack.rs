@@ -14,17 +14,36 @@ pub enum Compression {
     None,
     Gzip,
     Zstd,
+    /// Valkey's own: seven bytes, and one frame.
+    Envelope(Codec),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Codec {
+    Lz4 = 1,
+    Zstd = 2,
+}
+
+pub const ENVELOPE_MAGIC: &[u8] = b"VCS";
+
+impl Codec {
+    /// The magic, the envelope's version, the codec, a reserved byte, and the kind of content, which is a dump.
+    pub fn envelope(self) -> [u8; 7] {
+        [b'V', b'C', b'S', 1, self as u8, 0, 1]
+    }
 }
 
 impl Compression {
     /// It takes this many bytes to tell.
-    pub(super) const TELLING: usize = 4;
+    pub(super) const TELLING: usize = 7;
 
     pub(super) fn of(start: &[u8]) -> Self {
         match start {
             [0x1f, 0x8b, ..] => Self::Gzip,
             // `pzstd` starts with a skippable frame.
             [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => Self::Zstd,
+            _ if start.starts_with(&Codec::Lz4.envelope()) => Self::Envelope(Codec::Lz4),
+            _ if start.starts_with(&Codec::Zstd.envelope()) => Self::Envelope(Codec::Zstd),
             _ => Self::None,
         }
     }
@@ -34,6 +53,8 @@ impl Compression {
             Self::None => "none",
             Self::Gzip => "gzip",
             Self::Zstd => "zstd",
+            Self::Envelope(Codec::Lz4) => "valkey-lz4",
+            Self::Envelope(Codec::Zstd) => "valkey-zstd",
         }
     }
 }
@@ -98,12 +119,14 @@ enum State {
     Between(Packed),
     Gzip(Box<GzDecoder<Packed>>),
     Zstd(zstd::Decoder<'static, Packed>),
+    Lz4(lz4::Decoder<Packed>),
     Ended,
 }
 
 struct Unpacker {
     state: State,
     compression: Compression,
+    has_begun: bool,
 }
 
 pub(super) fn stream(stream: Box<dyn Read + Send>, compression: Compression) -> Box<dyn Read + Send> {
@@ -111,18 +134,22 @@ pub(super) fn stream(stream: Box<dyn Read + Send>, compression: Compression) -> 
         return stream;
     }
     let packed = Packed { stream, buf: vec![0; 128 << 10], unread: 0..0 };
-    Box::new(Unpacker { state: State::Between(packed), compression })
+    Box::new(Unpacker { state: State::Between(packed), compression, has_begun: false })
 }
 
 /// Looks at what comes next, and tells whether that is a frame.
-fn has_frame(packed: &mut Packed, compression: Compression) -> io::Result<bool> {
+fn has_frame(packed: &mut Packed, compression: Compression, has_begun: bool) -> io::Result<bool> {
     packed.skip_padding()?;
     // A decoder reads its header as it is made, and cannot try that again.
     let ahead = packed.peek(64 << 10)?;
+    if has_begun && matches!(compression, Compression::Envelope(_)) {
+        // Valkey ignores what follows the frame, and so does rdbfs unless that is data.
+        return if tail::holds_dump(ahead) { Err(io::Error::other("a second dump follows it")) } else { Ok(false) };
+    }
     if ahead.is_empty() || Compression::of(ahead) == compression {
         return Ok(!ahead.is_empty());
     }
-    let what = if tail::starts_dump(ahead) { "a second dump follows it" } else { "other bytes follow it" };
+    let what = if tail::holds_dump(ahead) { "a second dump follows it" } else { "other bytes follow it" };
     Err(io::Error::other(what))
 }
 
@@ -132,13 +159,14 @@ impl Unpacker {
             let count = match &mut self.state {
                 State::Ended => return Ok(0),
                 State::Between(packed) => {
-                    if !has_frame(packed, self.compression)? {
+                    if !has_frame(packed, self.compression, self.has_begun)? {
                         self.state = State::Ended;
                     }
                     0
                 }
                 State::Gzip(decoder) => decoder.read(buf)?,
                 State::Zstd(decoder) => decoder.read(buf)?,
+                State::Lz4(decoder) => decoder.read(buf)?,
             };
             if count > 0 || buf.is_empty() {
                 return Ok(count);
@@ -147,14 +175,24 @@ impl Unpacker {
                 State::Between(packed) => self.begin_frame(packed)?,
                 State::Gzip(decoder) => State::Between(decoder.into_inner()),
                 State::Zstd(decoder) => State::Between(decoder.finish()),
+                State::Lz4(decoder) => match decoder.finish() {
+                    (packed, Ok(())) => State::Between(packed),
+                    (_, Err(_)) => return Err(io::Error::other("the frame is incomplete")),
+                },
                 State::Ended => State::Ended,
             };
         }
     }
 
-    fn begin_frame(&self, packed: Packed) -> io::Result<State> {
-        if self.compression == Compression::Gzip {
-            return Ok(State::Gzip(GzDecoder::new(packed).into()));
+    fn begin_frame(&mut self, mut packed: Packed) -> io::Result<State> {
+        self.has_begun = true;
+        if let Compression::Envelope(codec) = self.compression {
+            packed.consume(codec.envelope().len());
+        }
+        match self.compression {
+            Compression::Gzip => return Ok(State::Gzip(GzDecoder::new(packed).into())),
+            Compression::Envelope(Codec::Lz4) => return lz4::Decoder::new(packed).map(State::Lz4),
+            _ => {}
         }
         let mut decoder = zstd::Decoder::with_buffer(packed)?.single_frame();
         // Files made with `zstd --long=31`.

@@ -54,3 +54,8 @@ fn a_path_hash_is_read_edited_and_saved() {
     sandbox("VALKEY081", &[b"\x17\x01k\x01\x01p\x00"]).sh("exits 5 'has no field' rdbfs check dump.rdb");
     sandbox("VALKEY081", &[b"\xf2"]).sh("exits 4 'to a replica' rdbfs check dump.rdb");
 }
+
+#[test]
+fn an_envelope_is_opened_and_saved_as_one() {
+    sandbox("VALKEY081", &[&aux("valkey-ver", "9.2.0"), VALKEY_KEYS]).script("newer/envelope", &[]);
+}

@@ -11,7 +11,7 @@ use crate::rdb::format::op;
 use crate::rdb::{Format, Reader, Result, Source};
 use crate::snapshot::fingerprint::Fingerprint;
 use crate::snapshot::input::Input;
-use crate::snapshot::unpack::Compression;
+use crate::snapshot::unpack::{Codec, Compression};
 
 const BUFFER: usize = 256 << 10;
 const SYNC_EVERY: u64 = 8 << 20;
@@ -93,6 +93,29 @@ enum Packer<'f> {
     None(Syncing<'f>),
     Gzip(flate2::write::GzEncoder<CrcWriter<Syncing<'f>>>),
     Zstd(zstd::Encoder<'static, CrcWriter<Syncing<'f>>>),
+    Lz4(lz4::Encoder<CrcWriter<Syncing<'f>>>),
+}
+
+impl<'f> Packer<'f> {
+    fn new(file: Syncing<'f>, compression: Compression) -> io::Result<Self> {
+        if compression == Compression::None {
+            return Ok(Self::None(file));
+        }
+        let mut file = CrcWriter::new(file);
+        if let Compression::Envelope(codec) = compression {
+            file.write_all(&codec.envelope())?;
+        }
+        Ok(match compression {
+            Compression::Gzip => Self::Gzip(flate2::write::GzEncoder::new(file, flate2::Compression::default())),
+            // In linked blocks of 64 KiB, with a checksum of the content.
+            Compression::Envelope(Codec::Lz4) => Self::Lz4(lz4::EncoderBuilder::new().build(file)?),
+            _ => {
+                let mut encoder = zstd::Encoder::new(file, 0)?;
+                encoder.include_checksum(true)?;
+                Self::Zstd(encoder)
+            }
+        })
+    }
 }
 
 pub struct Sink<'f> {
@@ -109,20 +132,8 @@ pub struct Sink<'f> {
 
 impl<'f> Sink<'f> {
     pub fn new(file: &'f mut dyn DiskFile, compression: Compression, progress: &'f AtomicU64) -> io::Result<Self> {
-        let file = Syncing { file, written: 0, synced: 0 };
-        let packer = match compression {
-            Compression::None => Packer::None(file),
-            Compression::Gzip => {
-                Packer::Gzip(flate2::write::GzEncoder::new(CrcWriter::new(file), flate2::Compression::default()))
-            }
-            Compression::Zstd => {
-                let mut encoder = zstd::Encoder::new(CrcWriter::new(file), 0)?;
-                encoder.include_checksum(true)?;
-                Packer::Zstd(encoder)
-            }
-        };
         Ok(Self {
-            packer,
+            packer: Packer::new(Syncing { file, written: 0, synced: 0 }, compression)?,
             buffer: Vec::with_capacity(BUFFER),
             crc: Crc::default(),
             fingerprint: Fingerprint::default(),
@@ -138,6 +149,7 @@ impl<'f> Sink<'f> {
             Packer::None(file) => file.write_all(bytes),
             Packer::Gzip(encoder) => encoder.write_all(bytes),
             Packer::Zstd(encoder) => encoder.write_all(bytes),
+            Packer::Lz4(encoder) => encoder.write_all(bytes),
         }
     }
 
@@ -171,6 +183,11 @@ impl<'f> Sink<'f> {
             Packer::None(_) => (self.fingerprint, self.crc),
             Packer::Gzip(encoder) => (Fingerprint::default(), encoder.finish()?.crc),
             Packer::Zstd(encoder) => (Fingerprint::default(), encoder.finish()?.crc),
+            Packer::Lz4(encoder) => {
+                let (file, finished) = encoder.finish();
+                finished?;
+                (Fingerprint::default(), file.crc)
+            }
         };
         fingerprint.add(whole.count(), whole.value());
         Ok(fingerprint)
