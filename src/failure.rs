@@ -71,7 +71,7 @@ impl Failure {
                 Self { message: format!("{name} is damaged: {error}"), ..failure }.advise(salvage())
             }
             Fault::Unsupported(_) if error.offset().is_some() => failure.advise(salvage()),
-            Fault::Unsupported(_) => failure.advise("look for a newer rdbfs"),
+            Fault::Unsupported(_) if !error.has_advice() => failure.advise("look for a newer rdbfs"),
             Fault::Foreign(_) if !error.has_advice() => {
                 failure.advise("give a snapshot that a server's SAVE wrote, usually dump.rdb")
             }

@@ -150,6 +150,8 @@ pub enum Command {
         /// The newer dump
         second: PathBuf,
         #[command(flatten)]
+        reading: Reading,
+        #[command(flatten)]
         select: Select,
     },
     /// Write a new dump from dumps or JSONL: select, rename, merge, change the version, salvage
@@ -196,6 +198,9 @@ pub struct Mount {
     /// Check the whole file before mounting, whatever its size
     #[arg(long)]
     verify: bool,
+    /// Mount a format that is newer than this rdbfs, read-only, up to the first record of a new kind
+    #[arg(long)]
+    allow_newer: bool,
     /// Save points, as pairs of seconds and edits: "900 1 300 10"
     #[arg(long, value_name = "POINTS")]
     save: Option<String>,
@@ -224,7 +229,7 @@ impl Encoding {
 
 impl Mount {
     pub fn into_options(self) -> Result<MountOptions> {
-        let Self { dump, dir, foreground, output, backup, force, verify, log, .. } = self;
+        let Self { dump, dir, foreground, output, backup, force, verify, allow_newer, log, .. } = self;
         let save_points = parse_save_points(&self.save.unwrap_or_default()).map_err(Failure::usage)?;
         let save = self.encoding.options();
         let mut options = MountOptions {
@@ -233,6 +238,7 @@ impl Mount {
             backup,
             force,
             verify,
+            allow_newer,
             log,
             save_points,
             save,
@@ -245,11 +251,20 @@ impl Mount {
     }
 }
 
+#[derive(Args, Clone, Copy)]
+pub struct Reading {
+    /// Read a format that is newer than this rdbfs, up to the first record of a new kind
+    #[arg(long)]
+    pub allow_newer: bool,
+}
+
 #[derive(Args)]
 pub struct Dump {
     /// An RDB file, plain or compressed, or - for standard input
     #[arg(value_name = "DUMP")]
     pub path: PathBuf,
+    #[command(flatten)]
+    pub reading: Reading,
     #[command(flatten)]
     pub select: Select,
 }
@@ -322,6 +337,8 @@ pub struct Get {
     /// Print the payload that RESTORE takes
     #[arg(long)]
     pub dump: bool,
+    #[command(flatten)]
+    pub reading: Reading,
     #[command(flatten)]
     pub select: Select,
 }
@@ -431,6 +448,8 @@ pub struct Convert {
     pub force: bool,
     #[command(flatten)]
     pub encoding: Encoding,
+    #[command(flatten)]
+    pub reading: Reading,
     #[command(flatten)]
     pub select: Select,
 }

@@ -4,14 +4,14 @@ use std::io::Write;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
-use super::args::{self, Dump, ExportFormat, ReportFormat, Select};
+use super::args::{self, Dump, ExportFormat, Reading, ReportFormat, Select};
 use super::terminal::{Watch, show, stdout, tell};
 use crate::batch::check::Verdict;
 use crate::batch::diff::Side;
 use crate::batch::read::{self, Form, Lookup, Wanted};
 use crate::batch::select::Selector;
 use crate::batch::{check, diff, export, grep, report};
-use crate::failure::{Failure, Result, code, shell_word};
+use crate::failure::{Failure, Result, code, input_name, shell_word};
 use crate::rdb;
 use crate::rdb::release::Server;
 use crate::snapshot::input::Input;
@@ -19,19 +19,27 @@ use crate::snapshot::tail::{self, Tail};
 use crate::text::names::{self, Ident};
 use crate::text::scalar::counted;
 
-pub fn open(path: &Path) -> Result<Input> {
-    Input::open(path).map_err(|error| Failure::reading(path, error))
+pub fn open(path: &Path, reading: Reading) -> Result<Input> {
+    let mut input = Input::open(path).map_err(|error| Failure::reading(path, error))?;
+    input.allows_newer = reading.allow_newer;
+    if reading.allow_newer
+        && let Some(warning) = input.newer_format_warning()
+    {
+        tell(format!("warning: {}: {warning}", input_name(path)));
+    }
+    Ok(input)
 }
 
 /// Runs a job that prints as it reads. What was printed before a failure is still delivered.
 fn printing<T>(
     path: &Path,
+    reading: Reading,
     select: &Select,
     has_names: bool,
     job: impl FnOnce(&Input, &Selector, &mut dyn Write) -> rdb::Result<T>,
 ) -> Result<T> {
     let selector = select.selector();
-    let input = open(path)?;
+    let input = open(path, reading)?;
     let mut out = stdout(has_names)?;
     let _watch = Watch::unless_printing("reading", vec![input.clone()]);
     let result = job(&input, &selector, &mut out);
@@ -45,7 +53,7 @@ fn printing<T>(
 /// Runs a job that prints when it has read everything.
 fn reading<T>(dump: &Dump, job: impl FnOnce(&Input, &Selector) -> rdb::Result<T>) -> Result<T> {
     let selector = dump.select.selector();
-    let input = open(&dump.path)?;
+    let input = open(&dump.path, dump.reading)?;
     let watch = Watch::new("reading", vec![input.clone()]);
     let value = job(&input, &selector).map_err(|error| Failure::reading(&dump.path, error))?;
     drop(watch);
@@ -82,8 +90,9 @@ pub fn info(dump: &Dump, json: bool) -> Result<()> {
 }
 
 pub fn list(dump: &Dump, long: bool) -> Result<()> {
-    let found =
-        printing(&dump.path, &dump.select, true, |input, selector, out| read::list(input, selector, long, out))?;
+    let found = printing(&dump.path, dump.reading, &dump.select, true, |input, selector, out| {
+        read::list(input, selector, long, out)
+    })?;
     warn_of(found.tail);
     matched(found.count > 0 || dump.select.selector().is_everything())
 }
@@ -116,7 +125,7 @@ pub fn get(get: &args::Get) -> Result<()> {
     if form != Form::Plain && wanted.element.is_some() {
         return Err(Failure::usage("--json and --dump print a whole key, not one element"));
     }
-    let got = printing(&get.path, &get.select, form != Form::Dump, |input, selector, out| {
+    let got = printing(&get.path, get.reading, &get.select, form != Form::Dump, |input, selector, out| {
         read::get(input, selector, &wanted, form, out)
     })?;
     match got.rest {
@@ -145,8 +154,9 @@ pub fn grep(mut grep: args::Grep) -> Result<()> {
         Failure::usage(format!("the pattern is not a regular expression ({why}); -F takes it as plain text"))
     })?;
     search.keys_only = grep.keys;
-    let matches =
-        printing(&grep.dump.path, &grep.dump.select, true, |input, selector, out| search.run(input, selector, out))?;
+    let matches = printing(&grep.dump.path, grep.dump.reading, &grep.dump.select, true, |input, selector, out| {
+        search.run(input, selector, out)
+    })?;
     warn_of(matches.tail);
     show(&matches.hidden);
     matched(matches.paths > 0 || !matches.hidden.is_empty())
@@ -158,9 +168,10 @@ pub fn export(dump: &Dump, format: ExportFormat) -> Result<()> {
         ExportFormat::Resp => export::Form::Resp,
         ExportFormat::Csv => export::Form::Csv,
     };
-    let exported = printing(&dump.path, &dump.select, form != export::Form::Resp, |input, selector, out| {
-        export::run(input, selector, form, out)
-    })?;
+    let exported =
+        printing(&dump.path, dump.reading, &dump.select, form != export::Form::Resp, |input, selector, out| {
+            export::run(input, selector, form, out)
+        })?;
     warn_of(exported.tail);
     show(&exported.warnings);
     if exported.skipped > 0 {
@@ -253,13 +264,13 @@ pub fn report(arguments: &args::Report) -> Result<()> {
     })
 }
 
-pub fn diff(first: &Path, second: &Path, select: &Select) -> Result<()> {
+pub fn diff(first: &Path, second: &Path, reading: Reading, select: &Select) -> Result<()> {
     if first == second && first == Path::new("-") {
         return Err(Failure::usage("only one of the two dumps can be standard input"));
     }
     let selector = select.selector();
-    let first_input = open(first)?;
-    let second_input = open(second)?;
+    let first_input = open(first, reading)?;
+    let second_input = open(second, reading)?;
     let mut out = stdout(true)?;
     let _watch = Watch::unless_printing("comparing", vec![first_input.clone()]);
     let compared = match diff::run(&first_input, second_input, &selector, &mut out) {

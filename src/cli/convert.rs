@@ -85,7 +85,7 @@ fn failure(Failed { input, error }: Failed, output: &Path) -> Failure {
 fn origin(path: &Path, arguments: &args::Convert) -> Result<Origin> {
     let failed = |error| Failure::reading(path, error);
     let assumed = if arguments.salvage { arguments.to.as_ref().map(|server| server.format) } else { None };
-    let input = open(path)?;
+    let input = open(path, arguments.reading)?;
     if Origin::is_blank(&input).map_err(failed)? {
         // It may as well be what is left of a failed copy, so it takes an explicit word to make a dump of it.
         if arguments.to.is_none() {

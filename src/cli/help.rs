@@ -24,8 +24,8 @@ Options for -o, separated by commas:
   cache=SIZE             memory for decoded values (default 128M)
   uid=N, gid=N           the owner of the files
   allow_other            let in whoever the dump's mode lets in (always on for root)
-  output=FILE, backup, force, verify, save=900:1:300:10, no-compression, no-checksum, log=FILE
-                         the same as the flags, for fstab
+  output=FILE, backup, force, verify, allow-newer, save=900:1:300:10, no-compression, no-checksum,
+  log=FILE               the same as the flags, for fstab
   sync, nofail, noexec, context=LABEL and the other filesystem-independent options of mount(8)
 
 Examples:

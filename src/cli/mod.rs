@@ -78,7 +78,7 @@ fn run(command: Command) -> Result<()> {
         }
         Command::Report(report) => batch::report(&report),
         Command::Export { dump, format } => batch::export(&dump, format),
-        Command::Diff { first, second, select } => batch::diff(&first, &second, &select),
+        Command::Diff { first, second, reading, select } => batch::diff(&first, &second, reading, &select),
         Command::Convert(convert) => convert::run(&convert),
         Command::InstallHelpers => change_helpers(helpers::install),
         Command::UninstallHelpers => change_helpers(helpers::uninstall),

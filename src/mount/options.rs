@@ -50,6 +50,7 @@ pub struct MountOptions {
     pub backup: bool,
     pub force: bool,
     pub verify: bool,
+    pub allow_newer: bool,
     pub defer_fsync: bool,
     pub journal: bool,
     /// `-o sync` or `-o dirsync`: an edit is durable when its call returns.
@@ -81,6 +82,7 @@ impl MountOptions {
             backup: false,
             force: false,
             verify: false,
+            allow_newer: false,
             defer_fsync: false,
             journal: true,
             sync: false,
@@ -140,6 +142,7 @@ impl MountOptions {
             ("backup", None) => self.backup = true,
             ("force", None) => self.force = true,
             ("verify", None) => self.verify = true,
+            ("allow-newer" | "allow_newer", None) => self.allow_newer = true,
             ("no-compression", None) => self.save.compress = false,
             ("no-checksum", None) => self.save.checksum = false,
             ("newline", _) => {

@@ -9,6 +9,7 @@ use nix::unistd::{getegid, geteuid};
 use super::options::MountOptions;
 use super::table;
 use crate::failure::{Failure, Result};
+use crate::rdb::Format;
 use crate::snapshot::input::Input;
 use crate::snapshot::{Blocked, Snapshot};
 use crate::store::journal::Original;
@@ -44,7 +45,8 @@ pub fn open(options: &mut MountOptions, progress: &mut dyn FnMut(f64)) -> Result
     let needs_lock = !options.read_only && target.is_file();
     let held = if needs_lock { lock(&target).map_err(failed)? } else { None };
 
-    let input = Input::open(&options.dump).map_err(|error| Failure::reading(&given, error))?;
+    let mut input = Input::open(&options.dump).map_err(|error| Failure::reading(&given, error))?;
+    input.allows_newer = options.allow_newer;
     let file = input.file().ok_or_else(|| Failure::io(format!("{} is no longer a regular file", given.display())))?;
     let metadata = file.metadata().map_err(failed)?;
     let access = Access::of(file).map_err(failed)?;
@@ -58,7 +60,7 @@ pub fn open(options: &mut MountOptions, progress: &mut dyn FnMut(f64)) -> Result
     options.tree.mode = tree_mode(options, &access);
 
     let access = if options.output.is_some() { access.for_copy() } else { access };
-    if let Some(why) = why_read_only(options, &target, &access) {
+    if let Some(why) = why_read_only(options, snapshot.format, &target, &access) {
         return Ok(Opened { snapshot, original, destination: Err(why), removed_leftovers: Vec::new() });
     }
     if needs_lock && held.is_none() {
@@ -124,9 +126,12 @@ fn tree_mode(options: &MountOptions, dump: &Access) -> u32 {
     mode
 }
 
-fn why_read_only(options: &MountOptions, target: &Path, access: &Access) -> Option<String> {
+fn why_read_only(options: &MountOptions, format: Format, target: &Path, access: &Access) -> Option<String> {
     if options.read_only {
         return Some("it was mounted with -o ro".into());
+    }
+    if !format.is_known() {
+        return Some(format!("this rdbfs cannot write {format}"));
     }
     obstacle(target, access).or_else(|| backup_obstacle(target, &backup_path(options)?))
 }

@@ -76,17 +76,23 @@ impl Format {
             rest.iter().try_fold(0u16, |n, b| b.is_ascii_digit().then(|| n * 10 + u16::from(b - b'0')))
         };
         match (digits(b"REDIS"), digits(b"VALKEY")) {
-            (Some(version @ 1..=NEWEST_REDIS), _) => Ok(Self::redis(version)),
-            (_, Some(version @ FIRST_VALKEY..=NEWEST_VALKEY)) => Ok(Self::valkey(version)),
-            (Some(1..), _) | (_, Some(FIRST_VALKEY..)) => Err(Error::unsupported(format!(
-                "its format, {}, is too new: this rdbfs reads up to REDIS{NEWEST_REDIS:04} and VALKEY{NEWEST_VALKEY:03}",
-                String::from_utf8_lossy(&header[..HEADER_LEN])
-            ))),
+            (Some(version @ 1..), _) => Ok(Self::redis(version)),
+            (_, Some(version @ FIRST_VALKEY..)) => Ok(Self::valkey(version)),
             _ => Err(Error::new(Fault::Foreign(format!(
                 "it is not an RDB file: it starts with {}, not REDIS or VALKEY and a version",
                 quoted(&header[..header.len().min(HEADER_LEN)])
             )))),
         }
+    }
+
+    /// The format itself, or for one that is newer than rdbfs the newest of its dialect that rdbfs knows.
+    pub fn nearest_known(self) -> Self {
+        let newest = if self.dialect == Dialect::Valkey { NEWEST_VALKEY } else { NEWEST_REDIS };
+        Self { version: self.version.min(newest), ..self }
+    }
+
+    pub fn is_known(self) -> bool {
+        self == self.nearest_known()
     }
 
     /// Takes in what an aux field says about the server that wrote the file.
@@ -400,10 +406,11 @@ fn unknown_type(byte: u8, format: Format) -> Error {
         (200..=240, _) if format.may_be_dragonfly() => "a Dragonfly compressed block, journal or search index",
         (29, Dialect::Redis) if format.version == 14 => GCRA,
         (33, Dialect::Redis) if format.version == 15 => GCRA,
-        (242, Dialect::Valkey) if format.version >= 81 => {
+        (242, Dialect::Valkey) if format.version == 81 => {
             "a command that Valkey has put in while sending the dump to a replica"
         }
         (100..=102, Dialect::Redis) => "a private Redis Enterprise opcode",
+        _ if !format.is_known() => "new in this format",
         _ => return Error::damaged(format!("{byte} is no value type or opcode of {format}")),
     };
     Error::unsupported(format!("record type {byte} is {what}; rdbfs cannot read past it"))

@@ -16,13 +16,15 @@ use crate::rdb::element::Fields;
 use crate::rdb::format::op;
 use crate::rdb::record::Aof;
 use crate::rdb::source::ReadAt;
-use crate::rdb::{Fault, Format, Reader, Record, Result, Source, Walker};
+use crate::rdb::{Error, Fault, Format, Reader, Record, Result, Source, Walker};
 
 #[derive(Clone)]
 pub struct Input {
     /// The uncompressed bytes.
     pub source: Source,
     pub compression: Compression,
+    /// Whether a format that is newer than rdbfs is read, for as long as its records are known ones.
+    pub allows_newer: bool,
     /// The file as it is on disk, unless the input is a pipe.
     file: Option<Arc<GuardedFile>>,
     /// How much of the file or pipe a spool has read.
@@ -80,7 +82,7 @@ impl Input {
             let packed = Counted { from: Box::new(move |buf, at| file.read_at(buf, at)), consumed: consumed.clone() };
             spool(packed, compression)?
         };
-        Ok(Self { source, compression, file: Some(file), consumed })
+        Ok(Self { source, compression, allows_newer: false, file: Some(file), consumed })
     }
 
     fn from_pipe(mut file: File) -> Result<Self> {
@@ -90,11 +92,17 @@ impl Input {
         pipe.by_ref().take(Compression::TELLING as u64).read_to_end(&mut start)?;
         let compression = Compression::of(&start);
         let source = spool(io::Cursor::new(start).chain(pipe), compression)?;
-        Ok(Self { source, compression, file: None, consumed })
+        Ok(Self { source, compression, allows_newer: false, file: None, consumed })
     }
 
     pub fn memory(bytes: Vec<u8>) -> Self {
-        Self { source: Source::memory(bytes), compression: Compression::None, file: None, consumed: Arc::default() }
+        Self {
+            source: Source::memory(bytes),
+            compression: Compression::None,
+            allows_newer: false,
+            file: None,
+            consumed: Arc::default(),
+        }
     }
 
     /// The file as it is on disk, unless the input is a pipe.
@@ -183,7 +191,7 @@ impl Input {
 
     /// A walk from the header that verifies the checksum.
     pub fn walker(&self) -> Result<Walker> {
-        Walker::open(self.source.clone()).map_err(|error| {
+        let walker = Walker::open(self.source.clone()).map_err(|error| {
             if matches!(error.fault(), Fault::Foreign(_))
                 && let Ok(start) = self.start()
                 && let Some(named) = sniff::by_content(&start)
@@ -191,7 +199,25 @@ impl Input {
                 return named;
             }
             error
-        })
+        })?;
+        if walker.format.is_known() || self.allows_newer {
+            return Ok(walker);
+        }
+        let why = format!(
+            "its format, {}, is too new: this rdbfs knows up to {}",
+            walker.format,
+            walker.format.nearest_known()
+        );
+        Err(Error::unsupported(why).advise("add --allow-newer to read it up to the first record of a new kind"))
+    }
+
+    /// What to tell someone who reads a format that is newer than rdbfs.
+    pub fn newer_format_warning(&self) -> Option<String> {
+        let format = self.format().ok().filter(|format| !format.is_known())?;
+        Some(format!(
+            "{format} is newer than this rdbfs, and is read as {}; a record whose meaning has changed would be misread",
+            format.nearest_known()
+        ))
     }
 
     /// The aux fields at the start of the file, and the format as they refine it.

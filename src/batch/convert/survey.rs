@@ -51,7 +51,8 @@ pub fn survey(origins: &[Origin], options: &Options) -> std::result::Result<Surv
         clashes: Tally::default(),
     };
     let mut names = Duplicates::default();
-    let mut formats: Vec<Format> = origins.iter().filter_map(|origin| origin.format).collect();
+    let mut formats: Vec<Format> =
+        origins.iter().filter_map(|origin| origin.format).map(Format::nearest_known).collect();
     items::each(origins, options, &mut |item| {
         match item {
             Item::Key(mut key) => {
