@@ -6,13 +6,13 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
-use super::help;
+use super::{help, offered};
 use crate::batch::select::{Pattern, Selector};
 use crate::failure::{Failure, Result};
 use crate::mount::options::{MountOptions, parse_save_points};
 use crate::rdb::Kind;
 use crate::rdb::release::Server;
-use crate::text::{names, scalar, time};
+use crate::text::{names, time};
 
 /// Mount a Redis or Valkey snapshot as files, or search, check and convert it without a mount
 #[derive(Parser)]
@@ -123,8 +123,8 @@ pub enum Command {
     Check {
         #[command(flatten)]
         dump: Dump,
-        /// Also say whether this server loads the file, such as redis-7.2 or valkey-9.0
-        #[arg(long = "for", value_name = "SERVER")]
+        /// Also say whether this server loads the file
+        #[arg(long = "for", value_name = "SERVER", value_parser = offered::servers())]
         server: Option<Server>,
         /// That server's `databases` setting [default: 16]
         #[arg(long, value_name = "N", requires = "server")]
@@ -286,7 +286,7 @@ pub struct Select {
     #[arg(long, value_name = "GLOB", allow_hyphen_values = true)]
     pub key: Vec<OsString>,
     /// Only keys of this type; may be repeated
-    #[arg(long = "type", value_name = "TYPE", value_delimiter = ',', value_parser = kind)]
+    #[arg(long = "type", value_name = "TYPE", value_delimiter = ',', value_parser = offered::kinds())]
     kinds: Vec<Kind>,
     /// Only keys that have expired; with =hide, only those that have not
     #[arg(long, value_enum, value_name = "WHICH", num_args = 0..=1, require_equals = true, default_missing_value = "only")]
@@ -302,10 +302,6 @@ pub fn with_databases(server: Option<Server>, databases: Option<u32>) -> Option<
 pub fn db_number(text: &str) -> std::result::Result<u32, String> {
     names::parse_db(format!("db{}", text.trim_start_matches("db")).as_bytes())
         .ok_or_else(|| "a db is a number from 0 on".into())
-}
-
-fn kind(text: &str) -> std::result::Result<Kind, String> {
-    scalar::parse_kind(text.as_bytes()).map_err(|error| error.to_string())
 }
 
 impl Select {
@@ -413,8 +409,8 @@ pub struct Convert {
     /// The new dump, replaced atomically and compressed if it ends in .gz or .zst; or - for standard output
     #[arg(short, long, value_name = "OUT")]
     pub output: PathBuf,
-    /// Write for this server, such as redis-7.2 or valkey-9.0 [default: the inputs' format]
-    #[arg(long, value_name = "SERVER")]
+    /// Write for this server [default: the inputs' format]
+    #[arg(long, value_name = "SERVER", value_parser = offered::servers())]
     pub to: Option<Server>,
     /// That server's `databases` setting [default: 16]
     #[arg(long, value_name = "N", requires = "to")]

@@ -6,6 +6,7 @@ mod convert;
 mod help;
 mod helper;
 mod mounted;
+mod offered;
 mod terminal;
 
 use std::ffi::OsString;

@@ -1,0 +1,41 @@
+//! Arguments whose usual values a shell can complete, and that take other spellings too.
+
+use std::ffi::OsStr;
+
+use clap::builder::{PossibleValue, TypedValueParser};
+
+use crate::rdb::Kind;
+use crate::rdb::release::{RELEASES, Server};
+use crate::text::scalar;
+
+#[derive(Clone)]
+pub struct Offered<T> {
+    parse: fn(&str) -> Result<T, String>,
+    values: Vec<String>,
+}
+
+pub fn servers() -> Offered<Server> {
+    Offered { parse: str::parse, values: RELEASES.iter().map(ToString::to_string).collect() }
+}
+
+pub fn kinds() -> Offered<Kind> {
+    let parse = |text: &str| scalar::parse_kind(text.as_bytes()).map_err(|error| error.to_string());
+    Offered { parse, values: Kind::ALL.iter().map(ToString::to_string).collect() }
+}
+
+impl<T: Clone + Send + Sync + 'static> TypedValueParser for Offered<T> {
+    type Value = T;
+
+    fn parse_ref(
+        &self,
+        command: &clap::Command,
+        argument: Option<&clap::Arg>,
+        value: &OsStr,
+    ) -> Result<T, clap::Error> {
+        self.parse.parse_ref(command, argument, value)
+    }
+
+    fn possible_values(&self) -> Option<Box<dyn Iterator<Item = PossibleValue> + '_>> {
+        Some(Box::new(self.values.iter().cloned().map(PossibleValue::new)))
+    }
+}
