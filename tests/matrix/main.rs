@@ -284,3 +284,12 @@ fn a_node_of_deleted_entries_is_named_and_mended() {
         assert!(matches!(loaded.ask("XADD k 2-0 f v"), Reply::Error(_)), "the last ID is kept");
     }
 }
+
+/// These are other projects' files, which are not ours to keep; without them there is only `producers.rs`.
+#[test]
+#[ignore = "needs RDBFS_TEST_MODULE_FILES"]
+fn files_that_real_modules_wrote_are_read_edited_and_renamed() {
+    let files = std::env::var("RDBFS_TEST_MODULE_FILES").expect("RDBFS_TEST_MODULE_FILES must name the directory");
+    Sandbox::new().script("real_json_files", &[&format!("{files}/valkey-json")]);
+    Sandbox::new().script("real_time_series", &[&format!("{files}/redistimeseries")]);
+}
