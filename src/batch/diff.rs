@@ -6,10 +6,11 @@ use std::io::Write;
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
-use super::select::Selector;
+use super::select::{Expiries, Selector};
 use super::tally::Tally;
 use super::walk;
 use crate::rdb::keydb::MemberExpiries;
+use crate::rdb::module::Module;
 use crate::rdb::stream::Span;
 use crate::rdb::vector_set::{self, Vector};
 use crate::rdb::{
@@ -47,6 +48,7 @@ pub struct Compared {
 struct Diff<'a> {
     out: &'a mut dyn Write,
     formats: [Format; 2],
+    fields: Expiries,
     hash_keys: RandomState,
     differences: u64,
     warnings: Tally,
@@ -68,6 +70,7 @@ pub fn run(
     let mut diff = Diff {
         out,
         formats,
+        fields: selector.fields(),
         hash_keys: RandomState::new(),
         differences: 0,
         warnings: Tally::default(),
@@ -110,11 +113,6 @@ impl Diff<'_> {
         Ok(writeln!(self.out, "{sign} {path}{detail}")?)
     }
 
-    fn pass_over(&mut self, module: String) {
-        self.warnings
-            .add("warning: modules' aux records, such as definitions of indexes, were not compared", || Some(module));
-    }
-
     fn in_second<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         self.reading = Side::Second;
         let value = work(self)?;
@@ -127,6 +125,7 @@ impl Diff<'_> {
         // A bit for each key of the second dump.
         let mut matched = vec![0u64; second.index().key_count().div_ceil(64) as usize];
         let mut libraries = BTreeMap::new();
+        let mut module_aux = Vec::new();
         let tail = walk(first, |walker, record| {
             match record {
                 Record::Key if selector.accepts_current(walker)? => {
@@ -142,7 +141,7 @@ impl Diff<'_> {
                 Record::Function { code } => {
                     libraries.insert(function::library_name(&code).unwrap_or_default(), code);
                 }
-                Record::ModuleAux(aux) if selector.is_everything() => self.pass_over(module::name_of(aux.id)),
+                Record::ModuleAux(aux) => module_aux.push(aux),
                 _ => {}
             }
             Ok(ControlFlow::Continue(()))
@@ -163,11 +162,25 @@ impl Diff<'_> {
         }
         if selector.is_everything() {
             self.functions(libraries, second)?;
-            for name in blocking(|| Summary::of(second))?.module_aux {
-                self.pass_over(name);
-            }
+            self.module_aux([module_aux, blocking(|| Summary::of(second))?.module_aux])?;
         }
         Ok(tail)
+    }
+
+    /// They have no path, and may hold what changes with every save, so a difference is only warned of.
+    fn module_aux(&mut self, sides: [Vec<Module>; 2]) -> Result<()> {
+        let mut hashed = [BTreeSet::new(), BTreeSet::new()];
+        for (records, hashes) in sides.iter().zip(&mut hashed) {
+            for aux in records {
+                hashes.insert((module::name_of(aux.id), self.module_hash(aux)?));
+            }
+        }
+        let names: BTreeSet<&String> = hashed[0].symmetric_difference(&hashed[1]).map(|(name, _)| name).collect();
+        for name in names {
+            let what = "warning: these modules' aux records, such as definitions of indexes, differ as stored";
+            self.warnings.add(what, || Some(name.clone()));
+        }
+        Ok(())
     }
 
     fn functions(&mut self, mut ours: BTreeMap<Vec<u8>, Vec<u8>>, second: &Arc<Snapshot>) -> Result<()> {
@@ -208,8 +221,9 @@ impl Diff<'_> {
         if kind.is_collection() {
             let old_expiries = MemberExpiries::of(ours, self.formats[0])?;
             let new_expiries = self.in_second(|diff| MemberExpiries::of(theirs, diff.formats[1]))?;
-            old_expiries.apply(&mut Data::Collection(ours), |old| {
-                new_expiries.apply(&mut Data::Collection(theirs), |new| match (old, new) {
+            let fields = self.fields;
+            fields.with_members(&old_expiries, &mut Data::Collection(ours), |old| {
+                fields.with_members(&new_expiries, &mut Data::Collection(theirs), |new| match (old, new) {
                     (Data::Collection(old), Data::Collection(new)) => self.collections(&path, *old, *new),
                     _ => Ok(()),
                 })
@@ -260,16 +274,20 @@ impl Diff<'_> {
                 vector_set::read(&module, add)?.hash(&mut hasher);
                 hasher.write_u64(sum);
             }
-            Data::Module(module) => {
-                hasher.write_u64(module.id);
-                module.each_item(&mut |tag, item| {
-                    hash_text(&mut hasher, item)?;
-                    hasher.write_u64(tag);
-                    Ok(())
-                })?;
-            }
+            Data::Module(module) => return self.module_hash(&module),
             Data::Collection(_) => {}
         }
+        Ok(hasher.finish())
+    }
+
+    fn module_hash(&self, value: &Module) -> Result<u64> {
+        let mut hasher = self.hash_keys.build_hasher();
+        hasher.write_u64(value.id);
+        value.each_item(&mut |tag, item| {
+            hash_text(&mut hasher, item)?;
+            hasher.write_u64(tag);
+            Ok(())
+        })?;
         Ok(hasher.finish())
     }
 

@@ -116,7 +116,18 @@ impl Expiries {
         let format = walker.format;
         let (head, mut value) = walker.value();
         let member_expiries = MemberExpiries::of(&mut value, format)?;
-        member_expiries.apply(&mut value.data(scratch)?, |data| self.apply(data, |data| work(head, data)))
+        self.with_members(&member_expiries, &mut value.data(scratch)?, |data| work(head, data))
+    }
+
+    /// As [`Self::apply`], once the elements have KeyDB's expiries.
+    #[inline]
+    pub fn with_members<T>(
+        self,
+        members: &MemberExpiries,
+        data: &mut Data<'_>,
+        work: impl FnOnce(&mut Data<'_>) -> Result<T>,
+    ) -> Result<T> {
+        members.apply(data, |data| self.apply(data, work))
     }
 
     #[inline]

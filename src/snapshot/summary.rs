@@ -11,7 +11,8 @@ use super::input::Input;
 use super::tail::Tail;
 use super::unpack::Compression;
 use super::{Answer, Snapshot};
-use crate::rdb::{Dialect, Format, Kind, Reader, Record, Walker, module};
+use crate::rdb::module::{self, Module};
+use crate::rdb::{Dialect, Format, Kind, Reader, Record, Walker};
 use crate::text::function::library_name;
 use crate::text::json_out::bytes_value;
 use crate::text::names::push_escaped;
@@ -30,7 +31,7 @@ pub struct Summary {
     pub dbs: BTreeMap<u32, Counts>,
     functions: Vec<Vec<u8>>,
     scripts: BTreeSet<ScriptId>,
-    pub module_aux: Vec<String>,
+    pub module_aux: Vec<Module>,
     templates: u64,
     checksum: u64,
     pub tail: Tail,
@@ -67,7 +68,7 @@ impl Summary {
             Record::Script { code } => {
                 self.scripts.insert(ScriptId::of(&code));
             }
-            Record::ModuleAux(aux) => self.module_aux.push(module::name_of(aux.id)),
+            Record::ModuleAux(aux) => self.module_aux.push(aux),
             Record::Template(_) => self.templates += 1,
             Record::End { checksum } => self.checksum = checksum,
             _ => {}
@@ -112,7 +113,7 @@ impl Summary {
             "functions": self.functions.iter().map(|name| bytes_value(name)).collect::<Value>(),
             "scripts": self.scripts.iter().map(ScriptId::to_string).collect::<Value>(),
             "hash_templates": self.templates,
-            "module_aux": self.module_aux,
+            "module_aux": self.module_aux.iter().map(|aux| module::name_of(aux.id)).collect::<Value>(),
             "aof_commands": self.tail == Tail::Commands,
             "second_dump_at": if let Tail::Dump { at } = self.tail { Some(at) } else { None },
         })
@@ -154,8 +155,8 @@ impl fmt::Display for Summary {
         if self.scripts.len() > SHOWN_SCRIPTS {
             writeln!(f, "cached Lua scripts: {} in all", self.scripts.len())?;
         }
-        for name in &self.module_aux {
-            writeln!(f, "module aux: {name}")?;
+        for aux in &self.module_aux {
+            writeln!(f, "module aux: {}", module::name_of(aux.id))?;
         }
         if self.templates > 0 {
             writeln!(f, "hash templates: {}", self.templates)?;

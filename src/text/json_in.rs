@@ -275,10 +275,10 @@ impl Key {
             Kind::Module => collection.parser.value().and_then(module_value).map(Data::Module),
             _ => Ok(Data::Collection(&mut collection)),
         };
-        let result =
-            data.and_then(|mut data| work(&mut data)).map_err(|error| error.as_invalid().on_line(self.line))?;
+        let result = data.and_then(|mut data| work(&mut data));
+        // Also after an error, as a conversion goes on past a value that its output cannot hold.
         parser.return_to(end)?;
-        Ok(result)
+        result.map_err(|error| error.as_invalid().on_line(self.line))
     }
 }
 

@@ -342,8 +342,8 @@ impl Output<'_, '_> {
             value.copy(&mut |piece| self.out.raw(piece))
         } else {
             let rest = if keeps_trailer { Expiries::Clear } else { Expiries::Keep };
-            member_expiries.apply(&mut value.data(&mut Vec::new())?, |data| {
-                self.fields().apply(data, |data| rest.apply(data, |data| self.encode(data, author, head, path)))
+            self.fields().with_members(&member_expiries, &mut value.data(&mut Vec::new())?, |data| {
+                rest.apply(data, |data| self.encode(data, author, head, path))
             })
         };
         self.out.format = format;

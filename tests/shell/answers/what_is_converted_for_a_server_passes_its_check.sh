@@ -12,6 +12,7 @@ says 'left out these keys' rdbfs convert dump.rdb --strip-modules -o out.rdb
 also_said "$(rdbfs ls dump.rdb --type module | sed -n 1p)"
 also_said 'aux records'
 also_said 'replaced the file'
+exits 1 'aux records' rdbfs diff dump.rdb out.rdb
 says "metadata on these keys" rdbfs convert "$CORPUS/redis-8.8-keymeta.rdb" --strip-modules -o new.rdb
 [[ $said != *replaced* ]]
 

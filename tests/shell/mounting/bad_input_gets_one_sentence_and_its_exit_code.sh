@@ -13,9 +13,9 @@ not_mountable 3 'No such file' missing.rdb
 not_mountable 4 empty empty.rdb
 echo 'just some text' > text.rdb
 not_mountable 4 'not an RDB file' text.rdb
-printf 'REDIS0015\xff' > new.rdb
-not_mountable 4 'REDIS0015, is too new' new.rdb
-printf 'VALKEY081\xff' > new.rdb
+printf 'REDIS0016\xff' > new.rdb
+not_mountable 4 'REDIS0016, is too new' new.rdb
+printf 'VALKEY082\xff' > new.rdb
 not_mountable 4 'too new' new.rdb
 at=$(grep -abo 'Hello' dump.rdb | cut -d: -f1)
 head -c $((at + 3)) dump.rdb > cut.rdb

@@ -13,6 +13,7 @@ rdbfs convert dump.rdb --expired=hide -o live.rdb
 is "$(rdbfs export live.rdb | jq -c .field_expires | uniq)" '{"later":4102444800000}'
 rdbfs convert dump.rdb --key h --to redis-7.4 -o hash.rdb
 quietly rdbfs diff --key h dump.rdb hash.rdb
+quietly rdbfs diff --expired=hide dump.rdb live.rdb
 exits 6 db0/z rdbfs convert dump.rdb --to redis-7.4 -o out.rdb
 for target in redis-6.2 redis-7.4; do
   rdbfs convert dump.rdb --to $target --lossy -o out.rdb
