@@ -9,7 +9,7 @@ use super::element::{Data, Element, Elements, Extra, Name, StreamId, score_order
 use super::error::{Error, Result, quoted};
 use super::format::{Kind, Layout};
 use super::listpack::Backlen;
-use super::release::StreamQuirk;
+use super::release::{MAX_STORED_FIELD_EXPIRY, StreamQuirk};
 use super::stream::StreamMeta;
 use super::stream_node::Nodes;
 use super::string::canonical_integer;
@@ -96,7 +96,20 @@ impl Order {
 }
 
 #[inline]
-fn check_element(element: &Element<'_>) -> Result<()> {
+fn check_element(layout: Layout, element: &Element<'_>) -> Result<()> {
+    if let Some(ms) = element.expires {
+        let loadable = match layout {
+            Layout::HashTtlValkey => 0..=i64::MAX,
+            Layout::DragonflyHash | Layout::DragonflySet => i64::MIN..=i64::MAX,
+            _ => 0..=MAX_STORED_FIELD_EXPIRY,
+        };
+        if !loadable.contains(&ms) {
+            return Err(Error::damaged(format!(
+                "the expiry of {}, {ms}, is out of range",
+                quoted(element.name.bytes())
+            )));
+        }
+    }
     if element.value.score().is_nan() {
         return Err(Error::damaged(format!("the score of {} is NaN", quoted(element.name.bytes()))));
     }
@@ -157,7 +170,7 @@ impl Validator {
         names.clear();
         order.started = false;
         let (blocks, extra) = value.walk(&mut |element| {
-            check_element(element)?;
+            check_element(layout, element)?;
             if kind == Kind::PathHash {
                 check_path(element)?;
             }

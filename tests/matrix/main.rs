@@ -1,6 +1,9 @@
 //! Every corpus file and every conversion, against each server release.
 //! `RDBFS_TEST_SERVERS` names what `scripts/install-servers` made; `RDBFS_TEST_CORPUS` may name a wider corpus.
 
+mod commands;
+mod differential;
+mod libraries;
 #[path = "../support/mod.rs"]
 mod support;
 

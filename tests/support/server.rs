@@ -166,7 +166,11 @@ pub struct Server {
 
 impl Server {
     pub fn call(&mut self, words: &[&[u8]]) -> Reply {
-        self.client.try_call(words).expect("the server has crashed")
+        self.try_call(words).expect("the server has crashed")
+    }
+
+    pub fn try_call(&mut self, words: &[&[u8]]) -> std::io::Result<Reply> {
+        self.client.try_call(words)
     }
 
     /// One command, as it is typed at `redis-cli`.
