@@ -2,12 +2,15 @@
 
 use super::call::Job;
 use super::plan::Plan;
-use super::{Error, Result};
+use super::{Cause, Result};
 use crate::rdb::module::Module;
 use crate::rdb::time_series::{self, Series};
-use crate::rdb::{self, Data, Format, Kind, Layout, StoredValue, quoted, transcode, vector_set};
+use crate::rdb::{self, Data, Format, Kind, Layout, StoredValue, transcode, vector_set};
 use crate::store::{Body, Edit, Key, KeyId};
 use crate::text::names::key_path;
+
+const LINKED: &str = "a time series with compaction rules cannot get another name or db, as it and others hold each \
+    other's names; `rdbfs convert --rename` and `--move-db` take them along together";
 
 #[derive(Clone)]
 enum Renaming {
@@ -67,13 +70,7 @@ pub fn follow(plan: &mut Plan<'_>, id: KeyId, before: Option<&Key>) -> Result<()
         Renaming::Doubtful => {
             plan.warn(format!("{} still holds its old name inside its module value", key_path(key.db, &key.name)));
         }
-        Renaming::Linked => {
-            return Err(Error::invalid(format!(
-                "a time series with compaction rules cannot become {}, as it and others hold each other's names; \
-                 `rdbfs convert --rename` and `--move-db` take them along together",
-                quoted(&key.name)
-            )));
-        }
+        Renaming::Linked => return Err(Cause::NotPermitted(LINKED).into()),
     }
     Ok(())
 }

@@ -19,9 +19,9 @@ mv m/db0/alone m/db0/moved
 exits 1 differ cmp before m/db0/moved
 cp m/db0/moved m/db0/copied
 cp m/db0/.dump/moved m/db0/.dump/restored
-refused 'Invalid argument' 'mv m/db0/old:avg m/db0/other'
-refused 'Invalid argument' 'mv m/db0/old:avg m/db1/'
-refused 'Invalid argument' 'cp m/db0/old:raw m/db0/other'
+refused 'not permitted' 'mv m/db0/old:avg m/db0/other'
+refused 'not permitted' 'mv m/db0/old:avg m/db1/'
+refused 'not permitted' 'cp m/db0/old:raw m/db0/other'
 says 'compaction rules' rdbfs status m
 crash
 rdbfs recover dump.rdb
