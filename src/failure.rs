@@ -55,7 +55,7 @@ impl Failure {
         let name = input_name(path);
         let salvage = || {
             format!(
-                "restore another copy, or keep what is whole with `rdbfs convert --salvage {} -o salvaged.rdb`",
+                "restore another copy, or save the undamaged keys with `rdbfs convert --salvage {} -o salvaged.rdb`",
                 shell_word(path)
             )
         };

@@ -265,7 +265,7 @@ impl Check<'_> {
             self.needs_module(server, value.rewind()?.length()?, name);
         }
         if findings.backlen.is_some_and(|form| Some(form) != server.format.backlen) {
-            self.obstacle("a listpack has a back-length form that it may load, and then crashes on", name);
+            self.obstacle("a long string is stored in the listpack form of other releases, and it would crash on reading that key", name);
         }
         if head.meta.foreign.first().is_some_and(|opcode| *opcode != op::AUX) {
             self.obstacle("it does not know an opcode of Redis Enterprise or Dragonfly", name);

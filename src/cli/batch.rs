@@ -206,13 +206,13 @@ pub fn check(dump: &Dump, server: Option<&Server>) -> Result<()> {
     let convert = |flags: &str| format!("`rdbfs convert {flags} {} -o new.rdb`", shell_word(&dump.path));
     if verdict.problems > 0 {
         let code = if verdict.met_unsupported && verdict.problems == 1 { code::NOT_RDB } else { code::DAMAGED };
-        return Err(Failure::new(code, format!("{} keeps the keys that are whole", convert("--salvage"))));
+        return Err(Failure::new(code, format!("to save the keys that are not damaged, run {}", convert("--salvage"))));
     }
     if let Some(server) = server
         && !verdict.obstacles.is_empty()
     {
         return Err(Failure::refused(format!(
-            "{} writes a file in its format; add --move-db, --databases or --strip-modules as needed",
+            "to get a file for that server, run {}; add --move-db, --databases or --strip-modules as needed",
             convert(&format!("--to {server}"))
         )));
     }

@@ -111,7 +111,10 @@ fn nothing_to_recover(source: &Path) -> String {
     }
     let applied = Some(source.with_extension(APPLIED)).filter(|file| is_journal(file));
     match applied.or_else(|| journals::applied(&dump).pop().map(|file| file.path)) {
-        Some(file) => format!("nothing to recover; {} has been applied, and can be given again", shell_word(&file)),
+        Some(file) => format!(
+            "nothing to recover; {} has been applied already (name that file to apply it again)",
+            shell_word(&file)
+        ),
         None => format!("nothing to recover: this user has no journal of {}", dump.display()),
     }
 }
@@ -203,7 +206,10 @@ fn recover_group(request: &Recovery, files: Vec<JournalFile>, say: &mut dyn FnMu
             problems.push(if chosen.len() > 1 { format!("{}: {problem}", file.path.display()) } else { problem });
         }
         if file.is_torn() {
-            say(Said::Warning(format!("{} ends in part of an edit whose call had not returned", file.path.display())));
+            say(Said::Warning(format!(
+                "{} ends in an edit that was still being written at the crash, and that is left out",
+                file.path.display()
+            )));
         }
     }
     let refusal =

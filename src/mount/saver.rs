@@ -153,7 +153,7 @@ impl Saver {
         let (service, started) = (self.service.clone(), Instant::now());
         service.facts.written.store(0, Ordering::Relaxed);
         let result = if self.has_met_bug {
-            Err(SaveError::Refused("rdbfs met a bug, so it leaves the dump alone".into()))
+            Err(SaveError::Refused("rdbfs met a bug, so it will not write to the dump".into()))
         } else {
             guarded(|| self.destination.save(&frozen, force, &service.facts.written))
         };

@@ -96,7 +96,10 @@ impl Tail {
             }
             Self::Dump { at } => format!("{}, and was not looked at; {}", second_dump(at), how_to_split(at)),
             Self::Unknown { at, len } => {
-                format!("after the dump's end, {} from byte {at} on went unread, as by a server", counted(len, "byte"))
+                format!(
+                    "after the dump's end, {} from byte {at} on were not read; a server ignores them too",
+                    counted(len, "byte")
+                )
             }
         })
     }

@@ -26,7 +26,7 @@ pub fn render(value: &Value<'_>) -> Text<'static> {
 pub fn parse(kind: Kind, content: Text<'static>) -> Result<Value<'static>> {
     Ok(match kind {
         Kind::Set if content.size() == 0 => Value::None,
-        Kind::Set => return Err(Error::invalid("a set member is an empty file: its name is all there is to it")),
+        Kind::Set => return Err(Error::invalid("a set member is a name without a value, so its file must stay empty")),
         Kind::Zset => Value::Score(parse_score(&content.load()?)?),
         Kind::Stream | Kind::PathHash => {
             Value::Fields(json_in::fields(super::json_parser::document(&content.load()?)?)?)

@@ -197,7 +197,10 @@ pub fn rule(kind: Kind, name: &[u8], pad: usize) -> String {
         Kind::Stream => "a stream entry is named by an ID above 0-0, such as 1700000000000-0".into(),
         _ => {
             let bytes = unescape(name).unwrap_or_else(|| name.to_vec());
-            format!("each name has one spelling, and this one's is {}", file_name(&bytes))
+            format!(
+                "some characters in a name must be written as %XX and no others may be, so write it as {}",
+                file_name(&bytes)
+            )
         }
     }
 }

@@ -31,7 +31,7 @@ pub fn parse(bytes: &[u8], now: i64) -> Result<Option<i64>> {
         Some(("@", ms)) => ms.parse().map_err(|_| "after @ come Unix milliseconds"),
         Some(("+", distance)) => parse_distance(distance)
             .and_then(|ms| now.checked_add(ms))
-            .ok_or("a distance is a whole number and one of ms, s, m, h, d or w, such as +90s"),
+            .ok_or("a time from now is +, a whole number and one of ms, s, m, h, d or w, such as +90s"),
         _ if text.parse::<i64>().is_ok() => {
             Err("a bare number could be seconds or milliseconds; write @ and Unix milliseconds, or +90s")
         }

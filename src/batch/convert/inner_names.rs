@@ -24,7 +24,7 @@ pub fn follow(value: &Module, given: &[u8], name: &[u8], options: &Options) -> R
     };
     if series.name() != given && series.links().next().is_some() {
         return Err(Error::unfit(
-            "a time series with compaction rules was renamed by hand; only --rename updates its links",
+            "this time series holds another name than its key's, and has compaction rules; rename such keys only with --rename",
         ));
     }
     if series.name() == name && series.links().all(|link| options.renamed(link).is_none()) {

@@ -140,7 +140,7 @@ impl Output<'_, '_> {
                 self.losses.add(what, example);
                 return Ok(());
             }
-            self.warnings.add(format!("warning: {what}, or a file that has them"), example);
+            self.warnings.add(format!("warning: {what}, and so would refuse the whole file"), example);
         }
         self.out.function(code)
     }

@@ -105,7 +105,7 @@ pub fn find(input: &Input, format: Format) -> Result<Salvage> {
         Err(error) if error.io().is_some() => return Err(error),
         Err(error) if salvage.findings.is_empty() => {
             salvage.findings.push(format!(
-                "guess: every record is whole, but a changed byte may be in any name or value ({error})"
+                "guess: every key can be read, but the file is not as it was written, so any name or value may have a changed byte ({error})"
             ));
         }
         _ => {}

@@ -120,7 +120,7 @@ pub(super) fn yield_to(later: &Touched, steps: &mut [NamedEdits]) -> Vec<String>
         if chain.len() > 1 || *later_reach != Reach::Whole {
             let paths: Vec<String> = chain.iter().map(path_of).collect();
             problems.push(format!(
-                "a later mount also edited {}, so this one's edit of {} was skipped",
+                "a later mount also edited {}, so the earlier mount's edit of {} was skipped",
                 path_of(place),
                 paths.join(" and ")
             ));

@@ -206,7 +206,10 @@ impl Tree {
             Some(State::Written) => self.commit_or_reject(call, ino, Close::MayBeFollowed),
             Some(State::Failed(refusal)) => {
                 let refusal = refusal.clone();
-                let why = format!("{}: another writer's failure also ended this one's edit", self.path(call, ino));
+                let why = format!(
+                    "{}: this edit was dropped, because a write to the same file by another process failed",
+                    self.path(call, ino)
+                );
                 self.notices.refuse_unnoticed(&why);
                 Err(Error::Refused(refusal))
             }
@@ -327,7 +330,8 @@ impl Tree {
                 Ok(()) => {}
                 Err(wait @ Error::NotYet(_)) => return Err(wait),
                 Err(Error::Refused(_)) => {
-                    let why = format!("{}: it was left empty, which is not valid there", self.path(call, ino));
+                    let why =
+                        format!("{}: it was left empty, and this kind of file must have content", self.path(call, ino));
                     self.notices.refuse_unnoticed(&why);
                     self.abandon(call, ino)?;
                 }

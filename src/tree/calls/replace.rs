@@ -83,7 +83,7 @@ impl Tree {
         if !matches!(scene.child(dir, name), Ok(Some(_))) {
             let path = scene.path_in(dir, name);
             self.notices
-                .refuse_unnoticed(&format!("{path}: it was removed to be replaced, and its new content was refused"));
+                .refuse_unnoticed(&format!("{path} is gone: it was removed to be replaced, and its new content was refused; `rdbfs revert` brings it back"));
         }
     }
 }

@@ -11,8 +11,7 @@ use crate::tree::{Newline, Options, Result};
 /// With `newline=text`, a longer value is left as it is: telling whether it is text would mean reading it for every `stat`.
 const LONGEST_TEXT: u64 = LARGE_STRING;
 
-const AMBIGUOUS: &str =
-    "at exactly this size, a file with a final newline may be either of two values; it was taken as text";
+const AMBIGUOUS: &str = "the value is at the size limit for text, where newline=text cannot tell if a final newline is data; the newline was dropped";
 const GAINED: &str =
     "the value now ends in a newline, and the old one did not; write it with printf, or mount with -o newline=text";
 const NO_INTEGER: &str =

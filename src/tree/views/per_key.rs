@@ -94,7 +94,9 @@ pub fn full_name(scene: Scene<'_>, kind: Kind, name: &[u8]) -> Result<Name<'stat
     };
     match full {
         Some(full) if names::file_name(&full).as_bytes() == name => Ok(Name::Bytes(full.into())),
-        _ => Err(Error::invalid("this is a cut name, and no mount has shown the full name that it stands for")),
+        _ => Err(Error::invalid(
+            "this is the shortened form of a long name, and the full name is not known; list the directory that has it first",
+        )),
     }
 }
 

@@ -15,7 +15,7 @@ recover_from_scratch() {
 
 for length in $((whole + 1)) $(((whole + size) / 2)) $((size - 1)); do
   head -c $length intact > "$journal"
-  recover_from_scratch 0 'had not returned'
+  recover_from_scratch 0 'still being written at the crash'
   as_sample dump.rdb 'SET a first'
 done
 
