@@ -4,6 +4,8 @@ rdbfs recover --dump base.rdb version-1.rescue
 quietly rdbfs diff base.rdb edited.rdb
 rdbfs convert version-1.jsonl -o imported.rdb
 quietly rdbfs diff imported.rdb edited.rdb
+rdbfs convert version-2.jsonl -o imported.rdb
+rdbfs export imported.rdb | cmp - version-2.jsonl
 
 # A journal serves both the original and the save that it notes.
 for dump in base.rdb saved-2.rdb; do
