@@ -7,7 +7,9 @@ use std::sync::Arc;
 
 use super::element::{Data, Element, Elements, Extra, Name, Position, StreamId, Value, Visit};
 use super::error::{Error, Result, quoted};
-use super::format::{DRAGONFLY_EPOCH, Kind, Layout};
+use super::format::DRAGONFLY_EPOCH;
+use super::kind::Kind;
+use super::layout::Layout;
 use super::listpack::{Backlen, Listpack};
 use super::module::{self, Module};
 use super::packed::{Intset, Item, Items, Zipmap};

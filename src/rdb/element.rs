@@ -5,7 +5,7 @@ use std::cmp::Ordering;
 use std::fmt;
 
 use super::error::Result;
-use super::format::Kind;
+use super::kind::Kind;
 use super::module::Module;
 use super::stream::StreamMeta;
 use super::string::Text;

@@ -5,7 +5,9 @@
 
 use super::element::{Data, Element, Elements, Extra, Name, StreamId, Value};
 use super::error::{Error, Result};
-use super::format::{DRAGONFLY_EPOCH, Dialect, Format, Kind, Layout};
+use super::format::{DRAGONFLY_EPOCH, Dialect, Format};
+use super::kind::Kind;
+use super::layout::Layout;
 use super::release::{MAX_STORED_FIELD_EXPIRY, StreamQuirk};
 use super::stream::{Span, StreamMeta};
 use super::stream_node::{NodeCounter, NodeWriter};

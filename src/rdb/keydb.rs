@@ -5,7 +5,8 @@ use std::collections::HashMap;
 use super::decode::Encoded;
 use super::element::{Data, Element, Elements, Extra, Visit};
 use super::error::{Error, Result, quoted};
-use super::format::{Format, Kind, op};
+use super::format::{Format, op};
+use super::kind::Kind;
 use super::reader::Reader;
 use super::string::canonical_integer;
 

@@ -1,7 +1,7 @@
 //! Module values: tagged items that can be skipped and copied without the module.
 
 use super::error::{Error, Result};
-use super::format::Layout;
+use super::layout::Layout;
 use super::reader::{LARGE_STRING, Reader};
 use super::source::Source;
 use super::string::{LargeText, Text};

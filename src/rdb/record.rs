@@ -7,7 +7,9 @@ use std::sync::Arc;
 
 use super::decode::Encoded;
 use super::error::{Error, Fault, Result};
-use super::format::{Dialect, Format, HEADER_LEN, Kind, Layout, MAX_DB, op};
+use super::format::{Dialect, Format, HEADER_LEN, MAX_DB, op};
+use super::kind::Kind;
+use super::layout::Layout;
 use super::module::{self, Module};
 use super::reader::{LARGE_STRING, Reader};
 use super::source::Source;

@@ -6,7 +6,8 @@
 use std::fmt;
 use std::str::FromStr;
 
-use super::format::{Dialect, Format, Layout};
+use super::format::{Dialect, Format};
+use super::layout::Layout;
 use super::module;
 
 /// A server has this many dbs unless `databases` is raised.

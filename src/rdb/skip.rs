@@ -2,7 +2,7 @@
 
 use super::decode::Blocks;
 use super::error::Result;
-use super::format::Layout;
+use super::layout::Layout;
 use super::reader::Reader;
 use super::stream::StreamMeta;
 use super::{module, template};

@@ -3,7 +3,8 @@
 use std::io::Write;
 
 use super::error::{Error, Result};
-use super::format::{Format, Layout, op};
+use super::format::{Format, op};
+use super::layout::Layout;
 use super::lzf;
 use super::pages::Pages;
 use super::reader::Reader;

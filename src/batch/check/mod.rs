@@ -3,25 +3,23 @@
 //! Two threads walk the whole file and share the keys to validate. The first also verifies the checksum and looks at the
 //! other records; the second also collects the names, to find duplicates. Only the first reports what ends the walk.
 
+mod keys;
+mod records;
+
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::hash::BuildHasher;
 
 use super::select::Selector;
 use super::tally::Tally;
 use crate::rdb::duplicates::Duplicates;
-use crate::rdb::format::{HEADER_LEN, op};
-use crate::rdb::keydb::MemberExpiries;
-use crate::rdb::release::{FunctionApi, ModuleSupport, Server, StreamQuirk};
-use crate::rdb::validate::{Findings, Validator};
-use crate::rdb::{
-    Dialect, Error, Fault, Format, KeyHead, Layout, Reader, Record, Result, Walker, key_meta, module, quoted, rejson,
-};
+use crate::rdb::format::HEADER_LEN;
+use crate::rdb::release::{ModuleSupport, Server};
+use crate::rdb::validate::Validator;
+use crate::rdb::{Error, Fault, Format, Reader, Record, Result, Walker, module, quoted, rejson};
 use crate::snapshot::input::Input;
 use crate::snapshot::tail::{self, Tail};
 use crate::snapshot::unpack::Compression;
-use crate::text::function::{self, Registry};
-use crate::text::lua;
-use crate::text::names::key_path;
+use crate::text::function::Registry;
 
 pub struct Verdict {
     pub format: Format,
@@ -200,82 +198,6 @@ impl Check<'_> {
         }
     }
 
-    #[inline]
-    fn key(&mut self, walker: &mut Walker) -> Result<()> {
-        let findings = match self.validator.value(&mut walker.value().1) {
-            Ok(findings) => findings,
-            // If the value's end can be found, the walk goes on; if not, that is the one problem to report.
-            Err(error) => {
-                walker.finish_key()?;
-                return self.problem(error.in_key(&walker.key.name));
-            }
-        };
-        if let Some(stated) = findings.wrong_length {
-            let why =
-                format!("the stream states {stated} entries and holds {}, which Redis 8.8 refuses", findings.elements);
-            self.problem(Error::damaged(why).at(walker.key.value_at).in_key(&walker.key.name))?;
-        }
-        if findings.deleted > 0 {
-            self.warn(
-                "deleted stream entries remain in the file; `rdbfs convert` writes one without them",
-                &walker.key,
-            );
-        }
-        for quirk in &findings.quirks {
-            self.quirk(*quirk, &walker.key)?;
-        }
-        if let Some(server) = self.server {
-            self.key_for(server, walker, &findings)?;
-        }
-        Ok(())
-    }
-
-    fn warn(&mut self, what: &str, key: &KeyHead) {
-        self.verdict.warnings.add(format!("warning: {what}"), || Some(key_path(key.db, &key.name)));
-    }
-
-    /// It counts as damage only in a file that its own server refuses.
-    fn quirk(&mut self, quirk: StreamQuirk, key: &KeyHead) -> Result<()> {
-        let what = quirk.describe();
-        match (self.server, self.verdict.format.release) {
-            (Some(server), _) if server.release.refuses.contains(&quirk) => self.obstacle(what, Some(&key.name)),
-            (None, Some(own)) if own.refuses.contains(&quirk) => {
-                let why = format!("{what}, which {own} refuses; `rdbfs convert` mends it");
-                self.problem(Error::damaged(why).at(key.value_at).in_key(&key.name))?;
-            }
-            _ => self.warn(&format!("{what}, which some releases refuse"), key),
-        }
-        Ok(())
-    }
-
-    fn key_for(&mut self, server: &Server, walker: &mut Walker, findings: &Findings) -> Result<()> {
-        let format = walker.format;
-        let (head, mut value) = walker.value();
-        if !MemberExpiries::of(&mut value, format)?.is_empty() {
-            self.warn(
-                &format!("{server} ignores KeyDB's expiries of members, so those members would stay for ever"),
-                head,
-            );
-        }
-        let name = Some(&head.name[..]);
-        if !server.release.loads_layout(head.layout) {
-            self.obstacle(format!("it does not know the value type {}", head.layout.byte()), name);
-        }
-        if head.layout == Layout::Module {
-            self.needs_module(server, value.rewind()?.length()?, name);
-        }
-        if findings.backlen.is_some_and(|form| Some(form) != server.format.backlen) {
-            self.obstacle("a long string is stored in the listpack form of other releases, and it would crash on reading that key", name);
-        }
-        if head.meta.foreign.first().is_some_and(|opcode| *opcode != op::AUX) {
-            self.obstacle("it does not know an opcode of Redis Enterprise or Dragonfly", name);
-        }
-        for class in key_meta::required_classes(&head.meta.key_meta)? {
-            self.obstacle(format!("it needs the module whose metadata class is {class}"), name);
-        }
-        Ok(())
-    }
-
     fn needs_module(&mut self, server: &Server, id: u64, key: Option<&[u8]>) {
         let module = module::name_of(id);
         match server.release.module_support(id) {
@@ -287,74 +209,6 @@ impl Check<'_> {
         if rejson::is_json(id) && !server.release.json_encodings.contains(&encoding) {
             self.obstacle(format!("its JSON module does not read the encoding {encoding}"), key);
         }
-    }
-
-    /// A library that only the named server cannot load is an obstacle, and no damage.
-    fn library(&mut self, code: &[u8], at: u64) -> Result<()> {
-        let name = function::library_name(code).unwrap_or_default();
-        let about = |error: &Error| format!("the function library {}: {error}", quoted(&name));
-        let load_as_written = || match self.verdict.format.release {
-            Some(own) if own.functions != FunctionApi::None => function::load(code, own),
-            _ => function::load_anywhere(code),
-        };
-        let mut obstacle = None;
-        let loaded = match self.server {
-            Some(server) if server.release.functions == FunctionApi::None => {
-                obstacle = Some("it has no functions".to_owned());
-                load_as_written()
-            }
-            Some(server) => function::load(code, server.release).or_else(|error| {
-                obstacle = Some(about(&error));
-                load_as_written()
-            }),
-            None => load_as_written(),
-        };
-        let is_repeated = !self.libraries.insert(name.clone());
-        let added = match loaded {
-            Ok(_) if is_repeated => Err(Error::damaged("it is there twice")),
-            Ok(loaded) => self.functions.add(&loaded),
-            Err(error) => Err(error),
-        };
-        match (added, obstacle) {
-            (Err(error), _) => self.problem(Error::damaged(about(&error)).at(at))?,
-            (Ok(()), Some(why)) => self.obstacle(why, None),
-            (Ok(()), None) => {}
-        }
-        Ok(())
-    }
-
-    fn other(&mut self, walker: &mut Walker, record: &Record) -> Result<()> {
-        if let Record::Function { code } = record {
-            self.library(code, walker.start)?;
-        }
-        let judge = self.server.map_or(self.verdict.format.server(), |server| server.release);
-        if let Record::Script { code } = record
-            && judge.loads_scripts
-            && let Err(why) = lua::compile_script(code)
-        {
-            self.problem(Error::damaged(format!("a cached script: {why}")).at(walker.start))?;
-        }
-        let Some(server) = self.server else { return Ok(()) };
-        match record {
-            Record::SelectDb(db) => {
-                if let Some(why) = server.lacks_db(*db) {
-                    self.obstacle(why, None);
-                }
-            }
-            Record::ModuleAux(aux) => self.needs_module(server, aux.id, None),
-            Record::PreviewFunction => self.obstacle("it does not load functions from a Redis 7.0 preview", None),
-            Record::SlotImport => {
-                self.obstacle("the file records a slot migration, which only cluster mode loads", None)
-            }
-            Record::SlotHint
-                if walker.reader.since(walker.start)?.first() != Some(&op::SLOT_INFO)
-                    || server.format.dialect == Dialect::Valkey =>
-            {
-                self.obstacle("it does not know the file's slot records", None);
-            }
-            _ => {}
-        }
-        Ok(())
     }
 
     fn find_duplicates(&mut self, input: &Input, selector: &Selector, names: &mut Duplicates) -> Result<()> {

@@ -1,26 +1,16 @@
-//! The second pass: writing the new dump, and listing what its format has no place for.
+//! Writing a key: its stored bytes where the output can take them, and otherwise a new encoding.
 
-use std::collections::{BTreeSet, HashSet};
-
-use super::inner_names::{self, Renaming};
-use super::items::{self, Item, Key, Origin, Source};
-use super::libraries::Library;
-use super::{Failed, Options, Survey, Tally, Written};
+use super::Output;
+use crate::batch::convert::Options;
+use crate::batch::convert::inner_names::{self, Renaming};
+use crate::batch::convert::items::{Key, Source};
 use crate::batch::select::Expiries;
 use crate::rdb::encode::Plan;
-use crate::rdb::format::op;
 use crate::rdb::keydb::{self, MemberExpiries};
-use crate::rdb::module::{self, Module};
-use crate::rdb::record::SCRIPT_FIELD;
-use crate::rdb::release::{ModuleSupport, Server};
-use crate::rdb::validate::{self, Validator};
-use crate::rdb::{Data, Encoded, Error, Fault, Format, Kind, Layout, Record, Result, Spill, Walker, Writer};
+use crate::rdb::validate::{self};
+use crate::rdb::{Data, Encoded, Fault, Kind, Layout, Result, Spill, Walker, Writer};
 use crate::rdb::{key_meta, rejson, transcode};
-use crate::snapshot::tail::{self, Tail};
-use crate::store::save::sink::Sink;
-use crate::text::lua;
 use crate::text::names::key_path;
-use crate::text::script::ScriptId;
 
 /// As seconds, the years 2001 to 2286.
 const LIKE_SECONDS: std::ops::Range<i64> = 1_000_000_000..10_000_000_000;
@@ -32,199 +22,11 @@ enum Author {
     Person,
 }
 
-struct Output<'a, 'w> {
-    out: Writer<'w>,
-    survey: &'a Survey,
-    options: &'a Options,
-    db: Option<u32>,
-    sized_dbs: BTreeSet<u32>,
-    keys: u64,
-    scripts: HashSet<ScriptId>,
-    validator: Validator,
-    losses: Tally,
-    warnings: Tally,
-}
-
-pub fn write(
-    sink: &mut Sink<'_>,
-    origins: &[Origin],
-    survey: &Survey,
-    options: &Options,
-) -> std::result::Result<Written, Failed> {
-    let format = survey.format;
-    let out = Writer::new(sink, format, options.save.compress);
-    let mut output = Output {
-        out,
-        survey,
-        options,
-        db: None,
-        sized_dbs: BTreeSet::new(),
-        keys: 0,
-        scripts: HashSet::new(),
-        validator: Validator::default(),
-        losses: Tally::default(),
-        warnings: Tally::default(),
-    };
-    output.preface()?;
-    let mut number = 0;
-    items::each(origins, options, &mut |item| {
-        match item {
-            Item::Key(key) => {
-                number += 1;
-                if !survey.loses_clash(&key, number) {
-                    output.key(key)?;
-                }
-            }
-            Item::Stripped(path) => output.warn("--strip-modules left out these keys", || path),
-            Item::Other(Record::ModuleAux(aux)) if options.strip_modules => {
-                output.warn("--strip-modules left out these modules' aux records", || module::name_of(aux.id))
-            }
-            Item::Other(Record::Script { code }) => output.script(&code)?,
-            Item::Tail(tail) => output.tail(tail),
-            Item::Other(Record::PreviewFunction) => {
-                output.leave_behind("a function from a Redis 7.0 preview is not carried over")
-            }
-            Item::Other(Record::SlotImport) => {
-                output.leave_behind("the record of a slot migration under way is not carried over")
-            }
-            Item::Other(_) => {}
-        }
-        Ok(())
-    })?;
-    for aux in survey.module_aux.iter().filter(|aux| !aux.is_before_keys()) {
-        output.module_aux(aux)?;
-    }
-    let Output { keys, losses, warnings, .. } = output;
-    sink.end_dump(format, options.save.checksum)?;
-    Ok(Written { format, keys, losses, warnings })
-}
+/// Writes what precedes a key's value, once its layout is known.
+type Head<'h, O> = &'h mut dyn FnMut(&mut O, Layout) -> Result<()>;
 
 impl Output<'_, '_> {
-    fn format(&self) -> Format {
-        self.out.format
-    }
-
-    fn preface(&mut self) -> Result<()> {
-        self.out.header()?;
-        if self.format().version >= 7 {
-            if let Some(Server { release, version: Some(version), .. }) = &self.options.to {
-                self.out.aux(release.product.version_field(), version.as_bytes())?;
-            }
-            for (name, value) in &self.survey.aux {
-                self.out.aux(name, value)?;
-            }
-        }
-        for aux in self.survey.module_aux.iter().filter(|aux| aux.is_before_keys()) {
-            self.module_aux(aux)?;
-        }
-        for library in &self.survey.libraries.all {
-            self.library(library)?;
-        }
-        if self.format().has_templates() {
-            for template in self.survey.templates.values() {
-                template.write(&mut self.out)?;
-            }
-        }
-        Ok(())
-    }
-
-    fn library(&mut self, Library { path, code, refusal }: &Library) -> Result<()> {
-        if !self.format().has_functions() {
-            self.lose("functions", || path.clone());
-            return Ok(());
-        }
-        if let Some(refusal) = refusal {
-            let what = format!("{} would not load these function libraries", self.format().server());
-            let example = || Some(format!("{path}: {refusal}"));
-            if self.options.to.is_some() {
-                self.losses.add(what, example);
-                return Ok(());
-            }
-            self.warnings.add(format!("warning: {what}, and so would refuse the whole file"), example);
-        }
-        self.out.function(code)
-    }
-
-    /// A script is a cache, which clients fill again, so its loss is no reason to refuse.
-    fn script(&mut self, code: &[u8]) -> Result<()> {
-        let id = ScriptId::of(code);
-        if !self.scripts.insert(id) {
-            return Ok(());
-        }
-        if self.format().version < 7 {
-            self.warn(&format!("warning: left out cached scripts, which {} cannot hold", self.format()), || id.path());
-            return Ok(());
-        }
-        if !self.format().server().loads_scripts {
-            let server = self.format().server();
-            self.warn(&format!("warning: the file keeps its cached scripts, but {server} ignores them"), || id.path());
-        } else if let Err(why) = lua::compile_script(code) {
-            self.warn("warning: left out cached scripts on which a server would abort", || {
-                format!("{}: {why}", id.path())
-            });
-            return Ok(());
-        }
-        self.out.aux(SCRIPT_FIELD, code)
-    }
-
-    /// Notes a loss that no choice of format would avoid.
-    fn leave_behind(&mut self, sentence: &str) {
-        self.losses.add(sentence, || None);
-    }
-
-    fn tail(&mut self, tail: Tail) {
-        match tail {
-            Tail::Commands => self.leave_behind("the commands after an AOF's snapshot are not carried over"),
-            Tail::Dump { at } => self.leave_behind(&format!(
-                "{}, and is not carried over; {}",
-                tail::second_dump(at),
-                tail::how_to_split(at)
-            )),
-            _ => {
-                if let Some(warning) = tail.warning() {
-                    self.warnings.add(format!("warning: {warning}"), || None);
-                }
-            }
-        }
-    }
-
-    fn warn(&mut self, sentence: &str, path: impl FnOnce() -> String) {
-        self.warnings.add(sentence, || Some(path()));
-    }
-
-    fn lose(&mut self, what: &str, path: impl FnOnce() -> String) {
-        self.losses.add(format!("{} cannot hold {what}", self.format()), || Some(path()));
-    }
-
-    fn module_aux(&mut self, aux: &Module) -> Result<()> {
-        if self.format().version < 9 {
-            self.lose("a module's aux record", || module::name_of(aux.id));
-            return Ok(());
-        }
-        if let Err(error) = self.need_module(aux.id, &|| "its aux record".into()) {
-            self.losses.add(format!("{error}, so its aux record is left out"), || None);
-            return Ok(());
-        }
-        self.out.byte(op::MODULE_AUX)?;
-        self.out.length(aux.id)?;
-        aux.items.pieces(&mut |piece| self.out.raw(piece))
-    }
-
-    /// Fails if the server that `--to` names cannot have the module, and warns if someone has to load it.
-    fn need_module(&mut self, id: u64, path: &dyn Fn() -> String) -> Result<()> {
-        let Some(server) = &self.options.to else { return Ok(()) };
-        let name = module::name_of(id);
-        match server.release.module_support(id) {
-            ModuleSupport::BuiltIn => {}
-            ModuleSupport::Separate => {
-                self.warn(&format!("warning: {server} loads the file only if it has the module {name}"), path)
-            }
-            ModuleSupport::Never => return Err(Error::unfit(format!("{server} does not have the type {name}"))),
-        }
-        Ok(())
-    }
-
-    fn key(&mut self, Key { db, name, kind, mut meta, is_stripped, source }: Key<'_>) -> Result<()> {
+    pub(super) fn key(&mut self, Key { db, name, kind, mut meta, is_stripped, source }: Key<'_>) -> Result<()> {
         let path = || key_path(db, &name);
         if is_stripped {
             self.warn("--strip-modules left out modules' metadata on these keys", path);
@@ -417,6 +219,3 @@ impl Output<'_, '_> {
         value.reader().pass(size, &mut |piece| self.out.raw(piece))
     }
 }
-
-/// Writes what precedes a key's value, once its layout is known.
-type Head<'h, O> = &'h mut dyn FnMut(&mut O, Layout) -> Result<()>;

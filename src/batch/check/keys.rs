@@ -1,0 +1,87 @@
+//! What is wrong with a key, and what a server would make of it.
+
+use super::Check;
+use crate::rdb::format::op;
+use crate::rdb::keydb::MemberExpiries;
+use crate::rdb::release::{Server, StreamQuirk};
+use crate::rdb::validate::Findings;
+use crate::rdb::{Error, KeyHead, Layout, Result, Walker, key_meta};
+use crate::text::names::key_path;
+
+impl Check<'_> {
+    #[inline]
+    pub(super) fn key(&mut self, walker: &mut Walker) -> Result<()> {
+        let findings = match self.validator.value(&mut walker.value().1) {
+            Ok(findings) => findings,
+            // If the value's end can be found, the walk goes on; if not, that is the one problem to report.
+            Err(error) => {
+                walker.finish_key()?;
+                return self.problem(error.in_key(&walker.key.name));
+            }
+        };
+        if let Some(stated) = findings.wrong_length {
+            let why =
+                format!("the stream states {stated} entries and holds {}, which Redis 8.8 refuses", findings.elements);
+            self.problem(Error::damaged(why).at(walker.key.value_at).in_key(&walker.key.name))?;
+        }
+        if findings.deleted > 0 {
+            self.warn(
+                "deleted stream entries remain in the file; `rdbfs convert` writes one without them",
+                &walker.key,
+            );
+        }
+        for quirk in &findings.quirks {
+            self.quirk(*quirk, &walker.key)?;
+        }
+        if let Some(server) = self.server {
+            self.key_for(server, walker, &findings)?;
+        }
+        Ok(())
+    }
+
+    fn warn(&mut self, what: &str, key: &KeyHead) {
+        self.verdict.warnings.add(format!("warning: {what}"), || Some(key_path(key.db, &key.name)));
+    }
+
+    /// It counts as damage only in a file that its own server refuses.
+    fn quirk(&mut self, quirk: StreamQuirk, key: &KeyHead) -> Result<()> {
+        let what = quirk.describe();
+        match (self.server, self.verdict.format.release) {
+            (Some(server), _) if server.release.refuses.contains(&quirk) => self.obstacle(what, Some(&key.name)),
+            (None, Some(own)) if own.refuses.contains(&quirk) => {
+                let why = format!("{what}, which {own} refuses; `rdbfs convert` mends it");
+                self.problem(Error::damaged(why).at(key.value_at).in_key(&key.name))?;
+            }
+            _ => self.warn(&format!("{what}, which some releases refuse"), key),
+        }
+        Ok(())
+    }
+
+    fn key_for(&mut self, server: &Server, walker: &mut Walker, findings: &Findings) -> Result<()> {
+        let format = walker.format;
+        let (head, mut value) = walker.value();
+        if !MemberExpiries::of(&mut value, format)?.is_empty() {
+            self.warn(
+                &format!("{server} ignores KeyDB's expiries of members, so those members would stay for ever"),
+                head,
+            );
+        }
+        let name = Some(&head.name[..]);
+        if !server.release.loads_layout(head.layout) {
+            self.obstacle(format!("it does not know the value type {}", head.layout.byte()), name);
+        }
+        if head.layout == Layout::Module {
+            self.needs_module(server, value.rewind()?.length()?, name);
+        }
+        if findings.backlen.is_some_and(|form| Some(form) != server.format.backlen) {
+            self.obstacle("a long string is stored in the listpack form of other releases, and it would crash on reading that key", name);
+        }
+        if head.meta.foreign.first().is_some_and(|opcode| *opcode != op::AUX) {
+            self.obstacle("it does not know an opcode of Redis Enterprise or Dragonfly", name);
+        }
+        for class in key_meta::required_classes(&head.meta.key_meta)? {
+            self.obstacle(format!("it needs the module whose metadata class is {class}"), name);
+        }
+        Ok(())
+    }
+}

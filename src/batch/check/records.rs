@@ -1,0 +1,78 @@
+//! What is wrong with a record that is no key, and what a server would make of it.
+
+use super::Check;
+use crate::rdb::format::op;
+use crate::rdb::release::FunctionApi;
+use crate::rdb::{Dialect, Error, Record, Result, Walker, quoted};
+use crate::text::function::{self};
+use crate::text::lua;
+
+impl Check<'_> {
+    pub(super) fn other(&mut self, walker: &mut Walker, record: &Record) -> Result<()> {
+        if let Record::Function { code } = record {
+            self.library(code, walker.start)?;
+        }
+        let judge = self.server.map_or(self.verdict.format.server(), |server| server.release);
+        if let Record::Script { code } = record
+            && judge.loads_scripts
+            && let Err(why) = lua::compile_script(code)
+        {
+            self.problem(Error::damaged(format!("a cached script: {why}")).at(walker.start))?;
+        }
+        let Some(server) = self.server else { return Ok(()) };
+        match record {
+            Record::SelectDb(db) => {
+                if let Some(why) = server.lacks_db(*db) {
+                    self.obstacle(why, None);
+                }
+            }
+            Record::ModuleAux(aux) => self.needs_module(server, aux.id, None),
+            Record::PreviewFunction => self.obstacle("it does not load functions from a Redis 7.0 preview", None),
+            Record::SlotImport => {
+                self.obstacle("the file records a slot migration, which only cluster mode loads", None)
+            }
+            Record::SlotHint
+                if walker.reader.since(walker.start)?.first() != Some(&op::SLOT_INFO)
+                    || server.format.dialect == Dialect::Valkey =>
+            {
+                self.obstacle("it does not know the file's slot records", None);
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    /// A library that only the named server cannot load is an obstacle, and no damage.
+    fn library(&mut self, code: &[u8], at: u64) -> Result<()> {
+        let name = function::library_name(code).unwrap_or_default();
+        let about = |error: &Error| format!("the function library {}: {error}", quoted(&name));
+        let load_as_written = || match self.verdict.format.release {
+            Some(own) if own.functions != FunctionApi::None => function::load(code, own),
+            _ => function::load_anywhere(code),
+        };
+        let mut obstacle = None;
+        let loaded = match self.server {
+            Some(server) if server.release.functions == FunctionApi::None => {
+                obstacle = Some("it has no functions".to_owned());
+                load_as_written()
+            }
+            Some(server) => function::load(code, server.release).or_else(|error| {
+                obstacle = Some(about(&error));
+                load_as_written()
+            }),
+            None => load_as_written(),
+        };
+        let is_repeated = !self.libraries.insert(name.clone());
+        let added = match loaded {
+            Ok(_) if is_repeated => Err(Error::damaged("it is there twice")),
+            Ok(loaded) => self.functions.add(&loaded),
+            Err(error) => Err(error),
+        };
+        match (added, obstacle) {
+            (Err(error), _) => self.problem(Error::damaged(about(&error)).at(at))?,
+            (Ok(()), Some(why)) => self.obstacle(why, None),
+            (Ok(()), None) => {}
+        }
+        Ok(())
+    }
+}
