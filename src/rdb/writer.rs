@@ -24,6 +24,11 @@ impl<'w> Writer<'w> {
         Self { out, format, compress, scratch: Vec::new() }
     }
 
+    /// A writer to the same place, for one value.
+    pub fn in_format(&mut self, format: Format) -> Writer<'_> {
+        Writer::new(self.out, format, self.compress)
+    }
+
     pub fn inner(&mut self) -> &mut dyn Write {
         self.out
     }

@@ -8,7 +8,7 @@ use crate::batch::select::Expiries;
 use crate::rdb::encode::Plan;
 use crate::rdb::keydb::{self, MemberExpiries};
 use crate::rdb::validate::{self};
-use crate::rdb::{Data, Encoded, Fault, Kind, Layout, Result, Spill, Walker, Writer};
+use crate::rdb::{Data, Encoded, Fault, Format, Kind, Layout, Result, Spill, Walker, Writer};
 use crate::rdb::{key_meta, rejson, transcode};
 use crate::text::names::key_path;
 
@@ -20,6 +20,13 @@ const LIKE_SECONDS: std::ops::Range<i64> = 1_000_000_000..10_000_000_000;
 enum Author {
     Server,
     Person,
+}
+
+/// How a stored value gets into the output.
+struct Carriage {
+    can_copy: bool,
+    /// The format to encode it in otherwise.
+    format: Format,
 }
 
 /// Writes what precedes a key's value, once its layout is known.
@@ -38,8 +45,11 @@ impl Output<'_, '_> {
             self.warn("warning: expiries are Unix milliseconds, but these look like seconds and so lie in 1970", path);
         }
         // Other producers' prefixes are bookkeeping, which only those producers read.
-        if let Some(server) = &self.options.to {
+        let keeps_version = matches!(&source, Source::Rdb(walker) if walker.format.version == self.format().version);
+        if self.options.to.is_some() || !keeps_version {
             meta.foreign.clear();
+        }
+        if let Some(server) = &self.options.to {
             for class in key_meta::required_classes(&meta.key_meta)? {
                 self.warn(
                     &format!("warning: {server} loads the file only if a module has the metadata class {class}"),
@@ -64,7 +74,8 @@ impl Output<'_, '_> {
             }),
             Source::Rdb(walker) => self.stored_value(walker, &mut head, &path),
             Source::Json(record, parser) => record.with_data(parser, |data| {
-                self.fields().apply(data, |data| self.encode(data, Author::Person, &mut head, &path))
+                let format = self.format();
+                self.fields(format).apply(data, |data| self.encode(data, format, Author::Person, &mut head, &path))
             }),
         };
         if let Err(error) = &written
@@ -93,7 +104,7 @@ impl Output<'_, '_> {
                 }
             }
         }
-        self.encode(data, Author::Person, head, path)
+        self.encode(data, self.format(), Author::Person, head, path)
     }
 
     fn select(&mut self, db: u32) -> Result<()> {
@@ -112,8 +123,7 @@ impl Output<'_, '_> {
     }
 
     fn stored_value(&mut self, walker: &mut Walker, head: Head<'_, Self>, path: &dyn Fn() -> String) -> Result<()> {
-        let (from, format) = (walker.format, self.format());
-        let keeps_format = self.options.to.is_none() && from == format;
+        let from = walker.format;
         let (_, mut value) = walker.value();
         // A zipmap is always encoded anew, which mends the one way in which servers refuse a sound one.
         let author = if value.layout == Layout::Zipmap { Author::Person } else { Author::Server };
@@ -122,40 +132,53 @@ impl Output<'_, '_> {
         }
         let member_expiries = MemberExpiries::of(&mut value, from)?;
         let keeps_trailer = !member_expiries.is_empty() && self.keeps_trailers();
-        let is_filtered = match self.fields() {
+        let carriage = self.carriage(&mut value, from)?;
+        let expiries = self.fields(carriage.format);
+        let is_filtered = match expiries {
             Expiries::Clear | Expiries::HideUpTo(_) => {
                 value.layout.has_element_expiries() || !member_expiries.is_empty()
             }
-            _ => !member_expiries.is_empty() && !keeps_trailer,
+            Expiries::Keep | Expiries::HideUnheld(..) => !member_expiries.is_empty() && !keeps_trailer,
         };
-        let is_copied = match value.template()? {
-            Some(used) if self.survey.templates.get(&used.id).is_none_or(|written| written.names != used.names) => {
-                false
-            }
-            _ if keeps_format => self.stays_as_is(&mut value)?,
-            _ => transcode::can_copy_with_template(&mut value, format)?,
-        };
-        let keys = self.keys;
-        let written = if is_copied && !is_filtered {
+        let keys_before = self.keys;
+        if carriage.can_copy && !is_filtered {
             if value.layout == Layout::Module {
                 self.need_module(value.rewind()?.length()?, path)?;
             }
             head(self, value.layout)?;
-            value.copy(&mut |piece| self.out.raw(piece))
+            value.copy(&mut |piece| self.out.raw(piece))?;
         } else {
-            let rest = if keeps_trailer { Expiries::Clear } else { Expiries::Keep };
-            self.fields().with_members(&member_expiries, &mut value.data(&mut Vec::new())?, |data| {
-                rest.apply(data, |data| self.encode(data, author, head, path))
-            })
-        };
-        self.out.format = format;
-        written?;
+            let in_value = if keeps_trailer { Expiries::Clear } else { Expiries::Keep };
+            expiries.with_members(&member_expiries, &mut value.data(&mut Vec::new())?, |data| {
+                in_value.apply(data, |data| self.encode(data, carriage.format, author, head, path))
+            })?;
+        }
         let end = walker.finish_key()?;
         // With no key before it, a trailer would attach to the neighbour.
-        if keeps_trailer && self.keys > keys {
+        if keeps_trailer && self.keys > keys_before {
             self.out.raw(walker.reader.since(end)?)?;
         }
         Ok(())
+    }
+
+    fn carriage(&self, value: &mut Encoded<'_>, from: Format) -> Result<Carriage> {
+        let mut format = self.format();
+        if let Some(used) = value.template()?
+            && self.survey.templates.get(&used.id).is_none_or(|written| written.names != used.names)
+        {
+            return Ok(Carriage { can_copy: false, format });
+        }
+        if self.options.to.is_some() || from != format {
+            return Ok(Carriage { can_copy: transcode::can_copy_with_template(value, format)?, format });
+        }
+        // The output is for whichever server wrote the input, so the value may use all that it did there.
+        format = format.shown_by(value.layout);
+        if value.layout.kind() != Kind::Stream {
+            return Ok(Carriage { can_copy: true, format });
+        }
+        let (blocks, extra) = value.walk(&mut |_| Ok(()))?;
+        format.backlen = format.backlen.or(blocks.backlen);
+        Ok(Carriage { can_copy: !transcode::needs_mending(&blocks, &extra, format), format })
     }
 
     /// Whether the output may be for KeyDB, and so holds its expiries of members as they are.
@@ -163,37 +186,26 @@ impl Output<'_, '_> {
         self.options.to.is_none() && !self.options.clear_expiries && keydb::has_trailers(self.format())
     }
 
-    /// For a value whose file has the output's format. If it is encoded anew, it may use all that it did before, so this
-    /// widens the writer's format.
-    fn stays_as_is(&mut self, value: &mut Encoded<'_>) -> Result<bool> {
-        self.out.format = self.format().shown_by(value.layout);
-        if value.layout.kind() != Kind::Stream {
-            return Ok(true);
-        }
-        let (blocks, extra) = value.walk(&mut |_| Ok(()))?;
-        self.out.format.backlen = self.format().backlen.or(blocks.backlen);
-        Ok(!transcode::needs_mending(&blocks, &extra, self.format()))
-    }
-
-    fn fields(&self) -> Expiries {
+    fn fields(&self, format: Format) -> Expiries {
         let Options { selector, drop, clear_expiries, .. } = self.options;
         if *clear_expiries {
             Expiries::Clear
         } else if selector.expired == Some(*drop) {
             Expiries::HideUpTo(selector.now)
         } else {
-            Expiries::HideUnheld(selector.now, self.format())
+            Expiries::HideUnheld(selector.now, format)
         }
     }
 
     fn encode(
         &mut self,
         data: &mut Data<'_>,
+        format: Format,
         author: Author,
         head: Head<'_, Self>,
         path: &dyn Fn() -> String,
     ) -> Result<()> {
-        let plan = Plan::of(data, self.format())?;
+        let plan = Plan::of(data, format)?;
         match data {
             Data::Module(module) => self.need_module(module.id, path)?,
             Data::Json(_) => self.need_module(rejson::MODULE, path)?,
@@ -208,10 +220,10 @@ impl Output<'_, '_> {
         }
         if author == Author::Server || plan.layout == Layout::String {
             head(self, plan.layout)?;
-            return plan.write(&mut self.out, data);
+            return plan.write(&mut self.out.in_format(format), data);
         }
         let mut spill = Spill::default();
-        plan.write(&mut Writer::new(&mut spill, self.format(), self.out.compress), data)?;
+        plan.write(&mut Writer::new(&mut spill, format, self.out.compress), data)?;
         let size = spill.size();
         let value = transcode::locate(spill.into_source()?, plan.layout, 0)?;
         validate::whole(&value, size)?;

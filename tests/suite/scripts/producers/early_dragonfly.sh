@@ -6,6 +6,8 @@ rdbfs convert dump.rdb --key l --to redis-6.2 -o list.rdb
 says 'will load it' rdbfs check --for redis-6.2 list.rdb
 rdbfs convert dump.rdb --to redis-7.4 --lossy -o out.rdb
 is "$(rdbfs get out.rdb s)" stays
+rdbfs convert dump.rdb "$CORPUS/redis-8.8-empty.rdb" --key j -o merged.rdb
+says 'ok: ' rdbfs check merged.rdb
 rdbfs convert dump.rdb -o same.rdb
 quietly rdbfs diff dump.rdb same.rdb
 
