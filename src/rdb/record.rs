@@ -81,6 +81,7 @@ pub enum Record {
     SelectDb(u32),
     ResizeDb {
         keys: u64,
+        expiring: u64,
     },
     Function {
         code: Vec<u8>,
@@ -313,11 +314,7 @@ impl Walker {
                 self.key.db = u32::try_from(db).ok().filter(|db| *db <= MAX_DB).ok_or_else(too_high)?;
                 Record::SelectDb(self.key.db)
             }
-            (op::RESIZE_DB, _) => {
-                let keys = reader.length()?;
-                let _expiring = reader.length()?;
-                Record::ResizeDb { keys }
-            }
+            (op::RESIZE_DB, _) => Record::ResizeDb { keys: reader.length()?, expiring: reader.length()? },
             (op::FUNCTION, _) => Record::Function { code: reader.owned_string()? },
             (op::HASH_TEMPLATE, _) if self.format.has_templates() => Record::Template(Template::define(reader)?),
             (op::FUNCTION_PRE_GA, _) => {

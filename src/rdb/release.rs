@@ -60,12 +60,14 @@ pub enum StreamQuirk {
     EmptyNode,
     /// A group that has read more entries than were ever added, or fewer added than there are.
     OddCounters,
+    DeletedAboveLast,
 }
 
 impl StreamQuirk {
     pub fn describe(self) -> &'static str {
         match self {
             Self::EmptyNode => "a stream has a node all of whose entries are deleted",
+            Self::DeletedAboveLast => "a stream's highest deleted ID is above its last ID",
             Self::OddCounters => "a stream's entries-added is below its length or a group's entries-read",
         }
     }

@@ -350,8 +350,16 @@ impl StreamMeta {
         }
     }
 
-    /// Refuses an edit that leaves a group with such a counter, unless it had that before.
+    /// `XSETID` of Redis 7.0 allows this.
+    pub fn has_deleted_above_last(&self) -> bool {
+        self.history.is_some_and(|history| history.max_deleted_id > self.last_id)
+    }
+
+    /// Refuses an edit that makes the counters contradict each other, unless they did so before.
     pub fn check_counters(&self, length: u64, before: &Self) -> Result<()> {
+        if self.has_deleted_above_last() && !before.has_deleted_above_last() {
+            return Err(Error::invalid("the stream's highest deleted ID is above its last ID"));
+        }
         let known: BTreeSet<_> = before.overread_groups(length).map(|old| (&old.name, old.entries_read)).collect();
         match self.overread_groups(length).find(|group| !known.contains(&(&group.name, group.entries_read))) {
             Some(group) => Err(Error::invalid(format!(
@@ -368,9 +376,6 @@ impl StreamMeta {
         let bad = |why: String| Err(Error::damaged(why));
         if let Some(top) = top.filter(|top| *top > self.last_id) {
             return bad(format!("the stream's last ID, {}, is below its entry {top}", self.last_id));
-        }
-        if self.history.is_some_and(|history| history.max_deleted_id > self.last_id) {
-            return bad("the stream's highest deleted ID is above its last ID".into());
         }
         let mut names = BTreeSet::new();
         for group in self.groups.iter() {

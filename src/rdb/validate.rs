@@ -40,6 +40,9 @@ impl Findings {
         if nodes.has_empty {
             self.quirks.push(StreamQuirk::EmptyNode);
         }
+        if meta.has_deleted_above_last() {
+            self.quirks.push(StreamQuirk::DeletedAboveLast);
+        }
         if meta.has_odd_counters(self.elements) {
             self.quirks.push(StreamQuirk::OddCounters);
         }

@@ -141,7 +141,7 @@ impl Scan<'_> {
                     }
                     Role::SelectDb(db)
                 }
-                Record::ResizeDb { keys } => {
+                Record::ResizeDb { keys, .. } => {
                     self.batch.expected = self.keys.saturating_add(keys);
                     Role::ResizeDb(self.batch.db)
                 }

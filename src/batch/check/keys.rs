@@ -3,7 +3,7 @@
 use super::Check;
 use crate::rdb::format::op;
 use crate::rdb::keydb::MemberExpiries;
-use crate::rdb::release::{Server, StreamQuirk};
+use crate::rdb::release::{RELEASES, Server, StreamQuirk};
 use crate::rdb::validate::Findings;
 use crate::rdb::{Error, KeyHead, Layout, Result, Walker, key_meta};
 use crate::text::names::key_path;
@@ -52,7 +52,10 @@ impl Check<'_> {
                 let why = format!("{what}, which {own} refuses; `rdbfs convert` mends it");
                 self.problem(Error::damaged(why).at(key.value_at).in_key(&key.name))?;
             }
-            _ => self.warn(&format!("{what}, which some releases refuse"), key),
+            _ => match RELEASES.iter().find(|release| release.refuses.contains(&quirk)) {
+                Some(strict) => self.warn(&format!("{what}, which {strict} refuses"), key),
+                None => self.warn(what, key),
+            },
         }
         Ok(())
     }

@@ -19,6 +19,9 @@ impl Check<'_> {
         {
             self.problem(Error::damaged(format!("a cached script: {why}")).at(walker.start))?;
         }
+        if let Record::ResizeDb { keys, expiring } = record {
+            self.size_hint(*keys.max(expiring), walker)?;
+        }
         let Some(server) = self.server else { return Ok(()) };
         match record {
             Record::SelectDb(db) => {
@@ -40,6 +43,18 @@ impl Check<'_> {
             _ => {}
         }
         Ok(())
+    }
+
+    /// A wrong hint is harmless, unless a server runs out of memory as it makes a table of that size.
+    fn size_hint(&mut self, keys: u64, walker: &Walker) -> Result<()> {
+        const HARMLESS: u64 = 1 << 26;
+        // A key takes more than a byte.
+        if keys <= HARMLESS || walker.reader.source().reaches(keys)? {
+            return Ok(());
+        }
+        let why =
+            format!("a db states {keys} keys, more than the file can hold, and a server sets memory aside for them");
+        self.problem(Error::damaged(why).advise("`rdbfs convert` mends it").at(walker.start))
     }
 
     /// A library that only the named server cannot load is an obstacle, and no damage.

@@ -14,3 +14,9 @@ jq -c '.groups[0].entries_read = 1' m/db0/s/.stream | sponge m/db0/s/.stream
 jq -c '.last_id = "5-0"' m/db0/odd/.stream | sponge m/db0/odd/.stream
 unmount_after_refusal
 is "$(rdbfs export dump.rdb | jq -c '[.key, .value.groups[0].entries_read]' | sort | xargs)" '[odd,99] [s,1]'
+
+written 'XADD s 5-1 f v
+XDEL s 5-1
+XSETID s 2-0'
+says 'highest deleted ID' rdbfs check --for redis-7.0 dump.rdb
+also_said 'will load it'

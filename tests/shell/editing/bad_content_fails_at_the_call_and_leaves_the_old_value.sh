@@ -20,7 +20,7 @@ is "$(names scores)" '.type alice bob'
 is "$(fact dirty .)" 0
 
 says 'db0/scores/alice: "lots" is not a score' rdbfs status
-also_said 'a set member is an empty file'
+also_said 'its file must stay empty'
 also_said 'a list item is named by a number'
 says 'refused: db0/tags/red' rdbfs save
 is "$(rdbfs save 2>&1)" 'nothing to save'

@@ -49,4 +49,4 @@ holds greeting 'Hello, world!'
 # A write that is cut short ends the other edit too, and that is reported.
 refused_meanwhile 'No space' 'head -c 2M /dev/zero >> greeting'
 if wait $!; then die 'the close must fail'; fi
-exits 6 'another writer' rdbfs save
+exits 6 'by another process failed' rdbfs save

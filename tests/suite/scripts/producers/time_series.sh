@@ -8,7 +8,7 @@ is "$(inside out.rdb kept:max)" 'kept:max renamed:raw old:label sixteen bytes'
 rdbfs export out.rdb | rdbfs convert - --rename renamed:=old: -o back.rdb
 quietly rdbfs diff dump.rdb back.rdb
 rdbfs export dump.rdb | jq -c '.key += "x"' > edited.jsonl
-exits 6 'renamed by hand' rdbfs convert edited.jsonl -o out.rdb
+exits 6 'only with --rename' rdbfs convert edited.jsonl -o out.rdb
 rdbfs convert edited.jsonl --key 'alone*' -o out.rdb
 is "$(inside out.rdb alonex)" 'alonex old:label sixteen bytes'
 
