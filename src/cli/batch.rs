@@ -203,7 +203,8 @@ pub fn check(dump: &Dump, server: Option<&Server>) -> Result<()> {
         }
         tail => warn_of(tail),
     }
-    let convert = |flags: &str| format!("`rdbfs convert {flags} {} -o new.rdb`", shell_word(&dump.path));
+    let newer = if dump.reading.allow_newer { " --allow-newer" } else { "" };
+    let convert = |flags: &str| format!("`rdbfs convert {flags}{newer} {} -o new.rdb`", shell_word(&dump.path));
     if verdict.problems > 0 {
         let code = if verdict.met_unsupported && verdict.problems == 1 { code::NOT_RDB } else { code::DAMAGED };
         return Err(Failure::new(code, format!("to save the keys that are not damaged, run {}", convert("--salvage"))));
@@ -233,6 +234,8 @@ fn verdict_text(verdict: &Verdict, server: Option<&Server>, is_whole: bool) -> S
         format!("{server} will not load it, or will load broken data\n")
     } else if !is_whole {
         format!("{server} will load it, unless a key that the selectors left unchecked is in the way\n")
+    } else if verdict.needs_unpacking {
+        format!("{server} will load it once it is unpacked\n")
     } else {
         format!("{server} will load it\n")
     };

@@ -6,6 +6,7 @@
 
 use std::collections::HashMap;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use parking_lot::RwLock;
 
@@ -34,6 +35,8 @@ pub struct Template {
     pub at: u64,
     /// In order of length, and then of bytes.
     pub names: Vec<Vec<u8>>,
+    /// Where its ID is first given to other names, as by a second dump. A salvage must not trust it from there on.
+    contested_at: AtomicU64,
 }
 
 #[derive(Default)]
@@ -50,13 +53,20 @@ fn check_names(names: &[Vec<u8>]) -> Result<()> {
 }
 
 impl Template {
+    fn new(id: u64, at: u64, names: Vec<Vec<u8>>) -> Arc<Self> {
+        Arc::new(Self { id, at, names, contested_at: AtomicU64::new(u64::MAX) })
+    }
+
     /// Reads a record's body, and makes the template known to every reader of the source.
     pub fn define(reader: &mut Reader) -> Result<Arc<Self>> {
         let at = reader.offset();
-        let template = Self { at, id: reader.length()?, names: reader.list(Reader::owned_string)? };
-        check_names(&template.names)?;
-        let id = template.id;
-        let known = reader.source().templates().0.write().entry(id).or_insert_with(|| template.into()).clone();
+        let (id, names) = (reader.length()?, reader.list(Reader::owned_string)?);
+        check_names(&names)?;
+        let known =
+            reader.source().templates().0.write().entry(id).or_insert_with(|| Self::new(id, at, names.clone())).clone();
+        if known.names != names {
+            known.contested_at.fetch_min(at, Ordering::Relaxed);
+        }
         if known.at != at {
             return Err(Error::damaged(format!("the hash template {id} is defined twice")));
         }
@@ -74,7 +84,7 @@ impl Template {
 pub fn of_value(reader: &mut Reader, form: Form) -> Result<Arc<Template>> {
     let at = reader.offset();
     if !form.is_shared {
-        return inline_names(reader).map(|names| Arc::new(Template { id: 0, at, names }));
+        return inline_names(reader).map(|names| Template::new(0, at, names));
     }
     let id = if form.is_packed {
         Listpack::new(reader.string(&mut Vec::new())?)?.required()?.integer()? as u64
@@ -82,7 +92,8 @@ pub fn of_value(reader: &mut Reader, form: Form) -> Result<Arc<Template>> {
         reader.length()?
     };
     // Another walk may be further on than this one.
-    let found = reader.source().templates().0.read().get(&id).filter(|template| template.at < at).cloned();
+    let found = reader.source().templates().0.read().get(&id).cloned();
+    let found = found.filter(|template| (template.at..template.contested_at.load(Ordering::Relaxed)).contains(&at));
     found.ok_or_else(|| Error::damaged(format!("a hash uses the template {id}, which is not defined before it")))
 }
 

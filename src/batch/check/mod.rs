@@ -30,6 +30,8 @@ pub struct Verdict {
     /// The walk could not go on past a record that is not damaged, only unknown.
     pub met_unsupported: bool,
     pub has_checksum: bool,
+    /// No server reads gzip or zstd.
+    pub needs_unpacking: bool,
     pub tail: Tail,
     /// Why the server would not load the file, each with the first key that it applies to.
     pub obstacles: BTreeMap<String, Option<String>>,
@@ -46,6 +48,7 @@ impl Verdict {
             listed: Vec::new(),
             met_unsupported: false,
             has_checksum: false,
+            needs_unpacking: false,
             tail: Tail::Nothing,
             obstacles: BTreeMap::new(),
             warnings: Tally::default(),
@@ -102,10 +105,7 @@ pub fn run(input: &Input, selector: &Selector, server: Option<&Server>) -> Resul
         (None, _) | (_, Compression::None) => {}
         (Some(server), Compression::Envelope(_)) if server.release.loads_envelope => {}
         (_, Compression::Envelope(_)) => check.obstacle("it does not read Valkey's compressed envelope", None),
-        (_, other) => {
-            let what = format!("warning: no server reads {} data, so unpack the file first", other.name());
-            check.verdict.warnings.add(what, || None);
-        }
+        _ => check.verdict.needs_unpacking = true,
     }
     let mut names = Duplicates::default();
     let (walked, helped) = std::thread::scope(|scope| {

@@ -8,6 +8,7 @@ use crate::rdb::format::{HEADER_LEN, op};
 use crate::rdb::validate::Validator;
 use crate::rdb::{Error, Fault, Format, Reader, Record, Result, Source, Walker};
 use crate::snapshot::input::Input;
+use crate::snapshot::tail::Tail;
 use crate::text::function;
 use crate::text::names::key_path;
 use crate::text::scalar::counted;
@@ -38,6 +39,8 @@ struct Search {
     validator: Validator,
     /// Keys seen whose names are text, less those whose names are not.
     text_names: i64,
+    /// What follows the end, once a stretch has come to that.
+    tail: Tail,
 }
 
 /// What one attempt to read a record gave.
@@ -45,7 +48,7 @@ enum Step {
     Key { is_text: bool },
     SelectDb,
     Other,
-    End,
+    End(Tail),
 }
 
 /// A place from which records are read.
@@ -95,7 +98,7 @@ impl Trial {
 pub fn find(input: &Input, format: Format) -> Result<Salvage> {
     let source = input.source.clone();
     let walker = Walker::resume(Reader::new(source.clone(), HEADER_LEN as u64), format, 0);
-    let mut search = Search { source, walker, validator: Validator::default(), text_names: 0 };
+    let mut search = Search { source, walker, validator: Validator::default(), text_names: 0, tail: Tail::Nothing };
     let mut salvage = Salvage { segments: Vec::new(), findings: Vec::new() };
     let mut next = Some(Start { offset: HEADER_LEN as u64, is_guess: false });
     while let Some(start) = next {
@@ -107,6 +110,7 @@ pub fn find(input: &Input, format: Format) -> Result<Salvage> {
             salvage.findings.push(format!(
                 "guess: every key can be read, but the file is not as it was written, so any name or value may have a changed byte ({error})"
             ));
+            salvage.findings.extend(search.tail.warning().map(|unseen| format!("lost: {unseen}")));
         }
         _ => {}
     }
@@ -118,6 +122,18 @@ fn verify(input: &Input) -> Result<()> {
     while !matches!(walker.advance()?, Record::End { .. }) {}
     input.finish(&mut walker)?;
     Ok(())
+}
+
+/// A stray EOF byte has the rest of the file after it; a true one at most a transfer mark, commands or another dump.
+fn end_tail(walker: &mut Walker) -> Result<Option<Tail>> {
+    let at = walker.reader.offset();
+    Ok(match walker.reader.peek(64).unwrap_or_default() {
+        [] => Some(Tail::Nothing),
+        [b'*', b'0'..=b'9', ..] => Some(Tail::Commands),
+        mark if mark.len() == 40 && mark.iter().all(u8::is_ascii_hexdigit) => Some(Tail::Nothing),
+        header if Format::from_header(header).is_ok() => Some(Tail::Dump { at }),
+        _ => None,
+    })
 }
 
 impl Search {
@@ -135,11 +151,9 @@ impl Search {
                 Step::Other
             }
             Record::SelectDb(_) => Step::SelectDb,
-            // A stray EOF byte has the rest of the file after it; a true one at most a transfer mark or commands.
-            Record::End { .. } => match walker.reader.peek(64).unwrap_or_default() {
-                [] | [b'*', b'0'..=b'9', ..] => Step::End,
-                mark if mark.len() == 40 && mark.iter().all(u8::is_ascii_hexdigit) => Step::End,
-                _ => return Err(Error::damaged("an end mark in the middle of the file").at(walker.start)),
+            Record::End { .. } => match end_tail(walker)? {
+                Some(tail) => Step::End(tail),
+                None => return Err(Error::damaged("an end mark in the middle of the file").at(walker.start)),
             },
             _ => Step::Other,
         })
@@ -209,7 +223,14 @@ impl Search {
                     is_db_guessed = false;
                 }
                 Ok(Step::Other) => {}
-                Ok(Step::End) => break None,
+                Ok(Step::End(tail)) => {
+                    self.tail = tail;
+                    // After no damage at all, the file is converted like any other, and its tail is refused there.
+                    if !findings.is_empty() {
+                        findings.extend(tail.warning().map(|unseen| format!("lost: {unseen}")));
+                    }
+                    break None;
+                }
                 Err(error) if error.io().is_some() => return Err(error),
                 Err(error) => break Some(error),
             }
@@ -235,7 +256,7 @@ impl Search {
                 Ok(Step::Other) => 0,
                 Err(error) if error.io().is_some() => return Err(error),
                 step => {
-                    trial.reaches_end = matches!(step, Ok(Step::End));
+                    trial.reaches_end = matches!(step, Ok(Step::End(_)));
                     break;
                 }
             };

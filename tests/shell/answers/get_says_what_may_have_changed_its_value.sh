@@ -10,3 +10,7 @@ done
 head -c -3 "$PROJECT/docs/sample.rdb" > cut.rdb
 says 'not verified' rdbfs get cut.rdb greeting
 also_said 'Hello, world'
+
+use_dump redis-6.2-preamble.aof
+sed 's/redis-bits/redis-bitz/' dump.rdb > changed.aof
+says 'lost: this is an AOF' rdbfs convert --salvage changed.aof -o out.rdb

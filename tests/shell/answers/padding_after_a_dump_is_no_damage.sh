@@ -17,3 +17,4 @@ zcat padded.gz > saved.rdb
 as_sample saved.rdb 'SET greeting changed'
 printf stray >> padded.gz
 exits 5 'other bytes follow' rdbfs check padded.gz
+says 'once it is unpacked' rdbfs check --for redis-7.0 - < <(gzip < dump.rdb)

@@ -24,6 +24,12 @@ quietly rdbfs diff expected.rdb dump.rdb
 is "$(rdbfs grep '^name$' dump.rdb | xargs)" 'db0/packed/name db0/plain/name'
 says 'template that no key uses' rdbfs grep unused dump.rdb
 
+# The second dump has another template 0, whose values must not get the first one's names.
+exits 6 'second dump' rdbfs convert - --salvage -o joined.rdb < <(cat dump.rdb clashing.rdb)
+printf 'REDIS0015\xf2\0\2\1a\1b\xfe\0\xfb\1\0\x20\5wrong\0\1x\1y\0\4good\1v\xff\0\0\0\0\0\0\0\0' > second.rdb
+rdbfs convert - --salvage --on-clash first -o joined.rdb < <(head -c -9 dump.rdb; cat second.rdb)
+exits 1 '' rdbfs ls joined.rdb --key wrong
+
 # A conversion keeps the templates that are in use, and spells out a hash whose ID another input has taken.
 rdbfs convert dump.rdb clashing.rdb --to redis-8.10 -o merged.rdb
 says 'will load it' rdbfs check --for redis-8.10 merged.rdb
