@@ -11,7 +11,7 @@ use super::guarded::GuardedFile;
 use super::sniff;
 use super::spool::{Spool, deferred_work};
 use super::tail::Tail;
-use super::unpack::{self, Compression, ReadFailure};
+use super::unpack::{self, AfterEnvelope, Compression, ReadFailure};
 use crate::rdb::element::Fields;
 use crate::rdb::format::op;
 use crate::rdb::record::Aof;
@@ -29,6 +29,7 @@ pub struct Input {
     file: Option<Arc<GuardedFile>>,
     /// How much of the file or pipe a spool has read.
     consumed: Arc<AtomicU64>,
+    after_envelope: AfterEnvelope,
 }
 
 type ReadFrom = Box<dyn FnMut(&mut [u8], u64) -> io::Result<usize> + Send>;
@@ -75,24 +76,26 @@ impl Input {
         file.read_at(&mut start, 0)?;
         let compression = Compression::of(&start);
         let consumed = Arc::new(AtomicU64::new(0));
+        let after_envelope = AfterEnvelope::default();
         let source = if compression == Compression::None {
             Source::new(file.clone())
         } else {
             let file = file.clone();
             let packed = Counted { from: Box::new(move |buf, at| file.read_at(buf, at)), consumed: consumed.clone() };
-            spool(packed, compression)?
+            spool(packed, compression, &after_envelope)?
         };
-        Ok(Self { source, compression, allows_newer: false, file: Some(file), consumed })
+        Ok(Self { source, compression, allows_newer: false, file: Some(file), consumed, after_envelope })
     }
 
     fn from_pipe(mut file: File) -> Result<Self> {
         let consumed = Arc::new(AtomicU64::new(0));
+        let after_envelope = AfterEnvelope::default();
         let mut pipe = Counted { from: Box::new(move |buf, _| file.read(buf)), consumed: consumed.clone() };
         let mut start = Vec::new();
         pipe.by_ref().take(Compression::TELLING as u64).read_to_end(&mut start)?;
         let compression = Compression::of(&start);
-        let source = spool(io::Cursor::new(start).chain(pipe), compression)?;
-        Ok(Self { source, compression, allows_newer: false, file: None, consumed })
+        let source = spool(io::Cursor::new(start).chain(pipe), compression, &after_envelope)?;
+        Ok(Self { source, compression, allows_newer: false, file: None, consumed, after_envelope })
     }
 
     pub fn memory(bytes: Vec<u8>) -> Self {
@@ -102,6 +105,7 @@ impl Input {
             allows_newer: false,
             file: None,
             consumed: Arc::default(),
+            after_envelope: Arc::default(),
         }
     }
 
@@ -238,16 +242,24 @@ impl Input {
         self.preface().map(|preface| preface.0)
     }
 
+    /// The bytes that follow an envelope's frame, once that has been read to its end.
+    pub fn after_envelope(&self) -> Option<Source> {
+        self.after_envelope.get().map(|(_, rest)| rest.clone())
+    }
+
     /// After the end record: reads on, also so that a decompressor verifies its own checksum.
     pub fn finish(&self, walker: &mut Walker) -> Result<Tail> {
-        let tail = Tail::read(&mut Reader::new(self.source.clone(), walker.reader.offset()))?;
+        let mut tail = Tail::read(&mut Reader::new(self.source.clone(), walker.reader.offset()))?;
         self.source.reaches(u64::MAX)?;
+        if let (Tail::Nothing, Some((at, rest))) = (tail, self.after_envelope.get()) {
+            tail = Tail::read(&mut Reader::new(rest.clone(), 0))?.moved_by(*at);
+        }
         Ok(if tail == Tail::Nothing && walker.aof == Aof::Base { Tail::CommandsElsewhere } else { tail })
     }
 }
 
-fn spool(raw: impl Read + Send + 'static, compression: Compression) -> io::Result<Source> {
-    Ok(Source::new(Spool::new(unpack::stream(Box::new(raw), compression))?))
+fn spool(raw: impl Read + Send + 'static, compression: Compression, after: &AfterEnvelope) -> io::Result<Source> {
+    Ok(Source::new(Spool::new(unpack::stream(Box::new(raw), compression, after.clone()))?))
 }
 
 #[cfg(test)]

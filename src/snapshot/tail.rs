@@ -9,7 +9,7 @@ use crate::text::scalar::counted;
 /// `redis-cli --rdb -` ends with this many hex digits.
 const TRANSFER_MARK_LEN: usize = 40;
 
-/// Offsets are in the uncompressed data.
+/// Offsets are in the uncompressed data, or after an envelope in the file.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Tail {
     /// Or only padding, or the mark that ends a transfer.
@@ -86,6 +86,15 @@ impl Tail {
         }
     }
 
+    #[must_use]
+    pub(super) fn moved_by(self, distance: u64) -> Self {
+        match self {
+            Self::Dump { at } => Self::Dump { at: at + distance },
+            Self::Unknown { at, len } => Self::Unknown { at: at + distance, len },
+            other => other,
+        }
+    }
+
     /// What an answer about the dump has not seen.
     pub fn warning(self) -> Option<String> {
         Some(match self {
@@ -110,5 +119,5 @@ pub fn second_dump(at: u64) -> String {
 }
 
 pub fn how_to_split(at: u64) -> String {
-    format!("`tail -c +{}` on the uncompressed file gives it, and `rdbfs convert` merges dumps", at + 1)
+    format!("`tail -c +{}` gives it (unpack gzip or zstd first), and `rdbfs convert` merges dumps", at + 1)
 }

@@ -3,11 +3,13 @@
 //! A read from below may fail with deferred work and then be tried again, so no step here loses bytes on an error.
 
 use std::io::{self, BufRead, Read};
+use std::sync::{Arc, OnceLock};
 
 use flate2::bufread::GzDecoder;
 
 use super::spool::deferred_work;
 use super::tail;
+use crate::rdb::{Source, Spill};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Compression {
@@ -69,6 +71,7 @@ struct Packed {
     stream: Box<dyn Read + Send>,
     buf: Vec<u8>,
     unread: std::ops::Range<usize>,
+    consumed: u64,
 }
 
 impl Packed {
@@ -111,8 +114,13 @@ impl BufRead for Packed {
 
     fn consume(&mut self, count: usize) {
         self.unread.start += count;
+        self.consumed += count as u64;
     }
 }
+
+/// What follows an envelope's one frame, which Valkey ignores, and where that starts in the file. It is known once
+/// the frame has been read to its end.
+pub(super) type AfterEnvelope = Arc<OnceLock<(u64, Source)>>;
 
 /// A file is a run of frames, which gzip calls members.
 enum State {
@@ -120,32 +128,34 @@ enum State {
     Gzip(Box<GzDecoder<Packed>>),
     Zstd(zstd::Decoder<'static, Packed>),
     Lz4(lz4::Decoder<Packed>),
+    /// What follows the frame is being set aside.
+    AfterEnvelope(Packed, u64, Spill),
     Ended,
 }
 
 struct Unpacker {
     state: State,
     compression: Compression,
-    has_begun: bool,
+    after_envelope: AfterEnvelope,
 }
 
-pub(super) fn stream(stream: Box<dyn Read + Send>, compression: Compression) -> Box<dyn Read + Send> {
+pub(super) fn stream(
+    stream: Box<dyn Read + Send>,
+    compression: Compression,
+    after_envelope: AfterEnvelope,
+) -> Box<dyn Read + Send> {
     if compression == Compression::None {
         return stream;
     }
-    let packed = Packed { stream, buf: vec![0; 128 << 10], unread: 0..0 };
-    Box::new(Unpacker { state: State::Between(packed), compression, has_begun: false })
+    let packed = Packed { stream, buf: vec![0; 128 << 10], unread: 0..0, consumed: 0 };
+    Box::new(Unpacker { state: State::Between(packed), compression, after_envelope })
 }
 
 /// Looks at what comes next, and tells whether that is a frame.
-fn has_frame(packed: &mut Packed, compression: Compression, has_begun: bool) -> io::Result<bool> {
+fn has_frame(packed: &mut Packed, compression: Compression) -> io::Result<bool> {
     packed.skip_padding()?;
     // A decoder reads its header as it is made, and cannot try that again.
     let ahead = packed.peek(64 << 10)?;
-    if has_begun && matches!(compression, Compression::Envelope(_)) {
-        // Valkey ignores what follows the frame, and so does rdbfs unless that is data.
-        return if tail::holds_dump(ahead) { Err(io::Error::other("a second dump follows it")) } else { Ok(false) };
-    }
     if ahead.is_empty() || Compression::of(ahead) == compression {
         return Ok(!ahead.is_empty());
     }
@@ -159,9 +169,13 @@ impl Unpacker {
             let count = match &mut self.state {
                 State::Ended => return Ok(0),
                 State::Between(packed) => {
-                    if !has_frame(packed, self.compression, self.has_begun)? {
+                    if !has_frame(packed, self.compression)? {
                         self.state = State::Ended;
                     }
+                    0
+                }
+                State::AfterEnvelope(packed, _, rest) => {
+                    io::copy(packed, rest)?;
                     0
                 }
                 State::Gzip(decoder) => decoder.read(buf)?,
@@ -174,18 +188,29 @@ impl Unpacker {
             self.state = match std::mem::replace(&mut self.state, State::Ended) {
                 State::Between(packed) => self.begin_frame(packed)?,
                 State::Gzip(decoder) => State::Between(decoder.into_inner()),
-                State::Zstd(decoder) => State::Between(decoder.finish()),
+                State::Zstd(decoder) => self.after_frame(decoder.finish()),
                 State::Lz4(decoder) => match decoder.finish() {
-                    (packed, Ok(())) => State::Between(packed),
+                    (packed, Ok(())) => self.after_frame(packed),
                     (_, Err(_)) => return Err(io::Error::other("the frame is incomplete")),
                 },
+                State::AfterEnvelope(_, at, rest) => {
+                    let _ = self.after_envelope.set((at, rest.into_source()?));
+                    State::Ended
+                }
                 State::Ended => State::Ended,
             };
         }
     }
 
-    fn begin_frame(&mut self, mut packed: Packed) -> io::Result<State> {
-        self.has_begun = true;
+    fn after_frame(&self, packed: Packed) -> State {
+        let at = packed.consumed;
+        match self.compression {
+            Compression::Envelope(_) => State::AfterEnvelope(packed, at, Spill::default()),
+            _ => State::Between(packed),
+        }
+    }
+
+    fn begin_frame(&self, mut packed: Packed) -> io::Result<State> {
         if let Compression::Envelope(codec) = self.compression {
             packed.consume(codec.envelope().len());
         }

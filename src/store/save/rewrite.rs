@@ -1,12 +1,11 @@
 //! The new file as the old one with patches: everything between two patches is copied.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::io::Write;
 use std::ops::Range;
 use std::sync::Arc;
 
 use super::Options;
-use super::sink::{Output, Sink};
+use super::sink::{Output, Sink, copy_rest};
 use super::value::{is_void, write_key};
 use crate::rdb::format::HEADER_LEN;
 use crate::rdb::{Error, Result, Writer};
@@ -66,21 +65,10 @@ pub fn write(sink: &mut Sink<'_>, data: &Dataset, options: Options) -> Result<u6
     sink.copy(source, copied..ending.eof.start)?;
     let is_original = data.overlay.slots.is_empty() && data.overlay.functions.is_none();
     let checksum = sink.end_dump(format, options.checksum && !(is_original && ending.stored_checksum == 0))?;
-    copy_tail(sink, data, ending.eof.end)?;
+    // Whatever follows the checksum, such as the commands of an append-only file.
+    copy_rest(source, ending.eof.end, sink)?;
+    sink.after_frame = data.snapshot.input.after_envelope();
     Ok(checksum)
-}
-
-/// Whatever follows the checksum, such as the commands of an append-only file.
-fn copy_tail(sink: &mut Sink<'_>, data: &Dataset, mut offset: u64) -> Result<()> {
-    let mut buffer = vec![0; 256 << 10];
-    loop {
-        let count = data.snapshot.input.source.read_at(&mut buffer, offset)?;
-        if count == 0 {
-            return Ok(());
-        }
-        sink.write_all(&buffer[..count])?;
-        offset += count as u64;
-    }
 }
 
 fn plan(data: &Dataset, index: &Index, eof: u64) -> Result<(Patches, Counts)> {

@@ -27,6 +27,19 @@ fn read_into<W: Write + ?Sized>(out: &mut W, source: &Source, range: Range<u64>)
     Reader::new(source.clone(), range.start).pass(range.end - range.start, &mut |piece| Ok(out.write_all(piece)?))
 }
 
+/// Copies a source from an offset to its end.
+pub(super) fn copy_rest(source: &Source, mut offset: u64, out: &mut dyn Write) -> io::Result<()> {
+    let mut buffer = vec![0; BUFFER];
+    loop {
+        let count = source.read_at(&mut buffer, offset)?;
+        if count == 0 {
+            return Ok(());
+        }
+        out.write_all(&buffer[..count])?;
+        offset += count as u64;
+    }
+}
+
 /// Any writer as an [`Output`].
 pub struct Plain<W>(pub W);
 
@@ -126,6 +139,8 @@ pub struct Sink<'f> {
     fingerprint: Fingerprint,
     /// The dump and the CRCs of its prefixes, with which the kernel can copy it unread.
     pub shortcut: Option<(Input, Vec<u64>)>,
+    /// What goes into the file after the compressed data.
+    pub after_frame: Option<Source>,
     /// Counts the uncompressed bytes.
     progress: &'f AtomicU64,
 }
@@ -138,6 +153,7 @@ impl<'f> Sink<'f> {
             crc: Crc::default(),
             fingerprint: Fingerprint::default(),
             shortcut: None,
+            after_frame: None,
             progress,
         })
     }
@@ -179,17 +195,24 @@ impl<'f> Sink<'f> {
     /// The fingerprint is of the file as it is on disk.
     pub fn finish_with_fingerprint(mut self) -> io::Result<Fingerprint> {
         self.flush()?;
-        let (mut fingerprint, whole) = match self.packer {
-            Packer::None(_) => (self.fingerprint, self.crc),
-            Packer::Gzip(encoder) => (Fingerprint::default(), encoder.finish()?.crc),
-            Packer::Zstd(encoder) => (Fingerprint::default(), encoder.finish()?.crc),
+        let mut file = match self.packer {
+            Packer::None(_) => {
+                self.fingerprint.add(self.crc.count(), self.crc.value());
+                return Ok(self.fingerprint);
+            }
+            Packer::Gzip(encoder) => encoder.finish()?,
+            Packer::Zstd(encoder) => encoder.finish()?,
             Packer::Lz4(encoder) => {
                 let (file, finished) = encoder.finish();
                 finished?;
-                (Fingerprint::default(), file.crc)
+                file
             }
         };
-        fingerprint.add(whole.count(), whole.value());
+        if let Some(rest) = self.after_frame {
+            copy_rest(&rest, 0, &mut file)?;
+        }
+        let mut fingerprint = Fingerprint::default();
+        fingerprint.add(file.crc.count(), file.crc.value());
         Ok(fingerprint)
     }
 

@@ -6,7 +6,13 @@ for codec in 1:lz4 2:zstd; do
   says 'will load it' rdbfs check --for valkey-9.2 packed.rdb
   exits 6 envelope rdbfs check --for valkey-9.1 packed.rdb
   says "valkey-$program" rdbfs info packed.rdb
-  quietly rdbfs diff - dump.rdb < <(cat packed.rdb; echo ignored)
+  says '8 bytes from byte' rdbfs diff - dump.rdb < <(cat packed.rdb; echo ignored)
+  { cat packed.rdb; head -c 100000 /dev/zero; cat packed.rdb; } > twice.rdb
+  exits 6 'second dump' rdbfs convert twice.rdb -o out.rdb
+  says 'second dump' rdbfs mount twice.rdb m
+  printf edited > m/db0/k
+  rdbfs unmount m
+  tail -c +$(($(rdbfs info --json twice.rdb | jq .second_dump_at) + 1)) twice.rdb | cmp - packed.rdb
   exits 5 'second dump' rdbfs check - < <(cat packed.rdb packed.rdb)
   for cut in 1 5 30; do
     exits 5 'damaged' rdbfs check - < <(head -c -$cut packed.rdb)
