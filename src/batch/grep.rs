@@ -9,9 +9,10 @@ use super::read::write_path;
 use super::select::Selector;
 use super::tally::Tally;
 use super::walk;
-use crate::rdb::module::tag;
+use crate::rdb::keydb::MemberExpiries;
+use crate::rdb::module::{self, Module, tag};
 use crate::rdb::stream::{Group, Producer, StreamMeta};
-use crate::rdb::{Data, Element, Extra, KeyHead, Kind, Name, Record, Result, Text, Value, Walker};
+use crate::rdb::{Data, Element, Extra, KeyHead, Kind, Name, Record, Result, Text, Value, Walker, key_meta};
 use crate::snapshot::input::Input;
 use crate::snapshot::tail::Tail;
 use crate::text::function::{library_name, library_path};
@@ -99,10 +100,7 @@ impl Search {
         match data {
             Data::String(text) => is_match = is_match || self.is_in(text)?,
             Data::Json(text) => is_match |= self.regex.is_match(text),
-            Data::Module(module) => module.each_item(&mut |kind, item| {
-                is_match = is_match || (kind == tag::STRING && self.is_in(item)?);
-                Ok(())
-            })?,
+            Data::Module(module) => is_match = is_match || self.is_in_module(module)?,
             Data::Collection(elements) => {
                 elements.each(&mut |element| {
                     if self.keys_only {
@@ -132,8 +130,28 @@ impl Search {
         Ok(count)
     }
 
-    fn deleted_entries(&self, walker: &mut Walker, hidden: &mut Tally) -> Result<()> {
+    fn is_in_module(&self, value: &Module) -> Result<bool> {
+        let mut is_match = false;
+        value.each_item(&mut |kind, item| {
+            is_match = is_match || (kind == tag::STRING && self.is_in(item)?);
+            Ok(())
+        })?;
+        Ok(is_match)
+    }
+
+    /// Searches the parts of a key that no path shows. `is_shown` is whether one of its paths has matched.
+    fn hidden_parts(&self, walker: &mut Walker, is_shown: bool, hidden: &mut Tally) -> Result<()> {
+        let format = walker.format;
         let (head, mut value) = walker.value();
+        let path = || Some(key_path(head.db, &head.name));
+        for class in key_meta::classes(&head.meta.key_meta)? {
+            if self.is_in_module(&class)? {
+                hidden.add("warning: it matches a module's metadata on a key", path);
+            }
+        }
+        if !is_shown && MemberExpiries::of(&mut value, format)?.members().any(|member| self.regex.is_match(member)) {
+            hidden.add("warning: it matches KeyDB's expiry of a member that is gone or hidden", path);
+        }
         value.each_deleted(&mut |entry| {
             if self.is_in_element(entry)? {
                 hidden.add(
@@ -154,13 +172,17 @@ impl Search {
         let tail = walk(input, |walker, record| {
             match record {
                 Record::Key if selector.accepts_current(walker)? => {
-                    count +=
+                    let paths =
                         selector.fields().with_key(walker, &mut scratch, |head, data| self.key(head, data, out))?;
-                    self.deleted_entries(walker, &mut hidden)?;
+                    count += paths;
+                    self.hidden_parts(walker, paths > 0, &mut hidden)?;
                 }
                 Record::Function { code } if selector.is_everything() && self.regex.is_match(&code) => {
                     count += 1;
                     writeln!(out, "{}", library_path(&library_name(&code).unwrap_or_default()))?;
+                }
+                Record::ModuleAux(aux) if selector.is_everything() && self.is_in_module(&aux)? => {
+                    hidden.add("warning: it matches a module's aux record", || Some(module::name_of(aux.id)));
                 }
                 Record::Template(template) if selector.is_everything() => {
                     is_in_template |= template.names.iter().any(|name| self.regex.is_match(name));

@@ -21,6 +21,8 @@ pub struct Plan {
     pub count: u64,
     /// Parts of the value that the format has no place for; writing leaves them out.
     pub losses: Vec<&'static str>,
+    /// A counter that the server would refuse is written as unknown.
+    pub has_mended_counters: bool,
     earliest_expiry: i64,
     nodes: u64,
     first_id: StreamId,
@@ -45,6 +47,7 @@ impl Plan {
             layout,
             count,
             losses: Vec::new(),
+            has_mended_counters: false,
             earliest_expiry: i64::MAX,
             nodes: 0,
             first_id: StreamId::default(),
@@ -85,6 +88,7 @@ impl Plan {
         if let Extra::Stream(meta) = &mut plan.extra
             && format.server().refuses.contains(&StreamQuirk::OddCounters)
         {
+            plan.has_mended_counters = meta.overread_groups(plan.count).next().is_some();
             meta.mend_counters(plan.count);
         }
         if let (Extra::Stream(meta), Layout::Stream(newest)) = (&plan.extra, plan.layout) {

@@ -1,7 +1,7 @@
 //! Redis's KEY_META record, in which modules attach data to a key: classes, each with module items.
 
 use super::error::Result;
-use super::module;
+use super::module::{self, Module};
 use super::reader::Reader;
 use super::source::Source;
 
@@ -14,25 +14,31 @@ pub fn skip(reader: &mut Reader) -> Result<()> {
     Ok(())
 }
 
-/// The names of the classes that a server may not skip. `record` is empty, or starts with its opcode.
-pub fn required_classes(record: &[u8]) -> Result<Vec<String>> {
+/// Each class's items, with the class as their ID. `record` is empty, or starts with its opcode.
+#[inline]
+pub fn classes(record: &[u8]) -> Result<Vec<Module>> {
     if record.is_empty() {
         return Ok(Vec::new());
     }
-    let classes = Reader::new(Source::memory(record.to_vec()), 1).list(|reader| {
+    Reader::new(Source::memory(record.to_vec()), 1).list(|reader| {
         let class = u32::from_le_bytes(reader.array()?);
+        let start = reader.offset();
         module::skip_items(reader)?;
-        Ok(class)
-    })?;
-    Ok(classes.into_iter().filter(|class| class & 1 == 0).map(class_name).collect())
+        Ok(Module { id: class.into(), items: reader.since(start)?.to_vec().into() })
+    })
+}
+
+/// The names of the classes that a server may not skip.
+pub fn required_classes(record: &[u8]) -> Result<Vec<String>> {
+    Ok(classes(record)?.iter().filter(|class| class.id & 1 == 0).map(|class| class_name(class.id)).collect())
 }
 
 /// Four characters as in a module's name, except that the alphabet's last two have changed places.
-fn class_name(class: u32) -> String {
+fn class_name(class: u64) -> String {
     let swap = |c: char| match c {
         '-' => '_',
         '_' => '-',
         c => c,
     };
-    module::name_of(u64::from(class) << 32).chars().take(4).map(swap).collect()
+    module::name_of(class << 32).chars().take(4).map(swap).collect()
 }

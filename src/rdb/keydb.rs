@@ -1,6 +1,6 @@
 //! KeyDB's expiries of members, which follow a value as pairs of aux fields.
 
-use std::collections::HashMap;
+use std::collections::BTreeMap;
 
 use super::decode::Encoded;
 use super::element::{Data, Element, Elements, Extra, Visit};
@@ -9,6 +9,7 @@ use super::format::{Format, op};
 use super::kind::Kind;
 use super::reader::Reader;
 use super::string::canonical_integer;
+use super::writer::Writer;
 
 const VERSION: u16 = 9;
 const MEMBER: &[u8] = b"keydb-subexpire-key";
@@ -49,7 +50,7 @@ pub fn skip_trailer(reader: &mut Reader, format: Format) -> Result<bool> {
 
 /// Unix milliseconds by member or field.
 #[derive(Default)]
-pub struct MemberExpiries(Option<HashMap<Vec<u8>, i64>>);
+pub struct MemberExpiries(Option<BTreeMap<Vec<u8>, i64>>);
 
 impl MemberExpiries {
     /// Those that follow a value in a dump of this format.
@@ -79,6 +80,20 @@ impl MemberExpiries {
         self.0.is_none()
     }
 
+    pub fn members(&self) -> impl Iterator<Item = &[u8]> {
+        self.0.iter().flat_map(BTreeMap::keys).map(Vec::as_slice)
+    }
+
+    /// Writes the expiries of the members that the value has. Any other would keep a removed member's name in the file.
+    pub fn write_for(&self, data: &mut Data<'_>, out: &mut Writer<'_>) -> Result<()> {
+        let (Data::Collection(elements), Some(expiries)) = (data, &self.0) else { return Ok(()) };
+        elements.each(&mut |element| {
+            let Some(ms) = expiries.get(element.name.bytes()) else { return Ok(()) };
+            out.aux(MEMBER, element.name.bytes())?;
+            out.aux(WHEN, ms.to_string().as_bytes())
+        })
+    }
+
     /// Hands the value to `work` with these expiries on its elements.
     #[inline]
     pub fn apply<T>(&self, data: &mut Data<'_>, work: impl FnOnce(&mut Data<'_>) -> Result<T>) -> Result<T> {
@@ -93,7 +108,7 @@ impl MemberExpiries {
 
 struct Expiring<'a> {
     elements: &'a mut dyn Elements,
-    expiries: &'a HashMap<Vec<u8>, i64>,
+    expiries: &'a BTreeMap<Vec<u8>, i64>,
 }
 
 impl Elements for Expiring<'_> {

@@ -14,6 +14,7 @@ use super::release::{MAX_STORED_FIELD_EXPIRY, StreamQuirk};
 use super::stream::StreamMeta;
 use super::stream_node::Nodes;
 use super::string::canonical_integer;
+use super::time_series::{self, Series};
 use super::{rejson, vector_set};
 
 /// What a sound value showed on the way.
@@ -21,11 +22,13 @@ use super::{rejson, vector_set};
 pub struct Findings {
     pub elements: u64,
     pub backlen: Option<Backlen>,
-    /// A stream's stated length, if it is not the true one. Only Redis 8.8 refuses that.
+    /// A stream's stated length, if it is not the true one. A server refuses that, or believes it.
     pub wrong_length: Option<u64>,
     /// How many deleted entries a stream still holds the bytes of.
     pub deleted: u64,
     pub quirks: Vec<StreamQuirk>,
+    /// The name that a time series has for its key.
+    pub inner_name: Option<Vec<u8>>,
 }
 
 impl Findings {
@@ -157,6 +160,10 @@ impl Validator {
             Data::String(text) if text.held().is_none() => text.pieces(&mut |_| Ok(()))?,
             Data::Json(text) => rejson::check(&text)?,
             Data::Module(module) if vector_set::is_known(&module) => drop(vector_set::read(&module, &mut |_| {})?),
+            Data::Module(module) if module.is_of(time_series::MODULE) => {
+                let inner_name = Series::read(&module).ok().map(|series| series.name().to_vec());
+                return Ok(Findings { elements: 1, inner_name, ..Findings::default() });
+            }
             _ => {}
         }
         Ok(Findings { elements: 1, ..Findings::default() })

@@ -20,8 +20,7 @@ impl Check<'_> {
             }
         };
         if let Some(stated) = findings.wrong_length {
-            let why =
-                format!("the stream states {stated} entries and holds {}, which Redis 8.8 refuses", findings.elements);
+            let why = format!("the stream states {stated} entries and holds {}", findings.elements);
             self.problem(Error::damaged(why).at(walker.key.value_at).in_key(&walker.key.name))?;
         }
         if findings.deleted > 0 {
@@ -29,6 +28,9 @@ impl Check<'_> {
                 "deleted stream entries remain in the file; `rdbfs convert` writes one without them",
                 &walker.key,
             );
+        }
+        if findings.inner_name.as_ref().is_some_and(|name| *name != walker.key.name) {
+            self.warn("a time series holds another name than its key's, and a server believes that one", &walker.key);
         }
         for quirk in &findings.quirks {
             self.quirk(*quirk, &walker.key)?;

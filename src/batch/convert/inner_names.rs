@@ -8,7 +8,7 @@ use crate::rdb::{Error, Result, vector_set};
 pub enum Renaming {
     Needless,
     Done(Module),
-    /// The module's layout is not known, and one of its strings is the key's old name.
+    /// It holds a name that cannot be put right.
     Doubtful,
 }
 
@@ -22,10 +22,15 @@ pub fn follow(value: &Module, given: &[u8], name: &[u8], options: &Options) -> R
         Err(error) if error.io().is_none() && options.renames.is_empty() => return Ok(Renaming::Needless),
         series => series?,
     };
+    // Something has renamed the key and not the value, so nobody can tell what its links are called now.
     if series.name() != given && series.links().next().is_some() {
-        return Err(Error::unfit(
-            "this time series holds another name than its key's, and has compaction rules; rename such keys only with --rename",
-        ));
+        return match (series.name() == name, given == name) {
+            (true, _) => Ok(Renaming::Needless),
+            (false, true) => Ok(Renaming::Doubtful),
+            (false, false) => Err(Error::unfit(
+                "a time series with compaction rules holds another name than its key's; first --rename it back to that",
+            )),
+        };
     }
     if series.name() == name && series.links().all(|link| options.renamed(link).is_none()) {
         return Ok(Renaming::Needless);

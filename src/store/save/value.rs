@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::sink::Output;
 use super::splice;
 use crate::rdb::encode::Plan;
-use crate::rdb::keydb;
+use crate::rdb::keydb::{self, MemberExpiries};
 use crate::rdb::{Kind, Layout, Reader, Result, Source, StoredValue, Writer};
 use crate::snapshot::blocking;
 use crate::store::{Body, Dataset, Key};
@@ -92,6 +92,10 @@ pub fn write_key(out: &mut dyn Output, data: &Dataset, key: &Key, compress: bool
     let Some(stored) = key.stored() else { return Ok(()) };
     if !keydb::has_trailers(format) || !data.has_in_dump(key) {
         return Ok(());
+    }
+    if !key.edits.is_empty() {
+        let expiries = stored.open(|value| MemberExpiries::of(value, format))?;
+        return data.with_data(key, |value| expiries.write_for(value, &mut Writer::new(out, format, false)));
     }
     let end = stored.open(|value| value.end())?;
     let mut reader = Reader::new(dump.clone(), end);

@@ -5,6 +5,8 @@ XADD odd 1-1 f v
 XGROUP CREATE odd g 0 ENTRIESREAD 99'
 says 'entries-read' rdbfs check dump.rdb
 also_said db0/odd
+says 'was made unknown' rdbfs convert dump.rdb --to redis-8.10 -o out.rdb
+says 'will load it' rdbfs check --for redis-8.10 out.rdb
 rdbfs mount dump.rdb m
 invalid m/db0/s/.stream "$(jq -c '.groups[0].entries_read = 2' m/db0/s/.stream)"
 invalid m/db0/s/.stream "$(jq -c '.groups[0].entries_read = 2 | del(.entries_added, .max_deleted_id)' m/db0/s/.stream)"

@@ -100,7 +100,7 @@ impl Output<'_, '_> {
                 Renaming::Needless => {}
                 Renaming::Done(renamed) => *value = renamed,
                 Renaming::Doubtful => {
-                    self.warn("warning: these module values still hold the old names of their keys", path)
+                    self.warn("warning: these module values hold another name than their key's", path)
                 }
             }
         }
@@ -140,7 +140,6 @@ impl Output<'_, '_> {
             }
             Expiries::Keep | Expiries::HideUnheld(..) => !member_expiries.is_empty() && !keeps_trailer,
         };
-        let keys_before = self.keys;
         if carriage.can_copy && !is_filtered {
             if value.layout == Layout::Module {
                 self.need_module(value.rewind()?.length()?, path)?;
@@ -153,10 +152,10 @@ impl Output<'_, '_> {
                 in_value.apply(data, |data| self.encode(data, carriage.format, author, head, path))
             })?;
         }
-        let end = walker.finish_key()?;
-        // With no key before it, a trailer would attach to the neighbour.
-        if keeps_trailer && self.keys > keys_before {
-            self.out.raw(walker.reader.since(end)?)?;
+        if keeps_trailer {
+            expiries.with_members(&member_expiries, &mut value.data(&mut Vec::new())?, |data| {
+                member_expiries.write_for(data, &mut self.out)
+            })?;
         }
         Ok(())
     }
@@ -213,6 +212,9 @@ impl Output<'_, '_> {
         }
         for loss in &plan.losses {
             self.lose(loss, path);
+        }
+        if plan.has_mended_counters {
+            self.warn("warning: an entries-read above entries-added, which the server refuses, was made unknown", path);
         }
         if plan.is_void() {
             self.warn("warning: left out collections that have no elements, or only expired ones", path);

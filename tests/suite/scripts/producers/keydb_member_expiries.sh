@@ -22,3 +22,16 @@ for target in redis-6.2 redis-7.4; do
 done
 # A newer format is not for KeyDB, and its servers would ignore the fields.
 exits 6 db0/s rdbfs convert dump.rdb "$CORPUS/redis-8.8-empty.rdb" -o out.rdb
+
+lacks live.rdb gone
+rdbfs unmount m
+rdbfs mount dump.rdb m
+rm m/db0/{h,s,z}/gone
+rdbfs unmount m
+lacks dump.rdb gone
+quietly rdbfs diff dump.rdb live.rdb
+# An earlier rdbfs left the names of removed members.
+printf 'REDIS0009\2\1s\1\1a\xfa\x13keydb-subexpire-key\6orphan\xfa\x14keydb-subexpire-when\0011\xff\0\0\0\0\0\0\0\0' > orphan.rdb
+says db0/s rdbfs grep orphan orphan.rdb
+rdbfs convert orphan.rdb -o out.rdb
+lacks out.rdb orphan

@@ -8,7 +8,11 @@ is "$(inside out.rdb kept:max)" 'kept:max renamed:raw old:label sixteen bytes'
 rdbfs export out.rdb | rdbfs convert - --rename renamed:=old: -o back.rdb
 quietly rdbfs diff dump.rdb back.rdb
 rdbfs export dump.rdb | jq -c '.key += "x"' > edited.jsonl
-exits 6 'only with --rename' rdbfs convert edited.jsonl -o out.rdb
+says 'hold another name' rdbfs convert edited.jsonl -o stale.rdb
+says 'holds another name' rdbfs check stale.rdb
+exits 6 'rename it back' rdbfs convert stale.rdb --rename old:=new: -o out.rdb
+rdbfs convert stale.rdb --rename old:rawx=old:raw -o out.rdb
+quietly rdbfs diff --key old:raw dump.rdb out.rdb
 rdbfs convert edited.jsonl --key 'alone*' -o out.rdb
 is "$(inside out.rdb alonex)" 'alonex old:label sixteen bytes'
 
