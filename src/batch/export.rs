@@ -12,6 +12,7 @@ use crate::snapshot::input::Input;
 use crate::snapshot::tail::Tail;
 use crate::text::json_out::JsonWriter;
 use crate::text::resp::RespWriter;
+use crate::text::script::ScriptId;
 use crate::text::{names, time};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,6 +42,7 @@ fn jsonl(input: &Input, selector: &Selector, out: &mut dyn Write) -> Result<Expo
     let mut writer = JsonWriter::new(out, input.format()?.dialect);
     let mut scratch = Vec::new();
     let mut keys = 0;
+    let mut warnings = Tally::default();
     let walked = walk(input, |walker, record| {
         match record {
             Record::Key if selector.accepts_current(walker)? => {
@@ -49,8 +51,12 @@ fn jsonl(input: &Input, selector: &Selector, out: &mut dyn Write) -> Result<Expo
                     .with_key(walker, &mut scratch, |head, data| writer.key(head.db, &head.name, &head.meta, data))?;
                 keys += 1;
             }
-            Record::Function { code } if selector.is_everything() => writer.code("function", &code)?,
-            Record::Script { code } if selector.is_everything() => writer.code("script", &code)?,
+            Record::Function { code } if selector.is_everything() => writer.function(&code)?,
+            Record::Script { code } if selector.is_everything() => {
+                warnings.add("warning: JSONL leaves out cached Lua scripts; --format resp has them", || {
+                    Some(ScriptId::of(&code).path())
+                });
+            }
             Record::ModuleAux(aux) if selector.is_everything() => writer.module_aux(&aux)?,
             _ => {}
         }
@@ -63,7 +69,7 @@ fn jsonl(input: &Input, selector: &Selector, out: &mut dyn Write) -> Result<Expo
     let flushed = writer.flush();
     let tail = walked?;
     flushed?;
-    Ok(Exported { keys, skipped: 0, warnings: Tally::default(), tail })
+    Ok(Exported { keys, skipped: 0, warnings, tail })
 }
 
 fn resp(input: &Input, selector: &Selector, out: &mut dyn Write) -> Result<Exported> {

@@ -101,11 +101,11 @@ impl Format {
             b"df-ver" if self.dialect == Dialect::Redis => self.dialect = Dialect::Dragonfly,
             // Some Valkey releases also state the Redis version that they are like.
             b"redis-ver" if self.release.is_none_or(|release| release.product == Product::Redis) => {
-                self.backlen = Backlen::of_server(value, [8, 6, 2], [8, 8, 0]);
+                self.backlen = Product::Redis.backlen(value);
                 self.release = Release::that_wrote(Product::Redis, value, *self);
             }
             b"valkey-ver" => {
-                self.backlen = Backlen::of_server(value, [9, 0, 3], [9, 1, 0]);
+                self.backlen = Product::Valkey.backlen(value);
                 self.release = Release::that_wrote(Product::Valkey, value, *self);
             }
             _ => {}

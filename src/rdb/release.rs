@@ -8,6 +8,7 @@ use std::str::FromStr;
 
 use super::format::{Dialect, Format};
 use super::layout::Layout;
+use super::listpack::Backlen;
 use super::module;
 
 /// A server has this many dbs unless `databases` is raised.
@@ -29,6 +30,15 @@ impl Product {
         match self {
             Self::Redis => "redis",
             Self::Valkey => "valkey",
+        }
+    }
+
+    /// The form of listpack back-length that a version such as `7.2.4` reads, unless it lies between the last release
+    /// that is known to have the old form and the first with the new.
+    pub fn backlen(self, version: &[u8]) -> Option<Backlen> {
+        match self {
+            Self::Redis => Backlen::of_server(version, [8, 6, 2], [8, 8, 0]),
+            Self::Valkey => Backlen::of_server(version, [9, 0, 3], [9, 1, 0]),
         }
     }
 
@@ -88,6 +98,8 @@ pub struct Release {
     /// Whether it loads the cached scripts in a dump's `lua` fields.
     pub loads_scripts: bool,
     pub loads_envelope: bool,
+    /// Whether it passes over Redis's records with the sizes of cluster slots.
+    pub loads_slot_sizes: bool,
     pub refuses: &'static [StreamQuirk],
 }
 
@@ -103,6 +115,7 @@ const REDIS_2: Release = Release {
     functions: FunctionApi::None,
     loads_scripts: false,
     loads_envelope: false,
+    loads_slot_sizes: true,
     refuses: &[],
 };
 const REDIS_4: Release = Release { line: (4, 0), version: 8, loads_scripts: true, ..REDIS_2 };
@@ -116,6 +129,7 @@ const VALKEY: Release = Release {
     version: 11,
     json_encodings: &[0, 3],
     functions: FunctionApi::Valkey,
+    loads_slot_sizes: false,
     ..REDIS_2
 };
 
@@ -205,6 +219,14 @@ impl Release {
         self.format().holds(if is_preview { Layout::HashTtl } else { layout })
     }
 
+    /// The Redis version that its function libraries are told of.
+    pub fn redis_version(&self) -> (u32, u32, u32) {
+        match self.product {
+            Product::Redis => (self.line.0, self.line.1, 0),
+            Product::Valkey => (7, 2, 4),
+        }
+    }
+
     pub fn module_support(&self, id: u64) -> ModuleSupport {
         let name: &str = &module::name_of(id);
         // So far they have one encoding each.
@@ -265,7 +287,9 @@ impl Server {
         };
         let release = Release::of_product(product).find(is_named)?;
         let (major, minor) = release.line;
-        let is_vague = given.len() == 1 && matches!((product, major), (Product::Valkey, 9) | (Product::Redis, 8));
+        let is_vague = given.len() == 1
+            && product.backlen(format!("{major}.0.0").as_bytes())
+                != product.backlen(format!("{major}.99.0").as_bytes());
         let version = (!is_vague).then(|| format!("{major}.{minor}.{}", given.get(2).unwrap_or(&0)));
         let mut format = release.format();
         if let Some(version) = &version {
@@ -286,5 +310,18 @@ impl FromStr for Server {
 impl fmt::Display for Server {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.name)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_newest_known_formats_are_those_of_the_newest_releases() {
+        for product in [Product::Redis, Product::Valkey] {
+            let newest = Release::of_product(product).next_back().unwrap().version;
+            assert!(Format::of_version(newest).is_known() && !Format::of_version(newest + 1).is_known());
+        }
     }
 }

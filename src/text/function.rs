@@ -1,6 +1,9 @@
 //! Function libraries, whose first line names them. A server refuses a whole dump over one that it cannot load.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
+
+use parking_lot::Mutex;
+use sha2::{Digest, Sha256};
 
 use super::lua;
 use super::names::file_name;
@@ -97,8 +100,25 @@ fn header(code: &[u8], api: FunctionApi) -> Option<(Vec<u8>, &[u8])> {
     (code.starts_with(b"#!") && engine.eq_ignore_ascii_case(b"#!lua")).then(|| (name.to_vec(), body))
 }
 
-/// Runs a library as that release does when it loads a dump.
+/// Runs a library as that release does when it loads a dump. The outcome is remembered, since an edit of one library
+/// asks about all the others, and one that overruns its time may leave a thread behind.
 pub fn load(code: &[u8], release: &'static Release) -> Result<Loaded> {
+    const REMEMBERED: usize = 100_000;
+    static OUTCOMES: Mutex<BTreeMap<[u8; 32], Result<Loaded>>> = Mutex::new(BTreeMap::new());
+    let digest = Sha256::new().chain_update(format!("{release}\n")).chain_update(code).finalize().into();
+    if let Some(known) = OUTCOMES.lock().get(&digest) {
+        return known.clone();
+    }
+    let outcome = run(code, release);
+    let mut outcomes = OUTCOMES.lock();
+    if outcomes.len() == REMEMBERED {
+        outcomes.clear();
+    }
+    outcomes.insert(digest, outcome.clone());
+    outcome
+}
+
+fn run(code: &[u8], release: &'static Release) -> Result<Loaded> {
     let Some((name, mut body)) = header(code, release.functions) else {
         return Err(Error::invalid("a library starts with the line #!lua name=NAME, of letters, digits and _"));
     };

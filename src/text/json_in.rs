@@ -165,7 +165,6 @@ fn exactly(bytes: &[u8], skip: impl FnOnce(&mut Reader) -> Result<()>) -> Result
 pub enum Record {
     Key(Box<Key>),
     Function(Vec<u8>),
-    Script(Vec<u8>),
     ModuleAux(Module),
 }
 
@@ -207,7 +206,6 @@ fn read_record(parser: &mut Parser, line: u64) -> Result<Record> {
             let code = bytes(value_at(parser, value)?)?;
             Record::Function(code.strip_prefix(scalar::BOM).unwrap_or(&code).to_vec())
         }
-        b"script" => Record::Script(bytes(value_at(parser, value)?)?),
         b"module-aux" => {
             let aux = module_value(value_at(parser, value)?)?;
             exactly(&aux.items.load()?, module::skip_items)?;

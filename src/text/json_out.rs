@@ -209,9 +209,8 @@ impl<'w> JsonWriter<'w> {
         Ok(())
     }
 
-    /// `kind` is `function` or `script`.
-    pub fn code(&mut self, kind: &str, code: &[u8]) -> Result<()> {
-        self.raw(&format!("{{\"type\":\"{kind}\",\"value\":"));
+    pub fn function(&mut self, code: &[u8]) -> Result<()> {
+        self.raw("{\"type\":\"function\",\"value\":");
         push_bytes(&mut self.buf, code);
         self.raw("}\n");
         self.flush_if_full()

@@ -154,14 +154,11 @@ fn api(lua: &Lua, release: &Release, names: Rc<RefCell<Names>>) -> mlua::Result<
         api.set(format!("{prefix}_VERSION"), format!("{major}.{minor}.{patch}"))?;
         api.set(format!("{prefix}_VERSION_NUM"), major << 16 | minor << 8 | patch)
     };
-    let (major, minor) = release.line;
-    match release.product {
-        Product::Redis => set_version("REDIS", major, minor, 0)?,
-        Product::Valkey => {
-            set_version("REDIS", 7, 2, 4)?;
-            set_version("VALKEY", major, minor, 0)?;
-            api.set("SERVER_NAME", "valkey")?;
-        }
+    let (major, minor, patch) = release.redis_version();
+    set_version("REDIS", major, minor, patch)?;
+    if release.product == Product::Valkey {
+        set_version("VALKEY", release.line.0, release.line.1, 0)?;
+        api.set("SERVER_NAME", "valkey")?;
     }
     Ok(api)
 }

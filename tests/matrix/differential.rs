@@ -34,6 +34,8 @@ struct Round {
     faults: Vec<String>,
     /// How many changed dumps a server was given.
     accepted: usize,
+    /// How many conversions were compared with their original.
+    compared: usize,
 }
 
 /// Reads every key, also from its end, and has the server write them all again.
@@ -84,7 +86,8 @@ impl Round {
     fn convert(&mut self, release: &Release, file: &str) -> Option<Data> {
         let (code, said) = self.rdbfs(&["convert", file, "--to", &release.name, "--lossy", "-o", "out.rdb"]);
         if code != 0 || said.contains("only if") {
-            if !matches!(code, 0 | 4..=6) {
+            // Only a changed dump can be refused, or come to need a module.
+            if file == "dump.rdb" || !matches!(code, 0 | 4..=6) {
                 self.fault(file, format!("convert ended with {code}: {said}"));
             }
             return None;
@@ -120,6 +123,7 @@ impl Round {
             self.hold_check_to_its_word(release, "dump.rdb");
             if let Some(converted) = self.convert(release, "dump.rdb") {
                 assert_same(&without_state(converted), &original, &format!("seed {}, {}", self.seed, release.name));
+                self.compared += 1;
             }
         }
         let dump = fs::read(self.sandbox.path("dump.rdb")).unwrap();
@@ -165,10 +169,14 @@ fn servers_load_what_check_says_they_do() {
     let mut faults = Vec::new();
     let mut accepted = 0;
     for seed in seeds() {
-        let mut round = Round { sandbox: Sandbox::new(), seed, faults: Vec::new(), accepted: 0 };
+        let mut round = Round { sandbox: Sandbox::new(), seed, faults: Vec::new(), accepted: 0, compared: 0 };
         round.run(&releases);
         faults.extend(round.faults);
         accepted += round.accepted;
+        assert!(
+            round.compared > 0 || !faults.is_empty(),
+            "seed {seed}: not even a conversion for its own server was whole"
+        );
     }
     println!("{accepted} of {} changed dumps passed check and were served", seeds().count() * MUTATIONS);
     assert!(faults.is_empty(), "{}", faults.join("\n"));

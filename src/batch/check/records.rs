@@ -3,7 +3,7 @@
 use super::Check;
 use crate::rdb::format::op;
 use crate::rdb::release::FunctionApi;
-use crate::rdb::{Dialect, Error, Record, Result, Walker, quoted};
+use crate::rdb::{Error, Record, Result, Walker, quoted};
 use crate::text::function::{self};
 use crate::text::lua;
 
@@ -36,7 +36,7 @@ impl Check<'_> {
             }
             Record::SlotHint
                 if walker.reader.since(walker.start)?.first() != Some(&op::SLOT_INFO)
-                    || server.format.dialect == Dialect::Valkey =>
+                    || !server.release.loads_slot_sizes =>
             {
                 self.obstacle("it does not know the file's slot records", None);
             }

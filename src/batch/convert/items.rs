@@ -190,7 +190,6 @@ fn each_json(origin: &Origin, options: &Options, visit: Visit<'_>) -> Result<()>
                 }
                 visit(Item::Other(Record::Function { code }))?;
             }
-            json_in::Record::Script(code) => visit(Item::Other(Record::Script { code }))?,
             json_in::Record::ModuleAux(aux) => visit(Item::Other(Record::ModuleAux(aux)))?,
             json_in::Record::Key(key) => json_key(&key, &mut parser, options, visit)?,
         }

@@ -10,7 +10,9 @@ holds "m/.rdbfs/scripts/$id" 'return "secret"'
 exits nonzero '' rm -f "m/.rdbfs/scripts/$id"
 exits nonzero '' touch m/.rdbfs/scripts/new
 
-rdbfs export dump.rdb | rdbfs convert - dump.rdb --on-clash last -o back.rdb
+says "scripts/$id" rdbfs export dump.rdb
+is "$(rdbfs export dump.rdb | jq -r .key)" k
+rdbfs convert dump.rdb dump.rdb --on-clash last -o back.rdb
 is "$(rdbfs grep secret back.rdb)" ".rdbfs/scripts/$id"
 says 'SCRIPT' rdbfs export --format resp dump.rdb
 also_said 'return "secret"'
