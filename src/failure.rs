@@ -70,8 +70,9 @@ impl Failure {
             Fault::Truncated | Fault::Damaged(_) => {
                 Self { message: format!("{name} is damaged: {error}"), ..failure }.advise(salvage())
             }
+            Fault::Unsupported(_) if error.has_advice() => failure,
             Fault::Unsupported(_) if error.offset().is_some() => failure.advise(salvage()),
-            Fault::Unsupported(_) if !error.has_advice() => failure.advise("look for a newer rdbfs"),
+            Fault::Unsupported(_) => failure.advise("look for a newer rdbfs"),
             Fault::Foreign(_) if !error.has_advice() => {
                 failure.advise("give a snapshot that a server's SAVE wrote, usually dump.rdb")
             }

@@ -18,7 +18,8 @@ use crate::text::{names, time};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Form {
     Jsonl,
-    Resp,
+    /// For a server with this many dbs.
+    Resp(u32),
     Csv,
 }
 
@@ -33,7 +34,7 @@ pub struct Exported {
 pub fn run(input: &Input, selector: &Selector, form: Form, out: &mut dyn Write) -> Result<Exported> {
     match form {
         Form::Jsonl => jsonl(input, selector, out),
-        Form::Resp => resp(input, selector, out),
+        Form::Resp(databases) => resp(input, selector, databases, out),
         Form::Csv => csv(input, selector, out),
     }
 }
@@ -72,8 +73,8 @@ fn jsonl(input: &Input, selector: &Selector, out: &mut dyn Write) -> Result<Expo
     Ok(Exported { keys, skipped: 0, warnings, tail })
 }
 
-fn resp(input: &Input, selector: &Selector, out: &mut dyn Write) -> Result<Exported> {
-    let mut writer = RespWriter::new(out);
+fn resp(input: &Input, selector: &Selector, databases: u32, out: &mut dyn Write) -> Result<Exported> {
+    let mut writer = RespWriter::new(out, databases);
     let mut exported = Exported { keys: 0, skipped: 0, warnings: Tally::default(), tail: Tail::Nothing };
     exported.tail = walk(input, |walker, record| {
         match record {

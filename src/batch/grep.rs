@@ -16,7 +16,7 @@ use crate::rdb::{Data, Element, Extra, KeyHead, Kind, Name, Record, Result, Text
 use crate::snapshot::input::Input;
 use crate::snapshot::tail::Tail;
 use crate::text::function::{library_name, library_path};
-use crate::text::names::{element_name, key_path};
+use crate::text::names::{element_name, file_name, key_path};
 use crate::text::scalar::score_text;
 use crate::text::script::ScriptId;
 
@@ -34,6 +34,12 @@ pub struct Matches {
     /// Those in bytes that no path shows. They are kept apart, so that nothing which removes the paths takes live data.
     pub hidden: Tally,
     pub tail: Tail,
+}
+
+/// The numbers and versions in these aux fields are nobody's data, and would match many a pattern.
+fn is_servers_own(name: &[u8]) -> bool {
+    let starts = ["redis-", "valkey-", "df-", "ctime", "used-mem", "aof-", "repl-", "slot-info", "cluster-", "big"];
+    starts.iter().any(|start| name.starts_with(start.as_bytes()))
 }
 
 impl Search {
@@ -183,6 +189,11 @@ impl Search {
                 }
                 Record::ModuleAux(aux) if selector.is_everything() && self.is_in_module(&aux)? => {
                     hidden.add("warning: it matches a module's aux record", || Some(module::name_of(aux.id)));
+                }
+                Record::Aux { name, value }
+                    if selector.is_everything() && !is_servers_own(&name) && self.regex.is_match(&value) =>
+                {
+                    hidden.add("warning: it matches an aux field", || Some(file_name(&name).into()));
                 }
                 Record::Template(template) if selector.is_everything() => {
                     is_in_template |= template.names.iter().any(|name| self.regex.is_match(name));

@@ -11,7 +11,7 @@ use crate::batch::select::{Pattern, Selector};
 use crate::failure::{Failure, Result};
 use crate::mount::options::{MountOptions, parse_save_points};
 use crate::rdb::Kind;
-use crate::rdb::release::Server;
+use crate::rdb::release::{DEFAULT_DATABASES, Server};
 use crate::text::{names, time};
 
 /// Mount a Redis or Valkey snapshot as files, or search, check and convert it without a mount
@@ -141,6 +141,9 @@ pub enum Command {
         /// What to write
         #[arg(long, value_enum, default_value_t = ExportFormat::Jsonl)]
         format: ExportFormat,
+        /// For resp, the server's `databases` setting, or 1 for a cluster; keys of higher dbs cannot land in another
+        #[arg(long, value_name = "N", default_value_t = DEFAULT_DATABASES, value_parser = clap::value_parser!(u32).range(1..))]
+        databases: u32,
     },
     /// Compare two dumps by content, whatever their versions and encodings
     #[command(after_help = help::DIFF)]

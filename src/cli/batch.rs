@@ -162,16 +162,19 @@ pub fn grep(mut grep: args::Grep) -> Result<()> {
     matched(matches.paths > 0 || !matches.hidden.is_empty())
 }
 
-pub fn export(dump: &Dump, format: ExportFormat) -> Result<()> {
+pub fn export(dump: &Dump, format: ExportFormat, databases: u32) -> Result<()> {
     let form = match format {
         ExportFormat::Jsonl => export::Form::Jsonl,
-        ExportFormat::Resp => export::Form::Resp,
+        ExportFormat::Resp => export::Form::Resp(databases),
         ExportFormat::Csv => export::Form::Csv,
     };
-    let exported =
-        printing(&dump.path, dump.reading, &dump.select, form != export::Form::Resp, |input, selector, out| {
-            export::run(input, selector, form, out)
-        })?;
+    let exported = printing(
+        &dump.path,
+        dump.reading,
+        &dump.select,
+        form != export::Form::Resp(databases),
+        |input, selector, out| export::run(input, selector, form, out),
+    )?;
     warn_of(exported.tail);
     show(&exported.warnings);
     if exported.skipped > 0 {
@@ -207,6 +210,9 @@ pub fn check(dump: &Dump, server: Option<&Server>) -> Result<()> {
     let convert = |flags: &str| format!("`rdbfs convert {flags}{newer} {} -o new.rdb`", shell_word(&dump.path));
     if verdict.problems > 0 {
         let code = if verdict.met_unsupported && verdict.problems == 1 { code::NOT_RDB } else { code::DAMAGED };
+        if verdict.listed.iter().all(rdb::Error::has_advice) {
+            return Err(Failure::new(code, ""));
+        }
         return Err(Failure::new(code, format!("to save the keys that are not damaged, run {}", convert("--salvage"))));
     }
     if let Some(server) = server

@@ -78,7 +78,7 @@ fn run(command: Command) -> Result<()> {
             batch::check(&dump, args::with_databases(server, databases).as_ref())
         }
         Command::Report(report) => batch::report(&report),
-        Command::Export { dump, format } => batch::export(&dump, format),
+        Command::Export { dump, format, databases } => batch::export(&dump, format, databases),
         Command::Diff { first, second, reading, select } => batch::diff(&first, &second, reading, &select),
         Command::Convert(convert) => convert::run(&convert),
         Command::InstallHelpers => change_helpers(helpers::install),

@@ -10,8 +10,8 @@ fn warnings(ending: &Ending) -> Vec<String> {
     let mut warnings: Vec<String> = ending.tail.warning().into_iter().collect();
     if ending.has_member_expiries {
         warnings.push(
-            "KeyDB's expiries of members are saved with their keys, but the mount does not show them and a copy of a key \
-             lacks them; `rdbfs export` has them"
+            "KeyDB's expiries of members are saved with their keys, but the mount does not show them and a copied key or \
+             a renamed member lacks them; `rdbfs export` has them"
                 .into(),
         );
     }

@@ -81,7 +81,12 @@ impl Plan {
             Ok(())
         })?;
         if expiry_lost {
-            plan.losses.push("the expiry of a field or member");
+            let has_place = expiring_layout(kind, DRAGONFLY_EPOCH * 1000, format).is_ok();
+            plan.losses.push(if has_place {
+                "a field's expiry that is outside its range"
+            } else {
+                "the expiry of a field or member"
+            });
         }
         plan.nodes = nodes.nodes;
         plan.extra = elements.extra()?;

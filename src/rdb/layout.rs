@@ -176,7 +176,10 @@ fn unknown_type(byte: u8, format: Format) -> Error {
             "a command that Valkey has put in while sending the dump to a replica"
         }
         (100..=102, Dialect::Redis) => "a private Redis Enterprise opcode",
-        _ if !format.is_known() => "new in this format",
+        _ if !format.is_known() => {
+            return Error::unsupported(format!("record type {byte} is new in {format}"))
+                .advise("look for a newer rdbfs");
+        }
         _ => return Error::damaged(format!("{byte} is no value type or opcode of {format}")),
     };
     Error::unsupported(format!("record type {byte} is {what}; rdbfs cannot read past it"))

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::unpack::ENVELOPE_MAGIC;
+use super::unpack::{Compression, ENVELOPE_MAGIC};
 use crate::rdb::{Error, Fault};
 
 fn foreign(what: &str, advice: impl Into<String>) -> Error {
@@ -32,6 +32,9 @@ pub fn by_content(start: &[u8]) -> Option<Error> {
         [b'B', b'Z', b'h', ..] => ("it is compressed with bzip2", "rdbfs reads gzip and zstd, so run `bunzip2` first"),
         [0x04, 0x22, 0x4d, 0x18, ..] => {
             ("it is compressed with lz4", "rdbfs reads gzip and zstd, so run `unlz4` first")
+        }
+        _ if Compression::of(start) != Compression::None => {
+            ("it is compressed twice", "undo the outer compression first")
         }
         _ if start.starts_with(ENVELOPE_MAGIC) && start.get(3).is_some_and(u8::is_ascii_control) => (
             "it is a compressed Valkey stream that is no dump, or is of an unknown version or codec",

@@ -159,8 +159,11 @@ fn has_frame(packed: &mut Packed, compression: Compression) -> io::Result<bool> 
     if ahead.is_empty() || Compression::of(ahead) == compression {
         return Ok(!ahead.is_empty());
     }
-    let what = if tail::holds_dump(ahead) { "a second dump follows it" } else { "other bytes follow it" };
-    Err(io::Error::other(what))
+    if tail::holds_dump(ahead) {
+        let at = packed.consumed;
+        return Err(io::Error::other(format!("{}, which `tail -c +{}` gives", tail::second_dump(at), at + 1)));
+    }
+    Err(io::Error::other("other bytes follow it"))
 }
 
 impl Unpacker {

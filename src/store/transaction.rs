@@ -101,7 +101,7 @@ impl Transaction {
             Edit::PutElement(id, element) => {
                 let mut contents = self.contents_of(id)?;
                 encode::check_element(contents.kind, &element, self.data.format_of(&*self.existing(id)?))?;
-                let warning = self.expired_field_warning(&element);
+                let warning = self.expired_field_warning(&element).or(self.keydb_warning(&contents, &element)?);
                 outcome.element = Some(elements::put(&mut contents, element)?);
                 if self.set_contents(id, contents)?.changed {
                     self.warnings.extend(warning);
@@ -169,6 +169,20 @@ impl Transaction {
         let ms = element.expires.filter(|ms| *ms <= self.now_ms)?;
         let field = crate::rdb::quoted(element.name.bytes());
         Some(format!("the field {field} expired at {}, so a server will drop it", time::format(ms)))
+    }
+
+    /// The overlay does not know KeyDB's expiries, which a save finds again by the member's name.
+    fn keydb_warning(&self, contents: &Contents, element: &Element<'_>) -> Answer<Option<String>> {
+        if !self.data.snapshot.ending().is_ok_and(|ending| ending.has_member_expiries) {
+            return Ok(None);
+        }
+        let Some(id) = contents.id_of(&Ident::of(&element.name))? else { return Ok(None) };
+        Ok(contents.get(id)?.is_none().then(|| {
+            format!(
+                "{} was removed and is back, with any KeyDB expiry that it had; to avoid that, unmount before adding it",
+                crate::rdb::quoted(element.name.bytes())
+            )
+        }))
     }
 
     fn warn_of_slots(&mut self, db: u32) {

@@ -10,6 +10,7 @@ use std::sync::Arc;
 use std::sync::mpsc::channel;
 use std::time::{Duration, Instant};
 
+use memchr::memmem;
 use mlua::{Function, HookTriggers, Lua, LuaOptions, MultiValue, StdLib, Table, Value, VmState};
 
 use super::function::is_word;
@@ -54,9 +55,55 @@ pub fn compile_script(body: &[u8]) -> Result<(), String> {
     let compile = || {
         let lua = Lua::new_with(StdLib::NONE, LuaOptions::default())?;
         lua.set_memory_limit(MEMORY_LIMIT)?;
-        lua.load([b"function script() ", body, b"\nend"].concat()).set_name("=script").into_function().map(drop)
+        lua.load([b"function script() ", &widen_brackets(body)[..], b"\nend"].concat())
+            .set_name("=script")
+            .into_function()
+            .map(drop)
     };
     compile().map_err(|error| describe(&error))
+}
+
+/// The length of the token at the start of `code`, if it is a string or a comment, and otherwise 1.
+fn token_len(code: &[u8]) -> usize {
+    let until =
+        |from: usize, end: &[u8]| memmem::find(&code[from..], end).map_or(code.len(), |at| from + at + end.len());
+    match code {
+        [b'-', b'-', rest @ ..] if bracket_level(rest).is_some() => 2,
+        [b'-', b'-', ..] => code.iter().position(|byte| matches!(byte, b'\n' | b'\r')).unwrap_or(code.len()),
+        [quote @ (b'"' | b'\''), ..] => {
+            let mut at = 1;
+            while at < code.len() && code[at] != *quote {
+                at += if code[at] == b'\\' { 2 } else { 1 };
+            }
+            code.len().min(at + 1)
+        }
+        _ => bracket_level(code).map_or(1, |level| until(level + 2, format!("]{}]", "=".repeat(level)).as_bytes())),
+    }
+}
+
+/// The number of `=` in the long bracket that `code` starts with.
+fn bracket_level(code: &[u8]) -> Option<usize> {
+    let rest = code.strip_prefix(b"[")?;
+    let level = rest.iter().take_while(|byte| **byte == b'=').count();
+    (rest.get(level) == Some(&b'[')).then_some(level)
+}
+
+/// Servers build Lua so that `[[` inside `[[…]]` is text; a stock Lua 5.1 refuses it. `[=[…]=]` means the same to both.
+fn widen_brackets(mut code: &[u8]) -> Vec<u8> {
+    let mut widened = Vec::new();
+    while !code.is_empty() {
+        let token;
+        (token, code) = code.split_at(token_len(code));
+        match token {
+            [b'[', b'[', text @ .., b']', b']'] if memmem::find(text, b"[[").is_some() => {
+                let longest_run = text.split(|byte| *byte != b'=').map(<[u8]>::len).max().unwrap_or(0);
+                let level = "=".repeat(longest_run + 1);
+                widened.extend([b"[", level.as_bytes(), b"[", text, b"]", level.as_bytes(), b"]"].concat());
+            }
+            _ => widened.extend(token),
+        }
+    }
+    widened
 }
 
 fn describe(error: &mlua::Error) -> String {
@@ -83,7 +130,7 @@ fn run(body: &[u8], release: &Release) -> Result<Names, String> {
         }
         globals.set("redis", api)?;
         // The body starts with a newline, so it is never taken for compiled code.
-        lua.load(body).set_name("=library").set_environment(read_only(&lua, globals)?).exec()
+        lua.load(widen_brackets(body)).set_name("=library").set_environment(read_only(&lua, globals)?).exec()
     };
     attempt().map_err(|error| describe(&error))?;
     Ok(names.take())

@@ -9,7 +9,7 @@ use std::io::Write;
 use super::names::element_name;
 use super::scalar::score_text;
 use crate::rdb::encode::Plan;
-use crate::rdb::release::{DEFAULT_DATABASES, MAX_ARGUMENT, MAX_COMMAND_FIELD_EXPIRY, RELEASES};
+use crate::rdb::release::{MAX_ARGUMENT, MAX_COMMAND_FIELD_EXPIRY, RELEASES};
 use crate::rdb::stream::{Pending, StreamMeta};
 use crate::rdb::{Data, Element, Elements, Error, Extra, Fault, Format, KeyHead, Kind, Meta, Result};
 use crate::rdb::{Spill, Text, Value, payload};
@@ -23,7 +23,8 @@ const MAX_RESTORE: u64 = MAX_ARGUMENT / 2;
 const GUARD: &[u8] = b"rdbfs:guard:5f0c9e1d7a3b";
 
 mod caveat {
-    pub const HIGH_DB: &str = "a server has 16 dbs unless `databases` is raised, and refuses the keys of higher ones";
+    pub const HIGH_DB: &str = "the server may lack the dbs of these keys, so a guard makes it refuse them instead of putting \
+        them into another; if it has them, give its setting with --databases";
     pub const LARGE: &str = "a value is above 512 MiB; unless proto-max-bulk-len and client-query-buffer-limit are raised, \
         the server closes the connection there, and gets none of the keys after it";
     pub const EVICTION_DATA: &str = "commands cannot carry idle times and access counters";
@@ -37,6 +38,8 @@ mod caveat {
 
 pub struct RespWriter<'w> {
     out: &'w mut dyn Write,
+    /// The server's `databases` setting.
+    databases: u32,
     db: Option<u32>,
     pub max_restore: u64,
     /// What the latest key's commands lack, or need of the server.
@@ -63,8 +66,8 @@ fn write_argument(out: &mut dyn Write, argument: &Text<'_>) -> Result<()> {
 }
 
 impl<'w> RespWriter<'w> {
-    pub fn new(out: &'w mut dyn Write) -> Self {
-        Self { out, db: None, max_restore: MAX_RESTORE, caveats: BTreeSet::new() }
+    pub fn new(out: &'w mut dyn Write, databases: u32) -> Self {
+        Self { out, databases, db: None, max_restore: MAX_RESTORE, caveats: BTreeSet::new() }
     }
 
     #[inline]
@@ -118,7 +121,7 @@ impl<'w> RespWriter<'w> {
     /// Call this after the last key.
     pub fn leave_db(&mut self) -> Result<()> {
         match self.db.take() {
-            Some(DEFAULT_DATABASES..) => self.command(&[b"UNSUBSCRIBE"]),
+            Some(db) if db >= self.databases => self.command(&[b"UNSUBSCRIBE"]),
             _ => Ok(()),
         }
     }
@@ -128,7 +131,7 @@ impl<'w> RespWriter<'w> {
             self.leave_db()?;
             self.db = Some(db);
             let number = db.to_string();
-            if db < DEFAULT_DATABASES {
+            if db < self.databases {
                 self.command(&[b"SELECT", number.as_bytes()])?;
             } else {
                 self.select_guarded(number.as_bytes())?;
@@ -166,7 +169,7 @@ impl<'w> RespWriter<'w> {
     pub fn key(&mut self, head: &KeyHead, data: &mut Data<'_>, stored_size: u64) -> Result<()> {
         let name = &head.name[..];
         self.select(head.db)?;
-        if head.db >= DEFAULT_DATABASES {
+        if head.db >= self.databases {
             self.caveats.insert(caveat::HIGH_DB);
         }
         if !head.meta.key_meta.is_empty() {

@@ -31,8 +31,13 @@ const HEADERS: [&str; 20] = [
 ];
 
 /// `R` stands for `redis.register_function`, and `F` for a function.
-const BODIES: [&str; 36] = [
+const BODIES: [&str; 41] = [
     "R('f', F)",
+    "local s = [[ {[[1], [2] ]=] } ]] R('f', F)",
+    "--[[ [[ ]] R('f', F)",
+    "local s = [[ [[ ]] ]] R('f', F)",
+    "local s, t = '[[', \"\\\"[[\" -- [[\n R(([[[[f]]):sub(3), F)",
+    "local s = [=[ [[ ]] ]=] .. [[ [[ R('f', F)",
     "server.register_function('f', F)",
     "",
     "if false then R('f', F) end",

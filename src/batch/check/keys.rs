@@ -51,8 +51,10 @@ impl Check<'_> {
         match (self.server, self.verdict.format.release) {
             (Some(server), _) if server.release.refuses.contains(&quirk) => self.obstacle(what, Some(&key.name)),
             (None, Some(own)) if own.refuses.contains(&quirk) => {
-                let why = format!("{what}, which {own} refuses; `rdbfs convert` mends it");
-                self.problem(Error::damaged(why).at(key.value_at).in_key(&key.name))?;
+                let why = format!("{what}, which {own} refuses");
+                self.problem(
+                    Error::damaged(why).advise("`rdbfs convert` mends it").at(key.value_at).in_key(&key.name),
+                )?;
             }
             _ => match RELEASES.iter().find(|release| release.refuses.contains(&quirk)) {
                 Some(strict) => self.warn(&format!("{what}, which {strict} refuses"), key),

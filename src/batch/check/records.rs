@@ -2,10 +2,16 @@
 
 use super::Check;
 use crate::rdb::format::op;
-use crate::rdb::release::FunctionApi;
+use crate::rdb::release::{FunctionApi, Product};
+use crate::rdb::string::canonical_integer;
 use crate::rdb::{Error, Record, Result, Walker, quoted};
 use crate::text::function::{self};
 use crate::text::lua;
+
+fn is_slot_info(text: &[u8]) -> bool {
+    let numbers: Vec<Option<i64>> = text.split(|byte| *byte == b',').map(canonical_integer).collect();
+    matches!(numbers[..], [Some(0..16_384), Some(0..), Some(0..), ..])
+}
 
 impl Check<'_> {
     pub(super) fn other(&mut self, walker: &mut Walker, record: &Record) -> Result<()> {
@@ -30,6 +36,11 @@ impl Check<'_> {
                 }
             }
             Record::ModuleAux(aux) => self.needs_module(server, aux.id, None),
+            Record::Aux { name, value }
+                if name == b"slot-info" && server.release.product == Product::Valkey && !is_slot_info(value) =>
+            {
+                self.obstacle("an aux field slot-info is not a slot and its sizes", None);
+            }
             Record::PreviewFunction => self.obstacle("it does not load functions from a Redis 7.0 preview", None),
             Record::SlotImport => {
                 self.obstacle("the file records a slot migration, which only cluster mode loads", None)

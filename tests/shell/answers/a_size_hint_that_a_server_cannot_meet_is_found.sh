@@ -7,3 +7,5 @@ for hint in "$huge\\0" "\\1$huge"; do
   rdbfs convert dump.rdb -o out.rdb
   is "$(served out.rdb 'GET k')" v
 done
+printf 'VALKEY080\xfa\x09slot-info\4junk\xff\0\0\0\0\0\0\0\0' > dump.rdb
+exits 6 slot-info rdbfs check --for valkey-9.1 dump.rdb

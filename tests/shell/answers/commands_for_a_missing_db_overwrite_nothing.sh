@@ -16,9 +16,13 @@ piped() {
   rdbfs export dump.rdb | jq -r '"\(.db) \(.key) \(.value)"' | paste -sd,
   rm dump.rdb
 }
-rm dump.rdb
+mv dump.rdb source.rdb
 is "$(piped 16)" '0 k in 0,2 k in 2'
 says 'DB index is out of range' cat replies
 is "$(piped 25)" '0 k in 0,2 k in 2,20 k in 20'
 is "$(piped 31)" '0 k in 0,2 k in 2,20 k in 20,30 k in 30'
 says 'errors: 0' cat replies
+rdbfs export --format resp --databases 2 source.rdb > commands
+is "$(piped 2)" '0 k in 0'
+rdbfs export --format resp --databases 31 source.rdb > commands
+lacks commands SUBSCRIBE

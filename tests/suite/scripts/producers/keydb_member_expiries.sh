@@ -26,6 +26,9 @@ exits 6 db0/s rdbfs convert dump.rdb "$CORPUS/redis-8.8-empty.rdb" -o out.rdb
 lacks live.rdb gone
 rdbfs unmount m
 rdbfs mount dump.rdb m
+rm m/db0/s/gone
+touch m/db0/s/gone
+says 'any KeyDB expiry' rdbfs status m
 rm m/db0/{h,s,z}/gone
 rdbfs unmount m
 lacks dump.rdb gone
