@@ -133,7 +133,10 @@ impl Output<'_, '_> {
         let member_expiries = MemberExpiries::of(&mut value, from)?;
         let keeps_trailer = !member_expiries.is_empty() && self.keeps_trailers();
         let carriage = self.carriage(&mut value, from)?;
-        let expiries = self.fields(carriage.format);
+        let expiries = match self.fields(carriage.format) {
+            Expiries::HideUnheld(..) if keeps_trailer => Expiries::Keep,
+            expiries => expiries,
+        };
         let is_filtered = match expiries {
             Expiries::Clear | Expiries::HideUpTo(_) => {
                 value.layout.has_element_expiries() || !member_expiries.is_empty()
