@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-exported() { rdbfs export --format resp "$1" 2>&1 > commands; }
+exported() { rdbfs export --format resp "$1" > commands; }
 quietly exported dump.rdb
 says 'access counters' exported "$CORPUS/redis-7.0-lfu.rdb"
 says 'idle times' exported "$CORPUS/redis-7.0-lru.rdb"
