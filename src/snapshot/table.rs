@@ -1,10 +1,10 @@
 //! A hash table from names to ordinals that holds no names: a slot is 32 bits of hash and the ordinal.
 //! It is not hashbrown because it must grow without reading the names again, and by less than double.
 
-use std::hash::{BuildHasher, Hasher};
+use std::hash::{BuildHasher, RandomState};
 use std::io;
 
-use foldhash::quality::RandomState;
+use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use crate::rdb::{Name, memory};
 use crate::text::names::{Ident, cut_digest};
@@ -14,36 +14,50 @@ pub const MAX_ENTRIES: u64 = u32::MAX as u64 - 1;
 /// How many inserts ahead a slot is fetched from memory.
 const LOOKAHEAD: usize = 16;
 
-/// Randomly keyed, so that no dump can be made to collide.
-#[derive(Clone, Default)]
-pub struct NameHasher(RandomState);
+/// Randomly keyed, so that no dump can be made to collide. With the same key it is the same on every machine.
+#[derive(Clone, Copy)]
+pub struct NameHasher {
+    pub seed: u64,
+}
+
+impl Default for NameHasher {
+    fn default() -> Self {
+        Self { seed: random() }
+    }
+}
+
+pub(super) fn random() -> u64 {
+    RandomState::new().hash_one(0)
+}
 
 impl NameHasher {
     #[inline]
-    pub fn of_bytes(&self, db: u32, name: &[u8]) -> u32 {
+    fn hash(self, db: u32, bytes: &[u8]) -> u32 {
+        (xxh3_64_with_seed(bytes, self.seed ^ u64::from(db).wrapping_mul(0x9e37_79b9_7f4a_7c15)) >> 32) as u32
+    }
+
+    #[inline]
+    pub fn of_bytes(self, db: u32, name: &[u8]) -> u32 {
         match cut_digest(name) {
             Some(digest) => self.of_ident(db, &Ident::Cut(digest)),
-            None => {
-                let mut hasher = self.0.build_hasher();
-                hasher.write_u32(db);
-                hasher.write(name);
-                (hasher.finish() >> 32) as u32
-            }
+            None => self.hash(db, name),
         }
     }
 
     #[inline]
-    pub fn of_name(&self, db: u32, name: &Name<'_>) -> u32 {
+    pub fn of_name(self, db: u32, name: &Name<'_>) -> u32 {
         match name {
             Name::Bytes(bytes) => self.of_bytes(db, bytes),
-            _ => (self.0.hash_one(name) >> 32) as u32,
+            Name::Position(position) => self.hash(db, &position.0.to_le_bytes()),
+            Name::Id(id) => self.hash(db, &id.raw()),
+            Name::Index(index) => self.hash(db, &index.to_le_bytes()),
         }
     }
 
-    pub fn of_ident(&self, db: u32, ident: &Ident) -> u32 {
+    pub fn of_ident(self, db: u32, ident: &Ident) -> u32 {
         match ident {
             Ident::Whole(name) => self.of_name(db, name),
-            Ident::Cut(digest) => (self.0.hash_one((db, digest)) >> 32) as u32,
+            Ident::Cut(digest) => self.hash(db, &digest.to_le_bytes()),
         }
     }
 }
@@ -54,10 +68,16 @@ pub struct Table {
     len: usize,
 }
 
+/// The slot from which a search for the hash starts.
+#[inline]
+pub(super) fn home(hash: u32, slots: u64) -> u64 {
+    ((u128::from(hash) * u128::from(slots)) >> 32) as u64
+}
+
 impl Table {
     #[inline]
     fn home(&self, hash: u32) -> usize {
-        ((u128::from(hash) * self.slots.len() as u128) >> 32) as usize
+        home(hash, self.slots.len() as u64) as usize
     }
 
     #[inline]
