@@ -177,6 +177,12 @@ impl Validator {
         if layout == Layout::Zipmap && value.rewind()?.string(&mut self.scratch)?.first() == Some(&255) {
             return Err(Error::damaged("a zipmap has the count 255, which servers refuse"));
         }
+        if layout == Layout::Array {
+            let _count = value.rewind()?.length()?;
+            if value.reader.length()? > 1 {
+                return Err(Error::damaged("an array's flag for its cursor is neither 0 nor 1"));
+            }
+        }
         let Self { names, order, .. } = self;
         names.clear();
         order.started = false;

@@ -9,3 +9,5 @@ for hint in "$huge\\0" "\\1$huge"; do
 done
 printf 'VALKEY080\xfa\x09slot-info\4junk\xff\0\0\0\0\0\0\0\0' > dump.rdb
 exits 6 slot-info rdbfs check --for valkey-9.1 dump.rdb
+printf 'REDIS0014\x1c\1a\1\3\0\0\0\1v\xff\0\0\0\0\0\0\0\0' > dump.rdb
+exits 5 'neither 0 nor 1' rdbfs check dump.rdb
