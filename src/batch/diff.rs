@@ -147,7 +147,7 @@ impl Diff<'_> {
             Ok(ControlFlow::Continue(()))
         })?;
         self.reading = Side::Second;
-        let dbs: Vec<u32> = second.index().dbs.keys().copied().collect();
+        let dbs: Vec<u32> = second.index().catalog.dbs.keys().copied().collect();
         for db in dbs {
             let is_unmatched = |ordinal: u64, _| matched[ordinal as usize / 64] & 1 << (ordinal % 64) == 0;
             let _ended = blocking(|| {

@@ -5,10 +5,17 @@ use std::io::{self, Write};
 use crc_fast::{CrcAlgorithm::Crc64Redis, Digest};
 
 /// A scan keeps the CRC of every prefix whose length is a multiple of this.
-pub const MARK_SPACING: u64 = 1 << 20;
+pub const MARK_SPACING: u64 = 64 << 10;
 
 pub fn checksum(bytes: &[u8]) -> u64 {
     crc_fast::checksum(Crc64Redis, bytes)
+}
+
+/// The CRC of some bytes, given that of all before them.
+pub fn continued(before: u64, bytes: &[u8]) -> u64 {
+    let mut digest = Digest::new_with_init_state(Crc64Redis, before);
+    digest.update(bytes);
+    digest.finalize()
 }
 
 /// A running CRC and the count of bytes in it.

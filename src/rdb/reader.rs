@@ -7,7 +7,7 @@
 #[cfg(test)]
 pub(super) mod scarce;
 
-use super::crc::MarkedCrc;
+use super::crc::Crc;
 use super::error::{Error, Fault, Result};
 use super::source::Source;
 use super::string::{LargeText, Text};
@@ -55,7 +55,7 @@ pub struct Reader {
     pos: usize,
     base: u64,
     window: usize,
-    checksum: Option<Box<MarkedCrc>>,
+    checksum: Option<Box<Crc>>,
     /// The last value that was walked to its end, so that nobody walks it again to skip it.
     pub(super) last_extent: Option<(u64, u64)>,
 }
@@ -103,20 +103,15 @@ impl Reader {
         if self.checksum.is_some() && self.source.keeps_checksum() {
             return Ok(Some(self.source.checksum_of(self.offset())?));
         }
-        Ok(self.checksum().map(|running| running.crc.value()))
-    }
-
-    /// The same with its marks. It stays empty if the source keeps the CRC.
-    pub fn checksum(&mut self) -> Option<&mut MarkedCrc> {
         self.hash_consumed();
-        self.checksum.as_deref_mut()
+        Ok(self.checksum.as_ref().map(|running| running.value()))
     }
 
     fn hash_consumed(&mut self) {
         if let Some(checksum) = &mut self.checksum
             && !self.source.keeps_checksum()
         {
-            let from = (checksum.crc.count() - self.base) as usize;
+            let from = (checksum.count() - self.base) as usize;
             checksum.update(self.buf.get(from..self.pos).unwrap_or_default());
         }
     }

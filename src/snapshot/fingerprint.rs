@@ -11,7 +11,7 @@ use crate::rdb::crc::Crc;
 use crate::rdb::source::ReadAt;
 
 /// The longest step of the clock that dates files.
-const CLOCK_TICK: Duration = Duration::from_millis(10);
+pub(super) const CLOCK_TICK: Duration = Duration::from_millis(10);
 
 /// The CRCs of some prefixes of a file.
 ///

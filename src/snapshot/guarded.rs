@@ -4,6 +4,9 @@
 //! it. But `touch` sets them too. To tell the two apart, every byte goes through a CRC before it is first handed out,
 //! and new times are trusted once the file is found to hold still all that was handed out. Walks verify the dump with
 //! that same CRC, so it costs them nothing.
+//!
+//! With a saved index the CRCs are known beforehand. A read then needs none of the bytes before it: each block is
+//! verified when it is first read.
 
 use std::fs::{File, Metadata};
 use std::io;
@@ -14,6 +17,7 @@ use std::sync::{Arc, Weak};
 use parking_lot::Mutex;
 
 use super::fingerprint::Fingerprint;
+use super::marks::{SavedMarks, Verified};
 use crate::rdb::crc::{Crc, MARK_SPACING, MarkedCrc};
 use crate::rdb::deferred::{self, Deferred};
 use crate::rdb::source::ReadAt;
@@ -44,10 +48,17 @@ struct State {
     generation: u64,
     /// The CRC of the prefix that holds everything handed out so far.
     seen: MarkedCrc,
+    /// While this is there, `seen` is not used.
+    known: Option<Known>,
     /// The prefixes whose CRC a walk asked for.
     asked: Fingerprint,
     /// Why deferred work failed. The next read that would defer gets this instead, or it would be retried for ever.
     unreported: Option<io::Error>,
+}
+
+struct Known {
+    marks: SavedMarks,
+    verified: Verified,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -105,6 +116,7 @@ impl GuardedFile {
             trusted: Some(version),
             generation: 0,
             seen: MarkedCrc::default(),
+            known: None,
             asked: Fingerprint::default(),
             unreported: None,
         };
@@ -135,7 +147,7 @@ impl GuardedFile {
                 match self.standing(&mut state)? {
                     Standing::Trusted => return Ok(true),
                     Standing::Lost => return Ok(false),
-                    Standing::InDoubt(version) => (version, state.fingerprint(), state.seen.crc.count()),
+                    Standing::InDoubt(version) => (version, state.fingerprint(self.len), state.seen.crc.count()),
                 }
             };
             let is_same = fingerprint.matches(&self.file)? && last_bytes(&self.file, self.len)? == self.last_bytes;
@@ -162,13 +174,38 @@ impl GuardedFile {
         }
     }
 
-    /// See [`MarkedCrc`].
-    pub fn marks(&self) -> Vec<u64> {
-        self.state.lock().seen.marks.clone()
+    /// From now on, reads are verified by these marks, for as long as their index is usable.
+    pub fn rely_on(&self, marks: SavedMarks) {
+        self.state.lock().known = Some(Known { marks, verified: Verified::none_of(self.len) });
     }
 
-    /// Reads what has not been seen yet, so that from now on a change to any byte is noticed.
+    /// The CRC up to the end of each block. Without a saved index, this reads what has not been seen yet.
+    pub fn marks(&self) -> io::Result<Vec<u64>> {
+        if let Some(marks) = self.saved_marks().and_then(|saved| saved.all().ok()) {
+            return Ok(marks);
+        }
+        self.see_all()?;
+        let seen = &self.state.lock().seen;
+        let short_block = (!self.len.is_multiple_of(MARK_SPACING)).then(|| seen.crc.value());
+        Ok(seen.marks.iter().copied().chain(short_block).collect())
+    }
+
+    fn saved_marks(&self) -> Option<SavedMarks> {
+        self.state.lock().known().map(|known| known.marks.clone())
+    }
+
+    /// Reads what has not been seen or verified yet, so that from now on a change to any byte is noticed.
     pub fn see_all(&self) -> io::Result<()> {
+        let mut buf = Vec::new();
+        let mut at = 0;
+        loop {
+            let Some(next) = self.state.lock().known().map(|known| known.verified.reach(at..self.len)) else { break };
+            buf.resize(PIECE as usize, 0);
+            match self.read_at(&mut buf, next)? {
+                0 => break,
+                count => at = next + count as u64,
+            }
+        }
         self.read_at(&mut [], self.len)?;
         Ok(())
     }
@@ -195,8 +232,15 @@ impl GuardedFile {
     fn try_read(&self, buf: &mut [u8], offset: u64) -> io::Result<Attempt> {
         let offset = offset.min(self.len);
         let mut wanted = (buf.len() as u64).min(self.len - offset);
-        let state = self.state.lock();
+        let mut state = self.state.lock();
         let generation = state.generation;
+        if let Some(known) = state.known() {
+            let verified = known.verified.reach(offset..offset + wanted) - offset;
+            let marks = (verified == 0 && wanted > 0).then(|| known.marks.clone());
+            drop(state);
+            let wanted = if marks.is_some() { wanted.min(NEAR) } else { verified };
+            return self.try_known_read(&mut buf[..wanted as usize], offset, marks, generation);
+        }
         let seen = state.seen.crc.count();
         if offset > seen {
             return Ok(Attempt::Ahead(seen));
@@ -215,11 +259,8 @@ impl GuardedFile {
         }
 
         let mut state = self.state.lock();
-        match self.standing(&mut state)? {
-            Standing::Lost => return Err(lost()),
-            Standing::InDoubt(_) => return Ok(Attempt::NeedsComparison),
-            Standing::Trusted if state.generation != generation => return Ok(Attempt::Again),
-            Standing::Trusted => {}
+        if let Some(setback) = self.setback(&mut state, generation)? {
+            return Ok(setback);
         }
         if let Some(extended) = extended {
             if state.seen.crc.count() != seen {
@@ -230,6 +271,59 @@ impl GuardedFile {
         }
         self.position.store(offset + read as u64, Ordering::Relaxed);
         Ok(Attempt::Read(read))
+    }
+
+    /// Why bytes that were read since the generation was taken may not be handed out.
+    fn setback(&self, state: &mut State, generation: u64) -> io::Result<Option<Attempt>> {
+        match self.standing(state)? {
+            Standing::Lost => Err(lost()),
+            Standing::InDoubt(_) => Ok(Some(Attempt::NeedsComparison)),
+            Standing::Trusted => Ok((state.generation != generation).then_some(Attempt::Again)),
+        }
+    }
+
+    /// `marks` are given if the bytes have not been verified yet.
+    fn try_known_read(
+        &self,
+        buf: &mut [u8],
+        offset: u64,
+        marks: Option<SavedMarks>,
+        generation: u64,
+    ) -> io::Result<Attempt> {
+        let Some(marks) = marks else {
+            let read = self.file.read_at(buf, offset)?;
+            self.position.store(offset + read as u64, Ordering::Relaxed);
+            return Ok(self.setback(&mut self.state.lock(), generation)?.unwrap_or(Attempt::Read(read)));
+        };
+        let blocks = offset / MARK_SPACING..(offset + buf.len() as u64).div_ceil(MARK_SPACING);
+        let whole = blocks.start * MARK_SPACING..self.len.min(blocks.end * MARK_SPACING);
+        let read_and_verify = |bytes: &mut [u8]| {
+            std::os::unix::fs::FileExt::read_exact_at(&self.file, bytes, whole.start)?;
+            marks.verify(blocks.start, bytes)
+        };
+        let verdict = if whole == (offset..offset + buf.len() as u64) {
+            read_and_verify(buf)
+        } else {
+            let mut bytes = vec![0; (whole.end - whole.start) as usize];
+            let verdict = read_and_verify(&mut bytes);
+            buf.copy_from_slice(&bytes[(offset - whole.start) as usize..][..buf.len()]);
+            verdict
+        };
+        // An overwrite explains a difference better than damage does, so it is asked about first.
+        let mut state = self.state.lock();
+        if let Some(setback) = self.setback(&mut state, generation)? {
+            return Ok(setback);
+        }
+        if marks.file.is_broken() && marks.has_checksum {
+            // Only the index is at fault, and the next attempt does without it.
+            return Ok(Attempt::Again);
+        }
+        verdict?;
+        if let Some(known) = state.known() {
+            known.verified.add(blocks);
+        }
+        self.position.store(whole.end, Ordering::Relaxed);
+        Ok(Attempt::Read(buf.len()))
     }
 
     fn read(&self, buf: &mut [u8], offset: u64, may_wait: bool) -> io::Result<usize> {
@@ -275,8 +369,16 @@ impl GuardedFile {
 }
 
 impl State {
-    fn fingerprint(&self) -> Fingerprint {
+    fn known(&mut self) -> Option<&mut Known> {
+        self.known.take_if(|known| known.marks.file.is_broken());
+        self.known.as_mut()
+    }
+
+    fn fingerprint(&mut self, len: u64) -> Fingerprint {
         let mut fingerprint = self.asked.clone();
+        for (number, mark) in (1..).zip(self.known().and_then(|known| known.marks.all().ok()).unwrap_or_default()) {
+            fingerprint.add(len.min(number * MARK_SPACING), mark);
+        }
         for (number, mark) in (1..).zip(&self.seen.marks) {
             fingerprint.add(number * MARK_SPACING, *mark);
         }
@@ -310,8 +412,12 @@ impl ReadAt for GuardedFile {
         self.read_at(&mut [], len)?;
         let mut crc = Crc::default();
         let marks = (len / MARK_SPACING) as usize;
-        if let Some(mark) = self.state.lock().seen.marks.iter().take(marks).next_back() {
-            crc.append_range(0, *mark, marks as u64 * MARK_SPACING);
+        let mark = match self.saved_marks() {
+            Some(saved) => Some(saved.before(marks as u64)?),
+            None => self.state.lock().seen.marks.iter().take(marks).next_back().copied(),
+        };
+        if let Some(mark) = mark.filter(|_| marks > 0) {
+            crc.append_range(0, mark, marks as u64 * MARK_SPACING);
         }
         let mut buf = vec![0; len.min(PIECE) as usize];
         while crc.count() < len {
@@ -327,96 +433,4 @@ impl ReadAt for GuardedFile {
 }
 
 #[cfg(test)]
-mod tests {
-    use std::io::Write;
-    use std::time::{Duration, SystemTime};
-
-    use super::*;
-    use crate::rdb::crc::checksum;
-    use crate::rdb::deferred::without_waiting;
-
-    const MIB: u64 = 1 << 20;
-
-    /// Also returns a handle for changing the file, and its bytes.
-    fn guarded(len: u64) -> (Arc<GuardedFile>, File, Vec<u8>) {
-        let bytes: Vec<u8> = (0..len).map(|n| (n % 251) as u8).collect();
-        let mut file = tempfile::tempfile().unwrap();
-        file.write_all(&bytes).unwrap();
-        file.set_modified(SystemTime::UNIX_EPOCH).unwrap();
-        (GuardedFile::new(file.try_clone().unwrap()).unwrap(), file, bytes)
-    }
-
-    fn touch(file: &File) {
-        file.set_modified(file.metadata().unwrap().modified().unwrap() + Duration::from_secs(1)).unwrap();
-    }
-
-    fn overwrite(file: &File, offset: u64) {
-        std::os::unix::fs::FileExt::write_all_at(file, &[255], offset).unwrap();
-    }
-
-    fn byte(guarded: &GuardedFile, offset: u64) -> io::Result<u8> {
-        let mut byte = [0];
-        assert_eq!(guarded.read_at(&mut byte, offset)?, 1);
-        Ok(byte[0])
-    }
-
-    fn deferred_work(guarded: &GuardedFile, offset: u64) -> Deferred {
-        let error = without_waiting(|| byte(guarded, offset)).unwrap_err();
-        Deferred::behind(&error.into()).unwrap()
-    }
-
-    #[test]
-    fn a_change_to_a_byte_read_ahead_of_the_scan_is_noticed() {
-        let (guarded, file, _) = guarded(3 * MIB);
-        byte(&guarded, 2 * MIB + 5).unwrap();
-        overwrite(&file, 2 * MIB + 5);
-        assert!(byte(&guarded, 0).unwrap_err().to_string().contains("overwritten"));
-    }
-
-    #[test]
-    fn the_checksum_of_any_prefix_is_right_after_reads_in_any_order() {
-        let (guarded, _, bytes) = guarded(3 * MIB);
-        byte(&guarded, MIB + 77).unwrap();
-        guarded.read_at(&mut [0; 500], MIB).unwrap();
-        for len in [0, 1, MIB - 1, MIB, 2 * MIB + 1, 3 * MIB] {
-            assert_eq!(guarded.checksum_of(len).unwrap(), checksum(&bytes[..len as usize]), "{len}");
-        }
-    }
-
-    #[test]
-    fn a_comparison_is_deferred_even_while_another_thread_makes_one() {
-        let (guarded, file, bytes) = guarded(100);
-        touch(&file);
-        let elsewhere = guarded.comparing.lock();
-        let work = deferred_work(&guarded, 7);
-        assert!(without_waiting(|| guarded.reaches(100)).unwrap());
-        drop(elsewhere);
-        without_waiting(|| work.run());
-        assert_eq!(without_waiting(|| byte(&guarded, 7)).unwrap(), bytes[7]);
-    }
-
-    #[test]
-    fn a_deferred_comparison_that_fails_makes_the_read_fail() {
-        let (guarded, file, _) = guarded(100);
-        overwrite(&file, 50);
-        deferred_work(&guarded, 7).run();
-        assert!(without_waiting(|| byte(&guarded, 7)).unwrap_err().to_string().contains("overwritten"));
-    }
-
-    #[test]
-    fn only_a_read_far_ahead_is_deferred() {
-        let (guarded, _, bytes) = guarded(7 * MIB);
-        without_waiting(|| byte(&guarded, MIB)).unwrap();
-        deferred_work(&guarded, 6 * MIB).run();
-        assert_eq!(without_waiting(|| byte(&guarded, 6 * MIB)).unwrap(), bytes[6 << 20]);
-    }
-
-    #[test]
-    fn losing_its_name_costs_no_comparison() {
-        let named = tempfile::NamedTempFile::new().unwrap();
-        std::fs::write(&named, "x").unwrap();
-        let guarded = GuardedFile::new(named.reopen().unwrap()).unwrap();
-        drop(named);
-        assert_eq!(without_waiting(|| byte(&guarded, 0)).unwrap(), b'x');
-    }
-}
+mod tests;

@@ -3,11 +3,12 @@
 use std::fs::File;
 use std::io::{self, Read, Seek};
 use std::os::fd::AsFd;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::guarded::GuardedFile;
+use super::saved::SavedIndex;
 use super::sniff;
 use super::spool::{Spool, deferred_work};
 use super::tail::Tail;
@@ -25,6 +26,8 @@ pub struct Input {
     pub compression: Compression,
     /// Whether a format that is newer than rdbfs is read, for as long as its records are known ones.
     pub allows_newer: bool,
+    /// The dump's path, if an index of it may be read and written.
+    pub indexed_path: Option<PathBuf>,
     /// The file as it is on disk, unless the input is a pipe.
     file: Option<Arc<GuardedFile>>,
     /// How much of the file or pipe a spool has read.
@@ -84,7 +87,15 @@ impl Input {
             let packed = Counted { from: Box::new(move |buf, at| file.read_at(buf, at)), consumed: consumed.clone() };
             spool(packed, compression, &after_envelope)?
         };
-        Ok(Self { source, compression, allows_newer: false, file: Some(file), consumed, after_envelope })
+        Ok(Self {
+            source,
+            compression,
+            allows_newer: false,
+            indexed_path: None,
+            file: Some(file),
+            consumed,
+            after_envelope,
+        })
     }
 
     fn from_pipe(mut file: File) -> Result<Self> {
@@ -95,7 +106,7 @@ impl Input {
         pipe.by_ref().take(Compression::TELLING as u64).read_to_end(&mut start)?;
         let compression = Compression::of(&start);
         let source = spool(io::Cursor::new(start).chain(pipe), compression, &after_envelope)?;
-        Ok(Self { source, compression, allows_newer: false, file: None, consumed, after_envelope })
+        Ok(Self { source, compression, allows_newer: false, indexed_path: None, file: None, consumed, after_envelope })
     }
 
     pub fn memory(bytes: Vec<u8>) -> Self {
@@ -103,6 +114,7 @@ impl Input {
             source: Source::memory(bytes),
             compression: Compression::None,
             allows_newer: false,
+            indexed_path: None,
             file: None,
             consumed: Arc::default(),
             after_envelope: Arc::default(),
@@ -169,13 +181,20 @@ impl Input {
         }
     }
 
-    /// Ends the scan: reads what follows the checksum, so that a change there is noticed too, and returns the marks.
-    pub(super) fn take_marks(&self, walker: &mut Walker) -> Result<Vec<u64>> {
-        if let Some(file) = self.plain() {
-            file.see_all()?;
-            return Ok(file.marks());
+    /// Reads the bytes of the file that have not been read yet. With a saved index, that verifies them.
+    pub fn see_all(&self) -> io::Result<()> {
+        self.file.as_ref().map_or(Ok(()), |file| file.see_all())
+    }
+
+    /// The CRC of the file up to the end of each block; see [`crate::rdb::crc::MarkedCrc`].
+    pub fn marks(&self) -> io::Result<Vec<u64>> {
+        self.file.as_ref().map_or(Ok(Vec::new()), |file| file.marks())
+    }
+
+    pub(super) fn rely_on(&self, saved: &SavedIndex) {
+        if let Some(file) = &self.file {
+            file.rely_on(saved.marks());
         }
-        Ok(walker.reader.checksum().map(|running| std::mem::take(&mut running.marks)).unwrap_or_default())
     }
 
     pub fn start(&self) -> Result<Vec<u8>> {

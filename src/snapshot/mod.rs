@@ -7,6 +7,8 @@ mod guarded;
 pub mod index;
 pub mod input;
 pub mod large;
+mod marks;
+pub mod saved;
 mod scan;
 mod sniff;
 mod spool;
@@ -17,18 +19,20 @@ pub mod unpack;
 pub mod values;
 mod wait;
 
-use std::ops::ControlFlow;
-use std::sync::Arc;
+use std::ops::{ControlFlow, Range};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::{Arc, Weak};
 
-use parking_lot::{RwLock, RwLockReadGuard};
+use parking_lot::{Mutex, RwLock, RwLockReadGuard};
 
+use crate::rdb::deferred::{self, Deferred};
 use crate::rdb::{Error, Format, Kind, Meta, Name, Reader, Record, StoredValue, Walker};
 use crate::text::names::Ident;
 pub use cache::ByteLru;
-use index::{Ending, Index};
+use index::{Ending, Index, Role};
 use input::Input;
-use table::NameHasher;
+use saved::{Draft, SavedIndex};
+pub use scan::Recorder;
 use wait::Steps;
 pub use wait::{Answer, Blocked, Wait, Work, blocking};
 
@@ -68,8 +72,11 @@ impl Filter {
 pub struct Snapshot {
     pub input: Input,
     pub format: Format,
-    hasher: NameHasher,
     index: RwLock<Index>,
+    /// Held while an unusable saved index is replaced. It tells whether that has happened before.
+    rebuilding: Mutex<bool>,
+    /// For deferred work.
+    this: Weak<Self>,
     scanned: AtomicU64,
     abandoned: AtomicBool,
     /// The scan announces each batch, and its end.
@@ -77,20 +84,138 @@ pub struct Snapshot {
 }
 
 impl Snapshot {
-    /// Reads the header and starts the scan.
-    pub fn open(input: Input) -> crate::rdb::Result<Arc<Self>> {
-        let snapshot = Arc::new(Self {
-            format: input.format()?,
+    fn new(input: Input, index: Index) -> crate::rdb::Result<Arc<Self>> {
+        let format = input.format()?;
+        Ok(Arc::new_cyclic(|this| Self {
+            format,
             input,
-            hasher: NameHasher::default(),
-            index: RwLock::default(),
+            index: RwLock::new(index),
+            rebuilding: Mutex::new(false),
+            this: this.clone(),
             scanned: AtomicU64::new(0),
             abandoned: AtomicBool::new(false),
             steps: Steps::default(),
-        });
+        }))
+    }
+
+    /// Reads the header, and takes the dump's saved index or else starts the scan.
+    pub fn open(input: Input) -> crate::rdb::Result<Arc<Self>> {
+        match SavedIndex::search(&input).found {
+            Some(saved) => Self::from_saved(input, &saved),
+            None => Self::scan(input),
+        }
+    }
+
+    /// Reads the header and starts the scan, whether or not there is a saved index.
+    pub fn scan(input: Input) -> crate::rdb::Result<Arc<Self>> {
+        let draft = if SavedIndex::search(&input).found.is_some() { None } else { Draft::in_cache(&input) };
+        Self::scan_into(input, draft)
+    }
+
+    pub fn scan_into(input: Input, draft: Option<Draft>) -> crate::rdb::Result<Arc<Self>> {
+        let snapshot = Self::new(input, Index::empty(draft.as_ref().map(|draft| draft.file.clone())))?;
         let scanned = snapshot.clone();
-        std::thread::Builder::new().name("scan".into()).spawn(move || scan::run(&scanned))?;
+        std::thread::Builder::new().name("scan".into()).spawn(move || {
+            scan::yield_to_requests();
+            scan::run(&scanned, draft);
+        })?;
         Ok(snapshot)
+    }
+
+    pub fn from_saved(input: Input, saved: &SavedIndex) -> crate::rdb::Result<Arc<Self>> {
+        let Ok(catalog) = saved.catalog() else {
+            let draft = Draft::in_cache(&input).map(|draft| draft.in_place_of(&saved.file));
+            return Self::scan_into(input, draft);
+        };
+        input.rely_on(saved);
+        let mut index = Index::of(catalog, Some(saved.file.clone()));
+        index.ending = Some(Ok(saved.ending().into()));
+        let snapshot = Self::new(input, index)?;
+        snapshot.ask(|index| {
+            let mut walker = snapshot.walker();
+            for template in index.catalog.markers.iter().filter(|marker| marker.role == Role::Template) {
+                walker.jump(template.range.start)?;
+                walker.advance()?;
+            }
+            Ok(())
+        })?;
+        Ok(snapshot)
+    }
+
+    /// Has an index built from a walk that someone else makes; see [`scan::beside_walk`].
+    pub fn index_while<T>(
+        input: &Input,
+        draft: Draft,
+        walk: impl FnOnce(&mut Recorder<'_>) -> crate::rdb::Result<T>,
+    ) -> crate::rdb::Result<T> {
+        scan::beside_walk(&*Self::new(input.clone(), Index::empty(Some(draft.file.clone())))?, draft, walk)
+    }
+
+    /// Asks the index. If its file proves unusable, the dump is scanned after all, and the new index is asked.
+    /// That has the same ordinals, so nothing that was learned from the old one is out of date.
+    fn ask<T>(&self, question: impl Fn(&Index) -> crate::rdb::Result<T>) -> crate::rdb::Result<T> {
+        loop {
+            let index = self.index();
+            if !index.is_broken() {
+                let answer = question(&index);
+                if answer.is_ok() || !index.is_broken() {
+                    return answer;
+                }
+            }
+            drop(index);
+            if !deferred::may_wait() {
+                let this = self.this.clone();
+                let rebuild = move || {
+                    if let Some(snapshot) = this.upgrade() {
+                        snapshot.rebuild();
+                    }
+                };
+                return Err(Deferred::error(rebuild).into());
+            }
+            self.rebuild();
+        }
+    }
+
+    fn rebuild(&self) {
+        let mut has_rebuilt = self.rebuilding.lock();
+        // A scan that is writing the file has to be done with it first.
+        let _ = blocking(|| self.ending_of(&self.index()));
+        let Some(broken) = self.index().file.clone().filter(|file| file.is_broken()) else { return };
+        log::warn!("the saved index is damaged or stale, so the dump is scanned");
+        // If even a new file fails, the disk is to blame.
+        let draft = if *has_rebuilt { None } else { Draft::in_cache(&self.input) };
+        *has_rebuilt = true;
+        let draft = draft.map(|draft| draft.in_place_of(&broken));
+        let index = Index::empty(draft.as_ref().map(|draft| draft.file.clone()));
+        let index = match Self::new(self.input.clone(), index) {
+            Ok(fresh) => {
+                scan::run(&fresh, draft);
+                std::mem::replace(&mut *fresh.index.write(), Index::empty(None))
+            }
+            Err(error) => Index::failed(error),
+        };
+        *self.index.write() = index;
+    }
+
+    /// The key's db and offset.
+    pub fn place(&self, ordinal: Ordinal) -> crate::rdb::Result<Option<(u32, u64)>> {
+        self.ask(|index| Ok(index.place(ordinal)?))
+    }
+
+    /// The key's whole record, once the scan has passed it.
+    pub fn extent(&self, ordinal: Ordinal) -> crate::rdb::Result<Option<Range<u64>>> {
+        self.ask(|index| Ok(index.extent(ordinal)?))
+    }
+
+    /// Reads all that a scan would, if a saved index has stood in for one, and so verifies the dump's checksum.
+    pub fn verify(self: &Arc<Self>) -> crate::rdb::Result<()> {
+        self.ask(|_| Ok(self.input.see_all()?))?;
+        let ending = blocking(|| self.ending())?;
+        let source = &self.input.source;
+        if source.keeps_checksum() && source.checksum_of(ending.eof.start + 1)? != ending.checksum {
+            return Err(Error::damaged("its bytes do not give the checksum that they gave when it was indexed"));
+        }
+        Ok(())
     }
 
     /// Ends the scan early, because nobody will ask again.
@@ -118,11 +243,12 @@ impl Snapshot {
 
     /// Succeeds once the whole file is indexed and sound.
     pub fn ending(self: &Arc<Self>) -> Answer<Arc<Ending>> {
+        self.ask(|_| Ok(()))?;
         self.ending_of(&self.index())
     }
 
     /// A miss is final only if the same view of the index that missed is complete.
-    pub fn ending_of(self: &Arc<Self>, index: &Index) -> Answer<Arc<Ending>> {
+    fn ending_of(&self, index: &Index) -> Answer<Arc<Ending>> {
         if let Some(ending) = &index.ending {
             return Ok(ending.clone()?);
         }
@@ -150,21 +276,30 @@ impl Snapshot {
 
     /// The key at an ordinal that the index has given out.
     pub fn key(&self, ordinal: Ordinal) -> crate::rdb::Result<Option<StoredKey>> {
-        let Some((db, offset)) = self.index().place(ordinal) else { return Ok(None) };
-        Self::read_key(&mut self.walker(), db, offset).map(Some)
+        self.ask(|index| {
+            index.place(ordinal)?.map(|(db, offset)| Self::read_key(&mut self.walker(), db, offset)).transpose()
+        })
+    }
+
+    /// A walker that has just come to that key.
+    pub fn walker_at(&self, ordinal: Ordinal) -> crate::rdb::Result<Option<Walker>> {
+        let Some((db, offset)) = self.place(ordinal)? else { return Ok(None) };
+        let mut walker = self.walker();
+        Self::read_head(&mut walker, db, offset)?;
+        Ok(Some(walker))
     }
 
     /// Visits the keys at these ordinals, each with its value if that is a string of at most `limit` bytes.
     /// It stops at the first that is not indexed yet, or cannot be read.
     pub fn each_small_string(
         &self,
-        ordinals: std::ops::Range<Ordinal>,
+        ordinals: Range<Ordinal>,
         limit: u64,
         visit: &mut dyn FnMut(Ordinal, Option<&[u8]>),
     ) {
         let (mut walker, mut scratch) = (self.walker(), Vec::new());
         for ordinal in ordinals {
-            let place = self.index().place(ordinal);
+            let place = self.place(ordinal).ok().flatten();
             let Some(Ok(key)) = place.map(|(db, offset)| Self::read_key(&mut walker, db, offset)) else { return };
             let is_small = key.value.kind == Kind::String && key.value.string_size <= limit;
             if is_small && walker.reader.seek(key.value.at).is_ok() {
@@ -176,16 +311,17 @@ impl Snapshot {
     }
 
     pub fn find(self: &Arc<Self>, db: u32, ident: &Ident) -> Answer<Option<(Ordinal, StoredKey)>> {
-        let index = self.index();
-        for ordinal in index.table.candidates(self.hasher.of_ident(db, ident)) {
-            if let Some((_, offset)) = index.place(ordinal).filter(|place| place.0 == db) {
-                let key = Self::read_key(&mut self.walker(), db, offset)?;
-                if ident.matches(&Name::Bytes(key.name[..].into())) {
-                    return Ok(Some((ordinal, key)));
+        self.ask(|index| {
+            for ordinal in index.candidates(index.hasher().of_ident(db, ident))? {
+                if let Some((_, offset)) = index.place(ordinal)?.filter(|place| place.0 == db) {
+                    let key = Self::read_key(&mut self.walker(), db, offset)?;
+                    if ident.matches(&Name::Bytes(key.name[..].into())) {
+                        return Ok(Ok(Some((ordinal, key))));
+                    }
                 }
             }
-        }
-        self.ending_of(&index).map(|_| None)
+            Ok(self.ending_of(index).map(|_| None))
+        })?
     }
 
     /// Visits the keys of `db` from the ordinal `from` on. It waits where the scan has not come yet.
@@ -200,19 +336,17 @@ impl Snapshot {
         walker.reader.expect_more();
         loop {
             // The lock is not held while visiting, so that the scan goes on.
-            let batch = {
-                let index = self.index();
-                let batch: Vec<_> =
-                    index.entries_of(db, from).filter(|(o, entry)| wanted(*o, *entry)).take(256).collect();
-                if batch.is_empty() {
-                    return self.ending_of(&index).map(|_| ControlFlow::Continue(()));
-                }
-                batch
-            };
-            for (ordinal, entry) in batch {
-                Self::read_head(&mut walker, db, entry.offset())?;
-                if visit(ordinal, entry.kind(), &mut walker)?.is_break() {
-                    return Ok(ControlFlow::Break(()));
+            let batch = self.ask(|index| match index.next_run(db, from) {
+                Some(keys) => Ok(Ok(Some((keys.start, index.entries(keys.start..keys.end.min(keys.start + 512))?)))),
+                None => Ok(self.ending_of(index).map(|_| None)),
+            })??;
+            let Some((first, entries)) = batch else { return Ok(ControlFlow::Continue(())) };
+            for (ordinal, entry) in (first..).zip(entries) {
+                if wanted(ordinal, entry) {
+                    Self::read_head(&mut walker, db, entry.offset())?;
+                    if visit(ordinal, entry.kind(), &mut walker)?.is_break() {
+                        return Ok(ControlFlow::Break(()));
+                    }
                 }
                 from = ordinal + 1;
             }

@@ -1,4 +1,6 @@
-//! The background scan: it skips values without decoding them, checks the CRC, and feeds the index in batches.
+//! The scan: it skips values without decoding them, checks the CRC, and feeds the index in batches.
+//!
+//! One thread parses and another indexes: the first is bound by copying, the second by cache misses.
 
 use std::collections::HashSet;
 use std::io;
@@ -6,12 +8,14 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::sync::mpsc::{SyncSender, sync_channel};
-use std::thread::Scope;
 
 use super::Snapshot;
-use super::index::{Ending, Entry, Marker, Role};
-use super::table::MAX_ENTRIES;
-use crate::rdb::{Error, Record, Result, Walker};
+use super::index::{Ending, Entry, Marker, Role, SEGMENT_KEYS};
+use super::saved::Draft;
+use super::saved::pages::PageFile;
+use super::table::{MAX_ENTRIES, NameHasher};
+use super::tail::Tail;
+use crate::rdb::{Error, Kind, Record, Result, Walker};
 use crate::text::script::ScriptId;
 use crate::thread;
 
@@ -19,6 +23,8 @@ use crate::thread;
 const FULL_BATCH: usize = 16 << 10;
 /// A batch also goes out after this many bytes, so that few large keys do not hold it back.
 const BATCH_BYTES: u64 = 4 << 20;
+/// The parser can go on by this many batches while a segment is written.
+const QUEUED_BATCHES: usize = 64;
 
 #[derive(Default)]
 struct Batch {
@@ -32,81 +38,204 @@ struct Batch {
     reached: u64,
 }
 
-/// Parses on one thread and indexes on another: the first is bound by copying, the second by cache misses.
-pub fn run(snapshot: &Snapshot) {
-    yield_to_requests();
-    let work = || std::thread::scope(|scope| walk_and_index(snapshot, scope));
+pub fn run(snapshot: &Snapshot, draft: Option<Draft>) {
+    let work = || {
+        let (walked, indexer) = record(snapshot, draft.as_ref(), Purpose::Answers, |recorder| recorder.walk());
+        let (ending, indexer) = (walked?, indexer?);
+        let is_wanted = draft.as_ref().is_some_and(Draft::is_wanted);
+        match draft.map(|draft| indexer.publish(draft, &ending)) {
+            Some(Err(error)) if is_wanted => return Err(error),
+            Some(Err(error)) => log::info!("no index was saved: {error}"),
+            Some(Ok(())) | None => {}
+        }
+        Ok(ending)
+    };
     let ending =
         catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|_| Err(Error::damaged("the scan failed on a bug")));
     snapshot.index.write().ending = Some(ending.map(Arc::new));
     snapshot.steps.announce();
 }
 
-fn walk_and_index<'s>(snapshot: &'s Snapshot, scope: &'s Scope<'s, '_>) -> Result<Ending> {
-    let (sender, batches) = sync_channel(16);
-    let indexer =
-        thread::builder("index").and_then(|builder| builder.spawn_scoped(scope, || index(snapshot, batches))).ok();
-    let mut scan =
-        Scan { snapshot, sender: indexer.is_some().then_some(sender), batch: Batch::default(), limit: 1, keys: 0 };
-    let ending = scan.walk();
-    let sent = scan.send(scan.batch.reached);
-    drop(scan);
-    // The indexer's failure comes first, as it is what stopped the walk.
-    if let Some(indexer) = indexer {
-        indexer.join().unwrap_or_else(|panic| resume_unwind(panic))?;
+/// Saves an index if the walk shows the recorder every record. No failure of that is one of the walk.
+pub fn beside_walk<T>(
+    snapshot: &Snapshot,
+    draft: Draft,
+    walk: impl FnOnce(&mut Recorder<'_>) -> Result<T>,
+) -> Result<T> {
+    let walk = |recorder: &mut Recorder<'_>| Ok((walk(recorder)?, recorder.ending.take()));
+    let (walked, indexer) = record(snapshot, Some(&draft), Purpose::OnlyFile, walk);
+    let (value, ending) = walked?;
+    if let Some((indexer, ending)) = indexer.ok().zip(ending) {
+        let _ = indexer.publish(draft, &ending);
     }
-    sent?;
-    ending
+    Ok(value)
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Purpose {
+    /// Someone asks the index, so it goes on in memory if its file cannot be written.
+    Answers,
+    OnlyFile,
+}
+
+/// Runs a walk with an indexer beside it.
+fn record<'s, T>(
+    snapshot: &'s Snapshot,
+    draft: Option<&Draft>,
+    purpose: Purpose,
+    walk: impl FnOnce(&mut Recorder<'_>) -> Result<T>,
+) -> (Result<T>, Result<Indexer<'s>>) {
+    let new_indexer = || Indexer { snapshot, file: draft.map(|draft| draft.file.clone()), purpose, failure: None };
+    std::thread::scope(|scope| {
+        let (sender, batches) = sync_channel(QUEUED_BATCHES);
+        let mut indexer = new_indexer();
+        let index = move || batches.into_iter().try_for_each(|batch| indexer.take(batch)).map(|()| indexer);
+        let thread = thread::builder("index").and_then(|builder| builder.spawn_scoped(scope, index)).ok();
+        let outlet = if thread.is_some() { Outlet::Thread(sender) } else { Outlet::Here(new_indexer()) };
+        let mut recorder = Recorder::new(snapshot, outlet, purpose);
+        let mut walked = walk(&mut recorder);
+        recorder.send(recorder.batch.reached);
+        let indexer = match (recorder.outlet, thread) {
+            (Outlet::Here(indexer), _) => Ok(indexer),
+            (Outlet::Failed(error), None) => Err(error),
+            (outlet, thread) => {
+                drop(outlet);
+                let joined = thread.map(|thread| thread.join().unwrap_or_else(|panic| resume_unwind(panic)));
+                joined.unwrap_or_else(|| Err(interrupted()))
+            }
+        };
+        // The indexer's failure comes first, as it is what stopped the walk.
+        if let (Purpose::Answers, Err(error)) = (purpose, &indexer) {
+            walked = Err(error.clone());
+        }
+        (walked, indexer)
+    })
 }
 
 /// Lowers this thread's priority, and that of those it starts, so that the first requests need not wait for a core.
-fn yield_to_requests() {
+pub fn yield_to_requests() {
     // SAFETY: the call takes a number and touches no memory. On Linux it affects only the calling thread.
     unsafe { libc::nice(10) };
-}
-
-fn index(snapshot: &Snapshot, batches: impl IntoIterator<Item = Batch>) -> Result<()> {
-    for mut batch in batches {
-        if make_room(snapshot, &batch).is_err() {
-            let keys = snapshot.index().key_count();
-            let why = format!("out of memory after indexing {keys} keys; raise the limit on memory (`ulimit -v`)");
-            return Err(io::Error::new(io::ErrorKind::OutOfMemory, why).into());
-        }
-        let mut index = snapshot.index.write();
-        index.extend(batch.db, &batch.entries, &batch.hashes);
-        index.markers.append(&mut batch.markers);
-        snapshot.scanned.store(batch.reached, Ordering::Relaxed);
-        drop(index);
-        snapshot.steps.announce();
-    }
-    Ok(())
-}
-
-fn make_room(snapshot: &Snapshot, batch: &Batch) -> io::Result<()> {
-    // Readers go on with the old table while the new one is made, and do not wait for it to be freed.
-    let grown = snapshot.index().table.try_grown(batch.hashes.len(), batch.expected.min(MAX_ENTRIES) as usize)?;
-    if let Some(grown) = grown {
-        let outgrown = std::mem::replace(&mut snapshot.index.write().table, grown);
-        drop(outgrown);
-    }
-    snapshot.index.write().reserve(batch.entries.len(), batch.markers.len())
-}
-
-struct Scan<'s> {
-    snapshot: &'s Snapshot,
-    /// `None` if no second thread could be started, so that this one indexes too.
-    sender: Option<SyncSender<Batch>>,
-    batch: Batch,
-    limit: usize,
-    keys: u64,
 }
 
 fn interrupted() -> Error {
     io::Error::from(io::ErrorKind::Interrupted).into()
 }
 
-impl Scan<'_> {
-    fn send(&mut self, reached: u64) -> Result<()> {
+struct Indexer<'s> {
+    snapshot: &'s Snapshot,
+    /// Where segments go, until that fails.
+    file: Option<Arc<PageFile>>,
+    purpose: Purpose,
+    failure: Option<Error>,
+}
+
+impl Indexer<'_> {
+    fn take(&mut self, mut batch: Batch) -> Result<()> {
+        let snapshot = self.snapshot;
+        if snapshot.index().keys_in_memory() + batch.entries.len() > SEGMENT_KEYS {
+            self.write_segment(batch.expected)?;
+        }
+        if self.make_room(&batch).is_err() {
+            let keys = snapshot.index().key_count();
+            let why = format!("out of memory after indexing {keys} keys; raise the limit on memory (`ulimit -v`)");
+            return Err(io::Error::new(io::ErrorKind::OutOfMemory, why).into());
+        }
+        let mut index = snapshot.index.write();
+        index.extend(batch.db, &batch.entries, &batch.hashes);
+        index.catalog.markers.append(&mut batch.markers);
+        snapshot.scanned.store(batch.reached, Ordering::Relaxed);
+        drop(index);
+        snapshot.steps.announce();
+        Ok(())
+    }
+
+    fn make_room(&self, batch: &Batch) -> io::Result<()> {
+        let index = self.snapshot.index();
+        let saved_keys = index.key_count() - index.keys_in_memory() as u64;
+        let most = if self.file.is_some() { SEGMENT_KEYS as u64 } else { MAX_ENTRIES };
+        // Readers go on with the old table while the new one is made, and do not wait for it to be freed.
+        let grown =
+            index.table.try_grown(batch.hashes.len(), batch.expected.saturating_sub(saved_keys).min(most) as usize)?;
+        drop(index);
+        if let Some(grown) = grown {
+            let outgrown = std::mem::replace(&mut self.snapshot.index.write().table, grown);
+            drop(outgrown);
+        }
+        self.snapshot.index.write().reserve(batch.entries.len(), batch.markers.len())
+    }
+
+    /// Moves the keys that are in memory into the file. `expected` is how many the dump may have in all.
+    fn write_segment(&mut self, expected: u64) -> Result<()> {
+        let Some(file) = &self.file else { return Ok(()) };
+        let written = self.snapshot.index().write_segment(file);
+        match written {
+            Ok(segment) => {
+                let mut table = self.snapshot.index.write().add_segment(segment);
+                // Using the memory again spares its page faults, unless few keys are left to fill it.
+                if expected.saturating_sub(self.snapshot.index().key_count()) >= SEGMENT_KEYS as u64 * 7 / 8 {
+                    table.clear();
+                    self.snapshot.index.write().table = table;
+                }
+            }
+            Err(error) if self.purpose == Purpose::OnlyFile => return Err(error.into()),
+            Err(error) => {
+                self.file = None;
+                self.failure = Some(error.into());
+            }
+        }
+        Ok(())
+    }
+
+    fn publish(mut self, draft: Draft, ending: &Ending) -> Result<()> {
+        if !draft.is_worthwhile(ending) {
+            return Ok(());
+        }
+        self.write_segment(0)?;
+        if let Some(failure) = self.failure {
+            return Err(failure);
+        }
+        self.snapshot.index.write().release_memory();
+        Ok(draft.publish(&self.snapshot.input, ending, &self.snapshot.index().catalog)?)
+    }
+}
+
+enum Outlet<'s> {
+    Thread(SyncSender<Batch>),
+    /// No second thread could be started.
+    Here(Indexer<'s>),
+    Failed(Error),
+}
+
+/// Takes in the records of a walk, for the index.
+pub struct Recorder<'s> {
+    snapshot: &'s Snapshot,
+    outlet: Outlet<'s>,
+    hasher: NameHasher,
+    batch: Batch,
+    limit: usize,
+    keys: u64,
+    scripts: HashSet<ScriptId>,
+    ending: Option<Ending>,
+}
+
+impl<'s> Recorder<'s> {
+    fn new(snapshot: &'s Snapshot, outlet: Outlet<'s>, purpose: Purpose) -> Self {
+        let limit = if purpose == Purpose::Answers { 1 } else { FULL_BATCH };
+        let hasher = snapshot.index().hasher();
+        Self {
+            snapshot,
+            outlet,
+            hasher,
+            batch: Batch::default(),
+            limit,
+            keys: 0,
+            scripts: HashSet::new(),
+            ending: None,
+        }
+    }
+
+    fn send(&mut self, reached: u64) {
         self.limit = (self.limit * 2).min(FULL_BATCH);
         self.batch.reached = reached;
         let next = Batch {
@@ -116,85 +245,99 @@ impl Scan<'_> {
             ..self.batch
         };
         let batch = std::mem::replace(&mut self.batch, next);
-        match &self.sender {
-            Some(sender) => sender.send(batch).map_err(|_| interrupted()),
-            None => index(self.snapshot, [batch]),
+        let sent = match &mut self.outlet {
+            Outlet::Thread(sender) => sender.send(batch).map_err(|_| interrupted()),
+            Outlet::Here(indexer) => indexer.take(batch),
+            Outlet::Failed(_) => Ok(()),
+        };
+        if let Err(error) = sent {
+            self.outlet = Outlet::Failed(error);
         }
     }
 
+    /// The scan's own walk.
     fn walk(&mut self) -> Result<Ending> {
         let mut walker = self.snapshot.input.walker()?;
-        let mut scripts = HashSet::new();
         loop {
-            let role = match walker.advance()? {
+            match walker.advance()? {
                 Record::Key => {
-                    self.key(&mut walker)?;
-                    continue;
-                }
-                Record::Aux { name, .. } if name.starts_with(b"repl-") => Role::Replication,
-                Record::Aux { name, .. } if name == b"slot-info" => Role::Slot,
-                Record::Aux { .. } => Role::Aux,
-                Record::SelectDb(db) => {
-                    if db != self.batch.db {
-                        self.send(walker.start)?;
-                        self.batch.db = db;
+                    let (kind, is_passed) = walker.finish_if_short().map_err(|error| error.in_key(&walker.key.name))?;
+                    self.key(&walker, kind)?;
+                    // A long value is announced before it is passed, so that a lookup does not wait for its end.
+                    if !is_passed {
+                        self.send(walker.start);
                     }
-                    Role::SelectDb(db)
+                    if self.batch.entries.is_empty() && self.is_useless() {
+                        return Err(interrupted());
+                    }
                 }
-                Record::ResizeDb { keys, .. } => {
-                    self.batch.expected = self.keys.saturating_add(keys);
-                    Role::ResizeDb(self.batch.db)
+                Record::End { checksum } => {
+                    let tail = self.snapshot.input.finish(&mut walker)?;
+                    return self.end(&walker, checksum, tail).cloned();
                 }
-                Record::Function { .. } => Role::Function,
-                Record::Script { code } => {
-                    let id = ScriptId::of(&code);
-                    if scripts.insert(id) { Role::Script(id) } else { Role::Other }
-                }
-                Record::SlotHint | Record::SlotImport => Role::Slot,
-                Record::PreviewFunction | Record::ModuleAux(_) | Record::Template(_) => Role::Other,
-                Record::End { checksum } => return self.end(&mut walker, checksum),
-            };
-            self.batch.markers.push(Marker { range: walker.start..walker.reader.offset(), role });
-            if self.batch.markers.len() >= FULL_BATCH {
-                self.send(walker.start)?;
+                record => self.other(&walker, &record),
             }
         }
     }
 
+    fn is_useless(&self) -> bool {
+        matches!(self.outlet, Outlet::Failed(_)) || self.snapshot.abandoned.load(Ordering::Relaxed)
+    }
+
     #[inline]
-    fn key(&mut self, walker: &mut Walker) -> Result<()> {
-        // A long value is announced before it is passed, so that a lookup does not wait for its end.
-        let (kind, is_passed) = walker.finish_if_short().map_err(|error| error.in_key(&walker.key.name))?;
+    pub fn key(&mut self, walker: &Walker, kind: Kind) -> Result<()> {
         let head = &walker.key;
-        let entry = Entry::new(head.start, kind, head.meta.expires.is_some());
-        let hash = self.snapshot.hasher.of_bytes(head.db, &head.name);
         self.keys += 1;
         if self.keys > MAX_ENTRIES {
             return Err(Error::unsupported(format!("the file has more than the limit of {MAX_ENTRIES} keys")));
         }
-        self.batch.entries.push(entry);
-        self.batch.hashes.push(hash);
-        if !is_passed || self.batch.entries.len() >= self.limit || walker.start - self.batch.reached > BATCH_BYTES {
-            self.send(walker.start)?;
-            if self.snapshot.abandoned.load(Ordering::Relaxed) {
-                return Err(interrupted());
-            }
+        self.batch.entries.push(Entry::new(head.start, kind, head.meta.expires.is_some()));
+        self.batch.hashes.push(self.hasher.of_bytes(head.db, &head.name));
+        if self.batch.entries.len() >= self.limit || walker.start - self.batch.reached > BATCH_BYTES {
+            self.send(walker.start);
         }
         Ok(())
     }
 
-    fn end(&mut self, walker: &mut Walker, stored_checksum: u64) -> Result<Ending> {
+    /// For a record that is neither a key nor the end.
+    pub fn other(&mut self, walker: &Walker, record: &Record) {
+        let role = match record {
+            Record::Key | Record::End { .. } => return,
+            Record::Aux { name, .. } if name.starts_with(b"repl-") => Role::Replication,
+            Record::Aux { name, .. } if name == b"slot-info" => Role::Slot,
+            Record::Aux { .. } => Role::Aux,
+            Record::SelectDb(db) => {
+                if *db != self.batch.db {
+                    self.send(walker.start);
+                    self.batch.db = *db;
+                }
+                Role::SelectDb(*db)
+            }
+            Record::ResizeDb { keys, .. } => {
+                self.batch.expected = self.keys.saturating_add(*keys);
+                Role::ResizeDb(self.batch.db)
+            }
+            Record::Function { .. } => Role::Function,
+            Record::Template(_) => Role::Template,
+            Record::Script { code } => {
+                let id = ScriptId::of(code);
+                if self.scripts.insert(id) { Role::Script(id) } else { Role::Other }
+            }
+            Record::SlotHint | Record::SlotImport => Role::Slot,
+            Record::PreviewFunction | Record::ModuleAux(_) => Role::Other,
+        };
+        self.batch.markers.push(Marker { range: walker.start..walker.reader.offset(), role });
+        if self.batch.markers.len() >= FULL_BATCH {
+            self.send(walker.start);
+        }
+    }
+
+    pub fn end(&mut self, walker: &Walker, stored_checksum: u64, tail: Tail) -> Result<&Ending> {
         let eof = walker.start..walker.reader.offset();
         self.batch.markers.push(Marker { range: eof.clone(), role: Role::End });
-        let tail = self.snapshot.input.finish(walker)?;
-        let marks = self.snapshot.input.take_marks(walker)?;
-        Ok(Ending {
-            eof,
-            stored_checksum,
-            checksum: walker.computed_checksum,
-            marks,
-            tail,
-            has_member_expiries: walker.has_member_expiries,
-        })
+        // What follows the checksum is read too, so that a change there is noticed.
+        self.snapshot.input.see_all()?;
+        let (checksum, has_member_expiries) = (walker.computed_checksum, walker.has_member_expiries);
+        Ok(self.ending.insert(Ending { eof, stored_checksum, checksum, tail, has_member_expiries }))
     }
 }

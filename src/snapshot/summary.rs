@@ -79,9 +79,9 @@ impl Summary {
         let ending = snapshot.ending()?;
         let index = snapshot.index();
         let mut summary =
-            Self { dbs: index.dbs.clone(), tail: ending.tail, ..Self::new(&snapshot.input, snapshot.format) };
+            Self { dbs: index.catalog.dbs.clone(), tail: ending.tail, ..Self::new(&snapshot.input, snapshot.format) };
         let mut walker = Walker::resume(Reader::new(snapshot.input.source.clone(), 0), snapshot.format, 0);
-        for marker in &index.markers {
+        for marker in &index.catalog.markers {
             if matches!(marker.role, Role::Slot | Role::SelectDb(_) | Role::ResizeDb(_)) {
                 continue;
             }

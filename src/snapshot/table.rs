@@ -157,6 +157,25 @@ impl Table {
         run.filter(move |slot| (**slot >> 32) as u32 == hash).map(|slot| (slot & 0xffff_ffff) - 1)
     }
 
+    pub(super) fn count(&self) -> u64 {
+        self.len as u64
+    }
+
+    pub(super) fn slots(&self) -> &[u64] {
+        &self.slots
+    }
+
+    /// A smaller copy, if the table has grown for many more entries than came.
+    pub(super) fn tightened(&self) -> Option<Self> {
+        (self.slots.len() > self.len * 15 / 8 + 4).then(|| self.with_capacity(self.len * 3 / 2 + 4))
+    }
+
+    /// Keeps the memory, for as many entries again.
+    pub(super) fn clear(&mut self) {
+        self.slots.fill(0);
+        self.len = 0;
+    }
+
     pub fn bytes(&self) -> u64 {
         8 * self.slots.len() as u64
     }

@@ -1,6 +1,7 @@
 //! What follows a dump's end record. A server ignores it, so nothing else would tell that it is there.
 
 use memchr::memmem;
+use serde::{Deserialize, Serialize};
 
 use crate::rdb::format::HEADER_LEN;
 use crate::rdb::{Reader, Result};
@@ -10,7 +11,7 @@ use crate::text::scalar::counted;
 const TRANSFER_MARK_LEN: usize = 40;
 
 /// Offsets are in the uncompressed data, or after an envelope in the file.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Tail {
     /// Or only padding, or the mark that ends a transfer.
     #[default]

@@ -115,12 +115,12 @@ impl Dataset {
 
     /// The number of keys in a db, as far as the scan has come.
     pub fn key_count(&self, db: u32) -> u64 {
-        let stored = self.snapshot.index().dbs.get(&db).map_or(0, |counts| counts.keys);
+        let stored = self.snapshot.index().catalog.dbs.get(&db).map_or(0, |counts| counts.keys);
         stored.saturating_add_signed(self.overlay.growth.get(&db).copied().unwrap_or(0))
     }
 
     pub fn had_keys(&self, db: u32) -> bool {
-        self.overlay.growth.contains_key(&db) || self.snapshot.index().dbs.contains_key(&db)
+        self.overlay.growth.contains_key(&db) || self.snapshot.index().catalog.dbs.contains_key(&db)
     }
 
     /// Whether decoding all of a key may take long enough to hold up other work.
@@ -133,7 +133,7 @@ impl Dataset {
         }
         // Few elements may be large, and a module value's first bytes do not tell its size. The index knows it, once
         // the scan has passed the key.
-        let record = id.ordinal().and_then(|ordinal| self.snapshot.index().extent(ordinal));
+        let record = id.ordinal().and_then(|ordinal| self.snapshot.extent(ordinal).ok()?);
         record.is_none_or(|record| record.end - record.start > LONG)
     }
 
@@ -145,7 +145,7 @@ impl Dataset {
     /// The dbs that have had a key, as far as the scan has come.
     pub fn dbs(&self) -> BTreeSet<u32> {
         let edited = self.overlay.growth.keys().filter(|db| **db != DETACHED);
-        self.snapshot.index().dbs.keys().chain(edited).copied().collect()
+        self.snapshot.index().catalog.dbs.keys().chain(edited).copied().collect()
     }
 
     /// Visits the keys of a db from a position on, each with the position after it.
@@ -214,7 +214,7 @@ impl Dataset {
     pub(super) fn stored_functions(&self) -> Answer<Arc<Vec<Library>>> {
         self.snapshot.ending()?;
         let mut libraries = Vec::new();
-        for marker in self.snapshot.index().markers.iter().filter(|marker| marker.role == Role::Function) {
+        for marker in self.snapshot.index().catalog.markers.iter().filter(|marker| marker.role == Role::Function) {
             let reader = Reader::new(self.snapshot.input.source.clone(), marker.range.start);
             if let Record::Function { code } = Walker::resume(reader, self.format(), 0).advance()? {
                 libraries.push(Library::new(code, Some(marker.range.clone())));

@@ -187,7 +187,8 @@ impl Transaction {
 
     fn warn_of_slots(&mut self, db: u32) {
         // Slot records come before the first key, so the first few markers tell.
-        let is_cluster = self.data.snapshot.index().markers.iter().take(64).any(|marker| marker.role == Role::Slot);
+        let is_cluster =
+            self.data.snapshot.index().catalog.markers.iter().take(64).any(|marker| marker.role == Role::Slot);
         if is_cluster && db != DETACHED {
             self.warnings.push(
                 "this dump is from a cluster node, and a new key name may hash to a slot that the node does not own"

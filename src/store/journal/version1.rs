@@ -98,7 +98,7 @@ pub fn read_edits(source: Source) -> Result<NamedEdits> {
             _ => return Err(Error::damaged("unknown record in a rescue file").at(walker.reader.offset() - 1)),
         }
     }
-    let computed = walker.reader.checksum().map(|running| running.crc.value());
+    let computed = walker.reader.crc()?;
     if computed != Some(walker.reader.i64_le()? as u64) {
         return Err(Error::damaged("the rescue file's checksum is wrong"));
     }

@@ -10,8 +10,9 @@ use super::value::{is_void, write_key};
 use crate::rdb::format::HEADER_LEN;
 use crate::rdb::{Error, Result, Writer};
 use crate::snapshot::blocking;
-use crate::snapshot::index::{Index, Role};
+use crate::snapshot::index::Role;
 use crate::store::{DETACHED, Dataset, Key, Library};
+use crate::thread;
 
 #[derive(Clone)]
 enum Patch {
@@ -30,10 +31,24 @@ type Counts = BTreeMap<u32, (u64, u64)>;
 
 /// Writes the whole dump and returns its checksum.
 pub fn write(sink: &mut Sink<'_>, data: &Dataset, options: Options) -> Result<u64> {
+    // What the kernel copies goes unread, and with a saved index it may never have been read.
+    std::thread::scope(|scope| {
+        let verify = || data.snapshot.verify();
+        let verifier = thread::builder("verify").and_then(|builder| builder.spawn_scoped(scope, verify));
+        let written = write_patched(sink, data, options);
+        match verifier {
+            Ok(verifier) => verifier.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?,
+            Err(_) => verify()?,
+        }
+        written
+    })
+}
+
+fn write_patched(sink: &mut Sink<'_>, data: &Dataset, options: Options) -> Result<u64> {
     let ending = blocking(|| data.snapshot.ending())?;
     let (source, format) = (&data.snapshot.input.source, data.format());
-    sink.shortcut = Some((data.snapshot.input.clone(), ending.marks.clone()));
-    let (patches, counts) = plan(data, &data.snapshot.index(), ending.eof.start)?;
+    sink.shortcut = Some((data.snapshot.input.clone(), data.snapshot.input.marks()?));
+    let (patches, counts) = plan(data, ending.eof.start)?;
     let mut copied = 0;
     for (range, patch) in patches {
         sink.copy(source, copied..range.start)?;
@@ -71,10 +86,16 @@ pub fn write(sink: &mut Sink<'_>, data: &Dataset, options: Options) -> Result<u6
     Ok(checksum)
 }
 
-fn plan(data: &Dataset, index: &Index, eof: u64) -> Result<(Patches, Counts)> {
+fn plan(data: &Dataset, eof: u64) -> Result<(Patches, Counts)> {
+    // No lock is held across a question to the index, which may have to replace it.
+    let snapshot = &data.snapshot;
+    let (dbs, markers, key_count) = {
+        let index = snapshot.index();
+        (index.catalog.dbs.clone(), index.catalog.markers.clone(), index.key_count())
+    };
     let extent =
-        |ordinal: u64| index.extent(ordinal).ok_or_else(|| Error::damaged("an edited key is not in the index"));
-    let mut counts: Counts = index.dbs.iter().map(|(db, counts)| (*db, (counts.keys, counts.expiring))).collect();
+        |ordinal: u64| snapshot.extent(ordinal)?.ok_or_else(|| Error::damaged("an edited key is not in the index"));
+    let mut counts: Counts = dbs.iter().map(|(db, counts)| (*db, (counts.keys, counts.expiring))).collect();
     let (mut patches, mut touched) = (Vec::new(), BTreeSet::new());
     let mut arrivals: BTreeMap<u32, Vec<Arc<Key>>> = BTreeMap::new();
     for (id, slot) in &data.overlay.slots {
@@ -96,12 +117,13 @@ fn plan(data: &Dataset, index: &Index, eof: u64) -> Result<(Patches, Counts)> {
             arrivals.entry(key.db).or_default().push(key);
         }
     }
-    let after_keys = match index.key_count().checked_sub(1) {
+    let after_keys = match key_count.checked_sub(1) {
         Some(last) => extent(last)?.end,
         None => eof,
     };
     for (db, keys) in arrivals {
-        patches.push(match index.last_of(db) {
+        let last = snapshot.index().last_of(db);
+        patches.push(match last {
             Some(last) => extent(last).map(|last| (last.end..last.end, Patch::Keys(keys)))?,
             None => (after_keys..after_keys, Patch::NewDb(db, keys)),
         });
@@ -109,7 +131,7 @@ fn plan(data: &Dataset, index: &Index, eof: u64) -> Result<(Patches, Counts)> {
     let is_edited = !touched.is_empty() || data.overlay.functions.is_some();
     // A server refuses a file that selects too high a db, even an empty one.
     let is_emptied = |db: u32| touched.contains(&db) && counts.get(&db).is_none_or(|counts| counts.0 == 0);
-    for marker in &index.markers {
+    for marker in &markers {
         let patch = match marker.role {
             Role::Replication if is_edited => Patch::Omit,
             Role::Function if data.overlay.functions.is_some() => Patch::Omit,
@@ -121,8 +143,8 @@ fn plan(data: &Dataset, index: &Index, eof: u64) -> Result<(Patches, Counts)> {
     }
     if let Some(libraries) = &data.overlay.functions {
         let first_db =
-            index.markers.iter().find(|marker| matches!(marker.role, Role::SelectDb(_) | Role::Function | Role::End));
-        let first_key = index.place(0).map(|place| place.1);
+            markers.iter().find(|marker| matches!(marker.role, Role::SelectDb(_) | Role::Function | Role::End));
+        let first_key = snapshot.place(0)?.map(|place| place.1);
         let at =
             first_db.map(|marker| marker.range.start).into_iter().chain(first_key).min().unwrap_or(HEADER_LEN as u64);
         patches.push((at..at, Patch::Functions(libraries.clone())));

@@ -29,7 +29,7 @@ pub fn is_void(data: &Dataset, key: &Key) -> Result<bool> {
 /// Whether a value's template, if it uses one, comes before any place that its key can be saved in.
 fn has_template_in_reach(data: &Dataset, value: &StoredValue) -> Result<bool> {
     let Some(template) = value.open(|value| value.template())? else { return Ok(true) };
-    Ok(data.snapshot.index().place(0).is_some_and(|(_, first_key)| template.at < first_key))
+    Ok(data.snapshot.place(0)?.is_some_and(|(_, first_key)| template.at < first_key))
 }
 
 impl Prepared {

@@ -17,13 +17,13 @@ impl View for Scripts {
         let Some(id) = ScriptId::parse(name) else { return Ok(None) };
         scene.data.snapshot.ending()?;
         let index = scene.data.snapshot.index();
-        Ok(index.markers.iter().position(|marker| marker.role == Role::Script(id)).map(Node::Script))
+        Ok(index.catalog.markers.iter().position(|marker| marker.role == Role::Script(id)).map(Node::Script))
     }
 
     fn list(&self, scene: Scene<'_>, _: Node, walk: &mut Walk<'_>) -> Result<ControlFlow<()>> {
         scene.data.snapshot.ending()?;
         let index = scene.data.snapshot.index();
-        let markers = index.markers.iter().enumerate().skip(walk.from as usize);
+        let markers = index.catalog.markers.iter().enumerate().skip(walk.from as usize);
         Ok(walk.few(markers.filter_map(|(place, marker)| match marker.role {
             Role::Script(id) => Some((place as u64 + 1, id.to_string(), Node::Script(place), Shape::FILE)),
             _ => None,
@@ -32,7 +32,7 @@ impl View for Scripts {
 
     fn place(&self, scene: Scene<'_>, node: Node) -> Option<(Node, String)> {
         let Node::Script(place) = node else { return Some((CONTROL, "scripts".into())) };
-        match scene.data.snapshot.index().markers.get(place)?.role {
+        match scene.data.snapshot.index().catalog.markers.get(place)?.role {
             Role::Script(id) => Some((Node::Scripts, id.to_string())),
             _ => None,
         }
@@ -45,7 +45,7 @@ impl View for Scripts {
     fn render(&self, scene: Scene<'_>, node: Node) -> Result<Text<'static>> {
         let Node::Script(place) = node else { return Err(Cause::IsDirectory.into()) };
         let snapshot = &scene.data.snapshot;
-        let start = snapshot.index().markers.get(place).ok_or(Cause::Gone)?.range.start;
+        let start = snapshot.index().catalog.markers.get(place).ok_or(Cause::Gone)?.range.start;
         match Walker::resume(Reader::new(snapshot.input.source.clone(), start), snapshot.format, 0).advance()? {
             Record::Script { code } => Ok(code.into()),
             _ => Err(Cause::Gone.into()),

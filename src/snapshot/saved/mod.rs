@@ -1,0 +1,170 @@
+//! An index that outlives its process.
+//!
+//! It is only a cache, and three checks keep it from giving a wrong answer: [`identity`] ties it to its dump, each of its
+//! [`pages`] has a checksum, and it holds the CRC of every block of the dump, by which [`super::guarded`] verifies what
+//! it reads. It is written only after a scan has verified the dump's own checksum.
+
+mod identity;
+pub mod pages;
+pub mod place;
+pub mod table;
+
+use std::fs::File;
+use std::io;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::{Duration, SystemTime};
+
+use serde::{Deserialize, Serialize};
+
+use super::fingerprint::CLOCK_TICK;
+use super::index::{Catalog, Ending};
+use super::input::Input;
+use super::marks::SavedMarks;
+use super::unpack::Compression;
+use identity::Identity;
+use pages::{PageFile, Section};
+use place::Pending;
+
+/// A smaller dump is scanned in a few hundredths of a second, and gets no index in the cache.
+const WORTH_AN_INDEX: u64 = 64 << 20;
+/// A compressed file of this size may hold a dump of that one.
+const WORTH_A_TRY: u64 = WORTH_AN_INDEX / 64;
+
+/// The section from which all the others are found.
+#[derive(Serialize, Deserialize)]
+struct Root {
+    identity: Identity,
+    ending: Ending,
+    catalog: Section,
+    marks: Section,
+    /// The ID of an index beside the dump that proved to be damaged.
+    replaces: Option<u64>,
+}
+
+pub struct SavedIndex {
+    pub file: Arc<PageFile>,
+    root: Root,
+}
+
+/// What a search for a dump's index came to.
+#[derive(Default)]
+pub struct Search {
+    pub found: Option<SavedIndex>,
+    /// An index beside the dump that cannot be used.
+    pub rejected: Option<PathBuf>,
+}
+
+impl SavedIndex {
+    fn open(path: &Path, dump: &File) -> io::Result<Self> {
+        let (file, root) = PageFile::open(place::open(path, &dump.metadata()?)?)?;
+        let root: Root = file.value(root)?;
+        if !root.identity.matches(dump)? {
+            return Err(io::Error::other("it is of another dump"));
+        }
+        Ok(Self { file: file.into(), root })
+    }
+
+    fn in_cache(dump: &File) -> Option<Self> {
+        let found = Self::open(&place::in_cache(&identity::cache_name(dump).ok()?)?, dump).ok()?;
+        place::note_use(&found.file.file);
+        Some(found)
+    }
+
+    pub fn search(input: &Input) -> Search {
+        let (Some(path), Some(dump)) = (&input.indexed_path, input.file()) else { return Search::default() };
+        let cached = if is_worth_a_try(input) { Self::in_cache(dump) } else { None };
+        let path = place::beside(path);
+        match Self::open(&path, dump) {
+            Ok(beside) if cached.as_ref().is_none_or(|cached| cached.root.replaces != Some(beside.file.id)) => {
+                Search { found: Some(beside), rejected: None }
+            }
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Search { found: cached, rejected: None },
+            _ => Search { found: cached, rejected: Some(path) },
+        }
+    }
+
+    pub fn ending(&self) -> Ending {
+        self.root.ending.clone()
+    }
+
+    pub(super) fn catalog(&self) -> io::Result<Catalog> {
+        self.file.value(self.root.catalog)
+    }
+
+    pub(super) fn marks(&self) -> SavedMarks {
+        SavedMarks { file: self.file.clone(), section: self.root.marks, has_checksum: self.root.identity.is_portable() }
+    }
+}
+
+fn is_worth_a_try(input: &Input) -> bool {
+    input.size() > Some(if input.compression == Compression::None { WORTH_AN_INDEX } else { WORTH_A_TRY })
+}
+
+/// An index that a scan is writing.
+pub struct Draft {
+    pub file: Arc<PageFile>,
+    pending: Pending,
+    started: SystemTime,
+    replaces: Option<u64>,
+}
+
+impl Draft {
+    fn new((pending, file): (Pending, File), dump: &File) -> io::Result<Self> {
+        // A write within the tick of the dump's last one would leave its times as they are.
+        if changed(dump)?.elapsed().is_ok_and(|age| age < CLOCK_TICK) {
+            std::thread::sleep(CLOCK_TICK);
+        }
+        let file = PageFile::create(file, pending.size_limit.unwrap_or(u64::MAX)).into();
+        Ok(Self { file, pending, started: SystemTime::now(), replaces: None })
+    }
+
+    /// `None` if the dump is to have no index, or the cache cannot take one.
+    pub fn in_cache(input: &Input) -> Option<Self> {
+        let dump = input.file().filter(|_| input.indexed_path.is_some() && is_worth_a_try(input))?;
+        Self::new(Pending::in_cache(&identity::cache_name(dump).ok()?).ok()?, dump).ok()
+    }
+
+    pub fn beside(path: &Path, dump: &File) -> io::Result<Self> {
+        Self::new(Pending::at(place::beside(path))?, dump)
+    }
+
+    #[must_use]
+    pub(super) fn in_place_of(self, broken: &PageFile) -> Self {
+        Self { replaces: Some(broken.id), ..self }
+    }
+
+    /// Whether someone asked for this index, and so has to hear if it fails.
+    pub fn is_wanted(&self) -> bool {
+        self.pending.size_limit.is_none()
+    }
+
+    pub(super) fn is_worthwhile(&self, ending: &Ending) -> bool {
+        self.is_wanted() || ending.eof.end > WORTH_AN_INDEX
+    }
+
+    pub(super) fn publish(self, input: &Input, ending: &Ending, catalog: &Catalog) -> io::Result<()> {
+        let dump = input.file().ok_or(io::ErrorKind::Unsupported)?;
+        let identity = Identity::of(dump, input.compression, ending)?;
+        // Some filesystems keep times in whole seconds, or in steps of two.
+        let has_coarse_times = dump.metadata()?.ctime_nsec() == 0;
+        if !identity.is_portable() && has_coarse_times && self.started < changed(dump)? + Duration::from_secs(2) {
+            return Err(io::Error::other("a dump with no checksum has to be two seconds old on this filesystem"));
+        }
+        // This read also fails if the identity is that of something which has overwritten the dump.
+        let marks = self.file.append_numbers(input.marks()?)?;
+        let catalog = self.file.append_value(catalog)?;
+        let root = Root { identity, ending: ending.clone(), catalog, marks, replaces: self.replaces };
+        self.file.finish(self.file.append_value(&root)?)?;
+        if self.is_wanted() {
+            self.file.file.sync_all()?;
+        }
+        self.pending.publish(&self.file.file)
+    }
+}
+
+fn changed(file: &File) -> io::Result<SystemTime> {
+    let metadata = file.metadata()?;
+    Ok(SystemTime::UNIX_EPOCH + Duration::new(metadata.ctime().max(0) as u64, metadata.ctime_nsec() as u32))
+}
