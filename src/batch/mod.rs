@@ -14,7 +14,9 @@ use std::ops::ControlFlow;
 
 use crate::rdb::{Record, Result, Walker};
 use crate::snapshot::input::Input;
+use crate::snapshot::saved::Draft;
 use crate::snapshot::tail::Tail;
+use crate::snapshot::{Recorder, Snapshot};
 use select::Selector;
 
 /// Whether a walk goes on.
@@ -22,18 +24,49 @@ pub type Flow = Result<ControlFlow<()>>;
 
 /// Visits every record, once, and verifies the checksum. Returns what follows the dump, unless the visitor stopped.
 /// What lies behind the walk is released, so a pipe or a compressed file needs disk space for one key only.
-pub fn walk(input: &Input, mut visit: impl FnMut(&mut Walker, Record) -> Flow) -> Result<Tail> {
+/// A walk to the end of a large dump leaves an index of it.
+pub fn walk(input: &Input, visit: impl FnMut(&mut Walker, Record) -> Flow) -> Result<Tail> {
+    match Draft::unless_indexed(input) {
+        Some(draft) => Snapshot::index_while(input, draft, |recorder| walk_recorded(input, Some(recorder), visit)),
+        None => walk_recorded(input, None, visit),
+    }
+}
+
+fn walk_recorded(
+    input: &Input,
+    mut recorder: Option<&mut Recorder<'_>>,
+    mut visit: impl FnMut(&mut Walker, Record) -> Flow,
+) -> Result<Tail> {
     let mut walker = input.walker()?;
     loop {
         let record = walker.advance()?;
-        let is_key = matches!(record, Record::Key);
-        let is_end = matches!(record, Record::End { .. });
         input.source.release(walker.start);
-        let flow =
-            visit(&mut walker, record).map_err(|error| if is_key { error.in_key(&walker.key.name) } else { error })?;
-        if is_end {
-            return input.finish(&mut walker);
-        }
+        let flow = match record {
+            Record::Key => {
+                let visit_key = || {
+                    if let Some(recorder) = &mut recorder {
+                        let kind = walker.value().1.exact_kind()?;
+                        recorder.key(&walker, kind)?;
+                    }
+                    visit(&mut walker, record)
+                };
+                visit_key().map_err(|error| error.in_key(&walker.key.name))?
+            }
+            Record::End { checksum } => {
+                let _ = visit(&mut walker, record)?;
+                let tail = input.finish(&mut walker)?;
+                if let Some(recorder) = recorder {
+                    recorder.end(&walker, checksum, tail)?;
+                }
+                return Ok(tail);
+            }
+            _ => {
+                if let Some(recorder) = &mut recorder {
+                    recorder.other(&walker, &record);
+                }
+                visit(&mut walker, record)?
+            }
+        };
         if flow.is_break() {
             return Ok(Tail::Nothing);
         }

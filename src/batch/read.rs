@@ -2,6 +2,7 @@
 
 use std::io::Write;
 use std::ops::ControlFlow;
+use std::sync::Arc;
 
 use super::select::Selector;
 use super::{stored_size, walk, walk_keys};
@@ -9,13 +10,25 @@ use crate::rdb::keydb::MemberExpiries;
 use crate::rdb::record::Aof;
 use crate::rdb::{Data, Elements, Error, Name, Record, Result, Text, Walker, payload, transcode};
 use crate::snapshot::input::Input;
+use crate::snapshot::saved::SavedIndex;
 use crate::snapshot::summary::Summary;
 use crate::snapshot::tail::Tail;
+use crate::snapshot::{Snapshot, blocking};
 use crate::text::json_out::JsonWriter;
 use crate::text::names::{self, Ident};
 use crate::text::{entry, time};
 
+/// The dump with its saved index, if it has one.
+fn indexed(input: &Input) -> Result<Option<Arc<Snapshot>>> {
+    SavedIndex::search(input).found.map(|saved| Snapshot::from_saved(input.clone(), &saved)).transpose()
+}
+
 pub fn info(input: &Input, selector: &Selector) -> Result<Summary> {
+    if selector.is_everything()
+        && let Some(snapshot) = indexed(input)?
+    {
+        return blocking(|| Summary::of(&snapshot));
+    }
     let mut summary = Summary::new(input, input.format()?);
     let tail = walk(input, |walker, record| {
         match record {
@@ -107,8 +120,18 @@ pub struct Got {
     pub rest: Result<Tail>,
 }
 
-/// Writes the first key that is wanted. It reads on only if that is quick, or if commands may have changed the key.
+/// Writes the first key that is wanted. Without an index, it reads on only if that is quick, or if commands may have changed the key.
 pub fn get(input: &Input, selector: &Selector, wanted: &Wanted, form: Form, out: &mut dyn Write) -> Result<Got> {
+    if let Some(name) = &wanted.key
+        && let Some(snapshot) = indexed(input)?
+    {
+        let lookup = match find_first(&snapshot, selector, wanted, name)? {
+            Some(mut walker) => write_key(&mut walker, selector, wanted.element.as_deref(), form, out)
+                .map_err(|error| error.in_key(&walker.key.name))?,
+            None => Lookup::Missing,
+        };
+        return Ok(Got { lookup, rest: blocking(|| snapshot.ending()).map(|ending| ending.tail) });
+    }
     let mut lookup = None;
     let is_small = input.size().is_none_or(|size| size <= READ_ON);
     let mut is_aof_base = false;
@@ -126,6 +149,21 @@ pub fn get(input: &Input, selector: &Selector, wanted: &Wanted, form: Form, out:
         rest => rest,
     };
     Ok(Got { lookup: lookup.unwrap_or(Lookup::Missing), rest })
+}
+
+/// The wanted key that a walk would have come to first.
+fn find_first(snapshot: &Arc<Snapshot>, selector: &Selector, wanted: &Wanted, name: &Ident) -> Result<Option<Walker>> {
+    blocking(|| snapshot.ending())?;
+    let dbs: Vec<u32> = snapshot.index().catalog.dbs.keys().copied().collect();
+    let mut ordinals = Vec::new();
+    for db in dbs.into_iter().filter(|db| wanted.db.is_none_or(|wanted| wanted == *db)) {
+        if let Some((ordinal, key)) = blocking(|| snapshot.find(db, name))?
+            && selector.accepts(db, &key.name, key.value.kind, key.meta.expires)
+        {
+            ordinals.push(ordinal);
+        }
+    }
+    ordinals.iter().min().map_or(Ok(None), |first| snapshot.walker_at(*first))
 }
 
 fn write_text(out: &mut dyn Write, text: &Text<'_>) -> Result<()> {

@@ -94,6 +94,15 @@ pub enum Command {
         #[arg(long, conflicts_with_all = ["dump", "output", "force"])]
         discard: bool,
     },
+    /// Write DUMP.rdbfs-index, with which any key of the dump opens at once
+    #[command(after_help = help::INDEX)]
+    Index {
+        /// An RDB file, plain or compressed
+        dump: PathBuf,
+        /// Read a format that is newer than this rdbfs, up to the first record of a new kind
+        #[arg(long)]
+        allow_newer: bool,
+    },
     /// Show the header, aux fields and key counts
     #[command(after_help = help::INFO)]
     Info {
@@ -204,6 +213,9 @@ pub struct Mount {
     /// Mount a format that is newer than this rdbfs, read-only, up to the first record of a new kind
     #[arg(long)]
     allow_newer: bool,
+    /// Neither read nor write a saved index
+    #[arg(long)]
+    no_index: bool,
     /// Save points, as pairs of seconds and edits: "900 1 300 10"
     #[arg(long, value_name = "POINTS")]
     save: Option<String>,
@@ -242,6 +254,7 @@ impl Mount {
             force,
             verify,
             allow_newer,
+            index: !self.no_index,
             log,
             save_points,
             save,
@@ -259,6 +272,9 @@ pub struct Reading {
     /// Read a format that is newer than this rdbfs, up to the first record of a new kind
     #[arg(long)]
     pub allow_newer: bool,
+    /// Neither read nor write a saved index
+    #[arg(long)]
+    pub no_index: bool,
 }
 
 #[derive(Args)]

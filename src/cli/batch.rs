@@ -15,6 +15,7 @@ use crate::failure::{Failure, Result, code, input_name, shell_word};
 use crate::rdb;
 use crate::rdb::release::Server;
 use crate::snapshot::input::Input;
+use crate::snapshot::saved::SavedIndex;
 use crate::snapshot::tail::{self, Tail};
 use crate::text::names::{self, Ident};
 use crate::text::scalar::counted;
@@ -22,6 +23,12 @@ use crate::text::scalar::counted;
 pub fn open(path: &Path, reading: Reading) -> Result<Input> {
     let mut input = Input::open(path).map_err(|error| Failure::reading(path, error))?;
     input.allows_newer = reading.allow_newer;
+    if !reading.no_index && path != Path::new("-") {
+        input.indexed_path = path.canonicalize().ok();
+    }
+    if let Some(warning) = SavedIndex::warning_about(&input) {
+        tell(format!("warning: {warning}"));
+    }
     if reading.allow_newer
         && let Some(warning) = input.newer_format_warning()
     {
@@ -73,7 +80,7 @@ fn print(text: &str) -> Result<()> {
     Ok(out.flush()?)
 }
 
-fn warn_of(tail: Tail) {
+pub fn warn_of(tail: Tail) {
     if let Some(warning) = tail.warning() {
         tell(format!("warning: {warning}"));
     }

@@ -20,6 +20,7 @@ Options for -o, separated by commas:
   separator=TEXT         where .tree splits names (default :)
   fsync=save|defer       defer: an editor's fsync syncs the journal, and does not save
   journal=on|off         off: edits are only in memory until they are saved
+  index=on|off           off: neither read nor write a saved index
   max-overlay=SIZE       memory for edits (default half of the machine's)
   cache=SIZE             memory for decoded values (default 128M)
   uid=N, gid=N           the owner of the files
@@ -59,6 +60,14 @@ Examples:
   rdbfs recover dump.rdb                          after a crash; safe to repeat
   rdbfs recover --output fixed.rdb dump.rdb       leave the original alone
   rdbfs recover --dump copy-of-dump.rdb FILE.rescue";
+
+pub const INDEX: &str = "\
+The index stays valid when both files are copied elsewhere, unless the dump has no checksum.
+Without one, the first full scan of a dump above 64 MiB leaves an index in $RDBFS_CACHE_DIR,
+by default ~/.cache/rdbfs/indexes.
+
+Examples:
+  rdbfs index backup.rdb && cp backup.rdb backup.rdb.rdbfs-index /archive/";
 
 pub const INFO: &str = "\
 Examples:

@@ -5,6 +5,7 @@ mod batch;
 mod convert;
 mod help;
 mod helper;
+mod index;
 mod mounted;
 mod offered;
 mod terminal;
@@ -70,6 +71,7 @@ fn run(command: Command) -> Result<()> {
         Command::Recover { source, dump, output, force, discard } => {
             recover(&Recovery { source, dump, output, force, discard })
         }
+        Command::Index { dump, allow_newer } => index::run(&dump, allow_newer),
         Command::Info { dump, json } => batch::info(&dump, json),
         Command::Ls { dump, long } => batch::list(&dump, long),
         Command::Get(get) => batch::get(&get),

@@ -24,6 +24,7 @@ use super::status::{Facts, Saves, Status};
 use super::supervisor::{Event, Supervisor};
 use super::{control, journals, kernel, limits, overwrite_hazards, server, setup, table, unseen};
 use crate::failure::{Failure, Result, code};
+use crate::snapshot::saved::SavedIndex;
 use crate::store::Store;
 use crate::store::journal::{Header, Journal};
 use crate::text::names::printable;
@@ -185,6 +186,7 @@ fn greetings(options: &MountOptions, opened: &setup::Opened) -> Vec<String> {
         Err(why) => vec![format!("mounted read-only, because {why}; --output FILE would save edits elsewhere")],
     };
     warnings.extend(opened.snapshot.input.newer_format_warning());
+    warnings.extend(SavedIndex::warning_about(&opened.snapshot.input));
     for leftover in &opened.removed_leftovers {
         warnings.push(format!("removed {}, which an interrupted save left behind", leftover.display()));
     }

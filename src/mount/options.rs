@@ -53,6 +53,8 @@ pub struct MountOptions {
     pub allow_newer: bool,
     pub defer_fsync: bool,
     pub journal: bool,
+    /// Whether a saved index may be read and written.
+    pub index: bool,
     /// `-o sync` or `-o dirsync`: an edit is durable when its call returns.
     pub sync: bool,
     /// `-o dirsync`, which a later `async` does not undo.
@@ -85,6 +87,7 @@ impl MountOptions {
             allow_newer: false,
             defer_fsync: false,
             journal: true,
+            index: true,
             sync: false,
             dir_sync: false,
             no_fail: false,
@@ -151,6 +154,7 @@ impl MountOptions {
             ("expired", _) => self.tree.hide_expired = choice(&["show", "hide"])? == 1,
             ("fsync", _) => self.defer_fsync = choice(&["save", "defer"])? == 1,
             ("journal", _) => self.journal = choice(&["on", "off"])? == 0,
+            ("index", _) => self.index = choice(&["on", "off"])? == 0,
             ("pad", _) => {
                 self.tree.pad =
                     id().ok().filter(|pad| *pad <= 40).ok_or_else(|| wants("a number of digits up to 40"))? as usize

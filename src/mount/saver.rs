@@ -10,7 +10,7 @@ use super::overwrite_hazards;
 use super::service::Service;
 use crate::store::Frozen;
 use crate::store::save::disk::{Disk, RealDisk};
-use crate::store::save::{Destination, SaveError};
+use crate::store::save::{Destination, SaveError, indexing};
 use crate::text::time::now_ms;
 
 /// After a failure, save points rest this long, as a server's do.
@@ -152,6 +152,10 @@ impl Saver {
     fn save(&mut self, frozen: Frozen, force: bool) -> Saved {
         let (service, started) = (self.service.clone(), Instant::now());
         service.facts.written.store(0, Ordering::Relaxed);
+        let indexing = service.facts.saves.lock().indexing.upgrade();
+        if let Some(outdated) = indexing.filter(|_| frozen.has_changes()) {
+            outdated.abandon();
+        }
         let result = if self.has_met_bug {
             Err(SaveError::Refused("rdbfs met a bug, so it will not write to the dump".into()))
         } else {
@@ -172,6 +176,11 @@ impl Saver {
             log::info!("saved {} in {:.3} s", self.destination.path.display(), started.elapsed().as_secs_f64());
             for hazard in overwrite_hazards::around(&self.destination.path, &frozen.data.snapshot) {
                 service.warn(hazard);
+            }
+            if service.options.index
+                && let Ok(Some(indexing)) = indexing::after_save(&self.destination.path)
+            {
+                service.facts.saves.lock().indexing = Arc::downgrade(&indexing);
             }
         }
         let stamp = RealDisk.stamp(&self.destination.path).ok().flatten();

@@ -141,6 +141,9 @@ impl Session {
         let copy = to.filter(|to| to != self.target());
         self.settle_unfilled();
         let report = if background { self.start_save(copy, force) } else { self.save(copy, force)? };
+        if !background {
+            self.service.facts.await_index();
+        }
         self.fail_once()?;
         Ok(report)
     }

@@ -11,6 +11,7 @@ use super::table;
 use crate::failure::{Failure, Result};
 use crate::rdb::Format;
 use crate::snapshot::input::Input;
+use crate::snapshot::unpack::Compression;
 use crate::snapshot::{Blocked, Snapshot};
 use crate::store::journal::Original;
 use crate::store::save::Destination;
@@ -47,12 +48,17 @@ pub fn open(options: &mut MountOptions, progress: &mut dyn FnMut(f64)) -> Result
 
     let mut input = Input::open(&options.dump).map_err(|error| Failure::reading(&given, error))?;
     input.allows_newer = options.allow_newer;
+    input.indexed_path = options.index.then(|| options.dump.clone());
     let file = input.file().ok_or_else(|| Failure::io(format!("{} is no longer a regular file", given.display())))?;
     let metadata = file.metadata().map_err(failed)?;
     let access = Access::of(file).map_err(failed)?;
     let original = Original::of(file).unwrap_or_default();
-    let snapshot = Snapshot::open(input).map_err(|error| Failure::reading(&given, error))?;
-    if options.verify || metadata.len() < VERIFIED_SIZE {
+    let is_verified = options.verify || metadata.len() < VERIFIED_SIZE;
+    // A small compressed file may hold a large dump.
+    let is_scanned = options.verify || (is_verified && input.compression == Compression::None);
+    let snapshot = if is_scanned { Snapshot::scan(input) } else { Snapshot::open(input) };
+    let snapshot = snapshot.map_err(|error| Failure::reading(&given, error))?;
+    if is_verified {
         verify(&snapshot, progress).map_err(|error| Failure::reading(&given, error))?;
     }
     options.tree.modified = metadata.modified().map_err(failed)?;

@@ -1,11 +1,13 @@
 //! What `rdbfs status` and `.rdbfs/status` say.
 
 use std::fmt;
+use std::sync::Weak;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
+use crate::snapshot::{Snapshot, blocking};
 use crate::store::save::disk::Stamp;
 use crate::text::names::printable;
 use crate::text::scalar::{counted, size_text};
@@ -32,6 +34,8 @@ pub struct Saves {
     /// That of the file which the last save wrote.
     pub stamp: Option<Stamp>,
     pub is_under_way: bool,
+    /// The scan of the file that was last saved, while it lasts.
+    pub indexing: Weak<Snapshot>,
     /// How many jobs wait for the next save.
     pub scheduled: usize,
     pub last_error: Option<String>,
@@ -61,6 +65,16 @@ pub struct Status {
     pub overlay_bytes: u64,
     pub cache_bytes: u64,
     pub notices: Vec<Notice>,
+}
+
+impl Facts {
+    /// Waits until the file that was last saved has its index, or cannot get one.
+    pub fn await_index(&self) {
+        let indexing = self.saves.lock().indexing.upgrade();
+        if let Some(snapshot) = indexing {
+            let _ = blocking(|| snapshot.ending());
+        }
+    }
 }
 
 impl Status {

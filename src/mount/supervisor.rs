@@ -278,6 +278,7 @@ impl Supervisor {
         }
         self.saver = None;
         self.made_dir = None;
+        self.service.facts.await_index();
         match &ending {
             Ok(()) => log::info!("unmounted"),
             Err(failure) => log::error!("{}", failure.message),

@@ -132,6 +132,9 @@ pub struct Catalog {
 pub struct Index {
     pub catalog: Catalog,
     pub(super) file: Option<Arc<PageFile>>,
+    pub is_from_earlier_scan: bool,
+    /// Why the file that the scan was to write could not be completed.
+    pub why_unsaved: Option<Error>,
     /// The keys after the segments.
     entries: Vec<Entry>,
     pub(super) table: Table,
@@ -144,7 +147,15 @@ impl Index {
     }
 
     pub(super) fn of(catalog: Catalog, file: Option<Arc<PageFile>>) -> Self {
-        Self { catalog, file, entries: Vec::new(), table: Table::default(), ending: None }
+        Self {
+            catalog,
+            file,
+            is_from_earlier_scan: false,
+            why_unsaved: None,
+            entries: Vec::new(),
+            table: Table::default(),
+            ending: None,
+        }
     }
 
     pub(super) fn failed(error: Error) -> Self {

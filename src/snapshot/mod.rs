@@ -108,7 +108,7 @@ impl Snapshot {
 
     /// Reads the header and starts the scan, whether or not there is a saved index.
     pub fn scan(input: Input) -> crate::rdb::Result<Arc<Self>> {
-        let draft = if SavedIndex::search(&input).found.is_some() { None } else { Draft::in_cache(&input) };
+        let draft = Draft::unless_indexed(&input);
         Self::scan_into(input, draft)
     }
 
@@ -129,6 +129,7 @@ impl Snapshot {
         };
         input.rely_on(saved);
         let mut index = Index::of(catalog, Some(saved.file.clone()));
+        index.is_from_earlier_scan = true;
         index.ending = Some(Ok(saved.ending().into()));
         let snapshot = Self::new(input, index)?;
         snapshot.ask(|index| {

@@ -42,11 +42,9 @@ pub fn run(snapshot: &Snapshot, draft: Option<Draft>) {
     let work = || {
         let (walked, indexer) = record(snapshot, draft.as_ref(), Purpose::Answers, |recorder| recorder.walk());
         let (ending, indexer) = (walked?, indexer?);
-        let is_wanted = draft.as_ref().is_some_and(Draft::is_wanted);
-        match draft.map(|draft| indexer.publish(draft, &ending)) {
-            Some(Err(error)) if is_wanted => return Err(error),
-            Some(Err(error)) => log::info!("no index was saved: {error}"),
-            Some(Ok(())) | None => {}
+        if let Some(Err(error)) = draft.map(|draft| indexer.publish(draft, &ending)) {
+            log::info!("no index was saved: {error}");
+            snapshot.index.write().why_unsaved = Some(error);
         }
         Ok(ending)
     };

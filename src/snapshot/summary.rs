@@ -34,6 +34,8 @@ pub struct Summary {
     pub module_aux: Vec<Module>,
     templates: u64,
     checksum: u64,
+    /// The checksum was verified by an earlier scan, and not now.
+    is_from_saved_index: bool,
     pub tail: Tail,
 }
 
@@ -50,6 +52,7 @@ impl Summary {
             module_aux: Vec::new(),
             templates: 0,
             checksum: 0,
+            is_from_saved_index: false,
             tail: Tail::Nothing,
         }
     }
@@ -78,15 +81,24 @@ impl Summary {
     pub fn of(snapshot: &Arc<Snapshot>) -> Answer<Self> {
         let ending = snapshot.ending()?;
         let index = snapshot.index();
-        let mut summary =
-            Self { dbs: index.catalog.dbs.clone(), tail: ending.tail, ..Self::new(&snapshot.input, snapshot.format) };
+        let mut summary = Self {
+            dbs: index.catalog.dbs.clone(),
+            tail: ending.tail,
+            is_from_saved_index: index.is_from_earlier_scan,
+            ..Self::new(&snapshot.input, snapshot.format)
+        };
         let mut walker = Walker::resume(Reader::new(snapshot.input.source.clone(), 0), snapshot.format, 0);
         for marker in &index.catalog.markers {
-            if matches!(marker.role, Role::Slot | Role::SelectDb(_) | Role::ResizeDb(_)) {
-                continue;
+            match marker.role {
+                Role::Slot | Role::SelectDb(_) | Role::ResizeDb(_) => {}
+                Role::End => summary.checksum = ending.stored_checksum,
+                Role::Template => summary.templates += 1,
+                Role::Script(id) => drop(summary.scripts.insert(id)),
+                Role::Aux | Role::Replication | Role::Function | Role::Other => {
+                    walker.jump(marker.range.start)?;
+                    summary.note(walker.advance()?);
+                }
             }
-            walker.jump(marker.range.start)?;
-            summary.note(walker.advance()?);
         }
         Ok(summary)
     }
@@ -141,6 +153,9 @@ impl fmt::Display for Summary {
         writeln!(f, "compression: {}", self.compression.name())?;
         match self.checksum {
             0 => writeln!(f, "checksum: none")?,
+            checksum if self.is_from_saved_index => {
+                writeln!(f, "checksum: {checksum:016x}, verified when it was indexed")?
+            }
             checksum => writeln!(f, "checksum: {checksum:016x}, verified")?,
         }
         for (name, value) in &self.aux {

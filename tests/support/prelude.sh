@@ -139,3 +139,32 @@ as_sample() { judged "$1" "$PROJECT/docs/sample.rdb" "${2:-}"; }
 
 # unmount_after_refusal [DIR]: a refusal that its author may have missed fails the first unmount.
 unmount_after_refusal() { rdbfs unmount "${1:-m}" || exits 0 '' rdbfs unmount "${1:-m}"; }
+
+# large_dump FILE [FILLER] [OPTION...]: 70,000 keys of 1 kB, which is enough for an index in the cache.
+large_dump() {
+  seq 70000 | sed "s/.*/{\"key\":\"key:&\",\"type\":\"string\",\"value\":\"& $(repeated "${2:-x}" 1000)\"}/" |
+    rdbfs convert - --no-compression "${@:3}" -o "$1" 2> /dev/null
+}
+
+# bytes_read COMMAND...: how much it reads, from any file. Its output goes to the file `output`.
+bytes_read() {
+  local before after
+  read -r _ before < "/proc/$BASHPID/io"
+  "$@" > output || true
+  read -r _ after < "/proc/$BASHPID/io"
+  echo $((after - before))
+}
+
+# reads_little COMMAND..., reads_much COMMAND...: under 1 MiB; above 32 MiB.
+reads_little() { (($(bytes_read "$@") < 1 << 20)) || die "$* read too much"; }
+reads_much() { (($(bytes_read "$@") > 32 << 20)) || die "$* read too little"; }
+
+# mount_has_read [DIR]: how much the mount's process has read so far.
+mount_has_read() { awk '/^rchar/ { print $2 }' "/proc/$(fact pid "${1:-m}")/io"; }
+
+# flip FILE OFFSET: changes one byte in place.
+flip() {
+  local byte
+  byte=$(od -An -tu1 -j"$2" -N1 "$1")
+  printf %b "\\0$(printf %o $((byte ^ 1)))" | dd of="$1" bs=1 seek="$2" conv=notrunc status=none
+}

@@ -80,6 +80,7 @@ impl Sandbox {
     pub fn rdbfs(&self) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_rdbfs"));
         command.current_dir(self.dir.path()).env("RDBFS_STATE_DIR", self.path("state"));
+        command.env("RDBFS_CACHE_DIR", self.path("cache"));
         command
     }
 
@@ -129,7 +130,11 @@ impl Sandbox {
             .current_dir(self.dir.path())
             .env("PATH", format!("{}:{}:/usr/sbin:/sbin", programs.display(), std::env::var("PATH").unwrap()))
             .envs([("LC_ALL", "C.UTF-8"), ("TERM", "xterm")])
-            .envs([("HOME", self.path("")), ("RDBFS_STATE_DIR", self.path("state"))])
+            .envs([
+                ("RDBFS_CACHE_DIR", self.path("cache")),
+                ("HOME", self.path("")),
+                ("RDBFS_STATE_DIR", self.path("state")),
+            ])
             .envs([("CORPUS", project("tests/corpus")), ("PROJECT", project(""))])
             .stdin(Stdio::null())
             .stdout(out.reopen().unwrap())

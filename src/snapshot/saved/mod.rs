@@ -85,6 +85,16 @@ impl SavedIndex {
         }
     }
 
+    /// What to tell someone whose index beside the dump is of no use.
+    pub fn warning_about(input: &Input) -> Option<String> {
+        input.indexed_path.as_ref().filter(|path| place::beside(path).exists())?;
+        let path = Self::search(input).rejected?;
+        Some(format!(
+            "{} is stale, damaged or not to be trusted, and is not used; `rdbfs index` writes it anew",
+            path.display()
+        ))
+    }
+
     pub fn ending(&self) -> Ending {
         self.root.ending.clone()
     }
@@ -126,6 +136,10 @@ impl Draft {
         Self::new(Pending::in_cache(&identity::cache_name(dump).ok()?).ok()?, dump).ok()
     }
 
+    pub fn unless_indexed(input: &Input) -> Option<Self> {
+        if !is_worth_a_try(input) || SavedIndex::search(input).found.is_some() { None } else { Self::in_cache(input) }
+    }
+
     pub fn beside(path: &Path, dump: &File) -> io::Result<Self> {
         Self::new(Pending::at(place::beside(path))?, dump)
     }
@@ -135,8 +149,8 @@ impl Draft {
         Self { replaces: Some(broken.id), ..self }
     }
 
-    /// Whether someone asked for this index, and so has to hear if it fails.
-    pub fn is_wanted(&self) -> bool {
+    /// Whether someone asked for this index.
+    pub(super) fn is_wanted(&self) -> bool {
         self.pending.size_limit.is_none()
     }
 

@@ -1,0 +1,40 @@
+//! The `index` command.
+
+use std::path::Path;
+
+use super::args::Reading;
+use super::batch::{open, warn_of};
+use super::terminal::{Watch, tell};
+use crate::failure::{Failure, Result};
+use crate::snapshot::saved::place;
+use crate::snapshot::{Snapshot, blocking};
+use crate::store::save::indexing;
+use crate::text::scalar::{counted, size_text};
+
+pub fn run(dump: &Path, allow_newer: bool) -> Result<()> {
+    let input = open(dump, Reading { allow_newer, no_index: true })?;
+    if dump == Path::new("-") || input.file().is_none() {
+        return Err(Failure::usage("an index lies beside its dump, so that has to be a regular file"));
+    }
+    let failed = |error| Failure::reading(dump, error);
+    input.format().map_err(failed)?;
+    let real = dump.canonicalize().map_err(|error| failed(error.into()))?;
+    let path = place::beside(&real);
+    let cannot_write = |why: &dyn std::fmt::Display| Failure::io(format!("cannot write {}: {why}", path.display()));
+    let draft = indexing::draft_beside(&real, &input).map_err(|error| cannot_write(&error))?;
+
+    let watch = Watch::new("indexing", vec![input.clone()]);
+    let snapshot = Snapshot::scan_into(input, Some(draft)).map_err(failed)?;
+    let ending = blocking(|| snapshot.ending()).map_err(failed)?;
+    drop(watch);
+    if let Some(why) = &snapshot.index().why_unsaved {
+        return Err(cannot_write(why));
+    }
+    warn_of(ending.tail);
+    if ending.stored_checksum == 0 {
+        tell("warning: the dump has no checksum, so the index is for this very file, and not for a copy of it");
+    }
+    let keys = counted(snapshot.index().key_count(), "key");
+    tell(format!("indexed {keys} in {} ({})", path.display(), size_text(path.metadata()?.len())));
+    Ok(())
+}
