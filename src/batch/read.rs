@@ -13,6 +13,7 @@ use crate::snapshot::input::Input;
 use crate::snapshot::saved::SavedIndex;
 use crate::snapshot::summary::Summary;
 use crate::snapshot::tail::Tail;
+use crate::snapshot::values::Values;
 use crate::snapshot::{Snapshot, blocking};
 use crate::text::json_out::JsonWriter;
 use crate::text::names::{self, Ident};
@@ -126,7 +127,7 @@ pub fn get(input: &Input, selector: &Selector, wanted: &Wanted, form: Form, out:
         && let Some(snapshot) = indexed(input)?
     {
         let lookup = match find_first(&snapshot, selector, wanted, name)? {
-            Some(mut walker) => write_key(&mut walker, selector, wanted.element.as_deref(), form, out)
+            Some(mut walker) => write_indexed(&snapshot, &mut walker, selector, wanted, form, out)
                 .map_err(|error| error.in_key(&walker.key.name))?,
             None => Lookup::Missing,
         };
@@ -164,6 +165,32 @@ fn find_first(snapshot: &Arc<Snapshot>, selector: &Selector, wanted: &Wanted, na
         }
     }
     ordinals.iter().min().map_or(Ok(None), |first| snapshot.walker_at(*first))
+}
+
+/// As [`write_key`], but it takes an element straight from a large collection whose inside the index has.
+fn write_indexed(
+    snapshot: &Arc<Snapshot>,
+    walker: &mut Walker,
+    selector: &Selector,
+    wanted: &Wanted,
+    form: Form,
+    out: &mut dyn Write,
+) -> Result<Lookup> {
+    let values = snapshot.values(Values::DEFAULT_LIMIT);
+    let value = walker.value().1.locate()?;
+    let is_direct = value.kind.is_collection()
+        && values.has_inside_of(&value)
+        && !blocking(|| snapshot.ending())?.has_member_expiries;
+    let Some(file) = wanted.element.as_deref().filter(|_| is_direct) else {
+        return write_key(walker, selector, wanted.element.as_deref(), form, out);
+    };
+    let Some(ident) = names::parse_element(value.kind, file, 0) else { return Ok(Lookup::Missing) };
+    let collection = values.collection(&value)?;
+    match blocking(|| collection.find(&ident))? {
+        Some((_, element)) if !selector.hides(&element) => write_text(out, &entry::render(&element.value))?,
+        _ => return Ok(Lookup::Missing),
+    }
+    Ok(Lookup::Written)
 }
 
 fn write_text(out: &mut dyn Write, text: &Text<'_>) -> Result<()> {

@@ -75,6 +75,10 @@ impl Selector {
         if self.expired == Some(false) { Expiries::HideUpTo(self.now) } else { Expiries::Keep }
     }
 
+    pub fn hides(&self, element: &Element<'_>) -> bool {
+        self.expired == Some(false) && element.expires.is_some_and(|ms| ms <= self.now)
+    }
+
     pub fn accepts(&self, db: u32, name: &[u8], kind: Kind, expires: Option<i64>) -> bool {
         (self.patterns.is_empty() || self.patterns.iter().any(|pattern| pattern.matches(name)))
             && (self.dbs.is_empty() || self.dbs.contains(&db))

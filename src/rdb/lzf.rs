@@ -10,7 +10,7 @@ use super::string::LargeText;
 /// Three bytes of input give at most 264 of output.
 pub const MAX_RATIO: u64 = 88;
 /// How far back a reference can reach.
-const HISTORY: usize = 8192;
+pub const HISTORY: usize = 8192;
 /// Room after the output for the longest token, copied in whole steps.
 const SLACK: usize = 264 + 32;
 const LONGEST_TOKEN: usize = 33;
@@ -94,9 +94,9 @@ pub fn compress<'a>(input: &[u8], scratch: &'a mut Vec<u8>) -> Option<&'a [u8]> 
 /// Everything needed to go on decoding from the middle of a string.
 #[derive(Clone, Default)]
 pub struct Checkpoint {
-    consumed: u64,
+    pub consumed: u64,
     pub produced: u64,
-    history: Vec<u8>,
+    pub history: Vec<u8>,
 }
 
 /// Decodes the next piece of a compressed string: `size` bytes or up to one token more, or what is left.

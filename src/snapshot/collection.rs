@@ -1,6 +1,8 @@
 //! The index of one collection: where its blocks start, and a table from names to ordinals.
 //! It grows in steps, only as far as a question needs.
 
+mod shortcut;
+
 use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -17,6 +19,7 @@ use crate::rdb::element::score_order;
 use crate::rdb::stream::StreamMeta;
 use crate::rdb::{Element, Error, Extra, Kind, Layout, Name, Reader, Result, StoredValue, memory};
 use crate::text::names::Ident;
+pub(super) use shortcut::Shortcut;
 
 pub type Block = Arc<[Arc<Element<'static>>]>;
 
@@ -118,18 +121,24 @@ pub struct Collection {
     progress: Mutex<Progress>,
     weight: AtomicU64,
     cache: BlockCache,
+    /// While it is usable, `progress` stays at its start.
+    shortcut: Option<Shortcut>,
 }
 
 impl Collection {
-    pub(super) fn open(value: &StoredValue, cache: BlockCache) -> Result<Arc<Self>> {
+    pub(super) fn open(value: &StoredValue, cache: BlockCache, shortcut: Option<Shortcut>) -> Result<Arc<Self>> {
         let mut reader = value.reader();
         let head = Blocks::open(&mut reader, value.layout)?;
         let table = Table::default();
         let (cursor, last_expiry) = (head.clone(), Some(i64::MIN));
         let progress =
             Progress { cursor, reader, blocks: Vec::new(), table, last_expiry, trend: Trend::default(), outcome: None };
-        let (hasher, weight) = (NameHasher::default(), AtomicU64::new(0));
-        let collection = Self { value: value.clone(), head, hasher, progress: Mutex::new(progress), weight, cache };
+        let (hasher, weight) = (NameHasher::default(), AtomicU64::new(1024));
+        let collection =
+            Self { value: value.clone(), head, hasher, progress: Mutex::new(progress), weight, cache, shortcut };
+        if collection.shortcut.is_some() {
+            return Ok(Arc::new(collection));
+        }
         collection.step(if value.is_long { FIRST_STEP } else { u64::MAX });
         if let Some(Err(error)) = &collection.progress.lock().outcome
             && Deferred::behind(error).is_some()
@@ -257,6 +266,9 @@ impl Collection {
     }
 
     pub fn whole(self: &Arc<Self>) -> Answer<Arc<CollectionIndex>> {
+        if let Some(answer) = self.by_shortcut(|shortcut| shortcut.whole(self)) {
+            return answer;
+        }
         self.whole_of(&*self.progress()?)
     }
 
@@ -275,7 +287,7 @@ impl Collection {
 
     /// Decodes a block past the cache. Also returns the cursor after it.
     pub fn decode(&self, offset: u64, first: Ordinal) -> Result<(Vec<Arc<Element<'static>>>, Blocks)> {
-        let remaining = if self.head.layout.is_plain() { self.head.remaining - first } else { 1 };
+        let remaining = if self.head.layout.is_plain() { self.head.remaining.saturating_sub(first) } else { 1 };
         let mut cursor = Blocks { remaining, seen: first, ..self.head.clone() };
         let mut elements = Vec::new();
         cursor.next(&mut Reader::new(self.value.source.clone(), offset), &mut Scratch::default(), &mut |element| {
@@ -287,6 +299,9 @@ impl Collection {
 
     /// The block that holds an ordinal, and the block's first ordinal; `None` beyond the last element.
     pub fn block_at(self: &Arc<Self>, ordinal: Ordinal) -> Answer<Option<(Ordinal, Block)>> {
+        if let Some(answer) = self.by_shortcut(|shortcut| shortcut.block_at(self, ordinal)) {
+            return answer;
+        }
         let progress = self.progress()?;
         let start = match &progress.outcome {
             _ if ordinal >= progress.cursor.seen => return self.whole_of(&progress).map(|_| None),
@@ -305,6 +320,9 @@ impl Collection {
         if let Ident::Whole(Name::Position(position)) = ident {
             let Some(ordinal) = position.index() else { return Ok(None) };
             return Ok(self.element(ordinal)?.map(|element| (ordinal, element)));
+        }
+        if let Some(answer) = self.by_shortcut(|shortcut| shortcut.find(self, ident)) {
+            return answer;
         }
         let (candidates, whole) = {
             let progress = self.progress()?;

@@ -11,6 +11,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::Ordinal;
+use super::saved::insides::Insides;
 use super::saved::pages::{PageFile, Section};
 use super::saved::table::SavedTable;
 use super::table::{NameHasher, Table, check_growth};
@@ -133,6 +134,7 @@ pub struct Index {
     pub catalog: Catalog,
     pub(super) file: Option<Arc<PageFile>>,
     pub is_from_earlier_scan: bool,
+    pub(super) insides: Option<Insides>,
     /// Why the file that the scan was to write could not be completed.
     pub why_unsaved: Option<Error>,
     /// The keys after the segments.
@@ -151,6 +153,7 @@ impl Index {
             catalog,
             file,
             is_from_earlier_scan: false,
+            insides: None,
             why_unsaved: None,
             entries: Vec::new(),
             table: Table::default(),

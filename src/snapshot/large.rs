@@ -7,13 +7,15 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
 use parking_lot::Mutex;
 
+use super::saved::insides;
+use super::saved::pages::{PageFile, Section};
 use super::{Answer, Blocked, Wait};
-use crate::rdb::Result;
 use crate::rdb::lzf::{self, Checkpoint};
 use crate::rdb::string::LargeText;
+use crate::rdb::{Error, Result};
 
 /// The distance between checkpoints, each of which holds 8 KiB.
-const PIECE: u64 = 1 << 20;
+pub(super) const PIECE: u64 = 1 << 20;
 /// How many pieces are decoded ahead of a sequential reader, on another core.
 const AHEAD: usize = 3;
 const KEPT: usize = AHEAD + 3;
@@ -52,6 +54,8 @@ pub struct Seeker {
     /// Checkpoint `n` is the first token boundary at or after `n * PIECE`. Locked while decoding.
     checkpoints: Mutex<Vec<Checkpoint>>,
     known: AtomicUsize,
+    /// All of the checkpoints, in a saved index.
+    saved: Option<(Arc<PageFile>, Section)>,
     pieces: Mutex<VecDeque<Piece>>,
     failure: Mutex<Option<crate::rdb::Error>>,
     /// The piece that was last asked for.
@@ -59,10 +63,44 @@ pub struct Seeker {
     working_ahead: AtomicBool,
 }
 
+pub(super) fn save_checkpoints(text: &LargeText, file: &PageFile) -> Result<Section> {
+    let mut damage = None;
+    let section = file.append(|out| {
+        let (mut at, mut buffer) = (Checkpoint::default(), Vec::new());
+        for number in 1..=text.len.div_ceil(PIECE) {
+            insides::write_checkpoint(out, &at)?;
+            let size = (number * PIECE - at.produced) as usize;
+            match lzf::decode_piece(text, &mut at, size, std::mem::take(&mut buffer)) {
+                Ok((used, _)) => buffer = used,
+                Err(error) => {
+                    damage = Some(error);
+                    break;
+                }
+            }
+        }
+        Ok(())
+    })?;
+    damage.map_or(Ok(section), Err)
+}
+
 impl Seeker {
-    pub fn new(text: Arc<LargeText>) -> Arc<Self> {
+    fn usable_saved(&self) -> Option<&(Arc<PageFile>, Section)> {
+        self.saved.as_ref().filter(|(file, _)| !file.is_broken())
+    }
+
+    fn saved_checkpoint(&self, number: usize) -> Result<Checkpoint> {
+        let Some((file, section)) = &self.saved else { return Err(Error::damaged("a string has no such piece")) };
+        let found = insides::read_checkpoint(file, *section, number as u64)?;
+        let is_plausible = found.produced / PIECE == number as u64
+            && found.produced <= self.text.len
+            && Some(found.consumed) <= self.text.packed;
+        if is_plausible { Ok(found) } else { Err(file.fault().into()) }
+    }
+
+    pub fn new(text: Arc<LargeText>, saved: Option<(Arc<PageFile>, Section)>) -> Arc<Self> {
         Arc::new(Self {
             text,
+            saved,
             checkpoints: Mutex::new(vec![Checkpoint::default()]),
             known: AtomicUsize::new(1),
             pieces: Mutex::default(),
@@ -94,7 +132,7 @@ impl Seeker {
             if pieces.len() >= KEPT { pieces.pop_front() } else { None }
         };
         let buffer = oldest.and_then(|piece| Arc::into_inner(piece.bytes.bytes)).unwrap_or_default();
-        let mut at = checkpoints[number].clone();
+        let mut at = checkpoints.get(number).cloned().map_or_else(|| self.saved_checkpoint(number), Ok)?;
         let start = at.produced;
         let (bytes, skipped) =
             lzf::decode_piece(&self.text, &mut at, ((number as u64 + 1) * PIECE - start) as usize, buffer)?;
@@ -109,6 +147,9 @@ impl Seeker {
 
     /// Lays checkpoints up to that of the piece `number`.
     fn reach(&self, number: usize) -> Result<()> {
+        if self.usable_saved().is_some() {
+            return Ok(());
+        }
         for before in self.known.load(Ordering::Acquire) - 1..number {
             self.piece(before)?;
         }
@@ -117,7 +158,7 @@ impl Seeker {
 
     fn piece_at(self: &Arc<Self>, offset: u64) -> Answer<Piece> {
         let number = (offset / PIECE) as usize;
-        if number > self.known.load(Ordering::Acquire) + AHEAD {
+        if number > self.known.load(Ordering::Acquire) + AHEAD && self.usable_saved().is_none() {
             if let Some(failure) = self.failure.lock().clone() {
                 return Err(failure.into());
             }
@@ -155,7 +196,11 @@ impl Seeker {
         let mut joined = Vec::new();
         let mut offset = range.start;
         while offset < range.end {
-            let Piece { start, mut bytes, .. } = self.piece_at(offset)?;
+            let had_saved = self.usable_saved().is_some();
+            let Piece { start, mut bytes, .. } = match self.piece_at(offset) {
+                Err(Blocked::Failed(_)) if had_saved && self.usable_saved().is_none() => continue,
+                piece => piece?,
+            };
             bytes.range.start += (offset - start) as usize;
             bytes.range.end = bytes.range.end.min(bytes.range.start + (range.end - offset) as usize);
             offset += bytes.len() as u64;

@@ -13,6 +13,7 @@ mod scan;
 mod sniff;
 mod spool;
 pub mod summary;
+mod survey;
 pub mod table;
 pub mod tail;
 pub mod unpack;
@@ -33,6 +34,7 @@ use index::{Ending, Index, Role};
 use input::Input;
 use saved::{Draft, SavedIndex};
 pub use scan::Recorder;
+use values::Values;
 use wait::Steps;
 pub use wait::{Answer, Blocked, Wait, Work, blocking};
 
@@ -130,6 +132,7 @@ impl Snapshot {
         input.rely_on(saved);
         let mut index = Index::of(catalog, Some(saved.file.clone()));
         index.is_from_earlier_scan = true;
+        index.insides = Some(saved.insides());
         index.ending = Some(Ok(saved.ending().into()));
         let snapshot = Self::new(input, index)?;
         snapshot.ask(|index| {
@@ -196,6 +199,11 @@ impl Snapshot {
             Err(error) => Index::failed(error),
         };
         *self.index.write() = index;
+    }
+
+    /// A cache of decoded values, which uses what a saved index knows of their insides.
+    pub fn values(&self, limit: u64) -> Values {
+        Values::new(limit).with_insides(self.index().insides.clone().map(|insides| (self.input.source.id(), insides)))
     }
 
     /// The key's db and offset.

@@ -9,12 +9,12 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::sync::mpsc::{SyncSender, sync_channel};
 
-use super::Snapshot;
 use super::index::{Ending, Entry, Marker, Role, SEGMENT_KEYS};
 use super::saved::Draft;
-use super::saved::pages::PageFile;
+use super::saved::pages::{PageFile, Section};
 use super::table::{MAX_ENTRIES, NameHasher};
 use super::tail::Tail;
+use super::{Snapshot, survey};
 use crate::rdb::{Error, Kind, Record, Result, Walker};
 use crate::text::script::ScriptId;
 use crate::thread;
@@ -194,7 +194,10 @@ impl Indexer<'_> {
             return Err(failure);
         }
         self.snapshot.index.write().release_memory();
-        Ok(draft.publish(&self.snapshot.input, ending, &self.snapshot.index().catalog)?)
+        // This takes a decoding of every large value, which only someone who asks for an index should wait for.
+        let insides =
+            if draft.is_wanted() { survey::large_values(self.snapshot, &draft.file)? } else { Section::default() };
+        Ok(draft.publish(&self.snapshot.input, ending, &self.snapshot.index().catalog, insides)?)
     }
 }
 

@@ -4,8 +4,10 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
-use super::collection::{Block, Collection};
+use super::collection::{Block, Collection, Shortcut};
 use super::large::{Seeker, Slice};
+use super::saved::insides::{Inside, Insides};
+use super::saved::pages::PageFile;
 use super::{Answer, ByteLru};
 use crate::rdb::{Error, Fault, Result, Source, StoredValue, Text};
 
@@ -17,6 +19,8 @@ pub struct Values {
     collections: Mutex<ByteLru<Place, Arc<Collection>>>,
     blocks: BlockCache,
     seekers: Mutex<ByteLru<Place, Arc<Seeker>>>,
+    /// Those of the values in one source.
+    insides: Option<(u64, Insides)>,
 }
 
 impl Values {
@@ -27,7 +31,22 @@ impl Values {
             collections: Mutex::new(ByteLru::new(limit / 8 * 5)),
             blocks: Arc::new(Mutex::new(ByteLru::new(limit / 8))),
             seekers: Mutex::new(ByteLru::new(limit / 8)),
+            insides: None,
         }
+    }
+
+    pub(super) fn with_insides(self, insides: Option<(u64, Insides)>) -> Self {
+        Self { insides, ..self }
+    }
+
+    fn inside(&self, (source, offset): Place) -> Option<(Arc<PageFile>, Inside)> {
+        let (_, insides) = self.insides.as_ref().filter(|(id, _)| *id == source)?;
+        Some((insides.file.clone(), insides.at(offset)?))
+    }
+
+    /// Whether an element of this value is found without a walk.
+    pub fn has_inside_of(&self, value: &StoredValue) -> bool {
+        self.inside((value.source.id(), value.at)).is_some()
     }
 
     /// The index of a collection, which grows as far as it is asked about.
@@ -36,7 +55,12 @@ impl Values {
         let known = self.collections.lock().get(&place);
         let collection = match known {
             Some(collection) => collection,
-            None => Collection::open(value, self.blocks.clone())?,
+            None => match self.inside(place) {
+                Some((file, Inside::Collection(saved))) => {
+                    Collection::open(value, self.blocks.clone(), Some(Shortcut::new(file, saved)))?
+                }
+                _ => Collection::open(value, self.blocks.clone(), None)?,
+            },
         };
         self.collections.lock().put(place, collection.clone(), collection.weight());
         Ok(collection)
@@ -64,7 +88,10 @@ impl Values {
             Text::Large(large) => {
                 let place = (large.source.id(), large.at);
                 let mut seekers = self.seekers.lock();
-                let seeker = seekers.get(&place).unwrap_or_else(|| Seeker::new(large.clone()));
+                let seeker = seekers.get(&place).unwrap_or_else(|| match self.inside(place) {
+                    Some((file, Inside::Checkpoints(section))) => Seeker::new(large.clone(), Some((file, section))),
+                    _ => Seeker::new(large.clone(), None),
+                });
                 seekers.put(place, seeker.clone(), seeker.weight());
                 drop(seekers);
                 seeker.read(range)

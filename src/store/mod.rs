@@ -18,7 +18,6 @@ mod transaction;
 
 use std::sync::Arc;
 
-use crate::snapshot::values::Values;
 use crate::snapshot::{Answer, Snapshot, Wait};
 pub use changes::Change;
 pub use contents::Contents;
@@ -66,7 +65,8 @@ pub struct Committed {
 
 impl Store {
     pub fn new(snapshot: Arc<Snapshot>, cache_limit: u64) -> Self {
-        let now = Dataset::new(snapshot, Values::new(cache_limit));
+        let values = snapshot.values(cache_limit);
+        let now = Dataset::new(snapshot, values);
         Self {
             saved: now.clone(),
             now,

@@ -5,6 +5,7 @@
 //! it reads. It is written only after a scan has verified the dump's own checksum.
 
 mod identity;
+pub mod insides;
 pub mod pages;
 pub mod place;
 pub mod table;
@@ -24,6 +25,7 @@ use super::input::Input;
 use super::marks::SavedMarks;
 use super::unpack::Compression;
 use identity::Identity;
+use insides::Insides;
 use pages::{PageFile, Section};
 use place::Pending;
 
@@ -39,6 +41,7 @@ struct Root {
     ending: Ending,
     catalog: Section,
     marks: Section,
+    insides: Section,
     /// The ID of an index beside the dump that proved to be damaged.
     replaces: Option<u64>,
 }
@@ -103,6 +106,10 @@ impl SavedIndex {
         self.file.value(self.root.catalog)
     }
 
+    pub(super) fn insides(&self) -> Insides {
+        Insides { file: self.file.clone(), directory: self.root.insides }
+    }
+
     pub(super) fn marks(&self) -> SavedMarks {
         SavedMarks { file: self.file.clone(), section: self.root.marks, has_checksum: self.root.identity.is_portable() }
     }
@@ -158,7 +165,7 @@ impl Draft {
         self.is_wanted() || ending.eof.end > WORTH_AN_INDEX
     }
 
-    pub(super) fn publish(self, input: &Input, ending: &Ending, catalog: &Catalog) -> io::Result<()> {
+    pub(super) fn publish(self, input: &Input, ending: &Ending, catalog: &Catalog, insides: Section) -> io::Result<()> {
         let dump = input.file().ok_or(io::ErrorKind::Unsupported)?;
         let identity = Identity::of(dump, input.compression, ending)?;
         // Some filesystems keep times in whole seconds, or in steps of two.
@@ -169,7 +176,7 @@ impl Draft {
         // This read also fails if the identity is that of something which has overwritten the dump.
         let marks = self.file.append_numbers(input.marks()?)?;
         let catalog = self.file.append_value(catalog)?;
-        let root = Root { identity, ending: ending.clone(), catalog, marks, replaces: self.replaces };
+        let root = Root { identity, ending: ending.clone(), catalog, marks, insides, replaces: self.replaces };
         self.file.finish(self.file.append_value(&root)?)?;
         if self.is_wanted() {
             self.file.file.sync_all()?;

@@ -24,7 +24,7 @@ const MAGIC: [u8; 16] = *b"RDBFS-INDEX 1\n\0\0";
 /// Bytes that start on a page of their own.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct Section {
-    first_page: u64,
+    pub(super) first_page: u64,
     pub len: u64,
 }
 
