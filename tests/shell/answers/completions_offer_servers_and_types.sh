@@ -1,7 +1,7 @@
 # shellcheck shell=bash
 rdbfs completions bash > script
 offers() {
-  bash -c 'source script
+  bash -c 'source ./script
     COMP_WORDS=("$@") COMP_CWORD=$(($# - 1))
     _rdbfs rdbfs "${COMP_WORDS[-1]}" "${COMP_WORDS[-2]}"
     echo "${COMPREPLY[*]}"' bash rdbfs "$@"
