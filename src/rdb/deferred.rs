@@ -33,6 +33,10 @@ pub fn without_waiting<T>(work: impl FnOnce() -> T) -> T {
     work()
 }
 
+pub fn deferred_work(error: &io::Error) -> Option<&Deferred> {
+    error.get_ref()?.downcast_ref()
+}
+
 /// Work after which the read will be quick.
 #[derive(Clone)]
 pub struct Deferred(Arc<dyn Fn() + Send + Sync>);
@@ -43,7 +47,7 @@ impl Deferred {
     }
 
     pub fn behind(error: &Error) -> Option<Self> {
-        error.io()?.get_ref()?.downcast_ref().cloned()
+        deferred_work(error.io()?).cloned()
     }
 
     pub fn run(&self) {

@@ -8,11 +8,15 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::guarded::GuardedFile;
+use super::restart::{Restart, Restarts, SavedRestarts};
 use super::saved::SavedIndex;
+use super::saved::pages::PageFile;
+use super::seekable_zstd::SeekTable;
 use super::sniff;
-use super::spool::{Spool, deferred_work};
 use super::tail::Tail;
-use super::unpack::{self, AfterEnvelope, Compression, ReadFailure};
+use super::unpack::{self, AfterEnvelope, Compression, ReadFailure, Stream};
+use super::unpacked::{Rewinder, Unpacked};
+use crate::rdb::deferred::deferred_work;
 use crate::rdb::element::Fields;
 use crate::rdb::format::op;
 use crate::rdb::record::Aof;
@@ -30,7 +34,9 @@ pub struct Input {
     pub indexed_path: Option<PathBuf>,
     /// The file as it is on disk, unless the input is a pipe.
     file: Option<Arc<GuardedFile>>,
-    /// How much of the file or pipe a spool has read.
+    /// What `source` is, unless that is a plain file.
+    unpacked: Option<Arc<Unpacked>>,
+    /// How much of the file or pipe has been read into that.
     consumed: Arc<AtomicU64>,
     after_envelope: AfterEnvelope,
 }
@@ -41,6 +47,13 @@ type ReadFrom = Box<dyn FnMut(&mut [u8], u64) -> io::Result<usize> + Send>;
 struct Counted {
     from: ReadFrom,
     consumed: Arc<AtomicU64>,
+}
+
+impl Counted {
+    /// It starts at the offset that `consumed` holds.
+    fn of_file(file: Arc<GuardedFile>, consumed: Arc<AtomicU64>) -> Self {
+        Self { from: Box::new(move |buf, at| file.read_at(buf, at)), consumed }
+    }
 }
 
 impl Read for Counted {
@@ -78,47 +91,57 @@ impl Input {
         let mut start = [0; Compression::TELLING];
         file.read_at(&mut start, 0)?;
         let compression = Compression::of(&start);
-        let consumed = Arc::new(AtomicU64::new(0));
-        let after_envelope = AfterEnvelope::default();
-        let source = if compression == Compression::None {
-            Source::new(file.clone())
-        } else {
-            let file = file.clone();
-            let packed = Counted { from: Box::new(move |buf, at| file.read_at(buf, at)), consumed: consumed.clone() };
-            spool(packed, compression, &after_envelope)?
+        let mut input = Self { compression, file: Some(file.clone()), ..Self::of(Source::new(file.clone())) };
+        let has_restarts = match compression {
+            Compression::None => return Ok(input),
+            Compression::Gzip => true,
+            Compression::Zstd => SeekTable::of(&file.file).is_some_and(|table| table.has_short_frames),
+            Compression::Envelope(_) => false,
         };
-        Ok(Self {
-            source,
-            compression,
-            allows_newer: false,
-            indexed_path: None,
-            file: Some(file),
-            consumed,
-            after_envelope,
-        })
+        let restarts = has_restarts.then(Restarts::default);
+        let raw = Counted::of_file(file.clone(), input.consumed.clone());
+        let resume = move |place: &Restart, window: &[u8]| {
+            let start = AtomicU64::new(place.packed.saturating_sub(place.gap.is_some().into()));
+            unpack::resume(Box::new(Counted::of_file(file.clone(), start.into())), compression, place, window)
+        };
+        let rewinder = restarts.clone().map(|restarts| Rewinder::new(restarts, Box::new(resume)));
+        input.unpack(Box::new(raw), restarts, rewinder);
+        Ok(input)
     }
 
     fn from_pipe(mut file: File) -> Result<Self> {
-        let consumed = Arc::new(AtomicU64::new(0));
-        let after_envelope = AfterEnvelope::default();
-        let mut pipe = Counted { from: Box::new(move |buf, _| file.read(buf)), consumed: consumed.clone() };
+        let mut input = Self::memory(Vec::new());
+        let mut pipe = Counted { from: Box::new(move |buf, _| file.read(buf)), consumed: input.consumed.clone() };
         let mut start = Vec::new();
         pipe.by_ref().take(Compression::TELLING as u64).read_to_end(&mut start)?;
-        let compression = Compression::of(&start);
-        let source = spool(io::Cursor::new(start).chain(pipe), compression, &after_envelope)?;
-        Ok(Self { source, compression, allows_newer: false, indexed_path: None, file: None, consumed, after_envelope })
+        input.compression = Compression::of(&start);
+        input.unpack(Box::new(io::Cursor::new(start).chain(pipe)), None, None);
+        Ok(input)
     }
 
-    pub fn memory(bytes: Vec<u8>) -> Self {
+    /// Makes a stream the source.
+    fn unpack(&mut self, raw: Stream, restarts: Option<Restarts>, rewinder: Option<Rewinder>) {
+        let unpacked =
+            Unpacked::new(unpack::stream(raw, self.compression, self.after_envelope.clone(), restarts), rewinder);
+        self.source = Source::new(unpacked.clone());
+        self.unpacked = Some(unpacked);
+    }
+
+    fn of(source: Source) -> Self {
         Self {
-            source: Source::memory(bytes),
+            source,
             compression: Compression::None,
             allows_newer: false,
             indexed_path: None,
             file: None,
+            unpacked: None,
             consumed: Arc::default(),
             after_envelope: Arc::default(),
         }
+    }
+
+    pub fn memory(bytes: Vec<u8>) -> Self {
+        Self::of(Source::memory(bytes))
     }
 
     /// The file as it is on disk, unless the input is a pipe.
@@ -191,7 +214,14 @@ impl Input {
         self.file.as_ref().map_or(Ok(Vec::new()), |file| file.marks())
     }
 
-    pub(super) fn rely_on(&self, saved: &SavedIndex) {
+    pub(super) fn save_restarts(&self, file: &PageFile) -> io::Result<Option<SavedRestarts>> {
+        self.unpacked.as_ref().map_or(Ok(None), |unpacked| unpacked.save_restarts(file))
+    }
+
+    pub(super) fn rely_on(&self, saved: &SavedIndex, restarts: Option<SavedRestarts>) {
+        if let Some((unpacked, restarts)) = self.unpacked.as_ref().zip(restarts) {
+            unpacked.rely_on(saved.file.clone(), restarts);
+        }
         if let Some(file) = &self.file {
             file.rely_on(saved.marks());
         }
@@ -275,10 +305,6 @@ impl Input {
         }
         Ok(if tail == Tail::Nothing && walker.aof == Aof::Base { Tail::CommandsElsewhere } else { tail })
     }
-}
-
-fn spool(raw: impl Read + Send + 'static, compression: Compression, after: &AfterEnvelope) -> io::Result<Source> {
-    Ok(Source::new(Spool::new(unpack::stream(Box::new(raw), compression, after.clone()))?))
 }
 
 #[cfg(test)]

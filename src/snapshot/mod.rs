@@ -5,18 +5,21 @@ pub mod collection;
 pub mod fingerprint;
 mod guarded;
 pub mod index;
+mod inflate;
 pub mod input;
 pub mod large;
 mod marks;
+mod restart;
 pub mod saved;
 mod scan;
+pub mod seekable_zstd;
 mod sniff;
-mod spool;
 pub mod summary;
 mod survey;
 pub mod table;
 pub mod tail;
 pub mod unpack;
+mod unpacked;
 pub mod values;
 mod wait;
 
@@ -125,11 +128,11 @@ impl Snapshot {
     }
 
     pub fn from_saved(input: Input, saved: &SavedIndex) -> crate::rdb::Result<Arc<Self>> {
-        let Ok(catalog) = saved.catalog() else {
+        let (Ok(catalog), Ok(restarts)) = (saved.catalog(), saved.restarts()) else {
             let draft = Draft::in_cache(&input).map(|draft| draft.in_place_of(&saved.file));
             return Self::scan_into(input, draft);
         };
-        input.rely_on(saved);
+        input.rely_on(saved, restarts);
         let mut index = Index::of(catalog, Some(saved.file.clone()));
         index.is_from_earlier_scan = true;
         index.insides = Some(saved.insides());
@@ -218,6 +221,9 @@ impl Snapshot {
 
     /// Reads all that a scan would, if a saved index has stood in for one, and so verifies the dump's checksum.
     pub fn verify(self: &Arc<Self>) -> crate::rdb::Result<()> {
+        if !self.index().is_from_earlier_scan {
+            return Ok(());
+        }
         self.ask(|_| Ok(self.input.see_all()?))?;
         let ending = blocking(|| self.ending())?;
         let source = &self.input.source;

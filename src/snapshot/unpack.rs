@@ -5,10 +5,10 @@
 use std::io::{self, BufRead, Read};
 use std::sync::{Arc, OnceLock};
 
-use flate2::bufread::GzDecoder;
-
-use super::spool::deferred_work;
+use super::inflate::Inflater;
+use super::restart::{Restart, Restarts};
 use super::tail;
+use crate::rdb::deferred::deferred_work;
 use crate::rdb::{Source, Spill};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -68,13 +68,17 @@ pub(super) struct ReadFailure(pub io::Error);
 
 /// A buffered stream that can look some bytes ahead, wherever its buffer ends.
 struct Packed {
-    stream: Box<dyn Read + Send>,
+    stream: Stream,
     buf: Vec<u8>,
     unread: std::ops::Range<usize>,
     consumed: u64,
 }
 
 impl Packed {
+    fn new(stream: Stream) -> Self {
+        Self { stream, buf: vec![0; 128 << 10], unread: 0..0, consumed: 0 }
+    }
+
     /// At least `count` bytes, unless the stream ends first.
     fn peek(&mut self, count: usize) -> io::Result<&[u8]> {
         while self.unread.len() < count {
@@ -125,7 +129,7 @@ pub(super) type AfterEnvelope = Arc<OnceLock<(u64, Source)>>;
 /// A file is a run of frames, which gzip calls members.
 enum State {
     Between(Packed),
-    Gzip(Box<GzDecoder<Packed>>),
+    Gzip(Packed, Inflater),
     Zstd(zstd::Decoder<'static, Packed>),
     Lz4(lz4::Decoder<Packed>),
     /// What follows the frame is being set aside.
@@ -137,18 +141,37 @@ struct Unpacker {
     state: State,
     compression: Compression,
     after_envelope: AfterEnvelope,
+    produced: u64,
+    /// For a first pass to fill in.
+    restarts: Option<Restarts>,
 }
 
+pub(super) type Stream = Box<dyn Read + Send>;
+
 pub(super) fn stream(
-    stream: Box<dyn Read + Send>,
+    raw: Stream,
     compression: Compression,
     after_envelope: AfterEnvelope,
-) -> Box<dyn Read + Send> {
+    restarts: Option<Restarts>,
+) -> Stream {
     if compression == Compression::None {
-        return stream;
+        return raw;
     }
-    let packed = Packed { stream, buf: vec![0; 128 << 10], unread: 0..0, consumed: 0 };
-    Box::new(Unpacker { state: State::Between(packed), compression, after_envelope })
+    Box::new(Unpacker { state: State::Between(Packed::new(raw)), compression, after_envelope, produced: 0, restarts })
+}
+
+/// Unpacks from a place that a first pass has found. `raw` starts there, or in a gap one byte earlier.
+pub(super) fn resume(mut raw: Stream, compression: Compression, place: &Restart, window: &[u8]) -> io::Result<Stream> {
+    let state = match &place.gap {
+        None => State::Between(Packed::new(raw)),
+        Some(gap) => {
+            let mut shared = [0];
+            raw.read_exact(&mut shared)?;
+            State::Gzip(Packed::new(raw), Inflater::resume(gap.bits, shared[0], window)?)
+        }
+    };
+    let after_envelope = AfterEnvelope::default();
+    Ok(Box::new(Unpacker { state, compression, after_envelope, produced: place.unpacked, restarts: None }))
 }
 
 /// Looks at what comes next, and tells whether that is a frame.
@@ -181,16 +204,18 @@ impl Unpacker {
                     io::copy(packed, rest)?;
                     0
                 }
-                State::Gzip(decoder) => decoder.read(buf)?,
+                State::Gzip(packed, inflater) => inflater.read(packed, buf)?,
                 State::Zstd(decoder) => decoder.read(buf)?,
                 State::Lz4(decoder) => decoder.read(buf)?,
             };
-            if count > 0 || buf.is_empty() {
+            self.produced += count as u64;
+            self.note_restart();
+            if count > 0 {
                 return Ok(count);
             }
             self.state = match std::mem::replace(&mut self.state, State::Ended) {
                 State::Between(packed) => self.begin_frame(packed)?,
-                State::Gzip(decoder) => State::Between(decoder.into_inner()),
+                State::Gzip(packed, _) => State::Between(packed),
                 State::Zstd(decoder) => self.after_frame(decoder.finish()),
                 State::Lz4(decoder) => match decoder.finish() {
                     (packed, Ok(())) => self.after_frame(packed),
@@ -202,6 +227,20 @@ impl Unpacker {
                 }
                 State::Ended => State::Ended,
             };
+        }
+    }
+
+    fn note_restart(&self) {
+        let Some(restarts) = self.restarts.as_ref().filter(|restarts| restarts.is_due(self.produced)) else { return };
+        match &self.state {
+            State::Between(packed) => restarts.add_frame(self.produced, packed.consumed),
+            State::Gzip(packed, inflater) => {
+                if let Some(bits) = inflater.boundary() {
+                    // Without this place, a read starts from an earlier one.
+                    let _ = restarts.add_gap(self.produced, packed.consumed, bits, &inflater.window());
+                }
+            }
+            _ => {}
         }
     }
 
@@ -218,7 +257,7 @@ impl Unpacker {
             packed.consume(codec.envelope().len());
         }
         match self.compression {
-            Compression::Gzip => return Ok(State::Gzip(GzDecoder::new(packed).into())),
+            Compression::Gzip => return Ok(State::Gzip(packed, Inflater::new()?)),
             Compression::Envelope(Codec::Lz4) => return lz4::Decoder::new(packed).map(State::Lz4),
             _ => {}
         }
@@ -232,6 +271,9 @@ impl Unpacker {
 /// A decompressor's complaints become `InvalidData`, which counts as damage.
 impl Read for Unpacker {
     fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
+        if buf.is_empty() {
+            return Ok(0);
+        }
         self.unpack(buf).map_err(|error| {
             let is_from_below = error.get_ref().is_some_and(|inner| inner.is::<ReadFailure>());
             if is_from_below || deferred_work(&error).is_some() {

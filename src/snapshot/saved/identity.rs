@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_128;
 
 use crate::snapshot::index::Ending;
+use crate::snapshot::seekable_zstd::SeekTable;
 use crate::snapshot::tail::Tail;
 use crate::snapshot::unpack::Compression;
 
@@ -68,6 +69,8 @@ impl Identity {
         let bytes = read(file, sample.clone())?;
         let has_checksum = match compression {
             Compression::None => sample.start <= ending.eof.start,
+            // A long table of frames fills the sample, and then has to hold their checksums.
+            Compression::Zstd if SeekTable::of(file).is_some_and(|table| !table.has_checksums) => false,
             // Padding may have pushed the last block out of the sample.
             _ => ending.tail == Tail::Nothing && !bytes.ends_with(&[0; 16]),
         };

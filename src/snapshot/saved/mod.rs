@@ -23,6 +23,7 @@ use super::fingerprint::CLOCK_TICK;
 use super::index::{Catalog, Ending};
 use super::input::Input;
 use super::marks::SavedMarks;
+use super::restart::SavedRestarts;
 use super::unpack::Compression;
 use identity::Identity;
 use insides::Insides;
@@ -42,6 +43,7 @@ struct Root {
     catalog: Section,
     marks: Section,
     insides: Section,
+    restarts: Section,
     /// The ID of an index beside the dump that proved to be damaged.
     replaces: Option<u64>,
 }
@@ -104,6 +106,10 @@ impl SavedIndex {
 
     pub(super) fn catalog(&self) -> io::Result<Catalog> {
         self.file.value(self.root.catalog)
+    }
+
+    pub(super) fn restarts(&self) -> io::Result<Option<SavedRestarts>> {
+        self.file.value(self.root.restarts)
     }
 
     pub(super) fn insides(&self) -> Insides {
@@ -176,7 +182,9 @@ impl Draft {
         // This read also fails if the identity is that of something which has overwritten the dump.
         let marks = self.file.append_numbers(input.marks()?)?;
         let catalog = self.file.append_value(catalog)?;
-        let root = Root { identity, ending: ending.clone(), catalog, marks, insides, replaces: self.replaces };
+        let restarts = self.file.append_value(&input.save_restarts(&self.file)?)?;
+        let root =
+            Root { identity, ending: ending.clone(), catalog, marks, insides, restarts, replaces: self.replaces };
         self.file.finish(self.file.append_value(&root)?)?;
         if self.is_wanted() {
             self.file.file.sync_all()?;

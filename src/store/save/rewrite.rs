@@ -47,7 +47,9 @@ pub fn write(sink: &mut Sink<'_>, data: &Dataset, options: Options) -> Result<u6
 fn write_patched(sink: &mut Sink<'_>, data: &Dataset, options: Options) -> Result<u64> {
     let ending = blocking(|| data.snapshot.ending())?;
     let (source, format) = (&data.snapshot.input.source, data.format());
-    sink.shortcut = Some((data.snapshot.input.clone(), data.snapshot.input.marks()?));
+    if data.snapshot.input.plain_file().is_some() {
+        sink.shortcut = Some((data.snapshot.input.clone(), data.snapshot.input.marks()?));
+    }
     let (patches, counts) = plan(data, ending.eof.start)?;
     let mut copied = 0;
     for (range, patch) in patches {

@@ -11,6 +11,7 @@ use crate::rdb::format::op;
 use crate::rdb::{Format, Reader, Result, Source};
 use crate::snapshot::fingerprint::Fingerprint;
 use crate::snapshot::input::Input;
+use crate::snapshot::seekable_zstd;
 use crate::snapshot::unpack::{Codec, Compression};
 
 const BUFFER: usize = 256 << 10;
@@ -106,6 +107,7 @@ enum Packer<'f> {
     None(Syncing<'f>),
     Gzip(flate2::write::GzEncoder<CrcWriter<Syncing<'f>>>),
     Zstd(zstd::Encoder<'static, CrcWriter<Syncing<'f>>>),
+    SeekableZstd(seekable_zstd::Encoder<CrcWriter<Syncing<'f>>>),
     Lz4(lz4::Encoder<CrcWriter<Syncing<'f>>>),
 }
 
@@ -120,6 +122,7 @@ impl<'f> Packer<'f> {
         }
         Ok(match compression {
             Compression::Gzip => Self::Gzip(flate2::write::GzEncoder::new(file, flate2::Compression::default())),
+            Compression::Zstd => Self::SeekableZstd(seekable_zstd::Encoder::new(file)?),
             // In linked blocks of 64 KiB, with a checksum of the content.
             Compression::Envelope(Codec::Lz4) => Self::Lz4(lz4::EncoderBuilder::new().build(file)?),
             _ => {
@@ -165,6 +168,7 @@ impl<'f> Sink<'f> {
             Packer::None(file) => file.write_all(bytes),
             Packer::Gzip(encoder) => encoder.write_all(bytes),
             Packer::Zstd(encoder) => encoder.write_all(bytes),
+            Packer::SeekableZstd(encoder) => encoder.write_all(bytes),
             Packer::Lz4(encoder) => encoder.write_all(bytes),
         }
     }
@@ -202,6 +206,7 @@ impl<'f> Sink<'f> {
             }
             Packer::Gzip(encoder) => encoder.finish()?,
             Packer::Zstd(encoder) => encoder.finish()?,
+            Packer::SeekableZstd(encoder) => encoder.finish()?,
             Packer::Lz4(encoder) => {
                 let (file, finished) = encoder.finish();
                 finished?;

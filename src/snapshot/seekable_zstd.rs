@@ -1,0 +1,86 @@
+//! zstd in its seekable format: short frames, and a table of them in a frame that every decoder skips.
+
+use std::fs::File;
+use std::io::{self, Write};
+use std::os::unix::fs::FileExt;
+
+use super::restart::SPACING;
+
+const SKIPPABLE_MAGIC: u32 = 0x184d_2a5e;
+const TABLE_MAGIC: [u8; 4] = 0x8f92_eab1_u32.to_le_bytes();
+/// The number of frames, a byte of flags, and the magic.
+const FOOTER_LEN: usize = 9;
+const HAS_CHECKSUMS: u8 = 0x80;
+/// A file with longer frames is unpacked to disk like any other.
+const LONGEST_FRAME: u32 = 32 << 20;
+
+/// What the end of a file says of its frames.
+pub struct SeekTable {
+    pub has_checksums: bool,
+    pub has_short_frames: bool,
+}
+
+impl SeekTable {
+    pub fn of(file: &File) -> Option<Self> {
+        let footer_at = file.metadata().ok()?.len().checked_sub(FOOTER_LEN as u64)?;
+        let mut footer = [0; FOOTER_LEN];
+        file.read_exact_at(&mut footer, footer_at).ok().filter(|()| footer.ends_with(&TABLE_MAGIC))?;
+        let has_checksums = footer[4] & HAS_CHECKSUMS != 0;
+        let table_len = u64::from(u32::from_le_bytes(*footer.first_chunk()?)) * if has_checksums { 12 } else { 8 };
+        // An entry is a frame's size, packed and unpacked. Writers make all but the last frame alike.
+        let mut first_size = [0; 4];
+        file.read_exact_at(&mut first_size, footer_at.checked_sub(table_len)? + 4).ok()?;
+        Some(Self { has_checksums, has_short_frames: u32::from_le_bytes(first_size) <= LONGEST_FRAME })
+    }
+}
+
+pub struct Encoder<W> {
+    out: W,
+    compressor: zstd::bulk::Compressor<'static>,
+    pending: Vec<u8>,
+    table: Vec<u8>,
+}
+
+impl<W: Write> Encoder<W> {
+    pub fn new(out: W) -> io::Result<Self> {
+        let mut compressor = zstd::bulk::Compressor::new(0)?;
+        compressor.include_checksum(true)?;
+        Ok(Self { out, compressor, pending: Vec::new(), table: Vec::new() })
+    }
+
+    fn write_frame(&mut self) -> io::Result<()> {
+        let frame = self.compressor.compress(&self.pending)?;
+        self.table.extend((frame.len() as u32).to_le_bytes());
+        self.table.extend((self.pending.len() as u32).to_le_bytes());
+        // A frame ends in the very checksum that the table wants.
+        self.table.extend(&frame[frame.len() - 4..]);
+        self.pending.clear();
+        self.out.write_all(&frame)
+    }
+
+    pub fn finish(mut self) -> io::Result<W> {
+        self.write_frame()?;
+        self.out.write_all(&SKIPPABLE_MAGIC.to_le_bytes())?;
+        self.out.write_all(&((self.table.len() + FOOTER_LEN) as u32).to_le_bytes())?;
+        self.out.write_all(&self.table)?;
+        self.out.write_all(&((self.table.len() / 12) as u32).to_le_bytes())?;
+        self.out.write_all(&[HAS_CHECKSUMS])?;
+        self.out.write_all(&TABLE_MAGIC)?;
+        Ok(self.out)
+    }
+}
+
+impl<W: Write> Write for Encoder<W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if self.pending.len() == SPACING as usize {
+            self.write_frame()?;
+        }
+        let count = bytes.len().min(SPACING as usize - self.pending.len());
+        self.pending.extend_from_slice(&bytes[..count]);
+        Ok(count)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
