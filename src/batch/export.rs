@@ -1,11 +1,11 @@
 //! `export`: JSONL, RESP and CSV.
 
 use std::io::Write;
-use std::ops::ControlFlow;
 
+use super::pipeline::{self, Keys, Out, Output, Piece};
 use super::select::{Expiries, Selector};
+use super::stored_size;
 use super::tally::Tally;
-use super::{stored_size, walk, walk_keys};
 use crate::rdb::keydb::MemberExpiries;
 use crate::rdb::{Data, Elements, Error, Kind, Record, Result, Walker, module};
 use crate::snapshot::input::Input;
@@ -23,6 +23,7 @@ pub enum Form {
     Csv,
 }
 
+#[derive(Default)]
 pub struct Exported {
     pub keys: u64,
     /// Selected keys that were left out.
@@ -31,7 +32,15 @@ pub struct Exported {
     pub tail: Tail,
 }
 
-pub fn run(input: &Input, selector: &Selector, form: Form, out: &mut dyn Write) -> Result<Exported> {
+impl Exported {
+    fn add(&mut self, more: Self) {
+        self.keys += more.keys;
+        self.skipped += more.skipped;
+        self.warnings.merge(more.warnings);
+    }
+}
+
+pub fn run(input: &Input, selector: &Selector, form: Form, out: Out<'_>) -> Result<Exported> {
     match form {
         Form::Jsonl => jsonl(input, selector, out),
         Form::Resp(databases) => resp(input, selector, databases, out),
@@ -39,63 +48,83 @@ pub fn run(input: &Input, selector: &Selector, form: Form, out: &mut dyn Write) 
     }
 }
 
-fn jsonl(input: &Input, selector: &Selector, out: &mut dyn Write) -> Result<Exported> {
-    let mut writer = JsonWriter::new(out, input.format()?.dialect);
-    let mut scratch = Vec::new();
-    let mut keys = 0;
-    let mut warnings = Tally::default();
-    let walked = walk(input, |walker, record| {
-        match record {
-            Record::Key if selector.accepts_current(walker)? => {
-                selector
-                    .fields()
-                    .with_key(walker, &mut scratch, |head, data| writer.key(head.db, &head.name, &head.meta, data))?;
-                keys += 1;
+fn jsonl(input: &Input, selector: &Selector, out: Out<'_>) -> Result<Exported> {
+    let dialect = input.format()?.dialect;
+    let work = |keys: Keys<'_>, out: &mut Output<'_>, found: &mut Exported| {
+        let mut writer = JsonWriter::new(out, dialect);
+        let mut scratch = Vec::new();
+        let written = keys.selected(selector, |walker| {
+            found.keys += 1;
+            selector
+                .fields()
+                .with_key(walker, &mut scratch, |head, data| writer.key(head.db, &head.name, &head.meta, data))
+        });
+        let flushed = writer.flush();
+        written.and(flushed)
+    };
+    let mut all = Exported::default();
+    let mut is_in_line = false;
+    let walked = pipeline::run(input, work, |piece| {
+        let mut writer = JsonWriter::new(out, dialect);
+        match piece {
+            Piece::Output(_, lines) => {
+                is_in_line = !lines.ends_with(b"\n");
+                return Ok(out.write_all(lines)?);
             }
-            Record::Function { code } if selector.is_everything() => writer.function(&code)?,
-            Record::Script { code } if selector.is_everything() => {
-                warnings.add("warning: JSONL leaves out cached Lua scripts; --format resp has them", || {
-                    Some(ScriptId::of(&code).path())
-                });
+            Piece::Found(found) => all.add(found),
+            Piece::Record(..) if !selector.is_everything() => {}
+            Piece::Record(_, Record::Function { code }) => writer.function(&code)?,
+            Piece::Record(_, Record::ModuleAux(aux)) => writer.module_aux(&aux)?,
+            Piece::Record(_, Record::Script { code }) => {
+                let what = "warning: JSONL leaves out cached Lua scripts; --format resp has them";
+                all.warnings.add(what, || Some(ScriptId::of(&code).path()));
             }
-            Record::ModuleAux(aux) if selector.is_everything() => writer.module_aux(&aux)?,
-            _ => {}
+            Piece::Record(..) => {}
         }
-        Ok(ControlFlow::Continue(()))
+        writer.flush()
     });
     // After damage, the output ends in the middle of a record, so that nothing takes it for a whole dump.
-    if walked.is_err() {
-        writer.break_off();
+    if walked.is_err() && !is_in_line {
+        let _ = out.write_all(b"{");
     }
-    let flushed = writer.flush();
-    let tail = walked?;
-    flushed?;
-    Ok(Exported { keys, skipped: 0, warnings, tail })
+    Ok(Exported { tail: walked?, ..all })
 }
 
-fn resp(input: &Input, selector: &Selector, databases: u32, out: &mut dyn Write) -> Result<Exported> {
+fn resp(input: &Input, selector: &Selector, databases: u32, out: Out<'_>) -> Result<Exported> {
+    let work = |keys: Keys<'_>, out: &mut Output<'_>, found: &mut Exported| {
+        let mut writer = RespWriter::new(out, databases);
+        writer.db = Some(keys.db());
+        let mut scratch = Vec::new();
+        keys.selected(selector, |walker| resp_key(&mut writer, walker, &mut scratch, selector.now, found))
+    };
+    let mut all = Exported::default();
     let mut writer = RespWriter::new(out, databases);
-    let mut exported = Exported { keys: 0, skipped: 0, warnings: Tally::default(), tail: Tail::Nothing };
-    exported.tail = walk(input, |walker, record| {
-        match record {
-            Record::Key if selector.accepts_current(walker)? => {
-                resp_key(&mut writer, walker, selector.now, &mut exported)?
-            }
-            Record::Function { code } if selector.is_everything() => writer.function(&code)?,
-            Record::Script { code } if selector.is_everything() => writer.script(&code)?,
-            Record::ModuleAux(aux) if selector.is_everything() => {
+    all.tail = pipeline::run(input, work, |piece| {
+        match piece {
+            Piece::Output(db, commands) => writer.commands_in(db, commands)?,
+            Piece::Found(found) => all.add(found),
+            Piece::Record(..) if !selector.is_everything() => {}
+            Piece::Record(_, Record::Function { code }) => writer.function(&code)?,
+            Piece::Record(_, Record::Script { code }) => writer.script(&code)?,
+            Piece::Record(_, Record::ModuleAux(aux)) => {
                 let what = "warning: commands cannot carry a module's own data, such as the definitions of indexes";
-                exported.warnings.add(what, || Some(module::name_of(aux.id)));
+                all.warnings.add(what, || Some(module::name_of(aux.id)));
             }
-            _ => {}
+            Piece::Record(..) => {}
         }
-        Ok(ControlFlow::Continue(()))
+        Ok(())
     })?;
     writer.leave_db()?;
-    Ok(exported)
+    Ok(all)
 }
 
-fn resp_key(writer: &mut RespWriter<'_>, walker: &mut Walker, now: i64, exported: &mut Exported) -> Result<()> {
+fn resp_key(
+    writer: &mut RespWriter<impl Write>,
+    walker: &mut Walker,
+    scratch: &mut Vec<u8>,
+    now: i64,
+    exported: &mut Exported,
+) -> Result<()> {
     let format = walker.format;
     let (head, mut value) = walker.value();
     let has_expired = head.meta.expires.is_some_and(|ms| ms <= now);
@@ -106,7 +135,7 @@ fn resp_key(writer: &mut RespWriter<'_>, walker: &mut Walker, now: i64, exported
         0
     };
     // A server that cannot expire a field would keep it for ever.
-    Expiries::HideUpTo(now).with_key(walker, &mut Vec::new(), |head, data| {
+    Expiries::HideUpTo(now).with_key(walker, scratch, |head, data| {
         let is_emptied = match data {
             Data::Collection(elements) if may_be_emptied => count_elements(*elements)? == 0,
             _ => false,
@@ -156,24 +185,37 @@ fn count_elements(elements: &mut dyn Elements) -> Result<u64> {
     Ok(count)
 }
 
-fn csv(input: &Input, selector: &Selector, out: &mut dyn Write) -> Result<Exported> {
-    const HEADINGS: [&str; 8] = ["db", "key", "type", "stored_bytes", "elements", "expires", "idle", "freq"];
-    let mut writer = csv::Writer::from_writer(out);
-    writer.write_record(HEADINGS).map_err(csv_error)?;
-    let mut keys = 0;
-    let tail = walk_keys(input, selector, |walker| {
-        let (_, mut value) = walker.value();
-        let kind = value.exact_kind()?;
-        let elements = if kind.is_collection() { Some(count_elements(&mut value)?) } else { None };
-        let size = stored_size(walker)?;
-        let head = &walker.key;
-        // A spreadsheet would take a cell that starts with @ for a formula.
-        let expires = head.meta.expires.map(|ms| time::format(ms).replace('@', "ms "));
-        let row = (head.db, csv_name(&head.name), kind.name(), size, elements, expires, head.meta.idle, head.meta.freq);
-        writer.serialize(row).map_err(csv_error)?;
-        keys += 1;
-        Ok(ControlFlow::Continue(()))
+fn csv_row(writer: &mut csv::Writer<impl Write>, walker: &mut Walker) -> Result<()> {
+    let (_, mut value) = walker.value();
+    let kind = value.exact_kind()?;
+    let elements = if kind.is_collection() { Some(count_elements(&mut value)?) } else { None };
+    let size = stored_size(walker)?;
+    let head = &walker.key;
+    // A spreadsheet would take a cell that starts with @ for a formula.
+    let expires = head.meta.expires.map(|ms| time::format(ms).replace('@', "ms "));
+    let row = (head.db, csv_name(&head.name), kind.name(), size, elements, expires, head.meta.idle, head.meta.freq);
+    writer.serialize(row).map_err(csv_error)
+}
+
+fn csv(input: &Input, selector: &Selector, out: Out<'_>) -> Result<Exported> {
+    out.write_all(b"db,key,type,stored_bytes,elements,expires,idle,freq\n")?;
+    let work = |keys: Keys<'_>, out: &mut Output<'_>, found: &mut Exported| {
+        let mut writer = csv::Writer::from_writer(out);
+        let written = keys.selected(selector, |walker| {
+            found.keys += 1;
+            csv_row(&mut writer, walker)
+        });
+        writer.flush()?;
+        written
+    };
+    let mut all = Exported::default();
+    all.tail = pipeline::run(input, work, |piece| {
+        match piece {
+            Piece::Output(_, rows) => out.write_all(rows)?,
+            Piece::Found(found) => all.add(found),
+            Piece::Record(..) => {}
+        }
+        Ok(())
     })?;
-    writer.flush()?;
-    Ok(Exported { keys, skipped: 0, warnings: Tally::default(), tail })
+    Ok(all)
 }

@@ -1,14 +1,13 @@
 //! `grep`: a pattern in names and decoded values.
 
 use std::io::Write;
-use std::ops::ControlFlow;
 
 use regex::bytes::{Regex, RegexBuilder};
 
+use super::pipeline::{self, Keys, Out, Output, Piece};
 use super::read::write_path;
 use super::select::Selector;
 use super::tally::Tally;
-use super::walk;
 use crate::rdb::keydb::MemberExpiries;
 use crate::rdb::module::{self, Module, tag};
 use crate::rdb::stream::{Group, Producer, StreamMeta};
@@ -23,12 +22,14 @@ use crate::text::script::ScriptId;
 /// A string that is not held whole is searched in windows that overlap by this much, so a longer match may be missed.
 const OVERLAP: usize = 64 << 10;
 
+#[derive(Clone)]
 pub struct Search {
     regex: Regex,
     /// Name each key once, not each element.
     pub keys_only: bool,
 }
 
+#[derive(Default)]
 pub struct Matches {
     pub paths: u64,
     /// Those in bytes that no path shows. They are kept apart, so that nothing which removes the paths takes live data.
@@ -100,7 +101,7 @@ impl Search {
     }
 
     /// Returns the number of paths written.
-    fn key(&self, head: &KeyHead, data: &mut Data<'_>, out: &mut dyn Write) -> Result<u64> {
+    fn key(&self, head: &KeyHead, data: &mut Data<'_>, out: &mut Output<'_>) -> Result<u64> {
         let mut is_match = self.regex.is_match(&head.name);
         let mut count = 0;
         match data {
@@ -169,48 +170,64 @@ impl Search {
         })
     }
 
-    /// Writes the path of each match.
-    pub fn run(&self, input: &Input, selector: &Selector, out: &mut dyn Write) -> Result<Matches> {
-        let mut hidden = Tally::default();
-        let mut is_in_template = false;
-        let mut count = 0;
+    fn keys(&self, keys: Keys<'_>, selector: &Selector, out: &mut Output<'_>, found: &mut Matches) -> Result<()> {
         let mut scratch = Vec::new();
-        let tail = walk(input, |walker, record| {
-            match record {
-                Record::Key if selector.accepts_current(walker)? => {
-                    let paths =
-                        selector.fields().with_key(walker, &mut scratch, |head, data| self.key(head, data, out))?;
-                    count += paths;
-                    self.hidden_parts(walker, paths > 0, &mut hidden)?;
+        keys.selected(selector, |walker| {
+            let paths = selector.fields().with_key(walker, &mut scratch, |head, data| self.key(head, data, out))?;
+            found.paths += paths;
+            self.hidden_parts(walker, paths > 0, &mut found.hidden)
+        })
+    }
+
+    /// For a record that is no key.
+    fn record(&self, record: Record, out: Out<'_>, found: &mut Matches) -> Result<()> {
+        match record {
+            Record::Function { code } if self.regex.is_match(&code) => {
+                found.paths += 1;
+                writeln!(out, "{}", library_path(&library_name(&code).unwrap_or_default()))?;
+            }
+            Record::Script { code } if self.regex.is_match(&code) => {
+                found.paths += 1;
+                writeln!(out, "{}", ScriptId::of(&code).path())?;
+            }
+            Record::ModuleAux(aux) if self.is_in_module(&aux)? => {
+                found.hidden.add("warning: it matches a module's aux record", || Some(module::name_of(aux.id)));
+            }
+            Record::Aux { name, value } if !is_servers_own(&name) && self.regex.is_match(&value) => {
+                found.hidden.add("warning: it matches an aux field", || Some(file_name(&name).into()));
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    /// Writes the path of each match.
+    pub fn run(&self, input: &Input, selector: &Selector, out: Out<'_>) -> Result<Matches> {
+        // Threads that share one regex take turns at its scratch space.
+        let work =
+            |keys: Keys<'_>, out: &mut Output<'_>, found: &mut Matches| self.clone().keys(keys, selector, out, found);
+        let mut all = Matches::default();
+        let mut is_in_template = false;
+        all.tail = pipeline::run(input, work, |piece| {
+            match piece {
+                Piece::Output(_, paths) => out.write_all(paths)?,
+                Piece::Found(found) => {
+                    all.paths += found.paths;
+                    all.hidden.merge(found.hidden);
                 }
-                Record::Function { code } if selector.is_everything() && self.regex.is_match(&code) => {
-                    count += 1;
-                    writeln!(out, "{}", library_path(&library_name(&code).unwrap_or_default()))?;
-                }
-                Record::ModuleAux(aux) if selector.is_everything() && self.is_in_module(&aux)? => {
-                    hidden.add("warning: it matches a module's aux record", || Some(module::name_of(aux.id)));
-                }
-                Record::Aux { name, value }
-                    if selector.is_everything() && !is_servers_own(&name) && self.regex.is_match(&value) =>
-                {
-                    hidden.add("warning: it matches an aux field", || Some(file_name(&name).into()));
-                }
-                Record::Template(template) if selector.is_everything() => {
+                Piece::Record(..) if !selector.is_everything() => {}
+                Piece::Record(_, Record::Template(template)) => {
                     is_in_template |= template.names.iter().any(|name| self.regex.is_match(name));
                 }
-                Record::Script { code } if selector.is_everything() && self.regex.is_match(&code) => {
-                    count += 1;
-                    writeln!(out, "{}", ScriptId::of(&code).path())?;
-                }
-                _ => {}
+                Piece::Record(_, record) => self.record(record, out, &mut all)?,
             }
-            Ok(ControlFlow::Continue(()))
+            Ok(())
         })?;
-        if is_in_template && count == 0 {
+        if is_in_template && all.paths == 0 {
             let what =
                 "warning: it matches a field name in a hash template that no key uses; `rdbfs convert` leaves that out";
-            hidden.add(what, || None);
+            all.hidden.add(what, || None);
         }
-        Ok(Matches { paths: count, hidden, tail })
+        Ok(all)
     }
 }

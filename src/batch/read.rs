@@ -4,6 +4,7 @@ use std::io::Write;
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
+use super::pipeline::{self, Keys, Out, Output, Piece};
 use super::select::Selector;
 use super::{stored_size, walk, walk_keys};
 use crate::rdb::keydb::MemberExpiries;
@@ -46,7 +47,7 @@ pub fn info(input: &Input, selector: &Selector) -> Result<Summary> {
 }
 
 /// Writes a path and a newline, as `dbN/key` or `dbN/key/element`.
-pub fn write_path(out: &mut dyn Write, db: u32, key: &[u8], element: Option<&Name<'_>>) -> Result<()> {
+pub fn write_path(out: &mut impl Write, db: u32, key: &[u8], element: Option<&Name<'_>>) -> Result<()> {
     out.write_all(b"db")?;
     out.write_all(itoa::Buffer::new().format(db).as_bytes())?;
     out.write_all(b"/")?;
@@ -64,17 +65,26 @@ pub struct Found {
     pub tail: Tail,
 }
 
-pub fn list(input: &Input, selector: &Selector, long: bool, out: &mut dyn Write) -> Result<Found> {
+pub fn list(input: &Input, selector: &Selector, long: bool, out: Out<'_>) -> Result<Found> {
+    let work = |keys: Keys<'_>, out: &mut Output<'_>, count: &mut u64| {
+        keys.selected(selector, |walker| {
+            if long {
+                let size = stored_size(walker)?;
+                let expires = walker.key.meta.expires.map_or("-".into(), time::format);
+                write!(out, "{:<6} {size:>10} {expires:<24} ", walker.value().1.exact_kind()?)?;
+            }
+            *count += 1;
+            write_path(out, walker.key.db, &walker.key.name, None)
+        })
+    };
     let mut count = 0;
-    let tail = walk_keys(input, selector, |walker| {
-        if long {
-            let size = stored_size(walker)?;
-            let expires = walker.key.meta.expires.map_or("-".into(), time::format);
-            write!(out, "{:<6} {size:>10} {expires:<24} ", walker.value().1.exact_kind()?)?;
+    let tail = pipeline::run(input, work, |piece| {
+        match piece {
+            Piece::Output(_, lines) => out.write_all(lines)?,
+            Piece::Found(more) => count += more,
+            Piece::Record(..) => {}
         }
-        count += 1;
-        write_path(out, walker.key.db, &walker.key.name, None)?;
-        Ok(ControlFlow::Continue(()))
+        Ok(())
     })?;
     Ok(Found { count, tail })
 }

@@ -1,6 +1,7 @@
 //! The command line. Its names are a promise: add to them, never rename or remove.
 
 use std::ffi::OsString;
+use std::num::NonZeroUsize;
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
@@ -275,6 +276,13 @@ pub struct Reading {
     /// Neither read nor write a saved index
     #[arg(long)]
     pub no_index: bool,
+    /// Work on this many threads, and not on one for each core
+    #[arg(long, value_name = "N", value_parser = thread_count)]
+    pub threads: Option<NonZeroUsize>,
+}
+
+fn thread_count(text: &str) -> std::result::Result<NonZeroUsize, &'static str> {
+    text.parse().ok().filter(|count: &NonZeroUsize| count.get() <= 1024).ok_or("give a number from 1 to 1024")
 }
 
 #[derive(Args)]

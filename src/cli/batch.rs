@@ -8,19 +8,23 @@ use super::args::{self, Dump, ExportFormat, Reading, ReportFormat, Select};
 use super::terminal::{Watch, show, stdout, tell};
 use crate::batch::check::Verdict;
 use crate::batch::diff::Side;
+use crate::batch::pipeline::Out;
 use crate::batch::read::{self, Form, Lookup, Wanted};
 use crate::batch::select::Selector;
 use crate::batch::{check, diff, export, grep, report};
 use crate::failure::{Failure, Result, code, input_name, shell_word};
-use crate::rdb;
 use crate::rdb::release::Server;
 use crate::snapshot::input::Input;
 use crate::snapshot::saved::SavedIndex;
 use crate::snapshot::tail::{self, Tail};
 use crate::text::names::{self, Ident};
 use crate::text::scalar::counted;
+use crate::{rdb, thread};
 
 pub fn open(path: &Path, reading: Reading) -> Result<Input> {
+    if let Some(limit) = reading.threads {
+        thread::set_limit(limit);
+    }
     let mut input = Input::open(path).map_err(|error| Failure::reading(path, error))?;
     input.allows_newer = reading.allow_newer;
     if !reading.no_index && path != Path::new("-") {
@@ -43,7 +47,7 @@ fn printing<T>(
     reading: Reading,
     select: &Select,
     has_names: bool,
-    job: impl FnOnce(&Input, &Selector, &mut dyn Write) -> rdb::Result<T>,
+    job: impl FnOnce(&Input, &Selector, Out<'_>) -> rdb::Result<T>,
 ) -> Result<T> {
     let selector = select.selector();
     let input = open(path, reading)?;

@@ -12,7 +12,7 @@ use crate::store::save::indexing;
 use crate::text::scalar::{counted, size_text};
 
 pub fn run(dump: &Path, allow_newer: bool) -> Result<()> {
-    let input = open(dump, Reading { allow_newer, no_index: true })?;
+    let input = open(dump, Reading { allow_newer, no_index: true, threads: None })?;
     if dump == Path::new("-") || input.file().is_none() {
         return Err(Failure::usage("an index lies beside its dump, so that has to be a regular file"));
     }

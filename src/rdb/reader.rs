@@ -93,6 +93,11 @@ impl Reader {
         self.window = 16 << 10;
     }
 
+    /// Has the next read take about this many bytes, for a caller that knows how far it will go.
+    pub fn expect(&mut self, count: u64) {
+        self.window = count.min(4 * FULL_WINDOW as u64) as usize + FIRST_WINDOW;
+    }
+
     /// The size of the buffer.
     pub fn buffered(&self) -> u64 {
         self.buf.len() as u64

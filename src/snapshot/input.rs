@@ -30,6 +30,8 @@ pub struct Input {
     pub compression: Compression,
     /// Whether a format that is newer than rdbfs is read, for as long as its records are known ones.
     pub allows_newer: bool,
+    /// Whether the stream will be read again from its start, so that none of it may be let go.
+    is_kept: bool,
     /// The dump's path, if an index of it may be read and written.
     pub indexed_path: Option<PathBuf>,
     /// The file as it is on disk, unless the input is a pipe.
@@ -43,27 +45,28 @@ pub struct Input {
 
 type ReadFrom = Box<dyn FnMut(&mut [u8], u64) -> io::Result<usize> + Send>;
 
-/// Reads a file or pipe from its start and counts the bytes.
+/// Reads on in a file or pipe, and tells how far it has come.
 struct Counted {
     from: ReadFrom,
+    offset: u64,
     consumed: Arc<AtomicU64>,
 }
 
 impl Counted {
-    /// It starts at the offset that `consumed` holds.
-    fn of_file(file: Arc<GuardedFile>, consumed: Arc<AtomicU64>) -> Self {
-        Self { from: Box::new(move |buf, at| file.read_at(buf, at)), consumed }
+    fn of_file(file: Arc<GuardedFile>, offset: u64, consumed: Arc<AtomicU64>) -> Self {
+        Self { from: Box::new(move |buf, at| file.read_at(buf, at)), offset, consumed }
     }
 }
 
 impl Read for Counted {
     fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
-        let count = match (self.from)(buf, self.consumed.load(Ordering::Relaxed)) {
+        let count = match (self.from)(buf, self.offset) {
             Ok(count) => count,
             Err(error) if deferred_work(&error).is_some() => return Err(error),
             Err(error) => return Err(io::Error::new(error.kind(), ReadFailure(error))),
         };
-        self.consumed.fetch_add(count as u64, Ordering::Relaxed);
+        self.offset += count as u64;
+        self.consumed.store(self.offset, Ordering::Relaxed);
         Ok(count)
     }
 }
@@ -98,20 +101,54 @@ impl Input {
             Compression::Zstd => SeekTable::of(&file.file).is_some_and(|table| table.has_short_frames),
             Compression::Envelope(_) => false,
         };
+        input.unpack_file(file, has_restarts);
+        Ok(input)
+    }
+
+    fn unpack_file(&mut self, file: Arc<GuardedFile>, has_restarts: bool) {
+        let compression = self.compression;
         let restarts = has_restarts.then(Restarts::default);
-        let raw = Counted::of_file(file.clone(), input.consumed.clone());
+        let raw = Counted::of_file(file.clone(), 0, self.consumed.clone());
         let resume = move |place: &Restart, window: &[u8]| {
-            let start = AtomicU64::new(place.packed.saturating_sub(place.gap.is_some().into()));
-            unpack::resume(Box::new(Counted::of_file(file.clone(), start.into())), compression, place, window)
+            let start = place.packed.saturating_sub(place.gap.is_some().into());
+            unpack::resume(Box::new(Counted::of_file(file.clone(), start, Arc::default())), compression, place, window)
         };
         let rewinder = restarts.clone().map(|restarts| Rewinder::new(restarts, Box::new(resume)));
-        input.unpack(Box::new(raw), restarts, rewinder);
-        Ok(input)
+        self.unpack(Box::new(raw), restarts, rewinder);
+    }
+
+    /// The same input for one of several passes. A compressed file is unpacked again; a pipe is kept whole on disk.
+    pub fn for_pass(&self) -> Self {
+        let mut input = self.clone();
+        match (&self.file, &self.unpacked) {
+            (Some(file), Some(unpacked)) => input.unpack_file(file.clone(), unpacked.has_restarts()),
+            _ => input.is_kept = true,
+        }
+        input
+    }
+
+    /// The same input for reads all over it. A compressed file is unpacked to disk, which makes each of them cheap.
+    pub fn for_many_seeks(&self) -> Self {
+        let mut input = Self { is_kept: true, ..self.clone() };
+        if let (Some(file), Some(_)) = (&self.file, &self.unpacked) {
+            input.indexed_path = None;
+            input.unpack_file(file.clone(), false);
+        }
+        input
+    }
+
+    /// Tells that this pass will read nothing before an offset again.
+    #[inline]
+    pub fn release(&self, offset: u64) {
+        if !self.is_kept {
+            self.source.release(offset);
+        }
     }
 
     fn from_pipe(mut file: File) -> Result<Self> {
         let mut input = Self::memory(Vec::new());
-        let mut pipe = Counted { from: Box::new(move |buf, _| file.read(buf)), consumed: input.consumed.clone() };
+        let mut pipe =
+            Counted { from: Box::new(move |buf, _| file.read(buf)), offset: 0, consumed: input.consumed.clone() };
         let mut start = Vec::new();
         pipe.by_ref().take(Compression::TELLING as u64).read_to_end(&mut start)?;
         input.compression = Compression::of(&start);
@@ -132,6 +169,7 @@ impl Input {
             source,
             compression: Compression::None,
             allows_newer: false,
+            is_kept: false,
             indexed_path: None,
             file: None,
             unpacked: None,

@@ -88,7 +88,7 @@ fn record<'s, T>(
         let (sender, batches) = sync_channel(QUEUED_BATCHES);
         let mut indexer = new_indexer();
         let index = move || batches.into_iter().try_for_each(|batch| indexer.take(batch)).map(|()| indexer);
-        let thread = thread::builder("index").and_then(|builder| builder.spawn_scoped(scope, index)).ok();
+        let thread = thread::helper("index").and_then(|builder| builder.spawn_scoped(scope, index)).ok();
         let outlet = if thread.is_some() { Outlet::Thread(sender) } else { Outlet::Here(new_indexer()) };
         let mut recorder = Recorder::new(snapshot, outlet, purpose);
         let mut walked = walk(&mut recorder);

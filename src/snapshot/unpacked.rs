@@ -156,6 +156,10 @@ impl Unpacked {
         self.rewinder.as_ref().map(|rewinder| rewinder.restarts.save(file, len)).transpose()
     }
 
+    pub fn has_restarts(&self) -> bool {
+        self.rewinder.is_some()
+    }
+
     fn saved_len(&self) -> Option<u64> {
         Some(self.rewinder.as_ref()?.usable_saved()?.1.unpacked_len)
     }
@@ -273,7 +277,7 @@ impl Unpacked {
                     let _ = this.upgrade().map(|this| this.fill(goal, true));
                 }
             };
-            let _ = crate::thread::builder("unpack").and_then(|builder| builder.spawn(work));
+            let _ = crate::thread::helper("unpack").and_then(|builder| builder.spawn(work));
             sender
         });
         let _ = sender.send(offset + AHEAD);

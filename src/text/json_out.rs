@@ -155,13 +155,6 @@ impl<'w> JsonWriter<'w> {
         Ok(())
     }
 
-    /// Leaves a record unfinished, unless one already is.
-    pub fn break_off(&mut self) {
-        if self.buf.last().is_none_or(|last| *last == b'\n') {
-            self.raw("{");
-        }
-    }
-
     #[inline]
     fn flush_if_full(&mut self) -> Result<()> {
         if self.buf.len() >= FLUSH_AT { self.flush() } else { Ok(()) }

@@ -36,11 +36,12 @@ mod caveat {
         and the pending entries that were deleted or released";
 }
 
-pub struct RespWriter<'w> {
-    out: &'w mut dyn Write,
+pub struct RespWriter<W> {
+    out: W,
     /// The server's `databases` setting.
     databases: u32,
-    db: Option<u32>,
+    /// The db that the commands so far have selected.
+    pub db: Option<u32>,
     pub max_restore: u64,
     /// What the latest key's commands lack, or need of the server.
     pub caveats: BTreeSet<&'static str>,
@@ -59,14 +60,30 @@ impl Batch {
     }
 }
 
-fn write_argument(out: &mut dyn Write, argument: &Text<'_>) -> Result<()> {
-    write!(out, "${}\r\n", itoa::Buffer::new().format(argument.size()))?;
-    argument.pieces(&mut |piece| Ok(out.write_all(piece)?))?;
+/// Writes the line that gives the size of an argument, or the number of them.
+#[inline]
+fn write_count(out: &mut impl Write, mark: u8, count: u64) -> Result<()> {
+    let digit = |number: u64| b'0' + (number % 10) as u8;
+    match count {
+        0..10 => out.write_all(&[mark, digit(count), b'\r', b'\n'])?,
+        10..100 => out.write_all(&[mark, digit(count / 10), digit(count), b'\r', b'\n'])?,
+        _ => write!(out, "{}{count}\r\n", char::from(mark))?,
+    }
+    Ok(())
+}
+
+#[inline]
+fn write_argument(out: &mut impl Write, argument: &Text<'_>) -> Result<()> {
+    write_count(out, b'$', argument.size())?;
+    match argument.held() {
+        Some(bytes) => out.write_all(bytes)?,
+        None => argument.pieces(&mut |piece| Ok(out.write_all(piece)?))?,
+    }
     Ok(out.write_all(b"\r\n")?)
 }
 
-impl<'w> RespWriter<'w> {
-    pub fn new(out: &'w mut dyn Write, databases: u32) -> Self {
+impl<W: Write> RespWriter<W> {
+    pub fn new(out: W, databases: u32) -> Self {
         Self { out, databases, db: None, max_restore: MAX_RESTORE, caveats: BTreeSet::new() }
     }
 
@@ -79,10 +96,10 @@ impl<'w> RespWriter<'w> {
 
     /// Starts a command of `words` and `more` further arguments.
     fn start(&mut self, words: &[&[u8]], more: usize) -> Result<()> {
-        write!(self.out, "*{}\r\n", words.len() + more)?;
+        write_count(&mut self.out, b'*', (words.len() + more) as u64)?;
         for word in words {
             self.note_size(word.len() as u64);
-            write_argument(self.out, &Text::Borrowed(word))?;
+            write_argument(&mut self.out, &Text::Borrowed(word))?;
         }
         Ok(())
     }
@@ -94,7 +111,7 @@ impl<'w> RespWriter<'w> {
     fn command_with(&mut self, words: &[&[u8]], last: &Text<'_>) -> Result<()> {
         self.note_size(last.size());
         self.start(words, 1)?;
-        write_argument(self.out, last)
+        write_argument(&mut self.out, last)
     }
 
     /// Sends and empties the batch, each of whose elements is `width` arguments.
@@ -116,6 +133,12 @@ impl<'w> RespWriter<'w> {
     pub fn script(&mut self, code: &[u8]) -> Result<()> {
         self.leave_db()?;
         self.command(&[b"SCRIPT", b"LOAD", code])
+    }
+
+    /// Passes on commands that another writer has made for the keys of a db.
+    pub fn commands_in(&mut self, db: u32, commands: &[u8]) -> Result<()> {
+        self.select(db)?;
+        Ok(self.out.write_all(commands)?)
     }
 
     /// Call this after the last key.
@@ -200,7 +223,7 @@ impl<'w> RespWriter<'w> {
             Data::Json(_) | Data::Module(_) => {}
         }
         if let Some(ms) = head.meta.expires {
-            self.command(&[b"PEXPIREAT", name, ms.to_string().as_bytes()])?;
+            self.command(&[b"PEXPIREAT", name, itoa::Buffer::new().format(ms).as_bytes()])?;
         }
         Ok(())
     }
@@ -212,9 +235,9 @@ impl<'w> RespWriter<'w> {
         payload::write(&mut spill, format, plan.layout, |out| plan.write(out, data))?;
         self.note_size(spill.size());
         self.start(&[b"RESTORE", name, meta.expires.unwrap_or(0).to_string().as_bytes()], 3)?;
-        write_argument(self.out, &Text::from_spill(spill)?)?;
-        write_argument(self.out, &Text::Borrowed(b"REPLACE"))?;
-        write_argument(self.out, &Text::Borrowed(b"ABSTTL"))
+        write_argument(&mut self.out, &Text::from_spill(spill)?)?;
+        write_argument(&mut self.out, &Text::Borrowed(b"REPLACE"))?;
+        write_argument(&mut self.out, &Text::Borrowed(b"ABSTTL"))
     }
 
     fn collection(&mut self, name: &[u8], elements: &mut dyn Elements) -> Result<()> {
@@ -240,7 +263,7 @@ impl<'w> RespWriter<'w> {
                 return write_element(&mut batch.arguments, kind, element);
             }
             self.start(&words, width)?;
-            write_element(self.out, kind, element)?;
+            write_element(&mut self.out, kind, element)?;
             if let Some(ms) = element.expires {
                 self.expire_element(name, kind, element.name.bytes(), ms)?;
             }
@@ -333,7 +356,7 @@ fn oldest_lossless_plan(data: &mut Data<'_>) -> Result<(Plan, Format)> {
     Err(refusal)
 }
 
-fn write_element(out: &mut dyn Write, kind: Kind, element: &Element<'_>) -> Result<()> {
+fn write_element(out: &mut impl Write, kind: Kind, element: &Element<'_>) -> Result<()> {
     if let Value::Score(score) = element.value {
         write_argument(out, &Text::Borrowed(score_text(score, &mut ryu::Buffer::new()).as_bytes()))?;
     }

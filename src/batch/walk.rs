@@ -1,0 +1,93 @@
+//! One pass over a dump on one thread. It verifies the checksum, and leaves an index of a large dump.
+
+use std::ops::ControlFlow;
+
+use super::select::Selector;
+use crate::rdb::{Kind, Record, Result, Walker};
+use crate::snapshot::input::Input;
+use crate::snapshot::saved::Draft;
+use crate::snapshot::tail::Tail;
+use crate::snapshot::{Recorder, Snapshot};
+
+/// Whether a walk goes on.
+pub type Flow = Result<ControlFlow<()>>;
+
+pub(super) struct Walk<'a, 's> {
+    input: &'a Input,
+    pub walker: Walker,
+    recorder: Option<&'a mut Recorder<'s>>,
+}
+
+impl Walk<'_, '_> {
+    pub fn over<T>(input: &Input, work: impl FnOnce(Walk<'_, '_>) -> Result<T>) -> Result<T> {
+        let walker = input.walker()?;
+        match Draft::unless_indexed(input) {
+            Some(draft) => {
+                Snapshot::index_while(input, draft, |recorder| work(Walk { input, walker, recorder: Some(recorder) }))
+            }
+            None => work(Walk { input, walker, recorder: None }),
+        }
+    }
+
+    /// A key has to be followed by [`Self::note_key`], and the end by [`Self::finish`].
+    #[inline]
+    pub fn advance(&mut self) -> Result<Record> {
+        let record = self.walker.advance()?;
+        if !matches!(record, Record::Key)
+            && let Some(recorder) = &mut self.recorder
+        {
+            recorder.other(&self.walker, &record);
+        }
+        Ok(record)
+    }
+
+    #[inline]
+    pub fn note_key(&mut self, kind: Kind) -> Result<()> {
+        self.recorder.as_mut().map_or(Ok(()), |recorder| recorder.key(&self.walker, kind))
+    }
+
+    pub fn finish(&mut self, stored_checksum: u64) -> Result<Tail> {
+        let tail = self.input.finish(&mut self.walker)?;
+        if let Some(recorder) = &mut self.recorder {
+            recorder.end(&self.walker, stored_checksum, tail)?;
+        }
+        Ok(tail)
+    }
+}
+
+/// Visits every record. Returns what follows the dump, unless the visitor stopped.
+/// What lies behind the walk is released, so a pipe or a compressed file needs disk space for one key only.
+pub fn walk(input: &Input, mut visit: impl FnMut(&mut Walker, Record) -> Flow) -> Result<Tail> {
+    Walk::over(input, |mut walk| {
+        loop {
+            let record = walk.advance()?;
+            input.release(walk.walker.start);
+            let flow = match record {
+                Record::Key => {
+                    let visit_key = || {
+                        let kind = walk.walker.value().1.exact_kind()?;
+                        walk.note_key(kind)?;
+                        visit(&mut walk.walker, record)
+                    };
+                    visit_key().map_err(|error| error.in_key(&walk.walker.key.name))?
+                }
+                Record::End { checksum } => {
+                    let _ = visit(&mut walk.walker, record)?;
+                    return walk.finish(checksum);
+                }
+                _ => visit(&mut walk.walker, record)?,
+            };
+            if flow.is_break() {
+                return Ok(Tail::Nothing);
+            }
+        }
+    })
+}
+
+/// Visits the keys that the selector accepts.
+pub fn walk_keys(input: &Input, selector: &Selector, mut visit: impl FnMut(&mut Walker) -> Flow) -> Result<Tail> {
+    walk(input, |walker, record| match record {
+        Record::Key if selector.accepts_current(walker)? => visit(walker),
+        _ => Ok(ControlFlow::Continue(())),
+    })
+}
