@@ -9,6 +9,7 @@ use std::hash::{BuildHasher, Hash};
 use foldhash::quality::RandomState;
 
 use super::error::Result;
+use crate::thread;
 
 /// At most this many hashes are held (128 MiB). More names take more passes, each over a share of the hashes.
 const HELD: usize = 16 << 20;
@@ -51,8 +52,17 @@ impl Duplicates {
         }
     }
 
+    /// For hashes that [`Self::hasher`] has made.
+    pub fn add_hashes(&mut self, hashes: &[u64]) {
+        self.count += hashes.len() as u64;
+        self.hashes.extend_from_slice(&hashes[..hashes.len().min(HELD - self.hashes.len())]);
+    }
+
     /// `again` must pass the hash of every name once more; it is called only if they did not all fit.
-    pub fn suspects(&mut self, mut again: impl FnMut(&mut dyn FnMut(u64)) -> Result<()>) -> Result<Option<Suspects>> {
+    pub fn suspects(
+        &mut self,
+        mut again: impl FnMut(&mut (dyn FnMut(u64) + Send)) -> Result<()>,
+    ) -> Result<Option<Suspects>> {
         let mut repeated = HashSet::new();
         if self.count <= HELD as u64 {
             note_repeats(&mut self.hashes, &mut repeated);
@@ -78,10 +88,14 @@ fn note_repeats(hashes: &mut [u64], repeated: &mut HashSet<u64>) {
         hashes.sort_unstable();
     } else {
         let (low, _, high) = hashes.select_nth_unstable(hashes.len() / 2);
-        std::thread::scope(|scope| {
-            scope.spawn(|| low.sort_unstable());
+        let is_shared = std::thread::scope(|scope| {
+            let helper = thread::helper("sort").and_then(|builder| builder.spawn_scoped(scope, || low.sort_unstable()));
             high.sort_unstable();
+            helper.is_ok()
         });
+        if !is_shared {
+            low.sort_unstable();
+        }
     }
     repeated.extend(hashes.windows(2).filter(|pair| pair[0] == pair[1]).map(|pair| pair[0]));
 }

@@ -1,7 +1,6 @@
 //! `check`: deep validation, and whether a given server will load the file.
 //!
-//! Two threads walk the whole file and share the keys to validate. The first also verifies the checksum and looks at the
-//! other records; the second also collects the names, to find duplicates. Only the first reports what ends the walk.
+//! Each run of keys gets a verdict of its own. The other records and the hashes of all names are checked as they come.
 
 mod keys;
 mod records;
@@ -9,6 +8,7 @@ mod records;
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::hash::BuildHasher;
 
+use super::pipeline::{self, Keys, Output, Piece};
 use super::select::Selector;
 use super::tally::Tally;
 use crate::rdb::duplicates::Duplicates;
@@ -55,12 +55,13 @@ impl Verdict {
         }
     }
 
-    /// Adds what the second thread found.
+    /// Adds what was found further on in the file.
     fn merge(&mut self, other: Self) {
+        self.keys += other.keys;
         self.problems += other.problems;
         self.warnings.merge(other.warnings);
-        self.listed.extend(other.listed);
-        self.listed.sort_by_key(Error::offset);
+        let room = LISTED.saturating_sub(self.listed.len());
+        self.listed.extend(other.listed.into_iter().take(room));
         for (why, key) in other.obstacles {
             self.obstacles.entry(why).or_insert(key);
         }
@@ -74,8 +75,6 @@ struct Occurrences {
     count: u64,
 }
 
-/// Each thread validates the keys that start in every other stripe of this size.
-const STRIPE: u64 = 1 << 20;
 /// Further problems are only counted.
 const LISTED: usize = 1000;
 
@@ -85,6 +84,12 @@ struct Check<'a> {
     validator: Validator,
     libraries: HashSet<Vec<u8>>,
     functions: Registry,
+}
+
+#[derive(Default)]
+struct CheckedRun {
+    verdict: Option<Verdict>,
+    name_hashes: Vec<u64>,
 }
 
 pub fn run(input: &Input, selector: &Selector, server: Option<&Server>) -> Result<Verdict> {
@@ -97,7 +102,6 @@ pub fn run(input: &Input, selector: &Selector, server: Option<&Server>) -> Resul
         functions: Registry::default(),
     };
     let mut check = new();
-    let mut second = new();
     if server.is_some_and(|server| !server.release.loads_header(format)) {
         check.obstacle(format!("it does not read the format {format}"), None);
     }
@@ -108,34 +112,53 @@ pub fn run(input: &Input, selector: &Selector, server: Option<&Server>) -> Resul
         _ => check.verdict.needs_unpacking = true,
     }
     let mut names = Duplicates::default();
-    let (walked, helped) = std::thread::scope(|scope| {
-        let helper = scope.spawn(|| second.odd_stripes(input, selector, &mut names));
-        let walked = check.walk(input, selector);
-        (walked, helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+    let hasher = names.hasher();
+    let work = |keys: Keys<'_>, _: &mut Output<'_>, run: &mut CheckedRun| {
+        let mut check = new();
+        let checked = keys.selected(selector, |walker| {
+            run.name_hashes.push(hasher.hash_one((walker.key.db, &walker.key.name[..])));
+            check.verdict.keys += 1;
+            check.key(walker)
+        });
+        run.verdict = Some(check.verdict);
+        checked
+    };
+    let pass = input.for_pass();
+    let walked = pipeline::run(&pass, work, |piece| {
+        match piece {
+            Piece::Record(at, record) => check.other(&pass.source, at, &record)?,
+            Piece::Found(CheckedRun { verdict: Some(verdict), name_hashes }) => {
+                check.verdict.merge(verdict);
+                names.add_hashes(&name_hashes);
+            }
+            Piece::Found(_) | Piece::Output(..) => {}
+        }
+        Ok(())
     });
-    helped?;
-    if let Err(error) = walked {
-        check.verdict.met_unsupported = matches!(error.fault(), Fault::Unsupported(_));
-        check.problem(error)?;
+    match walked {
+        Ok(tail) => check.tail(tail)?,
+        Err(error) => {
+            check.verdict.met_unsupported = matches!(error.fault(), Fault::Unsupported(_));
+            check.problem(error)?;
+        }
     }
     check.find_duplicates(input, selector, &mut names)?;
-    check.verdict.merge(second.verdict);
+    check.verdict.listed.sort_by_key(Error::offset);
     Ok(check.verdict)
-}
-
-fn is_in_odd_stripe(walker: &Walker) -> bool {
-    walker.start / STRIPE % 2 == 1
 }
 
 /// Visits the selected keys up to any damage, which the first walk has reported.
 fn each_name(input: &Input, selector: &Selector, mut visit: impl FnMut(&mut Walker) -> Result<()>) -> Result<()> {
+    let input = input.for_pass();
     let mut walker = Walker::resume(Reader::new(input.source.clone(), HEADER_LEN as u64), input.format()?, 0);
     loop {
         match walker.advance() {
             Ok(Record::Key) if selector.accepts_current(&mut walker).unwrap_or(false) => visit(&mut walker)?,
+            Err(error) if error.io().is_some() => return Err(error),
             Ok(Record::End { .. }) | Err(_) => return Ok(()),
             Ok(_) => {}
         }
+        input.release(walker.start);
     }
 }
 
@@ -157,45 +180,10 @@ impl Check<'_> {
         }
     }
 
-    /// Also collects the names. Damage that ends the walk is left for the other thread to report.
-    fn odd_stripes(&mut self, input: &Input, selector: &Selector, names: &mut Duplicates) -> Result<()> {
-        let walked = each_name(input, selector, |walker| {
-            names.add((walker.key.db, &walker.key.name[..]));
-            if is_in_odd_stripe(walker) {
-                self.key(walker)?;
-            }
-            Ok(())
-        });
-        match walked {
-            Err(error) if error.io().is_some() => Err(error),
-            _ => Ok(()),
-        }
-    }
-
-    fn walk(&mut self, input: &Input, selector: &Selector) -> Result<()> {
-        let mut walker = input.walker()?;
-        loop {
-            match walker.advance()? {
-                Record::Key if selector.accepts_current(&mut walker)? => {
-                    self.verdict.keys += 1;
-                    if !is_in_odd_stripe(&walker) {
-                        self.key(&mut walker)?;
-                    }
-                }
-                Record::End { checksum } => {
-                    self.verdict.has_checksum = checksum != 0;
-                    self.verdict.tail = input.finish(&mut walker)?;
-                    if let Tail::Dump { at } = self.verdict.tail {
-                        self.problem(
-                            Error::damaged(format!("{}, and no server loads it", tail::second_dump(at))).at(at),
-                        )?;
-                    }
-                    return Ok(());
-                }
-                Record::Key => {}
-                other => self.other(&mut walker, &other)?,
-            }
-        }
+    fn tail(&mut self, tail: Tail) -> Result<()> {
+        self.verdict.tail = tail;
+        let Tail::Dump { at } = tail else { return Ok(()) };
+        self.problem(Error::damaged(format!("{}, and no server loads it", tail::second_dump(at))).at(at))
     }
 
     fn needs_module(&mut self, server: &Server, id: u64, key: Option<&[u8]>) {

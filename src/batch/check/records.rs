@@ -4,7 +4,7 @@ use super::Check;
 use crate::rdb::format::op;
 use crate::rdb::release::{FunctionApi, Product};
 use crate::rdb::string::canonical_integer;
-use crate::rdb::{Error, Record, Result, Walker, quoted};
+use crate::rdb::{Error, Reader, Record, Result, Source, quoted};
 use crate::text::function::{self};
 use crate::text::lua;
 
@@ -14,19 +14,22 @@ fn is_slot_info(text: &[u8]) -> bool {
 }
 
 impl Check<'_> {
-    pub(super) fn other(&mut self, walker: &mut Walker, record: &Record) -> Result<()> {
+    pub(super) fn other(&mut self, source: &Source, at: u64, record: &Record) -> Result<()> {
+        if let Record::End { checksum } = record {
+            self.verdict.has_checksum = *checksum != 0;
+        }
         if let Record::Function { code } = record {
-            self.library(code, walker.start)?;
+            self.library(code, at)?;
         }
         let judge = self.server.map_or(self.verdict.format.server(), |server| server.release);
         if let Record::Script { code } = record
             && judge.loads_scripts
             && let Err(why) = lua::compile_script(code)
         {
-            self.problem(Error::damaged(format!("a cached script: {why}")).at(walker.start))?;
+            self.problem(Error::damaged(format!("a cached script: {why}")).at(at))?;
         }
         if let Record::ResizeDb { keys, expiring } = record {
-            self.size_hint(*keys.max(expiring), walker)?;
+            self.size_hint(*keys.max(expiring), source, at)?;
         }
         let Some(server) = self.server else { return Ok(()) };
         match record {
@@ -46,8 +49,7 @@ impl Check<'_> {
                 self.obstacle("the file records a slot migration, which only cluster mode loads", None)
             }
             Record::SlotHint
-                if walker.reader.since(walker.start)?.first() != Some(&op::SLOT_INFO)
-                    || !server.release.loads_slot_sizes =>
+                if Reader::new(source.clone(), at).byte()? != op::SLOT_INFO || !server.release.loads_slot_sizes =>
             {
                 self.obstacle("it does not know the file's slot records", None);
             }
@@ -57,15 +59,15 @@ impl Check<'_> {
     }
 
     /// A wrong hint is harmless, unless a server runs out of memory as it makes a table of that size.
-    fn size_hint(&mut self, keys: u64, walker: &Walker) -> Result<()> {
+    fn size_hint(&mut self, keys: u64, source: &Source, at: u64) -> Result<()> {
         const HARMLESS: u64 = 1 << 26;
         // A key takes more than a byte.
-        if keys <= HARMLESS || walker.reader.source().reaches(keys)? {
+        if keys <= HARMLESS || source.reaches(keys)? {
             return Ok(());
         }
         let why =
             format!("a db states {keys} keys, more than the file can hold, and a server sets memory aside for them");
-        self.problem(Error::damaged(why).advise("`rdbfs convert` mends it").at(walker.start))
+        self.problem(Error::damaged(why).advise("`rdbfs convert` mends it").at(at))
     }
 
     /// A library that only the named server cannot load is an obstacle, and no damage.
