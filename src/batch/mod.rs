@@ -12,8 +12,29 @@ pub mod select;
 pub mod tally;
 mod walk;
 
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use crate::rdb::{Result, Walker};
 pub use walk::{walk, walk_keys};
+
+/// Something that any thread may have seen, once or many times.
+#[derive(Debug, Default)]
+pub struct Flag(AtomicBool);
+
+impl Flag {
+    #[inline]
+    pub fn raise(&self) {
+        // A write for each key would pass the cache line from core to core.
+        if !self.is_raised() {
+            self.0.store(true, Ordering::Relaxed);
+        }
+    }
+
+    #[inline]
+    pub fn is_raised(&self) -> bool {
+        self.0.load(Ordering::Relaxed)
+    }
+}
 
 /// The size of the current key's whole record in the uncompressed file.
 pub fn stored_size(walker: &mut Walker) -> Result<u64> {

@@ -1,7 +1,6 @@
 //! Which keys a job is about.
 
-use std::sync::atomic::{AtomicBool, Ordering};
-
+use super::Flag;
 use crate::rdb::element::Visit;
 use crate::rdb::encode::check_element;
 use crate::rdb::keydb::MemberExpiries;
@@ -13,25 +12,25 @@ use crate::text::names;
 #[derive(Debug)]
 pub struct Pattern {
     glob: Glob,
-    has_matched: AtomicBool,
+    has_matched: Flag,
 }
 
 impl Pattern {
     pub fn new(pattern: &[u8]) -> Self {
-        Self { glob: Glob::new(pattern), has_matched: AtomicBool::new(false) }
+        Self { glob: Glob::new(pattern), has_matched: Flag::default() }
     }
 
     fn matches(&self, name: &[u8]) -> bool {
         let is_match = self.glob.matches(name);
-        if is_match && !self.has_matched.load(Ordering::Relaxed) {
-            self.has_matched.store(true, Ordering::Relaxed);
+        if is_match {
+            self.has_matched.raise();
         }
         is_match
     }
 
     /// What to tell someone whose pattern matched nothing, if it looks like a path that `ls` printed.
     fn hint(&self) -> Option<String> {
-        if self.has_matched.load(Ordering::Relaxed) {
+        if self.has_matched.is_raised() {
             return None;
         }
         let given = self.glob.pattern();

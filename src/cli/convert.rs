@@ -153,11 +153,11 @@ pub fn run(arguments: &args::Convert) -> Result<()> {
     let watch = Watch::new("reading", origins.iter().map(|origin| origin.input.clone()).collect());
     let survey = convert::survey(&origins, &options).map_err(|failed| failure(failed, output))?;
     drop(watch);
-    if !options.selector.is_everything() && !options.has_selected.get() {
+    if !options.selector.is_everything() && !options.has_selected.is_raised() {
         tell("warning: no key matches the selectors");
     }
     hint_at_patterns(&options.selector);
-    if !options.renames.is_empty() && !options.has_renamed.get() {
+    if !options.renames.is_empty() && !options.has_renamed.is_raised() {
         tell("warning: no key has a prefix that --rename names; it takes plain text, not a pattern");
     }
     show(&survey.clashes);

@@ -1,9 +1,12 @@
 //! Module values: tagged items that can be skipped and copied without the module.
 
+use std::io::Write;
+
 use super::error::{Error, Result};
 use super::layout::Layout;
 use super::reader::{LARGE_STRING, Reader};
 use super::source::Source;
+use super::source::Spill;
 use super::string::{LargeText, Text};
 
 const ALPHABET: &[u8; 64] = b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_";
@@ -58,6 +61,13 @@ pub struct Module {
 }
 
 impl Module {
+    /// A copy that needs nothing of its file.
+    pub fn detached(&self) -> Result<Self> {
+        let mut spill = Spill::default();
+        self.items.pieces(&mut |piece| Ok(spill.write_all(piece)?))?;
+        Ok(Self { id: self.id, items: Text::from_spill(spill)? })
+    }
+
     /// Takes the bytes from the reader's position to `end` as the items.
     pub fn read(reader: &mut Reader, id: u64, end: u64) -> Result<Self> {
         let at = reader.offset();

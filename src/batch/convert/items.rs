@@ -1,12 +1,11 @@
 //! The records of every input, RDB or JSONL, selected and renamed, as one stream that can be walked again.
-//!
-//! Every walk gives the same keys in the same order, so a key's number in one pass identifies it in the next.
 
 use std::cell::Cell;
 use std::path::PathBuf;
 
 use super::salvage::Segment;
 use super::{Failed, Options};
+use crate::batch::pipeline::{self, Keys, Output, Piece};
 use crate::rdb::{Error, Fault, Format, Kind, Meta, Reader, Record, Result, Walker};
 use crate::snapshot::input::Input;
 use crate::snapshot::tail::Tail;
@@ -62,9 +61,13 @@ pub enum Source<'a> {
     Json(&'a json_in::Key, &'a mut Parser),
 }
 
+/// The number of an input, and where in it a key starts, or in JSONL its number. It is the same in every pass.
+pub type KeyPlace = (usize, u64);
+
 pub struct Key<'a> {
+    pub place: KeyPlace,
     pub db: u32,
-    pub name: Vec<u8>,
+    pub name: &'a [u8],
     pub kind: Kind,
     pub meta: Meta,
     /// `--strip-modules` has taken its metadata.
@@ -76,38 +79,46 @@ pub enum Item<'a> {
     Key(Key<'a>),
     /// The path of a selected key that `--strip-modules` leaves out.
     Stripped(String),
-    Other(Record),
-    Tail(Tail),
 }
 
-type Visit<'v> = &'v mut dyn FnMut(Item<'_>) -> Result<()>;
+type Work<'w, F> = &'w (dyn Fn(Item<'_>, &mut Output<'_>, &mut F) -> Result<()> + Sync);
+type Collect<'c, F> = &'c mut (dyn FnMut(Piece<'_, F>) -> Result<()> + Send);
 
 impl Options {
     pub(super) fn renamed(&self, name: &[u8]) -> Option<Vec<u8>> {
         self.renames.iter().find_map(|(old, new)| Some([new, name.strip_prefix(&old[..])?].concat()))
     }
 
-    /// The key's new db and name, unless it is left out.
-    fn place(&self, db: u32, name: &[u8], kind: Kind, expires: Option<i64>) -> Option<(u32, Vec<u8>)> {
+    fn moved(&self, db: u32) -> u32 {
+        self.moves.iter().find(|(from, _)| *from == db).map_or(db, |(_, to)| *to)
+    }
+
+    #[inline]
+    fn keeps(&self, db: u32, name: &[u8], kind: Kind, expires: Option<i64>) -> bool {
         let is_selected = self.selector.accepts(db, name, kind, expires);
         if is_selected {
-            self.has_selected.set(true);
+            self.has_selected.raise();
         }
-        if is_selected == self.drop {
-            return None;
+        is_selected != self.drop
+    }
+
+    /// Puts a key's name in the output into `name`.
+    #[inline]
+    fn new_name(&self, given: &[u8], name: &mut Vec<u8>) {
+        match self.renamed(given) {
+            Some(renamed) => {
+                self.has_renamed.raise();
+                *name = renamed;
+            }
+            None => given.clone_into(name),
         }
-        let renamed = self.renamed(name);
-        if renamed.is_some() {
-            self.has_renamed.set(true);
-        }
-        let db = self.moves.iter().find(|(from, _)| *from == db).map_or(db, |(_, to)| *to);
-        Some((db, renamed.unwrap_or_else(|| name.to_vec())))
     }
 
     /// Applies what changes a key apart from its place.
+    #[inline]
     fn item<'a>(&self, mut key: Key<'a>) -> Item<'a> {
         if self.strip_modules && matches!(key.kind, Kind::Module | Kind::Json) {
-            return Item::Stripped(key_path(key.db, &key.name));
+            return Item::Stripped(key_path(key.db, key.name));
         }
         if self.clear_expiries {
             key.meta.expires = None;
@@ -120,90 +131,133 @@ impl Options {
     }
 }
 
-pub fn each(origins: &[Origin], options: &Options, visit: Visit<'_>) -> std::result::Result<(), Failed> {
-    for origin in origins {
+/// One pass over every input, as [`pipeline::run`] makes one over a dump. Returns what follows each.
+pub fn each<F: Default + Send>(
+    origins: &[Origin],
+    options: &Options,
+    work: Work<'_, F>,
+    collect: Collect<'_, F>,
+) -> std::result::Result<Vec<Tail>, Failed> {
+    let mut tails = Vec::new();
+    for (number, origin) in origins.iter().enumerate() {
+        let pass = Pass { number, options, work };
         let walked = match (origin.format, &origin.segments) {
-            (None, _) => each_json(origin, options, visit),
-            (Some(_), None) => each_rdb(origin, options, visit),
-            (Some(format), Some(segments)) => each_salvaged(origin, format, segments, options, visit),
+            (None, _) => pass.over_json(origin, collect),
+            (Some(_), None) => pass.over_dump(&origin.input, collect).map(|tail| tails.push(tail)),
+            (Some(format), Some(segments)) => pass.over_segments(&origin.input, format, segments, collect),
         };
         walked.map_err(|error| Failed { input: Some(origin.path.clone()), error })?;
     }
-    Ok(())
+    Ok(tails)
 }
 
-fn each_salvaged(
-    origin: &Origin,
-    format: Format,
-    segments: &[Segment],
-    options: &Options,
-    visit: Visit<'_>,
-) -> Result<()> {
-    for segment in segments {
-        let reader = Reader::new(origin.input.source.clone(), segment.range.start);
-        let mut walker = Walker::resume(reader, format, segment.db);
-        while walker.reader.offset() < segment.range.end {
-            let record = walker.advance()?;
-            rdb_item(&mut walker, record, options, visit)?;
+/// The pass over one input.
+struct Pass<'a, F> {
+    number: usize,
+    options: &'a Options,
+    work: Work<'a, F>,
+}
+
+impl<F: Default + Send> Pass<'_, F> {
+    #[inline]
+    fn stored_key(&self, walker: &mut Walker, name: &mut Vec<u8>, out: &mut Output<'_>, found: &mut F) -> Result<()> {
+        let (head, mut value) = walker.value();
+        let kind = value.exact_kind()?;
+        if !self.options.keeps(head.db, &head.name, kind, head.meta.expires) {
+            return Ok(());
         }
+        self.options.new_name(&head.name, name);
+        let (place, db, meta) = ((self.number, head.start), self.options.moved(head.db), head.meta.clone());
+        let key = Key { place, db, name, kind, meta, is_stripped: false, source: Source::Rdb(walker) };
+        (self.work)(self.options.item(key), out, found)
     }
-    Ok(())
-}
 
-fn rdb_item(walker: &mut Walker, record: Record, options: &Options, visit: Visit<'_>) -> Result<()> {
-    if !matches!(record, Record::Key) {
-        return visit(Item::Other(record));
+    fn over_dump(&self, input: &Input, collect: Collect<'_, F>) -> Result<Tail> {
+        let work = |keys: Keys<'_>, out: &mut Output<'_>, found: &mut F| {
+            let mut name = Vec::new();
+            keys.each(|walker| self.stored_key(walker, &mut name, out, found))
+        };
+        pipeline::run(&input.for_pass(), work, |piece| match piece {
+            Piece::Output(db, bytes) => collect(Piece::Output(self.options.moved(db), bytes)),
+            piece => collect(piece),
+        })
     }
-    let (head, mut value) = walker.value();
-    let kind = value.exact_kind()?;
-    if let Some((db, name)) = options.place(head.db, &head.name, kind, head.meta.expires) {
-        let meta = head.meta.clone();
-        visit(options.item(Key { db, name, kind, meta, is_stripped: false, source: Source::Rdb(walker) }))
-            .map_err(|error| error.in_key(&walker.key.name))?;
-    }
-    walker.finish_key()?;
-    Ok(())
-}
 
-fn each_rdb(origin: &Origin, options: &Options, visit: Visit<'_>) -> Result<()> {
-    let mut walker = origin.input.walker()?;
-    loop {
-        match walker.advance()? {
-            Record::End { .. } => return visit(Item::Tail(origin.input.finish(&mut walker)?)),
-            record => rdb_item(&mut walker, record, options, visit)?,
-        }
-    }
-}
-
-fn each_json(origin: &Origin, options: &Options, visit: Visit<'_>) -> Result<()> {
-    let mut parser = Parser::new(origin.input.source.clone())?;
-    while let Some(first) = parser.peek()? {
-        if first == b'[' {
-            return Err(parser.bad("this is an array of records; give them one after another, as `jq -c '.[]'` does"));
-        }
-        let line = parser.line;
-        match json_in::record(&mut parser)? {
-            json_in::Record::Function(code) => {
-                if !origin.is_checked.get() {
-                    let invalid = |error| Error::invalid(format!("a function library: {error}")).on_line(line);
-                    function::load_anywhere(&code).map_err(invalid)?;
+    fn over_segments(
+        &self,
+        input: &Input,
+        format: Format,
+        segments: &[Segment],
+        collect: Collect<'_, F>,
+    ) -> Result<()> {
+        let mut name = Vec::new();
+        for segment in segments {
+            let mut walker = Walker::resume(Reader::new(input.source.clone(), segment.range.start), format, segment.db);
+            while walker.reader.offset() < segment.range.end {
+                match walker.advance()? {
+                    Record::Key => {
+                        let db = self.options.moved(walker.key.db);
+                        pipeline::run_here(
+                            db,
+                            |out, found| self.stored_key(&mut walker, &mut name, out, found),
+                            collect,
+                        )
+                        .map_err(|error| error.in_key(&walker.key.name))?;
+                        walker.finish_key()?;
+                    }
+                    record => collect(Piece::Record(walker.start, record))?,
                 }
-                visit(Item::Other(Record::Function { code }))?;
             }
-            json_in::Record::ModuleAux(aux) => visit(Item::Other(Record::ModuleAux(aux)))?,
-            json_in::Record::Key(key) => json_key(&key, &mut parser, options, visit)?,
         }
+        Ok(())
     }
-    origin.is_checked.set(true);
-    Ok(())
-}
 
-fn json_key(key: &json_in::Key, parser: &mut Parser, options: &Options, visit: Visit<'_>) -> Result<()> {
-    let Some(given) = &key.name else {
-        return Err(Error::invalid("the field \"key\" is missing").on_line(key.line));
-    };
-    let Some((db, name)) = options.place(key.db, given, key.kind, key.meta.expires) else { return Ok(()) };
-    let item =
-        Key { db, name, kind: key.kind, meta: key.meta.clone(), is_stripped: false, source: Source::Json(key, parser) };
-    visit(options.item(item)).map_err(|error| error.in_key(given))
+    fn over_json(&self, origin: &Origin, collect: Collect<'_, F>) -> Result<()> {
+        let mut parser = Parser::new(origin.input.source.clone())?;
+        let mut number = 0;
+        while let Some(first) = parser.peek()? {
+            if first == b'[' {
+                return Err(
+                    parser.bad("this is an array of records; give them one after another, as `jq -c '.[]'` does")
+                );
+            }
+            number += 1;
+            let line = parser.line;
+            match json_in::record(&mut parser)? {
+                json_in::Record::Function(code) => {
+                    if !origin.is_checked.get() {
+                        let invalid = |error| Error::invalid(format!("a function library: {error}")).on_line(line);
+                        function::load_anywhere(&code).map_err(invalid)?;
+                    }
+                    collect(Piece::Record(number, Record::Function { code }))?;
+                }
+                json_in::Record::ModuleAux(aux) => collect(Piece::Record(number, Record::ModuleAux(aux)))?,
+                json_in::Record::Key(key) => self.json_key(&key, number, &mut parser, collect)?,
+            }
+        }
+        origin.is_checked.set(true);
+        Ok(())
+    }
+
+    fn json_key(&self, key: &json_in::Key, number: u64, parser: &mut Parser, collect: Collect<'_, F>) -> Result<()> {
+        let Some(given) = &key.name else {
+            return Err(Error::invalid("the field \"key\" is missing").on_line(key.line));
+        };
+        if !self.options.keeps(key.db, given, key.kind, key.meta.expires) {
+            return Ok(());
+        }
+        let mut name = Vec::new();
+        self.options.new_name(given, &mut name);
+        let db = self.options.moved(key.db);
+        let item = self.options.item(Key {
+            place: (self.number, number),
+            db,
+            name: &name,
+            kind: key.kind,
+            meta: key.meta.clone(),
+            is_stripped: false,
+            source: Source::Json(key, parser),
+        });
+        pipeline::run_here(db, |out, found| (self.work)(item, out, found), collect).map_err(|error| error.in_key(given))
+    }
 }

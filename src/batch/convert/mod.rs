@@ -8,9 +8,9 @@ mod output;
 pub mod salvage;
 mod survey;
 
-use std::cell::Cell;
 use std::path::PathBuf;
 
+use super::Flag;
 use super::select::Selector;
 use super::tally::Tally;
 use crate::rdb::release::Server;
@@ -43,8 +43,8 @@ pub struct Options {
     pub to: Option<Server>,
     pub save: save::Options,
     /// Set once the selector has accepted a key, and once a rename has applied to one.
-    pub has_selected: Cell<bool>,
-    pub has_renamed: Cell<bool>,
+    pub has_selected: Flag,
+    pub has_renamed: Flag,
 }
 
 /// An error, and the input that it is in, if it is in one.

@@ -4,9 +4,10 @@ use std::collections::{BTreeMap, HashMap};
 use std::hash::BuildHasher;
 use std::sync::Arc;
 
-use super::items::{self, Item, Key, Origin, Source};
+use super::items::{self, Item, Key, KeyPlace, Origin, Source};
 use super::libraries::Libraries;
 use super::{Clash, Failed, Options, Tally};
+use crate::batch::pipeline::Piece;
 use crate::rdb::duplicates::Duplicates;
 use crate::rdb::element::Fields;
 use crate::rdb::format::FIRST_VALKEY;
@@ -27,8 +28,8 @@ pub struct Survey {
     pub(super) templates: BTreeMap<u64, Arc<Template>>,
     /// Only a hint, so keys that lose a clash stay counted.
     pub(super) counts: BTreeMap<u32, DbSize>,
-    /// For each name that clashes, the number of the key that is written.
-    winners: HashMap<(u32, Vec<u8>), u64>,
+    /// For each name that clashes, the key that is written.
+    winners: HashMap<(u32, Vec<u8>), KeyPlace>,
     pub clashes: Tally,
 }
 
@@ -36,6 +37,36 @@ pub struct Survey {
 pub(super) struct DbSize {
     pub keys: u64,
     pub expiring: u64,
+}
+
+/// What some keys of one db show.
+#[derive(Default)]
+struct Sample {
+    db: u32,
+    expiring: u64,
+    name_hashes: Vec<u64>,
+    templates: BTreeMap<u64, Arc<Template>>,
+    needed_format: Option<Format>,
+}
+
+impl Sample {
+    #[inline]
+    fn add(&mut self, key: &mut Key<'_>, hasher: &impl BuildHasher, options: &Options) -> Result<()> {
+        self.db = key.db;
+        self.expiring += u64::from(key.meta.expires.is_some());
+        self.name_hashes.push(hasher.hash_one((key.db, key.name)));
+        match &mut key.source {
+            Source::Rdb(walker) => {
+                if let Some(template) = walker.value().1.template()? {
+                    self.templates.entry(template.id).or_insert(template);
+                }
+            }
+            // Keys from JSONL come one at a time.
+            Source::Json(..) if options.to.is_none() => self.needed_format = needed_format(key, options)?,
+            Source::Json(..) => {}
+        }
+        Ok(())
+    }
 }
 
 pub fn survey(origins: &[Origin], options: &Options) -> std::result::Result<Survey, Failed> {
@@ -53,34 +84,33 @@ pub fn survey(origins: &[Origin], options: &Options) -> std::result::Result<Surv
     let mut names = Duplicates::default();
     let mut formats: Vec<Format> =
         origins.iter().filter_map(|origin| origin.format).map(Format::nearest_known).collect();
-    items::each(origins, options, &mut |item| {
-        match item {
-            Item::Key(mut key) => {
-                names.add((key.db, &key.name[..]));
-                let size = survey.counts.entry(key.db).or_default();
-                size.keys += 1;
-                size.expiring += u64::from(key.meta.expires.is_some());
-                if let Source::Rdb(walker) = &mut key.source
-                    && let Some(template) = walker.value().1.template()?
-                {
-                    survey.templates.entry(template.id).or_insert(template);
+    let hasher = names.hasher();
+    items::each(
+        origins,
+        options,
+        &|item, _, sample: &mut Sample| match item {
+            Item::Key(mut key) => sample.add(&mut key, &hasher, options),
+            Item::Stripped(_) => Ok(()),
+        },
+        &mut |piece| {
+            match piece {
+                Piece::Found(sample) => {
+                    names.add_hashes(&sample.name_hashes);
+                    formats.extend(sample.needed_format.filter(|needed| !formats.contains(needed)));
+                    survey.note_keys(sample);
                 }
-                if options.to.is_none()
-                    && let Some(needed) = needed_format(&mut key, options)?
-                    && !formats.contains(&needed)
-                {
-                    formats.push(needed);
+                Piece::Record(_, Record::Aux { name, value }) => survey.note_aux(name, value, options),
+                Piece::Record(_, Record::Function { code }) => {
+                    survey.libraries.add(code, options.clash, &mut survey.clashes)
                 }
+                Piece::Record(_, Record::ModuleAux(aux)) if !options.strip_modules => {
+                    survey.note_module_aux(aux.detached()?, options.clash)?;
+                }
+                Piece::Record(..) | Piece::Output(..) => {}
             }
-            Item::Other(Record::Aux { name, value }) => survey.note_aux(name, value, options),
-            Item::Other(Record::Function { code }) => survey.libraries.add(code, options.clash, &mut survey.clashes),
-            Item::Other(Record::ModuleAux(aux)) if !options.strip_modules => {
-                survey.note_module_aux(aux, options.clash)?
-            }
-            Item::Other(_) | Item::Stripped(_) | Item::Tail(_) => {}
-        }
-        Ok(())
-    })?;
+            Ok(())
+        },
+    )?;
     if !survey.libraries.all.is_empty() {
         formats.push(Format::redis(10));
     }
@@ -143,11 +173,24 @@ impl Survey {
         self.counts.keys().next_back().copied()
     }
 
-    /// Whether another key of the same name is written in place of this one. Keys are numbered from 1.
-    pub(super) fn loses_clash(&self, key: &Key<'_>, number: u64) -> bool {
+    /// Whether another key of the same name is written in place of this one.
+    #[inline]
+    pub(super) fn loses_clash(&self, key: &Key<'_>) -> bool {
         // Most conversions have no clash, and are spared the copy of each name.
         !self.winners.is_empty()
-            && self.winners.get(&(key.db, key.name.clone())).is_some_and(|winner| *winner != number)
+            && self.winners.get(&(key.db, key.name.to_vec())).is_some_and(|winner| *winner != key.place)
+    }
+
+    fn note_keys(&mut self, sample: Sample) {
+        if sample.name_hashes.is_empty() {
+            return;
+        }
+        let size = self.counts.entry(sample.db).or_default();
+        size.keys += sample.name_hashes.len() as u64;
+        size.expiring += sample.expiring;
+        for (id, template) in sample.templates {
+            self.templates.entry(id).or_insert(template);
+        }
     }
 
     fn note_aux(&mut self, name: Vec<u8>, value: Vec<u8>, options: &Options) {
@@ -186,32 +229,48 @@ impl Survey {
         options: &Options,
         names: &mut Duplicates,
     ) -> std::result::Result<(), Failed> {
-        let each_key = |visit: &mut dyn FnMut(Key<'_>)| {
-            items::each(origins, options, &mut |item| {
-                if let Item::Key(key) = item {
-                    visit(key);
-                }
-                Ok(())
-            })
-        };
         let hasher = names.hasher();
         let suspects = names.suspects(|add| {
-            each_key(&mut |key| add(hasher.hash_one((key.db, &key.name[..])))).map_err(|failed| failed.error)
+            each_of_keys(origins, options, |key| Some(hasher.hash_one((key.db, key.name))), add)
+                .map_err(|failed| failed.error)
         })?;
         let Some(suspects) = suspects else { return Ok(()) };
-        let mut number = 0;
-        each_key(&mut |key| {
-            number += 1;
-            if !suspects.contains((key.db, &key.name[..])) {
-                return;
-            }
-            let winner = self.winners.entry((key.db, key.name.clone())).or_insert(number);
-            if *winner != number {
-                self.clashes.add("keys with the same name", || Some(key_path(key.db, &key.name)));
+        let suspect =
+            |key: Key<'_>| suspects.contains((key.db, key.name)).then(|| (key.db, key.name.to_vec(), key.place));
+        each_of_keys(origins, options, suspect, |(db, name, place)| {
+            let winner = self.winners.entry((db, name.clone())).or_insert(place);
+            if *winner != place {
+                self.clashes.add("keys with the same name", || Some(key_path(db, &name)));
                 if options.clash == Clash::Last {
-                    *winner = number;
+                    *winner = place;
                 }
             }
         })
     }
+}
+
+/// One more pass, in which `visit` gets whatever `pick` takes of the keys, in their order.
+fn each_of_keys<T: Send>(
+    origins: &[Origin],
+    options: &Options,
+    pick: impl Fn(Key<'_>) -> Option<T> + Sync,
+    mut visit: impl FnMut(T) + Send,
+) -> std::result::Result<(), Failed> {
+    items::each(
+        origins,
+        options,
+        &|item, _, picked: &mut Vec<T>| {
+            if let Item::Key(key) = item {
+                picked.extend(pick(key));
+            }
+            Ok(())
+        },
+        &mut |piece| {
+            if let Piece::Found(picked) = piece {
+                picked.into_iter().for_each(&mut visit);
+            }
+            Ok(())
+        },
+    )?;
+    Ok(())
 }

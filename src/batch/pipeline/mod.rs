@@ -19,7 +19,7 @@ use crate::snapshot::input::Input;
 use crate::snapshot::tail::Tail;
 use crate::snapshot::unpack::Compression;
 use crate::thread;
-use queue::{Done, Queue};
+use queue::{Done, Queue, called_off};
 use split::{RUN_BYTES, Run, Span, Splitter};
 
 /// A run with more output than this waits for its turn, and then writes as it goes.
@@ -138,6 +138,28 @@ pub fn run<F: Default + Send>(
         });
         queue.outcome()
     })
+}
+
+/// Does the work for keys that come from elsewhere than a sound dump, and collects the result at once.
+pub fn run_here<F: Default>(
+    db: u32,
+    work: impl FnOnce(&mut Output<'_>, &mut F) -> Result<()>,
+    collect: &mut dyn FnMut(Piece<'_, F>) -> Result<()>,
+) -> Result<()> {
+    let mut deliver = |bytes: &[u8]| if bytes.is_empty() { Ok(()) } else { collect(Piece::Output(db, bytes)) };
+    let mut failure = None;
+    let overflow = &mut |bytes: &[u8]| {
+        deliver(bytes).map_err(|error| {
+            failure = Some(error);
+            called_off()
+        })
+    };
+    let (mut output, mut found) = (Output { bytes: Vec::new(), overflow }, F::default());
+    let worked = work(&mut output, &mut found);
+    let output = output.bytes;
+    failure.map_or(worked, Err)?;
+    deliver(&output)?;
+    collect(Piece::Found(found))
 }
 
 fn next_run<F>(splitter: &Mutex<Splitter<'_, '_>>, queue: &Queue<'_, F>) -> Option<Run> {

@@ -49,7 +49,7 @@ impl<F> Drop for EndOnPanic<'_, '_, F> {
 }
 
 /// Nobody sees this error, as the one that caused it comes first.
-fn called_off() -> io::Error {
+pub fn called_off() -> io::Error {
     io::Error::other("the work was called off")
 }
 

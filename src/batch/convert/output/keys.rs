@@ -33,8 +33,8 @@ struct Carriage {
 type Head<'h, O> = &'h mut dyn FnMut(&mut O, Layout) -> Result<()>;
 
 impl Output<'_, '_> {
-    pub(super) fn key(&mut self, Key { db, name, kind, mut meta, is_stripped, source }: Key<'_>) -> Result<()> {
-        let path = || key_path(db, &name);
+    pub(super) fn key(&mut self, Key { db, name, kind, mut meta, is_stripped, source, .. }: Key<'_>) -> Result<()> {
+        let path = || key_path(db, name);
         if is_stripped {
             self.warn("--strip-modules left out modules' metadata on these keys", path);
         }
@@ -58,19 +58,18 @@ impl Output<'_, '_> {
             }
         }
         let mut head = |output: &mut Self, layout: Layout| {
-            output.select(db)?;
-            output.keys += 1;
-            output.out.key_head(&meta, layout, &name)
+            output.account.keys += 1;
+            output.out.key_head(&meta, layout, name)
         };
         let written = match source {
             Source::Rdb(walker)
                 if kind == Kind::Module && !self.options.renames.is_empty() && walker.key.layout == Layout::Module =>
             {
                 let (given, mut value) = walker.value();
-                self.module_value(&mut value.data(&mut Vec::new())?, [&given.name, &name], &mut head, &path)
+                self.module_value(&mut value.data(&mut Vec::new())?, [&given.name, name], &mut head, &path)
             }
             Source::Json(record, parser) if kind == Kind::Module => record.with_data(parser, |data| {
-                self.module_value(data, [record.name.as_deref().unwrap_or_default(), &name], &mut head, &path)
+                self.module_value(data, [record.name.as_deref().unwrap_or_default(), name], &mut head, &path)
             }),
             Source::Rdb(walker) => self.stored_value(walker, &mut head, &path),
             Source::Json(record, parser) => record.with_data(parser, |data| {
@@ -81,7 +80,7 @@ impl Output<'_, '_> {
         if let Err(error) = &written
             && let Fault::Unfit(why) = error.fault()
         {
-            self.losses.add(format!("{why}, so the key is left out"), || Some(path()));
+            self.account.losses.add(format!("{why}, so the key is left out"), || Some(path()));
             return Ok(());
         }
         written
@@ -107,28 +106,13 @@ impl Output<'_, '_> {
         self.encode(data, self.format(), Author::Person, head, path)
     }
 
-    fn select(&mut self, db: u32) -> Result<()> {
-        if self.db == Some(db) {
-            return Ok(());
-        }
-        self.db = Some(db);
-        self.out.select_db(db)?;
-        // Merged inputs may come back to a db, whose size is stated only the first time.
-        if let Some(size) = self.survey.counts.get(&db)
-            && self.sized_dbs.insert(db)
-        {
-            self.out.resize_db(size.keys, size.expiring)?;
-        }
-        Ok(())
-    }
-
     fn stored_value(&mut self, walker: &mut Walker, head: Head<'_, Self>, path: &dyn Fn() -> String) -> Result<()> {
         let from = walker.format;
         let (_, mut value) = walker.value();
         // A zipmap is always encoded anew, which mends the one way in which servers refuse a sound one.
         let author = if value.layout == Layout::Zipmap { Author::Person } else { Author::Server };
         if self.options.to.is_some() && author == Author::Server {
-            self.validator.value(&mut value)?;
+            self.account.validator.value(&mut value)?;
         }
         let member_expiries = MemberExpiries::of(&mut value, from)?;
         let keeps_trailer = !member_expiries.is_empty() && self.keeps_trailers();

@@ -45,10 +45,10 @@ impl Output<'_, '_> {
             let what = format!("{} would not load these function libraries", self.format().server());
             let example = || Some(format!("{path}: {refusal}"));
             if self.options.to.is_some() {
-                self.losses.add(what, example);
+                self.account.losses.add(what, example);
                 return Ok(());
             }
-            self.warnings.add(format!("warning: {what}, and so would refuse the whole file"), example);
+            self.account.warnings.add(format!("warning: {what}, and so would refuse the whole file"), example);
         }
         self.out.function(code)
     }
@@ -56,9 +56,6 @@ impl Output<'_, '_> {
     /// A script is a cache, which clients fill again, so its loss is no reason to refuse.
     pub(super) fn script(&mut self, code: &[u8]) -> Result<()> {
         let id = ScriptId::of(code);
-        if !self.scripts.insert(id) {
-            return Ok(());
-        }
         if self.format().version < 7 {
             self.warn(&format!("warning: left out cached scripts, which {} cannot hold", self.format()), || id.path());
             return Ok(());
@@ -81,7 +78,7 @@ impl Output<'_, '_> {
             return Ok(());
         }
         if let Err(error) = self.need_module(aux.id, &|| "its aux record".into()) {
-            self.losses.add(format!("{error}, so its aux record is left out"), || None);
+            self.account.losses.add(format!("{error}, so its aux record is left out"), || None);
             return Ok(());
         }
         self.out.byte(op::MODULE_AUX)?;
@@ -99,7 +96,7 @@ impl Output<'_, '_> {
             )),
             _ => {
                 if let Some(warning) = tail.warning() {
-                    self.warnings.add(format!("warning: {warning}"), || None);
+                    self.account.warnings.add(format!("warning: {warning}"), || None);
                 }
             }
         }
