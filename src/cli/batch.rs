@@ -292,8 +292,8 @@ pub fn diff(first: &Path, second: &Path, reading: Reading, select: &Select) -> R
     let first_input = open(first, reading)?;
     let second_input = open(second, reading)?;
     let mut out = stdout(true)?;
-    let _watch = Watch::unless_printing("comparing", vec![first_input.clone()]);
-    let compared = match diff::run(&first_input, second_input, &selector, &mut out) {
+    let _watch = Watch::unless_printing("comparing", vec![first_input.clone(), second_input.clone()]);
+    let compared = match diff::run(&first_input, &second_input, &selector, &mut out) {
         Ok(compared) => match out.flush() {
             Ok(()) => Ok(compared),
             Err(error) => Err(Failure::reading(first, error.into())),

@@ -212,7 +212,7 @@ pub fn score_order(a: f64, b: f64) -> Ordering {
 }
 
 /// What a collection has besides its elements.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Hash)]
 pub enum Extra {
     #[default]
     None,

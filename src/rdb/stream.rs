@@ -12,7 +12,7 @@ use super::reader::Reader;
 use super::writer::Writer;
 
 /// Parts that the stored layout lacks are `None`.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Hash)]
 pub struct StreamMeta {
     /// As stored. A writer ignores these two and uses the true [`Span`].
     pub stated: Span,
@@ -24,19 +24,19 @@ pub struct StreamMeta {
 }
 
 /// The number of live entries and the first of them (0-0 if none).
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Hash)]
 pub struct Span {
     pub length: u64,
     pub first_id: StreamId,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Hash)]
 pub struct History {
     pub max_deleted_id: StreamId,
     pub entries_added: u64,
 }
 
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Hash)]
 pub struct Group {
     pub name: Vec<u8>,
     pub last_delivered_id: StreamId,
@@ -47,14 +47,14 @@ pub struct Group {
     pub released: Vec<StreamId>,
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Hash)]
 pub struct Pending {
     pub id: StreamId,
     pub delivery_time: i64,
     pub delivery_count: u64,
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Hash)]
 pub struct Consumer {
     pub name: Vec<u8>,
     pub seen_time: i64,
@@ -63,7 +63,7 @@ pub struct Consumer {
     pub pending: Vec<StreamId>,
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Hash)]
 pub struct Idmp {
     pub duration: u64,
     pub max_size: u64,
@@ -72,7 +72,7 @@ pub struct Idmp {
     pub duplicates: u64,
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Hash)]
 pub struct Producer {
     pub name: Vec<u8>,
     pub ids: Vec<(Vec<u8>, StreamId)>,

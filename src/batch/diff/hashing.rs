@@ -1,0 +1,153 @@
+//! Hashes of content, the same whatever layout it was stored in. They are randomly keyed, so no dump can be made to collide.
+
+use std::collections::BTreeSet;
+use std::hash::{BuildHasher, RandomState};
+
+use xxhash_rust::xxh3::{Xxh3, xxh3_64_with_secret};
+
+use crate::rdb::module::Module;
+use crate::rdb::stream::Span;
+use crate::rdb::vector_set::{self, Vector};
+use crate::rdb::{Data, Element, Elements, Extra, KeyHead, Kind, Name, Result, Text, Value};
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct ElementHash {
+    /// 0 for a list's item, whose position is not part of it.
+    pub name: u64,
+    /// Of the value and the expiry.
+    pub content: u64,
+}
+
+pub struct Hashing {
+    secret: [u8; 192],
+    /// For what is rare, and has many parts.
+    structures: RandomState,
+}
+
+impl Hashing {
+    pub fn new() -> Self {
+        let structures = RandomState::new();
+        Self { secret: std::array::from_fn(|at| structures.hash_one(at) as u8), structures }
+    }
+
+    #[inline]
+    pub fn bytes(&self, bytes: &[u8]) -> u64 {
+        xxh3_64_with_secret(bytes, &self.secret)
+    }
+
+    #[inline]
+    pub fn pair(&self, first: u64, second: u64) -> u64 {
+        self.bytes([first.to_le_bytes(), second.to_le_bytes()].as_flattened())
+    }
+
+    #[inline]
+    fn with_expiry(&self, hash: u64, expires: Option<i64>) -> u64 {
+        expires.map_or(hash, |ms| self.pair(hash, ms as u64))
+    }
+
+    #[inline]
+    fn text(&self, text: &Text<'_>) -> Result<u64> {
+        text.held().map_or_else(|| self.long_text(text), |bytes| Ok(self.bytes(bytes)))
+    }
+
+    fn long_text(&self, text: &Text<'_>) -> Result<u64> {
+        let mut hasher = Xxh3::with_secret(self.secret);
+        text.pieces(&mut |piece| {
+            hasher.update(piece);
+            Ok(())
+        })?;
+        Ok(hasher.digest())
+    }
+
+    pub fn module(&self, value: &Module) -> Result<u64> {
+        let mut hash = value.id;
+        value.each_item(&mut |tag, item| {
+            hash = self.pair(self.pair(hash, tag), self.text(item)?);
+            Ok(())
+        })?;
+        Ok(hash)
+    }
+
+    #[inline]
+    pub fn element(&self, element: &Element<'_>) -> Result<ElementHash> {
+        let value = match &element.value {
+            Value::None => 0,
+            Value::Text(text) => self.text(text)?,
+            // Small sorted sets store -0 as 0.
+            Value::Score(score) => (score + 0.0).to_bits(),
+            Value::Fields(fields) if matches!(element.name, Name::Id(_)) => self.structures.hash_one(fields),
+            // Those of a path have no order.
+            Value::Fields(fields) => self.structures.hash_one(fields.iter().collect::<BTreeSet<_>>()),
+        };
+        let name = match &element.name {
+            Name::Bytes(name) => self.bytes(name),
+            Name::Position(_) => 0,
+            Name::Id(id) => self.pair(id.ms, id.seq),
+            Name::Index(index) => *index,
+        };
+        Ok(ElementHash { name, content: self.with_expiry(value, element.expires) })
+    }
+
+    /// Visits the hash of each element, and returns what the collection has besides them.
+    #[inline]
+    pub fn elements(&self, value: &mut dyn Elements, mut visit: impl FnMut(ElementHash)) -> Result<Extra> {
+        let mut span = Span::default();
+        value.each(&mut |element| {
+            if let (0, Name::Id(id)) = (span.length, &element.name) {
+                span.first_id = *id;
+            }
+            span.length += 1;
+            visit(self.element(element)?);
+            Ok(())
+        })?;
+        let mut extra = if matches!(value.kind(), Kind::Stream | Kind::Array) { value.extra()? } else { Extra::None };
+        if let Extra::Stream(meta) = &mut extra {
+            **meta = meta.normalised(span);
+        }
+        Ok(extra)
+    }
+
+    fn collection(&self, value: &mut dyn Elements) -> Result<u64> {
+        let is_ordered = value.kind() == Kind::List;
+        let mut hash = 0u64;
+        let extra = self.elements(value, |ElementHash { name, content }| {
+            hash = if is_ordered { self.pair(hash, content) } else { hash.wrapping_add(self.pair(name, content)) };
+        })?;
+        Ok(if extra == Extra::None { hash } else { self.pair(hash, self.structures.hash_one(extra)) })
+    }
+
+    #[inline]
+    pub fn value(&self, data: &mut Data<'_>) -> Result<u64> {
+        match data {
+            Data::String(text) => self.text(text),
+            Data::Json(text) => Ok(match serde_json::from_slice::<serde_json::Value>(text) {
+                Ok(document) => self.bytes(document.to_string().as_bytes()),
+                Err(_) => self.bytes(text),
+            }),
+            Data::Module(module) if vector_set::is_known(module) => {
+                // In any order, and without the graph, which a server rearranges.
+                let mut sum = 0u64;
+                let add = &mut |vector: &Vector| sum = sum.wrapping_add(self.structures.hash_one(vector));
+                let settings = vector_set::read(module, add)?;
+                Ok(self.structures.hash_one((settings, sum)))
+            }
+            Data::Module(module) => self.module(module),
+            Data::Collection(elements) => self.collection(*elements),
+        }
+    }
+
+    #[inline]
+    pub fn key_name(&self, db: u32, name: &[u8]) -> u64 {
+        self.pair(db.into(), self.bytes(name))
+    }
+
+    /// Of all that `diff` compares of a key, but for its name.
+    #[inline]
+    pub fn key_content(&self, head: &KeyHead, data: &mut Data<'_>) -> Result<u64> {
+        let mut hash = self.pair(data.kind() as u64, self.value(data)?);
+        if !head.meta.key_meta.is_empty() {
+            hash = self.pair(self.bytes(&head.meta.key_meta), hash);
+        }
+        Ok(self.with_expiry(hash, head.meta.expires))
+    }
+}

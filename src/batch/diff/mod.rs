@@ -1,0 +1,196 @@
+//! `diff`: two dumps by content. A [sieve] rules out the keys that are the same; the others are looked up in the second.
+
+mod hashing;
+mod keys;
+mod sieve;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::io::Write;
+use std::ops::ControlFlow;
+use std::sync::Arc;
+
+use super::pipeline::{self, Keys, Out, Output, Piece};
+use super::select::Selector;
+use super::tally::Tally;
+use crate::rdb::module::{self, Module};
+use crate::rdb::{Error, Format, KeyHead, Record, Result, Walker};
+use crate::snapshot::input::Input;
+use crate::snapshot::summary::Summary;
+use crate::snapshot::tail::Tail;
+use crate::snapshot::values::Values;
+use crate::snapshot::{Snapshot, StoredKey, blocking};
+use crate::store::Store;
+use crate::text::function;
+use crate::text::names::{Ident, key_path};
+use hashing::Hashing;
+use keys::{Diff, Found};
+use sieve::Sieve;
+
+/// One of the two dumps.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Side {
+    #[default]
+    First,
+    Second,
+}
+
+/// An error, and the dump that was being read.
+pub struct Failed {
+    pub side: Side,
+    pub error: Error,
+}
+
+pub struct Compared {
+    pub differences: u64,
+    pub warnings: Tally,
+    /// What follows each dump.
+    pub tails: [Tail; 2],
+}
+
+/// Writes a line per difference, `-` for only in the first, `+` for only in the second and `~` for changed, and counts them.
+pub fn run(first: &Input, second: &Input, selector: &Selector, out: Out<'_>) -> std::result::Result<Compared, Failed> {
+    let hashing = Hashing::new();
+    // After an error every key is compared, which gives the differences up to the damage, and names its dump.
+    let sieve = Sieve::of([first, second], selector, &hashing).ok();
+    if let Some(sieve) = sieve.as_ref().filter(|sieve| sieve.is_all_same()) {
+        return Ok(Compared { differences: 0, warnings: Tally::default(), tails: sieve.tails });
+    }
+    let in_second = |error| Failed { side: Side::Second, error };
+    let second = Snapshot::open(second.for_many_seeks()).map_err(in_second)?;
+    let second_tail = blocking(|| second.ending()).map_err(in_second)?.tail;
+    let formats = [first.format().map_err(|error| Failed { side: Side::First, error })?, second.format];
+    let comparison = Comparison { second, formats, selector, hashing, sieve };
+    let mut found = Found::default();
+    match comparison.run(first, out, &mut found) {
+        Ok(first_tail) => {
+            Ok(Compared { differences: found.differences, warnings: found.warnings, tails: [first_tail, second_tail] })
+        }
+        Err(error) => Err(Failed { side: found.reading, error }),
+    }
+}
+
+struct Comparison<'a> {
+    second: Arc<Snapshot>,
+    formats: [Format; 2],
+    selector: &'a Selector,
+    hashing: Hashing,
+    sieve: Option<Sieve>,
+}
+
+/// Code by name.
+type Libraries = BTreeMap<Vec<u8>, Vec<u8>>;
+/// The module's name, and a hash.
+type AuxRecord = (String, u64);
+
+impl Comparison<'_> {
+    fn diff<'d>(&'d self, out: &'d mut dyn Write, found: &'d mut Found) -> Diff<'d> {
+        Diff { out, formats: self.formats, fields: self.selector.fields(), hashing: &self.hashing, found }
+    }
+
+    #[inline]
+    fn may_differ(&self, key: &KeyHead) -> bool {
+        self.sieve.as_ref().is_none_or(|sieve| sieve.may_differ(self.hashing.key_name(key.db, &key.name)))
+    }
+
+    fn is_selected(&self, key: &StoredKey) -> bool {
+        self.selector.accepts(key.db, &key.name, key.value.kind, key.meta.expires)
+    }
+
+    fn run(&self, first: &Input, out: Out<'_>, all: &mut Found) -> Result<Tail> {
+        let work = |keys: Keys<'_>, out: &mut Output<'_>, found: &mut Found| {
+            let mut diff = self.diff(out, found);
+            keys.selected(self.selector, |walker| {
+                if self.may_differ(&walker.key) { self.key(&mut diff, walker) } else { Ok(()) }
+            })
+        };
+        // A bit for each key of the second dump.
+        let mut matched = vec![0u64; self.second.index().key_count().div_ceil(64) as usize];
+        let mut libraries = Libraries::new();
+        let mut module_aux = BTreeSet::new();
+        let tail = pipeline::run(&first.for_pass(), work, |piece| {
+            match piece {
+                Piece::Output(_, lines) => out.write_all(lines)?,
+                Piece::Found(found) => {
+                    all.differences += found.differences;
+                    all.warnings.merge(found.warnings);
+                    all.reading = found.reading;
+                    for ordinal in found.matched {
+                        matched[ordinal as usize / 64] |= 1 << (ordinal % 64);
+                    }
+                }
+                Piece::Record(_, Record::Function { code }) => {
+                    libraries.insert(function::library_name(&code).unwrap_or_default(), code);
+                }
+                Piece::Record(_, Record::ModuleAux(aux)) => drop(module_aux.insert(self.aux_record(&aux)?)),
+                Piece::Record(..) => {}
+            }
+            Ok(())
+        })?;
+        all.reading = Side::Second;
+        let mut diff = self.diff(out, all);
+        self.added_keys(&mut diff, &matched)?;
+        if self.selector.is_everything() {
+            self.functions(&mut diff, libraries)?;
+            self.module_aux(&module_aux, &mut all.warnings)?;
+        }
+        Ok(tail)
+    }
+
+    fn key(&self, diff: &mut Diff<'_>, walker: &mut Walker) -> Result<()> {
+        let (head, mut value) = walker.value();
+        let other = diff.in_second(|_| blocking(|| self.second.find(head.db, &Ident::of_bytes(&head.name))))?;
+        let Some((ordinal, other)) = other.filter(|(_, key)| self.is_selected(key)) else {
+            return diff.note('-', &key_path(head.db, &head.name), "");
+        };
+        diff.found.matched.push(ordinal);
+        other.value.open(|theirs| diff.key(head, &mut value, &other, theirs))
+    }
+
+    fn added_keys(&self, diff: &mut Diff<'_>, matched: &[u64]) -> Result<()> {
+        let dbs: Vec<u32> = self.second.index().catalog.dbs.keys().copied().collect();
+        for db in dbs {
+            let is_unmatched = |ordinal: u64, _| matched[ordinal as usize / 64] & 1 << (ordinal % 64) == 0;
+            let _ended = blocking(|| {
+                self.second.each_key(db, 0, is_unmatched, |_, _, walker| {
+                    if self.may_differ(&walker.key) && self.is_selected(&StoredKey::under(walker)?) {
+                        diff.note('+', &key_path(db, &walker.key.name), "")?;
+                    }
+                    Ok(ControlFlow::Continue(()))
+                })
+            })?;
+        }
+        Ok(())
+    }
+
+    fn aux_record(&self, aux: &Module) -> Result<AuxRecord> {
+        Ok((module::name_of(aux.id), self.hashing.module(aux)?))
+    }
+
+    /// They have no path, and may hold what changes with every save, so a difference is only warned of.
+    fn module_aux(&self, ours: &BTreeSet<AuxRecord>, warnings: &mut Tally) -> Result<()> {
+        let theirs = blocking(|| Summary::of(&self.second))?.module_aux;
+        let theirs: BTreeSet<AuxRecord> = theirs.iter().map(|aux| self.aux_record(aux)).collect::<Result<_>>()?;
+        let names: BTreeSet<&String> = ours.symmetric_difference(&theirs).map(|(name, _)| name).collect();
+        for name in names {
+            let what = "warning: these modules' aux records, such as definitions of indexes, differ as stored";
+            warnings.add(what, || Some(name.clone()));
+        }
+        Ok(())
+    }
+
+    fn functions(&self, diff: &mut Diff<'_>, mut ours: Libraries) -> Result<()> {
+        let path = function::library_path;
+        let store = Store::new(self.second.clone(), Values::DEFAULT_LIMIT);
+        for library in blocking(|| store.data().functions())?.iter() {
+            match ours.remove(library.name()) {
+                Some(code) if code == *library.code => {}
+                Some(_) => diff.note('~', &path(library.name()), "")?,
+                None => diff.note('+', &path(library.name()), "")?,
+            }
+        }
+        for name in ours.keys() {
+            diff.note('-', &path(name), "")?;
+        }
+        Ok(())
+    }
+}
