@@ -1,4 +1,5 @@
 //! LZF. The decoder is our own because a large string must be decoded in pieces and resumed from the middle.
+//! The encoder is our own because the crates set up a table of 256 KiB for each string, which takes longer than the rest.
 //!
 //! The data is a run of tokens. A control byte below 32 is followed by that many literal bytes and one more; any other
 //! starts a reference, which repeats earlier output and may overlap the bytes that it produces.
@@ -12,8 +13,10 @@ pub const MAX_RATIO: u64 = 88;
 /// How far back a reference can reach.
 pub const HISTORY: usize = 8192;
 /// Room after the output for the longest token, copied in whole steps.
-const SLACK: usize = 264 + 32;
-const LONGEST_TOKEN: usize = 33;
+const SLACK: usize = LONGEST_REFERENCE + 32;
+const LONGEST_REFERENCE: usize = 264;
+pub const LONGEST_LITERAL: usize = 32;
+const LONGEST_TOKEN: usize = LONGEST_LITERAL + 1;
 
 #[cold]
 fn bad(why: &str) -> Error {
@@ -80,15 +83,67 @@ pub fn decompress(input: &[u8], len: usize, out: &mut Vec<u8>) -> Result<()> {
 
 /// Compresses as a server does: only above 20 bytes, and only if that saves more than 4.
 /// Without the memory for it, it also gives `None`: a string that is stored as it is needs none.
+#[inline]
 pub fn compress<'a>(input: &[u8], scratch: &'a mut Vec<u8>) -> Option<&'a [u8]> {
-    if input.len() <= 20 {
+    match input.len() {
+        0..=20 => None,
+        21..=64 => pack::<128>(input, scratch),
+        65..=1024 => pack::<1024>(input, scratch),
+        _ => pack::<16384>(input, scratch),
+    }
+}
+
+fn push_literals(out: &mut Vec<u8>, bytes: &[u8]) {
+    for literal in bytes.chunks(LONGEST_LITERAL) {
+        out.push(literal.len() as u8 - 1);
+        out.extend_from_slice(literal);
+    }
+}
+
+fn push_reference(out: &mut Vec<u8>, distance: usize, len: usize) {
+    let [high, low] = (distance as u16 - 1).to_be_bytes();
+    match len - 2 {
+        short @ 0..7 => out.extend_from_slice(&[(short as u8) << 5 | high, low]),
+        long => out.extend_from_slice(&[7 << 5 | high, (long - 7) as u8, low]),
+    }
+}
+
+/// The table tells where three bytes were last seen, in the low bits of the offset: a reference reaches no further.
+#[inline(never)]
+fn pack<'a, const SLOTS: usize>(input: &[u8], out: &'a mut Vec<u8>) -> Option<&'a [u8]> {
+    let mut table = [0u16; SLOTS];
+    let slot_of = |at: usize| {
+        let bytes = u32::from_le_bytes([input[at], input[at + 1], input[at + 2], 0]);
+        (bytes.wrapping_mul(0x9e37_79b1) >> (32 - SLOTS.ilog2())) as usize
+    };
+    out.clear();
+    let (mut packed_to, mut at) = (0, 0);
+    while at + 2 < input.len() {
+        let distance = usize::from((at as u16).wrapping_sub(std::mem::replace(&mut table[slot_of(at)], at as u16)));
+        if !(1..=HISTORY.min(at)).contains(&distance) || input[at - distance..][..3] != input[at..at + 3] {
+            at += 1;
+            continue;
+        }
+        if packed_to == 0 {
+            // Even literals alone take no more.
+            reserve(out, input.len() + input.len() / LONGEST_LITERAL + 1).ok()?;
+        }
+        let pairs = input[at..].iter().zip(&input[at - distance..]).take(LONGEST_REFERENCE);
+        let len = pairs.take_while(|(a, b)| a == b).count();
+        push_literals(out, &input[packed_to..at]);
+        push_reference(out, distance, len);
+        at += len;
+        packed_to = at;
+        if at + 1 < input.len() {
+            table[slot_of(at - 2)] = (at - 2) as u16;
+            table[slot_of(at - 1)] = (at - 1) as u16;
+        }
+    }
+    if packed_to == 0 {
         return None;
     }
-    let longest = input.len() - 4;
-    reserve(scratch, longest).ok()?;
-    scratch.resize(longest, 0);
-    let len = lzf_rust::compress(input, scratch).ok().filter(|len| *len > 0)?;
-    Some(&scratch[..len])
+    push_literals(out, &input[packed_to..]);
+    (out.len() + 4 <= input.len()).then_some(out)
 }
 
 /// Everything needed to go on decoding from the middle of a string.
@@ -143,6 +198,22 @@ pub fn decode_piece(
 mod tests {
     use super::*;
     use crate::rdb::reader::scarce::{TOO_LARGE, with_little_memory};
+
+    #[test]
+    fn another_decoder_reads_what_is_packed() {
+        let mut packed_count = 0;
+        for len in (15..1100).chain([8191, 8192, 8195, 65_535, 65_540, 200_000]) {
+            for period in [1, 3, 17, 300, 8191, 8192, 8193, 65_536] {
+                let noise = |at: u64| crate::rdb::crc::checksum(&at.to_le_bytes()) as u8;
+                let text: Vec<u8> = (0..len).map(|at| noise(if at % 701 == 700 { at } else { at % period })).collect();
+                if let Some(packed) = compress(&text, &mut Vec::new()) {
+                    assert_eq!(::lzf::decompress(packed, text.len()).unwrap(), text);
+                    packed_count += 1;
+                }
+            }
+        }
+        assert!(packed_count > 4000, "{packed_count}");
+    }
 
     #[test]
     fn a_string_stays_uncompressed_when_memory_is_short() {

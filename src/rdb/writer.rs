@@ -5,7 +5,7 @@ use std::io::Write;
 use super::error::{Error, Result};
 use super::format::{Format, op};
 use super::layout::Layout;
-use super::lzf;
+use super::lzf::{self, LONGEST_LITERAL};
 use super::pages::Pages;
 use super::reader::Reader;
 use super::record::Meta;
@@ -118,7 +118,6 @@ impl<'w> Writer<'w> {
     /// LZF data can be joined end to end, so each page is compressed alone. The total comes first, and doing the work
     /// twice is the way to know it that needs neither memory nor disk.
     fn pages(&mut self, pages: &Pages) -> Result<()> {
-        const LONGEST_LITERAL: usize = 32;
         let mut scratch = Vec::new();
         let mut packed_len = |piece: &[u8]| match lzf::compress(piece, &mut scratch) {
             Some(packed) => packed.len() as u64,
