@@ -2,8 +2,6 @@
 
 use std::io::Write;
 
-use regex::bytes::{Regex, RegexBuilder};
-
 use super::pipeline::{self, Keys, Out, Output, Piece};
 use super::read::write_path;
 use super::select::Selector;
@@ -11,12 +9,12 @@ use super::tally::Tally;
 use crate::rdb::keydb::MemberExpiries;
 use crate::rdb::module::{self, Module, tag};
 use crate::rdb::stream::{Group, Producer, StreamMeta};
-use crate::rdb::{Data, Element, Extra, KeyHead, Kind, Name, Record, Result, Text, Value, Walker, key_meta};
+use crate::rdb::{Data, Element, Extra, KeyHead, Kind, Layout, Name, Record, Result, Text, Value, Walker, key_meta};
 use crate::snapshot::input::Input;
 use crate::snapshot::tail::Tail;
 use crate::text::function::{library_name, library_path};
 use crate::text::names::{element_name, file_name, key_path};
-use crate::text::scalar::score_text;
+use crate::text::pattern::Pattern;
 use crate::text::script::ScriptId;
 
 /// A string that is not held whole is searched in windows that overlap by this much, so a longer match may be missed.
@@ -24,7 +22,7 @@ const OVERLAP: usize = 64 << 10;
 
 #[derive(Clone)]
 pub struct Search {
-    regex: Regex,
+    pattern: Pattern,
     /// Name each key once, not each element.
     pub keys_only: bool,
 }
@@ -45,17 +43,15 @@ fn is_servers_own(name: &[u8]) -> bool {
 
 impl Search {
     pub fn new(pattern: &str, is_fixed: bool, ignores_case: bool) -> std::result::Result<Self, regex::Error> {
-        let pattern = if is_fixed { regex::escape(pattern) } else { pattern.into() };
-        Ok(Self {
-            regex: RegexBuilder::new(&pattern).case_insensitive(ignores_case).multi_line(true).build()?,
-            keys_only: false,
-        })
+        Ok(Self { pattern: Pattern::new(pattern, is_fixed, ignores_case)?, keys_only: false })
     }
 
+    #[inline]
     fn is_in(&self, text: &Text<'_>) -> Result<bool> {
-        if let Some(bytes) = text.held() {
-            return Ok(self.regex.is_match(bytes));
-        }
+        text.held().map_or_else(|| self.is_in_long(text), |bytes| Ok(self.pattern.is_match(bytes)))
+    }
+
+    fn is_in_long(&self, text: &Text<'_>) -> Result<bool> {
         let mut window = Vec::new();
         let mut start = 0;
         let mut left = text.size();
@@ -65,7 +61,7 @@ impl Search {
             if !found {
                 window.extend_from_slice(piece);
                 // The edges of a window are not those of the string, so no match may rest on them.
-                found = self.regex.shortest_match_at(&window, start).is_some_and(|end| end < window.len() || left == 0);
+                found = self.pattern.first_end(&window, start).is_some_and(|end| end < window.len() || left == 0);
                 if window.len() > OVERLAP {
                     window.drain(..window.len() - OVERLAP);
                     start = 1;
@@ -76,23 +72,24 @@ impl Search {
         Ok(found)
     }
 
+    #[inline]
     fn is_in_element(&self, element: &Element<'_>) -> Result<bool> {
-        if matches!(&element.name, Name::Bytes(name) if self.regex.is_match(name)) {
+        if matches!(&element.name, Name::Bytes(name) if self.pattern.is_match(name)) {
             return Ok(true);
         }
         Ok(match &element.value {
             Value::None => false,
             Value::Text(text) => self.is_in(text)?,
-            Value::Score(score) => self.regex.is_match(score_text(*score, &mut ryu::Buffer::new()).as_bytes()),
+            Value::Score(score) => self.pattern.is_in_score(*score),
             Value::Fields(fields) => {
-                fields.iter().any(|(name, value)| self.regex.is_match(name) || self.regex.is_match(value))
+                fields.iter().any(|(name, value)| self.pattern.is_match(name) || self.pattern.is_match(value))
             }
         })
     }
 
     /// The names of groups, consumers and producers, and idempotency IDs.
     fn is_in_stream(&self, meta: &StreamMeta) -> bool {
-        let is_match = |name: &[u8]| self.regex.is_match(name);
+        let is_match = |name: &[u8]| self.pattern.is_match(name);
         let is_in_group =
             |group: &Group| is_match(&group.name) || group.consumers.iter().any(|consumer| is_match(&consumer.name));
         let is_in_producer =
@@ -102,11 +99,11 @@ impl Search {
 
     /// Returns the number of paths written.
     fn key(&self, head: &KeyHead, data: &mut Data<'_>, out: &mut Output<'_>) -> Result<u64> {
-        let mut is_match = self.regex.is_match(&head.name);
+        let mut is_match = self.pattern.is_match(&head.name);
         let mut count = 0;
         match data {
             Data::String(text) => is_match = is_match || self.is_in(text)?,
-            Data::Json(text) => is_match |= self.regex.is_match(text),
+            Data::Json(text) => is_match |= self.pattern.is_match(text),
             Data::Module(module) => is_match = is_match || self.is_in_module(module)?,
             Data::Collection(elements) => {
                 elements.each(&mut |element| {
@@ -156,7 +153,7 @@ impl Search {
                 hidden.add("warning: it matches a module's metadata on a key", path);
             }
         }
-        if !is_shown && MemberExpiries::of(&mut value, format)?.members().any(|member| self.regex.is_match(member)) {
+        if !is_shown && MemberExpiries::of(&mut value, format)?.members().any(|member| self.pattern.is_match(member)) {
             hidden.add("warning: it matches KeyDB's expiry of a member that is gone or hidden", path);
         }
         value.each_deleted(&mut |entry| {
@@ -175,6 +172,9 @@ impl Search {
         keys.selected(selector, |walker| {
             let paths = selector.fields().with_key(walker, &mut scratch, |head, data| self.key(head, data, out))?;
             found.paths += paths;
+            if walker.key.layout == Layout::String && walker.key.meta.key_meta.is_empty() {
+                return Ok(());
+            }
             self.hidden_parts(walker, paths > 0, &mut found.hidden)
         })
     }
@@ -182,18 +182,18 @@ impl Search {
     /// For a record that is no key.
     fn record(&self, record: Record, out: Out<'_>, found: &mut Matches) -> Result<()> {
         match record {
-            Record::Function { code } if self.regex.is_match(&code) => {
+            Record::Function { code } if self.pattern.is_match(&code) => {
                 found.paths += 1;
                 writeln!(out, "{}", library_path(&library_name(&code).unwrap_or_default()))?;
             }
-            Record::Script { code } if self.regex.is_match(&code) => {
+            Record::Script { code } if self.pattern.is_match(&code) => {
                 found.paths += 1;
                 writeln!(out, "{}", ScriptId::of(&code).path())?;
             }
             Record::ModuleAux(aux) if self.is_in_module(&aux)? => {
                 found.hidden.add("warning: it matches a module's aux record", || Some(module::name_of(aux.id)));
             }
-            Record::Aux { name, value } if !is_servers_own(&name) && self.regex.is_match(&value) => {
+            Record::Aux { name, value } if !is_servers_own(&name) && self.pattern.is_match(&value) => {
                 found.hidden.add("warning: it matches an aux field", || Some(file_name(&name).into()));
             }
             _ => {}
@@ -217,7 +217,7 @@ impl Search {
                 }
                 Piece::Record(..) if !selector.is_everything() => {}
                 Piece::Record(_, Record::Template(template)) => {
-                    is_in_template |= template.names.iter().any(|name| self.regex.is_match(name));
+                    is_in_template |= template.names.iter().any(|name| self.pattern.is_match(name));
                 }
                 Piece::Record(_, record) => self.record(record, out, &mut all)?,
             }

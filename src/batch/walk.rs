@@ -30,7 +30,7 @@ impl Walk<'_, '_> {
     }
 
     /// A key has to be followed by [`Self::note_key`], and the end by [`Self::finish`].
-    #[inline]
+    #[inline(always)]
     pub fn advance(&mut self) -> Result<Record> {
         let record = self.walker.advance()?;
         if !matches!(record, Record::Key)
@@ -44,6 +44,17 @@ impl Walk<'_, '_> {
     #[inline]
     pub fn note_key(&mut self, kind: Kind) -> Result<()> {
         self.recorder.as_mut().map_or(Ok(()), |recorder| recorder.key(&self.walker, kind))
+    }
+
+    /// Passes the short keys that come next, if there are any at hand, and returns where the last one starts.
+    #[inline]
+    pub fn pass_short_keys(&mut self, limit: u64) -> Result<Option<u64>> {
+        let mut last = None;
+        self.walker.pass_short_keys(limit, |start, key| {
+            last = Some(start);
+            self.recorder.as_mut().map_or(Ok(()), |recorder| recorder.short_key(start, key))
+        })?;
+        Ok(last)
     }
 
     pub fn finish(&mut self, stored_checksum: u64) -> Result<Tail> {

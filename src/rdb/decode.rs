@@ -191,8 +191,7 @@ fn position(index: u64) -> Name<'static> {
 }
 
 fn parse_score(text: &[u8]) -> Result<f64> {
-    let score = std::str::from_utf8(text).ok().and_then(|text| text.parse().ok());
-    score.ok_or_else(|| Error::damaged(format!("{} is not a score", quoted(text))))
+    fast_float2::parse(text).map_err(|_| Error::damaged(format!("{} is not a score", quoted(text))))
 }
 
 #[inline]
@@ -269,13 +268,13 @@ pub struct Encoded<'r> {
 }
 
 impl Encoded<'_> {
-    #[inline]
+    #[inline(always)]
     pub fn rewind(&mut self) -> Result<&mut Reader> {
         self.reader.seek(self.at)?;
         Ok(self.reader)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn exact_kind(&mut self) -> Result<Kind> {
         let is_json = self.layout == Layout::Module && rejson::is_json(self.rewind()?.length()?);
         Ok(if is_json { Kind::Json } else { self.layout.kind() })
@@ -300,6 +299,7 @@ impl Encoded<'_> {
     }
 
     /// The template of its file that the value uses, if any.
+    #[inline]
     pub fn template(&mut self) -> Result<Option<Arc<Template>>> {
         match self.layout {
             Layout::TemplateHash(form) if form.is_shared => template::of_value(self.rewind()?, form).map(Some),
@@ -316,17 +316,20 @@ impl Encoded<'_> {
     }
 
     /// Moves the reader to the value's end, and returns that offset.
-    #[inline]
+    #[inline(always)]
     pub fn end(&mut self) -> Result<u64> {
         match self.reader.last_extent {
             Some((at, end)) if at == self.at => self.reader.seek(end)?,
-            _ => {
-                let layout = self.layout;
-                skip::value(self.rewind()?, layout)?;
-                self.note_end();
-            }
+            _ => self.skip()?,
         }
         Ok(self.reader.offset())
+    }
+
+    fn skip(&mut self) -> Result<()> {
+        let layout = self.layout;
+        skip::value(self.rewind()?, layout)?;
+        self.note_end();
+        Ok(())
     }
 
     #[inline]
@@ -335,15 +338,20 @@ impl Encoded<'_> {
     }
 
     /// Hands over the value's bytes as they are stored.
+    #[inline]
     pub fn copy(&mut self, sink: &mut dyn FnMut(&[u8]) -> Result<()>) -> Result<()> {
         let len = self.end()? - self.at;
         self.rewind()?.pass(len, sink)
     }
 
     /// Decodes the value as far as [`Data`] needs. `scratch` may end up holding a string.
+    #[inline(always)]
     pub fn data<'a>(&'a mut self, scratch: &'a mut Vec<u8>) -> Result<Data<'a>> {
+        if self.layout == Layout::String { self.rewind()?.text(scratch).map(Data::String) } else { self.other_data() }
+    }
+
+    fn other_data(&mut self) -> Result<Data<'_>> {
         Ok(match self.exact_kind()? {
-            Kind::String => Data::String(self.rewind()?.text(scratch)?),
             Kind::Json if self.layout == Layout::DragonflyJson => Data::Json(self.rewind()?.owned_string()?),
             Kind::Json => {
                 let at = self.at;

@@ -3,16 +3,25 @@
 //! Only hashes are kept, so the answer is a set of suspects: it has every repeated name, and now and then an innocent
 //! one. The caller walks the names once more and compares the suspects themselves.
 
-use std::collections::HashSet;
 use std::hash::{BuildHasher, Hash};
 
+use foldhash::HashSet;
 use foldhash::quality::RandomState;
 
 use super::error::Result;
-use crate::thread;
 
 /// At most this many hashes are held (128 MiB). More names take more passes, each over a share of the hashes.
 const HELD: usize = 16 << 20;
+
+/// They take 16 MiB.
+const MOST_MARKS: usize = 2 << 20;
+
+/// For 32 places: whether a hash has come to each, and whether a second has.
+#[derive(Clone, Copy, Default)]
+struct Marks {
+    once: u32,
+    twice: u32,
+}
 
 /// Collects the hashes of names as they go by; [`Duplicates::suspects`] then tells which to compare.
 #[derive(Default)]
@@ -20,6 +29,7 @@ pub struct Duplicates {
     hasher: RandomState,
     hashes: Vec<u64>,
     count: u64,
+    marks: Vec<Marks>,
 }
 
 /// Names that share a hash with another.
@@ -63,9 +73,9 @@ impl Duplicates {
         &mut self,
         mut again: impl FnMut(&mut (dyn FnMut(u64) + Send)) -> Result<()>,
     ) -> Result<Option<Suspects>> {
-        let mut repeated = HashSet::new();
+        let mut repeated = HashSet::default();
         if self.count <= HELD as u64 {
-            note_repeats(&mut self.hashes, &mut repeated);
+            note_repeats(&mut self.hashes, &mut self.marks, &mut repeated);
         } else {
             // The shares are not exactly even, so each aims a sixteenth below the limit.
             let passes = self.count.div_ceil(HELD as u64 * 15 / 16);
@@ -76,26 +86,34 @@ impl Duplicates {
                         self.hashes.push(hash);
                     }
                 })?;
-                note_repeats(&mut self.hashes, &mut repeated);
+                note_repeats(&mut self.hashes, &mut self.marks, &mut repeated);
             }
         }
         Ok((!repeated.is_empty()).then(|| Suspects { hasher: self.hasher(), hashes: repeated }))
     }
 }
 
-fn note_repeats(hashes: &mut [u64], repeated: &mut HashSet<u64>) {
-    if hashes.len() < 1 << 20 {
-        hashes.sort_unstable();
-    } else {
-        let (low, _, high) = hashes.select_nth_unstable(hashes.len() / 2);
-        let is_shared = std::thread::scope(|scope| {
-            let helper = thread::helper("sort").and_then(|builder| builder.spawn_scoped(scope, || low.sort_unstable()));
-            high.sort_unstable();
-            helper.is_ok()
-        });
-        if !is_shared {
-            low.sort_unstable();
-        }
+/// Sorts only those that share a place in a bitmap with another, which few do. `marks` is scratch space.
+fn note_repeats(hashes: &mut Vec<u64>, marks: &mut Vec<Marks>, repeated: &mut HashSet<u64>) {
+    marks.clear();
+    marks.resize((hashes.len() / 4).max(8).next_power_of_two().min(MOST_MARKS), Marks::default());
+    let last = marks.len() - 1;
+    let place = |hash: u64| ((hash >> 32) as usize & last, 1 << (hash >> 59));
+    let mut shared = 0;
+    for hash in hashes.iter() {
+        let (at, bit) = place(*hash);
+        let Marks { once, twice } = &mut marks[at];
+        *twice |= *once & bit;
+        *once |= bit;
+        shared |= *twice;
     }
+    if shared == 0 {
+        return;
+    }
+    hashes.retain(|hash| {
+        let (at, bit) = place(*hash);
+        marks[at].twice & bit != 0
+    });
+    hashes.sort_unstable();
     repeated.extend(hashes.windows(2).filter(|pair| pair[0] == pair[1]).map(|pair| pair[0]));
 }

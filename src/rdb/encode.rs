@@ -42,6 +42,11 @@ impl Plan {
         Ok(Self::new(layout, 1))
     }
 
+    /// For a list, set, sorted set or hash whose count is known and whose elements have no expiries, which spares a walk.
+    pub fn of_count(kind: Kind, count: u64, format: Format) -> Result<Self> {
+        Ok(Self::new(plain_layout(kind, format)?, count))
+    }
+
     fn new(layout: Layout, count: u64) -> Self {
         Self {
             layout,

@@ -54,11 +54,15 @@ pub struct MemberExpiries(Option<BTreeMap<Vec<u8>, i64>>);
 
 impl MemberExpiries {
     /// Those that follow a value in a dump of this format.
-    #[inline]
+    #[inline(always)]
     pub fn of(value: &mut Encoded<'_>, format: Format) -> Result<Self> {
         if !has_trailers(format) || !matches!(value.layout.kind(), Kind::Hash | Kind::Set | Kind::Zset) {
             return Ok(Self(None));
         }
+        Self::read(value, format)
+    }
+
+    fn read(value: &mut Encoded<'_>, format: Format) -> Result<Self> {
         value.end()?;
         let mut expiries = Self(None);
         let mut member = None;

@@ -85,7 +85,7 @@ impl<'a> Listpack<'a> {
 }
 
 impl<'a> Items<'a> for Listpack<'a> {
-    #[inline]
+    #[inline(always)]
     fn next(&mut self) -> Result<Option<Item<'a>>> {
         let cursor = &mut self.cursor;
         let before = cursor.rest.len();

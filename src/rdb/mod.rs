@@ -24,6 +24,7 @@ pub mod reader;
 pub mod record;
 pub mod rejson;
 pub mod release;
+pub mod short_key;
 pub mod skip;
 pub mod source;
 pub mod stream;

@@ -39,7 +39,7 @@ pub trait Items<'a> {
     fn next(&mut self) -> Result<Option<Item<'a>>>;
 
     /// The next item of a group that has begun.
-    #[inline]
+    #[inline(always)]
     fn required(&mut self) -> Result<Item<'a>> {
         self.next()?.ok_or_else(|| Error::damaged("a container ends in the middle of an element"))
     }

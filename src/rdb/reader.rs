@@ -169,6 +169,12 @@ impl Reader {
         if ((self.filled - self.pos) as u64) < count { Err(self.truncated()) } else { Ok(()) }
     }
 
+    /// The bytes ahead that need no read.
+    #[inline(always)]
+    pub fn ahead(&self) -> &[u8] {
+        &self.buf[self.pos..self.filled]
+    }
+
     /// The buffered bytes ahead: at least `count`, unless the data ends first.
     #[inline]
     pub fn peek(&mut self, count: usize) -> Result<&[u8]> {
@@ -178,7 +184,7 @@ impl Reader {
         Ok(&self.buf[self.pos..self.filled])
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn take(&mut self, count: u64) -> Result<&[u8]> {
         if ((self.filled - self.pos) as u64) < count {
             self.require(count)?;
@@ -188,7 +194,7 @@ impl Reader {
         Ok(&self.buf[start..self.pos])
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn skip(&mut self, count: u64) -> Result<()> {
         if (self.filled - self.pos) as u64 >= count {
             self.pos += count as usize;
@@ -207,6 +213,7 @@ impl Reader {
         Ok(())
     }
 
+    #[inline(never)]
     fn jump(&mut self, offset: u64) {
         self.hash_consumed();
         // After a long jump, nothing says that the caller will read on.
@@ -218,7 +225,7 @@ impl Reader {
         self.filled = 0;
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn seek(&mut self, offset: u64) -> Result<()> {
         if let Some(ahead) = offset.checked_sub(self.offset()) {
             return self.skip(ahead);
@@ -261,7 +268,7 @@ impl Reader {
         Ok(bytes)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn byte(&mut self) -> Result<u8> {
         if self.pos == self.filled {
             self.require(1)?;
@@ -275,7 +282,7 @@ impl Reader {
         self.array().map(i64::from_le_bytes)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn length(&mut self) -> Result<u64> {
         let first = self.byte()?;
         if first < 0x40 { Ok(u64::from(first)) } else { self.long_length(first) }
@@ -290,7 +297,7 @@ impl Reader {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn string_head(&mut self) -> Result<StringHead> {
         let first = self.byte()?;
         if first < 0x40 { Ok(StringHead::Plain(u64::from(first))) } else { self.long_string_head(first) }
@@ -327,7 +334,7 @@ impl Reader {
         self.string_body(head, scratch)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn string_body<'a>(&'a mut self, head: StringHead, scratch: &'a mut Vec<u8>) -> Result<&'a [u8]> {
         match head {
             StringHead::Plain(len) => self.take(len),
@@ -373,12 +380,16 @@ impl Reader {
     }
 
     /// Reads a string that may be too large to hold.
-    #[inline]
+    #[inline(always)]
     pub fn text<'a>(&'a mut self, scratch: &'a mut Vec<u8>) -> Result<Text<'a>> {
         let head = self.string_head()?;
         if head.size() <= LARGE_STRING {
             return self.string_body(head, scratch).map(Text::Borrowed);
         }
+        self.large_text(head)
+    }
+
+    fn large_text(&mut self, head: StringHead) -> Result<Text<'static>> {
         let packed = matches!(head, StringHead::Lzf { .. }).then(|| head.stored_size());
         let large = LargeText { source: self.source.clone(), at: self.offset(), len: head.size(), packed };
         self.skip(head.stored_size())?;

@@ -12,6 +12,7 @@ use super::kind::Kind;
 use super::layout::Layout;
 use super::module::{self, Module};
 use super::reader::{LARGE_STRING, Reader};
+use super::short_key::ShortKey;
 use super::source::Source;
 use super::template::Template;
 use super::{key_meta, keydb, rejson};
@@ -126,6 +127,8 @@ pub struct Walker {
     /// Whether a key so far was followed by KeyDB's expiries of members.
     pub has_member_expiries: bool,
     in_value: bool,
+    /// Where the latest record ends, if it is a [`ShortKey`].
+    short_key_end: Option<u64>,
 }
 
 impl Walker {
@@ -159,6 +162,7 @@ impl Walker {
             aof: Aof::No,
             has_member_expiries: false,
             in_value: false,
+            short_key_end: None,
         }
     }
 
@@ -205,13 +209,54 @@ impl Walker {
         Ok((kind, is_short))
     }
 
-    #[inline]
+    /// Passes the short keys that come next in the buffer and start before `limit`, and visits each with its offset.
+    /// It leaves [`Self::key`] as it was.
+    #[inline(always)]
+    pub fn pass_short_keys(
+        &mut self,
+        limit: u64,
+        mut visit: impl FnMut(u64, &ShortKey<'_>) -> Result<()>,
+    ) -> Result<()> {
+        let (start, mut passed) = (self.reader.offset(), 0);
+        let bytes = if self.in_value { &[] } else { self.reader.ahead() };
+        while start + (passed as u64) < limit
+            && let Some(key) = ShortKey::at_start_of(&bytes[passed..])
+        {
+            visit(start + passed as u64, &key)?;
+            passed += key.end;
+        }
+        self.reader.skip(passed as u64)
+    }
+
+    #[inline(always)]
     pub fn advance(&mut self) -> Result<Record> {
         if self.in_value {
-            self.finish_key()?;
+            match self.short_key_end {
+                Some(end) => self.reader.seek(end)?,
+                None => drop(self.finish_key()?),
+            }
         }
         self.start = self.reader.offset();
         self.key.meta.clear();
+        let Some(short) = ShortKey::at_start_of(self.reader.ahead()) else { return self.any_record() };
+        let (value_at, end) = (self.start + short.value_at as u64, self.start + short.end as u64);
+        self.key.name.clear();
+        self.key.name.extend_from_slice(short.name);
+        self.key.meta.expires = short.expires;
+        self.key.layout = Layout::String;
+        self.key.start = self.start;
+        self.key.value_at = value_at;
+        self.in_value = true;
+        self.short_key_end = Some(end);
+        self.reader.last_extent = Some((value_at, end));
+        self.reader.seek(value_at)?;
+        Ok(Record::Key)
+    }
+
+    #[inline(never)]
+    fn any_record(&mut self) -> Result<Record> {
+        self.in_value = false;
+        self.short_key_end = None;
         loop {
             let at = self.reader.offset();
             match self.reader.byte()? {

@@ -170,7 +170,9 @@ impl Text<'_> {
 pub fn canonical_integer(bytes: &[u8]) -> Option<i64> {
     match bytes {
         b"0" => Some(0),
-        [b'1'..=b'9', ..] | [b'-', b'1'..=b'9', ..] if bytes.len() <= 20 => {
+        [b'1'..=b'9', digits @ ..] | [b'-', b'1'..=b'9', digits @ ..]
+            if digits.len() < 19 && digits.iter().all(u8::is_ascii_digit) =>
+        {
             std::str::from_utf8(bytes).ok()?.parse().ok()
         }
         _ => None,

@@ -65,6 +65,7 @@ impl<'w> Writer<'w> {
         items.iter().try_for_each(|item| write(self, item))
     }
 
+    #[inline]
     pub fn plain_string(&mut self, bytes: &[u8]) -> Result<()> {
         self.length(bytes.len() as u64)?;
         self.raw(bytes)

@@ -15,6 +15,7 @@ use super::saved::pages::{PageFile, Section};
 use super::table::{MAX_ENTRIES, NameHasher};
 use super::tail::Tail;
 use super::{Snapshot, survey};
+use crate::rdb::short_key::ShortKey;
 use crate::rdb::{Error, Kind, Record, Result, Walker};
 use crate::text::script::ScriptId;
 use crate::thread;
@@ -268,7 +269,8 @@ impl<'s> Recorder<'s> {
                     if !is_passed {
                         self.send(walker.start);
                     }
-                    if self.batch.entries.is_empty() && self.is_useless() {
+                    walker.pass_short_keys(u64::MAX, |start, key| self.short_key(start, key))?;
+                    if self.is_useless() {
                         return Err(interrupted());
                     }
                 }
@@ -288,14 +290,24 @@ impl<'s> Recorder<'s> {
     #[inline]
     pub fn key(&mut self, walker: &Walker, kind: Kind) -> Result<()> {
         let head = &walker.key;
+        self.add(Entry::new(head.start, kind, head.meta.expires.is_some()), &head.name)
+    }
+
+    #[inline]
+    pub fn short_key(&mut self, start: u64, key: &ShortKey<'_>) -> Result<()> {
+        self.add(Entry::new(start, Kind::String, key.expires.is_some()), key.name)
+    }
+
+    #[inline]
+    fn add(&mut self, entry: Entry, name: &[u8]) -> Result<()> {
         self.keys += 1;
         if self.keys > MAX_ENTRIES {
             return Err(Error::unsupported(format!("the file has more than the limit of {MAX_ENTRIES} keys")));
         }
-        self.batch.entries.push(Entry::new(head.start, kind, head.meta.expires.is_some()));
-        self.batch.hashes.push(self.hasher.of_bytes(head.db, &head.name));
-        if self.batch.entries.len() >= self.limit || walker.start - self.batch.reached > BATCH_BYTES {
-            self.send(walker.start);
+        self.batch.entries.push(entry);
+        self.batch.hashes.push(self.hasher.of_bytes(self.batch.db, name));
+        if self.batch.entries.len() >= self.limit || entry.offset() - self.batch.reached > BATCH_BYTES {
+            self.send(entry.offset());
         }
         Ok(())
     }

@@ -9,6 +9,7 @@ pub mod json_parser;
 pub mod lua;
 pub mod names;
 pub mod opaque;
+pub mod pattern;
 pub mod resp;
 pub mod scalar;
 pub mod script;

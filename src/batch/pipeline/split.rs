@@ -71,13 +71,15 @@ impl<'a, 's> Splitter<'a, 's> {
             match record {
                 Record::Key => {
                     let new = || Span { db: walker.key.db, format: walker.format, bytes: at..at, last_key: at };
-                    run.keys.get_or_insert_with(new).last_key = at;
+                    let span = run.keys.get_or_insert_with(new);
+                    span.last_key = at;
                     let (kind, is_passed) = walker.finish_if_short().map_err(|error| error.in_key(&walker.key.name))?;
                     self.walk.note_key(kind)?;
                     // The next thread passes a long value while this one decodes it.
                     if !is_passed {
                         break;
                     }
+                    span.last_key = self.walk.pass_short_keys(full)?.unwrap_or(at);
                 }
                 Record::End { checksum } => {
                     run.records.push((at, record));

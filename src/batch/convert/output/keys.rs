@@ -111,8 +111,9 @@ impl Output<'_, '_> {
         let (_, mut value) = walker.value();
         // A zipmap is always encoded anew, which mends the one way in which servers refuse a sound one.
         let author = if value.layout == Layout::Zipmap { Author::Person } else { Author::Server };
+        let mut count = None;
         if self.options.to.is_some() && author == Author::Server {
-            self.account.validator.value(&mut value)?;
+            count = Some(self.account.validator.value(&mut value)?.elements);
         }
         let member_expiries = MemberExpiries::of(&mut value, from)?;
         let keeps_trailer = !member_expiries.is_empty() && self.keeps_trailers();
@@ -133,6 +134,14 @@ impl Output<'_, '_> {
             }
             head(self, value.layout)?;
             value.copy(&mut |piece| self.out.raw(piece))?;
+        } else if let Some(count @ 1..) = count
+            && matches!(value.layout.kind(), Kind::List | Kind::Set | Kind::Zset | Kind::Hash)
+            && !value.layout.has_element_expiries()
+            && member_expiries.is_empty()
+        {
+            let plan = Plan::of_count(value.layout.kind(), count, carriage.format)?;
+            head(self, plan.layout)?;
+            plan.write(&mut self.out, &mut Data::Collection(&mut value))?;
         } else {
             let in_value = if keeps_trailer { Expiries::Clear } else { Expiries::Keep };
             expiries.with_members(&member_expiries, &mut value.data(&mut Vec::new())?, |data| {

@@ -1,0 +1,62 @@
+//! What `grep` looks for. Most names and values are so short that starting a regex costs more than searching them.
+
+use memchr::memmem::Finder;
+use regex::bytes::{Regex, RegexBuilder};
+
+use super::scalar::score_text;
+
+/// The bytes that the text of a score may have.
+const SCORE_BYTES: &[u8] = b"0123456789.-+einfNa";
+/// In a shorter text, looking at each place is faster than setting up a search.
+const SHORT: usize = 48;
+
+#[derive(Clone)]
+pub enum Pattern {
+    /// Never empty.
+    Literal {
+        finder: Box<Finder<'static>>,
+        fits_score: bool,
+    },
+    Regex(Regex),
+}
+
+impl Pattern {
+    pub fn new(pattern: &str, is_fixed: bool, ignores_case: bool) -> Result<Self, regex::Error> {
+        let escaped = regex::escape(pattern);
+        if (is_fixed || escaped == pattern) && !ignores_case && !pattern.is_empty() {
+            let fits_score = pattern.bytes().all(|byte| SCORE_BYTES.contains(&byte));
+            return Ok(Self::Literal { finder: Box::new(Finder::new(pattern).into_owned()), fits_score });
+        }
+        let pattern = if is_fixed { &escaped } else { pattern };
+        RegexBuilder::new(pattern).case_insensitive(ignores_case).multi_line(true).build().map(Self::Regex)
+    }
+
+    #[inline(always)]
+    pub fn is_match(&self, text: &[u8]) -> bool {
+        match self {
+            Self::Literal { finder, .. } if text.len() < SHORT => has_short(text, finder.needle()),
+            Self::Literal { finder, .. } => finder.find(text).is_some(),
+            Self::Regex(regex) => regex.is_match(text),
+        }
+    }
+
+    #[inline]
+    pub fn is_in_score(&self, score: f64) -> bool {
+        !matches!(self, Self::Literal { fits_score: false, .. })
+            && self.is_match(score_text(score, &mut ryu::Buffer::new()).as_bytes())
+    }
+
+    /// Where the first match from `start` on ends.
+    pub fn first_end(&self, text: &[u8], start: usize) -> Option<usize> {
+        match self {
+            Self::Literal { finder, .. } => finder.find(&text[start..]).map(|at| start + at + finder.needle().len()),
+            Self::Regex(regex) => regex.shortest_match_at(text, start),
+        }
+    }
+}
+
+#[inline]
+fn has_short(text: &[u8], needle: &[u8]) -> bool {
+    let last = needle.len() - 1;
+    text.windows(needle.len()).any(|place| (place[0] == needle[0]) & (place[last] == needle[last]) && place == needle)
+}
