@@ -135,7 +135,8 @@ fn resp_key(
         0
     };
     // A server that cannot expire a field would keep it for ever.
-    Expiries::HideUpTo(now).with_key(walker, scratch, |head, data| {
+    let expiries = if may_be_emptied { Expiries::HideUpTo(now) } else { Expiries::Keep };
+    expiries.with_key(walker, scratch, |head, data| {
         let is_emptied = match data {
             Data::Collection(elements) if may_be_emptied => count_elements(*elements)? == 0,
             _ => false,

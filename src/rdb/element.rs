@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::cmp::Ordering;
 use std::fmt;
+use std::hash::{Hash, Hasher};
 
 use super::error::Result;
 use super::kind::Kind;
@@ -57,7 +58,7 @@ impl Position {
 }
 
 /// What tells an element from the others of its collection.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Name<'a> {
     /// A hash field, or a member of a set or sorted set.
     Bytes(Cow<'a, [u8]>),
@@ -65,6 +66,19 @@ pub enum Name<'a> {
     Id(StreamId),
     /// An array index.
     Index(u64),
+}
+
+/// The names of one collection are all of one sort, so that is not hashed.
+impl Hash for Name<'_> {
+    #[inline]
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        match self {
+            Self::Bytes(bytes) => state.write(bytes),
+            Self::Position(position) => position.hash(state),
+            Self::Id(id) => id.hash(state),
+            Self::Index(index) => index.hash(state),
+        }
+    }
 }
 
 impl Name<'_> {

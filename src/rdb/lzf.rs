@@ -81,6 +81,29 @@ pub fn decompress(input: &[u8], len: usize, out: &mut Vec<u8>) -> Result<()> {
     Ok(())
 }
 
+/// Whether [`decompress`] would succeed, found out without making the output.
+pub fn is_sound(mut input: &[u8], len: u64) -> bool {
+    let mut produced = 0;
+    loop {
+        let (token, count, distance) = match *input {
+            [] => return produced == len,
+            [control @ 0..32, ..] => (2 + usize::from(control), 1 + u64::from(control), 0),
+            [control @ 0xe0..=0xff, more, low, ..] => {
+                (3, 9 + u64::from(more), 1 + u16::from_be_bytes([control & 31, low]))
+            }
+            [control @ 32..0xe0, low, ..] => {
+                (2, 2 + u64::from(control >> 5), 1 + u16::from_be_bytes([control & 31, low]))
+            }
+            _ => return false,
+        };
+        if token > input.len() || u64::from(distance) > produced {
+            return false;
+        }
+        input = &input[token..];
+        produced += count;
+    }
+}
+
 /// Compresses as a server does: only above 20 bytes, and only if that saves more than 4.
 /// Without the memory for it, it also gives `None`: a string that is stored as it is needs none.
 #[inline]
@@ -209,6 +232,9 @@ mod tests {
                 if let Some(packed) = compress(&text, &mut Vec::new()) {
                     assert_eq!(::lzf::decompress(packed, text.len()).unwrap(), text);
                     packed_count += 1;
+                    let mut changed = packed.to_vec();
+                    changed[len as usize * 7 % packed.len()] ^= noise(len + period) & noise(len);
+                    assert_eq!(is_sound(&changed, len), decompress(&changed, text.len(), &mut Vec::new()).is_ok());
                 }
             }
         }

@@ -10,12 +10,13 @@ use super::error::{Error, Result, quoted};
 use super::kind::Kind;
 use super::layout::Layout;
 use super::listpack::Backlen;
+use super::reader::{LARGE_STRING, Reader, StringHead};
 use super::release::{MAX_STORED_FIELD_EXPIRY, StreamQuirk};
 use super::stream::StreamMeta;
 use super::stream_node::Nodes;
 use super::string::canonical_integer;
 use super::time_series::{self, Series};
-use super::{rejson, vector_set};
+use super::{lzf, rejson, vector_set};
 
 /// What a sound value showed on the way.
 #[derive(Default)]
@@ -149,6 +150,7 @@ fn describe(name: &Name<'_>) -> String {
 }
 
 impl Validator {
+    #[inline]
     pub fn value(&mut self, value: &mut Encoded<'_>) -> Result<Findings> {
         let at = value.at;
         let result = if value.layout.kind().is_collection() { self.collection(value) } else { self.scalar(value) };
@@ -156,6 +158,9 @@ impl Validator {
     }
 
     fn scalar(&mut self, value: &mut Encoded<'_>) -> Result<Findings> {
+        if value.layout == Layout::String && is_plainly_sound(value.rewind()?)? {
+            return Ok(Findings { elements: 1, ..Findings::default() });
+        }
         match value.data(&mut self.scratch)? {
             Data::String(text) if text.held().is_none() => text.pieces(&mut |_| Ok(()))?,
             Data::Json(text) => rejson::check(&text)?,
@@ -209,6 +214,17 @@ impl Validator {
         }
         Ok(findings)
     }
+}
+
+/// Whether a string that is not large is sound. Decoding it would take longer, but tells what is wrong.
+#[inline]
+fn is_plainly_sound(reader: &mut Reader) -> Result<bool> {
+    let head = reader.string_head()?;
+    if head.size().max(head.stored_size()) > LARGE_STRING {
+        return Ok(false);
+    }
+    let stored = reader.take(head.stored_size())?;
+    Ok(!matches!(head, StringHead::Lzf { len, .. } if !lzf::is_sound(stored, len)))
 }
 
 fn find_repeat(names: &mut Duplicates, value: &mut Encoded<'_>) -> Result<()> {

@@ -20,10 +20,48 @@ fn is_special(byte: u8) -> bool {
     !(0x20..0x7f).contains(&byte) | (byte == b'"') | (byte == b'\\')
 }
 
+/// How many of these bytes come before the first that [`is_special`], tested all at once.
+#[inline]
+fn plain_count(bytes: [u8; 8]) -> usize {
+    let each = |byte: u8| u64::from_le_bytes([byte; 8]);
+    let word = u64::from_le_bytes(bytes);
+    // Each sets the top bit of the bytes that it is about, and may set it in those after them.
+    let below = |word: u64, limit: u8| word.wrapping_sub(each(limit)) & !word;
+    let equal = |byte: u8| below(word ^ each(byte), 1);
+    let special = (word | below(word, 0x20) | equal(0x7f) | equal(b'"') | equal(b'\\')) & each(0x80);
+    special.trailing_zeros() as usize / 8
+}
+
+/// Copies up to the first special byte, and returns how many that were. Copies of a fixed size are the cheapest.
+#[inline(always)]
+fn push_plain(out: &mut Vec<u8>, bytes: &[u8]) -> usize {
+    let start = out.len();
+    let (words, rest) = bytes.as_chunks::<8>();
+    for word in words {
+        let count = plain_count(*word);
+        out.extend_from_slice(word);
+        if count < 8 {
+            out.truncate(out.len() - 8 + count);
+            return out.len() - start;
+        }
+    }
+    match bytes.last_chunk::<8>() {
+        Some(last) if plain_count(*last) == 8 => {
+            out.truncate(out.len() + rest.len() - 8);
+            out.extend_from_slice(last);
+        }
+        _ => out.extend(rest.iter().take_while(|byte| !is_special(**byte))),
+    }
+    out.len() - start
+}
+
 /// Escapes valid UTF-8. DEL and the C1 controls are escaped too, as terminals act on them.
 fn push_escaped(out: &mut Vec<u8>, mut rest: &[u8]) {
-    while let Some(at) = rest.iter().position(|byte| is_special(*byte)) {
-        out.extend_from_slice(&rest[..at]);
+    loop {
+        let at = push_plain(out, rest);
+        if at == rest.len() {
+            return;
+        }
         let mut used = 1;
         match rest[at..] {
             [byte @ (b'"' | b'\\'), ..] => out.extend_from_slice(&[b'\\', byte]),
@@ -34,11 +72,13 @@ fn push_escaped(out: &mut Vec<u8>, mut rest: &[u8]) {
                 let _ = write!(out, "\\u{byte:04x}");
                 used += usize::from(byte > 0x7f);
             }
-            _ => out.push(rest[at]),
+            _ => {
+                used = rest[at..].iter().skip(1).take_while(|byte| **byte > 0x7f && **byte != 0xc2).count() + 1;
+                out.extend_from_slice(&rest[at..at + used]);
+            }
         }
         rest = &rest[at + used..];
     }
-    out.extend_from_slice(rest);
 }
 
 struct NotUtf8;
@@ -46,15 +86,15 @@ struct NotUtf8;
 /// Appends `bytes` as a JSON string, or nothing if it fails.
 #[inline]
 fn push_string(out: &mut Vec<u8>, bytes: &[u8]) -> std::result::Result<(), NotUtf8> {
-    let is_plain = !bytes.iter().fold(false, |special, byte| special | is_special(*byte));
-    if !is_plain && std::str::from_utf8(bytes).is_err() {
-        return Err(NotUtf8);
-    }
+    let start = out.len();
     out.push(b'"');
-    if is_plain {
-        out.extend_from_slice(bytes)
-    } else {
-        push_escaped(out, bytes)
+    let rest = &bytes[push_plain(out, bytes)..];
+    if !rest.is_empty() {
+        if std::str::from_utf8(rest).is_err() {
+            out.truncate(start);
+            return Err(NotUtf8);
+        }
+        push_escaped(out, rest);
     }
     out.push(b'"');
     Ok(())
@@ -400,5 +440,23 @@ pub fn bytes_value(bytes: &[u8]) -> serde_json::Value {
     match std::str::from_utf8(bytes) {
         Ok(text) => text.into(),
         Err(_) => serde_json::json!({ "base64": BASE64_STANDARD.encode(bytes) }),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn any_character_at_any_place_reads_back() {
+        for c in ('\0'..='\u{ff}').chain(['€', '😀']) {
+            for (before, after) in (0..18).flat_map(|before| (0..10).map(move |after| (before, after))) {
+                let text = format!("{}{c}é{c}{}", "a".repeat(before), "b".repeat(after));
+                let mut json = Vec::new();
+                push_bytes(&mut json, text.as_bytes());
+                assert_eq!(serde_json::from_slice::<String>(&json).unwrap(), text);
+                assert!(!String::from_utf8(json).unwrap().contains(char::is_control), "{text:?}");
+            }
+        }
     }
 }

@@ -43,6 +43,8 @@ pub struct RespWriter<W> {
     /// The db that the commands so far have selected.
     pub db: Option<u32>,
     pub max_restore: u64,
+    /// An empty one, kept for its buffer.
+    spare_batch: Batch,
     /// What the latest key's commands lack, or need of the server.
     pub caveats: BTreeSet<&'static str>,
 }
@@ -61,7 +63,7 @@ impl Batch {
 }
 
 /// Writes the line that gives the size of an argument, or the number of them.
-#[inline]
+#[inline(always)]
 fn write_count(out: &mut impl Write, mark: u8, count: u64) -> Result<()> {
     let digit = |number: u64| b'0' + (number % 10) as u8;
     match count {
@@ -72,7 +74,7 @@ fn write_count(out: &mut impl Write, mark: u8, count: u64) -> Result<()> {
     Ok(())
 }
 
-#[inline]
+#[inline(always)]
 fn write_argument(out: &mut impl Write, argument: &Text<'_>) -> Result<()> {
     write_count(out, b'$', argument.size())?;
     match argument.held() {
@@ -84,7 +86,14 @@ fn write_argument(out: &mut impl Write, argument: &Text<'_>) -> Result<()> {
 
 impl<W: Write> RespWriter<W> {
     pub fn new(out: W, databases: u32) -> Self {
-        Self { out, databases, db: None, max_restore: MAX_RESTORE, caveats: BTreeSet::new() }
+        Self {
+            out,
+            databases,
+            db: None,
+            max_restore: MAX_RESTORE,
+            spare_batch: Batch::default(),
+            caveats: BTreeSet::new(),
+        }
     }
 
     #[inline]
@@ -250,7 +259,7 @@ impl<W: Write> RespWriter<W> {
             _ => (b"HSET", 2),
         };
         let words = [verb, name];
-        let mut batch = Batch::default();
+        let mut batch = std::mem::take(&mut self.spare_batch);
         elements.each(&mut |element| {
             self.note_size(element.value.size().max(element.name.bytes().len() as u64));
             // A large element is not copied into the batch, and an expiry must follow its field at once.
@@ -270,10 +279,13 @@ impl<W: Write> RespWriter<W> {
             Ok(())
         })?;
         self.send_batch(&words, width, &mut batch)?;
-        match elements.extra()? {
-            Extra::Cursor(cursor) => self.command(&[b"ARSEEK", name, cursor.saturating_add(1).to_string().as_bytes()]),
-            _ => Ok(()),
+        self.spare_batch = batch;
+        if kind == Kind::Array
+            && let Extra::Cursor(cursor) = elements.extra()?
+        {
+            self.command(&[b"ARSEEK", name, cursor.saturating_add(1).to_string().as_bytes()])?;
         }
+        Ok(())
     }
 
     fn expire_element(&mut self, name: &[u8], kind: Kind, field: &[u8], ms: i64) -> Result<()> {
