@@ -35,7 +35,7 @@ pub(super) enum Job {
     /// A module value, and the name that it is to have.
     Rename(StoredValue, Vec<u8>),
     Seek(u64),
-    BuildTrie(u32),
+    SortNames(u32),
     ResolveName(Digest),
 }
 
@@ -54,7 +54,7 @@ impl Job {
             (Self::LoadLibrary(a, x), Self::LoadLibrary(b, y)) => is_same_input(a, b) && x == y,
             (Self::Rename(a, x), Self::Rename(b, y)) => a.is(b) && x == y,
             (Self::Seek(a), Self::Seek(b)) => a == b,
-            (Self::BuildTrie(a), Self::BuildTrie(b)) => a == b,
+            (Self::SortNames(a), Self::SortNames(b)) => a == b,
             (Self::ResolveName(a), Self::ResolveName(b)) => a == b,
             _ => false,
         }

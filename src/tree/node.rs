@@ -14,7 +14,9 @@ pub enum Node {
     View(u32, Facet),
     /// A directory in `.by-type`.
     ByType(u32, Kind),
-    /// A directory in `.tree`, by its prefix.
+    /// A directory in `.tree` that the dump has, by the first key in it and its depth.
+    StoredBranch(KeyId, u32),
+    /// Any other, by its segments.
     Branch(u32, Symbol),
     Control(ControlFile),
     Functions,
@@ -110,7 +112,7 @@ impl Node {
         match self {
             Self::Key(_, facet) => facet.outlives_value() || facet == Facet::StreamFile,
             Self::Control(file) => file != ControlFile::Dir,
-            Self::Branch(..) | Self::Function(_) => true,
+            Self::StoredBranch(..) | Self::Branch(..) | Self::Function(_) => true,
             _ => false,
         }
     }

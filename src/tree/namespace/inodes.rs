@@ -11,6 +11,8 @@ pub const ROOT: Ino = 1;
 
 /// Below this, numbers come from a counter. Above it: the key's ordinal and four bits of facet.
 const KEYS: Ino = 1 << 48;
+/// From here: 32 bits of key ordinal and 16 of depth.
+const BRANCHES: Ino = 1 << 56;
 /// From here: 32 bits of key ordinal and 31 of element ordinal.
 const ELEMENTS: Ino = 1 << 63;
 const ELEMENT_BITS: u32 = 31;
@@ -35,6 +37,7 @@ fn pack(node: Node) -> Option<Ino> {
         Node::Key(key, facet) => {
             Some(KEYS | key.ordinal()? << 4 | Facet::SIMPLE.iter().position(|f| *f == facet)? as u64)
         }
+        Node::StoredBranch(key, depth) => Some(BRANCHES | key.ordinal()? << 16 | u64::from(u16::try_from(depth).ok()?)),
         _ => None,
     }
 }
@@ -46,6 +49,7 @@ pub fn unpack(ino: Ino) -> Option<Node> {
             let (key, element) = ((ino - ELEMENTS) >> ELEMENT_BITS, ino % (1 << ELEMENT_BITS));
             Some(Node::Key(KeyId(key), Facet::Element(ElementId(element))))
         }
+        BRANCHES.. => Some(Node::StoredBranch(KeyId((ino - BRANCHES) >> 16), u32::from(ino as u16))),
         KEYS.. => Some(Node::Key(KeyId((ino - KEYS) >> 4), *Facet::SIMPLE.get(ino as usize & 15)?)),
         _ => None,
     }

@@ -1,19 +1,15 @@
 //! `db0/.tree/user/1`: keys split at a separator into directories and symlinks.
-//! The first look at a db reads all of its names; from then on its trie follows each commit.
+//! The first look at a db sorts all of its names; from then on its [`Outline`] follows each commit.
 
-use std::cell::RefCell;
+use std::cell::{Ref, RefCell};
 use std::collections::HashMap;
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
-use parking_lot::Mutex;
-
-use super::trie::{Trie, segments};
+use super::outline::{After, Outline, Spot, path_of, segments, sort_names};
 use super::{View, Walk, per_key};
-use crate::rdb::{self, Text, memory};
-use crate::snapshot::{Filter, blocking};
-use crate::store::dataset::Listed;
-use crate::store::{Change, Dataset, changes};
+use crate::rdb::Text;
+use crate::store::{Change, KeyId, changes};
 use crate::text::names;
 use crate::tree::call::Job;
 use crate::tree::node::{Facet, Node, Shape};
@@ -22,108 +18,109 @@ use crate::tree::{Cause, Options, Result};
 
 /// The name of a key inside the directory that it shares a name with. No escaped name looks like this.
 const INNER_LEAF: &str = "%self";
-/// A node and its slot in the table, in buffers that double.
-const BYTES_PER_KEY: u64 = 128;
-
-pub type SharedTrie = Arc<Mutex<Trie>>;
+/// In a listing, the inner leaf has position 1. From this one on, a position tells the offset of a child's first record.
+const STORED: u64 = 2;
+/// From this one on, it tells the symbol of a child's path.
+const EDITED: u64 = 1 << 48;
 
 #[derive(Default)]
-pub struct Tries(RefCell<HashMap<u32, SharedTrie>>);
+pub struct Outlines(RefCell<HashMap<u32, Outline>>);
 
-fn build(data: &Dataset, db: u32, options: &Options) -> rdb::Result<Trie> {
-    memory::check_available(BYTES_PER_KEY * data.key_count(db))?;
-    let (mut trie, mut from) = (Trie::new(&options.separator), 0);
-    let _ended = blocking(|| {
-        data.each_key(db, from, Filter::default(), |position, id, key| {
-            from = position;
-            if !options.hides(key.expires()) {
-                trie.set(key.name(), Some(id), matches!(key, Listed::Stored(..)).then_some(id));
-            }
-            Ok(ControlFlow::Continue(()))
-        })
-    })?;
-    Ok(trie)
-}
-
-fn follow(trie: &mut Trie, db: u32, changes: &[Change], options: &Options) {
-    let is_relevant = |change: &&Change| match (&change.before, &change.after) {
-        (Some(before), Some(after)) => !before.has_place_of(after) || before.meta.expires != after.meta.expires,
-        _ => true,
-    };
-    // Every old name goes first, as one change may take the name that another leaves.
-    for change in changes.iter().filter(is_relevant) {
-        if let Some(before) = change.before.as_ref().filter(|key| key.db == db) {
-            trie.set(&before.name, None, None);
-        }
-    }
-    for change in changes.iter().filter(is_relevant) {
-        if let Some(after) = change.after.as_ref().filter(|key| key.db == db && !options.hides(key.meta.expires)) {
-            trie.set(&after.name, Some(change.id), None);
-        }
-    }
-}
-
-impl Tries {
+impl Outlines {
     pub fn follow(&mut self, changes: &[Change], options: &Options) {
-        self.0.get_mut().retain(|db, trie| {
-            let trie = &mut *trie.lock();
-            follow(trie, *db, changes, options);
-            !trie.is_bloated()
-        });
+        for (db, outline) in self.0.get_mut() {
+            outline.follow(*db, changes, options);
+        }
     }
 
-    fn of(&self, scene: Scene<'_>, db: u32) -> Result<SharedTrie> {
-        if let Some(trie) = self.0.borrow().get(&db) {
-            return Ok(trie.clone());
+    fn known(&self, db: u32) -> Option<Ref<'_, Outline>> {
+        Ref::filter_map(self.0.borrow(), |outlines| outlines.get(&db)).ok()
+    }
+
+    fn of(&self, scene: Scene<'_>, db: u32) -> Result<Ref<'_, Outline>> {
+        if let Some(outline) = self.known(db) {
+            return Ok(outline);
         }
         scene.data.snapshot.ending()?;
         let committed = scene.tree.data();
-        let (data, options) = (committed.clone(), scene.options().clone());
-        let (trie, built_from) = scene
-            .call
-            .slowly(Job::BuildTrie(db), move || Ok((Arc::new(Mutex::new(build(&data, db, &options)?)), data)))?;
-        let meanwhile: Vec<Change> = changes::between(&built_from, committed).collect();
-        follow(&mut trie.lock(), db, &meanwhile, scene.options());
-        self.0.borrow_mut().insert(db, trie.clone());
-        Ok(trie)
+        let (data, options) = (committed.at_mount(), scene.options().clone());
+        let stored = scene.call.slowly(Job::SortNames(db), move || sort_names(&data, db, &options).map(Arc::new))?;
+        let mut outline = Outline::new(stored);
+        let edits: Vec<Change> = changes::between(&committed.at_mount(), committed).collect();
+        outline.follow(db, &edits, scene.options());
+        self.0.borrow_mut().insert(db, outline);
+        self.of(scene, db)
     }
 }
 
 pub struct Branches;
 
-fn db_and_prefix(scene: Scene<'_>, dir: Node) -> Result<(u32, Arc<[u8]>)> {
-    match dir {
-        Node::View(db, _) => Ok((db, Arc::default())),
-        Node::Branch(db, prefix) => Ok((db, scene.views().symbols.bytes(prefix))),
-        _ => Err(Cause::NotDirectory.into()),
-    }
+/// A directory, as the first segments of some name.
+struct Dir {
+    db: u32,
+    name: Vec<u8>,
+    depth: usize,
 }
 
-/// The name and node of a child in the trie; `None` if no key is at or below it.
-fn entry(scene: Scene<'_>, dir: Node, trie: &Trie, child: u32, depth: usize) -> Result<Option<(String, Node)>> {
-    let found = &trie.nodes[child as usize];
-    if !found.is_live() {
-        return Ok(None);
-    }
-    let Some(segment) = trie.segment(scene.data, child, depth)? else { return Ok(None) };
-    let node = match found.key {
-        Some(key) if !found.is_directory() => Node::Key(key, Facet::Leaf),
-        _ => {
-            let (db, prefix) = db_and_prefix(scene, dir)?;
-            Node::Branch(db, scene.views().symbols.of(&[&prefix, &segment[..], &scene.options().separator].concat()))
+impl Dir {
+    fn of(scene: Scene<'_>, node: Node) -> Result<Self> {
+        match node {
+            Node::View(db, _) => Ok(Self { db, name: Vec::new(), depth: 0 }),
+            Node::Branch(db, name) => Ok(Self::named(scene, db, &scene.views().symbols.bytes(name))),
+            Node::StoredBranch(first, depth) => {
+                let key = scene.data.original(first)?.ok_or(Cause::NotDirectory)?;
+                Ok(Self { db: key.db, name: key.name.clone(), depth: depth as usize })
+            }
+            _ => Err(Cause::NotDirectory.into()),
         }
-    };
-    Ok(Some((names::file_name(&segment).into(), node)))
-}
+    }
 
-/// The directory that holds the last segment of a name, and that segment's file name.
-fn place_of_name(scene: Scene<'_>, db: u32, name: &[u8]) -> Option<(Node, String)> {
-    let last = segments(name, &scene.options().separator).last()?;
-    let dir = match &name[..name.len() - last.len()] {
-        [] => Node::View(db, Facet::Leaf),
-        prefix => Node::Branch(db, scene.views().symbols.of(prefix)),
-    };
-    Some((dir, names::file_name(last).into()))
+    /// The one that has all of a name.
+    fn named(scene: Scene<'_>, db: u32, name: &[u8]) -> Self {
+        Self { db, name: name.to_vec(), depth: segments(name, &scene.options().separator).count() }
+    }
+
+    fn segments<'a>(&'a self, scene: Scene<'a>) -> impl Iterator<Item = &'a [u8]> {
+        segments(&self.name, &scene.options().separator).take(self.depth)
+    }
+
+    /// `None` before the first look at the db, when nobody can know the node.
+    fn node(&self, scene: Scene<'_>) -> Option<Node> {
+        if self.depth == 0 {
+            return Some(Node::View(self.db, Facet::Leaf));
+        }
+        let spot = scene.views().outlines.known(self.db)?.spot(&path_of(self.segments(scene))).ok()?;
+        Some(
+            spot.first_stored
+                .map_or_else(|| self.edited_node(scene), |first| Node::StoredBranch(first, self.depth as u32)),
+        )
+    }
+
+    fn edited_node(&self, scene: Scene<'_>) -> Node {
+        let name = self.segments(scene).collect::<Vec<_>>().join(&scene.options().separator[..]);
+        Node::Branch(self.db, scene.views().symbols.of(&name))
+    }
+
+    /// The directory that holds this one, or the key of its name, and the file name in that.
+    fn place(self, scene: Scene<'_>) -> Option<(Node, String)> {
+        let file_name = names::file_name(self.segments(scene).last()?).into();
+        Some((Self { depth: self.depth - 1, ..self }.node(scene)?, file_name))
+    }
+
+    /// The node of a child; `None` if no key is at or below it.
+    fn child(&self, scene: Scene<'_>, spot: &Spot) -> Result<Option<(Node, Shape)>> {
+        let depth = self.depth + 1;
+        let leaf = |id: KeyId| (Node::Key(id, Facet::Leaf), Shape::SYMLINK);
+        let Some(below) = spot.below else { return Ok(spot.key.map(leaf)) };
+        let node = match spot.first_stored {
+            Some(first) => Node::StoredBranch(first, depth as u32),
+            None => {
+                let Some(key) = scene.tree.data().key(below)? else { return Ok(None) };
+                Self { db: self.db, name: key.name.clone(), depth }.edited_node(scene)
+            }
+        };
+        Ok(Some((node, Shape::DIR)))
+    }
 }
 
 impl View for Branches {
@@ -132,63 +129,51 @@ impl View for Branches {
     }
 
     fn child(&self, scene: Scene<'_>, dir: Node, name: &[u8]) -> Result<Option<Node>> {
-        let (db, prefix) = db_and_prefix(scene, dir)?;
-        let trie = scene.views().tries.of(scene, db)?;
-        let trie = trie.lock();
-        let Some((at, depth)) = trie.directory(&prefix) else { return Ok(None) };
+        let dir = Dir::of(scene, dir)?;
+        let outline = scene.views().outlines.of(scene, dir.db)?;
+        let path = path_of(dir.segments(scene));
         if name == INNER_LEAF.as_bytes() {
-            return Ok(trie.nodes[at as usize].key.map(|key| Node::Key(key, Facet::InnerLeaf)));
+            return Ok(outline.spot(&path)?.key.map(|key| Node::Key(key, Facet::InnerLeaf)));
         }
-        let Some(child) = names::parse(name).and_then(|segment| trie.child(at, &segment)) else { return Ok(None) };
-        Ok(entry(scene, dir, &trie, child, depth)?.map(|(_, node)| node))
+        Ok(dir.child(scene, &outline.spot(&[&path, name, b"/"].concat())?)?.map(|(node, _)| node))
     }
 
-    /// The inner leaf has position 1, and a child its number in the trie plus 2.
     fn list(&self, scene: Scene<'_>, dir: Node, walk: &mut Walk<'_>) -> Result<ControlFlow<()>> {
-        let (db, prefix) = db_and_prefix(scene, dir)?;
-        let trie = match &walk.kept.trie {
-            Some(trie) => trie.clone(),
-            None => walk.kept.trie.insert(scene.views().tries.of(scene, db)?).clone(),
-        };
-        let trie = trie.lock();
-        let Some((at, depth)) = trie.directory(&prefix) else { return Ok(ControlFlow::Continue(())) };
-        let own = &trie.nodes[at as usize];
+        let dir = Dir::of(scene, dir)?;
+        let outline = scene.views().outlines.of(scene, dir.db)?;
+        let path = path_of(dir.segments(scene));
         if walk.from == 0
-            && let Some(key) = own.key
+            && let Some(key) = outline.spot(&path)?.key
             && (walk.emit)(1, INNER_LEAF.as_bytes(), Node::Key(key, Facet::InnerLeaf), Shape::SYMLINK).is_break()
         {
             return Ok(ControlFlow::Break(()));
         }
-        let mut next = match walk.from.checked_sub(2) {
-            Some(last) => trie.nodes.get(last as usize).map_or(super::trie::NONE, |last| last.next_sibling),
-            None => own.first_child,
+        let symbols = &scene.views().symbols;
+        let last_edited = walk.from.checked_sub(EDITED).map(|symbol| symbols.bytes(symbol as u32));
+        let after = match (&last_edited, walk.from.checked_sub(STORED)) {
+            // A program may seek to a position that it was never given.
+            (Some(last), _) if !last.ends_with(b"/") => return Ok(ControlFlow::Continue(())),
+            (Some(last), _) => After::Edited(last),
+            (None, Some(offset)) => After::Stored(offset),
+            (None, None) => After::Nothing,
         };
-        while let Some(child) = trie.nodes.get(next as usize) {
-            if let Some((name, node)) = entry(scene, dir, &trie, next, depth)? {
-                let shape = if child.is_directory() { Shape::DIR } else { Shape::SYMLINK };
-                if (walk.emit)(u64::from(next) + 2, name.as_bytes(), node, shape).is_break() {
-                    return Ok(ControlFlow::Break(()));
-                }
-            }
-            next = child.next_sibling;
-        }
-        Ok(ControlFlow::Continue(()))
+        outline.each_child(&path, after, |child, spot, after| {
+            let Some((node, shape)) = dir.child(scene, &spot)? else { return Ok(ControlFlow::Continue(())) };
+            let position = match after {
+                After::Stored(offset) => STORED + offset,
+                _ => EDITED + u64::from(symbols.of(child)),
+            };
+            Ok((walk.emit)(position, &child[path.len()..child.len() - 1], node, shape))
+        })
     }
 
     fn place(&self, scene: Scene<'_>, node: Node) -> Option<(Node, String)> {
-        let separator = &scene.options().separator[..];
         match node {
-            Node::Branch(db, prefix) => {
-                place_of_name(scene, db, scene.views().symbols.bytes(prefix).strip_suffix(separator)?)
-            }
-            Node::Key(id, Facet::Leaf) => {
+            Node::Branch(..) | Node::StoredBranch(..) => Dir::of(scene, node).ok()?.place(scene),
+            Node::Key(id, facet) => {
                 let key = scene.key(id).ok()?;
-                place_of_name(scene, key.db, &key.name)
-            }
-            Node::Key(id, _) => {
-                let key = scene.key(id).ok()?;
-                let prefix = scene.views().symbols.of(&[&key.name, separator].concat());
-                Some((Node::Branch(key.db, prefix), INNER_LEAF.into()))
+                let dir = Dir::named(scene, key.db, &key.name);
+                if facet == Facet::Leaf { dir.place(scene) } else { Some((dir.node(scene)?, INNER_LEAF.into())) }
             }
             _ => per_key::place(scene, node, self.name()),
         }

@@ -13,12 +13,13 @@ mod expires;
 mod functions;
 mod json;
 pub mod newline;
+mod outline;
 mod per_key;
 mod rendering;
 mod scripts;
+mod sorted_paths;
 mod stream_file;
 mod text;
-mod trie;
 mod type_file;
 mod type_name;
 mod value;
@@ -96,12 +97,11 @@ impl Walk<'_> {
 #[derive(Default)]
 pub struct Kept {
     elements: Option<elements::Bookmarks>,
-    trie: Option<branches::SharedTrie>,
 }
 
 impl Kept {
     pub fn is_empty(&self) -> bool {
-        self.elements.is_none() && self.trie.is_none()
+        self.elements.is_none()
     }
 }
 
@@ -220,7 +220,7 @@ pub fn of(node: Node) -> &'static dyn View {
     match node {
         Node::Key(_, facet) | Node::View(_, facet) => of_facet(facet),
         Node::ByType(..) => &by_type::ByType,
-        Node::Branch(..) => &branches::Branches,
+        Node::Branch(..) | Node::StoredBranch(..) => &branches::Branches,
         Node::Control(_) => &control::Control,
         Node::Functions | Node::Function(_) => &functions::Functions,
         Node::Scripts | Node::Script(_) => &scripts::Scripts,
@@ -284,7 +284,7 @@ impl Symbols {
     }
 
     fn bytes(&self, symbol: Symbol) -> Arc<[u8]> {
-        self.0.borrow().strings[symbol as usize].clone()
+        self.0.borrow().strings.get(symbol as usize).cloned().unwrap_or_default()
     }
 }
 
@@ -297,7 +297,7 @@ pub struct Views {
     pub status: Option<StatusText>,
     symbols: Symbols,
     renderings: rendering::Renderings,
-    tries: branches::Tries,
+    outlines: branches::Outlines,
 }
 
 impl Views {
@@ -308,12 +308,12 @@ impl Views {
             status: None,
             symbols: Symbols::default(),
             renderings: rendering::Renderings::default(),
-            tries: branches::Tries::default(),
+            outlines: branches::Outlines::default(),
         }
     }
 
     pub fn follow(&mut self, changes: &[Change]) {
-        self.tries.follow(changes, &self.options);
+        self.outlines.follow(changes, &self.options);
     }
 }
 

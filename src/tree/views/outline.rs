@@ -1,0 +1,183 @@
+//! The names of a db as paths in `.tree`: those of the dump, sorted once, and the edits on top of them.
+//!
+//! A path is the file names of a key's segments, each followed by a slash. So all that is in a directory shares a prefix,
+//! and starts with the key that has the directory's own name.
+
+use std::collections::{BTreeMap, HashSet};
+use std::ops::{Bound, ControlFlow};
+use std::sync::Arc;
+
+use super::sorted_paths::{Cursor, SortedPaths, Sorter};
+use crate::rdb::Result;
+use crate::snapshot::{Filter, blocking};
+use crate::store::{Change, Dataset, KeyId};
+use crate::text::names;
+use crate::tree::Options;
+
+pub fn segments<'a>(name: &'a [u8], separator: &'a [u8]) -> impl Iterator<Item = &'a [u8]> {
+    let mut rest = Some(name);
+    std::iter::from_fn(move || {
+        let name = rest.take()?;
+        let Some(end) = memchr::memmem::find(name, separator) else { return Some(name) };
+        rest = Some(&name[end + separator.len()..]);
+        Some(&name[..end])
+    })
+}
+
+pub fn path_of<'a>(segments: impl Iterator<Item = &'a [u8]>) -> Vec<u8> {
+    let mut path = Vec::with_capacity(64);
+    for segment in segments {
+        path.extend_from_slice(&names::file_name_bytes(segment));
+        path.push(b'/');
+    }
+    path
+}
+
+/// The start of `path` that is a child of the directory.
+fn child_of<'p>(dir: &[u8], path: &'p [u8]) -> Option<&'p [u8]> {
+    Some(&path[..=dir.len() + memchr::memchr(b'/', path.strip_prefix(dir)?)?])
+}
+
+/// The first path after all that start with this one.
+fn beyond(path: &[u8]) -> Vec<u8> {
+    [&path[..path.len() - 1], &[b'/' + 1]].concat()
+}
+
+/// Reads every name that the dump has in a db.
+pub fn sort_names(data: &Dataset, db: u32, options: &Options) -> Result<SortedPaths> {
+    let (dump, mut sorter, mut from) = (data.at_mount(), Sorter::default(), 0);
+    let _ended = blocking(|| {
+        dump.each_key(db, from, Filter::default(), |position, id, key| {
+            from = position;
+            if !options.hides(key.expires()) {
+                sorter.add(&path_of(segments(key.name(), &options.separator)), id.0)?;
+            }
+            Ok(ControlFlow::Continue(()))
+        })
+    })?;
+    sorter.finish()
+}
+
+pub struct Outline {
+    stored: Arc<SortedPaths>,
+    /// The keys whose place in `stored` no longer counts.
+    moved: HashSet<KeyId>,
+    /// Where those are now, and the new ones.
+    edited: BTreeMap<Vec<u8>, KeyId>,
+}
+
+/// What is at a path.
+#[derive(Default)]
+pub struct Spot {
+    pub key: Option<KeyId>,
+    /// Any key further down, which makes it a directory.
+    pub below: Option<KeyId>,
+    /// The first key that the dump has here or further down, whatever has become of it.
+    pub first_stored: Option<KeyId>,
+}
+
+/// How far a listing has come. The children that the dump has come first, and then those that only edits have made.
+pub enum After<'a> {
+    Nothing,
+    /// The child whose first record is at this offset.
+    Stored(u64),
+    /// The child with this path.
+    Edited(&'a [u8]),
+}
+
+impl Outline {
+    pub fn new(stored: Arc<SortedPaths>) -> Self {
+        Self { stored, moved: HashSet::new(), edited: BTreeMap::new() }
+    }
+
+    pub fn follow(&mut self, db: u32, changes: &[Change], options: &Options) {
+        let path = |name: &[u8]| path_of(segments(name, &options.separator));
+        let is_relevant = |change: &&Change| match (&change.before, &change.after) {
+            (Some(before), Some(after)) => !before.has_place_of(after) || before.meta.expires != after.meta.expires,
+            _ => true,
+        };
+        // Every old name goes first, as one change may take the name that another leaves.
+        for change in changes.iter().filter(is_relevant) {
+            if let Some(before) = change.before.as_ref().filter(|key| key.db == db) {
+                self.edited.remove(&path(&before.name));
+                self.moved.extend(change.id.ordinal().map(KeyId));
+            }
+        }
+        for change in changes.iter().filter(is_relevant) {
+            if let Some(after) = change.after.as_ref().filter(|key| key.db == db && !options.hides(key.meta.expires)) {
+                self.edited.insert(path(&after.name), change.id);
+            }
+        }
+    }
+
+    fn edited_from(&self, path: Bound<&[u8]>) -> Option<(&[u8], KeyId)> {
+        self.edited.range::<[u8], _>((path, Bound::Unbounded)).next().map(|(path, id)| (&path[..], *id))
+    }
+
+    pub fn spot(&self, path: &[u8]) -> Result<Spot> {
+        self.spot_at(&mut self.stored.seek(path)?, path)
+    }
+
+    /// The cursor is where the path would be, and stays within what is under it.
+    fn spot_at(&self, cursor: &mut Cursor, path: &[u8]) -> Result<Spot> {
+        let edited_below = self.edited_from(Bound::Excluded(path)).filter(|(below, _)| below.starts_with(path));
+        let mut spot = Spot {
+            key: self.edited.get(path).copied(),
+            below: edited_below.map(|(_, id)| id),
+            first_stored: cursor.under(path).map(|record| KeyId(record.ordinal)),
+        };
+        while let Some(record) = cursor.under(path) {
+            let live = Some(KeyId(record.ordinal)).filter(|id| !self.moved.contains(id));
+            if record.path.len() == path.len() {
+                spot.key = spot.key.or(live);
+            } else {
+                spot.below = spot.below.or(live);
+                if spot.below.is_some() {
+                    break;
+                }
+            }
+            cursor.advance()?;
+        }
+        Ok(spot)
+    }
+
+    /// Visits each child of a directory with its path, also those that have nothing left.
+    pub fn each_child<E: From<crate::rdb::Error>>(
+        &self,
+        dir: &[u8],
+        after: After<'_>,
+        mut visit: impl FnMut(&[u8], Spot, After<'_>) -> std::result::Result<ControlFlow<()>, E>,
+    ) -> std::result::Result<ControlFlow<()>, E> {
+        let (mut cursor, mut from) = match after {
+            After::Nothing => (Some(self.stored.seek(&[dir, &[0]].concat())?), None),
+            After::Stored(offset) => {
+                let mut cursor = self.stored.at(offset)?;
+                if let Some(last) = cursor.under(dir).and_then(|record| child_of(dir, &record.path)).map(beyond) {
+                    self.stored.move_to(&mut cursor, &last)?;
+                }
+                (Some(cursor), None)
+            }
+            After::Edited(last) => (None, Some(beyond(last))),
+        };
+        while let Some(cursor) = &mut cursor
+            && let Some(first) = cursor.under(dir)
+            && let Some(path) = child_of(dir, &first.path).map(<[u8]>::to_vec)
+        {
+            let offset = first.offset;
+            if visit(&path, self.spot_at(cursor, &path)?, After::Stored(offset))?.is_break() {
+                return Ok(ControlFlow::Break(()));
+            }
+            self.stored.move_to(cursor, &beyond(&path))?;
+        }
+        while let Some((first, _)) = self.edited_from(from.as_deref().map_or(Bound::Excluded(dir), Bound::Included))
+            && let Some(path) = child_of(dir, first)
+        {
+            let spot = self.spot(path)?;
+            if spot.first_stored.is_none() && visit(path, spot, After::Edited(path))?.is_break() {
+                return Ok(ControlFlow::Break(()));
+            }
+            from = Some(beyond(path));
+        }
+        Ok(ControlFlow::Continue(()))
+    }
+}
