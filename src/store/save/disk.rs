@@ -116,7 +116,7 @@ pub trait Disk: Send + Sync {
 }
 
 /// The lock lasts until this is dropped.
-pub trait DiskFile: Write + Send + Send {
+pub trait DiskFile: Write + Send {
     /// Appends up to `len` bytes of another file without passing them through this process. 0 means it cannot.
     fn copy_from(&mut self, from: &File, offset: u64, len: u64) -> io::Result<u64>;
     /// Starts writing a range to the disk, so that the final sync has little left to do.
