@@ -3,9 +3,11 @@
 //! A path is the file names of a key's segments, each followed by a slash. So all that is in a directory shares a prefix,
 //! and starts with the key that has the directory's own name.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::ops::{Bound, ControlFlow};
 use std::sync::Arc;
+
+use parking_lot::Mutex;
 
 use super::sorted_paths::{Cursor, SortedPaths, Sorter};
 use crate::rdb::Result;
@@ -64,7 +66,12 @@ pub struct Outline {
     moved: HashSet<KeyId>,
     /// Where those are now, and the new ones.
     edited: BTreeMap<Vec<u8>, KeyId>,
+    /// Long runs of moved keys: from the offset of the first and the length of their directory's path, to the offset of
+    /// the last. No key ever leaves `moved`, so these stay true.
+    moved_runs: Mutex<HashMap<(u64, usize), u64>>,
 }
+
+const LONG_RUN: usize = 64;
 
 /// What is at a path.
 #[derive(Default)]
@@ -87,7 +94,7 @@ pub enum After<'a> {
 
 impl Outline {
     pub fn new(stored: Arc<SortedPaths>) -> Self {
-        Self { stored, moved: HashSet::new(), edited: BTreeMap::new() }
+        Self { stored, moved: HashSet::new(), edited: BTreeMap::new(), moved_runs: Mutex::default() }
     }
 
     pub fn follow(&mut self, db: u32, changes: &[Change], options: &Options) {
@@ -126,19 +133,32 @@ impl Outline {
             below: edited_below.map(|(_, id)| id),
             first_stored: cursor.under(path).map(|record| KeyId(record.ordinal)),
         };
-        while let Some(record) = cursor.under(path) {
-            let live = Some(KeyId(record.ordinal)).filter(|id| !self.moved.contains(id));
-            if record.path.len() == path.len() {
-                spot.key = spot.key.or(live);
-            } else {
-                spot.below = spot.below.or(live);
-                if spot.below.is_some() {
-                    break;
-                }
-            }
+        while let Some(record) = cursor.under(path).filter(|record| record.path.len() == path.len()) {
+            spot.key = spot.key.or(Some(KeyId(record.ordinal)).filter(|id| !self.moved.contains(id)));
             cursor.advance()?;
         }
+        if spot.below.is_none() {
+            self.pass_moved(cursor, path)?;
+            spot.below = cursor.under(path).map(|record| KeyId(record.ordinal));
+        }
         Ok(spot)
+    }
+
+    fn pass_moved(&self, cursor: &mut Cursor, path: &[u8]) -> Result<()> {
+        let Some(run) = cursor.under(path).map(|first| (first.offset, path.len())) else { return Ok(()) };
+        let known_last = self.moved_runs.lock().get(&run).copied();
+        if let Some(last) = known_last {
+            *cursor = self.stored.at(last)?;
+        }
+        let (mut count, mut last) = (0, 0);
+        while let Some(record) = cursor.under(path).filter(|record| self.moved.contains(&KeyId(record.ordinal))) {
+            (count, last) = (count + 1, record.offset);
+            cursor.advance()?;
+        }
+        if count > LONG_RUN {
+            self.moved_runs.lock().insert(run, last);
+        }
+        Ok(())
     }
 
     /// Visits each child of a directory with its path, also those that have nothing left.

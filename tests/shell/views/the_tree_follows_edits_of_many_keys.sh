@@ -29,5 +29,11 @@ is "$(cd m/db0/.tree/a/new7 && cd -P .. && basename "$(pwd -P)")" a
 # Sorting again would read all the long names, several times.
 (($(mount_has_read) - read_so_far < 40 << 20))
 agrees
+# A directory lasts until the last of a long run of keys has gone.
+mapfile -t run < <(find m/db0 -maxdepth 1 -name 'a0:*' | LC_ALL=C sort)
+rm "${run[@]:0:1000}"
+agrees
+rm "${run[@]:1000}"
+agrees
 rdbfs revert m
 agrees
