@@ -56,7 +56,9 @@ pub fn run(first: &Input, second: &Input, selector: &Selector, out: Out<'_>) -> 
         return Ok(Compared { differences: 0, warnings: Tally::default(), tails: sieve.tails });
     }
     let in_second = |error| Failed { side: Side::Second, error };
-    let second = Snapshot::open(second.for_many_seeks()).map_err(in_second)?;
+    // A saved index stands in for a scan only if the sieve has read the whole dump and found it sound.
+    let open = if sieve.is_some() { Snapshot::open } else { Snapshot::scan };
+    let second = open(second.for_many_seeks()).map_err(in_second)?;
     let second_tail = blocking(|| second.ending()).map_err(in_second)?.tail;
     let formats = [first.format().map_err(|error| Failed { side: Side::First, error })?, second.format];
     let comparison = Comparison { second, formats, selector, hashing, sieve };
