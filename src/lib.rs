@@ -5,6 +5,7 @@
 pub mod batch;
 pub mod cli;
 pub mod failure;
+mod filesystem;
 pub mod mount;
 mod procfs;
 pub mod rdb;

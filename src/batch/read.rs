@@ -135,6 +135,8 @@ pub struct Got {
 pub fn get(input: &Input, selector: &Selector, wanted: &Wanted, form: Form, out: &mut dyn Write) -> Result<Got> {
     if let Some(name) = &wanted.key
         && let Some(snapshot) = indexed(input)?
+        // Unpacking up to a key would keep all before it on disk, which a walk does not.
+        && (input.is_seekable() || is_absent(&snapshot, selector, wanted, name)?)
     {
         let lookup = match find_first(&snapshot, selector, wanted, name)? {
             Some(mut walker) => write_indexed(&snapshot, &mut walker, selector, wanted, form, out)
@@ -162,12 +164,27 @@ pub fn get(input: &Input, selector: &Selector, wanted: &Wanted, form: Form, out:
     Ok(Got { lookup: lookup.unwrap_or(Lookup::Missing), rest })
 }
 
+fn wanted_dbs(snapshot: &Arc<Snapshot>, selector: &Selector, wanted: &Wanted) -> Result<Vec<u32>> {
+    blocking(|| snapshot.ending())?;
+    let mut dbs: Vec<u32> = snapshot.index().catalog.dbs.keys().copied().collect();
+    dbs.retain(|db| selector.accepts_db(*db) && wanted.db.is_none_or(|wanted| wanted == *db));
+    Ok(dbs)
+}
+
+/// Whether the index alone rules the key out.
+fn is_absent(snapshot: &Arc<Snapshot>, selector: &Selector, wanted: &Wanted, name: &Ident) -> Result<bool> {
+    for db in wanted_dbs(snapshot, selector, wanted)? {
+        if snapshot.may_have(db, name)? {
+            return Ok(false);
+        }
+    }
+    Ok(true)
+}
+
 /// The wanted key that a walk would have come to first.
 fn find_first(snapshot: &Arc<Snapshot>, selector: &Selector, wanted: &Wanted, name: &Ident) -> Result<Option<Walker>> {
-    blocking(|| snapshot.ending())?;
-    let dbs: Vec<u32> = snapshot.index().catalog.dbs.keys().copied().collect();
     let mut ordinals = Vec::new();
-    for db in dbs.into_iter().filter(|db| wanted.db.is_none_or(|wanted| wanted == *db)) {
+    for db in wanted_dbs(snapshot, selector, wanted)? {
         if let Some((ordinal, key)) = blocking(|| snapshot.find(db, name))?
             && selector.accepts(db, &key.name, key.value.kind, key.meta.expires)
         {

@@ -78,9 +78,14 @@ impl Selector {
         self.expired == Some(false) && element.expires.is_some_and(|ms| ms <= self.now)
     }
 
+    #[inline]
+    pub fn accepts_db(&self, db: u32) -> bool {
+        self.dbs.is_empty() || self.dbs.contains(&db)
+    }
+
     pub fn accepts(&self, db: u32, name: &[u8], kind: Kind, expires: Option<i64>) -> bool {
         (self.patterns.is_empty() || self.patterns.iter().any(|pattern| pattern.matches(name)))
-            && (self.dbs.is_empty() || self.dbs.contains(&db))
+            && self.accepts_db(db)
             && (self.kinds.is_empty() || self.kinds.contains(&kind))
             && self.expired.is_none_or(|wanted| wanted == expires.is_some_and(|ms| ms <= self.now))
     }

@@ -30,7 +30,7 @@ pub fn open(path: &Path, reading: Reading) -> Result<Input> {
     if !reading.no_index && path != Path::new("-") {
         input.indexed_path = path.canonicalize().ok();
     }
-    if let Some(warning) = SavedIndex::warning_about(&input) {
+    for warning in SavedIndex::warnings_about(&input) {
         tell(format!("warning: {warning}"));
     }
     if reading.allow_newer

@@ -24,13 +24,20 @@ pub fn run(dump: &Path, allow_newer: bool) -> Result<()> {
     let draft = indexing::draft_beside(&real, &input).map_err(|error| cannot_write(&error))?;
 
     let watch = Watch::new("indexing", vec![input.clone()]);
-    let snapshot = Snapshot::scan_into(input, Some(draft)).map_err(failed)?;
-    let ending = blocking(|| snapshot.ending()).map_err(failed)?;
+    let snapshot = Snapshot::scan_into(input, draft).map_err(failed)?;
+    let ending = blocking(|| snapshot.ending());
     drop(watch);
     if let Some(why) = &snapshot.index().why_unsaved {
         return Err(cannot_write(why));
     }
+    let ending = ending.map_err(failed)?;
     warn_of(ending.tail);
+    if !snapshot.input.is_seekable() {
+        tell(
+            "warning: the dump's compression is not seekable, so all before a key is still unpacked to read it; \
+             `rdbfs convert DUMP -o NEW.zst` writes a file that is",
+        );
+    }
     if ending.stored_checksum == 0 {
         tell("warning: the dump has no checksum, so the index is for this very file, and not for a copy of it");
     }

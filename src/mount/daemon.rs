@@ -180,13 +180,13 @@ fn plant_tree(
 
 fn greetings(options: &MountOptions, opened: &setup::Opened) -> Vec<String> {
     let mut warnings = match &opened.destination {
-        Ok(destination) => overwrite_hazards::around(&destination.path, &opened.snapshot),
+        Ok(destination) => overwrite_hazards::around(&destination.path),
         Err(_) if options.read_only => Vec::new(),
         Err(why) if !opened.snapshot.format.is_known() => vec![format!("mounted read-only, because {why}")],
         Err(why) => vec![format!("mounted read-only, because {why}; --output FILE would save edits elsewhere")],
     };
     warnings.extend(opened.snapshot.input.newer_format_warning());
-    warnings.extend(SavedIndex::warning_about(&opened.snapshot.input));
+    warnings.extend(SavedIndex::warnings_about(&opened.snapshot.input));
     for leftover in &opened.removed_leftovers {
         warnings.push(format!("removed {}, which an interrupted save left behind", leftover.display()));
     }

@@ -2,13 +2,18 @@
 
 use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
 
 use super::options::MountOptions;
-use super::state;
 use super::table::{self, Mounted};
+use super::{process, state};
 use crate::failure::{Failure, shell_word};
 use crate::store::journal::{APPLIED, JournalFile, KEPT, LIVE, PARTIAL};
 use crate::store::save::disk::{Disk, RealDisk};
+use crate::store::save::lock;
+
+/// Closing a large dump that a save has replaced frees its blocks, which takes a while.
+const TIME_TO_DIE: Duration = Duration::from_secs(60);
 
 /// A file with its header, or why that cannot be read.
 pub(super) type Found = Result<JournalFile, (PathBuf, crate::rdb::Error)>;
@@ -55,9 +60,20 @@ pub(super) fn advice(file: &Path) -> String {
     format!("unsaved edits are in {0}; apply them with `rdbfs recover {0}`", shell_word(file))
 }
 
-/// Whether its mount's process is alive.
+/// Whether its mount's process is alive. One that is dying lets go of its mount first, so its lock is waited for.
 pub(super) fn is_in_use(path: &Path) -> bool {
-    File::open(path).is_ok_and(|file| matches!(file.try_lock_shared(), Err(TryLockError::WouldBlock)))
+    let is_dying = writer(path).is_some_and(process::is_dying);
+    let Ok(file) = File::open(path) else { return false };
+    match file.try_lock_shared() {
+        Err(TryLockError::WouldBlock) if is_dying => {
+            !matches!(lock::wait(file, File::lock_shared, Instant::now() + TIME_TO_DIE), Ok(Some(_)))
+        }
+        tried => matches!(tried, Err(TryLockError::WouldBlock)),
+    }
+}
+
+fn writer(path: &Path) -> Option<u32> {
+    path.file_stem()?.to_str()?.rsplit('-').next()?.parse().ok()
 }
 
 pub(super) fn has_extension(path: &Path, extension: &str) -> bool {

@@ -2,13 +2,11 @@
 
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use super::process;
-use crate::snapshot::Snapshot;
-use crate::snapshot::tail::Tail;
 use crate::store::save::disk::directory_of;
 
+pub const OWN_COMMANDS: &str = "this is an AOF: the commands after its snapshot are kept but not shown, and a server replays them over these edits";
 const SERVERS: [&str; 4] = ["redis-server", "valkey-server", "keydb-server", "dragonfly"];
 
 /// A server's working directory is where it saves.
@@ -27,7 +25,7 @@ fn aof_beside(dump: &Path) -> Option<PathBuf> {
 }
 
 /// A warning for each.
-pub fn around(dump: &Path, snapshot: &Arc<Snapshot>) -> Vec<String> {
+pub fn around(dump: &Path) -> Vec<String> {
     let directory = directory_of(dump);
     let mut hazards = Vec::new();
     if let Some((name, pid)) = server_in(directory) {
@@ -41,13 +39,6 @@ pub fn around(dump: &Path, snapshot: &Arc<Snapshot>) -> Vec<String> {
             "{} lies beside the dump; a server with `appendonly yes` loads the AOF, whose commands win over these edits",
             aof.display()
         ));
-    }
-    if snapshot.ending().is_ok_and(|ending| ending.tail == Tail::Commands) {
-        hazards.push(
-            "this is an AOF: the commands after its snapshot are kept but not shown, and a server replays them over \
-             these edits"
-                .into(),
-        );
     }
     hazards
 }

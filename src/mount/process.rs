@@ -18,6 +18,17 @@ pub fn exists(pid: u32) -> bool {
     procfs::exists(&pid.to_string())
 }
 
+/// Whether it has been killed or is exiting. It may still hold some of its files.
+pub fn is_dying(pid: u32) -> bool {
+    const EXITING_OR_SIGNALED: u64 = 0x404;
+    let Some(stat) = read(pid, "stat") else { return false };
+    // The fields after the name start with the third.
+    let fields: Vec<&str> = stat.rsplit(") ").next().unwrap_or_default().split(' ').collect();
+    let number = |field: usize| fields.get(field - 3).and_then(|text| text.parse::<u64>().ok()).unwrap_or(0);
+    let (flags, pending_signals) = (number(9), number(31));
+    flags & EXITING_OR_SIGNALED != 0 || pending_signals & 1 << (libc::SIGKILL - 1) != 0
+}
+
 /// The program's name; empty if it is unknown.
 pub fn name(pid: u32) -> String {
     read(pid, "comm").unwrap_or_default().trim_end().into()

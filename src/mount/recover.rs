@@ -14,7 +14,7 @@ use crate::snapshot::input::Input;
 use crate::snapshot::{Snapshot, blocking};
 use crate::store::Store;
 use crate::store::journal::{APPLIED, Checkpoint, Header, JournalFile, LIVE, Original, Touched, is_journal};
-use crate::store::save::Destination;
+use crate::store::save::{Destination, indexing};
 
 pub struct Recovery {
     /// A dump, or one rescue file.
@@ -255,6 +255,10 @@ fn save(base: Base, applied: Vec<JournalFile>, say: &mut dyn FnMut(Said)) -> Res
         if let Err(error) = fs::rename(&path, path.with_extension(APPLIED)) {
             say(Said::Warning(format!("cannot mark {} as applied: {error}", path.display())));
         }
+    }
+    if is_written && let Ok(Some(indexing)) = indexing::after_save(&destination.path) {
+        // An index is only a cache, so the recovery stands without one.
+        let _ = blocking(|| indexing.ending());
     }
     Ok(is_written)
 }

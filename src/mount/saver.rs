@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 
 use super::overwrite_hazards;
 use super::service::Service;
+use crate::snapshot::tail::Tail;
 use crate::store::Frozen;
 use crate::store::save::disk::{Disk, RealDisk};
 use crate::store::save::{Destination, SaveError, indexing};
@@ -152,9 +153,8 @@ impl Saver {
     fn save(&mut self, frozen: Frozen, force: bool) -> Saved {
         let (service, started) = (self.service.clone(), Instant::now());
         service.facts.written.store(0, Ordering::Relaxed);
-        let indexing = service.facts.saves.lock().indexing.upgrade();
-        if let Some(outdated) = indexing.filter(|_| frozen.has_changes()) {
-            outdated.abandon();
+        if frozen.has_changes() {
+            service.facts.abandon_index();
         }
         let result = if self.has_met_bug {
             Err(SaveError::Refused("rdbfs met a bug, so it will not write to the dump".into()))
@@ -174,8 +174,11 @@ impl Saver {
         self.last_save = Instant::now();
         if is_written {
             log::info!("saved {} in {:.3} s", self.destination.path.display(), started.elapsed().as_secs_f64());
-            for hazard in overwrite_hazards::around(&self.destination.path, &frozen.data.snapshot) {
+            for hazard in overwrite_hazards::around(&self.destination.path) {
                 service.warn(hazard);
+            }
+            if frozen.data.snapshot.ending().is_ok_and(|ending| ending.tail == Tail::Commands) {
+                service.warn(overwrite_hazards::OWN_COMMANDS.into());
             }
             if service.options.index
                 && let Ok(Some(indexing)) = indexing::after_save(&self.destination.path)
@@ -199,7 +202,7 @@ impl Saver {
         let snapshot = &frozen.data.snapshot;
         let outlook = if self.has_met_bug {
             Outlook::AfterBug
-        } else if snapshot.input.check().is_err() || snapshot.damage().is_some() {
+        } else if snapshot.input.check().is_err() || snapshot.input.has_rotted() || snapshot.damage().is_some() {
             Outlook::OriginalUnreadable
         } else {
             Outlook::MayWorkLater

@@ -68,6 +68,14 @@ pub struct Status {
 }
 
 impl Facts {
+    /// Stops indexing the file that was last saved.
+    pub fn abandon_index(&self) {
+        let indexing = self.saves.lock().indexing.upgrade();
+        if let Some(snapshot) = indexing {
+            snapshot.abandon();
+        }
+    }
+
     /// Waits until the file that was last saved has its index, or cannot get one.
     pub fn await_index(&self) {
         let indexing = self.saves.lock().indexing.upgrade();

@@ -278,6 +278,10 @@ impl Supervisor {
         }
         self.saver = None;
         self.made_dir = None;
+        // A shutdown should not wait for a cache.
+        if matches!(self.lifecycle, Lifecycle::Signalled) {
+            self.service.facts.abandon_index();
+        }
         self.service.facts.await_index();
         match &ending {
             Ok(()) => log::info!("unmounted"),

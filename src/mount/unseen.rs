@@ -2,12 +2,17 @@
 
 use std::sync::Arc;
 
+use super::overwrite_hazards::OWN_COMMANDS;
 use super::service::Service;
 use crate::snapshot::index::Ending;
+use crate::snapshot::tail::Tail;
 use crate::snapshot::{Blocked, Snapshot, Wait};
 
-fn warnings(ending: &Ending) -> Vec<String> {
-    let mut warnings: Vec<String> = ending.tail.warning().into_iter().collect();
+fn warnings(ending: &Ending, is_writable: bool) -> Vec<String> {
+    let mut warnings: Vec<String> = match ending.tail {
+        Tail::Commands if is_writable => vec![OWN_COMMANDS.into()],
+        tail => tail.warning().into_iter().collect(),
+    };
     if ending.has_member_expiries {
         warnings.push(
             "KeyDB's expiries of members are saved with their keys, but the mount does not show them and a copied key or \
@@ -22,8 +27,9 @@ fn warnings(ending: &Ending) -> Vec<String> {
 pub fn warn(service: Arc<Service>, snapshot: Arc<Snapshot>) {
     match snapshot.ending() {
         Ok(ending) => {
-            for warning in warnings(&ending) {
-                service.tree.lock().notices.warn(warning);
+            let mut tree = service.tree.lock();
+            for warning in warnings(&ending, tree.read_only().is_none()) {
+                tree.notices.warn(warning);
             }
         }
         Err(Blocked::NotYet(Wait::Step(step))) => step.then(Box::new(move || warn(service, snapshot))),

@@ -9,18 +9,18 @@
 //! verified when it is first read.
 
 use std::fs::{File, Metadata};
-use std::io;
+use std::io::{self, Write};
 use std::os::unix::fs::MetadataExt;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Weak};
+use std::sync::{Arc, OnceLock, Weak};
 
 use parking_lot::Mutex;
 
 use super::fingerprint::Fingerprint;
-use super::marks::{SavedMarks, Verified};
+use super::marks::{SavedMarks, Verdict, Verified};
 use crate::rdb::crc::{Crc, MARK_SPACING, MarkedCrc};
 use crate::rdb::deferred::{self, Deferred};
-use crate::rdb::source::ReadAt;
+use crate::rdb::source::{ReadAt, temporary_file};
 
 /// A read further than this past what has been seen takes long, as the bytes between must be seen first.
 const NEAR: u64 = 4 << 20;
@@ -28,7 +28,9 @@ const PIECE: u64 = 256 << 10;
 const LAST_BYTES: u64 = 4 << 10;
 
 pub struct GuardedFile {
-    pub file: File,
+    original: File,
+    /// Once this is there, it is read in the place of the original.
+    copy: OnceLock<File>,
     pub len: u64,
     /// Where the latest read ended, for a progress bar.
     pub position: AtomicU64,
@@ -48,8 +50,12 @@ struct State {
     generation: u64,
     /// The CRC of the prefix that holds everything handed out so far.
     seen: MarkedCrc,
-    /// While this is there, `seen` is not used.
+    /// While this is there and its index is sound, `seen` is not used.
     known: Option<Known>,
+    /// The end of the last block that was handed out on the word of a saved index.
+    vouched_until: u64,
+    /// A block has turned out to differ from what the saved index says.
+    has_rotted: bool,
     /// The prefixes whose CRC a walk asked for.
     asked: Fingerprint,
     /// Why deferred work failed. The next read that would defer gets this instead, or it would be retried for ever.
@@ -117,11 +123,14 @@ impl GuardedFile {
             generation: 0,
             seen: MarkedCrc::default(),
             known: None,
+            vouched_until: 0,
+            has_rotted: false,
             asked: Fingerprint::default(),
             unreported: None,
         };
         Ok(Arc::new_cyclic(|this| Self {
-            file,
+            original: file,
+            copy: OnceLock::new(),
             len: version.len,
             position: AtomicU64::new(0),
             last_bytes,
@@ -129,6 +138,33 @@ impl GuardedFile {
             comparing: Mutex::new(()),
             this: this.clone(),
         }))
+    }
+
+    pub fn file(&self) -> &File {
+        self.copy.get().unwrap_or(&self.original)
+    }
+
+    /// Copies the file to a temporary one, and reads that from now on.
+    pub fn read_from_copy(&self) -> io::Result<()> {
+        let mut copy = temporary_file()?;
+        let (mut buf, mut copied) = (vec![0; PIECE as usize], 0);
+        while copied < self.len {
+            match self.read_at(&mut buf, copied)? {
+                0 => return Err(io::ErrorKind::UnexpectedEof.into()),
+                count => {
+                    copy.write_all(&buf[..count])?;
+                    copied += count as u64;
+                }
+            }
+        }
+        let version = Version::from(copy.metadata()?);
+        let _alone = self.comparing.lock();
+        let mut state = self.state.lock();
+        if self.copy.set(copy).is_ok() {
+            state.trusted = Some(version);
+            state.generation += 1;
+        }
+        Ok(())
     }
 
     /// Fails if the bytes are lost. What is read from the file directly, between two calls that return the same
@@ -150,7 +186,12 @@ impl GuardedFile {
                     Standing::InDoubt(version) => (version, state.fingerprint(self.len), state.seen.crc.count()),
                 }
             };
-            let is_same = fingerprint.matches(&self.file)? && last_bytes(&self.file, self.len)? == self.last_bytes;
+            let is_same = match fingerprint {
+                Some(fingerprint) => {
+                    fingerprint.matches(self.file())? && last_bytes(self.file(), self.len)? == self.last_bytes
+                }
+                None => false,
+            };
             let mut state = self.state.lock();
             if !is_same {
                 state.trusted = None;
@@ -162,6 +203,10 @@ impl GuardedFile {
                 state.generation += 1;
             }
         }
+    }
+
+    pub fn has_rotted(&self) -> bool {
+        self.state.lock().has_rotted
     }
 
     /// Spares the comparison that a change which we made to the file's names would cause.
@@ -211,7 +256,7 @@ impl GuardedFile {
     }
 
     fn version(&self) -> io::Result<Version> {
-        self.file.metadata().map(Version::from)
+        self.file().metadata().map(Version::from)
     }
 
     fn standing(&self, state: &mut State) -> io::Result<Standing> {
@@ -232,7 +277,7 @@ impl GuardedFile {
     fn try_read(&self, buf: &mut [u8], offset: u64) -> io::Result<Attempt> {
         let offset = offset.min(self.len);
         let mut wanted = (buf.len() as u64).min(self.len - offset);
-        let mut state = self.state.lock();
+        let state = self.state.lock();
         let generation = state.generation;
         if let Some(known) = state.known() {
             let verified = known.verified.reach(offset..offset + wanted) - offset;
@@ -253,7 +298,7 @@ impl GuardedFile {
         }
         drop(state);
 
-        let read = self.file.read_at(&mut buf[..wanted as usize], offset)?;
+        let read = self.file().read_at(&mut buf[..wanted as usize], offset)?;
         if let Some(extended) = &mut extended {
             extended.update(buf[..read].get((seen - offset) as usize..).unwrap_or_default());
         }
@@ -291,15 +336,15 @@ impl GuardedFile {
         generation: u64,
     ) -> io::Result<Attempt> {
         let Some(marks) = marks else {
-            let read = self.file.read_at(buf, offset)?;
+            let read = self.file().read_at(buf, offset)?;
             self.position.store(offset + read as u64, Ordering::Relaxed);
             return Ok(self.setback(&mut self.state.lock(), generation)?.unwrap_or(Attempt::Read(read)));
         };
         let blocks = offset / MARK_SPACING..(offset + buf.len() as u64).div_ceil(MARK_SPACING);
         let whole = blocks.start * MARK_SPACING..self.len.min(blocks.end * MARK_SPACING);
         let read_and_verify = |bytes: &mut [u8]| {
-            std::os::unix::fs::FileExt::read_exact_at(&self.file, bytes, whole.start)?;
-            marks.verify(blocks.start, bytes)
+            std::os::unix::fs::FileExt::read_exact_at(self.file(), bytes, whole.start)?;
+            marks.compare(blocks.start, bytes)
         };
         let verdict = if whole == (offset..offset + buf.len() as u64) {
             read_and_verify(buf)
@@ -314,14 +359,19 @@ impl GuardedFile {
         if let Some(setback) = self.setback(&mut state, generation)? {
             return Ok(setback);
         }
-        if marks.file.is_broken() && marks.has_checksum {
+        if marks.file.is_broken() {
             // Only the index is at fault, and the next attempt does without it.
             return Ok(Attempt::Again);
         }
-        verdict?;
-        if let Some(known) = state.known() {
+        if let Verdict::Differs(bytes) = verdict? {
+            state.has_rotted = true;
+            let why = format!("bytes {} to {} are not what they were when it was indexed", bytes.start, bytes.end);
+            return Err(io::Error::new(io::ErrorKind::InvalidData, why));
+        }
+        if let Some(known) = &mut state.known {
             known.verified.add(blocks);
         }
+        state.vouched_until = state.vouched_until.max(whole.end);
         self.position.store(whole.end, Ordering::Relaxed);
         Ok(Attempt::Read(buf.len()))
     }
@@ -369,21 +419,26 @@ impl GuardedFile {
 }
 
 impl State {
-    fn known(&mut self) -> Option<&mut Known> {
-        self.known.take_if(|known| known.marks.file.is_broken());
-        self.known.as_mut()
+    /// `None` also once the index has proved to be damaged.
+    fn known(&self) -> Option<&Known> {
+        self.known.as_ref().filter(|known| !known.marks.file.is_broken())
     }
 
-    fn fingerprint(&mut self, len: u64) -> Fingerprint {
+    /// Of all that was handed out. `None` if the CRCs of some of that went with a damaged index.
+    fn fingerprint(&self, len: u64) -> Option<Fingerprint> {
         let mut fingerprint = self.asked.clone();
-        for (number, mark) in (1..).zip(self.known().and_then(|known| known.marks.all().ok()).unwrap_or_default()) {
+        let saved_marks = self.known().and_then(|known| known.marks.all().ok());
+        if saved_marks.is_none() && self.seen.crc.count() < self.vouched_until {
+            return None;
+        }
+        for (number, mark) in (1..).zip(saved_marks.unwrap_or_default()) {
             fingerprint.add(len.min(number * MARK_SPACING), mark);
         }
         for (number, mark) in (1..).zip(&self.seen.marks) {
             fingerprint.add(number * MARK_SPACING, *mark);
         }
         fingerprint.add(self.seen.crc.count(), self.seen.crc.value());
-        fingerprint
+        Some(fingerprint)
     }
 }
 

@@ -98,7 +98,7 @@ impl Input {
         let has_restarts = match compression {
             Compression::None => return Ok(input),
             Compression::Gzip => true,
-            Compression::Zstd => SeekTable::of(&file.file).is_some_and(|table| table.has_short_frames),
+            Compression::Zstd => SeekTable::of(file.file()).is_some_and(|table| table.has_short_frames),
             Compression::Envelope(_) => false,
         };
         input.unpack_file(file, has_restarts);
@@ -135,6 +135,11 @@ impl Input {
             input.unpack_file(file.clone(), false);
         }
         input
+    }
+
+    /// Whether, with an index, a part can be read without all that precedes it.
+    pub fn is_seekable(&self) -> bool {
+        self.unpacked.as_ref().is_none_or(|unpacked| unpacked.has_restarts())
     }
 
     /// Tells that this pass will read nothing before an offset again.
@@ -184,7 +189,7 @@ impl Input {
 
     /// The file as it is on disk, unless the input is a pipe.
     pub fn file(&self) -> Option<&File> {
-        self.file.as_ref().map(|guarded| &guarded.file)
+        self.file.as_deref().map(GuardedFile::file)
     }
 
     /// The size on disk, unless the input is a pipe.
@@ -205,7 +210,7 @@ impl Input {
 
     /// The file itself if it holds the uncompressed bytes, for the kernel to copy from. See [`Input::generation`].
     pub fn plain_file(&self) -> Option<&File> {
-        self.plain().map(|guarded| &guarded.file)
+        self.plain().map(GuardedFile::file)
     }
 
     /// Fails if the bytes are no longer those that were opened.
@@ -228,11 +233,21 @@ impl Input {
         self.file.as_ref().map_or(Ok(false), |file| file.is_intact())
     }
 
+    /// Whether a read has met bytes that have changed since the saved index was made.
+    pub fn has_rotted(&self) -> bool {
+        self.file.as_ref().is_some_and(|file| file.has_rotted())
+    }
+
     /// Call this after linking the file or renaming another over it, which would otherwise look like a touch.
     pub fn note_renamed(&self) {
         if let Some(file) = &self.file {
             file.note_renamed();
         }
+    }
+
+    /// Call this before replacing the file, where that would change what is read from it.
+    pub fn read_from_copy(&self) -> io::Result<()> {
+        self.file.as_ref().map_or(Ok(()), |file| file.read_from_copy())
     }
 
     fn plain(&self) -> Option<&GuardedFile> {

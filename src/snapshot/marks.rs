@@ -12,8 +12,6 @@ use crate::rdb::crc::{self, MARK_SPACING};
 pub struct SavedMarks {
     pub file: Arc<PageFile>,
     pub section: Section,
-    /// The index was matched by the dump's checksum, so a block that differs is damage, and not a sign of a stale index.
-    pub has_checksum: bool,
 }
 
 impl SavedMarks {
@@ -26,26 +24,25 @@ impl SavedMarks {
         if block == 0 { Ok(0) } else { Ok(self.file.numbers(self.section, block - 1, 1)?[0]) }
     }
 
-    /// Verifies whole blocks, from the block `first` on.
-    pub fn verify(&self, first: u64, bytes: &[u8]) -> io::Result<()> {
+    /// Compares whole blocks, from the block `first` on. It fails only if the index is damaged.
+    pub fn compare(&self, first: u64, bytes: &[u8]) -> io::Result<Verdict> {
         let mut before = self.before(first)?;
         let marks = self.file.numbers(self.section, first, (bytes.len() as u64).div_ceil(MARK_SPACING))?;
         for ((number, block), mark) in (first..).zip(bytes.chunks(MARK_SPACING as usize)).zip(marks) {
-            if crc::continued(before, block) == mark {
-                before = mark;
-            } else if self.has_checksum {
+            if crc::continued(before, block) != mark {
                 let start = number * MARK_SPACING;
-                let why = format!(
-                    "bytes {start} to {} are not what they were when it was indexed",
-                    start + block.len() as u64
-                );
-                return Err(io::Error::new(io::ErrorKind::InvalidData, why));
-            } else {
-                return Err(self.file.fault());
+                return Ok(Verdict::Differs(start..start + block.len() as u64));
             }
+            before = mark;
         }
-        Ok(())
+        Ok(Verdict::Same)
     }
+}
+
+pub enum Verdict {
+    Same,
+    /// These bytes of the dump.
+    Differs(Range<u64>),
 }
 
 /// A bit for each block that has been verified.

@@ -36,6 +36,7 @@ pub use cache::ByteLru;
 use index::{Ending, Index, Role};
 use input::Input;
 use saved::{Draft, SavedIndex};
+use scan::Purpose;
 pub use scan::Recorder;
 use values::Values;
 use wait::Steps;
@@ -114,15 +115,20 @@ impl Snapshot {
     /// Reads the header and starts the scan, whether or not there is a saved index.
     pub fn scan(input: Input) -> crate::rdb::Result<Arc<Self>> {
         let draft = Draft::unless_indexed(&input);
-        Self::scan_into(input, draft)
+        Self::start_scan(input, draft, Purpose::Answers)
     }
 
-    pub fn scan_into(input: Input, draft: Option<Draft>) -> crate::rdb::Result<Arc<Self>> {
+    /// Starts a scan that only writes an index. Its ending is all that may be asked of the result.
+    pub fn scan_into(input: Input, draft: Draft) -> crate::rdb::Result<Arc<Self>> {
+        Self::start_scan(input, Some(draft), Purpose::OnlyFile)
+    }
+
+    fn start_scan(input: Input, draft: Option<Draft>, purpose: Purpose) -> crate::rdb::Result<Arc<Self>> {
         let snapshot = Self::new(input, Index::empty(draft.as_ref().map(|draft| draft.file.clone())))?;
         let scanned = snapshot.clone();
         std::thread::Builder::new().name("scan".into()).spawn(move || {
             scan::yield_to_requests();
-            scan::run(&scanned, draft);
+            scan::run(&scanned, draft, purpose);
         })?;
         Ok(snapshot)
     }
@@ -130,7 +136,7 @@ impl Snapshot {
     pub fn from_saved(input: Input, saved: &SavedIndex) -> crate::rdb::Result<Arc<Self>> {
         let (Ok(catalog), Ok(restarts)) = (saved.catalog(), saved.restarts()) else {
             let draft = Draft::in_cache(&input).map(|draft| draft.in_place_of(&saved.file));
-            return Self::scan_into(input, draft);
+            return Self::start_scan(input, draft, Purpose::Answers);
         };
         input.rely_on(saved, restarts);
         let mut index = Index::of(catalog, Some(saved.file.clone()));
@@ -196,7 +202,7 @@ impl Snapshot {
         let index = Index::empty(draft.as_ref().map(|draft| draft.file.clone()));
         let index = match Self::new(self.input.clone(), index) {
             Ok(fresh) => {
-                scan::run(&fresh, draft);
+                scan::run(&fresh, draft, Purpose::Answers);
                 std::mem::replace(&mut *fresh.index.write(), Index::empty(None))
             }
             Err(error) => Index::failed(error),
@@ -323,6 +329,11 @@ impl Snapshot {
                 visit(ordinal, None);
             }
         }
+    }
+
+    /// Asks the index alone, which now and then says yes of a name that the dump lacks.
+    pub fn may_have(&self, db: u32, ident: &Ident) -> crate::rdb::Result<bool> {
+        self.ask(|index| Ok(!index.candidates(index.hasher().of_ident(db, ident))?.is_empty()))
     }
 
     pub fn find(self: &Arc<Self>, db: u32, ident: &Ident) -> Answer<Option<(Ordinal, StoredKey)>> {

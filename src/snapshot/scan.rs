@@ -39,9 +39,12 @@ struct Batch {
     reached: u64,
 }
 
-pub fn run(snapshot: &Snapshot, draft: Option<Draft>) {
+pub fn run(snapshot: &Snapshot, draft: Option<Draft>, purpose: Purpose) {
     let work = || {
-        let (walked, indexer) = record(snapshot, draft.as_ref(), Purpose::Answers, |recorder| recorder.walk());
+        let (walked, indexer) = record(snapshot, draft.as_ref(), purpose, |recorder| recorder.walk(purpose));
+        if let Err(error) = &indexer {
+            snapshot.index.write().why_unsaved = Some(error.clone());
+        }
         let (ending, indexer) = (walked?, indexer?);
         if let Some(Err(error)) = draft.map(|draft| indexer.publish(draft, &ending)) {
             log::info!("no index was saved: {error}");
@@ -71,7 +74,7 @@ pub fn beside_walk<T>(
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Purpose {
+pub enum Purpose {
     /// Someone asks the index, so it goes on in memory if its file cannot be written.
     Answers,
     OnlyFile,
@@ -196,8 +199,11 @@ impl Indexer<'_> {
         }
         self.snapshot.index.write().release_memory();
         // This takes a decoding of every large value, which only someone who asks for an index should wait for.
-        let insides =
-            if draft.is_wanted() { survey::large_values(self.snapshot, &draft.file)? } else { Section::default() };
+        let insides = if draft.is_wanted() && self.snapshot.input.is_seekable() {
+            survey::large_values(self.snapshot, &draft.file)?
+        } else {
+            Section::default()
+        };
         Ok(draft.publish(&self.snapshot.input, ending, &self.snapshot.index().catalog, insides)?)
     }
 }
@@ -258,11 +264,14 @@ impl<'s> Recorder<'s> {
     }
 
     /// The scan's own walk.
-    fn walk(&mut self) -> Result<Ending> {
+    fn walk(&mut self, purpose: Purpose) -> Result<Ending> {
         let mut walker = self.snapshot.input.walker()?;
         loop {
             match walker.advance()? {
                 Record::Key => {
+                    if purpose == Purpose::OnlyFile {
+                        self.snapshot.input.release(walker.start);
+                    }
                     let (kind, is_passed) = walker.finish_if_short().map_err(|error| error.in_key(&walker.key.name))?;
                     self.key(&walker, kind)?;
                     // A long value is announced before it is passed, so that a lookup does not wait for its end.

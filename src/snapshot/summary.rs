@@ -119,6 +119,7 @@ impl Summary {
             "compression": self.compression.name(),
             "size": self.size,
             "checksum": (self.checksum != 0).then(|| format!("{:016x}", self.checksum)),
+            "from_index": self.is_from_saved_index,
             "aux": self.aux.iter().map(|(name, value)| (escaped(name), bytes_value(value))).collect::<Map<_, _>>(),
             "keys": self.keys(),
             "dbs": self.dbs.iter().map(db).collect::<Value>(),
@@ -153,9 +154,10 @@ impl fmt::Display for Summary {
         writeln!(f, "compression: {}", self.compression.name())?;
         match self.checksum {
             0 => writeln!(f, "checksum: none")?,
-            checksum if self.is_from_saved_index => {
-                writeln!(f, "checksum: {checksum:016x}, verified when it was indexed")?
-            }
+            checksum if self.is_from_saved_index => writeln!(
+                f,
+                "checksum: {checksum:016x}, not verified now, as this is from its index; `rdbfs check` reads the file"
+            )?,
             checksum => writeln!(f, "checksum: {checksum:016x}, verified")?,
         }
         for (name, value) in &self.aux {

@@ -296,3 +296,10 @@ fn files_that_real_modules_wrote_are_read_edited_and_renamed() {
     Sandbox::new().script("real_json_files", &[&format!("{files}/valkey-json")]);
     Sandbox::new().script("real_time_series", &[&format!("{files}/redistimeseries")]);
 }
+
+#[test]
+fn a_dump_on_another_fuse_filesystem_is_read_and_edited() {
+    for cache_mode in ["off", "writes", "full"] {
+        Sandbox::new().script("edit_on_rclone", &[cache_mode]);
+    }
+}

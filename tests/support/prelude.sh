@@ -146,18 +146,33 @@ large_dump() {
     rdbfs convert - --no-compression "${@:3}" -o "$1" 2> /dev/null
 }
 
-# bytes_read COMMAND...: how much it reads, from any file. Its output goes to the file `output`.
-bytes_read() {
-  local before after
-  read -r _ before < "/proc/$BASHPID/io"
-  "$@" > output || true
-  read -r _ after < "/proc/$BASHPID/io"
-  echo $((after - before))
+# reading COMMAND...: it gives an answer, which may be "no match". Its output goes to the file `output`, and $bytes_read
+# says how much it read, from any file.
+reading() {
+  local code
+  # In a subshell, so that no earlier child's reads are counted when it ends.
+  read -r code bytes_read < <(
+    code=0
+    read -r _ before < "/proc/$BASHPID/io"
+    "$@" > output || code=$?
+    read -r _ after < "/proc/$BASHPID/io"
+    echo $code $((after - before))
+  )
+  ((code <= 1)) || die "$* exited $code"
 }
 
-# reads_little COMMAND..., reads_much COMMAND...: under 1 MiB; above 32 MiB.
-reads_little() { (($(bytes_read "$@") < 1 << 20)) || die "$* read too much"; }
-reads_much() { (($(bytes_read "$@") > 32 << 20)) || die "$* read too little"; }
+# reads_under MIB COMMAND...
+reads_under() {
+  reading "${@:2}"
+  ((bytes_read < $1 << 20)) || die "${*:2} read $bytes_read bytes"
+}
+
+reads_little() { reads_under 1 "$@"; }
+
+reads_much() {
+  reading "$@"
+  ((bytes_read > 32 << 20)) || die "$* read only $bytes_read bytes"
+}
 
 # mount_has_read [DIR]: how much the mount's process has read so far.
 mount_has_read() { awk '/^rchar/ { print $2 }' "/proc/$(fact pid "${1:-m}")/io"; }

@@ -17,7 +17,7 @@ const LAST_BYTES: u64 = 4 << 10;
 /// A dump's checksum lies in the last block of a compressor, and none has blocks larger than this.
 const LAST_COMPRESSED_BYTES: u64 = 160 << 10;
 
-/// An inode in one state. No write leaves its change time as it was, and no call sets that back.
+/// An inode in one state. Where [`crate::filesystem::keeps_change_times`] holds, no write leaves it as it was.
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 struct Inode {
     device: u64,

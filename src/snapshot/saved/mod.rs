@@ -25,10 +25,11 @@ use super::input::Input;
 use super::marks::SavedMarks;
 use super::restart::SavedRestarts;
 use super::unpack::Compression;
+use crate::filesystem::keeps_change_times;
 use identity::Identity;
 use insides::Insides;
 use pages::{PageFile, Section};
-use place::Pending;
+use place::{Grant, Pending};
 
 /// A smaller dump is scanned in a few hundredths of a second, and gets no index in the cache.
 const WORTH_AN_INDEX: u64 = 64 << 20;
@@ -90,14 +91,19 @@ impl SavedIndex {
         }
     }
 
-    /// What to tell someone whose index beside the dump is of no use.
-    pub fn warning_about(input: &Input) -> Option<String> {
-        input.indexed_path.as_ref().filter(|path| place::beside(path).exists())?;
-        let path = Self::search(input).rejected?;
-        Some(format!(
-            "{} is stale, damaged or not to be trusted, and is not used; `rdbfs index` writes it anew",
-            path.display()
-        ))
+    /// What to tell someone whose index beside the dump, or whose setting for the cache, is of no use.
+    pub fn warnings_about(input: &Input) -> Vec<String> {
+        let Some(dump) = &input.indexed_path else { return Vec::new() };
+        let mut warnings: Vec<String> = place::warning_about_cache_size().into_iter().collect();
+        if place::beside(dump).exists()
+            && let Some(path) = Self::search(input).rejected
+        {
+            warnings.push(format!(
+                "{} is stale, damaged or not to be trusted, and is not used; `rdbfs index` writes it anew",
+                path.display()
+            ));
+        }
+        warnings
     }
 
     pub fn ending(&self) -> Ending {
@@ -117,7 +123,7 @@ impl SavedIndex {
     }
 
     pub(super) fn marks(&self) -> SavedMarks {
-        SavedMarks { file: self.file.clone(), section: self.root.marks, has_checksum: self.root.identity.is_portable() }
+        SavedMarks { file: self.file.clone(), section: self.root.marks }
     }
 }
 
@@ -153,8 +159,10 @@ impl Draft {
         if !is_worth_a_try(input) || SavedIndex::search(input).found.is_some() { None } else { Self::in_cache(input) }
     }
 
-    pub fn beside(path: &Path, dump: &File) -> io::Result<Self> {
-        Self::new(Pending::at(place::beside(path))?, dump)
+    pub fn beside(path: &Path, dump: &File, grant: Grant) -> io::Result<Self> {
+        let (mut pending, file) = Pending::at(place::beside(path))?;
+        pending.grant = Some(grant);
+        Self::new((pending, file), dump)
     }
 
     #[must_use]
@@ -174,6 +182,9 @@ impl Draft {
     pub(super) fn publish(self, input: &Input, ending: &Ending, catalog: &Catalog, insides: Section) -> io::Result<()> {
         let dump = input.file().ok_or(io::ErrorKind::Unsupported)?;
         let identity = Identity::of(dump, input.compression, ending)?;
+        if !identity.is_portable() && !keeps_change_times(dump) {
+            return Err(io::Error::other("the dump has no checksum, and its filesystem would not show an overwrite"));
+        }
         // Some filesystems keep times in whole seconds, or in steps of two.
         let has_coarse_times = dump.metadata()?.ctime_nsec() == 0;
         if !identity.is_portable() && has_coarse_times && self.started < changed(dump)? + Duration::from_secs(2) {
@@ -186,9 +197,6 @@ impl Draft {
         let root =
             Root { identity, ending: ending.clone(), catalog, marks, insides, restarts, replaces: self.replaces };
         self.file.finish(self.file.append_value(&root)?)?;
-        if self.is_wanted() {
-            self.file.file.sync_all()?;
-        }
         self.pending.publish(&self.file.file)
     }
 }

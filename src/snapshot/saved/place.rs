@@ -1,16 +1,18 @@
 //! Where indexes are kept: beside their dump if someone asked for that, and otherwise in a cache of bounded size.
 
 use std::fs::{self, DirBuilder, File, Metadata};
-use std::io;
+use std::io::{self, Seek};
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
 use nix::fcntl::{AT_FDCWD, AtFlags};
-use nix::unistd::{geteuid, linkat};
+use nix::unistd::{AccessFlags, access, geteuid, linkat};
 use tempfile::TempPath;
 
+use crate::filesystem::is_on_fuse;
+use crate::rdb::source::temporary_file;
 use crate::snapshot::table::random;
 use crate::text::scalar::parse_size;
 
@@ -56,11 +58,24 @@ pub(super) fn note_use(index: &File) {
     }
 }
 
+/// The directory may also hold other files, even indexes beside their dumps.
+fn is_named_by_cache(name: &str) -> bool {
+    let Some(stem) = name.strip_suffix(EXTENSION).and_then(|rest| rest.strip_suffix('.')) else { return false };
+    let is_hex = |text: &str| text.bytes().all(|byte| byte.is_ascii_hexdigit());
+    stem.starts_with(".tmp")
+        || stem.split_once('-').is_some_and(|(size, hash)| is_hex(size) && is_hex(hash) && hash.len() == 16)
+}
+
+pub(super) fn warning_about_cache_size() -> Option<String> {
+    let size = std::env::var("RDBFS_CACHE_SIZE").ok().filter(|size| !size.is_empty() && parse_size(size).is_none())?;
+    Some(format!("RDBFS_CACHE_SIZE is not a size such as 2G, so {size:?} is ignored"))
+}
+
 /// The cache's indexes, the least recently used first.
 fn cached(directory: &Path) -> Vec<(PathBuf, Metadata)> {
     let mut indexes = Vec::new();
     for entry in fs::read_dir(directory).into_iter().flatten().flatten() {
-        if entry.path().extension().is_some_and(|extension| extension == EXTENSION)
+        if entry.file_name().to_str().is_some_and(is_named_by_cache)
             && let Ok(metadata) = entry.metadata()
         {
             indexes.push((entry.path(), metadata));
@@ -80,29 +95,53 @@ fn cache_size(directory: &Path) -> io::Result<u64> {
     Ok(DEFAULT_CACHE_SIZE.min((disk.blocks_available() * disk.fragment_size() + held) / 4))
 }
 
+/// Lets others read a finished index.
+pub type Grant = Box<dyn Fn(&File) + Send>;
+
 /// A file that only its owner can read, and that has no name until it is complete.
 pub(super) struct Pending {
     path: PathBuf,
-    /// For a filesystem that has no unnamed files.
-    temporary: Option<TempPath>,
+    stage: Stage,
+    pub grant: Option<Grant>,
     /// That of the cache, for a file that goes there.
     pub size_limit: Option<u64>,
 }
 
+/// Where an index is while it is written.
+enum Stage {
+    Unnamed,
+    /// For a filesystem that has no unnamed files.
+    Named(TempPath),
+    /// In `$TMPDIR`, because an object store takes a file only from start to end.
+    Elsewhere,
+}
+
+fn directory_of(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// With its ending, the cache counts and removes one that a killed process has left.
+fn named_temporary(directory: &Path) -> io::Result<(File, TempPath)> {
+    Ok(tempfile::Builder::new().suffix(&format!(".{EXTENSION}")).tempfile_in(directory)?.into_parts())
+}
+
 impl Pending {
     pub fn at(path: PathBuf) -> io::Result<(Self, File)> {
-        let directory = path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
-        let unnamed = File::options().read(true).write(true).mode(0o600).custom_flags(libc::O_TMPFILE).open(directory);
-        let (file, temporary) = match unnamed {
-            Ok(file) if Path::new("/proc/self/fd").exists() => (file, None),
-            _ => {
-                // With this ending, the cache counts and removes what a killed process has left.
-                let named = tempfile::Builder::new().suffix(&format!(".{EXTENSION}")).tempfile_in(directory)?;
-                let (file, temporary) = named.into_parts();
-                (file, Some(temporary))
-            }
+        let directory = directory_of(&path);
+        let unnamed =
+            || File::options().read(true).write(true).mode(0o600).custom_flags(libc::O_TMPFILE).open(directory);
+        let (file, stage) = if is_on_fuse(directory) {
+            access(directory, AccessFlags::W_OK)?;
+            (temporary_file()?, Stage::Elsewhere)
+        } else if Path::new("/proc/self/fd").exists()
+            && let Ok(file) = unnamed()
+        {
+            (file, Stage::Unnamed)
+        } else {
+            let (file, name) = named_temporary(directory)?;
+            (file, Stage::Named(name))
         };
-        Ok((Self { path, temporary, size_limit: None }, file))
+        Ok((Self { path, stage, grant: None, size_limit: None }, file))
     }
 
     pub fn in_cache(name: &str) -> io::Result<(Self, File)> {
@@ -118,14 +157,34 @@ impl Pending {
     }
 
     /// Gives the file its name, in one step.
-    pub fn publish(self, file: &File) -> io::Result<()> {
-        let temporary = match self.temporary {
-            Some(temporary) => temporary,
-            None => {
+    pub fn publish(self, mut file: &File) -> io::Result<()> {
+        let seal = |file: &File| {
+            if let Some(grant) = &self.grant {
+                grant(file);
+            }
+            // The cache can do without a sync, as every page is verified.
+            if self.size_limit.is_none() { file.sync_all() } else { Ok(()) }
+        };
+        let temporary = match self.stage {
+            Stage::Named(temporary) => {
+                seal(file)?;
+                temporary
+            }
+            Stage::Unnamed => {
+                seal(file)?;
                 let name = self.path.with_file_name(format!(".tmp{:016x}.{EXTENSION}", random()));
                 let unnamed = PathBuf::from(format!("/proc/self/fd/{}", file.as_raw_fd()));
                 linkat(AT_FDCWD, &unnamed, AT_FDCWD, &name, AtFlags::AT_SYMLINK_FOLLOW)?;
                 TempPath::try_from_path(name)?
+            }
+            Stage::Elsewhere => {
+                let (mut upload, temporary) = named_temporary(directory_of(&self.path))?;
+                let copied = file.rewind().and_then(|()| io::copy(&mut file, &mut upload)).and_then(|_| seal(&upload));
+                // Only the close sends it on, and it has to come before a removal.
+                let closed = nix::unistd::close(upload);
+                copied?;
+                closed?;
+                temporary
             }
         };
         temporary.persist(&self.path)?;

@@ -40,6 +40,14 @@ struct Known {
     stamp: Stamp,
     /// `None` for a file that we did not write.
     content: Option<Fingerprint>,
+    /// An object store gives a file another inode number once it is uploaded.
+    is_in_object_store: bool,
+}
+
+impl Known {
+    fn written(replacement: &mut Replacement<'_>, stamp: Stamp) -> Self {
+        Self { stamp, content: replacement.fingerprint(), is_in_object_store: replacement.is_in_object_store }
+    }
 }
 
 /// What is at a path.
@@ -74,7 +82,7 @@ impl Destination {
     pub fn new(disk: Arc<dyn Disk>, path: PathBuf, stamp: Option<Stamp>, access: Access) -> Self {
         let mut known = HashMap::new();
         if let Some(stamp) = stamp {
-            known.insert(path.clone(), Known { stamp, content: None });
+            known.insert(path.clone(), Known { stamp, content: None, is_in_object_store: false });
         }
         Self {
             disk,
@@ -90,7 +98,7 @@ impl Destination {
         }
     }
 
-    /// A file of ours whose time has changed is read, to see whether it was only touched.
+    /// A file of ours whose time or inode has changed is read, to see whether it was only touched or uploaded.
     fn examine(&mut self, path: &Path, input: &Input) -> io::Result<Found> {
         loop {
             let Some(found) = self.disk.stamp(path)? else { return Ok(Found::Nothing) };
@@ -99,7 +107,11 @@ impl Destination {
                 return Ok(Found::Ours);
             }
             let is_unchanged = match &known.content {
-                Some(content) => found.is_same_but_for_time(known.stamp) && self.disk.holds(path, content)?,
+                Some(content) => {
+                    let may_be_ours = found.is_same_but_for_time(known.stamp)
+                        || (known.is_in_object_store && found.len == known.stamp.len);
+                    may_be_ours && self.disk.holds(path, content)?
+                }
                 None => is_dump(found, input) && input.is_file_intact()?,
             };
             if !is_unchanged {
@@ -173,6 +185,7 @@ impl Destination {
         };
         let (mut replacement, checksum) = self.write(&*disk, &path, &frozen.data, progress)?;
         let stamp = replacement.seal(&access)?;
+        self.keep_dump_readable(&replacement, &path, input)?;
         // Writing takes long, and something may have come meanwhile.
         if self.check(&path, input, force)? == Place::Taken {
             self.keep_backup()?;
@@ -180,9 +193,9 @@ impl Destination {
         if let Some(announce) = &mut self.before_rename {
             announce(checksum, stamp);
         }
-        let content = replacement.fingerprint();
-        let replaced = self.lock.replace(replacement.rename()?);
-        if let Some(previous) = self.known.insert(path.clone(), Known { stamp, content })
+        let known = Known::written(&mut replacement, stamp);
+        let replaced = std::mem::replace(&mut self.lock, replacement.rename()?);
+        if let Some(previous) = self.known.insert(path.clone(), known)
             && is_dump(previous.stamp, input)
         {
             input.note_renamed();
@@ -197,6 +210,18 @@ impl Destination {
         synced?;
         self.unsure = false;
         Ok(true)
+    }
+
+    /// An object store would serve the new file's bytes in the place of the dump's, which the mount still needs.
+    fn keep_dump_readable(&self, replacement: &Replacement<'_>, path: &Path, input: &Input) -> Result<(), SaveError> {
+        if !replacement.is_in_object_store {
+            return Ok(());
+        }
+        let replaced = self.disk.stamp(path).map_err(SaveError::during("examine", path))?;
+        if replaced.is_some_and(|replaced| is_dump(replaced, input)) {
+            input.read_from_copy().map_err(SaveError::during("make a temporary copy (set TMPDIR) of", path))?;
+        }
+        Ok(())
     }
 
     fn keep_backup(&self) -> Result<(), SaveError> {
@@ -225,10 +250,11 @@ impl Destination {
         self.check(path, input, force)?;
         let (mut replacement, _) = self.write(&*disk, path, data, progress)?;
         let stamp = replacement.seal(&self.access.for_copy())?;
+        self.keep_dump_readable(&replacement, path, input)?;
         self.check(path, input, force)?;
-        let content = replacement.fingerprint();
+        let known = Known::written(&mut replacement, stamp);
         replacement.rename()?;
-        self.known.insert(path.into(), Known { stamp, content });
+        self.known.insert(path.into(), known);
         sync_directory(&*disk, path)
     }
 }

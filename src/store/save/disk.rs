@@ -11,6 +11,7 @@ use std::path::{Path, PathBuf};
 use nix::errno::Errno;
 use xattr::FileExt;
 
+use crate::filesystem::is_on_fuse;
 use crate::snapshot::fingerprint::Fingerprint;
 
 /// Tells one state of a file from another.
@@ -109,6 +110,12 @@ pub trait Disk: Send + Sync {
     fn sync_directory(&self, directory: &Path) -> io::Result<()>;
     fn remove(&self, path: &Path) -> io::Result<()>;
 
+    /// Whether a file of ours lies on a view of remote objects, such as `rclone mount`. That sends a file on only once
+    /// it is closed, and gives whoever has a replaced file open the new one's bytes.
+    fn is_object_store(&self, _temporary: &Path) -> bool {
+        false
+    }
+
     /// Whether the file is known to have this content.
     fn holds(&self, _path: &Path, _content: &Fingerprint) -> io::Result<bool> {
         Ok(false)
@@ -124,6 +131,11 @@ pub trait DiskFile: Write + Send {
     fn set_access(&mut self, access: &Access) -> io::Result<()>;
     fn sync(&mut self) -> io::Result<()>;
     fn stamp(&self) -> io::Result<Stamp>;
+
+    /// Closes it, with the error that a drop would hide.
+    fn close(self: Box<Self>) -> io::Result<()> {
+        Ok(())
+    }
 
     /// Makes the next write go over the last `count` bytes.
     fn step_back(&mut self, _count: u64) -> io::Result<()> {
@@ -146,6 +158,10 @@ fn temporary_prefix(path: &Path) -> OsString {
 pub fn clear_leftovers(path: &Path) -> Vec<PathBuf> {
     let prefix = temporary_prefix(path);
     let mut removed = Vec::new();
+    // An object store's rename may have stopped after deleting the old file, so that a leftover is the only copy.
+    if is_on_fuse(directory_of(path)) && !path.exists() {
+        return removed;
+    }
     for entry in fs::read_dir(directory_of(path)).into_iter().flatten().flatten() {
         let is_ours = entry.file_name().as_bytes().starts_with(prefix.as_bytes());
         if !is_ours || !entry.file_type().is_ok_and(|kind| kind.is_file()) {
@@ -205,6 +221,15 @@ impl Disk for RealDisk {
         fs::remove_file(path)
     }
 
+    /// What gives them away is that they are FUSE filesystems with no hard links.
+    fn is_object_store(&self, temporary: &Path) -> bool {
+        if !is_on_fuse(temporary) {
+            return false;
+        }
+        let link = temporary.with_added_extension("link");
+        fs::hard_link(temporary, &link).and_then(|()| fs::remove_file(&link)).is_err()
+    }
+
     fn holds(&self, path: &Path, content: &Fingerprint) -> io::Result<bool> {
         content.matches(&File::open(path)?)
     }
@@ -237,6 +262,10 @@ impl DiskFile for File {
 
     fn stamp(&self) -> io::Result<Stamp> {
         Ok(Stamp::from(&self.metadata()?))
+    }
+
+    fn close(self: Box<Self>) -> io::Result<()> {
+        Ok(nix::unistd::close(*self)?)
     }
 
     fn step_back(&mut self, count: u64) -> io::Result<()> {

@@ -50,7 +50,7 @@ fn open_locked(path: &Path, deadline: Instant) -> io::Result<Option<File>> {
 }
 
 /// `flock` has no time limit, so a thread waits in it. If the lock comes too late, that thread lets go of it at once.
-fn wait(file: File, take: fn(&File) -> io::Result<()>, deadline: Instant) -> io::Result<Option<File>> {
+pub fn wait(file: File, take: fn(&File) -> io::Result<()>, deadline: Instant) -> io::Result<Option<File>> {
     let (sender, outcome) = channel();
     thread::builder("lock")?.spawn(move || {
         let locked = loop {

@@ -4,7 +4,7 @@ pub mod atomic;
 pub mod destination;
 pub mod disk;
 pub mod indexing;
-mod lock;
+pub mod lock;
 pub mod obstacle;
 pub mod rewrite;
 pub mod sink;

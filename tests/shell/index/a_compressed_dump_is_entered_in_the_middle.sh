@@ -17,14 +17,15 @@ for file in one.gz members.gz ours.zst plain.zst; do
   [[ $file == plain.zst ]] || (($(awk '/^wchar/ { print $2 }' "/proc/$(fact pid)/io") < 4 << 20))
   rdbfs unmount m
   reads_little rdbfs get $file absent
-  [[ $file != plain.zst ]] || continue
+  [[ $file == plain.zst ]] && most=64 || most=4
   for key in 69000 1 29600 45000; do
-    (($(TMPDIR=/none bytes_read rdbfs get $file key:$key) < 4 << 20))
+    TMPDIR=/none reads_under "$most" rdbfs get $file key:$key
     cmp output <(rdbfs get big.rdb key:$key)
   done
   TMPDIR=/none rdbfs diff big.rdb $file
 done
 
+TMPDIR=/none says seekable rdbfs index plain.zst
 rdbfs index one.gz
 cp one.gz* empty
 rm -rf cache

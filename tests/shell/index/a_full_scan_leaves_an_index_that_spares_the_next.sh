@@ -20,7 +20,7 @@ for scan in 'rdbfs ls big.rdb' 'rdbfs mount big.rdb m; ls m; rdbfs unmount m'; d
   reads_little rdbfs get big.rdb key:0
   holds output ''
   reads_little rdbfs info big.rdb
-  is "$(sed 's/ when it was indexed//' output)" "$(cat scanned)"
+  is "$(sed 's/not verified now.*/verified/' output)" "$(cat scanned)"
 done
 exits 1 'no such key' rdbfs get big.rdb key:1 --type hash
 reads_much rdbfs get --no-index big.rdb key:70000

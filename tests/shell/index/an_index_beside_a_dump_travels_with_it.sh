@@ -24,7 +24,7 @@ says 'is not used' rdbfs get elsewhere/big.rdb key:5
 for file in "$CORPUS"/*-{all,cluster,db999,empty}.rdb "$CORPUS"/*.aof; do
   cp "$file" small.rdb
   rdbfs index small.rdb 2> /dev/null
-  is "$(rdbfs info --json small.rdb 2>&1)" "$(rdbfs info --json --no-index small.rdb 2>&1)"
+  is "$(rdbfs info --json small.rdb 2>&1 | sed 's/"from_index":true/"from_index":false/')" "$(rdbfs info --json --no-index small.rdb 2>&1)"
   rdbfs diff "$file" small.rdb 2> /dev/null
 done
 head -c -20 dump.rdb > cut.rdb

@@ -16,6 +16,7 @@ for option in --on-clash=first --no-checksum; do
     says '40000 y' rdbfs get big.rdb key:40000
     exits 1 'no such key' rdbfs get big.rdb key:35000
     reads_little rdbfs get big.rdb key:other
+    is "$(cut -c-7 output)" '35000 x'
   done
 done
 

@@ -6,11 +6,12 @@ rdbfs info a.rdb > /dev/null
 rdbfs info b.rdb > /dev/null
 touch -d '1 hour ago' cache/*
 reads_little rdbfs info a.rdb
-touch cache/not-ours
+touch -d '2 hours ago' cache/not-ours cache/backup.rdb.rdbfs-index
 rdbfs info c.rdb > /dev/null
 reads_little rdbfs info a.rdb
 reads_little rdbfs info c.rdb
-is "$(find cache -type f | wc -l)" 3
+is "$(find cache -type f | wc -l)" 4
+RDBFS_CACHE_SIZE=lots says 'RDBFS_CACHE_SIZE is not a size' rdbfs info a.rdb
 
 # An index that does not fit, or has nowhere to go, costs only time.
 for setting in RDBFS_CACHE_SIZE=100K RDBFS_CACHE_DIR=/proc/none; do
