@@ -11,39 +11,22 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from pathlib import Path
 
+import batch
 import editing
-from harness import MIB, Trial, await_index, evict, heading, medians, memory, memory_cap, mounted, null_fs, run, show, status, timed, valkey_load, warm
+import indexed
+from dumps import NAMES, dump, empty, settings
+from harness import (
+    MIB, Trial, await_index, command, evict, from_mount, heading, medians, memory, memory_cap, mounted, null_fs, run, show, status, timed, valkey_load, warm,
+)
+from indexed import NO_INDEX
 
-NAMES = ["tiny", "mixed", "huge"]
 CACHE_MIB = 128
 WALKED_KEYS = 100_000
 
 
 @functools.cache
-def dump(name: str, percent: float = 100) -> Path:
-    directory = arguments.dir / str(percent)
-    if not (directory / f"{name}.rdb").exists():
-        run(Path(__file__).with_name("make-dumps"), directory, percent, name)
-    return warm(directory / f"{name}.rdb")
-
-
-@functools.cache
 def load_time(name: str) -> float:
-    return medians(min(arguments.runs, 3), lambda: valkey_load(dump(name)))[0]
-
-
-def command(*words: object) -> Trial:
-    return lambda: timed(lambda: run(*words))
-
-
-def from_mount(path: Path, work: Callable[[Path], object]) -> Trial:
-    def trial() -> float:
-        start = time.perf_counter()
-        with mounted(path) as mount:
-            work(mount)
-            return time.perf_counter() - start
-
-    return trial
+    return medians(min(settings.runs, 3), lambda: valkey_load(dump(name)))[0]
 
 
 def first_line(*words: object) -> str:
@@ -51,25 +34,23 @@ def first_line(*words: object) -> str:
 
 
 def first_key() -> None:
-    empty = arguments.dir / "empty.rdb"
-    run("rdbfs", "convert", dump("tiny", 1), "--key", "none", "-o", empty)
     for name in NAMES:
-        path = first_line("rdbfs", "ls", dump(name))
+        path = first_line("rdbfs", "ls", "--no-index", dump(name))
 
         def read(mount: Path) -> None:
             file = mount / path
             with open(next(e for e in os.scandir(file) if e.name != ".type") if file.is_dir() else file, "rb") as opened:
                 opened.read(4096)
 
-        times = medians(10 * arguments.runs, from_mount(dump(name), read), from_mount(empty, os.listdir))
+        times = medians(10 * settings.runs, from_mount(dump(name), read), from_mount(empty(), os.listdir))
         show(f"{name}: mount and read the first key", "an empty dump", *(1000 * t for t in times), "ms", 2)
 
 
 def index() -> None:
     for name in NAMES:
-        ours, crate = medians(arguments.runs, from_mount(dump(name), await_index), command("rdb", "--format", "nil", dump(name)))
-        show(f"{name}: whole index", "Valkey's load", ours, load_time(name), "s", 1 / 8)
-        show(f"{name}: whole index", "the `rdb` crate's parse", ours, crate, "s", 1)
+        ours, crate = medians(settings.runs, from_mount(dump(name), await_index, *NO_INDEX), command("rdb", "--format", "nil", dump(name)))
+        show(f"{name}: whole scan", "Valkey's load", ours, load_time(name), "s", 1 / 8)
+        show(f"{name}: whole scan", "the `rdb` crate's parse", ours, crate, "s", 1)
 
 
 def sample(directory: Path, step: int) -> None:
@@ -81,17 +62,17 @@ def sample(directory: Path, step: int) -> None:
 
 def private_memory() -> None:
     for name, step in zip(NAMES, [200, 10, 50]):
-        with mounted(dump(name)) as mount:
+        with mounted(dump(name), *NO_INDEX) as mount:
             await_index(mount)
             facts = status(mount)
-            indexed = memory(facts["pid"])
-            show(f"{name}: memory once indexed", "24 bytes a key and 32 MiB", indexed, 24 * facts["keys"] / MIB + 32, "MiB", 1)
+            scanned = memory(facts["pid"])
+            show(f"{name}: memory with `-o index=off`", "24 bytes a key and 32 MiB", scanned, 24 * facts["keys"] / MIB + 32, "MiB", 1)
             sample(mount / "db0", step)
-            show(f"{name}: memory added by a walk", "the cache bound", memory(facts["pid"]) - indexed, CACHE_MIB, "MiB", 1)
+            show(f"{name}: memory added by a walk", "the cache bound", memory(facts["pid"]) - scanned, CACHE_MIB, "MiB", 1)
 
 
 def save() -> None:
-    scratch, copy = arguments.dir / "scratch.rdb", arguments.dir / "copy.rdb"
+    scratch, copy = settings.dir / "scratch.rdb", settings.dir / "copy.rdb"
     for name, path in [("tiny", "session:5000000"), ("mixed", "user:200000/name"), ("huge", "hash/field:2500000")]:
 
         def ours() -> float:
@@ -110,14 +91,14 @@ def save() -> None:
             copy.unlink()
             return elapsed
 
-        show(f"{name}: fsync after editing `{path}`", "`cp` and `sync`", *medians(arguments.runs, ours, peer), "s", 2)
+        show(f"{name}: fsync after editing `{path}`", "`cp` and `sync`", *medians(settings.runs, ours, peer), "s", 2)
     scratch.unlink()
 
 
 def field() -> None:
     # The worst case: only the whole index of the hash can tell that a field is absent.
     worst = from_mount(dump("huge"), lambda mount: ((mount / "db0/hash/absent").exists(), (mount / "db0/hash/field:1").read_bytes()))
-    show("huge: mount, index the hash and read a field", "Valkey's load", medians(arguments.runs, worst)[0], load_time("huge"), "s", 1 / 8)
+    show("huge: mount, index the hash and read a field", "Valkey's load", medians(settings.runs, worst)[0], load_time("huge"), "s", 1 / 8)
     with mounted(dump("huge")) as mount:
         await_index(mount)
         before = memory(status(mount)["pid"])
@@ -126,7 +107,7 @@ def field() -> None:
 
 
 def blob() -> None:
-    alone, peaks, seeks = arguments.dir / "blob.rdb", [], []
+    alone, peaks, seeks = settings.dir / "blob.rdb", [], []
     run("rdbfs", "convert", dump("huge"), "--key", "blob", "-o", alone)
 
     def ours() -> float:
@@ -139,7 +120,7 @@ def blob() -> None:
                 seeks.extend(timed(lambda: os.pread(file.fileno(), 4096, random.randrange(256 * MIB))) for _ in range(20))
             return elapsed
 
-    whole, decoding = medians(arguments.runs, ours, command("rdbfs", "get", warm(alone), "blob"))
+    whole, decoding = medians(settings.runs, ours, command("rdbfs", "get", "--no-index", warm(alone), "blob"))
     show("huge: `cat` of the compressed string", "its decompression", whole, decoding, "s", 1.5)
     show("huge: peak memory of that", "a budget", max(peaks), 64, "MiB", 1)
     show("huge: a read at a random offset", "its decompression", 1000 * sum(seeks) / len(seeks), 1000 * decoding, "ms", 1 / 20)
@@ -163,7 +144,7 @@ def walks() -> None:
         ("`tar c` with `-o ro`", tar, ["-o", "ro"], ["plus", "noopen"], 0.5),
     ]:
         ours, floor = on(lambda: mounted(dump("tiny", 1), *options), "db0", script), on(lambda: null_fs(WALKED_KEYS, *switches), ".", script)
-        runs = arguments.runs if at_most == 1.5 else min(arguments.runs, 3)
+        runs = settings.runs if at_most == 1.5 else min(settings.runs, 3)
         show(work, f"`{' '.join(['null-fs', *switches])}`", *medians(runs, ours, floor), "s", at_most)
 
 
@@ -173,15 +154,15 @@ def bulk() -> None:
 
 
 def journal() -> None:
-    editing.journal(dump, arguments.runs, arguments.dir / "scratch.rdb")
+    editing.journal(dump, settings.runs, settings.dir / "scratch.rdb")
 
 
 def growth() -> None:
-    editing.growth(dump, arguments.runs)
+    editing.growth(dump, settings.runs)
 
 
 def responsive() -> None:
-    scratch = arguments.dir / "scratch.rdb"
+    scratch = settings.dir / "scratch.rdb"
     run("cp", dump("tiny"), scratch)
 
     def interrupted(*words: object) -> float:
@@ -204,19 +185,9 @@ def responsive() -> None:
     scratch.unlink()
 
 
-def commands() -> None:
-    runs = min(arguments.runs, 3)
-    for name, key in [("tiny", "session:1"), ("mixed", "user:1"), ("huge", "hash")]:
-        path = dump(name)
-        show(f"{name}: `check`", "`redis-check-rdb`", *medians(runs, command("rdbfs", "check", path), command("redis-check-rdb", path)), "s", 0.5)
-        show(f"{name}: `export`", "the `rdb` crate's JSON", *medians(runs, command("rdbfs", "export", path), command("rdb", "--format", "json", path)), "s", 0.5)
-        absent = lambda: timed(lambda: run("rdbfs", "get", path, f"{key}-absent", check=False))
-        show(f"{name}: `get` of an absent key", "the whole index", *medians(arguments.runs, absent, from_mount(path, await_index)), "s", 1)
-
-
 def capped() -> None:
     """Each step must succeed; the row shows the mount's peak."""
-    larger, scratch = arguments.dir / "larger.rdb", arguments.dir / "scratch.rdb"
+    larger, scratch = settings.dir / "larger.rdb", settings.dir / "scratch.rdb"
     run("rdbfs", "convert", dump("tiny"), dump("mixed"), dump("huge"), "-o", larger)
     for path, cap, what in [(larger, 512, "all three merged"), (dump("huge"), 256, "huge")]:
         run("cp", path, scratch)
@@ -235,25 +206,32 @@ def capped() -> None:
 
 
 def scale() -> None:
-    def indexed_memory(path: Path) -> float:
-        with mounted(path) as mount:
+    def scanned_memory(path: Path) -> float:
+        with mounted(path, *NO_INDEX) as mount:
             await_index(mount)
             return memory(status(mount)["pid"])
 
     large, small = dump("tiny", 1000), dump("tiny")
-    show("100M keys: whole index", "10M", *medians(3, from_mount(large, await_index), from_mount(small, await_index)), "s", 12)
-    show("100M keys: memory", "10M", indexed_memory(large), indexed_memory(small), "MiB", 12)
+    show("100M keys: whole scan", "10M", *medians(3, from_mount(large, await_index, *NO_INDEX), from_mount(small, await_index, *NO_INDEX)), "s", 12)
+    show("100M keys: memory with `-o index=off`", "10M", scanned_memory(large), scanned_memory(small), "MiB", 12)
+    indexed.answers_at_scale()
+    indexed.first_scan_at_scale()
+    indexed.memory_at_scale()
 
 
 QUESTIONS: dict[str, list[Callable[[], None]]] = {
-    "How soon does it open?": [first_key, index],
+    "How soon does it answer with an index?": [indexed.answers],
+    "How soon does it open without one?": [first_key, index],
+    "What does writing an index cost?": [indexed.first_scan],
+    "How fast is a compressed dump?": [indexed.compression],
+    "How fast are the commands?": [batch.commands, batch.parsers],
     "How fast is a walk over 100,000 keys?": [walks],
     "How fast is a large value?": [field, blob],
     "What does an edit cost?": [bulk, journal, growth],
     "How long is a save?": [save],
     "Does it stay responsive?": [responsive],
-    "How much memory does it take?": [private_memory, capped],
-    "How fast are the commands?": [commands],
+    "How much memory does it take?": [indexed.indexed_memory, private_memory, capped],
+    "What does `.tree` cost?": [indexed.tree],
     "Does it scale?": [scale],
 }
 GROUPS = [group.__name__ for groups in QUESTIONS.values() for group in groups]
@@ -264,7 +242,9 @@ parser.add_argument("groups", nargs="*", metavar="GROUP", help=", ".join(GROUPS)
 arguments = parser.parse_args()
 if unknown := set(arguments.groups) - set(GROUPS):
     parser.error(f"no such group: {', '.join(unknown)}")
-os.environ["RDBFS_STATE_DIR"] = str(arguments.dir / "state")
+settings.dir, settings.runs = arguments.dir, arguments.runs
+os.environ["RDBFS_STATE_DIR"] = str(settings.dir / "state")
+os.environ["RDBFS_CACHE_DIR"] = str(settings.dir / "cache")
 for question, groups in QUESTIONS.items():
     if chosen := [group for group in groups if group.__name__ in (arguments.groups or GROUPS[:-1])]:
         heading(question)

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import shutil
 import socket
 import statistics
 import subprocess
@@ -25,6 +26,10 @@ def timed(work: Callable[[], object]) -> float:
     return time.perf_counter() - start
 
 
+def command(*words: object, check: bool = True) -> Trial:
+    return lambda: timed(lambda: run(*words, check=check))
+
+
 def medians(runs: int, *trials: Trial) -> list[float]:
     """The trials take turns, so that a change in the machine's mood reaches all of them."""
     return [statistics.median(times) for times in zip(*([trial() for trial in trials] for _ in range(runs)))]
@@ -38,7 +43,11 @@ def show(work: str, against: str, ours: float, peer: float, unit: str, at_most: 
     ratio = ours / peer
     verdict = "" if ratio <= at_most else f" MISSED: the target is {at_most:.3g}"
     digits = f"{ratio:.2f}" if ratio >= 0.1 else f"{ratio:.3f}"
-    print(f"| {work} | {ours:.3g} {unit} | {against} | {peer:.3g} {unit} | {digits} |{verdict}", flush=True)
+    print(f"| {work} | {rounded(ours)} {unit} | {against} | {rounded(peer)} {unit} | {digits} |{verdict}", flush=True)
+
+
+def rounded(figure: float) -> str:
+    return f"{figure:,.0f}" if figure >= 100 else f"{figure:.3g}"
 
 
 def warm(path: Path) -> Path:
@@ -46,14 +55,31 @@ def warm(path: Path) -> Path:
     return path
 
 
+def empty_the_cache() -> None:
+    shutil.rmtree(os.environ["RDBFS_CACHE_DIR"], ignore_errors=True)
+
+
 @contextlib.contextmanager
 def mounted(dump: Path, *options: str, wrapper: tuple[str, ...] = ()) -> Iterator[Path]:
+    """As for the first time: the only index that it can find is one beside the dump."""
+    empty_the_cache()
     with tempfile.TemporaryDirectory() as directory:
         run(*wrapper, "rdbfs", "mount", *options, dump, directory)
         try:
             yield Path(directory)
         finally:
             run("rdbfs", "unmount", "--discard", directory)
+
+
+def from_mount(dump: Path, work: Callable[[Path], object], *options: str) -> Trial:
+    def trial() -> float:
+        empty_the_cache()
+        start = time.perf_counter()
+        with mounted(dump, *options) as mount:
+            work(mount)
+            return time.perf_counter() - start
+
+    return trial
 
 
 @contextlib.contextmanager
@@ -81,6 +107,11 @@ def memory(pid: int, field: str = "RssAnon") -> float:
 def cpu_time(pid: int) -> float:
     """Of the threads that are alive."""
     return sum(int(file.read_text().split()[0]) for file in Path(f"/proc/{pid}/task").glob("*/schedstat")) / 1e9
+
+
+def bytes_read(pid: int) -> int:
+    """From any file, by the process and by the children that it has waited for."""
+    return int(Path(f"/proc/{pid}/io").read_text().split()[1])
 
 
 def status(mount: Path) -> dict:

@@ -1,0 +1,42 @@
+"""The commands that need no mount, against redis-check-rdb, which decodes a dump and does nothing with it."""
+
+from dumps import NAMES, dump, resaved, settings
+from harness import Trial, await_index, command, from_mount, medians, run, show, timed
+
+SELECTORS = {"tiny": "session:*[0-4]", "mixed": "*[0-4]", "huge": "[bh]*"}
+
+
+def commands() -> None:
+    output = settings.dir / "converted.rdb"
+
+    def convert(*words: object) -> Trial:
+        def trial() -> float:
+            elapsed = timed(lambda: run("rdbfs", "convert", "--no-index", *words, "-o", output))
+            output.unlink()
+            return elapsed
+
+        return trial
+
+    for name in NAMES:
+        path = dump(name)
+        rows: list[tuple[str, Trial, float]] = [
+            ("`check`", command("rdbfs", "check", "--no-index", path), 1 / 4),
+            ("`grep -F`", command("sh", "-c", 'rdbfs grep --no-index -F ada@example.org "$1"; test $? = 1', "sh", path), 1 / 3),
+            ("`export` as JSONL", command("rdbfs", "export", "--no-index", path), 1 / 2),
+            ("`export` as RESP", command("rdbfs", "export", "--no-index", "--format", "resp", path), 1 / 2),
+            ("`convert` of half the keys", convert(path, "--key", SELECTORS[name]), 1 / 2),
+            ("`convert --to redis-6.2`", convert(path, "--to", "redis-6.2"), 1),
+            ("`diff` with the data saved again", command("rdbfs", "diff", "--no-index", path, resaved(name)), 1),
+        ]
+        peer, *times = medians(settings.runs, command("redis-check-rdb", path), *(trial for _, trial, _ in rows))
+        for (work, _, at_most), ours in zip(rows, times):
+            show(f"{name}: {work}", "`redis-check-rdb`", ours, peer, "s", at_most)
+
+
+def parsers() -> None:
+    for name in NAMES:
+        path = dump(name)
+        export = command("rdbfs", "export", "--no-index", path)
+        show(f"{name}: `export`", "the `rdb` crate's JSON", *medians(min(settings.runs, 3), export, command("rdb", "--format", "json", path)), "s", 0.5)
+        absent = command("rdbfs", "get", "--no-index", path, "absent", check=False)
+        show(f"{name}: `get` of an absent key", "a mount's scan", *medians(settings.runs, absent, from_mount(path, await_index, "-o", "index=off")), "s", 1)
