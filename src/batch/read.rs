@@ -11,7 +11,7 @@ use crate::rdb::keydb::MemberExpiries;
 use crate::rdb::record::Aof;
 use crate::rdb::{Data, Elements, Error, Name, Record, Result, Text, Walker, payload, transcode};
 use crate::snapshot::input::Input;
-use crate::snapshot::saved::SavedIndex;
+use crate::snapshot::saved::{Draft, SavedIndex};
 use crate::snapshot::summary::Summary;
 use crate::snapshot::tail::Tail;
 use crate::snapshot::values::Values;
@@ -25,9 +25,28 @@ fn indexed(input: &Input) -> Result<Option<Arc<Snapshot>>> {
     SavedIndex::search(input).found.map(|saved| Snapshot::from_saved(input.clone(), &saved)).transpose()
 }
 
+/// The dump after a scan that has written its index, if it is to have one. That scan has the counts, so no walk need
+/// make them beside it.
+fn newly_indexed(input: &Input) -> Result<Option<Arc<Snapshot>>> {
+    let draft = if input.is_seekable() { Draft::unless_indexed(input) } else { None };
+    let Some(draft) = draft else { return Ok(None) };
+    let snapshot = Snapshot::scan_into(input.clone(), draft)?;
+    let ending = blocking(|| snapshot.ending());
+    match ending {
+        Ok(_) => Ok(Some(snapshot)),
+        Err(_) if snapshot.index().why_unsaved.is_some() => Ok(None),
+        Err(error) => Err(error),
+    }
+}
+
 pub fn info(input: &Input, selector: &Selector) -> Result<Summary> {
     if selector.is_everything()
         && let Some(snapshot) = indexed(input)?
+    {
+        return blocking(|| Summary::of(&snapshot));
+    }
+    if selector.is_everything()
+        && let Some(snapshot) = newly_indexed(input)?
     {
         return blocking(|| Summary::of(&snapshot));
     }
@@ -148,7 +167,8 @@ pub fn get(input: &Input, selector: &Selector, wanted: &Wanted, form: Form, out:
     let mut lookup = None;
     let is_small = input.size().is_none_or(|size| size <= READ_ON);
     let mut is_aof_base = false;
-    let walked = walk_keys(input, selector, |walker| {
+    let name = if let Some(Ident::Whole(name)) = &wanted.key { Some(name.bytes()) } else { None };
+    let walked = walk_keys(input, selector, name, |walker| {
         if lookup.is_none() && wanted.is_key(walker.key.db, &walker.key.name) {
             lookup = Some(write_key(walker, selector, wanted.element.as_deref(), form, out)?);
         }

@@ -3,7 +3,8 @@
 use std::ops::ControlFlow;
 
 use super::select::Selector;
-use crate::rdb::{Kind, Record, Result, Walker};
+use crate::rdb::short_key::ShortKey;
+use crate::rdb::{Kind, Layout, Record, Result, Walker};
 use crate::snapshot::input::Input;
 use crate::snapshot::saved::Draft;
 use crate::snapshot::tail::Tail;
@@ -48,9 +49,9 @@ impl Walk<'_, '_> {
 
     /// Passes the short keys that come next, if there are any at hand, and returns where the last one starts.
     #[inline]
-    pub fn pass_short_keys(&mut self, limit: u64) -> Result<Option<u64>> {
+    pub fn pass_short_keys(&mut self, limit: u64, is_wanted: impl Fn(&ShortKey<'_>) -> bool) -> Result<Option<u64>> {
         let mut last = None;
-        self.walker.pass_short_keys(limit, |start, key| {
+        self.walker.pass_short_keys(limit, is_wanted, |start, key| {
             last = Some(start);
             self.recorder.as_mut().map_or(Ok(()), |recorder| recorder.short_key(start, key))
         })?;
@@ -68,10 +69,16 @@ impl Walk<'_, '_> {
 
 /// Visits every record. Returns what follows the dump, unless the visitor stopped.
 /// What lies behind the walk is released, so a pipe or a compressed file needs disk space for one key only.
-pub fn walk(input: &Input, mut visit: impl FnMut(&mut Walker, Record) -> Flow) -> Result<Tail> {
+pub fn walk(input: &Input, visit: impl FnMut(&mut Walker, Record) -> Flow) -> Result<Tail> {
+    walk_for(input, None, visit)
+}
+
+/// Given a name, it may pass keys of other names unvisited.
+fn walk_for(input: &Input, name: Option<&[u8]>, mut visit: impl FnMut(&mut Walker, Record) -> Flow) -> Result<Tail> {
     Walk::over(input, |mut walk| {
         loop {
             let record = walk.advance()?;
+            let is_key = matches!(record, Record::Key);
             input.release(walk.walker.start);
             let flow = match record {
                 Record::Key => {
@@ -91,13 +98,23 @@ pub fn walk(input: &Input, mut visit: impl FnMut(&mut Walker, Record) -> Flow) -
             if flow.is_break() {
                 return Ok(Tail::Nothing);
             }
+            if let Some(name) = name.filter(|_| is_key && walk.walker.key.layout == Layout::String) {
+                walk.walker.finish_key()?;
+                walk.pass_short_keys(u64::MAX, |key| key.name == name)?;
+            }
         }
     })
 }
 
-/// Visits the keys that the selector accepts.
-pub fn walk_keys(input: &Input, selector: &Selector, mut visit: impl FnMut(&mut Walker) -> Flow) -> Result<Tail> {
-    walk(input, |walker, record| match record {
+/// Visits the keys that the selector accepts. Given a name, it may leave out those of other names.
+pub fn walk_keys(
+    input: &Input,
+    selector: &Selector,
+    name: Option<&[u8]>,
+    mut visit: impl FnMut(&mut Walker) -> Flow,
+) -> Result<Tail> {
+    // A pattern has to see every key, for its hint that it matched none.
+    walk_for(input, name.filter(|_| selector.patterns.is_empty()), |walker, record| match record {
         Record::Key if selector.accepts_current(walker)? => visit(walker),
         _ => Ok(ControlFlow::Continue(())),
     })

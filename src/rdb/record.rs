@@ -210,17 +210,19 @@ impl Walker {
     }
 
     /// Passes the short keys that come next in the buffer and start before `limit`, and visits each with its offset.
-    /// It leaves [`Self::key`] as it was.
+    /// It stops before one that `is_wanted`, and leaves [`Self::key`] as it was.
     #[inline(always)]
     pub fn pass_short_keys(
         &mut self,
         limit: u64,
+        is_wanted: impl Fn(&ShortKey<'_>) -> bool,
         mut visit: impl FnMut(u64, &ShortKey<'_>) -> Result<()>,
     ) -> Result<()> {
         let (start, mut passed) = (self.reader.offset(), 0);
         let bytes = if self.in_value { &[] } else { self.reader.ahead() };
         while start + (passed as u64) < limit
             && let Some(key) = ShortKey::at_start_of(&bytes[passed..])
+            && !is_wanted(&key)
         {
             visit(start + passed as u64, &key)?;
             passed += key.end;

@@ -118,7 +118,7 @@ impl Snapshot {
         Self::start_scan(input, draft, Purpose::Answers)
     }
 
-    /// Starts a scan that only writes an index. Its ending is all that may be asked of the result.
+    /// Starts a scan that only writes an index. No key may be asked of the result.
     pub fn scan_into(input: Input, draft: Draft) -> crate::rdb::Result<Arc<Self>> {
         Self::start_scan(input, Some(draft), Purpose::OnlyFile)
     }

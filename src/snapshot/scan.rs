@@ -278,7 +278,7 @@ impl<'s> Recorder<'s> {
                     if !is_passed {
                         self.send(walker.start);
                     }
-                    walker.pass_short_keys(u64::MAX, |start, key| self.short_key(start, key))?;
+                    walker.pass_short_keys(u64::MAX, |_| false, |start, key| self.short_key(start, key))?;
                     if self.is_useless() {
                         return Err(interrupted());
                     }

@@ -46,7 +46,7 @@ fn a_stream_too_large_to_restore_goes_entry_by_entry() {
         let (head, mut value) = walker.value();
         writer.key(head, &mut value.data(&mut Vec::new())?, 1).map(std::ops::ControlFlow::Continue)
     };
-    rdbfs::batch::walk_keys(&input, &Default::default(), write).unwrap();
+    rdbfs::batch::walk_keys(&input, &Default::default(), None, write).unwrap();
     std::fs::write(sandbox.path("commands"), commands).unwrap();
     sandbox.script("batch/send_commands_without_restore", &[copy.socket.to_str().unwrap()]);
     for question in ["XRANGE s - +", "XINFO GROUPS s", "XPENDING s g"] {

@@ -63,7 +63,7 @@ fn salvage_keeps_every_whole_key() {
         records.push(walker.start..walker.finish_key()?);
         Ok(std::ops::ControlFlow::Continue(()))
     };
-    rdbfs::batch::walk_keys(&input, &Default::default(), note).unwrap();
+    rdbfs::batch::walk_keys(&input, &Default::default(), None, note).unwrap();
     for (damage, hit) in
         [("cut", 40_000..u64::MAX), ("zeros", 30_000..34_096), ("noise", 50_000..52_048), ("gap", 20_001..20_500)]
     {

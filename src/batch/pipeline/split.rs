@@ -79,7 +79,7 @@ impl<'a, 's> Splitter<'a, 's> {
                     if !is_passed {
                         break;
                     }
-                    span.last_key = self.walk.pass_short_keys(full)?.unwrap_or(at);
+                    span.last_key = self.walk.pass_short_keys(full, |_| false)?.unwrap_or(at);
                 }
                 Record::End { checksum } => {
                     run.records.push((at, record));

@@ -232,7 +232,7 @@ pub fn build(input: &Input, selector: &Selector, options: &Options) -> Result<Re
     let separators = Finder::new(&options.separator);
     let mut census = Census::default();
     let mut prefix = Vec::new();
-    let tail = walk_keys(input, selector, |walker| {
+    let tail = walk_keys(input, selector, None, |walker| {
         let kind = walker.value().1.exact_kind()?;
         let bytes = stored_size(walker)?;
         prefix_of(&walker.key.name, &separators, options.depth, &mut prefix);

@@ -12,7 +12,9 @@ for size in 56M 1M; do
   for key in "${around[@]}"; do holds "m/db0/$key" "$key"; done
   [[ ! -e m/db0/5300000 ]]
   rdbfs unmount m
+  RDBFS_CACHE_SIZE=$size says 'keys: 4300000' rdbfs info many.rdb
 done
+for key in 1000001 5194304 5299999; do is "$(rdbfs get --no-index many.rdb $key)" $key; done
 
 rdbfs index many.rdb
 for key in "${around[@]}"; do
