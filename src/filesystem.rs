@@ -5,6 +5,10 @@ use std::path::Path;
 
 use nix::sys::statfs::{self, FsType};
 
+pub fn directory_of(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
 pub fn is_on_fuse(path: &Path) -> bool {
     statfs::statfs(path).is_ok_and(|found| found.filesystem_type() == statfs::FUSE_SUPER_MAGIC)
 }

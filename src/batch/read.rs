@@ -40,15 +40,14 @@ fn newly_indexed(input: &Input) -> Result<Option<Arc<Snapshot>>> {
 }
 
 pub fn info(input: &Input, selector: &Selector) -> Result<Summary> {
-    if selector.is_everything()
-        && let Some(snapshot) = indexed(input)?
-    {
-        return blocking(|| Summary::of(&snapshot));
-    }
-    if selector.is_everything()
-        && let Some(snapshot) = newly_indexed(input)?
-    {
-        return blocking(|| Summary::of(&snapshot));
+    if selector.is_everything() {
+        let snapshot = match indexed(input)? {
+            None => newly_indexed(input)?,
+            found => found,
+        };
+        if let Some(snapshot) = snapshot {
+            return blocking(|| Summary::of(&snapshot));
+        }
     }
     let mut summary = Summary::new(input, input.format()?);
     let tail = walk(input, |walker, record| {

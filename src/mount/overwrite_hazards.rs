@@ -4,7 +4,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use super::process;
-use crate::store::save::disk::directory_of;
+use crate::filesystem::directory_of;
 
 pub const OWN_COMMANDS: &str = "this is an AOF: the commands after its snapshot are kept but not shown, and a server replays them over these edits";
 const SERVERS: [&str; 4] = ["redis-server", "valkey-server", "keydb-server", "dragonfly"];

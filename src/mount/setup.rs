@@ -9,6 +9,7 @@ use nix::unistd::{getegid, geteuid};
 use super::options::MountOptions;
 use super::table;
 use crate::failure::{Failure, Result};
+use crate::filesystem::directory_of;
 use crate::rdb::Format;
 use crate::snapshot::input::Input;
 use crate::snapshot::unpack::Compression;
@@ -16,7 +17,7 @@ use crate::snapshot::{Blocked, Snapshot};
 use crate::store::journal::Original;
 use crate::store::save::Destination;
 use crate::store::save::destination::{lock, obstacle};
-use crate::store::save::disk::{Access, Disk, RealDisk, Stamp, clear_leftovers, directory_of};
+use crate::store::save::disk::{Access, Disk, RealDisk, Stamp, clear_leftovers};
 use crate::store::save::obstacle::backup_obstacle;
 
 /// A smaller file is checked to its end before the mount is made.

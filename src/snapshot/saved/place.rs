@@ -11,7 +11,7 @@ use nix::fcntl::{AT_FDCWD, AtFlags};
 use nix::unistd::{AccessFlags, access, geteuid, linkat};
 use tempfile::TempPath;
 
-use crate::filesystem::is_on_fuse;
+use crate::filesystem::{directory_of, is_on_fuse};
 use crate::rdb::source::temporary_file;
 use crate::snapshot::table::random;
 use crate::text::scalar::parse_size;
@@ -114,10 +114,6 @@ enum Stage {
     Named(TempPath),
     /// In `$TMPDIR`, because an object store takes a file only from start to end.
     Elsewhere,
-}
-
-fn directory_of(path: &Path) -> &Path {
-    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
 /// With its ending, the cache counts and removes one that a killed process has left.

@@ -20,7 +20,8 @@ use std::path::{Path, PathBuf};
 use parking_lot::Mutex;
 
 use super::Dataset;
-use super::save::disk::{Disk, RealDisk, Stamp, directory_of};
+use super::save::disk::{Disk, RealDisk, Stamp};
+use crate::filesystem::directory_of;
 use crate::rdb::Result;
 pub use format::{Header, Original, is_journal};
 pub use read::{Checkpoint, JournalFile};

@@ -4,8 +4,9 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicU64;
 
-use super::disk::{Access, Disk, DiskFile, Stamp, directory_of};
+use super::disk::{Access, Disk, DiskFile, Stamp};
 use super::sink::Sink;
+use crate::filesystem::directory_of;
 use crate::rdb::{Error, Result};
 use crate::snapshot::fingerprint::Fingerprint;
 use crate::snapshot::unpack::Compression;

@@ -11,7 +11,7 @@ use std::path::{Path, PathBuf};
 use nix::errno::Errno;
 use xattr::FileExt;
 
-use crate::filesystem::is_on_fuse;
+use crate::filesystem::{directory_of, is_on_fuse};
 use crate::snapshot::fingerprint::Fingerprint;
 
 /// Tells one state of a file from another.
@@ -144,10 +144,6 @@ pub trait DiskFile: Write + Send {
 }
 
 pub struct RealDisk;
-
-pub fn directory_of(path: &Path) -> &Path {
-    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
-}
 
 fn temporary_prefix(path: &Path) -> OsString {
     let name = path.file_name().unwrap_or_default().as_bytes();

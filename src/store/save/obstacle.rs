@@ -11,8 +11,8 @@ use nix::fcntl::{OFlag, open};
 use nix::sys::stat::Mode;
 use nix::unistd::{AccessFlags, geteuid};
 
-use super::disk::{Access, Disk, RealDisk, directory_of};
-use crate::filesystem::is_on_fuse;
+use super::disk::{Access, Disk, RealDisk};
+use crate::filesystem::{directory_of, is_on_fuse};
 use crate::procfs;
 
 /// Why a save to `path` could not work, found without changing anything there.

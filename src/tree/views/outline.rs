@@ -134,7 +134,10 @@ impl Outline {
             first_stored: cursor.under(path).map(|record| KeyId(record.ordinal)),
         };
         while let Some(record) = cursor.under(path).filter(|record| record.path.len() == path.len()) {
-            spot.key = spot.key.or(Some(KeyId(record.ordinal)).filter(|id| !self.moved.contains(id)));
+            let id = KeyId(record.ordinal);
+            if spot.key.is_none() && !self.moved.contains(&id) {
+                spot.key = Some(id);
+            }
             cursor.advance()?;
         }
         if spot.below.is_none() {
