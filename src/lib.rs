@@ -1,11 +1,12 @@
 //! The inside of the `rdbfs` program. It is public for the project's own tests only, and may change in any release.
-//! Each layer uses only those before it: `rdb`, `text`, `snapshot`, `store`, then `batch` or `tree` and `mount`, then `cli`.
+//! Each layer uses only those before it: `rdb`, `text`, `footprint`, `snapshot`, `store`, then `batch` or `tree` and `mount`, then `cli`.
 #![doc(hidden)]
 
 pub mod batch;
 pub mod cli;
 pub mod failure;
 mod filesystem;
+pub mod footprint;
 pub mod mount;
 mod procfs;
 pub mod rdb;

@@ -26,6 +26,7 @@ pub mod rejson;
 pub mod release;
 pub mod short_key;
 pub mod skip;
+pub mod slot;
 pub mod source;
 pub mod stream;
 pub mod stream_node;

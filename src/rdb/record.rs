@@ -104,6 +104,13 @@ pub enum Record {
     },
 }
 
+impl Record {
+    /// Whether it gives the size of a cluster's slot, in the form of Redis or of Valkey.
+    pub fn is_slot_hint(&self) -> bool {
+        matches!(self, Self::SlotHint) || matches!(self, Self::Aux { name, .. } if name == b"slot-info")
+    }
+}
+
 /// What a dump's aux fields say of its part in an append-only file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Aof {

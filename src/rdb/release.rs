@@ -198,6 +198,10 @@ impl Release {
         found
     }
 
+    pub fn newest_of(product: Product) -> &'static Self {
+        Self::of_product(product).next_back().unwrap_or(&RELEASES[0])
+    }
+
     pub fn newest_with(api: FunctionApi) -> Option<&'static Self> {
         RELEASES.iter().rfind(|release| release.functions == api)
     }

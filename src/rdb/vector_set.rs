@@ -24,15 +24,15 @@ pub struct Header {
     /// The quantisation, and the number of links.
     config: u64,
     /// The dimensions of the input, and the matrix that reduces it.
-    projection: Option<(u64, Vec<u8>)>,
+    pub projection: Option<(u64, Vec<u8>)>,
 }
 
 /// An element as clients see it.
 #[derive(Hash)]
 pub struct Vector {
-    name: Vec<u8>,
-    attributes: Vec<u8>,
-    components: Vec<u8>,
+    pub name: Vec<u8>,
+    pub attributes: Vec<u8>,
+    pub components: Vec<u8>,
     /// The norm and the range by which the components are scaled.
     scale: u64,
 }
@@ -44,14 +44,16 @@ struct Graph {
     hasher: foldhash::quality::RandomState,
     /// The XOR of a hash of each link, in which a link and the one back cancel out.
     unpaired: u64,
+    /// For each layer of the latest node.
+    link_room: Vec<u64>,
 }
 
 pub fn is_known(value: &Module) -> bool {
     value.is_of(MODULE) && module::encver_of(value.id) == 0
 }
 
-/// Visits the elements, and fails on what a server refuses.
-pub fn read(value: &Module, visit: &mut dyn FnMut(&Vector)) -> Result<Header> {
+/// Visits each element, with the room for links in each of its layers. Fails on what a server refuses.
+pub fn read(value: &Module, visit: &mut dyn FnMut(&Vector, &[u64])) -> Result<Header> {
     let items = &mut value.reader()?;
     let (dimensions, count, config) = (items.unsigned()?, items.unsigned()?, items.unsigned()?);
     let flags = items.unsigned()?;
@@ -73,7 +75,7 @@ pub fn read(value: &Module, visit: &mut dyn FnMut(&Vector)) -> Result<Header> {
             return Err(items.bad("has an element twice"));
         }
         let scale = graph.read_node(items)?;
-        visit(&Vector { name, attributes, components, scale });
+        visit(&Vector { name, attributes, components, scale }, &graph.link_room);
     }
     items.end()?;
     if graph.unpaired != 0 {
@@ -102,11 +104,13 @@ impl Graph {
         }
         // The ID, the level and the scale.
         let mut numbers = 3;
+        self.link_room.clear();
         for layer in 0..=level_and_version & 0xff {
             let (count, room) = (items.unsigned()?, items.unsigned()?);
             if count > room || room > 4 * MAX_LINKS {
                 return Err(items.bad("has a node with too many links"));
             }
+            self.link_room.push(room);
             let mut links = HashSet::from([id]);
             for _ in 0..count {
                 let other = items.unsigned()?;

@@ -1,0 +1,65 @@
+//! The tables in which a server finds keys and expiries. Their size depends on how many keys there are.
+
+use std::collections::BTreeMap;
+
+use super::Model;
+
+#[derive(Clone, Copy, Default)]
+struct Count {
+    keys: u64,
+    expiring: u64,
+}
+
+/// The number of keys in each table: a db's, or in a cluster a slot's.
+#[derive(Default)]
+pub struct Keyspace(BTreeMap<u32, Count>);
+
+/// What the tables take, for each key and for each expiry.
+#[derive(Clone, Copy, Default)]
+pub struct Shares {
+    per_key: f64,
+    per_expiry: f64,
+}
+
+impl Shares {
+    pub fn of(self, keys: u64, expiring: u64) -> u64 {
+        (keys as f64 * self.per_key + expiring as f64 * self.per_expiry).round() as u64
+    }
+}
+
+impl Model<'_> {
+    /// Whether a cluster of this release has tables for each slot.
+    pub fn has_slot_tables(&self) -> bool {
+        self.layouts.slot_tables.is_some()
+    }
+}
+
+impl Keyspace {
+    #[inline]
+    pub fn add(&mut self, table: u32, expires: bool) {
+        let count = self.0.entry(table).or_default();
+        count.keys += 1;
+        count.expiring += u64::from(expires);
+    }
+
+    pub fn merge(&mut self, other: Self) {
+        for (table, more) in other.0 {
+            let count = self.0.entry(table).or_default();
+            count.keys += more.keys;
+            count.expiring += more.expiring;
+        }
+    }
+
+    pub fn shares(&self, model: &Model<'_>, is_by_slot: bool) -> Shares {
+        let [of_keys, of_expiries] = model.layouts.slot_tables.filter(|_| is_by_slot).unwrap_or_default();
+        let share = |header: u64, items_of: fn(&Count) -> u64| {
+            let (mut memory, mut items) = (0, 0);
+            for count in self.0.values().map(items_of).filter(|count| *count > 0) {
+                memory += header + model.layouts.key_table.of_keys(count);
+                items += count;
+            }
+            memory as f64 / items.max(1) as f64
+        };
+        Shares { per_key: share(of_keys, |count| count.keys), per_expiry: share(of_expiries, |count| count.expiring) }
+    }
+}

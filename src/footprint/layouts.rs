@@ -1,0 +1,186 @@
+//! How each release lays out its objects. Sizes are those of its structures on a 64-bit machine.
+
+use super::packed::Container;
+use super::table::Table;
+use crate::rdb::release::{Product, Release};
+
+/// Where a key's name and expiry are.
+#[derive(Clone, Copy)]
+pub enum KeyForm {
+    /// The name is a string of its own, and each table has an entry for it.
+    Apart,
+    /// The name is in the entry of the main table.
+    InEntry,
+    /// Both are in the value's object, and so is a string if all of that has at most `embeds_up_to` bytes.
+    InObject { embeds_up_to: u64, reuses_pointer: bool },
+}
+
+/// Where a hash that is a table has a field's name and value.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum FieldForm {
+    /// Two strings, and an entry that points to both.
+    Apart,
+    /// As `Apart`, with a longer header on the name.
+    Flagged,
+    /// One allocation, unless that would be large.
+    Joined,
+}
+
+pub struct Layouts {
+    pub keys: KeyForm,
+    /// Whether an expiry counts towards `embeds_up_to`.
+    pub counts_expiry: bool,
+    /// What a cluster adds to each key, to find the keys of a slot.
+    pub slot_link: u64,
+    /// What a cluster takes for a slot's table of keys and for that of its expiries, before their buckets.
+    /// `None` where slots have no tables.
+    pub slot_tables: Option<[u64; 2]>,
+    pub key_table: Table,
+    pub container: Container,
+    /// Whether small sets and lists are one container too.
+    pub packs_sets_and_lists: bool,
+    pub list: u64,
+    pub list_node: u64,
+    pub set_table: Table,
+    pub set_header: u64,
+    pub fields: FieldForm,
+    pub hash_table: Table,
+    pub hash_header: u64,
+    /// Whether a hash that turns out too large to pack gets a table for all its fields, and not only for the rest.
+    pub sizes_whole_hash: bool,
+    pub sorted_table: Table,
+    /// The structures of a sorted set that is not packed, with the head of its skip list.
+    pub sorted_header: u64,
+    /// A node of a skip list has its member's text at its end.
+    pub embeds_members: bool,
+    pub stream: u64,
+    pub group: u64,
+    pub consumer: u64,
+    pub pending_entry: u64,
+    /// A stream knows the groups in which each entry is pending.
+    pub indexes_pending: bool,
+    pub radix_header: u64,
+}
+
+const REDIS_6: Layouts = Layouts {
+    keys: KeyForm::Apart,
+    counts_expiry: false,
+    slot_link: 24,
+    slot_tables: None,
+    key_table: Table::Entries,
+    container: Container::Ziplist,
+    packs_sets_and_lists: false,
+    list: 40,
+    list_node: 32,
+    set_table: Table::Entries,
+    set_header: 96,
+    fields: FieldForm::Apart,
+    hash_table: Table::Entries,
+    hash_header: 96,
+    sizes_whole_hash: false,
+    sorted_table: Table::Entries,
+    sorted_header: 16 + 96 + 32 + 640,
+    embeds_members: false,
+    stream: 40,
+    group: 32,
+    consumer: 24,
+    pending_entry: 24,
+    indexes_pending: false,
+    radix_header: 24,
+};
+
+const REDIS_7_0: Layouts = Layouts {
+    slot_link: 16,
+    container: Container::Listpack,
+    list_node: 40,
+    set_header: 56,
+    hash_header: 56,
+    sorted_header: 16 + 56 + 32 + 640,
+    stream: 80,
+    group: 40,
+    ..REDIS_6
+};
+
+const REDIS_7_2: Layouts = Layouts { packs_sets_and_lists: true, set_table: Table::Chained, consumer: 32, ..REDIS_7_0 };
+
+const REDIS_7_4: Layouts =
+    Layouts { slot_link: 0, slot_tables: Some([64, 64]), fields: FieldForm::Flagged, ..REDIS_7_2 };
+
+const REDIS_8_2: Layouts = Layouts {
+    keys: KeyForm::InObject { embeds_up_to: 64, reuses_pointer: false },
+    key_table: Table::Chained,
+    stream: 112,
+    pending_entry: 32,
+    indexes_pending: true,
+    ..REDIS_7_4
+};
+
+const REDIS_8_6: Layouts = Layouts {
+    slot_tables: Some([2560, 64]),
+    list: 48,
+    set_header: 64,
+    fields: FieldForm::Joined,
+    hash_table: Table::Chained,
+    hash_header: 64,
+    sorted_table: Table::Chained,
+    sorted_header: 16 + 56 + 40 + 640,
+    embeds_members: true,
+    stream: 160,
+    group: 56,
+    pending_entry: 64,
+    radix_header: 32,
+    ..REDIS_8_2
+};
+
+const REDIS_8_8: Layouts = Layouts { slot_tables: Some([96, 64]), sizes_whole_hash: true, group: 64, ..REDIS_8_6 };
+
+const VALKEY_8_0: Layouts = Layouts { keys: KeyForm::InEntry, slot_link: 0, slot_tables: Some([64, 64]), ..REDIS_7_2 };
+
+const VALKEY_9_0: Layouts = Layouts {
+    keys: KeyForm::InObject { embeds_up_to: 64, reuses_pointer: false },
+    counts_expiry: true,
+    slot_tables: Some([96, 96]),
+    key_table: Table::Buckets,
+    set_table: Table::Buckets,
+    set_header: 80,
+    fields: FieldForm::Joined,
+    hash_table: Table::Buckets,
+    hash_header: 80,
+    sorted_table: Table::Buckets,
+    sorted_header: 16 + 80 + 32 + 640,
+    radix_header: 32,
+    ..VALKEY_8_0
+};
+
+const VALKEY_9_1: Layouts = Layouts {
+    keys: KeyForm::InObject { embeds_up_to: 128, reuses_pointer: true },
+    hash_header: 96,
+    sorted_header: 16 + 80 + 640,
+    embeds_members: true,
+    ..VALKEY_9_0
+};
+
+impl Layouts {
+    #[inline]
+    pub fn of(release: &Release) -> &'static Self {
+        match (release.product, release.line) {
+            (Product::Redis, (..7, _)) => &REDIS_6,
+            (Product::Redis, (7, 0)) => &REDIS_7_0,
+            (_, (7, 2)) => &REDIS_7_2,
+            (Product::Redis, (7, _) | (8, 0)) => &REDIS_7_4,
+            (Product::Redis, (8, ..6)) => &REDIS_8_2,
+            (Product::Redis, (8, 6)) => &REDIS_8_6,
+            (Product::Redis, _) => &REDIS_8_8,
+            (Product::Valkey, (..8, _) | (8, 0)) => &VALKEY_8_0,
+            (Product::Valkey, (8, _) | (9, 0)) => &VALKEY_9_0,
+            (Product::Valkey, _) => &VALKEY_9_1,
+        }
+    }
+}
+
+pub fn is_measured(release: &Release) -> bool {
+    match release.product {
+        Product::Redis => [(6, 2), (7, 2), (7, 4), (8, 6), (8, 8)].contains(&release.line),
+        Product::Valkey => [(9, 0), (9, 1)].contains(&release.line),
+    }
+}

@@ -1,0 +1,117 @@
+//! Lists: a chain of containers, or one container alone.
+
+use std::collections::VecDeque;
+
+use super::allocator::allocation;
+use super::packed::Packed;
+use super::{Model, Observer, Tour};
+use crate::rdb::decode::{Blocks, PLAIN_NODE, Scratch};
+use crate::rdb::reader::StringHead;
+use crate::rdb::{Layout, Result};
+
+/// A node that is limited by its number of items has at most this many bytes too.
+const SAFE_BYTES: u64 = 8192;
+
+/// The nodes of a list, as they come.
+struct Chain<'m> {
+    model: &'m Model<'m>,
+    nodes: u64,
+    memory: u64,
+    /// What compression saves in the nodes that may yet turn out to be near the end, where there is none.
+    last_savings: VecDeque<u64>,
+    /// The size of the first node, if that could be the whole list.
+    first: Option<u64>,
+}
+
+/// Whether a node is within `list-max-listpack-size`.
+fn fits(model: &Model<'_>, bytes: u64, items: u64) -> bool {
+    match model.settings.list_fill {
+        fill @ ..0 => bytes <= 2048 << fill.unsigned_abs().min(5),
+        fill => items <= fill.max(1) as u64 && bytes <= SAFE_BYTES,
+    }
+}
+
+impl Chain<'_> {
+    /// `compressed` is the size of the node's LZF form, if the file shows that it has one.
+    fn add(&mut self, bytes: u64, items: u64, compressed: Option<u64>) {
+        if self.nodes == 0 && fits(self.model, bytes, items) {
+            self.first = Some(bytes);
+        }
+        self.memory += self.model.layouts.list_node + allocation(bytes);
+        self.nodes += 1;
+        let depth = self.model.settings.list_compress_depth;
+        if depth == 0 || self.nodes <= depth {
+            return;
+        }
+        let saving = compressed.map_or(0, |packed| allocation(bytes).saturating_sub(allocation(8 + packed)));
+        self.last_savings.push_back(saving);
+        if self.last_savings.len() as u64 > depth {
+            self.memory -= self.last_savings.pop_front().unwrap_or(0);
+        }
+    }
+
+    fn memory(&self) -> u64 {
+        match self.first {
+            Some(bytes) if self.nodes == 1 && self.model.layouts.packs_sets_and_lists => allocation(bytes),
+            _ => self.model.layouts.list + self.memory,
+        }
+    }
+}
+
+pub fn memory(model: &Model<'_>, tour: &mut Tour<'_, '_, impl Observer>) -> Result<u64> {
+    let mut chain = Chain { model, nodes: 0, memory: 0, last_savings: VecDeque::new(), first: None };
+    let layout = tour.value.layout;
+    if layout.has_nodes() && model.release.loads_layout(layout) {
+        stored_nodes(&mut chain, tour)?;
+    } else {
+        pushed_items(&mut chain, tour)?;
+    }
+    Ok(chain.memory())
+}
+
+/// A server keeps the file's nodes, whatever its own limit.
+fn stored_nodes(chain: &mut Chain<'_>, tour: &mut Tour<'_, '_, impl Observer>) -> Result<()> {
+    let (model, layout) = (chain.model, tour.value.layout);
+    let is_kept = model.keeps_containers(layout);
+    let reader = tour.value.rewind()?;
+    let mut blocks = Blocks::open(reader, layout)?;
+    let mut scratch = Scratch::default();
+    while blocks.remaining > 0 {
+        let (start, seen) = (reader.offset(), blocks.seen);
+        let is_plain = layout == Layout::Quicklist && reader.length()? == PLAIN_NODE;
+        let head = reader.string_head()?;
+        reader.seek(start)?;
+        let mut packed = Packed::new(model.layouts.container);
+        blocks.next(reader, &mut scratch, &mut |element| {
+            tour.counter.count(element);
+            if !is_kept {
+                packed.text(element.value.text());
+            }
+            Ok(())
+        })?;
+        let compressed = matches!(head, StringHead::Lzf { .. }).then(|| head.stored_size());
+        chain.add(if is_kept { head.size() } else { packed.bytes }, blocks.seen - seen, compressed);
+        if is_plain {
+            chain.first = None;
+        }
+    }
+    Ok(())
+}
+
+fn pushed_items(chain: &mut Chain<'_>, tour: &mut Tour<'_, '_, impl Observer>) -> Result<()> {
+    let empty = Packed::new(chain.model.layouts.container);
+    let (mut node, mut items) = (empty, 0);
+    tour.each(|element| {
+        let mut grown = node;
+        grown.text(element.value.text());
+        if items > 0 && !fits(chain.model, grown.bytes, items + 1) {
+            chain.add(node.bytes, items, None);
+            (grown, items) = (empty, 0);
+            grown.text(element.value.text());
+        }
+        node = grown;
+        items += 1;
+    })?;
+    chain.add(node.bytes, items, None);
+    Ok(())
+}

@@ -1,0 +1,61 @@
+//! Module values. A vector set is modelled; the others are guesses, as no server with their modules could be measured.
+
+use super::allocator::allocation;
+use super::{Model, POINTER, Sizes, radix, string_object};
+use crate::rdb::module::{Module, tag};
+use crate::rdb::{Data, Encoded, Fault, Result, vector_set};
+
+pub fn measure(model: &Model<'_>, value: &mut Encoded<'_>) -> Result<Sizes> {
+    let guess = |memory: u64, decoded: u64| Sizes { memory, decoded, elements: 0, is_guess: true };
+    let stored = value.end()? - value.at;
+    match value.data(&mut Vec::new()) {
+        Ok(Data::Module(module)) if vector_set::is_known(&module) => vectors(model, &module),
+        Ok(Data::Module(module)) => items(&module),
+        Ok(Data::Json(text)) => Ok(guess(document(&text), text.len() as u64)),
+        Err(error) if !matches!(error.fault(), Fault::Unsupported(_)) => Err(error),
+        _ => Ok(guess(stored, stored)),
+    }
+}
+
+/// Both JSON modules keep a tree, in which a value or a member's name takes about two words beside its text.
+fn document(text: &[u8]) -> u64 {
+    let nodes = 1 + memchr::memchr3_iter(b',', b':', b'[', text).count() as u64;
+    text.len() as u64 + 2 * POINTER * nodes
+}
+
+/// Filters, sketches and time series save their large blocks as they have them in memory.
+fn items(module: &Module) -> Result<Sizes> {
+    let mut sizes = Sizes { memory: 2 * POINTER, is_guess: true, ..Sizes::default() };
+    module.each_item(&mut |kind, item| {
+        sizes.memory += if kind == tag::STRING { allocation(item.size()) } else { POINTER };
+        sizes.decoded += item.size();
+        Ok(())
+    })?;
+    Ok(sizes)
+}
+
+fn vectors(model: &Model<'_>, module: &Module) -> Result<Sizes> {
+    /// The module's value, the set, its graph, and the header of its dictionary.
+    const SET: u64 = 16 + 112 + 1792 + 8;
+    const NODE: u64 = 312;
+    const LAYER: u64 = 24;
+    let mut sizes = Sizes { memory: SET, ..Sizes::default() };
+    let mut names = Vec::new();
+    let header = vector_set::read(module, &mut |vector, link_room| {
+        let [name, attributes, components] =
+            [&vector.name, &vector.attributes, &vector.components].map(|bytes| bytes.len() as u64);
+        sizes.decoded += name + attributes + components;
+        sizes.memory += allocation(NODE + LAYER * link_room.len() as u64) + allocation(components);
+        sizes.memory += link_room.iter().map(|room| allocation(POINTER * room)).sum::<u64>();
+        sizes.memory += 2 * POINTER + string_object(name);
+        if attributes > 0 {
+            sizes.memory += string_object(attributes);
+        }
+        names.push(vector.name.clone());
+    })?;
+    sizes.memory += radix::tree(model.layouts, &mut names);
+    if let Some((_, matrix)) = &header.projection {
+        sizes.memory += allocation(matrix.len() as u64);
+    }
+    Ok(sizes)
+}

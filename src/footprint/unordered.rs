@@ -1,0 +1,200 @@
+//! Sets, sorted sets and hashes: one container while they are small, and otherwise a table.
+
+use super::allocator::{allocation, flagged_string_bytes, string, string_bytes};
+use super::layouts::FieldForm;
+use super::packed::Packed;
+use super::settings::Limits;
+use super::{Model, Observer, POINTER, Tour, field_expiries};
+use crate::rdb::decode::Blocks;
+use crate::rdb::release::Product;
+use crate::rdb::string::canonical_integer;
+use crate::rdb::{Element, Encoded, Layout, Result, Value};
+
+/// A field's name and value are one allocation up to this size.
+const JOINED_FIELD: u64 = 128;
+
+/// Finds out whether a server packs a collection, and into how many bytes.
+struct Packing {
+    limits: Limits,
+    /// The size of the file's container, if the server takes that over.
+    stored: Option<u64>,
+    built: Packed,
+    elements: u64,
+    /// How many elements come before the first that is too long.
+    before_long: Option<u64>,
+}
+
+impl Packing {
+    fn new(model: &Model<'_>, value: &mut Encoded<'_>, mut limits: Limits) -> Result<Self> {
+        let layout = value.layout;
+        let is_container = !layout.is_plain() && !matches!(layout, Layout::TemplateHash(_) | Layout::Intset);
+        let mut stored = None;
+        if is_container && model.release.loads_layout(layout) {
+            // A server counts the elements of a container, and does not look at their lengths.
+            limits.value = u64::MAX;
+            if model.learns_settings {
+                limits.entries = u64::MAX;
+            }
+            if model.keeps_containers(layout) {
+                let reader = value.rewind()?;
+                Blocks::open(reader, layout)?;
+                stored = Some(reader.string_head()?.size());
+            }
+        }
+        Ok(Self { limits, stored, built: Packed::new(model.layouts.container), elements: 0, before_long: None })
+    }
+
+    fn is_packed(&self) -> bool {
+        self.elements <= self.limits.entries && self.before_long.is_none()
+    }
+
+    /// Returns whether the element went into a container whose size is being worked out.
+    #[inline]
+    fn add(&mut self, element: &Element<'_>) -> bool {
+        let name = element.name.bytes();
+        if self.before_long.is_none() && element.value.text().size().max(name.len() as u64) > self.limits.value {
+            self.before_long = Some(self.elements);
+        }
+        self.elements += 1;
+        if self.stored.is_some() || !self.is_packed() {
+            return false;
+        }
+        self.built.bytes(name);
+        match &element.value {
+            Value::Text(text) => self.built.text(text),
+            Value::Score(score) => self.built.score(*score),
+            _ => {}
+        }
+        true
+    }
+
+    fn memory(&self) -> Option<u64> {
+        self.is_packed().then(|| allocation(self.stored.unwrap_or(self.built.bytes)))
+    }
+}
+
+pub fn set(model: &Model<'_>, tour: &mut Tour<'_, '_, impl Observer>) -> Result<u64> {
+    let layout = tour.value.layout;
+    let mut packing = Packing::new(model, tour.value, model.settings.set)?;
+    let mut members = 0;
+    // The bytes that each member takes in an intset, unless one is no integer.
+    let mut width = Some(2);
+    tour.each(|element| {
+        let name = element.name.bytes();
+        packing.add(element);
+        members += string(name.len() as u64);
+        width = width.and_then(|so_far: u64| match canonical_integer(name)? {
+            n if i16::try_from(n).is_ok() => Some(so_far),
+            n if i32::try_from(n).is_ok() => Some(so_far.max(4)),
+            _ => Some(8),
+        });
+    })?;
+    let count = packing.elements;
+    let is_few = count <= model.settings.intset_entries;
+    let may_be_intset = if layout == Layout::Intset { is_few || model.learns_settings } else { is_few };
+    if let Some(width) = width.filter(|_| may_be_intset && packing.stored.is_none()) {
+        return Ok(allocation(8 + width * count));
+    }
+    // A set with too many members for an intset starts as a table, and stays one.
+    let may_be_packed = model.layouts.packs_sets_and_lists && (is_few || layout == Layout::SetListpack);
+    let table = || model.layouts.set_header + model.layouts.set_table.filled(count, count) + members;
+    Ok(packing.memory().filter(|_| may_be_packed).unwrap_or_else(table))
+}
+
+/// A node of a skip list with this many bytes beside its levels, on average. One in four has another level.
+fn skip_list_node(bytes: u64) -> f64 {
+    const LEVEL: u64 = 16;
+    let (mut chance, mut mean) = (0.75, 0.0);
+    for levels in 1..=8 {
+        mean += chance * allocation(bytes + LEVEL * levels) as f64;
+        chance /= 4.0;
+    }
+    mean
+}
+
+pub fn sorted_set(model: &Model<'_>, tour: &mut Tour<'_, '_, impl Observer>) -> Result<u64> {
+    /// The score and the backward link.
+    const NODE: u64 = 16;
+    let layouts = model.layouts;
+    let member = |len: u64| match (layouts.embeds_members, model.release.product) {
+        (false, _) => skip_list_node(NODE + POINTER) + string(len) as f64,
+        (true, Product::Redis) => skip_list_node(NODE + string_bytes(len)),
+        (true, Product::Valkey) => skip_list_node(NODE + 1 + string_bytes(len)),
+    };
+    let mut packing = Packing::new(model, tour.value, model.settings.sorted_set)?;
+    // Members are mostly short, so the cost of each length is worked out once.
+    let mut by_length = [0u64; 64];
+    let mut members = 0.0;
+    tour.each(|element| {
+        packing.add(element);
+        let len = element.name.bytes().len();
+        match by_length.get_mut(len) {
+            Some(count) => *count += 1,
+            None => members += member(len as u64),
+        }
+    })?;
+    if let Some(memory) = packing.memory() {
+        return Ok(memory);
+    }
+    for (len, count) in (0..).zip(by_length).filter(|(_, count)| *count > 0) {
+        members += count as f64 * member(len);
+    }
+    let count = packing.elements;
+    Ok(layouts.sorted_header + layouts.sorted_table.filled(count, count) + members.round() as u64)
+}
+
+/// A field of a hash that is a table. `expiry` is what its expiry adds to its name, if it has one.
+#[inline]
+fn field(form: FieldForm, name: u64, value: u64, expiry: u64) -> u64 {
+    match form {
+        FieldForm::Apart => string(name) + string(value),
+        FieldForm::Flagged => {
+            let header = if name < 32 && expiry == 0 { 1 } else { 2 + u64::from(name >= 8192) * 2 };
+            allocation(expiry + header + name + 1) + string(value)
+        }
+        FieldForm::Joined => {
+            let name_bytes = if expiry > 0 { flagged_string_bytes(name) } else { string_bytes(name) };
+            let joined = expiry + name_bytes + value + 4;
+            if joined <= JOINED_FIELD {
+                allocation(joined)
+            } else {
+                allocation(expiry + POINTER + flagged_string_bytes(name)) + string(value)
+            }
+        }
+    }
+}
+
+pub fn hash(model: &Model<'_>, tour: &mut Tour<'_, '_, impl Observer>) -> Result<u64> {
+    let (layouts, layout) = (model.layouts, tour.value.layout);
+    let form = field_expiries::Form::of(model.release).filter(|_| layout.has_element_expiries());
+    let mut packing = Packing::new(model, tour.value, model.settings.hash)?;
+    let mut fields = 0;
+    let mut expiries = Vec::new();
+    tour.each(|element| {
+        if packing.add(element) && form.is_some() {
+            packing.built.integer(element.expires.unwrap_or(0));
+        }
+        let mut expiry = 0;
+        if let (Some(form), Some(ms)) = (form, element.expires) {
+            expiries.push(ms);
+            expiry = form.bytes_in_field();
+        }
+        fields += field(layouts.fields, element.name.bytes().len() as u64, element.value.size(), expiry);
+    })?;
+    let count = packing.elements;
+    match (packing.memory(), form) {
+        (Some(memory), None) => return Ok(memory),
+        (Some(memory), Some(field_expiries::Form::Redis)) => return Ok(memory + field_expiries::packed(layouts)),
+        _ => {}
+    }
+    let planned = match packing.before_long {
+        _ if form == Some(field_expiries::Form::Redis) && layout.is_plain() => packing.before_long.unwrap_or(0),
+        // The table is made for the fields so far, and then for the rest.
+        Some(before) if count <= packing.limits.entries && !layouts.sizes_whole_hash && form.is_none() => {
+            before.max(count - before - 1)
+        }
+        _ => count,
+    };
+    let of_expiries = form.map_or(0, |form| form.index(layouts, &mut expiries));
+    Ok(layouts.hash_header + layouts.hash_table.filled(planned, count) + fields + of_expiries)
+}
