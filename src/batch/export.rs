@@ -1,26 +1,26 @@
-//! `export`: JSONL, RESP and CSV.
+//! `export`: JSONL and RESP, and through [`csv`] a row of facts per key.
 
 use std::io::Write;
 
+use super::csv;
 use super::pipeline::{self, Keys, Out, Output, Piece};
 use super::select::{Expiries, Selector};
-use super::stored_size;
 use super::tally::Tally;
 use crate::rdb::keydb::MemberExpiries;
-use crate::rdb::{Data, Elements, Error, Kind, Record, Result, Walker, module};
+use crate::rdb::{Data, Elements, Kind, Record, Result, Walker, module};
 use crate::snapshot::input::Input;
 use crate::snapshot::tail::Tail;
 use crate::text::json_out::JsonWriter;
+use crate::text::names;
 use crate::text::resp::RespWriter;
 use crate::text::script::ScriptId;
-use crate::text::{names, time};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Form {
+pub enum Form<'a> {
     Jsonl,
     /// For a server with this many dbs.
     Resp(u32),
-    Csv,
+    Csv(&'a [csv::Column]),
 }
 
 #[derive(Default)]
@@ -33,18 +33,18 @@ pub struct Exported {
 }
 
 impl Exported {
-    fn add(&mut self, more: Self) {
+    pub(super) fn add(&mut self, more: Self) {
         self.keys += more.keys;
         self.skipped += more.skipped;
         self.warnings.merge(more.warnings);
     }
 }
 
-pub fn run(input: &Input, selector: &Selector, form: Form, out: Out<'_>) -> Result<Exported> {
+pub fn run(input: &Input, selector: &Selector, form: Form<'_>, out: Out<'_>) -> Result<Exported> {
     match form {
         Form::Jsonl => jsonl(input, selector, out),
         Form::Resp(databases) => resp(input, selector, databases, out),
-        Form::Csv => csv(input, selector, out),
+        Form::Csv(columns) => csv::run(input, selector, columns, out),
     }
 }
 
@@ -154,69 +154,11 @@ fn resp_key(
     })
 }
 
-/// A key's whole name, with one more escape if a spreadsheet would run it as a formula.
-pub fn csv_name(name: &[u8]) -> String {
-    let escaped = names::escape(name);
-    let mut text = String::new();
-    for (at, c) in escaped.char_indices() {
-        // Spreadsheets in some languages split a row at semicolons.
-        let starts_cell = at == 0 || escaped[..at].ends_with(';');
-        if c.is_control() || (starts_cell && (c.is_whitespace() || "=+-@\"＝＋－＠".contains(c))) {
-            names::push_escaped(&mut text, c.to_string().as_bytes(), |_, _| true);
-        } else {
-            text.push(c);
-        }
-    }
-    text
-}
-
-fn csv_error(error: csv::Error) -> Error {
-    match error.into_kind() {
-        csv::ErrorKind::Io(error) => Error::from(error),
-        other => std::io::Error::other(format!("{other:?}")).into(),
-    }
-}
-
-fn count_elements(elements: &mut dyn Elements) -> Result<u64> {
+pub(super) fn count_elements(elements: &mut dyn Elements) -> Result<u64> {
     let mut count = 0;
     elements.each(&mut |_| {
         count += 1;
         Ok(())
     })?;
     Ok(count)
-}
-
-fn csv_row(writer: &mut csv::Writer<impl Write>, walker: &mut Walker) -> Result<()> {
-    let (_, mut value) = walker.value();
-    let kind = value.exact_kind()?;
-    let elements = if kind.is_collection() { Some(count_elements(&mut value)?) } else { None };
-    let size = stored_size(walker)?;
-    let head = &walker.key;
-    // A spreadsheet would take a cell that starts with @ for a formula.
-    let expires = head.meta.expires.map(|ms| time::format(ms).replace('@', "ms "));
-    let row = (head.db, csv_name(&head.name), kind.name(), size, elements, expires, head.meta.idle, head.meta.freq);
-    writer.serialize(row).map_err(csv_error)
-}
-
-fn csv(input: &Input, selector: &Selector, out: Out<'_>) -> Result<Exported> {
-    out.write_all(b"db,key,type,stored_bytes,elements,expires,idle,freq\n")?;
-    let work = |keys: Keys<'_>, out: &mut Output<'_>, found: &mut Exported| {
-        let mut writer = csv::Writer::from_writer(out);
-        let written = keys.selected(selector, |walker| {
-            found.keys += 1;
-            csv_row(&mut writer, walker)
-        });
-        writer.flush()?;
-        written
-    };
-    let mut all = Exported::default();
-    all.tail = pipeline::run(input, work, |piece| {
-        match piece {
-            Piece::Output(_, rows) => out.write_all(rows)?,
-            Piece::Found(found) => all.add(found),
-            Piece::Record(..) => {}
-        }
-        Ok(())
-    })?;
-    Ok(all)
 }

@@ -1,7 +1,9 @@
 //! The jobs that need no mount. Each walks a dump in bounded memory, on the layers that the mount uses.
 
+pub mod bounds;
 pub mod check;
 pub mod convert;
+pub mod csv;
 pub mod diff;
 pub mod export;
 pub mod grep;

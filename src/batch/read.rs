@@ -205,7 +205,7 @@ fn find_first(snapshot: &Arc<Snapshot>, selector: &Selector, wanted: &Wanted, na
     let mut ordinals = Vec::new();
     for db in wanted_dbs(snapshot, selector, wanted)? {
         if let Some((ordinal, key)) = blocking(|| snapshot.find(db, name))?
-            && selector.accepts(db, &key.name, key.value.kind, key.meta.expires)
+            && selector.accepts_stored(&key, snapshot.format)?
         {
             ordinals.push(ordinal);
         }

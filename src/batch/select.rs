@@ -1,10 +1,12 @@
 //! Which keys a job is about.
 
 use super::Flag;
+use super::bounds::Bounds;
 use crate::rdb::element::Visit;
 use crate::rdb::encode::check_element;
 use crate::rdb::keydb::MemberExpiries;
 use crate::rdb::{Data, Element, Elements, Extra, Format, KeyHead, Kind, Result, Walker, quoted};
+use crate::snapshot::StoredKey;
 use crate::text::glob::Glob;
 use crate::text::names;
 
@@ -59,12 +61,18 @@ pub struct Selector {
     pub kinds: Vec<Kind>,
     /// Whether a key must have expired by `now`, or must not have.
     pub expired: Option<bool>,
+    pub bounds: Bounds,
     pub now: i64,
 }
 
 impl Selector {
     #[inline]
     pub fn is_everything(&self) -> bool {
+        self.has_only_bounds() && self.bounds.is_open()
+    }
+
+    #[inline]
+    fn has_only_bounds(&self) -> bool {
         self.dbs.is_empty() && self.patterns.is_empty() && self.kinds.is_empty() && self.expired.is_none()
     }
 
@@ -83,7 +91,8 @@ impl Selector {
         self.dbs.is_empty() || self.dbs.contains(&db)
     }
 
-    pub fn accepts(&self, db: u32, name: &[u8], kind: Kind, expires: Option<i64>) -> bool {
+    /// Apart from the bounds, which may need the value.
+    pub fn accepts_head(&self, db: u32, name: &[u8], kind: Kind, expires: Option<i64>) -> bool {
         (self.patterns.is_empty() || self.patterns.iter().any(|pattern| pattern.matches(name)))
             && self.accepts_db(db)
             && (self.kinds.is_empty() || self.kinds.contains(&kind))
@@ -96,9 +105,22 @@ impl Selector {
     }
 
     #[inline]
-    pub fn accepts_current(&self, walker: &mut Walker) -> Result<bool> {
+    pub fn accepts_current_head(&self, walker: &mut Walker) -> Result<bool> {
         let (head, mut value) = walker.value();
-        Ok(self.is_everything() || self.accepts(head.db, &head.name, value.exact_kind()?, head.meta.expires))
+        Ok(self.has_only_bounds() || self.accepts_head(head.db, &head.name, value.exact_kind()?, head.meta.expires))
+    }
+
+    #[inline]
+    pub fn accepts_current(&self, walker: &mut Walker) -> Result<bool> {
+        Ok(self.accepts_current_head(walker)? && self.bounds.hold_current(walker)?)
+    }
+
+    pub fn accepts_stored_head(&self, key: &StoredKey) -> bool {
+        self.accepts_head(key.db, &key.name, key.value.kind, key.meta.expires)
+    }
+
+    pub fn accepts_stored(&self, key: &StoredKey, format: Format) -> Result<bool> {
+        Ok(self.accepts_stored_head(key) && self.bounds.hold_stored(key, format)?)
     }
 }
 

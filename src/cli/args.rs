@@ -2,18 +2,17 @@
 
 use std::ffi::OsString;
 use std::num::NonZeroUsize;
-use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
+use super::selectors::{Estimate, Select};
 use super::{help, offered};
-use crate::batch::select::{Pattern, Selector};
+use crate::batch::csv::Column;
 use crate::failure::{Failure, Result};
 use crate::mount::options::{MountOptions, parse_save_points};
-use crate::rdb::Kind;
 use crate::rdb::release::{DEFAULT_DATABASES, Server};
-use crate::text::{names, time};
+use crate::text::names;
 
 /// Mount a Redis or Valkey snapshot as files, or search, check and convert it without a mount
 #[derive(Parser)]
@@ -140,21 +139,12 @@ pub enum Command {
         #[arg(long, value_name = "N", requires = "server")]
         databases: Option<u32>,
     },
-    /// Show the biggest keys, and totals by prefix, type and expiry
+    /// Show what takes a server's memory: the biggest keys, and totals by prefix, type and expiry
     #[command(after_help = help::REPORT)]
     Report(Report),
     /// Write keys as JSONL, as commands for `redis-cli --pipe`, or as rows of facts
     #[command(after_help = help::EXPORT)]
-    Export {
-        #[command(flatten)]
-        dump: Dump,
-        /// What to write
-        #[arg(long, value_enum, default_value_t = ExportFormat::Jsonl)]
-        format: ExportFormat,
-        /// For resp, the server's `databases` setting, or 1 for a cluster; keys of higher dbs cannot land in another
-        #[arg(long, value_name = "N", default_value_t = DEFAULT_DATABASES, value_parser = clap::value_parser!(u32).range(1..))]
-        databases: u32,
-    },
+    Export(Export),
     /// Compare two dumps by content, whatever their versions and encodings
     #[command(after_help = help::DIFF)]
     Diff {
@@ -296,30 +286,6 @@ pub struct Dump {
     pub select: Select,
 }
 
-#[derive(Clone, Copy, ValueEnum)]
-pub enum Expired {
-    Only,
-    Hide,
-    Show,
-}
-
-#[derive(Args)]
-#[command(next_help_heading = "Selectors")]
-pub struct Select {
-    /// Only keys in this db; may be repeated
-    #[arg(long, value_name = "N", value_delimiter = ',', value_parser = db_number)]
-    pub db: Vec<u32>,
-    /// Only keys that match this pattern, as in KEYS; may be repeated
-    #[arg(long, value_name = "GLOB", allow_hyphen_values = true)]
-    pub key: Vec<OsString>,
-    /// Only keys of this type; may be repeated
-    #[arg(long = "type", value_name = "TYPE", value_delimiter = ',', value_parser = offered::kinds())]
-    kinds: Vec<Kind>,
-    /// Only keys that have expired; with =hide, only those that have not
-    #[arg(long, value_enum, value_name = "WHICH", num_args = 0..=1, require_equals = true, default_missing_value = "only")]
-    expired: Option<Expired>,
-}
-
 pub fn with_databases(server: Option<Server>, databases: Option<u32>) -> Option<Server> {
     let mut server = server?;
     server.databases = databases.unwrap_or(server.databases);
@@ -329,18 +295,6 @@ pub fn with_databases(server: Option<Server>, databases: Option<u32>) -> Option<
 pub fn db_number(text: &str) -> std::result::Result<u32, String> {
     names::parse_db(format!("db{}", text.trim_start_matches("db")).as_bytes())
         .ok_or_else(|| "a db is a number from 0 on".into())
-}
-
-impl Select {
-    pub fn selector(&self) -> Selector {
-        let expired = match self.expired {
-            Some(Expired::Only) => Some(true),
-            Some(Expired::Hide) => Some(false),
-            Some(Expired::Show) | None => None,
-        };
-        let patterns = self.key.iter().map(|pattern| Pattern::new(pattern.as_bytes())).collect();
-        Selector { dbs: self.db.clone(), patterns, kinds: self.kinds.clone(), expired, now: time::now_ms() }
-    }
 }
 
 #[derive(Args)]
@@ -390,11 +344,33 @@ pub enum ExportFormat {
     Csv,
 }
 
-#[derive(Clone, Copy, ValueEnum)]
+#[derive(Args)]
+pub struct Export {
+    /// What to write
+    #[arg(long, value_enum, default_value_t = ExportFormat::Jsonl)]
+    pub format: ExportFormat,
+    /// For resp, the server's `databases` setting, or 1 for a cluster; keys of higher dbs cannot land in another
+    #[arg(long, value_name = "N", default_value_t = DEFAULT_DATABASES, value_parser = clap::value_parser!(u32).range(1..))]
+    pub databases: u32,
+    /// For csv, the columns to write [default: all before memory]
+    #[arg(long, value_name = "NAMES", value_delimiter = ',', value_parser = offered::columns())]
+    pub columns: Vec<Column>,
+    #[command(flatten)]
+    pub estimate: Estimate,
+    #[command(flatten)]
+    pub dump: Dump,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub enum ReportFormat {
     Table,
     Json,
+    /// A page with a treemap
     Html,
+    /// For `ncdu -f`
+    Ncdu,
+    /// For flame graphs
+    Folded,
 }
 
 #[derive(Args)]
@@ -411,12 +387,17 @@ pub struct Report {
     /// How many keys, and rows of prefixes, to show
     #[arg(long, value_name = "N", default_value_t = 20)]
     pub top: usize,
-    /// How many segments of a name make its prefix
-    #[arg(long, value_name = "N", default_value_t = 2)]
-    pub depth: usize,
+    /// How many segments of a name make its prefix [default: 2 in a table or JSON, 6 in a tree]
+    #[arg(long, value_name = "N")]
+    pub depth: Option<usize>,
     /// What separates the segments of a name
     #[arg(long, value_name = "TEXT", default_value = ":", value_parser = clap::builder::NonEmptyStringValueParser::new())]
     pub separator: String,
+    /// Let the HTML page name each key's biggest element, as the table does
+    #[arg(long)]
+    pub element_names: bool,
+    #[command(flatten)]
+    pub estimate: Estimate,
     #[command(flatten)]
     pub dump: Dump,
 }

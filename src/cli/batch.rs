@@ -4,14 +4,15 @@ use std::io::Write;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
-use super::args::{self, Dump, ExportFormat, Reading, ReportFormat, Select};
+use super::args::{self, Dump, ExportFormat, Reading};
+use super::selectors::Select;
 use super::terminal::{Watch, show, stdout, tell};
 use crate::batch::check::Verdict;
 use crate::batch::diff::Side;
 use crate::batch::pipeline::Out;
 use crate::batch::read::{self, Form, Lookup, Wanted};
 use crate::batch::select::Selector;
-use crate::batch::{check, diff, export, grep, report};
+use crate::batch::{check, csv, diff, export, grep};
 use crate::failure::{Failure, Result, code, input_name, shell_word};
 use crate::rdb::release::Server;
 use crate::snapshot::input::Input;
@@ -45,30 +46,32 @@ pub fn open(path: &Path, reading: Reading) -> Result<Input> {
 fn printing<T>(
     path: &Path,
     reading: Reading,
-    select: &Select,
+    selector: &Selector,
     has_names: bool,
     job: impl FnOnce(&Input, &Selector, Out<'_>) -> rdb::Result<T>,
 ) -> Result<T> {
-    let selector = select.selector();
     let input = open(path, reading)?;
     let mut out = stdout(has_names)?;
     let _watch = Watch::unless_printing("reading", vec![input.clone()]);
-    let result = job(&input, &selector, &mut out);
+    let result = job(&input, selector, &mut out);
     let flushed = out.flush();
     let value = result.map_err(|error| Failure::reading(path, error))?;
     flushed?;
-    hint_at_patterns(&selector);
+    hint_at_patterns(selector);
     Ok(value)
 }
 
 /// Runs a job that prints when it has read everything.
-fn reading<T>(dump: &Dump, job: impl FnOnce(&Input, &Selector) -> rdb::Result<T>) -> Result<T> {
-    let selector = dump.select.selector();
+pub fn reading<T>(
+    dump: &Dump,
+    selector: &Selector,
+    job: impl FnOnce(&Input, &Selector) -> rdb::Result<T>,
+) -> Result<T> {
     let input = open(&dump.path, dump.reading)?;
     let watch = Watch::new("reading", vec![input.clone()]);
-    let value = job(&input, &selector).map_err(|error| Failure::reading(&dump.path, error))?;
+    let value = job(&input, selector).map_err(|error| Failure::reading(&dump.path, error))?;
     drop(watch);
-    hint_at_patterns(&selector);
+    hint_at_patterns(selector);
     Ok(value)
 }
 
@@ -78,7 +81,7 @@ pub fn hint_at_patterns(selector: &Selector) {
     }
 }
 
-fn print(text: &str) -> Result<()> {
+pub fn print(text: &str) -> Result<()> {
     let mut out = stdout(true)?;
     out.write_all(text.as_bytes())?;
     Ok(out.flush()?)
@@ -95,13 +98,13 @@ fn matched(is_match: bool) -> Result<()> {
 }
 
 pub fn info(dump: &Dump, json: bool) -> Result<()> {
-    let summary = reading(dump, read::info)?;
+    let summary = reading(dump, &dump.select.selector(), read::info)?;
     warn_of(summary.tail);
     print(&if json { format!("{}\n", summary.json()) } else { summary.to_string() })
 }
 
 pub fn list(dump: &Dump, long: bool) -> Result<()> {
-    let found = printing(&dump.path, dump.reading, &dump.select, true, |input, selector, out| {
+    let found = printing(&dump.path, dump.reading, &dump.select.selector(), true, |input, selector, out| {
         read::list(input, selector, long, out)
     })?;
     warn_of(found.tail);
@@ -136,7 +139,7 @@ pub fn get(get: &args::Get) -> Result<()> {
     if form != Form::Plain && wanted.element.is_some() {
         return Err(Failure::usage("--json and --dump print a whole key, not one element"));
     }
-    let got = printing(&get.path, get.reading, &get.select, form != Form::Dump, |input, selector, out| {
+    let got = printing(&get.path, get.reading, &get.select.selector(), form != Form::Dump, |input, selector, out| {
         read::get(input, selector, &wanted, form, out)
     })?;
     match got.rest {
@@ -165,27 +168,33 @@ pub fn grep(mut grep: args::Grep) -> Result<()> {
         Failure::usage(format!("the pattern is not a regular expression ({why}); -F takes it as plain text"))
     })?;
     search.keys_only = grep.keys;
-    let matches = printing(&grep.dump.path, grep.dump.reading, &grep.dump.select, true, |input, selector, out| {
-        search.run(input, selector, out)
-    })?;
+    let matches =
+        printing(&grep.dump.path, grep.dump.reading, &grep.dump.select.selector(), true, |input, selector, out| {
+            search.run(input, selector, out)
+        })?;
     warn_of(matches.tail);
     show(&matches.hidden);
     matched(matches.paths > 0 || !matches.hidden.is_empty())
 }
 
-pub fn export(dump: &Dump, format: ExportFormat, databases: u32) -> Result<()> {
+pub fn export(arguments: &args::Export) -> Result<()> {
+    let args::Export { format, databases, columns, estimate, dump } = arguments;
     let form = match format {
+        ExportFormat::Csv if columns.is_empty() => export::Form::Csv(csv::Column::DEFAULT),
+        ExportFormat::Csv => export::Form::Csv(columns),
+        _ if !columns.is_empty() => return Err(Failure::usage("--columns goes with --format csv")),
         ExportFormat::Jsonl => export::Form::Jsonl,
-        ExportFormat::Resp => export::Form::Resp(databases),
-        ExportFormat::Csv => export::Form::Csv,
+        ExportFormat::Resp => export::Form::Resp(*databases),
     };
-    let exported = printing(
-        &dump.path,
-        dump.reading,
-        &dump.select,
-        form != export::Form::Resp(databases),
-        |input, selector, out| export::run(input, selector, form, out),
-    )?;
+    let selector = estimate.selector(&dump.select)?;
+    if estimate.is_given() && !columns.contains(&csv::Column::Memory) && selector.bounds.sizes.is_none() {
+        let why = "--for and --config only say whose memory the column `memory` and the size selectors mean";
+        return Err(Failure::usage(why).advise("`rdbfs convert --to` writes for another server"));
+    }
+    let has_names = !matches!(form, export::Form::Resp(_));
+    let exported = printing(&dump.path, dump.reading, &selector, has_names, |input, selector, out| {
+        export::run(input, selector, form, out)
+    })?;
     warn_of(exported.tail);
     show(&exported.warnings);
     if exported.skipped > 0 {
@@ -204,7 +213,7 @@ pub fn export(dump: &Dump, format: ExportFormat, databases: u32) -> Result<()> {
 }
 
 pub fn check(dump: &Dump, server: Option<&Server>) -> Result<()> {
-    let verdict = reading(dump, |input, selector| check::run(input, selector, server))?;
+    let verdict = reading(dump, &dump.select.selector(), |input, selector| check::run(input, selector, server))?;
     match print(&verdict_text(&verdict, server, dump.select.selector().is_everything())) {
         // A closed pipe must not turn a damaged file's exit code into 0.
         Err(closed_pipe) if closed_pipe.code == code::DONE => {}
@@ -263,25 +272,6 @@ fn verdict_text(verdict: &Verdict, server: Option<&Server>, is_whole: bool) -> S
         };
     }
     text
-}
-
-pub fn report(arguments: &args::Report) -> Result<()> {
-    let args::Report { top, depth, separator, dump, .. } = arguments;
-    let options = report::Options {
-        top: *top,
-        depth: *depth,
-        separator: separator.clone().into(),
-        now: crate::text::time::now_ms(),
-    };
-    let report = reading(dump, |input, selector| report::build(input, selector, &options))?;
-    warn_of(report.tail);
-    print(&match arguments.format {
-        ReportFormat::Table => report::table::render(&report, *top),
-        ReportFormat::Json => serde_json::to_string(&report).map_err(std::io::Error::from)? + "\n",
-        ReportFormat::Html => {
-            report::html::render(&report, &dump.path.file_name().unwrap_or_default().to_string_lossy(), separator, *top)
-        }
-    })
 }
 
 pub fn diff(first: &Path, second: &Path, reading: Reading, select: &Select) -> Result<()> {

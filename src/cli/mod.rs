@@ -8,6 +8,8 @@ mod helper;
 mod index;
 mod mounted;
 mod offered;
+mod report;
+mod selectors;
 mod terminal;
 
 use std::ffi::OsString;
@@ -79,8 +81,8 @@ fn run(command: Command) -> Result<()> {
         Command::Check { dump, server, databases } => {
             batch::check(&dump, args::with_databases(server, databases).as_ref())
         }
-        Command::Report(report) => batch::report(&report),
-        Command::Export { dump, format, databases } => batch::export(&dump, format, databases),
+        Command::Report(report) => report::run(&report),
+        Command::Export(export) => batch::export(&export),
         Command::Diff { first, second, reading, select } => batch::diff(&first, &second, reading, &select),
         Command::Convert(convert) => convert::run(&convert),
         Command::InstallHelpers => change_helpers(helpers::install),

@@ -4,6 +4,7 @@ use std::ffi::OsStr;
 
 use clap::builder::{PossibleValue, TypedValueParser};
 
+use crate::batch::csv::Column;
 use crate::rdb::Kind;
 use crate::rdb::release::{RELEASES, Server};
 use crate::text::scalar;
@@ -21,6 +22,14 @@ pub fn servers() -> Offered<Server> {
 pub fn kinds() -> Offered<Kind> {
     let parse = |text: &str| scalar::parse_kind(text.as_bytes()).map_err(|error| error.to_string());
     Offered { parse, values: Kind::ALL.iter().map(ToString::to_string).collect() }
+}
+
+pub fn columns() -> Offered<Column> {
+    let parse = |text: &str| {
+        let known = Column::ALL.into_iter().find(|column| column.name().eq_ignore_ascii_case(text.trim()));
+        known.ok_or_else(|| format!("the columns are {}", Column::ALL.map(Column::name).join(", ")))
+    };
+    Offered { parse, values: Column::ALL.map(|column| column.name().to_owned()).into() }
 }
 
 impl<T: Clone + Send + Sync + 'static> TypedValueParser for Offered<T> {

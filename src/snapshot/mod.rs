@@ -52,13 +52,21 @@ pub struct StoredKey {
     pub name: Vec<u8>,
     pub meta: Meta,
     pub value: StoredValue,
+    /// Where its record starts.
+    pub start: u64,
 }
 
 impl StoredKey {
     /// The key that a walker has just come to.
     pub fn under(walker: &mut Walker) -> crate::rdb::Result<Self> {
         let (head, mut value) = walker.value();
-        Ok(Self { db: head.db, name: head.name.clone(), meta: head.meta.clone(), value: value.locate()? })
+        Ok(Self {
+            db: head.db,
+            name: head.name.clone(),
+            meta: head.meta.clone(),
+            value: value.locate()?,
+            start: head.start,
+        })
     }
 }
 

@@ -40,7 +40,8 @@ pub fn parse(bytes: &[u8], now: i64) -> Result<Option<i64>> {
     ms.map(Some).map_err(|why| Error::invalid(format!("{} is not an expiry: {why}", quoted(bytes.trim_ascii()))))
 }
 
-fn parse_distance(text: &str) -> Option<i64> {
+/// Such as `90S` or `2H`, in milliseconds.
+pub fn parse_distance(text: &str) -> Option<i64> {
     let (count, unit) = text.split_at(text.find(|c: char| !c.is_ascii_digit())?);
     let units = [("MS", 1), ("S", 1000), ("M", 60_000), ("H", 3_600_000), ("D", 86_400_000), ("W", 604_800_000)];
     let (_, unit_ms) = units.into_iter().find(|(name, _)| *name == unit.trim_start())?;

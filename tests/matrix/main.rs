@@ -4,6 +4,7 @@
 mod commands;
 mod differential;
 mod libraries;
+mod memory;
 #[path = "../support/mod.rs"]
 mod support;
 

@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use super::salvage::Segment;
 use super::{Failed, Options};
 use crate::batch::pipeline::{self, Keys, Output, Piece};
+use crate::batch::select::Selector;
 use crate::rdb::{Error, Fault, Format, Kind, Meta, Reader, Record, Result, Walker};
 use crate::snapshot::input::Input;
 use crate::snapshot::tail::Tail;
@@ -94,8 +95,7 @@ impl Options {
     }
 
     #[inline]
-    fn keeps(&self, db: u32, name: &[u8], kind: Kind, expires: Option<i64>) -> bool {
-        let is_selected = self.selector.accepts(db, name, kind, expires);
+    fn keeps(&self, is_selected: bool) -> bool {
         if is_selected {
             self.has_selected.raise();
         }
@@ -161,11 +161,11 @@ struct Pass<'a, F> {
 impl<F: Default + Send> Pass<'_, F> {
     #[inline]
     fn stored_key(&self, walker: &mut Walker, name: &mut Vec<u8>, out: &mut Output<'_>, found: &mut F) -> Result<()> {
-        let (head, mut value) = walker.value();
-        let kind = value.exact_kind()?;
-        if !self.options.keeps(head.db, &head.name, kind, head.meta.expires) {
+        if !self.options.keeps(self.options.selector.accepts_current(walker)?) {
             return Ok(());
         }
+        let (head, mut value) = walker.value();
+        let kind = value.exact_kind()?;
         self.options.new_name(&head.name, name);
         let (place, db, meta) = ((self.number, head.start), self.options.moved(head.db), head.meta.clone());
         let key = Key { place, db, name, kind, meta, is_stripped: false, source: Source::Rdb(walker) };
@@ -243,7 +243,10 @@ impl<F: Default + Send> Pass<'_, F> {
         let Some(given) = &key.name else {
             return Err(Error::invalid("the field \"key\" is missing").on_line(key.line));
         };
-        if !self.options.keeps(key.db, given, key.kind, key.meta.expires) {
+        let Selector { bounds, .. } = &self.options.selector;
+        let is_selected = self.options.selector.accepts_head(key.db, given, key.kind, key.meta.expires)
+            && (bounds.is_open() || key.with_data(parser, |data| bounds.hold_decoded(given, &key.meta, data))?);
+        if !self.options.keeps(is_selected) {
             return Ok(());
         }
         let mut name = Vec::new();

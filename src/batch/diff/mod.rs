@@ -18,7 +18,7 @@ use crate::snapshot::input::Input;
 use crate::snapshot::summary::Summary;
 use crate::snapshot::tail::Tail;
 use crate::snapshot::values::Values;
-use crate::snapshot::{Snapshot, StoredKey, blocking};
+use crate::snapshot::{Snapshot, blocking};
 use crate::store::Store;
 use crate::text::function;
 use crate::text::names::{Ident, key_path};
@@ -94,15 +94,12 @@ impl Comparison<'_> {
         self.sieve.as_ref().is_none_or(|sieve| sieve.may_differ(self.hashing.key_name(key.db, &key.name)))
     }
 
-    fn is_selected(&self, key: &StoredKey) -> bool {
-        self.selector.accepts(key.db, &key.name, key.value.kind, key.meta.expires)
-    }
-
     fn run(&self, first: &Input, out: Out<'_>, all: &mut Found) -> Result<Tail> {
         let work = |keys: Keys<'_>, out: &mut Output<'_>, found: &mut Found| {
             let mut diff = self.diff(out, found);
-            keys.selected(self.selector, |walker| {
-                if self.may_differ(&walker.key) { self.key(&mut diff, walker) } else { Ok(()) }
+            keys.each(|walker| {
+                let is_wanted = self.selector.accepts_current_head(walker)? && self.may_differ(&walker.key);
+                if is_wanted { self.key(&mut diff, walker) } else { Ok(()) }
             })
         };
         // A bit for each key of the second dump.
@@ -138,13 +135,19 @@ impl Comparison<'_> {
         Ok(tail)
     }
 
+    /// A key that is within the bounds in either dump is compared, or one that has grown would seem to be new.
     fn key(&self, diff: &mut Diff<'_>, walker: &mut Walker) -> Result<()> {
+        let bounds = &self.selector.bounds;
+        let is_within = bounds.hold_current(walker)?;
         let (head, mut value) = walker.value();
         let other = diff.in_second(|_| blocking(|| self.second.find(head.db, &Ident::of_bytes(&head.name))))?;
-        let Some((ordinal, other)) = other.filter(|(_, key)| self.is_selected(key)) else {
-            return diff.note('-', &key_path(head.db, &head.name), "");
+        let Some((ordinal, other)) = other.filter(|(_, key)| self.selector.accepts_stored_head(key)) else {
+            return if is_within { diff.note('-', &key_path(head.db, &head.name), "") } else { Ok(()) };
         };
         diff.found.matched.push(ordinal);
+        if !is_within && !diff.in_second(|_| bounds.hold_stored(&other, self.formats[1]))? {
+            return Ok(());
+        }
         other.value.open(|theirs| diff.key(head, &mut value, &other, theirs))
     }
 
@@ -154,7 +157,7 @@ impl Comparison<'_> {
             let is_unmatched = |ordinal: u64, _| matched[ordinal as usize / 64] & 1 << (ordinal % 64) == 0;
             let _ended = blocking(|| {
                 self.second.each_key(db, 0, is_unmatched, |_, _, walker| {
-                    if self.may_differ(&walker.key) && self.is_selected(&StoredKey::under(walker)?) {
+                    if self.may_differ(&walker.key) && self.selector.accepts_current(walker)? {
                         diff.note('+', &key_path(db, &walker.key.name), "")?;
                     }
                     Ok(ControlFlow::Continue(()))

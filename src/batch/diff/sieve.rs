@@ -41,7 +41,11 @@ impl Sieve {
         let buckets = self.sums.len();
         let work = |keys: Keys<'_>, _: &mut Output<'_>, terms: &mut Vec<Term>| {
             let mut scratch = Vec::new();
-            keys.selected(selector, |walker| {
+            keys.each(|walker| {
+                // A key may be within the bounds in only one of the dumps, so they are left to the comparison.
+                if !selector.accepts_current_head(walker)? {
+                    return Ok(());
+                }
                 let name = hashing.key_name(walker.key.db, &walker.key.name);
                 let content =
                     selector.fields().with_key(walker, &mut scratch, |head, data| hashing.key_content(head, data))?;

@@ -34,11 +34,6 @@ pub struct Splitter<'a, 's> {
     held: Option<(u64, Record)>,
 }
 
-/// A cluster's dump has one for each slot, which would make for very short runs.
-fn is_slot_hint(record: &Record) -> bool {
-    matches!(record, Record::SlotHint) || matches!(record, Record::Aux { name, .. } if name == b"slot-info")
-}
-
 impl<'a, 's> Splitter<'a, 's> {
     pub fn new(walk: Walk<'a, 's>) -> Self {
         Self { walk, next_number: Some(0), held: None }
@@ -85,7 +80,8 @@ impl<'a, 's> Splitter<'a, 's> {
                     run.records.push((at, record));
                     return self.walk.finish(checksum).map(Some);
                 }
-                _ if run.keys.is_none() || is_slot_hint(&record) => run.records.push((at, record)),
+                // A cluster's dump has a hint for each slot, which would make for very short runs.
+                _ if run.keys.is_none() || record.is_slot_hint() => run.records.push((at, record)),
                 _ => {
                     self.held = Some((at, record));
                     break;

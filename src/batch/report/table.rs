@@ -2,7 +2,8 @@
 
 use std::fmt::Write;
 
-use super::{BigKey, Report, Total};
+use super::{RankedKey, Report, Size, Total};
+use crate::footprint::Measure;
 use crate::text::names::printable;
 use crate::text::scalar::{counted, size_text};
 
@@ -27,61 +28,123 @@ impl Column {
     }
 }
 
+/// How much the tables show.
+#[derive(Clone, Copy)]
+pub struct Detail {
+    /// The most rows of totals; the rest are summed in one more.
+    pub rows: usize,
+    pub element_names: bool,
+}
+
+pub fn measure_name(measure: Measure) -> &'static str {
+    match measure {
+        Measure::Memory => "memory",
+        Measure::Decoded => "decoded",
+        Measure::Stored => "stored",
+    }
+}
+
+/// All three, with the one that the report is ranked by in front.
+fn measures(report: &Report) -> [Measure; 3] {
+    let mut all = [Measure::Memory, Measure::Decoded, Measure::Stored];
+    all.sort_by_key(|measure| *measure != report.measure);
+    all
+}
+
 pub fn headline(report: &Report) -> String {
-    format!("{}, {}, {}", report.format, counted(report.keys, "key"), size_text(report.bytes))
+    let Size { bytes, memory, decoded_bytes } = report.size;
+    let [memory, decoded, stored] = [memory, decoded_bytes, bytes].map(size_text);
+    let (format, keys, server) = (&report.format, counted(report.keys, "key"), &report.server);
+    format!("{format}, {keys}: {memory} of memory in {server}, {decoded} decoded, {stored} stored")
 }
 
-/// `most` limits the rows of totals; the rest are summed in one more.
-pub fn tables(report: &Report, most: usize) -> Vec<Table> {
-    let totals = |title: String, heading: &'static str, totals: &[Total]| {
-        let (shown, rest) = totals.split_at(totals.len().min(most.max(10)));
-        let mut rows: Vec<_> = shown.iter().map(|total| total_row(total, report.bytes)).collect();
-        if !rest.is_empty() {
-            rows.push(total_row(&Total::of_rest(rest), report.bytes));
-        }
-        let columns =
-            vec![Column::numbers("size"), Column::numbers("share"), Column::numbers("keys"), Column::text(heading)];
-        Table { title, columns, rows }
+/// The sentences that say what the figures mean, and how far to trust them.
+pub fn notes(report: &Report) -> Vec<String> {
+    let mut notes: Vec<String> = report.size_meaning.split_inclusive(". ").map(|note| note.trim().into()).collect();
+    if report.by_expiry.first().is_some_and(|total| total.name == "expired") {
+        notes.push("Keys that have expired count too; --expired=hide leaves them out, as a server's load does.".into());
+    }
+    notes.extend(report.caveats.iter().map(|caveat| format!("Note: {caveat}.")));
+    notes
+}
+
+fn totals_table(report: &Report, title: String, heading: &'static str, totals: &[Total], most: usize) -> Table {
+    let measures = measures(report);
+    let row = |total: &Total| {
+        let share = 100.0 * total.size.by(report.measure) as f64 / report.size.by(report.measure).max(1) as f64;
+        let [first, second, third] = measures.map(|measure| size_text(total.size.by(measure)));
+        vec![first, format!("{share:.1}%"), second, third, total.keys.to_string(), total.name.clone()]
     };
-    vec![
-        Table {
-            title: "Biggest keys".into(),
-            columns: vec![
-                Column::numbers("size"),
-                Column::text("type"),
-                Column::numbers("elements"),
-                Column::text("key"),
-                Column::text("biggest element"),
-            ],
-            rows: report.biggest.iter().map(big_key_row).collect(),
-        },
-        totals("By prefix".into(), "prefix", &report.by_prefix),
-        totals("By type".into(), "type", &report.by_type),
-        totals(format!("By time to expiry, from {}", report.as_of), "expires", &report.by_expiry),
-    ]
+    let (shown, rest) = totals.split_at(totals.len().min(most.max(10)));
+    let mut rows: Vec<Vec<String>> = shown.iter().map(row).collect();
+    if !rest.is_empty() {
+        rows.push(row(&Total::of_rest(rest.iter())));
+    }
+    let [first, second, third] = measures.map(|measure| Column::numbers(measure_name(measure)));
+    let columns = vec![first, Column::numbers("share"), second, third, Column::numbers("keys"), Column::text(heading)];
+    Table { title, columns, rows }
 }
 
-fn total_row(total: &Total, all_bytes: u64) -> Vec<String> {
-    let share = format!("{:.1}%", 100.0 * total.bytes as f64 / all_bytes.max(1) as f64);
-    vec![size_text(total.bytes), share, total.keys.to_string(), total.name.clone()]
+fn biggest_table(report: &Report, detail: Detail) -> Table {
+    let measures = measures(report);
+    let mut columns = Vec::from(measures.map(|measure| Column::numbers(measure_name(measure))));
+    columns.extend([
+        Column::text("type"),
+        Column::numbers("elements"),
+        Column::text("key"),
+        Column::text("biggest element"),
+    ]);
+    let mut rows = Vec::new();
+    for key in &report.biggest {
+        let biggest = match &key.biggest_element {
+            Some(element) if detail.element_names => format!("{} ({})", element.name, size_text(element.bytes)),
+            Some(element) => size_text(element.bytes),
+            None => String::new(),
+        };
+        let mut row = Vec::from(measures.map(|measure| size_text(key.size.by(measure))));
+        let elements = key.elements.map(|count| count.to_string());
+        row.extend([key.kind.into(), elements.unwrap_or_default(), key.path.clone(), biggest]);
+        rows.push(row);
+    }
+    Table { title: "Biggest keys".into(), columns, rows }
 }
 
-fn big_key_row(key: &BigKey) -> Vec<String> {
-    let elements = key.elements.map(|count| count.to_string());
-    let biggest =
-        key.biggest_element.as_ref().map(|element| format!("{} ({})", element.name, size_text(element.bytes)));
-    vec![
-        size_text(key.bytes),
-        key.kind.into(),
-        elements.unwrap_or_default(),
-        key.path.clone(),
-        biggest.unwrap_or_default(),
-    ]
+fn usage_table(title: &str, heading: &'static str, keys: &[RankedKey], figure: fn(&RankedKey) -> String) -> Table {
+    let columns = vec![Column::numbers(heading), Column::numbers("memory"), Column::text("type"), Column::text("key")];
+    let row = |key: &RankedKey| vec![figure(key), size_text(key.size.memory), key.kind.into(), key.path.clone()];
+    Table { title: title.into(), columns, rows: keys.iter().map(row).collect() }
 }
 
-pub fn render(report: &Report, most: usize) -> String {
-    let mut text = format!("{}\n{}\n", headline(report), report.size_meaning.replace(". ", ".\n"));
-    for table in tables(report, most) {
+fn idle_text(key: &RankedKey) -> String {
+    match key.idle.unwrap_or(0) {
+        seconds @ ..120 => format!("{seconds} s"),
+        seconds @ ..7200 => format!("{} min", seconds / 60),
+        seconds @ ..172_800 => format!("{} h", seconds / 3600),
+        seconds => format!("{} days", seconds / 86_400),
+    }
+}
+
+pub fn tables(report: &Report, detail: Detail) -> Vec<Table> {
+    let mut tables = vec![biggest_table(report, detail)];
+    if !report.hottest.is_empty() {
+        let counter = |key: &RankedKey| key.freq.unwrap_or(0).to_string();
+        tables.push(usage_table("Hottest keys, by the logarithmic LFU counter", "counter", &report.hottest, counter));
+    }
+    if !report.idlest.is_empty() {
+        tables.push(usage_table("Idlest keys, when the dump was saved", "idle", &report.idlest, idle_text));
+    }
+    let by_expiry = format!("By time to expiry, from {}", report.as_of);
+    tables.extend([
+        totals_table(report, "By prefix".into(), "prefix", &report.by_prefix, detail.rows),
+        totals_table(report, "By type".into(), "type", &report.by_type, detail.rows),
+        totals_table(report, by_expiry, "expires", &report.by_expiry, detail.rows),
+    ]);
+    tables
+}
+
+pub fn render(report: &Report, rows: usize) -> String {
+    let mut text = format!("{}\n{}\n", headline(report), notes(report).join("\n"));
+    for table in tables(report, Detail { rows, element_names: true }) {
         push_table(&mut text, table);
     }
     text

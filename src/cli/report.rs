@@ -1,0 +1,44 @@
+//! `rdbfs report`.
+
+use super::args::{self, ReportFormat};
+use super::batch::{print, reading, warn_of};
+use super::terminal::tell;
+use crate::batch::report::{self, folded, html, ncdu, table};
+use crate::failure::Result;
+use crate::footprint::Measure;
+
+/// How many segments make a prefix in a row of a table, and how deep a tree of prefixes goes.
+const ROW_DEPTH: usize = 2;
+const TREE_DEPTH: usize = 6;
+
+pub fn run(arguments: &args::Report) -> Result<()> {
+    let args::Report { format, top, depth, separator, element_names, estimate, dump, .. } = arguments;
+    let has_tree = !matches!(format, ReportFormat::Table | ReportFormat::Json);
+    // Scripts rely on the order of the JSON.
+    let usual = if *format == ReportFormat::Json { Measure::Stored } else { Measure::Memory };
+    let options = report::Options {
+        top: *top,
+        row_depth: depth.unwrap_or(ROW_DEPTH),
+        tree_depth: depth.unwrap_or(if has_tree { TREE_DEPTH } else { ROW_DEPTH }),
+        separator: separator.clone().into(),
+        measure: dump.select.measure().unwrap_or(usual),
+    };
+    let selector = estimate.selector(&dump.select)?;
+    let report = reading(dump, &selector, |input, selector| report::build(input, selector, &options))?;
+    warn_of(report.tail);
+    if matches!(format, ReportFormat::Ncdu | ReportFormat::Folded) && options.measure == Measure::Memory {
+        for caveat in &report.caveats {
+            tell(format!("warning: {caveat}"));
+        }
+    }
+    let title = dump.path.file_name().unwrap_or_default().to_string_lossy();
+    print(&match format {
+        ReportFormat::Table => table::render(&report, *top),
+        ReportFormat::Json => serde_json::to_string(&report).map_err(std::io::Error::from)? + "\n",
+        ReportFormat::Html => {
+            html::render(&report, &title, table::Detail { rows: *top, element_names: *element_names })
+        }
+        ReportFormat::Ncdu => ncdu::render(&report, &title),
+        ReportFormat::Folded => folded::render(&report),
+    })
+}

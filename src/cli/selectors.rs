@@ -1,0 +1,159 @@
+//! The arguments that choose keys, and those that say which server's memory is meant.
+
+use std::ffi::OsString;
+use std::io::Read;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+
+use clap::{Args, ValueEnum};
+
+use super::args::db_number;
+use super::offered;
+use super::terminal::tell;
+use crate::batch::bounds::{Bounds, NEVER};
+use crate::batch::select::{Pattern, Selector};
+use crate::failure::{Failure, Result};
+use crate::footprint::{Assumptions, Measure, Settings};
+use crate::rdb::Kind;
+use crate::rdb::release::Server;
+use crate::text::{scalar, time};
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Expired {
+    Only,
+    Hide,
+    Show,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum By {
+    /// An estimate of a server's memory
+    Memory,
+    /// The name and the value, as a client gets them
+    Decoded,
+    /// The bytes in the file
+    Stored,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Selectors")]
+pub struct Select {
+    /// Only keys in this db; may be repeated
+    #[arg(long, value_name = "N", value_delimiter = ',', value_parser = db_number)]
+    pub db: Vec<u32>,
+    /// Only keys that match this pattern, as in KEYS; may be repeated
+    #[arg(long, value_name = "GLOB", allow_hyphen_values = true)]
+    pub key: Vec<OsString>,
+    /// Only keys of this type; may be repeated
+    #[arg(long = "type", value_name = "TYPE", value_delimiter = ',', value_parser = offered::kinds())]
+    kinds: Vec<Kind>,
+    /// Only keys that have expired; with =hide, only those that have not
+    #[arg(long, value_enum, value_name = "WHICH", num_args = 0..=1, require_equals = true, default_missing_value = "only")]
+    expired: Option<Expired>,
+    /// Only keys of at least this size, such as 1M
+    #[arg(long, value_name = "SIZE", value_parser = size)]
+    min_size: Option<u64>,
+    /// Only keys of at most this size
+    #[arg(long, value_name = "SIZE", value_parser = size)]
+    max_size: Option<u64>,
+    /// Which size counts, for these two and for the order of a report [default: memory]
+    #[arg(long, value_enum, value_name = "SIZE")]
+    by: Option<By>,
+    /// Only keys with at least this long to live, such as 7d; `never` for only those with no expiry
+    #[arg(long, value_name = "TIME", value_parser = time_to_live)]
+    min_ttl: Option<i128>,
+    /// Only keys that expire within this time, or have expired
+    #[arg(long, value_name = "TIME", value_parser = time_to_live)]
+    max_ttl: Option<i128>,
+}
+
+fn size(text: &str) -> std::result::Result<u64, &'static str> {
+    scalar::parse_size(text).ok_or("give a whole number of bytes, or of K, M, G or T")
+}
+
+/// In milliseconds.
+fn time_to_live(text: &str) -> std::result::Result<i128, &'static str> {
+    match text.trim().trim_start_matches('+').to_ascii_uppercase().as_str() {
+        "NEVER" => Ok(NEVER),
+        "0" => Ok(0),
+        text => time::parse_distance(text)
+            .map(i128::from)
+            .ok_or("give a whole number and one of ms, s, m, h, d or w, such as 90s; or never"),
+    }
+}
+
+impl Select {
+    /// `None` unless `--by` was given.
+    pub fn measure(&self) -> Option<Measure> {
+        self.by.map(|by| match by {
+            By::Memory => Measure::Memory,
+            By::Decoded => Measure::Decoded,
+            By::Stored => Measure::Stored,
+        })
+    }
+
+    fn bounds(&self, now: i64) -> Bounds {
+        let mut bounds = Bounds { measure: self.measure().unwrap_or_default(), ..Bounds::default() };
+        if self.min_size.is_some() || self.max_size.is_some() {
+            bounds.sizes = Some(self.min_size.unwrap_or(0)..=self.max_size.unwrap_or(u64::MAX));
+        }
+        if self.min_ttl.is_some() || self.max_ttl.is_some() {
+            let [first, last] = [self.min_ttl, self.max_ttl].map(|ttl| ttl.map(|ms| ms.saturating_add(now.into())));
+            bounds.expiries = Some(first.unwrap_or(i128::MIN)..=last.unwrap_or(NEVER));
+        }
+        bounds
+    }
+
+    pub fn selector(&self) -> Selector {
+        let expired = match self.expired {
+            Some(Expired::Only) => Some(true),
+            Some(Expired::Hide) => Some(false),
+            Some(Expired::Show) | None => None,
+        };
+        let patterns = self.key.iter().map(|pattern| Pattern::new(pattern.as_bytes())).collect();
+        let now = time::now_ms();
+        Selector { dbs: self.db.clone(), patterns, kinds: self.kinds.clone(), expired, bounds: self.bounds(now), now }
+    }
+}
+
+#[derive(Args)]
+pub struct Estimate {
+    /// Estimate the memory in this server [default: the one that wrote the dump]
+    #[arg(long = "for", value_name = "SERVER", value_parser = offered::servers())]
+    server: Option<Server>,
+    /// Take that server's thresholds from this redis.conf, or from what `CONFIG GET '*'` printed
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
+}
+
+fn read_settings(path: &Path) -> Result<Settings> {
+    /// Far more than any configuration has, and little enough to hold if the file is a dump.
+    const LONGEST: u64 = 16 << 20;
+    let mut text = Vec::new();
+    let read = std::fs::File::open(path).and_then(|file| file.take(LONGEST).read_to_end(&mut text));
+    read.map_err(|error| Failure::reading(path, error.into()))?;
+    let settings = Settings::parse(&text).map_err(|error| Failure::usage(format!("{}: {error}", path.display())))?;
+    for file in &settings.includes {
+        tell(format!("warning: {} includes {file}, which is not read; give the two joined with cat", path.display()));
+    }
+    if !settings.is_given {
+        tell(format!("warning: {} has no setting that bears on memory, so the defaults hold", path.display()));
+    }
+    Ok(settings)
+}
+
+impl Estimate {
+    pub fn is_given(&self) -> bool {
+        self.server.is_some() || self.config.is_some()
+    }
+
+    /// A selector whose sizes are those in this server.
+    pub fn selector(&self, select: &Select) -> Result<Selector> {
+        let mut selector = select.selector();
+        selector.bounds.assumptions = Assumptions {
+            release: self.server.as_ref().map(|server| server.release),
+            settings: self.config.as_deref().map(read_settings).transpose()?,
+        };
+        Ok(selector)
+    }
+}
