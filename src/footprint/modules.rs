@@ -52,6 +52,7 @@ fn vectors(model: &Model<'_>, module: &Module) -> Result<Sizes> {
             sizes.memory += string_object(attributes);
         }
         names.push(vector.name.clone());
+        Ok(())
     })?;
     sizes.memory += radix::tree(model.layouts, &mut names);
     if let Some((_, matrix)) = &header.projection {

@@ -162,22 +162,33 @@ impl ItemReader {
         self.reader.owned_string()
     }
 
-    /// Passes numbers, up to the next string or the end.
-    pub fn skip_numbers(&mut self) -> Result<()> {
-        loop {
-            let at = self.reader.offset();
-            match self.reader.length()? {
-                tag::SIGNED | tag::UNSIGNED => drop(self.reader.length()?),
-                tag::FLOAT => self.reader.skip(4)?,
-                tag::DOUBLE => self.reader.skip(8)?,
-                _ => return self.reader.seek(at),
-            }
-        }
+    /// A string that may be too large to hold.
+    pub fn text<'a>(&'a mut self, scratch: &'a mut Vec<u8>) -> Result<Text<'a>> {
+        self.expect(tag::STRING)?;
+        self.reader.text(scratch)
     }
 
-    pub fn skip_double(&mut self) -> Result<()> {
+    pub fn double(&mut self) -> Result<f64> {
         self.expect(tag::DOUBLE)?;
-        self.reader.skip(8)
+        Ok(f64::from_le_bytes(self.reader.array()?))
+    }
+
+    /// Passes the next item if it is a number, and tells whether it was.
+    pub fn skip_number(&mut self) -> Result<bool> {
+        let at = self.reader.offset();
+        match self.reader.length()? {
+            tag::SIGNED | tag::UNSIGNED => drop(self.reader.length()?),
+            tag::FLOAT => self.reader.skip(4)?,
+            tag::DOUBLE => self.reader.skip(8)?,
+            _ => return self.reader.seek(at).map(|()| false),
+        }
+        Ok(true)
+    }
+
+    /// Passes numbers, up to the next string or the end.
+    pub fn skip_numbers(&mut self) -> Result<()> {
+        while self.skip_number()? {}
+        Ok(())
     }
 
     pub fn end(&mut self) -> Result<()> {

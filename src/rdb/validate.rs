@@ -164,7 +164,9 @@ impl Validator {
         match value.data(&mut self.scratch)? {
             Data::String(text) if text.held().is_none() => text.pieces(&mut |_| Ok(()))?,
             Data::Json(text) => rejson::check(&text)?,
-            Data::Module(module) if vector_set::is_known(&module) => drop(vector_set::read(&module, &mut |_, _| {})?),
+            Data::Module(module) if vector_set::is_known(&module) => {
+                drop(vector_set::read(&module, &mut |_, _| Ok(()))?)
+            }
             Data::Module(module) if module.is_of(time_series::MODULE) => {
                 let inner_name = Series::read(&module).ok().map(|series| series.name().to_vec());
                 return Ok(Findings { elements: 1, inner_name, ..Findings::default() });

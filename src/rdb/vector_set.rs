@@ -16,13 +16,22 @@ const MAX_DIMENSIONS: u64 = 1 << 16;
 const MAX_LINKS: u64 = 4096;
 const NEWEST_NODE_VERSION: u64 = 1;
 
+#[derive(Clone, Copy, Hash)]
+pub enum Quantisation {
+    None,
+    Int8,
+    Binary,
+}
+
 /// What a set's elements have in common.
 #[derive(Hash)]
 pub struct Header {
-    dimensions: u64,
-    count: u64,
-    /// The quantisation, and the number of links.
-    config: u64,
+    pub dimensions: u64,
+    pub count: u64,
+    pub quantisation: Quantisation,
+    /// How many links an element is given.
+    links: u64,
+    has_attributes: bool,
     /// The dimensions of the input, and the matrix that reduces it.
     pub projection: Option<(u64, Vec<u8>)>,
 }
@@ -52,36 +61,68 @@ pub fn is_known(value: &Module) -> bool {
     value.is_of(MODULE) && module::encver_of(value.id) == 0
 }
 
-/// Visits each element, with the room for links in each of its layers. Fails on what a server refuses.
-pub fn read(value: &Module, visit: &mut dyn FnMut(&Vector, &[u64])) -> Result<Header> {
-    let items = &mut value.reader()?;
-    let (dimensions, count, config) = (items.unsigned()?, items.unsigned()?, items.unsigned()?);
-    let flags = items.unsigned()?;
-    if !(1..=MAX_DIMENSIONS).contains(&dimensions) || config & 0xff > 2 {
-        return Err(items.bad("has impossible dimensions, or an unknown quantisation"));
+impl Header {
+    pub fn read(items: &mut ItemReader) -> Result<Self> {
+        let (dimensions, count, config) = (items.unsigned()?, items.unsigned()?, items.unsigned()?);
+        let flags = items.unsigned()?;
+        let quantisation = [Quantisation::None, Quantisation::Int8, Quantisation::Binary].get(config as usize & 0xff);
+        let (1..=MAX_DIMENSIONS, Some(&quantisation)) = (dimensions, quantisation) else {
+            return Err(items.bad("has impossible dimensions, or an unknown quantisation"));
+        };
+        let projection = if flags & HAS_PROJECTION != 0 { Some(read_projection(items, dimensions)?) } else { None };
+        let has_attributes = flags & HAS_ATTRIBUTES != 0;
+        Ok(Self { dimensions, count, quantisation, links: config >> 8, has_attributes, projection })
     }
-    let vector_size = [4 * dimensions, dimensions, 8 * dimensions.div_ceil(64)][config as usize & 0xff];
-    let projection = if flags & HAS_PROJECTION != 0 { Some(read_projection(items, dimensions)?) } else { None };
+
+    fn vector_size(&self) -> u64 {
+        match self.quantisation {
+            Quantisation::None => 4 * self.dimensions,
+            Quantisation::Int8 => self.dimensions,
+            Quantisation::Binary => 8 * self.dimensions.div_ceil(64),
+        }
+    }
+}
+
+impl Vector {
+    /// The components as `VEMB` gives them.
+    pub fn values(&self, header: &Header) -> impl Iterator<Item = f32> {
+        let (norm, range) = (f32::from_bits(self.scale as u32), f32::from_bits((self.scale >> 32) as u32));
+        (0..header.dimensions as usize).map(move |index| match header.quantisation {
+            Quantisation::None => f32::from_le_bytes(self.components.as_chunks().0[index]) * norm,
+            Quantisation::Int8 => f32::from(self.components[index] as i8) * range / 127.0 * norm,
+            Quantisation::Binary if self.components[index / 8] >> (index % 8) & 1 == 1 => 1.0,
+            Quantisation::Binary => -1.0,
+        })
+    }
+}
+
+/// Takes an element, and the room for links in each of its layers.
+type Visit<'v> = &'v mut dyn FnMut(&Vector, &[u64]) -> Result<()>;
+
+/// Visits each element. Fails on what a server refuses.
+pub fn read(value: &Module, visit: Visit<'_>) -> Result<Header> {
+    let items = &mut value.reader()?;
+    let header = Header::read(items)?;
     let mut graph = Graph::default();
     let mut names = HashSet::new();
-    for _ in 0..count {
+    for _ in 0..header.count {
         let name = items.string()?;
-        let attributes = if flags & HAS_ATTRIBUTES != 0 { items.string()? } else { Vec::new() };
+        let attributes = if header.has_attributes { items.string()? } else { Vec::new() };
         let components = items.string()?;
-        if components.len() as u64 != vector_size {
+        if components.len() as u64 != header.vector_size() {
             return Err(items.bad("has a vector of the wrong size"));
         }
         if !names.insert(name.clone()) {
             return Err(items.bad("has an element twice"));
         }
         let scale = graph.read_node(items)?;
-        visit(&Vector { name, attributes, components, scale }, &graph.link_room);
+        visit(&Vector { name, attributes, components, scale }, &graph.link_room)?;
     }
     items.end()?;
     if graph.unpaired != 0 {
         return Err(items.bad("has a link with none back"));
     }
-    Ok(Header { dimensions, count, config, projection })
+    Ok(header)
 }
 
 fn read_projection(items: &mut ItemReader, dimensions: u64) -> Result<(u64, Vec<u8>)> {

@@ -127,7 +127,10 @@ impl Hashing {
             Data::Module(module) if vector_set::is_known(module) => {
                 // In any order, and without the graph, which a server rearranges.
                 let mut sum = 0u64;
-                let add = &mut |vector: &Vector, _: &[u64]| sum = sum.wrapping_add(self.structures.hash_one(vector));
+                let add = &mut |vector: &Vector, _: &[u64]| {
+                    sum = sum.wrapping_add(self.structures.hash_one(vector));
+                    Ok(())
+                };
                 let settings = vector_set::read(module, add)?;
                 Ok(self.structures.hash_one((settings, sum)))
             }
