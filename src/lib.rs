@@ -1,9 +1,11 @@
 //! The inside of the `rdbfs` program. It is public for the project's own tests only, and may change in any release.
-//! Each layer uses only those before it: `rdb`, `text`, `footprint`, `snapshot`, `store`, then `batch` or `tree` and `mount`, then `cli`.
+//! Each layer uses only those before it: `rdb`, `text`, `codec`, `footprint`, `snapshot`, `store`,
+//! then `batch` or `tree` and `mount`, then `cli`.
 #![doc(hidden)]
 
 pub mod batch;
 pub mod cli;
+pub mod codec;
 pub mod failure;
 mod filesystem;
 pub mod footprint;

@@ -52,7 +52,7 @@ pub fn is_unfinished(bytes: &[u8]) -> bool {
 }
 
 /// The character that the escape at the start of `text` stands for, and the escape's length.
-fn decode_escape(text: &[u8]) -> Option<(char, u64)> {
+pub fn decode_escape(text: &[u8]) -> Option<(char, u64)> {
     let c = match *text.get(1)? {
         itself @ (b'"' | b'\\' | b'/') => char::from(itself),
         b'b' => '\x08',

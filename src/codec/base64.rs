@@ -1,0 +1,136 @@
+//! base64. Any word is valid base64, so it counts as an encoding only if what it decodes to is too unlikely for chance.
+
+use base64::Engine;
+use base64::engine::general_purpose::{GeneralPurpose, STANDARD, STANDARD_NO_PAD, URL_SAFE, URL_SAFE_NO_PAD};
+
+use super::compression::has_foreign_magic;
+use super::layer::{self, Layer};
+use super::{json, plain};
+
+/// Digits, without the padding. Fewer can never give the evidence that is needed.
+const SHORTEST: usize = 8;
+/// In bits: at most one random word in 16 million passes.
+const NEEDED_EVIDENCE: i64 = 24;
+const EVIDENCE_OF_PADDING: i64 = 12;
+const EVIDENCE_OF_JSON: i64 = 16;
+
+fn is_digit(byte: u8) -> bool {
+    byte.is_ascii_alphanumeric() || matches!(byte, b'+' | b'/' | b'-' | b'_')
+}
+
+fn is_line_end(byte: u8) -> bool {
+    matches!(byte, b'\r' | b'\n')
+}
+
+/// How a text was written, so that its edit is written in the same way.
+pub struct Style {
+    engine: &'static GeneralPurpose,
+    /// The width of a line, if there are several.
+    width: Option<usize>,
+    line_end: &'static [u8],
+    ends_line: bool,
+}
+
+impl Style {
+    pub fn of(text: &[u8]) -> Self {
+        let body = text.trim_ascii_end();
+        let has = |bytes: &[u8; 2]| memchr::memchr2(bytes[0], bytes[1], body).is_some();
+        let digits = body.iter().filter(|byte| !is_line_end(**byte)).count();
+        let is_padded = digits.is_multiple_of(4);
+        // Where nothing tells the alphabet, those who leave out the padding mostly write for URLs.
+        let is_for_urls = has(b"-_") || (!is_padded && !has(b"+/"));
+        Self {
+            engine: match (is_for_urls, is_padded) {
+                (false, true) => &STANDARD,
+                (false, false) => &STANDARD_NO_PAD,
+                (true, true) => &URL_SAFE,
+                (true, false) => &URL_SAFE_NO_PAD,
+            },
+            width: body.iter().position(|byte| is_line_end(*byte)),
+            line_end: if text.contains(&b'\r') { b"\r\n" } else { b"\n" },
+            ends_line: body.len() < text.len(),
+        }
+    }
+
+    pub fn encode(&self, content: &[u8]) -> Vec<u8> {
+        let digits = self.engine.encode(content);
+        let lines: Vec<&[u8]> = digits.as_bytes().chunks(self.width.unwrap_or(usize::MAX)).collect();
+        let mut text = lines.join(self.line_end);
+        if self.ends_line {
+            text.extend_from_slice(self.line_end);
+        }
+        text
+    }
+}
+
+/// `None` unless the text is exactly what its style gives for some content.
+pub fn decode(text: &[u8]) -> Option<Vec<u8>> {
+    let style = Style::of(text);
+    if style.width.is_none() && !style.ends_line {
+        return style.engine.decode(text).ok();
+    }
+    // A list of words is not wrapped base64.
+    if style.width.is_some_and(|width| width < 32) {
+        return None;
+    }
+    let digits: Vec<u8> = text.iter().copied().filter(|byte| !is_line_end(*byte)).collect();
+    style.engine.decode(digits).ok().filter(|content| style.encode(content) == text)
+}
+
+/// The six bytes that the first eight digits stand for, in either alphabet.
+#[inline]
+fn first_bytes(text: &[u8]) -> Option<[u8; 6]> {
+    let mut bits: u64 = 0;
+    for digit in text.first_chunk::<SHORTEST>()? {
+        let value = match digit {
+            b'A'..=b'Z' => digit - b'A',
+            b'a'..=b'z' => digit - b'a' + 26,
+            b'0'..=b'9' => digit - b'0' + 52,
+            b'+' | b'-' => 62,
+            b'/' | b'_' => 63,
+            _ => return None,
+        };
+        bits = bits << 6 | u64::from(value);
+    }
+    bits.to_be_bytes().last_chunk().copied()
+}
+
+#[inline]
+pub fn is_encoding(text: &[u8]) -> bool {
+    first_bytes(text).is_some_and(|bytes| layer::may_start(&bytes)) && has_meaning(text)
+}
+
+fn has_meaning(text: &[u8]) -> bool {
+    // Numbers, hex, base32 and runs of one letter have one case, and real base64 hardly ever has.
+    if !text.iter().any(u8::is_ascii_uppercase) || !text.iter().any(u8::is_ascii_lowercase) {
+        return false;
+    }
+    let Some(content) = decode(text) else { return false };
+    let mut evidence = if text.trim_ascii_end().ends_with(b"=") { EVIDENCE_OF_PADDING } else { 0 };
+    match Layer::of(&content) {
+        // This alone has no signature, and chance gives it often.
+        Some(Layer::MessagePack) => {}
+        Some(_) => return true,
+        None if !plain::is_text(&content) => return has_foreign_magic(&content),
+        None if json::is_document(&content) => evidence += EVIDENCE_OF_JSON,
+        None => {}
+    }
+    evidence + plain::evidence(&content) >= NEEDED_EVIDENCE
+}
+
+/// Whether it starts as a JSON Web Token does, or one that Django or Flask has signed.
+#[inline]
+pub fn is_token(text: &[u8]) -> bool {
+    (text.starts_with(b"eyJ") || text.starts_with(b".eJ")) && words(text).any(is_encoding)
+}
+
+/// The start of a longer text, cut to its first line and to whole groups of digits.
+pub fn whole_groups(start: &[u8]) -> &[u8] {
+    let line = start.iter().position(|byte| is_line_end(*byte)).unwrap_or(start.len());
+    &start[..line - line % 4]
+}
+
+/// The parts of a text that could be base64 by themselves, as in a token, a cookie or a data URL.
+pub fn words(text: &[u8]) -> impl Iterator<Item = &[u8]> {
+    text.split(|byte| !is_digit(*byte)).filter(|word| word.len() >= SHORTEST)
+}

@@ -1,0 +1,98 @@
+//! A whole collection as JSON, with each of its strings decoded.
+
+use std::io::Write;
+
+use super::Chain;
+use super::decoder::{push_comma, push_float};
+use super::limits::Problem;
+use super::long::decode_text;
+use crate::rdb::{Element, Elements, Kind, Name, Result, Text, Value};
+use crate::text::json_out::push_bytes;
+use crate::text::names::{element_name, escape};
+
+/// The codecs that were met, and why some part could not be decoded.
+type Met = (Chain, Option<Problem>);
+
+/// Appends a string as the JSON that it decodes to.
+fn push_text(out: &mut Vec<u8>, text: &Text<'_>) -> Result<Met> {
+    match decode_text(text)? {
+        Ok(Some(decoded)) => {
+            decoded.push_json(out);
+            Ok((decoded.chain, decoded.problem))
+        }
+        Ok(None) => {
+            push_bytes(out, &text.load()?);
+            Ok(Met::default())
+        }
+        Err(problem) => {
+            write!(out, "{{\"$undecoded\":\"{problem}\"}}")?;
+            Ok((Chain::default(), Some(problem)))
+        }
+    }
+}
+
+/// Appends a stream entry's fields as an object.
+pub(super) fn push_fields(out: &mut Vec<u8>, fields: &[(Vec<u8>, Vec<u8>)]) -> Result<Met> {
+    let (mut all, mut first_problem) = Met::default();
+    out.push(b'{');
+    for (name, value) in fields {
+        push_comma(out);
+        push_name(out, name);
+        let (chain, problem) = push_text(out, &Text::Borrowed(value))?;
+        all.join(&chain);
+        first_problem = first_problem.or(problem);
+    }
+    out.push(b'}');
+    Ok((all, first_problem))
+}
+
+fn push_name(out: &mut Vec<u8>, name: &[u8]) {
+    match std::str::from_utf8(name) {
+        Ok(_) => push_bytes(out, name),
+        Err(_) => push_bytes(out, escape(name).as_bytes()),
+    }
+    out.push(b':');
+}
+
+fn push_element(out: &mut Vec<u8>, element: &Element<'_>) -> Result<Met> {
+    let member = Text::Borrowed(element.name.bytes());
+    match (&element.name, &element.value) {
+        (_, Value::None) => return push_text(out, &member),
+        (_, Value::Score(score)) => {
+            out.extend_from_slice(b"{\"score\":");
+            push_float(out, *score);
+            out.extend_from_slice(b",\"member\":");
+            let met = push_text(out, &member)?;
+            out.push(b'}');
+            return Ok(met);
+        }
+        (Name::Position(_), _) => {}
+        (Name::Bytes(name), _) => push_name(out, name),
+        (number, _) => push_name(out, element_name(number, 0).as_bytes()),
+    }
+    match &element.value {
+        Value::Fields(fields) => push_fields(out, fields),
+        value => push_text(out, value.text()),
+    }
+}
+
+/// Writes an element a line: an array for a list or a set of either kind, and otherwise an object.
+pub fn write(
+    out: &mut dyn Write,
+    elements: &mut dyn Elements,
+    report: &mut dyn FnMut(&Name<'_>, Problem),
+) -> Result<()> {
+    let is_array = matches!(elements.kind(), Kind::List | Kind::Set | Kind::Zset);
+    out.write_all(if is_array { b"[" } else { b"{" })?;
+    let mut line = b"\n  ".to_vec();
+    elements.each(&mut |element| {
+        if let (_, Some(problem)) = push_element(&mut line, element)? {
+            report(&element.name, problem);
+        }
+        out.write_all(&line)?;
+        line.clear();
+        line.extend_from_slice(b",\n  ");
+        Ok(())
+    })?;
+    Ok(out.write_all(if is_array { b"\n]\n" } else { b"\n}\n" })?)
+}

@@ -1,0 +1,203 @@
+//! gzip, zlib, zstd and LZ4.
+
+use std::io::{self, Read, Write};
+
+use flate2::bufread::{MultiGzDecoder, ZlibDecoder};
+use flate2::write::{GzEncoder, ZlibEncoder};
+use flate2::{Decompress, FlushDecompress, Status};
+
+use super::Codec;
+use super::limits::{Budget, Problem, Result};
+
+const LZ4_MAGIC: &[u8] = b"\x04\x22\x4d\x18";
+/// zlib's header is two bytes that chance often gives. Chance hardly gives this many more that inflate.
+const ZLIB_PROOF: usize = 64;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Compression {
+    Gzip,
+    Zlib,
+    Zstd,
+    Lz4Frame,
+    /// A block after its size in four bytes, as Python's `lz4.block` writes it.
+    Lz4Sized,
+    /// The same after a checksum of the size, as phpredis writes it.
+    Lz4Checked,
+}
+
+impl Compression {
+    pub fn of(bytes: &[u8]) -> Option<Self> {
+        match bytes {
+            [0x1f, 0x8b, 8, ..] => Some(Self::Gzip),
+            [0x28, 0xb5, 0x2f, 0xfd, ..] => Some(Self::Zstd),
+            _ if bytes.starts_with(LZ4_MAGIC) => Some(Self::Lz4Frame),
+            _ if is_zlib(bytes) => Some(Self::Zlib),
+            _ if is_sized_block(bytes) => Some(Self::Lz4Sized),
+            [check, rest @ ..] if is_sized_block(rest) && *check == crc8(&rest[..4]) => Some(Self::Lz4Checked),
+            _ => None,
+        }
+    }
+
+    pub fn codec(self) -> Codec {
+        match self {
+            Self::Gzip => Codec::Gzip,
+            Self::Zlib => Codec::Zlib,
+            Self::Zstd => Codec::Zstd,
+            Self::Lz4Frame | Self::Lz4Sized | Self::Lz4Checked => Codec::Lz4,
+        }
+    }
+
+    /// `packed` must be of this kind. After a failure, `out` has what came before it.
+    pub fn unpack(self, packed: &[u8], budget: &mut Budget, out: &mut Vec<u8>) -> Result<()> {
+        let mut rest = packed;
+        let room = budget.bytes_left();
+        let read = match self {
+            Self::Gzip => read_within(MultiGzDecoder::new(&mut rest), room, out),
+            Self::Zlib => read_within(ZlibDecoder::new(&mut rest), room, out),
+            Self::Zstd => zstd::Decoder::with_buffer(&mut rest).and_then(|frames| read_within(frames, room, out)),
+            Self::Lz4Frame => read_lz4_frames(&mut rest, room, out),
+            Self::Lz4Sized => return unpack_block(packed, budget, out),
+            Self::Lz4Checked => return unpack_block(&packed[1..], budget, out),
+        };
+        budget.spend_bytes(out.len())?;
+        if read.is_ok() && rest.is_empty() { Ok(()) } else { Err(Problem::Damaged(self.codec())) }
+    }
+
+    /// Sizes are stated where a format can do so, as some libraries need them.
+    pub fn pack(self, content: &[u8]) -> io::Result<Vec<u8>> {
+        match self {
+            Self::Gzip => {
+                let mut encoder = GzEncoder::new(Vec::new(), flate2::Compression::default());
+                encoder.write_all(content)?;
+                encoder.finish()
+            }
+            Self::Zlib => {
+                let mut encoder = ZlibEncoder::new(Vec::new(), flate2::Compression::default());
+                encoder.write_all(content)?;
+                encoder.finish()
+            }
+            Self::Zstd => zstd::bulk::compress(content, zstd::DEFAULT_COMPRESSION_LEVEL),
+            Self::Lz4Frame => {
+                let mut encoder = lz4::EncoderBuilder::new().content_size(content.len() as u64).build(Vec::new())?;
+                encoder.write_all(content)?;
+                let (packed, finished) = encoder.finish();
+                finished.map(|()| packed)
+            }
+            Self::Lz4Sized => lz4::block::compress(content, None, true),
+            Self::Lz4Checked => {
+                let mut packed = Self::Lz4Sized.pack(content)?;
+                packed.insert(0, crc8(&packed[..4]));
+                Ok(packed)
+            }
+        }
+    }
+}
+
+/// The formats that cannot be decoded here, but that are as sure a sign of an encoding: xz, bzip2, Snappy, zip and Java's.
+pub fn has_foreign_magic(bytes: &[u8]) -> bool {
+    let magics: [&[u8]; 5] = [b"\xfd7zXZ\0", b"BZh", b"\xff\x06\0\0sN", b"PK\x03\x04", b"\xac\xed\0\x05"];
+    magics.iter().any(|magic| bytes.starts_with(magic))
+}
+
+/// Whether compressed data, of a known format or a foreign one, could start so.
+#[inline]
+pub fn may_start(bytes: &[u8; 6]) -> bool {
+    // The top byte of a block's size, of which hardly any is above 16 MiB.
+    let is_size = bytes[3] == 0 || bytes[4] == 0;
+    is_size
+        || has_zlib_header(bytes)
+        || matches!(bytes, [0x1f, 0x8b, ..] | [0x28, 0xb5, ..] | [4, 0x22, ..])
+        || has_foreign_magic(bytes)
+}
+
+/// Stops once `out` has one byte more than there is room for.
+fn read_within(reader: impl Read, room: usize, out: &mut Vec<u8>) -> io::Result<()> {
+    reader.take((room + 1 - out.len()) as u64).read_to_end(out).map(drop)
+}
+
+fn read_lz4_frames(rest: &mut &[u8], room: usize, out: &mut Vec<u8>) -> io::Result<()> {
+    while rest.starts_with(LZ4_MAGIC) {
+        let mut frame = lz4::Decoder::new(&mut *rest)?;
+        read_within(&mut frame, room, out)?;
+        frame.finish().1?;
+    }
+    Ok(())
+}
+
+fn has_zlib_header(bytes: &[u8]) -> bool {
+    let &[method, flags, ..] = bytes else { return false };
+    let needs_dictionary = flags & 0x20 != 0;
+    method & 0x8f == 8 && !needs_dictionary && u16::from_be_bytes([method, flags]).is_multiple_of(31)
+}
+
+fn is_zlib(bytes: &[u8]) -> bool {
+    if !has_zlib_header(bytes) {
+        return false;
+    }
+    let start = &bytes[..bytes.len().min(ZLIB_PROOF)];
+    // Deflate packs at most 1032 to 1.
+    let mut scratch = Vec::with_capacity(1032 * ZLIB_PROOF);
+    match Decompress::new(true).decompress_vec(start, &mut scratch, FlushDecompress::None) {
+        Ok(Status::StreamEnd) => true,
+        Ok(_) => start.len() == ZLIB_PROOF,
+        Err(_) => false,
+    }
+}
+
+/// Whether a size is followed by an LZ4 block that unpacks to exactly that.
+fn is_sized_block(bytes: &[u8]) -> bool {
+    let Some((stated, block)) = bytes.split_first_chunk() else { return false };
+    let stated = u32::from_le_bytes(*stated) as usize;
+    // A block packs at most 255 to 1.
+    stated > 0 && stated / 255 <= block.len() && unpacked_size(block) == Some(stated)
+}
+
+/// Walks a block's runs of literals and matches, so that nothing is allocated for bytes that are no block.
+fn unpacked_size(mut block: &[u8]) -> Option<usize> {
+    let mut size: usize = 0;
+    loop {
+        let token = *block.split_off_first()?;
+        let literals = run_length(token >> 4, &mut block)?;
+        block = block.get(literals..)?;
+        size += literals;
+        if block.is_empty() {
+            return Some(size);
+        }
+        let distance;
+        (distance, block) = block.split_first_chunk()?;
+        if !(1..=size).contains(&usize::from(u16::from_le_bytes(*distance))) {
+            return None;
+        }
+        size += 4 + run_length(token & 15, &mut block)?;
+    }
+}
+
+fn run_length(nibble: u8, block: &mut &[u8]) -> Option<usize> {
+    let mut length = usize::from(nibble);
+    let mut goes_on = nibble == 15;
+    while goes_on {
+        let more = *block.split_off_first()?;
+        length += usize::from(more);
+        goes_on = more == 255;
+    }
+    Some(length)
+}
+
+fn unpack_block(sized: &[u8], budget: &mut Budget, out: &mut Vec<u8>) -> Result<()> {
+    let damaged = Problem::Damaged(Codec::Lz4);
+    budget.spend_bytes(u32::from_le_bytes(*sized.first_chunk().ok_or(damaged.clone())?) as usize)?;
+    *out = lz4::block::decompress(sized, None).map_err(|_| damaged)?;
+    Ok(())
+}
+
+/// CRC-8/NRSC-5.
+fn crc8(bytes: &[u8]) -> u8 {
+    let mut crc: u8 = 0xff;
+    for byte in bytes {
+        crc ^= byte;
+        for _bit in 0..8 {
+            crc = if crc & 0x80 == 0 { crc << 1 } else { crc << 1 ^ 0x31 };
+        }
+    }
+    crc
+}

@@ -1,0 +1,255 @@
+//! Taking a value apart, layer by layer, and writing what is inside as text or JSON.
+
+use std::borrow::Cow;
+use std::io::Write;
+
+use super::item::Item;
+use super::layer::{self, Layer};
+use super::limits::{Budget, Depth, Problem, Result};
+use super::{Chain, Codec, base64, hyperloglog, json, msgpack, php, pickle, plain};
+use crate::text::json_out::push_bytes;
+
+/// What was met on the way through a value.
+#[derive(Clone, Debug, Default)]
+pub struct Findings {
+    /// Why a part could not be decoded; the first reason, if there are several.
+    pub problem: Option<Problem>,
+    /// Some part is binary in no known format, and so could hold anything.
+    pub has_unknown: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Form {
+    /// The bytes that were packed.
+    Exact,
+    /// A JSON document in its own spelling, in which encoded strings have given way to their content.
+    Spliced,
+    /// JSON that was made here.
+    Rendered,
+}
+
+#[derive(Clone, Debug)]
+pub struct Decoded {
+    pub chain: Chain,
+    content: Vec<u8>,
+    form: Form,
+    /// Why a part is shown as `$undecoded`.
+    pub problem: Option<Problem>,
+}
+
+impl Decoded {
+    fn new(content: Vec<u8>, form: Form, chain: Chain) -> Self {
+        Self { chain, content, form, problem: None }
+    }
+
+    /// As it is shown by itself.
+    pub fn into_text(self) -> Vec<u8> {
+        if self.form == Form::Rendered { json::indented(&self.content) } else { self.content }
+    }
+
+    /// Whether it goes into a document as it is, and not as a string.
+    pub(super) fn is_json(&self) -> bool {
+        let is_string = self.content.trim_ascii_start().starts_with(b"\"");
+        self.form != Form::Exact || (!is_string && json::is_document(&self.content))
+    }
+
+    /// As it is shown inside a document.
+    pub(super) fn push_json(&self, out: &mut Vec<u8>) {
+        if self.is_json() { out.extend_from_slice(self.content.trim_ascii()) } else { push_bytes(out, &self.content) }
+    }
+}
+
+/// `None` for bytes that are in no known encoding.
+pub fn decode(bytes: &[u8]) -> Result<Option<Decoded>> {
+    let mut decoder = Decoder { budget: Budget::default(), findings: Findings::default(), see: None };
+    let decoded = decoder.decode(bytes, Depth::default())?;
+    Ok(decoded.map(|decoded| Decoded { problem: decoder.findings.problem, ..decoded }))
+}
+
+/// Hands `see` all that can be got out of some bytes: each layer, each string in it, and what it is shown as. That is
+/// more than is shown, as it includes base64 in the middle of a text, and what was unpacked before a failure.
+pub fn search(bytes: &[u8], see: &mut dyn FnMut(&[u8])) -> Findings {
+    let mut decoder = Decoder { budget: Budget::default(), findings: Findings::default(), see: Some(see) };
+    match decoder.decode(bytes, Depth::default()) {
+        Ok(Some(decoded)) if decoded.form != Form::Exact => decoder.see(&decoded.into_text()),
+        Ok(_) => {}
+        Err(problem) => decoder.findings.problem = Some(problem),
+    }
+    decoder.findings
+}
+
+type See<'s> = &'s mut dyn FnMut(&[u8]);
+
+struct Decoder<'s> {
+    budget: Budget,
+    findings: Findings,
+    see: Option<See<'s>>,
+}
+
+impl Decoder<'_> {
+    fn see(&mut self, bytes: &[u8]) {
+        if let Some(see) = &mut self.see {
+            see(bytes);
+        }
+    }
+
+    fn decode(&mut self, bytes: &[u8], depth: Depth) -> Result<Option<Decoded>> {
+        let Some(layer) = Layer::of(bytes) else {
+            if json::is_document(bytes) {
+                return self.document(bytes, depth);
+            }
+            self.findings.has_unknown |= layer::is_unknown(bytes);
+            if self.see.is_some() {
+                self.search_plain(bytes, depth)?;
+            }
+            return Ok(None);
+        };
+        let inside = depth.in_layer()?;
+        let mut decoded = match layer {
+            Layer::Compressed(compression) => {
+                let mut content = Vec::new();
+                let unpacked = compression.unpack(bytes, &mut self.budget, &mut content);
+                self.see(&content);
+                unpacked?;
+                self.content(content, inside)?
+            }
+            Layer::Base64 => {
+                let content = base64::decode(bytes).ok_or(Problem::Damaged(Codec::Base64))?;
+                self.see(&content);
+                self.content(content, inside)?
+            }
+            Layer::MessagePack => msgpack::read(bytes, &mut self.budget, inside).map(|it| self.render(&it, inside))?,
+            Layer::Pickle => pickle::read(bytes, &mut self.budget, inside).map(|it| self.render(&it, inside))?,
+            Layer::Php => php::read(bytes, &mut self.budget, inside).map(|it| self.render(&it, inside))?,
+            Layer::HyperLogLog => self.render(&hyperloglog::read(bytes)?, inside),
+        };
+        decoded.chain.wrap_in(layer.codec());
+        Ok(Some(decoded))
+    }
+
+    fn content(&mut self, bytes: Vec<u8>, depth: Depth) -> Result<Decoded> {
+        Ok(self.decode(&bytes, depth)?.unwrap_or_else(|| Decoded::new(bytes, Form::Exact, Chain::default())))
+    }
+
+    /// Looks for what a text holds that cannot be shown in its place: base64 among other words, and the strings of
+    /// something that is nearly JSON, such as several documents in a row.
+    fn search_plain(&mut self, text: &[u8], depth: Depth) -> Result<()> {
+        if json::may_be_document(text.strip_prefix(crate::text::scalar::BOM).unwrap_or(text)) {
+            for place in json::literals(text) {
+                if let Cow::Owned(string) = json::unquoted(&text[place]) {
+                    self.string(&string, depth.in_layer()?);
+                }
+            }
+        }
+        if plain::is_text(text) {
+            for word in base64::words(text).filter(|word| word.len() < text.len() && base64::is_encoding(word)) {
+                self.string(word, depth);
+            }
+        }
+        Ok(())
+    }
+
+    /// Decodes a string inside a document. A failure there spoils only that string.
+    fn string(&mut self, bytes: &[u8], depth: Depth) -> Option<Decoded> {
+        self.see(bytes);
+        self.decode(bytes, depth).unwrap_or_else(|problem| {
+            let mut marker = format!("{{\"$undecoded\":\"{problem}\",\"$value\":").into_bytes();
+            push_bytes(&mut marker, bytes);
+            marker.push(b'}');
+            self.findings.problem.get_or_insert(problem);
+            Some(Decoded::new(marker, Form::Rendered, Chain::default()))
+        })
+    }
+
+    fn document(&mut self, document: &[u8], depth: Depth) -> Result<Option<Decoded>> {
+        let inside = depth.in_layer()?;
+        let (mut out, mut chain) = (Vec::new(), Chain::default());
+        let mut copied = 0;
+        for place in json::literals(document) {
+            let Some(part) = self.string(&json::unquoted(&document[place.clone()]), inside) else { continue };
+            if !json::is_name(document, &place) {
+                out.extend_from_slice(&document[copied..place.start]);
+                part.push_json(&mut out);
+                chain.join(&part.chain);
+                copied = place.end;
+            }
+        }
+        if copied == 0 {
+            return Ok(None);
+        }
+        out.extend_from_slice(&document[copied..]);
+        chain.wrap_in(Codec::Json);
+        Ok(Some(Decoded::new(out, Form::Spliced, chain)))
+    }
+
+    fn render(&mut self, item: &Item<'_>, depth: Depth) -> Decoded {
+        let mut decoded = Decoded::new(Vec::new(), Form::Rendered, Chain::default());
+        self.push_item(item, depth, &mut decoded);
+        decoded
+    }
+
+    /// The parsers have bounded the nesting. It is counted again for the layers inside.
+    fn push_item(&mut self, item: &Item<'_>, depth: Depth, into: &mut Decoded) {
+        let inside = depth.in_container().unwrap_or(depth);
+        let out = &mut into.content;
+        match item {
+            Item::Null => out.extend_from_slice(b"null"),
+            Item::Bool(truth) => drop(write!(out, "{truth}")),
+            Item::Integer(number) => out.extend_from_slice(itoa::Buffer::new().format(*number).as_bytes()),
+            Item::Float(number) => push_float(out, *number),
+            Item::Bytes(bytes) => match self.string(bytes, depth) {
+                Some(part) => {
+                    part.push_json(out);
+                    into.chain.join(&part.chain);
+                }
+                None => push_bytes(out, bytes),
+            },
+            Item::List(items) => {
+                out.push(b'[');
+                for item in items {
+                    push_comma(&mut into.content);
+                    self.push_item(item, inside, into);
+                }
+                into.content.push(b']');
+            }
+            Item::Map(members) => {
+                out.push(b'{');
+                for (name, value) in members {
+                    push_comma(&mut into.content);
+                    self.push_name(name, inside, &mut into.content);
+                    self.push_item(value, inside, into);
+                }
+                into.content.push(b'}');
+            }
+        }
+    }
+
+    /// A name that is no text is shown as its JSON, in a string. Its quotes give way to single ones, as escapes would
+    /// double with each name inside a name.
+    fn push_name(&mut self, name: &Item<'_>, depth: Depth, out: &mut Vec<u8>) {
+        let mut rendered = self.render(name, depth).content;
+        match name {
+            Item::Bytes(bytes) if std::str::from_utf8(bytes).is_ok() => push_bytes(out, bytes),
+            _ => {
+                for byte in rendered.iter_mut().filter(|byte| matches!(byte, b'"' | b'\\')) {
+                    *byte = if *byte == b'"' { b'\'' } else { b'^' };
+                }
+                push_bytes(out, &rendered);
+            }
+        }
+        out.push(b':');
+    }
+}
+
+/// Parts what comes next from what is before it in its container, if anything is.
+pub(super) fn push_comma(out: &mut Vec<u8>) {
+    if !matches!(out.last(), Some(b'[' | b'{')) {
+        out.push(b',');
+    }
+}
+
+/// JSON has no number for NaN or an infinity, so those are strings.
+pub(super) fn push_float(out: &mut Vec<u8>, number: impl ryu::Float + Into<f64>) {
+    let quote: &[u8] = if number.into().is_finite() { b"" } else { b"\"" };
+    out.extend_from_slice(&[quote, ryu::Buffer::new().format(number).as_bytes(), quote].concat());
+}

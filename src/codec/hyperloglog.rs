@@ -1,0 +1,99 @@
+//! HyperLogLogs, which are strings. The count is worked out from the registers, as the one in the header may be stale.
+
+use super::Codec;
+use super::item::Item;
+use super::limits::{Problem, Result};
+
+const HEADER: usize = 16;
+const REGISTERS: usize = 16384;
+const REGISTER_BITS: usize = 6;
+/// Of the 64 bits of a hash, 14 choose a register, and the others give its value.
+const HIGHEST_VALUE: usize = 51;
+const DAMAGED: Problem = Problem::Damaged(Codec::HyperLogLog);
+
+pub fn is_hyperloglog(bytes: &[u8]) -> bool {
+    bytes.len() >= HEADER && matches!(bytes, [b'H', b'Y', b'L', b'L', 0 | 1, 0, 0, 0, ..])
+}
+
+pub fn read(bytes: &[u8]) -> Result<Item<'static>> {
+    let registers = if bytes[4] == 0 { dense(&bytes[HEADER..])? } else { sparse(&bytes[HEADER..])? };
+    // Two that count the same may hold different elements, and a comparison must see that.
+    let digest = xxhash_rust::xxh3::xxh3_64(&registers);
+    Ok(Item::Map(vec![
+        Item::labelled("type", Item::borrowed(b"hyperloglog")),
+        Item::labelled("count", Item::Integer(count(&registers)?.into())),
+        Item::labelled("digest", Item::text(format!("{digest:016x}"))),
+    ]))
+}
+
+fn dense(bits: &[u8]) -> Result<Vec<u8>> {
+    if bits.len() != REGISTERS * REGISTER_BITS / 8 {
+        return Err(DAMAGED);
+    }
+    let mut registers = Vec::with_capacity(REGISTERS);
+    for [a, b, c] in bits.as_chunks().0 {
+        let four = u32::from_le_bytes([*a, *b, *c, 0]);
+        registers.extend((0..4).map(|place| (four >> (REGISTER_BITS * place)) as u8 & 63));
+    }
+    Ok(registers)
+}
+
+fn sparse(mut runs: &[u8]) -> Result<Vec<u8>> {
+    let mut registers = Vec::with_capacity(REGISTERS);
+    while let Some(&first) = runs.split_off_first() {
+        let (value, more) = match first >> 6 {
+            0 => (0, usize::from(first)),
+            1 => (0, usize::from(first & 63) << 8 | usize::from(*runs.split_off_first().ok_or(DAMAGED)?)),
+            _ => ((first >> 2 & 31) + 1, usize::from(first & 3)),
+        };
+        if registers.len() + more >= REGISTERS {
+            return Err(DAMAGED);
+        }
+        registers.resize(registers.len() + more + 1, value);
+    }
+    if registers.len() == REGISTERS { Ok(registers) } else { Err(DAMAGED) }
+}
+
+/// Ertl's estimator, which servers use from Redis 5.0 on.
+fn count(registers: &[u8]) -> Result<u64> {
+    let mut histogram = [0.0f64; HIGHEST_VALUE + 1];
+    for value in registers {
+        *histogram.get_mut(usize::from(*value)).ok_or(DAMAGED)? += 1.0;
+    }
+    let all = REGISTERS as f64;
+    let mut sum = all * tau(1.0 - histogram[HIGHEST_VALUE] / all);
+    for registers in histogram[1..HIGHEST_VALUE].iter().rev() {
+        sum = (sum + registers) / 2.0;
+    }
+    sum += all * sigma(histogram[0] / all);
+    Ok((all * all / (2.0 * std::f64::consts::LN_2 * sum)).round() as u64)
+}
+
+/// Doubles have no digits left for the terms after these.
+const TERMS: i32 = 64;
+
+/// The correction for registers that are still 0.
+fn sigma(share: f64) -> f64 {
+    if share == 1.0 {
+        return f64::INFINITY;
+    }
+    let (mut sum, mut power) = (share, share);
+    for term in 0..TERMS {
+        power *= power;
+        sum += power * 2f64.powi(term);
+    }
+    sum
+}
+
+/// The correction for registers that are full.
+fn tau(share: f64) -> f64 {
+    if share == 0.0 {
+        return 0.0;
+    }
+    let (mut sum, mut root) = (1.0 - share, share);
+    for term in 1..=TERMS {
+        root = root.sqrt();
+        sum -= (1.0 - root).powi(2) / 2f64.powi(term);
+    }
+    sum / 3.0
+}

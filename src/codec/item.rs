@@ -1,0 +1,84 @@
+//! What the serialisation formats are read into, and the cursor that their parsers share.
+
+use std::borrow::Cow;
+
+use super::Codec;
+use super::limits::{Problem, Result};
+
+#[derive(Clone, Debug)]
+pub enum Item<'a> {
+    Null,
+    Bool(bool),
+    Integer(i128),
+    Float(f64),
+    /// Text or binary, which may be encoded in its turn.
+    Bytes(Cow<'a, [u8]>),
+    List(Vec<Item<'a>>),
+    Map(Vec<(Item<'a>, Item<'a>)>),
+}
+
+impl<'a> Item<'a> {
+    pub fn borrowed(bytes: &'a [u8]) -> Self {
+        Self::Bytes(Cow::Borrowed(bytes))
+    }
+
+    pub fn text(text: String) -> Self {
+        Self::Bytes(Cow::Owned(text.into_bytes()))
+    }
+
+    /// A member that the format has no name for. Such names start with `$`.
+    pub fn labelled(label: &'static str, value: Self) -> (Self, Self) {
+        (Self::borrowed(label.as_bytes()), value)
+    }
+}
+
+/// Reads bytes that may be anything. Running out of them is damage.
+pub struct Cursor<'a> {
+    pub rest: &'a [u8],
+    codec: Codec,
+}
+
+impl<'a> Cursor<'a> {
+    pub fn new(bytes: &'a [u8], codec: Codec) -> Self {
+        Self { rest: bytes, codec }
+    }
+
+    pub fn damaged(&self) -> Problem {
+        Problem::Damaged(self.codec)
+    }
+
+    pub fn take(&mut self, count: u64) -> Result<&'a [u8]> {
+        self.rest.split_off(..usize::try_from(count).unwrap_or(usize::MAX)).ok_or(self.damaged())
+    }
+
+    pub fn byte(&mut self) -> Result<u8> {
+        Ok(self.take(1)?[0])
+    }
+
+    /// An unsigned number of up to eight bytes.
+    pub fn big_endian(&mut self, width: u64) -> Result<u64> {
+        Ok(self.take(width)?.iter().fold(0, |number, byte| number << 8 | u64::from(*byte)))
+    }
+
+    pub fn little_endian(&mut self, width: u64) -> Result<u64> {
+        Ok(self.take(width)?.iter().rfold(0, |number, byte| number << 8 | u64::from(*byte)))
+    }
+
+    /// The bytes up to a mark, which is passed too.
+    pub fn until(&mut self, mark: u8) -> Result<&'a [u8]> {
+        let length = memchr::memchr(mark, self.rest).ok_or(self.damaged())?;
+        Ok(&self.take(length as u64 + 1)?[..length])
+    }
+
+    pub fn parsed<T: std::str::FromStr>(&self, digits: &[u8]) -> Result<T> {
+        std::str::from_utf8(digits).ok().and_then(|digits| digits.parse().ok()).ok_or(self.damaged())
+    }
+
+    pub fn expect(&mut self, wanted: &[u8]) -> Result<()> {
+        if self.take(wanted.len() as u64)? == wanted { Ok(()) } else { Err(self.damaged()) }
+    }
+
+    pub fn expect_end(&self) -> Result<()> {
+        if self.rest.is_empty() { Ok(()) } else { Err(self.damaged()) }
+    }
+}

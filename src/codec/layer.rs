@@ -1,0 +1,126 @@
+//! Recognising the outermost encoding of some bytes.
+
+use super::compression::{self, Compression};
+use super::{Codec, base64, hyperloglog, json, msgpack, php, pickle, plain};
+
+/// Binary data up to the size of a UUID is taken for an identifier, which hides nothing.
+const LONGEST_IDENTIFIER: usize = 16;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Layer {
+    Compressed(Compression),
+    Base64,
+    MessagePack,
+    Pickle,
+    Php,
+    HyperLogLog,
+}
+
+impl Layer {
+    pub fn of(bytes: &[u8]) -> Option<Self> {
+        if plain::is_text(bytes) { Self::of_text(bytes) } else { Self::of_binary(bytes) }
+    }
+
+    fn of_text(bytes: &[u8]) -> Option<Self> {
+        if php::is_serialised(bytes) {
+            Some(Self::Php)
+        } else if pickle::is_pickle(bytes) {
+            Some(Self::Pickle)
+        } else if base64::is_encoding(bytes) {
+            Some(Self::Base64)
+        } else {
+            None
+        }
+    }
+
+    /// Those with the surest signs come first.
+    fn of_binary(bytes: &[u8]) -> Option<Self> {
+        if hyperloglog::is_hyperloglog(bytes) {
+            Some(Self::HyperLogLog)
+        } else if let Some(compression) = Compression::of(bytes) {
+            Some(Self::Compressed(compression))
+        } else if pickle::is_pickle(bytes) {
+            Some(Self::Pickle)
+        } else if php::is_serialised(bytes) {
+            Some(Self::Php)
+        } else if msgpack::is_message(bytes) {
+            Some(Self::MessagePack)
+        } else {
+            None
+        }
+    }
+
+    pub fn codec(self) -> Codec {
+        match self {
+            Self::Compressed(compression) => compression.codec(),
+            Self::Base64 => Codec::Base64,
+            Self::MessagePack => Codec::MessagePack,
+            Self::Pickle => Codec::Pickle,
+            Self::Php => Codec::Php,
+            Self::HyperLogLog => Codec::HyperLogLog,
+        }
+    }
+}
+
+/// For bytes in which no layer was found: whether they may be in an encoding that is not known here.
+pub fn is_unknown(bytes: &[u8]) -> bool {
+    bytes.len() > LONGEST_IDENTIFIER && !plain::is_text(bytes)
+}
+
+/// What a search of some bytes as they are can see.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Sight {
+    #[default]
+    All,
+    /// They are binary, in no known format.
+    Unknown,
+    /// Decoding would show more.
+    Encoded,
+}
+
+/// Far quicker than decoding.
+#[inline]
+pub fn sight(bytes: &[u8]) -> Sight {
+    if !plain::is_text(bytes) {
+        return match Layer::of_binary(bytes) {
+            Some(Layer::HyperLogLog) => Sight::All,
+            Some(_) => Sight::Encoded,
+            None if bytes.len() > LONGEST_IDENTIFIER => Sight::Unknown,
+            None => Sight::All,
+        };
+    }
+    let is_encoded = if json::may_be_document(bytes) {
+        json::literals(bytes).any(|place| hides_something(&bytes[place]))
+    } else {
+        Layer::of_text(bytes).is_some() || base64::is_token(bytes)
+    };
+    if is_encoded { Sight::Encoded } else { Sight::All }
+}
+
+/// Of a JSON string, with its quotes.
+fn hides_something(literal: &[u8]) -> bool {
+    json::has_needless_escape(literal) || sight(&json::unquoted(literal)) == Sight::Encoded
+}
+
+/// What can be told of a long value from its first few thousand bytes. A document may hide anything further on.
+pub fn sight_of_start(start: &[u8]) -> Sight {
+    let is_encoded = Compression::of(start).is_some()
+        || pickle::has_header(start)
+        || php::starts_value(start)
+        || json::may_be_document(start)
+        || base64::is_encoding(base64::whole_groups(start));
+    match is_encoded {
+        true => Sight::Encoded,
+        false if plain::is_start_of_text(start) => Sight::All,
+        false => Sight::Unknown,
+    }
+}
+
+/// Whether text or a layer could start so. Most random bytes fail this, and then need not be decoded.
+#[inline]
+pub fn may_start(bytes: &[u8; 6]) -> bool {
+    pickle::has_header(bytes)
+        || msgpack::may_start(bytes)
+        || compression::may_start(bytes)
+        || plain::is_start_of_text(bytes)
+}

@@ -1,0 +1,88 @@
+//! How far decoding goes, and why it may stop.
+
+use super::Codec;
+use crate::rdb;
+
+/// Of a value as it is stored, and of all that is unpacked from it.
+pub const MOST_BYTES: usize = 64 << 20;
+/// Numbers, strings and containers in one value. Each takes far more memory than the byte that can stand for it.
+const MOST_ITEMS: usize = 4_000_000;
+const MOST_LAYERS: usize = 16;
+/// Of containers, over all layers together. It bounds the stack.
+const MOST_NESTING: usize = 200;
+
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Problem {
+    #[error("its {0} data is damaged or cut short")]
+    Damaged(Codec),
+    #[error("it holds more than the limit of {} MiB for decoding", MOST_BYTES >> 20)]
+    TooLarge,
+    #[error("it holds more than the limit of {MOST_ITEMS} items for decoding")]
+    TooManyItems,
+    #[error("it has more than the limit of {MOST_LAYERS} encodings inside one another")]
+    TooManyLayers,
+    #[error("it is nested deeper than the limit of {MOST_NESTING} for decoding")]
+    TooDeep,
+}
+
+/// The dump is sound, so this is no damage.
+impl From<Problem> for rdb::Error {
+    fn from(problem: Problem) -> Self {
+        Self::unfit(format!("the value cannot be decoded: {problem}"))
+    }
+}
+
+pub type Result<T> = std::result::Result<T, Problem>;
+
+/// What one value may still use.
+pub struct Budget {
+    bytes: usize,
+    items: usize,
+}
+
+impl Default for Budget {
+    fn default() -> Self {
+        Self { bytes: MOST_BYTES, items: MOST_ITEMS }
+    }
+}
+
+impl Budget {
+    pub fn bytes_left(&self) -> usize {
+        self.bytes
+    }
+
+    pub fn spend_bytes(&mut self, count: usize) -> Result<()> {
+        let left = self.bytes.checked_sub(count);
+        // Or each of many parts could try for all of it.
+        self.bytes = left.unwrap_or(0);
+        left.map(drop).ok_or(Problem::TooLarge)
+    }
+
+    pub fn spend_item(&mut self) -> Result<()> {
+        self.items = self.items.checked_sub(1).ok_or(Problem::TooManyItems)?;
+        Ok(())
+    }
+}
+
+/// How far inside a value something lies.
+#[derive(Clone, Copy, Default)]
+pub struct Depth {
+    layers: usize,
+    containers: usize,
+}
+
+impl Depth {
+    pub fn in_layer(self) -> Result<Self> {
+        if self.layers == MOST_LAYERS {
+            return Err(Problem::TooManyLayers);
+        }
+        Ok(Self { layers: self.layers + 1, ..self })
+    }
+
+    pub fn in_container(self) -> Result<Self> {
+        if self.containers == MOST_NESTING {
+            return Err(Problem::TooDeep);
+        }
+        Ok(Self { containers: self.containers + 1, ..self })
+    }
+}

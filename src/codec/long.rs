@@ -1,0 +1,52 @@
+//! Values that are not in memory, and may be too large to bring there.
+
+use super::decoder::{Decoded, Findings, decode, search};
+use super::json;
+use super::layer::{Sight, sight, sight_of_start};
+use super::limits::{MOST_BYTES, Problem};
+use crate::rdb::{Error, Result, Text};
+
+/// Enough of a value to tell what it may be. It is a whole number of base64's groups.
+const START: usize = 4096;
+
+fn start_of(text: &Text<'_>) -> Result<Vec<u8>> {
+    let mut start = Vec::new();
+    let read = text.pieces(&mut |piece| {
+        start.extend_from_slice(&piece[..piece.len().min(START - start.len())]);
+        // Only an error stops the reading. Nobody sees this one.
+        if start.len() == START { Err(Error::invalid("")) } else { Ok(()) }
+    });
+    if start.len() == START { Ok(start) } else { read.map(|()| start) }
+}
+
+fn is_within_limit(text: &Text<'_>) -> bool {
+    text.size() <= MOST_BYTES as u64
+}
+
+#[inline]
+pub fn sight_of_text(text: &Text<'_>) -> Result<Sight> {
+    if let Some(bytes) = text.held() {
+        return Ok(sight(bytes));
+    }
+    let start = start_of(text)?;
+    // Only in a document can the start be plain and the rest not.
+    let needs_all = json::may_be_document(&start) && is_within_limit(text);
+    Ok(if needs_all { sight(&text.load()?) } else { sight_of_start(&start) })
+}
+
+/// `None` for a value that is in no known encoding. The outer error is one of reading.
+pub fn decode_text(text: &Text<'_>) -> Result<std::result::Result<Option<Decoded>, Problem>> {
+    if is_within_limit(text) {
+        return Ok(decode(&text.load()?));
+    }
+    Ok(if sight_of_start(&start_of(text)?) == Sight::Encoded { Err(Problem::TooLarge) } else { Ok(None) })
+}
+
+pub fn search_text(text: &Text<'_>, see: &mut dyn FnMut(&[u8])) -> Result<Findings> {
+    if is_within_limit(text) {
+        return Ok(search(&text.load()?, see));
+    }
+    let sight = sight_of_start(&start_of(text)?);
+    let problem = (sight == Sight::Encoded).then_some(Problem::TooLarge);
+    Ok(Findings { problem, has_unknown: sight == Sight::Unknown })
+}

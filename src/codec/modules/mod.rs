@@ -1,0 +1,86 @@
+//! The module values whose layouts are known, as JSON. They are written as they are read, so no limit applies.
+
+mod series;
+mod sketches;
+mod vectors;
+
+use std::io::Write;
+
+use serde_json::Value as Json;
+
+use crate::rdb::module::{self, Module};
+use crate::rdb::{Error, Fault, Result, time_series, vector_set};
+
+pub struct Known {
+    module: &'static str,
+    newest_encoding: u64,
+    /// What `type` and the chain of codecs say. These are a promise.
+    pub name: &'static str,
+    write: fn(&Module, &mut Document<'_>) -> Result<()>,
+}
+
+const KNOWN: [Known; 8] = [
+    Known {
+        module: time_series::MODULE,
+        newest_encoding: time_series::NEWEST_ENCODING,
+        name: "timeseries",
+        write: series::write,
+    },
+    Known { module: vector_set::MODULE, newest_encoding: 0, name: "vectorset", write: vectors::write },
+    Known { module: "MBbloom--", newest_encoding: 4, name: "bloom", write: sketches::bloom },
+    Known { module: "bloomfltr", newest_encoding: 1, name: "bloom", write: sketches::valkey_bloom },
+    Known { module: "MBbloomCF", newest_encoding: 4, name: "cuckoo", write: sketches::cuckoo },
+    Known { module: "CMSk-TYPE", newest_encoding: 0, name: "count-min", write: sketches::count_min },
+    Known { module: "TopK-TYPE", newest_encoding: 0, name: "top-k", write: sketches::top_k },
+    Known { module: "TDIS-TYPE", newest_encoding: 0, name: "t-digest", write: sketches::t_digest },
+];
+
+pub fn known(value: &Module) -> Option<&'static Known> {
+    KNOWN.iter().find(|known| value.is_of(known.module))
+}
+
+impl Known {
+    /// A value that is not laid out as expected is unfit, and not damaged: only its module could tell.
+    pub fn write(&self, value: &Module, out: &mut dyn Write) -> Result<()> {
+        let encoding = module::encver_of(value.id);
+        if encoding > self.newest_encoding {
+            let module = self.module;
+            return Err(Error::unfit(format!(
+                "the value cannot be decoded: encoding {encoding} of {module} is not known"
+            )));
+        }
+        write!(out, "{{\n  \"type\": \"{}\"", self.name)?;
+        match (self.write)(value, &mut Document { out, is_list_empty: true }) {
+            Err(error) if matches!(error.fault(), Fault::Damaged(_) | Fault::Truncated) => {
+                Err(Error::unfit(format!("the value cannot be decoded: {}", error.fault())))
+            }
+            Err(error) => Err(error),
+            Ok(()) => Ok(out.write_all(b"\n}\n")?),
+        }
+    }
+}
+
+/// An object with a line for each member, and for each item of a long list.
+struct Document<'a> {
+    out: &'a mut dyn Write,
+    is_list_empty: bool,
+}
+
+impl Document<'_> {
+    fn member(&mut self, name: &str, value: impl Into<Json>) -> Result<()> {
+        Ok(write!(self.out, ",\n  \"{name}\": {}", value.into())?)
+    }
+
+    fn list(&mut self, name: &str, write_items: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
+        write!(self.out, ",\n  \"{name}\": [")?;
+        self.is_list_empty = true;
+        write_items(self)?;
+        Ok(self.out.write_all(if self.is_list_empty { b"]" } else { b"\n  ]" })?)
+    }
+
+    fn item(&mut self, json: &[u8]) -> Result<()> {
+        self.out.write_all(if self.is_list_empty { b"\n    " } else { b",\n    " })?;
+        self.is_list_empty = false;
+        Ok(self.out.write_all(json)?)
+    }
+}

@@ -1,0 +1,123 @@
+//! What PHP's `serialize` writes, and its sessions: `name|value`, again and again.
+
+use super::Codec;
+use super::item::{Cursor, Item};
+use super::limits::{Budget, Depth, Problem, Result};
+
+/// Of a session's first variable.
+const LONGEST_NAME: usize = 128;
+
+/// `N;`, for null, is not taken as a sign of PHP by itself.
+#[inline]
+pub fn starts_value(bytes: &[u8]) -> bool {
+    matches!(bytes, [b'a' | b'O' | b'C' | b'E' | b's' | b'i' | b'b' | b'd', b':', ..])
+}
+
+fn starts_session(bytes: &[u8]) -> bool {
+    let Some(bar) = memchr::memchr(b'|', &bytes[..bytes.len().min(LONGEST_NAME)]) else { return false };
+    bar > 0 && bytes[..bar].iter().all(u8::is_ascii_graphic) && bytes.len() > bar + 3
+}
+
+/// One that is cut short is not recognised, and stays the text that it mostly is.
+#[inline]
+pub fn is_serialised(bytes: &[u8]) -> bool {
+    matches!(bytes.last(), Some(b';' | b'}'))
+        && (starts_value(bytes) || starts_session(bytes))
+        && !matches!(read(bytes, &mut Budget::default(), Depth::default()), Err(Problem::Damaged(_)))
+}
+
+pub fn read<'a>(bytes: &'a [u8], budget: &mut Budget, depth: Depth) -> Result<Item<'a>> {
+    let mut parser = Parser { cursor: Cursor::new(bytes, Codec::Php), budget };
+    let item = if starts_value(bytes) { parser.value(depth)? } else { parser.session(depth.in_container()?)? };
+    parser.cursor.expect_end()?;
+    Ok(item)
+}
+
+struct Parser<'a, 'b> {
+    cursor: Cursor<'a>,
+    budget: &'b mut Budget,
+}
+
+type Members<'a> = Vec<(Item<'a>, Item<'a>)>;
+
+impl<'a> Parser<'a, '_> {
+    fn session(&mut self, depth: Depth) -> Result<Item<'a>> {
+        let mut variables = Members::new();
+        while !self.cursor.rest.is_empty() {
+            variables.push((Item::borrowed(self.cursor.until(b'|')?), self.value(depth)?));
+        }
+        Ok(Item::Map(variables))
+    }
+
+    fn number<T: std::str::FromStr>(&mut self, end: u8) -> Result<T> {
+        let digits = self.cursor.until(end)?;
+        self.cursor.parsed(digits)
+    }
+
+    /// A length, and that many bytes between two marks.
+    fn counted(&mut self, open: &[u8], close: &[u8]) -> Result<&'a [u8]> {
+        let length: u64 = self.number(b':')?;
+        self.cursor.expect(open)?;
+        let bytes = self.cursor.take(length)?;
+        self.cursor.expect(close)?;
+        Ok(bytes)
+    }
+
+    fn value(&mut self, depth: Depth) -> Result<Item<'a>> {
+        self.budget.spend_item()?;
+        Ok(match self.cursor.take(2)? {
+            b"N;" => Item::Null,
+            b"b:" => match self.cursor.take(2)? {
+                b"0;" => Item::Bool(false),
+                b"1;" => Item::Bool(true),
+                _ => return Err(self.cursor.damaged()),
+            },
+            b"i:" => Item::Integer(self.number(b';')?),
+            b"d:" => Item::Float(self.number(b';')?),
+            b"s:" => Item::borrowed(self.counted(b"\"", b"\";")?),
+            b"E:" => Item::Map(vec![Item::labelled("$enum", Item::borrowed(self.counted(b"\"", b"\";")?))]),
+            b"r:" | b"R:" => Item::Map(vec![Item::labelled("$reference", Item::Integer(self.number(b';')?))]),
+            b"a:" => array(self.members(depth)?),
+            b"O:" => {
+                let mut members = vec![self.class()?];
+                members.extend(self.members(depth)?.into_iter().map(|(name, value)| (property(name), value)));
+                Item::Map(members)
+            }
+            // An object that has serialised itself, in whatever way it liked.
+            b"C:" => Item::Map(vec![self.class()?, Item::labelled("$data", Item::borrowed(self.counted(b"{", b"}")?))]),
+            _ => return Err(self.cursor.damaged()),
+        })
+    }
+
+    fn class(&mut self) -> Result<(Item<'a>, Item<'a>)> {
+        Ok(Item::labelled("$class", Item::borrowed(self.counted(b"\"", b"\":")?)))
+    }
+
+    fn members(&mut self, depth: Depth) -> Result<Members<'a>> {
+        let count: u64 = self.number(b':')?;
+        self.cursor.expect(b"{")?;
+        let (inside, mut members) = (depth.in_container()?, Members::new());
+        for _ in 0..count {
+            members.push((self.value(inside)?, self.value(inside)?));
+        }
+        self.cursor.expect(b"}")?;
+        Ok(members)
+    }
+}
+
+/// One whose keys count from 0 is a list.
+fn array(members: Members<'_>) -> Item<'_> {
+    let is_list = (0..).zip(&members).all(|(index, (key, _))| matches!(key, Item::Integer(number) if *number == index));
+    if is_list { Item::List(members.into_iter().map(|(_, value)| value).collect()) } else { Item::Map(members) }
+}
+
+/// A protected property's name follows `*` between NULs, and a private one's its class. Only the class is worth
+/// showing, as a parent may have a private property of the same name.
+fn property(name: Item<'_>) -> Item<'_> {
+    let Item::Bytes(bytes) = &name else { return name };
+    match bytes.splitn(3, |byte| *byte == 0).collect::<Vec<&[u8]>>()[..] {
+        [b"", b"*", own] => Item::Bytes(own.to_vec().into()),
+        [b"", class, own] => Item::Bytes([class, b"::", own].concat().into()),
+        _ => name,
+    }
+}

@@ -1,0 +1,38 @@
+//! Python's pickle, protocols 0 to 5. A pickle is a program; its calls are written down here, and never made.
+
+mod machine;
+mod objects;
+mod strings;
+
+use super::item::Item;
+use super::limits::{Budget, Depth, Problem, Result};
+
+const PROTO: u8 = 0x80;
+const FRAME: u8 = 0x95;
+const STOP: u8 = b'.';
+
+pub fn has_header(bytes: &[u8]) -> bool {
+    matches!(bytes, [PROTO, 2..=5, ..])
+}
+
+#[inline]
+pub fn is_pickle(bytes: &[u8]) -> bool {
+    match bytes {
+        [PROTO, 4 | 5, FRAME, ..] | [PROTO, 2..=5, .., STOP] => true,
+        [b'(' | b']' | b'}' | b'c' | b'S' | b'V' | b'U' | b'T' | b'X', .., STOP] => is_old_pickle(bytes),
+        _ => false,
+    }
+}
+
+/// Protocols 0 and 1 have no header, and some sentences run. But Python enters each object in its memo, and they do not.
+fn is_old_pickle(bytes: &[u8]) -> bool {
+    match machine::run(bytes, &mut Budget::default()) {
+        Ok(graph) => graph.has_memo,
+        Err(problem) => !matches!(problem, Problem::Damaged(_)),
+    }
+}
+
+pub fn read<'a>(bytes: &'a [u8], budget: &mut Budget, depth: Depth) -> Result<Item<'a>> {
+    // The graph is gone once it has been turned into items, so only those count against the value.
+    objects::item_of(&machine::run(bytes, &mut Budget::default())?, budget, depth)
+}

@@ -1,0 +1,72 @@
+//! How a pickle spells numbers and, in its oldest protocol, strings.
+
+use crate::codec::item::Item;
+
+/// An integer of any size. One that is too large for a number is shown as its digits.
+pub fn decimal(line: &[u8]) -> Option<Item<'_>> {
+    let text = line.strip_suffix(b"L").unwrap_or(line);
+    let digits = text.strip_prefix(b"-").unwrap_or(text);
+    if digits.is_empty() || !digits.iter().all(u8::is_ascii_digit) {
+        return None;
+    }
+    Some(std::str::from_utf8(text).ok()?.parse().map_or(Item::borrowed(text), Item::Integer))
+}
+
+/// An integer in two's complement, lowest byte first. One that is too large for a number is shown in hex.
+pub fn signed(bytes: &[u8]) -> Item<'static> {
+    let is_negative = bytes.last().is_some_and(|last| *last >= 0x80);
+    if bytes.len() <= 16 {
+        return Item::Integer(bytes.iter().rfold(-i128::from(is_negative), |n, byte| n << 8 | i128::from(*byte)));
+    }
+    let mut magnitude = bytes.to_vec();
+    if is_negative {
+        let mut carry = true;
+        for byte in &mut magnitude {
+            (*byte, carry) = (!*byte).overflowing_add(carry.into());
+        }
+    }
+    let hex: String = magnitude.iter().rev().map(|byte| format!("{byte:02x}")).collect();
+    Item::text(format!("{}0x{}", if is_negative { "-" } else { "" }, hex.trim_start_matches('0')))
+}
+
+fn hex(rest: &mut &[u8], count: usize) -> Option<u32> {
+    rest.split_off(..count)?.iter().try_fold(0, |number, digit| Some(number << 4 | char::from(*digit).to_digit(16)?))
+}
+
+/// Python 2's `repr` of a string.
+pub fn quoted(line: &[u8]) -> Option<Vec<u8>> {
+    let ([b'\'', body @ .., b'\''] | [b'"', body @ .., b'"']) = line else { return None };
+    let (mut rest, mut bytes) = (body, Vec::new());
+    while let Some(&byte) = rest.split_off_first() {
+        bytes.push(if byte != b'\\' {
+            byte
+        } else {
+            match *rest.split_off_first()? {
+                b'n' => b'\n',
+                b'r' => b'\r',
+                b't' => b'\t',
+                b'x' => hex(&mut rest, 2)? as u8,
+                itself => itself,
+            }
+        });
+    }
+    Some(bytes)
+}
+
+/// Latin-1, with `\uXXXX` or `\UXXXXXXXX` for the other characters.
+pub fn raw_unicode(mut rest: &[u8]) -> Option<String> {
+    let mut text = String::new();
+    while let Some(&byte) = rest.split_off_first() {
+        let digits = match (byte, rest.first()) {
+            (b'\\', Some(b'u')) => 4,
+            (b'\\', Some(b'U')) => 8,
+            _ => {
+                text.push(char::from(byte));
+                continue;
+            }
+        };
+        rest = &rest[1..];
+        text.push(char::from_u32(hex(&mut rest, digits)?).unwrap_or(char::REPLACEMENT_CHARACTER));
+    }
+    Some(text)
+}

@@ -1,0 +1,37 @@
+//! Telling text from other bytes, and from chance.
+
+/// Whether it is UTF-8 without control characters, apart from those that space and colour text.
+#[inline]
+pub fn is_text(bytes: &[u8]) -> bool {
+    // Without an early exit, this takes many bytes at a time.
+    let is_printable = bytes.iter().fold(true, |so_far, byte| so_far & (b' '..=b'~').contains(byte));
+    is_printable || (std::str::from_utf8(bytes).is_ok() && !bytes.iter().copied().any(is_control))
+}
+
+/// The same, though it may end inside a character.
+#[inline]
+pub fn is_start_of_text(bytes: &[u8]) -> bool {
+    !bytes.iter().copied().any(is_control) && std::str::from_utf8(bytes).err().is_none_or(|it| it.error_len().is_none())
+}
+
+fn is_control(byte: u8) -> bool {
+    matches!(byte, 0..=0x08 | 0x0e..=0x1a | 0x1c..=0x1f | 0x7f)
+}
+
+/// How much likelier these bytes are as text than as random bytes, in bits.
+pub fn evidence(bytes: &[u8]) -> i64 {
+    let mut tenths: i64 = 0;
+    for chunk in bytes.utf8_chunks() {
+        for byte in chunk.valid().bytes() {
+            tenths += match byte {
+                b' ' => 40,
+                b'a'..=b'z' => 26,
+                b'0'..=b'9' | b'"' | b',' | b'.' | b':' | b'\n' => 20,
+                b'-' | b'_' | b'@' | b'/' | 0x80.. => 10,
+                b'A'..=b'Z' => 5,
+                _ => 0,
+            };
+        }
+    }
+    tenths / 10
+}
