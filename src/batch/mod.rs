@@ -6,6 +6,7 @@ pub mod convert;
 pub mod csv;
 pub mod diff;
 pub mod export;
+pub mod get;
 pub mod grep;
 pub mod pipeline;
 pub mod read;

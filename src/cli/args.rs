@@ -124,7 +124,7 @@ pub enum Command {
     /// Print one value
     #[command(after_help = help::GET)]
     Get(Get),
-    /// Print the paths whose names or decoded values match a pattern
+    /// Print the paths whose names or values match a pattern
     #[command(after_help = help::GREP)]
     Grep(Grep),
     /// Validate every value, and look for duplicate keys
@@ -314,6 +314,9 @@ pub struct Get {
     /// Print the payload that RESTORE takes
     #[arg(long)]
     pub dump: bool,
+    /// Undo compression, base64 and serialisation; a collection is printed as JSON
+    #[arg(long, conflicts_with_all = ["json", "dump"])]
+    pub decode: bool,
     #[command(flatten)]
     pub reading: Reading,
     #[command(flatten)]
@@ -333,6 +336,12 @@ pub struct Grep {
     /// Print each key once, not each element
     #[arg(long, short = 'l')]
     pub keys: bool,
+    /// Also search inside compression, base64, MessagePack, pickle and PHP's serialisation
+    #[arg(long)]
+    pub decode: bool,
+    /// Also print the path of each value that cannot be seen into
+    #[arg(long)]
+    pub match_opaque: bool,
     #[command(flatten)]
     pub dump: Dump,
 }

@@ -9,16 +9,17 @@ use super::selectors::Select;
 use super::terminal::{Watch, show, stdout, tell};
 use crate::batch::check::Verdict;
 use crate::batch::diff::Side;
+use crate::batch::get::{self, Form, Lookup, Wanted};
 use crate::batch::pipeline::Out;
-use crate::batch::read::{self, Form, Lookup, Wanted};
 use crate::batch::select::Selector;
-use crate::batch::{check, csv, diff, export, grep};
+use crate::batch::{check, csv, diff, export, grep, read};
 use crate::failure::{Failure, Result, code, input_name, shell_word};
 use crate::rdb::release::Server;
 use crate::snapshot::input::Input;
 use crate::snapshot::saved::SavedIndex;
 use crate::snapshot::tail::{self, Tail};
 use crate::text::names::{self, Ident};
+use crate::text::pattern::Pattern;
 use crate::text::scalar::counted;
 use crate::{rdb, thread};
 
@@ -133,15 +134,18 @@ pub fn get(get: &args::Get) -> Result<()> {
         Form::Json
     } else if get.dump {
         Form::Dump
+    } else if get.decode {
+        Form::Decoded
     } else {
         Form::Plain
     };
-    if form != Form::Plain && wanted.element.is_some() {
+    if matches!(form, Form::Json | Form::Dump) && wanted.element.is_some() {
         return Err(Failure::usage("--json and --dump print a whole key, not one element"));
     }
     let got = printing(&get.path, get.reading, &get.select.selector(), form != Form::Dump, |input, selector, out| {
-        read::get(input, selector, &wanted, form, out)
+        get::get(input, selector, &wanted, form, out)
     })?;
+    show(&got.undecoded);
     match got.rest {
         Ok(tail) => warn_of(tail),
         Err(error) => tell(format!("warning: the file cannot be read to its end, so this is not verified ({error})")),
@@ -163,17 +167,22 @@ pub fn grep(mut grep: args::Grep) -> Result<()> {
         .pattern
         .to_str()
         .ok_or_else(|| Failure::usage("the pattern is not UTF-8; write other bytes as (?-u:\\xFF)"))?;
-    let mut search = grep::Search::new(pattern, grep.fixed_strings, grep.ignore_case).map_err(|error| {
+    let pattern = Pattern::new(pattern, grep.fixed_strings, grep.ignore_case).map_err(|error| {
         let why = error.to_string().lines().last().unwrap_or_default().trim_start_matches("error: ").to_owned();
         Failure::usage(format!("the pattern is not a regular expression ({why}); -F takes it as plain text"))
     })?;
-    search.keys_only = grep.keys;
+    let matcher = grep::Matcher { pattern, decodes: grep.decode, matches_opaque: grep.match_opaque };
+    let search = grep::Search { matcher, keys_only: grep.keys };
     let matches =
         printing(&grep.dump.path, grep.dump.reading, &grep.dump.select.selector(), true, |input, selector, out| {
             search.run(input, selector, out)
         })?;
     warn_of(matches.tail);
     show(&matches.hidden);
+    show(&matches.opaque.undecoded);
+    for warning in matches.opaque.warnings(&search.matcher) {
+        tell(format!("warning: {warning}"));
+    }
     matched(matches.paths > 0 || !matches.hidden.is_empty())
 }
 

@@ -1,0 +1,230 @@
+//! `get`: one value, or one element of it.
+
+use std::io::Write;
+use std::ops::ControlFlow;
+use std::sync::Arc;
+
+use super::read::indexed;
+use super::select::Selector;
+use super::tally::Tally;
+use super::walk_keys;
+use crate::codec::{self, Problem, Shown};
+use crate::rdb::keydb::MemberExpiries;
+use crate::rdb::record::Aof;
+use crate::rdb::{Data, Elements, Error, Name, Result, Text, Value, Walker, payload, transcode};
+use crate::snapshot::input::Input;
+use crate::snapshot::tail::Tail;
+use crate::snapshot::values::Values;
+use crate::snapshot::{Snapshot, blocking};
+use crate::text::entry;
+use crate::text::json_out::JsonWriter;
+use crate::text::names::{self, Ident};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Form {
+    /// As the mount's file, or for a collection as its `.text`.
+    Plain,
+    Decoded,
+    Json,
+    Dump,
+}
+
+#[derive(Debug, Default)]
+pub struct Wanted {
+    pub db: Option<u32>,
+    pub key: Option<Ident>,
+    /// A file name inside the key's directory.
+    pub element: Option<Vec<u8>>,
+}
+
+impl Wanted {
+    fn is_key(&self, db: u32, name: &[u8]) -> bool {
+        let is_named = match &self.key {
+            None => true,
+            Some(Ident::Whole(whole)) => whole.bytes() == name,
+            Some(cut) => cut.matches(&Name::Bytes(name.into())),
+        };
+        is_named && self.db.is_none_or(|wanted| wanted == db)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Lookup {
+    Written,
+    Missing,
+}
+
+/// After its key, `get` reads the rest of a file of up to this size, which takes some hundredths of a second.
+const READ_ON: u64 = 64 << 20;
+
+pub struct Got {
+    pub lookup: Lookup,
+    /// What follows the dump, or the damage after the key, as far as the file was read.
+    pub rest: Result<Tail>,
+    /// The parts that are shown as `$undecoded`.
+    pub undecoded: Tally,
+}
+
+/// Writes the first key that is wanted. Without an index, it reads on only if that is quick, or if commands may have changed the key.
+pub fn get(input: &Input, selector: &Selector, wanted: &Wanted, form: Form, out: &mut dyn Write) -> Result<Got> {
+    let mut printer = Printer { selector, element: wanted.element.as_deref(), form, out, undecoded: Tally::default() };
+    if let Some(name) = &wanted.key
+        && let Some(snapshot) = indexed(input)?
+        // Unpacking up to a key would keep all before it on disk, which a walk does not.
+        && (input.is_seekable() || is_absent(&snapshot, selector, wanted, name)?)
+    {
+        let lookup = match find_first(&snapshot, selector, wanted, name)? {
+            Some(mut walker) => {
+                printer.indexed(&snapshot, &mut walker).map_err(|error| error.in_key(&walker.key.name))?
+            }
+            None => Lookup::Missing,
+        };
+        let rest = blocking(|| snapshot.ending()).map(|ending| ending.tail);
+        return Ok(Got { lookup, rest, undecoded: printer.undecoded });
+    }
+    let mut lookup = None;
+    let is_small = input.size().is_none_or(|size| size <= READ_ON);
+    let mut is_aof_base = false;
+    let name = if let Some(Ident::Whole(name)) = &wanted.key { Some(name.bytes()) } else { None };
+    let walked = walk_keys(input, selector, name, |walker| {
+        if lookup.is_none() && wanted.is_key(walker.key.db, &walker.key.name) {
+            lookup = Some(printer.key(walker)?);
+        }
+        let reads_on = (is_small && walker.start <= READ_ON) || walker.aof == Aof::Preamble;
+        is_aof_base = walker.aof == Aof::Base;
+        Ok(if lookup.is_none() || reads_on { ControlFlow::Continue(()) } else { ControlFlow::Break(()) })
+    });
+    let rest = match walked {
+        Err(error) if lookup.is_none() => return Err(error),
+        Ok(Tail::Nothing) if is_aof_base => Ok(Tail::CommandsElsewhere),
+        rest => rest,
+    };
+    Ok(Got { lookup: lookup.unwrap_or(Lookup::Missing), rest, undecoded: printer.undecoded })
+}
+
+fn wanted_dbs(snapshot: &Arc<Snapshot>, selector: &Selector, wanted: &Wanted) -> Result<Vec<u32>> {
+    blocking(|| snapshot.ending())?;
+    let mut dbs: Vec<u32> = snapshot.index().catalog.dbs.keys().copied().collect();
+    dbs.retain(|db| selector.accepts_db(*db) && wanted.db.is_none_or(|wanted| wanted == *db));
+    Ok(dbs)
+}
+
+/// Whether the index alone rules the key out.
+fn is_absent(snapshot: &Arc<Snapshot>, selector: &Selector, wanted: &Wanted, name: &Ident) -> Result<bool> {
+    for db in wanted_dbs(snapshot, selector, wanted)? {
+        if snapshot.may_have(db, name)? {
+            return Ok(false);
+        }
+    }
+    Ok(true)
+}
+
+/// The wanted key that a walk would have come to first.
+fn find_first(snapshot: &Arc<Snapshot>, selector: &Selector, wanted: &Wanted, name: &Ident) -> Result<Option<Walker>> {
+    let mut ordinals = Vec::new();
+    for db in wanted_dbs(snapshot, selector, wanted)? {
+        if let Some((ordinal, key)) = blocking(|| snapshot.find(db, name))?
+            && selector.accepts_stored(&key, snapshot.format)?
+        {
+            ordinals.push(ordinal);
+        }
+    }
+    ordinals.iter().min().map_or(Ok(None), |first| snapshot.walker_at(*first))
+}
+
+struct Printer<'a> {
+    selector: &'a Selector,
+    element: Option<&'a [u8]>,
+    form: Form,
+    out: &'a mut dyn Write,
+    undecoded: Tally,
+}
+
+impl Printer<'_> {
+    /// As [`Self::key`], but it takes an element straight from a large collection whose inside the index has.
+    fn indexed(&mut self, snapshot: &Arc<Snapshot>, walker: &mut Walker) -> Result<Lookup> {
+        let values = snapshot.values(Values::DEFAULT_LIMIT);
+        let value = walker.value().1.locate()?;
+        let is_direct = value.kind.is_collection()
+            && values.has_inside_of(&value)
+            && !blocking(|| snapshot.ending())?.has_member_expiries;
+        let Some(file) = self.element.filter(|_| is_direct) else { return self.key(walker) };
+        let Some(ident) = names::parse_element(value.kind, file, 0) else { return Ok(Lookup::Missing) };
+        let collection = values.collection(&value)?;
+        match blocking(|| collection.find(&ident))? {
+            Some((_, element)) if !self.selector.hides(&element) => self.value(&element.value)?,
+            _ => return Ok(Lookup::Missing),
+        }
+        Ok(Lookup::Written)
+    }
+
+    fn key(&mut self, walker: &mut Walker) -> Result<Lookup> {
+        let format = walker.format;
+        if self.form == Form::Dump {
+            let (_, mut value) = walker.value();
+            if !MemberExpiries::of(&mut value, format)?.is_empty() {
+                return Err(Error::unfit("a payload cannot hold KeyDB's expiries of members").advise("use --json"));
+            }
+            let value = transcode::self_contained(&value.locate()?, format)?;
+            payload::write(self.out, format, value.layout, |out| {
+                value.open(|value| value.copy(&mut |piece| out.raw(piece)))
+            })?;
+            return Ok(Lookup::Written);
+        }
+        self.selector.fields().with_key(walker, &mut Vec::new(), |head, data| {
+            match (self.element, self.form, data) {
+                (Some(file), _, Data::Collection(elements)) => return self.element(*elements, file),
+                (Some(_), _, _) => return Ok(Lookup::Missing),
+                (None, Form::Json, data) => {
+                    let mut writer = JsonWriter::new(self.out, format.dialect);
+                    writer.key(head.db, &head.name, &head.meta, data)?;
+                    writer.flush()?;
+                }
+                (None, Form::Decoded, Data::Collection(elements)) => {
+                    codec::collection::write(self.out, *elements, &mut |name, problem| {
+                        self.undecoded.add(warning(&problem), || Some(names::element_name(name, 0).into()));
+                    })?;
+                }
+                (None, Form::Decoded, data) => self.shown(Shown::of_key(data)?)?,
+                (None, _, data) => match entry::render_key(data)? {
+                    Some(content) => self.text(&content)?,
+                    None => entry::write_lines(self.out, data)?,
+                },
+            }
+            Ok(Lookup::Written)
+        })
+    }
+
+    /// Writes the first element whose file name is `file`.
+    fn element(&mut self, elements: &mut dyn Elements, file: &[u8]) -> Result<Lookup> {
+        let Some(ident) = names::parse_element(elements.kind(), file, 0) else { return Ok(Lookup::Missing) };
+        let mut lookup = Lookup::Missing;
+        elements.each(&mut |element| {
+            if lookup == Lookup::Missing && ident.matches(&element.name) {
+                self.value(&element.value)?;
+                lookup = Lookup::Written;
+            }
+            Ok(())
+        })?;
+        Ok(lookup)
+    }
+
+    fn value(&mut self, value: &Value<'_>) -> Result<()> {
+        if self.form == Form::Decoded { self.shown(Shown::of_value(value)?) } else { self.text(&entry::render(value)) }
+    }
+
+    fn shown(&mut self, shown: Shown) -> Result<()> {
+        if let Some(problem) = &shown.problem {
+            self.undecoded.add(warning(problem), || None);
+        }
+        self.text(&shown.content)
+    }
+
+    fn text(&mut self, text: &Text<'_>) -> Result<()> {
+        text.pieces(&mut |piece| Ok(self.out.write_all(piece)?))
+    }
+}
+
+fn warning(problem: &Problem) -> String {
+    format!("warning: a part is shown as $undecoded, as {problem}")
+}
