@@ -11,6 +11,7 @@ pub mod grep;
 pub mod pipeline;
 pub mod read;
 pub mod report;
+pub mod segments;
 pub mod select;
 pub mod tally;
 mod walk;

@@ -4,6 +4,7 @@ use std::ffi::OsString;
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
+use clap::builder::NonEmptyStringValueParser;
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
 use super::selectors::{Estimate, Select};
@@ -147,16 +148,7 @@ pub enum Command {
     Export(Export),
     /// Compare two dumps by content, whatever their versions and encodings
     #[command(after_help = help::DIFF)]
-    Diff {
-        /// The older dump, or - for standard input
-        first: PathBuf,
-        /// The newer dump
-        second: PathBuf,
-        #[command(flatten)]
-        reading: Reading,
-        #[command(flatten)]
-        select: Select,
-    },
+    Diff(Diff),
     /// Write a new dump from dumps or JSONL: select, rename, merge, change the version, salvage
     #[command(after_help = help::CONVERT)]
     Convert(Convert),
@@ -400,7 +392,7 @@ pub struct Report {
     #[arg(long, value_name = "N")]
     pub depth: Option<usize>,
     /// What separates the segments of a name
-    #[arg(long, value_name = "TEXT", default_value = ":", value_parser = clap::builder::NonEmptyStringValueParser::new())]
+    #[arg(long, value_name = "TEXT", default_value = ":", value_parser = NonEmptyStringValueParser::new())]
     pub separator: String,
     /// Let the HTML page name each key's biggest element, as the table does
     #[arg(long)]
@@ -409,6 +401,36 @@ pub struct Report {
     pub estimate: Estimate,
     #[command(flatten)]
     pub dump: Dump,
+}
+
+#[derive(Args)]
+pub struct Diff {
+    /// The older dump, or - for standard input
+    pub first: PathBuf,
+    /// The newer dump
+    pub second: PathBuf,
+    /// Show the old and the new value below each line
+    #[arg(long)]
+    pub values: bool,
+    /// Compare, and show, what values decode to
+    #[arg(long)]
+    pub decode: bool,
+    /// Print a JSON record a line
+    #[arg(long)]
+    pub json: bool,
+    /// Only count the keys that were added, removed and changed, by prefix
+    #[arg(long, conflicts_with = "values")]
+    pub stat: bool,
+    /// How many segments of a name make its prefix
+    #[arg(long, value_name = "N", default_value_t = 2, requires = "stat")]
+    pub depth: usize,
+    /// What separates the segments of a name
+    #[arg(long, value_name = "TEXT", default_value = ":", requires = "stat", value_parser = NonEmptyStringValueParser::new())]
+    pub separator: String,
+    #[command(flatten)]
+    pub reading: Reading,
+    #[command(flatten)]
+    pub select: Select,
 }
 
 #[derive(Clone, Copy, ValueEnum)]

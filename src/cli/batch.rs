@@ -5,12 +5,12 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 use super::args::{self, Dump, ExportFormat, Reading};
-use super::selectors::Select;
 use super::terminal::{Watch, show, stdout, tell};
 use crate::batch::check::Verdict;
 use crate::batch::diff::Side;
 use crate::batch::get::{self, Form, Lookup, Wanted};
 use crate::batch::pipeline::Out;
+use crate::batch::segments::Splitter;
 use crate::batch::select::Selector;
 use crate::batch::{check, csv, diff, export, grep, read};
 use crate::failure::{Failure, Result, code, input_name, shell_word};
@@ -283,16 +283,23 @@ fn verdict_text(verdict: &Verdict, server: Option<&Server>, is_whole: bool) -> S
     text
 }
 
-pub fn diff(first: &Path, second: &Path, reading: Reading, select: &Select) -> Result<()> {
+pub fn diff(arguments: &args::Diff) -> Result<()> {
+    let (first, second, reading) = (arguments.first.as_path(), arguments.second.as_path(), arguments.reading);
+    let options = diff::Options {
+        decodes: arguments.decode,
+        shows_values: arguments.values,
+        is_json: arguments.json,
+        stat: arguments.stat.then(|| Splitter::new(arguments.separator.as_bytes(), arguments.depth)),
+    };
     if first == second && first == Path::new("-") {
         return Err(Failure::usage("only one of the two dumps can be standard input"));
     }
-    let selector = select.selector();
+    let selector = arguments.select.selector();
     let first_input = open(first, reading)?;
     let second_input = open(second, reading)?;
     let mut out = stdout(true)?;
     let _watch = Watch::unless_printing("comparing", vec![first_input.clone(), second_input.clone()]);
-    let compared = match diff::run(&first_input, &second_input, &selector, &mut out) {
+    let compared = match diff::run([&first_input, &second_input], &selector, &options, &mut out) {
         Ok(compared) => match out.flush() {
             Ok(()) => Ok(compared),
             Err(error) => Err(Failure::reading(first, error.into())),

@@ -83,7 +83,7 @@ fn run(command: Command) -> Result<()> {
         }
         Command::Report(report) => report::run(&report),
         Command::Export(export) => batch::export(&export),
-        Command::Diff { first, second, reading, select } => batch::diff(&first, &second, reading, &select),
+        Command::Diff(diff) => batch::diff(&diff),
         Command::Convert(convert) => convert::run(&convert),
         Command::InstallHelpers => change_helpers(helpers::install),
         Command::UninstallHelpers => change_helpers(helpers::uninstall),

@@ -177,6 +177,13 @@ fn is_utf8(text: &Text<'_>) -> Result<bool> {
     Ok(valid && carried.is_empty())
 }
 
+/// Writes a string of any size.
+pub fn write_text(out: &mut dyn Write, text: &Text<'_>) -> Result<()> {
+    let mut writer = JsonWriter::new(out, Dialect::Redis);
+    writer.text(text)?;
+    writer.flush()
+}
+
 /// Writes records, one per line. Call [`JsonWriter::flush`] at the end.
 pub struct JsonWriter<'w> {
     out: &'w mut dyn Write,

@@ -1,16 +1,18 @@
 //! Hashes of content, the same whatever layout it was stored in. They are randomly keyed, so no dump can be made to collide.
 
-use std::collections::BTreeSet;
 use std::hash::{BuildHasher, RandomState};
 
 use xxhash_rust::xxh3::{Xxh3, xxh3_64_with_secret};
 
+use super::difference::unless_unfit;
+use crate::codec::{Shown, modules};
+use crate::rdb::element::Fields;
 use crate::rdb::module::Module;
 use crate::rdb::stream::Span;
 use crate::rdb::vector_set::{self, Vector};
 use crate::rdb::{Data, Element, Elements, Extra, KeyHead, Kind, Name, Result, Text, Value};
 
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct ElementHash {
     /// 0 for a list's item, whose position is not part of it.
     pub name: u64,
@@ -22,12 +24,40 @@ pub struct Hashing {
     secret: [u8; 192],
     /// For what is rare, and has many parts.
     structures: RandomState,
+    /// Values count by what they decode to.
+    decodes: bool,
 }
 
 impl Hashing {
     pub fn new() -> Self {
         let structures = RandomState::new();
-        Self { secret: std::array::from_fn(|at| structures.hash_one(at) as u8), structures }
+        Self { secret: std::array::from_fn(|at| structures.hash_one(at) as u8), structures, decodes: false }
+    }
+
+    /// With the same key, so that names hash as before.
+    pub fn decoding(&self, decodes: bool) -> Self {
+        Self { secret: self.secret, structures: self.structures.clone(), decodes }
+    }
+
+    /// `None` for a value that cannot be decoded.
+    fn shown(&self, shown: Result<Shown>) -> Result<Option<u64>> {
+        unless_unfit(shown)?.map(|shown| self.text(&shown.content)).transpose()
+    }
+
+    fn decoded_text(&self, text: &Text<'_>) -> Result<u64> {
+        self.shown(Shown::of_text(text))?.map_or_else(|| self.text(text), Ok)
+    }
+
+    fn fields(&self, fields: &Fields, is_ordered: bool) -> Result<u64> {
+        let mut hashes: Vec<(u64, u64)> = Vec::with_capacity(fields.len());
+        for (name, value) in fields {
+            let value = if self.decodes { self.decoded_text(&Text::Borrowed(value))? } else { self.bytes(value) };
+            hashes.push((self.bytes(name), value));
+        }
+        if !is_ordered {
+            hashes.sort_unstable();
+        }
+        Ok(hashes.into_iter().fold(0, |hash, (name, value)| self.pair(hash, self.pair(name, value))))
     }
 
     #[inline]
@@ -72,12 +102,12 @@ impl Hashing {
     pub fn element(&self, element: &Element<'_>) -> Result<ElementHash> {
         let value = match &element.value {
             Value::None => 0,
+            Value::Text(text) if self.decodes => self.decoded_text(text)?,
             Value::Text(text) => self.text(text)?,
             // Small sorted sets store -0 as 0.
             Value::Score(score) => (score + 0.0).to_bits(),
-            Value::Fields(fields) if matches!(element.name, Name::Id(_)) => self.structures.hash_one(fields),
             // Those of a path have no order.
-            Value::Fields(fields) => self.structures.hash_one(fields.iter().collect::<BTreeSet<_>>()),
+            Value::Fields(fields) => self.fields(fields, matches!(element.name, Name::Id(_)))?,
         };
         let name = match &element.name {
             Name::Bytes(name) => self.bytes(name),
@@ -119,11 +149,13 @@ impl Hashing {
     #[inline]
     pub fn value(&self, data: &mut Data<'_>) -> Result<u64> {
         match data {
+            Data::String(text) if self.decodes => self.decoded_text(text),
             Data::String(text) => self.text(text),
-            Data::Json(text) => Ok(match serde_json::from_slice::<serde_json::Value>(text) {
-                Ok(document) => self.bytes(document.to_string().as_bytes()),
-                Err(_) => self.bytes(text),
-            }),
+            Data::Json(text) => {
+                let document = serde_json::from_slice::<serde_json::Value>(text).map(|it| it.to_string());
+                let text = Text::Borrowed(document.as_ref().map_or(text, |document| document.as_bytes()));
+                if self.decodes { self.decoded_text(&text) } else { self.text(&text) }
+            }
             Data::Module(module) if vector_set::is_known(module) => {
                 // In any order, and without the graph, which a server rearranges.
                 let mut sum = 0u64;
@@ -133,6 +165,10 @@ impl Hashing {
                 };
                 let settings = vector_set::read(module, add)?;
                 Ok(self.structures.hash_one((settings, sum)))
+            }
+            Data::Module(module) if self.decodes && modules::known(module).is_some() => {
+                let module = module.clone();
+                self.shown(Shown::of_key(data))?.map_or_else(|| self.module(&module), Ok)
             }
             Data::Module(module) => self.module(module),
             Data::Collection(elements) => self.collection(*elements),

@@ -1,21 +1,23 @@
-//! Comparing one key of the first dump with its namesake, element by element.
+//! Comparing one key of the first dump with its namesake, and reporting what differs.
 
 use std::io::Write;
 
-use super::Side;
-use super::hashing::{ElementHash, Hashing};
+use super::difference::{Aspect, Body, Change, Difference, KeyName, Subject};
+use super::hashing::Hashing;
+use super::stat::Stat;
+use super::{Options, Side, lines, records};
 use crate::batch::select::Expiries;
 use crate::batch::tally::Tally;
+use crate::codec::{Shown, modules};
 use crate::rdb::keydb::MemberExpiries;
-use crate::rdb::{Data, Elements, Encoded, Extra, Format, KeyHead, Kind, Name, Result, vector_set};
+use crate::rdb::{Data, Encoded, Fault, Format, KeyHead, Result, vector_set};
 use crate::snapshot::{Ordinal, StoredKey};
-use crate::text::names::{element_name, key_path};
-use crate::text::time;
 
 #[derive(Default)]
 pub struct Found {
     pub differences: u64,
     pub warnings: Tally,
+    pub stat: Stat,
     /// The keys of the second dump that have a namesake in the first.
     pub matched: Vec<Ordinal>,
     /// The dump that is to blame if there is an error now.
@@ -24,24 +26,22 @@ pub struct Found {
 
 pub struct Diff<'a> {
     pub out: &'a mut dyn Write,
+    pub options: &'a Options<'a>,
     pub formats: [Format; 2],
     pub fields: Expiries,
     pub hashing: &'a Hashing,
     pub found: &'a mut Found,
 }
 
-/// A collection as hashes: a list's in its own order, any other's sorted.
-struct Digest {
-    elements: Vec<ElementHash>,
-    extra: Extra,
-}
-
-type Digested<'a> = (&'a mut dyn Elements, &'a Digest);
-
 impl Diff<'_> {
-    pub fn note(&mut self, sign: char, path: &str, detail: &str) -> Result<()> {
+    pub fn note(&mut self, difference: Difference<'_>) -> Result<()> {
         self.found.differences += 1;
-        Ok(writeln!(self.out, "{sign} {path}{detail}")?)
+        if let Some(splitter) = &self.options.stat {
+            self.found.stat.count(&difference, splitter);
+            return Ok(());
+        }
+        let write = if self.options.is_json { records::write } else { lines::write };
+        write(self.out, difference, self.options.decodes, &mut self.found.reading)
     }
 
     pub fn in_second<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
@@ -51,6 +51,18 @@ impl Diff<'_> {
         Ok(value)
     }
 
+    /// A key that only the dump which is being read has.
+    pub fn one_sided_key(&mut self, change: Change, head: &KeyHead, value: &mut Encoded<'_>) -> Result<()> {
+        let subject = Subject::Key(KeyName { db: head.db, name: &head.name });
+        if !self.options.shows_values {
+            return self.note(Difference::one_sided(change, subject, None));
+        }
+        let expiries = MemberExpiries::of(value, self.formats[self.found.reading as usize])?;
+        self.fields.with_members(&expiries, &mut value.data(&mut Vec::new())?, |data| {
+            self.note(Difference::one_sided(change, subject, Some(Body::of_key(data, self.options.decodes)?)))
+        })
+    }
+
     pub fn key(
         &mut self,
         head: &KeyHead,
@@ -58,96 +70,80 @@ impl Diff<'_> {
         other: &StoredKey,
         theirs: &mut Encoded<'_>,
     ) -> Result<()> {
-        let path = || key_path(head.db, &head.name);
+        let key = KeyName { db: head.db, name: &head.name };
+        let changed = |aspect: Aspect| Difference::new(Change::Changed, Subject::Key(key), aspect);
         if head.meta.expires != other.meta.expires {
-            let [old, new] = [head.meta.expires, other.meta.expires].map(|ms| ms.map_or("never".into(), time::format));
-            self.note('~', &path(), &format!("\texpiry {old} -> {new}"))?;
+            self.note(changed(Aspect::Expiry([head.meta.expires, other.meta.expires])))?;
         }
         if head.meta.key_meta != other.meta.key_meta {
-            self.note('~', &path(), "\tmetadata")?;
+            self.note(changed(Aspect::Metadata))?;
         }
-        let kind = ours.exact_kind()?;
-        if kind != other.value.kind {
-            return self.note('~', &path(), &format!("\ttype {kind} -> {}", other.value.kind));
+        let kinds = [ours.exact_kind()?, other.value.kind];
+        if kinds[0] != kinds[1] && !self.options.shows_values {
+            return self.note(changed(Aspect::Type(kinds)));
         }
-        if kind.is_collection() {
-            let old_expiries = MemberExpiries::of(ours, self.formats[0])?;
-            let new_expiries = self.in_second(|diff| MemberExpiries::of(theirs, diff.formats[1]))?;
-            let fields = self.fields;
-            fields.with_members(&old_expiries, &mut Data::Collection(ours), |old| {
-                fields.with_members(&new_expiries, &mut Data::Collection(theirs), |new| match (old, new) {
-                    (Data::Collection(old), Data::Collection(new)) => self.collections(&path, *old, *new),
-                    _ => Ok(()),
-                })
-            })?;
-        } else {
-            let old = self.hashing.value(&mut ours.data(&mut Vec::new())?)?;
-            let new = self.in_second(|diff| diff.hashing.value(&mut theirs.data(&mut Vec::new())?))?;
-            if old != new {
-                self.note('~', &path(), "")?;
-                if matches!(ours.data(&mut Vec::new())?, Data::Module(module) if !vector_set::is_known(&module)) {
-                    let what = "warning: these module values differ as stored, and only their module can tell if their data does";
-                    self.found.warnings.add(what, || Some(path()));
-                }
-            }
-        }
-        Ok(())
-    }
-
-    fn collections(
-        &mut self,
-        path: &dyn Fn() -> String,
-        ours: &mut dyn Elements,
-        theirs: &mut dyn Elements,
-    ) -> Result<()> {
-        let old = self.digest(ours)?;
-        let new = self.in_second(|diff| diff.digest(theirs))?;
-        if old.extra != new.extra {
-            self.note('~', &path(), if ours.kind() == Kind::Stream { "/.stream" } else { "\tcursor" })?;
-        }
-        if old.elements != new.elements {
-            self.elements(&path(), (ours, &old), (theirs, &new))?;
-        }
-        Ok(())
-    }
-
-    fn digest(&self, value: &mut dyn Elements) -> Result<Digest> {
-        let mut elements = Vec::new();
-        let extra = self.hashing.elements(value, |hash| elements.push(hash))?;
-        if value.kind() != Kind::List {
-            elements.sort_unstable();
-        }
-        Ok(Digest { elements, extra })
-    }
-
-    /// In a list, what lies between the common start and the common end counts as changed, so one insertion is one line.
-    fn elements<'a>(&mut self, key: &str, old: Digested<'a>, new: Digested<'a>) -> Result<()> {
-        let (old_value, Digest { elements: a, .. }) = old;
-        let (new_value, Digest { elements: b, .. }) = new;
-        let start = a.iter().zip(b).take_while(|(a, b)| a == b).count();
-        let end = a[start..].iter().rev().zip(b[start..].iter().rev()).take_while(|(a, b)| a == b).count();
-        for (side, value, own, others) in [(Side::First, old_value, a, b), (Side::Second, new_value, b, a)] {
-            self.found.reading = side;
-            value.each(&mut |element| {
-                let hash = self.hashing.element(element)?;
-                let counterpart = match element.name {
-                    Name::Position(position) => match position.index().unwrap_or(0) as usize {
-                        index if index < start || index >= own.len() - end => return Ok(()),
-                        index => others[..others.len() - end].get(index),
-                    },
-                    _ => others.binary_search_by_key(&hash.name, |other| other.name).ok().map(|at| &others[at]),
-                };
-                let sign = match (side, counterpart) {
-                    (Side::First, None) => '-',
-                    (Side::Second, None) => '+',
-                    // Both walks meet a changed element; the first reports it.
-                    (Side::First, Some(other)) if other.content != hash.content => '~',
-                    _ => return Ok(()),
-                };
-                self.note(sign, &format!("{key}/{}", element_name(&element.name, 0)), "")
-            })?;
-        }
+        let (fields, mut old_scratch, mut new_scratch) = (self.fields, Vec::new(), Vec::new());
+        let old_expiries = MemberExpiries::of(ours, self.formats[0])?;
+        let mut old = ours.data(&mut old_scratch)?;
+        self.found.reading = Side::Second;
+        let new_expiries = MemberExpiries::of(theirs, self.formats[1])?;
+        let mut new = theirs.data(&mut new_scratch)?;
         self.found.reading = Side::First;
+        fields.with_members(&old_expiries, &mut old, |old| {
+            fields.with_members(&new_expiries, &mut new, |new| match (old, new) {
+                (old, new) if kinds[0] != kinds[1] => self.changed_value(key, Aspect::Type(kinds), old, new),
+                (Data::Collection(old), Data::Collection(new)) => self.collections(key, *old, *new),
+                (old, new) => self.files(key, old, new),
+            })
+        })
+    }
+
+    /// Two values of a type that is no collection.
+    fn files(&mut self, key: KeyName<'_>, old: &mut Data<'_>, new: &mut Data<'_>) -> Result<()> {
+        if self.hashing.value(old)? == self.in_second(|diff| diff.hashing.value(new))? {
+            return Ok(());
+        }
+        let subject = Subject::Key(key);
+        let decodes = self.options.decodes;
+        match old {
+            Data::Module(module) if vector_set::is_known(module) => {}
+            Data::Module(module) if !decodes || modules::known(module).is_none() => {
+                let what =
+                    "warning: these module values differ as stored, and only their module can tell if their data does";
+                self.found.warnings.add(what, || Some(subject.path()));
+            }
+            _ if decodes => self.warn_if_undecoded(subject, [Shown::of_key(old), Shown::of_key(new)])?,
+            _ => {}
+        }
+        self.changed_value(key, Aspect::Value, old, new)
+    }
+
+    fn changed_value(
+        &mut self,
+        key: KeyName<'_>,
+        aspect: Aspect,
+        old: &mut Data<'_>,
+        new: &mut Data<'_>,
+    ) -> Result<()> {
+        let mut difference = Difference::new(Change::Changed, Subject::Key(key), aspect);
+        if self.options.shows_values {
+            let decodes = self.options.decodes;
+            difference.bodies = [Some(Body::of_key(old, decodes)?), Some(Body::of_key(new, decodes)?)];
+        }
+        self.note(difference)
+    }
+
+    pub fn warn_if_undecoded(&mut self, subject: Subject<'_>, sides: [Result<Shown>; 2]) -> Result<()> {
+        for shown in sides {
+            let why = match shown {
+                Ok(Shown { problem: None, .. }) => continue,
+                Ok(Shown { problem: Some(problem), .. }) => format!("a part cannot be decoded: {problem}"),
+                Err(error) if matches!(error.fault(), Fault::Unfit(_)) => error.fault().to_string(),
+                Err(error) => return Err(error),
+            };
+            self.found.warnings.add(format!("warning: compared as stored, as {why}"), || Some(subject.path()));
+            break;
+        }
         Ok(())
     }
 }

@@ -1,8 +1,14 @@
 //! `diff`: two dumps by content. A [sieve] rules out the keys that are the same; the others are looked up in the second.
 
+mod align;
+mod difference;
+mod elements;
 mod hashing;
 mod keys;
+mod lines;
+mod records;
 mod sieve;
+mod stat;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::io::Write;
@@ -10,6 +16,7 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use super::pipeline::{self, Keys, Out, Output, Piece};
+use super::segments::Splitter;
 use super::select::Selector;
 use super::tally::Tally;
 use crate::rdb::module::{self, Module};
@@ -21,7 +28,8 @@ use crate::snapshot::values::Values;
 use crate::snapshot::{Snapshot, blocking};
 use crate::store::Store;
 use crate::text::function;
-use crate::text::names::{Ident, key_path};
+use crate::text::names::Ident;
+use difference::{Aspect, Body, Change, Difference, Subject};
 use hashing::Hashing;
 use keys::{Diff, Found};
 use sieve::Sieve;
@@ -40,6 +48,15 @@ pub struct Failed {
     pub error: Error,
 }
 
+pub struct Options<'a> {
+    /// Values count, and are shown, by what they decode to.
+    pub decodes: bool,
+    pub shows_values: bool,
+    pub is_json: bool,
+    /// Counts by prefix take the place of the differences.
+    pub stat: Option<Splitter<'a>>,
+}
+
 pub struct Compared {
     pub differences: u64,
     pub warnings: Tally,
@@ -47,8 +64,13 @@ pub struct Compared {
     pub tails: [Tail; 2],
 }
 
-/// Writes a line per difference, `-` for only in the first, `+` for only in the second and `~` for changed, and counts them.
-pub fn run(first: &Input, second: &Input, selector: &Selector, out: Out<'_>) -> std::result::Result<Compared, Failed> {
+/// Writes the differences, and counts them.
+pub fn run(
+    [first, second]: [&Input; 2],
+    selector: &Selector,
+    options: &Options<'_>,
+    out: Out<'_>,
+) -> std::result::Result<Compared, Failed> {
     let hashing = Hashing::new();
     // After an error every key is compared, which gives the differences up to the damage, and names its dump.
     let sieve = Sieve::of([first, second], selector, &hashing).ok();
@@ -61,7 +83,9 @@ pub fn run(first: &Input, second: &Input, selector: &Selector, out: Out<'_>) -> 
     let second = open(second.for_many_seeks()).map_err(in_second)?;
     let second_tail = blocking(|| second.ending()).map_err(in_second)?.tail;
     let formats = [first.format().map_err(|error| Failed { side: Side::First, error })?, second.format];
-    let comparison = Comparison { second, formats, selector, hashing, sieve };
+    // What is the same as stored is the same decoded, so only the keys that the sieve lets through are decoded.
+    let comparison =
+        Comparison { second, formats, selector, options, hashing: hashing.decoding(options.decodes), sieve };
     let mut found = Found::default();
     match comparison.run(first, out, &mut found) {
         Ok(first_tail) => {
@@ -75,6 +99,7 @@ struct Comparison<'a> {
     second: Arc<Snapshot>,
     formats: [Format; 2],
     selector: &'a Selector,
+    options: &'a Options<'a>,
     hashing: Hashing,
     sieve: Option<Sieve>,
 }
@@ -86,7 +111,14 @@ type AuxRecord = (String, u64);
 
 impl Comparison<'_> {
     fn diff<'d>(&'d self, out: &'d mut dyn Write, found: &'d mut Found) -> Diff<'d> {
-        Diff { out, formats: self.formats, fields: self.selector.fields(), hashing: &self.hashing, found }
+        Diff {
+            out,
+            options: self.options,
+            formats: self.formats,
+            fields: self.selector.fields(),
+            hashing: &self.hashing,
+            found,
+        }
     }
 
     #[inline]
@@ -112,6 +144,7 @@ impl Comparison<'_> {
                 Piece::Found(found) => {
                     all.differences += found.differences;
                     all.warnings.merge(found.warnings);
+                    all.stat.merge(found.stat);
                     all.reading = found.reading;
                     for ordinal in found.matched {
                         matched[ordinal as usize / 64] |= 1 << (ordinal % 64);
@@ -132,6 +165,15 @@ impl Comparison<'_> {
             self.functions(&mut diff, libraries)?;
             self.module_aux(&module_aux, &mut all.warnings)?;
         }
+        if let Some(depth) = all.stat.cut_to {
+            all.warnings
+                .add(format!("warning: there are so many prefixes that they are cut to --depth {depth}"), || None);
+        }
+        if self.options.is_json {
+            all.stat.write_records(out)?
+        } else {
+            all.stat.write_table(out)?
+        }
         Ok(tail)
     }
 
@@ -142,7 +184,7 @@ impl Comparison<'_> {
         let (head, mut value) = walker.value();
         let other = diff.in_second(|_| blocking(|| self.second.find(head.db, &Ident::of_bytes(&head.name))))?;
         let Some((ordinal, other)) = other.filter(|(_, key)| self.selector.accepts_stored_head(key)) else {
-            return if is_within { diff.note('-', &key_path(head.db, &head.name), "") } else { Ok(()) };
+            return if is_within { diff.one_sided_key(Change::Removed, head, &mut value) } else { Ok(()) };
         };
         diff.found.matched.push(ordinal);
         if !is_within && !diff.in_second(|_| bounds.hold_stored(&other, self.formats[1]))? {
@@ -158,7 +200,8 @@ impl Comparison<'_> {
             let _ended = blocking(|| {
                 self.second.each_key(db, 0, is_unmatched, |_, _, walker| {
                     if self.may_differ(&walker.key) && self.selector.accepts_current(walker)? {
-                        diff.note('+', &key_path(db, &walker.key.name), "")?;
+                        let (head, mut value) = walker.value();
+                        diff.one_sided_key(Change::Added, head, &mut value)?;
                     }
                     Ok(ControlFlow::Continue(()))
                 })
@@ -184,18 +227,28 @@ impl Comparison<'_> {
     }
 
     fn functions(&self, diff: &mut Diff<'_>, mut ours: Libraries) -> Result<()> {
-        let path = function::library_path;
         let store = Store::new(self.second.clone(), Values::DEFAULT_LIMIT);
         for library in blocking(|| store.data().functions())?.iter() {
-            match ours.remove(library.name()) {
-                Some(code) if code == *library.code => {}
-                Some(_) => diff.note('~', &path(library.name()), "")?,
-                None => diff.note('+', &path(library.name()), "")?,
-            }
+            let old = ours.remove(library.name());
+            self.library(diff, library.name(), [old.as_deref(), Some(&library.code)])?;
         }
-        for name in ours.keys() {
-            diff.note('-', &path(name), "")?;
+        for (name, code) in &ours {
+            self.library(diff, name, [Some(code), None])?;
         }
         Ok(())
+    }
+
+    fn library(&self, diff: &mut Diff<'_>, name: &[u8], codes: [Option<&[u8]>; 2]) -> Result<()> {
+        let change = match codes {
+            [old, new] if old == new => return Ok(()),
+            [None, _] => Change::Added,
+            [_, None] => Change::Removed,
+            _ => Change::Changed,
+        };
+        let mut difference = Difference::new(change, Subject::Library(name), Aspect::Value);
+        if self.options.shows_values {
+            difference.bodies = codes.map(|code| Some(Body::Bytes(code?.to_vec().into())));
+        }
+        diff.note(difference)
     }
 }

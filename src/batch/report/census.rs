@@ -4,8 +4,8 @@ use foldhash::HashMap;
 
 use super::prefixes::Prefixes;
 use super::ranking::{Floor, Ranking};
-use super::segments::{Prefix, Splitter};
 use super::{BigElement, Options, RankedKey, Report, SIZE_MEANING, Size, Total};
+use crate::batch::segments::{Prefix, Splitter};
 use crate::batch::select::Selector;
 use crate::footprint::{Keyspace, Model, Shares};
 use crate::rdb::{Element, Format, Kind, Name, Result, Walker, slot};

@@ -7,7 +7,6 @@ mod maps;
 pub mod ncdu;
 mod prefixes;
 mod ranking;
-mod segments;
 pub mod table;
 mod treemap;
 
@@ -107,7 +106,7 @@ pub struct RankedKey {
     expires: bool,
     /// Its place in the tree of prefixes.
     #[serde(skip)]
-    prefix: segments::Prefix,
+    prefix: super::segments::Prefix,
 }
 
 #[derive(Clone, Serialize)]

@@ -4,8 +4,8 @@
 use foldhash::HashMap;
 
 use super::census::Sum;
-use super::segments::Prefix;
 use super::{RankedKey, Total};
+use crate::batch::segments::Prefix;
 use crate::footprint::{Measure, Shares};
 use crate::text::names;
 

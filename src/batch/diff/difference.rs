@@ -1,0 +1,141 @@
+//! One difference, and the values on its two sides.
+
+use crate::codec::{self, Shown};
+use crate::rdb::{Data, Element, Elements, Fault, Kind, Name, Result, Text, Value};
+use crate::text::function::library_path;
+use crate::text::names::{element_name, key_path};
+use crate::text::{entry, json_out};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Change {
+    Removed,
+    Added,
+    Changed,
+}
+
+#[derive(Clone, Copy)]
+pub struct KeyName<'a> {
+    pub db: u32,
+    pub name: &'a [u8],
+}
+
+#[derive(Clone, Copy)]
+pub enum Subject<'a> {
+    Key(KeyName<'a>),
+    Element(KeyName<'a>, &'a Name<'a>),
+    /// What a stream has besides its entries.
+    StreamFile(KeyName<'a>),
+    Library(&'a [u8]),
+}
+
+impl<'a> Subject<'a> {
+    pub fn key(self) -> Option<KeyName<'a>> {
+        match self {
+            Self::Key(key) | Self::Element(key, _) | Self::StreamFile(key) => Some(key),
+            Self::Library(_) => None,
+        }
+    }
+
+    pub fn path(self) -> String {
+        match self {
+            Self::Key(key) => key_path(key.db, key.name),
+            Self::Element(key, name) => format!("{}/{}", key_path(key.db, key.name), element_name(name, 0)),
+            Self::StreamFile(key) => format!("{}/.stream", key_path(key.db, key.name)),
+            Self::Library(name) => library_path(name),
+        }
+    }
+}
+
+/// What it is about the subject that differs. Pairs are the old and the new.
+#[derive(Clone, Copy)]
+pub enum Aspect {
+    Value,
+    /// That of a list's item, which has also moved.
+    ValueAtIndex([u64; 2]),
+    Expiry([Option<i64>; 2]),
+    Type([Kind; 2]),
+    Metadata,
+    Cursor,
+}
+
+pub struct Difference<'a> {
+    pub change: Change,
+    pub subject: Subject<'a>,
+    pub aspect: Aspect,
+    /// The old and the new, where there is one and values are to be shown.
+    pub bodies: [Option<Body<'a>>; 2],
+    /// Those of a field that has changed, if they differ.
+    pub expiries: Option<[Option<i64>; 2]>,
+}
+
+impl<'a> Difference<'a> {
+    pub fn new(change: Change, subject: Subject<'a>, aspect: Aspect) -> Self {
+        Self { change, subject, aspect, bodies: [None, None], expiries: None }
+    }
+
+    /// Something that only one of the dumps has.
+    pub fn one_sided(change: Change, subject: Subject<'a>, body: Option<Body<'a>>) -> Self {
+        let bodies = if change == Change::Removed { [body, None] } else { [None, body] };
+        Self { bodies, ..Self::new(change, subject, Aspect::Value) }
+    }
+}
+
+/// A value as it is shown.
+pub enum Body<'a> {
+    Bytes(Text<'static>),
+    /// Valid, and on one line.
+    Json(Vec<u8>),
+    Collection(&'a mut dyn Elements),
+}
+
+/// `None` for a value that cannot be decoded, which is then taken as it is stored.
+pub fn unless_unfit(shown: Result<Shown>) -> Result<Option<Shown>> {
+    match shown {
+        Err(error) if matches!(error.fault(), Fault::Unfit(_)) => Ok(None),
+        shown => shown.map(Some),
+    }
+}
+
+impl<'a> Body<'a> {
+    pub fn json(text: &[u8]) -> Self {
+        Self::Json(json_out::minified(text))
+    }
+
+    /// `None` if there was nothing to decode.
+    fn decoded(shown: Result<Shown>) -> Result<Option<Self>> {
+        let Some(shown) = unless_unfit(shown)?.filter(|shown| shown.codecs.is_some()) else { return Ok(None) };
+        Ok(Some(match shown.content.held() {
+            Some(bytes) if codec::is_document(bytes) => Self::json(bytes),
+            _ => Self::Bytes(shown.content),
+        }))
+    }
+
+    /// A module's value is decoded in any case, as nobody can read its bytes.
+    pub fn of_key(data: &'a mut Data<'_>, decodes: bool) -> Result<Self> {
+        if (decodes || data.kind() == Kind::Module)
+            && let Some(body) = Self::decoded(Shown::of_key(data))?
+        {
+            return Ok(body);
+        }
+        Ok(match data {
+            Data::Collection(elements) => Self::Collection(&mut **elements),
+            Data::Json(text) if crate::rdb::rejson::check(text).is_ok() => Self::json(text),
+            file => Self::Bytes(entry::render_key(file)?.unwrap_or_default()),
+        })
+    }
+
+    /// A set's member stands for its value.
+    pub fn of_element(element: &Element<'_>, decodes: bool) -> Result<Self> {
+        let member = Value::Text(Text::Borrowed(element.name.bytes()));
+        let value = if matches!(element.value, Value::None) { &member } else { &element.value };
+        if decodes && let Some(body) = Self::decoded(Shown::of_value(value))? {
+            return Ok(body);
+        }
+        let content = entry::render(value);
+        Ok(match value {
+            Value::Score(score) if !score.is_finite() => Self::Bytes(content.load()?.trim_ascii().to_vec().into()),
+            Value::Score(_) | Value::Fields(_) => Self::json(&content.load()?),
+            _ => Self::Bytes(content),
+        })
+    }
+}

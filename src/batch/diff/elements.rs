@@ -1,0 +1,170 @@
+//! Comparing two collections of one type, element by element.
+
+use std::collections::HashMap;
+
+use super::Side;
+use super::align::{self, Hunk};
+use super::difference::{Aspect, Body, Change, Difference, KeyName, Subject};
+use super::hashing::ElementHash;
+use super::keys::Diff;
+use crate::codec::Shown;
+use crate::rdb::{Element, Elements, Extra, Kind, Name, Result};
+use crate::text::stream_json;
+
+/// A collection as hashes: a list's in its own order, any other's sorted.
+struct Digest {
+    elements: Vec<ElementHash>,
+    extra: Extra,
+}
+
+/// What has become of an element in the other dump.
+enum Fate {
+    Same,
+    Absent,
+    /// With what tells it among the new elements: its index, or the hash of its name.
+    Changed(u64),
+}
+
+/// Which old element goes with which new one.
+enum Pairing<'a> {
+    ByName([&'a [ElementHash]; 2]),
+    /// Within a hunk, the items go together in order, and those that are left over came or went.
+    ByHunks(Vec<Hunk>),
+}
+
+impl Pairing<'_> {
+    fn fate(&self, diff: &Diff<'_>, side: Side, element: &Element<'_>) -> Result<Fate> {
+        let (own, other) = (side as usize, 1 - side as usize);
+        match self {
+            Self::ByName(digests) => {
+                let (hash, others) = (diff.hashing.element(element)?, digests[other]);
+                Ok(match others.binary_search_by_key(&hash.name, |other| other.name) {
+                    Ok(at) if others[at].content == hash.content => Fate::Same,
+                    Ok(_) => Fate::Changed(hash.name),
+                    Err(_) => Fate::Absent,
+                })
+            }
+            Self::ByHunks(hunks) => {
+                let index = index_of(element) as usize;
+                let ranges = |hunk: &Hunk| [hunk.old.clone(), hunk.new.clone()];
+                let hunk = hunks.get(hunks.partition_point(|hunk| ranges(hunk)[own].end <= index));
+                let Some(ranges) = hunk.map(ranges).filter(|it| it[own].contains(&index)) else {
+                    return Ok(Fate::Same);
+                };
+                let offset = index - ranges[own].start;
+                let is_paired = offset < ranges[other].len();
+                Ok(if is_paired { Fate::Changed((ranges[1].start + offset) as u64) } else { Fate::Absent })
+            }
+        }
+    }
+}
+
+fn index_of(item: &Element<'_>) -> u64 {
+    if let Name::Position(position) = item.name { position.index().unwrap_or(0) } else { 0 }
+}
+
+fn body_of_extra<'b>(extra: &Extra) -> Option<Body<'b>> {
+    match extra {
+        Extra::None => None,
+        Extra::Stream(meta) => Some(Body::Json(stream_json::render(meta).to_string().into_bytes())),
+        Extra::Cursor(cursor) => Some(Body::Bytes(cursor.to_string().into())),
+    }
+}
+
+impl Diff<'_> {
+    pub fn collections(&mut self, key: KeyName<'_>, ours: &mut dyn Elements, theirs: &mut dyn Elements) -> Result<()> {
+        let old = self.digest(ours)?;
+        let new = self.in_second(|diff| diff.digest(theirs))?;
+        if old.extra != new.extra {
+            let mut difference = match ours.kind() {
+                Kind::Stream => Difference::new(Change::Changed, Subject::StreamFile(key), Aspect::Value),
+                _ => Difference::new(Change::Changed, Subject::Key(key), Aspect::Cursor),
+            };
+            if self.options.shows_values {
+                difference.bodies = [&old.extra, &new.extra].map(body_of_extra);
+            }
+            self.note(difference)?;
+        }
+        if old.elements == new.elements {
+            return Ok(());
+        }
+        let pairing = match ours.kind() {
+            Kind::List => Pairing::ByHunks(align::hunks(&old.elements, &new.elements)),
+            _ => Pairing::ByName([&old.elements, &new.elements]),
+        };
+        let changed = self.in_second(|diff| diff.changed_elements(theirs, &pairing))?;
+        ours.each(&mut |element| match pairing.fate(self, Side::First, element)? {
+            Fate::Same => Ok(()),
+            Fate::Absent => self.one_sided_element(Change::Removed, key, element),
+            Fate::Changed(which) => self.changed_element(key, element, which, changed.get(&which)),
+        })?;
+        self.in_second(|diff| {
+            theirs.each(&mut |element| match pairing.fate(diff, Side::Second, element)? {
+                Fate::Absent => diff.one_sided_element(Change::Added, key, element),
+                // The walk over the old elements has reported a changed one.
+                Fate::Same | Fate::Changed(_) => Ok(()),
+            })
+        })
+    }
+
+    fn digest(&self, value: &mut dyn Elements) -> Result<Digest> {
+        let mut elements = Vec::new();
+        let extra = self.hashing.elements(value, |hash| elements.push(hash))?;
+        if value.kind() != Kind::List {
+            elements.sort_unstable();
+        }
+        Ok(Digest { elements, extra })
+    }
+
+    /// The new sides of the changes, if anything is to be said of them.
+    fn changed_elements(
+        &self,
+        new: &mut dyn Elements,
+        pairing: &Pairing<'_>,
+    ) -> Result<HashMap<u64, Element<'static>>> {
+        let mut changed = HashMap::new();
+        if self.options.shows_values || self.options.decodes {
+            new.each(&mut |element| {
+                if let Fate::Changed(which) = pairing.fate(self, Side::Second, element)? {
+                    changed.insert(which, element.detached());
+                }
+                Ok(())
+            })?;
+        }
+        Ok(changed)
+    }
+
+    fn body_of<'b>(&self, element: &Element<'_>) -> Result<Option<Body<'b>>> {
+        self.options.shows_values.then(|| Body::of_element(element, self.options.decodes)).transpose()
+    }
+
+    fn one_sided_element(&mut self, change: Change, key: KeyName<'_>, element: &Element<'_>) -> Result<()> {
+        let body = self.body_of(element)?;
+        self.note(Difference::one_sided(change, Subject::Element(key, &element.name), body))
+    }
+
+    fn changed_element(
+        &mut self,
+        key: KeyName<'_>,
+        old: &Element<'_>,
+        which: u64,
+        new: Option<&Element<'_>>,
+    ) -> Result<()> {
+        let subject = Subject::Element(key, &old.name);
+        let has_moved = matches!(old.name, Name::Position(_)) && index_of(old) != which;
+        let aspect = if has_moved { Aspect::ValueAtIndex([index_of(old), which]) } else { Aspect::Value };
+        let mut difference = Difference::new(Change::Changed, subject, aspect);
+        if let Some(new) = new {
+            if self.options.decodes {
+                self.warn_if_undecoded(subject, [Shown::of_value(&old.value), Shown::of_value(&new.value)])?;
+            }
+            if self.options.shows_values && old.expires != new.expires {
+                difference.expiries = Some([old.expires, new.expires]);
+            }
+            if !old.value.same(&new.value)? {
+                difference.bodies = [self.body_of(old)?, self.body_of(new)?];
+            }
+        }
+        self.note(difference)
+    }
+}

@@ -1,0 +1,119 @@
+//! Differences as lines for people. Values are indented, so that only the lines with paths start with a sign.
+
+use std::borrow::Cow;
+use std::io::Write;
+
+use super::Side;
+use super::align;
+use super::difference::{Aspect, Body, Change, Difference};
+use crate::codec;
+use crate::rdb::{Elements, Kind, Result, Text};
+use crate::text::entry::write_escaped;
+use crate::text::names::element_name;
+use crate::text::time;
+
+const SIGNS: [&str; 2] = ["    - ", "    + "];
+/// Longer values are shown whole, and not compared by lines.
+const LONGEST_COMPARED: u64 = 16 << 20;
+/// JSON that is longer is compared by its members.
+const LONGEST_LINE: usize = 100;
+
+fn expiry_text(expires: Option<i64>) -> String {
+    expires.map_or("never".into(), time::format)
+}
+
+/// `reading` follows the dump whose value is being read.
+pub fn write(out: &mut dyn Write, difference: Difference<'_>, decodes: bool, reading: &mut Side) -> Result<()> {
+    let sign = match difference.change {
+        Change::Removed => '-',
+        Change::Added => '+',
+        Change::Changed => '~',
+    };
+    write!(out, "{sign} {}", difference.subject.path())?;
+    match difference.aspect {
+        Aspect::Value => writeln!(out)?,
+        Aspect::ValueAtIndex([old, new]) => writeln!(out, "\tindex {old} -> {new}")?,
+        Aspect::Expiry([old, new]) => writeln!(out, "\texpiry {} -> {}", expiry_text(old), expiry_text(new))?,
+        Aspect::Type([old, new]) => writeln!(out, "\ttype {old} -> {new}")?,
+        Aspect::Metadata => writeln!(out, "\tmetadata")?,
+        Aspect::Cursor => writeln!(out, "\tcursor")?,
+    }
+    if let Some([old, new]) = difference.expiries {
+        writeln!(out, "    expiry {} -> {}", expiry_text(old), expiry_text(new))?;
+    }
+    if let [Some(old), Some(new)] = &difference.bodies
+        && let Some([old, new]) = as_lines(old, new)?
+    {
+        return write_changed_lines(out, &old, &new);
+    }
+    let before = *reading;
+    for ((body, sign), side) in difference.bodies.into_iter().zip(SIGNS).zip([Side::First, Side::Second]) {
+        *reading = side;
+        match body {
+            None => {}
+            Some(Body::Collection(elements)) => write_elements(out, sign, elements, decodes)?,
+            Some(body) => write_value(out, sign, &body)?,
+        }
+    }
+    *reading = before;
+    Ok(())
+}
+
+fn write_value(out: &mut dyn Write, start: &str, body: &Body<'_>) -> Result<()> {
+    out.write_all(start.as_bytes())?;
+    match body {
+        Body::Bytes(text) => write_escaped(out, text)?,
+        Body::Json(json) => write_escaped(out, &Text::Borrowed(json))?,
+        Body::Collection(_) => {}
+    }
+    Ok(writeln!(out)?)
+}
+
+fn write_elements(out: &mut dyn Write, sign: &str, elements: &mut dyn Elements, decodes: bool) -> Result<()> {
+    let has_names = !matches!(elements.kind(), Kind::List | Kind::Set);
+    elements.each(&mut |element| {
+        let start = if has_names { format!("{sign}{}=", element_name(&element.name, 0)) } else { sign.into() };
+        write_value(out, &start, &Body::of_element(element, decodes)?)
+    })
+}
+
+/// Both values, if they are better compared line by line than shown whole.
+fn as_lines<'b>(old: &'b Body<'_>, new: &'b Body<'_>) -> Result<Option<[Cow<'b, [u8]>; 2]>> {
+    let (Some(old), Some(new)) = (text_of(old)?, text_of(new)?) else { return Ok(None) };
+    if old.len().max(new.len()) > LONGEST_LINE && codec::is_document(&old) && codec::is_document(&new) {
+        let indented = [codec::indented(&old), codec::indented(&new)];
+        if indented[0] != indented[1] {
+            return Ok(Some(indented.map(Cow::Owned)));
+        }
+    }
+    let has_lines = |text: &[u8]| text.trim_ascii_end().contains(&b'\n') && std::str::from_utf8(text).is_ok();
+    Ok((has_lines(&old) && has_lines(&new)).then_some([old, new]))
+}
+
+fn text_of<'b>(body: &'b Body<'_>) -> Result<Option<Cow<'b, [u8]>>> {
+    match body {
+        Body::Bytes(text) if text.size() <= LONGEST_COMPARED => text.load().map(Some),
+        Body::Json(json) => Ok(Some(Cow::Borrowed(json))),
+        _ => Ok(None),
+    }
+}
+
+fn write_changed_lines(out: &mut dyn Write, old: &[u8], new: &[u8]) -> Result<()> {
+    let [old, new] = [old, new].map(|text| text.split_inclusive(|byte| *byte == b'\n').collect::<Vec<&[u8]>>());
+    let ends_line = |lines: &[&[u8]]| lines.last().is_some_and(|last| last.ends_with(b"\n"));
+    let is_ending_changed = ends_line(&old) != ends_line(&new);
+    for hunk in align::hunks(&old, &new) {
+        writeln!(out, "    line {}", hunk.old.start + 1)?;
+        for (sign, lines) in SIGNS.into_iter().zip([&old[hunk.old], &new[hunk.new]]) {
+            for line in lines {
+                out.write_all(sign.as_bytes())?;
+                write_escaped(out, &Text::Borrowed(line.strip_suffix(b"\n").unwrap_or(line)))?;
+                writeln!(out)?;
+                if is_ending_changed && !line.ends_with(b"\n") {
+                    writeln!(out, "    no final newline")?;
+                }
+            }
+        }
+    }
+    Ok(())
+}

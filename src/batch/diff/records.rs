@@ -1,0 +1,88 @@
+//! Differences as JSON, a record a line. The names of the fields are a promise.
+
+use std::io::Write;
+
+use serde_json::json;
+
+use super::Side;
+use super::difference::{Aspect, Body, Change, Difference, Subject};
+use crate::rdb::{Elements, Kind, Name, Result};
+use crate::text::json_out::{push_bytes, write_text};
+use crate::text::names::element_name;
+
+fn write_member(out: &mut dyn Write, name: &str, bytes: &[u8]) -> Result<()> {
+    let mut text = format!(",\"{name}\":").into_bytes();
+    push_bytes(&mut text, bytes);
+    Ok(out.write_all(&text)?)
+}
+
+/// `reading` follows the dump whose value is being read.
+pub fn write(out: &mut dyn Write, difference: Difference<'_>, decodes: bool, reading: &mut Side) -> Result<()> {
+    let Difference { change, subject, aspect, bodies, expiries } = difference;
+    let change = match change {
+        Change::Removed => "removed",
+        Change::Added => "added",
+        Change::Changed => "changed",
+    };
+    write!(out, "{{\"change\":\"{change}\"")?;
+    write_member(out, "path", subject.path().as_bytes())?;
+    if let Some(key) = subject.key() {
+        write!(out, ",\"db\":{}", key.db)?;
+        write_member(out, "key", key.name)?;
+    }
+    match subject {
+        Subject::Element(_, Name::Bytes(name)) => write_member(out, "element", name)?,
+        Subject::Element(_, number) => write_member(out, "element", element_name(number, 0).as_bytes())?,
+        Subject::Library(name) => write_member(out, "library", name)?,
+        Subject::Key(_) | Subject::StreamFile(_) => {}
+    }
+    let (what, pair) = match aspect {
+        Aspect::Value if matches!(subject, Subject::StreamFile(_)) => ("stream", None),
+        Aspect::Value => ("value", expiries.map(|times| ("expires", json!(times)))),
+        Aspect::ValueAtIndex(indexes) => ("value", Some(("index", json!(indexes)))),
+        Aspect::Expiry(times) => ("expiry", Some(("expires", json!(times)))),
+        Aspect::Type(kinds) => ("type", Some(("type", json!(kinds.map(Kind::name))))),
+        Aspect::Metadata => ("metadata", None),
+        Aspect::Cursor => ("cursor", None),
+    };
+    write!(out, ",\"what\":\"{what}\"")?;
+    if let Some((name, pair)) = pair {
+        write!(out, ",\"old_{name}\":{},\"new_{name}\":{}", pair[0], pair[1])?;
+    }
+    let before = *reading;
+    for (body, (name, side)) in bodies.into_iter().zip([("old", Side::First), ("new", Side::Second)]) {
+        if let Some(body) = body {
+            *reading = side;
+            write!(out, ",\"{name}\":")?;
+            write_body(out, body, decodes)?;
+        }
+    }
+    *reading = before;
+    Ok(out.write_all(b"}\n")?)
+}
+
+fn write_body(out: &mut dyn Write, body: Body<'_>, decodes: bool) -> Result<()> {
+    match body {
+        Body::Bytes(text) => write_text(out, &text),
+        Body::Json(json) => Ok(out.write_all(&json)?),
+        Body::Collection(elements) => write_collection(out, elements, decodes),
+    }
+}
+
+/// An array for a list or a set, and otherwise an object whose names are those of the files.
+fn write_collection(out: &mut dyn Write, elements: &mut dyn Elements, decodes: bool) -> Result<()> {
+    let has_names = !matches!(elements.kind(), Kind::List | Kind::Set);
+    out.write_all(if has_names { b"{" } else { b"[" })?;
+    let mut start = Vec::new();
+    elements.each(&mut |element| {
+        if has_names {
+            push_bytes(&mut start, element_name(&element.name, 0).as_bytes());
+            start.push(b':');
+        }
+        out.write_all(&start)?;
+        start.clear();
+        start.push(b',');
+        write_body(out, Body::of_element(element, decodes)?, decodes)
+    })?;
+    Ok(out.write_all(if has_names { b"}" } else { b"]" })?)
+}
