@@ -11,7 +11,7 @@ use super::walk_keys;
 use crate::codec::{self, Problem, Shown};
 use crate::rdb::keydb::MemberExpiries;
 use crate::rdb::record::Aof;
-use crate::rdb::{Data, Elements, Error, Name, Result, Text, Value, Walker, payload, transcode};
+use crate::rdb::{Data, Element, Elements, Error, Name, Result, Text, Walker, payload, transcode};
 use crate::snapshot::input::Input;
 use crate::snapshot::tail::Tail;
 use crate::snapshot::values::Values;
@@ -152,7 +152,7 @@ impl Printer<'_> {
         let Some(ident) = names::parse_element(value.kind, file, 0) else { return Ok(Lookup::Missing) };
         let collection = values.collection(&value)?;
         match blocking(|| collection.find(&ident))? {
-            Some((_, element)) if !self.selector.hides(&element) => self.value(&element.value)?,
+            Some((_, element)) if !self.selector.hides(&element) => self.element_file(&element)?,
             _ => return Ok(Lookup::Missing),
         }
         Ok(Lookup::Written)
@@ -201,7 +201,7 @@ impl Printer<'_> {
         let mut lookup = Lookup::Missing;
         elements.each(&mut |element| {
             if lookup == Lookup::Missing && ident.matches(&element.name) {
-                self.value(&element.value)?;
+                self.element_file(element)?;
                 lookup = Lookup::Written;
             }
             Ok(())
@@ -209,8 +209,11 @@ impl Printer<'_> {
         Ok(lookup)
     }
 
-    fn value(&mut self, value: &Value<'_>) -> Result<()> {
-        if self.form == Form::Decoded { self.shown(Shown::of_value(value)?) } else { self.text(&entry::render(value)) }
+    fn element_file(&mut self, element: &Element<'_>) -> Result<()> {
+        match self.form {
+            Form::Decoded => self.shown(Shown::of_element(element)?),
+            _ => self.text(&entry::render(&element.value)),
+        }
     }
 
     fn shown(&mut self, shown: Shown) -> Result<()> {

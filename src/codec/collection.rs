@@ -54,7 +54,7 @@ fn push_name(out: &mut Vec<u8>, name: &[u8]) {
     out.push(b':');
 }
 
-fn push_element(out: &mut Vec<u8>, element: &Element<'_>) -> Result<Met> {
+pub(super) fn push_element(out: &mut Vec<u8>, element: &Element<'_>) -> Result<Met> {
     let member = Text::Borrowed(element.name.bytes());
     match (&element.name, &element.value) {
         (_, Value::None) => return push_text(out, &member),

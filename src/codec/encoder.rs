@@ -1,51 +1,98 @@
 //! Putting an edit back inside the layers of the old value. What was not changed keeps its bytes.
 
-use super::decoder::{Decoded, decode};
+use std::ops::Range;
+
+use super::decoder::decode;
 use super::layer::Layer;
-use super::limits::{Budget, Depth, MOST_BYTES, Problem};
-use super::{base64, json};
+use super::limits::{Budget, Depth, Problem};
+use super::{Chain, base64, json};
+use crate::rdb::element::Fields;
 use crate::rdb::{Error, Result};
-use crate::text::json_out::push_bytes;
+use crate::text::json_out::{minified, push_bytes};
 use crate::text::json_parser;
+use crate::text::names::escape;
 
 #[derive(Clone)]
 pub struct Encoded {
     pub bytes: Vec<u8>,
-    pub warning: Option<String>,
+    /// Whether decoding it would find the encoding that it was given. A few letters in base64 look like any word.
+    pub is_recognised: bool,
 }
 
-/// Fails, with the reason, unless an edit of what was decoded can be encoded again.
-pub fn check_encodable(old: &Decoded) -> Result<()> {
-    if let Some(problem) = &old.problem {
-        return Err(Error::unfit(format!("a part of the value cannot be decoded: {problem}")));
+/// Why an edit of a value with these codecs cannot be encoded, if it cannot.
+pub fn obstacle(chain: &Chain, problem: Option<&Problem>) -> Option<String> {
+    if let Some(problem) = problem {
+        return Some(format!("a part of the value cannot be decoded: {problem}"));
     }
-    match old.chain.0.iter().find(|codec| !codec.is_reversible()) {
-        Some(codec) => Err(Error::unfit(format!(
-            "the value is encoded as {}, and {codec} cannot be written from its JSON without losing types; only \
-             compression and base64 are encoded again",
-            old.chain
-        ))),
-        None => Ok(()),
-    }
+    let codec = chain.0.iter().find(|codec| !codec.is_reversible())?;
+    Some(format!(
+        "the value is encoded as {chain}, and {codec} cannot be made again from the JSON that it is shown as; only \
+         compression and base64 can"
+    ))
 }
 
-/// The value that is encoded as `old` is, and that decodes to `edited`.
+/// The value that is encoded as `old` is, and that decodes to `edited`. `old` must have no [`obstacle`].
 pub fn encode(old: &[u8], edited: &[u8]) -> Result<Encoded> {
-    let Some(decoded) = decode(old)? else { return Ok(Encoded { bytes: edited.to_vec(), warning: None }) };
-    check_encodable(&decoded)?;
-    if edited.len() > MOST_BYTES {
-        return Err(Problem::TooLarge.into());
-    }
     let bytes = wrap(old, edited, Depth::default())?;
-    let chain = decode(&bytes)?.map(|new| new.chain).unwrap_or_default();
-    let warning = decoded.chain.0.iter().any(|codec| !chain.0.contains(codec)).then(|| {
-        format!(
-            "it was encoded as {} again, but is now too short or odd to be recognised as that; it will be shown, and \
-             written, as {chain}",
-            decoded.chain
-        )
-    });
-    Ok(Encoded { bytes, warning })
+    Ok(Encoded { is_recognised: has_codecs_of(&bytes, old)?, bytes })
+}
+
+/// The same for a stream entry, whose result is its plain JSON.
+pub fn encode_fields(old: &Fields, edited: &[u8]) -> Result<Encoded> {
+    check_document(edited)?;
+    let edited = minified(edited);
+    let parts = json::parts(&edited);
+    let (mut replacements, mut is_recognised) = (Replacements::new(), true);
+    for (name, value) in old {
+        if decode(value)?.is_some() {
+            let path = format!(".{}", escape(name));
+            let place = only_named(&parts, name).ok_or_else(|| moved(&path))?.place.clone();
+            let new = wrap_shown(value, &edited[place.clone()], &path, Depth::default())?;
+            is_recognised &= has_codecs_of(&new, value)?;
+            replacements.push((place, literal_of(&new)));
+        }
+    }
+    Ok(Encoded { bytes: replaced(&edited, replacements), is_recognised })
+}
+
+fn has_codecs_of(new: &[u8], old: &[u8]) -> Result<bool> {
+    let chain_of = |bytes: &[u8]| Ok::<Chain, Problem>(decode(bytes)?.map(|it| it.chain).unwrap_or_default());
+    let new = chain_of(new)?;
+    Ok(chain_of(old)?.0.iter().all(|codec| new.0.contains(codec)))
+}
+
+fn check_document(edited: &[u8]) -> Result<()> {
+    if json::is_document(edited) {
+        return Ok(());
+    }
+    // This parser names the line.
+    json_parser::document(edited)?;
+    Err(Error::invalid("the value must stay a JSON document, with no byte order mark"))
+}
+
+fn moved(path: &str) -> Error {
+    let what = if path.is_empty() { "the document" } else { path };
+    Error::invalid(format!("{what} holds encoded text, so it must keep its place and shape; or edit the raw value"))
+}
+
+type Replacements = Vec<(Range<usize>, Vec<u8>)>;
+
+fn replaced(text: &[u8], mut replacements: Replacements) -> Vec<u8> {
+    replacements.sort_by_key(|(place, _)| place.start);
+    let (mut out, mut copied) = (Vec::new(), 0);
+    for (place, new) in replacements {
+        out.extend_from_slice(&text[copied..place.start]);
+        out.extend_from_slice(&new);
+        copied = place.end;
+    }
+    out.extend_from_slice(&text[copied..]);
+    out
+}
+
+fn literal_of(bytes: &[u8]) -> Vec<u8> {
+    let mut literal = Vec::new();
+    push_bytes(&mut literal, bytes);
+    literal
 }
 
 /// `old` is known to decode, within the limits and by reversible codecs.
@@ -63,10 +110,7 @@ fn wrap(old: &[u8], edited: &[u8], depth: Depth) -> Result<Vec<u8>> {
         }
         _ if decode(old)?.is_none() => Ok(edited.to_vec()),
         _ => {
-            json_parser::document(edited)?;
-            if !json::is_document(edited) {
-                return Err(Error::invalid("the value must stay a JSON document, with no byte order mark"));
-            }
+            check_document(edited)?;
             let place = json::trimmed(edited, 0..edited.len());
             let new = wrap_part(old.trim_ascii(), &edited[place.clone()], "", depth)?;
             Ok([&edited[..place.start], &new, &edited[place.end..]].concat())
@@ -91,12 +135,10 @@ fn wrap_part(old: &[u8], edited: &[u8], path: &str, depth: Depth) -> Result<Vec<
     }
     let inside = depth.in_container()?;
     if old.starts_with(b"\"") {
-        return wrap_string(old, edited, path, inside);
+        let string = json::unquoted(old);
+        let new = wrap_shown(&string, edited, path, inside)?;
+        return Ok(if new == *string { old.to_vec() } else { literal_of(&new) });
     }
-    let moved = |path: &str| {
-        let what = if path.is_empty() { "the document" } else { path };
-        Error::invalid(format!("{what} holds encoded text, so it must keep its place and shape; or edit the raw value"))
-    };
     if old.first() != edited.first() {
         return Err(moved(path));
     }
@@ -105,7 +147,7 @@ fn wrap_part(old: &[u8], edited: &[u8], path: &str, depth: Depth) -> Result<Vec<
     if is_array && old_parts.len() != new_parts.len() {
         return Err(moved(path));
     }
-    let mut replacements = Vec::new();
+    let mut replacements = Replacements::new();
     for (index, part) in old_parts.iter().enumerate() {
         if !has_encoded_string(&old[part.place.clone()])? {
             continue;
@@ -113,7 +155,7 @@ fn wrap_part(old: &[u8], edited: &[u8], path: &str, depth: Depth) -> Result<Vec<
         let (path, counterpart) = match &part.name {
             None => (format!("{path}[{index}]"), &new_parts[index]),
             Some(name) => {
-                let path = format!("{path}.{}", crate::text::names::escape(name));
+                let path = format!("{path}.{}", escape(name));
                 match (only_named(&old_parts, name), only_named(&new_parts, name)) {
                     (Some(_), Some(counterpart)) => (path, counterpart),
                     _ => return Err(moved(&path)),
@@ -123,15 +165,7 @@ fn wrap_part(old: &[u8], edited: &[u8], path: &str, depth: Depth) -> Result<Vec<
         let new = wrap_part(&old[part.place.clone()], &edited[counterpart.place.clone()], &path, inside)?;
         replacements.push((counterpart.place.clone(), new));
     }
-    replacements.sort_by_key(|(place, _)| place.start);
-    let (mut out, mut copied) = (Vec::new(), 0);
-    for (place, new) in replacements {
-        out.extend_from_slice(&edited[copied..place.start]);
-        out.extend_from_slice(&new);
-        copied = place.end;
-    }
-    out.extend_from_slice(&edited[copied..]);
-    Ok(out)
+    Ok(replaced(edited, replacements))
 }
 
 fn only_named<'p, 'a>(parts: &'p [json::Part<'a>], name: &[u8]) -> Option<&'p json::Part<'a>> {
@@ -139,23 +173,21 @@ fn only_named<'p, 'a>(parts: &'p [json::Part<'a>], name: &[u8]) -> Option<&'p js
     named.next().filter(|_| named.next().is_none())
 }
 
-fn wrap_string(literal: &[u8], edited: &[u8], path: &str, depth: Depth) -> Result<Vec<u8>> {
-    let old = json::unquoted(literal);
-    let Some(decoded) = decode(&old)? else { return Ok(edited.to_vec()) };
+/// `edited` is the JSON that stands where the encoded string `old` was shown.
+fn wrap_shown(old: &[u8], edited: &[u8], path: &str, depth: Depth) -> Result<Vec<u8>> {
+    let decoded = decode(old)?.ok_or_else(|| moved(path))?;
     let mut shown = Vec::new();
     decoded.push_json(&mut shown);
-    if shown == edited {
-        return Ok(literal.to_vec());
+    if minified(&shown) == minified(edited) {
+        return Ok(old.to_vec());
     }
-    let new = if decoded.is_json() {
-        wrap(&old, edited, depth)?
-    } else if shown.starts_with(b"\"") && edited.starts_with(b"\"") {
-        wrap(&old, &json::unquoted(edited), depth)?
-    } else {
-        let rule = if shown.starts_with(b"\"") { "must stay a string" } else { "is binary, and cannot be edited here" };
-        return Err(Error::invalid(format!("the encoded text at {path} {rule}")));
+    if decoded.is_json() {
+        return wrap(old, edited, depth);
+    }
+    let rule = match (shown.starts_with(b"\""), edited.starts_with(b"\"")) {
+        (true, true) => return wrap(old, &json::unquoted(edited), depth),
+        (true, false) => "must stay a string",
+        (false, _) => "is binary, and cannot be edited here",
     };
-    let mut out = Vec::new();
-    push_bytes(&mut out, &new);
-    Ok(out)
+    Err(Error::invalid(format!("the encoded text at {path} {rule}")))
 }

@@ -24,7 +24,7 @@ mod shown;
 use std::fmt;
 
 pub use decoder::{Decoded, Findings, decode, search};
-pub use encoder::{Encoded, check_encodable, encode};
+pub use encoder::Encoded;
 pub use json::{indented, is_document};
 pub use layer::{Sight, sight};
 pub use limits::{MOST_BYTES, Problem};

@@ -1,10 +1,23 @@
 //! What any value or element reads as when it is decoded: its file in `.decoded`, and what `get --decode` prints.
 
+use super::encoder::{self, Encoded};
 use super::limits::Problem;
 use super::long::decode_text;
-use super::{collection, json, modules};
-use crate::rdb::{Data, Result, Spill, Text, Value};
-use crate::text::entry;
+use super::{Chain, collection, json, modules};
+use crate::rdb::element::Fields;
+use crate::rdb::{Data, Element, Error, Result, Spill, Text, Value};
+use crate::text::{entry, json_out};
+
+/// What an edit of the content would be encoded like.
+#[derive(Clone)]
+enum Original {
+    /// Nothing was decoded.
+    Plain,
+    /// The reason why no edit can be encoded.
+    ReadOnly(String),
+    Text(Text<'static>),
+    Fields(Fields),
+}
 
 #[derive(Clone)]
 pub struct Shown {
@@ -13,17 +26,23 @@ pub struct Shown {
     pub codecs: Option<String>,
     /// Why a part is shown as `$undecoded`.
     pub problem: Option<Problem>,
+    original: Original,
 }
 
 impl Shown {
     fn plain(content: Text<'static>) -> Self {
-        Self { content, codecs: None, problem: None }
+        Self { content, codecs: None, problem: None, original: Original::Plain }
+    }
+
+    fn decoded(content: Vec<u8>, chain: &Chain, problem: Option<Problem>, original: Original) -> Self {
+        let original = encoder::obstacle(chain, problem.as_ref()).map_or(original, Original::ReadOnly);
+        Self { content: content.into(), codecs: Some(chain.to_string()), problem, original }
     }
 
     pub fn of_text(text: &Text<'_>) -> Result<Self> {
         let Some(decoded) = decode_text(text)?? else { return Ok(Self::plain(text.detached())) };
-        let (codecs, problem) = (Some(decoded.chain.to_string()), decoded.problem.clone());
-        Ok(Self { content: decoded.into_text().into(), codecs, problem })
+        let (chain, problem) = (decoded.chain.clone(), decoded.problem.clone());
+        Ok(Self::decoded(decoded.into_text(), &chain, problem, Original::Text(text.detached())))
     }
 
     /// For a key that is no collection.
@@ -33,7 +52,8 @@ impl Shown {
         {
             let mut out = Spill::default();
             known.write(module, &mut out)?;
-            return Ok(Self { content: Text::from_spill(out)?, codecs: Some(known.name.into()), problem: None });
+            let original = Original::ReadOnly("a module's value can be read, but not edited".into());
+            return Ok(Self { codecs: Some(known.name.into()), original, ..Self::plain(Text::from_spill(out)?) });
         }
         match data {
             Data::String(text) => Self::of_text(text),
@@ -43,17 +63,76 @@ impl Shown {
     }
 
     pub fn of_value(value: &Value<'_>) -> Result<Self> {
-        match value {
-            Value::Text(text) => Self::of_text(text),
-            Value::Fields(fields) => {
-                let mut line = Vec::new();
-                let (chain, problem) = collection::push_fields(&mut line, fields)?;
-                if chain.is_empty() && problem.is_none() {
-                    return Ok(Self::plain(entry::render(value)));
-                }
-                Ok(Self { content: json::indented(&line).into(), codecs: Some(chain.to_string()), problem })
-            }
-            Value::None | Value::Score(_) => Ok(Self::plain(entry::render(value))),
+        let fields = match value {
+            Value::Text(text) => return Self::of_text(text),
+            Value::None | Value::Score(_) => return Ok(Self::plain(entry::render(value))),
+            Value::Fields(fields) => fields,
+        };
+        let mut line = Vec::new();
+        let (chain, problem) = collection::push_fields(&mut line, fields)?;
+        if chain.is_empty() && problem.is_none() {
+            return Ok(Self::plain(entry::render(value)));
+        }
+        let original = if json_out::is_object(fields.iter().map(|(name, _)| &name[..])) {
+            Original::Fields(fields.clone())
+        } else {
+            Original::ReadOnly(
+                "the entry's names repeat or are not text, so it can be edited only as it is stored".into(),
+            )
+        };
+        Ok(Self::decoded(json::indented(&line), &chain, problem, original))
+    }
+
+    /// The file of a member that is encoded shows that, as its name cannot.
+    pub fn of_element(element: &Element<'_>) -> Result<Self> {
+        if !matches!(element.value, Value::None | Value::Score(_)) {
+            return Self::of_value(&element.value);
+        }
+        let mut member = Self::of_text(&Text::Borrowed(element.name.bytes()))?;
+        if member.codecs.is_none() {
+            return Self::of_value(&element.value);
+        }
+        if matches!(element.value, Value::Score(_)) {
+            let mut line = Vec::new();
+            collection::push_element(&mut line, element)?;
+            member.content = json::indented(&line).into();
+        }
+        Ok(Self { original: Original::ReadOnly("a member is its file's name, and not its content".into()), ..member })
+    }
+
+    /// What it is shown as once an edit has been encoded.
+    #[must_use]
+    pub fn with_content(self, edited: Vec<u8>) -> Self {
+        Self { content: edited.into(), ..self }
+    }
+
+    pub fn why_read_only(&self) -> Option<&str> {
+        if let Original::ReadOnly(why) = &self.original { Some(why) } else { None }
+    }
+
+    /// Whether the content is a string's own bytes, and not JSON that was made here.
+    pub fn is_exact(&self) -> bool {
+        matches!(self.original, Original::Text(_))
+    }
+
+    /// The memory that it keeps.
+    pub fn weight(&self) -> u64 {
+        let original = match &self.original {
+            Original::Text(text) => text.held().map_or(0, <[u8]>::len),
+            Original::Fields(fields) => fields.iter().map(|(name, value)| name.len() + value.len()).sum(),
+            Original::Plain | Original::ReadOnly(_) => 0,
+        };
+        (original + self.content.held().map_or(0, <[u8]>::len)) as u64
+    }
+
+    /// The content of the plain file that decodes to `edited`.
+    pub fn encode(&self, edited: &Text<'_>) -> Result<Encoded> {
+        match &self.original {
+            Original::ReadOnly(why) => Err(Error::unfit(why.clone())),
+            Original::Plain => Ok(Encoded { bytes: edited.load()?.into_owned(), is_recognised: true }),
+            _ if edited.size() > super::MOST_BYTES as u64 => Err(Problem::TooLarge.into()),
+            Original::Text(old) => encoder::encode(&old.load()?, &edited.load()?),
+            Original::Fields(old) => encoder::encode_fields(old, &edited.load()?),
         }
     }
 }

@@ -28,6 +28,10 @@ pub fn is_same_process(a: u32, b: u32) -> bool {
 pub(super) enum Job {
     Render(Node),
     Load(Text<'static>),
+    /// All of a file's content, in one piece.
+    Fetch(Node),
+    /// A file in `.decoded`, and its new content.
+    Encode(Node, Text<'static>),
     Parse(Text<'static>, Option<Kind>),
     /// A library's code, and the libraries that it joins.
     LoadLibrary(Text<'static>, Vec<Library>),
@@ -47,7 +51,8 @@ fn is_same_input(a: &Text<'_>, b: &Text<'_>) -> bool {
 impl Job {
     fn is(&self, other: &Self) -> bool {
         match (self, other) {
-            (Self::Render(a), Self::Render(b)) => a == b,
+            (Self::Render(a), Self::Render(b)) | (Self::Fetch(a), Self::Fetch(b)) => a == b,
+            (Self::Encode(a, x), Self::Encode(b, y)) => a == b && is_same_input(x, y),
             (Self::Load(a), Self::Load(b)) => is_same_input(a, b),
             (Self::Parse(a, a_kind), Self::Parse(b, b_kind)) => a_kind == b_kind && is_same_input(a, b),
             (Self::Compare(a, x), Self::Compare(b, y)) => is_same_input(a, b) && is_same_input(x, y),

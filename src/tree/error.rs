@@ -74,6 +74,14 @@ pub enum Cause {
     NoKeyToExpire,
     #[error("the dump had no such path at mount, and has none now")]
     NothingToRevert,
+    #[error("something else has changed it while it was being edited")]
+    ChangedMeanwhile,
+    /// Why a file in `.decoded` cannot be read.
+    #[error("{0}")]
+    Undecodable(String),
+    /// Why one cannot be written.
+    #[error("{0}")]
+    NotEncodable(String),
     /// Something that a filesystem can do and a dump cannot.
     #[error("{0}")]
     NotPermitted(&'static str),
@@ -97,7 +105,9 @@ impl Cause {
             Self::NotDirectory => libc::ENOTDIR,
             Self::NotEmpty => libc::ENOTEMPTY,
             Self::NameTooLong => libc::ENAMETOOLONG,
-            Self::Gone | Self::ReplacedWhileOpen | Self::Save(SaveError::Refused(_)) => libc::ESTALE,
+            Self::Gone | Self::ReplacedWhileOpen | Self::ChangedMeanwhile | Self::Save(SaveError::Refused(_)) => {
+                libc::ESTALE
+            }
             Self::NotOpen => libc::EBADF,
             Self::NoAttribute => libc::ENODATA,
             Self::ForeignAttribute => libc::ENOTSUP,
@@ -106,7 +116,7 @@ impl Cause {
             Self::Interrupted => libc::EINTR,
             Self::NotNeeded => libc::ENOSYS,
             Self::ReadOnlyMount(_) => libc::EROFS,
-            Self::ReadOnlyView => libc::EACCES,
+            Self::ReadOnlyView | Self::NotEncodable(_) => libc::EACCES,
             Self::OverlayFull(_) => libc::ENOSPC,
             Self::TooLarge => libc::EFBIG,
             Self::NotPermitted(_) => libc::EPERM,
@@ -119,7 +129,7 @@ impl Cause {
             Self::Save(SaveError::Failed { error, .. }) => {
                 error.io().and_then(std::io::Error::raw_os_error).unwrap_or(libc::EIO)
             }
-            Self::Bug => libc::EIO,
+            Self::Undecodable(_) | Self::Bug => libc::EIO,
         }
     }
 

@@ -11,6 +11,8 @@ pub enum Arrival {
     /// Created with `O_EXCL`, as by a tool that copies files, so its content is meant exactly.
     Copied,
     Renamed,
+    /// Made from what was written in `.decoded`, so that no rule on newlines applies.
+    Encoded,
 }
 
 #[derive(Clone, Default)]

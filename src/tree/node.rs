@@ -40,6 +40,10 @@ pub enum Facet {
     Value,
     TypeFile,
     StreamFile,
+    /// In `.decoded`: a key's file, or its directory and a file in that.
+    Decoded,
+    DecodedDir,
+    DecodedElement(ElementId),
     Element(ElementId),
     // These lie in the view directories, and last as long as the key.
     Type,
@@ -54,8 +58,8 @@ pub enum Facet {
 }
 
 impl Facet {
-    /// All but `Element`; an inode number holds the index.
-    pub const SIMPLE: [Self; 11] = [
+    /// All but those of elements; an inode number holds the index.
+    pub const SIMPLE: [Self; 13] = [
         Self::Value,
         Self::TypeFile,
         Self::StreamFile,
@@ -67,6 +71,8 @@ impl Facet {
         Self::TypeLink,
         Self::Leaf,
         Self::InnerLeaf,
+        Self::Decoded,
+        Self::DecodedDir,
     ];
 
     pub fn outlives_value(self) -> bool {
@@ -74,13 +80,14 @@ impl Facet {
     }
 }
 
-/// `.rdbfs` and the files in it.
+/// `.rdbfs` and the files in it, and `.editorconfig` beside it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum ControlFile {
     Dir,
     Info,
     Status,
     Changes,
+    EditorConfig,
 }
 
 impl Node {
@@ -110,7 +117,7 @@ impl Node {
     /// Whether its content or presence can change without the kernel's knowing, so that nothing of it may be cached.
     pub fn is_derived(self) -> bool {
         match self {
-            Self::Key(_, facet) => facet.outlives_value() || facet == Facet::StreamFile,
+            Self::Key(_, facet) => !matches!(facet, Facet::Value | Facet::TypeFile | Facet::Element(_)),
             Self::Control(file) => file != ControlFile::Dir,
             Self::StoredBranch(..) | Self::Branch(..) | Self::Function(_) => true,
             _ => false,

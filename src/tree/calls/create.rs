@@ -29,21 +29,24 @@ fn add_file(
     creation: Creation,
     unlinked: Option<&Unlinked>,
 ) -> Result<Node> {
+    if plan.scene().is_scratch_place(dir, name)? {
+        return Ok(add_scratch(plan, dir, name, UnstoredKind::File(Text::default())));
+    }
+    // This comes first, as `.decoded` takes only the names that the store has.
+    let shadows = revive(plan, dir, name, unlinked)?;
     let scene = plan.scene();
-    let is_scratch = scene.is_scratch_place(dir, name)?
-        || match scene.target_in(dir, name) {
-            Ok(_) => false,
-            Err(Error::Refused(_))
-                if creation.looks_temporary && views::inside(dir).is_some_and(|it| it.has_fixed_names(scene, dir)) =>
-            {
-                true
-            }
-            Err(error) => return Err(error),
-        };
+    let is_scratch = match scene.target_in(dir, name) {
+        Ok(_) => false,
+        Err(Error::Refused(_))
+            if creation.looks_temporary && views::inside(dir).is_some_and(|it| it.has_fixed_names(scene, dir)) =>
+        {
+            true
+        }
+        Err(error) => return Err(error),
+    };
     if is_scratch {
         return Ok(add_scratch(plan, dir, name, UnstoredKind::File(Text::default())));
     }
-    let shadows = revive(plan, dir, name, unlinked)?;
     let arrival = if creation.exclusive { Arrival::Copied } else { Arrival::Written };
     let inherited = InheritedMeta { arrival, ..unlinked.map(|old| old.inherited.clone()).unwrap_or_default() };
     let place = Some((dir, name.to_vec()));
@@ -95,7 +98,9 @@ impl Tree {
         overrides.gid = Some(call.caller.gid);
         overrides.is_new = is_new;
         let mut attr = self.build_attr(node, shape);
-        if matches!(dir, Node::View(..) | Node::Functions) || name == views::STREAM_FILE.as_bytes() {
+        if matches!(dir, Node::View(..) | Node::Key(_, Facet::DecodedDir) | Node::Functions)
+            || name == views::STREAM_FILE.as_bytes()
+        {
             // It is about to become a file of a view.
             attr.ttl = Duration::ZERO;
         }

@@ -88,6 +88,7 @@ fn check_source(plan: &Plan<'_>, source: Node, ino: Ino) -> Result<()> {
         Node::Db(_) => {
             Err(Cause::NotPermitted("a db cannot be renamed; move its keys, or use `rdbfs convert --move-db`").into())
         }
+        Node::Key(_, Facet::DecodedDir) => Err(Cause::NotPermitted("rename the key in the db itself").into()),
         Node::Key(..) | Node::Function(_) if views::of(source).is_writable(source) => Ok(()),
         // A new file whose writing failed is empty, and must replace nothing.
         Node::Unstored(_) => match plan.tree.drafts.get(ino) {
@@ -158,6 +159,10 @@ fn move_key(plan: &mut Plan<'_>, rename: &Rename<'_>, id: KeyId, db: u32) -> Res
 
 /// Writes the source's content under the new name, and removes the source.
 fn rewrite(plan: &mut Plan<'_>, rename: &Rename<'_>, replaced: Option<InheritedMeta>) -> Result<Renamed> {
+    // `.decoded` takes only the names that the store has.
+    if replaced.is_some() && matches!(rename.dir, Node::View(_, Facet::Decoded) | Node::Key(_, Facet::DecodedDir)) {
+        replace::revive(plan, rename.dir, rename.name, rename.unlinked)?;
+    }
     let scene = plan.scene();
     let source = rename.source;
     let target = scene.target_in(rename.dir, rename.name)?;
@@ -165,7 +170,7 @@ fn rewrite(plan: &mut Plan<'_>, rename: &Rename<'_>, replaced: Option<InheritedM
     // it is complete, and no open file lives on in a view.
     let keeps_draft = source.is_data()
         && !rename.is_new
-        && matches!(rename.dir, Node::Db(_) | Node::Key(..))
+        && matches!(rename.dir, Node::Db(_) | Node::Key(_, Facet::Value))
         && !target.view.is_one_file();
     let content = if keeps_draft { scene.content(source)? } else { scene.current_content(source)? };
     let own = scene.inherited(source)?;

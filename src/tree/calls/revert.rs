@@ -22,6 +22,7 @@ fn scope_of(scene: Scene<'_>, parts: &[Vec<u8>]) -> Result<Scope> {
     let (name, element) = match rest {
         [] => return Ok(Scope::Db(db)),
         [view, name] if views::facet_named(view).is_some_and(|facet| facet < Facet::TypeLink) => (name, None),
+        [view, name, element] if views::facet_named(view) == Some(Facet::Decoded) => (name, Some(element)),
         [name] => (name, None),
         [name, element] => (name, Some(element)),
         _ => return Err(Cause::NothingToRevert.into()),

@@ -1,4 +1,4 @@
-//! Extended attributes: the expiry, the full name, and what a copy's content cannot carry.
+//! Extended attributes: the expiry, the full name, the codecs, and what a copy's content cannot carry.
 
 use super::commit::write_file;
 use crate::rdb::{Element, Extra, Kind, Name, Text};
@@ -11,9 +11,10 @@ use crate::tree::namespace::UnstoredKind;
 use crate::tree::node::{Facet, Node};
 use crate::tree::plan::Plan;
 use crate::tree::scene::Scene;
-use crate::tree::{Call, Cause, Error, Ino, Result, Tree};
+use crate::tree::{Call, Cause, Error, Ino, Result, Tree, views};
 
 const EXPIRES: &[u8] = b"user.rdb.expires";
+const CODEC: &[u8] = b"user.rdb.codec";
 const CURSOR: &[u8] = b"user.rdb.cursor";
 const NAME: &[u8] = b"user.rdb.name";
 const TYPE: &[u8] = b"user.rdb.type";
@@ -26,7 +27,23 @@ pub enum Existence {
     Present,
 }
 
+fn is_decoded_file(node: Node) -> bool {
+    matches!(node, Node::Key(_, Facet::Decoded | Facet::DecodedElement(_)))
+}
+
+/// A plain file has them too.
+fn codecs(scene: Scene<'_>, node: Node) -> Result<Option<Vec<u8>>> {
+    let file = if node.is_data() { views::mirror_of(node, scene.shape(node)?.kind) } else { node };
+    if !is_decoded_file(file) {
+        return Ok(None);
+    }
+    Ok(Some(views::shown(scene, file)?.codecs.unwrap_or("none".into()).into_bytes()))
+}
+
 fn get(scene: Scene<'_>, node: Node, name: &[u8]) -> Result<Option<Vec<u8>>> {
+    if name == CODEC {
+        return codecs(scene, node);
+    }
     if !node.is_data() && !matches!(node, Node::Unstored(_)) {
         return Ok(None);
     }
@@ -140,6 +157,9 @@ impl Tree {
     /// Only what a copy needs is listed. The full name is not, as most filesystems have no room for a long one.
     pub fn listxattr(&self, call: &Call, ino: Ino) -> Result<Vec<u8>> {
         let node = self.node(ino)?;
+        if is_decoded_file(node) {
+            return Ok([CODEC, b"\0"].concat());
+        }
         let mut names = Vec::new();
         for name in [EXPIRES, TYPE, CURSOR] {
             if get(self.scene(call), node, name)?.is_some_and(|value| name != TYPE || value == b"json") {

@@ -13,6 +13,9 @@ pub const ROOT: Ino = 1;
 const KEYS: Ino = 1 << 48;
 /// From here: 32 bits of key ordinal and 16 of depth.
 const BRANCHES: Ino = 1 << 56;
+/// From here: 32 bits of key ordinal and 30 of element ordinal.
+const DECODED_ELEMENTS: Ino = 1 << 62;
+const DECODED_ELEMENT_BITS: u32 = 30;
 /// From here: 32 bits of key ordinal and 31 of element ordinal.
 const ELEMENTS: Ino = 1 << 63;
 const ELEMENT_BITS: u32 = 31;
@@ -28,11 +31,20 @@ pub struct Inodes {
     count: u64,
 }
 
+fn pack_element(key: KeyId, element: ElementId, bits: u32) -> Option<u64> {
+    Some(key.ordinal()? << bits | element.ordinal().filter(|ordinal| ordinal >> bits == 0)?)
+}
+
+fn unpack_element(packed: u64, bits: u32, facet: fn(ElementId) -> Facet) -> Node {
+    Node::Key(KeyId(packed >> bits), facet(ElementId(packed % (1 << bits))))
+}
+
 fn pack(node: Node) -> Option<Ino> {
     match node {
         Node::Root => Some(ROOT),
-        Node::Key(key, Facet::Element(element)) => {
-            Some(ELEMENTS | key.ordinal()? << ELEMENT_BITS | element.ordinal().filter(|n| n >> ELEMENT_BITS == 0)?)
+        Node::Key(key, Facet::Element(element)) => Some(ELEMENTS | pack_element(key, element, ELEMENT_BITS)?),
+        Node::Key(key, Facet::DecodedElement(element)) => {
+            Some(DECODED_ELEMENTS | pack_element(key, element, DECODED_ELEMENT_BITS)?)
         }
         Node::Key(key, facet) => {
             Some(KEYS | key.ordinal()? << 4 | Facet::SIMPLE.iter().position(|f| *f == facet)? as u64)
@@ -45,10 +57,8 @@ fn pack(node: Node) -> Option<Ino> {
 pub fn unpack(ino: Ino) -> Option<Node> {
     match ino {
         ROOT => Some(Node::Root),
-        ELEMENTS.. => {
-            let (key, element) = ((ino - ELEMENTS) >> ELEMENT_BITS, ino % (1 << ELEMENT_BITS));
-            Some(Node::Key(KeyId(key), Facet::Element(ElementId(element))))
-        }
+        ELEMENTS.. => Some(unpack_element(ino - ELEMENTS, ELEMENT_BITS, Facet::Element)),
+        DECODED_ELEMENTS.. => Some(unpack_element(ino - DECODED_ELEMENTS, DECODED_ELEMENT_BITS, Facet::DecodedElement)),
         BRANCHES.. => Some(Node::StoredBranch(KeyId((ino - BRANCHES) >> 16), u32::from(ino as u16))),
         KEYS.. => Some(Node::Key(KeyId((ino - KEYS) >> 4), *Facet::SIMPLE.get(ino as usize & 15)?)),
         _ => None,

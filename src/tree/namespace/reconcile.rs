@@ -251,7 +251,7 @@ impl Reconciler<'_> {
         for node in before.hidden.range(nodes.clone()) {
             self.namespace.entries.hidden.remove(node);
         }
-        for (child, _) in before.children(value, 0) {
+        for (child, _) in before.children(value, 0).chain(before.children(Node::Key(id, Facet::DecodedDir), 0)) {
             self.discard(child);
         }
         for ino in self.namespace.inodes.get_mut().detach_key(id, nodes) {

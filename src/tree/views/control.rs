@@ -1,4 +1,4 @@
-//! `.rdbfs/info`, `status` and `changes`: what can be said of the mount itself.
+//! `.rdbfs/info`, `status` and `changes`: what can be said of the mount itself. Also the root's `.editorconfig`.
 
 use std::ops::ControlFlow;
 
@@ -10,7 +10,7 @@ use crate::store::changes;
 use crate::tree::call::Job;
 use crate::tree::node::{ControlFile, Node, Shape};
 use crate::tree::scene::Scene;
-use crate::tree::{Cause, Result};
+use crate::tree::{Cause, Newline, Result};
 
 const ENTRIES: [(&str, Node); 5] = [
     ("info", Node::Control(ControlFile::Info)),
@@ -20,7 +20,18 @@ const ENTRIES: [(&str, Node); 5] = [
     ("scripts", Node::Scripts),
 ];
 
+pub const EDITOR_CONFIG: (&str, Node) = (".editorconfig", Node::Control(ControlFile::EditorConfig));
+
 pub struct Control;
+
+/// With `newline=text` a file has a final newline that its value lacks, and an editor must leave that.
+fn editor_config(newline: Newline) -> String {
+    format!(
+        "# A value is stored as it is saved, so an editor must add nothing.\nroot = true\n\n[*]\n\
+         insert_final_newline = {}\ntrim_trailing_whitespace = false\n",
+        newline == Newline::Text
+    )
+}
 
 fn shape_of(node: Node) -> Shape {
     if matches!(node, CONTROL | Node::Functions | Node::Scripts) { Shape::DIR } else { Shape::FILE }
@@ -42,6 +53,7 @@ impl View for Control {
     fn place(&self, _: Scene<'_>, node: Node) -> Option<(Node, String)> {
         match ENTRIES.iter().find(|entry| entry.1 == node) {
             Some((name, _)) => Some((CONTROL, (*name).into())),
+            None if node == EDITOR_CONFIG.1 => Some((Node::Root, EDITOR_CONFIG.0.into())),
             None => Some((Node::Root, self.name().into())),
         }
     }
@@ -66,6 +78,7 @@ impl View for Control {
                 let (frozen, pad) = (scene.tree.store().freeze(), scene.options().pad);
                 scene.call.slowly(Job::Render(node), move || Ok(changes::describe(&frozen, pad).into()))
             }
+            Node::Control(ControlFile::EditorConfig) => Ok(editor_config(scene.options().newline).into()),
             _ => Err(Cause::IsDirectory.into()),
         }
     }

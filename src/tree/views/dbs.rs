@@ -24,6 +24,9 @@ impl View for Dbs {
         if name == control::Control.name().as_bytes() {
             return Ok(Some(CONTROL));
         }
+        if name == control::EDITOR_CONFIG.0.as_bytes() {
+            return Ok(Some(control::EDITOR_CONFIG.1));
+        }
         let Some(db) = names::parse_db(name) else { return Ok(None) };
         // Asked first, so that the scan cannot end between the two questions.
         let ending = scene.data.snapshot.ending();

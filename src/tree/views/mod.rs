@@ -7,6 +7,7 @@ mod branches;
 mod by_type;
 mod control;
 mod dbs;
+mod decoded;
 mod dump;
 mod elements;
 mod expires;
@@ -39,6 +40,7 @@ use crate::rdb::{Name, Text};
 use crate::snapshot::{Answer, Filter};
 use crate::store::{Change, Edit, Key, KeyId};
 pub use dbs::has_db;
+pub use decoded::{mirror_of, shown};
 pub use per_key::full_name;
 pub use stream_file::STREAM_FILE;
 pub use type_file::TYPE_FILE;
@@ -196,8 +198,8 @@ pub trait View: Sync {
 }
 
 /// The facets that have a directory in each db.
-const IN_DB: [Facet; 7] =
-    [Facet::Type, Facet::Expires, Facet::Json, Facet::Dump, Facet::Text, Facet::TypeLink, Facet::Leaf];
+const IN_DB: [Facet; 8] =
+    [Facet::Decoded, Facet::Type, Facet::Expires, Facet::Json, Facet::Dump, Facet::Text, Facet::TypeLink, Facet::Leaf];
 
 fn of_facet(facet: Facet) -> &'static dyn View {
     match facet {
@@ -205,6 +207,7 @@ fn of_facet(facet: Facet) -> &'static dyn View {
         Facet::TypeFile => &type_file::TypeFile,
         Facet::StreamFile => &stream_file::StreamFile,
         Facet::Element(_) => &elements::Elements,
+        Facet::Decoded | Facet::DecodedDir | Facet::DecodedElement(_) => &decoded::Decoded,
         Facet::Type => &type_name::TypeName,
         Facet::Expires => &expires::Expires,
         Facet::Json => &json::Json,
@@ -233,6 +236,7 @@ pub fn inside(dir: Node) -> Option<&'static dyn View> {
     match dir {
         Node::Db(_) => Some(&value::Value),
         Node::Key(_, Facet::Value) => Some(&elements::Elements),
+        Node::Key(_, Facet::DecodedDir) => Some(&decoded::Decoded),
         Node::Unstored(_) | Node::Key(..) => None,
         _ => Some(of(dir)),
     }
@@ -296,7 +300,8 @@ pub struct Views {
     pub long_names: Arc<LongNames>,
     pub status: Option<StatusText>,
     symbols: Symbols,
-    renderings: rendering::Renderings,
+    renderings: rendering::Renderings<Text<'static>>,
+    decodings: decoded::Decodings,
     outlines: branches::Outlines,
 }
 
@@ -308,6 +313,7 @@ impl Views {
             status: None,
             symbols: Symbols::default(),
             renderings: rendering::Renderings::default(),
+            decodings: decoded::Decodings::default(),
             outlines: branches::Outlines::default(),
         }
     }

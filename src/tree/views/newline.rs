@@ -51,7 +51,7 @@ pub fn value_of(
 ) -> Result<Stored> {
     let replaced = old.as_ref().filter(|_| inherited.replaces).and_then(Text::held);
     let mut warning = None;
-    if scene.options().newline != Newline::Raw && ends_in_newline(&content) {
+    if scene.options().newline != Newline::Raw && inherited.arrival != Arrival::Encoded && ends_in_newline(&content) {
         let bytes = if content.size() <= LONGEST_TEXT + 1 { Some(content.load()?) } else { None };
         let line = bytes.as_deref().and_then(|bytes| bytes.strip_suffix(b"\n"));
         let is_integer = line.and_then(canonical_integer).is_some();

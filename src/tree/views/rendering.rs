@@ -4,6 +4,7 @@ use std::sync::{Arc, Weak};
 
 use parking_lot::Mutex;
 
+use crate::codec::Shown;
 use crate::rdb::{self, Text};
 use crate::snapshot::ByteLru;
 use crate::store::{Dataset, Key};
@@ -14,52 +15,78 @@ use crate::tree::scene::Scene;
 
 const KEPT_BYTES: u64 = 16 << 20;
 
-#[derive(Clone)]
-struct Rendering {
-    /// The overlay's key that it was made from, if it was edited. Weak, so that a replaced value is freed.
-    version: Option<Weak<Key>>,
-    content: Text<'static>,
+/// What is kept of a rendering.
+pub trait Rendered: Clone + Send + Sync + 'static {
+    fn weight(&self) -> u64;
+}
+
+impl Rendered for Text<'static> {
+    /// A large rendering is a temporary file; it counts for a quarter of the cache.
+    fn weight(&self) -> u64 {
+        self.size().min(KEPT_BYTES / 4)
+    }
+}
+
+impl Rendered for Shown {
+    fn weight(&self) -> u64 {
+        self.weight().max(Rendered::weight(&self.content))
+    }
 }
 
 #[derive(Clone)]
-pub struct Renderings(Arc<Mutex<ByteLru<Node, Rendering>>>);
+struct Rendering<T> {
+    /// The overlay's key that it was made from, if it was edited. Weak, so that a replaced value is freed.
+    version: Option<Weak<Key>>,
+    content: T,
+}
 
-impl Default for Renderings {
+#[derive(Clone)]
+pub struct Renderings<T>(Arc<Mutex<ByteLru<Node, Rendering<T>>>>);
+
+impl<T: Rendered> Default for Renderings<T> {
     fn default() -> Self {
         Self(Arc::new(Mutex::new(ByteLru::new(KEPT_BYTES))))
     }
 }
 
-impl Renderings {
-    fn get(&self, node: Node, version: &Option<Weak<Key>>) -> Option<Text<'static>> {
+impl<T: Rendered> Renderings<T> {
+    fn get(&self, node: Node, version: &Option<Weak<Key>>) -> Option<T> {
         let cached = self.0.lock().get(&node)?;
         let is_current = cached.version.as_ref().map(Weak::as_ptr) == version.as_ref().map(Weak::as_ptr);
         is_current.then_some(cached.content)
     }
+
+    /// What `render` makes of a node's key: from the cache, at once, or with no lock held if it or the key may be slow.
+    pub fn of(
+        &self,
+        scene: Scene<'_>,
+        node: Node,
+        may_be_slow: bool,
+        render: impl FnOnce(&Dataset, &Key) -> rdb::Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let (id, key) = scene.key_of(node)?;
+        let version = scene.data.is_edited(id).then(|| Arc::downgrade(&key));
+        if let Some(content) = self.get(node, &version) {
+            return Ok(content);
+        }
+        let (renderings, data) = (self.clone(), scene.data.clone());
+        scene.call.work(may_be_slow || scene.data.is_long(id, &key), Job::Render(node), move || {
+            // Another call may have been ahead in the queue.
+            if let Some(content) = renderings.get(node, &version) {
+                return Ok(content);
+            }
+            let content = render(&data, &key)?;
+            renderings.0.lock().put(node, Rendering { version, content: content.clone() }, 1024 + content.weight());
+            Ok(content)
+        })
+    }
 }
 
-/// What `render` makes of a node's key: from the cache, at once, or with no lock held if the key is long.
+/// The content of a file that is made from a whole value.
 pub fn cached(
     scene: Scene<'_>,
     node: Node,
     render: fn(&Dataset, &Key) -> rdb::Result<Text<'static>>,
 ) -> Result<Text<'static>> {
-    let (id, key) = scene.key_of(node)?;
-    let version = scene.data.is_edited(id).then(|| Arc::downgrade(&key));
-    let renderings = scene.views().renderings.clone();
-    if let Some(content) = renderings.get(node, &version) {
-        return Ok(content);
-    }
-    let (data, is_long) = (scene.data.clone(), scene.data.is_long(id, &key));
-    scene.call.work(is_long, Job::Render(node), move || {
-        // Another call may have been ahead in the queue.
-        if let Some(content) = renderings.get(node, &version) {
-            return Ok(content);
-        }
-        let content = render(&data, &key)?;
-        // A large rendering is a temporary file; it counts for a quarter of the cache.
-        let weight = 1024 + content.size().min(KEPT_BYTES / 4);
-        renderings.0.lock().put(node, Rendering { version, content: content.clone() }, weight);
-        Ok(content)
-    })
+    scene.views().renderings.of(scene, node, false, render)
 }

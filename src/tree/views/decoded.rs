@@ -1,0 +1,283 @@
+//! `db0/.decoded/KEY` and `db0/.decoded/KEY/NAME`: the db again, with each value as its application reads it.
+//!
+//! A write is encoded like the value that it replaces, and then goes the way of a write to the plain file. So only
+//! names that the db has can be written here.
+
+use std::cell::RefCell;
+use std::ops::ControlFlow;
+
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::elements::Elements;
+use super::rendering::Renderings;
+use super::{Target, View, Walk, newline, of, per_key};
+use crate::codec::{self, Shown};
+use crate::rdb::{Fault, Kind, Text};
+use crate::snapshot::{ByteLru, Filter};
+use crate::store::key::LONG;
+use crate::store::{Edit, Key};
+use crate::text::json_parser;
+use crate::text::names::Ident;
+use crate::tree::call::Job;
+use crate::tree::inherited::{Arrival, InheritedMeta};
+use crate::tree::node::{Facet, Node, Shape};
+use crate::tree::plan::Plan;
+use crate::tree::scene::Scene;
+use crate::tree::{Cause, Error, FileKind, Result};
+
+const NAME: &str = ".decoded";
+
+pub struct Decoded;
+
+pub struct Decodings {
+    renderings: Renderings<Shown>,
+    /// What was written here and cannot be told from plain text, such as two letters in base64, by its file and a hash
+    /// of its plain content. Without this, a second write would be stored without its encoding.
+    unrecognisable: RefCell<ByteLru<(Node, u64), Shown>>,
+}
+
+impl Default for Decodings {
+    fn default() -> Self {
+        Self { renderings: Renderings::default(), unrecognisable: RefCell::new(ByteLru::new(16 << 20)) }
+    }
+}
+
+fn plain_of(node: Node) -> Node {
+    match node {
+        Node::View(db, _) => Node::Db(db),
+        Node::Key(id, Facet::DecodedElement(element)) => Node::element(id, element),
+        Node::Key(id, _) => Node::value(id),
+        other => other,
+    }
+}
+
+/// The node here that stands for a key's own, or an element's.
+pub fn mirror_of(plain: Node, kind: FileKind) -> Node {
+    match (plain, kind) {
+        (Node::Key(id, Facet::Element(element)), _) => Node::Key(id, Facet::DecodedElement(element)),
+        (Node::Key(id, _), FileKind::Dir) => Node::Key(id, Facet::DecodedDir),
+        (Node::Key(id, _), _) => Node::Key(id, Facet::Decoded),
+        (other, _) => other,
+    }
+}
+
+fn shape_of_kind(kind: Kind) -> Shape {
+    if kind.is_collection() { Shape::DIR } else { Shape::FILE }
+}
+
+/// A few bytes can unpack to many, so no decoding is done under the lock.
+fn decode(scene: Scene<'_>, node: Node) -> Result<Shown> {
+    let renderings = &scene.views().decodings.renderings;
+    let decoded = match node {
+        Node::Key(id, Facet::DecodedElement(element)) => {
+            let element = scene.element(id, element)?;
+            renderings.of(scene, node, true, move |_, _| Shown::of_element(&element))
+        }
+        Node::Key(_, Facet::Decoded) => {
+            renderings.of(scene, node, true, |data, key| data.with_data(key, |value| Shown::of_key(value)))
+        }
+        _ => Err(Cause::IsDirectory.into()),
+    };
+    decoded.map_err(|error| match error.refusal().map(|refusal| &refusal.cause) {
+        Some(Cause::Data(why)) if matches!(why.fault(), Fault::Unfit(_)) => {
+            Cause::Undecodable(why.fault().to_string()).into()
+        }
+        _ => error,
+    })
+}
+
+pub fn shown(scene: Scene<'_>, node: Node) -> Result<Shown> {
+    let unrecognisable = &scene.views().decodings.unrecognisable;
+    if unrecognisable.borrow().weight() > 0
+        && scene.data.is_edited(scene.key_of(node)?.0)
+        && let Some(hash) = hash_of_plain(scene, node)?
+        && let Some(written) = unrecognisable.borrow_mut().get(&(node, hash))
+    {
+        return Ok(written);
+    }
+    decode(scene, node)
+}
+
+fn hash_of_plain(scene: Scene<'_>, node: Node) -> Result<Option<u64>> {
+    Ok(scene.content(plain_of(node))?.held().map(xxh3_64))
+}
+
+/// As [`shown`], if an edit of it can be encoded.
+fn editable(scene: Scene<'_>, node: Node) -> Result<Shown> {
+    let shown = shown(scene, node)?;
+    match shown.why_read_only() {
+        Some(why) => Err(Cause::NotEncodable(why.into()).into()),
+        None => Ok(shown),
+    }
+}
+
+/// Whether the rules on a final newline apply to what is shown, as they do to a string.
+fn is_string(shown: &Shown, key: &Key) -> bool {
+    shown.is_exact() && key.kind() != Kind::Json
+}
+
+/// The file that has the target's name.
+fn file_at(scene: Scene<'_>, target: &Target) -> Result<Node> {
+    let name = Ident::of(&target.name);
+    let found = match target.key {
+        Some(id) => {
+            let key = scene.key(id)?;
+            let element = scene.data.contents(&key)?.find(&name).map_err(|blocked| blocked.in_key(&key.name))?;
+            element.map(|(element, _)| Node::Key(id, Facet::DecodedElement(element)))
+        }
+        None => {
+            let key = scene.data.find(target.db, &name)?;
+            key.filter(|(_, key)| !key.kind().is_collection()).map(|(id, _)| Node::Key(id, Facet::Decoded))
+        }
+    };
+    found.ok_or(Cause::NotEncodable("a new value has no encoding to follow; make it in the db itself".into()).into())
+}
+
+impl View for Decoded {
+    fn name(&self) -> &'static str {
+        NAME
+    }
+
+    fn child(&self, scene: Scene<'_>, dir: Node, name: &[u8]) -> Result<Option<Node>> {
+        let plain = match dir {
+            Node::Key(..) => Elements.child(scene, plain_of(dir), name)?,
+            _ => per_key::child(scene, plain_of(dir), name, |_| true)?,
+        };
+        let Some(plain) = plain else { return Ok(None) };
+        Ok(Some(mirror_of(plain, shape_of_kind(scene.key_of(plain)?.1.kind()).kind)))
+    }
+
+    fn list(&self, scene: Scene<'_>, dir: Node, walk: &mut Walk<'_>) -> Result<ControlFlow<()>> {
+        let emit = &mut |position: u64, name: &[u8], plain: Node, shape: Shape| {
+            let size = shape.size.filter(|_| shape.kind == FileKind::Dir);
+            (walk.emit)(position, name, mirror_of(plain, shape.kind), Shape { size, ..shape })
+        };
+        let walk = &mut Walk { from: walk.from, with_attrs: walk.with_attrs, kept: walk.kept, emit };
+        match dir {
+            Node::Key(..) => Elements.list(scene, plain_of(dir), walk),
+            _ => per_key::list(scene, dir, Filter::default(), walk, shape_of_kind, |key| Ok(shape_of_kind(key.kind()))),
+        }
+    }
+
+    fn place(&self, scene: Scene<'_>, node: Node) -> Option<(Node, String)> {
+        match node {
+            Node::Key(id, Facet::DecodedElement(_)) => {
+                Some((Node::Key(id, Facet::DecodedDir), Elements.place(scene, plain_of(node))?.1))
+            }
+            Node::Key(id, _) => per_key::place(scene, Node::Key(id, Facet::Decoded), NAME),
+            _ => per_key::place(scene, node, NAME),
+        }
+    }
+
+    fn shape(&self, scene: Scene<'_>, node: Node) -> Result<Shape> {
+        match node {
+            Node::Key(_, Facet::DecodedElement(_)) => {
+                Ok(Shape { size: None, ..Elements.shape(scene, plain_of(node))? })
+            }
+            Node::Key(_, Facet::DecodedDir) => per_key::shape(scene, node, Shape::DIR),
+            _ => per_key::shape(scene, node, Shape::FILE),
+        }
+    }
+
+    fn render(&self, scene: Scene<'_>, node: Node) -> Result<Text<'static>> {
+        let shown = shown(scene, node)?;
+        if shown.codecs.is_none() {
+            return scene.content(plain_of(node));
+        }
+        let is_string = is_string(&shown, &scene.key_of(node)?.1);
+        Ok(if is_string { newline::file_of(scene.options(), shown.content) } else { shown.content })
+    }
+
+    fn is_writable(&self, _: Node) -> bool {
+        true
+    }
+
+    fn target_in(&self, scene: Scene<'_>, dir: Node, name: &[u8]) -> Result<Target> {
+        let target = match dir {
+            Node::Key(..) => Target { view: &Self, ..Elements.target_in(scene, plain_of(dir), name)? },
+            _ => per_key::target_in(&Self, scene, dir, name)?,
+        };
+        file_at(scene, &target)?;
+        Ok(target)
+    }
+
+    /// A refusal comes here, when the file is opened, as shells ignore one at its close.
+    fn target_of(&self, scene: Scene<'_>, node: Node) -> Result<Target> {
+        editable(scene, node)?;
+        Ok(Target { view: &Self, ..of(plain_of(node)).target_of(scene, plain_of(node))? })
+    }
+
+    fn has_fixed_names(&self, _: Scene<'_>, _: Node) -> bool {
+        true
+    }
+
+    fn is_decided(&self, scene: Scene<'_>, target: &Target, inherited: &InheritedMeta, bytes: &[u8]) -> bool {
+        let Ok(node) = file_at(scene, target) else { return true };
+        match editable(scene, node) {
+            Ok(shown) if shown.codecs.is_none() => of(plain_of(node)).is_decided(scene, target, inherited, bytes),
+            Ok(shown) => shown.content.held().is_some_and(codec::is_document) && !json_parser::is_unfinished(bytes),
+            Err(_) => true,
+        }
+    }
+
+    fn parse(
+        &self,
+        plan: &mut Plan<'_>,
+        target: &Target,
+        content: Text<'static>,
+        inherited: &InheritedMeta,
+    ) -> Result<Node> {
+        let scene = plan.scene();
+        let node = file_at(scene, target)?;
+        let (old, plain_view) = (editable(scene, node)?, of(plain_of(node)));
+        let plain_target = Target { view: plain_view, ..target.clone() };
+        // A temporary file that is renamed here does not know the type of the value.
+        let inherited = &InheritedMeta { kind: scene.inherited(node)?.kind, ..inherited.clone() };
+        if old.codecs.is_none() {
+            return Ok(mirror_of(plan.write(&plain_target, content, inherited)?, FileKind::File));
+        }
+        let job = Job::Encode(node, content.clone());
+        let stored = match is_string(&old, &scene.key_of(node)?.1) {
+            true => newline::value_of(scene, content, Some(old.content.clone()), inherited)?,
+            false => newline::Stored { value: content, warning: None },
+        };
+        let is_long = stored.value.size().max(old.weight()) > LONG;
+        let (original, edited) = (old.clone(), stored.value.clone());
+        let encoded = scene.call.work(is_long, job, move || original.encode(&edited))?;
+        let path = scene.path_of(node);
+        let exact = InheritedMeta { arrival: Arrival::Encoded, ..inherited.clone() };
+        let written = mirror_of(plan.write(&plain_target, encoded.bytes.into(), &exact)?, FileKind::File);
+        if let Some(warning) = stored.warning {
+            plan.warn(format!("{path}: {warning}"));
+        }
+        if !encoded.is_recognised {
+            let codecs = old.codecs.as_deref().unwrap_or_default();
+            plan.warn(format!(
+                "{path}: it is encoded as {codecs} again, but too short or odd to be recognised as that later"
+            ));
+            remember(plan.scene(), written, old.with_content(stored.value.load().map_err(Error::from)?.into_owned()))?;
+        }
+        Ok(written)
+    }
+
+    fn remove(&self, plan: &mut Plan<'_>, node: Node) -> Result<()> {
+        of(plain_of(node)).remove(plan, plain_of(node))
+    }
+
+    fn undo(&self, scene: Scene<'_>, node: Node) -> Result<Option<Edit>> {
+        of(plain_of(node)).undo(scene, plain_of(node))
+    }
+
+    fn inherited(&self, scene: Scene<'_>, node: Node) -> Result<InheritedMeta> {
+        of(plain_of(node)).inherited(scene, plain_of(node))
+    }
+}
+
+/// It is found only while the file has this content, so a plan that is dropped leaves nothing wrong.
+fn remember(scene: Scene<'_>, node: Node, written: Shown) -> Result<()> {
+    if let Some(hash) = hash_of_plain(scene, node)? {
+        let weight = 1024 + written.weight();
+        scene.views().decodings.unrecognisable.borrow_mut().put((node, hash), written, weight);
+    }
+    Ok(())
+}
