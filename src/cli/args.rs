@@ -76,6 +76,9 @@ pub enum Command {
         #[arg(required = true, value_name = "PATH")]
         paths: Vec<PathBuf>,
     },
+    /// Open a value in $VISUAL or $EDITOR, decoded, and store it as its application expects it
+    #[command(after_help = help::EDIT, override_usage = "rdbfs edit [OPTIONS] <PATH>\n       rdbfs edit [OPTIONS] <DUMP> <KEY> [ELEMENT]")]
+    Edit(Edit),
     /// Apply the edits that a mount left unsaved when it crashed or could not save
     #[command(after_help = help::RECOVER)]
     Recover {
@@ -287,6 +290,32 @@ pub fn with_databases(server: Option<Server>, databases: Option<u32>) -> Option<
 pub fn db_number(text: &str) -> std::result::Result<u32, String> {
     names::parse_db(format!("db{}", text.trim_start_matches("db")).as_bytes())
         .ok_or_else(|| "a db is a number from 0 on".into())
+}
+
+#[derive(Args)]
+pub struct Edit {
+    /// A key or an element in a mount; or a dump, which is saved at once
+    #[arg(value_name = "PATH|DUMP")]
+    pub path: PathBuf,
+    /// A key's name; or, without --db, a path such as db0/user:1/name
+    pub key: Option<OsString>,
+    /// One field, member, index or entry ID of that key
+    pub element: Option<OsString>,
+    /// Edit the bytes as they are stored, and check no syntax
+    #[arg(long)]
+    pub raw: bool,
+    /// The db of the key, if several have one of that name
+    #[arg(long, value_name = "N", value_parser = db_number, requires = "key")]
+    pub db: Option<u32>,
+    /// Save here, and leave the dump as it is
+    #[arg(short, long, value_name = "FILE", requires = "key")]
+    pub output: Option<PathBuf>,
+    /// Keep the original as the hard link DUMP.orig
+    #[arg(long, requires = "key")]
+    pub backup: bool,
+    /// Let --output name a file that exists
+    #[arg(long, requires = "output")]
+    pub force: bool,
 }
 
 #[derive(Args)]

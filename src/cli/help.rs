@@ -4,7 +4,7 @@ pub const MAIN: &str = "\
 Examples:
   rdbfs dump.rdb /mnt/rdb                     mount; then use ls, cat and any editor
   rdbfs unmount /mnt/rdb                      save the edits and unmount
-  rdbfs grep ada@example.com dump.rdb         search without a mount
+  rdbfs grep --decode ada@example dump.rdb    search without a mount
   rdbfs convert dump.rdb --to redis-7.2 -o old.rdb
 
 Exit codes: 0 done, 1 differences or no match, 2 usage, 3 I/O, 4 not an RDB or too new,
@@ -55,6 +55,15 @@ Examples:
   rdbfs revert /mnt/rdb/db0/user:1    one key, even after it was removed and saved
   rdbfs revert /mnt/rdb               everything";
 
+pub const EDIT: &str = "\
+A collection is edited as its JSON record. The value keeps its final newline, or its lack of one,
+and its compression and base64. After a syntax error the editor opens again.
+
+Examples:
+  rdbfs edit /mnt/rdb/db0/celery/0
+  rdbfs edit --backup dump.rdb user:1             the whole hash, without a mount
+  rdbfs edit dump.rdb user:1 name -o fixed.rdb";
+
 pub const RECOVER: &str = "\
 Examples:
   rdbfs recover dump.rdb                          after a crash; safe to repeat
@@ -84,11 +93,13 @@ Examples:
   rdbfs get dump.rdb greeting
   rdbfs get dump.rdb user:1 name
   rdbfs get dump.rdb db0/user:1/name          a path, as ls and grep print them
+  rdbfs get --decode dump.rdb :1:customer:1   a pickle, as JSON
   rdbfs get --dump dump.rdb user:1 | redis-cli -x RESTORE user:1 0";
 
 pub const GREP: &str = "\
 Examples:
   rdbfs grep -F ada@example.com dump.rdb
+  rdbfs grep --decode -F ada@example.com dump.rdb    also inside gzip, base64, pickle and others
   rdbfs grep -il 'password|secret' dump.rdb --db 0";
 
 pub const CHECK: &str = "\
@@ -99,7 +110,9 @@ Examples:
 pub const REPORT: &str = "\
 Examples:
   rdbfs report dump.rdb
-  rdbfs report --format html dump.rdb > report.html";
+  rdbfs report --for valkey-9.1 --config valkey.conf dump.rdb
+  rdbfs report --format html dump.rdb > report.html
+  rdbfs report --format ncdu dump.rdb | ncdu -f -";
 
 pub const EXPORT: &str = "\
 Examples:
@@ -112,7 +125,8 @@ Lines start with - (only in the first), + (only in the second) or ~ (changed).
 
 Examples:
   rdbfs diff monday.rdb tuesday.rdb.gz
-  rdbfs diff --key 'config:*' old.rdb new.rdb";
+  rdbfs diff --stat monday.rdb tuesday.rdb
+  rdbfs diff --values --decode --key 'config:*' old.rdb new.rdb";
 
 pub const CONVERT: &str = "\
 Examples:

@@ -3,6 +3,8 @@
 mod args;
 mod batch;
 mod convert;
+mod edit;
+mod editor;
 mod help;
 mod helper;
 mod index;
@@ -70,6 +72,7 @@ fn run(command: Command) -> Result<()> {
             }
             Ok(())
         }
+        Command::Edit(edit) => edit::run(&edit),
         Command::Recover { source, dump, output, force, discard } => {
             recover(&Recovery { source, dump, output, force, discard })
         }

@@ -39,7 +39,7 @@ fn try_connect(mount: &Mounted) -> Result<Option<Connection>> {
     }
 }
 
-fn connect(mount: &Mounted) -> Result<Connection> {
+pub fn connect(mount: &Mounted) -> Result<Connection> {
     try_connect(mount)?.ok_or_else(|| gone(mount).advise(format!("run `rdbfs unmount {}`", shell_word(&mount.dir))))
 }
 
@@ -63,7 +63,7 @@ fn unmount_dead(mount: &Mounted, how: &Unmount) -> Result<()> {
 }
 
 /// Sends a command, shows its progress and notices, and returns its report.
-fn command(connection: &mut Connection, request: &Request) -> Result<String> {
+pub fn command(connection: &mut Connection, request: &Request) -> Result<String> {
     let lost = || Failure::io("the mount's process ended before it answered; see its log");
     connection.send(request).map_err(|_| lost())?;
     let mut bar = Bar::new("saving");

@@ -19,6 +19,7 @@ use super::table::{self, Mounted};
 use crate::failure::Failure;
 use crate::text::names::Digest;
 use crate::tree::notices::Notice;
+use crate::tree::{EditRequest, Editable};
 
 #[derive(Debug, Serialize, Deserialize)]
 pub enum Request {
@@ -30,6 +31,12 @@ pub enum Request {
     },
     Revert {
         parts: Vec<Vec<u8>>,
+    },
+    BeginEdit(EditRequest),
+    FinishEdit {
+        request: EditRequest,
+        old: Vec<u8>,
+        new: Vec<u8>,
     },
     /// Before detaching the mount: save, or promise not to for as long as this connection lasts.
     Prepare {
@@ -52,6 +59,7 @@ pub enum Response {
         is_mounted: bool,
     },
     Status(Box<Status>),
+    Editable(Result<Editable, Failure>),
     Progress(f64),
     Done {
         report: String,

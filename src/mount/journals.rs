@@ -160,7 +160,11 @@ fn is_of(file: &JournalFile, dead: &Mounted) -> bool {
 }
 
 pub fn has_edits_of(dead: &Mounted) -> bool {
-    waiting(&dead.dump).into_iter().flatten().any(|file| !is_settled(&file))
+    has_unapplied_edits(&dead.dump)
+}
+
+pub(super) fn has_unapplied_edits(dump: &Path) -> bool {
+    waiting(dump).into_iter().flatten().any(|file| !is_settled(&file))
 }
 
 /// Returns the files that held unsaved edits.

@@ -8,6 +8,7 @@
 //! | `adapter`, `parking` | the kernel's requests, and those of them that must wait |
 //! | `flushing` | which close commits a file |
 //! | `server`, [`control`] | the commands' requests |
+//! | [`offline`], [`recover`] | editing and saving a dump that is not mounted |
 //!
 //! `docs/architecture.md` lists the threads and the order of the locks.
 
@@ -22,6 +23,7 @@ pub mod journals;
 pub mod kernel;
 mod limits;
 mod notify;
+pub mod offline;
 pub mod options;
 mod overwrite_hazards;
 mod parking;

@@ -12,16 +12,18 @@ use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::Duration;
 
 use super::control::{Connection, Request, Response, name_prefix};
+use super::offline::edit_failure;
 use super::saver::{FailedSave, Job, Outlook, Purpose, Saved};
 use super::service::Service;
 use super::supervisor::{Event, Unmount};
 use super::{journals, kernel, table};
 use crate::failure::{Failure, Result, code, shell_word};
+use crate::rdb::Text;
 use crate::store::save::SaveError;
 use crate::store::save::disk::{Disk, RealDisk};
 use crate::text::scalar::counted;
 use crate::thread;
-use crate::tree;
+use crate::tree::{self, Call, Refusal, Tree};
 
 const PROGRESS_EVERY: Duration = Duration::from_millis(100);
 /// A connection that cannot be accepted, for lack of descriptors, stays ready.
@@ -87,6 +89,15 @@ impl Session {
                 let digest = u128::from_str_radix(&digest, 16).ok();
                 return Response::LongName(digest.and_then(|digest| self.service.long_names.shown(digest)));
             }
+            Request::BeginEdit(request) => {
+                let begun = self.ask_tree(|tree, call| tree.begin_edit(call, &request));
+                return Response::Editable(begun.map_err(|refusal| edit_failure(&refusal, false)));
+            }
+            Request::FinishEdit { request, old, new } => {
+                let new: Text<'static> = new.into();
+                let finished = self.ask_tree(|tree, call| tree.finish_edit(call, &request, &old, &new));
+                finished.map(|()| String::new()).map_err(|refusal| edit_failure(&refusal, true))
+            }
             Request::Revert { parts } => self.revert(&parts),
             Request::Save { to, force, background } => {
                 self.save_command(to.map(|to| OsString::from_vec(to).into()), force, background)
@@ -102,15 +113,22 @@ impl Session {
         }
     }
 
-    fn revert(&self, parts: &[Vec<u8>]) -> Result<String> {
+    /// Makes a call whose refusal goes to the one who asked, and not among the notices.
+    fn ask_tree<T>(
+        &self,
+        mut operation: impl FnMut(&mut Tree, &Call) -> tree::Result<T>,
+    ) -> std::result::Result<T, Refusal> {
         self.service.closes.await_all();
-        // The refusal goes to the one who asked, not among the notices.
-        let answered = self.service.call(|tree, call| match tree.revert(call, parts) {
-            Ok(count) => Ok(Ok(count)),
+        let answered = self.service.call(|tree, call| match operation(tree, call) {
+            Ok(answer) => Ok(Ok(answer)),
             Err(tree::Error::Refused(refusal)) => Ok(Err(refusal)),
             Err(not_yet) => Err(not_yet),
         });
-        match answered.flatten() {
+        answered.flatten()
+    }
+
+    fn revert(&self, parts: &[Vec<u8>]) -> Result<String> {
+        match self.ask_tree(|tree, call| tree.revert(call, parts)) {
             Ok(0) => Ok("nothing to revert".into()),
             Ok(count) => Ok(format!("reverted {}", counted(count, "key"))),
             Err(refusal) => {

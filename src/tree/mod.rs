@@ -36,7 +36,7 @@ use crate::snapshot::Wait;
 use crate::store::{Dataset, Frozen, Store};
 use budget::{Budget, Room};
 pub use call::{Call, Caller, is_same_process};
-pub use calls::{Access, Attr, AttrChange, Close, Entry, Existence, Filling, Listed, Opened};
+pub use calls::{Access, Attr, AttrChange, Close, EditRequest, Editable, Entry, Existence, Filling, Listed, Opened};
 pub use error::{Cause, Error, Refusal, Result};
 pub use namespace::{Ino, ROOT};
 pub use node::FileKind;

@@ -4,6 +4,7 @@ mod adopt;
 mod attr;
 mod commit;
 mod create;
+mod edit;
 mod listing;
 mod open;
 mod remove;
@@ -15,6 +16,7 @@ mod xattr;
 
 pub use attr::{Attr, AttrChange};
 pub use commit::{Close, Filling};
+pub use edit::{EditRequest, Editable};
 pub use listing::{Entry, Listed, Listings};
 pub use open::{Access, Opened};
 pub use xattr::Existence;

@@ -1,0 +1,129 @@
+//! `rdbfs edit`: a value in a mount, or in a dump that is not mounted.
+
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+
+use super::args::Edit;
+use super::editor;
+use super::mounted::{command, connect};
+use super::terminal::{say, tell};
+use crate::codec;
+use crate::failure::{Failure, Result, code};
+use crate::mount::control::{Request, Response};
+use crate::mount::offline::Offline;
+use crate::mount::options::MountOptions;
+use crate::mount::table;
+use crate::rdb::{self, Source};
+use crate::text::json_parser::{self, Parser};
+use crate::text::names;
+use crate::tree::{EditRequest, Editable};
+
+pub fn run(arguments: &Edit) -> Result<()> {
+    match &arguments.key {
+        None => in_mount(&arguments.path, arguments.raw),
+        Some(key) => in_dump(arguments, key.as_bytes()),
+    }
+}
+
+fn in_mount(path: &Path, is_raw: bool) -> Result<()> {
+    let located = table::locate(path);
+    let (mount, parts) = located.map_err(|it| it.advise("to edit a dump without a mount, name a key after it"))?;
+    let (request, mut connection) = (EditRequest { parts, is_raw }, connect(&mount)?);
+    let about = |failure: Failure| Failure { message: format!("{}: {}", path.display(), failure.message), ..failure };
+    connection.send(&Request::BeginEdit(request.clone()))?;
+    let old = match connection.receive()? {
+        Some(Response::Editable(editable)) => editable.map_err(about)?,
+        _ => return Err(Failure::io("the mount's process did not answer; it may be that of an older rdbfs")),
+    };
+    let is_changed = edit(&request, &old, &mut |new| {
+        let finish = Request::FinishEdit { request: request.clone(), old: old.content.clone(), new };
+        command(&mut connection, &finish).map(drop)
+    })?;
+    say(if is_changed { "edited; `rdbfs save` or unmounting saves it" } else { "nothing was changed" })
+}
+
+fn in_dump(arguments: &Edit, key: &[u8]) -> Result<()> {
+    let (output, backup, force) = (arguments.output.clone(), arguments.backup, arguments.force);
+    let options = MountOptions { output, backup, force, ..MountOptions::new(arguments.path.clone(), PathBuf::new()) };
+    let mut dump = Offline::open(options)?;
+    let mut parts = path_of_key(&dump, key, arguments.db)?;
+    parts.extend(arguments.element.as_ref().map(|element| names::file_name_bytes(element.as_bytes()).into_owned()));
+    let request = EditRequest { parts, is_raw: arguments.raw };
+    let old = dump.begin_edit(&request)?;
+    let mut saved = None;
+    edit(&request, &old, &mut |new| {
+        for notice in dump.finish_edit(&request, &old.content, new)? {
+            tell(notice);
+        }
+        // No other text could mend a damaged dump.
+        saved = dump.save().map_err(|it| if it.code == code::DAMAGED { Failure::io(it.message) } else { it })?;
+        Ok(())
+    })?;
+    say(saved.map_or("nothing was changed".into(), |file| format!("saved {}", file.display())))
+}
+
+/// As for `get`, a name or a path. But a name that several dbs have is not taken for the first.
+fn path_of_key(dump: &Offline, key: &[u8], db: Option<u32>) -> Result<Vec<Vec<u8>>> {
+    let parts: Vec<Vec<u8>> = key.splitn(3, |byte| *byte == b'/').map(<[u8]>::to_vec).collect();
+    if db.is_none() && parts.len() > 1 && names::parse_db(&parts[0]).is_some() {
+        return Ok(parts);
+    }
+    let dbs = match db {
+        Some(db) => vec![db],
+        None => dump.dbs_with(key)?,
+    };
+    match dbs[..] {
+        [db] => Ok(vec![format!("db{db}").into_bytes(), names::file_name_bytes(key).into_owned()]),
+        [] => Err(Failure::new(code::NO_MATCH, "there is no such key")),
+        [first, second, ..] => {
+            Err(Failure::usage(format!("db{first} and db{second} both have that key; choose with --db")))
+        }
+    }
+}
+
+/// Returns whether anything was changed.
+fn edit(request: &EditRequest, old: &Editable, write: &mut dyn FnMut(Vec<u8>) -> Result<()>) -> Result<bool> {
+    let shown = if old.is_record { codec::indented(&old.content) } else { old.content.clone() };
+    let name = String::from_utf8_lossy(request.parts.last().map_or(b"", |name| name));
+    // A quoted word is not sure to be meant as JSON.
+    let is_json = !request.is_raw && codec::is_document(&shown) && !shown.trim_ascii_start().starts_with(b"\"");
+    editor::edit(&name, &shown, &mut |new| {
+        let checked = if old.is_record {
+            check_identity(&shown, &new)
+        } else if is_json {
+            check_json(&new)
+        } else {
+            Ok(())
+        };
+        checked.map_err(|error| Failure::new(code::DAMAGED, error.to_string()))?;
+        write(new)
+    })
+}
+
+fn check_json(new: &[u8]) -> rdb::Result<()> {
+    json_parser::document(new).map(drop).map_err(|error| error.advise("the old value was JSON; --raw takes any text"))
+}
+
+/// The values of `db` and `key` in a record.
+fn identity_of(record: &[u8]) -> rdb::Result<[Option<serde_json::Value>; 2]> {
+    let mut identity = [None, None];
+    Parser::new(Source::memory(record.to_vec()))?.members(&mut |parser, name| {
+        match [&b"db"[..], b"key"].iter().position(|wanted| *wanted == name) {
+            Some(index) => identity[index] = serde_json::from_slice(&parser.raw_value()?).ok(),
+            None => parser.skip_value()?,
+        }
+        Ok(())
+    })?;
+    Ok(identity)
+}
+
+/// The file's name says which key a record is for, so a change of these would be dropped in silence.
+fn check_identity(old: &[u8], new: &[u8]) -> rdb::Result<()> {
+    let (old, new) = (identity_of(old)?, identity_of(new)?);
+    if old.iter().zip(&new).any(|(old, new)| new.is_some() && new != old) {
+        return Err(rdb::Error::invalid(
+            "an edit cannot change \"db\" or \"key\"; use mv, or `rdbfs convert --rename`",
+        ));
+    }
+    Ok(())
+}

@@ -1,0 +1,91 @@
+//! A dump's tree without a mount, for `rdbfs edit DUMP KEY`. It is locked and saved as a mount's is.
+
+use std::path::PathBuf;
+use std::sync::atomic::AtomicU64;
+
+use super::options::MountOptions;
+use super::{journals, setup};
+use crate::failure::{Failure, Result, code};
+use crate::rdb::Text;
+use crate::snapshot::blocking;
+use crate::store::Store;
+use crate::store::save::{Destination, indexing};
+use crate::text::names::Ident;
+use crate::tree::notices::Notice;
+use crate::tree::{self, Call, Cause, EditRequest, Editable, Refusal, Tree};
+
+/// The exit code tells the editing loop whether another try could help: only [`code::DAMAGED`] says that it could.
+pub(super) fn edit_failure(refusal: &Refusal, has_content: bool) -> Failure {
+    let failure = |code: u8| Failure::new(code, refusal.cause.to_string());
+    match (&refusal.cause, refusal.cause.errno()) {
+        (Cause::NotEncodable(_) | Cause::Undecodable(_), _) => {
+            failure(code::REFUSED).advise("--raw edits the stored bytes")
+        }
+        (_, libc::ENOENT) if !has_content => Failure::new(code::NO_MATCH, "there is no such key or element"),
+        (_, libc::EINVAL) if has_content => failure(code::DAMAGED),
+        (_, libc::EINVAL) => failure(code::USAGE),
+        (_, libc::EIO | libc::ENOMEM) => failure(code::IO),
+        _ => failure(code::REFUSED),
+    }
+}
+
+pub struct Offline {
+    dump: PathBuf,
+    tree: Tree,
+    destination: Destination,
+}
+
+impl Offline {
+    pub fn open(mut options: MountOptions) -> Result<Self> {
+        let opened = setup::open(&mut options, &mut |_| {})?;
+        let destination =
+            opened.destination.map_err(|why| Failure::io(why).advise("`--output FILE` saves elsewhere"))?;
+        // Their edits would no longer fit the dump that was saved over.
+        if options.output.is_none() && journals::has_unapplied_edits(&options.dump) {
+            let dump = crate::failure::shell_word(&options.dump);
+            return Err(Failure::refused("an earlier mount of this dump has left unsaved edits")
+                .advise(format!("first apply them with `rdbfs recover {dump}`, or drop them by adding --discard")));
+        }
+        let tree = Tree::new(Store::new(opened.snapshot, options.cache), options.tree);
+        Ok(Self { dump: options.dump, tree, destination })
+    }
+
+    /// The dbs that have a key of this name. It takes the whole scan, which a save needs anyway.
+    pub fn dbs_with(&self, name: &[u8]) -> Result<Vec<u32>> {
+        let data = self.tree.data();
+        let failed = |error| Failure::reading(&self.dump, error);
+        blocking(|| data.snapshot.ending()).map_err(failed)?;
+        let mut dbs = Vec::new();
+        for db in data.dbs() {
+            if blocking(|| data.find(db, &Ident::of_bytes(name))).map_err(failed)?.is_some() {
+                dbs.push(db);
+            }
+        }
+        Ok(dbs)
+    }
+
+    pub fn begin_edit(&self, request: &EditRequest) -> Result<Editable> {
+        let call = Call::default();
+        tree::blocking(|| self.tree.begin_edit(&call, request)).map_err(|refusal| edit_failure(&refusal, false))
+    }
+
+    pub fn finish_edit(&mut self, request: &EditRequest, old: &[u8], new: Vec<u8>) -> Result<Vec<Notice>> {
+        let (call, new): (Call, Text<'static>) = (Call::default(), new.into());
+        let finished = tree::blocking(|| self.tree.finish_edit(&call, request, old, &new));
+        finished.map_err(|refusal| edit_failure(&refusal, true))?;
+        Ok(self.tree.notices.take_unshown())
+    }
+
+    /// Returns the file, unless the edit has left the data as it was.
+    pub fn save(&mut self) -> Result<Option<PathBuf>> {
+        blocking(|| self.tree.data().snapshot.ending()).map_err(|error| Failure::reading(&self.dump, error))?;
+        if !self.destination.save(&self.tree.store().freeze(), false, &AtomicU64::new(0))? {
+            return Ok(None);
+        }
+        if let Ok(Some(indexing)) = indexing::after_save(&self.destination.path) {
+            // An index is only a cache, so the save stands without one.
+            let _ = blocking(|| indexing.ending());
+        }
+        Ok(Some(self.destination.path.clone()))
+    }
+}

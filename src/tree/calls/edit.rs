@@ -1,0 +1,88 @@
+//! `rdbfs edit`: reading a file for an editor, and replacing it unless it has changed meanwhile.
+
+use serde::{Deserialize, Serialize};
+
+use super::commit::write_file;
+use crate::rdb::Text;
+use crate::text::scalar::size_text;
+use crate::tree::budget::Room;
+use crate::tree::call::Job;
+use crate::tree::node::{Facet, Node};
+use crate::tree::scene::Scene;
+use crate::tree::{Call, Cause, Error, FileKind, Result, Tree, views};
+
+/// Editors hold a file whole, and more than once.
+const LARGEST: u64 = 64 << 20;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct EditRequest {
+    /// A path below the mount point.
+    pub parts: Vec<Vec<u8>>,
+    /// The value as it is stored, and not decoded.
+    pub is_raw: bool,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Editable {
+    pub content: Vec<u8>,
+    /// Whether it is a whole key's JSON record.
+    pub is_record: bool,
+}
+
+/// The file through which what a path names is edited.
+fn file_for(scene: Scene<'_>, request: &EditRequest) -> Result<Node> {
+    let mut node = Node::Root;
+    for part in &request.parts {
+        if scene.shape(node)?.kind != FileKind::Dir {
+            return Err(Cause::NotFound.into());
+        }
+        node = scene.child(node, part)?.ok_or(Cause::NotFound)?;
+    }
+    let node = match node {
+        Node::Key(id, Facet::TypeLink | Facet::Leaf | Facet::InnerLeaf) => Node::value(id),
+        other => other,
+    };
+    let file = match (node, scene.shape(node)?.kind) {
+        (Node::Key(id, _), FileKind::Dir) => Node::Key(id, Facet::Json),
+        (_, FileKind::Dir) => return Err(Error::invalid("it is neither a key nor an element")),
+        _ if node.is_data() && !request.is_raw => views::mirror_of(node, FileKind::File),
+        _ => node,
+    };
+    scene.target_of(file)?;
+    Ok(file)
+}
+
+fn content_of(scene: Scene<'_>, file: Node) -> Result<Vec<u8>> {
+    let content = scene.content(file)?;
+    if content.size() > LARGEST {
+        let why =
+            format!("it has {}, and an editor is given at most {}", size_text(content.size()), size_text(LARGEST));
+        return Err(Error::invalid(why));
+    }
+    match content.held() {
+        Some(bytes) => Ok(bytes.to_vec()),
+        None => scene.call.slowly(Job::Fetch(file), move || Ok(content.load()?.into_owned())),
+    }
+}
+
+impl Tree {
+    pub fn begin_edit(&self, call: &Call, request: &EditRequest) -> Result<Editable> {
+        self.check_writable()?;
+        let scene = self.scene(call);
+        let file = file_for(scene, request)?;
+        Ok(Editable { content: content_of(scene, file)?, is_record: matches!(file, Node::Key(_, Facet::Json)) })
+    }
+
+    pub fn finish_edit(&mut self, call: &Call, request: &EditRequest, old: &[u8], new: &Text<'static>) -> Result<()> {
+        self.transact(call, Room::Limit, |plan| {
+            let file = file_for(plan.scene(), request)?;
+            if content_of(plan.scene(), file)? != old {
+                return Err(Cause::ChangedMeanwhile.into());
+            }
+            write_file(plan, file, new.clone())?;
+            // The kernel has no part in this, so it must hear of all that changes.
+            plan.moves = Default::default();
+            Ok(())
+        })
+    }
+}
