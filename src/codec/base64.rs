@@ -9,8 +9,6 @@ use super::{json, plain};
 
 /// Digits, without the padding. Fewer can never give the evidence that is needed.
 const SHORTEST: usize = 8;
-/// In bits: at most one random word in 16 million passes.
-const NEEDED_EVIDENCE: i64 = 24;
 const EVIDENCE_OF_PADDING: i64 = 12;
 const EVIDENCE_OF_JSON: i64 = 16;
 
@@ -115,7 +113,7 @@ fn has_meaning(text: &[u8]) -> bool {
         None if json::is_document(&content) => evidence += EVIDENCE_OF_JSON,
         None => {}
     }
-    evidence + plain::evidence(&content) >= NEEDED_EVIDENCE
+    evidence + plain::evidence(&content) >= plain::NEEDED_EVIDENCE
 }
 
 /// Whether it starts as a JSON Web Token does, or one that Django or Flask has signed.

@@ -141,9 +141,14 @@ impl Decoder<'_> {
                 }
             }
         }
-        if plain::is_text(text) {
-            for word in base64::words(text).filter(|word| word.len() < text.len() && base64::is_encoding(word)) {
+        for word in base64::words(text) {
+            if word.len() < text.len() && base64::is_encoding(word) {
                 self.string(word, depth);
+            } else if let Some(content) = base64::decode(word) {
+                // It may be of a binary format that keeps its strings as they are, as Protocol Buffers does.
+                for phrase in plain::phrases(&content) {
+                    self.see(phrase);
+                }
             }
         }
         Ok(())

@@ -1,5 +1,8 @@
 //! Telling text from other bytes, and from chance.
 
+/// In bits: about one random word in 16 million has this much.
+pub const NEEDED_EVIDENCE: i64 = 24;
+
 /// Whether it is UTF-8 without control characters, apart from those that space and colour text.
 #[inline]
 pub fn is_text(bytes: &[u8]) -> bool {
@@ -34,4 +37,9 @@ pub fn evidence(bytes: &[u8]) -> i64 {
         }
     }
     tenths / 10
+}
+
+/// The runs of ASCII text in some bytes that are too long for chance.
+pub fn phrases(bytes: &[u8]) -> impl Iterator<Item = &[u8]> {
+    bytes.split(|byte| !(b' '..=b'~').contains(byte)).filter(|run| evidence(run) >= NEEDED_EVIDENCE)
 }
