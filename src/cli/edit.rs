@@ -4,7 +4,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use super::args::Edit;
-use super::editor;
+use super::editor::{self, Answer};
 use super::mounted::{command, connect};
 use super::terminal::{say, tell};
 use crate::codec;
@@ -37,7 +37,7 @@ fn in_mount(path: &Path, is_raw: bool) -> Result<()> {
     };
     let is_changed = edit(&request, &old, &mut |new| {
         let finish = Request::FinishEdit { request: request.clone(), old: old.content.clone(), new };
-        command(&mut connection, &finish).map(drop)
+        command(&mut connection, &finish).map(|_| Answer::Accepted).or_else(answer_to)
     })?;
     say(if is_changed { "edited; `rdbfs save` or unmounting saves it" } else { "nothing was changed" })
 }
@@ -52,14 +52,23 @@ fn in_dump(arguments: &Edit, key: &[u8]) -> Result<()> {
     let old = dump.begin_edit(&request)?;
     let mut saved = None;
     edit(&request, &old, &mut |new| {
-        for notice in dump.finish_edit(&request, &old.content, new)? {
-            tell(notice);
+        match dump.finish_edit(&request, &old.content, new) {
+            Ok(notices) => notices.into_iter().for_each(tell),
+            Err(failure) => return answer_to(failure),
         }
-        // No other text could mend a damaged dump.
-        saved = dump.save().map_err(|it| if it.code == code::DAMAGED { Failure::io(it.message) } else { it })?;
-        Ok(())
+        saved = dump.save()?;
+        Ok(Answer::Accepted)
     })?;
-    say(saved.map_or("nothing was changed".into(), |file| format!("saved {}", file.display())))
+    let Some(file) = saved else { return say("nothing was changed") };
+    for hazard in dump.hazards() {
+        tell(format!("warning: {hazard}"));
+    }
+    say(format!("saved {}", file.display()))
+}
+
+/// For a failure to take the new text.
+fn answer_to(failure: Failure) -> Result<Answer> {
+    if failure.code == code::DAMAGED { Ok(Answer::Invalid(failure.message)) } else { Err(failure) }
 }
 
 /// As for `get`, a name or a path. But a name that several dbs have is not taken for the first.
@@ -82,7 +91,7 @@ fn path_of_key(dump: &Offline, key: &[u8], db: Option<u32>) -> Result<Vec<Vec<u8
 }
 
 /// Returns whether anything was changed.
-fn edit(request: &EditRequest, old: &Editable, write: &mut dyn FnMut(Vec<u8>) -> Result<()>) -> Result<bool> {
+fn edit(request: &EditRequest, old: &Editable, write: &mut dyn FnMut(Vec<u8>) -> Result<Answer>) -> Result<bool> {
     let shown = if old.is_record { codec::indented(&old.content) } else { old.content.clone() };
     let name = String::from_utf8_lossy(request.parts.last().map_or(b"", |name| name));
     // A quoted word is not sure to be meant as JSON.
@@ -95,8 +104,10 @@ fn edit(request: &EditRequest, old: &Editable, write: &mut dyn FnMut(Vec<u8>) ->
         } else {
             Ok(())
         };
-        checked.map_err(|error| Failure::new(code::DAMAGED, error.to_string()))?;
-        write(new)
+        match checked {
+            Ok(()) => write(new),
+            Err(error) => Ok(Answer::Invalid(error.to_string())),
+        }
     })
 }
 

@@ -17,6 +17,12 @@ const MOST_TRIES: usize = 20;
 /// An editor clears the screen, so the reason for another try is shown for this long.
 const PAUSE: Duration = Duration::from_secs(2);
 
+pub enum Answer {
+    Accepted,
+    /// Another try could mend this.
+    Invalid(String),
+}
+
 fn run_editor(file: &Path) -> Result<()> {
     let named = ["VISUAL", "EDITOR"].into_iter().filter_map(std::env::var_os).find(|editor| !editor.is_empty());
     let editor: OsString = named.unwrap_or("vi".into());
@@ -50,9 +56,9 @@ fn with_ends_of(old: &[u8], saved: &[u8]) -> Vec<u8> {
     [new, ending].concat()
 }
 
-/// Returns whether anything was changed. `accept` fails with [`code::DAMAGED`] for what another try could mend.
+/// Returns whether anything was changed.
 /// What was typed is never lost: after any failure, the file is kept and named.
-pub fn edit(name: &str, old: &[u8], accept: &mut dyn FnMut(Vec<u8>) -> Result<()>) -> Result<bool> {
+pub fn edit(name: &str, old: &[u8], accept: &mut dyn FnMut(Vec<u8>) -> Result<Answer>) -> Result<bool> {
     // Only its owner can enter it, and it takes the editor's swap and backup files too.
     let mut builder = tempfile::Builder::new();
     let dir =
@@ -68,7 +74,7 @@ pub fn edit(name: &str, old: &[u8], accept: &mut dyn FnMut(Vec<u8>) -> Result<()
     Err(failure.advise(format!("your text is in {}", shell_word(&file))))
 }
 
-fn try_until_accepted(file: &Path, old: &[u8], accept: &mut dyn FnMut(Vec<u8>) -> Result<()>) -> Result<bool> {
+fn try_until_accepted(file: &Path, old: &[u8], accept: &mut dyn FnMut(Vec<u8>) -> Result<Answer>) -> Result<bool> {
     let mut refused: Option<Vec<u8>> = None;
     for _ in 0..MOST_TRIES {
         run_editor(file)?;
@@ -80,12 +86,11 @@ fn try_until_accepted(file: &Path, old: &[u8], accept: &mut dyn FnMut(Vec<u8>) -
         if refused.as_ref() == Some(&new) {
             break;
         }
-        match accept(new.clone()) {
-            Ok(()) => return Ok(true),
-            Err(failure) if failure.code == code::DAMAGED => {
-                tell(format!("{}; opening the editor again (leave the text as it is to give up)", failure.message));
+        match accept(new.clone())? {
+            Answer::Accepted => return Ok(true),
+            Answer::Invalid(why) => {
+                tell(format!("{why}; opening the editor again (leave the text as it is to give up)"))
             }
-            Err(failure) => return Err(failure),
         }
         refused = Some(new);
         if std::io::stderr().is_terminal() {

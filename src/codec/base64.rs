@@ -5,14 +5,16 @@ use base64::engine::general_purpose::{GeneralPurpose, STANDARD, STANDARD_NO_PAD,
 
 use super::compression::has_foreign_magic;
 use super::layer::{self, Layer};
-use super::{json, plain};
+use super::{json, msgpack, plain};
 
 /// Digits, without the padding. Fewer can never give the evidence that is needed.
 const SHORTEST: usize = 8;
+/// A list of words is not wrapped base64.
+pub const NARROWEST_LINE: usize = 32;
 const EVIDENCE_OF_PADDING: i64 = 12;
 const EVIDENCE_OF_JSON: i64 = 16;
 
-fn is_digit(byte: u8) -> bool {
+pub fn is_digit(byte: u8) -> bool {
     byte.is_ascii_alphanumeric() || matches!(byte, b'+' | b'/' | b'-' | b'_')
 }
 
@@ -61,14 +63,20 @@ impl Style {
     }
 }
 
+/// Whether `new` rests on an alphabet or a padding that `old` did not show.
+pub fn is_style_guessed(old: &[u8], new: &[u8]) -> bool {
+    let has = |text: &[u8], wanted: &[u8]| text.iter().any(|byte| wanted.contains(byte));
+    // Hardly anyone leaves out the padding of the standard alphabet.
+    (has(new, b"+/-_") && !has(old, b"+/-_")) || (has(new, b"=") && !has(old, b"=+/"))
+}
+
 /// `None` unless the text is exactly what its style gives for some content.
 pub fn decode(text: &[u8]) -> Option<Vec<u8>> {
     let style = Style::of(text);
     if style.width.is_none() && !style.ends_line {
         return style.engine.decode(text).ok();
     }
-    // A list of words is not wrapped base64.
-    if style.width.is_some_and(|width| width < 32) {
+    if style.width.is_some_and(|width| width < NARROWEST_LINE) {
         return None;
     }
     let digits: Vec<u8> = text.iter().copied().filter(|byte| !is_line_end(*byte)).collect();
@@ -107,7 +115,7 @@ fn has_meaning(text: &[u8]) -> bool {
     let mut evidence = if text.trim_ascii_end().ends_with(b"=") { EVIDENCE_OF_PADDING } else { 0 };
     match Layer::of(&content) {
         // This alone has no signature, and chance gives it often.
-        Some(Layer::MessagePack) => {}
+        Some(Layer::MessagePack) => return evidence + msgpack::evidence(&content) >= plain::NEEDED_EVIDENCE,
         Some(_) => return true,
         None if !plain::is_text(&content) => return has_foreign_magic(&content),
         None if json::is_document(&content) => evidence += EVIDENCE_OF_JSON,
@@ -116,10 +124,12 @@ fn has_meaning(text: &[u8]) -> bool {
     evidence + plain::evidence(&content) >= plain::NEEDED_EVIDENCE
 }
 
-/// Whether it starts as a JSON Web Token does, or one that Django or Flask has signed.
+/// Whether one of a text's words is base64, as in a token, a cookie or a mail.
 #[inline]
-pub fn is_token(text: &[u8]) -> bool {
-    (text.starts_with(b"eyJ") || text.starts_with(b".eJ")) && words(text).any(is_encoding)
+pub fn is_among_words(text: &[u8]) -> bool {
+    // Without an early exit, this takes many bytes at a time.
+    let has_capital = text.iter().fold(false, |so_far, byte| so_far | byte.is_ascii_uppercase());
+    has_capital && words(text).any(is_encoding)
 }
 
 /// The start of a longer text, cut to its first line and to whole groups of digits.

@@ -3,10 +3,11 @@
 use std::borrow::Cow;
 use std::io::Write;
 
+use super::compression::Compression;
 use super::item::Item;
 use super::layer::{self, Layer};
 use super::limits::{Budget, Depth, Problem, Result};
-use super::{Chain, Codec, base64, hyperloglog, json, msgpack, php, pickle, plain};
+use super::{Chain, Codec, base64, hyperloglog, json, loose, msgpack, php, pickle, plain};
 use crate::text::json_out::push_bytes;
 
 /// What was met on the way through a value.
@@ -96,6 +97,9 @@ impl Decoder<'_> {
     fn decode(&mut self, bytes: &[u8], depth: Depth) -> Result<Option<Decoded>> {
         let Some(layer) = Layer::of(bytes) else {
             if json::is_document(bytes) {
+                if self.see.is_some() {
+                    self.search_buffers(bytes, depth)?;
+                }
                 return self.document(bytes, depth);
             }
             self.findings.has_unknown |= layer::is_unknown(bytes);
@@ -121,7 +125,11 @@ impl Decoder<'_> {
             Layer::MessagePack => msgpack::read(bytes, &mut self.budget, inside).map(|it| self.render(&it, inside))?,
             Layer::Pickle => pickle::read(bytes, &mut self.budget, inside).map(|it| self.render(&it, inside))?,
             Layer::Php => php::read(bytes, &mut self.budget, inside).map(|it| self.render(&it, inside))?,
-            Layer::HyperLogLog => self.render(&hyperloglog::read(bytes)?, inside),
+            Layer::HyperLogLog => {
+                // A few bytes can stand for all its registers.
+                self.budget.spend_bytes(hyperloglog::REGISTERS)?;
+                self.render(&hyperloglog::read(bytes)?, inside)
+            }
         };
         decoded.chain.wrap_in(layer.codec());
         Ok(Some(decoded))
@@ -131,25 +139,62 @@ impl Decoder<'_> {
         Ok(self.decode(&bytes, depth)?.unwrap_or_else(|| Decoded::new(bytes, Form::Exact, Chain::default())))
     }
 
-    /// Looks for what a text holds that cannot be shown in its place: base64 among other words, and the strings of
-    /// something that is nearly JSON, such as several documents in a row.
+    /// Looks for what a text holds that cannot be shown in its place: base64 among other words, and what JSON's escapes
+    /// hide in something that is not one document, such as a line of a log.
     fn search_plain(&mut self, text: &[u8], depth: Depth) -> Result<()> {
-        if json::may_be_document(text.strip_prefix(crate::text::scalar::BOM).unwrap_or(text)) {
-            for place in json::literals(text) {
-                if let Cow::Owned(string) = json::unquoted(&text[place]) {
-                    self.string(&string, depth.in_layer()?);
-                }
+        let is_text = plain::is_text(text);
+        // Each round takes away a level of escapes, as from JSON inside a string of JSON.
+        let mut text = Cow::Borrowed(text);
+        let mut depth = depth;
+        loop {
+            self.search_words(&text, depth);
+            if let Some(joined) = loose::unwrapped(&text) {
+                self.search_words(&joined, depth);
             }
+            self.search_buffers(&text, depth)?;
+            let unescaped = json::unescaped(&text);
+            if !is_text || unescaped.len() == text.len() {
+                return Ok(());
+            }
+            depth = depth.in_layer()?;
+            self.see(&unescaped);
+            text = Cow::Owned(unescaped.into_owned());
         }
+    }
+
+    fn search_words(&mut self, text: &[u8], depth: Depth) {
         for word in base64::words(text) {
             if word.len() < text.len() && base64::is_encoding(word) {
                 self.string(word, depth);
-            } else if let Some(content) = base64::decode(word) {
-                // It may be of a binary format that keeps its strings as they are, as Protocol Buffers does.
-                for phrase in plain::phrases(&content) {
-                    self.see(phrase);
+                continue;
+            }
+            for mut content in loose::readings(word) {
+                if let Some(compression) = Compression::of(&content) {
+                    // A word may have run into its end, so damage says nothing.
+                    let packed = std::mem::take(&mut content);
+                    if let Err(Problem::TooLarge) = compression.unpack(&packed, &mut self.budget, &mut content) {
+                        self.findings.problem.get_or_insert(Problem::TooLarge);
+                    }
+                }
+                // It may be of a binary format that keeps its strings as they are, as Protocol Buffers does, or UTF-16.
+                self.see_phrases(&content);
+                if memchr::memchr(0, &content).is_some() {
+                    content.retain(|byte| *byte != 0);
+                    self.see_phrases(&content);
                 }
             }
+        }
+    }
+
+    fn see_phrases(&mut self, bytes: &[u8]) {
+        for phrase in plain::phrases(bytes) {
+            self.see(phrase);
+        }
+    }
+
+    fn search_buffers(&mut self, text: &[u8], depth: Depth) -> Result<()> {
+        for buffer in loose::buffers(text) {
+            self.string(&buffer, depth.in_layer()?);
         }
         Ok(())
     }

@@ -1,8 +1,9 @@
 //! Putting an edit back inside the layers of the old value. What was not changed keeps its bytes.
 
+use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
-use super::decoder::decode;
+use super::decoder::{Decoded, decode};
 use super::layer::Layer;
 use super::limits::{Budget, Depth, Problem};
 use super::{Chain, base64, json};
@@ -17,6 +18,8 @@ pub struct Encoded {
     pub bytes: Vec<u8>,
     /// Whether decoding it would find the encoding that it was given. A few letters in base64 look like any word.
     pub is_recognised: bool,
+    /// Its base64 needs an alphabet or a padding that the old one did not show.
+    pub guesses_style: bool,
 }
 
 /// Why an edit of a value with these codecs cannot be encoded, if it cannot.
@@ -33,8 +36,10 @@ pub fn obstacle(chain: &Chain, problem: Option<&Problem>) -> Option<String> {
 
 /// The value that is encoded as `old` is, and that decodes to `edited`. `old` must have no [`obstacle`].
 pub fn encode(old: &[u8], edited: &[u8]) -> Result<Encoded> {
-    let bytes = wrap(old, edited, Depth::default())?;
-    Ok(Encoded { is_recognised: has_codecs_of(&bytes, old)?, bytes })
+    let mut encoder = Encoder::default();
+    let bytes = encoder.wrap(old, edited, Depth::default())?;
+    encoder.check_recognised(&bytes, old)?;
+    Ok(encoder.finish(bytes))
 }
 
 /// The same for a stream entry, whose result is its plain JSON.
@@ -42,23 +47,18 @@ pub fn encode_fields(old: &Fields, edited: &[u8]) -> Result<Encoded> {
     check_document(edited)?;
     let edited = minified(edited);
     let parts = json::parts(&edited);
-    let (mut replacements, mut is_recognised) = (Replacements::new(), true);
+    let named = by_name(&parts);
+    let (mut encoder, mut replacements) = (Encoder::default(), Replacements::new());
     for (name, value) in old {
         if decode(value)?.is_some() {
             let path = format!(".{}", escape(name));
-            let place = only_named(&parts, name).ok_or_else(|| moved(&path))?.place.clone();
-            let new = wrap_shown(value, &edited[place.clone()], &path, Depth::default())?;
-            is_recognised &= has_codecs_of(&new, value)?;
+            let place = named.get(&name[..]).cloned().flatten().ok_or_else(|| moved(&path))?;
+            let new = encoder.wrap_shown(value, &edited[place.clone()], &path, Depth::default())?;
+            encoder.check_recognised(&new, value)?;
             replacements.push((place, literal_of(&new)));
         }
     }
-    Ok(Encoded { bytes: replaced(&edited, replacements), is_recognised })
-}
-
-fn has_codecs_of(new: &[u8], old: &[u8]) -> Result<bool> {
-    let chain_of = |bytes: &[u8]| Ok::<Chain, Problem>(decode(bytes)?.map(|it| it.chain).unwrap_or_default());
-    let new = chain_of(new)?;
-    Ok(chain_of(old)?.0.iter().all(|codec| new.0.contains(codec)))
+    Ok(encoder.finish(replaced(&edited, replacements)))
 }
 
 fn check_document(edited: &[u8]) -> Result<()> {
@@ -95,29 +95,6 @@ fn literal_of(bytes: &[u8]) -> Vec<u8> {
     literal
 }
 
-/// `old` is known to decode, within the limits and by reversible codecs.
-fn wrap(old: &[u8], edited: &[u8], depth: Depth) -> Result<Vec<u8>> {
-    match Layer::of(old) {
-        Some(Layer::Compressed(compression)) => {
-            let mut content = Vec::new();
-            compression.unpack(old, &mut Budget::default(), &mut content)?;
-            let new = wrap(&content, edited, depth)?;
-            Ok(if new == content { old.to_vec() } else { compression.pack(&new)? })
-        }
-        Some(Layer::Base64) => {
-            let content = base64::decode(old).unwrap_or_default();
-            Ok(base64::Style::of(old).encode(&wrap(&content, edited, depth)?))
-        }
-        _ if decode(old)?.is_none() => Ok(edited.to_vec()),
-        _ => {
-            check_document(edited)?;
-            let place = json::trimmed(edited, 0..edited.len());
-            let new = wrap_part(old.trim_ascii(), &edited[place.clone()], "", depth)?;
-            Ok([&edited[..place.start], &new, &edited[place.end..]].concat())
-        }
-    }
-}
-
 fn has_encoded_string(part: &[u8]) -> Result<bool> {
     for place in json::literals(part) {
         if !json::is_name(part, &place) && decode(&json::unquoted(&part[place]))?.is_some() {
@@ -127,67 +104,135 @@ fn has_encoded_string(part: &[u8]) -> Result<bool> {
     Ok(false)
 }
 
-/// `old` and `edited` are the JSON at one path of the two documents. What is encoded is told by its path alone, so an
-/// edit that may have moved an encoded string is refused.
-fn wrap_part(old: &[u8], edited: &[u8], path: &str, depth: Depth) -> Result<Vec<u8>> {
-    if !has_encoded_string(old)? {
-        return Ok(edited.to_vec());
-    }
-    let inside = depth.in_container()?;
-    if old.starts_with(b"\"") {
-        let string = json::unquoted(old);
-        let new = wrap_shown(&string, edited, path, inside)?;
-        return Ok(if new == *string { old.to_vec() } else { literal_of(&new) });
-    }
-    if old.first() != edited.first() {
-        return Err(moved(path));
-    }
-    let (old_parts, new_parts) = (json::parts(old), json::parts(edited));
-    let is_array = old.starts_with(b"[");
-    if is_array && old_parts.len() != new_parts.len() {
-        return Err(moved(path));
-    }
-    let mut replacements = Replacements::new();
-    for (index, part) in old_parts.iter().enumerate() {
-        if !has_encoded_string(&old[part.place.clone()])? {
-            continue;
+/// The place of each member of an object; `None` for a name that repeats.
+fn by_name<'p>(parts: &'p [json::Part<'_>]) -> HashMap<&'p [u8], Option<Range<usize>>> {
+    let mut places = HashMap::new();
+    for part in parts {
+        if let Some(name) = &part.name {
+            places.entry(&name[..]).and_modify(|place| *place = None).or_insert_with(|| Some(part.place.clone()));
         }
-        let (path, counterpart) = match &part.name {
-            None => (format!("{path}[{index}]"), &new_parts[index]),
-            Some(name) => {
-                let path = format!("{path}.{}", escape(name));
-                match (only_named(&old_parts, name), only_named(&new_parts, name)) {
-                    (Some(_), Some(counterpart)) => (path, counterpart),
-                    _ => return Err(moved(&path)),
-                }
-            }
-        };
-        let new = wrap_part(&old[part.place.clone()], &edited[counterpart.place.clone()], &path, inside)?;
-        replacements.push((counterpart.place.clone(), new));
     }
-    Ok(replaced(edited, replacements))
+    places
 }
 
-fn only_named<'p, 'a>(parts: &'p [json::Part<'a>], name: &[u8]) -> Option<&'p json::Part<'a>> {
-    let mut named = parts.iter().filter(|part| part.name.as_deref() == Some(name));
-    named.next().filter(|_| named.next().is_none())
-}
-
-/// `edited` is the JSON that stands where the encoded string `old` was shown.
-fn wrap_shown(old: &[u8], edited: &[u8], path: &str, depth: Depth) -> Result<Vec<u8>> {
-    let decoded = decode(old)?.ok_or_else(|| moved(path))?;
-    let mut shown = Vec::new();
-    decoded.push_json(&mut shown);
-    if minified(&shown) == minified(edited) {
-        return Ok(old.to_vec());
-    }
-    if decoded.is_json() {
-        return wrap(old, edited, depth);
-    }
-    let rule = match (shown.starts_with(b"\""), edited.starts_with(b"\"")) {
-        (true, true) => return wrap(old, &json::unquoted(edited), depth),
-        (true, false) => "must stay a string",
-        (false, _) => "is binary, and cannot be edited here",
+/// Whether an item of an array has become what another one was shown as. Each is encoded as the old one in its place
+/// was, so after a move a plain item could be encoded and an encoded one left plain.
+fn is_reordered(old: &[u8], edited: &[u8]) -> Result<bool> {
+    let items = |array: &[u8]| -> Vec<Vec<u8>> {
+        json::parts(array).into_iter().map(|part| minified(&array[part.place])).collect()
     };
-    Err(Error::invalid(format!("the encoded text at {path} {rule}")))
+    let shown = items(&decode(old)?.map_or_else(|| old.to_vec(), Decoded::into_text));
+    let known: HashSet<&Vec<u8>> = shown.iter().collect();
+    let new = items(edited);
+    let kept: HashSet<&Vec<u8>> = shown.iter().zip(&new).filter(|(old, new)| old == new).map(|(old, _)| old).collect();
+    // A copy of an item that is still in its place has not moved.
+    Ok(shown.iter().zip(&new).any(|(old, new)| old != new && known.contains(new) && !kept.contains(new)))
+}
+
+#[derive(Default)]
+struct Encoder {
+    is_unrecognised: bool,
+    guesses_style: bool,
+}
+
+impl Encoder {
+    fn finish(self, bytes: Vec<u8>) -> Encoded {
+        Encoded { bytes, is_recognised: !self.is_unrecognised, guesses_style: self.guesses_style }
+    }
+
+    fn check_recognised(&mut self, new: &[u8], old: &[u8]) -> Result<()> {
+        let chain_of = |bytes: &[u8]| Ok::<Chain, Problem>(decode(bytes)?.map(|it| it.chain).unwrap_or_default());
+        let new = chain_of(new)?;
+        self.is_unrecognised |= !chain_of(old)?.0.iter().all(|codec| new.0.contains(codec));
+        Ok(())
+    }
+
+    /// `old` is known to decode, within the limits and by reversible codecs.
+    fn wrap(&mut self, old: &[u8], edited: &[u8], depth: Depth) -> Result<Vec<u8>> {
+        match Layer::of(old) {
+            Some(Layer::Compressed(compression)) => {
+                let mut content = Vec::new();
+                compression.unpack(old, &mut Budget::default(), &mut content)?;
+                let new = self.wrap(&content, edited, depth)?;
+                Ok(if new == content { old.to_vec() } else { compression.pack(&new)? })
+            }
+            Some(Layer::Base64) => {
+                let content = base64::decode(old).unwrap_or_default();
+                let new = base64::Style::of(old).encode(&self.wrap(&content, edited, depth)?);
+                self.guesses_style |= base64::is_style_guessed(old, &new);
+                Ok(new)
+            }
+            _ if decode(old)?.is_none() => Ok(edited.to_vec()),
+            _ => {
+                check_document(edited)?;
+                let place = json::trimmed(edited, 0..edited.len());
+                let new = self.wrap_part(old.trim_ascii(), &edited[place.clone()], "", depth)?;
+                Ok([&edited[..place.start], &new, &edited[place.end..]].concat())
+            }
+        }
+    }
+
+    /// `old` and `edited` are the JSON at one path of the two documents. What is encoded is told by its path alone, so
+    /// an edit that may have moved an encoded string is refused.
+    fn wrap_part(&mut self, old: &[u8], edited: &[u8], path: &str, depth: Depth) -> Result<Vec<u8>> {
+        if !has_encoded_string(old)? {
+            return Ok(edited.to_vec());
+        }
+        let inside = depth.in_container()?;
+        if old.starts_with(b"\"") {
+            let string = json::unquoted(old);
+            let new = self.wrap_shown(&string, edited, path, inside)?;
+            self.check_recognised(&new, &string)?;
+            return Ok(if new == *string { old.to_vec() } else { literal_of(&new) });
+        }
+        if old.first() != edited.first() {
+            return Err(moved(path));
+        }
+        let (old_parts, new_parts) = (json::parts(old), json::parts(edited));
+        if old.starts_with(b"[") && (old_parts.len() != new_parts.len() || is_reordered(old, edited)?) {
+            return Err(moved(path));
+        }
+        let (old_names, new_names) = (by_name(&old_parts), by_name(&new_parts));
+        let mut replacements = Replacements::new();
+        for (index, part) in old_parts.iter().enumerate() {
+            if !has_encoded_string(&old[part.place.clone()])? {
+                continue;
+            }
+            let (path, place) = match &part.name {
+                None => (format!("{path}[{index}]"), new_parts[index].place.clone()),
+                Some(name) => {
+                    let path = format!("{path}.{}", escape(name));
+                    match (old_names.get(&name[..]), new_names.get(&name[..])) {
+                        (Some(Some(_)), Some(Some(place))) => (path, place.clone()),
+                        _ => return Err(moved(&path)),
+                    }
+                }
+            };
+            let new = self.wrap_part(&old[part.place.clone()], &edited[place.clone()], &path, inside)?;
+            replacements.push((place, new));
+        }
+        Ok(replaced(edited, replacements))
+    }
+
+    /// `edited` is the JSON that stands where the encoded string `old` was shown.
+    fn wrap_shown(&mut self, old: &[u8], edited: &[u8], path: &str, depth: Depth) -> Result<Vec<u8>> {
+        let decoded = decode(old)?.ok_or_else(|| moved(path))?;
+        let mut shown = Vec::new();
+        decoded.push_json(&mut shown);
+        if minified(&shown) == minified(edited) {
+            return Ok(old.to_vec());
+        }
+        if decoded.is_json() {
+            // The space around a document, such as its final newline, is not shown inside another.
+            let content = decoded.into_text();
+            let place = json::trimmed(&content, 0..content.len());
+            return self.wrap(old, &[&content[..place.start], edited, &content[place.end..]].concat(), depth);
+        }
+        let rule = match (shown.starts_with(b"\""), edited.starts_with(b"\"")) {
+            (true, true) => return self.wrap(old, &json::unquoted(edited), depth),
+            (true, false) => "must stay a string",
+            (false, _) => "is binary, and cannot be edited here",
+        };
+        Err(Error::invalid(format!("the encoded text at {path} {rule}")))
+    }
 }

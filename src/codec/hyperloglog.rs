@@ -5,7 +5,7 @@ use super::item::Item;
 use super::limits::{Problem, Result};
 
 const HEADER: usize = 16;
-const REGISTERS: usize = 16384;
+pub const REGISTERS: usize = 16384;
 const REGISTER_BITS: usize = 6;
 /// Of the 64 bits of a hash, 14 choose a register, and the others give its value.
 const HIGHEST_VALUE: usize = 51;

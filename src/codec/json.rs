@@ -45,9 +45,13 @@ pub fn is_name(document: &[u8], literal: &Range<usize>) -> bool {
     document[literal.end..].trim_ascii_start().starts_with(b":")
 }
 
-/// What a string says. An escape that stands for no character is left as it is.
+/// What a string says.
 pub fn unquoted(literal: &[u8]) -> Cow<'_, [u8]> {
-    let mut rest = &literal[1..literal.len() - 1];
+    unescaped(&literal[1..literal.len() - 1])
+}
+
+/// An escape that stands for no character is left as it is.
+pub fn unescaped(mut rest: &[u8]) -> Cow<'_, [u8]> {
     let mut text = Vec::new();
     while let Some(at) = memchr::memchr(b'\\', rest) {
         let (c, length) = decode_escape(&rest[at..]).unwrap_or(('\\', 1));
@@ -62,9 +66,10 @@ pub fn unquoted(literal: &[u8]) -> Cow<'_, [u8]> {
     Cow::Owned(text)
 }
 
-/// Whether a string spells a character as an escape that nobody would search for, such as `\u00e9` or `\/`.
-pub fn has_needless_escape(literal: &[u8]) -> bool {
-    memchr::memchr_iter(b'\\', literal).any(|at| matches!(literal.get(at + 1), Some(b'u' | b'/')))
+/// Whether a text spells a character as an escape that nobody would search for, such as `\u00e9` or `\/`.
+pub fn has_needless_escape(text: &[u8]) -> bool {
+    let is_needless = |escape: &[u8]| matches!(escape, [_, b'u' | b'/', ..]) && decode_escape(escape).is_some();
+    memchr::memchr_iter(b'\\', text).any(|at| is_needless(&text[at..]))
 }
 
 /// A member of an object, or an item of an array.

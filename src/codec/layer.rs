@@ -89,17 +89,16 @@ pub fn sight(bytes: &[u8]) -> Sight {
             None => Sight::All,
         };
     }
-    let is_encoded = if json::may_be_document(bytes) {
-        json::literals(bytes).any(|place| hides_something(&bytes[place]))
-    } else {
-        Layer::of_text(bytes).is_some() || base64::is_token(bytes)
-    };
+    let is_encoded = json::has_needless_escape(bytes)
+        || Layer::of_text(bytes).is_some()
+        || base64::is_among_words(bytes)
+        || (json::may_be_document(bytes) && json::literals(bytes).any(|place| hides_something(&bytes[place])));
     if is_encoded { Sight::Encoded } else { Sight::All }
 }
 
 /// Of a JSON string, with its quotes.
 fn hides_something(literal: &[u8]) -> bool {
-    json::has_needless_escape(literal) || sight(&json::unquoted(literal)) == Sight::Encoded
+    literal == b"\"Buffer\"" || sight(&json::unquoted(literal)) == Sight::Encoded
 }
 
 /// What can be told of a long value from its first few thousand bytes. A document may hide anything further on.

@@ -1,7 +1,6 @@
 //! Values that are not in memory, and may be too large to bring there.
 
 use super::decoder::{Decoded, Findings, decode, search};
-use super::json;
 use super::layer::{Sight, sight, sight_of_start};
 use super::limits::{MOST_BYTES, Problem};
 use crate::rdb::{Error, Result, Text};
@@ -28,10 +27,7 @@ pub fn sight_of_text(text: &Text<'_>) -> Result<Sight> {
     if let Some(bytes) = text.held() {
         return Ok(sight(bytes));
     }
-    let start = start_of(text)?;
-    // Only in a document can the start be plain and the rest not.
-    let needs_all = json::may_be_document(&start) && is_within_limit(text);
-    Ok(if needs_all { sight(&text.load()?) } else { sight_of_start(&start) })
+    Ok(if is_within_limit(text) { sight(&text.load()?) } else { sight_of_start(&start_of(text)?) })
 }
 
 /// `None` for a value that is in no known encoding. The outer error is one of reading.
@@ -39,14 +35,13 @@ pub fn decode_text(text: &Text<'_>) -> Result<std::result::Result<Option<Decoded
     if is_within_limit(text) {
         return Ok(decode(&text.load()?));
     }
-    Ok(if sight_of_start(&start_of(text)?) == Sight::Encoded { Err(Problem::TooLarge) } else { Ok(None) })
+    Ok(if sight_of_start(&start_of(text)?) == Sight::All { Ok(None) } else { Err(Problem::TooLarge) })
 }
 
 pub fn search_text(text: &Text<'_>, see: &mut dyn FnMut(&[u8])) -> Result<Findings> {
     if is_within_limit(text) {
         return Ok(search(&text.load()?, see));
     }
-    let sight = sight_of_start(&start_of(text)?);
-    let problem = (sight == Sight::Encoded).then_some(Problem::TooLarge);
-    Ok(Findings { problem, has_unknown: sight == Sight::Unknown })
+    // Even plain text may have base64 further on.
+    Ok(Findings { problem: Some(Problem::TooLarge), has_unknown: false })
 }

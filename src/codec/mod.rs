@@ -14,6 +14,7 @@ mod json;
 mod layer;
 mod limits;
 mod long;
+mod loose;
 pub mod modules;
 mod msgpack;
 mod php;

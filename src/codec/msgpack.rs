@@ -1,12 +1,15 @@
 //! MessagePack. It has no signature, and most short strings of bytes are valid, so little is taken for it.
 //! The crates for it cannot check a message without building it, nor stop at a number of items.
 
+use super::compression::Compression;
 use super::item::{Cursor, Item};
 use super::limits::{Budget, Depth, Result};
-use super::{Codec, plain};
+use super::{Codec, pickle, plain};
 use crate::text::time;
 
 const TIMESTAMP: i8 = -1;
+/// One byte in eight starts a short string.
+const EVIDENCE_OF_STRING: i64 = 3;
 
 enum Token<'a> {
     /// Null, a truth value or a number.
@@ -60,7 +63,7 @@ fn token<'a>(cursor: &mut Cursor<'a>) -> Result<Token<'a>> {
 /// Whether bytes that are not text are exactly one message, with more sense in it than chance would give.
 pub fn is_message(bytes: &[u8]) -> bool {
     let mut cursor = Cursor::new(bytes, Codec::MessagePack);
-    let (mut has_text, mut has_only_numbers, mut longest_blob) = (false, true, 0);
+    let (mut has_content, mut has_only_numbers) = (false, true);
     let mut pending: u64 = 1;
     while pending > 0 {
         pending -= 1;
@@ -68,10 +71,12 @@ pub fn is_message(bytes: &[u8]) -> bool {
             Ok(Token::Scalar(_)) => {}
             Ok(Token::Array(count)) => pending += count,
             Ok(Token::Map(count)) => pending += 2 * count,
-            Ok(Token::String(text)) if !text.is_empty() && plain::is_text(text) => has_text = true,
+            Ok(Token::String(text)) if !text.is_empty() && plain::is_text(text) => {
+                (has_content, has_only_numbers) = (true, false);
+            }
             Ok(Token::String(blob) | Token::Binary(blob) | Token::Extension(_, blob)) => {
                 has_only_numbers = false;
-                longest_blob = longest_blob.max(blob.len());
+                has_content |= is_content(blob);
             }
             Err(_) => return false,
         }
@@ -80,11 +85,32 @@ pub fn is_message(bytes: &[u8]) -> bool {
         }
     }
     let has_sense = if is_container(bytes) {
-        has_text || (has_only_numbers && bytes.len() > 2) || longest_blob >= 32
+        has_content || (has_only_numbers && bytes.len() > 2)
     } else {
-        is_string(bytes) && (has_text || longest_blob >= 32)
+        is_string(bytes) && has_content
     };
     cursor.rest.is_empty() && has_sense
+}
+
+/// Whether a blob is more than the random bytes that a length of the right size would take in by chance.
+fn is_content(blob: &[u8]) -> bool {
+    Compression::of(blob).is_some()
+        || pickle::has_header(blob)
+        || (plain::is_text(blob) && plain::evidence(blob) >= plain::NEEDED_EVIDENCE)
+}
+
+/// How much likelier a message is as that than as random bytes, in bits. Only its strings count.
+pub fn evidence(message: &[u8]) -> i64 {
+    let mut cursor = Cursor::new(message, Codec::MessagePack);
+    let mut bits: i64 = 0;
+    while let Ok(token) = token(&mut cursor) {
+        match token {
+            Token::String(text) if plain::is_text(text) => bits += EVIDENCE_OF_STRING + plain::evidence(text),
+            Token::String(blob) | Token::Binary(blob) if is_content(blob) => bits += plain::NEEDED_EVIDENCE,
+            _ => {}
+        }
+    }
+    bits
 }
 
 /// An array or a map that is not empty.

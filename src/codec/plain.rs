@@ -39,7 +39,8 @@ pub fn evidence(bytes: &[u8]) -> i64 {
     tenths / 10
 }
 
-/// The runs of ASCII text in some bytes that are too long for chance.
+/// The runs of text in some bytes that are too long for chance.
 pub fn phrases(bytes: &[u8]) -> impl Iterator<Item = &[u8]> {
-    bytes.split(|byte| !(b' '..=b'~').contains(byte)).filter(|run| evidence(run) >= NEEDED_EVIDENCE)
+    let runs = bytes.utf8_chunks().flat_map(|chunk| chunk.valid().as_bytes().split(|byte| is_control(*byte)));
+    runs.filter(|run| evidence(run) >= NEEDED_EVIDENCE)
 }

@@ -129,7 +129,9 @@ impl Shown {
     pub fn encode(&self, edited: &Text<'_>) -> Result<Encoded> {
         match &self.original {
             Original::ReadOnly(why) => Err(Error::unfit(why.clone())),
-            Original::Plain => Ok(Encoded { bytes: edited.load()?.into_owned(), is_recognised: true }),
+            Original::Plain => {
+                Ok(Encoded { bytes: edited.load()?.into_owned(), is_recognised: true, guesses_style: false })
+            }
             _ if edited.size() > super::MOST_BYTES as u64 => Err(Problem::TooLarge.into()),
             Original::Text(old) => encoder::encode(&old.load()?, &edited.load()?),
             Original::Fields(old) => encoder::encode_fields(old, &edited.load()?),

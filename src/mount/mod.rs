@@ -17,6 +17,7 @@ mod ahead;
 mod closes;
 pub mod control;
 pub mod daemon;
+mod edit_failure;
 mod flushing;
 pub mod helpers;
 pub mod journals;

@@ -3,31 +3,17 @@
 use std::path::PathBuf;
 use std::sync::atomic::AtomicU64;
 
+use super::edit_failure::edit_failure;
 use super::options::MountOptions;
-use super::{journals, setup};
-use crate::failure::{Failure, Result, code};
+use super::{journals, overwrite_hazards, setup};
+use crate::failure::{Failure, Result};
 use crate::rdb::Text;
 use crate::snapshot::blocking;
 use crate::store::Store;
 use crate::store::save::{Destination, indexing};
 use crate::text::names::Ident;
 use crate::tree::notices::Notice;
-use crate::tree::{self, Call, Cause, EditRequest, Editable, Refusal, Tree};
-
-/// The exit code tells the editing loop whether another try could help: only [`code::DAMAGED`] says that it could.
-pub(super) fn edit_failure(refusal: &Refusal, has_content: bool) -> Failure {
-    let failure = |code: u8| Failure::new(code, refusal.cause.to_string());
-    match (&refusal.cause, refusal.cause.errno()) {
-        (Cause::NotEncodable(_) | Cause::Undecodable(_), _) => {
-            failure(code::REFUSED).advise("--raw edits the stored bytes")
-        }
-        (_, libc::ENOENT) if !has_content => Failure::new(code::NO_MATCH, "there is no such key or element"),
-        (_, libc::EINVAL) if has_content => failure(code::DAMAGED),
-        (_, libc::EINVAL) => failure(code::USAGE),
-        (_, libc::EIO | libc::ENOMEM) => failure(code::IO),
-        _ => failure(code::REFUSED),
-    }
-}
+use crate::tree::{self, Call, EditRequest, Editable, Tree};
 
 pub struct Offline {
     dump: PathBuf,
@@ -74,6 +60,11 @@ impl Offline {
         let finished = tree::blocking(|| self.tree.finish_edit(&call, request, old, &new));
         finished.map_err(|refusal| edit_failure(&refusal, true))?;
         Ok(self.tree.notices.take_unshown())
+    }
+
+    /// A warning for each thing that would undo a saved edit.
+    pub fn hazards(&self) -> Vec<String> {
+        overwrite_hazards::around(&self.destination.path)
     }
 
     /// Returns the file, unless the edit has left the data as it was.

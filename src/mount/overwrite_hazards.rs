@@ -30,7 +30,7 @@ pub fn around(dump: &Path) -> Vec<String> {
     let mut hazards = Vec::new();
     if let Some((name, pid)) = server_in(directory) {
         hazards.push(format!(
-            "{name} (pid {pid}) is running in {} and will save over the dump; stop it, or edit a copy",
+            "{name} (pid {pid}) is running in {} and may save over the dump; stop it, or edit a copy",
             directory.display()
         ));
     }

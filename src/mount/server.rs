@@ -12,7 +12,7 @@ use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::Duration;
 
 use super::control::{Connection, Request, Response, name_prefix};
-use super::offline::edit_failure;
+use super::edit_failure::edit_failure;
 use super::saver::{FailedSave, Job, Outlook, Purpose, Saved};
 use super::service::Service;
 use super::supervisor::{Event, Unmount};

@@ -159,9 +159,11 @@ fn verify(snapshot: &Arc<Snapshot>, progress: &mut dyn FnMut(f64)) -> crate::rdb
 }
 
 fn already_mounted(dump: &Path) -> Failure {
-    let place =
-        table::all().into_iter().find(|mount| mount.dump == dump).map(|mount| format!(" at {}", mount.dir.display()));
-    Failure::refused(format!("{} is already mounted for writing{}", dump.display(), place.unwrap_or_default()))
+    let place = match table::all().into_iter().find(|mount| mount.dump == dump) {
+        Some(mount) => format!(" at {}", mount.dir.display()),
+        None => " elsewhere, or open in `rdbfs edit`".into(),
+    };
+    Failure::refused(format!("{} is already mounted for writing{place}", dump.display()))
         .advise("unmount that first, or mount it with -o ro")
 }
 
@@ -183,7 +185,7 @@ fn destination(
         && let Ok(Some(found)) = RealDisk.stamp(backup)
         && !found.is_same_but_for_time(dump)
     {
-        return Err(exists(backup).advise("move that backup away, or mount without --backup"));
+        return Err(exists(backup).advise("move that backup away, or leave out --backup"));
     }
     let mut destination = Destination::new(Arc::new(RealDisk), path, stamp, access);
     destination.options = options.save;

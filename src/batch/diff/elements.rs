@@ -139,6 +139,9 @@ impl Diff<'_> {
     }
 
     fn one_sided_element(&mut self, change: Change, key: KeyName<'_>, element: &Element<'_>) -> Result<()> {
+        if self.options.decodes && self.options.shows_values {
+            self.warn_if_undecoded(Subject::Element(key, &element.name), [Shown::of_element(element)])?;
+        }
         let body = self.body_of(element)?;
         self.note(Difference::one_sided(change, Subject::Element(key, &element.name), body))
     }

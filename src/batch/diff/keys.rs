@@ -59,6 +59,7 @@ impl Diff<'_> {
         }
         let expiries = MemberExpiries::of(value, self.formats[self.found.reading as usize])?;
         self.fields.with_members(&expiries, &mut value.data(&mut Vec::new())?, |data| {
+            self.warn_if_shown_undecoded(subject, data)?;
             self.note(Difference::one_sided(change, subject, Some(Body::of_key(data, self.options.decodes)?)))
         })
     }
@@ -90,12 +91,33 @@ impl Diff<'_> {
         let mut new = theirs.data(&mut new_scratch)?;
         self.found.reading = Side::First;
         fields.with_members(&old_expiries, &mut old, |old| {
-            fields.with_members(&new_expiries, &mut new, |new| match (old, new) {
-                (old, new) if kinds[0] != kinds[1] => self.changed_value(key, Aspect::Type(kinds), old, new),
-                (Data::Collection(old), Data::Collection(new)) => self.collections(key, *old, *new),
-                (old, new) => self.files(key, old, new),
+            fields.with_members(&new_expiries, &mut new, |new| match kinds[0] == kinds[1] {
+                true => self.values(key, old, new),
+                false => {
+                    self.warn_if_shown_undecoded(Subject::Key(key), old)?;
+                    self.in_second(|diff| diff.warn_if_shown_undecoded(Subject::Key(key), new))?;
+                    self.changed_value(key, Aspect::Type(kinds), old, new)
+                }
             })
         })
+    }
+
+    /// Two values of one type.
+    fn values(&mut self, key: KeyName<'_>, old: &mut Data<'_>, new: &mut Data<'_>) -> Result<()> {
+        let noted = self.found.differences;
+        match (&mut *old, &mut *new) {
+            (Data::Collection(old), Data::Collection(new)) => self.collections(key, *old, *new)?,
+            (old, new) => self.files(key, old, new)?,
+        }
+        // What is shown does not say all: a tuple and a list look the same.
+        if self.options.decodes && self.found.differences == noted {
+            let stored = self.hashing.decoding(false);
+            if stored.value(old)? != self.in_second(|_| stored.value(new))? {
+                let what = "warning: these keys differ as stored, and decode to the same";
+                self.found.warnings.add(what, || Some(Subject::Key(key).path()));
+            }
+        }
+        Ok(())
     }
 
     /// Two values of a type that is no collection.
@@ -133,7 +155,18 @@ impl Diff<'_> {
         self.note(difference)
     }
 
-    pub fn warn_if_undecoded(&mut self, subject: Subject<'_>, sides: [Result<Shown>; 2]) -> Result<()> {
+    /// For a whole key that is shown without being compared.
+    fn warn_if_shown_undecoded(&mut self, subject: Subject<'_>, data: &mut Data<'_>) -> Result<()> {
+        match (data, subject) {
+            _ if !self.options.decodes => Ok(()),
+            (Data::Collection(elements), Subject::Key(key)) => elements.each(&mut |element| {
+                self.warn_if_undecoded(Subject::Element(key, &element.name), [Shown::of_element(element)])
+            }),
+            (data, _) => self.warn_if_undecoded(subject, [Shown::of_key(data)]),
+        }
+    }
+
+    pub fn warn_if_undecoded<const N: usize>(&mut self, subject: Subject<'_>, sides: [Result<Shown>; N]) -> Result<()> {
         for shown in sides {
             let why = match shown {
                 Ok(Shown { problem: None, .. }) => continue,

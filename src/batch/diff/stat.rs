@@ -73,8 +73,11 @@ impl Stat {
 
     /// The db, the prefix and the counts, with the most keys first.
     fn sorted(&self) -> Vec<(u32, String, Counts)> {
-        let named = self.rows.iter().map(|((db, segments), counts)| (*db, escape(&segments.concat()).into(), *counts));
-        let mut rows: Vec<(u32, String, Counts)> = named.collect();
+        let mut rows: Vec<(u32, String, Counts)> = Vec::new();
+        for ((db, segments), counts) in &self.rows {
+            let prefix = if segments.is_empty() { String::new() } else { escape(&segments.concat()).into() };
+            rows.push((*db, prefix, *counts));
+        }
         rows.sort_by_key(|(_, _, counts)| std::cmp::Reverse(counts.iter().sum::<u64>()));
         rows
     }

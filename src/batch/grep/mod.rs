@@ -56,7 +56,7 @@ impl Search {
     /// Returns the number of paths written.
     fn key(&self, head: &KeyHead, data: &mut Data<'_>, out: &mut Output<'_>, opaque: &mut Opaque) -> Result<u64> {
         let (matcher, path) = (&self.matcher, || key_path(head.db, &head.name));
-        let mut is_match = matcher.is_in_name(&head.name);
+        let mut is_match = false;
         let mut count = 0;
         let mut look = Look::default();
         match data {
@@ -87,6 +87,7 @@ impl Search {
                 }
             }
         }
+        matcher.look_at(&Text::Borrowed(&head.name), &mut look)?;
         if matcher.verdict(look, opaque, path) || is_match {
             write_path(out, head.db, &head.name, None)?;
             count += 1;
@@ -94,22 +95,18 @@ impl Search {
         Ok(count)
     }
 
-    /// For what no path shows, which is not counted among the values.
-    fn is_hidden_match(&self, look: Look) -> bool {
-        self.matcher.verdict(look, &mut Opaque::default(), String::new)
-    }
-
-    fn is_in_module(&self, value: &Module) -> Result<bool> {
-        Ok(self.is_hidden_match(self.matcher.look_at_module(value)?))
+    fn is_in_module(&self, value: &Module, opaque: &mut Opaque) -> Result<bool> {
+        Ok(self.matcher.verdict(self.matcher.look_at_module(value)?, opaque, || module::name_of(value.id)))
     }
 
     /// Searches the parts of a key that no path shows. `is_shown` is whether one of its paths has matched.
-    fn hidden_parts(&self, walker: &mut Walker, is_shown: bool, hidden: &mut Tally) -> Result<()> {
+    fn hidden_parts(&self, walker: &mut Walker, is_shown: bool, found: &mut Matches) -> Result<()> {
+        let Matches { hidden, opaque, .. } = found;
         let format = walker.format;
         let (head, mut value) = walker.value();
         let path = || Some(key_path(head.db, &head.name));
         for class in key_meta::classes(&head.meta.key_meta)? {
-            if self.is_in_module(&class)? {
+            if self.is_in_module(&class, opaque)? {
                 hidden.add("warning: it matches a module's metadata on a key", path);
             }
         }
@@ -118,10 +115,11 @@ impl Search {
             hidden.add("warning: it matches KeyDB's expiry of a member that is gone or hidden", path);
         }
         value.each_deleted(&mut |entry| {
-            if self.is_hidden_match(self.matcher.look_at_element(entry)?) {
+            let path = || format!("{}/{}", key_path(head.db, &head.name), element_name(&entry.name, 0));
+            if self.matcher.verdict(self.matcher.look_at_element(entry)?, opaque, path) {
                 hidden.add(
                     "warning: it matches deleted stream entries that remain in the file; `rdbfs convert` writes one without them",
-                    || Some(format!("{}/{}", key_path(head.db, &head.name), element_name(&entry.name, 0))),
+                    || Some(path()),
                 );
             }
             Ok(())
@@ -137,7 +135,7 @@ impl Search {
             if walker.key.layout == Layout::String && walker.key.meta.key_meta.is_empty() {
                 return Ok(());
             }
-            self.hidden_parts(walker, paths > 0, &mut found.hidden)
+            self.hidden_parts(walker, paths > 0, found)
         })
     }
 
@@ -152,7 +150,7 @@ impl Search {
                 found.paths += 1;
                 writeln!(out, "{}", ScriptId::of(&code).path())?;
             }
-            Record::ModuleAux(aux) if self.is_in_module(&aux)? => {
+            Record::ModuleAux(aux) if self.is_in_module(&aux, &mut found.opaque)? => {
                 found.hidden.add("warning: it matches a module's aux record", || Some(module::name_of(aux.id)));
             }
             Record::Aux { name, value } if !is_servers_own(&name) && self.matcher.is_in_name(&value) => {

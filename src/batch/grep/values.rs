@@ -83,7 +83,7 @@ impl Matcher {
         look.is_match || self.matches_opaque
     }
 
-    /// For a name or code, which is never counted as a value.
+    /// For code, and for the names that a server or a stream keeps, which are never counted as values.
     pub fn is_in_name(&self, name: &[u8]) -> bool {
         let mut is_match = self.pattern.is_match(name);
         if self.decodes && !is_match {
@@ -118,11 +118,8 @@ impl Matcher {
     #[inline]
     pub fn look_at_element(&self, element: &Element<'_>) -> Result<Look> {
         let mut look = Look::default();
-        match (&element.name, &element.value) {
-            // A member is the value itself.
-            (Name::Bytes(member), Value::None | Value::Score(_)) => self.look_at(&Text::Borrowed(member), &mut look)?,
-            (Name::Bytes(name), _) => look.is_match = self.is_in_name(name),
-            _ => {}
+        if let Name::Bytes(name) = &element.name {
+            self.look_at(&Text::Borrowed(name), &mut look)?;
         }
         match &element.value {
             Value::None => {}
@@ -130,7 +127,7 @@ impl Matcher {
             Value::Score(score) => look.is_match = look.is_match || self.pattern.is_in_score(*score),
             Value::Fields(fields) => {
                 for (name, value) in fields {
-                    look.is_match = look.is_match || self.is_in_name(name);
+                    self.look_at(&Text::Borrowed(name), &mut look)?;
                     self.look_at(&Text::Borrowed(value), &mut look)?;
                 }
             }

@@ -156,7 +156,6 @@ impl<'a> Counting<'a> {
                 biggest_element: biggest_element.described(),
                 idle: head.meta.idle,
                 freq: head.meta.freq,
-                expires: expires.is_some(),
                 prefix: prefix.clone(),
             });
         }
@@ -202,9 +201,7 @@ impl Census {
             totals.sort_by(|a, b| a.biggest_first(b, options.measure));
             totals
         };
-        let [mut biggest, hottest, idlest] = rankings.map(|ranking| ranking.into_keys(shares));
-        // A key with an expiry has a share in two tables, which may put it ahead.
-        biggest.sort_by_key(|key| std::cmp::Reverse(key.size.by(options.measure)));
+        let [biggest, hottest, idlest] = rankings.map(Ranking::into_keys);
         let tree = self.prefixes.tree(shares, options.measure, &biggest);
         let mut caveats: Vec<String> = selector.bounds.assumptions.caveat(format).into_iter().collect();
         if guessed.keys > 0 {

@@ -102,8 +102,6 @@ pub struct RankedKey {
     /// In seconds.
     pub idle: Option<u64>,
     pub freq: Option<u8>,
-    #[serde(skip)]
-    expires: bool,
     /// Its place in the tree of prefixes.
     #[serde(skip)]
     prefix: super::segments::Prefix,

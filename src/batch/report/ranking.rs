@@ -5,7 +5,6 @@ use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::RankedKey;
-use crate::footprint::Shares;
 
 /// The least score that can still rank, going by the runs that are merged. It spares later runs most of the work.
 #[derive(Default)]
@@ -47,11 +46,7 @@ impl Ranking {
         }
     }
 
-    pub fn into_keys(self, shares: Shares) -> Vec<RankedKey> {
-        let mut keys: Vec<RankedKey> = self.0.into_values().collect();
-        for key in &mut keys {
-            key.size.memory = key.size.memory.saturating_add(shares.of(1, key.expires.into()));
-        }
-        keys
+    pub fn into_keys(self) -> Vec<RankedKey> {
+        self.0.into_values().collect()
     }
 }

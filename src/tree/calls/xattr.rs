@@ -186,6 +186,10 @@ impl Tree {
         value: Option<&[u8]>,
         existence: Existence,
     ) -> Result<()> {
+        // `rsync -X` brings it back with a copy. It is always worked out from the value.
+        if name == CODEC && value.is_some() {
+            return Ok(());
+        }
         if ![EXPIRES, CURSOR, NAME, TYPE].contains(&name) {
             return Err(Cause::ForeignAttribute.into());
         }

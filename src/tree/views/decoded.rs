@@ -250,6 +250,12 @@ impl View for Decoded {
         if let Some(warning) = stored.warning {
             plan.warn(format!("{path}: {warning}"));
         }
+        if encoded.guesses_style {
+            plan.warn(format!(
+                "{path}: the old base64 did not show its alphabet or padding, so the usual one is taken; check that \
+                 the application reads it"
+            ));
+        }
         if !encoded.is_recognised {
             let codecs = old.codecs.as_deref().unwrap_or_default();
             plan.warn(format!(

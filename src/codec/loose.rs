@@ -1,0 +1,53 @@
+//! Base64 as it turns up among other text: wrapped over lines, cut short, or run together with a word. What is found
+//! here is searched, and never shown.
+
+use base64::Engine;
+use base64::alphabet::STANDARD;
+use base64::engine::{DecodePaddingMode, GeneralPurpose, GeneralPurposeConfig};
+
+use super::base64::{NARROWEST_LINE, is_digit};
+
+const LENIENT: GeneralPurpose = GeneralPurpose::new(
+    &STANDARD,
+    GeneralPurposeConfig::new()
+        .with_decode_allow_trailing_bits(true)
+        .with_decode_padding_mode(DecodePaddingMode::Indifferent),
+);
+
+/// The text without the line ends that follow a long run of digits, as in a mail; `None` if it has none.
+pub fn unwrapped(text: &[u8]) -> Option<Vec<u8>> {
+    memchr::memchr(b'\n', text)?;
+    let mut joined = Vec::with_capacity(text.len());
+    for line in text.split_inclusive(|byte| *byte == b'\n') {
+        let body = line.trim_ascii_end();
+        let is_wrapped = body.last_chunk::<NARROWEST_LINE>().is_some_and(|end| end.iter().copied().all(is_digit));
+        joined.extend_from_slice(if is_wrapped { body } else { line });
+    }
+    (joined.len() < text.len()).then_some(joined)
+}
+
+/// What a word of digits stands for if it starts at its first, second, third or fourth.
+pub fn readings(word: &[u8]) -> impl Iterator<Item = Vec<u8>> {
+    let mut digits = word.to_vec();
+    for digit in &mut digits {
+        match digit {
+            b'-' => *digit = b'+',
+            b'_' => *digit = b'/',
+            _ => {}
+        }
+    }
+    (0..4).filter_map(move |skipped| {
+        let rest = digits.get(skipped..)?;
+        // One digit alone is less than a byte.
+        let usable = if rest.len() % 4 == 1 { rest.len() - 1 } else { rest.len() };
+        LENIENT.decode(&rest[..usable]).ok()
+    })
+}
+
+/// The bytes that Node.js writes into JSON as `{"type":"Buffer","data":[…]}`.
+pub fn buffers(text: &[u8]) -> impl Iterator<Item = Vec<u8>> {
+    const START: &[u8] = br#""type":"Buffer","data":"#;
+    memchr::memmem::find_iter(text, START).filter_map(|at| {
+        serde_json::Deserializer::from_slice(&text[at + START.len()..]).into_iter::<Vec<u8>>().next()?.ok()
+    })
+}
