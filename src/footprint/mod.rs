@@ -194,6 +194,8 @@ impl Model<'_> {
             StringHead::Plain(..=LONGEST_INTEGER) => canonical_integer(reader.take(len)?),
             _ => None,
         };
+        // Only a length that the file can hold is reckoned with.
+        value.end()?;
         let memory = match integer {
             Some(0..SHARED_INTEGERS) if self.shares_integers(meta) => 0,
             Some(_) => self.object(name_len, meta, None),

@@ -9,7 +9,10 @@ pub fn measure(model: &Model<'_>, value: &mut Encoded<'_>) -> Result<Sizes> {
     let guess = |memory: u64, decoded: u64| Sizes { memory, decoded, elements: 0, is_guess: true };
     let stored = value.end()? - value.at;
     match value.data(&mut Vec::new()) {
-        Ok(Data::Module(module)) if vector_set::is_known(&module) => vectors(model, &module),
+        Ok(Data::Module(module)) if vector_set::is_known(&module) => {
+            // One of a later version is still sound data.
+            vectors(model, &module).or_else(|_| items(&module))
+        }
         Ok(Data::Module(module)) => items(&module),
         Ok(Data::Json(text)) => Ok(guess(document(&text), text.len() as u64)),
         Err(error) if !matches!(error.fault(), Fault::Unsupported(_)) => Err(error),

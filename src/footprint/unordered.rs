@@ -187,12 +187,13 @@ pub fn hash(model: &Model<'_>, tour: &mut Tour<'_, '_, impl Observer>) -> Result
         (Some(memory), Some(field_expiries::Form::Redis)) => return Ok(memory + field_expiries::packed(layouts)),
         _ => {}
     }
+    let is_few = count <= packing.limits.entries;
+    let is_table_with_expiries = form == Some(field_expiries::Form::Redis) && layout.is_plain();
+    let expands_for_rest = is_table_with_expiries || (!layouts.sizes_whole_hash && form.is_none());
     let planned = match packing.before_long {
-        _ if form == Some(field_expiries::Form::Redis) && layout.is_plain() => packing.before_long.unwrap_or(0),
         // The table is made for the fields so far, and then for the rest.
-        Some(before) if count <= packing.limits.entries && !layouts.sizes_whole_hash && form.is_none() => {
-            before.max(count - before - 1)
-        }
+        Some(before) if is_few && expands_for_rest => before.max(count - before - 1),
+        _ if is_table_with_expiries => 0,
         _ => count,
     };
     let of_expiries = form.map_or(0, |form| form.index(layouts, &mut expiries));

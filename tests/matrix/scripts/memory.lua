@@ -80,6 +80,10 @@ if has.field_expiries then
   end
   collections('fields-small', 2000, 1, 12, expiring(1e8, 30))
   collections('fields-long-values', 200, 1, 40, expiring(1e8, 200))
+  collections('fields-few-expiring', 500, 5, 40, function(key, i)
+    call('hset', key, 'field' .. i, text(70, 90))
+    if i <= 3 then call('hpexpireat', key, number(FUTURE + i), 'fields', 1, 'field' .. i) end
+  end)
   collections('fields-apart', 7, 513, 2500, expiring(1e8, 30))
   collections('fields-close', 7, 513, 2500, expiring(20000, 30))
   collections('fields-together', 7, 513, 2500, expiring(0, 30))
