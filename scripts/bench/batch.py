@@ -22,6 +22,8 @@ def commands() -> None:
         rows: list[tuple[str, Trial, float]] = [
             ("`check`", command("rdbfs", "check", "--no-index", path), 1 / 4),
             ("`grep -F`", command("sh", "-c", 'rdbfs grep --no-index -F ada@example.org "$1"; test $? = 1', "sh", path), 1 / 3),
+            ("`grep --decode -F`", command("sh", "-c", 'rdbfs grep --no-index --decode -F ada@example.org "$1"; test $? = 1', "sh", path), 1),
+            ("`report`", command("rdbfs", "report", "--no-index", path), 1),
             ("`export` as JSONL", command("rdbfs", "export", "--no-index", path), 1 / 2),
             ("`export` as RESP", command("rdbfs", "export", "--no-index", "--format", "resp", path), 1 / 2),
             ("`convert` of half the keys", convert(path, "--key", SELECTORS[name]), 1 / 2),

@@ -260,6 +260,17 @@ fn a_vector_set_is_the_same_after_a_server_has_loaded_and_saved_it() {
     server
         .run("VADD reduced REDUCE 2 VALUES 3 1 2 3 a\nVSETATTR q8 e1 {}\nVREM q8 e2")
         .save_to(&sandbox.path("dump.rdb"));
+    for (key, element) in [("q8", "e7"), ("plain", "e7"), ("binary", "e7"), ("reduced", "a")] {
+        let shown = sandbox.sh(&format!(
+            "rdbfs get --decode dump.rdb {key} | jq '.elements[] | select(.name == \"{element}\") | .vector[]'"
+        ));
+        let expected = server.ask(&format!("VEMB {key} {element}")).list();
+        assert_eq!(shown.lines().count(), expected.len());
+        for (ours, theirs) in shown.lines().zip(expected) {
+            let error = ours.parse::<f64>().unwrap() - theirs.text().parse::<f64>().unwrap();
+            assert!(error.abs() < 1e-4, "{key}: {ours}, not {}", theirs.text());
+        }
+    }
     let mut again = release.load(&sandbox.path("dump.rdb"));
     again.save_to(&sandbox.path("again.rdb"));
     sandbox.sh("quietly rdbfs diff dump.rdb again.rdb");

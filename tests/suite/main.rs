@@ -6,6 +6,7 @@
 mod support;
 
 mod batch;
+mod codecs;
 mod convert;
 mod damage;
 mod editing;

@@ -183,3 +183,18 @@ flip() {
   byte=$(od -An -tu1 -j"$2" -N1 "$1")
   printf %b "\\0$(printf %o $((byte ^ 1)))" | dd of="$1" bs=1 seek="$2" conv=notrunc status=none
 }
+
+# dump_of DIR [FILE]: writes FILE or dump.rdb, with a string key for each file of DIR.
+dump_of() {
+  local file
+  for file in "$1"/*; do
+    printf '{"key":"%s","type":"string","value":{"base64":"' "${file##*/}"
+    base64 -w0 "$file"
+    echo '"}}'
+  done | rdbfs convert - -o "${2:-dump.rdb}" 2> /dev/null
+}
+
+codec_of() { getfattr --only-values -n user.rdb.codec "$1"; }
+
+# recipe TITLE: prints the commands under that heading of the recipes.
+recipe() { awk -v title="## $1" '/^## / { on = $0 == title } /^```/ { code = !code; next } on && code' "$PROJECT/docs/recipes.md"; }

@@ -13,3 +13,14 @@ done
 rdbfs convert "$1/1.4.9_with_avg_ctx.rdb" --rename ts=series --no-compression -o linked.rdb
 lacks linked.rdb ts1
 lacks linked.rdb ts2
+
+is "$(rdbfs get --decode "$1/1.4.9_with_avg_ctx.rdb" ts1 | jq -c '[.samples, .rules[0].destination]')" '[[[100,3],[120,5]],"ts2"]'
+# These hold the same samples, the one plainly and the other packed.
+exits 1 'differ as stored' rdbfs diff "$1/1.0.3.rdb" "$1/1.4.9.rdb"
+rdbfs mount -o ro "$1/1.0.3.rdb" plain
+rdbfs mount -o ro "$1/1.4.9.rdb" packed
+samples() { jq -c '[.labels, .samples]' "$1"/db0/.decoded/*; }
+samples plain > expected
+is "$(wc -l < expected)" 200
+cmp expected <(samples packed)
+says db0/ rdbfs grep --decode '\[2678400000,28.436\]' "$1/1.4.9.rdb"
