@@ -106,9 +106,13 @@ pub fn is_encoding(text: &[u8]) -> bool {
     first_bytes(text).is_some_and(|bytes| layer::may_start(&bytes)) && has_meaning(text)
 }
 
+/// Numbers, hex, base32 and runs of one letter have one case, and real base64 hardly ever has.
+pub fn has_both_cases(text: &[u8]) -> bool {
+    text.iter().any(u8::is_ascii_uppercase) && text.iter().any(u8::is_ascii_lowercase)
+}
+
 fn has_meaning(text: &[u8]) -> bool {
-    // Numbers, hex, base32 and runs of one letter have one case, and real base64 hardly ever has.
-    if !text.iter().any(u8::is_ascii_uppercase) || !text.iter().any(u8::is_ascii_lowercase) {
+    if !has_both_cases(text) {
         return false;
     }
     let Some(content) = decode(text) else { return false };

@@ -163,7 +163,7 @@ impl Decoder<'_> {
     }
 
     fn search_words(&mut self, text: &[u8], depth: Depth) {
-        for word in base64::words(text) {
+        for word in base64::words(text).filter(|word| base64::has_both_cases(word)) {
             if word.len() < text.len() && base64::is_encoding(word) {
                 self.string(word, depth);
                 continue;

@@ -81,6 +81,10 @@ pub enum Sight {
 /// Far quicker than decoding.
 #[inline]
 pub fn sight(bytes: &[u8]) -> Sight {
+    if plain::is_simple(bytes) { Sight::All } else { sight_of_any(bytes) }
+}
+
+fn sight_of_any(bytes: &[u8]) -> Sight {
     if !plain::is_text(bytes) {
         return match Layer::of_binary(bytes) {
             Some(Layer::HyperLogLog) => Sight::All,

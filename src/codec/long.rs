@@ -38,7 +38,11 @@ pub fn decode_text(text: &Text<'_>) -> Result<std::result::Result<Option<Decoded
     Ok(if sight_of_start(&start_of(text)?) == Sight::All { Ok(None) } else { Err(Problem::TooLarge) })
 }
 
+#[inline]
 pub fn search_text(text: &Text<'_>, see: &mut dyn FnMut(&[u8])) -> Result<Findings> {
+    if text.held().is_some_and(super::plain::is_simple) {
+        return Ok(Findings::default());
+    }
     if is_within_limit(text) {
         return Ok(search(&text.load()?, see));
     }

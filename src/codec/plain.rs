@@ -11,7 +11,27 @@ pub fn is_text(bytes: &[u8]) -> bool {
     is_printable || (std::str::from_utf8(bytes).is_ok() && !bytes.iter().copied().any(is_control))
 }
 
-/// The same, though it may end inside a character.
+/// Whether it is text in which no encoding can be, as most names and many values are. Base64 has capitals, PHP
+/// semicolons, a pickle line ends, and JSON hides things behind backslashes.
+#[inline]
+pub fn is_simple(bytes: &[u8]) -> bool {
+    #[inline(always)]
+    fn all_simple(bytes: &[u8]) -> bool {
+        let is_simple =
+            |byte: u8| matches!(byte, b' '..=b'~') & !byte.is_ascii_uppercase() & !matches!(byte, b';' | b'\\');
+        bytes.iter().fold(true, |so_far, byte| so_far & is_simple(*byte))
+    }
+    // Blocks of a fixed size are checked at once. The last overlaps the one before it.
+    if let Some(last) = bytes.last_chunk::<16>() {
+        all_simple(last) && bytes.as_chunks::<16>().0.iter().all(|block| all_simple(block))
+    } else if let (Some(first), Some(last)) = (bytes.first_chunk::<8>(), bytes.last_chunk::<8>()) {
+        all_simple(first) & all_simple(last)
+    } else {
+        all_simple(bytes)
+    }
+}
+
+/// Whether it is the start of text, which may end inside a character.
 #[inline]
 pub fn is_start_of_text(bytes: &[u8]) -> bool {
     !bytes.iter().copied().any(is_control) && std::str::from_utf8(bytes).err().is_none_or(|it| it.error_len().is_none())
