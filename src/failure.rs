@@ -51,7 +51,9 @@ impl Failure {
     }
 
     /// A failure to read the dump at `path`, with what to do about it.
-    pub fn reading(path: &Path, error: Error) -> Self {
+    pub fn reading(path: &Path, mut error: Error) -> Self {
+        let file = error.take_file();
+        let path = file.as_deref().unwrap_or(path);
         let name = input_name(path);
         let salvage = || {
             format!(

@@ -8,7 +8,7 @@ use super::select::Selector;
 use super::stored_size;
 use crate::footprint::{Assumptions, Sizes};
 use crate::rdb::{Error, Result, Walker};
-use crate::snapshot::input::Input;
+use crate::snapshot::inputs::Inputs;
 use crate::text::{names, time};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -127,7 +127,7 @@ fn write_row(
     Ok(sizes.is_guess && columns.contains(&Column::Memory))
 }
 
-pub fn run(input: &Input, selector: &Selector, columns: &[Column], out: Out<'_>) -> Result<Exported> {
+pub fn run(inputs: &Inputs, selector: &Selector, columns: &[Column], out: Out<'_>) -> Result<Exported> {
     let assumptions = &selector.bounds.assumptions;
     writeln!(out, "{}", columns.iter().map(|column| column.name()).collect::<Vec<&str>>().join(","))?;
     let work = |keys: Keys<'_>, out: &mut Output<'_>, found: &mut Exported| {
@@ -144,7 +144,7 @@ pub fn run(input: &Input, selector: &Selector, columns: &[Column], out: Out<'_>)
         written
     };
     let mut all = Exported::default();
-    all.tail = pipeline::run(input, work, |piece| {
+    all.remarks = pipeline::run(inputs, work, |piece| {
         match piece {
             Piece::Output(_, rows) => out.write_all(rows)?,
             Piece::Found(found) => all.add(found),
@@ -153,7 +153,7 @@ pub fn run(input: &Input, selector: &Selector, columns: &[Column], out: Out<'_>)
         Ok(())
     })?;
     if columns.contains(&Column::Memory)
-        && let Some(caveat) = assumptions.caveat(input.format()?)
+        && let Some(caveat) = assumptions.caveat(inputs.formats()?[0])
     {
         all.warnings.add(format!("warning: {caveat}"), || None);
     }

@@ -8,8 +8,7 @@ use super::select::{Expiries, Selector};
 use super::tally::Tally;
 use crate::rdb::keydb::MemberExpiries;
 use crate::rdb::{Data, Elements, Kind, Record, Result, Walker, module};
-use crate::snapshot::input::Input;
-use crate::snapshot::tail::Tail;
+use crate::snapshot::inputs::Inputs;
 use crate::text::json_out::JsonWriter;
 use crate::text::names;
 use crate::text::resp::RespWriter;
@@ -29,7 +28,7 @@ pub struct Exported {
     /// Selected keys that were left out.
     pub skipped: u64,
     pub warnings: Tally,
-    pub tail: Tail,
+    pub remarks: Tally,
 }
 
 impl Exported {
@@ -40,18 +39,18 @@ impl Exported {
     }
 }
 
-pub fn run(input: &Input, selector: &Selector, form: Form<'_>, out: Out<'_>) -> Result<Exported> {
+pub fn run(inputs: &Inputs, selector: &Selector, form: Form<'_>, out: Out<'_>) -> Result<Exported> {
     match form {
-        Form::Jsonl => jsonl(input, selector, out),
-        Form::Resp(databases) => resp(input, selector, databases, out),
-        Form::Csv(columns) => csv::run(input, selector, columns, out),
+        Form::Jsonl => jsonl(inputs, selector, out),
+        Form::Resp(databases) => resp(inputs, selector, databases, out),
+        Form::Csv(columns) => csv::run(inputs, selector, columns, out),
     }
 }
 
-fn jsonl(input: &Input, selector: &Selector, out: Out<'_>) -> Result<Exported> {
-    let dialect = input.format()?.dialect;
+fn jsonl(inputs: &Inputs, selector: &Selector, out: Out<'_>) -> Result<Exported> {
+    let dialect = inputs.formats()?[0].dialect;
     let work = |keys: Keys<'_>, out: &mut Output<'_>, found: &mut Exported| {
-        let mut writer = JsonWriter::new(out, dialect);
+        let mut writer = JsonWriter::new(out, keys.format().dialect);
         let mut scratch = Vec::new();
         let written = keys.selected(selector, |walker| {
             found.keys += 1;
@@ -64,7 +63,7 @@ fn jsonl(input: &Input, selector: &Selector, out: Out<'_>) -> Result<Exported> {
     };
     let mut all = Exported::default();
     let mut is_in_line = false;
-    let walked = pipeline::run(input, work, |piece| {
+    let walked = pipeline::run(inputs, work, |piece| {
         let mut writer = JsonWriter::new(out, dialect);
         match piece {
             Piece::Output(_, lines) => {
@@ -87,10 +86,10 @@ fn jsonl(input: &Input, selector: &Selector, out: Out<'_>) -> Result<Exported> {
     if walked.is_err() && !is_in_line {
         let _ = out.write_all(b"{");
     }
-    Ok(Exported { tail: walked?, ..all })
+    Ok(Exported { remarks: walked?, ..all })
 }
 
-fn resp(input: &Input, selector: &Selector, databases: u32, out: Out<'_>) -> Result<Exported> {
+fn resp(inputs: &Inputs, selector: &Selector, databases: u32, out: Out<'_>) -> Result<Exported> {
     let work = |keys: Keys<'_>, out: &mut Output<'_>, found: &mut Exported| {
         let mut writer = RespWriter::new(out, databases);
         writer.db = Some(keys.db());
@@ -99,7 +98,7 @@ fn resp(input: &Input, selector: &Selector, databases: u32, out: Out<'_>) -> Res
     };
     let mut all = Exported::default();
     let mut writer = RespWriter::new(out, databases);
-    all.tail = pipeline::run(input, work, |piece| {
+    all.remarks = pipeline::run(inputs, work, |piece| {
         match piece {
             Piece::Output(db, commands) => writer.commands_in(db, commands)?,
             Piece::Found(found) => all.add(found),

@@ -7,12 +7,13 @@ use std::sync::Arc;
 use super::read::indexed;
 use super::select::Selector;
 use super::tally::Tally;
-use super::walk_keys;
+use super::{side_by_side, walk_keys};
 use crate::codec::{self, Problem, Shown};
 use crate::rdb::keydb::MemberExpiries;
 use crate::rdb::record::Aof;
 use crate::rdb::{Data, Element, Elements, Error, Name, Result, Text, Walker, payload, transcode};
 use crate::snapshot::input::Input;
+use crate::snapshot::inputs::Inputs;
 use crate::snapshot::tail::Tail;
 use crate::snapshot::values::Values;
 use crate::snapshot::{Snapshot, blocking};
@@ -59,15 +60,69 @@ const READ_ON: u64 = 64 << 20;
 
 pub struct Got {
     pub lookup: Lookup,
+    /// The db and the name of the key that was found.
+    key: Option<(u32, Vec<u8>)>,
     /// What follows the dump, or the damage after the key, as far as the file was read.
-    pub rest: Result<Tail>,
+    pub remarks: Vec<String>,
     /// The parts that are shown as `$undecoded`.
     pub undecoded: Tally,
 }
 
-/// Writes the first key that is wanted. Without an index, it reads on only if that is quick, or if commands may have changed the key.
-pub fn get(input: &Input, selector: &Selector, wanted: &Wanted, form: Form, out: &mut dyn Write) -> Result<Got> {
-    let mut printer = Printer { selector, element: wanted.element.as_deref(), form, out, undecoded: Tally::default() };
+/// Writes the wanted key, unless two shards have it.
+pub fn get(inputs: &Inputs, selector: &Selector, wanted: &Wanted, form: Form, out: &mut dyn Write) -> Result<Got> {
+    if let Some(input) = inputs.only() {
+        return get_from(input, selector, wanted, Some(form), out);
+    }
+    let locate = |wanted: &Wanted| {
+        side_by_side(&inputs.for_pass(), |input| get_from(input, selector, wanted, None, &mut std::io::sink()))
+    };
+    let mut answers = locate(wanted);
+    let first = answers.iter().flatten().filter_map(|got| got.key.as_ref()).min_by_key(|(db, _)| *db).cloned();
+    let mut exact = Wanted { element: wanted.element.clone(), ..Wanted::default() };
+    if let Some((db, name)) = &first {
+        (exact.db, exact.key) = (Some(*db), Some(Ident::of_bytes(name)));
+        // A pattern's first match in one shard may be a later one in another.
+        if wanted.key.is_none() {
+            answers = locate(&exact);
+        }
+    }
+    let (mut holders, mut remarks) = (Vec::new(), Vec::new());
+    for (input, answer) in inputs.all().iter().zip(answers) {
+        match answer {
+            Ok(got) if first.is_some() && got.key == first => holders.push(input),
+            Ok(got) => remarks.extend(got.remarks),
+            Err(error) if first.is_none() => return Err(error),
+            Err(error) => {
+                remarks.push(format!("a shard cannot be read to its end, and may have the key too ({error})"))
+            }
+        }
+    }
+    match holders[..] {
+        [] => Ok(Got { lookup: Lookup::Missing, key: None, remarks, undecoded: Tally::default() }),
+        [input] => {
+            let mut got = get_from(input, selector, &exact, Some(form), out).map_err(|error| input.blame(error))?;
+            got.remarks.extend(remarks);
+            Ok(got)
+        }
+        _ => {
+            let names: Vec<&str> = holders.iter().filter_map(|input| Some(&*input.shard.as_ref()?.name)).collect();
+            Err(Error::unfit(format!("the key is in more than one shard: {}", names.join(", ")))
+                .advise("give one of them"))
+        }
+    }
+}
+
+/// Writes the first key that is wanted, or without a form only finds it. Without an index, it reads on only if that is
+/// quick, or if commands may have changed the key.
+fn get_from(
+    input: &Input,
+    selector: &Selector,
+    wanted: &Wanted,
+    form: Option<Form>,
+    out: &mut dyn Write,
+) -> Result<Got> {
+    let mut printer =
+        Printer { selector, element: wanted.element.as_deref(), form, out, key: None, undecoded: Tally::default() };
     if let Some(name) = &wanted.key
         && let Some(snapshot) = indexed(input)?
         // Unpacking up to a key would keep all before it on disk, which a walk does not.
@@ -80,7 +135,7 @@ pub fn get(input: &Input, selector: &Selector, wanted: &Wanted, form: Form, out:
             None => Lookup::Missing,
         };
         let rest = blocking(|| snapshot.ending()).map(|ending| ending.tail);
-        return Ok(Got { lookup, rest, undecoded: printer.undecoded });
+        return Ok(printer.finish(input, lookup, rest));
     }
     let mut lookup = None;
     let is_small = input.size().is_none_or(|size| size <= READ_ON);
@@ -99,7 +154,7 @@ pub fn get(input: &Input, selector: &Selector, wanted: &Wanted, form: Form, out:
         Ok(Tail::Nothing) if is_aof_base => Ok(Tail::CommandsElsewhere),
         rest => rest,
     };
-    Ok(Got { lookup: lookup.unwrap_or(Lookup::Missing), rest, undecoded: printer.undecoded })
+    Ok(printer.finish(input, lookup.unwrap_or(Lookup::Missing), rest))
 }
 
 fn wanted_dbs(snapshot: &Arc<Snapshot>, selector: &Selector, wanted: &Wanted) -> Result<Vec<u32>> {
@@ -135,12 +190,22 @@ fn find_first(snapshot: &Arc<Snapshot>, selector: &Selector, wanted: &Wanted, na
 struct Printer<'a> {
     selector: &'a Selector,
     element: Option<&'a [u8]>,
-    form: Form,
+    form: Option<Form>,
     out: &'a mut dyn Write,
+    key: Option<(u32, Vec<u8>)>,
     undecoded: Tally,
 }
 
 impl Printer<'_> {
+    fn finish(self, input: &Input, lookup: Lookup, rest: Result<Tail>) -> Got {
+        let remark = match rest {
+            Ok(tail) => tail.warning(),
+            Err(error) => Some(format!("the file cannot be read to its end, so this is not verified ({error})")),
+        };
+        let remarks = remark.map(|remark| input.about(remark)).into_iter().collect();
+        Got { lookup, key: self.key, remarks, undecoded: self.undecoded }
+    }
+
     /// As [`Self::key`], but it takes an element straight from a large collection whose inside the index has.
     fn indexed(&mut self, snapshot: &Arc<Snapshot>, walker: &mut Walker) -> Result<Lookup> {
         let values = snapshot.values(Values::DEFAULT_LIMIT);
@@ -148,7 +213,7 @@ impl Printer<'_> {
         let is_direct = value.kind.is_collection()
             && values.has_inside_of(&value)
             && !blocking(|| snapshot.ending())?.has_member_expiries;
-        let Some(file) = self.element.filter(|_| is_direct) else { return self.key(walker) };
+        let Some(file) = self.element.filter(|_| is_direct && self.form.is_some()) else { return self.key(walker) };
         let Some(ident) = names::parse_element(value.kind, file, 0) else { return Ok(Lookup::Missing) };
         let collection = values.collection(&value)?;
         match blocking(|| collection.find(&ident))? {
@@ -160,7 +225,9 @@ impl Printer<'_> {
 
     fn key(&mut self, walker: &mut Walker) -> Result<Lookup> {
         let format = walker.format;
-        if self.form == Form::Dump {
+        self.key = Some((walker.key.db, walker.key.name.clone()));
+        let Some(form) = self.form else { return Ok(Lookup::Written) };
+        if form == Form::Dump {
             let (_, mut value) = walker.value();
             if !MemberExpiries::of(&mut value, format)?.is_empty() {
                 return Err(Error::unfit("a payload cannot hold KeyDB's expiries of members").advise("use --json"));
@@ -172,7 +239,7 @@ impl Printer<'_> {
             return Ok(Lookup::Written);
         }
         self.selector.fields().with_key(walker, &mut Vec::new(), |head, data| {
-            match (self.element, self.form, data) {
+            match (self.element, form, data) {
                 (Some(file), _, Data::Collection(elements)) => return self.element(*elements, file),
                 (Some(_), _, _) => return Ok(Lookup::Missing),
                 (None, Form::Json, data) => {
@@ -211,7 +278,7 @@ impl Printer<'_> {
 
     fn element_file(&mut self, element: &Element<'_>) -> Result<()> {
         match self.form {
-            Form::Decoded => self.shown(Shown::of_element(element)?),
+            Some(Form::Decoded) => self.shown(Shown::of_element(element)?),
             _ => self.text(&entry::render(&element.value)),
         }
     }

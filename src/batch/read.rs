@@ -6,12 +6,13 @@ use std::sync::Arc;
 
 use super::pipeline::{self, Keys, Out, Output, Piece};
 use super::select::Selector;
-use super::{stored_size, walk};
-use crate::rdb::{Name, Record, Result};
+use super::tally::Tally;
+use super::{side_by_side, stored_size, walk};
+use crate::rdb::{Name, Record, Result, slot};
 use crate::snapshot::input::Input;
+use crate::snapshot::inputs::Inputs;
 use crate::snapshot::saved::{Draft, SavedIndex};
 use crate::snapshot::summary::Summary;
-use crate::snapshot::tail::Tail;
 use crate::snapshot::{Snapshot, blocking};
 use crate::text::{names, time};
 
@@ -34,7 +35,12 @@ fn newly_indexed(input: &Input) -> Result<Option<Arc<Snapshot>>> {
     }
 }
 
-pub fn info(input: &Input, selector: &Selector) -> Result<Summary> {
+pub fn info(inputs: &Inputs, selector: &Selector) -> Result<Summary> {
+    let parts = side_by_side(inputs, |input| summary(input, selector));
+    Ok(Summary::joined(inputs, parts.into_iter().collect::<Result<_>>()?))
+}
+
+fn summary(input: &Input, selector: &Selector) -> Result<Summary> {
     if selector.is_everything() {
         let snapshot = match indexed(input)? {
             None => newly_indexed(input)?,
@@ -72,26 +78,34 @@ pub fn write_path(out: &mut impl Write, db: u32, key: &[u8], element: Option<&Na
     Ok(out.write_all(b"\n")?)
 }
 
-/// What a job found, and what follows the dump that it looked at.
 pub struct Found {
     pub count: u64,
-    pub tail: Tail,
+    pub remarks: Tally,
 }
 
-pub fn list(input: &Input, selector: &Selector, long: bool, out: Out<'_>) -> Result<Found> {
+pub fn list(inputs: &Inputs, selector: &Selector, long: bool, out: Out<'_>) -> Result<Found> {
     let work = |keys: Keys<'_>, out: &mut Output<'_>, count: &mut u64| {
+        // Without spaces, so that the columns can be told apart.
+        let shard = keys.shard().map(|shard| {
+            let mut name = String::new();
+            names::push_escaped(&mut name, shard.name.as_bytes(), |_, c| c == ' ');
+            name
+        });
         keys.selected(selector, |walker| {
             if long {
                 let size = stored_size(walker)?;
                 let expires = walker.key.meta.expires.map_or("-".into(), time::format);
                 write!(out, "{:<6} {size:>10} {expires:<24} ", walker.value().1.exact_kind()?)?;
+                if let Some(shard) = &shard {
+                    write!(out, "{shard} {:>5} ", slot::of(&walker.key.name))?;
+                }
             }
             *count += 1;
             write_path(out, walker.key.db, &walker.key.name, None)
         })
     };
     let mut count = 0;
-    let tail = pipeline::run(input, work, |piece| {
+    let remarks = pipeline::run(inputs, work, |piece| {
         match piece {
             Piece::Output(_, lines) => out.write_all(lines)?,
             Piece::Found(more) => count += more,
@@ -99,5 +113,5 @@ pub fn list(input: &Input, selector: &Selector, long: bool, out: Out<'_>) -> Res
         }
         Ok(())
     })?;
-    Ok(Found { count, tail })
+    Ok(Found { count, remarks })
 }

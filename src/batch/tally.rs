@@ -21,6 +21,10 @@ impl Tally {
         self.0.is_empty()
     }
 
+    pub fn count_of(&self, what: &str) -> u64 {
+        self.0.get(what).map_or(0, |counted| counted.count)
+    }
+
     /// `path` is called only while examples are still wanted.
     pub fn add(&mut self, what: impl Into<String>, path: impl FnOnce() -> Option<String>) {
         let counted = self.0.entry(what.into()).or_default();

@@ -13,21 +13,35 @@ use crate::snapshot::{Recorder, Snapshot};
 /// Whether a walk goes on.
 pub type Flow = Result<ControlFlow<()>>;
 
-pub(super) struct Walk<'a, 's> {
+pub(super) struct Walk<'a> {
     input: &'a Input,
     pub walker: Walker,
-    recorder: Option<&'a mut Recorder<'s>>,
+    recorder: Option<&'a mut Recorder>,
 }
 
-impl Walk<'_, '_> {
-    pub fn over<T>(input: &Input, work: impl FnOnce(Walk<'_, '_>) -> Result<T>) -> Result<T> {
-        let walker = input.walker()?;
+impl Walk<'_> {
+    pub fn over<T>(input: &Input, work: impl FnOnce(Walk<'_>) -> Result<T>) -> Result<T> {
+        let walker = input.walker().map_err(|error| input.blame(error))?;
         match Draft::unless_indexed(input) {
             Some(draft) => {
                 Snapshot::index_while(input, draft, |recorder| work(Walk { input, walker, recorder: Some(recorder) }))
             }
             None => work(Walk { input, walker, recorder: None }),
         }
+    }
+
+    /// Adds a walk over each of the inputs to those that are `started`, and hands them all to `work`.
+    pub fn over_all<T>(
+        inputs: &[Input],
+        started: Vec<Walk<'_>>,
+        work: &mut dyn FnMut(Vec<Walk<'_>>) -> Result<T>,
+    ) -> Result<T> {
+        let Some((input, rest)) = inputs.split_first() else { return work(started) };
+        Walk::over(input, |walk| {
+            let mut walks: Vec<Walk<'_>> = started;
+            walks.push(walk);
+            Walk::over_all(rest, walks, work)
+        })
     }
 
     /// A key has to be followed by [`Self::note_key`], and the end by [`Self::finish`].

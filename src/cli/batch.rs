@@ -6,41 +6,31 @@ use std::path::Path;
 
 use super::args::{self, Dump, ExportFormat, Reading};
 use super::terminal::{Watch, show, stdout, tell};
-use crate::batch::check::Verdict;
 use crate::batch::diff::Side;
 use crate::batch::get::{self, Form, Lookup, Wanted};
 use crate::batch::pipeline::Out;
 use crate::batch::segments::Splitter;
 use crate::batch::select::Selector;
-use crate::batch::{check, csv, diff, export, grep, read};
-use crate::failure::{Failure, Result, code, input_name, shell_word};
-use crate::rdb::release::Server;
-use crate::snapshot::input::Input;
-use crate::snapshot::saved::SavedIndex;
-use crate::snapshot::tail::{self, Tail};
+use crate::batch::tally::Tally;
+use crate::batch::{csv, diff, export, grep, read};
+use crate::failure::{Failure, Result, code};
+use crate::snapshot::inputs::{Inputs, Opening};
 use crate::text::names::{self, Ident};
 use crate::text::pattern::Pattern;
 use crate::text::scalar::counted;
 use crate::{rdb, thread};
 
-pub fn open(path: &Path, reading: Reading) -> Result<Input> {
+pub fn open(path: &Path, reading: Reading) -> Result<Inputs> {
     if let Some(limit) = reading.threads {
         thread::set_limit(limit);
     }
-    let mut input = Input::open(path).map_err(|error| Failure::reading(path, error))?;
-    input.allows_newer = reading.allow_newer;
-    if !reading.no_index && path != Path::new("-") {
-        input.indexed_path = path.canonicalize().ok();
+    if path.is_dir() {
+        crate::mount::limits::allow_many_files();
     }
-    for warning in SavedIndex::warnings_about(&input) {
-        tell(format!("warning: {warning}"));
-    }
-    if reading.allow_newer
-        && let Some(warning) = input.newer_format_warning()
-    {
-        tell(format!("warning: {}: {warning}", input_name(path)));
-    }
-    Ok(input)
+    let opening = Opening { allows_newer: reading.allow_newer, uses_indexes: !reading.no_index };
+    let inputs = Inputs::open(path, opening).map_err(|error| Failure::reading(path, error))?;
+    warn_of_all(&inputs.warnings);
+    Ok(inputs)
 }
 
 /// Runs a job that prints as it reads. What was printed before a failure is still delivered.
@@ -49,12 +39,12 @@ fn printing<T>(
     reading: Reading,
     selector: &Selector,
     has_names: bool,
-    job: impl FnOnce(&Input, &Selector, Out<'_>) -> rdb::Result<T>,
+    job: impl FnOnce(&Inputs, &Selector, Out<'_>) -> rdb::Result<T>,
 ) -> Result<T> {
-    let input = open(path, reading)?;
+    let inputs = open(path, reading)?;
     let mut out = stdout(has_names)?;
-    let _watch = Watch::unless_printing("reading", vec![input.clone()]);
-    let result = job(&input, selector, &mut out);
+    let _watch = Watch::unless_printing("reading", inputs.all().to_vec());
+    let result = job(&inputs, selector, &mut out);
     let flushed = out.flush();
     let value = result.map_err(|error| Failure::reading(path, error))?;
     flushed?;
@@ -66,11 +56,11 @@ fn printing<T>(
 pub fn reading<T>(
     dump: &Dump,
     selector: &Selector,
-    job: impl FnOnce(&Input, &Selector) -> rdb::Result<T>,
+    job: impl FnOnce(&Inputs, &Selector) -> rdb::Result<T>,
 ) -> Result<T> {
-    let input = open(&dump.path, dump.reading)?;
-    let watch = Watch::new("reading", vec![input.clone()]);
-    let value = job(&input, selector).map_err(|error| Failure::reading(&dump.path, error))?;
+    let inputs = open(&dump.path, dump.reading)?;
+    let watch = Watch::new("reading", inputs.all().to_vec());
+    let value = job(&inputs, selector).map_err(|error| Failure::reading(&dump.path, error))?;
     drop(watch);
     hint_at_patterns(selector);
     Ok(value)
@@ -88,9 +78,19 @@ pub fn print(text: &str) -> Result<()> {
     Ok(out.flush()?)
 }
 
-pub fn warn_of(tail: Tail) {
-    if let Some(warning) = tail.warning() {
+pub fn warn_of_all(warnings: &[String]) {
+    for warning in warnings {
         tell(format!("warning: {warning}"));
+    }
+}
+
+pub fn warn_of(remarks: &Tally) {
+    warn_about("", remarks);
+}
+
+fn warn_about(subject: &str, remarks: &Tally) {
+    for line in remarks.to_string().lines() {
+        if line.starts_with(' ') { tell(line) } else { tell(format!("warning: {subject}{line}")) }
     }
 }
 
@@ -100,15 +100,15 @@ fn matched(is_match: bool) -> Result<()> {
 
 pub fn info(dump: &Dump, json: bool) -> Result<()> {
     let summary = reading(dump, &dump.select.selector(), read::info)?;
-    warn_of(summary.tail);
+    warn_of_all(&summary.warnings());
     print(&if json { format!("{}\n", summary.json()) } else { summary.to_string() })
 }
 
 pub fn list(dump: &Dump, long: bool) -> Result<()> {
-    let found = printing(&dump.path, dump.reading, &dump.select.selector(), true, |input, selector, out| {
-        read::list(input, selector, long, out)
+    let found = printing(&dump.path, dump.reading, &dump.select.selector(), true, |inputs, selector, out| {
+        read::list(inputs, selector, long, out)
     })?;
-    warn_of(found.tail);
+    warn_of(&found.remarks);
     matched(found.count > 0 || dump.select.selector().is_everything())
 }
 
@@ -142,14 +142,11 @@ pub fn get(get: &args::Get) -> Result<()> {
     if matches!(form, Form::Json | Form::Dump) && wanted.element.is_some() {
         return Err(Failure::usage("--json and --dump print a whole key, not one element"));
     }
-    let got = printing(&get.path, get.reading, &get.select.selector(), form != Form::Dump, |input, selector, out| {
-        get::get(input, selector, &wanted, form, out)
+    let got = printing(&get.path, get.reading, &get.select.selector(), form != Form::Dump, |inputs, selector, out| {
+        get::get(inputs, selector, &wanted, form, out)
     })?;
     show(&got.undecoded);
-    match got.rest {
-        Ok(tail) => warn_of(tail),
-        Err(error) => tell(format!("warning: the file cannot be read to its end, so this is not verified ({error})")),
-    }
+    warn_of_all(&got.remarks);
     if got.lookup == Lookup::Written {
         return Ok(());
     }
@@ -174,10 +171,10 @@ pub fn grep(mut grep: args::Grep) -> Result<()> {
     let matcher = grep::Matcher { pattern, decodes: grep.decode, matches_opaque: grep.match_opaque };
     let search = grep::Search { matcher, keys_only: grep.keys };
     let matches =
-        printing(&grep.dump.path, grep.dump.reading, &grep.dump.select.selector(), true, |input, selector, out| {
-            search.run(input, selector, out)
+        printing(&grep.dump.path, grep.dump.reading, &grep.dump.select.selector(), true, |inputs, selector, out| {
+            search.run(inputs, selector, out)
         })?;
-    warn_of(matches.tail);
+    warn_of(&matches.remarks);
     show(&matches.hidden);
     show(&matches.opaque.undecoded);
     for warning in matches.opaque.warnings(&search.matcher) {
@@ -201,10 +198,10 @@ pub fn export(arguments: &args::Export) -> Result<()> {
         return Err(Failure::usage(why).advise("`rdbfs convert --to` writes for another server"));
     }
     let has_names = !matches!(form, export::Form::Resp(_));
-    let exported = printing(&dump.path, dump.reading, &selector, has_names, |input, selector, out| {
-        export::run(input, selector, form, out)
+    let exported = printing(&dump.path, dump.reading, &selector, has_names, |inputs, selector, out| {
+        export::run(inputs, selector, form, out)
     })?;
-    warn_of(exported.tail);
+    warn_of(&exported.remarks);
     show(&exported.warnings);
     if exported.skipped > 0 {
         tell(format!(
@@ -219,68 +216,6 @@ pub fn export(arguments: &args::Export) -> Result<()> {
     } else {
         Err(Failure::new(code::NO_MATCH, "no key matches; --key takes a pattern for the name alone, as KEYS does"))
     }
-}
-
-pub fn check(dump: &Dump, server: Option<&Server>) -> Result<()> {
-    let verdict = reading(dump, &dump.select.selector(), |input, selector| check::run(input, selector, server))?;
-    match print(&verdict_text(&verdict, server, dump.select.selector().is_everything())) {
-        // A closed pipe must not turn a damaged file's exit code into 0.
-        Err(closed_pipe) if closed_pipe.code == code::DONE => {}
-        printed => printed?,
-    }
-    show(&verdict.warnings);
-    match verdict.tail {
-        Tail::Dump { at } if verdict.problems == 1 => {
-            return Err(Failure::new(code::DAMAGED, format!("{}; {}", tail::second_dump(at), tail::how_to_split(at))));
-        }
-        tail => warn_of(tail),
-    }
-    let newer = if dump.reading.allow_newer { " --allow-newer" } else { "" };
-    let convert = |flags: &str| format!("`rdbfs convert {flags}{newer} {} -o new.rdb`", shell_word(&dump.path));
-    if verdict.problems > 0 {
-        let code = if verdict.met_unsupported && verdict.problems == 1 { code::NOT_RDB } else { code::DAMAGED };
-        if verdict.listed.iter().all(rdb::Error::has_advice) {
-            return Err(Failure::new(code, ""));
-        }
-        return Err(Failure::new(code, format!("to save the keys that are not damaged, run {}", convert("--salvage"))));
-    }
-    if let Some(server) = server
-        && !verdict.obstacles.is_empty()
-    {
-        return Err(Failure::refused(format!(
-            "to get a file for that server, run {}; add --move-db, --databases or --strip-modules as needed",
-            convert(&format!("--to {server}"))
-        )));
-    }
-    Ok(())
-}
-
-fn verdict_text(verdict: &Verdict, server: Option<&Server>, is_whole: bool) -> String {
-    let mut text: String = verdict.listed.iter().map(|problem| format!("{problem}\n")).collect();
-    let checksum = if verdict.has_checksum { "checksum verified" } else { "no checksum" };
-    text += &match verdict.problems {
-        0 => format!("ok: {}, {}, {checksum}\n", verdict.format, counted(verdict.keys, "key")),
-        problems => format!("{} in {} read\n", counted(problems, "problem"), counted(verdict.keys, "key")),
-    };
-    let Some(server) = server else { return text };
-    text += &if !verdict.obstacles.is_empty() {
-        format!("{server} will not load it as it is:\n")
-    } else if verdict.problems > 0 {
-        format!("{server} will not load it, or will load broken data\n")
-    } else if !is_whole {
-        format!("{server} will load it, unless a key that the selectors left unchecked is in the way\n")
-    } else if verdict.needs_unpacking {
-        format!("{server} will load it once it is unpacked\n")
-    } else {
-        format!("{server} will load it\n")
-    };
-    for (why, key) in &verdict.obstacles {
-        text += &match key {
-            Some(key) => format!("  {why} (first at key {key})\n"),
-            None => format!("  {why}\n"),
-        };
-    }
-    text
 }
 
 pub fn diff(arguments: &args::Diff) -> Result<()> {
@@ -298,7 +233,7 @@ pub fn diff(arguments: &args::Diff) -> Result<()> {
     let first_input = open(first, reading)?;
     let second_input = open(second, reading)?;
     let mut out = stdout(true)?;
-    let _watch = Watch::unless_printing("comparing", vec![first_input.clone(), second_input.clone()]);
+    let _watch = Watch::unless_printing("comparing", [first_input.all(), second_input.all()].concat());
     let compared = match diff::run([&first_input, &second_input], &selector, &options, &mut out) {
         Ok(compared) => match out.flush() {
             Ok(()) => Ok(compared),
@@ -311,12 +246,10 @@ pub fn diff(arguments: &args::Diff) -> Result<()> {
         // Only a difference is ever written.
         Err(closed_pipe) if closed_pipe.code == code::DONE => matched(false),
         compared => {
-            let diff::Compared { differences, warnings, tails } = compared?;
+            let diff::Compared { differences, warnings, remarks } = compared?;
             show(&warnings);
-            for (path, tail) in [first, second].into_iter().zip(tails) {
-                if let Some(warning) = tail.warning() {
-                    tell(format!("warning: {}: {warning}", path.display()));
-                }
+            for (path, remarks) in [first, second].into_iter().zip(&remarks) {
+                warn_about(&format!("{}: ", path.display()), remarks);
             }
             hint_at_patterns(&selector);
             matched(differences == 0)

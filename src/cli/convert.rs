@@ -13,6 +13,7 @@ use crate::batch::convert::{self, Clash, Failed, Options, Origin, Survey, Writte
 use crate::failure::{Failure, Result, code, input_name};
 use crate::mount::setup::resolve;
 use crate::rdb::Fault;
+use crate::snapshot::input::Input;
 use crate::snapshot::unpack::Compression;
 use crate::store::save::atomic::Replacement;
 use crate::store::save::destination::lock;
@@ -82,10 +83,30 @@ fn failure(Failed { input, error }: Failed, output: &Path) -> Failure {
     }
 }
 
-fn origin(path: &Path, arguments: &args::Convert) -> Result<Origin> {
+fn origins(arguments: &args::Convert) -> Result<Vec<Origin>> {
+    let mut origins = Vec::new();
+    for path in &arguments.inputs {
+        let inputs = open(path, arguments.reading)?;
+        if let Some(input) = inputs.only() {
+            origins.push(origin(path, input.clone(), arguments)?);
+        } else if arguments.salvage {
+            for input in inputs.all() {
+                origins.push(origin(input.shard.as_ref().map_or(path, |shard| &shard.path), input.clone(), arguments)?);
+            }
+        } else {
+            origins.push(Origin::of_dumps(path.clone(), inputs).map_err(|error| Failure::reading(path, error))?);
+        }
+    }
+    Ok(origins)
+}
+
+fn files_of(origins: &[Origin]) -> Vec<Input> {
+    origins.iter().flat_map(|origin| origin.inputs.all()).cloned().collect()
+}
+
+fn origin(path: &Path, input: Input, arguments: &args::Convert) -> Result<Origin> {
     let failed = |error| Failure::reading(path, error);
     let assumed = if arguments.salvage { arguments.to.as_ref().map(|server| server.format) } else { None };
-    let input = open(path, arguments.reading)?;
     if Origin::is_blank(&input).map_err(failed)? {
         // It may as well be what is left of a failed copy, so it takes an explicit word to make a dump of it.
         if arguments.to.is_none() {
@@ -103,13 +124,13 @@ fn origin(path: &Path, arguments: &args::Convert) -> Result<Origin> {
         _ => failed(error),
     })?;
     if arguments.salvage
-        && let Some(format) = origin.format
+        && let Some(&format) = origin.formats.first()
     {
-        let watch = Watch::new("salvaging", vec![origin.input.clone()]);
-        let found = salvage::find(&origin.input, format).map_err(failed)?;
+        let watch = Watch::new("salvaging", origin.inputs.all().to_vec());
+        let found = salvage::find(origin.inputs.first(), format).map_err(failed)?;
         drop(watch);
         for finding in &found.findings {
-            tell(finding);
+            tell(origin.inputs.first().about(finding.to_string()));
         }
         // A sound file is read like any other.
         if !found.findings.is_empty() {
@@ -137,6 +158,15 @@ fn output_path(arguments: &args::Convert) -> Result<Option<PathBuf>> {
         return Err(Failure::refused(format!("{} is also an input", output.display()))
             .advise("choose another output, or add --force to replace it"));
     }
+    let holds_it = |input: &&PathBuf| input.canonicalize().is_ok_and(|input| input.is_dir() && path.starts_with(input));
+    if let Some(dir) = arguments.inputs.iter().find(holds_it).filter(|_| !arguments.force) {
+        return Err(Failure::refused(format!(
+            "{} would become a part of the input {}",
+            output.display(),
+            dir.display()
+        ))
+        .advise("choose another output, or add --force"));
+    }
     Ok(Some(path))
 }
 
@@ -149,8 +179,8 @@ pub fn run(arguments: &args::Convert) -> Result<()> {
     let options = options(arguments)?;
     let output = &arguments.output;
     let path = output_path(arguments)?;
-    let origins = arguments.inputs.iter().map(|path| origin(path, arguments)).collect::<Result<Vec<_>>>()?;
-    let watch = Watch::new("reading", origins.iter().map(|origin| origin.input.clone()).collect());
+    let origins = origins(arguments)?;
+    let watch = Watch::new("reading", files_of(&origins));
     let survey = convert::survey(&origins, &options).map_err(|failed| failure(failed, output))?;
     drop(watch);
     if !options.selector.is_everything() && !options.has_selected.is_raised() {
@@ -196,7 +226,7 @@ pub fn run(arguments: &args::Convert) -> Result<()> {
 
 impl Job<'_> {
     fn write(&self, sink: &mut Sink<'_>) -> Result<Written> {
-        let watch = Watch::new("writing", self.origins.iter().map(|origin| origin.input.clone()).collect());
+        let watch = Watch::new("writing", files_of(&self.origins));
         let written = convert::write(sink, &self.origins, &self.survey, &self.options)
             .map_err(|failed| failure(failed, &self.arguments.output))?;
         drop(watch);
@@ -227,7 +257,7 @@ impl Job<'_> {
         let like_input = self
             .origins
             .iter()
-            .find_map(|origin| Access::of(origin.input.file()?).ok())
+            .find_map(|origin| Access::of(origin.inputs.first().file()?).ok())
             .map(|access| access.for_copy());
         let access = RealDisk.access(path).ok().or(like_input).unwrap_or_else(Access::by_umask);
         let compression = match path.extension().and_then(|extension| extension.to_str()) {

@@ -3,16 +3,23 @@
 use std::path::Path;
 
 use super::args::Reading;
-use super::batch::{open, warn_of};
+use super::batch::{open, warn_of_all};
 use super::terminal::{Watch, tell};
 use crate::failure::{Failure, Result};
+use crate::snapshot::input::Input;
 use crate::snapshot::saved::place;
 use crate::snapshot::{Snapshot, blocking};
 use crate::store::save::indexing;
 use crate::text::scalar::{counted, size_text};
 
-pub fn run(dump: &Path, allow_newer: bool) -> Result<()> {
-    let input = open(dump, Reading { allow_newer, no_index: true, threads: None })?;
+pub fn run(path: &Path, allow_newer: bool) -> Result<()> {
+    for input in open(path, Reading { allow_newer, no_index: true, threads: None })?.all() {
+        index(input.shard.as_ref().map_or(path, |shard| &shard.path), input.clone())?;
+    }
+    Ok(())
+}
+
+fn index(dump: &Path, input: Input) -> Result<()> {
     if dump == Path::new("-") || input.file().is_none() {
         return Err(Failure::usage("an index lies beside its dump, so that has to be a regular file"));
     }
@@ -31,7 +38,7 @@ pub fn run(dump: &Path, allow_newer: bool) -> Result<()> {
         return Err(cannot_write(why));
     }
     let ending = ending.map_err(failed)?;
-    warn_of(ending.tail);
+    warn_of_all(ending.tail.warning().as_slice());
     if !snapshot.input.is_seekable() {
         tell(
             "warning: the dump's compression is not seekable, so all before a key is still unpacked to read it; \

@@ -2,6 +2,7 @@
 
 mod args;
 mod batch;
+mod check;
 mod convert;
 mod edit;
 mod editor;
@@ -82,7 +83,7 @@ fn run(command: Command) -> Result<()> {
         Command::Get(get) => batch::get(&get),
         Command::Grep(grep) => batch::grep(grep),
         Command::Check { dump, server, databases } => {
-            batch::check(&dump, args::with_databases(server, databases).as_ref())
+            check::run(&dump, args::with_databases(server, databases).as_ref())
         }
         Command::Report(report) => report::run(&report),
         Command::Export(export) => batch::export(&export),

@@ -24,8 +24,8 @@ pub fn run(arguments: &args::Report) -> Result<()> {
         measure: dump.select.measure().unwrap_or(usual),
     };
     let selector = estimate.selector(&dump.select)?;
-    let report = reading(dump, &selector, |input, selector| report::build(input, selector, &options))?;
-    warn_of(report.tail);
+    let report = reading(dump, &selector, |inputs, selector| report::build(inputs, selector, &options))?;
+    warn_of(&report.remarks);
     if matches!(format, ReportFormat::Ncdu | ReportFormat::Folded) && options.measure == Measure::Memory {
         for caveat in &report.caveats {
             tell(format!("warning: {caveat}"));

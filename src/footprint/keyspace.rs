@@ -10,9 +10,9 @@ struct Count {
     expiring: u64,
 }
 
-/// The number of keys in each table: a db's, or in a cluster a slot's.
+/// The number of keys in each table, by its server and its number: a db's, or in a cluster a slot's.
 #[derive(Default)]
-pub struct Keyspace(BTreeMap<u32, Count>);
+pub struct Keyspace(BTreeMap<(usize, u32), Count>);
 
 /// What the tables take, for each key and for each expiry.
 #[derive(Clone, Copy, Default)]
@@ -36,7 +36,7 @@ impl Model<'_> {
 
 impl Keyspace {
     #[inline]
-    pub fn add(&mut self, table: u32, expires: bool) {
+    pub fn add(&mut self, table: (usize, u32), expires: bool) {
         let count = self.0.entry(table).or_default();
         count.keys += 1;
         count.expiring += u64::from(expires);

@@ -37,7 +37,7 @@ pub struct Adapter {
 
 impl Adapter {
     pub fn new(service: Arc<Service>) -> std::io::Result<Self> {
-        let ahead = if service.is_writable() { None } else { Some(Ahead::start(service.clone())?) };
+        let ahead = if service.options.read_only { Some(Ahead::start(service.clone())?) } else { None };
         let (parking, walkers) = (Parking::new(service.clone()), Arc::new(Walkers::start()?));
         let flushing = Flushing::new(parking.clone());
         Ok(Self { service, parking, walkers, flushing, ahead, skips_open: false })

@@ -24,7 +24,6 @@ use super::status::{Facts, Saves, Status};
 use super::supervisor::{Event, Supervisor};
 use super::{control, journals, kernel, limits, overwrite_hazards, server, setup, table, unseen};
 use crate::failure::{Failure, Result, code};
-use crate::snapshot::saved::SavedIndex;
 use crate::store::Store;
 use crate::store::journal::{Header, Journal};
 use crate::text::names::printable;
@@ -68,7 +67,9 @@ fn run(mut options: MountOptions, progress: &mut dyn FnMut(Option<f64>), ready: 
 
     // From here on, a signal must not end the process before the mount is gone.
     let signals = Signals::new([SIGTERM, SIGINT, SIGHUP, SIGXFSZ])?;
-    let connection = kernel::attach(&options, opened.destination.is_err())?;
+    // A write to a shard has to reach the tree, whose refusal names the shard.
+    options.read_only |= opened.destination.is_err() && !opened.base.inputs.are_shards();
+    let connection = kernel::attach(&options, options.read_only)?;
     let (sender, events) = channel();
     let service = Arc::new(Service::new(options, planted, workers, connection, sender));
     let device = match start_serving(&service, signals, log.as_ref(), ready) {
@@ -136,7 +137,7 @@ fn plant_tree(
     log: Option<&Log>,
 ) -> (Tree, Arc<Facts>, Option<Arc<Journal>>) {
     let mut warnings = greetings(options, opened);
-    let mut store = Store::new(opened.snapshot.clone(), options.cache);
+    let mut store = Store::over(opened.base.clone(), options.cache);
     let mut journal_path = None;
     let mut journal = None;
     if let Ok(destination) = &opened.destination {
@@ -181,12 +182,11 @@ fn plant_tree(
 fn greetings(options: &MountOptions, opened: &setup::Opened) -> Vec<String> {
     let mut warnings = match &opened.destination {
         Ok(destination) => overwrite_hazards::around(&destination.path),
-        Err(_) if options.read_only => Vec::new(),
-        Err(why) if !opened.snapshot.format.is_known() => vec![format!("mounted read-only, because {why}")],
+        Err(_) if options.read_only || opened.base.inputs.are_shards() => Vec::new(),
+        Err(why) if !opened.base.parts()[0].format.is_known() => vec![format!("mounted read-only, because {why}")],
         Err(why) => vec![format!("mounted read-only, because {why}; --output FILE would save edits elsewhere")],
     };
-    warnings.extend(opened.snapshot.input.newer_format_warning());
-    warnings.extend(SavedIndex::warnings_about(&opened.snapshot.input));
+    warnings.extend(opened.base.inputs.warnings.iter().cloned());
     for leftover in &opened.removed_leftovers {
         warnings.push(format!("removed {}, which an interrupted save left behind", leftover.display()));
     }
@@ -223,8 +223,8 @@ fn start_serving(
     })?;
 
     log::info!("mounted {} on {}", service.options.dump.display(), service.options.dir.display());
-    let snapshot = service.tree.lock().data().snapshot.clone();
-    unseen::warn(service.clone(), snapshot);
+    let base = service.tree.lock().data().base.clone();
+    unseen::warn(service.clone(), base);
     let notices = service.tree.lock().notices.take_unshown();
     std::env::set_current_dir("/")?;
     if let Some(log) = log {

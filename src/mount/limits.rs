@@ -12,13 +12,19 @@ const DESCRIPTORS: usize = 24;
 /// fuser's two request buffers, and the stacks of the threads that start with the session.
 const SESSION_BYTES: u64 = 48 << 20;
 
+/// A cluster may have a thousand shards, each with its index.
+pub fn allow_many_files() {
+    const MANY: u64 = 8192;
+    if let Ok((soft, hard)) = getrlimit(Resource::RLIMIT_NOFILE)
+        && soft < hard.min(MANY)
+    {
+        let _ = setrlimit(Resource::RLIMIT_NOFILE, hard.min(MANY), hard);
+    }
+}
+
 /// Call this before any thread is started.
 pub fn prepare() -> Result<()> {
-    if let Ok((soft, hard)) = getrlimit(Resource::RLIMIT_NOFILE)
-        && soft < hard.min(1024)
-    {
-        let _ = setrlimit(Resource::RLIMIT_NOFILE, hard.min(1024), hard);
-    }
+    allow_many_files();
     if getrlimit(Resource::RLIMIT_AS).is_ok_and(|(soft, _)| soft != RLIM_INFINITY) {
         share_one_arena();
     }

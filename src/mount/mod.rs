@@ -22,7 +22,7 @@ mod flushing;
 pub mod helpers;
 pub mod journals;
 pub mod kernel;
-mod limits;
+pub mod limits;
 mod notify;
 pub mod offline;
 pub mod options;

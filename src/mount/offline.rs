@@ -24,6 +24,11 @@ pub struct Offline {
 impl Offline {
     pub fn open(mut options: MountOptions) -> Result<Self> {
         let opened = setup::open(&mut options, &mut |_| {})?;
+        if opened.base.inputs.are_shards() {
+            return Err(
+                Failure::usage("an edit is made in one shard").advise("`rdbfs ls -l` names the one that has a key")
+            );
+        }
         let destination =
             opened.destination.map_err(|why| Failure::io(why).advise("`--output FILE` saves elsewhere"))?;
         // Their edits would no longer fit the dump that was saved over.
@@ -32,7 +37,7 @@ impl Offline {
             return Err(Failure::refused("an earlier mount of this dump has left unsaved edits")
                 .advise(format!("first apply them with `rdbfs recover {dump}`, or drop them by adding --discard")));
         }
-        let tree = Tree::new(Store::new(opened.snapshot, options.cache), options.tree);
+        let tree = Tree::new(Store::over(opened.base, options.cache), options.tree);
         Ok(Self { dump: options.dump, tree, destination })
     }
 

@@ -50,8 +50,8 @@ impl Base {
         let opened = setup::open(&mut options, &mut |_| {})?;
         let destination =
             opened.destination.map_err(|why| Failure::io(why).advise("`--output FILE` saves elsewhere"))?;
-        let ending = blocking(|| opened.snapshot.ending()).map_err(|error| Failure::reading(path, error))?;
-        let store = Store::new(opened.snapshot, options.cache);
+        let ending = blocking(|| opened.base.parts()[0].ending()).map_err(|error| Failure::reading(path, error))?;
+        let store = Store::over(opened.base, options.cache);
         Ok(Self { path: options.dump, store, destination, checksum: ending.checksum, facts: opened.original })
     }
 

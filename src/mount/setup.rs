@@ -10,10 +10,10 @@ use super::options::MountOptions;
 use super::table;
 use crate::failure::{Failure, Result};
 use crate::filesystem::directory_of;
-use crate::rdb::Format;
 use crate::snapshot::input::Input;
+use crate::snapshot::inputs::{Inputs, Opening};
 use crate::snapshot::unpack::Compression;
-use crate::snapshot::{Blocked, Snapshot};
+use crate::snapshot::{Blocked, Snapshot, Union};
 use crate::store::journal::Original;
 use crate::store::save::Destination;
 use crate::store::save::destination::{lock, obstacle};
@@ -24,7 +24,7 @@ use crate::store::save::obstacle::backup_obstacle;
 const VERIFIED_SIZE: u64 = 16 << 20;
 
 pub struct Opened {
-    pub snapshot: Arc<Snapshot>,
+    pub base: Arc<Union>,
     pub original: Original,
     /// Where to save, or why the mount is read-only.
     pub destination: std::result::Result<Destination, String>,
@@ -47,35 +47,46 @@ pub fn open(options: &mut MountOptions, progress: &mut dyn FnMut(f64)) -> Result
     let needs_lock = !options.read_only && target.is_file();
     let held = if needs_lock { lock(&target).map_err(failed)? } else { None };
 
-    let mut input = Input::open(&options.dump).map_err(|error| Failure::reading(&given, error))?;
-    input.allows_newer = options.allow_newer;
-    input.indexed_path = options.index.then(|| options.dump.clone());
+    let opening = Opening { allows_newer: options.allow_newer, uses_indexes: options.index };
+    let inputs = Inputs::open(&options.dump, opening).map_err(|error| Failure::reading(&given, error))?;
+    if inputs.are_shards() && (options.output.is_some() || options.backup) {
+        return Err(
+            Failure::usage("a directory of shards is read-only").advise("`rdbfs convert` merges them into one dump")
+        );
+    }
+    let input = inputs.first();
     let file = input.file().ok_or_else(|| Failure::io(format!("{} is no longer a regular file", given.display())))?;
     let metadata = file.metadata().map_err(failed)?;
-    let access = Access::of(file).map_err(failed)?;
+    let mut access = Access::of(file).map_err(failed)?;
+    for other in inputs.all().iter().skip(1).filter_map(Input::file) {
+        let other = Access::of(other).map_err(failed)?;
+        // Nobody gets in whom one of the files keeps out.
+        access.mode &= if other.owner == access.owner && !other.has_acl() { other.mode } else { 0o700 };
+    }
     let original = Original::of(file).unwrap_or_default();
-    let is_verified = options.verify || metadata.len() < VERIFIED_SIZE;
+    let is_verified = options.verify || inputs.size().unwrap_or(0) < VERIFIED_SIZE;
     // A small compressed file may hold a large dump.
-    let is_scanned = options.verify || (is_verified && input.compression == Compression::None);
-    let snapshot = if is_scanned { Snapshot::scan(input) } else { Snapshot::open(input) };
-    let snapshot = snapshot.map_err(|error| Failure::reading(&given, error))?;
+    let is_plain = inputs.all().iter().all(|input| input.compression == Compression::None);
+    let is_scanned = options.verify || (is_verified && is_plain);
+    let base = Union::open(inputs, if is_scanned { Snapshot::scan } else { Snapshot::open });
+    let base = Arc::new(base.map_err(|error| Failure::reading(&given, error))?);
     if is_verified {
-        verify(&snapshot, progress).map_err(|error| Failure::reading(&given, error))?;
+        verify(&base, progress).map_err(|error| Failure::reading(&given, error))?;
     }
     options.tree.modified = metadata.modified().map_err(failed)?;
     options.tree.owner = tree_owner(options, &access);
     options.tree.mode = tree_mode(options, &access);
 
     let access = if options.output.is_some() { access.for_copy() } else { access };
-    if let Some(why) = why_read_only(options, snapshot.format, &target, &access) {
-        return Ok(Opened { snapshot, original, destination: Err(why), removed_leftovers: Vec::new() });
+    if let Some(why) = why_read_only(options, &base, &target, &access) {
+        return Ok(Opened { base, original, destination: Err(why), removed_leftovers: Vec::new() });
     }
     if needs_lock && held.is_none() {
         return Err(already_mounted(&target));
     }
     let removed_leftovers = clear_leftovers(&target);
     let destination = destination(options, target, Stamp::from(&metadata), access, held)?;
-    Ok(Opened { snapshot, original, destination: Ok(destination), removed_leftovers })
+    Ok(Opened { base, original, destination: Ok(destination), removed_leftovers })
 }
 
 fn resolve_dump(options: &mut MountOptions) -> Result<()> {
@@ -133,7 +144,13 @@ fn tree_mode(options: &MountOptions, dump: &Access) -> u32 {
     mode
 }
 
-fn why_read_only(options: &MountOptions, format: Format, target: &Path, access: &Access) -> Option<String> {
+fn why_read_only(options: &MountOptions, base: &Union, target: &Path, access: &Access) -> Option<String> {
+    let format = base.parts()[0].format;
+    if base.inputs.are_shards() {
+        return Some(
+            "it is of a directory of shards; to edit a key, mount the one in its attribute user.rdb.shard".into(),
+        );
+    }
     if options.read_only {
         return Some("it was mounted with -o ro".into());
     }
@@ -147,14 +164,14 @@ fn backup_path(options: &MountOptions) -> Option<PathBuf> {
     options.backup.then(|| options.dump.with_added_extension("orig"))
 }
 
-fn verify(snapshot: &Arc<Snapshot>, progress: &mut dyn FnMut(f64)) -> crate::rdb::Result<()> {
+fn verify(base: &Union, progress: &mut dyn FnMut(f64)) -> crate::rdb::Result<()> {
     loop {
-        match snapshot.ending() {
-            Ok(_) => return Ok(()),
+        match base.ending() {
+            Ok(()) => return Ok(()),
             Err(Blocked::NotYet(wait)) => wait.run(),
             Err(Blocked::Failed(error)) => return Err(error),
         }
-        progress(snapshot.progress());
+        progress(base.progress());
     }
 }
 

@@ -87,7 +87,7 @@ impl Facts {
 
 impl Status {
     pub fn of(tree: &Tree, facts: &Facts) -> Self {
-        let snapshot = &tree.data().snapshot;
+        let (base, snapshot) = (&tree.data().base, &tree.data().snapshot);
         let saves = facts.saves.lock().clone();
         let size = snapshot.ending().map_or(u64::MAX, |ending| ending.eof.end);
         let written = if saves.is_under_way { facts.written.load(Ordering::Relaxed) } else { 0 };
@@ -98,10 +98,10 @@ impl Status {
             pid: std::process::id(),
             log: facts.log.clone(),
             journal: facts.journal.clone(),
-            indexed: snapshot.progress(),
+            indexed: base.progress(),
             keys: tree.key_count(),
             // A scan that a lack of memory has ended says nothing of the file.
-            damage: snapshot.damage().filter(|error| !error.is_out_of_memory()).map(|damage| damage.to_string()),
+            damage: base.damage().filter(|error| !error.is_out_of_memory()).map(|damage| damage.to_string()),
             read_only: tree.read_only(),
             dirty: tree.store().dirty(),
             lastsave: saves.lastsave,

@@ -1,12 +1,14 @@
 //! Warnings about what a dump holds and the mount does not show.
 
+use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
 use super::overwrite_hazards::OWN_COMMANDS;
 use super::service::Service;
 use crate::snapshot::index::Ending;
 use crate::snapshot::tail::Tail;
-use crate::snapshot::{Blocked, Snapshot, Wait};
+use crate::snapshot::{Answer, Blocked, Union, Wait};
+use crate::text::function::{library_name, library_path};
 
 fn warnings(ending: &Ending, is_writable: bool) -> Vec<String> {
     let mut warnings: Vec<String> = match ending.tail {
@@ -23,17 +25,33 @@ fn warnings(ending: &Ending, is_writable: bool) -> Vec<String> {
     warnings
 }
 
-/// Gives them now if the scan has ended, and otherwise when it does.
-pub fn warn(service: Arc<Service>, snapshot: Arc<Snapshot>) {
-    match snapshot.ending() {
-        Ok(ending) => {
-            let mut tree = service.tree.lock();
-            for warning in warnings(&ending, tree.read_only().is_none()) {
-                tree.notices.warn(warning);
-            }
+/// Of the libraries that shards have under one name, the mount shows the first.
+fn differing_libraries(base: &Union) -> Answer<BTreeSet<String>> {
+    let (mut codes, mut warnings) = (HashMap::new(), BTreeSet::new());
+    for place in base.libraries()? {
+        let code = base.code_at(&place)?;
+        let path = library_path(&library_name(&code).unwrap_or_default());
+        if *codes.entry(path.clone()).or_insert_with(|| code.clone()) != code {
+            warnings.insert(format!("{path} differs between shards, and is shown as the first has it"));
         }
-        Err(Blocked::NotYet(Wait::Step(step))) => step.then(Box::new(move || warn(service, snapshot))),
-        // Damage is in the status.
-        Err(_) => {}
+    }
+    Ok(warnings)
+}
+
+/// Gives them now if the scans have ended, and otherwise when they do. Damage is in the status.
+pub fn warn(service: Arc<Service>, base: Arc<Union>) {
+    if let Err(Blocked::NotYet(Wait::Step(step))) = base.ending() {
+        return step.then(Box::new(move || warn(service, base)));
+    }
+    for part in base.parts() {
+        let Ok(ending) = part.ending() else { continue };
+        for warning in warnings(&ending, service.is_writable()) {
+            service.warn(part.input.about(warning));
+        }
+    }
+    if base.inputs.are_shards() {
+        for warning in differing_libraries(&base).unwrap_or_default() {
+            service.warn(warning);
+        }
     }
 }

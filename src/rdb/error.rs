@@ -2,6 +2,7 @@
 
 use std::fmt::{self, Write};
 use std::io;
+use std::path::Path;
 use std::sync::Arc;
 
 pub type Result<T> = std::result::Result<T, Error>;
@@ -28,6 +29,8 @@ pub struct Error(Box<Detail>);
 #[derive(Clone, Debug)]
 struct Detail {
     fault: Fault,
+    /// Which of a directory's files it is in.
+    file: Option<Arc<Path>>,
     offset: Option<u64>,
     line: Option<u64>,
     key: Option<String>,
@@ -38,7 +41,7 @@ struct Detail {
 impl Error {
     #[cold]
     pub fn new(fault: Fault) -> Self {
-        Self(Box::new(Detail { fault, offset: None, line: None, key: None, advice: None }))
+        Self(Box::new(Detail { fault, file: None, offset: None, line: None, key: None, advice: None }))
     }
 
     #[cold]
@@ -84,6 +87,17 @@ impl Error {
             self.0.key.get_or_insert_with(|| quoted(key));
         }
         self
+    }
+
+    #[must_use]
+    pub fn in_file(mut self, file: Option<Arc<Path>>) -> Self {
+        self.0.file = file;
+        self
+    }
+
+    /// For a message that names the file in its own way.
+    pub fn take_file(&mut self) -> Option<Arc<Path>> {
+        self.0.file.take()
     }
 
     /// Turns damage in bytes that a person supplied into invalid input.
@@ -152,8 +166,9 @@ impl fmt::Display for Fault {
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Detail { fault, offset, line, key, advice } = &*self.0;
+        let Detail { fault, file, offset, line, key, advice } = &*self.0;
         let place: Vec<String> = [
+            file.as_ref().map(|file| file.display().to_string()),
             line.map(|line| format!("line {line}")),
             offset.map(|offset| format!("byte {offset}")),
             key.as_ref().map(|key| format!("key {key}")),

@@ -63,6 +63,14 @@ impl Counts {
         self.expiring += u64::from(expires);
         self.by_kind[kind as usize] += 1;
     }
+
+    pub fn merge(&mut self, other: &Self) {
+        self.keys += other.keys;
+        self.expiring += other.expiring;
+        for (count, more) in self.by_kind.iter_mut().zip(other.by_kind) {
+            *count += more;
+        }
+    }
 }
 
 /// A record that is no key.

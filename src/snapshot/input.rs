@@ -12,6 +12,7 @@ use super::restart::{Restart, Restarts, SavedRestarts};
 use super::saved::SavedIndex;
 use super::saved::pages::PageFile;
 use super::seekable_zstd::SeekTable;
+use super::shards::Shard;
 use super::sniff;
 use super::tail::Tail;
 use super::unpack::{self, AfterEnvelope, Compression, ReadFailure, Stream};
@@ -34,6 +35,8 @@ pub struct Input {
     is_kept: bool,
     /// The dump's path, if an index of it may be read and written.
     pub indexed_path: Option<PathBuf>,
+    /// Present if it is one of a directory's dumps.
+    pub shard: Option<Shard>,
     /// The file as it is on disk, unless the input is a pipe.
     file: Option<Arc<GuardedFile>>,
     /// What `source` is, unless that is a plain file.
@@ -176,10 +179,24 @@ impl Input {
             allows_newer: false,
             is_kept: false,
             indexed_path: None,
+            shard: None,
             file: None,
             unpacked: None,
             consumed: Arc::default(),
             after_envelope: Arc::default(),
+        }
+    }
+
+    /// Adds to an error which shard it is in.
+    pub fn blame(&self, error: Error) -> Error {
+        error.in_file(self.shard.as_ref().map(|shard| shard.path.clone()))
+    }
+
+    /// Starts a message about a shard with its path.
+    pub fn about(&self, message: String) -> String {
+        match &self.shard {
+            Some(shard) => format!("{}: {message}", shard.path.display()),
+            None => message,
         }
     }
 

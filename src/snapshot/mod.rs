@@ -1,4 +1,4 @@
-//! One immutable file: its background scan, key index, element indexes and caches. It knows nothing of edits.
+//! Immutable files: the background scan of each, its key index, element indexes and caches. It knows nothing of edits.
 
 mod cache;
 pub mod collection;
@@ -7,17 +7,20 @@ mod guarded;
 pub mod index;
 mod inflate;
 pub mod input;
+pub mod inputs;
 pub mod large;
 mod marks;
 mod restart;
 pub mod saved;
 mod scan;
 pub mod seekable_zstd;
+pub mod shards;
 mod sniff;
 pub mod summary;
 mod survey;
 pub mod table;
 pub mod tail;
+mod union;
 pub mod unpack;
 mod unpacked;
 pub mod values;
@@ -38,6 +41,7 @@ use input::Input;
 use saved::{Draft, SavedIndex};
 use scan::Purpose;
 pub use scan::Recorder;
+pub use union::Union;
 use values::Values;
 use wait::Steps;
 pub use wait::{Answer, Blocked, Wait, Work, blocking};
@@ -167,9 +171,9 @@ impl Snapshot {
     pub fn index_while<T>(
         input: &Input,
         draft: Draft,
-        walk: impl FnOnce(&mut Recorder<'_>) -> crate::rdb::Result<T>,
+        walk: impl FnOnce(&mut Recorder) -> crate::rdb::Result<T>,
     ) -> crate::rdb::Result<T> {
-        scan::beside_walk(&*Self::new(input.clone(), Index::empty(Some(draft.file.clone())))?, draft, walk)
+        scan::beside_walk(&Self::new(input.clone(), Index::empty(Some(draft.file.clone())))?, draft, walk)
     }
 
     /// Asks the index. If its file proves unusable, the dump is scanned after all, and the new index is asked.
@@ -220,7 +224,12 @@ impl Snapshot {
 
     /// A cache of decoded values, which uses what a saved index knows of their insides.
     pub fn values(&self, limit: u64) -> Values {
-        Values::new(limit).with_insides(self.index().insides.clone().map(|insides| (self.input.source.id(), insides)))
+        Values::new(limit).with_insides(self.insides().into_iter().collect())
+    }
+
+    /// With the ID of their source.
+    fn insides(&self) -> Option<(u64, saved::insides::Insides)> {
+        Some((self.input.source.id(), self.index().insides.clone()?))
     }
 
     /// The key's db and offset.

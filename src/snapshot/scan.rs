@@ -39,7 +39,7 @@ struct Batch {
     reached: u64,
 }
 
-pub fn run(snapshot: &Snapshot, draft: Option<Draft>, purpose: Purpose) {
+pub fn run(snapshot: &Arc<Snapshot>, draft: Option<Draft>, purpose: Purpose) {
     let work = || {
         let (walked, indexer) = record(snapshot, draft.as_ref(), purpose, |recorder| recorder.walk(purpose));
         if let Err(error) = &indexer {
@@ -60,11 +60,11 @@ pub fn run(snapshot: &Snapshot, draft: Option<Draft>, purpose: Purpose) {
 
 /// Saves an index if the walk shows the recorder every record. No failure of that is one of the walk.
 pub fn beside_walk<T>(
-    snapshot: &Snapshot,
+    snapshot: &Arc<Snapshot>,
     draft: Draft,
-    walk: impl FnOnce(&mut Recorder<'_>) -> Result<T>,
+    walk: impl FnOnce(&mut Recorder) -> Result<T>,
 ) -> Result<T> {
-    let walk = |recorder: &mut Recorder<'_>| Ok((walk(recorder)?, recorder.ending.take()));
+    let walk = |recorder: &mut Recorder| Ok((walk(recorder)?, recorder.ending.take()));
     let (walked, indexer) = record(snapshot, Some(&draft), Purpose::OnlyFile, walk);
     let (value, ending) = walked?;
     if let Some((indexer, ending)) = indexer.ok().zip(ending) {
@@ -81,20 +81,21 @@ pub enum Purpose {
 }
 
 /// Runs a walk with an indexer beside it.
-fn record<'s, T>(
-    snapshot: &'s Snapshot,
+fn record<T>(
+    snapshot: &Arc<Snapshot>,
     draft: Option<&Draft>,
     purpose: Purpose,
-    walk: impl FnOnce(&mut Recorder<'_>) -> Result<T>,
-) -> (Result<T>, Result<Indexer<'s>>) {
-    let new_indexer = || Indexer { snapshot, file: draft.map(|draft| draft.file.clone()), purpose, failure: None };
+    walk: impl FnOnce(&mut Recorder) -> Result<T>,
+) -> (Result<T>, Result<Indexer>) {
+    let new_indexer =
+        || Indexer { snapshot: snapshot.clone(), file: draft.map(|draft| draft.file.clone()), purpose, failure: None };
     std::thread::scope(|scope| {
         let (sender, batches) = sync_channel(QUEUED_BATCHES);
         let mut indexer = new_indexer();
         let index = move || batches.into_iter().try_for_each(|batch| indexer.take(batch)).map(|()| indexer);
         let thread = thread::helper("index").and_then(|builder| builder.spawn_scoped(scope, index)).ok();
         let outlet = if thread.is_some() { Outlet::Thread(sender) } else { Outlet::Here(new_indexer()) };
-        let mut recorder = Recorder::new(snapshot, outlet, purpose);
+        let mut recorder = Recorder::new(snapshot.clone(), outlet, purpose);
         let mut walked = walk(&mut recorder);
         recorder.send(recorder.batch.reached);
         let indexer = match (recorder.outlet, thread) {
@@ -124,17 +125,17 @@ fn interrupted() -> Error {
     io::Error::from(io::ErrorKind::Interrupted).into()
 }
 
-struct Indexer<'s> {
-    snapshot: &'s Snapshot,
+struct Indexer {
+    snapshot: Arc<Snapshot>,
     /// Where segments go, until that fails.
     file: Option<Arc<PageFile>>,
     purpose: Purpose,
     failure: Option<Error>,
 }
 
-impl Indexer<'_> {
+impl Indexer {
     fn take(&mut self, mut batch: Batch) -> Result<()> {
-        let snapshot = self.snapshot;
+        let snapshot = self.snapshot.clone();
         if snapshot.index().keys_in_memory() + batch.entries.len() > SEGMENT_KEYS {
             self.write_segment(batch.expected)?;
         }
@@ -200,7 +201,7 @@ impl Indexer<'_> {
         self.snapshot.index.write().release_memory();
         // This takes a decoding of every large value, which only someone who asks for an index should wait for.
         let insides = if draft.is_wanted() && self.snapshot.input.is_seekable() {
-            survey::large_values(self.snapshot, &draft.file)?
+            survey::large_values(&self.snapshot, &draft.file)?
         } else {
             Section::default()
         };
@@ -208,17 +209,17 @@ impl Indexer<'_> {
     }
 }
 
-enum Outlet<'s> {
+enum Outlet {
     Thread(SyncSender<Batch>),
     /// No second thread could be started.
-    Here(Indexer<'s>),
+    Here(Indexer),
     Failed(Error),
 }
 
 /// Takes in the records of a walk, for the index.
-pub struct Recorder<'s> {
-    snapshot: &'s Snapshot,
-    outlet: Outlet<'s>,
+pub struct Recorder {
+    snapshot: Arc<Snapshot>,
+    outlet: Outlet,
     hasher: NameHasher,
     batch: Batch,
     limit: usize,
@@ -227,8 +228,8 @@ pub struct Recorder<'s> {
     ending: Option<Ending>,
 }
 
-impl<'s> Recorder<'s> {
-    fn new(snapshot: &'s Snapshot, outlet: Outlet<'s>, purpose: Purpose) -> Self {
+impl Recorder {
+    fn new(snapshot: Arc<Snapshot>, outlet: Outlet, purpose: Purpose) -> Self {
         let limit = if purpose == Purpose::Answers { 1 } else { FULL_BATCH };
         let hasher = snapshot.index().hasher();
         Self {

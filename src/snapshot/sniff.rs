@@ -72,7 +72,6 @@ pub fn directory(path: &Path) -> Error {
             "it is an AOF directory with no RDB base",
             "load it into a server, run SAVE, and give that dump.rdb",
         ),
-        (None, Some(dump)) => foreign("it is a directory", format!("give a file, such as {}", dump.display())),
-        (None, None) => foreign("it is a directory", "give an RDB file"),
+        (None, _) => foreign("it is a directory", "give one RDB file"),
     }
 }

@@ -8,16 +8,19 @@ use serde_json::{Map, Value, json};
 
 use super::index::{Counts, Role};
 use super::input::Input;
+use super::inputs::Inputs;
 use super::tail::Tail;
 use super::unpack::Compression;
-use super::{Answer, Snapshot};
+use super::{Answer, Snapshot, Union};
 use crate::rdb::module::{self, Module};
+use crate::rdb::string::canonical_integer;
 use crate::rdb::{Dialect, Format, Kind, Reader, Record, Walker};
 use crate::text::function::library_name;
 use crate::text::json_out::bytes_value;
 use crate::text::names::push_escaped;
 use crate::text::scalar::{counted, size_text};
 use crate::text::script::ScriptId;
+use crate::text::time;
 
 /// A server that is sent its arguments inside scripts has millions.
 const SHOWN_SCRIPTS: usize = 20;
@@ -37,6 +40,8 @@ pub struct Summary {
     /// The checksum was verified by an earlier scan, and not now.
     is_from_saved_index: bool,
     pub tail: Tail,
+    /// For a directory, the name and the summary of each.
+    shards: Vec<(Arc<str>, Summary)>,
 }
 
 impl Summary {
@@ -54,6 +59,7 @@ impl Summary {
             checksum: 0,
             is_from_saved_index: false,
             tail: Tail::Nothing,
+            shards: Vec::new(),
         }
     }
 
@@ -103,6 +109,42 @@ impl Summary {
         Ok(summary)
     }
 
+    pub fn of_union(union: &Union) -> Answer<Self> {
+        union.ending()?;
+        Ok(Self::joined(&union.inputs, union.parts().iter().map(Self::of).collect::<Answer<_>>()?))
+    }
+
+    /// From a summary of each of the inputs.
+    pub fn joined(inputs: &Inputs, mut parts: Vec<Self>) -> Self {
+        if inputs.only().is_some() {
+            return parts.remove(0);
+        }
+        let mut all = Self { size: inputs.size(), ..Self::new(inputs.first(), parts[0].format) };
+        for (input, part) in inputs.all().iter().zip(parts) {
+            for (db, counts) in &part.dbs {
+                all.dbs.entry(*db).or_default().merge(counts);
+            }
+            for name in &part.functions {
+                if !all.functions.contains(name) {
+                    all.functions.push(name.clone());
+                }
+            }
+            all.scripts.extend(&part.scripts);
+            all.module_aux.extend(part.module_aux.iter().cloned());
+            all.templates += part.templates;
+            all.is_from_saved_index |= part.is_from_saved_index;
+            all.shards.extend(input.shard.as_ref().map(|shard| (shard.name.clone(), part)));
+        }
+        all
+    }
+
+    /// What follows the dumps.
+    pub fn warnings(&self) -> Vec<String> {
+        let of_shards =
+            self.shards.iter().filter_map(|(name, shard)| Some(format!("{name}: {}", shard.tail.warning()?)));
+        self.tail.warning().into_iter().chain(of_shards).collect()
+    }
+
     fn keys(&self) -> u64 {
         self.dbs.values().map(|counts| counts.keys).sum()
     }
@@ -113,7 +155,7 @@ impl Summary {
                 kinds(counts).map(|(kind, count)| (kind.name().into(), count.into())).collect();
             json!({ "db": db, "keys": counts.keys, "expiring": counts.expiring, "types": types })
         };
-        json!({
+        let mut object = json!({
             "format": self.format.to_string(),
             "version": self.format.version,
             "compression": self.compression.name(),
@@ -129,7 +171,16 @@ impl Summary {
             "module_aux": self.module_aux.iter().map(|aux| module::name_of(aux.id)).collect::<Value>(),
             "aof_commands": self.tail == Tail::Commands,
             "second_dump_at": if let Tail::Dump { at } = self.tail { Some(at) } else { None },
-        })
+        });
+        if !self.shards.is_empty() {
+            let shard = |(name, shard): &(Arc<str>, Self)| {
+                let mut object = shard.json();
+                object["shard"] = (**name).into();
+                object
+            };
+            object["shards"] = self.shards.iter().map(shard).collect();
+        }
+        object
     }
 }
 
@@ -143,8 +194,21 @@ fn escaped(bytes: &[u8]) -> String {
     text
 }
 
-impl fmt::Display for Summary {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+impl Summary {
+    fn write_shards(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(f, "shards: {}, counted one by one; `rdbfs check` finds a key that two have", self.shards.len())?;
+        for (name, shard) in &self.shards {
+            let saved =
+                shard.aux.iter().find(|(name, _)| name == b"ctime").and_then(|(_, value)| canonical_integer(value));
+            let saved = saved.map(|seconds| format!(", saved {}", time::format(seconds.saturating_mul(1000))));
+            let (name, size, keys) =
+                (escaped(name.as_bytes()), size_text(shard.size.unwrap_or(0)), counted(shard.keys(), "key"));
+            writeln!(f, "shard {name}: {}, {size}, {keys}{}", shard.format, saved.unwrap_or_default())?;
+        }
+        Ok(())
+    }
+
+    fn write_file(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let dialect = if self.format.dialect == Dialect::Dragonfly { " (Dragonfly)" } else { "" };
         writeln!(f, "format: {}{dialect}", self.format)?;
         writeln!(f, "version: {}", self.format.version)?;
@@ -162,6 +226,17 @@ impl fmt::Display for Summary {
         }
         for (name, value) in &self.aux {
             writeln!(f, "aux {}: {}", escaped(name), escaped(value))?;
+        }
+        Ok(())
+    }
+}
+
+impl fmt::Display for Summary {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.shards.is_empty() {
+            self.write_file(f)?
+        } else {
+            self.write_shards(f)?
         }
         for name in &self.functions {
             writeln!(f, "function library: {}", escaped(name))?;

@@ -30,7 +30,7 @@ pub enum Tail {
 }
 
 /// Whether the bytes are the start of a dump, plain or compressed.
-fn starts_dump(bytes: &[u8]) -> bool {
+pub(super) fn starts_dump(bytes: &[u8]) -> bool {
     super::unpack::Compression::of(bytes) != super::unpack::Compression::None || find_header(bytes) == Some(0)
 }
 

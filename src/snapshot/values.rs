@@ -19,8 +19,8 @@ pub struct Values {
     collections: Mutex<ByteLru<Place, Arc<Collection>>>,
     blocks: BlockCache,
     seekers: Mutex<ByteLru<Place, Arc<Seeker>>>,
-    /// Those of the values in one source.
-    insides: Option<(u64, Insides)>,
+    /// By the ID of their source.
+    insides: Vec<(u64, Insides)>,
 }
 
 impl Values {
@@ -31,16 +31,16 @@ impl Values {
             collections: Mutex::new(ByteLru::new(limit / 8 * 5)),
             blocks: Arc::new(Mutex::new(ByteLru::new(limit / 8))),
             seekers: Mutex::new(ByteLru::new(limit / 8)),
-            insides: None,
+            insides: Vec::new(),
         }
     }
 
-    pub(super) fn with_insides(self, insides: Option<(u64, Insides)>) -> Self {
+    pub(super) fn with_insides(self, insides: Vec<(u64, Insides)>) -> Self {
         Self { insides, ..self }
     }
 
     fn inside(&self, (source, offset): Place) -> Option<(Arc<PageFile>, Inside)> {
-        let (_, insides) = self.insides.as_ref().filter(|(id, _)| *id == source)?;
+        let (_, insides) = self.insides.iter().find(|(id, _)| *id == source)?;
         Some((insides.file.clone(), insides.at(offset)?))
     }
 

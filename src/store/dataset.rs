@@ -8,10 +8,10 @@ use super::contents::Contents;
 use super::key::{Body, DETACHED, Key, KeyId, LONG, Library};
 use super::overlay::Overlay;
 use crate::rdb::pages::Meter;
-use crate::rdb::{Data, Error, Format, Kind, Reader, Record, Result, Walker};
-use crate::snapshot::index::{Entry, Role};
+use crate::rdb::{Data, Error, Format, Kind, Result, Walker};
+use crate::snapshot::index::Entry;
 use crate::snapshot::values::Values;
-use crate::snapshot::{Answer, Filter, Snapshot, StoredKey};
+use crate::snapshot::{Answer, Filter, Snapshot, StoredKey, Union};
 use crate::text::names::Ident;
 
 /// Listing positions from here on are of keys that have arrived in a db, after those that the file has there.
@@ -59,6 +59,8 @@ impl Listed<'_> {
 
 #[derive(Clone)]
 pub struct Dataset {
+    pub base: Arc<Union>,
+    /// The first of those, and the only one of a dataset that can be edited.
     pub snapshot: Arc<Snapshot>,
     pub values: Arc<Values>,
     /// Counts the pages of all that is written, also before it is committed.
@@ -67,17 +69,23 @@ pub struct Dataset {
 }
 
 impl Dataset {
-    pub(super) fn new(snapshot: Arc<Snapshot>, values: Values) -> Self {
-        Self { snapshot, values: Arc::new(values), meter: Meter::default(), overlay: Overlay::default() }
+    pub(super) fn new(base: Arc<Union>, cache_limit: u64) -> Self {
+        let (snapshot, values) = (base.parts()[0].clone(), Arc::new(base.values(cache_limit)));
+        Self { base, snapshot, values, meter: Meter::default(), overlay: Overlay::default() }
     }
 
     pub fn format(&self) -> Format {
         self.snapshot.format
     }
 
+    /// That of the file which has the key, as shards may differ.
+    pub fn file_format_of(&self, key: &Key) -> Format {
+        key.stored().and_then(|value| self.base.part_with(&value.source)).map_or(self.format(), |part| part.format)
+    }
+
     /// The format in which a key's value is edited and saved.
     pub fn format_of(&self, key: &Key) -> Format {
-        key.stored().map_or(self.format(), |value| self.format().shown_by(value.layout))
+        key.stored().map_or(self.format(), |value| self.file_format_of(key).shown_by(value.layout))
     }
 
     /// The data without any edit.
@@ -93,7 +101,7 @@ impl Dataset {
     pub fn original(&self, id: KeyId) -> Result<Option<Arc<Key>>> {
         match (self.overlay.slots.get(&id), id.ordinal()) {
             (Some(slot), _) => Ok(slot.original.clone()),
-            (None, Some(ordinal)) => Ok(self.snapshot.key(ordinal)?.map(|key| Arc::new(key.into()))),
+            (None, Some(ordinal)) => Ok(self.base.key(ordinal)?.map(|key| Arc::new(key.into()))),
             (None, None) => Ok(None),
         }
     }
@@ -109,18 +117,17 @@ impl Dataset {
         if let Some(id) = self.overlay.names.get(&(db, ident.clone())) {
             return Ok(self.key(*id)?.map(|key| (*id, key)));
         }
-        let stored = self.snapshot.find(db, ident)?.filter(|(ordinal, _)| !self.is_edited(KeyId(*ordinal)));
+        let stored = self.base.find(db, ident)?.filter(|(ordinal, _)| !self.is_edited(KeyId(*ordinal)));
         Ok(stored.map(|(ordinal, key)| (KeyId(ordinal), Arc::new(key.into()))))
     }
 
     /// The number of keys in a db, as far as the scan has come.
     pub fn key_count(&self, db: u32) -> u64 {
-        let stored = self.snapshot.index().catalog.dbs.get(&db).map_or(0, |counts| counts.keys);
-        stored.saturating_add_signed(self.overlay.growth.get(&db).copied().unwrap_or(0))
+        self.base.key_count(db).saturating_add_signed(self.overlay.growth.get(&db).copied().unwrap_or(0))
     }
 
     pub fn had_keys(&self, db: u32) -> bool {
-        self.overlay.growth.contains_key(&db) || self.snapshot.index().catalog.dbs.contains_key(&db)
+        self.overlay.growth.contains_key(&db) || self.base.key_count(db) > 0
     }
 
     /// Whether decoding all of a key may take long enough to hold up other work.
@@ -133,19 +140,19 @@ impl Dataset {
         }
         // Few elements may be large, and a module value's first bytes do not tell its size. The index knows it, once
         // the scan has passed the key.
-        let record = id.ordinal().and_then(|ordinal| self.snapshot.extent(ordinal).ok()?);
+        let record = id.ordinal().and_then(|ordinal| self.base.extent(ordinal).ok()?);
         record.is_none_or(|record| record.end - record.start > LONG)
     }
 
     /// Whether the key's value, apart from edits of elements, lies in the dump.
     pub fn has_in_dump(&self, key: &Key) -> bool {
-        key.stored().is_some_and(|value| value.source.id() == self.snapshot.input.source.id())
+        key.stored().is_some_and(|value| self.base.part_with(&value.source).is_some())
     }
 
     /// The dbs that have had a key, as far as the scan has come.
     pub fn dbs(&self) -> BTreeSet<u32> {
         let edited = self.overlay.growth.keys().filter(|db| **db != DETACHED);
-        self.snapshot.index().catalog.dbs.keys().chain(edited).copied().collect()
+        self.base.dbs().into_iter().chain(edited.copied()).collect()
     }
 
     /// Visits the keys of a db from a position on, each with the position after it.
@@ -167,7 +174,7 @@ impl Dataset {
             let edited = slots.get(&KeyId(ordinal)).and_then(|slot| slot.now.as_ref());
             visit(ordinal + 1, KeyId(ordinal), edited.map_or(Listed::Stored(kind, walker), Listed::Edited))
         };
-        if from < ARRIVALS && self.snapshot.each_key(db, from, wanted, stored)?.is_break() {
+        if from < ARRIVALS && self.base.each_key(db, from, wanted, stored)?.is_break() {
             return Ok(ControlFlow::Break(()));
         }
         for (_, id) in self.overlay.arrivals.range((db, KeyId(from.saturating_sub(ARRIVALS)))..=(db, KeyId(u64::MAX))) {
@@ -212,12 +219,12 @@ impl Dataset {
     }
 
     pub(super) fn stored_functions(&self) -> Answer<Arc<Vec<Library>>> {
-        self.snapshot.ending()?;
-        let mut libraries = Vec::new();
-        for marker in self.snapshot.index().catalog.markers.iter().filter(|marker| marker.role == Role::Function) {
-            let reader = Reader::new(self.snapshot.input.source.clone(), marker.range.start);
-            if let Record::Function { code } = Walker::resume(reader, self.format(), 0).advance()? {
-                libraries.push(Library::new(code, Some(marker.range.clone())));
+        let mut libraries: Vec<Library> = Vec::new();
+        for place in self.base.libraries()? {
+            let library = Library::new(self.base.code_at(&place)?, Some(place.1));
+            // Every shard has its copy.
+            if place.0 == 0 || libraries.iter().all(|known| known.name() != library.name()) {
+                libraries.push(library);
             }
         }
         Ok(libraries.into())

@@ -18,7 +18,7 @@ mod transaction;
 
 use std::sync::Arc;
 
-use crate::snapshot::{Answer, Snapshot, Wait};
+use crate::snapshot::{Answer, Snapshot, Union, Wait};
 pub use changes::Change;
 pub use contents::Contents;
 pub use dataset::Dataset;
@@ -65,8 +65,12 @@ pub struct Committed {
 
 impl Store {
     pub fn new(snapshot: Arc<Snapshot>, cache_limit: u64) -> Self {
-        let values = snapshot.values(cache_limit);
-        let now = Dataset::new(snapshot, values);
+        Self::over(Arc::new(snapshot.into()), cache_limit)
+    }
+
+    /// Only one over a single snapshot can be edited and saved.
+    pub fn over(base: Arc<Union>, cache_limit: u64) -> Self {
+        let now = Dataset::new(base, cache_limit);
         Self {
             saved: now.clone(),
             now,

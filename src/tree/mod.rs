@@ -26,6 +26,7 @@ pub mod notices;
 mod options;
 mod plan;
 mod scene;
+mod shards;
 mod views;
 
 use std::sync::Arc;
@@ -119,7 +120,7 @@ impl Tree {
         if self.read_only.is_some() {
             return self.read_only.clone();
         }
-        self.data().snapshot.damage().map(|damage| format!("the dump cannot be read to its end ({damage})"))
+        self.data().base.damage().map(|damage| format!("the dump cannot be read to its end ({damage})"))
     }
 
     /// Returns the reason that it replaces.
@@ -190,7 +191,7 @@ impl Tree {
 
     /// Makes one attempt at a call. A read of the dump that would be slow ends it with [`Error::NotYet`] too.
     pub fn attempt<T>(&mut self, operation: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        without_waiting(|| operation(self))
+        without_waiting(|| operation(self).map_err(|error| self.naming_shard(error)))
     }
 }
 

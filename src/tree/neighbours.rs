@@ -41,7 +41,7 @@ impl Tree {
         let range = |first: u64| first + distances.start as u64..first + distances.end as u64;
         match unpack(ino) {
             Some(Node::Key(id, Facet::Value)) => {
-                self.data().snapshot.each_small_string(range(id.0), SMALL, &mut |ordinal, string| {
+                self.data().base.each_small_string(range(id.0), SMALL, &mut |ordinal, string| {
                     let content = string.map(|bytes| newline::file_of(self.options(), bytes.to_vec().into()));
                     add(Node::value(KeyId(ordinal)), content);
                 });

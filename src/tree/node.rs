@@ -22,7 +22,7 @@ pub enum Node {
     Functions,
     Function(Symbol),
     Scripts,
-    /// By its place among the markers of the index.
+    /// By its place among the scripts.
     Script(usize),
     Unstored(UnstoredId),
 }

@@ -65,7 +65,7 @@ fn changed_bytes_give_data_or_an_error() {
         for round in 0..rounds() {
             let bytes = changed(&whole, &mut dice);
             let (input, listed) = (Input::memory(bytes.clone()), Offline::open(bytes.clone()).unwrap().everything());
-            let exported = export::run(&input, &Selector::default(), export::Form::Jsonl, &mut sink());
+            let exported = export::run(&input.clone().into(), &Selector::default(), export::Form::Jsonl, &mut sink());
             if problems(&bytes) == 0 {
                 assert!(listed.is_ok() && exported.is_ok(), "{name}, round {round}: check passes what cannot be read");
                 sound += 1;

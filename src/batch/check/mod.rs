@@ -10,6 +10,7 @@ use std::hash::BuildHasher;
 
 use super::pipeline::{self, Keys, Output, Piece};
 use super::select::Selector;
+use super::side_by_side;
 use super::tally::Tally;
 use crate::rdb::duplicates::Duplicates;
 use crate::rdb::format::HEADER_LEN;
@@ -17,6 +18,7 @@ use crate::rdb::release::{ModuleSupport, Server};
 use crate::rdb::validate::Validator;
 use crate::rdb::{Error, Fault, Format, Reader, Record, Result, Walker, module, quoted, rejson};
 use crate::snapshot::input::Input;
+use crate::snapshot::inputs::Inputs;
 use crate::snapshot::tail::{self, Tail};
 use crate::snapshot::unpack::Compression;
 use crate::text::function::Registry;
@@ -92,6 +94,19 @@ struct CheckedRun {
     name_hashes: Vec<u64>,
 }
 
+/// What is found in each shard, and what they have in common.
+pub struct ShardVerdicts {
+    pub each: Vec<Result<Verdict>>,
+    /// An error if damage keeps the shards from being compared.
+    pub overlaps: Result<Tally>,
+}
+
+pub fn shards(inputs: &Inputs, selector: &Selector, server: Option<&Server>) -> ShardVerdicts {
+    let each = side_by_side(inputs, |input| run(input, selector, server));
+    let overlaps = pipeline::remarks(inputs);
+    ShardVerdicts { each, overlaps }
+}
+
 pub fn run(input: &Input, selector: &Selector, server: Option<&Server>) -> Result<Verdict> {
     let format = input.format()?;
     let new = || Check {
@@ -124,7 +139,7 @@ pub fn run(input: &Input, selector: &Selector, server: Option<&Server>) -> Resul
         checked
     };
     let pass = input.for_pass();
-    let walked = pipeline::run(&pass, work, |piece| {
+    let walked = pipeline::pass(&pass.clone().into(), work, |piece| {
         match piece {
             Piece::Record(at, record) => check.other(&pass.source, at, &record)?,
             Piece::Found(CheckedRun { verdict: Some(verdict), name_hashes }) => {
@@ -136,8 +151,9 @@ pub fn run(input: &Input, selector: &Selector, server: Option<&Server>) -> Resul
         Ok(())
     });
     match walked {
-        Ok(tail) => check.tail(tail)?,
+        Ok(tails) => check.tail(tails[0])?,
         Err(error) => {
+            let error = error.in_file(None);
             check.verdict.met_unsupported = matches!(error.fault(), Fault::Unsupported(_));
             check.problem(error)?;
         }

@@ -9,6 +9,7 @@ use crate::batch::pipeline::{self, Keys, Output, Piece};
 use crate::batch::select::Selector;
 use crate::rdb::{Error, Fault, Format, Kind, Meta, Reader, Record, Result, Walker};
 use crate::snapshot::input::Input;
+use crate::snapshot::inputs::Inputs;
 use crate::snapshot::tail::Tail;
 use crate::text::json_parser::Parser;
 use crate::text::names::key_path;
@@ -17,9 +18,10 @@ use crate::text::{function, json_in};
 
 pub struct Origin {
     pub path: PathBuf,
-    pub input: Input,
-    /// `None` for JSONL.
-    pub format: Option<Format>,
+    /// Only dumps that are sound come several at a time.
+    pub inputs: Inputs,
+    /// Of each of them; none for JSONL.
+    pub formats: Vec<Format>,
     /// The parts of a damaged file that were salvaged.
     pub segments: Option<Vec<Segment>>,
     /// A walk has run the libraries in its JSONL, which later ones need not do again.
@@ -42,11 +44,15 @@ impl Origin {
                 (stated, _) => Some(stated?),
             }
         };
-        Ok(Self { format, ..Self::of_jsonl(path, input) })
+        Ok(Self { formats: format.into_iter().collect(), ..Self::of_jsonl(path, input) })
+    }
+
+    pub fn of_dumps(path: PathBuf, inputs: Inputs) -> Result<Self> {
+        Ok(Self { path, formats: inputs.formats()?, inputs, segments: None, is_checked: Cell::new(false) })
     }
 
     pub fn of_jsonl(path: PathBuf, input: Input) -> Self {
-        Self { path, input, format: None, segments: None, is_checked: Cell::new(false) }
+        Self { path, inputs: input.into(), formats: Vec::new(), segments: None, is_checked: Cell::new(false) }
     }
 
     /// Whether an input holds nothing but white space.
@@ -62,8 +68,8 @@ pub enum Source<'a> {
     Json(&'a json_in::Key, &'a mut Parser),
 }
 
-/// The number of an input, and where in it a key starts, or in JSONL its number. It is the same in every pass.
-pub type KeyPlace = (usize, u64);
+/// The number of an input and of a shard in it, and where in that a key starts, or in JSONL its number.
+pub type KeyPlace = (usize, usize, u64);
 
 pub struct Key<'a> {
     pub place: KeyPlace,
@@ -131,7 +137,7 @@ impl Options {
     }
 }
 
-/// One pass over every input, as [`pipeline::run`] makes one over a dump. Returns what follows each.
+/// One pass over every input, as [`pipeline::pass`] makes one over a dump. Returns what follows each dump.
 pub fn each<F: Default + Send>(
     origins: &[Origin],
     options: &Options,
@@ -141,10 +147,10 @@ pub fn each<F: Default + Send>(
     let mut tails = Vec::new();
     for (number, origin) in origins.iter().enumerate() {
         let pass = Pass { number, options, work };
-        let walked = match (origin.format, &origin.segments) {
+        let walked = match (origin.formats.first(), &origin.segments) {
             (None, _) => pass.over_json(origin, collect),
-            (Some(_), None) => pass.over_dump(&origin.input, collect).map(|tail| tails.push(tail)),
-            (Some(format), Some(segments)) => pass.over_segments(&origin.input, format, segments, collect),
+            (Some(_), None) => pass.over_dumps(&origin.inputs, collect).map(|more| tails.extend(more)),
+            (Some(format), Some(segments)) => pass.over_segments(origin.inputs.first(), *format, segments, collect),
         };
         walked.map_err(|error| Failed { input: Some(origin.path.clone()), error })?;
     }
@@ -160,24 +166,31 @@ struct Pass<'a, F> {
 
 impl<F: Default + Send> Pass<'_, F> {
     #[inline]
-    fn stored_key(&self, walker: &mut Walker, name: &mut Vec<u8>, out: &mut Output<'_>, found: &mut F) -> Result<()> {
+    fn stored_key(
+        &self,
+        walker: &mut Walker,
+        shard: usize,
+        name: &mut Vec<u8>,
+        out: &mut Output<'_>,
+        found: &mut F,
+    ) -> Result<()> {
         if !self.options.keeps(self.options.selector.accepts_current(walker)?) {
             return Ok(());
         }
         let (head, mut value) = walker.value();
         let kind = value.exact_kind()?;
         self.options.new_name(&head.name, name);
-        let (place, db, meta) = ((self.number, head.start), self.options.moved(head.db), head.meta.clone());
+        let (place, db, meta) = ((self.number, shard, head.start), self.options.moved(head.db), head.meta.clone());
         let key = Key { place, db, name, kind, meta, is_stripped: false, source: Source::Rdb(walker) };
         (self.work)(self.options.item(key), out, found)
     }
 
-    fn over_dump(&self, input: &Input, collect: Collect<'_, F>) -> Result<Tail> {
+    fn over_dumps(&self, inputs: &Inputs, collect: Collect<'_, F>) -> Result<Vec<Tail>> {
         let work = |keys: Keys<'_>, out: &mut Output<'_>, found: &mut F| {
-            let mut name = Vec::new();
-            keys.each(|walker| self.stored_key(walker, &mut name, out, found))
+            let (mut name, shard) = (Vec::new(), keys.input_number());
+            keys.each(|walker| self.stored_key(walker, shard, &mut name, out, found))
         };
-        pipeline::run(&input.for_pass(), work, |piece| match piece {
+        pipeline::pass(&inputs.for_pass(), work, |piece| match piece {
             Piece::Output(db, bytes) => collect(Piece::Output(self.options.moved(db), bytes)),
             piece => collect(piece),
         })
@@ -199,7 +212,7 @@ impl<F: Default + Send> Pass<'_, F> {
                         let db = self.options.moved(walker.key.db);
                         pipeline::run_here(
                             db,
-                            |out, found| self.stored_key(&mut walker, &mut name, out, found),
+                            |out, found| self.stored_key(&mut walker, 0, &mut name, out, found),
                             collect,
                         )
                         .map_err(|error| error.in_key(&walker.key.name))?;
@@ -213,7 +226,7 @@ impl<F: Default + Send> Pass<'_, F> {
     }
 
     fn over_json(&self, origin: &Origin, collect: Collect<'_, F>) -> Result<()> {
-        let mut parser = Parser::new(origin.input.source.clone())?;
+        let mut parser = Parser::new(origin.inputs.first().source.clone())?;
         let mut number = 0;
         while let Some(first) = parser.peek()? {
             if first == b'[' {
@@ -253,7 +266,7 @@ impl<F: Default + Send> Pass<'_, F> {
         self.options.new_name(given, &mut name);
         let db = self.options.moved(key.db);
         let item = self.options.item(Key {
-            place: (self.number, number),
+            place: (self.number, 0, number),
             db,
             name: &name,
             kind: key.kind,

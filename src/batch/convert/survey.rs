@@ -83,7 +83,7 @@ pub fn survey(origins: &[Origin], options: &Options) -> std::result::Result<Surv
     };
     let mut names = Duplicates::default();
     let mut formats: Vec<Format> =
-        origins.iter().filter_map(|origin| origin.format).map(Format::nearest_known).collect();
+        origins.iter().flat_map(|origin| &origin.formats).map(|format| format.nearest_known()).collect();
     let hasher = names.hasher();
     items::each(
         origins,
@@ -241,9 +241,8 @@ impl Survey {
             let winner = self.winners.entry((db, name.clone())).or_insert(place);
             if *winner != place {
                 self.clashes.add("keys with the same name", || Some(key_path(db, &name)));
-                if options.clash == Clash::Last {
-                    *winner = place;
-                }
+                // Shards are read side by side, so the keys do not come in the order of the inputs.
+                *winner = if options.clash == Clash::Last { place.max(*winner) } else { place.min(*winner) };
             }
         })
     }

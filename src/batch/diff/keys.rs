@@ -22,6 +22,8 @@ pub struct Found {
     pub matched: Vec<Ordinal>,
     /// The dump that is to blame if there is an error now.
     pub reading: Side,
+    /// Which of the second's files was read last.
+    pub second_part: usize,
 }
 
 pub struct Diff<'a> {

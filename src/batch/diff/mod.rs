@@ -21,11 +21,10 @@ use super::select::Selector;
 use super::tally::Tally;
 use crate::rdb::module::{self, Module};
 use crate::rdb::{Error, Format, KeyHead, Record, Result, Walker};
-use crate::snapshot::input::Input;
+use crate::snapshot::inputs::Inputs;
 use crate::snapshot::summary::Summary;
-use crate::snapshot::tail::Tail;
 use crate::snapshot::values::Values;
-use crate::snapshot::{Snapshot, blocking};
+use crate::snapshot::{Snapshot, Union, blocking};
 use crate::store::Store;
 use crate::text::function;
 use crate::text::names::Ident;
@@ -60,44 +59,48 @@ pub struct Options<'a> {
 pub struct Compared {
     pub differences: u64,
     pub warnings: Tally,
-    /// What follows each dump.
-    pub tails: [Tail; 2],
+    /// About each side.
+    pub remarks: [Tally; 2],
 }
 
 /// Writes the differences, and counts them.
 pub fn run(
-    [first, second]: [&Input; 2],
+    [first, second]: [&Inputs; 2],
     selector: &Selector,
     options: &Options<'_>,
     out: Out<'_>,
 ) -> std::result::Result<Compared, Failed> {
     let hashing = Hashing::new();
     // After an error every key is compared, which gives the differences up to the damage, and names its dump.
-    let sieve = Sieve::of([first, second], selector, &hashing).ok();
-    if let Some(sieve) = sieve.as_ref().filter(|sieve| sieve.is_all_same()) {
-        return Ok(Compared { differences: 0, warnings: Tally::default(), tails: sieve.tails });
+    let mut sieve = Sieve::of([first, second], selector, &hashing).ok();
+    let mut remarks = sieve.as_mut().map(|sieve| std::mem::take(&mut sieve.remarks)).unwrap_or_default();
+    if sieve.as_ref().is_some_and(Sieve::is_all_same) {
+        return Ok(Compared { differences: 0, warnings: Tally::default(), remarks });
     }
     let in_second = |error| Failed { side: Side::Second, error };
     // A saved index stands in for a scan only if the sieve has read the whole dump and found it sound.
     let open = if sieve.is_some() { Snapshot::open } else { Snapshot::scan };
-    let second = open(second.for_many_seeks()).map_err(in_second)?;
-    let second_tail = blocking(|| second.ending()).map_err(in_second)?.tail;
-    let formats = [first.format().map_err(|error| Failed { side: Side::First, error })?, second.format];
+    let second = Arc::new(Union::open(second.for_many_seeks(), open).map_err(in_second)?);
+    blocking(|| second.ending()).map_err(in_second)?;
     // What is the same as stored is the same decoded, so only the keys that the sieve lets through are decoded.
-    let comparison =
-        Comparison { second, formats, selector, options, hashing: hashing.decoding(options.decodes), sieve };
+    let comparison = Comparison { second, selector, options, hashing: hashing.decoding(options.decodes), sieve };
     let mut found = Found::default();
-    match comparison.run(first, out, &mut found) {
-        Ok(first_tail) => {
-            Ok(Compared { differences: found.differences, warnings: found.warnings, tails: [first_tail, second_tail] })
+    match (comparison.run(first, out, &mut found), found.reading) {
+        (Ok(()), _) => {
+            // The sieve has failed on a value that the comparison did not need.
+            if comparison.sieve.is_none() {
+                let of_first = pipeline::remarks(first).map_err(|error| Failed { side: Side::First, error })?;
+                remarks = [of_first, pipeline::remarks(&comparison.second.inputs).map_err(in_second)?];
+            }
+            Ok(Compared { differences: found.differences, warnings: found.warnings, remarks })
         }
-        Err(error) => Err(Failed { side: found.reading, error }),
+        (Err(error), Side::First) => Err(Failed { side: Side::First, error }),
+        (Err(error), Side::Second) => Err(in_second(comparison.second.parts()[found.second_part].input.blame(error))),
     }
 }
 
 struct Comparison<'a> {
-    second: Arc<Snapshot>,
-    formats: [Format; 2],
+    second: Arc<Union>,
     selector: &'a Selector,
     options: &'a Options<'a>,
     hashing: Hashing,
@@ -110,11 +113,11 @@ type Libraries = BTreeMap<Vec<u8>, Vec<u8>>;
 type AuxRecord = (String, u64);
 
 impl Comparison<'_> {
-    fn diff<'d>(&'d self, out: &'d mut dyn Write, found: &'d mut Found) -> Diff<'d> {
+    fn diff<'d>(&'d self, first: Format, out: &'d mut dyn Write, found: &'d mut Found) -> Diff<'d> {
         Diff {
             out,
             options: self.options,
-            formats: self.formats,
+            formats: [first, self.second.parts()[0].format],
             fields: self.selector.fields(),
             hashing: &self.hashing,
             found,
@@ -126,32 +129,34 @@ impl Comparison<'_> {
         self.sieve.as_ref().is_none_or(|sieve| sieve.may_differ(self.hashing.key_name(key.db, &key.name)))
     }
 
-    fn run(&self, first: &Input, out: Out<'_>, all: &mut Found) -> Result<Tail> {
+    fn run(&self, first: &Inputs, out: Out<'_>, all: &mut Found) -> Result<()> {
         let work = |keys: Keys<'_>, out: &mut Output<'_>, found: &mut Found| {
-            let mut diff = self.diff(out, found);
+            let mut diff = self.diff(keys.format(), out, found);
             keys.each(|walker| {
                 let is_wanted = self.selector.accepts_current_head(walker)? && self.may_differ(&walker.key);
                 if is_wanted { self.key(&mut diff, walker) } else { Ok(()) }
             })
         };
-        // A bit for each key of the second dump.
-        let mut matched = vec![0u64; self.second.index().key_count().div_ceil(64) as usize];
+        // A bit for each key of each of the second's files.
+        let bits = |part: &Arc<Snapshot>| vec![0u64; part.index().key_count().div_ceil(64) as usize];
+        let mut matched: Vec<Vec<u64>> = self.second.parts().iter().map(bits).collect();
         let mut libraries = Libraries::new();
         let mut module_aux = BTreeSet::new();
-        let tail = pipeline::run(&first.for_pass(), work, |piece| {
+        pipeline::pass(&first.for_pass(), work, |piece| {
             match piece {
                 Piece::Output(_, lines) => out.write_all(lines)?,
                 Piece::Found(found) => {
                     all.differences += found.differences;
                     all.warnings.merge(found.warnings);
                     all.stat.merge(found.stat);
-                    all.reading = found.reading;
+                    (all.reading, all.second_part) = (found.reading, found.second_part);
                     for ordinal in found.matched {
-                        matched[ordinal as usize / 64] |= 1 << (ordinal % 64);
+                        let (part, within) = self.second.split(ordinal);
+                        matched[part][within as usize / 64] |= 1 << (within % 64);
                     }
                 }
                 Piece::Record(_, Record::Function { code }) => {
-                    libraries.insert(function::library_name(&code).unwrap_or_default(), code);
+                    libraries.entry(function::library_name(&code).unwrap_or_default()).or_insert(code);
                 }
                 Piece::Record(_, Record::ModuleAux(aux)) => drop(module_aux.insert(self.aux_record(&aux)?)),
                 Piece::Record(..) => {}
@@ -159,7 +164,7 @@ impl Comparison<'_> {
             Ok(())
         })?;
         all.reading = Side::Second;
-        let mut diff = self.diff(out, all);
+        let mut diff = self.diff(self.second.parts()[0].format, out, all);
         self.added_keys(&mut diff, &matched)?;
         if self.selector.is_everything() {
             self.functions(&mut diff, libraries)?;
@@ -174,7 +179,7 @@ impl Comparison<'_> {
         } else {
             all.stat.write_table(out)?
         }
-        Ok(tail)
+        Ok(())
     }
 
     /// A key that is within the bounds in either dump is compared, or one that has grown would seem to be new.
@@ -182,23 +187,38 @@ impl Comparison<'_> {
         let bounds = &self.selector.bounds;
         let is_within = bounds.hold_current(walker)?;
         let (head, mut value) = walker.value();
-        let other = diff.in_second(|_| blocking(|| self.second.find(head.db, &Ident::of_bytes(&head.name))))?;
-        let Some((ordinal, other)) = other.filter(|(_, key)| self.selector.accepts_stored_head(key)) else {
-            return if is_within { diff.one_sided_key(Change::Removed, head, &mut value) } else { Ok(()) };
-        };
-        diff.found.matched.push(ordinal);
-        if !is_within && !diff.in_second(|_| bounds.hold_stored(&other, self.formats[1]))? {
-            return Ok(());
+        let mut others =
+            diff.in_second(|_| blocking(|| self.second.find_all(head.db, &Ident::of_bytes(&head.name))))?;
+        others.retain(|(_, key)| self.selector.accepts_stored_head(key));
+        if others.is_empty() && is_within {
+            return diff.one_sided_key(Change::Removed, head, &mut value);
         }
-        other.value.open(|theirs| diff.key(head, &mut value, &other, theirs))
+        // If two shards have the key, neither is preferred.
+        for (ordinal, other) in others {
+            self.turn_to(diff, ordinal);
+            diff.found.matched.push(ordinal);
+            if is_within || diff.in_second(|diff| bounds.hold_stored(&other, diff.formats[1]))? {
+                other.value.open(|theirs| diff.key(head, &mut value, &other, theirs))?;
+            }
+        }
+        Ok(())
     }
 
-    fn added_keys(&self, diff: &mut Diff<'_>, matched: &[u64]) -> Result<()> {
-        let dbs: Vec<u32> = self.second.index().catalog.dbs.keys().copied().collect();
-        for db in dbs {
-            let is_unmatched = |ordinal: u64, _| matched[ordinal as usize / 64] & 1 << (ordinal % 64) == 0;
+    /// Notes which of the second's files is read next.
+    fn turn_to(&self, diff: &mut Diff<'_>, ordinal: u64) {
+        diff.found.second_part = self.second.split(ordinal).0;
+        diff.formats[1] = self.second.part_of(ordinal).format;
+    }
+
+    fn added_keys(&self, diff: &mut Diff<'_>, matched: &[Vec<u64>]) -> Result<()> {
+        for db in self.second.dbs() {
+            let is_unmatched = |ordinal: u64, _| {
+                let (part, within) = self.second.split(ordinal);
+                matched[part][within as usize / 64] & 1 << (within % 64) == 0
+            };
             let _ended = blocking(|| {
-                self.second.each_key(db, 0, is_unmatched, |_, _, walker| {
+                self.second.each_key(db, 0, is_unmatched, |ordinal, _, walker| {
+                    self.turn_to(diff, ordinal);
                     if self.may_differ(&walker.key) && self.selector.accepts_current(walker)? {
                         let (head, mut value) = walker.value();
                         diff.one_sided_key(Change::Added, head, &mut value)?;
@@ -216,7 +236,7 @@ impl Comparison<'_> {
 
     /// They have no path, and may hold what changes with every save, so a difference is only warned of.
     fn module_aux(&self, ours: &BTreeSet<AuxRecord>, warnings: &mut Tally) -> Result<()> {
-        let theirs = blocking(|| Summary::of(&self.second))?.module_aux;
+        let theirs = blocking(|| Summary::of_union(&self.second))?.module_aux;
         let theirs: BTreeSet<AuxRecord> = theirs.iter().map(|aux| self.aux_record(aux)).collect::<Result<_>>()?;
         let names: BTreeSet<&String> = ours.symmetric_difference(&theirs).map(|(name, _)| name).collect();
         for name in names {
@@ -227,7 +247,7 @@ impl Comparison<'_> {
     }
 
     fn functions(&self, diff: &mut Diff<'_>, mut ours: Libraries) -> Result<()> {
-        let store = Store::new(self.second.clone(), Values::DEFAULT_LIMIT);
+        let store = Store::over(self.second.clone(), Values::DEFAULT_LIMIT);
         for library in blocking(|| store.data().functions())?.iter() {
             let old = ours.remove(library.name());
             self.library(diff, library.name(), [old.as_deref(), Some(&library.code)])?;

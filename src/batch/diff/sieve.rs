@@ -6,9 +6,9 @@
 use super::hashing::Hashing;
 use crate::batch::pipeline::{self, Keys, Output, Piece};
 use crate::batch::select::Selector;
+use crate::batch::tally::Tally;
 use crate::rdb::{Record, Result};
-use crate::snapshot::input::Input;
-use crate::snapshot::tail::Tail;
+use crate::snapshot::inputs::Inputs;
 
 /// They take 32 MiB. With more keys than buckets, each difference has a few more keys compared one by one.
 const MOST_BUCKETS: u64 = 4 << 20;
@@ -17,7 +17,7 @@ pub struct Sieve {
     sums: Vec<u64>,
     /// Of the libraries and the modules' aux records.
     records: u64,
-    pub tails: [Tail; 2],
+    pub remarks: [Tally; 2],
 }
 
 /// A key's bucket and hash.
@@ -28,16 +28,16 @@ fn bucket(name_hash: u64, buckets: usize) -> usize {
 }
 
 impl Sieve {
-    pub fn of(dumps: [&Input; 2], selector: &Selector, hashing: &Hashing) -> Result<Self> {
+    pub fn of(dumps: [&Inputs; 2], selector: &Selector, hashing: &Hashing) -> Result<Self> {
         let buckets =
             dumps[0].size().map_or(MOST_BUCKETS, |size| (size / 16).clamp(1, MOST_BUCKETS).next_power_of_two());
-        let mut sieve = Self { sums: vec![0; buckets as usize], records: 0, tails: [Tail::Nothing; 2] };
-        sieve.tails = [sieve.add(dumps[0], 1, selector, hashing)?, sieve.add(dumps[1], u64::MAX, selector, hashing)?];
+        let mut sieve = Self { sums: vec![0; buckets as usize], records: 0, remarks: Default::default() };
+        sieve.remarks = [sieve.add(dumps[0], 1, selector, hashing)?, sieve.add(dumps[1], u64::MAX, selector, hashing)?];
         Ok(sieve)
     }
 
     /// `sign` is 1 or -1.
-    fn add(&mut self, input: &Input, sign: u64, selector: &Selector, hashing: &Hashing) -> Result<Tail> {
+    fn add(&mut self, inputs: &Inputs, sign: u64, selector: &Selector, hashing: &Hashing) -> Result<Tally> {
         let buckets = self.sums.len();
         let work = |keys: Keys<'_>, _: &mut Output<'_>, terms: &mut Vec<Term>| {
             let mut scratch = Vec::new();
@@ -54,7 +54,7 @@ impl Sieve {
             })
         };
         let add = |sum: &mut u64, hash: u64| *sum = sum.wrapping_add(hash.wrapping_mul(sign));
-        pipeline::run(&input.for_pass(), work, |piece| {
+        pipeline::run(&inputs.for_pass(), work, |piece| {
             match piece {
                 Piece::Found(terms) => {
                     for (bucket, hash) in terms {

@@ -12,8 +12,7 @@ use crate::rdb::keydb::MemberExpiries;
 use crate::rdb::module::{self, Module};
 use crate::rdb::stream::{Group, Producer, StreamMeta};
 use crate::rdb::{Data, Extra, KeyHead, Kind, Layout, Record, Result, Text, Walker, key_meta};
-use crate::snapshot::input::Input;
-use crate::snapshot::tail::Tail;
+use crate::snapshot::inputs::Inputs;
 use crate::text::function::{library_name, library_path};
 use crate::text::names::{element_name, file_name, key_path};
 use crate::text::script::ScriptId;
@@ -33,7 +32,7 @@ pub struct Matches {
     /// Those in bytes that no path shows. They are kept apart, so that nothing which removes the paths takes live data.
     pub hidden: Tally,
     pub opaque: Opaque,
-    pub tail: Tail,
+    pub remarks: Tally,
 }
 
 /// The numbers and versions in these aux fields are nobody's data, and would match many a pattern.
@@ -162,13 +161,13 @@ impl Search {
     }
 
     /// Writes the path of each match.
-    pub fn run(&self, input: &Input, selector: &Selector, out: Out<'_>) -> Result<Matches> {
+    pub fn run(&self, inputs: &Inputs, selector: &Selector, out: Out<'_>) -> Result<Matches> {
         // Threads that share one regex take turns at its scratch space.
         let work =
             |keys: Keys<'_>, out: &mut Output<'_>, found: &mut Matches| self.clone().keys(keys, selector, out, found);
         let mut all = Matches::default();
         let mut is_in_template = false;
-        all.tail = pipeline::run(input, work, |piece| {
+        all.remarks = pipeline::run(inputs, work, |piece| {
             match piece {
                 Piece::Output(_, paths) => out.write_all(paths)?,
                 Piece::Found(found) => {

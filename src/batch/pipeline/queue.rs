@@ -20,7 +20,7 @@ pub struct Done<F> {
 }
 
 pub struct Queue<'a, F> {
-    input: &'a Input,
+    inputs: &'a [Input],
     /// How many runs may be under way or waiting, which bounds the memory.
     room: u64,
     /// Only the thread that has the run whose turn it is takes this.
@@ -33,8 +33,10 @@ struct State<F> {
     turn: u64,
     waiting: BTreeMap<u64, Done<F>>,
     spare_buffers: Vec<Vec<u8>>,
+    /// What follows each dump, once its last run is delivered.
+    tails: Vec<Option<Tail>>,
     /// Once this is there, nothing more is delivered.
-    outcome: Option<Result<Tail>>,
+    outcome: Option<Result<Vec<Tail>>>,
 }
 
 /// Without it, the other threads would wait for ever for the run of one that has panicked.
@@ -54,21 +56,27 @@ pub fn called_off() -> io::Error {
 }
 
 impl<'a, F> Queue<'a, F> {
-    pub fn new(input: &'a Input, room: u64, collect: Collect<'a, F>) -> Self {
-        let state = State { turn: 0, waiting: BTreeMap::new(), spare_buffers: Vec::new(), outcome: None };
-        Self { input, room, collect: Mutex::new(collect), state: Mutex::new(state), changed: Condvar::new() }
+    pub fn new(inputs: &'a [Input], room: u64, collect: Collect<'a, F>) -> Self {
+        let state = State {
+            turn: 0,
+            waiting: BTreeMap::new(),
+            spare_buffers: Vec::new(),
+            tails: vec![None; inputs.len()],
+            outcome: None,
+        };
+        Self { inputs, room, collect: Mutex::new(collect), state: Mutex::new(state), changed: Condvar::new() }
     }
 
     pub fn end_on_panic(&self) -> EndOnPanic<'_, 'a, F> {
         EndOnPanic(self)
     }
 
-    fn end(&self, outcome: Result<Tail>) {
+    fn end(&self, outcome: Result<Vec<Tail>>) {
         self.state.lock().outcome.get_or_insert(outcome);
         self.changed.notify_all();
     }
 
-    pub fn outcome(self) -> Result<Tail> {
+    pub fn outcome(self) -> Result<Vec<Tail>> {
         self.state.into_inner().outcome.unwrap_or_else(|| Err(called_off().into()))
     }
 
@@ -118,9 +126,9 @@ impl<'a, F> Queue<'a, F> {
         self.deliver_start(&mut run.records, run.keys.as_ref().map_or(0, |span| span.db), output)?;
         self.collect.lock()(Piece::Found(found))?;
         if let Some(span) = run.keys {
-            self.input.release(span.last_key);
+            self.inputs[run.input].release(span.last_key);
         }
-        run.ending.transpose()
+        run.ending.transpose().map_err(|error| self.inputs[run.input].blame(error))
     }
 
     pub fn hand_in(&self, done: Done<F>) {
@@ -129,8 +137,16 @@ impl<'a, F> Queue<'a, F> {
         while state.outcome.is_none() {
             let turn = state.turn;
             let Some(Done { run, mut output, found }) = state.waiting.remove(&turn) else { return };
-            if let Some(outcome) = MutexGuard::unlocked(&mut state, || self.deliver(run, &output, found)).transpose() {
-                state.outcome.get_or_insert(outcome);
+            let input = run.input;
+            match MutexGuard::unlocked(&mut state, || self.deliver(run, &output, found)) {
+                Ok(None) => {}
+                Ok(tail) => {
+                    state.tails[input] = tail;
+                    if let Some(tails) = state.tails.iter().copied().collect() {
+                        state.outcome.get_or_insert(Ok(tails));
+                    }
+                }
+                Err(error) => drop(state.outcome.get_or_insert(Err(error))),
             }
             if output.capacity() > 0 {
                 output.clear();

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use parking_lot::Mutex;
+
 use crate::batch::walk::Walk;
 use crate::rdb::{Format, Record, Result};
 use crate::snapshot::tail::Tail;
@@ -12,6 +14,8 @@ pub const RUN_BYTES: u64 = 512 << 10;
 /// Records that are no keys, and after them keys.
 pub struct Run {
     pub number: u64,
+    /// Which of the dumps it is from.
+    pub input: usize,
     pub records: Vec<(u64, Record)>,
     pub keys: Option<Span>,
     /// For the last run. If a key's value is what is damaged, that key is the last of `keys`.
@@ -26,33 +30,55 @@ pub struct Span {
     pub last_key: u64,
 }
 
-pub struct Splitter<'a, 's> {
-    walk: Walk<'a, 's>,
-    /// `None` after the last run.
-    next_number: Option<u64>,
+/// Lets dumps take turns, a run each.
+pub struct Turns<'a> {
+    splitters: Vec<Mutex<Splitter<'a>>>,
+    /// The number of the next run, and the dump that it is to come from.
+    next: Mutex<(u64, usize)>,
+}
+
+impl<'a> Turns<'a> {
+    pub fn new(walks: Vec<Walk<'a>>) -> Self {
+        let splitter = |walk| Mutex::new(Splitter { walk, has_ended: false, held: None });
+        Self { splitters: walks.into_iter().map(splitter).collect(), next: Mutex::new((0, 0)) }
+    }
+
+    /// `await_room` is given the run's number, and may call the work off.
+    pub fn next_run(&self, await_room: impl Fn(u64) -> bool) -> Option<Run> {
+        let mut next = self.next.lock();
+        let (number, first) = *next;
+        for input in (first..self.splitters.len()).chain(0..first) {
+            let mut splitter = self.splitters[input].lock();
+            if splitter.has_ended {
+                continue;
+            }
+            if !await_room(number) {
+                return None;
+            }
+            *next = (number + 1, input + 1);
+            // The next thread can split another dump meanwhile.
+            drop(next);
+            return Some(splitter.split(number, input));
+        }
+        None
+    }
+}
+
+struct Splitter<'a> {
+    walk: Walk<'a>,
+    has_ended: bool,
     /// The record that ended the previous run, and so starts the next.
     held: Option<(u64, Record)>,
 }
 
-impl<'a, 's> Splitter<'a, 's> {
-    pub fn new(walk: Walk<'a, 's>) -> Self {
-        Self { walk, next_number: Some(0), held: None }
-    }
-
-    pub fn next_number(&self) -> Option<u64> {
-        self.next_number
-    }
-
-    pub fn split(&mut self) -> Run {
-        let number = self.next_number.take().unwrap_or_default();
-        let mut run = Run { number, records: self.held.take().into_iter().collect(), keys: None, ending: None };
+impl Splitter<'_> {
+    fn split(&mut self, number: u64, input: usize) -> Run {
+        let mut run = Run { number, input, records: self.held.take().into_iter().collect(), keys: None, ending: None };
         run.ending = self.fill(&mut run).transpose();
         if let Some(span) = &mut run.keys {
             span.bytes.end = self.walk.walker.reader.offset().max(span.last_key);
         }
-        if run.ending.is_none() {
-            self.next_number = Some(number + 1);
-        }
+        self.has_ended = run.ending.is_some();
         run
     }
 

@@ -7,9 +7,9 @@ use super::ranking::{Floor, Ranking};
 use super::{BigElement, Options, RankedKey, Report, SIZE_MEANING, Size, Total};
 use crate::batch::segments::{Prefix, Splitter};
 use crate::batch::select::Selector;
+use crate::batch::tally::Tally;
 use crate::footprint::{Keyspace, Model, Shares};
 use crate::rdb::{Element, Format, Kind, Name, Result, Walker, slot};
-use crate::snapshot::tail::Tail;
 use crate::text::scalar::{counted, size_text};
 use crate::text::{names, time};
 
@@ -119,12 +119,13 @@ impl<'a> Counting<'a> {
         Self { selector, options, model, is_by_slot, splitter, floors: Default::default() }
     }
 
+    /// `input` is the number of the key's file, and `shard` that of its server.
     #[inline]
-    pub fn key(&self, walker: &mut Walker, run: &mut RunCensus) -> Result<()> {
+    pub fn key(&self, walker: &mut Walker, [input, shard]: [usize; 2], run: &mut RunCensus) -> Result<()> {
         let RunCensus { counts, by_prefix, prefix, biggest_element } = run;
         let expires = walker.key.meta.expires;
         let table = if self.is_by_slot { slot::of(&walker.key.name).into() } else { walker.key.db };
-        counts.keyspace.add(table, expires.is_some());
+        counts.keyspace.add((shard, table), expires.is_some());
         if !self.selector.accepts_current(walker)? {
             return Ok(());
         }
@@ -133,6 +134,8 @@ impl<'a> Counting<'a> {
         biggest_element.size = None;
         let sizes = self.model.key(&head.name, &head.meta, &mut value, |element| biggest_element.see(element))?;
         let size = Size { bytes: value.end()? - head.start, memory: sizes.memory, decoded_bytes: sizes.decoded };
+        // Offsets tell only the keys of one file apart.
+        let place = (input as u64) << 48 | head.start;
         let sum = Sum { keys: 1, expiring: expires.is_some().into(), size };
 
         counts.by_type[Kind::ALL.iter().position(|known| *known == kind).unwrap_or(0)].add(sum);
@@ -143,12 +146,12 @@ impl<'a> Counting<'a> {
         self.splitter.split(&head.name, prefix);
         match by_prefix.get_mut(prefix) {
             Some((_, of_prefix)) => of_prefix.add(sum),
-            None => drop(by_prefix.insert(prefix.clone(), (head.start, sum))),
+            None => drop(by_prefix.insert(prefix.clone(), (place, sum))),
         }
         let scores = [Some(size.by(self.options.measure)), head.meta.freq.map(u64::from), head.meta.idle];
         for ((ranking, floor), score) in counts.rankings.iter_mut().zip(&self.floors).zip(scores) {
             let Some(score) = score.filter(|score| floor.admits(*score)) else { continue };
-            ranking.offer(score, head.start, self.options.top, || RankedKey {
+            ranking.offer(score, place, self.options.top, || RankedKey {
                 path: names::key_path(head.db, &head.name),
                 kind: kind.name(),
                 size,
@@ -189,7 +192,7 @@ impl Census {
         }
     }
 
-    pub fn into_report(self, counting: &Counting<'_>, format: Format, tail: Tail) -> Report {
+    pub fn into_report(self, counting: &Counting<'_>, format: Format, remarks: Tally) -> Report {
         let Counting { selector, options, model, is_by_slot, .. } = counting;
         let Counts { by_type, by_expiry, guessed, keyspace, rankings } = self.counts;
         let shares = keyspace.shares(model, *is_by_slot);
@@ -226,7 +229,7 @@ impl Census {
             caveats,
             measure: options.measure,
             tree,
-            tail,
+            remarks,
         }
     }
 }

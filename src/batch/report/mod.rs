@@ -14,10 +14,11 @@ use serde::Serialize;
 
 use super::pipeline::{self, Keys, Output, Piece};
 use super::select::Selector;
+use super::tally::Tally;
 use crate::footprint::Measure;
 use crate::rdb::{Record, Result};
 use crate::snapshot::input::Input;
-use crate::snapshot::tail::Tail;
+use crate::snapshot::inputs::Inputs;
 use census::{Census, Counting, RunCensus};
 use prefixes::Branch;
 
@@ -60,7 +61,7 @@ pub struct Report {
     #[serde(skip)]
     pub tree: Branch,
     #[serde(skip)]
-    pub tail: Tail,
+    pub remarks: Tally,
 }
 
 #[derive(Clone, Copy, Default, Serialize)]
@@ -150,19 +151,33 @@ fn has_slot_hints(input: &Input) -> Result<bool> {
     }
 }
 
-pub fn build(input: &Input, selector: &Selector, options: &Options) -> Result<Report> {
-    let format = input.format()?;
+pub fn build(inputs: &Inputs, selector: &Selector, options: &Options) -> Result<Report> {
+    let formats = inputs.formats()?;
+    let format = formats[0];
     let assumptions = &selector.bounds.assumptions;
     let model = assumptions.model(format);
-    let is_cluster = model.is_cluster() || (assumptions.settings.is_none() && has_slot_hints(input)?);
+    let mut is_cluster = model.is_cluster();
+    for input in inputs.all().iter().filter(|_| assumptions.settings.is_none()) {
+        is_cluster = is_cluster || has_slot_hints(input)?;
+    }
     let counting = Counting::new(selector, options, model, is_cluster && model.has_slot_tables());
-    let work = |keys: Keys<'_>, _: &mut Output<'_>, run: &mut RunCensus| keys.each(|walker| counting.key(walker, run));
+    let work = |keys: Keys<'_>, _: &mut Output<'_>, run: &mut RunCensus| {
+        let input = keys.input_number();
+        let shard = if keys.shard().is_some() { input } else { 0 };
+        keys.each(|walker| counting.key(walker, [input, shard], run))
+    };
     let mut census = Census::default();
-    let tail = pipeline::run(input, work, |piece| {
+    let remarks = pipeline::run(inputs, work, |piece| {
         if let Piece::Found(run) = piece {
             census.merge(run, &counting);
         }
         Ok(())
     })?;
-    Ok(census.into_report(&counting, format, tail))
+    let mut report = census.into_report(&counting, format, remarks);
+    if formats.iter().any(|other| assumptions.model(*other).release != model.release) {
+        report
+            .caveats
+            .push(format!("the shards are from several releases, and all are estimated for {}", model.release));
+    }
+    Ok(report)
 }

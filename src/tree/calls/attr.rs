@@ -52,7 +52,7 @@ impl Tree {
 
     pub fn setattr(&mut self, call: &Call, ino: Ino, change: AttrChange) -> Result<Attr> {
         let node = self.node(ino)?;
-        self.check_writable()?;
+        self.check_writable().map_err(|error| error.at(|| self.scene(call).path_of(node)))?;
         let mut shape = self.sized_shape(call, node)?;
         if let Some(size) = change.size {
             self.truncate(call, ino, size, change.handle)?;

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::ops::ControlFlow;
+use std::time::Duration;
 
 use super::Attr;
 use crate::tree::node::{Facet, Node, Shape};
@@ -63,13 +64,18 @@ impl Tree {
             kept = Kept::default();
         }
         let scene = self.scene(call);
+        let has_shards = self.data().base.inputs.are_shards();
         let mut taken = 0;
         let result = walk(scene, dir, offset, with_attrs, &mut kept, &mut |next, name, node, mut shape| {
             if with_attrs && shape.size.is_none() && !node.is_derived() {
                 // Without a size the entry is not cached, and the kernel asks for it.
                 shape.size = scene.content(node).ok().map(|content| content.size());
             }
-            let attr = with_attrs.then(|| self.build_attr(node, shape));
+            let mut attr = with_attrs.then(|| self.build_attr(node, shape));
+            // Only a lookup finds out that a second shard has the name.
+            if let Some(attr) = attr.as_mut().filter(|_| has_shards && matches!(node, Node::Key(_, Facet::Value))) {
+                attr.ttl = Duration::ZERO;
+            }
             let ino = attr.map_or_else(|| self.namespace.number(node), |attr| attr.ino);
             sink(Entry { name, next, ino, kind: shape.kind, attr })?;
             taken += 1;

@@ -1,7 +1,7 @@
-//! Extended attributes: the expiry, the full name, the codecs, and what a copy's content cannot carry.
+//! Extended attributes: the expiry, the full name, the codecs, the slot and shard, and what a copy's content cannot carry.
 
 use super::commit::write_file;
-use crate::rdb::{Element, Extra, Kind, Name, Text};
+use crate::rdb::{Element, Extra, Kind, Name, Text, slot};
 use crate::store::Edit;
 use crate::text::{names, scalar, time};
 use crate::tree::budget::Room;
@@ -17,6 +17,8 @@ const EXPIRES: &[u8] = b"user.rdb.expires";
 const CODEC: &[u8] = b"user.rdb.codec";
 const CURSOR: &[u8] = b"user.rdb.cursor";
 const NAME: &[u8] = b"user.rdb.name";
+const SHARD: &[u8] = b"user.rdb.shard";
+const SLOT: &[u8] = b"user.rdb.slot";
 const TYPE: &[u8] = b"user.rdb.type";
 
 /// What must be true of an attribute before it is set.
@@ -61,6 +63,10 @@ fn get(scene: Scene<'_>, node: Node, name: &[u8]) -> Result<Option<Vec<u8>>> {
             Name::Bytes(bytes) => bytes.to_vec(),
             number => names::element_name(number, 0).as_bytes().to_vec(),
         }),
+        (SLOT, Node::Key(id, _)) => Some(slot::of(&scene.key(id)?.name).to_string().into_bytes()),
+        (SHARD, Node::Key(id, _)) => {
+            id.ordinal().and_then(|ordinal| scene.data.base.shard_name(ordinal)).map(Vec::from)
+        }
         (NAME, Node::Key(id, _)) => Some(scene.key(id)?.name.clone()),
         _ => None,
     })

@@ -41,7 +41,7 @@ impl Outlines {
         if let Some(outline) = self.known(db) {
             return Ok(outline);
         }
-        scene.data.snapshot.ending()?;
+        scene.data.base.ending()?;
         let committed = scene.tree.data();
         let (data, options) = (committed.at_mount(), scene.options().clone());
         let stored = scene.call.slowly(Job::SortNames(db), move || sort_names(&data, db, &options).map(Arc::new))?;

@@ -65,11 +65,11 @@ impl View for Control {
     fn render(&self, scene: Scene<'_>, node: Node) -> Result<Text<'static>> {
         match node {
             Node::Control(ControlFile::Info) => {
-                let snapshot = scene.data.snapshot.clone();
-                snapshot.ending()?;
+                let base = scene.data.base.clone();
+                base.ending()?;
                 scene
                     .call
-                    .slowly(Job::Render(node), move || Ok(blocking(|| Summary::of(&snapshot))?.to_string().into()))
+                    .slowly(Job::Render(node), move || Ok(blocking(|| Summary::of_union(&base))?.to_string().into()))
             }
             Node::Control(ControlFile::Status) => {
                 Ok(scene.views().status.as_ref().map(|status| status(scene.tree)).unwrap_or_default().into())

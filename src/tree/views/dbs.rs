@@ -29,7 +29,7 @@ impl View for Dbs {
         }
         let Some(db) = names::parse_db(name) else { return Ok(None) };
         // Asked first, so that the scan cannot end between the two questions.
-        let ending = scene.data.snapshot.ending();
+        let ending = scene.data.base.ending();
         if has_db(scene, db) {
             return Ok(Some(Node::Db(db)));
         }
@@ -39,7 +39,7 @@ impl View for Dbs {
 
     /// The dbs before any damage are listed; the error follows them.
     fn list(&self, scene: Scene<'_>, _: Node, walk: &mut Walk<'_>) -> Result<ControlFlow<()>> {
-        let ending = scene.data.snapshot.ending();
+        let ending = scene.data.base.ending();
         if let Err(wait @ Blocked::NotYet(_)) = ending {
             return Err(wait.into());
         }

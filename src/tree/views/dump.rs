@@ -17,7 +17,7 @@ pub struct Dump;
 fn render(data: &Dataset, key: &Key) -> rdb::Result<Text<'static>> {
     let mut out = Spill::default();
     let value = Prepared::self_contained(data, key, true)?;
-    payload::write(&mut out, data.format(), value.layout(), |out| {
+    payload::write(&mut out, data.file_format_of(key), value.layout(), |out| {
         value.write(&mut Plain(out.inner()), data, key, true)
     })?;
     Text::from_spill(out)

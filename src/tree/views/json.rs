@@ -21,7 +21,7 @@ pub struct Json;
 fn render(data: &Dataset, key: &Key) -> rdb::Result<Text<'static>> {
     let mut out = Spill::default();
     data.with_data(key, |value| {
-        let mut writer = JsonWriter::new(&mut out, data.format().dialect);
+        let mut writer = JsonWriter::new(&mut out, data.file_format_of(key).dialect);
         writer.key(key.db, &key.name, &key.meta, value)?;
         writer.flush()
     })?;

@@ -3,8 +3,7 @@
 use std::ops::ControlFlow;
 
 use super::{CONTROL, View, Walk};
-use crate::rdb::{Reader, Record, Text, Walker};
-use crate::snapshot::index::Role;
+use crate::rdb::Text;
 use crate::text::script::ScriptId;
 use crate::tree::node::{Node, Shape};
 use crate::tree::scene::Scene;
@@ -15,27 +14,18 @@ pub struct Scripts;
 impl View for Scripts {
     fn child(&self, scene: Scene<'_>, _: Node, name: &[u8]) -> Result<Option<Node>> {
         let Some(id) = ScriptId::parse(name) else { return Ok(None) };
-        scene.data.snapshot.ending()?;
-        let index = scene.data.snapshot.index();
-        Ok(index.catalog.markers.iter().position(|marker| marker.role == Role::Script(id)).map(Node::Script))
+        Ok(scene.data.base.scripts()?.iter().position(|(known, _)| *known == id).map(Node::Script))
     }
 
     fn list(&self, scene: Scene<'_>, _: Node, walk: &mut Walk<'_>) -> Result<ControlFlow<()>> {
-        scene.data.snapshot.ending()?;
-        let index = scene.data.snapshot.index();
-        let markers = index.catalog.markers.iter().enumerate().skip(walk.from as usize);
-        Ok(walk.few(markers.filter_map(|(place, marker)| match marker.role {
-            Role::Script(id) => Some((place as u64 + 1, id.to_string(), Node::Script(place), Shape::FILE)),
-            _ => None,
-        })))
+        let scripts = scene.data.base.scripts()?.iter().enumerate().skip(walk.from as usize);
+        Ok(walk
+            .few(scripts.map(|(place, (id, _))| (place as u64 + 1, id.to_string(), Node::Script(place), Shape::FILE))))
     }
 
     fn place(&self, scene: Scene<'_>, node: Node) -> Option<(Node, String)> {
         let Node::Script(place) = node else { return Some((CONTROL, "scripts".into())) };
-        match scene.data.snapshot.index().catalog.markers.get(place)?.role {
-            Role::Script(id) => Some((Node::Scripts, id.to_string())),
-            _ => None,
-        }
+        Some((Node::Scripts, scene.data.base.scripts().ok()?.get(place)?.0.to_string()))
     }
 
     fn shape(&self, _: Scene<'_>, node: Node) -> Result<Shape> {
@@ -44,11 +34,7 @@ impl View for Scripts {
 
     fn render(&self, scene: Scene<'_>, node: Node) -> Result<Text<'static>> {
         let Node::Script(place) = node else { return Err(Cause::IsDirectory.into()) };
-        let snapshot = &scene.data.snapshot;
-        let start = snapshot.index().catalog.markers.get(place).ok_or(Cause::Gone)?.range.start;
-        match Walker::resume(Reader::new(snapshot.input.source.clone(), start), snapshot.format, 0).advance()? {
-            Record::Script { code } => Ok(code.into()),
-            _ => Err(Cause::Gone.into()),
-        }
+        let (_, record) = scene.data.base.scripts()?.get(place).ok_or(Cause::Gone)?;
+        Ok(scene.data.base.code_at(record)?.into())
     }
 }
