@@ -8,6 +8,7 @@ pub mod diff;
 pub mod export;
 pub mod get;
 pub mod grep;
+pub mod key_list;
 pub mod pipeline;
 pub mod read;
 pub mod report;

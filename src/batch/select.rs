@@ -1,11 +1,14 @@
 //! Which keys a job is about.
 
+use std::ops::RangeInclusive;
+
 use super::Flag;
 use super::bounds::Bounds;
+use super::key_list::KeyList;
 use crate::rdb::element::Visit;
 use crate::rdb::encode::check_element;
 use crate::rdb::keydb::MemberExpiries;
-use crate::rdb::{Data, Element, Elements, Extra, Format, KeyHead, Kind, Result, Walker, quoted};
+use crate::rdb::{Data, Element, Elements, Extra, Format, KeyHead, Kind, Result, Walker, quoted, slot};
 use crate::snapshot::StoredKey;
 use crate::text::glob::Glob;
 use crate::text::names;
@@ -59,6 +62,8 @@ pub struct Selector {
     pub dbs: Vec<u32>,
     pub patterns: Vec<Pattern>,
     pub kinds: Vec<Kind>,
+    pub slots: Vec<RangeInclusive<u16>>,
+    pub listed: Option<KeyList>,
     /// Whether a key must have expired by `now`, or must not have.
     pub expired: Option<bool>,
     pub bounds: Bounds,
@@ -73,7 +78,12 @@ impl Selector {
 
     #[inline]
     fn has_only_bounds(&self) -> bool {
-        self.dbs.is_empty() && self.patterns.is_empty() && self.kinds.is_empty() && self.expired.is_none()
+        self.dbs.is_empty()
+            && self.patterns.is_empty()
+            && self.kinds.is_empty()
+            && self.expired.is_none()
+            && self.slots.is_empty()
+            && self.listed.is_none()
     }
 
     /// Hiding what has expired goes for hash fields too.
@@ -91,9 +101,20 @@ impl Selector {
         self.dbs.is_empty() || self.dbs.contains(&db)
     }
 
+    #[inline]
+    fn accepts_slot_of(&self, name: &[u8]) -> bool {
+        if self.slots.is_empty() {
+            return true;
+        }
+        let slot = slot::of(name);
+        self.slots.iter().any(|range| range.contains(&slot))
+    }
+
     /// Apart from the bounds, which may need the value.
     pub fn accepts_head(&self, db: u32, name: &[u8], kind: Kind, expires: Option<i64>) -> bool {
-        (self.patterns.is_empty() || self.patterns.iter().any(|pattern| pattern.matches(name)))
+        self.listed.as_ref().is_none_or(|list| list.has(db, name))
+            && (self.patterns.is_empty() || self.patterns.iter().any(|pattern| pattern.matches(name)))
+            && self.accepts_slot_of(name)
             && self.accepts_db(db)
             && (self.kinds.is_empty() || self.kinds.contains(&kind))
             && self.expired.is_none_or(|wanted| wanted == expires.is_some_and(|ms| ms <= self.now))
@@ -101,7 +122,7 @@ impl Selector {
 
     /// Ask once the keys have been walked.
     pub fn hints(&self) -> impl Iterator<Item = String> {
-        self.patterns.iter().filter_map(Pattern::hint)
+        self.patterns.iter().filter_map(Pattern::hint).chain(self.listed.as_ref().and_then(KeyList::hint))
     }
 
     #[inline]

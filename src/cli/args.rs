@@ -10,6 +10,7 @@ use clap::{Args, Parser, Subcommand, ValueEnum};
 use super::selectors::{Estimate, Select};
 use super::{help, offered};
 use crate::batch::csv::Column;
+use crate::batch::select::Selector;
 use crate::failure::{Failure, Result};
 use crate::mount::options::{MountOptions, parse_save_points};
 use crate::rdb::release::{DEFAULT_DATABASES, Server};
@@ -101,7 +102,7 @@ pub enum Command {
     /// Write DUMP.rdbfs-index, with which any key of the dump opens at once
     #[command(after_help = help::INDEX)]
     Index {
-        /// An RDB file, plain or compressed
+        /// An RDB file, plain or compressed; or a directory of shards
         dump: PathBuf,
         /// Read a format that is newer than this rdbfs, up to the first record of a new kind
         #[arg(long)]
@@ -121,7 +122,7 @@ pub enum Command {
     Ls {
         #[command(flatten)]
         dump: Dump,
-        /// Also show the type, the bytes in the file and the expiry
+        /// Also show the type, the bytes in the file and the expiry; for a directory, the shard and slot too
         #[arg(long, short)]
         long: bool,
     },
@@ -174,7 +175,7 @@ pub enum Command {
 
 #[derive(Args)]
 pub struct Mount {
-    /// An RDB file, plain or compressed with gzip or zstd
+    /// An RDB file, plain or compressed with gzip or zstd; or a directory of shards
     dump: PathBuf,
     /// The mount point; made if it is missing
     dir: PathBuf,
@@ -272,13 +273,19 @@ fn thread_count(text: &str) -> std::result::Result<NonZeroUsize, &'static str> {
 
 #[derive(Args)]
 pub struct Dump {
-    /// An RDB file, plain or compressed, or - for standard input
+    /// An RDB file, plain or compressed; a directory of shards; or - for standard input
     #[arg(value_name = "DUMP")]
     pub path: PathBuf,
     #[command(flatten)]
     pub reading: Reading,
     #[command(flatten)]
     pub select: Select,
+}
+
+impl Dump {
+    pub fn selector(&self) -> Result<Selector> {
+        self.select.selector(&[&self.path])
+    }
 }
 
 pub fn with_databases(server: Option<Server>, databases: Option<u32>) -> Option<Server> {
@@ -320,7 +327,7 @@ pub struct Edit {
 
 #[derive(Args)]
 pub struct Get {
-    /// An RDB file, plain or compressed, or - for standard input
+    /// An RDB file, plain or compressed; a directory of shards; or - for standard input
     #[arg(value_name = "DUMP")]
     pub path: PathBuf,
     /// A key's name, in the first db that has it; or, without --db, a path such as db0/user:1/name

@@ -99,17 +99,18 @@ fn matched(is_match: bool) -> Result<()> {
 }
 
 pub fn info(dump: &Dump, json: bool) -> Result<()> {
-    let summary = reading(dump, &dump.select.selector(), read::info)?;
+    let summary = reading(dump, &dump.selector()?, read::info)?;
     warn_of_all(&summary.warnings());
     print(&if json { format!("{}\n", summary.json()) } else { summary.to_string() })
 }
 
 pub fn list(dump: &Dump, long: bool) -> Result<()> {
-    let found = printing(&dump.path, dump.reading, &dump.select.selector(), true, |inputs, selector, out| {
+    let selector = dump.selector()?;
+    let found = printing(&dump.path, dump.reading, &selector, true, |inputs, selector, out| {
         read::list(inputs, selector, long, out)
     })?;
     warn_of(&found.remarks);
-    matched(found.count > 0 || dump.select.selector().is_everything())
+    matched(found.count > 0 || selector.is_everything())
 }
 
 /// `dbN/key` or `dbN/key/element`.
@@ -123,6 +124,9 @@ fn parse_path(path: &[u8]) -> Option<Wanted> {
 }
 
 pub fn get(get: &args::Get) -> Result<()> {
+    if get.select.keys_from.is_some() {
+        return Err(Failure::usage("get prints one value").advise("`rdbfs export --keys-from` prints many"));
+    }
     let name = get.name.as_ref().map(|name| name.as_bytes());
     // With --db, a name that looks like a path is a key's name all the same.
     let as_path = if get.select.db.is_empty() { name.and_then(parse_path) } else { None };
@@ -142,9 +146,13 @@ pub fn get(get: &args::Get) -> Result<()> {
     if matches!(form, Form::Json | Form::Dump) && wanted.element.is_some() {
         return Err(Failure::usage("--json and --dump print a whole key, not one element"));
     }
-    let got = printing(&get.path, get.reading, &get.select.selector(), form != Form::Dump, |inputs, selector, out| {
-        get::get(inputs, selector, &wanted, form, out)
-    })?;
+    let got = printing(
+        &get.path,
+        get.reading,
+        &get.select.selector(&[&get.path])?,
+        form != Form::Dump,
+        |inputs, selector, out| get::get(inputs, selector, &wanted, form, out),
+    )?;
     show(&got.undecoded);
     warn_of_all(&got.remarks);
     if got.lookup == Lookup::Written {
@@ -171,7 +179,7 @@ pub fn grep(mut grep: args::Grep) -> Result<()> {
     let matcher = grep::Matcher { pattern, decodes: grep.decode, matches_opaque: grep.match_opaque };
     let search = grep::Search { matcher, keys_only: grep.keys };
     let matches =
-        printing(&grep.dump.path, grep.dump.reading, &grep.dump.select.selector(), true, |inputs, selector, out| {
+        printing(&grep.dump.path, grep.dump.reading, &grep.dump.selector()?, true, |inputs, selector, out| {
             search.run(inputs, selector, out)
         })?;
     warn_of(&matches.remarks);
@@ -192,7 +200,7 @@ pub fn export(arguments: &args::Export) -> Result<()> {
         ExportFormat::Jsonl => export::Form::Jsonl,
         ExportFormat::Resp => export::Form::Resp(*databases),
     };
-    let selector = estimate.selector(&dump.select)?;
+    let selector = estimate.selector(dump)?;
     if estimate.is_given() && !columns.contains(&csv::Column::Memory) && selector.bounds.sizes.is_none() {
         let why = "--for and --config only say whose memory the column `memory` and the size selectors mean";
         return Err(Failure::usage(why).advise("`rdbfs convert --to` writes for another server"));
@@ -210,7 +218,7 @@ pub fn export(arguments: &args::Export) -> Result<()> {
             counted(exported.skipped, "key")
         ));
     }
-    let is_match = exported.keys + exported.skipped > 0 || dump.select.selector().is_everything();
+    let is_match = exported.keys + exported.skipped > 0 || selector.is_everything();
     if is_match {
         Ok(())
     } else {
@@ -229,7 +237,7 @@ pub fn diff(arguments: &args::Diff) -> Result<()> {
     if first == second && first == Path::new("-") {
         return Err(Failure::usage("only one of the two dumps can be standard input"));
     }
-    let selector = arguments.select.selector();
+    let selector = arguments.select.selector(&[first, second])?;
     let first_input = open(first, reading)?;
     let second_input = open(second, reading)?;
     let mut out = stdout(true)?;

@@ -27,7 +27,7 @@ struct Judge<'a> {
 }
 
 pub fn run(dump: &Dump, server: Option<&Server>) -> Result<()> {
-    let selector = dump.select.selector();
+    let selector = dump.selector()?;
     let checked = reading(dump, &selector, |inputs, selector| match inputs.only() {
         Some(input) => check::run(input, selector, server).map(Checked::Dump),
         None => Ok(Checked::Shards(inputs.clone(), check::shards(inputs, selector, server))),

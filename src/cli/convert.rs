@@ -35,7 +35,7 @@ fn parse_move(pair: &str) -> Result<(u32, u32)> {
 }
 
 fn options(arguments: &args::Convert) -> Result<Options> {
-    let selector = arguments.select.selector();
+    let selector = arguments.select.selector(&arguments.inputs.iter().map(PathBuf::as_path).collect::<Vec<&Path>>())?;
     if arguments.drop && selector.is_everything() {
         return Err(Failure::usage(
             "--drop needs a selector to say what to drop, such as --key 'cache:*' or --expired",

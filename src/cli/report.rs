@@ -23,7 +23,7 @@ pub fn run(arguments: &args::Report) -> Result<()> {
         separator: separator.clone().into(),
         measure: dump.select.measure().unwrap_or(usual),
     };
-    let selector = estimate.selector(&dump.select)?;
+    let selector = estimate.selector(dump)?;
     let report = reading(dump, &selector, |inputs, selector| report::build(inputs, selector, &options))?;
     warn_of(&report.remarks);
     if matches!(format, ReportFormat::Ncdu | ReportFormat::Folded) && options.measure == Measure::Memory {

@@ -2,20 +2,22 @@
 
 use std::ffi::OsString;
 use std::io::Read;
+use std::ops::RangeInclusive;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueEnum};
 
-use super::args::db_number;
+use super::args::{Dump, db_number};
 use super::offered;
 use super::terminal::tell;
 use crate::batch::bounds::{Bounds, NEVER};
+use crate::batch::key_list::KeyList;
 use crate::batch::select::{Pattern, Selector};
-use crate::failure::{Failure, Result};
+use crate::failure::{Failure, Result, input_name};
 use crate::footprint::{Assumptions, Measure, Settings};
-use crate::rdb::Kind;
 use crate::rdb::release::Server;
+use crate::rdb::{Kind, slot};
 use crate::text::{scalar, time};
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -47,6 +49,12 @@ pub struct Select {
     /// Only keys of this type; may be repeated
     #[arg(long = "type", value_name = "TYPE", value_delimiter = ',', value_parser = offered::kinds())]
     kinds: Vec<Kind>,
+    /// Only keys in these slots of a cluster, such as 0-5460,7000
+    #[arg(long, value_name = "SLOTS", value_delimiter = ',', value_parser = slots)]
+    slot: Vec<RangeInclusive<u16>>,
+    /// Only the keys in this file, as ls, grep and diff print them, or a name a line; - for standard input
+    #[arg(long, value_name = "FILE")]
+    pub keys_from: Option<PathBuf>,
     /// Only keys that have expired; with =hide, only those that have not
     #[arg(long, value_enum, value_name = "WHICH", num_args = 0..=1, require_equals = true, default_missing_value = "only")]
     expired: Option<Expired>,
@@ -69,6 +77,38 @@ pub struct Select {
 
 fn size(text: &str) -> std::result::Result<u64, &'static str> {
     scalar::parse_size(text).ok_or("give a whole number of bytes, or of K, M, G or T")
+}
+
+fn slots(text: &str) -> std::result::Result<RangeInclusive<u16>, &'static str> {
+    slot::parse_range(text).ok_or("give a slot from 0 to 16383, or a rising range such as 0-5460")
+}
+
+/// A text file that an argument names; `-` is standard input.
+pub fn read_text(path: &Path, longest: u64) -> Result<Vec<u8>> {
+    let failed = |error: std::io::Error| Failure::reading(path, error.into());
+    let file: Box<dyn Read> = if path == Path::new("-") {
+        Box::new(std::io::stdin())
+    } else {
+        Box::new(std::fs::File::open(path).map_err(failed)?)
+    };
+    let mut text = Vec::new();
+    file.take(longest + 1).read_to_end(&mut text).map_err(failed)?;
+    if text.len() as u64 > longest {
+        return Err(Failure::usage(format!(
+            "{} has more than the limit of {}",
+            input_name(path),
+            scalar::size_text(longest)
+        )));
+    }
+    Ok(text)
+}
+
+fn read_key_list(path: &Path, inputs: &[&Path]) -> Result<KeyList> {
+    const LONGEST: u64 = 2 << 30;
+    if path == Path::new("-") && inputs.contains(&path) {
+        return Err(Failure::usage("standard input cannot be both the dump and --keys-from"));
+    }
+    KeyList::parse(&read_text(path, LONGEST)?).map_err(|error| Failure::usage(format!("{}: {error}", input_name(path))))
 }
 
 /// In milliseconds.
@@ -104,7 +144,8 @@ impl Select {
         bounds
     }
 
-    pub fn selector(&self) -> Selector {
+    /// Call this once, as it may read standard input. `inputs` are the dumps.
+    pub fn selector(&self, inputs: &[&Path]) -> Result<Selector> {
         let expired = match self.expired {
             Some(Expired::Only) => Some(true),
             Some(Expired::Hide) => Some(false),
@@ -112,7 +153,9 @@ impl Select {
         };
         let patterns = self.key.iter().map(|pattern| Pattern::new(pattern.as_bytes())).collect();
         let now = time::now_ms();
-        Selector { dbs: self.db.clone(), patterns, kinds: self.kinds.clone(), expired, bounds: self.bounds(now), now }
+        let listed = self.keys_from.as_deref().map(|path| read_key_list(path, inputs)).transpose()?;
+        let (dbs, kinds, slots) = (self.db.clone(), self.kinds.clone(), self.slot.clone());
+        Ok(Selector { dbs, patterns, kinds, slots, listed, expired, bounds: self.bounds(now), now })
     }
 }
 
@@ -129,9 +172,7 @@ pub struct Estimate {
 fn read_settings(path: &Path) -> Result<Settings> {
     /// Far more than any configuration has, and little enough to hold if the file is a dump.
     const LONGEST: u64 = 16 << 20;
-    let mut text = Vec::new();
-    let read = std::fs::File::open(path).and_then(|file| file.take(LONGEST).read_to_end(&mut text));
-    read.map_err(|error| Failure::reading(path, error.into()))?;
+    let text = read_text(path, LONGEST)?;
     let settings = Settings::parse(&text).map_err(|error| Failure::usage(format!("{}: {error}", path.display())))?;
     for file in &settings.includes {
         tell(format!("warning: {} includes {file}, which is not read; give the two joined with cat", path.display()));
@@ -148,8 +189,8 @@ impl Estimate {
     }
 
     /// A selector whose sizes are those in this server.
-    pub fn selector(&self, select: &Select) -> Result<Selector> {
-        let mut selector = select.selector();
+    pub fn selector(&self, dump: &Dump) -> Result<Selector> {
+        let mut selector = dump.selector()?;
         selector.bounds.assumptions = Assumptions {
             release: self.server.as_ref().map(|server| server.release),
             settings: self.config.as_deref().map(read_settings).transpose()?,

@@ -1,5 +1,7 @@
 //! The slot of a cluster that a key belongs to.
 
+use std::ops::RangeInclusive;
+
 use crc_fast::CrcAlgorithm::Crc16Xmodem;
 
 pub const SLOTS: u16 = 16_384;
@@ -9,6 +11,13 @@ pub fn of(name: &[u8]) -> u16 {
     let after_brace = memchr::memchr(b'{', name).map(|open| &name[open + 1..]);
     let tag = after_brace.and_then(|rest| Some(&rest[..memchr::memchr(b'}', rest)?]));
     crc_fast::checksum(Crc16Xmodem, tag.filter(|tag| !tag.is_empty()).unwrap_or(name)) as u16 % SLOTS
+}
+
+/// A range such as `0-5460`, or one slot.
+pub fn parse_range(text: &str) -> Option<RangeInclusive<u16>> {
+    let (first, last) = text.split_once('-').unwrap_or((text, text));
+    let (first, last): (u16, u16) = (first.trim().parse().ok()?, last.trim().parse().ok()?);
+    (first <= last && last < SLOTS).then_some(first..=last)
 }
 
 #[cfg(test)]

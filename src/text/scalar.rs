@@ -1,5 +1,7 @@
 //! Scores, type names and sizes, as people type them.
 
+use std::borrow::Cow;
+
 use crate::rdb::{Error, Kind, Result, quoted};
 
 pub const BOM: &[u8] = b"\xef\xbb\xbf";
@@ -74,4 +76,12 @@ pub fn size_text(bytes: u64) -> String {
 /// "1 key", "2 keys".
 pub fn counted(count: u64, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+/// A text file without its byte order mark. PowerShell's `>` writes UTF-16.
+pub fn utf8_text(file: &[u8]) -> Result<Cow<'_, [u8]>> {
+    let Some(wide) = file.strip_prefix(b"\xff\xfe") else { return Ok(file.strip_prefix(BOM).unwrap_or(file).into()) };
+    let units: Vec<u16> = wide.as_chunks::<2>().0.iter().copied().map(u16::from_le_bytes).collect();
+    let text = String::from_utf16(&units).map_err(|_| Error::invalid("it starts as UTF-16, and is not that"))?;
+    Ok(text.into_bytes().into())
 }
