@@ -4,6 +4,7 @@
 mod inner_names;
 mod items;
 mod libraries;
+pub mod outlet;
 mod output;
 pub mod salvage;
 mod survey;
@@ -17,7 +18,7 @@ use crate::rdb::release::Server;
 use crate::rdb::{Error, Format};
 use crate::store::save;
 pub use items::Origin;
-pub use output::write;
+pub use output::{write, write_to};
 pub use survey::{Survey, survey};
 
 /// What to do when two keys come to have one name.

@@ -3,10 +3,11 @@
 mod keys;
 mod records;
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::HashSet;
 use std::io::Write;
 
 use super::items::{self, Item, Origin};
+use super::outlet::{DumpFile, Outlet};
 use super::{Failed, Options, Survey, Tally, Written};
 use crate::batch::pipeline::Piece;
 use crate::rdb::module::{self};
@@ -22,6 +23,7 @@ struct Account {
     keys: u64,
     losses: Tally,
     warnings: Tally,
+    is_failed: bool,
     /// Here so that a run of keys shares its buffers.
     validator: Validator,
 }
@@ -34,37 +36,51 @@ struct Output<'a, 'w> {
     account: &'a mut Account,
 }
 
-/// What the file has so far.
-#[derive(Default)]
-struct Progress {
-    db: Option<u32>,
-    sized_dbs: BTreeSet<u32>,
-    scripts: HashSet<ScriptId>,
-}
-
+/// Writes a whole dump.
 pub fn write(
     sink: &mut Sink<'_>,
     origins: &[Origin],
     survey: &Survey,
     options: &Options,
 ) -> std::result::Result<Written, Failed> {
+    let written = write_to(&mut DumpFile::new(sink, survey.format, &survey.counts), origins, survey, options)?;
+    sink.end_dump(survey.format, options.save.checksum)?;
+    Ok(written)
+}
+
+/// Writes all but the end of a dump.
+pub fn write_to(
+    outlet: &mut dyn Outlet,
+    origins: &[Origin],
+    survey: &Survey,
+    options: &Options,
+) -> std::result::Result<Written, Failed> {
     let mut account = Account::default();
-    let mut progress = Progress::default();
-    Output::new(sink, survey, options, &mut account).preface()?;
+    let mut scripts = HashSet::new();
+    Output::new(outlet, survey, options, &mut account).preface()?;
     let tails = items::each(
         origins,
         options,
         &|item, out, account| Output::new(out, survey, options, account).item(item),
-        &mut |piece| Output::new(sink, survey, options, &mut account).piece(piece, &mut progress),
+        &mut |piece| match piece {
+            Piece::Output(db, keys) => outlet.keys(db, keys),
+            Piece::Found(more) => {
+                account.keys += more.keys;
+                account.losses.merge(more.losses);
+                account.warnings.merge(more.warnings);
+                // The keys of a run that has failed may be cut short.
+                if more.is_failed { Ok(()) } else { outlet.end_run() }
+            }
+            Piece::Record(_, record) => Output::new(outlet, survey, options, &mut account).record(record, &mut scripts),
+        },
     )?;
-    let mut output = Output::new(sink, survey, options, &mut account);
+    let mut output = Output::new(outlet, survey, options, &mut account);
     for tail in tails {
         output.tail(tail);
     }
     for aux in survey.module_aux.iter().filter(|aux| !aux.is_before_keys()) {
         output.module_aux(aux)?;
     }
-    sink.end_dump(survey.format, options.save.checksum)?;
     Ok(Written { format: survey.format, keys: account.keys, losses: account.losses, warnings: account.warnings })
 }
 
@@ -78,50 +94,22 @@ impl<'a, 'w> Output<'a, 'w> {
     fn item(&mut self, item: Item<'_>) -> Result<()> {
         match item {
             Item::Key(key) if self.survey.loses_clash(&key) => {}
-            Item::Key(key) => self.key(key)?,
+            Item::Key(key) => self.key(key).inspect_err(|_| self.account.is_failed = true)?,
             Item::Stripped(path) => self.warn("--strip-modules left out these keys", || path),
         }
         Ok(())
     }
 
-    fn piece(&mut self, piece: Piece<'_, Account>, progress: &mut Progress) -> Result<()> {
-        match piece {
-            Piece::Output(db, keys) => {
-                self.select(db, progress)?;
-                self.out.raw(keys)?;
-            }
-            Piece::Found(more) => {
-                self.account.keys += more.keys;
-                self.account.losses.merge(more.losses);
-                self.account.warnings.merge(more.warnings);
-            }
-            Piece::Record(_, Record::ModuleAux(aux)) if self.options.strip_modules => {
+    /// `scripts` are those that the output has so far.
+    fn record(&mut self, record: Record, scripts: &mut HashSet<ScriptId>) -> Result<()> {
+        match record {
+            Record::ModuleAux(aux) if self.options.strip_modules => {
                 self.warn("--strip-modules left out these modules' aux records", || module::name_of(aux.id));
             }
-            Piece::Record(_, Record::Script { code }) if progress.scripts.insert(ScriptId::of(&code)) => {
-                self.script(&code)?
-            }
-            Piece::Record(_, Record::PreviewFunction) => {
-                self.leave_behind("a function from a Redis 7.0 preview is not carried over");
-            }
-            Piece::Record(_, Record::SlotImport) => {
-                self.leave_behind("the record of a slot migration under way is not carried over");
-            }
-            Piece::Record(..) => {}
-        }
-        Ok(())
-    }
-
-    fn select(&mut self, db: u32, progress: &mut Progress) -> Result<()> {
-        if progress.db.replace(db) == Some(db) {
-            return Ok(());
-        }
-        self.out.select_db(db)?;
-        // Merged inputs may come back to a db, whose size is stated only the first time.
-        if let Some(size) = self.survey.counts.get(&db)
-            && progress.sized_dbs.insert(db)
-        {
-            self.out.resize_db(size.keys, size.expiring)?;
+            Record::Script { code } if scripts.insert(ScriptId::of(&code)) => self.script(&code)?,
+            Record::PreviewFunction => self.leave_behind("a function from a Redis 7.0 preview is not carried over"),
+            Record::SlotImport => self.leave_behind("the record of a slot migration under way is not carried over"),
+            _ => {}
         }
         Ok(())
     }
