@@ -5,7 +5,7 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use clap::builder::NonEmptyStringValueParser;
-use clap::{Args, Parser, Subcommand, ValueEnum};
+use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
 
 use super::selectors::{Estimate, Select};
 use super::{help, offered};
@@ -477,8 +477,22 @@ pub enum OnClash {
 }
 
 #[derive(Args)]
+pub struct Renaming {
+    /// Replace the prefix OLD of key names by NEW; may be repeated
+    #[arg(long, value_name = "OLD=NEW", visible_alias = "rename-prefix")]
+    pub rename: Vec<OsString>,
+    /// Move the keys of one db to another; may be repeated
+    #[arg(long, value_name = "FROM=TO")]
+    pub move_db: Vec<String>,
+    /// Which of two keys with one name is kept, in the order of the inputs
+    #[arg(long, value_enum, value_name = "RULE", default_value_t = OnClash::Refuse)]
+    pub on_clash: OnClash,
+}
+
+#[derive(Args)]
+#[command(group = ArgGroup::new("target").multiple(true).args(["to", "split"]))]
 pub struct Convert {
-    /// Dumps or JSONL files, plain or compressed, or - for standard input
+    /// Dumps, directories of shards or JSONL files, plain or compressed, or - for standard input
     #[arg(required = true, value_name = "IN")]
     pub inputs: Vec<PathBuf>,
     /// The new dump, replaced atomically and compressed if it ends in .gz or .zst; or - for standard output
@@ -487,8 +501,11 @@ pub struct Convert {
     /// Write for this server [default: the inputs' format]
     #[arg(long, value_name = "SERVER", value_parser = offered::servers())]
     pub to: Option<Server>,
-    /// That server's `databases` setting [default: 16]
-    #[arg(long, value_name = "N", requires = "to")]
+    /// Write a dump per primary into the directory OUT: for this many, or for a nodes.conf or the output of CLUSTER NODES
+    #[arg(long, value_name = "N|FILE")]
+    pub split: Option<PathBuf>,
+    /// That server's `databases` setting [default: 16, or 1 with --split]
+    #[arg(long, value_name = "N", requires = "target")]
     pub databases: Option<u32>,
     /// Leave out what the output cannot hold, instead of refusing
     #[arg(long)]
@@ -499,15 +516,8 @@ pub struct Convert {
     /// Leave out the selected keys and keep the others
     #[arg(long)]
     pub drop: bool,
-    /// Replace the prefix OLD of key names by NEW; may be repeated
-    #[arg(long, value_name = "OLD=NEW", visible_alias = "rename-prefix")]
-    pub rename: Vec<OsString>,
-    /// Move the keys of one db to another; may be repeated
-    #[arg(long, value_name = "FROM=TO")]
-    pub move_db: Vec<String>,
-    /// Which of two keys with one name is kept, in the order of the inputs
-    #[arg(long, value_enum, value_name = "RULE", default_value_t = OnClash::Refuse)]
-    pub on_clash: OnClash,
+    #[command(flatten)]
+    pub renaming: Renaming,
     /// Remove the expiries of keys and hash fields
     #[arg(long)]
     pub clear_expiries: bool,

@@ -3,6 +3,7 @@
 mod args;
 mod batch;
 mod check;
+mod conversion;
 mod convert;
 mod edit;
 mod editor;

@@ -7,6 +7,7 @@ mod libraries;
 pub mod outlet;
 mod output;
 pub mod salvage;
+pub mod split;
 mod survey;
 
 use std::path::PathBuf;
@@ -17,6 +18,7 @@ use super::tally::Tally;
 use crate::rdb::release::Server;
 use crate::rdb::{Error, Format};
 use crate::store::save;
+use crate::text::nodes::SlotMap;
 pub use items::Origin;
 pub use output::{write, write_to};
 pub use survey::{Survey, survey};
@@ -42,6 +44,7 @@ pub struct Options {
     pub strip_modules: bool,
     pub clash: Clash,
     pub to: Option<Server>,
+    pub split: Option<SlotMap>,
     pub save: save::Options,
     /// Set once the selector has accepted a key, and once a rename has applied to one.
     pub has_selected: Flag,

@@ -28,6 +28,10 @@ pub struct Survey {
     pub(super) templates: BTreeMap<u64, Arc<Template>>,
     /// Only a hint, so keys that lose a clash stay counted.
     pub(super) counts: BTreeMap<u32, DbSize>,
+    /// The same for each primary of `--split`.
+    pub(super) shard_counts: Vec<BTreeMap<u32, DbSize>>,
+    /// The keys whose slots no primary has.
+    pub homeless: Tally,
     /// For each name that clashes, the key that is written.
     winners: HashMap<(u32, Vec<u8>), KeyPlace>,
     pub clashes: Tally,
@@ -47,6 +51,9 @@ struct Sample {
     name_hashes: Vec<u64>,
     templates: BTreeMap<u64, Arc<Template>>,
     needed_format: Option<Format>,
+    /// For each key, its primary and whether it expires.
+    owners: Vec<(usize, bool)>,
+    homeless: Tally,
 }
 
 impl Sample {
@@ -55,7 +62,14 @@ impl Sample {
         self.db = key.db;
         self.expiring += u64::from(key.meta.expires.is_some());
         self.name_hashes.push(hasher.hash_one((key.db, key.name)));
+        match options.split.as_ref().map(|map| map.owner_of(key.name)) {
+            Some(Some(owner)) => self.owners.push((owner, key.meta.expires.is_some())),
+            Some(None) => self.homeless.add("keys whose slot no primary has", || Some(key_path(key.db, key.name))),
+            None => {}
+        }
         match &mut key.source {
+            // A key that is passed on by itself cannot rely on its file's templates.
+            Source::Rdb(_) if options.split.is_some() => {}
             Source::Rdb(walker) => {
                 if let Some(template) = walker.value().1.template()? {
                     self.templates.entry(template.id).or_insert(template);
@@ -78,6 +92,8 @@ pub fn survey(origins: &[Origin], options: &Options) -> std::result::Result<Surv
         module_aux: Vec::new(),
         templates: BTreeMap::new(),
         counts: BTreeMap::new(),
+        shard_counts: options.split.iter().flat_map(|map| &map.primaries).map(|_| BTreeMap::new()).collect(),
+        homeless: Tally::default(),
         winners: HashMap::new(),
         clashes: Tally::default(),
     };
@@ -188,6 +204,12 @@ impl Survey {
         let size = self.counts.entry(sample.db).or_default();
         size.keys += sample.name_hashes.len() as u64;
         size.expiring += sample.expiring;
+        for (owner, expires) in sample.owners {
+            let size = self.shard_counts[owner].entry(sample.db).or_default();
+            size.keys += 1;
+            size.expiring += u64::from(expires);
+        }
+        self.homeless.merge(sample.homeless);
         for (id, template) in sample.templates {
             self.templates.entry(id).or_insert(template);
         }

@@ -84,6 +84,11 @@ impl<'d> Replacement<'d> {
         Ok(result)
     }
 
+    /// In place of [`Replacement::write`], for several files that are written at once. The caller finishes it.
+    pub fn sink<'s>(&'s mut self, progress: &'s AtomicU64) -> io::Result<Sink<'s>> {
+        Sink::new(self.open_file()?, Compression::None, progress)
+    }
+
     /// Of what [`Replacement::write`] wrote.
     pub fn fingerprint(&self) -> Option<Fingerprint> {
         self.fingerprint.clone()

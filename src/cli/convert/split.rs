@@ -1,0 +1,125 @@
+//! `convert --split`.
+
+use std::path::{Path, PathBuf};
+use std::sync::atomic::AtomicU64;
+
+use super::{Job, cannot_write, failure, lock_if_there};
+use crate::batch::convert::split;
+use crate::cli::selectors::read_text;
+use crate::cli::terminal::{show, tell};
+use crate::cli::{args, conversion};
+use crate::failure::{Failure, Result, input_name};
+use crate::mount::limits;
+use crate::snapshot::shards;
+use crate::store::save::atomic::{Replacement, sync_directory};
+use crate::store::save::disk::{RealDisk, clear_leftovers};
+use crate::text::nodes::{Primary, SlotMap};
+use crate::text::scalar::counted;
+
+/// As many as the specification of the cluster suggests.
+const MOST_PRIMARIES: u16 = 1000;
+const LONGEST_FILE: u64 = 16 << 20;
+
+pub fn slot_map(given: &Path, arguments: &args::Convert) -> Result<SlotMap> {
+    if arguments.output == Path::new("-") || arguments.output.is_file() {
+        return Err(Failure::usage("with --split, the output is a directory"));
+    }
+    let map = match given.to_str().filter(|text| text.bytes().all(|byte| byte.is_ascii_digit())) {
+        Some(digits) => match digits.parse() {
+            Ok(count @ 1..=MOST_PRIMARIES) => SlotMap::even(count),
+            _ => return Err(Failure::usage(format!("--split takes a file, or 1 to {MOST_PRIMARIES} primaries"))),
+        },
+        None if given == Path::new("-") && arguments.inputs.iter().any(|input| input == given) => {
+            return Err(Failure::usage("standard input cannot be both a dump and the nodes of --split"));
+        }
+        None => SlotMap::parse(&read_text(given, LONGEST_FILE)?),
+    };
+    map.map_err(|error| Failure::usage(format!("{}: {error}", input_name(given))))
+}
+
+fn slots_text(primary: &Primary) -> String {
+    let ranges = primary.slots.iter().map(|range| match range.start() == range.end() {
+        true => range.start().to_string(),
+        false => format!("{}-{}", range.start(), range.end()),
+    });
+    if primary.slots.is_empty() { "none".into() } else { ranges.collect::<Vec<String>>().join(",") }
+}
+
+impl Job<'_> {
+    fn check_fits_cluster(&self) -> Result<()> {
+        show(&self.survey.homeless);
+        if !self.survey.homeless.is_empty() {
+            return Err(
+                Failure::refused("nothing was written, as these keys have no node").advise("--slot selects the others")
+            );
+        }
+        match self.survey.highest_db().filter(|db| *db >= self.arguments.databases.unwrap_or(1)) {
+            Some(db) => Err(Failure::refused(format!("nothing was written, as a cluster has no db{db}"))
+                .advise("use --move-db or --db, or --databases for Valkey's `cluster-databases`")),
+            None => Ok(()),
+        }
+    }
+
+    /// A dump that is left from another split would be read as a part of this one.
+    fn check_has_no_other_dump(&self, paths: &[PathBuf]) -> Result<()> {
+        let dir = &self.arguments.output;
+        let found = shards::find(dir).map_err(|error| cannot_write(dir, error))?;
+        match found.shards.iter().find(|shard| !paths.iter().any(|path| *path == *shard.path)) {
+            Some(other) => Err(Failure::refused(format!("{} would lie among the new shards", other.path.display()))
+                .advise("choose an empty directory")),
+            None => Ok(()),
+        }
+    }
+
+    pub(super) fn to_shards(&self, map: &SlotMap) -> Result<()> {
+        self.check_fits_cluster()?;
+        let dir = &self.arguments.output;
+        let is_new = !dir.exists();
+        std::fs::create_dir_all(dir).map_err(|error| cannot_write(dir, error))?;
+        let paths: Vec<PathBuf> =
+            map.primaries.iter().map(|primary| dir.join(format!("{}.rdb", primary.name))).collect();
+        self.check_has_no_other_dump(&paths)?;
+        let replaced: Vec<bool> = paths.iter().map(|path| path.exists()).collect();
+        let keys = self.write_shards(map, &paths).inspect_err(|_| {
+            if is_new {
+                let _ = std::fs::remove_dir(dir);
+            }
+        })?;
+        for (number, primary) in map.primaries.iter().enumerate() {
+            let (keys, path, slots) = (counted(keys[number], "key"), paths[number].display(), slots_text(primary));
+            let replaced = if replaced[number] { ", and so replaced the file that was there" } else { "" };
+            tell(format!("wrote {keys} to {path} as {}, for the slots {slots}{replaced}", self.survey.format));
+        }
+        Ok(())
+    }
+
+    /// No file gets its name before all are durable. Returns how many keys each has.
+    fn write_shards(&self, map: &SlotMap, paths: &[PathBuf]) -> Result<Vec<u64>> {
+        let dir = &self.arguments.output;
+        limits::allow_many_files();
+        let (mut locks, mut files) = (Vec::new(), Vec::new());
+        for path in paths {
+            locks.push(lock_if_there(path)?);
+            clear_leftovers(path);
+            files.push(Replacement::begin(&RealDisk, path)?);
+        }
+        let progress = AtomicU64::new(0);
+        let mut sinks = files.iter_mut().map(|file| file.sink(&progress)).collect::<std::io::Result<Vec<_>>>()?;
+        let watch = conversion::watch("writing", &self.origins);
+        let written = split::write(&mut sinks, map, &self.origins, &self.survey, &self.options);
+        drop(watch);
+        let (written, keys) = written.map_err(|failed| failure(failed, dir))?;
+        self.accept(written)?;
+        for sink in sinks {
+            sink.finish().map_err(|error| cannot_write(dir, error))?;
+        }
+        for (file, path) in files.iter_mut().zip(paths) {
+            file.seal(&self.access_for(path))?;
+        }
+        for file in files {
+            file.rename()?;
+        }
+        sync_directory(&RealDisk, &paths[0])?;
+        Ok(keys)
+    }
+}
