@@ -17,6 +17,8 @@ pub mod code {
     pub const NOT_RDB: u8 = 4;
     pub const DAMAGED: u8 = 5;
     pub const REFUSED: u8 = 6;
+    /// What a shell gives for Ctrl-C.
+    pub const INTERRUPTED: u8 = 130;
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

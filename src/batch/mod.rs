@@ -12,6 +12,7 @@ pub mod key_list;
 pub mod pipeline;
 pub mod read;
 pub mod report;
+pub mod restore;
 pub mod segments;
 pub mod select;
 pub mod tally;
@@ -33,6 +34,10 @@ pub use walk::{walk, walk_keys};
 pub struct Flag(AtomicBool);
 
 impl Flag {
+    pub const fn new() -> Self {
+        Self(AtomicBool::new(false))
+    }
+
     #[inline]
     pub fn raise(&self) {
         // A write for each key would pass the cache line from core to core.

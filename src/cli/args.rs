@@ -10,6 +10,7 @@ use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
 use super::selectors::{Estimate, Select};
 use super::{help, offered};
 use crate::batch::csv::Column;
+use crate::batch::restore::Rate;
 use crate::batch::select::Selector;
 use crate::failure::{Failure, Result};
 use crate::mount::options::{MountOptions, parse_save_points};
@@ -156,6 +157,9 @@ pub enum Command {
     /// Write a new dump from dumps or JSONL: select, rename, merge, change the version, salvage
     #[command(after_help = help::CONVERT)]
     Convert(Convert),
+    /// Put keys into a running server or cluster; by default only those that it lacks
+    #[command(after_help = help::RESTORE)]
+    Restore(Restore),
     /// Make `mount dump.rdb DIR`, fstab lines and `umount` work with rdbfs
     #[command(after_help = help::HELPERS)]
     InstallHelpers,
@@ -529,6 +533,54 @@ pub struct Convert {
     pub force: bool,
     #[command(flatten)]
     pub encoding: Encoding,
+    #[command(flatten)]
+    pub reading: Reading,
+    #[command(flatten)]
+    pub select: Select,
+}
+
+#[derive(Args)]
+pub struct Restore {
+    /// An RDB or JSONL file, plain or compressed; a directory of shards; or - for standard input
+    #[arg(value_name = "DUMP")]
+    pub path: PathBuf,
+    /// redis://HOST[:PORT], rediss://HOST[:PORT] for TLS, or unix:///PATH; of a cluster, any node
+    pub url: String,
+    /// Overwrite the keys that the server has
+    #[arg(long)]
+    pub replace: bool,
+    /// Write nothing, and list what would happen to each key
+    #[arg(long)]
+    pub dry_run: bool,
+    /// Leave out what the server cannot hold, instead of refusing
+    #[arg(long)]
+    pub lossy: bool,
+    /// Also load the function libraries, into every primary
+    #[arg(long)]
+    pub functions: bool,
+    /// Send no more than this in a second: keys, such as 5000, or bytes, such as 20MB
+    #[arg(long)]
+    pub rate: Option<Rate>,
+    /// Wait this long for an answer, and try a node that fails for this long
+    #[arg(long, value_name = "SECONDS", default_value_t = 30, value_parser = clap::value_parser!(u64).range(1..=86_400))]
+    pub timeout: u64,
+    #[command(flatten)]
+    pub renaming: Renaming,
+    /// The ACL user, in place of that in the URL
+    #[arg(long, value_name = "NAME", help_heading = "Access")]
+    pub user: Option<String>,
+    /// Take the password from this file's first line, and not from the URL or $REDISCLI_AUTH
+    #[arg(long, value_name = "FILE", help_heading = "Access")]
+    pub password_file: Option<PathBuf>,
+    /// Trust the CA in this PEM file, and not the system's
+    #[arg(long, value_name = "FILE", help_heading = "Access", visible_alias = "cacert")]
+    pub tls_ca: Option<PathBuf>,
+    /// Show this client certificate
+    #[arg(long, value_name = "FILE", help_heading = "Access", requires = "tls_key")]
+    pub tls_cert: Option<PathBuf>,
+    /// That certificate's private key
+    #[arg(long, value_name = "FILE", help_heading = "Access", requires = "tls_cert")]
+    pub tls_key: Option<PathBuf>,
     #[command(flatten)]
     pub reading: Reading,
     #[command(flatten)]

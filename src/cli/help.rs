@@ -133,8 +133,18 @@ Examples:
   rdbfs convert dump.rdb --to valkey-9.0 -o valkey.rdb
   rdbfs convert dump.rdb --drop --key 'cache:*' -o small.rdb
   rdbfs convert a.rdb b.rdb --on-clash last -o merged.rdb
+  rdbfs convert dump.rdb --split nodes.conf -o shards/
   rdbfs convert --salvage damaged.rdb -o salvaged.rdb
   rdbfs export dump.rdb | jq -c 'del(.expires)' | rdbfs convert - -o lasting.rdb";
+
+pub const RESTORE: &str = "\
+The whole input is checked before the first write. Each key appears whole or not at all, and it is
+safe to run the command again. It exits with 3 if a key has failed, and with 130 after Ctrl-C.
+
+Examples:
+  rdbfs restore --dry-run dump.rdb redis://localhost --key 'user:*'
+  rdbfs restore shards/ redis://10.0.0.5:7000 --rate 20MB
+  rdbfs restore --replace --user ops --password-file secret --tls-ca ca.pem dump.rdb rediss://db.example.com";
 
 pub const HELPERS: &str = "\
 The files are /sbin/mount.rdbfs (a copy of this program), the links /sbin/umount.rdbfs and

@@ -13,6 +13,7 @@ mod index;
 mod mounted;
 mod offered;
 mod report;
+mod restore;
 mod selectors;
 mod terminal;
 
@@ -23,6 +24,7 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
 
+use crate::batch::restore::hide_passwords;
 use crate::failure::{Failure, Result};
 use crate::mount::helpers;
 use crate::mount::recover::{self, Recovery, Said};
@@ -35,13 +37,24 @@ pub fn main() -> ExitCode {
     let result = match program {
         "mount.rdbfs" => helper::mount(&arguments),
         "umount.rdbfs" | "umount.fuse.rdbfs" => helper::umount(&arguments),
-        _ => run(Cli::parse_from(with_command(arguments)).command),
+        _ => run(parse(&with_command(arguments)).command),
     };
     let Err(failure) = result else { return ExitCode::SUCCESS };
     if !failure.message.is_empty() {
         tell(&failure.message);
     }
     ExitCode::from(failure.code)
+}
+
+/// Exits on a mistake. Its message quotes arguments, and a URL among them may hold a password.
+fn parse(arguments: &[OsString]) -> Cli {
+    Cli::try_parse_from(arguments).unwrap_or_else(|error| {
+        let hidden = arguments.iter().map(|argument| hide_passwords(&argument.to_string_lossy()));
+        match Cli::try_parse_from(hidden) {
+            Err(safe) if safe.kind() == error.kind() => safe.exit(),
+            _ => clap::Error::new(error.kind()).exit(),
+        }
+    })
 }
 
 /// `rdbfs DUMP DIR` is `rdbfs mount DUMP DIR`. A first word that is neither a file nor like one is a mistyped command.
@@ -90,6 +103,7 @@ fn run(command: Command) -> Result<()> {
         Command::Export(export) => batch::export(&export),
         Command::Diff(diff) => batch::diff(&diff),
         Command::Convert(convert) => convert::run(&convert),
+        Command::Restore(restore) => restore::run(&restore),
         Command::InstallHelpers => change_helpers(helpers::install),
         Command::UninstallHelpers => change_helpers(helpers::uninstall),
         Command::Completions { shell } => {

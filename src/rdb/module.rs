@@ -211,3 +211,21 @@ pub fn skip_items(reader: &mut Reader) -> Result<()> {
         }
     }
 }
+
+/// The modules that are often met, by the names that a server lists, with their types.
+const KNOWN_MODULES: [(&str, &[&str]); 7] = [
+    ("ReJSON", &["ReJSON-RL"]),
+    ("json", &["ReJSON-RL"]),
+    ("bf", &["MBbloom--", "MBbloomCF", "CMSk-TYPE", "TopK-TYPE", "TDIS-TYPE", "bloomfltr"]),
+    ("timeseries", &["TSDB-TYPE"]),
+    ("vectorset", &["vectorset"]),
+    ("search", &[]),
+    ("lua", &[]),
+];
+
+/// Whether a server with these modules may have a type. It does not tell its types, so an unknown module may have any.
+pub fn may_be_among(type_name: &str, modules: &[String]) -> bool {
+    modules.iter().any(|module| {
+        KNOWN_MODULES.iter().find(|(known, _)| known == module).is_none_or(|(_, types)| types.contains(&type_name))
+    })
+}

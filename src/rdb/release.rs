@@ -275,6 +275,21 @@ impl Server {
         ranges.join(", and ")
     }
 
+    /// The one that a running server is. A version that is newer than all known ones counts as the newest of those.
+    pub fn running(product: Product, version: &str) -> Option<Self> {
+        let given = numbers(version.split('-').next()?)?;
+        let [major, minor, ..] = given[..] else { return None };
+        let release = Release::of_product(product).rfind(|release| release.line <= (major, minor))?;
+        let format = Format { backlen: product.backlen(version.as_bytes()), ..release.format() };
+        Some(Self {
+            name: format!("{}-{version}", product.name()),
+            release,
+            format,
+            version: None,
+            databases: u32::MAX,
+        })
+    }
+
     /// Why it would not load a file that has this db.
     pub fn lacks_db(&self, db: u32) -> Option<String> {
         (db >= self.databases).then(|| format!("db{db} needs `databases {}` or more", u64::from(db) + 1))

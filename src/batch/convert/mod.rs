@@ -45,10 +45,21 @@ pub struct Options {
     pub clash: Clash,
     pub to: Option<Server>,
     pub split: Option<SlotMap>,
+    /// Present if the keys go to a running server, which `to` describes.
+    pub live: Option<Live>,
     pub save: save::Options,
     /// Set once the selector has accepted a key, and once a rename has applied to one.
     pub has_selected: Flag,
     pub has_renamed: Flag,
+}
+
+pub struct Live {
+    /// By the server's clock.
+    pub now: i64,
+    /// The names of its modules.
+    pub modules: Vec<String>,
+    /// Set once a pass has found every value sound.
+    pub is_validated: Flag,
 }
 
 /// An error, and the input that it is in, if it is in one.
@@ -66,6 +77,8 @@ impl<E: Into<Error>> From<E> for Failed {
 pub struct Written {
     pub format: Format,
     pub keys: u64,
+    /// For a running server, the hashes all of whose fields have expired.
+    pub emptied: u64,
     /// What the output lacks because its format cannot hold it.
     pub losses: Tally,
     pub warnings: Tally,

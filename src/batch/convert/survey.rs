@@ -32,6 +32,8 @@ pub struct Survey {
     pub(super) shard_counts: Vec<BTreeMap<u32, DbSize>>,
     /// The keys whose slots no primary has.
     pub homeless: Tally,
+    /// Their keys are not written.
+    pub dropped_dbs: Vec<u32>,
     /// For each name that clashes, the key that is written.
     winners: HashMap<(u32, Vec<u8>), KeyPlace>,
     pub clashes: Tally,
@@ -69,7 +71,7 @@ impl Sample {
         }
         match &mut key.source {
             // A key that is passed on by itself cannot rely on its file's templates.
-            Source::Rdb(_) if options.split.is_some() => {}
+            Source::Rdb(_) if options.split.is_some() || options.live.is_some() => {}
             Source::Rdb(walker) => {
                 if let Some(template) = walker.value().1.template()? {
                     self.templates.entry(template.id).or_insert(template);
@@ -94,6 +96,7 @@ pub fn survey(origins: &[Origin], options: &Options) -> std::result::Result<Surv
         counts: BTreeMap::new(),
         shard_counts: options.split.iter().flat_map(|map| &map.primaries).map(|_| BTreeMap::new()).collect(),
         homeless: Tally::default(),
+        dropped_dbs: Vec::new(),
         winners: HashMap::new(),
         clashes: Tally::default(),
     };
@@ -187,6 +190,23 @@ fn common_format(formats: &[Format]) -> Result<Format> {
 impl Survey {
     pub fn highest_db(&self) -> Option<u32> {
         self.counts.keys().next_back().copied()
+    }
+
+    /// Each with its number of keys.
+    pub fn dbs(&self) -> impl Iterator<Item = (u32, u64)> {
+        self.counts.iter().map(|(db, size)| (*db, size.keys))
+    }
+
+    /// Returns how many libraries the output no longer gets.
+    pub fn drop_libraries(&mut self) -> usize {
+        std::mem::take(&mut self.libraries.all).len()
+    }
+
+    /// Those that the output's server can load.
+    pub fn libraries(&self) -> impl Iterator<Item = &[u8]> {
+        let loadable =
+            self.libraries.all.iter().filter(|library| self.format.has_functions() && library.refusal.is_none());
+        loadable.map(|library| &library.code[..])
     }
 
     /// Whether another key of the same name is written in place of this one.

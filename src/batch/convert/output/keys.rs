@@ -51,6 +51,12 @@ impl Output<'_, '_> {
         }
         if let Some(server) = &self.options.to {
             for class in key_meta::required_classes(&meta.key_meta)? {
+                if !self.may_have_module(&class) {
+                    let why =
+                        format!("the server has no module for the metadata class {class}, so the key is left out");
+                    self.account.losses.add(why, || Some(path()));
+                    return Ok(());
+                }
                 self.warn(
                     &format!("warning: {server} loads the file only if a module has the metadata class {class}"),
                     path,
@@ -112,7 +118,8 @@ impl Output<'_, '_> {
         // A zipmap is always encoded anew, which mends the one way in which servers refuse a sound one.
         let author = if value.layout == Layout::Zipmap { Author::Person } else { Author::Server };
         let mut count = None;
-        if self.options.to.is_some() && author == Author::Server {
+        let is_validated = self.options.live.as_ref().is_some_and(|live| live.is_validated.is_raised());
+        if self.options.to.is_some() && author == Author::Server && !is_validated {
             count = Some(self.account.validator.value(&mut value)?.elements);
         }
         let member_expiries = MemberExpiries::of(&mut value, from)?;
@@ -185,6 +192,8 @@ impl Output<'_, '_> {
         let Options { selector, drop, clear_expiries, .. } = self.options;
         if *clear_expiries {
             Expiries::Clear
+        } else if let Some(live) = &self.options.live {
+            Expiries::HideUpTo(live.now)
         } else if selector.expired == Some(*drop) {
             Expiries::HideUpTo(selector.now)
         } else {
@@ -211,6 +220,10 @@ impl Output<'_, '_> {
         }
         if plan.has_mended_counters {
             self.warn("warning: an entries-read above entries-added, which the server refuses, was made unknown", path);
+        }
+        if plan.is_void() && self.options.live.is_some() {
+            self.account.emptied += 1;
+            return Ok(());
         }
         if plan.is_void() {
             self.warn("warning: left out collections that have no elements, or only expired ones", path);

@@ -21,6 +21,7 @@ use crate::text::script::ScriptId;
 #[derive(Default)]
 struct Account {
     keys: u64,
+    emptied: u64,
     losses: Tally,
     warnings: Tally,
     is_failed: bool,
@@ -66,6 +67,7 @@ pub fn write_to(
             Piece::Output(db, keys) => outlet.keys(db, keys),
             Piece::Found(more) => {
                 account.keys += more.keys;
+                account.emptied += more.emptied;
                 account.losses.merge(more.losses);
                 account.warnings.merge(more.warnings);
                 // The keys of a run that has failed may be cut short.
@@ -81,7 +83,13 @@ pub fn write_to(
     for aux in survey.module_aux.iter().filter(|aux| !aux.is_before_keys()) {
         output.module_aux(aux)?;
     }
-    Ok(Written { format: survey.format, keys: account.keys, losses: account.losses, warnings: account.warnings })
+    Ok(Written {
+        format: survey.format,
+        keys: account.keys,
+        emptied: account.emptied,
+        losses: account.losses,
+        warnings: account.warnings,
+    })
 }
 
 impl<'a, 'w> Output<'a, 'w> {
@@ -93,7 +101,7 @@ impl<'a, 'w> Output<'a, 'w> {
     #[inline]
     fn item(&mut self, item: Item<'_>) -> Result<()> {
         match item {
-            Item::Key(key) if self.survey.loses_clash(&key) => {}
+            Item::Key(key) if self.survey.loses_clash(&key) || self.survey.dropped_dbs.contains(&key.db) => {}
             Item::Key(key) => self.key(key).inspect_err(|_| self.account.is_failed = true)?,
             Item::Stripped(path) => self.warn("--strip-modules left out these keys", || path),
         }
@@ -131,12 +139,21 @@ impl<'a, 'w> Output<'a, 'w> {
         self.account.losses.add(format!("{} cannot hold {what}", self.format()), || Some(path()));
     }
 
+    fn may_have_module(&self, type_name: &str) -> bool {
+        self.options.live.as_ref().is_none_or(|live| module::may_be_among(type_name, &live.modules))
+    }
+
     /// Fails if the server that `--to` names cannot have the module, and warns if someone has to load it.
     fn need_module(&mut self, id: u64, path: &dyn Fn() -> String) -> Result<()> {
         let Some(server) = &self.options.to else { return Ok(()) };
         let name = module::name_of(id);
         match server.release.module_support(id) {
             ModuleSupport::BuiltIn => {}
+            ModuleSupport::Separate if self.options.live.is_some() => {
+                if !self.may_have_module(&name) {
+                    return Err(Error::unfit(format!("the server has no module for the type {name}")));
+                }
+            }
             ModuleSupport::Separate => {
                 self.warn(&format!("warning: {server} loads the file only if it has the module {name}"), path)
             }

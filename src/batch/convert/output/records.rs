@@ -55,6 +55,9 @@ impl Output<'_, '_> {
 
     /// A script is a cache, which clients fill again, so its loss is no reason to refuse.
     pub(super) fn script(&mut self, code: &[u8]) -> Result<()> {
+        if self.options.live.is_some() {
+            return Ok(());
+        }
         let id = ScriptId::of(code);
         if self.format().version < 7 {
             self.warn(&format!("warning: left out cached scripts, which {} cannot hold", self.format()), || id.path());
@@ -73,6 +76,11 @@ impl Output<'_, '_> {
     }
 
     pub(super) fn module_aux(&mut self, aux: &Module) -> Result<()> {
+        if self.options.live.is_some() {
+            let what = "warning: commands cannot carry these modules' own data, such as the definitions of indexes";
+            self.warn(what, || module::name_of(aux.id));
+            return Ok(());
+        }
         if self.format().version < 9 {
             self.lose("a module's aux record", || module::name_of(aux.id));
             return Ok(());

@@ -1,0 +1,138 @@
+//! Where a server is, and how to get in. The password leaves this file only on its way to a server.
+
+use std::time::Duration;
+
+use redis::{Client, ClientTlsConfig, Connection, ConnectionAddr, ConnectionInfo, IntoConnectionInfo, TlsCertificates};
+
+use super::Trouble;
+use crate::rdb::{Error, Result};
+
+const HIDDEN: &str = "***";
+
+/// Each is PEM.
+#[derive(Default)]
+pub struct TlsFiles {
+    pub ca: Option<Vec<u8>>,
+    pub certificate_and_key: Option<(Vec<u8>, Vec<u8>)>,
+}
+
+#[derive(Default)]
+pub struct Secrets {
+    pub user: Option<String>,
+    /// It goes before that of the URL.
+    pub password: Option<String>,
+    /// It counts only if there is no other.
+    pub fallback_password: Option<String>,
+}
+
+pub struct Access {
+    info: ConnectionInfo,
+}
+
+/// An argument of a command line without what may be a password, however malformed it is as a URL.
+pub fn hide_passwords(argument: &str) -> String {
+    let start = argument.find("://").map_or(0, |at| at + 3);
+    let mut shown: String = argument.into();
+    if let Some(at) = shown.find("pass=") {
+        shown.replace_range(at + "pass=".len().., HIDDEN);
+    }
+    if let Some(at) = shown.rfind('@').filter(|at| *at > start && shown[..*at].contains(':')) {
+        shown.replace_range(start..at, HIDDEN);
+    }
+    shown
+}
+
+impl Access {
+    /// The errors quote nothing of the URL.
+    pub fn new(url: &str, secrets: Secrets, tls: TlsFiles) -> Result<Self> {
+        let Ok(mut info) = url.into_connection_info() else {
+            return Err(Error::invalid(
+                "the server is not a URL such as redis://HOST:PORT, rediss://HOST or unix:///PATH",
+            )
+            .advise("in a password, write / ? # @ and % as %XX"));
+        };
+        let mut settings = info.redis_settings().clone().set_protocol(redis::ProtocolVersion::RESP2);
+        if settings.db() != 0 {
+            return Err(Error::invalid("the URL names a db, but each key goes to the db that it has in the dump")
+                .advise("--db selects, and --move-db FROM=TO moves"));
+        }
+        if let Some(user) = secrets.user {
+            settings = settings.set_username(user);
+        }
+        match secrets.password.or(settings.password().map(String::from)).or(secrets.fallback_password) {
+            Some(password) => settings = settings.set_password(password),
+            // Without any, the user would be dropped in silence. One with `nopass` takes any.
+            None if settings.username().is_some() => settings = settings.set_password(""),
+            None => {}
+        }
+        info = info.set_redis_settings(settings.set_skip_set_lib_name());
+        let has_files = tls.ca.is_some() || tls.certificate_and_key.is_some();
+        match info.addr() {
+            ConnectionAddr::TcpTls { insecure: true, .. } => {
+                return Err(Error::invalid("a certificate is always verified").advise("give its CA with --tls-ca"));
+            }
+            ConnectionAddr::TcpTls { .. } if has_files => {
+                let client_tls = tls
+                    .certificate_and_key
+                    .map(|(client_cert, client_key)| ClientTlsConfig { client_cert, client_key });
+                let client = Client::build_with_tls(info, TlsCertificates { client_tls, root_cert: tls.ca });
+                info = client
+                    .map_err(|error| Error::invalid(format!("a TLS file is not usable: {error}")))?
+                    .get_connection_info()
+                    .clone();
+            }
+            _ if has_files => return Err(Error::invalid("the TLS files need a URL that starts with rediss://")),
+            _ => {}
+        }
+        Ok(Self { info })
+    }
+
+    pub(super) fn seed(&self) -> ConnectionAddr {
+        self.info.addr().clone()
+    }
+
+    /// Another node of the same cluster. With no host, it is on that of `beside`.
+    pub(super) fn node(&self, host: &str, port: u16, beside: &ConnectionAddr) -> ConnectionAddr {
+        let host: String = match (host, beside) {
+            ("" | "?", ConnectionAddr::Tcp(known, _) | ConnectionAddr::TcpTls { host: known, .. }) => known.clone(),
+            // The socket is on this machine.
+            ("" | "?", _) => "localhost".into(),
+            _ => host.trim_matches(['[', ']']).into(),
+        };
+        match self.seed() {
+            ConnectionAddr::TcpTls { insecure, tls_params, .. } => {
+                ConnectionAddr::TcpTls { host, port, insecure, tls_params }
+            }
+            _ => ConnectionAddr::Tcp(host, port),
+        }
+    }
+
+    /// A server may quote a command that it does not know, `AUTH` too.
+    pub(super) fn trouble(&self, address: &ConnectionAddr, what: impl std::fmt::Display) -> Trouble {
+        let mut text = what.to_string();
+        if let Some(password) = self.info.redis_settings().password().filter(|password| !password.is_empty()) {
+            text = text.replace(password, HIDDEN);
+        }
+        Trouble(format!("{address}: {text}"))
+    }
+
+    pub(super) fn connect(
+        &self,
+        address: &ConnectionAddr,
+        patience: Duration,
+    ) -> std::result::Result<Connection, Trouble> {
+        let connect = || {
+            let connection =
+                Client::open(self.info.clone().set_addr(address.clone()))?.get_connection_with_timeout(patience)?;
+            connection.set_read_timeout(Some(patience))?;
+            connection.set_write_timeout(Some(patience))?;
+            Ok(connection)
+        };
+        connect().map_err(|error: redis::RedisError| match error.kind() {
+            redis::ErrorKind::AuthenticationFailed => {
+                self.trouble(address, "the server does not accept this user and password")
+            }
+            _ => self.trouble(address, super::link::describe(&error)),
+        })
+    }
+}

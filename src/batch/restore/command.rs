@@ -1,0 +1,126 @@
+//! The `RESTORE` command for a key, which sets its value and all that goes with it in one step.
+
+use std::io::Write;
+use std::ops::Range;
+
+use super::Trouble;
+use super::link::Link;
+use crate::rdb::crc::Crc;
+use crate::rdb::{Encoded, Format, Meta, Reader, Result, Source};
+
+/// A longer value is sent from where it lies, and not held.
+const HELD: u64 = 1 << 20;
+/// The type byte, the version and the checksum.
+const AROUND_VALUE: u64 = 11;
+
+pub struct Command {
+    /// All of it, or what precedes a long value.
+    start: Vec<u8>,
+    long: Option<LongValue>,
+}
+
+struct LongValue {
+    source: Source,
+    range: Range<u64>,
+    /// The rest of the command.
+    after: Vec<u8>,
+}
+
+/// Where and how a value is to be put.
+pub struct Placing<'a> {
+    pub name: &'a [u8],
+    pub meta: &'a Meta,
+    pub replaces: bool,
+}
+
+fn push_count(out: &mut Vec<u8>, mark: u8, count: u64) {
+    out.push(mark);
+    out.extend_from_slice(itoa::Buffer::new().format(count).as_bytes());
+    out.extend_from_slice(b"\r\n");
+}
+
+fn push_word(out: &mut Vec<u8>, word: &[u8]) {
+    push_count(out, b'$', word.len() as u64);
+    out.extend_from_slice(word);
+    out.extend_from_slice(b"\r\n");
+}
+
+pub fn payload_size(meta: &Meta, value: &mut Encoded<'_>) -> Result<u64> {
+    Ok(meta.key_meta.len() as u64 + value.end()? - value.at + AROUND_VALUE)
+}
+
+impl Command {
+    pub fn exists(name: &[u8]) -> Self {
+        Self { start: redis::cmd("EXISTS").arg(name).get_packed_command(), long: None }
+    }
+
+    pub fn restore(
+        Placing { name, meta, replaces }: Placing<'_>,
+        value: &mut Encoded<'_>,
+        format: Format,
+    ) -> Result<Self> {
+        let size = payload_size(meta, value)?;
+        // A server takes only one of the two, and a dump has only one.
+        let usage: Option<(&[u8], u64)> = match (meta.freq, meta.idle) {
+            (Some(freq), _) => Some((b"FREQ", freq.into())),
+            (None, idle) => idle.map(|idle| (&b"IDLETIME"[..], idle)),
+        };
+        let mut out = Vec::with_capacity(name.len() + size.min(HELD) as usize + 128);
+        push_count(&mut out, b'*', 5 + u64::from(replaces) + if usage.is_some() { 2 } else { 0 });
+        push_word(&mut out, b"RESTORE");
+        push_word(&mut out, name);
+        push_word(&mut out, itoa::Buffer::new().format(meta.expires.unwrap_or(0)).as_bytes());
+        push_count(&mut out, b'$', size);
+
+        let payload_at = out.len();
+        out.extend_from_slice(&meta.key_meta);
+        out.push(value.layout.byte());
+        let mut crc = Crc::default();
+        let mut before_long = None;
+        if size <= HELD {
+            value.copy(&mut |piece| Ok(out.write_all(piece)?))?;
+        } else {
+            crc.update(&out[payload_at..]);
+            value.copy(&mut |piece| {
+                crc.update(piece);
+                Ok(())
+            })?;
+            before_long = Some(std::mem::take(&mut out));
+        }
+        out.extend_from_slice(&format.version.to_le_bytes());
+        crc.update(&out[if before_long.is_some() { 0 } else { payload_at }..]);
+        out.extend_from_slice(&crc.value().to_le_bytes());
+        out.extend_from_slice(b"\r\n");
+
+        push_word(&mut out, b"ABSTTL");
+        if replaces {
+            push_word(&mut out, b"REPLACE");
+        }
+        if let Some((word, number)) = usage {
+            push_word(&mut out, word);
+            push_word(&mut out, itoa::Buffer::new().format(number).as_bytes());
+        }
+        let Some(start) = before_long else { return Ok(Self { start: out, long: None }) };
+        let (range, source) = (value.at..value.end()?, value.reader.source().clone());
+        Ok(Self { start, long: Some(LongValue { source, range, after: out }) })
+    }
+
+    pub fn size(&self) -> u64 {
+        self.start.len() as u64 + self.long.as_ref().map_or(0, |long| long.range.end - long.range.start)
+    }
+
+    /// Adds it to the bytes that wait to be sent, or if it is long sends them and it.
+    pub fn queue(&self, unsent: &mut Vec<u8>, link: &mut Link<'_>) -> std::result::Result<(), Trouble> {
+        unsent.extend_from_slice(&self.start);
+        let Some(LongValue { source, range, after }) = &self.long else { return Ok(()) };
+        link.send(&std::mem::take(unsent))?;
+        let mut reader = Reader::new(source.clone(), range.start);
+        while reader.offset() < range.end {
+            let piece =
+                reader.take(HELD.min(range.end - reader.offset())).map_err(|error| Trouble(error.to_string()))?;
+            link.send(piece)?;
+        }
+        unsent.extend_from_slice(after);
+        Ok(())
+    }
+}

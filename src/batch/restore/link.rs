@@ -1,0 +1,79 @@
+//! A connection to one node, and its replies.
+
+use std::time::Duration;
+
+use redis::{Cmd, Connection, ConnectionAddr, RedisError, Value};
+
+use super::{Access, Trouble};
+
+pub struct Link<'a> {
+    access: &'a Access,
+    pub address: ConnectionAddr,
+    connection: Connection,
+    pub db: u32,
+}
+
+pub fn describe(error: &RedisError) -> String {
+    if error.is_timeout() { "no answer came in time".into() } else { error.to_string() }
+}
+
+/// What a server has said in place of doing something, if it has.
+pub fn refusal(reply: &Value) -> Option<(&str, &str)> {
+    if let Value::ServerError(error) = reply { Some((error.code(), error.details().unwrap_or_default())) } else { None }
+}
+
+pub fn text(reply: &Value) -> String {
+    match reply {
+        Value::BulkString(bytes) => String::from_utf8_lossy(bytes).into(),
+        Value::SimpleString(text) => text.clone(),
+        Value::Int(number) => number.to_string(),
+        _ => String::new(),
+    }
+}
+
+pub fn items(reply: &Value) -> &[Value] {
+    if let Value::Array(items) = reply { items } else { &[] }
+}
+
+impl<'a> Link<'a> {
+    pub fn open(access: &'a Access, address: &ConnectionAddr, patience: Duration) -> Result<Self, Trouble> {
+        Ok(Self { access, address: address.clone(), connection: access.connect(address, patience)?, db: 0 })
+    }
+
+    pub fn trouble(&self, what: impl std::fmt::Display) -> Trouble {
+        self.access.trouble(&self.address, what)
+    }
+
+    /// Any part of the commands' bytes.
+    pub fn send(&mut self, bytes: &[u8]) -> Result<(), Trouble> {
+        self.connection.send_packed_command(bytes).map_err(|error| self.trouble(describe(&error)))
+    }
+
+    /// A refusal is a reply like any other.
+    pub fn receive(&mut self) -> Result<Value, Trouble> {
+        self.connection.recv_response().map_err(|error| self.trouble(describe(&error)))
+    }
+
+    pub fn ask(&mut self, command: &Cmd) -> Result<Value, Trouble> {
+        self.send(&command.get_packed_command())?;
+        self.receive()
+    }
+
+    /// A refusal is trouble too.
+    pub fn require(&mut self, command: &Cmd) -> Result<Value, Trouble> {
+        let reply = self.ask(command)?;
+        match refusal(&reply) {
+            Some((code, details)) => Err(self.trouble(format!("{code} {details}"))),
+            None => Ok(reply),
+        }
+    }
+
+    /// It waits for the reply: after a refusal, keys would land in the db that was selected before.
+    pub fn select(&mut self, db: u32) -> Result<(), Trouble> {
+        if self.db != db {
+            self.require(redis::cmd("SELECT").arg(db))?;
+            self.db = db;
+        }
+        Ok(())
+    }
+}

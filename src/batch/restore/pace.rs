@@ -1,0 +1,56 @@
+//! `--rate`.
+
+use std::str::FromStr;
+use std::time::{Duration, Instant};
+
+use crate::text::scalar::parse_size;
+
+/// After a stall, no more than this much is made up for in a burst.
+const LONGEST_CREDIT: Duration = Duration::from_millis(100);
+
+/// Each is per second.
+#[derive(Clone, Copy)]
+pub enum Rate {
+    Keys(u64),
+    Bytes(u64),
+}
+
+impl FromStr for Rate {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let text = text.trim().trim_end_matches("/s");
+        match (text.parse::<u64>(), parse_size(text)) {
+            (Ok(keys @ 1..), _) => Ok(Self::Keys(keys)),
+            // `10k` may as well mean ten thousand keys.
+            (Err(_), Some(bytes @ 1..)) if text.ends_with('B') => Ok(Self::Bytes(bytes)),
+            _ => Err("give the keys per second, such as 5000, or the bytes, such as 20MB"),
+        }
+    }
+}
+
+pub struct Pace {
+    rate: Option<Rate>,
+    /// When all that has been sent is paid for.
+    due: Instant,
+}
+
+impl Pace {
+    pub fn new(rate: Option<Rate>) -> Self {
+        Self { rate, due: Instant::now() }
+    }
+
+    /// Counts one key, or one piece of a huge key. Returns how long to wait before sending it.
+    #[inline]
+    pub fn admit(&mut self, bytes: u64) -> Duration {
+        let seconds = match self.rate {
+            None => return Duration::ZERO,
+            Some(Rate::Keys(rate)) => 1.0 / rate as f64,
+            Some(Rate::Bytes(rate)) => bytes as f64 / rate as f64,
+        };
+        let now = Instant::now();
+        let start = self.due.max(now.checked_sub(LONGEST_CREDIT).unwrap_or(now));
+        self.due = start + Duration::from_secs_f64(seconds);
+        start.saturating_duration_since(now)
+    }
+}

@@ -1,0 +1,270 @@
+//! A huge collection. One `RESTORE` would stall the server or exceed its limits, so the collection is built in pieces
+//! under a hidden name in the same slot, and then renamed.
+
+use std::hash::{BuildHasher, RandomState};
+
+use redis::{Cmd, Value as Reply};
+
+use super::command::{Command, Placing, payload_size};
+use super::link::{self, Link};
+use super::{Facts, Trouble};
+use crate::rdb::element::Visit;
+use crate::rdb::stream::{History, StreamMeta};
+use crate::rdb::{Data, Element, Elements, Encoded, Error, Extra, Format, KeyHead, Kind, Meta, Result, StoredValue};
+use crate::rdb::{StreamId, Value, slot, transcode};
+use crate::text::names::element_name;
+use crate::text::scalar::score_text;
+
+/// A server restores a collection of this size in about a second.
+pub const HUGE: u64 = 32 << 20;
+/// What a killed run leaves goes after this long.
+const LIFE_MS: i64 = 24 * 3600 * 1000;
+const PIECE_BYTES: u64 = 128 << 10;
+const PIECE_ELEMENTS: usize = 2048;
+
+/// Why a key was not put in place.
+pub enum Setback {
+    /// With the code and the details.
+    Refused(String, String),
+    Lost(Trouble),
+    /// The server has evicted the hidden key, or someone has removed it.
+    Vanished,
+    Interrupted,
+    Unreadable(Error),
+}
+
+impl From<Trouble> for Setback {
+    fn from(trouble: Trouble) -> Self {
+        Self::Lost(trouble)
+    }
+}
+
+impl From<Error> for Setback {
+    fn from(error: Error) -> Self {
+        Self::Unreadable(error)
+    }
+}
+
+type Step<T> = std::result::Result<T, Setback>;
+
+#[derive(PartialEq, Eq)]
+pub enum Placed {
+    Restored,
+    Kept,
+    Expired,
+}
+
+/// The first element of a collection; of a stream, all but its entries.
+struct Beginning<'a>(&'a mut dyn Elements);
+
+impl Elements for Beginning<'_> {
+    fn kind(&self) -> Kind {
+        self.0.kind()
+    }
+
+    fn each(&mut self, visit: Visit<'_>) -> Result<()> {
+        let mut is_done = self.kind() == Kind::Stream;
+        let walked = self.0.each(&mut |element| {
+            if !is_done {
+                // A field that expired would take the hidden key with it.
+                visit(&Element { expires: None, ..element.clone() })?;
+                is_done = true;
+            }
+            // Only an error stops the walk. Nobody sees this one.
+            Err(Error::invalid(""))
+        });
+        if is_done { Ok(()) } else { walked }
+    }
+
+    /// Pending entries need not exist, so the groups keep all their state. Only the IDs must let the entries in.
+    fn extra(&mut self) -> Result<Extra> {
+        let Extra::Stream(meta) = self.0.extra()? else { return self.0.extra() };
+        let history = meta.history.map(|history| History { max_deleted_id: StreamId::default(), ..history });
+        Ok(Extra::Stream(StreamMeta { last_id: StreamId::default(), history, ..*meta }.into()))
+    }
+}
+
+fn beginning(value: &mut Encoded<'_>, format: Format) -> Result<StoredValue> {
+    Ok(transcode::store(&mut Data::Collection(&mut Beginning(value)), format, true)?.0)
+}
+
+pub fn are_possible(head: &KeyHead, value: &mut Encoded<'_>, facts: &Facts) -> Result<bool> {
+    if !value.exact_kind()?.is_collection() {
+        return Ok(false);
+    }
+    let mut longest = beginning(value, facts.server.format)?.open(|start| payload_size(&head.meta, start))?;
+    value.each(&mut |element| {
+        longest = longest.max(element.size());
+        Ok(())
+    })?;
+    Ok(longest <= facts.max_argument)
+}
+
+/// Random, so that two runs at once do not fill the same key.
+pub fn hidden_name(name: &[u8]) -> Vec<u8> {
+    let (wanted, random) = (slot::of(name), RandomState::new().hash_one(name));
+    let candidate = |number: u64| format!("rdbfs:partial:{random:016x}:{number}").into_bytes();
+    (0..).map(candidate).find(|candidate| slot::of(candidate) == wanted).unwrap_or_default()
+}
+
+fn accepted(reply: Reply) -> Step<Reply> {
+    match link::refusal(&reply) {
+        Some((code, details)) => Err(Setback::Refused(code.into(), details.into())),
+        None => Ok(reply),
+    }
+}
+
+/// The commands that add some elements.
+#[derive(Default)]
+struct Piece {
+    /// One for all of them, where the type has such a command.
+    shared: Option<Cmd>,
+    /// These follow it.
+    others: Vec<Cmd>,
+    elements: usize,
+    bytes: u64,
+}
+
+impl Piece {
+    fn add(&mut self, key: &[u8], kind: Kind, element: &Element<'_>) -> Result<()> {
+        let command = |verb: &str| redis::cmd(verb).arg(key).clone();
+        let (name, number) = (element.name.bytes(), element_name(&element.name, 0));
+        let text = element.value.text().load()?;
+        self.elements += 1;
+        self.bytes += element.size();
+        match (kind, &element.value) {
+            (Kind::Stream, fields) => self.others.push(command("XADD").arg(&*number).arg(fields.fields()).clone()),
+            (Kind::PathHash, fields) => {
+                let fields = fields.fields();
+                self.others.push(command("PHSET").arg(name).arg("FIELDS").arg(fields.len()).arg(fields).clone());
+            }
+            (Kind::List, _) => _ = self.shared.get_or_insert_with(|| command("RPUSH")).arg(&*text),
+            (Kind::Array, _) => _ = self.shared.get_or_insert_with(|| command("ARMSET")).arg(&*number).arg(&*text),
+            (_, Value::None) => _ = self.shared.get_or_insert_with(|| command("SADD")).arg(name),
+            (_, Value::Score(score)) => {
+                let add = self.shared.get_or_insert_with(|| command("ZADD"));
+                add.arg(score_text(*score, &mut ryu::Buffer::new()).as_bytes()).arg(name);
+            }
+            _ => _ = self.shared.get_or_insert_with(|| command("HSET")).arg(name).arg(&*text),
+        }
+        if let Some(ms) = element.expires {
+            self.others.push(command("HPEXPIREAT").arg(ms).arg("FIELDS").arg(1).arg(name).clone());
+        }
+        Ok(())
+    }
+}
+
+pub struct Builder<'b, 'a> {
+    pub link: &'b mut Link<'a>,
+    pub hidden: &'b [u8],
+    pub format: Format,
+    pub replaces: bool,
+    /// By the server's clock.
+    pub now: &'b dyn Fn() -> i64,
+    /// Is told the size of each piece before it is sent, and returns false to stop.
+    pub admit: &'b mut dyn FnMut(u64) -> bool,
+}
+
+impl Builder<'_, '_> {
+    /// Every reply is read, so that the link stays in step. Returns the last.
+    fn run(&mut self, commands: &[Cmd]) -> Step<Reply> {
+        self.link.send(&commands.iter().flat_map(Cmd::get_packed_command).collect::<Vec<u8>>())?;
+        let mut replies =
+            commands.iter().map(|_| self.link.receive()).collect::<std::result::Result<Vec<Reply>, Trouble>>()?;
+        let last = replies.pop().unwrap_or(Reply::Nil);
+        for reply in replies {
+            accepted(reply)?;
+        }
+        accepted(last)
+    }
+
+    fn on_hidden(&self, verb: &str) -> Cmd {
+        redis::cmd(verb).arg(self.hidden).clone()
+    }
+
+    fn send_piece(&mut self, piece: Piece) -> Step<()> {
+        if !(self.admit)(piece.bytes) {
+            return Err(Setback::Interrupted);
+        }
+        let mut commands: Vec<Cmd> = piece.shared.into_iter().chain(piece.others).collect();
+        // A key that a piece has made anew has no expiry.
+        commands.push(self.on_hidden("PTTL"));
+        if matches!(self.run(&commands)?, Reply::Int(1..)) { Ok(()) } else { Err(Setback::Vanished) }
+    }
+
+    fn begin(&mut self, head: &KeyHead, value: &mut Encoded<'_>) -> Step<()> {
+        let meta = Meta { expires: Some((self.now)() + LIFE_MS), ..head.meta.clone() };
+        let placing = Placing { name: self.hidden, meta: &meta, replaces: true };
+        let command = beginning(value, self.format)?.open(|start| Command::restore(placing, start, self.format))?;
+        let mut unsent = Vec::new();
+        command.queue(&mut unsent, self.link)?;
+        self.link.send(&unsent)?;
+        accepted(self.link.receive()?).map(drop)
+    }
+
+    fn fill(&mut self, value: &mut Encoded<'_>) -> Step<()> {
+        let kind = value.kind();
+        let (mut piece, mut setback) = (Piece::default(), None);
+        // Setting the first element again does no harm, but to a list.
+        let mut skips_next = kind == Kind::List;
+        let walked = value.each(&mut |element| {
+            if std::mem::take(&mut skips_next) {
+                return Ok(());
+            }
+            let is_full = piece.elements == PIECE_ELEMENTS || piece.bytes + element.size() > PIECE_BYTES;
+            if is_full && let Err(failed) = self.send_piece(std::mem::take(&mut piece)) {
+                setback = Some(failed);
+                return Err(Error::invalid(""));
+            }
+            piece.add(self.hidden, kind, element)
+        });
+        setback.map_or(Ok(()), Err)?;
+        walked?;
+        if let Extra::Stream(meta) = value.extra()? {
+            let mut command = self.on_hidden("XSETID").arg(meta.last_id.to_string()).clone();
+            if let Some(History { entries_added, max_deleted_id }) = meta.history {
+                command.arg("ENTRIESADDED").arg(entries_added).arg("MAXDELETEDID").arg(max_deleted_id.to_string());
+            }
+            piece.others.push(command);
+        }
+        self.send_piece(piece)
+    }
+
+    fn publish(&mut self, head: &KeyHead) -> Step<Placed> {
+        let expiry = match head.meta.expires {
+            Some(ms) if ms <= (self.now)() => return Ok(Placed::Expired),
+            Some(ms) => self.on_hidden("PEXPIREAT").arg(ms).clone(),
+            None => self.on_hidden("PERSIST"),
+        };
+        let rename = self.on_hidden(if self.replaces { "RENAME" } else { "RENAMENX" }).arg(&head.name).clone();
+        // Without its `MULTI`, the rest would run piecemeal.
+        self.run(&[redis::cmd("MULTI")])?;
+        let results = self.run(&[expiry, rename, self.on_hidden("UNLINK"), redis::cmd("EXEC")])?;
+        match link::items(&results).get(1).cloned().map(accepted).transpose()? {
+            Some(Reply::Okay | Reply::Int(1)) => Ok(Placed::Restored),
+            Some(_) => Ok(Placed::Kept),
+            None => Err(Setback::Vanished),
+        }
+    }
+
+    fn build(&mut self, head: &KeyHead, value: &mut Encoded<'_>) -> Step<Placed> {
+        self.link.select(head.db)?;
+        // This only spares the work. The rename decides.
+        if !self.replaces && self.run(&[redis::cmd("EXISTS").arg(&head.name).clone()])? == Reply::Int(1) {
+            return Ok(Placed::Kept);
+        }
+        self.begin(head, value)?;
+        self.fill(value)?;
+        self.publish(head)
+    }
+
+    /// Also returns whether the key's idle time or counter was kept, which adding elements would change.
+    pub fn place(&mut self, head: &KeyHead, value: &mut Encoded<'_>) -> Step<(Placed, bool)> {
+        let is_untouched = self.link.ask(redis::cmd("CLIENT").arg("NO-TOUCH").arg("ON"))? == Reply::Okay;
+        let placed = self.build(head, value);
+        if !matches!(placed, Ok(Placed::Restored | Placed::Kept) | Err(Setback::Lost(_))) {
+            self.link.ask(&self.on_hidden("UNLINK"))?;
+        }
+        Ok((placed?, is_untouched))
+    }
+}

@@ -1,0 +1,164 @@
+//! Asking a server what it is, and so what it can hold. Nothing is written.
+
+use std::collections::HashMap;
+use std::time::Duration;
+
+use super::link::{self, Link};
+use super::topology::Topology;
+use super::{Access, Trouble};
+use crate::rdb::release::{MAX_ARGUMENT, Product, Server};
+use crate::text::time;
+
+/// For the rest of a command, beside its payload.
+const MARGIN: u64 = 64 << 10;
+
+/// Of a cluster, what holds for all of its primaries.
+pub struct Facts {
+    pub server: Server,
+    pub modules: Vec<String>,
+    /// The longest argument that it takes.
+    pub max_argument: u64,
+    /// In milliseconds, how far its clock is ahead of ours.
+    pub clock_lead: i64,
+    pub is_replica: bool,
+    pub(super) topology: Topology,
+}
+
+/// What one node says of itself.
+struct Node {
+    product: Product,
+    version: String,
+    is_cluster: bool,
+    is_replica: bool,
+    modules: Vec<String>,
+}
+
+fn from_info(info: &str) -> Option<Node> {
+    let pairs = || info.lines().filter_map(|line| line.split_once(':'));
+    let fields: HashMap<&str, &str> = pairs().collect();
+    let modules = pairs().filter(|(name, _)| *name == "module");
+    let (product, version) = match fields.get("valkey_version") {
+        Some(version) => (Product::Valkey, version),
+        None => (Product::Redis, fields.get("redis_version")?),
+    };
+    Some(Node {
+        product,
+        version: (*version).into(),
+        is_cluster: ["redis_mode", "server_mode"].iter().any(|name| fields.get(name) == Some(&"cluster")),
+        is_replica: fields.get("role").is_some_and(|role| matches!(*role, "slave" | "replica")),
+        modules: modules
+            .filter_map(|(_, about)| Some(about.strip_prefix("name=")?.split(',').next()?.into()))
+            .collect(),
+    })
+}
+
+fn member<'v>(map: &'v redis::Value, name: &str) -> Option<&'v redis::Value> {
+    link::items(map).as_chunks::<2>().0.iter().find(|[key, _]| link::text(key) == name).map(|[_, value]| value)
+}
+
+fn from_hello(hello: &redis::Value) -> Option<Node> {
+    let text = |name: &str| member(hello, name).map(link::text);
+    let modules = link::items(member(hello, "modules")?).iter();
+    Some(Node {
+        product: if text("server")? == "valkey" { Product::Valkey } else { Product::Redis },
+        version: text("version")?,
+        is_cluster: text("mode")? == "cluster",
+        is_replica: text("role")? == "replica",
+        modules: modules.filter_map(|module| member(module, "name")).map(link::text).collect(),
+    })
+}
+
+fn identify(link: &mut Link<'_>) -> Result<Node, Trouble> {
+    let info = link.ask(&redis::cmd("INFO"))?;
+    if link::refusal(&info).is_some_and(|(code, _)| code == "NOAUTH") {
+        return Err(link.trouble("it wants a password; give it in $REDISCLI_AUTH or with --password-file"));
+    }
+    if let Some(node) = from_info(&link::text(&info)) {
+        return Ok(node);
+    }
+    // Every user may ask this.
+    let hello = link.require(redis::cmd("HELLO").arg(2))?;
+    from_hello(&hello).ok_or_else(|| link.trouble("it does not say what server it is"))
+}
+
+/// Many users may not ask, and then the default is taken.
+fn setting(link: &mut Link<'_>, name: &str, default: u64) -> Result<u64, Trouble> {
+    let reply = link.ask(redis::cmd("CONFIG").arg("GET").arg(name))?;
+    Ok(member(&reply, name).and_then(|value| link::text(value).parse().ok()).unwrap_or(default))
+}
+
+fn clock_lead(link: &mut Link<'_>) -> Result<i64, Trouble> {
+    let reply = link.ask(&redis::cmd("TIME"))?;
+    let numbers: Vec<i64> = link::items(&reply).iter().filter_map(|part| link::text(part).parse().ok()).collect();
+    let [seconds, micros] = numbers[..] else { return Ok(0) };
+    Ok(seconds.saturating_mul(1000).saturating_add(micros / 1000).saturating_sub(time::now_ms()))
+}
+
+fn facts_of(link: &mut Link<'_>, topology: Topology) -> Result<Facts, Trouble> {
+    let node = identify(link)?;
+    // `RESTORE` has had absolute times, idle times and counters since Redis 5.
+    let Some(server) = Server::running(node.product, &node.version).filter(|server| server.release.line >= (5, 0))
+    else {
+        let why = format!(
+            "restore needs Redis 5 or later, and this is {}; `rdbfs export --format resp` does not",
+            node.version
+        );
+        return Err(link.trouble(why));
+    };
+    let buffer = setting(link, "client-query-buffer-limit", 2 * MAX_ARGUMENT)?;
+    let max_argument = setting(link, "proto-max-bulk-len", MAX_ARGUMENT)?.min(buffer.saturating_sub(MARGIN));
+    Ok(Facts {
+        server,
+        modules: node.modules,
+        max_argument,
+        clock_lead: clock_lead(link)?,
+        is_replica: node.is_replica,
+        topology,
+    })
+}
+
+impl Facts {
+    /// A cluster in the midst of an upgrade gets what its oldest node can hold.
+    fn narrow_to(&mut self, other: Self) {
+        let backlen = self.server.format.backlen.filter(|form| other.server.format.backlen == Some(*form));
+        let age = |server: &Server| (server.format.redis_level(), server.format.version, server.release.line);
+        if age(&other.server) < age(&self.server) {
+            self.server = other.server;
+        }
+        self.server.format.backlen = backlen;
+        self.modules.retain(|module| other.modules.contains(module));
+        self.max_argument = self.max_argument.min(other.max_argument);
+        self.clock_lead = self.clock_lead.max(other.clock_lead);
+    }
+
+    /// Why a db cannot be written to, if it cannot.
+    pub fn lacks_db(&self, access: &Access, db: u32, patience: Duration) -> Result<Option<Trouble>, Trouble> {
+        for node in self.topology.primaries().into_iter().filter(|_| db > 0) {
+            let mut link = Link::open(access, &self.topology.addresses[node], patience)?;
+            if let Some((code, details)) = link::refusal(&link.ask(redis::cmd("SELECT").arg(db))?) {
+                return Ok(Some(link.trouble(format!("{code} {details}"))));
+            }
+        }
+        Ok(None)
+    }
+}
+
+/// Every primary has to answer.
+pub fn probe(access: &Access, patience: Duration) -> Result<Facts, Trouble> {
+    let mut seed = Link::open(access, &access.seed(), patience)?;
+    let mut topology = Topology::new(access.seed(), identify(&mut seed)?.is_cluster);
+    if !topology.is_cluster {
+        return facts_of(&mut seed, topology);
+    }
+    topology.learn(access, &mut seed)?;
+    let mut all: Option<Facts> = None;
+    for node in topology.primaries() {
+        let facts = facts_of(&mut Link::open(access, &topology.addresses[node], patience)?, topology.clone())?;
+        match &mut all {
+            Some(all) => all.narrow_to(facts),
+            // After a failover, a node sends its keys on.
+            None => all = Some(Facts { is_replica: false, ..facts }),
+        }
+    }
+    all.ok_or_else(|| seed.trouble("no node of this cluster has a slot"))
+}

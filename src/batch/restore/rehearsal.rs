@@ -1,0 +1,65 @@
+//! The pass before the first write. The conversion finds damage and losses, and this what is too large for the server.
+
+use std::io::{self, Write};
+
+use super::command::payload_size;
+use super::{Facts, pieces};
+use crate::batch::convert::outlet::{HeldKeys, Outlet};
+use crate::batch::tally::Tally;
+use crate::rdb::{Result, Walker};
+use crate::text::names::key_path;
+use crate::text::scalar::size_text;
+
+pub struct Rehearsal<'a> {
+    facts: &'a Facts,
+    held: HeldKeys,
+    pub losses: Tally,
+}
+
+/// Whether a server takes the current key, whole or in pieces.
+pub(super) fn fits(walker: &mut Walker, facts: &Facts) -> Result<bool> {
+    let (head, mut value) = walker.value();
+    let is_short = payload_size(&head.meta, &mut value)? <= facts.max_argument;
+    Ok(head.name.len() as u64 <= facts.max_argument && (is_short || pieces::are_possible(head, &mut value, facts)?))
+}
+
+impl<'a> Rehearsal<'a> {
+    pub fn new(facts: &'a Facts) -> Self {
+        Self { facts, held: HeldKeys::default(), losses: Tally::default() }
+    }
+}
+
+impl Write for Rehearsal<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+impl Outlet for Rehearsal<'_> {
+    fn keys(&mut self, db: u32, bytes: &[u8]) -> Result<()> {
+        self.held.add(db, bytes)
+    }
+
+    fn end_run(&mut self) -> Result<()> {
+        let held = std::mem::take(&mut self.held);
+        // A payload is a few bytes longer than its record.
+        if held.size() <= self.facts.max_argument / 2 {
+            return Ok(());
+        }
+        held.each(self.facts.server.format, |walker| {
+            if !fits(walker, self.facts)? {
+                let limit = size_text(self.facts.max_argument);
+                let why = format!(
+                    "the server takes no value or element above {limit} unless proto-max-bulk-len and \
+                     client-query-buffer-limit are raised, so the key is left out"
+                );
+                self.losses.add(why, || Some(key_path(walker.key.db, &walker.key.name)));
+            }
+            Ok(())
+        })
+    }
+}

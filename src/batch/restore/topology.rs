@@ -1,0 +1,67 @@
+//! Which node has which slot.
+
+use redis::{ConnectionAddr, Value};
+
+use super::link::{self, Link};
+use super::{Access, Trouble};
+use crate::rdb::slot::SLOTS;
+
+/// A node's place among those that have been heard of.
+pub type NodeId = usize;
+
+#[derive(Clone)]
+pub struct Topology {
+    pub is_cluster: bool,
+    pub addresses: Vec<ConnectionAddr>,
+    /// By slot.
+    owners: Vec<Option<NodeId>>,
+}
+
+impl Topology {
+    pub fn new(seed: ConnectionAddr, is_cluster: bool) -> Self {
+        Self { is_cluster, addresses: vec![seed], owners: vec![(!is_cluster).then_some(0); SLOTS.into()] }
+    }
+
+    pub fn owner(&self, slot: u16) -> Option<NodeId> {
+        self.owners[usize::from(slot)]
+    }
+
+    pub fn primaries(&self) -> Vec<NodeId> {
+        let mut primaries: Vec<NodeId> = self.owners.iter().flatten().copied().collect();
+        primaries.sort_unstable();
+        primaries.dedup();
+        primaries
+    }
+
+    pub fn id_of(&mut self, address: ConnectionAddr) -> NodeId {
+        self.addresses.iter().position(|known| *known == address).unwrap_or_else(|| {
+            self.addresses.push(address);
+            self.addresses.len() - 1
+        })
+    }
+
+    pub fn note_moved(&mut self, slot: u16, node: NodeId) {
+        self.owners[usize::from(slot)] = Some(node);
+    }
+
+    /// The node that the details of `MOVED` or `ASK` name, which are such as `3999 10.0.0.5:6379`.
+    pub fn redirected(&mut self, access: &Access, details: &str, from: NodeId) -> Option<NodeId> {
+        let (host, port) = details.split_once(' ')?.1.rsplit_once(':')?;
+        Some(self.id_of(access.node(host, port.parse().ok()?, &self.addresses[from])))
+    }
+
+    /// A slot that the node has no owner for keeps the one that it had.
+    pub fn learn(&mut self, access: &Access, link: &mut Link<'_>) -> Result<(), Trouble> {
+        let reply = link.require(redis::cmd("CLUSTER").arg("SLOTS"))?;
+        for range in link::items(&reply) {
+            let [Value::Int(first), Value::Int(last), primary, ..] = link::items(range) else { continue };
+            let [host, Value::Int(port), ..] = link::items(primary) else { continue };
+            let Ok(port) = u16::try_from(*port) else { continue };
+            let node = self.id_of(access.node(&link::text(host), port, &link.address));
+            for slot in (*first).max(0)..=(*last).min(i64::from(SLOTS) - 1) {
+                self.note_moved(slot as u16, node);
+            }
+        }
+        Ok(())
+    }
+}
