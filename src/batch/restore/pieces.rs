@@ -16,7 +16,7 @@ use crate::text::names::element_name;
 use crate::text::scalar::score_text;
 
 /// A server restores a collection of this size in about a second.
-pub const HUGE: u64 = 32 << 20;
+const HUGE: u64 = 32 << 20;
 /// What a killed run leaves goes after this long.
 const LIFE_MS: i64 = 24 * 3600 * 1000;
 const PIECE_BYTES: u64 = 128 << 10;
@@ -52,6 +52,11 @@ pub enum Placed {
     Restored,
     Kept,
     Expired,
+}
+
+/// A rename resets the idle time and the counter, so a key that has one goes whole if it can.
+pub fn are_wanted(meta: &Meta, size: u64, facts: &Facts) -> bool {
+    size > facts.max_argument || (size > HUGE && meta.idle.is_none() && meta.freq.is_none())
 }
 
 /// The first element of a collection; of a stream, all but its entries.
@@ -258,13 +263,11 @@ impl Builder<'_, '_> {
         self.publish(head)
     }
 
-    /// Also returns whether the key's idle time or counter was kept, which adding elements would change.
-    pub fn place(&mut self, head: &KeyHead, value: &mut Encoded<'_>) -> Step<(Placed, bool)> {
-        let is_untouched = self.link.ask(redis::cmd("CLIENT").arg("NO-TOUCH").arg("ON"))? == Reply::Okay;
+    pub fn place(&mut self, head: &KeyHead, value: &mut Encoded<'_>) -> Step<Placed> {
         let placed = self.build(head, value);
         if !matches!(placed, Ok(Placed::Restored | Placed::Kept) | Err(Setback::Lost(_))) {
             self.link.ask(&self.on_hidden("UNLINK"))?;
         }
-        Ok((placed?, is_untouched))
+        placed
     }
 }

@@ -22,8 +22,8 @@ impl Loader<'_> {
         hidden: &[u8],
         head: &KeyHead,
         value: &mut Encoded<'_>,
-    ) -> std::result::Result<(Placed, bool), Setback> {
-        // A link of its own, as it changes the connection's state.
+    ) -> std::result::Result<Placed, Setback> {
+        // A link of its own, as a failure may leave it inside a transaction.
         let link = &mut Link::open(self.access, &self.topology.addresses[node], self.options.patience)?;
         let (pace, stop, lead) = (&mut self.pace, self.stop, self.facts.clock_lead);
         let admit = &mut |bytes: u64| {
@@ -34,7 +34,7 @@ impl Loader<'_> {
         Builder { link, hidden, format, replaces: self.options.replaces, now, admit }.place(head, value)
     }
 
-    fn count_huge(&mut self, head: &KeyHead, (placed, is_untouched): (Placed, bool), may_have_run: bool) {
+    fn count_huge(&mut self, head: &KeyHead, placed: Placed, may_have_run: bool) {
         let path = || Some(key_path(head.db, &head.name));
         match placed {
             Placed::Restored => self.outcome.restored += 1,
@@ -44,9 +44,8 @@ impl Loader<'_> {
         if placed == Placed::Kept && may_have_run {
             self.outcome.warnings.add(MAYBE_OURS, path);
         }
-        if placed == Placed::Restored && !is_untouched && (head.meta.idle.is_some() || head.meta.freq.is_some()) {
-            let what =
-                "warning: without CLIENT NO-TOUCH, filling these huge keys has changed their idle times or counters";
+        if placed == Placed::Restored && (head.meta.idle.is_some() || head.meta.freq.is_some()) {
+            let what = "warning: these keys are above the server's proto-max-bulk-len, and so lose their idle times or counters";
             self.outcome.warnings.add(what, path);
         }
     }

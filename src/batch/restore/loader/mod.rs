@@ -170,7 +170,7 @@ impl<'a> Loader<'a> {
         }
         let (head, mut value) = walker.value();
         let size = payload_size(&head.meta, &mut value)?;
-        let is_huge = size > pieces::HUGE.min(self.facts.max_argument) && !self.options.is_dry_run;
+        let is_huge = pieces::are_wanted(&head.meta, size, self.facts) && !self.options.is_dry_run;
         if is_huge && pieces::are_possible(head, &mut value, self.facts)? && self.huge_key(head, &mut value, size)? {
             return Ok(());
         }
