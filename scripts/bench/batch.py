@@ -1,7 +1,7 @@
 """The commands that need no mount, against redis-check-rdb, which decodes a dump and does nothing with it."""
 
 from dumps import NAMES, dump, resaved, settings
-from harness import Trial, await_index, command, from_mount, medians, run, show, timed
+from harness import Trial, await_index, command, empty_valkey, from_mount, medians, run, show, timed
 
 SELECTORS = {"tiny": "session:*[0-4]", "mixed": "*[0-4]", "huge": "[bh]*"}
 
@@ -42,3 +42,18 @@ def parsers() -> None:
         show(f"{name}: `export`", "the `rdb` crate's JSON", *medians(min(settings.runs, 3), export, command("rdb", "--format", "json", path)), "s", 0.5)
         absent = command("rdbfs", "get", "--no-index", path, "absent", check=False)
         show(f"{name}: `get` of an absent key", "a mount's scan", *medians(settings.runs, absent, from_mount(path, await_index, "-o", "index=off")), "s", 1)
+
+
+def restore() -> None:
+    path = dump("mixed")
+
+    def into_server(script: str) -> Trial:
+        def trial() -> float:
+            with empty_valkey() as socket:
+                return timed(lambda: run("bash", "-o", "pipefail", "-c", script, "bash", path, socket))
+
+        return trial
+
+    ours = into_server('rdbfs restore --no-index --replace "$1" "unix://$2"')
+    piped = into_server('rdbfs export --no-index --format resp "$1" | redis-cli -s "$2" --pipe')
+    show("mixed: `restore --replace` into Valkey", "`export` into `redis-cli --pipe`", *medians(settings.runs, ours, piped), "s", 1)

@@ -224,7 +224,7 @@ QUESTIONS: dict[str, list[Callable[[], None]]] = {
     "How soon does it open without one?": [first_key, index],
     "What does writing an index cost?": [indexed.first_scan],
     "How fast is a compressed dump?": [indexed.compression],
-    "How fast are the commands?": [batch.commands, batch.parsers],
+    "How fast are the commands?": [batch.commands, batch.parsers, batch.restore],
     "How fast is a walk over 100,000 keys?": [walks],
     "How fast is a large value?": [field, blob],
     "What does an edit cost?": [bulk, journal, growth],

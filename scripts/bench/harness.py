@@ -139,6 +139,22 @@ def valkey_load(dump: Path) -> float:
 
 
 @contextlib.contextmanager
+def empty_valkey() -> Iterator[Path]:
+    """Gives its socket."""
+    with tempfile.TemporaryDirectory() as directory:
+        path = Path(directory) / "socket"
+        settings = ["--port", "0", "--unixsocket", path, "--save", "", "--dir", directory]
+        process = subprocess.Popen([os.environ["VALKEY"], *settings], stdout=subprocess.DEVNULL)
+        try:
+            while process.poll() is None and not path.exists():
+                time.sleep(0.01)
+            yield path
+        finally:
+            process.kill()
+            process.wait()
+
+
+@contextlib.contextmanager
 def memory_cap(mib: int) -> Iterator[tuple[str, ...]]:
     """A command prefix that runs under a control group's cap, which also counts the page cache."""
     is_v1 = Path("/sys/fs/cgroup/memory").exists()

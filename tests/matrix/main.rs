@@ -5,6 +5,7 @@ mod commands;
 mod differential;
 mod libraries;
 mod memory;
+mod restoring;
 #[path = "../support/mod.rs"]
 mod support;
 
