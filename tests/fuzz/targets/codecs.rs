@@ -6,7 +6,8 @@ use rdbfs::codec::{self, Shown};
 use rdbfs::rdb::module::{self, Module};
 use rdbfs::rdb::{Data, Text};
 
-const STARTS: [&[u8]; 6] = [b"", b"\x80\x04\x95\0\0\0\0\0\0\0\0", b"a:2:{", b"\x82\xa1k", b"HYLL\x01\0\0\0", b"{\"k\":\""];
+const STARTS: [&[u8]; 6] =
+    [b"", b"\x80\x04\x95\0\0\0\0\0\0\0\0", b"a:2:{", b"\x82\xa1k", b"HYLL\x01\0\0\0", b"{\"k\":\""];
 const MODULES: [&str; 8] =
     ["TSDB-TYPE", "vectorset", "MBbloom--", "bloomfltr", "MBbloomCF", "CMSk-TYPE", "TopK-TYPE", "TDIS-TYPE"];
 
