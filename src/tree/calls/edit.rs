@@ -67,8 +67,8 @@ fn content_of(scene: Scene<'_>, file: Node) -> Result<Vec<u8>> {
 
 impl Tree {
     pub fn begin_edit(&self, call: &Call, request: &EditRequest) -> Result<Editable> {
-        self.check_writable()
-            .map_err(|error| error.at(|| String::from_utf8_lossy(&request.parts.join(&b'/')).into()))?;
+        let path = || String::from_utf8_lossy(&request.parts.join(&b'/')).into();
+        self.check_writable().map_err(|error| self.naming_shard(error.at(path)))?;
         let scene = self.scene(call);
         let file = file_for(scene, request)?;
         Ok(Editable { content: content_of(scene, file)?, is_record: matches!(file, Node::Key(_, Facet::Json)) })
