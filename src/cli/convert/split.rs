@@ -1,5 +1,7 @@
 //! `convert --split`.
 
+use std::fs::Metadata;
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicU64;
 
@@ -71,6 +73,19 @@ impl Job<'_> {
         }
     }
 
+    fn check_replaces_no_input(&self, paths: &[PathBuf]) -> Result<()> {
+        let files = self.origins.iter().flat_map(|origin| origin.inputs.all()).filter_map(|input| input.file());
+        let inputs: Vec<Metadata> = files.filter_map(|file| file.metadata().ok()).collect();
+        for path in paths.iter().filter(|_| !self.arguments.force) {
+            let Ok(old) = path.metadata() else { continue };
+            if inputs.iter().any(|input| (input.dev(), input.ino()) == (old.dev(), old.ino())) {
+                return Err(Failure::refused(format!("{} is also an input", path.display()))
+                    .advise("choose another output, or add --force to replace it"));
+            }
+        }
+        Ok(())
+    }
+
     pub(super) fn to_shards(&self, map: &SlotMap) -> Result<()> {
         self.check_fits_cluster()?;
         let dir = &self.arguments.output;
@@ -79,6 +94,7 @@ impl Job<'_> {
         let paths: Vec<PathBuf> =
             map.primaries.iter().map(|primary| dir.join(format!("{}.rdb", primary.name))).collect();
         self.check_has_no_other_dump(&paths)?;
+        self.check_replaces_no_input(&paths)?;
         let replaced: Vec<bool> = paths.iter().map(|path| path.exists()).collect();
         let keys = self.write_shards(map, &paths).inspect_err(|_| {
             if is_new {
