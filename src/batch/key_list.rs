@@ -81,20 +81,34 @@ impl KeyList {
             return Err(Error::invalid("it is binary, and no list of keys"));
         }
         let mut list = Self::default();
+        // These are names after all, unless the whole file is what a command has printed.
+        let (mut keyless_lines, mut has_bare_name) = (Vec::new(), false);
         for (number, line) in (1..).zip(text.split(|byte| *byte == b'\n')) {
             let line = line.strip_suffix(b"\r").unwrap_or(line);
             let path = path_in_json(line);
-            let (db, name) = match parse_line(path.as_ref().map_or(line, String::as_bytes)) {
-                Some(Line::NoKey) => continue,
-                Some(Line::Key(db, name)) => (Some(db), name.into()),
-                None => (None, names::file_name_bytes(line).into()),
-            };
-            let listed = list.0.entry(name).or_insert_with(|| Vec::with_capacity(1));
-            if listed.iter().all(|known| known.db != db) {
-                listed.push(Listed { db, line: number, is_found: Flag::default() });
+            match parse_line(path.as_ref().map_or(line, String::as_bytes)) {
+                Some(Line::NoKey) if line.is_empty() => {}
+                Some(Line::NoKey) => keyless_lines.push((number, line)),
+                Some(Line::Key(db, name)) => list.add(Some(db), name, number),
+                None => {
+                    has_bare_name = true;
+                    list.add(None, &names::file_name_bytes(line), number);
+                }
+            }
+        }
+        if has_bare_name {
+            for (number, line) in keyless_lines {
+                list.add(None, &names::file_name_bytes(line), number);
             }
         }
         Ok(list)
+    }
+
+    fn add(&mut self, db: Option<u32>, name: &[u8], line: usize) {
+        let listed = self.0.entry(name.into()).or_insert_with(|| Vec::with_capacity(1));
+        if listed.iter().all(|known| known.db != db) {
+            listed.push(Listed { db, line, is_found: Flag::default() });
+        }
     }
 
     pub fn has(&self, db: u32, name: &[u8]) -> bool {

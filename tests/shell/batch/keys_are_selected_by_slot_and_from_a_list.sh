@@ -32,3 +32,6 @@ says 'lacks 1000000 keys of --keys-from; the first is "absent:1" on line 2' rdbf
 exits 2 binary rdbfs ls dump.rdb --keys-from dump.rdb
 exits 2 both rdbfs ls - --keys-from - < all
 exits 3 missing rdbfs ls dump.rdb --keys-from missing
+
+written 'MSET "    indented" 1 .rdbfs/x 1 plain 1' odd.rdb
+is "$(served odd.rdb 'KEYS *' | rdbfs ls odd.rdb --keys-from - | wc -l)" 3
