@@ -65,9 +65,12 @@ fn origin(path: &Path, input: Input, salvages: bool, options: &Options) -> Resul
     let assumed = if salvages { options.to.as_ref().map(|server| server.format) } else { None };
     if Origin::is_blank(&input).map_err(failed)? {
         // It may as well be what is left of a failed copy, so it takes an explicit word to make a dump of it.
+        let empty = Failure::new(code::NOT_RDB, format!("{} is empty", input_name(path)));
+        if options.live.is_some() {
+            return Err(empty);
+        }
         if options.to.is_none() {
-            return Err(Failure::new(code::NOT_RDB, format!("{} is empty", input_name(path)))
-                .advise("if it is JSONL with no records, name a server with --to to get an empty dump"));
+            return Err(empty.advise("if it is JSONL with no records, name a server with --to to get an empty dump"));
         }
         tell(format!("warning: {} is empty, so it gives no keys", input_name(path)));
         return Ok(Origin::of_jsonl(path.into(), input));

@@ -11,10 +11,9 @@ use super::terminal::{Watch, show, stdout, tell};
 use super::{args, conversion};
 use crate::batch::Flag;
 use crate::batch::convert::{self, Failed, Live, Options, Origin, Survey};
-use crate::batch::restore::{self, Access, Facts, Loader, Outcome, Rehearsal, Secrets, TlsFiles, Trouble};
+use crate::batch::restore::{self, Access, Facts, Library, Loader, Outcome, Rehearsal, Secrets, TlsFiles, Trouble};
 use crate::failure::{Failure, Result, code};
 use crate::text::scalar::{counted, utf8_text};
-use crate::text::time;
 use crate::thread;
 
 /// For a password or for certificates.
@@ -35,6 +34,16 @@ fn access(arguments: &args::Restore) -> Result<Access> {
     if arguments.path.to_string_lossy().contains("://") {
         return Err(Failure::usage("the dump comes first and the server second: rdbfs restore DUMP URL"));
     }
+    let files = [
+        &arguments.select.keys_from,
+        &arguments.password_file,
+        &arguments.tls_ca,
+        &arguments.tls_cert,
+        &arguments.tls_key,
+    ];
+    if files.into_iter().flatten().chain([&arguments.path]).filter(|path| *path == Path::new("-")).count() > 1 {
+        return Err(Failure::usage("only one of the files can be standard input"));
+    }
     let read =
         |path: &Option<std::path::PathBuf>| path.as_deref().map(|path| read_text(path, LONGEST_FILE)).transpose();
     let tls = TlsFiles {
@@ -53,9 +62,19 @@ fn unreachable(Trouble(why): Trouble) -> Failure {
     Failure::io(format!("nothing was restored: {why}"))
 }
 
+/// As `nohup` leaves SIGHUP. A thread that waits for a signal would get it all the same.
+fn is_ignored(signal: Signal) -> bool {
+    // SAFETY: all zeros are a valid `sigaction`, and with no new action the call only fills that in.
+    unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(signal as i32, std::ptr::null(), &mut action) == 0 && action.sa_sigaction == libc::SIG_IGN
+    }
+}
+
 /// The first signal ends the work in good order, and the second at once. A handler would break off a read of replies.
 fn stop_on_signals() -> std::io::Result<()> {
-    let signals: SigSet = [Signal::SIGINT, Signal::SIGTERM, Signal::SIGHUP].into_iter().collect();
+    let signals = [Signal::SIGINT, Signal::SIGTERM, Signal::SIGHUP];
+    let signals: SigSet = signals.into_iter().filter(|signal| !is_ignored(*signal)).collect();
     signals.thread_block()?;
     thread::builder("signals")?.spawn(move || {
         let _ = signals.wait();
@@ -87,9 +106,13 @@ pub fn run(arguments: &args::Restore) -> Result<()> {
     if facts.is_replica {
         return Err(Failure::refused("the server is a replica").advise("give its primary"));
     }
-    let now = time::now_ms().saturating_add(facts.clock_lead);
     options.to = Some(facts.server.clone());
-    options.live = Some(Live { now, modules: facts.modules.clone(), is_validated: Flag::default() });
+    options.live = Some(Live {
+        clock_lead: facts.clock_lead,
+        takes_libraries: arguments.functions,
+        modules: facts.modules.clone(),
+        is_validated: Flag::default(),
+    });
     let origins = conversion::origins(std::slice::from_ref(&arguments.path), arguments.reading, false, &options)?;
     let mut survey = conversion::survey(&origins, &options, |failed| failure(failed, &arguments.path))?;
     let libraries = if arguments.functions { 0 } else { survey.drop_libraries() };
@@ -135,6 +158,7 @@ impl Job<'_> {
         let mut written =
             written.map_err(|failed| failure(failed, &self.arguments.path).advise("nothing was restored"))?;
         written.losses.merge(rehearsal.losses);
+        written.warnings.merge(rehearsal.warnings);
         show(&written.warnings);
         show(&written.losses);
         if !written.losses.is_empty() && !self.arguments.lossy {
@@ -152,8 +176,8 @@ impl Job<'_> {
         let (mut taken, mut kept, mut failed) = (0, 0, 0);
         for code in self.survey.libraries() {
             match loader.library(code) {
-                Ok(true) => taken += 1,
-                Ok(false) => kept += 1,
+                Ok(Library::Taken) => taken += 1,
+                Ok(Library::Kept) => kept += 1,
                 Err(Trouble(why)) => {
                     tell(format!("a function library failed: {why}"));
                     failed += 1;

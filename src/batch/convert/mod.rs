@@ -54,8 +54,9 @@ pub struct Options {
 }
 
 pub struct Live {
-    /// By the server's clock.
-    pub now: i64,
+    /// In milliseconds, how far the server's clock is ahead of ours.
+    pub clock_lead: i64,
+    pub takes_libraries: bool,
     /// The names of its modules.
     pub modules: Vec<String>,
     /// Set once a pass has found every value sound.

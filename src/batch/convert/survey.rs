@@ -100,7 +100,7 @@ pub fn survey(origins: &[Origin], options: &Options) -> std::result::Result<Surv
         winners: HashMap::new(),
         clashes: Tally::default(),
     };
-    let mut names = Duplicates::default();
+    let (mut names, mut library_clashes) = (Duplicates::default(), Tally::default());
     let mut formats: Vec<Format> =
         origins.iter().flat_map(|origin| &origin.formats).map(|format| format.nearest_known()).collect();
     let hasher = names.hasher();
@@ -120,10 +120,10 @@ pub fn survey(origins: &[Origin], options: &Options) -> std::result::Result<Surv
                 }
                 Piece::Record(_, Record::Aux { name, value }) => survey.note_aux(name, value, options),
                 Piece::Record(_, Record::Function { code }) => {
-                    survey.libraries.add(code, options.clash, &mut survey.clashes)
+                    survey.libraries.add(code, options.clash, &mut library_clashes)
                 }
                 Piece::Record(_, Record::ModuleAux(aux)) if !options.strip_modules => {
-                    survey.note_module_aux(aux.detached()?, options.clash)?;
+                    survey.note_module_aux(aux.detached()?, options)?;
                 }
                 Piece::Record(..) | Piece::Output(..) => {}
             }
@@ -137,7 +137,10 @@ pub fn survey(origins: &[Origin], options: &Options) -> std::result::Result<Surv
         Some(server) => server.format,
         None => common_format(&formats)?,
     };
-    survey.libraries.settle(survey.format.server(), options.clash, &mut survey.clashes);
+    survey.libraries.settle(survey.format.server(), options.clash, &mut library_clashes);
+    if options.live.as_ref().is_none_or(|live| live.takes_libraries) {
+        survey.clashes.merge(library_clashes);
+    }
     survey.settle_clashes(origins, options, &mut names)?;
     Ok(survey)
 }
@@ -250,14 +253,15 @@ impl Survey {
         }
     }
 
-    fn note_module_aux(&mut self, aux: Module, rule: Clash) -> Result<()> {
+    fn note_module_aux(&mut self, aux: Module, options: &Options) -> Result<()> {
         let has_same_place = |known: &Module| known.id == aux.id && known.is_before_keys() == aux.is_before_keys();
         match self.module_aux.iter_mut().find(|known| has_same_place(known)) {
             None => self.module_aux.push(aux),
-            Some(known) if known.items.same(&aux.items)? => {}
+            // A running server gets none of them.
+            Some(known) if options.live.is_some() || known.items.same(&aux.items)? => {}
             Some(known) => {
                 self.clashes.add("aux records of the same module", || Some(module::name_of(aux.id)));
-                if rule == Clash::Last {
+                if options.clash == Clash::Last {
                     *known = aux;
                 }
             }

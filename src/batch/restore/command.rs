@@ -113,6 +113,7 @@ impl Command {
     pub fn queue(&self, unsent: &mut Vec<u8>, link: &mut Link<'_>) -> std::result::Result<(), Trouble> {
         unsent.extend_from_slice(&self.start);
         let Some(LongValue { source, range, after }) = &self.long else { return Ok(()) };
+        link.allow_for(self.size())?;
         link.send(&std::mem::take(unsent))?;
         let mut reader = Reader::new(source.clone(), range.start);
         while reader.offset() < range.end {

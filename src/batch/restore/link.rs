@@ -11,7 +11,11 @@ pub struct Link<'a> {
     pub address: ConnectionAddr,
     connection: Connection,
     pub db: u32,
+    patience: Duration,
 }
+
+/// No server restores fewer bytes than this in a second.
+const SLOWEST_RESTORE: u64 = 4 << 20;
 
 pub fn describe(error: &RedisError) -> String {
     if error.is_timeout() { "no answer came in time".into() } else { error.to_string() }
@@ -37,7 +41,13 @@ pub fn items(reply: &Value) -> &[Value] {
 
 impl<'a> Link<'a> {
     pub fn open(access: &'a Access, address: &ConnectionAddr, patience: Duration) -> Result<Self, Trouble> {
-        Ok(Self { access, address: address.clone(), connection: access.connect(address, patience)?, db: 0 })
+        Ok(Self { access, address: address.clone(), connection: access.connect(address, patience)?, db: 0, patience })
+    }
+
+    /// Waits longer for replies from now on, by the time that the server may need for a payload of this size.
+    pub fn allow_for(&mut self, size: u64) -> Result<(), Trouble> {
+        let patience = self.patience + Duration::from_secs(size / SLOWEST_RESTORE);
+        self.connection.set_read_timeout(Some(patience)).map_err(|error| self.trouble(describe(&error)))
     }
 
     pub fn trouble(&self, what: impl std::fmt::Display) -> Trouble {
@@ -46,6 +56,10 @@ impl<'a> Link<'a> {
 
     /// Any part of the commands' bytes.
     pub fn send(&mut self, bytes: &[u8]) -> Result<(), Trouble> {
+        // The crate takes no bytes for an error.
+        if bytes.is_empty() {
+            return Ok(());
+        }
         self.connection.send_packed_command(bytes).map_err(|error| self.trouble(describe(&error)))
     }
 

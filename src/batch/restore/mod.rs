@@ -17,7 +17,7 @@ use std::time::Duration;
 
 use super::tally::Tally;
 pub use access::{Access, Secrets, TlsFiles, hide_passwords};
-pub use loader::Loader;
+pub use loader::{Library, Loader};
 pub use pace::Rate;
 pub use probe::{Facts, probe};
 pub use rehearsal::Rehearsal;

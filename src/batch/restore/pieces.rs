@@ -16,7 +16,7 @@ use crate::text::names::element_name;
 use crate::text::scalar::score_text;
 
 /// A server restores a collection of this size in about a second.
-const HUGE: u64 = 32 << 20;
+pub const HUGE: u64 = 32 << 20;
 /// What a killed run leaves goes after this long.
 const LIFE_MS: i64 = 24 * 3600 * 1000;
 const PIECE_BYTES: u64 = 128 << 10;
@@ -59,6 +59,11 @@ pub fn are_wanted(meta: &Meta, size: u64, facts: &Facts) -> bool {
     size > facts.max_argument || (size > HUGE && meta.idle.is_none() && meta.freq.is_none())
 }
 
+/// Only an error stops a walk over elements. Nobody sees this one.
+fn end_of_walk() -> Error {
+    Error::invalid("the walk was ended early")
+}
+
 /// The first element of a collection; of a stream, all but its entries.
 struct Beginning<'a>(&'a mut dyn Elements);
 
@@ -75,8 +80,7 @@ impl Elements for Beginning<'_> {
                 visit(&Element { expires: None, ..element.clone() })?;
                 is_done = true;
             }
-            // Only an error stops the walk. Nobody sees this one.
-            Err(Error::invalid(""))
+            Err(end_of_walk())
         });
         if is_done { Ok(()) } else { walked }
     }
@@ -168,6 +172,8 @@ pub struct Builder<'b, 'a> {
     pub now: &'b dyn Fn() -> i64,
     /// Is told the size of each piece before it is sent, and returns false to stop.
     pub admit: &'b mut dyn FnMut(u64) -> bool,
+    /// Whether the server may have the hidden key.
+    pub has_hidden: bool,
 }
 
 impl Builder<'_, '_> {
@@ -202,9 +208,12 @@ impl Builder<'_, '_> {
         let placing = Placing { name: self.hidden, meta: &meta, replaces: true };
         let command = beginning(value, self.format)?.open(|start| Command::restore(placing, start, self.format))?;
         let mut unsent = Vec::new();
+        self.has_hidden = true;
         command.queue(&mut unsent, self.link)?;
         self.link.send(&unsent)?;
-        accepted(self.link.receive()?).map(drop)
+        let reply = accepted(self.link.receive()?);
+        self.has_hidden = reply.is_ok();
+        reply.map(drop)
     }
 
     fn fill(&mut self, value: &mut Encoded<'_>) -> Step<()> {
@@ -219,7 +228,7 @@ impl Builder<'_, '_> {
             let is_full = piece.elements == PIECE_ELEMENTS || piece.bytes + element.size() > PIECE_BYTES;
             if is_full && let Err(failed) = self.send_piece(std::mem::take(&mut piece)) {
                 setback = Some(failed);
-                return Err(Error::invalid(""));
+                return Err(end_of_walk());
             }
             piece.add(self.hidden, kind, element)
         });
@@ -245,6 +254,7 @@ impl Builder<'_, '_> {
         // Without its `MULTI`, the rest would run piecemeal.
         self.run(&[redis::cmd("MULTI")])?;
         let results = self.run(&[expiry, rename, self.on_hidden("UNLINK"), redis::cmd("EXEC")])?;
+        self.has_hidden = !matches!(link::items(&results).get(2), Some(Reply::Int(_)));
         match link::items(&results).get(1).cloned().map(accepted).transpose()? {
             Some(Reply::Okay | Reply::Int(1)) => Ok(Placed::Restored),
             Some(_) => Ok(Placed::Kept),
@@ -252,7 +262,7 @@ impl Builder<'_, '_> {
         }
     }
 
-    fn build(&mut self, head: &KeyHead, value: &mut Encoded<'_>) -> Step<Placed> {
+    pub fn place(&mut self, head: &KeyHead, value: &mut Encoded<'_>) -> Step<Placed> {
         self.link.select(head.db)?;
         // This only spares the work. The rename decides.
         if !self.replaces && self.run(&[redis::cmd("EXISTS").arg(&head.name).clone()])? == Reply::Int(1) {
@@ -261,13 +271,5 @@ impl Builder<'_, '_> {
         self.begin(head, value)?;
         self.fill(value)?;
         self.publish(head)
-    }
-
-    pub fn place(&mut self, head: &KeyHead, value: &mut Encoded<'_>) -> Step<Placed> {
-        let placed = self.build(head, value);
-        if !matches!(placed, Ok(Placed::Restored | Placed::Kept) | Err(Setback::Lost(_))) {
-            self.link.ask(&self.on_hidden("UNLINK"))?;
-        }
-        placed
     }
 }

@@ -136,7 +136,9 @@ impl Facts {
         for node in self.topology.primaries().into_iter().filter(|_| db > 0) {
             let mut link = Link::open(access, &self.topology.addresses[node], patience)?;
             if let Some((code, details)) = link::refusal(&link.ask(redis::cmd("SELECT").arg(db))?) {
-                return Ok(Some(link.trouble(format!("{code} {details}"))));
+                let trouble = link.trouble(format!("{code} {details}"));
+                let is_lacking = details.contains("out of range") || details.contains("cluster mode");
+                return if is_lacking { Ok(Some(trouble)) } else { Err(trouble) };
             }
         }
         Ok(None)

@@ -10,10 +10,15 @@ use crate::rdb::{Result, Walker};
 use crate::text::names::key_path;
 use crate::text::scalar::size_text;
 
+const LOSES_USAGE: &str =
+    "warning: these keys are above the server's proto-max-bulk-len, and so lose their idle times or counters";
+const STALLS: &str = "warning: to keep their idle times or counters, these large keys go whole, and may each stall the server for seconds";
+
 pub struct Rehearsal<'a> {
     facts: &'a Facts,
     held: HeldKeys,
     pub losses: Tally,
+    pub warnings: Tally,
 }
 
 /// Whether a server takes the current key, whole or in pieces.
@@ -25,7 +30,7 @@ pub(super) fn fits(walker: &mut Walker, facts: &Facts) -> Result<bool> {
 
 impl<'a> Rehearsal<'a> {
     pub fn new(facts: &'a Facts) -> Self {
-        Self { facts, held: HeldKeys::default(), losses: Tally::default() }
+        Self { facts, held: HeldKeys::default(), losses: Tally::default(), warnings: Tally::default() }
     }
 }
 
@@ -47,7 +52,7 @@ impl Outlet for Rehearsal<'_> {
     fn end_run(&mut self) -> Result<()> {
         let held = std::mem::take(&mut self.held);
         // A payload is a few bytes longer than its record.
-        if held.size() <= self.facts.max_argument / 2 {
+        if held.size() <= pieces::HUGE.min(self.facts.max_argument) / 2 {
             return Ok(());
         }
         held.each(self.facts.server.format, |walker| {
@@ -58,6 +63,17 @@ impl Outlet for Rehearsal<'_> {
                      client-query-buffer-limit are raised, so the key is left out"
                 );
                 self.losses.add(why, || Some(key_path(walker.key.db, &walker.key.name)));
+                return Ok(());
+            }
+            let (head, mut value) = walker.value();
+            let size = payload_size(&head.meta, &mut value)?;
+            if (head.meta.idle.is_some() || head.meta.freq.is_some()) && value.exact_kind()?.is_collection() {
+                let path = || Some(key_path(head.db, &head.name));
+                if size > self.facts.max_argument {
+                    self.warnings.add(LOSES_USAGE, path);
+                } else if size > pieces::HUGE {
+                    self.warnings.add(STALLS, path);
+                }
             }
             Ok(())
         })

@@ -25,7 +25,7 @@ client=(--tls-cert client.pem --tls-key client.key)
 restores rediss://127.0.0.1:7443 --tls-ca ca.pem "${client[@]}"
 refuses 3 certificate dump.rdb rediss://127.0.0.1:7443 --tls-ca other.pem "${client[@]}"
 refuses 3 certificate dump.rdb rediss://localhost:7443 --tls-ca ca.pem "${client[@]}"
-refuses 3 '' dump.rdb rediss://127.0.0.1:7443 --tls-ca ca.pem
+refuses 3 'nothing was restored' dump.rdb rediss://127.0.0.1:7443 --tls-ca ca.pem
 refuses 2 rediss:// dump.rdb redis://127.0.0.1:7000 --tls-ca ca.pem
 
 restores 'rediss://ops:s3cret%2Fp%40ss@127.0.0.1:7443' --tls-ca ca.pem "${client[@]}"
@@ -39,6 +39,6 @@ refuses 2 'comes first' redis://ops:s3cret@127.0.0.1:7000 dump.rdb
 refuses 2 unexpected dump.rdb dump.rdb redis://ops:s3cret@127.0.0.1:7000
 refuses 2 unexpected dump.rdb dump.rdb "unix://$HOME/socket?pass=s3cret"
 serve 7001 --rename-command AUTH ''
-refuses 3 '' dump.rdb redis://:s3cret@127.0.0.1:7001
+refuses 3 'does not accept' dump.rdb redis://:s3cret@127.0.0.1:7001
 serve 7002 --requirepass s3cret
 refuses 3 'wants a password' dump.rdb redis://127.0.0.1:7002

@@ -193,7 +193,7 @@ impl Output<'_, '_> {
         if *clear_expiries {
             Expiries::Clear
         } else if let Some(live) = &self.options.live {
-            Expiries::HideUpTo(live.now)
+            Expiries::HideUpTo(crate::text::time::now_ms().saturating_add(live.clock_lead))
         } else if selector.expired == Some(*drop) {
             Expiries::HideUpTo(selector.now)
         } else {

@@ -1,11 +1,12 @@
-//! Trying a key that goes in [pieces](crate::batch::restore::pieces) until it is in place. Each try starts afresh.
+//! Trying a key that goes in [pieces](crate::batch::restore::pieces) until it is in place. Each try starts afresh
+//! in another hidden key, because a piece of a try that has timed out may still run.
 
 use std::time::Instant;
 
 use super::retry::{MAYBE_OURS, Reason};
 use super::{Loader, sleep};
 use crate::batch::restore::Trouble;
-use crate::batch::restore::link::Link;
+use crate::batch::restore::link::{self, Link};
 use crate::batch::restore::pieces::{self, Builder, Placed, Setback};
 use crate::batch::restore::topology::NodeId;
 use crate::rdb::{Encoded, KeyHead, Result, slot};
@@ -15,13 +16,44 @@ use crate::text::time;
 /// A try that has lasted for long renews the patience, so this bounds the whole.
 const MOST_LONG_TRIES: u32 = 5;
 
+#[derive(PartialEq, Eq)]
+pub enum Handling {
+    /// It has been counted.
+    Done,
+    /// A user may lack the right to the other commands, and one command can follow a slot that is on the move.
+    SendWhole,
+}
+
 impl Loader<'_> {
+    /// Follows the key if its slot is on the move.
+    fn remove_hidden(&mut self, db: u32, hidden: &[u8]) -> std::result::Result<(), Trouble> {
+        let slot = slot::of(hidden);
+        let mut asked = None;
+        let mut redirections = 0;
+        loop {
+            let node = self.route(slot, asked)?;
+            let mut link = Link::open(self.access, &self.topology.addresses[node], self.options.patience)?;
+            link.select(db)?;
+            if asked.is_some() {
+                link.require(&redis::cmd("ASKING"))?;
+            }
+            let reply = link.ask(redis::cmd("UNLINK").arg(hidden))?;
+            let Some((code, details)) = link::refusal(&reply) else { return Ok(()) };
+            redirections += 1;
+            asked = match self.reason_to_retry(node, slot, code, details).filter(|_| redirections <= 2) {
+                Some(Reason::Asked(importing)) => Some(importing),
+                Some(Reason::Moved) => None,
+                _ => return Err(link.trouble(format!("{code} {details}"))),
+            };
+        }
+    }
+
     fn try_pieces(
         &mut self,
         node: NodeId,
-        hidden: &[u8],
         head: &KeyHead,
         value: &mut Encoded<'_>,
+        left_behind: &mut Vec<Vec<u8>>,
     ) -> std::result::Result<Placed, Setback> {
         // A link of its own, as a failure may leave it inside a transaction.
         let link = &mut Link::open(self.access, &self.topology.addresses[node], self.options.patience)?;
@@ -31,7 +63,14 @@ impl Loader<'_> {
             !stop.is_raised()
         };
         let (format, now) = (self.facts.server.format, &|| time::now_ms().saturating_add(lead));
-        Builder { link, hidden, format, replaces: self.options.replaces, now, admit }.place(head, value)
+        let hidden = &pieces::hidden_name(&head.name);
+        let mut builder =
+            Builder { link, hidden, format, replaces: self.options.replaces, now, admit, has_hidden: false };
+        let placed = builder.place(head, value);
+        if builder.has_hidden {
+            left_behind.push(hidden.clone());
+        }
+        placed
     }
 
     fn count_huge(&mut self, head: &KeyHead, placed: Placed, may_have_run: bool) {
@@ -44,17 +83,29 @@ impl Loader<'_> {
         if placed == Placed::Kept && may_have_run {
             self.outcome.warnings.add(MAYBE_OURS, path);
         }
-        if placed == Placed::Restored && (head.meta.idle.is_some() || head.meta.freq.is_some()) {
-            let what = "warning: these keys are above the server's proto-max-bulk-len, and so lose their idle times or counters";
-            self.outcome.warnings.add(what, path);
-        }
     }
 
-    /// Returns false if the key should be sent whole after all: a user may lack the right to the other commands, and
-    /// one command can follow a slot that is on the move.
-    pub(super) fn huge_key(&mut self, head: &KeyHead, value: &mut Encoded<'_>, size: u64) -> Result<bool> {
+    pub(super) fn huge_key(&mut self, head: &KeyHead, value: &mut Encoded<'_>, size: u64) -> Result<Handling> {
+        let mut left_behind = Vec::new();
+        let handling = self.try_until_placed(head, value, size, &mut left_behind);
+        for hidden in left_behind {
+            if let Err(Trouble(why)) = self.remove_hidden(head.db, &hidden) {
+                let what = format!("warning: these hidden keys may be left on the server for a day ({why})");
+                self.outcome.warnings.add(what, || Some(key_path(head.db, &hidden)));
+            }
+        }
+        handling
+    }
+
+    fn try_until_placed(
+        &mut self,
+        head: &KeyHead,
+        value: &mut Encoded<'_>,
+        size: u64,
+        left_behind: &mut Vec<Vec<u8>>,
+    ) -> Result<Handling> {
         self.settle();
-        let (slot, hidden) = (slot::of(&head.name), pieces::hidden_name(&head.name));
+        let slot = slot::of(&head.name);
         let can_go_whole = size <= self.facts.max_argument;
         let (mut since, mut long_tries, mut may_have_run) = (Instant::now(), 0, false);
         for round in 0.. {
@@ -66,7 +117,7 @@ impl Loader<'_> {
                 }
             };
             let started = Instant::now();
-            let (reason, trouble) = match self.try_pieces(node, &hidden, head, value) {
+            let (reason, trouble) = match self.try_pieces(node, head, value, left_behind) {
                 Ok(placed) => {
                     self.count_huge(head, placed, may_have_run);
                     break;
@@ -83,7 +134,7 @@ impl Loader<'_> {
                 Err(Setback::Refused(code, details)) => {
                     let reason = self.reason_to_retry(node, slot, &code, &details);
                     if can_go_whole && code != "OOM" && !matches!(reason, Some(Reason::Moved | Reason::NodeUnwell)) {
-                        return Ok(false);
+                        return Ok(Handling::SendWhole);
                     }
                     (reason, self.access.trouble(&self.topology.addresses[node], format!("{code} {details}")))
                 }
@@ -97,6 +148,6 @@ impl Loader<'_> {
             }
             self.pause(round, (reason == Some(Reason::NodeUnwell)).then_some(node).as_slice());
         }
-        Ok(true)
+        Ok(Handling::Done)
     }
 }

@@ -1,12 +1,13 @@
-//! Sending keys to their nodes. Each node has one batch on its way while the next is made.
+//! Sending keys to their nodes.
 //!
 //! A key whose reply is a redirection or a passing refusal, or whose connection is lost, goes to [`retry`]. Sending a key
 //! twice is safe: the second `RESTORE` is refused, or writes the same.
 
 mod huge;
+mod libraries;
+mod node;
 mod retry;
 
-use std::collections::VecDeque;
 use std::io::{self, Write};
 use std::time::{Duration, Instant};
 
@@ -21,40 +22,15 @@ use crate::batch::Flag;
 use crate::batch::convert::outlet::{HeldKeys, Outlet};
 use crate::batch::pipeline::Out;
 use crate::rdb::{Result, Walker, slot};
-use crate::text::function::{library_name, library_path};
 use crate::text::names::key_path;
 use crate::text::time;
+use huge::Handling;
+pub use libraries::Library;
+use node::{Await, Job, Node};
 use retry::{Reason, Retry};
 
-const BATCH_BYTES: u64 = 128 << 10;
-const BATCH_KEYS: usize = 512;
-const ASKING: &[u8] = b"*1\r\n$6\r\nASKING\r\n";
 /// A sleep shorter than this costs more than it spaces out.
 const SHORTEST_SLEEP: Duration = Duration::from_millis(2);
-
-struct Job {
-    db: u32,
-    name: Vec<u8>,
-    slot: u16,
-    command: Command,
-    /// The node that is importing its slot, for one try.
-    asked: Option<NodeId>,
-    troubled_since: Option<Instant>,
-    /// It has been sent, and no reply has come.
-    may_have_run: bool,
-}
-
-#[derive(Default)]
-struct Node<'a> {
-    link: Option<Link<'a>>,
-    /// Those that await a reply. The last are the batch that is being made.
-    jobs: VecDeque<Job>,
-    unsent: Vec<u8>,
-    batch_keys: usize,
-    batch_bytes: u64,
-    /// Why it is tried no more.
-    given_up: Option<Trouble>,
-}
 
 pub struct Loader<'a> {
     access: &'a Access,
@@ -106,37 +82,6 @@ impl<'a> Loader<'a> {
         self.outcome
     }
 
-    /// Loads a library into every primary. Returns whether any of them has taken it.
-    pub fn library(&mut self, code: &[u8]) -> std::result::Result<bool, Trouble> {
-        let name = library_name(code).unwrap_or_default();
-        let mut load = redis::cmd("FUNCTION");
-        load.arg("LOAD").arg(self.options.replaces.then_some("REPLACE")).arg(code);
-        let (mut is_lacking, mut is_there) = (false, false);
-        for node in self.topology.primaries() {
-            let mut link = Link::open(self.access, &self.topology.addresses[node], self.options.patience)?;
-            if self.options.is_dry_run {
-                let listed = link.require(redis::cmd("FUNCTION").arg("LIST").arg("LIBRARYNAME").arg(&name))?;
-                *if link::items(&listed).is_empty() { &mut is_lacking } else { &mut is_there } = true;
-                continue;
-            }
-            match link::refusal(&link.ask(&load)?) {
-                None => is_lacking = true,
-                Some((_, details)) if details.starts_with("Library") && details.ends_with("already exists") => {}
-                Some((code, details)) => return Err(link.trouble(format!("{code} {details}"))),
-            }
-        }
-        let is_taken = is_lacking || self.options.replaces;
-        let word = if !is_taken {
-            "keep"
-        } else if is_there && self.options.replaces {
-            "replace"
-        } else {
-            "add"
-        };
-        self.list(word, || library_path(&name));
-        Ok(is_taken)
-    }
-
     fn now(&self) -> i64 {
         time::now_ms().saturating_add(self.facts.clock_lead)
     }
@@ -154,14 +99,21 @@ impl<'a> Loader<'a> {
         self.outcome.failures.add(format!("failed: {why}"), || Some(key_path(db, name)));
     }
 
+    /// Counts a key that has expired. Sent with `REPLACE`, it would delete the server's key.
+    fn lets_expire(&mut self, db: u32, name: &[u8], expires: Option<i64>) -> bool {
+        let has_expired = expires.is_some_and(|ms| ms <= self.now());
+        if has_expired {
+            self.outcome.expired += 1;
+            self.list("expired", || key_path(db, name));
+        }
+        has_expired
+    }
+
     fn key(&mut self, walker: &mut Walker) -> Result<()> {
         if self.stop.is_raised() {
             return Err(io::Error::from(io::ErrorKind::Interrupted).into());
         }
-        // Sent with `REPLACE`, it would delete the server's key.
-        if walker.key.meta.expires.is_some_and(|ms| ms <= self.now()) {
-            self.outcome.expired += 1;
-            self.list("expired", || key_path(walker.key.db, &walker.key.name));
+        if self.lets_expire(walker.key.db, &walker.key.name, walker.key.meta.expires) {
             return Ok(());
         }
         // The rehearsal has named it, and `--lossy` has let it go.
@@ -171,7 +123,10 @@ impl<'a> Loader<'a> {
         let (head, mut value) = walker.value();
         let size = payload_size(&head.meta, &mut value)?;
         let is_huge = pieces::are_wanted(&head.meta, size, self.facts) && !self.options.is_dry_run;
-        if is_huge && pieces::are_possible(head, &mut value, self.facts)? && self.huge_key(head, &mut value, size)? {
+        if is_huge
+            && pieces::are_possible(head, &mut value, self.facts)?
+            && self.huge_key(head, &mut value, size)? == Handling::Done
+        {
             return Ok(());
         }
         let placing = Placing { name: &head.name, meta: &head.meta, replaces: self.options.replaces };
@@ -183,10 +138,13 @@ impl<'a> Loader<'a> {
         if wait >= SHORTEST_SLEEP {
             self.settle();
             sleep(wait, self.stop);
+            if self.lets_expire(head.db, &head.name, head.meta.expires) {
+                return Ok(());
+            }
         }
         let slot = if self.topology.is_cluster { slot::of(&head.name) } else { 0 };
-        let (db, name) = (head.db, head.name.clone());
-        self.dispatch(Job { db, name, slot, command, asked: None, troubled_since: None, may_have_run: false });
+        let (db, name, expires) = (head.db, head.name.clone(), head.meta.expires);
+        self.dispatch(Job { db, name, slot, expires, command, asked: None, troubled_since: None, may_have_run: false });
         if !self.retries.is_empty() {
             self.settle();
         }
@@ -212,57 +170,24 @@ impl<'a> Loader<'a> {
             Err(trouble) => return self.fail(job.db, &job.name, trouble),
         };
         if self.nodes[id].link.as_ref().is_some_and(|link| link.db != job.db) {
-            self.exchange(id, true);
+            self.exchange(id, Await::All);
         }
-        let queued = self.queue(id, &job);
-        let node = &mut self.nodes[id];
-        node.batch_keys += 1;
-        node.batch_bytes += job.command.size();
-        node.jobs.push_back(job);
-        match queued {
+        let connect = || Link::open(self.access, &self.topology.addresses[id], self.options.patience);
+        match self.nodes[id].queue(job, connect) {
             Err(trouble) => self.lose_link(id, &trouble),
-            Ok(()) if node.batch_keys >= BATCH_KEYS || node.batch_bytes >= BATCH_BYTES => self.exchange(id, false),
+            Ok(()) if self.nodes[id].is_batch_full() => self.exchange(id, Await::EarlierBatch),
             Ok(()) => {}
         }
     }
 
-    fn queue(&mut self, id: NodeId, job: &Job) -> std::result::Result<(), Trouble> {
-        let node = &mut self.nodes[id];
-        let link = match &mut node.link {
-            Some(link) => link,
-            none => none.insert(Link::open(self.access, &self.topology.addresses[id], self.options.patience)?),
-        };
-        link.select(job.db)?;
-        if job.asked.is_some() {
-            node.unsent.extend_from_slice(ASKING);
+    fn exchange(&mut self, id: NodeId, wanted: Await) {
+        let mut answered = Vec::new();
+        let exchanged = self.nodes[id].exchange(wanted, &mut answered);
+        for (job, reply) in answered {
+            self.take_reply(id, job, &reply);
         }
-        job.command.queue(&mut node.unsent, link)
-    }
-
-    /// Sends the node's batch, and takes the replies to the one before it, or to all.
-    fn exchange(&mut self, id: NodeId, waits_for_all: bool) {
-        if let Err(trouble) = self.try_exchange(id, waits_for_all) {
+        if let Err(trouble) = exchanged {
             self.lose_link(id, &trouble);
-        }
-    }
-
-    fn try_exchange(&mut self, id: NodeId, waits_for_all: bool) -> std::result::Result<(), Trouble> {
-        let node = &mut self.nodes[id];
-        let Some(link) = node.link.as_mut().filter(|_| !node.jobs.is_empty()) else { return Ok(()) };
-        link.send(&node.unsent)?;
-        node.unsent.clear();
-        let on_their_way = if waits_for_all { 0 } else { node.batch_keys };
-        (node.batch_keys, node.batch_bytes) = (0, 0);
-        loop {
-            let node = &mut self.nodes[id];
-            let Some(link) = node.link.as_mut().filter(|_| node.jobs.len() > on_their_way) else { return Ok(()) };
-            if node.jobs[0].asked.is_some() {
-                link.receive()?;
-            }
-            let reply = link.receive()?;
-            if let Some(job) = node.jobs.pop_front() {
-                self.take_reply(id, job, &reply);
-            }
         }
     }
 

@@ -2,7 +2,8 @@
 
 use std::time::{Duration, Instant};
 
-use super::{Job, Loader, sleep};
+use super::node::{Await, Job};
+use super::{Loader, sleep};
 use crate::batch::restore::Trouble;
 use crate::batch::restore::link::Link;
 use crate::batch::restore::topology::NodeId;
@@ -86,7 +87,7 @@ impl Loader<'_> {
     pub(super) fn settle(&mut self) {
         for round in 0.. {
             for id in 0..self.nodes.len() {
-                self.exchange(id, true);
+                self.exchange(id, Await::All);
             }
             let retries = std::mem::take(&mut self.retries);
             if retries.is_empty() {
@@ -106,6 +107,9 @@ impl Loader<'_> {
 
     fn try_again(&mut self, retries: Vec<Retry>) {
         for Retry { mut job, node, reason, trouble } in retries {
+            if self.lets_expire(job.db, &job.name, job.expires) {
+                continue;
+            }
             let since = *job.troubled_since.get_or_insert_with(Instant::now);
             if !self.has_patience(since, node, reason, &trouble) {
                 self.fail(job.db, &job.name, trouble);
