@@ -73,17 +73,17 @@ pub fn get(inputs: &Inputs, selector: &Selector, wanted: &Wanted, form: Form, ou
     if let Some(input) = inputs.only() {
         return get_from(input, selector, wanted, Some(form), out);
     }
-    let locate = |wanted: &Wanted| {
+    let locate = |wanted: &Wanted, selector: &Selector| {
         side_by_side(&inputs.for_pass(), |input| get_from(input, selector, wanted, None, &mut std::io::sink()))
     };
-    let mut answers = locate(wanted);
+    let mut answers = locate(wanted, selector);
     let first = answers.iter().flatten().filter_map(|got| got.key.as_ref()).min_by_key(|(db, _)| *db).cloned();
     let mut exact = Wanted { element: wanted.element.clone(), ..Wanted::default() };
     if let Some((db, name)) = &first {
         (exact.db, exact.key) = (Some(*db), Some(Ident::of_bytes(name)));
-        // A pattern's first match in one shard may be a later one in another.
-        if wanted.key.is_none() {
-            answers = locate(&exact);
+        // A pattern's first match in one shard may be a later one in another, or one that the selector passes over.
+        if wanted.key.is_none() || selector.looks_beyond_names() {
+            answers = locate(&exact, &Selector::default());
         }
     }
     let (mut holders, mut remarks) = (Vec::new(), Vec::new());

@@ -86,6 +86,11 @@ impl Selector {
             && self.listed.is_none()
     }
 
+    /// Whether it may take one of two keys that have the same name.
+    pub fn looks_beyond_names(&self) -> bool {
+        !self.kinds.is_empty() || self.expired.is_some() || !self.bounds.is_open()
+    }
+
     /// Hiding what has expired goes for hash fields too.
     #[inline]
     pub fn fields(&self) -> Expiries {

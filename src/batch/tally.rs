@@ -36,6 +36,12 @@ impl Tally {
         }
     }
 
+    #[must_use]
+    pub fn only(mut self, what: &str) -> Self {
+        self.0.retain(|known, _| known == what);
+        self
+    }
+
     pub fn merge(&mut self, other: Self) {
         for (what, more) in other.0 {
             let counted = self.0.entry(what).or_default();

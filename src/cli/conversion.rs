@@ -8,6 +8,7 @@ use super::args::{OnClash, Reading, Renaming, db_number};
 use super::batch::{hint_at_patterns, open};
 use super::terminal::{Watch, show, tell};
 use crate::batch::convert::{self, Clash, Failed, Options, Origin, Survey, salvage};
+use crate::batch::pipeline;
 use crate::batch::select::Selector;
 use crate::failure::{Failure, Result, code, input_name};
 use crate::rdb::Fault;
@@ -100,7 +101,12 @@ fn origin(path: &Path, input: Input, salvages: bool, options: &Options) -> Resul
 /// Refuses names that clash, unless a rule says which to take.
 pub fn survey(origins: &[Origin], options: &Options, failure: impl Fn(Failed) -> Failure) -> Result<Survey> {
     let watch = watch("reading", origins);
-    let survey = convert::survey(origins, options).map_err(failure)?;
+    let mut survey = convert::survey(origins, options).map_err(failure)?;
+    // The survey has seen only the selected keys, and so maybe one of two copies.
+    for origin in origins.iter().filter(|origin| origin.inputs.are_shards() && options.selector.looks_beyond_names()) {
+        let remarks = pipeline::remarks(&origin.inputs).map_err(|error| Failure::reading(&origin.path, error))?;
+        survey.clashes.merge(remarks.only(pipeline::DOUBLED));
+    }
     drop(watch);
     if !options.selector.is_everything() && !options.has_selected.is_raised() {
         tell("warning: no key matches the selectors");
