@@ -28,6 +28,8 @@ pub struct Failure {
     pub message: String,
 }
 
+pub const HIDDEN_PASSWORD: &str = "***";
+
 pub type Result<T> = std::result::Result<T, Failure>;
 
 impl Failure {
@@ -113,7 +115,11 @@ impl From<std::io::Error> for Failure {
 }
 
 pub fn input_name(path: &Path) -> String {
-    if path == Path::new("-") { "standard input".into() } else { path.display().to_string() }
+    match path.display().to_string() {
+        name if name == "-" => "standard input".into(),
+        name if name.contains("://") => hide_passwords(&name),
+        name => name,
+    }
 }
 
 /// A path as it can be pasted into a shell.
@@ -121,4 +127,17 @@ pub fn shell_word(path: &Path) -> String {
     let text = path.to_string_lossy();
     let is_plain = text.chars().all(|c| c.is_alphanumeric() || "/._-+:@%=,".contains(c));
     if is_plain { text.into() } else { format!("'{}'", text.replace('\'', r"'\''")) }
+}
+
+/// An argument of a command line without what may be a password, however malformed it is as a URL.
+pub fn hide_passwords(argument: &str) -> String {
+    let start = argument.find("://").map_or(0, |at| at + 3);
+    let mut shown: String = argument.into();
+    if let Some(at) = shown.find("pass=") {
+        shown.replace_range(at + "pass=".len().., HIDDEN_PASSWORD);
+    }
+    if let Some(at) = shown.rfind('@').filter(|at| *at > start && shown[..*at].contains(':')) {
+        shown.replace_range(start..at, HIDDEN_PASSWORD);
+    }
+    shown
 }

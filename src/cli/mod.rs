@@ -24,8 +24,7 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
 
-use crate::batch::restore::hide_passwords;
-use crate::failure::{Failure, Result};
+use crate::failure::{Failure, Result, hide_passwords};
 use crate::mount::helpers;
 use crate::mount::recover::{self, Recovery, Said};
 use args::{Cli, Command};

@@ -5,9 +5,8 @@ use std::time::Duration;
 use redis::{Client, ClientTlsConfig, Connection, ConnectionAddr, ConnectionInfo, IntoConnectionInfo, TlsCertificates};
 
 use super::Trouble;
+use crate::failure::HIDDEN_PASSWORD;
 use crate::rdb::{Error, Result};
-
-const HIDDEN: &str = "***";
 
 /// Each is PEM.
 #[derive(Default)]
@@ -27,19 +26,6 @@ pub struct Secrets {
 
 pub struct Access {
     info: ConnectionInfo,
-}
-
-/// An argument of a command line without what may be a password, however malformed it is as a URL.
-pub fn hide_passwords(argument: &str) -> String {
-    let start = argument.find("://").map_or(0, |at| at + 3);
-    let mut shown: String = argument.into();
-    if let Some(at) = shown.find("pass=") {
-        shown.replace_range(at + "pass=".len().., HIDDEN);
-    }
-    if let Some(at) = shown.rfind('@').filter(|at| *at > start && shown[..*at].contains(':')) {
-        shown.replace_range(start..at, HIDDEN);
-    }
-    shown
 }
 
 impl Access {
@@ -111,7 +97,7 @@ impl Access {
     pub(super) fn trouble(&self, address: &ConnectionAddr, what: impl std::fmt::Display) -> Trouble {
         let mut text = what.to_string();
         if let Some(password) = self.info.redis_settings().password().filter(|password| !password.is_empty()) {
-            text = text.replace(password, HIDDEN);
+            text = text.replace(password, HIDDEN_PASSWORD);
         }
         Trouble(format!("{address}: {text}"))
     }

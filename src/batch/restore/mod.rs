@@ -16,7 +16,7 @@ mod topology;
 use std::time::Duration;
 
 use super::tally::Tally;
-pub use access::{Access, Secrets, TlsFiles, hide_passwords};
+pub use access::{Access, Secrets, TlsFiles};
 pub use loader::{Library, Loader};
 pub use pace::Rate;
 pub use probe::{Facts, probe};
