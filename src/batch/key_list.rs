@@ -49,6 +49,12 @@ fn after_columns(line: &[u8]) -> Option<&[u8]> {
     }
 }
 
+/// What follows the first column of `restore --dry-run`.
+fn after_verdict(line: &[u8]) -> Option<&[u8]> {
+    let (verdict, path) = line.split_at_checked(8)?;
+    matches!(verdict, b"add     " | b"replace " | b"keep    " | b"expired ").then_some(path)
+}
+
 /// An element stands for its key.
 fn parse_path(path: &[u8]) -> Option<Line<'_>> {
     if path.starts_with(b".rdbfs/") {
@@ -64,7 +70,7 @@ fn parse_line(line: &[u8]) -> Option<Line<'_>> {
         [] | [b' ', b' ', b' ', b' ', ..] => Some(Line::NoKey),
         // A path has no tab, and `diff` puts one before what it adds.
         [b'-' | b'+' | b'~', b' ', rest @ ..] => parse_path(rest.split(|byte| *byte == b'\t').next()?),
-        _ => parse_path(after_columns(line).unwrap_or(line)),
+        _ => parse_path(after_columns(line).or_else(|| after_verdict(line)).unwrap_or(line)),
     }
 }
 

@@ -13,7 +13,7 @@ use crate::batch::Flag;
 use crate::batch::convert::{self, Failed, Live, Options, Origin, Survey};
 use crate::batch::restore::{self, Access, Facts, Library, Loader, Outcome, Rehearsal, Secrets, TlsFiles, Trouble};
 use crate::failure::{Failure, Result, code};
-use crate::text::scalar::{counted, utf8_text};
+use crate::text::scalar::{counted, size_text, utf8_text};
 use crate::thread;
 
 /// For a password or for certificates.
@@ -106,6 +106,9 @@ pub fn run(arguments: &args::Restore) -> Result<()> {
     if facts.is_replica {
         return Err(Failure::refused("the server is a replica").advise("give its primary"));
     }
+    for Trouble(why) in &facts.unreachable {
+        tell(format!("warning: a primary does not answer, so its keys may fail ({why})"));
+    }
     options.to = Some(facts.server.clone());
     options.live = Some(Live {
         clock_lead: facts.clock_lead,
@@ -165,6 +168,13 @@ impl Job<'_> {
             let why = format!("nothing was restored, as {} would lose the above", self.facts.server);
             return Err(Failure::refused(why).advise("add --lossy to restore the rest"));
         }
+        if let Some(room) = self.facts.room.filter(|room| *room < rehearsal.bytes) {
+            let (size, room) = (size_text(rehearsal.bytes), size_text(room));
+            tell(format!(
+                "warning: the keys take at least {size}, and the server has {room} left below its maxmemory; unless it \
+                 has most of them already, it will evict others"
+            ));
+        }
         if let Some(live) = &self.options.live {
             live.is_validated.raise();
         }
@@ -190,6 +200,17 @@ impl Job<'_> {
         failed == 0
     }
 
+    fn warn_of_evictions(&self) {
+        // A node that hangs has been waited for already.
+        let Ok(now) = restore::probe(&self.access, Duration::from_secs(1)) else { return };
+        if let evicted @ 1.. = now.evicted_keys.saturating_sub(self.facts.evicted_keys) {
+            tell(format!(
+                "warning: the server has evicted {} meanwhile, its own or restored ones",
+                counted(evicted, "key")
+            ));
+        }
+    }
+
     fn load(&self) -> Result<()> {
         let args::Restore { replace, dry_run, rate, .. } = *self.arguments;
         let options =
@@ -200,12 +221,14 @@ impl Job<'_> {
         let has_libraries = self.load_libraries(&mut loader);
         let watch: Option<Watch> = (!dry_run).then(|| conversion::watch("restoring", &self.origins));
         let written = convert::write_to(&mut loader, &self.origins, &self.survey, &self.options);
-        let Outcome { restored, kept, mut expired, failed, failures, warnings } = loader.finish();
+        let Outcome { restored, kept, expired, failed, failures, warnings } = loader.finish();
         drop(watch);
         listing.flush()?;
         show(&warnings);
         show(&failures);
-        expired += written.as_ref().map_or(0, |written| written.emptied);
+        if restored > 0 && !dry_run {
+            self.warn_of_evictions();
+        }
         let start = if dry_run { "nothing was written; it would be " } else { "" };
         tell(format!("{start}{restored} restored, {kept} kept, {expired} expired, {failed} failed"));
         match written {

@@ -5,6 +5,18 @@ use crate::support::{Release, Sandbox};
 use crate::{RELEASES, all_dumps};
 
 #[test]
+fn a_dry_run_lists_a_hash_whose_fields_have_all_expired() {
+    let (sandbox, mut server) = (Sandbox::new(), Release::named("redis-7.4").start());
+    let record = r#"{"key":"h","type":"hash","value":{"f":"v"},"field_expires":{"f":1000}}"#;
+    std::fs::write(sandbox.path("keys.jsonl"), record).unwrap();
+    let restore = format!("rdbfs restore --replace keys.jsonl unix://{}", server.socket.display());
+    assert_eq!(sandbox.sh(&format!("{restore} --dry-run 2> /dev/null")), "expired db0/h\n");
+    server.run("SET h alive");
+    sandbox.sh(&format!("says '0 restored, 0 kept, 1 expired' {restore}"));
+    assert_eq!(server.ask("GET h").text(), "alive");
+}
+
+#[test]
 fn a_cluster_of_redis_starts_on_a_split_and_takes_a_restore() {
     Sandbox::new().script("cluster", &[Release::named("redis-8.8").program.to_str().unwrap()]);
 }

@@ -78,8 +78,6 @@ impl<E: Into<Error>> From<E> for Failed {
 pub struct Written {
     pub format: Format,
     pub keys: u64,
-    /// For a running server, the hashes all of whose fields have expired.
-    pub emptied: u64,
     /// What the output lacks because its format cannot hold it.
     pub losses: Tally,
     pub warnings: Tally,

@@ -12,7 +12,7 @@ use crate::text::time;
 /// For the rest of a command, beside its payload.
 const MARGIN: u64 = 64 << 10;
 
-/// Of a cluster, what holds for all of its primaries.
+/// Of a cluster, what holds for all the primaries that answer.
 pub struct Facts {
     pub server: Server,
     pub modules: Vec<String>,
@@ -21,6 +21,12 @@ pub struct Facts {
     /// In milliseconds, how far its clock is ahead of ours.
     pub clock_lead: i64,
     pub is_replica: bool,
+    /// How many more bytes it holds before it evicts keys, if it does that.
+    pub room: Option<u64>,
+    /// How many keys it has evicted since it started.
+    pub evicted_keys: u64,
+    /// Why some primaries have not been asked.
+    pub unreachable: Vec<Trouble>,
     pub(super) topology: Topology,
 }
 
@@ -31,6 +37,8 @@ struct Node {
     is_cluster: bool,
     is_replica: bool,
     modules: Vec<String>,
+    room: Option<u64>,
+    evicted_keys: u64,
 }
 
 fn from_info(info: &str) -> Option<Node> {
@@ -41,9 +49,13 @@ fn from_info(info: &str) -> Option<Node> {
         Some(version) => (Product::Valkey, version),
         None => (Product::Redis, fields.get("redis_version")?),
     };
+    let number = |name: &str| fields.get(name).and_then(|digits| digits.parse::<u64>().ok()).unwrap_or(0);
+    let evicts = number("maxmemory") > 0 && fields.get("maxmemory_policy") != Some(&"noeviction");
     Some(Node {
         product,
         version: (*version).into(),
+        room: evicts.then(|| number("maxmemory").saturating_sub(number("used_memory"))),
+        evicted_keys: number("evicted_keys"),
         is_cluster: ["redis_mode", "server_mode"].iter().any(|name| fields.get(name) == Some(&"cluster")),
         is_replica: fields.get("role").is_some_and(|role| matches!(*role, "slave" | "replica")),
         modules: modules
@@ -62,6 +74,8 @@ fn from_hello(hello: &redis::Value) -> Option<Node> {
     Some(Node {
         product: if text("server")? == "valkey" { Product::Valkey } else { Product::Redis },
         version: text("version")?,
+        room: None,
+        evicted_keys: 0,
         is_cluster: text("mode")? == "cluster",
         is_replica: text("role")? == "replica",
         modules: modules.filter_map(|module| member(module, "name")).map(link::text).collect(),
@@ -113,6 +127,9 @@ fn facts_of(link: &mut Link<'_>, topology: Topology) -> Result<Facts, Trouble> {
         max_argument,
         clock_lead: clock_lead(link)?,
         is_replica: node.is_replica,
+        room: node.room,
+        evicted_keys: node.evicted_keys,
+        unreachable: Vec::new(),
         topology,
     })
 }
@@ -128,6 +145,8 @@ impl Facts {
         self.server.format.backlen = backlen;
         self.modules.retain(|module| other.modules.contains(module));
         self.max_argument = self.max_argument.min(other.max_argument);
+        self.room = self.room.zip(other.room).map(|(ours, theirs)| ours.saturating_add(theirs));
+        self.evicted_keys = self.evicted_keys.saturating_add(other.evicted_keys);
         self.clock_lead = self.clock_lead.max(other.clock_lead);
     }
 
@@ -145,7 +164,6 @@ impl Facts {
     }
 }
 
-/// Every primary has to answer.
 pub fn probe(access: &Access, patience: Duration) -> Result<Facts, Trouble> {
     let mut seed = Link::open(access, &access.seed(), patience)?;
     let mut topology = Topology::new(access.seed(), identify(&mut seed)?.is_cluster);
@@ -153,14 +171,24 @@ pub fn probe(access: &Access, patience: Duration) -> Result<Facts, Trouble> {
         return facts_of(&mut seed, topology);
     }
     topology.learn(access, &mut seed)?;
-    let mut all: Option<Facts> = None;
+    let (mut all, mut unreachable): (Option<Facts>, Vec<Trouble>) = (None, Vec::new());
     for node in topology.primaries() {
-        let facts = facts_of(&mut Link::open(access, &topology.addresses[node], patience)?, topology.clone())?;
+        let link = Link::open(access, &topology.addresses[node], patience);
+        let facts = match link.and_then(|mut link| facts_of(&mut link, topology.clone())) {
+            Ok(facts) => facts,
+            Err(trouble) => {
+                unreachable.push(trouble);
+                continue;
+            }
+        };
         match &mut all {
             Some(all) => all.narrow_to(facts),
             // After a failover, a node sends its keys on.
             None => all = Some(Facts { is_replica: false, ..facts }),
         }
     }
-    all.ok_or_else(|| seed.trouble("no node of this cluster has a slot"))
+    match all {
+        Some(all) => Ok(Facts { unreachable, ..all }),
+        None => Err(unreachable.pop().unwrap_or_else(|| seed.trouble("no node of this cluster has a slot"))),
+    }
 }

@@ -19,6 +19,8 @@ pub struct Rehearsal<'a> {
     held: HeldKeys,
     pub losses: Tally,
     pub warnings: Tally,
+    /// Of the records, which is less than a server takes for them.
+    pub bytes: u64,
 }
 
 /// Whether a server takes the current key, whole or in pieces.
@@ -30,7 +32,7 @@ pub(super) fn fits(walker: &mut Walker, facts: &Facts) -> Result<bool> {
 
 impl<'a> Rehearsal<'a> {
     pub fn new(facts: &'a Facts) -> Self {
-        Self { facts, held: HeldKeys::default(), losses: Tally::default(), warnings: Tally::default() }
+        Self { facts, held: HeldKeys::default(), losses: Tally::default(), warnings: Tally::default(), bytes: 0 }
     }
 }
 
@@ -51,6 +53,7 @@ impl Outlet for Rehearsal<'_> {
 
     fn end_run(&mut self) -> Result<()> {
         let held = std::mem::take(&mut self.held);
+        self.bytes += held.size();
         // A payload is a few bytes longer than its record.
         if held.size() <= pieces::HUGE.min(self.facts.max_argument) / 2 {
             return Ok(());

@@ -222,8 +222,9 @@ impl Output<'_, '_> {
             self.warn("warning: an entries-read above entries-added, which the server refuses, was made unknown", path);
         }
         if plan.is_void() && self.options.live.is_some() {
-            self.account.emptied += 1;
-            return Ok(());
+            // It goes on as an empty hash, to be counted and listed among the keys that have expired.
+            head(self, Layout::Hash)?;
+            return self.out.length(0);
         }
         if plan.is_void() {
             self.warn("warning: left out collections that have no elements, or only expired ones", path);

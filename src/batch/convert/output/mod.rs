@@ -21,7 +21,6 @@ use crate::text::script::ScriptId;
 #[derive(Default)]
 struct Account {
     keys: u64,
-    emptied: u64,
     losses: Tally,
     warnings: Tally,
     is_failed: bool,
@@ -67,7 +66,6 @@ pub fn write_to(
             Piece::Output(db, keys) => outlet.keys(db, keys),
             Piece::Found(more) => {
                 account.keys += more.keys;
-                account.emptied += more.emptied;
                 account.losses.merge(more.losses);
                 account.warnings.merge(more.warnings);
                 // The keys of a run that has failed may be cut short.
@@ -83,13 +81,7 @@ pub fn write_to(
     for aux in survey.module_aux.iter().filter(|aux| !aux.is_before_keys()) {
         output.module_aux(aux)?;
     }
-    Ok(Written {
-        format: survey.format,
-        keys: account.keys,
-        emptied: account.emptied,
-        losses: account.losses,
-        warnings: account.warnings,
-    })
+    Ok(Written { format: survey.format, keys: account.keys, losses: account.losses, warnings: account.warnings })
 }
 
 impl<'a, 'w> Output<'a, 'w> {

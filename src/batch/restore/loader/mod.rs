@@ -21,7 +21,7 @@ use super::{Access, Facts, Options, Outcome, Trouble, pieces, rehearsal};
 use crate::batch::Flag;
 use crate::batch::convert::outlet::{HeldKeys, Outlet};
 use crate::batch::pipeline::Out;
-use crate::rdb::{Result, Walker, slot};
+use crate::rdb::{Layout, Result, Walker, slot};
 use crate::text::names::key_path;
 use crate::text::time;
 use huge::Handling;
@@ -113,7 +113,9 @@ impl<'a> Loader<'a> {
         if self.stop.is_raised() {
             return Err(io::Error::from(io::ErrorKind::Interrupted).into());
         }
-        if self.lets_expire(walker.key.db, &walker.key.name, walker.key.meta.expires) {
+        let is_emptied = walker.key.layout == Layout::Hash && walker.value().1.rewind()?.length()? == 0;
+        let expires = if is_emptied { Some(i64::MIN) } else { walker.key.meta.expires };
+        if self.lets_expire(walker.key.db, &walker.key.name, expires) {
             return Ok(());
         }
         // The rehearsal has named it, and `--lossy` has let it go.
