@@ -7,6 +7,7 @@ use sha2::{Digest, Sha256};
 
 use super::lua;
 use super::names::file_name;
+use super::words::{self, AfterQuote};
 use crate::rdb::release::{FunctionApi, Release};
 use crate::rdb::{Error, Result, quoted};
 
@@ -21,61 +22,6 @@ pub(super) fn is_word(name: &[u8]) -> bool {
     !name.is_empty() && name.iter().all(|byte| byte.is_ascii_alphanumeric() || *byte == b'_')
 }
 
-/// C's `isspace`.
-fn is_space(byte: u8) -> bool {
-    byte.is_ascii_whitespace() || byte == 0x0b
-}
-
-/// Adds the text up to the closing quote to `word`, and returns what follows that.
-fn read_quoted<'a>(quote: u8, mut rest: &'a [u8], word: &mut Vec<u8>) -> Option<&'a [u8]> {
-    let hex = |digit: &u8| char::from(*digit).to_digit(16).unwrap_or(0) as u8;
-    loop {
-        let (byte, after) = match (quote, rest) {
-            (_, []) => return None,
-            (_, [first, after @ ..]) if *first == quote => return Some(after),
-            (b'"', [b'\\', b'x', high, low, after @ ..]) if high.is_ascii_hexdigit() && low.is_ascii_hexdigit() => {
-                (hex(high) << 4 | hex(low), after)
-            }
-            // Any of these makes the word one that a server refuses, so one stands for all.
-            (b'"', [b'\\', b'n' | b'r' | b't' | b'b' | b'a', after @ ..]) => (b'\n', after),
-            (b'"', [b'\\', byte, after @ ..]) | (_, [b'\\', byte @ b'\'', after @ ..]) | (_, [byte, after @ ..]) => {
-                (*byte, after)
-            }
-        };
-        word.push(byte);
-        rest = after;
-    }
-}
-
-/// Splits a line as a server splits one of its configuration. Only Valkey lets a word go on after a closing quote.
-fn words(mut rest: &[u8], api: FunctionApi) -> Option<Vec<Vec<u8>>> {
-    let mut words = Vec::new();
-    while let Some(start) = rest.iter().position(|byte| !is_space(*byte)) {
-        rest = &rest[start..];
-        let mut word = Vec::new();
-        while let [byte, after @ ..] = rest {
-            match byte {
-                b' ' | b'\t' | b'\r' => break,
-                b'"' | b'\'' => {
-                    rest = read_quoted(*byte, after, &mut word)?;
-                    if api == FunctionApi::Redis {
-                        if rest.first().is_some_and(|next| !is_space(*next)) {
-                            return None;
-                        }
-                        break;
-                    }
-                }
-                _ => {
-                    word.push(*byte);
-                    rest = after;
-                }
-            }
-        }
-        words.push(word);
-    }
-    Some(words)
-}
-
 fn name_in(word: &[u8]) -> Option<&[u8]> {
     let (tag, name) = word.split_at_checked(5)?;
     tag.eq_ignore_ascii_case(b"name=").then_some(name)
@@ -84,7 +30,7 @@ fn name_in(word: &[u8]) -> Option<&[u8]> {
 /// The name in a first line such as `#!lua name=mylib`, whether or not the library loads.
 pub fn library_name(code: &[u8]) -> Option<Vec<u8>> {
     let first_line = code.split(|byte| *byte == b'\n').next()?.strip_prefix(b"#!")?;
-    words(first_line, FunctionApi::Valkey)?.iter().skip(1).find_map(|word| name_in(word)).map(<[u8]>::to_vec)
+    words::split(first_line, AfterQuote::Anything)?.iter().skip(1).find_map(|word| name_in(word)).map(<[u8]>::to_vec)
 }
 
 /// A library's path below the mount point.
@@ -95,7 +41,8 @@ pub fn library_path(name: &[u8]) -> String {
 /// The library's name and the code after its first line.
 fn header(code: &[u8], api: FunctionApi) -> Option<(Vec<u8>, &[u8])> {
     let (first_line, body) = code.split_at(memchr::memchr(b'\n', code)?);
-    let [engine, parameter] = &words(first_line, api)?[..] else { return None };
+    let after_quote = if api == FunctionApi::Redis { AfterQuote::Space } else { AfterQuote::Anything };
+    let [engine, parameter] = &words::split(first_line, after_quote)?[..] else { return None };
     let name = name_in(parameter).filter(|name| is_word(name))?;
     (code.starts_with(b"#!") && engine.eq_ignore_ascii_case(b"#!lua")).then(|| (name.to_vec(), body))
 }

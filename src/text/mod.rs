@@ -16,3 +16,4 @@ pub mod scalar;
 pub mod script;
 pub mod stream_json;
 pub mod time;
+pub mod words;
