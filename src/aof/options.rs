@@ -1,0 +1,75 @@
+//! Which of a log's commands are replayed.
+
+use std::ops::RangeInclusive;
+use std::str::FromStr;
+
+use crate::snapshot::inputs::Inputs;
+use crate::text::time;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Point {
+    Command(u64),
+    /// In Unix seconds, as a log has them.
+    Time(i64),
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Options {
+    pub replays: bool,
+    pub before: Option<Point>,
+    pub skips: Vec<RangeInclusive<u64>>,
+    pub salvages: bool,
+}
+
+impl Options {
+    /// Whether a dump that commands follow counts as a log.
+    pub fn is_asked(&self) -> bool {
+        self.replays || self.leaves_out()
+    }
+
+    pub fn leaves_out(&self) -> bool {
+        self.before.is_some() || !self.skips.is_empty()
+    }
+
+    /// Why they would do nothing to these inputs, if that would mislead.
+    pub fn why_unused(&self, inputs: &Inputs) -> Option<&'static str> {
+        match inputs.replayed {
+            None if self.leaves_out() => Some("--before and --skip need the commands of an AOF, and it has none"),
+            None if self.salvages => {
+                Some("--salvage is for an AOF here; `rdbfs convert --salvage` saves what is left of a dump")
+            }
+            _ => None,
+        }
+    }
+
+    #[inline]
+    pub(super) fn is_skipped(&self, number: u64) -> bool {
+        self.skips.iter().any(|range| range.contains(&number))
+    }
+}
+
+impl FromStr for Point {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        match text.trim().parse::<u64>() {
+            Ok(0) => Err("commands count from 1".into()),
+            Ok(number) => Ok(Self::Command(number)),
+            Err(_) => time::parse_moment(text).map(|ms| Self::Time(ms.div_euclid(1000))).map_err(|why| {
+                format!(
+                    "give a command's number, or a time such as 2026-12-24T03:02:11Z{}",
+                    why.map_or(String::new(), |why| format!("; {why}"))
+                )
+            }),
+        }
+    }
+}
+
+/// `N` or `N-M`.
+pub fn parse_skip(text: &str) -> Result<RangeInclusive<u64>, &'static str> {
+    let (first, last) = text.split_once('-').unwrap_or((text, text));
+    match (first.trim().parse(), last.trim().parse()) {
+        (Ok(first @ 1..), Ok(last)) if first <= last => Ok(first..=last),
+        _ => Err("give a command's number, or a rising range such as 120-135"),
+    }
+}

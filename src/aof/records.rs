@@ -1,0 +1,128 @@
+//! The records of a log: commands in RESP, and lines that start with `#`.
+
+use smallvec::SmallVec;
+
+/// A server takes commands of 1 GiB unless `client-query-buffer-limit` is raised.
+pub const LONGEST_COMMAND: usize = 2 << 30;
+/// As much as a server reads of a line.
+const LONGEST_NOTE: usize = 1024;
+const MOST_DIGITS: usize = 18;
+
+pub type Words<'a> = SmallVec<[&'a [u8]; 8]>;
+
+#[derive(Debug, PartialEq, Eq)]
+pub enum Record {
+    Command,
+    /// In Unix seconds.
+    Time(i64),
+    Note,
+}
+
+#[derive(Debug, PartialEq, Eq)]
+pub enum Flaw {
+    /// The record has at least this many bytes.
+    Incomplete(usize),
+    /// How far into the record, and what is wrong there.
+    Bad(usize, &'static str),
+}
+
+#[inline]
+fn expect_line_end(bytes: &[u8], at: usize, why: &'static str) -> Result<usize, Flaw> {
+    match bytes.get(at..) {
+        Some([b'\r', b'\n', ..]) => Ok(at + 2),
+        None | Some([] | [b'\r']) => Err(Flaw::Incomplete(at + 2)),
+        Some([b'\n', ..]) => Err(Flaw::Bad(at, "a line ends in LF and not in CR LF, as if an editor had changed it")),
+        Some(_) => Err(Flaw::Bad(at, why)),
+    }
+}
+
+/// The digits from `start` on, and where the next line starts.
+#[inline]
+fn count(bytes: &[u8], start: usize) -> Result<(usize, usize), Flaw> {
+    const NO_NUMBER: &str = "a length is not a number";
+    let (mut number, mut at) = (0u64, start);
+    while let Some(digit @ b'0'..=b'9') = bytes.get(at).filter(|_| at - start < MOST_DIGITS) {
+        number = number * 10 + u64::from(digit - b'0');
+        at += 1;
+    }
+    if at == start && at < bytes.len() {
+        return Err(Flaw::Bad(at, NO_NUMBER));
+    }
+    let number = usize::try_from(number).unwrap_or(usize::MAX / 2);
+    Ok((number, expect_line_end(bytes, at, NO_NUMBER)?))
+}
+
+fn note(bytes: &[u8]) -> Result<(Record, usize), Flaw> {
+    let Some(end) = memchr::memchr(b'\n', &bytes[..bytes.len().min(LONGEST_NOTE)]) else {
+        return Err(match bytes.len() {
+            LONGEST_NOTE.. => Flaw::Bad(0, "a line that starts with # is longer than 1024 bytes"),
+            len => Flaw::Incomplete(len + 1),
+        });
+    };
+    let seconds = bytes[..end].strip_prefix(b"#TS:").and_then(|digits| std::str::from_utf8(digits).ok());
+    let seconds = seconds.and_then(|digits| digits.trim().parse::<u32>().ok());
+    Ok((seconds.map_or(Record::Note, |seconds| Record::Time(seconds.into())), end + 1))
+}
+
+/// The record at the start of `bytes`, and its length. `words` gets those of a command.
+#[inline]
+pub fn parse<'a>(bytes: &'a [u8], words: &mut Words<'a>) -> Result<(Record, usize), Flaw> {
+    match bytes.first() {
+        Some(b'*') => {}
+        Some(b'#') => return note(bytes),
+        Some(_) => return Err(Flaw::Bad(0, "a command does not start with *")),
+        None => return Err(Flaw::Incomplete(1)),
+    }
+    let (word_count, mut at) = count(bytes, 1)?;
+    if word_count == 0 {
+        return Err(Flaw::Bad(1, "a command has no words"));
+    }
+    for _ in 0..word_count {
+        match bytes.get(at) {
+            Some(b'$') => {}
+            Some(_) => return Err(Flaw::Bad(at, "a word does not start with $")),
+            None => return Err(Flaw::Incomplete(at + 1)),
+        }
+        let (len, start) = count(bytes, at + 1)?;
+        at = expect_line_end(bytes, start + len, "a word is not as long as is stated")?;
+        words.push(&bytes[start..start + len]);
+    }
+    if words[0].is_empty() || !words[0].iter().all(u8::is_ascii_graphic) {
+        return Err(Flaw::Bad(0, "a command's name is not text"));
+    }
+    Ok((Record::Command, at))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const SET: &[u8] = b"*3\r\n$3\r\nset\r\n$0\r\n\r\n$4\r\n\r\n*1\r\n";
+
+    #[test]
+    fn words_hold_any_bytes() {
+        let mut words = Words::new();
+        assert_eq!(parse(SET, &mut words), Ok((Record::Command, SET.len())));
+        assert_eq!(words[..], [&b"set"[..], b"", b"\r\n*1"]);
+    }
+
+    #[test]
+    fn every_start_of_a_record_asks_for_more_and_never_for_too_much() {
+        for record in [SET, b"#TS:17\r\n"] {
+            for len in 0..record.len() {
+                let Err(Flaw::Incomplete(needed)) = parse(&record[..len], &mut Words::new()) else { panic!("{len}") };
+                assert!(needed > len && needed <= record.len() + 1, "{len}: {needed}");
+            }
+        }
+    }
+
+    #[test]
+    fn malformed_records_are_bad() {
+        for bad in
+            ["*0\r\n", "*-1\r\n", "*1\n", "*1\r\n$-1\r\n", "*1\r\n$1\r\nab\r\n", "*1\r\n:1\r\n", "*1\r\n$1\r\n\0\r\n"]
+        {
+            assert!(matches!(parse(bad.as_bytes(), &mut Words::new()), Err(Flaw::Bad(..))), "{bad:?}");
+        }
+        assert!(matches!(parse(b"*1\r\n$99999999999999999999\r\n", &mut Words::new()), Err(Flaw::Bad(..))));
+    }
+}
