@@ -1,0 +1,247 @@
+//! Telling a log from a dump, and opening its files as they are at one moment.
+//!
+//! A server only appends to a file, and replaces the manifest by a rename. So the files of a manifest that was the same
+//! before and after they were opened, each up to its length then, are a state that the server has had.
+
+use std::ffi::OsStr;
+use std::fs::File;
+use std::io::{self, Read};
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::FileExt;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, OnceLock};
+
+use super::manifest::{self, Manifest};
+use crate::filesystem::directory_of;
+use crate::rdb::format::op;
+use crate::rdb::string::canonical_integer;
+use crate::rdb::{Error, Fault, Result};
+use crate::snapshot::input::Input;
+use crate::snapshot::inputs::{Inputs, Opening};
+use crate::snapshot::tail::Tail;
+use crate::snapshot::{Snapshot, blocking, shards};
+
+/// Each is lost only to a rewrite that starts or ends at that very moment.
+const MOST_TRIES: u32 = 10;
+
+pub struct Part {
+    pub path: Arc<Path>,
+    pub input: Input,
+    /// Where its commands start, if it has any.
+    pub commands_at: Option<u64>,
+    /// A rewrite made it, so its commands are one state and no history.
+    pub is_snapshot: bool,
+}
+
+#[derive(Default)]
+pub struct Log {
+    pub manifest: Option<PathBuf>,
+    /// Never empty.
+    pub parts: Vec<Part>,
+    /// Whether the first part starts with a dump.
+    has_dump: bool,
+    scanned: OnceLock<Arc<Snapshot>>,
+    /// Why a server would refuse the manifest.
+    pub flaw: Option<String>,
+    pub warnings: Vec<String>,
+}
+
+pub enum Found {
+    Log(Log),
+    Dumps(Inputs),
+}
+
+fn starts_dump(start: &[u8]) -> bool {
+    start.starts_with(b"REDIS") || start.starts_with(b"VALKEY")
+}
+
+fn starts_commands(start: &[u8]) -> bool {
+    matches!(start, [b'*', b'0'..=b'9', ..] | [b'#', b'T', b'S', b':', ..])
+}
+
+fn name_of(path: &Path) -> String {
+    path.file_name().unwrap_or_default().to_string_lossy().into()
+}
+
+/// `is_asked` makes a log of a dump that commands follow.
+pub fn find(path: &Path, opening: Opening, is_asked: bool) -> Result<Found> {
+    if path != Path::new("-") && path.is_dir() {
+        return match &shards::manifests(path)[..] {
+            [] => Inputs::of_shards(path, opening).map(Found::Dumps),
+            [manifest] => Log::of_manifest(manifest, opening).map(Found::Log),
+            [first, second, ..] => {
+                let why = format!("it has several manifests, such as {} and {}", name_of(first), name_of(second));
+                Err(Error::new(Fault::Foreign(why)).advise("give one of them"))
+            }
+        };
+    }
+    let (name, start) = (name_of(path), shards::start_of(path));
+    if !starts_dump(&start) && (manifest::looks_like_one(&start) || name.ends_with(".aof.manifest")) {
+        return Log::of_manifest(path, opening).map(Found::Log);
+    }
+    let may_grow = starts_commands(&start) || (is_asked && starts_dump(&start)) || (start.is_empty() && path.is_file());
+    let input = if may_grow { opening.growing_file(path)? } else { opening.file(path)? };
+    // Whoever reads it as a dump meets the error again, and says more of it.
+    let Ok(start) = input.start() else { return Ok(Found::Dumps(Inputs::of_dump(input))) };
+    // The start of a log may be what is damaged.
+    let is_named_log = name.ends_with(".aof") && input.is_of_no_known_kind();
+    if starts_commands(&start) || is_named_log || (is_asked && starts_dump(&start)) {
+        let log = Log::of_file(path, input.clone())?;
+        if log.parts[0].commands_at.is_some() {
+            return Ok(Found::Log(log));
+        }
+        if name.contains(".base.") || log.has_aux(b"aof-base") {
+            return Err(Error::unfit("it is only the base of an AOF").advise("give its directory"));
+        }
+        if input.file().is_none() {
+            return Ok(Found::Dumps(Inputs::of_dump(log.parts[0].input.clone())));
+        }
+    }
+    Ok(Found::Dumps(Inputs::of_dump(if may_grow && path != Path::new("-") { opening.file(path)? } else { input })))
+}
+
+fn read_manifest(path: &Path) -> Result<Vec<u8>> {
+    let mut text = Vec::new();
+    File::open(path)?.take(manifest::LONGEST + 1).read_to_end(&mut text)?;
+    if text.len() as u64 > manifest::LONGEST {
+        return Err(Error::damaged("it is longer than a manifest's limit of 1 MiB"));
+    }
+    Ok(text)
+}
+
+/// Whether the file's last bytes are a dump's end record, so that no scan is needed to know that nothing follows it.
+fn ends_as_dump(input: &Input) -> bool {
+    let (mut end, len) = ([0; 9], input.size().unwrap_or(0));
+    let is_read = input.plain_file().is_some_and(|file| file.read_exact_at(&mut end, len.saturating_sub(9)).is_ok());
+    is_read && end[0] == op::EOF && !end.ends_with(b"\r\n")
+}
+
+impl Log {
+    fn of_file(path: &Path, input: Input) -> Result<Self> {
+        let mut log = Self::default();
+        let name = name_of(path);
+        if name.contains(".incr.aof") || name.contains(".base.aof") {
+            let warning = "this is only one file of an AOF, and the others were not looked at; give its directory";
+            log.warnings.push(warning.into());
+        }
+        log.add(path, input, false)?;
+        Ok(log)
+    }
+
+    fn of_manifest(path: &Path, opening: Opening) -> Result<Self> {
+        let in_manifest = |error: Error| match error.fault() {
+            Fault::Damaged(_) => error.advise("mend it, or take it from another copy").in_file(Some(path.into())),
+            _ => error.in_file(Some(path.into())),
+        };
+        let mut text = read_manifest(path).map_err(in_manifest)?;
+        for _ in 0..MOST_TRIES {
+            let manifest = Manifest::parse(&text).map_err(in_manifest)?;
+            let names = manifest.base.iter().chain(&manifest.increments);
+            let paths: Vec<PathBuf> = names.map(|name| directory_of(path).join(OsStr::from_bytes(name))).collect();
+            let inputs: Vec<Result<Input>> = paths.iter().map(|path| open_listed(path, opening)).collect();
+            let now = read_manifest(path).map_err(in_manifest)?;
+            if now != text {
+                text = now;
+                continue;
+            }
+            let mut log = Self { manifest: Some(path.into()), ..Self::default() };
+            log.flaw = manifest.flaw.map(|why| format!("a server refuses {}, as {why}", path.display()));
+            log.warnings.extend(unlisted_increment(path, manifest.last_seq));
+            for (path, input) in paths.iter().zip(inputs) {
+                let is_snapshot = log.parts.is_empty() && manifest.base.is_some() && name_of(path).contains(".base.");
+                log.add(path, input?, is_snapshot)?;
+            }
+            return Ok(log);
+        }
+        Err(io::Error::other("its manifest keeps changing").into())
+    }
+
+    fn add(&mut self, path: &Path, input: Input, is_snapshot: bool) -> Result<()> {
+        let mut input = input.for_many_seeks();
+        input.log_file = Some(path.into());
+        let is_dump = self.parts.is_empty() && starts_dump(&input.start().map_err(|error| input.blame(error))?);
+        self.parts.push(Part { path: path.into(), input: input.clone(), commands_at: Some(0), is_snapshot });
+        if is_dump {
+            self.has_dump = true;
+            input.format().map_err(|error| input.blame(error))?;
+            self.warnings.extend(Inputs::warnings_about(&input));
+            self.parts[0].commands_at = self.end_of_dump(&input).map_err(|error| input.blame(error))?;
+        }
+        Ok(())
+    }
+
+    fn has_aux(&self, wanted: &[u8]) -> bool {
+        self.aux(wanted) == Some(1)
+    }
+
+    /// A number among the first fields of the base.
+    pub fn aux(&self, wanted: &[u8]) -> Option<i64> {
+        let (_, fields) = self.dump()?.preface().ok()?;
+        canonical_integer(&fields.iter().find(|(name, _)| name == wanted)?.1)
+    }
+
+    /// `None` if no command can follow.
+    fn end_of_dump(&self, input: &Input) -> Result<Option<u64>> {
+        let is_preamble = self.has_aux(b"aof-preamble");
+        if !is_preamble && ends_as_dump(input) {
+            return Ok(None);
+        }
+        let Some(snapshot) = self.snapshot()? else { return Ok(None) };
+        let ending = blocking(|| snapshot.ending())?;
+        let has_commands = is_preamble || self.manifest.is_some() || ending.tail == Tail::Commands;
+        Ok(has_commands.then_some(ending.eof.end))
+    }
+
+    /// The dump that the log starts with.
+    pub fn dump(&self) -> Option<&Input> {
+        self.has_dump.then(|| &self.parts[0].input)
+    }
+
+    /// The same with its index. The first call starts the scan, unless an index is saved.
+    pub fn snapshot(&self) -> Result<Option<Arc<Snapshot>>> {
+        let Some(dump) = self.dump() else { return Ok(None) };
+        if self.scanned.get().is_none() {
+            let _ = self.scanned.set(Snapshot::open(dump.clone()).map_err(|error| dump.blame(error))?);
+        }
+        Ok(self.scanned.get().cloned())
+    }
+
+    /// How far the latest walk has come in the files with commands, from 0 to 1.
+    pub(super) fn progress(&self) -> f64 {
+        let inputs = || self.parts.iter().filter(|part| part.commands_at.is_some()).map(|part| &part.input);
+        let size: u64 = inputs().filter_map(Input::size).sum();
+        (inputs().map(Input::position).sum::<u64>() as f64 / size.max(1) as f64).min(1.0)
+    }
+
+    /// When its last file was written, in Unix seconds.
+    pub(super) fn modified(&self) -> Option<i64> {
+        let modified = self.parts.last()?.input.file()?.metadata().ok()?.modified().ok()?;
+        i64::try_from(modified.duration_since(std::time::UNIX_EPOCH).ok()?.as_secs()).ok()
+    }
+}
+
+fn open_listed(path: &Path, opening: Opening) -> Result<Input> {
+    let opened = match path.metadata() {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => {
+            Err(Error::damaged("the manifest lists it, and it is not there").advise("take it from another copy"))
+        }
+        Ok(found) if !found.is_file() => Err(io::Error::other("it is not a regular file").into()),
+        // A base never grows, and may be mounted for long.
+        _ if name_of(path).contains(".base.") => opening.file(path),
+        _ => opening.growing_file(path),
+    };
+    opened.map_err(|error| error.in_file(Some(path.into())))
+}
+
+/// A copy that was made during a rewrite may have an older manifest than files.
+fn unlisted_increment(manifest: &Path, last_seq: u64) -> Option<String> {
+    let prefix = format!("{}.", name_of(manifest).strip_suffix(".manifest")?);
+    for entry in std::fs::read_dir(directory_of(manifest)).ok()?.flatten().take(10_000) {
+        let name = name_of(&entry.path());
+        let seq = name.strip_prefix(&prefix).and_then(|rest| rest.strip_suffix(".incr.aof")?.parse::<u64>().ok());
+        if seq.is_some_and(|seq| seq > last_seq) && entry.metadata().is_ok_and(|found| found.len() > 0) {
+            return Some(format!("{name} is newer than the manifest, which does not list it, so it was not looked at"));
+        }
+    }
+    None
+}
