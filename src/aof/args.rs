@@ -1,0 +1,143 @@
+//! A command's arguments, and the ways in which it can come to nothing.
+
+use smallvec::SmallVec;
+
+use crate::rdb::format::MAX_DB;
+use crate::rdb::string::canonical_integer;
+use crate::rdb::{Error, StreamId};
+
+pub enum Stop {
+    /// A server would answer with this error, and change nothing.
+    Refused(&'static str),
+    /// Why the result cannot be worked out, to follow the command's name.
+    Unknown(&'static str),
+    /// The base cannot be read.
+    Failed(Error),
+}
+
+pub type Outcome<T = ()> = Result<T, Stop>;
+
+/// A server logs only what it has understood, so this is never taken for an error that it would have given.
+pub const UNKNOWN_ARGUMENTS: Stop = Stop::Unknown("has arguments that rdbfs does not know");
+
+impl From<Error> for Stop {
+    fn from(error: Error) -> Self {
+        Self::Failed(error)
+    }
+}
+
+pub type Keyword = SmallVec<[u8; 24]>;
+
+/// Too long a word is cut, and then matches nothing.
+#[inline]
+pub fn keyword(word: &[u8]) -> Keyword {
+    let mut upper = Keyword::from_slice(&word[..word.len().min(24)]);
+    upper.make_ascii_uppercase();
+    upper
+}
+
+pub fn integer(word: &[u8]) -> Outcome<i64> {
+    canonical_integer(word).ok_or(UNKNOWN_ARGUMENTS)
+}
+
+pub fn unsigned(word: &[u8]) -> Outcome<u64> {
+    std::str::from_utf8(word).ok().and_then(|digits| digits.parse().ok()).ok_or(UNKNOWN_ARGUMENTS)
+}
+
+pub fn double(word: &[u8]) -> Outcome<f64> {
+    fast_float2::parse(word).ok().filter(|number: &f64| !number.is_nan()).ok_or(UNKNOWN_ARGUMENTS)
+}
+
+pub fn stream_id(word: &[u8]) -> Outcome<StreamId> {
+    match memchr::memchr(b'-', word) {
+        Some(dash) => Ok(StreamId { ms: unsigned(&word[..dash])?, seq: unsigned(&word[dash + 1..])? }),
+        None => Ok(StreamId { ms: unsigned(word)?, seq: 0 }),
+    }
+}
+
+/// The places from `start` to `stop` among `len`, where negative ones count from the end.
+pub fn places(start: i64, stop: i64, len: usize) -> std::ops::Range<usize> {
+    let from_start = |index: i64| if index < 0 { index + len as i64 } else { index };
+    let end = from_start(stop).saturating_add(1).clamp(0, len as i64);
+    from_start(start).clamp(0, end) as usize..end as usize
+}
+
+/// The words that have not been taken yet.
+#[derive(Clone, Copy)]
+pub struct Args<'a>(pub &'a [&'a [u8]]);
+
+impl<'a> Args<'a> {
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    #[inline]
+    pub fn word(&mut self) -> Outcome<&'a [u8]> {
+        self.0.split_off_first().copied().ok_or(UNKNOWN_ARGUMENTS)
+    }
+
+    /// The next word in upper case.
+    pub fn keyword(&mut self) -> Option<Keyword> {
+        self.word().ok().map(keyword)
+    }
+
+    /// Takes the next word if it is this one.
+    pub fn flag(&mut self, wanted: &str) -> bool {
+        let is_next = self.0.first().is_some_and(|word| word.eq_ignore_ascii_case(wanted.as_bytes()));
+        if is_next {
+            self.0 = &self.0[1..];
+        }
+        is_next
+    }
+
+    pub fn integer(&mut self) -> Outcome<i64> {
+        integer(self.word()?)
+    }
+
+    pub fn unsigned(&mut self) -> Outcome<u64> {
+        unsigned(self.word()?)
+    }
+
+    pub fn count(&mut self) -> Outcome<usize> {
+        usize::try_from(self.unsigned()?).or(Err(UNKNOWN_ARGUMENTS))
+    }
+
+    pub fn double(&mut self) -> Outcome<f64> {
+        double(self.word()?)
+    }
+
+    pub fn stream_id(&mut self) -> Outcome<StreamId> {
+        stream_id(self.word()?)
+    }
+
+    pub fn db(&mut self) -> Outcome<u32> {
+        u32::try_from(self.unsigned()?).ok().filter(|db| *db <= MAX_DB).ok_or(UNKNOWN_ARGUMENTS)
+    }
+
+    /// A count, and that many times `width` words.
+    pub fn counted(&mut self, width: usize) -> Outcome<&'a [&'a [u8]]> {
+        let len = self.count()?.saturating_mul(width);
+        self.0.split_off(..len).filter(|words| !words.is_empty()).ok_or(UNKNOWN_ARGUMENTS)
+    }
+
+    /// Exactly that many words are left.
+    pub fn exactly<const N: usize>(self) -> Outcome<[&'a [u8]; N]> {
+        self.0.try_into().or(Err(UNKNOWN_ARGUMENTS))
+    }
+
+    /// At least one is left.
+    pub fn rest(self) -> Outcome<&'a [&'a [u8]]> {
+        if self.is_empty() { Err(UNKNOWN_ARGUMENTS) } else { Ok(self.0) }
+    }
+
+    pub fn pairs(self) -> Outcome<&'a [[&'a [u8]; 2]]> {
+        match self.rest()?.as_chunks() {
+            (pairs, []) => Ok(pairs),
+            _ => Err(UNKNOWN_ARGUMENTS),
+        }
+    }
+
+    pub fn end(self) -> Outcome {
+        if self.is_empty() { Ok(()) } else { Err(UNKNOWN_ARGUMENTS) }
+    }
+}

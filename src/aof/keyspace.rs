@@ -1,0 +1,224 @@
+//! The keys that some commands touch. Each comes from the base when it is first named, and is decoded when a command
+//! needs its content.
+
+use std::collections::BTreeMap;
+use std::rc::Rc;
+
+use foldhash::fast::RandomState;
+use indexmap::IndexMap;
+
+use super::args::{Outcome, Stop};
+use super::replay::spaces::Space;
+use super::value::{Bytes, Typed, Value};
+use crate::rdb::{Encoded, Format, Kind, Result, Walker, slot};
+use crate::snapshot::Snapshot;
+use crate::snapshot::index::Entry;
+use crate::text::time;
+
+pub const WRONG_TYPE: Stop = Stop::Refused("its key has another type");
+pub const NO_KEY: Stop = Stop::Refused("its key is not there");
+const READS_UNKNOWN: Stop = Stop::Unknown("reads a key that is unknown");
+
+/// An idle time or a counter is not kept, as a command that touches the key changes it.
+#[derive(Clone)]
+pub struct Key {
+    pub value: Value,
+    pub expires: Option<i64>,
+    /// A module's metadata, as stored.
+    pub key_meta: Vec<u8>,
+}
+
+impl Key {
+    pub fn new(value: impl Into<Value>) -> Self {
+        Self { value: value.into(), expires: None, key_meta: Vec::new() }
+    }
+}
+
+#[derive(Default)]
+pub struct Slot {
+    pub key: Option<Key>,
+    /// What the base has under this name.
+    pub original: Option<Entry>,
+    pub is_changed: bool,
+}
+
+pub struct Base<'a> {
+    pub snapshot: &'a Snapshot,
+    /// Of a cluster. Their keys are gone.
+    pub flushed_slots: &'a BTreeMap<u16, u64>,
+    pub walker: Walker,
+}
+
+/// What the command in hand has besides its words.
+#[derive(Clone, Copy, Default)]
+pub struct Context {
+    pub space: Space,
+    /// Of the other db, for a command that names one.
+    pub other_space: Space,
+    /// In Unix milliseconds, as near as the log tells.
+    pub time: i64,
+}
+
+pub struct Keyspace<'a> {
+    base: Option<Base<'a>>,
+    /// That of the server which wrote the log, or the oldest that it may be.
+    pub format: Format,
+    pub context: Context,
+    pub spaces: BTreeMap<Space, IndexMap<Bytes, Slot, RandomState>>,
+    /// Whether an expiry was given as a distance, which the log has no start for.
+    pub has_relative_expiry: bool,
+}
+
+impl Base<'_> {
+    fn fetch(&mut self, space: Space, name: &[u8]) -> Result<Slot> {
+        let is_flushed = !self.flushed_slots.is_empty() && self.flushed_slots.contains_key(&slot::of(name));
+        let Some(db) = space.db_in_base().filter(|_| !is_flushed) else { return Ok(Slot::default()) };
+        if !self.snapshot.seek(&mut self.walker, db, name)? {
+            return Ok(Slot::default());
+        }
+        let (head, mut value) = self.walker.value();
+        let (value, expires) = (value.locate()?, head.meta.expires);
+        let original = Some(Entry::new(head.start, value.kind, expires.is_some()));
+        let key = Key { value: Value::Stored(value), expires, key_meta: head.meta.key_meta.clone() };
+        Ok(Slot { key: Some(key), original, is_changed: false })
+    }
+}
+
+/// Decodes a value if it is of this kind and has not been decoded yet.
+fn prepare(value: &mut Value, kind: Kind, base: &mut Option<Base<'_>>) -> Outcome {
+    match value {
+        Value::Unknown(_) => return Err(READS_UNKNOWN),
+        Value::Stored(stored) if stored.kind == kind => {
+            *value = match base {
+                // The walker has most likely just read these bytes.
+                Some(Base { walker, .. }) if walker.reader.source().id() == stored.source.id() => Value::decode(
+                    &mut Encoded { reader: &mut walker.reader, layout: stored.layout, at: stored.at },
+                    kind,
+                )?,
+                _ => stored.open(|encoded| Value::decode(encoded, kind))?,
+            };
+        }
+        _ => {}
+    }
+    Ok(())
+}
+
+impl<'a> Keyspace<'a> {
+    pub fn new(base: Option<Base<'a>>, format: Format) -> Self {
+        Self { base, format, context: Context::default(), spaces: BTreeMap::new(), has_relative_expiry: false }
+    }
+
+    #[inline]
+    fn slot_and_base(&mut self, name: &[u8]) -> Result<(&mut Slot, &mut Option<Base<'a>>)> {
+        let space = self.context.space;
+        let slots = self.spaces.entry(space).or_default();
+        let index = match (slots.get_index_of(name), &mut self.base) {
+            (Some(index), _) => index,
+            (None, Some(base)) => slots.insert_full(name.into(), base.fetch(space, name)?).0,
+            (None, None) => slots.insert_full(name.into(), Slot::default()).0,
+        };
+        let slot = &mut slots[index];
+        slot.key.take_if(|key| key.value.is_void());
+        Ok((slot, &mut self.base))
+    }
+
+    /// The key as it is, which may be unknown.
+    pub fn raw(&mut self, name: &[u8]) -> Outcome<Option<&mut Key>> {
+        Ok(self.slot_and_base(name)?.0.key.as_mut())
+    }
+
+    /// `None` if there is no such key.
+    pub fn kind(&mut self, name: &[u8]) -> Outcome<Option<Kind>> {
+        self.raw(name)?.map(|key| key.value.kind().ok_or(READS_UNKNOWN)).transpose()
+    }
+
+    pub fn exists(&mut self, name: &[u8]) -> Outcome<bool> {
+        Ok(self.kind(name)?.is_some())
+    }
+
+    /// Returns the key that was there.
+    pub fn replace(&mut self, name: &[u8], key: Option<Key>) -> Outcome<Option<Key>> {
+        let (slot, _) = self.slot_and_base(name)?;
+        slot.is_changed = true;
+        Ok(std::mem::replace(&mut slot.key, key))
+    }
+
+    /// Makes a key anew, with no expiry. An empty collection removes it.
+    pub fn store(&mut self, name: &[u8], value: impl Into<Value>) -> Outcome {
+        self.replace(name, Some(Key::new(value))).map(drop)
+    }
+
+    pub fn remove(&mut self, name: &[u8]) -> Outcome {
+        self.replace(name, None).map(drop)
+    }
+
+    /// For a change to what is not its value.
+    pub fn key_mut(&mut self, name: &[u8]) -> Outcome<Option<&mut Key>> {
+        let (slot, _) = self.slot_and_base(name)?;
+        slot.is_changed = true;
+        Ok(slot.key.as_mut())
+    }
+
+    #[inline]
+    fn typed<T: Typed>(&mut self, name: &[u8], changes: bool, creates: bool) -> Outcome<Option<&mut T>> {
+        let (slot, base) = self.slot_and_base(name)?;
+        if creates && slot.key.is_none() {
+            slot.key = Some(Key::new(T::default()));
+        }
+        let Some(key) = &mut slot.key else { return Ok(None) };
+        prepare(&mut key.value, T::KIND, base).map_err(|stop| match stop {
+            Stop::Failed(error) => Stop::Failed(error.in_key(name)),
+            other => other,
+        })?;
+        let value = T::within_mut(&mut key.value).ok_or(WRONG_TYPE)?;
+        slot.is_changed |= changes;
+        Ok(Some(value))
+    }
+
+    /// It is mutable only so that it can keep what it has worked out, such as an order.
+    pub fn read<T: Typed>(&mut self, name: &[u8]) -> Outcome<Option<&mut T>> {
+        self.typed(name, false, false)
+    }
+
+    pub fn edit<T: Typed>(&mut self, name: &[u8]) -> Outcome<Option<&mut T>> {
+        self.typed(name, true, false)
+    }
+
+    pub fn edit_or_new<T: Typed>(&mut self, name: &[u8]) -> Outcome<&mut T> {
+        self.typed(name, true, true)?.ok_or(NO_KEY)
+    }
+
+    /// A value that has been [read](Self::read) by this command.
+    pub fn held<T: Typed>(&self, name: &[u8]) -> Option<&T> {
+        T::within(&self.spaces.get(&self.context.space)?.get(name)?.key.as_ref()?.value)
+    }
+
+    pub fn read_all<T: Typed>(&mut self, names: &[&[u8]]) -> Outcome<Vec<Option<&T>>> {
+        for name in names {
+            self.read::<T>(name)?;
+        }
+        Ok(names.iter().map(|name| self.held(name)).collect())
+    }
+
+    /// Does some work in the other db that the command names.
+    pub fn elsewhere<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+        let own = std::mem::replace(&mut self.context.space, self.context.other_space);
+        let result = work(self);
+        self.context.space = own;
+        result
+    }
+
+    /// A key that is unknown already keeps its first cause.
+    pub fn make_unknown(&mut self, name: &[u8], cause: impl FnOnce() -> Rc<str>) -> Outcome {
+        if !matches!(self.raw(name)?, Some(Key { value: Value::Unknown(_), .. })) {
+            self.store(name, Value::Unknown(cause()))?;
+        }
+        Ok(())
+    }
+
+    /// As in a server, it counts from the moment of loading.
+    pub fn time_after(&mut self, ms: i64) -> i64 {
+        self.has_relative_expiry = true;
+        time::now_ms().saturating_add(ms)
+    }
+}

@@ -1,0 +1,123 @@
+//! A key's value while commands change it.
+
+use std::rc::Rc;
+
+use super::families::arrays::Array;
+use super::families::hashes::Hash;
+use super::families::lists::List;
+use super::families::sets::Set;
+use super::families::streams::Stream;
+use super::families::zset::Zset;
+use crate::rdb::{Element, Elements, Encoded, Error, Extra, Kind, Result, StoredValue};
+
+pub type Bytes = Box<[u8]>;
+
+#[derive(Clone)]
+pub enum Value {
+    /// No command has needed its content yet.
+    Stored(StoredValue),
+    /// With the command that made it so. It is not even known whether there is a key.
+    Unknown(Rc<str>),
+    String(Vec<u8>),
+    List(List),
+    Set(Set),
+    Zset(Zset),
+    Hash(Hash),
+    Stream(Box<Stream>),
+    Array(Array),
+}
+
+/// What a family of commands works on.
+pub trait Typed: Default + Into<Value> {
+    const KIND: Kind;
+
+    fn within(value: &Value) -> Option<&Self>;
+
+    fn within_mut(value: &mut Value) -> Option<&mut Self>;
+}
+
+macro_rules! typed {
+    ($($variant:ident: $type:ty),*) => {$(
+        impl From<$type> for Value {
+            fn from(value: $type) -> Self {
+                Self::$variant(value.into())
+            }
+        }
+
+        impl Typed for $type {
+            const KIND: Kind = Kind::$variant;
+
+            fn within(value: &Value) -> Option<&Self> {
+                if let Value::$variant(inner) = value { Some(inner) } else { None }
+            }
+
+            fn within_mut(value: &mut Value) -> Option<&mut Self> {
+                if let Value::$variant(inner) = value { Some(inner) } else { None }
+            }
+        }
+    )*};
+}
+
+typed!(String: Vec<u8>, List: List, Set: Set, Zset: Zset, Hash: Hash, Stream: Stream, Array: Array);
+
+/// A collection that is filled from a dump, and written to one as [`Elements`].
+pub trait Collection: Elements {
+    fn count(&self) -> usize;
+
+    fn add(&mut self, element: &Element<'_>) -> Result<()>;
+
+    fn set_extra(&mut self, _extra: Extra) {}
+}
+
+fn collect<T: Collection + Typed>(encoded: &mut Encoded<'_>) -> Result<Value> {
+    let mut collection = T::default();
+    let (blocks, extra) = encoded.walk(&mut |element| collection.add(element))?;
+    if collection.count() as u64 != blocks.seen {
+        return Err(Error::damaged("it has an element twice").at(encoded.at));
+    }
+    collection.set_extra(extra);
+    Ok(collection.into())
+}
+
+impl Value {
+    /// For the kinds that are [`Typed`].
+    pub fn decode(encoded: &mut Encoded<'_>, kind: Kind) -> Result<Self> {
+        match kind {
+            Kind::String => Ok(Self::String(encoded.rewind()?.owned_string()?)),
+            Kind::List => collect::<List>(encoded),
+            Kind::Set => collect::<Set>(encoded),
+            Kind::Zset => collect::<Zset>(encoded),
+            Kind::Hash => collect::<Hash>(encoded),
+            Kind::Stream => collect::<Stream>(encoded),
+            Kind::Array => collect::<Array>(encoded),
+            Kind::Json | Kind::Module | Kind::PathHash => encoded.locate().map(Self::Stored),
+        }
+    }
+
+    pub fn collection(&mut self) -> Option<&mut dyn Collection> {
+        match self {
+            Self::Stored(_) | Self::Unknown(_) | Self::String(_) => None,
+            Self::List(list) => Some(list),
+            Self::Set(set) => Some(set),
+            Self::Zset(zset) => Some(zset),
+            Self::Hash(hash) => Some(hash),
+            Self::Stream(stream) => Some(&mut **stream),
+            Self::Array(array) => Some(array),
+        }
+    }
+
+    /// `None` if it is unknown.
+    pub fn kind(&mut self) -> Option<Kind> {
+        match self {
+            Self::Stored(stored) => Some(stored.kind),
+            Self::String(_) => Some(Kind::String),
+            _ => self.collection().map(|collection| collection.kind()),
+        }
+    }
+
+    /// A collection other than a stream is no key once it is empty.
+    #[inline]
+    pub fn is_void(&mut self) -> bool {
+        !matches!(self, Self::Stream(_)) && self.collection().is_some_and(|collection| collection.count() == 0)
+    }
+}
