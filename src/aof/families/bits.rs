@@ -1,0 +1,166 @@
+//! Bitmaps, which are strings. Bit 0 is the highest of the first byte.
+
+use super::strings::grown;
+use crate::aof::args::{Args, Outcome, UNKNOWN_ARGUMENTS, unsigned};
+use crate::aof::effect::{Keys, Spec, Uses};
+use crate::aof::keyspace::Keyspace;
+
+pub const COMMANDS: &[Spec] = &[
+    Spec::simple("SETBIT", set_bit),
+    Spec::simple("BITFIELD", bit_field),
+    Spec::new("BITOP", Keys::Own(|mut args| Ok(Uses::storing(args.word().and(args.word())?, args.0))), bit_op),
+];
+
+/// An integer at some bit of a string.
+#[derive(Clone, Copy)]
+struct Field {
+    offset: u64,
+    bits: u32,
+    is_signed: bool,
+}
+
+#[derive(Clone, Copy)]
+enum Overflow {
+    Wrap,
+    Saturate,
+    Fail,
+}
+
+impl Field {
+    /// A type such as `i8`, and an offset in bits, or after `#` in fields.
+    fn take(args: &mut Args<'_>) -> Outcome<Self> {
+        let (is_signed, bits) = match args.word()? {
+            [b'i' | b'I', bits @ ..] => (true, unsigned(bits)?),
+            [b'u' | b'U', bits @ ..] => (false, unsigned(bits)?),
+            _ => return Err(UNKNOWN_ARGUMENTS),
+        };
+        let offset = match args.word()? {
+            [b'#', index @ ..] => unsigned(index)?.saturating_mul(bits),
+            offset => unsigned(offset)?,
+        };
+        if !(1..=63 + u64::from(is_signed)).contains(&bits) {
+            return Err(UNKNOWN_ARGUMENTS);
+        }
+        Ok(Self { offset, bits: bits as u32, is_signed })
+    }
+
+    fn bytes_needed(self) -> u64 {
+        self.offset.saturating_add(self.bits.into()).div_ceil(8)
+    }
+
+    fn places(self) -> impl DoubleEndedIterator<Item = (usize, u8)> {
+        (self.offset..self.offset + u64::from(self.bits)).map(|bit| ((bit / 8) as usize, 0x80 >> (bit % 8)))
+    }
+
+    fn lowest(self) -> i128 {
+        if self.is_signed { -(1 << (self.bits - 1)) } else { 0 }
+    }
+
+    fn highest(self) -> i128 {
+        self.lowest() + (1 << self.bits) - 1
+    }
+
+    fn wrapped(self, number: i128) -> i128 {
+        (number - self.lowest()).rem_euclid(1 << self.bits) + self.lowest()
+    }
+
+    fn get(self, string: &[u8]) -> i128 {
+        self.wrapped(self.places().fold(0, |number, (at, mask)| number << 1 | i128::from(string[at] & mask != 0)))
+    }
+
+    fn set(self, string: &mut [u8], number: i128, overflow: Overflow) {
+        let mut number = match overflow {
+            Overflow::Fail if self.wrapped(number) != number => return,
+            Overflow::Saturate => number.clamp(self.lowest(), self.highest()),
+            _ => number,
+        };
+        for (at, mask) in self.places().rev() {
+            string[at] = if number & 1 == 1 { string[at] | mask } else { string[at] & !mask };
+            number >>= 1;
+        }
+    }
+}
+
+fn set_bit(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+    let (name, field) = (args.word()?, Field { offset: args.unsigned()?, bits: 1, is_signed: false });
+    let [&[bit @ (b'0' | b'1')]] = args.exactly()? else { return Err(UNKNOWN_ARGUMENTS) };
+    field.set(grown(keys, name, field.bytes_needed())?, (bit - b'0').into(), Overflow::Wrap);
+    Ok(())
+}
+
+fn bit_field(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+    let (name, mut overflow) = (args.word()?, Overflow::Wrap);
+    while let Some(operation) = args.keyword() {
+        match &operation[..] {
+            b"GET" => drop(Field::take(&mut args)?),
+            b"OVERFLOW" => {
+                overflow = match args.keyword().as_deref() {
+                    Some(b"WRAP") => Overflow::Wrap,
+                    Some(b"SAT") => Overflow::Saturate,
+                    Some(b"FAIL") => Overflow::Fail,
+                    _ => return Err(UNKNOWN_ARGUMENTS),
+                }
+            }
+            b"SET" | b"INCRBY" => {
+                let (field, given) = (Field::take(&mut args)?, args.integer()?);
+                // The string grows even for a write that fails.
+                let string = grown(keys, name, field.bytes_needed())?;
+                let number = match &operation[..] {
+                    b"INCRBY" => field.get(string) + i128::from(given),
+                    // A server's own subtraction overflows here, and it takes the number for one that is too high.
+                    _ if field.is_signed
+                        && field.bits < 64
+                        && field.highest() - i128::from(given) > i64::MAX.into() =>
+                    {
+                        given.cast_unsigned().into()
+                    }
+                    _ if field.is_signed => given.into(),
+                    _ => given.cast_unsigned().into(),
+                };
+                field.set(string, number, overflow);
+            }
+            _ => return Err(UNKNOWN_ARGUMENTS),
+        }
+    }
+    Ok(())
+}
+
+/// The bits of one byte of all the sources.
+struct Column {
+    first: u8,
+    in_any_other: u8,
+    in_all: u8,
+    in_odd_many: u8,
+    in_several: u8,
+}
+
+fn bit_op(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+    let result_of: fn(&Column) -> u8 = match args.keyword().as_deref() {
+        Some(b"AND") => |bits| bits.in_all,
+        Some(b"OR") => |bits| bits.first | bits.in_any_other,
+        Some(b"XOR") => |bits| bits.in_odd_many,
+        Some(b"NOT") => |bits| !bits.first,
+        Some(b"DIFF") => |bits| bits.first & !bits.in_any_other,
+        Some(b"DIFF1") => |bits| !bits.first & bits.in_any_other,
+        Some(b"ANDOR") => |bits| bits.first & bits.in_any_other,
+        Some(b"ONE") => |bits| bits.in_odd_many & !bits.in_several,
+        _ => return Err(UNKNOWN_ARGUMENTS),
+    };
+    let target = args.word()?;
+    let sources = keys.read_all::<Vec<u8>>(args.rest()?)?;
+    let len = sources.iter().flatten().map(|source| source.len()).max().unwrap_or(0);
+    let mut result = Vec::with_capacity(len);
+    for at in 0..len {
+        let mut bytes = sources.iter().map(|source| source.and_then(|source| source.get(at)).copied().unwrap_or(0));
+        let first = bytes.next().unwrap_or(0);
+        let mut bits = Column { first, in_any_other: 0, in_all: first, in_odd_many: first, in_several: 0 };
+        for byte in bytes {
+            bits.in_several |= byte & (first | bits.in_any_other);
+            bits.in_any_other |= byte;
+            bits.in_all &= byte;
+            bits.in_odd_many ^= byte;
+        }
+        result.push(result_of(&bits));
+    }
+    if result.is_empty() { keys.remove(target) } else { keys.store(target, result) }
+}

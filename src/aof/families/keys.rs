@@ -1,0 +1,141 @@
+//! Commands for keys of any type. None of them decodes a value.
+
+use smallvec::smallvec;
+
+use super::expiry::{self, Unit};
+use super::opaque;
+use crate::aof::args::{Args, Outcome, Stop, UNKNOWN_ARGUMENTS};
+use crate::aof::effect::{Keys, Spec, Uses};
+use crate::aof::keyspace::{Key, Keyspace, NO_KEY};
+use crate::aof::value::Value;
+use crate::rdb::payload;
+
+pub const COMMANDS: &[Spec] = &[
+    Spec::new("DEL", Keys::Each(1), |keys, mut args| keys.remove(args.word()?)),
+    Spec::new("UNLINK", Keys::Each(1), |keys, mut args| keys.remove(args.word()?)),
+    Spec::simple("PEXPIREAT", |keys, args| expire(keys, args, Unit::Pxat)),
+    Spec::simple("EXPIREAT", |keys, args| expire(keys, args, Unit::Exat)),
+    Spec::simple("PEXPIRE", |keys, args| expire(keys, args, Unit::Px)),
+    Spec::simple("EXPIRE", |keys, args| expire(keys, args, Unit::Ex)),
+    Spec::simple("PERSIST", persist),
+    Spec::new("RENAME", Keys::Both, rename),
+    Spec::new("RENAMENX", Keys::Both, rename_if_absent),
+    Spec::new("MOVE", Keys::Own(keys_of_move), move_key),
+    Spec::new("COPY", Keys::Own(|args| Copy::parse(args).map(|copy| copy.uses())), copy),
+    Spec::simple("RESTORE", restore),
+    Spec::simple("RESTORE-ASKING", restore),
+];
+
+fn expire(keys: &mut Keyspace<'_>, mut args: Args<'_>, unit: Unit) -> Outcome {
+    let name = args.word()?;
+    let ms = unit.take(keys, &mut args)?;
+    let Some(key) = keys.key_mut(name)? else { return Ok(()) };
+    while let Some(condition) = args.keyword() {
+        if !expiry::allows(&condition, key.expires, ms)? {
+            return Ok(());
+        }
+    }
+    // In a dump, -1 stands for no expiry.
+    key.expires = Some(ms.max(0));
+    Ok(())
+}
+
+fn persist(keys: &mut Keyspace<'_>, args: Args<'_>) -> Outcome {
+    let [name] = args.exactly()?;
+    if let Some(key) = keys.key_mut(name)? {
+        key.expires = None;
+    }
+    Ok(())
+}
+
+/// An unknown key stays unknown under its new name, and is known to be gone from the old.
+fn rename(keys: &mut Keyspace<'_>, args: Args<'_>) -> Outcome {
+    let [from, to] = args.exactly()?;
+    opaque::check_can_be_renamed(&keys.raw(from)?.ok_or(NO_KEY)?.value)?;
+    let key = keys.replace(from, None)?;
+    keys.replace(to, key).map(drop)
+}
+
+fn rename_if_absent(keys: &mut Keyspace<'_>, args: Args<'_>) -> Outcome {
+    let [_, to] = args.exactly()?;
+    if keys.exists(to)? { Ok(()) } else { rename(keys, args) }
+}
+
+fn keys_of_move(mut args: Args<'_>) -> Outcome<Uses<'_>> {
+    let name = args.word()?;
+    Ok(Uses { written: smallvec![name], elsewhere: Some((args.db()?, name)), ..Uses::default() })
+}
+
+fn move_key(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+    let name = args.word()?;
+    args.db()?;
+    let replaces = args.flag("REPLACE");
+    args.end()?;
+    if keys.raw(name)?.is_none() || (!replaces && keys.elsewhere(|keys| keys.exists(name))?) {
+        return Ok(());
+    }
+    let key = keys.replace(name, None)?;
+    keys.elsewhere(|keys| keys.replace(name, key)).map(drop)
+}
+
+struct Copy<'a> {
+    from: &'a [u8],
+    to: &'a [u8],
+    db: Option<u32>,
+    replaces: bool,
+}
+
+impl<'a> Copy<'a> {
+    fn parse(mut args: Args<'a>) -> Outcome<Self> {
+        let mut copy = Self { from: args.word()?, to: args.word()?, db: None, replaces: false };
+        while let Some(option) = args.keyword() {
+            match &option[..] {
+                b"DB" => copy.db = Some(args.db()?),
+                b"REPLACE" => copy.replaces = true,
+                _ => return Err(UNKNOWN_ARGUMENTS),
+            }
+        }
+        Ok(copy)
+    }
+
+    fn uses(&self) -> Uses<'a> {
+        match self.db {
+            Some(db) => Uses { read: smallvec![self.from], elsewhere: Some((db, self.to)), ..Uses::default() },
+            None => Uses::storing(self.to, &[self.from]),
+        }
+    }
+}
+
+fn copy(keys: &mut Keyspace<'_>, args: Args<'_>) -> Outcome {
+    let Copy { from, to, replaces, .. } = Copy::parse(args)?;
+    let Some(key) = keys.raw(from)?.cloned() else { return Ok(()) };
+    opaque::check_can_be_renamed(&key.value)?;
+    keys.elsewhere(|keys| if replaces || !keys.exists(to)? { keys.replace(to, Some(key)).map(drop) } else { Ok(()) })
+}
+
+fn restore(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+    let (name, ttl, bytes) = (args.word()?, args.integer()?, args.word()?);
+    let (mut replaces, mut is_absolute) = (false, false);
+    while let Some(option) = args.keyword() {
+        match &option[..] {
+            b"REPLACE" => replaces = true,
+            b"ABSTTL" => is_absolute = true,
+            b"IDLETIME" | b"FREQ" => drop(args.integer()?),
+            _ => return Err(UNKNOWN_ARGUMENTS),
+        }
+    }
+    if !replaces && keys.exists(name)? {
+        return Err(Stop::Refused("its key is there already"));
+    }
+    let payload = payload::read(bytes, keys.format).map_err(|error| match error.io() {
+        Some(_) => Stop::Failed(error),
+        None => Stop::Unknown("has a payload that is damaged or too new"),
+    })?;
+    let expires = match ttl {
+        ..0 => return Err(UNKNOWN_ARGUMENTS),
+        0 => None,
+        _ if is_absolute => Some(ttl),
+        _ => Some(keys.time_after(ttl)),
+    };
+    keys.replace(name, Some(Key { value: Value::Stored(payload.value), expires, key_meta: payload.key_meta })).map(drop)
+}

@@ -1,0 +1,149 @@
+//! Strings.
+
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::expiry::{Change, Unit};
+use crate::aof::args::{Args, Outcome, Stop, UNKNOWN_ARGUMENTS, integer};
+use crate::aof::effect::{Keys, Spec, Uses};
+use crate::aof::keyspace::{Key, Keyspace};
+use crate::rdb::Error;
+use crate::rdb::release::MAX_ARGUMENT;
+use crate::rdb::string::canonical_integer;
+
+pub const COMMANDS: &[Spec] = &[
+    Spec::simple("SET", set),
+    Spec::simple("GETSET", set),
+    Spec::simple("SETEX", |keys, args| set_expiring(keys, args, Unit::Ex)),
+    Spec::simple("PSETEX", |keys, args| set_expiring(keys, args, Unit::Px)),
+    Spec::simple("SETNX", set_if_absent),
+    Spec::simple("GETDEL", |keys, args| keys.remove(args.exactly::<1>()?[0])),
+    Spec::new("MSET", Keys::Each(2), set),
+    Spec::new("MSETNX", Keys::Own(keys_of_pairs), set_if_absent),
+    Spec::new("MSETEX", Keys::Own(|mut args| keys_of_pairs(Args(args.counted(2)?))), set_many),
+    Spec::simple("APPEND", append),
+    Spec::simple("SETRANGE", set_range),
+    Spec::simple("INCR", |keys, args| add(keys, args.exactly::<1>()?[0], 1)),
+    Spec::simple("DECR", |keys, args| add(keys, args.exactly::<1>()?[0], -1)),
+    Spec::simple("INCRBY", |keys, args| add_given(keys, args, 1)),
+    Spec::simple("DECRBY", |keys, args| add_given(keys, args, -1)),
+];
+
+fn keys_of_pairs(args: Args<'_>) -> Outcome<Uses<'_>> {
+    Ok(Uses { written: args.pairs()?.iter().map(|[name, _]| *name).collect(), ..Uses::default() })
+}
+
+fn put(keys: &mut Keyspace<'_>, name: &[u8], value: &[u8], expiry: Change) -> Outcome {
+    let old = match expiry {
+        Change::Keep if keys.exists(name)? => keys.raw(name)?.and_then(|key| key.expires),
+        _ => None,
+    };
+    keys.replace(name, Some(Key { expires: expiry.apply(old), ..Key::new(value.to_vec()) })).map(drop)
+}
+
+fn has_digest(value: &[u8], digest: &[u8]) -> bool {
+    format!("{:016x}", xxh3_64(value)).as_bytes().eq_ignore_ascii_case(digest)
+}
+
+fn set(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+    let (name, value) = (args.word()?, args.word()?);
+    let (mut expiry, mut is_allowed) = (Change::Clear, true);
+    while let Some(option) = args.keyword() {
+        match &option[..] {
+            b"NX" => is_allowed &= !keys.exists(name)?,
+            b"XX" => is_allowed &= keys.exists(name)?,
+            b"GET" => _ = keys.read::<Vec<u8>>(name)?,
+            b"IFEQ" | b"IFNE" | b"IFDEQ" | b"IFDNE" => {
+                let (given, is_digest) = (args.word()?, option.starts_with(b"IFD"));
+                let old = keys.read::<Vec<u8>>(name)?;
+                let is_equal = old.is_some_and(|old| if is_digest { has_digest(old, given) } else { old == given });
+                is_allowed &= is_equal == option.ends_with(b"EQ");
+            }
+            option => expiry = Change::take(option, keys, &mut args)?,
+        }
+    }
+    if is_allowed { put(keys, name, value, expiry) } else { Ok(()) }
+}
+
+fn set_expiring(keys: &mut Keyspace<'_>, mut args: Args<'_>, unit: Unit) -> Outcome {
+    let name = args.word()?;
+    let ms = unit.take(keys, &mut args)?;
+    put(keys, name, args.exactly::<1>()?[0], Change::Set(ms))
+}
+
+/// `must_exist` is what has to hold of every key, if anything.
+fn put_all(keys: &mut Keyspace<'_>, pairs: &[[&[u8]; 2]], must_exist: Option<bool>, expiry: Change) -> Outcome {
+    if let Some(wanted) = must_exist {
+        for [name, _] in pairs {
+            if keys.exists(name)? != wanted {
+                return Ok(());
+            }
+        }
+    }
+    pairs.iter().try_for_each(|[name, value]| put(keys, name, value, expiry))
+}
+
+fn set_if_absent(keys: &mut Keyspace<'_>, args: Args<'_>) -> Outcome {
+    put_all(keys, args.pairs()?, Some(false), Change::Clear)
+}
+
+fn set_many(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+    let pairs = Args(args.counted(2)?).pairs()?;
+    let (mut expiry, mut must_exist) = (Change::Clear, None);
+    while let Some(option) = args.keyword() {
+        match &option[..] {
+            b"NX" => must_exist = Some(false),
+            b"XX" => must_exist = Some(true),
+            option => expiry = Change::take(option, keys, &mut args)?,
+        }
+    }
+    put_all(keys, pairs, must_exist, expiry)
+}
+
+/// The string, filled up with zeros to at least this length. A few bytes of a log can ask for any length.
+pub fn grown<'k>(keys: &'k mut Keyspace<'_>, name: &[u8], len: u64) -> Outcome<&'k mut Vec<u8>> {
+    let string = keys.edit_or_new::<Vec<u8>>(name)?;
+    if len > string.len() as u64 {
+        if len > MAX_ARGUMENT {
+            return Err(Stop::Unknown("extends a string beyond the limit of 512 MiB"));
+        }
+        let more = len as usize - string.len();
+        string.try_reserve(more).map_err(|error| Error::from(std::io::Error::from(error)))?;
+        string.resize(len as usize, 0);
+    }
+    Ok(string)
+}
+
+fn append(keys: &mut Keyspace<'_>, args: Args<'_>) -> Outcome {
+    let [name, more] = args.exactly()?;
+    keys.edit_or_new::<Vec<u8>>(name)?.extend_from_slice(more);
+    Ok(())
+}
+
+fn set_range(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+    let (name, offset, [part]) = (args.word()?, args.unsigned()?, args.exactly()?);
+    if !part.is_empty() {
+        let string = grown(keys, name, offset.saturating_add(part.len() as u64))?;
+        string[offset as usize..][..part.len()].copy_from_slice(part);
+    }
+    Ok(())
+}
+
+/// A counter's text after a step.
+pub fn stepped(old: Option<&[u8]>, step: i64) -> Outcome<Vec<u8>> {
+    let old = old.map_or(Some(0), canonical_integer).ok_or(Stop::Refused("the value is not an integer"))?;
+    let new = old.checked_add(step).ok_or(Stop::Refused("the sum would overflow"))?;
+    Ok(itoa::Buffer::new().format(new).into())
+}
+
+fn add(keys: &mut Keyspace<'_>, name: &[u8], step: i64) -> Outcome {
+    match keys.edit::<Vec<u8>>(name)? {
+        Some(string) => *string = stepped(Some(string), step)?,
+        None => keys.store(name, stepped(None, step)?)?,
+    }
+    Ok(())
+}
+
+fn add_given(keys: &mut Keyspace<'_>, args: Args<'_>, sign: i64) -> Outcome {
+    let [name, step] = args.exactly()?;
+    add(keys, name, integer(step)?.checked_mul(sign).ok_or(UNKNOWN_ARGUMENTS)?)
+}
