@@ -1,0 +1,176 @@
+//! Hashes, and the expiries of their fields.
+
+use foldhash::fast::RandomState;
+use indexmap::IndexMap;
+
+use super::expiry::{self, Change, Unit};
+use super::strings::stepped;
+use crate::aof::args::{Args, Outcome, UNKNOWN_ARGUMENTS, integer};
+use crate::aof::effect::Spec;
+use crate::aof::keyspace::Keyspace;
+use crate::aof::value::{Bytes, Collection};
+use crate::rdb::element::Visit;
+use crate::rdb::{Element, Elements, Extra, Kind, Result, Text, Value};
+
+pub const COMMANDS: &[Spec] = &[
+    Spec::simple("HSET", set),
+    Spec::simple("HMSET", set),
+    Spec::simple("HSETNX", set_if_absent),
+    Spec::simple("HSETEX", set_expiring),
+    Spec::simple("HINCRBY", increase),
+    Spec::simple("HDEL", |keys, mut args| remove(keys, args.word()?, args.rest()?)),
+    Spec::simple("HGETDEL", |keys, mut args| remove(keys, args.word()?, only_fields(args)?)),
+    Spec::simple("HPEXPIREAT", |keys, args| expire(keys, args, Unit::Pxat)),
+    Spec::simple("HEXPIREAT", |keys, args| expire(keys, args, Unit::Exat)),
+    Spec::simple("HPEXPIRE", |keys, args| expire(keys, args, Unit::Px)),
+    Spec::simple("HEXPIRE", |keys, args| expire(keys, args, Unit::Ex)),
+    Spec::simple("HPERSIST", persist),
+];
+
+/// Up to about this many fields a server keeps them in the order in which they came, and so do we.
+const ORDERED: usize = 512;
+
+#[derive(Clone)]
+pub struct Field {
+    pub value: Bytes,
+    expires: Option<i64>,
+}
+
+#[derive(Clone, Default)]
+pub struct Hash(pub IndexMap<Bytes, Field, RandomState>);
+
+impl Hash {
+    fn put(&mut self, name: &[u8], value: &[u8], expiry: Change) {
+        match self.0.get_mut(name) {
+            Some(field) => *field = Field { value: value.into(), expires: expiry.apply(field.expires) },
+            None => drop(self.0.insert(name.into(), Field { value: value.into(), expires: expiry.apply(None) })),
+        }
+    }
+}
+
+impl Elements for Hash {
+    fn kind(&self) -> Kind {
+        Kind::Hash
+    }
+
+    fn each(&mut self, visit: Visit<'_>) -> Result<()> {
+        for (name, Field { value, expires }) in &self.0 {
+            visit(&Element { expires: *expires, ..Element::named(name, Value::Text(Text::Borrowed(value))) })?;
+        }
+        Ok(())
+    }
+
+    fn extra(&mut self) -> Result<Extra> {
+        Ok(Extra::None)
+    }
+}
+
+impl Collection for Hash {
+    fn count(&self) -> usize {
+        self.0.len()
+    }
+
+    fn add(&mut self, element: &Element<'_>) -> Result<()> {
+        let field = Field { value: element.value.text().load()?.into(), expires: element.expires };
+        self.0.insert(element.name.bytes().into(), field);
+        Ok(())
+    }
+}
+
+/// `FIELDS`, a count, and the names.
+fn only_fields<'a>(mut args: Args<'a>) -> Outcome<&'a [&'a [u8]]> {
+    let names = if args.flag("FIELDS") { args.counted(1)? } else { return Err(UNKNOWN_ARGUMENTS) };
+    args.end().and(Ok(names))
+}
+
+fn set(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+    let hash = keys.edit_or_new::<Hash>(args.word()?)?;
+    for [name, value] in args.pairs()? {
+        hash.put(name, value, Change::Clear);
+    }
+    Ok(())
+}
+
+fn set_if_absent(keys: &mut Keyspace<'_>, args: Args<'_>) -> Outcome {
+    let [key, name, value] = args.exactly()?;
+    let hash = keys.edit_or_new::<Hash>(key)?;
+    if !hash.0.contains_key(name) {
+        hash.put(name, value, Change::Clear);
+    }
+    Ok(())
+}
+
+fn set_expiring(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+    let key = args.word()?;
+    let (mut words, mut expiry, mut must_exist, mut is_allowed) = (Args(&[]), Change::Clear, None, true);
+    while let Some(option) = args.keyword() {
+        match &option[..] {
+            b"FIELDS" => words = Args(args.counted(2)?),
+            b"FNX" => must_exist = Some(false),
+            b"FXX" => must_exist = Some(true),
+            b"NX" => is_allowed &= !keys.exists(key)?,
+            b"XX" => is_allowed &= keys.exists(key)?,
+            option => expiry = Change::take(option, keys, &mut args)?,
+        }
+    }
+    let (pairs, hash) = (words.pairs()?, keys.edit_or_new::<Hash>(key)?);
+    if is_allowed && must_exist.is_none_or(|wanted| pairs.iter().all(|[name, _]| hash.0.contains_key(*name) == wanted))
+    {
+        for [name, value] in pairs {
+            hash.put(name, value, expiry);
+        }
+    }
+    Ok(())
+}
+
+fn increase(keys: &mut Keyspace<'_>, args: Args<'_>) -> Outcome {
+    let [key, name, step] = args.exactly()?;
+    let hash = keys.edit_or_new::<Hash>(key)?;
+    let value = stepped(hash.0.get(name).map(|field| &*field.value), integer(step)?)?;
+    hash.put(name, &value, Change::Keep);
+    Ok(())
+}
+
+fn remove(keys: &mut Keyspace<'_>, key: &[u8], names: &[&[u8]]) -> Outcome {
+    let Some(Hash(fields)) = keys.edit(key)? else { return Ok(()) };
+    for name in names {
+        if fields.len() <= ORDERED {
+            fields.shift_remove(*name);
+        } else {
+            fields.swap_remove(*name);
+        }
+    }
+    Ok(())
+}
+
+fn expire(keys: &mut Keyspace<'_>, mut args: Args<'_>, unit: Unit) -> Outcome {
+    let key = args.word()?;
+    let ms = unit.take(keys, &mut args)?;
+    let (mut names, mut condition) = (Args(&[]), None);
+    while let Some(option) = args.keyword() {
+        match &option[..] {
+            b"FIELDS" => names = Args(args.counted(1)?),
+            _ if condition.is_none() => condition = Some(option),
+            _ => return Err(UNKNOWN_ARGUMENTS),
+        }
+    }
+    let Some(Hash(fields)) = keys.edit(key)? else { return Ok(()) };
+    for name in names.rest()? {
+        let Some(field) = fields.get_mut(*name) else { continue };
+        if condition.as_ref().map_or(Ok(true), |condition| expiry::allows(condition, field.expires, ms))? {
+            // In a dump, 0 stands for no expiry.
+            field.expires = Some(ms.max(1));
+        }
+    }
+    Ok(())
+}
+
+fn persist(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+    let Some(Hash(fields)) = keys.edit(args.word()?)? else { return Ok(()) };
+    for name in only_fields(args)? {
+        if let Some(field) = fields.get_mut(*name) {
+            field.expires = None;
+        }
+    }
+    Ok(())
+}
