@@ -1,0 +1,311 @@
+//! Sorted sets.
+
+use std::ops::Bound::{self, Excluded, Included, Unbounded};
+
+use super::sets::Set;
+use super::zset::{Members, Ranked, Zset};
+use crate::aof::args::{Args, Outcome, Stop, UNKNOWN_ARGUMENTS, double, integer, places};
+use crate::aof::effect::{Keys, Spec, Uses};
+use crate::aof::keyspace::Keyspace;
+use crate::aof::value::Collection;
+use crate::rdb::Kind;
+
+pub const COMMANDS: &[Spec] = &[
+    Spec::simple("ZADD", add),
+    Spec::simple("ZINCRBY", increase),
+    Spec::simple("ZREM", remove),
+    Spec::simple("ZPOPMIN", |keys, args| pop(keys, args, false)),
+    Spec::simple("ZPOPMAX", |keys, args| pop(keys, args, true)),
+    Spec::simple("ZREMRANGEBYRANK", |keys, args| remove_range(keys, args, By::Rank)),
+    Spec::simple("ZREMRANGEBYSCORE", |keys, args| remove_range(keys, args, By::Score)),
+    Spec::simple("ZREMRANGEBYLEX", |keys, args| remove_range(keys, args, By::Member)),
+    Spec::new("ZRANGESTORE", Keys::Own(target_and_source), store_range),
+    Spec::new("ZUNIONSTORE", Keys::Own(target_and_sources), |keys, args| combine(keys, args, union)),
+    Spec::new("ZINTERSTORE", Keys::Own(target_and_sources), |keys, args| combine(keys, args, intersection)),
+    Spec::new("ZDIFFSTORE", Keys::Own(target_and_sources), |keys, args| combine(keys, args, difference)),
+];
+
+pub fn target_and_source(mut args: Args<'_>) -> Outcome<Uses<'_>> {
+    Ok(Uses::storing(args.word()?, &[args.word()?]))
+}
+
+fn target_and_sources(mut args: Args<'_>) -> Outcome<Uses<'_>> {
+    Ok(Uses::storing(args.word()?, args.counted(1)?))
+}
+
+#[derive(Default)]
+struct Adding {
+    only_new: bool,
+    only_old: bool,
+    only_higher: bool,
+    only_lower: bool,
+    is_step: bool,
+}
+
+impl Adding {
+    fn put(&self, zset: &mut Zset, member: &[u8], given: f64) -> Outcome {
+        let Some(old) = zset.score(member) else {
+            if !self.only_old {
+                zset.put(member, given);
+            }
+            return Ok(());
+        };
+        let new = if self.is_step { old + given } else { given };
+        if self.only_new || new == old || (self.only_higher && new < old) || (self.only_lower && new > old) {
+            return Ok(());
+        }
+        if new.is_nan() {
+            return Err(Stop::Refused("the score would not be a number"));
+        }
+        zset.put(member, new);
+        Ok(())
+    }
+}
+
+fn add(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+    let (name, mut adding) = (args.word()?, Adding::default());
+    loop {
+        let mut after = args;
+        match after.keyword().as_deref() {
+            Some(b"NX") => adding.only_new = true,
+            Some(b"XX") => adding.only_old = true,
+            Some(b"GT") => adding.only_higher = true,
+            Some(b"LT") => adding.only_lower = true,
+            Some(b"INCR") => adding.is_step = true,
+            Some(b"CH") => {}
+            _ => break,
+        }
+        args = after;
+    }
+    let zset = keys.edit_or_new(name)?;
+    args.pairs()?.iter().try_for_each(|[score, member]| adding.put(zset, member, double(score)?))
+}
+
+fn increase(keys: &mut Keyspace<'_>, args: Args<'_>) -> Outcome {
+    let [name, step, member] = args.exactly()?;
+    Adding { is_step: true, ..Adding::default() }.put(keys.edit_or_new(name)?, member, double(step)?)
+}
+
+fn remove(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+    let Some(zset) = keys.edit::<Zset>(args.word()?)? else { return Ok(()) };
+    for member in args.rest()? {
+        zset.take(member);
+    }
+    Ok(())
+}
+
+fn remove_all(zset: &mut Zset, members: Vec<Ranked>) {
+    for ranked in members {
+        zset.take(&ranked.member);
+    }
+}
+
+fn pop(keys: &mut Keyspace<'_>, mut args: Args<'_>, from_top: bool) -> Outcome {
+    let Some(zset) = keys.edit::<Zset>(args.word()?)? else { return Ok(()) };
+    let len = zset.count();
+    let count = if args.is_empty() { 1 } else { args.count()? }.min(len);
+    let popped = zset.by_rank(if from_top { len - count..len } else { 0..count });
+    remove_all(zset, popped);
+    args.end()
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum By {
+    Rank,
+    Score,
+    Member,
+}
+
+fn score_bound(word: &[u8]) -> Outcome<Bound<f64>> {
+    match word {
+        [b'(', score @ ..] => double(score).map(Excluded),
+        score => double(score).map(Included),
+    }
+}
+
+/// `open` is the sign that leaves this end open. The other sign leaves no member.
+fn member_bound(word: &[u8], open: u8) -> Outcome<Option<Bound<&[u8]>>> {
+    match word {
+        [b'(', member @ ..] => Ok(Some(Excluded(member))),
+        [b'[', member @ ..] => Ok(Some(Included(member))),
+        [sign @ (b'-' | b'+')] => Ok((*sign == open).then_some(Unbounded)),
+        _ => Err(UNKNOWN_ARGUMENTS),
+    }
+}
+
+/// By score, or else by member.
+fn within<'a>(zset: &'a mut Zset, by: By, low: &'a [u8], high: &'a [u8]) -> Outcome<Members<'a>> {
+    if by == By::Score {
+        return Ok(zset.by_score(score_bound(low)?, score_bound(high)?));
+    }
+    match (member_bound(low, b'-')?, member_bound(high, b'+')?) {
+        (Some(low), Some(high)) => zset.by_member(low, high),
+        _ => Ok(Box::new(std::iter::empty())),
+    }
+}
+
+fn remove_range(keys: &mut Keyspace<'_>, args: Args<'_>, by: By) -> Outcome {
+    let [name, low, high] = args.exactly()?;
+    let Some(zset) = keys.edit::<Zset>(name)? else { return Ok(()) };
+    let members = match by {
+        By::Rank => zset.by_rank(places(integer(low)?, integer(high)?, zset.count())),
+        _ => within(zset, by, low, high)?.cloned().collect(),
+    };
+    remove_all(zset, members);
+    Ok(())
+}
+
+fn store_range(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+    let (target, source, start, stop) = (args.word()?, args.word()?, args.word()?, args.word()?);
+    let (mut by, mut is_reversed, mut offset, mut count) = (By::Rank, false, 0, usize::MAX);
+    while let Some(option) = args.keyword() {
+        match &option[..] {
+            b"BYSCORE" => by = By::Score,
+            b"BYLEX" => by = By::Member,
+            b"REV" => is_reversed = true,
+            // Releases differ on a negative offset, which so is unknown. A negative count is no limit.
+            b"LIMIT" => (offset, count) = (args.count()?, usize::try_from(args.integer()?).unwrap_or(usize::MAX)),
+            _ => return Err(UNKNOWN_ARGUMENTS),
+        }
+    }
+    let Some(zset) = keys.read::<Zset>(source)? else { return keys.remove(target) };
+    let result: Zset = match (by, is_reversed) {
+        (By::Rank, _) => {
+            let len = zset.count();
+            let ranks = places(integer(start)?, integer(stop)?, len);
+            zset.by_rank(if is_reversed { len - ranks.end..len - ranks.start } else { ranks }).into_iter().collect()
+        }
+        (_, false) => within(zset, by, start, stop)?.skip(offset).take(count).cloned().collect(),
+        (_, true) => within(zset, by, stop, start)?.rev().skip(offset).take(count).cloned().collect(),
+    };
+    keys.store(target, result)
+}
+
+/// A sorted set, a set, whose members have the score 1, or neither.
+#[derive(Clone, Copy)]
+struct Source<'a> {
+    zset: Option<&'a Zset>,
+    set: Option<&'a Set>,
+    weight: f64,
+}
+
+impl<'a> Source<'a> {
+    fn count(&self) -> usize {
+        self.zset.map_or(0, Zset::count) + self.set.map_or(0, Set::count)
+    }
+
+    fn score(&self, member: &[u8]) -> Option<f64> {
+        match self.set {
+            Some(set) => set.0.contains(member).then_some(1.0),
+            None => self.zset?.score(member),
+        }
+    }
+
+    fn members(self) -> impl Iterator<Item = (&'a [u8], f64)> {
+        let of_set = self.set.into_iter().flat_map(|set| &set.0).map(|member| (&**member, 1.0));
+        self.zset.into_iter().flat_map(Zset::members).chain(of_set)
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Aggregate {
+    Sum,
+    Min,
+    Max,
+    Count,
+}
+
+fn zero_for_nan(score: f64) -> f64 {
+    if score.is_nan() { 0.0 } else { score }
+}
+
+impl Aggregate {
+    fn weighted(self, source: &Source<'_>, score: f64) -> f64 {
+        if self == Self::Count { source.weight } else { source.weight * score }
+    }
+
+    fn join(self, so_far: f64, score: f64) -> f64 {
+        match self {
+            Self::Sum | Self::Count => zero_for_nan(so_far + score),
+            Self::Min if score < so_far => score,
+            Self::Max if score > so_far => score,
+            Self::Min | Self::Max => so_far,
+        }
+    }
+}
+
+/// A server sums in this order, which decides the rounding.
+fn smallest_first(sources: &mut [Source<'_>]) {
+    sources.sort_by_key(Source::count);
+}
+
+fn union(sources: &mut [Source<'_>], aggregate: Aggregate) -> Zset {
+    smallest_first(sources);
+    let mut result = Zset::default();
+    for source in sources {
+        for (member, score) in source.members() {
+            let score = zero_for_nan(aggregate.weighted(source, score));
+            result.put(member, result.score(member).map_or(score, |so_far| aggregate.join(so_far, score)));
+        }
+    }
+    result
+}
+
+fn intersection(sources: &mut [Source<'_>], aggregate: Aggregate) -> Zset {
+    smallest_first(sources);
+    let mut result = Zset::default();
+    for (member, score) in sources[0].members() {
+        let first = zero_for_nan(aggregate.weighted(&sources[0], score));
+        let join = |so_far: f64, other: &Source<'_>| {
+            Some(aggregate.join(so_far, aggregate.weighted(other, other.score(member)?)))
+        };
+        if let Some(score) = sources[1..].iter().try_fold(first, join) {
+            result.put(member, score);
+        }
+    }
+    result
+}
+
+fn difference(sources: &mut [Source<'_>], _: Aggregate) -> Zset {
+    let is_kept = |(member, _): &(&[u8], f64)| sources[1..].iter().all(|other| other.score(member).is_none());
+    sources[0].members().filter(is_kept).map(|(member, score)| Ranked { score, member: member.into() }).collect()
+}
+
+/// `operation` gets at least one source.
+fn combine(
+    keys: &mut Keyspace<'_>,
+    mut args: Args<'_>,
+    operation: fn(&mut [Source<'_>], Aggregate) -> Zset,
+) -> Outcome {
+    let (target, names) = (args.word()?, args.counted(1)?);
+    for name in names {
+        match keys.kind(name)? {
+            Some(Kind::Set) => _ = keys.read::<Set>(name)?,
+            _ => _ = keys.read::<Zset>(name)?,
+        }
+    }
+    let mut sources: Vec<Source<'_>> =
+        names.iter().map(|name| Source { zset: keys.held(name), set: keys.held(name), weight: 1.0 }).collect();
+    let mut aggregate = Aggregate::Sum;
+    while let Some(option) = args.keyword() {
+        match &option[..] {
+            b"WEIGHTS" => {
+                for source in &mut sources {
+                    source.weight = args.double()?;
+                }
+            }
+            b"AGGREGATE" => {
+                aggregate = match args.keyword().as_deref() {
+                    Some(b"SUM") => Aggregate::Sum,
+                    Some(b"MIN") => Aggregate::Min,
+                    Some(b"MAX") => Aggregate::Max,
+                    Some(b"COUNT") => Aggregate::Count,
+                    _ => return Err(UNKNOWN_ARGUMENTS),
+                }
+            }
+            _ => return Err(UNKNOWN_ARGUMENTS),
+        }
+    }
+    let result = operation(&mut sources, aggregate);
+    keys.store(target, result)
+}

@@ -1,0 +1,175 @@
+//! The value of a sorted set, and ranges of it.
+
+use std::cmp::Ordering;
+use std::collections::BTreeSet;
+use std::ops::Bound::{self, Excluded, Included, Unbounded};
+use std::ops::Range;
+use std::rc::Rc;
+
+use foldhash::HashMap;
+
+use crate::aof::args::{Outcome, Stop};
+use crate::aof::value::Collection;
+use crate::rdb::element::{Visit, score_order};
+use crate::rdb::{Element, Elements, Extra, Kind, Result, Value};
+
+#[derive(Clone)]
+pub struct Ranked {
+    pub score: f64,
+    pub member: Rc<[u8]>,
+}
+
+impl Ord for Ranked {
+    fn cmp(&self, other: &Self) -> Ordering {
+        score_order(self.score, other.score).then_with(|| self.member.cmp(&other.member))
+    }
+}
+
+impl PartialOrd for Ranked {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for Ranked {
+    fn eq(&self, other: &Self) -> bool {
+        self.cmp(other).is_eq()
+    }
+}
+
+impl Eq for Ranked {}
+
+#[derive(Clone, Default)]
+pub struct Zset {
+    scores: HashMap<Rc<[u8]>, f64>,
+    /// Made when a command first needs it.
+    order: Option<BTreeSet<Ranked>>,
+}
+
+pub type Members<'a> = Box<dyn DoubleEndedIterator<Item = &'a Ranked> + 'a>;
+
+fn nothing<'a>() -> Members<'a> {
+    Box::new(std::iter::empty())
+}
+
+impl Zset {
+    pub fn score(&self, member: &[u8]) -> Option<f64> {
+        self.scores.get(member).copied()
+    }
+
+    /// In no order.
+    pub fn members(&self) -> impl Iterator<Item = (&[u8], f64)> {
+        self.scores.iter().map(|(member, score)| (&**member, *score))
+    }
+
+    pub fn put(&mut self, member: &[u8], score: f64) {
+        let member = self.take(member).unwrap_or_else(|| member.into());
+        if let Some(order) = &mut self.order {
+            order.insert(Ranked { score, member: member.clone() });
+        }
+        self.scores.insert(member, score);
+    }
+
+    pub fn take(&mut self, member: &[u8]) -> Option<Rc<[u8]>> {
+        let (member, score) = self.scores.remove_entry(member)?;
+        let ranked = Ranked { score, member };
+        if let Some(order) = &mut self.order {
+            order.remove(&ranked);
+        }
+        Some(ranked.member)
+    }
+
+    pub fn in_order(&mut self) -> &BTreeSet<Ranked> {
+        let ranked = |(member, score): (&Rc<[u8]>, &f64)| Ranked { score: *score, member: member.clone() };
+        self.order.get_or_insert_with(|| self.scores.iter().map(ranked).collect())
+    }
+
+    /// In no order. It walks from the nearer end.
+    pub fn by_rank(&mut self, ranks: Range<usize>) -> Vec<Ranked> {
+        let order = self.in_order();
+        let after = order.len() - ranks.end;
+        if ranks.is_empty() {
+            Vec::new()
+        } else if ranks.start <= after {
+            order.iter().skip(ranks.start).take(ranks.len()).cloned().collect()
+        } else {
+            order.iter().rev().skip(after).take(ranks.len()).cloned().collect()
+        }
+    }
+
+    fn between(&mut self, low: Bound<Ranked>, high: Bound<Ranked>) -> Members<'_> {
+        match (&low, &high) {
+            (Included(low), Included(high)) if low > high => nothing(),
+            (Excluded(low), Included(high) | Excluded(high)) | (Included(low), Excluded(high)) if low >= high => {
+                nothing()
+            }
+            _ => Box::new(self.in_order().range((low, high))),
+        }
+    }
+
+    pub fn by_score(&mut self, low: Bound<f64>, high: Bound<f64>) -> Members<'_> {
+        let first_with = |score: f64| Ranked { score, member: Rc::default() };
+        let low = match low {
+            Excluded(f64::INFINITY) => return nothing(),
+            Excluded(score) => Included(first_with(score.next_up())),
+            other => other.map(first_with),
+        };
+        let high = match high {
+            Included(f64::INFINITY) => Unbounded,
+            Included(score) => Excluded(first_with(score.next_up())),
+            other => other.map(first_with),
+        };
+        self.between(low, high)
+    }
+
+    /// It is meant for members of one score. If the scores put them in another order, a server's answer is by chance.
+    pub fn by_member<'a>(&'a mut self, low: Bound<&'a [u8]>, high: Bound<&'a [u8]>) -> Outcome<Members<'a>> {
+        let order = self.in_order();
+        let (Some(first), Some(last)) = (order.first(), order.last()) else { return Ok(nothing()) };
+        if first.score == last.score {
+            let score = first.score;
+            let ranked = |member: &[u8]| Ranked { score, member: member.into() };
+            return Ok(self.between(low.map(ranked), high.map(ranked)));
+        }
+        if (low, high) != (Unbounded, Unbounded) && !order.iter().is_sorted_by_key(|ranked| &ranked.member) {
+            return Err(Stop::Unknown("takes a range by name of members whose scores differ"));
+        }
+        let is_within =
+            move |ranked: &&'a Ranked| std::ops::RangeBounds::<[u8]>::contains(&(low, high), &*ranked.member);
+        Ok(Box::new(self.in_order().iter().filter(is_within)))
+    }
+}
+
+impl FromIterator<Ranked> for Zset {
+    fn from_iter<I: IntoIterator<Item = Ranked>>(members: I) -> Self {
+        Self { scores: members.into_iter().map(|ranked| (ranked.member, ranked.score)).collect(), order: None }
+    }
+}
+
+impl Elements for Zset {
+    fn kind(&self) -> Kind {
+        Kind::Zset
+    }
+
+    /// From the highest down, as servers write them, which load that order fastest.
+    fn each(&mut self, visit: Visit<'_>) -> Result<()> {
+        let mut members: Vec<(&[u8], f64)> = self.members().collect();
+        members.sort_unstable_by(|a, b| score_order(b.1, a.1).then_with(|| b.0.cmp(a.0)));
+        members.into_iter().try_for_each(|(member, score)| visit(&Element::named(member, Value::Score(score))))
+    }
+
+    fn extra(&mut self) -> Result<Extra> {
+        Ok(Extra::None)
+    }
+}
+
+impl Collection for Zset {
+    fn count(&self) -> usize {
+        self.scores.len()
+    }
+
+    fn add(&mut self, element: &Element<'_>) -> Result<()> {
+        self.scores.insert(element.name.bytes().into(), element.value.score());
+        Ok(())
+    }
+}
