@@ -1,0 +1,152 @@
+//! Geo searches that store what they find. Servers log `GEOADD` as `ZADD`.
+
+use std::ops::Bound::{Excluded, Included};
+
+use super::geohash::{Point, Shape};
+use super::sorted_sets::target_and_source;
+use super::zset::{Ranked, Zset};
+use crate::aof::args::{Args, Outcome, Stop, UNKNOWN_ARGUMENTS};
+use crate::aof::effect::{Keys, Spec, Uses};
+use crate::aof::keyspace::Keyspace;
+
+pub const COMMANDS: &[Spec] = &[
+    Spec::new("GEOSEARCHSTORE", Keys::Own(target_and_source), |keys, args| Search::of_store(args)?.run(keys)),
+    Spec::new("GEORADIUS", Keys::Own(|args| Search::around_point(args)?.uses()), |keys, args| {
+        Search::around_point(args)?.run(keys)
+    }),
+    Spec::new("GEORADIUSBYMEMBER", Keys::Own(|args| Search::around_member(args)?.uses()), |keys, args| {
+        Search::around_member(args)?.run(keys)
+    }),
+];
+
+#[derive(Default)]
+struct Search<'a> {
+    source: &'a [u8],
+    target: Option<&'a [u8]>,
+    centre: Point,
+    /// In place of that.
+    central_member: Option<&'a [u8]>,
+    shape: Option<Shape>,
+    /// In metres.
+    unit: f64,
+    count: Option<usize>,
+    takes_any: bool,
+    is_farthest_first: bool,
+    stores_distance: bool,
+}
+
+fn point(args: &mut Args<'_>) -> Outcome<Point> {
+    Some(Point { lon: args.double()?, lat: args.double()? }).filter(|point| point.is_on_map()).ok_or(UNKNOWN_ARGUMENTS)
+}
+
+fn length(args: &mut Args<'_>) -> Outcome<f64> {
+    Some(args.double()?).filter(|length| *length >= 0.0).ok_or(UNKNOWN_ARGUMENTS)
+}
+
+impl<'a> Search<'a> {
+    fn take_unit(&mut self, args: &mut Args<'_>) -> Outcome<f64> {
+        self.unit = match args.keyword().as_deref() {
+            Some(b"M") => 1.0,
+            Some(b"KM") => 1000.0,
+            Some(b"FT") => 0.3048,
+            Some(b"MI") => 1609.34,
+            _ => return Err(UNKNOWN_ARGUMENTS),
+        };
+        Ok(self.unit)
+    }
+
+    fn take_circle(&mut self, args: &mut Args<'_>) -> Outcome {
+        self.shape = Some(Shape::Circle { radius: length(args)? * self.take_unit(args)? });
+        Ok(())
+    }
+
+    fn around_point(mut args: Args<'a>) -> Outcome<Self> {
+        let mut search = Self { source: args.word()?, centre: point(&mut args)?, ..Self::default() };
+        search.take_circle(&mut args)?;
+        search.with_options(args)
+    }
+
+    fn around_member(mut args: Args<'a>) -> Outcome<Self> {
+        let mut search = Self { source: args.word()?, central_member: Some(args.word()?), ..Self::default() };
+        search.take_circle(&mut args)?;
+        search.with_options(args)
+    }
+
+    fn of_store(mut args: Args<'a>) -> Outcome<Self> {
+        Self { target: Some(args.word()?), source: args.word()?, unit: 1.0, ..Self::default() }.with_options(args)
+    }
+
+    fn with_options(mut self, mut args: Args<'a>) -> Outcome<Self> {
+        let has_target = self.target.is_some();
+        while let Some(option) = args.keyword() {
+            match &option[..] {
+                b"STOREDIST" if has_target => self.stores_distance = true,
+                b"STORE" | b"STOREDIST" if !has_target => {
+                    (self.target, self.stores_distance) = (Some(args.word()?), option.ends_with(b"DIST"));
+                }
+                b"FROMMEMBER" => self.central_member = Some(args.word()?),
+                b"FROMLONLAT" => self.centre = point(&mut args)?,
+                b"BYRADIUS" => self.take_circle(&mut args)?,
+                b"BYBOX" => {
+                    let (width, height, unit) = (length(&mut args)?, length(&mut args)?, self.take_unit(&mut args)?);
+                    self.shape = Some(Shape::Rectangle { width: width * unit, height: height * unit });
+                }
+                b"BYPOLYGON" => {
+                    let (mut numbers, mut corners) = (Args(args.counted(2)?), Vec::new());
+                    while !numbers.is_empty() {
+                        corners.push(point(&mut numbers)?);
+                    }
+                    (self.centre, self.shape) = (Point::amid(&corners), Some(Shape::Polygon(corners)));
+                }
+                b"COUNT" => self.count = Some(args.count()?),
+                b"ANY" => self.takes_any = true,
+                b"ASC" | b"DESC" => self.is_farthest_first = &option[..] == b"DESC",
+                _ => return Err(UNKNOWN_ARGUMENTS),
+            }
+        }
+        Ok(self)
+    }
+
+    fn uses(self) -> Outcome<Uses<'a>> {
+        Ok(Uses::storing(self.target.ok_or(UNKNOWN_ARGUMENTS)?, &[self.source]))
+    }
+
+    /// Each with its distance.
+    fn matches(&self, zset: &mut Zset) -> Outcome<Vec<(f64, Ranked)>> {
+        let shape = self.shape.as_ref().ok_or(UNKNOWN_ARGUMENTS)?;
+        let centre = match self.central_member {
+            Some(member) => Point::of_score(zset.score(member).ok_or(Stop::Refused("its member is not there"))?),
+            None => self.centre,
+        };
+        let mut found = Vec::new();
+        for cell in shape.cells(centre) {
+            for ranked in zset.by_score(Included(cell.start), Excluded(cell.end)) {
+                let point = Point::of_score(ranked.score);
+                if shape.contains(centre, point) {
+                    found.push((centre.distance(point), ranked.clone()));
+                }
+            }
+        }
+        Ok(found)
+    }
+
+    fn run(self, keys: &mut Keyspace<'_>) -> Outcome {
+        let target = self.target.ok_or(UNKNOWN_ARGUMENTS)?;
+        let Some(zset) = keys.read::<Zset>(self.source)? else { return keys.remove(target) };
+        let mut found = self.matches(zset)?;
+        if let Some(count) = self.count.filter(|count| (1..found.len()).contains(count)) {
+            if !self.takes_any {
+                found.sort_by(|a, b| if self.is_farthest_first { b.0.total_cmp(&a.0) } else { a.0.total_cmp(&b.0) });
+                if found[count - 1].0 == found[count].0 {
+                    return Err(Stop::Unknown("has to choose among places that are equally far"));
+                }
+            }
+            found.truncate(count);
+        }
+        let scored = |(distance, ranked): (f64, Ranked)| match self.stores_distance {
+            true => Ranked { score: distance / self.unit, ..ranked },
+            false => ranked,
+        };
+        keys.store(target, found.into_iter().map(scored).collect::<Zset>())
+    }
+}

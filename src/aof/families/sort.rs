@@ -1,0 +1,175 @@
+//! `SORT` with `STORE`. That compares bytes, whatever the server's locale.
+
+use std::cmp::Ordering;
+
+use super::hashes::Hash;
+use super::lists::List;
+use super::sets::Set;
+use super::zset::Zset;
+use crate::aof::args::{Args, Outcome, Stop, UNKNOWN_ARGUMENTS, double};
+use crate::aof::effect::{Keys, Spec, Uses};
+use crate::aof::keyspace::Keyspace;
+use crate::aof::value::Bytes;
+use crate::rdb::Kind;
+use crate::rdb::element::score_order;
+
+pub const COMMANDS: &[Spec] =
+    &[Spec::new("SORT", Keys::Own(|args| Sort::parse(args)?.uses()), |keys, args| Sort::parse(args)?.run(keys))];
+
+#[derive(Default)]
+struct Sort<'a> {
+    source: &'a [u8],
+    target: Option<&'a [u8]>,
+    by: Option<&'a [u8]>,
+    /// A `BY` without a `*` has been given.
+    keeps_order: bool,
+    gets: Vec<&'a [u8]>,
+    offset: usize,
+    count: Option<usize>,
+    is_descending: bool,
+    is_by_text: bool,
+}
+
+/// What an element is sorted by.
+#[derive(PartialEq)]
+enum Weight {
+    /// Equal ones go by their elements.
+    Number(f64),
+    Text(Option<Bytes>),
+}
+
+struct Row {
+    weight: Weight,
+    element: Bytes,
+}
+
+impl Row {
+    fn order(&self, other: &Self) -> Ordering {
+        match (&self.weight, &other.weight) {
+            (Weight::Number(a), Weight::Number(b)) => {
+                score_order(*a, *b).then_with(|| self.element.cmp(&other.element))
+            }
+            (Weight::Text(a), Weight::Text(b)) => a.cmp(b),
+            _ => Ordering::Equal,
+        }
+    }
+}
+
+/// The string, or after `->` the field, that a pattern names with the element in place of its `*`.
+fn look_up(keys: &mut Keyspace<'_>, pattern: &[u8], element: &[u8]) -> Outcome<Option<Bytes>> {
+    if pattern == b"#" {
+        return Ok(Some(element.into()));
+    }
+    let Some(star) = memchr::memchr(b'*', pattern) else { return Ok(None) };
+    let rest = &pattern[star + 1..];
+    let arrow = memchr::memmem::find(rest, b"->").filter(|at| at + 2 < rest.len());
+    let name = [&pattern[..star], element, &rest[..arrow.unwrap_or(rest.len())]].concat();
+    Ok(match (arrow, keys.kind(&name)?) {
+        (None, Some(Kind::String)) => keys.read::<Vec<u8>>(&name)?.map(|string| string[..].into()),
+        (Some(at), Some(Kind::Hash)) => {
+            keys.read::<Hash>(&name)?.and_then(|hash| hash.0.get(&rest[at + 2..])).map(|field| field.value.clone())
+        }
+        _ => None,
+    })
+}
+
+impl<'a> Sort<'a> {
+    fn parse(mut args: Args<'a>) -> Outcome<Self> {
+        let mut sort = Self { source: args.word()?, ..Self::default() };
+        while let Some(option) = args.keyword() {
+            match &option[..] {
+                b"ASC" | b"DESC" => sort.is_descending = &option[..] == b"DESC",
+                b"ALPHA" => sort.is_by_text = true,
+                b"LIMIT" => {
+                    sort.offset = usize::try_from(args.integer()?).unwrap_or(0);
+                    sort.count = usize::try_from(args.integer()?).ok();
+                }
+                b"STORE" => sort.target = Some(args.word()?),
+                b"BY" => sort.keeps_order |= !sort.by.insert(args.word()?).contains(&b'*'),
+                b"GET" => sort.gets.push(args.word()?),
+                _ => return Err(UNKNOWN_ARGUMENTS),
+            }
+        }
+        Ok(sort)
+    }
+
+    fn uses(self) -> Outcome<Uses<'a>> {
+        let patterns = self.by.into_iter().chain(self.gets).collect();
+        Ok(Uses { patterns, ..Uses::storing(self.target.ok_or(UNKNOWN_ARGUMENTS)?, &[self.source]) })
+    }
+
+    fn elements(&mut self, keys: &mut Keyspace<'_>) -> Outcome<Vec<Bytes>> {
+        Ok(match keys.kind(self.source)? {
+            Some(Kind::Set) => {
+                // A set has no order to keep, so a server that stores the result sorts it by text.
+                if std::mem::take(&mut self.keeps_order) {
+                    (self.by, self.is_by_text) = (None, true);
+                }
+                keys.read::<Set>(self.source)?.iter().flat_map(|set| &set.0).cloned().collect()
+            }
+            Some(Kind::Zset) => {
+                let ranked = keys.read::<Zset>(self.source)?.into_iter().flat_map(Zset::in_order);
+                ranked.map(|ranked| Bytes::from(&*ranked.member)).collect()
+            }
+            _ => keys.read::<List>(self.source)?.iter().flat_map(|list| &list.0).cloned().collect(),
+        })
+    }
+
+    fn weight(&self, keys: &mut Keyspace<'_>, element: &[u8]) -> Outcome<Weight> {
+        if self.keeps_order {
+            return Ok(Weight::Text(None));
+        }
+        Ok(match look_up(keys, self.by.unwrap_or(b"#"), element)? {
+            text if self.is_by_text => Weight::Text(text),
+            Some(text) if !text.is_empty() => Weight::Number(
+                double(text.trim_ascii_start()).or(Err(Stop::Unknown("sorts by what may be no number")))?,
+            ),
+            _ => Weight::Number(0.0),
+        })
+    }
+
+    fn results(&self, keys: &mut Keyspace<'_>, element: &[u8]) -> Outcome<Vec<Bytes>> {
+        if self.gets.is_empty() {
+            return Ok(vec![element.into()]);
+        }
+        self.gets.iter().map(|pattern| Ok(look_up(keys, pattern, element)?.unwrap_or_default())).collect()
+    }
+
+    /// Rows of the same text come in whatever order the server's sorting routine leaves them.
+    fn check_ties(&self, keys: &mut Keyspace<'_>, rows: &[Row], taken: &std::ops::Range<usize>) -> Outcome {
+        let mut start = 0;
+        for tied in rows.chunk_by(|a, b| a.order(b).is_eq()) {
+            if tied.len() > 1 && start < taken.end && taken.start < start + tied.len() {
+                let first = self.results(keys, &tied[0].element)?;
+                for row in tied {
+                    if self.results(keys, &row.element)? != first {
+                        return Err(Stop::Unknown("has to order elements whose weights are the same text"));
+                    }
+                }
+            }
+            start += tied.len();
+        }
+        Ok(())
+    }
+
+    fn run(mut self, keys: &mut Keyspace<'_>) -> Outcome {
+        let mut rows = Vec::new();
+        for element in self.elements(keys)? {
+            rows.push(Row { weight: self.weight(keys, &element)?, element });
+        }
+        rows.sort_by(Row::order);
+        if self.is_descending {
+            rows.reverse();
+        }
+        let start = self.offset.min(rows.len());
+        let taken = start..start.saturating_add(self.count.unwrap_or(usize::MAX)).min(rows.len());
+        if !self.keeps_order && !taken.is_empty() {
+            self.check_ties(keys, &rows, &taken)?;
+        }
+        let mut list = List::default();
+        for row in &rows[taken] {
+            list.0.extend(self.results(keys, &row.element)?);
+        }
+        keys.store(self.target.ok_or(UNKNOWN_ARGUMENTS)?, list)
+    }
+}
