@@ -1,0 +1,67 @@
+//! What a stream remembers of its producers, so as to know a message that is sent again.
+
+use xxhash_rust::xxh3::Xxh3;
+
+use super::edit;
+use super::value::Stream;
+use crate::aof::args::{Args, Outcome, UNKNOWN_ARGUMENTS, stream_id};
+use crate::aof::keyspace::{Keyspace, NO_KEY};
+use crate::rdb::StreamId;
+use crate::rdb::stream::Producer;
+
+/// The name that `IDMPAUTO` gives a message, whatever the order of its fields.
+pub fn digest(fields: &[[&[u8]; 2]]) -> Vec<u8> {
+    let (mut sums, mut mixed) = ([0u64; 2], 0u128);
+    for [name, value] in fields {
+        let mut hasher = Xxh3::new();
+        for part in [name, &(name.len() as u64).to_le_bytes()[..], value] {
+            hasher.update(part);
+        }
+        let hash = hasher.digest128();
+        sums = [sums[0].wrapping_add(hash as u64), sums[1].wrapping_add((hash >> 64) as u64)];
+        mixed ^= hash;
+    }
+    let halves = [sums[0] ^ ((mixed >> 64) as u64).rotate_left(1), sums[1] ^ (mixed as u64).rotate_left(1)];
+    halves.into_iter().flat_map(u64::to_le_bytes).collect()
+}
+
+/// A message of the same name must have run out of time, which the log does not tell of.
+pub fn note(stream: &mut Stream, producer: &[u8], message: Vec<u8>, id: StreamId) {
+    let idmp = stream.idmp.get_or_insert_default();
+    let at = idmp.producers.binary_search_by(|known| known.name[..].cmp(producer)).unwrap_or_else(|at| {
+        idmp.producers.insert(at, Producer { name: producer.into(), ids: Vec::new() });
+        at
+    });
+    let ids = &mut idmp.producers[at].ids;
+    ids.retain(|(known, _)| *known != message);
+    ids.push((message, id));
+    if ids.len() as u64 > idmp.max_size {
+        ids.remove(0);
+    }
+    idmp.added = idmp.added.saturating_add(1);
+}
+
+pub fn record(keys: &mut Keyspace<'_>, args: Args<'_>) -> Outcome {
+    let [key, producer, message, id] = args.exactly()?;
+    let (stream, id) = (edit(keys, key)?.ok_or(NO_KEY)?, stream_id(id)?);
+    // A base names messages that have been removed since, and a server passes over those.
+    if stream.entries.contains_key(&id) {
+        note(stream, producer, message.into(), id);
+    }
+    Ok(())
+}
+
+pub fn configure(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+    let idmp = edit(keys, args.word()?)?.ok_or(NO_KEY)?.idmp.get_or_insert_default();
+    while let Some(option) = args.keyword() {
+        let (setting, new) = match (&option[..], args.unsigned()?) {
+            (b"IDMP-DURATION", seconds @ 1..=86_400) => (&mut idmp.duration, seconds),
+            (b"IDMP-MAXSIZE", count @ 1..=10_000) => (&mut idmp.max_size, count),
+            _ => return Err(UNKNOWN_ARGUMENTS),
+        };
+        if std::mem::replace(setting, new) != new {
+            idmp.producers.clear();
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,237 @@
+//! Streams: their entries here, and their [groups] and [idempotency] state beside.
+
+mod groups;
+mod idempotency;
+mod value;
+
+use std::ops::Bound::{Excluded, Unbounded};
+
+use crate::aof::args::{Args, Outcome, Stop, UNKNOWN_ARGUMENTS, stream_id};
+use crate::aof::effect::Spec;
+use crate::aof::keyspace::{Keyspace, NO_KEY};
+use crate::rdb::StreamId;
+pub use groups::COMMANDS as GROUP_COMMANDS;
+pub use value::Stream;
+
+pub const COMMANDS: &[Spec] = &[
+    Spec::simple("XADD", add),
+    Spec::simple("XTRIM", trim),
+    Spec::simple("XDEL", remove),
+    Spec::simple("XDELEX", remove_with_references),
+    Spec::simple("XSETID", set_id),
+    Spec::simple("XCFGSET", idempotency::configure),
+    Spec::simple("XIDMPRECORD", idempotency::record),
+];
+
+/// The stream, with the parts that this log's server keeps.
+fn edit<'k>(keys: &'k mut Keyspace<'_>, name: &[u8]) -> Outcome<Option<&'k mut Stream>> {
+    let level = keys.format.stream_level().unwrap_or(1);
+    let mut stream = keys.edit::<Stream>(name)?;
+    if let Some(stream) = &mut stream {
+        stream.raise_level(level);
+    }
+    Ok(stream)
+}
+
+fn edit_or_new<'k>(keys: &'k mut Keyspace<'_>, name: &[u8]) -> Outcome<&'k mut Stream> {
+    keys.edit_or_new::<Stream>(name)?;
+    edit(keys, name)?.ok_or(NO_KEY)
+}
+
+fn ids(words: &[&[u8]]) -> Outcome<Vec<StreamId>> {
+    words.iter().map(|word| stream_id(word)).collect()
+}
+
+/// What a removal does about the groups that have not done with an entry.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+enum References {
+    #[default]
+    Keep,
+    Remove,
+    /// The entry stays.
+    Respect,
+}
+
+impl References {
+    fn named(option: &[u8]) -> Option<Self> {
+        match option {
+            b"KEEPREF" => Some(Self::Keep),
+            b"DELREF" => Some(Self::Remove),
+            b"ACKED" => Some(Self::Respect),
+            _ => None,
+        }
+    }
+
+    /// That, and `IDS` with a count and the IDs.
+    fn take_with_ids(mut args: Args<'_>) -> Outcome<(Self, Vec<StreamId>)> {
+        let (mut references, mut listed) = (Self::Keep, Vec::new());
+        while let Some(option) = args.keyword() {
+            match &option[..] {
+                b"IDS" => listed = ids(args.counted(1)?)?,
+                option => references = Self::named(option).ok_or(UNKNOWN_ARGUMENTS)?,
+            }
+        }
+        Ok((references, listed))
+    }
+
+    /// Returns whether the entry may go.
+    fn release(self, stream: &mut Stream, id: StreamId) -> bool {
+        match self {
+            Self::Keep => {}
+            Self::Remove => stream.groups.values_mut().for_each(|group| drop(group.pending.remove(&id))),
+            Self::Respect => {
+                return !stream.groups.values().any(|group| group.last_id < id || group.pending.contains_key(&id));
+            }
+        }
+        true
+    }
+
+    fn remove(self, stream: &mut Stream, id: StreamId) {
+        if self.release(stream, id) && stream.entries.remove(&id).is_some() {
+            stream.history.max_deleted_id = id.max(stream.history.max_deleted_id);
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+enum Threshold {
+    Length(usize),
+    Id(StreamId),
+}
+
+#[derive(Default)]
+struct Trim {
+    threshold: Option<Threshold>,
+    is_approximate: bool,
+    references: References,
+}
+
+impl Trim {
+    /// Returns whether the option, which has been taken, is one of trimming.
+    fn take(&mut self, option: &[u8], args: &mut Args<'_>) -> Outcome<bool> {
+        match option {
+            b"MAXLEN" | b"MINID" => {
+                self.is_approximate = !args.flag("=") && args.flag("~");
+                let is_length = option == b"MAXLEN";
+                self.threshold =
+                    Some(if is_length { Threshold::Length(args.count()?) } else { Threshold::Id(args.stream_id()?) });
+            }
+            // A server that loads a log ignores it, as the threshold is the one that was reached.
+            b"LIMIT" => drop(args.count()?),
+            _ => match References::named(option) {
+                Some(references) => self.references = references,
+                None => return Ok(false),
+            },
+        }
+        Ok(true)
+    }
+
+    fn apply(&self, stream: &mut Stream) -> Outcome {
+        const BY_NODES: Stop = Stop::Unknown("trims as far as the server's nodes of entries happen to end");
+        let Some(threshold) = self.threshold else { return Ok(()) };
+        let last_read = stream.groups.values().map(|group| group.last_id).min();
+        let (mut after, mut spared) = (Unbounded, 0);
+        while let Some(id) = stream.entries.range((after, Unbounded)).next().map(|(id, _)| *id) {
+            let is_done = match threshold {
+                Threshold::Length(len) => stream.entries.len() <= len,
+                Threshold::Id(lowest) => id >= lowest,
+            };
+            if is_done || (self.references == References::Respect && last_read.is_some_and(|last| last < id)) {
+                break;
+            }
+            after = Excluded(id);
+            if !self.references.release(stream, id) {
+                spared += 1;
+                continue;
+            }
+            // A server counts a node's spared entries as gone, and may so stop at its end.
+            let may_have_stopped = matches!(threshold, Threshold::Length(len) if stream.entries.len() - spared < len);
+            if self.is_approximate || may_have_stopped {
+                return Err(BY_NODES);
+            }
+            stream.entries.remove(&id);
+        }
+        Ok(())
+    }
+}
+
+fn add(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+    let (name, mut trim, mut creates, mut mark) = (args.word()?, Trim::default(), true, None);
+    let id = loop {
+        let word = args.word()?;
+        match &crate::aof::args::keyword(word)[..] {
+            b"NOMKSTREAM" => creates = false,
+            b"IDMP" => mark = Some((args.word()?, Some(args.word()?))),
+            b"IDMPAUTO" => mark = Some((args.word()?, None)),
+            option if trim.take(option, &mut args)? => {}
+            _ => break word,
+        }
+    };
+    let fields = args.pairs()?;
+    if !creates && !keys.exists(name)? {
+        return Ok(());
+    }
+    let stream = edit_or_new(keys, name)?;
+    // Only a duplicate is logged without the ID that it got.
+    if mark.is_some() && id == b"*" {
+        stream.idmp.get_or_insert_default().duplicates += 1;
+        return Ok(());
+    }
+    let id = stream_id(id)?;
+    if id <= stream.last_id {
+        return Err(Stop::Refused("its ID is not above the stream's last"));
+    }
+    stream.append(id, fields);
+    if let Some((producer, given)) = mark {
+        idempotency::note(stream, producer, given.map_or_else(|| idempotency::digest(fields), Vec::from), id);
+    }
+    trim.apply(stream)
+}
+
+fn trim(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+    let (name, mut trim) = (args.word()?, Trim::default());
+    while let Some(option) = args.keyword() {
+        if !trim.take(&option, &mut args)? {
+            return Err(UNKNOWN_ARGUMENTS);
+        }
+    }
+    edit(keys, name)?.map_or(Ok(()), |stream| trim.apply(stream))
+}
+
+fn remove(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+    let Some(stream) = edit(keys, args.word()?)? else { return Ok(()) };
+    for id in ids(args.rest()?)? {
+        References::Keep.remove(stream, id);
+    }
+    Ok(())
+}
+
+fn remove_with_references(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+    let Some(stream) = edit(keys, args.word()?)? else { return Ok(()) };
+    let (references, ids) = References::take_with_ids(args)?;
+    for id in ids {
+        references.remove(stream, id);
+    }
+    Ok(())
+}
+
+fn set_id(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+    let (stream, id) = (edit(keys, args.word()?)?.ok_or(NO_KEY)?, args.stream_id()?);
+    let mut history = stream.history;
+    while let Some(option) = args.keyword() {
+        stream.raise_level(2);
+        match &option[..] {
+            b"ENTRIESADDED" => history.entries_added = args.unsigned()?,
+            b"MAXDELETEDID" => match args.stream_id()? {
+                StreamId { ms: 0, seq: 0 } => {}
+                deleted => history.max_deleted_id = deleted,
+            },
+            _ => return Err(UNKNOWN_ARGUMENTS),
+        }
+    }
+    if stream.entries.last_key_value().is_some_and(|(top, _)| id < *top) {
+        return Err(Stop::Refused("its ID is below an entry of the stream"));
+    }
+    (stream.last_id, stream.history) = (id, history);
+    Ok(())
+}

@@ -1,0 +1,183 @@
+//! The value of a stream, and how it comes from a dump and goes back into one.
+
+use std::collections::BTreeMap;
+use std::rc::Rc;
+
+use crate::aof::value::{Bytes, Collection};
+use crate::rdb::element::{Fields, Visit};
+use crate::rdb::stream::{self as stored, History, Idmp, Span, StreamMeta};
+use crate::rdb::{Element, Elements, Extra, Kind, Name, Result, StreamId, Value};
+
+#[derive(Clone, Default)]
+pub struct Stream {
+    /// Each name and value after its length, which takes a fraction of the memory that they would apart.
+    pub entries: BTreeMap<StreamId, Bytes>,
+    pub last_id: StreamId,
+    pub history: History,
+    pub groups: BTreeMap<Bytes, Group>,
+    pub idmp: Option<Idmp>,
+    /// That of the layout, which decides what is written; see [`stored`].
+    pub level: u8,
+}
+
+#[derive(Clone, Default)]
+pub struct Group {
+    pub last_id: StreamId,
+    pub entries_read: Option<u64>,
+    pub pending: BTreeMap<StreamId, Delivery>,
+    pub consumers: BTreeMap<Rc<[u8]>, Consumer>,
+    /// How many entries have been released.
+    pub releases: u64,
+}
+
+#[derive(Clone)]
+pub enum Owner {
+    Consumer(Rc<[u8]>),
+    /// With its place among those that `XNACK` has released.
+    Nobody(u64),
+}
+
+#[derive(Clone)]
+pub struct Delivery {
+    pub owner: Owner,
+    pub time: i64,
+    pub count: u64,
+}
+
+#[derive(Clone, Copy)]
+pub struct Consumer {
+    pub seen_time: i64,
+    /// -1 means never.
+    pub active_time: i64,
+}
+
+fn pack<'a>(words: impl Iterator<Item = &'a [u8]>) -> Bytes {
+    let mut packed = Vec::new();
+    for word in words {
+        packed.extend((word.len() as u32).to_le_bytes());
+        packed.extend_from_slice(word);
+    }
+    packed.into()
+}
+
+fn unpack(mut packed: &[u8]) -> Fields {
+    let mut word = || {
+        let (len, rest) = packed.split_first_chunk()?;
+        packed = rest;
+        Some(packed.split_off(..u32::from_le_bytes(*len) as usize)?.to_vec())
+    };
+    std::iter::from_fn(|| word().zip(word())).collect()
+}
+
+impl Stream {
+    pub fn append(&mut self, id: StreamId, fields: &[[&[u8]; 2]]) {
+        self.entries.insert(id, pack(fields.iter().flatten().copied()));
+        self.last_id = id;
+        self.history.entries_added = self.history.entries_added.saturating_add(1);
+    }
+
+    pub fn raise_level(&mut self, level: u8) {
+        self.level = self.level.max(level);
+    }
+
+    fn span(&self) -> Span {
+        Span { length: self.entries.len() as u64, first_id: self.entries.keys().next().copied().unwrap_or_default() }
+    }
+}
+
+impl From<&stored::Group> for Group {
+    fn from(stored: &stored::Group) -> Self {
+        let mut owners: BTreeMap<StreamId, Owner> =
+            stored.released.iter().copied().zip((0..).map(Owner::Nobody)).collect();
+        let mut group =
+            Self { last_id: stored.last_delivered_id, entries_read: stored.entries_read, ..Self::default() };
+        group.releases = stored.released.len() as u64;
+        for stored::Consumer { name, seen_time, active_time, pending } in &stored.consumers {
+            let name: Rc<[u8]> = name[..].into();
+            owners.extend(pending.iter().map(|id| (*id, Owner::Consumer(name.clone()))));
+            group
+                .consumers
+                .insert(name, Consumer { seen_time: *seen_time, active_time: active_time.unwrap_or(*seen_time) });
+        }
+        for pending in &stored.pending {
+            let delivery = |owner| Delivery { owner, time: pending.delivery_time, count: pending.delivery_count };
+            group.pending.extend(owners.remove(&pending.id).map(|owner| (pending.id, delivery(owner))));
+        }
+        group
+    }
+}
+
+impl Group {
+    fn stored(&self, name: &[u8], level: u8) -> stored::Group {
+        let (mut owned, mut released) = (BTreeMap::<&[u8], Vec<StreamId>>::new(), BTreeMap::new());
+        let mut pending = Vec::new();
+        for (id, delivery) in &self.pending {
+            pending.push(stored::Pending { id: *id, delivery_time: delivery.time, delivery_count: delivery.count });
+            match &delivery.owner {
+                Owner::Consumer(name) => owned.entry(name).or_default().push(*id),
+                Owner::Nobody(place) => drop(released.insert(*place, *id)),
+            }
+        }
+        let consumers = self.consumers.iter().map(|(name, consumer)| stored::Consumer {
+            name: name.to_vec(),
+            seen_time: consumer.seen_time,
+            active_time: (level >= 3).then_some(consumer.active_time),
+            pending: owned.remove(&**name).unwrap_or_default(),
+        });
+        stored::Group {
+            name: name.into(),
+            last_delivered_id: self.last_id,
+            entries_read: self.entries_read.filter(|_| level >= 2),
+            consumers: consumers.collect(),
+            pending,
+            released: released.into_values().collect(),
+        }
+    }
+}
+
+impl Elements for Stream {
+    fn kind(&self) -> Kind {
+        Kind::Stream
+    }
+
+    fn each(&mut self, visit: Visit<'_>) -> Result<()> {
+        self.entries
+            .iter()
+            .try_for_each(|(id, packed)| visit(&Element::new(Name::Id(*id), Value::Fields(unpack(packed)))))
+    }
+
+    fn extra(&mut self) -> Result<Extra> {
+        let groups: Vec<stored::Group> =
+            self.groups.iter().map(|(name, group)| group.stored(name, self.level)).collect();
+        Ok(Extra::Stream(Box::new(StreamMeta {
+            stated: self.span(),
+            last_id: self.last_id,
+            history: (self.level >= 2).then_some(self.history),
+            groups: groups.into(),
+            idmp: self.idmp.clone(),
+        })))
+    }
+}
+
+impl Collection for Stream {
+    fn count(&self) -> usize {
+        self.entries.len()
+    }
+
+    fn add(&mut self, element: &Element<'_>) -> Result<()> {
+        if let Name::Id(id) = element.name {
+            let words = element.value.fields().iter().flat_map(|(name, value)| [&name[..], &value[..]]);
+            self.entries.insert(id, pack(words));
+        }
+        Ok(())
+    }
+
+    fn set_extra(&mut self, extra: Extra) {
+        let Extra::Stream(stored) = extra else { return };
+        (self.level, self.idmp) = (stored.level(), stored.idmp.clone());
+        // A server works out the counters that an old layout lacks.
+        let meta = if stored.history.is_some() { *stored } else { stored.normalised(self.span()) };
+        (self.last_id, self.history) = (meta.last_id, meta.history.unwrap_or_default());
+        self.groups = meta.groups.iter().map(|group| (group.name[..].into(), group.into())).collect();
+    }
+}
