@@ -1,0 +1,142 @@
+//! Arrays, which are sparse, and have a cursor for inserting.
+
+use std::collections::BTreeMap;
+
+use crate::aof::args::{Args, Outcome, Stop, UNKNOWN_ARGUMENTS, unsigned};
+use crate::aof::effect::Spec;
+use crate::aof::keyspace::Keyspace;
+use crate::aof::value::{Bytes, Collection};
+use crate::rdb::element::Visit;
+use crate::rdb::{Element, Elements, Extra, Kind, Name, Result, Text, Value};
+
+pub const COMMANDS: &[Spec] = &[
+    Spec::simple("ARSET", set),
+    Spec::simple("ARMSET", set_many),
+    Spec::simple("ARINSERT", insert),
+    Spec::simple("ARRING", insert_in_ring),
+    Spec::simple("ARSEEK", seek),
+    Spec::simple("ARDEL", remove),
+    Spec::simple("ARDELRANGE", remove_ranges),
+];
+
+#[derive(Clone, Default)]
+pub struct Array {
+    items: BTreeMap<u64, Bytes>,
+    /// The index that was filled last.
+    cursor: Option<u64>,
+}
+
+impl Array {
+    fn next_index(&self) -> u64 {
+        self.cursor.map_or(0, |cursor| cursor.saturating_add(1))
+    }
+
+    /// Returns the last index. The highest number is none.
+    fn put_from(&mut self, first: u64, values: &[&[u8]]) -> Outcome<u64> {
+        let end = first.checked_add(values.len() as u64).ok_or(Stop::Refused("its index would overflow"))?;
+        self.items.extend((first..end).zip(values).map(|(index, value)| (index, Bytes::from(*value))));
+        Ok(end - 1)
+    }
+
+    /// A ring that shrinks, or grows after it has wrapped, keeps its newest items up to a hole, from index 0 on.
+    fn fit_to_ring(&mut self, size: u64) {
+        let Some(span) = self.items.last_key_value().map(|(last, _)| last.saturating_add(1)) else { return };
+        let has_wrapped = self.cursor.is_some() && self.next_index() < span;
+        if size == span || (size > span && !has_wrapped) {
+            return;
+        }
+        let (mut index, mut newest_first) = (self.cursor.map_or(span - 1, |cursor| cursor % span), Vec::new());
+        while (newest_first.len() as u64) < size
+            && let Some(item) = self.items.remove(&index)
+        {
+            newest_first.push(item);
+            index = index.checked_sub(1).unwrap_or(span - 1);
+        }
+        self.cursor = (newest_first.len() as u64).checked_sub(1);
+        self.items = (0..).zip(newest_first.into_iter().rev()).collect();
+    }
+}
+
+impl Elements for Array {
+    fn kind(&self) -> Kind {
+        Kind::Array
+    }
+
+    fn each(&mut self, visit: Visit<'_>) -> Result<()> {
+        for (index, item) in &self.items {
+            visit(&Element::new(Name::Index(*index), Value::Text(Text::Borrowed(item))))?;
+        }
+        Ok(())
+    }
+
+    fn extra(&mut self) -> Result<Extra> {
+        Ok(self.cursor.map_or(Extra::None, Extra::Cursor))
+    }
+}
+
+impl Collection for Array {
+    fn count(&self) -> usize {
+        self.items.len()
+    }
+
+    fn add(&mut self, element: &Element<'_>) -> Result<()> {
+        if let Name::Index(index) = element.name {
+            self.items.insert(index, element.value.text().load()?.into());
+        }
+        Ok(())
+    }
+
+    fn set_extra(&mut self, extra: Extra) {
+        self.cursor = if let Extra::Cursor(cursor) = extra { Some(cursor) } else { None };
+    }
+}
+
+fn set(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+    keys.edit_or_new::<Array>(args.word()?)?.put_from(args.unsigned()?, args.rest()?).map(drop)
+}
+
+fn set_many(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+    let array = keys.edit_or_new::<Array>(args.word()?)?;
+    args.pairs()?.iter().try_for_each(|[index, value]| array.put_from(unsigned(index)?, &[value]).map(drop))
+}
+
+fn insert(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+    let array = keys.edit_or_new::<Array>(args.word()?)?;
+    array.cursor = Some(array.put_from(array.next_index(), args.rest()?)?);
+    Ok(())
+}
+
+fn insert_in_ring(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+    let array = keys.edit_or_new::<Array>(args.word()?)?;
+    let size @ 1.. = args.unsigned()? else { return Err(UNKNOWN_ARGUMENTS) };
+    array.fit_to_ring(size);
+    for value in args.rest()? {
+        array.cursor = Some(array.put_from(array.next_index() % size, &[value])?);
+    }
+    Ok(())
+}
+
+fn seek(keys: &mut Keyspace<'_>, args: Args<'_>) -> Outcome {
+    let [name, next] = args.exactly()?;
+    if let Some(array) = keys.edit::<Array>(name)? {
+        array.cursor = unsigned(next)?.checked_sub(1);
+    }
+    Ok(())
+}
+
+fn remove(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+    let Some(array) = keys.edit::<Array>(args.word()?)? else { return Ok(()) };
+    for index in args.rest()? {
+        array.items.remove(&unsigned(index)?);
+    }
+    Ok(())
+}
+
+fn remove_ranges(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+    let Some(array) = keys.edit::<Array>(args.word()?)? else { return Ok(()) };
+    for [start, end] in args.pairs()? {
+        let (start, end) = (unsigned(start)?, unsigned(end)?);
+        array.items.extract_if(start.min(end)..=start.max(end), |_, _| true).for_each(drop);
+    }
+    Ok(())
+}

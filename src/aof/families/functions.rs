@@ -1,0 +1,63 @@
+//! Function libraries. The server has loaded each already, so none is run here.
+
+use indexmap::IndexMap;
+
+use crate::aof::args::{Args, Outcome, Stop, UNKNOWN_ARGUMENTS};
+use crate::rdb::payload;
+use crate::text::function::library_name;
+
+const IS_THERE: Stop = Stop::Refused("the library is there already");
+
+/// Code by name.
+#[derive(Default)]
+pub struct Libraries(IndexMap<Vec<u8>, Vec<u8>>);
+
+impl Libraries {
+    pub fn put(&mut self, code: Vec<u8>) {
+        self.0.insert(library_name(&code).unwrap_or_default(), code);
+    }
+
+    pub fn into_codes(self) -> Vec<Vec<u8>> {
+        self.0.into_values().collect()
+    }
+
+    fn put_all(&mut self, codes: Vec<Vec<u8>>, replaces: bool) -> Outcome {
+        for code in &codes {
+            if self.0.contains_key(&library_name(code).ok_or(UNKNOWN_ARGUMENTS)?) && !replaces {
+                return Err(IS_THERE);
+            }
+        }
+        codes.into_iter().for_each(|code| self.put(code));
+        Ok(())
+    }
+
+    /// For the words after `FUNCTION`.
+    pub fn run(&mut self, mut args: Args<'_>) -> Outcome {
+        match args.keyword().as_deref() {
+            Some(b"LOAD") => {
+                let (replaces, [code]) = (args.flag("REPLACE"), args.exactly()?);
+                self.put_all(vec![code.into()], replaces)
+            }
+            Some(b"DELETE") => {
+                let [name] = args.exactly()?;
+                self.0.shift_remove(name).map(drop).ok_or(Stop::Refused("the library is not there"))
+            }
+            Some(b"FLUSH") => {
+                self.0.clear();
+                Ok(())
+            }
+            Some(b"RESTORE") => {
+                let codes =
+                    payload::libraries(args.word()?).or(Err(Stop::Unknown("has a payload that cannot be read")))?;
+                let policy = args.keyword();
+                match policy.as_deref() {
+                    None | Some(b"APPEND" | b"REPLACE") => {}
+                    Some(b"FLUSH") => self.0.clear(),
+                    Some(_) => return Err(UNKNOWN_ARGUMENTS),
+                }
+                self.put_all(codes, policy.as_deref() == Some(b"REPLACE"))
+            }
+            _ => Err(UNKNOWN_ARGUMENTS),
+        }
+    }
+}

@@ -1,0 +1,37 @@
+//! What each command does, with a file per family. As in a server that loads a log, nothing expires.
+
+pub mod arrays;
+mod bits;
+mod expiry;
+pub mod functions;
+mod geo;
+mod geohash;
+pub mod hashes;
+mod hyperloglog;
+mod keys;
+pub mod lists;
+pub mod opaque;
+pub mod sets;
+mod sort;
+mod sorted_sets;
+pub mod streams;
+mod strings;
+pub mod zset;
+
+use super::effect::Spec;
+
+pub const ALL: [&[Spec]; 13] = [
+    keys::COMMANDS,
+    strings::COMMANDS,
+    bits::COMMANDS,
+    hyperloglog::COMMANDS,
+    lists::COMMANDS,
+    sets::COMMANDS,
+    sorted_sets::COMMANDS,
+    geo::COMMANDS,
+    sort::COMMANDS,
+    hashes::COMMANDS,
+    streams::COMMANDS,
+    streams::GROUP_COMMANDS,
+    arrays::COMMANDS,
+];
