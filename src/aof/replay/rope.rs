@@ -1,0 +1,135 @@
+//! Many runs of bytes that grow side by side, in memory while they are few and then in one temporary file.
+
+use std::fs::File;
+use std::io::{self, Write};
+use std::os::unix::fs::FileExt;
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+
+use crate::rdb::source::{ReadAt, temporary_file};
+
+const PIECE: usize = 32 << 10;
+const IN_MEMORY: usize = 8 << 20;
+
+enum Piece {
+    Held(Box<[u8]>),
+    Stored { file: Arc<File>, at: u64 },
+}
+
+#[derive(Default)]
+pub struct Scratch(Mutex<Room>);
+
+#[derive(Default)]
+struct Room {
+    held: usize,
+    file: Option<Arc<File>>,
+    stored: u64,
+}
+
+impl Scratch {
+    fn keep(&self, bytes: &[u8]) -> io::Result<Piece> {
+        let mut room = self.0.lock();
+        if room.held + bytes.len() <= IN_MEMORY {
+            room.held += bytes.len();
+            return Ok(Piece::Held(bytes.into()));
+        }
+        let file = match &mut room.file {
+            Some(file) => file.clone(),
+            none => none.insert(temporary_file()?.into()).clone(),
+        };
+        let at = room.stored;
+        room.stored += bytes.len() as u64;
+        drop(room);
+        // Its kind is hidden, or a full disk would be taken for that of an output.
+        file.write_all_at(bytes, at)
+            .map_err(|error| io::Error::other(format!("cannot write a temporary file (set TMPDIR): {error}")))?;
+        Ok(Piece::Stored { file, at })
+    }
+}
+
+#[derive(Default)]
+pub struct Rope {
+    /// Each with the offset at which it ends.
+    pieces: Vec<(u64, Piece)>,
+}
+
+impl Rope {
+    pub fn size(&self) -> u64 {
+        self.pieces.last().map_or(0, |(end, _)| *end)
+    }
+
+    pub fn append(&mut self, other: Self) {
+        let start = self.size();
+        self.pieces.extend(other.pieces.into_iter().map(|(end, piece)| (start + end, piece)));
+    }
+}
+
+impl ReadAt for Rope {
+    fn read_at(&self, buf: &mut [u8], offset: u64) -> io::Result<usize> {
+        let index = self.pieces.partition_point(|(end, _)| *end <= offset);
+        let Some((end, piece)) = self.pieces.get(index) else { return Ok(0) };
+        let within = offset - self.pieces[..index].last().map_or(0, |(start, _)| *start);
+        let count = (end - offset).min(buf.len() as u64) as usize;
+        match piece {
+            Piece::Held(bytes) => buf[..count].copy_from_slice(&bytes[within as usize..][..count]),
+            Piece::Stored { file, at } => file.read_exact_at(&mut buf[..count], at + within)?,
+        }
+        Ok(count)
+    }
+
+    fn reaches(&self, end: u64) -> io::Result<bool> {
+        Ok(end <= self.size())
+    }
+}
+
+pub struct RopeWriter<'a> {
+    scratch: &'a Scratch,
+    rope: Rope,
+    buffer: Vec<u8>,
+}
+
+impl<'a> RopeWriter<'a> {
+    pub fn new(scratch: &'a Scratch) -> Self {
+        Self { scratch, rope: Rope::default(), buffer: Vec::new() }
+    }
+
+    fn keep(&mut self, bytes: Option<&[u8]>) -> io::Result<()> {
+        let bytes = bytes.unwrap_or(&self.buffer);
+        if !bytes.is_empty() {
+            self.rope.pieces.push((self.rope.size() + bytes.len() as u64, self.scratch.keep(bytes)?));
+        }
+        self.buffer.clear();
+        Ok(())
+    }
+
+    pub fn finish(mut self) -> io::Result<Rope> {
+        self.flush()?;
+        Ok(self.rope)
+    }
+}
+
+impl Write for RopeWriter<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.write_all(bytes).map(|()| bytes.len())
+    }
+
+    #[inline]
+    fn write_all(&mut self, bytes: &[u8]) -> io::Result<()> {
+        if self.buffer.len() + bytes.len() > PIECE {
+            self.flush()?;
+            if bytes.len() > PIECE {
+                return self.keep(Some(bytes));
+            }
+        }
+        if self.buffer.capacity() == 0 {
+            self.buffer.reserve_exact(PIECE);
+        }
+        self.buffer.extend_from_slice(bytes);
+        Ok(())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.keep(None)
+    }
+}

@@ -1,0 +1,205 @@
+//! The second pass: each command goes to the partition of its keys, with all that is needed to run it there.
+
+use std::collections::{BTreeMap, HashMap};
+use std::io::Write;
+use std::ops::ControlFlow;
+
+use super::rope::{Rope, RopeWriter, Scratch};
+use super::spaces::{Space, Spaces};
+use super::survey::Survey;
+use super::ties::PARTITIONS;
+use crate::aof::effect::{Effect, Keys, Opaque};
+use crate::aof::families::opaque;
+use crate::aof::keyspace::Context;
+use crate::aof::records::Words;
+use crate::aof::{Command, Log, Options};
+use crate::rdb::{Error, Result, quoted, slot};
+
+/// Further names are only counted together.
+const MOST_UNACCOUNTED: usize = 20;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Action {
+    Run,
+    /// The words are a command's name and a key.
+    MakeUnknown,
+    MakeUnknownIfThere,
+}
+
+/// A command in a partition. It is stored as its length, these fields, and each word after its length.
+pub struct Step<'a> {
+    pub action: Action,
+    pub number: u64,
+    pub context: Context,
+    pub words: &'a [&'a [u8]],
+}
+
+const HEAD_LEN: usize = 1 + 8 + 8 + 2 * (8 + 4);
+
+impl Step<'_> {
+    #[inline]
+    fn write(&self, out: &mut RopeWriter<'_>, record: &mut Vec<u8>) -> Result<()> {
+        let len = HEAD_LEN + self.words.iter().map(|word| 4 + word.len()).sum::<usize>();
+        record.clear();
+        record.extend((len as u32).to_le_bytes());
+        record.push(self.action as u8);
+        record.extend(self.number.to_le_bytes());
+        record.extend(self.context.time.to_le_bytes());
+        for space in [self.context.space, self.context.other_space] {
+            record.extend(space.flush.to_le_bytes());
+            record.extend(space.db.to_le_bytes());
+        }
+        out.write_all(record)?;
+        for word in self.words {
+            out.write_all(&(word.len() as u32).to_le_bytes())?;
+            out.write_all(word)?;
+        }
+        Ok(())
+    }
+
+    /// `record` is without its length.
+    #[inline]
+    pub fn read<'w, 'r>(mut record: &'r [u8], words: &'w mut Words<'r>) -> Option<Step<'w>> {
+        fn take<const N: usize>(bytes: &mut &[u8]) -> Option<[u8; N]> {
+            bytes.split_off(..N)?.try_into().ok()
+        }
+        let record = &mut record;
+        let action =
+            *[Action::Run, Action::MakeUnknown, Action::MakeUnknownIfThere].get(usize::from(take::<1>(record)?[0]))?;
+        let (number, time) = (u64::from_le_bytes(take(record)?), i64::from_le_bytes(take(record)?));
+        let mut space =
+            || Some(Space { flush: u64::from_le_bytes(take(record)?), db: u32::from_le_bytes(take(record)?) });
+        let context = Context { space: space()?, other_space: space()?, time };
+        while let Some(len) = take(record) {
+            words.push(record.split_off(..u32::from_le_bytes(len) as usize)?);
+        }
+        Some(Step { action, number, context, words })
+    }
+}
+
+#[derive(Default)]
+pub struct Routed {
+    pub partitions: Vec<Rope>,
+    /// Each with its number.
+    pub function_commands: Vec<(u64, Vec<Vec<u8>>)>,
+    /// By their names, the first numbers of the commands that may have changed what no word of theirs names.
+    pub unaccounted: BTreeMap<String, u64>,
+    pub commands: u64,
+    /// That of the last command, in Unix seconds.
+    pub time: Option<i64>,
+}
+
+/// For each time series, those that a write to it also changes.
+pub type Compactions = HashMap<Vec<u8>, Vec<Vec<u8>>>;
+
+struct Router<'a> {
+    survey: &'a mut Survey,
+    compactions: &'a Compactions,
+    /// As they are at the command in hand.
+    spaces: Spaces,
+    writers: Vec<RopeWriter<'a>>,
+    record: Vec<u8>,
+    /// For commands without a time.
+    modified: i64,
+    routed: Routed,
+}
+
+pub fn route(
+    log: &Log,
+    options: &Options,
+    survey: &mut Survey,
+    compactions: &Compactions,
+    progress: &mut dyn FnMut(f64),
+) -> Result<Routed> {
+    let (scratch, end) = (Scratch::default(), survey.end);
+    let mut router = Router {
+        survey,
+        compactions,
+        spaces: Spaces::default(),
+        writers: (0..PARTITIONS).map(|_| RopeWriter::new(&scratch)).collect(),
+        record: Vec::new(),
+        modified: log.modified().unwrap_or(0),
+        routed: Routed::default(),
+    };
+    let mut ticks = super::Ticks::default();
+    let walked = log.walk_before(end, options.salvages, |command| {
+        ticks.now_and_then(|| progress(log.progress()));
+        if !options.is_skipped(command.number) {
+            router.command(command)?;
+        }
+        Ok(ControlFlow::Continue(()))
+    })?;
+    if walked.commands + 1 < end {
+        return Err(Error::from(std::io::Error::other("the log was cut or overwritten while it was read")));
+    }
+    let partitions = router.writers.into_iter().map(RopeWriter::finish).collect::<std::io::Result<_>>()?;
+    Ok(Routed { partitions, ..router.routed })
+}
+
+impl Router<'_> {
+    #[inline]
+    fn command(&mut self, command: &Command<'_>) -> Result<()> {
+        self.routed.commands += u64::from(command.number > 0);
+        self.routed.time = command.time;
+        let (space, time) = (self.spaces.of(command.db), command.time.unwrap_or(self.modified).saturating_mul(1000));
+        let context = Context { space, other_space: space, time };
+        let mut step = Step { action: Action::Run, number: command.number, context, words: command.words };
+        match Effect::of(command.db, command.words) {
+            Effect::Keys(spec, uses) => match spec.keys {
+                Keys::Each(width) => {
+                    for group in command.words[1..].chunks(width) {
+                        let words: Words<'_> = [command.words[0]].iter().chain(group).copied().collect();
+                        self.send(group[0], &Step { words: &words, ..step })?;
+                    }
+                }
+                _ => {
+                    if let Some((db, _)) = uses.elsewhere {
+                        step.context.other_space = self.spaces.of(db);
+                    }
+                    uses.names().next().map_or(Ok(()), |name| self.send(name, &step))?;
+                }
+            },
+            Effect::Opaque(found) => self.opaque(&step, &found)?,
+            Effect::Dbs(change) => self.spaces.apply(change),
+            Effect::Functions => {
+                let words = command.words.iter().map(|word| word.to_vec()).collect();
+                self.routed.function_commands.push((command.number, words));
+            }
+            Effect::FlushSlots(_) | Effect::Nothing => {}
+        }
+        Ok(())
+    }
+
+    fn opaque(&mut self, step: &Step<'_>, found: &Opaque<'_>) -> Result<()> {
+        let (verb, compactions) = (step.words[0], self.compactions);
+        for name in &found.written {
+            self.send(name, &Step { action: Action::MakeUnknown, words: &[verb, name], ..*step })?;
+            for linked in compactions.get(*name).filter(|_| opaque::is_of_time_series(verb)).into_iter().flatten() {
+                self.send(linked, &Step { action: Action::MakeUnknownIfThere, words: &[verb, linked], ..*step })?;
+            }
+        }
+        for name in found.suspects {
+            self.send(name, &Step { action: Action::MakeUnknownIfThere, words: &[verb, name], ..*step })?;
+        }
+        if found.reaches_further {
+            let name = quoted(&verb.to_ascii_uppercase());
+            let unaccounted = &mut self.routed.unaccounted;
+            let has_room = unaccounted.len() < MOST_UNACCOUNTED || unaccounted.contains_key(&name);
+            unaccounted.entry(if has_room { name } else { "others".into() }).or_insert(step.number);
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn send(&mut self, name: &[u8], step: &Step<'_>) -> Result<()> {
+        let Survey { ties, spaces, flushed_slots, .. } = self.survey;
+        // In a cluster all the keys of a command are in one slot.
+        if !flushed_slots.is_empty() && flushed_slots.get(&slot::of(name)).is_some_and(|last| step.number < *last) {
+            return Ok(());
+        }
+        match ties.partition(name, spaces.db_of(step.context.space).is_none()) {
+            Some(partition) => step.write(&mut self.writers[partition], &mut self.record),
+            None => Ok(()),
+        }
+    }
+}

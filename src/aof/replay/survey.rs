@@ -1,0 +1,145 @@
+//! The first pass: where the replay ends, and all that must be known before a command can be given to a partition.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::{ControlFlow, RangeInclusive};
+
+use super::spaces::Spaces;
+use super::ties::Ties;
+use crate::aof::effect::{DbChange, Effect, Keys};
+use crate::aof::families::opaque;
+use crate::aof::{Command, Log, Options, Point, Walked};
+use crate::rdb::{Error, Result};
+use crate::text::scalar::counted;
+use crate::text::time;
+
+/// What a command does to more than its own keys.
+enum Event {
+    Dbs(DbChange),
+    FlushSlots(Vec<RangeInclusive<u16>>),
+}
+
+#[derive(Default)]
+pub struct Survey {
+    /// The number of the first command that is not replayed.
+    pub end: u64,
+    pub ties: Ties,
+    /// As they are at the end.
+    pub spaces: Spaces,
+    /// Each with the number of its last flush.
+    pub flushed_slots: BTreeMap<u16, u64>,
+    /// The names of the time series that commands write to.
+    pub series: BTreeSet<Vec<u8>>,
+    pub has_times: bool,
+    pub warnings: Vec<String>,
+}
+
+/// What decides whether a time can be found.
+#[derive(Default)]
+struct Times {
+    of_base: Option<i64>,
+    /// The first numbered command that has one, and that time.
+    first: Option<(u64, i64)>,
+}
+
+impl Survey {
+    pub fn of(log: &Log, options: &Options, progress: &mut dyn FnMut(f64)) -> Result<Self> {
+        let (mut survey, mut events, mut stop) = (Self::default(), Vec::new(), None);
+        let mut times = Times { of_base: log.aux(b"ctime"), first: None };
+        let mut ticks = super::Ticks::default();
+        let before = if let Some(Point::Command(number)) = options.before { number } else { u64::MAX };
+        let walked = log.walk_before(before, options.salvages, |command| {
+            ticks.now_and_then(|| progress(log.progress()));
+            times.note(command);
+            if matches!(options.before, Some(Point::Time(point)) if command.number > 0 && command.time >= Some(point)) {
+                stop = Some((command.number, command.transaction.unwrap_or(command.number)));
+                return Ok(ControlFlow::Break(()));
+            }
+            if !options.is_skipped(command.number) {
+                events.extend(survey.note(command).map(|event| (command.number, event)));
+            }
+            Ok(ControlFlow::Continue(()))
+        })?;
+        survey.warnings = walked.warnings();
+        survey.has_times = times.first.is_some();
+        if let Some(Point::Time(point)) = options.before {
+            survey.warnings.extend(times.check(point, walked.commands)?);
+        }
+        let next = walked.commands + 1;
+        let (at, end) = stop.unwrap_or((next, walked.open_transaction.unwrap_or(next)));
+        survey.end = end;
+        if !walked.is_stopped {
+            check_numbers(options, &walked)?;
+        } else if end < at {
+            let warning =
+                format!("command {at} is inside a transaction, so the replay stops ahead of its MULTI, command {end}");
+            survey.warnings.push(warning);
+        }
+        for (number, event) in events.into_iter().filter(|(number, _)| *number < survey.end) {
+            match event {
+                Event::Dbs(change) => survey.spaces.apply(change),
+                Event::FlushSlots(ranges) => {
+                    survey.flushed_slots.extend(ranges.into_iter().flatten().map(|slot| (slot, number)));
+                }
+            }
+        }
+        Ok(survey)
+    }
+
+    /// A tie for a command that turns out not to be replayed does no harm, so only events wait for the end.
+    #[inline]
+    fn note(&mut self, command: &Command<'_>) -> Option<Event> {
+        match Effect::of(command.db, command.words) {
+            Effect::Keys(spec, uses) if !matches!(spec.keys, Keys::Each(_)) => self.ties.note(&uses),
+            Effect::Opaque(found) if opaque::is_of_time_series(command.words[0]) => {
+                self.series.extend(found.written.iter().map(|name| name.to_vec()));
+            }
+            Effect::Dbs(change) => return Some(Event::Dbs(change)),
+            Effect::FlushSlots(ranges) => return Some(Event::FlushSlots(ranges)),
+            _ => {}
+        }
+        None
+    }
+}
+
+/// For a walk that has come to the end.
+fn check_numbers(options: &Options, walked: &Walked) -> Result<()> {
+    let before = if let Some(Point::Command(number)) = options.before { number - 1 } else { 0 };
+    if options.skips.iter().map(|range| *range.start()).chain([before]).all(|number| number <= walked.commands) {
+        return Ok(());
+    }
+    let why = format!("the log has only {}", counted(walked.commands, "command"));
+    Err(Error::unfit(why).advise("`rdbfs log` shows the numbers, which start anew with each rewrite"))
+}
+
+impl Times {
+    #[inline]
+    fn note(&mut self, command: &Command<'_>) {
+        match command.time {
+            Some(time) if command.number == 0 => self.of_base = Some(time),
+            Some(time) if self.first.is_none() => self.first = Some((command.number, time)),
+            _ => {}
+        }
+    }
+
+    /// Fails unless the log tells the state at that time. It may give a warning.
+    fn check(&self, point: i64, commands: u64) -> Result<Option<String>> {
+        let by_number = "`rdbfs log` shows numbers, which --before also takes";
+        let start = self.of_base.into_iter().chain(self.first.map(|(_, time)| time)).min();
+        let Some(start) = start.filter(|_| self.first.is_some() || commands == 0) else {
+            let why = "the log has no timestamps, which a server writes only with `aof-timestamp-enabled yes`";
+            return Err(Error::unfit(why).advise(by_number));
+        };
+        let [shown_point, shown_start] = [point, start].map(time::format_seconds);
+        if point < start {
+            let why = format!("{shown_point} is older than the base of the log, which starts at {shown_start}");
+            return Err(Error::unfit(why).advise("only an earlier backup has that state"));
+        }
+        if let Some((number @ 2.., time)) = self.first.filter(|(_, time)| point < *time) {
+            let time = time::format_seconds(time);
+            let why = format!("the log has no timestamps before command {number}, which is of {time}");
+            return Err(Error::unfit(why).advise(by_number));
+        }
+        let doubt = || format!("the base was written in the second {shown_point}, and may hold changes from within it");
+        Ok((point == start && self.of_base.is_some()).then(doubt))
+    }
+}
