@@ -1,0 +1,33 @@
+//! Append-only files: reading their commands, and working out what a server would hold after them.
+//!
+//! The result is made of ordinary dumps, so the layers above need know little of it: one with the keys that the
+//! commands have changed, and the base under a mask that hides what those replace.
+
+mod args;
+pub mod effect;
+mod families;
+mod files;
+mod keyspace;
+mod manifest;
+mod options;
+pub mod records;
+mod replay;
+mod value;
+mod walk;
+
+use std::path::Path;
+
+use crate::rdb::Result;
+use crate::snapshot::inputs::{Inputs, Opening};
+pub use files::{Found, Log, find};
+pub use options::{Options, Point, parse_skip};
+pub use replay::replay;
+pub use walk::{Command, Walked};
+
+/// Opens whatever dataset is at a path. `progress` hears how far a replay has come.
+pub fn open(path: &Path, opening: Opening, options: &Options, progress: &mut dyn FnMut(f64)) -> Result<Inputs> {
+    match find(path, opening, options.is_asked())? {
+        Found::Dumps(inputs) => Ok(inputs),
+        Found::Log(log) => replay(&log, options, progress),
+    }
+}

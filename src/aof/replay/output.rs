@@ -1,0 +1,162 @@
+//! Writing what a partition has changed as the records of a dump.
+
+use std::collections::BTreeMap;
+use std::io::Write;
+use std::sync::Arc;
+
+use super::rope::{Rope, RopeWriter, Scratch};
+use super::spaces::Spaces;
+use crate::aof::keyspace::{Key, Keyspace};
+use crate::aof::value::Value;
+use crate::rdb::element::Fields;
+use crate::rdb::encode::Plan;
+use crate::rdb::format::{FIRST_VALKEY, NEWEST_REDIS, NEWEST_VALKEY, op};
+use crate::rdb::listpack::Backlen;
+use crate::rdb::release::Product;
+use crate::rdb::{Data, Dialect, Error, Fault, Format, Kind, Layout, Meta, Result, Source, Writer, module, transcode};
+use crate::snapshot::index::Counts;
+use crate::snapshot::input::Input;
+
+#[derive(Default)]
+pub struct Output {
+    pub changed: Rope,
+    /// A stand-in for each unknown key.
+    pub unknown: Rope,
+    pub unknown_count: u64,
+    /// Where the base has keys that are changed or gone, and by its dbs how many.
+    pub hidden: Vec<u64>,
+    pub hidden_counts: BTreeMap<u32, Counts>,
+    /// The oldest version that holds the changed keys.
+    pub version: u16,
+}
+
+/// The format to write values in. Only when all are written is it known which version they need.
+fn roomy(server: Format) -> Format {
+    let is_valkey = server.dialect == Dialect::Valkey || server.server().product == Product::Valkey;
+    let newest = if is_valkey { Format::valkey(NEWEST_VALKEY) } else { Format::redis(NEWEST_REDIS) };
+    // Our own reader takes both forms, and whatever writes a file looks at the form again.
+    Format { backlen: server.backlen.or(Some(Backlen::Long)), release: Some(server.server()), ..newest }
+}
+
+fn version_for(layout: Layout, meta: &Meta) -> u16 {
+    match layout {
+        Layout::PathHash => NEWEST_VALKEY,
+        Layout::HashTtlValkey => FIRST_VALKEY,
+        _ if !meta.key_meta.is_empty() => layout.since().max(13),
+        _ => layout.since(),
+    }
+}
+
+/// Writes nothing if it fails because the value is unknown, or the format cannot hold it. Returns the version that it needs.
+fn write_key(out: &mut Writer<'_>, name: &[u8], key: Key) -> Result<u16> {
+    let Key { mut value, expires, key_meta } = key;
+    let (meta, format) = (Meta { expires, key_meta, ..Meta::default() }, out.format);
+    let planned = |out: &mut Writer<'_>, plan: Plan, data: &mut Data<'_>| {
+        out.key_head(&meta, plan.layout, name)?;
+        plan.write(out, data).map(|()| plan.layout)
+    };
+    let layout = match &mut value {
+        Value::Unknown(cause) => Err(Error::new(Fault::Unknown(cause.to_string()))),
+        Value::String(bytes) => {
+            out.key_head(&meta, Layout::String, name)?;
+            out.string(bytes).map(|()| Layout::String)
+        }
+        Value::Stored(stored) => stored.open(|encoded| {
+            if !transcode::can_copy(encoded, format)? {
+                let scratch = &mut Vec::new();
+                let data = &mut encoded.data(scratch)?;
+                return planned(out, Plan::of(data, format)?.lossless(format)?, data);
+            }
+            out.key_head(&meta, encoded.layout, name)?;
+            encoded.copy(&mut |piece| out.raw(piece)).map(|()| encoded.layout)
+        }),
+        value => {
+            let Some(collection) = value.collection() else { return Ok(0) };
+            let (kind, count) = (collection.kind(), collection.count() as u64);
+            let data = &mut Data::Collection(collection);
+            let plan = match kind {
+                Kind::List | Kind::Set | Kind::Zset => Plan::of_count(kind, count, format)?,
+                _ => Plan::of(data, format)?.lossless(format)?,
+            };
+            planned(out, plan, data)
+        }
+    };
+    Ok(version_for(layout?, &meta))
+}
+
+fn write_unknown(out: &mut Writer<'_>, db: u32, name: &[u8], cause: &str) -> Result<()> {
+    out.select_db(db)?;
+    out.key_head(&Meta::default(), Layout::Module, name)?;
+    out.length(module::UNKNOWN_KEY)?;
+    out.length(module::tag::STRING)?;
+    out.plain_string(cause.as_bytes())?;
+    out.length(module::tag::END)
+}
+
+impl Output {
+    /// It empties `keys`.
+    pub fn of(keys: &mut Keyspace<'_>, spaces: &Spaces, scratch: &Scratch) -> Result<Self> {
+        let (mut changed, mut unknown) = (RopeWriter::new(scratch), RopeWriter::new(scratch));
+        let format = roomy(keys.format);
+        let (mut changed_out, mut unknown_out) =
+            (Writer::new(&mut changed, format, true), Writer::new(&mut unknown, format, false));
+        let mut output = Self::default();
+        for (space, slots) in std::mem::take(&mut keys.spaces) {
+            let Some(db) = spaces.db_of(space) else { continue };
+            let mut is_selected = false;
+            for (name, mut slot) in slots.into_iter().filter(|(_, slot)| slot.is_changed) {
+                if let Some(entry) = slot.original {
+                    output.hidden.push(entry.offset());
+                    output.hidden_counts.entry(space.db).or_default().add(entry.kind(), entry.expires());
+                }
+                let Some(key) = slot.key.take_if(|key| !key.value.is_void()) else { continue };
+                if !std::mem::replace(&mut is_selected, true) {
+                    changed_out.select_db(db)?;
+                }
+                let cause = match write_key(&mut changed_out, &name, key) {
+                    Ok(version) => {
+                        output.version = output.version.max(version);
+                        continue;
+                    }
+                    Err(error) => match error.fault() {
+                        Fault::Unknown(cause) | Fault::Unfit(cause) => cause.clone(),
+                        _ => return Err(error.in_key(&name)),
+                    },
+                };
+                write_unknown(&mut unknown_out, db, &name, &cause)?;
+                output.unknown_count += 1;
+            }
+        }
+        Ok(Self { changed: changed.finish()?, unknown: unknown.finish()?, ..output })
+    }
+
+    pub fn append(&mut self, other: Self) {
+        self.changed.append(other.changed);
+        self.unknown.append(other.unknown);
+        self.unknown_count += other.unknown_count;
+        self.hidden.extend(other.hidden);
+        for (db, counts) in other.hidden_counts {
+            self.hidden_counts.entry(db).or_default().merge(&counts);
+        }
+        self.version = self.version.max(other.version);
+    }
+}
+
+/// Puts a header and an end around some keys.
+pub fn dump(format: Format, aux: &Fields, libraries: &[Vec<u8>], keys: Rope, scratch: &Scratch) -> Result<Input> {
+    let (mut start, mut end) = (RopeWriter::new(scratch), RopeWriter::new(scratch));
+    let mut out = Writer::new(&mut start, format, true);
+    out.header()?;
+    for (name, value) in aux {
+        out.aux(name, value)?;
+    }
+    for code in libraries {
+        out.function(code)?;
+    }
+    // A checksum of 0 stands for none.
+    end.write_all(&[op::EOF, 0, 0, 0, 0, 0, 0, 0, 0])?;
+    let mut all = start.finish()?;
+    all.append(keys);
+    all.append(end.finish()?);
+    Ok(Input::of(Source::new(Arc::new(all))))
+}
