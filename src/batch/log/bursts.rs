@@ -1,0 +1,71 @@
+//! Finding where deletions are dense, among the other commands of a busy server.
+//!
+//! Each deleted key adds to a score, and each other command takes from it. A burst runs from where the score leaves 0 to
+//! its peak, and is over when the score has fallen well below that.
+
+/// So a burst is where more than one command in five deletes a key.
+const GAIN: u64 = 4;
+const FALL: u64 = 100;
+/// In seconds. After a pause, deletions are another burst even on an idle server.
+const LONGEST_PAUSE: i64 = 60;
+
+#[derive(Clone, Copy, Default)]
+pub struct Extent {
+    /// The number of its last command.
+    pub last: u64,
+    pub keys: u64,
+    /// How many commands within it delete nothing.
+    pub others: u64,
+}
+
+pub struct Burst<T> {
+    /// What was kept of its first command.
+    pub first: T,
+    pub extent: Extent,
+    so_far: Extent,
+    score: u64,
+    peak: u64,
+    time: Option<i64>,
+}
+
+pub struct Bursts<T> {
+    least_keys: u64,
+    open: Option<Burst<T>>,
+}
+
+impl<T> Bursts<T> {
+    pub fn new(least_keys: u64) -> Self {
+        Self { least_keys, open: None }
+    }
+
+    /// Each of these returns the burst that has just ended, if one has.
+    pub fn end(&mut self) -> Option<Burst<T>> {
+        self.open.take().filter(|burst| burst.extent.keys >= self.least_keys)
+    }
+
+    pub fn deletion(
+        &mut self,
+        number: u64,
+        time: Option<i64>,
+        keys: u64,
+        first: impl FnOnce() -> T,
+    ) -> Option<Burst<T>> {
+        let pause = self.open.as_ref().and_then(|burst| Some(time? - burst.time?));
+        let ended = if pause > Some(LONGEST_PAUSE) { self.end() } else { None };
+        let (extent, so_far) = Default::default();
+        let burst = self.open.get_or_insert_with(|| Burst { first: first(), extent, so_far, score: 0, peak: 0, time });
+        burst.so_far = Extent { last: number, keys: burst.so_far.keys + keys, ..burst.so_far };
+        (burst.score, burst.time) = (burst.score + GAIN * keys, time);
+        if burst.score > burst.peak {
+            (burst.peak, burst.extent) = (burst.score, burst.so_far);
+        }
+        ended
+    }
+
+    pub fn other(&mut self) -> Option<Burst<T>> {
+        let burst = self.open.as_mut()?;
+        burst.so_far.others += 1;
+        burst.score = burst.score.saturating_sub(1);
+        if burst.score == 0 || burst.peak - burst.score > FALL { self.end() } else { None }
+    }
+}

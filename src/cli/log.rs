@@ -1,0 +1,80 @@
+//! `rdbfs log`.
+
+use std::ffi::OsString;
+use std::io::{IsTerminal, Write};
+use std::os::unix::ffi::OsStrExt;
+use std::path::PathBuf;
+
+use clap::Args;
+
+use super::args::{Reading, db_number};
+use super::batch::{hint_at_patterns, warn_of_all};
+use super::replay;
+use super::terminal::{stdout, tell};
+use crate::aof::Found;
+use crate::batch::log::{self, Form};
+use crate::batch::select::{Pattern, Selector};
+use crate::failure::{Failure, Result, code, input_name};
+
+#[derive(Args)]
+pub struct Arguments {
+    /// An AOF directory, its manifest, or one file; or - for standard input
+    #[arg(value_name = "AOF")]
+    path: PathBuf,
+    /// Only the history of keys that match this pattern, as in KEYS, with flushes and swaps; may be repeated
+    #[arg(long, value_name = "GLOB", allow_hyphen_values = true)]
+    key: Vec<OsString>,
+    /// Only what concerns this db; may be repeated
+    #[arg(long, value_name = "N", value_delimiter = ',', value_parser = db_number)]
+    db: Vec<u32>,
+    /// Only flushes, swaps and bursts of deletions
+    #[arg(long)]
+    destructive: bool,
+    /// How many deleted keys make a burst
+    #[arg(long, value_name = "KEYS", default_value_t = 20, requires = "destructive", value_parser = clap::value_parser!(u64).range(1..))]
+    burst: u64,
+    /// Print a JSON record a line
+    #[arg(long)]
+    json: bool,
+    /// Go on after damage
+    #[arg(long)]
+    salvage: bool,
+    /// Read a base whose format is newer than this rdbfs
+    #[arg(long)]
+    allow_newer: bool,
+}
+
+pub fn run(arguments: &Arguments) -> Result<()> {
+    let path = &arguments.path;
+    let reading = Reading { allow_newer: arguments.allow_newer, ..Reading::default() };
+    let Found::Log(log) = replay::find(path, &reading, true)? else {
+        return Err(Failure::new(code::NOT_RDB, format!("{} is not an AOF, and so has no commands", input_name(path)))
+            .advise("a server with `appendonly yes` keeps one in appendonlydir, or in appendonly.aof"));
+    };
+    warn_of_all(log.flaw.as_slice());
+    warn_of_all(&log.warnings);
+    let patterns = arguments.key.iter().map(|pattern| Pattern::new(pattern.as_bytes())).collect();
+    let selector = &Selector { dbs: arguments.db.clone(), patterns, ..Selector::default() };
+    let form = match (arguments.json, std::io::stdout().is_terminal()) {
+        (true, _) => Form::Json,
+        (false, true) => Form::Short,
+        (false, false) => Form::Text,
+    };
+    let destructive = arguments.destructive.then_some(arguments.burst);
+    let mut out = stdout(true)?;
+    let listed = log::list(&log, &log::Options { selector, destructive, salvages: arguments.salvage, form }, &mut out);
+    let flushed = out.flush();
+    let (count, walked) = listed.map_err(|error| Failure::reading(path, error))?;
+    flushed?;
+    warn_of_all(&walked.warnings());
+    hint_at_patterns(selector);
+    if count == 0 && log.manifest.is_some() {
+        tell(
+            "the log holds only the commands since its last rewrite; what was removed before that is in none of its files",
+        );
+    }
+    if count == 0 && (arguments.destructive || !selector.is_everything()) {
+        return Err(Failure::new(code::NO_MATCH, ""));
+    }
+    Ok(())
+}
