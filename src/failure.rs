@@ -74,7 +74,8 @@ impl Failure {
                 _ => failure,
             },
             Fault::Truncated | Fault::Damaged(_) => {
-                Self { message: format!("{name} is damaged: {error}"), ..failure }.advise(salvage())
+                let failure = Self { message: format!("{name} is damaged: {error}"), ..failure };
+                if error.has_advice() { failure } else { failure.advise(salvage()) }
             }
             Fault::Unsupported(_) if error.has_advice() => failure,
             Fault::Unsupported(_) if error.offset().is_some() => failure.advise(salvage()),
@@ -92,7 +93,7 @@ fn code_of(error: &Error) -> u8 {
         Fault::Io(_) => code::IO,
         Fault::Foreign(_) | Fault::Unsupported(_) => code::NOT_RDB,
         Fault::Truncated | Fault::Damaged(_) | Fault::Invalid(_) => code::DAMAGED,
-        Fault::Unfit(_) => code::REFUSED,
+        Fault::Unfit(_) | Fault::Unknown(_) => code::REFUSED,
     }
 }
 

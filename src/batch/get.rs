@@ -16,7 +16,7 @@ use crate::snapshot::input::Input;
 use crate::snapshot::inputs::Inputs;
 use crate::snapshot::tail::Tail;
 use crate::snapshot::values::Values;
-use crate::snapshot::{Snapshot, blocking};
+use crate::snapshot::{Answer, Ordinal, Snapshot, StoredKey, Union, blocking};
 use crate::text::entry;
 use crate::text::json_out::JsonWriter;
 use crate::text::names::{self, Ident};
@@ -73,6 +73,9 @@ pub fn get(inputs: &Inputs, selector: &Selector, wanted: &Wanted, form: Form, ou
     if let Some(input) = inputs.only() {
         return get_from(input, selector, wanted, Some(form), out);
     }
+    if inputs.replayed.is_some() {
+        return get_replayed(inputs, selector, wanted, form, out);
+    }
     let locate = |wanted: &Wanted, selector: &Selector| {
         side_by_side(&inputs.for_pass(), |input| get_from(input, selector, wanted, None, &mut std::io::sink()))
     };
@@ -110,6 +113,47 @@ pub fn get(inputs: &Inputs, selector: &Selector, wanted: &Wanted, form: Form, ou
                 .advise("give one of them"))
         }
     }
+}
+
+/// The first key of a db that is wanted. It fails on one that is unknown, and may be wanted.
+fn first_in(union: &Union, db: u32, selector: &Selector, wanted: &Wanted) -> Answer<Option<Ordinal>> {
+    if let Some(name) = &wanted.key {
+        let Some((ordinal, key)) = union.find(db, name)? else { return Ok(None) };
+        return Ok(selector.accepts_stored(&key, union.part_of(ordinal).format)?.then_some(ordinal));
+    }
+    let mut first = None;
+    let _ended = union.each_key(
+        db,
+        0,
+        |_, _| true,
+        |ordinal, _, walker| {
+            if selector.accepts_name(db, &walker.key.name) {
+                let key = StoredKey::under(walker).map_err(|error| error.in_key(&walker.key.name))?;
+                first = selector.accepts_stored(&key, walker.format)?.then_some(ordinal);
+            }
+            Ok(if first.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) })
+        },
+    )?;
+    Ok(first)
+}
+
+fn get_replayed(inputs: &Inputs, selector: &Selector, wanted: &Wanted, form: Form, out: &mut dyn Write) -> Result<Got> {
+    let union = Union::open(inputs.clone(), Snapshot::open)?;
+    blocking(|| union.ending())?;
+    let element = wanted.element.as_deref();
+    let mut printer = Printer { selector, element, form: Some(form), out, key: None, undecoded: Tally::default() };
+    let mut lookup = Lookup::Missing;
+    for db in union.dbs().into_iter().filter(|db| selector.accepts_db(*db) && wanted.db.is_none_or(|it| it == *db)) {
+        if let Some(ordinal) = blocking(|| first_in(&union, db, selector, wanted))?
+            && let Some(mut walker) = union.walker_at(ordinal, db)?
+        {
+            let part = union.part_of(ordinal);
+            lookup =
+                printer.indexed(part, &mut walker).map_err(|error| part.input.blame(error.in_key(&walker.key.name)))?;
+            break;
+        }
+    }
+    Ok(printer.finish(inputs.first(), lookup, Ok(Tail::Nothing)))
 }
 
 /// Writes the first key that is wanted, or without a form only finds it. Without an index, it reads on only if that is

@@ -2,7 +2,7 @@
 
 use foldhash::HashMap;
 
-use super::Flag;
+use super::{Flag, unknown};
 use crate::rdb::{Error, Kind, Result, quoted};
 use crate::snapshot::shards::is_shards_name;
 use crate::text::names;
@@ -38,7 +38,8 @@ fn after_columns(line: &[u8]) -> Option<&[u8]> {
     let (kind, rest) = after_word(line)?;
     let (size, rest) = after_word(rest)?;
     let (_expiry, rest) = after_word(rest)?;
-    if !Kind::ALL.iter().any(|known| known.name() == kind) || size.parse::<u64>().is_err() {
+    let is_kind = kind == unknown::LABEL || Kind::ALL.iter().any(|known| known.name() == kind);
+    if !is_kind || size.parse::<u64>().is_err() {
         return None;
     }
     let after_shard =

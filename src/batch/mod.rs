@@ -9,6 +9,7 @@ pub mod export;
 pub mod get;
 pub mod grep;
 pub mod key_list;
+pub mod log;
 pub mod pipeline;
 pub mod read;
 pub mod report;
@@ -16,6 +17,7 @@ pub mod restore;
 pub mod segments;
 pub mod select;
 pub mod tally;
+pub mod unknown;
 mod walk;
 
 use std::collections::BTreeMap;

@@ -7,13 +7,14 @@ use std::sync::Arc;
 use super::pipeline::{self, Keys, Out, Output, Piece};
 use super::select::Selector;
 use super::tally::Tally;
-use super::{side_by_side, stored_size, walk};
+use super::{side_by_side, stored_size, unknown, walk};
 use crate::rdb::{Name, Record, Result, slot};
+use crate::snapshot::index::Counts;
 use crate::snapshot::input::Input;
 use crate::snapshot::inputs::Inputs;
 use crate::snapshot::saved::{Draft, SavedIndex};
 use crate::snapshot::summary::Summary;
-use crate::snapshot::{Snapshot, blocking};
+use crate::snapshot::{Snapshot, Union, blocking};
 use crate::text::{names, time};
 
 /// The dump with its saved index, if it has one.
@@ -36,8 +37,34 @@ fn newly_indexed(input: &Input) -> Result<Option<Arc<Snapshot>>> {
 }
 
 pub fn info(inputs: &Inputs, selector: &Selector) -> Result<Summary> {
+    if inputs.replayed.is_some() {
+        return summary_of_replay(inputs, selector);
+    }
     let parts = side_by_side(inputs, |input| summary(input, selector));
     Ok(Summary::joined(inputs, parts.into_iter().collect::<Result<_>>()?))
+}
+
+fn summary_of_replay(inputs: &Inputs, selector: &Selector) -> Result<Summary> {
+    let union = Union::open(inputs.clone(), Snapshot::open)?;
+    let mut summary = blocking(|| Summary::of_union(&union))?;
+    if selector.is_everything() {
+        return Ok(summary);
+    }
+    let work = |keys: Keys<'_>, _: &mut Output<'_>, (db, counts): &mut (u32, Counts)| {
+        *db = keys.db();
+        keys.selected(selector, |walker| {
+            counts.add(walker.value().1.exact_kind()?, walker.key.meta.expires.is_some());
+            Ok(())
+        })
+    };
+    summary.dbs.clear();
+    pipeline::pass(inputs, work, |piece| {
+        if let Piece::Found((db, counts @ Counts { keys: 1.., .. })) = piece {
+            summary.dbs.entry(db).or_default().merge(&counts);
+        }
+        Ok(())
+    })?;
+    Ok(summary)
 }
 
 fn summary(input: &Input, selector: &Selector) -> Result<Summary> {
@@ -112,6 +139,16 @@ pub fn list(inputs: &Inputs, selector: &Selector, long: bool, out: Out<'_>) -> R
             Piece::Record(..) => {}
         }
         Ok(())
+    })?;
+    unknown::each(inputs, |db, name| {
+        if selector.looks_beyond_names() || !selector.accepts_name(db, name) {
+            return Ok(());
+        }
+        if long {
+            write!(out, "{} {:>9} {:<24} ", unknown::LABEL, 0, "-")?;
+        }
+        count += 1;
+        write_path(&mut &mut *out, db, name, None)
     })?;
     Ok(Found { count, remarks })
 }

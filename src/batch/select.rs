@@ -115,12 +115,17 @@ impl Selector {
         self.slots.iter().any(|range| range.contains(&slot))
     }
 
-    /// Apart from the bounds, which may need the value.
-    pub fn accepts_head(&self, db: u32, name: &[u8], kind: Kind, expires: Option<i64>) -> bool {
+    #[inline]
+    pub fn accepts_name(&self, db: u32, name: &[u8]) -> bool {
         self.listed.as_ref().is_none_or(|list| list.has(db, name))
             && (self.patterns.is_empty() || self.patterns.iter().any(|pattern| pattern.matches(name)))
             && self.accepts_slot_of(name)
             && self.accepts_db(db)
+    }
+
+    /// Apart from the bounds, which may need the value.
+    pub fn accepts_head(&self, db: u32, name: &[u8], kind: Kind, expires: Option<i64>) -> bool {
+        self.accepts_name(db, name)
             && (self.kinds.is_empty() || self.kinds.contains(&kind))
             && self.expired.is_none_or(|wanted| wanted == expires.is_some_and(|ms| ms <= self.now))
     }

@@ -6,6 +6,7 @@ use super::select::Selector;
 use crate::rdb::short_key::ShortKey;
 use crate::rdb::{Kind, Layout, Record, Result, Walker};
 use crate::snapshot::input::Input;
+use crate::snapshot::mask::Mask;
 use crate::snapshot::saved::Draft;
 use crate::snapshot::tail::Tail;
 use crate::snapshot::{Recorder, Snapshot};
@@ -77,11 +78,15 @@ impl Walk<'_> {
         if let Some(recorder) = &mut self.recorder {
             recorder.end(&self.walker, stored_checksum, tail)?;
         }
-        Ok(tail)
+        Ok(self.input.unseen(tail))
+    }
+
+    pub fn mask(&self) -> Option<&Mask> {
+        self.input.mask.as_deref()
     }
 }
 
-/// Visits every record. Returns what follows the dump, unless the visitor stopped.
+/// Visits every record of a dump that has no mask. Returns what follows the dump, unless the visitor stopped.
 /// What lies behind the walk is released, so a pipe or a compressed file needs disk space for one key only.
 pub fn walk(input: &Input, visit: impl FnMut(&mut Walker, Record) -> Flow) -> Result<Tail> {
     walk_for(input, None, visit)

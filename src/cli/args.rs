@@ -7,8 +7,9 @@ use std::path::PathBuf;
 use clap::builder::NonEmptyStringValueParser;
 use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
 
+use super::replay::Replay;
 use super::selectors::{Estimate, Select};
-use super::{help, offered};
+use super::{help, log, offered};
 use crate::batch::csv::Column;
 use crate::batch::restore::Rate;
 use crate::batch::select::Selector;
@@ -145,6 +146,9 @@ pub enum Command {
         #[arg(long, value_name = "N", requires = "server")]
         databases: Option<u32>,
     },
+    /// List the commands of an append-only file, to find where to stop a replay
+    #[command(after_help = help::LOG)]
+    Log(log::Arguments),
     /// Show what takes a server's memory: the biggest keys, and totals by prefix, type and expiry
     #[command(after_help = help::REPORT)]
     Report(Report),
@@ -179,7 +183,7 @@ pub enum Command {
 
 #[derive(Args)]
 pub struct Mount {
-    /// An RDB file, plain or compressed with gzip or zstd; or a directory of shards
+    /// An RDB file, plain or compressed with gzip or zstd; a directory of shards; or an AOF
     dump: PathBuf,
     /// The mount point; made if it is missing
     dir: PathBuf,
@@ -215,6 +219,8 @@ pub struct Mount {
     /// Log to this file
     #[arg(long, value_name = "FILE")]
     log: Option<PathBuf>,
+    #[command(flatten)]
+    replay: Replay,
 }
 
 #[derive(Args)]
@@ -246,6 +252,7 @@ impl Mount {
             verify,
             allow_newer,
             index: !self.no_index,
+            replay: self.replay.options(),
             log,
             save_points,
             save,
@@ -258,7 +265,7 @@ impl Mount {
     }
 }
 
-#[derive(Args, Clone, Copy)]
+#[derive(Args, Clone, Default)]
 pub struct Reading {
     /// Read a format that is newer than this rdbfs, up to the first record of a new kind
     #[arg(long)]
@@ -269,6 +276,8 @@ pub struct Reading {
     /// Work on this many threads, and not on one for each core
     #[arg(long, value_name = "N", value_parser = thread_count)]
     pub threads: Option<NonZeroUsize>,
+    #[command(flatten)]
+    pub replay: Replay,
 }
 
 fn thread_count(text: &str) -> std::result::Result<NonZeroUsize, &'static str> {
@@ -277,7 +286,7 @@ fn thread_count(text: &str) -> std::result::Result<NonZeroUsize, &'static str> {
 
 #[derive(Args)]
 pub struct Dump {
-    /// An RDB file, plain or compressed; a directory of shards; or - for standard input
+    /// An RDB file, plain or compressed; a directory of shards; an AOF; or - for standard input
     #[arg(value_name = "DUMP")]
     pub path: PathBuf,
     #[command(flatten)]
@@ -327,11 +336,13 @@ pub struct Edit {
     /// Let --output name a file that exists
     #[arg(long, requires = "output")]
     pub force: bool,
+    #[command(flatten)]
+    pub replay: Replay,
 }
 
 #[derive(Args)]
 pub struct Get {
-    /// An RDB file, plain or compressed; a directory of shards; or - for standard input
+    /// An RDB file, plain or compressed; a directory of shards; an AOF; or - for standard input
     #[arg(value_name = "DUMP")]
     pub path: PathBuf,
     /// A key's name, in the first db that has it; or, without --db, a path such as db0/user:1/name
@@ -496,7 +507,7 @@ pub struct Renaming {
 #[derive(Args)]
 #[command(group = ArgGroup::new("target").multiple(true).args(["to", "split"]))]
 pub struct Convert {
-    /// Dumps, directories of shards or JSONL files, plain or compressed, or - for standard input
+    /// Dumps, directories of shards, AOFs or JSONL files, plain or compressed, or - for standard input
     #[arg(required = true, value_name = "IN")]
     pub inputs: Vec<PathBuf>,
     /// The new dump, replaced atomically and compressed if it ends in .gz or .zst; or - for standard output
@@ -514,9 +525,6 @@ pub struct Convert {
     /// Leave out what the output cannot hold, instead of refusing
     #[arg(long)]
     pub lossy: bool,
-    /// Keep the whole keys of a damaged file, and report the rest
-    #[arg(long)]
-    pub salvage: bool,
     /// Leave out the selected keys and keep the others
     #[arg(long)]
     pub drop: bool,
@@ -541,7 +549,7 @@ pub struct Convert {
 
 #[derive(Args)]
 pub struct Restore {
-    /// An RDB or JSONL file, plain or compressed; a directory of shards; or - for standard input
+    /// An RDB or JSONL file, plain or compressed; a directory of shards; an AOF; or - for standard input
     #[arg(value_name = "DUMP")]
     pub path: PathBuf,
     /// redis://HOST[:PORT], rediss://HOST[:PORT] for TLS, or unix:///PATH; of a cluster, any node

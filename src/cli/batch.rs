@@ -4,7 +4,8 @@ use std::io::Write;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
-use super::args::{self, Dump, ExportFormat, Reading};
+use super::args::{self, Dump, ExportFormat};
+use super::replay::{open, open_pair};
 use super::terminal::{Watch, show, stdout, tell};
 use crate::batch::diff::Side;
 use crate::batch::get::{self, Form, Lookup, Wanted};
@@ -12,39 +13,37 @@ use crate::batch::pipeline::Out;
 use crate::batch::segments::Splitter;
 use crate::batch::select::Selector;
 use crate::batch::tally::Tally;
-use crate::batch::{csv, diff, export, grep, read};
-use crate::failure::{Failure, Result, code};
-use crate::snapshot::inputs::{Inputs, Opening};
+use crate::batch::{csv, diff, export, grep, read, unknown};
+use crate::failure::{Failure, Result, code, input_name};
+use crate::rdb;
+use crate::snapshot::inputs::Inputs;
 use crate::text::names::{self, Ident};
 use crate::text::pattern::Pattern;
 use crate::text::scalar::counted;
-use crate::{rdb, thread};
 
-pub fn open(path: &Path, reading: Reading) -> Result<Inputs> {
-    if let Some(limit) = reading.threads {
-        thread::set_limit(limit);
+/// The exit code tells that the answer is not whole. The keys have been named on opening.
+fn fail_for_unknown(path: &Path, inputs: &Inputs, selector: &Selector) -> Result<()> {
+    match unknown::count(inputs, selector).map_err(|error| Failure::reading(path, error))? {
+        0 => Ok(()),
+        count => Err(Failure::refused(format!(
+            "{} of {} could not be read",
+            counted(count, "unknown key"),
+            input_name(path)
+        ))),
     }
-    if path.is_dir() {
-        crate::mount::limits::allow_many_files();
-    }
-    let opening = Opening { allows_newer: reading.allow_newer, uses_indexes: !reading.no_index };
-    let inputs = Inputs::open(path, opening).map_err(|error| Failure::reading(path, error))?;
-    warn_of_all(&inputs.warnings);
-    Ok(inputs)
 }
 
 /// Runs a job that prints as it reads. What was printed before a failure is still delivered.
 fn printing<T>(
     path: &Path,
-    reading: Reading,
+    inputs: &Inputs,
     selector: &Selector,
     has_names: bool,
     job: impl FnOnce(&Inputs, &Selector, Out<'_>) -> rdb::Result<T>,
 ) -> Result<T> {
-    let inputs = open(path, reading)?;
     let mut out = stdout(has_names)?;
     let _watch = Watch::unless_printing("reading", inputs.all().to_vec());
-    let result = job(&inputs, selector, &mut out);
+    let result = job(inputs, selector, &mut out);
     let flushed = out.flush();
     let value = result.map_err(|error| Failure::reading(path, error))?;
     flushed?;
@@ -58,9 +57,17 @@ pub fn reading<T>(
     selector: &Selector,
     job: impl FnOnce(&Inputs, &Selector) -> rdb::Result<T>,
 ) -> Result<T> {
-    let inputs = open(&dump.path, dump.reading)?;
+    reading_opened(&dump.path, &open(&dump.path, &dump.reading)?, selector, job)
+}
+
+pub fn reading_opened<T>(
+    path: &Path,
+    inputs: &Inputs,
+    selector: &Selector,
+    job: impl FnOnce(&Inputs, &Selector) -> rdb::Result<T>,
+) -> Result<T> {
     let watch = Watch::new("reading", inputs.all().to_vec());
-    let value = job(&inputs, selector).map_err(|error| Failure::reading(&dump.path, error))?;
+    let value = job(inputs, selector).map_err(|error| Failure::reading(path, error))?;
     drop(watch);
     hint_at_patterns(selector);
     Ok(value)
@@ -106,7 +113,8 @@ pub fn info(dump: &Dump, json: bool) -> Result<()> {
 
 pub fn list(dump: &Dump, long: bool) -> Result<()> {
     let selector = dump.selector()?;
-    let found = printing(&dump.path, dump.reading, &selector, true, |inputs, selector, out| {
+    let inputs = open(&dump.path, &dump.reading)?;
+    let found = printing(&dump.path, &inputs, &selector, true, |inputs, selector, out| {
         read::list(inputs, selector, long, out)
     })?;
     warn_of(&found.remarks);
@@ -146,13 +154,11 @@ pub fn get(get: &args::Get) -> Result<()> {
     if matches!(form, Form::Json | Form::Dump) && wanted.element.is_some() {
         return Err(Failure::usage("--json and --dump print a whole key, not one element"));
     }
-    let got = printing(
-        &get.path,
-        get.reading,
-        &get.select.selector(&[&get.path])?,
-        form != Form::Dump,
-        |inputs, selector, out| get::get(inputs, selector, &wanted, form, out),
-    )?;
+    let selector = get.select.selector(&[&get.path])?;
+    let inputs = open(&get.path, &get.reading)?;
+    let got = printing(&get.path, &inputs, &selector, form != Form::Dump, |inputs, selector, out| {
+        get::get(inputs, selector, &wanted, form, out)
+    })?;
     show(&got.undecoded);
     warn_of_all(&got.remarks);
     if got.lookup == Lookup::Written {
@@ -178,16 +184,16 @@ pub fn grep(mut grep: args::Grep) -> Result<()> {
     })?;
     let matcher = grep::Matcher { pattern, decodes: grep.decode, matches_opaque: grep.match_opaque };
     let search = grep::Search { matcher, keys_only: grep.keys };
-    let matches =
-        printing(&grep.dump.path, grep.dump.reading, &grep.dump.selector()?, true, |inputs, selector, out| {
-            search.run(inputs, selector, out)
-        })?;
+    let (path, selector) = (&grep.dump.path, grep.dump.selector()?);
+    let inputs = open(path, &grep.dump.reading)?;
+    let matches = printing(path, &inputs, &selector, true, |inputs, selector, out| search.run(inputs, selector, out))?;
     warn_of(&matches.remarks);
     show(&matches.hidden);
     show(&matches.opaque.undecoded);
     for warning in matches.opaque.warnings(&search.matcher) {
         tell(format!("warning: {warning}"));
     }
+    fail_for_unknown(path, &inputs, &selector)?;
     matched(matches.paths > 0 || !matches.hidden.is_empty())
 }
 
@@ -206,7 +212,8 @@ pub fn export(arguments: &args::Export) -> Result<()> {
         return Err(Failure::usage(why).advise("`rdbfs convert --to` writes for another server"));
     }
     let has_names = !matches!(form, export::Form::Resp(_));
-    let exported = printing(&dump.path, dump.reading, &selector, has_names, |inputs, selector, out| {
+    let inputs = open(&dump.path, &dump.reading)?;
+    let exported = printing(&dump.path, &inputs, &selector, has_names, |inputs, selector, out| {
         export::run(inputs, selector, form, out)
     })?;
     warn_of(&exported.remarks);
@@ -218,6 +225,7 @@ pub fn export(arguments: &args::Export) -> Result<()> {
             counted(exported.skipped, "key")
         ));
     }
+    fail_for_unknown(&dump.path, &inputs, &selector)?;
     let is_match = exported.keys + exported.skipped > 0 || selector.is_everything();
     if is_match {
         Ok(())
@@ -227,7 +235,7 @@ pub fn export(arguments: &args::Export) -> Result<()> {
 }
 
 pub fn diff(arguments: &args::Diff) -> Result<()> {
-    let (first, second, reading) = (arguments.first.as_path(), arguments.second.as_path(), arguments.reading);
+    let (first, second, reading) = (arguments.first.as_path(), arguments.second.as_path(), &arguments.reading);
     let options = diff::Options {
         decodes: arguments.decode,
         shows_values: arguments.values,
@@ -238,8 +246,7 @@ pub fn diff(arguments: &args::Diff) -> Result<()> {
         return Err(Failure::usage("only one of the two dumps can be standard input"));
     }
     let selector = arguments.select.selector(&[first, second])?;
-    let first_input = open(first, reading)?;
-    let second_input = open(second, reading)?;
+    let [first_input, second_input] = open_pair([first, second], reading)?;
     let mut out = stdout(true)?;
     let _watch = Watch::unless_printing("comparing", [first_input.all(), second_input.all()].concat());
     let compared = match diff::run([&first_input, &second_input], &selector, &options, &mut out) {
@@ -260,6 +267,8 @@ pub fn diff(arguments: &args::Diff) -> Result<()> {
                 warn_about(&format!("{}: ", path.display()), remarks);
             }
             hint_at_patterns(&selector);
+            fail_for_unknown(first, &first_input, &selector)?;
+            fail_for_unknown(second, &second_input, &selector)?;
             matched(differences == 0)
         }
     }

@@ -5,7 +5,8 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use super::args::{OnClash, Reading, Renaming, db_number};
-use super::batch::{hint_at_patterns, open};
+use super::batch::hint_at_patterns;
+use super::replay;
 use super::terminal::{Watch, show, tell};
 use crate::batch::convert::{self, Clash, Failed, Options, Origin, Survey, salvage};
 use crate::batch::pipeline;
@@ -41,10 +42,13 @@ pub fn options(selector: Selector, renaming: &Renaming) -> Result<Options> {
     })
 }
 
-pub fn origins(paths: &[PathBuf], reading: Reading, salvages: bool, options: &Options) -> Result<Vec<Origin>> {
+pub fn origins(paths: &[PathBuf], reading: &Reading, salvages: bool, options: &Options) -> Result<Vec<Origin>> {
     let mut origins = Vec::new();
-    for path in paths {
-        let inputs = open(path, reading)?;
+    let all = replay::open_all(&paths.iter().map(PathBuf::as_path).collect::<Vec<&Path>>(), reading)?;
+    for (path, inputs) in paths.iter().zip(all) {
+        if !salvages && reading.replay.salvage {
+            replay::check_is_used(path, &reading.replay.options(), &inputs)?;
+        }
         if inputs.only().is_some() || (salvages && inputs.are_shards()) {
             for input in inputs.all() {
                 let path = input.shard.as_ref().map_or(path.as_path(), |shard| &shard.path);

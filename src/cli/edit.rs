@@ -44,7 +44,10 @@ fn in_mount(path: &Path, is_raw: bool) -> Result<()> {
 
 fn in_dump(arguments: &Edit, key: &[u8]) -> Result<()> {
     let (output, backup, force) = (arguments.output.clone(), arguments.backup, arguments.force);
-    let options = MountOptions { output, backup, force, ..MountOptions::new(arguments.path.clone(), PathBuf::new()) };
+    let mut options =
+        MountOptions { output, backup, force, ..MountOptions::new(arguments.path.clone(), PathBuf::new()) };
+    options.replay = arguments.replay.options();
+    super::convert::save_log_first(&mut options)?;
     let mut dump = Offline::open(options)?;
     let mut parts = path_of_key(&dump, key, arguments.db)?;
     parts.extend(arguments.element.as_ref().map(|element| names::file_name_bytes(element.as_bytes()).into_owned()));

@@ -1,11 +1,34 @@
 //! The long parts of `--help` and of the manual pages.
 
+const GROUPS: [(&str, &[&str]); 5] = [
+    ("Mount and edit", &["mount", "unmount", "save", "status", "revert", "edit", "recover"]),
+    ("Look inside, without a mount", &["info", "ls", "get", "grep", "log", "report"]),
+    ("Check and compare", &["check", "diff"]),
+    ("Write a dump, or a server", &["convert", "export", "restore"]),
+    ("Set up", &["index", "install-helpers", "uninstall-helpers", "completions"]),
+];
+
+/// The parser can list commands only under one heading.
+pub fn with_groups(program: clap::Command) -> clap::Command {
+    let mut template = String::from("{about}\n\n{usage-heading} {usage}\n");
+    for (heading, names) in GROUPS {
+        template += &format!("\n{heading}:\n");
+        for command in names.iter().filter_map(|name| program.find_subcommand(name)) {
+            template += &format!("  {:<18} {}\n", command.get_name(), command.get_about().unwrap_or_default());
+        }
+    }
+    program.help_template(template + "\nOptions:\n{options}{after-help}")
+}
+
 pub const MAIN: &str = "\
 Examples:
   rdbfs dump.rdb /mnt/rdb                     mount; then use ls, cat and any editor
   rdbfs unmount /mnt/rdb                      save the edits and unmount
   rdbfs grep --decode ada@example dump.rdb    search without a mount
   rdbfs convert dump.rdb --to redis-7.2 -o old.rdb
+
+A dump may be compressed, a directory of shards, or an append-only file (AOF).
+`rdbfs COMMAND --help` has the flags and examples of each command.
 
 Exit codes: 0 done, 1 differences or no match, 2 usage, 3 I/O, 4 not an RDB or too new,
 5 damaged, 6 refused to avoid a loss.";
@@ -26,13 +49,15 @@ Options for -o, separated by commas:
   uid=N, gid=N           the owner of the files
   allow_other            let in whoever the dump's mode lets in (always on for root)
   output=FILE, backup, force, verify, allow-newer, save=900:1:300:10, no-compression, no-checksum,
-  log=FILE               the same as the flags, for fstab
+  log=FILE, before=N|TIME, skip=N[-M], replay, salvage
+                         the same as the flags, for fstab
   sync, nofail, noexec, context=LABEL and the other filesystem-independent options of mount(8)
 
 Examples:
   rdbfs mount dump.rdb /mnt/rdb
   rdbfs mount -o ro backup.rdb.gz /mnt/rdb
-  rdbfs mount --output fixed.rdb dump.rdb /mnt/rdb     leave the original alone";
+  rdbfs mount --output fixed.rdb dump.rdb /mnt/rdb     leave the original alone
+  rdbfs mount --before 48211 appendonlydir/ /mnt/rdb   an AOF as it was; read-only without --output";
 
 pub const UNMOUNT: &str = "\
 Examples:
@@ -106,6 +131,15 @@ pub const CHECK: &str = "\
 Examples:
   rdbfs check dump.rdb
   rdbfs check --for valkey-9.0 dump.rdb";
+
+pub const LOG: &str = "\
+A line has the command's number, its time or -, its db and its words. The numbers are what --before
+and --skip take, in any command that reads a dump. They start anew when the server rewrites the log.
+
+Examples:
+  rdbfs log --destructive appendonlydir/
+  rdbfs log --key user:1 appendonlydir/
+  rdbfs log --json appendonlydir/ | jq -r 'select(.command[0] == \"SET\") | .command[1]'";
 
 pub const REPORT: &str = "\
 Examples:

@@ -3,8 +3,10 @@
 use std::path::Path;
 
 use super::args::Reading;
-use super::batch::{open, warn_of_all};
+use super::batch::warn_of_all;
+use super::replay;
 use super::terminal::{Watch, tell};
+use crate::aof::Found;
 use crate::failure::{Failure, Result};
 use crate::snapshot::input::Input;
 use crate::snapshot::saved::place;
@@ -13,7 +15,15 @@ use crate::store::save::indexing;
 use crate::text::scalar::{counted, size_text};
 
 pub fn run(path: &Path, allow_newer: bool) -> Result<()> {
-    for input in open(path, Reading { allow_newer, no_index: true, threads: None })?.all() {
+    let inputs = match replay::find(path, &Reading { allow_newer, no_index: true, ..Reading::default() }, false)? {
+        Found::Dumps(inputs) => inputs,
+        Found::Log(log) => {
+            let why = "an AOF has an index only for a dump that is its base, and this one has none";
+            return index(&log.parts[0].path, log.dump().ok_or_else(|| Failure::usage(why))?.clone());
+        }
+    };
+    warn_of_all(&inputs.warnings);
+    for input in inputs.all() {
         index(input.shard.as_ref().map_or(path, |shard| &shard.path), input.clone())?;
     }
     Ok(())
@@ -38,7 +48,7 @@ fn index(dump: &Path, input: Input) -> Result<()> {
         return Err(cannot_write(why));
     }
     let ending = ending.map_err(failed)?;
-    warn_of_all(ending.tail.warning().as_slice());
+    warn_of_all(snapshot.input.unseen(ending.tail).warning().as_slice());
     if !snapshot.input.is_seekable() {
         tell(
             "warning: the dump's compression is not seekable, so all before a key is still unpacked to read it; \

@@ -10,8 +10,10 @@ mod editor;
 mod help;
 mod helper;
 mod index;
+mod log;
 mod mounted;
 mod offered;
+mod replay;
 mod report;
 mod restore;
 mod selectors;
@@ -49,7 +51,7 @@ pub fn main() -> ExitCode {
 fn parse(arguments: &[OsString]) -> Cli {
     Cli::try_parse_from(arguments).unwrap_or_else(|error| {
         let hidden = arguments.iter().map(|argument| hide_passwords(&argument.to_string_lossy()));
-        match Cli::try_parse_from(hidden) {
+        match help::with_groups(Cli::command()).try_get_matches_from(hidden) {
             Err(safe) if safe.kind() == error.kind() => safe.exit(),
             _ => clap::Error::new(error.kind()).exit(),
         }
@@ -98,6 +100,7 @@ fn run(command: Command) -> Result<()> {
         Command::Check { dump, server, databases } => {
             check::run(&dump, args::with_databases(server, databases).as_ref())
         }
+        Command::Log(arguments) => log::run(&arguments),
         Command::Report(report) => report::run(&report),
         Command::Export(export) => batch::export(&export),
         Command::Diff(diff) => batch::diff(&diff),

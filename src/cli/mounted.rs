@@ -13,7 +13,7 @@ use crate::mount::{daemon, journals, kernel, setup};
 
 pub fn mount(options: MountOptions) -> Result<()> {
     let mut bar = Bar::new("verifying");
-    daemon::mount(options, &mut |progress| match progress {
+    daemon::mount(options, super::convert::save_log_first, &mut |progress| match progress {
         Some(fraction) => bar.set(fraction),
         None => bar.clear(),
     })

@@ -116,7 +116,7 @@ pub fn run(arguments: &args::Restore) -> Result<()> {
         modules: facts.modules.clone(),
         is_validated: Flag::default(),
     });
-    let origins = conversion::origins(std::slice::from_ref(&arguments.path), arguments.reading, false, &options)?;
+    let origins = conversion::origins(std::slice::from_ref(&arguments.path), &arguments.reading, false, &options)?;
     let mut survey = conversion::survey(&origins, &options, |failed| failure(failed, &arguments.path))?;
     let libraries = if arguments.functions { 0 } else { survey.drop_libraries() };
     if libraries > 0 && options.selector.is_everything() {

@@ -4,7 +4,7 @@ use super::Codec;
 use super::item::Item;
 use super::limits::{Problem, Result};
 
-const HEADER: usize = 16;
+pub const HEADER: usize = 16;
 pub const REGISTERS: usize = 16384;
 const REGISTER_BITS: usize = 6;
 /// Of the 64 bits of a hash, 14 choose a register, and the others give its value.
@@ -15,8 +15,13 @@ pub fn is_hyperloglog(bytes: &[u8]) -> bool {
     bytes.len() >= HEADER && matches!(bytes, [b'H', b'Y', b'L', b'L', 0 | 1, 0, 0, 0, ..])
 }
 
+/// For bytes of which [`is_hyperloglog`] holds.
+pub fn registers(bytes: &[u8]) -> Result<Vec<u8>> {
+    if bytes[4] == 0 { dense(&bytes[HEADER..]) } else { sparse(&bytes[HEADER..]) }
+}
+
 pub fn read(bytes: &[u8]) -> Result<Item<'static>> {
-    let registers = if bytes[4] == 0 { dense(&bytes[HEADER..])? } else { sparse(&bytes[HEADER..])? };
+    let registers = registers(bytes)?;
     // Two that count the same may hold different elements, and a comparison must see that.
     let digest = xxhash_rust::xxh3::xxh3_64(&registers);
     Ok(Item::Map(vec![
@@ -55,7 +60,7 @@ fn sparse(mut runs: &[u8]) -> Result<Vec<u8>> {
 }
 
 /// Ertl's estimator, which servers use from Redis 5.0 on.
-fn count(registers: &[u8]) -> Result<u64> {
+pub fn count(registers: &[u8]) -> Result<u64> {
     let mut histogram = [0.0f64; HIGHEST_VALUE + 1];
     for value in registers {
         *histogram.get_mut(usize::from(*value)).ok_or(DAMAGED)? += 1.0;

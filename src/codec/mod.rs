@@ -8,7 +8,7 @@ pub mod collection;
 mod compression;
 mod decoder;
 mod encoder;
-mod hyperloglog;
+pub mod hyperloglog;
 mod item;
 mod json;
 mod layer;

@@ -30,19 +30,22 @@ use crate::text::names::printable;
 use crate::thread;
 use crate::tree::Tree;
 
+type Prepare = fn(&mut MountOptions) -> Result<()>;
+
 /// Mounts. In the background this returns in the parent once the mount is usable, and in the child when it has ended.
-/// Call it before any thread is started. `progress` hears how far a verification has come, and then `None`.
-pub fn mount(options: MountOptions, progress: &mut dyn FnMut(Option<f64>)) -> Result<()> {
+/// Call it before any thread is started. `prepare` runs first in the mount's process, and may start some. `progress`
+/// hears how far a verification or a replay has come, and then `None`.
+pub fn mount(options: MountOptions, prepare: Prepare, progress: &mut dyn FnMut(Option<f64>)) -> Result<()> {
     options.check()?;
     limits::prepare()?;
     if options.foreground {
-        return run(options, progress, None);
+        return run(options, prepare, progress, None);
     }
     let (mut waiting, ready) = io::pipe()?;
     // SAFETY: the process has one thread, so the child inherits no lock that another thread holds.
     let ForkResult::Parent { child } = unsafe { fork() }.map_err(|errno| limits::too_tight(errno.into()))? else {
         drop(waiting);
-        return run(options, progress, Some(ready));
+        return run(options, prepare, progress, Some(ready));
     };
     drop(ready);
     if waiting.read_exact(&mut [0]).is_ok() {
@@ -55,7 +58,13 @@ pub fn mount(options: MountOptions, progress: &mut dyn FnMut(Option<f64>)) -> Re
     }
 }
 
-fn run(mut options: MountOptions, progress: &mut dyn FnMut(Option<f64>), ready: Option<io::PipeWriter>) -> Result<()> {
+fn run(
+    mut options: MountOptions,
+    prepare: Prepare,
+    progress: &mut dyn FnMut(Option<f64>),
+    ready: Option<io::PipeWriter>,
+) -> Result<()> {
+    prepare(&mut options)?;
     let opened = setup::open(&mut options, &mut |fraction| progress(Some(fraction)));
     progress(None);
     let opened = opened?;

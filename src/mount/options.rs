@@ -3,7 +3,9 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
+use crate::aof;
 use crate::failure::{Failure, Result};
+use crate::snapshot::inputs::Opening;
 use crate::snapshot::values::Values;
 use crate::store::save;
 use crate::text::scalar::parse_size;
@@ -51,6 +53,7 @@ pub struct MountOptions {
     pub force: bool,
     pub verify: bool,
     pub allow_newer: bool,
+    pub replay: aof::Options,
     pub defer_fsync: bool,
     pub journal: bool,
     /// Whether a saved index may be read and written.
@@ -85,6 +88,7 @@ impl MountOptions {
             force: false,
             verify: false,
             allow_newer: false,
+            replay: aof::Options::default(),
             defer_fsync: false,
             journal: true,
             index: true,
@@ -116,6 +120,7 @@ impl MountOptions {
     pub fn set(&mut self, option: &str) -> Result<()> {
         let (name, value) = option.split_once('=').map_or((option, None), |(name, value)| (name, Some(value)));
         let wants = |what: &str| Failure::usage(format!("-o {option}: {name} takes {what}"));
+        let refused = |why: String| Failure::usage(format!("-o {option}: {why}"));
         let size = || value.and_then(parse_size).ok_or_else(|| wants("a size such as 512M or 2G"));
         let id = || value.and_then(|id| id.parse().ok()).ok_or_else(|| wants("a number"));
         let choice = |words: &[&str]| {
@@ -146,6 +151,12 @@ impl MountOptions {
             ("force", None) => self.force = true,
             ("verify", None) => self.verify = true,
             ("allow-newer" | "allow_newer", None) => self.allow_newer = true,
+            ("replay", None) => self.replay.replays = true,
+            ("salvage", None) => self.replay.salvages = true,
+            ("before", _) => self.replay.before = Some(value.unwrap_or_default().parse().map_err(refused)?),
+            ("skip", _) => {
+                self.replay.skips.push(aof::parse_skip(value.unwrap_or_default()).map_err(|why| refused(why.into()))?)
+            }
             ("no-compression", None) => self.save.compress = false,
             ("no-checksum", None) => self.save.checksum = false,
             ("newline", _) => {
@@ -178,6 +189,10 @@ impl MountOptions {
             }
         }
         Ok(())
+    }
+
+    pub fn opening(&self) -> Opening {
+        Opening { allows_newer: self.allow_newer, uses_indexes: self.index }
     }
 
     pub fn check(&self) -> Result<()> {

@@ -8,10 +8,10 @@ use nix::unistd::{getegid, geteuid};
 
 use super::options::MountOptions;
 use super::table;
+use crate::aof;
 use crate::failure::{Failure, Result};
 use crate::filesystem::directory_of;
 use crate::snapshot::input::Input;
-use crate::snapshot::inputs::{Inputs, Opening};
 use crate::snapshot::unpack::Compression;
 use crate::snapshot::{Blocked, Snapshot, Union};
 use crate::store::journal::Original;
@@ -47,18 +47,24 @@ pub fn open(options: &mut MountOptions, progress: &mut dyn FnMut(f64)) -> Result
     let needs_lock = !options.read_only && target.is_file();
     let held = if needs_lock { lock(&target).map_err(failed)? } else { None };
 
-    let opening = Opening { allows_newer: options.allow_newer, uses_indexes: options.index };
-    let inputs = Inputs::open(&options.dump, opening).map_err(|error| Failure::reading(&given, error))?;
+    let inputs = aof::open(&options.dump, options.opening(), &options.replay, progress);
+    let inputs = inputs.map_err(|error| Failure::reading(&given, error))?;
+    if let Some(why) = options.replay.why_unused(&inputs) {
+        return Err(Failure::usage(format!("{}: {why}", given.display())));
+    }
+    if inputs.replayed.is_some() && (options.output.is_some() || options.backup) {
+        return Err(Failure::usage("rdbfs never writes to an AOF").advise("--output FILE saves a dump of it elsewhere"));
+    }
     if inputs.are_shards() && (options.output.is_some() || options.backup) {
         return Err(
             Failure::usage("a directory of shards is read-only").advise("`rdbfs convert` merges them into one dump")
         );
     }
-    let input = inputs.first();
+    let input = inputs.files().last().filter(|_| inputs.replayed.is_some()).unwrap_or(inputs.first());
     let file = input.file().ok_or_else(|| Failure::io(format!("{} is no longer a regular file", given.display())))?;
     let metadata = file.metadata().map_err(failed)?;
     let mut access = Access::of(file).map_err(failed)?;
-    for other in inputs.all().iter().skip(1).filter_map(Input::file) {
+    for other in inputs.files().iter().filter(|_| inputs.files().len() > 1).filter_map(Input::file) {
         let other = Access::of(other).map_err(failed)?;
         // Nobody gets in whom one of the files keeps out.
         access.mode &= if other.owner == access.owner && !other.has_acl() { other.mode } else { 0o700 };
@@ -68,6 +74,9 @@ pub fn open(options: &mut MountOptions, progress: &mut dyn FnMut(f64)) -> Result
     // A small compressed file may hold a large dump.
     let is_plain = inputs.all().iter().all(|input| input.compression == Compression::None);
     let is_scanned = options.verify || (is_verified && is_plain);
+    if let Some(base) = inputs.replayed.as_ref().and_then(|log| log.base.as_ref()).filter(|_| options.verify) {
+        base.verify().map_err(|error| Failure::reading(&given, base.input.blame(error)))?;
+    }
     let base = Union::open(inputs, if is_scanned { Snapshot::scan } else { Snapshot::open });
     let base = Arc::new(base.map_err(|error| Failure::reading(&given, error))?);
     if is_verified {
@@ -150,6 +159,9 @@ fn why_read_only(options: &MountOptions, base: &Union, target: &Path, access: &A
         return Some(
             "it is of a directory of shards; to edit a key, mount the one in its attribute user.rdb.shard".into(),
         );
+    }
+    if base.inputs.replayed.is_some() {
+        return Some("it is of an AOF, to which rdbfs never writes".into());
     }
     if options.read_only {
         return Some("it was mounted with -o ro".into());

@@ -10,8 +10,8 @@ use crate::snapshot::tail::Tail;
 use crate::snapshot::{Answer, Blocked, Union, Wait};
 use crate::text::function::{library_name, library_path};
 
-fn warnings(ending: &Ending, is_writable: bool) -> Vec<String> {
-    let mut warnings: Vec<String> = match ending.tail {
+fn warnings(ending: &Ending, tail: Tail, is_writable: bool) -> Vec<String> {
+    let mut warnings: Vec<String> = match tail {
         Tail::Commands if is_writable => vec![OWN_COMMANDS.into()],
         tail => tail.warning().into_iter().collect(),
     };
@@ -43,9 +43,9 @@ pub fn warn(service: Arc<Service>, base: Arc<Union>) {
     if let Err(Blocked::NotYet(Wait::Step(step))) = base.ending() {
         return step.then(Box::new(move || warn(service, base)));
     }
-    for part in base.parts() {
+    for (part, input) in base.parts().iter().zip(base.inputs.all()) {
         let Ok(ending) = part.ending() else { continue };
-        for warning in warnings(&ending, service.is_writable()) {
+        for warning in warnings(&ending, input.unseen(ending.tail), service.is_writable()) {
             service.warn(part.input.about(warning));
         }
     }

@@ -6,7 +6,7 @@
 use std::sync::Arc;
 
 use super::element::{Data, Element, Elements, Extra, Name, Position, StreamId, Value, Visit};
-use super::error::{Error, Result, quoted};
+use super::error::{Error, Fault, Result, quoted};
 use super::format::DRAGONFLY_EPOCH;
 use super::kind::Kind;
 use super::layout::Layout;
@@ -307,9 +307,23 @@ impl Encoded<'_> {
         }
     }
 
+    /// `None` unless it stands in for an unknown key.
+    pub fn why_unknown(&mut self) -> Result<Option<String>> {
+        if self.layout != Layout::Module || self.rewind()?.length()? != module::UNKNOWN_KEY {
+            return Ok(None);
+        }
+        Ok(Some(String::from_utf8_lossy(&self.module()?.reader()?.string()?).into()))
+    }
+
+    /// Fails for an unknown key, which so can be listed and never read.
     pub fn locate(&mut self) -> Result<StoredValue> {
         let string_size = if self.layout == Layout::String { self.rewind()?.string_head()?.size() } else { 0 };
         let kind = self.exact_kind()?;
+        if kind == Kind::Module
+            && let Some(cause) = self.why_unknown()?
+        {
+            return Err(Error::new(Fault::Unknown(cause)));
+        }
         let is_long = self.is_long()?;
         let source = self.reader.source().clone();
         Ok(StoredValue { source, at: self.at, layout: self.layout, kind, string_size, is_long })

@@ -20,6 +20,8 @@ pub enum Fault {
     Unfit(String),
     /// Text that a person supplied and that does not parse.
     Invalid(String),
+    /// A key that a log has changed in a way that cannot be worked out.
+    Unknown(String),
 }
 
 /// Boxed, so that the `Result`s of the scan's inner loop stay in registers.
@@ -160,6 +162,7 @@ impl fmt::Display for Fault {
             | Self::Damaged(text)
             | Self::Unfit(text)
             | Self::Invalid(text) => f.write_str(text),
+            Self::Unknown(cause) => write!(f, "the key is unknown, as {cause}"),
         }
     }
 }

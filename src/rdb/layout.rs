@@ -111,7 +111,7 @@ impl Layout {
         redis.chain(OTHER_TYPES).find(|(_, layout)| *layout == self).map_or(u8::MAX, |(byte, _)| byte)
     }
 
-    pub(super) fn since(self) -> u16 {
+    pub fn since(self) -> u16 {
         REDIS_TYPES.iter().find(|(_, layout, _)| *layout == self).map_or(u16::MAX, |(_, _, version)| *version)
     }
 

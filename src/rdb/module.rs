@@ -23,6 +23,9 @@ pub mod tag {
 /// KeyDB's cron jobs are no module's, but are just as opaque, so they go by this name.
 pub const KEYDB_CRON: u64 = id_of(b"KeyDBcron").expect("nine module characters");
 
+/// Stands in for a key that is [unknown](super::Fault::Unknown), with the cause as its item. No file gets one.
+pub const UNKNOWN_KEY: u64 = id_of(b"rdbfs-unk").expect("nine module characters");
+
 /// The id, with encoding version 0, of a module name of nine characters.
 pub const fn id_of(name: &[u8]) -> Option<u64> {
     if name.len() != 9 {

@@ -61,6 +61,20 @@ pub fn read(bytes: &[u8], target: Format) -> Result<Payload> {
     parse(body, format).map_err(Error::as_invalid)
 }
 
+/// The code in what `FUNCTION DUMP` gives.
+pub fn libraries(bytes: &[u8]) -> Result<Vec<Vec<u8>>> {
+    let body = bytes.len().checked_sub(FOOTER_LEN).filter(|len| *len == 0 || is_intact(bytes)).map(|len| &bytes[..len]);
+    let body = body.ok_or_else(|| Error::invalid("its checksum does not match"))?;
+    let (mut reader, mut codes) = (Reader::new(Source::memory(body.to_vec()), 0), Vec::new());
+    while reader.offset() < body.len() as u64 {
+        if reader.byte()? != op::FUNCTION {
+            return Err(Error::invalid("it holds something that is no library"));
+        }
+        codes.push(reader.owned_string()?);
+    }
+    Ok(codes)
+}
+
 fn parse(body: &[u8], format: Format) -> Result<Payload> {
     let mut reader = Reader::new(Source::memory(body.to_vec()), 0);
     let mut key_meta = Vec::new();

@@ -32,6 +32,8 @@ pub struct GuardedFile {
     /// Once this is there, it is read in the place of the original.
     copy: OnceLock<File>,
     pub len: u64,
+    /// It is a log, of which only the first `len` bytes count. Then only a cut is noticed, and no overwrite.
+    may_grow: bool,
     /// Where the latest read ended, for a progress bar.
     pub position: AtomicU64,
     /// Read at once. They hold the dump's checksum, which gives away another dump before its other bytes are seen.
@@ -115,7 +117,7 @@ fn lost() -> io::Error {
 }
 
 impl GuardedFile {
-    pub fn new(file: File) -> io::Result<Arc<Self>> {
+    pub fn new(file: File, may_grow: bool) -> io::Result<Arc<Self>> {
         let version = Version::from(file.metadata()?);
         let last_bytes = last_bytes(&file, version.len)?;
         let state = State {
@@ -132,6 +134,7 @@ impl GuardedFile {
             original: file,
             copy: OnceLock::new(),
             len: version.len,
+            may_grow,
             position: AtomicU64::new(0),
             last_bytes,
             state: Mutex::new(state),
@@ -262,6 +265,9 @@ impl GuardedFile {
     fn standing(&self, state: &mut State) -> io::Result<Standing> {
         let Some(trusted) = state.trusted else { return Ok(Standing::Lost) };
         let now = self.version()?;
+        if self.may_grow && now.len >= self.len {
+            return Ok(Standing::Trusted);
+        }
         if now.len != self.len {
             state.trusted = None;
             return Ok(Standing::Lost);

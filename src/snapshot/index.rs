@@ -64,6 +64,15 @@ impl Counts {
         self.by_kind[kind as usize] += 1;
     }
 
+    #[must_use]
+    pub fn without(&self, other: &Self) -> Self {
+        Self {
+            keys: self.keys.saturating_sub(other.keys),
+            expiring: self.expiring.saturating_sub(other.expiring),
+            by_kind: std::array::from_fn(|kind| self.by_kind[kind].saturating_sub(other.by_kind[kind])),
+        }
+    }
+
     pub fn merge(&mut self, other: &Self) {
         self.keys += other.keys;
         self.expiring += other.expiring;

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::guarded::GuardedFile;
+use super::mask::Mask;
 use super::restart::{Restart, Restarts, SavedRestarts};
 use super::saved::SavedIndex;
 use super::saved::pages::PageFile;
@@ -37,6 +38,10 @@ pub struct Input {
     pub indexed_path: Option<PathBuf>,
     /// Present if it is one of a directory's dumps.
     pub shard: Option<Shard>,
+    /// Present if it is one of a log's files.
+    pub log_file: Option<Arc<Path>>,
+    /// Present if it is the base of a log that has been replayed.
+    pub mask: Option<Arc<Mask>>,
     /// The file as it is on disk, unless the input is a pipe.
     file: Option<Arc<GuardedFile>>,
     /// What `source` is, unless that is a plain file.
@@ -77,23 +82,36 @@ impl Read for Counted {
 impl Input {
     /// Opens a path; `-` is standard input.
     pub fn open(path: &Path) -> Result<Self> {
+        Self::from_file(Self::open_file(path)?)
+    }
+
+    /// The same for a file that someone may append to. It is read as long as it is now.
+    pub fn open_growing(path: &Path) -> Result<Self> {
+        Self::guard(Self::open_file(path)?, true)
+    }
+
+    fn open_file(path: &Path) -> Result<File> {
         let file =
             if path == Path::new("-") { io::stdin().as_fd().try_clone_to_owned()?.into() } else { File::open(path)? };
         if file.metadata()?.is_dir() {
-            return Err(sniff::directory(path));
+            return Err(sniff::directory());
         }
         if let Some(error) = sniff::by_name(path) {
             return Err(error);
         }
-        Self::from_file(file)
+        Ok(file)
     }
 
-    pub fn from_file(mut file: File) -> Result<Self> {
+    pub fn from_file(file: File) -> Result<Self> {
+        Self::guard(file, false)
+    }
+
+    fn guard(mut file: File, may_grow: bool) -> Result<Self> {
         // Standard input may be a file of which something else has read the start.
         if !file.metadata()?.is_file() || file.stream_position()? != 0 {
             return Self::from_pipe(file);
         }
-        let file = GuardedFile::new(file)?;
+        let file = GuardedFile::new(file, may_grow)?;
         let mut start = [0; Compression::TELLING];
         file.read_at(&mut start, 0)?;
         let compression = Compression::of(&start);
@@ -172,7 +190,7 @@ impl Input {
         self.unpacked = Some(unpacked);
     }
 
-    fn of(source: Source) -> Self {
+    pub fn of(source: Source) -> Self {
         Self {
             source,
             compression: Compression::None,
@@ -180,6 +198,8 @@ impl Input {
             is_kept: false,
             indexed_path: None,
             shard: None,
+            log_file: None,
+            mask: None,
             file: None,
             unpacked: None,
             consumed: Arc::default(),
@@ -187,9 +207,9 @@ impl Input {
         }
     }
 
-    /// Adds to an error which shard it is in.
+    /// Adds to an error which file of a directory it is in.
     pub fn blame(&self, error: Error) -> Error {
-        error.in_file(self.shard.as_ref().map(|shard| shard.path.clone()))
+        error.in_file(self.shard.as_ref().map(|shard| shard.path.clone()).or_else(|| self.log_file.clone()))
     }
 
     /// Starts a message about a shard with its path.
@@ -310,6 +330,19 @@ impl Input {
         }
         start.truncate(len);
         Ok(start)
+    }
+
+    /// Whether it starts neither as a dump nor as anything that people take for one.
+    pub fn is_of_no_known_kind(&self) -> bool {
+        let is_known = |start: Vec<u8>| {
+            Format::from_header(&start).is_ok() || start.starts_with(b"{") || sniff::by_content(&start).is_some()
+        };
+        !self.start().is_ok_and(is_known)
+    }
+
+    /// What an answer has not seen of what follows the dump. Whoever has opened a log reads that by itself.
+    pub fn unseen(&self, tail: Tail) -> Tail {
+        if self.log_file.is_some() { Tail::Nothing } else { tail }
     }
 
     /// A walk from the header that verifies the checksum.

@@ -10,6 +10,8 @@ pub mod input;
 pub mod inputs;
 pub mod large;
 mod marks;
+pub mod mask;
+pub mod replayed;
 mod restart;
 pub mod saved;
 mod scan;
@@ -293,7 +295,7 @@ impl Snapshot {
         Err(Blocked::NotYet(Wait::Step(self.steps.next())))
     }
 
-    fn walker(&self) -> Walker {
+    pub fn walker(&self) -> Walker {
         Walker::resume(Reader::new(self.input.source.clone(), 0), self.format, 0)
     }
 
@@ -365,6 +367,24 @@ impl Snapshot {
             }
             Ok(self.ending_of(index).map(|_| None))
         })?
+    }
+
+    /// Brings a [walker](Self::walker) to a key, if the file has it. Call it once the scan has ended.
+    pub fn seek(&self, walker: &mut Walker, db: u32, name: &[u8]) -> crate::rdb::Result<bool> {
+        let offsets = self.ask(|index| {
+            let mut offsets = smallvec::SmallVec::<[u64; 2]>::new();
+            for ordinal in index.candidates(index.hasher().of_bytes(db, name))? {
+                offsets.extend(index.place(ordinal)?.filter(|place| place.0 == db).map(|place| place.1));
+            }
+            Ok(offsets)
+        })?;
+        for offset in offsets {
+            Self::read_head(walker, db, offset)?;
+            if walker.key.name == name {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
     /// Visits the keys of `db` from the ordinal `from` on. It waits where the scan has not come yet.

@@ -36,10 +36,18 @@ pub fn is_shards_name(name: &str) -> bool {
     ENDINGS.iter().any(|ending| name.ends_with(ending)) && !name.starts_with("temp-")
 }
 
-fn looks_like_dump(path: &Path, name: &str) -> bool {
+/// The first 512 bytes; nothing unless it is a regular file, as a pipe can be read only once.
+pub fn start_of(path: &Path) -> Vec<u8> {
     let mut start = Vec::new();
-    let is_read = File::open(path).and_then(|file| file.take(16).read_to_end(&mut start)).is_ok();
-    !name.ends_with(".rdbfs-index") && (name.contains(".rdb") || (is_read && tail::starts_dump(&start)))
+    if path != Path::new("-") && path.is_file() {
+        let _ = File::open(path).and_then(|file| file.take(512).read_to_end(&mut start));
+    }
+    start
+}
+
+fn looks_like_dump(path: &Path, name: &str) -> bool {
+    !name.ends_with(".rdbfs-index")
+        && (name.contains(".rdb") || name.ends_with(".aof") || tail::starts_dump(&start_of(path)))
 }
 
 fn sorted_entries(dir: &Path) -> io::Result<Vec<PathBuf>> {
@@ -49,10 +57,14 @@ fn sorted_entries(dir: &Path) -> io::Result<Vec<PathBuf>> {
     Ok(paths)
 }
 
-/// Whether it is the directory of an append-only file, whose base is no shard.
-pub fn has_manifest(dir: &Path) -> bool {
-    sorted_entries(dir)
-        .is_ok_and(|paths| paths.iter().any(|path| path.extension().is_some_and(|end| end == "manifest")))
+/// Those of append-only files, whose bases are no shards. A server writes `temp-…` before it replaces one.
+pub fn manifests(dir: &Path) -> Vec<PathBuf> {
+    let is_manifest = |path: &PathBuf| {
+        let name = path.file_name().unwrap_or_default().to_string_lossy();
+        let is_named = name.ends_with(".manifest") && !name.starts_with("temp-") && !name.starts_with('.');
+        is_named && (name.contains(".aof") || start_of(path).starts_with(b"file "))
+    };
+    sorted_entries(dir).unwrap_or_default().into_iter().filter(is_manifest).collect()
 }
 
 impl Found {
@@ -78,8 +90,8 @@ impl Found {
                 self.shards.push(Shard { name, path: path.into() });
             } else if path.is_file() && looks_like_dump(&path, &name) {
                 leave_out("a shard's name ends in .rdb, .rdb.gz or .rdb.zst, and does not start with temp-");
-            } else if path.is_dir() && has_manifest(&path) {
-                leave_out("it is an append-only file, which may have newer data");
+            } else if path.is_dir() && !manifests(&path).is_empty() {
+                leave_out("it is an append-only file, which may have newer data; give it by itself to read that");
             } else if path.is_dir() && level == MOST_LEVELS {
                 leave_out("it lies too deep");
             } else if path.is_dir() {

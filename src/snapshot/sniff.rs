@@ -18,14 +18,12 @@ pub fn by_content(start: &[u8]) -> Option<Error> {
         [b'P', b'K', 3 | 5, 4 | 6, ..] => {
             ("it is a zip archive, not an RDB file", "unpack it with `unzip` and give the .rdb file inside")
         }
-        [b'*', b'0'..=b'9', ..] | [b'#', b'T', b'S', b':', ..] => (
-            "it is a plain append-only file (AOF): commands, not a snapshot",
-            "load it into a server, run SAVE, and give that dump.rdb",
-        ),
-        _ if start.starts_with(b"file ") && memchr::memmem::find(start, b" seq ").is_some() => (
-            "it is the manifest of an AOF directory",
-            "give the *.base.rdb file beside it, which lacks the changes in the *.incr.aof files",
-        ),
+        [b'*', b'0'..=b'9', ..] | [b'#', b'T', b'S', b':', ..] => {
+            ("it is a plain append-only file (AOF), which cannot be a shard", "give it by itself")
+        }
+        _ if start.starts_with(b"file ") && memchr::memmem::find(start, b" seq ").is_some() => {
+            ("it is the manifest of an AOF, without its files", "give its directory")
+        }
         [0xfd, b'7', b'z', b'X', b'Z', ..] => {
             ("it is compressed with xz", "rdbfs reads gzip and zstd, so run `unxz` first")
         }
@@ -55,23 +53,6 @@ pub fn by_name(path: &Path) -> Option<Error> {
     })
 }
 
-pub fn directory(path: &Path) -> Error {
-    let entries = std::fs::read_dir(path).into_iter().flatten().flatten();
-    let mut names: Vec<String> = entries.take(10_000).map(|entry| entry.file_name().to_string_lossy().into()).collect();
-    names.sort();
-    let named = |ending: &str| names.iter().rfind(|name| name.ends_with(ending)).map(|name| path.join(name));
-    match (named(".manifest"), named(".rdb")) {
-        (Some(_), Some(base)) => foreign(
-            "it is an AOF directory",
-            format!(
-                "give {} for the data as of its last rewrite, or load it into a server and run SAVE for all of it",
-                base.display()
-            ),
-        ),
-        (Some(_), None) => foreign(
-            "it is an AOF directory with no RDB base",
-            "load it into a server, run SAVE, and give that dump.rdb",
-        ),
-        (None, _) => foreign("it is a directory", "give one RDB file"),
-    }
+pub fn directory() -> Error {
+    foreign("it is a directory", "give one RDB file")
 }

@@ -9,6 +9,7 @@ use serde_json::{Map, Value, json};
 use super::index::{Counts, Role};
 use super::input::Input;
 use super::inputs::Inputs;
+use super::replayed::Replayed;
 use super::tail::Tail;
 use super::unpack::Compression;
 use super::{Answer, Snapshot, Union};
@@ -42,6 +43,7 @@ pub struct Summary {
     pub tail: Tail,
     /// For a directory, the name and the summary of each.
     shards: Vec<(Arc<str>, Summary)>,
+    replayed: Option<Arc<Replayed>>,
 }
 
 impl Summary {
@@ -60,6 +62,7 @@ impl Summary {
             is_from_saved_index: false,
             tail: Tail::Nothing,
             shards: Vec::new(),
+            replayed: None,
         }
     }
 
@@ -111,7 +114,16 @@ impl Summary {
 
     pub fn of_union(union: &Union) -> Answer<Self> {
         union.ending()?;
-        Ok(Self::joined(&union.inputs, union.parts().iter().map(Self::of).collect::<Answer<_>>()?))
+        let mut parts = Vec::new();
+        for (input, snapshot) in union.inputs.all().iter().zip(union.parts()) {
+            let mut part = Self::of(snapshot)?;
+            if let Some(mask) = &input.mask {
+                (part.dbs, part.tail) = (mask.counts(&part.dbs), Tail::Nothing);
+                part.functions.retain(|_| !mask.hides_libraries);
+            }
+            parts.push(part);
+        }
+        Ok(Self::joined(&union.inputs, parts))
     }
 
     /// From a summary of each of the inputs.
@@ -120,7 +132,11 @@ impl Summary {
             return parts.remove(0);
         }
         let mut all = Self { size: inputs.size(), ..Self::new(inputs.first(), parts[0].format) };
+        all.replayed = inputs.replayed.clone();
         for (input, part) in inputs.all().iter().zip(parts) {
+            if input.mask.is_some() {
+                (all.aux, all.checksum) = (part.aux.clone(), part.checksum);
+            }
             for (db, counts) in &part.dbs {
                 all.dbs.entry(*db).or_default().merge(counts);
             }
@@ -172,6 +188,14 @@ impl Summary {
             "aof_commands": self.tail == Tail::Commands,
             "second_dump_at": if let Tail::Dump { at } = self.tail { Some(at) } else { None },
         });
+        if let Some(log) = &self.replayed {
+            object["aof"] = json!({
+                "files": log.files.len(),
+                "commands": log.commands,
+                "time": log.time.map(time::format_seconds),
+                "unknown_keys": log.unknown_count,
+            });
+        }
         if !self.shards.is_empty() {
             let shard = |(name, shard): &(Arc<str>, Self)| {
                 let mut object = shard.json();
@@ -237,6 +261,14 @@ impl fmt::Display for Summary {
             self.write_file(f)?
         } else {
             self.write_shards(f)?
+        }
+        if let Some(log) = &self.replayed {
+            let until = log.time.map(|time| format!(", the last at {}", time::format_seconds(time)));
+            let (files, commands) = (counted(log.files.len() as u64, "file"), counted(log.commands, "command"));
+            writeln!(f, "aof: {files}; {commands} replayed{}", until.unwrap_or_default())?;
+            if log.unknown_count > 0 {
+                writeln!(f, "unknown keys, not counted below: {}", log.unknown_count)?;
+            }
         }
         for name in &self.functions {
             writeln!(f, "function library: {}", escaped(name))?;

@@ -100,9 +100,11 @@ impl Tail {
     pub fn warning(self) -> Option<String> {
         Some(match self {
             Self::Nothing => return None,
-            Self::Commands => "this is an AOF, and the commands after its snapshot were not looked at".into(),
+            Self::Commands => {
+                "this is an AOF, and the commands after its snapshot were not looked at; --replay applies them".into()
+            }
             Self::CommandsElsewhere => {
-                "this is the base of an AOF, and the later commands in its *.incr.aof files were not looked at".into()
+                "this is the base of an AOF, and the later commands in its *.incr.aof files were not looked at; give its directory".into()
             }
             Self::Dump { at } => format!("{}, and was not looked at; {}", second_dump(at), how_to_split(at)),
             Self::Unknown { at, len } => {

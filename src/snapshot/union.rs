@@ -1,12 +1,14 @@
 //! Several snapshots, asked as one. Each has an equal share of the ordinals, so they can be scanned side by side.
+//! A snapshot knows nothing of the mask over it, which is applied here.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::ops::{ControlFlow, Range};
 use std::sync::{Arc, OnceLock};
 
-use super::index::{Entry, Role};
+use super::index::{Counts, Entry, Role};
 use super::input::Input;
 use super::inputs::Inputs;
+use super::mask::Mask;
 use super::values::Values;
 use super::{Answer, Blocked, Ordinal, Snapshot, StoredKey};
 use crate::rdb::{Error, Kind, Record, Result, Source, Walker, quoted};
@@ -47,9 +49,43 @@ impl Union {
 
     /// `open` is [`Snapshot::open`] or [`Snapshot::scan`].
     pub fn open(inputs: Inputs, open: fn(Input) -> Result<Arc<Snapshot>>) -> Result<Self> {
-        let parts = inputs.all().iter().map(|input| open(input.clone()).map_err(|error| input.blame(error)));
-        let parts = parts.collect::<Result<Vec<Arc<Snapshot>>>>()?;
+        let (mut parts, replayed) = (Vec::new(), inputs.replayed.as_deref());
+        for input in inputs.all() {
+            parts.push(match replayed.and_then(|replayed| replayed.base.clone()) {
+                Some(base) if input.mask.is_some() => base,
+                _ => open(input.clone()).map_err(|error| input.blame(error))?,
+            });
+        }
+        if let Some(replayed) = replayed.filter(|replayed| replayed.unknown_count > 0) {
+            parts.push(open(replayed.unknown.clone())?);
+        }
         Ok(Self::new(inputs, parts))
+    }
+
+    fn mask(&self, number: usize) -> Option<&Mask> {
+        self.inputs.all().get(number)?.mask.as_deref()
+    }
+
+    /// What a snapshot calls a db; `None` if it has no part in it.
+    fn stored_db(&self, number: usize, db: u32) -> Option<u32> {
+        self.mask(number).map_or(Some(db), |mask| mask.dbs.stored(db))
+    }
+
+    /// `None` for a key that is hidden.
+    fn shown(&self, number: usize, key: StoredKey) -> Option<StoredKey> {
+        let Some(mask) = self.mask(number) else { return Some(key) };
+        let db = mask.dbs.shown(key.db).filter(|_| !mask.hides(key.start))?;
+        Some(StoredKey { db, ..key })
+    }
+
+    fn with_counts(&self, mut visit: impl FnMut(&BTreeMap<u32, Counts>)) {
+        for (number, part) in self.parts.iter().enumerate() {
+            let stored = &part.index().catalog.dbs;
+            match self.mask(number) {
+                Some(mask) => visit(&mask.counts(stored)),
+                None => visit(stored),
+            }
+        }
     }
 
     pub fn parts(&self) -> &[Arc<Snapshot>] {
@@ -109,20 +145,30 @@ impl Union {
     /// As far as the scans have come.
     pub fn dbs(&self) -> BTreeSet<u32> {
         let mut dbs = BTreeSet::new();
-        for part in &self.parts {
-            dbs.extend(part.index().catalog.dbs.keys());
-        }
+        self.with_counts(|counts| dbs.extend(counts.keys()));
         dbs
     }
 
     /// As far as the scans have come.
     pub fn key_count(&self, db: u32) -> u64 {
-        self.parts.iter().filter_map(|part| Some(part.index().catalog.dbs.get(&db)?.keys)).sum()
+        let mut keys = 0;
+        self.with_counts(|counts| keys += counts.get(&db).map_or(0, |counts| counts.keys));
+        keys
     }
 
     pub fn key(&self, ordinal: Ordinal) -> Result<Option<StoredKey>> {
         let (number, within) = self.split(ordinal);
-        self.parts[number].key(within)
+        Ok(self.parts[number].key(within)?.and_then(|key| self.shown(number, key)))
+    }
+
+    /// A walker that has just come to a key of this db.
+    pub fn walker_at(&self, ordinal: Ordinal, db: u32) -> Result<Option<Walker>> {
+        let (number, within) = self.split(ordinal);
+        let mut walker = self.parts[number].walker_at(within)?;
+        if let Some(walker) = &mut walker {
+            walker.key.db = db;
+        }
+        Ok(walker)
     }
 
     pub fn extent(&self, ordinal: Ordinal) -> Result<Option<Range<u64>>> {
@@ -134,8 +180,12 @@ impl Union {
     pub fn find_all(&self, db: u32, ident: &Ident) -> Answer<Vec<(Ordinal, StoredKey)>> {
         let (mut found, mut damage) = (Vec::new(), None);
         for (number, part) in self.parts.iter().enumerate() {
-            match part.find(db, ident) {
-                Ok(Some((within, key))) => found.push((self.join(number, within)?, key)),
+            let Some(stored_db) = self.stored_db(number, db) else { continue };
+            match part.find(stored_db, ident) {
+                Ok(Some((within, key))) => {
+                    let ordinal = self.join(number, within)?;
+                    found.extend(self.shown(number, key).map(|key| (ordinal, key)));
+                }
                 Ok(None) => {}
                 Err(not_yet @ Blocked::NotYet(_)) => return Err(not_yet),
                 Err(failed) => drop(damage.get_or_insert(blamed(part, failed))),
@@ -168,13 +218,15 @@ impl Union {
         mut visit: impl FnMut(Ordinal, Kind, &mut Walker) -> Answer<ControlFlow<()>>,
     ) -> Answer<ControlFlow<()>> {
         for (number, part) in self.parts.iter().enumerate().skip(self.split(from).0) {
-            let first = number as u64 * self.share;
+            let Some(stored_db) = self.stored_db(number, db) else { continue };
+            let (first, mask) = (number as u64 * self.share, self.mask(number));
             let mut is_visitors_error = false;
             let listed = part.each_key(
-                db,
+                stored_db,
                 from.saturating_sub(first),
-                |within, entry| wanted(first + within, entry),
+                |within, entry| mask.is_none_or(|mask| !mask.hides(entry.offset())) && wanted(first + within, entry),
                 |within, kind, walker| {
+                    walker.key.db = db;
                     let visited = visit(self.join(number, within)?, kind, walker);
                     is_visitors_error = visited.is_err();
                     visited
@@ -225,7 +277,8 @@ impl Union {
     /// Those of every snapshot, so each may be there several times.
     pub fn libraries(&self) -> Answer<Vec<RecordPlace>> {
         self.ending()?;
-        Ok(self.markers(|role| (role == Role::Function).then_some(())).into_iter().map(|((), place)| place).collect())
+        let places = self.markers(|role| (role == Role::Function).then_some(())).into_iter().map(|((), place)| place);
+        Ok(places.filter(|(number, _)| self.mask(*number).is_none_or(|mask| !mask.hides_libraries)).collect())
     }
 
     /// Each once.

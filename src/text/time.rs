@@ -1,4 +1,4 @@
-//! Expiry times.
+//! Times, such as expiries.
 
 use std::time::{SystemTime, UNIX_EPOCH};
 
@@ -10,6 +10,7 @@ use super::scalar::trimmed;
 use crate::rdb::{Error, Result, quoted};
 
 const EPOCH: DateTime = datetime(1970, 1, 1, 0, 0, 0, 0);
+const NO_ZONE: &str = "it names no time zone; end the time of day with Z or an offset such as +01:00";
 
 pub fn now_ms() -> i64 {
     SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_millis() as i64)
@@ -20,6 +21,20 @@ pub fn format(ms: i64) -> String {
     match EPOCH.checked_add(SignedDuration::from_millis(ms)) {
         Ok(time) if time.year() >= 0 => format!("{time:.3}Z"),
         _ => format!("@{ms}"),
+    }
+}
+
+/// The same without the milliseconds, for Unix seconds.
+pub fn format_seconds(seconds: i64) -> String {
+    format(seconds.saturating_mul(1000)).replace(".000Z", "Z")
+}
+
+/// A time with its zone, or `@MS`. The error may say what is missing.
+pub fn parse_moment(text: &str) -> std::result::Result<i64, Option<&'static str>> {
+    let text = text.trim().to_ascii_uppercase();
+    match text.strip_prefix('@') {
+        Some(ms) => ms.parse().or(Err(None)),
+        None => parse_time(&text).map_err(|why| (why == NO_ZONE).then_some(why)),
     }
 }
 
@@ -58,7 +73,7 @@ fn parse_time(text: &str) -> std::result::Result<i64, &'static str> {
     let text = text.replace(" +", "+").replace(" -", "-").replace(" Z", "Z");
     let pieces = Pieces::parse(&text).map_err(|_| FORMS)?;
     let (Some(time), Some(offset)) = (pieces.time(), pieces.to_numeric_offset()) else {
-        return Err("it names no time zone; end the time of day with Z or an offset such as +01:00");
+        return Err(NO_ZONE);
     };
     let local = pieces.date().to_datetime(time).duration_since(EPOCH);
     Ok(local.as_nanos().div_euclid(1_000_000) as i64 - i64::from(offset.seconds()) * 1000)

@@ -10,7 +10,7 @@ mod records;
 mod sieve;
 mod stat;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::io::Write;
 use std::ops::ControlFlow;
 use std::sync::Arc;
@@ -19,6 +19,7 @@ use super::pipeline::{self, Keys, Out, Output, Piece};
 use super::segments::Splitter;
 use super::select::Selector;
 use super::tally::Tally;
+use super::unknown;
 use crate::rdb::module::{self, Module};
 use crate::rdb::{Error, Format, KeyHead, Record, Result, Walker};
 use crate::snapshot::inputs::Inputs;
@@ -83,7 +84,21 @@ pub fn run(
     let second = Arc::new(Union::open(second.for_many_seeks(), open).map_err(in_second)?);
     blocking(|| second.ending()).map_err(in_second)?;
     // What is the same as stored is the same decoded, so only the keys that the sieve lets through are decoded.
-    let comparison = Comparison { second, selector, options, hashing: hashing.decoding(options.decodes), sieve };
+    let mut comparison = Comparison {
+        second,
+        selector,
+        options,
+        hashing: hashing.decoding(options.decodes),
+        sieve,
+        unknown: HashSet::new(),
+    };
+    for inputs in [first, &comparison.second.inputs] {
+        let note = |db, name: &[u8]| {
+            comparison.unknown.insert(hashing.key_name(db, name));
+            Ok(())
+        };
+        unknown::each(inputs, note).map_err(in_second)?;
+    }
     let mut found = Found::default();
     match (comparison.run(first, out, &mut found), found.reading) {
         (Ok(()), _) => {
@@ -105,6 +120,8 @@ struct Comparison<'a> {
     options: &'a Options<'a>,
     hashing: Hashing,
     sieve: Option<Sieve>,
+    /// The hashes of the names that a log has left unknown on either side.
+    unknown: HashSet<u64>,
 }
 
 /// Code by name.
@@ -126,7 +143,8 @@ impl Comparison<'_> {
 
     #[inline]
     fn may_differ(&self, key: &KeyHead) -> bool {
-        self.sieve.as_ref().is_none_or(|sieve| sieve.may_differ(self.hashing.key_name(key.db, &key.name)))
+        let name = self.hashing.key_name(key.db, &key.name);
+        self.sieve.as_ref().is_none_or(|sieve| sieve.may_differ(name)) && !self.unknown.contains(&name)
     }
 
     fn run(&self, first: &Inputs, out: Out<'_>, all: &mut Found) -> Result<()> {

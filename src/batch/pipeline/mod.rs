@@ -76,14 +76,18 @@ impl<'a> Keys<'a> {
 
     #[inline]
     pub fn each(self, mut visit: impl FnMut(&mut Walker) -> Result<()>) -> Result<()> {
-        let Self { walker, span, mut names, .. } = self;
+        let Self { walker, span, input, mut names, .. } = self;
         let Range { start, end } = span.bytes;
+        let mut hidden = input.mask.as_ref().map_or(&[][..], |mask| mask.hidden_from(start));
         walker.jump(start)?;
         walker.reader.expect(end - start);
         walker.format = span.format;
         walker.key.db = span.db;
         loop {
-            if matches!(walker.advance()?, Record::Key) {
+            let is_key = matches!(walker.advance()?, Record::Key);
+            if hidden.first() == Some(&walker.start) {
+                hidden = &hidden[1..];
+            } else if is_key {
                 if let Some(names) = &mut names {
                     names.add(&walker.key);
                 }

@@ -78,6 +78,10 @@ impl Splitter<'_> {
         if let Some(span) = &mut run.keys {
             span.bytes.end = self.walk.walker.reader.offset().max(span.last_key);
         }
+        if let Some(mask) = self.walk.mask() {
+            run.records.retain(|(_, record)| !mask.hides_record(record));
+            run.keys = run.keys.and_then(|span| Some(Span { db: mask.dbs.shown(span.db)?, ..span }));
+        }
         self.has_ended = run.ending.is_some();
         run
     }

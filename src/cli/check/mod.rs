@@ -1,10 +1,14 @@
 //! `rdbfs check`.
 
+mod log;
+
 use std::path::Path;
 
 use super::args::Dump;
-use super::batch::{print, reading, warn_of, warn_of_all};
+use super::batch::{print, reading_opened, warn_of, warn_of_all};
+use super::replay;
 use super::terminal::{show, tell};
+use crate::aof::Found;
 use crate::batch::check::{self, ShardVerdicts, Verdict};
 use crate::batch::pipeline::DOUBLED;
 use crate::failure::{Failure, Result, code, shell_word};
@@ -28,11 +32,17 @@ struct Judge<'a> {
 
 pub fn run(dump: &Dump, server: Option<&Server>) -> Result<()> {
     let selector = dump.selector()?;
-    let checked = reading(dump, &selector, |inputs, selector| match inputs.only() {
+    let judge = Judge { server, is_whole: selector.is_everything(), allows_newer: dump.reading.allow_newer };
+    let (path, options) = (&dump.path, dump.reading.replay.options());
+    let inputs = match replay::find(path, &dump.reading, options.is_asked())? {
+        Found::Log(log) => return judge.log(path, &log, &options, &selector),
+        dumps => replay::inputs_of(path, dumps, &options)?,
+    };
+    replay::check_is_used(path, &options, &inputs)?;
+    let checked = reading_opened(path, &inputs, &selector, |inputs, selector| match inputs.only() {
         Some(input) => check::run(input, selector, server).map(Checked::Dump),
         None => Ok(Checked::Shards(inputs.clone(), check::shards(inputs, selector, server))),
     })?;
-    let judge = Judge { server, is_whole: selector.is_everything(), allows_newer: dump.reading.allow_newer };
     match checked {
         Checked::Dump(verdict) => judge.dump(&dump.path, &verdict, ""),
         Checked::Shards(inputs, verdicts) => judge.shards(&inputs, verdicts),

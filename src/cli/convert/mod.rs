@@ -1,5 +1,6 @@
 //! The `convert` command.
 
+mod log;
 mod split;
 
 use std::fs::File;
@@ -19,6 +20,7 @@ use crate::store::save::destination::lock;
 use crate::store::save::disk::{Access, Disk, RealDisk, clear_leftovers};
 use crate::store::save::sink::Sink;
 use crate::text::scalar::{counted, size_text};
+pub use log::save_log_first;
 
 fn options(arguments: &args::Convert) -> Result<Options> {
     let selector = arguments.select.selector(&arguments.inputs.iter().map(PathBuf::as_path).collect::<Vec<&Path>>())?;
@@ -63,7 +65,9 @@ fn failure(Failed { input, error }: Failed, output: &Path) -> Failure {
 }
 
 struct Job<'a> {
-    arguments: &'a args::Convert,
+    output: &'a Path,
+    /// If a loss is to be refused, how it could be accepted.
+    refusal: Option<&'static str>,
     options: Options,
     origins: Vec<Origin>,
     survey: Survey,
@@ -114,7 +118,11 @@ pub fn run(arguments: &args::Convert) -> Result<()> {
     let options = options(arguments)?;
     let output = &arguments.output;
     let path = output_path(arguments)?;
-    let origins = conversion::origins(&arguments.inputs, arguments.reading, arguments.salvage, &options)?;
+    let origins =
+        conversion::origins(&arguments.inputs, &arguments.reading, arguments.reading.replay.salvage, &options)?;
+    for origin in &origins {
+        log::check_is_no_part(output, &origin.inputs)?;
+    }
     let survey = conversion::survey(&origins, &options, |failed| failure(failed, output))?;
     // No `--lossy` leaves out a whole db that one setting of the server would keep.
     if let Some(server) = &options.to
@@ -126,9 +134,10 @@ pub fn run(arguments: &args::Convert) -> Result<()> {
         ))
         .advise(format!("add --databases {} if yours does, or else use --move-db", u64::from(db) + 1)));
     }
-    let job = Job { arguments, options, origins, survey };
+    let refusal = (!arguments.lossy).then_some("add --lossy to write the rest");
+    let job = Job { output, refusal, options, origins, survey };
     if let Some(map) = &job.options.split {
-        return job.to_shards(map);
+        return job.to_shards(map, arguments);
     }
     let replaced =
         path.as_ref().and_then(|path| std::fs::metadata(path).ok()).filter(|old| old.is_file() && old.len() > 0);
@@ -151,7 +160,7 @@ impl Job<'_> {
     fn write(&self, sink: &mut Sink<'_>) -> Result<Written> {
         let watch = conversion::watch("writing", &self.origins);
         let written = convert::write(sink, &self.origins, &self.survey, &self.options)
-            .map_err(|failed| failure(failed, &self.arguments.output))?;
+            .map_err(|failed| failure(failed, self.output))?;
         drop(watch);
         self.accept(written)
     }
@@ -160,15 +169,15 @@ impl Job<'_> {
     fn accept(&self, written: Written) -> Result<Written> {
         show(&written.warnings);
         show(&written.losses);
-        if written.losses.is_empty() || self.arguments.lossy {
-            return Ok(written);
+        match self.refusal.filter(|_| !written.losses.is_empty()) {
+            Some(advice) => Err(Failure::refused("nothing was written, as the above would be lost").advise(advice)),
+            None => Ok(written),
         }
-        Err(Failure::refused("nothing was written, as the above would be lost; add --lossy to write the rest"))
     }
 
     /// That of the file which is replaced. A new one is no more readable than the dump that it was made from.
     fn access_for(&self, path: &Path) -> Access {
-        let like_input = self.origins.iter().find_map(|origin| Access::of(origin.inputs.first().file()?).ok());
+        let like_input = self.origins.iter().find_map(|origin| Access::of(origin.inputs.files()[0].file()?).ok());
         RealDisk.access(path).ok().or(like_input.map(|access| access.for_copy())).unwrap_or_else(Access::by_umask)
     }
 
@@ -197,7 +206,7 @@ impl Job<'_> {
         let written = self.write(&mut sink)?;
         sink.finish()?;
         file.rewind()?;
-        let output = &self.arguments.output;
+        let output = self.output;
         let mut out: Box<dyn io::Write> = match output.to_str() {
             Some("-") => Box::new(stdout(false)?),
             _ => Box::new(std::fs::File::create(output).map_err(|error| failure(error.into(), output))?),

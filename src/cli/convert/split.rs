@@ -48,14 +48,14 @@ fn slots_text(primary: &Primary) -> String {
 }
 
 impl Job<'_> {
-    fn check_fits_cluster(&self) -> Result<()> {
+    fn check_fits_cluster(&self, databases: u32) -> Result<()> {
         show(&self.survey.homeless);
         if !self.survey.homeless.is_empty() {
             return Err(
                 Failure::refused("nothing was written, as these keys have no node").advise("--slot selects the others")
             );
         }
-        match self.survey.highest_db().filter(|db| *db >= self.arguments.databases.unwrap_or(1)) {
+        match self.survey.highest_db().filter(|db| *db >= databases) {
             Some(db) => Err(Failure::refused(format!("nothing was written, as a cluster has no db{db}"))
                 .advise("use --move-db or --db, or --databases for Valkey's `cluster-databases`")),
             None => Ok(()),
@@ -64,7 +64,7 @@ impl Job<'_> {
 
     /// A dump that is left from another split would be read as a part of this one.
     fn check_has_no_other_dump(&self, paths: &[PathBuf]) -> Result<()> {
-        let dir = &self.arguments.output;
+        let dir = self.output;
         let found = shards::find(dir).map_err(|error| cannot_write(dir, error))?;
         match found.shards.iter().find(|shard| !paths.iter().any(|path| *path == *shard.path)) {
             Some(other) => Err(Failure::refused(format!("{} would lie among the new shards", other.path.display()))
@@ -74,9 +74,9 @@ impl Job<'_> {
     }
 
     fn check_replaces_no_input(&self, paths: &[PathBuf]) -> Result<()> {
-        let files = self.origins.iter().flat_map(|origin| origin.inputs.all()).filter_map(|input| input.file());
+        let files = self.origins.iter().flat_map(|origin| origin.inputs.files()).filter_map(|input| input.file());
         let inputs: Vec<Metadata> = files.filter_map(|file| file.metadata().ok()).collect();
-        for path in paths.iter().filter(|_| !self.arguments.force) {
+        for path in paths {
             let Ok(old) = path.metadata() else { continue };
             if inputs.iter().any(|input| (input.dev(), input.ino()) == (old.dev(), old.ino())) {
                 return Err(Failure::refused(format!("{} is also an input", path.display()))
@@ -86,15 +86,17 @@ impl Job<'_> {
         Ok(())
     }
 
-    pub(super) fn to_shards(&self, map: &SlotMap) -> Result<()> {
-        self.check_fits_cluster()?;
-        let dir = &self.arguments.output;
+    pub(super) fn to_shards(&self, map: &SlotMap, arguments: &args::Convert) -> Result<()> {
+        self.check_fits_cluster(arguments.databases.unwrap_or(1))?;
+        let dir = self.output;
         let is_new = !dir.exists();
         std::fs::create_dir_all(dir).map_err(|error| cannot_write(dir, error))?;
         let paths: Vec<PathBuf> =
             map.primaries.iter().map(|primary| dir.join(format!("{}.rdb", primary.name))).collect();
         self.check_has_no_other_dump(&paths)?;
-        self.check_replaces_no_input(&paths)?;
+        if !arguments.force {
+            self.check_replaces_no_input(&paths)?;
+        }
         let replaced: Vec<bool> = paths.iter().map(|path| path.exists()).collect();
         let keys = self.write_shards(map, &paths).inspect_err(|_| {
             if is_new {
@@ -111,7 +113,7 @@ impl Job<'_> {
 
     /// No file gets its name before all are durable. Returns how many keys each has.
     fn write_shards(&self, map: &SlotMap, paths: &[PathBuf]) -> Result<Vec<u64>> {
-        let dir = &self.arguments.output;
+        let dir = self.output;
         limits::allow_many_files();
         let (mut locks, mut files) = (Vec::new(), Vec::new());
         for path in paths {

@@ -64,7 +64,8 @@ impl Tree {
             kept = Kept::default();
         }
         let scene = self.scene(call);
-        let has_shards = self.data().base.inputs.are_shards();
+        let inputs = &self.data().base.inputs;
+        let may_refuse_keys = inputs.are_shards() || inputs.replayed.as_ref().is_some_and(|log| log.unknown_count > 0);
         let mut taken = 0;
         let result = walk(scene, dir, offset, with_attrs, &mut kept, &mut |next, name, node, mut shape| {
             if with_attrs && shape.size.is_none() && !node.is_derived() {
@@ -72,8 +73,9 @@ impl Tree {
                 shape.size = scene.content(node).ok().map(|content| content.size());
             }
             let mut attr = with_attrs.then(|| self.build_attr(node, shape));
-            // Only a lookup finds out that a second shard has the name.
-            if let Some(attr) = attr.as_mut().filter(|_| has_shards && matches!(node, Node::Key(_, Facet::Value))) {
+            // Only a lookup finds out that a second shard has the name, or that the key is unknown.
+            if let Some(attr) = attr.as_mut().filter(|_| may_refuse_keys && matches!(node, Node::Key(_, Facet::Value)))
+            {
                 attr.ttl = Duration::ZERO;
             }
             let ino = attr.map_or_else(|| self.namespace.number(node), |attr| attr.ino);

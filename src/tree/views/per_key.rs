@@ -48,11 +48,13 @@ pub fn list(
     let visit = |position: u64, id: KeyId, mut listed: Listed<'_>| -> Visited {
         let mut shape = shape_of_kind(listed.kind());
         if needs_keys {
-            let key = listed.key()?;
-            if scene.hides(&key)? {
-                return Ok(ControlFlow::Continue(()));
+            match listed.key() {
+                Ok(key) if scene.hides(&key)? => return Ok(ControlFlow::Continue(())),
+                Ok(key) => shape = Shape { expires: key.meta.expires, ..shape_of_key(&key)? },
+                // It is listed all the same, so that a copy of the directory does not lack it in silence.
+                Err(error) if matches!(error.fault(), rdb::Fault::Unknown(_)) => {}
+                Err(error) => return Err(error.into()),
             }
-            shape = Shape { expires: key.meta.expires, ..shape_of_key(&key)? };
         }
         scene.views().long_names.note(listed.name());
         Ok((walk.emit)(position, &names::file_name_bytes(listed.name()), Node::Key(id, facet), shape))

@@ -10,11 +10,14 @@ use super::items::{self, Item, Origin};
 use super::outlet::{DumpFile, Outlet};
 use super::{Failed, Options, Survey, Tally, Written};
 use crate::batch::pipeline::Piece;
+use crate::batch::unknown;
 use crate::rdb::module::{self};
 use crate::rdb::release::ModuleSupport;
 use crate::rdb::validate::Validator;
 use crate::rdb::{Error, Format, Record, Result, Writer};
+use crate::snapshot::inputs::Inputs;
 use crate::store::save::sink::Sink;
+use crate::text::names::key_path;
 use crate::text::script::ScriptId;
 
 /// What was written, and what there is to say of it.
@@ -78,6 +81,9 @@ pub fn write_to(
     for tail in tails {
         output.tail(tail);
     }
+    for origin in origins {
+        output.unknown(&origin.inputs)?;
+    }
     for aux in survey.module_aux.iter().filter(|aux| !aux.is_before_keys()) {
         output.module_aux(aux)?;
     }
@@ -112,6 +118,21 @@ impl<'a, 'w> Output<'a, 'w> {
             _ => {}
         }
         Ok(())
+    }
+
+    /// Counts as lost what a log has left unknown, unless the selectors leave it out whatever it is.
+    fn unknown(&mut self, inputs: &Inputs) -> Result<()> {
+        for loss in inputs.replayed.iter().flat_map(|replayed| &replayed.losses) {
+            self.leave_behind(loss);
+        }
+        let Options { selector, drop, .. } = self.options;
+        unknown::each(inputs, |db, name| {
+            let is_named = selector.accepts_name(db, name);
+            if is_named != *drop || (is_named && selector.looks_beyond_names()) {
+                self.account.losses.add("these keys are unknown, and are left out", || Some(key_path(db, name)));
+            }
+            Ok(())
+        })
     }
 
     fn format(&self) -> Format {

@@ -96,7 +96,9 @@ impl Output<'_, '_> {
 
     pub(super) fn tail(&mut self, tail: Tail) {
         match tail {
-            Tail::Commands => self.leave_behind("the commands after an AOF's snapshot are not carried over"),
+            Tail::Commands => {
+                self.leave_behind("the commands after an AOF's snapshot are not carried over without --replay")
+            }
             Tail::Dump { at } => self.leave_behind(&format!(
                 "{}, and is not carried over; {}",
                 tail::second_dump(at),

@@ -1,0 +1,57 @@
+//! Editing the data of an AOF, which is never written: it is converted to the output, and that is edited as any dump is.
+
+use std::os::unix::fs::MetadataExt;
+use std::path::Path;
+
+use super::{Job, cannot_write, failure, is_special_file};
+use crate::aof::{self, Found};
+use crate::batch::convert::{Options, Origin};
+use crate::cli::terminal::tell;
+use crate::cli::{conversion, replay};
+use crate::failure::{Failure, Result};
+use crate::mount::options::MountOptions;
+use crate::mount::setup::resolve;
+use crate::snapshot::inputs::Inputs;
+use crate::text::scalar::counted;
+
+/// Not even `--force` replaces a file of a log.
+pub(super) fn check_is_no_part(output: &Path, inputs: &Inputs) -> Result<()> {
+    let (Some(replayed), Ok(old)) = (&inputs.replayed, output.metadata()) else { return Ok(()) };
+    let files = replayed.files.iter().filter_map(|input| input.file()?.metadata().ok());
+    let mut parts = files.chain(replayed.manifest.iter().filter_map(|path| path.metadata().ok()));
+    if parts.any(|part| (part.dev(), part.ino()) == (old.dev(), old.ino())) {
+        let why = format!("{} is a part of the AOF, to which rdbfs never writes", output.display());
+        return Err(Failure::refused(why).advise("choose another output"));
+    }
+    Ok(())
+}
+
+/// If the dump is an AOF and there is an output, it writes that, and makes it the dump.
+pub fn save_log_first(options: &mut MountOptions) -> Result<()> {
+    // Whoever opens the dump says what is wrong with it.
+    let is_there = options.dump.is_file() || options.dump.is_dir();
+    let Some(given) = options.output.clone().filter(|_| is_there) else { return Ok(()) };
+    let found = aof::find(&options.dump, options.opening(), options.replay.is_asked());
+    let Ok(found @ Found::Log(_)) = found else { return Ok(()) };
+    let output = &resolve(&given).map_err(|error| cannot_write(&given, error))?;
+    if is_special_file(output) || (!options.force && output.metadata().is_ok_and(|old| old.len() > 0)) {
+        return Err(Failure::refused(format!("{} already exists", output.display()))
+            .advise("choose another --output, or add --force to save over it"));
+    }
+    let inputs = replay::inputs_of(&options.dump, found, &options.replay)?;
+    check_is_no_part(output, &inputs)?;
+    let origin =
+        Origin::of_dumps(options.dump.clone(), inputs).map_err(|error| Failure::reading(&options.dump, error))?;
+    let (origins, converting) = (vec![origin], Options { save: options.save, ..Options::default() });
+    let survey = conversion::survey(&origins, &converting, |failed| failure(failed, output))?;
+    let refusal = Some("`rdbfs convert --lossy` writes the rest as a dump");
+    let written = Job { output, refusal, options: converting, origins, survey }.to_file(output)?;
+    tell(format!(
+        "wrote {} to {} as {}; edits are saved there",
+        counted(written.keys, "key"),
+        given.display(),
+        written.format
+    ));
+    (options.dump, options.output, options.replay) = (output.clone(), None, aof::Options::default());
+    Ok(())
+}
