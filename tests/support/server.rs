@@ -70,6 +70,7 @@ impl Release {
         let deadline = Instant::now() + Duration::from_secs(60);
         while child.try_wait().unwrap().is_none() && Instant::now() < deadline {
             if let Ok(stream) = UnixStream::connect(&socket) {
+                stream.set_read_timeout(Some(Duration::from_secs(60))).unwrap();
                 let mut client = Client(BufReader::new(stream));
                 if client.try_call(&[b"DBSIZE"]).is_ok_and(|reply| matches!(reply, Reply::Integer(_))) {
                     return Ok(Server { client, child, socket, dir });
