@@ -2,15 +2,15 @@
 //! `RDBFS_TEST_SEEDS=FIRST..END` runs other seeds, and more of them.
 
 use std::fs;
-use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use crate::commands::Commands;
 use crate::support::described::{Data, assert_same};
 use crate::support::server::{Reply, Server};
 use crate::support::{Dice, Release, Sandbox};
-use crate::{RELEASES, without_state};
+use crate::{RELEASES, seeds, without_state};
 
+const SEEDS: std::ops::Range<u64> = 0..48;
 const MUTATIONS: usize = 40;
 /// Small limits, so that a few elements reach every encoding and fill several nodes.
 const SMALL: [&str; 6] = [
@@ -21,12 +21,6 @@ const SMALL: [&str; 6] = [
     "set-max-intset-entries 3",
     "maxmemory-policy allkeys-lfu",
 ];
-
-fn seeds() -> Range<u64> {
-    let Ok(range) = std::env::var("RDBFS_TEST_SEEDS") else { return 0..48 };
-    let (first, end) = range.split_once("..").expect("RDBFS_TEST_SEEDS is FIRST..END");
-    first.parse().unwrap()..end.parse().unwrap()
-}
 
 struct Round {
     sandbox: Sandbox,
@@ -168,7 +162,7 @@ fn servers_load_what_check_says_they_do() {
     let releases: Vec<Release> = RELEASES.into_iter().map(Release::named).chain([Release::debian()]).collect();
     let mut faults = Vec::new();
     let mut accepted = 0;
-    for seed in seeds() {
+    for seed in seeds(SEEDS) {
         let mut round = Round { sandbox: Sandbox::new(), seed, faults: Vec::new(), accepted: 0, compared: 0 };
         round.run(&releases);
         faults.extend(round.faults);
@@ -178,7 +172,7 @@ fn servers_load_what_check_says_they_do() {
             "seed {seed}: not even a conversion for its own server was whole"
         );
     }
-    println!("{accepted} of {} changed dumps passed check and were served", seeds().count() * MUTATIONS);
+    println!("{accepted} of {} changed dumps passed check and were served", seeds(SEEDS).count() * MUTATIONS);
     assert!(faults.is_empty(), "{}", faults.join("\n"));
-    assert!(accepted > seeds().count(), "too few changed dumps passed for the test to mean much");
+    assert!(accepted > seeds(SEEDS).count(), "too few changed dumps passed for the test to mean much");
 }

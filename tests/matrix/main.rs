@@ -5,10 +5,13 @@ mod commands;
 mod differential;
 mod libraries;
 mod memory;
+mod replaying;
 mod restoring;
 #[path = "../support/mod.rs"]
 mod support;
+mod writes;
 
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use rdbfs::rdb::Record;
@@ -29,6 +32,12 @@ const BROKEN: [(&str, &str); 2] = [
     // The count byte of a zipmap goes up to 254, and every server refuses more.
     ("hdt3213-rdb/zipmap_big_len.rdb", "a zipmap has the count 255"),
 ];
+
+fn seeds(usual: Range<u64>) -> Range<u64> {
+    let Ok(range) = std::env::var("RDBFS_TEST_SEEDS") else { return usual };
+    let (first, end) = range.split_once("..").expect("RDBFS_TEST_SEEDS is FIRST..END");
+    first.parse().unwrap()..end.parse().unwrap()
+}
 
 fn corpus() -> Vec<PathBuf> {
     dumps_in(&std::env::var_os("RDBFS_TEST_CORPUS").map_or(project("tests/corpus"), PathBuf::from))
