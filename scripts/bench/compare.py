@@ -14,6 +14,7 @@ from pathlib import Path
 import batch
 import editing
 import indexed
+import logs
 from dumps import NAMES, dump, empty, settings
 from harness import (
     MIB, Trial, await_index, command, evict, from_mount, heading, medians, memory, memory_cap, mounted, null_fs, run, show, status, timed, valkey_load, warm,
@@ -225,6 +226,7 @@ QUESTIONS: dict[str, list[Callable[[], None]]] = {
     "What does writing an index cost?": [indexed.first_scan],
     "How fast is a compressed dump?": [indexed.compression],
     "How fast are the commands?": [batch.commands, batch.parsers, batch.restore],
+    "How fast is an append-only file replayed?": [logs.replay],
     "How fast is a walk over 100,000 keys?": [walks],
     "How fast is a large value?": [field, blob],
     "What does an edit cost?": [bulk, journal, growth],

@@ -119,10 +119,14 @@ def status(mount: Path) -> dict:
 
 
 def valkey_load(dump: Path) -> float:
-    """From starting the server to its first answer that is not "loading"."""
+    return valkey_loaded("--dir", dump.parent, "--dbfilename", dump.name)[0]
+
+
+def valkey_loaded(*data: str | Path) -> tuple[float, float]:
+    """The seconds from starting the server to its first answer that is not "loading", and the peak of its memory."""
     with tempfile.TemporaryDirectory() as directory:
         start = time.perf_counter()
-        settings = ["--port", "0", "--unixsocket", f"{directory}/socket", "--save", "", "--dir", dump.parent, "--dbfilename", dump.name]
+        settings = ["--port", "0", "--unixsocket", f"{directory}/socket", "--save", "", *data]
         process = subprocess.Popen([os.environ["VALKEY"], *settings], stdout=subprocess.DEVNULL)
         try:
             while process.poll() is None:
@@ -130,9 +134,9 @@ def valkey_load(dump: Path) -> float:
                     client.connect(f"{directory}/socket")
                     client.sendall(b"DBSIZE\r\n")
                     if client.recv(64).startswith(b":"):
-                        return time.perf_counter() - start
+                        return time.perf_counter() - start, memory(process.pid, "VmHWM")
                 time.sleep(0.01)
-            raise RuntimeError(f"Valkey did not load {dump}")
+            raise RuntimeError(f"Valkey did not load {data}")
         finally:
             process.kill()
             process.wait()
