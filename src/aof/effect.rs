@@ -57,6 +57,19 @@ pub struct Spec {
     pub(super) run: Run,
 }
 
+/// The same in either case. It spares each command a copy of its name.
+#[inline]
+fn digest(name: &[u8]) -> u64 {
+    name.iter().fold(0, |sum: u64, byte| sum.rotate_left(5) ^ u64::from(byte & 31))
+}
+
+/// The key of a command that can be computed, and whose first argument is its only key. Most are such, and this is far
+/// quicker than [`Effect::of`].
+#[inline]
+pub fn only_key<'a>(words: &[&'a [u8]]) -> Option<&'a [u8]> {
+    Spec::named(words[0]).filter(|spec| matches!(spec.keys, Keys::First)).and(words.get(1).copied())
+}
+
 impl Spec {
     pub(super) const fn new(name: &'static str, keys: Keys, run: Run) -> Self {
         Self { name, keys, run }
@@ -69,10 +82,10 @@ impl Spec {
 
     #[inline]
     pub(super) fn named(name: &[u8]) -> Option<&'static Self> {
-        static BY_NAME: LazyLock<HashMap<&[u8], &Spec>> = LazyLock::new(|| {
-            families::ALL.iter().copied().flatten().map(|spec| (spec.name.as_bytes(), spec)).collect()
+        static BY_DIGEST: LazyLock<HashMap<u64, &Spec>> = LazyLock::new(|| {
+            families::ALL.iter().copied().flatten().map(|spec| (digest(spec.name.as_bytes()), spec)).collect()
         });
-        BY_NAME.get(&keyword(name)[..]).copied()
+        BY_DIGEST.get(&digest(name)).copied().filter(|spec| spec.name.as_bytes().eq_ignore_ascii_case(name))
     }
 
     #[inline]
@@ -172,5 +185,18 @@ impl<'a> Effect<'a> {
             },
             name => Self::Opaque(opaque::keys(name, args)?),
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_two_commands_share_a_digest() {
+        for spec in families::ALL.iter().copied().flatten() {
+            let found = Spec::named(spec.name.to_lowercase().as_bytes());
+            assert_eq!(found.map(|found| found.name), Some(spec.name));
+        }
     }
 }

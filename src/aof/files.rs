@@ -206,11 +206,18 @@ impl Log {
         Ok(self.scanned.get().cloned())
     }
 
-    /// How far the latest walk has come in the files with commands, from 0 to 1.
+    fn inputs_with_commands(&self) -> impl Iterator<Item = &Input> {
+        self.parts.iter().filter(|part| part.commands_at.is_some()).map(|part| &part.input)
+    }
+
+    /// That of the files with commands, as far as it is known.
+    pub(super) fn size(&self) -> u64 {
+        self.inputs_with_commands().filter_map(Input::size).sum()
+    }
+
+    /// How far the latest walk has come, from 0 to 1.
     pub(super) fn progress(&self) -> f64 {
-        let inputs = || self.parts.iter().filter(|part| part.commands_at.is_some()).map(|part| &part.input);
-        let size: u64 = inputs().filter_map(Input::size).sum();
-        (inputs().map(Input::position).sum::<u64>() as f64 / size.max(1) as f64).min(1.0)
+        (self.inputs_with_commands().map(Input::position).sum::<u64>() as f64 / self.size().max(1) as f64).min(1.0)
     }
 
     /// When its last file was written, in Unix seconds.

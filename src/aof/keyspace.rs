@@ -8,9 +8,11 @@ use foldhash::fast::RandomState;
 use indexmap::IndexMap;
 
 use super::args::{Outcome, Stop};
+use super::replay::gather::{Gathered, Whereabouts};
+use super::replay::remarks::Remarks;
 use super::replay::spaces::Space;
 use super::value::{Bytes, Typed, Value};
-use crate::rdb::{Encoded, Format, Kind, Result, Walker, slot};
+use crate::rdb::{Encoded, Format, Kind, Reader, Result, Walker, slot};
 use crate::snapshot::Snapshot;
 use crate::snapshot::index::Entry;
 use crate::text::time;
@@ -43,10 +45,11 @@ pub struct Slot {
 }
 
 pub struct Base<'a> {
-    pub snapshot: &'a Snapshot,
+    snapshot: &'a Snapshot,
     /// Of a cluster. Their keys are gone.
-    pub flushed_slots: &'a BTreeMap<u16, u64>,
-    pub walker: Walker,
+    flushed_slots: &'a BTreeMap<u16, u64>,
+    gathered: Option<Gathered<'a>>,
+    walker: Walker,
 }
 
 /// What the command in hand has besides its words.
@@ -65,15 +68,35 @@ pub struct Keyspace<'a> {
     pub format: Format,
     pub context: Context,
     pub spaces: BTreeMap<Space, IndexMap<Bytes, Slot, RandomState>>,
-    /// Whether an expiry was given as a distance, which the log has no start for.
-    pub has_relative_expiry: bool,
+    pub remarks: Remarks,
 }
 
-impl Base<'_> {
+impl<'a> Base<'a> {
+    pub fn new(snapshot: &'a Snapshot, flushed_slots: &'a BTreeMap<u16, u64>, gathered: Option<Gathered<'a>>) -> Self {
+        let source = gathered.as_ref().map_or(&snapshot.input.source, |gathered| &gathered.source);
+        let walker = Walker::resume(Reader::new(source.clone(), 0), snapshot.format, 0);
+        Self { snapshot, flushed_slots, gathered, walker }
+    }
+
+    /// Brings the walker to a key, if there is one.
+    fn seek(&mut self, db: u32, name: &[u8]) -> Result<bool> {
+        match self.gathered.as_ref().map_or(Whereabouts::Untold, |gathered| gathered.find(db, name)) {
+            Whereabouts::Absent => return Ok(false),
+            Whereabouts::At(offset) => {
+                Snapshot::read_head(&mut self.walker, db, offset)?;
+                if self.walker.key.name == name {
+                    return Ok(true);
+                }
+            }
+            Whereabouts::Untold => {}
+        }
+        self.snapshot.seek(&mut self.walker, db, name)
+    }
+
     fn fetch(&mut self, space: Space, name: &[u8]) -> Result<Slot> {
         let is_flushed = !self.flushed_slots.is_empty() && self.flushed_slots.contains_key(&slot::of(name));
         let Some(db) = space.db_in_base().filter(|_| !is_flushed) else { return Ok(Slot::default()) };
-        if !self.snapshot.seek(&mut self.walker, db, name)? {
+        if !self.seek(db, name)? {
             return Ok(Slot::default());
         }
         let (head, mut value) = self.walker.value();
@@ -105,7 +128,7 @@ fn prepare(value: &mut Value, kind: Kind, base: &mut Option<Base<'_>>) -> Outcom
 
 impl<'a> Keyspace<'a> {
     pub fn new(base: Option<Base<'a>>, format: Format) -> Self {
-        Self { base, format, context: Context::default(), spaces: BTreeMap::new(), has_relative_expiry: false }
+        Self { base, format, context: Context::default(), spaces: BTreeMap::new(), remarks: Remarks::default() }
     }
 
     #[inline]
@@ -218,7 +241,7 @@ impl<'a> Keyspace<'a> {
 
     /// As in a server, it counts from the moment of loading.
     pub fn time_after(&mut self, ms: i64) -> i64 {
-        self.has_relative_expiry = true;
+        self.remarks.has_relative_expiry = true;
         time::now_ms().saturating_add(ms)
     }
 }

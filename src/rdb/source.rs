@@ -38,13 +38,22 @@ pub struct Source(Arc<Shared>);
 struct Shared {
     id: u64,
     bytes: Arc<dyn ReadAt>,
-    templates: Templates,
+    templates: Arc<Templates>,
 }
 
 impl Source {
     pub fn new(bytes: Arc<dyn ReadAt>) -> Self {
+        Self::with_templates(bytes, Arc::default())
+    }
+
+    fn with_templates(bytes: Arc<dyn ReadAt>, templates: Arc<Templates>) -> Self {
         static NEXT_ID: AtomicU64 = AtomicU64::new(0);
-        Self(Arc::new(Shared { id: NEXT_ID.fetch_add(1, Ordering::Relaxed), bytes, templates: Templates::default() }))
+        Self(Arc::new(Shared { id: NEXT_ID.fetch_add(1, Ordering::Relaxed), bytes, templates }))
+    }
+
+    /// Another way to the same bytes.
+    pub fn through(&self, bytes: Arc<dyn ReadAt>) -> Self {
+        Self::with_templates(bytes, self.0.templates.clone())
     }
 
     pub fn memory(bytes: Vec<u8>) -> Self {

@@ -300,7 +300,7 @@ impl Snapshot {
     }
 
     #[inline]
-    fn read_head(walker: &mut Walker, db: u32, offset: u64) -> crate::rdb::Result<()> {
+    pub fn read_head(walker: &mut Walker, db: u32, offset: u64) -> crate::rdb::Result<()> {
         walker.jump(offset)?;
         walker.key.db = db;
         match walker.advance()? {

@@ -282,7 +282,8 @@ fn every_write_command_is_computed_or_never_logged() {
         for command in Release::named(name).start().ask("COMMAND").list().into_iter().map(Reply::list) {
             let (verb, flags) = (command[0].text(), command[2].clone().list());
             let is_write = flags.iter().any(|flag| flag.text() == "write");
-            let is_covered = rdbfs::aof::effect::is_known(verb.as_bytes()) || NEVER_LOGGED.split(' ').any(|it| it == verb);
+            let is_covered =
+                rdbfs::aof::effect::is_known(verb.as_bytes()) || NEVER_LOGGED.split(' ').any(|it| it == verb);
             assert!(!is_write || is_covered, "{name}: {verb}");
         }
     }

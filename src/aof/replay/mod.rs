@@ -1,10 +1,13 @@
 //! Working out the state after a log's commands, in far less memory than that state takes.
 //!
 //! A [survey] finds the keys that commands [tie](ties) together. A second pass [routes](route) each command to one of
-//! many partitions, on disk. Then each partition is [run] by itself, on any core, and its [output] goes to disk too.
-//! So only one partition's keys are decoded at a time on each core.
+//! many partitions, on disk, while the keys that they name are [gathered](gather) from the base. Then each partition is
+//! [run] by itself, on any core, and its [output] goes to disk too. So each core has only one partition's keys decoded.
 
+mod crew;
+pub(super) mod gather;
 mod output;
+pub(super) mod remarks;
 mod rope;
 mod route;
 mod run;
@@ -12,15 +15,11 @@ pub(super) mod spaces;
 mod survey;
 mod ties;
 
-use std::collections::BTreeMap;
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
-use parking_lot::Mutex;
-
 use super::args::{Args, Stop};
 use super::families::{functions, opaque};
-use super::keyspace::{Base, Keyspace};
 use super::{Log, Options};
 use crate::rdb::element::Fields;
 use crate::rdb::{Error, Format, Result, slot};
@@ -29,12 +28,12 @@ use crate::snapshot::mask::Mask;
 use crate::snapshot::replayed::Replayed;
 use crate::snapshot::tail::Tail;
 use crate::snapshot::{Snapshot, Union, blocking};
-use crate::text::scalar::counted;
 use crate::thread;
+use crew::{Crew, Partition};
 use output::Output;
+use remarks::{Remarks, described};
 use rope::{Rope, Scratch};
 use route::{Compactions, Routed};
-use run::Refusals;
 use survey::Survey;
 
 /// The first versions with streams, and with functions and manifests.
@@ -60,7 +59,7 @@ struct Replay<'a> {
     format: Format,
     survey: Survey,
     scratch: Scratch,
-    refusals: Refusals,
+    remarks: Remarks,
     warnings: Vec<String>,
     /// What is unknown, and no key.
     losses: Vec<String>,
@@ -77,15 +76,13 @@ pub fn replay(log: &Log, options: &Options, progress: &mut dyn FnMut(f64)) -> Re
         base,
         survey,
         scratch: Scratch::default(),
-        refusals: Refusals::default(),
+        remarks: Remarks::default(),
         warnings,
         losses: Vec::new(),
     };
-    let compactions = replay.compactions()?;
-    let routing = &mut |fraction| progress(0.1 + 0.2 * fraction);
-    let mut routed = route::route(log, options, &mut replay.survey, &compactions, routing)?;
+    let (mut routed, gathered) = replay.route_and_gather(options, &mut |fraction| progress(0.1 + 0.2 * fraction))?;
     let partitions = std::mem::take(&mut routed.partitions);
-    let mut output = replay.run_all(partitions, &mut |fraction| progress(0.3 + 0.7 * fraction))?;
+    let mut output = replay.run_all(partitions, gathered, &mut |fraction| progress(0.3 + 0.7 * fraction))?;
     replay.hide_flushed_slots(&mut output)?;
     replay.finish(routed, output)
 }
@@ -96,14 +93,6 @@ fn server_format(log: &Log, base: Option<&Snapshot>, survey: &Survey) -> Format 
         Some(base) if base.format.version >= oldest => base.format.nearest_known(),
         _ => Format::redis(oldest),
     }
-}
-
-/// What one thread has made of its partitions.
-#[derive(Default)]
-struct Share {
-    outputs: Vec<(usize, Output)>,
-    refusals: Refusals,
-    has_relative_expiry: bool,
 }
 
 impl Replay<'_> {
@@ -130,44 +119,42 @@ impl Replay<'_> {
         Ok(compactions)
     }
 
-    fn run_all(&mut self, partitions: Vec<Rope>, progress: &mut dyn FnMut(f64)) -> Result<Output> {
-        let mut waiting: Vec<(usize, Rope)> = partitions.into_iter().enumerate().collect();
-        waiting.retain(|(_, rope)| rope.size() > 0);
-        if waiting.is_empty() {
+    /// Neither needs the other, so they run side by side.
+    fn route_and_gather(&self, options: &Options, progress: &mut dyn FnMut(f64)) -> Result<(Routed, Vec<Rope>)> {
+        let compactions = self.compactions()?;
+        let gather = || match self.indexed_base()? {
+            Some(base) => gather::gather(base, &self.survey).map_err(|error| self.blame_base(error)),
+            None => Ok(Vec::new()),
+        };
+        let mut route = || route::route(self.log, options, &self.survey, &compactions, progress);
+        if self.survey.named.is_empty() {
+            return Ok((route()?, Vec::new()));
+        }
+        std::thread::scope(|scope| {
+            let builder = thread::helper("gather").ok().filter(|_| thread::limit() > 1);
+            let helper = builder.and_then(|builder| builder.spawn_scoped(scope, gather).ok());
+            let routed = route()?;
+            let gathered = match helper {
+                Some(helper) => helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+                None => gather(),
+            };
+            Ok((routed, gathered?))
+        })
+    }
+
+    fn run_all(&mut self, commands: Vec<Rope>, gathered: Vec<Rope>, progress: &mut dyn FnMut(f64)) -> Result<Output> {
+        let mut gathered = gathered.into_iter();
+        let partition = |(number, commands)| Partition { number, commands, gathered: gathered.next() };
+        let mut partitions: Vec<Partition> = commands.into_iter().enumerate().map(partition).collect();
+        partitions.retain(|partition| partition.commands.size() > 0);
+        if partitions.is_empty() {
             return Ok(Output::default());
         }
-        // The largest is taken first, so that it does not run alone at the end.
-        waiting.sort_by_key(|(_, rope)| rope.size());
-        let (base, count, waiting) = (self.indexed_base()?, waiting.len(), Mutex::new(waiting));
-        let serve = |progress: &mut dyn FnMut(f64)| {
-            let share = self.serve(base, &waiting, &mut |left| progress(1.0 - left as f64 / count as f64));
-            share.inspect_err(|_| waiting.lock().clear())
-        };
-        let shares: Vec<Result<Share>> = std::thread::scope(|scope| {
-            let spawn = |_| thread::helper("replay").and_then(|it| it.spawn_scoped(scope, || serve(&mut |_| {}))).ok();
-            let helpers: Vec<_> = (1..thread::limit().min(count)).filter_map(spawn).collect();
-            let mut shares = vec![serve(progress)];
-            for helper in helpers {
-                shares.push(helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
-            }
-            shares
-        });
-        let (mut outputs, mut has_relative_expiry) = (BTreeMap::new(), false);
-        for share in shares {
-            let share = share.map_err(|error| self.blame_base(error))?;
-            outputs.extend(share.outputs);
-            self.refusals.merge(share.refusals);
-            has_relative_expiry |= share.has_relative_expiry;
-        }
-        if has_relative_expiry {
-            let warning = "the log gives some expiries as distances, which count from now, as they would in a server";
-            self.warnings.push(warning.into());
-        }
-        let mut all = Output::default();
-        for output in outputs.into_values() {
-            all.append(output);
-        }
-        Ok(all)
+        let base = self.indexed_base()?.map(|base| &**base);
+        let crew = Crew { base, format: self.format, survey: &self.survey, scratch: &self.scratch };
+        let (output, remarks) = crew.run(partitions, progress).map_err(|error| self.blame_base(error))?;
+        self.remarks = remarks;
+        Ok(output)
     }
 
     /// Nothing else that a partition reads can be damaged.
@@ -176,28 +163,6 @@ impl Replay<'_> {
             Some(base) if error.io().is_none() => base.input.blame(error),
             _ => error,
         }
-    }
-
-    /// `progress` hears how many partitions are left.
-    fn serve(
-        &self,
-        base: Option<&Arc<Snapshot>>,
-        waiting: &Mutex<Vec<(usize, Rope)>>,
-        progress: &mut dyn FnMut(usize),
-    ) -> Result<Share> {
-        let flushed_slots = &self.survey.flushed_slots;
-        let base = base.map(|snapshot| Base { snapshot, flushed_slots, walker: snapshot.walker() });
-        let (mut keys, mut share) = (Keyspace::new(base, self.format), Share::default());
-        loop {
-            let mut left = waiting.lock();
-            let Some((number, partition)) = left.pop() else { break };
-            let count = left.len();
-            drop(left);
-            progress(count);
-            share.refusals.merge(run::run(partition, &mut keys)?);
-            share.outputs.push((number, Output::of(&mut keys, &self.survey.spaces, &self.scratch)?));
-        }
-        Ok(Share { has_relative_expiry: keys.has_relative_expiry, ..share })
     }
 
     fn hide_flushed_slots(&self, output: &mut Output) -> Result<()> {
@@ -239,9 +204,9 @@ impl Replay<'_> {
             let words: Vec<&[u8]> = words.iter().map(Vec::as_slice).collect();
             match libraries.run(Args(&words[1..])) {
                 Ok(()) => {}
-                Err(Stop::Refused(why)) => self.refusals.add(*number, words[0], why),
+                Err(Stop::Refused(why)) => self.remarks.refuse(*number, words[0], why),
                 Err(Stop::Unknown(why)) => {
-                    let command = run::described(*number, words[0]);
+                    let command = described(*number, words[0]);
                     self.losses.push(format!("the function libraries may be wrong, as {command} {why}"));
                 }
                 Err(Stop::Failed(error)) => return Err(error),
@@ -277,12 +242,9 @@ impl Replay<'_> {
             dbs: self.survey.spaces.of_base(),
             hides_libraries: !routed.function_commands.is_empty(),
         };
-        if let Some((_, first)) = &self.refusals.first {
-            let count = counted(self.refusals.count, "command");
-            self.warnings.push(format!("passed over {count} that a server would refuse too; the first is {first}"));
-        }
+        self.warnings.extend(self.remarks.warnings());
         for (name, number) in &routed.unaccounted {
-            let first = run::described(*number, name.trim_matches('"').as_bytes());
+            let first = described(*number, name.trim_matches('"').as_bytes());
             self.losses.push(format!("{first} and its like may have changed more than rdbfs can name"));
         }
         let replayed = Replayed {

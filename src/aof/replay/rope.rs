@@ -8,6 +8,7 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 
 use crate::rdb::source::{ReadAt, temporary_file};
+use crate::rdb::{Result, Source};
 
 const PIECE: usize = 32 << 10;
 const IN_MEMORY: usize = 8 << 20;
@@ -59,6 +60,14 @@ impl Rope {
         self.pieces.last().map_or(0, |(end, _)| *end)
     }
 
+    pub fn into_bytes(self) -> Result<Vec<u8>> {
+        let mut bytes = Vec::new();
+        bytes.try_reserve_exact(self.size() as usize).map_err(io::Error::from)?;
+        bytes.resize(self.size() as usize, 0);
+        Source::new(Arc::new(self)).read_up_to(&mut bytes, 0)?;
+        Ok(bytes)
+    }
+
     pub fn append(&mut self, other: Self) {
         let start = self.size();
         self.pieces.extend(other.pieces.into_iter().map(|(end, piece)| (start + end, piece)));
@@ -103,6 +112,17 @@ impl<'a> RopeWriter<'a> {
         Ok(())
     }
 
+    #[cold]
+    fn write_beyond_buffer(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.flush()?;
+        if bytes.len() > PIECE {
+            return self.keep(Some(bytes));
+        }
+        self.buffer.reserve_exact(PIECE);
+        self.buffer.extend_from_slice(bytes);
+        Ok(())
+    }
+
     pub fn finish(mut self) -> io::Result<Rope> {
         self.flush()?;
         Ok(self.rope)
@@ -114,16 +134,10 @@ impl Write for RopeWriter<'_> {
         self.write_all(bytes).map(|()| bytes.len())
     }
 
-    #[inline]
+    #[inline(always)]
     fn write_all(&mut self, bytes: &[u8]) -> io::Result<()> {
-        if self.buffer.len() + bytes.len() > PIECE {
-            self.flush()?;
-            if bytes.len() > PIECE {
-                return self.keep(Some(bytes));
-            }
-        }
-        if self.buffer.capacity() == 0 {
-            self.buffer.reserve_exact(PIECE);
+        if bytes.len() > self.buffer.capacity() - self.buffer.len() {
+            return self.write_beyond_buffer(bytes);
         }
         self.buffer.extend_from_slice(bytes);
         Ok(())

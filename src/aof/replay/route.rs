@@ -8,7 +8,7 @@ use super::rope::{Rope, RopeWriter, Scratch};
 use super::spaces::{Space, Spaces};
 use super::survey::Survey;
 use super::ties::PARTITIONS;
-use crate::aof::effect::{Effect, Keys, Opaque};
+use crate::aof::effect::{self, Effect, Keys, Opaque};
 use crate::aof::families::opaque;
 use crate::aof::keyspace::Context;
 use crate::aof::records::Words;
@@ -38,18 +38,16 @@ const HEAD_LEN: usize = 1 + 8 + 8 + 2 * (8 + 4);
 
 impl Step<'_> {
     #[inline]
-    fn write(&self, out: &mut RopeWriter<'_>, record: &mut Vec<u8>) -> Result<()> {
+    fn write(&self, out: &mut RopeWriter<'_>) -> Result<()> {
         let len = HEAD_LEN + self.words.iter().map(|word| 4 + word.len()).sum::<usize>();
-        record.clear();
-        record.extend((len as u32).to_le_bytes());
-        record.push(self.action as u8);
-        record.extend(self.number.to_le_bytes());
-        record.extend(self.context.time.to_le_bytes());
+        out.write_all(&(len as u32).to_le_bytes())?;
+        out.write_all(&[self.action as u8])?;
+        out.write_all(&self.number.to_le_bytes())?;
+        out.write_all(&self.context.time.to_le_bytes())?;
         for space in [self.context.space, self.context.other_space] {
-            record.extend(space.flush.to_le_bytes());
-            record.extend(space.db.to_le_bytes());
+            out.write_all(&space.flush.to_le_bytes())?;
+            out.write_all(&space.db.to_le_bytes())?;
         }
-        out.write_all(record)?;
         for word in self.words {
             out.write_all(&(word.len() as u32).to_le_bytes())?;
             out.write_all(word)?;
@@ -93,12 +91,11 @@ pub struct Routed {
 pub type Compactions = HashMap<Vec<u8>, Vec<Vec<u8>>>;
 
 struct Router<'a> {
-    survey: &'a mut Survey,
+    survey: &'a Survey,
     compactions: &'a Compactions,
     /// As they are at the command in hand.
     spaces: Spaces,
     writers: Vec<RopeWriter<'a>>,
-    record: Vec<u8>,
     /// For commands without a time.
     modified: i64,
     routed: Routed,
@@ -107,7 +104,7 @@ struct Router<'a> {
 pub fn route(
     log: &Log,
     options: &Options,
-    survey: &mut Survey,
+    survey: &Survey,
     compactions: &Compactions,
     progress: &mut dyn FnMut(f64),
 ) -> Result<Routed> {
@@ -117,7 +114,6 @@ pub fn route(
         compactions,
         spaces: Spaces::default(),
         writers: (0..PARTITIONS).map(|_| RopeWriter::new(&scratch)).collect(),
-        record: Vec::new(),
         modified: log.modified().unwrap_or(0),
         routed: Routed::default(),
     };
@@ -144,6 +140,9 @@ impl Router<'_> {
         let (space, time) = (self.spaces.of(command.db), command.time.unwrap_or(self.modified).saturating_mul(1000));
         let context = Context { space, other_space: space, time };
         let mut step = Step { action: Action::Run, number: command.number, context, words: command.words };
+        if let Some(name) = effect::only_key(command.words) {
+            return self.send(name, &step);
+        }
         match Effect::of(command.db, command.words) {
             Effect::Keys(spec, uses) => match spec.keys {
                 Keys::Each(width) => {
@@ -198,7 +197,7 @@ impl Router<'_> {
             return Ok(());
         }
         match ties.partition(name, spaces.db_of(step.context.space).is_none()) {
-            Some(partition) => step.write(&mut self.writers[partition], &mut self.record),
+            Some(partition) => step.write(&mut self.writers[partition]),
             None => Ok(()),
         }
     }

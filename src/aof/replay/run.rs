@@ -3,41 +3,14 @@
 use std::rc::Rc;
 use std::sync::Arc;
 
+use super::remarks::described;
 use super::rope::Rope;
 use super::route::{Action, Step};
 use crate::aof::args::{Args, Outcome, Stop};
 use crate::aof::effect::Spec;
 use crate::aof::keyspace::Keyspace;
 use crate::aof::records::Words;
-use crate::rdb::{Reader, Result, Source, quoted};
-
-/// The commands that a server would answer with an error, and so pass over.
-#[derive(Default)]
-pub struct Refusals {
-    pub count: u64,
-    /// With its number.
-    pub first: Option<(u64, String)>,
-}
-
-impl Refusals {
-    pub fn add(&mut self, number: u64, name: &[u8], why: &str) {
-        self.count += 1;
-        if self.first.as_ref().is_none_or(|(first, _)| number < *first) {
-            self.first = Some((number, format!("{}, as {why}", described(number, name))));
-        }
-    }
-
-    pub fn merge(&mut self, other: Self) {
-        self.count += other.count;
-        self.first = self.first.take().into_iter().chain(other.first).min();
-    }
-}
-
-pub fn described(number: u64, name: &[u8]) -> String {
-    let name = quoted(&name.to_ascii_uppercase());
-    let name = name.trim_matches('"');
-    if number == 0 { format!("the base's {name}") } else { format!("command {number} ({name})") }
-}
+use crate::rdb::{Reader, Result, Source};
 
 fn cause(step: &Step<'_>, why: &str) -> Rc<str> {
     format!("{} {why}", described(step.number, step.words[0])).into()
@@ -67,8 +40,8 @@ fn run_step(keys: &mut Keyspace<'_>, step: &Step<'_>) -> Outcome {
     uses.elsewhere.map_or(Ok(()), |(_, name)| keys.elsewhere(|keys| keys.make_unknown(name, || cause(step, why))))
 }
 
-pub fn run(partition: Rope, keys: &mut Keyspace<'_>) -> Result<Refusals> {
-    let (size, mut refusals) = (partition.size(), Refusals::default());
+pub fn run(partition: Rope, keys: &mut Keyspace<'_>) -> Result<()> {
+    let size = partition.size();
     let mut reader = Reader::new(Source::new(Arc::new(partition)), 0);
     reader.expect(size.min(64 << 10));
     while reader.offset() < size {
@@ -78,9 +51,9 @@ pub fn run(partition: Rope, keys: &mut Keyspace<'_>) -> Result<Refusals> {
         let step = step.ok_or_else(|| std::io::Error::other("a temporary file has changed"))?;
         match run_step(keys, &step) {
             Ok(()) => {}
-            Err(Stop::Refused(why) | Stop::Unknown(why)) => refusals.add(step.number, step.words[0], why),
+            Err(Stop::Refused(why) | Stop::Unknown(why)) => keys.remarks.refuse(step.number, step.words[0], why),
             Err(Stop::Failed(error)) => return Err(error),
         }
     }
-    Ok(refusals)
+    Ok(())
 }

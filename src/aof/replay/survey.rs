@@ -3,9 +3,10 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::{ControlFlow, RangeInclusive};
 
+use super::gather::Named;
 use super::spaces::Spaces;
 use super::ties::Ties;
-use crate::aof::effect::{DbChange, Effect, Keys};
+use crate::aof::effect::{self, DbChange, Effect, Keys};
 use crate::aof::families::opaque;
 use crate::aof::{Command, Log, Options, Point, Walked};
 use crate::rdb::{Error, Result};
@@ -23,6 +24,7 @@ pub struct Survey {
     /// The number of the first command that is not replayed.
     pub end: u64,
     pub ties: Ties,
+    pub named: Named,
     /// As they are at the end.
     pub spaces: Spaces,
     /// Each with the number of its last flush.
@@ -43,7 +45,8 @@ struct Times {
 
 impl Survey {
     pub fn of(log: &Log, options: &Options, progress: &mut dyn FnMut(f64)) -> Result<Self> {
-        let (mut survey, mut events, mut stop) = (Self::default(), Vec::new(), None);
+        let mut survey = Self { named: Named::for_log_of(log.size()), ..Self::default() };
+        let (mut events, mut stop) = (Vec::new(), None);
         let mut times = Times { of_base: log.aux(b"ctime"), first: None };
         let mut ticks = super::Ticks::default();
         let before = if let Some(Point::Command(number)) = options.before { number } else { u64::MAX };
@@ -82,14 +85,40 @@ impl Survey {
                 }
             }
         }
+        if survey.ties.has_patterns() {
+            survey.tie_matches(log, options)?;
+        }
+        survey.ties.settle();
+        survey.named.settle();
         Ok(survey)
+    }
+
+    fn tie_matches(&mut self, log: &Log, options: &Options) -> Result<()> {
+        log.walk_before(self.end, options.salvages, |command| {
+            if let Effect::Keys(_, uses) = Effect::of(command.db, command.words) {
+                self.ties.note_matches(&uses);
+            }
+            Ok(ControlFlow::Continue(()))
+        })?;
+        Ok(())
     }
 
     /// A tie for a command that turns out not to be replayed does no harm, so only events wait for the end.
     #[inline]
     fn note(&mut self, command: &Command<'_>) -> Option<Event> {
+        if let Some(name) = effect::only_key(command.words) {
+            self.named.add(name);
+            return None;
+        }
         match Effect::of(command.db, command.words) {
-            Effect::Keys(spec, uses) if !matches!(spec.keys, Keys::Each(_)) => self.ties.note(&uses),
+            Effect::Keys(spec, uses) => {
+                for name in uses.names() {
+                    self.named.add(name);
+                }
+                if !matches!(spec.keys, Keys::Each(_)) {
+                    self.ties.note(&uses);
+                }
+            }
             Effect::Opaque(found) if opaque::is_of_time_series(command.words[0]) => {
                 self.series.extend(found.written.iter().map(|name| name.to_vec()));
             }

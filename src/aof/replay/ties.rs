@@ -11,8 +11,15 @@ use crate::aof::effect::Uses;
 pub const PARTITIONS: usize = 1024;
 /// With more patterns than this, every key is taken to match one.
 const MOST_PREFIXES: usize = 64;
+/// Stands for all the keys that a `SORT` may look up.
+const MATCHES: u64 = 0;
 
 /// Keys go by the hashes of their names, in whatever db. Two that share a hash only share a partition.
+#[inline]
+pub fn hash_of(name: &[u8]) -> u64 {
+    xxh3_64(name)
+}
+
 #[derive(Default)]
 pub struct Ties {
     /// For each key that a command names with others, one that leads to the root of its group.
@@ -34,39 +41,63 @@ impl Ties {
         }
     }
 
-    #[inline]
+    fn tie(&mut self, first: u64, second: u64) {
+        let (first, second) = (self.root(first), self.root(second));
+        self.parents.insert(second, first);
+    }
+
     pub fn note(&mut self, uses: &Uses<'_>) {
-        if uses.names().nth(1).is_none() {
-            return;
-        }
-        let mut group = None;
-        for name in uses.names() {
-            let root = self.root(xxh3_64(name));
-            self.parents.insert(root, *group.get_or_insert(root));
+        let mut hashes = uses.names().map(hash_of);
+        let Some(first) = hashes.next() else { return };
+        for other in hashes {
+            self.tie(first, other);
         }
         for pattern in &uses.patterns {
-            self.prefixes.extend(memchr::memchr(b'*', pattern).map(|star| pattern[..star].to_vec()));
+            if let Some(star) = memchr::memchr(b'*', pattern) {
+                self.prefixes.insert(pattern[..star].to_vec());
+                self.tie(MATCHES, first);
+            }
         }
         if self.prefixes.len() > MOST_PREFIXES {
             self.prefixes = [Vec::new()].into();
         }
     }
 
-    /// `None` for a key that no command ties to another.
+    /// If so, each command has to be given to [`Self::note_matches`] too, as hashes do not tell which keys match.
+    pub fn has_patterns(&self) -> bool {
+        !self.prefixes.is_empty()
+    }
+
     #[inline]
-    fn tied_partition(&mut self, name: &[u8], hash: u64) -> Option<usize> {
-        let is_tied = self.parents.contains_key(&hash);
-        if self.prefixes.is_empty() {
-            return is_tied.then(|| self.root(hash) as usize % PARTITIONS);
+    fn matches(&self, name: &[u8]) -> bool {
+        self.has_patterns() && self.prefixes.iter().any(|prefix| name.starts_with(prefix))
+    }
+
+    pub fn note_matches(&mut self, uses: &Uses<'_>) {
+        for name in uses.names() {
+            if self.matches(name) && self.parents.contains_key(&hash_of(name)) {
+                self.tie(MATCHES, hash_of(name));
+            }
         }
-        // The hashes do not tell which groups have a key that matches.
-        (is_tied || self.prefixes.iter().any(|prefix| name.starts_with(prefix))).then_some(0)
+    }
+
+    /// Makes each key's parent its root. It comes before any [`Self::partition`].
+    pub fn settle(&mut self) {
+        let keys: Vec<u64> = self.parents.keys().copied().collect();
+        for key in keys {
+            let root = self.root(key);
+            self.parents.insert(key, root);
+        }
     }
 
     /// `None` if nothing in the end depends on the key.
     #[inline]
-    pub fn partition(&mut self, name: &[u8], is_flushed_later: bool) -> Option<usize> {
-        let hash = xxh3_64(name);
-        self.tied_partition(name, hash).or((!is_flushed_later).then_some(hash as usize % PARTITIONS))
+    pub fn partition(&self, name: &[u8], is_flushed_later: bool) -> Option<usize> {
+        let hash = if self.matches(name) { MATCHES } else { hash_of(name) };
+        match self.parents.get(&hash) {
+            Some(root) => Some(*root as usize % PARTITIONS),
+            None if is_flushed_later => None,
+            None => Some(hash as usize % PARTITIONS),
+        }
     }
 }

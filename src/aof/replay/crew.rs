@@ -1,0 +1,88 @@
+//! The threads that run the partitions.
+
+use std::collections::BTreeMap;
+
+use parking_lot::Mutex;
+
+use super::gather::Gathered;
+use super::output::Output;
+use super::remarks::Remarks;
+use super::rope::{Rope, Scratch};
+use super::run;
+use super::survey::Survey;
+use crate::aof::keyspace::{Base, Keyspace};
+use crate::rdb::{Format, Result};
+use crate::snapshot::Snapshot;
+use crate::thread;
+
+pub struct Partition {
+    pub number: usize,
+    pub commands: Rope,
+    pub gathered: Option<Rope>,
+}
+
+pub struct Crew<'a> {
+    pub base: Option<&'a Snapshot>,
+    pub format: Format,
+    pub survey: &'a Survey,
+    pub scratch: &'a Scratch,
+}
+
+/// What one thread has made of its partitions, by their numbers.
+type Share = Vec<(usize, (Output, Remarks))>;
+
+impl Crew<'_> {
+    pub fn run(&self, mut partitions: Vec<Partition>, progress: &mut dyn FnMut(f64)) -> Result<(Output, Remarks)> {
+        // The largest is taken first, so that it does not run alone at the end.
+        partitions.sort_by_key(|partition| partition.commands.size());
+        let (count, waiting) = (partitions.len(), Mutex::new(partitions));
+        let serve = |progress: &mut dyn FnMut(f64)| {
+            let share = self.serve(&waiting, &mut |left| progress(1.0 - left as f64 / count as f64));
+            share.inspect_err(|_| waiting.lock().clear())
+        };
+        let shares: Vec<Result<Share>> = std::thread::scope(|scope| {
+            let spawn = |_| thread::helper("replay").and_then(|it| it.spawn_scoped(scope, || serve(&mut |_| {}))).ok();
+            let helpers: Vec<_> = (1..thread::limit().min(count)).filter_map(spawn).collect();
+            let mut shares = vec![serve(progress)];
+            for helper in helpers {
+                shares.push(helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
+            }
+            shares
+        });
+        let mut in_order = BTreeMap::new();
+        for share in shares {
+            in_order.extend(share?);
+        }
+        let (mut all_output, mut all_remarks) = (Output::default(), Remarks::default());
+        for (output, remarks) in in_order.into_values() {
+            all_output.append(output);
+            all_remarks.merge(remarks);
+        }
+        Ok((all_output, all_remarks))
+    }
+
+    /// `progress` hears how many partitions are left.
+    fn serve(&self, waiting: &Mutex<Vec<Partition>>, progress: &mut dyn FnMut(usize)) -> Result<Share> {
+        let mut share = Share::new();
+        loop {
+            let mut left = waiting.lock();
+            let Some(partition) = left.pop() else { return Ok(share) };
+            let count = left.len();
+            drop(left);
+            progress(count);
+            share.push((partition.number, self.run_one(partition)?));
+        }
+    }
+
+    fn run_one(&self, partition: Partition) -> Result<(Output, Remarks)> {
+        let mut base = None;
+        if let Some(snapshot) = self.base {
+            let read = |rope: Rope| Gathered::read(rope, &self.survey.named, &snapshot.input.source);
+            base = Some(Base::new(snapshot, &self.survey.flushed_slots, partition.gathered.map(read).transpose()?));
+        }
+        let mut keys = Keyspace::new(base, self.format);
+        run::run(partition.commands, &mut keys)?;
+        let output = Output::of(&mut keys, &self.survey.spaces, self.scratch)?;
+        Ok((output, keys.remarks))
+    }
+}

@@ -1,0 +1,179 @@
+//! Copying the base's records that commands will ask for, in one pass, to their partitions.
+//!
+//! A lookup takes several system calls, or a restart of the decompression. So one pass is far quicker where a log names
+//! more than a few of the base's keys. It is only a cache: whatever was not gathered is looked up.
+
+use std::io::{self, Write};
+use std::ops::{ControlFlow, Range};
+use std::sync::Arc;
+
+use foldhash::HashMap;
+
+use super::rope::{Rope, RopeWriter, Scratch};
+use super::survey::Survey;
+use super::ties::{PARTITIONS, hash_of};
+use crate::rdb::source::ReadAt;
+use crate::rdb::{Result, Source, Walker};
+use crate::snapshot::{Snapshot, blocking};
+
+/// A lookup costs about as much as passing this many keys.
+const KEYS_PER_LOOKUP: u64 = 16;
+/// Of a longer record only the place is kept, as one read more is little beside decoding it.
+const LONGEST_COPY: u64 = 4 << 10;
+/// A reader looks a few bytes beyond a record.
+const MARGIN: usize = 16;
+/// A record's hash, offset, db and length.
+const HEAD_LEN: usize = 8 + 8 + 4 + 4;
+
+/// The names that commands have, and by chance some others.
+#[derive(Default)]
+pub struct Named {
+    bits: Vec<u64>,
+    count: u64,
+}
+
+impl Named {
+    /// It takes at most 32 MiB.
+    pub fn for_log_of(bytes: u64) -> Self {
+        Self { bits: vec![0; (bytes / 512).clamp(1 << 10, 4 << 20) as usize], count: 0 }
+    }
+
+    /// The low bits choose the partition.
+    #[inline]
+    fn place(&self, hash: u64) -> (usize, u64) {
+        ((((hash >> 32) * self.bits.len() as u64) >> 32) as usize, 1 << ((hash >> 16) & 63))
+    }
+
+    #[inline]
+    pub fn add(&mut self, name: &[u8]) {
+        let (word, bit) = self.place(hash_of(name));
+        self.bits[word] |= bit;
+    }
+
+    #[inline]
+    fn has(&self, hash: u64) -> bool {
+        let (word, bit) = self.place(hash);
+        self.bits[word] & bit != 0
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.count == 0
+    }
+
+    /// It follows the last [`Self::add`].
+    pub fn settle(&mut self) {
+        self.count = self.bits.iter().map(|word| u64::from(word.count_ones())).sum();
+    }
+}
+
+fn copy_record(walker: &mut Walker, hash: u64, out: &mut RopeWriter<'_>) -> Result<()> {
+    let (db, start) = (walker.key.db, walker.key.start);
+    let (_, is_passed) = walker.finish_if_short()?;
+    let len = walker.reader.offset() - start;
+    let mut bytes: &[u8] = &[];
+    if is_passed && len <= LONGEST_COPY {
+        walker.reader.seek(start)?;
+        bytes = walker.reader.peek(len as usize + MARGIN)?;
+        bytes = &bytes[..bytes.len().min(len as usize + MARGIN)];
+    }
+    let mut head = [0; HEAD_LEN];
+    head[..8].copy_from_slice(&hash.to_le_bytes());
+    head[8..16].copy_from_slice(&start.to_le_bytes());
+    head[16..20].copy_from_slice(&db.to_le_bytes());
+    head[20..].copy_from_slice(&(bytes.len() as u32).to_le_bytes());
+    out.write_all(&head)?;
+    Ok(out.write_all(bytes)?)
+}
+
+/// A rope for each partition, or none if lookups are quicker. The base's scan has ended.
+pub fn gather(base: &Arc<Snapshot>, survey: &Survey) -> Result<Vec<Rope>> {
+    if survey.named.count.saturating_mul(KEYS_PER_LOOKUP) < base.index().key_count() {
+        return Ok(Vec::new());
+    }
+    let scratch = Scratch::default();
+    let mut writers: Vec<RopeWriter<'_>> = (0..PARTITIONS).map(|_| RopeWriter::new(&scratch)).collect();
+    let dbs: Vec<u32> = base.index().catalog.dbs.keys().copied().collect();
+    for db in dbs {
+        let is_flushed_later = survey.spaces.db_of(super::spaces::Space { flush: 0, db }).is_none();
+        let mut visit = |walker: &mut Walker| {
+            let hash = hash_of(&walker.key.name);
+            match survey.ties.partition(&walker.key.name, is_flushed_later) {
+                Some(partition) if survey.named.has(hash) => copy_record(walker, hash, &mut writers[partition]),
+                _ => Ok(()),
+            }
+        };
+        let _ended =
+            blocking(|| base.each_key(db, 0, |_, _| true, |_, _, walker| Ok(ControlFlow::Continue(visit(walker)?))))?;
+    }
+    Ok(writers.into_iter().map(RopeWriter::finish).collect::<io::Result<_>>()?)
+}
+
+/// The base, with some of its records in memory.
+struct Excerpt {
+    bytes: Vec<u8>,
+    /// By rising offsets in the base, where each is among the bytes.
+    records: Vec<(u64, Range<usize>)>,
+    base: Source,
+}
+
+impl ReadAt for Excerpt {
+    fn read_at(&self, buf: &mut [u8], offset: u64) -> io::Result<usize> {
+        let before = &self.records[..self.records.partition_point(|(start, _)| *start <= offset)];
+        let Some((start, range)) = before.last().filter(|(start, range)| offset - start < range.len() as u64) else {
+            return self.base.read_at(buf, offset);
+        };
+        let rest = &self.bytes[range.start + (offset - start) as usize..range.end];
+        let count = rest.len().min(buf.len());
+        buf[..count].copy_from_slice(&rest[..count]);
+        Ok(count)
+    }
+
+    fn reaches(&self, end: u64) -> io::Result<bool> {
+        self.base.reaches(end)
+    }
+}
+
+/// What was gathered for one partition.
+pub struct Gathered<'a> {
+    named: &'a Named,
+    /// By the db and the hash of the name.
+    offsets: HashMap<(u32, u64), u64>,
+    pub source: Source,
+}
+
+pub enum Whereabouts {
+    Absent,
+    /// Unless the key there only has the same hash.
+    At(u64),
+    Untold,
+}
+
+impl<'a> Gathered<'a> {
+    pub fn read(rope: Rope, named: &'a Named, base: &Source) -> Result<Self> {
+        let bytes = rope.into_bytes()?;
+        let (mut offsets, mut records, mut at) = (HashMap::default(), Vec::new(), 0);
+        while let Some(head) = bytes.get(at..at + HEAD_LEN) {
+            let number =
+                |range: Range<usize>| head[range].iter().rev().fold(0, |sum, byte| sum << 8 | u64::from(*byte));
+            let (hash, offset, db, len) = (number(0..8), number(8..16), number(16..20), number(20..24));
+            let range = at + HEAD_LEN..bytes.len().min(at + HEAD_LEN + len as usize);
+            at = range.end;
+            offsets.entry((db as u32, hash)).or_insert(offset);
+            records.push((offset, range));
+        }
+        // A db may come several times in a file.
+        records.sort_by_key(|(offset, _)| *offset);
+        Ok(Self { named, offsets, source: base.through(Arc::new(Excerpt { bytes, records, base: base.clone() })) })
+    }
+
+    /// For a key of this partition.
+    #[inline]
+    pub fn find(&self, db: u32, name: &[u8]) -> Whereabouts {
+        let hash = hash_of(name);
+        match self.offsets.get(&(db, hash)) {
+            Some(offset) => Whereabouts::At(*offset),
+            None if self.named.has(hash) => Whereabouts::Absent,
+            None => Whereabouts::Untold,
+        }
+    }
+}

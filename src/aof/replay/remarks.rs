@@ -1,0 +1,64 @@
+//! What running the commands gives cause to warn of.
+
+use crate::rdb::quoted;
+use crate::text::scalar::counted;
+
+pub fn described(number: u64, name: &[u8]) -> String {
+    let name = quoted(&name.to_ascii_uppercase());
+    let name = name.trim_matches('"');
+    if number == 0 { format!("the base's {name}") } else { format!("command {number} ({name})") }
+}
+
+/// How often something has happened, and its first time.
+#[derive(Default)]
+struct Cases {
+    count: u64,
+    /// With the number of the command.
+    first: Option<(u64, String)>,
+}
+
+impl Cases {
+    fn add(&mut self, number: u64, describe: impl FnOnce() -> String) {
+        self.count += 1;
+        if self.first.as_ref().is_none_or(|(first, _)| number < *first) {
+            self.first = Some((number, describe()));
+        }
+    }
+
+    fn merge(&mut self, other: Self) {
+        self.count += other.count;
+        self.first = self.first.take().into_iter().chain(other.first).min();
+    }
+}
+
+#[derive(Default)]
+pub struct Remarks {
+    /// The commands that a server would answer with an error, and so pass over.
+    refusals: Cases,
+    /// Whether an expiry was given as a distance, which the log has no start for.
+    pub has_relative_expiry: bool,
+}
+
+impl Remarks {
+    pub fn refuse(&mut self, number: u64, name: &[u8], why: &str) {
+        self.refusals.add(number, || format!("{}, as {why}", described(number, name)));
+    }
+
+    pub fn merge(&mut self, other: Self) {
+        self.refusals.merge(other.refusals);
+        self.has_relative_expiry |= other.has_relative_expiry;
+    }
+
+    pub fn warnings(&self) -> Vec<String> {
+        let mut warnings = Vec::new();
+        if self.has_relative_expiry {
+            let warning = "the log gives some expiries as distances, which count from now, as they would in a server";
+            warnings.push(warning.into());
+        }
+        if let Some((_, first)) = &self.refusals.first {
+            let count = counted(self.refusals.count, "command");
+            warnings.push(format!("passed over {count} that a server would refuse too; the first is {first}"));
+        }
+        warnings
+    }
+}
