@@ -108,8 +108,17 @@ pub struct Opaque<'a> {
     pub written: Names<'a>,
     /// Those of these words that name a key may be written too.
     pub suspects: &'a [&'a [u8]],
-    /// Whether it may also change what no word names.
-    pub reaches_further: bool,
+    pub reach: Reach,
+}
+
+/// What a command may also change, though no word names it.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Reach {
+    #[default]
+    Nothing,
+    /// Such as a search index.
+    ModuleRecords,
+    AnyKey,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -148,6 +157,13 @@ fn trimmed_slots(mut args: Args<'_>) -> Outcome<Vec<RangeInclusive<u16>>> {
     while !bounds.is_empty() {
         ranges.push(slot(&mut bounds)?..=slot(&mut bounds)?);
     }
+    // Each is cut to what the earlier ones lack, so that together they are never more than all the slots.
+    ranges.sort_by_key(|range| *range.start());
+    let mut next = 0;
+    for range in &mut ranges {
+        *range = next.max(*range.start())..=*range.end();
+        next = next.max(range.end() + 1);
+    }
     args.end().and(Ok(ranges))
 }
 
@@ -165,7 +181,7 @@ impl<'a> Effect<'a> {
             Some(spec) => spec.uses(args).map(|uses| Self::Keys(spec, uses)),
             None => Self::of_other(db, words[0], args),
         };
-        effect.unwrap_or(Self::Opaque(Opaque { written: Names::new(), suspects: args.0, reaches_further: true }))
+        effect.unwrap_or(Self::Opaque(Opaque { written: Names::new(), suspects: args.0, reach: Reach::AnyKey }))
     }
 
     fn of_other(db: u32, name: &[u8], mut args: Args<'a>) -> Outcome<Self> {
@@ -181,7 +197,7 @@ impl<'a> Effect<'a> {
                 Some(b"FLUSHSLOT") => Self::FlushSlots(vec![slot(&mut args).map(|slot| slot..=slot)?]),
                 // What a migration does to keys is logged apart from this.
                 Some(b"SYNCSLOTS") => Self::Nothing,
-                _ => Self::Opaque(Opaque { reaches_further: true, ..Opaque::default() }),
+                _ => Self::Opaque(Opaque { reach: Reach::AnyKey, ..Opaque::default() }),
             },
             name => Self::Opaque(opaque::keys(name, args)?),
         })

@@ -59,6 +59,32 @@ fn starts_commands(start: &[u8]) -> bool {
     matches!(start, [b'*', b'0'..=b'9', ..] | [b'#', b'T', b'S', b':', ..])
 }
 
+/// For a start that is damaged. If that is a dump's, reading on at the commands would lose all its keys.
+fn holds_commands(start: &[u8]) -> bool {
+    let has = |text: &[u8]| memchr::memmem::find(start, text).is_some();
+    start.is_empty() || (has(b"\r\n$") && !has(b"redis-ver") && !has(b"redis-bits"))
+}
+
+fn entries_of(dir: &Path) -> impl Iterator<Item = PathBuf> {
+    std::fs::read_dir(dir).into_iter().flatten().flatten().take(10_000).map(|entry| entry.path())
+}
+
+fn increments_in(dir: &Path) -> impl Iterator<Item = PathBuf> {
+    entries_of(dir).filter(|path| name_of(path).contains(".incr.aof"))
+}
+
+/// Whether it is a file of commands, a manifest, or a file that one lists. `path` has no links in it.
+pub fn is_part_of_log(path: &Path) -> bool {
+    let lists_it = |manifest: &PathBuf| {
+        let Ok(listed) = read_manifest(manifest).and_then(|text| Manifest::parse(&text)) else { return false };
+        let mut names = listed.base.iter().chain(&listed.increments);
+        names.any(|name| path.file_name() == Some(OsStr::from_bytes(name)))
+    };
+    let start = shards::start_of(path);
+    let is_manifest = !starts_dump(&start) && manifest::looks_like_one(&start);
+    starts_commands(&start) || is_manifest || shards::manifests(directory_of(path)).iter().any(lists_it)
+}
+
 fn name_of(path: &Path) -> String {
     path.file_name().unwrap_or_default().to_string_lossy().into()
 }
@@ -67,6 +93,10 @@ fn name_of(path: &Path) -> String {
 pub fn find(path: &Path, opening: Opening, is_asked: bool) -> Result<Found> {
     if path != Path::new("-") && path.is_dir() {
         return match &shards::manifests(path)[..] {
+            [] if increments_in(path).next().is_some() => {
+                let advice = "take it from another copy, and unpack any compressed files";
+                Err(Error::damaged("it holds the files of an AOF, but no manifest").advise(advice))
+            }
             [] => Inputs::of_shards(path, opening).map(Found::Dumps),
             [manifest] => Log::of_manifest(manifest, opening).map(Found::Log),
             [first, second, ..] => {
@@ -83,9 +113,8 @@ pub fn find(path: &Path, opening: Opening, is_asked: bool) -> Result<Found> {
     let input = if may_grow { opening.growing_file(path)? } else { opening.file(path)? };
     // Whoever reads it as a dump meets the error again, and says more of it.
     let Ok(start) = input.start() else { return Ok(Found::Dumps(Inputs::of_dump(input))) };
-    // The start of a log may be what is damaged.
-    let is_named_log = name.ends_with(".aof") && input.is_of_no_known_kind();
-    if starts_commands(&start) || is_named_log || (is_asked && starts_dump(&start)) {
+    let is_damaged_log = name.ends_with(".aof") && input.is_of_no_known_kind() && holds_commands(&start);
+    if starts_commands(&start) || is_damaged_log || (is_asked && starts_dump(&start)) {
         let log = Log::of_file(path, input.clone())?;
         if log.parts[0].commands_at.is_some() {
             return Ok(Found::Log(log));
@@ -160,6 +189,12 @@ impl Log {
         let mut input = input.for_many_seeks();
         input.log_file = Some(path.into());
         let is_dump = self.parts.is_empty() && starts_dump(&input.start().map_err(|error| input.blame(error))?);
+        // A server takes an empty one for a file of no commands, but never writes it.
+        if is_snapshot && !is_dump && name_of(path).ends_with(".rdb") {
+            let why = if input.size() == Some(0) { "the base is empty" } else { "the base does not start as a dump" };
+            let advice = "take it from another copy, or put what `rdbfs convert --salvage` makes of it in its place";
+            return Err(input.blame(Error::damaged(why).advise(advice)));
+        }
         self.parts.push(Part { path: path.into(), input: input.clone(), commands_at: Some(0), is_snapshot });
         if is_dump {
             self.has_dump = true;
@@ -243,10 +278,10 @@ fn open_listed(path: &Path, opening: Opening) -> Result<Input> {
 /// A copy that was made during a rewrite may have an older manifest than files.
 fn unlisted_increment(manifest: &Path, last_seq: u64) -> Option<String> {
     let prefix = format!("{}.", name_of(manifest).strip_suffix(".manifest")?);
-    for entry in std::fs::read_dir(directory_of(manifest)).ok()?.flatten().take(10_000) {
-        let name = name_of(&entry.path());
+    for path in increments_in(directory_of(manifest)) {
+        let name = name_of(&path);
         let seq = name.strip_prefix(&prefix).and_then(|rest| rest.strip_suffix(".incr.aof")?.parse::<u64>().ok());
-        if seq.is_some_and(|seq| seq > last_seq) && entry.metadata().is_ok_and(|found| found.len() > 0) {
+        if seq.is_some_and(|seq| seq > last_seq) && path.metadata().is_ok_and(|found| found.len() > 0) {
             return Some(format!("{name} is newer than the manifest, which does not list it, so it was not looked at"));
         }
     }

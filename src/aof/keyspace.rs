@@ -42,6 +42,8 @@ pub struct Slot {
     /// What the base has under this name.
     pub original: Option<Entry>,
     pub is_changed: bool,
+    /// An expiry that may have passed before a command changed the value.
+    pub doubted_expiry: Option<i64>,
 }
 
 pub struct Base<'a> {
@@ -60,6 +62,31 @@ pub struct Context {
     pub other_space: Space,
     /// In Unix milliseconds, as near as the log tells.
     pub time: i64,
+    pub clock: Clock,
+}
+
+/// A server logs a deletion before it touches what has expired. But it has not for what only a skip has kept.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Clock {
+    /// Nothing has been skipped yet.
+    #[default]
+    Unneeded,
+    /// The time is the start of the command's second.
+    Logged,
+    /// The time is the start of the log's last second.
+    Missing,
+}
+
+impl Context {
+    #[inline]
+    pub fn is_surely_past(&self, expires: Option<i64>) -> bool {
+        self.clock == Clock::Logged && expires.is_some_and(|expires| expires < self.time)
+    }
+
+    #[inline]
+    fn may_be_past(&self, expires: Option<i64>) -> bool {
+        self.clock != Clock::Unneeded && expires.is_some_and(|expires| expires < self.time.saturating_add(1000))
+    }
 }
 
 pub struct Keyspace<'a> {
@@ -103,7 +130,7 @@ impl<'a> Base<'a> {
         let (value, expires) = (value.locate()?, head.meta.expires);
         let original = Some(Entry::new(head.start, value.kind, expires.is_some()));
         let key = Key { value: Value::Stored(value), expires, key_meta: head.meta.key_meta.clone() };
-        Ok(Slot { key: Some(key), original, is_changed: false })
+        Ok(Slot { key: Some(key), original, ..Slot::default() })
     }
 }
 
@@ -142,6 +169,7 @@ impl<'a> Keyspace<'a> {
         };
         let slot = &mut slots[index];
         slot.key.take_if(|key| key.value.is_void());
+        slot.is_changed |= slot.key.take_if(|key| self.context.is_surely_past(key.expires)).is_some();
         Ok((slot, &mut self.base))
     }
 
@@ -184,6 +212,7 @@ impl<'a> Keyspace<'a> {
 
     #[inline]
     fn typed<T: Typed>(&mut self, name: &[u8], changes: bool, creates: bool) -> Outcome<Option<&mut T>> {
+        let context = self.context;
         let (slot, base) = self.slot_and_base(name)?;
         if creates && slot.key.is_none() {
             slot.key = Some(Key::new(T::default()));
@@ -193,6 +222,9 @@ impl<'a> Keyspace<'a> {
             Stop::Failed(error) => Stop::Failed(error.in_key(name)),
             other => other,
         })?;
+        if changes && context.may_be_past(key.expires) {
+            slot.doubted_expiry = key.expires;
+        }
         let value = T::within_mut(&mut key.value).ok_or(WRONG_TYPE)?;
         slot.is_changed |= changes;
         Ok(Some(value))

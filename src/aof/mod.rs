@@ -19,7 +19,7 @@ use std::path::Path;
 
 use crate::rdb::Result;
 use crate::snapshot::inputs::{Inputs, Opening};
-pub use files::{Found, Log, find};
+pub use files::{Found, Log, find, is_part_of_log};
 pub use options::{Options, Point, parse_skip};
 pub use replay::replay;
 pub use walk::{Command, Walked};

@@ -16,6 +16,8 @@ pub enum Record {
     /// In Unix seconds.
     Time(i64),
     Note,
+    /// A server passes over it as over any note.
+    BadTime,
 }
 
 #[derive(Debug, PartialEq, Eq)]
@@ -59,9 +61,9 @@ fn note(bytes: &[u8]) -> Result<(Record, usize), Flaw> {
             len => Flaw::Incomplete(len + 1),
         });
     };
-    let seconds = bytes[..end].strip_prefix(b"#TS:").and_then(|digits| std::str::from_utf8(digits).ok());
-    let seconds = seconds.and_then(|digits| digits.trim().parse::<u32>().ok());
-    Ok((seconds.map_or(Record::Note, |seconds| Record::Time(seconds.into())), end + 1))
+    let Some(digits) = bytes[..end].strip_prefix(b"#TS:") else { return Ok((Record::Note, end + 1)) };
+    let seconds = std::str::from_utf8(digits).ok().and_then(|digits| digits.trim().parse::<u32>().ok());
+    Ok((seconds.map_or(Record::BadTime, |seconds| Record::Time(seconds.into())), end + 1))
 }
 
 /// The record at the start of `bytes`, and its length. `words` gets those of a command.

@@ -41,6 +41,10 @@ pub struct Walked {
     pub damage_count: u64,
     /// What was dropped from the end, as a server drops it.
     pub dropped: Vec<String>,
+    /// Whether some of that seems to be whole commands, behind a wrong length.
+    pub has_dropped_commands: bool,
+    /// Where the first timestamp is that is no number.
+    pub bad_time: Option<String>,
 }
 
 impl Walked {
@@ -52,7 +56,7 @@ impl Walked {
                 counted(self.damage_count, "damaged place")
             ));
         }
-        warnings.extend(self.dropped.iter().cloned());
+        warnings.extend(self.dropped.iter().chain(&self.bad_time).cloned());
         warnings
     }
 }
@@ -92,7 +96,9 @@ fn is_start_of_commands(bytes: &[u8]) -> bool {
     for count in 0..PROOF_RECORDS {
         let mut words = Words::new();
         let parsed = records::parse(&bytes[at..], &mut words);
-        if count == 0 && !words.first().is_some_and(|name| effect::is_known(name)) {
+        let is_known =
+            matches!(parsed, Ok((Record::Time(_), _))) || words.first().is_some_and(|name| effect::is_known(name));
+        if count == 0 && !is_known {
             return false;
         }
         match parsed {
@@ -111,7 +117,7 @@ fn find_commands(reader: &mut Reader) -> Result<bool> {
         let ahead = reader.peek(2 * PROOF_BYTES)?;
         let searched = if ahead.len() < 2 * PROOF_BYTES { ahead.len() } else { ahead.len() - PROOF_BYTES };
         let is_start = |at: &usize| is_start_of_commands(&ahead[*at..ahead.len().min(at + PROOF_BYTES)]);
-        let found = memchr::memchr_iter(b'*', &ahead[..searched]).find(is_start);
+        let found = memchr::memchr2_iter(b'*', b'#', &ahead[..searched]).find(is_start);
         reader.skip(found.unwrap_or(searched) as u64)?;
         if found.is_some() || searched == 0 {
             return Ok(found.is_some());
@@ -148,6 +154,7 @@ impl<V: FnMut(&Command<'_>) -> Flow> Walk<'_, V> {
                     return Ok(ControlFlow::Break(()));
                 }
                 Ok((Record::Time(seconds), _)) => self.time = Some(seconds),
+                Ok((Record::BadTime, _)) => self.note_bad_time(part, at),
                 _ => {}
             }
             drop(words);
@@ -178,6 +185,16 @@ impl<V: FnMut(&Command<'_>) -> Flow> Walk<'_, V> {
             self.walked.open_transaction = None;
         }
         (self.visit)(&Command { number, time: self.time, db: self.db, transaction, words })
+    }
+
+    #[cold]
+    fn note_bad_time(&mut self, part: &Part, at: u64) {
+        self.walked.bad_time.get_or_insert_with(|| {
+            let file = part.path.display();
+            format!(
+                "the timestamp at byte {at} of {file} is no number, so the commands after it seem older than they are"
+            )
+        });
     }
 
     fn is_last(&self, part: &Part) -> bool {
@@ -222,6 +239,7 @@ impl<V: FnMut(&Command<'_>) -> Flow> Walk<'_, V> {
         while let rest @ 1.. = reader.peek(1)?.len() {
             reader.skip(rest as u64)?;
         }
+        self.walked.has_dropped_commands = has_more;
         let (file, bytes) = (part.path.display(), counted(reader.offset() - start, "byte"));
         let doubt = if has_more { "; but they seem to hold more commands, which --salvage reads" } else { "" };
         self.walked.dropped.push(format!(

@@ -24,6 +24,10 @@ use crate::text::scalar::counted;
 /// The exit code tells that the answer is not whole. The keys have been named on opening.
 fn fail_for_unknown(path: &Path, inputs: &Inputs, selector: &Selector) -> Result<()> {
     match unknown::count(inputs, selector).map_err(|error| Failure::reading(path, error))? {
+        0 if inputs.replayed.as_ref().is_some_and(|replayed| replayed.may_miss_keys) => Err(Failure::refused(format!(
+            "not all commands of {} were computed, so any key may be wrong",
+            input_name(path)
+        ))),
         0 => Ok(()),
         count => Err(Failure::refused(format!(
             "{} of {} could not be read",

@@ -48,8 +48,13 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     let path = &arguments.path;
     let reading = Reading { allow_newer: arguments.allow_newer, ..Reading::default() };
     let Found::Log(log) = replay::find(path, &reading, true)? else {
-        return Err(Failure::new(code::NOT_RDB, format!("{} is not an AOF, and so has no commands", input_name(path)))
-            .advise("a server with `appendonly yes` keeps one in appendonlydir, or in appendonly.aof"));
+        let inner = path.join("appendonlydir");
+        let advice = match inner.is_dir() {
+            true => format!("give {}", inner.display()),
+            false => "a server with `appendonly yes` keeps one in appendonlydir, or in appendonly.aof".into(),
+        };
+        let why = format!("{} is not an AOF, and so has no commands", input_name(path));
+        return Err(Failure::new(code::NOT_RDB, why).advise(advice));
     };
     warn_of_all(log.flaw.as_slice());
     warn_of_all(&log.warnings);
@@ -68,7 +73,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     flushed?;
     warn_of_all(&walked.warnings());
     hint_at_patterns(selector);
-    if count == 0 && log.manifest.is_some() {
+    if count == 0 && log.manifest.is_some() && !walked.has_dropped_commands {
         tell(
             "the log holds only the commands since its last rewrite; what was removed before that is in none of its files",
         );

@@ -64,6 +64,13 @@ fn run(
     progress: &mut dyn FnMut(Option<f64>),
     ready: Option<io::PipeWriter>,
 ) -> Result<()> {
+    if let Some(log) = options.log.as_deref().and_then(|log| setup::resolve(log).ok()) {
+        overwrite_hazards::check_is_no_log(&log)?;
+    }
+    // `prepare` may write the output, which would then be in the way of a second try.
+    if options.output.is_some() && options.dump.exists() && !(options.dump.is_dir() && options.dir.is_file()) {
+        prepare_mount_point(&mut MountOptions::new(options.dump.clone(), options.dir.clone()))?;
+    }
     prepare(&mut options)?;
     let opened = setup::open(&mut options, &mut |fraction| progress(Some(fraction)));
     progress(None);

@@ -26,7 +26,7 @@ pub mod limits;
 mod notify;
 pub mod offline;
 pub mod options;
-mod overwrite_hazards;
+pub mod overwrite_hazards;
 mod parking;
 mod pool;
 mod process;

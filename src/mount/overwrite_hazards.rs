@@ -1,9 +1,11 @@
-//! Things around a dump that would undo an edit to it.
+//! Things around a dump that would undo an edit to it, or that a write would destroy.
 
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use super::process;
+use crate::aof;
+use crate::failure::{Failure, Result};
 use crate::filesystem::directory_of;
 
 pub const OWN_COMMANDS: &str = "this is an AOF: the commands after its snapshot are kept but not shown, and a server replays them over these edits; --replay shows them";
@@ -22,6 +24,31 @@ fn aof_beside(dump: &Path) -> Option<PathBuf> {
     let entries = std::fs::read_dir(directory_of(dump)).ok()?.flatten().take(10_000);
     let is_aof = |path: &Path| path.ends_with("appendonlydir") || path.extension().is_some_and(|end| end == "aof");
     entries.map(|entry| entry.path()).filter(|path| path != dump && is_aof(path)).min()
+}
+
+/// A server goes on appending to the file that it has open, so if that is replaced, all its later writes are lost.
+pub fn server_appending_to(file: &Path) -> Option<String> {
+    let (name, pid) = server_in(directory_of(file))?;
+    for open in std::fs::read_dir(format!("/proc/{pid}/fd")).ok()?.flatten() {
+        let is_writable = open.path().symlink_metadata().is_ok_and(|link| link.mode() & 0o200 != 0);
+        if is_writable && open.path().read_link().is_ok_and(|target| target == file) {
+            return Some(format!("{name} (pid {pid}) is appending to it"));
+        }
+    }
+    None
+}
+
+/// Not even `--force` writes to a log. `output` has no links in it.
+pub fn check_is_no_log(output: &Path) -> Result<()> {
+    if aof::is_part_of_log(output) || server_appending_to(output).is_some() {
+        return Err(part_of_log(output));
+    }
+    Ok(())
+}
+
+pub fn part_of_log(output: &Path) -> Failure {
+    let why = format!("{} is a part of an AOF, to which rdbfs never writes", output.display());
+    Failure::refused(why).advise("choose another file")
 }
 
 /// A warning for each.

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use nix::unistd::{getegid, geteuid};
 
 use super::options::MountOptions;
+use super::overwrite_hazards;
 use super::table;
 use crate::aof;
 use crate::failure::{Failure, Result};
@@ -123,6 +124,7 @@ fn resolve_output(options: &mut MountOptions) -> Result<()> {
         let why = format!("{} already exists, and is not a regular file", output.display());
         return Err(Failure::refused(why).advise("choose another --output"));
     }
+    overwrite_hazards::check_is_no_log(&output)?;
     options.output = Some(output);
     Ok(())
 }
@@ -161,13 +163,16 @@ fn why_read_only(options: &MountOptions, base: &Union, target: &Path, access: &A
         );
     }
     if base.inputs.replayed.is_some() {
-        return Some("it is of an AOF, to which rdbfs never writes".into());
+        return Some("it is an AOF, to which rdbfs never writes".into());
     }
     if options.read_only {
         return Some("it was mounted with -o ro".into());
     }
     if !format.is_known() {
         return Some(format!("this rdbfs cannot write {format}"));
+    }
+    if let Some(why) = overwrite_hazards::server_appending_to(target) {
+        return Some(format!("it is an AOF, and {why}"));
     }
     obstacle(target, access).or_else(|| backup_obstacle(target, &backup_path(options)?))
 }

@@ -27,6 +27,8 @@ pub struct Replayed {
     pub time: Option<i64>,
     /// What is unknown, and no key.
     pub losses: Vec<String>,
+    /// Whether by one of those any key may be wrong.
+    pub may_miss_keys: bool,
 }
 
 impl Replayed {

@@ -149,7 +149,7 @@ fn bit_op(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
     let target = args.word()?;
     let sources = keys.read_all::<Vec<u8>>(args.rest()?)?;
     let len = sources.iter().flatten().map(|source| source.len()).max().unwrap_or(0);
-    let mut result = Vec::with_capacity(len);
+    let mut result = super::strings::room_for(len)?;
     for at in 0..len {
         let mut bytes = sources.iter().map(|source| source.and_then(|source| source.get(at)).copied().unwrap_or(0));
         let first = bytes.next().unwrap_or(0);

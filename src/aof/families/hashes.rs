@@ -7,7 +7,7 @@ use super::expiry::{self, Change, Unit};
 use super::strings::stepped;
 use crate::aof::args::{Args, Outcome, UNKNOWN_ARGUMENTS, integer};
 use crate::aof::effect::Spec;
-use crate::aof::keyspace::Keyspace;
+use crate::aof::keyspace::{Clock, Keyspace};
 use crate::aof::value::{Bytes, Collection};
 use crate::rdb::element::Visit;
 use crate::rdb::{Element, Elements, Extra, Kind, Result, Text, Value};
@@ -83,6 +83,24 @@ fn only_fields<'a>(mut args: Args<'a>) -> Outcome<&'a [&'a [u8]]> {
     args.end().and(Ok(names))
 }
 
+/// For a command that builds on what these fields hold.
+fn without_expired<'k, 'n>(
+    keys: &'k mut Keyspace<'_>,
+    key: &[u8],
+    names: impl IntoIterator<Item = &'n [u8]>,
+) -> Outcome<&'k mut Hash> {
+    let context = keys.context;
+    let hash = keys.edit_or_new::<Hash>(key)?;
+    if context.clock == Clock::Logged {
+        for name in names {
+            if hash.0.get(name).is_some_and(|field| context.is_surely_past(field.expires)) {
+                hash.0.shift_remove(name);
+            }
+        }
+    }
+    Ok(hash)
+}
+
 fn set(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
     let hash = keys.edit_or_new::<Hash>(args.word()?)?;
     for [name, value] in args.pairs()? {
@@ -93,7 +111,7 @@ fn set(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
 
 fn set_if_absent(keys: &mut Keyspace<'_>, args: Args<'_>) -> Outcome {
     let [key, name, value] = args.exactly()?;
-    let hash = keys.edit_or_new::<Hash>(key)?;
+    let hash = without_expired(keys, key, [name])?;
     if !hash.0.contains_key(name) {
         hash.put(name, value, Change::Clear);
     }
@@ -113,7 +131,8 @@ fn set_expiring(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
             option => expiry = Change::take(option, keys, &mut args)?,
         }
     }
-    let (pairs, hash) = (words.pairs()?, keys.edit_or_new::<Hash>(key)?);
+    let pairs = words.pairs()?;
+    let hash = without_expired(keys, key, pairs.iter().map(|[name, _]| *name))?;
     if is_allowed && must_exist.is_none_or(|wanted| pairs.iter().all(|[name, _]| hash.0.contains_key(*name) == wanted))
     {
         for [name, value] in pairs {
@@ -125,7 +144,7 @@ fn set_expiring(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
 
 fn increase(keys: &mut Keyspace<'_>, args: Args<'_>) -> Outcome {
     let [key, name, step] = args.exactly()?;
-    let hash = keys.edit_or_new::<Hash>(key)?;
+    let hash = without_expired(keys, key, [name])?;
     let value = stepped(hash.0.get(name).map(|field| &*field.value), integer(step)?)?;
     hash.put(name, &value, Change::Keep);
     Ok(())

@@ -4,6 +4,7 @@ use smallvec::smallvec;
 
 use super::expiry::{self, Unit};
 use super::opaque;
+use super::strings::room_for;
 use crate::aof::args::{Args, Outcome, Stop, UNKNOWN_ARGUMENTS};
 use crate::aof::effect::{Keys, Spec, Uses};
 use crate::aof::keyspace::{Key, Keyspace, NO_KEY};
@@ -108,7 +109,12 @@ impl<'a> Copy<'a> {
 
 fn copy(keys: &mut Keyspace<'_>, args: Args<'_>) -> Outcome {
     let Copy { from, to, replaces, .. } = Copy::parse(args)?;
-    let Some(key) = keys.raw(from)?.cloned() else { return Ok(()) };
+    let Some(key) = keys.raw(from)? else { return Ok(()) };
+    // A few bytes of a log can ask for many copies of a long string.
+    if let Value::String(bytes) = &key.value {
+        room_for(bytes.len())?;
+    }
+    let key = key.clone();
     opaque::check_can_be_renamed(&key.value)?;
     keys.elsewhere(|keys| if replaces || !keys.exists(to)? { keys.replace(to, Some(key)).map(drop) } else { Ok(()) })
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::aof::args::{Args, Outcome, Stop, keyword};
-use crate::aof::effect::{Names, Opaque};
+use crate::aof::effect::{Names, Opaque, Reach};
 use crate::aof::value::Value;
 use crate::rdb::time_series::{self, Series};
 use crate::rdb::{Data, Kind, Result, StoredValue};
@@ -35,14 +35,14 @@ pub fn keys<'a>(name: &[u8], mut args: Args<'a>) -> Outcome<Opaque<'a>> {
         _ if is_of_known_module(name) || ALWAYS_REWRITTEN.contains(&name) => only(args.word().and(Ok(first))?),
         // These change an index, which is a module's own record.
         _ if name.starts_with(b"FT.") || name.starts_with(b"_FT.") => {
-            Opaque { reaches_further: true, ..Opaque::default() }
+            Opaque { reach: Reach::ModuleRecords, ..Opaque::default() }
         }
         b"EVAL" | b"EVALSHA" | b"FCALL" => {
             args.word()?;
             let declared = args.counted(1).unwrap_or_default();
-            Opaque { written: declared.into(), suspects: args.0, reaches_further: true }
+            Opaque { written: declared.into(), suspects: args.0, reach: Reach::AnyKey }
         }
-        _ => Opaque { written: first, suspects: args.0.get(1..).unwrap_or_default(), reaches_further: true },
+        _ => Opaque { written: first, suspects: args.0.get(1..).unwrap_or_default(), reach: Reach::AnyKey },
     })
 }
 

@@ -99,6 +99,13 @@ fn set_many(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
     put_all(keys, pairs, must_exist, expiry)
 }
 
+/// An empty string that holds this much, or an error if memory is short.
+pub fn room_for(len: usize) -> Outcome<Vec<u8>> {
+    let mut string = Vec::new();
+    string.try_reserve_exact(len).map_err(|error| Error::from(std::io::Error::from(error)))?;
+    Ok(std::hint::black_box(string))
+}
+
 /// The string, filled up with zeros to at least this length. A few bytes of a log can ask for any length.
 pub fn grown<'k>(keys: &'k mut Keyspace<'_>, name: &[u8], len: u64) -> Outcome<&'k mut Vec<u8>> {
     let string = keys.edit_or_new::<Vec<u8>>(name)?;

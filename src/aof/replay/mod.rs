@@ -18,7 +18,7 @@ mod ties;
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
-use super::args::{Args, Stop};
+use super::args::{Args, Stop, keyword};
 use super::families::{functions, opaque};
 use super::{Log, Options};
 use crate::rdb::element::Fields;
@@ -106,22 +106,39 @@ impl Replay<'_> {
         Ok(Some(base))
     }
 
-    fn compactions(&self) -> Result<Compactions> {
+    fn compactions(&self, options: &Options) -> Result<Compactions> {
         let mut compactions = Compactions::new();
         if self.survey.series.is_empty() {
             return Ok(compactions);
         }
         let Some(base) = self.indexed_base()? else { return Ok(compactions) };
+        let linked_to = |name: &[u8]| opaque::linked_series(base, name).map_err(|error| base.input.blame(error));
         for name in &self.survey.series {
-            let linked = opaque::linked_series(base, name).map_err(|error| base.input.blame(error))?;
-            compactions.insert(name.clone(), linked);
+            compactions.insert(name.clone(), linked_to(name)?);
         }
+        if !self.survey.series.iter().any(|name| self.survey.ties.is_tied(name)) {
+            return Ok(compactions);
+        }
+        // A series takes its rules along to a new name.
+        self.log.walk_before(self.survey.end, options.salvages, |command| {
+            if let [verb, from, to] = command.words
+                && matches!(&keyword(verb)[..], b"RENAME" | b"RENAMENX")
+            {
+                let mut linked = linked_to(from)?;
+                linked.extend(compactions.get(*from).into_iter().flatten().cloned());
+                for name in linked {
+                    let known = compactions.entry(to.to_vec()).or_default();
+                    known.extend((!known.contains(&name)).then_some(name));
+                }
+            }
+            Ok(ControlFlow::Continue(()))
+        })?;
         Ok(compactions)
     }
 
     /// Neither needs the other, so they run side by side.
     fn route_and_gather(&self, options: &Options, progress: &mut dyn FnMut(f64)) -> Result<(Routed, Vec<Rope>)> {
-        let compactions = self.compactions()?;
+        let compactions = self.compactions(options)?;
         let gather = || match self.indexed_base()? {
             Some(base) => gather::gather(base, &self.survey).map_err(|error| self.blame_base(error)),
             None => Ok(Vec::new()),
@@ -230,7 +247,7 @@ impl Replay<'_> {
         let libraries = self.libraries(&routed.function_commands)?;
         let version = output.version.max(if libraries.is_empty() { 0 } else { MANIFEST_VERSION });
         let format = Format::of_version(version.max(self.format.version));
-        let aux = self.aux_fields(routed.time)?;
+        let aux = self.aux_fields(routed.time.or(self.log.aux(b"ctime").filter(|_| routed.commands == 0)))?;
         let changed = output::dump(format, &aux, &libraries, output.changed, &self.scratch)?;
         let unknown = output::dump(format, &aux, &[], output.unknown, &self.scratch)?;
 
@@ -244,8 +261,11 @@ impl Replay<'_> {
         };
         self.warnings.extend(self.remarks.warnings());
         for (name, number) in &routed.unaccounted {
-            let first = described(*number, name.trim_matches('"').as_bytes());
+            let first = described(*number, name);
             self.losses.push(format!("{first} and its like may have changed more than rdbfs can name"));
+        }
+        if self.survey.has_dropped_commands {
+            self.losses.push("the commands in the dropped end of the log are missing".into());
         }
         let replayed = Replayed {
             base: self.base,
@@ -256,6 +276,7 @@ impl Replay<'_> {
             commands: routed.commands,
             time: routed.time,
             losses: self.losses,
+            may_miss_keys: routed.may_miss_keys || self.survey.has_dropped_commands,
         };
         Inputs::of_replay(changed, mask, replayed, self.warnings)
     }

@@ -110,6 +110,9 @@ impl Output {
                     output.hidden_counts.entry(space.db).or_default().add(entry.kind(), entry.expires());
                 }
                 let Some(key) = slot.key.take_if(|key| !key.value.is_void()) else { continue };
+                if key.expires.is_some() && key.expires == slot.doubted_expiry {
+                    keys.remarks.doubt_expiry(db, &name);
+                }
                 if !std::mem::replace(&mut is_selected, true) {
                     changed_out.select_db(db)?;
                 }

@@ -1,6 +1,7 @@
 //! What running the commands gives cause to warn of.
 
 use crate::rdb::quoted;
+use crate::text::names::key_path;
 use crate::text::scalar::counted;
 
 pub fn described(number: u64, name: &[u8]) -> String {
@@ -35,6 +36,8 @@ impl Cases {
 pub struct Remarks {
     /// The commands that a server would answer with an error, and so pass over.
     refusals: Cases,
+    /// The keys that commands after a skip have changed, perhaps after their expiry.
+    doubted_keys: Cases,
     /// Whether an expiry was given as a distance, which the log has no start for.
     pub has_relative_expiry: bool,
 }
@@ -44,7 +47,12 @@ impl Remarks {
         self.refusals.add(number, || format!("{}, as {why}", described(number, name)));
     }
 
+    pub fn doubt_expiry(&mut self, db: u32, name: &[u8]) {
+        self.doubted_keys.add(0, || key_path(db, name));
+    }
+
     pub fn merge(&mut self, other: Self) {
+        self.doubted_keys.merge(other.doubted_keys);
         self.refusals.merge(other.refusals);
         self.has_relative_expiry |= other.has_relative_expiry;
     }
@@ -58,6 +66,13 @@ impl Remarks {
         if let Some((_, first)) = &self.refusals.first {
             let count = counted(self.refusals.count, "command");
             warnings.push(format!("passed over {count} that a server would refuse too; the first is {first}"));
+        }
+        if let Some((_, first)) = &self.doubted_keys.first {
+            warnings.push(format!(
+                "the log does not tell whether {}, such as {first}, expired before a command after the skip wrote there; \
+                 if so, that write has wrongly got the old content and expiry",
+                counted(self.doubted_keys.count, "key")
+            ));
         }
         warnings
     }

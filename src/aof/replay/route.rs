@@ -8,14 +8,14 @@ use super::rope::{Rope, RopeWriter, Scratch};
 use super::spaces::{Space, Spaces};
 use super::survey::Survey;
 use super::ties::PARTITIONS;
-use crate::aof::effect::{self, Effect, Keys, Opaque};
+use crate::aof::effect::{self, Effect, Keys, Opaque, Reach};
 use crate::aof::families::opaque;
-use crate::aof::keyspace::Context;
+use crate::aof::keyspace::{Clock, Context};
 use crate::aof::records::Words;
 use crate::aof::{Command, Log, Options};
-use crate::rdb::{Error, Result, quoted, slot};
+use crate::rdb::{Error, Result, slot};
 
-/// Further names are only counted together.
+/// Further names are not listed.
 const MOST_UNACCOUNTED: usize = 20;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -34,14 +34,14 @@ pub struct Step<'a> {
     pub words: &'a [&'a [u8]],
 }
 
-const HEAD_LEN: usize = 1 + 8 + 8 + 2 * (8 + 4);
+const HEAD_LEN: usize = 2 + 8 + 8 + 2 * (8 + 4);
 
 impl Step<'_> {
     #[inline]
     fn write(&self, out: &mut RopeWriter<'_>) -> Result<()> {
         let len = HEAD_LEN + self.words.iter().map(|word| 4 + word.len()).sum::<usize>();
         out.write_all(&(len as u32).to_le_bytes())?;
-        out.write_all(&[self.action as u8])?;
+        out.write_all(&[self.action as u8, self.context.clock as u8])?;
         out.write_all(&self.number.to_le_bytes())?;
         out.write_all(&self.context.time.to_le_bytes())?;
         for space in [self.context.space, self.context.other_space] {
@@ -62,12 +62,13 @@ impl Step<'_> {
             bytes.split_off(..N)?.try_into().ok()
         }
         let record = &mut record;
-        let action =
-            *[Action::Run, Action::MakeUnknown, Action::MakeUnknownIfThere].get(usize::from(take::<1>(record)?[0]))?;
+        let [action, clock] = take(record)?.map(usize::from);
+        let action = *[Action::Run, Action::MakeUnknown, Action::MakeUnknownIfThere].get(action)?;
+        let clock = *[Clock::Unneeded, Clock::Logged, Clock::Missing].get(clock)?;
         let (number, time) = (u64::from_le_bytes(take(record)?), i64::from_le_bytes(take(record)?));
         let mut space =
             || Some(Space { flush: u64::from_le_bytes(take(record)?), db: u32::from_le_bytes(take(record)?) });
-        let context = Context { space: space()?, other_space: space()?, time };
+        let context = Context { space: space()?, other_space: space()?, time, clock };
         while let Some(len) = take(record) {
             words.push(record.split_off(..u32::from_le_bytes(len) as usize)?);
         }
@@ -81,7 +82,8 @@ pub struct Routed {
     /// Each with its number.
     pub function_commands: Vec<(u64, Vec<Vec<u8>>)>,
     /// By their names, the first numbers of the commands that may have changed what no word of theirs names.
-    pub unaccounted: BTreeMap<String, u64>,
+    pub unaccounted: BTreeMap<Vec<u8>, u64>,
+    pub may_miss_keys: bool,
     pub commands: u64,
     /// That of the last command, in Unix seconds.
     pub time: Option<i64>,
@@ -98,6 +100,7 @@ struct Router<'a> {
     writers: Vec<RopeWriter<'a>>,
     /// For commands without a time.
     modified: i64,
+    first_skipped: u64,
     routed: Routed,
 }
 
@@ -115,6 +118,7 @@ pub fn route(
         spaces: Spaces::default(),
         writers: (0..PARTITIONS).map(|_| RopeWriter::new(&scratch)).collect(),
         modified: log.modified().unwrap_or(0),
+        first_skipped: options.skips.iter().map(|range| *range.start()).min().unwrap_or(u64::MAX),
         routed: Routed::default(),
     };
     let mut ticks = super::Ticks::default();
@@ -138,7 +142,12 @@ impl Router<'_> {
         self.routed.commands += u64::from(command.number > 0);
         self.routed.time = command.time;
         let (space, time) = (self.spaces.of(command.db), command.time.unwrap_or(self.modified).saturating_mul(1000));
-        let context = Context { space, other_space: space, time };
+        let clock = match command.time {
+            _ if command.number < self.first_skipped => Clock::Unneeded,
+            Some(_) => Clock::Logged,
+            None => Clock::Missing,
+        };
+        let context = Context { space, other_space: space, time, clock };
         let mut step = Step { action: Action::Run, number: command.number, context, words: command.words };
         if let Some(name) = effect::only_key(command.words) {
             return self.send(name, &step);
@@ -180,11 +189,9 @@ impl Router<'_> {
         for name in found.suspects {
             self.send(name, &Step { action: Action::MakeUnknownIfThere, words: &[verb, name], ..*step })?;
         }
-        if found.reaches_further {
-            let name = quoted(&verb.to_ascii_uppercase());
-            let unaccounted = &mut self.routed.unaccounted;
-            let has_room = unaccounted.len() < MOST_UNACCOUNTED || unaccounted.contains_key(&name);
-            unaccounted.entry(if has_room { name } else { "others".into() }).or_insert(step.number);
+        self.routed.may_miss_keys |= found.reach == Reach::AnyKey;
+        if found.reach != Reach::Nothing && self.routed.unaccounted.len() < MOST_UNACCOUNTED {
+            self.routed.unaccounted.entry(verb.to_ascii_uppercase()).or_insert(step.number);
         }
         Ok(())
     }

@@ -33,6 +33,7 @@ pub struct Survey {
     pub series: BTreeSet<Vec<u8>>,
     pub has_times: bool,
     pub warnings: Vec<String>,
+    pub has_dropped_commands: bool,
 }
 
 /// What decides whether a time can be found.
@@ -41,13 +42,42 @@ struct Times {
     of_base: Option<i64>,
     /// The first numbered command that has one, and that time.
     first: Option<(u64, i64)>,
+    last: Option<i64>,
+}
+
+/// Finds the first transaction of which some commands are skipped, and others replayed.
+#[derive(Default)]
+struct Splits {
+    /// The number of the latest `MULTI`, and whether the first command after it is skipped.
+    latest: Option<(u64, bool)>,
+    first: Option<u64>,
+}
+
+impl Splits {
+    #[inline]
+    fn note(&mut self, command: &Command<'_>, is_skipped: bool) {
+        let Some(multi) = command.transaction.filter(|multi| *multi != command.number) else { return };
+        match self.latest {
+            _ if command.words[0].eq_ignore_ascii_case(b"EXEC") => {}
+            Some((latest, was_skipped)) if latest == multi => {
+                self.first = self.first.or((was_skipped != is_skipped).then_some(multi));
+            }
+            _ => self.latest = Some((multi, is_skipped)),
+        }
+    }
+
+    fn warning(&self, end: u64) -> Option<String> {
+        let multi = self.first.filter(|multi| *multi < end)?;
+        Some(format!("--skip leaves out only a part of the transaction that starts with command {multi}"))
+    }
 }
 
 impl Survey {
     pub fn of(log: &Log, options: &Options, progress: &mut dyn FnMut(f64)) -> Result<Self> {
         let mut survey = Self { named: Named::for_log_of(log.size()), ..Self::default() };
         let (mut events, mut stop) = (Vec::new(), None);
-        let mut times = Times { of_base: log.aux(b"ctime"), first: None };
+        let mut times = Times { of_base: log.aux(b"ctime"), ..Times::default() };
+        let mut splits = Splits::default();
         let mut ticks = super::Ticks::default();
         let before = if let Some(Point::Command(number)) = options.before { number } else { u64::MAX };
         let walked = log.walk_before(before, options.salvages, |command| {
@@ -57,19 +87,23 @@ impl Survey {
                 stop = Some((command.number, command.transaction.unwrap_or(command.number)));
                 return Ok(ControlFlow::Break(()));
             }
-            if !options.is_skipped(command.number) {
+            let is_skipped = options.is_skipped(command.number);
+            splits.note(command, is_skipped);
+            if !is_skipped {
                 events.extend(survey.note(command).map(|event| (command.number, event)));
             }
             Ok(ControlFlow::Continue(()))
         })?;
         survey.warnings = walked.warnings();
+        survey.has_dropped_commands = walked.has_dropped_commands;
         survey.has_times = times.first.is_some();
         if let Some(Point::Time(point)) = options.before {
-            survey.warnings.extend(times.check(point, walked.commands)?);
+            survey.warnings.extend(times.check(point, &walked)?);
         }
         let next = walked.commands + 1;
         let (at, end) = stop.unwrap_or((next, walked.open_transaction.unwrap_or(next)));
         survey.end = end;
+        survey.warnings.extend(splits.warning(end));
         if !walked.is_stopped {
             check_numbers(options, &walked)?;
         } else if end < at {
@@ -143,6 +177,7 @@ fn check_numbers(options: &Options, walked: &Walked) -> Result<()> {
 impl Times {
     #[inline]
     fn note(&mut self, command: &Command<'_>) {
+        self.last = command.time;
         match command.time {
             Some(time) if command.number == 0 => self.of_base = Some(time),
             Some(time) if self.first.is_none() => self.first = Some((command.number, time)),
@@ -151,10 +186,10 @@ impl Times {
     }
 
     /// Fails unless the log tells the state at that time. It may give a warning.
-    fn check(&self, point: i64, commands: u64) -> Result<Option<String>> {
+    fn check(&self, point: i64, walked: &Walked) -> Result<Option<String>> {
         let by_number = "`rdbfs log` shows numbers, which --before also takes";
         let start = self.of_base.into_iter().chain(self.first.map(|(_, time)| time)).min();
-        let Some(start) = start.filter(|_| self.first.is_some() || commands == 0) else {
+        let Some(start) = start.filter(|_| self.first.is_some() || walked.commands == 0) else {
             let why = "the log has no timestamps, which a server writes only with `aof-timestamp-enabled yes`";
             return Err(Error::unfit(why).advise(by_number));
         };
@@ -167,6 +202,12 @@ impl Times {
             let time = time::format_seconds(time);
             let why = format!("the log has no timestamps before command {number}, which is of {time}");
             return Err(Error::unfit(why).advise(by_number));
+        }
+        if let Some(last) = self.last.filter(|_| !walked.is_stopped && walked.commands > 0) {
+            let last = time::format_seconds(last);
+            return Ok(Some(format!(
+                "no command is as late as {shown_point}, so all are replayed; the last timestamp is {last}"
+            )));
         }
         let doubt = || format!("the base was written in the second {shown_point}, and may hold changes from within it");
         Ok((point == start && self.of_base.is_some()).then(doubt))

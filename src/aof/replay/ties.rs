@@ -75,10 +75,14 @@ impl Ties {
 
     pub fn note_matches(&mut self, uses: &Uses<'_>) {
         for name in uses.names() {
-            if self.matches(name) && self.parents.contains_key(&hash_of(name)) {
+            if self.matches(name) && self.is_tied(name) {
                 self.tie(MATCHES, hash_of(name));
             }
         }
+    }
+
+    pub fn is_tied(&self, name: &[u8]) -> bool {
+        self.parents.contains_key(&hash_of(name))
     }
 
     /// Makes each key's parent its root. It comes before any [`Self::partition`].

@@ -49,6 +49,11 @@ pub fn list(log: &Log, options: &Options<'_>, out: &mut dyn Write) -> Result<(u6
     Ok((listing.count, walked?))
 }
 
+/// Such as one with an option that rdbfs does not know.
+fn is_a_flush_by_name(command: &Command<'_>) -> bool {
+    command.words[0].windows(5).any(|letters| letters.eq_ignore_ascii_case(b"FLUSH"))
+}
+
 /// A number, and the start of a line.
 type First = (u64, Vec<u8>);
 
@@ -65,6 +70,7 @@ impl Listing<'_> {
                 uses.written.iter().chain(&uses.read).any(is_named)
                     || uses.elsewhere.is_some_and(|(db, name)| selector.accepts_name(db, name))
             }
+            Effect::Opaque(_) if is_a_flush_by_name(command) => true,
             Effect::Opaque(found) if found.written.iter().chain(found.suspects).any(is_named) => true,
             Effect::Dbs(DbChange::FlushAll) | Effect::FlushSlots(_) => true,
             Effect::Dbs(DbChange::Flush(db)) => selector.accepts_db(db),
@@ -93,7 +99,8 @@ impl Listing<'_> {
             Effect::Dbs(_) | Effect::FlushSlots(_) => true,
             Effect::Functions => is(1, "FLUSH") || (is(1, "RESTORE") && is(3, "FLUSH")),
             Effect::Nothing => return Ok(()),
-            Effect::Keys(..) | Effect::Opaque(_) => false,
+            Effect::Opaque(_) => is_a_flush_by_name(command),
+            Effect::Keys(..) => false,
         };
         if !is_flush || !self.is_selected(command) {
             return self.write_burst(bursts.other());

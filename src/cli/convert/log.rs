@@ -10,7 +10,9 @@ use crate::cli::terminal::tell;
 use crate::cli::{conversion, replay};
 use crate::failure::{Failure, Result};
 use crate::mount::options::MountOptions;
+use crate::mount::overwrite_hazards;
 use crate::mount::setup::resolve;
+use crate::rdb::Format;
 use crate::snapshot::inputs::Inputs;
 use crate::text::scalar::counted;
 
@@ -20,10 +22,19 @@ pub(super) fn check_is_no_part(output: &Path, inputs: &Inputs) -> Result<()> {
     let files = replayed.files.iter().filter_map(|input| input.file()?.metadata().ok());
     let mut parts = files.chain(replayed.manifest.iter().filter_map(|path| path.metadata().ok()));
     if parts.any(|part| (part.dev(), part.ino()) == (old.dev(), old.ino())) {
-        let why = format!("{} is a part of the AOF, to which rdbfs never writes", output.display());
-        return Err(Failure::refused(why).advise("choose another output"));
+        return Err(overwrite_hazards::part_of_log(output));
     }
     Ok(())
+}
+
+/// From version 12 on, Redis and Valkey load only their own formats.
+pub(super) fn warn_of_unnamed_server(origins: &[Origin], written: Format) {
+    let has_no_base = |origin: &Origin| origin.inputs.replayed.as_ref().is_some_and(|log| log.base.is_none());
+    if written.version >= 12 && origins.iter().any(has_no_base) {
+        tell(format!(
+            "warning: the log does not name its server, and only some load {written}; `convert --to` chooses one"
+        ));
+    }
 }
 
 /// If the dump is an AOF and there is an output, it writes that, and makes it the dump.
@@ -34,6 +45,7 @@ pub fn save_log_first(options: &mut MountOptions) -> Result<()> {
     let found = aof::find(&options.dump, options.opening(), options.replay.is_asked());
     let Ok(found @ Found::Log(_)) = found else { return Ok(()) };
     let output = &resolve(&given).map_err(|error| cannot_write(&given, error))?;
+    overwrite_hazards::check_is_no_log(output)?;
     if is_special_file(output) || (!options.force && output.metadata().is_ok_and(|old| old.len() > 0)) {
         return Err(Failure::refused(format!("{} already exists", output.display()))
             .advise("choose another --output, or add --force to save over it"));

@@ -12,6 +12,7 @@ use super::terminal::{show, stdout, tell};
 use super::{args, conversion};
 use crate::batch::convert::{self, Failed, Options, Origin, Survey, Written};
 use crate::failure::{Failure, Result};
+use crate::mount::overwrite_hazards;
 use crate::mount::setup::resolve;
 use crate::rdb::Fault;
 use crate::snapshot::unpack::Compression;
@@ -80,7 +81,12 @@ fn output_path(arguments: &args::Convert) -> Result<Option<PathBuf>> {
         return Ok(None);
     }
     let path = resolve(output).map_err(|error| cannot_write(output, error))?;
-    if !arguments.force && arguments.inputs.iter().any(|input| input.canonicalize().is_ok_and(|input| input == path)) {
+    let is_input = arguments.inputs.iter().any(|input| input.canonicalize().is_ok_and(|input| input == path));
+    // A base that is given by itself is read as any dump, and so may be replaced as one.
+    if !is_input || overwrite_hazards::server_appending_to(&path).is_some() {
+        overwrite_hazards::check_is_no_log(&path)?;
+    }
+    if is_input && !arguments.force {
         return Err(Failure::refused(format!("{} is also an input", output.display()))
             .advise("choose another output, or add --force to replace it"));
     }
@@ -168,6 +174,9 @@ impl Job<'_> {
     /// Says what has been left out, and refuses that without `--lossy`.
     fn accept(&self, written: Written) -> Result<Written> {
         show(&written.warnings);
+        if self.options.to.is_none() {
+            log::warn_of_unnamed_server(&self.origins, written.format);
+        }
         show(&written.losses);
         match self.refusal.filter(|_| !written.losses.is_empty()) {
             Some(advice) => Err(Failure::refused("nothing was written, as the above would be lost").advise(advice)),

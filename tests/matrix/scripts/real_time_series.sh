@@ -28,3 +28,7 @@ says db0/ rdbfs grep --decode '\[2678400000,28.436\]' "$1/1.4.9.rdb"
 # In a log, a write to the source also changes the other.
 { cat "$1/1.4.9_with_avg_ctx.rdb"; printf '*4\r\n$6\r\nTS.ADD\r\n$3\r\nts1\r\n$3\r\n999\r\n$1\r\n1\r\n'; } > series.aof
 exits 6 'is unknown, as command 1' rdbfs get --replay series.aof ts2
+# shellcheck source=tests/support/logs.sh
+source "$PROJECT/tests/support/logs.sh"
+{ cat "$1/1.4.9_with_avg_ctx.rdb"; resp <<< $'RENAME ts1 between\nRENAME between moved\nTS.ADD moved 99999999 1'; } > series.aof
+exits 6 'is unknown, as command 3' rdbfs get --replay series.aof ts2

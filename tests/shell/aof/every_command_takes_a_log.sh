@@ -38,7 +38,9 @@ says 'ok: 2 files, 6 commands' rdbfs check aof
 rdbfs mount aof m 2> /dev/null
 rdbfs mount -o ro expected.rdb e
 diff -r m e
-diff -r m/db2/.text e/db2/.text
+# A server saves a set in an order of chance.
+lines() { (cd "$1/db2/.text" && grep -ra '' . | sort); }
+diff <(lines m) <(lines e)
 refused 'Read-only file system' 'printf x > m/db2/greeting'
 rdbfs unmount m
 is "$(cksum aof/*)" "$sums"

@@ -83,10 +83,14 @@ fn manage(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
         (b"CREATECONSUMER", [consumer]) => drop(groups.get_mut(name).ok_or(NO_GROUP)?.consumer(consumer, time)),
         (b"DELCONSUMER", [consumer]) => {
             let group = groups.get_mut(name).ok_or(NO_GROUP)?;
-            group.consumers.remove(*consumer);
-            group
-                .pending
-                .retain(|_, delivery| !matches!(&delivery.owner, Owner::Consumer(owner) if **owner == **consumer));
+            // Each delivery shares its owner's name, so a consumer with none is known without a search.
+            if let Some((name, _)) = group.consumers.remove_entry(*consumer)
+                && Rc::strong_count(&name) > 1
+            {
+                group
+                    .pending
+                    .retain(|_, delivery| !matches!(&delivery.owner, Owner::Consumer(owner) if *owner == name));
+            }
         }
         _ => return Err(UNKNOWN_ARGUMENTS),
     }
