@@ -1,5 +1,5 @@
 //! Logs that real servers have written of random commands, against what those servers held at several moments.
-//! `RDBFS_TEST_SEEDS=FIRST..END` runs other seeds, and more of them.
+//! `RDBFS_TEST_SEEDS=FIRST..END` runs other seeds, and more of them. Some of those crash Redis 6.2 or 8.6 itself.
 
 use std::collections::BTreeSet;
 

@@ -178,7 +178,7 @@ impl Server {
     pub fn ask(&mut self, line: &str) -> Reply {
         write!(self.client.0.get_mut(), "{line}\r\n")
             .and_then(|()| self.client.reply())
-            .expect("the server has crashed")
+            .unwrap_or_else(|error| panic!("the server has crashed on {line:.200}: {error}"))
     }
 
     /// A command per line; none may fail.
