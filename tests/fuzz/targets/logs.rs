@@ -32,7 +32,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let Some((choice, rest)) = input.split_first() else { return };
     let path = std::env::temp_dir().join(format!("rdbfs-fuzz-{}.aof", std::process::id()));
     std::fs::write(&path, if *choice == b'*' { input.to_vec() } else { commands(rest) }).unwrap();
-    let options = Options { salvages: input.len() % 4 > 0, ..Options::default() };
+    let options = Options { salvages: !input.len().is_multiple_of(4), ..Options::default() };
     let opened = aof::open(&path, Opening { allows_newer: false, uses_indexes: false }, &options, &mut |_| {});
     std::fs::remove_file(&path).unwrap();
     let Some(inputs) = opened.ok().filter(|inputs| inputs.replayed.is_some()) else { return };
