@@ -1,9 +1,14 @@
 //! What can be relied on in the filesystem that a dump lies on.
 
 use std::fs::File;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use nix::sys::statfs::{self, FsType};
+
+/// For a look around: at most 10,000, and none that cannot be read.
+pub fn some_entries(dir: &Path) -> impl Iterator<Item = PathBuf> + use<> {
+    std::fs::read_dir(dir).into_iter().flatten().flatten().take(10_000).map(|entry| entry.path())
+}
 
 pub fn directory_of(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))

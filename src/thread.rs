@@ -3,7 +3,7 @@
 use std::io;
 use std::num::NonZeroUsize;
 use std::sync::OnceLock;
-use std::thread::Builder;
+use std::thread::{Builder, ScopedJoinHandle};
 
 use crate::rdb::memory;
 
@@ -30,4 +30,9 @@ pub fn builder(name: &str) -> io::Result<Builder> {
 /// For a thread that only makes work faster. It also fails if one thread is to do it all.
 pub fn helper(name: &str) -> io::Result<Builder> {
     if LIMIT.get() == Some(&NonZeroUsize::MIN) { Err(io::ErrorKind::Unsupported.into()) } else { builder(name) }
+}
+
+/// A panic of the thread goes on in the caller.
+pub fn join<T>(thread: ScopedJoinHandle<'_, T>) -> T {
+    thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }

@@ -12,12 +12,13 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
 use super::manifest::{self, Manifest};
-use crate::filesystem::directory_of;
+use crate::filesystem::{directory_of, some_entries};
 use crate::rdb::format::op;
 use crate::rdb::string::canonical_integer;
 use crate::rdb::{Error, Fault, Result};
 use crate::snapshot::input::Input;
 use crate::snapshot::inputs::{Inputs, Opening};
+use crate::snapshot::sniff::starts_commands;
 use crate::snapshot::tail::Tail;
 use crate::snapshot::{Snapshot, blocking, shards};
 
@@ -55,22 +56,14 @@ fn starts_dump(start: &[u8]) -> bool {
     start.starts_with(b"REDIS") || start.starts_with(b"VALKEY")
 }
 
-fn starts_commands(start: &[u8]) -> bool {
-    matches!(start, [b'*', b'0'..=b'9', ..] | [b'#', b'T', b'S', b':', ..])
-}
-
 /// For a start that is damaged. If that is a dump's, reading on at the commands would lose all its keys.
 fn holds_commands(start: &[u8]) -> bool {
     let has = |text: &[u8]| memchr::memmem::find(start, text).is_some();
     start.is_empty() || (has(b"\r\n$") && !has(b"redis-ver") && !has(b"redis-bits"))
 }
 
-fn entries_of(dir: &Path) -> impl Iterator<Item = PathBuf> {
-    std::fs::read_dir(dir).into_iter().flatten().flatten().take(10_000).map(|entry| entry.path())
-}
-
 fn increments_in(dir: &Path) -> impl Iterator<Item = PathBuf> {
-    entries_of(dir).filter(|path| name_of(path).contains(".incr.aof"))
+    some_entries(dir).filter(|path| name_of(path).contains(".incr.aof"))
 }
 
 /// Whether it is a file of commands, a manifest, or a file that one lists. `path` has no links in it.

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use super::process;
 use crate::aof;
 use crate::failure::{Failure, Result};
-use crate::filesystem::directory_of;
+use crate::filesystem::{directory_of, some_entries};
 
 pub const OWN_COMMANDS: &str = "this is an AOF: the commands after its snapshot are kept but not shown, and a server replays them over these edits; --replay shows them";
 const SERVERS: [&str; 4] = ["redis-server", "valkey-server", "keydb-server", "dragonfly"];
@@ -21,9 +21,8 @@ fn server_in(directory: &Path) -> Option<(String, u32)> {
 }
 
 fn aof_beside(dump: &Path) -> Option<PathBuf> {
-    let entries = std::fs::read_dir(directory_of(dump)).ok()?.flatten().take(10_000);
     let is_aof = |path: &Path| path.ends_with("appendonlydir") || path.extension().is_some_and(|end| end == "aof");
-    entries.map(|entry| entry.path()).filter(|path| path != dump && is_aof(path)).min()
+    some_entries(directory_of(dump)).filter(|path| path != dump && is_aof(path)).min()
 }
 
 /// A server goes on appending to the file that it has open, so if that is replaced, all its later writes are lost.

@@ -17,7 +17,7 @@ pub mod saved;
 mod scan;
 pub mod seekable_zstd;
 pub mod shards;
-mod sniff;
+pub mod sniff;
 pub mod summary;
 mod survey;
 pub mod table;

@@ -9,6 +9,11 @@ fn foreign(what: &str, advice: impl Into<String>) -> Error {
     Error::new(Fault::Foreign(what.into())).advise(advice)
 }
 
+/// As a plain append-only file does.
+pub fn starts_commands(start: &[u8]) -> bool {
+    matches!(start, [b'*', b'0'..=b'9', ..] | [b'#', b'T', b'S', b':', ..])
+}
+
 /// Names a file by its first 512 bytes, if it is of a known other kind.
 pub fn by_content(start: &[u8]) -> Option<Error> {
     let (what, advice) = match start {
@@ -18,7 +23,7 @@ pub fn by_content(start: &[u8]) -> Option<Error> {
         [b'P', b'K', 3 | 5, 4 | 6, ..] => {
             ("it is a zip archive, not an RDB file", "unpack it with `unzip` and give the .rdb file inside")
         }
-        [b'*', b'0'..=b'9', ..] | [b'#', b'T', b'S', b':', ..] => {
+        _ if starts_commands(start) => {
             ("it is a plain append-only file (AOF), which cannot be a shard", "give it by itself")
         }
         _ if start.starts_with(b"file ") && memchr::memmem::find(start, b" seq ").is_some() => {

@@ -34,7 +34,9 @@ impl Array {
     /// Returns the last index. The highest number is none.
     fn put_from(&mut self, first: u64, values: &[&[u8]]) -> Outcome<u64> {
         let end = first.checked_add(values.len() as u64).ok_or(Stop::Refused("its index would overflow"))?;
-        self.items.extend((first..end).zip(values).map(|(index, value)| (index, Bytes::from(*value))));
+        for (index, value) in (first..end).zip(values) {
+            self.items.insert(index, Bytes::from(*value));
+        }
         Ok(end - 1)
     }
 
@@ -97,7 +99,10 @@ fn set(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
 
 fn set_many(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
     let array = keys.edit_or_new::<Array>(args.word()?)?;
-    args.pairs()?.iter().try_for_each(|[index, value]| array.put_from(unsigned(index)?, &[value]).map(drop))
+    for [index, value] in args.pairs()? {
+        array.put_from(unsigned(index)?, &[value])?;
+    }
+    Ok(())
 }
 
 fn insert(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {

@@ -27,7 +27,9 @@ impl Libraries {
                 return Err(IS_THERE);
             }
         }
-        codes.into_iter().for_each(|code| self.put(code));
+        for code in codes {
+            self.put(code);
+        }
         Ok(())
     }
 

@@ -45,7 +45,7 @@ impl Crew<'_> {
             let helpers: Vec<_> = (1..thread::limit().min(count)).filter_map(spawn).collect();
             let mut shares = vec![serve(progress)];
             for helper in helpers {
-                shares.push(helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
+                shares.push(thread::join(helper));
             }
             shares
         });

@@ -4,17 +4,18 @@
 //! more than a few of the base's keys. It is only a cache: whatever was not gathered is looked up.
 
 use std::io::{self, Write};
-use std::ops::{ControlFlow, Range};
+use std::ops::Range;
 use std::sync::Arc;
 
 use foldhash::HashMap;
 
 use super::rope::{Rope, RopeWriter, Scratch};
+use super::spaces::Space;
 use super::survey::Survey;
 use super::ties::{PARTITIONS, hash_of};
 use crate::rdb::source::ReadAt;
 use crate::rdb::{Result, Source, Walker};
-use crate::snapshot::{Snapshot, blocking};
+use crate::snapshot::Snapshot;
 
 /// A lookup costs about as much as passing this many keys.
 const KEYS_PER_LOOKUP: u64 = 16;
@@ -92,19 +93,14 @@ pub fn gather(base: &Arc<Snapshot>, survey: &Survey) -> Result<Vec<Rope>> {
     }
     let scratch = Scratch::default();
     let mut writers: Vec<RopeWriter<'_>> = (0..PARTITIONS).map(|_| RopeWriter::new(&scratch)).collect();
-    let dbs: Vec<u32> = base.index().catalog.dbs.keys().copied().collect();
-    for db in dbs {
-        let is_flushed_later = survey.spaces.db_of(super::spaces::Space { flush: 0, db }).is_none();
-        let mut visit = |walker: &mut Walker| {
-            let hash = hash_of(&walker.key.name);
-            match survey.ties.partition(&walker.key.name, is_flushed_later) {
-                Some(partition) if survey.named.has(hash) => copy_record(walker, hash, &mut writers[partition]),
-                _ => Ok(()),
-            }
-        };
-        let _ended =
-            blocking(|| base.each_key(db, 0, |_, _| true, |_, _, walker| Ok(ControlFlow::Continue(visit(walker)?))))?;
-    }
+    super::each_key_of(base, |_, walker| {
+        let is_flushed_later = survey.spaces.db_of(Space { flush: 0, db: walker.key.db }).is_none();
+        let hash = hash_of(&walker.key.name);
+        match survey.ties.partition(&walker.key.name, is_flushed_later) {
+            Some(partition) if survey.named.has(hash) => copy_record(walker, hash, &mut writers[partition]),
+            _ => Ok(()),
+        }
+    })?;
     Ok(writers.into_iter().map(RopeWriter::finish).collect::<io::Result<_>>()?)
 }
 

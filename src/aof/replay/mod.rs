@@ -22,7 +22,7 @@ use super::args::{Args, Stop, keyword};
 use super::families::{functions, opaque};
 use super::{Log, Options};
 use crate::rdb::element::Fields;
-use crate::rdb::{Error, Format, Result, slot};
+use crate::rdb::{Error, Format, Kind, Result, Walker, slot};
 use crate::snapshot::inputs::Inputs;
 use crate::snapshot::mask::Mask;
 use crate::snapshot::replayed::Replayed;
@@ -95,6 +95,16 @@ fn server_format(log: &Log, base: Option<&Snapshot>, survey: &Survey) -> Format 
     }
 }
 
+/// In all its dbs. Its scan has ended.
+fn each_key_of(base: &Arc<Snapshot>, mut visit: impl FnMut(Kind, &mut Walker) -> Result<()>) -> Result<()> {
+    let dbs: Vec<u32> = base.index().catalog.dbs.keys().copied().collect();
+    let mut go_on = |_, kind, walker: &mut Walker| Ok(ControlFlow::Continue(visit(kind, walker)?));
+    for db in dbs {
+        let _ended = blocking(|| base.each_key(db, 0, |_, _| true, &mut go_on))?;
+    }
+    Ok(())
+}
+
 impl Replay<'_> {
     /// The base, once all its keys can be looked up.
     fn indexed_base(&self) -> Result<Option<&Arc<Snapshot>>> {
@@ -128,7 +138,9 @@ impl Replay<'_> {
                 linked.extend(compactions.get(*from).into_iter().flatten().cloned());
                 for name in linked {
                     let known = compactions.entry(to.to_vec()).or_default();
-                    known.extend((!known.contains(&name)).then_some(name));
+                    if !known.contains(&name) {
+                        known.push(name);
+                    }
                 }
             }
             Ok(ControlFlow::Continue(()))
@@ -152,7 +164,7 @@ impl Replay<'_> {
             let helper = builder.and_then(|builder| builder.spawn_scoped(scope, gather).ok());
             let routed = route()?;
             let gathered = match helper {
-                Some(helper) => helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+                Some(helper) => thread::join(helper),
                 None => gather(),
             };
             Ok((routed, gathered?))
@@ -187,25 +199,14 @@ impl Replay<'_> {
             return Ok(());
         }
         let Some(base) = self.indexed_base()? else { return Ok(()) };
-        let dbs: Vec<u32> = base.index().catalog.dbs.keys().copied().collect();
-        for db in dbs {
-            let listed = blocking(|| {
-                base.each_key(
-                    db,
-                    0,
-                    |_, _| true,
-                    |_, kind, walker| {
-                        if self.survey.flushed_slots.contains_key(&slot::of(&walker.key.name)) {
-                            output.hidden.push(walker.key.start);
-                            output.hidden_counts.entry(db).or_default().add(kind, walker.key.meta.expires.is_some());
-                        }
-                        Ok(ControlFlow::Continue(()))
-                    },
-                )
-            });
-            let _ended = listed.map_err(|error| base.input.blame(error))?;
-        }
-        Ok(())
+        let listed = each_key_of(base, |kind, Walker { key, .. }| {
+            if self.survey.flushed_slots.contains_key(&slot::of(&key.name)) {
+                output.hidden.push(key.start);
+                output.hidden_counts.entry(key.db).or_default().add(kind, key.meta.expires.is_some());
+            }
+            Ok(())
+        });
+        listed.map_err(|error| base.input.blame(error))
     }
 
     /// All of them, if a command has changed any.

@@ -37,7 +37,7 @@ pub fn write(sink: &mut Sink<'_>, data: &Dataset, options: Options) -> Result<u6
         let verifier = thread::builder("verify").and_then(|builder| builder.spawn_scoped(scope, verify));
         let written = write_patched(sink, data, options);
         match verifier {
-            Ok(verifier) => verifier.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?,
+            Ok(verifier) => crate::thread::join(verifier)?,
             Err(_) => verify()?,
         }
         written

@@ -78,7 +78,11 @@ impl References {
     fn release(self, stream: &mut Stream, id: StreamId) -> bool {
         match self {
             Self::Keep => {}
-            Self::Remove => stream.groups.values_mut().for_each(|group| drop(group.pending.remove(&id))),
+            Self::Remove => {
+                for group in stream.groups.values_mut() {
+                    group.pending.remove(&id);
+                }
+            }
             Self::Respect => {
                 return !stream.groups.values().any(|group| group.last_id < id || group.pending.contains_key(&id));
             }
