@@ -93,7 +93,7 @@ fn code_of(error: &Error) -> u8 {
         Fault::Io(_) => code::IO,
         Fault::Foreign(_) | Fault::Unsupported(_) => code::NOT_RDB,
         Fault::Truncated | Fault::Damaged(_) | Fault::Invalid(_) => code::DAMAGED,
-        Fault::Unfit(_) | Fault::Unknown(_) => code::REFUSED,
+        Fault::Unfit(_) | Fault::Unknown(_) | Fault::Partial(_) => code::REFUSED,
     }
 }
 

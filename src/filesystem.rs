@@ -1,6 +1,8 @@
 //! What can be relied on in the filesystem that a dump lies on.
 
 use std::fs::File;
+use std::io::Write;
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use nix::sys::statfs::{self, FsType};
@@ -14,8 +16,27 @@ pub fn directory_of(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
+/// An absolute path without symlinks, for a file that need not exist.
+pub fn resolve(path: &Path) -> std::io::Result<PathBuf> {
+    path.canonicalize().or_else(|_| Ok(directory_of(path).canonicalize()?.join(path.file_name().unwrap_or_default())))
+}
+
 pub fn is_on_fuse(path: &Path) -> bool {
     statfs::statfs(path).is_ok_and(|found| found.filesystem_type() == statfs::FUSE_SUPER_MAGIC)
+}
+
+/// Whether a writable directory is a view of remote objects, as from `rclone mount`. A rename there may be a delete and
+/// a copy, and a cache may hide someone else's upload. Such a view is a FUSE filesystem with no disk and no hard links.
+pub fn is_object_store(directory: &Path) -> bool {
+    if !is_on_fuse(directory) || directory.metadata().is_ok_and(|found| libc::major(found.dev()) != 0) {
+        return false;
+    }
+    let Ok(mut probe) = tempfile::NamedTempFile::new_in(directory) else { return false };
+    // An empty file would be uploaded only later, and so come back after its removal.
+    let _ = probe.write_all(b"\n");
+    let probe = probe.into_temp_path();
+    let link = probe.with_added_extension("link");
+    std::fs::hard_link(&probe, &link).and_then(|()| std::fs::remove_file(&link)).is_err()
 }
 
 /// Whether a file's change time moves with each write and cannot be set back. On FAT, SMB and many FUSE filesystems,

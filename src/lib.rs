@@ -10,6 +10,7 @@ pub mod codec;
 pub mod failure;
 mod filesystem;
 pub mod footprint;
+mod interrupt;
 pub mod mount;
 mod procfs;
 pub mod rdb;

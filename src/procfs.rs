@@ -2,7 +2,8 @@
 
 use std::fs::File;
 use std::io::{self, Read};
-use std::os::fd::OwnedFd;
+use std::os::fd::{AsRawFd, OwnedFd};
+use std::path::PathBuf;
 use std::sync::OnceLock;
 
 use nix::dir::Dir;
@@ -45,4 +46,13 @@ pub fn numbers_in(path: &str) -> io::Result<Vec<u32>> {
         numbers.extend(entry?.file_name().to_str().ok().and_then(|name| name.parse::<u32>().ok()));
     }
     Ok(numbers)
+}
+
+/// Where an open file lies, without links. The name of one that has been removed ends in ` (deleted)`.
+pub fn path_of(file: &File) -> io::Result<PathBuf> {
+    let link = format!("self/fd/{}", file.as_raw_fd());
+    match PINNED.get() {
+        Some(proc) => Ok(fcntl::readlinkat(proc, link.as_str())?.into()),
+        None => std::fs::read_link(format!("/proc/{link}")),
+    }
 }

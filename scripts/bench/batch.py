@@ -22,7 +22,7 @@ def commands() -> None:
         rows: list[tuple[str, Trial, float]] = [
             ("`check`", command("rdbfs", "check", "--no-index", path), 1 / 4),
             ("`grep -F`", command("sh", "-c", 'rdbfs grep --no-index -F ada@example.org "$1"; test $? = 1', "sh", path), 1 / 3),
-            ("`grep --decode -F`", command("sh", "-c", 'rdbfs grep --no-index --decode -F ada@example.org "$1"; test $? = 1', "sh", path), 1),
+            ("`grep --no-decode -F`", command("sh", "-c", 'rdbfs grep --no-index --no-decode -F ada@example.org "$1"; test $? = 1', "sh", path), 1 / 3),
             ("`report`", command("rdbfs", "report", "--no-index", path), 1),
             ("`export` as JSONL", command("rdbfs", "export", "--no-index", path), 1 / 2),
             ("`export` as RESP", command("rdbfs", "export", "--no-index", "--format", "resp", path), 1 / 2),
@@ -33,6 +33,7 @@ def commands() -> None:
         peer, *times = medians(settings.runs, command("redis-check-rdb", path), *(trial for _, trial, _ in rows))
         for (work, _, at_most), ours in zip(rows, times):
             show(f"{name}: {work}", "`redis-check-rdb`", ours, peer, "s", at_most)
+        show(f"{name}: `grep -F`", "`--no-decode`", times[1], times[2], "s", 1.2)
 
 
 def parsers() -> None:

@@ -109,7 +109,7 @@ def field() -> None:
 
 def blob() -> None:
     alone, peaks, seeks = settings.dir / "blob.rdb", [], []
-    run("rdbfs", "convert", dump("huge"), "--key", "blob", "-o", alone)
+    run("rdbfs", "convert", "--force", dump("huge"), "--key", "blob", "-o", alone)
 
     def ours() -> float:
         with mounted(dump("huge")) as mount:
@@ -189,7 +189,7 @@ def responsive() -> None:
 def capped() -> None:
     """Each step must succeed; the row shows the mount's peak."""
     larger, scratch = settings.dir / "larger.rdb", settings.dir / "scratch.rdb"
-    run("rdbfs", "convert", dump("tiny"), dump("mixed"), dump("huge"), "-o", larger)
+    run("rdbfs", "convert", "--force", dump("tiny"), dump("mixed"), dump("huge"), "-o", larger)
     for path, cap, what in [(larger, 512, "all three merged"), (dump("huge"), 256, "huge")]:
         run("cp", path, scratch)
         evict(scratch)

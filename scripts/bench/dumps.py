@@ -35,7 +35,7 @@ def dump(name: str, percent: float = 100) -> Path:
 @functools.cache
 def empty() -> Path:
     path = settings.dir / "empty.rdb"
-    run("rdbfs", "convert", dump("tiny", 1), "--key", "none", "-o", path)
+    run("rdbfs", "convert", "--force", dump("tiny", 1), "--key", "none", "-o", path)
     return path
 
 

@@ -112,7 +112,7 @@ def memory_at_scale() -> None:
 @contextlib.contextmanager
 def written_as_zstd() -> Iterator[Path]:
     path = settings.dir / "written.rdb.zst"
-    run("rdbfs", "convert", "--no-index", dump("tiny"), "-o", path)
+    run("rdbfs", "convert", "--force", "--no-index", dump("tiny"), "-o", path)
     try:
         yield path
     finally:

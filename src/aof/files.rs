@@ -11,6 +11,7 @@ use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
+use super::Commands;
 use super::manifest::{self, Manifest};
 use crate::filesystem::{directory_of, some_entries};
 use crate::rdb::format::op;
@@ -18,6 +19,7 @@ use crate::rdb::string::canonical_integer;
 use crate::rdb::{Error, Fault, Result};
 use crate::snapshot::input::Input;
 use crate::snapshot::inputs::{Inputs, Opening};
+use crate::snapshot::saved::SavedIndex;
 use crate::snapshot::sniff::starts_commands;
 use crate::snapshot::tail::Tail;
 use crate::snapshot::{Snapshot, blocking, shards};
@@ -66,24 +68,65 @@ fn increments_in(dir: &Path) -> impl Iterator<Item = PathBuf> {
     some_entries(dir).filter(|path| name_of(path).contains(".incr.aof"))
 }
 
-/// Whether it is a file of commands, a manifest, or a file that one lists. `path` has no links in it.
-pub fn is_part_of_log(path: &Path) -> bool {
+/// Whether a dump shows, at little cost, that commands may follow it in its file.
+fn seems_to_have_commands(path: &Path, input: &Input) -> bool {
+    let is_preamble = input
+        .preface()
+        .is_ok_and(|(_, fields)| fields.iter().any(|(name, value)| name == b"aof-preamble" && value == b"1"));
+    let is_indexed_as_log =
+        || SavedIndex::search(input).found.is_some_and(|index| index.ending().tail == Tail::Commands);
+    let has_name_of_log = name_of(path).contains(".aof") && !name_of(path).contains(".rdb");
+    is_preamble || has_name_of_log || last_bytes(input).is_some_and(|end| end.ends_with(b"\r\n")) || is_indexed_as_log()
+}
+
+/// Whether it is a dump that commands follow, or that a server has written for them to follow.
+fn has_preamble(path: &Path) -> bool {
+    let opening = Opening { allows_newer: true, uses_indexes: true };
+    let is_dump =
+        path.is_file() && Input::open(path).and_then(|input| input.start()).is_ok_and(|start| starts_dump(&start));
+    is_dump && matches!(find(path, opening, Commands::Auto), Ok(Found::Log(_)))
+}
+
+/// Whether a manifest beside it names it. `path` has no links in it.
+fn is_listed(path: &Path) -> bool {
     let lists_it = |manifest: &PathBuf| {
         let Ok(listed) = read_manifest(manifest).and_then(|text| Manifest::parse(&text)) else { return false };
         let mut names = listed.base.iter().chain(&listed.increments);
         names.any(|name| path.file_name() == Some(OsStr::from_bytes(name)))
     };
+    shards::manifests(directory_of(path)).iter().any(lists_it)
+}
+
+/// Whether it is a file of commands, a manifest, a file that a manifest lists, or a dump that commands follow.
+/// `path` has no links in it.
+pub fn is_part_of_log(path: &Path) -> bool {
     let start = shards::start_of(path);
     let is_manifest = !starts_dump(&start) && manifest::looks_like_one(&start);
-    starts_commands(&start) || is_manifest || shards::manifests(directory_of(path)).iter().any(lists_it)
+    starts_commands(&start) || is_manifest || is_listed(path) || has_preamble(path)
 }
 
 fn name_of(path: &Path) -> String {
     path.file_name().unwrap_or_default().to_string_lossy().into()
 }
 
-/// `is_asked` makes a log of a dump that commands follow.
-pub fn find(path: &Path, opening: Opening, is_asked: bool) -> Result<Found> {
+pub fn find(path: &Path, opening: Opening, commands: Commands) -> Result<Found> {
+    let found = find_with_commands(path, opening, commands)?;
+    if commands != Commands::Never {
+        return Ok(found);
+    }
+    let mut base = match found {
+        Found::Dumps(inputs) => match inputs.only() {
+            Some(dump) => dump.clone(),
+            None => return Ok(Found::Dumps(inputs)),
+        },
+        Found::Log(log) if log.has_dump => opening.file(&log.parts[0].path)?,
+        Found::Log(_) => return Err(Error::unfit("it has only commands, and no dump as its base")),
+    };
+    base.ignores_commands = true;
+    Ok(Found::Dumps(Inputs::of_dump(base)))
+}
+
+fn find_with_commands(path: &Path, opening: Opening, commands: Commands) -> Result<Found> {
     if path != Path::new("-") && path.is_dir() {
         return match &shards::manifests(path)[..] {
             [] if increments_in(path).next().is_some() => {
@@ -102,24 +145,43 @@ pub fn find(path: &Path, opening: Opening, is_asked: bool) -> Result<Found> {
     if !starts_dump(&start) && (manifest::looks_like_one(&start) || name.ends_with(".aof.manifest")) {
         return Log::of_manifest(path, opening).map(Found::Log);
     }
-    let may_grow = starts_commands(&start) || (is_asked && starts_dump(&start)) || (start.is_empty() && path.is_file());
-    let input = if may_grow { opening.growing_file(path)? } else { opening.file(path)? };
-    // Whoever reads it as a dump meets the error again, and says more of it.
-    let Ok(start) = input.start() else { return Ok(Found::Dumps(Inputs::of_dump(input))) };
-    let is_damaged_log = name.ends_with(".aof") && input.is_of_no_known_kind() && holds_commands(&start);
-    if starts_commands(&start) || is_damaged_log || (is_asked && starts_dump(&start)) {
-        let log = Log::of_file(path, input.clone())?;
-        if log.parts[0].commands_at.is_some() {
-            return Ok(Found::Log(log));
-        }
-        if name.contains(".base.") || log.has_aux(b"aof-base") {
-            return Err(Error::unfit("it is only the base of an AOF").advise("give its directory"));
-        }
-        if input.file().is_none() {
-            return Ok(Found::Dumps(Inputs::of_dump(log.parts[0].input.clone())));
-        }
+    // Only such a name is worth a look through the directory, which may be large.
+    let is_named_as_part = name.contains(".base.") || name.contains(".incr.") || name.ends_with(".aof");
+    if commands == Commands::Auto && is_named_as_part && is_listed(path) {
+        let why = "it is only one file of an AOF, so its values may be stale".into();
+        return Err(Error::new(Fault::Partial(why)).advise("give its directory, or add --no-replay for the base alone"));
     }
-    Ok(Found::Dumps(Inputs::of_dump(if may_grow && path != Path::new("-") { opening.file(path)? } else { input })))
+    find_in_file(path, opening, commands)
+}
+
+fn find_in_file(path: &Path, opening: Opening, commands: Commands) -> Result<Found> {
+    // A server may be appending to a log, and that must not look like an overwrite.
+    let is_standard_input = path == Path::new("-");
+    let input = if is_standard_input { opening.file(path)? } else { opening.growing_file(path)? };
+    let as_dump = |input: Input| {
+        let is_reopened = input.file().is_some() && !is_standard_input;
+        Ok(Found::Dumps(Inputs::of_dump(if is_reopened { opening.file(path)? } else { input })))
+    };
+    // Ignore the error here: opening the file as a dump reports it with more context.
+    let Ok(start) = input.start() else { return as_dump(input) };
+    let name = name_of(path);
+    let is_damaged_log = name.ends_with(".aof") && input.is_of_no_known_kind() && holds_commands(&start);
+    let may_have_commands = match commands {
+        Commands::Auto => starts_dump(&start) && seems_to_have_commands(path, &input),
+        Commands::Always => starts_dump(&start),
+        Commands::Never => false,
+    };
+    if !starts_commands(&start) && !is_damaged_log && !may_have_commands {
+        return as_dump(input);
+    }
+    let log = Log::of_file(path, input.clone())?;
+    if log.parts[0].commands_at.is_some() {
+        return Ok(Found::Log(log));
+    }
+    if commands == Commands::Always && (name.contains(".base.") || log.has_aux(b"aof-base")) {
+        return Err(Error::unfit("it is only the base of an AOF").advise("give its directory"));
+    }
+    as_dump(log.parts[0].input.clone())
 }
 
 fn read_manifest(path: &Path) -> Result<Vec<u8>> {
@@ -131,11 +193,16 @@ fn read_manifest(path: &Path) -> Result<Vec<u8>> {
     Ok(text)
 }
 
+/// As many as a dump's end record has. `None` for a pipe or a compressed file.
+fn last_bytes(input: &Input) -> Option<[u8; 9]> {
+    let mut end = [0; 9];
+    input.plain_file()?.read_exact_at(&mut end, input.size()?.saturating_sub(9)).ok()?;
+    Some(end)
+}
+
 /// Whether the file's last bytes are a dump's end record, so that no scan is needed to know that nothing follows it.
 fn ends_as_dump(input: &Input) -> bool {
-    let (mut end, len) = ([0; 9], input.size().unwrap_or(0));
-    let is_read = input.plain_file().is_some_and(|file| file.read_exact_at(&mut end, len.saturating_sub(9)).is_ok());
-    is_read && end[0] == op::EOF && !end.ends_with(b"\r\n")
+    last_bytes(input).is_some_and(|end| end[0] == op::EOF && !end.ends_with(b"\r\n"))
 }
 
 impl Log {
@@ -185,7 +252,8 @@ impl Log {
         // A server takes an empty one for a file of no commands, but never writes it.
         if is_snapshot && !is_dump && name_of(path).ends_with(".rdb") {
             let why = if input.size() == Some(0) { "the base is empty" } else { "the base does not start as a dump" };
-            let advice = "take it from another copy, or put what `rdbfs convert --salvage` makes of it in its place";
+            let advice =
+                "take it from another copy, or put what `rdbfs convert --salvage --no-replay` makes of it in its place";
             return Err(input.blame(Error::damaged(why).advise(advice)));
         }
         self.parts.push(Part { path: path.into(), input: input.clone(), commands_at: Some(0), is_snapshot });
@@ -215,7 +283,12 @@ impl Log {
             return Ok(None);
         }
         let Some(snapshot) = self.snapshot()? else { return Ok(None) };
-        let ending = blocking(|| snapshot.ending())?;
+        let ending = blocking(|| snapshot.ending()).map_err(|error| match error.fault() {
+            Fault::Truncated | Fault::Damaged(_) if self.manifest.is_none() && !error.has_advice() => {
+                error.advise("`rdbfs convert --salvage --no-replay` saves the undamaged keys of its snapshot")
+            }
+            _ => error,
+        })?;
         let has_commands = is_preamble || self.manifest.is_some() || ending.tail == Tail::Commands;
         Ok(has_commands.then_some(ending.eof.end))
     }

@@ -20,13 +20,13 @@ use std::path::Path;
 use crate::rdb::Result;
 use crate::snapshot::inputs::{Inputs, Opening};
 pub use files::{Found, Log, find, is_part_of_log};
-pub use options::{Options, Point, parse_skip};
+pub use options::{Commands, Options, Point, parse_skip};
 pub use replay::replay;
 pub use walk::{Command, Walked};
 
 /// Opens whatever dataset is at a path. `progress` hears how far a replay has come.
 pub fn open(path: &Path, opening: Opening, options: &Options, progress: &mut dyn FnMut(f64)) -> Result<Inputs> {
-    match find(path, opening, options.is_asked())? {
+    match find(path, opening, options.commands())? {
         Found::Dumps(inputs) => Ok(inputs),
         Found::Log(log) => replay(&log, options, progress),
     }

@@ -13,18 +13,30 @@ pub enum Point {
     Time(i64),
 }
 
+/// Whether the commands that follow a dump are replayed.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Commands {
+    /// They are replayed if the file's start, end or name shows them. Otherwise a read that comes to them fails.
+    #[default]
+    Auto,
+    /// The same, but the whole file is read to find out whether there are any.
+    Always,
+    /// They are left out, and the base is the whole dataset.
+    Never,
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct Options {
-    pub replays: bool,
+    pub commands: Commands,
     pub before: Option<Point>,
     pub skips: Vec<RangeInclusive<u64>>,
     pub salvages: bool,
 }
 
 impl Options {
-    /// Whether a dump that commands follow counts as a log.
-    pub fn is_asked(&self) -> bool {
-        self.replays || self.leaves_out()
+    /// `--before` and `--skip` name commands, so they also make rdbfs look for some.
+    pub fn commands(&self) -> Commands {
+        if self.commands == Commands::Auto && self.leaves_out() { Commands::Always } else { self.commands }
     }
 
     pub fn leaves_out(&self) -> bool {
@@ -34,6 +46,9 @@ impl Options {
     /// Why they would do nothing to these inputs, if that would mislead.
     pub fn why_unused(&self, inputs: &Inputs) -> Option<&'static str> {
         match inputs.replayed {
+            None if self.leaves_out() && self.commands == Commands::Never => {
+                Some("--no-replay leaves out every command, so it cannot go with --before or --skip")
+            }
             None if self.leaves_out() => Some("--before and --skip need the commands of an AOF, and it has none"),
             None if self.salvages => {
                 Some("--salvage is for an AOF here; `rdbfs convert --salvage` saves what is left of a dump")

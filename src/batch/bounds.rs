@@ -2,6 +2,7 @@
 
 use std::ops::RangeInclusive;
 
+use super::lifetime::Lifetime;
 use crate::footprint::{Assumptions, Measure};
 use crate::rdb::release::{Product, Release};
 use crate::rdb::{Data, Encoded, Format, Kind, Meta, Result, Walker, Writer, transcode};
@@ -33,15 +34,16 @@ impl Bounds {
         self.sizes.is_none() && self.expiries.is_none()
     }
 
-    fn hold_expiry(&self, meta: &Meta) -> bool {
-        self.expiries.as_ref().is_none_or(|range| range.contains(&meta.expires.map_or(NEVER, i128::from)))
+    fn hold_expiry(&self, lifetime: impl FnOnce() -> Result<Lifetime>) -> Result<bool> {
+        let Some(range) = &self.expiries else { return Ok(true) };
+        Ok(range.contains(&lifetime()?.end.map_or(NEVER, i128::from)))
     }
 
     fn hold(&self, head: &Head<'_>, value: &mut Encoded<'_>, format: Format) -> Result<bool> {
-        let Some(range) = &self.sizes else { return Ok(self.hold_expiry(head.meta)) };
-        if !self.hold_expiry(head.meta) {
+        if !self.hold_expiry(|| Lifetime::of(head.meta, value, format))? {
             return Ok(false);
         }
+        let Some(range) = &self.sizes else { return Ok(true) };
         let mut sizes = || self.assumptions.model(format).key(head.name, head.meta, value, |_| {});
         Ok(range.contains(&match self.measure {
             Measure::Memory => sizes()?.memory,
@@ -68,7 +70,7 @@ impl Bounds {
     /// For a key that is in no dump. It is measured as the newest server that can hold it would have it.
     pub fn hold_decoded(&self, name: &[u8], meta: &Meta, data: &mut Data<'_>) -> Result<bool> {
         if self.sizes.is_none() {
-            return Ok(self.hold_expiry(meta));
+            return self.hold_expiry(|| Lifetime::of_data(meta, data));
         }
         let product = if data.kind() == Kind::PathHash { Product::Valkey } else { Product::Redis };
         let format = Release::newest_of(product).format();

@@ -4,6 +4,7 @@ use std::io::Write;
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
+use super::lifetime::Lifetime;
 use super::read::indexed;
 use super::select::Selector;
 use super::tally::Tally;
@@ -11,15 +12,16 @@ use super::{side_by_side, walk_keys};
 use crate::codec::{self, Problem, Shown};
 use crate::rdb::keydb::MemberExpiries;
 use crate::rdb::record::Aof;
-use crate::rdb::{Data, Element, Elements, Error, Name, Result, Text, Walker, payload, transcode};
+use crate::rdb::{Data, Element, Elements, Error, Fault, Kind, Name, Result, Text, Walker, payload, transcode};
 use crate::snapshot::input::Input;
 use crate::snapshot::inputs::Inputs;
 use crate::snapshot::tail::Tail;
 use crate::snapshot::values::Values;
 use crate::snapshot::{Answer, Ordinal, Snapshot, StoredKey, Union, blocking};
-use crate::text::entry;
+use crate::store::Contents;
 use crate::text::json_out::JsonWriter;
 use crate::text::names::{self, Ident};
+use crate::text::{entry, time};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Form {
@@ -62,7 +64,7 @@ pub struct Got {
     pub lookup: Lookup,
     /// The db and the name of the key that was found.
     key: Option<(u32, Vec<u8>)>,
-    /// What follows the dump, or the damage after the key, as far as the file was read.
+    /// What follows the dump, or the damage after the key, as far as the file was read; and whether the key has expired.
     pub remarks: Vec<String>,
     /// The parts that are shown as `$undecoded`.
     pub undecoded: Tally,
@@ -140,8 +142,7 @@ fn first_in(union: &Union, db: u32, selector: &Selector, wanted: &Wanted) -> Ans
 fn get_replayed(inputs: &Inputs, selector: &Selector, wanted: &Wanted, form: Form, out: &mut dyn Write) -> Result<Got> {
     let union = Union::open(inputs.clone(), Snapshot::open)?;
     blocking(|| union.ending())?;
-    let element = wanted.element.as_deref();
-    let mut printer = Printer { selector, element, form: Some(form), out, key: None, undecoded: Tally::default() };
+    let mut printer = Printer::new(selector, wanted, Some(form), out);
     let mut lookup = Lookup::Missing;
     for db in union.dbs().into_iter().filter(|db| selector.accepts_db(*db) && wanted.db.is_none_or(|it| it == *db)) {
         if let Some(ordinal) = blocking(|| first_in(&union, db, selector, wanted))?
@@ -157,7 +158,7 @@ fn get_replayed(inputs: &Inputs, selector: &Selector, wanted: &Wanted, form: For
 }
 
 /// Writes the first key that is wanted, or without a form only finds it. Without an index, it reads on only if that is
-/// quick, or if commands may have changed the key.
+/// quick.
 fn get_from(
     input: &Input,
     selector: &Selector,
@@ -165,8 +166,7 @@ fn get_from(
     form: Option<Form>,
     out: &mut dyn Write,
 ) -> Result<Got> {
-    let mut printer =
-        Printer { selector, element: wanted.element.as_deref(), form, out, key: None, undecoded: Tally::default() };
+    let mut printer = Printer::new(selector, wanted, form, out);
     if let Some(name) = &wanted.key
         && let Some(snapshot) = indexed(input)?
         // Unpacking up to a key would keep all before it on disk, which a walk does not.
@@ -189,12 +189,12 @@ fn get_from(
         if lookup.is_none() && wanted.is_key(walker.key.db, &walker.key.name) {
             lookup = Some(printer.key(walker)?);
         }
-        let reads_on = (is_small && walker.start <= READ_ON) || walker.aof == Aof::Preamble;
+        let reads_on = is_small && walker.start <= READ_ON;
         is_aof_base = walker.aof == Aof::Base;
         Ok(if lookup.is_none() || reads_on { ControlFlow::Continue(()) } else { ControlFlow::Break(()) })
     });
     let rest = match walked {
-        Err(error) if lookup.is_none() => return Err(error),
+        Err(error) if lookup.is_none() || matches!(error.fault(), Fault::Partial(_)) => return Err(error),
         Ok(Tail::Nothing) if is_aof_base => Ok(Tail::CommandsElsewhere),
         rest => rest,
     };
@@ -238,15 +238,31 @@ struct Printer<'a> {
     out: &'a mut dyn Write,
     key: Option<(u32, Vec<u8>)>,
     undecoded: Tally,
+    /// Which part of the output has expired, and when.
+    expired: Option<(&'static str, i64)>,
 }
 
-impl Printer<'_> {
+impl<'a> Printer<'a> {
+    fn new(selector: &'a Selector, wanted: &'a Wanted, form: Option<Form>, out: &'a mut dyn Write) -> Self {
+        let element = wanted.element.as_deref();
+        Self { selector, element, form, out, key: None, undecoded: Tally::default(), expired: None }
+    }
+
+    fn note_expiry(&mut self, what: &'static str, expires: Option<i64>) {
+        if let Some(ms) = expires.filter(|ms| *ms <= self.selector.now && self.form.is_some()) {
+            self.expired.get_or_insert((what, ms));
+        }
+    }
+
     fn finish(self, input: &Input, lookup: Lookup, rest: Result<Tail>) -> Got {
         let remark = match rest {
-            Ok(tail) => tail.warning(),
+            Ok(tail) => input.unseen(tail).warning(),
             Err(error) => Some(format!("the file cannot be read to its end, so this is not verified ({error})")),
         };
-        let remarks = remark.map(|remark| input.about(remark)).into_iter().collect();
+        let mut remarks: Vec<String> = remark.map(|remark| input.about(remark)).into_iter().collect();
+        if let Some((what, ms)) = self.expired.filter(|_| lookup == Lookup::Written) {
+            remarks.push(format!("{what} expired at {}, so a server would not load it", time::format(ms)));
+        }
         Got { lookup, key: self.key, remarks, undecoded: self.undecoded }
     }
 
@@ -258,6 +274,7 @@ impl Printer<'_> {
             && values.has_inside_of(&value)
             && !blocking(|| snapshot.ending())?.has_member_expiries;
         let Some(file) = self.element.filter(|_| is_direct && self.form.is_some()) else { return self.key(walker) };
+        self.note_expiry("the key", walker.key.meta.expires);
         let Some(ident) = names::parse_element(value.kind, file, 0) else { return Ok(Lookup::Missing) };
         let collection = values.collection(&value)?;
         match blocking(|| collection.find(&ident))? {
@@ -271,6 +288,13 @@ impl Printer<'_> {
         let format = walker.format;
         self.key = Some((walker.key.db, walker.key.name.clone()));
         let Some(form) = self.form else { return Ok(Lookup::Written) };
+        self.note_expiry("the key", walker.key.meta.expires);
+        if self.element.is_none() {
+            let (head, mut value) = walker.value();
+            let lifetime = Lifetime::of(&head.meta, &mut value, format)?;
+            self.note_expiry("the key", lifetime.end);
+            self.note_expiry("one of its fields", lifetime.first_loss.filter(|_| self.selector.expired != Some(false)));
+        }
         if form == Form::Dump {
             let (_, mut value) = walker.value();
             if !MemberExpiries::of(&mut value, format)?.is_empty() {
@@ -282,7 +306,21 @@ impl Printer<'_> {
             })?;
             return Ok(Lookup::Written);
         }
-        self.selector.fields().with_key(walker, &mut Vec::new(), |head, data| {
+        let (head, mut value) = walker.value();
+        let members = MemberExpiries::of(&mut value, format)?;
+        let (mut scratch, mut ranked) = (Vec::new(), None);
+        let data = &mut if value.layout.kind() == Kind::Zset && self.element.is_none() {
+            // A server writes a large sorted set from the highest score down.
+            let stored = Values::new(Values::DEFAULT_LIMIT).collection(&value.locate()?)?;
+            Data::Collection(ranked.insert(Contents {
+                kind: Kind::Zset,
+                stored: Some(stored),
+                edits: Default::default(),
+            }))
+        } else {
+            value.data(&mut scratch)?
+        };
+        self.selector.fields().with_members(&members, data, |data| {
             match (self.element, form, data) {
                 (Some(file), _, Data::Collection(elements)) => return self.element(*elements, file),
                 (Some(_), _, _) => return Ok(Lookup::Missing),
@@ -321,6 +359,7 @@ impl Printer<'_> {
     }
 
     fn element_file(&mut self, element: &Element<'_>) -> Result<()> {
+        self.note_expiry("the field", element.expires);
         match self.form {
             Some(Form::Decoded) => self.shown(Shown::of_element(element)?),
             _ => self.text(&entry::render(&element.value)),

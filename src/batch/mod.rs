@@ -9,6 +9,7 @@ pub mod export;
 pub mod get;
 pub mod grep;
 pub mod key_list;
+pub mod lifetime;
 pub mod log;
 pub mod pipeline;
 pub mod read;

@@ -5,6 +5,7 @@ use std::ops::RangeInclusive;
 use super::Flag;
 use super::bounds::Bounds;
 use super::key_list::KeyList;
+use super::lifetime::Lifetime;
 use crate::rdb::element::Visit;
 use crate::rdb::encode::check_element;
 use crate::rdb::keydb::MemberExpiries;
@@ -116,18 +117,46 @@ impl Selector {
     }
 
     #[inline]
-    pub fn accepts_name(&self, db: u32, name: &[u8]) -> bool {
-        self.listed.as_ref().is_none_or(|list| list.has(db, name))
-            && (self.patterns.is_empty() || self.patterns.iter().any(|pattern| pattern.matches(name)))
-            && self.accepts_slot_of(name)
-            && self.accepts_db(db)
+    fn matches_patterns(&self, name: &[u8]) -> bool {
+        let mut is_match = self.patterns.is_empty();
+        for pattern in &self.patterns {
+            // Each pattern has to learn whether it matches any key, even one that another pattern has taken.
+            if !is_match || !pattern.has_matched.is_raised() {
+                is_match |= pattern.matches(name);
+            }
+        }
+        is_match
     }
 
-    /// Apart from the bounds, which may need the value.
-    pub fn accepts_head(&self, db: u32, name: &[u8], kind: Kind, expires: Option<i64>) -> bool {
-        self.accepts_name(db, name)
-            && (self.kinds.is_empty() || self.kinds.contains(&kind))
-            && self.expired.is_none_or(|wanted| wanted == expires.is_some_and(|ms| ms <= self.now))
+    #[inline]
+    pub fn accepts_name(&self, db: u32, name: &[u8]) -> bool {
+        self.listed.as_ref().is_none_or(|list| list.has(db, name))
+            && self.accepts_db(db)
+            && self.matches_patterns(name)
+            && self.accepts_slot_of(name)
+    }
+
+    /// Apart from the bounds and the expiry, which may need the value.
+    pub fn accepts_name_and_kind(&self, db: u32, name: &[u8], kind: Kind) -> bool {
+        self.accepts_name(db, name) && (self.kinds.is_empty() || self.kinds.contains(&kind))
+    }
+
+    /// `lifetime` is asked only if it matters.
+    pub fn accepts_expiry(&self, lifetime: impl FnOnce() -> Result<Lifetime>) -> Result<bool> {
+        let Some(wanted) = self.expired else { return Ok(true) };
+        Ok(wanted == lifetime()?.end.is_some_and(|ms| ms <= self.now))
+    }
+
+    /// Whether it names its keys one by one, so that each of them is expected in the result.
+    pub fn is_exact(&self) -> bool {
+        let are_literal = self.patterns.iter().all(|pattern| pattern.glob.is_literal());
+        self.listed.is_some() || (!self.patterns.is_empty() && are_literal)
+    }
+
+    /// The first key that is named exactly and is not in the selected dbs. Ask once the keys have been walked.
+    pub fn missing_name(&self) -> Option<&[u8]> {
+        let is_missing = |pattern: &&Pattern| pattern.glob.is_literal() && !pattern.has_matched.is_raised();
+        self.patterns.iter().find(is_missing).map(|pattern| pattern.glob.pattern())
     }
 
     /// Ask once the keys have been walked.
@@ -137,8 +166,13 @@ impl Selector {
 
     #[inline]
     pub fn accepts_current_head(&self, walker: &mut Walker) -> Result<bool> {
+        if self.has_only_bounds() {
+            return Ok(true);
+        }
+        let format = walker.format;
         let (head, mut value) = walker.value();
-        Ok(self.has_only_bounds() || self.accepts_head(head.db, &head.name, value.exact_kind()?, head.meta.expires))
+        Ok(self.accepts_name_and_kind(head.db, &head.name, value.exact_kind()?)
+            && self.accepts_expiry(|| Lifetime::of(&head.meta, &mut value, format))?)
     }
 
     #[inline]
@@ -146,12 +180,13 @@ impl Selector {
         Ok(self.accepts_current_head(walker)? && self.bounds.hold_current(walker)?)
     }
 
-    pub fn accepts_stored_head(&self, key: &StoredKey) -> bool {
-        self.accepts_head(key.db, &key.name, key.value.kind, key.meta.expires)
+    pub fn accepts_stored_head(&self, key: &StoredKey, format: Format) -> Result<bool> {
+        Ok(self.accepts_name_and_kind(key.db, &key.name, key.value.kind)
+            && self.accepts_expiry(|| key.value.open(|value| Lifetime::of(&key.meta, value, format)))?)
     }
 
     pub fn accepts_stored(&self, key: &StoredKey, format: Format) -> Result<bool> {
-        Ok(self.accepts_stored_head(key) && self.bounds.hold_stored(key, format)?)
+        Ok(self.accepts_stored_head(key, format)? && self.bounds.hold_stored(key, format)?)
     }
 }
 

@@ -20,7 +20,7 @@ use crate::text::names;
 
 /// Mount a Redis or Valkey snapshot as files, or search, check and convert it without a mount
 #[derive(Parser)]
-#[command(name = "rdbfs", version, after_help = help::MAIN, arg_required_else_help = true)]
+#[command(name = "rdbfs", version, args_override_self = true, after_help = help::MAIN, arg_required_else_help = true)]
 pub struct Cli {
     #[command(subcommand)]
     pub command: Command,
@@ -358,8 +358,11 @@ pub struct Get {
     #[arg(long)]
     pub dump: bool,
     /// Undo compression, base64 and serialisation; a collection is printed as JSON
-    #[arg(long, conflicts_with_all = ["json", "dump"])]
+    #[arg(long, conflicts_with_all = ["json", "dump"], overrides_with = "no_decode")]
     pub decode: bool,
+    /// The opposite of --decode, and the default
+    #[arg(long, overrides_with = "decode")]
+    no_decode: bool,
     #[command(flatten)]
     pub reading: Reading,
     #[command(flatten)]
@@ -379,9 +382,12 @@ pub struct Grep {
     /// Print each key once, not each element
     #[arg(long, short = 'l')]
     pub keys: bool,
-    /// Also search inside compression, base64, MessagePack, pickle and PHP's serialisation
-    #[arg(long)]
-    pub decode: bool,
+    /// Search only the stored bytes, and not inside compression, base64, MessagePack, pickle or PHP's serialisation
+    #[arg(long, overrides_with = "decode")]
+    pub no_decode: bool,
+    /// The opposite of --no-decode, and the default
+    #[arg(long, overrides_with = "no_decode")]
+    decode: bool,
     /// Also print the path of each value that cannot be seen into
     #[arg(long)]
     pub match_opaque: bool,
@@ -464,8 +470,11 @@ pub struct Diff {
     #[arg(long)]
     pub values: bool,
     /// Compare, and show, what values decode to
-    #[arg(long)]
+    #[arg(long, overrides_with = "no_decode")]
     pub decode: bool,
+    /// The opposite of --decode, and the default
+    #[arg(long, overrides_with = "decode")]
+    no_decode: bool,
     /// Print a JSON record a line
     #[arg(long)]
     pub json: bool,
@@ -510,7 +519,7 @@ pub struct Convert {
     /// Dumps, directories of shards, AOFs or JSONL files, plain or compressed, or - for standard input
     #[arg(required = true, value_name = "IN")]
     pub inputs: Vec<PathBuf>,
-    /// The new dump, replaced atomically and compressed if it ends in .gz or .zst; or - for standard output
+    /// The new dump, written atomically and compressed if it ends in .gz or .zst; or - for standard output
     #[arg(short, long, value_name = "OUT")]
     pub output: PathBuf,
     /// Write for this server [default: the inputs' format]
@@ -536,7 +545,7 @@ pub struct Convert {
     /// Leave out module values (JSON too), module aux records and modules' key metadata
     #[arg(long)]
     pub strip_modules: bool,
-    /// Let the output be one of the inputs
+    /// Replace an output that exists, even if it is one of the inputs
     #[arg(long)]
     pub force: bool,
     #[command(flatten)]
@@ -574,6 +583,12 @@ pub struct Restore {
     pub timeout: u64,
     #[command(flatten)]
     pub renaming: Renaming,
+    /// Go on even if the server has to evict keys, or fills up
+    #[arg(long)]
+    pub ignore_maxmemory: bool,
+    /// Restore keys and hash fields without their expiries, also those that have expired
+    #[arg(long)]
+    pub clear_expiries: bool,
     /// The ACL user, in place of that in the URL
     #[arg(long, value_name = "NAME", help_heading = "Access")]
     pub user: Option<String>,

@@ -186,7 +186,7 @@ pub fn grep(mut grep: args::Grep) -> Result<()> {
         let why = error.to_string().lines().last().unwrap_or_default().trim_start_matches("error: ").to_owned();
         Failure::usage(format!("the pattern is not a regular expression ({why}); -F takes it as plain text"))
     })?;
-    let matcher = grep::Matcher { pattern, decodes: grep.decode, matches_opaque: grep.match_opaque };
+    let matcher = grep::Matcher { pattern, decodes: !grep.no_decode, matches_opaque: grep.match_opaque };
     let search = grep::Search { matcher, keys_only: grep.keys };
     let (path, selector) = (&grep.dump.path, grep.dump.selector()?);
     let inputs = open(path, &grep.dump.reading)?;
@@ -230,7 +230,10 @@ pub fn export(arguments: &args::Export) -> Result<()> {
         ));
     }
     fail_for_unknown(&dump.path, &inputs, &selector)?;
-    let is_match = exported.keys + exported.skipped > 0 || selector.is_everything();
+    if exported.skipped > 0 && (exported.keys == 0 || selector.is_exact()) {
+        return matched(false);
+    }
+    let is_match = exported.keys > 0 || selector.is_everything();
     if is_match {
         Ok(())
     } else {

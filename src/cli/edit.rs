@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use super::args::Edit;
 use super::editor::{self, Answer};
-use super::mounted::{command, connect};
+use super::mounted::{await_saves_for, command, connect};
 use super::terminal::{say, tell};
 use crate::codec;
 use crate::failure::{Failure, Result, code};
@@ -33,7 +33,7 @@ fn in_mount(path: &Path, is_raw: bool) -> Result<()> {
     connection.send(&Request::BeginEdit(request.clone()))?;
     let old = match connection.receive()? {
         Some(Response::Editable(editable)) => editable.map_err(about)?,
-        _ => return Err(Failure::io("the mount's process did not answer; it may be that of an older rdbfs")),
+        _ => return Err(Failure::io("the mount's process ended before it answered; see its log")),
     };
     let is_changed = edit(&request, &old, &mut |new| {
         let finish = Request::FinishEdit { request: request.clone(), old: old.content.clone(), new };
@@ -47,6 +47,8 @@ fn in_dump(arguments: &Edit, key: &[u8]) -> Result<()> {
     let mut options =
         MountOptions { output, backup, force, ..MountOptions::new(arguments.path.clone(), PathBuf::new()) };
     options.replay = arguments.replay.options();
+    options.check()?;
+    await_saves_for(&options);
     super::convert::save_log_first(&mut options)?;
     let mut dump = Offline::open(options)?;
     let mut parts = path_of_key(&dump, key, arguments.db)?;

@@ -2,20 +2,31 @@
 
 use std::ffi::OsString;
 use std::fs;
-use std::io::IsTerminal;
-use std::path::Path;
-use std::process::Command;
-use std::time::Duration;
+use std::io::{self, IsTerminal};
+use std::os::unix::fs::PermissionsExt;
+use std::path::PathBuf;
+use std::process::{Command, ExitStatus};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
+use parking_lot::Mutex;
 
 use super::terminal::tell;
 use crate::codec;
 use crate::failure::{Failure, Result, code, shell_word};
+use crate::filesystem::some_entries;
+use crate::interrupt::{self, Cleanup};
+use crate::mount::process;
 use crate::text::scalar::BOM;
 
 /// A script that stands in for an editor could go on for ever.
 const MOST_TRIES: usize = 20;
 /// An editor clears the screen, so the reason for another try is shown for this long.
 const PAUSE: Duration = Duration::from_secs(2);
+/// After a signal, the editor gets this long to write its recovery file and end.
+const TIME_TO_END: Duration = Duration::from_secs(2);
 
 pub enum Answer {
     Accepted,
@@ -23,13 +34,71 @@ pub enum Answer {
     Invalid(String),
 }
 
-fn run_editor(file: &Path) -> Result<()> {
+/// The private directory in which the editor works. It takes the editor's swap and backup files too.
+struct Workspace {
+    dir: PathBuf,
+    file: PathBuf,
+    old: Vec<u8>,
+    /// The process that runs the editor's command, while it does.
+    shell: Mutex<Option<u32>>,
+}
+
+impl Workspace {
+    fn new(name: &str, old: &[u8]) -> io::Result<Self> {
+        let private = fs::Permissions::from_mode(0o700);
+        let dir = tempfile::Builder::new().prefix("rdbfs-edit-").permissions(private).tempdir()?.keep();
+        let stem: String = name.chars().take(64).map(|c| if c.is_ascii_alphanumeric() { c } else { '_' }).collect();
+        let file = dir.join(stem + if codec::is_document(old) { ".json" } else { ".txt" });
+        Ok(Self { dir, file, old: old.to_vec(), shell: Mutex::new(None) })
+    }
+
+    fn remove(&self) {
+        let _ = fs::remove_dir_all(&self.dir);
+    }
+
+    /// After a failure: removes the directory, unless it holds something that was typed. Then it says where that is.
+    fn keep_what_was_typed(&self) -> Option<String> {
+        if fs::read(&self.file).is_ok_and(|typed| typed != self.old) {
+            return Some(format!("your text is in {}", shell_word(&self.file)));
+        }
+        // An editor that is ended leaves a recovery file only if it has unsaved changes.
+        if let Some(recovery) = some_entries(&self.dir).find(|path| *path != self.file) {
+            return Some(format!("your editor has left {}", shell_word(&recovery)));
+        }
+        self.remove();
+        None
+    }
+
+    fn interrupt(&self) {
+        // The editor is a child of the shell that runs its command.
+        let family: Vec<u32> = self.shell.lock().map(process::family_of).unwrap_or_default();
+        for pid in &family {
+            let _ = kill(Pid::from_raw(*pid as i32), Signal::SIGTERM);
+        }
+        let deadline = Instant::now() + TIME_TO_END;
+        while family.iter().any(|pid| process::is_running(*pid)) && Instant::now() < deadline {
+            std::thread::sleep(Duration::from_millis(10));
+        }
+        if let Some(place) = self.keep_what_was_typed() {
+            tell(format!("interrupted; {place}"));
+        }
+    }
+
+    fn run(&self, command: &mut Command) -> io::Result<ExitStatus> {
+        let mut child = interrupt::deferred(|| command.spawn().inspect(|child| *self.shell.lock() = Some(child.id())))?;
+        let status = child.wait();
+        *self.shell.lock() = None;
+        status
+    }
+}
+
+fn run_editor(workspace: &Workspace) -> Result<()> {
     let named = ["VISUAL", "EDITOR"].into_iter().filter_map(std::env::var_os).find(|editor| !editor.is_empty());
     let editor: OsString = named.unwrap_or("vi".into());
     // It may have arguments, as `code --wait` has.
     let mut script = editor.clone();
     script.push(" \"$@\"");
-    let status = Command::new("sh").arg("-c").arg(script).arg("editor").arg(file).status()?;
+    let status = workspace.run(Command::new("sh").arg("-c").arg(script).arg("editor").arg(&workspace.file))?;
     match status.code() {
         Some(0) => Ok(()),
         Some(126 | 127) => {
@@ -57,27 +126,34 @@ fn with_ends_of(old: &[u8], saved: &[u8]) -> Vec<u8> {
 }
 
 /// Returns whether anything was changed.
-/// What was typed is never lost: after any failure, the file is kept and named.
+/// What was typed is never lost: after any failure or signal, the file is kept and named.
 pub fn edit(name: &str, old: &[u8], accept: &mut dyn FnMut(Vec<u8>) -> Result<Answer>) -> Result<bool> {
-    // Only its owner can enter it, and it takes the editor's swap and backup files too.
-    let mut builder = tempfile::Builder::new();
-    let dir =
-        builder.prefix("rdbfs-edit-").permissions(std::os::unix::fs::PermissionsExt::from_mode(0o700)).tempdir()?;
-    let stem: String = name.chars().take(64).map(|c| if c.is_ascii_alphanumeric() { c } else { '_' }).collect();
-    let file = dir.path().join(stem + if codec::is_document(old) { ".json" } else { ".txt" });
-    fs::write(&file, old)?;
-    let failure = match try_until_accepted(&file, old, accept) {
-        Err(failure) if fs::read(&file).is_ok_and(|typed| typed != old) => failure,
-        other => return other,
-    };
-    let _kept = dir.keep();
-    Err(failure.advise(format!("your text is in {}", shell_word(&file))))
+    let workspace = Arc::new(Workspace::new(name, old)?);
+    let for_signal = workspace.clone();
+    let on_signal = Cleanup::new(move || for_signal.interrupt());
+    let edited = try_until_accepted(&workspace, accept);
+    interrupt::deferred(|| {
+        drop(on_signal);
+        let failure = match edited {
+            Ok(is_changed) => {
+                workspace.remove();
+                return Ok(is_changed);
+            }
+            Err(failure) => failure,
+        };
+        match workspace.keep_what_was_typed() {
+            Some(place) => Err(failure.advise(place)),
+            None => Err(failure),
+        }
+    })
 }
 
-fn try_until_accepted(file: &Path, old: &[u8], accept: &mut dyn FnMut(Vec<u8>) -> Result<Answer>) -> Result<bool> {
+fn try_until_accepted(workspace: &Workspace, accept: &mut dyn FnMut(Vec<u8>) -> Result<Answer>) -> Result<bool> {
+    let (file, old) = (&workspace.file, &workspace.old[..]);
+    fs::write(file, old).inspect_err(|_| workspace.remove())?;
     let mut refused: Option<Vec<u8>> = None;
     for _ in 0..MOST_TRIES {
-        run_editor(file)?;
+        run_editor(workspace)?;
         let saved = fs::read(file).map_err(|error| Failure::io(format!("cannot read the edited file: {error}")))?;
         let new = with_ends_of(old, &saved);
         if new == old {

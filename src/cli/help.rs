@@ -24,7 +24,7 @@ pub const MAIN: &str = "\
 Examples:
   rdbfs dump.rdb /mnt/rdb                     mount; then use ls, cat and any editor
   rdbfs unmount /mnt/rdb                      save the edits and unmount
-  rdbfs grep --decode ada@example dump.rdb    search without a mount
+  rdbfs grep ada@example dump.rdb             search without a mount
   rdbfs convert dump.rdb --to redis-7.2 -o old.rdb
 
 A dump may be compressed, a directory of shards, or an append-only file (AOF).
@@ -36,7 +36,7 @@ Exit codes: 0 done, 1 differences or no match, 2 usage, 3 I/O, 4 not an RDB or t
 pub const MOUNT: &str = "\
 Options for -o, separated by commas:
   ro                     never write
-  newline=auto|raw|text  auto: exact, but `echo 42` over an integer stores 42
+  newline=auto|raw|text  auto: a one-line value stays without a final newline when it is edited
                          raw: always exact; text: add a newline on reading, drop one on writing
   pad=N                  pad list and array names to N digits, so that they sort
   expired=show|hide      hide: show what a server would load now
@@ -49,7 +49,7 @@ Options for -o, separated by commas:
   uid=N, gid=N           the owner of the files
   allow_other            let in whoever the dump's mode lets in (always on for root)
   output=FILE, backup, force, verify, allow-newer, save=900:1:300:10, no-compression, no-checksum,
-  log=FILE, before=N|TIME, skip=N[-M], replay, salvage
+  log=FILE, before=N|TIME, skip=N[-M], replay, no-replay, salvage
                          the same as the flags, for fstab
   sync, nofail, noexec, context=LABEL and the other filesystem-independent options of mount(8)
 
@@ -123,8 +123,7 @@ Examples:
 
 pub const GREP: &str = "\
 Examples:
-  rdbfs grep -F ada@example.com dump.rdb
-  rdbfs grep --decode -F ada@example.com dump.rdb    also inside gzip, base64, pickle and others
+  rdbfs grep -F ada@example.com dump.rdb      also inside gzip, base64, pickle and others
   rdbfs grep -il 'password|secret' dump.rdb --db 0";
 
 pub const CHECK: &str = "\
@@ -173,7 +172,8 @@ Examples:
 
 pub const RESTORE: &str = "\
 The whole input is checked before the first write. Each key appears whole or not at all, and it is
-safe to run the command again. It exits with 3 if a key has failed, and with 130 after Ctrl-C.
+safe to run the command again. It exits with 3 if a key has failed, with 6 if the keys do not fit
+below the server's maxmemory, and with 130 after Ctrl-C.
 
 Examples:
   rdbfs restore --dry-run dump.rdb redis://localhost --key 'user:*'

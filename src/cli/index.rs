@@ -6,7 +6,7 @@ use super::args::Reading;
 use super::batch::warn_of_all;
 use super::replay;
 use super::terminal::{Watch, tell};
-use crate::aof::Found;
+use crate::aof::{Commands, Found};
 use crate::failure::{Failure, Result};
 use crate::snapshot::input::Input;
 use crate::snapshot::saved::place;
@@ -15,7 +15,8 @@ use crate::store::save::indexing;
 use crate::text::scalar::{counted, size_text};
 
 pub fn run(path: &Path, allow_newer: bool) -> Result<()> {
-    let inputs = match replay::find(path, &Reading { allow_newer, no_index: true, ..Reading::default() }, false)? {
+    let reading = Reading { allow_newer, no_index: true, ..Reading::default() };
+    let inputs = match replay::find(path, &reading, Commands::Auto)? {
         Found::Dumps(inputs) => inputs,
         Found::Log(log) => {
             let why = "an AOF has an index only for a dump that is its base, and this one has none";

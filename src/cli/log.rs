@@ -11,7 +11,7 @@ use super::args::{Reading, db_number};
 use super::batch::{hint_at_patterns, warn_of_all};
 use super::replay;
 use super::terminal::{stdout, tell};
-use crate::aof::Found;
+use crate::aof::{Commands, Found};
 use crate::batch::log::{self, Form};
 use crate::batch::select::{Pattern, Selector};
 use crate::failure::{Failure, Result, code, input_name};
@@ -47,7 +47,7 @@ pub struct Arguments {
 pub fn run(arguments: &Arguments) -> Result<()> {
     let path = &arguments.path;
     let reading = Reading { allow_newer: arguments.allow_newer, ..Reading::default() };
-    let Found::Log(log) = replay::find(path, &reading, true)? else {
+    let Found::Log(log) = replay::find(path, &reading, Commands::Always)? else {
         let inner = path.join("appendonlydir");
         let advice = match inner.is_dir() {
             true => format!("give {}", inner.display()),

@@ -27,6 +27,7 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser};
 
 use crate::failure::{Failure, Result, hide_passwords};
+use crate::interrupt;
 use crate::mount::helpers;
 use crate::mount::recover::{self, Recovery, Said};
 use args::{Cli, Command};
@@ -75,6 +76,10 @@ fn with_command(mut arguments: Vec<OsString>) -> Vec<OsString> {
 }
 
 fn run(command: Command) -> Result<()> {
+    if matches!(command, Command::Edit(_) | Command::Recover { .. } | Command::Convert(_)) {
+        // These keep data in temporary files. Where no thread can be had, they still do their work.
+        let _ = interrupt::clean_up_on_signals();
+    }
     match command {
         Command::Mount(mount) => helper::mount_unless_excused(mount.into_options()?),
         Command::Unmount { dir, discard, force, lazy } => {
@@ -118,6 +123,9 @@ fn run(command: Command) -> Result<()> {
 }
 
 fn recover(request: &Recovery) -> Result<()> {
+    for path in [&request.source].into_iter().chain(&request.dump).chain(&request.output) {
+        mounted::await_saves(path);
+    }
     recover::recover(request, &mut |said| match said {
         // A closed output must not stop a recovery half way.
         Said::Done(report) => drop(say(report)),

@@ -2,16 +2,54 @@
 
 use std::io::Write;
 use std::os::unix::ffi::OsStringExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::terminal::{Bar, say, tell};
-use crate::failure::{Failure, Result, shell_word};
+use crate::failure::{Failure, Result, input_name, shell_word};
+use crate::filesystem::resolve;
 use crate::mount::control::{Connection, Request, Response};
+use crate::mount::handover::{self, LastSave};
 use crate::mount::options::MountOptions;
 use crate::mount::table::{self, Mounted};
-use crate::mount::{daemon, journals, kernel, setup};
+use crate::mount::{daemon, journals, kernel};
+use crate::snapshot::shards;
+
+/// Call this before opening or replacing a dump, or a directory of them. A mount of it may have been detached just now.
+/// Returns the files whose last save has failed.
+pub fn await_saves(path: &Path) -> Vec<PathBuf> {
+    let mut failed = Vec::new();
+    let shards = if path.is_dir() { shards::find(path).unwrap_or_default().shards } else { Vec::new() };
+    for file in shards.iter().map(|shard| &*shard.path).chain([path]) {
+        let name = input_name(file);
+        let on_delay = &mut |pid: i32| tell(format!("waiting for the mount of {name} (pid {pid}) to finish its save"));
+        if handover::await_save(file, on_delay) == LastSave::Failed {
+            failed.push(file.into());
+        }
+    }
+    failed
+}
+
+/// The same before reading a dump, which also tells of edits that a mount has left and the file lacks.
+pub fn await_saves_to_read(path: &Path) {
+    let mut lacking = await_saves(path);
+    if lacking.is_empty() && path.canonicalize().is_ok_and(|dump| journals::has_unapplied_edits(&dump)) {
+        lacking.push(path.into());
+    }
+    for file in lacking {
+        let (name, word) = (input_name(&file), shell_word(&file));
+        tell(format!("warning: {name} lacks edits that a mount could not save; `rdbfs recover {word}` applies them"));
+    }
+}
+
+/// As [`await_saves`], for the files that a mount, or an edit without one, reads and writes.
+pub fn await_saves_for(options: &MountOptions) {
+    for path in [&options.dump].into_iter().chain(&options.output) {
+        await_saves(path);
+    }
+}
 
 pub fn mount(options: MountOptions) -> Result<()> {
+    await_saves_for(&options);
     let mut bar = Bar::new("verifying");
     daemon::mount(options, super::convert::save_log_first, &mut |progress| match progress {
         Some(fraction) => bar.set(fraction),
@@ -101,11 +139,13 @@ pub fn save(dir: &Path, to: Option<&Path>, force: bool, background: bool) -> Res
     if to.is_some_and(|to| table::locate(to).is_ok()) {
         return Err(Failure::usage("--to cannot name a file inside an rdbfs mount; choose a place on a disk"));
     }
-    let resolve = |to: &Path| {
-        setup::resolve(to).map_err(|error| Failure::io(format!("cannot save to {}: {error}", to.display())))
-    };
-    let to = to.map(resolve).transpose()?.map(|path| path.into_os_string().into_vec());
-    say(command(&mut connect(&mount)?, &Request::Save { to, force, background })?)
+    let mut copy = None;
+    if let Some(to) = to {
+        await_saves(to);
+        let path = resolve(to).map_err(|error| Failure::io(format!("cannot save to {}: {error}", to.display())))?;
+        copy = Some(path.into_os_string().into_vec());
+    }
+    say(command(&mut connect(&mount)?, &Request::Save { to: copy, force, background })?)
 }
 
 pub fn revert(path: &Path) -> Result<()> {

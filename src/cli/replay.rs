@@ -8,7 +8,7 @@ use clap::Args;
 use super::args::Reading;
 use super::batch::warn_of_all;
 use super::terminal::Bar;
-use crate::aof::{self, Found, Log, Point};
+use crate::aof::{self, Commands, Found, Log, Point};
 use crate::failure::{Failure, Result, input_name};
 use crate::snapshot::inputs::{Inputs, Opening};
 use crate::thread;
@@ -21,8 +21,11 @@ pub struct Replay {
     /// Leave out these commands, and replay the rest; may be repeated
     #[arg(long, value_name = "N[-M]", value_delimiter = ',', value_parser = aof::parse_skip, help_heading = "Append-only files")]
     skip: Vec<RangeInclusive<u64>>,
-    /// Apply the commands that follow a dump in the same file
-    #[arg(long, help_heading = "Append-only files")]
+    /// Read only the base of an AOF, and none of its commands
+    #[arg(long, overrides_with = "replay", help_heading = "Append-only files")]
+    no_replay: bool,
+    /// The opposite of --no-replay; also look for commands after a dump that does not announce them
+    #[arg(long, overrides_with = "no_replay", help_heading = "Append-only files")]
     replay: bool,
     /// Go on after damage in an AOF; for convert, also keep the whole keys of a damaged dump
     #[arg(long, help_heading = "Append-only files")]
@@ -31,20 +34,25 @@ pub struct Replay {
 
 impl Replay {
     pub fn options(&self) -> aof::Options {
-        aof::Options { replays: self.replay, before: self.before, skips: self.skip.clone(), salvages: self.salvage }
+        let commands = match (self.replay, self.no_replay) {
+            (true, _) => Commands::Always,
+            (_, true) => Commands::Never,
+            _ => Commands::Auto,
+        };
+        aof::Options { commands, before: self.before, skips: self.skip.clone(), salvages: self.salvage }
     }
 }
 
-/// `is_asked` makes a log of a dump that commands follow.
-pub fn find(path: &Path, reading: &Reading, is_asked: bool) -> Result<Found> {
+pub fn find(path: &Path, reading: &Reading, commands: Commands) -> Result<Found> {
     if let Some(limit) = reading.threads {
         thread::set_limit(limit);
     }
     if path.is_dir() {
         crate::mount::limits::allow_many_files();
     }
+    super::mounted::await_saves_to_read(path);
     let opening = Opening { allows_newer: reading.allow_newer, uses_indexes: !reading.no_index };
-    aof::find(path, opening, is_asked).map_err(|error| Failure::reading(path, error))
+    aof::find(path, opening, commands).map_err(|error| Failure::reading(path, error))
 }
 
 pub fn replay(path: &Path, log: &Log, options: &aof::Options) -> Result<Inputs> {
@@ -68,7 +76,7 @@ pub fn check_is_used(path: &Path, options: &aof::Options, inputs: &Inputs) -> Re
 
 pub fn open(path: &Path, reading: &Reading) -> Result<Inputs> {
     let options = reading.replay.options();
-    let inputs = inputs_of(path, find(path, reading, options.is_asked())?, &options)?;
+    let inputs = inputs_of(path, find(path, reading, options.commands())?, &options)?;
     check_is_used(path, &options, &inputs)?;
     Ok(inputs)
 }
@@ -76,12 +84,12 @@ pub fn open(path: &Path, reading: &Reading) -> Result<Inputs> {
 /// For `diff`. Of two logs only the first is cut short, so that a log can be compared with its own past.
 pub fn open_pair(paths: [&Path; 2], reading: &Reading) -> Result<[Inputs; 2]> {
     let given = reading.replay.options();
-    let first = inputs_of(paths[0], find(paths[0], reading, given.is_asked())?, &given)?;
+    let first = inputs_of(paths[0], find(paths[0], reading, given.commands())?, &given)?;
     let mut options = given.clone();
     if first.replayed.is_some() {
         (options.before, options.skips) = (None, Vec::new());
     }
-    let second = inputs_of(paths[1], find(paths[1], reading, given.is_asked())?, &options)?;
+    let second = inputs_of(paths[1], find(paths[1], reading, given.commands())?, &options)?;
     if second.replayed.is_none() {
         check_is_used(paths[0], &given, &first)?;
     }
@@ -91,7 +99,7 @@ pub fn open_pair(paths: [&Path; 2], reading: &Reading) -> Result<[Inputs; 2]> {
 /// For `convert`, whose `--salvage` is also for dumps.
 pub fn open_all(paths: &[&Path], reading: &Reading) -> Result<Vec<Inputs>> {
     let options = reading.replay.options();
-    let found = paths.iter().map(|path| find(path, reading, options.is_asked())).collect::<Result<Vec<Found>>>()?;
+    let found = paths.iter().map(|path| find(path, reading, options.commands())).collect::<Result<Vec<Found>>>()?;
     let logs = found.iter().filter(|found| matches!(found, Found::Log(_))).count();
     if logs > 1 && (matches!(options.before, Some(Point::Command(_))) || !options.skips.is_empty()) {
         return Err(Failure::usage("the number of a command is that of one AOF").advise("--before also takes a time"));

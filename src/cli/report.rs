@@ -14,14 +14,12 @@ const TREE_DEPTH: usize = 6;
 pub fn run(arguments: &args::Report) -> Result<()> {
     let args::Report { format, top, depth, separator, element_names, estimate, dump, .. } = arguments;
     let has_tree = !matches!(format, ReportFormat::Table | ReportFormat::Json);
-    // Scripts rely on the order of the JSON.
-    let usual = if *format == ReportFormat::Json { Measure::Stored } else { Measure::Memory };
     let options = report::Options {
         top: *top,
         row_depth: depth.unwrap_or(ROW_DEPTH),
         tree_depth: depth.unwrap_or(if has_tree { TREE_DEPTH } else { ROW_DEPTH }),
         separator: separator.clone().into(),
-        measure: dump.select.measure().unwrap_or(usual),
+        measure: dump.select.measure().unwrap_or_default(),
     };
     let selector = estimate.selector(dump)?;
     let report = reading(dump, &selector, |inputs, selector| report::build(inputs, selector, &options))?;

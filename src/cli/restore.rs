@@ -4,20 +4,25 @@ use std::io::Write;
 use std::path::Path;
 use std::time::Duration;
 
-use nix::sys::signal::{SigSet, Signal};
+use nix::sys::signal::SigSet;
 
 use super::selectors::read_text;
 use super::terminal::{Watch, show, stdout, tell};
 use super::{args, conversion};
 use crate::batch::Flag;
 use crate::batch::convert::{self, Failed, Live, Options, Origin, Survey};
-use crate::batch::restore::{self, Access, Facts, Library, Loader, Outcome, Rehearsal, Secrets, TlsFiles, Trouble};
+use crate::batch::restore::{
+    self, Access, Demands, Facts, Library, Loader, Outcome, Purpose, Rehearsal, Secrets, TlsFiles, Trouble,
+};
 use crate::failure::{Failure, Result, code};
-use crate::text::scalar::{counted, size_text, utf8_text};
-use crate::thread;
+use crate::rdb::quoted;
+use crate::text::scalar::{counted, utf8_text};
+use crate::{interrupt, thread};
 
 /// For a password or for certificates.
 const LONGEST_FILE: u64 = 16 << 20;
+
+const MAKE_ROOM: &str = "raise its maxmemory, select fewer keys, or add --ignore-maxmemory";
 
 static STOP: Flag = Flag::new();
 
@@ -62,19 +67,9 @@ fn unreachable(Trouble(why): Trouble) -> Failure {
     Failure::io(format!("nothing was restored: {why}"))
 }
 
-/// As `nohup` leaves SIGHUP. A thread that waits for a signal would get it all the same.
-fn is_ignored(signal: Signal) -> bool {
-    // SAFETY: all zeros are a valid `sigaction`, and with no new action the call only fills that in.
-    unsafe {
-        let mut action: libc::sigaction = std::mem::zeroed();
-        libc::sigaction(signal as i32, std::ptr::null(), &mut action) == 0 && action.sa_sigaction == libc::SIG_IGN
-    }
-}
-
 /// The first signal ends the work in good order, and the second at once. A handler would break off a read of replies.
 fn stop_on_signals() -> std::io::Result<()> {
-    let signals = [Signal::SIGINT, Signal::SIGTERM, Signal::SIGHUP];
-    let signals: SigSet = signals.into_iter().filter(|signal| !is_ignored(*signal)).collect();
+    let signals: SigSet = interrupt::ending_signals().collect();
     signals.thread_block()?;
     thread::builder("signals")?.spawn(move || {
         let _ = signals.wait();
@@ -106,9 +101,14 @@ pub fn run(arguments: &args::Restore) -> Result<()> {
     if facts.is_replica {
         return Err(Failure::refused("the server is a replica").advise("give its primary"));
     }
+    if let Some(Trouble(why)) = &facts.refuses_restore {
+        return Err(Failure::refused(format!("nothing was restored, as the server does not take RESTORE ({why})"))
+            .advise("allow that command, or send plain ones with `rdbfs export --format resp`"));
+    }
     for Trouble(why) in &facts.unreachable {
         tell(format!("warning: a primary does not answer, so its keys may fail ({why})"));
     }
+    options.clear_expiries = arguments.clear_expiries;
     options.to = Some(facts.server.clone());
     options.live = Some(Live {
         clock_lead: facts.clock_lead,
@@ -118,6 +118,10 @@ pub fn run(arguments: &args::Restore) -> Result<()> {
     });
     let origins = conversion::origins(std::slice::from_ref(&arguments.path), &arguments.reading, false, &options)?;
     let mut survey = conversion::survey(&origins, &options, |failed| failure(failed, &arguments.path))?;
+    // If no rename applies, the keys would land on the live names that the user wanted to avoid.
+    if !options.renames.is_empty() && !options.has_renamed.is_raised() && options.has_selected.is_raised() {
+        return Err(Failure::usage("nothing was restored, as --rename applies to no key"));
+    }
     let libraries = if arguments.functions { 0 } else { survey.drop_libraries() };
     if libraries > 0 && options.selector.is_everything() {
         tell(format!("the dump's function libraries ({libraries}) are restored only with --functions"));
@@ -132,6 +136,11 @@ impl args::Restore {
     fn patience(&self) -> Duration {
         Duration::from_secs(self.timeout)
     }
+
+    fn options(&self, purpose: Purpose) -> restore::Options {
+        let Self { replace: replaces, ignore_maxmemory: ignores_maxmemory, rate, .. } = *self;
+        restore::Options { replaces, purpose, ignores_maxmemory, rate, patience: self.patience() }
+    }
 }
 
 impl Job<'_> {
@@ -139,6 +148,7 @@ impl Job<'_> {
     fn check_dbs(&mut self) -> Result<()> {
         let (mut lacking, mut keys) = (Vec::new(), 0);
         for (db, count) in self.survey.dbs() {
+            self.access.check_db(db).map_err(|error| Failure::usage(error.to_string()))?;
             let why = self.facts.lacks_db(&self.access, db, self.arguments.patience()).map_err(unreachable)?;
             let Some(Trouble(why)) = why else { continue };
             tell(format!("the server has no db{db}, for {} ({why})", counted(count, "key")));
@@ -168,17 +178,38 @@ impl Job<'_> {
             let why = format!("nothing was restored, as {} would lose the above", self.facts.server);
             return Err(Failure::refused(why).advise("add --lossy to restore the rest"));
         }
-        if let Some(room) = self.facts.room.filter(|room| *room < rehearsal.bytes) {
-            let (size, room) = (size_text(rehearsal.bytes), size_text(room));
-            tell(format!(
-                "warning: the keys take at least {size}, and the server has {room} left below its maxmemory; unless it \
-                 has most of them already, it will evict others"
-            ));
-        }
         if let Some(live) = &self.options.live {
             live.is_validated.raise();
         }
-        Ok(())
+        if self.arguments.ignore_maxmemory { Ok(()) } else { self.check_room(&rehearsal.demands) }
+    }
+
+    /// `at_most` is what the keys need if the server has none of them.
+    fn check_room(&self, at_most: &Demands) -> Result<()> {
+        if self.facts.hides_memory {
+            let why = "nothing was restored, as this user may not run INFO, which tells whether the keys fit";
+            return Err(Failure::refused(why).advise("allow that command, or add --ignore-maxmemory"));
+        }
+        let Some(shortage) = at_most.shortage(&self.facts) else { return Ok(()) };
+        let refusal =
+            |Trouble(why): Trouble| Failure::refused(format!("nothing was restored: {why}")).advise(MAKE_ROOM);
+        if self.facts.has_full_node() {
+            return Err(refusal(shortage));
+        }
+        // The server may have most of them already, as after a restore that was interrupted.
+        let mut unlisted = std::io::sink();
+        let options = restore::Options { rate: None, ..self.arguments.options(Purpose::Measure) };
+        let mut loader = Loader::new(&self.access, &self.facts, options, &STOP, &mut unlisted);
+        let watch = conversion::watch("measuring", &self.origins);
+        let written = convert::write_to(&mut loader, &self.origins, &self.survey, &self.options);
+        let measured = loader.finish();
+        drop(watch);
+        written.map_err(|failed| failure(failed, &self.arguments.path))?;
+        let shortage = if measured.failed > 0 { Some(shortage) } else { measured.demands.shortage(&self.facts) };
+        match shortage {
+            Some(shortage) => Err(refusal(shortage)),
+            None => Ok(()),
+        }
     }
 
     /// Returns whether all of them are in place.
@@ -200,37 +231,25 @@ impl Job<'_> {
         failed == 0
     }
 
-    fn warn_of_evictions(&self) {
-        // A node that hangs has been waited for already.
-        let Ok(now) = restore::probe(&self.access, Duration::from_secs(1)) else { return };
-        if let evicted @ 1.. = now.evicted_keys.saturating_sub(self.facts.evicted_keys) {
-            tell(format!(
-                "warning: the server has evicted {} meanwhile, its own or restored ones",
-                counted(evicted, "key")
-            ));
-        }
-    }
-
     fn load(&self) -> Result<()> {
-        let args::Restore { replace, dry_run, rate, .. } = *self.arguments;
-        let options =
-            restore::Options { replaces: replace, is_dry_run: dry_run, rate, patience: self.arguments.patience() };
+        let dry_run = self.arguments.dry_run;
+        let options = self.arguments.options(if dry_run { Purpose::List } else { Purpose::Restore });
         stop_on_signals()?;
         let mut listing = stdout(true)?;
         let mut loader = Loader::new(&self.access, &self.facts, options, &STOP, &mut listing);
         let has_libraries = self.load_libraries(&mut loader);
         let watch: Option<Watch> = (!dry_run).then(|| conversion::watch("restoring", &self.origins));
         let written = convert::write_to(&mut loader, &self.origins, &self.survey, &self.options);
-        let Outcome { restored, kept, expired, failed, failures, warnings } = loader.finish();
+        let Outcome { restored, kept, expired, failed, failures, warnings, halt, .. } = loader.finish();
         drop(watch);
         listing.flush()?;
         show(&warnings);
         show(&failures);
-        if restored > 0 && !dry_run {
-            self.warn_of_evictions();
-        }
         let start = if dry_run { "nothing was written; it would be " } else { "" };
         tell(format!("{start}{restored} restored, {kept} kept, {expired} expired, {failed} failed"));
+        if let Some(Trouble(why)) = halt {
+            return Err(Failure::refused(format!("stopped to spare the server ({why})")).advise(MAKE_ROOM));
+        }
         match written {
             Err(_) if STOP.is_raised() => {
                 Err(Failure::new(code::INTERRUPTED, "interrupted; run it again for the rest"))
@@ -246,7 +265,14 @@ impl Job<'_> {
             {
                 Err(Failure::new(code::NO_MATCH, ""))
             }
-            Ok(_) => Ok(()),
+            Ok(_) if expired > 0 && (restored + kept == 0 || self.options.selector.is_exact()) => {
+                let why = format!("left out {} that expired already", counted(expired, "key"));
+                Err(Failure::new(code::NO_MATCH, why).advise("add --clear-expiries to restore without the expiries"))
+            }
+            Ok(_) => match self.options.selector.missing_name() {
+                Some(name) => Err(Failure::new(code::NO_MATCH, format!("the dump has no key {}", quoted(name)))),
+                None => Ok(()),
+            },
         }
     }
 }

@@ -184,6 +184,7 @@ impl Filesystem for Adapter {
             size,
             accessed: accessed.map(time_of),
             modified: modified.map(time_of),
+            has_chosen_time: matches!(modified, Some(TimeOrNow::SpecificTime(_))),
             handle: handle.map(|handle| handle.0),
         };
         self.attr(Asker::of(request), reply, move |tree, call| tree.setattr(call, ino.0, change));
@@ -342,15 +343,19 @@ impl Filesystem for Adapter {
         _: Option<LockOwner>,
         reply: ReplyWrite,
     ) {
-        // The kernel's idea of the end may be that of the value in normal form, not of the draft.
         let appends = flags.0 & libc::O_APPEND != 0 && !how.contains(WriteFlags::FUSE_WRITE_CACHE);
-        let offset = if appends { None } else { Some(offset) };
         self.flushing.note_change(handle.0, request.pid());
         let (data, size) = (data.to_vec(), data.len() as u32);
         self.parking.serve(
             Asker::of(request).uninterruptible(),
             reply,
-            move |tree, call, _| tree.write(call, ino.0, handle.0, offset, &data),
+            move |tree, call, _| {
+                if appends {
+                    tree.append(call, ino.0, handle.0, offset, &data)
+                } else {
+                    tree.write(call, ino.0, handle.0, Some(offset), &data)
+                }
+            },
             move |reply, ()| reply.written(size),
         );
     }

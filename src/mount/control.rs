@@ -21,6 +21,9 @@ use crate::text::names::Digest;
 use crate::tree::notices::Notice;
 use crate::tree::{EditRequest, Editable};
 
+/// Raise this whenever a message changes. The greeting itself must stay readable, so that a mismatch can be named.
+pub(super) const PROTOCOL: u32 = 2;
+
 #[derive(Debug, Serialize, Deserialize)]
 pub enum Request {
     Status,
@@ -54,8 +57,9 @@ pub enum Request {
 
 #[derive(Debug, Serialize, Deserialize)]
 pub enum Response {
-    /// Whether the mount still exists; a daemon outlives it while it saves.
     Hello {
+        protocol: Option<u32>,
+        /// Whether the mount still exists; a daemon outlives it while it saves.
         is_mounted: bool,
     },
     Status(Box<Status>),
@@ -71,6 +75,29 @@ pub enum Response {
 
 pub(super) fn name_prefix(device: &str) -> String {
     format!("rdbfs/{device}/")
+}
+
+/// There are several if a process outlives its mount, and another mount has got the same device number.
+fn socket_names(mount: &Mounted) -> io::Result<BTreeSet<Vec<u8>>> {
+    let (sockets, prefix) = (crate::procfs::read("self/net/unix")?, name_prefix(&mount.device));
+    let names = sockets.split(u8::is_ascii_whitespace).filter_map(|word| word.strip_prefix(b"@"));
+    Ok(names.filter(|name| name.starts_with(prefix.as_bytes())).map(<[u8]>::to_vec).collect())
+}
+
+/// Whether it is certain that this process serves the mount. The process need not answer for that.
+pub(super) fn is_served_by(mount: &Mounted, pid: i32, patience: Duration) -> bool {
+    let names = Vec::from_iter(socket_names(mount).unwrap_or_default());
+    let [name] = &names[..] else { return false };
+    let Ok(Some(stream)) = connect_to(name, Some(patience)) else { return false };
+    getsockopt(&stream, PeerCredentials).is_ok_and(|peer| peer.pid() == pid)
+}
+
+/// Connects to an abstract socket, unless nobody listens there. `patience` bounds that, and each read and write.
+pub(super) fn connect_to(name: &[u8], patience: Option<Duration>) -> io::Result<Option<UnixStream>> {
+    let stream = UnixStream::from(socket(AddressFamily::Unix, SockType::Stream, SockFlag::SOCK_CLOEXEC, None)?);
+    stream.set_read_timeout(patience)?;
+    stream.set_write_timeout(patience)?;
+    Ok(connect(stream.as_raw_fd(), &UnixAddr::new_abstract(name)?).is_ok().then_some(stream))
 }
 
 pub struct Connection(BufReader<UnixStream>);
@@ -90,21 +117,21 @@ impl Connection {
     }
 
     fn within(mount: &Mounted, patience: Option<Duration>) -> io::Result<Option<Self>> {
-        let sockets = crate::procfs::read("self/net/unix")?;
-        let prefix = name_prefix(&mount.device);
-        let names = sockets.split(u8::is_ascii_whitespace).filter_map(|word| word.strip_prefix(b"@"));
-        let names: BTreeSet<&[u8]> = names.filter(|name| name.starts_with(prefix.as_bytes())).collect();
-        for name in names {
-            let stream = UnixStream::from(socket(AddressFamily::Unix, SockType::Stream, SockFlag::SOCK_CLOEXEC, None)?);
-            stream.set_read_timeout(patience)?;
-            stream.set_write_timeout(patience)?;
-            if connect(stream.as_raw_fd(), &UnixAddr::new_abstract(name)?).is_err() {
-                continue;
-            }
+        for name in socket_names(mount)? {
+            let Some(stream) = connect_to(&name, patience)? else { continue };
+            let peer = getsockopt(&stream, PeerCredentials)?;
             let mut connection = Self::new(stream);
-            if connection.peer()? == mount.owner
-                && matches!(connection.receive(), Ok(Some(Response::Hello { is_mounted: true })))
+            if peer.uid() == mount.owner
+                && let Ok(Some(Response::Hello { protocol, is_mounted: true })) = connection.receive()
             {
+                if protocol != Some(PROTOCOL) {
+                    return Err(io::Error::other(format!(
+                        "{} is served by another version of rdbfs; use that version, or run `kill {}`, which saves the \
+                         edits and unmounts",
+                        mount.dir.display(),
+                        peer.pid()
+                    )));
+                }
                 return Ok(Some(connection));
             }
         }

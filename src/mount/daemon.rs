@@ -23,9 +23,11 @@ use super::state::Log;
 use super::status::{Facts, Saves, Status};
 use super::supervisor::{Event, Supervisor};
 use super::{control, journals, kernel, limits, overwrite_hazards, server, setup, table, unseen};
+use crate::aof::Commands;
 use crate::failure::{Failure, Result, code};
+use crate::filesystem::resolve;
 use crate::store::Store;
-use crate::store::journal::{Header, Journal};
+use crate::store::journal::{GapMarker, Header, Journal};
 use crate::text::names::printable;
 use crate::thread;
 use crate::tree::Tree;
@@ -64,7 +66,7 @@ fn run(
     progress: &mut dyn FnMut(Option<f64>),
     ready: Option<io::PipeWriter>,
 ) -> Result<()> {
-    if let Some(log) = options.log.as_deref().and_then(|log| setup::resolve(log).ok()) {
+    if let Some(log) = options.log.as_deref().and_then(|log| resolve(log).ok()) {
         overwrite_hazards::check_is_no_log(&log)?;
     }
     // `prepare` may write the output, which would then be in the way of a second try.
@@ -75,8 +77,8 @@ fn run(
     let opened = setup::open(&mut options, &mut |fraction| progress(Some(fraction)));
     progress(None);
     let opened = opened?;
-    let log = start_logging(&options)?;
     let made_dir = prepare_mount_point(&mut options)?;
+    let log = start_logging(&options)?;
     let planted = plant_tree(&options, &opened, log.as_ref());
     let workers = Workers::start().map_err(limits::too_tight)?;
     limits::check_room_for_session()?;
@@ -96,7 +98,7 @@ fn run(
         }
     };
     let saver = opened.destination.ok().map(|destination| Saver::new(service.clone(), destination));
-    let ending = Supervisor::new(service, events, device, saver, made_dir).run();
+    let ending = Supervisor::new(service, events, device, saver, made_dir, log).run();
     // The log has the words.
     ending.map_err(|failure| Failure::new(failure.code, ""))
 }
@@ -157,7 +159,9 @@ fn plant_tree(
     let mut journal_path = None;
     let mut journal = None;
     if let Ok(destination) = &opened.destination {
+        let mut gap = GapMarker::default();
         if options.journal {
+            gap = journals::gap_marker(options);
             match journals::live_path(options) {
                 Ok(path) => journal_path = Some(path),
                 Err(warning) => warnings.push(warning),
@@ -171,7 +175,7 @@ fn plant_tree(
             format: store.data().format(),
             original: opened.original,
         };
-        let started = Arc::new(Journal::new(header, store.data(), journal_path.clone()));
+        let started = Arc::new(Journal::new(header, store.data(), journal_path.clone(), gap));
         store.set_journal(started.clone());
         journal = Some(started);
     }
@@ -198,6 +202,7 @@ fn plant_tree(
 fn greetings(options: &MountOptions, opened: &setup::Opened) -> Vec<String> {
     let mut warnings = match &opened.destination {
         Ok(destination) => overwrite_hazards::around(&destination.path),
+        Err(_) if options.replay.commands == Commands::Never => Vec::new(),
         Err(_) if options.read_only || opened.base.inputs.are_shards() => Vec::new(),
         Err(why) if !opened.base.parts()[0].format.is_known() => vec![format!("mounted read-only, because {why}")],
         Err(why) => vec![format!("mounted read-only, because {why}; --output FILE would save edits elsewhere")],
@@ -228,6 +233,11 @@ fn start_serving(
     let own_device = mounted.device.clone();
     let _ = service.long_names.elsewhere.set(Box::new(move |digest| control::ask_other_mounts(&own_device, digest)));
     server::listen(service.clone(), mounted.device.clone())?;
+    if service.is_writable()
+        && let Err(error) = server::listen_for_readers(service.clone())
+    {
+        service.warn(format!("other commands cannot wait for this mount's last save ({error}); use `rdbfs unmount`"));
+    }
     let (for_session, for_signals) = (service.clone(), service.clone());
     thread::builder("signals")?.spawn(move || relay_signals(signals, &for_signals))?;
     thread::builder("session")?.spawn(move || {
@@ -258,6 +268,7 @@ fn relay_signals(mut signals: Signals, service: &Service) {
     for signal in signals.forever() {
         // A file size limit must fail the write, not end the process.
         if signal != SIGXFSZ {
+            service.handover.note_signal();
             service.announce(Event::Signal(signal));
         }
     }

@@ -8,9 +8,11 @@ use super::options::MountOptions;
 use super::table::{self, Mounted};
 use super::{process, state};
 use crate::failure::{Failure, shell_word};
-use crate::store::journal::{APPLIED, JournalFile, KEPT, LIVE, PARTIAL};
+use crate::filesystem::directory_of;
+use crate::store::journal::{APPLIED, GAP, GapMarker, JournalFile, KEPT, LIVE, PARTIAL, SETTLED};
 use crate::store::save::disk::{Disk, RealDisk};
 use crate::store::save::lock;
+use crate::text::time;
 
 /// Closing a large dump that a save has replaced frees its blocks, which takes a while.
 const TIME_TO_DIE: Duration = Duration::from_secs(60);
@@ -19,7 +21,7 @@ const TIME_TO_DIE: Duration = Duration::from_secs(60);
 pub(super) type Found = Result<JournalFile, (PathBuf, crate::rdb::Error)>;
 
 fn new_name(dump: &Path, extension: &str) -> String {
-    format!("{}-{}-{}.{extension}", state::stem(dump), crate::text::time::now_ms(), std::process::id())
+    format!("{}-{}-{}.{extension}", state::stem(dump), time::now_ms(), std::process::id())
 }
 
 /// When a file was named, in Unix milliseconds. Version 1 had no process id after that.
@@ -28,9 +30,13 @@ pub(super) fn began(path: &Path) -> Option<u64> {
     name.rsplit('-').take(2).find(|part| part.len() >= 13)?.parse().ok()
 }
 
-fn prepare(directory: &Path, options: &MountOptions) -> std::io::Result<()> {
+fn is_hidden(directory: &Path, options: &MountOptions) -> bool {
     let resolved = directory.ancestors().find_map(|existing| existing.canonicalize().ok());
-    if resolved.is_some_and(|resolved| resolved.starts_with(&options.dir)) {
+    resolved.is_some_and(|resolved| resolved.starts_with(&options.dir))
+}
+
+fn prepare(directory: &Path, options: &MountOptions) -> std::io::Result<()> {
+    if is_hidden(directory, options) {
         return Err(std::io::Error::other("the mount hides it"));
     }
     state::prepare(directory)
@@ -47,6 +53,30 @@ pub(super) fn live_path(options: &MountOptions) -> Result<PathBuf, String> {
             directory.display()
         )),
     }
+}
+
+/// The marker of edits that no journal holds. It is empty, so its name says which files it is for.
+pub(super) fn gap_marker(options: &MountOptions) -> GapMarker {
+    let name = format!("{}-{}", state::stem(options.target()), new_name(&options.dump, GAP));
+    let usable = state::directories().into_iter().filter(|directory| !is_hidden(directory, options));
+    GapMarker::new(usable.map(|directory| directory.join(&name)).collect(), state::prepare)
+}
+
+/// The markers that ended mounts of a file, or mounts that saved to it, have left.
+pub(super) fn gaps(dump: &Path) -> Vec<PathBuf> {
+    let stem = format!("{}-", state::stem(dump));
+    let is_for_dump = |path: &PathBuf| path.file_name().is_some_and(|name| name.to_string_lossy().contains(&stem));
+    files_left_behind(&[GAP]).into_iter().filter(is_for_dump).collect()
+}
+
+pub(super) fn describe_gap(marker: &Path, dump: &Path) -> String {
+    let since = began(marker).map(|ms| format!(" of {}", time::format_seconds((ms / 1000) as i64)));
+    format!(
+        "the mount{} could not write its journal and did not end cleanly, so edits that it had not saved may be \
+         missing; once you have checked, `rdbfs recover --discard {}` ends this message",
+        since.unwrap_or_default(),
+        shell_word(dump)
+    )
 }
 
 /// Where to try to write a rescue file, in order.
@@ -80,6 +110,16 @@ pub(super) fn has_extension(path: &Path, extension: &str) -> bool {
     path.extension().is_some_and(|found| found == extension)
 }
 
+/// Whether a missing file can only be a journal that has been recovered. While another waits, its name may be mistyped.
+pub(super) fn is_recovered(path: &Path) -> bool {
+    let directory = directory_of(path).canonicalize().ok();
+    let is_its_directory = |state: &PathBuf| directory.is_some() && state.canonicalize().ok() == directory;
+    !path.exists()
+        && (has_extension(path, LIVE) || has_extension(path, KEPT))
+        && state::directories().iter().any(is_its_directory)
+        && files_left_behind(&[LIVE, KEPT]).is_empty()
+}
+
 fn files_left_behind(extensions: &[&str]) -> Vec<PathBuf> {
     let mut files = Vec::new();
     for directory in state::directories().into_iter().filter(|directory| state::is_ours(directory)) {
@@ -110,10 +150,25 @@ pub(super) fn waiting(dump: &Path) -> Vec<Found> {
     found
 }
 
-/// Oldest first.
+/// The journals that have been recovered and are still kept, oldest first.
 pub(super) fn applied(dump: &Path) -> Vec<JournalFile> {
-    let files = files_left_behind(&[APPLIED]).into_iter().filter_map(|path| JournalFile::open(&path).ok());
+    let files = files_left_behind(&[APPLIED, SETTLED]).into_iter().filter_map(|path| JournalFile::open(&path).ok());
     files.filter(|file| file.header.dump == dump || file.header.output == dump).collect()
+}
+
+/// Whether an earlier journal still waits, whose recovery has to know what this one has edited since.
+pub(super) fn follows_waiting(path: &Path, dump: &Path) -> bool {
+    let is_earlier = |file: &JournalFile| began(&file.path).zip(began(path)).is_some_and(|(other, own)| other < own);
+    waiting(dump).iter().flatten().any(is_earlier)
+}
+
+/// Removes the journals that were kept only for the sake of earlier ones, where none of those is left.
+pub(super) fn remove_settled() {
+    for path in files_left_behind(&[SETTLED]) {
+        if JournalFile::open(&path).is_ok_and(|file| !follows_waiting(&path, &file.header.dump)) {
+            let _ = fs::remove_file(path);
+        }
+    }
 }
 
 fn is_settled(file: &JournalFile) -> bool {
@@ -129,7 +184,8 @@ pub(super) fn review(dump: &Path) -> Vec<String> {
         }
     }
     let mounts = table::all();
-    let (mut notices, mut kept) = (Vec::new(), Vec::new());
+    let mut notices: Vec<String> = gaps(dump).iter().map(|marker| describe_gap(marker, dump)).collect();
+    let mut kept = Vec::new();
     for found in waiting(dump) {
         match found {
             Ok(file) if has_extension(&file.path, LIVE) && is_settled(&file) => drop(fs::remove_file(&file.path)),
@@ -163,7 +219,7 @@ pub fn has_edits_of(dead: &Mounted) -> bool {
     has_unapplied_edits(&dead.dump)
 }
 
-pub(super) fn has_unapplied_edits(dump: &Path) -> bool {
+pub fn has_unapplied_edits(dump: &Path) -> bool {
     waiting(dump).into_iter().flatten().any(|file| !is_settled(&file))
 }
 

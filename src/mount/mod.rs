@@ -8,6 +8,7 @@
 //! | `adapter`, `parking` | the kernel's requests, and those of them that must wait |
 //! | `flushing` | which close commits a file |
 //! | `server`, [`control`] | the commands' requests |
+//! | [`handover`] | making commands wait for the save that follows an unmount |
 //! | [`offline`], [`recover`] | editing and saving a dump that is not mounted |
 //!
 //! `docs/architecture.md` lists the threads and the order of the locks.
@@ -19,6 +20,7 @@ pub mod control;
 pub mod daemon;
 mod edit_failure;
 mod flushing;
+pub mod handover;
 pub mod helpers;
 pub mod journals;
 pub mod kernel;
@@ -29,7 +31,7 @@ pub mod options;
 pub mod overwrite_hazards;
 mod parking;
 mod pool;
-mod process;
+pub mod process;
 pub mod recover;
 mod replies;
 mod saver;

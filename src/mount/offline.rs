@@ -78,10 +78,7 @@ impl Offline {
         if !self.destination.save(&self.tree.store().freeze(), false, &AtomicU64::new(0))? {
             return Ok(None);
         }
-        if let Ok(Some(indexing)) = indexing::after_save(&self.destination.path) {
-            // An index is only a cache, so the save stands without one.
-            let _ = blocking(|| indexing.ending());
-        }
+        indexing::run(&self.destination.path, self.destination.had_index_beside);
         Ok(Some(self.destination.path.clone()))
     }
 }

@@ -1,9 +1,9 @@
 //! Mount options, checked once before anything is opened.
 
 use std::collections::BTreeMap;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use crate::aof;
+use crate::aof::{self, Commands};
 use crate::failure::{Failure, Result};
 use crate::snapshot::inputs::Opening;
 use crate::snapshot::values::Values;
@@ -151,7 +151,8 @@ impl MountOptions {
             ("force", None) => self.force = true,
             ("verify", None) => self.verify = true,
             ("allow-newer" | "allow_newer", None) => self.allow_newer = true,
-            ("replay", None) => self.replay.replays = true,
+            ("replay", None) => self.replay.commands = Commands::Always,
+            ("no-replay", None) => self.replay.commands = Commands::Never,
             ("salvage", None) => self.replay.salvages = true,
             ("before", _) => self.replay.before = Some(value.unwrap_or_default().parse().map_err(refused)?),
             ("skip", _) => {
@@ -191,6 +192,11 @@ impl MountOptions {
         Ok(())
     }
 
+    /// The file that the mount saves to.
+    pub fn target(&self) -> &Path {
+        self.output.as_ref().unwrap_or(&self.dump)
+    }
+
     pub fn opening(&self) -> Opening {
         Opening { allows_newer: self.allow_newer, uses_indexes: self.index }
     }
@@ -198,6 +204,10 @@ impl MountOptions {
     pub fn check(&self) -> Result<()> {
         if self.read_only && (self.output.is_some() || self.backup) {
             return Err(Failure::usage("-o ro never writes, so it cannot go with --output or --backup"));
+        }
+        if self.replay.commands == Commands::Never && (self.output.is_some() || self.backup) {
+            return Err(Failure::usage("--no-replay is only for reading")
+                .advise("`rdbfs convert --no-replay` writes the base as a dump, which can be edited"));
         }
         if self.output.is_some() && self.backup {
             return Err(Failure::usage("--output leaves the dump as it is, so it cannot go with --backup"));

@@ -8,7 +8,6 @@ use crate::aof;
 use crate::failure::{Failure, Result};
 use crate::filesystem::{directory_of, some_entries};
 
-pub const OWN_COMMANDS: &str = "this is an AOF: the commands after its snapshot are kept but not shown, and a server replays them over these edits; --replay shows them";
 const SERVERS: [&str; 4] = ["redis-server", "valkey-server", "keydb-server", "dragonfly"];
 
 /// A server's working directory is where it saves.

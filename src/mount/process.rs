@@ -29,6 +29,21 @@ pub fn is_dying(pid: u32) -> bool {
     flags & EXITING_OR_SIGNALED != 0 || pending_signals & 1 << (libc::SIGKILL - 1) != 0
 }
 
+/// False also for one that has ended and that its parent has not yet waited for.
+pub fn is_running(pid: u32) -> bool {
+    read(pid, "status").is_some_and(|status| field(&status, "State:").is_some_and(|state| !state.starts_with('Z')))
+}
+
+/// A process and its descendants, as far as they can be found.
+pub fn family_of(pid: u32) -> Vec<u32> {
+    let mut family = vec![pid];
+    for next in 0..MOST_EXAMINED {
+        let Some(member) = family.get(next) else { break };
+        family.extend(children_of(*member).unwrap_or_default());
+    }
+    family
+}
+
 /// The program's name; empty if it is unknown.
 pub fn name(pid: u32) -> String {
     read(pid, "comm").unwrap_or_default().trim_end().into()

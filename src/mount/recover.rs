@@ -8,12 +8,14 @@ use std::time::SystemTime;
 
 use super::options::MountOptions;
 use super::{journals, setup, table};
+use crate::aof;
 use crate::failure::{Failure, Result, code, shell_word};
+use crate::filesystem::resolve;
 use crate::rdb::Fault;
 use crate::snapshot::input::Input;
 use crate::snapshot::{Snapshot, blocking};
 use crate::store::Store;
-use crate::store::journal::{APPLIED, Checkpoint, Header, JournalFile, LIVE, Original, Touched, is_journal};
+use crate::store::journal::{APPLIED, Checkpoint, Header, JournalFile, LIVE, Original, SETTLED, Touched, is_journal};
 use crate::store::save::{Destination, indexing};
 
 pub struct Recovery {
@@ -47,6 +49,10 @@ impl Base {
         options.output = Some(output.into());
         options.force = force;
         options.verify = true;
+        if aof::is_part_of_log(path) {
+            // The edits were made on its snapshot. An output keeps any commands that follow in the same file.
+            options.replay.commands = aof::Commands::Never;
+        }
         let opened = setup::open(&mut options, &mut |_| {})?;
         let destination =
             opened.destination.map_err(|why| Failure::io(why).advise("`--output FILE` saves elsewhere"))?;
@@ -76,7 +82,22 @@ fn unreadable(path: &Path, error: crate::rdb::Error) -> Failure {
 pub fn recover(request: &Recovery, say: &mut dyn FnMut(Said)) -> Result<()> {
     let mut outcome = Ok(());
     let mut files = Vec::new();
-    for found in find(&request.source)? {
+    let journals = find(&request.source)?;
+    let dump = resolve(&request.source).unwrap_or(request.source.clone());
+    for marker in journals::gaps(&dump) {
+        if request.discard {
+            discard(&marker, say)?;
+        } else {
+            say(Said::Warning(journals::describe_gap(&marker, &dump)));
+            outcome = Err(Failure::new(code::NO_MATCH, ""));
+        }
+    }
+    if request.discard {
+        for file in journals::applied(&dump) {
+            discard(&file.path, say)?;
+        }
+    }
+    for found in journals {
         match found {
             Ok(file) if request.discard => discard(&file.path, say)?,
             Err((path, _)) if request.discard => discard(&path, say)?,
@@ -88,7 +109,7 @@ pub fn recover(request: &Recovery, say: &mut dyn FnMut(Said)) -> Result<()> {
         }
     }
     if files.is_empty() && outcome.is_ok() && !request.discard {
-        say(Said::Done(nothing_to_recover(&request.source)));
+        say(Said::Done(nothing_to_recover(&request.source, &dump)));
     }
     // Mounts of one dump may have saved to different files.
     while let Some(first) = files.first() {
@@ -101,20 +122,23 @@ pub fn recover(request: &Recovery, say: &mut dyn FnMut(Said)) -> Result<()> {
             say(Said::Warning(earlier.message));
         }
     }
+    journals::remove_settled();
     outcome
 }
 
-fn nothing_to_recover(source: &Path) -> String {
-    let dump = setup::resolve(source).unwrap_or(source.into());
+fn nothing_to_recover(source: &Path, dump: &Path) -> String {
     if let Some(mount) = table::all().into_iter().find(|mount| mount.dump == dump) {
         return format!("nothing to recover; the mount at {} keeps its own edits", mount.dir.display());
     }
     let applied = Some(source.with_extension(APPLIED)).filter(|file| is_journal(file));
-    match applied.or_else(|| journals::applied(&dump).pop().map(|file| file.path)) {
+    match applied.or_else(|| journals::applied(dump).pop().map(|file| file.path)) {
         Some(file) => format!(
             "nothing to recover; {} has been applied already (name that file to apply it again)",
             shell_word(&file)
         ),
+        None if journals::is_recovered(source) => {
+            format!("nothing to recover: {} is gone, as it is once its edits are saved", source.display())
+        }
         None => format!("nothing to recover: this user has no journal of {}", dump.display()),
     }
 }
@@ -130,9 +154,13 @@ fn find(source: &Path) -> Result<Vec<journals::Found>> {
     if !source.exists() && is_journal(&source.with_extension(APPLIED)) {
         return Ok(Vec::new());
     }
-    let dump = setup::resolve(source).map_err(|error| Failure::reading(source, error.into()))?;
+    // A recovery removes its file, and is safe to repeat.
+    if journals::is_recovered(source) {
+        return Ok(Vec::new());
+    }
+    let dump = resolve(source).map_err(|error| Failure::reading(source, error.into()))?;
     let found = journals::waiting(&dump);
-    if found.is_empty() {
+    if found.is_empty() && journals::gaps(&dump).is_empty() {
         // A mistyped name must not pass for a dump that has nothing to recover.
         let opened: crate::rdb::Result<Arc<Snapshot>> = Input::open(source).and_then(Snapshot::open);
         opened.map_err(|error| match error.fault() {
@@ -193,7 +221,7 @@ fn recover_group(request: &Recovery, files: Vec<JournalFile>, say: &mut dyn FnMu
             since => chosen.push((file, since)),
         }
     }
-    let mut problems = Vec::new();
+    let (mut problems, mut recovered) = (Vec::new(), Vec::new());
     for (number, (file, since)) in chosen.iter().enumerate() {
         let mut later = Touched::default();
         for (other, _) in &chosen[number + 1..] {
@@ -202,7 +230,13 @@ fn recover_group(request: &Recovery, files: Vec<JournalFile>, say: &mut dyn FnMu
         if since.is_none() {
             note_applied_since(file, &mut later)?;
         }
-        for problem in file.apply(&mut base.store, *since, &later).map_err(|error| unreadable(&file.path, error))? {
+        let missing = file.apply(&mut base.store, *since, &later).map_err(|error| unreadable(&file.path, error))?;
+        recovered.push(Recovered {
+            path: file.path.clone(),
+            dump: file.header.dump.clone(),
+            is_whole: missing.is_empty(),
+        });
+        for problem in missing {
             problems.push(if chosen.len() > 1 { format!("{}: {problem}", file.path.display()) } else { problem });
         }
         if file.is_torn() {
@@ -216,9 +250,12 @@ fn recover_group(request: &Recovery, files: Vec<JournalFile>, say: &mut dyn FnMu
         format!("{} is not the file that the edits in {} were made on", base.path.display(), strangers.join(" and "));
     if !chosen.is_empty() {
         let dump = base.destination.path.display().to_string();
-        let is_written = save(base, chosen.into_iter().map(|(file, _)| file).collect(), say)?;
+        let is_written = save(base, chosen.into_iter().map(|(file, _)| file).collect())?;
         for problem in &problems {
             say(Said::Warning(problem.clone()));
+        }
+        for file in recovered {
+            file.retire(say);
         }
         say(Said::Done(match (is_written, problems.is_empty()) {
             (true, _) => format!("applied the edits and saved {dump}"),
@@ -233,12 +270,39 @@ fn recover_group(request: &Recovery, files: Vec<JournalFile>, say: &mut dyn FnMu
     if problems.is_empty() { Ok(()) } else { Err(Failure::new(code::NO_MATCH, "")) }
 }
 
+/// A journal whose edits are in a durable save, as far as they could be made.
+struct Recovered {
+    path: PathBuf,
+    dump: PathBuf,
+    is_whole: bool,
+}
+
+impl Recovered {
+    /// The file holds values, so it is kept only if the dump lacks one of them, or an earlier journal needs it.
+    fn retire(self, say: &mut dyn FnMut(Said)) {
+        let kept = self.path.with_extension(if self.is_whole { SETTLED } else { APPLIED });
+        let retired = if self.is_whole && !journals::follows_waiting(&self.path, &self.dump) {
+            fs::remove_file(&self.path)
+        } else {
+            fs::rename(&self.path, &kept)
+        };
+        match retired {
+            Err(error) => say(Said::Warning(format!("cannot remove {}: {error}", self.path.display()))),
+            Ok(()) if self.is_whole => {}
+            Ok(()) => say(Said::Warning(format!(
+                "the edits are kept in {}, until `rdbfs recover --discard {}`",
+                shell_word(&kept),
+                shell_word(&self.dump)
+            ))),
+        }
+    }
+}
+
 /// Applying a file twice could repeat its list edits. So each learns the new dump's checksum before that takes its
-/// place, and is renamed afterwards. Either may fail, as the file may be on a medium that cannot be written.
+/// place, and is retired afterwards. Either may fail, as the file may be on a medium that cannot be written.
 /// Returns whether the dump had to be written.
-fn save(base: Base, applied: Vec<JournalFile>, say: &mut dyn FnMut(Said)) -> Result<bool> {
+fn save(base: Base, applied: Vec<JournalFile>) -> Result<bool> {
     let Base { path, store, mut destination, .. } = base;
-    let paths: Vec<PathBuf> = applied.iter().map(|file| file.path.clone()).collect();
     destination.before_rename = Some(Box::new(move |checksum, _| {
         for file in applied.iter().filter(|file| !journals::is_in_use(&file.path)) {
             let _ = file.note_recovered(checksum);
@@ -251,14 +315,8 @@ fn save(base: Base, applied: Vec<JournalFile>, say: &mut dyn FnMut(Said)) -> Res
         destination.save_copy(&frozen.data, &output, false, &AtomicU64::new(0))?;
         is_written = true;
     }
-    for path in paths {
-        if let Err(error) = fs::rename(&path, path.with_extension(APPLIED)) {
-            say(Said::Warning(format!("cannot mark {} as applied: {error}", path.display())));
-        }
-    }
-    if is_written && let Ok(Some(indexing)) = indexing::after_save(&destination.path) {
-        // An index is only a cache, so the recovery stands without one.
-        let _ = blocking(|| indexing.ending());
+    if is_written {
+        indexing::run(&destination.path, destination.had_index_beside);
     }
     Ok(is_written)
 }

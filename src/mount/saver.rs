@@ -8,7 +8,6 @@ use std::time::{Duration, Instant};
 
 use super::overwrite_hazards;
 use super::service::Service;
-use crate::snapshot::tail::Tail;
 use crate::store::Frozen;
 use crate::store::save::disk::{Disk, RealDisk};
 use crate::store::save::{Destination, SaveError, indexing};
@@ -177,11 +176,8 @@ impl Saver {
             for hazard in overwrite_hazards::around(&self.destination.path) {
                 service.warn(hazard);
             }
-            if frozen.data.snapshot.ending().is_ok_and(|ending| ending.tail == Tail::Commands) {
-                service.warn(overwrite_hazards::OWN_COMMANDS.into());
-            }
             if service.options.index
-                && let Ok(Some(indexing)) = indexing::after_save(&self.destination.path)
+                && let Ok(Some(indexing)) = indexing::start(&self.destination.path, self.destination.had_index_beside)
             {
                 service.facts.saves.lock().indexing = Arc::downgrade(&indexing);
             }

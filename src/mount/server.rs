@@ -1,23 +1,25 @@
 //! The daemon's end of the control socket.
 
 use std::ffi::OsString;
+use std::fs::File;
 use std::hash::BuildHasher;
 use std::io;
 use std::os::linux::net::SocketAddrExt;
 use std::os::unix::ffi::OsStringExt;
 use std::os::unix::net::{SocketAddr, UnixListener, UnixStream};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::Duration;
 
-use super::control::{Connection, Request, Response, name_prefix};
+use super::control::{Connection, PROTOCOL, Request, Response, name_prefix};
 use super::edit_failure::edit_failure;
 use super::saver::{FailedSave, Job, Outlook, Purpose, Saved};
 use super::service::Service;
 use super::supervisor::{Event, Unmount};
-use super::{journals, kernel, table};
+use super::{handover, journals, kernel, table};
 use crate::failure::{Failure, Result, code, shell_word};
+use crate::filesystem::directory_of;
 use crate::rdb::Text;
 use crate::store::save::SaveError;
 use crate::store::save::disk::{Disk, RealDisk};
@@ -32,10 +34,25 @@ const REST_AFTER_FAILURE: Duration = Duration::from_millis(100);
 pub fn listen(service: Arc<Service>, device: String) -> io::Result<()> {
     let name = format!("{}{:016x}", name_prefix(&device), std::hash::RandomState::new().hash_one(&device));
     let listener = UnixListener::bind_addr(&SocketAddr::from_abstract_name(name)?)?;
-    thread::builder("control")?.spawn(move || {
+    accept_all("control", listener, move |stream| admit(&service, &device, stream))
+}
+
+/// Answers the commands that are about to open the file which this mount saves to.
+pub fn listen_for_readers(service: Arc<Service>) -> io::Result<()> {
+    let listener = handover::bind(service.options.target())?;
+    // The socket is named after the directory's inode. While this is open, no new directory can get the same number.
+    let directory = File::open(directory_of(service.options.target()))?;
+    accept_all("handover", listener, move |stream| {
+        let _held = &directory;
+        service.handover.admit(stream, kernel::has_ended(&service.connection));
+    })
+}
+
+fn accept_all(thread: &str, listener: UnixListener, admit: impl Fn(UnixStream) + Send + 'static) -> io::Result<()> {
+    thread::builder(thread)?.spawn(move || {
         for stream in listener.incoming() {
             match stream {
-                Ok(stream) => admit(&service, &device, stream),
+                Ok(stream) => admit(stream),
                 Err(_) => std::thread::sleep(REST_AFTER_FAILURE),
             }
         }
@@ -73,7 +90,8 @@ impl Drop for Session {
 
 impl Session {
     fn run(mut self) -> io::Result<()> {
-        self.connection.send(&Response::Hello { is_mounted: !kernel::has_ended(&self.service.connection) })?;
+        let is_mounted = !kernel::has_ended(&self.service.connection);
+        self.connection.send(&Response::Hello { protocol: Some(PROTOCOL), is_mounted })?;
         while let Some(request) = self.connection.receive()? {
             let response = self.answer(request);
             self.connection.send(&response)?;
@@ -143,11 +161,6 @@ impl Session {
         }
     }
 
-    /// The file that the mount saves to.
-    fn target(&self) -> &Path {
-        self.service.options.output.as_ref().unwrap_or(&self.service.options.dump)
-    }
-
     fn save_command(&mut self, to: Option<PathBuf>, force: bool, background: bool) -> Result<String> {
         if !self.service.is_writable() {
             if to.is_none() {
@@ -156,7 +169,7 @@ impl Session {
             let why = self.service.tree.lock().read_only().unwrap_or_default();
             return Err(Failure::refused(format!("the mount is read-only: {why}")));
         }
-        let copy = to.filter(|to| to != self.target());
+        let copy = to.filter(|to| to != self.service.options.target());
         self.settle_unfilled();
         let report = if background { self.start_save(copy, force) } else { self.save(copy, force)? };
         if !background {
@@ -203,7 +216,7 @@ impl Session {
         };
         match (saved, copy) {
             (Ok(_), Some(copy)) => Ok(format!("saved a copy to {}", copy.display())),
-            (Ok(true), None) => Ok(format!("saved {}", self.target().display())),
+            (Ok(true), None) => Ok(format!("saved {}", self.service.options.target().display())),
             (Ok(false), None) => Ok("nothing to save".into()),
             (Err(FailedSave { error: error @ SaveError::Refused(_), .. }), Some(_)) => {
                 Err(Failure::from(error).advise("add --force to overwrite it"))
@@ -265,9 +278,9 @@ impl Session {
         if status.saves == 0 {
             return Ok(discarded);
         }
-        let file = self.target().display();
+        let file = self.service.options.target().display();
         let saved = self.service.facts.saves.lock().stamp;
-        let found = RealDisk.stamp(self.target()).ok().flatten();
+        let found = RealDisk.stamp(self.service.options.target()).ok().flatten();
         if !saved.zip(found).is_some_and(|(saved, found)| saved.is_same_but_for_time(found)) {
             return Ok(format!("{discarded}, and those saved earlier, as {file} has been replaced or removed since"));
         }
@@ -284,7 +297,7 @@ impl Session {
             self.service.warn(format!("an earlier mount's edits still wait for `rdbfs recover {dump}`"));
         }
         self.save_command(None, force, false)?;
-        let file = self.target().display();
+        let file = self.service.options.target().display();
         if self.service.status().saves > 0 {
             Ok(format!("saved {file}"))
         } else if self.service.options.output.is_some() {

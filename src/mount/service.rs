@@ -12,6 +12,7 @@ use std::time::{Duration, Instant};
 use parking_lot::{Condvar, Mutex, MutexGuard};
 
 use super::closes::Closes;
+use super::handover::Handover;
 use super::journals;
 use super::notify::KernelCache;
 use super::options::MountOptions;
@@ -55,6 +56,7 @@ pub struct Service {
     pub long_names: Arc<LongNames>,
     pub connection: OwnedFd,
     pub closes: Arc<Closes>,
+    pub(super) handover: Handover,
     pub slow: Pool,
     journaling: Pool,
     pub cache: KernelCache,
@@ -99,6 +101,7 @@ impl Service {
             journal,
             connection,
             closes: Arc::default(),
+            handover: Handover::default(),
             slow: workers.slow,
             journaling: workers.journaling,
             cache: workers.cache,
@@ -127,7 +130,7 @@ impl Service {
         if let Err(tree::Error::Refused(refusal)) = &result
             && !refusal.cause.is_routine()
         {
-            tree.notices.refuse(&refusal.to_string());
+            tree.notices.refuse(refusal);
         }
         let effects = tree.take_effects();
         if effects.has_edited && tree.store().dirty() >= self.watched_edits.load(Ordering::Relaxed) {

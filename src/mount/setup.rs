@@ -9,16 +9,17 @@ use nix::unistd::{getegid, geteuid};
 use super::options::MountOptions;
 use super::overwrite_hazards;
 use super::table;
-use crate::aof;
+use crate::aof::{self, Commands};
 use crate::failure::{Failure, Result};
-use crate::filesystem::directory_of;
+use crate::filesystem::resolve;
 use crate::snapshot::input::Input;
 use crate::snapshot::unpack::Compression;
 use crate::snapshot::{Blocked, Snapshot, Union};
 use crate::store::journal::Original;
 use crate::store::save::Destination;
+use crate::store::save::access::Access;
 use crate::store::save::destination::{lock, obstacle};
-use crate::store::save::disk::{Access, Disk, RealDisk, Stamp, clear_leftovers};
+use crate::store::save::disk::{Disk, RealDisk, Stamp, clear_leftovers};
 use crate::store::save::obstacle::backup_obstacle;
 
 /// A smaller file is checked to its end before the mount is made.
@@ -32,11 +33,6 @@ pub struct Opened {
     pub removed_leftovers: Vec<PathBuf>,
 }
 
-/// An absolute path without symlinks, for a file that need not exist.
-pub fn resolve(path: &Path) -> std::io::Result<PathBuf> {
-    path.canonicalize().or_else(|_| Ok(directory_of(path).canonicalize()?.join(path.file_name().unwrap_or_default())))
-}
-
 /// Also resolves the paths in `options`, and gives its tree the dump's owner, mode and time.
 pub fn open(options: &mut MountOptions, progress: &mut dyn FnMut(f64)) -> Result<Opened> {
     let given = options.dump.clone();
@@ -44,7 +40,7 @@ pub fn open(options: &mut MountOptions, progress: &mut dyn FnMut(f64)) -> Result
     resolve_dump(options)?;
     resolve_output(options)?;
     // The lock comes first: whoever holds it may be about to replace the file.
-    let target = options.output.clone().unwrap_or(options.dump.clone());
+    let target = options.target().to_owned();
     let needs_lock = !options.read_only && target.is_file();
     let held = if needs_lock { lock(&target).map_err(failed)? } else { None };
 
@@ -64,12 +60,14 @@ pub fn open(options: &mut MountOptions, progress: &mut dyn FnMut(f64)) -> Result
     let input = inputs.files().last().filter(|_| inputs.replayed.is_some()).unwrap_or(inputs.first());
     let file = input.file().ok_or_else(|| Failure::io(format!("{} is no longer a regular file", given.display())))?;
     let metadata = file.metadata().map_err(failed)?;
-    let mut access = Access::of(file).map_err(failed)?;
-    for other in inputs.files().iter().filter(|_| inputs.files().len() > 1).filter_map(Input::file) {
-        let other = Access::of(other).map_err(failed)?;
-        // Nobody gets in whom one of the files keeps out.
-        access.mode &= if other.owner == access.owner && !other.has_acl() { other.mode } else { 0o700 };
-    }
+    let files: Vec<&File> = inputs.files().iter().filter_map(Input::file).collect();
+    let readers = Access::of_readers(&files, &options.dir).map_err(failed)?;
+    let (access, output_readers) = if options.output.is_some() {
+        let output_readers = Access::of_readers(&files, &target).map_err(failed)?;
+        (output_readers.for_copy(&target), Some(output_readers))
+    } else {
+        (Access::of(file).map_err(failed)?, None)
+    };
     let original = Original::of(file).unwrap_or_default();
     let is_verified = options.verify || inputs.size().unwrap_or(0) < VERIFIED_SIZE;
     // A small compressed file may hold a large dump.
@@ -84,10 +82,9 @@ pub fn open(options: &mut MountOptions, progress: &mut dyn FnMut(f64)) -> Result
         verify(&base, progress).map_err(|error| Failure::reading(&given, error))?;
     }
     options.tree.modified = metadata.modified().map_err(failed)?;
-    options.tree.owner = tree_owner(options, &access);
-    options.tree.mode = tree_mode(options, &access);
+    options.tree.owner = tree_owner(options, &readers);
+    options.tree.mode = tree_mode(options, &readers);
 
-    let access = if options.output.is_some() { access.for_copy() } else { access };
     if let Some(why) = why_read_only(options, &base, &target, &access) {
         return Ok(Opened { base, original, destination: Err(why), removed_leftovers: Vec::new() });
     }
@@ -95,7 +92,8 @@ pub fn open(options: &mut MountOptions, progress: &mut dyn FnMut(f64)) -> Result
         return Err(already_mounted(&target));
     }
     let removed_leftovers = clear_leftovers(&target);
-    let destination = destination(options, target, Stamp::from(&metadata), access, held)?;
+    let mut destination = destination(options, target, Stamp::from(&metadata), access, held)?;
+    destination.readers = output_readers;
     Ok(Opened { base, original, destination: Ok(destination), removed_leftovers })
 }
 
@@ -139,10 +137,7 @@ fn tree_owner(options: &MountOptions, dump: &Access) -> (u32, u32) {
 fn tree_mode(options: &MountOptions, dump: &Access) -> u32 {
     let is_dumps_group = dump.owner.is_some_and(|(_, group)| group == options.tree.owner.1);
     let mut mode = dump.mode & 0o777;
-    if dump.has_acl() {
-        // The group bits are then a ceiling, not what the group may do, and the ACL may keep some others out.
-        mode &= 0o700;
-    } else if options.allow_other && !is_dumps_group {
+    if options.allow_other && !is_dumps_group {
         mode &= 0o707;
     }
     // This user could open the dump, though perhaps not as its owner.
@@ -164,6 +159,10 @@ fn why_read_only(options: &MountOptions, base: &Union, target: &Path, access: &A
     }
     if base.inputs.replayed.is_some() {
         return Some("it is an AOF, to which rdbfs never writes".into());
+    }
+    // Only a recovery has an output here. It may hold edits that version 0.1.0 made to the snapshot inside an AOF.
+    if options.replay.commands == Commands::Never && options.output.is_none() {
+        return Some("it is the base of an AOF, to which rdbfs never writes".into());
     }
     if options.read_only {
         return Some("it was mounted with -o ro".into());

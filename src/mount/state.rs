@@ -1,6 +1,6 @@
 //! The private directories that hold logs, journals and rescue files.
 
-use std::fs::{self, DirBuilder, File};
+use std::fs::{self, DirBuilder, File, TryLockError};
 use std::io;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt};
@@ -71,6 +71,8 @@ pub fn stem(dump: &Path) -> String {
 pub struct Log {
     pub path: PathBuf,
     pub file: File,
+    /// It lies in a state directory, where all mounts of its dump share it. Each holds a shared lock on it.
+    is_default: bool,
 }
 
 impl Log {
@@ -92,11 +94,29 @@ impl Log {
         if fs::metadata(&path).is_ok_and(|log| log.len() > LOG_LIMIT) {
             fs::rename(&path, path.with_extension("log.old"))?;
         }
-        Self::at(&path)
+        loop {
+            let log = Self { is_default: true, ..Self::at(&path)? };
+            // Some network filesystems have no locks.
+            let _ = log.file.lock_shared();
+            // Another mount may have removed it between the open and the lock.
+            if log.file.metadata()?.nlink() > 0 {
+                return Ok(log);
+            }
+        }
+    }
+
+    /// Removes a default log, which names keys, unless another mount of the dump is still using it.
+    pub fn remove(&self) {
+        if self.is_default && !matches!(self.file.try_lock(), Err(TryLockError::WouldBlock)) {
+            let _ = fs::remove_file(self.path.with_extension("log.old"));
+            let _ = fs::remove_file(&self.path);
+        }
+        // This process may live on for a moment, and must not keep the next mount waiting.
+        let _ = self.file.unlock();
     }
 
     fn at(path: &Path) -> io::Result<Self> {
         let file = File::options().append(true).create(true).mode(0o600).open(path)?;
-        Ok(Self { path: std::path::absolute(path)?, file })
+        Ok(Self { path: std::path::absolute(path)?, file, is_default: false })
     }
 }

@@ -42,8 +42,7 @@ pub struct Saves {
 }
 
 /// The JSON fields are a promise: add to them, never rename or remove.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(default)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Status {
     pub dump: String,
     pub output: Option<String>,

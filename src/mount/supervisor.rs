@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 use super::daemon::MadeDir;
 use super::saver::{FailedSave, Job, Outlook, Purpose, Saver};
 use super::service::Service;
+use super::state::Log;
 use super::{journals, kernel, table};
 use crate::failure::{Failure, Result};
 
@@ -69,6 +70,8 @@ pub struct Supervisor {
     /// `None` if the mount is read-only or has ended. It holds the lock on the dump.
     saver: Option<Saver>,
     made_dir: Option<MadeDir>,
+    /// `None` if it goes to standard error, or has to stay because it describes a bug.
+    log: Option<Log>,
     jobs: Vec<Job>,
     unmounts: Vec<Unmount>,
     awaiting_end: Vec<Sender<Result<()>>>,
@@ -81,10 +84,11 @@ impl Supervisor {
         device: String,
         saver: Option<Saver>,
         made_dir: Option<MadeDir>,
+        log: Option<Log>,
     ) -> Self {
         let lifecycle = Lifecycle::Serving;
         let (jobs, unmounts, awaiting_end) = (Vec::new(), Vec::new(), Vec::new());
-        Self { service, events, device, lifecycle, saver, made_dir, jobs, unmounts, awaiting_end }
+        Self { service, events, device, lifecycle, saver, made_dir, log, jobs, unmounts, awaiting_end }
     }
 
     /// Returns how the mount ended.
@@ -191,6 +195,7 @@ impl Supervisor {
     }
 
     fn survive_bug(&mut self) {
+        self.log = None;
         if let Some(saver) = &mut self.saver {
             saver.has_met_bug = true;
         }
@@ -222,12 +227,14 @@ impl Supervisor {
                     "{}; trying again in a minute, so free some disk space and do not kill this process",
                     failure.message
                 );
+                self.service.handover.release(false, false);
                 let failure = Some(failure.advise("the mount's process keeps trying, so free some disk space"));
                 self.lifecycle = Lifecycle::Detached { next_try: Instant::now() + RETRY_DELAY, failure };
             }
             (Err(failure), _) => {
                 log::error!("{}; staying mounted", failure.message);
                 self.service.tree.lock().set_read_only(was_read_only);
+                self.service.handover.release(false, true);
                 self.lifecycle = Lifecycle::Serving;
             }
         }
@@ -278,6 +285,7 @@ impl Supervisor {
         }
         self.saver = None;
         self.made_dir = None;
+        self.service.handover.release(ending.is_ok(), false);
         // A shutdown should not wait for a cache.
         if matches!(self.lifecycle, Lifecycle::Signalled) {
             self.service.facts.abandon_index();
@@ -286,6 +294,9 @@ impl Supervisor {
         match &ending {
             Ok(()) => log::info!("unmounted"),
             Err(failure) => log::error!("{}", failure.message),
+        }
+        if let Some(log) = self.log.as_ref().filter(|_| ending.is_ok()) {
+            log.remove();
         }
         self.lifecycle = Lifecycle::Ended { ending, is_drained: false };
         let service = self.service.clone();

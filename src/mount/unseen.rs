@@ -3,18 +3,14 @@
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
-use super::overwrite_hazards::OWN_COMMANDS;
 use super::service::Service;
 use crate::snapshot::index::Ending;
 use crate::snapshot::tail::Tail;
 use crate::snapshot::{Answer, Blocked, Union, Wait};
 use crate::text::function::{library_name, library_path};
 
-fn warnings(ending: &Ending, tail: Tail, is_writable: bool) -> Vec<String> {
-    let mut warnings: Vec<String> = match tail {
-        Tail::Commands if is_writable => vec![OWN_COMMANDS.into()],
-        tail => tail.warning().into_iter().collect(),
-    };
+fn warnings(ending: &Ending, tail: Tail) -> Vec<String> {
+    let mut warnings: Vec<String> = tail.warning().into_iter().collect();
     if ending.has_member_expiries {
         warnings.push(
             "KeyDB's expiries of members are saved with their keys, but the mount does not show them and a copied key or \
@@ -45,7 +41,7 @@ pub fn warn(service: Arc<Service>, base: Arc<Union>) {
     }
     for (part, input) in base.parts().iter().zip(base.inputs.all()) {
         let Ok(ending) = part.ending() else { continue };
-        for warning in warnings(&ending, input.unseen(ending.tail), service.is_writable()) {
+        for warning in warnings(&ending, input.unseen(ending.tail)) {
             service.warn(part.input.about(warning));
         }
     }

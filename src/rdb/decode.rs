@@ -339,6 +339,17 @@ impl Encoded<'_> {
         Ok(self.reader.offset())
     }
 
+    /// Whether it is a collection with no elements, which a server does not keep. A stream may be empty.
+    pub fn is_void(&mut self) -> Result<bool> {
+        /// No encoding of nothing takes more bytes than this.
+        const LONGEST: u64 = 32;
+        let kind = self.layout.kind();
+        if !kind.is_collection() || kind == Kind::Stream || self.is_long()? || self.end()? - self.at > LONGEST {
+            return Ok(false);
+        }
+        Ok(self.walk(&mut |_| Ok(()))?.0.seen == 0)
+    }
+
     fn skip(&mut self) -> Result<()> {
         let layout = self.layout;
         skip::value(self.rewind()?, layout)?;

@@ -22,6 +22,8 @@ pub enum Fault {
     Invalid(String),
     /// A key that a log has changed in a way that cannot be worked out.
     Unknown(String),
+    /// The dump is sound, but it is only a part of the data in its file.
+    Partial(String),
 }
 
 /// Boxed, so that the `Result`s of the scan's inner loop stay in registers.
@@ -161,6 +163,7 @@ impl fmt::Display for Fault {
             | Self::Unsupported(text)
             | Self::Damaged(text)
             | Self::Unfit(text)
+            | Self::Partial(text)
             | Self::Invalid(text) => f.write_str(text),
             Self::Unknown(cause) => write!(f, "the key is unknown, as {cause}"),
         }

@@ -86,5 +86,8 @@ fn parse(body: &[u8], format: Format) -> Result<Payload> {
     }
     let value = transcode::locate(reader.source().clone(), Layout::from_byte(type_byte, format)?, reader.offset())?;
     validate::whole(&value, body.len() as u64)?;
+    if value.open(|value| value.is_void())? {
+        return Err(Error::invalid(format!("the payload is an empty {}, which no server keeps", value.kind)));
+    }
     Ok(Payload { value, key_meta })
 }

@@ -9,10 +9,10 @@
 //! verified when it is first read.
 
 use std::fs::{File, Metadata};
-use std::io::{self, Write};
+use std::io;
 use std::os::unix::fs::MetadataExt;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, OnceLock, Weak};
+use std::sync::{Arc, Weak};
 
 use parking_lot::Mutex;
 
@@ -20,7 +20,7 @@ use super::fingerprint::Fingerprint;
 use super::marks::{SavedMarks, Verdict, Verified};
 use crate::rdb::crc::{Crc, MARK_SPACING, MarkedCrc};
 use crate::rdb::deferred::{self, Deferred};
-use crate::rdb::source::{ReadAt, temporary_file};
+use crate::rdb::source::ReadAt;
 
 /// A read further than this past what has been seen takes long, as the bytes between must be seen first.
 const NEAR: u64 = 4 << 20;
@@ -28,9 +28,7 @@ const PIECE: u64 = 256 << 10;
 const LAST_BYTES: u64 = 4 << 10;
 
 pub struct GuardedFile {
-    original: File,
-    /// Once this is there, it is read in the place of the original.
-    copy: OnceLock<File>,
+    file: File,
     pub len: u64,
     /// It is a log, of which only the first `len` bytes count. Then only a cut is noticed, and no overwrite.
     may_grow: bool,
@@ -131,8 +129,7 @@ impl GuardedFile {
             unreported: None,
         };
         Ok(Arc::new_cyclic(|this| Self {
-            original: file,
-            copy: OnceLock::new(),
+            file,
             len: version.len,
             may_grow,
             position: AtomicU64::new(0),
@@ -144,30 +141,7 @@ impl GuardedFile {
     }
 
     pub fn file(&self) -> &File {
-        self.copy.get().unwrap_or(&self.original)
-    }
-
-    /// Copies the file to a temporary one, and reads that from now on.
-    pub fn read_from_copy(&self) -> io::Result<()> {
-        let mut copy = temporary_file()?;
-        let (mut buf, mut copied) = (vec![0; PIECE as usize], 0);
-        while copied < self.len {
-            match self.read_at(&mut buf, copied)? {
-                0 => return Err(io::ErrorKind::UnexpectedEof.into()),
-                count => {
-                    copy.write_all(&buf[..count])?;
-                    copied += count as u64;
-                }
-            }
-        }
-        let version = Version::from(copy.metadata()?);
-        let _alone = self.comparing.lock();
-        let mut state = self.state.lock();
-        if self.copy.set(copy).is_ok() {
-            state.trusted = Some(version);
-            state.generation += 1;
-        }
-        Ok(())
+        &self.file
     }
 
     /// Fails if the bytes are lost. What is read from the file directly, between two calls that return the same

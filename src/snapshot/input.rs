@@ -40,6 +40,8 @@ pub struct Input {
     pub shard: Option<Shard>,
     /// Present if it is one of a log's files.
     pub log_file: Option<Arc<Path>>,
+    /// Whether the user has asked for the base of a log without its commands.
+    pub ignores_commands: bool,
     /// Present if it is the base of a log that has been replayed.
     pub mask: Option<Arc<Mask>>,
     /// The file as it is on disk, unless the input is a pipe.
@@ -199,6 +201,7 @@ impl Input {
             indexed_path: None,
             shard: None,
             log_file: None,
+            ignores_commands: false,
             mask: None,
             file: None,
             unpacked: None,
@@ -282,11 +285,6 @@ impl Input {
         }
     }
 
-    /// Call this before replacing the file, where that would change what is read from it.
-    pub fn read_from_copy(&self) -> io::Result<()> {
-        self.file.as_ref().map_or(Ok(()), |file| file.read_from_copy())
-    }
-
     fn plain(&self) -> Option<&GuardedFile> {
         match self.compression {
             Compression::None => self.file.as_deref(),
@@ -342,7 +340,8 @@ impl Input {
 
     /// What an answer has not seen of what follows the dump. Whoever has opened a log reads that by itself.
     pub fn unseen(&self, tail: Tail) -> Tail {
-        if self.log_file.is_some() { Tail::Nothing } else { tail }
+        let is_ignored = self.ignores_commands && matches!(tail, Tail::Commands | Tail::CommandsElsewhere);
+        if self.log_file.is_some() || is_ignored { Tail::Nothing } else { tail }
     }
 
     /// A walk from the header that verifies the checksum.
@@ -405,6 +404,11 @@ impl Input {
         self.source.reaches(u64::MAX)?;
         if let (Tail::Nothing, Some((at, rest))) = (tail, self.after_envelope.get()) {
             tail = Tail::read(&mut Reader::new(rest.clone(), 0))?.moved_by(*at);
+        }
+        if self.unseen(tail) == Tail::Commands {
+            let advice = "add --replay to apply them, or --no-replay to leave them out";
+            return Err(Error::new(Fault::Partial("commands follow the dump, so its values may be stale".into()))
+                .advise(advice));
         }
         Ok(if tail == Tail::Nothing && walker.aof == Aof::Base { Tail::CommandsElsewhere } else { tail })
     }

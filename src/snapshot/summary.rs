@@ -92,7 +92,7 @@ impl Summary {
         let index = snapshot.index();
         let mut summary = Self {
             dbs: index.catalog.dbs.clone(),
-            tail: ending.tail,
+            tail: snapshot.input.unseen(ending.tail),
             is_from_saved_index: index.is_from_earlier_scan,
             ..Self::new(&snapshot.input, snapshot.format)
         };
@@ -185,7 +185,7 @@ impl Summary {
             "scripts": self.scripts.iter().map(ScriptId::to_string).collect::<Value>(),
             "hash_templates": self.templates,
             "module_aux": self.module_aux.iter().map(|aux| module::name_of(aux.id)).collect::<Value>(),
-            "aof_commands": self.tail == Tail::Commands,
+            "aof_commands": self.tail == Tail::Commands || self.replayed.is_some(),
             "second_dump_at": if let Tail::Dump { at } = self.tail { Some(at) } else { None },
         });
         if let Some(log) = &self.replayed {

@@ -101,7 +101,7 @@ impl Tail {
         Some(match self {
             Self::Nothing => return None,
             Self::Commands => {
-                "this is an AOF, and the commands after its snapshot were not looked at; --replay applies them".into()
+                "commands follow the dump, and were not looked at; give it by itself to apply them".into()
             }
             Self::CommandsElsewhere => {
                 "this is the base of an AOF, and the later commands in its *.incr.aof files were not looked at; give its directory".into()

@@ -70,6 +70,11 @@ impl Glob {
         &self.pattern
     }
 
+    /// Whether it matches one name only.
+    pub fn is_literal(&self) -> bool {
+        self.tokens.iter().all(|token| matches!(token, Token::Byte(_)))
+    }
+
     pub fn matches(&self, name: &[u8]) -> bool {
         if name.is_empty() {
             // A server takes a lone star for every key; two of them do not match the empty name.

@@ -2,6 +2,7 @@
 
 use memchr::memmem::Finder;
 use regex::bytes::{Regex, RegexBuilder};
+use regex_syntax::ParserBuilder;
 
 use super::scalar::score_text;
 
@@ -13,11 +14,12 @@ const SHORT: usize = 48;
 #[derive(Clone)]
 pub enum Pattern {
     /// Never empty.
-    Literal {
-        finder: Box<Finder<'static>>,
-        fits_score: bool,
+    Literal { finder: Box<Finder<'static>>, fits_score: bool },
+    Regex {
+        regex: Regex,
+        /// The most bytes that a match can have, if there is a limit.
+        longest: Option<usize>,
     },
-    Regex(Regex),
 }
 
 impl Pattern {
@@ -28,7 +30,16 @@ impl Pattern {
             return Ok(Self::Literal { finder: Box::new(Finder::new(pattern).into_owned()), fits_score });
         }
         let pattern = if is_fixed { &escaped } else { pattern };
-        RegexBuilder::new(pattern).case_insensitive(ignores_case).multi_line(true).build().map(Self::Regex)
+        let regex = RegexBuilder::new(pattern).case_insensitive(ignores_case).multi_line(true).build()?;
+        let syntax = ParserBuilder::new().case_insensitive(ignores_case).utf8(false).build().parse(pattern);
+        Ok(Self::Regex { regex, longest: syntax.ok().and_then(|syntax| syntax.properties().maximum_len()) })
+    }
+
+    pub fn is_never_longer_than(&self, limit: usize) -> bool {
+        match self {
+            Self::Literal { finder, .. } => finder.needle().len() <= limit,
+            Self::Regex { longest, .. } => longest.is_some_and(|longest| longest <= limit),
+        }
     }
 
     #[inline(always)]
@@ -36,7 +47,7 @@ impl Pattern {
         match self {
             Self::Literal { finder, .. } if text.len() < SHORT => has_short(text, finder.needle()),
             Self::Literal { finder, .. } => finder.find(text).is_some(),
-            Self::Regex(regex) => regex.is_match(text),
+            Self::Regex { regex, .. } => regex.is_match(text),
         }
     }
 
@@ -50,7 +61,7 @@ impl Pattern {
     pub fn first_end(&self, text: &[u8], start: usize) -> Option<usize> {
         match self {
             Self::Literal { finder, .. } => finder.find(&text[start..]).map(|at| start + at + finder.needle().len()),
-            Self::Regex(regex) => regex.shortest_match_at(text, start),
+            Self::Regex { regex, .. } => regex.shortest_match_at(text, start),
         }
     }
 }

@@ -12,6 +12,11 @@ use crate::rdb::{Error, Result, quoted};
 const EPOCH: DateTime = datetime(1970, 1, 1, 0, 0, 0, 0);
 const NO_ZONE: &str = "it names no time zone; end the time of day with Z or an offset such as +01:00";
 
+/// Whether it is a year from 2001 to 2286 in seconds. Taken for milliseconds, it would make a server drop its key.
+pub fn looks_like_seconds(ms: i64) -> bool {
+    (1_000_000_000..10_000_000_000).contains(&ms)
+}
+
 pub fn now_ms() -> i64 {
     SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_millis() as i64)
 }
@@ -43,7 +48,10 @@ pub fn parse(bytes: &[u8], now: i64) -> Result<Option<i64>> {
     let text = trimmed(bytes)?.to_ascii_uppercase();
     let ms = match text.split_at_checked(1) {
         _ if text == "NEVER" => return Ok(None),
-        Some(("@", ms)) => ms.parse().map_err(|_| "after @ come Unix milliseconds"),
+        Some(("@", ms)) => match ms.parse() {
+            Ok(ms) if looks_like_seconds(ms) => Err("after @ come Unix milliseconds, and these look like seconds"),
+            ms => ms.map_err(|_| "after @ come Unix milliseconds"),
+        },
         Some(("+", distance)) => parse_distance(distance)
             .and_then(|ms| now.checked_add(ms))
             .ok_or("a time from now is +, a whole number and one of ms, s, m, h, d or w, such as +90s"),

@@ -36,6 +36,8 @@ pub(super) enum Job {
     /// A library's code, and the libraries that it joins.
     LoadLibrary(Text<'static>, Vec<Library>),
     Compare(Text<'static>, Text<'static>),
+    /// Whether a text is one line.
+    FindLine(Text<'static>),
     /// A module value, and the name that it is to have.
     Rename(StoredValue, Vec<u8>),
     Seek(u64),
@@ -53,7 +55,7 @@ impl Job {
         match (self, other) {
             (Self::Render(a), Self::Render(b)) | (Self::Fetch(a), Self::Fetch(b)) => a == b,
             (Self::Encode(a, x), Self::Encode(b, y)) => a == b && is_same_input(x, y),
-            (Self::Load(a), Self::Load(b)) => is_same_input(a, b),
+            (Self::Load(a), Self::Load(b)) | (Self::FindLine(a), Self::FindLine(b)) => is_same_input(a, b),
             (Self::Parse(a, a_kind), Self::Parse(b, b_kind)) => a_kind == b_kind && is_same_input(a, b),
             (Self::Compare(a, x), Self::Compare(b, y)) => is_same_input(a, b) && is_same_input(x, y),
             (Self::LoadLibrary(a, x), Self::LoadLibrary(b, y)) => is_same_input(a, b) && x == y,

@@ -76,6 +76,14 @@ pub enum Cause {
     NothingToRevert,
     #[error("something else has changed it while it was being edited")]
     ChangedMeanwhile,
+    #[error("this edit was dropped, because a write to the same file by another process failed")]
+    OtherWriteFailed,
+    #[error("it was left empty, and this kind of file must have content")]
+    LeftEmpty,
+    #[error(
+        "it is gone: it was removed to be replaced, and its new content was refused; `rdbfs revert` brings it back"
+    )]
+    ReplacementRefused,
     /// Why a file in `.decoded` cannot be read.
     #[error("{0}")]
     Undecodable(String),
@@ -120,7 +128,7 @@ impl Cause {
             Self::OverlayFull(_) => libc::ENOSPC,
             Self::TooLarge => libc::EFBIG,
             Self::NotPermitted(_) => libc::EPERM,
-            Self::Invalid(_) => libc::EINVAL,
+            Self::Invalid(_) | Self::LeftEmpty | Self::ReplacementRefused => libc::EINVAL,
             Self::Data(error) => match error.fault() {
                 Fault::Invalid(_) | Fault::Unfit(_) => libc::EINVAL,
                 _ if error.is_out_of_memory() => libc::ENOMEM,
@@ -129,7 +137,7 @@ impl Cause {
             Self::Save(SaveError::Failed { error, .. }) => {
                 error.io().and_then(std::io::Error::raw_os_error).unwrap_or(libc::EIO)
             }
-            Self::Undecodable(_) | Self::Bug => libc::EIO,
+            Self::Undecodable(_) | Self::OtherWriteFailed | Self::Bug => libc::EIO,
         }
     }
 
@@ -138,6 +146,25 @@ impl Cause {
         use Cause::*;
         matches!(self, NotFound | Exists | IsDirectory | NotDirectory | NotEmpty | NameTooLong | Gone | NotOpen)
             || matches!(self, NoAttribute | ForeignAttribute | SmallBuffer | LongAttribute | Interrupted | NotNeeded)
+    }
+}
+
+impl Refusal {
+    pub fn at(path: String, cause: Cause) -> Self {
+        Self { cause, path: Some(path) }
+    }
+
+    /// For the log. A parser's message may quote what it has refused, so only its errno is given.
+    pub fn without_values(&self) -> String {
+        let may_quote = match &self.cause {
+            Cause::Data(error) => error.io().is_none(),
+            cause => matches!(cause, Cause::Invalid(_) | Cause::Undecodable(_) | Cause::NotEncodable(_)),
+        };
+        if !may_quote {
+            return self.to_string();
+        }
+        let why = nix::errno::Errno::from_raw(self.cause.errno()).desc();
+        format!("{}: {why}; `rdbfs status` has the reason", self.path.as_deref().unwrap_or("a call"))
     }
 }
 

@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 
 use serde::{Deserialize, Serialize};
 
+use super::Refusal;
 use crate::text::names::printable;
 
 const KEPT: usize = 100;
@@ -30,12 +31,13 @@ pub struct Notices {
 }
 
 impl Notices {
-    fn add(&mut self, is_refusal: bool, text: &str) {
+    /// `logged` is what the log gets in place of the text.
+    fn add(&mut self, is_refusal: bool, text: &str, logged: &str) {
         let notice = Notice { is_refusal, text: printable(text).into() };
         if self.recent.iter().rev().take(self.unshown).any(|earlier| *earlier == notice) {
             return;
         }
-        log::warn!("{}{}", if is_refusal { "refused: " } else { "" }, notice.text);
+        log::warn!("{}{}", if is_refusal { "refused: " } else { "" }, printable(logged));
         self.recent.push_back(notice);
         self.unshown += 1;
         if self.recent.len() > KEPT {
@@ -43,18 +45,19 @@ impl Notices {
         }
     }
 
+    /// The text goes to the log too, so it must not quote a value.
     pub fn warn(&mut self, text: impl AsRef<str>) {
-        self.add(false, text.as_ref());
+        self.add(false, text.as_ref(), text.as_ref());
     }
 
-    pub fn refuse(&mut self, text: &str) {
-        self.add(true, text);
+    pub fn refuse(&mut self, refusal: &Refusal) {
+        self.add(true, &refusal.to_string(), &refusal.without_values());
     }
 
     /// Also makes the next `save` or `unmount` command fail.
-    pub fn refuse_unnoticed(&mut self, text: &str) {
-        self.refuse(text);
-        self.unnoticed = Some(printable(text).into());
+    pub fn refuse_unnoticed(&mut self, refusal: &Refusal) {
+        self.refuse(refusal);
+        self.unnoticed = Some(printable(&refusal.to_string()).into());
     }
 
     pub fn take_unnoticed(&mut self) -> Option<String> {

@@ -4,7 +4,7 @@ use std::time::SystemTime;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Newline {
-    /// Exact, except that an integer and a newline over an integer is stored as the integer.
+    /// Exact, except that one line and a newline, written over one line without, loses its newline.
     #[default]
     Auto,
     Raw,

@@ -21,12 +21,22 @@ pub struct Plan<'a> {
     pub moves: Moves,
     /// Memory that is counted now, and that is let go once the plan is real.
     pub freed: u64,
+    /// Whether it writes over a value that was not one line, or over none; see [`views::newline`].
+    pub replaces_no_line: bool,
 }
 
 impl<'a> Plan<'a> {
     pub fn new(tree: &'a Tree, call: &'a Call) -> Self {
         let transaction = tree.store.begin(time::now_ms());
-        Self { tree, call, transaction, entries: tree.namespace.entries.clone(), moves: Moves::default(), freed: 0 }
+        Self {
+            tree,
+            call,
+            transaction,
+            entries: tree.namespace.entries.clone(),
+            moves: Moves::default(),
+            freed: 0,
+            replaces_no_line: false,
+        }
     }
 
     pub fn scene(&self) -> Scene<'_> {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::inherited::InheritedMeta;
-use super::namespace::{Entries, Unstored, UnstoredKind};
+use super::namespace::{Entries, Overrides, Unstored, UnstoredKind};
 use super::node::{Facet, Node, Shape, UnstoredId};
 use super::views::{self, Target, Views};
 use super::{Call, Cause, Options, Result, Tree};
@@ -144,8 +144,21 @@ impl<'a> Scene<'a> {
         }
     }
 
+    fn overrides(self, node: Node) -> Option<&'a Overrides> {
+        self.tree.namespace.attributes.get(self.tree.namespace.known(node)?)
+    }
+
+    pub fn has_copied_time(self, node: Node) -> bool {
+        self.overrides(node).is_some_and(|own| own.has_copied_time)
+    }
+
+    /// What a new content of the file keeps.
     pub fn inherited(self, node: Node) -> Result<InheritedMeta> {
-        let Node::Unstored(id) = node else { return views::of(node).inherited(self, node) };
+        let Node::Unstored(id) = node else {
+            // After `touch k`, the first content is that of a new key.
+            let is_exact = self.overrides(node).is_some_and(|own| own.is_new) && self.shape(node)?.size == Some(0);
+            return Ok(InheritedMeta { is_exact, ..views::of(node).inherited(self, node)? });
+        };
         let unstored = self.unstored(id)?;
         match unstored.shadows {
             // A key that goes by a scratch name can still be given an expiry through a view.

@@ -78,7 +78,7 @@ impl Round {
 
     /// Returns what the release holds after the conversion, unless something was lost.
     fn convert(&mut self, release: &Release, file: &str) -> Option<Data> {
-        let (code, said) = self.rdbfs(&["convert", file, "--to", &release.name, "--lossy", "-o", "out.rdb"]);
+        let (code, said) = self.rdbfs(&["convert", file, "--to", &release.name, "--lossy", "--force", "-o", "out.rdb"]);
         if code != 0 || said.contains("only if") {
             // Only a changed dump can be refused, or come to need a module.
             if file == "dump.rdb" || !matches!(code, 0 | 4..=6) {

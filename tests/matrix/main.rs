@@ -68,6 +68,10 @@ fn every_file_that_a_server_loads_reads_the_same_and_survives_an_edit() {
             sandbox.script("edit_what_no_server_loads", &[]);
             continue;
         };
+        // The server has loaded it as a dump, and so without the commands that follow.
+        if name.ends_with(".aof") {
+            sandbox.sh("rdbfs convert --no-replay dump.rdb -o base.rdb && mv base.rdb dump.rdb");
+        }
         sandbox.sh("rdbfs mount -o expired=hide dump.rdb m");
         assert_same(&described::of_mount(&sandbox.path("m")), &without_state(server.data()), &name);
         sandbox.script("add_to_every_collection", &[]);
@@ -289,7 +293,7 @@ fn a_vector_set_is_the_same_after_a_server_has_loaded_and_saved_it() {
         .run("VSETATTR q8 e1 []\nVADD plain VALUES 3 9 9 9 e1 NOQUANT M 4\nVREM binary e1")
         .save_to(&sandbox.path("again.rdb"));
     assert_eq!(
-        sandbox.sh("{ rdbfs diff dump.rdb again.rdb || true; } | sort | xargs"),
+        sandbox.sh("exiting 1 rdbfs diff dump.rdb again.rdb | sort | xargs"),
         "~ db0/binary ~ db0/plain ~ db0/q8\n"
     );
 }

@@ -83,7 +83,7 @@ impl Round {
     }
 
     fn log(&self) -> &'static str {
-        if self.release.name == "redis-6.2" { "--replay server/appendonly.aof" } else { "server/appendonlydir" }
+        if self.release.name == "redis-6.2" { "server/appendonly.aof" } else { "server/appendonlydir" }
     }
 
     fn send_one(&mut self) {
@@ -167,7 +167,7 @@ impl Round {
     fn compare(&mut self, flags: &str, expected: &Data) -> bool {
         let (log, name) = (self.log(), &self.release.name);
         let context = format!("{name}, seed {}, {flags}", self.seed);
-        let said = self.sandbox.sh(&format!("rdbfs convert {flags} {log} --to {name} --lossy -o out.rdb 2>&1"));
+        let said = self.sandbox.sh(&format!("rdbfs convert {flags} {log} --to {name} --lossy --force -o out.rdb 2>&1"));
         for line in said.lines().filter(|line| line.contains("warning") || line.contains("cannot hold")) {
             let is_harmless = line.contains("more key") || line.contains("cached scripts");
             assert!(is_harmless || UNDETERMINED.iter().any(|why| line.contains(why)), "{context}: {line}");

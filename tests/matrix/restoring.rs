@@ -10,9 +10,9 @@ fn a_dry_run_lists_a_hash_whose_fields_have_all_expired() {
     let record = r#"{"key":"h","type":"hash","value":{"f":"v"},"field_expires":{"f":1000}}"#;
     std::fs::write(sandbox.path("keys.jsonl"), record).unwrap();
     let restore = format!("rdbfs restore --replace keys.jsonl unix://{}", server.socket.display());
-    assert_eq!(sandbox.sh(&format!("{restore} --dry-run 2> /dev/null")), "expired db0/h\n");
+    assert_eq!(sandbox.sh(&format!("exiting 1 {restore} --dry-run 2> /dev/null")), "expired db0/h\n");
     server.run("SET h alive");
-    sandbox.sh(&format!("says '0 restored, 0 kept, 1 expired' {restore}"));
+    sandbox.sh(&format!("exits 1 '0 restored, 0 kept, 1 expired' {restore}"));
     assert_eq!(server.ask("GET h").text(), "alive");
 }
 
@@ -34,7 +34,7 @@ fn a_restored_server_has_what_one_that_loaded_the_dump_has() {
             let release = Release::named(name);
             let mut restored = release.start();
             sandbox.sh(&format!("rdbfs restore --lossy --functions dump.rdb unix://{}", restored.socket.display()));
-            sandbox.sh(&format!("rdbfs convert --lossy --to {name} dump.rdb -o converted.rdb"));
+            sandbox.sh(&format!("rdbfs convert --lossy --to {name} dump.rdb --force -o converted.rdb"));
             let loaded =
                 release.load(&sandbox.path(if name == writer.name { "dump.rdb" } else { "converted.rdb" })).data();
             assert_same(&restored.data(), &loaded, &format!("{} into {name}", writer.name));

@@ -5,9 +5,8 @@ use std::io::sink;
 use rdbfs::batch::convert::salvage;
 use rdbfs::batch::select::Selector;
 use rdbfs::batch::{check, export};
-use rdbfs::snapshot::input::Input;
 
-use crate::support::offline::Offline;
+use crate::support::offline::{Offline, input_of};
 use crate::support::{Dice, Sandbox, dumps_in, project};
 
 fn corpus() -> impl Iterator<Item = (String, Vec<u8>)> {
@@ -22,7 +21,7 @@ fn rounds() -> usize {
 }
 
 fn problems(bytes: &[u8]) -> u64 {
-    check::run(&Input::memory(bytes.to_vec()), &Selector::default(), None).map_or(1, |verdict| verdict.problems)
+    check::run(&input_of(bytes.to_vec()), &Selector::default(), None).map_or(1, |verdict| verdict.problems)
 }
 
 #[test]
@@ -64,7 +63,7 @@ fn changed_bytes_give_data_or_an_error() {
     for (name, whole) in corpus() {
         for round in 0..rounds() {
             let bytes = changed(&whole, &mut dice);
-            let (input, listed) = (Input::memory(bytes.clone()), Offline::open(bytes.clone()).unwrap().everything());
+            let (input, listed) = (input_of(bytes.clone()), Offline::open(bytes.clone()).unwrap().everything());
             let exported = export::run(&input.clone().into(), &Selector::default(), export::Form::Jsonl, &mut sink());
             if problems(&bytes) == 0 {
                 assert!(listed.is_ok() && exported.is_ok(), "{name}, round {round}: check passes what cannot be read");

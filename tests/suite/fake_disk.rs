@@ -13,7 +13,8 @@ use rdbfs::rdb::{Format, Layout, Meta, crc};
 use rdbfs::snapshot::Snapshot;
 use rdbfs::snapshot::input::Input;
 use rdbfs::store::save::Destination;
-use rdbfs::store::save::disk::{Access, Disk, DiskFile, Stamp};
+use rdbfs::store::save::access::Access;
+use rdbfs::store::save::disk::{Disk, DiskFile, Stamp};
 use rdbfs::store::{Body, Edit, Key, Store};
 
 use crate::support::offline::saved;

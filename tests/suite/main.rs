@@ -12,6 +12,7 @@ mod damage;
 mod editing;
 mod fake_disk;
 mod format;
+mod harness;
 mod model;
 mod mounting;
 mod newer;

@@ -12,13 +12,12 @@ fn compressed_dumps_mount_and_save_in_their_compression() {
 }
 
 #[test]
-fn an_aof_keeps_its_commands() {
+fn a_redis_6_2_aof_is_what_a_server_loads_from_it() {
     let sandbox = Sandbox::with("redis-6.2-preamble.aof");
     sandbox.script("mounting/edit_an_aof", &[]);
+    let edited = Release::debian().load(&sandbox.path("edited.rdb")).ask("DEBUG DIGEST");
     let settings = ["--appendonly", "yes", "--dir", sandbox.path("").to_str().unwrap().to_owned().leak()];
     let mut server = Release::debian().try_load(None, &settings).unwrap();
-    assert_eq!(
-        ["GET new", "EXISTS tail-only", "EXISTS list"].map(|command| server.ask(command).text()),
-        ["x", "1", "0"]
-    );
+    server.run("SET new x");
+    assert_eq!(edited, server.ask("DEBUG DIGEST"));
 }

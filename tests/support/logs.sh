@@ -18,6 +18,6 @@ log_of() {
 
 # replays_as COMMANDS ARGUMENT...: a server finds in what `rdbfs convert` writes what it has after COMMANDS on dump.rdb.
 replays_as() {
-  says wrote rdbfs convert "${@:2}" -o replayed.rdb
+  says wrote rdbfs convert "${@:2}" --force -o replayed.rdb
   judged replayed.rdb dump.rdb "$1"
 }

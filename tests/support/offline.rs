@@ -42,8 +42,15 @@ pub fn saved(store: &Store) -> Vec<u8> {
     file_of(store.data()).0
 }
 
+/// Of a dump that commands follow, only the dump is read.
+pub fn input_of(dump: Vec<u8>) -> Input {
+    let mut input = Input::memory(dump);
+    input.ignores_commands = true;
+    input
+}
+
 pub fn store_of(dump: Vec<u8>) -> rdbfs::rdb::Result<Store> {
-    Ok(Store::new(Snapshot::open(Input::memory(dump))?, 1 << 20))
+    Ok(Store::new(Snapshot::open(input_of(dump))?, 1 << 20))
 }
 
 impl Offline {

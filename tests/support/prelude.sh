@@ -1,7 +1,7 @@
 # shellcheck shell=bash
 # Sourced before each test script.
 set -Eeuo pipefail
-trap 'complain "exit code $? from $BASH_COMMAND"' ERR
+trap 'report_failure "exit code $? from $BASH_COMMAND"' ERR
 
 # complain MESSAGE: prints it after the file and line of each call that led here, outermost first.
 complain() {
@@ -13,7 +13,21 @@ complain() {
   echo "$places$*" >&2
 }
 
-die() { complain "$@"; exit 99; }
+# report_failure MESSAGE: bash drops the status of a substitution that is an argument, as in `is "$(command)" ''`.
+# So a failure in any subshell is also written to $FAILURES, and the test fails unless that file stays empty.
+report_failure() {
+  complain "$@"
+  if ((BASH_SUBSHELL > 0)); then complain "$@" 2>> "$FAILURES"; fi
+}
+
+die() { report_failure "$@"; exit 99; }
+
+# exiting CODE COMMAND...: marks a failure inside a substitution as expected. The output passes through.
+exiting() {
+  local code=0
+  "${@:2}" || code=$?
+  [[ $code == "$1" ]] || die "${*:2} exited $code, not $1"
+}
 
 # is ACTUAL EXPECTED
 is() { [[ $1 == "$2" ]] || die "expected [$2], got [$1]"; }
@@ -28,6 +42,8 @@ says() { exits 0 "$@"; }
 exits() {
   local wanted=$1 text=$2 code=0
   shift 2
+  # A function that is meant to fail may do so through `die`.
+  [[ $wanted == 0 ]] || local FAILURES=/dev/null
   said=$("$@" 2>&1) || code=$?
   [[ $code == "$wanted" || ($wanted == nonzero && $code != 0) ]] || die "$* exited $code, not $wanted: $said"
   [[ $said == *"$text"* ]] || die "$* did not say [$text]: $said"
@@ -143,7 +159,7 @@ unmount_after_refusal() { rdbfs unmount "${1:-m}" || exits 0 '' rdbfs unmount "$
 # large_dump FILE [FILLER] [OPTION...]: 70,000 keys of 1 kB, which is enough for an index in the cache.
 large_dump() {
   seq 70000 | sed "s/.*/{\"key\":\"key:&\",\"type\":\"string\",\"value\":\"& $(repeated "${2:-x}" 1000)\"}/" |
-    rdbfs convert - --no-compression "${@:3}" -o "$1" 2> /dev/null
+    rdbfs convert - --force --no-compression "${@:3}" -o "$1" 2> /dev/null
 }
 
 # reading COMMAND...: it gives an answer, which may be "no match". Its output goes to the file `output`, and $bytes_read
@@ -191,7 +207,7 @@ dump_of() {
     printf '{"key":"%s","type":"string","value":{"base64":"' "${file##*/}"
     base64 -w0 "$file"
     echo '"}}'
-  done | rdbfs convert - -o "${2:-dump.rdb}" 2> /dev/null
+  done | rdbfs convert - --force -o "${2:-dump.rdb}" 2> /dev/null
 }
 
 codec_of() { getfattr --only-values -n user.rdb.codec "$1"; }

@@ -122,7 +122,7 @@ impl Sandbox {
     fn run(&self, wrapper: &[&str], script: &str) -> String {
         let programs = Path::new(env!("CARGO_BIN_EXE_rdbfs")).parent().unwrap();
         // Files, not pipes: a process that the script leaves running must not hold up the test.
-        let [out, errors] = [(); 2].map(|()| tempfile::NamedTempFile::new().unwrap());
+        let [out, errors, failures] = [(); 3].map(|()| tempfile::NamedTempFile::new().unwrap());
         let status = Command::new("timeout")
             .args(["-s", "KILL", &TIME_LIMIT.as_secs().to_string()])
             .args(wrapper)
@@ -136,17 +136,20 @@ impl Sandbox {
                 ("RDBFS_STATE_DIR", self.path("state")),
             ])
             .envs([("CORPUS", project("tests/corpus")), ("PROJECT", project(""))])
+            .env("FAILURES", failures.path())
             .stdin(Stdio::null())
             .stdout(out.reopen().unwrap())
             .stderr(errors.reopen().unwrap())
             .status()
             .unwrap();
-        let [out, errors] = [out, errors].map(|file| String::from_utf8_lossy(&fs::read(file).unwrap()).into_owned());
+        let [out, errors, failures] =
+            [out, errors, failures].map(|file| String::from_utf8_lossy(&fs::read(file).unwrap()).into_owned());
         assert!(
             status.success(),
             "the script ended with {status}:\n{}",
             &errors[errors.floor_char_boundary(errors.len().saturating_sub(3000))..]
         );
+        assert!(failures.is_empty(), "a command failed inside a substitution or a subshell:\n{failures}");
         out
     }
 }

@@ -16,7 +16,7 @@ bulky() {
     printf '{"key":"first","type":"string","value":"%s"}\n' "$3"
     printf '{"key":"filler","type":"string","value":"%s"}\n' "$(head -c "$(($2 * 768))K" /dev/urandom | base64 -w0)"
     printf '{"key":"last","type":"string","value":"omega"}\n'
-  } | rdbfs convert --no-compression "${@:4}" - -o "$1" 2> /dev/null
+  } | rdbfs convert --force --no-compression "${@:4}" - -o "$1" 2> /dev/null
 }
 
 # overwrite FILE OLD NEW: changes the first OLD in place, to a text of the same length.

@@ -5,7 +5,7 @@ use crate::rdb::format::op;
 use crate::rdb::keydb::MemberExpiries;
 use crate::rdb::release::{RELEASES, Server, StreamQuirk};
 use crate::rdb::validate::Findings;
-use crate::rdb::{Error, KeyHead, Layout, Result, Walker, key_meta};
+use crate::rdb::{Error, KeyHead, Kind, Layout, Result, Walker, key_meta};
 use crate::text::names::key_path;
 
 impl Check<'_> {
@@ -22,6 +22,11 @@ impl Check<'_> {
         if let Some(stated) = findings.wrong_length {
             let why = format!("the stream states {stated} entries and holds {}", findings.elements);
             self.problem(Error::damaged(why).at(walker.key.value_at).in_key(&walker.key.name))?;
+        }
+        if findings.elements == 0 && walker.key.layout.kind() != Kind::Stream {
+            let why = format!("the {} is empty, which redis-check-rdb calls an error", walker.key.layout.kind());
+            let error = Error::damaged(why).advise("`rdbfs convert` leaves it out");
+            self.problem(error.at(walker.key.value_at).in_key(&walker.key.name))?;
         }
         if findings.deleted > 0 {
             self.warn(

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use super::salvage::Segment;
 use super::{Failed, Options};
+use crate::batch::lifetime::Lifetime;
 use crate::batch::pipeline::{self, Keys, Output, Piece};
 use crate::batch::select::Selector;
 use crate::rdb::{Error, Fault, Format, Kind, Meta, Reader, Record, Result, Walker};
@@ -256,8 +257,9 @@ impl<F: Default + Send> Pass<'_, F> {
         let Some(given) = &key.name else {
             return Err(Error::invalid("the field \"key\" is missing").on_line(key.line));
         };
-        let Selector { bounds, .. } = &self.options.selector;
-        let is_selected = self.options.selector.accepts_head(key.db, given, key.kind, key.meta.expires)
+        let selector @ Selector { bounds, .. } = &self.options.selector;
+        let is_selected = selector.accepts_name_and_kind(key.db, given, key.kind)
+            && selector.accepts_expiry(|| key.with_data(parser, |data| Lifetime::of_data(&key.meta, data)))?
             && (bounds.is_open() || key.with_data(parser, |data| bounds.hold_decoded(given, &key.meta, data))?);
         if !self.options.keeps(is_selected) {
             return Ok(());

@@ -57,8 +57,8 @@ pub struct Live {
     /// In milliseconds, how far the server's clock is ahead of ours.
     pub clock_lead: i64,
     pub takes_libraries: bool,
-    /// The names of its modules.
-    pub modules: Vec<String>,
+    /// The names of its modules. If it does not say, any module's keys are sent.
+    pub modules: Option<Vec<String>>,
     /// Set once a pass has found every value sound.
     pub is_validated: Flag,
 }

@@ -205,9 +205,15 @@ impl Comparison<'_> {
         let bounds = &self.selector.bounds;
         let is_within = bounds.hold_current(walker)?;
         let (head, mut value) = walker.value();
-        let mut others =
-            diff.in_second(|_| blocking(|| self.second.find_all(head.db, &Ident::of_bytes(&head.name))))?;
-        others.retain(|(_, key)| self.selector.accepts_stored_head(key));
+        let others = diff.in_second(|_| {
+            let mut accepted = Vec::new();
+            for (ordinal, key) in blocking(|| self.second.find_all(head.db, &Ident::of_bytes(&head.name)))? {
+                if self.selector.accepts_stored_head(&key, self.second.part_of(ordinal).format)? {
+                    accepted.push((ordinal, key));
+                }
+            }
+            Ok(accepted)
+        })?;
         if others.is_empty() && is_within {
             return diff.one_sided_key(Change::Removed, head, &mut value);
         }

@@ -9,7 +9,7 @@ use crate::rdb::{Element, Fault, Name, Result, Text, Value};
 use crate::text::pattern::Pattern;
 use crate::text::scalar::counted;
 
-/// A string that is not held whole is searched in windows that overlap by this much, so a longer match may be missed.
+/// A string that is not held whole is searched in windows that overlap by this much, if no match can be longer.
 const OVERLAP: usize = 64 << 10;
 
 #[derive(Clone)]
@@ -59,7 +59,8 @@ impl Opaque {
         let mut warnings = Vec::new();
         if self.encoded > 0 {
             let values = counted(self.encoded, "value");
-            warnings.push(format!("could not see into {values}: compressed, serialised or encoded; add --decode"));
+            warnings
+                .push(format!("could not see into {values}: compressed, serialised or encoded; leave out --no-decode"));
         }
         if self.unknown > 0 {
             let advice = if matcher.matches_opaque { "taken as matching" } else { "--match-opaque prints their paths" };
@@ -110,6 +111,9 @@ impl Matcher {
     }
 
     fn is_in_long(&self, text: &Text<'_>) -> Result<bool> {
+        if !self.pattern.is_never_longer_than(OVERLAP / 2) {
+            return Ok(self.pattern.is_match(&text.load()?));
+        }
         let mut windows = Windows::new(&self.pattern);
         text.pieces(&mut |piece| Ok(windows.write_all(piece)?))?;
         Ok(windows.finish())
@@ -157,7 +161,7 @@ impl Matcher {
     }
 }
 
-/// Searches what is written to it, without holding it all.
+/// Searches what is written to it, without holding it all unless the pattern needs that.
 struct Windows<'a> {
     pattern: &'a Pattern,
     window: Vec<u8>,
@@ -182,7 +186,7 @@ impl Write for Windows<'_> {
             return Ok(piece.len());
         }
         self.window.extend_from_slice(piece);
-        if self.window.len() > 4 * OVERLAP {
+        if self.window.len() > 4 * OVERLAP && self.pattern.is_never_longer_than(OVERLAP / 2) {
             // The edges of a window are not those of the text, so no match may rest on them.
             self.is_match = self.pattern.first_end(&self.window, self.start).is_some_and(|end| end < self.window.len());
             self.window.drain(..self.window.len() - OVERLAP);

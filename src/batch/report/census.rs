@@ -5,6 +5,7 @@ use foldhash::HashMap;
 use super::prefixes::Prefixes;
 use super::ranking::{Floor, Ranking};
 use super::{BigElement, Options, RankedKey, Report, SIZE_MEANING, Size, Total};
+use crate::batch::lifetime::Lifetime;
 use crate::batch::segments::{Prefix, Splitter};
 use crate::batch::select::Selector;
 use crate::batch::tally::Tally;
@@ -129,8 +130,10 @@ impl<'a> Counting<'a> {
         if !self.selector.accepts_current(walker)? {
             return Ok(());
         }
+        let format = walker.format;
         let (head, mut value) = walker.value();
         let kind = value.exact_kind()?;
+        let lifetime = Lifetime::of(&head.meta, &mut value, format)?;
         biggest_element.size = None;
         let sizes = self.model.key(&head.name, &head.meta, &mut value, |element| biggest_element.see(element))?;
         let size = Size { bytes: value.end()? - head.start, memory: sizes.memory, decoded_bytes: sizes.decoded };
@@ -139,7 +142,7 @@ impl<'a> Counting<'a> {
         let sum = Sum { keys: 1, expiring: expires.is_some().into(), size };
 
         counts.by_type[Kind::ALL.iter().position(|known| *known == kind).unwrap_or(0)].add(sum);
-        counts.by_expiry[expiry_class(expires, self.selector.now)].add(sum);
+        counts.by_expiry[expiry_class(lifetime.end, self.selector.now)].add(sum);
         if sizes.is_guess {
             counts.guessed.add(sum);
         }

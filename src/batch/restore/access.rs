@@ -26,6 +26,40 @@ pub struct Secrets {
 
 pub struct Access {
     info: ConnectionInfo,
+    /// The URL names db 0, which holds only if no key goes to another.
+    names_db: bool,
+}
+
+fn db_in_url() -> Error {
+    Error::invalid("the URL names a db, but each key goes to the db that it has in the dump")
+        .advise("--db selects, and --move-db FROM=TO moves")
+}
+
+/// Refuses every part that the `redis` crate would pass over in silence. Returns whether the URL names a db.
+fn check_url(url: &str) -> Result<bool> {
+    let Some(url) = redis::parse_redis_url(url) else { return Ok(false) };
+    let is_socket = url.scheme().ends_with("unix");
+    let mut names_db = !is_socket && !url.path().trim_matches('/').is_empty();
+    for (name, value) in url.query_pairs() {
+        let advice = match (&*name.to_ascii_lowercase(), &*value) {
+            ("db", "0") => {
+                names_db = true;
+                continue;
+            }
+            ("db", _) => return Err(db_in_url()),
+            ("protocol", "2" | "resp2") => continue,
+            _ if is_socket && matches!(&*name, "user" | "pass") => continue,
+            ("user" | "username" | "pass" | "password" | "auth", _) => "use --user and --password-file",
+            (name, _) if name.contains("ssl") || name.contains("tls") => "for TLS, use rediss:// and the --tls flags",
+            (name, _) if name.contains("timeout") => "use --timeout",
+            _ => "remove it, and in a password write ? as %3F",
+        };
+        return Err(Error::invalid("the URL has a parameter that rdbfs does not take").advise(advice));
+    }
+    if url.fragment().is_some_and(|fragment| fragment != "insecure" || !matches!(url.scheme(), "rediss" | "valkeys")) {
+        return Err(Error::invalid("the URL has a part after #").advise("remove it, and in a password write # as %23"));
+    }
+    Ok(names_db)
 }
 
 impl Access {
@@ -37,10 +71,10 @@ impl Access {
             )
             .advise("in a password, write / ? # @ and % as %XX"));
         };
+        let names_db = check_url(url)?;
         let mut settings = info.redis_settings().clone().set_protocol(redis::ProtocolVersion::RESP2);
         if settings.db() != 0 {
-            return Err(Error::invalid("the URL names a db, but each key goes to the db that it has in the dump")
-                .advise("--db selects, and --move-db FROM=TO moves"));
+            return Err(db_in_url());
         }
         if let Some(user) = secrets.user {
             settings = settings.set_username(user);
@@ -70,7 +104,12 @@ impl Access {
             _ if has_files => return Err(Error::invalid("the TLS files need a URL that starts with rediss://")),
             _ => {}
         }
-        Ok(Self { info })
+        Ok(Self { info, names_db })
+    }
+
+    /// Fails if the URL names another db than one that gets keys.
+    pub fn check_db(&self, db: u32) -> Result<()> {
+        if self.names_db && db != 0 { Err(db_in_url()) } else { Ok(()) }
     }
 
     pub(super) fn seed(&self) -> ConnectionAddr {

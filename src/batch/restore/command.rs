@@ -54,6 +54,10 @@ impl Command {
         Self { start: redis::cmd("EXISTS").arg(name).get_packed_command(), long: None }
     }
 
+    pub fn memory_usage(name: &[u8]) -> Self {
+        Self { start: redis::cmd("MEMORY").arg("USAGE").arg(name).get_packed_command(), long: None }
+    }
+
     pub fn restore(
         Placing { name, meta, replaces }: Placing<'_>,
         value: &mut Encoded<'_>,

@@ -23,7 +23,10 @@ pub fn describe(error: &RedisError) -> String {
 
 /// What a server has said in place of doing something, if it has.
 pub fn refusal(reply: &Value) -> Option<(&str, &str)> {
-    if let Value::ServerError(error) = reply { Some((error.code(), error.details().unwrap_or_default())) } else { None }
+    let Value::ServerError(error) = reply else { return None };
+    let details = error.details().unwrap_or_default();
+    // A server quotes the arguments of a command that it does not know, and those are someone's values.
+    Some((error.code(), details.split_once(", with args beginning with").map_or(details, |(start, _)| start)))
 }
 
 pub fn text(reply: &Value) -> String {

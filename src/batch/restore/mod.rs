@@ -11,6 +11,7 @@ mod pace;
 mod pieces;
 mod probe;
 mod rehearsal;
+mod room;
 mod topology;
 
 use std::time::Duration;
@@ -21,11 +22,22 @@ pub use loader::{Library, Loader};
 pub use pace::Rate;
 pub use probe::{Facts, probe};
 pub use rehearsal::Rehearsal;
+pub use room::Demands;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Purpose {
+    Restore,
+    /// A dry run, which lists what would become of each key.
+    List,
+    /// Finding out how much memory the keys need, given those that the server has already.
+    Measure,
+}
 
 #[derive(Clone, Copy)]
 pub struct Options {
     pub replaces: bool,
-    pub is_dry_run: bool,
+    pub purpose: Purpose,
+    pub ignores_maxmemory: bool,
     pub rate: Option<Rate>,
     /// How long an answer is waited for, and how long a node that fails is tried again.
     pub patience: Duration,
@@ -40,6 +52,10 @@ pub struct Outcome {
     pub failed: u64,
     pub failures: Tally,
     pub warnings: Tally,
+    /// Why no further key was sent: a node is full, or has begun to evict.
+    pub halt: Option<Trouble>,
+    /// Only for [`Purpose::Measure`].
+    pub demands: Demands,
 }
 
 /// Why a server gave no usable answer. It never holds the password.

@@ -1,30 +1,38 @@
 //! Asking a server what it is, and so what it can hold. Nothing is written.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::time::Duration;
 
 use super::link::{self, Link};
-use super::topology::Topology;
+use super::room::Memory;
+use super::topology::{NodeId, Topology};
 use super::{Access, Trouble};
+use crate::footprint::{Assumptions, Settings};
 use crate::rdb::release::{MAX_ARGUMENT, Product, Server};
 use crate::text::time;
 
 /// For the rest of a command, beside its payload.
 const MARGIN: u64 = 64 << 10;
+/// What a node's buffers may take for one batch of short commands and their replies.
+const ROOM_FOR_QUESTIONS: u64 = 256 << 10;
 
 /// Of a cluster, what holds for all the primaries that answer.
 pub struct Facts {
     pub server: Server,
-    pub modules: Vec<String>,
+    /// `None` if it does not say, as some managed servers do not.
+    pub modules: Option<Vec<String>>,
+    /// Why it does not take `RESTORE`, if it does not.
+    pub refuses_restore: Option<Trouble>,
     /// The longest argument that it takes.
     pub max_argument: u64,
     /// In milliseconds, how far its clock is ahead of ours.
     pub clock_lead: i64,
     pub is_replica: bool,
-    /// How many more bytes it holds before it evicts keys, if it does that.
-    pub room: Option<u64>,
-    /// How many keys it has evicted since it started.
-    pub evicted_keys: u64,
+    /// Whether a primary keeps `INFO`, and so its `maxmemory`, from this user.
+    pub hides_memory: bool,
+    pub(super) memory: BTreeMap<NodeId, Memory>,
+    /// How each primary lays out its keys.
+    pub(super) assumptions: BTreeMap<NodeId, Assumptions>,
     /// Why some primaries have not been asked.
     pub unreachable: Vec<Trouble>,
     pub(super) topology: Topology,
@@ -36,31 +44,28 @@ struct Node {
     version: String,
     is_cluster: bool,
     is_replica: bool,
-    modules: Vec<String>,
-    room: Option<u64>,
-    evicted_keys: u64,
+    modules: Option<Vec<String>>,
+    memory: Option<Memory>,
 }
 
 fn from_info(info: &str) -> Option<Node> {
     let pairs = || info.lines().filter_map(|line| line.split_once(':'));
     let fields: HashMap<&str, &str> = pairs().collect();
     let modules = pairs().filter(|(name, _)| *name == "module");
+    let modules: Vec<String> =
+        modules.filter_map(|(_, about)| Some(about.strip_prefix("name=")?.split(',').next()?.into())).collect();
+    let lists_modules = !modules.is_empty() || info.lines().any(|line| line == "# Modules");
     let (product, version) = match fields.get("valkey_version") {
         Some(version) => (Product::Valkey, version),
         None => (Product::Redis, fields.get("redis_version")?),
     };
-    let number = |name: &str| fields.get(name).and_then(|digits| digits.parse::<u64>().ok()).unwrap_or(0);
-    let evicts = number("maxmemory") > 0 && fields.get("maxmemory_policy") != Some(&"noeviction");
     Some(Node {
         product,
         version: (*version).into(),
-        room: evicts.then(|| number("maxmemory").saturating_sub(number("used_memory"))),
-        evicted_keys: number("evicted_keys"),
+        memory: Some(Memory::from_info(info)),
         is_cluster: ["redis_mode", "server_mode"].iter().any(|name| fields.get(name) == Some(&"cluster")),
         is_replica: fields.get("role").is_some_and(|role| matches!(*role, "slave" | "replica")),
-        modules: modules
-            .filter_map(|(_, about)| Some(about.strip_prefix("name=")?.split(',').next()?.into()))
-            .collect(),
+        modules: lists_modules.then_some(modules),
     })
 }
 
@@ -70,15 +75,16 @@ fn member<'v>(map: &'v redis::Value, name: &str) -> Option<&'v redis::Value> {
 
 fn from_hello(hello: &redis::Value) -> Option<Node> {
     let text = |name: &str| member(hello, name).map(link::text);
-    let modules = link::items(member(hello, "modules")?).iter();
+    let names = |modules: &redis::Value| {
+        link::items(modules).iter().filter_map(|it| member(it, "name")).map(link::text).collect()
+    };
     Some(Node {
         product: if text("server")? == "valkey" { Product::Valkey } else { Product::Redis },
         version: text("version")?,
-        room: None,
-        evicted_keys: 0,
+        memory: None,
         is_cluster: text("mode")? == "cluster",
         is_replica: text("role")? == "replica",
-        modules: modules.filter_map(|module| member(module, "name")).map(link::text).collect(),
+        modules: member(hello, "modules").map(names),
     })
 }
 
@@ -101,6 +107,13 @@ fn setting(link: &mut Link<'_>, name: &str, default: u64) -> Result<u64, Trouble
     Ok(member(&reply, name).and_then(|value| link::text(value).parse().ok()).unwrap_or(default))
 }
 
+/// The limits of the compact encodings, which change a collection's memory several times over.
+fn encoding_settings(link: &mut Link<'_>) -> Result<Option<Settings>, Trouble> {
+    let reply = link.ask(redis::cmd("CONFIG").arg("GET").arg("*-max-*"))?;
+    let lines: Vec<String> = link::items(&reply).iter().map(link::text).collect();
+    Ok(Settings::parse(lines.join("\n").as_bytes()).ok())
+}
+
 fn clock_lead(link: &mut Link<'_>) -> Result<i64, Trouble> {
     let reply = link.ask(&redis::cmd("TIME"))?;
     let numbers: Vec<i64> = link::items(&reply).iter().filter_map(|part| link::text(part).parse().ok()).collect();
@@ -108,7 +121,19 @@ fn clock_lead(link: &mut Link<'_>) -> Result<i64, Trouble> {
     Ok(seconds.saturating_mul(1000).saturating_add(micros / 1000).saturating_sub(time::now_ms()))
 }
 
-fn facts_of(link: &mut Link<'_>, topology: Topology) -> Result<Facts, Trouble> {
+/// Why the server would refuse every key, if `RESTORE` is renamed away or this user may not run it.
+fn refusal_of_restore(link: &mut Link<'_>) -> Result<Option<Trouble>, Trouble> {
+    // With this time to live and no payload, no server writes anything.
+    let reply = link.ask(redis::cmd("RESTORE").arg("rdbfs:probe").arg(-1).arg(""))?;
+    Ok(match link::refusal(&reply) {
+        Some((code, details)) if details.contains("unknown command") || details.contains("no permissions to run") => {
+            Some(link.trouble(format!("{code} {details}")))
+        }
+        _ => None,
+    })
+}
+
+fn facts_of(link: &mut Link<'_>, id: NodeId, topology: Topology) -> Result<Facts, Trouble> {
     let node = identify(link)?;
     // `RESTORE` has had absolute times, idle times and counters since Redis 5.
     let Some(server) = Server::running(node.product, &node.version).filter(|server| server.release.line >= (5, 0))
@@ -121,14 +146,17 @@ fn facts_of(link: &mut Link<'_>, topology: Topology) -> Result<Facts, Trouble> {
     };
     let buffer = setting(link, "client-query-buffer-limit", 2 * MAX_ARGUMENT)?;
     let max_argument = setting(link, "proto-max-bulk-len", MAX_ARGUMENT)?.min(buffer.saturating_sub(MARGIN));
+    let assumptions = Assumptions { release: Some(server.release), settings: encoding_settings(link)? };
     Ok(Facts {
         server,
+        assumptions: BTreeMap::from([(id, assumptions)]),
         modules: node.modules,
+        refuses_restore: refusal_of_restore(link)?,
         max_argument,
         clock_lead: clock_lead(link)?,
         is_replica: node.is_replica,
-        room: node.room,
-        evicted_keys: node.evicted_keys,
+        hides_memory: node.memory.is_none(),
+        memory: node.memory.map(|memory| (id, memory)).into_iter().collect(),
         unreachable: Vec::new(),
         topology,
     })
@@ -143,11 +171,26 @@ impl Facts {
             self.server = other.server;
         }
         self.server.format.backlen = backlen;
-        self.modules.retain(|module| other.modules.contains(module));
+        match (&mut self.modules, other.modules) {
+            (Some(ours), Some(theirs)) => ours.retain(|module| theirs.contains(module)),
+            (ours @ None, theirs) => *ours = theirs,
+            (Some(_), None) => {}
+        }
+        self.refuses_restore = self.refuses_restore.take().or(other.refuses_restore);
         self.max_argument = self.max_argument.min(other.max_argument);
-        self.room = self.room.zip(other.room).map(|(ours, theirs)| ours.saturating_add(theirs));
-        self.evicted_keys = self.evicted_keys.saturating_add(other.evicted_keys);
+        self.hides_memory |= other.hides_memory;
+        self.memory.extend(other.memory);
+        self.assumptions.extend(other.assumptions);
         self.clock_lead = self.clock_lead.max(other.clock_lead);
+    }
+
+    pub(super) fn has_memory_limit(&self) -> bool {
+        self.memory.values().any(|memory| memory.room.is_some())
+    }
+
+    /// Whether a node is so full that a batch of questions would make it evict.
+    pub fn has_full_node(&self) -> bool {
+        self.memory.values().any(|memory| memory.room.is_some_and(|room| room < ROOM_FOR_QUESTIONS))
     }
 
     /// Why a db cannot be written to, if it cannot.
@@ -168,13 +211,13 @@ pub fn probe(access: &Access, patience: Duration) -> Result<Facts, Trouble> {
     let mut seed = Link::open(access, &access.seed(), patience)?;
     let mut topology = Topology::new(access.seed(), identify(&mut seed)?.is_cluster);
     if !topology.is_cluster {
-        return facts_of(&mut seed, topology);
+        return facts_of(&mut seed, 0, topology);
     }
     topology.learn(access, &mut seed)?;
     let (mut all, mut unreachable): (Option<Facts>, Vec<Trouble>) = (None, Vec::new());
     for node in topology.primaries() {
         let link = Link::open(access, &topology.addresses[node], patience);
-        let facts = match link.and_then(|mut link| facts_of(&mut link, topology.clone())) {
+        let facts = match link.and_then(|mut link| facts_of(&mut link, node, topology.clone())) {
             Ok(facts) => facts,
             Err(trouble) => {
                 unreachable.push(trouble);

@@ -3,12 +3,14 @@
 use std::io::{self, Write};
 
 use super::command::payload_size;
+use super::room::{Cost, Demands};
 use super::{Facts, pieces};
 use crate::batch::convert::outlet::{HeldKeys, Outlet};
 use crate::batch::tally::Tally;
 use crate::rdb::{Result, Walker};
 use crate::text::names::key_path;
 use crate::text::scalar::size_text;
+use crate::text::time;
 
 const LOSES_USAGE: &str =
     "warning: these keys are above the server's proto-max-bulk-len, and so lose their idle times or counters";
@@ -19,8 +21,8 @@ pub struct Rehearsal<'a> {
     held: HeldKeys,
     pub losses: Tally,
     pub warnings: Tally,
-    /// Of the records, which is less than a server takes for them.
-    pub bytes: u64,
+    /// What the nodes need if they have none of the keys yet. It is empty if no node has a limit.
+    pub demands: Demands,
 }
 
 /// Whether a server takes the current key, whole or in pieces.
@@ -32,7 +34,13 @@ pub(super) fn fits(walker: &mut Walker, facts: &Facts) -> Result<bool> {
 
 impl<'a> Rehearsal<'a> {
     pub fn new(facts: &'a Facts) -> Self {
-        Self { facts, held: HeldKeys::default(), losses: Tally::default(), warnings: Tally::default(), bytes: 0 }
+        Self {
+            facts,
+            held: HeldKeys::default(),
+            losses: Tally::default(),
+            warnings: Tally::default(),
+            demands: Demands::default(),
+        }
     }
 }
 
@@ -53,11 +61,12 @@ impl Outlet for Rehearsal<'_> {
 
     fn end_run(&mut self) -> Result<()> {
         let held = std::mem::take(&mut self.held);
-        self.bytes += held.size();
+        let has_limit = self.facts.has_memory_limit();
         // A payload is a few bytes longer than its record.
-        if held.size() <= pieces::HUGE.min(self.facts.max_argument) / 2 {
+        if !has_limit && held.size() <= pieces::HUGE.min(self.facts.max_argument) / 2 {
             return Ok(());
         }
+        let (topology, now) = (&self.facts.topology, time::now_ms().saturating_add(self.facts.clock_lead));
         held.each(self.facts.server.format, |walker| {
             if !fits(walker, self.facts)? {
                 let limit = size_text(self.facts.max_argument);
@@ -70,6 +79,12 @@ impl Outlet for Rehearsal<'_> {
             }
             let (head, mut value) = walker.value();
             let size = payload_size(&head.meta, &mut value)?;
+            if has_limit
+                && head.meta.expires.is_none_or(|ms| ms > now)
+                && let Some(node) = topology.owner(topology.slot_of(&head.name))
+            {
+                self.demands.add(node, Cost::of(head, &mut value, size, self.facts, node)?, 0);
+            }
             if (head.meta.idle.is_some() || head.meta.freq.is_some()) && value.exact_kind()?.is_collection() {
                 let path = || Some(key_path(head.db, &head.name));
                 if size > self.facts.max_argument {

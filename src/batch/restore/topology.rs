@@ -4,7 +4,7 @@ use redis::{ConnectionAddr, Value};
 
 use super::link::{self, Link};
 use super::{Access, Trouble};
-use crate::rdb::slot::SLOTS;
+use crate::rdb::slot::{self, SLOTS};
 
 /// A node's place among those that have been heard of.
 pub type NodeId = usize;
@@ -24,6 +24,11 @@ impl Topology {
 
     pub fn owner(&self, slot: u16) -> Option<NodeId> {
         self.owners[usize::from(slot)]
+    }
+
+    /// Outside a cluster, every key counts as in slot 0.
+    pub fn slot_of(&self, name: &[u8]) -> u16 {
+        if self.is_cluster { slot::of(name) } else { 0 }
     }
 
     pub fn primaries(&self) -> Vec<NodeId> {

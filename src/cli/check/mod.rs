@@ -34,7 +34,7 @@ pub fn run(dump: &Dump, server: Option<&Server>) -> Result<()> {
     let selector = dump.selector()?;
     let judge = Judge { server, is_whole: selector.is_everything(), allows_newer: dump.reading.allow_newer };
     let (path, options) = (&dump.path, dump.reading.replay.options());
-    let inputs = match replay::find(path, &dump.reading, options.is_asked())? {
+    let inputs = match replay::find(path, &dump.reading, options.commands())? {
         Found::Log(log) => return judge.log(path, &log, &options, &selector),
         dumps => replay::inputs_of(path, dumps, &options)?,
     };

@@ -9,9 +9,9 @@ use crate::batch::convert::{Options, Origin};
 use crate::cli::terminal::tell;
 use crate::cli::{conversion, replay};
 use crate::failure::{Failure, Result};
+use crate::filesystem::resolve;
 use crate::mount::options::MountOptions;
 use crate::mount::overwrite_hazards;
-use crate::mount::setup::resolve;
 use crate::rdb::Format;
 use crate::snapshot::inputs::Inputs;
 use crate::text::scalar::counted;
@@ -42,7 +42,7 @@ pub fn save_log_first(options: &mut MountOptions) -> Result<()> {
     // Whoever opens the dump says what is wrong with it.
     let is_there = options.dump.is_file() || options.dump.is_dir();
     let Some(given) = options.output.clone().filter(|_| is_there) else { return Ok(()) };
-    let found = aof::find(&options.dump, options.opening(), options.replay.is_asked());
+    let found = aof::find(&options.dump, options.opening(), options.replay.commands());
     let Ok(found @ Found::Log(_)) = found else { return Ok(()) };
     let output = &resolve(&given).map_err(|error| cannot_write(&given, error))?;
     overwrite_hazards::check_is_no_log(output)?;
@@ -57,7 +57,8 @@ pub fn save_log_first(options: &mut MountOptions) -> Result<()> {
     let (origins, converting) = (vec![origin], Options { save: options.save, ..Options::default() });
     let survey = conversion::survey(&origins, &converting, |failed| failure(failed, output))?;
     let refusal = Some("`rdbfs convert --lossy` writes the rest as a dump");
-    let written = Job { output, refusal, options: converting, origins, survey }.to_file(output)?;
+    let written =
+        Job { output, may_replace: options.force, refusal, options: converting, origins, survey }.to_file(output)?;
     tell(format!(
         "wrote {} to {} as {}; edits are saved there",
         counted(written.keys, "key"),

@@ -8,17 +8,22 @@ use std::io::{self, Seek};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicU64;
 
+use super::mounted::await_saves;
 use super::terminal::{show, stdout, tell};
 use super::{args, conversion};
 use crate::batch::convert::{self, Failed, Options, Origin, Survey, Written};
 use crate::failure::{Failure, Result};
+use crate::filesystem::resolve;
 use crate::mount::overwrite_hazards;
-use crate::mount::setup::resolve;
+use crate::procfs;
 use crate::rdb::Fault;
+use crate::snapshot::input::Input;
 use crate::snapshot::unpack::Compression;
+use crate::store::save::access::Access;
 use crate::store::save::atomic::Replacement;
 use crate::store::save::destination::lock;
-use crate::store::save::disk::{Access, Disk, RealDisk, clear_leftovers};
+use crate::store::save::disk::{Disk, RealDisk, clear_leftovers};
+use crate::store::save::indexing;
 use crate::store::save::sink::Sink;
 use crate::text::scalar::{counted, size_text};
 pub use log::save_log_first;
@@ -67,6 +72,7 @@ fn failure(Failed { input, error }: Failed, output: &Path) -> Failure {
 
 struct Job<'a> {
     output: &'a Path,
+    may_replace: bool,
     /// If a loss is to be refused, how it could be accepted.
     refusal: Option<&'static str>,
     options: Options,
@@ -80,12 +86,10 @@ fn output_path(arguments: &args::Convert) -> Result<Option<PathBuf>> {
     if output == Path::new("-") {
         return Ok(None);
     }
+    await_saves(output);
     let path = resolve(output).map_err(|error| cannot_write(output, error))?;
+    overwrite_hazards::check_is_no_log(&path)?;
     let is_input = arguments.inputs.iter().any(|input| input.canonicalize().is_ok_and(|input| input == path));
-    // A base that is given by itself is read as any dump, and so may be replaced as one.
-    if !is_input || overwrite_hazards::server_appending_to(&path).is_some() {
-        overwrite_hazards::check_is_no_log(&path)?;
-    }
     if is_input && !arguments.force {
         return Err(Failure::refused(format!("{} is also an input", output.display()))
             .advise("choose another output, or add --force to replace it"));
@@ -99,7 +103,19 @@ fn output_path(arguments: &args::Convert) -> Result<Option<PathBuf>> {
         ))
         .advise("choose another output, or add --force"));
     }
+    if !arguments.force {
+        check_is_free(&path)?;
+    }
     Ok(Some(path))
+}
+
+/// A file that is there may be the only copy of a backup. An empty one is what `mktemp` leaves.
+fn check_is_free(path: &Path) -> Result<()> {
+    if path.metadata().is_ok_and(|old| old.is_file() && old.len() > 0) {
+        return Err(Failure::refused(format!("{} already exists", path.display()))
+            .advise("choose another output, or add --force to replace it"));
+    }
+    Ok(())
 }
 
 fn lock_if_there(path: &Path) -> Result<Option<File>> {
@@ -141,7 +157,7 @@ pub fn run(arguments: &args::Convert) -> Result<()> {
         .advise(format!("add --databases {} if yours does, or else use --move-db", u64::from(db) + 1)));
     }
     let refusal = (!arguments.lossy).then_some("add --lossy to write the rest");
-    let job = Job { output, refusal, options, origins, survey };
+    let job = Job { output, may_replace: arguments.force, refusal, options, origins, survey };
     if let Some(map) = &job.options.split {
         return job.to_shards(map, arguments);
     }
@@ -184,15 +200,24 @@ impl Job<'_> {
         }
     }
 
-    /// That of the file which is replaced. A new one is no more readable than the dump that it was made from.
-    fn access_for(&self, path: &Path) -> Access {
-        let like_input = self.origins.iter().find_map(|origin| Access::of(origin.inputs.files()[0].file()?).ok());
-        RealDisk.access(path).ok().or(like_input.map(|access| access.for_copy())).unwrap_or_else(Access::by_umask)
+    /// The output is no more readable than any of the inputs. Within that, a file that is replaced keeps its access.
+    fn access_for(&self, path: &Path) -> io::Result<Access> {
+        let inputs = self.origins.iter().flat_map(|origin| origin.inputs.files());
+        // Nothing tells who could read what comes through a pipe, so an empty list makes the output private.
+        let files: Vec<&File> = inputs.map(Input::file).collect::<Option<_>>().unwrap_or_default();
+        let readers = Access::of_readers(&files, path)?;
+        let Ok(old) = RealDisk.access(path) else { return Ok(readers.for_copy(path)) };
+        if let [only] = files[..]
+            && procfs::path_of(only).is_ok_and(|input| input == path)
+        {
+            return Ok(old);
+        }
+        Ok(old.no_wider_than(&readers))
     }
 
     fn to_file(&self, path: &Path) -> Result<Written> {
         let _lock = lock_if_there(path)?;
-        let access = self.access_for(path);
+        let access = self.access_for(path)?;
         let compression = match path.extension().and_then(|extension| extension.to_str()) {
             Some("gz") => Compression::Gzip,
             Some("zst") => Compression::Zstd,
@@ -203,7 +228,15 @@ impl Job<'_> {
         let written = file
             .write(compression, &AtomicU64::new(0), |sink| Ok(self.write(sink)))
             .map_err(|error| failure(error.into(), path))??;
+        // Writing takes long, and something may have come meanwhile.
+        if !self.may_replace {
+            check_is_free(path)?;
+        }
+        let had_index = indexing::has_index_beside(path);
         file.commit(&access)?;
+        if had_index {
+            indexing::run(path, true);
+        }
         Ok(written)
     }
 

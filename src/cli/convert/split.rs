@@ -1,20 +1,20 @@
 //! `convert --split`.
 
-use std::fs::Metadata;
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicU64;
 
-use super::{Job, cannot_write, failure, lock_if_there};
+use super::{Job, cannot_write, check_is_free, failure, lock_if_there};
 use crate::batch::convert::split;
 use crate::cli::selectors::read_text;
 use crate::cli::terminal::{show, tell};
 use crate::cli::{args, conversion};
 use crate::failure::{Failure, Result, input_name};
+use crate::interrupt;
 use crate::mount::limits;
 use crate::snapshot::shards;
 use crate::store::save::atomic::{Replacement, sync_directory};
 use crate::store::save::disk::{RealDisk, clear_leftovers};
+use crate::store::save::indexing;
 use crate::text::nodes::{Primary, SlotMap};
 use crate::text::scalar::counted;
 
@@ -73,19 +73,6 @@ impl Job<'_> {
         }
     }
 
-    fn check_replaces_no_input(&self, paths: &[PathBuf]) -> Result<()> {
-        let files = self.origins.iter().flat_map(|origin| origin.inputs.files()).filter_map(|input| input.file());
-        let inputs: Vec<Metadata> = files.filter_map(|file| file.metadata().ok()).collect();
-        for path in paths {
-            let Ok(old) = path.metadata() else { continue };
-            if inputs.iter().any(|input| (input.dev(), input.ino()) == (old.dev(), old.ino())) {
-                return Err(Failure::refused(format!("{} is also an input", path.display()))
-                    .advise("choose another output, or add --force to replace it"));
-            }
-        }
-        Ok(())
-    }
-
     pub(super) fn to_shards(&self, map: &SlotMap, arguments: &args::Convert) -> Result<()> {
         self.check_fits_cluster(arguments.databases.unwrap_or(1))?;
         let dir = self.output;
@@ -94,8 +81,10 @@ impl Job<'_> {
         let paths: Vec<PathBuf> =
             map.primaries.iter().map(|primary| dir.join(format!("{}.rdb", primary.name))).collect();
         self.check_has_no_other_dump(&paths)?;
-        if !arguments.force {
-            self.check_replaces_no_input(&paths)?;
+        if !self.may_replace {
+            for path in &paths {
+                check_is_free(path)?;
+            }
         }
         let replaced: Vec<bool> = paths.iter().map(|path| path.exists()).collect();
         let keys = self.write_shards(map, &paths).inspect_err(|_| {
@@ -132,12 +121,20 @@ impl Job<'_> {
             sink.finish().map_err(|error| cannot_write(dir, error))?;
         }
         for (file, path) in files.iter_mut().zip(paths) {
-            file.seal(&self.access_for(path))?;
+            file.seal(&self.access_for(path)?)?;
         }
-        for file in files {
-            file.rename()?;
-        }
+        let indexed: Vec<&PathBuf> = paths.iter().filter(|path| indexing::has_index_beside(path)).collect();
+        // A signal must not leave old shards among new ones.
+        interrupt::deferred(|| -> Result<()> {
+            for file in files {
+                file.rename()?;
+            }
+            Ok(())
+        })?;
         sync_directory(&RealDisk, &paths[0])?;
+        for path in indexed {
+            indexing::run(path, true);
+        }
         Ok(keys)
     }
 }

@@ -127,6 +127,13 @@ impl SavedIndex {
     }
 }
 
+/// Where the file at `path` may have an index of this user's: beside it, and in the cache.
+pub fn index_paths(path: &Path) -> Vec<PathBuf> {
+    let name = File::open(path).and_then(|dump| identity::cache_name(&dump));
+    let cached = name.ok().and_then(|name| place::in_cache(&name));
+    [place::beside(path)].into_iter().chain(cached).collect()
+}
+
 fn is_worth_a_try(input: &Input) -> bool {
     input.size() > Some(if input.compression == Compression::None { WORTH_AN_INDEX } else { WORTH_A_TRY })
 }
@@ -197,7 +204,13 @@ impl Draft {
         let root =
             Root { identity, ending: ending.clone(), catalog, marks, insides, restarts, replaces: self.replaces };
         self.file.finish(self.file.append_value(&root)?)?;
-        self.pending.publish(&self.file.file)
+        let path = self.pending.publish(&self.file.file)?;
+        // A save that has replaced the dump during the scan could not yet remove this index, which holds old values.
+        if dump.metadata()?.nlink() == 0 {
+            std::fs::remove_file(path)?;
+            return Err(io::Error::other("the dump has been replaced or removed meanwhile"));
+        }
+        Ok(())
     }
 }
 

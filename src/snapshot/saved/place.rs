@@ -152,8 +152,8 @@ impl Pending {
         Ok((Self { size_limit: Some(cache_size(&directory)?), ..pending }, file))
     }
 
-    /// Gives the file its name, in one step.
-    pub fn publish(self, mut file: &File) -> io::Result<()> {
+    /// Gives the file its name, in one step, and returns that.
+    pub fn publish(self, mut file: &File) -> io::Result<PathBuf> {
         let seal = |file: &File| {
             if let Some(grant) = &self.grant {
                 grant(file);
@@ -193,6 +193,6 @@ impl Pending {
                 }
             }
         }
-        Ok(())
+        Ok(self.path)
     }
 }

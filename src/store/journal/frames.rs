@@ -8,7 +8,7 @@ use std::ops::Range;
 use std::os::unix::fs::FileExt;
 
 use crate::rdb::crc::{self, Crc};
-use crate::rdb::{Format, Reader, Result, Source, Writer};
+use crate::rdb::{Format, Reader, Result, Writer};
 
 const HEAD: usize = 12;
 const TAIL: usize = 8;
@@ -104,7 +104,8 @@ pub enum Found {
     End,
     /// The last frame, of which the writer did not get to write all.
     Torn,
-    /// A bad frame that more data follows.
+    /// A frame that has its full length and the wrong bytes, such as the zeros that a power cut leaves. Its call may
+    /// have returned, so an edit is missing.
     Damaged,
 }
 
@@ -125,7 +126,7 @@ pub fn read(reader: &mut Reader, size: u64) -> Result<Found> {
     let stated: [u8; HEAD] = reader.array()?;
     let len = u64::from_le_bytes(std::array::from_fn(|at| stated[at]));
     if stated != head(len) {
-        return torn_or_damaged(reader.source(), start + HEAD as u64..size);
+        return Ok(Found::Damaged);
     }
     if len > size - start - size_of_frame(0) {
         return Ok(Found::Torn);
@@ -136,17 +137,7 @@ pub fn read(reader: &mut Reader, size: u64) -> Result<Found> {
         Ok(())
     })?;
     if reader.i64_le()? as u64 != crc.value() || len == 0 {
-        return torn_or_damaged(reader.source(), reader.offset()..size);
+        return Ok(Found::Damaged);
     }
     Ok(Found::Record(start + HEAD as u64..start + HEAD as u64 + len))
-}
-
-/// After a power cut, a file may end in zeros where its last blocks were not yet written.
-fn torn_or_damaged(source: &Source, rest: Range<u64>) -> Result<Found> {
-    let mut has_data = false;
-    Reader::new(source.clone(), rest.start).pass(rest.end - rest.start, &mut |piece| {
-        has_data |= piece.iter().any(|byte| *byte != 0);
-        Ok(())
-    })?;
-    Ok(if has_data { Found::Damaged } else { Found::Torn })
 }

@@ -8,6 +8,7 @@ mod apply;
 mod encode;
 mod format;
 mod frames;
+mod gap;
 mod read;
 mod reconcile;
 mod recorder;
@@ -24,6 +25,7 @@ use super::save::disk::{Disk, RealDisk, Stamp};
 use crate::filesystem::directory_of;
 use crate::rdb::Result;
 pub use format::{Header, Original, is_journal};
+pub use gap::GapMarker;
 pub use read::{Checkpoint, JournalFile};
 pub use reconcile::Touched;
 use recorder::{Pace, Recorder};
@@ -53,9 +55,10 @@ pub enum Synced {
 }
 
 impl Journal {
-    /// The file is made at the first edit. Without a path, nothing is written until [`Journal::keep`].
-    pub fn new(header: Header, at_mount: &Dataset, path: Option<PathBuf>) -> Self {
-        let recorder = Mutex::new(Recorder::new(header, at_mount.clone(), path));
+    /// The file is made at the first edit. Without a path, nothing is written until [`Journal::keep`]. An edit that
+    /// reaches no file sets the marker.
+    pub fn new(header: Header, at_mount: &Dataset, path: Option<PathBuf>, gap: GapMarker) -> Self {
+        let recorder = Mutex::new(Recorder::new(header, at_mount.clone(), path, gap));
         Self { queue: Mutex::default(), recorder, warnings: Mutex::default() }
     }
 
@@ -155,7 +158,12 @@ impl Journal {
 
 pub const LIVE: &str = "journal";
 pub const KEPT: &str = "rescue";
+/// A journal that has been recovered, and of which some edit is not in the dump.
 pub const APPLIED: &str = "applied";
+/// One that has been recovered in full, and that is kept only until the journals before it have been.
+pub const SETTLED: &str = "settled";
+/// An empty file, which says that a mount has had edits that it could not write to a journal.
+pub const GAP: &str = "gap";
 /// That of a journal which is being written anew.
 pub const PARTIAL: &str = "partial";
 

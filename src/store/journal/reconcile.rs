@@ -6,12 +6,15 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
+use xxhash_rust::xxh3::Xxh3;
+
 use super::apply::{KeyEdit, NamedEdits, Value, path_of};
 use super::format::{Place, item_digest};
-use crate::rdb::{Elements, Kind, Result};
+use crate::rdb::{Element, Elements, Kind, Name, Result, Text};
 use crate::snapshot::blocking;
-use crate::store::Dataset;
-use crate::text::names::Ident;
+use crate::store::{Body, Dataset};
+use crate::text::entry;
+use crate::text::names::{Ident, element_name};
 
 impl KeyEdit {
     fn renamed_from(&self) -> Option<&Place> {
@@ -47,26 +50,79 @@ enum Reach {
     Dependent,
 }
 
+/// A part of a key that an edit sets, whatever it was before.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+enum Part {
+    /// A string's value, or the key's absence.
+    Value,
+    Expiry,
+    Element(Name<'static>),
+}
+
+/// How some edits bear on one name.
+struct Bearing {
+    reach: Reach,
+    /// A hash of what each part is set to; `None` if that cannot be told.
+    parts: BTreeMap<Part, Option<u64>>,
+}
+
+impl Bearing {
+    /// The parts that `later` sets too, to something else.
+    fn overruled_by<'a>(&'a self, later: &'a Self) -> impl Iterator<Item = &'a Part> {
+        let is_overruled = |(part, own): &(&Part, &Option<u64>)| {
+            later.parts.get(part).is_some_and(|other| own.is_none() || other != *own)
+        };
+        self.parts.iter().filter(is_overruled).map(|(part, _)| part)
+    }
+}
+
 /// The names that some edits bear on.
 #[derive(Default)]
-pub struct Touched(BTreeMap<Place, Reach>);
+pub struct Touched(BTreeMap<Place, Bearing>);
+
+const ABSENT: u64 = 0;
+
+fn hash_of(text: &Text<'_>) -> Option<u64> {
+    let mut hasher = Xxh3::new();
+    let read = text.pieces(&mut |piece| {
+        hasher.update(piece);
+        Ok(())
+    });
+    read.ok().map(|()| hasher.digest())
+}
+
+fn hash_of_element(element: &Element<'_>) -> Option<u64> {
+    Some(hash_of(&entry::render(&element.value))? ^ element.expires.unwrap_or(0) as u64)
+}
 
 impl Touched {
     pub(super) fn add(&mut self, edits: &NamedEdits) {
         for place in &edits.removals {
-            self.note(place, Reach::Whole);
+            self.note(place, Reach::Whole).insert(Part::Value, Some(ABSENT));
         }
         for key in &edits.keys {
-            self.note(&key.to, key.reach());
+            let parts = self.note(&key.to, key.reach());
+            match &key.value {
+                Value::Given(Body::Text(text)) => drop(parts.insert(Part::Value, hash_of(text))),
+                Value::Given(_) => drop(parts.insert(Part::Value, None)),
+                Value::Kept { .. } => {}
+            }
+            if key.sets_meta {
+                parts.insert(Part::Expiry, Some(key.meta.expires.map_or(ABSENT, |ms| ms as u64)));
+            }
+            for edit in &key.elements {
+                parts.insert(Part::Element(edit.name.clone()), edit.now.as_ref().map_or(Some(ABSENT), hash_of_element));
+            }
             if let Some(from) = key.renamed_from() {
                 self.note(from, Reach::Dependent);
             }
         }
     }
 
-    fn note(&mut self, place: &Place, reach: Reach) {
-        let known = self.0.entry(place.clone()).or_insert(reach);
-        *known = reach.max(*known);
+    fn note(&mut self, place: &Place, reach: Reach) -> &mut BTreeMap<Part, Option<u64>> {
+        let known = self.0.entry(place.clone()).or_insert(Bearing { reach, parts: BTreeMap::new() });
+        known.reach = reach.max(known.reach);
+        &mut known.parts
     }
 }
 
@@ -103,7 +159,7 @@ impl NamedEdits {
     }
 }
 
-/// Drops from `steps` what a later mount has overruled. Returns a sentence for each edit that it did not simply replace.
+/// Drops from `steps` what a later mount has overruled. Returns a sentence for each edit that it did not repeat.
 pub(super) fn yield_to(later: &Touched, steps: &mut [NamedEdits]) -> Vec<String> {
     let mut own = Touched::default();
     for edits in steps.iter() {
@@ -111,13 +167,22 @@ pub(super) fn yield_to(later: &Touched, steps: &mut [NamedEdits]) -> Vec<String>
     }
     let chains = Chains::of(&steps.iter().collect::<Vec<_>>());
     let (mut dropped, mut problems) = (BTreeSet::new(), Vec::new());
-    for (place, reach) in &own.0 {
-        let Some(later_reach) = later.0.get(place) else { continue };
-        if dropped.contains(place) || (*reach, *later_reach) == (Reach::NamedElements, Reach::NamedElements) {
+    for (place, earlier) in &own.0 {
+        let Some(later) = later.0.get(place).filter(|_| !dropped.contains(place)) else { continue };
+        if (earlier.reach, later.reach) == (Reach::NamedElements, Reach::NamedElements) {
+            for part in earlier.overruled_by(later) {
+                let what = match part {
+                    Part::Element(name) => format!("{}/{}", path_of(place), element_name(name, 0)),
+                    _ => format!("the expiry of {}", path_of(place)),
+                };
+                problems.push(format!("a later mount also edited {what}, so the earlier mount's edit was skipped"));
+            }
             continue;
         }
         let chain = chains.around(place);
-        if chain.len() > 1 || *later_reach != Reach::Whole {
+        let is_repeated = (earlier.reach, later.reach) == (Reach::Whole, Reach::Whole)
+            && earlier.overruled_by(later).next().is_none();
+        if chain.len() > 1 || !is_repeated {
             let paths: Vec<String> = chain.iter().map(path_of).collect();
             problems.push(format!(
                 "a later mount also edited {}, so the earlier mount's edit of {} was skipped",

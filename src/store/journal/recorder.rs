@@ -11,6 +11,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use super::encode::Step;
 use super::format::{self, FIRST_FRAME, Header, INCOMPLETE_AT, MAGIC, VERSION, record};
 use super::frames::{self, Length, TooLong};
+use super::gap::GapMarker;
 use super::{KEPT, PARTIAL, Synced, sync_directory_of};
 use crate::rdb::deferred::{Deferred, without_waiting};
 use crate::rdb::{Error, Format, Result, Writer};
@@ -135,8 +136,9 @@ impl Log {
         self.file.metadata().is_ok_and(|found| found.nlink() == 0)
     }
 
-    fn mark_incomplete(&self) {
-        let _ = self.file.write_all_at(&[1], INCOMPLETE_AT);
+    /// Returns whether the file now says so.
+    fn mark_incomplete(&self) -> bool {
+        self.file.write_all_at(&[1], INCOMPLETE_AT).is_ok()
     }
 
     fn remove(self) {
@@ -173,6 +175,7 @@ pub struct Recorder {
     log: Option<Log>,
     /// An edit is missing from the file, so no later one can be appended.
     is_behind: bool,
+    gap: GapMarker,
     /// The file is a rescue file now. It is still appended to, and outlives the mount unless a save succeeds.
     is_kept: bool,
     has_had_edits: bool,
@@ -183,12 +186,13 @@ pub struct Recorder {
 }
 
 impl Recorder {
-    pub fn new(header: Header, now: Dataset, home: Option<PathBuf>) -> Self {
+    pub fn new(header: Header, now: Dataset, home: Option<PathBuf>, gap: GapMarker) -> Self {
         Self {
             header,
             home,
             log: None,
             is_behind: false,
+            gap,
             is_kept: false,
             has_had_edits: false,
             now,
@@ -226,6 +230,9 @@ impl Recorder {
             Ok(()) if needs_new_file => self.renew(),
             Ok(()) => {}
         }
+        if self.log.is_none() {
+            self.gap.set();
+        }
         true
     }
 
@@ -243,8 +250,8 @@ impl Recorder {
     }
 
     fn fall_behind(&mut self, error: &Error) {
-        if let Some(log) = &self.log {
-            log.mark_incomplete();
+        if !self.log.as_ref().is_some_and(Log::mark_incomplete) {
+            self.gap.set();
         }
         if !self.is_behind {
             let path = self.log.as_ref().map(|log| &log.path).or(self.home.as_ref()).cloned().unwrap_or_default();
@@ -286,6 +293,7 @@ impl Recorder {
         }
         log.least = log.end;
         self.is_behind = false;
+        self.gap.clear();
         match self.log.replace(log) {
             Some(old) if old.path != path => old.remove(),
             Some(_) => sync_directory_of(path)?,
@@ -406,12 +414,14 @@ impl Recorder {
         if self.is_kept {
             self.log = None;
             self.is_kept = false;
+            self.gap.close();
             // The rescue file has this name but for its extension, and a second one must not take its place.
             self.home = None;
         }
     }
 
     pub fn close(&mut self) {
+        self.gap.close();
         self.home = None;
         if let Some(log) = self.log.take().filter(|_| !self.is_kept) {
             log.remove();

@@ -6,9 +6,10 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
+use super::access::Access;
 use super::atomic::{Replacement, SaveError, sync_directory};
-use super::disk::{Access, Disk, DiskFile, Stamp};
-use super::{Options, rewrite};
+use super::disk::{Disk, DiskFile, Stamp};
+use super::{Options, indexing, rewrite};
 use crate::snapshot::fingerprint::Fingerprint;
 use crate::snapshot::input::Input;
 use crate::store::{Dataset, Frozen};
@@ -23,6 +24,8 @@ pub struct Destination {
     pub options: Options,
     /// For a file that is not there (any more).
     access: Access,
+    /// Who may read the dump, if `path` is another file.
+    pub readers: Option<Access>,
     pub lock: Option<Box<dyn DiskFile>>,
     /// Where to keep the original at the first save.
     pub backup: Option<PathBuf>,
@@ -30,6 +33,8 @@ pub struct Destination {
     pub before_rename: Option<Box<dyn FnMut(u64, Stamp) + Send>>,
     /// The checksum of the last file that we saved.
     pub checksum: Option<u64>,
+    /// Whether a save has removed an index beside the file, so that the new files should get one there.
+    pub had_index_beside: bool,
     /// A save failed after its rename, so the file may hold either state.
     unsure: bool,
     /// The files that we may write over: the one at `path` as we last saw it, and the copies that we wrote.
@@ -40,14 +45,6 @@ struct Known {
     stamp: Stamp,
     /// `None` for a file that we did not write.
     content: Option<Fingerprint>,
-    /// An object store gives a file another inode number once it is uploaded.
-    is_in_object_store: bool,
-}
-
-impl Known {
-    fn written(replacement: &mut Replacement<'_>, stamp: Stamp) -> Self {
-        Self { stamp, content: replacement.fingerprint(), is_in_object_store: replacement.is_in_object_store }
-    }
 }
 
 /// What is at a path.
@@ -82,23 +79,25 @@ impl Destination {
     pub fn new(disk: Arc<dyn Disk>, path: PathBuf, stamp: Option<Stamp>, access: Access) -> Self {
         let mut known = HashMap::new();
         if let Some(stamp) = stamp {
-            known.insert(path.clone(), Known { stamp, content: None, is_in_object_store: false });
+            known.insert(path.clone(), Known { stamp, content: None });
         }
         Self {
             disk,
             path,
             options: Options::default(),
             access,
+            readers: None,
             lock: None,
             backup: None,
             before_rename: None,
             checksum: None,
+            had_index_beside: false,
             unsure: false,
             known,
         }
     }
 
-    /// A file of ours whose time or inode has changed is read, to see whether it was only touched or uploaded.
+    /// A file of ours whose time has changed is read, to see whether it was only touched.
     fn examine(&mut self, path: &Path, input: &Input) -> io::Result<Found> {
         loop {
             let Some(found) = self.disk.stamp(path)? else { return Ok(Found::Nothing) };
@@ -107,11 +106,7 @@ impl Destination {
                 return Ok(Found::Ours);
             }
             let is_unchanged = match &known.content {
-                Some(content) => {
-                    let may_be_ours = found.is_same_but_for_time(known.stamp)
-                        || (known.is_in_object_store && found.len == known.stamp.len);
-                    may_be_ours && self.disk.holds(path, content)?
-                }
+                Some(content) => found.is_same_but_for_time(known.stamp) && self.disk.holds(path, content)?,
                 None => is_dump(found, input) && input.is_file_intact()?,
             };
             if !is_unchanged {
@@ -179,13 +174,17 @@ impl Destination {
         let path = self.path.clone();
         let input = &frozen.data.snapshot.input;
         let access = if self.check(&path, input, force)? == Place::Taken {
-            disk.access(&path).map_err(SaveError::during("examine", &path))?
+            let old = disk.access(&path).map_err(SaveError::during("examine", &path))?;
+            let is_first_save = self.known.get(&path).is_none_or(|known| known.content.is_none());
+            match self.readers.as_ref().filter(|_| is_first_save) {
+                Some(readers) => old.no_wider_than(readers),
+                None => old,
+            }
         } else {
             self.access.clone()
         };
         let (mut replacement, checksum) = self.write(&*disk, &path, &frozen.data, progress)?;
         let stamp = replacement.seal(&access)?;
-        self.keep_dump_readable(&replacement, &path, input)?;
         // Writing takes long, and something may have come meanwhile.
         if self.check(&path, input, force)? == Place::Taken {
             self.keep_backup()?;
@@ -193,8 +192,9 @@ impl Destination {
         if let Some(announce) = &mut self.before_rename {
             announce(checksum, stamp);
         }
-        let known = Known::written(&mut replacement, stamp);
-        let replaced = std::mem::replace(&mut self.lock, replacement.rename()?);
+        let known = Known { stamp, content: replacement.fingerprint() };
+        self.had_index_beside |= indexing::has_index_beside(&path);
+        let replaced = self.lock.replace(replacement.rename()?);
         if let Some(previous) = self.known.insert(path.clone(), known)
             && is_dump(previous.stamp, input)
         {
@@ -210,18 +210,6 @@ impl Destination {
         synced?;
         self.unsure = false;
         Ok(true)
-    }
-
-    /// An object store would serve the new file's bytes in the place of the dump's, which the mount still needs.
-    fn keep_dump_readable(&self, replacement: &Replacement<'_>, path: &Path, input: &Input) -> Result<(), SaveError> {
-        if !replacement.is_in_object_store {
-            return Ok(());
-        }
-        let replaced = self.disk.stamp(path).map_err(SaveError::during("examine", path))?;
-        if replaced.is_some_and(|replaced| is_dump(replaced, input)) {
-            input.read_from_copy().map_err(SaveError::during("make a temporary copy (set TMPDIR) of", path))?;
-        }
-        Ok(())
     }
 
     fn keep_backup(&self) -> Result<(), SaveError> {
@@ -249,10 +237,10 @@ impl Destination {
         let input = &data.snapshot.input;
         self.check(path, input, force)?;
         let (mut replacement, _) = self.write(&*disk, path, data, progress)?;
-        let stamp = replacement.seal(&self.access.for_copy())?;
-        self.keep_dump_readable(&replacement, path, input)?;
+        let readers = Access::of_readers(input.file().as_slice(), path).map_err(SaveError::during("examine", path))?;
+        let stamp = replacement.seal(&readers.for_copy(path))?;
         self.check(path, input, force)?;
-        let known = Known::written(&mut replacement, stamp);
+        let known = Known { stamp, content: replacement.fingerprint() };
         replacement.rename()?;
         self.known.insert(path.into(), known);
         sync_directory(&*disk, path)

@@ -1,18 +1,19 @@
 //! The few file operations that a save needs, behind a seam so that tests can fail each and cut the power.
 
 use std::ffi::OsString;
-use std::fs::{self, File, Metadata, Permissions};
+use std::fs::{self, File, Metadata};
 use std::io::{self, Seek, Write};
 use std::os::fd::AsRawFd;
 use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::{MetadataExt, OpenOptionsExt, PermissionsExt, fchown};
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
 use nix::errno::Errno;
-use xattr::FileExt;
 
-use crate::filesystem::{directory_of, is_on_fuse};
+use super::access::Access;
+use crate::filesystem::{directory_of, is_object_store};
 use crate::snapshot::fingerprint::Fingerprint;
+use crate::snapshot::saved;
 
 /// Tells one state of a file from another.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -36,70 +37,6 @@ impl Stamp {
     }
 }
 
-/// Who may read a file. A replacement gets the same.
-#[derive(Clone, Debug, Default)]
-pub struct Access {
-    /// User and group; `None` leaves them to whoever writes.
-    pub owner: Option<(u32, u32)>,
-    pub mode: u32,
-    /// Extended attributes, among them the ACL and security labels.
-    pub xattrs: Vec<(OsString, Vec<u8>)>,
-}
-
-pub const ACL: &str = "system.posix_acl_access";
-
-impl Access {
-    pub fn of(file: &File) -> io::Result<Self> {
-        let metadata = file.metadata()?;
-        let names = file.list_xattr().into_iter().flatten();
-        let xattrs = names.filter_map(|name| Some((name.clone(), file.get_xattr(name).ok()??))).collect();
-        Ok(Self { owner: Some((metadata.uid(), metadata.gid())), mode: metadata.mode() & 0o7777, xattrs })
-    }
-
-    pub fn private() -> Self {
-        Self { mode: 0o600, ..Self::default() }
-    }
-
-    /// As a shell's `>` would make it.
-    pub fn by_umask() -> Self {
-        let status = fs::read_to_string("/proc/self/status").unwrap_or_default();
-        let umask = status.lines().find_map(|line| u32::from_str_radix(line.strip_prefix("Umask:")?.trim(), 8).ok());
-        Self { mode: 0o666 & !umask.unwrap_or(0o077), ..Self::default() }
-    }
-
-    pub fn has_acl(&self) -> bool {
-        self.xattrs.iter().any(|xattr| xattr.0 == ACL)
-    }
-
-    /// For a copy that belongs to whoever writes it, and that nobody can read who could not read the original.
-    pub fn for_copy(&self) -> Self {
-        let is_own_group = self.owner.is_some_and(|owner| owner.1 == nix::unistd::getegid().as_raw());
-        let others = self.mode & 0o004;
-        let group = if is_own_group && !self.has_acl() { self.mode & 0o060 } else { others << 3 };
-        Self { mode: 0o600 | group | others, ..Self::default() }
-    }
-
-    pub fn apply(&self, file: &File) -> io::Result<()> {
-        let now = file.metadata()?;
-        if let Some((user, group)) = self.owner
-            && (user, group) != (now.uid(), now.gid())
-        {
-            fchown(file, Some(user), Some(group))?;
-        }
-        // The directory's default ACL may have let others in. Most files have none to remove.
-        let _ = file.remove_xattr(ACL);
-        for (name, value) in &self.xattrs {
-            // Only the ACL decides who reads; a label that this user may not set is no reason to lose a save.
-            if let Err(error) = file.set_xattr(name, value)
-                && name == ACL
-            {
-                return Err(error);
-            }
-        }
-        file.set_permissions(Permissions::from_mode(self.mode))
-    }
-}
-
 pub trait Disk: Send + Sync {
     /// Makes a private, locked temporary file beside `path`.
     fn create_beside(&self, path: &Path) -> io::Result<(PathBuf, Box<dyn DiskFile>)>;
@@ -110,10 +47,9 @@ pub trait Disk: Send + Sync {
     fn sync_directory(&self, directory: &Path) -> io::Result<()>;
     fn remove(&self, path: &Path) -> io::Result<()>;
 
-    /// Whether a file of ours lies on a view of remote objects, such as `rclone mount`. That sends a file on only once
-    /// it is closed, and gives whoever has a replaced file open the new one's bytes.
-    fn is_object_store(&self, _temporary: &Path) -> bool {
-        false
+    /// The paths at which a dump may have an index.
+    fn indexes_of(&self, _path: &Path) -> Vec<PathBuf> {
+        Vec::new()
     }
 
     /// Whether the file is known to have this content.
@@ -132,16 +68,13 @@ pub trait DiskFile: Write + Send {
     fn sync(&mut self) -> io::Result<()>;
     fn stamp(&self) -> io::Result<Stamp>;
 
-    /// Closes it, with the error that a drop would hide.
-    fn close(self: Box<Self>) -> io::Result<()> {
-        Ok(())
-    }
-
     /// Makes the next write go over the last `count` bytes.
     fn step_back(&mut self, _count: u64) -> io::Result<()> {
         Err(io::ErrorKind::Unsupported.into())
     }
 }
+
+pub(super) const IN_OBJECT_STORE: &str = "lies on a view of an object store, where a file cannot be replaced safely";
 
 pub struct RealDisk;
 
@@ -154,10 +87,6 @@ fn temporary_prefix(path: &Path) -> OsString {
 pub fn clear_leftovers(path: &Path) -> Vec<PathBuf> {
     let prefix = temporary_prefix(path);
     let mut removed = Vec::new();
-    // An object store's rename may have stopped after deleting the old file, so that a leftover is the only copy.
-    if is_on_fuse(directory_of(path)) && !path.exists() {
-        return removed;
-    }
     for entry in fs::read_dir(directory_of(path)).into_iter().flatten().flatten() {
         let is_ours = entry.file_name().as_bytes().starts_with(prefix.as_bytes());
         if !is_ours || !entry.file_type().is_ok_and(|kind| kind.is_file()) {
@@ -177,6 +106,10 @@ pub fn clear_leftovers(path: &Path) -> Vec<PathBuf> {
 
 impl Disk for RealDisk {
     fn create_beside(&self, path: &Path) -> io::Result<(PathBuf, Box<dyn DiskFile>)> {
+        if is_object_store(directory_of(path)) {
+            let why = format!("it {IN_OBJECT_STORE}; write the file to a local disk, and upload it from there");
+            return Err(io::Error::new(io::ErrorKind::Unsupported, why));
+        }
         // Opened by hand, because tempfile's own errors lose the errno.
         let open = |name: &Path| File::options().read(true).write(true).create_new(true).mode(0o600).open(name);
         let made = tempfile::Builder::new().prefix(&temporary_prefix(path)).make_in(directory_of(path), open)?;
@@ -217,13 +150,8 @@ impl Disk for RealDisk {
         fs::remove_file(path)
     }
 
-    /// What gives them away is that they are FUSE filesystems with no hard links.
-    fn is_object_store(&self, temporary: &Path) -> bool {
-        if !is_on_fuse(temporary) {
-            return false;
-        }
-        let link = temporary.with_added_extension("link");
-        fs::hard_link(temporary, &link).and_then(|()| fs::remove_file(&link)).is_err()
+    fn indexes_of(&self, path: &Path) -> Vec<PathBuf> {
+        saved::index_paths(path)
     }
 
     fn holds(&self, path: &Path, content: &Fingerprint) -> io::Result<bool> {
@@ -258,10 +186,6 @@ impl DiskFile for File {
 
     fn stamp(&self) -> io::Result<Stamp> {
         Ok(Stamp::from(&self.metadata()?))
-    }
-
-    fn close(self: Box<Self>) -> io::Result<()> {
-        Ok(nix::unistd::close(*self)?)
     }
 
     fn step_back(&mut self, count: u64) -> io::Result<()> {

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use super::disk::Stamp;
 use crate::thread;
 
-/// A mount that was just detached may still be finishing.
+/// Another process may hold the lock only for a moment, as one does that is being killed.
 const PATIENCE: Duration = Duration::from_secs(1);
 
 /// Takes the lock that allows one writable mount per dump; `None` if another has it.

@@ -1,5 +1,6 @@
 //! Saving: what goes into the file, and how it replaces the old one.
 
+pub mod access;
 pub mod atomic;
 pub mod destination;
 pub mod disk;

@@ -1,7 +1,7 @@
 //! What would make a save fail and can be known at mount, before any edit is accepted.
 
 use std::fs::{self, File};
-use std::io::{self, ErrorKind, Write};
+use std::io::ErrorKind;
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
@@ -11,8 +11,9 @@ use nix::fcntl::{OFlag, open};
 use nix::sys::stat::Mode;
 use nix::unistd::{AccessFlags, geteuid};
 
-use super::disk::{Access, Disk, RealDisk};
-use crate::filesystem::{directory_of, is_on_fuse};
+use super::access::Access;
+use super::disk::{Disk, IN_OBJECT_STORE, RealDisk};
+use crate::filesystem::{directory_of, is_object_store};
 use crate::procfs;
 
 /// Why a save to `path` could not work, found without changing anything there.
@@ -89,9 +90,12 @@ fn in_file(path: &Path, directory: &Path) -> Option<String> {
 }
 
 fn in_new_file(path: &Path, directory: &Path, access: &Access) -> Option<String> {
-    match try_access(directory, access) {
-        Ok(applied) => {
-            let error = applied.err()?;
+    if is_object_store(directory) {
+        return Some(format!("{} {IN_OBJECT_STORE}", path.display()));
+    }
+    match tempfile::tempfile_in(directory) {
+        Ok(file) => {
+            let error = access.apply(&file).err()?;
             Some(format!("a save could not keep the owner and mode of {} ({error})", path.display()))
         }
         Err(error) if is_lasting(error.kind()) => {
@@ -99,21 +103,6 @@ fn in_new_file(path: &Path, directory: &Path, access: &Access) -> Option<String>
         }
         Err(_) => None,
     }
-}
-
-/// The outer error is that of making a file.
-fn try_access(directory: &Path, access: &Access) -> io::Result<io::Result<()>> {
-    if !is_on_fuse(directory) {
-        return Ok(access.apply(&tempfile::tempfile_in(directory)?));
-    }
-    // An object store uploads a file at its close, if it was written to, and otherwise later. Removed before that, it
-    // would come back.
-    let (mut probe, name) = tempfile::NamedTempFile::new_in(directory)?.into_parts();
-    probe.write_all(b"\n")?;
-    let applied = access.apply(&probe);
-    drop(probe);
-    drop(name);
-    Ok(applied)
 }
 
 /// A bind mount may have its directory's device number, but not its mount ID.

@@ -284,7 +284,8 @@ mod tests {
     use std::os::unix::fs::FileExt;
     use std::time::SystemTime;
 
-    use super::super::disk::{Access, Stamp};
+    use super::super::access::Access;
+    use super::super::disk::Stamp;
     use super::*;
 
     /// While the kernel copies into this, someone changes the dump's first byte and changes it back.

@@ -8,7 +8,7 @@ use crate::rdb::encode::Plan;
 use crate::rdb::keydb::{self, MemberExpiries};
 use crate::rdb::{Kind, Layout, Reader, Result, Source, StoredValue, Writer};
 use crate::snapshot::blocking;
-use crate::store::{Body, Dataset, Key};
+use crate::store::{Dataset, Key};
 
 /// A value that is ready to be written.
 pub enum Prepared {
@@ -16,11 +16,13 @@ pub enum Prepared {
     Anew(Plan),
 }
 
-/// Whether the key is an emptied collection, which is not saved.
+/// Whether the key is an empty collection, which is not saved.
 pub fn is_void(data: &Dataset, key: &Key) -> Result<bool> {
-    let is_untouched = matches!(key.body, Body::Stored(_)) && key.edits.removed == 0;
-    if is_untouched || !key.kind().is_collection() || key.kind() == Kind::Stream || !key.edits.added.is_empty() {
+    if !key.kind().is_collection() || key.kind() == Kind::Stream || !key.edits.added.is_empty() {
         return Ok(false);
+    }
+    if let Some(value) = key.stored().filter(|_| key.edits.removed == 0) {
+        return value.open(|value| value.is_void()).map_err(|error| error.in_key(&key.name));
     }
     let contents = data.contents(key)?;
     Ok(blocking(|| contents.count()).map_err(|error| error.in_key(&key.name))? == 0)

@@ -35,6 +35,8 @@ pub struct AttrChange {
     pub size: Option<u64>,
     pub accessed: Option<SystemTime>,
     pub modified: Option<SystemTime>,
+    /// Whether `modified` is a time that the caller has chosen, and not just the present.
+    pub has_chosen_time: bool,
     /// The open file through which the size is set.
     pub handle: Option<u64>,
 }
@@ -53,6 +55,9 @@ impl Tree {
     pub fn setattr(&mut self, call: &Call, ino: Ino, change: AttrChange) -> Result<Attr> {
         let node = self.node(ino)?;
         self.check_writable().map_err(|error| error.at(|| self.scene(call).path_of(node)))?;
+        if change.has_chosen_time && self.drafts.shown(ino).is_none() {
+            self.restore_newline_of_copy(call, ino).map_err(|error| error.at(|| self.path(call, ino)))?;
+        }
         let mut shape = self.sized_shape(call, node)?;
         if let Some(size) = change.size {
             self.truncate(call, ino, size, change.handle)?;
@@ -68,6 +73,7 @@ impl Tree {
         overrides.gid = change.gid.or(overrides.gid);
         overrides.accessed = change.accessed.or(overrides.accessed);
         overrides.modified = change.modified.or(overrides.modified);
+        overrides.has_copied_time |= change.has_chosen_time;
         overrides.changed = Some(SystemTime::now());
         Ok(self.build_attr(self.node(ino).unwrap_or(node), shape))
     }
@@ -110,10 +116,14 @@ impl Tree {
         let (modified, changed) = self.times(node, &own);
         let is_removed =
             matches!(node, Node::Unstored(id) if self.namespace.entries.get(id).is_some_and(|it| it.place.is_none()));
+        let size = self.drafts.shown(ino).map(|draft| draft.size()).or(shape.size).unwrap_or(0);
+        if let Some(kept) = self.namespace.attributes.get(ino) {
+            kept.known_size.note_told(size);
+        }
         Attr {
             ino,
             kind: shape.kind,
-            size: self.drafts.shown(ino).map(|draft| draft.size()).or(shape.size).unwrap_or(0),
+            size,
             mode: own.mode.unwrap_or_else(|| self.default_mode(node, shape.kind)),
             uid: own.uid.unwrap_or(self.options().owner.0),
             gid: own.gid.unwrap_or(self.options().owner.1),

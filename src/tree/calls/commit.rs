@@ -27,8 +27,8 @@ pub struct Filling {
     pub has_content: bool,
 }
 
-/// Gives a file new content, and returns the node that it is then.
-pub(super) fn write_file(plan: &mut Plan<'_>, node: Node, content: Text<'static>) -> Result<Node> {
+/// Gives a file new content, and returns the node that it is then. `is_exact` turns off `newline=auto`.
+pub(super) fn write_file(plan: &mut Plan<'_>, node: Node, content: Text<'static>, is_exact: bool) -> Result<Node> {
     let scene = plan.scene();
     let unstored = if let Node::Unstored(id) = node { Some(id) } else { None };
     let creation = unstored.and_then(|id| scene.entries.get(id)?.creation());
@@ -36,7 +36,8 @@ pub(super) fn write_file(plan: &mut Plan<'_>, node: Node, content: Text<'static>
     let target = scene.target_of(node)?.filter(|it| !(looks_temporary && it.view.belongs_elsewhere(it, &content)));
     let written = match (target, unstored) {
         (Some(target), _) => {
-            let inherited = scene.inherited(node)?;
+            let mut inherited = scene.inherited(node)?;
+            inherited.is_exact |= is_exact || scene.has_copied_time(node);
             if let Some(id) = unstored {
                 plan.entries.remove(id);
             }
@@ -87,7 +88,7 @@ impl Tree {
 
     pub(super) fn commit_content(&mut self, call: &Call, ino: Ino, content: Text<'static>) -> Result<()> {
         let node = self.open_node(ino)?;
-        self.transact(call, Room::Reserve, |plan| write_file(plan, node, content))?;
+        self.transact(call, Room::Reserve, |plan| write_file(plan, node, content, false))?;
         Ok(())
     }
 
@@ -101,21 +102,24 @@ impl Tree {
                 _ => None,
             };
             let size = content.size();
-            let written = write_file(plan, node, content)?;
+            let is_exact = plan.tree.drafts.get(ino).is_some_and(|draft| draft.is_exact);
+            let written = write_file(plan, node, content, is_exact)?;
             if written.is_derived() || plan.tree.store.growth(&plan.transaction) > size / 2 {
                 // The store has it in another form, and the draft will not last.
                 plan.freed += size;
             }
             let ours = if old.is_some() { plan.scene().undo(written)? } else { None };
-            Ok(match old.zip(ours) {
+            let origin = match old.zip(ours) {
                 Some((old, ours)) => Origin::Replacement { old: old.into(), ours: ours.into() },
                 None => Origin::Edit,
-            })
+            };
+            Ok((origin, plan.replaces_no_line))
         });
-        let origin = committed.map_err(|error| error.at(|| self.path(call, ino)))?;
+        let (origin, replaces_no_line) = committed.map_err(|error| error.at(|| self.path(call, ino)))?;
         if let Some(draft) = self.drafts.get_mut(ino) {
             draft.state = State::Committed;
             draft.origin = origin;
+            draft.is_exact |= replaces_no_line;
         }
         Ok(())
     }
@@ -164,6 +168,7 @@ impl Tree {
                 let origin = plan.tree.drafts.get(ino).map_or(&Origin::Edit, |draft| &draft.origin);
                 if let Some(old) = value_to_keep(plan, node, origin)? {
                     plan.apply(old)?;
+                    plan.address(node);
                 }
                 Ok(())
             })?;
@@ -206,12 +211,10 @@ impl Tree {
             Some(State::Written) => self.commit_or_reject(call, ino, Close::MayBeFollowed),
             Some(State::Failed(refusal)) => {
                 let refusal = refusal.clone();
-                let why = format!(
-                    "{}: this edit was dropped, because a write to the same file by another process failed",
-                    self.path(call, ino)
-                );
-                self.notices.refuse_unnoticed(&why);
-                Err(Error::Refused(refusal))
+                let is_overtaken = matches!(refusal.cause, Cause::ChangedMeanwhile);
+                let cause = if is_overtaken { Cause::ChangedMeanwhile } else { Cause::OtherWriteFailed };
+                self.notices.refuse_unnoticed(&Refusal::at(self.path(call, ino), cause));
+                Err(Error::Refused(refusal).at(|| self.path(call, ino)))
             }
             _ => Ok(()),
         };
@@ -294,7 +297,7 @@ impl Tree {
         let Some(draft) = self.drafts.get(ino) else { return Ok(()) };
         let is_creation = draft.is_creation();
         if let State::Rejected(refusal) = &draft.state {
-            self.notices.refuse_unnoticed(&refusal.to_string());
+            self.notices.refuse_unnoticed(refusal);
         }
         if is_creation {
             self.abandon(call, ino)?;
@@ -330,9 +333,7 @@ impl Tree {
                 Ok(()) => {}
                 Err(wait @ Error::NotYet(_)) => return Err(wait),
                 Err(Error::Refused(_)) => {
-                    let why =
-                        format!("{}: it was left empty, and this kind of file must have content", self.path(call, ino));
-                    self.notices.refuse_unnoticed(&why);
+                    self.notices.refuse_unnoticed(&Refusal::at(self.path(call, ino), Cause::LeftEmpty));
                     self.abandon(call, ino)?;
                 }
             }

@@ -80,7 +80,7 @@ impl Tree {
             if content_of(plan.scene(), file)? != old {
                 return Err(Cause::ChangedMeanwhile.into());
             }
-            write_file(plan, file, new.clone())?;
+            write_file(plan, file, new.clone(), false)?;
             // The kernel has no part in this, so it must hear of all that changes.
             plan.moves = Default::default();
             Ok(())

@@ -57,7 +57,7 @@ impl Tree {
         let origin =
             if self.drafts.get(ino).is_some_and(Draft::is_creation) { Origin::Creation } else { Origin::Truncation };
         self.drafts.set(ino, Draft::empty(&self.store.data().meter, state, origin));
-        self.namespace.attributes.touch(ino);
+        self.namespace.attributes.touch(ino).known_size.note_told(0);
     }
 
     pub(super) fn is_pending(&self, ino: Ino) -> bool {

@@ -10,6 +10,7 @@ use crate::tree::inherited::InheritedMeta;
 use crate::tree::namespace::{Unstored, UnstoredKind};
 use crate::tree::node::{Facet, Node};
 use crate::tree::plan::Plan;
+use crate::tree::views::newline;
 use crate::tree::{Call, Cause, Error, FileKind, Ino, Result, Tree, views};
 
 /// One rename, resolved.
@@ -173,7 +174,9 @@ fn rewrite(plan: &mut Plan<'_>, rename: &Rename<'_>, replaced: Option<InheritedM
         && matches!(rename.dir, Node::Db(_) | Node::Key(_, Facet::Value))
         && !target.view.is_one_file();
     let content = if keeps_draft { scene.content(source)? } else { scene.current_content(source)? };
-    let own = scene.inherited(source)?;
+    let dropped_newline = newline::dropped_from(scene, source)?.filter(|_| replaced.is_none());
+    // Whether the source was a new file says nothing of the value that it now replaces.
+    let own = InheritedMeta { is_exact: scene.has_copied_time(source), ..scene.inherited(source)? };
     let is_coming_home = scene.stored_behind(source).is_some()
         && scene.stored_behind(source) == scene.stored_child(rename.dir, rename.name)?;
     // Renaming a view's file, as for a backup, must not cost the key; a temporary key made through it goes.
@@ -202,6 +205,9 @@ fn rewrite(plan: &mut Plan<'_>, rename: &Rename<'_>, replaced: Option<InheritedM
         None => own.moved(),
     };
     let written = plan.write(&target, content, &inherited)?;
+    if let Some(dropped) = dropped_newline {
+        plan.entries.dropped_newlines.insert(written, dropped);
+    }
     if written.is_derived() {
         // The kernel keeps the source's long-lived name, which no view may have; a dead inode makes it ask again.
         plan.moves.unlinked.push((source, None));

@@ -8,7 +8,7 @@ use crate::tree::drafts::recent::{OldValue, Unlinked};
 use crate::tree::node::Node;
 use crate::tree::plan::Plan;
 use crate::tree::scene::Scene;
-use crate::tree::{Call, Error, Result, Tree};
+use crate::tree::{Call, Cause, Error, Refusal, Result, Tree};
 
 /// What to remember of a file whose name is about to go; `None` if it stands for nothing in the store.
 pub(super) fn unlinked(scene: Scene<'_>, node: Node) -> Result<Option<Unlinked>> {
@@ -82,8 +82,7 @@ impl Tree {
         let scene = self.scene(call);
         if !matches!(scene.child(dir, name), Ok(Some(_))) {
             let path = scene.path_in(dir, name);
-            self.notices
-                .refuse_unnoticed(&format!("{path} is gone: it was removed to be replaced, and its new content was refused; `rdbfs revert` brings it back"));
+            self.notices.refuse_unnoticed(&Refusal::at(path, Cause::ReplacementRefused));
         }
     }
 }

@@ -3,14 +3,17 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::commit::write_file;
 use crate::rdb::Text;
 use crate::rdb::pages::{PAGE, Pages};
 use crate::store::key::LONG;
 use crate::tree::budget::Room;
 use crate::tree::call::Job;
-use crate::tree::drafts::{Draft, Origin, State};
+use crate::tree::drafts::{Draft, State};
+use crate::tree::node::Node;
 use crate::tree::plan::Plan;
-use crate::tree::{Call, Cause, Error, Ino, Result, Tree};
+use crate::tree::views::newline;
+use crate::tree::{Call, Cause, Error, Ino, Result, Tree, is_same_process};
 
 /// As for any string held in memory.
 const MAX_SIZE: u64 = 2 << 30;
@@ -24,6 +27,32 @@ fn room_for(size: u64) -> Result<Room> {
 }
 
 impl Tree {
+    /// For a file that is open with `O_APPEND`. The kernel sends the size that it knows as the offset, and that may be
+    /// out of date, or the size of the value in normal form. Only another offset shows a write with `RWF_NOAPPEND`.
+    pub fn append(&mut self, call: &Call, ino: Ino, handle: u64, offset: u64, data: &[u8]) -> Result<()> {
+        let scene = self.scene(call);
+        let size = self.node(ino).and_then(|node| scene.current_content(node)).map(|content| content.size());
+        let size = match size {
+            Err(wait @ Error::NotYet(_)) => return Err(wait),
+            size => size.ok(),
+        };
+        // The size of a stored file that nothing has touched has never changed.
+        if let Some(size) = size
+            && self.namespace.attributes.get(ino).is_none()
+            && self.node(ino).is_ok_and(Node::is_data)
+        {
+            self.namespace.attributes.edit(ino).known_size.note_told(size);
+        }
+        let is_at_end = size == Some(offset)
+            || self.drafts.is_rewritten(ino)
+            || self.namespace.attributes.get(ino).is_none_or(|own| own.known_size.may_be(offset));
+        self.write(call, ino, handle, (!is_at_end).then_some(offset), data)?;
+        if is_at_end {
+            self.namespace.attributes.edit(ino).known_size.note_append(offset.saturating_add(data.len() as u64));
+        }
+        Ok(())
+    }
+
     /// With no offset, appends.
     pub fn write(&mut self, call: &Call, ino: Ino, handle: u64, offset: Option<u64>, data: &[u8]) -> Result<()> {
         self.drafts.writer(handle).ok_or(Cause::NotOpen)?;
@@ -31,20 +60,33 @@ impl Tree {
         if matches!(written, Err(Error::NotYet(_))) {
             return written;
         }
-        self.drafts.set_written(handle, written.is_ok());
+        // Writes that have succeeded are lost too if another path has overtaken them, and the close must say so.
+        let is_overtaken = written.as_ref().is_err_and(|error| {
+            error.refusal().is_some_and(|refusal| matches!(refusal.cause, Cause::ChangedMeanwhile))
+        });
+        if !is_overtaken {
+            self.drafts.set_written(handle, written.is_ok());
+        }
         written.map_err(|error| self.fail_draft(call, ino, error))
     }
 
     fn write_draft(&mut self, call: &Call, ino: Ino, offset: Option<u64>, data: &[u8]) -> Result<()> {
-        self.start_draft(call, ino, u64::MAX)?;
-        let size = self.draft_mut(ino)?.pages.size();
+        let is_first = self.drafts.get(ino).is_none();
+        self.start_draft(call, ino, offset)?;
+        let draft = self.draft_mut(ino)?;
+        let size = draft.pages.size();
+        // Adding to a value does not replace it.
+        draft.is_exact |= is_first && offset.is_none_or(|offset| offset >= size && size > 0);
         let start = offset.unwrap_or(size);
         let range = start..start.saturating_add(data.len() as u64);
         self.make_room_in_draft(call, ino, range.clone())?;
         let draft = self.draft_mut(ino)?;
         Arc::make_mut(&mut draft.pages).write(start, data)?;
         draft.state = State::Written;
-        self.namespace.attributes.touch(ino);
+        let own = self.namespace.attributes.touch(ino);
+        if offset.is_some() {
+            own.known_size.note_write(range.end);
+        }
         if range.end >= size { self.prevalidate(call, ino) } else { Ok(()) }
     }
 
@@ -52,18 +94,31 @@ impl Tree {
         self.drafts.get_mut(ino).ok_or(Cause::NotOpen.into())
     }
 
-    /// Makes sure that the file has a draft which can be edited. Only its first `needed` bytes will be kept.
-    fn start_draft(&mut self, call: &Call, ino: Ino, needed: u64) -> Result<()> {
+    /// Makes sure that the file has a draft which can be edited. `edited_at` is where; `None` is the end.
+    fn start_draft(&mut self, call: &Call, ino: Ino, edited_at: Option<u64>) -> Result<()> {
         self.check_writable()?;
         match self.drafts.state(ino) {
             Some(State::Failed(refusal)) => Err(Error::Refused(refusal.clone())),
+            Some(State::Rejected(_)) if self.drafts.is_rewritten(ino) => Err(Cause::ChangedMeanwhile.into()),
             Some(_) => Ok(()),
             None => {
-                let pages = self.load(call, ino, needed)?;
-                self.drafts.set(ino, Draft { pages, state: State::Committed, origin: Origin::Edit });
+                let mut pages = self.load(call, ino, u64::MAX)?;
+                self.restore_newline(call, ino, &mut pages, edited_at)?;
+                self.drafts.set(ino, Draft::committed(pages));
                 Ok(())
             }
         }
+    }
+
+    /// Puts back the newline that `newline=auto` has dropped, if the next write goes after the end of the value.
+    fn restore_newline(&self, call: &Call, ino: Ino, pages: &mut Arc<Pages>, edited_at: Option<u64>) -> Result<()> {
+        let end = pages.size();
+        if edited_at.is_none_or(|offset| offset > end)
+            && let Some(dropped) = newline::dropped_from(self.scene(call), self.node(ino)?)?
+        {
+            Arc::make_mut(pages).write(end, dropped.ending)?;
+        }
+        Ok(())
     }
 
     /// What a file reads as, in pages. Only the first `needed` bytes are sure to be there.
@@ -134,16 +189,36 @@ impl Tree {
         if size == 0 {
             self.empty_draft(ino, State::Written);
         } else {
-            self.start_draft(call, ino, u64::MAX)?;
+            self.start_draft(call, ino, Some(size))?;
             let old = self.draft_mut(ino)?.pages.size();
             if size > old {
                 self.make_room_in_draft(call, ino, old..size)?;
             }
             let draft = self.draft_mut(ino)?;
             Arc::make_mut(&mut draft.pages).resize(size)?;
+            // The writer has chosen the size, unless it only cuts off what is left of the old value.
+            draft.is_exact |= matches!(draft.state, State::Committed);
             draft.state = State::Written;
         }
         self.namespace.attributes.touch(ino);
+        Ok(())
+    }
+
+    /// Setting a file's time marks its content as a copy. If its writer does that only after the close, as Python's
+    /// `shutil.copy2` does, the newline that the close has dropped comes back.
+    pub(super) fn restore_newline_of_copy(&mut self, call: &Call, ino: Ino) -> Result<()> {
+        let node = self.node(ino)?;
+        let dropped = newline::dropped_from(self.scene(call), node)?;
+        if !dropped.is_some_and(|dropped| is_same_process(dropped.writer, call.caller.pid)) {
+            return Ok(());
+        }
+        let mut pages = self.load(call, ino, u64::MAX)?;
+        self.restore_newline(call, ino, &mut pages, None)?;
+        self.commit_exactly(call, node, pages)
+    }
+
+    fn commit_exactly(&mut self, call: &Call, node: Node, pages: Arc<Pages>) -> Result<()> {
+        self.transact(call, Room::Reserve, |plan| write_file(plan, node, Text::Paged(pages), true))?;
         Ok(())
     }
 
@@ -153,9 +228,10 @@ impl Tree {
         self.scene(call).target_of(self.node(ino)?)?;
         let mut pages = self.load(call, ino, size)?;
         self.make_room(call, room, size.saturating_sub(pages.size()))?;
+        self.restore_newline(call, ino, &mut pages, Some(size))?;
         Arc::make_mut(&mut pages).resize(size)?;
-        self.commit_content(call, ino, Text::Paged(pages.clone()))?;
-        self.drafts.set(ino, Draft { pages, state: State::Committed, origin: Origin::Edit });
+        self.commit_exactly(call, self.node(ino)?, pages.clone())?;
+        self.drafts.set(ino, Draft::committed(pages));
         self.namespace.attributes.touch(ino);
         Ok(())
     }

@@ -205,7 +205,7 @@ impl Tree {
         let has_written = written.is_some();
         let result = self.transact(call, Room::Reserve, |plan| {
             let node = match written {
-                Some(content) => write_file(plan, node, content)?,
+                Some(content) => write_file(plan, node, content, false)?,
                 None => node,
             };
             set(plan, node, name, value, existence)
@@ -225,7 +225,7 @@ impl Tree {
                 if let Some(refusal) = error.refusal().filter(|refusal| !refusal.cause.is_routine())
                     && self.namespace.attributes.get(ino).is_some_and(|own| own.is_copy)
                 {
-                    self.notices.refuse_unnoticed(&refusal.to_string());
+                    self.notices.refuse_unnoticed(refusal);
                 }
                 Err(error)
             }

@@ -15,7 +15,7 @@ pub enum State {
     Committed,
     /// A close refused it. A later write may still complete it.
     Rejected(Refusal),
-    /// A write, truncation or fsync failed, which its caller has heard. It is never committed.
+    /// A write, truncation or fsync failed, or the value was changed through another path. It is never committed.
     Failed(Refusal),
 }
 
@@ -36,11 +36,18 @@ pub struct Draft {
     pub pages: Arc<Pages>,
     pub state: State,
     pub origin: Origin,
+    /// `newline=auto` leaves it as it is, because it adds to a value, or has replaced something other than one line.
+    pub is_exact: bool,
 }
 
 impl Draft {
     pub fn empty(meter: &Meter, state: State, origin: Origin) -> Self {
-        Self { pages: Arc::new(Pages::new(meter)), state, origin }
+        Self { pages: Arc::new(Pages::new(meter)), state, origin, is_exact: false }
+    }
+
+    /// A draft of what the store has.
+    pub fn committed(pages: Arc<Pages>) -> Self {
+        Self { pages, state: State::Committed, origin: Origin::Edit, is_exact: false }
     }
 
     pub fn content(&self) -> Text<'static> {

@@ -8,7 +8,7 @@ pub mod recent;
 
 use std::collections::HashMap;
 
-use super::Ino;
+use super::{Cause, Ino, Refusal};
 use crate::rdb::Text;
 use crate::store::Change;
 pub use draft::{Draft, Origin, State};
@@ -33,6 +33,8 @@ enum Handle {
 struct OpenFile {
     writers: u32,
     draft: Option<Draft>,
+    /// It has changed through another path since it was opened.
+    is_rewritten: bool,
 }
 
 #[derive(Default)]
@@ -95,6 +97,11 @@ impl Drafts {
         self.files.get(&ino).map_or(0, |file| file.writers)
     }
 
+    /// Whether an open file has changed behind the kernel, whose idea of its size may then be anything.
+    pub fn is_rewritten(&self, ino: Ino) -> bool {
+        self.files.get(&ino).is_some_and(|file| file.is_rewritten)
+    }
+
     pub fn get(&self, ino: Ino) -> Option<&Draft> {
         self.files.get(&ino)?.draft.as_ref()
     }
@@ -127,8 +134,13 @@ impl Drafts {
     /// Drops what a commit has made out of date. `rewritten` are the files that changed through another path.
     pub fn follow(&mut self, changes: &[Change], rewritten: &[Ino]) {
         for ino in rewritten {
-            if let Some(file) = self.files.get_mut(ino) {
-                file.draft.take_if(|draft| matches!(draft.state, State::Committed));
+            let Some(file) = self.files.get_mut(ino) else { continue };
+            file.is_rewritten = true;
+            file.draft.take_if(|draft| matches!(draft.state, State::Committed));
+            // Its commit would undo the other edit in silence.
+            if let Some(draft) = file.draft.as_mut().filter(|draft| matches!(draft.state, State::Written)) {
+                draft.state = State::Failed(Refusal { cause: Cause::ChangedMeanwhile, path: None });
+                draft.origin = Origin::Edit;
             }
         }
         for change in changes {

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::time::SystemTime;
 
 use super::Ino;
+use super::known_size::KnownSize;
 use crate::store::KeyId;
 
 /// What has been set on an inode.
@@ -19,8 +20,11 @@ pub struct Overrides {
     pub is_new: bool,
     /// It was made with `O_EXCL`, as by a tool that copies files.
     pub is_copy: bool,
+    /// Its time has been set since its last write, as by `cp -a`, `rsync -a` or `tar`.
+    pub has_copied_time: bool,
     /// Its value only stands in until the first write, which starts from nothing.
     pub is_placeholder: bool,
+    pub known_size: KnownSize,
 }
 
 #[derive(Clone, Copy)]
@@ -57,6 +61,7 @@ impl Attributes {
         let overrides = self.edit(ino);
         overrides.modified = Some(SystemTime::now());
         overrides.changed = overrides.modified;
+        overrides.has_copied_time = false;
         overrides
     }
 

@@ -67,6 +67,16 @@ impl Unstored {
     }
 }
 
+/// A line ending that `newline=auto` has taken off a value.
+#[derive(Clone)]
+pub struct DroppedNewline {
+    pub ending: &'static [u8],
+    /// What the store had afterwards.
+    pub value: Text<'static>,
+    /// The thread that wrote it.
+    pub writer: u32,
+}
+
 /// Compares by identity, so that two tables can be told apart without a look at the entries.
 #[derive(Clone)]
 struct Shared(Arc<Unstored>);
@@ -88,13 +98,15 @@ pub struct Entries {
     /// Dbs that are listed although they never had a key, and dbs that are not although they had.
     pub made_dbs: OrdSet<u32>,
     pub removed_dbs: OrdSet<u32>,
+    /// Keyed by the file in the db itself, and never by its twin in `.decoded`.
+    pub dropped_newlines: OrdMap<Node, DroppedNewline>,
     count: UnstoredId,
     bytes: u64,
 }
 
 impl Entries {
     pub fn bytes(&self) -> u64 {
-        self.bytes + 64 * (self.hidden.len() + self.made_dbs.len()) as u64
+        self.bytes + 64 * (self.hidden.len() + self.made_dbs.len()) as u64 + 160 * self.dropped_newlines.len() as u64
     }
 
     pub fn get(&self, id: UnstoredId) -> Option<&Unstored> {

@@ -5,13 +5,14 @@
 mod attributes;
 mod entries;
 mod inodes;
+mod known_size;
 mod reconcile;
 
 use std::cell::RefCell;
 
 use super::node::Node;
 pub use attributes::{Attributes, Overrides};
-pub use entries::{Creation, Entries, Unstored, UnstoredKind};
+pub use entries::{Creation, DroppedNewline, Entries, Unstored, UnstoredKind};
 pub use inodes::{Ino, ROOT, unpack};
 pub use reconcile::Moves;
 

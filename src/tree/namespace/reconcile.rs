@@ -39,7 +39,7 @@ struct Reconciler<'n> {
     stale: Stale,
 }
 
-/// For the elements of a new directory, which are all in memory.
+/// As far as that can be told without reading the dump.
 fn reads_the_same(change: &ElementChange) -> bool {
     let (Some(before), Some(after)) = (&change.before, &change.after) else { return false };
     entry::render(&before.value).is_plainly_same(&entry::render(&after.value))
@@ -135,6 +135,24 @@ impl Reconciler<'_> {
         }
     }
 
+    /// A view's content has changed. The kernel caches none of it, but a draft of it may be open.
+    fn outdate(&mut self, view: Node) {
+        if !self.foreseen.contains(&view) {
+            self.stale.rewritten.extend(self.namespace.known(view));
+        }
+    }
+
+    fn outdate_views(&mut self, id: KeyId, before: &Key, after: &Key) {
+        let has_same_value = before.body.is(&after.body) && before.edits.slots.ptr_eq(&after.edits.slots);
+        if !has_same_value {
+            self.outdate(Node::Key(id, Facet::Decoded));
+            self.outdate(Node::Key(id, Facet::Dump));
+        }
+        if !has_same_value || before.meta != after.meta {
+            self.outdate(Node::Key(id, Facet::Json));
+        }
+    }
+
     fn follow_entries(&mut self) {
         let (before, after) = (self.before.clone(), self.namespace.entries.clone());
         for (id, old, new) in before.changes_to(&after) {
@@ -195,6 +213,7 @@ impl Reconciler<'_> {
         let has_moved_unseen = has_moved && after.db != DETACHED && !self.foreseen.contains(&value);
 
         self.namespace.attributes.note_edited(id);
+        self.outdate_views(id, before, after);
         if has_moved {
             self.touch_db(before.db);
             self.touch_db(after.db);
@@ -219,12 +238,17 @@ impl Reconciler<'_> {
             has_other_names |= change.before.is_none() || change.after.is_none();
             if change.after.is_none() {
                 self.namespace.entries.unshadow(node);
+                self.namespace.entries.dropped_newlines.remove(&node);
                 self.end(node);
-            } else if is_converted && reads_the_same(&change) {
+            } else if !reads_the_same(&change) {
+                self.rewrite(node);
+                self.outdate(Node::Key(id, Facet::DecodedElement(change.id)));
+            } else if is_converted {
                 // A copy keeps the times that its tool has set before it wrote `.type`.
                 self.stale.inodes.extend(self.namespace.known(node));
-            } else {
-                self.rewrite(node);
+            } else if !self.foreseen.contains(&node) {
+                // Only its expiry has changed.
+                self.touch(node);
             }
         }
         if has_other_names {
@@ -250,6 +274,9 @@ impl Reconciler<'_> {
         }
         for node in before.hidden.range(nodes.clone()) {
             self.namespace.entries.hidden.remove(node);
+        }
+        for (node, _) in before.dropped_newlines.range(nodes.clone()) {
+            self.namespace.entries.dropped_newlines.remove(node);
         }
         for (child, _) in before.children(value, 0).chain(before.children(Node::Key(id, Facet::DecodedDir), 0)) {
             self.discard(child);

@@ -42,11 +42,12 @@ impl Default for Decodings {
     }
 }
 
-fn plain_of(node: Node) -> Node {
+/// The node in the db itself that one here stands for. Any other node stands for itself.
+pub fn plain_of(node: Node) -> Node {
     match node {
-        Node::View(db, _) => Node::Db(db),
+        Node::View(db, Facet::Decoded) => Node::Db(db),
         Node::Key(id, Facet::DecodedElement(element)) => Node::element(id, element),
-        Node::Key(id, _) => Node::value(id),
+        Node::Key(id, Facet::Decoded | Facet::DecodedDir) => Node::value(id),
         other => other,
     }
 }
@@ -239,7 +240,7 @@ impl View for Decoded {
         let job = Job::Encode(node, content.clone());
         let stored = match is_string(&old, &scene.key_of(node)?.1) {
             true => newline::value_of(scene, content, Some(old.content.clone()), inherited)?,
-            false => newline::Stored { value: content, warning: None },
+            false => newline::Stored { value: content, verdict: newline::Verdict::Unchanged },
         };
         let is_long = stored.value.size().max(old.weight()) > LONG;
         let (original, edited) = (old.clone(), stored.value.clone());
@@ -247,9 +248,7 @@ impl View for Decoded {
         let path = scene.path_of(node);
         let exact = InheritedMeta { arrival: Arrival::Encoded, ..inherited.clone() };
         let written = mirror_of(plan.write(&plain_target, encoded.bytes.into(), &exact)?, FileKind::File);
-        if let Some(warning) = stored.warning {
-            plan.warn(format!("{path}: {warning}"));
-        }
+        newline::conclude(plan, written, stored.verdict)?;
         if encoded.guesses_style {
             plan.warn(format!(
                 "{path}: the old base64 did not show its alphabet or padding, so the usual one is taken; check that \

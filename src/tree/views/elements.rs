@@ -68,22 +68,22 @@ fn kind_of(scene: Scene<'_>, id: Option<KeyId>) -> Option<Kind> {
     Some(scene.key(id?).ok()?.kind())
 }
 
-/// The value that a file's content stands for, and a warning about it.
+/// The value that a file's content stands for, and what has become of its final newline.
 fn parse_value(
     scene: Scene<'_>,
     target: &Target,
     content: Text<'static>,
     inherited: &InheritedMeta,
-) -> Result<(Value<'static>, Option<&'static str>)> {
+) -> Result<(Value<'static>, newline::Verdict)> {
     let key = scene.key(target.key()?)?;
     let kind = key.kind();
     if !matches!(kind, Kind::Hash | Kind::List | Kind::Array) {
         let parse = move |text: Text<'static>, _: rdb::Format| entry::parse(kind, text);
-        return Ok((per_key::parse_whole(scene, &content, Some(kind), parse)?, None));
+        return Ok((per_key::parse_whole(scene, &content, Some(kind), parse)?, newline::Verdict::Unchanged));
     }
     let old = scene.data.contents(&key)?.find(&Ident::of(&target.name)).map_err(|it| it.in_key(&key.name))?;
     let stored = newline::value_of(scene, content, old.map(|(_, old)| old.value.text().clone()), inherited)?;
-    Ok((Value::Text(stored.value), stored.warning))
+    Ok((Value::Text(stored.value), stored.verdict))
 }
 
 impl View for Elements {
@@ -176,15 +176,11 @@ impl View for Elements {
         inherited: &InheritedMeta,
     ) -> Result<Node> {
         let id = target.key()?;
-        let (value, warning) = parse_value(plan.scene(), target, content, inherited)?;
+        let (value, verdict) = parse_value(plan.scene(), target, content, inherited)?;
         let element = Element { name: target.name.clone(), value, expires: inherited.meta.expires };
         let outcome = plan.apply(Edit::PutElement(id, element))?;
         let node = Node::element(id, outcome.element.ok_or(Cause::Gone)?);
-        if outcome.changed
-            && let Some(warning) = warning
-        {
-            plan.warn(format!("{}: {warning}", plan.scene().path_of(node)));
-        }
+        newline::conclude(plan, node, verdict)?;
         Ok(node)
     }
 

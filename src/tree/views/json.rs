@@ -10,6 +10,7 @@ use crate::store::{Body, Dataset, Edit, Key};
 use crate::text::json_in;
 use crate::text::json_out::JsonWriter;
 use crate::text::json_parser::{self, Parser};
+use crate::text::time;
 use crate::tree::inherited::InheritedMeta;
 use crate::tree::node::{Facet, Node};
 use crate::tree::plan::Plan;
@@ -35,6 +36,9 @@ fn parse_record(content: &Text<'static>, format: Format, meter: &Meter) -> rdb::
     };
     parser.expect_end()?;
     let mut meta = record.meta.clone();
+    if meta.expires.is_some_and(time::looks_like_seconds) {
+        return Err(rdb::Error::invalid("\"expires\" is in Unix milliseconds, and this looks like seconds"));
+    }
     if let Some(loss) = meta.fit(format).into_iter().find(|loss| *loss != EVICTION_DATA) {
         return Err(rdb::Error::invalid(format!("{format} cannot hold {loss}")));
     }

@@ -1,10 +1,19 @@
 //! The rules on a final newline, for strings, field values and items.
+//!
+//! Under `newline=auto`, a value of one line stays one: the newline that `echo` or an editor adds is dropped. Two things
+//! show only afterwards that the newline was meant, and bring it back: an append, and a writer that sets the file's time.
 
-use crate::rdb::Text;
+use std::sync::Arc;
+
+use crate::rdb::pages::Pages;
 use crate::rdb::reader::LARGE_STRING;
-use crate::rdb::string::canonical_integer;
+use crate::rdb::{self, Text};
+use crate::store::key::LONG;
 use crate::tree::call::Job;
 use crate::tree::inherited::{Arrival, InheritedMeta};
+use crate::tree::namespace::DroppedNewline;
+use crate::tree::node::Node;
+use crate::tree::plan::Plan;
 use crate::tree::scene::Scene;
 use crate::tree::{Newline, Options, Result};
 
@@ -12,10 +21,6 @@ use crate::tree::{Newline, Options, Result};
 const LONGEST_TEXT: u64 = LARGE_STRING;
 
 const AMBIGUOUS: &str = "the value is at the size limit for text, where newline=text cannot tell if a final newline is data; the newline was dropped";
-const GAINED: &str =
-    "the value now ends in a newline, and the old one did not; write it with printf, or mount with -o newline=text";
-const NO_INTEGER: &str =
-    "the new value is a number and a newline, which INCR refuses; write it with printf, or mount with -o newline=text";
 
 fn is_text(bytes: &[u8]) -> bool {
     bytes.len() as u64 <= LONGEST_TEXT && !bytes.contains(&0) && std::str::from_utf8(bytes).is_ok()
@@ -37,44 +42,136 @@ pub fn size_of(options: &Options, value: &Text<'_>) -> u64 {
     value.size() + u64::from(gains_newline(options, value))
 }
 
+/// The value that a file's content stands for.
 pub struct Stored {
     pub value: Text<'static>,
-    pub warning: Option<&'static str>,
+    pub verdict: Verdict,
 }
 
-/// The value that a file's content stands for. `old` is the value that has its name.
+/// What the rules have made of a file's last bytes.
+#[derive(Clone, Copy)]
+pub enum Verdict {
+    Unchanged,
+    /// What was replaced is known not to be one line, so no later write of the same open file may lose a newline.
+    ReplacesNoLine,
+    /// This line ending was dropped under `newline=auto`.
+    Dropped(&'static [u8]),
+    /// Under `newline=text`, the newline of a value at the size limit was dropped.
+    Ambiguous,
+}
+
+/// `old` is the value that has the file's name.
 pub fn value_of(
     scene: Scene<'_>,
     content: Text<'static>,
     old: Option<Text<'static>>,
     inherited: &InheritedMeta,
 ) -> Result<Stored> {
-    let replaced = old.as_ref().filter(|_| inherited.replaces).and_then(Text::held);
-    let mut warning = None;
-    if scene.options().newline != Newline::Raw && inherited.arrival != Arrival::Encoded && ends_in_newline(&content) {
-        let bytes = if content.size() <= LONGEST_TEXT + 1 { Some(content.load()?) } else { None };
-        let line = bytes.as_deref().and_then(|bytes| bytes.strip_suffix(b"\n"));
-        let is_integer = line.and_then(canonical_integer).is_some();
-        let is_dropped = match scene.options().newline {
-            Newline::Text => line.is_some_and(is_text),
-            _ => is_integer && replaced.and_then(canonical_integer).is_some(),
-        };
-        if is_dropped && let Some(line) = line {
-            let warning = (line.len() as u64 == LONGEST_TEXT).then_some(AMBIGUOUS);
-            return Ok(Stored { value: line.to_vec().into(), warning });
-        }
-        if replaced.is_some_and(|old| !old.ends_with(b"\n")) {
-            warning = Some(GAINED);
-        } else if is_integer && !inherited.replaces && inherited.arrival == Arrival::Written {
-            warning = Some(NO_INTEGER);
+    let verdict = match scene.options().newline {
+        _ if inherited.arrival == Arrival::Encoded => Verdict::Unchanged,
+        Newline::Raw => Verdict::Unchanged,
+        Newline::Auto if inherited.is_exact => Verdict::Unchanged,
+        Newline::Auto => judge(scene, &content, old.as_ref().filter(|_| inherited.replaces))?,
+        Newline::Text => match line_of_text(&content)? {
+            Some(line) => {
+                let verdict = if line.len() as u64 == LONGEST_TEXT { Verdict::Ambiguous } else { Verdict::Unchanged };
+                return Ok(Stored { value: line.into(), verdict });
+            }
+            None => Verdict::Unchanged,
+        },
+    };
+    let value = match verdict {
+        Verdict::Dropped(ending) => without_last(scene, &content, ending.len())?,
+        _ => content,
+    };
+    Ok(Stored { value: old_if_same(scene, value, old)?, verdict })
+}
+
+/// The content without its final newline, if that leaves text.
+fn line_of_text(content: &Text<'_>) -> Result<Option<Vec<u8>>> {
+    if content.size() > LONGEST_TEXT + 1 || !ends_in_newline(content) {
+        return Ok(None);
+    }
+    Ok(content.load()?.strip_suffix(b"\n").filter(|line| is_text(line)).map(<[u8]>::to_vec))
+}
+
+fn judge(scene: Scene<'_>, content: &Text<'static>, old: Option<&Text<'static>>) -> Result<Verdict> {
+    let Some(old) = old else { return Ok(Verdict::ReplacesNoLine) };
+    let has_newline = ends_in_newline(content);
+    // A long value is read only if the answer matters now.
+    if !has_newline && old.size() > LONG {
+        return Ok(Verdict::Unchanged);
+    }
+    let new_ending = if has_newline { ending_of_line(scene, content)? } else { None };
+    if has_newline && new_ending.is_none() {
+        return Ok(Verdict::Unchanged);
+    }
+    Ok(match (ending_of_line(scene, old)?, new_ending) {
+        (Some(b""), Some(ending)) => Verdict::Dropped(ending),
+        (Some(b""), None) => Verdict::Unchanged,
+        _ => Verdict::ReplacesNoLine,
+    })
+}
+
+/// If the text is one line, what ends it: nothing, LF or CRLF.
+fn ending_of_line(scene: Scene<'_>, text: &Text<'static>) -> Result<Option<&'static [u8]>> {
+    let own = text.clone();
+    // An old value that cannot be read is no line.
+    scene.call.work(text.size() > LONG, Job::FindLine(text.clone()), move || Ok(read_ending(&own).unwrap_or(None)))
+}
+
+/// A line is UTF-8 with no control character but the tab. Binary formats with short fields are often valid UTF-8.
+fn read_ending(text: &Text<'_>) -> rdb::Result<Option<&'static [u8]>> {
+    let not_a_line = || rdb::Error::invalid("it is not one line");
+    // The last bytes so far, which may be the line's ending or the start of a character.
+    let mut undecided = Vec::new();
+    text.pieces(&mut |piece| {
+        undecided.extend_from_slice(piece);
+        let valid = undecided.utf8_chunks().next().map_or("", |chunk| chunk.valid());
+        let line = valid.bytes().take_while(|byte| *byte == b'\t' || !byte.is_ascii_control()).count();
+        undecided.drain(..line);
+        if undecided.len() < 4 { Ok(()) } else { Err(not_a_line()) }
+    })?;
+    Ok([&b""[..], b"\n", b"\r\n"].into_iter().find(|ending| *ending == undecided))
+}
+
+fn without_last(scene: Scene<'_>, content: &Text<'static>, count: usize) -> Result<Text<'static>> {
+    let size = content.size() - count as u64;
+    if size <= LONG {
+        return Ok(content.load()?[..size as usize].to_vec().into());
+    }
+    let mut pages = Pages::of(content, &scene.data.meter)?;
+    Arc::make_mut(&mut pages).resize(size)?;
+    Ok(Text::Paged(pages))
+}
+
+/// Call this once a file has been given the value that [`value_of`] returned.
+pub fn conclude(plan: &mut Plan<'_>, file: Node, verdict: Verdict) -> Result<()> {
+    match verdict {
+        Verdict::Unchanged => {}
+        Verdict::ReplacesNoLine => plan.replaces_no_line = true,
+        Verdict::Ambiguous => plan.warn(format!("{}: {AMBIGUOUS}", plan.scene().path_of(file))),
+        Verdict::Dropped(ending) => {
+            let plain = super::plain_of(file);
+            let (value, writer) = (plan.scene().content(plain)?, plan.call.caller.pid);
+            plan.entries.dropped_newlines.insert(plain, DroppedNewline { ending, value, writer });
+            return Ok(());
         }
     }
-    Ok(Stored { value: old_if_same(scene, content, old)?, warning })
+    plan.entries.dropped_newlines.remove(&super::plain_of(file));
+    Ok(())
+}
+
+/// The newline that the last write of a file's value has lost, unless the value has been changed since.
+pub fn dropped_from(scene: Scene<'_>, file: Node) -> Result<Option<DroppedNewline>> {
+    let plain = super::plain_of(file);
+    let Some(dropped) = scene.entries.dropped_newlines.get(&plain) else { return Ok(None) };
+    Ok(scene.content(plain)?.is_plainly_same(&dropped.value).then(|| dropped.clone()))
 }
 
 fn ends_in_newline(content: &Text<'_>) -> bool {
     match content {
-        Text::Paged(pages) => pages.pieces().last().is_some_and(|piece| piece.ends_with(b"\n")),
+        Text::Paged(pages) => pages.size() > 0 && pages.piece_at(pages.size() - 1).starts_with(b"\n"),
         _ => content.held().is_some_and(|bytes| bytes.ends_with(b"\n")),
     }
 }

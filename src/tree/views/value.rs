@@ -7,7 +7,7 @@ use super::{Target, View, Walk, facet_named, newline, rendering};
 use crate::rdb::{self, Data, Format, Kind, Text, rejson};
 use crate::snapshot::{Blocked, Filter};
 use crate::store::{Body, Dataset, Edit, Key};
-use crate::text::names::{self, Ident};
+use crate::text::names::Ident;
 use crate::text::{entry, json_out, json_parser, opaque, scalar};
 use crate::tree::inherited::InheritedMeta;
 use crate::tree::node::{Node, Shape};
@@ -135,20 +135,17 @@ impl View for Value {
         inherited: &InheritedMeta,
     ) -> Result<Node> {
         let scene = plan.scene();
-        let (parsed, warning) = match parse_typed(scene, &content, inherited.kind)? {
-            Some(parsed) => (parsed, None),
+        let (parsed, verdict) = match parse_typed(scene, &content, inherited.kind)? {
+            Some(parsed) => (parsed, newline::Verdict::Unchanged),
             None => {
                 let stored = newline::value_of(scene, content, old_string(scene, target)?, inherited)?;
-                (Parsed { body: Body::Text(stored.value), held: 0 }, stored.warning)
+                (Parsed { body: Body::Text(stored.value), held: 0 }, stored.verdict)
             }
         };
         let outcome = per_key::put(plan, target, parsed, inherited.meta.clone())?;
-        if outcome.changed
-            && let Some(warning) = warning
-        {
-            plan.warn(format!("{}: {warning}", names::key_path(target.db, target.name.bytes())));
-        }
-        Ok(Node::value(outcome.key.ok_or(Cause::Gone)?))
+        let node = Node::value(outcome.key.ok_or(Cause::Gone)?);
+        newline::conclude(plan, node, verdict)?;
+        Ok(node)
     }
 
     fn remove(&self, plan: &mut Plan<'_>, node: Node) -> Result<()> {

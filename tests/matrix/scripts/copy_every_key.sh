@@ -10,7 +10,7 @@ through() {
   done
 }
 
-rdbfs convert dump.rdb --key nothing -o copy.rdb
+rdbfs convert dump.rdb --key nothing --force -o copy.rdb
 rdbfs mount -o ro dump.rdb m
 rdbfs mount copy.rdb n
 case $1 in

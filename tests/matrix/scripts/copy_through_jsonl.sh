@@ -1,3 +1,3 @@
 # shellcheck shell=bash
-rdbfs export dump.rdb | rdbfs convert - -o copy.rdb
+rdbfs export dump.rdb | rdbfs convert - --force -o copy.rdb
 quietly rdbfs diff dump.rdb copy.rdb

@@ -21,19 +21,17 @@ printf edited > m/db0/key:5
 rdbfs unmount m
 judged local.rdb original.rdb 'SET key:5 edited'
 
-rdbfs mount remote/big.rdb m
-printf edited > m/db0/key:5
-rdbfs save m
-eventually '! cmp -s bucket/big.rdb original.rdb'
-cmp m/db0/key:40000 <(rdbfs get original.rdb key:40000)
-rm m/db0/key:60000
+# A save there could overwrite someone else's upload, or leave no object at all.
+says 'mounted read-only, because' rdbfs mount remote/big.rdb m
+also_said --output
+refused 'Read-only file system' 'printf edited > m/db0/key:5'
 rdbfs unmount m
-eventually '[[ $(rdbfs get --no-index bucket/big.rdb key:60000 2>&1) == *"no such key" ]]'
-judged bucket/big.rdb original.rdb $'SET key:5 edited\nDEL key:60000'
-rm -rf cache
-exits 1 'no such key' rdbfs get remote/big.rdb key:60000
-[[ ! -e cache ]]
-reads_little rdbfs get remote/big.rdb key:69999
+EDITOR='sed -i s/5/6/' exits 3 --output rdbfs edit remote/big.rdb key:5
+exits 3 'object store' rdbfs convert --force dump.rdb -o remote/big.rdb
+rdbfs mount dump.rdb m
+exits 3 'object store' rdbfs save --to remote/copy.rdb m
+rdbfs unmount m
+cmp bucket/big.rdb original.rdb
 eventually '[[ $(names bucket) == "big.rdb big.rdb.rdbfs-index" ]]'
 
 rm remote/big.rdb.rdbfs-index
@@ -42,12 +40,9 @@ eventually '[[ -e bucket/big.rdb.rdbfs-index ]]'
 reads_little rdbfs get bucket/big.rdb key:69999
 
 # Its change times are modification times, so nothing would show that a dump with no checksum was overwritten.
-rdbfs convert dump.rdb --no-checksum -o remote/bare.rdb
+rdbfs convert dump.rdb --no-checksum -o bare.rdb
+cp bare.rdb remote/
 exits 3 'no checksum' rdbfs index remote/bare.rdb
 
-# An interrupted rename may have left the only copy under its temporary name.
-cp dump.rdb remote/.lost.rdb.rdbfs-tmp-x
-rdbfs convert dump.rdb -o remote/lost.rdb
-cmp dump.rdb remote/.lost.rdb.rdbfs-tmp-x
 umount remote
 wait $rclone

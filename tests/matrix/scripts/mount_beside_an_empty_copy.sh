@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-rdbfs convert dump.rdb --key nothing -o copy.rdb
+rdbfs convert dump.rdb --key nothing --force -o copy.rdb
 rdbfs mount dump.rdb m
 rdbfs mount copy.rdb n
 mkdir n/db0

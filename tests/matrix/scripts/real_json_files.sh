@@ -7,9 +7,9 @@ says true jq 'type == "object" and length > 0' <<< "$expected"
 for file in "${files[@]}"; do
   says 'checksum verified' rdbfs check "$file"
   is "$(rdbfs get "$file" store | jq -cS .)" "$expected"
-  rdbfs export "$file" | rdbfs convert - -o imported.rdb
+  rdbfs export "$file" | rdbfs convert - --force -o imported.rdb
   rdbfs diff "$file" imported.rdb
-  says 'has the module ReJSON-RL' rdbfs convert "$file" --to valkey-9.0 -o valkey.rdb
+  says 'has the module ReJSON-RL' rdbfs convert "$file" --to valkey-9.0 --force -o valkey.rdb
   rdbfs diff "$file" valkey.rdb
   exits 6 'needs the module ReJSON-RL' rdbfs check --for valkey-9.0 valkey.rdb
   [[ $said != *encoding* ]]

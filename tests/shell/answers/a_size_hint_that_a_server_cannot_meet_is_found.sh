@@ -4,7 +4,7 @@ for hint in "$huge\\0" "\\1$huge"; do
   printf 'REDIS0009\xfe\0\xfb%b\0\1k\1v\xff\0\0\0\0\0\0\0\0' "$hint" > dump.rdb
   exits nonzero 'a server refused' served dump.rdb PING
   exits 5 'sets memory aside' rdbfs check --for redis-7.0 dump.rdb
-  rdbfs convert dump.rdb -o out.rdb
+  rdbfs convert dump.rdb --force -o out.rdb
   is "$(served out.rdb 'GET k')" v
 done
 printf 'VALKEY080\xfa\x09slot-info\4junk\xff\0\0\0\0\0\0\0\0' > dump.rdb

@@ -12,13 +12,13 @@ exits nonzero '' touch m/.rdbfs/scripts/new
 
 says "scripts/$id" rdbfs export dump.rdb
 is "$(rdbfs export dump.rdb | jq -r .key)" k
-rdbfs convert dump.rdb dump.rdb --on-clash last -o back.rdb
+rdbfs convert dump.rdb dump.rdb --on-clash last --force -o back.rdb
 is "$(rdbfs grep secret back.rdb)" ".rdbfs/scripts/$id"
 says 'SCRIPT' rdbfs export --format resp dump.rdb
 also_said 'return "secret"'
-says 'redis-7.2 ignores them' rdbfs convert dump.rdb --to redis-7.2 -o out.rdb
-says 'left out cached scripts' rdbfs convert dump.rdb --to redis-2.8 -o out.rdb
+says 'redis-7.2 ignores them' rdbfs convert dump.rdb --to redis-7.2 --force -o out.rdb
+says 'left out cached scripts' rdbfs convert dump.rdb --to redis-2.8 --force -o out.rdb
 sed s/return/retarn\ / dump.rdb | sed 's/"secret"/secret /' > broken.rdb
 exits 5 'does not compile' rdbfs check --for redis-6.2 broken.rdb
-says 'would abort' rdbfs convert broken.rdb --to redis-6.2 -o out.rdb
+says 'would abort' rdbfs convert broken.rdb --to redis-6.2 --force -o out.rdb
 says 'will load it' rdbfs check --for redis-6.2 out.rdb

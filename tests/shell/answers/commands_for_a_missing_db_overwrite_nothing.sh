@@ -1,6 +1,6 @@
 # shellcheck shell=bash
 for db in 0 20 30 2; do echo "{\"db\":$db,\"key\":\"k\",\"type\":\"string\",\"value\":\"in $db\"}"; done |
-  rdbfs convert - -o dump.rdb
+  rdbfs convert - --force -o dump.rdb
 rdbfs export --format resp dump.rdb > commands 2> warnings
 says 'databases' cat warnings
 also_said db20/k

@@ -16,7 +16,7 @@ is "$said" ''
 says 'deleted stream entries remain' rdbfs check dump.rdb
 also_said db0/trimmed
 for target in '' --to=redis-7.0; do
-  rdbfs convert dump.rdb $target --no-compression -o out.rdb
+  rdbfs convert dump.rdb $target --no-compression --force -o out.rdb
   lacks out.rdb secret
   lacks out.rdb private
   judged out.rdb dump.rdb

@@ -22,7 +22,7 @@ for point in 6 "$(at 30)" "@$((start + 30))999"; do replays_as 'MSET a 1 b 1 c 1
 for point in 8 "$(at 99)"; do replays_as $'FLUSHALL\nSELECT 1\nSET a 1' aof --before "$point"; done
 replays_as $'MSET a 1 b 1 c 1\nSELECT 1\nSET a 1' aof --skip 6
 replays_as 'SET c 1' aof --skip 1-3,6 --skip 7
-is "$(rdbfs diff --before 7 aof aof || true)" '+ db1/a'
+is "$(exiting 1 rdbfs diff --before 7 aof aof)" '+ db1/a'
 rdbfs mount -o ro,before=6,skip=1 aof m
 [[ -e m/db0/c && ! -e m/db0/a ]]
 

@@ -24,7 +24,7 @@ same get --key 'gree*'
 same get db2/user:1/name
 same grep Ada
 exits 1 'no such key' rdbfs get aof counter
-changes() { { rdbfs diff dump.rdb "$1" || true; } | sort; }
+changes() { exiting 1 rdbfs diff dump.rdb "$1" | sort; }
 is "$(changes aof)" "$(changes expected.rdb)"
 for selector in --expired=show --type=string; do
   is "$(rdbfs info --json aof $selector | jq -c .dbs)" "$(rdbfs info --json expected.rdb $selector | jq -c .dbs)"

@@ -24,7 +24,7 @@ cp "$(command -v sleep)" ../redis-server
 ../redis-server 60 >> appendonly.aof &
 appender=$!
 eventually "[[ \$(cat /proc/$appender/comm) == redis-server ]]"
-VISUAL=true exits 3 'is appending to it' rdbfs edit appendonly.aof counter
+VISUAL=true exits 3 'never writes' rdbfs edit appendonly.aof counter
 exits 6 'never writes' rdbfs convert --lossy --force appendonly.aof -o appendonly.aof
 kill $appender
 cmp appendonly.aof "$CORPUS/redis-6.2-preamble.aof"

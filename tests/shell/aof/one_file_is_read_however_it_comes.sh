@@ -13,8 +13,8 @@ cp plain.aof a.aof.2.incr.aof
 says 'only one file of an AOF' rdbfs ls a.aof.2.incr.aof
 
 { cat dump.rdb; resp <<< $'SET greeting later\nDEL greeting'; } > both.aof
-says --replay rdbfs get both.aof greeting
-also_said Hello
+says Hello rdbfs get --no-replay both.aof greeting
+exits 1 'no such key' rdbfs get both.aof greeting
 exits 1 'no such key' rdbfs get --replay both.aof greeting
 is "$(rdbfs get --before 2 both.aof greeting 2>&1) $(gzip < both.aof | rdbfs get --skip 2 - greeting 2>&1)" 'later later'
 is "$(rdbfs log both.aof | wc -l)" 2

@@ -11,8 +11,8 @@ is "$(order)" 'page: count: blob:'
 is "$(order --by decoded)" 'page: count: blob:'
 is "$(order --by stored)" 'count: blob: page:'
 json_order() { rdbfs report r.rdb --json --depth 1 "$@" | jq -r '.biggest[0].path[:8], .by_prefix[].name' | xargs; }
-is "$(json_order)" 'db0/blob count: blob: page:'
-is "$(json_order --by memory)" 'db0/page page: count: blob:'
+is "$(json_order --by stored)" 'db0/blob count: blob: page:'
+is "$(json_order)" 'db0/page page: count: blob:'
 
 memory() { rdbfs report --json r.rdb "$@" | jq .memory; }
 is "$(rdbfs report --json r.rdb --key page:7 | jq .decoded_bytes)" 60006

@@ -45,7 +45,7 @@ served a.rdb $'LPUSH queue 0\nLSET queue 50 changed\nSAVE' b.rdb > /dev/null
 is "$(compare --values | xargs)" '~ db0/queue/49 index 49 -> 50 - 50 + changed + db0/queue/0 + 0'
 
 # Too many prefixes are all cut, and no key is lost from the counts.
-jq -nc 'range(12000) | {key: "user:name\(.):mail", type: "string", value: ""}' | rdbfs convert - -o b.rdb 2> /dev/null
+jq -nc 'range(12000) | {key: "user:name\(.):mail", type: "string", value: ""}' | rdbfs convert - --force -o b.rdb 2> /dev/null
 exits 1 'cut to --depth 1' rdbfs diff --stat --json a.rdb b.rdb --key '*mail'
 also_said '"prefix":"user:","added":12000'
 

@@ -5,7 +5,7 @@ jq -nc '
   {key: "packs", type: "string", value: ("ab" * 50000), expires: at(1)},
   {key: "set", type: "set", value: [range(2000) | "m\(.)"], expires: at(100)},
   {key: "gone", type: "string", value: "v", expires: at(-1)}' > keys.jsonl
-rdbfs convert keys.jsonl --to redis-7.2 -o r.rdb
+rdbfs convert keys.jsonl --to redis-7.2 --force -o r.rdb
 chosen() { rdbfs ls r.rdb "$@" | cut -d/ -f2 | xargs; }
 is "$(chosen --min-size 20K)" 'packs set'
 is "$(chosen --min-size 20K --by decoded)" packs
@@ -19,14 +19,14 @@ exits 2 'one of ms, s, m, h, d or w' rdbfs ls r.rdb --max-ttl 60
 exits 2 'whole number of bytes' rdbfs ls r.rdb --min-size big
 
 for input in r.rdb keys.jsonl; do
-  rdbfs convert $input --drop --min-size 20K -o small.rdb
+  rdbfs convert $input --drop --min-size 20K --force -o small.rdb
   is "$(rdbfs ls small.rdb | xargs)" 'db0/small db0/gone'
 done
 rdbfs index r.rdb
 exits 1 'no such key' rdbfs get r.rdb small --min-size 1K
 
 # A key that has crossed the bound is changed, not added or removed.
-jq -c 'if .key == "packs" then .value = "v" else . end' keys.jsonl | rdbfs convert - -o shrunk.rdb
+jq -c 'if .key == "packs" then .value = "v" else . end' keys.jsonl | rdbfs convert - --force -o shrunk.rdb
 exits 1 '' rdbfs diff --min-size 20K r.rdb shrunk.rdb
 is "$said" '~ db0/packs'
 exits 1 '' rdbfs diff --min-size 20K shrunk.rdb r.rdb

@@ -19,10 +19,10 @@ mkdir -p 'two words/db0'
 cp dump.rdb 'two words/db0/a b.rdb'
 rdbfs ls -l 'two words' | selects_all
 written PING empty.rdb
-for flag in --values --json; do { rdbfs diff $flag dump.rdb empty.rdb || true; } | selects_all; done
+for flag in --values --json; do exiting 1 rdbfs diff $flag dump.rdb empty.rdb | selects_all; done
 is "$(rdbfs grep needle dump.rdb | rdbfs ls dump.rdb --keys-from -)" db0/h
 served dump.rdb $'EXPIRE "a b" 1000\nSAVE' later.rdb > /dev/null
-is "$({ rdbfs diff dump.rdb later.rdb || true; } | rdbfs ls dump.rdb --keys-from -)" 'db0/a b'
+is "$(exiting 1 rdbfs diff dump.rdb later.rdb | rdbfs ls dump.rdb --keys-from -)" 'db0/a b'
 is "$(printf 'foo\na/b\n' | rdbfs ls dump.rdb --keys-from - | sort | xargs)" 'db0/a%2Fb db0/foo db1/foo'
 
 exits 1 '' rdbfs ls dump.rdb --keys-from /dev/null

@@ -24,7 +24,7 @@ for file in dump.rdb cut.rdb dump.gz; do
   done
 done
 
-is "$(rdbfs diff dump.rdb other.rdb | sort | paste -sd,)" '+ db3/new,- db0/string:77,~ db0/hash:29000/f,~ db3/long/199999'
+is "$(exiting 1 rdbfs diff dump.rdb other.rdb | sort | paste -sd,)" '+ db3/new,- db0/string:77,~ db0/hash:29000/f,~ db3/long/199999'
 rdbfs convert dump.rdb --threads 7 --to redis-6.2 --lossy -o older.rdb 2> /dev/null
 judged older.rdb dump.rdb
 rdbfs export dump.rdb --threads 7 | rdbfs convert - -o through.rdb
@@ -40,5 +40,5 @@ is "$(threads_started ls dump.gz --threads 1)" 0
 is "$(threads_started ls dump.rdb --threads 5)" 4
 exits 2 'from 1 to' rdbfs ls dump.rdb --threads 0
 # A closed pipe ends every thread.
-is "$( (rdbfs export dump.rdb --threads 7 || true) | head -c 1)" '{'
+is "$(rdbfs export dump.rdb --threads 7 | head -c 1)" '{'
 exits 3 'No space' bash -c 'rdbfs export dump.rdb --threads 7 > /dev/full'

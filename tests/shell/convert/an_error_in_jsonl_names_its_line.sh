@@ -5,7 +5,7 @@ good='{"key":"k","type":"string","value":"v"}'
 # bad_line RECORD TEXT
 bad_line() {
   printf '%s\n\n%s\n' "$good" "$1" > in.jsonl
-  exits 5 "$2" rdbfs convert in.jsonl -o out.rdb
+  exits 5 "$2" rdbfs convert in.jsonl --force -o out.rdb
   also_said 'line 3'
 }
 
@@ -20,9 +20,9 @@ entries='[{"id":"2-0","fields":{"a":1}},{"id":"1-0","fields":{"a":1}}]'
 bad_line '{"key":"a","type":"stream","value":{"entries":'"$entries"'}}' 'out of order'
 
 echo "$good" | iconv -t UTF-16 > in.jsonl
-exits 5 UTF-16 rdbfs convert in.jsonl -o out.rdb
+exits 5 UTF-16 rdbfs convert in.jsonl --force -o out.rdb
 echo "[$good]" > in.jsonl
-exits 5 'array of records' rdbfs convert in.jsonl -o out.rdb
+exits 5 'array of records' rdbfs convert in.jsonl --force -o out.rdb
 
 holds out.rdb 'old\n'
 quietly find . -maxdepth 1 -name '*tmp*'

@@ -10,8 +10,8 @@ printf 1 > "v/name:$claims"
 { seq 100000; echo ada@example.com; } | gzip | base64 > v/long
 printf 'nothing here' > v/plain
 dump_of v
-is "$(rdbfs grep --decode -F ada@example.com dump.rdb | cut -c5-8 | sort | xargs)" 'cook json line long name prot toke'
-exits 1 'could not see into 6 values' rdbfs grep -F ada@example.com dump.rdb
+is "$(rdbfs grep -F ada@example.com dump.rdb | cut -c5-8 | sort | xargs)" 'cook json line long name prot toke'
+exits 1 'could not see into 6 values' rdbfs grep --no-decode -F ada@example.com dump.rdb
 is "$(rdbfs get --decode dump.rdb token)" "$(cat v/token)"
 exits 1 '' rdbfs grep -F ada@example.com dump.rdb --key plain
 is "$said" ''
@@ -27,8 +27,8 @@ printf 'blob %s-tail' "$(printf %s "$letter" | gzip | base64 -w0 | tr -d =)" > v
 printf %s "$letter" | iconv -f utf8 -t utf16le | base64 -w0 > v/utf16
 printf '{"to":{"type":"Buffer","data":[%s]}}' "$(printf %s "$letter" | od -An -v -tu1 | xargs | tr ' ' ,)" > v/buffer
 dump_of v
-is "$(rdbfs grep --decode -F ada@example.com dump.rdb | cut -c5-7 | sort | xargs)" 'buf log mai pac run utf'
-is "$(rdbfs grep --decode -F José dump.rdb | cut -c5-7 | sort | xargs)" 'buf log mai pac run'
+is "$(rdbfs grep -F ada@example.com dump.rdb | cut -c5-7 | sort | xargs)" 'buf log mai pac run utf'
+is "$(rdbfs grep -F José dump.rdb | cut -c5-7 | sort | xargs)" 'buf log mai pac run'
 
 # Names and deleted entries are not passed over in silence either.
 packed=$(printf ada@example.com | xz | od -An -v -tx1 | tr -d '\n' | sed 's/ /\\x/g')
@@ -37,5 +37,5 @@ SET \"$packed\" 1
 XADD x 1-0 to $(printf ada@example.com | base64)
 XADD x 2-0 to nobody
 XDEL x 1-0"
-exits 1 'could not see into 1 value' rdbfs grep nowhere dump.rdb
-is "$(rdbfs grep --decode --match-opaque nowhere dump.rdb | wc -l)" 2
+exits 1 'could not see into 1 value' rdbfs grep --no-decode nowhere dump.rdb
+is "$(rdbfs grep --no-decode --match-opaque nowhere dump.rdb | wc -l)" 2

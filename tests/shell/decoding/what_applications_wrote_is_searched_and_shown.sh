@@ -1,17 +1,17 @@
 # shellcheck shell=bash
 # shellcheck disable=SC2016 # The names with a dollar are in JSON.
 cp "$PROJECT/tests/applications/applications.rdb" dump.rdb
-says 'could not see into 29 values' rdbfs grep -F ada@example.com dump.rdb
+says 'could not see into 29 values' rdbfs grep --no-decode -F ada@example.com dump.rdb
 also_said 'only the bytes of 1 value'
-is "$(rdbfs grep -F ada@example.com dump.rdb 2> /dev/null | wc -l)" 7
-rdbfs grep --decode -F ada@example.com dump.rdb > found 2> warnings
+is "$(rdbfs grep --no-decode -F ada@example.com dump.rdb 2> /dev/null | wc -l)" 7
+rdbfs grep -F ada@example.com dump.rdb > found 2> warnings
 is "$(wc -l < found)" 28
 lacks warnings 'could not see'
 # Only xz is not known.
 is "$(rdbfs grep --decode --match-opaque 'no such text' dump.rdb 2> /dev/null)" db0/xz:1:letter
 # Celery's JSON spells this with an escape.
-exits 1 'could not see' rdbfs grep José dump.rdb
-says db0/celery-task-meta- rdbfs grep --decode José dump.rdb
+exits 1 'could not see' rdbfs grep --no-decode José dump.rdb
+says db0/celery-task-meta- rdbfs grep José dump.rdb
 
 rdbfs mount -o ro dump.rdb m
 while read -r path; do

@@ -20,9 +20,9 @@ exec 4>&-
 says saved rdbfs save
 is "$(rdbfs get ../../dump.rdb session:42)" late
 
-# Appends to greeting, and closes it only when told to. It is not bash, which ignores a close that fails.
+# other_writer CODE: appends to greeting, and closes it only when told to. It is not bash, which ignores a close that fails.
 other_writer() {
-  python3 -c '
+  exiting "$1" python3 -c '
 import os
 fd = os.open("greeting", os.O_WRONLY | os.O_APPEND)
 os.write(fd, b"!")
@@ -32,21 +32,21 @@ os.close(fd)'
 }
 mkfifo ../../go
 
-# refused_meanwhile TEXT SCRIPT: SCRIPT fails between the other writer's write and its close.
+# refused_meanwhile TEXT SCRIPT CODE: SCRIPT fails between the other writer's write and its close, which ends with CODE.
 refused_meanwhile() {
   rm -f ../../wrote
-  other_writer &
+  other_writer "$3" &
   eventually '[[ -e ../../wrote ]]'
   refused "$1" "$2"
   : > ../../go
 }
 
 # A refused truncation has changed nothing, so the other edit stands.
-refused_meanwhile 'too large' 'truncate -s 3G greeting'
+refused_meanwhile 'too large' 'truncate -s 3G greeting' 0
 wait $!
 holds greeting 'Hello, world!'
 
 # A write that is cut short ends the other edit too, and that is reported.
-refused_meanwhile 'No space' 'head -c 2M /dev/zero >> greeting'
-if wait $!; then die 'the close must fail'; fi
+refused_meanwhile 'No space' 'head -c 2M /dev/zero >> greeting' 1
+wait $!
 exits 6 'by another process failed' rdbfs save

@@ -8,7 +8,7 @@ rdbfs get big.rdb key:1 > /dev/null
 rdbfs mount -o index=off big.rdb m
 ls m
 rdbfs unmount m
-is "$(find cache -type f 2> /dev/null || true)" ''
+is "$(find . -path './cache/*')" ''
 
 for scan in 'rdbfs ls big.rdb' 'rdbfs mount big.rdb m; ls m; rdbfs unmount m'; do
   rm -rf cache

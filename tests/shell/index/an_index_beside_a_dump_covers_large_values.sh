@@ -12,7 +12,9 @@ last=$(printf 149999 | sha1sum | cut -c-40)
 paths=(hash/f149999 list/149998 "zset/$last" "set/$last" stream/149999-0 hash/absent list/150000 stream/0-1)
 for path in "${paths[@]}"; do
   reads_little rdbfs get dump.rdb "db0/$path"
-  is "$(cat output)" "$(rdbfs get plain.rdb "db0/$path" || true)"
+  mv output indexed
+  reading rdbfs get plain.rdb "db0/$path"
+  cmp indexed output
 done
 
 # digest DIR: what a mount shows, from the far end of each value first.

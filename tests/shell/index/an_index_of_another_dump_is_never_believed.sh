@@ -3,7 +3,7 @@ for option in --on-clash=first --no-checksum; do
   large_dump first.rdb x $option
   # As long as the first and alike at both ends, but with another key and another value.
   rdbfs export --no-index first.rdb | sed 's/"key:35000"/"key:other"/; s/"40000 x/"40000 y/' |
-    rdbfs convert - --no-compression $option -o second.rdb
+    rdbfs convert - --no-compression $option --force -o second.rdb
   for index in 'rdbfs info' 'rdbfs index'; do
     rm -rf cache big.rdb*
     cp first.rdb big.rdb

@@ -18,7 +18,7 @@ for step in 'fsync 1' 'fsync 2' 'fsync 3' 'fdatasync 1' 'rename,renameat,renamea
   as_sample dump.rdb 'LPOP queue'
 done
 
-for step in 'fsync 1' 'fsync 2' 'fdatasync 1' 'rename,renameat,renameat2 1' 'rename,renameat,renameat2 2'; do
+for step in 'fsync 1' 'fsync 2' 'fdatasync 1' 'rename,renameat,renameat2 1' 'unlink,unlinkat 1' 'unlink,unlinkat 3' 'unlink,unlinkat 5'; do
   start_afresh
   # shellcheck disable=SC2086
   read -ra options <<< "$(killed_at $step)"

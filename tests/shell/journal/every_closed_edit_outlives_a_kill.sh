@@ -24,6 +24,9 @@ for options in ro rw; do
   rdbfs unmount --discard m
 done
 
+journal=$(find state -name '*.journal' -o -name '*.rescue')
+# The link outlives the journal's removal, as the journal itself does if a recovery is killed after its save.
+ln "$journal" copy.journal
 says 'applied the edits' rdbfs recover dump.rdb
 as_sample dump.rdb 'SET greeting new
 APPEND counter 1
@@ -41,6 +44,6 @@ SET k far'
 
 cp dump.rdb recovered.rdb
 says 'nothing to recover' rdbfs recover dump.rdb
-says 'already has' rdbfs recover state/*.applied
+says 'already has' rdbfs recover copy.journal
 cmp dump.rdb recovered.rdb
 quietly rdbfs mount dump.rdb m

@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-seq 200000 | sed 's/.*/{"key":"old:&","type":"string","value":""}/' | rdbfs convert - -o dump.rdb
+seq 200000 | sed 's/.*/{"key":"old:&","type":"string","value":""}/' | rdbfs convert - --force -o dump.rdb
 rdbfs mount dump.rdb m
 printf x > m/db0/new:0
 for ((count = 1; ; count++)); do

@@ -5,5 +5,5 @@ rdbfs mount dump.rdb m
 printf 7 > m/db0/int:1
 rdbfs unmount m
 # One byte of the value, and the checksum.
-[[ $(cmp -l before.rdb dump.rdb | wc -l) -le 9 ]]
+[[ $(exiting 1 cmp -l before.rdb dump.rdb | wc -l) -le 9 ]]
 exits 1 '~ db0/int:1' rdbfs diff before.rdb dump.rdb

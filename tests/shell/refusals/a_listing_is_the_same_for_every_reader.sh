@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-seq 2000 | sed 's/.*/{"key":"k&","type":"string","value":""}/' | rdbfs convert - -o dump.rdb
+seq 2000 | sed 's/.*/{"key":"k&","type":"string","value":""}/' | rdbfs convert - --force -o dump.rdb
 rdbfs mount dump.rdb m
 for program in diff du plain; do
   cc -o $program "$PROJECT/tests/support/relist.c"

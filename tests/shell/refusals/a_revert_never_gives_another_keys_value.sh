@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-rdbfs convert - -o dump.rdb << 'END'
+rdbfs convert - --force -o dump.rdb << 'END'
 {"key":"a","type":"hash","value":{"f":"of a"}}
 {"key":"b","type":"hash","value":{"f":"of b","g":"only b"}}
 END

@@ -2,7 +2,7 @@
 use_dump redis-7.2-module.rdb
 rdbfs mount dump.rdb m
 cd m/db0
-module=$(basename "$(find .by-type/module/ -mindepth 1 | head -1)")
+module=$(basename "$(find .by-type/module/ -mindepth 1 -print -quit)")
 cat "$module" > "$HOME/text"
 
 overwrite() { cat "$HOME/text" > string; }

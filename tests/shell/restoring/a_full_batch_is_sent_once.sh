@@ -10,4 +10,5 @@ dump_of v large.rdb
 seq 512 | sed 's/.*/{"key":"&","type":"string","value":"x"}/' | rdbfs convert - -o batch.rdb 2> /dev/null
 is "$(rdbfs restore large.rdb $url 2>&1)" 'rdbfs: 1 restored, 0 kept, 0 expired, 0 failed'
 is "$(rdbfs restore --replace batch.rdb $url 2>&1)" 'rdbfs: 512 restored, 0 kept, 0 expired, 0 failed'
-says cmdstat_restore:calls=513, on 7000 info commandstats
+# Each run also sends one that is invalid, to see whether it may.
+says cmdstat_restore:calls=515, on 7000 info commandstats

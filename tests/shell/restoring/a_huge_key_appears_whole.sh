@@ -26,7 +26,7 @@ says '0 restored, 1 kept' rdbfs restore dump.rdb $url --key set
 on 7001 -r -1 -i 0.001 scard set > sizes &
 says '1 restored' rdbfs restore --replace --rate 8MB dump.rdb $url --key set
 eventually "grep -q 100000 sizes"
-is "$(grep -x '[0-9][0-9]*' sizes | head -n -1 | uniq | head -2 | xargs)" '1 100000'
+is "$(grep -x '[0-9][0-9]*' sizes | head -n -1 | uniq | sed -n 1,2p | xargs)" '1 100000'
 (($(grep -cx 1 sizes) > 20))
 says '4 restored, 1 kept' rdbfs restore dump.rdb $url
 is "$(digests 7001)" "$(digests 7000)"

@@ -2,7 +2,7 @@
 # isolated
 # shellcheck source=tests/support/servers.sh
 source "$PROJECT/tests/support/servers.sh"
-rdbfs convert - -o dump.rdb 2> /dev/null << 'END'
+rdbfs convert - --force -o dump.rdb 2> /dev/null << 'END'
 {"key":"user:1","type":"string","value":"old"}
 {"key":"user:2","type":"string","value":"old","expires":4102444800123,"idle":5000}
 {"key":"gone","type":"string","value":"old","expires":1000}
@@ -35,5 +35,5 @@ says 'libraries: 0 restored, 1 kept' rdbfs restore --functions library.rdb "$url
 is "$(on 7000 fcall f 0)" 7
 
 on 7000 config set maxmemory-policy noeviction maxmemory 1 > /dev/null
-exits 3 '0 restored, 0 kept, 1 expired, 3 failed' rdbfs restore --replace dump.rdb "$url"
+exits 3 '0 restored, 0 kept, 1 expired, 3 failed' rdbfs restore --ignore-maxmemory --replace dump.rdb "$url"
 also_said OOM

@@ -10,7 +10,7 @@ for name in server client; do
 done
 serve 7000 --tls-port 7443 --tls-cert-file "$PWD/server.pem" --tls-key-file "$PWD/server.key" --tls-ca-cert-file "$PWD/ca.pem"
 secret='s3cret/p@ss'
-on 7000 acl setuser ops on ">$secret" '~*' +restore > /dev/null
+on 7000 acl setuser ops on ">$secret" '~*' +restore +info > /dev/null
 restores() {
   on 7000 flushall > /dev/null
   says ' 0 failed' rdbfs restore dump.rdb --db 0 "$@"

@@ -28,7 +28,7 @@ exits 6 'a part of the input' rdbfs convert shards -o shards/all.rdb
 
 served all.rdb $'HSET key:5 n five\nDEL key:6\nSET new 1\nSAVE' later.rdb > /dev/null
 rdbfs convert later.rdb --split 3 -o later 2> /dev/null
-is "$({ rdbfs diff shards later || true; } | sort | xargs)" '+ db0/new - db0/key:6 ~ db0/key:5/n'
+is "$(exiting 1 rdbfs diff shards later | sort | xargs)" '+ db0/new - db0/key:6 ~ db0/key:5/n'
 
 rdbfs index shards 2> /dev/null
 is "$(rdbfs info --json shards | jq '[.shards[].from_index] | all')" true

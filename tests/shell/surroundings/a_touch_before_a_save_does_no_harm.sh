@@ -7,8 +7,8 @@ truncate -s -8 unsummed.rdb
 truncate -s +8 unsummed.rdb
 gzip < dump.rdb > packed.rdb.gz
 zstd -q < dump.rdb > packed.rdb.zst
-cp "$CORPUS/redis-6.2-preamble.aof" tailed.aof
-for dump in dump.rdb unsummed.rdb packed.rdb.gz packed.rdb.zst tailed.aof; do
+{ cat dump.rdb; seq 20000; } > tailed.rdb
+for dump in dump.rdb unsummed.rdb packed.rdb.gz packed.rdb.zst tailed.rdb; do
   cp $dump original
   rdbfs mount --backup $dump m
   for round in 1 2 3; do

@@ -5,20 +5,18 @@ source "$PROJECT/tests/support/surroundings.sh"
 # Every sound dump has the CRC 0 once its checksum is counted in, so a twin is the hardest to tell apart.
 bulky short.rdb 0 alpha
 twin short.rdb short-twin.rdb first gamma
-# shellcheck disable=SC2016
-printf '*3\r\n$3\r\nSET\r\n$5\r\nk%04d\r\n$1\r\nv\r\n' {1..9999} > commands
-cat short.rdb commands > tailed.rdb
-cat short-twin.rdb commands > tailed-twin.rdb
+printf 'trailing bytes, which a save keeps: k%04d\n' {1..9999} > trailer
+cat short.rdb trailer > tailed.rdb
 
 put_twin() { dd if=short-twin.rdb of=dump.rdb conv=notrunc status=none; }
-change_command() { overwrite dump.rdb k5000 other; }
+change_trailer() { overwrite dump.rdb k5000 other; }
 keep_time() {
   touch -r dump.rdb clock
   put_twin
   touch -r clock dump.rdb
 }
 
-for case in short.rdb:put_twin tailed.rdb:put_twin tailed.rdb:change_command short.rdb:keep_time; do
+for case in short.rdb:put_twin tailed.rdb:put_twin tailed.rdb:change_trailer short.rdb:keep_time; do
   cp "${case%:*}" dump.rdb
   rdbfs mount dump.rdb m
   printf ours > m/db0/new
@@ -32,7 +30,7 @@ for case in short.rdb:put_twin tailed.rdb:put_twin tailed.rdb:change_command sho
 done
 
 # The same, to the file that a save wrote.
-for case in short.rdb:put_twin tailed.rdb:put_twin tailed.rdb:change_command; do
+for case in short.rdb:put_twin tailed.rdb:put_twin tailed.rdb:change_trailer; do
   cp "${case%:*}" dump.rdb
   rdbfs mount dump.rdb m
   printf delta > m/db0/first

@@ -9,7 +9,7 @@ says tmp-dead shimmed SHIM_NFS=1 rdbfs mount dump.rdb m 3>&-
 [[ ! -e .dump.rdb.rdbfs-tmp-dead ]]
 [[ -e .dump.rdb.rdbfs-tmp-live ]]
 exits 6 'already mounted' shimmed SHIM_NFS=1 rdbfs mount dump.rdb n
-exits 6 'mounted for writing' shimmed SHIM_NFS=1 rdbfs convert "$PROJECT/docs/sample.rdb" -o dump.rdb
+exits 6 'mounted for writing' shimmed SHIM_NFS=1 rdbfs convert "$PROJECT/docs/sample.rdb" --force -o dump.rdb
 printf 42 > m/db0/counter
 rdbfs save m
 exits 6 'already mounted' shimmed SHIM_NFS=1 rdbfs mount dump.rdb n

@@ -81,7 +81,8 @@ impl Unmounted {
             format: store.data().format(),
             original: Original::default(),
         };
-        let journal = Arc::new(Journal::new(header, store.data(), Some(state.path().join("dump.journal"))));
+        let journal =
+            Arc::new(Journal::new(header, store.data(), Some(state.path().join("dump.journal")), Default::default()));
         store.set_journal(journal.clone());
         let (files, original) = (tree_of(store), dump.clone());
         Self {

@@ -11,9 +11,7 @@ use crate::rdb::validate::{self};
 use crate::rdb::{Data, Encoded, Fault, Format, Kind, Layout, Result, Spill, Walker, Writer};
 use crate::rdb::{key_meta, rejson, transcode};
 use crate::text::names::key_path;
-
-/// As seconds, the years 2001 to 2286.
-const LIKE_SECONDS: std::ops::Range<i64> = 1_000_000_000..10_000_000_000;
+use crate::text::time;
 
 /// Who may have written a value. A person's is validated before it enters the file.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -41,8 +39,9 @@ impl Output<'_, '_> {
         for loss in meta.fit(self.format()) {
             self.lose(loss, path);
         }
-        if matches!(source, Source::Json(..)) && meta.expires.is_some_and(|ms| LIKE_SECONDS.contains(&ms)) {
-            self.warn("warning: expiries are Unix milliseconds, but these look like seconds and so lie in 1970", path);
+        if matches!(source, Source::Json(..)) && meta.expires.is_some_and(time::looks_like_seconds) {
+            let why = "expiries are Unix milliseconds, but these look like seconds, so a server would drop their keys";
+            self.account.losses.add(why, || Some(path()));
         }
         // Other producers' prefixes are bookkeeping, which only those producers read.
         let keeps_version = matches!(&source, Source::Rdb(walker) if walker.format.version == self.format().version);
@@ -135,7 +134,7 @@ impl Output<'_, '_> {
             }
             Expiries::Keep | Expiries::HideUnheld(..) => !member_expiries.is_empty() && !keeps_trailer,
         };
-        if carriage.can_copy && !is_filtered {
+        if carriage.can_copy && !is_filtered && !value.is_void()? {
             if value.layout == Layout::Module {
                 self.need_module(value.rewind()?.length()?, path)?;
             }

@@ -153,7 +153,8 @@ impl<'a, 'w> Output<'a, 'w> {
     }
 
     fn may_have_module(&self, type_name: &str) -> bool {
-        self.options.live.as_ref().is_none_or(|live| module::may_be_among(type_name, &live.modules))
+        let modules = self.options.live.as_ref().and_then(|live| live.modules.as_ref());
+        modules.is_none_or(|modules| module::may_be_among(type_name, modules))
     }
 
     /// Fails if the server that `--to` names cannot have the module, and warns if someone has to load it.

@@ -97,7 +97,7 @@ impl Output<'_, '_> {
     pub(super) fn tail(&mut self, tail: Tail) {
         match tail {
             Tail::Commands => {
-                self.leave_behind("the commands after an AOF's snapshot are not carried over without --replay")
+                self.leave_behind("commands follow the dump, and are not carried over; --replay applies them")
             }
             Tail::Dump { at } => self.leave_behind(&format!(
                 "{}, and is not carried over; {}",

@@ -1,8 +1,8 @@
 //! Function libraries, which every primary needs.
 
 use super::Loader;
-use crate::batch::restore::Trouble;
 use crate::batch::restore::link::{self, Link};
+use crate::batch::restore::{Purpose, Trouble};
 use crate::text::function::{library_name, library_path};
 
 #[derive(Clone, Copy)]
@@ -20,7 +20,7 @@ impl Loader<'_> {
         let (mut is_lacking, mut is_there) = (false, false);
         for node in self.topology.primaries() {
             let mut link = Link::open(self.access, &self.topology.addresses[node], self.options.patience)?;
-            if self.options.is_dry_run {
+            if self.options.purpose != Purpose::Restore {
                 let listed = link.require(redis::cmd("FUNCTION").arg("LIST").arg("LIBRARYNAME").arg(&name))?;
                 is_lacking |= link::items(&listed).is_empty();
                 is_there |= !link::items(&listed).is_empty();

@@ -3,11 +3,13 @@
 //! A key whose reply is a redirection or a passing refusal, or whose connection is lost, goes to [`retry`]. Sending a key
 //! twice is safe: the second `RESTORE` is refused, or writes the same.
 
+mod gauge;
 mod huge;
 mod libraries;
 mod node;
 mod retry;
 
+use std::collections::BTreeMap;
 use std::io::{self, Write};
 use std::time::{Duration, Instant};
 
@@ -16,14 +18,16 @@ use redis::Value;
 use super::command::{Command, Placing, payload_size};
 use super::link::{self, Link};
 use super::pace::Pace;
+use super::room::Cost;
 use super::topology::{NodeId, Topology};
-use super::{Access, Facts, Options, Outcome, Trouble, pieces, rehearsal};
+use super::{Access, Facts, Options, Outcome, Purpose, Trouble, pieces, rehearsal};
 use crate::batch::Flag;
 use crate::batch::convert::outlet::{HeldKeys, Outlet};
 use crate::batch::pipeline::Out;
-use crate::rdb::{Layout, Result, Walker, slot};
+use crate::rdb::{Layout, Result, Walker};
 use crate::text::names::key_path;
 use crate::text::time;
+use gauge::{Admission, Gauge};
 use huge::Handling;
 pub use libraries::Library;
 use node::{Await, Job, Node};
@@ -39,6 +43,7 @@ pub struct Loader<'a> {
     topology: Topology,
     /// By their IDs.
     nodes: Vec<Node<'a>>,
+    gauges: BTreeMap<NodeId, Gauge>,
     retries: Vec<Retry>,
     pace: Pace,
     held: HeldKeys,
@@ -66,6 +71,7 @@ impl<'a> Loader<'a> {
             options,
             topology: facts.topology.clone(),
             nodes: Vec::new(),
+            gauges: facts.memory.iter().map(|(node, memory)| (*node, Gauge::new(*memory))).collect(),
             retries: Vec::new(),
             pace: Pace::new(options.rate),
             held: HeldKeys::default(),
@@ -79,6 +85,9 @@ impl<'a> Loader<'a> {
     /// Waits for the last replies.
     pub fn finish(mut self) -> Outcome {
         self.settle();
+        if self.options.purpose == Purpose::Restore {
+            self.check_for_evictions();
+        }
         self.outcome
     }
 
@@ -87,7 +96,7 @@ impl<'a> Loader<'a> {
     }
 
     fn list(&mut self, word: &str, path: impl FnOnce() -> String) {
-        if self.options.is_dry_run
+        if self.options.purpose == Purpose::List
             && let Err(error) = writeln!(self.listing, "{word:<7} {}", path())
         {
             self.listing_error.get_or_insert(error);
@@ -110,7 +119,7 @@ impl<'a> Loader<'a> {
     }
 
     fn key(&mut self, walker: &mut Walker) -> Result<()> {
-        if self.stop.is_raised() {
+        if self.stop.is_raised() || self.outcome.halt.is_some() {
             return Err(io::Error::from(io::ErrorKind::Interrupted).into());
         }
         let is_emptied = walker.key.layout == Layout::Hash && walker.value().1.rewind()?.length()? == 0;
@@ -124,17 +133,38 @@ impl<'a> Loader<'a> {
         }
         let (head, mut value) = walker.value();
         let size = payload_size(&head.meta, &mut value)?;
-        let is_huge = pieces::are_wanted(&head.meta, size, self.facts) && !self.options.is_dry_run;
-        if is_huge
+        let (purpose, slot) = (self.options.purpose, self.topology.slot_of(&head.name));
+        let mut cost = Cost::default();
+        if let Ok(node) = self.route(slot, None)
+            && purpose != Purpose::List
+            && !self.options.ignores_maxmemory
+        {
+            if self.has_limit(node) {
+                cost = Cost::of(head, &mut value, size, self.facts, node)?;
+            }
+            if purpose == Purpose::Restore {
+                match self.admit(node, (head.db, &head.name), cost) {
+                    Admission::Send => {}
+                    Admission::Kept => {
+                        self.outcome.kept += 1;
+                        return Ok(());
+                    }
+                    Admission::Halted => return Err(io::Error::from(io::ErrorKind::Interrupted).into()),
+                }
+            }
+        }
+        if purpose == Purpose::Restore
+            && pieces::are_wanted(&head.meta, size, self.facts)
             && pieces::are_possible(head, &mut value, self.facts)?
             && self.huge_key(head, &mut value, size)? == Handling::Done
         {
             return Ok(());
         }
         let placing = Placing { name: &head.name, meta: &head.meta, replaces: self.options.replaces };
-        let command = match self.options.is_dry_run {
-            true => Command::exists(&head.name),
-            false => Command::restore(placing, &mut value, self.facts.server.format)?,
+        let command = match purpose {
+            Purpose::Restore => Command::restore(placing, &mut value, self.facts.server.format)?,
+            Purpose::Measure if self.options.replaces => Command::memory_usage(&head.name),
+            Purpose::Measure | Purpose::List => Command::exists(&head.name),
         };
         let wait = self.pace.admit(command.size());
         if wait >= SHORTEST_SLEEP {
@@ -144,9 +174,18 @@ impl<'a> Loader<'a> {
                 return Ok(());
             }
         }
-        let slot = if self.topology.is_cluster { slot::of(&head.name) } else { 0 };
         let (db, name, expires) = (head.db, head.name.clone(), head.meta.expires);
-        self.dispatch(Job { db, name, slot, expires, command, asked: None, troubled_since: None, may_have_run: false });
+        self.dispatch(Job {
+            db,
+            name,
+            slot,
+            expires,
+            command,
+            cost,
+            asked: None,
+            troubled_since: None,
+            may_have_run: false,
+        });
         if !self.retries.is_empty() {
             self.settle();
         }
@@ -202,6 +241,14 @@ impl<'a> Loader<'a> {
     }
 
     fn take_reply(&mut self, id: NodeId, mut job: Job, reply: &Value) {
+        if self.options.purpose == Purpose::Measure && link::refusal(reply).is_none() {
+            match reply {
+                Value::Int(usage) if self.options.replaces => self.outcome.demands.add(id, job.cost, *usage as u64),
+                Value::Int(1) => {}
+                _ => self.outcome.demands.add(id, job.cost, 0),
+            }
+            return;
+        }
         let is_there = match (reply, link::refusal(reply)) {
             (Value::Int(1), _) | (_, Some(("BUSYKEY", _))) => true,
             (Value::Okay | Value::Int(0), _) => false,
@@ -220,7 +267,7 @@ impl<'a> Loader<'a> {
         if is_there && !self.options.replaces {
             self.outcome.kept += 1;
             self.list("keep", path);
-            if job.may_have_run && !self.options.is_dry_run {
+            if job.may_have_run && self.options.purpose == Purpose::Restore {
                 self.outcome.warnings.add(retry::MAYBE_OURS, || Some(path()));
             }
         } else {

@@ -8,6 +8,7 @@ use redis::Value;
 use crate::batch::restore::Trouble;
 use crate::batch::restore::command::Command;
 use crate::batch::restore::link::Link;
+use crate::batch::restore::room::Cost;
 use crate::batch::restore::topology::NodeId;
 
 const BATCH_BYTES: u64 = 128 << 10;
@@ -20,6 +21,8 @@ pub struct Job {
     pub slot: u16,
     pub expires: Option<i64>,
     pub command: Command,
+    /// Only for a node that has a limit.
+    pub cost: Cost,
     /// The node that is importing its slot, for one try.
     pub asked: Option<NodeId>,
     pub troubled_since: Option<Instant>,

@@ -48,6 +48,10 @@ impl Loader<'_> {
             "CLUSTERDOWN" | "LOADING" | "BUSY" | "MASTERDOWN" | "NOREPLICAS" => Some(Reason::NodeUnwell),
             // After a failover, a new connection to the same name reaches the new primary.
             "READONLY" => Some(Reason::NodeUnwell),
+            "OOM" if !self.options.ignores_maxmemory => {
+                self.halt(from, "it has reached its maxmemory");
+                None
+            }
             _ => None,
         }
     }

@@ -1,6 +1,6 @@
 # shellcheck shell=bash
 # usage: SOCKET
-rdbfs convert - -o dump.rdb << 'END'
+rdbfs convert - --force -o dump.rdb << 'END'
 {"key":"old","type":"string","expires":1,"value":"v"}
 {"key":"doc","type":"json","value":1}
 END

@@ -16,5 +16,5 @@ case $1 in
   gap) cat <(head -c 20001 dump.rdb) <(tail -c +20501 dump.rdb) > bad.rdb ;;
   *) die "no such damage: $1" ;;
 esac
-exits 5 --salvage rdbfs convert bad.rdb -o out.rdb
-rdbfs convert --salvage bad.rdb -o out.rdb 2>&1
+exits 5 --salvage rdbfs convert bad.rdb -o refused.rdb
+rdbfs convert --salvage bad.rdb --force -o out.rdb 2>&1

@@ -19,7 +19,7 @@ done
 
 mounted=0
 for dump in bad-*.rdb; do
-  for command in check export report 'grep x' 'convert --salvage --lossy --on-clash first -o out.rdb'; do
+  for command in check export report 'grep x' 'convert --salvage --lossy --on-clash first --force -o out.rdb'; do
     read -ra words <<< "$command"
     code=0
     rdbfs "${words[@]}" "$dump" > /dev/null 2> errors || code=$?
@@ -27,11 +27,11 @@ for dump in bad-*.rdb; do
     lacks errors panicked
   done
   says ok rdbfs check out.rdb
-  if rdbfs mount "$dump" m 2> errors; then
+  if rdbfs mount --log "$dump.log" "$dump" m 2> errors; then
     # tar may meet damaged values. It writes to a pipe because it reads no file for /dev/null.
     { tar c m 2> /dev/null || true; } | wc -c
     rdbfs unmount m
-    exits 1 '' grep bug state/"$dump"-*.log
+    exits 1 '' grep bug "$dump.log"
     mounted=$((mounted + 1))
   else
     grep -q 'byte [0-9]' errors

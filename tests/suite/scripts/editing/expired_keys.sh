@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-rdbfs convert - -o dump.rdb << 'END'
+rdbfs convert - --force -o dump.rdb << 'END'
 {"key":"old","type":"string","expires":1000,"value":"v"}
 {"key":"older","type":"set","expires":1,"value":["v"]}
 {"key":"live","type":"string","value":"v"}

@@ -1,7 +1,6 @@
 # shellcheck shell=bash
 mv dump.rdb appendonly.aof
-says 'replays them' rdbfs mount appendonly.aof m
-# shellcheck disable=SC2154
-is "$(grep -c 'this is an AOF' <<< "$said")" 1
+rdbfs mount --output edited.rdb appendonly.aof m
 printf x > m/db0/new
-says 'replays them' rdbfs unmount m
+rdbfs unmount m
+cmp appendonly.aof "$CORPUS/redis-6.2-preamble.aof"

@@ -8,7 +8,7 @@ for codec in 1:lz4 2:zstd; do
   says "valkey-$program" rdbfs info packed.rdb
   says '8 bytes from byte' rdbfs diff - dump.rdb < <(cat packed.rdb; echo ignored)
   { cat packed.rdb; head -c 100000 /dev/zero; cat packed.rdb; } > twice.rdb
-  exits 6 'second dump' rdbfs convert twice.rdb -o out.rdb
+  exits 6 'second dump' rdbfs convert twice.rdb --force -o out.rdb
   says 'second dump' rdbfs mount twice.rdb m
   printf edited > m/db0/k
   rdbfs unmount m
@@ -29,7 +29,7 @@ for codec in 1:lz4 2:zstd; do
   tail -c +8 packed.rdb | $program -d > saved.rdb
   says 'checksum verified' rdbfs check saved.rdb
   quietly rdbfs diff --key tree dump.rdb saved.rdb
-  rdbfs convert packed.rdb --type string --to redis-7.0 -o down.rdb
+  rdbfs convert packed.rdb --type string --to redis-7.0 --force -o down.rdb
   is "$(served down.rdb $'STRLEN k\nGET other' | xargs)" '1288895 new'
 done
 for envelope in '\2\1\0\1' '\1\3\0\1' '\1\1\1\1' '\1\1\0\2'; do

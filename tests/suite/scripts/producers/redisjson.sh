@@ -2,7 +2,7 @@
 encodings() { LC_ALL=C grep -aoP '\xdf\x91\x2c\K[\x00-\x04]' "$1" | tr '\0-\4' 0-4 | xargs; }
 exits 6 'does not read the encoding 4' rdbfs check --for valkey-9.0 dump.rdb
 for expected in 'valkey-9.0 0 3 3 3' 'valkey-8.0 0 3 3 3' 'redis-8.6 0 2 3 3' 'redis-8.8 0 2 3 4'; do
-  says 'has the module ReJSON-RL' rdbfs convert dump.rdb --to "${expected%% *}" -o out.rdb
+  says 'has the module ReJSON-RL' rdbfs convert dump.rdb --to "${expected%% *}" --force -o out.rdb
   is "$(encodings out.rdb)" "${expected#* }"
   quietly rdbfs diff dump.rdb out.rdb
 done

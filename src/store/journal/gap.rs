@@ -1,0 +1,54 @@
+//! The trace that a mount leaves of edits which no journal holds, so that a recovery does not take them for none.
+
+use std::fs::{self, File};
+use std::io;
+use std::os::unix::fs::OpenOptionsExt;
+use std::path::{Path, PathBuf};
+
+use crate::filesystem::directory_of;
+
+/// Makes sure that a directory is there and is private.
+type Prepare = fn(&Path) -> io::Result<()>;
+
+/// The file is empty, because even a full disk usually takes that. The default value never makes one.
+#[derive(Default)]
+pub struct GapMarker {
+    /// Where to try, in order.
+    places: Vec<(PathBuf, Prepare)>,
+    /// The file's lock tells other processes that its mount is alive.
+    made: Option<(PathBuf, File)>,
+}
+
+impl GapMarker {
+    pub fn new(paths: Vec<PathBuf>, prepare: Prepare) -> Self {
+        Self { places: paths.into_iter().map(|path| (path, prepare)).collect(), made: None }
+    }
+
+    pub(super) fn set(&mut self) {
+        if self.made.is_some() {
+            return;
+        }
+        for (path, prepare) in &self.places {
+            if prepare(directory_of(path)).is_ok()
+                && let Ok(file) = File::options().write(true).create_new(true).mode(0o600).open(path)
+            {
+                // Some network filesystems have no locks.
+                let _ = file.try_lock();
+                self.made = Some((path.clone(), file));
+                return;
+            }
+        }
+    }
+
+    pub(super) fn clear(&mut self) {
+        if let Some((path, _)) = self.made.take() {
+            let _ = fs::remove_file(path);
+        }
+    }
+
+    /// Clears it, and never sets it again.
+    pub(super) fn close(&mut self) {
+        self.clear();
+        self.places.clear();
+    }
+}
