@@ -6,7 +6,6 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 
 use crate::rdb::{Error, Fault};
-use crate::store::save::SaveError;
 
 /// The exit codes are a promise.
 pub mod code {
@@ -88,19 +87,12 @@ impl Failure {
     }
 }
 
-fn code_of(error: &Error) -> u8 {
+pub fn code_of(error: &Error) -> u8 {
     match error.fault() {
         Fault::Io(_) => code::IO,
         Fault::Foreign(_) | Fault::Unsupported(_) => code::NOT_RDB,
         Fault::Truncated | Fault::Damaged(_) | Fault::Invalid(_) => code::DAMAGED,
         Fault::Unfit(_) | Fault::Unknown(_) | Fault::Partial(_) => code::REFUSED,
-    }
-}
-
-impl From<SaveError> for Failure {
-    fn from(error: SaveError) -> Self {
-        let code = if let SaveError::Failed { error, .. } = &error { code_of(error) } else { code::REFUSED };
-        Self::new(code, error.to_string())
     }
 }
 

@@ -4,18 +4,18 @@
 #![doc(hidden)]
 
 pub mod aof;
-pub mod batch;
 pub mod cli;
 pub mod codec;
+pub mod commands;
+pub mod dataset;
 pub mod failure;
-mod filesystem;
 pub mod footprint;
-mod interrupt;
+pub mod index;
 pub mod mount;
-mod procfs;
+pub mod output;
 pub mod rdb;
-pub mod snapshot;
+pub mod source;
 pub mod store;
+pub mod sys;
 pub mod text;
-mod thread;
 pub mod tree;

@@ -13,16 +13,17 @@ use std::sync::{Arc, OnceLock};
 
 use super::Commands;
 use super::manifest::{self, Manifest};
-use crate::filesystem::{directory_of, some_entries};
+use crate::dataset::inputs::{Inputs, Opening};
+use crate::dataset::shards;
+use crate::index::saved::SavedIndex;
+use crate::index::{Snapshot, blocking};
 use crate::rdb::format::op;
 use crate::rdb::string::canonical_integer;
 use crate::rdb::{Error, Fault, Result};
-use crate::snapshot::input::Input;
-use crate::snapshot::inputs::{Inputs, Opening};
-use crate::snapshot::saved::SavedIndex;
-use crate::snapshot::sniff::starts_commands;
-use crate::snapshot::tail::Tail;
-use crate::snapshot::{Snapshot, blocking, shards};
+use crate::source::input::Input;
+use crate::source::sniff::starts_commands;
+use crate::source::tail::Tail;
+use crate::sys::filesystem::{directory_of, some_entries};
 
 /// Each is lost only to a rewrite that starts or ends at that very moment.
 const MOST_TRIES: u32 = 10;

@@ -12,9 +12,9 @@ use super::replay::gather::{Gathered, Whereabouts};
 use super::replay::remarks::Remarks;
 use super::replay::spaces::Space;
 use super::value::{Bytes, Typed, Value};
+use crate::index::Snapshot;
+use crate::index::keys::Entry;
 use crate::rdb::{Encoded, Format, Kind, Reader, Result, Walker, slot};
-use crate::snapshot::Snapshot;
-use crate::snapshot::index::Entry;
 use crate::text::time;
 
 pub const WRONG_TYPE: Stop = Stop::Refused("its key has another type");

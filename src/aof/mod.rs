@@ -3,22 +3,22 @@
 //! The result is made of ordinary dumps, so the layers above need know little of it: one with the keys that the
 //! commands have changed, and the base under a mask that hides what those replace.
 
-mod args;
+pub mod args;
 pub mod effect;
-mod families;
-mod files;
-mod keyspace;
-mod manifest;
-mod options;
+pub mod families;
+pub mod files;
+pub mod keyspace;
+pub mod manifest;
+pub mod options;
 pub mod records;
-mod replay;
-mod value;
-mod walk;
+pub mod replay;
+pub mod value;
+pub mod walk;
 
 use std::path::Path;
 
+use crate::dataset::inputs::{Inputs, Opening};
 use crate::rdb::Result;
-use crate::snapshot::inputs::{Inputs, Opening};
 pub use files::{Found, Log, find, is_part_of_log};
 pub use options::{Commands, Options, Point, parse_skip};
 pub use replay::replay;

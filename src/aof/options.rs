@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 use std::str::FromStr;
 
-use crate::snapshot::inputs::Inputs;
+use crate::dataset::inputs::Inputs;
 use crate::text::time;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -8,12 +8,12 @@ use super::args::{OnClash, Reading, Renaming, db_number};
 use super::batch::hint_at_patterns;
 use super::replay;
 use super::terminal::{Watch, show, tell};
-use crate::batch::convert::{self, Clash, Failed, Options, Origin, Survey, salvage};
-use crate::batch::pipeline;
-use crate::batch::select::Selector;
+use crate::commands::convert::{self, Clash, Failed, Options, Origin, Survey, salvage};
+use crate::dataset::scan;
+use crate::dataset::select::Selector;
 use crate::failure::{Failure, Result, code, input_name};
 use crate::rdb::Fault;
-use crate::snapshot::input::Input;
+use crate::source::input::Input;
 
 fn parse_rename(pair: &OsStr) -> Result<(Vec<u8>, Vec<u8>)> {
     let pair = pair.as_bytes();
@@ -108,8 +108,8 @@ pub fn survey(origins: &[Origin], options: &Options, failure: impl Fn(Failed) ->
     let mut survey = convert::survey(origins, options).map_err(failure)?;
     // The survey has seen only the selected keys, and so maybe one of two copies.
     for origin in origins.iter().filter(|origin| origin.inputs.are_shards() && options.selector.looks_beyond_names()) {
-        let remarks = pipeline::remarks(&origin.inputs).map_err(|error| Failure::reading(&origin.path, error))?;
-        survey.clashes.merge(remarks.only(pipeline::DOUBLED));
+        let remarks = scan::remarks(&origin.inputs).map_err(|error| Failure::reading(&origin.path, error))?;
+        survey.clashes.merge(remarks.only(scan::DOUBLED));
     }
     drop(watch);
     if !options.selector.is_everything() && !options.has_selected.is_raised() {

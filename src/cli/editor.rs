@@ -16,9 +16,9 @@ use parking_lot::Mutex;
 use super::terminal::tell;
 use crate::codec;
 use crate::failure::{Failure, Result, code, shell_word};
-use crate::filesystem::some_entries;
-use crate::interrupt::{self, Cleanup};
-use crate::mount::process;
+use crate::sys::filesystem::some_entries;
+use crate::sys::interrupt::{self, Cleanup};
+use crate::sys::process;
 use crate::text::scalar::BOM;
 
 /// A script that stands in for an editor could go on for ever.

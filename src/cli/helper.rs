@@ -9,8 +9,9 @@ use clap::Parser;
 use super::mounted::{self, Unmount};
 use super::terminal::tell;
 use crate::failure::{Failure, Result};
+use crate::mount::fuse::kernel;
 use crate::mount::options::{self, MountOptions};
-use crate::mount::{helpers, kernel, table};
+use crate::mount::{helpers, table};
 
 /// The helper that `mount` runs for rdbfs; `rdbfs mount --help` lists the options
 #[derive(Parser)]

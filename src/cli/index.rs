@@ -8,10 +8,10 @@ use super::replay;
 use super::terminal::{Watch, tell};
 use crate::aof::{Commands, Found};
 use crate::failure::{Failure, Result};
-use crate::snapshot::input::Input;
-use crate::snapshot::saved::place;
-use crate::snapshot::{Snapshot, blocking};
-use crate::store::save::indexing;
+use crate::index::saved::place;
+use crate::index::{Snapshot, blocking};
+use crate::output::indexing;
+use crate::source::input::Input;
 use crate::text::scalar::{counted, size_text};
 
 pub fn run(path: &Path, allow_newer: bool) -> Result<()> {

@@ -12,8 +12,8 @@ use super::batch::{hint_at_patterns, warn_of_all};
 use super::replay;
 use super::terminal::{stdout, tell};
 use crate::aof::{Commands, Found};
-use crate::batch::log::{self, Form};
-use crate::batch::select::{Pattern, Selector};
+use crate::commands::log::{self, Form};
+use crate::dataset::select::{Pattern, Selector};
 use crate::failure::{Failure, Result, code, input_name};
 
 #[derive(Args)]

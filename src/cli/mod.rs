@@ -27,9 +27,9 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser};
 
 use crate::failure::{Failure, Result, hide_passwords};
-use crate::interrupt;
 use crate::mount::helpers;
-use crate::mount::recover::{self, Recovery, Said};
+use crate::mount::recovery::{self, Recovery, Said};
+use crate::sys::interrupt;
 use args::{Cli, Command};
 use terminal::{say, tell};
 
@@ -126,7 +126,7 @@ fn recover(request: &Recovery) -> Result<()> {
     for path in [&request.source].into_iter().chain(&request.dump).chain(&request.output) {
         mounted::await_saves(path);
     }
-    recover::recover(request, &mut |said| match said {
+    recovery::recover(request, &mut |said| match said {
         // A closed output must not stop a recovery half way.
         Said::Done(report) => drop(say(report)),
         Said::Warning(warning) => tell(warning),

@@ -5,14 +5,16 @@ use std::os::unix::ffi::OsStringExt;
 use std::path::{Path, PathBuf};
 
 use super::terminal::{Bar, say, tell};
+use crate::dataset::shards;
 use crate::failure::{Failure, Result, input_name, shell_word};
-use crate::filesystem::resolve;
+use crate::mount::control::handover::{self, LastSave};
 use crate::mount::control::{Connection, Request, Response};
-use crate::mount::handover::{self, LastSave};
+use crate::mount::daemon;
+use crate::mount::fuse::kernel;
 use crate::mount::options::MountOptions;
+use crate::mount::recovery::journals;
 use crate::mount::table::{self, Mounted};
-use crate::mount::{daemon, journals, kernel};
-use crate::snapshot::shards;
+use crate::sys::filesystem::resolve;
 
 /// Call this before opening or replacing a dump, or a directory of them. A mount of it may have been detached just now.
 /// Returns the files whose last save has failed.

@@ -4,7 +4,7 @@ use std::ffi::OsStr;
 
 use clap::builder::{PossibleValue, TypedValueParser};
 
-use crate::batch::csv::Column;
+use crate::commands::csv::Column;
 use crate::rdb::Kind;
 use crate::rdb::release::{RELEASES, Server};
 use crate::text::scalar;

@@ -9,9 +9,9 @@ use super::args::Reading;
 use super::batch::warn_of_all;
 use super::terminal::Bar;
 use crate::aof::{self, Commands, Found, Log, Point};
+use crate::dataset::inputs::{Inputs, Opening};
 use crate::failure::{Failure, Result, input_name};
-use crate::snapshot::inputs::{Inputs, Opening};
-use crate::thread;
+use crate::sys::thread;
 
 #[derive(Args, Clone, Default)]
 pub struct Replay {
@@ -48,7 +48,7 @@ pub fn find(path: &Path, reading: &Reading, commands: Commands) -> Result<Found>
         thread::set_limit(limit);
     }
     if path.is_dir() {
-        crate::mount::limits::allow_many_files();
+        crate::mount::daemon::limits::allow_many_files();
     }
     super::mounted::await_saves_to_read(path);
     let opening = Opening { allows_newer: reading.allow_newer, uses_indexes: !reading.no_index };

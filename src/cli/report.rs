@@ -3,7 +3,7 @@
 use super::args::{self, ReportFormat};
 use super::batch::{print, reading, warn_of};
 use super::terminal::tell;
-use crate::batch::report::{self, folded, html, ncdu, table};
+use crate::commands::report::{self, folded, html, ncdu, table};
 use crate::failure::Result;
 use crate::footprint::Measure;
 

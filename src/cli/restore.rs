@@ -9,15 +9,15 @@ use nix::sys::signal::SigSet;
 use super::selectors::read_text;
 use super::terminal::{Watch, show, stdout, tell};
 use super::{args, conversion};
-use crate::batch::Flag;
-use crate::batch::convert::{self, Failed, Live, Options, Origin, Survey};
-use crate::batch::restore::{
+use crate::commands::convert::{self, Failed, Live, Options, Origin, Survey};
+use crate::commands::restore::{
     self, Access, Demands, Facts, Library, Loader, Outcome, Purpose, Rehearsal, Secrets, TlsFiles, Trouble,
 };
 use crate::failure::{Failure, Result, code};
 use crate::rdb::quoted;
+use crate::sys::flag::Flag;
+use crate::sys::{interrupt, thread};
 use crate::text::scalar::{counted, utf8_text};
-use crate::{interrupt, thread};
 
 /// For a password or for certificates.
 const LONGEST_FILE: u64 = 16 << 20;

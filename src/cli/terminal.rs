@@ -10,9 +10,9 @@ use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-use crate::batch::tally::Tally;
+use crate::dataset::tally::Tally;
 use crate::failure::Result;
-use crate::snapshot::input::Input;
+use crate::source::input::Input;
 use crate::text::names::{misleads, printable};
 
 /// Work that ends sooner shows no bar.

@@ -3,6 +3,10 @@
 //! The socket is abstract, so nothing is left behind after a crash. Anyone can connect to such a socket or take a
 //! name, so both ends check who the other is, and the name has a random part that clients find in `/proc/net/unix`.
 
+pub mod handover;
+pub mod server;
+pub mod status;
+
 use std::collections::BTreeSet;
 use std::io::{self, BufRead, BufReader, Write};
 use std::os::fd::AsRawFd;
@@ -14,7 +18,7 @@ use nix::sys::socket::{AddressFamily, SockFlag, SockType, UnixAddr, connect, get
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::status::Status;
+use super::control::status::Status;
 use super::table::{self, Mounted};
 use crate::failure::Failure;
 use crate::text::names::Digest;
@@ -22,7 +26,7 @@ use crate::tree::notices::Notice;
 use crate::tree::{EditRequest, Editable};
 
 /// Raise this whenever a message changes. The greeting itself must stay readable, so that a mismatch can be named.
-pub(super) const PROTOCOL: u32 = 2;
+pub const PROTOCOL: u32 = 2;
 
 #[derive(Debug, Serialize, Deserialize)]
 pub enum Request {
@@ -73,19 +77,19 @@ pub enum Response {
     LongName(Option<Vec<u8>>),
 }
 
-pub(super) fn name_prefix(device: &str) -> String {
+pub fn name_prefix(device: &str) -> String {
     format!("rdbfs/{device}/")
 }
 
 /// There are several if a process outlives its mount, and another mount has got the same device number.
 fn socket_names(mount: &Mounted) -> io::Result<BTreeSet<Vec<u8>>> {
-    let (sockets, prefix) = (crate::procfs::read("self/net/unix")?, name_prefix(&mount.device));
+    let (sockets, prefix) = (crate::sys::procfs::read("self/net/unix")?, name_prefix(&mount.device));
     let names = sockets.split(u8::is_ascii_whitespace).filter_map(|word| word.strip_prefix(b"@"));
     Ok(names.filter(|name| name.starts_with(prefix.as_bytes())).map(<[u8]>::to_vec).collect())
 }
 
 /// Whether it is certain that this process serves the mount. The process need not answer for that.
-pub(super) fn is_served_by(mount: &Mounted, pid: i32, patience: Duration) -> bool {
+pub fn is_served_by(mount: &Mounted, pid: i32, patience: Duration) -> bool {
     let names = Vec::from_iter(socket_names(mount).unwrap_or_default());
     let [name] = &names[..] else { return false };
     let Ok(Some(stream)) = connect_to(name, Some(patience)) else { return false };
@@ -93,7 +97,7 @@ pub(super) fn is_served_by(mount: &Mounted, pid: i32, patience: Duration) -> boo
 }
 
 /// Connects to an abstract socket, unless nobody listens there. `patience` bounds that, and each read and write.
-pub(super) fn connect_to(name: &[u8], patience: Option<Duration>) -> io::Result<Option<UnixStream>> {
+pub fn connect_to(name: &[u8], patience: Option<Duration>) -> io::Result<Option<UnixStream>> {
     let stream = UnixStream::from(socket(AddressFamily::Unix, SockType::Stream, SockFlag::SOCK_CLOEXEC, None)?);
     stream.set_read_timeout(patience)?;
     stream.set_write_timeout(patience)?;
@@ -103,11 +107,11 @@ pub(super) fn connect_to(name: &[u8], patience: Option<Duration>) -> io::Result<
 pub struct Connection(BufReader<UnixStream>);
 
 impl Connection {
-    pub(super) fn new(stream: UnixStream) -> Self {
+    pub fn new(stream: UnixStream) -> Self {
         Self(BufReader::new(stream))
     }
 
-    pub(super) fn peer(&self) -> io::Result<u32> {
+    pub fn peer(&self) -> io::Result<u32> {
         Ok(getsockopt(self.0.get_ref(), PeerCredentials)?.uid())
     }
 
@@ -156,7 +160,7 @@ impl Connection {
 }
 
 /// Asks this user's other mounts for the full bytes of a cut name.
-pub(super) fn ask_other_mounts(own_device: &str, digest: Digest) -> Option<Vec<u8>> {
+pub fn ask_other_mounts(own_device: &str, digest: Digest) -> Option<Vec<u8>> {
     let user = nix::unistd::geteuid().as_raw();
     let others = table::all().into_iter().filter(|mount| mount.owner == user && mount.device != own_device);
     others.into_iter().find_map(|mount| ask_for_long_name(&mount, digest))

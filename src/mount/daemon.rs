@@ -1,5 +1,11 @@
 //! Starting a mount: its process, its log, its tree and its threads.
 
+pub mod limits;
+pub mod saver;
+pub mod service;
+pub mod supervisor;
+pub mod unseen;
+
 use std::fs::File;
 use std::io::{self, Read, Write};
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -15,21 +21,25 @@ use parking_lot::Mutex;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 use signal_hook::iterator::Signals;
 
-use super::adapter::Adapter;
+use super::control::status::{Facts, Saves, Status};
+use super::control::{self, server};
+use super::daemon::saver::Saver;
+use super::daemon::service::{Service, Workers};
+use super::daemon::supervisor::{Event, Supervisor};
+use super::fuse::adapter::Adapter;
+use super::fuse::kernel;
 use super::options::MountOptions;
-use super::saver::Saver;
-use super::service::{Service, Workers};
-use super::state::Log;
-use super::status::{Facts, Saves, Status};
-use super::supervisor::{Event, Supervisor};
-use super::{control, journals, kernel, limits, overwrite_hazards, server, setup, table, unseen};
+use super::recovery::journals;
+use super::recovery::state::Log;
+use super::{setup, table};
 use crate::aof::Commands;
 use crate::failure::{Failure, Result, code};
-use crate::filesystem::resolve;
+use crate::output::hazards;
 use crate::store::Store;
 use crate::store::journal::{GapMarker, Header, Journal};
+use crate::sys::filesystem::resolve;
+use crate::sys::thread;
 use crate::text::names::printable;
-use crate::thread;
 use crate::tree::Tree;
 
 type Prepare = fn(&mut MountOptions) -> Result<()>;
@@ -67,7 +77,7 @@ fn run(
     ready: Option<io::PipeWriter>,
 ) -> Result<()> {
     if let Some(log) = options.log.as_deref().and_then(|log| resolve(log).ok()) {
-        overwrite_hazards::check_is_no_log(&log)?;
+        hazards::check_is_no_log(&log)?;
     }
     // `prepare` may write the output, which would then be in the way of a second try.
     if options.output.is_some() && options.dump.exists() && !(options.dump.is_dir() && options.dir.is_file()) {
@@ -120,7 +130,7 @@ fn start_logging(options: &MountOptions) -> Result<Option<Log>> {
 }
 
 /// A mount point that had to be made, and is removed again when this is dropped.
-pub(super) struct MadeDir(PathBuf);
+pub struct MadeDir(PathBuf);
 
 impl Drop for MadeDir {
     fn drop(&mut self) {
@@ -201,7 +211,7 @@ fn plant_tree(
 
 fn greetings(options: &MountOptions, opened: &setup::Opened) -> Vec<String> {
     let mut warnings = match &opened.destination {
-        Ok(destination) => overwrite_hazards::around(&destination.path),
+        Ok(destination) => hazards::around(&destination.path),
         Err(_) if options.replay.commands == Commands::Never => Vec::new(),
         Err(_) if options.read_only || opened.base.inputs.are_shards() => Vec::new(),
         Err(why) if !opened.base.parts()[0].format.is_known() => vec![format!("mounted read-only, because {why}")],

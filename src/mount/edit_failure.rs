@@ -4,7 +4,7 @@ use crate::failure::{Failure, code};
 use crate::tree::{Cause, Refusal};
 
 /// `has_content` is whether new text came with the request, and so may be what is invalid.
-pub(super) fn edit_failure(refusal: &Refusal, has_content: bool) -> Failure {
+pub fn edit_failure(refusal: &Refusal, has_content: bool) -> Failure {
     let failure = |code: u8| Failure::new(code, refusal.cause.to_string());
     match (&refusal.cause, refusal.cause.errno()) {
         (Cause::NotEncodable(_) | Cause::Undecodable(_), _) => {

@@ -1,14 +1,13 @@
 //! The helpers through which `mount` and `umount` reach rdbfs.
 
-use std::fs;
-use std::io;
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::{FileTypeExt, MetadataExt, PermissionsExt, symlink};
 use std::path::{Path, PathBuf};
+use std::{fs, io};
 
 use nix::errno::Errno;
 
-use crate::procfs;
+use crate::sys::procfs;
 
 const MOUNT_HELPER: &str = "/sbin/mount.rdbfs";
 /// `umount` runs the first for root and the second for other users.

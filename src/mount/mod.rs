@@ -13,34 +13,13 @@
 //!
 //! `docs/architecture.md` lists the threads and the order of the locks.
 
-mod adapter;
-mod ahead;
-mod closes;
 pub mod control;
 pub mod daemon;
-mod edit_failure;
-mod flushing;
-pub mod handover;
+pub mod edit_failure;
+pub mod fuse;
 pub mod helpers;
-pub mod journals;
-pub mod kernel;
-pub mod limits;
-mod notify;
 pub mod offline;
 pub mod options;
-pub mod overwrite_hazards;
-mod parking;
-mod pool;
-pub mod process;
-pub mod recover;
-mod replies;
-mod saver;
-mod server;
-mod service;
+pub mod recovery;
 pub mod setup;
-mod state;
-mod status;
-mod supervisor;
 pub mod table;
-mod unseen;
-mod walkers;

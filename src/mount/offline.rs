@@ -5,12 +5,14 @@ use std::sync::atomic::AtomicU64;
 
 use super::edit_failure::edit_failure;
 use super::options::MountOptions;
-use super::{journals, overwrite_hazards, setup};
+use super::recovery::journals;
+use super::setup;
 use crate::failure::{Failure, Result};
+use crate::index::blocking;
+use crate::output::{hazards, indexing};
 use crate::rdb::Text;
-use crate::snapshot::blocking;
 use crate::store::Store;
-use crate::store::save::{Destination, indexing};
+use crate::store::save::Destination;
 use crate::text::names::Ident;
 use crate::tree::notices::Notice;
 use crate::tree::{self, Call, EditRequest, Editable, Tree};
@@ -69,7 +71,7 @@ impl Offline {
 
     /// A warning for each thing that would undo a saved edit.
     pub fn hazards(&self) -> Vec<String> {
-        overwrite_hazards::around(&self.destination.path)
+        hazards::around(&self.destination.path)
     }
 
     /// Returns the file, unless the edit has left the data as it was.

@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use crate::aof::{self, Commands};
+use crate::dataset::inputs::Opening;
 use crate::failure::{Failure, Result};
-use crate::snapshot::inputs::Opening;
-use crate::snapshot::values::Values;
+use crate::index::values::Values;
 use crate::store::save;
 use crate::text::scalar::parse_size;
 use crate::tree::{self, Newline};

@@ -7,20 +7,21 @@ use std::sync::Arc;
 use nix::unistd::{getegid, geteuid};
 
 use super::options::MountOptions;
-use super::overwrite_hazards;
 use super::table;
 use crate::aof::{self, Commands};
+use crate::dataset::union::Union;
 use crate::failure::{Failure, Result};
-use crate::filesystem::resolve;
-use crate::snapshot::input::Input;
-use crate::snapshot::unpack::Compression;
-use crate::snapshot::{Blocked, Snapshot, Union};
+use crate::index::{Blocked, Snapshot};
+use crate::output::access::Access;
+use crate::output::disk::{Disk, RealDisk, Stamp, clear_leftovers};
+use crate::output::hazards;
+use crate::output::lock::lock;
+use crate::output::obstacle::{backup_obstacle, obstacle};
+use crate::source::compression::Compression;
+use crate::source::input::Input;
 use crate::store::journal::Original;
 use crate::store::save::Destination;
-use crate::store::save::access::Access;
-use crate::store::save::destination::{lock, obstacle};
-use crate::store::save::disk::{Disk, RealDisk, Stamp, clear_leftovers};
-use crate::store::save::obstacle::backup_obstacle;
+use crate::sys::filesystem::resolve;
 
 /// A smaller file is checked to its end before the mount is made.
 const VERIFIED_SIZE: u64 = 16 << 20;
@@ -122,7 +123,7 @@ fn resolve_output(options: &mut MountOptions) -> Result<()> {
         let why = format!("{} already exists, and is not a regular file", output.display());
         return Err(Failure::refused(why).advise("choose another --output"));
     }
-    overwrite_hazards::check_is_no_log(&output)?;
+    hazards::check_is_no_log(&output)?;
     options.output = Some(output);
     Ok(())
 }
@@ -170,7 +171,7 @@ fn why_read_only(options: &MountOptions, base: &Union, target: &Path, access: &A
     if !format.is_known() {
         return Some(format!("this rdbfs cannot write {format}"));
     }
-    if let Some(why) = overwrite_hazards::server_appending_to(target) {
+    if let Some(why) = hazards::server_appending_to(target) {
         return Some(format!("it is an AOF, and {why}"));
     }
     obstacle(target, access).or_else(|| backup_obstacle(target, &backup_path(options)?))

@@ -5,7 +5,7 @@ use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::{Component, Path, PathBuf};
 
 use crate::failure::{Failure, Result};
-use crate::procfs;
+use crate::sys::procfs;
 
 pub const FILESYSTEM_TYPE: &str = "fuse.rdbfs";
 

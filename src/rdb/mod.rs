@@ -15,7 +15,6 @@ pub mod kind;
 pub mod layout;
 pub mod listpack;
 pub mod lzf;
-pub mod memory;
 pub mod module;
 pub mod packed;
 pub mod pages;

@@ -9,9 +9,10 @@ pub(super) mod scarce;
 
 use super::crc::Crc;
 use super::error::{Error, Fault, Result};
+use super::lzf;
 use super::source::Source;
 use super::string::{LargeText, Text};
-use super::{lzf, memory};
+use crate::sys::memory;
 
 const FIRST_WINDOW: usize = 512;
 /// Small enough that the CRC finds the bytes still in the processor's cache.

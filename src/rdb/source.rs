@@ -4,11 +4,11 @@ use std::fmt;
 use std::fs::File;
 use std::io::{self, Write};
 use std::os::unix::fs::FileExt;
-use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::template::Templates;
+use crate::sys::filesystem::temporary_file;
 
 pub trait ReadAt: Send + Sync {
     /// Reads some bytes; 0 means the end.
@@ -121,20 +121,6 @@ impl ReadAt for File {
 
     fn reaches(&self, end: u64) -> io::Result<bool> {
         Ok(end <= self.metadata()?.len())
-    }
-}
-
-/// An unnamed file that only this process can reach. `/var/tmp` is the default because `/tmp` is often memory.
-pub fn temporary_file() -> io::Result<File> {
-    let in_dir = |dir: &Path| {
-        tempfile::tempfile_in(dir).map_err(|error| {
-            let why = format!("cannot make a temporary file in {} (set TMPDIR): {error}", dir.display());
-            io::Error::new(error.kind(), why)
-        })
-    };
-    match std::env::var_os("TMPDIR") {
-        Some(dir) => in_dir(&PathBuf::from(dir)),
-        None => in_dir(Path::new("/var/tmp")).or_else(|_| in_dir(Path::new("/tmp"))),
     }
 }
 

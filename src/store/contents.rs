@@ -6,11 +6,11 @@ use std::sync::Arc;
 use super::edits::Edits;
 use super::key::{ElementId, SharedElement};
 use super::order::Cursor;
+use crate::index::collection::{Collection, CollectionIndex};
+use crate::index::{Answer, blocking};
 use crate::rdb::element::Visit;
 use crate::rdb::stream::StreamMeta;
 use crate::rdb::{Elements, Extra, Kind, Name, Result};
-use crate::snapshot::collection::{Collection, CollectionIndex};
-use crate::snapshot::{Answer, blocking};
 use crate::text::names::Ident;
 
 #[derive(Clone)]

@@ -7,11 +7,12 @@ use std::sync::Arc;
 use super::contents::Contents;
 use super::key::{Body, DETACHED, Key, KeyId, LONG, Library};
 use super::overlay::Overlay;
+use crate::dataset::union::Union;
+use crate::index::keys::Entry;
+use crate::index::values::Values;
+use crate::index::{Answer, Filter, Snapshot, StoredKey};
 use crate::rdb::pages::Meter;
 use crate::rdb::{Data, Error, Format, Kind, Result, Walker};
-use crate::snapshot::index::Entry;
-use crate::snapshot::values::Values;
-use crate::snapshot::{Answer, Filter, Snapshot, StoredKey, Union};
 use crate::text::names::Ident;
 
 /// Listing positions from here on are of keys that have arrived in a db, after those that the file has there.

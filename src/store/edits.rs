@@ -2,13 +2,14 @@
 
 use std::cmp::Ordering;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 
 use imbl::{OrdMap, OrdSet};
 
 use super::key::{ElementId, SharedElement, Slot};
+use crate::index::collection::Collection;
 use crate::rdb::{Element, Extra, Kind, StreamId};
-use crate::snapshot::collection::Collection;
 use crate::text::names::Ident;
 
 /// What a slot takes in the maps, besides its elements.

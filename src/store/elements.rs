@@ -2,9 +2,9 @@
 
 use super::contents::Contents;
 use super::key::{ElementId, SharedElement};
+use crate::index::Answer;
 use crate::rdb::stream::{Span, StreamMeta};
 use crate::rdb::{Element, Error, Extra, Format, Kind, Layout, Name};
-use crate::snapshot::Answer;
 use crate::text::names::Ident;
 
 pub(super) fn put(contents: &mut Contents, element: Element<'static>) -> Answer<ElementId> {

@@ -4,8 +4,8 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::edits::Edits;
+use crate::index::{Ordinal, StoredKey};
 use crate::rdb::{Element, Kind, Meta, StoredValue, Text};
-use crate::snapshot::{Ordinal, StoredKey};
 use crate::text::function::library_name;
 
 /// The db of keys that have lost their name but are still in use. They are never saved.

@@ -18,7 +18,8 @@ mod transaction;
 
 use std::sync::Arc;
 
-use crate::snapshot::{Answer, Snapshot, Union, Wait};
+use crate::dataset::union::Union;
+use crate::index::{Answer, Snapshot, Wait};
 pub use changes::Change;
 pub use contents::Contents;
 pub use dataset::Dataset;

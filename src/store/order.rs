@@ -10,9 +10,9 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::contents::Contents;
 use super::edits::{Edits, Placed};
 use super::key::{ElementId, SharedElement};
+use crate::index::collection::{Block, CollectionIndex};
+use crate::index::{Answer, Ordinal};
 use crate::rdb::{Element, Kind, Name};
-use crate::snapshot::collection::{Block, CollectionIndex};
-use crate::snapshot::{Answer, Ordinal};
 
 pub type VisitElement<'v> = &'v mut dyn FnMut(u64, ElementId, &SharedElement) -> Answer<ControlFlow<()>>;
 

@@ -3,8 +3,8 @@
 use super::key::{DETACHED, KeyId};
 use super::overlay::Overlay;
 use super::transaction::Transaction;
+use crate::index::Answer;
 use crate::rdb::{Error, Kind};
-use crate::snapshot::Answer;
 use crate::text::names::Ident;
 
 #[derive(Clone, Debug)]

@@ -2,17 +2,16 @@
 
 use std::sync::Arc;
 
-use super::Contents;
 use super::dataset::{Dataset, Found};
 use super::edits::Edits;
-use super::elements;
 use super::key::{Body, DETACHED, ElementId, Key, KeyId, Library};
 use super::revert::Scope;
+use super::{Contents, elements};
+use crate::index::keys::Role;
+use crate::index::{Answer, Blocked, Wait, blocking};
 use crate::rdb::stream::{History, StreamMeta};
 use crate::rdb::writer::check_expiry;
 use crate::rdb::{Element, Error, Extra, Kind, Layout, Result, encode};
-use crate::snapshot::index::Role;
-use crate::snapshot::{Answer, Blocked, Wait, blocking};
 use crate::text::names::{Ident, key_path};
 use crate::text::{entry, time};
 

@@ -13,8 +13,11 @@ use super::{json_out, names, scalar, stream_json, time};
 use crate::rdb::element::{Fields, Visit};
 use crate::rdb::format::MAX_DB;
 use crate::rdb::module::{self, Module};
-use crate::rdb::{Data, Element, Elements, Error, Extra, Kind, Meta, Name, Position, Reader, Result};
-use crate::rdb::{Source, Spill, StreamId, Text, Value, memory, quoted};
+use crate::rdb::{
+    Data, Element, Elements, Error, Extra, Kind, Meta, Name, Position, Reader, Result, Source, Spill, StreamId, Text,
+    Value, quoted,
+};
+use crate::sys::memory;
 
 /// The members of an object, taken one by one so that a misspelled one is not silently ignored.
 pub struct Object(Vec<(Vec<u8>, Json)>);

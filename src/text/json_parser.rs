@@ -4,7 +4,8 @@
 use std::io::Write;
 
 use super::scalar::{BOM, refuse_utf16};
-use crate::rdb::{Error, Reader, Result, Source, Spill, Text, memory, quoted};
+use crate::rdb::{Error, Reader, Result, Source, Spill, Text, quoted};
+use crate::sys::memory;
 
 const MAX_DEPTH: usize = 200;
 

@@ -43,7 +43,7 @@ pub fn run_library(body: &[u8], release: &'static Release) -> Result<Vec<Vec<u8>
     let its_body = body.clone();
     // No hook interrupts one slow call of a string method. Such a thread is left to end by itself.
     let work = move || drop(sender.send(run(&its_body, release)));
-    let ran = match crate::thread::builder("lua").and_then(|builder| builder.spawn(work)) {
+    let ran = match crate::sys::thread::builder("lua").and_then(|builder| builder.spawn(work)) {
         Ok(_) => outcome.recv_timeout(TIME_LIMIT + Duration::from_secs(1)).unwrap_or_else(|_| Err(too_slow())),
         Err(_) => run(&body, release),
     };

@@ -1,7 +1,7 @@
 //! The limit on the memory that is held for edits.
 
 use super::{Call, Cause, Result, Tree};
-use crate::rdb::memory;
+use crate::sys::memory;
 
 /// The system is asked again each time the edits have grown by this much.
 const PROBE_STEP: u64 = 1 << 20;

@@ -6,8 +6,8 @@ use std::sync::{Arc, OnceLock};
 
 use super::node::Node;
 use super::{Error, Result};
+use crate::index::Wait;
 use crate::rdb::{self, Kind, StoredValue, Text};
-use crate::snapshot::Wait;
 use crate::store::Library;
 use crate::text::names::Digest;
 
@@ -21,7 +21,7 @@ pub struct Caller {
 
 /// Whether two thread ids are of one process.
 pub fn is_same_process(a: u32, b: u32) -> bool {
-    a != 0 && (a == b || crate::procfs::exists(&format!("{a}/task/{b}")))
+    a != 0 && (a == b || crate::sys::procfs::exists(&format!("{a}/task/{b}")))
 }
 
 /// Slow work, by what it is about.

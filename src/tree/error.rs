@@ -2,9 +2,9 @@
 
 use std::fmt;
 
+use crate::index::{Blocked, Wait};
+use crate::output::atomic::SaveError;
 use crate::rdb::{self, Fault};
-use crate::snapshot::{Blocked, Wait};
-use crate::store::save::SaveError;
 use crate::text::scalar::size_text;
 
 pub type Result<T> = std::result::Result<T, Error>;

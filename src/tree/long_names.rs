@@ -4,7 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
 
-use crate::snapshot::ByteLru;
+use crate::index::ByteLru;
 use crate::text::names::{Digest, cut_digest};
 
 const KEPT_BYTES: u64 = 16 << 20;

@@ -32,8 +32,8 @@ mod views;
 use std::sync::Arc;
 use std::time::Instant;
 
+use crate::index::Wait;
 use crate::rdb::deferred::without_waiting;
-use crate::snapshot::Wait;
 use crate::store::{Dataset, Frozen, Store};
 use budget::{Budget, Room};
 pub use call::{Call, Caller, is_same_process};

@@ -1,8 +1,8 @@
 //! What a mount of a directory says of the shard that has a key.
 
 use super::{Cause, Error, Refusal, Tree};
+use crate::dataset::shards::Shard;
 use crate::failure::shell_word;
-use crate::snapshot::shards::Shard;
 use crate::text::names;
 
 impl Tree {

@@ -16,7 +16,7 @@ use std::path::{Path, PathBuf};
 
 use rdbfs::rdb::Record;
 use rdbfs::rdb::release::Server as Target;
-use rdbfs::snapshot::input::Input;
+use rdbfs::source::input::Input;
 use support::described::{self, Data, assert_same};
 use support::server::Reply;
 use support::{Release, Sandbox, dumps_in, project, script};

@@ -6,7 +6,7 @@ use std::net::TcpListener;
 use std::path::Path;
 
 use rdbfs::rdb::{Record, Writer};
-use rdbfs::snapshot::input::Input;
+use rdbfs::source::input::Input;
 use serde_json::Value;
 
 use crate::support::server::{Reply, Server};

@@ -39,14 +39,14 @@ fn a_stream_too_large_to_restore_goes_entry_by_entry() {
     let (sandbox, mut original, mut copy) = (Sandbox::new(), Release::debian().start(), Release::debian().start());
     original.run("XADD s 1-5 a 1\nXADD s 2-0 a 2 b 3\nXADD s 3-0 a 4\nXADD s 4-0 a 5\nXDEL s 4-0\nXGROUP CREATE s g 0\nXREADGROUP GROUP g c COUNT 2 STREAMS s >");
     original.save_to(&sandbox.path("dump.rdb"));
-    let (input, mut commands) = (rdbfs::snapshot::input::Input::open(&sandbox.path("dump.rdb")).unwrap(), Vec::new());
+    let (input, mut commands) = (rdbfs::source::input::Input::open(&sandbox.path("dump.rdb")).unwrap(), Vec::new());
     let mut writer = rdbfs::text::resp::RespWriter::new(&mut commands, 16);
     writer.max_restore = 0;
     let write = |walker: &mut rdbfs::rdb::Walker| {
         let (head, mut value) = walker.value();
         writer.key(head, &mut value.data(&mut Vec::new())?, 1).map(std::ops::ControlFlow::Continue)
     };
-    rdbfs::batch::walk_keys(&input, &Default::default(), None, write).unwrap();
+    rdbfs::dataset::walk::walk_keys(&input, &Default::default(), None, write).unwrap();
     std::fs::write(sandbox.path("commands"), commands).unwrap();
     sandbox.script("batch/send_commands_without_restore", &[copy.socket.to_str().unwrap()]);
     for question in ["XRANGE s - +", "XINFO GROUPS s", "XPENDING s g"] {

@@ -58,12 +58,12 @@ fn salvage_keeps_every_whole_key() {
     server.save_to(&sandbox.path("shuffled.rdb"));
     sandbox.script("convert/sort_keys", &[]);
     let (original, mut records) = (server.data(), Vec::new());
-    let input = rdbfs::snapshot::input::Input::open(&sandbox.path("dump.rdb")).unwrap();
+    let input = rdbfs::source::input::Input::open(&sandbox.path("dump.rdb")).unwrap();
     let note = |walker: &mut rdbfs::rdb::Walker| {
         records.push(walker.start..walker.finish_key()?);
         Ok(std::ops::ControlFlow::Continue(()))
     };
-    rdbfs::batch::walk_keys(&input, &Default::default(), None, note).unwrap();
+    rdbfs::dataset::walk::walk_keys(&input, &Default::default(), None, note).unwrap();
     for (damage, hit) in
         [("cut", 40_000..u64::MAX), ("zeros", 30_000..34_096), ("noise", 50_000..52_048), ("gap", 20_001..20_500)]
     {

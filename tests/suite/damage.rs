@@ -2,9 +2,9 @@
 
 use std::io::sink;
 
-use rdbfs::batch::convert::salvage;
-use rdbfs::batch::select::Selector;
-use rdbfs::batch::{check, export};
+use rdbfs::commands::convert::salvage;
+use rdbfs::commands::{check, export};
+use rdbfs::dataset::select::Selector;
 
 use crate::support::offline::{Offline, input_of};
 use crate::support::{Dice, Sandbox, dumps_in, project};

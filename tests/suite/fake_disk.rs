@@ -9,12 +9,12 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
 use parking_lot::Mutex;
+use rdbfs::index::Snapshot;
+use rdbfs::output::access::Access;
+use rdbfs::output::disk::{Disk, DiskFile, Stamp};
 use rdbfs::rdb::{Format, Layout, Meta, crc};
-use rdbfs::snapshot::Snapshot;
-use rdbfs::snapshot::input::Input;
+use rdbfs::source::input::Input;
 use rdbfs::store::save::Destination;
-use rdbfs::store::save::access::Access;
-use rdbfs::store::save::disk::{Disk, DiskFile, Stamp};
 use rdbfs::store::{Body, Edit, Key, Store};
 
 use crate::support::offline::saved;
@@ -158,7 +158,7 @@ fn edited_store() -> (Vec<u8>, Store) {
     std::fs::write(&file, &old).unwrap();
     let mut store = Store::new(Snapshot::open(Input::open(file.path()).unwrap()).unwrap(), 1 << 20);
     let key = Key::new(0, b"new".to_vec(), Meta::default(), Body::Text(b"value".to_vec().into()));
-    rdbfs::snapshot::blocking(|| store.apply(Edit::Put(key.clone().into()))).unwrap();
+    rdbfs::index::blocking(|| store.apply(Edit::Put(key.clone().into()))).unwrap();
     (old, store)
 }
 

@@ -3,6 +3,8 @@
 use proptest::collection::{btree_map, vec};
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
+use rdbfs::index::values::Values;
+use rdbfs::index::{ByteLru, blocking};
 use rdbfs::rdb::element::Visit;
 use rdbfs::rdb::listpack::{Backlen, Builder, Listpack};
 use rdbfs::rdb::packed::Items;
@@ -12,8 +14,6 @@ use rdbfs::rdb::{
     Data, Element, Elements, Extra, Fault, Format, Kind, Meta, Name, Position, Reader, Result, Source, StreamId, Text,
     Value, Writer, crc, stream, transcode, validate,
 };
-use rdbfs::snapshot::values::Values;
-use rdbfs::snapshot::{ByteLru, blocking};
 use rdbfs::text::json_out::JsonWriter;
 use rdbfs::text::{json_in, json_parser::Parser};
 

@@ -2,7 +2,7 @@
 
 use proptest::collection::vec;
 use proptest::prelude::*;
-use rdbfs::batch::csv::csv_name;
+use rdbfs::commands::csv::csv_name;
 use rdbfs::rdb::{Kind, quoted};
 use rdbfs::text::glob::Glob;
 use rdbfs::text::names::{self, Ident};

@@ -5,10 +5,10 @@ use std::io::Read;
 use std::ops::ControlFlow;
 use std::sync::atomic::AtomicU64;
 
-use rdbfs::snapshot::Snapshot;
-use rdbfs::snapshot::input::Input;
-use rdbfs::snapshot::unpack::Compression;
-use rdbfs::store::save::sink::Sink;
+use rdbfs::index::Snapshot;
+use rdbfs::output::sink::Sink;
+use rdbfs::source::compression::Compression;
+use rdbfs::source::input::Input;
 use rdbfs::store::save::{self, rewrite};
 use rdbfs::store::{Dataset, Store};
 use rdbfs::tree::{self, Access, Attr, Call, Caller, FileKind, Ino, ROOT, Tree, blocking};

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use crate::aof::args::{Args, Outcome, Stop, keyword};
 use crate::aof::effect::{Names, Opaque, Reach};
 use crate::aof::value::Value;
+use crate::index::{Snapshot, blocking};
 use crate::rdb::time_series::{self, Series};
 use crate::rdb::{Data, Kind, Result, StoredValue};
-use crate::snapshot::{Snapshot, blocking};
 use crate::text::names::Ident;
 
 /// The modules whose commands have their key first, apart from those that [`keys`] lists.

@@ -11,9 +11,9 @@ use super::rope::{Rope, Scratch};
 use super::run;
 use super::survey::Survey;
 use crate::aof::keyspace::{Base, Keyspace};
+use crate::index::Snapshot;
 use crate::rdb::{Format, Result};
-use crate::snapshot::Snapshot;
-use crate::thread;
+use crate::sys::thread;
 
 pub struct Partition {
     pub number: usize,

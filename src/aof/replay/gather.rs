@@ -13,9 +13,9 @@ use super::rope::{Rope, RopeWriter, Scratch};
 use super::spaces::Space;
 use super::survey::Survey;
 use super::ties::{PARTITIONS, hash_of};
+use crate::index::Snapshot;
 use crate::rdb::source::ReadAt;
 use crate::rdb::{Result, Source, Walker};
-use crate::snapshot::Snapshot;
 
 /// A lookup costs about as much as passing this many keys.
 const KEYS_PER_LOOKUP: u64 = 16;

@@ -6,8 +6,10 @@
 
 mod crew;
 pub(super) mod gather;
+pub mod mask;
 mod output;
 pub(super) mod remarks;
+pub mod replayed;
 mod rope;
 mod route;
 mod run;
@@ -20,15 +22,16 @@ use std::sync::Arc;
 
 use super::args::{Args, Stop, keyword};
 use super::families::{functions, opaque};
+use super::replay::mask::Mask;
+use super::replay::replayed::Replayed;
 use super::{Log, Options};
+use crate::dataset::inputs::Inputs;
+use crate::dataset::union::Union;
+use crate::index::{Snapshot, blocking};
 use crate::rdb::element::Fields;
 use crate::rdb::{Error, Format, Kind, Result, Walker, slot};
-use crate::snapshot::inputs::Inputs;
-use crate::snapshot::mask::Mask;
-use crate::snapshot::replayed::Replayed;
-use crate::snapshot::tail::Tail;
-use crate::snapshot::{Snapshot, Union, blocking};
-use crate::thread;
+use crate::source::tail::Tail;
+use crate::sys::thread;
 use crew::{Crew, Partition};
 use output::Output;
 use remarks::{Remarks, described};

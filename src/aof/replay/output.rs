@@ -8,14 +8,14 @@ use super::rope::{Rope, RopeWriter, Scratch};
 use super::spaces::Spaces;
 use crate::aof::keyspace::{Key, Keyspace};
 use crate::aof::value::Value;
+use crate::index::keys::Counts;
 use crate::rdb::element::Fields;
 use crate::rdb::encode::Plan;
 use crate::rdb::format::{FIRST_VALKEY, NEWEST_REDIS, NEWEST_VALKEY, op};
 use crate::rdb::listpack::Backlen;
 use crate::rdb::release::Product;
 use crate::rdb::{Data, Dialect, Error, Fault, Format, Kind, Layout, Meta, Result, Source, Writer, module, transcode};
-use crate::snapshot::index::Counts;
-use crate::snapshot::input::Input;
+use crate::source::input::Input;
 
 #[derive(Default)]
 pub struct Output {

@@ -7,8 +7,9 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
-use crate::rdb::source::{ReadAt, temporary_file};
+use crate::rdb::source::ReadAt;
 use crate::rdb::{Result, Source};
+use crate::sys::filesystem::temporary_file;
 
 const PIECE: usize = 32 << 10;
 const IN_MEMORY: usize = 8 << 20;

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use super::mask::DbMap;
 use crate::aof::effect::DbChange;
-use crate::snapshot::mask::DbMap;
 
 /// A db from one flush to the next, wherever it is swapped to.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]

@@ -5,14 +5,14 @@ use std::path::Path;
 
 use super::{Judge, print_verdict};
 use crate::aof::{self, Log};
-use crate::batch::check;
-use crate::batch::select::Selector;
 use crate::cli::batch::{reading_opened, warn_of_all};
 use crate::cli::replay;
 use crate::cli::terminal::tell;
+use crate::commands::check;
+use crate::dataset::inputs::Inputs;
+use crate::dataset::select::Selector;
 use crate::failure::{Failure, Result, code};
 use crate::rdb::release::Server;
-use crate::snapshot::inputs::Inputs;
 use crate::text::names::printable;
 use crate::text::scalar::counted;
 

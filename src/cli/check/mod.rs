@@ -9,13 +9,13 @@ use super::batch::{print, reading_opened, warn_of, warn_of_all};
 use super::replay;
 use super::terminal::{show, tell};
 use crate::aof::Found;
-use crate::batch::check::{self, ShardVerdicts, Verdict};
-use crate::batch::pipeline::DOUBLED;
+use crate::commands::check::{self, ShardVerdicts, Verdict};
+use crate::dataset::inputs::Inputs;
+use crate::dataset::scan::DOUBLED;
 use crate::failure::{Failure, Result, code, shell_word};
 use crate::rdb;
 use crate::rdb::release::Server;
-use crate::snapshot::inputs::Inputs;
-use crate::snapshot::tail::{self, Tail};
+use crate::source::tail::{self, Tail};
 use crate::text::scalar::counted;
 
 enum Checked {

@@ -5,15 +5,15 @@ use std::path::Path;
 
 use super::{Job, cannot_write, failure, is_special_file};
 use crate::aof::{self, Found};
-use crate::batch::convert::{Options, Origin};
 use crate::cli::terminal::tell;
 use crate::cli::{conversion, replay};
+use crate::commands::convert::{Options, Origin};
+use crate::dataset::inputs::Inputs;
 use crate::failure::{Failure, Result};
-use crate::filesystem::resolve;
 use crate::mount::options::MountOptions;
-use crate::mount::overwrite_hazards;
+use crate::output::hazards;
 use crate::rdb::Format;
-use crate::snapshot::inputs::Inputs;
+use crate::sys::filesystem::resolve;
 use crate::text::scalar::counted;
 
 /// Not even `--force` replaces a file of a log.
@@ -22,7 +22,7 @@ pub(super) fn check_is_no_part(output: &Path, inputs: &Inputs) -> Result<()> {
     let files = replayed.files.iter().filter_map(|input| input.file()?.metadata().ok());
     let mut parts = files.chain(replayed.manifest.iter().filter_map(|path| path.metadata().ok()));
     if parts.any(|part| (part.dev(), part.ino()) == (old.dev(), old.ino())) {
-        return Err(overwrite_hazards::part_of_log(output));
+        return Err(hazards::part_of_log(output));
     }
     Ok(())
 }
@@ -45,7 +45,7 @@ pub fn save_log_first(options: &mut MountOptions) -> Result<()> {
     let found = aof::find(&options.dump, options.opening(), options.replay.commands());
     let Ok(found @ Found::Log(_)) = found else { return Ok(()) };
     let output = &resolve(&given).map_err(|error| cannot_write(&given, error))?;
-    overwrite_hazards::check_is_no_log(output)?;
+    hazards::check_is_no_log(output)?;
     if is_special_file(output) || (!options.force && output.metadata().is_ok_and(|old| old.len() > 0)) {
         return Err(Failure::refused(format!("{} already exists", output.display()))
             .advise("choose another --output, or add --force to save over it"));

@@ -11,20 +11,19 @@ use std::sync::atomic::AtomicU64;
 use super::mounted::await_saves;
 use super::terminal::{show, stdout, tell};
 use super::{args, conversion};
-use crate::batch::convert::{self, Failed, Options, Origin, Survey, Written};
+use crate::commands::convert::{self, Failed, Options, Origin, Survey, Written};
 use crate::failure::{Failure, Result};
-use crate::filesystem::resolve;
-use crate::mount::overwrite_hazards;
-use crate::procfs;
+use crate::output::access::Access;
+use crate::output::atomic::Replacement;
+use crate::output::disk::{Disk, RealDisk, clear_leftovers};
+use crate::output::lock::lock;
+use crate::output::sink::Sink;
+use crate::output::{hazards, indexing};
 use crate::rdb::Fault;
-use crate::snapshot::input::Input;
-use crate::snapshot::unpack::Compression;
-use crate::store::save::access::Access;
-use crate::store::save::atomic::Replacement;
-use crate::store::save::destination::lock;
-use crate::store::save::disk::{Disk, RealDisk, clear_leftovers};
-use crate::store::save::indexing;
-use crate::store::save::sink::Sink;
+use crate::source::compression::Compression;
+use crate::source::input::Input;
+use crate::sys::filesystem::resolve;
+use crate::sys::procfs;
 use crate::text::scalar::{counted, size_text};
 pub use log::save_log_first;
 
@@ -88,7 +87,7 @@ fn output_path(arguments: &args::Convert) -> Result<Option<PathBuf>> {
     }
     await_saves(output);
     let path = resolve(output).map_err(|error| cannot_write(output, error))?;
-    overwrite_hazards::check_is_no_log(&path)?;
+    hazards::check_is_no_log(&path)?;
     let is_input = arguments.inputs.iter().any(|input| input.canonicalize().is_ok_and(|input| input == path));
     if is_input && !arguments.force {
         return Err(Failure::refused(format!("{} is also an input", output.display()))
@@ -242,7 +241,7 @@ impl Job<'_> {
 
     /// Nothing is sent until all of it is known to be right.
     fn to_stream(&self) -> Result<Written> {
-        let mut file = crate::rdb::source::temporary_file()?;
+        let mut file = crate::sys::filesystem::temporary_file()?;
         let progress = AtomicU64::new(0);
         let mut sink = Sink::new(&mut file, Compression::None, &progress)?;
         let written = self.write(&mut sink)?;

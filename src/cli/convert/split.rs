@@ -4,17 +4,17 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicU64;
 
 use super::{Job, cannot_write, check_is_free, failure, lock_if_there};
-use crate::batch::convert::split;
 use crate::cli::selectors::read_text;
 use crate::cli::terminal::{show, tell};
 use crate::cli::{args, conversion};
+use crate::commands::convert::split;
+use crate::dataset::shards;
 use crate::failure::{Failure, Result, input_name};
-use crate::interrupt;
-use crate::mount::limits;
-use crate::snapshot::shards;
-use crate::store::save::atomic::{Replacement, sync_directory};
-use crate::store::save::disk::{RealDisk, clear_leftovers};
-use crate::store::save::indexing;
+use crate::mount::daemon::limits;
+use crate::output::atomic::{Replacement, sync_directory};
+use crate::output::disk::{RealDisk, clear_leftovers};
+use crate::output::indexing;
+use crate::sys::interrupt;
 use crate::text::nodes::{Primary, SlotMap};
 use crate::text::scalar::counted;
 

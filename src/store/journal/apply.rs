@@ -1,9 +1,9 @@
 //! Edits that are addressed by name, and making them on a dump.
 
 use super::format::{Place, item_digest};
+use crate::index::blocking;
 use crate::rdb::stream::StreamMeta;
 use crate::rdb::{Element, Extra, Fault, Format, Kind, Meta, Name, Position, Result, transcode};
-use crate::snapshot::blocking;
 use crate::store::{Body, Contents, DETACHED, Edit, Key, KeyId, Library, Store};
 use crate::text::names::{Ident, element_name, key_path};
 

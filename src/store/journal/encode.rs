@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use super::format::{self, body, change, element, extra, text};
 use super::frames::{Length, TooLong};
+use crate::index::blocking;
 use crate::rdb::stream::StreamMeta;
 use crate::rdb::{Element, Extra, Kind, Result, Text, Value, Writer, transcode};
-use crate::snapshot::blocking;
 use crate::store::changes::{self, ElementChange};
 use crate::store::edits::Edits;
 use crate::store::{Body, Change, DETACHED, Dataset, Key, KeyId};

@@ -6,10 +6,10 @@ use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
+use crate::output::disk::Stamp;
 use crate::rdb::format::HEADER_LEN;
 use crate::rdb::listpack::Backlen;
 use crate::rdb::{Dialect, Element, Format, Kind, Meta, Name, Position, Reader, Result, StreamId, Writer, crc};
-use crate::store::save::disk::Stamp;
 
 pub const MAGIC: &[u8] = b"RDBFS-RESCUE";
 pub const VERSION: u8 = 2;

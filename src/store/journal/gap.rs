@@ -5,7 +5,7 @@ use std::io;
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 
-use crate::filesystem::directory_of;
+use crate::sys::filesystem::directory_of;
 
 /// Makes sure that a directory is there and is private.
 type Prepare = fn(&Path) -> io::Result<()>;

@@ -21,9 +21,9 @@ use std::path::{Path, PathBuf};
 use parking_lot::Mutex;
 
 use super::Dataset;
-use super::save::disk::{Disk, RealDisk, Stamp};
-use crate::filesystem::directory_of;
+use crate::output::disk::{Disk, RealDisk, Stamp};
 use crate::rdb::Result;
+use crate::sys::filesystem::directory_of;
 pub use format::{Header, Original, is_journal};
 pub use gap::GapMarker;
 pub use read::{Checkpoint, JournalFile};

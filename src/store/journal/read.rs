@@ -11,9 +11,9 @@ use super::frames::{self, Found, Length};
 use super::reconcile::{self, History, Touched};
 use super::replay::State;
 use super::version1;
+use crate::output::disk::Stamp;
 use crate::rdb::{Error, Fault, Reader, Result, Source};
 use crate::store::Store;
-use crate::store::save::disk::Stamp;
 
 /// A `SAVED` record: its tag, a stamp and a flag.
 const SAVED_LEN: u64 = 1 + 40 + 1;

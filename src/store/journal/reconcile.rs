@@ -10,8 +10,8 @@ use xxhash_rust::xxh3::Xxh3;
 
 use super::apply::{KeyEdit, NamedEdits, Value, path_of};
 use super::format::{Place, item_digest};
+use crate::index::blocking;
 use crate::rdb::{Element, Elements, Kind, Name, Result, Text};
-use crate::snapshot::blocking;
 use crate::store::{Body, Dataset};
 use crate::text::entry;
 use crate::text::names::{Ident, element_name};

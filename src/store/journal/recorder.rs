@@ -13,10 +13,10 @@ use super::format::{self, FIRST_FRAME, Header, INCOMPLETE_AT, MAGIC, VERSION, re
 use super::frames::{self, Length, TooLong};
 use super::gap::GapMarker;
 use super::{KEPT, PARTIAL, Synced, sync_directory_of};
+use crate::output::disk::Stamp;
 use crate::rdb::deferred::{Deferred, without_waiting};
 use crate::rdb::{Error, Format, Result, Writer};
 use crate::store::Dataset;
-use crate::store::save::disk::Stamp;
 use crate::text::names::key_path;
 
 /// The file is written anew once it has this much more than twice what that would take.

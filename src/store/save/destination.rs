@@ -6,17 +6,15 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
-use super::access::Access;
-use super::atomic::{Replacement, SaveError, sync_directory};
-use super::disk::{Disk, DiskFile, Stamp};
-use super::{Options, indexing, rewrite};
-use crate::snapshot::fingerprint::Fingerprint;
-use crate::snapshot::input::Input;
+use super::{Options, rewrite};
+use crate::output::access::Access;
+use crate::output::atomic::{Replacement, SaveError, sync_directory};
+use crate::output::disk::{Disk, DiskFile, Stamp};
+use crate::output::indexing;
+use crate::source::fingerprint::Fingerprint;
+use crate::source::input::Input;
 use crate::store::{Dataset, Frozen};
-use crate::thread;
-
-pub use super::lock::lock;
-pub use super::obstacle::obstacle;
+use crate::sys::thread;
 
 pub struct Destination {
     disk: Arc<dyn Disk>,

@@ -1,18 +1,10 @@
 //! Saving: what goes into the file, and how it replaces the old one.
 
-pub mod access;
-pub mod atomic;
 pub mod destination;
-pub mod disk;
-pub mod indexing;
-pub mod lock;
-pub mod obstacle;
 pub mod rewrite;
-pub mod sink;
 mod splice;
 pub mod value;
 
-pub use atomic::SaveError;
 pub use destination::Destination;
 
 #[derive(Clone, Copy, Debug)]

@@ -5,14 +5,14 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::Options;
-use super::sink::{Output, Sink, copy_rest};
 use super::value::{is_void, write_key};
+use crate::index::blocking;
+use crate::index::keys::Role;
+use crate::output::sink::{Output, Sink, copy_rest};
 use crate::rdb::format::HEADER_LEN;
 use crate::rdb::{Error, Result, Writer};
-use crate::snapshot::blocking;
-use crate::snapshot::index::Role;
 use crate::store::{DETACHED, Dataset, Key, Library};
-use crate::thread;
+use crate::sys::thread;
 
 #[derive(Clone)]
 enum Patch {
@@ -37,7 +37,7 @@ pub fn write(sink: &mut Sink<'_>, data: &Dataset, options: Options) -> Result<u6
         let verifier = thread::builder("verify").and_then(|builder| builder.spawn_scoped(scope, verify));
         let written = write_patched(sink, data, options);
         match verifier {
-            Ok(verifier) => crate::thread::join(verifier)?,
+            Ok(verifier) => crate::sys::thread::join(verifier)?,
             Err(_) => verify()?,
         }
         written

@@ -4,14 +4,14 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::value::Prepared;
+use crate::index::blocking;
+use crate::index::collection::{Collection, CollectionIndex};
 use crate::rdb::decode::PACKED_NODE;
 use crate::rdb::encode::PlainForm;
 use crate::rdb::listpack::{Backlen, Builder, is_disputed_string};
 use crate::rdb::stream::Span;
 use crate::rdb::stream_node::NodeWriter;
 use crate::rdb::{Format, Kind, Layout, Name, Result, Source, Spill, Writer, ziplist};
-use crate::snapshot::blocking;
-use crate::snapshot::collection::{Collection, CollectionIndex};
 use crate::store::key::SharedElement;
 use crate::store::{Contents, ElementId};
 

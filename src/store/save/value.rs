@@ -2,12 +2,12 @@
 
 use std::ops::Range;
 
-use super::sink::Output;
 use super::splice;
+use crate::index::blocking;
+use crate::output::sink::Output;
 use crate::rdb::encode::Plan;
 use crate::rdb::keydb::{self, MemberExpiries};
 use crate::rdb::{Kind, Layout, Reader, Result, Source, StoredValue, Writer};
-use crate::snapshot::blocking;
 use crate::store::{Dataset, Key};
 
 /// A value that is ready to be written.

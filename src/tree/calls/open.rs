@@ -1,6 +1,6 @@
 //! Opening and reading files.
 
-use crate::snapshot::large::Slice;
+use crate::index::large::Slice;
 use crate::tree::drafts::{Draft, Origin, State};
 use crate::tree::node::Node;
 use crate::tree::{Call, Error, Ino, Result, Tree};

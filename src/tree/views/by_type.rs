@@ -3,8 +3,8 @@
 use std::ops::ControlFlow;
 
 use super::{View, Walk, per_key};
+use crate::index::Filter;
 use crate::rdb::{Kind, Text};
-use crate::snapshot::Filter;
 use crate::text::names;
 use crate::tree::Result;
 use crate::tree::node::{Facet, Node, Shape};

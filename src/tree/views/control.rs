@@ -3,9 +3,9 @@
 use std::ops::ControlFlow;
 
 use super::{CONTROL, View, Walk};
+use crate::dataset::summary::Summary;
+use crate::index::blocking;
 use crate::rdb::Text;
-use crate::snapshot::blocking;
-use crate::snapshot::summary::Summary;
 use crate::store::changes;
 use crate::tree::call::Job;
 use crate::tree::node::{ControlFile, Node, Shape};

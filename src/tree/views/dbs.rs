@@ -3,8 +3,8 @@
 use std::ops::ControlFlow;
 
 use super::{CONTROL, Target, View, Walk, control};
+use crate::index::Blocked;
 use crate::rdb::Text;
-use crate::snapshot::Blocked;
 use crate::text::names;
 use crate::tree::node::{Node, Shape};
 use crate::tree::plan::Plan;

@@ -2,8 +2,8 @@
 
 use super::per_key::{self, Parsed};
 use super::{Target, View, rendering};
+use crate::output::sink::Plain;
 use crate::rdb::{self, Format, Spill, Text, payload, transcode};
-use crate::store::save::sink::Plain;
 use crate::store::save::value::Prepared;
 use crate::store::{Body, Dataset, Edit, Key};
 use crate::tree::inherited::InheritedMeta;

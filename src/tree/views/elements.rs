@@ -3,8 +3,8 @@
 use std::ops::ControlFlow;
 
 use super::{Target, View, Visited, Walk, newline, per_key};
+use crate::index::blocking;
 use crate::rdb::{self, Element, Kind, Text, Value};
-use crate::snapshot::blocking;
 use crate::store::key::SharedElement;
 use crate::store::order::{Cursor, Order};
 use crate::store::{Contents, Edit, ElementId, KeyId};

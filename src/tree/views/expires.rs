@@ -1,8 +1,8 @@
 //! `db0/.expires/KEY`: a key's expiry, if it has one.
 
 use super::{Target, View, per_key};
+use crate::index::Filter;
 use crate::rdb::Text;
-use crate::snapshot::Filter;
 use crate::store::{Edit, Key};
 use crate::text::{scalar, time};
 use crate::tree::inherited::InheritedMeta;

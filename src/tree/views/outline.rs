@@ -10,8 +10,8 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 
 use super::sorted_paths::{Cursor, SortedPaths, Sorter};
+use crate::index::{Filter, blocking};
 use crate::rdb::Result;
-use crate::snapshot::{Filter, blocking};
 use crate::store::{Change, Dataset, KeyId};
 use crate::text::names;
 use crate::tree::Options;

@@ -3,11 +3,12 @@
 use std::ops::ControlFlow;
 
 use super::{Target, View, Visited, Walk};
-use crate::rdb::{self, Data, Kind, Meta, Name, memory, transcode, validate};
-use crate::snapshot::Filter;
+use crate::index::Filter;
+use crate::rdb::{self, Data, Kind, Meta, Name, transcode, validate};
 use crate::store::dataset::Listed;
 use crate::store::key::LONG;
 use crate::store::{Body, Edit, Key, KeyId};
+use crate::sys::memory;
 use crate::text::names::{self, Ident};
 use crate::tree::call::Job;
 use crate::tree::inherited::InheritedMeta;

@@ -5,8 +5,8 @@ use std::sync::{Arc, Weak};
 use parking_lot::Mutex;
 
 use crate::codec::Shown;
+use crate::index::ByteLru;
 use crate::rdb::{self, Text};
-use crate::snapshot::ByteLru;
 use crate::store::{Dataset, Key};
 use crate::tree::Result;
 use crate::tree::call::Job;

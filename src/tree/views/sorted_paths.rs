@@ -6,8 +6,8 @@ use std::collections::BinaryHeap;
 use std::collections::binary_heap::PeekMut;
 use std::ops::Range;
 
+use crate::index::Ordinal;
 use crate::rdb::{Format, Reader, Result, Source, Spill, Writer};
-use crate::snapshot::Ordinal;
 
 /// This much is sorted at a time.
 const BATCH_BYTES: usize = 24 << 20;

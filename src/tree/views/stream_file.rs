@@ -1,8 +1,8 @@
 //! `db0/KEY/.stream`: a stream's last ID, counters, groups and pending lists, as JSON.
 
 use super::{Target, View, per_key, rendering};
+use crate::index::blocking;
 use crate::rdb::{self, Kind, Text};
-use crate::snapshot::blocking;
 use crate::store::{Dataset, Edit, Key, KeyId};
 use crate::text::{json_parser, stream_json};
 use crate::tree::Result;

@@ -4,8 +4,8 @@ use std::ops::ControlFlow;
 
 use super::per_key::{self, Parsed};
 use super::{Target, View, Walk, facet_named, newline, rendering};
+use crate::index::{Blocked, Filter};
 use crate::rdb::{self, Data, Format, Kind, Text, rejson};
-use crate::snapshot::{Blocked, Filter};
 use crate::store::{Body, Dataset, Edit, Key};
 use crate::text::names::Ident;
 use crate::text::{entry, json_out, json_parser, opaque, scalar};

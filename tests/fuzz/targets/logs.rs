@@ -3,9 +3,9 @@
 #![no_main]
 
 use rdbfs::aof::{self, Options};
-use rdbfs::batch::check;
-use rdbfs::batch::select::Selector;
-use rdbfs::snapshot::inputs::Opening;
+use rdbfs::commands::check;
+use rdbfs::dataset::inputs::Opening;
+use rdbfs::dataset::select::Selector;
 
 /// These make a string as long as a number says, which only slows the search.
 fn grows_a_string(words: &[&[u8]]) -> bool {

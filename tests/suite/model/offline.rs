@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::sync::Arc;
 
+use rdbfs::output::disk::Stamp;
 use rdbfs::rdb::pages::Pages;
 use rdbfs::store::journal::{Header, Journal, Original};
-use rdbfs::store::save::disk::Stamp;
 use rdbfs::store::{Frozen, Store};
 use rdbfs::text::time;
 use rdbfs::tree::{self, Access, AttrChange, Call, Close, Existence, FileKind, Ino, Newline, Tree};
@@ -72,7 +72,7 @@ pub struct Unmounted {
 impl Unmounted {
     pub fn new(dump: Vec<u8>) -> Self {
         let (mut store, state) = (store_of(dump.clone()).unwrap(), recovery::scratch_dir());
-        rdbfs::snapshot::blocking(|| store.data().snapshot.ending()).unwrap();
+        rdbfs::index::blocking(|| store.data().snapshot.ending()).unwrap();
         let header = Header {
             dump: "dump.rdb".into(),
             output: "dump.rdb".into(),

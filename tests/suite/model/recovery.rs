@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::Path;
 
-use rdbfs::snapshot::blocking;
+use rdbfs::index::blocking;
 use rdbfs::store::journal::{JournalFile, Original, Touched};
 
 use crate::support::offline::{file_of, store_of};

@@ -1,0 +1,249 @@
+//! `check`: deep validation, and whether a given server will load the file.
+//!
+//! Each run of keys gets a verdict of its own. The other records and the hashes of all names are checked as they come.
+
+mod keys;
+mod records;
+
+use std::collections::{BTreeMap, HashMap, HashSet};
+use std::hash::BuildHasher;
+
+use crate::dataset::inputs::Inputs;
+use crate::dataset::scan::{self, Keys, Output, Piece};
+use crate::dataset::select::Selector;
+use crate::dataset::side_by_side;
+use crate::dataset::tally::Tally;
+use crate::rdb::duplicates::Duplicates;
+use crate::rdb::format::HEADER_LEN;
+use crate::rdb::release::{ModuleSupport, Server};
+use crate::rdb::validate::Validator;
+use crate::rdb::{Error, Fault, Format, Reader, Record, Result, Walker, module, quoted, rejson};
+use crate::source::compression::Compression;
+use crate::source::input::Input;
+use crate::source::tail::{self, Tail};
+use crate::text::function::Registry;
+
+pub struct Verdict {
+    pub format: Format,
+    pub keys: u64,
+    pub problems: u64,
+    /// The first problems, by offset.
+    pub listed: Vec<Error>,
+    /// The walk could not go on past a record that is not damaged, only unknown.
+    pub met_unsupported: bool,
+    pub has_checksum: bool,
+    /// No server reads gzip or zstd.
+    pub needs_unpacking: bool,
+    pub tail: Tail,
+    /// Why the server would not load the file, each with the first key that it applies to.
+    pub obstacles: BTreeMap<String, Option<String>>,
+    /// What is no damage, and still worth knowing.
+    pub warnings: Tally,
+}
+
+impl Verdict {
+    fn new(format: Format) -> Self {
+        Self {
+            format,
+            keys: 0,
+            problems: 0,
+            listed: Vec::new(),
+            met_unsupported: false,
+            has_checksum: false,
+            needs_unpacking: false,
+            tail: Tail::Nothing,
+            obstacles: BTreeMap::new(),
+            warnings: Tally::default(),
+        }
+    }
+
+    /// Adds what was found further on in the file.
+    fn merge(&mut self, other: Self) {
+        self.keys += other.keys;
+        self.problems += other.problems;
+        self.warnings.merge(other.warnings);
+        let room = LISTED.saturating_sub(self.listed.len());
+        self.listed.extend(other.listed.into_iter().take(room));
+        for (why, key) in other.obstacles {
+            self.obstacles.entry(why).or_insert(key);
+        }
+    }
+}
+
+/// Where a name was met.
+struct Occurrences {
+    first: u64,
+    second: Option<u64>,
+    count: u64,
+}
+
+/// Further problems are only counted.
+const LISTED: usize = 1000;
+
+struct Check<'a> {
+    verdict: Verdict,
+    server: Option<&'a Server>,
+    validator: Validator,
+    libraries: HashSet<Vec<u8>>,
+    functions: Registry,
+}
+
+#[derive(Default)]
+struct CheckedRun {
+    verdict: Option<Verdict>,
+    name_hashes: Vec<u64>,
+}
+
+/// What is found in each shard, and what they have in common.
+pub struct ShardVerdicts {
+    pub each: Vec<Result<Verdict>>,
+    /// An error if damage keeps the shards from being compared.
+    pub overlaps: Result<Tally>,
+}
+
+pub fn shards(inputs: &Inputs, selector: &Selector, server: Option<&Server>) -> ShardVerdicts {
+    let each = side_by_side(inputs, |input| run(input, selector, server));
+    let overlaps = scan::remarks(inputs);
+    ShardVerdicts { each, overlaps }
+}
+
+pub fn run(input: &Input, selector: &Selector, server: Option<&Server>) -> Result<Verdict> {
+    let format = input.format()?;
+    let new = || Check {
+        verdict: Verdict::new(format),
+        server,
+        validator: Validator::default(),
+        libraries: HashSet::new(),
+        functions: Registry::default(),
+    };
+    let mut check = new();
+    if server.is_some_and(|server| !server.release.loads_header(format)) {
+        check.obstacle(format!("it does not read the format {format}"), None);
+    }
+    match (server, input.compression) {
+        (None, _) | (_, Compression::None) => {}
+        (Some(server), Compression::Envelope(_)) if server.release.loads_envelope => {}
+        (_, Compression::Envelope(_)) => check.obstacle("it does not read Valkey's compressed envelope", None),
+        _ => check.verdict.needs_unpacking = true,
+    }
+    let mut names = Duplicates::default();
+    let hasher = names.hasher();
+    let work = |keys: Keys<'_>, _: &mut Output<'_>, run: &mut CheckedRun| {
+        let mut check = new();
+        let checked = keys.selected(selector, |walker| {
+            run.name_hashes.push(hasher.hash_one((walker.key.db, &walker.key.name[..])));
+            check.verdict.keys += 1;
+            check.key(walker)
+        });
+        run.verdict = Some(check.verdict);
+        checked
+    };
+    let pass = input.for_pass();
+    let walked = scan::pass(&pass.clone().into(), work, |piece| {
+        match piece {
+            Piece::Record(at, record) => check.other(&pass.source, at, &record)?,
+            Piece::Found(CheckedRun { verdict: Some(verdict), name_hashes }) => {
+                check.verdict.merge(verdict);
+                names.add_hashes(&name_hashes);
+            }
+            Piece::Found(_) | Piece::Output(..) => {}
+        }
+        Ok(())
+    });
+    match walked {
+        Ok(tails) => check.tail(tails[0])?,
+        Err(error) => {
+            let error = error.in_file(None);
+            check.verdict.met_unsupported = matches!(error.fault(), Fault::Unsupported(_));
+            check.problem(error)?;
+        }
+    }
+    check.find_duplicates(input, selector, &mut names)?;
+    check.verdict.listed.sort_by_key(Error::offset);
+    Ok(check.verdict)
+}
+
+/// Visits the selected keys up to any damage, which the first walk has reported.
+fn each_name(input: &Input, selector: &Selector, mut visit: impl FnMut(&mut Walker) -> Result<()>) -> Result<()> {
+    let input = input.for_pass();
+    let mut walker = Walker::resume(Reader::new(input.source.clone(), HEADER_LEN as u64), input.format()?, 0);
+    loop {
+        match walker.advance() {
+            Ok(Record::Key) if selector.accepts_current(&mut walker).unwrap_or(false) => visit(&mut walker)?,
+            Err(error) if error.io().is_some() => return Err(error),
+            Ok(Record::End { .. }) | Err(_) => return Ok(()),
+            Ok(_) => {}
+        }
+        input.release(walker.start);
+    }
+}
+
+impl Check<'_> {
+    fn problem(&mut self, error: Error) -> Result<()> {
+        if error.io().is_some() {
+            return Err(error);
+        }
+        self.verdict.problems += 1;
+        if self.verdict.listed.len() < LISTED {
+            self.verdict.listed.push(error);
+        }
+        Ok(())
+    }
+
+    fn obstacle(&mut self, why: impl Into<String>, key: Option<&[u8]>) {
+        if self.server.is_some() {
+            self.verdict.obstacles.entry(why.into()).or_insert_with(|| key.map(quoted));
+        }
+    }
+
+    fn tail(&mut self, tail: Tail) -> Result<()> {
+        self.verdict.tail = tail;
+        let Tail::Dump { at } = tail else { return Ok(()) };
+        self.problem(Error::damaged(format!("{}, and no server loads it", tail::second_dump(at))).at(at))
+    }
+
+    fn needs_module(&mut self, server: &Server, id: u64, key: Option<&[u8]>) {
+        let module = module::name_of(id);
+        match server.release.module_support(id) {
+            ModuleSupport::BuiltIn => {}
+            ModuleSupport::Separate => self.obstacle(format!("it needs the module {module} loaded"), key),
+            ModuleSupport::Never => self.obstacle(format!("it does not have the type {module}"), key),
+        }
+        let encoding = module::encver_of(id);
+        if rejson::is_json(id) && !server.release.json_encodings.contains(&encoding) {
+            self.obstacle(format!("its JSON module does not read the encoding {encoding}"), key);
+        }
+    }
+
+    fn find_duplicates(&mut self, input: &Input, selector: &Selector, names: &mut Duplicates) -> Result<()> {
+        let hasher = names.hasher();
+        let suspects = names.suspects(|add| {
+            each_name(input, selector, |walker| {
+                add(hasher.hash_one((walker.key.db, &walker.key.name[..])));
+                Ok(())
+            })
+        })?;
+        let Some(suspects) = suspects else { return Ok(()) };
+        let mut places = HashMap::new();
+        each_name(input, selector, |Walker { key, .. }| {
+            if suspects.contains((key.db, &key.name[..])) {
+                let new = Occurrences { first: key.start, second: None, count: 0 };
+                let met = places.entry((key.db, key.name.clone())).or_insert(new);
+                met.count += 1;
+                if met.count == 2 {
+                    met.second = Some(key.start);
+                }
+            }
+            Ok(())
+        })?;
+        for ((db, name), Occurrences { first, second, count }) in places {
+            // A name that was met once only shared a hash with another.
+            let Some(second) = second else { continue };
+            let why = format!(
+                "a duplicate key: db{db} has it {count} times, first at byte {first}, and a server aborts on that"
+            );
+            self.problem(Error::damaged(why).at(second).in_key(&name))?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,281 @@
+//! The records of every input, RDB or JSONL, selected and renamed, as one stream that can be walked again.
+
+use std::cell::Cell;
+use std::path::PathBuf;
+
+use super::salvage::Segment;
+use super::{Failed, Options};
+use crate::dataset::inputs::Inputs;
+use crate::dataset::lifetime::Lifetime;
+use crate::dataset::scan::{self, Keys, Output, Piece};
+use crate::dataset::select::Selector;
+use crate::rdb::{Error, Fault, Format, Kind, Meta, Reader, Record, Result, Walker};
+use crate::source::input::Input;
+use crate::source::tail::Tail;
+use crate::text::json_parser::Parser;
+use crate::text::names::key_path;
+use crate::text::scalar::BOM;
+use crate::text::{function, json_in};
+
+pub struct Origin {
+    pub path: PathBuf,
+    /// Only dumps that are sound come several at a time.
+    pub inputs: Inputs,
+    /// Of each of them; none for JSONL.
+    pub formats: Vec<Format>,
+    /// The parts of a damaged file that were salvaged.
+    pub segments: Option<Vec<Segment>>,
+    /// A walk has run the libraries in its JSONL, which later ones need not do again.
+    is_checked: Cell<bool>,
+}
+
+impl Origin {
+    /// `assumed` is the format of a file whose header may be destroyed.
+    pub fn new(path: PathBuf, input: Input, assumed: Option<Format>) -> Result<Self> {
+        let start = input.start()?;
+        let is_json = matches!(
+            start.strip_prefix(BOM).unwrap_or(&start).trim_ascii_start(),
+            [b'{' | b'[', ..] | [0xff, 0xfe, ..] | [0xfe, 0xff, ..]
+        );
+        let format = if is_json {
+            None
+        } else {
+            match (input.format(), assumed) {
+                (Err(error), Some(assumed)) if matches!(error.fault(), Fault::Foreign(_)) => Some(assumed),
+                (stated, _) => Some(stated?),
+            }
+        };
+        Ok(Self { formats: format.into_iter().collect(), ..Self::of_jsonl(path, input) })
+    }
+
+    pub fn of_dumps(path: PathBuf, inputs: Inputs) -> Result<Self> {
+        Ok(Self { path, formats: inputs.formats()?, inputs, segments: None, is_checked: Cell::new(false) })
+    }
+
+    pub fn of_jsonl(path: PathBuf, input: Input) -> Self {
+        Self { path, inputs: input.into(), formats: Vec::new(), segments: None, is_checked: Cell::new(false) }
+    }
+
+    /// Whether an input holds nothing but white space.
+    pub fn is_blank(input: &Input) -> Result<bool> {
+        let start = input.start()?;
+        let starts_blank = start.strip_prefix(BOM).unwrap_or(&start).trim_ascii_start().is_empty();
+        Ok(starts_blank && Parser::new(input.source.clone())?.peek()?.is_none())
+    }
+}
+
+pub enum Source<'a> {
+    Rdb(&'a mut Walker),
+    Json(&'a json_in::Key, &'a mut Parser),
+}
+
+/// The number of an input and of a shard in it, and where in that a key starts, or in JSONL its number.
+pub type KeyPlace = (usize, usize, u64);
+
+pub struct Key<'a> {
+    pub place: KeyPlace,
+    pub db: u32,
+    pub name: &'a [u8],
+    pub kind: Kind,
+    pub meta: Meta,
+    /// `--strip-modules` has taken its metadata.
+    pub is_stripped: bool,
+    pub source: Source<'a>,
+}
+
+pub enum Item<'a> {
+    Key(Key<'a>),
+    /// The path of a selected key that `--strip-modules` leaves out.
+    Stripped(String),
+}
+
+type Work<'w, F> = &'w (dyn Fn(Item<'_>, &mut Output<'_>, &mut F) -> Result<()> + Sync);
+type Collect<'c, F> = &'c mut (dyn FnMut(Piece<'_, F>) -> Result<()> + Send);
+
+impl Options {
+    pub(super) fn renamed(&self, name: &[u8]) -> Option<Vec<u8>> {
+        self.renames.iter().find_map(|(old, new)| Some([new, name.strip_prefix(&old[..])?].concat()))
+    }
+
+    fn moved(&self, db: u32) -> u32 {
+        self.moves.iter().find(|(from, _)| *from == db).map_or(db, |(_, to)| *to)
+    }
+
+    #[inline]
+    fn keeps(&self, is_selected: bool) -> bool {
+        if is_selected {
+            self.has_selected.raise();
+        }
+        is_selected != self.drop
+    }
+
+    /// Puts a key's name in the output into `name`.
+    #[inline]
+    fn new_name(&self, given: &[u8], name: &mut Vec<u8>) {
+        match self.renamed(given) {
+            Some(renamed) => {
+                self.has_renamed.raise();
+                *name = renamed;
+            }
+            None => given.clone_into(name),
+        }
+    }
+
+    /// Applies what changes a key apart from its place.
+    #[inline]
+    fn item<'a>(&self, mut key: Key<'a>) -> Item<'a> {
+        if self.strip_modules && matches!(key.kind, Kind::Module | Kind::Json) {
+            return Item::Stripped(key_path(key.db, key.name));
+        }
+        if self.clear_expiries {
+            key.meta.expires = None;
+        }
+        if self.strip_modules && !key.meta.key_meta.is_empty() {
+            key.meta.key_meta.clear();
+            key.is_stripped = true;
+        }
+        Item::Key(key)
+    }
+}
+
+/// One pass over every input, as [`scan::pass`] makes one over a dump. Returns what follows each dump.
+pub fn each<F: Default + Send>(
+    origins: &[Origin],
+    options: &Options,
+    work: Work<'_, F>,
+    collect: Collect<'_, F>,
+) -> std::result::Result<Vec<Tail>, Failed> {
+    let mut tails = Vec::new();
+    for (number, origin) in origins.iter().enumerate() {
+        let pass = Pass { number, options, work };
+        let walked = match (origin.formats.first(), &origin.segments) {
+            (None, _) => pass.over_json(origin, collect),
+            (Some(_), None) => pass.over_dumps(&origin.inputs, collect).map(|more| tails.extend(more)),
+            (Some(format), Some(segments)) => pass.over_segments(origin.inputs.first(), *format, segments, collect),
+        };
+        walked.map_err(|error| Failed { input: Some(origin.path.clone()), error })?;
+    }
+    Ok(tails)
+}
+
+/// The pass over one input.
+struct Pass<'a, F> {
+    number: usize,
+    options: &'a Options,
+    work: Work<'a, F>,
+}
+
+impl<F: Default + Send> Pass<'_, F> {
+    #[inline]
+    fn stored_key(
+        &self,
+        walker: &mut Walker,
+        shard: usize,
+        name: &mut Vec<u8>,
+        out: &mut Output<'_>,
+        found: &mut F,
+    ) -> Result<()> {
+        if !self.options.keeps(self.options.selector.accepts_current(walker)?) {
+            return Ok(());
+        }
+        let (head, mut value) = walker.value();
+        let kind = value.exact_kind()?;
+        self.options.new_name(&head.name, name);
+        let (place, db, meta) = ((self.number, shard, head.start), self.options.moved(head.db), head.meta.clone());
+        let key = Key { place, db, name, kind, meta, is_stripped: false, source: Source::Rdb(walker) };
+        (self.work)(self.options.item(key), out, found)
+    }
+
+    fn over_dumps(&self, inputs: &Inputs, collect: Collect<'_, F>) -> Result<Vec<Tail>> {
+        let work = |keys: Keys<'_>, out: &mut Output<'_>, found: &mut F| {
+            let (mut name, shard) = (Vec::new(), keys.input_number());
+            keys.each(|walker| self.stored_key(walker, shard, &mut name, out, found))
+        };
+        scan::pass(&inputs.for_pass(), work, |piece| match piece {
+            Piece::Output(db, bytes) => collect(Piece::Output(self.options.moved(db), bytes)),
+            piece => collect(piece),
+        })
+    }
+
+    fn over_segments(
+        &self,
+        input: &Input,
+        format: Format,
+        segments: &[Segment],
+        collect: Collect<'_, F>,
+    ) -> Result<()> {
+        let mut name = Vec::new();
+        for segment in segments {
+            let mut walker = Walker::resume(Reader::new(input.source.clone(), segment.range.start), format, segment.db);
+            while walker.reader.offset() < segment.range.end {
+                match walker.advance()? {
+                    Record::Key => {
+                        let db = self.options.moved(walker.key.db);
+                        scan::run_here(
+                            db,
+                            |out, found| self.stored_key(&mut walker, 0, &mut name, out, found),
+                            collect,
+                        )
+                        .map_err(|error| error.in_key(&walker.key.name))?;
+                        walker.finish_key()?;
+                    }
+                    record => collect(Piece::Record(walker.start, record))?,
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn over_json(&self, origin: &Origin, collect: Collect<'_, F>) -> Result<()> {
+        let mut parser = Parser::new(origin.inputs.first().source.clone())?;
+        let mut number = 0;
+        while let Some(first) = parser.peek()? {
+            if first == b'[' {
+                return Err(
+                    parser.bad("this is an array of records; give them one after another, as `jq -c '.[]'` does")
+                );
+            }
+            number += 1;
+            let line = parser.line;
+            match json_in::record(&mut parser)? {
+                json_in::Record::Function(code) => {
+                    if !origin.is_checked.get() {
+                        let invalid = |error| Error::invalid(format!("a function library: {error}")).on_line(line);
+                        function::load_anywhere(&code).map_err(invalid)?;
+                    }
+                    collect(Piece::Record(number, Record::Function { code }))?;
+                }
+                json_in::Record::ModuleAux(aux) => collect(Piece::Record(number, Record::ModuleAux(aux)))?,
+                json_in::Record::Key(key) => self.json_key(&key, number, &mut parser, collect)?,
+            }
+        }
+        origin.is_checked.set(true);
+        Ok(())
+    }
+
+    fn json_key(&self, key: &json_in::Key, number: u64, parser: &mut Parser, collect: Collect<'_, F>) -> Result<()> {
+        let Some(given) = &key.name else {
+            return Err(Error::invalid("the field \"key\" is missing").on_line(key.line));
+        };
+        let selector @ Selector { bounds, .. } = &self.options.selector;
+        let is_selected = selector.accepts_name_and_kind(key.db, given, key.kind)
+            && selector.accepts_expiry(|| key.with_data(parser, |data| Lifetime::of_data(&key.meta, data)))?
+            && (bounds.is_open() || key.with_data(parser, |data| bounds.hold_decoded(given, &key.meta, data))?);
+        if !self.options.keeps(is_selected) {
+            return Ok(());
+        }
+        let mut name = Vec::new();
+        self.options.new_name(given, &mut name);
+        let db = self.options.moved(key.db);
+        let item = self.options.item(Key {
+            place: (self.number, 0, number),
+            db,
+            name: &name,
+            kind: key.kind,
+            meta: key.meta.clone(),
+            is_stripped: false,
+            source: Source::Json(key, parser),
+        });
+        scan::run_here(db, |out, found| (self.work)(item, out, found), collect).map_err(|error| error.in_key(given))
+    }
+}

@@ -1,0 +1,62 @@
+//! The function libraries of all inputs, as a set that one server can load.
+
+use std::collections::HashMap;
+
+use super::Clash;
+use crate::dataset::tally::Tally;
+use crate::rdb::Error;
+use crate::rdb::release::{FunctionApi, Release};
+use crate::text::function::{self, Registry, library_name, library_path};
+
+pub struct Library {
+    pub path: String,
+    pub code: Vec<u8>,
+    /// Why the output's server would not load it.
+    pub refusal: Option<Error>,
+}
+
+#[derive(Default)]
+pub struct Libraries {
+    /// In the order of the inputs.
+    pub all: Vec<Library>,
+    places: HashMap<String, usize>,
+}
+
+impl Libraries {
+    pub fn add(&mut self, code: Vec<u8>, rule: Clash, clashes: &mut Tally) {
+        let path = library_path(&library_name(&code).unwrap_or_default());
+        let Some(known) = self.places.get(&path).map(|place| &mut self.all[*place]) else {
+            self.places.insert(path.clone(), self.all.len());
+            self.all.push(Library { path, code, refusal: None });
+            return;
+        };
+        if known.code != code {
+            clashes.add("function libraries with the same name", || Some(path));
+            if rule == Clash::Last {
+                known.code = code;
+            }
+        }
+    }
+
+    /// Loads each library. Of two that register one function, the rule keeps one.
+    pub fn settle(&mut self, release: &'static Release, rule: Clash, clashes: &mut Tally) {
+        if release.functions == FunctionApi::None {
+            return;
+        }
+        let mut registry = Registry::default();
+        if rule == Clash::Last {
+            self.all.reverse();
+        }
+        self.all.retain_mut(|library| {
+            let loaded = function::load(&library.code, release);
+            library.refusal = loaded.as_ref().err().cloned();
+            let Ok(Err(clash)) = loaded.map(|loaded| registry.add(&loaded)) else { return true };
+            clashes
+                .add("function libraries that share a function's name", || Some(format!("{}: {clash}", library.path)));
+            false
+        });
+        if rule == Clash::Last {
+            self.all.reverse();
+        }
+    }
+}

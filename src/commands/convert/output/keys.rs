@@ -1,0 +1,244 @@
+//! Writing a key: its stored bytes where the output can take them, and otherwise a new encoding.
+
+use super::Output;
+use crate::commands::convert::Options;
+use crate::commands::convert::inner_names::{self, Renaming};
+use crate::commands::convert::items::{Key, Source};
+use crate::dataset::select::Expiries;
+use crate::rdb::encode::Plan;
+use crate::rdb::keydb::{self, MemberExpiries};
+use crate::rdb::{
+    Data, Encoded, Fault, Format, Kind, Layout, Result, Spill, Walker, Writer, key_meta, rejson, transcode, validate,
+};
+use crate::text::names::key_path;
+use crate::text::time;
+
+/// Who may have written a value. A person's is validated before it enters the file.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Author {
+    Server,
+    Person,
+}
+
+/// How a stored value gets into the output.
+struct Carriage {
+    can_copy: bool,
+    /// The format to encode it in otherwise.
+    format: Format,
+}
+
+/// Writes what precedes a key's value, once its layout is known.
+type Head<'h, O> = &'h mut dyn FnMut(&mut O, Layout) -> Result<()>;
+
+impl Output<'_, '_> {
+    pub(super) fn key(&mut self, Key { db, name, kind, mut meta, is_stripped, source, .. }: Key<'_>) -> Result<()> {
+        let path = || key_path(db, name);
+        if is_stripped {
+            self.warn("--strip-modules left out modules' metadata on these keys", path);
+        }
+        for loss in meta.fit(self.format()) {
+            self.lose(loss, path);
+        }
+        if matches!(source, Source::Json(..)) && meta.expires.is_some_and(time::looks_like_seconds) {
+            let why = "expiries are Unix milliseconds, but these look like seconds, so a server would drop their keys";
+            self.account.losses.add(why, || Some(path()));
+        }
+        // Other producers' prefixes are bookkeeping, which only those producers read.
+        let keeps_version = matches!(&source, Source::Rdb(walker) if walker.format.version == self.format().version);
+        if self.options.to.is_some() || !keeps_version {
+            meta.foreign.clear();
+        }
+        if let Some(server) = &self.options.to {
+            for class in key_meta::required_classes(&meta.key_meta)? {
+                if !self.may_have_module(&class) {
+                    let why =
+                        format!("the server has no module for the metadata class {class}, so the key is left out");
+                    self.account.losses.add(why, || Some(path()));
+                    return Ok(());
+                }
+                self.warn(
+                    &format!("warning: {server} loads the file only if a module has the metadata class {class}"),
+                    path,
+                );
+            }
+        }
+        let mut head = |output: &mut Self, layout: Layout| {
+            output.account.keys += 1;
+            output.out.key_head(&meta, layout, name)
+        };
+        let written = match source {
+            Source::Rdb(walker)
+                if kind == Kind::Module && !self.options.renames.is_empty() && walker.key.layout == Layout::Module =>
+            {
+                let (given, mut value) = walker.value();
+                self.module_value(&mut value.data(&mut Vec::new())?, [&given.name, name], &mut head, &path)
+            }
+            Source::Json(record, parser) if kind == Kind::Module => record.with_data(parser, |data| {
+                self.module_value(data, [record.name.as_deref().unwrap_or_default(), name], &mut head, &path)
+            }),
+            Source::Rdb(walker) => self.stored_value(walker, &mut head, &path),
+            Source::Json(record, parser) => record.with_data(parser, |data| {
+                let format = self.format();
+                self.fields(format).apply(data, |data| self.encode(data, format, Author::Person, &mut head, &path))
+            }),
+        };
+        if let Err(error) = &written
+            && let Fault::Unfit(why) = error.fault()
+        {
+            self.account.losses.add(format!("{why}, so the key is left out"), || Some(path()));
+            return Ok(());
+        }
+        written
+    }
+
+    /// For a module value whose key may have another name than it had: the one in the input, and the one now.
+    fn module_value(
+        &mut self,
+        data: &mut Data<'_>,
+        [given, name]: [&[u8]; 2],
+        head: Head<'_, Self>,
+        path: &dyn Fn() -> String,
+    ) -> Result<()> {
+        if let Data::Module(value) = data {
+            match inner_names::follow(value, given, name, self.options)? {
+                Renaming::Needless => {}
+                Renaming::Done(renamed) => *value = renamed,
+                Renaming::Doubtful => {
+                    self.warn("warning: these module values hold another name than their key's", path)
+                }
+            }
+        }
+        self.encode(data, self.format(), Author::Person, head, path)
+    }
+
+    fn stored_value(&mut self, walker: &mut Walker, head: Head<'_, Self>, path: &dyn Fn() -> String) -> Result<()> {
+        let from = walker.format;
+        let (_, mut value) = walker.value();
+        // A zipmap is always encoded anew, which mends the one way in which servers refuse a sound one.
+        let author = if value.layout == Layout::Zipmap { Author::Person } else { Author::Server };
+        let mut count = None;
+        let is_validated = self.options.live.as_ref().is_some_and(|live| live.is_validated.is_raised());
+        if self.options.to.is_some() && author == Author::Server && !is_validated {
+            count = Some(self.account.validator.value(&mut value)?.elements);
+        }
+        let member_expiries = MemberExpiries::of(&mut value, from)?;
+        let keeps_trailer = !member_expiries.is_empty() && self.keeps_trailers();
+        let carriage = self.carriage(&mut value, from)?;
+        let expiries = match self.fields(carriage.format) {
+            Expiries::HideUnheld(..) if keeps_trailer => Expiries::Keep,
+            expiries => expiries,
+        };
+        let is_filtered = match expiries {
+            Expiries::Clear | Expiries::HideUpTo(_) => {
+                value.layout.has_element_expiries() || !member_expiries.is_empty()
+            }
+            Expiries::Keep | Expiries::HideUnheld(..) => !member_expiries.is_empty() && !keeps_trailer,
+        };
+        if carriage.can_copy && !is_filtered && !value.is_void()? {
+            if value.layout == Layout::Module {
+                self.need_module(value.rewind()?.length()?, path)?;
+            }
+            head(self, value.layout)?;
+            value.copy(&mut |piece| self.out.raw(piece))?;
+        } else if let Some(count @ 1..) = count
+            && matches!(value.layout.kind(), Kind::List | Kind::Set | Kind::Zset | Kind::Hash)
+            && !value.layout.has_element_expiries()
+            && member_expiries.is_empty()
+        {
+            let plan = Plan::of_count(value.layout.kind(), count, carriage.format)?;
+            head(self, plan.layout)?;
+            plan.write(&mut self.out, &mut Data::Collection(&mut value))?;
+        } else {
+            let in_value = if keeps_trailer { Expiries::Clear } else { Expiries::Keep };
+            expiries.with_members(&member_expiries, &mut value.data(&mut Vec::new())?, |data| {
+                in_value.apply(data, |data| self.encode(data, carriage.format, author, head, path))
+            })?;
+        }
+        if keeps_trailer {
+            expiries.with_members(&member_expiries, &mut value.data(&mut Vec::new())?, |data| {
+                member_expiries.write_for(data, &mut self.out)
+            })?;
+        }
+        Ok(())
+    }
+
+    fn carriage(&self, value: &mut Encoded<'_>, from: Format) -> Result<Carriage> {
+        let mut format = self.format();
+        if let Some(used) = value.template()?
+            && self.survey.templates.get(&used.id).is_none_or(|written| written.names != used.names)
+        {
+            return Ok(Carriage { can_copy: false, format });
+        }
+        if self.options.to.is_some() || from != format {
+            return Ok(Carriage { can_copy: transcode::can_copy_with_template(value, format)?, format });
+        }
+        // The output is for whichever server wrote the input, so the value may use all that it did there.
+        format = format.shown_by(value.layout);
+        if value.layout.kind() != Kind::Stream {
+            return Ok(Carriage { can_copy: true, format });
+        }
+        let (blocks, extra) = value.walk(&mut |_| Ok(()))?;
+        format.backlen = format.backlen.or(blocks.backlen);
+        Ok(Carriage { can_copy: !transcode::needs_mending(&blocks, &extra, format), format })
+    }
+
+    /// Whether the output may be for KeyDB, and so holds its expiries of members as they are.
+    fn keeps_trailers(&self) -> bool {
+        self.options.to.is_none() && !self.options.clear_expiries && keydb::has_trailers(self.format())
+    }
+
+    fn fields(&self, format: Format) -> Expiries {
+        let Options { selector, drop, clear_expiries, .. } = self.options;
+        if *clear_expiries {
+            Expiries::Clear
+        } else if let Some(live) = &self.options.live {
+            Expiries::HideUpTo(crate::text::time::now_ms().saturating_add(live.clock_lead))
+        } else if selector.expired == Some(*drop) {
+            Expiries::HideUpTo(selector.now)
+        } else {
+            Expiries::HideUnheld(selector.now, format)
+        }
+    }
+
+    fn encode(
+        &mut self,
+        data: &mut Data<'_>,
+        format: Format,
+        author: Author,
+        head: Head<'_, Self>,
+        path: &dyn Fn() -> String,
+    ) -> Result<()> {
+        let plan = Plan::of(data, format)?;
+        match data {
+            Data::Module(module) => self.need_module(module.id, path)?,
+            Data::Json(_) => self.need_module(rejson::MODULE, path)?,
+            Data::String(_) | Data::Collection(_) => {}
+        }
+        for loss in &plan.losses {
+            self.lose(loss, path);
+        }
+        if plan.has_mended_counters {
+            self.warn("warning: an entries-read above entries-added, which the server refuses, was made unknown", path);
+        }
+        if plan.is_void() && self.options.live.is_some() {
+            // It goes on as an empty hash, to be counted and listed among the keys that have expired.
+            head(self, Layout::Hash)?;
+            return self.out.length(0);
+        }
+        if plan.is_void() {
+            self.warn("warning: left out collections that have no elements, or only expired ones", path);
+            return Ok(());
+        }
+        if author == Author::Server || plan.layout == Layout::String {
+            head(self, plan.layout)?;
+            return plan.write(&mut self.out.in_format(format), data);
+        }
+        let mut spill = Spill::default();
+        plan.write(&mut Writer::new(&mut spill, format, self.out.compress), data)?;
+        let size = spill.size();
+        let value = transcode::locate(spill.into_source()?, plan.layout, 0)?;
+        validate::whole(&value, size)?;
+        head(self, plan.layout)?;
+        value.reader().pass(size, &mut |piece| self.out.raw(piece))
+    }
+}

@@ -1,0 +1,177 @@
+//! The second pass: writing the new dump, and listing what its format has no place for.
+
+mod keys;
+mod records;
+
+use std::collections::HashSet;
+use std::io::Write;
+
+use super::items::{self, Item, Origin};
+use super::outlet::{DumpFile, Outlet};
+use super::{Failed, Options, Survey, Tally, Written};
+use crate::dataset::inputs::Inputs;
+use crate::dataset::scan::Piece;
+use crate::dataset::unknown;
+use crate::output::sink::Sink;
+use crate::rdb::release::ModuleSupport;
+use crate::rdb::validate::Validator;
+use crate::rdb::{Error, Format, Record, Result, Writer, module};
+use crate::text::names::key_path;
+use crate::text::script::ScriptId;
+
+/// What was written, and what there is to say of it.
+#[derive(Default)]
+struct Account {
+    keys: u64,
+    losses: Tally,
+    warnings: Tally,
+    is_failed: bool,
+    /// Here so that a run of keys shares its buffers.
+    validator: Validator,
+}
+
+/// Writes one record.
+struct Output<'a, 'w> {
+    out: Writer<'w>,
+    survey: &'a Survey,
+    options: &'a Options,
+    account: &'a mut Account,
+}
+
+/// Writes a whole dump.
+pub fn write(
+    sink: &mut Sink<'_>,
+    origins: &[Origin],
+    survey: &Survey,
+    options: &Options,
+) -> std::result::Result<Written, Failed> {
+    let written = write_to(&mut DumpFile::new(sink, survey.format, &survey.counts), origins, survey, options)?;
+    sink.end_dump(survey.format, options.save.checksum)?;
+    Ok(written)
+}
+
+/// Writes all but the end of a dump.
+pub fn write_to(
+    outlet: &mut dyn Outlet,
+    origins: &[Origin],
+    survey: &Survey,
+    options: &Options,
+) -> std::result::Result<Written, Failed> {
+    let mut account = Account::default();
+    let mut scripts = HashSet::new();
+    Output::new(outlet, survey, options, &mut account).preface()?;
+    let tails = items::each(
+        origins,
+        options,
+        &|item, out, account| Output::new(out, survey, options, account).item(item),
+        &mut |piece| match piece {
+            Piece::Output(db, keys) => outlet.keys(db, keys),
+            Piece::Found(more) => {
+                account.keys += more.keys;
+                account.losses.merge(more.losses);
+                account.warnings.merge(more.warnings);
+                // The keys of a run that has failed may be cut short.
+                if more.is_failed { Ok(()) } else { outlet.end_run() }
+            }
+            Piece::Record(_, record) => Output::new(outlet, survey, options, &mut account).record(record, &mut scripts),
+        },
+    )?;
+    let mut output = Output::new(outlet, survey, options, &mut account);
+    for tail in tails {
+        output.tail(tail);
+    }
+    for origin in origins {
+        output.unknown(&origin.inputs)?;
+    }
+    for aux in survey.module_aux.iter().filter(|aux| !aux.is_before_keys()) {
+        output.module_aux(aux)?;
+    }
+    Ok(Written { format: survey.format, keys: account.keys, losses: account.losses, warnings: account.warnings })
+}
+
+impl<'a, 'w> Output<'a, 'w> {
+    #[inline]
+    fn new(out: &'w mut dyn Write, survey: &'a Survey, options: &'a Options, account: &'a mut Account) -> Self {
+        Self { out: Writer::new(out, survey.format, options.save.compress), survey, options, account }
+    }
+
+    #[inline]
+    fn item(&mut self, item: Item<'_>) -> Result<()> {
+        match item {
+            Item::Key(key) if self.survey.loses_clash(&key) || self.survey.dropped_dbs.contains(&key.db) => {}
+            Item::Key(key) => self.key(key).inspect_err(|_| self.account.is_failed = true)?,
+            Item::Stripped(path) => self.warn("--strip-modules left out these keys", || path),
+        }
+        Ok(())
+    }
+
+    /// `scripts` are those that the output has so far.
+    fn record(&mut self, record: Record, scripts: &mut HashSet<ScriptId>) -> Result<()> {
+        match record {
+            Record::ModuleAux(aux) if self.options.strip_modules => {
+                self.warn("--strip-modules left out these modules' aux records", || module::name_of(aux.id));
+            }
+            Record::Script { code } if scripts.insert(ScriptId::of(&code)) => self.script(&code)?,
+            Record::PreviewFunction => self.leave_behind("a function from a Redis 7.0 preview is not carried over"),
+            Record::SlotImport => self.leave_behind("the record of a slot migration under way is not carried over"),
+            _ => {}
+        }
+        Ok(())
+    }
+
+    /// Counts as lost what a log has left unknown, unless the selectors leave it out whatever it is.
+    fn unknown(&mut self, inputs: &Inputs) -> Result<()> {
+        for loss in inputs.replayed.iter().flat_map(|replayed| &replayed.losses) {
+            self.leave_behind(loss);
+        }
+        let Options { selector, drop, .. } = self.options;
+        unknown::each(inputs, |db, name| {
+            let is_named = selector.accepts_name(db, name);
+            if is_named != *drop || (is_named && selector.looks_beyond_names()) {
+                self.account.losses.add("these keys are unknown, and are left out", || Some(key_path(db, name)));
+            }
+            Ok(())
+        })
+    }
+
+    fn format(&self) -> Format {
+        self.out.format
+    }
+
+    /// Notes a loss that no choice of format would avoid.
+    fn leave_behind(&mut self, sentence: &str) {
+        self.account.losses.add(sentence, || None);
+    }
+
+    fn warn(&mut self, sentence: &str, path: impl FnOnce() -> String) {
+        self.account.warnings.add(sentence, || Some(path()));
+    }
+
+    fn lose(&mut self, what: &str, path: impl FnOnce() -> String) {
+        self.account.losses.add(format!("{} cannot hold {what}", self.format()), || Some(path()));
+    }
+
+    fn may_have_module(&self, type_name: &str) -> bool {
+        let modules = self.options.live.as_ref().and_then(|live| live.modules.as_ref());
+        modules.is_none_or(|modules| module::may_be_among(type_name, modules))
+    }
+
+    /// Fails if the server that `--to` names cannot have the module, and warns if someone has to load it.
+    fn need_module(&mut self, id: u64, path: &dyn Fn() -> String) -> Result<()> {
+        let Some(server) = &self.options.to else { return Ok(()) };
+        let name = module::name_of(id);
+        match server.release.module_support(id) {
+            ModuleSupport::BuiltIn => {}
+            ModuleSupport::Separate if self.options.live.is_some() => {
+                if !self.may_have_module(&name) {
+                    return Err(Error::unfit(format!("the server has no module for the type {name}")));
+                }
+            }
+            ModuleSupport::Separate => {
+                self.warn(&format!("warning: {server} loads the file only if it has the module {name}"), path)
+            }
+            ModuleSupport::Never => return Err(Error::unfit(format!("{server} does not have the type {name}"))),
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,114 @@
+//! Writing what is no key: aux fields, libraries, templates, scripts and modules' own records.
+
+use super::Output;
+use crate::commands::convert::libraries::Library;
+use crate::rdb::Result;
+use crate::rdb::format::op;
+use crate::rdb::module::{self, Module};
+use crate::rdb::record::SCRIPT_FIELD;
+use crate::rdb::release::Server;
+use crate::source::tail::{self, Tail};
+use crate::text::lua;
+use crate::text::script::ScriptId;
+
+impl Output<'_, '_> {
+    pub(super) fn preface(&mut self) -> Result<()> {
+        self.out.header()?;
+        if self.format().version >= 7 {
+            if let Some(Server { release, version: Some(version), .. }) = &self.options.to {
+                self.out.aux(release.product.version_field(), version.as_bytes())?;
+            }
+            for (name, value) in &self.survey.aux {
+                self.out.aux(name, value)?;
+            }
+        }
+        for aux in self.survey.module_aux.iter().filter(|aux| aux.is_before_keys()) {
+            self.module_aux(aux)?;
+        }
+        for library in &self.survey.libraries.all {
+            self.library(library)?;
+        }
+        if self.format().has_templates() {
+            for template in self.survey.templates.values() {
+                template.write(&mut self.out)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn library(&mut self, Library { path, code, refusal }: &Library) -> Result<()> {
+        if !self.format().has_functions() {
+            self.lose("functions", || path.clone());
+            return Ok(());
+        }
+        if let Some(refusal) = refusal {
+            let what = format!("{} would not load these function libraries", self.format().server());
+            let example = || Some(format!("{path}: {refusal}"));
+            if self.options.to.is_some() {
+                self.account.losses.add(what, example);
+                return Ok(());
+            }
+            self.account.warnings.add(format!("warning: {what}, and so would refuse the whole file"), example);
+        }
+        self.out.function(code)
+    }
+
+    /// A script is a cache, which clients fill again, so its loss is no reason to refuse.
+    pub(super) fn script(&mut self, code: &[u8]) -> Result<()> {
+        if self.options.live.is_some() {
+            return Ok(());
+        }
+        let id = ScriptId::of(code);
+        if self.format().version < 7 {
+            self.warn(&format!("warning: left out cached scripts, which {} cannot hold", self.format()), || id.path());
+            return Ok(());
+        }
+        if !self.format().server().loads_scripts {
+            let server = self.format().server();
+            self.warn(&format!("warning: the file keeps its cached scripts, but {server} ignores them"), || id.path());
+        } else if let Err(why) = lua::compile_script(code) {
+            self.warn("warning: left out cached scripts on which a server would abort", || {
+                format!("{}: {why}", id.path())
+            });
+            return Ok(());
+        }
+        self.out.aux(SCRIPT_FIELD, code)
+    }
+
+    pub(super) fn module_aux(&mut self, aux: &Module) -> Result<()> {
+        if self.options.live.is_some() {
+            let what = "warning: commands cannot carry these modules' own data, such as the definitions of indexes";
+            self.warn(what, || module::name_of(aux.id));
+            return Ok(());
+        }
+        if self.format().version < 9 {
+            self.lose("a module's aux record", || module::name_of(aux.id));
+            return Ok(());
+        }
+        if let Err(error) = self.need_module(aux.id, &|| "its aux record".into()) {
+            self.account.losses.add(format!("{error}, so its aux record is left out"), || None);
+            return Ok(());
+        }
+        self.out.byte(op::MODULE_AUX)?;
+        self.out.length(aux.id)?;
+        aux.items.pieces(&mut |piece| self.out.raw(piece))
+    }
+
+    pub(super) fn tail(&mut self, tail: Tail) {
+        match tail {
+            Tail::Commands => {
+                self.leave_behind("commands follow the dump, and are not carried over; --replay applies them")
+            }
+            Tail::Dump { at } => self.leave_behind(&format!(
+                "{}, and is not carried over; {}",
+                tail::second_dump(at),
+                tail::how_to_split(at)
+            )),
+            _ => {
+                if let Some(warning) = tail.warning() {
+                    self.account.warnings.add(format!("warning: {warning}"), || None);
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,334 @@
+//! Finding the whole records of a damaged file. Records have no marks between them, so after damage the next
+//! start is a guess: the place from which the most plausible run of records parses and validates.
+
+use std::collections::HashSet;
+use std::ops::Range;
+
+use crate::rdb::format::{HEADER_LEN, op};
+use crate::rdb::validate::Validator;
+use crate::rdb::{Error, Fault, Format, Reader, Record, Result, Source, Walker};
+use crate::source::input::Input;
+use crate::source::tail::Tail;
+use crate::text::function;
+use crate::text::names::key_path;
+use crate::text::scalar::counted;
+
+/// This many records in a row, or fewer and then the file's end, count as footing.
+const RUN: usize = 8;
+/// A run may instead stop at more damage or a cut, after this many.
+const SHORT_RUN: usize = 4;
+/// How far beyond the first footing a better one is looked for.
+const RIVAL_WINDOW: u64 = 32 << 10;
+
+/// Whole records, and the db that is selected where they start.
+#[derive(Clone, Debug)]
+pub struct Segment {
+    pub range: Range<u64>,
+    pub db: u32,
+}
+
+pub struct Salvage {
+    pub segments: Vec<Segment>,
+    /// What was lost and what is guessed, a sentence each.
+    pub findings: Vec<String>,
+}
+
+struct Search {
+    source: Source,
+    walker: Walker,
+    validator: Validator,
+    /// Keys seen whose names are text, less those whose names are not.
+    text_names: i64,
+    /// What follows the end, once a stretch has come to that.
+    tail: Tail,
+}
+
+/// What one attempt to read a record gave.
+enum Step {
+    Key { is_text: bool },
+    SelectDb,
+    Other,
+    End(Tail),
+}
+
+/// A place from which records are read.
+#[derive(Clone, Copy)]
+struct Start {
+    offset: u64,
+    is_guess: bool,
+}
+
+/// The whole records from one start on.
+struct Stretch {
+    end: u64,
+    /// The db that is selected at the end.
+    db: u32,
+    keys: u64,
+    last_name: Vec<u8>,
+    /// The keys after a guessed start and before any record that selects a db.
+    keys_in_guessed_db: u64,
+    /// What ended it, unless the file's end did.
+    damage: Option<Error>,
+}
+
+/// The records that parse from one place.
+#[derive(Default)]
+struct Trial {
+    records: Vec<Evidence>,
+    reaches_end: bool,
+}
+
+/// Where a record ends, and how much it speaks for the place that it was reached from.
+struct Evidence {
+    end: u64,
+    weight: i64,
+}
+
+impl Trial {
+    fn score(&self) -> i64 {
+        self.records.iter().map(|record| record.weight).sum()
+    }
+
+    fn is_footing(&self) -> bool {
+        let is_all_text = self.records.iter().all(|record| record.weight >= 0) && self.score() >= 2 * SHORT_RUN as i64;
+        (self.score() > 0 && (self.reaches_end || self.records.len() == RUN)) || is_all_text
+    }
+}
+
+pub fn find(input: &Input, format: Format) -> Result<Salvage> {
+    let source = input.source.clone();
+    let walker = Walker::resume(Reader::new(source.clone(), HEADER_LEN as u64), format, 0);
+    let mut search = Search { source, walker, validator: Validator::default(), text_names: 0, tail: Tail::Nothing };
+    let mut salvage = Salvage { segments: Vec::new(), findings: Vec::new() };
+    let mut next = Some(Start { offset: HEADER_LEN as u64, is_guess: false });
+    while let Some(start) = next {
+        next = search.segment(start, &mut salvage)?;
+    }
+    match verify(input) {
+        Err(error) if error.io().is_some() => return Err(error),
+        Err(error) if salvage.findings.is_empty() => {
+            salvage.findings.push(format!(
+                "guess: every key can be read, but the file is not as it was written, so any name or value may have a changed byte ({error})"
+            ));
+            salvage.findings.extend(search.tail.warning().map(|unseen| format!("lost: {unseen}")));
+        }
+        _ => {}
+    }
+    Ok(salvage)
+}
+
+fn verify(input: &Input) -> Result<()> {
+    let mut walker = input.walker()?;
+    while !matches!(walker.advance()?, Record::End { .. }) {}
+    input.finish(&mut walker)?;
+    Ok(())
+}
+
+/// A stray EOF byte has the rest of the file after it; a true one at most a transfer mark, commands or another dump.
+fn end_tail(walker: &mut Walker) -> Result<Option<Tail>> {
+    let at = walker.reader.offset();
+    Ok(match walker.reader.peek(64).unwrap_or_default() {
+        [] => Some(Tail::Nothing),
+        [b'*', b'0'..=b'9', ..] => Some(Tail::Commands),
+        mark if mark.len() == 40 && mark.iter().all(u8::is_ascii_hexdigit) => Some(Tail::Nothing),
+        header if Format::from_header(header).is_ok() => Some(Tail::Dump { at }),
+        _ => None,
+    })
+}
+
+impl Search {
+    fn step(&mut self) -> Result<Step> {
+        let walker = &mut self.walker;
+        Ok(match walker.advance()? {
+            Record::Key => {
+                self.validator.value(&mut walker.value().1).map_err(|error| error.in_key(&walker.key.name))?;
+                walker.finish_key()?;
+                let name = std::str::from_utf8(&walker.key.name);
+                Step::Key { is_text: name.is_ok_and(|name| !name.is_empty() && !name.contains(char::is_control)) }
+            }
+            Record::Function { code } => {
+                function::load_anywhere(&code)?;
+                Step::Other
+            }
+            Record::SelectDb(_) => Step::SelectDb,
+            Record::End { .. } => match end_tail(walker)? {
+                Some(tail) => Step::End(tail),
+                None => return Err(Error::damaged("an end mark in the middle of the file").at(walker.start)),
+            },
+            _ => Step::Other,
+        })
+    }
+
+    /// Adds the segment at `start`, and what is lost after it. Returns where to go on after damage.
+    fn segment(&mut self, start: Start, salvage: &mut Salvage) -> Result<Option<Start>> {
+        let first_db = self.walker.key.db;
+        let Stretch { end, db, keys, last_name, keys_in_guessed_db, damage } =
+            self.stretch(start, &mut salvage.findings)?;
+        salvage.segments.push(Segment { range: start.offset..end, db: first_db });
+        if keys_in_guessed_db > 0 {
+            salvage.findings.push(format!(
+                "guess: the {} from byte {} on went to db{first_db}, as the damage may hide a change of db",
+                counted(keys_in_guessed_db, "key"),
+                start.offset
+            ));
+        }
+        let Some(damage) = damage else { return Ok(None) };
+        let next = self.footing(end, db)?;
+        self.walker.key.db = db;
+        let is_cut = next.is_none() && matches!(damage.fault(), Fault::Truncated);
+        if keys > 0 && !is_cut && next.is_none_or(|next| next.is_guess) {
+            salvage.findings.push(format!(
+                "guess: {} is the last key before damage, which may have begun inside it",
+                key_path(db, &last_name)
+            ));
+        }
+        salvage.findings.push(match next {
+            Some(next) => format!("lost: bytes {end} to {} ({damage})", next.offset),
+            None => format!("lost: everything from byte {end} on ({damage})"),
+        });
+        Ok(next)
+    }
+
+    /// Reads whole records up to damage or the file's end.
+    fn stretch(&mut self, start: Start, findings: &mut Vec<String>) -> Result<Stretch> {
+        let db = self.walker.key.db;
+        let mut stretch =
+            Stretch { end: start.offset, db, keys: 0, last_name: Vec::new(), keys_in_guessed_db: 0, damage: None };
+        let mut is_db_guessed = start.is_guess;
+        let mut has_blank_key = false;
+        self.walker.jump(start.offset)?;
+        stretch.damage = loop {
+            match self.step() {
+                Ok(Step::Key { is_text }) => {
+                    // Zeroed bytes parse as empty strings under the empty name, again and again.
+                    if self.walker.key.name.is_empty() && self.walker.reader.offset() - stretch.end == 3 {
+                        if has_blank_key || self.walker.reader.peek(3).is_ok_and(|next| next.starts_with(&[0, 0])) {
+                            break Some(Error::damaged("a run of zero bytes").at(stretch.end));
+                        }
+                        has_blank_key = true;
+                    }
+                    if start.is_guess && stretch.keys == 0 {
+                        let path = key_path(stretch.db, &self.walker.key.name);
+                        findings.push(format!(
+                            "guess: {path} is the first key after the damage; it may be no real key, or lack its expiry"
+                        ));
+                    }
+                    self.walker.key.name.clone_into(&mut stretch.last_name);
+                    self.text_names += if is_text { 1 } else { -1 };
+                    stretch.keys += 1;
+                    stretch.keys_in_guessed_db += u64::from(is_db_guessed);
+                }
+                Ok(Step::SelectDb) => {
+                    stretch.db = self.walker.key.db;
+                    is_db_guessed = false;
+                }
+                Ok(Step::Other) => {}
+                Ok(Step::End(tail)) => {
+                    self.tail = tail;
+                    // After no damage at all, the file is converted like any other, and its tail is refused there.
+                    if !findings.is_empty() {
+                        findings.extend(tail.warning().map(|unseen| format!("lost: {unseen}")));
+                    }
+                    break None;
+                }
+                Err(error) if error.io().is_some() => return Err(error),
+                Err(error) => break Some(error),
+            }
+            stretch.end = self.walker.reader.offset();
+        };
+        Ok(stretch)
+    }
+
+    fn trial(&mut self, start: u64, db: u32) -> Result<Trial> {
+        let mut trial = Trial::default();
+        let mut names = HashSet::new();
+        self.walker.key.db = db;
+        if self.walker.jump(start).is_err() {
+            return Ok(trial);
+        }
+        while trial.records.len() < RUN {
+            let before = self.walker.key.db;
+            let weight = match self.step() {
+                Ok(Step::Key { is_text }) if names.insert((before, self.walker.key.name.clone())) => {
+                    self.key_weight(is_text)
+                }
+                Ok(Step::SelectDb) if self.is_plausible_db(before) => 2,
+                Ok(Step::Other) => 0,
+                Err(error) if error.io().is_some() => return Err(error),
+                step => {
+                    trial.reaches_end = matches!(step, Ok(Step::End(_)));
+                    break;
+                }
+            };
+            trial.records.push(Evidence { end: self.walker.reader.offset(), weight });
+        }
+        Ok(trial)
+    }
+
+    /// A name that is not text speaks against a place, unless most of the file's names are like that.
+    fn key_weight(&self, is_text: bool) -> i64 {
+        if is_text {
+            2
+        } else if self.text_names >= 0 {
+            -1
+        } else {
+            1
+        }
+    }
+
+    /// Dbs come in ascending order, and from version 7 on each with its size.
+    fn is_plausible_db(&mut self, previous: u32) -> bool {
+        self.walker.key.db >= previous && (self.walker.format.version < 7 || self.is_next(op::RESIZE_DB))
+    }
+
+    fn is_next(&mut self, opcode: u8) -> bool {
+        self.walker.reader.peek(1).is_ok_and(|next| next.first() == Some(&opcode))
+    }
+
+    /// Where records go on after the damaged one at `damaged`.
+    fn footing(&mut self, damaged: u64, db: u32) -> Result<Option<Start>> {
+        // If only the inside of the value is damaged, its stated end is right.
+        let is_key = self.walker.jump(damaged).is_ok() && matches!(self.walker.advance(), Ok(Record::Key));
+        let is_blank = self.walker.key.name.is_empty();
+        if is_key && !is_blank && self.walker.finish_key().is_ok() {
+            let end = self.walker.reader.offset();
+            let trial = self.trial(end, db)?;
+            if trial.reaches_end || trial.is_footing() {
+                return Ok(Some(Start { offset: end, is_guess: false }));
+            }
+        }
+        let mut start = damaged + 1;
+        while self.source.reaches(start + 1).unwrap_or(false) {
+            let trial = self.trial(start, db)?;
+            if trial.is_footing() {
+                return Ok(Some(Start { offset: self.best_near(start, &trial, db)?, is_guess: true }));
+            }
+            start += 1;
+        }
+        Ok(None)
+    }
+
+    /// A false start can fall into step with the true records after swallowing some. Of the starts that lead to
+    /// one of its record ends, this takes the one with the best records up to there.
+    fn best_near(&mut self, first: u64, run: &Trial, db: u32) -> Result<u64> {
+        let horizon = run.records.last().map_or(first, |record| record.end);
+        let mut best = first;
+        let mut best_score = run.score();
+        for start in first + 1..horizon.min(first + RIVAL_WINDOW) {
+            let mut at = start;
+            let mut score = 0;
+            while at < horizon {
+                let mut trial = self.trial(at, db)?;
+                trial.records.retain(|record| record.end <= horizon);
+                let Some(last) = trial.records.last() else { break };
+                at = last.end;
+                score += trial.score();
+            }
+            if at == horizon && score > best_score {
+                best = start;
+                best_score = score;
+            }
+        }
+        Ok(best)
+    }
+}

@@ -1,0 +1,68 @@
+//! `convert --split`: a dump for each primary of a cluster, all written in one pass.
+
+use std::io::{self, Write};
+
+use super::outlet::{DumpFile, HeldKeys, Outlet};
+use super::{Failed, Options, Origin, Survey, Written, write_to};
+use crate::output::sink::Sink;
+use crate::rdb::{Error, Format, Result};
+use crate::text::nodes::SlotMap;
+
+struct Shards<'a> {
+    map: &'a SlotMap,
+    format: Format,
+    files: Vec<DumpFile<'a>>,
+    keys: Vec<u64>,
+    held: HeldKeys,
+}
+
+/// Every primary needs the libraries, and the modules' own data.
+impl Write for Shards<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        for file in &mut self.files {
+            file.write_all(bytes)?;
+        }
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+impl Outlet for Shards<'_> {
+    fn keys(&mut self, db: u32, bytes: &[u8]) -> Result<()> {
+        self.held.add(db, bytes)
+    }
+
+    fn end_run(&mut self) -> Result<()> {
+        std::mem::take(&mut self.held).each(self.format, |walker| {
+            let owner =
+                self.map.owner_of(&walker.key.name).ok_or_else(|| Error::unfit("a key's slot has no primary"))?;
+            self.keys[owner] += 1;
+            walker.finish_key()?;
+            let (db, len) = (walker.key.db, walker.reader.offset() - walker.start);
+            walker.reader.seek(walker.start)?;
+            walker.reader.pass(len, &mut |piece| self.files[owner].keys(db, piece))
+        })
+    }
+}
+
+/// There is a sink for each primary of the map. Also returns how many keys each has got.
+pub fn write(
+    sinks: &mut [Sink<'_>],
+    map: &SlotMap,
+    origins: &[Origin],
+    survey: &Survey,
+    options: &Options,
+) -> std::result::Result<(Written, Vec<u64>), Failed> {
+    let (format, keys) = (survey.format, vec![0; sinks.len()]);
+    let files = sinks.iter_mut().zip(&survey.shard_counts).map(|(sink, sizes)| DumpFile::new(sink, format, sizes));
+    let mut shards = Shards { map, format, files: files.collect(), keys, held: HeldKeys::default() };
+    let written = write_to(&mut shards, origins, survey, options)?;
+    let keys = shards.keys;
+    for sink in sinks {
+        sink.end_dump(format, options.save.checksum)?;
+    }
+    Ok((written, keys))
+}

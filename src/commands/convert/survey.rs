@@ -1,0 +1,321 @@
+//! The first pass: the output's format, what goes before its keys, and which key wins each clash.
+
+use std::collections::{BTreeMap, HashMap};
+use std::hash::BuildHasher;
+use std::sync::Arc;
+
+use super::items::{self, Item, Key, KeyPlace, Origin, Source};
+use super::libraries::Libraries;
+use super::{Clash, Failed, Options, Tally};
+use crate::dataset::scan::Piece;
+use crate::rdb::duplicates::Duplicates;
+use crate::rdb::element::Fields;
+use crate::rdb::format::FIRST_VALKEY;
+use crate::rdb::module::{self, Module};
+use crate::rdb::template::Template;
+use crate::rdb::{Data, Dialect, Error, Extra, Format, Kind, Record, Result};
+use crate::text::names::key_path;
+
+/// JSONL that needs nothing newer becomes this version, which every server since Redis 5 loads.
+const JSONL_VERSION: u16 = 9;
+
+pub struct Survey {
+    pub format: Format,
+    pub(super) aux: Fields,
+    pub(super) libraries: Libraries,
+    pub(super) module_aux: Vec<Module>,
+    /// Those that keys use. Of two inputs that give one ID to different templates, the first keeps it.
+    pub(super) templates: BTreeMap<u64, Arc<Template>>,
+    /// Only a hint, so keys that lose a clash stay counted.
+    pub(super) counts: BTreeMap<u32, DbSize>,
+    /// The same for each primary of `--split`.
+    pub(super) shard_counts: Vec<BTreeMap<u32, DbSize>>,
+    /// The keys whose slots no primary has.
+    pub homeless: Tally,
+    /// Their keys are not written.
+    pub dropped_dbs: Vec<u32>,
+    /// For each name that clashes, the key that is written.
+    winners: HashMap<(u32, Vec<u8>), KeyPlace>,
+    pub clashes: Tally,
+}
+
+#[derive(Default)]
+pub(super) struct DbSize {
+    pub keys: u64,
+    pub expiring: u64,
+}
+
+/// What some keys of one db show.
+#[derive(Default)]
+struct Sample {
+    db: u32,
+    expiring: u64,
+    name_hashes: Vec<u64>,
+    templates: BTreeMap<u64, Arc<Template>>,
+    needed_format: Option<Format>,
+    /// For each key, its primary and whether it expires.
+    owners: Vec<(usize, bool)>,
+    homeless: Tally,
+}
+
+impl Sample {
+    #[inline]
+    fn add(&mut self, key: &mut Key<'_>, hasher: &impl BuildHasher, options: &Options) -> Result<()> {
+        self.db = key.db;
+        self.expiring += u64::from(key.meta.expires.is_some());
+        self.name_hashes.push(hasher.hash_one((key.db, key.name)));
+        match options.split.as_ref().map(|map| map.owner_of(key.name)) {
+            Some(Some(owner)) => self.owners.push((owner, key.meta.expires.is_some())),
+            Some(None) => self.homeless.add("keys whose slot no primary has", || Some(key_path(key.db, key.name))),
+            None => {}
+        }
+        match &mut key.source {
+            // A key that is passed on by itself cannot rely on its file's templates.
+            Source::Rdb(_) if options.split.is_some() || options.live.is_some() => {}
+            Source::Rdb(walker) => {
+                if let Some(template) = walker.value().1.template()? {
+                    self.templates.entry(template.id).or_insert(template);
+                }
+            }
+            // Keys from JSONL come one at a time.
+            Source::Json(..) if options.to.is_none() => self.needed_format = needed_format(key, options)?,
+            Source::Json(..) => {}
+        }
+        Ok(())
+    }
+}
+
+pub fn survey(origins: &[Origin], options: &Options) -> std::result::Result<Survey, Failed> {
+    let mut survey = Survey {
+        // Settled below, once every key has been seen.
+        format: Format::redis(1),
+        aux: Fields::new(),
+        libraries: Libraries::default(),
+        module_aux: Vec::new(),
+        templates: BTreeMap::new(),
+        counts: BTreeMap::new(),
+        shard_counts: options.split.iter().flat_map(|map| &map.primaries).map(|_| BTreeMap::new()).collect(),
+        homeless: Tally::default(),
+        dropped_dbs: Vec::new(),
+        winners: HashMap::new(),
+        clashes: Tally::default(),
+    };
+    let (mut names, mut library_clashes) = (Duplicates::default(), Tally::default());
+    let mut formats: Vec<Format> =
+        origins.iter().flat_map(|origin| &origin.formats).map(|format| format.nearest_known()).collect();
+    let hasher = names.hasher();
+    items::each(
+        origins,
+        options,
+        &|item, _, sample: &mut Sample| match item {
+            Item::Key(mut key) => sample.add(&mut key, &hasher, options),
+            Item::Stripped(_) => Ok(()),
+        },
+        &mut |piece| {
+            match piece {
+                Piece::Found(sample) => {
+                    names.add_hashes(&sample.name_hashes);
+                    formats.extend(sample.needed_format.filter(|needed| !formats.contains(needed)));
+                    survey.note_keys(sample);
+                }
+                Piece::Record(_, Record::Aux { name, value }) => survey.note_aux(name, value, options),
+                Piece::Record(_, Record::Function { code }) => {
+                    survey.libraries.add(code, options.clash, &mut library_clashes)
+                }
+                Piece::Record(_, Record::ModuleAux(aux)) if !options.strip_modules => {
+                    survey.note_module_aux(aux.detached()?, options)?;
+                }
+                Piece::Record(..) | Piece::Output(..) => {}
+            }
+            Ok(())
+        },
+    )?;
+    if !survey.libraries.all.is_empty() {
+        formats.push(Format::redis(10));
+    }
+    survey.format = match &options.to {
+        Some(server) => server.format,
+        None => common_format(&formats)?,
+    };
+    survey.libraries.settle(survey.format.server(), options.clash, &mut library_clashes);
+    if options.live.as_ref().is_none_or(|live| live.takes_libraries) {
+        survey.clashes.merge(library_clashes);
+    }
+    survey.settle_clashes(origins, options, &mut names)?;
+    Ok(survey)
+}
+
+/// The oldest format that holds a key from JSONL.
+fn needed_format(key: &mut Key<'_>, options: &Options) -> Result<Option<Format>> {
+    let Source::Json(record, parser) = &mut key.source else { return Ok(None) };
+    let version = match key.kind {
+        Kind::PathHash => return Ok(Some(Format::valkey(81))),
+        Kind::Array => 14,
+        _ if !key.meta.key_meta.is_empty() => 13,
+        Kind::Hash if record.has_field_expiries() && !options.clear_expiries => {
+            return Ok(Some(if record.from_valkey { Format::valkey(FIRST_VALKEY) } else { Format::redis(12) }));
+        }
+        Kind::Stream => record.with_data(parser, stream_version)?,
+        _ => JSONL_VERSION,
+    };
+    Ok(Some(Format::redis(version)))
+}
+
+/// The first version with a place for every part of a stream.
+fn stream_version(data: &mut Data<'_>) -> Result<u16> {
+    let Data::Collection(stream) = data else { return Ok(JSONL_VERSION) };
+    let Extra::Stream(meta) = stream.extra()? else { return Ok(JSONL_VERSION) };
+    Ok(match meta.level() {
+        1 => 9,
+        2 => 10,
+        3 => 11,
+        4 => 13,
+        _ => 14,
+    })
+}
+
+/// The newest of the formats, if it holds all that the others do.
+fn common_format(formats: &[Format]) -> Result<Format> {
+    // Among equals the first wins, which is an input's own.
+    let newest = formats.iter().rev().copied().max_by_key(|format| (format.dialect != Dialect::Redis, format.version));
+    let newest = newest.unwrap_or(Format::redis(JSONL_VERSION));
+    let is_covered = |format: &&Format| {
+        format.dialect == newest.dialect || (format.dialect == Dialect::Redis && format.version <= newest.redis_level())
+    };
+    match formats.iter().find(|format| !is_covered(format)) {
+        Some(other) => {
+            Err(Error::unfit(format!("the inputs need both {newest} and {other}; choose the server with --to")))
+        }
+        None => Ok(newest),
+    }
+}
+
+impl Survey {
+    pub fn highest_db(&self) -> Option<u32> {
+        self.counts.keys().next_back().copied()
+    }
+
+    /// Each with its number of keys.
+    pub fn dbs(&self) -> impl Iterator<Item = (u32, u64)> {
+        self.counts.iter().map(|(db, size)| (*db, size.keys))
+    }
+
+    /// Returns how many libraries the output no longer gets.
+    pub fn drop_libraries(&mut self) -> usize {
+        std::mem::take(&mut self.libraries.all).len()
+    }
+
+    /// Those that the output's server can load.
+    pub fn libraries(&self) -> impl Iterator<Item = &[u8]> {
+        let loadable =
+            self.libraries.all.iter().filter(|library| self.format.has_functions() && library.refusal.is_none());
+        loadable.map(|library| &library.code[..])
+    }
+
+    /// Whether another key of the same name is written in place of this one.
+    #[inline]
+    pub(super) fn loses_clash(&self, key: &Key<'_>) -> bool {
+        // Most conversions have no clash, and are spared the copy of each name.
+        !self.winners.is_empty()
+            && self.winners.get(&(key.db, key.name.to_vec())).is_some_and(|winner| *winner != key.place)
+    }
+
+    fn note_keys(&mut self, sample: Sample) {
+        if sample.name_hashes.is_empty() {
+            return;
+        }
+        let size = self.counts.entry(sample.db).or_default();
+        size.keys += sample.name_hashes.len() as u64;
+        size.expiring += sample.expiring;
+        for (owner, expires) in sample.owners {
+            let size = self.shard_counts[owner].entry(sample.db).or_default();
+            size.keys += 1;
+            size.expiring += u64::from(expires);
+        }
+        self.homeless.merge(sample.homeless);
+        for (id, template) in sample.templates {
+            self.templates.entry(id).or_insert(template);
+        }
+    }
+
+    fn note_aux(&mut self, name: Vec<u8>, value: Vec<u8>, options: &Options) {
+        // Replication state, AOF marks and slot hints do not describe the new file.
+        let is_stale =
+            [&b"repl-"[..], b"aof-", b"slot-info", b"cluster-asm"].iter().any(|start| name.starts_with(start));
+        let is_producers = options.to.is_some() && !matches!(&name[..], b"ctime" | b"used-mem" | b"redis-bits");
+        if is_stale || is_producers {
+            return;
+        }
+        // The search is bounded, so that a flood of fields stays cheap.
+        let is_repeated = self.aux.iter().take(256).any(|(known, _)| *known == name);
+        if !is_repeated {
+            self.aux.push((name, value));
+        }
+    }
+
+    fn note_module_aux(&mut self, aux: Module, options: &Options) -> Result<()> {
+        let has_same_place = |known: &Module| known.id == aux.id && known.is_before_keys() == aux.is_before_keys();
+        match self.module_aux.iter_mut().find(|known| has_same_place(known)) {
+            None => self.module_aux.push(aux),
+            // A running server gets none of them.
+            Some(known) if options.live.is_some() || known.items.same(&aux.items)? => {}
+            Some(known) => {
+                self.clashes.add("aux records of the same module", || Some(module::name_of(aux.id)));
+                if options.clash == Clash::Last {
+                    *known = aux;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn settle_clashes(
+        &mut self,
+        origins: &[Origin],
+        options: &Options,
+        names: &mut Duplicates,
+    ) -> std::result::Result<(), Failed> {
+        let hasher = names.hasher();
+        let suspects = names.suspects(|add| {
+            each_of_keys(origins, options, |key| Some(hasher.hash_one((key.db, key.name))), add)
+                .map_err(|failed| failed.error)
+        })?;
+        let Some(suspects) = suspects else { return Ok(()) };
+        let suspect =
+            |key: Key<'_>| suspects.contains((key.db, key.name)).then(|| (key.db, key.name.to_vec(), key.place));
+        each_of_keys(origins, options, suspect, |(db, name, place)| {
+            let winner = self.winners.entry((db, name.clone())).or_insert(place);
+            if *winner != place {
+                self.clashes.add("keys with the same name", || Some(key_path(db, &name)));
+                // Shards are read side by side, so the keys do not come in the order of the inputs.
+                *winner = if options.clash == Clash::Last { place.max(*winner) } else { place.min(*winner) };
+            }
+        })
+    }
+}
+
+/// One more pass, in which `visit` gets whatever `pick` takes of the keys, in their order.
+fn each_of_keys<T: Send>(
+    origins: &[Origin],
+    options: &Options,
+    pick: impl Fn(Key<'_>) -> Option<T> + Sync,
+    mut visit: impl FnMut(T) + Send,
+) -> std::result::Result<(), Failed> {
+    items::each(
+        origins,
+        options,
+        &|item, _, picked: &mut Vec<T>| {
+            if let Item::Key(key) = item {
+                picked.extend(pick(key));
+            }
+            Ok(())
+        },
+        &mut |piece| {
+            if let Piece::Found(picked) = piece {
+                picked.into_iter().for_each(&mut visit);
+            }
+            Ok(())
+        },
+    )?;
+    Ok(())
+}

@@ -1,0 +1,161 @@
+//! `export --format csv`: a row of facts per key.
+
+use std::io::Write;
+
+use super::export::{Exported, count_elements};
+use super::stored_size;
+use crate::dataset::inputs::Inputs;
+use crate::dataset::scan::{self, Keys, Out, Output, Piece};
+use crate::dataset::select::Selector;
+use crate::footprint::{Assumptions, Sizes};
+use crate::rdb::{Error, Result, Walker};
+use crate::text::{names, time};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Column {
+    Db,
+    Key,
+    Type,
+    StoredBytes,
+    Elements,
+    Expires,
+    Idle,
+    Freq,
+    Memory,
+    DecodedBytes,
+}
+
+impl Column {
+    pub const ALL: [Self; 10] = [
+        Self::Db,
+        Self::Key,
+        Self::Type,
+        Self::StoredBytes,
+        Self::Elements,
+        Self::Expires,
+        Self::Idle,
+        Self::Freq,
+        Self::Memory,
+        Self::DecodedBytes,
+    ];
+    /// These and their order are a promise.
+    pub const DEFAULT: &'static [Self] = Self::ALL.split_at(8).0;
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Db => "db",
+            Self::Key => "key",
+            Self::Type => "type",
+            Self::StoredBytes => "stored_bytes",
+            Self::Elements => "elements",
+            Self::Expires => "expires",
+            Self::Idle => "idle",
+            Self::Freq => "freq",
+            Self::Memory => "memory",
+            Self::DecodedBytes => "decoded_bytes",
+        }
+    }
+}
+
+/// A key's whole name, with one more escape if a spreadsheet would run it as a formula.
+pub fn csv_name(name: &[u8]) -> String {
+    let escaped = names::escape(name);
+    let mut text = String::new();
+    for (at, c) in escaped.char_indices() {
+        // Spreadsheets in some languages split a row at semicolons.
+        let starts_cell = at == 0 || escaped[..at].ends_with(';');
+        if c.is_control() || (starts_cell && (c.is_whitespace() || "=+-@\"＝＋－＠".contains(c))) {
+            names::push_escaped(&mut text, c.to_string().as_bytes(), |_, _| true);
+        } else {
+            text.push(c);
+        }
+    }
+    text
+}
+
+fn csv_error(error: csv::Error) -> Error {
+    match error.into_kind() {
+        csv::ErrorKind::Io(error) => Error::from(error),
+        other => std::io::Error::other(format!("{other:?}")).into(),
+    }
+}
+
+fn write_number(writer: &mut csv::Writer<impl Write>, number: Option<u64>) -> csv::Result<()> {
+    match number {
+        Some(number) => writer.write_field(itoa::Buffer::new().format(number)),
+        None => writer.write_field(""),
+    }
+}
+
+/// Returns whether the row has a guess at the key's memory.
+fn write_row(
+    writer: &mut csv::Writer<impl Write>,
+    walker: &mut Walker,
+    columns: &[Column],
+    assumptions: &Assumptions,
+) -> Result<bool> {
+    let model = assumptions.model(walker.format);
+    let (head, mut value) = walker.value();
+    let kind = value.exact_kind()?;
+    let mut sizes = Sizes::default();
+    if columns.contains(&Column::Memory) || columns.contains(&Column::DecodedBytes) {
+        sizes = model.key(&head.name, &head.meta, &mut value, |_| {})?;
+    } else if columns.contains(&Column::Elements) && kind.is_collection() {
+        sizes.elements = count_elements(&mut value)?;
+    }
+    let stored = stored_size(walker)?;
+    let head = &walker.key;
+    for column in columns {
+        let written = match column {
+            Column::Db => write_number(writer, Some(head.db.into())),
+            Column::Key => writer.write_field(csv_name(&head.name)),
+            Column::Type => writer.write_field(kind.name()),
+            Column::StoredBytes => write_number(writer, Some(stored)),
+            Column::Elements => write_number(writer, kind.is_collection().then_some(sizes.elements)),
+            // A spreadsheet would take a cell that starts with @ for a formula.
+            Column::Expires => {
+                writer.write_field(head.meta.expires.map(|ms| time::format(ms).replace('@', "ms ")).unwrap_or_default())
+            }
+            Column::Idle => write_number(writer, head.meta.idle),
+            Column::Freq => write_number(writer, head.meta.freq.map(u64::from)),
+            Column::Memory => write_number(writer, Some(sizes.memory)),
+            Column::DecodedBytes => write_number(writer, Some(sizes.decoded)),
+        };
+        written.map_err(csv_error)?;
+    }
+    writer.write_record(None::<&[u8]>).map_err(csv_error)?;
+    Ok(sizes.is_guess && columns.contains(&Column::Memory))
+}
+
+pub fn run(inputs: &Inputs, selector: &Selector, columns: &[Column], out: Out<'_>) -> Result<Exported> {
+    let assumptions = &selector.bounds.assumptions;
+    writeln!(out, "{}", columns.iter().map(|column| column.name()).collect::<Vec<&str>>().join(","))?;
+    let work = |keys: Keys<'_>, out: &mut Output<'_>, found: &mut Exported| {
+        let mut writer = csv::Writer::from_writer(out);
+        let written = keys.selected(selector, |walker| {
+            found.keys += 1;
+            if write_row(&mut writer, walker, columns, assumptions)? {
+                let path = || Some(names::key_path(walker.key.db, &walker.key.name));
+                found.warnings.add("warning: the memory of these keys is a guess", path);
+            }
+            Ok(())
+        });
+        writer.flush()?;
+        written
+    };
+    let mut all = Exported::default();
+    all.remarks = scan::run(inputs, work, |piece| {
+        match piece {
+            Piece::Output(_, rows) => out.write_all(rows)?,
+            Piece::Found(found) => all.add(found),
+            Piece::Record(..) => {}
+        }
+        Ok(())
+    })?;
+    if columns.contains(&Column::Memory)
+        && let Some(caveat) = assumptions.caveat(inputs.formats()?[0])
+    {
+        all.warnings.add(format!("warning: {caveat}"), || None);
+    }
+    Ok(all)
+}

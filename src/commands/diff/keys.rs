@@ -1,0 +1,184 @@
+//! Comparing one key of the first dump with its namesake, and reporting what differs.
+
+use std::io::Write;
+
+use super::difference::{Aspect, Body, Change, Difference, KeyName, Subject};
+use super::hashing::Hashing;
+use super::stat::Stat;
+use super::{Options, Side, lines, records};
+use crate::codec::{Shown, modules};
+use crate::dataset::select::Expiries;
+use crate::dataset::tally::Tally;
+use crate::index::{Ordinal, StoredKey};
+use crate::rdb::keydb::MemberExpiries;
+use crate::rdb::{Data, Encoded, Fault, Format, KeyHead, Result, vector_set};
+
+#[derive(Default)]
+pub struct Found {
+    pub differences: u64,
+    pub warnings: Tally,
+    pub stat: Stat,
+    /// The keys of the second dump that have a namesake in the first.
+    pub matched: Vec<Ordinal>,
+    /// The dump that is to blame if there is an error now.
+    pub reading: Side,
+    /// Which of the second's files was read last.
+    pub second_part: usize,
+}
+
+pub struct Diff<'a> {
+    pub out: &'a mut dyn Write,
+    pub options: &'a Options<'a>,
+    pub formats: [Format; 2],
+    pub fields: Expiries,
+    pub hashing: &'a Hashing,
+    pub found: &'a mut Found,
+}
+
+impl Diff<'_> {
+    pub fn note(&mut self, difference: Difference<'_>) -> Result<()> {
+        self.found.differences += 1;
+        if let Some(splitter) = &self.options.stat {
+            self.found.stat.count(&difference, splitter);
+            return Ok(());
+        }
+        let write = if self.options.is_json { records::write } else { lines::write };
+        write(self.out, difference, self.options.decodes, &mut self.found.reading)
+    }
+
+    pub fn in_second<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        self.found.reading = Side::Second;
+        let value = work(self)?;
+        self.found.reading = Side::First;
+        Ok(value)
+    }
+
+    /// A key that only the dump which is being read has.
+    pub fn one_sided_key(&mut self, change: Change, head: &KeyHead, value: &mut Encoded<'_>) -> Result<()> {
+        let subject = Subject::Key(KeyName { db: head.db, name: &head.name });
+        if !self.options.shows_values {
+            return self.note(Difference::one_sided(change, subject, None));
+        }
+        let expiries = MemberExpiries::of(value, self.formats[self.found.reading as usize])?;
+        self.fields.with_members(&expiries, &mut value.data(&mut Vec::new())?, |data| {
+            self.warn_if_shown_undecoded(subject, data)?;
+            self.note(Difference::one_sided(change, subject, Some(Body::of_key(data, self.options.decodes)?)))
+        })
+    }
+
+    pub fn key(
+        &mut self,
+        head: &KeyHead,
+        ours: &mut Encoded<'_>,
+        other: &StoredKey,
+        theirs: &mut Encoded<'_>,
+    ) -> Result<()> {
+        let key = KeyName { db: head.db, name: &head.name };
+        let changed = |aspect: Aspect| Difference::new(Change::Changed, Subject::Key(key), aspect);
+        if head.meta.expires != other.meta.expires {
+            self.note(changed(Aspect::Expiry([head.meta.expires, other.meta.expires])))?;
+        }
+        if head.meta.key_meta != other.meta.key_meta {
+            self.note(changed(Aspect::Metadata))?;
+        }
+        let kinds = [ours.exact_kind()?, other.value.kind];
+        if kinds[0] != kinds[1] && !self.options.shows_values {
+            return self.note(changed(Aspect::Type(kinds)));
+        }
+        let (fields, mut old_scratch, mut new_scratch) = (self.fields, Vec::new(), Vec::new());
+        let old_expiries = MemberExpiries::of(ours, self.formats[0])?;
+        let mut old = ours.data(&mut old_scratch)?;
+        self.found.reading = Side::Second;
+        let new_expiries = MemberExpiries::of(theirs, self.formats[1])?;
+        let mut new = theirs.data(&mut new_scratch)?;
+        self.found.reading = Side::First;
+        fields.with_members(&old_expiries, &mut old, |old| {
+            fields.with_members(&new_expiries, &mut new, |new| match kinds[0] == kinds[1] {
+                true => self.values(key, old, new),
+                false => {
+                    self.warn_if_shown_undecoded(Subject::Key(key), old)?;
+                    self.in_second(|diff| diff.warn_if_shown_undecoded(Subject::Key(key), new))?;
+                    self.changed_value(key, Aspect::Type(kinds), old, new)
+                }
+            })
+        })
+    }
+
+    /// Two values of one type.
+    fn values(&mut self, key: KeyName<'_>, old: &mut Data<'_>, new: &mut Data<'_>) -> Result<()> {
+        let noted = self.found.differences;
+        match (&mut *old, &mut *new) {
+            (Data::Collection(old), Data::Collection(new)) => self.collections(key, *old, *new)?,
+            (old, new) => self.files(key, old, new)?,
+        }
+        // What is shown does not say all: a tuple and a list look the same.
+        if self.options.decodes && self.found.differences == noted {
+            let stored = self.hashing.decoding(false);
+            if stored.value(old)? != self.in_second(|_| stored.value(new))? {
+                let what = "warning: these keys differ as stored, and decode to the same";
+                self.found.warnings.add(what, || Some(Subject::Key(key).path()));
+            }
+        }
+        Ok(())
+    }
+
+    /// Two values of a type that is no collection.
+    fn files(&mut self, key: KeyName<'_>, old: &mut Data<'_>, new: &mut Data<'_>) -> Result<()> {
+        if self.hashing.value(old)? == self.in_second(|diff| diff.hashing.value(new))? {
+            return Ok(());
+        }
+        let subject = Subject::Key(key);
+        let decodes = self.options.decodes;
+        match old {
+            Data::Module(module) if vector_set::is_known(module) => {}
+            Data::Module(module) if !decodes || modules::known(module).is_none() => {
+                let what =
+                    "warning: these module values differ as stored, and only their module can tell if their data does";
+                self.found.warnings.add(what, || Some(subject.path()));
+            }
+            _ if decodes => self.warn_if_undecoded(subject, [Shown::of_key(old), Shown::of_key(new)])?,
+            _ => {}
+        }
+        self.changed_value(key, Aspect::Value, old, new)
+    }
+
+    fn changed_value(
+        &mut self,
+        key: KeyName<'_>,
+        aspect: Aspect,
+        old: &mut Data<'_>,
+        new: &mut Data<'_>,
+    ) -> Result<()> {
+        let mut difference = Difference::new(Change::Changed, Subject::Key(key), aspect);
+        if self.options.shows_values {
+            let decodes = self.options.decodes;
+            difference.bodies = [Some(Body::of_key(old, decodes)?), Some(Body::of_key(new, decodes)?)];
+        }
+        self.note(difference)
+    }
+
+    /// For a whole key that is shown without being compared.
+    fn warn_if_shown_undecoded(&mut self, subject: Subject<'_>, data: &mut Data<'_>) -> Result<()> {
+        match (data, subject) {
+            _ if !self.options.decodes => Ok(()),
+            (Data::Collection(elements), Subject::Key(key)) => elements.each(&mut |element| {
+                self.warn_if_undecoded(Subject::Element(key, &element.name), [Shown::of_element(element)])
+            }),
+            (data, _) => self.warn_if_undecoded(subject, [Shown::of_key(data)]),
+        }
+    }
+
+    pub fn warn_if_undecoded<const N: usize>(&mut self, subject: Subject<'_>, sides: [Result<Shown>; N]) -> Result<()> {
+        for shown in sides {
+            let why = match shown {
+                Ok(Shown { problem: None, .. }) => continue,
+                Ok(Shown { problem: Some(problem), .. }) => format!("a part cannot be decoded: {problem}"),
+                Err(error) if matches!(error.fault(), Fault::Unfit(_)) => error.fault().to_string(),
+                Err(error) => return Err(error),
+            };
+            self.found.warnings.add(format!("warning: compared as stored, as {why}"), || Some(subject.path()));
+            break;
+        }
+        Ok(())
+    }
+}

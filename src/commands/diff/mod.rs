@@ -1,0 +1,299 @@
+//! `diff`: two dumps by content. A [sieve] rules out the keys that are the same; the others are looked up in the second.
+
+mod align;
+mod difference;
+mod elements;
+mod hashing;
+mod keys;
+mod lines;
+mod records;
+mod sieve;
+mod stat;
+
+use std::collections::{BTreeMap, BTreeSet, HashSet};
+use std::io::Write;
+use std::ops::ControlFlow;
+use std::sync::Arc;
+
+use super::segments::Splitter;
+use crate::dataset::inputs::Inputs;
+use crate::dataset::scan::{self, Keys, Out, Output, Piece};
+use crate::dataset::select::Selector;
+use crate::dataset::summary::Summary;
+use crate::dataset::tally::Tally;
+use crate::dataset::union::Union;
+use crate::dataset::unknown;
+use crate::index::values::Values;
+use crate::index::{Snapshot, blocking};
+use crate::rdb::module::{self, Module};
+use crate::rdb::{Error, Format, KeyHead, Record, Result, Walker};
+use crate::store::Store;
+use crate::text::function;
+use crate::text::names::Ident;
+use difference::{Aspect, Body, Change, Difference, Subject};
+use hashing::Hashing;
+use keys::{Diff, Found};
+use sieve::Sieve;
+
+/// One of the two dumps.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Side {
+    #[default]
+    First,
+    Second,
+}
+
+/// An error, and the dump that was being read.
+pub struct Failed {
+    pub side: Side,
+    pub error: Error,
+}
+
+pub struct Options<'a> {
+    /// Values count, and are shown, by what they decode to.
+    pub decodes: bool,
+    pub shows_values: bool,
+    pub is_json: bool,
+    /// Counts by prefix take the place of the differences.
+    pub stat: Option<Splitter<'a>>,
+}
+
+pub struct Compared {
+    pub differences: u64,
+    pub warnings: Tally,
+    /// About each side.
+    pub remarks: [Tally; 2],
+}
+
+/// Writes the differences, and counts them.
+pub fn run(
+    [first, second]: [&Inputs; 2],
+    selector: &Selector,
+    options: &Options<'_>,
+    out: Out<'_>,
+) -> std::result::Result<Compared, Failed> {
+    let hashing = Hashing::new();
+    // After an error every key is compared, which gives the differences up to the damage, and names its dump.
+    let mut sieve = Sieve::of([first, second], selector, &hashing).ok();
+    let mut remarks = sieve.as_mut().map(|sieve| std::mem::take(&mut sieve.remarks)).unwrap_or_default();
+    if sieve.as_ref().is_some_and(Sieve::is_all_same) {
+        return Ok(Compared { differences: 0, warnings: Tally::default(), remarks });
+    }
+    let in_second = |error| Failed { side: Side::Second, error };
+    // A saved index stands in for a scan only if the sieve has read the whole dump and found it sound.
+    let open = if sieve.is_some() { Snapshot::open } else { Snapshot::scan };
+    let second = Arc::new(Union::open(second.for_many_seeks(), open).map_err(in_second)?);
+    blocking(|| second.ending()).map_err(in_second)?;
+    // What is the same as stored is the same decoded, so only the keys that the sieve lets through are decoded.
+    let mut comparison = Comparison {
+        second,
+        selector,
+        options,
+        hashing: hashing.decoding(options.decodes),
+        sieve,
+        unknown: HashSet::new(),
+    };
+    for inputs in [first, &comparison.second.inputs] {
+        let note = |db, name: &[u8]| {
+            comparison.unknown.insert(hashing.key_name(db, name));
+            Ok(())
+        };
+        unknown::each(inputs, note).map_err(in_second)?;
+    }
+    let mut found = Found::default();
+    match (comparison.run(first, out, &mut found), found.reading) {
+        (Ok(()), _) => {
+            // The sieve has failed on a value that the comparison did not need.
+            if comparison.sieve.is_none() {
+                let of_first = scan::remarks(first).map_err(|error| Failed { side: Side::First, error })?;
+                remarks = [of_first, scan::remarks(&comparison.second.inputs).map_err(in_second)?];
+            }
+            Ok(Compared { differences: found.differences, warnings: found.warnings, remarks })
+        }
+        (Err(error), Side::First) => Err(Failed { side: Side::First, error }),
+        (Err(error), Side::Second) => Err(in_second(comparison.second.parts()[found.second_part].input.blame(error))),
+    }
+}
+
+struct Comparison<'a> {
+    second: Arc<Union>,
+    selector: &'a Selector,
+    options: &'a Options<'a>,
+    hashing: Hashing,
+    sieve: Option<Sieve>,
+    /// The hashes of the names that a log has left unknown on either side.
+    unknown: HashSet<u64>,
+}
+
+/// Code by name.
+type Libraries = BTreeMap<Vec<u8>, Vec<u8>>;
+/// The module's name, and a hash.
+type AuxRecord = (String, u64);
+
+impl Comparison<'_> {
+    fn diff<'d>(&'d self, first: Format, out: &'d mut dyn Write, found: &'d mut Found) -> Diff<'d> {
+        Diff {
+            out,
+            options: self.options,
+            formats: [first, self.second.parts()[0].format],
+            fields: self.selector.fields(),
+            hashing: &self.hashing,
+            found,
+        }
+    }
+
+    #[inline]
+    fn may_differ(&self, key: &KeyHead) -> bool {
+        let name = self.hashing.key_name(key.db, &key.name);
+        self.sieve.as_ref().is_none_or(|sieve| sieve.may_differ(name)) && !self.unknown.contains(&name)
+    }
+
+    fn run(&self, first: &Inputs, out: Out<'_>, all: &mut Found) -> Result<()> {
+        let work = |keys: Keys<'_>, out: &mut Output<'_>, found: &mut Found| {
+            let mut diff = self.diff(keys.format(), out, found);
+            keys.each(|walker| {
+                let is_wanted = self.selector.accepts_current_head(walker)? && self.may_differ(&walker.key);
+                if is_wanted { self.key(&mut diff, walker) } else { Ok(()) }
+            })
+        };
+        // A bit for each key of each of the second's files.
+        let bits = |part: &Arc<Snapshot>| vec![0u64; part.index().key_count().div_ceil(64) as usize];
+        let mut matched: Vec<Vec<u64>> = self.second.parts().iter().map(bits).collect();
+        let mut libraries = Libraries::new();
+        let mut module_aux = BTreeSet::new();
+        scan::pass(&first.for_pass(), work, |piece| {
+            match piece {
+                Piece::Output(_, lines) => out.write_all(lines)?,
+                Piece::Found(found) => {
+                    all.differences += found.differences;
+                    all.warnings.merge(found.warnings);
+                    all.stat.merge(found.stat);
+                    (all.reading, all.second_part) = (found.reading, found.second_part);
+                    for ordinal in found.matched {
+                        let (part, within) = self.second.split(ordinal);
+                        matched[part][within as usize / 64] |= 1 << (within % 64);
+                    }
+                }
+                Piece::Record(_, Record::Function { code }) => {
+                    libraries.entry(function::library_name(&code).unwrap_or_default()).or_insert(code);
+                }
+                Piece::Record(_, Record::ModuleAux(aux)) => drop(module_aux.insert(self.aux_record(&aux)?)),
+                Piece::Record(..) => {}
+            }
+            Ok(())
+        })?;
+        all.reading = Side::Second;
+        let mut diff = self.diff(self.second.parts()[0].format, out, all);
+        self.added_keys(&mut diff, &matched)?;
+        if self.selector.is_everything() {
+            self.functions(&mut diff, libraries)?;
+            self.module_aux(&module_aux, &mut all.warnings)?;
+        }
+        if let Some(depth) = all.stat.cut_to {
+            all.warnings
+                .add(format!("warning: there are so many prefixes that they are cut to --depth {depth}"), || None);
+        }
+        if self.options.is_json {
+            all.stat.write_records(out)?
+        } else {
+            all.stat.write_table(out)?
+        }
+        Ok(())
+    }
+
+    /// A key that is within the bounds in either dump is compared, or one that has grown would seem to be new.
+    fn key(&self, diff: &mut Diff<'_>, walker: &mut Walker) -> Result<()> {
+        let bounds = &self.selector.bounds;
+        let is_within = bounds.hold_current(walker)?;
+        let (head, mut value) = walker.value();
+        let others = diff.in_second(|_| {
+            let mut accepted = Vec::new();
+            for (ordinal, key) in blocking(|| self.second.find_all(head.db, &Ident::of_bytes(&head.name)))? {
+                if self.selector.accepts_stored_head(&key, self.second.part_of(ordinal).format)? {
+                    accepted.push((ordinal, key));
+                }
+            }
+            Ok(accepted)
+        })?;
+        if others.is_empty() && is_within {
+            return diff.one_sided_key(Change::Removed, head, &mut value);
+        }
+        // If two shards have the key, neither is preferred.
+        for (ordinal, other) in others {
+            self.turn_to(diff, ordinal);
+            diff.found.matched.push(ordinal);
+            if is_within || diff.in_second(|diff| bounds.hold_stored(&other, diff.formats[1]))? {
+                other.value.open(|theirs| diff.key(head, &mut value, &other, theirs))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Notes which of the second's files is read next.
+    fn turn_to(&self, diff: &mut Diff<'_>, ordinal: u64) {
+        diff.found.second_part = self.second.split(ordinal).0;
+        diff.formats[1] = self.second.part_of(ordinal).format;
+    }
+
+    fn added_keys(&self, diff: &mut Diff<'_>, matched: &[Vec<u64>]) -> Result<()> {
+        for db in self.second.dbs() {
+            let is_unmatched = |ordinal: u64, _| {
+                let (part, within) = self.second.split(ordinal);
+                matched[part][within as usize / 64] & 1 << (within % 64) == 0
+            };
+            let _ended = blocking(|| {
+                self.second.each_key(db, 0, is_unmatched, |ordinal, _, walker| {
+                    self.turn_to(diff, ordinal);
+                    if self.may_differ(&walker.key) && self.selector.accepts_current(walker)? {
+                        let (head, mut value) = walker.value();
+                        diff.one_sided_key(Change::Added, head, &mut value)?;
+                    }
+                    Ok(ControlFlow::Continue(()))
+                })
+            })?;
+        }
+        Ok(())
+    }
+
+    fn aux_record(&self, aux: &Module) -> Result<AuxRecord> {
+        Ok((module::name_of(aux.id), self.hashing.module(aux)?))
+    }
+
+    /// They have no path, and may hold what changes with every save, so a difference is only warned of.
+    fn module_aux(&self, ours: &BTreeSet<AuxRecord>, warnings: &mut Tally) -> Result<()> {
+        let theirs = blocking(|| Summary::of_union(&self.second))?.module_aux;
+        let theirs: BTreeSet<AuxRecord> = theirs.iter().map(|aux| self.aux_record(aux)).collect::<Result<_>>()?;
+        let names: BTreeSet<&String> = ours.symmetric_difference(&theirs).map(|(name, _)| name).collect();
+        for name in names {
+            let what = "warning: these modules' aux records, such as definitions of indexes, differ as stored";
+            warnings.add(what, || Some(name.clone()));
+        }
+        Ok(())
+    }
+
+    fn functions(&self, diff: &mut Diff<'_>, mut ours: Libraries) -> Result<()> {
+        let store = Store::over(self.second.clone(), Values::DEFAULT_LIMIT);
+        for library in blocking(|| store.data().functions())?.iter() {
+            let old = ours.remove(library.name());
+            self.library(diff, library.name(), [old.as_deref(), Some(&library.code)])?;
+        }
+        for (name, code) in &ours {
+            self.library(diff, name, [Some(code), None])?;
+        }
+        Ok(())
+    }
+
+    fn library(&self, diff: &mut Diff<'_>, name: &[u8], codes: [Option<&[u8]>; 2]) -> Result<()> {
+        let change = match codes {
+            [old, new] if old == new => return Ok(()),
+            [None, _] => Change::Added,
+            [_, None] => Change::Removed,
+            _ => Change::Changed,
+        };
+        let mut difference = Difference::new(change, Subject::Library(name), Aspect::Value);
+        if self.options.shows_values {
+            difference.bodies = codes.map(|code| Some(Body::Bytes(code?.to_vec().into())));
+        }
+        diff.note(difference)
+    }
+}

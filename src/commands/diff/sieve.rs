@@ -1,0 +1,81 @@
+//! Finding out which keys can differ, by one pass over each dump, in bounded memory and whatever their order.
+//!
+//! A key's name chooses a bucket. The hashes of the first dump's keys are added to their buckets and those of the second
+//! are subtracted, so a bucket that ends at zero has the same keys in both.
+
+use super::hashing::Hashing;
+use crate::dataset::inputs::Inputs;
+use crate::dataset::scan::{self, Keys, Output, Piece};
+use crate::dataset::select::Selector;
+use crate::dataset::tally::Tally;
+use crate::rdb::{Record, Result};
+
+/// They take 32 MiB. With more keys than buckets, each difference has a few more keys compared one by one.
+const MOST_BUCKETS: u64 = 4 << 20;
+
+pub struct Sieve {
+    sums: Vec<u64>,
+    /// Of the libraries and the modules' aux records.
+    records: u64,
+    pub remarks: [Tally; 2],
+}
+
+/// A key's bucket and hash.
+type Term = (usize, u64);
+
+fn bucket(name_hash: u64, buckets: usize) -> usize {
+    name_hash as usize & (buckets - 1)
+}
+
+impl Sieve {
+    pub fn of(dumps: [&Inputs; 2], selector: &Selector, hashing: &Hashing) -> Result<Self> {
+        let buckets =
+            dumps[0].size().map_or(MOST_BUCKETS, |size| (size / 16).clamp(1, MOST_BUCKETS).next_power_of_two());
+        let mut sieve = Self { sums: vec![0; buckets as usize], records: 0, remarks: Default::default() };
+        sieve.remarks = [sieve.add(dumps[0], 1, selector, hashing)?, sieve.add(dumps[1], u64::MAX, selector, hashing)?];
+        Ok(sieve)
+    }
+
+    /// `sign` is 1 or -1.
+    fn add(&mut self, inputs: &Inputs, sign: u64, selector: &Selector, hashing: &Hashing) -> Result<Tally> {
+        let buckets = self.sums.len();
+        let work = |keys: Keys<'_>, _: &mut Output<'_>, terms: &mut Vec<Term>| {
+            let mut scratch = Vec::new();
+            keys.each(|walker| {
+                // A key may be within the bounds in only one of the dumps, so they are left to the comparison.
+                if !selector.accepts_current_head(walker)? {
+                    return Ok(());
+                }
+                let name = hashing.key_name(walker.key.db, &walker.key.name);
+                let content =
+                    selector.fields().with_key(walker, &mut scratch, |head, data| hashing.key_content(head, data))?;
+                terms.push((bucket(name, buckets), hashing.pair(name, content)));
+                Ok(())
+            })
+        };
+        let add = |sum: &mut u64, hash: u64| *sum = sum.wrapping_add(hash.wrapping_mul(sign));
+        scan::run(&inputs.for_pass(), work, |piece| {
+            match piece {
+                Piece::Found(terms) => {
+                    for (bucket, hash) in terms {
+                        add(&mut self.sums[bucket], hash);
+                    }
+                }
+                Piece::Record(..) if !selector.is_everything() => {}
+                Piece::Record(_, Record::Function { code }) => add(&mut self.records, hashing.bytes(&code)),
+                Piece::Record(_, Record::ModuleAux(aux)) => add(&mut self.records, hashing.module(&aux)?),
+                Piece::Record(..) | Piece::Output(..) => {}
+            }
+            Ok(())
+        })
+    }
+
+    pub fn is_all_same(&self) -> bool {
+        self.records == 0 && self.sums.iter().all(|sum| *sum == 0)
+    }
+
+    #[inline]
+    pub fn may_differ(&self, name_hash: u64) -> bool {
+        self.sums[bucket(name_hash, self.sums.len())] != 0
+    }
+}

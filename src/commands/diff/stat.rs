@@ -1,0 +1,122 @@
+//! `diff --stat`: how many keys were added, removed and changed under each prefix.
+
+use std::collections::BTreeMap;
+use std::io::Write;
+
+use serde_json::json;
+
+use super::difference::{Change, Difference, Subject};
+use crate::commands::segments::{Prefix, Splitter};
+use crate::rdb::Result;
+use crate::text::names::{escape, printable};
+
+/// Beyond this many, all prefixes lose their last segment. So each row is exact, and memory is bounded.
+const MOST_ROWS: usize = 10_000;
+
+/// By [`Change`].
+type Counts = [u64; 3];
+/// A db and the segments of a prefix.
+type Row = (u32, Vec<Vec<u8>>);
+
+#[derive(Default)]
+pub struct Stat {
+    rows: BTreeMap<Row, Counts>,
+    libraries: Counts,
+    /// The depth that the prefixes had to be cut to.
+    pub cut_to: Option<usize>,
+    /// The differences of one key follow one another, and count once.
+    last_key: Option<(u32, Vec<u8>)>,
+}
+
+impl Stat {
+    pub fn count(&mut self, difference: &Difference<'_>, splitter: &Splitter<'_>) {
+        let Some(key) = difference.subject.key() else {
+            self.libraries[difference.change as usize] += 1;
+            return;
+        };
+        if self.last_key.as_ref().is_some_and(|(db, name)| (*db, &name[..]) == (key.db, key.name)) {
+            return;
+        }
+        self.last_key = Some((key.db, key.name.to_vec()));
+        let change = if matches!(difference.subject, Subject::Key(_)) { difference.change } else { Change::Changed };
+        let mut prefix = Prefix::default();
+        splitter.split(key.name, &mut prefix);
+        let mut counts = Counts::default();
+        counts[change as usize] = 1;
+        self.add((key.db, prefix.segments().map(<[u8]>::to_vec).collect()), counts);
+    }
+
+    pub fn merge(&mut self, other: Self) {
+        if let Some(depth) = other.cut_to.filter(|depth| self.cut_to.is_none_or(|own| own > *depth)) {
+            self.cut(depth);
+        }
+        for (row, counts) in other.rows {
+            self.add(row, counts);
+        }
+    }
+
+    fn add(&mut self, mut row: Row, counts: Counts) {
+        row.1.truncate(self.cut_to.unwrap_or(usize::MAX));
+        add_up(self.rows.entry(row).or_default(), counts);
+        if self.rows.len() > MOST_ROWS && self.cut_to != Some(0) {
+            let deepest = self.rows.keys().map(|(_, segments)| segments.len()).max().unwrap_or(0);
+            self.cut(deepest.saturating_sub(1));
+        }
+    }
+
+    fn cut(&mut self, depth: usize) {
+        self.cut_to = Some(depth);
+        for (row, counts) in std::mem::take(&mut self.rows) {
+            self.add(row, counts);
+        }
+    }
+
+    /// The db, the prefix and the counts, with the most keys first.
+    fn sorted(&self) -> Vec<(u32, String, Counts)> {
+        let mut rows: Vec<(u32, String, Counts)> = Vec::new();
+        for ((db, segments), counts) in &self.rows {
+            let prefix = if segments.is_empty() { String::new() } else { escape(&segments.concat()).into() };
+            rows.push((*db, prefix, *counts));
+        }
+        rows.sort_by_key(|(_, _, counts)| std::cmp::Reverse(counts.iter().sum::<u64>()));
+        rows
+    }
+
+    pub fn write_table(&self, out: &mut dyn Write) -> Result<()> {
+        let mut rows: Vec<(String, Counts)> = Vec::new();
+        let mut total = self.libraries;
+        for (db, prefix, counts) in self.sorted() {
+            rows.push((format!("db{db} {}", if prefix.is_empty() { "(no prefix)" } else { &prefix }), counts));
+            add_up(&mut total, counts);
+        }
+        if self.libraries != Counts::default() {
+            rows.push(("function libraries".into(), self.libraries));
+        }
+        if rows.is_empty() {
+            return Ok(());
+        }
+        rows.push(("total".into(), total));
+        writeln!(out, "{:>10} {:>10} {:>10}  prefix", "added", "removed", "changed")?;
+        for (name, [removed, added, changed]) in rows {
+            writeln!(out, "{added:>10} {removed:>10} {changed:>10}  {}", printable(&name))?;
+        }
+        Ok(())
+    }
+
+    /// The libraries have neither a db nor a prefix.
+    pub fn write_records(&self, out: &mut dyn Write) -> Result<()> {
+        let keys = self.sorted().into_iter().map(|(db, prefix, counts)| (Some(db), Some(prefix), counts));
+        let libraries = (self.libraries != Counts::default()).then_some((None, None, self.libraries));
+        for (db, prefix, [removed, added, changed]) in keys.chain(libraries) {
+            let record = json!({ "db": db, "prefix": prefix, "added": added, "removed": removed, "changed": changed });
+            writeln!(out, "{record}")?;
+        }
+        Ok(())
+    }
+}
+
+fn add_up(sums: &mut Counts, more: Counts) {
+    for (sum, count) in sums.iter_mut().zip(more) {
+        *sum += count;
+    }
+}

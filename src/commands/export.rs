@@ -1,0 +1,163 @@
+//! `export`: JSONL and RESP, and through [`csv`] a row of facts per key.
+
+use std::io::Write;
+
+use super::csv;
+use crate::dataset::inputs::Inputs;
+use crate::dataset::scan::{self, Keys, Out, Output, Piece};
+use crate::dataset::select::{Expiries, Selector};
+use crate::dataset::tally::Tally;
+use crate::rdb::keydb::MemberExpiries;
+use crate::rdb::{Data, Elements, Kind, Record, Result, Walker, module};
+use crate::text::json_out::JsonWriter;
+use crate::text::names;
+use crate::text::resp::RespWriter;
+use crate::text::script::ScriptId;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Form<'a> {
+    Jsonl,
+    /// For a server with this many dbs.
+    Resp(u32),
+    Csv(&'a [csv::Column]),
+}
+
+#[derive(Default)]
+pub struct Exported {
+    pub keys: u64,
+    /// Selected keys that were left out.
+    pub skipped: u64,
+    pub warnings: Tally,
+    pub remarks: Tally,
+}
+
+impl Exported {
+    pub(super) fn add(&mut self, more: Self) {
+        self.keys += more.keys;
+        self.skipped += more.skipped;
+        self.warnings.merge(more.warnings);
+    }
+}
+
+pub fn run(inputs: &Inputs, selector: &Selector, form: Form<'_>, out: Out<'_>) -> Result<Exported> {
+    match form {
+        Form::Jsonl => jsonl(inputs, selector, out),
+        Form::Resp(databases) => resp(inputs, selector, databases, out),
+        Form::Csv(columns) => csv::run(inputs, selector, columns, out),
+    }
+}
+
+fn jsonl(inputs: &Inputs, selector: &Selector, out: Out<'_>) -> Result<Exported> {
+    let dialect = inputs.formats()?[0].dialect;
+    let work = |keys: Keys<'_>, out: &mut Output<'_>, found: &mut Exported| {
+        let mut writer = JsonWriter::new(out, keys.format().dialect);
+        let mut scratch = Vec::new();
+        let written = keys.selected(selector, |walker| {
+            found.keys += 1;
+            selector
+                .fields()
+                .with_key(walker, &mut scratch, |head, data| writer.key(head.db, &head.name, &head.meta, data))
+        });
+        let flushed = writer.flush();
+        written.and(flushed)
+    };
+    let mut all = Exported::default();
+    let mut is_in_line = false;
+    let walked = scan::run(inputs, work, |piece| {
+        let mut writer = JsonWriter::new(out, dialect);
+        match piece {
+            Piece::Output(_, lines) => {
+                is_in_line = !lines.ends_with(b"\n");
+                return Ok(out.write_all(lines)?);
+            }
+            Piece::Found(found) => all.add(found),
+            Piece::Record(..) if !selector.is_everything() => {}
+            Piece::Record(_, Record::Function { code }) => writer.function(&code)?,
+            Piece::Record(_, Record::ModuleAux(aux)) => writer.module_aux(&aux)?,
+            Piece::Record(_, Record::Script { code }) => {
+                let what = "warning: JSONL leaves out cached Lua scripts; --format resp has them";
+                all.warnings.add(what, || Some(ScriptId::of(&code).path()));
+            }
+            Piece::Record(..) => {}
+        }
+        writer.flush()
+    });
+    // After damage, the output ends in the middle of a record, so that nothing takes it for a whole dump.
+    if walked.is_err() && !is_in_line {
+        let _ = out.write_all(b"{");
+    }
+    Ok(Exported { remarks: walked?, ..all })
+}
+
+fn resp(inputs: &Inputs, selector: &Selector, databases: u32, out: Out<'_>) -> Result<Exported> {
+    let work = |keys: Keys<'_>, out: &mut Output<'_>, found: &mut Exported| {
+        let mut writer = RespWriter::new(out, databases);
+        writer.db = Some(keys.db());
+        let mut scratch = Vec::new();
+        keys.selected(selector, |walker| resp_key(&mut writer, walker, &mut scratch, selector.now, found))
+    };
+    let mut all = Exported::default();
+    let mut writer = RespWriter::new(out, databases);
+    all.remarks = scan::run(inputs, work, |piece| {
+        match piece {
+            Piece::Output(db, commands) => writer.commands_in(db, commands)?,
+            Piece::Found(found) => all.add(found),
+            Piece::Record(..) if !selector.is_everything() => {}
+            Piece::Record(_, Record::Function { code }) => writer.function(&code)?,
+            Piece::Record(_, Record::Script { code }) => writer.script(&code)?,
+            Piece::Record(_, Record::ModuleAux(aux)) => {
+                let what = "warning: commands cannot carry a module's own data, such as the definitions of indexes";
+                all.warnings.add(what, || Some(module::name_of(aux.id)));
+            }
+            Piece::Record(..) => {}
+        }
+        Ok(())
+    })?;
+    writer.leave_db()?;
+    Ok(all)
+}
+
+fn resp_key(
+    writer: &mut RespWriter<impl Write>,
+    walker: &mut Walker,
+    scratch: &mut Vec<u8>,
+    now: i64,
+    exported: &mut Exported,
+) -> Result<()> {
+    let format = walker.format;
+    let (head, mut value) = walker.value();
+    let has_expired = head.meta.expires.is_some_and(|ms| ms <= now);
+    let may_be_emptied = value.layout.has_element_expiries() || !MemberExpiries::of(&mut value, format)?.is_empty();
+    let size = if matches!(value.layout.kind(), Kind::Stream | Kind::Array | Kind::PathHash) {
+        value.end()? - value.at
+    } else {
+        0
+    };
+    // A server that cannot expire a field would keep it for ever.
+    let expiries = if may_be_emptied { Expiries::HideUpTo(now) } else { Expiries::Keep };
+    expiries.with_key(walker, scratch, |head, data| {
+        let is_emptied = match data {
+            Data::Collection(elements) if may_be_emptied => count_elements(*elements)? == 0,
+            _ => false,
+        };
+        if has_expired || is_emptied {
+            exported.skipped += 1;
+            return Ok(());
+        }
+        writer.key(head, data, size)?;
+        exported.keys += 1;
+        while let Some(caveat) = writer.caveats.pop_first() {
+            exported.warnings.add(format!("warning: {caveat}"), || Some(names::key_path(head.db, &head.name)));
+        }
+        Ok(())
+    })
+}
+
+pub(super) fn count_elements(elements: &mut dyn Elements) -> Result<u64> {
+    let mut count = 0;
+    elements.each(&mut |_| {
+        count += 1;
+        Ok(())
+    })?;
+    Ok(count)
+}

@@ -1,0 +1,193 @@
+//! `grep`: a pattern in names and decoded values.
+
+mod values;
+
+use std::io::Write;
+
+use super::read::write_path;
+use crate::dataset::inputs::Inputs;
+use crate::dataset::scan::{self, Keys, Out, Output, Piece};
+use crate::dataset::select::Selector;
+use crate::dataset::tally::Tally;
+use crate::rdb::keydb::MemberExpiries;
+use crate::rdb::module::{self, Module};
+use crate::rdb::stream::{Group, Producer, StreamMeta};
+use crate::rdb::{Data, Extra, KeyHead, Kind, Layout, Record, Result, Text, Walker, key_meta};
+use crate::text::function::{library_name, library_path};
+use crate::text::names::{element_name, file_name, key_path};
+use crate::text::script::ScriptId;
+use values::Look;
+pub use values::{Matcher, Opaque};
+
+#[derive(Clone)]
+pub struct Search {
+    pub matcher: Matcher,
+    /// Name each key once, not each element.
+    pub keys_only: bool,
+}
+
+#[derive(Default)]
+pub struct Matches {
+    pub paths: u64,
+    /// Those in bytes that no path shows. They are kept apart, so that nothing which removes the paths takes live data.
+    pub hidden: Tally,
+    pub opaque: Opaque,
+    pub remarks: Tally,
+}
+
+/// The numbers and versions in these aux fields are nobody's data, and would match many a pattern.
+fn is_servers_own(name: &[u8]) -> bool {
+    let starts = ["redis-", "valkey-", "df-", "ctime", "used-mem", "aof-", "repl-", "slot-info", "cluster-", "big"];
+    starts.iter().any(|start| name.starts_with(start.as_bytes()))
+}
+
+impl Search {
+    /// The names of groups, consumers and producers, and idempotency IDs.
+    fn is_in_stream(&self, meta: &StreamMeta) -> bool {
+        let is_match = |name: &[u8]| self.matcher.is_in_name(name);
+        let is_in_group =
+            |group: &Group| is_match(&group.name) || group.consumers.iter().any(|consumer| is_match(&consumer.name));
+        let is_in_producer =
+            |producer: &Producer| is_match(&producer.name) || producer.ids.iter().any(|(name, _)| is_match(name));
+        meta.groups.iter().any(is_in_group) || meta.idmp.iter().flat_map(|idmp| &idmp.producers).any(is_in_producer)
+    }
+
+    /// Returns the number of paths written.
+    fn key(&self, head: &KeyHead, data: &mut Data<'_>, out: &mut Output<'_>, opaque: &mut Opaque) -> Result<u64> {
+        let (matcher, path) = (&self.matcher, || key_path(head.db, &head.name));
+        let mut is_match = false;
+        let mut count = 0;
+        let mut look = Look::default();
+        match data {
+            Data::String(text) => matcher.look_at(text, &mut look)?,
+            Data::Json(text) => matcher.look_at(&Text::Borrowed(text), &mut look)?,
+            Data::Module(module) => look = matcher.look_at_module(module)?,
+            Data::Collection(elements) => {
+                elements.each(&mut |element| {
+                    let path = || format!("{}/{}", path(), element_name(&element.name, 0));
+                    let is_in_element = matcher.verdict(matcher.look_at_element(element)?, opaque, path);
+                    if self.keys_only {
+                        is_match |= is_in_element;
+                    } else if is_in_element {
+                        write_path(out, head.db, &head.name, Some(&element.name))?;
+                        count += 1;
+                    }
+                    Ok(())
+                })?;
+                if elements.kind() == Kind::Stream
+                    && matches!(elements.extra()?, Extra::Stream(meta) if self.is_in_stream(&meta))
+                {
+                    if self.keys_only {
+                        is_match = true;
+                    } else {
+                        writeln!(out, "{}/.stream", path())?;
+                        count += 1;
+                    }
+                }
+            }
+        }
+        matcher.look_at(&Text::Borrowed(&head.name), &mut look)?;
+        if matcher.verdict(look, opaque, path) || is_match {
+            write_path(out, head.db, &head.name, None)?;
+            count += 1;
+        }
+        Ok(count)
+    }
+
+    fn is_in_module(&self, value: &Module, opaque: &mut Opaque) -> Result<bool> {
+        Ok(self.matcher.verdict(self.matcher.look_at_module(value)?, opaque, || module::name_of(value.id)))
+    }
+
+    /// Searches the parts of a key that no path shows. `is_shown` is whether one of its paths has matched.
+    fn hidden_parts(&self, walker: &mut Walker, is_shown: bool, found: &mut Matches) -> Result<()> {
+        let Matches { hidden, opaque, .. } = found;
+        let format = walker.format;
+        let (head, mut value) = walker.value();
+        let path = || Some(key_path(head.db, &head.name));
+        for class in key_meta::classes(&head.meta.key_meta)? {
+            if self.is_in_module(&class, opaque)? {
+                hidden.add("warning: it matches a module's metadata on a key", path);
+            }
+        }
+        if !is_shown && MemberExpiries::of(&mut value, format)?.members().any(|member| self.matcher.is_in_name(member))
+        {
+            hidden.add("warning: it matches KeyDB's expiry of a member that is gone or hidden", path);
+        }
+        value.each_deleted(&mut |entry| {
+            let path = || format!("{}/{}", key_path(head.db, &head.name), element_name(&entry.name, 0));
+            if self.matcher.verdict(self.matcher.look_at_element(entry)?, opaque, path) {
+                hidden.add(
+                    "warning: it matches deleted stream entries that remain in the file; `rdbfs convert` writes one without them",
+                    || Some(path()),
+                );
+            }
+            Ok(())
+        })
+    }
+
+    fn keys(&self, keys: Keys<'_>, selector: &Selector, out: &mut Output<'_>, found: &mut Matches) -> Result<()> {
+        let mut scratch = Vec::new();
+        keys.selected(selector, |walker| {
+            let search = |head: &KeyHead, data: &mut Data<'_>| self.key(head, data, out, &mut found.opaque);
+            let paths = selector.fields().with_key(walker, &mut scratch, search)?;
+            found.paths += paths;
+            if walker.key.layout == Layout::String && walker.key.meta.key_meta.is_empty() {
+                return Ok(());
+            }
+            self.hidden_parts(walker, paths > 0, found)
+        })
+    }
+
+    /// For a record that is no key.
+    fn record(&self, record: Record, out: Out<'_>, found: &mut Matches) -> Result<()> {
+        match record {
+            Record::Function { code } if self.matcher.is_in_name(&code) => {
+                found.paths += 1;
+                writeln!(out, "{}", library_path(&library_name(&code).unwrap_or_default()))?;
+            }
+            Record::Script { code } if self.matcher.is_in_name(&code) => {
+                found.paths += 1;
+                writeln!(out, "{}", ScriptId::of(&code).path())?;
+            }
+            Record::ModuleAux(aux) if self.is_in_module(&aux, &mut found.opaque)? => {
+                found.hidden.add("warning: it matches a module's aux record", || Some(module::name_of(aux.id)));
+            }
+            Record::Aux { name, value } if !is_servers_own(&name) && self.matcher.is_in_name(&value) => {
+                found.hidden.add("warning: it matches an aux field", || Some(file_name(&name).into()));
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    /// Writes the path of each match.
+    pub fn run(&self, inputs: &Inputs, selector: &Selector, out: Out<'_>) -> Result<Matches> {
+        // Threads that share one regex take turns at its scratch space.
+        let work =
+            |keys: Keys<'_>, out: &mut Output<'_>, found: &mut Matches| self.clone().keys(keys, selector, out, found);
+        let mut all = Matches::default();
+        let mut is_in_template = false;
+        all.remarks = scan::run(inputs, work, |piece| {
+            match piece {
+                Piece::Output(_, paths) => out.write_all(paths)?,
+                Piece::Found(found) => {
+                    all.paths += found.paths;
+                    all.hidden.merge(found.hidden);
+                    all.opaque.merge(found.opaque);
+                }
+                Piece::Record(..) if !selector.is_everything() => {}
+                Piece::Record(_, Record::Template(template)) => {
+                    is_in_template |= template.names.iter().any(|name| self.matcher.is_in_name(name));
+                }
+                Piece::Record(_, record) => self.record(record, out, &mut all)?,
+            }
+            Ok(())
+        })?;
+        if is_in_template && all.paths == 0 {
+            let what =
+                "warning: it matches a field name in a hash template that no key uses; `rdbfs convert` leaves that out";
+            all.hidden.add(what, || None);
+        }
+        Ok(all)
+    }
+}

@@ -1,0 +1,130 @@
+//! `log`: the commands of an append-only file.
+
+mod bursts;
+mod lines;
+
+use std::io::Write;
+use std::ops::ControlFlow;
+
+use crate::aof::effect::{DbChange, Effect};
+use crate::aof::{Command, Log, Walked};
+use crate::dataset::select::Selector;
+use crate::rdb::Result;
+use bursts::{Burst, Bursts};
+pub use lines::Form;
+use lines::Lines;
+
+pub struct Options<'a> {
+    /// Only its dbs and patterns count.
+    pub selector: &'a Selector,
+    /// For only the destructive commands: how many deleted keys make a burst.
+    pub destructive: Option<u64>,
+    pub salvages: bool,
+    pub form: Form,
+}
+
+struct Listing<'a> {
+    selector: &'a Selector,
+    out: &'a mut dyn Write,
+    lines: Lines,
+    line: Vec<u8>,
+    count: u64,
+}
+
+/// Returns how many lines it has written.
+pub fn list(log: &Log, options: &Options<'_>, out: &mut dyn Write) -> Result<(u64, Walked)> {
+    let mut listing =
+        Listing { selector: options.selector, out, lines: Lines::new(options.form), line: Vec::new(), count: 0 };
+    let mut bursts = options.destructive.map(Bursts::new);
+    let walked = log.walk(options.salvages, |command| {
+        match &mut bursts {
+            _ if command.number == 0 => {}
+            Some(bursts) => listing.if_destructive(command, bursts)?,
+            None if listing.is_selected(command) => listing.write(command)?,
+            None => {}
+        }
+        Ok(ControlFlow::Continue(()))
+    });
+    listing.write_burst(bursts.and_then(|mut bursts| bursts.end()))?;
+    Ok((listing.count, walked?))
+}
+
+/// Such as one with an option that rdbfs does not know.
+fn is_a_flush_by_name(command: &Command<'_>) -> bool {
+    command.words[0].windows(5).any(|letters| letters.eq_ignore_ascii_case(b"FLUSH"))
+}
+
+/// A number, and the start of a line.
+type First = (u64, Vec<u8>);
+
+impl Listing<'_> {
+    /// A flush or a swap is part of the history of any key in its db.
+    fn is_selected(&self, command: &Command<'_>) -> bool {
+        let (selector, db) = (self.selector, command.db);
+        if selector.is_everything() {
+            return true;
+        }
+        let is_named = |name: &&[u8]| selector.accepts_name(db, name);
+        match Effect::of(db, command.words) {
+            Effect::Keys(_, uses) => {
+                uses.written.iter().chain(&uses.read).any(is_named)
+                    || uses.elsewhere.is_some_and(|(db, name)| selector.accepts_name(db, name))
+            }
+            Effect::Opaque(_) if is_a_flush_by_name(command) => true,
+            Effect::Opaque(found) if found.written.iter().chain(found.suspects).any(is_named) => true,
+            Effect::Dbs(DbChange::FlushAll) | Effect::FlushSlots(_) => true,
+            Effect::Dbs(DbChange::Flush(db)) => selector.accepts_db(db),
+            Effect::Dbs(DbChange::Swap(first, second)) => selector.accepts_db(first) || selector.accepts_db(second),
+            Effect::Opaque(_) | Effect::Functions | Effect::Nothing => {
+                selector.patterns.is_empty() && selector.accepts_db(db)
+            }
+        }
+    }
+
+    fn if_destructive(&mut self, command: &Command<'_>, bursts: &mut Bursts<First>) -> Result<()> {
+        let is =
+            |at: usize, word: &str| command.words.get(at).is_some_and(|it| it.eq_ignore_ascii_case(word.as_bytes()));
+        if is(0, "DEL") || is(0, "UNLINK") {
+            let keys = command.words[1..].iter().filter(|name| self.selector.accepts_name(command.db, name)).count();
+            if keys > 0 {
+                let ended = bursts.deletion(command.number, command.time, keys as u64, || {
+                    let mut line = Vec::new();
+                    self.lines.start(&mut line, command, true);
+                    (command.number, line)
+                });
+                return self.write_burst(ended);
+            }
+        }
+        let is_flush = match Effect::of(command.db, command.words) {
+            Effect::Dbs(_) | Effect::FlushSlots(_) => true,
+            Effect::Functions => is(1, "FLUSH") || (is(1, "RESTORE") && is(3, "FLUSH")),
+            Effect::Nothing => return Ok(()),
+            Effect::Opaque(_) => is_a_flush_by_name(command),
+            Effect::Keys(..) => false,
+        };
+        if !is_flush || !self.is_selected(command) {
+            return self.write_burst(bursts.other());
+        }
+        self.write_burst(bursts.end())?;
+        self.write(command)
+    }
+
+    fn write(&mut self, command: &Command<'_>) -> Result<()> {
+        self.line.clear();
+        self.lines.start(&mut self.line, command, false);
+        self.finish_line()
+    }
+
+    fn write_burst(&mut self, burst: Option<Burst<First>>) -> Result<()> {
+        let Some(Burst { first: (number, line), extent, .. }) = burst else { return Ok(()) };
+        self.line = line;
+        self.lines.add_burst(&mut self.line, number, extent);
+        self.finish_line()
+    }
+
+    fn finish_line(&mut self) -> Result<()> {
+        self.lines.end(&mut self.line);
+        self.count += 1;
+        Ok(self.out.write_all(&self.line)?)
+    }
+}

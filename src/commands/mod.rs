@@ -1,0 +1,22 @@
+//! The jobs that need no mount. Each walks a dump in bounded memory, on the layers that the mount uses.
+
+pub mod check;
+pub mod convert;
+pub mod csv;
+pub mod diff;
+pub mod export;
+pub mod get;
+pub mod grep;
+pub mod log;
+pub mod read;
+pub mod report;
+pub mod restore;
+pub mod segments;
+
+use crate::rdb::{Result, Walker};
+
+/// The size of the current key's whole record in the uncompressed file.
+pub fn stored_size(walker: &mut Walker) -> Result<u64> {
+    let (head, mut value) = walker.value();
+    Ok(value.end()? - head.start)
+}

@@ -1,0 +1,133 @@
+//! Watching the nodes' memory while keys go in, and stopping before one of them evicts or is full.
+//!
+//! A node is asked again when a small part of the room that it last had has been used, so the questions come faster as
+//! it fills. Its own clients write too, so it is also asked by the clock.
+
+use std::time::{Duration, Instant};
+
+use redis::Value;
+
+use super::Loader;
+use super::node::Await;
+use crate::commands::restore::link::{self, Link};
+use crate::commands::restore::room::{Cost, Memory};
+use crate::commands::restore::topology::NodeId;
+use crate::text::scalar::{counted, size_text};
+
+/// The keys may take this many times their estimate, and still not fill a node between two questions.
+const STEPS: u64 = 16;
+const INTERVAL: Duration = Duration::from_millis(100);
+
+#[derive(Default)]
+pub struct Gauge {
+    room: Option<u64>,
+    /// What has been sent since the node was asked.
+    sent: u64,
+    asked: Option<Instant>,
+    /// The node's count before the first write.
+    evicted_keys: Option<u64>,
+}
+
+impl Gauge {
+    pub fn new(memory: Memory) -> Self {
+        Self { room: memory.room, sent: 0, asked: Some(Instant::now()), evicted_keys: Some(memory.evicted_keys) }
+    }
+}
+
+#[derive(PartialEq, Eq)]
+pub enum Admission {
+    Send,
+    /// There is no room for its command, but the node has the key and would keep it anyway.
+    Kept,
+    Halted,
+}
+
+impl Loader<'_> {
+    pub(super) fn has_limit(&self, node: NodeId) -> bool {
+        self.gauges.get(&node).is_some_and(|gauge| gauge.room.is_some())
+    }
+
+    /// `None` if the node does not answer. Its next key meets the same trouble, and deals with it.
+    fn ask_between_batches(&mut self, node: NodeId, db: Option<u32>, command: &redis::Cmd) -> Option<Value> {
+        self.node(node);
+        self.exchange(node, Await::All);
+        // A huge key has a link of its own. A node whose keys are waiting for another try is not dialled once more.
+        if self.nodes[node].link.is_none() && self.retries.is_empty() && self.nodes[node].given_up.is_none() {
+            let patience = self.options.patience;
+            self.nodes[node].link = Link::open(self.access, &self.topology.addresses[node], patience).ok();
+        }
+        let link = self.nodes[node].link.as_mut()?;
+        match link.select(db.unwrap_or(link.db)).and_then(|()| link.ask(command)) {
+            Ok(reply) => Some(reply),
+            Err(trouble) => {
+                self.lose_link(node, &trouble);
+                None
+            }
+        }
+    }
+
+    /// Returns how many keys the node has evicted since the restore began.
+    fn read_gauge(&mut self, node: NodeId) -> u64 {
+        let Some(reply @ Value::BulkString(_)) = self.ask_between_batches(node, None, &redis::cmd("INFO")) else {
+            self.gauges.entry(node).or_default().asked = Some(Instant::now());
+            return 0;
+        };
+        let memory = Memory::from_info(&link::text(&reply));
+        let gauge = self.gauges.entry(node).or_default();
+        let at_first = gauge.evicted_keys.unwrap_or(memory.evicted_keys);
+        *gauge = Gauge { evicted_keys: Some(at_first), ..Gauge::new(memory) };
+        memory.evicted_keys.saturating_sub(at_first)
+    }
+
+    pub(super) fn halt(&mut self, node: NodeId, why: impl std::fmt::Display) {
+        let trouble = self.access.trouble(&self.topology.addresses[node], why);
+        self.outcome.halt.get_or_insert(trouble);
+    }
+
+    fn note_evictions(&mut self, node: NodeId, count: u64) {
+        if count == 0 || self.outcome.restored == 0 {
+            return;
+        }
+        let what = format!("it has evicted {} meanwhile, its own or restored ones", counted(count, "key"));
+        if self.options.ignores_maxmemory {
+            self.outcome.warnings.add(format!("warning: {}: {what}", self.topology.addresses[node]), || None);
+        } else {
+            self.halt(node, what);
+        }
+    }
+
+    pub(super) fn admit(&mut self, node: NodeId, (db, name): (u32, &[u8]), cost: Cost) -> Admission {
+        let gauge = self.gauges.entry(node).or_default();
+        let is_old = gauge.asked.is_none_or(|asked| asked.elapsed() > INTERVAL);
+        if is_old || gauge.room.is_some_and(|room| gauge.sent + cost.total() > room / STEPS) {
+            let evicted = self.read_gauge(node);
+            self.note_evictions(node, evicted);
+        }
+        if self.outcome.halt.is_some() {
+            return Admission::Halted;
+        }
+        let gauge = self.gauges.entry(node).or_default();
+        let Some(room) = gauge.room.filter(|room| cost.total() > *room) else {
+            gauge.sent += cost.total();
+            return Admission::Send;
+        };
+        if !self.options.replaces
+            && self.ask_between_batches(node, Some(db), redis::cmd("EXISTS").arg(name)) == Some(Value::Int(1))
+        {
+            return Admission::Kept;
+        }
+        self.halt(node, format!("it has only {} left below its maxmemory", size_text(room)));
+        Admission::Halted
+    }
+
+    /// After the last key.
+    pub(super) fn check_for_evictions(&mut self) {
+        for node in 0..self.nodes.len() {
+            if self.nodes[node].link.is_none() {
+                continue;
+            }
+            let evicted = self.read_gauge(node);
+            self.note_evictions(node, evicted);
+        }
+    }
+}

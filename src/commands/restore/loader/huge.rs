@@ -1,0 +1,153 @@
+//! Trying a key that goes in [pieces](crate::commands::restore::pieces) until it is in place. Each try starts afresh
+//! in another hidden key, because a piece of a try that has timed out may still run.
+
+use std::time::Instant;
+
+use super::retry::{MAYBE_OURS, Reason};
+use super::{Loader, sleep};
+use crate::commands::restore::Trouble;
+use crate::commands::restore::link::{self, Link};
+use crate::commands::restore::pieces::{self, Builder, Placed, Setback};
+use crate::commands::restore::topology::NodeId;
+use crate::rdb::{Encoded, KeyHead, Result, slot};
+use crate::text::names::key_path;
+use crate::text::time;
+
+/// A try that has lasted for long renews the patience, so this bounds the whole.
+const MOST_LONG_TRIES: u32 = 5;
+
+#[derive(PartialEq, Eq)]
+pub enum Handling {
+    /// It has been counted.
+    Done,
+    /// A user may lack the right to the other commands, and one command can follow a slot that is on the move.
+    SendWhole,
+}
+
+impl Loader<'_> {
+    /// Follows the key if its slot is on the move.
+    fn remove_hidden(&mut self, db: u32, hidden: &[u8]) -> std::result::Result<(), Trouble> {
+        let slot = slot::of(hidden);
+        let mut asked = None;
+        let mut redirections = 0;
+        loop {
+            let node = self.route(slot, asked)?;
+            let mut link = Link::open(self.access, &self.topology.addresses[node], self.options.patience)?;
+            link.select(db)?;
+            if asked.is_some() {
+                link.require(&redis::cmd("ASKING"))?;
+            }
+            let reply = link.ask(redis::cmd("UNLINK").arg(hidden))?;
+            let Some((code, details)) = link::refusal(&reply) else { return Ok(()) };
+            redirections += 1;
+            asked = match self.reason_to_retry(node, slot, code, details).filter(|_| redirections <= 2) {
+                Some(Reason::Asked(importing)) => Some(importing),
+                Some(Reason::Moved) => None,
+                _ => return Err(link.trouble(format!("{code} {details}"))),
+            };
+        }
+    }
+
+    fn try_pieces(
+        &mut self,
+        node: NodeId,
+        head: &KeyHead,
+        value: &mut Encoded<'_>,
+        left_behind: &mut Vec<Vec<u8>>,
+    ) -> std::result::Result<Placed, Setback> {
+        // A link of its own, as a failure may leave it inside a transaction.
+        let link = &mut Link::open(self.access, &self.topology.addresses[node], self.options.patience)?;
+        let (pace, stop, lead) = (&mut self.pace, self.stop, self.facts.clock_lead);
+        let admit = &mut |bytes: u64| {
+            sleep(pace.admit(bytes), stop);
+            !stop.is_raised()
+        };
+        let (format, now) = (self.facts.server.format, &|| time::now_ms().saturating_add(lead));
+        let hidden = &pieces::hidden_name(&head.name);
+        let mut builder =
+            Builder { link, hidden, format, replaces: self.options.replaces, now, admit, has_hidden: false };
+        let placed = builder.place(head, value);
+        if builder.has_hidden {
+            left_behind.push(hidden.clone());
+        }
+        placed
+    }
+
+    fn count_huge(&mut self, head: &KeyHead, placed: Placed, may_have_run: bool) {
+        let path = || Some(key_path(head.db, &head.name));
+        match placed {
+            Placed::Restored => self.outcome.restored += 1,
+            Placed::Kept => self.outcome.kept += 1,
+            Placed::Expired => self.outcome.expired += 1,
+        }
+        if placed == Placed::Kept && may_have_run {
+            self.outcome.warnings.add(MAYBE_OURS, path);
+        }
+    }
+
+    pub(super) fn huge_key(&mut self, head: &KeyHead, value: &mut Encoded<'_>, size: u64) -> Result<Handling> {
+        let mut left_behind = Vec::new();
+        let handling = self.try_until_placed(head, value, size, &mut left_behind);
+        for hidden in left_behind {
+            if let Err(Trouble(why)) = self.remove_hidden(head.db, &hidden) {
+                let what = format!("warning: these hidden keys may be left on the server for a day ({why})");
+                self.outcome.warnings.add(what, || Some(key_path(head.db, &hidden)));
+            }
+        }
+        handling
+    }
+
+    fn try_until_placed(
+        &mut self,
+        head: &KeyHead,
+        value: &mut Encoded<'_>,
+        size: u64,
+        left_behind: &mut Vec<Vec<u8>>,
+    ) -> Result<Handling> {
+        self.settle();
+        let slot = slot::of(&head.name);
+        let can_go_whole = size <= self.facts.max_argument;
+        let (mut since, mut long_tries, mut may_have_run) = (Instant::now(), 0, false);
+        for round in 0.. {
+            let node = match self.route(slot, None) {
+                Ok(node) => node,
+                Err(trouble) => {
+                    self.fail(head.db, &head.name, trouble);
+                    break;
+                }
+            };
+            let started = Instant::now();
+            let (reason, trouble) = match self.try_pieces(node, head, value, left_behind) {
+                Ok(placed) => {
+                    self.count_huge(head, placed, may_have_run);
+                    break;
+                }
+                Err(Setback::Unreadable(error)) => return Err(error),
+                Err(Setback::Interrupted) => return Err(std::io::Error::from(std::io::ErrorKind::Interrupted).into()),
+                Err(Setback::Vanished) => {
+                    (None, Trouble("the hidden key in which it was built was evicted or removed".into()))
+                }
+                Err(Setback::Lost(trouble)) => {
+                    may_have_run = true;
+                    (Some(Reason::NodeUnwell), trouble)
+                }
+                Err(Setback::Refused(code, details)) => {
+                    let reason = self.reason_to_retry(node, slot, &code, &details);
+                    if can_go_whole && code != "OOM" && !matches!(reason, Some(Reason::Moved | Reason::NodeUnwell)) {
+                        return Ok(Handling::SendWhole);
+                    }
+                    (reason, self.access.trouble(&self.topology.addresses[node], format!("{code} {details}")))
+                }
+            };
+            if round == 0 || (started.elapsed() > self.options.patience * 2 && long_tries < MOST_LONG_TRIES) {
+                (since, long_tries) = (Instant::now(), long_tries + 1);
+            }
+            if !reason.is_some_and(|reason| self.has_patience(since, node, reason, &trouble)) {
+                self.fail(head.db, &head.name, trouble);
+                break;
+            }
+            self.pause(round, (reason == Some(Reason::NodeUnwell)).then_some(node).as_slice());
+        }
+        Ok(Handling::Done)
+    }
+}

@@ -1,0 +1,299 @@
+//! Sending keys to their nodes.
+//!
+//! A key whose reply is a redirection or a passing refusal, or whose connection is lost, goes to [`retry`]. Sending a key
+//! twice is safe: the second `RESTORE` is refused, or writes the same.
+
+mod gauge;
+mod huge;
+mod libraries;
+mod node;
+mod retry;
+
+use std::collections::BTreeMap;
+use std::io::{self, Write};
+use std::time::{Duration, Instant};
+
+use redis::Value;
+
+use super::command::{Command, Placing, payload_size};
+use super::link::{self, Link};
+use super::pace::Pace;
+use super::room::Cost;
+use super::topology::{NodeId, Topology};
+use super::{Access, Facts, Options, Outcome, Purpose, Trouble, pieces, rehearsal};
+use crate::commands::convert::outlet::{HeldKeys, Outlet};
+use crate::dataset::scan::Out;
+use crate::rdb::{Layout, Result, Walker};
+use crate::sys::flag::Flag;
+use crate::text::names::key_path;
+use crate::text::time;
+use gauge::{Admission, Gauge};
+use huge::Handling;
+pub use libraries::Library;
+use node::{Await, Job, Node};
+use retry::{Reason, Retry};
+
+/// A sleep shorter than this costs more than it spaces out.
+const SHORTEST_SLEEP: Duration = Duration::from_millis(2);
+
+pub struct Loader<'a> {
+    access: &'a Access,
+    facts: &'a Facts,
+    options: Options,
+    topology: Topology,
+    /// By their IDs.
+    nodes: Vec<Node<'a>>,
+    gauges: BTreeMap<NodeId, Gauge>,
+    retries: Vec<Retry>,
+    pace: Pace,
+    held: HeldKeys,
+    stop: &'a Flag,
+    /// For the lines of a dry run.
+    listing: Out<'a>,
+    listing_error: Option<io::Error>,
+    outcome: Outcome,
+}
+
+/// Returns early if the work is stopped.
+fn sleep(duration: Duration, stop: &Flag) {
+    let end = Instant::now() + duration;
+    while !stop.is_raised() && Instant::now() < end {
+        std::thread::sleep(end.saturating_duration_since(Instant::now()).min(Duration::from_millis(50)));
+    }
+}
+
+impl<'a> Loader<'a> {
+    /// Once `stop` is raised, it takes no further key.
+    pub fn new(access: &'a Access, facts: &'a Facts, options: Options, stop: &'a Flag, listing: Out<'a>) -> Self {
+        Self {
+            access,
+            facts,
+            options,
+            topology: facts.topology.clone(),
+            nodes: Vec::new(),
+            gauges: facts.memory.iter().map(|(node, memory)| (*node, Gauge::new(*memory))).collect(),
+            retries: Vec::new(),
+            pace: Pace::new(options.rate),
+            held: HeldKeys::default(),
+            stop,
+            listing,
+            listing_error: None,
+            outcome: Outcome::default(),
+        }
+    }
+
+    /// Waits for the last replies.
+    pub fn finish(mut self) -> Outcome {
+        self.settle();
+        if self.options.purpose == Purpose::Restore {
+            self.check_for_evictions();
+        }
+        self.outcome
+    }
+
+    fn now(&self) -> i64 {
+        time::now_ms().saturating_add(self.facts.clock_lead)
+    }
+
+    fn list(&mut self, word: &str, path: impl FnOnce() -> String) {
+        if self.options.purpose == Purpose::List
+            && let Err(error) = writeln!(self.listing, "{word:<7} {}", path())
+        {
+            self.listing_error.get_or_insert(error);
+        }
+    }
+
+    fn fail(&mut self, db: u32, name: &[u8], Trouble(why): Trouble) {
+        self.outcome.failed += 1;
+        self.outcome.failures.add(format!("failed: {why}"), || Some(key_path(db, name)));
+    }
+
+    /// Counts a key that has expired. Sent with `REPLACE`, it would delete the server's key.
+    fn lets_expire(&mut self, db: u32, name: &[u8], expires: Option<i64>) -> bool {
+        let has_expired = expires.is_some_and(|ms| ms <= self.now());
+        if has_expired {
+            self.outcome.expired += 1;
+            self.list("expired", || key_path(db, name));
+        }
+        has_expired
+    }
+
+    fn key(&mut self, walker: &mut Walker) -> Result<()> {
+        if self.stop.is_raised() || self.outcome.halt.is_some() {
+            return Err(io::Error::from(io::ErrorKind::Interrupted).into());
+        }
+        let is_emptied = walker.key.layout == Layout::Hash && walker.value().1.rewind()?.length()? == 0;
+        let expires = if is_emptied { Some(i64::MIN) } else { walker.key.meta.expires };
+        if self.lets_expire(walker.key.db, &walker.key.name, expires) {
+            return Ok(());
+        }
+        // The rehearsal has named it, and `--lossy` has let it go.
+        if !rehearsal::fits(walker, self.facts)? {
+            return Ok(());
+        }
+        let (head, mut value) = walker.value();
+        let size = payload_size(&head.meta, &mut value)?;
+        let (purpose, slot) = (self.options.purpose, self.topology.slot_of(&head.name));
+        let mut cost = Cost::default();
+        if let Ok(node) = self.route(slot, None)
+            && purpose != Purpose::List
+            && !self.options.ignores_maxmemory
+        {
+            if self.has_limit(node) {
+                cost = Cost::of(head, &mut value, size, self.facts, node)?;
+            }
+            if purpose == Purpose::Restore {
+                match self.admit(node, (head.db, &head.name), cost) {
+                    Admission::Send => {}
+                    Admission::Kept => {
+                        self.outcome.kept += 1;
+                        return Ok(());
+                    }
+                    Admission::Halted => return Err(io::Error::from(io::ErrorKind::Interrupted).into()),
+                }
+            }
+        }
+        if purpose == Purpose::Restore
+            && pieces::are_wanted(&head.meta, size, self.facts)
+            && pieces::are_possible(head, &mut value, self.facts)?
+            && self.huge_key(head, &mut value, size)? == Handling::Done
+        {
+            return Ok(());
+        }
+        let placing = Placing { name: &head.name, meta: &head.meta, replaces: self.options.replaces };
+        let command = match purpose {
+            Purpose::Restore => Command::restore(placing, &mut value, self.facts.server.format)?,
+            Purpose::Measure if self.options.replaces => Command::memory_usage(&head.name),
+            Purpose::Measure | Purpose::List => Command::exists(&head.name),
+        };
+        let wait = self.pace.admit(command.size());
+        if wait >= SHORTEST_SLEEP {
+            self.settle();
+            sleep(wait, self.stop);
+            if self.lets_expire(head.db, &head.name, head.meta.expires) {
+                return Ok(());
+            }
+        }
+        let (db, name, expires) = (head.db, head.name.clone(), head.meta.expires);
+        self.dispatch(Job {
+            db,
+            name,
+            slot,
+            expires,
+            command,
+            cost,
+            asked: None,
+            troubled_since: None,
+            may_have_run: false,
+        });
+        if !self.retries.is_empty() {
+            self.settle();
+        }
+        self.listing_error.take().map_or(Ok(()), |error| Err(error.into()))
+    }
+
+    fn node(&mut self, id: NodeId) -> &mut Node<'a> {
+        if self.nodes.len() <= id {
+            self.nodes.resize_with(id + 1, Node::default);
+        }
+        &mut self.nodes[id]
+    }
+
+    /// The node to send to, or why there is none.
+    fn route(&mut self, slot: u16, asked: Option<NodeId>) -> std::result::Result<NodeId, Trouble> {
+        let id = asked.or(self.topology.owner(slot)).ok_or_else(|| Trouble("no node has the key's slot".into()))?;
+        self.node(id).given_up.clone().map_or(Ok(id), Err)
+    }
+
+    fn dispatch(&mut self, job: Job) {
+        let id = match self.route(job.slot, job.asked) {
+            Ok(id) => id,
+            Err(trouble) => return self.fail(job.db, &job.name, trouble),
+        };
+        if self.nodes[id].link.as_ref().is_some_and(|link| link.db != job.db) {
+            self.exchange(id, Await::All);
+        }
+        let connect = || Link::open(self.access, &self.topology.addresses[id], self.options.patience);
+        match self.nodes[id].queue(job, connect) {
+            Err(trouble) => self.lose_link(id, &trouble),
+            Ok(()) if self.nodes[id].is_batch_full() => self.exchange(id, Await::EarlierBatch),
+            Ok(()) => {}
+        }
+    }
+
+    fn exchange(&mut self, id: NodeId, wanted: Await) {
+        let mut answered = Vec::new();
+        let exchanged = self.nodes[id].exchange(wanted, &mut answered);
+        for (job, reply) in answered {
+            self.take_reply(id, job, &reply);
+        }
+        if let Err(trouble) = exchanged {
+            self.lose_link(id, &trouble);
+        }
+    }
+
+    fn lose_link(&mut self, id: NodeId, trouble: &Trouble) {
+        let lost = std::mem::take(&mut self.nodes[id]);
+        for job in lost.jobs {
+            let job = Job { asked: None, may_have_run: job.may_have_run || lost.link.is_some(), ..job };
+            self.retries.push(Retry { job, node: id, reason: Reason::NodeUnwell, trouble: trouble.clone() });
+        }
+    }
+
+    fn take_reply(&mut self, id: NodeId, mut job: Job, reply: &Value) {
+        if self.options.purpose == Purpose::Measure && link::refusal(reply).is_none() {
+            match reply {
+                Value::Int(usage) if self.options.replaces => self.outcome.demands.add(id, job.cost, *usage as u64),
+                Value::Int(1) => {}
+                _ => self.outcome.demands.add(id, job.cost, 0),
+            }
+            return;
+        }
+        let is_there = match (reply, link::refusal(reply)) {
+            (Value::Int(1), _) | (_, Some(("BUSYKEY", _))) => true,
+            (Value::Okay | Value::Int(0), _) => false,
+            (_, refusal) => {
+                let (code, details) = refusal.unwrap_or(("its reply", "makes no sense"));
+                let trouble = self.access.trouble(&self.topology.addresses[id], format!("{code} {details}"));
+                job.asked = None;
+                match self.reason_to_retry(id, job.slot, code, details) {
+                    Some(reason) => self.retries.push(Retry { job, node: id, reason, trouble }),
+                    None => self.fail(job.db, &job.name, trouble),
+                }
+                return;
+            }
+        };
+        let path = || key_path(job.db, &job.name);
+        if is_there && !self.options.replaces {
+            self.outcome.kept += 1;
+            self.list("keep", path);
+            if job.may_have_run && self.options.purpose == Purpose::Restore {
+                self.outcome.warnings.add(retry::MAYBE_OURS, || Some(path()));
+            }
+        } else {
+            self.outcome.restored += 1;
+            self.list(if is_there { "replace" } else { "add" }, path);
+        }
+    }
+}
+
+/// Only keys are restored from the stream.
+impl Write for Loader<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+impl Outlet for Loader<'_> {
+    fn keys(&mut self, db: u32, bytes: &[u8]) -> Result<()> {
+        self.held.add(db, bytes)
+    }
+
+    fn end_run(&mut self) -> Result<()> {
+        std::mem::take(&mut self.held).each(self.facts.server.format, |walker| self.key(walker))
+    }
+}

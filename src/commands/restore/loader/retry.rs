@@ -1,0 +1,139 @@
+//! Trying keys again: after a redirection at once, and after anything else with pauses, until patience runs out.
+
+use std::time::{Duration, Instant};
+
+use super::node::{Await, Job};
+use super::{Loader, sleep};
+use crate::commands::restore::Trouble;
+use crate::commands::restore::link::Link;
+use crate::commands::restore::topology::NodeId;
+
+const FIRST_PAUSE: Duration = Duration::from_millis(20);
+const LONGEST_PAUSE: Duration = Duration::from_secs(1);
+/// For a node that is only asked who has which slot, and that may be the one which hangs.
+const SHORT_PATIENCE: Duration = Duration::from_secs(2);
+
+pub const MAYBE_OURS: &str =
+    "warning: these count as kept, but a connection was lost, so the server may have them from this run";
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Reason {
+    Moved,
+    Asked(NodeId),
+    SlotOnTheMove,
+    /// None of its keys will do better.
+    NodeUnwell,
+}
+
+pub struct Retry {
+    pub(super) job: Job,
+    pub node: NodeId,
+    pub reason: Reason,
+    pub trouble: Trouble,
+}
+
+impl Loader<'_> {
+    /// `None` for a refusal that is final.
+    pub(super) fn reason_to_retry(&mut self, from: NodeId, slot: u16, code: &str, details: &str) -> Option<Reason> {
+        match code {
+            "MOVED" if self.topology.is_cluster => {
+                let owner = self.topology.redirected(self.access, details, from)?;
+                self.topology.note_moved(slot, owner);
+                Some(Reason::Moved)
+            }
+            "ASK" if self.topology.is_cluster => {
+                self.topology.redirected(self.access, details, from).map(Reason::Asked)
+            }
+            "TRYAGAIN" => Some(Reason::SlotOnTheMove),
+            "CLUSTERDOWN" | "LOADING" | "BUSY" | "MASTERDOWN" | "NOREPLICAS" => Some(Reason::NodeUnwell),
+            // After a failover, a new connection to the same name reaches the new primary.
+            "READONLY" => Some(Reason::NodeUnwell),
+            "OOM" if !self.options.ignores_maxmemory => {
+                self.halt(from, "it has reached its maxmemory");
+                None
+            }
+            _ => None,
+        }
+    }
+
+    /// Waits, longer with each round, and then finds out whether a replica has taken over. No reply may be due.
+    pub(super) fn pause(&mut self, round: u32, unwell: &[NodeId]) {
+        sleep(FIRST_PAUSE.saturating_mul(1 << round.min(16)).min(LONGEST_PAUSE), self.stop);
+        for id in unwell {
+            self.node(*id).link = None;
+        }
+        if !self.topology.is_cluster {
+            return;
+        }
+        for id in (0..self.topology.addresses.len()).filter(|id| !unwell.contains(id)) {
+            if self.node(id).given_up.is_some() {
+                continue;
+            }
+            let link = Link::open(self.access, &self.topology.addresses[id], self.options.patience.min(SHORT_PATIENCE));
+            if link.and_then(|mut link| self.topology.learn(self.access, &mut link)).is_ok() {
+                return;
+            }
+        }
+    }
+
+    /// Whether a key that has had trouble since then is tried once more. If its node is to blame, that is given up too.
+    pub(super) fn has_patience(&mut self, since: Instant, node: NodeId, reason: Reason, trouble: &Trouble) -> bool {
+        if since.elapsed() < self.options.patience {
+            return !self.stop.is_raised();
+        }
+        if reason == Reason::NodeUnwell {
+            self.node(node).given_up = Some(trouble.clone());
+        }
+        false
+    }
+
+    /// Returns when every key so far is done with.
+    pub(super) fn settle(&mut self) {
+        for round in 0.. {
+            for id in 0..self.nodes.len() {
+                self.exchange(id, Await::All);
+            }
+            let retries = std::mem::take(&mut self.retries);
+            if retries.is_empty() {
+                return;
+            }
+            let mut unwell: Vec<NodeId> =
+                retries.iter().filter(|it| it.reason == Reason::NodeUnwell).map(|it| it.node).collect();
+            unwell.sort_unstable();
+            unwell.dedup();
+            // A slot's move takes two redirections. More mean that the nodes disagree for now.
+            if round >= 2 || !unwell.is_empty() {
+                self.pause(round, &unwell);
+            }
+            self.try_again(retries);
+        }
+    }
+
+    fn try_again(&mut self, retries: Vec<Retry>) {
+        for Retry { mut job, node, reason, trouble } in retries {
+            if self.lets_expire(job.db, &job.name, job.expires) {
+                continue;
+            }
+            let since = *job.troubled_since.get_or_insert_with(Instant::now);
+            if !self.has_patience(since, node, reason, &trouble) {
+                self.fail(job.db, &job.name, trouble);
+                continue;
+            }
+            if let Reason::Asked(importing) = reason {
+                job.asked = Some(importing);
+            }
+            // A node that has just failed again is not dialled once for each of its keys.
+            let target = job.asked.or(self.topology.owner(job.slot));
+            let failed = self.retries.iter().rfind(|it| it.reason == Reason::NodeUnwell && Some(it.node) == target);
+            match failed.map(|it| (it.node, it.trouble.clone())) {
+                Some((node, trouble)) => self.retries.push(Retry {
+                    job: Job { asked: None, ..job },
+                    node,
+                    reason: Reason::NodeUnwell,
+                    trouble,
+                }),
+                None => self.dispatch(job),
+            }
+        }
+    }
+}

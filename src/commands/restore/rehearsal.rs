@@ -1,0 +1,99 @@
+//! The pass before the first write. The conversion finds damage and losses, and this what is too large for the server.
+
+use std::io::{self, Write};
+
+use super::command::payload_size;
+use super::room::{Cost, Demands};
+use super::{Facts, pieces};
+use crate::commands::convert::outlet::{HeldKeys, Outlet};
+use crate::dataset::tally::Tally;
+use crate::rdb::{Result, Walker};
+use crate::text::names::key_path;
+use crate::text::scalar::size_text;
+use crate::text::time;
+
+const LOSES_USAGE: &str =
+    "warning: these keys are above the server's proto-max-bulk-len, and so lose their idle times or counters";
+const STALLS: &str = "warning: to keep their idle times or counters, these large keys go whole, and may each stall the server for seconds";
+
+pub struct Rehearsal<'a> {
+    facts: &'a Facts,
+    held: HeldKeys,
+    pub losses: Tally,
+    pub warnings: Tally,
+    /// What the nodes need if they have none of the keys yet. It is empty if no node has a limit.
+    pub demands: Demands,
+}
+
+/// Whether a server takes the current key, whole or in pieces.
+pub(super) fn fits(walker: &mut Walker, facts: &Facts) -> Result<bool> {
+    let (head, mut value) = walker.value();
+    let is_short = payload_size(&head.meta, &mut value)? <= facts.max_argument;
+    Ok(head.name.len() as u64 <= facts.max_argument && (is_short || pieces::are_possible(head, &mut value, facts)?))
+}
+
+impl<'a> Rehearsal<'a> {
+    pub fn new(facts: &'a Facts) -> Self {
+        Self {
+            facts,
+            held: HeldKeys::default(),
+            losses: Tally::default(),
+            warnings: Tally::default(),
+            demands: Demands::default(),
+        }
+    }
+}
+
+impl Write for Rehearsal<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+impl Outlet for Rehearsal<'_> {
+    fn keys(&mut self, db: u32, bytes: &[u8]) -> Result<()> {
+        self.held.add(db, bytes)
+    }
+
+    fn end_run(&mut self) -> Result<()> {
+        let held = std::mem::take(&mut self.held);
+        let has_limit = self.facts.has_memory_limit();
+        // A payload is a few bytes longer than its record.
+        if !has_limit && held.size() <= pieces::HUGE.min(self.facts.max_argument) / 2 {
+            return Ok(());
+        }
+        let (topology, now) = (&self.facts.topology, time::now_ms().saturating_add(self.facts.clock_lead));
+        held.each(self.facts.server.format, |walker| {
+            if !fits(walker, self.facts)? {
+                let limit = size_text(self.facts.max_argument);
+                let why = format!(
+                    "the server takes no value or element above {limit} unless proto-max-bulk-len and \
+                     client-query-buffer-limit are raised, so the key is left out"
+                );
+                self.losses.add(why, || Some(key_path(walker.key.db, &walker.key.name)));
+                return Ok(());
+            }
+            let (head, mut value) = walker.value();
+            let size = payload_size(&head.meta, &mut value)?;
+            if has_limit
+                && head.meta.expires.is_none_or(|ms| ms > now)
+                && let Some(node) = topology.owner(topology.slot_of(&head.name))
+            {
+                self.demands.add(node, Cost::of(head, &mut value, size, self.facts, node)?, 0);
+            }
+            if (head.meta.idle.is_some() || head.meta.freq.is_some()) && value.exact_kind()?.is_collection() {
+                let path = || Some(key_path(head.db, &head.name));
+                if size > self.facts.max_argument {
+                    self.warnings.add(LOSES_USAGE, path);
+                } else if size > pieces::HUGE {
+                    self.warnings.add(STALLS, path);
+                }
+            }
+            Ok(())
+        })
+    }
+}

@@ -1,0 +1,267 @@
+//! Which keys a job is about.
+
+use std::ops::RangeInclusive;
+
+use super::bounds::Bounds;
+use super::key_list::KeyList;
+use super::lifetime::Lifetime;
+use crate::index::StoredKey;
+use crate::rdb::element::Visit;
+use crate::rdb::encode::check_element;
+use crate::rdb::keydb::MemberExpiries;
+use crate::rdb::{Data, Element, Elements, Extra, Format, KeyHead, Kind, Result, Walker, quoted, slot};
+use crate::sys::flag::Flag;
+use crate::text::glob::Glob;
+use crate::text::names;
+
+/// A pattern for key names, and whether it has met one.
+#[derive(Debug)]
+pub struct Pattern {
+    glob: Glob,
+    has_matched: Flag,
+}
+
+impl Pattern {
+    pub fn new(pattern: &[u8]) -> Self {
+        Self { glob: Glob::new(pattern), has_matched: Flag::default() }
+    }
+
+    fn matches(&self, name: &[u8]) -> bool {
+        let is_match = self.glob.matches(name);
+        if is_match {
+            self.has_matched.raise();
+        }
+        is_match
+    }
+
+    /// What to tell someone whose pattern matched nothing, if it looks like a path that `ls` printed.
+    fn hint(&self) -> Option<String> {
+        if self.has_matched.is_raised() {
+            return None;
+        }
+        let given = self.glob.pattern();
+        let mut name = given;
+        if let Some(slash) = memchr::memchr(b'/', given)
+            && names::parse_db(&given[..slash]).is_some()
+        {
+            name = &given[slash + 1..];
+        }
+        let raw = match names::parse(name) {
+            Some(names::Ident::Cut(_)) => "the whole name".to_owned(),
+            _ => quoted(&names::unescape(name).filter(|raw| raw != given)?),
+        };
+        Some(format!(
+            "no key matches {}; patterns match a key's raw name, without dbN/ and %XX escapes, so try {raw}",
+            quoted(given)
+        ))
+    }
+}
+
+/// A key must match one of each list that is not empty.
+#[derive(Debug, Default)]
+pub struct Selector {
+    pub dbs: Vec<u32>,
+    pub patterns: Vec<Pattern>,
+    pub kinds: Vec<Kind>,
+    pub slots: Vec<RangeInclusive<u16>>,
+    pub listed: Option<KeyList>,
+    /// Whether a key must have expired by `now`, or must not have.
+    pub expired: Option<bool>,
+    pub bounds: Bounds,
+    pub now: i64,
+}
+
+impl Selector {
+    #[inline]
+    pub fn is_everything(&self) -> bool {
+        self.has_only_bounds() && self.bounds.is_open()
+    }
+
+    #[inline]
+    fn has_only_bounds(&self) -> bool {
+        self.dbs.is_empty()
+            && self.patterns.is_empty()
+            && self.kinds.is_empty()
+            && self.expired.is_none()
+            && self.slots.is_empty()
+            && self.listed.is_none()
+    }
+
+    /// Whether it may take one of two keys that have the same name.
+    pub fn looks_beyond_names(&self) -> bool {
+        !self.kinds.is_empty() || self.expired.is_some() || !self.bounds.is_open()
+    }
+
+    /// Hiding what has expired goes for hash fields too.
+    #[inline]
+    pub fn fields(&self) -> Expiries {
+        if self.expired == Some(false) { Expiries::HideUpTo(self.now) } else { Expiries::Keep }
+    }
+
+    pub fn hides(&self, element: &Element<'_>) -> bool {
+        self.expired == Some(false) && element.expires.is_some_and(|ms| ms <= self.now)
+    }
+
+    #[inline]
+    pub fn accepts_db(&self, db: u32) -> bool {
+        self.dbs.is_empty() || self.dbs.contains(&db)
+    }
+
+    #[inline]
+    fn accepts_slot_of(&self, name: &[u8]) -> bool {
+        if self.slots.is_empty() {
+            return true;
+        }
+        let slot = slot::of(name);
+        self.slots.iter().any(|range| range.contains(&slot))
+    }
+
+    #[inline]
+    fn matches_patterns(&self, name: &[u8]) -> bool {
+        let mut is_match = self.patterns.is_empty();
+        for pattern in &self.patterns {
+            // Each pattern has to learn whether it matches any key, even one that another pattern has taken.
+            if !is_match || !pattern.has_matched.is_raised() {
+                is_match |= pattern.matches(name);
+            }
+        }
+        is_match
+    }
+
+    #[inline]
+    pub fn accepts_name(&self, db: u32, name: &[u8]) -> bool {
+        self.listed.as_ref().is_none_or(|list| list.has(db, name))
+            && self.accepts_db(db)
+            && self.matches_patterns(name)
+            && self.accepts_slot_of(name)
+    }
+
+    /// Apart from the bounds and the expiry, which may need the value.
+    pub fn accepts_name_and_kind(&self, db: u32, name: &[u8], kind: Kind) -> bool {
+        self.accepts_name(db, name) && (self.kinds.is_empty() || self.kinds.contains(&kind))
+    }
+
+    /// `lifetime` is asked only if it matters.
+    pub fn accepts_expiry(&self, lifetime: impl FnOnce() -> Result<Lifetime>) -> Result<bool> {
+        let Some(wanted) = self.expired else { return Ok(true) };
+        Ok(wanted == lifetime()?.end.is_some_and(|ms| ms <= self.now))
+    }
+
+    /// Whether it names its keys one by one, so that each of them is expected in the result.
+    pub fn is_exact(&self) -> bool {
+        let are_literal = self.patterns.iter().all(|pattern| pattern.glob.is_literal());
+        self.listed.is_some() || (!self.patterns.is_empty() && are_literal)
+    }
+
+    /// The first key that is named exactly and is not in the selected dbs. Ask once the keys have been walked.
+    pub fn missing_name(&self) -> Option<&[u8]> {
+        let is_missing = |pattern: &&Pattern| pattern.glob.is_literal() && !pattern.has_matched.is_raised();
+        self.patterns.iter().find(is_missing).map(|pattern| pattern.glob.pattern())
+    }
+
+    /// Ask once the keys have been walked.
+    pub fn hints(&self) -> impl Iterator<Item = String> {
+        self.patterns.iter().filter_map(Pattern::hint).chain(self.listed.as_ref().and_then(KeyList::hint))
+    }
+
+    #[inline]
+    pub fn accepts_current_head(&self, walker: &mut Walker) -> Result<bool> {
+        if self.has_only_bounds() {
+            return Ok(true);
+        }
+        let format = walker.format;
+        let (head, mut value) = walker.value();
+        Ok(self.accepts_name_and_kind(head.db, &head.name, value.exact_kind()?)
+            && self.accepts_expiry(|| Lifetime::of(&head.meta, &mut value, format))?)
+    }
+
+    #[inline]
+    pub fn accepts_current(&self, walker: &mut Walker) -> Result<bool> {
+        Ok(self.accepts_current_head(walker)? && self.bounds.hold_current(walker)?)
+    }
+
+    pub fn accepts_stored_head(&self, key: &StoredKey, format: Format) -> Result<bool> {
+        Ok(self.accepts_name_and_kind(key.db, &key.name, key.value.kind)
+            && self.accepts_expiry(|| key.value.open(|value| Lifetime::of(&key.meta, value, format)))?)
+    }
+
+    pub fn accepts_stored(&self, key: &StoredKey, format: Format) -> Result<bool> {
+        Ok(self.accepts_stored_head(key, format)? && self.bounds.hold_stored(key, format)?)
+    }
+}
+
+/// What becomes of the elements that have an expiry.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Expiries {
+    Keep,
+    Clear,
+    HideUpTo(i64),
+    /// Hides those that have expired by this time, if the format would lose their expiry and so bring them back.
+    HideUnheld(i64, Format),
+}
+
+impl Expiries {
+    /// Hands the walker's key to `work`. `scratch` may end up holding a string.
+    #[inline]
+    pub fn with_key<T>(
+        self,
+        walker: &mut Walker,
+        scratch: &mut Vec<u8>,
+        work: impl FnOnce(&KeyHead, &mut Data<'_>) -> Result<T>,
+    ) -> Result<T> {
+        let format = walker.format;
+        let (head, mut value) = walker.value();
+        let member_expiries = MemberExpiries::of(&mut value, format)?;
+        self.with_members(&member_expiries, &mut value.data(scratch)?, |data| work(head, data))
+    }
+
+    /// As [`Self::apply`], once the elements have KeyDB's expiries.
+    #[inline]
+    pub fn with_members<T>(
+        self,
+        members: &MemberExpiries,
+        data: &mut Data<'_>,
+        work: impl FnOnce(&mut Data<'_>) -> Result<T>,
+    ) -> Result<T> {
+        members.apply(data, |data| self.apply(data, work))
+    }
+
+    #[inline]
+    pub fn apply<T>(self, data: &mut Data<'_>, work: impl FnOnce(&mut Data<'_>) -> Result<T>) -> Result<T> {
+        match data {
+            Data::Collection(elements) if self != Self::Keep => {
+                work(&mut Data::Collection(&mut Filtered { elements: *elements, expiries: self }))
+            }
+            _ => work(data),
+        }
+    }
+}
+
+struct Filtered<'a> {
+    elements: &'a mut dyn Elements,
+    expiries: Expiries,
+}
+
+impl Elements for Filtered<'_> {
+    fn kind(&self) -> Kind {
+        self.elements.kind()
+    }
+
+    fn each(&mut self, visit: Visit<'_>) -> Result<()> {
+        let kind = self.kind();
+        self.elements.each(&mut |element| match (self.expiries, element.expires) {
+            (Expiries::Clear, Some(_)) => visit(&Element { expires: None, ..element.clone() }),
+            (Expiries::HideUpTo(now), Some(ms)) if ms <= now => Ok(()),
+            (Expiries::HideUnheld(now, format), Some(ms))
+                if ms <= now && check_element(kind, element, format).is_err() =>
+            {
+                Ok(())
+            }
+            _ => visit(element),
+        })
+    }
+
+    fn extra(&mut self) -> Result<Extra> {
+        self.elements.extra()
+    }
+}

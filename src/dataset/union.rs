@@ -1,0 +1,294 @@
+//! Several snapshots, asked as one. Each has an equal share of the ordinals, so they can be scanned side by side.
+//! A snapshot knows nothing of the mask over it, which is applied here.
+
+use std::collections::{BTreeMap, BTreeSet, HashSet};
+use std::ops::{ControlFlow, Range};
+use std::sync::{Arc, OnceLock};
+
+use super::inputs::Inputs;
+use crate::aof::replay::mask::Mask;
+use crate::index::keys::{Counts, Entry, Role};
+use crate::index::values::Values;
+use crate::index::{Answer, Blocked, Ordinal, Snapshot, StoredKey};
+use crate::rdb::{Error, Kind, Record, Result, Source, Walker, quoted};
+use crate::source::input::Input;
+use crate::text::names::Ident;
+use crate::text::script::ScriptId;
+
+const ORDINALS: u64 = 1 << 32;
+
+/// A record that is no key: the number of its snapshot, and where it lies there.
+pub type RecordPlace = (usize, Range<u64>);
+
+pub struct Union {
+    pub inputs: Inputs,
+    /// Never empty.
+    parts: Vec<Arc<Snapshot>>,
+    /// How many ordinals each has.
+    share: u64,
+    scripts: OnceLock<Vec<(ScriptId, RecordPlace)>>,
+}
+
+impl From<Arc<Snapshot>> for Union {
+    fn from(snapshot: Arc<Snapshot>) -> Self {
+        Self::new(snapshot.input.clone().into(), vec![snapshot])
+    }
+}
+
+fn blamed(part: &Snapshot, blocked: Blocked) -> Blocked {
+    match blocked {
+        Blocked::Failed(error) => Blocked::Failed(part.input.blame(error)),
+        not_yet => not_yet,
+    }
+}
+
+impl Union {
+    fn new(inputs: Inputs, parts: Vec<Arc<Snapshot>>) -> Self {
+        Self { inputs, share: ORDINALS / parts.len() as u64, parts, scripts: OnceLock::new() }
+    }
+
+    /// `open` is [`Snapshot::open`] or [`Snapshot::scan`].
+    pub fn open(inputs: Inputs, open: fn(Input) -> Result<Arc<Snapshot>>) -> Result<Self> {
+        let (mut parts, replayed) = (Vec::new(), inputs.replayed.as_deref());
+        for input in inputs.all() {
+            parts.push(match replayed.and_then(|replayed| replayed.base.clone()) {
+                Some(base) if input.mask.is_some() => base,
+                _ => open(input.clone()).map_err(|error| input.blame(error))?,
+            });
+        }
+        if let Some(replayed) = replayed.filter(|replayed| replayed.unknown_count > 0) {
+            parts.push(open(replayed.unknown.clone())?);
+        }
+        Ok(Self::new(inputs, parts))
+    }
+
+    fn mask(&self, number: usize) -> Option<&Mask> {
+        self.inputs.all().get(number)?.mask.as_deref()
+    }
+
+    /// What a snapshot calls a db; `None` if it has no part in it.
+    fn stored_db(&self, number: usize, db: u32) -> Option<u32> {
+        self.mask(number).map_or(Some(db), |mask| mask.dbs.stored(db))
+    }
+
+    /// `None` for a key that is hidden.
+    fn shown(&self, number: usize, key: StoredKey) -> Option<StoredKey> {
+        let Some(mask) = self.mask(number) else { return Some(key) };
+        let db = mask.dbs.shown(key.db).filter(|_| !mask.hides(key.start))?;
+        Some(StoredKey { db, ..key })
+    }
+
+    fn with_counts(&self, mut visit: impl FnMut(&BTreeMap<u32, Counts>)) {
+        for (number, part) in self.parts.iter().enumerate() {
+            let stored = &part.index().catalog.dbs;
+            match self.mask(number) {
+                Some(mask) => visit(&mask.counts(stored)),
+                None => visit(stored),
+            }
+        }
+    }
+
+    pub fn parts(&self) -> &[Arc<Snapshot>] {
+        &self.parts
+    }
+
+    /// The number of an ordinal's snapshot, and the ordinal within that.
+    #[inline]
+    pub fn split(&self, ordinal: Ordinal) -> (usize, Ordinal) {
+        let number = (ordinal / self.share).min(self.parts.len() as u64 - 1);
+        (number as usize, ordinal - number * self.share)
+    }
+
+    pub fn part_of(&self, ordinal: Ordinal) -> &Arc<Snapshot> {
+        &self.parts[self.split(ordinal).0]
+    }
+
+    pub fn part_with(&self, source: &Source) -> Option<&Arc<Snapshot>> {
+        self.parts.iter().find(|part| part.input.source.id() == source.id())
+    }
+
+    #[inline]
+    fn join(&self, number: usize, within: Ordinal) -> Result<Ordinal> {
+        if within >= self.share {
+            let why = format!("a shard among {} has more than the limit of {} keys", self.parts.len(), self.share);
+            return Err(Error::unsupported(why));
+        }
+        Ok(number as u64 * self.share + within)
+    }
+
+    /// A cache of decoded values, which uses what saved indexes know of their insides.
+    pub fn values(&self, limit: u64) -> Values {
+        Values::new(limit).with_insides(self.parts.iter().filter_map(|part| part.insides()).collect())
+    }
+
+    /// Succeeds once every file is indexed and sound. It fails only when all the scans have ended.
+    pub fn ending(&self) -> Answer<()> {
+        let mut damage = None;
+        for part in &self.parts {
+            match part.ending() {
+                Ok(_) => {}
+                Err(not_yet @ Blocked::NotYet(_)) => return Err(not_yet),
+                Err(failed) => drop(damage.get_or_insert(blamed(part, failed))),
+            }
+        }
+        damage.map_or(Ok(()), Err)
+    }
+
+    pub fn damage(&self) -> Option<Error> {
+        self.parts.iter().find_map(|part| Some(part.input.blame(part.damage()?)))
+    }
+
+    pub fn progress(&self) -> f64 {
+        self.parts.iter().map(|part| part.progress()).sum::<f64>() / self.parts.len() as f64
+    }
+
+    /// As far as the scans have come.
+    pub fn dbs(&self) -> BTreeSet<u32> {
+        let mut dbs = BTreeSet::new();
+        self.with_counts(|counts| dbs.extend(counts.keys()));
+        dbs
+    }
+
+    /// As far as the scans have come.
+    pub fn key_count(&self, db: u32) -> u64 {
+        let mut keys = 0;
+        self.with_counts(|counts| keys += counts.get(&db).map_or(0, |counts| counts.keys));
+        keys
+    }
+
+    pub fn key(&self, ordinal: Ordinal) -> Result<Option<StoredKey>> {
+        let (number, within) = self.split(ordinal);
+        Ok(self.parts[number].key(within)?.and_then(|key| self.shown(number, key)))
+    }
+
+    /// A walker that has just come to a key of this db.
+    pub fn walker_at(&self, ordinal: Ordinal, db: u32) -> Result<Option<Walker>> {
+        let (number, within) = self.split(ordinal);
+        let mut walker = self.parts[number].walker_at(within)?;
+        if let Some(walker) = &mut walker {
+            walker.key.db = db;
+        }
+        Ok(walker)
+    }
+
+    pub fn extent(&self, ordinal: Ordinal) -> Result<Option<Range<u64>>> {
+        let (number, within) = self.split(ordinal);
+        self.parts[number].extent(within)
+    }
+
+    /// The key in each snapshot that has it. Damage to one does not keep the keys of the others from being found.
+    pub fn find_all(&self, db: u32, ident: &Ident) -> Answer<Vec<(Ordinal, StoredKey)>> {
+        let (mut found, mut damage) = (Vec::new(), None);
+        for (number, part) in self.parts.iter().enumerate() {
+            let Some(stored_db) = self.stored_db(number, db) else { continue };
+            match part.find(stored_db, ident) {
+                Ok(Some((within, key))) => {
+                    let ordinal = self.join(number, within)?;
+                    found.extend(self.shown(number, key).map(|key| (ordinal, key)));
+                }
+                Ok(None) => {}
+                Err(not_yet @ Blocked::NotYet(_)) => return Err(not_yet),
+                Err(failed) => drop(damage.get_or_insert(blamed(part, failed))),
+            }
+        }
+        damage.filter(|_| found.is_empty()).map_or(Ok(found), Err)
+    }
+
+    /// Fails for a key that two shards have.
+    pub fn find(&self, db: u32, ident: &Ident) -> Answer<Option<(Ordinal, StoredKey)>> {
+        let mut found = self.find_all(db, ident)?;
+        if let [(first, key), (second, _), ..] = &found[..] {
+            let [first, second] = [first, second].map(|ordinal| self.shard_name(*ordinal).unwrap_or_default());
+            let why = format!("the key {} is in two shards, {first} and {second}", quoted(&key.name));
+            return Err(Error::damaged(why).advise("read it from one of them").into());
+        }
+        Ok(found.pop())
+    }
+
+    pub fn shard_name(&self, ordinal: Ordinal) -> Option<&str> {
+        self.part_of(ordinal).input.shard.as_ref().map(|shard| &*shard.name)
+    }
+
+    /// As [`Snapshot::each_key`]. Damage comes after the keys of all the snapshots.
+    pub fn each_key(
+        &self,
+        db: u32,
+        from: Ordinal,
+        wanted: impl Fn(Ordinal, Entry) -> bool,
+        mut visit: impl FnMut(Ordinal, Kind, &mut Walker) -> Answer<ControlFlow<()>>,
+    ) -> Answer<ControlFlow<()>> {
+        for (number, part) in self.parts.iter().enumerate().skip(self.split(from).0) {
+            let Some(stored_db) = self.stored_db(number, db) else { continue };
+            let (first, mask) = (number as u64 * self.share, self.mask(number));
+            let mut is_visitors_error = false;
+            let listed = part.each_key(
+                stored_db,
+                from.saturating_sub(first),
+                |within, entry| mask.is_none_or(|mask| !mask.hides(entry.offset())) && wanted(first + within, entry),
+                |within, kind, walker| {
+                    walker.key.db = db;
+                    let visited = visit(self.join(number, within)?, kind, walker);
+                    is_visitors_error = visited.is_err();
+                    visited
+                },
+            );
+            match listed {
+                Ok(ControlFlow::Continue(())) => {}
+                Err(Blocked::Failed(_)) if part.damage().is_some() && !is_visitors_error => {}
+                stopped => return stopped.map_err(|blocked| blamed(part, blocked)),
+            }
+        }
+        self.damage().map_or(Ok(ControlFlow::Continue(())), |damage| Err(damage.into()))
+    }
+
+    /// As [`Snapshot::each_small_string`], within the snapshot of the first ordinal.
+    pub fn each_small_string(
+        &self,
+        ordinals: Range<Ordinal>,
+        limit: u64,
+        visit: &mut dyn FnMut(Ordinal, Option<&[u8]>),
+    ) {
+        let (number, start) = self.split(ordinals.start);
+        let first = ordinals.start - start;
+        let within = start..(ordinals.end - first).min(self.share);
+        self.parts[number].each_small_string(within, limit, &mut |ordinal, string| visit(first + ordinal, string));
+    }
+
+    fn markers<T>(&self, pick: impl Fn(Role) -> Option<T>) -> Vec<(T, RecordPlace)> {
+        let mut picked = Vec::new();
+        for (number, part) in self.parts.iter().enumerate() {
+            for marker in &part.index().catalog.markers {
+                picked.extend(pick(marker.role).map(|what| (what, (number, marker.range.clone()))));
+            }
+        }
+        picked
+    }
+
+    /// The code of a library or a script.
+    pub fn code_at(&self, (number, range): &RecordPlace) -> Result<Vec<u8>> {
+        let mut walker = self.parts[*number].walker();
+        walker.jump(range.start)?;
+        match walker.advance()? {
+            Record::Function { code } | Record::Script { code } => Ok(code),
+            _ => Err(Error::damaged("the file no longer has the code that was indexed here").at(range.start)),
+        }
+    }
+
+    /// Those of every snapshot, so each may be there several times.
+    pub fn libraries(&self) -> Answer<Vec<RecordPlace>> {
+        self.ending()?;
+        let places = self.markers(|role| (role == Role::Function).then_some(())).into_iter().map(|((), place)| place);
+        Ok(places.filter(|(number, _)| self.mask(*number).is_none_or(|mask| !mask.hides_libraries)).collect())
+    }
+
+    /// Each once.
+    pub fn scripts(&self) -> Answer<&[(ScriptId, RecordPlace)]> {
+        self.ending()?;
+        Ok(self.scripts.get_or_init(|| {
+            let mut scripts = self.markers(|role| if let Role::Script(id) = role { Some(id) } else { None });
+            let mut seen = HashSet::new();
+            scripts.retain(|(id, _)| seen.insert(*id));
+            scripts
+        }))
+    }
+}

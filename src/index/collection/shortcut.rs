@@ -1,0 +1,125 @@
+//! A collection's index as a saved index has it, so that no question needs a walk.
+
+use std::io;
+use std::sync::atomic::Ordering;
+use std::sync::{Arc, OnceLock};
+
+use parking_lot::Mutex;
+
+use super::{Block, Collection, CollectionIndex, Ranks};
+use crate::index::saved::insides::{SavedCollection, SavedRanks};
+use crate::index::saved::table::SavedTable;
+use crate::index::table::NameHasher;
+use crate::index::{Answer, Blocked, ByteLru, Ordinal, Wait, blocking};
+use crate::rdb::stream::StreamMeta;
+use crate::rdb::{Element, Extra, Layout, Reader, Result, StoredValue};
+use crate::source::page_file::PageFile;
+use crate::sys::memory;
+use crate::text::names::Ident;
+
+pub struct Shortcut {
+    file: Arc<PageFile>,
+    saved: SavedCollection,
+    /// Read only once something needs the order or the end.
+    whole: OnceLock<Result<Arc<CollectionIndex>>>,
+}
+
+impl Collection {
+    /// Indexes a collection, and writes that into a saved index.
+    pub fn save(value: &StoredValue, file: &PageFile) -> Result<SavedCollection> {
+        let collection = Self::open(value, Arc::new(Mutex::new(ByteLru::new(0))), None)?;
+        let whole = blocking(|| collection.whole())?;
+        Ok(SavedCollection {
+            count: whole.count,
+            last_expiry: whole.last_expiry,
+            blocks: file.append_numbers(whole.blocks.iter().flat_map(|(offset, first)| [*offset, *first]))?,
+            ranks: match &whole.ranks {
+                Ranks::Same => SavedRanks::Same,
+                Ranks::Reversed => SavedRanks::Reversed,
+                Ranks::Table(ordinals) => SavedRanks::Table(file.append_value(ordinals)?),
+            },
+            seed: collection.hasher.seed,
+            table: SavedTable::write(&collection.progress.lock().table, file)?,
+        })
+    }
+
+    /// `None` if there is no shortcut, or it has proved unusable.
+    pub fn by_shortcut<T>(&self, ask: impl FnOnce(&Shortcut) -> Answer<T>) -> Option<Answer<T>> {
+        let shortcut = self.shortcut.as_ref().filter(|shortcut| !shortcut.file.is_broken())?;
+        Some(ask(shortcut)).filter(|answer| answer.is_ok() || !shortcut.file.is_broken())
+    }
+}
+
+fn failed(error: io::Error) -> Blocked {
+    crate::rdb::Error::from(error).into()
+}
+
+impl Shortcut {
+    pub fn new(file: Arc<PageFile>, saved: SavedCollection) -> Self {
+        Self { file, saved, whole: OnceLock::new() }
+    }
+
+    pub fn block_at(&self, collection: &Collection, ordinal: Ordinal) -> Answer<Option<(Ordinal, Block)>> {
+        if ordinal >= self.saved.count {
+            return Ok(None);
+        }
+        let start = match self.whole.get() {
+            Some(Ok(whole)) => whole.blocks[whole.block_of(ordinal)],
+            _ => self.saved.block_of(&self.file, ordinal).map_err(failed)?,
+        };
+        Ok(Some((start.1, collection.block(start)?)))
+    }
+
+    pub fn find(
+        &self,
+        collection: &Arc<Collection>,
+        ident: &Ident,
+    ) -> Answer<Option<(Ordinal, Arc<Element<'static>>)>> {
+        let hash = NameHasher { seed: self.saved.seed }.of_ident(0, ident);
+        for ordinal in self.saved.table.candidates(&self.file, hash).map_err(failed)? {
+            if let Some(element) = collection.element(ordinal)?.filter(|element| ident.matches(&element.name)) {
+                return Ok(Some((ordinal, element)));
+            }
+        }
+        Ok(None)
+    }
+
+    pub fn whole(&self, collection: &Arc<Collection>) -> Answer<Arc<CollectionIndex>> {
+        if let Some(whole) = self.whole.get() {
+            return Ok(whole.clone()?);
+        }
+        let collection = collection.clone();
+        Err(Blocked::NotYet(Wait::new(move || {
+            if let Some(shortcut) = &collection.shortcut {
+                shortcut.whole.get_or_init(|| shortcut.load(&collection));
+            }
+        })))
+    }
+
+    fn load(&self, collection: &Collection) -> Result<Arc<CollectionIndex>> {
+        let Self { file, saved, .. } = self;
+        let numbers = file.numbers(saved.blocks, 0, saved.blocks.len / 8)?;
+        let blocks: Vec<(u64, Ordinal)> =
+            numbers.as_chunks().0.iter().map(|[offset, first]| (*offset, *first)).collect();
+        let (ranks, ranks_size) = match saved.ranks {
+            SavedRanks::Same => (Ranks::Same, 0),
+            SavedRanks::Reversed => (Ranks::Reversed, 0),
+            SavedRanks::Table(section) => {
+                memory::check_available(section.len.saturating_mul(4))?;
+                (Ranks::Table(file.value(section)?), 4 * section.len)
+            }
+        };
+        let has_all_ranks = !matches!(&ranks, Ranks::Table(ordinals) if ordinals.len() as u64 != saved.count);
+        let ([(_, 0), .., (end, _)], true) = (&blocks[..], has_all_ranks && blocks.is_sorted()) else {
+            return Err(file.fault().into());
+        };
+        let extra = match collection.value.layout {
+            Layout::Stream(level) => {
+                Extra::Stream(StreamMeta::read(&mut Reader::new(collection.value.source.clone(), *end), level)?.into())
+            }
+            _ => collection.head.cursor.map_or(Extra::None, Extra::Cursor),
+        };
+        collection.weight.store(1024 + saved.blocks.len + ranks_size, Ordering::Relaxed);
+        Ok(Arc::new(CollectionIndex { count: saved.count, extra, last_expiry: saved.last_expiry, blocks, ranks }))
+    }
+}

@@ -1,0 +1,108 @@
+//! What an index beside a dump knows of the insides of its large values: where a collection's blocks start and which of
+//! them has a name, and the checkpoints of a compressed string.
+
+use std::io::{self, Write};
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::table::SavedTable;
+use crate::index::Ordinal;
+use crate::rdb::lzf::{Checkpoint, HISTORY};
+use crate::source::page_file::{PageFile, Section};
+
+/// Two offsets, the length of the history, and room for the longest.
+const CHECKPOINT_SIZE: u64 = 24 + HISTORY as u64;
+/// A value's offset in the dump, and the two numbers of the section that describes it.
+const NUMBERS_PER_VALUE: u64 = 3;
+
+#[derive(Serialize, Deserialize)]
+pub enum Inside {
+    Collection(SavedCollection),
+    Checkpoints(Section),
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct SavedCollection {
+    pub count: u64,
+    pub last_expiry: Option<i64>,
+    /// The offset and first ordinal of each block, and of the end of the last.
+    pub blocks: Section,
+    pub ranks: SavedRanks,
+    pub seed: u64,
+    pub table: SavedTable,
+}
+
+#[derive(Serialize, Deserialize)]
+pub enum SavedRanks {
+    Same,
+    Reversed,
+    Table(Section),
+}
+
+/// The index of the last of `count` ascending numbers that is at most `wanted`, or 0.
+fn last_up_to(count: u64, wanted: u64, number: impl Fn(u64) -> io::Result<u64>) -> io::Result<u64> {
+    let (mut low, mut high) = (0, count);
+    while high - low > 1 {
+        let middle = low + (high - low) / 2;
+        if number(middle)? <= wanted {
+            low = middle;
+        } else {
+            high = middle;
+        }
+    }
+    Ok(low)
+}
+
+impl SavedCollection {
+    /// The offset and first ordinal of the block that holds an ordinal.
+    pub fn block_of(&self, file: &PageFile, ordinal: Ordinal) -> io::Result<(u64, Ordinal)> {
+        let blocks = (self.blocks.len / 16).saturating_sub(1);
+        let block = last_up_to(blocks, ordinal, |block| Ok(file.numbers(self.blocks, 2 * block + 1, 1)?[0]))?;
+        match file.numbers(self.blocks, 2 * block, 2)?[..] {
+            [offset, first] if first <= ordinal => Ok((offset, first)),
+            _ => Err(file.fault()),
+        }
+    }
+}
+
+#[derive(Clone)]
+pub struct Insides {
+    pub file: Arc<PageFile>,
+    /// In the order of the dump.
+    pub directory: Section,
+}
+
+impl Insides {
+    pub fn write_directory(file: &PageFile, values: &[(u64, Section)]) -> io::Result<Section> {
+        file.append_numbers(values.iter().flat_map(|(at, section)| [*at, section.first_page, section.len]))
+    }
+
+    /// `None` also if the index is unusable; the value is then read like any other.
+    pub fn at(&self, offset: u64) -> Option<Inside> {
+        let count = self.directory.len / 8 / NUMBERS_PER_VALUE;
+        if count == 0 || self.file.is_broken() {
+            return None;
+        }
+        let row = |row: u64| self.file.numbers(self.directory, NUMBERS_PER_VALUE * row, NUMBERS_PER_VALUE);
+        match row(last_up_to(count, offset, |place| Ok(row(place)?[0])).ok()?).ok()?[..] {
+            [at, first_page, len] if at == offset => self.file.value(Section { first_page, len }).ok(),
+            _ => None,
+        }
+    }
+}
+
+pub fn write_checkpoint(out: &mut dyn Write, checkpoint: &Checkpoint) -> io::Result<()> {
+    for number in [checkpoint.consumed, checkpoint.produced, checkpoint.history.len() as u64] {
+        out.write_all(&number.to_le_bytes())?;
+    }
+    out.write_all(&checkpoint.history)?;
+    out.write_all(&[0; HISTORY][checkpoint.history.len()..])
+}
+
+pub fn read_checkpoint(file: &PageFile, section: Section, number: u64) -> io::Result<Checkpoint> {
+    let bytes = file.read(section, number * CHECKPOINT_SIZE, CHECKPOINT_SIZE)?;
+    let [consumed, produced, len] = [0, 1, 2].map(|place| u64::from_le_bytes(bytes.as_chunks().0[place]));
+    let history = bytes[24..].get(..len as usize).ok_or_else(|| file.fault())?;
+    Ok(Checkpoint { consumed, produced, history: history.to_vec() })
+}

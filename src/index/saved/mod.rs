@@ -1,0 +1,219 @@
+//! An index that outlives its process.
+//!
+//! It is only a cache, and three checks keep it from giving a wrong answer: [`identity`] ties it to its dump, each of its
+//! [`pages`] has a checksum, and it holds the CRC of every block of the dump, by which [`crate::source::guarded`] verifies what
+//! it reads. It is written only after a scan has verified the dump's own checksum.
+
+mod identity;
+pub mod insides;
+pub mod place;
+pub mod table;
+
+use std::fs::File;
+use std::io;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::{Duration, SystemTime};
+
+use serde::{Deserialize, Serialize};
+
+use super::keys::{Catalog, Ending};
+use crate::source::compression::Compression;
+use crate::source::compression::restart::SavedRestarts;
+use crate::source::fingerprint::CLOCK_TICK;
+use crate::source::input::Input;
+use crate::source::marks::SavedMarks;
+use crate::source::page_file::{PageFile, Section};
+use crate::sys::filesystem::keeps_change_times;
+use identity::Identity;
+use insides::Insides;
+use place::{Grant, Pending};
+
+/// A smaller dump is scanned in a few hundredths of a second, and gets no index in the cache.
+const WORTH_AN_INDEX: u64 = 64 << 20;
+/// A compressed file of this size may hold a dump of that one.
+const WORTH_A_TRY: u64 = WORTH_AN_INDEX / 64;
+
+/// The section from which all the others are found.
+#[derive(Serialize, Deserialize)]
+struct Root {
+    identity: Identity,
+    ending: Ending,
+    catalog: Section,
+    marks: Section,
+    insides: Section,
+    restarts: Section,
+    /// The ID of an index beside the dump that proved to be damaged.
+    replaces: Option<u64>,
+}
+
+pub struct SavedIndex {
+    pub file: Arc<PageFile>,
+    root: Root,
+}
+
+/// What a search for a dump's index came to.
+#[derive(Default)]
+pub struct Search {
+    pub found: Option<SavedIndex>,
+    /// An index beside the dump that cannot be used.
+    pub rejected: Option<PathBuf>,
+}
+
+impl SavedIndex {
+    fn open(path: &Path, dump: &File) -> io::Result<Self> {
+        let (file, root) = PageFile::open(place::open(path, &dump.metadata()?)?)?;
+        let root: Root = file.value(root)?;
+        if !root.identity.matches(dump)? {
+            return Err(io::Error::other("it is of another dump"));
+        }
+        Ok(Self { file: file.into(), root })
+    }
+
+    fn in_cache(dump: &File) -> Option<Self> {
+        let found = Self::open(&place::in_cache(&identity::cache_name(dump).ok()?)?, dump).ok()?;
+        place::note_use(&found.file.file);
+        Some(found)
+    }
+
+    pub fn search(input: &Input) -> Search {
+        let (Some(path), Some(dump)) = (&input.indexed_path, input.file()) else { return Search::default() };
+        let cached = if is_worth_a_try(input) { Self::in_cache(dump) } else { None };
+        let path = place::beside(path);
+        match Self::open(&path, dump) {
+            Ok(beside) if cached.as_ref().is_none_or(|cached| cached.root.replaces != Some(beside.file.id)) => {
+                Search { found: Some(beside), rejected: None }
+            }
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Search { found: cached, rejected: None },
+            _ => Search { found: cached, rejected: Some(path) },
+        }
+    }
+
+    /// What to tell someone whose index beside the dump, or whose setting for the cache, is of no use.
+    pub fn warnings_about(input: &Input) -> Vec<String> {
+        let Some(dump) = &input.indexed_path else { return Vec::new() };
+        let mut warnings: Vec<String> = place::warning_about_cache_size().into_iter().collect();
+        if place::beside(dump).exists()
+            && let Some(path) = Self::search(input).rejected
+        {
+            warnings.push(format!(
+                "{} is stale, damaged or not to be trusted, and is not used; `rdbfs index` writes it anew",
+                path.display()
+            ));
+        }
+        warnings
+    }
+
+    pub fn ending(&self) -> Ending {
+        self.root.ending.clone()
+    }
+
+    pub fn catalog(&self) -> io::Result<Catalog> {
+        self.file.value(self.root.catalog)
+    }
+
+    pub fn restarts(&self) -> io::Result<Option<SavedRestarts>> {
+        self.file.value(self.root.restarts)
+    }
+
+    pub fn insides(&self) -> Insides {
+        Insides { file: self.file.clone(), directory: self.root.insides }
+    }
+
+    pub fn marks(&self) -> SavedMarks {
+        SavedMarks { file: self.file.clone(), section: self.root.marks }
+    }
+}
+
+/// Where the file at `path` may have an index of this user's: beside it, and in the cache.
+pub fn index_paths(path: &Path) -> Vec<PathBuf> {
+    let name = File::open(path).and_then(|dump| identity::cache_name(&dump));
+    let cached = name.ok().and_then(|name| place::in_cache(&name));
+    [place::beside(path)].into_iter().chain(cached).collect()
+}
+
+fn is_worth_a_try(input: &Input) -> bool {
+    input.size() > Some(if input.compression == Compression::None { WORTH_AN_INDEX } else { WORTH_A_TRY })
+}
+
+/// An index that a scan is writing.
+pub struct Draft {
+    pub file: Arc<PageFile>,
+    pending: Pending,
+    started: SystemTime,
+    replaces: Option<u64>,
+}
+
+impl Draft {
+    fn new((pending, file): (Pending, File), dump: &File) -> io::Result<Self> {
+        // A write within the tick of the dump's last one would leave its times as they are.
+        if changed(dump)?.elapsed().is_ok_and(|age| age < CLOCK_TICK) {
+            std::thread::sleep(CLOCK_TICK);
+        }
+        let file = PageFile::create(file, pending.size_limit.unwrap_or(u64::MAX)).into();
+        Ok(Self { file, pending, started: SystemTime::now(), replaces: None })
+    }
+
+    /// `None` if the dump is to have no index, or the cache cannot take one.
+    pub fn in_cache(input: &Input) -> Option<Self> {
+        let dump = input.file().filter(|_| input.indexed_path.is_some() && is_worth_a_try(input))?;
+        Self::new(Pending::in_cache(&identity::cache_name(dump).ok()?).ok()?, dump).ok()
+    }
+
+    pub fn unless_indexed(input: &Input) -> Option<Self> {
+        if !is_worth_a_try(input) || SavedIndex::search(input).found.is_some() { None } else { Self::in_cache(input) }
+    }
+
+    pub fn beside(path: &Path, dump: &File, grant: Grant) -> io::Result<Self> {
+        let (mut pending, file) = Pending::at(place::beside(path))?;
+        pending.grant = Some(grant);
+        Self::new((pending, file), dump)
+    }
+
+    #[must_use]
+    pub fn in_place_of(self, broken: &PageFile) -> Self {
+        Self { replaces: Some(broken.id), ..self }
+    }
+
+    /// Whether someone asked for this index.
+    pub fn is_wanted(&self) -> bool {
+        self.pending.size_limit.is_none()
+    }
+
+    pub fn is_worthwhile(&self, ending: &Ending) -> bool {
+        self.is_wanted() || ending.eof.end > WORTH_AN_INDEX
+    }
+
+    pub fn publish(self, input: &Input, ending: &Ending, catalog: &Catalog, insides: Section) -> io::Result<()> {
+        let dump = input.file().ok_or(io::ErrorKind::Unsupported)?;
+        let identity = Identity::of(dump, input.compression, ending)?;
+        if !identity.is_portable() && !keeps_change_times(dump) {
+            return Err(io::Error::other("the dump has no checksum, and its filesystem would not show an overwrite"));
+        }
+        // Some filesystems keep times in whole seconds, or in steps of two.
+        let has_coarse_times = dump.metadata()?.ctime_nsec() == 0;
+        if !identity.is_portable() && has_coarse_times && self.started < changed(dump)? + Duration::from_secs(2) {
+            return Err(io::Error::other("a dump with no checksum has to be two seconds old on this filesystem"));
+        }
+        // This read also fails if the identity is that of something which has overwritten the dump.
+        let marks = self.file.append_numbers(input.marks()?)?;
+        let catalog = self.file.append_value(catalog)?;
+        let restarts = self.file.append_value(&input.save_restarts(&self.file)?)?;
+        let root =
+            Root { identity, ending: ending.clone(), catalog, marks, insides, restarts, replaces: self.replaces };
+        self.file.finish(self.file.append_value(&root)?)?;
+        let path = self.pending.publish(&self.file.file)?;
+        // A save that has replaced the dump during the scan could not yet remove this index, which holds old values.
+        if dump.metadata()?.nlink() == 0 {
+            std::fs::remove_file(path)?;
+            return Err(io::Error::other("the dump has been replaced or removed meanwhile"));
+        }
+        Ok(())
+    }
+}
+
+fn changed(file: &File) -> io::Result<SystemTime> {
+    let metadata = file.metadata()?;
+    Ok(SystemTime::UNIX_EPOCH + Duration::new(metadata.ctime().max(0) as u64, metadata.ctime_nsec() as u32))
+}

@@ -1,0 +1,366 @@
+//! The scan: it skips values without decoding them, checks the CRC, and feeds the index in batches.
+//!
+//! One thread parses and another indexes: the first is bound by copying, the second by cache misses.
+
+use std::collections::HashSet;
+use std::io;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::sync::mpsc::{SyncSender, sync_channel};
+
+use super::keys::{Ending, Entry, Marker, Role, SEGMENT_KEYS};
+use super::saved::Draft;
+use super::table::{MAX_ENTRIES, NameHasher};
+use super::{Snapshot, survey};
+use crate::rdb::short_key::ShortKey;
+use crate::rdb::{Error, Kind, Record, Result, Walker};
+use crate::source::page_file::{PageFile, Section};
+use crate::source::tail::Tail;
+use crate::sys::thread;
+use crate::text::script::ScriptId;
+
+/// Batches start at one key, so that the first is found at once, and double up to this.
+const FULL_BATCH: usize = 16 << 10;
+/// A batch also goes out after this many bytes, so that few large keys do not hold it back.
+const BATCH_BYTES: u64 = 4 << 20;
+/// The parser can go on by this many batches while a segment is written.
+const QUEUED_BATCHES: usize = 64;
+
+#[derive(Default)]
+struct Batch {
+    db: u32,
+    entries: Vec<Entry>,
+    hashes: Vec<u32>,
+    markers: Vec<Marker>,
+    /// How many keys the file says it has, up to the end of this db.
+    expected: u64,
+    /// The offset that the walk has come to.
+    reached: u64,
+}
+
+pub fn run(snapshot: &Arc<Snapshot>, draft: Option<Draft>, purpose: Purpose) {
+    let work = || {
+        let (walked, indexer) = record(snapshot, draft.as_ref(), purpose, |recorder| recorder.walk(purpose));
+        if let Err(error) = &indexer {
+            snapshot.index.write().why_unsaved = Some(error.clone());
+        }
+        let (ending, indexer) = (walked?, indexer?);
+        if let Some(Err(error)) = draft.map(|draft| indexer.publish(draft, &ending)) {
+            log::info!("no index was saved: {error}");
+            snapshot.index.write().why_unsaved = Some(error);
+        }
+        Ok(ending)
+    };
+    let ending =
+        catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|_| Err(Error::damaged("the scan failed on a bug")));
+    snapshot.index.write().ending = Some(ending.map(Arc::new));
+    snapshot.steps.announce();
+}
+
+/// Saves an index if the walk shows the recorder every record. No failure of that is one of the walk.
+pub fn beside_walk<T>(
+    snapshot: &Arc<Snapshot>,
+    draft: Draft,
+    walk: impl FnOnce(&mut Recorder) -> Result<T>,
+) -> Result<T> {
+    let walk = |recorder: &mut Recorder| Ok((walk(recorder)?, recorder.ending.take()));
+    let (walked, indexer) = record(snapshot, Some(&draft), Purpose::OnlyFile, walk);
+    let (value, ending) = walked?;
+    if let Some((indexer, ending)) = indexer.ok().zip(ending) {
+        let _ = indexer.publish(draft, &ending);
+    }
+    Ok(value)
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Purpose {
+    /// Someone asks the index, so it goes on in memory if its file cannot be written.
+    Answers,
+    OnlyFile,
+}
+
+/// Runs a walk with an indexer beside it.
+fn record<T>(
+    snapshot: &Arc<Snapshot>,
+    draft: Option<&Draft>,
+    purpose: Purpose,
+    walk: impl FnOnce(&mut Recorder) -> Result<T>,
+) -> (Result<T>, Result<Indexer>) {
+    let new_indexer =
+        || Indexer { snapshot: snapshot.clone(), file: draft.map(|draft| draft.file.clone()), purpose, failure: None };
+    std::thread::scope(|scope| {
+        let (sender, batches) = sync_channel(QUEUED_BATCHES);
+        let mut indexer = new_indexer();
+        let index = move || batches.into_iter().try_for_each(|batch| indexer.take(batch)).map(|()| indexer);
+        let thread = thread::helper("index").and_then(|builder| builder.spawn_scoped(scope, index)).ok();
+        let outlet = if thread.is_some() { Outlet::Thread(sender) } else { Outlet::Here(new_indexer()) };
+        let mut recorder = Recorder::new(snapshot.clone(), outlet, purpose);
+        let mut walked = walk(&mut recorder);
+        recorder.send(recorder.batch.reached);
+        let indexer = match (recorder.outlet, thread) {
+            (Outlet::Here(indexer), _) => Ok(indexer),
+            (Outlet::Failed(error), None) => Err(error),
+            (outlet, thread) => {
+                drop(outlet);
+                let joined = thread.map(|thread| thread.join().unwrap_or_else(|panic| resume_unwind(panic)));
+                joined.unwrap_or_else(|| Err(interrupted()))
+            }
+        };
+        // The indexer's failure comes first, as it is what stopped the walk.
+        if let (Purpose::Answers, Err(error)) = (purpose, &indexer) {
+            walked = Err(error.clone());
+        }
+        (walked, indexer)
+    })
+}
+
+/// Lowers this thread's priority, and that of those it starts, so that the first requests need not wait for a core.
+pub fn yield_to_requests() {
+    // SAFETY: the call takes a number and touches no memory. On Linux it affects only the calling thread.
+    unsafe { libc::nice(10) };
+}
+
+fn interrupted() -> Error {
+    io::Error::from(io::ErrorKind::Interrupted).into()
+}
+
+struct Indexer {
+    snapshot: Arc<Snapshot>,
+    /// Where segments go, until that fails.
+    file: Option<Arc<PageFile>>,
+    purpose: Purpose,
+    failure: Option<Error>,
+}
+
+impl Indexer {
+    fn take(&mut self, mut batch: Batch) -> Result<()> {
+        let snapshot = self.snapshot.clone();
+        if snapshot.index().keys_in_memory() + batch.entries.len() > SEGMENT_KEYS {
+            self.write_segment(batch.expected)?;
+        }
+        if self.make_room(&batch).is_err() {
+            let keys = snapshot.index().key_count();
+            let why = format!("out of memory after indexing {keys} keys; raise the limit on memory (`ulimit -v`)");
+            return Err(io::Error::new(io::ErrorKind::OutOfMemory, why).into());
+        }
+        let mut index = snapshot.index.write();
+        index.extend(batch.db, &batch.entries, &batch.hashes);
+        index.catalog.markers.append(&mut batch.markers);
+        snapshot.scanned.store(batch.reached, Ordering::Relaxed);
+        drop(index);
+        snapshot.steps.announce();
+        Ok(())
+    }
+
+    fn make_room(&self, batch: &Batch) -> io::Result<()> {
+        let index = self.snapshot.index();
+        let saved_keys = index.key_count() - index.keys_in_memory() as u64;
+        let most = if self.file.is_some() { SEGMENT_KEYS as u64 } else { MAX_ENTRIES };
+        // Readers go on with the old table while the new one is made, and do not wait for it to be freed.
+        let grown =
+            index.table.try_grown(batch.hashes.len(), batch.expected.saturating_sub(saved_keys).min(most) as usize)?;
+        drop(index);
+        if let Some(grown) = grown {
+            let outgrown = std::mem::replace(&mut self.snapshot.index.write().table, grown);
+            drop(outgrown);
+        }
+        self.snapshot.index.write().reserve(batch.entries.len(), batch.markers.len())
+    }
+
+    /// Moves the keys that are in memory into the file. `expected` is how many the dump may have in all.
+    fn write_segment(&mut self, expected: u64) -> Result<()> {
+        let Some(file) = &self.file else { return Ok(()) };
+        let written = self.snapshot.index().write_segment(file);
+        match written {
+            Ok(segment) => {
+                let mut table = self.snapshot.index.write().add_segment(segment);
+                // Using the memory again spares its page faults, unless few keys are left to fill it.
+                if expected.saturating_sub(self.snapshot.index().key_count()) >= SEGMENT_KEYS as u64 * 7 / 8 {
+                    table.clear();
+                    self.snapshot.index.write().table = table;
+                }
+            }
+            Err(error) if self.purpose == Purpose::OnlyFile => return Err(error.into()),
+            Err(error) => {
+                self.file = None;
+                self.failure = Some(error.into());
+            }
+        }
+        Ok(())
+    }
+
+    fn publish(mut self, draft: Draft, ending: &Ending) -> Result<()> {
+        if !draft.is_worthwhile(ending) {
+            return Ok(());
+        }
+        self.write_segment(0)?;
+        if let Some(failure) = self.failure {
+            return Err(failure);
+        }
+        self.snapshot.index.write().release_memory();
+        // This takes a decoding of every large value, which only someone who asks for an index should wait for.
+        let insides = if draft.is_wanted() && self.snapshot.input.is_seekable() {
+            survey::large_values(&self.snapshot, &draft.file)?
+        } else {
+            Section::default()
+        };
+        Ok(draft.publish(&self.snapshot.input, ending, &self.snapshot.index().catalog, insides)?)
+    }
+}
+
+enum Outlet {
+    Thread(SyncSender<Batch>),
+    /// No second thread could be started.
+    Here(Indexer),
+    Failed(Error),
+}
+
+/// Takes in the records of a walk, for the index.
+pub struct Recorder {
+    snapshot: Arc<Snapshot>,
+    outlet: Outlet,
+    hasher: NameHasher,
+    batch: Batch,
+    limit: usize,
+    keys: u64,
+    scripts: HashSet<ScriptId>,
+    ending: Option<Ending>,
+}
+
+impl Recorder {
+    fn new(snapshot: Arc<Snapshot>, outlet: Outlet, purpose: Purpose) -> Self {
+        let limit = if purpose == Purpose::Answers { 1 } else { FULL_BATCH };
+        let hasher = snapshot.index().hasher();
+        Self {
+            snapshot,
+            outlet,
+            hasher,
+            batch: Batch::default(),
+            limit,
+            keys: 0,
+            scripts: HashSet::new(),
+            ending: None,
+        }
+    }
+
+    fn send(&mut self, reached: u64) {
+        self.limit = (self.limit * 2).min(FULL_BATCH);
+        self.batch.reached = reached;
+        let next = Batch {
+            entries: Vec::with_capacity(self.batch.entries.len()),
+            hashes: Vec::with_capacity(self.batch.hashes.len()),
+            markers: Vec::new(),
+            ..self.batch
+        };
+        let batch = std::mem::replace(&mut self.batch, next);
+        let sent = match &mut self.outlet {
+            Outlet::Thread(sender) => sender.send(batch).map_err(|_| interrupted()),
+            Outlet::Here(indexer) => indexer.take(batch),
+            Outlet::Failed(_) => Ok(()),
+        };
+        if let Err(error) = sent {
+            self.outlet = Outlet::Failed(error);
+        }
+    }
+
+    /// The scan's own walk.
+    fn walk(&mut self, purpose: Purpose) -> Result<Ending> {
+        let mut walker = self.snapshot.input.walker()?;
+        loop {
+            match walker.advance()? {
+                Record::Key => {
+                    if purpose == Purpose::OnlyFile {
+                        self.snapshot.input.release(walker.start);
+                    }
+                    let (kind, is_passed) = walker.finish_if_short().map_err(|error| error.in_key(&walker.key.name))?;
+                    self.key(&walker, kind)?;
+                    // A long value is announced before it is passed, so that a lookup does not wait for its end.
+                    if !is_passed {
+                        self.send(walker.start);
+                    }
+                    walker.pass_short_keys(u64::MAX, |_| false, |start, key| self.short_key(start, key))?;
+                    if self.is_useless() {
+                        return Err(interrupted());
+                    }
+                }
+                Record::End { checksum } => {
+                    let tail = self.snapshot.input.finish(&mut walker)?;
+                    return self.end(&walker, checksum, tail).cloned();
+                }
+                record => self.other(&walker, &record),
+            }
+        }
+    }
+
+    fn is_useless(&self) -> bool {
+        matches!(self.outlet, Outlet::Failed(_)) || self.snapshot.abandoned.load(Ordering::Relaxed)
+    }
+
+    #[inline]
+    pub fn key(&mut self, walker: &Walker, kind: Kind) -> Result<()> {
+        let head = &walker.key;
+        self.add(Entry::new(head.start, kind, head.meta.expires.is_some()), &head.name)
+    }
+
+    #[inline]
+    pub fn short_key(&mut self, start: u64, key: &ShortKey<'_>) -> Result<()> {
+        self.add(Entry::new(start, Kind::String, key.expires.is_some()), key.name)
+    }
+
+    #[inline]
+    fn add(&mut self, entry: Entry, name: &[u8]) -> Result<()> {
+        self.keys += 1;
+        if self.keys > MAX_ENTRIES {
+            return Err(Error::unsupported(format!("the file has more than the limit of {MAX_ENTRIES} keys")));
+        }
+        self.batch.entries.push(entry);
+        self.batch.hashes.push(self.hasher.of_bytes(self.batch.db, name));
+        if self.batch.entries.len() >= self.limit || entry.offset() - self.batch.reached > BATCH_BYTES {
+            self.send(entry.offset());
+        }
+        Ok(())
+    }
+
+    /// For a record that is neither a key nor the end.
+    pub fn other(&mut self, walker: &Walker, record: &Record) {
+        let role = match record {
+            Record::Key | Record::End { .. } => return,
+            Record::Aux { name, .. } if name.starts_with(b"repl-") => Role::Replication,
+            Record::Aux { name, .. } if name == b"slot-info" => Role::Slot,
+            Record::Aux { .. } => Role::Aux,
+            Record::SelectDb(db) => {
+                if *db != self.batch.db {
+                    self.send(walker.start);
+                    self.batch.db = *db;
+                }
+                Role::SelectDb(*db)
+            }
+            Record::ResizeDb { keys, .. } => {
+                self.batch.expected = self.keys.saturating_add(*keys);
+                Role::ResizeDb(self.batch.db)
+            }
+            Record::Function { .. } => Role::Function,
+            Record::Template(_) => Role::Template,
+            Record::Script { code } => {
+                let id = ScriptId::of(code);
+                if self.scripts.insert(id) { Role::Script(id) } else { Role::Other }
+            }
+            Record::SlotHint | Record::SlotImport => Role::Slot,
+            Record::PreviewFunction | Record::ModuleAux(_) => Role::Other,
+        };
+        self.batch.markers.push(Marker { range: walker.start..walker.reader.offset(), role });
+        if self.batch.markers.len() >= FULL_BATCH {
+            self.send(walker.start);
+        }
+    }
+
+    pub fn end(&mut self, walker: &Walker, stored_checksum: u64, tail: Tail) -> Result<&Ending> {
+        let eof = walker.start..walker.reader.offset();
+        self.batch.markers.push(Marker { range: eof.clone(), role: Role::End });
+        // What follows the checksum is read too, so that a change there is noticed.
+        self.snapshot.input.see_all()?;
+        let (checksum, has_member_expiries) = (walker.computed_checksum, walker.has_member_expiries);
+        Ok(self.ending.insert(Ending { eof, stored_checksum, checksum, tail, has_member_expiries }))
+    }
+}

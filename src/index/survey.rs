@@ -1,0 +1,83 @@
+//! Indexing the insides of a dump's large values, for an index that lies beside it.
+
+use std::io;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+use super::collection::Collection;
+use super::large::{self, PIECE};
+use super::saved::insides::{Inside, Insides};
+use super::{Snapshot, StoredKey};
+use crate::rdb::lzf::MAX_RATIO;
+use crate::rdb::string::LargeText;
+use crate::rdb::{Data, Elements, Result, Text};
+use crate::source::page_file::{PageFile, Section};
+
+/// A smaller collection is decoded in a few milliseconds.
+const LARGE_COLLECTION: u64 = 512 << 10;
+const LARGE_STRING: u64 = 4 * PIECE;
+
+/// Returns the section that lists them.
+pub fn large_values(snapshot: &Snapshot, file: &PageFile) -> Result<Section> {
+    let mut values = Vec::new();
+    let mut from = 0;
+    loop {
+        let entries = snapshot.index().entries(from..from + 4096)?;
+        if entries.is_empty() {
+            return Ok(Insides::write_directory(file, &values)?);
+        }
+        for (place, entry) in entries.iter().enumerate() {
+            // The next key's offset rules out most.
+            if entries.get(place + 1).is_none_or(|next| next.offset() - entry.offset() >= LARGE_STRING / MAX_RATIO) {
+                match large_key(snapshot, from + place as u64, file, &mut values) {
+                    // A value that does not decode fails whoever reads it, with or without an index.
+                    Err(error) if error.io().is_none() => {}
+                    indexed => indexed?,
+                }
+            }
+        }
+        if snapshot.abandoned.load(Ordering::Relaxed) {
+            return Err(io::Error::from(io::ErrorKind::Interrupted).into());
+        }
+        from += entries.len() as u64;
+    }
+}
+
+fn large_key(snapshot: &Snapshot, ordinal: u64, file: &PageFile, values: &mut Vec<(u64, Section)>) -> Result<()> {
+    // Not through the snapshot, which would wait for the end of this very scan if the new file failed.
+    let index = snapshot.index();
+    let (Some((db, offset)), Some(extent)) = (index.place(ordinal)?, index.extent(ordinal)?) else { return Ok(()) };
+    drop(index);
+    let size = extent.end - extent.start;
+    if size < LARGE_STRING / MAX_RATIO {
+        return Ok(());
+    }
+    let StoredKey { value, .. } = Snapshot::read_key(&mut snapshot.walker(), db, offset)?;
+    let mut strings: Vec<Arc<LargeText>> = Vec::new();
+    let mut note = |text: &Text<'_>| match text {
+        Text::Large(large) if large.packed.is_some() && large.len >= LARGE_STRING => strings.push(large.clone()),
+        _ => {}
+    };
+    if value.layout.is_plain() || value.layout.has_nodes() {
+        if size >= LARGE_COLLECTION {
+            values.push((value.at, file.append_value(&Inside::Collection(Collection::save(&value, file)?))?));
+        }
+        value.open(|elements| {
+            elements.each(&mut |element| {
+                note(element.value.text());
+                Ok(())
+            })
+        })?;
+    } else if value.string_size >= LARGE_STRING {
+        value.open(|value| {
+            if let Data::String(text) = value.data(&mut Vec::new())? {
+                note(&text);
+            }
+            Ok(())
+        })?;
+    }
+    for string in strings {
+        values.push((string.at, file.append_value(&Inside::Checkpoints(large::save_checkpoints(&string, file)?))?));
+    }
+    Ok(())
+}

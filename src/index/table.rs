@@ -1,0 +1,225 @@
+//! A hash table from names to ordinals that holds no names: a slot is 32 bits of hash and the ordinal.
+//! It is not hashbrown because it must grow without reading the names again, and by less than double.
+
+use std::io;
+
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+use crate::rdb::Name;
+use crate::sys::{memory, random};
+use crate::text::names::{Ident, cut_digest};
+
+/// Ordinals are stored plus one in 32 bits. Servers have the same limit on keys and on elements.
+pub const MAX_ENTRIES: u64 = u32::MAX as u64 - 1;
+/// How many inserts ahead a slot is fetched from memory.
+const LOOKAHEAD: usize = 16;
+
+/// Randomly keyed, so that no dump can be made to collide. With the same key it is the same on every machine.
+#[derive(Clone, Copy)]
+pub struct NameHasher {
+    pub seed: u64,
+}
+
+impl Default for NameHasher {
+    fn default() -> Self {
+        Self { seed: random() }
+    }
+}
+
+impl NameHasher {
+    #[inline]
+    fn hash(self, db: u32, bytes: &[u8]) -> u32 {
+        (xxh3_64_with_seed(bytes, self.seed ^ u64::from(db).wrapping_mul(0x9e37_79b9_7f4a_7c15)) >> 32) as u32
+    }
+
+    #[inline]
+    pub fn of_bytes(self, db: u32, name: &[u8]) -> u32 {
+        match cut_digest(name) {
+            Some(digest) => self.of_ident(db, &Ident::Cut(digest)),
+            None => self.hash(db, name),
+        }
+    }
+
+    #[inline]
+    pub fn of_name(self, db: u32, name: &Name<'_>) -> u32 {
+        match name {
+            Name::Bytes(bytes) => self.of_bytes(db, bytes),
+            Name::Position(position) => self.hash(db, &position.0.to_le_bytes()),
+            Name::Id(id) => self.hash(db, &id.raw()),
+            Name::Index(index) => self.hash(db, &index.to_le_bytes()),
+        }
+    }
+
+    pub fn of_ident(self, db: u32, ident: &Ident) -> u32 {
+        match ident {
+            Ident::Whole(name) => self.of_name(db, name),
+            Ident::Cut(digest) => self.hash(db, &digest.to_le_bytes()),
+        }
+    }
+}
+
+#[derive(Default)]
+pub struct Table {
+    slots: Vec<u64>,
+    len: usize,
+}
+
+/// The slot from which a search for the hash starts.
+#[inline]
+pub fn home(hash: u32, slots: u64) -> u64 {
+    ((u128::from(hash) * u128::from(slots)) >> 32) as u64
+}
+
+impl Table {
+    #[inline]
+    fn home(&self, hash: u32) -> usize {
+        home(hash, self.slots.len() as u64) as usize
+    }
+
+    #[inline]
+    fn place(&mut self, slot: u64) {
+        let mut at = self.home((slot >> 32) as u32);
+        while self.slots[at] != 0 {
+            at = if at + 1 == self.slots.len() { 0 } else { at + 1 };
+        }
+        self.slots[at] = slot;
+    }
+
+    /// The size that `more` entries need, if it is larger than the present one.
+    /// It keeps the load between 53% and 80%, or on its way there: 10 to 15 bytes an entry.
+    fn capacity_for(&self, more: usize, expected: usize) -> Option<usize> {
+        let needed = self.len + more;
+        if needed * 5 <= self.slots.len() * 4 {
+            return None;
+        }
+        let believed = expected.min(needed * 64);
+        Some(if believed >= needed { believed * 8 / 5 } else { needed * 15 / 8 } + 4)
+    }
+
+    fn with_capacity(&self, capacity: usize) -> Self {
+        let mut grown = Self { slots: vec![0; capacity], len: self.len };
+        prefer_huge_pages(&mut grown.slots);
+        for &slot in &self.slots {
+            if slot != 0 {
+                grown.place(slot);
+            }
+        }
+        grown
+    }
+
+    /// Returns a larger copy if `more` entries need one. Making it takes a while, and readers can use this one meanwhile.
+    pub fn grown(&self, more: usize, expected: usize) -> Option<Self> {
+        self.capacity_for(more, expected).map(|capacity| self.with_capacity(capacity))
+    }
+
+    /// Like [`Table::grown`], with an error where the allocator would abort.
+    pub fn try_grown(&self, more: usize, expected: usize) -> io::Result<Option<Self>> {
+        let Some(capacity) = self.capacity_for(more, expected) else { return Ok(None) };
+        match check_growth::<u64>(capacity) {
+            Ok(()) => Ok(Some(self.with_capacity(capacity))),
+            // The file may have promised more than it has.
+            Err(_) if expected > 0 => self.try_grown(more, 0),
+            Err(error) => Err(error),
+        }
+    }
+
+    /// Makes room, so that [`Table::extend`] allocates nothing for that many entries.
+    pub fn reserve(&mut self, more: usize, expected: usize) -> io::Result<()> {
+        if let Some(grown) = self.try_grown(more, expected)? {
+            *self = grown;
+        }
+        Ok(())
+    }
+
+    /// Adds entries; their ordinals follow on from those already there.
+    /// `expected` is how many the file says will come in all. It guides growth, but is never trusted far.
+    pub fn extend(&mut self, hashes: &[u32], expected: usize) {
+        if let Some(grown) = self.grown(hashes.len(), expected) {
+            *self = grown;
+        }
+        for (i, hash) in hashes.iter().enumerate() {
+            if let Some(ahead) = hashes.get(i + LOOKAHEAD) {
+                prefetch(&self.slots[self.home(*ahead)]);
+            }
+            self.len += 1;
+            self.place(u64::from(*hash) << 32 | self.len as u64);
+        }
+    }
+
+    /// The ordinals that may have this hash.
+    pub fn candidates(&self, hash: u32) -> impl Iterator<Item = u64> {
+        let (before, from_home) = self.slots.split_at(self.home(hash));
+        let run = from_home.iter().chain(before).take_while(|slot| **slot != 0);
+        run.filter(move |slot| (**slot >> 32) as u32 == hash).map(|slot| (slot & 0xffff_ffff) - 1)
+    }
+
+    pub fn count(&self) -> u64 {
+        self.len as u64
+    }
+
+    pub fn slots(&self) -> &[u64] {
+        &self.slots
+    }
+
+    /// A smaller copy, if the table has grown for many more entries than came.
+    pub fn tightened(&self) -> Option<Self> {
+        (self.slots.len() > self.len * 15 / 8 + 4).then(|| self.with_capacity(self.len * 3 / 2 + 4))
+    }
+
+    /// Keeps the memory, for as many entries again.
+    pub fn clear(&mut self) {
+        self.slots.fill(0);
+        self.len = 0;
+    }
+
+    pub fn bytes(&self) -> u64 {
+        8 * self.slots.len() as u64
+    }
+}
+
+/// Fails unless there is memory for `count` more items. A small growth is not worth the question.
+pub fn check_growth<T>(count: usize) -> io::Result<()> {
+    let bytes = count.saturating_mul(size_of::<T>());
+    if bytes < 256 << 10 { Ok(()) } else { memory::check_available(bytes as u64) }
+}
+
+#[inline]
+fn prefetch(_slot: &u64) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch has no effect on the program's state, and every x86-64 has SSE.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch(std::ptr::from_ref(_slot).cast(), std::arch::x86_64::_MM_HINT_T0);
+    }
+}
+
+/// Random inserts into a large table otherwise spend their time on page faults and TLB misses.
+pub fn prefer_huge_pages(slots: &mut [u64]) {
+    const PAGE: usize = 64 << 10;
+    let size = size_of_val(slots);
+    let start = slots.as_mut_ptr().cast::<u8>();
+    let skipped = start.align_offset(PAGE);
+    if size >= 8 << 20 {
+        // SAFETY: the range lies inside the slice, and this advice does not change its contents.
+        unsafe { libc::madvise(start.add(skipped).cast(), (size - skipped) / PAGE * PAGE, libc::MADV_HUGEPAGE) };
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_reserve_that_cannot_be_met_leaves_the_table_as_it_was() {
+        let mut table = Table::default();
+        table.extend(&[7], 0);
+        assert_eq!(table.reserve(1 << 56, 0).unwrap_err().kind(), io::ErrorKind::OutOfMemory);
+        assert_eq!(table.candidates(7).collect::<Vec<_>>(), [0]);
+    }
+
+    #[test]
+    fn extend_needs_no_more_than_was_reserved() {
+        let mut table = Table::default();
+        table.reserve(100, 0).unwrap();
+        assert!(table.grown(100, 5000).is_none());
+    }
+}

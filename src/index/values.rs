@@ -1,0 +1,105 @@
+//! Decoded data on demand, behind caches that are bounded in bytes.
+
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+
+use super::collection::{Block, Collection, Shortcut};
+use super::large::{Seeker, Slice};
+use super::saved::insides::{Inside, Insides};
+use super::{Answer, ByteLru};
+use crate::rdb::{Error, Fault, Result, Source, StoredValue, Text};
+use crate::source::page_file::PageFile;
+
+/// A source and an offset in it.
+pub type Place = (u64, u64);
+pub type BlockCache = Arc<Mutex<ByteLru<Place, Block>>>;
+
+pub struct Values {
+    collections: Mutex<ByteLru<Place, Arc<Collection>>>,
+    blocks: BlockCache,
+    seekers: Mutex<ByteLru<Place, Arc<Seeker>>>,
+    /// By the ID of their source.
+    insides: Vec<(u64, Insides)>,
+}
+
+impl Values {
+    pub const DEFAULT_LIMIT: u64 = 128 << 20;
+
+    pub fn new(limit: u64) -> Self {
+        Self {
+            collections: Mutex::new(ByteLru::new(limit / 8 * 5)),
+            blocks: Arc::new(Mutex::new(ByteLru::new(limit / 8))),
+            seekers: Mutex::new(ByteLru::new(limit / 8)),
+            insides: Vec::new(),
+        }
+    }
+
+    pub fn with_insides(self, insides: Vec<(u64, Insides)>) -> Self {
+        Self { insides, ..self }
+    }
+
+    fn inside(&self, (source, offset): Place) -> Option<(Arc<PageFile>, Inside)> {
+        let (_, insides) = self.insides.iter().find(|(id, _)| *id == source)?;
+        Some((insides.file.clone(), insides.at(offset)?))
+    }
+
+    /// Whether an element of this value is found without a walk.
+    pub fn has_inside_of(&self, value: &StoredValue) -> bool {
+        self.inside((value.source.id(), value.at)).is_some()
+    }
+
+    /// The index of a collection, which grows as far as it is asked about.
+    pub fn collection(&self, value: &StoredValue) -> Result<Arc<Collection>> {
+        let place = (value.source.id(), value.at);
+        let known = self.collections.lock().get(&place);
+        let collection = match known {
+            Some(collection) => collection,
+            None => match self.inside(place) {
+                Some((file, Inside::Collection(saved))) => {
+                    Collection::open(value, self.blocks.clone(), Some(Shortcut::new(file, saved)))?
+                }
+                _ => Collection::open(value, self.blocks.clone(), None)?,
+            },
+        };
+        self.collections.lock().put(place, collection.clone(), collection.weight());
+        Ok(collection)
+    }
+
+    /// Up to `len` bytes of a string from `offset` on; fewer only at its end.
+    pub fn read(&self, text: &Text<'static>, offset: u64, len: u64) -> Answer<Slice> {
+        let range = offset.min(text.size())..offset.saturating_add(len).min(text.size());
+        let within = range.start as usize..range.end as usize;
+        match text {
+            Text::Borrowed(bytes) => Ok(bytes[within].to_vec().into()),
+            Text::Shared(bytes) => Ok(Slice { bytes: bytes.clone(), range: within }),
+            Text::Paged(pages) => {
+                let mut bytes = vec![0; within.len()];
+                Source::new(pages.clone()).read_up_to(&mut bytes, range.start).map_err(Error::from)?;
+                Ok(bytes.into())
+            }
+            Text::Large(large) if large.packed.is_none() => {
+                let mut bytes = vec![0; within.len()];
+                if large.source.read_up_to(&mut bytes, large.at + range.start).map_err(Error::from)? < bytes.len() {
+                    return Err(Error::new(Fault::Truncated).at(large.at).into());
+                }
+                Ok(bytes.into())
+            }
+            Text::Large(large) => {
+                let place = (large.source.id(), large.at);
+                let mut seekers = self.seekers.lock();
+                let seeker = seekers.get(&place).unwrap_or_else(|| match self.inside(place) {
+                    Some((file, Inside::Checkpoints(section))) => Seeker::new(large.clone(), Some((file, section))),
+                    _ => Seeker::new(large.clone(), None),
+                });
+                seekers.put(place, seeker.clone(), seeker.weight());
+                drop(seekers);
+                seeker.read(range)
+            }
+        }
+    }
+
+    pub fn cached_bytes(&self) -> u64 {
+        self.collections.lock().weight() + self.blocks.lock().weight() + self.seekers.lock().weight()
+    }
+}

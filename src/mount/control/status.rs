@@ -1,0 +1,161 @@
+//! What `rdbfs status` and `.rdbfs/status` say.
+
+use std::fmt;
+use std::sync::Weak;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use parking_lot::Mutex;
+use serde::{Deserialize, Serialize};
+
+use crate::index::{Snapshot, blocking};
+use crate::output::disk::Stamp;
+use crate::text::names::printable;
+use crate::text::scalar::{counted, size_text};
+use crate::text::time;
+use crate::tree::Tree;
+use crate::tree::notices::Notice;
+
+/// What the tree does not know of its mount.
+pub struct Facts {
+    pub dump: String,
+    pub output: Option<String>,
+    pub log: Option<String>,
+    pub journal: Option<String>,
+    pub saves: Mutex<Saves>,
+    /// Bytes written by the save under way.
+    pub written: AtomicU64,
+}
+
+#[derive(Clone, Default)]
+pub struct Saves {
+    /// Unix seconds of the last save, or of the mount.
+    pub lastsave: i64,
+    pub count: u64,
+    /// That of the file which the last save wrote.
+    pub stamp: Option<Stamp>,
+    pub is_under_way: bool,
+    /// The scan of the file that was last saved, while it lasts.
+    pub indexing: Weak<Snapshot>,
+    /// How many jobs wait for the next save.
+    pub scheduled: usize,
+    pub last_error: Option<String>,
+}
+
+/// The JSON fields are a promise: add to them, never rename or remove.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Status {
+    pub dump: String,
+    pub output: Option<String>,
+    pub format: String,
+    pub pid: u32,
+    pub log: Option<String>,
+    pub journal: Option<String>,
+    pub indexed: f64,
+    pub keys: u64,
+    pub damage: Option<String>,
+    pub read_only: Option<String>,
+    pub dirty: u64,
+    pub lastsave: i64,
+    pub saves: u64,
+    pub saving: bool,
+    pub scheduled: bool,
+    pub save_progress: f64,
+    pub last_save_error: Option<String>,
+    pub overlay_bytes: u64,
+    pub cache_bytes: u64,
+    pub notices: Vec<Notice>,
+}
+
+impl Facts {
+    /// Stops indexing the file that was last saved.
+    pub fn abandon_index(&self) {
+        let indexing = self.saves.lock().indexing.upgrade();
+        if let Some(snapshot) = indexing {
+            snapshot.abandon();
+        }
+    }
+
+    /// Waits until the file that was last saved has its index, or cannot get one.
+    pub fn await_index(&self) {
+        let indexing = self.saves.lock().indexing.upgrade();
+        if let Some(snapshot) = indexing {
+            let _ = blocking(|| snapshot.ending());
+        }
+    }
+}
+
+impl Status {
+    pub fn of(tree: &Tree, facts: &Facts) -> Self {
+        let (base, snapshot) = (&tree.data().base, &tree.data().snapshot);
+        let saves = facts.saves.lock().clone();
+        let size = snapshot.ending().map_or(u64::MAX, |ending| ending.eof.end);
+        let written = if saves.is_under_way { facts.written.load(Ordering::Relaxed) } else { 0 };
+        Self {
+            dump: facts.dump.clone(),
+            output: facts.output.clone(),
+            format: snapshot.format.to_string(),
+            pid: std::process::id(),
+            log: facts.log.clone(),
+            journal: facts.journal.clone(),
+            indexed: base.progress(),
+            keys: tree.key_count(),
+            // A scan that a lack of memory has ended says nothing of the file.
+            damage: base.damage().filter(|error| !error.is_out_of_memory()).map(|damage| damage.to_string()),
+            read_only: tree.read_only(),
+            dirty: tree.store().dirty(),
+            lastsave: saves.lastsave,
+            saves: saves.count,
+            saving: saves.is_under_way || saves.scheduled > 0,
+            scheduled: saves.scheduled > 0,
+            save_progress: (written as f64 / size as f64).min(1.0),
+            last_save_error: saves.last_error,
+            overlay_bytes: tree.bytes_used(),
+            cache_bytes: tree.data().values.cached_bytes(),
+            notices: tree.notices.recent(),
+        }
+    }
+}
+
+fn percent(fraction: f64) -> String {
+    format!("{}%", (fraction * 100.0).floor())
+}
+
+impl fmt::Display for Status {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mode = match &self.read_only {
+            Some(why) => format!("read-only: {why}"),
+            None => "read-write".into(),
+        };
+        let saving = match (self.saving, self.scheduled) {
+            (false, _) => "no".into(),
+            (true, false) => format!("yes, {}", percent(self.save_progress)),
+            (true, true) => format!("yes, {}, with a save scheduled", percent(self.save_progress)),
+        };
+        let lastsave = if self.saves == 0 { "none since the mount".into() } else { time::format(self.lastsave * 1000) };
+        let memory = format!("{} of edits, {} of cache", size_text(self.overlay_bytes), size_text(self.cache_bytes));
+        let lines = [
+            ("dump", Some(format!("{} ({})", self.dump, self.format))),
+            ("output", self.output.clone()),
+            ("mode", Some(mode)),
+            ("indexed", Some(format!("{}, {}", percent(self.indexed), counted(self.keys, "key")))),
+            ("damage", self.damage.clone()),
+            ("dirty", Some(format!("{} since the last save", counted(self.dirty, "edit")))),
+            ("saving", Some(saving)),
+            ("lastsave", Some(lastsave)),
+            ("failed", self.last_save_error.clone()),
+            ("memory", Some(memory)),
+            ("pid", Some(self.pid.to_string())),
+            ("log", self.log.clone()),
+            ("journal", self.journal.clone()),
+        ];
+        for (label, text) in lines {
+            if let Some(text) = text {
+                writeln!(f, "{:<10}{}", format!("{label}:"), printable(&text))?;
+            }
+        }
+        for notice in &self.notices {
+            writeln!(f, "{notice}")?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,58 @@
+//! Making sure, before mounting, that the process's limits leave room to serve the mount and to save.
+
+use std::fs::File;
+
+use nix::sys::resource::{RLIM_INFINITY, Resource, getrlimit, setrlimit};
+
+use crate::failure::{Failure, Result};
+use crate::sys::memory;
+
+/// For the dump, the log, the journal, the connection, the signals, a save and a few commands.
+const DESCRIPTORS: usize = 24;
+/// fuser's two request buffers, and the stacks of the threads that start with the session.
+const SESSION_BYTES: u64 = 48 << 20;
+
+/// A cluster may have a thousand shards, each with its index.
+pub fn allow_many_files() {
+    const MANY: u64 = 8192;
+    if let Ok((soft, hard)) = getrlimit(Resource::RLIMIT_NOFILE)
+        && soft < hard.min(MANY)
+    {
+        let _ = setrlimit(Resource::RLIMIT_NOFILE, hard.min(MANY), hard);
+    }
+}
+
+/// Call this before any thread is started.
+pub fn prepare() -> Result<()> {
+    allow_many_files();
+    if getrlimit(Resource::RLIMIT_AS).is_ok_and(|(soft, _)| soft != RLIM_INFINITY) {
+        share_one_arena();
+    }
+    let spare: std::io::Result<Vec<File>> = (0..DESCRIPTORS).map(|_| File::open("/dev/null")).collect();
+    match spare {
+        Err(error) if matches!(error.raw_os_error(), Some(libc::EMFILE | libc::ENFILE)) => {
+            let why = format!("a mount needs {DESCRIPTORS} free file descriptors: {error}");
+            Err(Failure::io(why).advise("raise `ulimit -n`"))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// glibc reserves 64 MiB of addresses for each thread that allocates, which would use up a limit on them.
+fn share_one_arena() {
+    #[cfg(target_env = "gnu")]
+    // SAFETY: the call takes two numbers, and no other thread is allocating.
+    unsafe {
+        libc::mallopt(libc::M_ARENA_MAX, 1);
+    }
+}
+
+pub fn check_room_for_session() -> Result<()> {
+    memory::check_available(SESSION_BYTES).map_err(too_tight)
+}
+
+/// For a thread or buffer that cannot be had.
+pub fn too_tight(error: std::io::Error) -> Failure {
+    Failure::io(format!("there is not enough memory or threads for a mount: {error}"))
+        .advise("raise `ulimit -v` and `ulimit -u`, or use `rdbfs ls`, `get` and `grep`, which need less")
+}

@@ -1,0 +1,215 @@
+//! Saving for a mount. Requests that arrive during a save share the next one.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::time::{Duration, Instant};
+
+use super::service::Service;
+use crate::output::atomic::SaveError;
+use crate::output::disk::{Disk, RealDisk};
+use crate::output::{hazards, indexing};
+use crate::store::Frozen;
+use crate::store::save::Destination;
+use crate::text::time::now_ms;
+
+/// After a failure, save points rest this long, as a server's do.
+const RETRY_DELAY: Duration = Duration::from_secs(5);
+
+/// Whether a file was written.
+pub type Saved = Result<bool, FailedSave>;
+
+#[derive(Clone)]
+pub struct FailedSave {
+    pub error: SaveError,
+    pub outlook: Outlook,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Outlook {
+    MayWorkLater,
+    /// No save of any kind can work without the original's bytes.
+    OriginalUnreadable,
+    AfterBug,
+}
+
+impl FailedSave {
+    pub fn mount_has_ended() -> Self {
+        Self { error: SaveError::Refused("the mount is ending".into()), outlook: Outlook::MayWorkLater }
+    }
+}
+
+#[derive(PartialEq, Eq)]
+pub enum Purpose {
+    Save,
+    /// Not wanted if the edits are being discarded.
+    BeforeUmount,
+    /// Write there, and leave the mount's own file as it is.
+    Copy(PathBuf),
+}
+
+pub struct Job {
+    pub purpose: Purpose,
+    pub force: bool,
+    /// The thread that asked, or 0.
+    asker: u32,
+    pub done: Box<dyn FnOnce(Saved) + Send>,
+}
+
+impl Job {
+    pub fn new(purpose: Purpose, asker: u32, done: impl FnOnce(Saved) + Send + 'static) -> Self {
+        Self { purpose, force: false, asker, done: Box::new(done) }
+    }
+}
+
+pub struct Saver {
+    service: Arc<Service>,
+    destination: Destination,
+    last_save: Instant,
+    last_failure: Option<Instant>,
+    pub has_met_bug: bool,
+}
+
+impl Saver {
+    pub fn new(service: Arc<Service>, mut destination: Destination) -> Self {
+        if let Some(journal) = service.journal.clone() {
+            destination.before_rename = Some(Box::new(move |checksum, stamp| journal.seal_save(checksum, stamp)));
+        }
+        Self { service, destination, last_save: Instant::now(), last_failure: None, has_met_bug: false }
+    }
+
+    /// When a save point falls due if no more edits come. Also asks to hear of the edit that would change the answer.
+    pub fn next_save_point(&self) -> Option<Instant> {
+        let points = &self.service.options.save_points;
+        if points.is_empty() || self.has_met_bug {
+            return None;
+        }
+        let tree = self.service.tree.lock();
+        let dirty = tree.store().dirty();
+        let unreached = points.iter().map(|point| point.edits.max(1)).filter(|edits| *edits > dirty);
+        self.service.watched_edits.store(unreached.min().unwrap_or(u64::MAX), Ordering::Relaxed);
+        drop(tree);
+
+        let reached = points.iter().filter(|point| point.edits.max(1) <= dirty);
+        let due = self.last_save.checked_add(Duration::from_secs(reached.map(|point| point.seconds).min()?))?;
+        Some(self.last_failure.map_or(due, |failure| due.max(failure + RETRY_DELAY)))
+    }
+
+    /// Serves scheduled jobs from one freeze.
+    pub fn serve(&mut self, jobs: Vec<Job>) {
+        let asker = if let [only] = &jobs[..] { only.asker } else { 0 };
+        let frozen = self.begin(asker, jobs.len());
+        let (mut answers, mut saves) = (Vec::new(), Vec::new());
+        for job in jobs {
+            match &job.purpose {
+                Purpose::Copy(path) => answers.push((self.copy(&frozen, path, job.force), job)),
+                Purpose::Save | Purpose::BeforeUmount => saves.push(job),
+            }
+        }
+        if !saves.is_empty() {
+            let saved = self.save(frozen, saves.iter().any(|job| job.force));
+            answers.extend(saves.into_iter().map(|job| (saved.clone(), job)));
+        }
+        self.end();
+        for (saved, job) in answers {
+            (job.done)(saved);
+        }
+    }
+
+    pub fn save_now(&mut self) -> Saved {
+        let frozen = self.begin(0, 0);
+        let saved = self.save(frozen, false);
+        self.end();
+        saved
+    }
+
+    fn begin(&self, asker: u32, job_count: usize) -> Frozen {
+        let mut saves = self.service.facts.saves.lock();
+        saves.is_under_way = true;
+        saves.scheduled -= job_count;
+        drop(saves);
+        self.service.closes.await_all();
+        self.service.lock_between_replacements(asker).store().begin_save()
+    }
+
+    fn end(&self) {
+        if let Some(journal) = &self.service.journal {
+            journal.end_save(self.destination.checksum);
+        }
+        self.service.pass_on_journal_warnings();
+        self.service.facts.saves.lock().is_under_way = false;
+    }
+
+    fn copy(&mut self, frozen: &Frozen, path: &std::path::Path, force: bool) -> Saved {
+        let written = &self.service.facts.written;
+        written.store(0, Ordering::Relaxed);
+        match guarded(|| self.destination.save_copy(&frozen.data, path, force, written)) {
+            Ok(()) => Ok(true),
+            Err(error) => Err(self.failed(frozen, error)),
+        }
+    }
+
+    fn save(&mut self, frozen: Frozen, force: bool) -> Saved {
+        let (service, started) = (self.service.clone(), Instant::now());
+        service.facts.written.store(0, Ordering::Relaxed);
+        if frozen.has_changes() {
+            service.facts.abandon_index();
+        }
+        let result = if self.has_met_bug {
+            Err(SaveError::Refused("rdbfs met a bug, so it will not write to the dump".into()))
+        } else {
+            guarded(|| self.destination.save(&frozen, force, &service.facts.written))
+        };
+        service.facts.saves.lock().last_error = result.as_ref().err().map(SaveError::to_string);
+        let is_written = match result {
+            Ok(is_written) => is_written,
+            Err(error) => {
+                log::error!("the save failed, and every edit is kept: {error}");
+                self.last_failure = Some(Instant::now());
+                return Err(self.failed(&frozen, error));
+            }
+        };
+        self.last_failure = None;
+        self.last_save = Instant::now();
+        if is_written {
+            log::info!("saved {} in {:.3} s", self.destination.path.display(), started.elapsed().as_secs_f64());
+            for hazard in hazards::around(&self.destination.path) {
+                service.warn(hazard);
+            }
+            if service.options.index
+                && let Ok(Some(indexing)) = indexing::start(&self.destination.path, self.destination.had_index_beside)
+            {
+                service.facts.saves.lock().indexing = Arc::downgrade(&indexing);
+            }
+        }
+        let stamp = RealDisk.stamp(&self.destination.path).ok().flatten();
+        let mut tree = service.tree.lock();
+        tree.mark_saved(frozen);
+        if is_written {
+            let mut saves = service.facts.saves.lock();
+            saves.lastsave = now_ms() / 1000;
+            saves.count += 1;
+            saves.stamp = stamp;
+        }
+        Ok(is_written)
+    }
+
+    fn failed(&self, frozen: &Frozen, error: SaveError) -> FailedSave {
+        let snapshot = &frozen.data.snapshot;
+        let outlook = if self.has_met_bug {
+            Outlook::AfterBug
+        } else if snapshot.input.check().is_err() || snapshot.input.has_rotted() || snapshot.damage().is_some() {
+            Outlook::OriginalUnreadable
+        } else {
+            Outlook::MayWorkLater
+        };
+        FailedSave { error, outlook }
+    }
+}
+
+/// A bug while saving fails that save; the temporary file goes as the stack unwinds.
+fn guarded<T>(save: impl FnOnce() -> Result<T, SaveError>) -> Result<T, SaveError> {
+    catch_unwind(AssertUnwindSafe(save))
+        .unwrap_or_else(|_| Err(SaveError::Refused("rdbfs met a bug while saving".into())))
+}

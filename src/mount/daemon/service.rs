@@ -1,0 +1,273 @@
+//! What the threads of one mount share, and the one way in which they reach the tree.
+
+use std::io;
+use std::os::fd::OwnedFd;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::mpsc::{Sender, channel};
+use std::time::{Duration, Instant};
+
+use parking_lot::{Condvar, Mutex, MutexGuard};
+
+use super::saver::{Job, Purpose};
+use super::supervisor::Event;
+use crate::failure::{Failure, Result};
+use crate::index::Wait;
+use crate::mount::control::handover::Handover;
+use crate::mount::control::status::{Facts, Status};
+use crate::mount::fuse::closes::Closes;
+use crate::mount::fuse::notify::KernelCache;
+use crate::mount::options::MountOptions;
+use crate::mount::recovery::journals;
+use crate::output::atomic::SaveError;
+use crate::store::journal::{Journal, Synced};
+use crate::sys::pool::Pool;
+use crate::tree::long_names::LongNames;
+use crate::tree::{self, Call, Cause, Ino, Refusal, Tree};
+
+const SLOW_THREADS: usize = 4;
+/// The longest that a save waits for replacements under way, however many follow one another.
+const LONGEST_GAP: Duration = Duration::from_millis(250);
+
+/// The threads that do what a request must not wait for.
+pub struct Workers {
+    slow: Pool,
+    journaling: Pool,
+    cache: KernelCache,
+}
+
+impl Workers {
+    pub fn start() -> io::Result<Self> {
+        let (slow, journaling) = (Pool::start("slow", SLOW_THREADS)?, Pool::start("journal", 1)?);
+        Ok(Self { slow, journaling, cache: KernelCache::start()? })
+    }
+}
+
+pub struct Service {
+    pub options: MountOptions,
+    pub facts: Arc<Facts>,
+    /// For a glance. Whatever may edit goes through [`Service::attempt`].
+    pub tree: Mutex<Tree>,
+    attempted: Condvar,
+    /// `None` if the mount is read-only.
+    pub journal: Option<Arc<Journal>>,
+    pub long_names: Arc<LongNames>,
+    pub connection: OwnedFd,
+    pub closes: Arc<Closes>,
+    pub handover: Handover,
+    pub slow: Pool,
+    journaling: Pool,
+    pub cache: KernelCache,
+    events: Sender<Event>,
+    /// The number of unsaved edits at which the supervisor wants to hear of them. It changes under the tree's lock.
+    pub watched_edits: AtomicU64,
+}
+
+/// What must be done between an attempt and its answer.
+#[derive(Default)]
+#[must_use]
+pub struct Aftermath {
+    has_edited: bool,
+    stale_names: Vec<(Ino, Vec<u8>)>,
+}
+
+impl Aftermath {
+    pub fn add(&mut self, mut later: Self) {
+        self.has_edited |= later.has_edited;
+        self.stale_names.append(&mut later.stale_names);
+    }
+
+    pub fn is_empty(&self) -> bool {
+        !self.has_edited && self.stale_names.is_empty()
+    }
+}
+
+impl Service {
+    pub fn new(
+        options: MountOptions,
+        (tree, facts, journal): (Tree, Arc<Facts>, Option<Arc<Journal>>),
+        workers: Workers,
+        connection: OwnedFd,
+        events: Sender<Event>,
+    ) -> Self {
+        Self {
+            options,
+            facts,
+            long_names: tree.long_names(),
+            tree: Mutex::new(tree),
+            attempted: Condvar::new(),
+            journal,
+            connection,
+            closes: Arc::default(),
+            handover: Handover::default(),
+            slow: workers.slow,
+            journaling: workers.journaling,
+            cache: workers.cache,
+            events,
+            watched_edits: AtomicU64::new(u64::MAX),
+        }
+    }
+
+    pub fn is_writable(&self) -> bool {
+        self.journal.is_some()
+    }
+
+    pub fn announce(&self, event: Event) {
+        // The supervisor listens until the process ends.
+        let _ = self.events.send(event);
+    }
+
+    /// Makes one attempt at a call, and notes its refusal.
+    pub fn attempt<T>(&self, operation: impl FnOnce(&mut Tree) -> tree::Result<T>) -> (tree::Result<T>, Aftermath) {
+        let mut tree = self.tree.lock();
+        let Ok(result) = catch_unwind(AssertUnwindSafe(|| tree.attempt(operation))) else {
+            drop(tree);
+            self.survive_panic();
+            return (Err(Cause::Bug.into()), Aftermath::default());
+        };
+        if let Err(tree::Error::Refused(refusal)) = &result
+            && !refusal.cause.is_routine()
+        {
+            tree.notices.refuse(refusal);
+        }
+        let effects = tree.take_effects();
+        if effects.has_edited && tree.store().dirty() >= self.watched_edits.load(Ordering::Relaxed) {
+            self.watched_edits.store(u64::MAX, Ordering::Relaxed);
+            self.announce(Event::Edited);
+        }
+        drop(tree);
+        self.attempted.notify_all();
+
+        self.cache.drop_attributes(&effects.stale_inodes);
+        for preparation in effects.preparations {
+            if let Wait::Work(work) = preparation {
+                self.slow.run(work);
+            }
+        }
+        (result, Aftermath { has_edited: effects.has_edited, stale_names: effects.stale_names })
+    }
+
+    /// Calls `answer`, on whichever thread, once the edit is in the journal and the kernel knows what is stale.
+    /// `locked` are the directories that the kernel has locked for the call.
+    pub fn conclude(self: &Arc<Self>, aftermath: Aftermath, locked: [Ino; 2], answer: impl FnOnce() + Send + 'static) {
+        let Aftermath { has_edited, stale_names } = aftermath;
+        let service = self.clone();
+        let notify = move || service.cache.drop_names(stale_names, locked, answer);
+        let Some(journal) = self.journal.as_ref().filter(|_| has_edited) else { return notify() };
+        if self.options.sync {
+            // The edit is made, so a failed save cannot fail the call. It is in the log and the status.
+            return self.make_durable(0, move |_| notify());
+        }
+        if journal.try_flush() {
+            self.pass_on_journal_warnings();
+            return notify();
+        }
+        let (service, journal) = (self.clone(), journal.clone());
+        self.journaling.run(move || {
+            journal.flush();
+            service.pass_on_journal_warnings();
+            notify();
+        });
+    }
+
+    /// Makes a call from its first attempt to its conclusion, for a thread that may wait.
+    pub fn call<T>(
+        self: &Arc<Self>,
+        mut operation: impl FnMut(&mut Tree, &Call) -> tree::Result<T>,
+    ) -> std::result::Result<T, Refusal> {
+        let call = Call::default();
+        tree::blocking(|| {
+            let (result, aftermath) = self.attempt(|tree| operation(tree, &call));
+            // Not by `conclude`, which may wait for the supervisor, and that is one of the callers.
+            if let Some(journal) = self.journal.as_ref().filter(|_| aftermath.has_edited) {
+                if self.options.sync {
+                    journal.sync();
+                }
+                journal.flush();
+                self.pass_on_journal_warnings();
+            }
+            let (sender, notified) = channel::<()>();
+            self.cache.drop_names(aftermath.stale_names, [0; 2], move || drop(sender));
+            let _ = notified.recv();
+            result
+        })
+    }
+
+    /// Makes the edits so far outlive a power cut: by the journal if it can, and otherwise by a save.
+    pub fn make_durable(
+        self: &Arc<Self>,
+        asker: u32,
+        done: impl FnOnce(std::result::Result<(), SaveError>) + Send + 'static,
+    ) {
+        let service = self.clone();
+        self.journaling.run(move || {
+            let synced = service.journal.as_ref().map_or(Synced::Durable, |journal| journal.sync());
+            service.pass_on_journal_warnings();
+            let is_waived = synced == Synced::TurnedOff && !service.options.journal && !service.options.sync;
+            if synced == Synced::Durable || is_waived {
+                return done(Ok(()));
+            }
+            service.save_then(asker, done);
+        });
+    }
+
+    pub fn save_then(&self, asker: u32, done: impl FnOnce(std::result::Result<(), SaveError>) + Send + 'static) {
+        self.request_save(Job::new(Purpose::Save, asker, move |saved| match saved {
+            Ok(_) => done(Ok(())),
+            Err(failed) => done(Err(failed.error)),
+        }));
+    }
+
+    pub fn pass_on_journal_warnings(&self) {
+        let Some(journal) = &self.journal else { return };
+        for warning in journal.take_warnings() {
+            self.warn(warning);
+        }
+    }
+
+    pub fn warn(&self, text: String) {
+        self.tree.lock().notices.warn(text);
+    }
+
+    /// Returns whether the job has to wait for a save that is under way.
+    pub fn request_save(&self, job: Job) -> bool {
+        let mut saves = self.facts.saves.lock();
+        saves.scheduled += 1;
+        self.announce(Event::Save(job));
+        saves.is_under_way
+    }
+
+    /// Locks the tree at a moment when no process but `asker` is between removing a name and creating it again.
+    pub fn lock_between_replacements(&self, asker: u32) -> MutexGuard<'_, Tree> {
+        let latest = Instant::now() + LONGEST_GAP;
+        let mut tree = self.tree.lock();
+        while let Some(until) = tree.replacement_gap(asker).map(|until| until.min(latest))
+            && Instant::now() < until
+        {
+            self.attempted.wait_until(&mut tree, until);
+        }
+        tree
+    }
+
+    pub fn status(&self) -> Status {
+        let mut tree = self.tree.lock();
+        tree.tidy();
+        Status::of(&tree, &self.facts)
+    }
+
+    /// After a panic the tree's tables may be wrong, so the edits go to a rescue file and never to the dump.
+    pub fn survive_panic(&self) {
+        self.tree.lock().set_read_only(Some(Cause::Bug.to_string()));
+        self.announce(Event::Bug);
+    }
+
+    /// Leaves the edits in a rescue file, unless there have been none.
+    pub fn rescue(&self) -> Result<Option<PathBuf>> {
+        let Some(journal) = &self.journal else { return Ok(None) };
+        let kept = journal.keep(&journals::rescue_paths(&self.options));
+        self.pass_on_journal_warnings();
+        kept.map_err(|error| Failure::io(error.to_string()))
+    }
+}

@@ -1,0 +1,318 @@
+//! A mount's life from its first request to the end of its process. One thread owns it, hears of everything as an
+//! [`Event`], and does the saves.
+
+use std::sync::Arc;
+use std::sync::mpsc::{Receiver, Sender};
+use std::time::{Duration, Instant};
+
+use super::MadeDir;
+use super::saver::{FailedSave, Job, Outlook, Purpose, Saver};
+use super::service::Service;
+use crate::failure::{Failure, Result};
+use crate::mount::fuse::kernel;
+use crate::mount::recovery::journals;
+use crate::mount::recovery::state::Log;
+use crate::mount::table;
+
+const RETRY_DELAY: Duration = Duration::from_secs(60);
+const LEFTOVERS_NAMED: usize = 20;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Unmount {
+    Saving,
+    Discarding,
+}
+
+pub enum Event {
+    Save(Job),
+    /// There are as many unsaved edits as a save point asks for.
+    Edited,
+    Bug,
+    Signal(i32),
+    /// The kernel has let go of the filesystem.
+    Detached,
+    /// An `unmount` command is under way. The sender is dropped once that is in force.
+    UnmountBegan(Unmount, Sender<()>),
+    UnmountEnded(Unmount),
+    /// Asks how the mount ended, once that is known.
+    AwaitEnd(Sender<Result<()>>),
+    /// The kernel has been told of every stale name.
+    Drained,
+}
+
+/// ```text
+/// Serving ──signal──▶ Signalled ──edits are safe──▶ Ended
+///   │  ▲                  │ they are not              ▲
+///   │  └──────────────────┘                           │
+///   └──detached──▶ Detached ──edits are safe──────────┘
+///                   │    ▲ they are not: again in a minute
+///                   └────┘
+/// ```
+enum Lifecycle {
+    Serving,
+    Signalled,
+    /// The process lives on for as long as it has the only copy of some edits.
+    Detached {
+        next_try: Instant,
+        failure: Option<Failure>,
+    },
+    /// The process stays until its notifications are through, and to answer the `unmount` commands, which may be a long
+    /// time in their own system call.
+    Ended {
+        ending: Result<()>,
+        is_drained: bool,
+    },
+}
+
+pub struct Supervisor {
+    service: Arc<Service>,
+    events: Receiver<Event>,
+    device: String,
+    lifecycle: Lifecycle,
+    /// `None` if the mount is read-only or has ended. It holds the lock on the dump.
+    saver: Option<Saver>,
+    made_dir: Option<MadeDir>,
+    /// `None` if it goes to standard error, or has to stay because it describes a bug.
+    log: Option<Log>,
+    jobs: Vec<Job>,
+    unmounts: Vec<Unmount>,
+    awaiting_end: Vec<Sender<Result<()>>>,
+}
+
+impl Supervisor {
+    pub fn new(
+        service: Arc<Service>,
+        events: Receiver<Event>,
+        device: String,
+        saver: Option<Saver>,
+        made_dir: Option<MadeDir>,
+        log: Option<Log>,
+    ) -> Self {
+        let lifecycle = Lifecycle::Serving;
+        let (jobs, unmounts, awaiting_end) = (Vec::new(), Vec::new(), Vec::new());
+        Self { service, events, device, lifecycle, saver, made_dir, log, jobs, unmounts, awaiting_end }
+    }
+
+    /// Returns how the mount ended.
+    pub fn run(mut self) -> Result<()> {
+        loop {
+            self.await_events();
+            self.serve_jobs();
+            let is_due = self.deadline().is_some_and(|deadline| deadline <= Instant::now());
+            match (&self.lifecycle, &mut self.saver) {
+                (Lifecycle::Serving, Some(saver)) if is_due => {
+                    // A failure is in the log and the status.
+                    let _ = saver.save_now();
+                }
+                (Lifecycle::Signalled, _) => self.try_to_end(),
+                (Lifecycle::Detached { .. }, _) if is_due => self.try_to_end(),
+                _ => {}
+            }
+            self.tell_ending();
+            if let Lifecycle::Ended { ending, is_drained: true } = &self.lifecycle
+                && self.unmounts.is_empty()
+            {
+                return ending.clone();
+            }
+        }
+    }
+
+    fn is_discarding(&self) -> bool {
+        self.unmounts.contains(&Unmount::Discarding)
+    }
+
+    /// When there is something to do without an event.
+    fn deadline(&self) -> Option<Instant> {
+        match &self.lifecycle {
+            Lifecycle::Serving if !self.is_discarding() => self.saver.as_ref()?.next_save_point(),
+            Lifecycle::Detached { next_try, .. } => Some(*next_try),
+            _ => None,
+        }
+    }
+
+    /// Waits for an event or the deadline, and takes every event that there is by then.
+    fn await_events(&mut self) {
+        let mut next = match self.deadline() {
+            Some(deadline) => self.events.recv_timeout(deadline.saturating_duration_since(Instant::now())).ok(),
+            None => self.events.recv().ok(),
+        };
+        while let Some(event) = next {
+            self.take(event);
+            next = self.events.try_recv().ok();
+        }
+    }
+
+    fn take(&mut self, event: Event) {
+        match event {
+            Event::Save(job) => self.jobs.push(job),
+            Event::Edited => {}
+            Event::Bug => self.survive_bug(),
+            Event::Signal(signal) => {
+                log::info!("ending on signal {signal}");
+                match &mut self.lifecycle {
+                    Lifecycle::Serving => self.lifecycle = Lifecycle::Signalled,
+                    Lifecycle::Detached { next_try, .. } => *next_try = Instant::now(),
+                    Lifecycle::Signalled | Lifecycle::Ended { .. } => {}
+                }
+            }
+            Event::Detached => {
+                if matches!(self.lifecycle, Lifecycle::Serving | Lifecycle::Signalled) {
+                    self.lifecycle = Lifecycle::Detached { next_try: Instant::now(), failure: None };
+                }
+            }
+            Event::UnmountBegan(unmount, _in_force) => self.unmounts.push(unmount),
+            Event::UnmountEnded(unmount) => {
+                if let Some(place) = self.unmounts.iter().position(|other| *other == unmount) {
+                    self.unmounts.remove(place);
+                }
+            }
+            Event::AwaitEnd(sender) => self.awaiting_end.push(sender),
+            Event::Drained => {
+                if let Lifecycle::Ended { is_drained, .. } = &mut self.lifecycle {
+                    *is_drained = true;
+                }
+            }
+        }
+    }
+
+    fn serve_jobs(&mut self) {
+        let mut wanted = Vec::new();
+        for job in std::mem::take(&mut self.jobs) {
+            let answer = if self.saver.is_none() {
+                Err(FailedSave::mount_has_ended())
+            } else if job.purpose == Purpose::BeforeUmount && self.is_discarding() {
+                Ok(false)
+            } else {
+                wanted.push(job);
+                continue;
+            };
+            self.service.facts.saves.lock().scheduled -= 1;
+            (job.done)(answer);
+        }
+        if let Some(saver) = &mut self.saver
+            && !wanted.is_empty()
+        {
+            saver.serve(wanted);
+        }
+    }
+
+    fn survive_bug(&mut self) {
+        self.log = None;
+        if let Some(saver) = &mut self.saver {
+            saver.has_met_bug = true;
+        }
+        let text = match self.rescue_unsaved() {
+            Ok(Some(file)) => format!("after a bug in rdbfs, {}", journals::advice(&file)),
+            Ok(None) => "rdbfs met a bug; there were no unsaved edits".into(),
+            Err(failure) => {
+                format!("after a bug in rdbfs, the unsaved edits could not be rescued: {}", failure.message)
+            }
+        };
+        self.service.warn(text);
+    }
+
+    fn rescue_unsaved(&self) -> Result<Option<std::path::PathBuf>> {
+        let frozen = self.service.tree.lock().store().freeze();
+        if frozen.has_changes() { self.service.rescue() } else { Ok(None) }
+    }
+
+    fn try_to_end(&mut self) {
+        self.settle_files();
+        let was_read_only = {
+            let mut tree = self.service.lock_between_replacements(0);
+            tree.set_read_only(Some("it is being unmounted".into()))
+        };
+        match (self.secure_edits(), &self.lifecycle) {
+            (Ok(ending), _) => self.end(ending),
+            (Err(failure), Lifecycle::Detached { .. }) => {
+                log::error!(
+                    "{}; trying again in a minute, so free some disk space and do not kill this process",
+                    failure.message
+                );
+                self.service.handover.release(false, false);
+                let failure = Some(failure.advise("the mount's process keeps trying, so free some disk space"));
+                self.lifecycle = Lifecycle::Detached { next_try: Instant::now() + RETRY_DELAY, failure };
+            }
+            (Err(failure), _) => {
+                log::error!("{}; staying mounted", failure.message);
+                self.service.tree.lock().set_read_only(was_read_only);
+                self.service.handover.release(false, true);
+                self.lifecycle = Lifecycle::Serving;
+            }
+        }
+    }
+
+    /// Commits the files that were only created, and names those that cannot be saved.
+    fn settle_files(&self) {
+        self.service.closes.await_all();
+        // A refusal is among the notices.
+        let _ = self.service.call(|tree, call| tree.settle_unfilled(call));
+        let leftovers = self.service.call(|tree, call| Ok(tree.leftovers(call))).unwrap_or_default();
+        if leftovers.is_empty() {
+            return;
+        }
+        let (named, others) = leftovers.split_at(leftovers.len().min(LEFTOVERS_NAMED));
+        let more = if others.is_empty() { String::new() } else { format!(" and {} more", others.len()) };
+        self.service.warn(format!("scratch or unclosed files were not saved: {}{more}", named.join(", ")));
+    }
+
+    /// Saves, or else rescues. The outer error means that the edits are still only in memory.
+    fn secure_edits(&mut self) -> Result<Result<()>> {
+        if self.is_discarding() {
+            return Ok(Ok(()));
+        }
+        let Some(Err(failed)) = self.saver.as_mut().map(Saver::save_now) else { return Ok(Ok(())) };
+        // Otherwise a save that fails with nothing unsaved means that the saved file is gone.
+        let rescued = if failed.outlook == Outlook::AfterBug { self.rescue_unsaved() } else { self.service.rescue() };
+        let failure = Failure::from(failed.error);
+        match rescued {
+            Ok(Some(file)) => Ok(Err(failure.advise(journals::advice(&file)))),
+            Ok(None) => Ok(Err(failure)),
+            Err(also) => Err(failure.advise(format!("nor could the edits be rescued: {}", also.message))),
+        }
+    }
+
+    fn end(&mut self, ending: Result<()>) {
+        if let Some(journal) = &self.service.journal {
+            journal.close();
+        }
+        for mount in table::all().into_iter().rev() {
+            // Once the connection has ended, the device number may be another mount's.
+            if mount.device == self.device
+                && !kernel::has_ended(&self.service.connection)
+                && let Err(error) = kernel::detach(&mount.dir, true)
+            {
+                log::error!("{error}");
+            }
+        }
+        self.saver = None;
+        self.made_dir = None;
+        self.service.handover.release(ending.is_ok(), false);
+        // A shutdown should not wait for a cache.
+        if matches!(self.lifecycle, Lifecycle::Signalled) {
+            self.service.facts.abandon_index();
+        }
+        self.service.facts.await_index();
+        match &ending {
+            Ok(()) => log::info!("unmounted"),
+            Err(failure) => log::error!("{}", failure.message),
+        }
+        if let Some(log) = self.log.as_ref().filter(|_| ending.is_ok()) {
+            log.remove();
+        }
+        self.lifecycle = Lifecycle::Ended { ending, is_drained: false };
+        let service = self.service.clone();
+        self.service.cache.when_drained(move || service.announce(Event::Drained));
+    }
+
+    fn tell_ending(&mut self) {
+        let ending = match &self.lifecycle {
+            Lifecycle::Ended { ending, .. } => ending.clone(),
+            Lifecycle::Detached { failure: Some(failure), .. } => Err(failure.clone()),
+            _ => return,
+        };
+        for sender in self.awaiting_end.drain(..) {
+            let _ = sender.send(ending.clone());
+        }
+    }
+}

@@ -1,0 +1,515 @@
+//! The FUSE requests, translated to the tree's operations and no more.
+
+use std::ffi::OsStr;
+use std::ops::ControlFlow;
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::OpenOptionsExt;
+use std::path::Path;
+use std::sync::Arc;
+use std::time::{Duration, SystemTime};
+
+use fuser::*;
+
+use super::ahead::Ahead;
+use super::flushing::Flushing;
+use super::parking::{Asker, Parking};
+use super::replies::{answer_statfs, answer_xattr, errno_of, file_attr, file_type, open_flags, owned};
+use super::walkers::{SPARE_NAMES, Walkers};
+use crate::mount::daemon::saver::{Job, Purpose};
+use crate::mount::daemon::service::Service;
+use crate::output::atomic::SaveError;
+use crate::sys::process;
+use crate::tree::{self, Access, Attr, AttrChange, Call, Cause, Existence, Listed, Opened, Tree};
+
+/// Long enough for `umount` to go from its `statfs` to its own system call.
+const BUSY_FOR: Duration = Duration::from_millis(500);
+
+pub struct Adapter {
+    service: Arc<Service>,
+    parking: Parking,
+    walkers: Arc<Walkers>,
+    flushing: Flushing,
+    /// Present on a read-only mount.
+    ahead: Option<Ahead>,
+    /// The kernel opens and closes files without asking.
+    skips_open: bool,
+}
+
+impl Adapter {
+    pub fn new(service: Arc<Service>) -> std::io::Result<Self> {
+        let ahead = if service.options.read_only { Some(Ahead::start(service.clone())?) } else { None };
+        let (parking, walkers) = (Parking::new(service.clone()), Arc::new(Walkers::start()?));
+        let flushing = Flushing::new(parking.clone());
+        Ok(Self { service, parking, walkers, flushing, ahead, skips_open: false })
+    }
+
+    fn entry(
+        &self,
+        asker: Asker,
+        reply: ReplyEntry,
+        mut operation: impl FnMut(&mut Tree, &Call) -> tree::Result<Attr> + Send + 'static,
+    ) {
+        let answer = |reply: ReplyEntry, attr: Attr| reply.entry(&attr.ttl, &file_attr(&attr), Generation(0));
+        self.parking.serve(asker, reply, move |tree, call, _| operation(tree, call), answer);
+    }
+
+    fn attr(
+        &self,
+        asker: Asker,
+        reply: ReplyAttr,
+        mut operation: impl FnMut(&mut Tree, &Call) -> tree::Result<Attr> + Send + 'static,
+    ) {
+        let answer = |reply: ReplyAttr, attr: Attr| reply.attr(&attr.ttl, &file_attr(&attr));
+        self.parking.serve(asker, reply, move |tree, call, _| operation(tree, call), answer);
+    }
+
+    fn empty(
+        &self,
+        asker: Asker,
+        reply: ReplyEmpty,
+        mut operation: impl FnMut(&mut Tree, &Call) -> tree::Result<()> + Send + 'static,
+    ) {
+        self.parking.serve(asker, reply, move |tree, call, _| operation(tree, call), |reply, ()| reply.ok());
+    }
+
+    fn sync(&self, request: &Request, ino: INodeNo, handle: FileHandle, reply: ReplyEmpty) {
+        let (parking, asker) = (self.parking.clone(), Asker::of(request));
+        let commit = move |tree: &mut Tree, call: &Call, _: &mut ReplyEmpty| tree.fsync(call, ino.0, handle.0);
+        self.parking.serve(asker.uninterruptible(), reply, commit, move |reply, is_data| {
+            let service = &parking.service;
+            if !is_data || !service.is_writable() {
+                return reply.ok();
+            }
+            let parked = parking.park(asker, reply);
+            let done = move |result: Result<(), SaveError>| match (parked.take(), result) {
+                (Some(reply), Ok(())) => reply.ok(),
+                (Some(reply), Err(error)) => reply.error(errno_of(&Cause::Save(error))),
+                (None, _) => {}
+            };
+            // No editor syncs the root, so that is always a person asking for a save.
+            if service.options.defer_fsync && ino.0 != tree::ROOT {
+                service.make_durable(asker.caller.pid, done);
+            } else {
+                service.save_then(asker.caller.pid, done);
+            }
+        });
+    }
+}
+
+/// An error from `statfs` would not stop `umount`, but a busy mount does.
+fn keep_busy(service: &Service) {
+    let held = std::fs::File::options().read(true).custom_flags(libc::O_PATH).open(&service.options.dir);
+    service.slow.run(move || {
+        std::thread::sleep(BUSY_FOR);
+        drop(held);
+    });
+}
+
+fn time_of(time: TimeOrNow) -> SystemTime {
+    match time {
+        TimeOrNow::SpecificTime(time) => time,
+        TimeOrNow::Now => SystemTime::now(),
+    }
+}
+
+fn stop_if(is_full: bool) -> ControlFlow<()> {
+    if is_full { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+}
+
+impl Filesystem for Adapter {
+    fn init(&mut self, _: &Request, config: &mut KernelConfig) -> std::io::Result<()> {
+        let wanted = InitFlags::FUSE_PARALLEL_DIROPS
+            | InitFlags::FUSE_DO_READDIRPLUS
+            | InitFlags::FUSE_READDIRPLUS_AUTO
+            | InitFlags::FUSE_AUTO_INVAL_DATA
+            | InitFlags::FUSE_DIRECT_IO_ALLOW_MMAP;
+        let offered = config.capabilities();
+        self.skips_open = self.ahead.is_some() && offered.contains(InitFlags::FUSE_NO_OPEN_SUPPORT);
+        let _ = config.set_max_write(1 << 20);
+        // Without atomic truncation, `>` would commit an empty value before the new one is written.
+        config
+            .add_capabilities(wanted & offered | InitFlags::FUSE_ATOMIC_O_TRUNC)
+            .map_err(|_| std::io::Error::other("the kernel's FUSE is too old"))
+    }
+
+    fn interrupt(&self, _: &Request, id: RequestId) -> Result<(), Errno> {
+        self.parking.interrupt(id)
+    }
+
+    fn lookup(&self, request: &Request, dir: INodeNo, name: &OsStr, reply: ReplyEntry) {
+        let name = owned(name);
+        self.entry(Asker::of(request), reply, move |tree, call| {
+            #[cfg(debug_assertions)]
+            assert!(name != b"panic" || std::env::var_os("RDBFS_TEST_PANIC").is_none(), "a test asked for this panic");
+            tree.lookup(call, dir.0, &name)
+        });
+    }
+
+    fn forget(&self, _: &Request, ino: INodeNo, _: u64) {
+        self.service.tree.lock().forget(ino.0);
+    }
+
+    fn getattr(&self, request: &Request, ino: INodeNo, _: Option<FileHandle>, reply: ReplyAttr) {
+        self.attr(Asker::of(request), reply, move |tree, call| tree.getattr(call, ino.0));
+    }
+
+    fn setattr(
+        &self,
+        request: &Request,
+        ino: INodeNo,
+        mode: Option<u32>,
+        uid: Option<u32>,
+        gid: Option<u32>,
+        size: Option<u64>,
+        accessed: Option<TimeOrNow>,
+        modified: Option<TimeOrNow>,
+        _: Option<SystemTime>,
+        handle: Option<FileHandle>,
+        _: Option<SystemTime>,
+        _: Option<SystemTime>,
+        _: Option<SystemTime>,
+        _: Option<BsdFileFlags>,
+        _: bool,
+        reply: ReplyAttr,
+    ) {
+        if let Some(handle) = handle
+            && size.is_some()
+        {
+            self.flushing.note_change(handle.0, request.pid());
+        }
+        let change = AttrChange {
+            mode,
+            uid,
+            gid,
+            size,
+            accessed: accessed.map(time_of),
+            modified: modified.map(time_of),
+            has_chosen_time: matches!(modified, Some(TimeOrNow::SpecificTime(_))),
+            handle: handle.map(|handle| handle.0),
+        };
+        self.attr(Asker::of(request), reply, move |tree, call| tree.setattr(call, ino.0, change));
+    }
+
+    fn readlink(&self, request: &Request, ino: INodeNo, reply: ReplyData) {
+        self.parking.serve(
+            Asker::of(request),
+            reply,
+            move |tree, call, _| tree.readlink(call, ino.0),
+            |reply, target| reply.data(&target),
+        );
+    }
+
+    fn mknod(
+        &self,
+        request: &Request,
+        dir: INodeNo,
+        name: &OsStr,
+        mode: u32,
+        _: u32,
+        _: u32,
+        _: Owner,
+        reply: ReplyEntry,
+    ) {
+        let name = owned(name);
+        self.entry(Asker::of(request).locking(dir), reply, move |tree, call| tree.mknod(call, dir.0, &name, mode));
+    }
+
+    fn mkdir(&self, request: &Request, dir: INodeNo, name: &OsStr, mode: u32, _: u32, _: Owner, reply: ReplyEntry) {
+        let name = owned(name);
+        self.entry(Asker::of(request).locking(dir), reply, move |tree, call| tree.mkdir(call, dir.0, &name, mode));
+    }
+
+    fn symlink(&self, request: &Request, dir: INodeNo, name: &OsStr, target: &Path, _: Owner, reply: ReplyEntry) {
+        let (name, target) = (owned(name), owned(target.as_os_str()));
+        self.entry(Asker::of(request).locking(dir), reply, move |tree, call| tree.symlink(call, dir.0, &name, &target));
+    }
+
+    fn link(&self, request: &Request, _: INodeNo, dir: INodeNo, name: &OsStr, reply: ReplyEntry) {
+        let name = owned(name);
+        self.entry(Asker::of(request).locking(dir), reply, move |tree, call| tree.link(call, dir.0, &name));
+    }
+
+    fn unlink(&self, request: &Request, dir: INodeNo, name: &OsStr, reply: ReplyEmpty) {
+        let name = owned(name);
+        self.empty(Asker::of(request).locking(dir), reply, move |tree, call| tree.unlink(call, dir.0, &name));
+    }
+
+    fn rmdir(&self, request: &Request, dir: INodeNo, name: &OsStr, reply: ReplyEmpty) {
+        let name = owned(name);
+        self.empty(Asker::of(request).locking(dir), reply, move |tree, call| tree.rmdir(call, dir.0, &name));
+    }
+
+    fn rename(
+        &self,
+        request: &Request,
+        dir: INodeNo,
+        name: &OsStr,
+        new_dir: INodeNo,
+        new_name: &OsStr,
+        flags: RenameFlags,
+        _: Option<Owner>,
+        reply: ReplyEmpty,
+    ) {
+        let asker = Asker::of(request).locking(dir).locking(new_dir);
+        if !(flags - RenameFlags::RENAME_NOREPLACE).is_empty() {
+            return self.empty(asker, reply, |tree, _| tree.refuse_rename());
+        }
+        let (name, new_name) = (owned(name), owned(new_name));
+        self.empty(asker, reply, move |tree, call| {
+            tree.rename(call, (dir.0, &name), (new_dir.0, &new_name), flags.is_empty())
+        });
+    }
+
+    fn open(&self, request: &Request, ino: INodeNo, flags: OpenFlags, _: bool, reply: ReplyOpen) {
+        if self.skips_open {
+            return reply.error(errno_of(&Cause::NotNeeded));
+        }
+        let access = if flags.0 & libc::O_TRUNC != 0 {
+            Access::Truncate
+        } else if flags.0 & libc::O_ACCMODE == libc::O_RDONLY {
+            Access::Read
+        } else {
+            Access::Write
+        };
+        let answer = move |reply: ReplyOpen, opened: Opened| {
+            reply.opened(FileHandle(opened.handle), open_flags(&opened, access))
+        };
+        self.parking.serve(Asker::of(request), reply, move |tree, call, _| tree.open(call, ino.0, access), answer);
+    }
+
+    fn create(
+        &self,
+        request: &Request,
+        dir: INodeNo,
+        name: &OsStr,
+        mode: u32,
+        _: u32,
+        flags: i32,
+        _: bool,
+        _: Owner,
+        reply: ReplyCreate,
+    ) {
+        let name = owned(name);
+        let answer = |reply: ReplyCreate, (attr, opened): (Attr, Opened)| {
+            reply.created(
+                &attr.ttl,
+                &file_attr(&attr),
+                Generation(0),
+                FileHandle(opened.handle),
+                open_flags(&opened, Access::Create),
+            );
+        };
+        self.parking.serve(
+            Asker::of(request).locking(dir),
+            reply,
+            move |tree, call, _| tree.create(call, dir.0, &name, mode, flags & libc::O_EXCL != 0),
+            answer,
+        );
+    }
+
+    fn read(
+        &self,
+        request: &Request,
+        ino: INodeNo,
+        handle: FileHandle,
+        offset: u64,
+        size: u32,
+        _: OpenFlags,
+        _: Option<LockOwner>,
+        reply: ReplyData,
+    ) {
+        self.parking.serve(
+            Asker::of(request),
+            reply,
+            move |tree, call, _| tree.read(call, ino.0, handle.0, offset, size),
+            |reply, bytes| reply.data(&bytes),
+        );
+        if let Some(ahead) = &self.ahead
+            && offset == 0
+        {
+            ahead.note(ino.0);
+        }
+    }
+
+    fn write(
+        &self,
+        request: &Request,
+        ino: INodeNo,
+        handle: FileHandle,
+        offset: u64,
+        data: &[u8],
+        how: WriteFlags,
+        flags: OpenFlags,
+        _: Option<LockOwner>,
+        reply: ReplyWrite,
+    ) {
+        let appends = flags.0 & libc::O_APPEND != 0 && !how.contains(WriteFlags::FUSE_WRITE_CACHE);
+        self.flushing.note_change(handle.0, request.pid());
+        let (data, size) = (data.to_vec(), data.len() as u32);
+        self.parking.serve(
+            Asker::of(request).uninterruptible(),
+            reply,
+            move |tree, call, _| {
+                if appends {
+                    tree.append(call, ino.0, handle.0, offset, &data)
+                } else {
+                    tree.write(call, ino.0, handle.0, Some(offset), &data)
+                }
+            },
+            move |reply, ()| reply.written(size),
+        );
+    }
+
+    fn flush(&self, request: &Request, ino: INodeNo, handle: FileHandle, _: LockOwner, reply: ReplyEmpty) {
+        if !self.service.is_writable() {
+            return reply.error(errno_of(&Cause::NotNeeded));
+        }
+        self.flushing.flush(Asker::of(request).uninterruptible(), ino.0, handle.0, reply);
+    }
+
+    fn release(
+        &self,
+        request: &Request,
+        ino: INodeNo,
+        handle: FileHandle,
+        _: OpenFlags,
+        _: Option<LockOwner>,
+        _: bool,
+        reply: ReplyEmpty,
+    ) {
+        if handle.0 == 0 {
+            return reply.ok();
+        }
+        self.flushing.forget(handle.0);
+        // It ends with the operation, not the answer, which may itself wait for a save.
+        let mut closing = Some(self.service.closes.begin());
+        self.empty(Asker::of(request).uninterruptible(), reply, move |tree, call| {
+            let released = tree.release(call, ino.0, handle.0);
+            if !matches!(released, Err(tree::Error::NotYet(_))) {
+                closing.take();
+            }
+            released
+        });
+    }
+
+    fn fsync(&self, request: &Request, ino: INodeNo, handle: FileHandle, _: bool, reply: ReplyEmpty) {
+        self.sync(request, ino, handle, reply);
+    }
+
+    fn fsyncdir(&self, request: &Request, ino: INodeNo, handle: FileHandle, _: bool, reply: ReplyEmpty) {
+        self.sync(request, ino, handle, reply);
+    }
+
+    fn opendir(&self, request: &Request, ino: INodeNo, _: OpenFlags, reply: ReplyOpen) {
+        self.parking.serve(
+            Asker::of(request),
+            reply,
+            move |tree, _, _| tree.opendir(ino.0),
+            |reply, handle| reply.opened(FileHandle(handle), FopenFlags::empty()),
+        );
+    }
+
+    fn readdir(&self, request: &Request, ino: INodeNo, handle: FileHandle, offset: u64, reply: ReplyDirectory) {
+        // Each entry that a walker gets without attributes costs it a request of its own.
+        let most = if self.walkers.hint(handle.0) { 1 } else { usize::MAX };
+        let list = move |tree: &mut Tree, call: &Call, reply: &mut ReplyDirectory| {
+            let mut count = 0;
+            tree.list(call, (ino.0, handle.0), offset, false, &mut |entry| {
+                let (kind, name) = (file_type(entry.kind), OsStr::from_bytes(entry.name));
+                count += 1;
+                stop_if(count > most || reply.add(INodeNo(entry.ino), entry.next, kind, name))
+            })
+        };
+        self.parking.serve(Asker::of(request), reply, list, |reply, _| reply.ok());
+    }
+
+    fn readdirplus(&self, request: &Request, ino: INodeNo, handle: FileHandle, offset: u64, reply: ReplyDirectoryPlus) {
+        self.walkers.hint(handle.0);
+        let list = move |tree: &mut Tree, call: &Call, reply: &mut ReplyDirectoryPlus| {
+            let mut spare_names = Vec::new();
+            let listed = tree.list(call, (ino.0, handle.0), offset, true, &mut |entry| {
+                let Some(attr) = entry.attr else { return ControlFlow::Break(()) };
+                let name = OsStr::from_bytes(entry.name);
+                stop_if(reply.add(INodeNo(attr.ino), entry.next, name, &attr.ttl, &file_attr(&attr), Generation(0)))?;
+                if spare_names.len() < SPARE_NAMES && !entry.name.starts_with(b".") {
+                    spare_names.push(entry.name.to_vec());
+                }
+                ControlFlow::Continue(())
+            })?;
+            Ok((listed == Listed::InPart).then_some(spare_names))
+        };
+        let (service, walkers, pid) = (self.service.clone(), self.walkers.clone(), request.pid());
+        self.parking.serve(Asker::of(request), reply, list, move |reply, spare_names| {
+            if let Some(spare_names) = spare_names {
+                let dir = || service.options.dir.join(service.tree.lock().path(&Call::default(), ino.0));
+                walkers.note_batch(handle.0, pid, spare_names, dir);
+            }
+            reply.ok();
+        });
+    }
+
+    fn releasedir(&self, _: &Request, _: INodeNo, handle: FileHandle, _: OpenFlags, reply: ReplyEmpty) {
+        reply.ok();
+        self.walkers.close(handle.0);
+        self.service.tree.lock().releasedir(handle.0);
+    }
+
+    fn statfs(&self, request: &Request, _: INodeNo, reply: ReplyStatfs) {
+        // With no helper installed, this is the one request that root's `umount` waits for. The answer is the same
+        // for everyone; `umount` only gets it after a save, which would otherwise follow the unmount.
+        let is_umount = request.uid() == Some(0) && process::name(request.pid()) == "umount";
+        if !is_umount || !self.service.is_writable() {
+            return answer_statfs(&self.service, reply);
+        }
+        let service = self.service.clone();
+        self.service.request_save(Job::new(Purpose::BeforeUmount, 0, move |saved| {
+            if saved.is_err() {
+                keep_busy(&service);
+            }
+            answer_statfs(&service, reply);
+        }));
+    }
+
+    fn getxattr(&self, request: &Request, ino: INodeNo, name: &OsStr, room: u32, reply: ReplyXattr) {
+        let name = owned(name);
+        self.parking.serve(
+            Asker::of(request),
+            reply,
+            move |tree, call, _| tree.getxattr(call, ino.0, &name),
+            move |reply, value| answer_xattr(reply, &value, room),
+        );
+    }
+
+    fn listxattr(&self, request: &Request, ino: INodeNo, room: u32, reply: ReplyXattr) {
+        self.parking.serve(
+            Asker::of(request),
+            reply,
+            move |tree, call, _| tree.listxattr(call, ino.0),
+            move |reply, names| answer_xattr(reply, &names, room),
+        );
+    }
+
+    fn setxattr(
+        &self,
+        request: &Request,
+        ino: INodeNo,
+        name: &OsStr,
+        value: &[u8],
+        flags: i32,
+        _: u32,
+        reply: ReplyEmpty,
+    ) {
+        let existence = match flags {
+            libc::XATTR_CREATE => Existence::Absent,
+            libc::XATTR_REPLACE => Existence::Present,
+            _ => Existence::Either,
+        };
+        let (name, value) = (owned(name), value.to_vec());
+        self.empty(Asker::of(request), reply, move |tree, call| tree.setxattr(call, ino.0, &name, &value, existence));
+    }
+
+    fn removexattr(&self, request: &Request, ino: INodeNo, name: &OsStr, reply: ReplyEmpty) {
+        let name = owned(name);
+        self.empty(Asker::of(request), reply, move |tree, call| tree.removexattr(call, ino.0, &name));
+    }
+}

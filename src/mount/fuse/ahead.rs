@@ -1,0 +1,81 @@
+//! On a read-only mount, puts the next small files into the kernel's cache ahead of a reader who goes through them in order.
+//! It has its own thread: storing a page from a request thread can deadlock.
+
+use std::sync::Arc;
+use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
+
+use fuser::INodeNo;
+
+use crate::mount::daemon::service::Service;
+use crate::tree::{Ino, Tree};
+
+const FIRST_WINDOW: i64 = 32;
+const FULL_WINDOW: i64 = 16 << 10;
+/// How many files are read from the dump under one hold of the tree's lock.
+const STEP: i64 = 64;
+
+pub struct Ahead(SyncSender<Ino>);
+
+/// A reader's way through the keys, or through the elements of one key.
+#[derive(Default)]
+struct Run {
+    last_read: Ino,
+    /// The last file that was stored.
+    frontier: Ino,
+    window: i64,
+}
+
+impl Ahead {
+    pub fn start(service: Arc<Service>) -> std::io::Result<Self> {
+        let (sender, reads) = sync_channel(64);
+        crate::sys::thread::builder("ahead")?.spawn(move || follow(&service, &reads))?;
+        Ok(Self(sender))
+    }
+
+    /// Notes a read that the kernel's cache could not answer.
+    pub fn note(&self, ino: Ino) {
+        let _ = self.0.try_send(ino);
+    }
+}
+
+fn follow(service: &Service, reads: &Receiver<Ino>) {
+    let (mut keys, mut elements) = (Run::default(), Run::default());
+    for ino in reads {
+        let run = if Tree::is_element(ino) { &mut elements } else { &mut keys };
+        let is_near =
+            |other: Ino| Tree::files_between(other, ino).is_some_and(|distance| distance.abs() <= FIRST_WINDOW);
+        let lead = Tree::files_between(ino, run.frontier).filter(|lead| (0..=2 * FULL_WINDOW).contains(lead));
+        let is_sequential = is_near(run.last_read) || is_near(run.frontier);
+        run.last_read = ino;
+        // A read behind the frontier was sent before its file was stored, or is of a large file.
+        if lead.is_some_and(|lead| lead > run.window / 2) || !(is_sequential || Tree::is_element(ino)) {
+            continue;
+        }
+        run.window = if is_sequential { (run.window * 2).clamp(FIRST_WINDOW, FULL_WINDOW) } else { FIRST_WINDOW };
+        let first = lead.unwrap_or(0) + 1;
+        run.frontier = store(service, ino, first, first + run.window).unwrap_or(ino);
+    }
+}
+
+/// Stores the files from `first` to before `end` places after `ino`. Returns the last that it came to.
+fn store(service: &Service, ino: Ino, first: i64, end: i64) -> Option<Ino> {
+    let notifier = service.cache.notifier.get()?;
+    let mut last = None;
+    for start in (first..end).step_by(STEP as usize) {
+        let (files, _) = service.attempt(|tree| Ok(tree.files_after(ino, start..end.min(start + STEP))));
+        let files = files.ok()?;
+        if files.is_empty() {
+            break;
+        }
+        for (file, content) in &files {
+            // This fails where the kernel has not listed the file, and then nobody is walking there.
+            if let Some(bytes) = content.as_ref().and_then(|content| content.held())
+                && notifier.store(INodeNo(*file), 0, bytes).is_err()
+            {
+                return last;
+            }
+            last = Some(*file);
+        }
+    }
+    last
+}

@@ -1,0 +1,102 @@
+//! What a close means. The kernel sends one for each copy of a descriptor, and says only later which was the last, when
+//! it is too late to fail it. So `/proc` is asked; where that cannot tell, a close after a write commits.
+//!
+//! | The close is by | As in | It |
+//! |---|---|---|
+//! | a process that has not written, while another has | a child that starts or ends | does nothing |
+//! | one of several commands that fill a file for its opener | `script > k` | does nothing |
+//! | the opener, with nothing written and no other copy | `install /dev/null k` | commits the empty file |
+//! | anyone else | `cp`, `echo x > k` | commits what was written, if anything |
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use fuser::ReplyEmpty;
+use parking_lot::Mutex;
+
+use super::parking::{Asker, Parking};
+use crate::sys::process;
+use crate::tree::{Close, Filling, Ino, is_same_process};
+
+/// With more writers than this, every close counts.
+const MOST_WRITERS: usize = 8;
+
+#[derive(Clone)]
+pub struct Flushing {
+    parking: Parking,
+    /// By handle, the threads whose close would commit what has been written.
+    writers: Arc<Mutex<HashMap<u64, Vec<u32>>>>,
+}
+
+impl Flushing {
+    pub fn new(parking: Parking) -> Self {
+        Self { parking, writers: Arc::default() }
+    }
+
+    /// For a write or a truncation.
+    pub fn note_change(&self, handle: u64, pid: u32) {
+        let mut handles = self.writers.lock();
+        let writers = handles.entry(handle).or_default();
+        if writers.len() <= MOST_WRITERS && !writers.contains(&pid) {
+            writers.push(pid);
+        }
+    }
+
+    pub fn forget(&self, handle: u64) {
+        self.writers.lock().remove(&handle);
+    }
+
+    pub fn flush(&self, asker: Asker, ino: Ino, handle: u64, reply: ReplyEmpty) {
+        let pid = asker.caller.pid;
+        if self.is_bystander(handle, pid) {
+            return reply.ok();
+        }
+        let filling = self.parking.service.tree.lock().filling(ino, handle);
+        let this = self.clone();
+        match filling {
+            Some(Filling { opener, has_content: false })
+                if is_same_process(opener, pid) && !process::may_have_as_output(pid, ino) =>
+            {
+                self.parking.service.slow.run(move || {
+                    let close = if process::has_let_go_of(pid, ino) { Close::Last } else { Close::MayBeFollowed };
+                    this.commit(asker, (ino, handle), close, reply);
+                });
+            }
+            Some(Filling { opener, has_content: true }) if pid != 0 && !is_same_process(pid, opener) => {
+                self.parking.service.slow.run(move || {
+                    if process::is_writing(opener, ino) {
+                        this.leave_to(opener, handle, pid);
+                        reply.ok();
+                    } else {
+                        this.commit(asker, (ino, handle), Close::MayBeFollowed, reply);
+                    }
+                });
+            }
+            _ => self.commit(asker, (ino, handle), Close::MayBeFollowed, reply),
+        }
+    }
+
+    /// Whether it is certain that only other processes have written, each of which has its own close still to come.
+    fn is_bystander(&self, handle: u64, pid: u32) -> bool {
+        let Some(writers) = self.writers.lock().get(&handle).cloned() else { return false };
+        let is_another_process = |writer: &u32| !is_same_process(pid, *writer) && process::exists(*writer);
+        writers.len() <= MOST_WRITERS && writers.iter().all(is_another_process) && process::exists(pid)
+    }
+
+    fn leave_to(&self, opener: u32, handle: u64, closer: u32) {
+        if let Some(writers) = self.writers.lock().get_mut(&handle) {
+            writers.retain(|writer| *writer != closer);
+        }
+        self.note_change(handle, opener);
+    }
+
+    fn commit(&self, asker: Asker, (ino, handle): (Ino, u64), close: Close, reply: ReplyEmpty) {
+        self.forget(handle);
+        self.parking.serve(
+            asker,
+            reply,
+            move |tree, call, _| tree.flush(call, ino, handle, close),
+            |reply, ()| reply.ok(),
+        );
+    }
+}

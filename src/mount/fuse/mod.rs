@@ -1,0 +1,11 @@
+//! The kernel's side of a mount: attaching it, and answering its requests.
+
+pub mod adapter;
+pub mod ahead;
+pub mod closes;
+pub mod flushing;
+pub mod kernel;
+pub mod notify;
+pub mod parking;
+pub mod replies;
+pub mod walkers;

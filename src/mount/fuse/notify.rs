@@ -1,0 +1,72 @@
+//! Telling the kernel what in its cache is stale.
+
+use std::ffi::OsStr;
+use std::io;
+use std::os::unix::ffi::OsStrExt;
+use std::sync::OnceLock;
+use std::sync::mpsc::channel;
+use std::time::{Duration, Instant};
+
+use fuser::{INodeNo, Notifier};
+
+use crate::sys::pool::Pool;
+use crate::tree::Ino;
+
+/// The kernel drops a name under its directory's lock, whose holder may be waiting for the very answer that is held
+/// back. So no answer is held back for longer than this.
+const PATIENCE: Duration = Duration::from_millis(100);
+
+/// A notification fails if the kernel does not know the inode or name, and then nothing is stale.
+pub struct KernelCache {
+    pub notifier: OnceLock<Notifier>,
+    dropping: Pool,
+    answering: Pool,
+}
+
+impl KernelCache {
+    pub fn start() -> io::Result<Self> {
+        Ok(Self {
+            notifier: OnceLock::new(),
+            dropping: Pool::start("notify", 1)?,
+            answering: Pool::start("notified", 1)?,
+        })
+    }
+
+    pub fn drop_attributes(&self, inodes: &[Ino]) {
+        let Some(notifier) = self.notifier.get() else { return };
+        for ino in inodes {
+            // A negative offset leaves the pages alone. That takes no page lock, so it is safe on a request thread.
+            let _ = notifier.inval_inode(INodeNo(*ino), -1, 0);
+        }
+    }
+
+    /// Calls `answer` once the names are dropped, or at once if the caller has locked one of their directories.
+    pub fn drop_names(&self, names: Vec<(Ino, Vec<u8>)>, locked: [Ino; 2], answer: impl FnOnce() + Send + 'static) {
+        if names.is_empty() {
+            return answer();
+        }
+        let Some(notifier) = self.notifier.get().cloned() else { return answer() };
+        let can_wait = !names.iter().any(|(dir, _)| locked.contains(dir));
+        let (sender, dropped) = channel::<()>();
+        self.dropping.run(move || {
+            for (dir, name) in names {
+                let _ = notifier.inval_entry(INodeNo(dir), OsStr::from_bytes(&name));
+            }
+            drop(sender);
+        });
+        if !can_wait {
+            return answer();
+        }
+        let deadline = Instant::now() + PATIENCE;
+        self.answering.run(move || {
+            let _ = dropped.recv_timeout(deadline.saturating_duration_since(Instant::now()));
+            answer();
+        });
+    }
+
+    /// The process must not end sooner: a thread that waits for a directory's lock cannot be killed, and would keep
+    /// the connection open with nobody to answer the lock's holder.
+    pub fn when_drained(&self, then: impl FnOnce() + Send + 'static) {
+        self.dropping.run(then);
+    }
+}

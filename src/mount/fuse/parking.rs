@@ -1,0 +1,198 @@
+//! Seeing a request through to its answer. One that must wait is parked: it takes no thread, the request thread goes
+//! on, and a signal can still end it.
+
+use std::collections::HashMap;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+
+use fuser::{Errno, INodeNo, Request, RequestId};
+use parking_lot::Mutex;
+
+use super::replies::{Reply, errno_of};
+use crate::index::Wait;
+use crate::mount::daemon::service::{Aftermath, Service};
+use crate::sys::process;
+use crate::tree::{self, Call, Caller, Cause, Ino, Tree};
+
+/// Who asked, and on what terms.
+#[derive(Clone, Copy)]
+pub struct Asker {
+    pub caller: Caller,
+    /// `None` for a request that must run to its end whatever happens to its caller.
+    interruptible: Option<RequestId>,
+    /// The directories that the kernel has locked for the request; 0 for none.
+    locked: [Ino; 2],
+}
+
+impl Asker {
+    pub fn of(request: &Request) -> Self {
+        let caller = Caller { pid: request.pid(), uid: request.uid().unwrap_or(0), gid: request.gid().unwrap_or(0) };
+        Self { caller, interruptible: Some(request.request_id()), locked: [0; 2] }
+    }
+
+    pub fn uninterruptible(self) -> Self {
+        Self { interruptible: None, ..self }
+    }
+
+    pub fn locking(self, dir: INodeNo) -> Self {
+        Self { locked: [dir.0, self.locked[0]], ..self }
+    }
+}
+
+struct Abort {
+    pid: u32,
+    answer: Box<dyn FnOnce() + Send>,
+}
+
+type Aborts = Arc<Mutex<HashMap<RequestId, Abort>>>;
+
+/// A reply that whoever comes first takes: the work, or an interrupt.
+pub struct Parked<R> {
+    reply: Arc<Mutex<Option<R>>>,
+    asker: Asker,
+    aborts: Aborts,
+}
+
+impl<R> Parked<R> {
+    pub fn take(&self) -> Option<R> {
+        self.reply.lock().take()
+    }
+}
+
+impl<R> Drop for Parked<R> {
+    fn drop(&mut self) {
+        if let Some(id) = self.asker.interruptible {
+            self.aborts.lock().remove(&id);
+        }
+    }
+}
+
+#[derive(Clone)]
+pub struct Parking {
+    pub service: Arc<Service>,
+    aborts: Aborts,
+}
+
+impl Parking {
+    pub fn new(service: Arc<Service>) -> Self {
+        Self { service, aborts: Aborts::default() }
+    }
+
+    pub fn park<R: Reply>(&self, asker: Asker, reply: R) -> Parked<R> {
+        let reply = Arc::new(Mutex::new(Some(reply)));
+        if let Some(id) = asker.interruptible {
+            let reply = reply.clone();
+            let answer = move || {
+                if let Some(reply) = reply.lock().take() {
+                    reply.fail(errno_of(&Cause::Interrupted));
+                }
+            };
+            self.aborts.lock().insert(id, Abort { pid: asker.caller.pid, answer: Box::new(answer) });
+        }
+        Parked { reply, asker, aborts: self.aborts.clone() }
+    }
+
+    /// `EAGAIN` makes fuser ask again later, by when a signal that matters may have come.
+    pub fn interrupt(&self, id: RequestId) -> Result<(), Errno> {
+        let pid = self.aborts.lock().get(&id).map(|abort| abort.pid);
+        if pid.is_none_or(process::has_only_routine_signals) {
+            return Err(Errno::EAGAIN);
+        }
+        let abort = self.aborts.lock().remove(&id);
+        if let Some(abort) = abort {
+            (abort.answer)();
+        }
+        Ok(())
+    }
+
+    /// Attempts `operation` until it has a result, and hands that to `answer`.
+    pub fn serve<R: Reply, T: Send + 'static>(
+        &self,
+        asker: Asker,
+        mut reply: R,
+        mut operation: impl FnMut(&mut Tree, &Call, &mut R) -> tree::Result<T> + Send + 'static,
+        answer: impl FnOnce(R, T) + Send + 'static,
+    ) {
+        let call = Call::by(asker.caller);
+        let (result, aftermath) = self.service.attempt(|tree| operation(tree, &call, &mut reply));
+        let result = match result {
+            Ok(value) => Ok(value),
+            Err(tree::Error::Refused(refusal)) => Err(refusal.cause),
+            Err(tree::Error::NotYet(wait)) => {
+                let (service, parked) = (self.service.clone(), self.park(asker, reply));
+                let waiting = Waiting {
+                    service,
+                    parked,
+                    call,
+                    aftermath,
+                    operation: Box::new(operation),
+                    answer: Box::new(answer),
+                };
+                return waiting.go_on_after(wait);
+            }
+        };
+        finish(&self.service, asker, aftermath, (reply, result), answer);
+    }
+}
+
+fn finish<R: Reply, T: Send + 'static>(
+    service: &Arc<Service>,
+    asker: Asker,
+    aftermath: Aftermath,
+    (reply, result): (R, Result<T, Cause>),
+    answer: impl FnOnce(R, T) + Send + 'static,
+) {
+    let send = move || match result {
+        Ok(value) => answer(reply, value),
+        Err(cause) => reply.fail(errno_of(&cause)),
+    };
+    if aftermath.is_empty() { send() } else { service.conclude(aftermath, asker.locked, send) }
+}
+
+type Operation<R, T> = Box<dyn FnMut(&mut Tree, &Call, &mut R) -> tree::Result<T> + Send>;
+
+/// A call between two attempts.
+struct Waiting<R, T> {
+    service: Arc<Service>,
+    parked: Parked<R>,
+    call: Call,
+    /// That of the attempts so far. One that has to wait may still have settled other drafts.
+    aftermath: Aftermath,
+    operation: Operation<R, T>,
+    answer: Box<dyn FnOnce(R, T) + Send>,
+}
+
+impl<R: Reply, T: Send + 'static> Waiting<R, T> {
+    fn go_on_after(self, wait: Wait) {
+        let slow = self.service.slow.clone();
+        match wait {
+            Wait::Work(work) => slow.run(move || match catch_unwind(AssertUnwindSafe(work)) {
+                Ok(()) => self.attempt(),
+                Err(_) => self.service.survive_panic(),
+            }),
+            Wait::Step(step) => step.then(Box::new(move || slow.run(move || self.attempt()))),
+        }
+    }
+
+    fn attempt(mut self) {
+        // Locked throughout, so that no interrupt answers `EINTR` for a call that took effect.
+        let mut slot = self.parked.reply.lock();
+        let Some(mut reply) = slot.take() else {
+            drop(slot);
+            return self.service.conclude(self.aftermath, [0; 2], || {});
+        };
+        let (result, aftermath) = self.service.attempt(|tree| (self.operation)(tree, &self.call, &mut reply));
+        self.aftermath.add(aftermath);
+        let result = match result {
+            Ok(value) => Ok(value),
+            Err(tree::Error::Refused(refusal)) => Err(refusal.cause),
+            Err(tree::Error::NotYet(wait)) => {
+                *slot = Some(reply);
+                drop(slot);
+                return self.go_on_after(wait);
+            }
+        };
+        drop(slot);
+        finish(&self.service, self.parked.asker, self.aftermath, (reply, result), self.answer);
+    }
+}

@@ -1,0 +1,108 @@
+//! The tree's answers in fuser's types, and a request's details in the tree's.
+
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+
+use fuser::{Errno, FileAttr, FileType, FopenFlags, INodeNo, ReplyStatfs, ReplyXattr};
+
+use crate::mount::daemon::service::Service;
+use crate::tree::{Access, Attr, Cause, FileKind, Opened};
+
+const BLOCK: u64 = 4096;
+const LONGEST_XATTR: usize = 65_536;
+
+/// A reply of any kind.
+pub trait Reply: Send + 'static {
+    fn fail(self, errno: Errno);
+}
+
+macro_rules! replies {
+    ($($name:ident),*) => {
+        $(impl Reply for fuser::$name {
+            fn fail(self, errno: Errno) {
+                self.error(errno);
+            }
+        })*
+    };
+}
+
+replies!(ReplyEmpty, ReplyEntry, ReplyAttr, ReplyData, ReplyOpen, ReplyWrite, ReplyCreate, ReplyXattr);
+replies!(ReplyDirectory, ReplyDirectoryPlus);
+
+pub fn errno_of(cause: &Cause) -> Errno {
+    Errno::from_i32(cause.errno())
+}
+
+pub fn file_type(kind: FileKind) -> FileType {
+    match kind {
+        FileKind::File => FileType::RegularFile,
+        FileKind::Dir => FileType::Directory,
+        FileKind::Symlink => FileType::Symlink,
+    }
+}
+
+pub fn file_attr(attr: &Attr) -> FileAttr {
+    FileAttr {
+        ino: INodeNo(attr.ino),
+        size: attr.size,
+        // A directory counts for one block, so that `du` is about the data.
+        blocks: if attr.kind == FileKind::Dir { 1 } else { attr.size.div_ceil(512) },
+        atime: attr.accessed,
+        mtime: attr.modified,
+        ctime: attr.changed,
+        crtime: attr.modified,
+        kind: file_type(attr.kind),
+        perm: attr.mode as u16,
+        nlink: attr.links,
+        uid: attr.uid,
+        gid: attr.gid,
+        rdev: 0,
+        blksize: BLOCK as u32,
+        flags: 0,
+    }
+}
+
+pub fn open_flags(opened: &Opened, access: Access) -> FopenFlags {
+    let mut flags = FopenFlags::empty();
+    flags.set(FopenFlags::FOPEN_DIRECT_IO, opened.direct);
+    flags.set(FopenFlags::FOPEN_KEEP_CACHE, opened.keep_cache);
+    flags.set(FopenFlags::FOPEN_NOFLUSH, access == Access::Read);
+    flags
+}
+
+pub fn owned(name: &OsStr) -> Vec<u8> {
+    name.as_bytes().to_vec()
+}
+
+pub fn answer_xattr(reply: ReplyXattr, value: &[u8], room: u32) {
+    if value.len() > LONGEST_XATTR {
+        reply.error(errno_of(&Cause::LongAttribute));
+    } else if room == 0 {
+        reply.size(value.len() as u32);
+    } else if value.len() > room as usize {
+        reply.error(errno_of(&Cause::SmallBuffer));
+    } else {
+        reply.data(value);
+    }
+}
+
+pub fn answer_statfs(service: &Service, reply: ReplyStatfs) {
+    let mut tree = service.tree.lock();
+    tree.tidy();
+    let dump = tree.data().base.inputs.size().unwrap_or(0);
+    let edits = tree.bytes_used();
+    let free = if tree.read_only().is_some() { 0 } else { tree.options().max_overlay.saturating_sub(edits) / BLOCK };
+    let used = (dump + edits).div_ceil(BLOCK);
+    let keys = tree.key_count();
+    drop(tree);
+    reply.statfs(
+        used + free,
+        free,
+        free,
+        keys + free,
+        free,
+        BLOCK as u32,
+        crate::text::names::NAME_MAX as u32,
+        BLOCK as u32,
+    );
+}

@@ -1,0 +1,79 @@
+//! A hint that makes walks faster, and changes no answer.
+//!
+//! Attributes make `ls -f` ten times slower, and their absence makes `du` ten times slower. The kernel asks for them at
+//! offset 0, and again whenever someone has used an entry that came with them. That suits programs that examine each
+//! batch as it comes, but not those that read a whole directory first. For those, a thread here uses one entry for
+//! each batch.
+
+use std::collections::HashMap;
+use std::ffi::OsStr;
+use std::io;
+use std::os::unix::ffi::OsStrExt;
+use std::path::PathBuf;
+use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
+
+use parking_lot::Mutex;
+
+use crate::sys::{process, thread};
+
+const WALKERS: [&str; 11] = ["du", "grep", "tar", "rm", "cp", "mv", "diff", "rg", "chmod", "chown", "rsync"];
+/// An entry serves once, and a use may come too late for the next request. This many are kept for further tries.
+pub const SPARE_NAMES: usize = 16;
+
+struct Walk {
+    dir: PathBuf,
+    spare_names: Vec<Vec<u8>>,
+}
+
+pub struct Walkers {
+    /// Per open directory that took more than one batch; `None` if its reader is no walker.
+    walks: Mutex<HashMap<u64, Option<Walk>>>,
+    to_use: SyncSender<PathBuf>,
+}
+
+impl Walkers {
+    pub fn start() -> io::Result<Self> {
+        let (to_use, paths) = sync_channel(16);
+        thread::builder("hint")?.spawn(move || use_entries(&paths))?;
+        Ok(Self { walks: Mutex::default(), to_use })
+    }
+
+    /// Notes entries that came with attributes, in a batch after which more may come.
+    pub fn note_batch(&self, handle: u64, pid: u32, spare_names: Vec<Vec<u8>>, dir: impl FnOnce() -> PathBuf) {
+        let is_new = !self.walks.lock().contains_key(&handle);
+        if is_new {
+            let is_walker = WALKERS.contains(&process::name(pid).as_str());
+            let walk = is_walker.then(|| Walk { dir: dir(), spare_names: Vec::new() });
+            self.walks.lock().insert(handle, walk);
+        }
+        if let Some(Some(walk)) = self.walks.lock().get_mut(&handle) {
+            walk.spare_names = spare_names;
+        }
+    }
+
+    /// Call this at the start of a batch. Returns whether the next one is likely to be asked for with attributes.
+    pub fn hint(&self, handle: u64) -> bool {
+        let mut walks = self.walks.lock();
+        let Some(Some(walk)) = walks.get_mut(&handle) else { return false };
+        let Some(name) = walk.spare_names.pop() else { return false };
+        self.to_use.try_send(walk.dir.join(OsStr::from_bytes(&name))).is_ok()
+    }
+
+    pub fn close(&self, handle: u64) {
+        self.walks.lock().remove(&handle);
+    }
+}
+
+fn use_entries(paths: &Receiver<PathBuf>) {
+    // If the process were killed while this thread waits for the mount, its descriptors would keep the connection open,
+    // and so keep it waiting for ever. It takes a table of its own, and empties that.
+    // SAFETY: the other threads keep their table, and this one uses no descriptor from here on.
+    let is_apart = unsafe { libc::syscall(libc::SYS_close_range, 0, u32::MAX, libc::CLOSE_RANGE_UNSHARE) } == 0;
+    if !is_apart {
+        return;
+    }
+    for path in paths {
+        // The cheapest call that walks a path.
+        let _ = std::fs::read_link(path);
+    }
+}

@@ -1,0 +1,241 @@
+//! Where journals and rescue files are kept, and finding those that no mount is writing any more.
+
+use std::fs::{self, File, TryLockError};
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use super::state;
+use crate::failure::{Failure, shell_word};
+use crate::mount::options::MountOptions;
+use crate::mount::table::{self, Mounted};
+use crate::output::disk::{Disk, RealDisk};
+use crate::output::lock;
+use crate::store::journal::{APPLIED, GAP, GapMarker, JournalFile, KEPT, LIVE, PARTIAL, SETTLED};
+use crate::sys::filesystem::directory_of;
+use crate::sys::process;
+use crate::text::time;
+
+/// Closing a large dump that a save has replaced frees its blocks, which takes a while.
+const TIME_TO_DIE: Duration = Duration::from_secs(60);
+
+/// A file with its header, or why that cannot be read.
+pub type Found = Result<JournalFile, (PathBuf, crate::rdb::Error)>;
+
+fn new_name(dump: &Path, extension: &str) -> String {
+    format!("{}-{}-{}.{extension}", state::stem(dump), time::now_ms(), std::process::id())
+}
+
+/// When a file was named, in Unix milliseconds. Version 1 had no process id after that.
+pub fn began(path: &Path) -> Option<u64> {
+    let name = path.file_stem()?.to_str()?;
+    name.rsplit('-').take(2).find(|part| part.len() >= 13)?.parse().ok()
+}
+
+fn is_hidden(directory: &Path, options: &MountOptions) -> bool {
+    let resolved = directory.ancestors().find_map(|existing| existing.canonicalize().ok());
+    resolved.is_some_and(|resolved| resolved.starts_with(&options.dir))
+}
+
+fn prepare(directory: &Path, options: &MountOptions) -> std::io::Result<()> {
+    if is_hidden(directory, options) {
+        return Err(std::io::Error::other("the mount hides it"));
+    }
+    state::prepare(directory)
+}
+
+/// Where a mount keeps its journal, or a warning. Only the usual directory will do, as the others may not outlive
+/// a restart.
+pub fn live_path(options: &MountOptions) -> Result<PathBuf, String> {
+    let directory = state::usual_directory();
+    match prepare(&directory, options) {
+        Ok(()) => Ok(directory.join(new_name(&options.dump, LIVE))),
+        Err(error) => Err(format!(
+            "cannot keep a journal in {}: {error}; a crash would lose what is not saved",
+            directory.display()
+        )),
+    }
+}
+
+/// The marker of edits that no journal holds. It is empty, so its name says which files it is for.
+pub fn gap_marker(options: &MountOptions) -> GapMarker {
+    let name = format!("{}-{}", state::stem(options.target()), new_name(&options.dump, GAP));
+    let usable = state::directories().into_iter().filter(|directory| !is_hidden(directory, options));
+    GapMarker::new(usable.map(|directory| directory.join(&name)).collect(), state::prepare)
+}
+
+/// The markers that ended mounts of a file, or mounts that saved to it, have left.
+pub fn gaps(dump: &Path) -> Vec<PathBuf> {
+    let stem = format!("{}-", state::stem(dump));
+    let is_for_dump = |path: &PathBuf| path.file_name().is_some_and(|name| name.to_string_lossy().contains(&stem));
+    files_left_behind(&[GAP]).into_iter().filter(is_for_dump).collect()
+}
+
+pub fn describe_gap(marker: &Path, dump: &Path) -> String {
+    let since = began(marker).map(|ms| format!(" of {}", time::format_seconds((ms / 1000) as i64)));
+    format!(
+        "the mount{} could not write its journal and did not end cleanly, so edits that it had not saved may be \
+         missing; once you have checked, `rdbfs recover --discard {}` ends this message",
+        since.unwrap_or_default(),
+        shell_word(dump)
+    )
+}
+
+/// Where to try to write a rescue file, in order.
+pub fn rescue_paths(options: &MountOptions) -> Vec<PathBuf> {
+    let name = new_name(&options.dump, KEPT);
+    let is_usable = |directory: &PathBuf| !directory.starts_with(&options.dir) && state::prepare(directory).is_ok();
+    state::directories().into_iter().filter(is_usable).map(|directory| directory.join(&name)).collect()
+}
+
+pub fn advice(file: &Path) -> String {
+    format!("unsaved edits are in {0}; apply them with `rdbfs recover {0}`", shell_word(file))
+}
+
+/// Whether its mount's process is alive. One that is dying lets go of its mount first, so its lock is waited for.
+pub fn is_in_use(path: &Path) -> bool {
+    let is_dying = writer(path).is_some_and(process::is_dying);
+    let Ok(file) = File::open(path) else { return false };
+    match file.try_lock_shared() {
+        Err(TryLockError::WouldBlock) if is_dying => {
+            !matches!(lock::wait(file, File::lock_shared, Instant::now() + TIME_TO_DIE), Ok(Some(_)))
+        }
+        tried => matches!(tried, Err(TryLockError::WouldBlock)),
+    }
+}
+
+fn writer(path: &Path) -> Option<u32> {
+    path.file_stem()?.to_str()?.rsplit('-').next()?.parse().ok()
+}
+
+pub fn has_extension(path: &Path, extension: &str) -> bool {
+    path.extension().is_some_and(|found| found == extension)
+}
+
+/// Whether a missing file can only be a journal that has been recovered. While another waits, its name may be mistyped.
+pub fn is_recovered(path: &Path) -> bool {
+    let directory = directory_of(path).canonicalize().ok();
+    let is_its_directory = |state: &PathBuf| directory.is_some() && state.canonicalize().ok() == directory;
+    !path.exists()
+        && (has_extension(path, LIVE) || has_extension(path, KEPT))
+        && state::directories().iter().any(is_its_directory)
+        && files_left_behind(&[LIVE, KEPT]).is_empty()
+}
+
+fn files_left_behind(extensions: &[&str]) -> Vec<PathBuf> {
+    let mut files = Vec::new();
+    for directory in state::directories().into_iter().filter(|directory| state::is_ours(directory)) {
+        for entry in fs::read_dir(directory).into_iter().flatten().flatten() {
+            let path = entry.path();
+            if extensions.iter().any(|extension| has_extension(&path, extension)) && !is_in_use(&path) {
+                files.push(path);
+            }
+        }
+    }
+    files.sort_by_key(|path| began(path));
+    files
+}
+
+/// What ended mounts of a file, or mounts that saved to it, have left and nobody has applied, oldest first.
+/// A file whose header cannot be read is an `Err` if its name says that it is for this dump.
+pub fn waiting(dump: &Path) -> Vec<Found> {
+    let prefix = format!("{}-", state::stem(dump));
+    let mut found = Vec::new();
+    for path in files_left_behind(&[LIVE, KEPT]) {
+        let is_named_for_dump = path.file_name().is_some_and(|name| name.to_string_lossy().starts_with(&prefix));
+        match JournalFile::open(&path) {
+            Ok(file) if file.header.dump == dump || file.header.output == dump => found.push(Ok(file)),
+            Err(error) if is_named_for_dump => found.push(Err((path, error))),
+            _ => {}
+        }
+    }
+    found
+}
+
+/// The journals that have been recovered and are still kept, oldest first.
+pub fn applied(dump: &Path) -> Vec<JournalFile> {
+    let files = files_left_behind(&[APPLIED, SETTLED]).into_iter().filter_map(|path| JournalFile::open(&path).ok());
+    files.filter(|file| file.header.dump == dump || file.header.output == dump).collect()
+}
+
+/// Whether an earlier journal still waits, whose recovery has to know what this one has edited since.
+pub fn follows_waiting(path: &Path, dump: &Path) -> bool {
+    let is_earlier = |file: &JournalFile| began(&file.path).zip(began(path)).is_some_and(|(other, own)| other < own);
+    waiting(dump).iter().flatten().any(is_earlier)
+}
+
+/// Removes the journals that were kept only for the sake of earlier ones, where none of those is left.
+pub fn remove_settled() {
+    for path in files_left_behind(&[SETTLED]) {
+        if JournalFile::open(&path).is_ok_and(|file| !follows_waiting(&path, &file.header.dump)) {
+            let _ = fs::remove_file(path);
+        }
+    }
+}
+
+fn is_settled(file: &JournalFile) -> bool {
+    file.settled_in().is_some_and(|saved| RealDisk.stamp(&file.header.output).is_ok_and(|now| now == Some(saved)))
+}
+
+/// Clears away what crashes have left that holds no edit, and returns what the person who mounts should know.
+pub fn review(dump: &Path) -> Vec<String> {
+    let prefix = format!("{}-", state::stem(dump));
+    for partial in files_left_behind(&[PARTIAL]) {
+        if partial.file_name().is_some_and(|name| name.to_string_lossy().starts_with(&prefix)) {
+            let _ = fs::remove_file(partial);
+        }
+    }
+    let mounts = table::all();
+    let mut notices: Vec<String> = gaps(dump).iter().map(|marker| describe_gap(marker, dump)).collect();
+    let mut kept = Vec::new();
+    for found in waiting(dump) {
+        match found {
+            Ok(file) if has_extension(&file.path, LIVE) && is_settled(&file) => drop(fs::remove_file(&file.path)),
+            // Its dead mount is still there, and may yet be unmounted with `--discard`.
+            Ok(file) if mounts.iter().any(|mount| is_of(&file, mount)) => kept.push(shell_word(&file.path)),
+            Ok(file) => {
+                // So that a `--discard` of this mount cannot take it for its own.
+                let rescue = file.path.with_extension(KEPT);
+                kept.push(shell_word(if fs::rename(&file.path, &rescue).is_ok() { &rescue } else { &file.path }));
+            }
+            Err((path, error)) => notices.push(format!("cannot read an earlier mount's {}: {error}", path.display())),
+        }
+    }
+    if !kept.is_empty() {
+        notices.push(format!(
+            "an earlier mount's unsaved edits are in {}, and are not shown here; before you edit, unmount and apply them with `rdbfs \
+             recover {}`, or drop them by adding --discard",
+            kept.join(" and "),
+            shell_word(dump)
+        ));
+    }
+    notices
+}
+
+/// The journals of earlier mounts in the same place have become rescue files.
+fn is_of(file: &JournalFile, dead: &Mounted) -> bool {
+    has_extension(&file.path, LIVE) && file.header.mount_point == dead.dir && file.header.dump == dead.dump
+}
+
+pub fn has_edits_of(dead: &Mounted) -> bool {
+    has_unapplied_edits(&dead.dump)
+}
+
+pub fn has_unapplied_edits(dump: &Path) -> bool {
+    waiting(dump).into_iter().flatten().any(|file| !is_settled(&file))
+}
+
+/// Returns the files that held unsaved edits.
+pub fn discard_left_by(dead: &Mounted) -> crate::failure::Result<Vec<PathBuf>> {
+    let mut discarded = Vec::new();
+    for file in waiting(&dead.dump).into_iter().flatten().filter(|file| is_of(file, dead)) {
+        remove(&file.path)?;
+        if !is_settled(&file) {
+            discarded.push(file.path);
+        }
+    }
+    Ok(discarded)
+}
+
+pub fn remove(path: &Path) -> crate::failure::Result<()> {
+    fs::remove_file(path).map_err(|error| Failure::io(format!("cannot remove {}: {error}", path.display())))
+}

@@ -1,0 +1,326 @@
+//! `rdbfs recover`: applying the journals and rescue files that mounts have left.
+
+pub mod journals;
+pub mod state;
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+use std::time::SystemTime;
+
+use super::options::MountOptions;
+use super::{setup, table};
+use crate::aof;
+use crate::failure::{Failure, Result, code, shell_word};
+use crate::index::{Snapshot, blocking};
+use crate::output::indexing;
+use crate::rdb::Fault;
+use crate::source::input::Input;
+use crate::store::Store;
+use crate::store::journal::{APPLIED, Checkpoint, Header, JournalFile, LIVE, Original, SETTLED, Touched, is_journal};
+use crate::store::save::Destination;
+use crate::sys::filesystem::resolve;
+
+pub struct Recovery {
+    /// A dump, or one rescue file.
+    pub source: PathBuf,
+    pub dump: Option<PathBuf>,
+    pub output: Option<PathBuf>,
+    pub force: bool,
+    pub discard: bool,
+}
+
+/// What a recovery has to tell.
+pub enum Said {
+    Done(String),
+    /// Something that is missing from the result, or that the person should know of it.
+    Warning(String),
+}
+
+/// A dump that has been read to its end, and where to save it.
+struct Base {
+    path: PathBuf,
+    store: Store,
+    destination: Destination,
+    checksum: u64,
+    facts: Original,
+}
+
+impl Base {
+    fn open(path: &Path, output: &Path, force: bool) -> Result<Self> {
+        let mut options = MountOptions::new(path.into(), PathBuf::new());
+        options.output = Some(output.into());
+        options.force = force;
+        options.verify = true;
+        if aof::is_part_of_log(path) {
+            // The edits were made on its snapshot. An output keeps any commands that follow in the same file.
+            options.replay.commands = aof::Commands::Never;
+        }
+        let opened = setup::open(&mut options, &mut |_| {})?;
+        let destination =
+            opened.destination.map_err(|why| Failure::io(why).advise("`--output FILE` saves elsewhere"))?;
+        let ending = blocking(|| opened.base.parts()[0].ending()).map_err(|error| Failure::reading(path, error))?;
+        let store = Store::over(opened.base, options.cache);
+        Ok(Self { path: options.dump, store, destination, checksum: ending.checksum, facts: opened.original })
+    }
+
+    /// Does what `--backup` would have done at the mount's first save.
+    fn keep_backup_for<'h>(&mut self, mut headers: impl Iterator<Item = &'h Header>) {
+        let backup = self.path.with_added_extension("orig");
+        if self.destination.path == self.path && headers.any(|header| header.backup) && !backup.exists() {
+            self.destination.backup = Some(backup);
+        }
+    }
+
+    fn checkpoint_in(&self, file: &JournalFile) -> Option<Checkpoint> {
+        file.checkpoint_of(self.checksum, &self.facts)
+    }
+}
+
+fn unreadable(path: &Path, error: crate::rdb::Error) -> Failure {
+    Failure { message: format!("{}: {error}", path.display()), ..Failure::reading(path, error) }
+}
+
+/// Fails with exit code 1 if something could not be applied in full.
+pub fn recover(request: &Recovery, say: &mut dyn FnMut(Said)) -> Result<()> {
+    let mut outcome = Ok(());
+    let mut files = Vec::new();
+    let journals = find(&request.source)?;
+    let dump = resolve(&request.source).unwrap_or(request.source.clone());
+    for marker in journals::gaps(&dump) {
+        if request.discard {
+            discard(&marker, say)?;
+        } else {
+            say(Said::Warning(journals::describe_gap(&marker, &dump)));
+            outcome = Err(Failure::new(code::NO_MATCH, ""));
+        }
+    }
+    if request.discard {
+        for file in journals::applied(&dump) {
+            discard(&file.path, say)?;
+        }
+    }
+    for found in journals {
+        match found {
+            Ok(file) if request.discard => discard(&file.path, say)?,
+            Err((path, _)) if request.discard => discard(&path, say)?,
+            Ok(mut file) => {
+                file.survey().map_err(|error| unreadable(&file.path, error))?;
+                files.push(file);
+            }
+            Err((path, error)) => outcome = Err(unreadable(&path, error)),
+        }
+    }
+    if files.is_empty() && outcome.is_ok() && !request.discard {
+        say(Said::Done(nothing_to_recover(&request.source, &dump)));
+    }
+    // Mounts of one dump may have saved to different files.
+    while let Some(first) = files.first() {
+        let output = first.header.output.clone();
+        let group: Vec<JournalFile> = files.extract_if(.., |file| file.header.output == output).collect();
+        if let Err(failure) = recover_group(request, group, say)
+            && let Err(earlier) = std::mem::replace(&mut outcome, Err(failure))
+            && !earlier.message.is_empty()
+        {
+            say(Said::Warning(earlier.message));
+        }
+    }
+    journals::remove_settled();
+    outcome
+}
+
+fn nothing_to_recover(source: &Path, dump: &Path) -> String {
+    if let Some(mount) = table::all().into_iter().find(|mount| mount.dump == dump) {
+        return format!("nothing to recover; the mount at {} keeps its own edits", mount.dir.display());
+    }
+    let applied = Some(source.with_extension(APPLIED)).filter(|file| is_journal(file));
+    match applied.or_else(|| journals::applied(dump).pop().map(|file| file.path)) {
+        Some(file) => format!(
+            "nothing to recover; {} has been applied already (name that file to apply it again)",
+            shell_word(&file)
+        ),
+        None if journals::is_recovered(source) => {
+            format!("nothing to recover: {} is gone, as it is once its edits are saved", source.display())
+        }
+        None => format!("nothing to recover: this user has no journal of {}", dump.display()),
+    }
+}
+
+fn find(source: &Path) -> Result<Vec<journals::Found>> {
+    if is_journal(source) {
+        if journals::has_extension(source, LIVE) && journals::is_in_use(source) {
+            let why = format!("{} belongs to a mount that is still running", source.display());
+            return Err(Failure::refused(why).advise("`rdbfs save` saves its edits"));
+        }
+        return Ok(vec![JournalFile::open(source).map_err(|error| (source.into(), error))]);
+    }
+    if !source.exists() && is_journal(&source.with_extension(APPLIED)) {
+        return Ok(Vec::new());
+    }
+    // A recovery removes its file, and is safe to repeat.
+    if journals::is_recovered(source) {
+        return Ok(Vec::new());
+    }
+    let dump = resolve(source).map_err(|error| Failure::reading(source, error.into()))?;
+    let found = journals::waiting(&dump);
+    if found.is_empty() && journals::gaps(&dump).is_empty() {
+        // A mistyped name must not pass for a dump that has nothing to recover.
+        let opened: crate::rdb::Result<Arc<Snapshot>> = Input::open(source).and_then(Snapshot::open);
+        opened.map_err(|error| match error.fault() {
+            Fault::Foreign(_) => unreadable(source, error).advise("give a dump, or a rescue file"),
+            _ => Failure::reading(source, error),
+        })?;
+    }
+    Ok(found)
+}
+
+fn discard(path: &Path, say: &mut dyn FnMut(Said)) -> Result<()> {
+    journals::remove(path)?;
+    say(Said::Done(format!("removed {}", path.display())));
+    Ok(())
+}
+
+fn modified(path: &Path) -> Option<SystemTime> {
+    fs::metadata(path).and_then(|found| found.modified()).ok()
+}
+
+/// `files` are of mounts that saved to one place.
+fn choose_base(request: &Recovery, files: &[JournalFile]) -> Result<Base> {
+    let header = &files[0].header;
+    if let Some(dump) = &request.dump {
+        return Base::open(dump, request.output.as_ref().unwrap_or(dump), request.force);
+    }
+    let output = request.output.as_ref().unwrap_or(&header.output);
+    // What a mount with `--output` has saved there, or someone since, must not be saved over.
+    if header.output != header.dump
+        && files.iter().any(|file| file.has_saves() || modified(&header.output) > modified(&file.path))
+        && let Ok(saved) = Base::open(&header.output, output, request.force)
+    {
+        return Ok(saved);
+    }
+    Base::open(&header.dump, output, request.force)
+        .map_err(|failure| failure.advise("`--dump FILE` applies the edits to another copy"))
+}
+
+/// Adds what later mounts edited whose files have been applied already.
+fn note_applied_since(file: &JournalFile, touched: &mut Touched) -> Result<()> {
+    for mut applied in journals::applied(&file.header.dump) {
+        let is_later = journals::began(&applied.path).zip(journals::began(&file.path)).is_some_and(|(a, b)| a > b);
+        if is_later && applied.header.output == file.header.output {
+            let noted = applied.survey().and_then(|()| applied.note_touched(touched));
+            noted.map_err(|error| unreadable(&applied.path, error))?;
+        }
+    }
+    Ok(())
+}
+
+fn recover_group(request: &Recovery, files: Vec<JournalFile>, say: &mut dyn FnMut(Said)) -> Result<()> {
+    let mut base = choose_base(request, &files)?;
+    base.keep_backup_for(files.iter().map(|file| &file.header));
+    let (mut chosen, mut strangers) = (Vec::new(), Vec::new());
+    for file in files {
+        match base.checkpoint_in(&file) {
+            None if !request.force => strangers.push(shell_word(&file.path)),
+            since => chosen.push((file, since)),
+        }
+    }
+    let (mut problems, mut recovered) = (Vec::new(), Vec::new());
+    for (number, (file, since)) in chosen.iter().enumerate() {
+        let mut later = Touched::default();
+        for (other, _) in &chosen[number + 1..] {
+            other.note_touched(&mut later).map_err(|error| unreadable(&other.path, error))?;
+        }
+        if since.is_none() {
+            note_applied_since(file, &mut later)?;
+        }
+        let missing = file.apply(&mut base.store, *since, &later).map_err(|error| unreadable(&file.path, error))?;
+        recovered.push(Recovered {
+            path: file.path.clone(),
+            dump: file.header.dump.clone(),
+            is_whole: missing.is_empty(),
+        });
+        for problem in missing {
+            problems.push(if chosen.len() > 1 { format!("{}: {problem}", file.path.display()) } else { problem });
+        }
+        if file.is_torn() {
+            say(Said::Warning(format!(
+                "{} ends in an edit that was still being written at the crash, and that is left out",
+                file.path.display()
+            )));
+        }
+    }
+    let refusal =
+        format!("{} is not the file that the edits in {} were made on", base.path.display(), strangers.join(" and "));
+    if !chosen.is_empty() {
+        let dump = base.destination.path.display().to_string();
+        let is_written = save(base, chosen.into_iter().map(|(file, _)| file).collect())?;
+        for problem in &problems {
+            say(Said::Warning(problem.clone()));
+        }
+        for file in recovered {
+            file.retire(say);
+        }
+        say(Said::Done(match (is_written, problems.is_empty()) {
+            (true, _) => format!("applied the edits and saved {dump}"),
+            (false, true) => format!("{dump} already has the edits"),
+            (false, false) => format!("{dump} is unchanged"),
+        }));
+    }
+    if !strangers.is_empty() {
+        let advice = "name a copy of that with `--dump FILE`, or apply them to this one with `--force`";
+        return Err(Failure::refused(refusal).advise(advice));
+    }
+    if problems.is_empty() { Ok(()) } else { Err(Failure::new(code::NO_MATCH, "")) }
+}
+
+/// A journal whose edits are in a durable save, as far as they could be made.
+struct Recovered {
+    path: PathBuf,
+    dump: PathBuf,
+    is_whole: bool,
+}
+
+impl Recovered {
+    /// The file holds values, so it is kept only if the dump lacks one of them, or an earlier journal needs it.
+    fn retire(self, say: &mut dyn FnMut(Said)) {
+        let kept = self.path.with_extension(if self.is_whole { SETTLED } else { APPLIED });
+        let retired = if self.is_whole && !journals::follows_waiting(&self.path, &self.dump) {
+            fs::remove_file(&self.path)
+        } else {
+            fs::rename(&self.path, &kept)
+        };
+        match retired {
+            Err(error) => say(Said::Warning(format!("cannot remove {}: {error}", self.path.display()))),
+            Ok(()) if self.is_whole => {}
+            Ok(()) => say(Said::Warning(format!(
+                "the edits are kept in {}, until `rdbfs recover --discard {}`",
+                shell_word(&kept),
+                shell_word(&self.dump)
+            ))),
+        }
+    }
+}
+
+/// Applying a file twice could repeat its list edits. So each learns the new dump's checksum before that takes its
+/// place, and is retired afterwards. Either may fail, as the file may be on a medium that cannot be written.
+/// Returns whether the dump had to be written.
+fn save(base: Base, applied: Vec<JournalFile>) -> Result<bool> {
+    let Base { path, store, mut destination, .. } = base;
+    destination.before_rename = Some(Box::new(move |checksum, _| {
+        for file in applied.iter().filter(|file| !journals::is_in_use(&file.path)) {
+            let _ = file.note_recovered(checksum);
+        }
+    }));
+    let frozen = store.freeze();
+    let mut is_written = destination.save(&frozen, false, &AtomicU64::new(0))?;
+    if !is_written && destination.path != path {
+        let output = destination.path.clone();
+        destination.save_copy(&frozen.data, &output, false, &AtomicU64::new(0))?;
+        is_written = true;
+    }
+    if is_written {
+        indexing::run(&destination.path, destination.had_index_beside);
+    }
+    Ok(is_written)
+}

@@ -1,0 +1,132 @@
+//! Who may read a file, and giving a new file the same readers.
+
+use std::ffi::OsString;
+use std::fs::{self, File, Permissions};
+use std::io;
+use std::os::unix::fs::{MetadataExt, PermissionsExt, fchown};
+use std::path::Path;
+
+use nix::unistd::{getegid, geteuid};
+use xattr::FileExt;
+
+use crate::sys::filesystem::{directory_of, resolve};
+use crate::sys::procfs;
+
+/// Who may read a file. A replacement gets the same.
+#[derive(Clone, Debug, Default)]
+pub struct Access {
+    /// User and group; `None` leaves them to whoever writes.
+    pub owner: Option<(u32, u32)>,
+    pub mode: u32,
+    /// Extended attributes, among them the ACL and security labels.
+    pub xattrs: Vec<(OsString, Vec<u8>)>,
+}
+
+pub const ACL: &str = "system.posix_acl_access";
+const READ: u32 = 0o4;
+const SEARCH: u32 = 0o1;
+
+impl Access {
+    pub fn of(file: &File) -> io::Result<Self> {
+        let metadata = file.metadata()?;
+        let names = file.list_xattr().into_iter().flatten();
+        let xattrs = names.filter_map(|name| Some((name.clone(), file.get_xattr(name).ok()??))).collect();
+        Ok(Self { owner: Some((metadata.uid(), metadata.gid())), mode: metadata.mode() & 0o7777, xattrs })
+    }
+
+    /// An owner and a mode for something at `place` that shows the data of `files`. They let in nobody who cannot read
+    /// every one of those by its path. A directory that also lies above `place` keeps people out by itself.
+    pub fn of_readers(files: &[&File], place: &Path) -> io::Result<Self> {
+        let Some(first) = files.first() else { return Ok(Self::only_ours()) };
+        let mut access = Self { xattrs: Vec::new(), ..Self::of(first)? };
+        let place = resolve(place).unwrap_or_default();
+        let above_place = place.parent().unwrap_or(Path::new(""));
+        for file in files {
+            access.narrow_to(&Self::of(file)?, READ);
+            let Ok(path) = procfs::path_of(file) else { return Ok(Self::only_ours()) };
+            for directory in path.ancestors().skip(1).filter(|directory| !above_place.starts_with(directory)) {
+                access.narrow_to(&Self::of_directory(directory).unwrap_or_else(|_| Self::only_ours()), SEARCH);
+            }
+        }
+        Ok(access)
+    }
+
+    /// This does not open the directory, as a user may be allowed to pass through it and not to list it.
+    fn of_directory(path: &Path) -> io::Result<Self> {
+        let metadata = fs::metadata(path)?;
+        let acl = xattr::get(path, ACL).ok().flatten().map(|acl| (ACL.into(), acl));
+        Ok(Self { owner: Some((metadata.uid(), metadata.gid())), mode: metadata.mode(), xattrs: Vec::from_iter(acl) })
+    }
+
+    fn only_ours() -> Self {
+        Self { owner: Some((geteuid().as_raw(), getegid().as_raw())), ..Self::private() }
+    }
+
+    /// Shuts out everyone who may lack `permission` on `gate`, which is a file or a directory on the way to it.
+    fn narrow_to(&mut self, gate: &Self, permission: u32) {
+        let Some(((user, group), (gate_user, gate_group))) = self.owner.zip(gate.owner) else { return };
+        // With an ACL, the group bits are only a ceiling, and an entry may keep out any one user.
+        let admits_group = (gate.mode >> 3) & permission != 0 && !gate.has_acl();
+        if admits_group && gate.mode & permission != 0 {
+            return;
+        }
+        self.mode &= if admits_group && group == gate_group { 0o770 } else { 0o700 };
+        if user != 0 && user != gate_user {
+            // This process has come through, so its user may.
+            self.owner = Some((geteuid().as_raw(), group));
+        }
+    }
+
+    pub fn private() -> Self {
+        Self { mode: 0o600, ..Self::default() }
+    }
+
+    fn has_acl(&self) -> bool {
+        self.xattrs.iter().any(|xattr| xattr.0 == ACL)
+    }
+
+    /// For a new file at `place`, given the result of [`Self::of_readers`]. It belongs to whoever writes it, and has no
+    /// other readers than those.
+    #[must_use]
+    pub fn for_copy(&self, place: &Path) -> Self {
+        let setgid_directory = directory_of(place).metadata().ok().filter(|found| found.mode() & libc::S_ISGID != 0);
+        let new_group = setgid_directory.map_or(getegid().as_raw(), |directory| directory.gid());
+        let others = self.mode & 0o004;
+        let is_same_group = self.owner.is_some_and(|(_, group)| group == new_group);
+        let group = if is_same_group { self.mode & 0o060 } else { others << 3 };
+        Self { mode: 0o600 | group | others, ..Self::default() }
+    }
+
+    /// For a file that takes the place of this one and holds other data, which only `readers` could read so far.
+    /// It keeps its owner, whom the user has chosen by naming the file.
+    #[must_use]
+    pub fn no_wider_than(self, readers: &Self) -> Self {
+        let group_of = |access: &Self| access.owner.map(|(_, group)| group);
+        let admits_group = (readers.mode >> 3) & READ != 0;
+        if admits_group && readers.mode & READ != 0 {
+            return self;
+        }
+        let keeps_group = admits_group && group_of(&self) == group_of(readers) && !self.has_acl();
+        Self { mode: self.mode & if keeps_group { 0o770 } else { 0o700 }, ..self }
+    }
+
+    pub fn apply(&self, file: &File) -> io::Result<()> {
+        let now = file.metadata()?;
+        if let Some((user, group)) = self.owner
+            && (user, group) != (now.uid(), now.gid())
+        {
+            fchown(file, Some(user), Some(group))?;
+        }
+        // The directory's default ACL may have let others in. Most files have none to remove.
+        let _ = file.remove_xattr(ACL);
+        for (name, value) in &self.xattrs {
+            // Only the ACL decides who reads; a label that this user may not set is no reason to lose a save.
+            if let Err(error) = file.set_xattr(name, value)
+                && name == ACL
+            {
+                return Err(error);
+            }
+        }
+        file.set_permissions(Permissions::from_mode(self.mode))
+    }
+}

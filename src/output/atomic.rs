@@ -1,0 +1,146 @@
+//! Replacing a file so that, whenever the power goes, it is wholly old or wholly new.
+
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::AtomicU64;
+
+use super::access::Access;
+use super::disk::{Disk, DiskFile, Stamp};
+use super::sink::Sink;
+use crate::failure::{Failure, code, code_of};
+use crate::rdb::{Error, Result};
+use crate::source::compression::Compression;
+use crate::source::fingerprint::Fingerprint;
+use crate::sys::filesystem::directory_of;
+use crate::sys::interrupt::{self, Cleanup};
+
+#[derive(Clone, Debug, thiserror::Error)]
+pub enum SaveError {
+    /// Saving would destroy something else.
+    #[error("{0}")]
+    Refused(String),
+    #[error("cannot {step} {}: {error}", path.display())]
+    Failed { step: &'static str, path: PathBuf, error: Error },
+}
+
+impl SaveError {
+    pub fn during<E: Into<Error>>(step: &'static str, path: &Path) -> impl FnOnce(E) -> Self {
+        move |error| Self::Failed { step, path: path.into(), error: error.into() }
+    }
+}
+
+/// A temporary file beside its destination. Dropped before [`Replacement::rename`], it is removed.
+pub struct Replacement<'d> {
+    disk: &'d dyn Disk,
+    path: PathBuf,
+    temporary: Temporary<'d>,
+    file: Box<dyn DiskFile>,
+    fingerprint: Option<Fingerprint>,
+}
+
+struct Temporary<'d> {
+    disk: &'d dyn Disk,
+    /// `None` once it has been renamed.
+    path: Option<PathBuf>,
+    _on_signal: Cleanup,
+}
+
+impl Drop for Temporary<'_> {
+    fn drop(&mut self) {
+        if let Some(path) = &self.path
+            && let Err(error) = self.disk.remove(path)
+        {
+            log::warn!("cannot remove {}: {error}; the next mount will", path.display());
+        }
+    }
+}
+
+impl<'d> Replacement<'d> {
+    pub fn begin(disk: &'d dyn Disk, path: &Path) -> std::result::Result<Self, SaveError> {
+        interrupt::deferred(|| {
+            let (temporary, file) =
+                disk.create_beside(path).map_err(SaveError::during("create a temporary file beside", path))?;
+            let doomed = temporary.clone();
+            let on_signal = Cleanup::new(move || drop(std::fs::remove_file(doomed)));
+            let temporary = Temporary { disk, path: Some(temporary), _on_signal: on_signal };
+            Ok(Self { disk, path: path.into(), temporary, file, fingerprint: None })
+        })
+    }
+
+    pub fn write<T>(
+        &mut self,
+        compression: Compression,
+        progress: &AtomicU64,
+        body: impl FnOnce(&mut Sink<'_>) -> Result<T>,
+    ) -> Result<T> {
+        let mut sink = Sink::new(&mut *self.file, compression, progress)?;
+        let result = body(&mut sink)?;
+        self.fingerprint = Some(sink.finish_with_fingerprint()?);
+        Ok(result)
+    }
+
+    /// In place of [`Replacement::write`], for several files that are written at once. The caller finishes it.
+    pub fn sink<'s>(&'s mut self, progress: &'s AtomicU64) -> io::Result<Sink<'s>> {
+        Sink::new(&mut *self.file, Compression::None, progress)
+    }
+
+    /// Of what [`Replacement::write`] wrote.
+    pub fn fingerprint(&self) -> Option<Fingerprint> {
+        self.fingerprint.clone()
+    }
+
+    /// Makes the content durable under its temporary name.
+    pub fn seal(&mut self, access: &Access) -> std::result::Result<Stamp, SaveError> {
+        let Self { path, file, .. } = self;
+        file.set_access(access).map_err(SaveError::during("keep the owner and mode of", path))?;
+        file.sync().map_err(SaveError::during("sync the new", path))?;
+        file.stamp().map_err(SaveError::during("examine the new", path))
+    }
+
+    /// Returns the file, which holds the lock. Follow with [`sync_directory`].
+    pub fn rename(mut self) -> std::result::Result<Box<dyn DiskFile>, SaveError> {
+        // An index holds pieces of its dump's values. It goes first, so that no crash can leave it behind.
+        let indexes = self.disk.indexes_of(&self.path);
+        self.remove_all(&indexes);
+        if let Some(temporary) = &self.temporary.path {
+            self.disk
+                .rename(temporary, &self.path)
+                .map_err(SaveError::during("rename the new file over", &self.path))?;
+        }
+        self.temporary.path = None;
+        // A scan of the old file may have ended just now.
+        self.remove_all(&indexes);
+        Ok(self.file)
+    }
+
+    fn remove_all(&self, indexes: &[PathBuf]) {
+        for index in indexes {
+            if let Err(error) = self.disk.remove(index)
+                && index.exists()
+            {
+                log::warn!("cannot remove {}, the index of the old dump: {error}", index.display());
+            }
+        }
+    }
+
+    /// All of the remaining steps.
+    pub fn commit(mut self, access: &Access) -> std::result::Result<Stamp, SaveError> {
+        let disk = self.disk;
+        let path = self.path.clone();
+        let stamp = self.seal(access)?;
+        self.rename()?;
+        sync_directory(disk, &path)?;
+        Ok(stamp)
+    }
+}
+
+pub fn sync_directory(disk: &dyn Disk, path: &Path) -> std::result::Result<(), SaveError> {
+    disk.sync_directory(directory_of(path)).map_err(SaveError::during("sync the directory of", path))
+}
+
+impl From<SaveError> for Failure {
+    fn from(error: SaveError) -> Self {
+        let code = if let SaveError::Failed { error, .. } = &error { code_of(error) } else { code::REFUSED };
+        Self::new(code, error.to_string())
+    }
+}

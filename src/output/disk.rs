@@ -1,0 +1,194 @@
+//! The few file operations that a save needs, behind a seam so that tests can fail each and cut the power.
+
+use std::ffi::OsString;
+use std::fs::{self, File, Metadata};
+use std::io::{self, Seek, Write};
+use std::os::fd::AsRawFd;
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
+use std::path::{Path, PathBuf};
+
+use nix::errno::Errno;
+
+use super::access::Access;
+use crate::index::saved;
+use crate::source::fingerprint::Fingerprint;
+use crate::sys::filesystem::{directory_of, is_object_store};
+
+/// Tells one state of a file from another.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Stamp {
+    pub device: u64,
+    pub inode: u64,
+    pub len: u64,
+    pub modified: (i64, i64),
+}
+
+impl From<&Metadata> for Stamp {
+    fn from(file: &Metadata) -> Self {
+        Self { device: file.dev(), inode: file.ino(), len: file.len(), modified: (file.mtime(), file.mtime_nsec()) }
+    }
+}
+
+impl Stamp {
+    /// Whether the two differ at most in their time, as after a touch or an overwrite in place.
+    pub fn is_same_but_for_time(self, other: Self) -> bool {
+        self == Self { modified: self.modified, ..other }
+    }
+}
+
+pub trait Disk: Send + Sync {
+    /// Makes a private, locked temporary file beside `path`.
+    fn create_beside(&self, path: &Path) -> io::Result<(PathBuf, Box<dyn DiskFile>)>;
+    fn stamp(&self, path: &Path) -> io::Result<Option<Stamp>>;
+    fn access(&self, path: &Path) -> io::Result<Access>;
+    fn link(&self, from: &Path, to: &Path) -> io::Result<()>;
+    fn rename(&self, from: &Path, to: &Path) -> io::Result<()>;
+    fn sync_directory(&self, directory: &Path) -> io::Result<()>;
+    fn remove(&self, path: &Path) -> io::Result<()>;
+
+    /// The paths at which a dump may have an index.
+    fn indexes_of(&self, _path: &Path) -> Vec<PathBuf> {
+        Vec::new()
+    }
+
+    /// Whether the file is known to have this content.
+    fn holds(&self, _path: &Path, _content: &Fingerprint) -> io::Result<bool> {
+        Ok(false)
+    }
+}
+
+/// The lock lasts until this is dropped.
+pub trait DiskFile: Write + Send {
+    /// Appends up to `len` bytes of another file without passing them through this process. 0 means it cannot.
+    fn copy_from(&mut self, from: &File, offset: u64, len: u64) -> io::Result<u64>;
+    /// Starts writing a range to the disk, so that the final sync has little left to do.
+    fn start_sync(&mut self, offset: u64, len: u64) -> io::Result<()>;
+    fn set_access(&mut self, access: &Access) -> io::Result<()>;
+    fn sync(&mut self) -> io::Result<()>;
+    fn stamp(&self) -> io::Result<Stamp>;
+
+    /// Makes the next write go over the last `count` bytes.
+    fn step_back(&mut self, _count: u64) -> io::Result<()> {
+        Err(io::ErrorKind::Unsupported.into())
+    }
+}
+
+pub const IN_OBJECT_STORE: &str = "lies on a view of an object store, where a file cannot be replaced safely";
+
+pub struct RealDisk;
+
+fn temporary_prefix(path: &Path) -> OsString {
+    let name = path.file_name().unwrap_or_default().as_bytes();
+    std::ffi::OsStr::from_bytes(&[b".", &name[..name.len().min(200)], b".rdbfs-tmp-"].concat()).into()
+}
+
+/// Removes the temporary files of saves to `path` whose process has died. A live one holds a lock.
+pub fn clear_leftovers(path: &Path) -> Vec<PathBuf> {
+    let prefix = temporary_prefix(path);
+    let mut removed = Vec::new();
+    for entry in fs::read_dir(directory_of(path)).into_iter().flatten().flatten() {
+        let is_ours = entry.file_name().as_bytes().starts_with(prefix.as_bytes());
+        if !is_ours || !entry.file_type().is_ok_and(|kind| kind.is_file()) {
+            continue;
+        }
+        let leftover = entry.path();
+        // A shared lock shows as well as any that the writer is gone, and NFS grants no other to a reader.
+        if let Ok(file) = File::open(&leftover)
+            && file.try_lock_shared().is_ok()
+            && fs::remove_file(&leftover).is_ok()
+        {
+            removed.push(leftover);
+        }
+    }
+    removed
+}
+
+impl Disk for RealDisk {
+    fn create_beside(&self, path: &Path) -> io::Result<(PathBuf, Box<dyn DiskFile>)> {
+        if is_object_store(directory_of(path)) {
+            let why = format!("it {IN_OBJECT_STORE}; write the file to a local disk, and upload it from there");
+            return Err(io::Error::new(io::ErrorKind::Unsupported, why));
+        }
+        // Opened by hand, because tempfile's own errors lose the errno.
+        let open = |name: &Path| File::options().read(true).write(true).create_new(true).mode(0o600).open(name);
+        let made = tempfile::Builder::new().prefix(&temporary_prefix(path)).make_in(directory_of(path), open)?;
+        let (file, temporary) = made.keep()?;
+        // Some network filesystems have no locks.
+        let _ = file.try_lock();
+        Ok((temporary, Box::new(file)))
+    }
+
+    fn stamp(&self, path: &Path) -> io::Result<Option<Stamp>> {
+        match fs::metadata(path) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
+            metadata => Ok(Some(Stamp::from(&metadata?))),
+        }
+    }
+
+    fn access(&self, path: &Path) -> io::Result<Access> {
+        Access::of(&File::open(path)?)
+    }
+
+    fn link(&self, from: &Path, to: &Path) -> io::Result<()> {
+        fs::hard_link(from, to)
+    }
+
+    fn rename(&self, from: &Path, to: &Path) -> io::Result<()> {
+        fs::rename(from, to)
+    }
+
+    fn sync_directory(&self, directory: &Path) -> io::Result<()> {
+        match File::open(directory)?.sync_all() {
+            // Some network filesystems cannot sync a directory. A server counts that as saved too.
+            Err(error) if matches!(error.raw_os_error(), Some(libc::EINVAL | libc::EBADF)) => Ok(()),
+            synced => synced,
+        }
+    }
+
+    fn remove(&self, path: &Path) -> io::Result<()> {
+        fs::remove_file(path)
+    }
+
+    fn indexes_of(&self, path: &Path) -> Vec<PathBuf> {
+        saved::index_paths(path)
+    }
+
+    fn holds(&self, path: &Path, content: &Fingerprint) -> io::Result<bool> {
+        content.matches(&File::open(path)?)
+    }
+}
+
+impl DiskFile for File {
+    fn copy_from(&mut self, from: &File, offset: u64, len: u64) -> io::Result<u64> {
+        match nix::fcntl::copy_file_range(from, Some(&mut (offset as i64)), &*self, None, len as usize) {
+            Err(Errno::EXDEV | Errno::EINVAL | Errno::ENOSYS | Errno::EOPNOTSUPP | Errno::EPERM | Errno::EINTR) => {
+                Ok(0)
+            }
+            copied => Ok(copied? as u64),
+        }
+    }
+
+    fn start_sync(&mut self, offset: u64, len: u64) -> io::Result<()> {
+        // SAFETY: the call takes an open descriptor and three numbers, and touches no memory.
+        // It is only a hint and does not wait, so any write error is still there for `sync` to report.
+        unsafe { libc::sync_file_range(self.as_raw_fd(), offset as i64, len as i64, libc::SYNC_FILE_RANGE_WRITE) };
+        Ok(())
+    }
+
+    fn set_access(&mut self, access: &Access) -> io::Result<()> {
+        access.apply(self)
+    }
+
+    fn sync(&mut self) -> io::Result<()> {
+        self.sync_all()
+    }
+
+    fn stamp(&self) -> io::Result<Stamp> {
+        Ok(Stamp::from(&self.metadata()?))
+    }
+
+    fn step_back(&mut self, count: u64) -> io::Result<()> {
+        self.seek_relative(-(count as i64))
+    }
+}

@@ -1,0 +1,82 @@
+//! The lock that allows one writer per dump.
+
+use std::fs::{File, TryLockError};
+use std::io;
+use std::path::Path;
+use std::sync::mpsc::channel;
+use std::time::{Duration, Instant};
+
+use super::disk::Stamp;
+use crate::sys::thread;
+
+/// Another process may hold the lock only for a moment, as one does that is being killed.
+const PATIENCE: Duration = Duration::from_secs(1);
+
+/// Takes the lock that allows one writable mount per dump; `None` if another has it.
+pub fn lock(path: &Path) -> io::Result<Option<File>> {
+    let deadline = Instant::now() + PATIENCE;
+    loop {
+        let Some(file) = open_locked(path, deadline)? else { return Ok(None) };
+        // A save may have renamed another file into place between the open and the lock.
+        if Stamp::from(&file.metadata()?).is_same_but_for_time(Stamp::from(&std::fs::metadata(path)?)) {
+            return Ok(Some(file));
+        }
+        if Instant::now() > deadline {
+            return Ok(None);
+        }
+    }
+}
+
+fn open_locked(path: &Path, deadline: Instant) -> io::Result<Option<File>> {
+    let mut file = File::open(path)?;
+    let mut tried = file.try_lock();
+    let mut take: fn(&File) -> io::Result<()> = File::lock;
+    // NFS grants an exclusive lock only to a writer. Elsewhere we are none, as watchers would take it for a change.
+    if matches!(&tried, Err(TryLockError::Error(error)) if error.raw_os_error() == Some(libc::EBADF)) {
+        if let Ok(writable) = File::options().read(true).write(true).open(path) {
+            file = writable;
+            tried = file.try_lock();
+        } else {
+            // This still conflicts with the lock of any writable mount.
+            take = File::lock_shared;
+            tried = file.try_lock_shared();
+        }
+    }
+    match tried {
+        Err(TryLockError::WouldBlock) => wait(file, take, deadline),
+        // Where the filesystem has no locks, the stamp still keeps two mounts from overwriting each other.
+        Ok(()) | Err(TryLockError::Error(_)) => Ok(Some(file)),
+    }
+}
+
+/// `flock` has no time limit, so a thread waits in it. If the lock comes too late, that thread lets go of it at once.
+pub fn wait(file: File, take: fn(&File) -> io::Result<()>, deadline: Instant) -> io::Result<Option<File>> {
+    let (sender, outcome) = channel();
+    thread::builder("lock")?.spawn(move || {
+        let locked = loop {
+            match take(&file) {
+                Ok(()) => break Ok(file),
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                Err(error) => break Err(error),
+            }
+        };
+        let _ = sender.send(locked);
+    })?;
+    outcome.recv_timeout(deadline.saturating_duration_since(Instant::now())).ok().transpose()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_waiter_gets_the_lock_once_its_holder_lets_go() {
+        let dump = tempfile::NamedTempFile::new().unwrap();
+        let held = lock(dump.path()).unwrap().unwrap();
+        let file = dump.reopen().unwrap();
+        let waiter = std::thread::spawn(move || wait(file, File::lock, Instant::now() + Duration::from_secs(600)));
+        drop(held);
+        let _taken = waiter.join().unwrap().unwrap().unwrap();
+        assert!(matches!(dump.reopen().unwrap().try_lock(), Err(TryLockError::WouldBlock)));
+    }
+}

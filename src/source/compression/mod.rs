@@ -1,0 +1,295 @@
+//! The compressed forms of a dump, and their decompression.
+//!
+//! A read from below may fail with deferred work and then be tried again, so no step here loses bytes on an error.
+
+pub mod inflate;
+pub mod restart;
+pub mod seekable_zstd;
+pub mod unpacked;
+
+use std::io::{self, BufRead, Read};
+use std::sync::{Arc, OnceLock};
+
+use super::compression::inflate::Inflater;
+use super::compression::restart::{Restart, Restarts};
+use super::tail;
+use crate::rdb::deferred::deferred_work;
+use crate::rdb::{Source, Spill};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Compression {
+    None,
+    Gzip,
+    Zstd,
+    /// Valkey's own: seven bytes, and one frame.
+    Envelope(Codec),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Codec {
+    Lz4 = 1,
+    Zstd = 2,
+}
+
+pub const ENVELOPE_MAGIC: &[u8] = b"VCS";
+
+impl Codec {
+    /// The magic, the envelope's version, the codec, a reserved byte, and the kind of content, which is a dump.
+    pub fn envelope(self) -> [u8; 7] {
+        [b'V', b'C', b'S', 1, self as u8, 0, 1]
+    }
+}
+
+impl Compression {
+    /// It takes this many bytes to tell.
+    pub const TELLING: usize = 7;
+
+    pub fn of(start: &[u8]) -> Self {
+        match start {
+            [0x1f, 0x8b, ..] => Self::Gzip,
+            // `pzstd` starts with a skippable frame.
+            [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => Self::Zstd,
+            _ if start.starts_with(&Codec::Lz4.envelope()) => Self::Envelope(Codec::Lz4),
+            _ if start.starts_with(&Codec::Zstd.envelope()) => Self::Envelope(Codec::Zstd),
+            _ => Self::None,
+        }
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::None => "none",
+            Self::Gzip => "gzip",
+            Self::Zstd => "zstd",
+            Self::Envelope(Codec::Lz4) => "valkey-lz4",
+            Self::Envelope(Codec::Zstd) => "valkey-zstd",
+        }
+    }
+}
+
+/// Marks a failure to read, to tell it from a decompressor's complaint.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct ReadFailure(pub io::Error);
+
+/// A buffered stream that can look some bytes ahead, wherever its buffer ends.
+struct Packed {
+    stream: Stream,
+    buf: Vec<u8>,
+    unread: std::ops::Range<usize>,
+    consumed: u64,
+}
+
+impl Packed {
+    fn new(stream: Stream) -> Self {
+        Self { stream, buf: vec![0; 128 << 10], unread: 0..0, consumed: 0 }
+    }
+
+    /// At least `count` bytes, unless the stream ends first.
+    fn peek(&mut self, count: usize) -> io::Result<&[u8]> {
+        while self.unread.len() < count {
+            self.buf.copy_within(self.unread.clone(), 0);
+            self.unread = 0..self.unread.len();
+            match self.stream.read(&mut self.buf[self.unread.end..])? {
+                0 => break,
+                read => self.unread.end += read,
+            }
+        }
+        Ok(&self.buf[self.unread.clone()])
+    }
+
+    /// Passes the zeros with which tapes and block devices fill up a file.
+    fn skip_padding(&mut self) -> io::Result<()> {
+        loop {
+            match self.peek(1)?.iter().take_while(|byte| **byte == 0).count() {
+                0 => return Ok(()),
+                zeros => self.consume(zeros),
+            }
+        }
+    }
+}
+
+impl Read for Packed {
+    fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
+        let count = self.fill_buf()?.read(buf)?;
+        self.consume(count);
+        Ok(count)
+    }
+}
+
+impl BufRead for Packed {
+    fn fill_buf(&mut self) -> io::Result<&[u8]> {
+        self.peek(1)
+    }
+
+    fn consume(&mut self, count: usize) {
+        self.unread.start += count;
+        self.consumed += count as u64;
+    }
+}
+
+/// What follows an envelope's one frame, which Valkey ignores, and where that starts in the file. It is known once
+/// the frame has been read to its end.
+pub type AfterEnvelope = Arc<OnceLock<(u64, Source)>>;
+
+/// A file is a run of frames, which gzip calls members.
+enum State {
+    Between(Packed),
+    Gzip(Packed, Inflater),
+    Zstd(zstd::Decoder<'static, Packed>),
+    Lz4(lz4::Decoder<Packed>),
+    /// What follows the frame is being set aside.
+    AfterEnvelope(Packed, u64, Spill),
+    Ended,
+}
+
+struct Unpacker {
+    state: State,
+    compression: Compression,
+    after_envelope: AfterEnvelope,
+    produced: u64,
+    /// For a first pass to fill in.
+    restarts: Option<Restarts>,
+}
+
+pub type Stream = Box<dyn Read + Send>;
+
+pub fn stream(
+    raw: Stream,
+    compression: Compression,
+    after_envelope: AfterEnvelope,
+    restarts: Option<Restarts>,
+) -> Stream {
+    if compression == Compression::None {
+        return raw;
+    }
+    Box::new(Unpacker { state: State::Between(Packed::new(raw)), compression, after_envelope, produced: 0, restarts })
+}
+
+/// Unpacks from a place that a first pass has found. `raw` starts there, or in a gap one byte earlier.
+pub fn resume(mut raw: Stream, compression: Compression, place: &Restart, window: &[u8]) -> io::Result<Stream> {
+    let state = match &place.gap {
+        None => State::Between(Packed::new(raw)),
+        Some(gap) => {
+            let mut shared = [0];
+            raw.read_exact(&mut shared)?;
+            State::Gzip(Packed::new(raw), Inflater::resume(gap.bits, shared[0], window)?)
+        }
+    };
+    let after_envelope = AfterEnvelope::default();
+    Ok(Box::new(Unpacker { state, compression, after_envelope, produced: place.unpacked, restarts: None }))
+}
+
+/// Looks at what comes next, and tells whether that is a frame.
+fn has_frame(packed: &mut Packed, compression: Compression) -> io::Result<bool> {
+    packed.skip_padding()?;
+    // A decoder reads its header as it is made, and cannot try that again.
+    let ahead = packed.peek(64 << 10)?;
+    if ahead.is_empty() || Compression::of(ahead) == compression {
+        return Ok(!ahead.is_empty());
+    }
+    if tail::holds_dump(ahead) {
+        let at = packed.consumed;
+        return Err(io::Error::other(format!("{}, which `tail -c +{}` gives", tail::second_dump(at), at + 1)));
+    }
+    Err(io::Error::other("other bytes follow it"))
+}
+
+impl Unpacker {
+    fn unpack(&mut self, buf: &mut [u8]) -> io::Result<usize> {
+        loop {
+            let count = match &mut self.state {
+                State::Ended => return Ok(0),
+                State::Between(packed) => {
+                    if !has_frame(packed, self.compression)? {
+                        self.state = State::Ended;
+                    }
+                    0
+                }
+                State::AfterEnvelope(packed, _, rest) => {
+                    io::copy(packed, rest)?;
+                    0
+                }
+                State::Gzip(packed, inflater) => inflater.read(packed, buf)?,
+                State::Zstd(decoder) => decoder.read(buf)?,
+                State::Lz4(decoder) => decoder.read(buf)?,
+            };
+            self.produced += count as u64;
+            self.note_restart();
+            if count > 0 {
+                return Ok(count);
+            }
+            self.state = match std::mem::replace(&mut self.state, State::Ended) {
+                State::Between(packed) => self.begin_frame(packed)?,
+                State::Gzip(packed, _) => State::Between(packed),
+                State::Zstd(decoder) => self.after_frame(decoder.finish()),
+                State::Lz4(decoder) => match decoder.finish() {
+                    (packed, Ok(())) => self.after_frame(packed),
+                    (_, Err(_)) => return Err(io::Error::other("the frame is incomplete")),
+                },
+                State::AfterEnvelope(_, at, rest) => {
+                    let _ = self.after_envelope.set((at, rest.into_source()?));
+                    State::Ended
+                }
+                State::Ended => State::Ended,
+            };
+        }
+    }
+
+    fn note_restart(&self) {
+        let Some(restarts) = self.restarts.as_ref().filter(|restarts| restarts.is_due(self.produced)) else { return };
+        match &self.state {
+            State::Between(packed) => restarts.add_frame(self.produced, packed.consumed),
+            State::Gzip(packed, inflater) => {
+                if let Some(bits) = inflater.boundary() {
+                    // Without this place, a read starts from an earlier one.
+                    let _ = restarts.add_gap(self.produced, packed.consumed, bits, &inflater.window());
+                }
+            }
+            _ => {}
+        }
+    }
+
+    fn after_frame(&self, packed: Packed) -> State {
+        let at = packed.consumed;
+        match self.compression {
+            Compression::Envelope(_) => State::AfterEnvelope(packed, at, Spill::default()),
+            _ => State::Between(packed),
+        }
+    }
+
+    fn begin_frame(&self, mut packed: Packed) -> io::Result<State> {
+        if let Compression::Envelope(codec) = self.compression {
+            packed.consume(codec.envelope().len());
+        }
+        match self.compression {
+            Compression::Gzip => return Ok(State::Gzip(packed, Inflater::new()?)),
+            Compression::Envelope(Codec::Lz4) => return lz4::Decoder::new(packed).map(State::Lz4),
+            _ => {}
+        }
+        let mut decoder = zstd::Decoder::with_buffer(packed)?.single_frame();
+        // Files made with `zstd --long=31`.
+        decoder.window_log_max(31)?;
+        Ok(State::Zstd(decoder))
+    }
+}
+
+/// A decompressor's complaints become `InvalidData`, which counts as damage.
+impl Read for Unpacker {
+    fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
+        if buf.is_empty() {
+            return Ok(0);
+        }
+        self.unpack(buf).map_err(|error| {
+            let is_from_below = error.get_ref().is_some_and(|inner| inner.is::<ReadFailure>());
+            if is_from_below || deferred_work(&error).is_some() {
+                return error;
+            }
+            let name = self.compression.name();
+            // A zstd frame may ask for a window of 2 GiB.
+            if error.kind() == io::ErrorKind::OutOfMemory {
+                return io::Error::new(error.kind(), format!("out of memory for unpacking its {name} data"));
+            }
+            io::Error::new(io::ErrorKind::InvalidData, format!("its {name} data is damaged or truncated: {error}"))
+        })
+    }
+}

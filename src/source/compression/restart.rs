@@ -1,0 +1,117 @@
+//! The places from which compressed data can be unpacked without what precedes them: the starts of frames, and in gzip
+//! the gaps between blocks, each with the window of data that the next block may refer to.
+
+use std::fs::File;
+use std::io::{self, Write};
+use std::ops::Range;
+use std::os::unix::fs::FileExt;
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+use serde::{Deserialize, Serialize};
+
+use crate::source::page_file::{PageFile, Section};
+use crate::sys::filesystem::temporary_file;
+
+/// Unpacking this much takes a few milliseconds.
+pub const SPACING: u64 = 2 << 20;
+const MAX_WINDOW: usize = 32 << 10;
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Restart {
+    pub unpacked: u64,
+    pub packed: u64,
+    /// For a place inside a gzip member.
+    pub gap: Option<Gap>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Gap {
+    /// How many bits of the byte before `packed` belong to the next block.
+    pub bits: u8,
+    /// Where the window is kept, compressed.
+    window: Range<u64>,
+}
+
+/// What a saved index keeps of them.
+#[derive(Serialize, Deserialize)]
+pub struct SavedRestarts {
+    pub unpacked_len: u64,
+    places: Vec<Restart>,
+    windows: Section,
+}
+
+fn last_up_to(places: &[Restart], offset: u64) -> Restart {
+    places[..places.partition_point(|place| place.unpacked <= offset)].last().cloned().unwrap_or_default()
+}
+
+impl SavedRestarts {
+    pub fn before(&self, offset: u64) -> Restart {
+        last_up_to(&self.places, offset)
+    }
+
+    pub fn window(&self, file: &PageFile, gap: &Gap) -> io::Result<Vec<u8>> {
+        let packed = file.read(self.windows, gap.window.start, gap.window.end.saturating_sub(gap.window.start))?;
+        zstd::bulk::decompress(&packed, MAX_WINDOW).map_err(|_| file.fault())
+    }
+}
+
+/// Those that a first pass has found so far.
+#[derive(Clone, Default)]
+pub struct Restarts(Arc<Mutex<Found>>);
+
+#[derive(Default)]
+struct Found {
+    places: Vec<Restart>,
+    windows: Option<File>,
+    windows_len: u64,
+}
+
+impl Restarts {
+    pub fn is_due(&self, unpacked: u64) -> bool {
+        unpacked >= self.0.lock().places.last().map_or(0, |last| last.unpacked) + SPACING
+    }
+
+    pub fn add_frame(&self, unpacked: u64, packed: u64) {
+        self.0.lock().places.push(Restart { unpacked, packed, gap: None });
+    }
+
+    pub fn add_gap(&self, unpacked: u64, packed: u64, bits: u8, window: &[u8]) -> io::Result<()> {
+        let window = zstd::bulk::compress(window, 1)?;
+        let found = &mut *self.0.lock();
+        let file = match &mut found.windows {
+            Some(file) => file,
+            none => none.insert(temporary_file()?),
+        };
+        file.write_all_at(&window, found.windows_len)?;
+        let kept = found.windows_len..found.windows_len + window.len() as u64;
+        found.windows_len = kept.end;
+        found.places.push(Restart { unpacked, packed, gap: Some(Gap { bits, window: kept }) });
+        Ok(())
+    }
+
+    pub fn before(&self, offset: u64) -> Restart {
+        last_up_to(&self.0.lock().places, offset)
+    }
+
+    fn packed_window(&self, gap: &Gap) -> io::Result<Vec<u8>> {
+        let mut packed = vec![0; (gap.window.end - gap.window.start) as usize];
+        self.0.lock().windows.as_ref().ok_or(io::ErrorKind::NotFound)?.read_exact_at(&mut packed, gap.window.start)?;
+        Ok(packed)
+    }
+
+    pub fn window(&self, gap: &Gap) -> io::Result<Vec<u8>> {
+        zstd::bulk::decompress(&self.packed_window(gap)?, MAX_WINDOW)
+    }
+
+    pub fn save(&self, file: &PageFile, unpacked_len: u64) -> io::Result<SavedRestarts> {
+        let places = self.0.lock().places.clone();
+        let windows = file.append(|out| {
+            for gap in places.iter().filter_map(|place| place.gap.as_ref()) {
+                out.write_all(&self.packed_window(gap)?)?;
+            }
+            Ok(())
+        })?;
+        Ok(SavedRestarts { unpacked_len, places, windows })
+    }
+}

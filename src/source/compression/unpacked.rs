@@ -1,0 +1,392 @@
+//! Random access to a stream: a pipe, or the output of a decompressor.
+//!
+//! The stream is read once, on demand, in chunks of which the latest stay in memory. An earlier chunk is unpacked again
+//! from the nearest [restart](super::restart) if the data has those, and otherwise comes from a temporary file. With the
+//! restarts of a saved index, the stream is not read at all.
+
+use std::collections::VecDeque;
+use std::fs::File;
+use std::io::{self, Read};
+use std::os::unix::fs::FileExt;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::mpsc::{Sender, channel};
+use std::sync::{Arc, OnceLock, Weak};
+
+use nix::fcntl::{FallocateFlags, fallocate};
+use parking_lot::{Mutex, MutexGuard};
+
+use super::Stream;
+use super::restart::{Restart, Restarts, SavedRestarts};
+use crate::rdb::deferred::{self, Deferred, deferred_work};
+use crate::rdb::source::ReadAt;
+use crate::source::page_file::PageFile;
+use crate::sys::filesystem::temporary_file;
+
+const CHUNK: u64 = 256 << 10;
+/// How many of the stream's latest chunks are kept, and how many that were unpacked again.
+const LATEST: usize = 64;
+const REVISITED: usize = 32;
+/// Another core unpacks this far ahead of a reader.
+const AHEAD: u64 = 4 << 20;
+/// How many places can be read on from without going back to a restart.
+const CURSORS: usize = 4;
+/// Disk space is given back in steps of this size.
+const RELEASE_STEP: u64 = 32 << 20;
+/// A thread that must not wait still unpacks this much itself.
+const NEAR: u64 = 4 << 20;
+
+type Chunk = Arc<Vec<u8>>;
+/// Unpacks from a restart, given its window.
+pub type Resume = Box<dyn Fn(&Restart, &[u8]) -> io::Result<Stream> + Send + Sync>;
+
+pub struct Unpacked {
+    filled: AtomicU64,
+    released: AtomicU64,
+    /// Held while the stream is read, which may include a comparison of the file behind it. `None` once it has ended.
+    feed: Mutex<Option<Feed>>,
+    /// Set once `filled` is final, with the reason if the stream ended early.
+    ending: OnceLock<Result<(), (io::ErrorKind, String)>>,
+    /// The chunks up to `filled`, each with its number.
+    latest: Mutex<VecDeque<(u64, Chunk)>>,
+    /// Holds the chunks before those, unless there are restarts.
+    file: OnceLock<File>,
+    rewinder: Option<Rewinder>,
+    /// Tells the thread that unpacks ahead how far to go.
+    ahead: OnceLock<Sender<u64>>,
+    this: Weak<Self>,
+}
+
+struct Feed {
+    stream: Stream,
+    /// The next chunk, and how much of it has come.
+    chunk: Vec<u8>,
+    len: usize,
+}
+
+/// Unpacks earlier chunks again.
+pub struct Rewinder {
+    restarts: Restarts,
+    saved: OnceLock<(Arc<PageFile>, SavedRestarts)>,
+    resume: Resume,
+    chunks: Mutex<VecDeque<(u64, Chunk)>>,
+    /// Streams, each with the offset that it has come to.
+    cursors: Mutex<Vec<(u64, Stream)>>,
+}
+
+impl Rewinder {
+    pub fn new(restarts: Restarts, resume: Resume) -> Self {
+        Self { restarts, saved: OnceLock::new(), resume, chunks: Mutex::default(), cursors: Mutex::default() }
+    }
+
+    fn usable_saved(&self) -> Option<&(Arc<PageFile>, SavedRestarts)> {
+        self.saved.get().filter(|(file, _)| !file.is_broken())
+    }
+
+    /// The stream that has the least to unpack before it comes to an offset.
+    fn cursor_before(&self, offset: u64) -> io::Result<(u64, Stream)> {
+        let saved = self.usable_saved();
+        let place = saved.map_or_else(|| self.restarts.before(offset), |(_, saved)| saved.before(offset));
+        let mut cursors = self.cursors.lock();
+        if let Some(nearer) = cursors.iter().rposition(|(at, _)| (place.unpacked..=offset).contains(at)) {
+            return Ok(cursors.remove(nearer));
+        }
+        drop(cursors);
+        let window = match (&place.gap, saved) {
+            (None, _) => Vec::new(),
+            (Some(gap), Some((file, saved))) => saved.window(file, gap)?,
+            (Some(gap), None) => self.restarts.window(gap)?,
+        };
+        Ok((place.unpacked, (self.resume)(&place, &window)?))
+    }
+
+    /// `len` is as much of the data as is known to be there.
+    fn chunk(&self, number: u64, len: u64) -> io::Result<Chunk> {
+        if let Some((_, chunk)) = self.chunks.lock().iter().rfind(|(known, _)| *known == number) {
+            return Ok(chunk.clone());
+        }
+        let (mut at, mut stream) = self.cursor_before(number * CHUNK)?;
+        loop {
+            let mut bytes = vec![0; (len.min((at / CHUNK + 1) * CHUNK) - at) as usize];
+            stream.read_exact(&mut bytes)?;
+            let (start, chunk) = (at, Arc::new(bytes));
+            at += chunk.len() as u64;
+            // Those on the way are kept too, as a reader often steps back a little.
+            if start.is_multiple_of(CHUNK) {
+                let mut chunks = self.chunks.lock();
+                if chunks.len() == REVISITED {
+                    chunks.pop_front();
+                }
+                chunks.push_back((start / CHUNK, chunk.clone()));
+            }
+            if start == number * CHUNK {
+                let mut cursors = self.cursors.lock();
+                if cursors.len() == CURSORS {
+                    cursors.remove(0);
+                }
+                cursors.push((at, stream));
+                return Ok(chunk);
+            }
+        }
+    }
+}
+
+impl Unpacked {
+    pub fn new(stream: Stream, rewinder: Option<Rewinder>) -> Arc<Self> {
+        Arc::new_cyclic(|this| Self {
+            filled: AtomicU64::new(0),
+            released: AtomicU64::new(0),
+            feed: Mutex::new(Some(Feed { stream, chunk: Vec::new(), len: 0 })),
+            ending: OnceLock::new(),
+            latest: Mutex::default(),
+            file: OnceLock::new(),
+            rewinder,
+            ahead: OnceLock::new(),
+            this: this.clone(),
+        })
+    }
+
+    pub fn rely_on(&self, file: Arc<PageFile>, restarts: SavedRestarts) {
+        if let Some(rewinder) = &self.rewinder {
+            let _ = rewinder.saved.set((file, restarts));
+        }
+    }
+
+    /// Call this once the stream has been read to its end.
+    pub fn save_restarts(&self, file: &PageFile) -> io::Result<Option<SavedRestarts>> {
+        let len = self.fill(u64::MAX, true)?;
+        self.rewinder.as_ref().map(|rewinder| rewinder.restarts.save(file, len)).transpose()
+    }
+
+    pub fn has_restarts(&self) -> bool {
+        self.rewinder.is_some()
+    }
+
+    fn saved_len(&self) -> Option<u64> {
+        Some(self.rewinder.as_ref()?.usable_saved()?.1.unpacked_len)
+    }
+
+    /// Returns how much is there, which is below `end` only if the stream is that short.
+    fn fill(&self, end: u64, may_wait: bool) -> io::Result<u64> {
+        loop {
+            // In this order, so that a stream that has ended is seen with all of its bytes.
+            let ending = self.ending.get();
+            let filled = self.filled.load(Ordering::Acquire);
+            match ending {
+                _ if filled >= end => return Ok(filled),
+                Some(Ok(())) => return Ok(filled),
+                Some(Err((kind, why))) => return Err(io::Error::new(*kind, why.clone())),
+                None => {}
+            }
+            if may_wait {
+                let mut feed = self.feed.lock();
+                let advanced = self.advance(&mut feed, end);
+                // A reader who waits for this chunk must not wait for the next ones too.
+                MutexGuard::unlock_fair(feed);
+                if let Err(work) = advanced {
+                    work.run();
+                }
+            } else if end - filled > NEAR || !self.try_advance(end) {
+                return Err(self.defer(end));
+            }
+        }
+    }
+
+    /// Returns whether that was possible without waiting.
+    fn try_advance(&self, end: u64) -> bool {
+        self.feed.try_lock().is_some_and(|mut feed| self.advance(&mut feed, end).is_ok())
+    }
+
+    /// Stores one more chunk, or the ending. It fails only with work that the stream has deferred, and can go on after.
+    fn advance(&self, feed: &mut Option<Feed>, end: u64) -> Result<(), Deferred> {
+        let Some(Feed { stream, chunk, len }) = feed else { return Ok(()) };
+        if self.filled.load(Ordering::Acquire) >= end {
+            return Ok(());
+        }
+        chunk.resize(CHUNK as usize, 0);
+        let mut ending = None;
+        while *len < chunk.len() && ending.is_none() {
+            match stream.read(&mut chunk[*len..]) {
+                Ok(0) => ending = Some(Ok(())),
+                Ok(count) => *len += count,
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                Err(error) => match deferred_work(&error) {
+                    Some(work) => return Err(work.clone()),
+                    None => ending = Some(Err((error.kind(), error.to_string()))),
+                },
+            }
+        }
+        chunk.truncate(std::mem::take(len));
+        match self.store(std::mem::take(chunk)) {
+            Ok(spare) => *chunk = spare,
+            Err(error) => {
+                ending =
+                    Some(Err((error.kind(), format!("cannot unpack into a temporary file (set TMPDIR): {error}"))));
+            }
+        }
+        if let Some(ending) = ending {
+            self.ending.get_or_init(|| ending);
+            *feed = None;
+        }
+        Ok(())
+    }
+
+    /// Returns the buffer of the chunk that has made way, if nobody is reading it.
+    fn store(&self, chunk: Vec<u8>) -> io::Result<Vec<u8>> {
+        let filled = self.filled.load(Ordering::Acquire);
+        let oldest =
+            Some(self.latest.lock()).filter(|latest| latest.len() == LATEST).and_then(|latest| latest.front().cloned());
+        if let Some((number, oldest)) = &oldest
+            && self.rewinder.is_none()
+            && (number + 1) * CHUNK > self.released.load(Ordering::Relaxed)
+        {
+            if self.file.get().is_none() {
+                let _ = self.file.set(temporary_file()?);
+            }
+            self.file.get().map_or(Ok(()), |file| file.write_all_at(oldest, number * CHUNK))?;
+        }
+        let mut latest = self.latest.lock();
+        if oldest.is_some() {
+            latest.pop_front();
+        }
+        let len = chunk.len() as u64;
+        latest.push_back((filled / CHUNK, Arc::new(chunk)));
+        self.filled.store(filled + len, Ordering::Release);
+        Ok(oldest.and_then(|(_, oldest)| Arc::into_inner(oldest)).unwrap_or_default())
+    }
+
+    fn defer(&self, end: u64) -> io::Error {
+        let this = self.this.clone();
+        Deferred::error(move || {
+            if let Some(this) = this.upgrade() {
+                // Some more, or a caller that reads on would have to start over at each piece. A failure is kept in
+                // `ending`, where the read finds it.
+                let _ = this.fill(end.saturating_add(NEAR), true);
+            }
+        })
+    }
+
+    /// If no thread can be had, the reader unpacks for itself.
+    fn work_ahead(&self, offset: u64) {
+        if self.ending.get().is_some() || offset + AHEAD <= self.filled.load(Ordering::Relaxed) {
+            return;
+        }
+        let sender = self.ahead.get_or_init(|| {
+            let (sender, goals) = channel();
+            let this = self.this.clone();
+            let work = move || {
+                for goal in goals {
+                    let _ = this.upgrade().map(|this| this.fill(goal, true));
+                }
+            };
+            let _ = crate::sys::thread::helper("unpack").and_then(|builder| builder.spawn(work));
+            sender
+        });
+        let _ = sender.send(offset + AHEAD);
+    }
+
+    fn read_filled(&self, buf: &mut [u8], offset: u64) -> io::Result<usize> {
+        let may_wait = deferred::may_wait();
+        // Whoever has read the first chunk is likely to go on.
+        if may_wait && offset >= CHUNK {
+            self.work_ahead(offset);
+        }
+        let filled = self.fill(offset.saturating_add(1), may_wait)?;
+        if offset >= filled {
+            return Ok(0);
+        }
+        let latest = self.latest.lock().iter().rfind(|(number, _)| *number == offset / CHUNK).cloned();
+        match (latest, &self.rewinder, self.file.get()) {
+            (Some((_, chunk)), ..) => Ok(copy_from(&chunk, buf, offset)),
+            (None, Some(rewinder), _) => Ok(copy_from(&rewinder.chunk(offset / CHUNK, filled)?, buf, offset)),
+            (None, None, Some(file)) => {
+                let count = buf.len().min((CHUNK - offset % CHUNK) as usize);
+                file.read_exact_at(&mut buf[..count], offset).map(|()| count)
+            }
+            (None, None, None) => Err(io::Error::other("these bytes of the input have been let go")),
+        }
+    }
+}
+
+fn copy_from(chunk: &[u8], buf: &mut [u8], offset: u64) -> usize {
+    let rest = &chunk[(offset % CHUNK) as usize..];
+    let count = rest.len().min(buf.len());
+    buf[..count].copy_from_slice(&rest[..count]);
+    count
+}
+
+impl ReadAt for Unpacked {
+    fn read_at(&self, buf: &mut [u8], offset: u64) -> io::Result<usize> {
+        if let Some((rewinder, len)) = self.rewinder.as_ref().zip(self.saved_len()) {
+            if offset >= len {
+                return Ok(0);
+            }
+            match rewinder.chunk(offset / CHUNK, len) {
+                Err(_) if self.saved_len().is_none() => {}
+                chunk => return Ok(copy_from(&chunk?, buf, offset)),
+            }
+        }
+        self.read_filled(buf, offset)
+    }
+
+    fn reaches(&self, end: u64) -> io::Result<bool> {
+        Ok(self.saved_len().map_or_else(|| self.fill(end, deferred::may_wait()), Ok)? >= end)
+    }
+
+    fn release(&self, offset: u64) {
+        let from = self.released.load(Ordering::Relaxed);
+        if offset / CHUNK <= from / CHUNK {
+            return;
+        }
+        self.released.store(offset, Ordering::Relaxed);
+        let (from, to) = (from / RELEASE_STEP * RELEASE_STEP, offset / RELEASE_STEP * RELEASE_STEP);
+        if let Some(file) = self.file.get().filter(|_| to > from) {
+            let punch = FallocateFlags::FALLOC_FL_PUNCH_HOLE | FallocateFlags::FALLOC_FL_KEEP_SIZE;
+            // A filesystem without holes just keeps the bytes until the file is closed.
+            let _ = fallocate(file, punch, from as i64, (to - from) as i64);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::rdb::deferred::without_waiting;
+
+    const MIB: u64 = 1 << 20;
+
+    fn spool(len: u64) -> Arc<Unpacked> {
+        Unpacked::new(Box::new(io::repeat(7).take(len)), None)
+    }
+
+    fn work_of<T: std::fmt::Debug>(result: io::Result<T>) -> Deferred {
+        deferred_work(&result.unwrap_err()).unwrap().clone()
+    }
+
+    #[test]
+    fn only_a_read_far_ahead_is_deferred() {
+        let spool = spool(47 * MIB);
+        without_waiting(|| {
+            assert_eq!(spool.read_at(&mut [0], MIB).unwrap(), 1);
+            work_of(spool.read_at(&mut [0], 46 * MIB)).run();
+            assert_eq!(spool.read_at(&mut [0], 46 * MIB).unwrap(), 1);
+        });
+    }
+
+    #[test]
+    fn a_question_about_the_length_is_deferred_until_the_end_is_known() {
+        let spool = spool(100);
+        without_waiting(|| {
+            work_of(spool.reaches(u64::MAX)).run();
+            assert!(!spool.reaches(u64::MAX).unwrap());
+        });
+    }
+
+    #[test]
+    fn a_near_read_does_not_wait_for_another_thread() {
+        let spool = spool(MIB);
+        assert!(without_waiting(|| spool.reaches(1)).unwrap());
+        let _elsewhere = spool.feed.lock();
+        assert!(without_waiting(|| spool.reaches(1)).unwrap());
+        work_of(without_waiting(|| spool.reaches(MIB)));
+    }
+}

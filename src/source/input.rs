@@ -1,0 +1,456 @@
+//! Opening a dump as people have it: a file or a pipe, plain or compressed.
+
+use std::fs::File;
+use std::io::{self, Read, Seek};
+use std::os::fd::AsFd;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use super::compression::restart::{Restart, Restarts, SavedRestarts};
+use super::compression::seekable_zstd::SeekTable;
+use super::compression::unpacked::{Rewinder, Unpacked};
+use super::compression::{self, AfterEnvelope, Compression, ReadFailure, Stream};
+use super::guarded::GuardedFile;
+use super::page_file::PageFile;
+use super::sniff;
+use super::tail::Tail;
+use crate::aof::replay::mask::Mask;
+use crate::dataset::shards::Shard;
+use crate::index::saved::SavedIndex;
+use crate::rdb::deferred::deferred_work;
+use crate::rdb::element::Fields;
+use crate::rdb::format::op;
+use crate::rdb::record::Aof;
+use crate::rdb::source::ReadAt;
+use crate::rdb::{Error, Fault, Format, Reader, Record, Result, Source, Walker};
+
+#[derive(Clone)]
+pub struct Input {
+    /// The uncompressed bytes.
+    pub source: Source,
+    pub compression: Compression,
+    /// Whether a format that is newer than rdbfs is read, for as long as its records are known ones.
+    pub allows_newer: bool,
+    /// Whether the stream will be read again from its start, so that none of it may be let go.
+    is_kept: bool,
+    /// The dump's path, if an index of it may be read and written.
+    pub indexed_path: Option<PathBuf>,
+    /// Present if it is one of a directory's dumps.
+    pub shard: Option<Shard>,
+    /// Present if it is one of a log's files.
+    pub log_file: Option<Arc<Path>>,
+    /// Whether the user has asked for the base of a log without its commands.
+    pub ignores_commands: bool,
+    /// Present if it is the base of a log that has been replayed.
+    pub mask: Option<Arc<Mask>>,
+    /// The file as it is on disk, unless the input is a pipe.
+    file: Option<Arc<GuardedFile>>,
+    /// What `source` is, unless that is a plain file.
+    unpacked: Option<Arc<Unpacked>>,
+    /// How much of the file or pipe has been read into that.
+    consumed: Arc<AtomicU64>,
+    after_envelope: AfterEnvelope,
+}
+
+type ReadFrom = Box<dyn FnMut(&mut [u8], u64) -> io::Result<usize> + Send>;
+
+/// Reads on in a file or pipe, and tells how far it has come.
+struct Counted {
+    from: ReadFrom,
+    offset: u64,
+    consumed: Arc<AtomicU64>,
+}
+
+impl Counted {
+    fn of_file(file: Arc<GuardedFile>, offset: u64, consumed: Arc<AtomicU64>) -> Self {
+        Self { from: Box::new(move |buf, at| file.read_at(buf, at)), offset, consumed }
+    }
+}
+
+impl Read for Counted {
+    fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
+        let count = match (self.from)(buf, self.offset) {
+            Ok(count) => count,
+            Err(error) if deferred_work(&error).is_some() => return Err(error),
+            Err(error) => return Err(io::Error::new(error.kind(), ReadFailure(error))),
+        };
+        self.offset += count as u64;
+        self.consumed.store(self.offset, Ordering::Relaxed);
+        Ok(count)
+    }
+}
+
+impl Input {
+    /// Opens a path; `-` is standard input.
+    pub fn open(path: &Path) -> Result<Self> {
+        Self::from_file(Self::open_file(path)?)
+    }
+
+    /// The same for a file that someone may append to. It is read as long as it is now.
+    pub fn open_growing(path: &Path) -> Result<Self> {
+        Self::guard(Self::open_file(path)?, true)
+    }
+
+    fn open_file(path: &Path) -> Result<File> {
+        let file =
+            if path == Path::new("-") { io::stdin().as_fd().try_clone_to_owned()?.into() } else { File::open(path)? };
+        if file.metadata()?.is_dir() {
+            return Err(sniff::directory());
+        }
+        if let Some(error) = sniff::by_name(path) {
+            return Err(error);
+        }
+        Ok(file)
+    }
+
+    pub fn from_file(file: File) -> Result<Self> {
+        Self::guard(file, false)
+    }
+
+    fn guard(mut file: File, may_grow: bool) -> Result<Self> {
+        // Standard input may be a file of which something else has read the start.
+        if !file.metadata()?.is_file() || file.stream_position()? != 0 {
+            return Self::from_pipe(file);
+        }
+        let file = GuardedFile::new(file, may_grow)?;
+        let mut start = [0; Compression::TELLING];
+        file.read_at(&mut start, 0)?;
+        let compression = Compression::of(&start);
+        let mut input = Self { compression, file: Some(file.clone()), ..Self::of(Source::new(file.clone())) };
+        let has_restarts = match compression {
+            Compression::None => return Ok(input),
+            Compression::Gzip => true,
+            Compression::Zstd => SeekTable::of(file.file()).is_some_and(|table| table.has_short_frames),
+            Compression::Envelope(_) => false,
+        };
+        input.unpack_file(file, has_restarts);
+        Ok(input)
+    }
+
+    fn unpack_file(&mut self, file: Arc<GuardedFile>, has_restarts: bool) {
+        let compression = self.compression;
+        let restarts = has_restarts.then(Restarts::default);
+        let raw = Counted::of_file(file.clone(), 0, self.consumed.clone());
+        let resume = move |place: &Restart, window: &[u8]| {
+            let start = place.packed.saturating_sub(place.gap.is_some().into());
+            compression::resume(
+                Box::new(Counted::of_file(file.clone(), start, Arc::default())),
+                compression,
+                place,
+                window,
+            )
+        };
+        let rewinder = restarts.clone().map(|restarts| Rewinder::new(restarts, Box::new(resume)));
+        self.unpack(Box::new(raw), restarts, rewinder);
+    }
+
+    /// The same input for one of several passes. A compressed file is unpacked again; a pipe is kept whole on disk.
+    pub fn for_pass(&self) -> Self {
+        let mut input = self.clone();
+        match (&self.file, &self.unpacked) {
+            (Some(file), Some(unpacked)) => input.unpack_file(file.clone(), unpacked.has_restarts()),
+            _ => input.is_kept = true,
+        }
+        input
+    }
+
+    /// The same input for reads all over it. A compressed file is unpacked to disk, which makes each of them cheap.
+    pub fn for_many_seeks(&self) -> Self {
+        let mut input = Self { is_kept: true, ..self.clone() };
+        if let (Some(file), Some(_)) = (&self.file, &self.unpacked) {
+            input.indexed_path = None;
+            input.unpack_file(file.clone(), false);
+        }
+        input
+    }
+
+    /// Whether, with an index, a part can be read without all that precedes it.
+    pub fn is_seekable(&self) -> bool {
+        self.unpacked.as_ref().is_none_or(|unpacked| unpacked.has_restarts())
+    }
+
+    /// Tells that this pass will read nothing before an offset again.
+    #[inline]
+    pub fn release(&self, offset: u64) {
+        if !self.is_kept {
+            self.source.release(offset);
+        }
+    }
+
+    fn from_pipe(mut file: File) -> Result<Self> {
+        let mut input = Self::memory(Vec::new());
+        let mut pipe =
+            Counted { from: Box::new(move |buf, _| file.read(buf)), offset: 0, consumed: input.consumed.clone() };
+        let mut start = Vec::new();
+        pipe.by_ref().take(Compression::TELLING as u64).read_to_end(&mut start)?;
+        input.compression = Compression::of(&start);
+        input.unpack(Box::new(io::Cursor::new(start).chain(pipe)), None, None);
+        Ok(input)
+    }
+
+    /// Makes a stream the source.
+    fn unpack(&mut self, raw: Stream, restarts: Option<Restarts>, rewinder: Option<Rewinder>) {
+        let unpacked =
+            Unpacked::new(compression::stream(raw, self.compression, self.after_envelope.clone(), restarts), rewinder);
+        self.source = Source::new(unpacked.clone());
+        self.unpacked = Some(unpacked);
+    }
+
+    pub fn of(source: Source) -> Self {
+        Self {
+            source,
+            compression: Compression::None,
+            allows_newer: false,
+            is_kept: false,
+            indexed_path: None,
+            shard: None,
+            log_file: None,
+            ignores_commands: false,
+            mask: None,
+            file: None,
+            unpacked: None,
+            consumed: Arc::default(),
+            after_envelope: Arc::default(),
+        }
+    }
+
+    /// Adds to an error which file of a directory it is in.
+    pub fn blame(&self, error: Error) -> Error {
+        error.in_file(self.shard.as_ref().map(|shard| shard.path.clone()).or_else(|| self.log_file.clone()))
+    }
+
+    /// Starts a message about a shard with its path.
+    pub fn about(&self, message: String) -> String {
+        match &self.shard {
+            Some(shard) => format!("{}: {message}", shard.path.display()),
+            None => message,
+        }
+    }
+
+    pub fn memory(bytes: Vec<u8>) -> Self {
+        Self::of(Source::memory(bytes))
+    }
+
+    /// The file as it is on disk, unless the input is a pipe.
+    pub fn file(&self) -> Option<&File> {
+        self.file.as_deref().map(GuardedFile::file)
+    }
+
+    /// The size on disk, unless the input is a pipe.
+    pub fn size(&self) -> Option<u64> {
+        self.file.as_ref().map(|file| file.len)
+    }
+
+    /// How many bytes into the file or pipe the reading has come.
+    pub fn position(&self) -> u64 {
+        self.plain().map_or(&*self.consumed, |file| &file.position).load(Ordering::Relaxed)
+    }
+
+    /// How much of the file lies before an offset of the uncompressed data that has just been read.
+    pub fn fraction(&self, offset: u64) -> f64 {
+        let position = if self.compression == Compression::None { offset } else { self.position() };
+        self.size().map_or(0.0, |size| position as f64 / size.max(1) as f64)
+    }
+
+    /// The file itself if it holds the uncompressed bytes, for the kernel to copy from. See [`Input::generation`].
+    pub fn plain_file(&self) -> Option<&File> {
+        self.plain().map(GuardedFile::file)
+    }
+
+    /// Fails if the bytes are no longer those that were opened.
+    pub fn check(&self) -> Result<()> {
+        self.source.read_at(&mut [0], 0)?;
+        Ok(())
+    }
+
+    /// Like [`Input::check`]. What is read from [`Input::plain_file`] between two calls that return the same number
+    /// is the original's.
+    pub fn generation(&self) -> Result<u64> {
+        match self.plain() {
+            Some(file) => Ok(file.generation()?),
+            None => Ok(0),
+        }
+    }
+
+    /// Whether the file on disk still holds what was read from it. After a touch, this reads it all again.
+    pub fn is_file_intact(&self) -> io::Result<bool> {
+        self.file.as_ref().map_or(Ok(false), |file| file.is_intact())
+    }
+
+    /// Whether a read has met bytes that have changed since the saved index was made.
+    pub fn has_rotted(&self) -> bool {
+        self.file.as_ref().is_some_and(|file| file.has_rotted())
+    }
+
+    /// Call this after linking the file or renaming another over it, which would otherwise look like a touch.
+    pub fn note_renamed(&self) {
+        if let Some(file) = &self.file {
+            file.note_renamed();
+        }
+    }
+
+    fn plain(&self) -> Option<&GuardedFile> {
+        match self.compression {
+            Compression::None => self.file.as_deref(),
+            _ => None,
+        }
+    }
+
+    /// Reads the bytes of the file that have not been read yet. With a saved index, that verifies them.
+    pub fn see_all(&self) -> io::Result<()> {
+        self.file.as_ref().map_or(Ok(()), |file| file.see_all())
+    }
+
+    /// The CRC of the file up to the end of each block; see [`crate::rdb::crc::MarkedCrc`].
+    pub fn marks(&self) -> io::Result<Vec<u64>> {
+        self.file.as_ref().map_or(Ok(Vec::new()), |file| file.marks())
+    }
+
+    pub fn save_restarts(&self, file: &PageFile) -> io::Result<Option<SavedRestarts>> {
+        self.unpacked.as_ref().map_or(Ok(None), |unpacked| unpacked.save_restarts(file))
+    }
+
+    pub fn rely_on(&self, saved: &SavedIndex, restarts: Option<SavedRestarts>) {
+        if let Some((unpacked, restarts)) = self.unpacked.as_ref().zip(restarts) {
+            unpacked.rely_on(saved.file.clone(), restarts);
+        }
+        if let Some(file) = &self.file {
+            file.rely_on(saved.marks());
+        }
+    }
+
+    pub fn start(&self) -> Result<Vec<u8>> {
+        let mut start = vec![0; 512];
+        let mut len = 0;
+        while len < start.len() {
+            match self.source.read_at(&mut start[len..], len as u64) {
+                Ok(read @ 1..) => len += read,
+                Err(error) if len == 0 || deferred_work(&error).is_some() => return Err(error.into()),
+                // A failure further on is met again, with its offset, by whoever reads on.
+                _ => break,
+            }
+        }
+        start.truncate(len);
+        Ok(start)
+    }
+
+    /// Whether it starts neither as a dump nor as anything that people take for one.
+    pub fn is_of_no_known_kind(&self) -> bool {
+        let is_known = |start: Vec<u8>| {
+            Format::from_header(&start).is_ok() || start.starts_with(b"{") || sniff::by_content(&start).is_some()
+        };
+        !self.start().is_ok_and(is_known)
+    }
+
+    /// What an answer has not seen of what follows the dump. Whoever has opened a log reads that by itself.
+    pub fn unseen(&self, tail: Tail) -> Tail {
+        let is_ignored = self.ignores_commands && matches!(tail, Tail::Commands | Tail::CommandsElsewhere);
+        if self.log_file.is_some() || is_ignored { Tail::Nothing } else { tail }
+    }
+
+    /// A walk from the header that verifies the checksum.
+    pub fn walker(&self) -> Result<Walker> {
+        let walker = Walker::open(self.source.clone()).map_err(|error| {
+            if matches!(error.fault(), Fault::Foreign(_))
+                && let Ok(start) = self.start()
+                && let Some(named) = sniff::by_content(&start)
+            {
+                return named;
+            }
+            error
+        })?;
+        if walker.format.is_known() || self.allows_newer {
+            return Ok(walker);
+        }
+        let why = format!(
+            "its format, {}, is too new: this rdbfs knows up to {}",
+            walker.format,
+            walker.format.nearest_known()
+        );
+        Err(Error::unsupported(why).advise("add --allow-newer to read it up to the first record of a new kind"))
+    }
+
+    /// What to tell someone who reads a format that is newer than rdbfs.
+    pub fn newer_format_warning(&self) -> Option<String> {
+        let format = self.format().ok().filter(|format| !format.is_known())?;
+        Some(format!(
+            "{format} is newer than this rdbfs, and is read as {}; a record whose meaning has changed would be misread",
+            format.nearest_known()
+        ))
+    }
+
+    /// The aux fields at the start of the file, and the format as they refine it.
+    pub fn preface(&self) -> Result<(Format, Fields)> {
+        let mut walker = self.walker()?;
+        let mut fields = Vec::new();
+        // Damage is left to the walk that comes to it; so is whatever follows an absurd number of fields.
+        while fields.len() < 256
+            && walker.reader.peek(1).is_ok_and(|ahead| ahead.first() == Some(&op::AUX))
+            && let Ok(Record::Aux { name, value }) = walker.advance()
+        {
+            fields.push((name, value));
+        }
+        Ok((walker.format, fields))
+    }
+
+    pub fn format(&self) -> Result<Format> {
+        self.preface().map(|preface| preface.0)
+    }
+
+    /// The bytes that follow an envelope's frame, once that has been read to its end.
+    pub fn after_envelope(&self) -> Option<Source> {
+        self.after_envelope.get().map(|(_, rest)| rest.clone())
+    }
+
+    /// After the end record: reads on, also so that a decompressor verifies its own checksum.
+    pub fn finish(&self, walker: &mut Walker) -> Result<Tail> {
+        let mut tail = Tail::read(&mut Reader::new(self.source.clone(), walker.reader.offset()))?;
+        self.source.reaches(u64::MAX)?;
+        if let (Tail::Nothing, Some((at, rest))) = (tail, self.after_envelope.get()) {
+            tail = Tail::read(&mut Reader::new(rest.clone(), 0))?.moved_by(*at);
+        }
+        if self.unseen(tail) == Tail::Commands {
+            let advice = "add --replay to apply them, or --no-replay to leave them out";
+            return Err(Error::new(Fault::Partial("commands follow the dump, so its values may be stale".into()))
+                .advise(advice));
+        }
+        Ok(if tail == Tail::Nothing && walker.aof == Aof::Base { Tail::CommandsElsewhere } else { tail })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::Write;
+    use std::time::{Duration, SystemTime};
+
+    use super::*;
+    use crate::rdb::deferred::without_waiting;
+
+    #[test]
+    fn a_decompressor_goes_on_after_a_deferred_comparison() {
+        let bytes: Vec<u8> =
+            (0..100_000_u64).flat_map(|n| crate::rdb::crc::checksum(&n.to_le_bytes()).to_le_bytes()).collect();
+        let mut gzip = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+        gzip.write_all(&bytes).unwrap();
+        let mut lz4 = lz4::EncoderBuilder::new().build(compression::Codec::Lz4.envelope().to_vec()).unwrap();
+        lz4.write_all(&bytes).unwrap();
+        for packed in [gzip.finish().unwrap(), zstd::encode_all(&bytes[..], 1).unwrap(), lz4.finish().0] {
+            for touched_at in [0, 300_000] {
+                let mut file = tempfile::tempfile().unwrap();
+                file.write_all(&packed).unwrap();
+                file.rewind().unwrap();
+                let source = Input::from_file(file.try_clone().unwrap()).unwrap().source;
+                assert!(source.reaches(touched_at).unwrap());
+                file.set_modified(SystemTime::UNIX_EPOCH + Duration::from_secs(1)).unwrap();
+                let mut read = vec![0; bytes.len()];
+                without_waiting(|| {
+                    let error = source.read_up_to(&mut read, 0).unwrap_err();
+                    deferred_work(&error).unwrap().run();
+                    source.read_up_to(&mut read, 0).unwrap();
+                });
+                assert!(read == bytes);
+            }
+        }
+    }
+}

@@ -1,0 +1,74 @@
+//! The CRCs that a saved index has of its dump, by which any block can be verified on its own.
+
+use std::io;
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::page_file::{PageFile, Section};
+use crate::rdb::crc::{self, MARK_SPACING};
+
+/// Mark `n` is the CRC of the file up to the end of block `n`. The last block may be short.
+#[derive(Clone)]
+pub struct SavedMarks {
+    pub file: Arc<PageFile>,
+    pub section: Section,
+}
+
+impl SavedMarks {
+    pub fn all(&self) -> io::Result<Vec<u64>> {
+        self.file.numbers(self.section, 0, self.section.len / 8)
+    }
+
+    /// The CRC of all before a block.
+    pub fn before(&self, block: u64) -> io::Result<u64> {
+        if block == 0 { Ok(0) } else { Ok(self.file.numbers(self.section, block - 1, 1)?[0]) }
+    }
+
+    /// Compares whole blocks, from the block `first` on. It fails only if the index is damaged.
+    pub fn compare(&self, first: u64, bytes: &[u8]) -> io::Result<Verdict> {
+        let mut before = self.before(first)?;
+        let marks = self.file.numbers(self.section, first, (bytes.len() as u64).div_ceil(MARK_SPACING))?;
+        for ((number, block), mark) in (first..).zip(bytes.chunks(MARK_SPACING as usize)).zip(marks) {
+            if crc::continued(before, block) != mark {
+                let start = number * MARK_SPACING;
+                return Ok(Verdict::Differs(start..start + block.len() as u64));
+            }
+            before = mark;
+        }
+        Ok(Verdict::Same)
+    }
+}
+
+pub enum Verdict {
+    Same,
+    /// These bytes of the dump.
+    Differs(Range<u64>),
+}
+
+/// A bit for each block that has been verified.
+pub struct Verified(Vec<u64>);
+
+impl Verified {
+    pub fn none_of(len: u64) -> Self {
+        Self(vec![0; (len / MARK_SPACING / 64 + 1) as usize])
+    }
+
+    fn has(&self, block: u64) -> bool {
+        self.0[block as usize / 64] & 1 << (block % 64) != 0
+    }
+
+    pub fn add(&mut self, blocks: Range<u64>) {
+        for block in blocks {
+            self.0[block as usize / 64] |= 1 << (block % 64);
+        }
+    }
+
+    /// Where the verified bytes from the start of a range on end, within it.
+    pub fn reach(&self, bytes: Range<u64>) -> u64 {
+        let mut end = bytes.start;
+        while end < bytes.end && self.has(end / MARK_SPACING) {
+            end = (end / MARK_SPACING + 1) * MARK_SPACING;
+        }
+        end.min(bytes.end)
+    }
+}

@@ -1,0 +1,63 @@
+//! Files that people take for a dump: what each is, and what to do with it.
+
+use std::path::Path;
+
+use super::compression::{Compression, ENVELOPE_MAGIC};
+use crate::rdb::{Error, Fault};
+
+fn foreign(what: &str, advice: impl Into<String>) -> Error {
+    Error::new(Fault::Foreign(what.into())).advise(advice)
+}
+
+/// As a plain append-only file does.
+pub fn starts_commands(start: &[u8]) -> bool {
+    matches!(start, [b'*', b'0'..=b'9', ..] | [b'#', b'T', b'S', b':', ..])
+}
+
+/// Names a file by its first 512 bytes, if it is of a known other kind.
+pub fn by_content(start: &[u8]) -> Option<Error> {
+    let (what, advice) = match start {
+        _ if start.get(257..262) == Some(b"ustar") => {
+            ("it is a tar archive, not an RDB file", "unpack it with `tar xf` and give the .rdb file inside")
+        }
+        [b'P', b'K', 3 | 5, 4 | 6, ..] => {
+            ("it is a zip archive, not an RDB file", "unpack it with `unzip` and give the .rdb file inside")
+        }
+        _ if starts_commands(start) => {
+            ("it is a plain append-only file (AOF), which cannot be a shard", "give it by itself")
+        }
+        _ if start.starts_with(b"file ") && memchr::memmem::find(start, b" seq ").is_some() => {
+            ("it is the manifest of an AOF, without its files", "give its directory")
+        }
+        [0xfd, b'7', b'z', b'X', b'Z', ..] => {
+            ("it is compressed with xz", "rdbfs reads gzip and zstd, so run `unxz` first")
+        }
+        [b'B', b'Z', b'h', ..] => ("it is compressed with bzip2", "rdbfs reads gzip and zstd, so run `bunzip2` first"),
+        [0x04, 0x22, 0x4d, 0x18, ..] => {
+            ("it is compressed with lz4", "rdbfs reads gzip and zstd, so run `unlz4` first")
+        }
+        _ if Compression::of(start) != Compression::None => {
+            ("it is compressed twice", "undo the outer compression first")
+        }
+        _ if start.starts_with(ENVELOPE_MAGIC) && start.get(3).is_some_and(u8::is_ascii_control) => (
+            "it is a compressed Valkey stream that is no dump, or is of an unknown version or codec",
+            "have the server save it with `rdbcompression yes`",
+        ),
+        _ => return None,
+    };
+    Some(foreign(what, advice))
+}
+
+/// Dragonfly's shard files have an RDB header, so only their names tell.
+pub fn by_name(path: &Path) -> Option<Error> {
+    (path.extension()? == "dfs").then(|| {
+        foreign(
+            "it is one part of a Dragonfly .dfs snapshot",
+            "run `SAVE RDB` in Dragonfly, or set df_snapshot_format=false, to get one RDB file",
+        )
+    })
+}
+
+pub fn directory() -> Error {
+    foreign("it is a directory", "give one RDB file")
+}

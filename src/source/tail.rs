@@ -1,0 +1,126 @@
+//! What follows a dump's end record. A server ignores it, so nothing else would tell that it is there.
+
+use memchr::memmem;
+use serde::{Deserialize, Serialize};
+
+use crate::rdb::format::HEADER_LEN;
+use crate::rdb::{Reader, Result};
+use crate::text::scalar::counted;
+
+/// `redis-cli --rdb -` ends with this many hex digits.
+const TRANSFER_MARK_LEN: usize = 40;
+
+/// Offsets are in the uncompressed data, or after an envelope in the file.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Tail {
+    /// Or only padding, or the mark that ends a transfer.
+    #[default]
+    Nothing,
+    /// Those of an append-only file.
+    Commands,
+    /// The dump is the base of an append-only file, whose commands are in other files.
+    CommandsElsewhere,
+    Dump {
+        at: u64,
+    },
+    Unknown {
+        at: u64,
+        len: u64,
+    },
+}
+
+/// Whether the bytes are the start of a dump, plain or compressed.
+pub fn starts_dump(bytes: &[u8]) -> bool {
+    super::compression::Compression::of(bytes) != super::compression::Compression::None || find_header(bytes) == Some(0)
+}
+
+pub fn holds_dump(bytes: &[u8]) -> bool {
+    starts_dump(bytes) || find_header(bytes).is_some()
+}
+
+fn find_header(bytes: &[u8]) -> Option<usize> {
+    [&b"REDIS00"[..], b"VALKEY0", b"VCS\x01\x01\0\x01", b"VCS\x01\x02\0\x01"]
+        .into_iter()
+        .filter_map(|magic| memmem::find(bytes, magic))
+        .min()
+}
+
+/// Passes zeros and white space.
+fn skip_padding(reader: &mut Reader) -> Result<()> {
+    loop {
+        let count = reader.peek(1)?.iter().take_while(|byte| **byte == 0 || byte.is_ascii_whitespace()).count();
+        if count == 0 {
+            return Ok(());
+        }
+        reader.skip(count as u64)?;
+    }
+}
+
+impl Tail {
+    /// Reads on from the end of the checksum.
+    pub fn read(reader: &mut Reader) -> Result<Self> {
+        if matches!(reader.peek(1)?.first(), Some(b'*' | b'#')) {
+            return Ok(Self::Commands);
+        }
+        let mark = reader.peek(TRANSFER_MARK_LEN)?.get(..TRANSFER_MARK_LEN);
+        if mark.is_some_and(|mark| mark.iter().all(u8::is_ascii_hexdigit)) {
+            reader.skip(TRANSFER_MARK_LEN as u64)?;
+        }
+        skip_padding(reader)?;
+        let start = reader.offset();
+        if starts_dump(reader.peek(HEADER_LEN)?) {
+            return Ok(Self::Dump { at: start });
+        }
+        loop {
+            let at = reader.offset();
+            let ahead = reader.peek(2 * HEADER_LEN)?;
+            if let Some(found) = find_header(ahead) {
+                return Ok(Self::Dump { at: at + found as u64 });
+            }
+            let count = ahead.len();
+            if count < 2 * HEADER_LEN {
+                let len = at + count as u64 - start;
+                return Ok(if len == 0 { Self::Nothing } else { Self::Unknown { at: start, len } });
+            }
+            // A header may lie across two reads.
+            reader.skip((count - HEADER_LEN) as u64)?;
+        }
+    }
+
+    #[must_use]
+    pub fn moved_by(self, distance: u64) -> Self {
+        match self {
+            Self::Dump { at } => Self::Dump { at: at + distance },
+            Self::Unknown { at, len } => Self::Unknown { at: at + distance, len },
+            other => other,
+        }
+    }
+
+    /// What an answer about the dump has not seen.
+    pub fn warning(self) -> Option<String> {
+        Some(match self {
+            Self::Nothing => return None,
+            Self::Commands => {
+                "commands follow the dump, and were not looked at; give it by itself to apply them".into()
+            }
+            Self::CommandsElsewhere => {
+                "this is the base of an AOF, and the later commands in its *.incr.aof files were not looked at; give its directory".into()
+            }
+            Self::Dump { at } => format!("{}, and was not looked at; {}", second_dump(at), how_to_split(at)),
+            Self::Unknown { at, len } => {
+                format!(
+                    "after the dump's end, {} from byte {at} on were not read; a server ignores them too",
+                    counted(len, "byte")
+                )
+            }
+        })
+    }
+}
+
+pub fn second_dump(at: u64) -> String {
+    format!("a second dump follows the first at byte {at}")
+}
+
+pub fn how_to_split(at: u64) -> String {
+    format!("`tail -c +{}` gives it (unpack gzip or zstd first), and `rdbfs convert` merges dumps", at + 1)
+}

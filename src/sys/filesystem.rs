@@ -1,0 +1,71 @@
+//! What can be relied on in the filesystem that a dump lies on.
+
+use std::fs::File;
+use std::io::{self, Write};
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+
+use nix::sys::statfs::{self, FsType};
+
+/// For a look around: at most 10,000, and none that cannot be read.
+pub fn some_entries(dir: &Path) -> impl Iterator<Item = PathBuf> + use<> {
+    std::fs::read_dir(dir).into_iter().flatten().flatten().take(10_000).map(|entry| entry.path())
+}
+
+pub fn directory_of(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// An absolute path without symlinks, for a file that need not exist.
+pub fn resolve(path: &Path) -> std::io::Result<PathBuf> {
+    path.canonicalize().or_else(|_| Ok(directory_of(path).canonicalize()?.join(path.file_name().unwrap_or_default())))
+}
+
+pub fn is_on_fuse(path: &Path) -> bool {
+    statfs::statfs(path).is_ok_and(|found| found.filesystem_type() == statfs::FUSE_SUPER_MAGIC)
+}
+
+/// Whether a writable directory is a view of remote objects, as from `rclone mount`. A rename there may be a delete and
+/// a copy, and a cache may hide someone else's upload. Such a view is a FUSE filesystem with no disk and no hard links.
+pub fn is_object_store(directory: &Path) -> bool {
+    if !is_on_fuse(directory) || directory.metadata().is_ok_and(|found| libc::major(found.dev()) != 0) {
+        return false;
+    }
+    let Ok(mut probe) = tempfile::NamedTempFile::new_in(directory) else { return false };
+    // An empty file would be uploaded only later, and so come back after its removal.
+    let _ = probe.write_all(b"\n");
+    let probe = probe.into_temp_path();
+    let link = probe.with_added_extension("link");
+    std::fs::hard_link(&probe, &link).and_then(|()| std::fs::remove_file(&link)).is_err()
+}
+
+/// Whether a file's change time moves with each write and cannot be set back. On FAT, SMB and many FUSE filesystems,
+/// it is only the modification time.
+pub fn keeps_change_times(file: &File) -> bool {
+    const ZFS: FsType = FsType(0x2fc1_2fc1);
+    let known = [
+        statfs::EXT4_SUPER_MAGIC,
+        statfs::XFS_SUPER_MAGIC,
+        statfs::BTRFS_SUPER_MAGIC,
+        statfs::F2FS_SUPER_MAGIC,
+        statfs::TMPFS_MAGIC,
+        statfs::OVERLAYFS_SUPER_MAGIC,
+        statfs::NFS_SUPER_MAGIC,
+        ZFS,
+    ];
+    statfs::fstatfs(file).is_ok_and(|found| known.contains(&found.filesystem_type()))
+}
+
+/// An unnamed file that only this process can reach. `/var/tmp` is the default because `/tmp` is often memory.
+pub fn temporary_file() -> io::Result<File> {
+    let in_dir = |dir: &Path| {
+        tempfile::tempfile_in(dir).map_err(|error| {
+            let why = format!("cannot make a temporary file in {} (set TMPDIR): {error}", dir.display());
+            io::Error::new(error.kind(), why)
+        })
+    };
+    match std::env::var_os("TMPDIR") {
+        Some(dir) => in_dir(&PathBuf::from(dir)),
+        None => in_dir(Path::new("/var/tmp")).or_else(|_| in_dir(Path::new("/tmp"))),
+    }
+}

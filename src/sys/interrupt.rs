@@ -1,0 +1,72 @@
+//! Cleaning up when SIGINT, SIGTERM or SIGHUP ends a command, so that no temporary file keeps someone's data.
+
+use std::collections::BTreeMap;
+use std::io;
+
+use nix::sys::signal::Signal;
+use parking_lot::Mutex;
+use signal_hook::iterator::Signals;
+
+use super::thread;
+
+type Action = Box<dyn FnOnce() + Send>;
+
+/// What a signal has to do, in the order in which it was registered.
+static ACTIONS: Mutex<BTreeMap<u64, Action>> = Mutex::new(BTreeMap::new());
+
+/// Held while a signal has to wait. It is taken before `ACTIONS`.
+static DEFERRING: Mutex<()> = Mutex::new(());
+
+/// Runs `work` to its end, even if a signal comes meanwhile. It does not start once a signal is being handled.
+pub fn deferred<T>(work: impl FnOnce() -> T) -> T {
+    let _held = DEFERRING.lock();
+    work()
+}
+
+/// Work that a signal does before it ends the process, for as long as this value lives.
+pub struct Cleanup(u64);
+
+impl Cleanup {
+    pub fn new(action: impl FnOnce() + Send + 'static) -> Self {
+        let mut actions = ACTIONS.lock();
+        let number = actions.last_key_value().map_or(0, |(last, _)| last + 1);
+        actions.insert(number, Box::new(action));
+        Self(number)
+    }
+}
+
+impl Drop for Cleanup {
+    fn drop(&mut self) {
+        ACTIONS.lock().remove(&self.0);
+    }
+}
+
+/// The signals that ask a command to end, without those that it was told to ignore, as by `nohup`.
+pub fn ending_signals() -> impl Iterator<Item = Signal> {
+    [Signal::SIGINT, Signal::SIGTERM, Signal::SIGHUP].into_iter().filter(|signal| !is_ignored(*signal))
+}
+
+fn is_ignored(signal: Signal) -> bool {
+    // SAFETY: all zeros are a valid `sigaction`, and with no new action the call only fills that in.
+    unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(signal as i32, std::ptr::null(), &mut action) == 0 && action.sa_sigaction == libc::SIG_IGN
+    }
+}
+
+/// From now on, a signal runs each [`Cleanup`], the latest first, and then ends the process as it would have.
+pub fn clean_up_on_signals() -> io::Result<()> {
+    let builder = thread::builder("signals")?;
+    let mut signals = Signals::new(ending_signals().map(|signal| signal as i32))?;
+    builder.spawn(move || {
+        let Some(signal) = signals.forever().next() else { return };
+        // Both locks are held until the process ends.
+        let _deferring = DEFERRING.lock();
+        let mut actions = ACTIONS.lock();
+        while let Some((_, action)) = actions.pop_last() {
+            action();
+        }
+        let _ = signal_hook::low_level::emulate_default_handler(signal);
+    })?;
+    Ok(())
+}

@@ -1,0 +1,121 @@
+//! What `/proc` says of the process behind a request. A process in another pid namespace has the number 0.
+
+use super::procfs;
+use crate::tree::Ino;
+
+/// More descriptors or descendants than this are not looked through.
+const MOST_EXAMINED: usize = 64;
+
+fn read(pid: u32, name: &str) -> Option<String> {
+    procfs::read(&format!("{pid}/{name}")).ok().map(|bytes| String::from_utf8_lossy(&bytes).into_owned())
+}
+
+fn field<'t>(text: &'t str, label: &str) -> Option<&'t str> {
+    text.lines().find_map(|line| line.strip_prefix(label)).map(str::trim)
+}
+
+pub fn exists(pid: u32) -> bool {
+    procfs::exists(&pid.to_string())
+}
+
+/// Whether it has been killed or is exiting. It may still hold some of its files.
+pub fn is_dying(pid: u32) -> bool {
+    const EXITING_OR_SIGNALED: u64 = 0x404;
+    let Some(stat) = read(pid, "stat") else { return false };
+    // The fields after the name start with the third.
+    let fields: Vec<&str> = stat.rsplit(") ").next().unwrap_or_default().split(' ').collect();
+    let number = |field: usize| fields.get(field - 3).and_then(|text| text.parse::<u64>().ok()).unwrap_or(0);
+    let (flags, pending_signals) = (number(9), number(31));
+    flags & EXITING_OR_SIGNALED != 0 || pending_signals & 1 << (libc::SIGKILL - 1) != 0
+}
+
+/// False also for one that has ended and that its parent has not yet waited for.
+pub fn is_running(pid: u32) -> bool {
+    read(pid, "status").is_some_and(|status| field(&status, "State:").is_some_and(|state| !state.starts_with('Z')))
+}
+
+/// A process and its descendants, as far as they can be found.
+pub fn family_of(pid: u32) -> Vec<u32> {
+    let mut family = vec![pid];
+    for next in 0..MOST_EXAMINED {
+        let Some(member) = family.get(next) else { break };
+        family.extend(children_of(*member).unwrap_or_default());
+    }
+    family
+}
+
+/// The program's name; empty if it is unknown.
+pub fn name(pid: u32) -> String {
+    read(pid, "comm").unwrap_or_default().trim_end().into()
+}
+
+/// Whether the only signals waiting for a process are those that programs get all the time and expect no `EINTR` from.
+pub fn has_only_routine_signals(pid: u32) -> bool {
+    const ROUTINE: [i32; 6] =
+        [libc::SIGCHLD, libc::SIGURG, libc::SIGWINCH, libc::SIGALRM, libc::SIGPROF, libc::SIGVTALRM];
+    let Some(status) = read(pid, "status") else { return false };
+    let mask = |label: &str| field(&status, label).and_then(|hex| u64::from_str_radix(hex, 16).ok()).unwrap_or(0);
+    let routine: u64 = ROUTINE.iter().map(|signal| 1 << (signal - 1)).sum();
+    (mask("SigPnd:") | mask("ShdPnd:")) & !mask("SigBlk:") & !routine == 0
+}
+
+/// A process that is starting a program has memory but no code. It holds a lock that a look at its descriptors may
+/// wait for, while it waits for us to answer a close.
+fn may_be_examined(pid: u32) -> bool {
+    let Some(sizes) = read(pid, "statm") else { return false };
+    match sizes.split(' ').collect::<Vec<&str>>()[..] {
+        [total, _resident, _shared, code, ..] => total == "0" || code != "0",
+        _ => false,
+    }
+}
+
+fn may_be_of(info: &str, ino: Ino) -> bool {
+    field(info, "ino:").is_none_or(|number| number.parse() == Ok(ino))
+}
+
+/// A quick test for the usual reason why a close is not the last: a shell has redirected its output.
+pub fn may_have_as_output(pid: u32, ino: Ino) -> bool {
+    !may_be_examined(pid) || read(pid, "fdinfo/1").is_some_and(|info| may_be_of(&info, ino))
+}
+
+/// Whether it is certain that a process has a file open for writing. This may wait.
+pub fn is_writing(pid: u32, ino: Ino) -> bool {
+    let writes_it = |info: &str| {
+        let flags = field(info, "flags:").and_then(|octal| i32::from_str_radix(octal, 8).ok());
+        field(info, "ino:").is_some_and(|number| number.parse() == Ok(ino))
+            && flags.is_some_and(|flags| flags & libc::O_ACCMODE != libc::O_RDONLY)
+    };
+    descriptors_of(pid).is_some_and(|descriptors| descriptors.iter().any(|info| writes_it(info)))
+}
+
+/// Whether it is certain that neither a process nor a descendant of it has a file open. This may wait.
+pub fn has_let_go_of(pid: u32, ino: Ino) -> bool {
+    let mut family = vec![pid];
+    for _ in 0..MOST_EXAMINED {
+        let Some(member) = family.pop() else { return true };
+        if descriptors_of(member).is_none_or(|descriptors| descriptors.iter().any(|info| may_be_of(info, ino))) {
+            return false;
+        }
+        let Some(children) = children_of(member) else { return false };
+        family.extend(children);
+    }
+    false
+}
+
+/// What `fdinfo` says of each; `None` if that is not known.
+fn descriptors_of(pid: u32) -> Option<Vec<String>> {
+    if !may_be_examined(pid) {
+        return None;
+    }
+    let numbers = procfs::numbers_in(&format!("{pid}/fdinfo")).ok().filter(|numbers| numbers.len() <= MOST_EXAMINED)?;
+    Some(numbers.iter().filter_map(|number| read(pid, &format!("fdinfo/{number}"))).collect())
+}
+
+fn children_of(pid: u32) -> Option<Vec<u32>> {
+    let mut children = Vec::new();
+    for thread in procfs::numbers_in(&format!("{pid}/task")).ok()? {
+        let listed = read(pid, &format!("task/{thread}/children"))?;
+        children.extend(listed.split_whitespace().filter_map(|child| child.parse::<u32>().ok()));
+    }
+    Some(children)
+}
