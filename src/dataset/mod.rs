@@ -7,6 +7,7 @@ pub mod lifetime;
 pub mod scan;
 pub mod select;
 pub mod shards;
+pub mod slot_map;
 pub mod summary;
 pub mod tally;
 pub mod union;

@@ -8,7 +8,6 @@ pub mod json_out;
 pub mod json_parser;
 pub mod lua;
 pub mod names;
-pub mod nodes;
 pub mod opaque;
 pub mod pattern;
 pub mod resp;

@@ -9,13 +9,13 @@ use crate::cli::terminal::{show, tell};
 use crate::cli::{args, conversion};
 use crate::commands::convert::split;
 use crate::dataset::shards;
+use crate::dataset::slot_map::{Primary, SlotMap};
 use crate::failure::{Failure, Result, input_name};
 use crate::mount::daemon::limits;
 use crate::output::atomic::{Replacement, sync_directory};
 use crate::output::disk::{RealDisk, clear_leftovers};
 use crate::output::indexing;
 use crate::sys::interrupt;
-use crate::text::nodes::{Primary, SlotMap};
 use crate::text::scalar::counted;
 
 /// As many as the specification of the cluster suggests.

@@ -13,12 +13,12 @@ mod survey;
 use std::path::PathBuf;
 
 use crate::dataset::select::Selector;
+use crate::dataset::slot_map::SlotMap;
 use crate::dataset::tally::Tally;
 use crate::rdb::release::Server;
 use crate::rdb::{Error, Format};
 use crate::store::save;
 use crate::sys::flag::Flag;
-use crate::text::nodes::SlotMap;
 pub use items::Origin;
 pub use output::{write, write_to};
 pub use survey::{Survey, survey};

@@ -4,9 +4,9 @@ use std::io::{self, Write};
 
 use super::outlet::{DumpFile, HeldKeys, Outlet};
 use super::{Failed, Options, Origin, Survey, Written, write_to};
+use crate::dataset::slot_map::SlotMap;
 use crate::output::sink::Sink;
 use crate::rdb::{Error, Format, Result};
-use crate::text::nodes::SlotMap;
 
 struct Shards<'a> {
     map: &'a SlotMap,

@@ -10,11 +10,11 @@ pub mod unpacked;
 use std::io::{self, BufRead, Read};
 use std::sync::{Arc, OnceLock};
 
-use super::compression::inflate::Inflater;
-use super::compression::restart::{Restart, Restarts};
 use super::tail;
 use crate::rdb::deferred::deferred_work;
 use crate::rdb::{Source, Spill};
+use inflate::Inflater;
+use restart::{Restart, Restarts};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Compression {

@@ -2,9 +2,9 @@
 
 use std::ops::RangeInclusive;
 
-use super::scalar::utf8_text;
 use crate::rdb::slot::{self, SLOTS};
 use crate::rdb::{Error, Result};
+use crate::text::scalar::utf8_text;
 
 pub struct Primary {
     /// For its file, without an ending.

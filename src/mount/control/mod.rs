@@ -18,12 +18,12 @@ use nix::sys::socket::{AddressFamily, SockFlag, SockType, UnixAddr, connect, get
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::control::status::Status;
 use super::table::{self, Mounted};
 use crate::failure::Failure;
 use crate::text::names::Digest;
 use crate::tree::notices::Notice;
 use crate::tree::{EditRequest, Editable};
+use status::Status;
 
 /// Raise this whenever a message changes. The greeting itself must stay readable, so that a mismatch can be named.
 pub const PROTOCOL: u32 = 2;

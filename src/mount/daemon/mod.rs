@@ -23,9 +23,6 @@ use signal_hook::iterator::Signals;
 
 use super::control::status::{Facts, Saves, Status};
 use super::control::{self, server};
-use super::daemon::saver::Saver;
-use super::daemon::service::{Service, Workers};
-use super::daemon::supervisor::{Event, Supervisor};
 use super::fuse::adapter::Adapter;
 use super::fuse::kernel;
 use super::options::MountOptions;
@@ -41,6 +38,9 @@ use crate::sys::filesystem::resolve;
 use crate::sys::thread;
 use crate::text::names::printable;
 use crate::tree::Tree;
+use saver::Saver;
+use service::{Service, Workers};
+use supervisor::{Event, Supervisor};
 
 type Prepare = fn(&mut MountOptions) -> Result<()>;
 
