@@ -5,6 +5,7 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
+use crate::advice::Advice;
 use crate::rdb::{Error, Fault};
 
 /// The exit codes are a promise.
@@ -58,12 +59,7 @@ impl Failure {
         let file = error.take_file();
         let path = file.as_deref().unwrap_or(path);
         let name = input_name(path);
-        let salvage = || {
-            format!(
-                "restore another copy, or save the undamaged keys with `rdbfs convert --salvage {} -o salvaged.rdb`",
-                shell_word(path)
-            )
-        };
+        let salvage = || Advice::SalvageDump(path.into());
         let failure = Self::new(code_of(&error), format!("{name}: {error}"));
         match error.fault() {
             Fault::Io(error) => match error.kind() {

@@ -3,6 +3,7 @@
 //! then `batch` or `tree` and `mount`, then `cli`.
 #![doc(hidden)]
 
+pub mod advice;
 pub mod aof;
 pub mod cli;
 pub mod codec;

@@ -13,6 +13,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::Commands;
 use super::manifest::{self, Manifest};
+use crate::advice::Advice;
 use crate::dataset::inputs::{Inputs, Opening};
 use crate::dataset::shards;
 use crate::index::saved::SavedIndex;
@@ -150,7 +151,7 @@ fn find_with_commands(path: &Path, opening: Opening, commands: Commands) -> Resu
     let is_named_as_part = name.contains(".base.") || name.contains(".incr.") || name.ends_with(".aof");
     if commands == Commands::Auto && is_named_as_part && is_listed(path) {
         let why = "it is only one file of an AOF, so its values may be stale".into();
-        return Err(Error::new(Fault::Partial(why)).advise("give its directory, or add --no-replay for the base alone"));
+        return Err(Error::new(Fault::Partial(why)).advise(Advice::GiveDirectoryOrBase));
     }
     find_in_file(path, opening, commands)
 }
@@ -253,8 +254,7 @@ impl Log {
         // A server takes an empty one for a file of no commands, but never writes it.
         if is_snapshot && !is_dump && name_of(path).ends_with(".rdb") {
             let why = if input.size() == Some(0) { "the base is empty" } else { "the base does not start as a dump" };
-            let advice =
-                "take it from another copy, or put what `rdbfs convert --salvage --no-replay` makes of it in its place";
+            let advice = Advice::ReplaceBase;
             return Err(input.blame(Error::damaged(why).advise(advice)));
         }
         self.parts.push(Part { path: path.into(), input: input.clone(), commands_at: Some(0), is_snapshot });
@@ -286,7 +286,7 @@ impl Log {
         let Some(snapshot) = self.snapshot()? else { return Ok(None) };
         let ending = blocking(|| snapshot.ending()).map_err(|error| match error.fault() {
             Fault::Truncated | Fault::Damaged(_) if self.manifest.is_none() && !error.has_advice() => {
-                error.advise("`rdbfs convert --salvage --no-replay` saves the undamaged keys of its snapshot")
+                error.advise(Advice::SalvageBase)
             }
             _ => error,
         })?;

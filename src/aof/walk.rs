@@ -5,6 +5,7 @@ use std::ops::ControlFlow;
 use super::effect;
 use super::files::{Log, Part};
 use super::records::{self, Flaw, LONGEST_COMMAND, Record, Words};
+use crate::advice::Advice;
 use crate::rdb::format::MAX_DB;
 use crate::rdb::string::canonical_integer;
 use crate::rdb::{Error, Reader, Result};
@@ -205,9 +206,9 @@ impl<V: FnMut(&Command<'_>) -> Flow> Walk<'_, V> {
     fn damage(&mut self, part: &Part, at: u64, why: &str, lost: &str) -> Result<()> {
         let error = part.input.blame(Error::damaged(why).at(at));
         if !self.salvages {
-            let before = format!("--before {} stops ahead of it, and ", self.walked.commands + 1);
-            let before = if part.is_snapshot { "" } else { &before };
-            return Err(error.advise(format!("{before}--salvage goes on after it")));
+            let advice =
+                if part.is_snapshot { Advice::SalvageLog } else { Advice::StopOrSalvage(self.walked.commands + 1) };
+            return Err(error.advise(advice));
         }
         self.walked.damage_count += 1;
         if self.walked.damage.len() < LISTED_DAMAGE {

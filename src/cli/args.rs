@@ -7,6 +7,7 @@ use std::path::PathBuf;
 use clap::builder::NonEmptyStringValueParser;
 use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
 
+use super::mount_options::parse_save_points;
 use super::replay::Replay;
 use super::selectors::{Estimate, Select};
 use super::{help, log, offered};
@@ -14,7 +15,7 @@ use crate::commands::csv::Column;
 use crate::commands::restore::Rate;
 use crate::dataset::select::Selector;
 use crate::failure::{Failure, Result};
-use crate::mount::options::{MountOptions, parse_save_points};
+use crate::mount::options::MountOptions;
 use crate::rdb::release::{DEFAULT_DATABASES, Server};
 use crate::text::names;
 

@@ -6,11 +6,12 @@ use std::path::{Path, PathBuf};
 
 use clap::Parser;
 
+use super::mount_options;
 use super::mounted::{self, Unmount};
 use super::terminal::tell;
 use crate::failure::{Failure, Result};
 use crate::mount::fuse::kernel;
-use crate::mount::options::{self, MountOptions};
+use crate::mount::options::MountOptions;
 use crate::mount::{helpers, table};
 
 /// The helper that `mount` runs for rdbfs; `rdbfs mount --help` lists the options
@@ -78,7 +79,7 @@ pub fn mount(arguments: &[OsString]) -> Result<()> {
     if let Some(dump) = helpers::behind_loop_device(&options.dump) {
         options.dump = dump;
     }
-    for option in lists.iter().flat_map(|list| options::split(list)) {
+    for option in lists.iter().flat_map(|list| mount_options::split(list)) {
         if let Err(failure) = options.set(option)
             && (!sloppy || option == "remount")
         {

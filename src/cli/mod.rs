@@ -11,6 +11,7 @@ mod help;
 mod helper;
 mod index;
 mod log;
+pub mod mount_options;
 mod mounted;
 mod offered;
 mod replay;
@@ -18,6 +19,7 @@ mod report;
 mod restore;
 mod selectors;
 mod terminal;
+pub mod wording;
 
 use std::ffi::OsString;
 use std::io::Write;

@@ -51,6 +51,7 @@ pub fn await_saves_for(options: &MountOptions) {
 }
 
 pub fn mount(options: MountOptions) -> Result<()> {
+    options.check()?;
     await_saves_for(&options);
     let mut bar = Bar::new("verifying");
     daemon::mount(options, super::convert::save_log_first, &mut |progress| match progress {

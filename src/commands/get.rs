@@ -5,6 +5,7 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use super::read::indexed;
+use crate::advice::Advice;
 use crate::codec::{self, Problem, Shown};
 use crate::dataset::inputs::Inputs;
 use crate::dataset::lifetime::Lifetime;
@@ -300,7 +301,7 @@ impl<'a> Printer<'a> {
         if form == Form::Dump {
             let (_, mut value) = walker.value();
             if !MemberExpiries::of(&mut value, format)?.is_empty() {
-                return Err(Error::unfit("a payload cannot hold KeyDB's expiries of members").advise("use --json"));
+                return Err(Error::unfit("a payload cannot hold KeyDB's expiries of members").advise(Advice::UseJson));
             }
             let value = transcode::self_contained(&value.locate()?, format)?;
             payload::write(self.out, format, value.layout, |out| {

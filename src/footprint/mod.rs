@@ -18,6 +18,7 @@ mod stream;
 mod table;
 mod unordered;
 
+use crate::advice::Advice;
 use crate::rdb::reader::StringHead;
 use crate::rdb::release::Release;
 use crate::rdb::string::canonical_integer;
@@ -82,7 +83,7 @@ impl Assumptions {
     pub fn caveat(&self, format: Format) -> Option<String> {
         let release = self.model(format).release;
         if self.release.is_none() && (format.release.is_none() || format.dialect == Dialect::Dragonfly) {
-            Some(format!("the dump names no known server, so its memory is that in {release}; --for names another"))
+            Some(format!("the dump names no known server, so its memory is that in {release}; {}", Advice::NameServer))
         } else if !layouts::is_measured(release) {
             Some(format!("the memory is a guess, as the model of {release} was not measured on a server"))
         } else {

@@ -7,6 +7,7 @@ use super::edit_failure::edit_failure;
 use super::options::MountOptions;
 use super::recovery::journals;
 use super::setup;
+use crate::advice::Advice;
 use crate::failure::{Failure, Result};
 use crate::index::blocking;
 use crate::output::{hazards, indexing};
@@ -31,13 +32,11 @@ impl Offline {
                 Failure::usage("an edit is made in one shard").advise("`rdbfs ls -l` names the one that has a key")
             );
         }
-        let destination =
-            opened.destination.map_err(|why| Failure::io(why).advise("`--output FILE` saves elsewhere"))?;
+        let destination = opened.destination.map_err(|why| Failure::io(why).advise(Advice::SaveElsewhere))?;
         // Their edits would no longer fit the dump that was saved over.
         if options.output.is_none() && journals::has_unapplied_edits(&options.dump) {
-            let dump = crate::failure::shell_word(&options.dump);
             return Err(Failure::refused("an earlier mount of this dump has left unsaved edits")
-                .advise(format!("first apply them with `rdbfs recover {dump}`, or drop them by adding --discard")));
+                .advise(format!("first {}", Advice::RecoverOrDiscard(options.dump))));
         }
         let tree = Tree::new(Store::over(opened.base, options.cache), options.tree);
         Ok(Self { dump: options.dump, tree, destination })

@@ -8,6 +8,7 @@ use nix::unistd::{getegid, geteuid};
 
 use super::options::MountOptions;
 use super::table;
+use crate::advice::Advice;
 use crate::aof::{self, Commands};
 use crate::dataset::union::Union;
 use crate::failure::{Failure, Result};
@@ -51,7 +52,7 @@ pub fn open(options: &mut MountOptions, progress: &mut dyn FnMut(f64)) -> Result
         return Err(Failure::usage(format!("{}: {why}", given.display())));
     }
     if inputs.replayed.is_some() && (options.output.is_some() || options.backup) {
-        return Err(Failure::usage("rdbfs never writes to an AOF").advise("--output FILE saves a dump of it elsewhere"));
+        return Err(Failure::usage("rdbfs never writes to an AOF").advise(Advice::SaveElsewhere));
     }
     if inputs.are_shards() && (options.output.is_some() || options.backup) {
         return Err(
@@ -121,7 +122,7 @@ fn resolve_output(options: &mut MountOptions) -> Result<()> {
     }
     if std::fs::metadata(&output).is_ok_and(|found| !found.is_file()) {
         let why = format!("{} already exists, and is not a regular file", output.display());
-        return Err(Failure::refused(why).advise("choose another --output"));
+        return Err(Failure::refused(why).advise("choose another output"));
     }
     hazards::check_is_no_log(&output)?;
     options.output = Some(output);
@@ -166,7 +167,7 @@ fn why_read_only(options: &MountOptions, base: &Union, target: &Path, access: &A
         return Some("it is the base of an AOF, to which rdbfs never writes".into());
     }
     if options.read_only {
-        return Some("it was mounted with -o ro".into());
+        return Some("it was mounted read-only".into());
     }
     if !format.is_known() {
         return Some(format!("this rdbfs cannot write {format}"));
@@ -198,7 +199,7 @@ fn already_mounted(dump: &Path) -> Failure {
         None => " elsewhere, or open in `rdbfs edit`".into(),
     };
     Failure::refused(format!("{} is already mounted for writing{place}", dump.display()))
-        .advise("unmount that first, or mount it with -o ro")
+        .advise(Advice::UnmountOrReadOnly)
 }
 
 fn destination(
@@ -211,7 +212,7 @@ fn destination(
     let exists = |path: &Path| Failure::refused(format!("{} already exists", path.display()));
     let stamp = if options.output.is_some() { RealDisk.stamp(&path)? } else { Some(dump) };
     if options.output.is_some() && stamp.is_some_and(|stamp| stamp.len > 0) && !options.force {
-        return Err(exists(&path).advise("choose another --output, or add --force to save over it"));
+        return Err(exists(&path).advise(Advice::ChooseOutputOrForce));
     }
     let backup = backup_path(options);
     // A link to the dump itself is what a save that was interrupted leaves.
@@ -219,7 +220,7 @@ fn destination(
         && let Ok(Some(found)) = RealDisk.stamp(backup)
         && !found.is_same_but_for_time(dump)
     {
-        return Err(exists(backup).advise("move that backup away, or leave out --backup"));
+        return Err(exists(backup).advise(Advice::MoveBackupAway));
     }
     let mut destination = Destination::new(Arc::new(RealDisk), path, stamp, access);
     destination.options = options.save;

@@ -35,7 +35,7 @@ pub fn backup_obstacle(path: &Path, backup: &Path) -> Option<String> {
     let _ = RealDisk.remove(&probe);
     match linked {
         Err(error) if is_lasting(error.kind()) => {
-            Some(format!("--backup needs a hard link, which cannot be made beside {} ({error})", path.display()))
+            Some(format!("a backup needs a hard link, which cannot be made beside {} ({error})", path.display()))
         }
         _ => None,
     }

@@ -115,8 +115,8 @@ impl Error {
     }
 
     #[must_use]
-    pub fn advise(mut self, advice: impl Into<String>) -> Self {
-        self.0.advice = Some(advice.into());
+    pub fn advise(mut self, advice: impl fmt::Display) -> Self {
+        self.0.advice = Some(advice.to_string());
         self
     }
 

@@ -15,6 +15,7 @@ use super::guarded::GuardedFile;
 use super::page_file::PageFile;
 use super::sniff;
 use super::tail::Tail;
+use crate::advice::Advice;
 use crate::aof::replay::mask::Mask;
 use crate::dataset::shards::Shard;
 use crate::index::saved::SavedIndex;
@@ -368,7 +369,7 @@ impl Input {
             walker.format,
             walker.format.nearest_known()
         );
-        Err(Error::unsupported(why).advise("add --allow-newer to read it up to the first record of a new kind"))
+        Err(Error::unsupported(why).advise(Advice::AllowNewer))
     }
 
     /// What to tell someone who reads a format that is newer than rdbfs.
@@ -411,7 +412,7 @@ impl Input {
             tail = Tail::read(&mut Reader::new(rest.clone(), 0))?.moved_by(*at);
         }
         if self.unseen(tail) == Tail::Commands {
-            let advice = "add --replay to apply them, or --no-replay to leave them out";
+            let advice = Advice::ReplayOrNot;
             return Err(Error::new(Fault::Partial("commands follow the dump, so its values may be stale".into()))
                 .advise(advice));
         }

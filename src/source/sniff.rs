@@ -5,7 +5,7 @@ use std::path::Path;
 use super::compression::{Compression, ENVELOPE_MAGIC};
 use crate::rdb::{Error, Fault};
 
-fn foreign(what: &str, advice: impl Into<String>) -> Error {
+fn foreign(what: &str, advice: &str) -> Error {
     Error::new(Fault::Foreign(what.into())).advise(advice)
 }
 

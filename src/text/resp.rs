@@ -22,18 +22,16 @@ const MAX_RESTORE: u64 = MAX_ARGUMENT / 2;
 /// The name of a key that exists for a moment, and of a channel; see [`RespWriter::select_guarded`].
 const GUARD: &[u8] = b"rdbfs:guard:5f0c9e1d7a3b";
 
-mod caveat {
-    pub const HIGH_DB: &str = "the server may lack the dbs of these keys, so a guard makes it refuse them instead of putting \
-        them into another; if it has them, give its setting with --databases";
-    pub const LARGE: &str = "a value is above 512 MiB; unless proto-max-bulk-len and client-query-buffer-limit are raised, \
-        the server closes the connection there, and gets none of the keys after it";
-    pub const EVICTION_DATA: &str = "commands cannot carry idle times and access counters";
-    pub const KEY_META: &str = "commands cannot carry a module's metadata on a key";
-    pub const MEMBER_EXPIRY: &str = "commands cannot carry the expiry of a member, so it will stay for ever";
-    pub const FAR_FIELD_EXPIRY: &str =
-        "Redis refuses a field expiry after the year 4199, so that field will stay for ever";
-    pub const STREAM_STATE: &str = "a stream goes entry by entry, without its consumers' times, its idempotency state, \
-        and the pending entries that were deleted or released";
+/// Something that commands cannot carry exactly, or that a server may refuse.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Caveat {
+    HighDb,
+    LargeValue,
+    EvictionData,
+    KeyMeta,
+    MemberExpiry,
+    FarFieldExpiry,
+    StreamState,
 }
 
 pub struct RespWriter<W> {
@@ -46,7 +44,7 @@ pub struct RespWriter<W> {
     /// An empty one, kept for its buffer.
     spare_batch: Batch,
     /// What the latest key's commands lack, or need of the server.
-    pub caveats: BTreeSet<&'static str>,
+    pub caveats: BTreeSet<Caveat>,
 }
 
 /// Elements that wait to be sent as the arguments of one command.
@@ -99,7 +97,7 @@ impl<W: Write> RespWriter<W> {
     #[inline]
     fn note_size(&mut self, size: u64) {
         if size > MAX_ARGUMENT {
-            self.caveats.insert(caveat::LARGE);
+            self.caveats.insert(Caveat::LargeValue);
         }
     }
 
@@ -202,13 +200,13 @@ impl<W: Write> RespWriter<W> {
         let name = &head.name[..];
         self.select(head.db)?;
         if head.db >= self.databases {
-            self.caveats.insert(caveat::HIGH_DB);
+            self.caveats.insert(Caveat::HighDb);
         }
         if !head.meta.key_meta.is_empty() {
-            self.caveats.insert(caveat::KEY_META);
+            self.caveats.insert(Caveat::KeyMeta);
         }
         if head.meta.idle.is_some() || head.meta.freq.is_some() {
-            self.caveats.insert(caveat::EVICTION_DATA);
+            self.caveats.insert(Caveat::EvictionData);
         }
         match data.kind() {
             Kind::Json | Kind::Module => return self.restore(name, &head.meta, data),
@@ -290,11 +288,11 @@ impl<W: Write> RespWriter<W> {
 
     fn expire_element(&mut self, name: &[u8], kind: Kind, field: &[u8], ms: i64) -> Result<()> {
         if kind != Kind::Hash {
-            self.caveats.insert(caveat::MEMBER_EXPIRY);
+            self.caveats.insert(Caveat::MemberExpiry);
             return Ok(());
         }
         if ms > MAX_COMMAND_FIELD_EXPIRY {
-            self.caveats.insert(caveat::FAR_FIELD_EXPIRY);
+            self.caveats.insert(Caveat::FarFieldExpiry);
         }
         self.command(&[b"HPEXPIREAT", name, ms.to_string().as_bytes(), b"FIELDS", b"1", field])
     }
@@ -310,7 +308,7 @@ impl<W: Write> RespWriter<W> {
 
     /// A stream that `RESTORE` cannot take.
     fn stream(&mut self, name: &[u8], entries: &mut dyn Elements) -> Result<()> {
-        self.caveats.insert(caveat::STREAM_STATE);
+        self.caveats.insert(Caveat::StreamState);
         entries.each(&mut |entry| {
             let id = element_name(&entry.name, 0);
             let fields = entry.value.fields().iter().flat_map(|(field, value)| [&field[..], &value[..]]);

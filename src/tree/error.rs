@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use crate::advice::Advice;
 use crate::index::{Blocked, Wait};
 use crate::output::atomic::SaveError;
 use crate::rdb::{self, Fault};
@@ -62,8 +63,9 @@ pub enum Cause {
     ReadOnlyView,
     #[error(
         "the edits fill the overlay's {}; a save frees what was replaced or removed, and for more, unmount and mount \
-         again, or raise -o max-overlay",
-        size_text(*.0)
+         again, or {}",
+        size_text(*.0),
+        Advice::RaiseMaxOverlay
     )]
     OverlayFull(u64),
     #[error("a value cannot be larger than 2 GiB")]
@@ -93,6 +95,9 @@ pub enum Cause {
     /// Something that a filesystem can do and a dump cannot.
     #[error("{0}")]
     NotPermitted(&'static str),
+    /// A mount cannot make this change, but the command in the advice can.
+    #[error("{0}; {1}")]
+    NotInMount(&'static str, Advice),
     /// A name or content that does not fit its place.
     #[error("{0}")]
     Invalid(String),
@@ -127,7 +132,7 @@ impl Cause {
             Self::ReadOnlyView | Self::NotEncodable(_) => libc::EACCES,
             Self::OverlayFull(_) => libc::ENOSPC,
             Self::TooLarge => libc::EFBIG,
-            Self::NotPermitted(_) => libc::EPERM,
+            Self::NotPermitted(_) | Self::NotInMount(..) => libc::EPERM,
             Self::Invalid(_) | Self::LeftEmpty | Self::ReplacementRefused => libc::EINVAL,
             Self::Data(error) => match error.fault() {
                 Fault::Invalid(_) | Fault::Unfit(_) => libc::EINVAL,

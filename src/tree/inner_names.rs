@@ -3,6 +3,7 @@
 use super::call::Job;
 use super::plan::Plan;
 use super::{Cause, Result};
+use crate::advice::Advice;
 use crate::rdb::module::Module;
 use crate::rdb::time_series::{self, Series};
 use crate::rdb::{self, Data, Format, Kind, Layout, StoredValue, transcode, vector_set};
@@ -10,7 +11,7 @@ use crate::store::{Body, Edit, Key, KeyId};
 use crate::text::names::key_path;
 
 const LINKED: &str = "a time series with compaction rules cannot get another name or db, as it and others hold each \
-    other's names; `rdbfs convert --rename` and `--move-db` take them along together";
+    other's names";
 
 #[derive(Clone)]
 enum Renaming {
@@ -70,7 +71,7 @@ pub fn follow(plan: &mut Plan<'_>, id: KeyId, before: Option<&Key>) -> Result<()
         Renaming::Doubtful => {
             plan.warn(format!("{} still holds its old name inside its module value", key_path(key.db, &key.name)));
         }
-        Renaming::Linked => return Err(Cause::NotPermitted(LINKED).into()),
+        Renaming::Linked => return Err(Cause::NotInMount(LINKED, Advice::RenameSeriesTogether).into()),
     }
     Ok(())
 }

@@ -6,6 +6,7 @@ use std::ops::{ControlFlow, RangeInclusive};
 use super::gather::Named;
 use super::spaces::Spaces;
 use super::ties::Ties;
+use crate::advice::Advice;
 use crate::aof::effect::{self, DbChange, Effect, Keys};
 use crate::aof::families::opaque;
 use crate::aof::{Command, Log, Options, Point, Walked};
@@ -187,7 +188,7 @@ impl Times {
 
     /// Fails unless the log tells the state at that time. It may give a warning.
     fn check(&self, point: i64, walked: &Walked) -> Result<Option<String>> {
-        let by_number = "`rdbfs log` shows numbers, which --before also takes";
+        let by_number = Advice::StopByNumber;
         let start = self.of_base.into_iter().chain(self.first.map(|(_, time)| time)).min();
         let Some(start) = start.filter(|_| self.first.is_some() || walked.commands == 0) else {
             let why = "the log has no timestamps, which a server writes only with `aof-timestamp-enabled yes`";

@@ -1,6 +1,7 @@
 //! Key names inside module values, which have to follow a key that gets another name.
 
 use super::Options;
+use crate::advice::Advice;
 use crate::rdb::module::Module;
 use crate::rdb::time_series::{self, Series};
 use crate::rdb::{Error, Result, vector_set};
@@ -27,9 +28,10 @@ pub fn follow(value: &Module, given: &[u8], name: &[u8], options: &Options) -> R
         return match (series.name() == name, given == name) {
             (true, _) => Ok(Renaming::Needless),
             (false, true) => Ok(Renaming::Doubtful),
-            (false, false) => Err(Error::unfit(
-                "a time series with compaction rules holds another name than its key's; first --rename it back to that",
-            )),
+            (false, false) => Err(Error::unfit(format!(
+                "a time series with compaction rules holds another name than its key's; {}",
+                Advice::RenameSeriesBack
+            ))),
         };
     }
     if series.name() == name && series.links().all(|link| options.renamed(link).is_none()) {

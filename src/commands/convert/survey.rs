@@ -7,6 +7,7 @@ use std::sync::Arc;
 use super::items::{self, Item, Key, KeyPlace, Origin, Source};
 use super::libraries::Libraries;
 use super::{Clash, Failed, Options, Tally};
+use crate::advice::Advice;
 use crate::dataset::scan::Piece;
 use crate::rdb::duplicates::Duplicates;
 use crate::rdb::element::Fields;
@@ -184,7 +185,7 @@ fn common_format(formats: &[Format]) -> Result<Format> {
     };
     match formats.iter().find(|format| !is_covered(format)) {
         Some(other) => {
-            Err(Error::unfit(format!("the inputs need both {newest} and {other}; choose the server with --to")))
+            Err(Error::unfit(format!("the inputs need both {newest} and {other}; {}", Advice::ChooseServer)))
         }
         None => Ok(newest),
     }

@@ -3,6 +3,7 @@
 use std::fmt::Write;
 
 use super::{RankedKey, Report, Size, Total};
+use crate::advice::Advice;
 use crate::footprint::Measure;
 use crate::text::names::printable;
 use crate::text::scalar::{counted, size_text};
@@ -62,7 +63,7 @@ pub fn headline(report: &Report) -> String {
 pub fn notes(report: &Report) -> Vec<String> {
     let mut notes: Vec<String> = report.size_meaning.split_inclusive(". ").map(|note| note.trim().into()).collect();
     if report.by_expiry.first().is_some_and(|total| total.name == "expired") {
-        notes.push("Keys that have expired count too; --expired=hide leaves them out, as a server's load does.".into());
+        notes.push(format!("Keys that have expired count too; {}.", Advice::HideExpired));
     }
     notes.extend(report.caveats.iter().map(|caveat| format!("Note: {caveat}.")));
     notes

@@ -5,6 +5,7 @@ use std::time::Duration;
 use redis::{Client, ClientTlsConfig, Connection, ConnectionAddr, ConnectionInfo, IntoConnectionInfo, TlsCertificates};
 
 use super::Trouble;
+use crate::advice::Advice;
 use crate::failure::HIDDEN_PASSWORD;
 use crate::rdb::{Error, Result};
 
@@ -32,7 +33,7 @@ pub struct Access {
 
 fn db_in_url() -> Error {
     Error::invalid("the URL names a db, but each key goes to the db that it has in the dump")
-        .advise("--db selects, and --move-db FROM=TO moves")
+        .advise(Advice::SelectOrMoveDb)
 }
 
 /// Refuses every part that the `redis` crate would pass over in silence. Returns whether the URL names a db.
@@ -49,10 +50,10 @@ fn check_url(url: &str) -> Result<bool> {
             ("db", _) => return Err(db_in_url()),
             ("protocol", "2" | "resp2") => continue,
             _ if is_socket && matches!(&*name, "user" | "pass") => continue,
-            ("user" | "username" | "pass" | "password" | "auth", _) => "use --user and --password-file",
-            (name, _) if name.contains("ssl") || name.contains("tls") => "for TLS, use rediss:// and the --tls flags",
-            (name, _) if name.contains("timeout") => "use --timeout",
-            _ => "remove it, and in a password write ? as %3F",
+            ("user" | "username" | "pass" | "password" | "auth", _) => Advice::UseAccessFlags,
+            (name, _) if name.contains("ssl") || name.contains("tls") => Advice::UseTlsFlags,
+            (name, _) if name.contains("timeout") => Advice::UseTimeout,
+            _ => Advice::RemoveParameter,
         };
         return Err(Error::invalid("the URL has a parameter that rdbfs does not take").advise(advice));
     }
@@ -89,7 +90,7 @@ impl Access {
         let has_files = tls.ca.is_some() || tls.certificate_and_key.is_some();
         match info.addr() {
             ConnectionAddr::TcpTls { insecure: true, .. } => {
-                return Err(Error::invalid("a certificate is always verified").advise("give its CA with --tls-ca"));
+                return Err(Error::invalid("a certificate is always verified").advise(Advice::GiveCa));
             }
             ConnectionAddr::TcpTls { .. } if has_files => {
                 let client_tls = tls

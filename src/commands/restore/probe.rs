@@ -7,6 +7,7 @@ use super::link::{self, Link};
 use super::room::Memory;
 use super::topology::{NodeId, Topology};
 use super::{Access, Trouble};
+use crate::advice::Advice;
 use crate::footprint::{Assumptions, Settings};
 use crate::rdb::release::{MAX_ARGUMENT, Product, Server};
 use crate::text::time;
@@ -91,7 +92,7 @@ fn from_hello(hello: &redis::Value) -> Option<Node> {
 fn identify(link: &mut Link<'_>) -> Result<Node, Trouble> {
     let info = link.ask(&redis::cmd("INFO"))?;
     if link::refusal(&info).is_some_and(|(code, _)| code == "NOAUTH") {
-        return Err(link.trouble("it wants a password; give it in $REDISCLI_AUTH or with --password-file"));
+        return Err(link.trouble(format!("it wants a password; {}", Advice::GivePassword)));
     }
     if let Some(node) = from_info(&link::text(&info)) {
         return Ok(node);
@@ -138,10 +139,7 @@ fn facts_of(link: &mut Link<'_>, id: NodeId, topology: Topology) -> Result<Facts
     // `RESTORE` has had absolute times, idle times and counters since Redis 5.
     let Some(server) = Server::running(node.product, &node.version).filter(|server| server.release.line >= (5, 0))
     else {
-        let why = format!(
-            "restore needs Redis 5 or later, and this is {}; `rdbfs export --format resp` does not",
-            node.version
-        );
+        let why = format!("restore needs Redis 5 or later, and this is {}; {}", node.version, Advice::ExportCommands);
         return Err(link.trouble(why));
     };
     let buffer = setting(link, "client-query-buffer-limit", 2 * MAX_ARGUMENT)?;

@@ -13,6 +13,7 @@ use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::Duration;
 
 use super::{Connection, PROTOCOL, Request, Response, handover, name_prefix};
+use crate::advice::Advice;
 use crate::failure::{Failure, Result, code, shell_word};
 use crate::mount::daemon::saver::{FailedSave, Job, Outlook, Purpose, Saved};
 use crate::mount::daemon::service::Service;
@@ -221,18 +222,17 @@ impl Session {
             (Ok(true), None) => Ok(format!("saved {}", self.service.options.target().display())),
             (Ok(false), None) => Ok("nothing to save".into()),
             (Err(FailedSave { error: error @ SaveError::Refused(_), .. }), Some(_)) => {
-                Err(Failure::from(error).advise("add --force to overwrite it"))
+                Err(Failure::from(error).advise(Advice::Overwrite))
             }
             (Err(failed), _) if failed.outlook != Outlook::MayWorkLater => Err(self.rescue_after(failed)),
             (Err(failed), Some(_)) => Err(failed.error.into()),
             (Err(failed), None) => {
-                let dir = shell_word(&self.service.options.dir);
-                let is_refusal = matches!(failed.error, SaveError::Refused(_));
-                let force = if is_refusal { "add --force to overwrite it, or " } else { "" };
-                Err(Failure::from(failed.error).advise(format!(
-                    "the edits are still mounted: {force}keep them with `rdbfs save --to FILE {dir}`, then `rdbfs \
-                     unmount --discard {dir}`"
-                )))
+                let dir = self.service.options.dir.clone();
+                let advice = match failed.error {
+                    SaveError::Refused(_) => Advice::OverwriteOrKeepEdits(dir),
+                    SaveError::Failed { .. } => Advice::KeepEdits(dir),
+                };
+                Err(Failure::from(failed.error).advise(advice))
             }
         }
     }
@@ -240,12 +240,12 @@ impl Session {
     fn rescue_after(&self, failed: FailedSave) -> Failure {
         let failure = Failure::from(failed.error);
         let Ok(Some(file)) = self.service.rescue() else { return failure };
-        let copy = if failed.outlook == Outlook::OriginalUnreadable { "--dump COPY " } else { "" };
-        failure.advise(format!(
-            "the edits are in a rescue file: run `rdbfs unmount --discard {}`, then `rdbfs recover {copy}{}`",
-            shell_word(&self.service.options.dir),
-            shell_word(&file)
-        ))
+        let dir = self.service.options.dir.clone();
+        if failed.outlook == Outlook::OriginalUnreadable {
+            failure.advise(Advice::RecoverOnCopy(dir, file))
+        } else {
+            failure.advise(Advice::RecoverRescueFile(dir, file))
+        }
     }
 
     /// Fails, once, after an edit was refused where its author may not have noticed.

@@ -29,6 +29,7 @@ use super::options::MountOptions;
 use super::recovery::journals;
 use super::recovery::state::Log;
 use super::{setup, table};
+use crate::advice::Advice;
 use crate::aof::Commands;
 use crate::failure::{Failure, Result, code};
 use crate::output::hazards;
@@ -48,7 +49,6 @@ type Prepare = fn(&mut MountOptions) -> Result<()>;
 /// Call it before any thread is started. `prepare` runs first in the mount's process, and may start some. `progress`
 /// hears how far a verification or a replay has come, and then `None`.
 pub fn mount(options: MountOptions, prepare: Prepare, progress: &mut dyn FnMut(Option<f64>)) -> Result<()> {
-    options.check()?;
     limits::prepare()?;
     if options.foreground {
         return run(options, prepare, progress, None);
@@ -120,7 +120,7 @@ fn start_logging(options: &MountOptions) -> Result<Option<Log>> {
     let mut log = None;
     if !options.foreground || options.log.is_some() {
         let opened = Log::open(options.log.as_deref(), &options.dump)
-            .map_err(|error| Failure::io(format!("cannot open the log: {error}; name another with --log FILE")))?;
+            .map_err(|error| Failure::io(format!("cannot open the log: {error}")).advise(Advice::NameAnotherLog))?;
         builder.target(env_logger::Target::Pipe(Box::new(opened.file.try_clone()?)));
         log = Some(opened);
     }
@@ -215,7 +215,7 @@ fn greetings(options: &MountOptions, opened: &setup::Opened) -> Vec<String> {
         Err(_) if options.replay.commands == Commands::Never => Vec::new(),
         Err(_) if options.read_only || opened.base.inputs.are_shards() => Vec::new(),
         Err(why) if !opened.base.parts()[0].format.is_known() => vec![format!("mounted read-only, because {why}")],
-        Err(why) => vec![format!("mounted read-only, because {why}; --output FILE would save edits elsewhere")],
+        Err(why) => vec![format!("mounted read-only, because {why}; {}", Advice::SaveElsewhere)],
     };
     warnings.extend(opened.base.inputs.warnings.iter().cloned());
     for leftover in &opened.removed_leftovers {

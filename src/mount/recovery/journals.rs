@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use super::state;
+use crate::advice::Advice;
 use crate::failure::{Failure, shell_word};
 use crate::mount::options::MountOptions;
 use crate::mount::table::{self, Mounted};
@@ -74,9 +75,9 @@ pub fn describe_gap(marker: &Path, dump: &Path) -> String {
     let since = began(marker).map(|ms| format!(" of {}", time::format_seconds((ms / 1000) as i64)));
     format!(
         "the mount{} could not write its journal and did not end cleanly, so edits that it had not saved may be \
-         missing; once you have checked, `rdbfs recover --discard {}` ends this message",
+         missing; {}",
         since.unwrap_or_default(),
-        shell_word(dump)
+        Advice::DiscardMarker(dump.into())
     )
 }
 
@@ -202,10 +203,9 @@ pub fn review(dump: &Path) -> Vec<String> {
     }
     if !kept.is_empty() {
         notices.push(format!(
-            "an earlier mount's unsaved edits are in {}, and are not shown here; before you edit, unmount and apply them with `rdbfs \
-             recover {}`, or drop them by adding --discard",
+            "an earlier mount's unsaved edits are in {}, and are not shown here; before you edit, unmount and {}",
             kept.join(" and "),
-            shell_word(dump)
+            Advice::RecoverOrDiscard(dump.into())
         ));
     }
     notices

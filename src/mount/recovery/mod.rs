@@ -11,6 +11,7 @@ use std::time::SystemTime;
 
 use super::options::MountOptions;
 use super::{setup, table};
+use crate::advice::Advice;
 use crate::aof;
 use crate::failure::{Failure, Result, code, shell_word};
 use crate::index::{Snapshot, blocking};
@@ -58,8 +59,7 @@ impl Base {
             options.replay.commands = aof::Commands::Never;
         }
         let opened = setup::open(&mut options, &mut |_| {})?;
-        let destination =
-            opened.destination.map_err(|why| Failure::io(why).advise("`--output FILE` saves elsewhere"))?;
+        let destination = opened.destination.map_err(|why| Failure::io(why).advise(Advice::SaveElsewhere))?;
         let ending = blocking(|| opened.base.parts()[0].ending()).map_err(|error| Failure::reading(path, error))?;
         let store = Store::over(opened.base, options.cache);
         Ok(Self { path: options.dump, store, destination, checksum: ending.checksum, facts: opened.original })
@@ -199,8 +199,7 @@ fn choose_base(request: &Recovery, files: &[JournalFile]) -> Result<Base> {
     {
         return Ok(saved);
     }
-    Base::open(&header.dump, output, request.force)
-        .map_err(|failure| failure.advise("`--dump FILE` applies the edits to another copy"))
+    Base::open(&header.dump, output, request.force).map_err(|failure| failure.advise(Advice::ApplyToCopy))
 }
 
 /// Adds what later mounts edited whose files have been applied already.
@@ -268,7 +267,7 @@ fn recover_group(request: &Recovery, files: Vec<JournalFile>, say: &mut dyn FnMu
         }));
     }
     if !strangers.is_empty() {
-        let advice = "name a copy of that with `--dump FILE`, or apply them to this one with `--force`";
+        let advice = Advice::NameCopyOrForce;
         return Err(Failure::refused(refusal).advise(advice));
     }
     if problems.is_empty() { Ok(()) } else { Err(Failure::new(code::NO_MATCH, "")) }
@@ -294,9 +293,9 @@ impl Recovered {
             Err(error) => say(Said::Warning(format!("cannot remove {}: {error}", self.path.display()))),
             Ok(()) if self.is_whole => {}
             Ok(()) => say(Said::Warning(format!(
-                "the edits are kept in {}, until `rdbfs recover --discard {}`",
+                "the edits are kept in {}, {}",
                 shell_word(&kept),
-                shell_word(&self.dump)
+                Advice::UntilDiscarded(self.dump.clone())
             ))),
         }
     }

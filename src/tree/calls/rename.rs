@@ -2,6 +2,7 @@
 
 use super::remove::check_removable;
 use super::{adopt, replace};
+use crate::advice::Advice;
 use crate::rdb::{Kind, Text};
 use crate::store::{Edit, KeyId};
 use crate::tree::budget::Room;
@@ -10,8 +11,8 @@ use crate::tree::inherited::InheritedMeta;
 use crate::tree::namespace::{Unstored, UnstoredKind};
 use crate::tree::node::{Facet, Node};
 use crate::tree::plan::Plan;
-use crate::tree::views::newline;
-use crate::tree::{Call, Cause, Error, FileKind, Ino, Result, Tree, views};
+use crate::tree::views::{self, newline};
+use crate::tree::{Call, Cause, Error, FileKind, Ino, Result, Tree};
 
 /// One rename, resolved.
 pub(super) struct Rename<'a> {
@@ -86,9 +87,7 @@ impl Tree {
 
 fn check_source(plan: &Plan<'_>, source: Node, ino: Ino) -> Result<()> {
     match source {
-        Node::Db(_) => {
-            Err(Cause::NotPermitted("a db cannot be renamed; move its keys, or use `rdbfs convert --move-db`").into())
-        }
+        Node::Db(_) => Err(Cause::NotInMount("a db cannot be renamed", Advice::MoveKeysOrDb).into()),
         Node::Key(_, Facet::DecodedDir) => Err(Cause::NotPermitted("rename the key in the db itself").into()),
         Node::Key(..) | Node::Function(_) if views::of(source).is_writable(source) => Ok(()),
         // A new file whose writing failed is empty, and must replace nothing.

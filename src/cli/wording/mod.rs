@@ -1,0 +1,5 @@
+//! The sentences for the advice, findings and gaps that the lower layers return as values.
+//!
+//! They are `Display` implementations, so that a mount can also put them into its log and its status.
+pub mod advice;
+pub mod findings;
