@@ -7,21 +7,20 @@ use std::ffi::OsStr;
 use std::fs::File;
 use std::io::{self, Read};
 use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
 use super::Commands;
 use super::manifest::{self, Manifest};
 use crate::advice::Advice;
-use crate::dataset::inputs::{Inputs, Opening};
+use crate::dataset::inputs::Inputs;
 use crate::dataset::shards;
 use crate::index::saved::SavedIndex;
 use crate::index::{Snapshot, blocking};
 use crate::rdb::format::op;
 use crate::rdb::string::canonical_integer;
 use crate::rdb::{Error, Fault, Result};
-use crate::source::input::Input;
+use crate::source::input::{Input, Opening};
 use crate::source::sniff::starts_commands;
 use crate::source::tail::Tail;
 use crate::sys::filesystem::{directory_of, some_entries};
@@ -83,9 +82,9 @@ fn seems_to_have_commands(path: &Path, input: &Input) -> bool {
 
 /// Whether it is a dump that commands follow, or that a server has written for them to follow.
 fn has_preamble(path: &Path) -> bool {
-    let opening = Opening { allows_newer: true, uses_indexes: true };
+    let opening = Opening { allows_newer: true, uses_indexes: true, may_grow: false };
     let is_dump =
-        path.is_file() && Input::open(path).and_then(|input| input.start()).is_ok_and(|start| starts_dump(&start));
+        path.is_file() && opening.file(path).and_then(|input| input.start()).is_ok_and(|start| starts_dump(&start));
     is_dump && matches!(find(path, opening, Commands::Auto), Ok(Found::Log(_)))
 }
 
@@ -161,7 +160,7 @@ fn find_in_file(path: &Path, opening: Opening, commands: Commands) -> Result<Fou
     let is_standard_input = path == Path::new("-");
     let input = if is_standard_input { opening.file(path)? } else { opening.growing_file(path)? };
     let as_dump = |input: Input| {
-        let is_reopened = input.file().is_some() && !is_standard_input;
+        let is_reopened = input.blob().is_some() && !is_standard_input;
         Ok(Found::Dumps(Inputs::of_dump(if is_reopened { opening.file(path)? } else { input })))
     };
     // Ignore the error here: opening the file as a dump reports it with more context.
@@ -197,9 +196,7 @@ fn read_manifest(path: &Path) -> Result<Vec<u8>> {
 
 /// As many as a dump's end record has. `None` for a pipe or a compressed file.
 fn last_bytes(input: &Input) -> Option<[u8; 9]> {
-    let mut end = [0; 9];
-    input.plain_file()?.read_exact_at(&mut end, input.size()?.saturating_sub(9)).ok()?;
-    Some(end)
+    input.last_bytes().filter(|_| input.compression == crate::source::compression::Compression::None)
 }
 
 /// Whether the file's last bytes are a dump's end record, so that no scan is needed to know that nothing follows it.
@@ -324,8 +321,7 @@ impl Log {
 
     /// When its last file was written, in Unix seconds.
     pub(super) fn modified(&self) -> Option<i64> {
-        let modified = self.parts.last()?.input.file()?.metadata().ok()?.modified().ok()?;
-        i64::try_from(modified.duration_since(std::time::UNIX_EPOCH).ok()?.as_secs()).ok()
+        Some(self.parts.last()?.input.version()?.modified.0)
     }
 }
 

@@ -17,8 +17,9 @@ pub mod walk;
 
 use std::path::Path;
 
-use crate::dataset::inputs::{Inputs, Opening};
+use crate::dataset::inputs::Inputs;
 use crate::rdb::Result;
+use crate::source::input::Opening;
 pub use files::{Found, Log, find, is_part_of_log};
 pub use options::{Commands, Options, Point, parse_skip};
 pub use replay::replay;

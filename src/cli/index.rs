@@ -31,7 +31,7 @@ pub fn run(path: &Path, allow_newer: bool) -> Result<()> {
 }
 
 fn index(dump: &Path, input: Input) -> Result<()> {
-    if dump == Path::new("-") || input.file().is_none() {
+    if dump == Path::new("-") || input.blob().is_none() {
         return Err(Failure::usage("an index lies beside its dump, so that has to be a regular file"));
     }
     let failed = |error| Failure::reading(dump, error);

@@ -9,8 +9,9 @@ use super::args::Reading;
 use super::batch::warn_of_all;
 use super::terminal::Bar;
 use crate::aof::{self, Commands, Found, Log, Point};
-use crate::dataset::inputs::{Inputs, Opening};
+use crate::dataset::inputs::Inputs;
 use crate::failure::{Failure, Result, input_name};
+use crate::source::input::Opening;
 use crate::sys::thread;
 
 #[derive(Args, Clone, Default)]
@@ -51,7 +52,7 @@ pub fn find(path: &Path, reading: &Reading, commands: Commands) -> Result<Found>
         crate::mount::daemon::limits::allow_many_files();
     }
     super::mounted::await_saves_to_read(path);
-    let opening = Opening { allows_newer: reading.allow_newer, uses_indexes: !reading.no_index };
+    let opening = Opening { allows_newer: reading.allow_newer, uses_indexes: !reading.no_index, may_grow: false };
     aof::find(path, opening, commands).map_err(|error| Failure::reading(path, error))
 }
 

@@ -8,31 +8,16 @@ use crate::aof::replay::mask::Mask;
 use crate::aof::replay::replayed::Replayed;
 use crate::index::saved::SavedIndex;
 use crate::rdb::{Error, Fault, Format, Result};
-use crate::source::input::Input;
-
-/// How to open them.
-#[derive(Clone, Copy)]
-pub struct Opening {
-    pub allows_newer: bool,
-    pub uses_indexes: bool,
-}
+use crate::source::input::{Input, Opening};
+use crate::source::location::Location;
 
 impl Opening {
     pub fn file(self, path: &Path) -> Result<Input> {
-        Ok(self.apply(Input::open(path)?, path))
+        Input::open(&Location::of(path), self)
     }
 
-    /// See [`Input::open_growing`].
     pub fn growing_file(self, path: &Path) -> Result<Input> {
-        Ok(self.apply(Input::open_growing(path)?, path))
-    }
-
-    fn apply(self, mut input: Input, path: &Path) -> Input {
-        input.allows_newer = self.allows_newer;
-        if self.uses_indexes && path != Path::new("-") {
-            input.indexed_path = path.canonicalize().ok();
-        }
-        input
+        Self { may_grow: true, ..self }.file(path)
     }
 
     fn shard(self, shard: Shard) -> Result<Input> {

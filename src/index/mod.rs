@@ -134,7 +134,7 @@ impl Snapshot {
             let draft = Draft::in_cache(&input).map(|draft| draft.in_place_of(&saved.file));
             return Self::start_scan(input, draft, Purpose::Answers);
         };
-        input.rely_on(saved, restarts);
+        input.rely_on(saved.marks(), restarts);
         let mut index = Index::of(catalog, Some(saved.file.clone()));
         index.is_from_earlier_scan = true;
         index.insides = Some(saved.insides());

@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use crate::dataset::inputs::Opening;
 use crate::index::values::Values;
+use crate::source::input::Opening;
 use crate::store::save;
 use crate::{aof, tree};
 
@@ -97,7 +97,7 @@ impl MountOptions {
     }
 
     pub fn opening(&self) -> Opening {
-        Opening { allows_newer: self.allow_newer, uses_indexes: self.index }
+        Opening { allows_newer: self.allow_newer, uses_indexes: self.index, may_grow: false }
     }
 }
 

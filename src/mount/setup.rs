@@ -19,7 +19,6 @@ use crate::output::hazards;
 use crate::output::lock::lock;
 use crate::output::obstacle::{backup_obstacle, obstacle};
 use crate::source::compression::Compression;
-use crate::source::input::Input;
 use crate::store::journal::Original;
 use crate::store::save::Destination;
 use crate::sys::filesystem::resolve;
@@ -60,17 +59,16 @@ pub fn open(options: &mut MountOptions, progress: &mut dyn FnMut(f64)) -> Result
         );
     }
     let input = inputs.files().last().filter(|_| inputs.replayed.is_some()).unwrap_or(inputs.first());
-    let file = input.file().ok_or_else(|| Failure::io(format!("{} is no longer a regular file", given.display())))?;
-    let metadata = file.metadata().map_err(failed)?;
-    let files: Vec<&File> = inputs.files().iter().filter_map(Input::file).collect();
-    let readers = Access::of_readers(&files, &options.dir).map_err(failed)?;
+    let version =
+        input.version().ok_or_else(|| Failure::io(format!("{} is no longer a regular file", given.display())))?;
+    let readers = Access::of_readers(inputs.files(), &options.dir).map_err(failed)?;
     let (access, output_readers) = if options.output.is_some() {
-        let output_readers = Access::of_readers(&files, &target).map_err(failed)?;
+        let output_readers = Access::of_readers(inputs.files(), &target).map_err(failed)?;
         (output_readers.for_copy(&target), Some(output_readers))
     } else {
-        (Access::of(file).map_err(failed)?, None)
+        (Access::of_input(input).map_err(failed)?, None)
     };
-    let original = Original::of(file).unwrap_or_default();
+    let original = Original::of(input).unwrap_or_default();
     let is_verified = options.verify || inputs.size().unwrap_or(0) < VERIFIED_SIZE;
     // A small compressed file may hold a large dump.
     let is_plain = inputs.all().iter().all(|input| input.compression == Compression::None);
@@ -83,7 +81,7 @@ pub fn open(options: &mut MountOptions, progress: &mut dyn FnMut(f64)) -> Result
     if is_verified {
         verify(&base, progress).map_err(|error| Failure::reading(&given, error))?;
     }
-    options.tree.modified = metadata.modified().map_err(failed)?;
+    options.tree.modified = version.modified_time();
     options.tree.owner = tree_owner(options, &readers);
     options.tree.mode = tree_mode(options, &readers);
 
@@ -94,7 +92,7 @@ pub fn open(options: &mut MountOptions, progress: &mut dyn FnMut(f64)) -> Result
         return Err(already_mounted(&target));
     }
     let removed_leftovers = clear_leftovers(&target);
-    let mut destination = destination(options, target, Stamp::from(&metadata), access, held)?;
+    let mut destination = destination(options, target, version.into(), access, held)?;
     destination.readers = output_readers;
     Ok(Opened { base, original, destination: Ok(destination), removed_leftovers })
 }

@@ -9,6 +9,7 @@ use std::path::Path;
 use nix::unistd::{getegid, geteuid};
 use xattr::FileExt;
 
+use crate::source::input::Input;
 use crate::sys::filesystem::{directory_of, resolve};
 use crate::sys::procfs;
 
@@ -34,9 +35,29 @@ impl Access {
         Ok(Self { owner: Some((metadata.uid(), metadata.gid())), mode: metadata.mode() & 0o7777, xattrs })
     }
 
-    /// An owner and a mode for something at `place` that shows the data of `files`. They let in nobody who cannot read
+    /// Returns the access of an input, or a private one if it is not a local file.
+    pub fn of_input(input: &Input) -> io::Result<Self> {
+        local_file(input).map_or(Ok(Self::only_ours()), Self::of)
+    }
+
+    /// Returns the access for a file at `path` that is written from `inputs`. It is no more readable than any of them.
+    /// Within that limit, a file that is replaced keeps its access.
+    pub fn for_output(inputs: &[Input], path: &Path) -> io::Result<Self> {
+        let readers = Self::of_readers(inputs, path)?;
+        let Ok(old) = File::open(path).and_then(|file| Self::of(&file)) else { return Ok(readers.for_copy(path)) };
+        if let [only] = inputs
+            && local_file(only).is_some_and(|file| procfs::path_of(file).is_ok_and(|input| input == path))
+        {
+            return Ok(old);
+        }
+        Ok(old.no_wider_than(&readers))
+    }
+
+    /// An owner and a mode for something at `place` that shows the data of `inputs`. They let in nobody who cannot read
     /// every one of those by its path. A directory that also lies above `place` keeps people out by itself.
-    pub fn of_readers(files: &[&File], place: &Path) -> io::Result<Self> {
+    pub fn of_readers(inputs: &[Input], place: &Path) -> io::Result<Self> {
+        // Nothing tells who could read what is not a local file, so the result is private then.
+        let files: Vec<&File> = inputs.iter().map(local_file).collect::<Option<_>>().unwrap_or_default();
         let Some(first) = files.first() else { return Ok(Self::only_ours()) };
         let mut access = Self { xattrs: Vec::new(), ..Self::of(first)? };
         let place = resolve(place).unwrap_or_default();
@@ -129,4 +150,8 @@ impl Access {
         }
         file.set_permissions(Permissions::from_mode(self.mode))
     }
+}
+
+fn local_file(input: &Input) -> Option<&File> {
+    input.blob()?.local_file()
 }

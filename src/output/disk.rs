@@ -5,13 +5,14 @@ use std::fs::{self, File, Metadata};
 use std::io::{self, Seek, Write};
 use std::os::fd::AsRawFd;
 use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
+use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 
 use nix::errno::Errno;
 
 use super::access::Access;
 use crate::index::saved;
+use crate::source::blob::Version;
 use crate::source::fingerprint::Fingerprint;
 use crate::sys::filesystem::{directory_of, is_object_store};
 
@@ -24,9 +25,15 @@ pub struct Stamp {
     pub modified: (i64, i64),
 }
 
+impl From<Version> for Stamp {
+    fn from(Version { device, inode, len, modified, .. }: Version) -> Self {
+        Self { device, inode, len, modified }
+    }
+}
+
 impl From<&Metadata> for Stamp {
     fn from(file: &Metadata) -> Self {
-        Self { device: file.dev(), inode: file.ino(), len: file.len(), modified: (file.mtime(), file.mtime_nsec()) }
+        Version::from(file).into()
     }
 }
 

@@ -9,6 +9,7 @@ use super::disk::DiskFile;
 use crate::rdb::crc::{Crc, CrcWriter, MARK_SPACING};
 use crate::rdb::format::op;
 use crate::rdb::{Format, Reader, Result, Source};
+use crate::source::blob::Blob;
 use crate::source::compression::{Codec, Compression, seekable_zstd};
 use crate::source::fingerprint::Fingerprint;
 use crate::source::input::Input;
@@ -230,7 +231,9 @@ impl<'f> Sink<'f> {
             0 => Some(0),
             count => marks.get(count as usize - 1).copied(),
         };
-        let (Some(file), Some(before), Some(after)) = (input.plain_file(), mark(range.start), mark(range.end)) else {
+        let (Some(file), Some(before), Some(after)) =
+            (input.blob().and_then(Blob::local_file), mark(range.start), mark(range.end))
+        else {
             return Ok(range.start);
         };
         let mut at = range.start;
@@ -334,10 +337,10 @@ mod tests {
         let dump = tempfile::tempfile().unwrap();
         dump.write_all_at(b"original", 0).unwrap();
         dump.set_modified(SystemTime::UNIX_EPOCH).unwrap();
-        let input = Input::from_file(dump).unwrap();
+        let input = Input::of_blob(std::sync::Arc::new(dump), false).unwrap();
         let mut new = Disturbed(tempfile::tempfile().unwrap());
         let mut out = Syncing { file: &mut new, written: 0, synced: 0 };
-        assert_eq!(out.copy(&input, input.plain_file().unwrap(), 0..8).unwrap(), 8);
+        assert_eq!(out.copy(&input, input.blob().unwrap().local_file().unwrap(), 0..8).unwrap(), 8);
         let mut saved = String::new();
         new.0.rewind().unwrap();
         new.0.read_to_string(&mut saved).unwrap();

@@ -1,17 +1,10 @@
 //! Telling a file that was only touched from one whose bytes were changed.
 
 use std::collections::BTreeMap;
-use std::fs::File;
 use std::io;
-use std::time::Duration;
 
-use nix::unistd::{Whence, lseek};
-
+use super::blob::Blob;
 use crate::rdb::crc::Crc;
-use crate::rdb::source::ReadAt;
-
-/// The longest step of the clock that dates files.
-pub const CLOCK_TICK: Duration = Duration::from_millis(10);
 
 /// The CRCs of some prefixes of a file.
 ///
@@ -27,8 +20,8 @@ impl Fingerprint {
 
     /// Reads the file as far as the longest prefix. The answer holds only if the file's times are the same after
     /// this call as they were before it.
-    pub fn matches(&self, file: &File) -> io::Result<bool> {
-        await_writers(file);
+    pub fn matches(&self, file: &dyn Blob) -> io::Result<bool> {
+        file.await_writers();
         let mut crc = Crc::default();
         let mut buf = vec![0; 256 << 10];
         for (&len, &expected) in &self.0 {
@@ -45,13 +38,4 @@ impl Fingerprint {
         }
         Ok(true)
     }
-}
-
-/// Waits out the writes that could change bytes without giving the file a time later than the one it has now.
-fn await_writers(file: &File) {
-    // Writes within one tick share a time.
-    std::thread::sleep(CLOCK_TICK);
-    // A long write sets the time as it starts, and a read can overtake it. This seek waits for the inode's lock, which
-    // the write holds. Nothing here reads at the file's position, so where the seek lands does not matter.
-    let _ = lseek(file, 0, Whence::SeekData);
 }

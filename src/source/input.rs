@@ -1,30 +1,39 @@
 //! Opening a dump as people have it: a file or a pipe, plain or compressed.
 
-use std::fs::File;
-use std::io::{self, Read, Seek};
-use std::os::fd::AsFd;
-use std::path::{Path, PathBuf};
+use std::io::{self, Read};
+use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use super::blob::{Blob, Version};
 use super::compression::restart::{Restart, Restarts, SavedRestarts};
 use super::compression::seekable_zstd::SeekTable;
 use super::compression::unpacked::{Rewinder, Unpacked};
 use super::compression::{self, AfterEnvelope, Compression, ReadFailure, Stream};
 use super::guarded::GuardedFile;
+use super::location::{Content, EntryKind, Location};
+use super::marks::SavedMarks;
 use super::page_file::PageFile;
 use super::sniff;
 use super::tail::Tail;
 use crate::advice::Advice;
 use crate::aof::replay::mask::Mask;
 use crate::dataset::shards::Shard;
-use crate::index::saved::SavedIndex;
 use crate::rdb::deferred::deferred_work;
 use crate::rdb::element::Fields;
 use crate::rdb::format::op;
 use crate::rdb::record::Aof;
 use crate::rdb::source::ReadAt;
 use crate::rdb::{Error, Fault, Format, Reader, Record, Result, Source, Walker};
+
+/// How a file is opened.
+#[derive(Clone, Copy, Default)]
+pub struct Opening {
+    pub allows_newer: bool,
+    pub uses_indexes: bool,
+    /// Whether a server may be appending to the file. Only the bytes that it has now are read then.
+    pub may_grow: bool,
+}
 
 #[derive(Clone)]
 pub struct Input {
@@ -35,8 +44,8 @@ pub struct Input {
     pub allows_newer: bool,
     /// Whether the stream will be read again from its start, so that none of it may be let go.
     is_kept: bool,
-    /// The dump's path, if an index of it may be read and written.
-    pub indexed_path: Option<PathBuf>,
+    /// Where the dump is, without links, if an index of it may be read and written.
+    pub indexed_at: Option<Location>,
     /// Present if it is one of a directory's dumps.
     pub shard: Option<Shard>,
     /// Present if it is one of a log's files.
@@ -83,38 +92,35 @@ impl Read for Counted {
 }
 
 impl Input {
-    /// Opens a path; `-` is standard input.
-    pub fn open(path: &Path) -> Result<Self> {
-        Self::from_file(Self::open_file(path)?)
-    }
-
-    /// The same for a file that someone may append to. It is read as long as it is now.
-    pub fn open_growing(path: &Path) -> Result<Self> {
-        Self::guard(Self::open_file(path)?, true)
-    }
-
-    fn open_file(path: &Path) -> Result<File> {
-        let file =
-            if path == Path::new("-") { io::stdin().as_fd().try_clone_to_owned()?.into() } else { File::open(path)? };
-        if file.metadata()?.is_dir() {
+    pub fn open(location: &Location, opening: Opening) -> Result<Self> {
+        if location.is(EntryKind::Directory) {
             return Err(sniff::directory());
         }
-        if let Some(error) = sniff::by_name(path) {
+        let content = location.open()?;
+        if let Some(error) = sniff::by_name(&location.path) {
             return Err(error);
         }
-        Ok(file)
-    }
-
-    pub fn from_file(file: File) -> Result<Self> {
-        Self::guard(file, false)
-    }
-
-    fn guard(mut file: File, may_grow: bool) -> Result<Self> {
-        // Standard input may be a file of which something else has read the start.
-        if !file.metadata()?.is_file() || file.stream_position()? != 0 {
-            return Self::from_pipe(file);
+        let mut input = match content {
+            Content::Blob(blob) => Self::of_blob(blob, opening.may_grow)?,
+            Content::Pipe(pipe) => Self::of_pipe(pipe)?,
+        };
+        input.allows_newer = opening.allows_newer;
+        if opening.uses_indexes {
+            input.indexed_at = location.resolved().ok();
         }
-        let file = GuardedFile::new(file, may_grow)?;
+        Ok(input)
+    }
+
+    /// Opens a file that was opened as one that may grow again, so that any change to it is noticed.
+    pub fn as_fixed(&self) -> Result<Self> {
+        let Some(file) = &self.file else { return Ok(self.clone()) };
+        let indexed_at = self.indexed_at.clone();
+        Ok(Self { allows_newer: self.allows_newer, indexed_at, ..Self::of_blob(file.blob.clone(), false)? })
+    }
+
+    /// See [`Opening::may_grow`].
+    pub fn of_blob(blob: Arc<dyn Blob>, may_grow: bool) -> Result<Self> {
+        let file = GuardedFile::new(blob, may_grow)?;
         let mut start = [0; Compression::TELLING];
         file.read_at(&mut start, 0)?;
         let compression = Compression::of(&start);
@@ -122,7 +128,7 @@ impl Input {
         let has_restarts = match compression {
             Compression::None => return Ok(input),
             Compression::Gzip => true,
-            Compression::Zstd => SeekTable::of(file.file()).is_some_and(|table| table.has_short_frames),
+            Compression::Zstd => SeekTable::of(&*file.blob).is_some_and(|table| table.has_short_frames),
             Compression::Envelope(_) => false,
         };
         input.unpack_file(file, has_restarts);
@@ -160,7 +166,7 @@ impl Input {
     pub fn for_many_seeks(&self) -> Self {
         let mut input = Self { is_kept: true, ..self.clone() };
         if let (Some(file), Some(_)) = (&self.file, &self.unpacked) {
-            input.indexed_path = None;
+            input.indexed_at = None;
             input.unpack_file(file.clone(), false);
         }
         input
@@ -179,8 +185,8 @@ impl Input {
         }
     }
 
-    fn from_pipe(mut file: File) -> Result<Self> {
-        let mut input = Self::memory(Vec::new());
+    fn of_pipe(mut file: Box<dyn Read + Send>) -> Result<Self> {
+        let mut input = Self::of(Source::memory(Vec::new()));
         let mut pipe =
             Counted { from: Box::new(move |buf, _| file.read(buf)), offset: 0, consumed: input.consumed.clone() };
         let mut start = Vec::new();
@@ -204,7 +210,7 @@ impl Input {
             compression: Compression::None,
             allows_newer: false,
             is_kept: false,
-            indexed_path: None,
+            indexed_at: None,
             shard: None,
             log_file: None,
             ignores_commands: false,
@@ -229,13 +235,21 @@ impl Input {
         }
     }
 
-    pub fn memory(bytes: Vec<u8>) -> Self {
-        Self::of(Source::memory(bytes))
+    /// Returns the bytes as they are stored, unless the input is a pipe. Reads of them are not guarded.
+    pub fn blob(&self) -> Option<&dyn Blob> {
+        self.file.as_ref().map(|file| &*file.blob)
     }
 
-    /// The file as it is on disk, unless the input is a pipe.
-    pub fn file(&self) -> Option<&File> {
-        self.file.as_deref().map(GuardedFile::file)
+    /// Returns the current version of the stored bytes, unless the input is a pipe.
+    pub fn version(&self) -> Option<Version> {
+        self.blob()?.version().ok()
+    }
+
+    /// Returns the last bytes as they are stored, unless the input is a pipe or is shorter than that.
+    pub fn last_bytes<const N: usize>(&self) -> Option<[u8; N]> {
+        let mut bytes = [0; N];
+        self.blob()?.read_exact_at(&mut bytes, self.size()?.checked_sub(N as u64)?).ok()?;
+        Some(bytes)
     }
 
     /// The size on disk, unless the input is a pipe.
@@ -254,18 +268,13 @@ impl Input {
         self.size().map_or(0.0, |size| position as f64 / size.max(1) as f64)
     }
 
-    /// The file itself if it holds the uncompressed bytes, for the kernel to copy from. See [`Input::generation`].
-    pub fn plain_file(&self) -> Option<&File> {
-        self.plain().map(GuardedFile::file)
-    }
-
     /// Fails if the bytes are no longer those that were opened.
     pub fn check(&self) -> Result<()> {
         self.source.read_at(&mut [0], 0)?;
         Ok(())
     }
 
-    /// Like [`Input::check`]. What is read from [`Input::plain_file`] between two calls that return the same number
+    /// Like [`Input::check`]. What is read from [`Input::blob`] between two calls that return the same number
     /// is the original's.
     pub fn generation(&self) -> Result<u64> {
         match self.plain() {
@@ -312,12 +321,12 @@ impl Input {
         self.unpacked.as_ref().map_or(Ok(None), |unpacked| unpacked.save_restarts(file))
     }
 
-    pub fn rely_on(&self, saved: &SavedIndex, restarts: Option<SavedRestarts>) {
+    pub fn rely_on(&self, marks: SavedMarks, restarts: Option<SavedRestarts>) {
         if let Some((unpacked, restarts)) = self.unpacked.as_ref().zip(restarts) {
-            unpacked.rely_on(saved.file.clone(), restarts);
+            unpacked.rely_on(marks.file.clone(), restarts);
         }
         if let Some(file) = &self.file {
-            file.rely_on(saved.marks());
+            file.rely_on(marks);
         }
     }
 
@@ -440,8 +449,7 @@ mod tests {
             for touched_at in [0, 300_000] {
                 let mut file = tempfile::tempfile().unwrap();
                 file.write_all(&packed).unwrap();
-                file.rewind().unwrap();
-                let source = Input::from_file(file.try_clone().unwrap()).unwrap().source;
+                let source = Input::of_blob(Arc::new(file.try_clone().unwrap()), false).unwrap().source;
                 assert!(source.reaches(touched_at).unwrap());
                 file.set_modified(SystemTime::UNIX_EPOCH + Duration::from_secs(1)).unwrap();
                 let mut read = vec![0; bytes.len()];

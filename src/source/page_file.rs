@@ -6,12 +6,14 @@
 use std::fs::File;
 use std::io::{self, Write};
 use std::os::unix::fs::FileExt;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use parking_lot::{Mutex, MutexGuard};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use super::blob::Blob;
 use crate::rdb::crc;
 use crate::sys::random;
 
@@ -38,7 +40,7 @@ struct Header {
 }
 
 pub struct PageFile {
-    pub file: File,
+    blob: Arc<dyn Blob>,
     pub id: u64,
     /// How many there are, and how many there may be.
     pages: Mutex<u64>,
@@ -53,18 +55,18 @@ fn unusable() -> io::Error {
 impl PageFile {
     pub fn create(file: File, size_limit: u64) -> Self {
         let page_limit = size_limit / PAGE as u64;
-        Self { file, id: random(), pages: Mutex::new(1), page_limit, is_broken: AtomicBool::new(false) }
+        Self { blob: Arc::new(file), id: random(), pages: Mutex::new(1), page_limit, is_broken: AtomicBool::new(false) }
     }
 
     /// Returns the file, and the section that [`Self::finish`] was given.
-    pub fn open(file: File) -> io::Result<(Self, Section)> {
+    pub fn open(blob: Arc<dyn Blob>) -> io::Result<(Self, Section)> {
         let mut page = [0; PAGE];
-        file.read_exact_at(&mut page, 0)?;
+        blob.read_exact_at(&mut page, 0)?;
         let Header { magic, id, pages, root } = postcard::from_bytes(&page).map_err(|_| unusable())?;
-        if magic != MAGIC || Some(file.metadata()?.len()) != pages.checked_mul(PAGE as u64) {
+        if magic != MAGIC || Some(blob.version()?.len) != pages.checked_mul(PAGE as u64) {
             return Err(unusable());
         }
-        let opened = Self { file, id, pages: Mutex::new(pages), page_limit: pages, is_broken: AtomicBool::new(false) };
+        let opened = Self { blob, id, pages: Mutex::new(pages), page_limit: pages, is_broken: AtomicBool::new(false) };
         opened.verify(0, &page)?;
         Ok((opened, root))
     }
@@ -74,7 +76,12 @@ impl PageFile {
         let mut page = [0; PAGE];
         postcard::to_slice(&header, &mut page).map_err(io::Error::other)?;
         self.seal(0, &mut page);
-        self.file.write_all_at(&page, 0)
+        self.on_disk()?.write_all_at(&page, 0)
+    }
+
+    /// Returns the file on disk. An index that is being written always has one.
+    pub fn on_disk(&self) -> io::Result<&File> {
+        self.blob.local_file().ok_or_else(|| io::ErrorKind::Unsupported.into())
     }
 
     pub fn is_broken(&self) -> bool {
@@ -112,7 +119,7 @@ impl PageFile {
         let mut bytes = Vec::new();
         bytes.try_reserve_exact(size)?;
         bytes.resize(size, 0);
-        self.file.read_exact_at(&mut bytes, first * PAGE as u64).map_err(|_| self.fault())?;
+        self.blob.read_exact_at(&mut bytes, first * PAGE as u64).map_err(|_| self.fault())?;
         for page in 0..size / PAGE {
             self.verify(first + page as u64, &bytes[page * PAGE..][..PAGE])?;
             bytes.copy_within(page * PAGE..page * PAGE + PAYLOAD, page * PAYLOAD);
@@ -167,7 +174,7 @@ impl SectionWriter<'_> {
             page[..payload.len()].copy_from_slice(payload);
             self.file.seal(number, page);
         }
-        self.file.file.write_all_at(&pages, *self.pages * PAGE as u64)?;
+        self.file.on_disk()?.write_all_at(&pages, *self.pages * PAGE as u64)?;
         *self.pages += count as u64;
         self.pending.drain(..self.pending.len().min(count * PAYLOAD));
         Ok(())
@@ -198,13 +205,13 @@ mod tests {
         let pages = PageFile::create(tempfile::tempfile().unwrap(), u64::MAX);
         pages.append_numbers([1, 2]).unwrap();
         pages.finish(pages.append(|out| out.write_all(&bytes)).unwrap()).unwrap();
-        (pages.file, bytes)
+        (pages.on_disk().unwrap().try_clone().unwrap(), bytes)
     }
 
     #[test]
     fn any_range_reads_back() {
         let (file, bytes) = written();
-        let (pages, root) = PageFile::open(file).unwrap();
+        let (pages, root) = PageFile::open(Arc::new(file)).unwrap();
         for (offset, len) in [(0, 0), (0, 300_000), (4087, 2), (4088, 4088), (299_999, 1), (300_000, 0)] {
             assert_eq!(pages.read(root, offset as u64, len as u64).unwrap(), bytes[offset..offset + len]);
         }
@@ -222,7 +229,7 @@ mod tests {
             let (file, _) = written();
             let wrong = [[0; PAGE], page(&file, 4), page(&written().0, 3)][case];
             file.write_all_at(&wrong, 3 * PAGE as u64).unwrap();
-            let (pages, root) = PageFile::open(file).unwrap();
+            let (pages, root) = PageFile::open(Arc::new(file)).unwrap();
             assert!(pages.read(root, 0, 10).is_ok() && !pages.is_broken());
             assert!(pages.read(root, 5000, 10).is_err() && pages.is_broken());
         }

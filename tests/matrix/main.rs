@@ -16,7 +16,6 @@ use std::path::{Path, PathBuf};
 
 use rdbfs::rdb::Record;
 use rdbfs::rdb::release::Server as Target;
-use rdbfs::source::input::Input;
 use support::described::{self, Data, assert_same};
 use support::server::Reply;
 use support::{Release, Sandbox, dumps_in, project, script};
@@ -194,7 +193,7 @@ fn streams_of_every_layout_are_edited() {
 }
 
 fn assert_no_type_is_newer_than_the_header(dump: &Path, target: &str) {
-    let input = Input::open(dump).unwrap();
+    let input = crate::support::offline::open(dump);
     let (mut walker, version) = (input.walker().unwrap(), target.parse::<Target>().unwrap().format.version);
     assert_eq!(walker.format.version, version);
     let newest = [(6, 13), (7, 14), (8, 14), (9, 15), (10, 19), (11, 21), (12, 25), (13, 26), (14, 28), (80, 22)];

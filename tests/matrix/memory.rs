@@ -6,7 +6,6 @@ use std::net::TcpListener;
 use std::path::Path;
 
 use rdbfs::rdb::{Record, Writer};
-use rdbfs::source::input::Input;
 use serde_json::Value;
 
 use crate::support::server::{Reply, Server};
@@ -48,7 +47,7 @@ struct Part {
 
 /// For each prefix, a dump of only its keys.
 fn parts(dump: &Path) -> BTreeMap<String, Vec<u8>> {
-    let (whole, input) = (std::fs::read(dump).unwrap(), Input::open(dump).unwrap());
+    let (whole, input) = (std::fs::read(dump).unwrap(), crate::support::offline::open(dump));
     let (format, fields) = input.preface().unwrap();
     let mut walker = input.walker().unwrap();
     let mut parts: BTreeMap<String, Part> = BTreeMap::new();

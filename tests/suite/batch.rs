@@ -39,7 +39,7 @@ fn a_stream_too_large_to_restore_goes_entry_by_entry() {
     let (sandbox, mut original, mut copy) = (Sandbox::new(), Release::debian().start(), Release::debian().start());
     original.run("XADD s 1-5 a 1\nXADD s 2-0 a 2 b 3\nXADD s 3-0 a 4\nXADD s 4-0 a 5\nXDEL s 4-0\nXGROUP CREATE s g 0\nXREADGROUP GROUP g c COUNT 2 STREAMS s >");
     original.save_to(&sandbox.path("dump.rdb"));
-    let (input, mut commands) = (rdbfs::source::input::Input::open(&sandbox.path("dump.rdb")).unwrap(), Vec::new());
+    let (input, mut commands) = (crate::support::offline::open(&sandbox.path("dump.rdb")), Vec::new());
     let mut writer = rdbfs::text::resp::RespWriter::new(&mut commands, 16);
     writer.max_restore = 0;
     let write = |walker: &mut rdbfs::rdb::Walker| {

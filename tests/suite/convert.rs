@@ -58,7 +58,7 @@ fn salvage_keeps_every_whole_key() {
     server.save_to(&sandbox.path("shuffled.rdb"));
     sandbox.script("convert/sort_keys", &[]);
     let (original, mut records) = (server.data(), Vec::new());
-    let input = rdbfs::source::input::Input::open(&sandbox.path("dump.rdb")).unwrap();
+    let input = crate::support::offline::open(&sandbox.path("dump.rdb"));
     let note = |walker: &mut rdbfs::rdb::Walker| {
         records.push(walker.start..walker.finish_key()?);
         Ok(std::ops::ControlFlow::Continue(()))

@@ -13,7 +13,6 @@ use rdbfs::index::Snapshot;
 use rdbfs::output::access::Access;
 use rdbfs::output::disk::{Disk, DiskFile, Stamp};
 use rdbfs::rdb::{Format, Layout, Meta, crc};
-use rdbfs::source::input::Input;
 use rdbfs::store::save::Destination;
 use rdbfs::store::{Body, Edit, Key, Store};
 
@@ -156,7 +155,7 @@ fn edited_store() -> (Vec<u8>, Store) {
     old.extend(crc::checksum(&old).to_le_bytes());
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, &old).unwrap();
-    let mut store = Store::new(Snapshot::open(Input::open(file.path()).unwrap()).unwrap(), 1 << 20);
+    let mut store = Store::new(Snapshot::open(crate::support::offline::open(file.path())).unwrap(), 1 << 20);
     let key = Key::new(0, b"new".to_vec(), Meta::default(), Body::Text(b"value".to_vec().into()));
     rdbfs::index::blocking(|| store.apply(Edit::Put(key.clone().into()))).unwrap();
     (old, store)

@@ -44,9 +44,13 @@ pub fn saved(store: &Store) -> Vec<u8> {
 
 /// Of a dump that commands follow, only the dump is read.
 pub fn input_of(dump: Vec<u8>) -> Input {
-    let mut input = Input::memory(dump);
+    let mut input = Input::of(rdbfs::rdb::Source::memory(dump));
     input.ignores_commands = true;
     input
+}
+
+pub fn open(path: &std::path::Path) -> Input {
+    Input::open(&rdbfs::source::location::Location::of(path), Default::default()).unwrap()
 }
 
 pub fn store_of(dump: Vec<u8>) -> rdbfs::rdb::Result<Store> {

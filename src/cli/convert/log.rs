@@ -13,15 +13,18 @@ use crate::failure::{Failure, Result};
 use crate::mount::options::MountOptions;
 use crate::output::hazards;
 use crate::rdb::Format;
+use crate::source::blob::Version;
+use crate::source::input::Input;
 use crate::sys::filesystem::resolve;
 use crate::text::scalar::counted;
 
 /// Not even `--force` replaces a file of a log.
 pub(super) fn check_is_no_part(output: &Path, inputs: &Inputs) -> Result<()> {
     let (Some(replayed), Ok(old)) = (&inputs.replayed, output.metadata()) else { return Ok(()) };
-    let files = replayed.files.iter().filter_map(|input| input.file()?.metadata().ok());
-    let mut parts = files.chain(replayed.manifest.iter().filter_map(|path| path.metadata().ok()));
-    if parts.any(|part| (part.dev(), part.ino()) == (old.dev(), old.ino())) {
+    let files = replayed.files.iter().filter_map(Input::version);
+    let mut parts =
+        files.chain(replayed.manifest.iter().filter_map(|path| Some(Version::from(&path.metadata().ok()?))));
+    if parts.any(|part| (part.device, part.inode) == (old.dev(), old.ino())) {
         return Err(hazards::part_of_log(output));
     }
     Ok(())

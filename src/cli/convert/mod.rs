@@ -15,7 +15,7 @@ use crate::commands::convert::{self, Failed, Options, Origin, Survey, Written};
 use crate::failure::{Failure, Result};
 use crate::output::access::Access;
 use crate::output::atomic::Replacement;
-use crate::output::disk::{Disk, RealDisk, clear_leftovers};
+use crate::output::disk::{RealDisk, clear_leftovers};
 use crate::output::lock::lock;
 use crate::output::sink::Sink;
 use crate::output::{hazards, indexing};
@@ -23,7 +23,6 @@ use crate::rdb::Fault;
 use crate::source::compression::Compression;
 use crate::source::input::Input;
 use crate::sys::filesystem::resolve;
-use crate::sys::procfs;
 use crate::text::scalar::{counted, size_text};
 pub use log::save_log_first;
 
@@ -199,19 +198,9 @@ impl Job<'_> {
         }
     }
 
-    /// The output is no more readable than any of the inputs. Within that, a file that is replaced keeps its access.
     fn access_for(&self, path: &Path) -> io::Result<Access> {
-        let inputs = self.origins.iter().flat_map(|origin| origin.inputs.files());
-        // Nothing tells who could read what comes through a pipe, so an empty list makes the output private.
-        let files: Vec<&File> = inputs.map(Input::file).collect::<Option<_>>().unwrap_or_default();
-        let readers = Access::of_readers(&files, path)?;
-        let Ok(old) = RealDisk.access(path) else { return Ok(readers.for_copy(path)) };
-        if let [only] = files[..]
-            && procfs::path_of(only).is_ok_and(|input| input == path)
-        {
-            return Ok(old);
-        }
-        Ok(old.no_wider_than(&readers))
+        let inputs: Vec<Input> = self.origins.iter().flat_map(|origin| origin.inputs.files()).cloned().collect();
+        Access::for_output(&inputs, path)
     }
 
     fn to_file(&self, path: &Path) -> Result<Written> {

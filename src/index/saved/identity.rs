@@ -1,14 +1,13 @@
 //! Telling whether a dump is the one that an index was made of, without reading much of it.
 
-use std::fs::{File, Metadata};
 use std::io;
 use std::ops::Range;
-use std::os::unix::fs::{FileExt, MetadataExt};
 
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_128;
 
 use crate::index::keys::Ending;
+use crate::source::blob::{Blob, Version};
 use crate::source::compression::Compression;
 use crate::source::compression::seekable_zstd::SeekTable;
 use crate::source::tail::Tail;
@@ -17,7 +16,7 @@ const LAST_BYTES: u64 = 4 << 10;
 /// A dump's checksum lies in the last block of a compressor, and none has blocks larger than this.
 const LAST_COMPRESSED_BYTES: u64 = 160 << 10;
 
-/// An inode in one state. Where [`crate::sys::filesystem::keeps_change_times`] holds, no write leaves it as it was.
+/// An inode in one state. Where [`Blob::shows_every_write`] holds, no write leaves it as it was.
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 struct Inode {
     device: u64,
@@ -26,10 +25,9 @@ struct Inode {
     changed: (i64, i64),
 }
 
-impl From<&Metadata> for Inode {
-    fn from(file: &Metadata) -> Self {
-        let (modified, changed) = ((file.mtime(), file.mtime_nsec()), (file.ctime(), file.ctime_nsec()));
-        Self { device: file.dev(), number: file.ino(), modified, changed }
+impl From<Version> for Inode {
+    fn from(Version { device, inode, modified, changed, .. }: Version) -> Self {
+        Self { device, number: inode, modified, changed }
     }
 }
 
@@ -44,26 +42,26 @@ pub struct Identity {
     inode: Option<Inode>,
 }
 
-fn read(file: &File, range: Range<u64>) -> io::Result<Vec<u8>> {
+fn read(file: &dyn Blob, range: Range<u64>) -> io::Result<Vec<u8>> {
     let mut bytes = vec![0; range.end.saturating_sub(range.start).min(LAST_COMPRESSED_BYTES) as usize];
     file.read_exact_at(&mut bytes, range.start)?;
     Ok(bytes)
 }
 
 /// The name of a dump's index in the cache. Two dumps may share one, which costs time and nothing else.
-pub fn cache_name(file: &File) -> io::Result<String> {
-    let metadata = file.metadata()?;
-    let mut bytes = read(file, metadata.len().saturating_sub(LAST_BYTES)..metadata.len())?;
+pub fn cache_name(file: &dyn Blob) -> io::Result<String> {
+    let version = file.version()?;
+    let mut bytes = read(file, version.len.saturating_sub(LAST_BYTES)..version.len)?;
     if bytes.ends_with(&[0; 8]) {
-        bytes.extend(metadata.ino().to_le_bytes());
+        bytes.extend(version.inode.to_le_bytes());
     }
-    Ok(format!("{:x}-{:016x}", metadata.len(), xxh3_128(&bytes) as u64))
+    Ok(format!("{:x}-{:016x}", version.len, xxh3_128(&bytes) as u64))
 }
 
 impl Identity {
-    pub fn of(file: &File, compression: Compression, ending: &Ending) -> io::Result<Self> {
-        let metadata = file.metadata()?;
-        let len = metadata.len();
+    pub fn of(file: &dyn Blob, compression: Compression, ending: &Ending) -> io::Result<Self> {
+        let version = file.version()?;
+        let len = version.len;
         let sample =
             len.saturating_sub(if compression == Compression::None { LAST_BYTES } else { LAST_COMPRESSED_BYTES })..len;
         let bytes = read(file, sample.clone())?;
@@ -74,7 +72,7 @@ impl Identity {
             // Padding may have pushed the last block out of the sample.
             _ => ending.tail == Tail::Nothing && !bytes.ends_with(&[0; 16]),
         };
-        let inode = (ending.stored_checksum == 0 || !has_checksum).then(|| Inode::from(&metadata));
+        let inode = (ending.stored_checksum == 0 || !has_checksum).then(|| Inode::from(version));
         Ok(Self { len, sample, sample_hash: xxh3_128(&bytes), inode })
     }
 
@@ -83,10 +81,10 @@ impl Identity {
         self.inode.is_none()
     }
 
-    pub fn matches(&self, file: &File) -> io::Result<bool> {
-        let metadata = file.metadata()?;
-        Ok(metadata.len() == self.len
-            && self.inode.is_none_or(|inode| inode == Inode::from(&metadata))
+    pub fn matches(&self, file: &dyn Blob) -> io::Result<bool> {
+        let version = file.version()?;
+        Ok(version.len == self.len
+            && self.inode.is_none_or(|inode| inode == Inode::from(version))
             && xxh3_128(&read(file, self.sample.clone())?) == self.sample_hash)
     }
 }

@@ -11,7 +11,6 @@ pub mod table;
 
 use std::fs::File;
 use std::io;
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
@@ -19,13 +18,14 @@ use std::time::{Duration, SystemTime};
 use serde::{Deserialize, Serialize};
 
 use super::keys::{Catalog, Ending};
+use crate::source::blob::Blob;
 use crate::source::compression::Compression;
 use crate::source::compression::restart::SavedRestarts;
-use crate::source::fingerprint::CLOCK_TICK;
 use crate::source::input::Input;
+use crate::source::local::CLOCK_TICK;
+use crate::source::location::Location;
 use crate::source::marks::SavedMarks;
 use crate::source::page_file::{PageFile, Section};
-use crate::sys::filesystem::keeps_change_times;
 use identity::Identity;
 use insides::Insides;
 use place::{Grant, Pending};
@@ -62,8 +62,8 @@ pub struct Search {
 }
 
 impl SavedIndex {
-    fn open(path: &Path, dump: &File) -> io::Result<Self> {
-        let (file, root) = PageFile::open(place::open(path, &dump.metadata()?)?)?;
+    fn open(location: &Location, dump: &dyn Blob) -> io::Result<Self> {
+        let (file, root) = PageFile::open(location.open_index(dump)?)?;
         let root: Root = file.value(root)?;
         if !root.identity.matches(dump)? {
             return Err(io::Error::other("it is of another dump"));
@@ -71,17 +71,17 @@ impl SavedIndex {
         Ok(Self { file: file.into(), root })
     }
 
-    fn in_cache(dump: &File) -> Option<Self> {
-        let found = Self::open(&place::in_cache(&identity::cache_name(dump).ok()?)?, dump).ok()?;
-        place::note_use(&found.file.file);
+    fn in_cache(dump: &dyn Blob) -> Option<Self> {
+        let found = Self::open(&Location::of(&place::in_cache(&identity::cache_name(dump).ok()?)?), dump).ok()?;
+        place::note_use(found.file.on_disk().ok()?);
         Some(found)
     }
 
     pub fn search(input: &Input) -> Search {
-        let (Some(path), Some(dump)) = (&input.indexed_path, input.file()) else { return Search::default() };
+        let (Some(location), Some(dump)) = (&input.indexed_at, input.blob()) else { return Search::default() };
         let cached = if is_worth_a_try(input) { Self::in_cache(dump) } else { None };
-        let path = place::beside(path);
-        match Self::open(&path, dump) {
+        let path = place::beside(&location.path);
+        match Self::open(&location.with_path(&path), dump) {
             Ok(beside) if cached.as_ref().is_none_or(|cached| cached.root.replaces != Some(beside.file.id)) => {
                 Search { found: Some(beside), rejected: None }
             }
@@ -92,9 +92,9 @@ impl SavedIndex {
 
     /// What to tell someone whose index beside the dump, or whose setting for the cache, is of no use.
     pub fn warnings_about(input: &Input) -> Vec<String> {
-        let Some(dump) = &input.indexed_path else { return Vec::new() };
+        let Some(dump) = &input.indexed_at else { return Vec::new() };
         let mut warnings: Vec<String> = place::warning_about_cache_size().into_iter().collect();
-        if place::beside(dump).exists()
+        if dump.with_path(&place::beside(&dump.path)).stat().is_ok()
             && let Some(path) = Self::search(input).rejected
         {
             warnings.push(format!(
@@ -128,7 +128,7 @@ impl SavedIndex {
 
 /// Where the file at `path` may have an index of this user's: beside it, and in the cache.
 pub fn index_paths(path: &Path) -> Vec<PathBuf> {
-    let name = File::open(path).and_then(|dump| identity::cache_name(&dump));
+    let name = Location::of(path).open().and_then(|dump| identity::cache_name(&*dump.into_blob()?));
     let cached = name.ok().and_then(|name| place::in_cache(&name));
     [place::beside(path)].into_iter().chain(cached).collect()
 }
@@ -146,9 +146,9 @@ pub struct Draft {
 }
 
 impl Draft {
-    fn new((pending, file): (Pending, File), dump: &File) -> io::Result<Self> {
+    fn new((pending, file): (Pending, File), dump: &dyn Blob) -> io::Result<Self> {
         // A write within the tick of the dump's last one would leave its times as they are.
-        if changed(dump)?.elapsed().is_ok_and(|age| age < CLOCK_TICK) {
+        if dump.version()?.changed_time().elapsed().is_ok_and(|age| age < CLOCK_TICK) {
             std::thread::sleep(CLOCK_TICK);
         }
         let file = PageFile::create(file, pending.size_limit.unwrap_or(u64::MAX)).into();
@@ -157,7 +157,7 @@ impl Draft {
 
     /// `None` if the dump is to have no index, or the cache cannot take one.
     pub fn in_cache(input: &Input) -> Option<Self> {
-        let dump = input.file().filter(|_| input.indexed_path.is_some() && is_worth_a_try(input))?;
+        let dump = input.blob().filter(|_| input.indexed_at.is_some() && is_worth_a_try(input))?;
         Self::new(Pending::in_cache(&identity::cache_name(dump).ok()?).ok()?, dump).ok()
     }
 
@@ -165,7 +165,7 @@ impl Draft {
         if !is_worth_a_try(input) || SavedIndex::search(input).found.is_some() { None } else { Self::in_cache(input) }
     }
 
-    pub fn beside(path: &Path, dump: &File, grant: Grant) -> io::Result<Self> {
+    pub fn beside(path: &Path, dump: &dyn Blob, grant: Grant) -> io::Result<Self> {
         let (mut pending, file) = Pending::at(place::beside(path))?;
         pending.grant = Some(grant);
         Self::new((pending, file), dump)
@@ -186,14 +186,15 @@ impl Draft {
     }
 
     pub fn publish(self, input: &Input, ending: &Ending, catalog: &Catalog, insides: Section) -> io::Result<()> {
-        let dump = input.file().ok_or(io::ErrorKind::Unsupported)?;
+        let dump = input.blob().ok_or(io::ErrorKind::Unsupported)?;
         let identity = Identity::of(dump, input.compression, ending)?;
-        if !identity.is_portable() && !keeps_change_times(dump) {
+        if !identity.is_portable() && !dump.shows_every_write() {
             return Err(io::Error::other("the dump has no checksum, and its filesystem would not show an overwrite"));
         }
         // Some filesystems keep times in whole seconds, or in steps of two.
-        let has_coarse_times = dump.metadata()?.ctime_nsec() == 0;
-        if !identity.is_portable() && has_coarse_times && self.started < changed(dump)? + Duration::from_secs(2) {
+        let version = dump.version()?;
+        let is_recent = version.changed.1 == 0 && self.started < version.changed_time() + Duration::from_secs(2);
+        if !identity.is_portable() && is_recent {
             return Err(io::Error::other("a dump with no checksum has to be two seconds old on this filesystem"));
         }
         // This read also fails if the identity is that of something which has overwritten the dump.
@@ -203,17 +204,12 @@ impl Draft {
         let root =
             Root { identity, ending: ending.clone(), catalog, marks, insides, restarts, replaces: self.replaces };
         self.file.finish(self.file.append_value(&root)?)?;
-        let path = self.pending.publish(&self.file.file)?;
+        let path = self.pending.publish(self.file.on_disk()?)?;
         // A save that has replaced the dump during the scan could not yet remove this index, which holds old values.
-        if dump.metadata()?.nlink() == 0 {
+        if dump.version()?.links == Some(0) {
             std::fs::remove_file(path)?;
             return Err(io::Error::other("the dump has been replaced or removed meanwhile"));
         }
         Ok(())
     }
-}
-
-fn changed(file: &File) -> io::Result<SystemTime> {
-    let metadata = file.metadata()?;
-    Ok(SystemTime::UNIX_EPOCH + Duration::new(metadata.ctime().max(0) as u64, metadata.ctime_nsec() as u32))
 }

@@ -37,18 +37,6 @@ pub fn in_cache(name: &str) -> Option<PathBuf> {
     Some(cache_directory()?.join(name).with_added_extension(EXTENSION))
 }
 
-/// Opens an index, unless someone could have written it who could not have written the dump.
-pub fn open(path: &Path, dump: &Metadata) -> io::Result<File> {
-    // Opening a pipe of that name must not wait for a writer.
-    let file = File::options().read(true).custom_flags(libc::O_NONBLOCK).open(path)?;
-    let index = file.metadata()?;
-    let is_trusted = [0, geteuid().as_raw(), dump.uid()].contains(&index.uid());
-    if !index.is_file() || !is_trusted || index.mode() & !dump.mode() & 0o002 != 0 {
-        return Err(io::Error::other("it is no file, or others may have written it"));
-    }
-    Ok(file)
-}
-
 /// Keeps an index in the cache from being the next to go.
 pub fn note_use(index: &File) {
     let age = index.metadata().ok().and_then(|found| found.modified().ok()?.elapsed().ok());

@@ -17,7 +17,8 @@ use crate::failure::{Failure, Result, code, shell_word};
 use crate::index::{Snapshot, blocking};
 use crate::output::indexing;
 use crate::rdb::Fault;
-use crate::source::input::Input;
+use crate::source::input::{Input, Opening};
+use crate::source::location::Location;
 use crate::store::Store;
 use crate::store::journal::{APPLIED, Checkpoint, Header, JournalFile, LIVE, Original, SETTLED, Touched, is_journal};
 use crate::store::save::Destination;
@@ -166,7 +167,8 @@ fn find(source: &Path) -> Result<Vec<journals::Found>> {
     let found = journals::waiting(&dump);
     if found.is_empty() && journals::gaps(&dump).is_empty() {
         // A mistyped name must not pass for a dump that has nothing to recover.
-        let opened: crate::rdb::Result<Arc<Snapshot>> = Input::open(source).and_then(Snapshot::open);
+        let opened: crate::rdb::Result<Arc<Snapshot>> =
+            Input::open(&Location::of(source), Opening::default()).and_then(Snapshot::open);
         opened.map_err(|error| match error.fault() {
             Fault::Foreign(_) => unreadable(source, error).advise("give a dump, or a rescue file"),
             _ => Failure::reading(source, error),

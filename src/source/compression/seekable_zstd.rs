@@ -1,10 +1,9 @@
 //! zstd in its seekable format: short frames, and a table of them in a frame that every decoder skips.
 
-use std::fs::File;
 use std::io::{self, Write};
-use std::os::unix::fs::FileExt;
 
 use super::restart::SPACING;
+use crate::source::blob::Blob;
 
 const SKIPPABLE_MAGIC: u32 = 0x184d_2a5e;
 const TABLE_MAGIC: [u8; 4] = 0x8f92_eab1_u32.to_le_bytes();
@@ -21,8 +20,8 @@ pub struct SeekTable {
 }
 
 impl SeekTable {
-    pub fn of(file: &File) -> Option<Self> {
-        let footer_at = file.metadata().ok()?.len().checked_sub(FOOTER_LEN as u64)?;
+    pub fn of(file: &dyn Blob) -> Option<Self> {
+        let footer_at = file.version().ok()?.len.checked_sub(FOOTER_LEN as u64)?;
         let mut footer = [0; FOOTER_LEN];
         file.read_exact_at(&mut footer, footer_at).ok().filter(|()| footer.ends_with(&TABLE_MAGIC))?;
         let has_checksums = footer[4] & HAS_CHECKSUMS != 0;

@@ -8,14 +8,13 @@
 //! With a saved index the CRCs are known beforehand. A read then needs none of the bytes before it: each block is
 //! verified when it is first read.
 
-use std::fs::{File, Metadata};
 use std::io;
-use std::os::unix::fs::MetadataExt;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Weak};
 
 use parking_lot::Mutex;
 
+use super::blob::{Blob, Version};
 use super::fingerprint::Fingerprint;
 use super::marks::{SavedMarks, Verdict, Verified};
 use crate::rdb::crc::{Crc, MARK_SPACING, MarkedCrc};
@@ -28,7 +27,7 @@ const PIECE: u64 = 256 << 10;
 const LAST_BYTES: u64 = 4 << 10;
 
 pub struct GuardedFile {
-    file: File,
+    pub blob: Arc<dyn Blob>,
     pub len: u64,
     /// It is a log, of which only the first `len` bytes count. Then only a cut is noticed, and no overwrite.
     may_grow: bool,
@@ -67,33 +66,6 @@ struct Known {
     verified: Verified,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-struct Version {
-    len: u64,
-    modified: (i64, i64),
-    /// Shows a write even if the writer has put the modification time back.
-    changed: (i64, i64),
-    links: u64,
-}
-
-impl From<Metadata> for Version {
-    fn from(file: Metadata) -> Self {
-        Self {
-            len: file.len(),
-            modified: (file.mtime(), file.mtime_nsec()),
-            changed: (file.ctime(), file.ctime_nsec()),
-            links: file.nlink(),
-        }
-    }
-}
-
-impl Version {
-    /// Whether a new or lost name would explain the difference.
-    fn may_be_renamed(self, other: Self) -> bool {
-        self.len == other.len && self.modified == other.modified
-    }
-}
-
 enum Standing {
     Trusted,
     InDoubt(Version),
@@ -115,9 +87,9 @@ fn lost() -> io::Error {
 }
 
 impl GuardedFile {
-    pub fn new(file: File, may_grow: bool) -> io::Result<Arc<Self>> {
-        let version = Version::from(file.metadata()?);
-        let last_bytes = last_bytes(&file, version.len)?;
+    pub fn new(blob: Arc<dyn Blob>, may_grow: bool) -> io::Result<Arc<Self>> {
+        let version = blob.version()?;
+        let last_bytes = last_bytes(&*blob, version.len)?;
         let state = State {
             trusted: Some(version),
             generation: 0,
@@ -129,7 +101,7 @@ impl GuardedFile {
             unreported: None,
         };
         Ok(Arc::new_cyclic(|this| Self {
-            file,
+            blob,
             len: version.len,
             may_grow,
             position: AtomicU64::new(0),
@@ -138,10 +110,6 @@ impl GuardedFile {
             comparing: Mutex::new(()),
             this: this.clone(),
         }))
-    }
-
-    pub fn file(&self) -> &File {
-        &self.file
     }
 
     /// Fails if the bytes are lost. What is read from the file directly, between two calls that return the same
@@ -165,7 +133,7 @@ impl GuardedFile {
             };
             let is_same = match fingerprint {
                 Some(fingerprint) => {
-                    fingerprint.matches(self.file())? && last_bytes(self.file(), self.len)? == self.last_bytes
+                    fingerprint.matches(&*self.blob)? && last_bytes(&*self.blob, self.len)? == self.last_bytes
                 }
                 None => false,
             };
@@ -175,7 +143,7 @@ impl GuardedFile {
                 return Ok(false);
             }
             // Otherwise it was touched or written again, perhaps behind the comparison.
-            if state.trusted.is_some() && self.version()? == version && state.seen.crc.count() == seen {
+            if state.trusted.is_some() && self.blob.version()? == version && state.seen.crc.count() == seen {
                 state.trusted = Some(version);
                 state.generation += 1;
             }
@@ -189,7 +157,7 @@ impl GuardedFile {
     /// Spares the comparison that a change which we made to the file's names would cause.
     pub fn note_renamed(&self) {
         if let Some(trusted) = &mut self.state.lock().trusted
-            && let Ok(now) = self.version()
+            && let Ok(now) = self.blob.version()
             && now.may_be_renamed(*trusted)
         {
             *trusted = now;
@@ -232,13 +200,9 @@ impl GuardedFile {
         Ok(())
     }
 
-    fn version(&self) -> io::Result<Version> {
-        self.file().metadata().map(Version::from)
-    }
-
     fn standing(&self, state: &mut State) -> io::Result<Standing> {
         let Some(trusted) = state.trusted else { return Ok(Standing::Lost) };
-        let now = self.version()?;
+        let now = self.blob.version()?;
         if self.may_grow && now.len >= self.len {
             return Ok(Standing::Trusted);
         }
@@ -278,7 +242,7 @@ impl GuardedFile {
         }
         drop(state);
 
-        let read = self.file().read_at(&mut buf[..wanted as usize], offset)?;
+        let read = self.blob.read_at(&mut buf[..wanted as usize], offset)?;
         if let Some(extended) = &mut extended {
             extended.update(buf[..read].get((seen - offset) as usize..).unwrap_or_default());
         }
@@ -316,14 +280,14 @@ impl GuardedFile {
         generation: u64,
     ) -> io::Result<Attempt> {
         let Some(marks) = marks else {
-            let read = self.file().read_at(buf, offset)?;
+            let read = self.blob.read_at(buf, offset)?;
             self.position.store(offset + read as u64, Ordering::Relaxed);
             return Ok(self.setback(&mut self.state.lock(), generation)?.unwrap_or(Attempt::Read(read)));
         };
         let blocks = offset / MARK_SPACING..(offset + buf.len() as u64).div_ceil(MARK_SPACING);
         let whole = blocks.start * MARK_SPACING..self.len.min(blocks.end * MARK_SPACING);
         let read_and_verify = |bytes: &mut [u8]| {
-            std::os::unix::fs::FileExt::read_exact_at(self.file(), bytes, whole.start)?;
+            self.blob.read_exact_at(bytes, whole.start)?;
             marks.compare(blocks.start, bytes)
         };
         let verdict = if whole == (offset..offset + buf.len() as u64) {
@@ -422,7 +386,7 @@ impl State {
     }
 }
 
-fn last_bytes(file: &File, len: u64) -> io::Result<Vec<u8>> {
+fn last_bytes(file: &dyn Blob, len: u64) -> io::Result<Vec<u8>> {
     let mut bytes = vec![0; len.min(LAST_BYTES) as usize];
     let read = file.read_at(&mut bytes, len.saturating_sub(LAST_BYTES))?;
     bytes.truncate(read);

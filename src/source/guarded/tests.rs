@@ -1,3 +1,4 @@
+use std::fs::File;
 use std::io::Write;
 use std::time::{Duration, SystemTime};
 
@@ -13,7 +14,7 @@ fn guarded(len: u64) -> (Arc<GuardedFile>, File, Vec<u8>) {
     let mut file = tempfile::tempfile().unwrap();
     file.write_all(&bytes).unwrap();
     file.set_modified(SystemTime::UNIX_EPOCH).unwrap();
-    (GuardedFile::new(file.try_clone().unwrap(), false).unwrap(), file, bytes)
+    (GuardedFile::new(Arc::new(file.try_clone().unwrap()), false).unwrap(), file, bytes)
 }
 
 fn touch(file: &File) {
@@ -85,7 +86,7 @@ fn only_a_read_far_ahead_is_deferred() {
 fn losing_its_name_costs_no_comparison() {
     let named = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&named, "x").unwrap();
-    let guarded = GuardedFile::new(named.reopen().unwrap(), false).unwrap();
+    let guarded = GuardedFile::new(Arc::new(named.reopen().unwrap()), false).unwrap();
     drop(named);
     assert_eq!(without_waiting(|| byte(&guarded, 0)).unwrap(), b'x');
 }

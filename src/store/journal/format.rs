@@ -10,6 +10,7 @@ use crate::output::disk::Stamp;
 use crate::rdb::format::HEADER_LEN;
 use crate::rdb::listpack::Backlen;
 use crate::rdb::{Dialect, Element, Format, Kind, Meta, Name, Position, Reader, Result, StreamId, Writer, crc};
+use crate::source::input::Input;
 
 pub const MAGIC: &[u8] = b"RDBFS-RESCUE";
 pub const VERSION: u8 = 2;
@@ -81,10 +82,8 @@ pub struct Original {
 }
 
 impl Original {
-    pub fn of(file: &File) -> std::io::Result<Self> {
-        let mut original = Self { stamp: Stamp::from(&file.metadata()?), last_bytes: [0; 8] };
-        file.read_exact_at(&mut original.last_bytes, original.stamp.len.saturating_sub(8))?;
-        Ok(original)
+    pub fn of(input: &Input) -> Option<Self> {
+        Some(Self { stamp: input.version()?.into(), last_bytes: input.last_bytes()? })
     }
 
     /// Whether a sound file with this checksum is that one.

@@ -61,8 +61,7 @@ enum Place {
 
 /// Whether `stamp` is of the file that the mount reads.
 fn is_dump(stamp: Stamp, input: &Input) -> bool {
-    let dump = input.file().and_then(|file| file.metadata().ok());
-    dump.is_some_and(|dump| stamp.is_same_but_for_time(Stamp::from(&dump)))
+    input.version().is_some_and(|dump| stamp.is_same_but_for_time(dump.into()))
 }
 
 /// Closing the last handle of a large file frees its blocks, which nobody should wait for.
@@ -235,7 +234,8 @@ impl Destination {
         let input = &data.snapshot.input;
         self.check(path, input, force)?;
         let (mut replacement, _) = self.write(&*disk, path, data, progress)?;
-        let readers = Access::of_readers(input.file().as_slice(), path).map_err(SaveError::during("examine", path))?;
+        let readers =
+            Access::of_readers(std::slice::from_ref(input), path).map_err(SaveError::during("examine", path))?;
         let stamp = replacement.seal(&readers.for_copy(path))?;
         self.check(path, input, force)?;
         let known = Known { stamp, content: replacement.fingerprint() };

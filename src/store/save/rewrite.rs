@@ -11,6 +11,7 @@ use crate::index::keys::Role;
 use crate::output::sink::{Output, Sink, copy_rest};
 use crate::rdb::format::HEADER_LEN;
 use crate::rdb::{Error, Result, Writer};
+use crate::source::compression::Compression;
 use crate::store::{DETACHED, Dataset, Key, Library};
 use crate::sys::thread;
 
@@ -47,7 +48,7 @@ pub fn write(sink: &mut Sink<'_>, data: &Dataset, options: Options) -> Result<u6
 fn write_patched(sink: &mut Sink<'_>, data: &Dataset, options: Options) -> Result<u64> {
     let ending = blocking(|| data.snapshot.ending())?;
     let (source, format) = (&data.snapshot.input.source, data.format());
-    if data.snapshot.input.plain_file().is_some() {
+    if data.snapshot.input.compression == Compression::None && data.snapshot.input.blob().is_some() {
         sink.shortcut = Some((data.snapshot.input.clone(), data.snapshot.input.marks()?));
     }
     let (patches, counts) = plan(data, ending.eof.start)?;

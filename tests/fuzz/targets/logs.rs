@@ -4,7 +4,7 @@
 
 use rdbfs::aof::{self, Options};
 use rdbfs::commands::check;
-use rdbfs::dataset::inputs::Opening;
+use rdbfs::source::input::Opening;
 use rdbfs::dataset::select::Selector;
 
 /// These make a string as long as a number says, which only slows the search.
@@ -33,7 +33,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let path = std::env::temp_dir().join(format!("rdbfs-fuzz-{}.aof", std::process::id()));
     std::fs::write(&path, if *choice == b'*' { input.to_vec() } else { commands(rest) }).unwrap();
     let options = Options { salvages: !input.len().is_multiple_of(4), ..Options::default() };
-    let opened = aof::open(&path, Opening { allows_newer: false, uses_indexes: false }, &options, &mut |_| {});
+    let opened = aof::open(&path, Opening { allows_newer: false, uses_indexes: false, may_grow: false }, &options, &mut |_| {});
     std::fs::remove_file(&path).unwrap();
     let Some(inputs) = opened.ok().filter(|inputs| inputs.replayed.is_some()) else { return };
     let verdict = check::run(inputs.first(), &Selector::default(), None).unwrap();

@@ -1,0 +1,102 @@
+//! The local filesystem as a source.
+
+use std::fs::{self, File, Metadata};
+use std::io::{self, Seek};
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+use nix::unistd::{Whence, geteuid, lseek};
+
+use super::blob::{Blob, Version};
+use super::location::{Content, EntryKind, Stat, Storage};
+use crate::sys::filesystem::keeps_change_times;
+
+/// The longest step of the clock that gives files their times.
+pub const CLOCK_TICK: Duration = Duration::from_millis(10);
+
+pub struct LocalFiles;
+
+impl Storage for LocalFiles {
+    fn stat(&self, path: &Path) -> io::Result<Stat> {
+        let metadata = path.metadata()?;
+        let kind = if metadata.is_file() {
+            EntryKind::File
+        } else if metadata.is_dir() {
+            EntryKind::Directory
+        } else {
+            EntryKind::Pipe
+        };
+        Ok(Stat { kind, version: Version::from(&metadata) })
+    }
+
+    fn list(&self, directory: &Path, limit: usize) -> io::Result<Vec<PathBuf>> {
+        fs::read_dir(directory)?.take(limit).map(|entry| Ok(entry?.path())).collect()
+    }
+
+    fn open(&self, path: &Path) -> io::Result<Content> {
+        content_of(File::open(path)?)
+    }
+
+    fn open_index(&self, path: &Path, dump: &dyn Blob) -> io::Result<Arc<dyn Blob>> {
+        // Opening a pipe of that name must not wait for a writer.
+        let file = File::options().read(true).custom_flags(libc::O_NONBLOCK).open(path)?;
+        let index = file.metadata()?;
+        let dump = dump.local_file().map(File::metadata).transpose()?;
+        let (dump_owner, dump_mode) = dump.map_or((0, 0), |dump| (dump.uid(), dump.mode()));
+        let is_trusted = [0, geteuid().as_raw(), dump_owner].contains(&index.uid());
+        if !index.is_file() || !is_trusted || index.mode() & !dump_mode & 0o002 != 0 {
+            return Err(io::Error::other("it is no file, or others may have written it"));
+        }
+        Ok(Arc::new(file))
+    }
+
+    fn resolve(&self, path: &Path) -> io::Result<PathBuf> {
+        path.canonicalize()
+    }
+}
+
+pub fn content_of(mut file: File) -> io::Result<Content> {
+    // Standard input may be a file whose start something else has read. Only the rest counts then, as in a pipe.
+    if file.metadata()?.is_file() && file.stream_position()? == 0 {
+        Ok(Content::Blob(Arc::new(file)))
+    } else {
+        Ok(Content::Pipe(Box::new(file)))
+    }
+}
+
+impl From<&Metadata> for Version {
+    fn from(file: &Metadata) -> Self {
+        Self {
+            len: file.len(),
+            device: file.dev(),
+            inode: file.ino(),
+            modified: (file.mtime(), file.mtime_nsec()),
+            changed: (file.ctime(), file.ctime_nsec()),
+            links: Some(file.nlink()),
+        }
+    }
+}
+
+impl Blob for File {
+    fn version(&self) -> io::Result<Version> {
+        Ok(Version::from(&self.metadata()?))
+    }
+
+    fn shows_every_write(&self) -> bool {
+        keeps_change_times(self)
+    }
+
+    fn await_writers(&self) {
+        // Writes within one tick share a time.
+        std::thread::sleep(CLOCK_TICK);
+        // A long write sets the time as it starts, and a read can overtake it. This seek waits for the inode's lock,
+        // which the write holds. Nothing reads at the file's position, so where the seek lands does not matter.
+        let _ = lseek(self, 0, Whence::SeekData);
+    }
+
+    fn local_file(&self) -> Option<&File> {
+        Some(self)
+    }
+}

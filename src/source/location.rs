@@ -1,0 +1,158 @@
+//! Where a backup is. Each kind of source implements [`Storage`] in a file of its own, and has a line in
+//! [`Location::of`].
+
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::blob::{Blob, Version};
+use super::local::LocalFiles;
+use super::standard_input::StandardInput;
+use crate::sys::filesystem::directory_of;
+
+/// A place that holds files and directories, such as the local filesystem.
+///
+/// Every method takes a whole path in the form that the user gives it, so the path of an object would be its URL.
+pub trait Storage: Send + Sync {
+    /// Tells what is at a path, and follows links. It fails with `NotFound` if nothing is there.
+    fn stat(&self, path: &Path) -> io::Result<Stat>;
+
+    /// Returns the paths of at most `limit` entries of a directory, in any order.
+    fn list(&self, directory: &Path, limit: usize) -> io::Result<Vec<PathBuf>>;
+
+    /// Opens a file or a pipe for reading.
+    fn open(&self, path: &Path) -> io::Result<Content>;
+
+    /// Opens the saved index of `dump`. It fails if someone could have written the index who could not have written
+    /// the dump.
+    fn open_index(&self, path: &Path, _dump: &dyn Blob) -> io::Result<Arc<dyn Blob>> {
+        self.open(path)?.into_blob()
+    }
+
+    /// Returns a path that has no links in it, and that does not depend on the working directory.
+    fn resolve(&self, path: &Path) -> io::Result<PathBuf> {
+        Ok(path.into())
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum EntryKind {
+    File,
+    Directory,
+    /// Something that can be read only once, from start to end.
+    Pipe,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Stat {
+    pub kind: EntryKind,
+    pub version: Version,
+}
+
+/// What an open file or pipe holds.
+pub enum Content {
+    Blob(Arc<dyn Blob>),
+    Pipe(Box<dyn Read + Send>),
+}
+
+impl Content {
+    pub fn into_blob(self) -> io::Result<Arc<dyn Blob>> {
+        match self {
+            Self::Blob(blob) => Ok(blob),
+            Self::Pipe(_) => Err(io::Error::other("it is not a regular file")),
+        }
+    }
+}
+
+/// A path in some storage.
+#[derive(Clone)]
+pub struct Location {
+    storage: Arc<dyn Storage>,
+    pub path: Arc<Path>,
+}
+
+impl Location {
+    /// Returns the location that an argument of a command names.
+    pub fn of(path: &Path) -> Self {
+        match path.to_str() {
+            Some("-") => Self::new(Arc::new(StandardInput), path),
+            _ => Self::new(Arc::new(LocalFiles), path),
+        }
+    }
+
+    pub fn new(storage: Arc<dyn Storage>, path: &Path) -> Self {
+        Self { storage, path: path.into() }
+    }
+
+    /// Returns another path in the same storage.
+    #[must_use]
+    pub fn with_path(&self, path: &Path) -> Self {
+        Self::new(self.storage.clone(), path)
+    }
+
+    #[must_use]
+    pub fn join(&self, name: impl AsRef<Path>) -> Self {
+        self.with_path(&self.path.join(name))
+    }
+
+    /// Returns the directory that holds this location.
+    #[must_use]
+    pub fn directory(&self) -> Self {
+        self.with_path(directory_of(&self.path))
+    }
+
+    /// Returns the last component of the path.
+    pub fn name(&self) -> String {
+        self.path.file_name().unwrap_or_default().to_string_lossy().into()
+    }
+
+    pub fn resolved(&self) -> io::Result<Self> {
+        Ok(self.with_path(&self.storage.resolve(&self.path)?))
+    }
+
+    pub fn stat(&self) -> io::Result<Stat> {
+        self.storage.stat(&self.path)
+    }
+
+    pub fn is(&self, kind: EntryKind) -> bool {
+        self.stat().is_ok_and(|stat| stat.kind == kind)
+    }
+
+    /// Returns the entries of a directory in the order of their names. It fails if there are more than `MOST_ENTRIES`.
+    pub fn entries(&self) -> io::Result<Vec<Self>> {
+        let mut paths = self.storage.list(&self.path, MOST_ENTRIES + 1)?;
+        if paths.len() > MOST_ENTRIES {
+            return Err(io::Error::other(format!("it is a directory with more than {MOST_ENTRIES} files")));
+        }
+        paths.sort();
+        Ok(paths.iter().map(|path| self.with_path(path)).collect())
+    }
+
+    pub fn open(&self) -> io::Result<Content> {
+        self.storage.open(&self.path)
+    }
+
+    /// See [`Storage::open_index`].
+    pub fn open_index(&self, dump: &dyn Blob) -> io::Result<Arc<dyn Blob>> {
+        self.storage.open_index(&self.path, dump)
+    }
+
+    /// Returns at most `limit` bytes from the start of a file. It fails for a pipe, whose bytes would be used up.
+    pub fn read(&self, limit: u64) -> io::Result<Vec<u8>> {
+        if self.stat()?.kind != EntryKind::File {
+            return Err(io::Error::other("it is not a regular file"));
+        }
+        let blob = self.open()?.into_blob()?;
+        let mut bytes = vec![0; blob.version()?.len.min(limit) as usize];
+        blob.read_exact_at(&mut bytes, 0)?;
+        Ok(bytes)
+    }
+
+    /// Returns enough of a file's start to tell what it is, or nothing if it cannot be read.
+    pub fn start(&self) -> Vec<u8> {
+        self.read(512).unwrap_or_default()
+    }
+}
+
+/// Far more files than a directory of backups has. The limit keeps a mistyped `/` from being searched.
+pub const MOST_ENTRIES: usize = 100_000;
