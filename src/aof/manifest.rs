@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use crate::rdb::{Error, Result, quoted};
+use crate::source::location::Location;
 use crate::text::scalar::BOM;
 use crate::text::words::{self, AfterQuote};
 
@@ -18,6 +19,14 @@ pub struct Manifest {
     pub last_seq: u64,
     /// What leaves no doubt of its meaning, and makes a server refuse it all the same.
     pub flaw: Option<&'static str>,
+}
+
+pub fn read(location: &Location) -> Result<Vec<u8>> {
+    let text = location.read(LONGEST + 1)?;
+    if text.len() as u64 > LONGEST {
+        return Err(Error::damaged("it is longer than a manifest's limit of 1 MiB"));
+    }
+    Ok(text)
 }
 
 pub fn looks_like_one(start: &[u8]) -> bool {

@@ -3,7 +3,6 @@
 use std::ops::RangeInclusive;
 use std::str::FromStr;
 
-use crate::dataset::inputs::Inputs;
 use crate::text::time;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -43,18 +42,9 @@ impl Options {
         self.before.is_some() || !self.skips.is_empty()
     }
 
-    /// Why they would do nothing to these inputs, if that would mislead.
-    pub fn why_unused(&self, inputs: &Inputs) -> Option<&'static str> {
-        match inputs.replayed {
-            None if self.leaves_out() && self.commands == Commands::Never => {
-                Some("--no-replay leaves out every command, so it cannot go with --before or --skip")
-            }
-            None if self.leaves_out() => Some("--before and --skip need the commands of an AOF, and it has none"),
-            None if self.salvages => {
-                Some("--salvage is for an AOF here; `rdbfs convert --salvage` saves what is left of a dump")
-            }
-            _ => None,
-        }
+    /// Whether a command is named by its number, which only makes sense for one AOF.
+    pub fn has_numbers(&self) -> bool {
+        matches!(self.before, Some(Point::Command(_))) || !self.skips.is_empty()
     }
 
     #[inline]

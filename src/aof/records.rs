@@ -29,10 +29,11 @@ pub enum Flaw {
 }
 
 #[inline]
-fn expect_line_end(bytes: &[u8], at: usize, why: &'static str) -> Result<usize, Flaw> {
+fn expect_line_end(bytes: &[u8], at: usize, takes_lf: bool, why: &'static str) -> Result<usize, Flaw> {
     match bytes.get(at..) {
         Some([b'\r', b'\n', ..]) => Ok(at + 2),
         None | Some([] | [b'\r']) => Err(Flaw::Incomplete(at + 2)),
+        Some([b'\n', ..]) if takes_lf => Ok(at + 1),
         Some([b'\n', ..]) => Err(Flaw::Bad(at, "a line ends in LF and not in CR LF, as if an editor had changed it")),
         Some(_) => Err(Flaw::Bad(at, why)),
     }
@@ -40,7 +41,7 @@ fn expect_line_end(bytes: &[u8], at: usize, why: &'static str) -> Result<usize, 
 
 /// The digits from `start` on, and where the next line starts.
 #[inline]
-fn count(bytes: &[u8], start: usize) -> Result<(usize, usize), Flaw> {
+fn count(bytes: &[u8], start: usize, takes_lf: bool) -> Result<(usize, usize), Flaw> {
     const NO_NUMBER: &str = "a length is not a number";
     let (mut number, mut at) = (0u64, start);
     while let Some(digit @ b'0'..=b'9') = bytes.get(at).filter(|_| at - start < MOST_DIGITS) {
@@ -51,7 +52,7 @@ fn count(bytes: &[u8], start: usize) -> Result<(usize, usize), Flaw> {
         return Err(Flaw::Bad(at, NO_NUMBER));
     }
     let number = usize::try_from(number).unwrap_or(usize::MAX / 2);
-    Ok((number, expect_line_end(bytes, at, NO_NUMBER)?))
+    Ok((number, expect_line_end(bytes, at, takes_lf, NO_NUMBER)?))
 }
 
 fn note(bytes: &[u8]) -> Result<(Record, usize), Flaw> {
@@ -66,16 +67,17 @@ fn note(bytes: &[u8]) -> Result<(Record, usize), Flaw> {
     Ok((seconds.map_or(Record::BadTime, |seconds| Record::Time(seconds.into())), end + 1))
 }
 
-/// The record at the start of `bytes`, and its length. `words` gets those of a command.
+/// Returns the record at the start of `bytes` and its length, and puts a command's words into `words`.
+/// With `takes_lf`, a line may also end in a bare LF.
 #[inline]
-pub fn parse<'a>(bytes: &'a [u8], words: &mut Words<'a>) -> Result<(Record, usize), Flaw> {
+pub fn parse<'a>(bytes: &'a [u8], words: &mut Words<'a>, takes_lf: bool) -> Result<(Record, usize), Flaw> {
     match bytes.first() {
         Some(b'*') => {}
         Some(b'#') => return note(bytes),
         Some(_) => return Err(Flaw::Bad(0, "a command does not start with *")),
         None => return Err(Flaw::Incomplete(1)),
     }
-    let (word_count, mut at) = count(bytes, 1)?;
+    let (word_count, mut at) = count(bytes, 1, takes_lf)?;
     if word_count == 0 {
         return Err(Flaw::Bad(1, "a command has no words"));
     }
@@ -85,8 +87,8 @@ pub fn parse<'a>(bytes: &'a [u8], words: &mut Words<'a>) -> Result<(Record, usiz
             Some(_) => return Err(Flaw::Bad(at, "a word does not start with $")),
             None => return Err(Flaw::Incomplete(at + 1)),
         }
-        let (len, start) = count(bytes, at + 1)?;
-        at = expect_line_end(bytes, start + len, "a word is not as long as is stated")?;
+        let (len, start) = count(bytes, at + 1, takes_lf)?;
+        at = expect_line_end(bytes, start + len, takes_lf, "a word is not as long as is stated")?;
         words.push(&bytes[start..start + len]);
     }
     if words[0].is_empty() || !words[0].iter().all(u8::is_ascii_graphic) {
@@ -104,7 +106,7 @@ mod tests {
     #[test]
     fn words_hold_any_bytes() {
         let mut words = Words::new();
-        assert_eq!(parse(SET, &mut words), Ok((Record::Command, SET.len())));
+        assert_eq!(parse(SET, &mut words, false), Ok((Record::Command, SET.len())));
         assert_eq!(words[..], [&b"set"[..], b"", b"\r\n*1"]);
     }
 
@@ -112,7 +114,9 @@ mod tests {
     fn every_start_of_a_record_asks_for_more_and_never_for_too_much() {
         for record in [SET, b"#TS:17\r\n"] {
             for len in 0..record.len() {
-                let Err(Flaw::Incomplete(needed)) = parse(&record[..len], &mut Words::new()) else { panic!("{len}") };
+                let Err(Flaw::Incomplete(needed)) = parse(&record[..len], &mut Words::new(), false) else {
+                    panic!("{len}")
+                };
                 assert!(needed > len && needed <= record.len() + 1, "{len}: {needed}");
             }
         }
@@ -123,8 +127,8 @@ mod tests {
         for bad in
             ["*0\r\n", "*-1\r\n", "*1\n", "*1\r\n$-1\r\n", "*1\r\n$1\r\nab\r\n", "*1\r\n:1\r\n", "*1\r\n$1\r\n\0\r\n"]
         {
-            assert!(matches!(parse(bad.as_bytes(), &mut Words::new()), Err(Flaw::Bad(..))), "{bad:?}");
+            assert!(matches!(parse(bad.as_bytes(), &mut Words::new(), false), Err(Flaw::Bad(..))), "{bad:?}");
         }
-        assert!(matches!(parse(b"*1\r\n$99999999999999999999\r\n", &mut Words::new()), Err(Flaw::Bad(..))));
+        assert!(matches!(parse(b"*1\r\n$99999999999999999999\r\n", &mut Words::new(), false), Err(Flaw::Bad(..))));
     }
 }

@@ -3,13 +3,15 @@
 use std::ops::ControlFlow;
 
 use super::effect;
-use super::files::{Log, Part};
+use super::files::{Log, LogFile};
+use super::options::Options;
 use super::records::{self, Flaw, LONGEST_COMMAND, Record, Words};
+use super::transactions::Transactions;
 use crate::advice::Advice;
+use crate::gaps::{Gap, Gaps, Note};
 use crate::rdb::format::MAX_DB;
 use crate::rdb::string::canonical_integer;
 use crate::rdb::{Error, Reader, Result};
-use crate::text::scalar::counted;
 
 /// After damage, a place counts as a command's start if this many records parse from there, within so many bytes.
 const PROOF_RECORDS: usize = 3;
@@ -40,25 +42,22 @@ pub struct Walked {
     /// What a salvage has gone on after.
     pub damage: Vec<Error>,
     pub damage_count: u64,
-    /// What was dropped from the end, as a server drops it.
-    pub dropped: Vec<String>,
-    /// Whether some of that seems to be whole commands, behind a wrong length.
-    pub has_dropped_commands: bool,
-    /// Where the first timestamp is that is no number.
-    pub bad_time: Option<String>,
+    /// What is wrong with the end of the AOF, its transactions or its timestamps.
+    pub gaps: Gaps,
 }
 
 impl Walked {
-    pub fn warnings(&self) -> Vec<String> {
-        let mut warnings: Vec<String> = self.damage.iter().map(Error::to_string).collect();
-        if self.damage_count > 0 {
-            warnings.push(format!(
-                "the commands in {} are lost, so any key may be wrong, or in another db if a SELECT was among them",
-                counted(self.damage_count, "damaged place")
-            ));
+    /// Returns the gaps, with a note for each piece of damage that a salvage has gone on after.
+    pub fn gaps_and_damage(&self) -> Gaps {
+        let mut gaps = Gaps::default();
+        for damage in &self.damage {
+            gaps.note(Note::Salvaged(damage.clone()));
         }
-        warnings.extend(self.dropped.iter().chain(&self.bad_time).cloned());
-        warnings
+        if self.damage_count > 0 {
+            gaps.note(Note::LostCommands(self.damage_count));
+        }
+        gaps.merge(self.gaps.clone());
+        gaps
     }
 }
 
@@ -71,32 +70,55 @@ struct Walk<'a, V> {
     visit: V,
     time: Option<i64>,
     db: u32,
+    transactions: Transactions<'a>,
+    /// Whether a salvage has found that the lines of the current file end in LF.
+    takes_lf: bool,
     walked: Walked,
 }
 
 impl Log {
-    /// Without `salvages`, damage is an error, which comes after the commands before it.
-    pub fn walk(&self, salvages: bool, visit: impl FnMut(&Command<'_>) -> Flow) -> Result<Walked> {
-        self.walk_before(u64::MAX, salvages, visit)
+    /// Visits every command, even one that `options` skip or stop before. Unless they ask for a salvage, damage is an
+    /// error, which comes after the commands before it.
+    pub fn walk(&self, options: &Options, visit: impl FnMut(&Command<'_>) -> Flow) -> Result<Walked> {
+        self.walk_before(u64::MAX, options, visit)
     }
 
-    /// It reads nothing of the command of this number, which may be the one that is damaged.
-    pub fn walk_before(&self, before: u64, salvages: bool, visit: impl FnMut(&Command<'_>) -> Flow) -> Result<Walked> {
-        let mut walk = Walk { log: self, salvages, before, visit, time: None, db: 0, walked: Walked::default() };
-        for part in &self.parts {
-            if walk.part(part)?.is_break() {
-                return Ok(Walked { is_stopped: true, ..walk.walked });
+    /// Stops before the command with the number `before`. It reads nothing of that, which may be the damaged one.
+    pub fn walk_before(
+        &self,
+        before: u64,
+        options: &Options,
+        visit: impl FnMut(&Command<'_>) -> Flow,
+    ) -> Result<Walked> {
+        let mut walk = Walk {
+            log: self,
+            salvages: options.salvages,
+            before,
+            visit,
+            time: None,
+            db: 0,
+            transactions: Transactions::new(&options.skips),
+            takes_lf: false,
+            walked: Walked::default(),
+        };
+        for file in &self.files {
+            if walk.file(file)?.is_break() {
+                walk.walked.is_stopped = true;
+                break;
             }
         }
-        Ok(walk.walked)
+        if let Some(gap) = walk.transactions.gap() {
+            walk.walked.gaps.add(gap);
+        }
+        Ok(Walked { open_transaction: walk.transactions.open, ..walk.walked })
     }
 }
 
-fn is_start_of_commands(bytes: &[u8]) -> bool {
+fn is_start_of_commands(bytes: &[u8], takes_lf: bool) -> bool {
     let mut at = 0;
     for count in 0..PROOF_RECORDS {
         let mut words = Words::new();
-        let parsed = records::parse(&bytes[at..], &mut words);
+        let parsed = records::parse(&bytes[at..], &mut words, takes_lf);
         let is_known =
             matches!(parsed, Ok((Record::Time(_), _))) || words.first().is_some_and(|name| effect::is_known(name));
         if count == 0 && !is_known {
@@ -111,13 +133,18 @@ fn is_start_of_commands(bytes: &[u8]) -> bool {
     true
 }
 
+/// Whether the start of a file shows that an editor or a transfer has turned each CR LF into LF.
+fn has_bare_line_feeds(start: &[u8]) -> bool {
+    memchr::memmem::find(start, b"\n$").is_some_and(|at| at > 0 && start[at - 1] != b'\r')
+}
+
 /// Moves on to where commands start again, or to the end. Returns whether it found any.
-fn find_commands(reader: &mut Reader) -> Result<bool> {
+fn find_commands(reader: &mut Reader, takes_lf: bool) -> Result<bool> {
     reader.skip(1)?;
     loop {
         let ahead = reader.peek(2 * PROOF_BYTES)?;
         let searched = if ahead.len() < 2 * PROOF_BYTES { ahead.len() } else { ahead.len() - PROOF_BYTES };
-        let is_start = |at: &usize| is_start_of_commands(&ahead[*at..ahead.len().min(at + PROOF_BYTES)]);
+        let is_start = |at: &usize| is_start_of_commands(&ahead[*at..ahead.len().min(at + PROOF_BYTES)], takes_lf);
         let found = memchr::memchr2_iter(b'*', b'#', &ahead[..searched]).find(is_start);
         reader.skip(found.unwrap_or(searched) as u64)?;
         if found.is_some() || searched == 0 {
@@ -127,47 +154,55 @@ fn find_commands(reader: &mut Reader) -> Result<bool> {
 }
 
 impl<V: FnMut(&Command<'_>) -> Flow> Walk<'_, V> {
-    fn part(&mut self, part: &Part) -> Flow {
-        let Some(start) = part.commands_at else { return Ok(ControlFlow::Continue(())) };
-        let blame = |error: Error| part.input.blame(error);
-        let mut reader = Reader::new(part.input.source.clone(), start);
+    fn file(&mut self, file: &LogFile) -> Flow {
+        let Some(start) = file.commands_at else { return Ok(ControlFlow::Continue(())) };
+        let blame = |error: Error| file.input.blame(error);
+        let mut reader = Reader::new(file.input.source.clone(), start);
         // A server reads each file as a new client.
         self.db = 0;
+        let mut has_selected = false;
+        self.takes_lf = self.salvages && has_bare_line_feeds(reader.peek(PROOF_BYTES).map_err(blame)?);
+        if self.takes_lf {
+            self.walked.gaps.note(Note::BareLineFeeds(file.location.path.clone()));
+        }
         let mut wanted = 1;
         loop {
-            if self.walked.commands + 1 == self.before && !part.is_snapshot {
+            if self.walked.commands + 1 == self.before && !file.is_snapshot {
                 return Ok(ControlFlow::Break(()));
             }
             let at = reader.offset();
             let ahead = reader.peek(wanted).map_err(blame)?;
             if ahead.is_empty() {
-                self.end_of(part, at)?;
+                self.end_of(file, at)?;
                 return Ok(ControlFlow::Continue(()));
             }
             let (mut words, held) = (Words::new(), ahead.len());
-            let mut parsed = records::parse(ahead, &mut words);
+            let mut parsed = records::parse(ahead, &mut words, self.takes_lf);
             match parsed {
                 Ok((Record::Command, _)) if words[0].eq_ignore_ascii_case(b"SELECT") => match selected_db(&words) {
-                    Some(db) => self.db = db,
+                    Some(db) => {
+                        self.transactions.select(self.walked.commands, has_selected && db == self.db);
+                        (self.db, has_selected) = (db, true);
+                    }
                     None => parsed = Err(Flaw::Bad(0, "a SELECT names no db")),
                 },
-                Ok((Record::Command, _)) if self.command(part, &words)?.is_break() => {
+                Ok((Record::Command, _)) if self.command(file, &words)?.is_break() => {
                     return Ok(ControlFlow::Break(()));
                 }
                 Ok((Record::Time(seconds), _)) => self.time = Some(seconds),
-                Ok((Record::BadTime, _)) => self.note_bad_time(part, at),
+                Ok((Record::BadTime, _)) => self.note_bad_time(file, at),
                 _ => {}
             }
             drop(words);
             let is_at_end = held < std::mem::replace(&mut wanted, 1);
             match parsed {
                 Ok((_, len)) => reader.skip(len as u64)?,
-                Err(Flaw::Bad(within, why)) => self.pass_damage(part, &mut reader, at + within as u64, why)?,
+                Err(Flaw::Bad(within, why)) => self.pass_damage(file, &mut reader, at + within as u64, why)?,
                 Err(Flaw::Incomplete(needed)) if is_at_end || reader.ensure(needed as u64).is_err() => {
-                    self.pass_cut(part, &mut reader)?;
+                    self.pass_cut(file, &mut reader)?;
                 }
                 Err(Flaw::Incomplete(needed)) if needed > LONGEST_COMMAND => {
-                    self.pass_damage(part, &mut reader, at, "a command is longer than the limit of 2 GiB")?;
+                    self.pass_damage(file, &mut reader, at, "a command is longer than the limit of 2 GiB")?;
                 }
                 Err(Flaw::Incomplete(needed)) => wanted = needed.max(2 * held).min(LONGEST_COMMAND),
             }
@@ -175,39 +210,30 @@ impl<V: FnMut(&Command<'_>) -> Flow> Walk<'_, V> {
     }
 
     #[inline]
-    fn command(&mut self, part: &Part, words: &[&[u8]]) -> Flow {
-        self.walked.commands += u64::from(!part.is_snapshot);
+    fn command(&mut self, file: &LogFile, words: &[&[u8]]) -> Flow {
+        self.walked.commands += u64::from(!file.is_snapshot);
         let number = self.walked.commands;
-        if words[0].eq_ignore_ascii_case(b"MULTI") {
-            self.walked.open_transaction.get_or_insert(number);
-        }
-        let transaction = self.walked.open_transaction;
-        if words[0].eq_ignore_ascii_case(b"EXEC") {
-            self.walked.open_transaction = None;
-        }
+        let transaction = self.transactions.command(number, words[0]);
         (self.visit)(&Command { number, time: self.time, db: self.db, transaction, words })
     }
 
     #[cold]
-    fn note_bad_time(&mut self, part: &Part, at: u64) {
-        self.walked.bad_time.get_or_insert_with(|| {
-            let file = part.path.display();
-            format!(
-                "the timestamp at byte {at} of {file} is no number, so the commands after it seem older than they are"
-            )
-        });
+    fn note_bad_time(&mut self, file: &LogFile, at: u64) {
+        if !self.walked.gaps.notes.iter().any(|note| matches!(note.what, Note::BadTimestamp(..))) {
+            self.walked.gaps.note(Note::BadTimestamp(file.location.path.clone(), at));
+        }
     }
 
-    fn is_last(&self, part: &Part) -> bool {
-        self.log.parts.last().is_some_and(|last| std::ptr::eq(last, part)) && !part.is_snapshot
+    fn is_last(&self, file: &LogFile) -> bool {
+        self.log.files.last().is_some_and(|last| std::ptr::eq(last, file)) && !file.is_snapshot
     }
 
     /// `lost` is what a salvage makes of it.
-    fn damage(&mut self, part: &Part, at: u64, why: &str, lost: &str) -> Result<()> {
-        let error = part.input.blame(Error::damaged(why).at(at));
+    fn damage(&mut self, file: &LogFile, at: u64, why: &str, lost: &str) -> Result<()> {
+        let error = file.input.blame(Error::damaged(why).at(at));
         if !self.salvages {
             let advice =
-                if part.is_snapshot { Advice::SalvageLog } else { Advice::StopOrSalvage(self.walked.commands + 1) };
+                if file.is_snapshot { Advice::SalvageLog } else { Advice::StopOrSalvage(self.walked.commands + 1) };
             return Err(error.advise(advice));
         }
         self.walked.damage_count += 1;
@@ -217,48 +243,45 @@ impl<V: FnMut(&Command<'_>) -> Flow> Walk<'_, V> {
         Ok(())
     }
 
-    fn pass_damage(&mut self, part: &Part, reader: &mut Reader, at: u64, why: &str) -> Result<()> {
+    fn pass_damage(&mut self, file: &LogFile, reader: &mut Reader, at: u64, why: &str) -> Result<()> {
         let start = reader.offset();
         if self.salvages {
-            find_commands(reader).map_err(|error| part.input.blame(error))?;
+            find_commands(reader, self.takes_lf).map_err(|error| file.input.blame(error))?;
         }
         // Its EXEC may be among what is lost, and that must not cost all the commands after it.
-        self.walked.open_transaction = None;
+        self.transactions.close();
         let lost = format!("bytes {start} to {} after command {} are lost", reader.offset(), self.walked.commands);
-        self.damage(part, at, why, &lost)
+        self.damage(file, at, why, &lost)
     }
 
     /// For a record that the file ends inside of. That may also come from a wrong length, far from the end.
-    fn pass_cut(&mut self, part: &Part, reader: &mut Reader) -> Result<()> {
+    fn pass_cut(&mut self, file: &LogFile, reader: &mut Reader) -> Result<()> {
         let start = reader.offset();
-        let has_more = find_commands(reader).map_err(|error| part.input.blame(error))?;
-        if !self.is_last(part) || (has_more && self.salvages) {
+        let has_more = find_commands(reader, self.takes_lf).map_err(|error| file.input.blame(error))?;
+        if !self.is_last(file) || (has_more && self.salvages) {
             reader.seek(start)?;
             let why = if has_more { "a length reaches beyond the file" } else { "the file ends inside a command" };
-            return self.pass_damage(part, reader, start, why);
+            return self.pass_damage(file, reader, start, why);
         }
         while let rest @ 1.. = reader.peek(1)?.len() {
             reader.skip(rest as u64)?;
         }
-        self.walked.has_dropped_commands = has_more;
-        let (file, bytes) = (part.path.display(), counted(reader.offset() - start, "byte"));
-        let doubt = if has_more { "; but they seem to hold more commands, which --salvage reads" } else { "" };
-        self.walked.dropped.push(format!(
-            "{file} ends inside a command, so {bytes} from byte {start} on are dropped, as a server drops them{doubt}"
-        ));
+        let (file, bytes) = (file.location.path.clone(), start..reader.offset());
+        if has_more {
+            self.walked.gaps.add(Gap::DroppedCommands { file, bytes });
+        } else {
+            self.walked.gaps.note(Note::CutCommand { file, bytes });
+        }
         Ok(())
     }
 
-    fn end_of(&mut self, part: &Part, at: u64) -> Result<()> {
-        let Some(start) = self.walked.open_transaction else { return Ok(()) };
-        if !self.is_last(part) {
-            self.walked.open_transaction = None;
-            return self.damage(part, at, "the file ends inside a transaction", "the rest of that is lost");
+    fn end_of(&mut self, file: &LogFile, at: u64) -> Result<()> {
+        if self.is_last(file) {
+            self.transactions.end(&file.location.path, self.walked.commands, &mut self.walked.gaps);
+        } else if self.transactions.open.is_some() {
+            self.transactions.close();
+            return self.damage(file, at, "the file ends inside a transaction", "the rest of that is lost");
         }
-        self.walked.dropped.push(format!(
-            "{} ends inside a transaction, so the commands from {start} on are dropped, as a server drops them",
-            part.path.display()
-        ));
         Ok(())
     }
 }

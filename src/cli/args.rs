@@ -146,6 +146,9 @@ pub enum Command {
         /// That server's `databases` setting [default: 16]
         #[arg(long, value_name = "N", requires = "server")]
         databases: Option<u32>,
+        /// Print the findings and the verdict as one JSON object
+        #[arg(long)]
+        json: bool,
     },
     /// List the commands of an append-only file, to find where to stop a replay
     #[command(after_help = help::LOG)]
@@ -274,6 +277,9 @@ pub struct Reading {
     /// Neither read nor write a saved index
     #[arg(long)]
     pub no_index: bool,
+    /// Accept that shards or files of the backup are missing
+    #[arg(long)]
+    pub partial: bool,
     /// Work on this many threads, and not on one for each core
     #[arg(long, value_name = "N", value_parser = thread_count)]
     pub threads: Option<NonZeroUsize>,

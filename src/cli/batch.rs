@@ -5,50 +5,34 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 use super::args::{self, Dump, ExportFormat};
-use super::replay::{open, open_pair};
+use super::conclude::conclude;
+use super::replay::{self, open};
 use super::terminal::{Watch, show, stdout, tell};
 use crate::commands::diff::{self, Side};
-use crate::commands::get::{self, Form, Lookup, Wanted};
+use crate::commands::get::{self, Form, Lookup};
 use crate::commands::segments::Splitter;
-use crate::commands::{csv, export, grep, read};
-use crate::dataset::inputs::Inputs;
+use crate::commands::{csv, export, grep, ls};
+use crate::dataset::Dataset;
 use crate::dataset::scan::Out;
-use crate::dataset::select::Selector;
-use crate::dataset::tally::Tally;
-use crate::dataset::unknown;
-use crate::failure::{Failure, Result, code, input_name};
+use crate::dataset::select::{ExactName, Selector};
+use crate::failure::{Failure, Result, code};
 use crate::rdb;
 use crate::text::names::{self, Ident};
 use crate::text::pattern::Pattern;
 use crate::text::scalar::counted;
-
-/// The exit code tells that the answer is not whole. The keys have been named on opening.
-fn fail_for_unknown(path: &Path, inputs: &Inputs, selector: &Selector) -> Result<()> {
-    match unknown::count(inputs, selector).map_err(|error| Failure::reading(path, error))? {
-        0 if inputs.replayed.as_ref().is_some_and(|replayed| replayed.may_miss_keys) => Err(Failure::refused(format!(
-            "not all commands of {} were computed, so any key may be wrong",
-            input_name(path)
-        ))),
-        0 => Ok(()),
-        count => Err(Failure::refused(format!(
-            "{} of {} could not be read",
-            counted(count, "unknown key"),
-            input_name(path)
-        ))),
-    }
-}
+use crate::text::time;
 
 /// Runs a job that prints as it reads. What was printed before a failure is still delivered.
 fn printing<T>(
     path: &Path,
-    inputs: &Inputs,
+    dataset: &Dataset,
     selector: &Selector,
     has_names: bool,
-    job: impl FnOnce(&Inputs, &Selector, Out<'_>) -> rdb::Result<T>,
+    job: impl FnOnce(Out<'_>) -> rdb::Result<T>,
 ) -> Result<T> {
     let mut out = stdout(has_names)?;
-    let _watch = Watch::unless_printing("reading", inputs.all().to_vec());
-    let result = job(inputs, selector, &mut out);
+    let _watch = Watch::unless_printing("reading", dataset.inputs());
+    let result = job(&mut out);
     let flushed = out.flush();
     let value = result.map_err(|error| Failure::reading(path, error))?;
     flushed?;
@@ -56,23 +40,11 @@ fn printing<T>(
     Ok(value)
 }
 
-/// Runs a job that prints when it has read everything.
-pub fn reading<T>(
-    dump: &Dump,
-    selector: &Selector,
-    job: impl FnOnce(&Inputs, &Selector) -> rdb::Result<T>,
-) -> Result<T> {
-    reading_opened(&dump.path, &open(&dump.path, &dump.reading)?, selector, job)
-}
-
-pub fn reading_opened<T>(
-    path: &Path,
-    inputs: &Inputs,
-    selector: &Selector,
-    job: impl FnOnce(&Inputs, &Selector) -> rdb::Result<T>,
-) -> Result<T> {
-    let watch = Watch::new("reading", inputs.all().to_vec());
-    let value = job(inputs, selector).map_err(|error| Failure::reading(path, error))?;
+/// Opens a dataset for a job that prints when it has read everything.
+pub fn reading<T>(dump: &Dump, selector: &Selector, job: impl FnOnce(&Dataset) -> rdb::Result<T>) -> Result<T> {
+    let dataset = open(&dump.path, &dump.reading)?;
+    let watch = Watch::new("reading", dataset.inputs());
+    let value = job(&dataset).map_err(|error| Failure::reading(&dump.path, error))?;
     drop(watch);
     hint_at_patterns(selector);
     Ok(value)
@@ -90,50 +62,28 @@ pub fn print(text: &str) -> Result<()> {
     Ok(out.flush()?)
 }
 
-pub fn warn_of_all(warnings: &[String]) {
-    for warning in warnings {
-        tell(format!("warning: {warning}"));
-    }
-}
-
-pub fn warn_of(remarks: &Tally) {
-    warn_about("", remarks);
-}
-
-fn warn_about(subject: &str, remarks: &Tally) {
-    for line in remarks.to_string().lines() {
-        if line.starts_with(' ') { tell(line) } else { tell(format!("warning: {subject}{line}")) }
-    }
-}
-
 fn matched(is_match: bool) -> Result<()> {
     if is_match { Ok(()) } else { Err(Failure::new(code::NO_MATCH, "")) }
 }
 
 pub fn info(dump: &Dump, json: bool) -> Result<()> {
-    let summary = reading(dump, &dump.selector()?, read::info)?;
-    warn_of_all(&summary.warnings());
-    print(&if json { format!("{}\n", summary.json()) } else { summary.to_string() })
+    let selector = dump.selector()?;
+    let summary = reading(dump, &selector, |dataset| dataset.summary(&selector))?;
+    conclude(summary, |summary, _| print(&if json { format!("{}\n", summary.json()) } else { summary.to_string() }))
 }
 
 pub fn list(dump: &Dump, long: bool) -> Result<()> {
     let selector = dump.selector()?;
-    let inputs = open(&dump.path, &dump.reading)?;
-    let found = printing(&dump.path, &inputs, &selector, true, |inputs, selector, out| {
-        read::list(inputs, selector, long, out)
-    })?;
-    warn_of(&found.remarks);
-    matched(found.count > 0 || selector.is_everything())
+    let dataset = open(&dump.path, &dump.reading)?;
+    let count = printing(&dump.path, &dataset, &selector, true, |out| ls::run(&dataset, &selector, long, out))?;
+    conclude(count, |count, _| matched(count > 0 || selector.is_everything()))
 }
 
-/// `dbN/key` or `dbN/key/element`.
-fn parse_path(path: &[u8]) -> Option<Wanted> {
+/// Parses `dbN/key` or `dbN/key/element`.
+fn parse_path(path: &[u8]) -> Option<(ExactName, Option<Vec<u8>>)> {
     let mut parts = path.splitn(3, |byte| *byte == b'/');
-    Some(Wanted {
-        db: Some(names::parse_db(parts.next()?)?),
-        key: Some(names::parse(parts.next()?)?),
-        element: parts.next().map(<[u8]>::to_vec),
-    })
+    let key = ExactName { db: Some(names::parse_db(parts.next()?)?), ident: names::parse(parts.next()?)? };
+    Some((key, parts.next().map(<[u8]>::to_vec)))
 }
 
 pub fn get(get: &args::Get) -> Result<()> {
@@ -143,9 +93,12 @@ pub fn get(get: &args::Get) -> Result<()> {
     let name = get.name.as_ref().map(|name| name.as_bytes());
     // With --db, a name that looks like a path is a key's name all the same.
     let as_path = if get.select.db.is_empty() { name.and_then(parse_path) } else { None };
-    let mut wanted = as_path.unwrap_or(Wanted { key: name.map(Ident::of_bytes), ..Wanted::default() });
-    if let Some(element) = &get.element {
-        wanted.element = Some(names::file_name(element.as_bytes()).as_bytes().to_vec());
+    let (named, mut element) = match as_path {
+        Some((key, element)) => (Some(key), element),
+        None => (name.map(|name| ExactName { db: None, ident: Ident::of_bytes(name) }), None),
+    };
+    if let Some(given) = &get.element {
+        element = Some(names::file_name(given.as_bytes()).as_bytes().to_vec());
     }
     let form = if get.json {
         Form::Json
@@ -156,21 +109,24 @@ pub fn get(get: &args::Get) -> Result<()> {
     } else {
         Form::Plain
     };
-    if matches!(form, Form::Json | Form::Dump) && wanted.element.is_some() {
+    if matches!(form, Form::Json | Form::Dump) && element.is_some() {
         return Err(Failure::usage("--json and --dump print a whole key, not one element"));
     }
-    let selector = get.select.selector(&[&get.path])?;
-    let inputs = open(&get.path, &get.reading)?;
-    let got = printing(&get.path, &inputs, &selector, form != Form::Dump, |inputs, selector, out| {
-        get::get(inputs, selector, &wanted, form, out)
+    let selector = Selector { named, ..get.select.selector(&[&get.path])? };
+    let dataset = open(&get.path, &get.reading)?;
+    let got = printing(&get.path, &dataset, &selector, form != Form::Dump, |out| {
+        get::get(&dataset, &selector, element.as_deref(), form, out)
     })?;
-    show(&got.undecoded);
-    warn_of_all(&got.remarks);
-    if got.lookup == Lookup::Written {
-        return Ok(());
-    }
-    let what = if wanted.element.is_some() { "key or element" } else { "key" };
-    Err(Failure::new(code::NO_MATCH, format!("{} has no such {what}", get.path.display())))
+    conclude(got, |got, _| {
+        if got.lookup == Lookup::Missing {
+            let what = if element.is_some() { "key or element" } else { "key" };
+            return Err(Failure::new(code::NO_MATCH, format!("{} has no such {what}", get.path.display())));
+        }
+        if let Some((what, ms)) = got.expired {
+            tell(format!("warning: {what} expired at {}, so a server would not load it", time::format(ms)));
+        }
+        Ok(())
+    })
 }
 
 pub fn grep(mut grep: args::Grep) -> Result<()> {
@@ -190,16 +146,15 @@ pub fn grep(mut grep: args::Grep) -> Result<()> {
     let matcher = grep::Matcher { pattern, decodes: !grep.no_decode, matches_opaque: grep.match_opaque };
     let search = grep::Search { matcher, keys_only: grep.keys };
     let (path, selector) = (&grep.dump.path, grep.dump.selector()?);
-    let inputs = open(path, &grep.dump.reading)?;
-    let matches = printing(path, &inputs, &selector, true, |inputs, selector, out| search.run(inputs, selector, out))?;
-    warn_of(&matches.remarks);
-    show(&matches.hidden);
-    show(&matches.opaque.undecoded);
-    for warning in matches.opaque.warnings(&search.matcher) {
-        tell(format!("warning: {warning}"));
-    }
-    fail_for_unknown(path, &inputs, &selector)?;
-    matched(matches.paths > 0 || !matches.hidden.is_empty())
+    let dataset = open(path, &grep.dump.reading)?;
+    let matches = printing(path, &dataset, &selector, true, |out| search.run(&dataset, &selector, out))?;
+    conclude(matches, |matches, _| {
+        show(&matches.hidden);
+        for warning in matches.opaque.warnings(&search.matcher) {
+            tell(format!("warning: {warning}"));
+        }
+        matched(matches.paths > 0 || !matches.hidden.is_empty())
+    })
 }
 
 pub fn export(arguments: &args::Export) -> Result<()> {
@@ -217,11 +172,13 @@ pub fn export(arguments: &args::Export) -> Result<()> {
         return Err(Failure::usage(why).advise("`rdbfs convert --to` writes for another server"));
     }
     let has_names = !matches!(form, export::Form::Resp(_));
-    let inputs = open(&dump.path, &dump.reading)?;
-    let exported = printing(&dump.path, &inputs, &selector, has_names, |inputs, selector, out| {
-        export::run(inputs, selector, form, out)
-    })?;
-    warn_of(&exported.remarks);
+    let dataset = open(&dump.path, &dump.reading)?;
+    let exported =
+        printing(&dump.path, &dataset, &selector, has_names, |out| export::run(&dataset, &selector, form, out))?;
+    conclude(exported, |exported, _| end_export(&exported, &selector))
+}
+
+fn end_export(exported: &export::Exported, selector: &Selector) -> Result<()> {
     show(&exported.warnings);
     if exported.skipped > 0 {
         tell(format!(
@@ -230,7 +187,6 @@ pub fn export(arguments: &args::Export) -> Result<()> {
             counted(exported.skipped, "key")
         ));
     }
-    fail_for_unknown(&dump.path, &inputs, &selector)?;
     if exported.skipped > 0 && (exported.keys == 0 || selector.is_exact()) {
         return matched(false);
     }
@@ -254,10 +210,10 @@ pub fn diff(arguments: &args::Diff) -> Result<()> {
         return Err(Failure::usage("only one of the two dumps can be standard input"));
     }
     let selector = arguments.select.selector(&[first, second])?;
-    let [first_input, second_input] = open_pair([first, second], reading)?;
+    let [first_dataset, second_dataset] = open_pair([first, second], reading)?;
     let mut out = stdout(true)?;
-    let _watch = Watch::unless_printing("comparing", [first_input.all(), second_input.all()].concat());
-    let compared = match diff::run([&first_input, &second_input], &selector, &options, &mut out) {
+    let _watch = Watch::unless_printing("comparing", [first_dataset.inputs(), second_dataset.inputs()].concat());
+    let compared = match diff::run([&first_dataset, &second_dataset], [first, second], &selector, &options, &mut out) {
         Ok(compared) => match out.flush() {
             Ok(()) => Ok(compared),
             Err(error) => Err(Failure::reading(first, error.into())),
@@ -268,16 +224,23 @@ pub fn diff(arguments: &args::Diff) -> Result<()> {
     match compared {
         // Only a difference is ever written.
         Err(closed_pipe) if closed_pipe.code == code::DONE => matched(false),
-        compared => {
-            let diff::Compared { differences, warnings, remarks } = compared?;
+        compared => conclude(compared?, |diff::Compared { differences, warnings }, _| {
             show(&warnings);
-            for (path, remarks) in [first, second].into_iter().zip(&remarks) {
-                warn_about(&format!("{}: ", path.display()), remarks);
-            }
             hint_at_patterns(&selector);
-            fail_for_unknown(first, &first_input, &selector)?;
-            fail_for_unknown(second, &second_input, &selector)?;
             matched(differences == 0)
-        }
+        }),
     }
+}
+
+/// Of two AOFs only the first is cut short, so that an AOF can be compared with its own past.
+fn open_pair(paths: [&Path; 2], reading: &args::Reading) -> Result<[Dataset; 2]> {
+    let options = reading.options();
+    let backups = [replay::find(paths[0], &options)?, replay::find(paths[1], &options)?];
+    let mut second_options = options.clone();
+    let cut_short = usize::from(backups[0].logs().is_empty() && !backups[1].logs().is_empty());
+    if cut_short == 0 {
+        (second_options.replay.before, second_options.replay.skips) = (None, Vec::new());
+    }
+    replay::check_fit(paths[cut_short], &backups[cut_short], &options.replay)?;
+    Ok([replay::load(paths[0], &backups[0], &options)?, replay::load(paths[1], &backups[1], &second_options)?])
 }

@@ -2,18 +2,20 @@
 
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use super::args::{OnClash, Reading, Renaming, db_number};
 use super::batch::hint_at_patterns;
-use super::replay;
 use super::terminal::{Watch, show, tell};
-use crate::commands::convert::{self, Clash, Failed, Options, Origin, Survey, salvage};
-use crate::dataset::scan;
+use super::{conclude, replay};
+use crate::aof;
+use crate::commands::convert::{self, Clash, Contents, Failed, Options, Origin, Survey, salvage};
+use crate::dataset::backup::{Misfit, StoredDump};
 use crate::dataset::select::Selector;
+use crate::dataset::{Backup, Dataset, OpenOptions};
 use crate::failure::{Failure, Result, code, input_name};
+use crate::gaps::About;
 use crate::rdb::Fault;
-use crate::source::input::Input;
 
 fn parse_rename(pair: &OsStr) -> Result<(Vec<u8>, Vec<u8>)> {
     let pair = pair.as_bytes();
@@ -42,76 +44,108 @@ pub fn options(selector: Selector, renaming: &Renaming) -> Result<Options> {
     })
 }
 
+/// With `salvages`, a damaged dump gives the keys that are whole.
 pub fn origins(paths: &[PathBuf], reading: &Reading, salvages: bool, options: &Options) -> Result<Vec<Origin>> {
+    let open_options = OpenOptions { takes_copies: options.clash != Clash::Refuse, ..reading.options() };
+    let backups = paths.iter().map(|path| replay::find(path, &open_options)).collect::<Result<Vec<Backup>>>()?;
+    let with_logs = backups.iter().filter(|backup| !backup.logs().is_empty()).count();
+    if with_logs > 1 && open_options.replay.has_numbers() {
+        return Err(Failure::usage(Misfit::SeveralLogs.to_string()));
+    }
     let mut origins = Vec::new();
-    let all = replay::open_all(&paths.iter().map(PathBuf::as_path).collect::<Vec<&Path>>(), reading)?;
-    for (path, inputs) in paths.iter().zip(all) {
-        if !salvages && reading.replay.salvage {
-            replay::check_is_used(path, &reading.replay.options(), &inputs)?;
+    for (path, backup) in paths.iter().zip(&backups) {
+        let has_logs = !backup.logs().is_empty();
+        if has_logs || with_logs == 0 {
+            let replay = aof::Options { salvages: reading.replay.salvage && !salvages, ..reading.replay.options() };
+            replay::check_fit(path, backup, &replay)?;
         }
-        if inputs.only().is_some() || (salvages && inputs.are_shards()) {
-            for input in inputs.all() {
-                let path = input.shard.as_ref().map_or(path.as_path(), |shard| &shard.path);
-                origins.push(origin(path, input.clone(), salvages, options)?);
+        if salvages && !has_logs {
+            conclude::warn_of(backup.gaps());
+            for dump in backup.dumps() {
+                origins.push(origin_of_file(&dump, true, options)?);
             }
+        } else if let Some(file) = backup.single_file() {
+            origins.push(origin_of_file(&file, false, options)?);
         } else {
-            origins.push(Origin::of_dumps(path.clone(), inputs).map_err(|error| Failure::reading(path, error))?);
+            let contents = Contents::Dataset(replay::load(path, backup, &open_options)?);
+            origins.push(Origin { path: path.clone(), contents });
         }
     }
     Ok(origins)
 }
 
 pub fn watch(label: &'static str, origins: &[Origin]) -> Watch {
-    Watch::new(label, origins.iter().flat_map(|origin| origin.inputs.all()).cloned().collect())
+    let inputs = origins.iter().flat_map(|origin| match &origin.contents {
+        Contents::Dataset(dataset) => dataset.inputs(),
+        _ => origin.files().to_vec(),
+    });
+    Watch::new(label, inputs.collect())
 }
 
-fn origin(path: &Path, input: Input, salvages: bool, options: &Options) -> Result<Origin> {
-    let failed = |error| Failure::reading(path, error);
-    let assumed = if salvages { options.to.as_ref().map(|server| server.format) } else { None };
-    if Origin::is_blank(&input).map_err(failed)? {
+/// A file may be JSONL, a dump, or with `salvages` what is left of a dump.
+fn origin_of_file(file: &StoredDump<'_>, salvages: bool, options: &Options) -> Result<Origin> {
+    let (input, name) = (file.input.clone(), input_name(&file.path));
+    let failed = |error| Failure::reading(&file.path, error);
+    let origin = |contents: Contents| Ok(Origin { path: file.path.to_path_buf(), contents });
+    let is_blank = Origin::is_blank(&input).map_err(failed)?;
+    if is_blank {
         // It may as well be what is left of a failed copy, so it takes an explicit word to make a dump of it.
-        let empty = Failure::new(code::NOT_RDB, format!("{} is empty", input_name(path)));
+        let empty = Failure::new(code::NOT_RDB, format!("{name} is empty"));
         if options.live.is_some() {
             return Err(empty);
         }
         if options.to.is_none() {
             return Err(empty.advise("if it is JSONL with no records, name a server with --to to get an empty dump"));
         }
-        tell(format!("warning: {} is empty, so it gives no keys", input_name(path)));
-        return Ok(Origin::of_jsonl(path.into(), input));
+        tell(format!("warning: {name} is empty, so it gives no keys"));
     }
-    let mut origin = Origin::new(path.into(), input, assumed).map_err(|error| match error.fault() {
-        Fault::Foreign(_) if salvages => {
-            failed(error).advise("if its header is destroyed, name the server that wrote it with --to")
-        }
-        Fault::Foreign(_) => failed(error).advise("JSONL must start with {"),
-        _ => failed(error),
-    })?;
-    if salvages && let Some(&format) = origin.formats.first() {
-        let watch = Watch::new("salvaging", origin.inputs.all().to_vec());
-        let found = salvage::find(origin.inputs.first(), format).map_err(failed)?;
-        drop(watch);
-        for finding in &found.findings {
-            tell(origin.inputs.first().about(finding.to_string()));
-        }
-        // A sound file is read like any other.
-        if !found.findings.is_empty() {
-            origin.segments = Some(found.segments);
-        }
+    if is_blank || Origin::is_jsonl(&input).map_err(failed)? {
+        return origin(Contents::Jsonl { input, is_checked: false.into() });
     }
-    Ok(origin)
+    let format = match (input.format(), &options.to) {
+        (Ok(format), _) => format,
+        (Err(error), _) if !matches!(error.fault(), Fault::Foreign(_)) => return Err(failed(error)),
+        (Err(error), _) if !salvages => return Err(failed(error).advise("JSONL must start with {")),
+        (Err(_), Some(server)) => server.format,
+        (Err(error), None) => {
+            return Err(failed(error).advise("if its header is destroyed, name the server that wrote it with --to"));
+        }
+    };
+    let dataset = Dataset::of_dump(input.clone());
+    conclude::warn_of(dataset.notes());
+    if !salvages {
+        return origin(Contents::Dataset(dataset));
+    }
+    let watch = Watch::new("salvaging", dataset.inputs());
+    let salvage::Salvage { segments, findings } = salvage::find(&input, format).map_err(failed)?;
+    drop(watch);
+    for finding in &findings {
+        tell(About { file: input.path_in_errors.clone(), what: finding });
+    }
+    // A sound file is read like any other.
+    origin(if findings.is_empty() {
+        Contents::Dataset(dataset)
+    } else {
+        Contents::Salvaged { input, format, segments }
+    })
 }
 
-/// Refuses names that clash, unless a rule says which to take.
-pub fn survey(origins: &[Origin], options: &Options, failure: impl Fn(Failed) -> Failure) -> Result<Survey> {
+/// Makes the first pass. It refuses names that clash, unless a rule says which to take. If the inputs have a gap, it
+/// fails with `refusal`, unless there is none.
+pub fn survey(
+    origins: &[Origin],
+    options: &Options,
+    refusal: Option<Failure>,
+    failure: impl Fn(Failed) -> Failure,
+) -> Result<Survey> {
     let watch = watch("reading", origins);
-    let mut survey = convert::survey(origins, options).map_err(failure)?;
-    // The survey has seen only the selected keys, and so maybe one of two copies.
-    for origin in origins.iter().filter(|origin| origin.inputs.are_shards() && options.selector.looks_beyond_names()) {
-        let remarks = scan::remarks(&origin.inputs).map_err(|error| Failure::reading(&origin.path, error))?;
-        survey.clashes.merge(remarks.only(scan::DOUBLED));
-    }
+    let surveyed = convert::survey(origins, options).map_err(failure)?;
     drop(watch);
+    let survey = conclude::before_writing(surveyed, refusal)?;
+    let is_salvaged = |origin: &Origin| matches!(origin.contents, Contents::Salvaged { .. });
+    if options.selector.is_everything() && !options.has_selected.is_raised() && origins.iter().any(is_salvaged) {
+        return Err(Failure::new(code::DAMAGED, "nothing was written, as no key could be salvaged"));
+    }
     if !options.selector.is_everything() && !options.has_selected.is_raised() {
         tell("warning: no key matches the selectors");
     }

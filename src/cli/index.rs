@@ -3,10 +3,9 @@
 use std::path::Path;
 
 use super::args::Reading;
-use super::batch::warn_of_all;
-use super::replay;
 use super::terminal::{Watch, tell};
-use crate::aof::{Commands, Found};
+use super::{conclude, replay};
+use crate::dataset::Dataset;
 use crate::failure::{Failure, Result};
 use crate::index::saved::place;
 use crate::index::{Snapshot, blocking};
@@ -15,17 +14,15 @@ use crate::source::input::Input;
 use crate::text::scalar::{counted, size_text};
 
 pub fn run(path: &Path, allow_newer: bool) -> Result<()> {
-    let reading = Reading { allow_newer, no_index: true, ..Reading::default() };
-    let inputs = match replay::find(path, &reading, Commands::Auto)? {
-        Found::Dumps(inputs) => inputs,
-        Found::Log(log) => {
-            let why = "an AOF has an index only for a dump that is its base, and this one has none";
-            return index(&log.parts[0].path, log.dump().ok_or_else(|| Failure::usage(why))?.clone());
-        }
-    };
-    warn_of_all(&inputs.warnings);
-    for input in inputs.all() {
-        index(input.shard.as_ref().map_or(path, |shard| &shard.path), input.clone())?;
+    let options = Reading { allow_newer, no_index: true, ..Reading::default() }.options();
+    let backup = replay::find(path, &options)?;
+    conclude::warn_of(backup.gaps());
+    if backup.dumps().is_empty() {
+        return Err(Failure::usage("an AOF has an index only for a dump that is its base, and this one has none"));
+    }
+    for dump in backup.dumps() {
+        conclude::warn_of(Dataset::of_dump(dump.input.clone()).notes());
+        index(&dump.path, dump.input.clone())?;
     }
     Ok(())
 }
@@ -49,7 +46,7 @@ fn index(dump: &Path, input: Input) -> Result<()> {
         return Err(cannot_write(why));
     }
     let ending = ending.map_err(failed)?;
-    warn_of_all(snapshot.input.unseen(ending.tail).warning().as_slice());
+    conclude::warn_of(snapshot.input.unseen(ending.tail).gaps());
     if !snapshot.input.is_seekable() {
         tell(
             "warning: the dump's compression is not seekable, so all before a key is still unpacked to read it; \

@@ -8,10 +8,11 @@ use std::path::PathBuf;
 use clap::Args;
 
 use super::args::{Reading, db_number};
-use super::batch::{hint_at_patterns, warn_of_all};
+use super::batch::hint_at_patterns;
+use super::conclude::conclude;
 use super::replay;
 use super::terminal::{stdout, tell};
-use crate::aof::{Commands, Found};
+use crate::aof::{self, Commands};
 use crate::commands::log::{self, Form};
 use crate::dataset::select::{Pattern, Selector};
 use crate::failure::{Failure, Result, code, input_name};
@@ -27,7 +28,7 @@ pub struct Arguments {
     /// Only what concerns this db; may be repeated
     #[arg(long, value_name = "N", value_delimiter = ',', value_parser = db_number)]
     db: Vec<u32>,
-    /// Only flushes, swaps and bursts of deletions
+    /// Only flushes, swaps, bursts of deletions, and commands that may have changed any key
     #[arg(long)]
     destructive: bool,
     /// How many deleted keys make a burst
@@ -46,18 +47,22 @@ pub struct Arguments {
 
 pub fn run(arguments: &Arguments) -> Result<()> {
     let path = &arguments.path;
-    let reading = Reading { allow_newer: arguments.allow_newer, ..Reading::default() };
-    let Found::Log(log) = replay::find(path, &reading, Commands::Always)? else {
-        let inner = path.join("appendonlydir");
-        let advice = match inner.is_dir() {
-            true => format!("give {}", inner.display()),
-            false => "a server with `appendonly yes` keeps one in appendonlydir, or in appendonly.aof".into(),
-        };
-        let why = format!("{} is not an AOF, and so has no commands", input_name(path));
-        return Err(Failure::new(code::NOT_RDB, why).advise(advice));
+    let mut options = Reading { allow_newer: arguments.allow_newer, ..Reading::default() }.options();
+    options.replay = aof::Options { commands: Commands::Always, salvages: arguments.salvage, ..options.replay };
+    let backup = replay::find(path, &options)?;
+    let log = match backup.logs()[..] {
+        [log] => log,
+        [] => {
+            let why = format!("{} is not an AOF, and so has no commands", input_name(path));
+            return Err(Failure::new(code::NOT_RDB, why)
+                .advise("a server with `appendonly yes` keeps one in appendonlydir, or in appendonly.aof"));
+        }
+        [first, ..] => {
+            let why = format!("{} holds several AOFs, whose commands are in no common order", input_name(path));
+            let example = first.manifest.as_ref().unwrap_or(&first.files[0].location);
+            return Err(Failure::usage(why).advise(format!("give one of them, such as {}", example.path.display())));
+        }
     };
-    warn_of_all(log.flaw.as_slice());
-    warn_of_all(&log.warnings);
     let patterns = arguments.key.iter().map(|pattern| Pattern::new(pattern.as_bytes())).collect();
     let selector = &Selector { dbs: arguments.db.clone(), patterns, ..Selector::default() };
     let form = match (arguments.json, std::io::stdout().is_terminal()) {
@@ -67,19 +72,20 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     };
     let destructive = arguments.destructive.then_some(arguments.burst);
     let mut out = stdout(true)?;
-    let listed = log::list(&log, &log::Options { selector, destructive, salvages: arguments.salvage, form }, &mut out);
+    let listed = log::list(log, &log::Options { selector, destructive, replay: &options.replay, form }, &mut out);
     let flushed = out.flush();
-    let (count, walked) = listed.map_err(|error| Failure::reading(path, error))?;
+    let count = listed.map_err(|error| Failure::reading(path, error))?;
     flushed?;
-    warn_of_all(&walked.warnings());
-    hint_at_patterns(selector);
-    if count == 0 && log.manifest.is_some() && !walked.has_dropped_commands {
-        tell(
-            "the log holds only the commands since its last rewrite; what was removed before that is in none of its files",
-        );
-    }
-    if count == 0 && (arguments.destructive || !selector.is_everything()) {
-        return Err(Failure::new(code::NO_MATCH, ""));
-    }
-    Ok(())
+    conclude(count, |count, gaps| {
+        hint_at_patterns(selector);
+        if count == 0 && log.manifest.is_some() && gaps.found.is_empty() {
+            tell(
+                "the log holds only the commands since its last rewrite; what was removed before that is in none of its files",
+            );
+        }
+        if count == 0 && (arguments.destructive || !selector.is_everything()) {
+            return Err(Failure::new(code::NO_MATCH, ""));
+        }
+        Ok(())
+    })
 }

@@ -3,6 +3,7 @@
 mod args;
 mod batch;
 mod check;
+pub mod conclude;
 mod conversion;
 mod convert;
 mod edit;
@@ -104,8 +105,8 @@ fn run(command: Command) -> Result<()> {
         Command::Ls { dump, long } => batch::list(&dump, long),
         Command::Get(get) => batch::get(&get),
         Command::Grep(grep) => batch::grep(grep),
-        Command::Check { dump, server, databases } => {
-            check::run(&dump, args::with_databases(server, databases).as_ref())
+        Command::Check { dump, server, databases, json } => {
+            check::run(&dump, args::with_databases(server, databases).as_ref(), json)
         }
         Command::Log(arguments) => log::run(&arguments),
         Command::Report(report) => report::run(&report),

@@ -5,6 +5,7 @@ use std::os::unix::ffi::OsStringExt;
 use std::path::{Path, PathBuf};
 
 use super::terminal::{Bar, say, tell};
+use crate::aof::Commands;
 use crate::dataset::shards;
 use crate::failure::{Failure, Result, input_name, shell_word};
 use crate::mount::control::handover::{self, LastSave};
@@ -14,13 +15,14 @@ use crate::mount::fuse::kernel;
 use crate::mount::options::MountOptions;
 use crate::mount::recovery::journals;
 use crate::mount::table::{self, Mounted};
+use crate::source::location::Location;
 use crate::sys::filesystem::resolve;
 
 /// Call this before opening or replacing a dump, or a directory of them. A mount of it may have been detached just now.
 /// Returns the files whose last save has failed.
 pub fn await_saves(path: &Path) -> Vec<PathBuf> {
     let mut failed = Vec::new();
-    let shards = if path.is_dir() { shards::find(path).unwrap_or_default().shards } else { Vec::new() };
+    let shards = shards::list(&Location::of(path), Commands::Never).unwrap_or_default().shards;
     for file in shards.iter().map(|shard| &*shard.path).chain([path]) {
         let name = input_name(file);
         let on_delay = &mut |pid: i32| tell(format!("waiting for the mount of {name} (pid {pid}) to finish its save"));

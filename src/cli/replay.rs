@@ -6,12 +6,13 @@ use std::path::Path;
 use clap::Args;
 
 use super::args::Reading;
-use super::batch::warn_of_all;
+use super::conclude;
 use super::terminal::Bar;
-use crate::aof::{self, Commands, Found, Log, Point};
-use crate::dataset::inputs::Inputs;
+use crate::aof::{self, Commands, Point};
+use crate::dataset::{Backup, Dataset, OpenOptions};
 use crate::failure::{Failure, Result, input_name};
 use crate::source::input::Opening;
+use crate::source::location::Location;
 use crate::sys::thread;
 
 #[derive(Args, Clone, Default)]
@@ -44,74 +45,43 @@ impl Replay {
     }
 }
 
-pub fn find(path: &Path, reading: &Reading, commands: Commands) -> Result<Found> {
-    if let Some(limit) = reading.threads {
-        thread::set_limit(limit);
+impl Reading {
+    /// Also applies the limit on threads, which is for the whole process.
+    pub fn options(&self) -> OpenOptions {
+        if let Some(limit) = self.threads {
+            thread::set_limit(limit);
+        }
+        let opening = Opening { allows_newer: self.allow_newer, uses_indexes: !self.no_index, may_grow: false };
+        OpenOptions { opening, replay: self.replay.options(), means_part: self.partial, takes_copies: false }
     }
-    if path.is_dir() {
-        crate::mount::daemon::limits::allow_many_files();
-    }
+}
+
+/// Opens the files at a path, once no mount is about to replace them.
+pub fn find(path: &Path, options: &OpenOptions) -> Result<Backup> {
     super::mounted::await_saves_to_read(path);
-    let opening = Opening { allows_newer: reading.allow_newer, uses_indexes: !reading.no_index, may_grow: false };
-    aof::find(path, opening, commands).map_err(|error| Failure::reading(path, error))
+    Backup::find(&Location::of(path), options).map_err(|error| Failure::reading(path, error))
 }
 
-pub fn replay(path: &Path, log: &Log, options: &aof::Options) -> Result<Inputs> {
+pub fn check_fit(path: &Path, backup: &Backup, options: &aof::Options) -> Result<()> {
+    match backup.misfit(options) {
+        Some(misfit) => Err(Failure::usage(format!("{}: {misfit}", input_name(path)))),
+        None => Ok(()),
+    }
+}
+
+/// Replays any AOFs behind a progress bar, and prints what there is to know before the keys are read.
+pub fn load(path: &Path, backup: &Backup, options: &OpenOptions) -> Result<Dataset> {
     let mut bar = Bar::new("replaying");
-    aof::replay(log, options, &mut |fraction| bar.set(fraction)).map_err(|error| Failure::reading(path, error))
+    let dataset =
+        backup.load(options, &mut |fraction| bar.set(fraction)).map_err(|error| Failure::reading(path, error))?;
+    drop(bar);
+    conclude::warn_of(dataset.notes());
+    Ok(dataset)
 }
 
-/// Replays it if it is a log, and gives its warnings.
-pub fn inputs_of(path: &Path, found: Found, options: &aof::Options) -> Result<Inputs> {
-    let inputs = match found {
-        Found::Dumps(inputs) => inputs,
-        Found::Log(log) => replay(path, &log, options)?,
-    };
-    warn_of_all(&inputs.warnings);
-    Ok(inputs)
-}
-
-pub fn check_is_used(path: &Path, options: &aof::Options, inputs: &Inputs) -> Result<()> {
-    options.why_unused(inputs).map_or(Ok(()), |why| Err(Failure::usage(format!("{}: {why}", input_name(path)))))
-}
-
-pub fn open(path: &Path, reading: &Reading) -> Result<Inputs> {
-    let options = reading.replay.options();
-    let inputs = inputs_of(path, find(path, reading, options.commands())?, &options)?;
-    check_is_used(path, &options, &inputs)?;
-    Ok(inputs)
-}
-
-/// For `diff`. Of two logs only the first is cut short, so that a log can be compared with its own past.
-pub fn open_pair(paths: [&Path; 2], reading: &Reading) -> Result<[Inputs; 2]> {
-    let given = reading.replay.options();
-    let first = inputs_of(paths[0], find(paths[0], reading, given.commands())?, &given)?;
-    let mut options = given.clone();
-    if first.replayed.is_some() {
-        (options.before, options.skips) = (None, Vec::new());
-    }
-    let second = inputs_of(paths[1], find(paths[1], reading, given.commands())?, &options)?;
-    if second.replayed.is_none() {
-        check_is_used(paths[0], &given, &first)?;
-    }
-    Ok([first, second])
-}
-
-/// For `convert`, whose `--salvage` is also for dumps.
-pub fn open_all(paths: &[&Path], reading: &Reading) -> Result<Vec<Inputs>> {
-    let options = reading.replay.options();
-    let found = paths.iter().map(|path| find(path, reading, options.commands())).collect::<Result<Vec<Found>>>()?;
-    let logs = found.iter().filter(|found| matches!(found, Found::Log(_))).count();
-    if logs > 1 && (matches!(options.before, Some(Point::Command(_))) || !options.skips.is_empty()) {
-        return Err(Failure::usage("the number of a command is that of one AOF").advise("--before also takes a time"));
-    }
-    let all = paths
-        .iter()
-        .zip(found)
-        .map(|(path, found)| inputs_of(path, found, &options))
-        .collect::<Result<Vec<Inputs>>>()?;
-    if logs == 0 {
-        check_is_used(paths[0], &aof::Options { salvages: false, ..options }, &all[0])?;
-    }
-    Ok(all)
+pub fn open(path: &Path, reading: &Reading) -> Result<Dataset> {
+    let options = reading.options();
+    let backup = find(path, &options)?;
+    check_fit(path, &backup, &options.replay)?;
+    load(path, &backup, &options)
 }

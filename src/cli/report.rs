@@ -1,7 +1,8 @@
 //! `rdbfs report`.
 
 use super::args::{self, ReportFormat};
-use super::batch::{print, reading, warn_of};
+use super::batch::{print, reading};
+use super::conclude::conclude;
 use super::terminal::tell;
 use crate::commands::report::{self, folded, html, ncdu, table};
 use crate::failure::Result;
@@ -12,7 +13,7 @@ const ROW_DEPTH: usize = 2;
 const TREE_DEPTH: usize = 6;
 
 pub fn run(arguments: &args::Report) -> Result<()> {
-    let args::Report { format, top, depth, separator, element_names, estimate, dump, .. } = arguments;
+    let args::Report { format, top, depth, separator, estimate, dump, .. } = arguments;
     let has_tree = !matches!(format, ReportFormat::Table | ReportFormat::Json);
     let options = report::Options {
         top: *top,
@@ -22,9 +23,13 @@ pub fn run(arguments: &args::Report) -> Result<()> {
         measure: dump.select.measure().unwrap_or_default(),
     };
     let selector = estimate.selector(dump)?;
-    let report = reading(dump, &selector, |inputs, selector| report::build(inputs, selector, &options))?;
-    warn_of(&report.remarks);
-    if matches!(format, ReportFormat::Ncdu | ReportFormat::Folded) && options.measure == Measure::Memory {
+    let report = reading(dump, &selector, |dataset| report::build(dataset, &selector, &options))?;
+    conclude(report, |report, _| print_report(report, arguments))
+}
+
+fn print_report(report: report::Report, arguments: &args::Report) -> Result<()> {
+    let args::Report { format, top, element_names, dump, .. } = arguments;
+    if matches!(format, ReportFormat::Ncdu | ReportFormat::Folded) && report.measure == Measure::Memory {
         for caveat in &report.caveats {
             tell(format!("warning: {caveat}"));
         }

@@ -117,7 +117,11 @@ pub fn run(arguments: &args::Restore) -> Result<()> {
         is_validated: Flag::default(),
     });
     let origins = conversion::origins(std::slice::from_ref(&arguments.path), &arguments.reading, false, &options)?;
-    let mut survey = conversion::survey(&origins, &options, |failed| failure(failed, &arguments.path))?;
+    let refusal = Failure::refused("nothing was restored, as the input is incomplete")
+        .advise("add --lossy to restore the other keys");
+    let mut survey = conversion::survey(&origins, &options, (!arguments.lossy).then_some(refusal), |failed| {
+        failure(failed, &arguments.path)
+    })?;
     // If no rename applies, the keys would land on the live names that the user wanted to avoid.
     if !options.renames.is_empty() && !options.has_renamed.is_raised() && options.has_selected.is_raised() {
         return Err(Failure::usage("nothing was restored, as --rename applies to no key"));

@@ -155,7 +155,7 @@ impl Select {
         let now = time::now_ms();
         let listed = self.keys_from.as_deref().map(|path| read_key_list(path, inputs)).transpose()?;
         let (dbs, kinds, slots) = (self.db.clone(), self.kinds.clone(), self.slot.clone());
-        Ok(Selector { dbs, patterns, kinds, slots, listed, expired, bounds: self.bounds(now), now })
+        Ok(Selector { dbs, patterns, kinds, slots, listed, named: None, expired, bounds: self.bounds(now), now })
     }
 }
 

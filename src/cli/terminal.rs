@@ -10,9 +10,9 @@ use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-use crate::dataset::tally::Tally;
 use crate::failure::Result;
 use crate::source::input::Input;
+use crate::tally::{Examples, Tally};
 use crate::text::names::{misleads, printable};
 
 /// Work that ends sooner shows no bar.
@@ -24,10 +24,34 @@ pub fn tell(message: impl Display) {
     let _ = writeln!(io::stderr(), "rdbfs: {}", printable(&message.to_string()));
 }
 
-pub fn show(tally: &Tally) {
-    for line in tally.to_string().lines() {
-        tell(line);
+/// Prints each finding on standard error, with its examples below it.
+pub fn show<F: Ord + Display>(tally: &Tally<F>) {
+    for (finding, examples) in tally.iter() {
+        for line in tally_lines(finding, examples) {
+            tell(line);
+        }
     }
+}
+
+/// The same, with each finding marked as a warning.
+pub fn warn_of_all<F: Ord + Display>(tally: &Tally<F>) {
+    for (finding, examples) in tally.iter() {
+        for line in tally_lines(&format!("warning: {finding}"), examples) {
+            tell(line);
+        }
+    }
+}
+
+pub fn tally_lines(finding: &impl Display, Examples { count, first }: &Examples) -> Vec<String> {
+    if first.is_empty() && *count == 1 {
+        return vec![finding.to_string()];
+    }
+    let mut lines = vec![format!("{finding} ({count})")];
+    lines.extend(first.iter().map(|example| format!("  {}", printable(example))));
+    if !first.is_empty() && *count > first.len() as u64 {
+        lines.push(format!("  and {} more", count - first.len() as u64));
+    }
+    lines
 }
 
 /// A line on standard output.

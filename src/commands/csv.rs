@@ -4,10 +4,11 @@ use std::io::Write;
 
 use super::export::{Exported, count_elements};
 use super::stored_size;
-use crate::dataset::inputs::Inputs;
-use crate::dataset::scan::{self, Keys, Out, Output, Piece};
-use crate::dataset::select::Selector;
+use crate::dataset::Dataset;
+use crate::dataset::scan::{Keys, Out, Output, Piece};
+use crate::dataset::select::{Scope, Selector};
 use crate::footprint::{Assumptions, Sizes};
+use crate::gaps::WithGaps;
 use crate::rdb::{Error, Result, Walker};
 use crate::text::{names, time};
 
@@ -127,12 +128,12 @@ fn write_row(
     Ok(sizes.is_guess && columns.contains(&Column::Memory))
 }
 
-pub fn run(inputs: &Inputs, selector: &Selector, columns: &[Column], out: Out<'_>) -> Result<Exported> {
+pub fn run(dataset: &Dataset, selector: &Selector, columns: &[Column], out: Out<'_>) -> Result<WithGaps<Exported>> {
     let assumptions = &selector.bounds.assumptions;
     writeln!(out, "{}", columns.iter().map(|column| column.name()).collect::<Vec<&str>>().join(","))?;
     let work = |keys: Keys<'_>, out: &mut Output<'_>, found: &mut Exported| {
         let mut writer = csv::Writer::from_writer(out);
-        let written = keys.selected(selector, |walker| {
+        let written = keys.selected(|walker| {
             found.keys += 1;
             if write_row(&mut writer, walker, columns, assumptions)? {
                 let path = || Some(names::key_path(walker.key.db, &walker.key.name));
@@ -144,7 +145,7 @@ pub fn run(inputs: &Inputs, selector: &Selector, columns: &[Column], out: Out<'_
         written
     };
     let mut all = Exported::default();
-    all.remarks = scan::run(inputs, work, |piece| {
+    let gaps = dataset.scan(Scope::keys(selector), work, |piece| {
         match piece {
             Piece::Output(_, rows) => out.write_all(rows)?,
             Piece::Found(found) => all.add(found),
@@ -153,9 +154,9 @@ pub fn run(inputs: &Inputs, selector: &Selector, columns: &[Column], out: Out<'_
         Ok(())
     })?;
     if columns.contains(&Column::Memory)
-        && let Some(caveat) = assumptions.caveat(inputs.formats()?[0])
+        && let Some(caveat) = assumptions.caveat(dataset.formats()?[0])
     {
         all.warnings.add(format!("warning: {caveat}"), || None);
     }
-    Ok(all)
+    Ok(gaps.with(all))
 }

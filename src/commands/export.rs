@@ -3,12 +3,13 @@
 use std::io::Write;
 
 use super::csv;
-use crate::dataset::inputs::Inputs;
-use crate::dataset::scan::{self, Keys, Out, Output, Piece};
-use crate::dataset::select::{Expiries, Selector};
-use crate::dataset::tally::Tally;
+use crate::dataset::Dataset;
+use crate::dataset::scan::{Keys, Out, Output, Piece};
+use crate::dataset::select::{Expiries, Scope, Selector};
+use crate::gaps::WithGaps;
 use crate::rdb::keydb::MemberExpiries;
 use crate::rdb::{Data, Elements, Kind, Record, Result, Walker, module};
+use crate::tally::Tally;
 use crate::text::json_out::JsonWriter;
 use crate::text::names;
 use crate::text::resp::RespWriter;
@@ -28,7 +29,6 @@ pub struct Exported {
     /// Selected keys that were left out.
     pub skipped: u64,
     pub warnings: Tally,
-    pub remarks: Tally,
 }
 
 impl Exported {
@@ -39,20 +39,20 @@ impl Exported {
     }
 }
 
-pub fn run(inputs: &Inputs, selector: &Selector, form: Form<'_>, out: Out<'_>) -> Result<Exported> {
+pub fn run(dataset: &Dataset, selector: &Selector, form: Form<'_>, out: Out<'_>) -> Result<WithGaps<Exported>> {
     match form {
-        Form::Jsonl => jsonl(inputs, selector, out),
-        Form::Resp(databases) => resp(inputs, selector, databases, out),
-        Form::Csv(columns) => csv::run(inputs, selector, columns, out),
+        Form::Jsonl => jsonl(dataset, selector, out),
+        Form::Resp(databases) => resp(dataset, selector, databases, out),
+        Form::Csv(columns) => csv::run(dataset, selector, columns, out),
     }
 }
 
-fn jsonl(inputs: &Inputs, selector: &Selector, out: Out<'_>) -> Result<Exported> {
-    let dialect = inputs.formats()?[0].dialect;
+fn jsonl(dataset: &Dataset, selector: &Selector, out: Out<'_>) -> Result<WithGaps<Exported>> {
+    let dialect = dataset.formats()?[0].dialect;
     let work = |keys: Keys<'_>, out: &mut Output<'_>, found: &mut Exported| {
         let mut writer = JsonWriter::new(out, keys.format().dialect);
         let mut scratch = Vec::new();
-        let written = keys.selected(selector, |walker| {
+        let written = keys.selected(|walker| {
             found.keys += 1;
             selector
                 .fields()
@@ -63,7 +63,7 @@ fn jsonl(inputs: &Inputs, selector: &Selector, out: Out<'_>) -> Result<Exported>
     };
     let mut all = Exported::default();
     let mut is_in_line = false;
-    let walked = scan::run(inputs, work, |piece| {
+    let walked = dataset.scan(Scope::data(selector), work, |piece| {
         let mut writer = JsonWriter::new(out, dialect);
         match piece {
             Piece::Output(_, lines) => {
@@ -71,7 +71,6 @@ fn jsonl(inputs: &Inputs, selector: &Selector, out: Out<'_>) -> Result<Exported>
                 return Ok(out.write_all(lines)?);
             }
             Piece::Found(found) => all.add(found),
-            Piece::Record(..) if !selector.is_everything() => {}
             Piece::Record(_, Record::Function { code }) => writer.function(&code)?,
             Piece::Record(_, Record::ModuleAux(aux)) => writer.module_aux(&aux)?,
             Piece::Record(_, Record::Script { code }) => {
@@ -86,23 +85,22 @@ fn jsonl(inputs: &Inputs, selector: &Selector, out: Out<'_>) -> Result<Exported>
     if walked.is_err() && !is_in_line {
         let _ = out.write_all(b"{");
     }
-    Ok(Exported { remarks: walked?, ..all })
+    Ok(walked?.with(all))
 }
 
-fn resp(inputs: &Inputs, selector: &Selector, databases: u32, out: Out<'_>) -> Result<Exported> {
+fn resp(dataset: &Dataset, selector: &Selector, databases: u32, out: Out<'_>) -> Result<WithGaps<Exported>> {
     let work = |keys: Keys<'_>, out: &mut Output<'_>, found: &mut Exported| {
         let mut writer = RespWriter::new(out, databases);
         writer.db = Some(keys.db());
         let mut scratch = Vec::new();
-        keys.selected(selector, |walker| resp_key(&mut writer, walker, &mut scratch, selector.now, found))
+        keys.selected(|walker| resp_key(&mut writer, walker, &mut scratch, selector.now, found))
     };
     let mut all = Exported::default();
     let mut writer = RespWriter::new(out, databases);
-    all.remarks = scan::run(inputs, work, |piece| {
+    let gaps = dataset.scan(Scope::data(selector), work, |piece| {
         match piece {
             Piece::Output(db, commands) => writer.commands_in(db, commands)?,
             Piece::Found(found) => all.add(found),
-            Piece::Record(..) if !selector.is_everything() => {}
             Piece::Record(_, Record::Function { code }) => writer.function(&code)?,
             Piece::Record(_, Record::Script { code }) => writer.script(&code)?,
             Piece::Record(_, Record::ModuleAux(aux)) => {
@@ -114,7 +112,7 @@ fn resp(inputs: &Inputs, selector: &Selector, databases: u32, out: Out<'_>) -> R
         Ok(())
     })?;
     writer.leave_db()?;
-    Ok(all)
+    Ok(gaps.with(all))
 }
 
 fn resp_key(

@@ -8,7 +8,7 @@ pub mod export;
 pub mod get;
 pub mod grep;
 pub mod log;
-pub mod read;
+pub mod ls;
 pub mod report;
 pub mod restore;
 pub mod segments;

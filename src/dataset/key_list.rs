@@ -2,12 +2,14 @@
 
 use foldhash::HashMap;
 
-use super::shards::is_shards_name;
-use super::unknown;
+use super::select::ExactName;
 use crate::rdb::{Error, Kind, Result, quoted};
 use crate::sys::flag::Flag;
 use crate::text::names;
 use crate::text::scalar::{counted, utf8_text};
+
+/// What `ls -l` prints as the type of a key that a replay could not compute.
+pub const UNKNOWN_TYPE: &str = "unknown";
 
 #[derive(Debug)]
 struct Listed {
@@ -39,12 +41,11 @@ fn after_columns(line: &[u8]) -> Option<&[u8]> {
     let (kind, rest) = after_word(line)?;
     let (size, rest) = after_word(rest)?;
     let (_expiry, rest) = after_word(rest)?;
-    let is_kind = kind == unknown::LABEL || Kind::ALL.iter().any(|known| known.name() == kind);
+    let is_kind = kind == UNKNOWN_TYPE || Kind::ALL.iter().any(|known| known.name() == kind);
     if !is_kind || size.parse::<u64>().is_err() {
         return None;
     }
-    let after_shard =
-        after_word(rest).filter(|(shard, _)| is_shards_name(shard)).and_then(|(_, rest)| after_word(rest));
+    let after_shard = after_word(rest).and_then(|(_, rest)| after_word(rest));
     match after_shard {
         Some((slot, path)) if slot.parse::<u16>().is_ok() && parse_path(path).is_some() => Some(path),
         _ => Some(rest),
@@ -117,6 +118,19 @@ impl KeyList {
         if listed.iter().all(|known| known.db != db) {
             listed.push(Listed { db, line, is_found: Flag::default() });
         }
+    }
+
+    /// Returns the names in the list, unless there are more than `most`.
+    pub fn names(&self, most: usize) -> Option<Vec<ExactName>> {
+        if self.0.len() > most {
+            return None;
+        }
+        let mut all = Vec::new();
+        for (name, listed) in &self.0 {
+            let ident = names::parse(name)?;
+            all.extend(listed.iter().map(|listed| ExactName { db: listed.db, ident: ident.clone() }));
+        }
+        Some(all)
     }
 
     pub fn has(&self, db: u32, name: &[u8]) -> bool {

@@ -9,10 +9,10 @@ use crate::index::StoredKey;
 use crate::rdb::element::Visit;
 use crate::rdb::encode::check_element;
 use crate::rdb::keydb::MemberExpiries;
-use crate::rdb::{Data, Element, Elements, Extra, Format, KeyHead, Kind, Result, Walker, quoted, slot};
+use crate::rdb::{Data, Element, Elements, Extra, Format, KeyHead, Kind, Name, Result, Walker, quoted, slot};
 use crate::sys::flag::Flag;
 use crate::text::glob::Glob;
-use crate::text::names;
+use crate::text::names::{self, Ident};
 
 /// A pattern for key names, and whether it has met one.
 #[derive(Debug)]
@@ -32,6 +32,16 @@ impl Pattern {
             self.has_matched.raise();
         }
         is_match
+    }
+
+    /// Returns the one name that the pattern matches, if it has no wildcards.
+    fn exact_name(&self) -> Option<ExactName> {
+        let (mut name, mut bytes) = (Vec::new(), self.glob.pattern().iter());
+        while let Some(byte) = bytes.next() {
+            name.push(*if *byte == b'\\' { bytes.next().unwrap_or(byte) } else { byte });
+        }
+        (self.glob.is_literal() && self.glob.matches(&name))
+            .then(|| ExactName { db: None, ident: Ident::of_bytes(&name) })
     }
 
     /// What to tell someone whose pattern matched nothing, if it looks like a path that `ls` printed.
@@ -57,6 +67,67 @@ impl Pattern {
     }
 }
 
+/// A key's name, and its db if only one is meant.
+#[derive(Clone, Debug)]
+pub struct ExactName {
+    pub db: Option<u32>,
+    pub ident: Ident,
+}
+
+impl ExactName {
+    #[inline]
+    fn is(&self, db: u32, name: &[u8]) -> bool {
+        let is_named = match &self.ident {
+            Ident::Whole(whole) => whole.bytes() == name,
+            cut => cut.matches(&Name::Bytes(name.into())),
+        };
+        is_named && self.db.is_none_or(|wanted| wanted == db)
+    }
+}
+
+/// What a command asks of a dataset. It decides which keys a scan visits, and which gaps matter.
+#[derive(Clone, Copy)]
+pub struct Scope<'a> {
+    pub selector: &'a Selector,
+    /// Whether the command is about the keys that the selector does not accept.
+    pub is_inverted: bool,
+    /// Whether the scan has to read every key, even if an index could lead it to the selected ones.
+    pub reads_all: bool,
+    /// Whether the command also wants the records that are not keys, such as function libraries.
+    pub has_records: bool,
+}
+
+impl<'a> Scope<'a> {
+    pub fn keys(selector: &'a Selector) -> Self {
+        Self { selector, is_inverted: false, reads_all: false, has_records: false }
+    }
+
+    /// The selected keys, and the other records too unless the user has selected some keys.
+    pub fn data(selector: &'a Selector) -> Self {
+        Self { has_records: selector.is_everything(), ..Self::keys(selector) }
+    }
+
+    /// Whether a key of this name is in the scope, or would be if it had the right value.
+    #[inline]
+    pub fn may_take(&self, db: u32, name: &[u8]) -> bool {
+        let is_named = self.selector.accepts_name(db, name);
+        is_named != self.is_inverted || (is_named && self.selector.looks_beyond_names())
+    }
+
+    /// Returns the slots that the keys in the scope can be in.
+    pub fn slots(&self) -> Vec<RangeInclusive<u16>> {
+        let of_name = |name: &ExactName| match &name.ident {
+            Ident::Whole(whole) => slot::of(whole.bytes())..=slot::of(whole.bytes()),
+            Ident::Cut(_) => 0..=slot::SLOTS - 1,
+        };
+        match self.selector.exact_names(slot::SLOTS.into()) {
+            Some(names) if !self.is_inverted => names.iter().map(of_name).collect(),
+            None if !self.is_inverted && !self.selector.slots.is_empty() => self.selector.slots.clone(),
+            _ => vec![0..=slot::SLOTS - 1],
+        }
+    }
+}
+
 /// A key must match one of each list that is not empty.
 #[derive(Debug, Default)]
 pub struct Selector {
@@ -65,6 +136,8 @@ pub struct Selector {
     pub kinds: Vec<Kind>,
     pub slots: Vec<RangeInclusive<u16>>,
     pub listed: Option<KeyList>,
+    /// The one key that `get` asks for.
+    pub named: Option<ExactName>,
     /// Whether a key must have expired by `now`, or must not have.
     pub expired: Option<bool>,
     pub bounds: Bounds,
@@ -85,6 +158,7 @@ impl Selector {
             && self.expired.is_none()
             && self.slots.is_empty()
             && self.listed.is_none()
+            && self.named.is_none()
     }
 
     /// Whether it may take one of two keys that have the same name.
@@ -130,7 +204,8 @@ impl Selector {
 
     #[inline]
     pub fn accepts_name(&self, db: u32, name: &[u8]) -> bool {
-        self.listed.as_ref().is_none_or(|list| list.has(db, name))
+        self.named.as_ref().is_none_or(|named| named.is(db, name))
+            && self.listed.as_ref().is_none_or(|list| list.has(db, name))
             && self.accepts_db(db)
             && self.matches_patterns(name)
             && self.accepts_slot_of(name)
@@ -151,6 +226,18 @@ impl Selector {
     pub fn is_exact(&self) -> bool {
         let are_literal = self.patterns.iter().all(|pattern| pattern.glob.is_literal());
         self.listed.is_some() || (!self.patterns.is_empty() && are_literal)
+    }
+
+    /// Returns the only names that it can accept, unless it takes patterns or has more than `most` names.
+    pub fn exact_names(&self, most: usize) -> Option<Vec<ExactName>> {
+        if let Some(named) = &self.named {
+            return Some(vec![named.clone()]);
+        }
+        if let Some(list) = &self.listed {
+            return list.names(most);
+        }
+        let names: Option<Vec<ExactName>> = self.patterns.iter().map(Pattern::exact_name).collect();
+        names.filter(|names| (1..=most).contains(&names.len()))
     }
 
     /// The first key that is named exactly and is not in the selected dbs. Ask once the keys have been walked.

@@ -1,110 +1,149 @@
-//! Which files of a directory are its shards.
+//! Finding the shards in a directory: the dumps or the AOFs of several servers.
 
-use std::fs::File;
-use std::io::{self, Read};
-use std::path::{Path, PathBuf};
+use std::io;
+use std::path::Path;
 use std::sync::Arc;
 
+use crate::advice::Advice;
+use crate::aof::Commands;
+use crate::aof::detect::are_files_of_log;
+use crate::aof::files::starts_dump;
+use crate::gaps::{Gap, Gaps, Note};
 use crate::rdb::{Error, Fault, Result};
-use crate::source::tail;
+use crate::source::input::{Input, Opening};
+use crate::source::location::{EntryKind, Location, MOST_ENTRIES};
+use crate::source::sniff;
+use crate::text::time;
 
-const ENDINGS: [&str; 3] = [".rdb", ".rdb.gz", ".rdb.zst"];
-/// As deep as `monday/host/7000/dump.rdb`. It also ends a loop of links.
+const DUMP_ENDINGS: [&str; 3] = [".rdb", ".rdb.gz", ".rdb.zst"];
+const LOG_ENDINGS: [&str; 3] = [".aof", ".aof.gz", ".aof.zst"];
+/// As deep as `monday/host/7000/dump.rdb`. The limit also ends a loop of links.
 const MOST_LEVELS: usize = 4;
-/// Far more than a directory of backups has, so that a mistyped `/` is not searched.
-const MOST_ENTRIES: usize = 100_000;
 
 #[derive(Clone)]
 pub struct Shard {
     pub path: Arc<Path>,
-    /// Its path below the directory.
+    /// Its path below the directory that the user has named.
     pub name: Arc<str>,
 }
 
 #[derive(Default)]
-pub struct Found {
-    /// In the order of their paths.
+pub struct Listing {
+    /// The shards, in the order of their paths.
     pub shards: Vec<Shard>,
-    /// What may hold data and is not taken, each with the reason.
-    pub left_out: Vec<String>,
-    entries: usize,
+    /// Whether any of them is an AOF.
+    pub has_logs: bool,
+    /// The files that may say which primaries the cluster has, the topmost first.
+    pub nodes_files: Vec<Location>,
+    /// What may hold data and was not taken.
+    pub gaps: Gaps,
+    entries_seen: usize,
 }
 
-pub fn is_shards_name(name: &str) -> bool {
-    let name = name.to_ascii_lowercase();
-    // A server writes `temp-PID.rdb` while it saves.
-    ENDINGS.iter().any(|ending| name.ends_with(ending)) && !name.starts_with("temp-")
-}
-
-/// The first 512 bytes; nothing unless it is a regular file, as a pipe can be read only once.
-pub fn start_of(path: &Path) -> Vec<u8> {
-    let mut start = Vec::new();
-    if path != Path::new("-") && path.is_file() {
-        let _ = File::open(path).and_then(|file| file.take(512).read_to_end(&mut start));
+/// Lists the shards in a directory and below it. There may be none. Where a directory has both a dump and an AOF,
+/// `commands` chooses between them, and the default is to refuse.
+pub fn list(directory: &Location, commands: Commands) -> Result<Listing> {
+    let mut listing = Listing::default();
+    listing.search(directory, directory.entries()?, 1, commands)?;
+    listing.shards.sort_by(|one, other| one.path.cmp(&other.path));
+    for shard in &mut listing.shards {
+        shard.name = shard.path.strip_prefix(&directory.path).unwrap_or(&shard.path).to_string_lossy().into();
     }
-    start
+    Ok(listing)
 }
 
-fn looks_like_dump(path: &Path, name: &str) -> bool {
-    !name.ends_with(".rdbfs-index")
-        && (name.contains(".rdb") || name.ends_with(".aof") || tail::starts_dump(&start_of(path)))
+fn has_ending(entry: &Location, endings: [&str; 3]) -> bool {
+    let name = entry.name().to_ascii_lowercase();
+    // A server writes `temp-PID.rdb` while it saves.
+    endings.iter().any(|ending| name.ends_with(ending)) && !name.starts_with("temp-")
 }
 
-fn sorted_entries(dir: &Path) -> io::Result<Vec<PathBuf>> {
-    let entries = std::fs::read_dir(dir)?.take(MOST_ENTRIES + 1);
-    let mut paths = entries.map(|entry| Ok(entry?.path())).collect::<io::Result<Vec<PathBuf>>>()?;
-    paths.sort();
-    Ok(paths)
+/// Returns the first bytes of a file after decompression, or nothing if it cannot be read.
+fn unpacked_start(file: &Location) -> Vec<u8> {
+    Input::open(file, Opening::default()).and_then(|input| input.start()).unwrap_or_default()
 }
 
-/// Those of append-only files, whose bases are no shards. A server writes `temp-…` before it replaces one.
-pub fn manifests(dir: &Path) -> Vec<PathBuf> {
-    let is_manifest = |path: &PathBuf| {
-        let name = path.file_name().unwrap_or_default().to_string_lossy();
-        let is_named = name.ends_with(".manifest") && !name.starts_with("temp-") && !name.starts_with('.');
-        is_named && (name.contains(".aof") || start_of(path).starts_with(b"file "))
+fn failure(entry: &Location, error: io::Error) -> Error {
+    Error::from(error).in_file(Some(entry.path.clone()))
+}
+
+/// A server with `appendonly yes` loads the AOF and ignores the dump, but the dump may be the newer of the two.
+fn ambiguity(dump: &Location, log: &Location) -> Error {
+    let described = |location: &Location| {
+        let files = location.entries().unwrap_or_else(|_| vec![location.clone()]);
+        let written = files.iter().filter_map(|file| Some(file.stat().ok()?.version.modified.0)).max();
+        format!("{} (written {})", location.path.display(), time::format_seconds(written.unwrap_or(0)))
     };
-    sorted_entries(dir).unwrap_or_default().into_iter().filter(is_manifest).collect()
+    let why = format!("it is ambiguous, as it has both the dump {} and the AOF {}", described(dump), described(log));
+    Error::new(Fault::Partial(why)).advise(Advice::ChooseDumpOrLog)
 }
 
-impl Found {
-    fn search(&mut self, top: &Path, dir: &Path, level: usize) -> Result<()> {
-        let failed = |path: &Path, error: io::Error| Error::from(error).in_file(Some(path.into()));
-        for path in sorted_entries(dir).map_err(|error| failed(dir, error))? {
-            self.entries += 1;
-            if self.entries > MOST_ENTRIES {
-                let why = format!("it is a directory with more than {MOST_ENTRIES} files");
-                return Err(Error::new(Fault::Foreign(why)).advise("give one that holds only the shards"));
-            }
-            let name = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
-            let mut leave_out = |why: &str| self.left_out.push(format!("{} is left out, as {why}", path.display()));
-            if name.starts_with('.') || name == "lost+found" {
+impl Listing {
+    fn search(&mut self, directory: &Location, entries: Vec<Location>, level: usize, commands: Commands) -> Result<()> {
+        self.entries_seen += entries.len();
+        if self.entries_seen > MOST_ENTRIES {
+            let why = format!("it is a directory with more than {MOST_ENTRIES} files");
+            return Err(Error::new(Fault::Foreign(why)).advise("give one that holds only the shards"));
+        }
+        let nodes_files = ["nodes.json", "nodes.conf"].map(|name| directory.join(name));
+        self.nodes_files.extend(nodes_files.into_iter().filter(|file| file.is(EntryKind::File)));
+        let (mut dumps, mut logs, mut others) = (Vec::new(), Vec::new(), Vec::new());
+        for entry in entries {
+            if entry.name().starts_with('.') || entry.name() == "lost+found" {
                 continue;
             }
-            if !path.is_dir() && is_shards_name(&name) {
-                // A link that leads nowhere is a missing shard, and a pipe would never open.
-                if !path.metadata().map_err(|error| failed(&path, error))?.is_file() {
-                    return Err(failed(&path, io::Error::other("a shard has to be a regular file")));
+            match entry.stat().map(|stat| stat.kind) {
+                Ok(EntryKind::Directory) => {
+                    let inner = entry.entries().map_err(|error| failure(&entry, error))?;
+                    if are_files_of_log(&inner) {
+                        logs.push(entry);
+                    } else if level == MOST_LEVELS {
+                        self.gaps.add(Gap::UnreadDirectory(entry.path));
+                    } else {
+                        self.search(&entry, inner, level + 1, commands)?;
+                    }
                 }
-                let name = path.strip_prefix(top).unwrap_or(&path).to_string_lossy().into();
-                self.shards.push(Shard { name, path: path.into() });
-            } else if path.is_file() && looks_like_dump(&path, &name) {
-                leave_out("a shard's name ends in .rdb, .rdb.gz or .rdb.zst, and does not start with temp-");
-            } else if path.is_dir() && !manifests(&path).is_empty() {
-                leave_out("it is an append-only file, which may have newer data; give it by itself to read that");
-            } else if path.is_dir() && level == MOST_LEVELS {
-                leave_out("it lies too deep");
-            } else if path.is_dir() {
-                self.search(top, &path, level + 1)?;
+                Ok(EntryKind::File) if has_ending(&entry, DUMP_ENDINGS) => dumps.push(entry),
+                Ok(EntryKind::File) if has_ending(&entry, LOG_ENDINGS) => logs.push(entry),
+                Ok(EntryKind::File) => others.push(entry),
+                // A link that leads nowhere is a missing shard, and a pipe would never open.
+                kind if has_ending(&entry, DUMP_ENDINGS) || has_ending(&entry, LOG_ENDINGS) => {
+                    let error = kind.err().unwrap_or(io::Error::other("a shard has to be a regular file"));
+                    return Err(failure(&entry, error));
+                }
+                _ => {}
             }
         }
+        let named: Vec<String> = dumps.iter().chain(&logs).map(Location::name).collect();
+        dumps.extend(others.into_iter().filter(|file| self.is_unnamed_dump(file, &named)));
+        match (dumps.first().zip(logs.first()), commands) {
+            (None, _) => {}
+            (Some((dump, log)), Commands::Auto) => return Err(ambiguity(dump, log)),
+            (Some(_), Commands::Always) => dumps.clear(),
+            (Some(_), Commands::Never) => logs.clear(),
+        }
+        self.has_logs |= !logs.is_empty();
+        self.shards.extend(dumps.into_iter().chain(logs).map(|entry| Shard { path: entry.path, name: "".into() }));
         Ok(())
     }
-}
 
-/// It may find none.
-pub fn find(dir: &Path) -> Result<Found> {
-    let mut found = Found::default();
-    found.search(dir, dir, 1)?;
-    Ok(found)
+    /// Whether a file with no usual ending is a shard. `named` are the names of those beside it that have one.
+    fn is_unnamed_dump(&mut self, file: &Location, named: &[String]) -> bool {
+        let name = file.name();
+        let start = if name.ends_with(".rdbfs-index") { Vec::new() } else { unpacked_start(file) };
+        let is_dump = starts_dump(&start);
+        let unreadable = sniff::by_content(&start).filter(|_| name.contains(".rdb"));
+        if !is_dump && unreadable.is_none() {
+            return false;
+        }
+        // Such as `dump.rdb.orig` beside `dump.rdb`.
+        if name.starts_with("temp-") || named.iter().any(|shard| name.starts_with(shard)) {
+            self.gaps.note(Note::SkippedCopy(file.path.clone()));
+            return false;
+        }
+        if let Some(why) = unreadable.filter(|_| !is_dump) {
+            self.gaps.add(Gap::UnreadFile(file.path.clone(), why));
+        }
+        is_dump
+    }
 }

@@ -1,6 +1,9 @@
-//! Which primary of a cluster has which slots: evenly, or as a `nodes.conf` or the output of `CLUSTER NODES` says.
+//! Which primary of a cluster has which slots. They are shared evenly, or as a `nodes.conf`, the output of
+//! `CLUSTER NODES` or the `nodes.json` of `redis-cli --cluster backup` says.
 
 use std::ops::RangeInclusive;
+
+use serde::Deserialize;
 
 use crate::rdb::slot::{self, SLOTS};
 use crate::rdb::{Error, Result};
@@ -52,6 +55,31 @@ fn parse_line(line: &str) -> Result<Option<Primary>> {
     Ok((is_primary && !is_gone).then(|| Primary { name: file_name(id, address), slots }))
 }
 
+/// An entry of a `nodes.json`.
+#[derive(Deserialize)]
+struct BackedUpNode {
+    name: String,
+    host: String,
+    port: u16,
+    /// The ID of its primary, if it is a replica.
+    replicate: Option<String>,
+    slots: Vec<[u16; 2]>,
+}
+
+fn parse_json(text: &[u8]) -> Result<Vec<Primary>> {
+    let nodes: Vec<BackedUpNode> =
+        serde_json::from_slice(text).map_err(|error| Error::invalid(format!("it is no nodes.json: {error}")))?;
+    let mut primaries = Vec::new();
+    for node in nodes.into_iter().filter(|node| node.replicate.is_none()) {
+        if let Some([first, last]) = node.slots.iter().find(|[first, last]| first > last || *last >= SLOTS) {
+            return Err(Error::invalid(format!("{first}-{last} is no range of slots")));
+        }
+        let slots = node.slots.iter().map(|&[first, last]| first..=last).collect();
+        primaries.push(Primary { name: file_name(&node.name, &format!("{}:{}", node.host, node.port)), slots });
+    }
+    Ok(primaries)
+}
+
 impl SlotMap {
     fn of(primaries: Vec<Primary>) -> Result<Self> {
         let mut owners: Vec<Option<usize>> = vec![None; SLOTS.into()];
@@ -84,8 +112,12 @@ impl SlotMap {
     pub fn parse(text: &[u8]) -> Result<Self> {
         let text = utf8_text(text)?;
         let mut primaries = Vec::new();
-        for (number, line) in (1..).zip(String::from_utf8_lossy(&text).lines()) {
-            primaries.extend(parse_line(line).map_err(|error| error.on_line(number))?);
+        if text.trim_ascii_start().starts_with(b"[") {
+            primaries = parse_json(&text)?;
+        } else {
+            for (number, line) in (1..).zip(String::from_utf8_lossy(&text).lines()) {
+                primaries.extend(parse_line(line).map_err(|error| error.on_line(number))?);
+            }
         }
         if primaries.iter().all(|primary| primary.slots.is_empty()) {
             return Err(Error::invalid("it gives no primary a slot"));

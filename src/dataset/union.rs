@@ -1,17 +1,23 @@
 //! Several snapshots, asked as one. Each has an equal share of the ordinals, so they can be scanned side by side.
 //! A snapshot knows nothing of the mask over it, which is applied here.
 
-use std::collections::{BTreeMap, BTreeSet, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::ops::{ControlFlow, Range};
 use std::sync::{Arc, OnceLock};
 
-use super::inputs::Inputs;
+use super::Dataset;
+use super::part::Part;
+use super::select::{Scope, Selector};
+use super::shards::Shard;
 use crate::aof::replay::mask::Mask;
+use crate::gaps::{About, Gaps, Note};
 use crate::index::keys::{Counts, Entry, Role};
 use crate::index::values::Values;
-use crate::index::{Answer, Blocked, Ordinal, Snapshot, StoredKey};
-use crate::rdb::{Error, Kind, Record, Result, Source, Walker, quoted};
+use crate::index::{Answer, Blocked, Ordinal, Snapshot, StoredKey, blocking};
+use crate::rdb::{Error, Fault, Kind, Result, Source, Walker, quoted};
 use crate::source::input::Input;
+use crate::tally::Examples;
+use crate::text::function::{library_name, library_path};
 use crate::text::names::Ident;
 use crate::text::script::ScriptId;
 
@@ -21,7 +27,7 @@ const ORDINALS: u64 = 1 << 32;
 pub type RecordPlace = (usize, Range<u64>);
 
 pub struct Union {
-    pub inputs: Inputs,
+    pub dataset: Dataset,
     /// Never empty.
     parts: Vec<Arc<Snapshot>>,
     /// How many ordinals each has.
@@ -31,7 +37,7 @@ pub struct Union {
 
 impl From<Arc<Snapshot>> for Union {
     fn from(snapshot: Arc<Snapshot>) -> Self {
-        Self::new(snapshot.input.clone().into(), vec![snapshot])
+        Self::new(Dataset::of_dump(snapshot.input.clone()), vec![snapshot])
     }
 }
 
@@ -43,27 +49,81 @@ fn blamed(part: &Snapshot, blocked: Blocked) -> Blocked {
 }
 
 impl Union {
-    fn new(inputs: Inputs, parts: Vec<Arc<Snapshot>>) -> Self {
-        Self { inputs, share: ORDINALS / parts.len() as u64, parts, scripts: OnceLock::new() }
+    fn new(dataset: Dataset, parts: Vec<Arc<Snapshot>>) -> Self {
+        Self { dataset, share: ORDINALS / parts.len() as u64, parts, scripts: OnceLock::new() }
     }
 
-    /// `open` is [`Snapshot::open`] or [`Snapshot::scan`].
-    pub fn open(inputs: Inputs, open: fn(Input) -> Result<Arc<Snapshot>>) -> Result<Self> {
-        let (mut parts, replayed) = (Vec::new(), inputs.replayed.as_deref());
-        for input in inputs.all() {
-            parts.push(match replayed.and_then(|replayed| replayed.base.clone()) {
-                Some(base) if input.mask.is_some() => base,
-                _ => open(input.clone()).map_err(|error| input.blame(error))?,
+    /// Starts to index every part. With `trusts_saved`, a saved index stands in for a scan.
+    pub fn open(dataset: Dataset, trusts_saved: bool) -> Result<Self> {
+        let open =
+            |input: &Input| if trusts_saved { Snapshot::open(input.clone()) } else { Snapshot::scan(input.clone()) };
+        let mut parts = Vec::new();
+        for part in &dataset.parts {
+            parts.push(match part.opened_index().filter(|_| trusts_saved || part.is_replayed) {
+                Some(snapshot) => snapshot,
+                None => open(&part.input).map_err(|error| part.input.blame(error))?,
             });
         }
-        if let Some(replayed) = replayed.filter(|replayed| replayed.unknown_count > 0) {
-            parts.push(open(replayed.unknown.clone())?);
+        for replayed in dataset.replays().filter(|replayed| replayed.unknown_count > 0) {
+            parts.push(open(&replayed.unknown)?);
         }
-        Ok(Self::new(inputs, parts))
+        Ok(Self::new(dataset, parts))
+    }
+
+    /// The same for a command that will look up the selected keys in any order.
+    pub fn for_lookups(dataset: &Dataset, selector: &Selector, trusts_saved: bool) -> Result<Self> {
+        let mut dataset = dataset.clone();
+        for part in &mut dataset.parts {
+            // A compressed file is unpacked to disk, unless only a few keys of it are needed.
+            if !part.is_replayed && !(trusts_saved && part.look_up(selector)?.is_some()) {
+                *part = Part::of_dump(part.input.for_many_seeks(), part.node, part.shard.clone());
+            }
+        }
+        Self::open(dataset, trusts_saved)
+    }
+
+    /// Reads whatever a saved index has stood in for, and so verifies the checksums.
+    pub fn verify(&self) -> Result<()> {
+        for part in &self.parts {
+            part.verify().map_err(|error| part.input.blame(error))?;
+        }
+        Ok(())
+    }
+
+    /// Returns what the keys of the union lack, as far as the scans have come. It does not look for keys that two shards
+    /// have, because [`Self::find`] refuses those.
+    pub fn gaps(&self) -> Result<Gaps> {
+        let (mut ends, mut notes) = (Vec::new(), Gaps::default());
+        for (part, snapshot) in self.dataset.parts.iter().zip(&self.parts) {
+            let ending = snapshot.ending().ok();
+            if ending.as_ref().is_some_and(|ending| ending.has_member_expiries) {
+                notes.notes.push(About { file: part.shard_path().cloned(), what: Note::HiddenMemberExpiries });
+            }
+            ends.push(ending.map(|ending| part.end_in(&ending)));
+        }
+        let mut gaps = self.dataset.gaps_in(Scope::data(&Selector::default()), &ends)?;
+        gaps.merge(notes);
+        let (mut codes, mut differing) = (HashMap::new(), Examples::default());
+        for place in self.libraries().unwrap_or_default().into_iter().filter(|_| self.dataset.nodes.len() > 1) {
+            let code = self.code_at(&place)?;
+            let path = library_path(&library_name(&code).unwrap_or_default());
+            if *codes.entry(path.clone()).or_insert_with(|| code.clone()) != code && !differing.first.contains(&path) {
+                differing.add(|| Some(path));
+            }
+        }
+        if differing.count > 0 {
+            gaps.note(Note::DifferingLibraries(differing));
+        }
+        Ok(gaps)
+    }
+
+    /// Whether a lookup may refuse a key that a listing shows, because two shards have it or its value is unknown.
+    pub fn may_refuse_keys(&self) -> bool {
+        self.dataset.nodes.len() > 1 || self.parts.len() > self.dataset.parts.len()
     }
 
     fn mask(&self, number: usize) -> Option<&Mask> {
-        self.inputs.all().get(number)?.mask.as_deref()
+        self.dataset.parts.get(number)?.mask.as_deref()
     }
 
     /// What a snapshot calls a db; `None` if it has no part in it.
@@ -198,15 +258,53 @@ impl Union {
     pub fn find(&self, db: u32, ident: &Ident) -> Answer<Option<(Ordinal, StoredKey)>> {
         let mut found = self.find_all(db, ident)?;
         if let [(first, key), (second, _), ..] = &found[..] {
-            let [first, second] = [first, second].map(|ordinal| self.shard_name(*ordinal).unwrap_or_default());
+            let [first, second] =
+                [first, second].map(|ordinal| self.shard_of(*ordinal).map_or("", |shard| &shard.name));
             let why = format!("the key {} is in two shards, {first} and {second}", quoted(&key.name));
             return Err(Error::damaged(why).advise("read it from one of them").into());
         }
         Ok(found.pop())
     }
 
-    pub fn shard_name(&self, ordinal: Ordinal) -> Option<&str> {
-        self.part_of(ordinal).input.shard.as_ref().map(|shard| &*shard.name)
+    /// Returns the shard that a key is in, if it is in one.
+    pub fn shard_of(&self, ordinal: Ordinal) -> Option<&Shard> {
+        self.dataset.parts.get(self.split(ordinal).0)?.shard.as_ref()
+    }
+
+    /// Visits the keys that a selector may accept, db by db. It looks them up if the selector names only a few.
+    pub fn each_candidate(
+        &self,
+        selector: &Selector,
+        wanted: impl Fn(Ordinal) -> bool,
+        mut visit: impl FnMut(Ordinal, &mut Walker) -> Result<()>,
+    ) -> Result<()> {
+        let keys: u64 = self.parts.iter().map(|part| part.index().key_count()).sum();
+        let names = selector.exact_names(256 + keys as usize / 1024);
+        for db in self.dbs() {
+            let Some(names) = &names else {
+                let mut go_on = |ordinal, _, walker: &mut Walker| Ok(ControlFlow::Continue(visit(ordinal, walker)?));
+                let _ended = blocking(|| self.each_key(db, 0, |ordinal, _| wanted(ordinal), &mut go_on))?;
+                continue;
+            };
+            let mut ordinals = BTreeSet::new();
+            for name in names {
+                ordinals.extend(self.ordinals_of(db, &name.ident)?);
+            }
+            for ordinal in ordinals.into_iter().filter(|ordinal| wanted(*ordinal)) {
+                if let Some(mut walker) = self.walker_at(ordinal, db)? {
+                    visit(ordinal, &mut walker)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Leaves out a key that is unknown.
+    fn ordinals_of(&self, db: u32, ident: &Ident) -> Result<Vec<Ordinal>> {
+        match blocking(|| self.find_all(db, ident)) {
+            Err(error) if matches!(error.fault(), Fault::Unknown(_)) => Ok(Vec::new()),
+            found => Ok(found?.into_iter().map(|(ordinal, _)| ordinal).collect()),
+        }
     }
 
     /// As [`Snapshot::each_key`]. Damage comes after the keys of all the snapshots.
@@ -266,12 +364,7 @@ impl Union {
 
     /// The code of a library or a script.
     pub fn code_at(&self, (number, range): &RecordPlace) -> Result<Vec<u8>> {
-        let mut walker = self.parts[*number].walker();
-        walker.jump(range.start)?;
-        match walker.advance()? {
-            Record::Function { code } | Record::Script { code } => Ok(code),
-            _ => Err(Error::damaged("the file no longer has the code that was indexed here").at(range.start)),
-        }
+        self.parts[*number].code_at(range.start)
     }
 
     /// Those of every snapshot, so each may be there several times.

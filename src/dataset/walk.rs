@@ -2,43 +2,42 @@
 
 use std::ops::ControlFlow;
 
-use super::select::Selector;
-use crate::aof::replay::mask::Mask;
+use super::part::{Part, PartEnd};
 use crate::index::saved::Draft;
+use crate::index::slots::SlotSample;
 use crate::index::{Recorder, Snapshot};
 use crate::rdb::short_key::ShortKey;
 use crate::rdb::{Kind, Layout, Record, Result, Walker};
-use crate::source::input::Input;
-use crate::source::tail::Tail;
-
-/// Whether a walk goes on.
-pub type Flow = Result<ControlFlow<()>>;
 
 pub struct Walk<'a> {
-    input: &'a Input,
+    pub part: &'a Part,
     pub walker: Walker,
     recorder: Option<&'a mut Recorder>,
+    /// This is kept only for a shard.
+    slots: Option<SlotSample>,
 }
 
 impl Walk<'_> {
-    pub fn over<T>(input: &Input, work: impl FnOnce(Walk<'_>) -> Result<T>) -> Result<T> {
+    pub fn over<T>(part: &Part, work: impl FnOnce(Walk<'_>) -> Result<T>) -> Result<T> {
+        let input = &part.input;
         let walker = input.walker().map_err(|error| input.blame(error))?;
+        let slots = part.shard.as_ref().map(|_| SlotSample::default());
         match Draft::unless_indexed(input) {
-            Some(draft) => {
-                Snapshot::index_while(input, draft, |recorder| work(Walk { input, walker, recorder: Some(recorder) }))
-            }
-            None => work(Walk { input, walker, recorder: None }),
+            Some(draft) => Snapshot::index_while(input, draft, |recorder| {
+                work(Walk { part, walker, recorder: Some(recorder), slots })
+            }),
+            None => work(Walk { part, walker, recorder: None, slots }),
         }
     }
 
-    /// Adds a walk over each of the inputs to those that are `started`, and hands them all to `work`.
+    /// Adds a walk over each of the parts to those that are `started`, and hands them all to `work`.
     pub fn over_all<T>(
-        inputs: &[Input],
+        parts: &[Part],
         started: Vec<Walk<'_>>,
         work: &mut dyn FnMut(Vec<Walk<'_>>) -> Result<T>,
     ) -> Result<T> {
-        let Some((input, rest)) = inputs.split_first() else { return work(started) };
-        Walk::over(input, |walk| {
+        let Some((part, rest)) = parts.split_first() else { return work(started) };
+        Walk::over(part, |walk| {
             let mut walks: Vec<Walk<'_>> = started;
             walks.push(walk);
             Walk::over_all(rest, walks, work)
@@ -49,16 +48,26 @@ impl Walk<'_> {
     #[inline(always)]
     pub fn advance(&mut self) -> Result<Record> {
         let record = self.walker.advance()?;
-        if !matches!(record, Record::Key)
-            && let Some(recorder) = &mut self.recorder
-        {
-            recorder.other(&self.walker, &record);
+        if !matches!(record, Record::Key) {
+            self.note_other(&record);
         }
         Ok(record)
     }
 
+    fn note_other(&mut self, record: &Record) {
+        if let Some(slots) = self.slots.as_mut().filter(|_| record.is_slot_hint()) {
+            slots.note_slot_hint();
+        }
+        if let Some(recorder) = &mut self.recorder {
+            recorder.other(&self.walker, record);
+        }
+    }
+
     #[inline]
     pub fn note_key(&mut self, kind: Kind) -> Result<()> {
+        if let Some(slots) = &mut self.slots {
+            slots.add(&self.walker.key.name);
+        }
         self.recorder.as_mut().map_or(Ok(()), |recorder| recorder.key(&self.walker, kind))
     }
 
@@ -68,37 +77,34 @@ impl Walk<'_> {
         let mut last = None;
         self.walker.pass_short_keys(limit, is_wanted, |start, key| {
             last = Some(start);
+            if let Some(slots) = &mut self.slots {
+                slots.add(key.name);
+            }
             self.recorder.as_mut().map_or(Ok(()), |recorder| recorder.short_key(start, key))
         })?;
         Ok(last)
     }
 
-    pub fn finish(&mut self, stored_checksum: u64) -> Result<Tail> {
-        let tail = self.input.finish(&mut self.walker)?;
+    pub fn finish(&mut self, stored_checksum: u64) -> Result<PartEnd> {
+        let tail = self.part.input.finish(&mut self.walker)?;
         if let Some(recorder) = &mut self.recorder {
             recorder.end(&self.walker, stored_checksum, tail)?;
         }
-        Ok(self.input.unseen(tail))
-    }
-
-    pub fn mask(&self) -> Option<&Mask> {
-        self.input.mask.as_deref()
+        Ok(PartEnd { tail: self.part.input.unseen(tail), slots: self.slots.take().unwrap_or_default() })
     }
 }
 
-/// Visits every record of a dump that has no mask. Returns what follows the dump, unless the visitor stopped.
-/// What lies behind the walk is released, so a pipe or a compressed file needs disk space for one key only.
-pub fn walk(input: &Input, visit: impl FnMut(&mut Walker, Record) -> Flow) -> Result<Tail> {
-    walk_for(input, None, visit)
-}
-
-/// Given a name, it may pass keys of other names unvisited.
-fn walk_for(input: &Input, name: Option<&[u8]>, mut visit: impl FnMut(&mut Walker, Record) -> Flow) -> Result<Tail> {
-    Walk::over(input, |mut walk| {
+/// Visits the stored records of a part, whatever its mask hides, until the visitor stops or the part ends. The visitor has to release
+/// what lies behind it, or a pipe is kept whole on disk. Given a `name`, the walk may pass other keys unvisited.
+pub fn walk(
+    part: &Part,
+    name: Option<&[u8]>,
+    mut visit: impl FnMut(&mut Walker, Record) -> Result<ControlFlow<()>>,
+) -> Result<Option<PartEnd>> {
+    Walk::over(part, |mut walk| {
         loop {
             let record = walk.advance()?;
             let is_key = matches!(record, Record::Key);
-            input.release(walk.walker.start);
             let flow = match record {
                 Record::Key => {
                     let visit_key = || {
@@ -110,31 +116,17 @@ fn walk_for(input: &Input, name: Option<&[u8]>, mut visit: impl FnMut(&mut Walke
                 }
                 Record::End { checksum } => {
                     let _ = visit(&mut walk.walker, record)?;
-                    return walk.finish(checksum);
+                    return walk.finish(checksum).map(Some);
                 }
                 _ => visit(&mut walk.walker, record)?,
             };
             if flow.is_break() {
-                return Ok(Tail::Nothing);
+                return Ok(None);
             }
             if let Some(name) = name.filter(|_| is_key && walk.walker.key.layout == Layout::String) {
                 walk.walker.finish_key()?;
                 walk.pass_short_keys(u64::MAX, |key| key.name == name)?;
             }
         }
-    })
-}
-
-/// Visits the keys that the selector accepts. Given a name, it may leave out those of other names.
-pub fn walk_keys(
-    input: &Input,
-    selector: &Selector,
-    name: Option<&[u8]>,
-    mut visit: impl FnMut(&mut Walker) -> Flow,
-) -> Result<Tail> {
-    // A pattern has to see every key, for its hint that it matched none.
-    walk_for(input, name.filter(|_| selector.patterns.is_empty()), |walker, record| match record {
-        Record::Key if selector.accepts_current(walker)? => visit(walker),
-        _ => Ok(ControlFlow::Continue(())),
     })
 }

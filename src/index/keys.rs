@@ -13,6 +13,7 @@ use serde::{Deserialize, Serialize};
 use super::Ordinal;
 use super::saved::insides::Insides;
 use super::saved::table::SavedTable;
+use super::slots::SlotSample;
 use super::table::{NameHasher, Table, check_growth};
 use crate::rdb::{Error, Kind, Result};
 use crate::source::page_file::{PageFile, Section};
@@ -117,6 +118,7 @@ pub struct Ending {
     pub tail: Tail,
     /// Whether some keys have KeyDB's expiries of members.
     pub has_member_expiries: bool,
+    pub slots: SlotSample,
 }
 
 /// Keys that follow one another in one db.

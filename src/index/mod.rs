@@ -6,6 +6,7 @@ pub mod keys;
 pub mod large;
 pub mod saved;
 pub mod scan;
+pub mod slots;
 pub mod survey;
 pub mod table;
 pub mod values;
@@ -332,9 +333,44 @@ impl Snapshot {
         }
     }
 
-    /// Asks the index alone, which now and then says yes of a name that the dump lacks.
-    pub fn may_have(&self, db: u32, ident: &Ident) -> crate::rdb::Result<bool> {
-        self.ask(|index| Ok(!index.candidates(index.hasher().of_ident(db, ident))?.is_empty()))
+    /// Returns the offsets of the keys that may have this name. It asks the index alone, and reads nothing of the dump,
+    /// so now and then one of them has another name. Call it once the scan has ended.
+    pub fn candidates(&self, db: u32, ident: &Ident) -> crate::rdb::Result<Vec<u64>> {
+        self.ask(|index| {
+            let mut offsets = Vec::new();
+            for ordinal in index.candidates(index.hasher().of_ident(db, ident))? {
+                offsets.extend(index.place(ordinal)?.filter(|place| place.0 == db).map(|place| place.1));
+            }
+            Ok(offsets)
+        })
+    }
+
+    /// Visits the records that are not keys, each with its offset. It leaves out those that only announce the next
+    /// keys, because they lie all over the file.
+    pub fn each_record(&self, mut visit: impl FnMut(u64, Record) -> crate::rdb::Result<()>) -> crate::rdb::Result<()> {
+        let first_key = self.place(0)?.map_or(u64::MAX, |(_, offset)| offset);
+        let (mut walker, markers) = (self.walker(), self.index().catalog.markers.clone());
+        for marker in markers {
+            match marker.role {
+                Role::SelectDb(_) | Role::ResizeDb(_) | Role::Template | Role::End => {}
+                Role::Slot if marker.range.start > first_key => {}
+                _ => {
+                    walker.jump(marker.range.start)?;
+                    visit(marker.range.start, walker.advance()?)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Returns the code of the library or the script whose record starts at this offset.
+    pub fn code_at(&self, offset: u64) -> crate::rdb::Result<Vec<u8>> {
+        let mut walker = self.walker();
+        walker.jump(offset)?;
+        match walker.advance()? {
+            Record::Function { code } | Record::Script { code } => Ok(code),
+            _ => Err(Error::damaged("the file no longer has the code that was indexed here").at(offset)),
+        }
     }
 
     pub fn find(self: &Arc<Self>, db: u32, ident: &Ident) -> Answer<Option<(Ordinal, StoredKey)>> {

@@ -11,6 +11,7 @@ use std::sync::mpsc::{SyncSender, sync_channel};
 
 use super::keys::{Ending, Entry, Marker, Role, SEGMENT_KEYS};
 use super::saved::Draft;
+use super::slots::SlotSample;
 use super::table::{MAX_ENTRIES, NameHasher};
 use super::{Snapshot, survey};
 use crate::rdb::short_key::ShortKey;
@@ -225,6 +226,7 @@ pub struct Recorder {
     limit: usize,
     keys: u64,
     scripts: HashSet<ScriptId>,
+    slots: SlotSample,
     ending: Option<Ending>,
 }
 
@@ -240,6 +242,7 @@ impl Recorder {
             limit,
             keys: 0,
             scripts: HashSet::new(),
+            slots: SlotSample::default(),
             ending: None,
         }
     }
@@ -314,6 +317,7 @@ impl Recorder {
         if self.keys > MAX_ENTRIES {
             return Err(Error::unsupported(format!("the file has more than the limit of {MAX_ENTRIES} keys")));
         }
+        self.slots.add(name);
         self.batch.entries.push(entry);
         self.batch.hashes.push(self.hasher.of_bytes(self.batch.db, name));
         if self.batch.entries.len() >= self.limit || entry.offset() - self.batch.reached > BATCH_BYTES {
@@ -324,6 +328,9 @@ impl Recorder {
 
     /// For a record that is neither a key nor the end.
     pub fn other(&mut self, walker: &Walker, record: &Record) {
+        if record.is_slot_hint() {
+            self.slots.note_slot_hint();
+        }
         let role = match record {
             Record::Key | Record::End { .. } => return,
             Record::Aux { name, .. } if name.starts_with(b"repl-") => Role::Replication,
@@ -361,6 +368,7 @@ impl Recorder {
         // What follows the checksum is read too, so that a change there is noticed.
         self.snapshot.input.see_all()?;
         let (checksum, has_member_expiries) = (walker.computed_checksum, walker.has_member_expiries);
-        Ok(self.ending.insert(Ending { eof, stored_checksum, checksum, tail, has_member_expiries }))
+        let slots = std::mem::take(&mut self.slots);
+        Ok(self.ending.insert(Ending { eof, stored_checksum, checksum, tail, has_member_expiries, slots }))
     }
 }

@@ -6,8 +6,9 @@ use std::sync::atomic::AtomicU64;
 use super::edit_failure::edit_failure;
 use super::options::MountOptions;
 use super::recovery::journals;
-use super::setup;
+use super::setup::{self, ReadOnly};
 use crate::advice::Advice;
+use crate::dataset::WhyReadOnly;
 use crate::failure::{Failure, Result};
 use crate::index::blocking;
 use crate::output::{hazards, indexing};
@@ -27,12 +28,12 @@ pub struct Offline {
 impl Offline {
     pub fn open(mut options: MountOptions) -> Result<Self> {
         let opened = setup::open(&mut options, &mut |_| {})?;
-        if opened.base.inputs.are_shards() {
-            return Err(
+        let destination = opened.destination.map_err(|why| match why {
+            ReadOnly::Dataset(WhyReadOnly::Shards) => {
                 Failure::usage("an edit is made in one shard").advise("`rdbfs ls -l` names the one that has a key")
-            );
-        }
-        let destination = opened.destination.map_err(|why| Failure::io(why).advise(Advice::SaveElsewhere))?;
+            }
+            why => Failure::io(why.to_string()).advise(Advice::SaveElsewhere),
+        })?;
         // Their edits would no longer fit the dump that was saved over.
         if options.output.is_none() && journals::has_unapplied_edits(&options.dump) {
             return Err(Failure::refused("an earlier mount of this dump has left unsaved edits")

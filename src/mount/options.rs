@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
+use crate::dataset::OpenOptions;
 use crate::index::values::Values;
 use crate::source::input::Opening;
 use crate::store::save;
@@ -96,8 +97,9 @@ impl MountOptions {
         self.output.as_ref().unwrap_or(&self.dump)
     }
 
-    pub fn opening(&self) -> Opening {
-        Opening { allows_newer: self.allow_newer, uses_indexes: self.index, may_grow: false }
+    pub fn open_options(&self) -> OpenOptions {
+        let opening = Opening { allows_newer: self.allow_newer, uses_indexes: self.index, may_grow: false };
+        OpenOptions { opening, replay: self.replay.clone(), ..OpenOptions::default() }
     }
 }
 

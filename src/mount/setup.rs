@@ -9,16 +9,20 @@ use nix::unistd::{getegid, geteuid};
 use super::options::MountOptions;
 use super::table;
 use crate::advice::Advice;
-use crate::aof::{self, Commands};
+use crate::aof::Commands;
 use crate::dataset::union::Union;
+use crate::dataset::{Backup, Dataset, WhyReadOnly};
 use crate::failure::{Failure, Result};
-use crate::index::{Blocked, Snapshot};
+use crate::index::Blocked;
 use crate::output::access::Access;
 use crate::output::disk::{Disk, RealDisk, Stamp, clear_leftovers};
 use crate::output::hazards;
 use crate::output::lock::lock;
 use crate::output::obstacle::{backup_obstacle, obstacle};
+use crate::source::blob::Version;
 use crate::source::compression::Compression;
+use crate::source::input::Input;
+use crate::source::location::{EntryKind, Location};
 use crate::store::journal::Original;
 use crate::store::save::Destination;
 use crate::sys::filesystem::resolve;
@@ -26,11 +30,25 @@ use crate::sys::filesystem::resolve;
 /// A smaller file is checked to its end before the mount is made.
 const VERIFIED_SIZE: u64 = 16 << 20;
 
+/// Why a mount cannot save.
+#[derive(Clone, Debug, thiserror::Error)]
+pub enum ReadOnly {
+    #[error("{0}")]
+    Dataset(WhyReadOnly),
+    #[error("it is the base of an AOF, to which rdbfs never writes")]
+    BaseOfLog,
+    #[error("it was mounted read-only")]
+    Requested,
+    /// Something about the file or its directory would make a save fail, or do harm.
+    #[error("{0}")]
+    Obstacle(String),
+}
+
 pub struct Opened {
     pub base: Arc<Union>,
     pub original: Original,
     /// Where to save, or why the mount is read-only.
-    pub destination: std::result::Result<Destination, String>,
+    pub destination: std::result::Result<Destination, ReadOnly>,
     pub removed_leftovers: Vec<PathBuf>,
 }
 
@@ -45,68 +63,90 @@ pub fn open(options: &mut MountOptions, progress: &mut dyn FnMut(f64)) -> Result
     let needs_lock = !options.read_only && target.is_file();
     let held = if needs_lock { lock(&target).map_err(failed)? } else { None };
 
-    let inputs = aof::open(&options.dump, options.opening(), &options.replay, progress);
-    let inputs = inputs.map_err(|error| Failure::reading(&given, error))?;
-    if let Some(why) = options.replay.why_unused(&inputs) {
-        return Err(Failure::usage(format!("{}: {why}", given.display())));
-    }
-    if inputs.replayed.is_some() && (options.output.is_some() || options.backup) {
-        return Err(Failure::usage("rdbfs never writes to an AOF").advise(Advice::SaveElsewhere));
-    }
-    if inputs.are_shards() && (options.output.is_some() || options.backup) {
-        return Err(
-            Failure::usage("a directory of shards is read-only").advise("`rdbfs convert` merges them into one dump")
-        );
-    }
-    let input = inputs.files().last().filter(|_| inputs.replayed.is_some()).unwrap_or(inputs.first());
-    let version =
-        input.version().ok_or_else(|| Failure::io(format!("{} is no longer a regular file", given.display())))?;
-    let readers = Access::of_readers(inputs.files(), &options.dir).map_err(failed)?;
+    let dataset = open_dataset(options, &given, progress)?;
+    let readers = Access::of_readers(dataset.files(), &options.dir).map_err(failed)?;
+    let versions: Vec<Version> = dataset.files().iter().filter_map(Input::version).collect();
+    let Some(newest) = versions.into_iter().max_by_key(|version| version.modified) else {
+        return Err(Failure::io(format!("{} is no longer a regular file", given.display())));
+    };
+    options.tree.modified = newest.modified_time();
+    options.tree.owner = tree_owner(options, &readers);
+    options.tree.mode = tree_mode(options, &readers);
+    let base = Arc::new(index(dataset, options.verify, progress).map_err(|error| Failure::reading(&given, error))?);
+
+    let read_only = |why: ReadOnly| Opened {
+        base: base.clone(),
+        original: Original::default(),
+        destination: Err(why),
+        removed_leftovers: Vec::new(),
+    };
+    let input = match base.dataset.editable() {
+        Ok(input) => input,
+        Err(why) => return Ok(read_only(ReadOnly::Dataset(why))),
+    };
     let (access, output_readers) = if options.output.is_some() {
-        let output_readers = Access::of_readers(inputs.files(), &target).map_err(failed)?;
+        let output_readers = Access::of_readers(base.dataset.files(), &target).map_err(failed)?;
         (output_readers.for_copy(&target), Some(output_readers))
     } else {
         (Access::of_input(input).map_err(failed)?, None)
     };
+    if let Some(why) = why_read_only(options, &target, &access) {
+        return Ok(read_only(why));
+    }
     let original = Original::of(input).unwrap_or_default();
-    let is_verified = options.verify || inputs.size().unwrap_or(0) < VERIFIED_SIZE;
-    // A small compressed file may hold a large dump.
-    let is_plain = inputs.all().iter().all(|input| input.compression == Compression::None);
-    let is_scanned = options.verify || (is_verified && is_plain);
-    if let Some(base) = inputs.replayed.as_ref().and_then(|log| log.base.as_ref()).filter(|_| options.verify) {
-        base.verify().map_err(|error| Failure::reading(&given, base.input.blame(error)))?;
-    }
-    let base = Union::open(inputs, if is_scanned { Snapshot::scan } else { Snapshot::open });
-    let base = Arc::new(base.map_err(|error| Failure::reading(&given, error))?);
-    if is_verified {
-        verify(&base, progress).map_err(|error| Failure::reading(&given, error))?;
-    }
-    options.tree.modified = version.modified_time();
-    options.tree.owner = tree_owner(options, &readers);
-    options.tree.mode = tree_mode(options, &readers);
-
-    if let Some(why) = why_read_only(options, &base, &target, &access) {
-        return Ok(Opened { base, original, destination: Err(why), removed_leftovers: Vec::new() });
-    }
     if needs_lock && held.is_none() {
         return Err(already_mounted(&target));
     }
     let removed_leftovers = clear_leftovers(&target);
-    let mut destination = destination(options, target, version.into(), access, held)?;
+    let mut destination = destination(options, target, newest.into(), access, held)?;
     destination.readers = output_readers;
     Ok(Opened { base, original, destination: Ok(destination), removed_leftovers })
 }
 
+/// `given` is the path as the user wrote it.
+fn open_dataset(options: &MountOptions, given: &Path, progress: &mut dyn FnMut(f64)) -> Result<Dataset> {
+    let (failed, open_options) = (|error| Failure::reading(given, error), options.open_options());
+    let backup = Backup::find(&Location::of(&options.dump), &open_options).map_err(failed)?;
+    if let Some(misfit) = backup.misfit(&options.replay) {
+        return Err(Failure::usage(format!("{}: {misfit}", given.display())));
+    }
+    let dataset = backup.load(&open_options, progress).map_err(failed)?;
+    match dataset.editable() {
+        _ if options.output.is_none() && !options.backup => Ok(dataset),
+        Err(WhyReadOnly::Log) => Err(Failure::usage("rdbfs never writes to an AOF").advise(Advice::SaveElsewhere)),
+        Err(WhyReadOnly::Shards) => {
+            Err(Failure::usage("a directory of shards is read-only")
+                .advise("`rdbfs convert` merges them into one dump"))
+        }
+        _ => Ok(dataset),
+    }
+}
+
+/// Starts to index the keys. It waits for the end if the dataset is small, or if the user has asked to verify it.
+fn index(dataset: Dataset, verifies: bool, progress: &mut dyn FnMut(f64)) -> crate::rdb::Result<Union> {
+    let is_small = dataset.size().unwrap_or(0) < VERIFIED_SIZE;
+    // A small compressed file may hold a large dump.
+    let is_plain = dataset.files().iter().all(|input| input.compression == Compression::None);
+    let base = Union::open(dataset, !(verifies || (is_small && is_plain)))?;
+    if verifies {
+        base.verify()?;
+    }
+    if verifies || is_small {
+        await_scans(&base, progress)?;
+    }
+    Ok(base)
+}
+
 fn resolve_dump(options: &mut MountOptions) -> Result<()> {
-    let given = &options.dump;
-    if given == Path::new("-") || std::fs::metadata(given).is_ok_and(|found| !found.is_file() && !found.is_dir()) {
+    let (given, location) = (&options.dump, Location::of(&options.dump));
+    if location.is(EntryKind::Pipe) {
         let why = format!("{} is not a regular file, which a mount needs", given.display());
         return Err(Failure::usage(why).advise("copy it to one first"));
     }
     if given.is_dir() && options.dir.is_file() {
         return Err(Failure::usage("the dump comes first and the directory second: rdbfs mount DUMP DIR"));
     }
-    options.dump = given.canonicalize().map_err(|error| Failure::reading(given, error.into()))?;
+    options.dump = location.resolved().map_err(|error| Failure::reading(given, error.into()))?.path.to_path_buf();
     Ok(())
 }
 
@@ -150,37 +190,25 @@ fn tree_mode(options: &MountOptions, dump: &Access) -> u32 {
     mode
 }
 
-fn why_read_only(options: &MountOptions, base: &Union, target: &Path, access: &Access) -> Option<String> {
-    let format = base.parts()[0].format;
-    if base.inputs.are_shards() {
-        return Some(
-            "it is of a directory of shards; to edit a key, mount the one in its attribute user.rdb.shard".into(),
-        );
-    }
-    if base.inputs.replayed.is_some() {
-        return Some("it is an AOF, to which rdbfs never writes".into());
-    }
+fn why_read_only(options: &MountOptions, target: &Path, access: &Access) -> Option<ReadOnly> {
     // Only a recovery has an output here. It may hold edits that version 0.1.0 made to the snapshot inside an AOF.
     if options.replay.commands == Commands::Never && options.output.is_none() {
-        return Some("it is the base of an AOF, to which rdbfs never writes".into());
+        return Some(ReadOnly::BaseOfLog);
     }
     if options.read_only {
-        return Some("it was mounted read-only".into());
-    }
-    if !format.is_known() {
-        return Some(format!("this rdbfs cannot write {format}"));
+        return Some(ReadOnly::Requested);
     }
     if let Some(why) = hazards::server_appending_to(target) {
-        return Some(format!("it is an AOF, and {why}"));
+        return Some(ReadOnly::Obstacle(format!("it is an AOF, and {why}")));
     }
-    obstacle(target, access).or_else(|| backup_obstacle(target, &backup_path(options)?))
+    obstacle(target, access).or_else(|| backup_obstacle(target, &backup_path(options)?)).map(ReadOnly::Obstacle)
 }
 
 fn backup_path(options: &MountOptions) -> Option<PathBuf> {
     options.backup.then(|| options.dump.with_added_extension("orig"))
 }
 
-fn verify(base: &Union, progress: &mut dyn FnMut(f64)) -> crate::rdb::Result<()> {
+fn await_scans(base: &Union, progress: &mut dyn FnMut(f64)) -> crate::rdb::Result<()> {
     loop {
         match base.ending() {
             Ok(()) => return Ok(()),

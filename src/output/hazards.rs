@@ -3,8 +3,9 @@
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-use crate::aof;
+use crate::aof::detect;
 use crate::failure::{Failure, Result};
+use crate::source::location::Location;
 use crate::sys::filesystem::{directory_of, some_entries};
 use crate::sys::process;
 
@@ -38,15 +39,11 @@ pub fn server_appending_to(file: &Path) -> Option<String> {
 
 /// Not even `--force` writes to a log. `output` has no links in it.
 pub fn check_is_no_log(output: &Path) -> Result<()> {
-    if aof::is_part_of_log(output) || server_appending_to(output).is_some() {
-        return Err(part_of_log(output));
+    if detect::is_part_of_log(&Location::of(output)) || server_appending_to(output).is_some() {
+        let why = format!("{} is a part of an AOF, to which rdbfs never writes", output.display());
+        return Err(Failure::refused(why).advise("choose another file"));
     }
     Ok(())
-}
-
-pub fn part_of_log(output: &Path) -> Failure {
-    let why = format!("{} is a part of an AOF, to which rdbfs never writes", output.display());
-    Failure::refused(why).advise("choose another file")
 }
 
 /// A warning for each.

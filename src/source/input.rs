@@ -17,8 +17,6 @@ use super::page_file::PageFile;
 use super::sniff;
 use super::tail::Tail;
 use crate::advice::Advice;
-use crate::aof::replay::mask::Mask;
-use crate::dataset::shards::Shard;
 use crate::rdb::deferred::deferred_work;
 use crate::rdb::element::Fields;
 use crate::rdb::format::op;
@@ -35,6 +33,18 @@ pub struct Opening {
     pub may_grow: bool,
 }
 
+/// What becomes of commands that follow the dump, as they do in an AOF.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum FollowingCommands {
+    /// A read that comes to them fails, because the dump's values may be stale.
+    Unexpected,
+    /// The user has asked for the dump without them.
+    Ignored,
+    /// The file is a part of an AOF, whose reader takes everything after the dump.
+    Replayed,
+}
+
+/// The bytes of one file or pipe, decompressed and guarded against overwrites.
 #[derive(Clone)]
 pub struct Input {
     /// The uncompressed bytes.
@@ -46,14 +56,9 @@ pub struct Input {
     is_kept: bool,
     /// Where the dump is, without links, if an index of it may be read and written.
     pub indexed_at: Option<Location>,
-    /// Present if it is one of a directory's dumps.
-    pub shard: Option<Shard>,
-    /// Present if it is one of a log's files.
-    pub log_file: Option<Arc<Path>>,
-    /// Whether the user has asked for the base of a log without its commands.
-    pub ignores_commands: bool,
-    /// Present if it is the base of a log that has been replayed.
-    pub mask: Option<Arc<Mask>>,
+    /// The path that its errors get, if it is one of several files that the user has named together.
+    pub path_in_errors: Option<Arc<Path>>,
+    pub following_commands: FollowingCommands,
     /// The file as it is on disk, unless the input is a pipe.
     file: Option<Arc<GuardedFile>>,
     /// What `source` is, unless that is a plain file.
@@ -111,11 +116,15 @@ impl Input {
         Ok(input)
     }
 
-    /// Opens a file that was opened as one that may grow again, so that any change to it is noticed.
-    pub fn as_fixed(&self) -> Result<Self> {
+    /// Returns an input that shares no state with this one, and that treats growth as a change. A pipe stays as it is.
+    pub fn reopened(&self) -> Result<Self> {
         let Some(file) = &self.file else { return Ok(self.clone()) };
-        let indexed_at = self.indexed_at.clone();
-        Ok(Self { allows_newer: self.allows_newer, indexed_at, ..Self::of_blob(file.blob.clone(), false)? })
+        Ok(Self {
+            allows_newer: self.allows_newer,
+            indexed_at: self.indexed_at.clone(),
+            path_in_errors: self.path_in_errors.clone(),
+            ..Self::of_blob(file.blob.clone(), false)?
+        })
     }
 
     /// See [`Opening::may_grow`].
@@ -211,10 +220,8 @@ impl Input {
             allows_newer: false,
             is_kept: false,
             indexed_at: None,
-            shard: None,
-            log_file: None,
-            ignores_commands: false,
-            mask: None,
+            path_in_errors: None,
+            following_commands: FollowingCommands::Unexpected,
             file: None,
             unpacked: None,
             consumed: Arc::default(),
@@ -224,15 +231,7 @@ impl Input {
 
     /// Adds to an error which file of a directory it is in.
     pub fn blame(&self, error: Error) -> Error {
-        error.in_file(self.shard.as_ref().map(|shard| shard.path.clone()).or_else(|| self.log_file.clone()))
-    }
-
-    /// Starts a message about a shard with its path.
-    pub fn about(&self, message: String) -> String {
-        match &self.shard {
-            Some(shard) => format!("{}: {message}", shard.path.display()),
-            None => message,
-        }
+        error.in_file(self.path_in_errors.clone())
     }
 
     /// Returns the bytes as they are stored, unless the input is a pipe. Reads of them are not guarded.
@@ -353,10 +352,13 @@ impl Input {
         !self.start().is_ok_and(is_known)
     }
 
-    /// What an answer has not seen of what follows the dump. Whoever has opened a log reads that by itself.
+    /// Returns as much of what follows the dump as nothing else reads, and the user has not chosen to leave out.
     pub fn unseen(&self, tail: Tail) -> Tail {
-        let is_ignored = self.ignores_commands && matches!(tail, Tail::Commands | Tail::CommandsElsewhere);
-        if self.log_file.is_some() || is_ignored { Tail::Nothing } else { tail }
+        match (self.following_commands, tail) {
+            (FollowingCommands::Replayed, _) => Tail::Nothing,
+            (FollowingCommands::Ignored, Tail::Commands | Tail::CommandsElsewhere) => Tail::Nothing,
+            _ => tail,
+        }
     }
 
     /// A walk from the header that verifies the checksum.
@@ -379,15 +381,6 @@ impl Input {
             walker.format.nearest_known()
         );
         Err(Error::unsupported(why).advise(Advice::AllowNewer))
-    }
-
-    /// What to tell someone who reads a format that is newer than rdbfs.
-    pub fn newer_format_warning(&self) -> Option<String> {
-        let format = self.format().ok().filter(|format| !format.is_known())?;
-        Some(format!(
-            "{format} is newer than this rdbfs, and is read as {}; a record whose meaning has changed would be misread",
-            format.nearest_known()
-        ))
     }
 
     /// The aux fields at the start of the file, and the format as they refine it.

@@ -21,7 +21,7 @@ const PAGE: usize = 4096;
 const PAYLOAD: usize = PAGE - 8;
 const PAGES_PER_WRITE: usize = 64;
 /// The number is the version. Raise it with any change to what is saved, or to what a scan makes of a dump.
-const MAGIC: [u8; 16] = *b"RDBFS-INDEX 1\n\0\0";
+const MAGIC: [u8; 16] = *b"RDBFS-INDEX 2\n\0\0";
 
 /// Bytes that start on a page of their own.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]

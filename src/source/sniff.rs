@@ -23,9 +23,7 @@ pub fn by_content(start: &[u8]) -> Option<Error> {
         [b'P', b'K', 3 | 5, 4 | 6, ..] => {
             ("it is a zip archive, not an RDB file", "unpack it with `unzip` and give the .rdb file inside")
         }
-        _ if starts_commands(start) => {
-            ("it is a plain append-only file (AOF), which cannot be a shard", "give it by itself")
-        }
+        _ if starts_commands(start) => ("it holds commands, and no dump", "give it by itself"),
         _ if start.starts_with(b"file ") && memchr::memmem::find(start, b" seq ").is_some() => {
             ("it is the manifest of an AOF, without its files", "give its directory")
         }

@@ -3,9 +3,9 @@
 use memchr::memmem;
 use serde::{Deserialize, Serialize};
 
+use crate::gaps::{Gap, Gaps, Note};
 use crate::rdb::format::HEADER_LEN;
 use crate::rdb::{Reader, Result};
-use crate::text::scalar::counted;
 
 /// `redis-cli --rdb -` ends with this many hex digits.
 const TRANSFER_MARK_LEN: usize = 40;
@@ -96,31 +96,19 @@ impl Tail {
         }
     }
 
-    /// What an answer about the dump has not seen.
-    pub fn warning(self) -> Option<String> {
-        Some(match self {
-            Self::Nothing => return None,
-            Self::Commands => {
-                "commands follow the dump, and were not looked at; give it by itself to apply them".into()
-            }
-            Self::CommandsElsewhere => {
-                "this is the base of an AOF, and the later commands in its *.incr.aof files were not looked at; give its directory".into()
-            }
-            Self::Dump { at } => format!("{}, and was not looked at; {}", second_dump(at), how_to_split(at)),
-            Self::Unknown { at, len } => {
-                format!(
-                    "after the dump's end, {} from byte {at} on were not read; a server ignores them too",
-                    counted(len, "byte")
-                )
-            }
-        })
+    pub fn gaps(self) -> Gaps {
+        let mut gaps = Gaps::default();
+        match self {
+            Self::Nothing => {}
+            Self::Commands => gaps.add(Gap::UnreadCommands),
+            Self::CommandsElsewhere => gaps.note(Note::LoneBase),
+            Self::Dump { at } => gaps.add(Gap::SecondDump(at)),
+            Self::Unknown { at, len } => gaps.note(Note::TrailingBytes(at..at + len)),
+        }
+        gaps
     }
 }
 
 pub fn second_dump(at: u64) -> String {
     format!("a second dump follows the first at byte {at}")
-}
-
-pub fn how_to_split(at: u64) -> String {
-    format!("`tail -c +{}` gives it (unpack gzip or zstd first), and `rdbfs convert` merges dumps", at + 1)
 }

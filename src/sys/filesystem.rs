@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
+use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use nix::sys::statfs::{self, FsType};
 
 /// For a look around: at most 10,000, and none that cannot be read.
@@ -67,5 +68,15 @@ pub fn temporary_file() -> io::Result<File> {
     match std::env::var_os("TMPDIR") {
         Some(dir) => in_dir(&PathBuf::from(dir)),
         None => in_dir(Path::new("/var/tmp")).or_else(|_| in_dir(Path::new("/tmp"))),
+    }
+}
+
+/// A cluster may have a thousand shards, each with its index.
+pub fn allow_many_files() {
+    const MANY: u64 = 8192;
+    if let Ok((soft, hard)) = getrlimit(Resource::RLIMIT_NOFILE)
+        && soft < hard.min(MANY)
+    {
+        let _ = setrlimit(Resource::RLIMIT_NOFILE, hard.min(MANY), hard);
     }
 }

@@ -12,7 +12,7 @@ impl Tree {
         let db = names::parse_db(parts.next()?.as_bytes())?;
         let key = names::parse(parts.find(|part| !part.starts_with('.'))?.as_bytes())?;
         let (ordinal, _) = self.data().base.find(db, &key).ok()??;
-        self.data().base.part_of(ordinal).input.shard.as_ref()
+        self.data().base.shard_of(ordinal)
     }
 
     /// Adds to the refusal of an edit where that edit can be made.

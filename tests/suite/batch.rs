@@ -44,9 +44,9 @@ fn a_stream_too_large_to_restore_goes_entry_by_entry() {
     writer.max_restore = 0;
     let write = |walker: &mut rdbfs::rdb::Walker| {
         let (head, mut value) = walker.value();
-        writer.key(head, &mut value.data(&mut Vec::new())?, 1).map(std::ops::ControlFlow::Continue)
+        writer.key(head, &mut value.data(&mut Vec::new())?, 1)
     };
-    rdbfs::dataset::walk::walk_keys(&input, &Default::default(), None, write).unwrap();
+    crate::support::offline::each_key(&input, write);
     std::fs::write(sandbox.path("commands"), commands).unwrap();
     sandbox.script("batch/send_commands_without_restore", &[copy.socket.to_str().unwrap()]);
     for question in ["XRANGE s - +", "XINFO GROUPS s", "XPENDING s g"] {

@@ -61,9 +61,9 @@ fn salvage_keeps_every_whole_key() {
     let input = crate::support::offline::open(&sandbox.path("dump.rdb"));
     let note = |walker: &mut rdbfs::rdb::Walker| {
         records.push(walker.start..walker.finish_key()?);
-        Ok(std::ops::ControlFlow::Continue(()))
+        Ok(())
     };
-    rdbfs::dataset::walk::walk_keys(&input, &Default::default(), None, note).unwrap();
+    crate::support::offline::each_key(&input, note);
     for (damage, hit) in
         [("cut", 40_000..u64::MAX), ("zeros", 30_000..34_096), ("noise", 50_000..52_048), ("gap", 20_001..20_500)]
     {

@@ -64,7 +64,12 @@ fn changed_bytes_give_data_or_an_error() {
         for round in 0..rounds() {
             let bytes = changed(&whole, &mut dice);
             let (input, listed) = (input_of(bytes.clone()), Offline::open(bytes.clone()).unwrap().everything());
-            let exported = export::run(&input.clone().into(), &Selector::default(), export::Form::Jsonl, &mut sink());
+            let exported = export::run(
+                &rdbfs::dataset::Dataset::of_dump(input.clone()),
+                &Selector::default(),
+                export::Form::Jsonl,
+                &mut sink(),
+            );
             if problems(&bytes) == 0 {
                 assert!(listed.is_ok() && exported.is_ok(), "{name}, round {round}: check passes what cannot be read");
                 sound += 1;

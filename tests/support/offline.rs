@@ -45,12 +45,23 @@ pub fn saved(store: &Store) -> Vec<u8> {
 /// Of a dump that commands follow, only the dump is read.
 pub fn input_of(dump: Vec<u8>) -> Input {
     let mut input = Input::of(rdbfs::rdb::Source::memory(dump));
-    input.ignores_commands = true;
+    input.following_commands = rdbfs::source::input::FollowingCommands::Ignored;
     input
 }
 
 pub fn open(path: &std::path::Path) -> Input {
     Input::open(&rdbfs::source::location::Location::of(path), Default::default()).unwrap()
+}
+
+pub fn each_key(input: &Input, mut visit: impl FnMut(&mut rdbfs::rdb::Walker) -> rdbfs::rdb::Result<()>) {
+    let mut walker = input.walker().unwrap();
+    loop {
+        match walker.advance().unwrap() {
+            rdbfs::rdb::Record::Key => visit(&mut walker).unwrap(),
+            rdbfs::rdb::Record::End { .. } => return,
+            _ => {}
+        }
+    }
 }
 
 pub fn store_of(dump: Vec<u8>) -> rdbfs::rdb::Result<Store> {

@@ -23,8 +23,8 @@ use std::sync::Arc;
 use super::args::{Args, Stop, keyword};
 use super::families::{functions, opaque};
 use super::{Log, Options};
-use crate::dataset::inputs::Inputs;
-use crate::dataset::union::Union;
+use crate::gaps::{Gap, Gaps};
+use crate::index::keys::Role;
 use crate::index::{Snapshot, blocking};
 use crate::rdb::element::Fields;
 use crate::rdb::{Error, Format, Kind, Result, Walker, slot};
@@ -42,6 +42,8 @@ use survey::Survey;
 /// The first versions with streams, and with functions and manifests.
 const OLDEST_VERSION: u16 = 9;
 const MANIFEST_VERSION: u16 = 10;
+/// The version in which Redis added the expiries of hash fields. Valkey has those too, but loads no file of this version.
+const FORKED_VERSION: u16 = 12;
 
 #[derive(Default)]
 struct Ticks(u16);
@@ -63,16 +65,15 @@ struct Replay<'a> {
     survey: Survey,
     scratch: Scratch,
     remarks: Remarks,
-    warnings: Vec<String>,
-    /// What is unknown, and no key.
-    losses: Vec<String>,
+    gaps: Gaps,
 }
 
-pub fn replay(log: &Log, options: &Options, progress: &mut dyn FnMut(f64)) -> Result<Inputs> {
+pub fn replay(log: &Log, options: &Options, progress: &mut dyn FnMut(f64)) -> Result<Replayed> {
     // Its scan runs beside the two passes.
     let base = log.snapshot()?;
     let mut survey = Survey::of(log, options, &mut |fraction| progress(0.1 * fraction))?;
-    let warnings = log.flaw.iter().chain(&log.warnings).cloned().chain(survey.warnings.drain(..)).collect();
+    let mut gaps = log.gaps.clone();
+    gaps.merge(std::mem::take(&mut survey.gaps));
     let mut replay = Replay {
         log,
         format: server_format(log, base.as_deref(), &survey),
@@ -80,8 +81,7 @@ pub fn replay(log: &Log, options: &Options, progress: &mut dyn FnMut(f64)) -> Re
         survey,
         scratch: Scratch::default(),
         remarks: Remarks::default(),
-        warnings,
-        losses: Vec::new(),
+        gaps,
     };
     let (mut routed, gathered) = replay.route_and_gather(options, &mut |fraction| progress(0.1 + 0.2 * fraction))?;
     let partitions = std::mem::take(&mut routed.partitions);
@@ -113,7 +113,7 @@ impl Replay<'_> {
     fn indexed_base(&self) -> Result<Option<&Arc<Snapshot>>> {
         let Some(base) = &self.base else { return Ok(None) };
         let ending = blocking(|| base.ending()).map_err(|error| base.input.blame(error))?;
-        if self.log.parts[0].commands_at.is_none() && !matches!(ending.tail, Tail::Nothing | Tail::CommandsElsewhere) {
+        if self.log.files[0].commands_at.is_none() && !matches!(ending.tail, Tail::Nothing | Tail::CommandsElsewhere) {
             return Err(base.input.blame(Error::damaged("something follows the end of the base").at(ending.eof.end)));
         }
         Ok(Some(base))
@@ -133,7 +133,7 @@ impl Replay<'_> {
             return Ok(compactions);
         }
         // A series takes its rules along to a new name.
-        self.log.walk_before(self.survey.end, options.salvages, |command| {
+        self.log.walk_before(self.survey.end, options, |command| {
             if let [verb, from, to] = command.words
                 && matches!(&keyword(verb)[..], b"RENAME" | b"RENAMENX")
             {
@@ -216,9 +216,9 @@ impl Replay<'_> {
     fn libraries(&mut self, commands: &[(u64, Vec<Vec<u8>>)]) -> Result<Vec<Vec<u8>>> {
         let mut libraries = functions::Libraries::default();
         if let Some(base) = self.base.clone().filter(|_| !commands.is_empty()) {
-            let base = Union::from(base);
-            for place in blocking(|| base.libraries())? {
-                libraries.put(base.code_at(&place)?);
+            blocking(|| base.ending())?;
+            for marker in base.index().catalog.markers.iter().filter(|marker| marker.role == Role::Function) {
+                libraries.put(base.code_at(marker.range.start)?);
             }
         }
         for (number, words) in commands {
@@ -227,8 +227,7 @@ impl Replay<'_> {
                 Ok(()) => {}
                 Err(Stop::Refused(why)) => self.remarks.refuse(*number, words[0], why),
                 Err(Stop::Unknown(why)) => {
-                    let command = described(*number, words[0]);
-                    self.losses.push(format!("the function libraries may be wrong, as {command} {why}"));
+                    self.gaps.add(Gap::UnknownLibraries { command: described(*number, words[0]), why });
                 }
                 Err(Stop::Failed(error)) => return Err(error),
             }
@@ -247,7 +246,7 @@ impl Replay<'_> {
         Ok(fields)
     }
 
-    fn finish(mut self, routed: Routed, mut output: Output) -> Result<Inputs> {
+    fn finish(mut self, routed: Routed, mut output: Output) -> Result<Replayed> {
         let libraries = self.libraries(&routed.function_commands)?;
         let version = output.version.max(if libraries.is_empty() { 0 } else { MANIFEST_VERSION });
         let format = Format::of_version(version.max(self.format.version));
@@ -263,25 +262,25 @@ impl Replay<'_> {
             dbs: self.survey.spaces.of_base(),
             hides_libraries: !routed.function_commands.is_empty(),
         };
-        self.warnings.extend(self.remarks.warnings());
-        for (name, number) in &routed.unaccounted {
-            let first = described(*number, name);
-            self.losses.push(format!("{first} and its like may have changed more than rdbfs can name"));
+        self.remarks.add_notes_to(&mut self.gaps);
+        for (name, number) in &routed.unknown_commands {
+            self.gaps.add(Gap::UnknownCommand(described(*number, name)));
         }
-        if self.survey.has_dropped_commands {
-            self.losses.push("the commands in the dropped end of the log are missing".into());
+        for (name, number) in &routed.module_commands {
+            self.gaps.add(Gap::UnknownModuleRecords(described(*number, name)));
         }
-        let replayed = Replayed {
+        Ok(Replayed {
+            changed,
             base: self.base,
+            mask: mask.into(),
             unknown,
             unknown_count: output.unknown_count,
-            files: self.log.parts.iter().map(|part| part.input.clone()).collect(),
-            manifest: self.log.manifest.clone(),
+            file_count: self.log.files.len(),
+            stored_size: self.log.files.iter().map(|file| file.input.size()).sum(),
             commands: routed.commands,
             time: routed.time,
-            losses: self.losses,
-            may_miss_keys: routed.may_miss_keys || self.survey.has_dropped_commands,
-        };
-        Inputs::of_replay(changed, mask, replayed, self.warnings)
+            is_format_guessed: self.format.version < FORKED_VERSION && format.version == FORKED_VERSION,
+            gaps: self.gaps,
+        })
     }
 }

@@ -1,8 +1,8 @@
 //! What running the commands gives cause to warn of.
 
+use crate::gaps::{Gaps, Note};
 use crate::rdb::quoted;
 use crate::text::names::key_path;
-use crate::text::scalar::counted;
 
 pub fn described(number: u64, name: &[u8]) -> String {
     let name = quoted(&name.to_ascii_uppercase());
@@ -57,23 +57,15 @@ impl Remarks {
         self.has_relative_expiry |= other.has_relative_expiry;
     }
 
-    pub fn warnings(&self) -> Vec<String> {
-        let mut warnings = Vec::new();
+    pub fn add_notes_to(self, gaps: &mut Gaps) {
         if self.has_relative_expiry {
-            let warning = "the log gives some expiries as distances, which count from now, as they would in a server";
-            warnings.push(warning.into());
+            gaps.note(Note::RelativeExpiries);
         }
-        if let Some((_, first)) = &self.refusals.first {
-            let count = counted(self.refusals.count, "command");
-            warnings.push(format!("passed over {count} that a server would refuse too; the first is {first}"));
+        if let Some((_, first)) = self.refusals.first {
+            gaps.note(Note::RefusedCommands { count: self.refusals.count, first });
         }
-        if let Some((_, first)) = &self.doubted_keys.first {
-            warnings.push(format!(
-                "the log does not tell whether {}, such as {first}, expired before a command after the skip wrote there; \
-                 if so, that write has wrongly got the old content and expiry",
-                counted(self.doubted_keys.count, "key")
-            ));
+        if let Some((_, first)) = self.doubted_keys.first {
+            gaps.note(Note::DoubtedExpiries { count: self.doubted_keys.count, first });
         }
-        warnings
     }
 }

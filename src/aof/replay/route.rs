@@ -81,9 +81,10 @@ pub struct Routed {
     pub partitions: Vec<Rope>,
     /// Each with its number.
     pub function_commands: Vec<(u64, Vec<Vec<u8>>)>,
-    /// By their names, the first numbers of the commands that may have changed what no word of theirs names.
-    pub unaccounted: BTreeMap<Vec<u8>, u64>,
-    pub may_miss_keys: bool,
+    /// The commands that may have changed any key. Each name has the number of its first use.
+    pub unknown_commands: BTreeMap<Vec<u8>, u64>,
+    /// The same for the commands that change a module's own records.
+    pub module_commands: BTreeMap<Vec<u8>, u64>,
     pub commands: u64,
     /// That of the last command, in Unix seconds.
     pub time: Option<i64>,
@@ -122,7 +123,7 @@ pub fn route(
         routed: Routed::default(),
     };
     let mut ticks = super::Ticks::default();
-    let walked = log.walk_before(end, options.salvages, |command| {
+    let walked = log.walk_before(end, options, |command| {
         ticks.now_and_then(|| progress(log.progress()));
         if !options.is_skipped(command.number) {
             router.command(command)?;
@@ -189,9 +190,13 @@ impl Router<'_> {
         for name in found.suspects {
             self.send(name, &Step { action: Action::MakeUnknownIfThere, words: &[verb, name], ..*step })?;
         }
-        self.routed.may_miss_keys |= found.reach == Reach::AnyKey;
-        if found.reach != Reach::Nothing && self.routed.unaccounted.len() < MOST_UNACCOUNTED {
-            self.routed.unaccounted.entry(verb.to_ascii_uppercase()).or_insert(step.number);
+        let named = match found.reach {
+            Reach::Nothing => return Ok(()),
+            Reach::ModuleRecords => &mut self.routed.module_commands,
+            Reach::AnyKey => &mut self.routed.unknown_commands,
+        };
+        if named.len() < MOST_UNACCOUNTED {
+            named.entry(verb.to_ascii_uppercase()).or_insert(step.number);
         }
         Ok(())
     }

@@ -10,6 +10,7 @@ use crate::advice::Advice;
 use crate::aof::effect::{self, DbChange, Effect, Keys};
 use crate::aof::families::opaque;
 use crate::aof::{Command, Log, Options, Point, Walked};
+use crate::gaps::{Gap, Gaps, Note};
 use crate::rdb::{Error, Result};
 use crate::text::scalar::counted;
 use crate::text::time;
@@ -33,8 +34,7 @@ pub struct Survey {
     /// The names of the time series that commands write to.
     pub series: BTreeSet<Vec<u8>>,
     pub has_times: bool,
-    pub warnings: Vec<String>,
-    pub has_dropped_commands: bool,
+    pub gaps: Gaps,
 }
 
 /// What decides whether a time can be found.
@@ -66,11 +66,6 @@ impl Splits {
             _ => self.latest = Some((multi, is_skipped)),
         }
     }
-
-    fn warning(&self, end: u64) -> Option<String> {
-        let multi = self.first.filter(|multi| *multi < end)?;
-        Some(format!("--skip leaves out only a part of the transaction that starts with command {multi}"))
-    }
 }
 
 impl Survey {
@@ -78,12 +73,13 @@ impl Survey {
         let mut survey = Self { named: Named::for_log_of(log.size()), ..Self::default() };
         let (mut events, mut stop) = (Vec::new(), None);
         let mut times = Times { of_base: log.aux(b"ctime"), ..Times::default() };
-        let mut splits = Splits::default();
+        let (mut splits, mut has_commands) = (Splits::default(), false);
         let mut ticks = super::Ticks::default();
         let before = if let Some(Point::Command(number)) = options.before { number } else { u64::MAX };
-        let walked = log.walk_before(before, options.salvages, |command| {
+        let walked = log.walk_before(before, options, |command| {
             ticks.now_and_then(|| progress(log.progress()));
             times.note(command);
+            has_commands = true;
             if matches!(options.before, Some(Point::Time(point)) if command.number > 0 && command.time >= Some(point)) {
                 stop = Some((command.number, command.transaction.unwrap_or(command.number)));
                 return Ok(ControlFlow::Break(()));
@@ -95,22 +91,27 @@ impl Survey {
             }
             Ok(ControlFlow::Continue(()))
         })?;
-        survey.warnings = walked.warnings();
-        survey.has_dropped_commands = walked.has_dropped_commands;
+        if walked.damage_count > 0 && !has_commands && log.dump().is_none() {
+            let first = walked.damage.into_iter().next().map(|damage| damage.advise("no command could be salvaged"));
+            return Err(first.unwrap_or_else(|| Error::damaged("no command could be salvaged")));
+        }
+        survey.gaps = walked.gaps_and_damage();
         survey.has_times = times.first.is_some();
-        if let Some(Point::Time(point)) = options.before {
-            survey.warnings.extend(times.check(point, &walked)?);
+        if let Some(Point::Time(point)) = options.before
+            && let Some(note) = times.check(point, &walked)?
+        {
+            survey.gaps.note(note);
         }
         let next = walked.commands + 1;
         let (at, end) = stop.unwrap_or((next, walked.open_transaction.unwrap_or(next)));
         survey.end = end;
-        survey.warnings.extend(splits.warning(end));
+        if let Some(multi) = splits.first.filter(|multi| *multi < end) {
+            survey.gaps.note(Note::SplitTransaction(multi));
+        }
         if !walked.is_stopped {
             check_numbers(options, &walked)?;
         } else if end < at {
-            let warning =
-                format!("command {at} is inside a transaction, so the replay stops ahead of its MULTI, command {end}");
-            survey.warnings.push(warning);
+            survey.note_stop_in_transaction(log, options, at)?;
         }
         for (number, event) in events.into_iter().filter(|(number, _)| *number < survey.end) {
             match event {
@@ -128,8 +129,21 @@ impl Survey {
         Ok(survey)
     }
 
+    /// Only the rest of the AOF tells whether the transaction ever ends, or whether it is torn and hides later commands.
+    fn note_stop_in_transaction(&mut self, log: &Log, options: &Options, command: u64) -> Result<()> {
+        let is_torn = |gap: &Gap| matches!(gap, Gap::TornTransaction(torn) if torn.end() + 1 < command);
+        let mut walked = log.walk(&Options { salvages: true, ..options.clone() }, |_| Ok(ControlFlow::Continue(())))?;
+        let torn = walked.gaps.take(is_torn);
+        if torn.is_empty() {
+            self.gaps.note(Note::StopsAtMulti { command, multi: self.end });
+        } else if !self.gaps.found.iter().any(|gap| is_torn(&gap.what)) {
+            self.gaps.found.extend(torn);
+        }
+        Ok(())
+    }
+
     fn tie_matches(&mut self, log: &Log, options: &Options) -> Result<()> {
-        log.walk_before(self.end, options.salvages, |command| {
+        log.walk_before(self.end, options, |command| {
             if let Effect::Keys(_, uses) = Effect::of(command.db, command.words) {
                 self.ties.note_matches(&uses);
             }
@@ -187,7 +201,7 @@ impl Times {
     }
 
     /// Fails unless the log tells the state at that time. It may give a warning.
-    fn check(&self, point: i64, walked: &Walked) -> Result<Option<String>> {
+    fn check(&self, point: i64, walked: &Walked) -> Result<Option<Note>> {
         let by_number = Advice::StopByNumber;
         let start = self.of_base.into_iter().chain(self.first.map(|(_, time)| time)).min();
         let Some(start) = start.filter(|_| self.first.is_some() || walked.commands == 0) else {
@@ -205,12 +219,8 @@ impl Times {
             return Err(Error::unfit(why).advise(by_number));
         }
         if let Some(last) = self.last.filter(|_| !walked.is_stopped && walked.commands > 0) {
-            let last = time::format_seconds(last);
-            return Ok(Some(format!(
-                "no command is as late as {shown_point}, so all are replayed; the last timestamp is {last}"
-            )));
+            return Ok(Some(Note::AllReplayed { point, last }));
         }
-        let doubt = || format!("the base was written in the second {shown_point}, and may hold changes from within it");
-        Ok((point == start && self.of_base.is_some()).then(doubt))
+        Ok((point == start && self.of_base.is_some()).then_some(Note::BaseOfSameSecond(point)))
     }
 }

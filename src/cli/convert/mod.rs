@@ -54,6 +54,10 @@ fn cannot_write(output: &Path, error: impl std::fmt::Display) -> Failure {
     Failure::io(format!("cannot write {}: {error}", output.display()))
 }
 
+fn incomplete(advice: &str) -> Failure {
+    Failure::refused("nothing was written, as the input is incomplete").advise(advice)
+}
+
 fn is_out_of_space(error: &io::Error) -> bool {
     matches!(error.kind(), io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded | io::ErrorKind::FileTooLarge)
 }
@@ -140,10 +144,8 @@ pub fn run(arguments: &args::Convert) -> Result<()> {
     let path = output_path(arguments)?;
     let origins =
         conversion::origins(&arguments.inputs, &arguments.reading, arguments.reading.replay.salvage, &options)?;
-    for origin in &origins {
-        log::check_is_no_part(output, &origin.inputs)?;
-    }
-    let survey = conversion::survey(&origins, &options, |failed| failure(failed, output))?;
+    let refusal = (!arguments.lossy).then_some("add --lossy to write the rest");
+    let survey = conversion::survey(&origins, &options, refusal.map(incomplete), |failed| failure(failed, output))?;
     // No `--lossy` leaves out a whole db that one setting of the server would keep.
     if let Some(server) = &options.to
         && let Some(db) = survey.highest_db()
@@ -154,7 +156,6 @@ pub fn run(arguments: &args::Convert) -> Result<()> {
         ))
         .advise(format!("add --databases {} if yours does, or else use --move-db", u64::from(db) + 1)));
     }
-    let refusal = (!arguments.lossy).then_some("add --lossy to write the rest");
     let job = Job { output, may_replace: arguments.force, refusal, options, origins, survey };
     if let Some(map) = &job.options.split {
         return job.to_shards(map, arguments);
@@ -188,9 +189,6 @@ impl Job<'_> {
     /// Says what has been left out, and refuses that without `--lossy`.
     fn accept(&self, written: Written) -> Result<Written> {
         show(&written.warnings);
-        if self.options.to.is_none() {
-            log::warn_of_unnamed_server(&self.origins, written.format);
-        }
         show(&written.losses);
         match self.refusal.filter(|_| !written.losses.is_empty()) {
             Some(advice) => Err(Failure::refused("nothing was written, as the above would be lost").advise(advice)),
@@ -199,7 +197,7 @@ impl Job<'_> {
     }
 
     fn access_for(&self, path: &Path) -> io::Result<Access> {
-        let inputs: Vec<Input> = self.origins.iter().flat_map(|origin| origin.inputs.files()).cloned().collect();
+        let inputs: Vec<Input> = self.origins.iter().flat_map(|origin| origin.files()).cloned().collect();
         Access::for_output(&inputs, path)
     }
 

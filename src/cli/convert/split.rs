@@ -4,17 +4,20 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicU64;
 
 use super::{Job, cannot_write, check_is_free, failure, lock_if_there};
+use crate::aof::Commands;
 use crate::cli::selectors::read_text;
 use crate::cli::terminal::{show, tell};
+use crate::cli::wording::gaps::slots_text;
 use crate::cli::{args, conversion};
 use crate::commands::convert::split;
 use crate::dataset::shards;
-use crate::dataset::slot_map::{Primary, SlotMap};
+use crate::dataset::slot_map::SlotMap;
 use crate::failure::{Failure, Result, input_name};
-use crate::mount::daemon::limits;
 use crate::output::atomic::{Replacement, sync_directory};
 use crate::output::disk::{RealDisk, clear_leftovers};
 use crate::output::indexing;
+use crate::source::location::Location;
+use crate::sys::filesystem::allow_many_files;
 use crate::sys::interrupt;
 use crate::text::scalar::counted;
 
@@ -39,14 +42,6 @@ pub fn slot_map(given: &Path, arguments: &args::Convert) -> Result<SlotMap> {
     map.map_err(|error| Failure::usage(format!("{}: {error}", input_name(given))))
 }
 
-fn slots_text(primary: &Primary) -> String {
-    let ranges = primary.slots.iter().map(|range| match range.start() == range.end() {
-        true => range.start().to_string(),
-        false => format!("{}-{}", range.start(), range.end()),
-    });
-    if primary.slots.is_empty() { "none".into() } else { ranges.collect::<Vec<String>>().join(",") }
-}
-
 impl Job<'_> {
     fn check_fits_cluster(&self, databases: u32) -> Result<()> {
         show(&self.survey.homeless);
@@ -65,7 +60,7 @@ impl Job<'_> {
     /// A dump that is left from another split would be read as a part of this one.
     fn check_has_no_other_dump(&self, paths: &[PathBuf]) -> Result<()> {
         let dir = self.output;
-        let found = shards::find(dir).map_err(|error| cannot_write(dir, error))?;
+        let found = shards::list(&Location::of(dir), Commands::Auto).map_err(|error| cannot_write(dir, error))?;
         match found.shards.iter().find(|shard| !paths.iter().any(|path| *path == *shard.path)) {
             Some(other) => Err(Failure::refused(format!("{} would lie among the new shards", other.path.display()))
                 .advise("choose an empty directory")),
@@ -93,7 +88,8 @@ impl Job<'_> {
             }
         })?;
         for (number, primary) in map.primaries.iter().enumerate() {
-            let (keys, path, slots) = (counted(keys[number], "key"), paths[number].display(), slots_text(primary));
+            let (keys, path, slots) =
+                (counted(keys[number], "key"), paths[number].display(), slots_text(&primary.slots));
             let replaced = if replaced[number] { ", and so replaced the file that was there" } else { "" };
             tell(format!("wrote {keys} to {path} as {}, for the slots {slots}{replaced}", self.survey.format));
         }
@@ -103,7 +99,7 @@ impl Job<'_> {
     /// No file gets its name before all are durable. Returns how many keys each has.
     fn write_shards(&self, map: &SlotMap, paths: &[PathBuf]) -> Result<Vec<u64>> {
         let dir = self.output;
-        limits::allow_many_files();
+        allow_many_files();
         let (mut locks, mut files) = (Vec::new(), Vec::new());
         for path in paths {
             locks.push(lock_if_there(path)?);

@@ -14,6 +14,17 @@ impl fmt::Display for Advice {
             Self::ReplaceBase => f.write_str(
                 "take it from another copy, or put what `rdbfs convert --salvage --no-replay` makes of it in its place",
             ),
+            Self::ReplaceManifest => f.write_str(
+                "take the manifest from another copy, or add --salvage to read the files in the order of their numbers",
+            ),
+            Self::ChooseDumpOrLog => {
+                f.write_str("give one of them, or add --replay to read the AOF or --no-replay to read the dump")
+            }
+            Self::SplitDumps(at) => write!(
+                f,
+                "`tail -c +{}` gives it (unpack gzip or zstd first), and `rdbfs convert` merges dumps",
+                at + 1
+            ),
             Self::SalvageBase => {
                 f.write_str("`rdbfs convert --salvage --no-replay` saves the undamaged keys of its snapshot")
             }
@@ -88,7 +99,7 @@ impl fmt::Display for Advice {
             Self::ExportCommands => f.write_str("`rdbfs export --format resp` does not"),
             Self::HideExpired => f.write_str("--expired=hide leaves them out, as a server's load does"),
             Self::UseJson => f.write_str("use --json"),
-            Self::ChooseServer => f.write_str("choose the server with --to"),
+            Self::ChooseServer => f.write_str("choose the server with `rdbfs convert --to`"),
             Self::RenameSeriesBack => f.write_str("first --rename it back to that"),
         }
     }

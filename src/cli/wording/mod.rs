@@ -3,3 +3,4 @@
 //! They are `Display` implementations, so that a mount can also put them into its log and its status.
 pub mod advice;
 pub mod findings;
+pub mod gaps;

@@ -1,6 +1,7 @@
 //! What is wrong with a key, and what a server would make of it.
 
 use super::Check;
+use super::findings::{Obstacle, Oddity};
 use crate::rdb::format::op;
 use crate::rdb::keydb::MemberExpiries;
 use crate::rdb::release::{RELEASES, Server, StreamQuirk};
@@ -29,13 +30,10 @@ impl Check<'_> {
             self.problem(error.at(walker.key.value_at).in_key(&walker.key.name))?;
         }
         if findings.deleted > 0 {
-            self.warn(
-                "deleted stream entries remain in the file; `rdbfs convert` writes one without them",
-                &walker.key,
-            );
+            self.warn(Oddity::DeletedEntries, &walker.key);
         }
         if findings.inner_name.as_ref().is_some_and(|name| *name != walker.key.name) {
-            self.warn("a time series holds another name than its key's, and a server believes that one", &walker.key);
+            self.warn(Oddity::SeriesName, &walker.key);
         }
         for quirk in &findings.quirks {
             self.quirk(*quirk, &walker.key)?;
@@ -46,25 +44,28 @@ impl Check<'_> {
         Ok(())
     }
 
-    fn warn(&mut self, what: &str, key: &KeyHead) {
-        self.verdict.warnings.add(format!("warning: {what}"), || Some(key_path(key.db, &key.name)));
+    fn warn(&mut self, oddity: Oddity, key: &KeyHead) {
+        self.verdict.warnings.add(oddity, || Some(key_path(key.db, &key.name)));
     }
 
     /// It counts as damage only in a file that its own server refuses.
     fn quirk(&mut self, quirk: StreamQuirk, key: &KeyHead) -> Result<()> {
         let what = quirk.describe();
         match (self.server, self.verdict.format.release) {
-            (Some(server), _) if server.release.refuses.contains(&quirk) => self.obstacle(what, Some(&key.name)),
+            (Some(server), _) if server.release.refuses.contains(&quirk) => {
+                self.obstacle(Obstacle::Stream(what), Some(&key.name))
+            }
             (None, Some(own)) if own.refuses.contains(&quirk) => {
                 let why = format!("{what}, which {own} refuses");
                 self.problem(
                     Error::damaged(why).advise("`rdbfs convert` mends it").at(key.value_at).in_key(&key.name),
                 )?;
             }
-            _ => match RELEASES.iter().find(|release| release.refuses.contains(&quirk)) {
-                Some(strict) => self.warn(&format!("{what}, which {strict} refuses"), key),
-                None => self.warn(what, key),
-            },
+            _ => {
+                let refused_by =
+                    RELEASES.iter().find(|release| release.refuses.contains(&quirk)).map(ToString::to_string);
+                self.warn(Oddity::Stream { what, refused_by }, key);
+            }
         }
         Ok(())
     }
@@ -73,26 +74,23 @@ impl Check<'_> {
         let format = walker.format;
         let (head, mut value) = walker.value();
         if !MemberExpiries::of(&mut value, format)?.is_empty() {
-            self.warn(
-                &format!("{server} ignores KeyDB's expiries of members, so those members would stay for ever"),
-                head,
-            );
+            self.warn(Oddity::MemberExpiries(server.to_string()), head);
         }
         let name = Some(&head.name[..]);
         if !server.release.loads_layout(head.layout) {
-            self.obstacle(format!("it does not know the value type {}", head.layout.byte()), name);
+            self.obstacle(Obstacle::ValueType(head.layout.byte()), name);
         }
         if head.layout == Layout::Module {
             self.needs_module(server, value.rewind()?.length()?, name);
         }
         if findings.backlen.is_some_and(|form| Some(form) != server.format.backlen) {
-            self.obstacle("a long string is stored in the listpack form of other releases, and it would crash on reading that key", name);
+            self.obstacle(Obstacle::ListpackForm, name);
         }
         if head.meta.foreign.first().is_some_and(|opcode| *opcode != op::AUX) {
-            self.obstacle("it does not know an opcode of Redis Enterprise or Dragonfly", name);
+            self.obstacle(Obstacle::ForeignOpcode, name);
         }
         for class in key_meta::required_classes(&head.meta.key_meta)? {
-            self.obstacle(format!("it needs the module whose metadata class is {class}"), name);
+            self.obstacle(Obstacle::MetadataClass(class.to_string()), name);
         }
         Ok(())
     }

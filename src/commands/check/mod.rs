@@ -2,17 +2,19 @@
 //!
 //! Each run of keys gets a verdict of its own. The other records and the hashes of all names are checked as they come.
 
+pub mod backup;
+pub mod findings;
 mod keys;
 mod records;
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::hash::BuildHasher;
 
-use crate::dataset::inputs::Inputs;
-use crate::dataset::scan::{self, Keys, Output, Piece};
-use crate::dataset::select::Selector;
-use crate::dataset::side_by_side;
-use crate::dataset::tally::Tally;
+use crate::advice::Advice;
+use crate::dataset::Dataset;
+use crate::dataset::scan::{Keys, Output, Piece};
+use crate::dataset::select::{Scope, Selector};
+use crate::gaps::{Gap, Gaps};
 use crate::rdb::duplicates::Duplicates;
 use crate::rdb::format::HEADER_LEN;
 use crate::rdb::release::{ModuleSupport, Server};
@@ -20,8 +22,10 @@ use crate::rdb::validate::Validator;
 use crate::rdb::{Error, Fault, Format, Reader, Record, Result, Walker, module, quoted, rejson};
 use crate::source::compression::Compression;
 use crate::source::input::Input;
-use crate::source::tail::{self, Tail};
+use crate::source::tail;
+use crate::tally::Tally;
 use crate::text::function::Registry;
+use findings::{Obstacle, Oddity};
 
 pub struct Verdict {
     pub format: Format,
@@ -34,11 +38,12 @@ pub struct Verdict {
     pub has_checksum: bool,
     /// No server reads gzip or zstd.
     pub needs_unpacking: bool,
-    pub tail: Tail,
+    /// What follows the dump, unless that is a problem.
+    pub tail: Gaps,
     /// Why the server would not load the file, each with the first key that it applies to.
-    pub obstacles: BTreeMap<String, Option<String>>,
+    pub obstacles: BTreeMap<Obstacle, Option<String>>,
     /// What is no damage, and still worth knowing.
-    pub warnings: Tally,
+    pub warnings: Tally<Oddity>,
 }
 
 impl Verdict {
@@ -51,7 +56,7 @@ impl Verdict {
             met_unsupported: false,
             has_checksum: false,
             needs_unpacking: false,
-            tail: Tail::Nothing,
+            tail: Gaps::default(),
             obstacles: BTreeMap::new(),
             warnings: Tally::default(),
         }
@@ -94,19 +99,6 @@ struct CheckedRun {
     name_hashes: Vec<u64>,
 }
 
-/// What is found in each shard, and what they have in common.
-pub struct ShardVerdicts {
-    pub each: Vec<Result<Verdict>>,
-    /// An error if damage keeps the shards from being compared.
-    pub overlaps: Result<Tally>,
-}
-
-pub fn shards(inputs: &Inputs, selector: &Selector, server: Option<&Server>) -> ShardVerdicts {
-    let each = side_by_side(inputs, |input| run(input, selector, server));
-    let overlaps = scan::remarks(inputs);
-    ShardVerdicts { each, overlaps }
-}
-
 pub fn run(input: &Input, selector: &Selector, server: Option<&Server>) -> Result<Verdict> {
     let format = input.format()?;
     let new = || Check {
@@ -118,19 +110,19 @@ pub fn run(input: &Input, selector: &Selector, server: Option<&Server>) -> Resul
     };
     let mut check = new();
     if server.is_some_and(|server| !server.release.loads_header(format)) {
-        check.obstacle(format!("it does not read the format {format}"), None);
+        check.obstacle(Obstacle::Format(format.to_string()), None);
     }
     match (server, input.compression) {
         (None, _) | (_, Compression::None) => {}
         (Some(server), Compression::Envelope(_)) if server.release.loads_envelope => {}
-        (_, Compression::Envelope(_)) => check.obstacle("it does not read Valkey's compressed envelope", None),
+        (_, Compression::Envelope(_)) => check.obstacle(Obstacle::Envelope, None),
         _ => check.verdict.needs_unpacking = true,
     }
     let mut names = Duplicates::default();
     let hasher = names.hasher();
     let work = |keys: Keys<'_>, _: &mut Output<'_>, run: &mut CheckedRun| {
         let mut check = new();
-        let checked = keys.selected(selector, |walker| {
+        let checked = keys.selected(|walker| {
             run.name_hashes.push(hasher.hash_one((walker.key.db, &walker.key.name[..])));
             check.verdict.keys += 1;
             check.key(walker)
@@ -139,7 +131,8 @@ pub fn run(input: &Input, selector: &Selector, server: Option<&Server>) -> Resul
         checked
     };
     let pass = input.for_pass();
-    let walked = scan::pass(&pass.clone().into(), work, |piece| {
+    let scope = Scope { reads_all: true, has_records: true, ..Scope::keys(selector) };
+    let walked = Dataset::of_dump(pass.clone()).scan(scope, work, |piece| {
         match piece {
             Piece::Record(at, record) => check.other(&pass.source, at, &record)?,
             Piece::Found(CheckedRun { verdict: Some(verdict), name_hashes }) => {
@@ -151,7 +144,7 @@ pub fn run(input: &Input, selector: &Selector, server: Option<&Server>) -> Resul
         Ok(())
     });
     match walked {
-        Ok(tails) => check.tail(tails[0])?,
+        Ok(gaps) => check.tail(gaps)?,
         Err(error) => {
             let error = error.in_file(None);
             check.verdict.met_unsupported = matches!(error.fault(), Fault::Unsupported(_));
@@ -190,28 +183,32 @@ impl Check<'_> {
         Ok(())
     }
 
-    fn obstacle(&mut self, why: impl Into<String>, key: Option<&[u8]>) {
+    fn obstacle(&mut self, why: Obstacle, key: Option<&[u8]>) {
         if self.server.is_some() {
-            self.verdict.obstacles.entry(why.into()).or_insert_with(|| key.map(quoted));
+            self.verdict.obstacles.entry(why).or_insert_with(|| key.map(|key| format!("key {}", quoted(key))));
         }
     }
 
-    fn tail(&mut self, tail: Tail) -> Result<()> {
-        self.verdict.tail = tail;
-        let Tail::Dump { at } = tail else { return Ok(()) };
-        self.problem(Error::damaged(format!("{}, and no server loads it", tail::second_dump(at))).at(at))
+    fn tail(&mut self, mut gaps: Gaps) -> Result<()> {
+        for gap in gaps.take(|gap| matches!(gap, Gap::SecondDump(_))) {
+            let Gap::SecondDump(at) = gap.what else { continue };
+            let error = Error::damaged(format!("{}, and no server loads it", tail::second_dump(at)));
+            self.problem(error.advise(Advice::SplitDumps(at)).at(at))?;
+        }
+        self.verdict.tail = gaps;
+        Ok(())
     }
 
     fn needs_module(&mut self, server: &Server, id: u64, key: Option<&[u8]>) {
         let module = module::name_of(id);
         match server.release.module_support(id) {
             ModuleSupport::BuiltIn => {}
-            ModuleSupport::Separate => self.obstacle(format!("it needs the module {module} loaded"), key),
-            ModuleSupport::Never => self.obstacle(format!("it does not have the type {module}"), key),
+            ModuleSupport::Separate => self.obstacle(Obstacle::SeparateModule(module), key),
+            ModuleSupport::Never => self.obstacle(Obstacle::ModuleType(module), key),
         }
         let encoding = module::encver_of(id);
         if rejson::is_json(id) && !server.release.json_encodings.contains(&encoding) {
-            self.obstacle(format!("its JSON module does not read the encoding {encoding}"), key);
+            self.obstacle(Obstacle::JsonEncoding(encoding.into()), key);
         }
     }
 

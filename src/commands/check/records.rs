@@ -1,12 +1,12 @@
 //! What is wrong with a record that is no key, and what a server would make of it.
 
 use super::Check;
+use super::findings::Obstacle;
 use crate::rdb::format::op;
 use crate::rdb::release::{FunctionApi, Product};
 use crate::rdb::string::canonical_integer;
 use crate::rdb::{Error, Reader, Record, Result, Source, quoted};
-use crate::text::function::{self};
-use crate::text::lua;
+use crate::text::{function, lua};
 
 fn is_slot_info(text: &[u8]) -> bool {
     let numbers: Vec<Option<i64>> = text.split(|byte| *byte == b',').map(canonical_integer).collect();
@@ -35,23 +35,21 @@ impl Check<'_> {
         match record {
             Record::SelectDb(db) => {
                 if let Some(why) = server.lacks_db(*db) {
-                    self.obstacle(why, None);
+                    self.obstacle(Obstacle::Db(why), None);
                 }
             }
             Record::ModuleAux(aux) => self.needs_module(server, aux.id, None),
             Record::Aux { name, value }
                 if name == b"slot-info" && server.release.product == Product::Valkey && !is_slot_info(value) =>
             {
-                self.obstacle("an aux field slot-info is not a slot and its sizes", None);
+                self.obstacle(Obstacle::SlotInfo, None);
             }
-            Record::PreviewFunction => self.obstacle("it does not load functions from a Redis 7.0 preview", None),
-            Record::SlotImport => {
-                self.obstacle("the file records a slot migration, which only cluster mode loads", None)
-            }
+            Record::PreviewFunction => self.obstacle(Obstacle::PreviewFunction, None),
+            Record::SlotImport => self.obstacle(Obstacle::SlotImport, None),
             Record::SlotHint
                 if Reader::new(source.clone(), at).byte()? != op::SLOT_INFO || !server.release.loads_slot_sizes =>
             {
-                self.obstacle("it does not know the file's slot records", None);
+                self.obstacle(Obstacle::SlotRecords, None);
             }
             _ => {}
         }
@@ -81,11 +79,11 @@ impl Check<'_> {
         let mut obstacle = None;
         let loaded = match self.server {
             Some(server) if server.release.functions == FunctionApi::None => {
-                obstacle = Some("it has no functions".to_owned());
+                obstacle = Some(Obstacle::NoFunctions);
                 load_as_written()
             }
             Some(server) => function::load(code, server.release).or_else(|error| {
-                obstacle = Some(about(&error));
+                obstacle = Some(Obstacle::Library(about(&error)));
                 load_as_written()
             }),
             None => load_as_written(),

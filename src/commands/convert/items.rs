@@ -5,55 +5,61 @@ use std::path::PathBuf;
 
 use super::salvage::Segment;
 use super::{Failed, Options};
-use crate::dataset::inputs::Inputs;
+use crate::dataset::Dataset;
 use crate::dataset::lifetime::Lifetime;
 use crate::dataset::scan::{self, Keys, Output, Piece};
-use crate::dataset::select::Selector;
-use crate::rdb::{Error, Fault, Format, Kind, Meta, Reader, Record, Result, Walker};
+use crate::dataset::select::{Scope, Selector};
+use crate::gaps::Gaps;
+use crate::rdb::{Error, Format, Kind, Meta, Reader, Record, Result, Walker};
 use crate::source::input::Input;
-use crate::source::tail::Tail;
 use crate::text::json_parser::Parser;
 use crate::text::names::key_path;
 use crate::text::scalar::BOM;
 use crate::text::{function, json_in};
 
+/// One input of a conversion.
 pub struct Origin {
     pub path: PathBuf,
-    /// Only dumps that are sound come several at a time.
-    pub inputs: Inputs,
-    /// Of each of them; none for JSONL.
-    pub formats: Vec<Format>,
-    /// The parts of a damaged file that were salvaged.
-    pub segments: Option<Vec<Segment>>,
-    /// A walk has run the libraries in its JSONL, which later ones need not do again.
-    is_checked: Cell<bool>,
+    pub contents: Contents,
+}
+
+pub enum Contents {
+    Dataset(Dataset),
+    /// A damaged dump, and the stretches of it that hold whole records.
+    Salvaged {
+        input: Input,
+        format: Format,
+        segments: Vec<Segment>,
+    },
+    /// `is_checked` is set once a pass has run the libraries in it, which later passes need not do again.
+    Jsonl {
+        input: Input,
+        is_checked: Cell<bool>,
+    },
 }
 
 impl Origin {
-    /// `assumed` is the format of a file whose header may be destroyed.
-    pub fn new(path: PathBuf, input: Input, assumed: Option<Format>) -> Result<Self> {
+    /// Returns the files that the user has named.
+    pub fn files(&self) -> &[Input] {
+        match &self.contents {
+            Contents::Dataset(dataset) => dataset.files(),
+            Contents::Salvaged { input, .. } | Contents::Jsonl { input, .. } => std::slice::from_ref(input),
+        }
+    }
+
+    /// Returns the format of each dump in it.
+    pub fn formats(&self) -> Result<Vec<Format>> {
+        match &self.contents {
+            Contents::Dataset(dataset) => dataset.formats(),
+            Contents::Salvaged { format, .. } => Ok(vec![*format]),
+            Contents::Jsonl { .. } => Ok(Vec::new()),
+        }
+    }
+
+    pub fn is_jsonl(input: &Input) -> Result<bool> {
         let start = input.start()?;
-        let is_json = matches!(
-            start.strip_prefix(BOM).unwrap_or(&start).trim_ascii_start(),
-            [b'{' | b'[', ..] | [0xff, 0xfe, ..] | [0xfe, 0xff, ..]
-        );
-        let format = if is_json {
-            None
-        } else {
-            match (input.format(), assumed) {
-                (Err(error), Some(assumed)) if matches!(error.fault(), Fault::Foreign(_)) => Some(assumed),
-                (stated, _) => Some(stated?),
-            }
-        };
-        Ok(Self { formats: format.into_iter().collect(), ..Self::of_jsonl(path, input) })
-    }
-
-    pub fn of_dumps(path: PathBuf, inputs: Inputs) -> Result<Self> {
-        Ok(Self { path, formats: inputs.formats()?, inputs, segments: None, is_checked: Cell::new(false) })
-    }
-
-    pub fn of_jsonl(path: PathBuf, input: Input) -> Self {
-        Self { path, inputs: input.into(), formats: Vec::new(), segments: None, is_checked: Cell::new(false) }
+        let text = start.strip_prefix(BOM).unwrap_or(&start).trim_ascii_start();
+        Ok(matches!(text, [b'{' | b'[', ..] | [0xff, 0xfe, ..] | [0xfe, 0xff, ..]))
     }
 
     /// Whether an input holds nothing but white space.
@@ -138,24 +144,32 @@ impl Options {
     }
 }
 
-/// One pass over every input, as [`scan::pass`] makes one over a dump. Returns what follows each dump.
+/// Makes the first pass over every input, and returns what they lack.
+pub fn scan<F: Default + Send>(
+    origins: &[Origin],
+    options: &Options,
+    work: Work<'_, F>,
+    collect: Collect<'_, F>,
+) -> std::result::Result<Gaps, Failed> {
+    let mut gaps = Gaps::default();
+    for (number, origin) in origins.iter().enumerate() {
+        let path = (origins.len() > 1).then(|| origin.path.as_path().into());
+        gaps.merge(Pass { number, options, work, is_first: true }.over(origin, collect)?.about(path.as_ref()));
+    }
+    Ok(gaps)
+}
+
+/// Makes a later pass over every input.
 pub fn each<F: Default + Send>(
     origins: &[Origin],
     options: &Options,
     work: Work<'_, F>,
     collect: Collect<'_, F>,
-) -> std::result::Result<Vec<Tail>, Failed> {
-    let mut tails = Vec::new();
+) -> std::result::Result<(), Failed> {
     for (number, origin) in origins.iter().enumerate() {
-        let pass = Pass { number, options, work };
-        let walked = match (origin.formats.first(), &origin.segments) {
-            (None, _) => pass.over_json(origin, collect),
-            (Some(_), None) => pass.over_dumps(&origin.inputs, collect).map(|more| tails.extend(more)),
-            (Some(format), Some(segments)) => pass.over_segments(origin.inputs.first(), *format, segments, collect),
-        };
-        walked.map_err(|error| Failed { input: Some(origin.path.clone()), error })?;
+        let _none = Pass { number, options, work, is_first: false }.over(origin, collect)?;
     }
-    Ok(tails)
+    Ok(())
 }
 
 /// The pass over one input.
@@ -163,9 +177,24 @@ struct Pass<'a, F> {
     number: usize,
     options: &'a Options,
     work: Work<'a, F>,
+    /// Only the first pass looks for gaps.
+    is_first: bool,
 }
 
 impl<F: Default + Send> Pass<'_, F> {
+    fn over(&self, origin: &Origin, collect: Collect<'_, F>) -> std::result::Result<Gaps, Failed> {
+        let passed = match &origin.contents {
+            Contents::Dataset(dataset) => self.over_dataset(dataset, collect),
+            Contents::Salvaged { input, format, segments } => {
+                self.over_segments(input, *format, segments, collect).map(|()| Gaps::default())
+            }
+            Contents::Jsonl { input, is_checked } => {
+                self.over_json(input, is_checked, collect).map(|()| Gaps::default())
+            }
+        };
+        passed.map_err(|error| Failed { input: Some(origin.path.clone()), error })
+    }
+
     #[inline]
     fn stored_key(
         &self,
@@ -186,15 +215,21 @@ impl<F: Default + Send> Pass<'_, F> {
         (self.work)(self.options.item(key), out, found)
     }
 
-    fn over_dumps(&self, inputs: &Inputs, collect: Collect<'_, F>) -> Result<Vec<Tail>> {
+    fn over_dataset(&self, dataset: &Dataset, collect: Collect<'_, F>) -> Result<Gaps> {
         let work = |keys: Keys<'_>, out: &mut Output<'_>, found: &mut F| {
-            let (mut name, shard) = (Vec::new(), keys.input_number());
+            let (mut name, shard) = (Vec::new(), keys.file_number());
             keys.each(|walker| self.stored_key(walker, shard, &mut name, out, found))
         };
-        scan::pass(&inputs.for_pass(), work, |piece| match piece {
+        let collect = |piece: Piece<'_, F>| match piece {
             Piece::Output(db, bytes) => collect(Piece::Output(self.options.moved(db), bytes)),
             piece => collect(piece),
-        })
+        };
+        let scope = Scope { is_inverted: self.options.drop, has_records: true, ..Scope::keys(&self.options.selector) };
+        if self.is_first {
+            dataset.for_pass().scan(scope, work, collect)
+        } else {
+            dataset.rescan(scope, work, collect).map(|()| Gaps::default())
+        }
     }
 
     fn over_segments(
@@ -226,8 +261,8 @@ impl<F: Default + Send> Pass<'_, F> {
         Ok(())
     }
 
-    fn over_json(&self, origin: &Origin, collect: Collect<'_, F>) -> Result<()> {
-        let mut parser = Parser::new(origin.inputs.first().source.clone())?;
+    fn over_json(&self, input: &Input, is_checked: &Cell<bool>, collect: Collect<'_, F>) -> Result<()> {
+        let mut parser = Parser::new(input.source.clone())?;
         let mut number = 0;
         while let Some(first) = parser.peek()? {
             if first == b'[' {
@@ -239,7 +274,7 @@ impl<F: Default + Send> Pass<'_, F> {
             let line = parser.line;
             match json_in::record(&mut parser)? {
                 json_in::Record::Function(code) => {
-                    if !origin.is_checked.get() {
+                    if !is_checked.get() {
                         let invalid = |error| Error::invalid(format!("a function library: {error}")).on_line(line);
                         function::load_anywhere(&code).map_err(invalid)?;
                     }
@@ -249,7 +284,7 @@ impl<F: Default + Send> Pass<'_, F> {
                 json_in::Record::Key(key) => self.json_key(&key, number, &mut parser, collect)?,
             }
         }
-        origin.is_checked.set(true);
+        is_checked.set(true);
         Ok(())
     }
 

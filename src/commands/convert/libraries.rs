@@ -3,9 +3,9 @@
 use std::collections::HashMap;
 
 use super::Clash;
-use crate::dataset::tally::Tally;
 use crate::rdb::Error;
 use crate::rdb::release::{FunctionApi, Release};
+use crate::tally::Tally;
 use crate::text::function::{self, Registry, library_name, library_path};
 
 pub struct Library {

@@ -14,12 +14,12 @@ use std::path::PathBuf;
 
 use crate::dataset::select::Selector;
 use crate::dataset::slot_map::SlotMap;
-use crate::dataset::tally::Tally;
 use crate::rdb::release::Server;
 use crate::rdb::{Error, Format};
 use crate::store::save;
 use crate::sys::flag::Flag;
-pub use items::Origin;
+use crate::tally::Tally;
+pub use items::{Contents, Origin};
 pub use output::{write, write_to};
 pub use survey::{Survey, survey};
 

@@ -110,7 +110,7 @@ pub fn find(input: &Input, format: Format) -> Result<Salvage> {
             salvage.findings.push(format!(
                 "guess: every key can be read, but the file is not as it was written, so any name or value may have a changed byte ({error})"
             ));
-            salvage.findings.extend(search.tail.warning().map(|unseen| format!("lost: {unseen}")));
+            salvage.findings.extend(search.tail.gaps().found.iter().map(|unseen| format!("lost: {unseen}")));
         }
         _ => {}
     }
@@ -227,7 +227,7 @@ impl Search {
                     self.tail = tail;
                     // After no damage at all, the file is converted like any other, and its tail is refused there.
                     if !findings.is_empty() {
-                        findings.extend(tail.warning().map(|unseen| format!("lost: {unseen}")));
+                        findings.extend(tail.gaps().found.iter().map(|unseen| format!("lost: {unseen}")));
                     }
                     break None;
                 }

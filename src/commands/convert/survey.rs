@@ -4,11 +4,12 @@ use std::collections::{BTreeMap, HashMap};
 use std::hash::BuildHasher;
 use std::sync::Arc;
 
-use super::items::{self, Item, Key, KeyPlace, Origin, Source};
+use super::items::{self, Contents, Item, Key, KeyPlace, Origin, Source};
 use super::libraries::Libraries;
 use super::{Clash, Failed, Options, Tally};
 use crate::advice::Advice;
 use crate::dataset::scan::Piece;
+use crate::gaps::{Gap, WithGaps};
 use crate::rdb::duplicates::Duplicates;
 use crate::rdb::element::Fields;
 use crate::rdb::format::FIRST_VALKEY;
@@ -86,7 +87,7 @@ impl Sample {
     }
 }
 
-pub fn survey(origins: &[Origin], options: &Options) -> std::result::Result<Survey, Failed> {
+pub fn survey(origins: &[Origin], options: &Options) -> std::result::Result<WithGaps<Survey>, Failed> {
     let mut survey = Survey {
         // Settled below, once every key has been seen.
         format: Format::redis(1),
@@ -102,10 +103,19 @@ pub fn survey(origins: &[Origin], options: &Options) -> std::result::Result<Surv
         clashes: Tally::default(),
     };
     let (mut names, mut library_clashes) = (Duplicates::default(), Tally::default());
-    let mut formats: Vec<Format> =
-        origins.iter().flat_map(|origin| &origin.formats).map(|format| format.nearest_known()).collect();
+    let mut formats: Vec<Format> = Vec::new();
+    for origin in origins {
+        let failed = |error| Failed { input: Some(origin.path.clone()), error };
+        formats.extend(origin.formats().map_err(failed)?.into_iter().map(Format::nearest_known));
+        if options.to.is_none() && matches!(&origin.contents, Contents::Dataset(dataset) if dataset.is_format_guessed())
+        {
+            let why =
+                "Redis and Valkey store the expiries of hash fields differently, and the AOF does not name its server";
+            return Err(Error::unfit(format!("{why}; {}", Advice::ChooseServer)).into());
+        }
+    }
     let hasher = names.hasher();
-    items::each(
+    let mut gaps = items::scan(
         origins,
         options,
         &|item, _, sample: &mut Sample| match item {
@@ -143,7 +153,21 @@ pub fn survey(origins: &[Origin], options: &Options) -> std::result::Result<Surv
         survey.clashes.merge(library_clashes);
     }
     survey.settle_clashes(origins, options, &mut names)?;
-    Ok(survey)
+    // A key in two shards is a clash like any other. The pass above has missed it if the selector takes only one copy.
+    for gap in gaps.take(|gap| matches!(gap, Gap::DoubledKeys(_) | Gap::SameData(..))) {
+        if let Gap::DoubledKeys(keys) = gap.what
+            && options.selector.looks_beyond_names()
+        {
+            survey.clashes.add_all("these keys are in more than one shard", keys);
+        }
+    }
+    if let Some(live) = &options.live {
+        // No server gets a module's own records this way, and it gets the libraries only on request.
+        gaps.excuse(|gap| {
+            gap.is_of_records() && (!live.takes_libraries || matches!(gap, Gap::UnknownModuleRecords(_)))
+        });
+    }
+    Ok(gaps.with(survey))
 }
 
 /// The oldest format that holds a key from JSONL.

@@ -8,10 +8,10 @@ use super::stat::Stat;
 use super::{Options, Side, lines, records};
 use crate::codec::{Shown, modules};
 use crate::dataset::select::Expiries;
-use crate::dataset::tally::Tally;
 use crate::index::{Ordinal, StoredKey};
 use crate::rdb::keydb::MemberExpiries;
 use crate::rdb::{Data, Encoded, Fault, Format, KeyHead, Result, vector_set};
+use crate::tally::Tally;
 
 #[derive(Default)]
 pub struct Found {

@@ -12,22 +12,22 @@ mod stat;
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::io::Write;
-use std::ops::ControlFlow;
+use std::path::Path;
 use std::sync::Arc;
 
 use super::segments::Splitter;
-use crate::dataset::inputs::Inputs;
-use crate::dataset::scan::{self, Keys, Out, Output, Piece};
-use crate::dataset::select::Selector;
+use crate::dataset::Dataset;
+use crate::dataset::scan::{Keys, Out, Output, Piece};
+use crate::dataset::select::{Scope, Selector};
 use crate::dataset::summary::Summary;
-use crate::dataset::tally::Tally;
 use crate::dataset::union::Union;
-use crate::dataset::unknown;
+use crate::gaps::{Gaps, WithGaps};
 use crate::index::values::Values;
 use crate::index::{Snapshot, blocking};
 use crate::rdb::module::{self, Module};
 use crate::rdb::{Error, Format, KeyHead, Record, Result, Walker};
 use crate::store::Store;
+use crate::tally::Tally;
 use crate::text::function;
 use crate::text::names::Ident;
 use difference::{Aspect, Body, Change, Difference, Subject};
@@ -61,28 +61,31 @@ pub struct Options<'a> {
 pub struct Compared {
     pub differences: u64,
     pub warnings: Tally,
-    /// About each side.
-    pub remarks: [Tally; 2],
 }
 
-/// Writes the differences, and counts them.
+/// Writes the differences, and counts them. Each gap names the path of its side.
 pub fn run(
-    [first, second]: [&Inputs; 2],
+    [first, second]: [&Dataset; 2],
+    paths: [&Path; 2],
     selector: &Selector,
     options: &Options<'_>,
     out: Out<'_>,
-) -> std::result::Result<Compared, Failed> {
+) -> std::result::Result<WithGaps<Compared>, Failed> {
     let hashing = Hashing::new();
     // After an error every key is compared, which gives the differences up to the damage, and names its dump.
     let mut sieve = Sieve::of([first, second], selector, &hashing).ok();
-    let mut remarks = sieve.as_mut().map(|sieve| std::mem::take(&mut sieve.remarks)).unwrap_or_default();
-    if sieve.as_ref().is_some_and(Sieve::is_all_same) {
-        return Ok(Compared { differences: 0, warnings: Tally::default(), remarks });
+    let of_both = |[of_first, of_second]: [Gaps; 2]| {
+        let mut gaps = of_first.about(Some(&paths[0].into()));
+        gaps.merge(of_second.about(Some(&paths[1].into())));
+        gaps
+    };
+    let gaps = sieve.as_mut().map(|sieve| std::mem::take(&mut sieve.gaps));
+    if let Some(gaps) = gaps.clone().filter(|_| sieve.as_ref().is_some_and(Sieve::is_all_same)) {
+        return Ok(of_both(gaps).with(Compared { differences: 0, warnings: Tally::default() }));
     }
     let in_second = |error| Failed { side: Side::Second, error };
-    // A saved index stands in for a scan only if the sieve has read the whole dump and found it sound.
-    let open = if sieve.is_some() { Snapshot::open } else { Snapshot::scan };
-    let second = Arc::new(Union::open(second.for_many_seeks(), open).map_err(in_second)?);
+    // A saved index stands in for a scan only if the sieve has found all that it has read to be sound.
+    let second = Arc::new(Union::for_lookups(second, selector, sieve.is_some()).map_err(in_second)?);
     blocking(|| second.ending()).map_err(in_second)?;
     // What is the same as stored is the same decoded, so only the keys that the sieve lets through are decoded.
     let mut comparison = Comparison {
@@ -93,22 +96,28 @@ pub fn run(
         sieve,
         unknown: HashSet::new(),
     };
-    for inputs in [first, &comparison.second.inputs] {
+    for dataset in [first, &comparison.second.dataset] {
         let note = |db, name: &[u8]| {
             comparison.unknown.insert(hashing.key_name(db, name));
             Ok(())
         };
-        unknown::each(inputs, note).map_err(in_second)?;
+        dataset.each_unknown_key(note).map_err(in_second)?;
     }
     let mut found = Found::default();
     match (comparison.run(first, out, &mut found), found.reading) {
         (Ok(()), _) => {
-            // The sieve has failed on a value that the comparison did not need.
-            if comparison.sieve.is_none() {
-                let of_first = scan::remarks(first).map_err(|error| Failed { side: Side::First, error })?;
-                remarks = [of_first, scan::remarks(&comparison.second.inputs).map_err(in_second)?];
-            }
-            Ok(Compared { differences: found.differences, warnings: found.warnings, remarks })
+            let gaps_of = |dataset: &Dataset| {
+                dataset.for_pass().scan(Scope::data(selector), |keys, _, (): &mut ()| keys.each(|_| Ok(())), |_| Ok(()))
+            };
+            let gaps = match gaps {
+                Some(gaps) => gaps,
+                // The sieve has failed on a value that the comparison did not need.
+                None => [
+                    gaps_of(first).map_err(|error| Failed { side: Side::First, error })?,
+                    gaps_of(&comparison.second.dataset).map_err(in_second)?,
+                ],
+            };
+            Ok(of_both(gaps).with(Compared { differences: found.differences, warnings: found.warnings }))
         }
         (Err(error), Side::First) => Err(Failed { side: Side::First, error }),
         (Err(error), Side::Second) => Err(in_second(comparison.second.parts()[found.second_part].input.blame(error))),
@@ -148,7 +157,7 @@ impl Comparison<'_> {
         self.sieve.as_ref().is_none_or(|sieve| sieve.may_differ(name)) && !self.unknown.contains(&name)
     }
 
-    fn run(&self, first: &Inputs, out: Out<'_>, all: &mut Found) -> Result<()> {
+    fn run(&self, first: &Dataset, out: Out<'_>, all: &mut Found) -> Result<()> {
         let work = |keys: Keys<'_>, out: &mut Output<'_>, found: &mut Found| {
             let mut diff = self.diff(keys.format(), out, found);
             keys.each(|walker| {
@@ -161,7 +170,7 @@ impl Comparison<'_> {
         let mut matched: Vec<Vec<u64>> = self.second.parts().iter().map(bits).collect();
         let mut libraries = Libraries::new();
         let mut module_aux = BTreeSet::new();
-        scan::pass(&first.for_pass(), work, |piece| {
+        first.rescan(Scope::data(self.selector), work, |piece| {
             match piece {
                 Piece::Output(_, lines) => out.write_all(lines)?,
                 Piece::Found(found) => {
@@ -236,23 +245,18 @@ impl Comparison<'_> {
     }
 
     fn added_keys(&self, diff: &mut Diff<'_>, matched: &[Vec<u64>]) -> Result<()> {
-        for db in self.second.dbs() {
-            let is_unmatched = |ordinal: u64, _| {
-                let (part, within) = self.second.split(ordinal);
-                matched[part][within as usize / 64] & 1 << (within % 64) == 0
-            };
-            let _ended = blocking(|| {
-                self.second.each_key(db, 0, is_unmatched, |ordinal, _, walker| {
-                    self.turn_to(diff, ordinal);
-                    if self.may_differ(&walker.key) && self.selector.accepts_current(walker)? {
-                        let (head, mut value) = walker.value();
-                        diff.one_sided_key(Change::Added, head, &mut value)?;
-                    }
-                    Ok(ControlFlow::Continue(()))
-                })
-            })?;
-        }
-        Ok(())
+        let is_unmatched = |ordinal: u64| {
+            let (part, within) = self.second.split(ordinal);
+            matched[part][within as usize / 64] & 1 << (within % 64) == 0
+        };
+        self.second.each_candidate(self.selector, is_unmatched, |ordinal, walker| {
+            self.turn_to(diff, ordinal);
+            if self.may_differ(&walker.key) && self.selector.accepts_current(walker)? {
+                let (head, mut value) = walker.value();
+                diff.one_sided_key(Change::Added, head, &mut value)?;
+            }
+            Ok(())
+        })
     }
 
     fn aux_record(&self, aux: &Module) -> Result<AuxRecord> {

@@ -4,10 +4,10 @@
 //! are subtracted, so a bucket that ends at zero has the same keys in both.
 
 use super::hashing::Hashing;
-use crate::dataset::inputs::Inputs;
-use crate::dataset::scan::{self, Keys, Output, Piece};
-use crate::dataset::select::Selector;
-use crate::dataset::tally::Tally;
+use crate::dataset::Dataset;
+use crate::dataset::scan::{Keys, Output, Piece};
+use crate::dataset::select::{Scope, Selector};
+use crate::gaps::Gaps;
 use crate::rdb::{Record, Result};
 
 /// They take 32 MiB. With more keys than buckets, each difference has a few more keys compared one by one.
@@ -17,7 +17,7 @@ pub struct Sieve {
     sums: Vec<u64>,
     /// Of the libraries and the modules' aux records.
     records: u64,
-    pub remarks: [Tally; 2],
+    pub gaps: [Gaps; 2],
 }
 
 /// A key's bucket and hash.
@@ -28,16 +28,16 @@ fn bucket(name_hash: u64, buckets: usize) -> usize {
 }
 
 impl Sieve {
-    pub fn of(dumps: [&Inputs; 2], selector: &Selector, hashing: &Hashing) -> Result<Self> {
+    pub fn of(dumps: [&Dataset; 2], selector: &Selector, hashing: &Hashing) -> Result<Self> {
         let buckets =
             dumps[0].size().map_or(MOST_BUCKETS, |size| (size / 16).clamp(1, MOST_BUCKETS).next_power_of_two());
-        let mut sieve = Self { sums: vec![0; buckets as usize], records: 0, remarks: Default::default() };
-        sieve.remarks = [sieve.add(dumps[0], 1, selector, hashing)?, sieve.add(dumps[1], u64::MAX, selector, hashing)?];
+        let mut sieve = Self { sums: vec![0; buckets as usize], records: 0, gaps: Default::default() };
+        sieve.gaps = [sieve.add(dumps[0], 1, selector, hashing)?, sieve.add(dumps[1], u64::MAX, selector, hashing)?];
         Ok(sieve)
     }
 
     /// `sign` is 1 or -1.
-    fn add(&mut self, inputs: &Inputs, sign: u64, selector: &Selector, hashing: &Hashing) -> Result<Tally> {
+    fn add(&mut self, dataset: &Dataset, sign: u64, selector: &Selector, hashing: &Hashing) -> Result<Gaps> {
         let buckets = self.sums.len();
         let work = |keys: Keys<'_>, _: &mut Output<'_>, terms: &mut Vec<Term>| {
             let mut scratch = Vec::new();
@@ -54,14 +54,13 @@ impl Sieve {
             })
         };
         let add = |sum: &mut u64, hash: u64| *sum = sum.wrapping_add(hash.wrapping_mul(sign));
-        scan::run(&inputs.for_pass(), work, |piece| {
+        dataset.for_pass().scan(Scope::data(selector), work, |piece| {
             match piece {
                 Piece::Found(terms) => {
                     for (bucket, hash) in terms {
                         add(&mut self.sums[bucket], hash);
                     }
                 }
-                Piece::Record(..) if !selector.is_everything() => {}
                 Piece::Record(_, Record::Function { code }) => add(&mut self.records, hashing.bytes(&code)),
                 Piece::Record(_, Record::ModuleAux(aux)) => add(&mut self.records, hashing.module(&aux)?),
                 Piece::Record(..) | Piece::Output(..) => {}

@@ -4,15 +4,16 @@ mod values;
 
 use std::io::Write;
 
-use super::read::write_path;
-use crate::dataset::inputs::Inputs;
-use crate::dataset::scan::{self, Keys, Out, Output, Piece};
-use crate::dataset::select::Selector;
-use crate::dataset::tally::Tally;
+use super::ls::write_path;
+use crate::dataset::Dataset;
+use crate::dataset::scan::{Keys, Out, Output, Piece};
+use crate::dataset::select::{Scope, Selector};
+use crate::gaps::{Gap, WithGaps};
 use crate::rdb::keydb::MemberExpiries;
 use crate::rdb::module::{self, Module};
 use crate::rdb::stream::{Group, Producer, StreamMeta};
 use crate::rdb::{Data, Extra, KeyHead, Kind, Layout, Record, Result, Text, Walker, key_meta};
+use crate::tally::Tally;
 use crate::text::function::{library_name, library_path};
 use crate::text::names::{element_name, file_name, key_path};
 use crate::text::script::ScriptId;
@@ -32,7 +33,6 @@ pub struct Matches {
     /// Those in bytes that no path shows. They are kept apart, so that nothing which removes the paths takes live data.
     pub hidden: Tally,
     pub opaque: Opaque,
-    pub remarks: Tally,
 }
 
 /// The numbers and versions in these aux fields are nobody's data, and would match many a pattern.
@@ -127,7 +127,7 @@ impl Search {
 
     fn keys(&self, keys: Keys<'_>, selector: &Selector, out: &mut Output<'_>, found: &mut Matches) -> Result<()> {
         let mut scratch = Vec::new();
-        keys.selected(selector, |walker| {
+        keys.selected(|walker| {
             let search = |head: &KeyHead, data: &mut Data<'_>| self.key(head, data, out, &mut found.opaque);
             let paths = selector.fields().with_key(walker, &mut scratch, search)?;
             found.paths += paths;
@@ -161,13 +161,13 @@ impl Search {
     }
 
     /// Writes the path of each match.
-    pub fn run(&self, inputs: &Inputs, selector: &Selector, out: Out<'_>) -> Result<Matches> {
+    pub fn run(&self, dataset: &Dataset, selector: &Selector, out: Out<'_>) -> Result<WithGaps<Matches>> {
         // Threads that share one regex take turns at its scratch space.
         let work =
             |keys: Keys<'_>, out: &mut Output<'_>, found: &mut Matches| self.clone().keys(keys, selector, out, found);
         let mut all = Matches::default();
         let mut is_in_template = false;
-        all.remarks = scan::run(inputs, work, |piece| {
+        let mut gaps = dataset.scan(Scope::data(selector), work, |piece| {
             match piece {
                 Piece::Output(_, paths) => out.write_all(paths)?,
                 Piece::Found(found) => {
@@ -175,7 +175,6 @@ impl Search {
                     all.hidden.merge(found.hidden);
                     all.opaque.merge(found.opaque);
                 }
-                Piece::Record(..) if !selector.is_everything() => {}
                 Piece::Record(_, Record::Template(template)) => {
                     is_in_template |= template.names.iter().any(|name| self.matcher.is_in_name(name));
                 }
@@ -188,6 +187,11 @@ impl Search {
                 "warning: it matches a field name in a hash template that no key uses; `rdbfs convert` leaves that out";
             all.hidden.add(what, || None);
         }
-        Ok(all)
+        for (why, paths) in all.opaque.undecoded.iter() {
+            gaps.add(Gap::Undecoded { why: why.clone(), paths: paths.clone() });
+        }
+        // Their paths have been printed then, so no match is missing.
+        gaps.excuse(|gap| self.matcher.matches_opaque && matches!(gap, Gap::Undecoded { .. }));
+        Ok(gaps.with(all))
     }
 }

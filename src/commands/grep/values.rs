@@ -3,9 +3,9 @@
 use std::io::{self, Write};
 
 use crate::codec::{self, Findings, Sight};
-use crate::dataset::tally::Tally;
 use crate::rdb::module::{Module, tag};
 use crate::rdb::{Element, Fault, Name, Result, Text, Value};
+use crate::tally::Tally;
 use crate::text::pattern::Pattern;
 use crate::text::scalar::counted;
 
@@ -45,7 +45,8 @@ impl Look {
 pub struct Opaque {
     encoded: u64,
     unknown: u64,
-    pub undecoded: Tally,
+    /// The values in a known encoding that could not be decoded in full, by the reason.
+    pub undecoded: Tally<String>,
 }
 
 impl Opaque {
@@ -79,7 +80,7 @@ impl Matcher {
             (None, Sight::All) => return look.is_match,
             (None, Sight::Unknown) => opaque.unknown += 1,
             (None, Sight::Encoded) => opaque.encoded += 1,
-            (Some(why), _) => opaque.undecoded.add(format!("warning: not searched in full, as {why}"), || Some(path())),
+            (Some(why), _) => opaque.undecoded.add(why.clone(), || Some(path())),
         }
         look.is_match || self.matches_opaque
     }

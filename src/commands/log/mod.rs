@@ -6,9 +6,10 @@ mod lines;
 use std::io::Write;
 use std::ops::ControlFlow;
 
-use crate::aof::effect::{DbChange, Effect};
-use crate::aof::{Command, Log, Walked};
+use crate::aof::effect::{DbChange, Effect, Reach};
+use crate::aof::{self, Command, Log};
 use crate::dataset::select::Selector;
+use crate::gaps::{Gap, WithGaps};
 use crate::rdb::Result;
 use bursts::{Burst, Bursts};
 pub use lines::Form;
@@ -19,7 +20,7 @@ pub struct Options<'a> {
     pub selector: &'a Selector,
     /// For only the destructive commands: how many deleted keys make a burst.
     pub destructive: Option<u64>,
-    pub salvages: bool,
+    pub replay: &'a aof::Options,
     pub form: Form,
 }
 
@@ -32,11 +33,11 @@ struct Listing<'a> {
 }
 
 /// Returns how many lines it has written.
-pub fn list(log: &Log, options: &Options<'_>, out: &mut dyn Write) -> Result<(u64, Walked)> {
+pub fn list(log: &Log, options: &Options<'_>, out: &mut dyn Write) -> Result<WithGaps<u64>> {
     let mut listing =
         Listing { selector: options.selector, out, lines: Lines::new(options.form), line: Vec::new(), count: 0 };
     let mut bursts = options.destructive.map(Bursts::new);
-    let walked = log.walk(options.salvages, |command| {
+    let walked = log.walk(options.replay, |command| {
         match &mut bursts {
             _ if command.number == 0 => {}
             Some(bursts) => listing.if_destructive(command, bursts)?,
@@ -46,19 +47,18 @@ pub fn list(log: &Log, options: &Options<'_>, out: &mut dyn Write) -> Result<(u6
         Ok(ControlFlow::Continue(()))
     });
     listing.write_burst(bursts.and_then(|mut bursts| bursts.end()))?;
-    Ok((listing.count, walked?))
-}
-
-/// Such as one with an option that rdbfs does not know.
-fn is_a_flush_by_name(command: &Command<'_>) -> bool {
-    command.words[0].windows(5).any(|letters| letters.eq_ignore_ascii_case(b"FLUSH"))
+    let mut gaps = log.gaps.clone();
+    gaps.merge(walked?.gaps_and_damage());
+    // These would make a replay incomplete, but every command has been listed.
+    gaps.excuse(|gap| matches!(gap, Gap::TornTransaction(_) | Gap::LoneIncrement));
+    Ok(gaps.with(listing.count))
 }
 
 /// A number, and the start of a line.
 type First = (u64, Vec<u8>);
 
 impl Listing<'_> {
-    /// A flush or a swap is part of the history of any key in its db.
+    /// A flush, a swap or a command of unknown effect is a part of the history of every key that it may have changed.
     fn is_selected(&self, command: &Command<'_>) -> bool {
         let (selector, db) = (self.selector, command.db);
         if selector.is_everything() {
@@ -70,7 +70,8 @@ impl Listing<'_> {
                 uses.written.iter().chain(&uses.read).any(is_named)
                     || uses.elsewhere.is_some_and(|(db, name)| selector.accepts_name(db, name))
             }
-            Effect::Opaque(_) if is_a_flush_by_name(command) => true,
+            // It may be a flush under another name, or a script that flushes.
+            Effect::Opaque(found) if found.reach == Reach::AnyKey => true,
             Effect::Opaque(found) if found.written.iter().chain(found.suspects).any(is_named) => true,
             Effect::Dbs(DbChange::FlushAll) | Effect::FlushSlots(_) => true,
             Effect::Dbs(DbChange::Flush(db)) => selector.accepts_db(db),
@@ -99,7 +100,7 @@ impl Listing<'_> {
             Effect::Dbs(_) | Effect::FlushSlots(_) => true,
             Effect::Functions => is(1, "FLUSH") || (is(1, "RESTORE") && is(3, "FLUSH")),
             Effect::Nothing => return Ok(()),
-            Effect::Opaque(_) => is_a_flush_by_name(command),
+            Effect::Opaque(found) => found.reach == Reach::AnyKey,
             Effect::Keys(..) => false,
         };
         if !is_flush || !self.is_selected(command) {

@@ -8,7 +8,6 @@ use super::{BigElement, Options, RankedKey, Report, SIZE_MEANING, Size, Total};
 use crate::commands::segments::{Prefix, Splitter};
 use crate::dataset::lifetime::Lifetime;
 use crate::dataset::select::Selector;
-use crate::dataset::tally::Tally;
 use crate::footprint::{Keyspace, Model, Shares};
 use crate::rdb::{Element, Format, Kind, Name, Result, Walker, slot};
 use crate::text::scalar::{counted, size_text};
@@ -195,7 +194,7 @@ impl Census {
         }
     }
 
-    pub fn into_report(self, counting: &Counting<'_>, format: Format, remarks: Tally) -> Report {
+    pub fn into_report(self, counting: &Counting<'_>, format: Format) -> Report {
         let Counting { selector, options, model, is_by_slot, .. } = counting;
         let Counts { by_type, by_expiry, guessed, keyspace, rankings } = self.counts;
         let shares = keyspace.shares(model, *is_by_slot);
@@ -232,7 +231,6 @@ impl Census {
             caveats,
             measure: options.measure,
             tree,
-            remarks,
         }
     }
 }

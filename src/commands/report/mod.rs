@@ -12,11 +12,11 @@ mod treemap;
 
 use serde::Serialize;
 
-use crate::dataset::inputs::Inputs;
-use crate::dataset::scan::{self, Keys, Output, Piece};
-use crate::dataset::select::Selector;
-use crate::dataset::tally::Tally;
+use crate::dataset::Dataset;
+use crate::dataset::scan::{Keys, Output, Piece};
+use crate::dataset::select::{Scope, Selector};
 use crate::footprint::Measure;
+use crate::gaps::WithGaps;
 use crate::rdb::{Record, Result};
 use crate::source::input::Input;
 use census::{Census, Counting, RunCensus};
@@ -60,8 +60,6 @@ pub struct Report {
     pub measure: Measure,
     #[serde(skip)]
     pub tree: Branch,
-    #[serde(skip)]
-    pub remarks: Tally,
 }
 
 #[derive(Clone, Copy, Default, Serialize)]
@@ -151,33 +149,33 @@ fn has_slot_hints(input: &Input) -> Result<bool> {
     }
 }
 
-pub fn build(inputs: &Inputs, selector: &Selector, options: &Options) -> Result<Report> {
-    let formats = inputs.formats()?;
+pub fn build(dataset: &Dataset, selector: &Selector, options: &Options) -> Result<WithGaps<Report>> {
+    let formats = dataset.formats()?;
     let format = formats[0];
     let assumptions = &selector.bounds.assumptions;
     let model = assumptions.model(format);
     let mut is_cluster = model.is_cluster();
-    for input in inputs.all().iter().filter(|_| assumptions.settings.is_none()) {
+    for input in dataset.inputs().iter().filter(|_| assumptions.settings.is_none()) {
         is_cluster = is_cluster || has_slot_hints(input)?;
     }
     let counting = Counting::new(selector, options, model, is_cluster && model.has_slot_tables());
     let work = |keys: Keys<'_>, _: &mut Output<'_>, run: &mut RunCensus| {
-        let input = keys.input_number();
-        let shard = if keys.shard().is_some() { input } else { 0 };
-        keys.each(|walker| counting.key(walker, [input, shard], run))
+        let place = [keys.file_number(), keys.node_number()];
+        keys.each(|walker| counting.key(walker, place, run))
     };
     let mut census = Census::default();
-    let remarks = scan::run(inputs, work, |piece| {
+    // The size of a server's tables depends on all its keys, and a selected key is charged its share of that.
+    let gaps = dataset.scan(Scope { reads_all: true, ..Scope::keys(selector) }, work, |piece| {
         if let Piece::Found(run) = piece {
             census.merge(run, &counting);
         }
         Ok(())
     })?;
-    let mut report = census.into_report(&counting, format, remarks);
+    let mut report = census.into_report(&counting, format);
     if formats.iter().any(|other| assumptions.model(*other).release != model.release) {
         report
             .caveats
             .push(format!("the shards are from several releases, and all are estimated for {}", model.release));
     }
-    Ok(report)
+    Ok(gaps.with(report))
 }

@@ -16,7 +16,7 @@ mod topology;
 
 use std::time::Duration;
 
-use crate::dataset::tally::Tally;
+use crate::tally::Tally;
 pub use access::{Access, Secrets, TlsFiles};
 pub use loader::{Library, Loader};
 pub use pace::Rate;

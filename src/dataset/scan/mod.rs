@@ -12,17 +12,15 @@ mod split;
 use std::io::{self, Write};
 use std::ops::Range;
 
-use super::inputs::Inputs;
-use super::select::Selector;
-use super::shards::Shard;
-use super::tally::Tally;
+use super::Dataset;
+use super::part::{Lookups, Part, PartEnd};
+use super::select::Scope;
 use super::walk::Walk;
+use crate::gaps::{Gap, Gaps};
 use crate::rdb::{Format, Reader, Record, Result, Walker};
 use crate::source::compression::Compression;
 use crate::source::input::Input;
-use crate::source::tail::Tail;
 use crate::sys::thread;
-pub use overlaps::DOUBLED;
 use overlaps::{Names, Overlaps};
 use queue::{Done, Queue, called_off};
 use split::{RUN_BYTES, Span, Turns};
@@ -50,9 +48,10 @@ pub enum Piece<'a, F> {
 pub struct Keys<'a> {
     walker: &'a mut Walker,
     span: &'a Span,
-    input: &'a Input,
-    /// The place of that among the inputs.
+    part: &'a Part,
+    /// The place of the part among those of the dataset.
     number: usize,
+    scope: Scope<'a>,
     names: Option<&'a mut Names>,
 }
 
@@ -65,20 +64,27 @@ impl<'a> Keys<'a> {
         self.span.format
     }
 
-    pub fn shard(&self) -> Option<&'a Shard> {
-        self.input.shard.as_ref()
+    /// Returns the name of the shard that they are in, if they are in one.
+    pub fn shard_name(&self) -> Option<&'a str> {
+        self.part.shard.as_ref().map(|shard| &*shard.name)
     }
 
-    /// The place of their file among the inputs.
-    pub fn input_number(&self) -> usize {
+    /// Returns the number of their file. With an offset, it tells a key from any other of the same name.
+    pub fn file_number(&self) -> usize {
         self.number
     }
 
+    /// Returns the number of the server that held them.
+    pub fn node_number(&self) -> usize {
+        self.part.node
+    }
+
+    /// Visits each key, whether or not the selector accepts it.
     #[inline]
     pub fn each(self, mut visit: impl FnMut(&mut Walker) -> Result<()>) -> Result<()> {
-        let Self { walker, span, input, mut names, .. } = self;
+        let Self { walker, span, part, scope, mut names, .. } = self;
         let Range { start, end } = span.bytes;
-        let mut hidden = input.mask.as_ref().map_or(&[][..], |mask| mask.hidden_from(start));
+        let mut hidden = part.mask.as_ref().map_or(&[][..], |mask| mask.hidden_from(start));
         walker.jump(start)?;
         walker.reader.expect(end - start);
         walker.format = span.format;
@@ -88,7 +94,7 @@ impl<'a> Keys<'a> {
             if hidden.first() == Some(&walker.start) {
                 hidden = &hidden[1..];
             } else if is_key {
-                if let Some(names) = &mut names {
+                if let Some(names) = names.as_mut().filter(|_| scope.may_take(span.db, &walker.key.name)) {
                     names.add(&walker.key);
                 }
                 visit(walker).map_err(|error| error.in_key(&walker.key.name))?;
@@ -100,7 +106,8 @@ impl<'a> Keys<'a> {
     }
 
     #[inline]
-    pub fn selected(self, selector: &Selector, mut visit: impl FnMut(&mut Walker) -> Result<()>) -> Result<()> {
+    pub fn selected(self, mut visit: impl FnMut(&mut Walker) -> Result<()>) -> Result<()> {
+        let selector = self.scope.selector;
         self.each(|walker| if selector.accepts_current(walker)? { visit(walker) } else { Ok(()) })
     }
 }
@@ -141,80 +148,138 @@ impl Write for Output<'_> {
     }
 }
 
-/// As [`pass`], for a job that answers about the whole dataset. A record that every shard has is collected once.
-/// Returns what to say beside the answer: what follows the dumps, and what two shards have.
-pub fn run<F: Default + Send>(
-    inputs: &Inputs,
-    work: impl Fn(Keys<'_>, &mut Output<'_>, &mut F) -> Result<()> + Sync,
-    mut collect: impl FnMut(Piece<'_, F>) -> Result<()> + Send,
-) -> Result<Tally> {
-    let mut overlaps = inputs.are_shards().then(Overlaps::default);
-    let hasher = overlaps.as_ref().map(Overlaps::hasher);
-    // Finding out which keys two shards have takes another pass.
-    let passed = if inputs.are_shards() { inputs.for_pass() } else { inputs.clone() };
-    let work = |keys: Keys<'_>, out: &mut Output<'_>, (found, hashes): &mut (F, Vec<u64>)| {
-        let mut names = hasher.clone().map(Names::new);
-        let Keys { walker, span, input, number, .. } = keys;
-        let worked = work(Keys { walker, span, input, number, names: names.as_mut() }, out, found);
-        *hashes = names.map(|names| names.hashes).unwrap_or_default();
-        worked
-    };
-    let tails = pass(&passed, work, |piece| match (piece, &mut overlaps) {
-        (Piece::Output(db, bytes), _) => collect(Piece::Output(db, bytes)),
-        (Piece::Record(at, record), Some(overlaps)) => {
-            if overlaps.is_new(&record)? {
-                collect(Piece::Record(at, record))
-            } else {
-                Ok(())
+impl Dataset {
+    /// Reads the keys in `scope`, and returns what that answer lacks.
+    ///
+    /// `work` runs on several runs of keys side by side. `collect` gets one piece at a time, in the order of the files, up
+    /// to the first error. A record that several shards have is collected once. If the scope names its keys and there is
+    /// an index, only those keys are read. Otherwise the scan verifies the checksums and leaves indexes.
+    ///
+    /// A pipe is used up by a scan, so a command that scans again has to call [`Self::for_pass`] first.
+    pub fn scan<F: Default + Send>(
+        &self,
+        scope: Scope<'_>,
+        work: impl Fn(Keys<'_>, &mut Output<'_>, &mut F) -> Result<()> + Sync,
+        mut collect: impl FnMut(Piece<'_, F>) -> Result<()> + Send,
+    ) -> Result<Gaps> {
+        let are_copies = self.known_gaps.found.iter().any(|gap| matches!(gap.what, Gap::SameData(..)));
+        let mut overlaps = (self.nodes.len() > 1 && !are_copies).then(Overlaps::default);
+        let hasher = overlaps.as_ref().map(Overlaps::hasher);
+        // Finding out which keys two shards have takes another pass.
+        let passed = if overlaps.is_some() { self.for_pass() } else { self.clone() };
+        let work = |keys: Keys<'_>, out: &mut Output<'_>, (found, hashes): &mut (F, Vec<u64>)| {
+            let mut names = hasher.clone().map(Names::new);
+            let Keys { walker, span, part, number, scope, .. } = keys;
+            let worked = work(Keys { walker, span, part, number, scope, names: names.as_mut() }, out, found);
+            *hashes = names.map(|names| names.hashes).unwrap_or_default();
+            worked
+        };
+        let ends = passed.pass(scope, &work, &mut |piece| match piece {
+            Piece::Output(db, bytes) => collect(Piece::Output(db, bytes)),
+            Piece::Record(at, record) => {
+                let is_new = overlaps.as_mut().map_or(Ok(true), |overlaps| overlaps.is_new(&record))?;
+                if is_new { collect(Piece::Record(at, record)) } else { Ok(()) }
             }
-        }
-        (Piece::Record(at, record), None) => collect(Piece::Record(at, record)),
-        (Piece::Found((found, hashes)), overlaps) => {
-            if let Some(overlaps) = overlaps {
-                overlaps.add_names(&hashes);
+            Piece::Found((found, hashes)) => {
+                if let Some(overlaps) = &mut overlaps {
+                    overlaps.add_names(&hashes);
+                }
+                collect(Piece::Found(found))
             }
-            collect(Piece::Found(found))
+        })?;
+        let mut gaps = self.gaps_in(scope, &ends)?;
+        if let Some(overlaps) = overlaps {
+            gaps.merge(overlaps.gaps(self, scope)?);
         }
-    })?;
-    let mut remarks = overlaps.map_or(Ok(Tally::default()), |overlaps| overlaps.remarks(inputs))?;
-    for (input, tail) in inputs.all().iter().zip(tails) {
-        if let Some(warning) = tail.warning() {
-            remarks.add(input.about(warning), || None);
+        Ok(gaps)
+    }
+
+    /// Reads the keys once more, for a command that has their gaps from an earlier [`Self::scan`].
+    pub fn rescan<F: Default + Send>(
+        &self,
+        scope: Scope<'_>,
+        work: impl Fn(Keys<'_>, &mut Output<'_>, &mut F) -> Result<()> + Sync,
+        mut collect: impl FnMut(Piece<'_, F>) -> Result<()> + Send,
+    ) -> Result<()> {
+        self.for_pass().pass(scope, &work, &mut collect).map(drop)
+    }
+
+    /// Returns the gaps that only the files together can show, for a command that has read each file by itself.
+    pub fn gaps_between_files(&self, scope: Scope<'_>) -> Result<Gaps> {
+        if self.nodes[0].shard.is_none() {
+            return self.gaps_in(scope, &[]);
         }
+        let mut gaps = self.for_pass().scan(scope, |keys, _, (): &mut ()| keys.each(|_| Ok(())), |_| Ok(()))?;
+        gaps.found.retain(|gap| !matches!(gap.what, Gap::SecondDump(_)));
+        gaps.notes.retain(|note| note.file.is_none());
+        Ok(gaps)
     }
-    Ok(remarks)
-}
 
-/// What [`run`] returns, and nothing else.
-pub fn remarks(inputs: &Inputs) -> Result<Tally> {
-    run(&inputs.for_pass(), |keys, _, (): &mut ()| keys.each(|_| Ok(())), |_| Ok(()))
-}
-
-/// Runs `work` on the runs side by side, and `collect` on one piece at a time, up to the first error in their order.
-/// Like [`super::walk`], it verifies the checksums, releases what lies behind it, and leaves indexes. Returns what follows
-/// each dump.
-pub fn pass<F: Default + Send>(
-    inputs: &Inputs,
-    work: impl Fn(Keys<'_>, &mut Output<'_>, &mut F) -> Result<()> + Sync,
-    mut collect: impl FnMut(Piece<'_, F>) -> Result<()> + Send,
-) -> Result<Vec<Tail>> {
-    let mut tails = Vec::new();
-    for group in inputs.all().chunks(SIDE_BY_SIDE) {
-        let first_number = tails.len();
-        tails.extend(Walk::over_all(group, Vec::new(), &mut |walks| {
-            pass_over_group(group, first_number, walks, &work, &mut collect)
-        })?);
+    fn pass<F: Default + Send>(
+        &self,
+        scope: Scope<'_>,
+        work: &(impl Fn(Keys<'_>, &mut Output<'_>, &mut F) -> Result<()> + Sync),
+        collect: &mut (dyn FnMut(Piece<'_, F>) -> Result<()> + Send),
+    ) -> Result<Vec<Option<PartEnd>>> {
+        let collect = &mut |piece: Piece<'_, F>| match piece {
+            Piece::Record(..) if !scope.has_records => Ok(()),
+            piece => collect(piece),
+        };
+        let mut lookups = Vec::new();
+        for part in &self.parts {
+            let found = if scope.reads_all || scope.is_inverted { Ok(None) } else { part.look_up(scope.selector) };
+            lookups.push(found.map_err(|error| part.input.blame(error))?);
+        }
+        let mut ends = Vec::new();
+        while let Some(part) = self.parts.get(ends.len()) {
+            let first = ends.len();
+            if let Some(lookups) = &lookups[first] {
+                visit_lookups(part, first, lookups, scope, work, collect).map_err(|error| part.input.blame(error))?;
+                ends.push(Some(lookups.end.clone()));
+                continue;
+            }
+            let count = lookups[first..].iter().take(SIDE_BY_SIDE).take_while(|lookups| lookups.is_none()).count();
+            let group = &self.parts[first..first + count];
+            let walked =
+                Walk::over_all(group, Vec::new(), &mut |walks| walk_group(group, first, walks, scope, work, collect))?;
+            ends.extend(walked.into_iter().map(Some));
+        }
+        Ok(ends)
     }
-    Ok(tails)
 }
 
-fn pass_over_group<F: Default + Send>(
-    inputs: &[Input],
+/// Makes a run of each key that an index has found.
+fn visit_lookups<F: Default>(
+    part: &Part,
+    number: usize,
+    Lookups { snapshot, places, .. }: &Lookups,
+    scope: Scope<'_>,
+    work: &impl Fn(Keys<'_>, &mut Output<'_>, &mut F) -> Result<()>,
+    collect: &mut dyn FnMut(Piece<'_, F>) -> Result<()>,
+) -> Result<()> {
+    if scope.has_records {
+        snapshot.each_record(|at, record| {
+            let is_hidden = part.mask.as_ref().is_some_and(|mask| mask.hides_record(&record));
+            if is_hidden { Ok(()) } else { collect(Piece::Record(at, record)) }
+        })?;
+    }
+    let walker = &mut snapshot.walker();
+    for &(offset, db) in places {
+        let span = &Span { db, format: snapshot.format, bytes: offset..offset, last_key: offset };
+        run_here(db, |out, found| work(Keys { walker, span, part, number, scope, names: None }, out, found), collect)?;
+    }
+    Ok(())
+}
+
+fn walk_group<F: Default + Send>(
+    parts: &[Part],
     first_number: usize,
     walks: Vec<Walk<'_>>,
+    scope: Scope<'_>,
     work: &(impl Fn(Keys<'_>, &mut Output<'_>, &mut F) -> Result<()> + Sync),
     collect: &mut (dyn FnMut(Piece<'_, F>) -> Result<()> + Send),
-) -> Result<Vec<Tail>> {
+) -> Result<Vec<PartEnd>> {
+    let inputs: &Vec<Input> = &parts.iter().map(|part| part.input.clone()).collect();
     let is_one_run =
         |input: &Input| input.compression == Compression::None && input.size().is_some_and(|size| size <= RUN_BYTES);
     let threads = if inputs.iter().all(is_one_run) { 1 } else { thread::limit() };
@@ -231,8 +296,10 @@ fn pass_over_group<F: Default + Send>(
             if let Some(span) = &run.keys {
                 let overflow = &mut |bytes: &[u8]| queue.deliver_early(run.number, &mut run.records, span.db, bytes);
                 let mut output = Output { bytes: queue.spare_buffer(), overflow };
-                let (walker, input, number) = (&mut walkers[run.input], &inputs[run.input], first_number + run.input);
-                if let Err(error) = work(Keys { walker, span, input, number, names: None }, &mut output, &mut found) {
+                let (walker, part, number) = (&mut walkers[run.input], &parts[run.input], first_number + run.input);
+                if let Err(error) =
+                    work(Keys { walker, span, part, number, scope, names: None }, &mut output, &mut found)
+                {
                     run.ending = Some(Err(error));
                 }
                 bytes = output.bytes;
@@ -240,10 +307,10 @@ fn pass_over_group<F: Default + Send>(
             queue.hand_in(Done { run, output: bytes, found });
         }
     };
-    std::thread::scope(|scope| {
+    std::thread::scope(|threads_scope| {
         for _ in 1..threads {
             // Those that could be started do all the work.
-            let _ = thread::helper("work").and_then(|builder| builder.spawn_scoped(scope, serve));
+            let _ = thread::helper("work").and_then(|builder| builder.spawn_scoped(threads_scope, serve));
         }
         serve();
     });

@@ -5,16 +5,16 @@ use std::hash::BuildHasher;
 
 use foldhash::quality::RandomState;
 
-use super::{Keys, Output, Piece, pass};
-use crate::dataset::inputs::Inputs;
-use crate::dataset::tally::Tally;
+use super::{Keys, Output, Piece};
+use crate::dataset::Dataset;
+use crate::dataset::select::Scope;
+use crate::gaps::{Gap, Gaps, Note};
 use crate::rdb::duplicates::Duplicates;
-use crate::rdb::{KeyHead, Record, Result};
+use crate::rdb::{KeyHead, Record, Result, Walker};
+use crate::tally::Examples;
 use crate::text::function::{library_name, library_path};
 use crate::text::names::key_path;
 use crate::text::script::ScriptId;
-
-pub const DOUBLED: &str = "these keys are in more than one shard";
 
 /// The hashes of the names in a run.
 pub struct Names {
@@ -43,29 +43,31 @@ pub struct Overlaps {
     /// Digests of the libraries, scripts and modules' records so far.
     records: HashSet<ScriptId>,
     libraries: HashSet<String>,
-    remarks: Tally,
+    differing_libraries: Examples,
 }
 
-/// One more pass, in which `visit` gets whatever `pick` takes of each key and the number of its shard.
+/// Makes one more pass, in which `visit` gets whatever `pick` takes of each key in the scope and the number of its shard.
 fn each_key<T: Send>(
-    inputs: &Inputs,
-    pick: impl Fn(&KeyHead, usize) -> Option<T> + Sync,
+    dataset: &Dataset,
+    scope: Scope<'_>,
+    pick: impl Fn(&mut Walker, usize) -> Result<Option<T>> + Sync,
     mut visit: impl FnMut(T) + Send,
 ) -> Result<()> {
     let work = |keys: Keys<'_>, _: &mut Output<'_>, picked: &mut Vec<T>| {
-        let shard = keys.input_number();
+        let shard = keys.node_number();
         keys.each(|walker| {
-            picked.extend(pick(&walker.key, shard));
+            if scope.may_take(walker.key.db, &walker.key.name) {
+                picked.extend(pick(walker, shard)?);
+            }
             Ok(())
         })
     };
-    pass(&inputs.for_pass(), work, |piece| {
+    dataset.rescan(scope, work, |piece| {
         if let Piece::Found(picked) = piece {
             picked.into_iter().for_each(&mut visit);
         }
         Ok(())
-    })?;
-    Ok(())
+    })
 }
 
 impl Overlaps {
@@ -88,7 +90,7 @@ impl Overlaps {
                 let (is_new, path) =
                     (self.records.insert(ScriptId::of(code)), library_path(&library_name(code).unwrap_or_default()));
                 if is_new && !self.libraries.insert(path.clone()) {
-                    self.remarks.add("these libraries differ between shards", || Some(path));
+                    self.differing_libraries.add(|| Some(path));
                 }
                 is_new
             }
@@ -97,24 +99,37 @@ impl Overlaps {
     }
 
     /// Call this after the last key.
-    pub fn remarks(mut self, inputs: &Inputs) -> Result<Tally> {
+    pub fn gaps(mut self, dataset: &Dataset, scope: Scope<'_>) -> Result<Gaps> {
+        let mut gaps = Gaps::default();
         let hasher = self.hasher();
-        let suspects = self.names.suspects(|add| each_key(inputs, |key, _| Some(hash(&hasher, key)), add))?;
-        let Some(suspects) = suspects else { return Ok(self.remarks) };
+        if self.differing_libraries.count > 0 {
+            gaps.note(Note::DifferingLibraries(self.differing_libraries));
+        }
+        let hash_name = |walker: &mut Walker, _| Ok(Some(hash(&hasher, &walker.key)));
+        let Some(suspects) = self.names.suspects(|add| each_key(dataset, scope, hash_name, add))? else {
+            return Ok(gaps);
+        };
         // A replica's dump doubles every key, so a second hash stands for the name.
         let second_hasher = RandomState::default();
-        let mut first_shards: HashMap<[u64; 2], usize> = HashMap::new();
-        let name_of = |number: usize| inputs.all()[number].shard.as_ref().map_or("", |shard| &*shard.name);
-        let suspect = |key: &KeyHead, shard: usize| {
-            let hashes = || [hash(&hasher, key), hash(&second_hasher, key)];
-            suspects.contains((key.db, &key.name[..])).then(|| (hashes(), key_path(key.db, &key.name), shard))
+        let copy_of_suspect = |walker: &mut Walker, shard: usize| {
+            if !suspects.contains((walker.key.db, &walker.key.name[..])) {
+                return Ok(None);
+            }
+            let is_taken = scope.selector.accepts_current(walker)? != scope.is_inverted;
+            let key = &walker.key;
+            Ok(Some(([hash(&hasher, key), hash(&second_hasher, key)], key_path(key.db, &key.name), shard, is_taken)))
         };
-        each_key(inputs, suspect, |(hashes, path, shard)| {
-            let first = *first_shards.entry(hashes).or_insert(shard);
-            if first != shard {
-                self.remarks.add(DOUBLED, || Some(format!("{path}: {} and {}", name_of(first), name_of(shard))));
+        let name_of = |number: usize| dataset.nodes[number].shard.as_ref().map_or("", |shard| &*shard.name);
+        let (mut first_copies, mut doubled) = (HashMap::<[u64; 2], (usize, bool)>::new(), Examples::default());
+        each_key(dataset, scope, copy_of_suspect, |(hashes, path, shard, is_taken)| {
+            let (first, is_first_taken) = *first_copies.entry(hashes).or_insert((shard, is_taken));
+            if first != shard && (is_taken || is_first_taken) {
+                doubled.add(|| Some(format!("{path}: {} and {}", name_of(first), name_of(shard))));
             }
         })?;
-        Ok(self.remarks)
+        if doubled.count > 0 {
+            gaps.add(Gap::DoubledKeys(doubled));
+        }
+        Ok(gaps)
     }
 }

@@ -7,9 +7,9 @@ use parking_lot::{Condvar, Mutex, MutexGuard};
 
 use super::Piece;
 use super::split::Run;
+use crate::dataset::part::PartEnd;
 use crate::rdb::{Record, Result};
 use crate::source::input::Input;
-use crate::source::tail::Tail;
 
 type Collect<'a, F> = &'a mut (dyn FnMut(Piece<'_, F>) -> Result<()> + Send);
 
@@ -34,9 +34,9 @@ struct State<F> {
     waiting: BTreeMap<u64, Done<F>>,
     spare_buffers: Vec<Vec<u8>>,
     /// What follows each dump, once its last run is delivered.
-    tails: Vec<Option<Tail>>,
+    ends: Vec<Option<PartEnd>>,
     /// Once this is there, nothing more is delivered.
-    outcome: Option<Result<Vec<Tail>>>,
+    outcome: Option<Result<Vec<PartEnd>>>,
 }
 
 /// Without it, the other threads would wait for ever for the run of one that has panicked.
@@ -61,7 +61,7 @@ impl<'a, F> Queue<'a, F> {
             turn: 0,
             waiting: BTreeMap::new(),
             spare_buffers: Vec::new(),
-            tails: vec![None; inputs.len()],
+            ends: vec![None; inputs.len()],
             outcome: None,
         };
         Self { inputs, room, collect: Mutex::new(collect), state: Mutex::new(state), changed: Condvar::new() }
@@ -71,12 +71,12 @@ impl<'a, F> Queue<'a, F> {
         EndOnPanic(self)
     }
 
-    fn end(&self, outcome: Result<Vec<Tail>>) {
+    fn end(&self, outcome: Result<Vec<PartEnd>>) {
         self.state.lock().outcome.get_or_insert(outcome);
         self.changed.notify_all();
     }
 
-    pub fn outcome(self) -> Result<Vec<Tail>> {
+    pub fn outcome(self) -> Result<Vec<PartEnd>> {
         self.state.into_inner().outcome.unwrap_or_else(|| Err(called_off().into()))
     }
 
@@ -122,7 +122,7 @@ impl<'a, F> Queue<'a, F> {
     }
 
     /// Returns what follows the dump, after the last run.
-    fn deliver(&self, mut run: Run, output: &[u8], found: F) -> Result<Option<Tail>> {
+    fn deliver(&self, mut run: Run, output: &[u8], found: F) -> Result<Option<PartEnd>> {
         self.deliver_start(&mut run.records, run.keys.as_ref().map_or(0, |span| span.db), output)?;
         self.collect.lock()(Piece::Found(found))?;
         if let Some(span) = run.keys {
@@ -140,10 +140,10 @@ impl<'a, F> Queue<'a, F> {
             let input = run.input;
             match MutexGuard::unlocked(&mut state, || self.deliver(run, &output, found)) {
                 Ok(None) => {}
-                Ok(tail) => {
-                    state.tails[input] = tail;
-                    if let Some(tails) = state.tails.iter().copied().collect() {
-                        state.outcome.get_or_insert(Ok(tails));
+                Ok(end) => {
+                    state.ends[input] = end;
+                    if let Some(ends) = state.ends.iter().cloned().collect() {
+                        state.outcome.get_or_insert(Ok(ends));
                     }
                 }
                 Err(error) => drop(state.outcome.get_or_insert(Err(error))),

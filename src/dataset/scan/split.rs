@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use parking_lot::Mutex;
 
+use crate::dataset::part::PartEnd;
 use crate::dataset::walk::Walk;
 use crate::rdb::{Format, Record, Result};
-use crate::source::tail::Tail;
 
 /// Small enough that a run and its output fit into a core's cache.
 pub const RUN_BYTES: u64 = 512 << 10;
@@ -19,7 +19,7 @@ pub struct Run {
     pub records: Vec<(u64, Record)>,
     pub keys: Option<Span>,
     /// For the last run. If a key's value is what is damaged, that key is the last of `keys`.
-    pub ending: Option<Result<Tail>>,
+    pub ending: Option<Result<PartEnd>>,
 }
 
 pub struct Span {
@@ -78,7 +78,7 @@ impl Splitter<'_> {
         if let Some(span) = &mut run.keys {
             span.bytes.end = self.walk.walker.reader.offset().max(span.last_key);
         }
-        if let Some(mask) = self.walk.mask() {
+        if let Some(mask) = &self.walk.part.mask {
             run.records.retain(|(_, record)| !mask.hides_record(record));
             run.keys = run.keys.and_then(|span| Some(Span { db: mask.dbs.shown(span.db)?, ..span }));
         }
@@ -87,7 +87,7 @@ impl Splitter<'_> {
     }
 
     /// Returns what follows the dump, if it has come to the end.
-    fn fill(&mut self, run: &mut Run) -> Result<Option<Tail>> {
+    fn fill(&mut self, run: &mut Run) -> Result<Option<PartEnd>> {
         let full = self.walk.walker.reader.offset() + RUN_BYTES;
         while self.walk.walker.reader.offset() < full {
             let record = self.walk.advance()?;

@@ -90,19 +90,11 @@ impl SavedIndex {
         }
     }
 
-    /// What to tell someone whose index beside the dump, or whose setting for the cache, is of no use.
-    pub fn warnings_about(input: &Input) -> Vec<String> {
-        let Some(dump) = &input.indexed_at else { return Vec::new() };
-        let mut warnings: Vec<String> = place::warning_about_cache_size().into_iter().collect();
-        if dump.with_path(&place::beside(&dump.path)).stat().is_ok()
-            && let Some(path) = Self::search(input).rejected
-        {
-            warnings.push(format!(
-                "{} is stale, damaged or not to be trusted, and is not used; `rdbfs index` writes it anew",
-                path.display()
-            ));
-        }
-        warnings
+    /// Returns the path of an index beside the dump, if there is one and it cannot be used.
+    pub fn rejected(input: &Input) -> Option<PathBuf> {
+        let dump = input.indexed_at.as_ref()?;
+        dump.with_path(&place::beside(&dump.path)).stat().ok()?;
+        Self::search(input).rejected
     }
 
     pub fn ending(&self) -> Ending {

@@ -53,9 +53,9 @@ fn is_named_by_cache(name: &str) -> bool {
         || stem.split_once('-').is_some_and(|(size, hash)| is_hex(size) && is_hex(hash) && hash.len() == 16)
 }
 
-pub fn warning_about_cache_size() -> Option<String> {
-    let size = std::env::var("RDBFS_CACHE_SIZE").ok().filter(|size| !size.is_empty() && parse_size(size).is_none())?;
-    Some(format!("RDBFS_CACHE_SIZE is not a size such as 2G, so {size:?} is ignored"))
+/// Returns the value of `RDBFS_CACHE_SIZE`, if that is set and is not a size.
+pub fn bad_cache_size() -> Option<String> {
+    std::env::var("RDBFS_CACHE_SIZE").ok().filter(|size| !size.is_empty() && parse_size(size).is_none())
 }
 
 /// The cache's indexes, the least recently used first.

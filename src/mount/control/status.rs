@@ -21,6 +21,8 @@ pub struct Facts {
     pub output: Option<String>,
     pub log: Option<String>,
     pub journal: Option<String>,
+    /// What the mount lacks, a sentence each.
+    pub gaps: Mutex<Vec<String>>,
     pub saves: Mutex<Saves>,
     /// Bytes written by the save under way.
     pub written: AtomicU64,
@@ -53,6 +55,7 @@ pub struct Status {
     pub indexed: f64,
     pub keys: u64,
     pub damage: Option<String>,
+    pub gaps: Vec<String>,
     pub read_only: Option<String>,
     pub dirty: u64,
     pub lastsave: i64,
@@ -101,6 +104,7 @@ impl Status {
             keys: tree.key_count(),
             // A scan that a lack of memory has ended says nothing of the file.
             damage: base.damage().filter(|error| !error.is_out_of_memory()).map(|damage| damage.to_string()),
+            gaps: facts.gaps.lock().clone(),
             read_only: tree.read_only(),
             dirty: tree.store().dirty(),
             lastsave: saves.lastsave,
@@ -148,7 +152,7 @@ impl fmt::Display for Status {
             ("log", self.log.clone()),
             ("journal", self.journal.clone()),
         ];
-        for (label, text) in lines {
+        for (label, text) in lines.into_iter().chain(self.gaps.iter().map(|gap| ("gap", Some(gap.clone())))) {
             if let Some(text) = text {
                 writeln!(f, "{:<10}{}", format!("{label}:"), printable(&text))?;
             }

@@ -2,25 +2,16 @@
 
 use std::fs::File;
 
-use nix::sys::resource::{RLIM_INFINITY, Resource, getrlimit, setrlimit};
+use nix::sys::resource::{RLIM_INFINITY, Resource, getrlimit};
 
 use crate::failure::{Failure, Result};
+use crate::sys::filesystem::allow_many_files;
 use crate::sys::memory;
 
 /// For the dump, the log, the journal, the connection, the signals, a save and a few commands.
 const DESCRIPTORS: usize = 24;
 /// fuser's two request buffers, and the stacks of the threads that start with the session.
 const SESSION_BYTES: u64 = 48 << 20;
-
-/// A cluster may have a thousand shards, each with its index.
-pub fn allow_many_files() {
-    const MANY: u64 = 8192;
-    if let Ok((soft, hard)) = getrlimit(Resource::RLIMIT_NOFILE)
-        && soft < hard.min(MANY)
-    {
-        let _ = setrlimit(Resource::RLIMIT_NOFILE, hard.min(MANY), hard);
-    }
-}
 
 /// Call this before any thread is started.
 pub fn prepare() -> Result<()> {

@@ -4,7 +4,6 @@ pub mod limits;
 pub mod saver;
 pub mod service;
 pub mod supervisor;
-pub mod unseen;
 
 use std::fs::File;
 use std::io::{self, Read, Write};
@@ -28,10 +27,13 @@ use super::fuse::kernel;
 use super::options::MountOptions;
 use super::recovery::journals;
 use super::recovery::state::Log;
-use super::{setup, table};
+use super::setup::{self, ReadOnly};
+use super::table;
 use crate::advice::Advice;
-use crate::aof::Commands;
+use crate::dataset::WhyReadOnly;
+use crate::dataset::union::Union;
 use crate::failure::{Failure, Result, code};
+use crate::index::{Blocked, Wait};
 use crate::output::hazards;
 use crate::store::Store;
 use crate::store::journal::{GapMarker, Header, Journal};
@@ -96,7 +98,7 @@ fn run(
     // From here on, a signal must not end the process before the mount is gone.
     let signals = Signals::new([SIGTERM, SIGINT, SIGHUP, SIGXFSZ])?;
     // A write to a shard has to reach the tree, whose refusal names the shard.
-    options.read_only |= opened.destination.is_err() && !opened.base.inputs.are_shards();
+    options.read_only |= !matches!(opened.destination, Ok(_) | Err(ReadOnly::Dataset(WhyReadOnly::Shards)));
     let connection = kernel::attach(&options, options.read_only)?;
     let (sender, events) = channel();
     let service = Arc::new(Service::new(options, planted, workers, connection, sender));
@@ -196,11 +198,12 @@ fn plant_tree(
         output: options.output.as_deref().map(shown),
         log: log.map(|log| shown(&log.path)),
         journal: journal_path.as_deref().map(shown),
+        gaps: Mutex::default(),
         saves: Mutex::new(Saves { lastsave: crate::text::time::now_ms() / 1000, ..Saves::default() }),
         written: AtomicU64::new(0),
     });
     let mut tree = Tree::new(store, options.tree.clone());
-    tree.set_read_only(opened.destination.as_ref().err().cloned());
+    tree.set_read_only(opened.destination.as_ref().err().map(ToString::to_string));
     let its_facts = facts.clone();
     tree.show_status(move |tree| Status::of(tree, &its_facts).to_string());
     for warning in warnings {
@@ -212,12 +215,12 @@ fn plant_tree(
 fn greetings(options: &MountOptions, opened: &setup::Opened) -> Vec<String> {
     let mut warnings = match &opened.destination {
         Ok(destination) => hazards::around(&destination.path),
-        Err(_) if options.replay.commands == Commands::Never => Vec::new(),
-        Err(_) if options.read_only || opened.base.inputs.are_shards() => Vec::new(),
-        Err(why) if !opened.base.parts()[0].format.is_known() => vec![format!("mounted read-only, because {why}")],
+        Err(_) if options.read_only => Vec::new(),
+        Err(ReadOnly::BaseOfLog | ReadOnly::Dataset(WhyReadOnly::Shards)) => Vec::new(),
+        Err(why @ ReadOnly::Dataset(WhyReadOnly::NewerFormat(_))) => vec![format!("mounted read-only, because {why}")],
         Err(why) => vec![format!("mounted read-only, because {why}; {}", Advice::SaveElsewhere)],
     };
-    warnings.extend(opened.base.inputs.warnings.iter().cloned());
+    warnings.extend(opened.base.dataset.notes().notes.iter().map(ToString::to_string));
     for leftover in &opened.removed_leftovers {
         warnings.push(format!("removed {}, which an interrupted save left behind", leftover.display()));
     }
@@ -260,7 +263,7 @@ fn start_serving(
 
     log::info!("mounted {} on {}", service.options.dump.display(), service.options.dir.display());
     let base = service.tree.lock().data().base.clone();
-    unseen::warn(service.clone(), base);
+    announce_gaps(service.clone(), base);
     let notices = service.tree.lock().notices.take_unshown();
     std::env::set_current_dir("/")?;
     if let Some(log) = log {
@@ -272,6 +275,31 @@ fn start_serving(
         }
     }
     Ok(mounted.device)
+}
+
+/// Puts what the mount lacks into its status and its warnings. Some gaps show only when the scans have ended, so it
+/// does that again then.
+fn announce_gaps(service: Arc<Service>, base: Arc<Union>) {
+    let scanning = base.ending();
+    let gaps = base.gaps().unwrap_or_default();
+    let sentences: Vec<String> = gaps.found.iter().map(ToString::to_string).collect();
+    let announced = std::mem::replace(&mut *service.facts.gaps.lock(), sentences.clone());
+    for sentence in sentences.into_iter().filter(|sentence| !announced.contains(sentence)) {
+        service.warn(sentence);
+    }
+    if matches!(scanning, Err(Blocked::NotYet(Wait::Step(_)))) {
+        return after_scans(base.clone(), Box::new(move || announce_gaps(service, base)));
+    }
+    for note in gaps.notes {
+        service.warn(note.to_string());
+    }
+}
+
+fn after_scans(base: Arc<Union>, work: Box<dyn FnOnce() + Send>) {
+    match base.ending() {
+        Err(Blocked::NotYet(Wait::Step(step))) => step.then(Box::new(move || after_scans(base, work))),
+        _ => work(),
+    }
 }
 
 fn relay_signals(mut signals: Signals, service: &Service) {

@@ -89,7 +89,7 @@ pub fn answer_xattr(reply: ReplyXattr, value: &[u8], room: u32) {
 pub fn answer_statfs(service: &Service, reply: ReplyStatfs) {
     let mut tree = service.tree.lock();
     tree.tidy();
-    let dump = tree.data().base.inputs.size().unwrap_or(0);
+    let dump = tree.data().base.dataset.size().unwrap_or(0);
     let edits = tree.bytes_used();
     let free = if tree.read_only().is_some() { 0 } else { tree.options().max_overlay.saturating_sub(edits) / BLOCK };
     let used = (dump + edits).div_ceil(BLOCK);

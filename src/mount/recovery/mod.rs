@@ -12,7 +12,7 @@ use std::time::SystemTime;
 use super::options::MountOptions;
 use super::{setup, table};
 use crate::advice::Advice;
-use crate::aof;
+use crate::aof::{self, detect};
 use crate::failure::{Failure, Result, code, shell_word};
 use crate::index::{Snapshot, blocking};
 use crate::output::indexing;
@@ -55,12 +55,13 @@ impl Base {
         options.output = Some(output.into());
         options.force = force;
         options.verify = true;
-        if aof::is_part_of_log(path) {
+        if detect::is_part_of_log(&Location::of(path)) {
             // The edits were made on its snapshot. An output keeps any commands that follow in the same file.
             options.replay.commands = aof::Commands::Never;
         }
         let opened = setup::open(&mut options, &mut |_| {})?;
-        let destination = opened.destination.map_err(|why| Failure::io(why).advise(Advice::SaveElsewhere))?;
+        let destination =
+            opened.destination.map_err(|why| Failure::io(why.to_string()).advise(Advice::SaveElsewhere))?;
         let ending = blocking(|| opened.base.parts()[0].ending()).map_err(|error| Failure::reading(path, error))?;
         let store = Store::over(opened.base, options.cache);
         Ok(Self { path: options.dump, store, destination, checksum: ending.checksum, facts: opened.original })

@@ -64,8 +64,7 @@ impl Tree {
             kept = Kept::default();
         }
         let scene = self.scene(call);
-        let inputs = &self.data().base.inputs;
-        let may_refuse_keys = inputs.are_shards() || inputs.replayed.as_ref().is_some_and(|log| log.unknown_count > 0);
+        let may_refuse_keys = self.data().base.may_refuse_keys();
         let mut taken = 0;
         let result = walk(scene, dir, offset, with_attrs, &mut kept, &mut |next, name, node, mut shape| {
             if with_attrs && shape.size.is_none() && !node.is_derived() {

@@ -65,7 +65,7 @@ fn get(scene: Scene<'_>, node: Node, name: &[u8]) -> Result<Option<Vec<u8>>> {
         }),
         (SLOT, Node::Key(id, _)) => Some(slot::of(&scene.key(id)?.name).to_string().into_bytes()),
         (SHARD, Node::Key(id, _)) => {
-            id.ordinal().and_then(|ordinal| scene.data.base.shard_name(ordinal)).map(Vec::from)
+            id.ordinal().and_then(|ordinal| scene.data.base.shard_of(ordinal)).map(|shard| Vec::from(&*shard.name))
         }
         (NAME, Node::Key(id, _)) => Some(scene.key(id)?.name.clone()),
         _ => None,

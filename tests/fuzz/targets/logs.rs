@@ -2,10 +2,11 @@
 //! The first byte chooses between raw bytes, for the parser, and a command a line, so that the families are reached.
 #![no_main]
 
-use rdbfs::aof::{self, Options};
+use rdbfs::aof;
 use rdbfs::commands::check;
-use rdbfs::source::input::Opening;
 use rdbfs::dataset::select::Selector;
+use rdbfs::dataset::{Backup, OpenOptions};
+use rdbfs::source::location::Location;
 
 /// These make a string as long as a number says, which only slows the search.
 fn grows_a_string(words: &[&[u8]]) -> bool {
@@ -32,11 +33,12 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let Some((choice, rest)) = input.split_first() else { return };
     let path = std::env::temp_dir().join(format!("rdbfs-fuzz-{}.aof", std::process::id()));
     std::fs::write(&path, if *choice == b'*' { input.to_vec() } else { commands(rest) }).unwrap();
-    let options = Options { salvages: !input.len().is_multiple_of(4), ..Options::default() };
-    let opened = aof::open(&path, Opening { allows_newer: false, uses_indexes: false, may_grow: false }, &options, &mut |_| {});
+    let replay = aof::Options { salvages: !input.len().is_multiple_of(4), ..aof::Options::default() };
+    let options = OpenOptions { replay, ..OpenOptions::default() };
+    let opened = Backup::find(&Location::of(&path), &options).and_then(|backup| backup.load(&options, &mut |_| {}));
     std::fs::remove_file(&path).unwrap();
-    let Some(inputs) = opened.ok().filter(|inputs| inputs.replayed.is_some()) else { return };
-    let verdict = check::run(inputs.first(), &Selector::default(), None).unwrap();
+    let Some(changed) = opened.as_ref().ok().and_then(|dataset| dataset.computed_dumps().next()) else { return };
+    let verdict = check::run(changed, &Selector::default(), None).unwrap();
     // A log holds whatever code its server has taken, and none of it is run here.
     let mut problems = verdict.listed.iter().map(ToString::to_string).filter(|problem| !problem.contains("librar"));
     assert_eq!(problems.next(), None);

@@ -9,14 +9,11 @@ use std::io::Write;
 use super::items::{self, Item, Origin};
 use super::outlet::{DumpFile, Outlet};
 use super::{Failed, Options, Survey, Tally, Written};
-use crate::dataset::inputs::Inputs;
 use crate::dataset::scan::Piece;
-use crate::dataset::unknown;
 use crate::output::sink::Sink;
 use crate::rdb::release::ModuleSupport;
 use crate::rdb::validate::Validator;
 use crate::rdb::{Error, Format, Record, Result, Writer, module};
-use crate::text::names::key_path;
 use crate::text::script::ScriptId;
 
 /// What was written, and what there is to say of it.
@@ -60,7 +57,7 @@ pub fn write_to(
     let mut account = Account::default();
     let mut scripts = HashSet::new();
     Output::new(outlet, survey, options, &mut account).preface()?;
-    let tails = items::each(
+    items::each(
         origins,
         options,
         &|item, out, account| Output::new(out, survey, options, account).item(item),
@@ -77,12 +74,6 @@ pub fn write_to(
         },
     )?;
     let mut output = Output::new(outlet, survey, options, &mut account);
-    for tail in tails {
-        output.tail(tail);
-    }
-    for origin in origins {
-        output.unknown(&origin.inputs)?;
-    }
     for aux in survey.module_aux.iter().filter(|aux| !aux.is_before_keys()) {
         output.module_aux(aux)?;
     }
@@ -117,21 +108,6 @@ impl<'a, 'w> Output<'a, 'w> {
             _ => {}
         }
         Ok(())
-    }
-
-    /// Counts as lost what a log has left unknown, unless the selectors leave it out whatever it is.
-    fn unknown(&mut self, inputs: &Inputs) -> Result<()> {
-        for loss in inputs.replayed.iter().flat_map(|replayed| &replayed.losses) {
-            self.leave_behind(loss);
-        }
-        let Options { selector, drop, .. } = self.options;
-        unknown::each(inputs, |db, name| {
-            let is_named = selector.accepts_name(db, name);
-            if is_named != *drop || (is_named && selector.looks_beyond_names()) {
-                self.account.losses.add("these keys are unknown, and are left out", || Some(key_path(db, name)));
-            }
-            Ok(())
-        })
     }
 
     fn format(&self) -> Format {

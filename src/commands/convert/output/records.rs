@@ -7,7 +7,6 @@ use crate::rdb::format::op;
 use crate::rdb::module::{self, Module};
 use crate::rdb::record::SCRIPT_FIELD;
 use crate::rdb::release::Server;
-use crate::source::tail::{self, Tail};
 use crate::text::lua;
 use crate::text::script::ScriptId;
 
@@ -92,23 +91,5 @@ impl Output<'_, '_> {
         self.out.byte(op::MODULE_AUX)?;
         self.out.length(aux.id)?;
         aux.items.pieces(&mut |piece| self.out.raw(piece))
-    }
-
-    pub(super) fn tail(&mut self, tail: Tail) {
-        match tail {
-            Tail::Commands => {
-                self.leave_behind("commands follow the dump, and are not carried over; --replay applies them")
-            }
-            Tail::Dump { at } => self.leave_behind(&format!(
-                "{}, and is not carried over; {}",
-                tail::second_dump(at),
-                tail::how_to_split(at)
-            )),
-            _ => {
-                if let Some(warning) = tail.warning() {
-                    self.account.warnings.add(format!("warning: {warning}"), || None);
-                }
-            }
-        }
     }
 }

@@ -1,0 +1,48 @@
+//! The one place where what an answer lacks becomes sentences and an exit code.
+
+use super::terminal::tell;
+use crate::failure::{Failure, Result, code};
+use crate::gaps::{Gaps, WithGaps};
+
+/// Lets `present` print the answer, and then says what that lacks.
+///
+/// The exit codes 0 and 1 promise a complete answer, so a gap turns either of them into 6.
+pub fn conclude<T>(answer: WithGaps<T>, present: impl FnOnce(T, &Gaps) -> Result<()>) -> Result<()> {
+    let (value, gaps) = answer.into_parts();
+    let presented = present(value, &gaps);
+    report(&gaps);
+    match presented {
+        Err(failure) if failure.code > code::NO_MATCH => Err(failure),
+        _ if !gaps.found.is_empty() => Err(Failure::refused("")),
+        presented => presented,
+    }
+}
+
+/// Returns what a command needs in order to write, unless that has a gap. `refusal` is the failure to give then. Without
+/// one, the user has accepted the gaps.
+pub fn before_writing<T>(answer: WithGaps<T>, refusal: Option<Failure>) -> Result<T> {
+    let (value, mut gaps) = answer.into_parts();
+    if refusal.is_none() {
+        gaps.excuse(|_| true);
+    }
+    report(&gaps);
+    match refusal {
+        Some(refusal) if !gaps.found.is_empty() => Err(refusal),
+        _ => Ok(value),
+    }
+}
+
+/// Prints gaps as warnings, for a command whose result does not depend on them.
+pub fn warn_of(mut gaps: Gaps) {
+    gaps.excuse(|_| true);
+    report(&gaps);
+}
+
+fn report(gaps: &Gaps) {
+    let notes = gaps.notes.iter().map(|note| format!("warning: {note:#}"));
+    for sentence in notes.chain(gaps.found.iter().map(|gap| format!("incomplete: {gap:#}"))) {
+        for line in sentence.lines() {
+            tell(line);
+        }
+    }
+}

@@ -1,0 +1,167 @@
+//! The one way to open anything: finding the files at a location, and making a dataset of them.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use super::cluster::NodesFile;
+use super::shards::{self, Shard};
+use super::{Dataset, copies};
+use crate::aof::detect::{self, ServerFiles};
+use crate::aof::{self, Commands, Log};
+use crate::gaps::{Gap, Gaps};
+use crate::rdb::{Error, Fault, Result};
+use crate::source::input::{Input, Opening};
+use crate::source::location::{EntryKind, Location};
+use crate::sys::filesystem::allow_many_files;
+
+#[derive(Clone, Default)]
+pub struct OpenOptions {
+    pub opening: Opening,
+    pub replay: aof::Options,
+    /// Whether the user knows that shards or files are missing, and wants the answer for those that are there.
+    pub means_part: bool,
+    /// Whether several backups of the same data may be opened together. Their keys then come with a gap.
+    pub takes_copies: bool,
+}
+
+/// The files at a location. They are open, but no key has been read and no command has been replayed.
+pub struct Backup {
+    /// The files of each server, with its shard if the location is a directory of them. There is at least one.
+    servers: Vec<(Option<Shard>, ServerFiles)>,
+    location: Location,
+    nodes_file: Option<Arc<NodesFile>>,
+    gaps: Gaps,
+}
+
+/// An RDB file of a backup: a dump, a shard or the base of an AOF.
+pub struct StoredDump<'a> {
+    pub input: &'a Input,
+    pub path: Arc<Path>,
+    /// What tells it from the other files of the backup, if there may be any.
+    pub label: Option<String>,
+}
+
+/// Why the options for a replay do not fit a backup.
+#[derive(Clone, Copy, Debug)]
+pub enum Misfit {
+    CommandsLeftOut,
+    NoCommands,
+    SomeShardsHaveNoCommands,
+    SeveralLogs,
+    NoLogToSalvage,
+}
+
+impl Backup {
+    pub fn find(location: &Location, options: &OpenOptions) -> Result<Self> {
+        let open = |location: &Location| detect::open(location, options.opening, &options.replay);
+        let mut backup =
+            Self { servers: Vec::new(), location: location.clone(), nodes_file: None, gaps: Gaps::default() };
+        if !location.is(EntryKind::Directory) || detect::are_files_of_log(&location.entries()?) {
+            backup.servers.push((None, open(location)?));
+            return Ok(backup);
+        }
+        allow_many_files();
+        let listing = shards::list(location, options.replay.commands())?;
+        if listing.shards.is_empty() {
+            let unread = listing.gaps.found.first().map(|gap| gap.to_string());
+            let advice = unread.unwrap_or("give an RDB file, or a directory of them".into());
+            return Err(Error::new(Fault::Foreign("it is a directory with no *.rdb file".into())).advise(advice));
+        }
+        // The one AOF in a server's data directory is the same as that AOF given by itself.
+        let is_lone_log = listing.shards.len() == 1 && listing.has_logs;
+        for shard in listing.shards {
+            let in_shard = |mut error: Error| {
+                let file = error.take_file().unwrap_or(shard.path.clone());
+                error.in_file(Some(file))
+            };
+            let mut files = open(&location.with_path(&shard.path)).map_err(in_shard)?;
+            if let ServerFiles::Dump(input) = &mut files {
+                input.path_in_errors.get_or_insert(shard.path.clone());
+            }
+            backup.servers.push(((!is_lone_log).then_some(shard), files));
+        }
+        backup.nodes_file = listing.nodes_files.iter().find_map(NodesFile::read).map(Arc::new);
+        backup.gaps = listing.gaps;
+        Ok(backup)
+    }
+
+    pub fn dumps(&self) -> Vec<StoredDump<'_>> {
+        let mut dumps = Vec::new();
+        for (shard, files) in &self.servers {
+            let shard_name = shard.as_ref().map(|shard| shard.name.to_string());
+            match files {
+                ServerFiles::Dump(input) => {
+                    let path = input.path_in_errors.as_ref().unwrap_or(&self.location.path).clone();
+                    dumps.push(StoredDump { input, path, label: shard_name });
+                }
+                ServerFiles::Log(log) => {
+                    let base = &log.files[0].location;
+                    let label = shard_name.or(Some(base.name()));
+                    dumps.extend(log.dump().map(|input| StoredDump { input, path: base.path.clone(), label }));
+                }
+            }
+        }
+        dumps
+    }
+
+    pub fn logs(&self) -> Vec<&Log> {
+        let logs = self.servers.iter().filter_map(|(_, files)| match files {
+            ServerFiles::Log(log) => Some(&**log),
+            ServerFiles::Dump(_) => None,
+        });
+        logs.collect()
+    }
+
+    /// Returns the file that the user has named, if that is all there is. It need not be a dump.
+    pub fn single_file(&self) -> Option<StoredDump<'_>> {
+        self.dumps().pop().filter(|dump| dump.label.is_none())
+    }
+
+    /// Returns what was left out of a directory.
+    pub fn gaps(&self) -> Gaps {
+        self.gaps.clone()
+    }
+
+    /// Tells why some of the options would do nothing here, or only a part of what they say.
+    pub fn misfit(&self, options: &aof::Options) -> Option<Misfit> {
+        match self.logs().len() {
+            0 if options.leaves_out() && options.commands == Commands::Never => Some(Misfit::CommandsLeftOut),
+            0 if options.leaves_out() => Some(Misfit::NoCommands),
+            0 if options.salvages => Some(Misfit::NoLogToSalvage),
+            logs if logs < self.servers.len() && options.leaves_out() => Some(Misfit::SomeShardsHaveNoCommands),
+            2.. if options.has_numbers() => Some(Misfit::SeveralLogs),
+            _ => None,
+        }
+    }
+
+    /// Replays any AOFs. `progress` hears how far that has come, from 0 to 1.
+    pub fn load(&self, options: &OpenOptions, progress: &mut dyn FnMut(f64)) -> Result<Dataset> {
+        let mut dataset = Dataset::empty(self.nodes_file.clone(), self.gaps.clone());
+        for (number, (shard, files)) in self.servers.iter().enumerate() {
+            let log = match files {
+                ServerFiles::Dump(input) => {
+                    dataset.add_dump(shard.clone(), input.clone());
+                    continue;
+                }
+                ServerFiles::Log(log) => log,
+            };
+            let of_all = &mut |fraction: f64| progress((number as f64 + fraction) / self.servers.len() as f64);
+            let replayed = aof::replay(log, &options.replay, of_all).map_err(|mut error| {
+                let file = error.take_file().or(shard.as_ref().map(|shard| shard.path.clone()));
+                error.in_file(file)
+            })?;
+            dataset.add_replay(shard.clone(), log, replayed);
+        }
+        if let Some(copies) = copies::find(&dataset) {
+            if !options.takes_copies {
+                return Err(Error::new(Fault::Partial(copies.to_string())));
+            }
+            dataset.known_gaps.add(copies);
+        }
+        if options.means_part {
+            dataset.means_part = true;
+            let _meant = dataset.known_gaps.take(Gap::is_of_missing_files);
+        }
+        Ok(dataset)
+    }
+}
