@@ -1,42 +1,21 @@
 //! The RDB format: records, containers, LZF and CRC; skip, decode and encode.
 //! It knows nothing of keys as a set, or of paths.
 
-pub mod crc;
-pub mod decode;
-pub mod deferred;
-pub mod duplicates;
-pub mod element;
-pub mod encode;
+mod containers;
 pub mod error;
-pub mod format;
-pub mod key_meta;
-pub mod keydb;
-pub mod kind;
-pub mod layout;
-pub mod listpack;
-pub mod lzf;
-pub mod module;
-pub mod packed;
-pub mod pages;
-pub mod payload;
-pub mod reader;
-pub mod record;
-pub mod rejson;
-pub mod release;
-pub mod short_key;
-pub mod skip;
+mod formats;
+mod modules;
+mod records;
 pub mod slot;
-pub mod source;
-pub mod stream;
-pub mod stream_node;
-pub mod string;
-pub mod template;
-pub mod time_series;
-pub mod transcode;
-pub mod validate;
-pub mod vector_set;
-pub mod writer;
-pub mod ziplist;
+mod values;
+mod wire;
+
+pub use containers::{listpack, packed, ziplist};
+pub use formats::{format, kind, layout, release};
+pub use modules::{module, rejson, time_series, vector_set};
+pub use records::{key_meta, keydb, payload, record, short_key};
+pub use values::{decode, duplicates, element, encode, skip, stream, stream_node, template, transcode, validate};
+pub use wire::{crc, deferred, lzf, pages, reader, source, string, writer};
 
 pub use decode::{Encoded, StoredValue};
 pub use element::{Data, Element, Elements, Extra, Name, Position, StreamId, Value};

@@ -1,0 +1,175 @@
+//! Format facts that the reader and the writer share: dialects, versions and opcodes.
+
+use std::fmt;
+
+use super::layout::Layout;
+use super::release::{Product, Release};
+use crate::rdb::containers::listpack::Backlen;
+use crate::rdb::error::{Error, Fault, Result, quoted};
+
+pub const HEADER_LEN: usize = 9;
+pub const NEWEST_REDIS: u16 = 15;
+/// Valkey counts its own versions from here.
+pub const FIRST_VALKEY: u16 = 80;
+pub const NEWEST_VALKEY: u16 = 81;
+/// Servers keep the db number in a C `int`.
+pub const MAX_DB: u32 = i32::MAX as u32;
+/// Dragonfly counts element expiries in seconds from this Unix time.
+pub const DRAGONFLY_EPOCH: i64 = 1_675_209_600;
+
+pub mod op {
+    pub const EOF: u8 = 255;
+    pub const SELECT_DB: u8 = 254;
+    pub const EXPIRE_S: u8 = 253;
+    pub const EXPIRE_MS: u8 = 252;
+    pub const RESIZE_DB: u8 = 251;
+    pub const AUX: u8 = 250;
+    pub const FREQ: u8 = 249;
+    pub const IDLE: u8 = 248;
+    pub const MODULE_AUX: u8 = 247;
+    pub const FUNCTION_PRE_GA: u8 = 246;
+    pub const FUNCTION: u8 = 245;
+    pub const SLOT_INFO: u8 = 244;
+    /// KEY_META in Redis files, SLOT_IMPORT in Valkey files.
+    pub const KEY_META: u8 = 243;
+    pub const HASH_TEMPLATE: u8 = 242;
+    pub const DRAGONFLY_MASK: u8 = 220;
+    pub const ENTERPRISE_SLOT: u8 = 121;
+    pub const ENTERPRISE_RAM_LRU: u8 = 107;
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Dialect {
+    Redis,
+    Valkey,
+    /// A `REDIS0009` header with newer and private types; known by the aux field `df-ver`.
+    Dragonfly,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Format {
+    pub dialect: Dialect,
+    pub version: u16,
+    /// The listpack back-length form that the file's server reads, where that is known.
+    pub backlen: Option<Backlen>,
+    /// The release that wrote the file, or that it is written for, where that is known.
+    pub release: Option<&'static Release>,
+}
+
+impl Format {
+    pub const fn redis(version: u16) -> Self {
+        Self { dialect: Dialect::Redis, version, backlen: None, release: None }
+    }
+
+    pub const fn valkey(version: u16) -> Self {
+        Self { dialect: Dialect::Valkey, ..Self::redis(version) }
+    }
+
+    /// The format of a version number that comes without a header, as in a `DUMP` payload.
+    pub const fn of_version(version: u16) -> Self {
+        if version >= FIRST_VALKEY { Self::valkey(version) } else { Self::redis(version) }
+    }
+
+    pub fn from_header(header: &[u8]) -> Result<Self> {
+        let digits = |prefix: &[u8]| -> Option<u16> {
+            let rest = header.get(..HEADER_LEN)?.strip_prefix(prefix)?;
+            rest.iter().try_fold(0u16, |n, b| b.is_ascii_digit().then(|| n * 10 + u16::from(b - b'0')))
+        };
+        match (digits(b"REDIS"), digits(b"VALKEY")) {
+            (Some(version @ 1..), _) => Ok(Self::redis(version)),
+            (_, Some(version @ FIRST_VALKEY..)) => Ok(Self::valkey(version)),
+            _ => Err(Error::new(Fault::Foreign(format!(
+                "it is not an RDB file: it starts with {}, not REDIS or VALKEY and a version",
+                quoted(&header[..header.len().min(HEADER_LEN)])
+            )))),
+        }
+    }
+
+    /// The format itself, or for one that is newer than rdbfs the newest of its dialect that rdbfs knows.
+    pub fn nearest_known(self) -> Self {
+        let newest = if self.dialect == Dialect::Valkey { NEWEST_VALKEY } else { NEWEST_REDIS };
+        Self { version: self.version.min(newest), ..self }
+    }
+
+    pub fn is_known(self) -> bool {
+        self == self.nearest_known()
+    }
+
+    /// Takes in what an aux field says about the server that wrote the file.
+    pub fn learn(&mut self, name: &[u8], value: &[u8]) {
+        match name {
+            b"df-ver" if self.dialect == Dialect::Redis => self.dialect = Dialect::Dragonfly,
+            // Some Valkey releases also state the Redis version that they are like.
+            b"redis-ver" if self.release.is_none_or(|release| release.product == Product::Redis) => {
+                self.backlen = Product::Redis.backlen(value);
+                self.release = Release::that_wrote(Product::Redis, value, *self);
+            }
+            b"valkey-ver" => {
+                self.backlen = Product::Valkey.backlen(value);
+                self.release = Release::that_wrote(Product::Valkey, value, *self);
+            }
+            _ => {}
+        }
+    }
+
+    /// The release that whatever is written into a file of this format must suit.
+    pub fn server(self) -> &'static Release {
+        self.release.unwrap_or_else(|| Release::oldest_for(self))
+    }
+
+    /// The Redis version whose types and opcodes this format has in common with Redis.
+    pub fn redis_level(self) -> u16 {
+        if self.dialect == Dialect::Valkey { 11 } else { self.version }
+    }
+
+    pub fn has_checksum(self) -> bool {
+        self.version >= 5
+    }
+
+    pub fn has_functions(self) -> bool {
+        self.redis_level() >= 10
+    }
+
+    pub fn has_templates(self) -> bool {
+        self.redis_level() >= 15
+    }
+
+    /// Whether a file of this format may hold the layout.
+    pub fn holds(self, layout: Layout) -> bool {
+        use Layout::*;
+        let dragonfly = self.dialect == Dialect::Dragonfly;
+        match layout {
+            HashTtlValkey => self.dialect == Dialect::Valkey,
+            PathHash => self.dialect == Dialect::Valkey && self.version >= 81,
+            DragonflyJson | DragonflyHash | DragonflySet => dragonfly,
+            HashListpack | ZsetListpack | Quicklist | Stream(3) if dragonfly => true,
+            KeydbCron | HashTtlPreGa | HashListpackTtlPreGa => false,
+            _ => layout.since() <= self.redis_level(),
+        }
+    }
+
+    /// Dragonfly names itself only from 1.26 on.
+    pub fn may_be_dragonfly(self) -> bool {
+        self.version == 9 || self.dialect == Dialect::Dragonfly
+    }
+
+    /// The format that a value of this layout shows its file to have.
+    pub fn shown_by(self, layout: Layout) -> Self {
+        let dragonfly = Self { dialect: Dialect::Dragonfly, ..self };
+        if self.may_be_dragonfly() && !self.holds(layout) && dragonfly.holds(layout) { dragonfly } else { self }
+    }
+
+    /// The newest stream layout that the format has.
+    pub fn stream_level(self) -> Option<u8> {
+        (1..=5).rev().find(|level| self.holds(Layout::Stream(*level)))
+    }
+}
+
+impl fmt::Display for Format {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.dialect {
+            Dialect::Valkey => write!(f, "VALKEY{:03}", self.version),
+            _ => write!(f, "REDIS{:04}", self.version),
+        }
+    }
+}

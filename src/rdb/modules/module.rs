@@ -1,0 +1,233 @@
+//! Module values: tagged items that can be skipped and copied without the module.
+
+use std::io::Write;
+
+use crate::rdb::error::{Error, Result};
+use crate::rdb::formats::layout::Layout;
+use crate::rdb::wire::reader::{LARGE_STRING, Reader};
+use crate::rdb::wire::source::{Source, Spill};
+use crate::rdb::wire::string::{LargeText, Text};
+
+const ALPHABET: &[u8; 64] = b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_";
+
+pub mod tag {
+    pub const END: u64 = 0;
+    pub const SIGNED: u64 = 1;
+    pub const UNSIGNED: u64 = 2;
+    pub const FLOAT: u64 = 3;
+    pub const DOUBLE: u64 = 4;
+    pub const STRING: u64 = 5;
+}
+
+/// KeyDB's cron jobs are no module's, but are just as opaque, so they go by this name.
+pub const KEYDB_CRON: u64 = id_of(b"KeyDBcron").expect("nine module characters");
+
+/// Stands in for a key that is [unknown](super::Fault::Unknown), with the cause as its item. No file gets one.
+pub const UNKNOWN_KEY: u64 = id_of(b"rdbfs-unk").expect("nine module characters");
+
+/// The id, with encoding version 0, of a module name of nine characters.
+pub const fn id_of(name: &[u8]) -> Option<u64> {
+    if name.len() != 9 {
+        return None;
+    }
+    let mut id = 0;
+    let mut i = 0;
+    while i < 9 {
+        let mut digit = 0;
+        while ALPHABET[digit] != name[i] {
+            digit += 1;
+            if digit == 64 {
+                return None;
+            }
+        }
+        id = id << 6 | digit as u64;
+        i += 1;
+    }
+    Some(id << 10)
+}
+
+pub fn name_of(id: u64) -> String {
+    (0..9).map(|i| char::from(ALPHABET[(id >> (58 - 6 * i)) as usize & 63])).collect()
+}
+
+pub fn encver_of(id: u64) -> u64 {
+    id & 1023
+}
+
+/// A module's value, or its aux record.
+#[derive(Clone, Debug)]
+pub struct Module {
+    pub id: u64,
+    /// Everything after the id, as stored.
+    pub items: Text<'static>,
+}
+
+impl Module {
+    /// A copy that needs nothing of its file.
+    pub fn detached(&self) -> Result<Self> {
+        let mut spill = Spill::default();
+        self.items.pieces(&mut |piece| Ok(spill.write_all(piece)?))?;
+        Ok(Self { id: self.id, items: Text::from_spill(spill)? })
+    }
+
+    /// Takes the bytes from the reader's position to `end` as the items.
+    pub fn read(reader: &mut Reader, id: u64, end: u64) -> Result<Self> {
+        let at = reader.offset();
+        let len = end - at;
+        if len <= LARGE_STRING {
+            return Ok(Self { id, items: reader.take(len)?.to_vec().into() });
+        }
+        reader.seek(end)?;
+        let large = LargeText { source: reader.source().clone(), at, len, packed: None };
+        Ok(Self { id, items: Text::Large(large.into()) })
+    }
+
+    pub fn is_of(&self, name: &str) -> bool {
+        id_of(name.as_bytes()) == Some(self.id & !1023)
+    }
+
+    pub fn reader(&self) -> Result<ItemReader> {
+        let reader = match &self.items {
+            Text::Large(large) if large.packed.is_none() => Reader::new(large.source.clone(), large.at),
+            held => Reader::new(Source::memory(held.load()?.into_owned()), 0),
+        };
+        Ok(ItemReader { reader, id: self.id })
+    }
+
+    /// Visits each item's tag and decoded bytes. A KeyDB cron job counts as one string.
+    pub fn each_item(&self, visit: &mut dyn FnMut(u64, &Text<'_>) -> Result<()>) -> Result<()> {
+        if self.id == KEYDB_CRON {
+            return visit(tag::STRING, &self.items);
+        }
+        let mut reader = self.reader()?.reader;
+        loop {
+            match reader.length()? {
+                tag::SIGNED | tag::UNSIGNED => visit(tag::UNSIGNED, &Text::Borrowed(&reader.length()?.to_le_bytes()))?,
+                tag::FLOAT => visit(tag::FLOAT, &Text::Borrowed(reader.take(4)?))?,
+                tag::DOUBLE => visit(tag::DOUBLE, &Text::Borrowed(reader.take(8)?))?,
+                tag::STRING => visit(tag::STRING, &reader.text(&mut Vec::new())?)?,
+                _ => return Ok(()),
+            }
+        }
+    }
+
+    /// Whether one of its items is exactly this string.
+    pub fn has_string(&self, wanted: &[u8]) -> Result<bool> {
+        let mut is_found = false;
+        self.each_item(&mut |kind, item| {
+            is_found |= kind == tag::STRING && item.held() == Some(wanted);
+            Ok(())
+        })?;
+        Ok(is_found)
+    }
+
+    /// Whether this aux record is one that a server expects before the keys.
+    pub fn is_before_keys(&self) -> bool {
+        // The first item says when the record is loaded.
+        let mut when = None;
+        let walked = self.each_item(&mut |_, item| {
+            if when.is_none() {
+                when = item.held().and_then(|bytes| bytes.first().copied());
+            }
+            Ok(())
+        });
+        walked.is_ok() && when == Some(1)
+    }
+
+    pub fn layout(&self) -> Layout {
+        if self.id == KEYDB_CRON { Layout::KeydbCron } else { Layout::Module }
+    }
+}
+
+/// Reads the items of a module whose layout is known.
+pub struct ItemReader {
+    pub reader: Reader,
+    id: u64,
+}
+
+impl ItemReader {
+    pub fn bad(&self, why: &str) -> Error {
+        Error::damaged(format!("a value of the module type {} {why}", name_of(self.id)))
+    }
+
+    fn expect(&mut self, wanted: u64) -> Result<()> {
+        if self.reader.length()? == wanted { Ok(()) } else { Err(self.bad("has an item of the wrong kind")) }
+    }
+
+    pub fn unsigned(&mut self) -> Result<u64> {
+        self.expect(tag::UNSIGNED)?;
+        self.reader.length()
+    }
+
+    pub fn string(&mut self) -> Result<Vec<u8>> {
+        self.expect(tag::STRING)?;
+        self.reader.owned_string()
+    }
+
+    /// A string that may be too large to hold.
+    pub fn text<'a>(&'a mut self, scratch: &'a mut Vec<u8>) -> Result<Text<'a>> {
+        self.expect(tag::STRING)?;
+        self.reader.text(scratch)
+    }
+
+    pub fn double(&mut self) -> Result<f64> {
+        self.expect(tag::DOUBLE)?;
+        Ok(f64::from_le_bytes(self.reader.array()?))
+    }
+
+    /// Passes the next item if it is a number, and tells whether it was.
+    pub fn skip_number(&mut self) -> Result<bool> {
+        let at = self.reader.offset();
+        match self.reader.length()? {
+            tag::SIGNED | tag::UNSIGNED => drop(self.reader.length()?),
+            tag::FLOAT => self.reader.skip(4)?,
+            tag::DOUBLE => self.reader.skip(8)?,
+            _ => return self.reader.seek(at).map(|()| false),
+        }
+        Ok(true)
+    }
+
+    /// Passes numbers, up to the next string or the end.
+    pub fn skip_numbers(&mut self) -> Result<()> {
+        while self.skip_number()? {}
+        Ok(())
+    }
+
+    pub fn end(&mut self) -> Result<()> {
+        self.expect(tag::END)
+    }
+}
+
+pub fn skip_items(reader: &mut Reader) -> Result<()> {
+    loop {
+        let at = reader.offset();
+        match reader.length()? {
+            tag::END => return Ok(()),
+            tag::SIGNED | tag::UNSIGNED => {
+                reader.length()?;
+            }
+            tag::FLOAT => reader.skip(4)?,
+            tag::DOUBLE => reader.skip(8)?,
+            tag::STRING => reader.skip_string()?,
+            other => return Err(Error::damaged(format!("{other} is no kind of module item")).at(at)),
+        }
+    }
+}
+
+/// The modules that are often met, by the names that a server lists, with their types.
+const KNOWN_MODULES: [(&str, &[&str]); 7] = [
+    ("ReJSON", &["ReJSON-RL"]),
+    ("json", &["ReJSON-RL"]),
+    ("bf", &["MBbloom--", "MBbloomCF", "CMSk-TYPE", "TopK-TYPE", "TDIS-TYPE", "bloomfltr"]),
+    ("timeseries", &["TSDB-TYPE"]),
+    ("vectorset", &["vectorset"]),
+    ("search", &[]),
+    ("lua", &[]),
+];
+
+/// Whether a server with these modules may have a type. It does not tell its types, so an unknown module may have any.
+pub fn may_be_among(type_name: &str, modules: &[String]) -> bool {
+    modules.iter().any(|module| {
+        KNOWN_MODULES.iter().find(|(known, _)| known == module).is_none_or(|(_, types)| types.contains(&type_name))
+    })
+}

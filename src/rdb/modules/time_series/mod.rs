@@ -1,0 +1,177 @@
+//! RedisTimeSeries values. One holds its own key's name, and those of the series that compaction rules link it to. A
+//! server believes them when it loads a file, so they have to follow a key that is renamed.
+
+mod samples;
+
+use std::ops::Range;
+
+use super::module::{self, ItemReader, Module, tag};
+use crate::rdb::error::{Error, Result};
+use crate::rdb::formats::format::Format;
+use crate::rdb::wire::source::Spill;
+use crate::rdb::wire::string::Text;
+use crate::rdb::wire::writer::Writer;
+
+pub const MODULE: &str = "TSDB-TYPE";
+pub const NEWEST_ENCODING: u64 = 9;
+/// Min, max and range, whose state had a string before encoding 6.
+const EXTREMES: [u64; 3] = [1, 2, 8];
+
+/// A key's name, and the bytes of its item.
+pub struct Mention {
+    pub name: Vec<u8>,
+    place: Range<u64>,
+}
+
+pub struct Rule {
+    pub destination: Mention,
+    /// In milliseconds, as the other times here.
+    pub bucket: u64,
+    pub alignment: u64,
+    pub aggregation: u64,
+}
+
+#[derive(Default)]
+pub struct Settings {
+    pub retention: u64,
+    options: u64,
+    pub duplicate_policy: u64,
+    /// How close a sample must be to the last to be ignored.
+    pub ignored_time: u64,
+    pub ignored_value: f64,
+    pub source: Option<Mention>,
+    pub labels: Vec<(Vec<u8>, Vec<u8>)>,
+    pub rules: Vec<Rule>,
+}
+
+pub struct Series {
+    id: u64,
+    /// It has stopped before the state of the last rule.
+    items: ItemReader,
+    /// Where the items are.
+    extent: Range<u64>,
+    own: Mention,
+    pub settings: Settings,
+}
+
+fn mention(items: &mut ItemReader) -> Result<Mention> {
+    let start = items.reader.offset();
+    Ok(Mention { name: items.string()?, place: start..items.reader.offset() })
+}
+
+impl Series {
+    pub fn read(value: &Module) -> Result<Self> {
+        let encoding = module::encver_of(value.id);
+        if encoding > NEWEST_ENCODING {
+            return Err(Error::unfit(format!("the names inside a time series of encoding {encoding} cannot be found")));
+        }
+        let mut items = value.reader()?;
+        let start = items.reader.offset();
+        let own = mention(&mut items)?;
+        let settings = Settings::read(&mut items, encoding)?;
+        Ok(Self { id: value.id, items, extent: start..start + value.items.size(), own, settings })
+    }
+
+    pub fn name(&self) -> &[u8] {
+        &self.own.name
+    }
+
+    pub fn links(&self) -> impl Iterator<Item = &[u8]> {
+        self.settings.links().map(|link| &link.name[..])
+    }
+
+    /// The value with this name, and with each link's name as `relink` gives it.
+    pub fn renamed(self, name: &[u8], relink: impl Fn(&[u8]) -> Vec<u8>) -> Result<Module> {
+        let mut spill = Spill::default();
+        let mut out = Writer::new(&mut spill, Format::redis(9), false);
+        let links = self.settings.links().map(|link| (link, relink(&link.name)));
+        let mut reader = self.items.reader;
+        reader.seek(self.extent.start)?;
+        for (mention, name) in [(&self.own, name.to_vec())].into_iter().chain(links) {
+            reader.pass(mention.place.start - reader.offset(), &mut |piece| out.raw(piece))?;
+            out.length(tag::STRING)?;
+            out.string(&name)?;
+            reader.seek(mention.place.end)?;
+        }
+        reader.pass(self.extent.end - reader.offset(), &mut |piece| out.raw(piece))?;
+        Ok(Module { id: self.id, items: Text::from_spill(spill)? })
+    }
+
+    pub fn each_sample(mut self, visit: samples::Visit<'_>) -> Result<()> {
+        let encoding = module::encver_of(self.id);
+        if let Some(rule) = self.settings.rules.last() {
+            skip_last_state(&mut self.items, rule.aggregation, encoding)?;
+        }
+        samples::read(&mut self.items, encoding, self.settings.options, visit)
+    }
+}
+
+impl Settings {
+    /// Its source, and the destinations of its rules.
+    fn links(&self) -> impl Iterator<Item = &Mention> {
+        self.source.iter().chain(self.rules.iter().map(|rule| &rule.destination))
+    }
+
+    /// Reads on from the series' own name.
+    fn read(items: &mut ItemReader, encoding: u64) -> Result<Self> {
+        let since = |first: u64, items: &mut ItemReader| if encoding >= first { items.unsigned() } else { Ok(0) };
+        let mut settings = Self { retention: items.unsigned()?, ..Self::default() };
+        let _chunk_size = items.unsigned()?;
+        settings.options = since(1, items)?;
+        if encoding >= 2 {
+            let (_last_time, _last_value, _count) = (items.unsigned()?, items.double()?, items.unsigned()?);
+            settings.duplicate_policy = since(3, items)?;
+            let has_source = items.unsigned()? != 0;
+            if has_source {
+                settings.source = Some(mention(items)?);
+            }
+        }
+        if encoding >= 8 {
+            (settings.ignored_time, settings.ignored_value) = (items.unsigned()?, items.double()?);
+        }
+        for _label in 0..items.unsigned()? {
+            settings.labels.push((items.string()?, items.string()?));
+        }
+        for _rule in 0..items.unsigned()? {
+            if let Some(before) = settings.rules.last() {
+                items.skip_numbers()?;
+                skip_string_of_extremes(items, before.aggregation, encoding)?;
+            }
+            let (destination, bucket) = (mention(items)?, items.unsigned()?);
+            settings.rules.push(Rule {
+                destination,
+                bucket,
+                alignment: since(6, items)?,
+                aggregation: items.unsigned()?,
+            });
+        }
+        Ok(settings)
+    }
+}
+
+fn skip_string_of_extremes(items: &mut ItemReader, aggregation: u64, encoding: u64) -> Result<()> {
+    if encoding < 6 && EXTREMES.contains(&aggregation) {
+        items.string()?;
+    }
+    Ok(())
+}
+
+/// Numbers follow the last rule's state, so its end cannot be found without knowing its aggregation.
+fn skip_last_state(items: &mut ItemReader, aggregation: u64, encoding: u64) -> Result<()> {
+    let numbers = match aggregation {
+        1 | 2 | 8 => 2,
+        3 | 5 | 7 | 14 | 15 => 1 + u64::from((3..=6).contains(&encoding)),
+        4 => 2 + u64::from(encoding >= 4),
+        6 => 1 + u64::from(encoding >= 3),
+        9..=12 => 3,
+        13 => 10,
+        _ => return Err(items.bad("has a rule with an unknown aggregation")),
+    };
+    // The start of the current bucket comes first, and then whether it has valid samples.
+    for _ in 0..1 + u64::from(encoding >= 9) + numbers {
+        if !items.skip_number()? {
+            return Err(items.bad("has a rule whose state is too short"));
+        }
+    }
+    skip_string_of_extremes(items, aggregation, encoding)
+}

@@ -1,0 +1,174 @@
+//! Vector sets: named vectors, and the graph of links by which a server searches them.
+//!
+//! A server saves the elements in the reverse of the order that it loaded them in, and sorts their links as it loads.
+
+use std::collections::HashSet;
+use std::hash::BuildHasher;
+
+use super::module::{self, ItemReader, Module};
+use crate::rdb::error::Result;
+
+pub const MODULE: &str = "vectorset";
+const HAS_PROJECTION: u64 = 1;
+const HAS_ATTRIBUTES: u64 = 2;
+const MAX_DIMENSIONS: u64 = 1 << 16;
+/// The most links that a set can be told to make for an element; a layer has room for up to four times that.
+const MAX_LINKS: u64 = 4096;
+const NEWEST_NODE_VERSION: u64 = 1;
+
+#[derive(Clone, Copy, Hash)]
+pub enum Quantisation {
+    None,
+    Int8,
+    Binary,
+}
+
+/// What a set's elements have in common.
+#[derive(Hash)]
+pub struct Header {
+    pub dimensions: u64,
+    pub count: u64,
+    pub quantisation: Quantisation,
+    /// How many links an element is given.
+    links: u64,
+    has_attributes: bool,
+    /// The dimensions of the input, and the matrix that reduces it.
+    pub projection: Option<(u64, Vec<u8>)>,
+}
+
+/// An element as clients see it.
+#[derive(Hash)]
+pub struct Vector {
+    pub name: Vec<u8>,
+    pub attributes: Vec<u8>,
+    pub components: Vec<u8>,
+    /// The norm and the range by which the components are scaled.
+    scale: u64,
+}
+
+/// What the elements so far say of the graph.
+#[derive(Default)]
+struct Graph {
+    ids: HashSet<u64>,
+    hasher: foldhash::quality::RandomState,
+    /// The XOR of a hash of each link, in which a link and the one back cancel out.
+    unpaired: u64,
+    /// For each layer of the latest node.
+    link_room: Vec<u64>,
+}
+
+pub fn is_known(value: &Module) -> bool {
+    value.is_of(MODULE) && module::encver_of(value.id) == 0
+}
+
+impl Header {
+    pub fn read(items: &mut ItemReader) -> Result<Self> {
+        let (dimensions, count, config) = (items.unsigned()?, items.unsigned()?, items.unsigned()?);
+        let flags = items.unsigned()?;
+        let quantisation = [Quantisation::None, Quantisation::Int8, Quantisation::Binary].get(config as usize & 0xff);
+        let (1..=MAX_DIMENSIONS, Some(&quantisation)) = (dimensions, quantisation) else {
+            return Err(items.bad("has impossible dimensions, or an unknown quantisation"));
+        };
+        let projection = if flags & HAS_PROJECTION != 0 { Some(read_projection(items, dimensions)?) } else { None };
+        let has_attributes = flags & HAS_ATTRIBUTES != 0;
+        Ok(Self { dimensions, count, quantisation, links: config >> 8, has_attributes, projection })
+    }
+
+    fn vector_size(&self) -> u64 {
+        match self.quantisation {
+            Quantisation::None => 4 * self.dimensions,
+            Quantisation::Int8 => self.dimensions,
+            Quantisation::Binary => 8 * self.dimensions.div_ceil(64),
+        }
+    }
+}
+
+impl Vector {
+    /// The components as `VEMB` gives them.
+    pub fn values(&self, header: &Header) -> impl Iterator<Item = f32> {
+        let (norm, range) = (f32::from_bits(self.scale as u32), f32::from_bits((self.scale >> 32) as u32));
+        (0..header.dimensions as usize).map(move |index| match header.quantisation {
+            Quantisation::None => f32::from_le_bytes(self.components.as_chunks().0[index]) * norm,
+            Quantisation::Int8 => f32::from(self.components[index] as i8) * range / 127.0 * norm,
+            Quantisation::Binary if self.components[index / 8] >> (index % 8) & 1 == 1 => 1.0,
+            Quantisation::Binary => -1.0,
+        })
+    }
+}
+
+/// Takes an element, and the room for links in each of its layers.
+type Visit<'v> = &'v mut dyn FnMut(&Vector, &[u64]) -> Result<()>;
+
+/// Visits each element. Fails on what a server refuses.
+pub fn read(value: &Module, visit: Visit<'_>) -> Result<Header> {
+    let items = &mut value.reader()?;
+    let header = Header::read(items)?;
+    let mut graph = Graph::default();
+    let mut names = HashSet::new();
+    for _ in 0..header.count {
+        let name = items.string()?;
+        let attributes = if header.has_attributes { items.string()? } else { Vec::new() };
+        let components = items.string()?;
+        if components.len() as u64 != header.vector_size() {
+            return Err(items.bad("has a vector of the wrong size"));
+        }
+        if !names.insert(name.clone()) {
+            return Err(items.bad("has an element twice"));
+        }
+        let scale = graph.read_node(items)?;
+        visit(&Vector { name, attributes, components, scale }, &graph.link_room)?;
+    }
+    items.end()?;
+    if graph.unpaired != 0 {
+        return Err(items.bad("has a link with none back"));
+    }
+    Ok(header)
+}
+
+fn read_projection(items: &mut ItemReader, dimensions: u64) -> Result<(u64, Vec<u8>)> {
+    let input = items.unsigned()?;
+    let matrix = items.string()?;
+    if !(1..=MAX_DIMENSIONS).contains(&input) || matrix.len() as u64 != 4 * input * dimensions {
+        return Err(items.bad("has a projection of the wrong size"));
+    }
+    Ok((input, matrix))
+}
+
+impl Graph {
+    /// Reads an element's place in the graph, and returns its scale.
+    fn read_node(&mut self, items: &mut ItemReader) -> Result<u64> {
+        let stated = items.unsigned()?;
+        let (id, level_and_version) = (items.unsigned()?, items.unsigned()?);
+        let version = level_and_version >> 24 & 0xff;
+        if version > NEWEST_NODE_VERSION || !self.ids.insert(id) {
+            return Err(items.bad("has a node of an unknown version, or two with one ID"));
+        }
+        // The ID, the level and the scale.
+        let mut numbers = 3;
+        self.link_room.clear();
+        for layer in 0..=level_and_version & 0xff {
+            let (count, room) = (items.unsigned()?, items.unsigned()?);
+            if count > room || room > 4 * MAX_LINKS {
+                return Err(items.bad("has a node with too many links"));
+            }
+            self.link_room.push(room);
+            let mut links = HashSet::from([id]);
+            for _ in 0..count {
+                let other = items.unsigned()?;
+                if !links.insert(other) {
+                    return Err(items.bad("has a link twice, or one from a node to itself"));
+                }
+                self.unpaired ^= self.hasher.hash_one((id.min(other), id.max(other), layer));
+            }
+            // From version 1 on, a layer says which of its links is the worst.
+            if version > 0 && items.unsigned()? & 0xffff_ffff >= count && count > 0 {
+                return Err(items.bad("has a node whose worst link is none of its links"));
+            }
+            numbers += 2 + count + version;
+        }
+        if stated != numbers {
+            return Err(items.bad("has a node of the wrong size"));
+        }
+        items.unsigned()
+    }
+}

@@ -1,0 +1,44 @@
+//! Redis's KEY_META record, in which modules attach data to a key: classes, each with module items.
+
+use crate::rdb::error::Result;
+use crate::rdb::modules::module::{self, Module};
+use crate::rdb::wire::reader::Reader;
+use crate::rdb::wire::source::Source;
+
+/// Passes the record's body.
+pub fn skip(reader: &mut Reader) -> Result<()> {
+    for _ in 0..reader.length()? {
+        reader.skip(4)?;
+        module::skip_items(reader)?;
+    }
+    Ok(())
+}
+
+/// Each class's items, with the class as their ID. `record` is empty, or starts with its opcode.
+#[inline]
+pub fn classes(record: &[u8]) -> Result<Vec<Module>> {
+    if record.is_empty() {
+        return Ok(Vec::new());
+    }
+    Reader::new(Source::memory(record.to_vec()), 1).list(|reader| {
+        let class = u32::from_le_bytes(reader.array()?);
+        let start = reader.offset();
+        module::skip_items(reader)?;
+        Ok(Module { id: class.into(), items: reader.since(start)?.to_vec().into() })
+    })
+}
+
+/// The names of the classes that a server may not skip.
+pub fn required_classes(record: &[u8]) -> Result<Vec<String>> {
+    Ok(classes(record)?.iter().filter(|class| class.id & 1 == 0).map(|class| class_name(class.id)).collect())
+}
+
+/// Four characters as in a module's name, except that the alphabet's last two have changed places.
+fn class_name(class: u64) -> String {
+    let swap = |c: char| match c {
+        '-' => '_',
+        '_' => '-',
+        c => c,
+    };
+    module::name_of(class << 32).chars().take(4).map(swap).collect()
+}

@@ -1,0 +1,7 @@
+//! The records of a dump, and `DUMP` payloads: everything that surrounds a value.
+
+pub mod key_meta;
+pub mod keydb;
+pub mod payload;
+pub mod record;
+pub mod short_key;

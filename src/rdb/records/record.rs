@@ -1,0 +1,432 @@
+//! Walking the records of a file.
+//!
+//! A key's record is its prefixes (expiry, idle time and so on), a type byte, the name and the value. The walker stops
+//! before the value; the caller may read any part of it or none, and the next step passes what is left.
+
+use std::sync::Arc;
+
+use super::short_key::ShortKey;
+use super::{key_meta, keydb};
+use crate::rdb::error::{Error, Fault, Result};
+use crate::rdb::formats::format::{Dialect, Format, HEADER_LEN, MAX_DB, op};
+use crate::rdb::formats::kind::Kind;
+use crate::rdb::formats::layout::Layout;
+use crate::rdb::modules::module::{self, Module};
+use crate::rdb::modules::rejson;
+use crate::rdb::values::decode::Encoded;
+use crate::rdb::values::template::Template;
+use crate::rdb::wire::reader::{LARGE_STRING, Reader};
+use crate::rdb::wire::source::Source;
+
+/// What precedes a key's type byte and belongs to the key.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Meta {
+    /// Unix milliseconds.
+    pub expires: Option<i64>,
+    pub idle: Option<u64>,
+    pub freq: Option<u8>,
+    /// Other producers' prefixes, as stored.
+    pub foreign: Vec<u8>,
+    /// Redis's KEY_META record, as stored.
+    pub key_meta: Vec<u8>,
+}
+
+pub const SCRIPT_FIELD: &[u8] = b"lua";
+pub const EVICTION_DATA: &str = "a key's idle time or access counter";
+
+impl Meta {
+    /// Keeps the buffers, for the next key.
+    #[inline]
+    fn clear(&mut self) {
+        self.expires = None;
+        self.idle = None;
+        self.freq = None;
+        self.foreign.clear();
+        self.key_meta.clear();
+    }
+
+    /// Drops what the format has no place for, and names it.
+    pub fn fit(&mut self, format: Format) -> Vec<&'static str> {
+        let mut losses = Vec::new();
+        if format.version < 9 && (self.idle.is_some() || self.freq.is_some()) {
+            self.idle = None;
+            self.freq = None;
+            losses.push(EVICTION_DATA);
+        }
+        if format.redis_level() < 13 && !self.key_meta.is_empty() {
+            self.key_meta.clear();
+            losses.push("a module's metadata on a key");
+        }
+        losses
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct KeyHead {
+    pub db: u32,
+    pub name: Vec<u8>,
+    pub meta: Meta,
+    pub layout: Layout,
+    /// Where the record starts, prefixes included.
+    pub start: u64,
+    pub value_at: u64,
+}
+
+#[derive(Clone, Debug)]
+pub enum Record {
+    /// The walker's `key` describes it.
+    Key,
+    Aux {
+        name: Vec<u8>,
+        value: Vec<u8>,
+    },
+    SelectDb(u32),
+    ResizeDb {
+        keys: u64,
+        expiring: u64,
+    },
+    Function {
+        code: Vec<u8>,
+    },
+    /// A cached script, which is stored as an aux field.
+    Script {
+        code: Vec<u8>,
+    },
+    /// A function from a Redis 7.0 preview, which later servers refuse.
+    PreviewFunction,
+    ModuleAux(Module),
+    Template(Arc<Template>),
+    /// A size hint for a cluster slot, or Redis Enterprise's slot number.
+    SlotHint,
+    SlotImport,
+    /// The stored checksum; 0 if there is none.
+    End {
+        checksum: u64,
+    },
+}
+
+impl Record {
+    /// Whether it gives the size of a cluster's slot, in the form of Redis or of Valkey.
+    pub fn is_slot_hint(&self) -> bool {
+        matches!(self, Self::SlotHint) || matches!(self, Self::Aux { name, .. } if name == b"slot-info")
+    }
+}
+
+/// What a dump's aux fields say of its part in an append-only file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Aof {
+    No,
+    /// Commands may follow in the same file.
+    Preamble,
+    /// Commands may follow in other files.
+    Base,
+}
+
+pub struct Walker {
+    pub reader: Reader,
+    pub format: Format,
+    /// The latest key.
+    pub key: KeyHead,
+    /// Where the latest record starts.
+    pub start: u64,
+    /// The CRC up to and including the EOF byte, once the walk is there.
+    pub computed_checksum: u64,
+    pub aof: Aof,
+    /// Whether a key so far was followed by KeyDB's expiries of members.
+    pub has_member_expiries: bool,
+    in_value: bool,
+    /// Where the latest record ends, if it is a [`ShortKey`].
+    short_key_end: Option<u64>,
+}
+
+impl Walker {
+    /// Reads the header. The checksum is verified when the walk reaches it.
+    pub fn open(source: Source) -> Result<Self> {
+        let mut reader = Reader::checksummed(source);
+        let header = reader.peek(HEADER_LEN)?;
+        if header.is_empty() {
+            return Err(Error::new(Fault::Foreign("it is empty, so it is not an RDB file".into())));
+        }
+        let is_cut = |magic: &[u8]| magic.starts_with(&header[..header.len().min(magic.len())]);
+        if header.len() < HEADER_LEN && (is_cut(b"REDIS") || is_cut(b"VALKEY")) {
+            return Err(Error::new(Fault::Truncated).at(header.len() as u64));
+        }
+        let format = Format::from_header(header)?;
+        reader.skip(HEADER_LEN as u64)?;
+        Ok(Self::resume(reader, format, 0))
+    }
+
+    /// Walks on from the start of a record.
+    pub fn resume(reader: Reader, format: Format, db: u32) -> Self {
+        let start = reader.offset();
+        let key =
+            KeyHead { db, name: Vec::new(), meta: Meta::default(), layout: Layout::String, start, value_at: start };
+        Self {
+            reader,
+            format,
+            key,
+            start,
+            computed_checksum: 0,
+            aof: Aof::No,
+            has_member_expiries: false,
+            in_value: false,
+            short_key_end: None,
+        }
+    }
+
+    /// Moves to the start of another record, without finishing the current one.
+    pub fn jump(&mut self, offset: u64) -> Result<()> {
+        self.in_value = false;
+        self.reader.seek(offset)
+    }
+
+    /// The latest key and its value.
+    #[inline]
+    pub fn value(&mut self) -> (&KeyHead, Encoded<'_>) {
+        (&self.key, Encoded { reader: &mut self.reader, layout: self.key.layout, at: self.key.value_at })
+    }
+
+    /// Passes the rest of the latest key. Returns where its value ends; KeyDB's member expiries may follow that.
+    #[inline]
+    pub fn finish_key(&mut self) -> Result<u64> {
+        self.in_value = false;
+        let end = self.value().1.end().map_err(|error| error.in_key(&self.key.name))?;
+        self.has_member_expiries |= keydb::skip_trailer(&mut self.reader, self.format)?;
+        Ok(end)
+    }
+
+    /// Passes the latest key unless walking its value may take long. Returns its kind, and whether it was passed.
+    #[inline]
+    pub fn finish_if_short(&mut self) -> Result<(Kind, bool)> {
+        if self.key.layout == Layout::String {
+            // Most keys are strings, and one look at the length is all that they need.
+            let head = self.reader.string_head()?;
+            if head.size() <= LARGE_STRING {
+                self.in_value = false;
+                self.reader.skip(head.stored_size())?;
+                keydb::skip_trailer(&mut self.reader, self.format)?;
+            }
+            return Ok((Kind::String, !self.in_value));
+        }
+        let (_, mut value) = self.value();
+        let kind = value.exact_kind()?;
+        let is_short = !value.is_long()?;
+        if is_short {
+            self.finish_key()?;
+        }
+        Ok((kind, is_short))
+    }
+
+    /// Passes the short keys that come next in the buffer and start before `limit`, and visits each with its offset.
+    /// It stops before one that `is_wanted`, and leaves [`Self::key`] as it was.
+    #[inline(always)]
+    pub fn pass_short_keys(
+        &mut self,
+        limit: u64,
+        is_wanted: impl Fn(&ShortKey<'_>) -> bool,
+        mut visit: impl FnMut(u64, &ShortKey<'_>) -> Result<()>,
+    ) -> Result<()> {
+        let (start, mut passed) = (self.reader.offset(), 0);
+        let bytes = if self.in_value { &[] } else { self.reader.ahead() };
+        while start + (passed as u64) < limit
+            && let Some(key) = ShortKey::at_start_of(&bytes[passed..])
+            && !is_wanted(&key)
+        {
+            visit(start + passed as u64, &key)?;
+            passed += key.end;
+        }
+        self.reader.skip(passed as u64)
+    }
+
+    #[inline(always)]
+    pub fn advance(&mut self) -> Result<Record> {
+        if self.in_value {
+            match self.short_key_end {
+                Some(end) => self.reader.seek(end)?,
+                None => drop(self.finish_key()?),
+            }
+        }
+        self.start = self.reader.offset();
+        self.key.meta.clear();
+        let Some(short) = ShortKey::at_start_of(self.reader.ahead()) else { return self.any_record() };
+        let (value_at, end) = (self.start + short.value_at as u64, self.start + short.end as u64);
+        self.key.name.clear();
+        self.key.name.extend_from_slice(short.name);
+        self.key.meta.expires = short.expires;
+        self.key.layout = Layout::String;
+        self.key.start = self.start;
+        self.key.value_at = value_at;
+        self.in_value = true;
+        self.short_key_end = Some(end);
+        self.reader.last_extent = Some((value_at, end));
+        self.reader.seek(value_at)?;
+        Ok(Record::Key)
+    }
+
+    #[inline(never)]
+    fn any_record(&mut self) -> Result<Record> {
+        self.in_value = false;
+        self.short_key_end = None;
+        loop {
+            let at = self.reader.offset();
+            match self.reader.byte()? {
+                op::EXPIRE_MS => self.key.meta.expires = Some(self.reader.i64_le()?),
+                byte @ 0..100 => {
+                    self.key.layout = Layout::from_byte(byte, self.format).map_err(|error| error.at(at))?;
+                    self.reader.string_into(&mut self.key.name)?;
+                    self.key.start = self.start;
+                    self.key.value_at = self.reader.offset();
+                    self.in_value = true;
+                    if self.format.may_be_dragonfly() && self.key.layout == Layout::SetListpack {
+                        self.tell_json_from_set()?;
+                    }
+                    return Ok(Record::Key);
+                }
+                byte => {
+                    if let Some(record) = self.opcode(byte, at).map_err(|error| error.at(at))? {
+                        return Ok(record);
+                    }
+                }
+            }
+        }
+    }
+
+    /// Early releases of Dragonfly gave JSON the type that Redis then gave to a set in a listpack.
+    #[cold]
+    fn tell_json_from_set(&mut self) -> Result<()> {
+        if self.reader.string(&mut Vec::new()).is_ok_and(|bytes| rejson::check(bytes).is_ok()) {
+            self.key.layout = Layout::DragonflyJson;
+        }
+        self.reader.seek(self.key.value_at)
+    }
+
+    /// Reads a record, or a key's prefix, for which it returns `None`.
+    fn opcode(&mut self, byte: u8, at: u64) -> Result<Option<Record>> {
+        let reader = &mut self.reader;
+        let meta = &mut self.key.meta;
+        let after_prefix = at != self.start;
+        match (byte, self.format.dialect) {
+            (op::EXPIRE_S, _) => meta.expires = Some(i64::from(i32::from_le_bytes(reader.array()?)) * 1000),
+            (op::IDLE, _) => meta.idle = Some(reader.length()?),
+            (op::FREQ, _) => meta.freq = Some(reader.byte()?),
+            (op::KEY_META, Dialect::Redis) => {
+                key_meta::skip(reader)?;
+                meta.key_meta = reader.since(at)?.to_vec();
+            }
+            (op::ENTERPRISE_RAM_LRU, Dialect::Redis) => {
+                reader.length()?;
+                meta.foreign.extend(reader.since(at)?);
+            }
+            (op::DRAGONFLY_MASK, _) if self.format.may_be_dragonfly() => {
+                let flags = u32::from_le_bytes(reader.array()?);
+                if flags & 2 != 0 {
+                    reader.skip(4)?;
+                }
+                meta.foreign.extend(reader.since(at)?);
+            }
+            (op::AUX, _) => {
+                let name = reader.owned_string()?;
+                let value = reader.owned_string()?;
+                // KeyDB puts aux fields before a key, as prefixes of that key.
+                if !after_prefix && name != b"mvcc-tstamp" {
+                    self.format.learn(&name, &value);
+                    match (&name[..], &value[..]) {
+                        (b"aof-preamble", b"1") => self.aof = Aof::Preamble,
+                        (b"aof-base", b"1") => self.aof = Aof::Base,
+                        (SCRIPT_FIELD, _) => return Ok(Some(Record::Script { code: value })),
+                        _ => {}
+                    }
+                    return Ok(Some(Record::Aux { name, value }));
+                }
+                meta.foreign.extend(reader.since(at)?);
+            }
+            _ => {
+                let record = self.standalone(byte)?;
+                if after_prefix {
+                    return Err(Error::damaged("an expiry or another prefix has no key after it"));
+                }
+                return Ok(Some(record));
+            }
+        }
+        Ok(None)
+    }
+
+    fn standalone(&mut self, byte: u8) -> Result<Record> {
+        let reader = &mut self.reader;
+        Ok(match (byte, self.format.dialect) {
+            (op::SLOT_INFO, _) => {
+                skip_lengths(reader, 3)?;
+                Record::SlotHint
+            }
+            (op::ENTERPRISE_SLOT, Dialect::Redis) => {
+                skip_lengths(reader, 1)?;
+                Record::SlotHint
+            }
+            (op::EOF, _) => self.end()?,
+            (op::SELECT_DB, _) => {
+                let db = reader.length()?;
+                let too_high = || Error::damaged(format!("db {db} is above the limit of {MAX_DB}"));
+                self.key.db = u32::try_from(db).ok().filter(|db| *db <= MAX_DB).ok_or_else(too_high)?;
+                Record::SelectDb(self.key.db)
+            }
+            (op::RESIZE_DB, _) => Record::ResizeDb { keys: reader.length()?, expiring: reader.length()? },
+            (op::FUNCTION, _) => Record::Function { code: reader.owned_string()? },
+            (op::HASH_TEMPLATE, _) if self.format.has_templates() => Record::Template(Template::define(reader)?),
+            (op::FUNCTION_PRE_GA, _) => {
+                skip_preview_function(reader)?;
+                Record::PreviewFunction
+            }
+            (op::MODULE_AUX, _) => {
+                let id = reader.length()?;
+                let items_at = reader.offset();
+                module::skip_items(reader)?;
+                let end = reader.offset();
+                reader.seek(items_at)?;
+                Record::ModuleAux(Module::read(reader, id, end)?)
+            }
+            (op::KEY_META, Dialect::Valkey) => {
+                reader.skip_string()?;
+                for _ in 0..reader.length()? {
+                    skip_lengths(reader, 2)?;
+                }
+                Record::SlotImport
+            }
+            _ => {
+                let refusal = Layout::from_byte(byte, self.format).err();
+                return Err(refusal.unwrap_or_else(|| Error::damaged("unknown opcode")));
+            }
+        })
+    }
+
+    fn end(&mut self) -> Result<Record> {
+        let computed = self.reader.crc()?;
+        self.computed_checksum = computed.unwrap_or_default();
+        let at = self.reader.offset();
+        let checksum = if self.format.has_checksum() { self.reader.i64_le()? as u64 } else { 0 };
+        match computed {
+            Some(computed) if checksum != 0 && checksum != computed => Err(Error::damaged(format!(
+                "wrong checksum: the file states {checksum:016x} but its bytes give {computed:016x}"
+            ))
+            .at(at)),
+            _ => Ok(Record::End { checksum }),
+        }
+    }
+}
+
+fn skip_lengths(reader: &mut Reader, count: u64) -> Result<()> {
+    for _ in 0..count {
+        reader.length()?;
+    }
+    Ok(())
+}
+
+/// A name, an engine, perhaps a description, and the code.
+fn skip_preview_function(reader: &mut Reader) -> Result<()> {
+    reader.skip_string()?;
+    reader.skip_string()?;
+    let has_description = reader.length()? != 0;
+    if has_description {
+        reader.skip_string()?;
+    }
+    reader.skip_string()
+}

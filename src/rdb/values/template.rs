@@ -1,0 +1,159 @@
+//! Hash templates, from Redis 8.10 on: field names that many hashes share, so that each holds only its values.
+//!
+//! A file defines its templates before its keys, and a value names one by its ID. Such a value cannot even be skipped
+//! without the template, so every walk enters those that it passes in its [`super::Source`], where any reader finds
+//! them. A `DUMP` payload carries the names along instead.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use parking_lot::RwLock;
+
+use super::element::{Element, Value, Visit};
+use crate::rdb::containers::listpack::{Backlen, Listpack};
+use crate::rdb::containers::packed::Items;
+use crate::rdb::error::{Error, Result, quoted};
+use crate::rdb::formats::format::op;
+use crate::rdb::wire::reader::Reader;
+use crate::rdb::wire::string::Text;
+use crate::rdb::wire::writer::Writer;
+
+/// Where a hash of this kind has its names, and how it has its values.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Form {
+    /// The names are those of one of the file's templates.
+    pub is_shared: bool,
+    /// The values are in a listpack, after one integer.
+    pub is_packed: bool,
+}
+
+#[derive(Debug)]
+pub struct Template {
+    pub id: u64,
+    /// Where its record's body starts.
+    pub at: u64,
+    /// In order of length, and then of bytes.
+    pub names: Vec<Vec<u8>>,
+    /// Where its ID is first given to other names, as by a second dump. A salvage must not trust it from there on.
+    contested_at: AtomicU64,
+}
+
+#[derive(Default)]
+pub struct Templates(RwLock<HashMap<u64, Arc<Template>>>);
+
+fn check_names(names: &[Vec<u8>]) -> Result<()> {
+    if names.is_empty() {
+        return Err(Error::damaged("a hash template has no fields"));
+    }
+    match names.windows(2).find(|pair| (pair[0].len(), &pair[0]) >= (pair[1].len(), &pair[1])) {
+        Some(pair) => Err(Error::damaged(format!("a hash template has {} twice or out of order", quoted(&pair[1])))),
+        None => Ok(()),
+    }
+}
+
+impl Template {
+    fn new(id: u64, at: u64, names: Vec<Vec<u8>>) -> Arc<Self> {
+        Arc::new(Self { id, at, names, contested_at: AtomicU64::new(u64::MAX) })
+    }
+
+    /// Reads a record's body, and makes the template known to every reader of the source.
+    pub fn define(reader: &mut Reader) -> Result<Arc<Self>> {
+        let at = reader.offset();
+        let (id, names) = (reader.length()?, reader.list(Reader::owned_string)?);
+        check_names(&names)?;
+        let known =
+            reader.source().templates().0.write().entry(id).or_insert_with(|| Self::new(id, at, names.clone())).clone();
+        if known.names != names {
+            known.contested_at.fetch_min(at, Ordering::Relaxed);
+        }
+        if known.at != at {
+            return Err(Error::damaged(format!("the hash template {id} is defined twice")));
+        }
+        Ok(known)
+    }
+
+    pub fn write(&self, out: &mut Writer<'_>) -> Result<()> {
+        out.byte(op::HASH_TEMPLATE)?;
+        out.length(self.id)?;
+        out.list(&self.names, |out, name| out.string(name))
+    }
+}
+
+/// Reads the start of a value up to its values, which for one form is all of it.
+pub fn of_value(reader: &mut Reader, form: Form) -> Result<Arc<Template>> {
+    let at = reader.offset();
+    if !form.is_shared {
+        return inline_names(reader).map(|names| Template::new(0, at, names));
+    }
+    let id = if form.is_packed {
+        Listpack::new(reader.string(&mut Vec::new())?)?.required()?.integer()? as u64
+    } else {
+        reader.length()?
+    };
+    // Another walk may be further on than this one.
+    let found = reader.source().templates().0.read().get(&id).cloned();
+    let found = found.filter(|template| (template.at..template.contested_at.load(Ordering::Relaxed)).contains(&at));
+    found.ok_or_else(|| Error::damaged(format!("a hash uses the template {id}, which is not defined before it")))
+}
+
+fn inline_names(reader: &mut Reader) -> Result<Vec<Vec<u8>>> {
+    let mut names = Vec::new();
+    match reader.length()? {
+        0 => {
+            let bytes = reader.owned_string()?;
+            let mut items = Listpack::new(&bytes)?;
+            while let Some(name) = items.next()? {
+                names.push(name.to_vec()?);
+            }
+        }
+        1 => names = reader.list(Reader::owned_string)?,
+        other => return Err(Error::damaged(format!("{other} is no form of a hash's field names"))),
+    }
+    check_names(&names)?;
+    Ok(names)
+}
+
+pub fn skip_value(reader: &mut Reader, form: Form) -> Result<()> {
+    if form.is_shared && form.is_packed {
+        return reader.skip_string();
+    }
+    let fields = of_value(reader, form)?.names.len();
+    for _ in 0..if form.is_packed { 1 } else { fields } {
+        reader.skip_string()?;
+    }
+    Ok(())
+}
+
+/// Visits a value's fields. Returns their number, and the form of any disputed back-length.
+pub fn decode(
+    reader: &mut Reader,
+    form: Form,
+    scratch: &mut Vec<u8>,
+    visit: Visit<'_>,
+) -> Result<(u64, Option<Backlen>)> {
+    let start = reader.offset();
+    let template = of_value(reader, form)?;
+    let count = template.names.len() as u64;
+    if !form.is_packed {
+        for name in &template.names {
+            visit(&Element::named(name, Value::Text(reader.text(scratch)?)))?;
+        }
+        return Ok((count, None));
+    }
+    if form.is_shared {
+        reader.seek(start)?;
+    }
+    let mut values = Listpack::new(reader.string(scratch)?)?;
+    let mismatch = || Error::damaged(format!("a hash does not have the {count} values that its template names"));
+    let _id = values.required()?.integer()?;
+    let mut digits = itoa::Buffer::new();
+    for name in &template.names {
+        let value = values.next()?.ok_or_else(mismatch)?;
+        visit(&Element::named(name, Value::Text(Text::Borrowed(value.text(&mut digits)))))?;
+    }
+    if values.next()?.is_some() {
+        return Err(mismatch());
+    }
+    Ok((count, values.backlen))
+}

@@ -1,0 +1,257 @@
+//! Deep validation: what a server refuses, and what it loads and later crashes on.
+
+use std::collections::HashSet;
+use std::hash::BuildHasher;
+
+use super::decode::{Encoded, StoredValue};
+use super::duplicates::Duplicates;
+use super::element::{Data, Element, Elements, Extra, Name, StreamId, score_order};
+use super::stream::StreamMeta;
+use super::stream_node::Nodes;
+use crate::rdb::containers::listpack::Backlen;
+use crate::rdb::error::{Error, Result, quoted};
+use crate::rdb::formats::kind::Kind;
+use crate::rdb::formats::layout::Layout;
+use crate::rdb::formats::release::{MAX_STORED_FIELD_EXPIRY, StreamQuirk};
+use crate::rdb::modules::time_series::{self, Series};
+use crate::rdb::modules::{rejson, vector_set};
+use crate::rdb::wire::lzf;
+use crate::rdb::wire::reader::{LARGE_STRING, Reader, StringHead};
+use crate::rdb::wire::string::canonical_integer;
+
+/// What a sound value showed on the way.
+#[derive(Default)]
+pub struct Findings {
+    pub elements: u64,
+    pub backlen: Option<Backlen>,
+    /// A stream's stated length, if it is not the true one. A server refuses that, or believes it.
+    pub wrong_length: Option<u64>,
+    /// How many deleted entries a stream still holds the bytes of.
+    pub deleted: u64,
+    pub quirks: Vec<StreamQuirk>,
+    /// The name that a time series has for its key.
+    pub inner_name: Option<Vec<u8>>,
+}
+
+impl Findings {
+    fn add_stream(&mut self, meta: &StreamMeta, nodes: &Nodes) -> Result<()> {
+        if let Some(id) = nodes.misplaced {
+            return Err(Error::damaged(format!("the stream node {id} is out of order")));
+        }
+        if meta.stated.length != self.elements {
+            self.wrong_length = Some(meta.stated.length);
+        }
+        self.deleted = nodes.deleted;
+        if nodes.has_empty {
+            self.quirks.push(StreamQuirk::EmptyNode);
+        }
+        if meta.has_deleted_above_last() {
+            self.quirks.push(StreamQuirk::DeletedAboveLast);
+        }
+        if meta.has_odd_counters(self.elements) {
+            self.quirks.push(StreamQuirk::OddCounters);
+        }
+        Ok(())
+    }
+}
+
+/// Reusable buffers.
+#[derive(Default)]
+pub struct Validator {
+    names: Duplicates,
+    order: Order,
+    scratch: Vec<u8>,
+}
+
+/// The previous element, as far as the layout's order depends on it.
+#[derive(Default)]
+struct Order {
+    started: bool,
+    integer: i64,
+    score: f64,
+    member: Vec<u8>,
+    id: StreamId,
+}
+
+impl Order {
+    #[inline]
+    fn follow(&mut self, layout: Layout, element: &Element<'_>) -> Result<()> {
+        let first = !std::mem::replace(&mut self.started, true);
+        let ordered = match (layout, &element.name) {
+            (Layout::Intset, name) => {
+                let n = canonical_integer(name.bytes()).unwrap_or_default();
+                std::mem::replace(&mut self.integer, n) < n
+            }
+            (Layout::HashListpackTtl | Layout::HashListpackTtlPreGa, _) => {
+                let ms = element.expires.unwrap_or(i64::MAX);
+                std::mem::replace(&mut self.integer, ms) <= ms
+            }
+            (Layout::ZsetListpack | Layout::ZsetZiplist, name) => {
+                let score = element.value.score();
+                let order = score_order(self.score, score).then_with(|| self.member[..].cmp(name.bytes()));
+                self.score = score;
+                name.bytes().clone_into(&mut self.member);
+                order.is_le()
+            }
+            (_, Name::Id(id)) => std::mem::replace(&mut self.id, *id) < *id,
+            _ => true,
+        };
+        if first || ordered {
+            Ok(())
+        } else {
+            Err(Error::damaged(format!("{} is out of order", describe(&element.name))))
+        }
+    }
+}
+
+#[inline]
+fn check_element(layout: Layout, element: &Element<'_>) -> Result<()> {
+    if let Some(ms) = element.expires {
+        let loadable = match layout {
+            Layout::HashTtlValkey => 0..=i64::MAX,
+            Layout::DragonflyHash | Layout::DragonflySet => i64::MIN..=i64::MAX,
+            _ => 0..=MAX_STORED_FIELD_EXPIRY,
+        };
+        if !loadable.contains(&ms) {
+            return Err(Error::damaged(format!(
+                "the expiry of {}, {ms}, is out of range",
+                quoted(element.name.bytes())
+            )));
+        }
+    }
+    if element.value.score().is_nan() {
+        return Err(Error::damaged(format!("the score of {} is NaN", quoted(element.name.bytes()))));
+    }
+    if element.name == Name::Index(u64::MAX) {
+        return Err(Error::damaged("an array index is above 18446744073709551614"));
+    }
+    // A string that stays in the file has not been unpacked yet.
+    if element.value.text().held().is_none() {
+        element.value.text().pieces(&mut |_| Ok(()))?;
+    }
+    Ok(())
+}
+
+/// A path of a path hash is like a hash: it has fields, and none of them twice.
+pub fn check_path(path: &Element<'_>) -> Result<()> {
+    let fields = path.value.fields();
+    let distinct: HashSet<&[u8]> = fields.iter().map(|field| &field.0[..]).collect();
+    if fields.is_empty() || distinct.len() < fields.len() {
+        return Err(Error::damaged(format!("the path {} has no field, or one twice", quoted(path.name.bytes()))));
+    }
+    Ok(())
+}
+
+fn describe(name: &Name<'_>) -> String {
+    match name {
+        Name::Id(id) => format!("the entry {id}"),
+        Name::Index(index) => format!("the index {index}"),
+        _ => format!("the element {}", quoted(name.bytes())),
+    }
+}
+
+impl Validator {
+    #[inline]
+    pub fn value(&mut self, value: &mut Encoded<'_>) -> Result<Findings> {
+        let at = value.at;
+        let result = if value.layout.kind().is_collection() { self.collection(value) } else { self.scalar(value) };
+        result.map_err(|error| error.at(at))
+    }
+
+    fn scalar(&mut self, value: &mut Encoded<'_>) -> Result<Findings> {
+        if value.layout == Layout::String && is_plainly_sound(value.rewind()?)? {
+            return Ok(Findings { elements: 1, ..Findings::default() });
+        }
+        match value.data(&mut self.scratch)? {
+            Data::String(text) if text.held().is_none() => text.pieces(&mut |_| Ok(()))?,
+            Data::Json(text) => rejson::check(&text)?,
+            Data::Module(module) if vector_set::is_known(&module) => {
+                drop(vector_set::read(&module, &mut |_, _| Ok(()))?)
+            }
+            Data::Module(module) if module.is_of(time_series::MODULE) => {
+                let inner_name = Series::read(&module).ok().map(|series| series.name().to_vec());
+                return Ok(Findings { elements: 1, inner_name, ..Findings::default() });
+            }
+            _ => {}
+        }
+        Ok(Findings { elements: 1, ..Findings::default() })
+    }
+
+    fn collection(&mut self, value: &mut Encoded<'_>) -> Result<Findings> {
+        let layout = value.layout;
+        let kind = layout.kind();
+        // A list may repeat itself, and the strict order of a stream or an intset already rules repeats out.
+        let may_repeat = !matches!(kind, Kind::List | Kind::Stream) && layout != Layout::Intset;
+        if layout == Layout::Zipmap && value.rewind()?.string(&mut self.scratch)?.first() == Some(&255) {
+            return Err(Error::damaged("a zipmap has the count 255, which servers refuse"));
+        }
+        if layout == Layout::Array {
+            let _count = value.rewind()?.length()?;
+            if value.reader.length()? > 1 {
+                return Err(Error::damaged("an array's flag for its cursor is neither 0 nor 1"));
+            }
+        }
+        let Self { names, order, .. } = self;
+        names.clear();
+        order.started = false;
+        let (blocks, extra) = value.walk(&mut |element| {
+            check_element(layout, element)?;
+            if kind == Kind::PathHash {
+                check_path(element)?;
+            }
+            if may_repeat {
+                names.add(&element.name);
+            }
+            order.follow(layout, element)
+        })?;
+        if blocks.seen == 0 && matches!(layout, Layout::Intset | Layout::Array) {
+            return Err(Error::damaged(format!("the {kind} is empty, which servers refuse in this encoding")));
+        }
+        let mut findings = Findings { elements: blocks.seen, backlen: blocks.backlen, ..Findings::default() };
+        if let Extra::Stream(meta) = extra {
+            meta.check(order.started.then_some(order.id))?;
+            findings.add_stream(&meta, &blocks.stream_nodes)?;
+        }
+        if may_repeat {
+            find_repeat(names, value)?;
+        }
+        Ok(findings)
+    }
+}
+
+/// Whether a string that is not large is sound. Decoding it would take longer, but tells what is wrong.
+#[inline]
+fn is_plainly_sound(reader: &mut Reader) -> Result<bool> {
+    let head = reader.string_head()?;
+    if head.size().max(head.stored_size()) > LARGE_STRING {
+        return Ok(false);
+    }
+    let stored = reader.take(head.stored_size())?;
+    Ok(!matches!(head, StringHead::Lzf { len, .. } if !lzf::is_sound(stored, len)))
+}
+
+fn find_repeat(names: &mut Duplicates, value: &mut Encoded<'_>) -> Result<()> {
+    let hasher = names.hasher();
+    let suspects = names.suspects(|add| {
+        value.each(&mut |element| {
+            add(hasher.hash_one(&element.name));
+            Ok(())
+        })
+    })?;
+    let Some(suspects) = suspects else { return Ok(()) };
+    let mut seen = HashSet::new();
+    value.each(&mut |element| {
+        if suspects.contains(&element.name) && !seen.insert(element.name.detached()) {
+            return Err(Error::damaged(format!("{} is there twice", describe(&element.name))));
+        }
+        Ok(())
+    })
+}
+
+/// Validates a value that came from outside and must end exactly at `end`.
+pub fn whole(value: &StoredValue, end: u64) -> Result<Findings> {
+    value.open(|value| {
+        let findings = Validator::default().value(value)?;
+        if value.end()? == end { Ok(findings) } else { Err(Error::damaged("there are bytes after the value")) }
+    })
+}

@@ -1,0 +1,70 @@
+//! Reads that would take long, on a thread that must not wait.
+//!
+//! A read is normally quick, so the layers above make it with their locks held. Now and then it is not: the dump was
+//! touched and must be compared with what was read before, or a decompressor has far to go. Inside
+//! [`without_waiting`], a source fails such a read with the work that is left, and the caller does that work elsewhere
+//! and asks again. Such an error says nothing about the data, so nobody may cache it.
+
+use std::cell::Cell;
+use std::sync::Arc;
+use std::{fmt, io};
+
+use crate::rdb::error::Error;
+
+thread_local! {
+    static MAY_WAIT: Cell<bool> = const { Cell::new(true) };
+}
+
+pub fn may_wait() -> bool {
+    MAY_WAIT.get()
+}
+
+pub fn without_waiting<T>(work: impl FnOnce() -> T) -> T {
+    /// Puts the earlier setting back, also after a panic.
+    struct Restore(bool);
+
+    impl Drop for Restore {
+        fn drop(&mut self) {
+            MAY_WAIT.set(self.0);
+        }
+    }
+
+    let _restore = Restore(MAY_WAIT.replace(false));
+    work()
+}
+
+pub fn deferred_work(error: &io::Error) -> Option<&Deferred> {
+    error.get_ref()?.downcast_ref()
+}
+
+/// Work after which the read will be quick.
+#[derive(Clone)]
+pub struct Deferred(Arc<dyn Fn() + Send + Sync>);
+
+impl Deferred {
+    pub fn error(work: impl Fn() + Send + Sync + 'static) -> io::Error {
+        io::Error::new(io::ErrorKind::WouldBlock, Self(Arc::new(work)))
+    }
+
+    pub fn behind(error: &Error) -> Option<Self> {
+        deferred_work(error.io()?).cloned()
+    }
+
+    pub fn run(&self) {
+        (self.0)();
+    }
+}
+
+impl fmt::Debug for Deferred {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Deferred")
+    }
+}
+
+impl fmt::Display for Deferred {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("the read has to wait")
+    }
+}
+
+impl std::error::Error for Deferred {}

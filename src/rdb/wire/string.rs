@@ -1,0 +1,180 @@
+//! String values, which may be too large to hold.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use super::lzf;
+use super::pages::Pages;
+use super::reader::{Reader, check_held, reserve};
+use super::source::{Source, Spill};
+use crate::rdb::error::Result;
+
+/// A string that stays in its file.
+#[derive(Debug)]
+pub struct LargeText {
+    pub source: Source,
+    pub at: u64,
+    pub len: u64,
+    /// The size of the LZF data, if it is compressed.
+    pub packed: Option<u64>,
+}
+
+#[derive(Clone, Debug)]
+pub enum Text<'a> {
+    Borrowed(&'a [u8]),
+    Shared(Arc<Vec<u8>>),
+    Large(Arc<LargeText>),
+    /// Written through a mount.
+    Paged(Arc<Pages>),
+}
+
+impl Default for Text<'_> {
+    fn default() -> Self {
+        Self::Borrowed(b"")
+    }
+}
+
+impl From<Vec<u8>> for Text<'_> {
+    fn from(bytes: Vec<u8>) -> Self {
+        Self::Shared(Arc::new(bytes))
+    }
+}
+
+impl From<String> for Text<'_> {
+    fn from(text: String) -> Self {
+        text.into_bytes().into()
+    }
+}
+
+impl Text<'_> {
+    pub fn from_spill(spill: Spill) -> Result<Text<'static>> {
+        let len = spill.size();
+        Ok(match spill.into_bytes() {
+            Ok(bytes) => bytes.into(),
+            Err(spill) => Text::Large(LargeText { source: spill.into_source()?, at: 0, len, packed: None }.into()),
+        })
+    }
+
+    #[inline]
+    pub fn size(&self) -> u64 {
+        match self {
+            Self::Borrowed(bytes) => bytes.len() as u64,
+            Self::Shared(bytes) => bytes.len() as u64,
+            Self::Large(large) => large.len,
+            Self::Paged(pages) => pages.size(),
+        }
+    }
+
+    /// The bytes, if they are in memory and in one piece.
+    #[inline]
+    pub fn held(&self) -> Option<&[u8]> {
+        match self {
+            Self::Borrowed(bytes) => Some(bytes),
+            Self::Shared(bytes) => Some(bytes),
+            Self::Large(_) => None,
+            Self::Paged(pages) => pages.contiguous(),
+        }
+    }
+
+    pub fn detached(&self) -> Text<'static> {
+        match self {
+            Self::Borrowed(bytes) => bytes.to_vec().into(),
+            Self::Shared(bytes) => Text::Shared(bytes.clone()),
+            Self::Large(large) => Text::Large(large.clone()),
+            Self::Paged(pages) => Text::Paged(pages.clone()),
+        }
+    }
+
+    /// Hands the whole string to `sink`, in pieces of bounded size if it is not in memory.
+    pub fn pieces(&self, sink: &mut dyn FnMut(&[u8]) -> Result<()>) -> Result<()> {
+        let large = match self {
+            Self::Large(large) => large,
+            Self::Paged(pages) if pages.contiguous().is_none() => return pages.pieces().try_for_each(sink),
+            _ => return sink(self.held().unwrap_or_default()),
+        };
+        if large.packed.is_none() {
+            return Reader::new(large.source.clone(), large.at).pass(large.len, sink);
+        }
+        let (mut from, mut buffer) = (lzf::Checkpoint::default(), Vec::new());
+        while from.produced < large.len {
+            let start;
+            (buffer, start) = lzf::decode_piece(large, &mut from, 512 << 10, buffer)?;
+            sink(&buffer[start..])?;
+        }
+        Ok(())
+    }
+
+    /// The whole string in memory.
+    pub fn load(&self) -> Result<Cow<'_, [u8]>> {
+        if let Some(bytes) = self.held() {
+            return Ok(Cow::Borrowed(bytes));
+        }
+        check_held(self.size())?;
+        let mut bytes = Vec::new();
+        reserve(&mut bytes, self.size() as usize)?;
+        self.pieces(&mut |piece| {
+            bytes.extend_from_slice(piece);
+            Ok(())
+        })?;
+        Ok(Cow::Owned(bytes))
+    }
+
+    /// Whether two texts are one and the same, which needs no look at their bytes.
+    pub fn is(&self, other: &Text<'_>) -> bool {
+        match (self, other) {
+            (Self::Borrowed(a), Text::Borrowed(b)) => std::ptr::eq(*a, *b) || (a.is_empty() && b.is_empty()),
+            (Self::Shared(a), Text::Shared(b)) => Arc::ptr_eq(a, b),
+            (Self::Large(a), Text::Large(b)) => (a.source.id(), a.at) == (b.source.id(), b.at),
+            (Self::Paged(a), Text::Paged(b)) => Arc::ptr_eq(a, b),
+            _ => false,
+        }
+    }
+
+    /// Whether two strings have the same bytes, as far as that can be told at once.
+    pub fn is_plainly_same(&self, other: &Text<'_>) -> bool {
+        self.is(other) || (self.held().is_some() && self.held() == other.held())
+    }
+
+    /// Whether two strings have the same bytes.
+    pub fn same(&self, other: &Text<'_>) -> Result<bool> {
+        if self.size() != other.size() {
+            return Ok(false);
+        }
+        match (self, other) {
+            (Self::Paged(a), Text::Paged(b)) => Ok(a.differences(b).next().is_none()),
+            (Self::Paged(pages), streamed) | (streamed, Text::Paged(pages)) => {
+                streamed.is_everywhere(|offset, piece| pages.has_at(offset, piece))
+            }
+            _ => {
+                let (whole, streamed) = if self.held().is_some() { (self, other) } else { (other, self) };
+                let whole = whole.load()?;
+                streamed.is_everywhere(|offset, piece| whole[offset as usize..].starts_with(piece))
+            }
+        }
+    }
+
+    /// Whether `test` holds for each piece and its offset.
+    fn is_everywhere(&self, test: impl Fn(u64, &[u8]) -> bool) -> Result<bool> {
+        let (mut offset, mut holds) = (0, true);
+        self.pieces(&mut |piece| {
+            holds = holds && test(offset, piece);
+            offset += piece.len() as u64;
+            Ok(())
+        })?;
+        Ok(holds)
+    }
+}
+
+/// The integer whose one decimal spelling is exactly `bytes`: not `007`, `+1` or `-0`.
+#[inline]
+pub fn canonical_integer(bytes: &[u8]) -> Option<i64> {
+    match bytes {
+        b"0" => Some(0),
+        [b'1'..=b'9', digits @ ..] | [b'-', b'1'..=b'9', digits @ ..]
+            if digits.len() < 19 && digits.iter().all(u8::is_ascii_digit) =>
+        {
+            std::str::from_utf8(bytes).ok()?.parse().ok()
+        }
+        _ => None,
+    }
+}
