@@ -5,31 +5,14 @@
 
 use super::packed::{Cursor, Item, Items};
 use crate::rdb::error::{Error, Result};
-use crate::rdb::wire::reader::reserve;
+use crate::rdb::formats::backlen::Backlen;
+use crate::rdb::wire::allocation::reserve;
 use crate::rdb::wire::string::canonical_integer;
 
 const HEADER_LEN: usize = 6;
 /// Room beyond a string for its head and back-length, the few integers that may follow it, and the end mark.
 /// Without it, one of those would double the buffer, in a way that cannot fail but only abort.
 const STRING_SLACK: usize = 128;
-
-/// Servers disagree on the back-length of an entry of exactly 2^14-1, 2^21-1 or 2^28-1 bytes,
-/// and each crashes on the other's form.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Backlen {
-    /// One byte more than needed: Redis up to 8.6.2, Valkey up to 9.0.3.
-    Long,
-    /// Redis from 8.8, Valkey from 9.1.
-    Short,
-}
-
-impl Backlen {
-    pub fn of_server(version: &[u8], last_long: [u32; 3], first_short: [u32; 3]) -> Option<Self> {
-        let parts = std::str::from_utf8(version).ok()?.split('.').map(|part| part.parse().ok());
-        let version: [u32; 3] = parts.collect::<Option<Vec<u32>>>()?.try_into().ok()?;
-        if version <= last_long { Some(Self::Long) } else { (version >= first_short).then_some(Self::Short) }
-    }
-}
 
 fn is_disputed_size(size: usize) -> bool {
     matches!(size, 16_383 | 2_097_151 | 268_435_455)

@@ -1,7 +1,7 @@
 //! Containers packed into one string: what they share, and the two simplest, intset and zipmap.
 
 use crate::rdb::error::{Error, Result};
-use crate::rdb::wire::reader::try_copy;
+use crate::rdb::wire::allocation::try_copy;
 use crate::rdb::wire::string::canonical_integer;
 
 /// One entry of a container. An integer stands for its decimal text.

@@ -2,7 +2,7 @@
 
 use super::packed::{Cursor, Item, Items};
 use crate::rdb::error::Result;
-use crate::rdb::wire::reader::reserve;
+use crate::rdb::wire::allocation::reserve;
 
 const HEADER_LEN: usize = 10;
 /// The previous entry's size and the string's length, at five bytes each.

@@ -2,9 +2,9 @@
 
 use std::fmt;
 
+use super::backlen::Backlen;
 use super::layout::Layout;
-use super::release::{Product, Release};
-use crate::rdb::containers::listpack::Backlen;
+use super::release::{Product, RELEASES, Release, numbers};
 use crate::rdb::error::{Error, Fault, Result, quoted};
 
 pub const HEADER_LEN: usize = 9;
@@ -170,6 +170,57 @@ impl fmt::Display for Format {
         match self.dialect {
             Dialect::Valkey => write!(f, "VALKEY{:03}", self.version),
             _ => write!(f, "REDIS{:04}", self.version),
+        }
+    }
+}
+
+impl Release {
+    /// The newest release up to a version such as `7.2.4` that writes this format.
+    pub fn that_wrote(product: Product, version: &[u8], format: Format) -> Option<&'static Self> {
+        let [major, minor, ..] = numbers(std::str::from_utf8(version).ok()?)?[..] else { return None };
+        Self::of_product(product).rfind(|release| release.line <= (major, minor) && release.version == format.version)
+    }
+
+    /// The oldest release that loads a format, which is the one that asks the most of an edit.
+    pub fn oldest_for(format: Format) -> &'static Self {
+        let product = if format.dialect == Dialect::Valkey { Product::Valkey } else { Product::Redis };
+        let mut found = &RELEASES[0];
+        for release in Self::of_product(product) {
+            found = release;
+            if release.version >= format.version {
+                break;
+            }
+        }
+        found
+    }
+
+    pub fn format(&'static self) -> Format {
+        Format { release: Some(self), ..Format::of_version(self.version) }
+    }
+
+    pub fn loads_header(&'static self, file: Format) -> bool {
+        match file.dialect {
+            Dialect::Valkey => self.format().dialect == Dialect::Valkey && file.version <= self.version,
+            Dialect::Redis | Dialect::Dragonfly => file.version <= self.format().redis_level(),
+        }
+    }
+
+    /// A server loads more layouts than may be written for it.
+    pub fn loads_layout(&'static self, layout: Layout) -> bool {
+        let is_preview = matches!(layout, Layout::HashTtlPreGa | Layout::HashListpackTtlPreGa);
+        self.format().holds(if is_preview { Layout::HashTtl } else { layout })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_newest_known_formats_are_those_of_the_newest_releases() {
+        for product in [Product::Redis, Product::Valkey] {
+            let newest = Release::of_product(product).next_back().unwrap().version;
+            assert!(Format::of_version(newest).is_known() && !Format::of_version(newest + 1).is_known());
         }
     }
 }

@@ -1,9 +1,6 @@
 //! What each type byte means, in each dialect.
 
-use super::format::{Dialect, Format};
 use super::kind::Kind;
-use crate::rdb::error::{Error, Result};
-use crate::rdb::values::template::Form;
 
 /// How a value is laid out in the file: what a type byte means in the file's dialect.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,8 +38,17 @@ pub enum Layout {
     KeydbCron,
 }
 
+/// Where a hash of this kind has its names, and how it has its values.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Form {
+    /// The names are those of one of the file's templates.
+    pub is_shared: bool,
+    /// The values are in a listpack, after one integer.
+    pub is_packed: bool,
+}
+
 /// Type byte, layout and the first version that may hold it, for the types that Redis writes.
-const REDIS_TYPES: [(u8, Layout, u16); 31] = [
+pub(super) const REDIS_TYPES: [(u8, Layout, u16); 31] = [
     (0, Layout::String, 1),
     (1, Layout::List, 1),
     (2, Layout::Set, 1),
@@ -86,26 +92,6 @@ const OTHER_TYPES: [(u8, Layout); 6] = [
 ];
 
 impl Layout {
-    /// Like a server, this does not compare the type with the header's version.
-    #[inline]
-    pub fn from_byte(byte: u8, format: Format) -> Result<Self> {
-        Ok(match (byte, format.dialect) {
-            (0..=5, _) => REDIS_TYPES[usize::from(byte)].1,
-            (7, _) => Self::Module,
-            (20, Dialect::Dragonfly) => Self::DragonflyJson,
-            (30, _) if format.may_be_dragonfly() => Self::DragonflyJson,
-            (31, _) if format.may_be_dragonfly() => Self::DragonflyHash,
-            (32, _) if format.may_be_dragonfly() => Self::DragonflySet,
-            (22, Dialect::Valkey) => Self::HashTtlValkey,
-            (23, Dialect::Valkey) if format.holds(Self::PathHash) => Self::PathHash,
-            // The table has no rows for the types 6 and 8.
-            (9..=21, _) | (22..=28, Dialect::Redis) => REDIS_TYPES[usize::from(byte) - 2].1,
-            (29..=32, _) if format.has_templates() => REDIS_TYPES[usize::from(byte) - 2].1,
-            (64, Dialect::Redis) if format.version == 9 => Self::KeydbCron,
-            _ => return Err(unknown_type(byte, format)),
-        })
-    }
-
     pub fn byte(self) -> u8 {
         let redis = REDIS_TYPES.iter().map(|&(byte, layout, _)| (byte, layout));
         redis.chain(OTHER_TYPES).find(|(_, layout)| *layout == self).map_or(u8::MAX, |(byte, _)| byte)
@@ -161,26 +147,4 @@ impl Layout {
         matches!(self, HashTtlPreGa | HashListpackTtlPreGa | HashTtl | HashListpackTtl | HashTtlValkey)
             || matches!(self, DragonflyHash | DragonflySet)
     }
-}
-
-#[cold]
-fn unknown_type(byte: u8, format: Format) -> Error {
-    const GCRA: &str = "the GCRA rate limiter of a specially built Redis";
-    let what = match (byte, format.dialect) {
-        (6, _) => "a module value from a Redis 4.0 preview, which only its module can skip",
-        (33..=37, _) if format.may_be_dragonfly() => "a Dragonfly Bloom filter or sketch",
-        (200..=240, _) if format.may_be_dragonfly() => "a Dragonfly compressed block, journal or search index",
-        (29, Dialect::Redis) if format.version == 14 => GCRA,
-        (33, Dialect::Redis) if format.version == 15 => GCRA,
-        (242, Dialect::Valkey) if format.version == 81 => {
-            "a command that Valkey has put in while sending the dump to a replica"
-        }
-        (100..=102, Dialect::Redis) => "a private Redis Enterprise opcode",
-        _ if !format.is_known() => {
-            return Error::unsupported(format!("record type {byte} is new in {format}"))
-                .advise("look for a newer rdbfs");
-        }
-        _ => return Error::damaged(format!("{byte} is no value type or opcode of {format}")),
-    };
-    Error::unsupported(format!("record type {byte} is {what}; rdbfs cannot read past it"))
 }

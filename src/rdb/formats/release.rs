@@ -4,12 +4,9 @@
 //! columns are what releases of one format version can differ in.
 
 use std::fmt;
-use std::str::FromStr;
 
-use super::format::{Dialect, Format};
-use super::layout::Layout;
-use crate::rdb::containers::listpack::Backlen;
-use crate::rdb::modules::module;
+use super::backlen::Backlen;
+use super::module_id;
 
 /// A server has this many dbs unless `databases` is raised.
 pub const DEFAULT_DATABASES: u32 = 16;
@@ -170,7 +167,7 @@ pub enum ModuleSupport {
     Never,
 }
 
-fn numbers(version: &str) -> Option<Vec<u32>> {
+pub(super) fn numbers(version: &str) -> Option<Vec<u32>> {
     version.split('.').map(|part| part.parse().ok()).collect()
 }
 
@@ -179,48 +176,12 @@ impl Release {
         RELEASES.iter().filter(move |release| release.product == product)
     }
 
-    /// The newest release up to a version such as `7.2.4` that writes this format.
-    pub fn that_wrote(product: Product, version: &[u8], format: Format) -> Option<&'static Self> {
-        let [major, minor, ..] = numbers(std::str::from_utf8(version).ok()?)?[..] else { return None };
-        Self::of_product(product).rfind(|release| release.line <= (major, minor) && release.version == format.version)
-    }
-
-    /// The oldest release that loads a format, which is the one that asks the most of an edit.
-    pub fn oldest_for(format: Format) -> &'static Self {
-        let product = if format.dialect == Dialect::Valkey { Product::Valkey } else { Product::Redis };
-        let mut found = &RELEASES[0];
-        for release in Self::of_product(product) {
-            found = release;
-            if release.version >= format.version {
-                break;
-            }
-        }
-        found
-    }
-
     pub fn newest_of(product: Product) -> &'static Self {
         Self::of_product(product).next_back().unwrap_or(&RELEASES[0])
     }
 
     pub fn newest_with(api: FunctionApi) -> Option<&'static Self> {
         RELEASES.iter().rfind(|release| release.functions == api)
-    }
-
-    pub fn format(&'static self) -> Format {
-        Format { release: Some(self), ..Format::of_version(self.version) }
-    }
-
-    pub fn loads_header(&'static self, file: Format) -> bool {
-        match file.dialect {
-            Dialect::Valkey => self.format().dialect == Dialect::Valkey && file.version <= self.version,
-            Dialect::Redis | Dialect::Dragonfly => file.version <= self.format().redis_level(),
-        }
-    }
-
-    /// A server loads more layouts than may be written for it.
-    pub fn loads_layout(&'static self, layout: Layout) -> bool {
-        let is_preview = matches!(layout, Layout::HashTtlPreGa | Layout::HashListpackTtlPreGa);
-        self.format().holds(if is_preview { Layout::HashTtl } else { layout })
     }
 
     /// The Redis version that its function libraries are told of.
@@ -232,9 +193,9 @@ impl Release {
     }
 
     pub fn module_support(&self, id: u64) -> ModuleSupport {
-        let name: &str = &module::name_of(id);
+        let name: &str = &module_id::name_of(id);
         // So far they have one encoding each.
-        if self.modules.contains(&name) && module::encver_of(id) == 0 {
+        if self.modules.contains(&name) && module_id::encver_of(id) == 0 {
             ModuleSupport::BuiltIn
         } else if BUILT_IN_MODULES.contains(&name) {
             ModuleSupport::Never
@@ -247,100 +208,5 @@ impl Release {
 impl fmt::Display for Release {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}-{}.{}", self.product.name(), self.line.0, self.line.1)
-    }
-}
-
-/// A server as `--to` and `--for` name it.
-#[derive(Clone, Debug)]
-pub struct Server {
-    name: String,
-    pub release: &'static Release,
-    pub format: Format,
-    /// Such as `7.2.0`; absent if the name stands for releases that differ in their listpacks.
-    pub version: Option<String>,
-    /// Its `databases` setting.
-    pub databases: u32,
-}
-
-impl Server {
-    /// Such as "from redis-2.6 to redis-8.8, and from valkey-7.2 to valkey-9.1".
-    pub fn range() -> String {
-        let mut ranges = Vec::new();
-        for product in [Product::Redis, Product::Valkey] {
-            let mut releases = Release::of_product(product);
-            if let (Some(first), Some(last)) = (releases.next(), releases.next_back()) {
-                ranges.push(format!("from {first} to {last}"));
-            }
-        }
-        ranges.join(", and ")
-    }
-
-    /// The one that a running server is. A version that is newer than all known ones counts as the newest of those.
-    pub fn running(product: Product, version: &str) -> Option<Self> {
-        let given = numbers(version.split('-').next()?)?;
-        let [major, minor, ..] = given[..] else { return None };
-        let release = Release::of_product(product).rfind(|release| release.line <= (major, minor))?;
-        let format = Format { backlen: product.backlen(version.as_bytes()), ..release.format() };
-        Some(Self {
-            name: format!("{}-{version}", product.name()),
-            release,
-            format,
-            version: None,
-            databases: u32::MAX,
-        })
-    }
-
-    /// Why it would not load a file that has this db.
-    pub fn lacks_db(&self, db: u32) -> Option<String> {
-        (db >= self.databases).then(|| format!("db{db} needs `databases {}` or more", u64::from(db) + 1))
-    }
-
-    fn parse(name: String) -> Option<Self> {
-        let product = [Product::Redis, Product::Valkey].into_iter().find(|product| name.starts_with(product.name()))?;
-        let given = numbers(name[product.name().len()..].trim_start_matches(['-', ' ']))?;
-        // A major version alone stands for its oldest release, whose files the later ones load.
-        let is_named = |release: &&Release| match given[..] {
-            [major] => release.line.0 == major,
-            [major, minor] | [major, minor, _] => release.line == (major, minor),
-            _ => false,
-        };
-        let release = Release::of_product(product).find(is_named)?;
-        let (major, minor) = release.line;
-        let is_vague = given.len() == 1
-            && product.backlen(format!("{major}.0.0").as_bytes())
-                != product.backlen(format!("{major}.99.0").as_bytes());
-        let version = (!is_vague).then(|| format!("{major}.{minor}.{}", given.get(2).unwrap_or(&0)));
-        let mut format = release.format();
-        if let Some(version) = &version {
-            format.learn(product.version_field(), version.as_bytes());
-        }
-        Some(Self { name, release, format, version, databases: DEFAULT_DATABASES })
-    }
-}
-
-impl FromStr for Server {
-    type Err = String;
-
-    fn from_str(text: &str) -> Result<Self, String> {
-        Self::parse(text.trim().to_ascii_lowercase()).ok_or_else(|| format!("servers are named {}", Self::range()))
-    }
-}
-
-impl fmt::Display for Server {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.name)
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_newest_known_formats_are_those_of_the_newest_releases() {
-        for product in [Product::Redis, Product::Valkey] {
-            let newest = Release::of_product(product).next_back().unwrap().version;
-            assert!(Format::of_version(newest).is_known() && !Format::of_version(newest + 1).is_known());
-        }
     }
 }

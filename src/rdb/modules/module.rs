@@ -4,11 +4,12 @@ use std::io::Write;
 
 use crate::rdb::error::{Error, Result};
 use crate::rdb::formats::layout::Layout;
-use crate::rdb::wire::reader::{LARGE_STRING, Reader};
+use crate::rdb::formats::module_id::{id_of, name_of};
+use crate::rdb::wire::allocation::LARGE_STRING;
+use crate::rdb::wire::large_text::LargeText;
+use crate::rdb::wire::reader::Reader;
 use crate::rdb::wire::source::{Source, Spill};
-use crate::rdb::wire::string::{LargeText, Text};
-
-const ALPHABET: &[u8; 64] = b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_";
+use crate::rdb::wire::string::Text;
 
 pub mod tag {
     pub const END: u64 = 0;
@@ -24,35 +25,6 @@ pub const KEYDB_CRON: u64 = id_of(b"KeyDBcron").expect("nine module characters")
 
 /// Stands in for a key that is [unknown](super::Fault::Unknown), with the cause as its item. No file gets one.
 pub const UNKNOWN_KEY: u64 = id_of(b"rdbfs-unk").expect("nine module characters");
-
-/// The id, with encoding version 0, of a module name of nine characters.
-pub const fn id_of(name: &[u8]) -> Option<u64> {
-    if name.len() != 9 {
-        return None;
-    }
-    let mut id = 0;
-    let mut i = 0;
-    while i < 9 {
-        let mut digit = 0;
-        while ALPHABET[digit] != name[i] {
-            digit += 1;
-            if digit == 64 {
-                return None;
-            }
-        }
-        id = id << 6 | digit as u64;
-        i += 1;
-    }
-    Some(id << 10)
-}
-
-pub fn name_of(id: u64) -> String {
-    (0..9).map(|i| char::from(ALPHABET[(id >> (58 - 6 * i)) as usize & 63])).collect()
-}
-
-pub fn encver_of(id: u64) -> u64 {
-    id & 1023
-}
 
 /// A module's value, or its aux record.
 #[derive(Clone, Debug)]

@@ -3,18 +3,19 @@
 use ciborium::Value as Cbor;
 use serde_json::{Map, Number, Value as Json};
 
-use super::module::{self, tag};
+use super::module::tag;
 use crate::rdb::error::{Error, Result};
+use crate::rdb::formats::module_id;
 use crate::rdb::wire::reader::Reader;
 use crate::rdb::wire::writer::Writer;
 
-pub const MODULE: u64 = module::id_of(b"ReJSON-RL").expect("nine module characters");
+pub const MODULE: u64 = module_id::id_of(b"ReJSON-RL").expect("nine module characters");
 /// RedisJSON itself stops at 128.
 const MAX_DEPTH: usize = 200;
 const BFLOAT16_ARRAY: u64 = 65_536;
 
 pub fn is_json(module_id: u64) -> bool {
-    module_id & !1023 == MODULE && matches!(module::encver_of(module_id), 0 | 2..=4)
+    module_id & !1023 == MODULE && matches!(module_id::encver_of(module_id), 0 | 2..=4)
 }
 
 fn bad(why: &str) -> Error {
@@ -23,7 +24,7 @@ fn bad(why: &str) -> Error {
 
 /// Reads from the module id on.
 pub fn read(reader: &mut Reader) -> Result<Vec<u8>> {
-    let document = match module::encver_of(reader.length()?) {
+    let document = match module_id::encver_of(reader.length()?) {
         0 => tree(reader, 0)?,
         4 => {
             let cbor = ciborium::de::from_reader_with_recursion_limit(&string(reader)?[..], MAX_DEPTH);

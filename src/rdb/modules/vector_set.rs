@@ -5,8 +5,9 @@
 use std::collections::HashSet;
 use std::hash::BuildHasher;
 
-use super::module::{self, ItemReader, Module};
+use super::module::{ItemReader, Module};
 use crate::rdb::error::Result;
+use crate::rdb::formats::module_id;
 
 pub const MODULE: &str = "vectorset";
 const HAS_PROJECTION: u64 = 1;
@@ -58,7 +59,7 @@ struct Graph {
 }
 
 pub fn is_known(value: &Module) -> bool {
-    value.is_of(MODULE) && module::encver_of(value.id) == 0
+    value.is_of(MODULE) && module_id::encver_of(value.id) == 0
 }
 
 impl Header {

@@ -1,6 +1,7 @@
 //! Redis's KEY_META record, in which modules attach data to a key: classes, each with module items.
 
 use crate::rdb::error::Result;
+use crate::rdb::formats::module_id;
 use crate::rdb::modules::module::{self, Module};
 use crate::rdb::wire::reader::Reader;
 use crate::rdb::wire::source::Source;
@@ -40,5 +41,5 @@ fn class_name(class: u64) -> String {
         '_' => '-',
         c => c,
     };
-    module::name_of(class << 32).chars().take(4).map(swap).collect()
+    module_id::name_of(class << 32).chars().take(4).map(swap).collect()
 }

@@ -2,6 +2,8 @@
 
 pub mod key_meta;
 pub mod keydb;
+pub mod meta;
 pub mod payload;
 pub mod record;
 pub mod short_key;
+pub mod write;

@@ -2,6 +2,7 @@
 
 use std::io::{BufWriter, Write};
 
+use super::key_meta;
 use crate::rdb::error::{Error, Result};
 use crate::rdb::formats::format::{Dialect, FIRST_VALKEY, Format, NEWEST_REDIS, NEWEST_VALKEY, op};
 use crate::rdb::formats::layout::Layout;
@@ -79,7 +80,7 @@ fn parse(body: &[u8], format: Format) -> Result<Payload> {
     let mut key_meta = Vec::new();
     let mut type_byte = reader.byte()?;
     if type_byte == op::KEY_META && format.dialect == Dialect::Redis {
-        super::key_meta::skip(&mut reader)?;
+        key_meta::skip(&mut reader)?;
         key_meta = reader.since(0)?.to_vec();
         type_byte = reader.byte()?;
     }

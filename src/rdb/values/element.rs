@@ -2,37 +2,13 @@
 
 use std::borrow::Cow;
 use std::cmp::Ordering;
-use std::fmt;
 use std::hash::{Hash, Hasher};
 
-use super::stream::StreamMeta;
+use super::stream::{StreamId, StreamMeta};
 use crate::rdb::error::Result;
 use crate::rdb::formats::kind::Kind;
 use crate::rdb::modules::module::Module;
 use crate::rdb::wire::string::Text;
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct StreamId {
-    pub ms: u64,
-    pub seq: u64,
-}
-
-impl StreamId {
-    pub fn from_raw(raw: [u8; 16]) -> Self {
-        let n = u128::from_be_bytes(raw);
-        Self { ms: (n >> 64) as u64, seq: n as u64 }
-    }
-
-    pub fn raw(self) -> [u8; 16] {
-        (u128::from(self.ms) << 64 | u128::from(self.seq)).to_be_bytes()
-    }
-}
-
-impl fmt::Display for StreamId {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}-{}", self.ms, self.seq)
-    }
-}
 
 /// A place in a list: a decimal with 18 digits after the point, so that an item fits between two others.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

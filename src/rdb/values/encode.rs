@@ -3,8 +3,8 @@
 //! A value starts with its type and its count, which depend on all of its elements. So it is walked twice, and never
 //! held: once to make a [`Plan`], and once to write it. Both walks must see the same elements.
 
-use super::element::{Data, Element, Elements, Extra, Name, StreamId, Value};
-use super::stream::{Span, StreamMeta};
+use super::element::{Data, Element, Elements, Extra, Name, Value};
+use super::stream::{Span, StreamId, StreamMeta};
 use super::stream_node::{NodeCounter, NodeWriter};
 use super::validate;
 use crate::rdb::containers::listpack;

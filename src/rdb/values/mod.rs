@@ -1,5 +1,6 @@
 //! The value of a key: its model, and how it is skipped, decoded, validated and encoded.
 
+pub mod blocks;
 pub mod decode;
 pub mod duplicates;
 pub mod element;

@@ -1,6 +1,6 @@
 //! Finding the end of a value without decoding it.
 
-use super::decode::Blocks;
+use super::blocks::Blocks;
 use super::stream::StreamMeta;
 use super::template;
 use crate::rdb::error::Result;

@@ -4,12 +4,36 @@
 //! 4 the idempotency state, and 5 the pending entries that have no owner.
 
 use std::collections::BTreeSet;
+use std::fmt;
+use std::hash::Hash;
 use std::sync::Arc;
 
-use super::element::StreamId;
 use crate::rdb::error::{Error, Result, quoted};
 use crate::rdb::wire::reader::Reader;
 use crate::rdb::wire::writer::Writer;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct StreamId {
+    pub ms: u64,
+    pub seq: u64,
+}
+
+impl StreamId {
+    pub fn from_raw(raw: [u8; 16]) -> Self {
+        let n = u128::from_be_bytes(raw);
+        Self { ms: (n >> 64) as u64, seq: n as u64 }
+    }
+
+    pub fn raw(self) -> [u8; 16] {
+        (u128::from(self.ms) << 64 | u128::from(self.seq)).to_be_bytes()
+    }
+}
+
+impl fmt::Display for StreamId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}-{}", self.ms, self.seq)
+    }
+}
 
 /// Parts that the stored layout lacks are `None`.
 #[derive(Clone, Debug, Default, PartialEq, Hash)]

@@ -4,11 +4,13 @@
 //! its flags, its ID as a distance from the node's, its fields (only the values, if it has the shared names), and the
 //! number of items that all this took.
 
-use super::element::{Element, Fields, Name, StreamId, Value, Visit};
-use crate::rdb::containers::listpack::{Backlen, Builder, Listpack};
+use super::element::{Element, Fields, Name, Value, Visit};
+use super::stream::StreamId;
+use crate::rdb::containers::listpack::{Builder, Listpack};
 use crate::rdb::containers::packed::{Item, Items};
 use crate::rdb::error::{Error, Result};
-use crate::rdb::wire::reader::try_copy;
+use crate::rdb::formats::backlen::Backlen;
+use crate::rdb::wire::allocation::try_copy;
 use crate::rdb::wire::writer::Writer;
 
 const DELETED: i64 = 1;

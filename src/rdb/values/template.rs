@@ -4,43 +4,19 @@
 //! without the template, so every walk enters those that it passes in its [`super::Source`], where any reader finds
 //! them. A `DUMP` payload carries the names along instead.
 
-use std::collections::HashMap;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
-
-use parking_lot::RwLock;
 
 use super::element::{Element, Value, Visit};
-use crate::rdb::containers::listpack::{Backlen, Listpack};
+use crate::rdb::containers::listpack::Listpack;
 use crate::rdb::containers::packed::Items;
 use crate::rdb::error::{Error, Result, quoted};
+use crate::rdb::formats::backlen::Backlen;
 use crate::rdb::formats::format::op;
+use crate::rdb::formats::layout::Form;
 use crate::rdb::wire::reader::Reader;
 use crate::rdb::wire::string::Text;
+use crate::rdb::wire::templates::Template;
 use crate::rdb::wire::writer::Writer;
-
-/// Where a hash of this kind has its names, and how it has its values.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Form {
-    /// The names are those of one of the file's templates.
-    pub is_shared: bool,
-    /// The values are in a listpack, after one integer.
-    pub is_packed: bool,
-}
-
-#[derive(Debug)]
-pub struct Template {
-    pub id: u64,
-    /// Where its record's body starts.
-    pub at: u64,
-    /// In order of length, and then of bytes.
-    pub names: Vec<Vec<u8>>,
-    /// Where its ID is first given to other names, as by a second dump. A salvage must not trust it from there on.
-    contested_at: AtomicU64,
-}
-
-#[derive(Default)]
-pub struct Templates(RwLock<HashMap<u64, Arc<Template>>>);
 
 fn check_names(names: &[Vec<u8>]) -> Result<()> {
     if names.is_empty() {
@@ -53,24 +29,12 @@ fn check_names(names: &[Vec<u8>]) -> Result<()> {
 }
 
 impl Template {
-    fn new(id: u64, at: u64, names: Vec<Vec<u8>>) -> Arc<Self> {
-        Arc::new(Self { id, at, names, contested_at: AtomicU64::new(u64::MAX) })
-    }
-
     /// Reads a record's body, and makes the template known to every reader of the source.
     pub fn define(reader: &mut Reader) -> Result<Arc<Self>> {
         let at = reader.offset();
         let (id, names) = (reader.length()?, reader.list(Reader::owned_string)?);
         check_names(&names)?;
-        let known =
-            reader.source().templates().0.write().entry(id).or_insert_with(|| Self::new(id, at, names.clone())).clone();
-        if known.names != names {
-            known.contested_at.fetch_min(at, Ordering::Relaxed);
-        }
-        if known.at != at {
-            return Err(Error::damaged(format!("the hash template {id} is defined twice")));
-        }
-        Ok(known)
+        reader.source().templates().define(id, at, names)
     }
 
     pub fn write(&self, out: &mut Writer<'_>) -> Result<()> {
@@ -91,9 +55,7 @@ pub fn of_value(reader: &mut Reader, form: Form) -> Result<Arc<Template>> {
     } else {
         reader.length()?
     };
-    // Another walk may be further on than this one.
-    let found = reader.source().templates().0.read().get(&id).cloned();
-    let found = found.filter(|template| (template.at..template.contested_at.load(Ordering::Relaxed)).contains(&at));
+    let found = reader.source().templates().find(id, at);
     found.ok_or_else(|| Error::damaged(format!("a hash uses the template {id}, which is not defined before it")))
 }
 

@@ -1,13 +1,15 @@
 //! Carrying a stored value into another format: a copy where that is safe, else a new encoding.
 
-use super::decode::{Blocks, Encoded, StoredValue};
+use super::blocks::Blocks;
+use super::decode::{Encoded, StoredValue};
 use super::element::{Data, Extra};
 use super::encode::Plan;
 use crate::rdb::error::Result;
 use crate::rdb::formats::format::Format;
 use crate::rdb::formats::layout::Layout;
+use crate::rdb::formats::module_id;
 use crate::rdb::formats::release::StreamQuirk;
-use crate::rdb::modules::{module, rejson};
+use crate::rdb::modules::rejson;
 use crate::rdb::wire::reader::Reader;
 use crate::rdb::wire::source::{Source, Spill};
 use crate::rdb::wire::writer::Writer;
@@ -30,7 +32,7 @@ pub fn can_copy_with_template(value: &mut Encoded<'_>, to: Format) -> Result<boo
         Layout::Zipmap => false,
         Layout::Module => {
             let id = value.rewind()?.length()?;
-            !rejson::is_json(id) || to.server().json_encodings.contains(&module::encver_of(id))
+            !rejson::is_json(id) || to.server().json_encodings.contains(&module_id::encver_of(id))
         }
         layout if layout.has_listpacks() => {
             let (blocks, extra) = value.walk(&mut |_| Ok(()))?;

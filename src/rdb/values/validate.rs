@@ -5,18 +5,19 @@ use std::hash::BuildHasher;
 
 use super::decode::{Encoded, StoredValue};
 use super::duplicates::Duplicates;
-use super::element::{Data, Element, Elements, Extra, Name, StreamId, score_order};
-use super::stream::StreamMeta;
+use super::element::{Data, Element, Elements, Extra, Name, score_order};
+use super::stream::{StreamId, StreamMeta};
 use super::stream_node::Nodes;
-use crate::rdb::containers::listpack::Backlen;
 use crate::rdb::error::{Error, Result, quoted};
+use crate::rdb::formats::backlen::Backlen;
 use crate::rdb::formats::kind::Kind;
 use crate::rdb::formats::layout::Layout;
 use crate::rdb::formats::release::{MAX_STORED_FIELD_EXPIRY, StreamQuirk};
 use crate::rdb::modules::time_series::{self, Series};
 use crate::rdb::modules::{rejson, vector_set};
+use crate::rdb::wire::allocation::LARGE_STRING;
 use crate::rdb::wire::lzf;
-use crate::rdb::wire::reader::{LARGE_STRING, Reader, StringHead};
+use crate::rdb::wire::reader::{Reader, StringHead};
 use crate::rdb::wire::string::canonical_integer;
 
 /// What a sound value showed on the way.

@@ -2,7 +2,8 @@
 
 use std::io::{self, Write};
 
-use crc_fast::{CrcAlgorithm::Crc64Redis, Digest};
+use crc_fast::CrcAlgorithm::Crc64Redis;
+use crc_fast::Digest;
 
 /// A scan keeps the CRC of every prefix whose length is a multiple of this.
 pub const MARK_SPACING: u64 = 64 << 10;

@@ -4,8 +4,7 @@
 //! The data is a run of tokens. A control byte below 32 is followed by that many literal bytes and one more; any other
 //! starts a reference, which repeats earlier output and may overlap the bytes that it produces.
 
-use super::reader::{Reader, reserve};
-use super::string::LargeText;
+use super::allocation::reserve;
 use crate::rdb::error::{Error, Result};
 
 /// Three bytes of input give at most 264 of output.
@@ -13,10 +12,10 @@ pub const MAX_RATIO: u64 = 88;
 /// How far back a reference can reach.
 pub const HISTORY: usize = 8192;
 /// Room after the output for the longest token, copied in whole steps.
-const SLACK: usize = LONGEST_REFERENCE + 32;
+pub(super) const SLACK: usize = LONGEST_REFERENCE + 32;
 const LONGEST_REFERENCE: usize = 264;
 pub const LONGEST_LITERAL: usize = 32;
-const LONGEST_TOKEN: usize = LONGEST_LITERAL + 1;
+pub(super) const LONGEST_TOKEN: usize = LONGEST_LITERAL + 1;
 
 #[cold]
 fn bad(why: &str) -> Error {
@@ -25,7 +24,13 @@ fn bad(why: &str) -> Error {
 
 /// Decodes whole tokens that start before `input_stop`, until `out_stop` is reached.
 /// `out` has [`SLACK`] bytes beyond `out_stop`. Returns the new input and output positions.
-fn run(input: &[u8], input_stop: usize, out: &mut [u8], mut op: usize, out_stop: usize) -> Result<(usize, usize)> {
+pub(super) fn run(
+    input: &[u8],
+    input_stop: usize,
+    out: &mut [u8],
+    mut op: usize,
+    out_stop: usize,
+) -> Result<(usize, usize)> {
     let cut = || bad("ends inside a token");
     let mut ip = 0;
     while ip < input_stop && op < out_stop {
@@ -67,7 +72,7 @@ fn run(input: &[u8], input_stop: usize, out: &mut [u8], mut op: usize, out_stop:
     Ok((ip, op))
 }
 
-fn wrong_size() -> Error {
+pub(super) fn wrong_size() -> Error {
     bad("does not unpack to its stated size")
 }
 
@@ -167,54 +172,6 @@ fn pack<'a, const SLOTS: usize>(input: &[u8], out: &'a mut Vec<u8>) -> Option<&'
     }
     push_literals(out, &input[packed_to..]);
     (out.len() + 4 <= input.len()).then_some(out)
-}
-
-/// Everything needed to go on decoding from the middle of a string.
-#[derive(Clone, Default)]
-pub struct Checkpoint {
-    pub consumed: u64,
-    pub produced: u64,
-    pub history: Vec<u8>,
-}
-
-/// Decodes the next piece of a compressed string: `size` bytes or up to one token more, or what is left.
-/// Returns a buffer and where the piece starts in it, and moves `from` to the piece's end.
-pub fn decode_piece(
-    text: &LargeText,
-    from: &mut Checkpoint,
-    size: usize,
-    mut out: Vec<u8>,
-) -> Result<(Vec<u8>, usize)> {
-    let packed = text.packed.unwrap_or_default();
-    let start = from.history.len();
-    let stop = start + (text.len - from.produced).min(size as u64) as usize;
-    out.resize(stop + SLACK, 0);
-    out[..start].copy_from_slice(&from.history);
-    let mut reader = Reader::new(text.source.clone(), text.at + from.consumed);
-    let mut consumed = from.consumed;
-    let mut op = start;
-    while op < stop {
-        let left = packed - consumed;
-        let ahead = reader.peek(left.min(64 << 10) as usize)?;
-        let input = &ahead[..(ahead.len() as u64).min(left) as usize];
-        let is_last = input.len() as u64 == left;
-        // A token that starts near the end of the buffer may go on beyond it, so it waits for the next turn.
-        let input_stop = if is_last { input.len() } else { input.len().saturating_sub(LONGEST_TOKEN) };
-        let (used, reached) = run(input, input_stop, &mut out, op, stop).map_err(|e| e.at(text.at + consumed))?;
-        if used == 0 {
-            return Err(wrong_size().at(text.at));
-        }
-        reader.skip(used as u64)?;
-        consumed += used as u64;
-        op = reached;
-    }
-    let produced = from.produced + (op - start) as u64;
-    if produced > text.len || (produced == text.len && consumed != packed) {
-        return Err(wrong_size().at(text.at));
-    }
-    out.truncate(op);
-    *from = Checkpoint { consumed, produced, history: out[op.saturating_sub(HISTORY)..].to_vec() };
-    Ok((out, start))
 }
 
 #[cfg(test)]

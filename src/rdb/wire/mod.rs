@@ -1,7 +1,9 @@
 //! The bytes of a dump: where they come from, and how lengths and strings are read and written.
 
+pub mod allocation;
 pub mod crc;
 pub mod deferred;
+pub mod large_text;
 pub mod lzf;
 pub mod pages;
 pub mod reader;
@@ -9,4 +11,5 @@ pub mod reader;
 pub mod scarce;
 pub mod source;
 pub mod string;
+pub mod templates;
 pub mod writer;

@@ -6,10 +6,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::{fmt, io};
 
-use super::reader::LARGE_STRING;
+use super::allocation::LARGE_STRING;
 use super::source::ReadAt;
-use super::string::Text;
-use crate::rdb::error::Result;
 
 /// A string of one page is as quick to handle as one that a reader holds.
 pub const PAGE: u64 = LARGE_STRING;
@@ -66,24 +64,6 @@ pub struct Pages {
 impl Pages {
     pub fn new(meter: &Meter) -> Self {
         Self { pages: Vec::new(), meter: meter.clone() }
-    }
-
-    /// Shares the pages of a text that has them, and copies any other.
-    pub fn of(text: &Text<'_>, meter: &Meter) -> Result<Arc<Self>> {
-        if let Text::Paged(pages) = text {
-            return Ok(pages.clone());
-        }
-        Self::of_start(text, text.size(), meter)
-    }
-
-    /// Copies the first `size` bytes of a text.
-    pub fn of_start(text: &Text<'_>, size: u64, meter: &Meter) -> Result<Arc<Self>> {
-        let mut pages = Self::new(meter);
-        text.pieces(&mut |piece| {
-            let wanted = (size - pages.size()).min(piece.len() as u64) as usize;
-            Ok(pages.write(pages.size(), &piece[..wanted])?)
-        })?;
-        Ok(Arc::new(pages))
     }
 
     pub fn size(&self) -> u64 {
@@ -246,10 +226,6 @@ impl fmt::Debug for Pages {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::rdb::formats::format::Format;
-    use crate::rdb::wire::reader::Reader;
-    use crate::rdb::wire::source::Source;
-    use crate::rdb::wire::writer::Writer;
 
     fn bytes_of(pages: &Pages) -> Vec<u8> {
         pages.pieces().flatten().copied().collect()
@@ -294,16 +270,5 @@ mod tests {
         Arc::make_mut(&mut newer).write(older.size(), b"12345").unwrap();
         assert_eq!(meter.bytes(), older.size() + 105);
         assert_eq!(newer.differences(&older).map(|range| range.end - range.start).sum::<u64>(), 105);
-    }
-
-    #[test]
-    fn a_long_string_is_compressed_page_by_page() {
-        let noise = (0..PAGE).map(|n| crate::rdb::wire::crc::checksum(&n.to_le_bytes()) as u8);
-        let plain: Vec<u8> = std::iter::repeat_n(b'a', 3 * PAGE as usize).chain(noise).chain(*b"end").collect();
-        let text = Text::Paged(Pages::of(&plain.clone().into(), &Meter::default()).unwrap());
-        let mut stored = Vec::new();
-        Writer::new(&mut stored, Format::redis(11), true).text(&text).unwrap();
-        assert!(stored.len() < plain.len() / 3);
-        assert!(Reader::new(Source::memory(stored), 0).owned_string().unwrap() == plain);
     }
 }

@@ -4,10 +4,10 @@
 //! callers that want one value, and doubles with each refill, for those that walk on. A length from the file sizes an
 //! allocation beyond the full window only once the source is known to have that many bytes.
 
+use super::allocation::{check_held, reserve};
 use super::crc::Crc;
 use super::lzf;
 use super::source::Source;
-use super::string::{LargeText, Text};
 use crate::rdb::error::{Error, Fault, Result};
 use crate::sys::memory;
 
@@ -16,10 +16,6 @@ const FIRST_WINDOW: usize = 512;
 const FULL_WINDOW: usize = 256 << 10;
 /// A refill keeps this much behind the cursor, so that going back to the start of a small value reads nothing.
 const LOOK_BACK: usize = 4 << 10;
-/// Strings above this stay in the file and are read in pieces.
-pub const LARGE_STRING: u64 = 256 << 10;
-/// The most that is ever held whole: a name or a container. Servers stop at 512 MiB and 1 GiB.
-const MAX_HELD: u64 = 2 << 30;
 
 /// How a string is stored; the reader stands at its data.
 #[derive(Clone, Copy, Debug)]
@@ -377,23 +373,6 @@ impl Reader {
         Ok(())
     }
 
-    /// Reads a string that may be too large to hold.
-    #[inline(always)]
-    pub fn text<'a>(&'a mut self, scratch: &'a mut Vec<u8>) -> Result<Text<'a>> {
-        let head = self.string_head()?;
-        if head.size() <= LARGE_STRING {
-            return self.string_body(head, scratch).map(Text::Borrowed);
-        }
-        self.large_text(head)
-    }
-
-    fn large_text(&mut self, head: StringHead) -> Result<Text<'static>> {
-        let packed = matches!(head, StringHead::Lzf { .. }).then(|| head.stored_size());
-        let large = LargeText { source: self.source.clone(), at: self.offset(), len: head.size(), packed };
-        self.skip(head.stored_size())?;
-        Ok(Text::Large(large.into()))
-    }
-
     /// Reads a count and that many items. The vector grows with the items read, not with the stated count.
     pub fn list<T>(&mut self, mut item: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {
         let mut items = Vec::new();
@@ -402,33 +381,6 @@ impl Reader {
         }
         Ok(items)
     }
-}
-
-pub fn check_held(len: u64) -> Result<()> {
-    if len <= MAX_HELD {
-        return Ok(());
-    }
-    Err(Error::unsupported(format!("a string of {len} bytes is above the limit of 2 GiB for one held in memory")))
-}
-
-/// Makes room for `total` bytes, with an error where the allocator would abort.
-#[inline]
-pub(in crate::rdb) fn reserve(buf: &mut Vec<u8>, total: usize) -> Result<()> {
-    buf.try_reserve(total.saturating_sub(buf.len())).map_err(|_| no_memory())
-}
-
-#[cold]
-fn no_memory() -> Error {
-    std::io::Error::from(std::io::ErrorKind::OutOfMemory).into()
-}
-
-/// A copy of bytes that may be as large as a whole value.
-#[inline]
-pub(in crate::rdb) fn try_copy(bytes: &[u8]) -> Result<Vec<u8>> {
-    let mut copy = Vec::new();
-    reserve(&mut copy, bytes.len())?;
-    copy.extend_from_slice(bytes);
-    Ok(copy)
 }
 
 #[cfg(test)]

@@ -7,7 +7,7 @@ use std::os::unix::fs::FileExt;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use crate::rdb::values::template::Templates;
+use super::templates::Templates;
 use crate::sys::filesystem::temporary_file;
 
 pub trait ReadAt: Send + Sync {

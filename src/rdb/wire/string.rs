@@ -3,21 +3,12 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use super::lzf;
-use super::pages::Pages;
-use super::reader::{Reader, check_held, reserve};
-use super::source::{Source, Spill};
+use super::allocation::{LARGE_STRING, check_held, reserve};
+use super::large_text::{Checkpoint, LargeText, decode_piece};
+use super::pages::{Meter, Pages};
+use super::reader::{Reader, StringHead};
+use super::source::Spill;
 use crate::rdb::error::Result;
-
-/// A string that stays in its file.
-#[derive(Debug)]
-pub struct LargeText {
-    pub source: Source,
-    pub at: u64,
-    pub len: u64,
-    /// The size of the LZF data, if it is compressed.
-    pub packed: Option<u64>,
-}
 
 #[derive(Clone, Debug)]
 pub enum Text<'a> {
@@ -95,10 +86,10 @@ impl Text<'_> {
         if large.packed.is_none() {
             return Reader::new(large.source.clone(), large.at).pass(large.len, sink);
         }
-        let (mut from, mut buffer) = (lzf::Checkpoint::default(), Vec::new());
+        let (mut from, mut buffer) = (Checkpoint::default(), Vec::new());
         while from.produced < large.len {
             let start;
-            (buffer, start) = lzf::decode_piece(large, &mut from, 512 << 10, buffer)?;
+            (buffer, start) = decode_piece(large, &mut from, 512 << 10, buffer)?;
             sink(&buffer[start..])?;
         }
         Ok(())
@@ -176,5 +167,44 @@ pub fn canonical_integer(bytes: &[u8]) -> Option<i64> {
             std::str::from_utf8(bytes).ok()?.parse().ok()
         }
         _ => None,
+    }
+}
+
+impl Reader {
+    /// Reads a string that may be too large to hold.
+    #[inline(always)]
+    pub fn text<'a>(&'a mut self, scratch: &'a mut Vec<u8>) -> Result<Text<'a>> {
+        let head = self.string_head()?;
+        if head.size() <= LARGE_STRING {
+            return self.string_body(head, scratch).map(Text::Borrowed);
+        }
+        self.large_text(head)
+    }
+
+    fn large_text(&mut self, head: StringHead) -> Result<Text<'static>> {
+        let packed = matches!(head, StringHead::Lzf { .. }).then(|| head.stored_size());
+        let large = LargeText { source: self.source().clone(), at: self.offset(), len: head.size(), packed };
+        self.skip(head.stored_size())?;
+        Ok(Text::Large(large.into()))
+    }
+}
+
+impl Pages {
+    /// Shares the pages of a text that has them, and copies any other.
+    pub fn of(text: &Text<'_>, meter: &Meter) -> Result<Arc<Self>> {
+        if let Text::Paged(pages) = text {
+            return Ok(pages.clone());
+        }
+        Self::of_start(text, text.size(), meter)
+    }
+
+    /// Copies the first `size` bytes of a text.
+    pub fn of_start(text: &Text<'_>, size: u64, meter: &Meter) -> Result<Arc<Self>> {
+        let mut pages = Self::new(meter);
+        text.pieces(&mut |piece| {
+            let wanted = (size - pages.size()).min(piece.len() as u64) as usize;
+            Ok(pages.write(pages.size(), &piece[..wanted])?)
+        })?;
+        Ok(Arc::new(pages))
     }
 }

@@ -1,4 +1,4 @@
-//! Writing lengths, strings and the records around values.
+//! Writing lengths and strings.
 
 use std::io::Write;
 
@@ -6,10 +6,8 @@ use super::lzf::{self, LONGEST_LITERAL};
 use super::pages::Pages;
 use super::reader::Reader;
 use super::string::{Text, canonical_integer};
-use crate::rdb::error::{Error, Result};
-use crate::rdb::formats::format::{Format, op};
-use crate::rdb::formats::layout::Layout;
-use crate::rdb::records::record::Meta;
+use crate::rdb::error::Result;
+use crate::rdb::formats::format::Format;
 
 pub struct Writer<'w> {
     out: &'w mut dyn Write,
@@ -42,7 +40,7 @@ impl<'w> Writer<'w> {
         self.raw(&[byte])
     }
 
-    fn tagged(&mut self, tag: u8, bytes: &[u8]) -> Result<()> {
+    pub(in crate::rdb) fn tagged(&mut self, tag: u8, bytes: &[u8]) -> Result<()> {
         self.byte(tag)?;
         self.raw(bytes)
     }
@@ -149,65 +147,22 @@ impl<'w> Writer<'w> {
         }
         Ok(())
     }
-
-    pub fn header(&mut self) -> Result<()> {
-        self.raw(self.format.to_string().as_bytes())
-    }
-
-    pub fn aux(&mut self, name: &[u8], value: &[u8]) -> Result<()> {
-        self.byte(op::AUX)?;
-        self.string(name)?;
-        self.string(value)
-    }
-
-    pub fn select_db(&mut self, db: u32) -> Result<()> {
-        self.byte(op::SELECT_DB)?;
-        self.length(db.into())
-    }
-
-    /// Writes nothing in a version without the hint.
-    pub fn resize_db(&mut self, keys: u64, expiring: u64) -> Result<()> {
-        if self.format.version < 7 {
-            return Ok(());
-        }
-        self.byte(op::RESIZE_DB)?;
-        self.length(keys)?;
-        self.length(expiring)
-    }
-
-    pub fn function(&mut self, code: &[u8]) -> Result<()> {
-        self.byte(op::FUNCTION)?;
-        self.string(code)
-    }
-
-    /// Everything of a key that precedes its value.
-    pub fn key_head(&mut self, meta: &Meta, layout: Layout, name: &[u8]) -> Result<()> {
-        if let Some(ms) = meta.expires {
-            check_expiry(ms, self.format)?;
-            if self.format.version >= 3 {
-                self.tagged(op::EXPIRE_MS, &ms.to_le_bytes())?;
-            } else {
-                self.tagged(op::EXPIRE_S, &((ms / 1000) as i32).to_le_bytes())?;
-            }
-        }
-        if let Some(idle) = meta.idle {
-            self.byte(op::IDLE)?;
-            self.length(idle)?;
-        }
-        if let Some(freq) = meta.freq {
-            self.raw(&[op::FREQ, freq])?;
-        }
-        self.raw(&meta.foreign)?;
-        self.raw(&meta.key_meta)?;
-        self.byte(layout.byte())?;
-        self.string(name)
-    }
 }
 
-/// Fails if the format cannot hold this key expiry.
-pub fn check_expiry(ms: i64, format: Format) -> Result<()> {
-    if format.version >= 3 || (ms % 1000 == 0 && i32::try_from(ms / 1000).is_ok()) {
-        return Ok(());
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::rdb::wire::pages::{Meter, PAGE};
+    use crate::rdb::wire::source::Source;
+
+    #[test]
+    fn a_long_string_is_compressed_page_by_page() {
+        let noise = (0..PAGE).map(|n| crate::rdb::wire::crc::checksum(&n.to_le_bytes()) as u8);
+        let plain: Vec<u8> = std::iter::repeat_n(b'a', 3 * PAGE as usize).chain(noise).chain(*b"end").collect();
+        let text = Text::Paged(Pages::of(&plain.clone().into(), &Meter::default()).unwrap());
+        let mut stored = Vec::new();
+        Writer::new(&mut stored, Format::redis(11), true).text(&text).unwrap();
+        assert!(stored.len() < plain.len() / 3);
+        assert!(Reader::new(Source::memory(stored), 0).owned_string().unwrap() == plain);
     }
-    Err(Error::unfit(format!("{format} holds expiries only in whole seconds before 2038-01-19")))
 }

@@ -5,9 +5,10 @@ mod samples;
 
 use std::ops::Range;
 
-use super::module::{self, ItemReader, Module, tag};
+use super::module::{ItemReader, Module, tag};
 use crate::rdb::error::{Error, Result};
 use crate::rdb::formats::format::Format;
+use crate::rdb::formats::module_id;
 use crate::rdb::wire::source::Spill;
 use crate::rdb::wire::string::Text;
 use crate::rdb::wire::writer::Writer;
@@ -61,7 +62,7 @@ fn mention(items: &mut ItemReader) -> Result<Mention> {
 
 impl Series {
     pub fn read(value: &Module) -> Result<Self> {
-        let encoding = module::encver_of(value.id);
+        let encoding = module_id::encver_of(value.id);
         if encoding > NEWEST_ENCODING {
             return Err(Error::unfit(format!("the names inside a time series of encoding {encoding} cannot be found")));
         }
@@ -98,7 +99,7 @@ impl Series {
     }
 
     pub fn each_sample(mut self, visit: samples::Visit<'_>) -> Result<()> {
-        let encoding = module::encver_of(self.id);
+        let encoding = module_id::encver_of(self.id);
         if let Some(rule) = self.settings.rules.last() {
             skip_last_state(&mut self.items, rule.aggregation, encoding)?;
         }
