@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashMap};
 use parking_lot::Mutex;
 use sha2::{Digest, Sha256};
 
-use super::lua;
+use super::lua::{self, is_word};
 use super::names::file_name;
 use super::words::{self, AfterQuote};
 use crate::rdb::release::{FunctionApi, Release};
@@ -16,10 +16,6 @@ use crate::rdb::{Error, Result, quoted};
 pub struct Loaded {
     pub name: Vec<u8>,
     pub functions: Vec<Vec<u8>>,
-}
-
-pub(super) fn is_word(name: &[u8]) -> bool {
-    !name.is_empty() && name.iter().all(|byte| byte.is_ascii_alphanumeric() || *byte == b'_')
 }
 
 fn name_in(word: &[u8]) -> Option<&[u8]> {

@@ -4,110 +4,16 @@
 //! [`Key::with_data`] goes back there, and parses it again for each walk.
 
 use std::collections::HashMap;
-use std::io::Write;
-
-use base64::prelude::{BASE64_STANDARD, Engine};
 
 use super::json_parser::{Json, Mark, Parser};
-use super::{json_out, names, scalar, stream_json, time};
+use super::json_values::{Object, bytes, integer, stream_id, text};
+use super::{json_out, scalar, stream_json, time};
 use crate::rdb::element::{Fields, Visit};
 use crate::rdb::format::MAX_DB;
 use crate::rdb::module::{self, Module};
 use crate::rdb::{
-    Data, Element, Elements, Error, Extra, Kind, Meta, Name, Position, Reader, Result, Source, Spill, StreamId, Text,
-    Value, quoted,
+    Data, Element, Elements, Error, Extra, Kind, Meta, Name, Position, Reader, Result, Source, StreamId, Value,
 };
-use crate::sys::memory;
-
-/// The members of an object, taken one by one so that a misspelled one is not silently ignored.
-pub struct Object(Vec<(Vec<u8>, Json)>);
-
-impl Object {
-    pub fn of(json: Json, what: &str) -> Result<Self> {
-        match json {
-            Json::Object(members) => Ok(Self(members)),
-            _ => Err(Error::invalid(format!("{what} must be a JSON object"))),
-        }
-    }
-
-    /// Null counts as absent.
-    pub fn optional<T>(&mut self, name: &str, convert: impl FnOnce(Json) -> Result<T>) -> Result<Option<T>> {
-        let Some(at) = self.0.iter().position(|(given, _)| given.eq_ignore_ascii_case(name.as_bytes())) else {
-            return Ok(None);
-        };
-        let (_, json) = self.0.remove(at);
-        if matches!(json, Json::Null) {
-            return Ok(None);
-        }
-        match convert(json) {
-            Ok(value) => Ok(Some(value)),
-            Err(error) if error.io().is_some() => Err(error),
-            Err(error) => Err(Error::invalid(format!("\"{name}\": {error}"))),
-        }
-    }
-
-    pub fn required<T>(&mut self, name: &str, convert: impl FnOnce(Json) -> Result<T>) -> Result<T> {
-        self.optional(name, convert)?.ok_or_else(|| Error::invalid(format!("the field \"{name}\" is missing")))
-    }
-
-    /// An array whose items `convert` reads; absent means empty.
-    pub fn list<T>(&mut self, name: &str, convert: impl Fn(Json) -> Result<T>) -> Result<Vec<T>> {
-        let items = self.optional(name, |json| match json {
-            Json::Array(items) => items.into_iter().map(convert).collect(),
-            _ => Err(Error::invalid("expected an array")),
-        });
-        items.map(Option::unwrap_or_default)
-    }
-
-    /// Returns `value` if every member was taken.
-    pub fn finish<T>(self, value: T) -> Result<T> {
-        match self.0.first() {
-            Some((name, _)) => Err(Error::invalid(format!("the field {} is unknown, or is there twice", quoted(name)))),
-            None => Ok(value),
-        }
-    }
-}
-
-pub fn text(json: Json) -> Result<Text<'static>> {
-    match json {
-        Json::String(text) => Ok(text),
-        Json::Number(spelling) => Ok(spelling.into()),
-        Json::Object(members) if members.len() == 1 && members[0].0 == b"base64" => {
-            Object(members).required("base64", base64)
-        }
-        _ => Err(Error::invalid("expected a string, or {\"base64\":…} for other bytes")),
-    }
-}
-
-fn base64(json: Json) -> Result<Text<'static>> {
-    let mut out = Spill::default();
-    // Digits decode four at a time; the rest of a piece waits for the next.
-    let mut carried = Vec::new();
-    let mut decode = |digits: &[u8]| {
-        Ok(out.write_all(&BASE64_STANDARD.decode(digits).map_err(|_| Error::invalid("not valid base64"))?)?)
-    };
-    text(json)?.pieces(&mut |piece| {
-        carried.extend(piece.iter().filter(|byte| !byte.is_ascii_whitespace()));
-        decode(carried.drain(..carried.len() / 4 * 4).as_slice())
-    })?;
-    decode(&carried)?;
-    Text::from_spill(out)
-}
-
-pub fn bytes(json: Json) -> Result<Vec<u8>> {
-    let text = text(json)?;
-    memory::check_room_to_hold(text.size())?;
-    Ok(text.load()?.into_owned())
-}
-
-/// A whole number, also in quotes or with an exponent, as `jq` prints large ones.
-pub fn integer<T: TryFrom<i128>>(json: Json) -> Result<T> {
-    let spelling = bytes(json).map_err(|_| Error::invalid("expected a whole number"))?;
-    let spelling = scalar::trimmed(&spelling)?;
-    let exact_float = || spelling.parse::<f64>().ok().filter(|n| n.fract() == 0.0).map(|n| n as i128);
-    let number = spelling.parse().ok().or_else(exact_float).and_then(|n| T::try_from(n).ok());
-    number.ok_or_else(|| Error::invalid(format!("{} is not a whole number in range", quoted(spelling.as_bytes()))))
-}
 
 /// Unix milliseconds, or a time as `.expires` takes it.
 fn expiry(json: Json) -> Result<Option<i64>> {
@@ -118,12 +24,6 @@ fn expiry(json: Json) -> Result<Option<i64>> {
         }
         number => integer(number).map(Some),
     }
-}
-
-pub fn stream_id(json: Json) -> Result<StreamId> {
-    let spelling = bytes(json)?;
-    let id = names::parse_stream_id(scalar::trimmed(&spelling)?);
-    id.ok_or_else(|| Error::invalid(format!("{} is not a stream ID such as 1700000000000-0", quoted(&spelling))))
 }
 
 fn pair(json: Json) -> Result<(Vec<u8>, Json)> {

@@ -8,6 +8,7 @@ use std::io::Write;
 use base64::prelude::BASE64_STANDARD;
 use base64::write::EncoderWriter;
 
+pub use super::json_values::bytes_value;
 use super::scalar::score_text;
 use super::stream_json;
 use crate::rdb::module::{self, Module};
@@ -440,15 +441,6 @@ impl<'w> JsonWriter<'w> {
 
 type Wanted = fn(&Element<'_>) -> bool;
 type WriteElement<'i, 'w> = &'i mut dyn FnMut(&mut JsonWriter<'w>, &Element<'_>) -> Result<()>;
-
-/// Bytes in the JSON form, for documents built with serde_json.
-pub fn bytes_value(bytes: &[u8]) -> serde_json::Value {
-    use base64::Engine;
-    match std::str::from_utf8(bytes) {
-        Ok(text) => text.into(),
-        Err(_) => serde_json::json!({ "base64": BASE64_STANDARD.encode(bytes) }),
-    }
-}
 
 #[cfg(test)]
 mod tests {

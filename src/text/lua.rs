@@ -13,7 +13,6 @@ use std::time::{Duration, Instant};
 use memchr::memmem;
 use mlua::{Function, HookTriggers, Lua, LuaOptions, MultiValue, StdLib, Table, Value, VmState};
 
-use super::function::is_word;
 use super::names::printable;
 use crate::rdb::quoted;
 use crate::rdb::release::{FunctionApi, Product, Release};
@@ -27,6 +26,10 @@ const FLAGS: [&str; 5] = ["no-writes", "allow-oom", "allow-stale", "no-cluster",
 const LOG_LEVELS: [&str; 4] = ["LOG_DEBUG", "LOG_VERBOSE", "LOG_NOTICE", "LOG_WARNING"];
 
 type Names = BTreeSet<Vec<u8>>;
+
+pub(super) fn is_word(name: &[u8]) -> bool {
+    !name.is_empty() && name.iter().all(|byte| byte.is_ascii_alphanumeric() || *byte == b'_')
+}
 
 fn refusal<T>(why: impl Into<String>) -> mlua::Result<T> {
     Err(mlua::Error::RuntimeError(why.into()))

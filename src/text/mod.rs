@@ -6,6 +6,7 @@ pub mod glob;
 pub mod json_in;
 pub mod json_out;
 pub mod json_parser;
+mod json_values;
 pub mod lua;
 pub mod names;
 pub mod opaque;

@@ -2,9 +2,8 @@
 
 use serde_json::{Value, json};
 
-use super::json_in::{Object, bytes, integer, stream_id};
-use super::json_out::bytes_value;
 use super::json_parser::Json;
+use super::json_values::{Object, bytes, bytes_value, integer, stream_id};
 use crate::rdb::stream::{Consumer, Group, History, Idmp, Pending, Producer, StreamMeta};
 use crate::rdb::{Result, StreamId};
 
