@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use super::Chain;
+use super::chain::Chain;
 use super::decoder::{push_comma, push_float};
 use super::limits::Problem;
 use super::long::decode_text;

@@ -6,7 +6,7 @@ use flate2::bufread::{MultiGzDecoder, ZlibDecoder};
 use flate2::write::{GzEncoder, ZlibEncoder};
 use flate2::{Decompress, FlushDecompress, Status};
 
-use super::Codec;
+use super::chain::Codec;
 use super::limits::{Budget, Problem, Result};
 
 const LZ4_MAGIC: &[u8] = b"\x04\x22\x4d\x18";

@@ -3,11 +3,12 @@
 use std::borrow::Cow;
 use std::io::Write;
 
+use super::chain::{Chain, Codec};
 use super::compression::Compression;
 use super::item::Item;
 use super::layer::{self, Layer};
 use super::limits::{Budget, Depth, Problem, Result};
-use super::{Chain, Codec, base64, hyperloglog, json, loose, msgpack, php, pickle, plain};
+use super::{base64, hyperloglog, json, loose, msgpack, php, pickle, plain};
 use crate::text::json_out::push_bytes;
 
 /// What was met on the way through a value.

@@ -3,10 +3,11 @@
 use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
+use super::chain::Chain;
 use super::decoder::{Decoded, decode};
 use super::layer::Layer;
 use super::limits::{Budget, Depth, Problem};
-use super::{Chain, base64, json};
+use super::{base64, json};
 use crate::rdb::element::Fields;
 use crate::rdb::{Error, Result};
 use crate::text::json_out::{minified, push_bytes};

@@ -1,6 +1,6 @@
 //! HyperLogLogs, which are strings. The count is worked out from the registers, as the one in the header may be stale.
 
-use super::Codec;
+use super::chain::Codec;
 use super::item::Item;
 use super::limits::{Problem, Result};
 

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::Codec;
+use super::chain::Codec;
 use super::limits::{Problem, Result};
 
 #[derive(Clone, Debug)]

@@ -1,7 +1,8 @@
 //! Recognising the outermost encoding of some bytes.
 
+use super::chain::Codec;
 use super::compression::{self, Compression};
-use super::{Codec, base64, hyperloglog, json, msgpack, php, pickle, plain};
+use super::{base64, hyperloglog, json, msgpack, php, pickle, plain};
 
 /// Binary data up to the size of a UUID is taken for an identifier, which hides nothing.
 const LONGEST_IDENTIFIER: usize = 16;

@@ -1,6 +1,6 @@
 //! How far decoding goes, and why it may stop.
 
-use super::Codec;
+use super::chain::Codec;
 use crate::rdb;
 
 /// Of a value as it is stored, and of all that is unpacked from it.

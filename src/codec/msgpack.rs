@@ -1,10 +1,11 @@
 //! MessagePack. It has no signature, and most short strings of bytes are valid, so little is taken for it.
 //! The crates for it cannot check a message without building it, nor stop at a number of items.
 
+use super::chain::Codec;
 use super::compression::Compression;
 use super::item::{Cursor, Item};
 use super::limits::{Budget, Depth, Result};
-use super::{Codec, pickle, plain};
+use super::{pickle, plain};
 use crate::text::time;
 
 const TIMESTAMP: i8 = -1;

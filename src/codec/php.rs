@@ -1,6 +1,6 @@
 //! What PHP's `serialize` writes, and its sessions: `name|value`, again and again.
 
-use super::Codec;
+use super::chain::Codec;
 use super::item::{Cursor, Item};
 use super::limits::{Budget, Depth, Problem, Result};
 

@@ -1,9 +1,10 @@
 //! What any value or element reads as when it is decoded: its file in `.decoded`, and what `get --decode` prints.
 
+use super::chain::Chain;
 use super::encoder::{self, Encoded};
-use super::limits::Problem;
+use super::limits::{MOST_BYTES, Problem};
 use super::long::decode_text;
-use super::{Chain, collection, json, modules};
+use super::{collection, json, modules};
 use crate::rdb::element::Fields;
 use crate::rdb::{Data, Element, Error, Result, Spill, Text, Value};
 use crate::text::{entry, json_out};
@@ -132,7 +133,7 @@ impl Shown {
             Original::Plain => {
                 Ok(Encoded { bytes: edited.load()?.into_owned(), is_recognised: true, guesses_style: false })
             }
-            _ if edited.size() > super::MOST_BYTES as u64 => Err(Problem::TooLarge.into()),
+            _ if edited.size() > MOST_BYTES as u64 => Err(Problem::TooLarge.into()),
             Original::Text(old) => encoder::encode(&old.load()?, &edited.load()?),
             Original::Fields(old) => encoder::encode_fields(old, &edited.load()?),
         }

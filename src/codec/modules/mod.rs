@@ -1,15 +1,15 @@
 //! The module values whose layouts are known, as JSON. They are written as they are read, so no limit applies.
 
+mod document;
 mod series;
 mod sketches;
 mod vectors;
 
 use std::io::Write;
 
-use serde_json::Value as Json;
-
 use crate::rdb::module::{self, Module};
 use crate::rdb::{Error, Fault, Result, time_series, vector_set};
+use document::Document;
 
 pub struct Known {
     module: &'static str,
@@ -50,37 +50,12 @@ impl Known {
             )));
         }
         write!(out, "{{\n  \"type\": \"{}\"", self.name)?;
-        match (self.write)(value, &mut Document { out, is_list_empty: true }) {
+        match (self.write)(value, &mut Document::new(out)) {
             Err(error) if matches!(error.fault(), Fault::Damaged(_) | Fault::Truncated) => {
                 Err(Error::unfit(format!("the value cannot be decoded: {}", error.fault())))
             }
             Err(error) => Err(error),
             Ok(()) => Ok(out.write_all(b"\n}\n")?),
         }
-    }
-}
-
-/// An object with a line for each member, and for each item of a long list.
-struct Document<'a> {
-    out: &'a mut dyn Write,
-    is_list_empty: bool,
-}
-
-impl Document<'_> {
-    fn member(&mut self, name: &str, value: impl Into<Json>) -> Result<()> {
-        Ok(write!(self.out, ",\n  \"{name}\": {}", value.into())?)
-    }
-
-    fn list(&mut self, name: &str, write_items: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
-        write!(self.out, ",\n  \"{name}\": [")?;
-        self.is_list_empty = true;
-        write_items(self)?;
-        Ok(self.out.write_all(if self.is_list_empty { b"]" } else { b"\n  ]" })?)
-    }
-
-    fn item(&mut self, json: &[u8]) -> Result<()> {
-        self.out.write_all(if self.is_list_empty { b"\n    " } else { b",\n    " })?;
-        self.is_list_empty = false;
-        Ok(self.out.write_all(json)?)
     }
 }

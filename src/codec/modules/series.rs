@@ -4,7 +4,7 @@ use std::io::Write;
 
 use serde_json::{Map, Value as Json, json};
 
-use super::Document;
+use super::document::Document;
 use crate::codec::decoder::push_float;
 use crate::rdb::Result;
 use crate::rdb::module::Module;

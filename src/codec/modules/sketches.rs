@@ -4,7 +4,7 @@
 use serde_json::{Value as Json, json};
 use xxhash_rust::xxh3::Xxh3;
 
-use super::Document;
+use super::document::Document;
 use crate::rdb::Result;
 use crate::rdb::module::{self, ItemReader, Module};
 use crate::text::json_out::bytes_value;

@@ -1,6 +1,6 @@
 //! A vector set: its elements, with their vectors and attributes, and without the graph.
 
-use super::Document;
+use super::document::Document;
 use crate::codec::decoder::{push_comma, push_float};
 use crate::codec::json;
 use crate::rdb::Result;

@@ -3,9 +3,13 @@
 use std::collections::HashMap;
 
 use super::strings;
-use crate::codec::Codec;
+use crate::codec::chain::Codec;
 use crate::codec::item::{Cursor, Item};
 use crate::codec::limits::{Budget, Result};
+
+pub const PROTO: u8 = 0x80;
+pub const FRAME: u8 = 0x95;
+pub const STOP: u8 = b'.';
 
 pub type NodeId = usize;
 
@@ -54,7 +58,7 @@ pub fn run<'a>(bytes: &'a [u8], budget: &mut Budget) -> Result<Graph<'a>> {
     let mut machine = Machine { cursor, nodes: Vec::new(), stack: Vec::new(), marks: Vec::new(), memo: HashMap::new() };
     loop {
         match machine.cursor.byte()? {
-            super::STOP => break,
+            STOP => break,
             opcode => machine.step(opcode, budget)?,
         }
     }
@@ -67,8 +71,8 @@ impl<'a> Machine<'a> {
     /// The opcodes are named as in Python's `pickletools`.
     fn step(&mut self, opcode: u8, budget: &mut Budget) -> Result<()> {
         match opcode {
-            super::PROTO => drop(self.cursor.byte()?),
-            super::FRAME => drop(self.cursor.take(8)?),
+            PROTO => drop(self.cursor.byte()?),
+            FRAME => drop(self.cursor.take(8)?),
             // READONLY_BUFFER
             0x98 => {}
             // POP, which also takes a mark, and POP_MARK

@@ -6,10 +6,7 @@ mod strings;
 
 use super::item::Item;
 use super::limits::{Budget, Depth, Problem, Result};
-
-const PROTO: u8 = 0x80;
-const FRAME: u8 = 0x95;
-const STOP: u8 = b'.';
+use machine::{FRAME, PROTO, STOP};
 
 pub fn has_header(bytes: &[u8]) -> bool {
     matches!(bytes, [PROTO, 2..=5, ..])

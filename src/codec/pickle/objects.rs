@@ -1,7 +1,7 @@
 //! From a pickle's graph to a tree. What is shared is repeated, within the budget.
 
 use super::machine::{Graph, Node, NodeId, Object};
-use crate::codec::Codec;
+use crate::codec::chain::Codec;
 use crate::codec::item::Item;
 use crate::codec::limits::{Budget, Depth, Problem, Result};
 

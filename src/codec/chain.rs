@@ -1,0 +1,77 @@
+//! The codecs that rdbfs knows, and the chain of them that one value is encoded with.
+
+use std::fmt;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Codec {
+    Gzip,
+    Zlib,
+    Zstd,
+    Lz4,
+    Base64,
+    /// A document with strings that are encoded in their turn.
+    Json,
+    MessagePack,
+    Pickle,
+    Php,
+    HyperLogLog,
+}
+
+impl Codec {
+    /// These names are a promise.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Gzip => "gzip",
+            Self::Zlib => "zlib",
+            Self::Zstd => "zstd",
+            Self::Lz4 => "lz4",
+            Self::Base64 => "base64",
+            Self::Json => "json",
+            Self::MessagePack => "msgpack",
+            Self::Pickle => "pickle",
+            Self::Php => "php",
+            Self::HyperLogLog => "hyperloglog",
+        }
+    }
+
+    /// Whether what it is shown as says all that is needed to write it again.
+    pub(super) fn is_reversible(self) -> bool {
+        !matches!(self, Self::MessagePack | Self::Pickle | Self::Php | Self::HyperLogLog)
+    }
+}
+
+impl fmt::Display for Codec {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.name())
+    }
+}
+
+/// The codecs of a value, from the outermost in.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Chain(pub(super) Vec<Codec>);
+impl Chain {
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub(super) fn wrap_in(&mut self, outer: Codec) {
+        self.0.insert(0, outer);
+    }
+
+    /// Joins the chain of one more part of a document. What the parts before it had is not repeated.
+    pub(super) fn join(&mut self, part: &Self) {
+        let known = self.0.len();
+        for codec in &part.0 {
+            if !self.0[..known].contains(codec) {
+                self.0.push(*codec);
+            }
+        }
+    }
+}
+
+impl fmt::Display for Chain {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let names: Vec<&str> = self.0.iter().map(|codec| codec.name()).collect();
+        f.write_str(&if names.is_empty() { "none".into() } else { names.join(",") })
+    }
+}
