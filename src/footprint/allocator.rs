@@ -1,5 +1,10 @@
 //! What an allocation takes in the jemalloc that servers bring along, and the strings that most allocations are.
 
+pub const OBJECT: u64 = 16;
+pub const POINTER: u64 = 8;
+/// A longer string is never in one allocation with an object that has no key in it.
+pub const EMBEDDED_STRING: u64 = 44;
+
 /// The size class of a request: steps of 8 up to 64, and then four steps to each doubling.
 #[inline]
 pub fn allocation(bytes: u64) -> u64 {
@@ -31,6 +36,12 @@ pub fn flagged_string_bytes(len: u64) -> u64 {
 #[inline]
 pub fn string(len: u64) -> u64 {
     allocation(string_bytes(len))
+}
+
+/// An object that holds text and no key.
+#[inline]
+pub fn string_object(len: u64) -> u64 {
+    if len <= EMBEDDED_STRING { allocation(OBJECT + len + 4) } else { OBJECT + string(len) }
 }
 
 #[cfg(test)]

@@ -1,7 +1,8 @@
 //! Arrays: a directory of slices, each of which lists its few elements or is a window of pointers.
 
-use super::allocator::allocation;
-use super::{Model, Observer, POINTER, Tour};
+use super::allocator::{POINTER, allocation};
+use super::model::Model;
+use super::sizes::{Observer, Tour};
 use crate::rdb::string::canonical_integer;
 use crate::rdb::{Name, Result, Text};
 

@@ -1,10 +1,10 @@
 //! The indexes in which a hash finds the fields that expire next. Both products split them by the order in which
 //! fields come, which a model cannot follow, so the sizes of their parts are means that were measured.
 
-use super::allocator::allocation;
+use super::allocator::{POINTER, allocation};
 use super::layouts::{FieldForm, Layouts};
+use super::radix;
 use super::table::Table;
-use super::{POINTER, radix};
 use crate::rdb::Layout;
 use crate::rdb::release::{Product, Release};
 

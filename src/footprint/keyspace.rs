@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::Model;
+use super::model::Model;
 
 #[derive(Clone, Copy, Default)]
 struct Count {
@@ -24,13 +24,6 @@ pub struct Shares {
 impl Shares {
     pub fn of(self, keys: u64, expiring: u64) -> u64 {
         (keys as f64 * self.per_key + expiring as f64 * self.per_expiry).round() as u64
-    }
-}
-
-impl Model<'_> {
-    /// Whether a cluster of this release has tables for each slot.
-    pub fn has_slot_tables(&self) -> bool {
-        self.layouts.slot_tables.is_some()
     }
 }
 

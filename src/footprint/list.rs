@@ -3,8 +3,9 @@
 use std::collections::VecDeque;
 
 use super::allocator::allocation;
+use super::model::Model;
 use super::packed::Packed;
-use super::{Model, Observer, Tour};
+use super::sizes::{Observer, Tour};
 use crate::rdb::decode::{Blocks, PLAIN_NODE, Scratch};
 use crate::rdb::reader::StringHead;
 use crate::rdb::{Layout, Result};

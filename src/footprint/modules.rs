@@ -1,7 +1,9 @@
 //! Module values. A vector set is modelled; the others are guesses, as no server with their modules could be measured.
 
-use super::allocator::allocation;
-use super::{Model, POINTER, Sizes, radix, string_object};
+use super::allocator::{POINTER, allocation, string_object};
+use super::model::Model;
+use super::radix;
+use super::sizes::Sizes;
 use crate::rdb::module::{Module, tag};
 use crate::rdb::{Data, Encoded, Fault, Result, vector_set};
 

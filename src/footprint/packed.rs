@@ -1,8 +1,7 @@
 //! The size of the one string that a small collection is, worked out without building it.
 
-use super::Model;
+use crate::rdb::Text;
 use crate::rdb::string::canonical_integer;
-use crate::rdb::{Layout, Text};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Container {
@@ -16,19 +15,6 @@ pub struct Packed {
     pub bytes: u64,
     /// A ziplist's entry states the size of the one before it.
     last_entry: u64,
-}
-
-impl Model<'_> {
-    /// Whether the server keeps the containers of this layout as the file has them.
-    pub(super) fn keeps_containers(&self, layout: Layout) -> bool {
-        use Layout::*;
-        match self.layouts.container {
-            Container::Ziplist => matches!(layout, HashZiplist | ZsetZiplist | QuickZiplist),
-            Container::Listpack => {
-                matches!(layout, HashListpack | ZsetListpack | SetListpack | Quicklist | HashListpackTtl)
-            }
-        }
-    }
 }
 
 impl Packed {

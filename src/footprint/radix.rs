@@ -1,7 +1,6 @@
 //! Radix trees, whose shape follows from their keys alone.
 
-use super::POINTER;
-use super::allocator::allocation;
+use super::allocator::{POINTER, allocation};
 use super::layouts::Layouts;
 
 /// A header, a byte for each label, and aligned pointers: to the children, and to the value if it ends a key.

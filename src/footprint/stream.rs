@@ -1,9 +1,11 @@
 //! Streams: radix trees of nodes, groups, consumers and pending entries.
 
-use super::allocator::{allocation, string};
+use super::allocator::{POINTER, allocation, string};
 use super::layouts::Layouts;
+use super::model::Model;
+use super::radix;
+use super::sizes::{Observer, Tour};
 use super::table::Table;
-use super::{Model, Observer, POINTER, Tour, radix};
 use crate::rdb::decode::Blocks;
 use crate::rdb::stream::{Group, Idmp};
 use crate::rdb::{Extra, Layout, Result, StreamId};

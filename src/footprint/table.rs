@@ -1,7 +1,6 @@
 //! Hash tables: their buckets, and whatever holds the items that collide.
 
-use super::POINTER;
-use super::allocator::allocation;
+use super::allocator::{POINTER, allocation};
 
 /// A key, a value and a link.
 pub const ENTRY: u64 = 24;

@@ -1,10 +1,12 @@
 //! Sets, sorted sets and hashes: one container while they are small, and otherwise a table.
 
-use super::allocator::{allocation, flagged_string_bytes, string, string_bytes};
+use super::allocator::{POINTER, allocation, flagged_string_bytes, string, string_bytes};
+use super::field_expiries;
 use super::layouts::FieldForm;
+use super::model::Model;
 use super::packed::Packed;
 use super::settings::Limits;
-use super::{Model, Observer, POINTER, Tour, field_expiries};
+use super::sizes::{Observer, Tour};
 use crate::rdb::decode::Blocks;
 use crate::rdb::release::Product;
 use crate::rdb::string::canonical_integer;

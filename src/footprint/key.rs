@@ -1,0 +1,123 @@
+//! The memory of a whole key: its value, its object, and its entries in the tables of its db.
+
+use super::allocator::{EMBEDDED_STRING, OBJECT, POINTER, allocation, string, string_bytes, string_object};
+use super::layouts::KeyForm;
+use super::model::Model;
+use super::sizes::{Counter, Observer, Sizes, Tour};
+use super::{array, list, modules, stream, table, unordered};
+use crate::rdb::reader::StringHead;
+use crate::rdb::string::canonical_integer;
+use crate::rdb::{Element, Encoded, Kind, Meta, Result};
+
+/// Integers from 0 up to here can be objects that all keys share.
+const SHARED_INTEGERS: i64 = 10_000;
+/// An object with a name of this length has room for an expiry, whether it has one or not.
+const LONG_NAME: u64 = 128;
+
+impl Model<'_> {
+    /// `observe` sees each element of a collection.
+    #[inline]
+    pub fn key(
+        &self,
+        name: &[u8],
+        meta: &Meta,
+        value: &mut Encoded<'_>,
+        observe: impl FnMut(&Element<'_>),
+    ) -> Result<Sizes> {
+        let name_len = name.len() as u64;
+        let mut sizes = match value.exact_kind()? {
+            Kind::String => self.string_key(name_len, meta, value)?,
+            kind => {
+                let mut sizes = self.value(kind, value, observe)?;
+                sizes.memory += self.object(name_len, meta, None);
+                sizes
+            }
+        };
+        sizes.memory += self.entries(name_len, meta);
+        sizes.decoded += name_len;
+        sizes.is_guess |= !meta.key_meta.is_empty();
+        Ok(sizes)
+    }
+
+    /// What the object of a key that is no string points to.
+    fn value(&self, kind: Kind, value: &mut Encoded<'_>, observe: impl Observer) -> Result<Sizes> {
+        if !kind.is_collection() {
+            return modules::measure(self, value);
+        }
+        let mut tour = Tour { value, counter: Counter { sizes: Sizes::default(), observe } };
+        let memory = match kind {
+            Kind::List => list::memory(self, &mut tour)?,
+            Kind::Stream => stream::memory(self, &mut tour)?,
+            Kind::Array => array::memory(self, &mut tour)?,
+            Kind::Set => unordered::set(self, &mut tour)?,
+            Kind::Zset => unordered::sorted_set(self, &mut tour)?,
+            _ => unordered::hash(self, &mut tour)?,
+        };
+        Ok(Sizes { memory, is_guess: kind == Kind::PathHash, ..tour.counter.sizes })
+    }
+
+    #[inline]
+    fn string_key(&self, name_len: u64, meta: &Meta, value: &mut Encoded<'_>) -> Result<Sizes> {
+        /// The digits and sign of the longest 64-bit integer.
+        const LONGEST_INTEGER: u64 = 20;
+        let reader = value.rewind()?;
+        let head = reader.string_head()?;
+        let len = head.size();
+        let integer = match head {
+            StringHead::Integer(n) => Some(n),
+            StringHead::Plain(..=LONGEST_INTEGER) => canonical_integer(reader.take(len)?),
+            _ => None,
+        };
+        // Only a length that the file can hold is reckoned with.
+        value.end()?;
+        let memory = match integer {
+            Some(0..SHARED_INTEGERS) if self.shares_integers(meta) => 0,
+            Some(_) => self.object(name_len, meta, None),
+            None => self.object(name_len, meta, Some(len)),
+        };
+        Ok(Sizes { memory, decoded: len, ..Sizes::default() })
+    }
+
+    /// A shared object has no room for one key's idle time or counter.
+    #[inline]
+    fn shares_integers(&self, meta: &Meta) -> bool {
+        let shows_eviction = self.learns_settings && (meta.idle.is_some() || meta.freq.is_some());
+        matches!(self.layouts.keys, KeyForm::Apart | KeyForm::InEntry) && !self.settings.evicts() && !shows_eviction
+    }
+
+    /// A key's object, with its text if it is a string of this length.
+    #[inline]
+    fn object(&self, name_len: u64, meta: &Meta, text_len: Option<u64>) -> u64 {
+        let KeyForm::InObject { embeds_up_to, reuses_pointer } = self.layouts.keys else {
+            return text_len.map_or(OBJECT, string_object);
+        };
+        let expiry = if meta.expires.is_some() { 8 } else { 0 };
+        // One byte says how long the name's header is.
+        let name = 1 + string_bytes(name_len);
+        let alone = allocation(OBJECT + name + if name_len >= LONG_NAME { 8 } else { expiry });
+        let Some(len) = text_len else { return alone };
+        let embedded = name + expiry + len + 4 + if reuses_pointer { OBJECT - POINTER } else { OBJECT };
+        let is_embedded = if reuses_pointer {
+            embedded <= embeds_up_to
+        } else {
+            // These releases reckon with the shortest header of a name, and Redis does not count the expiry.
+            let counted_expiry = if self.layouts.counts_expiry { expiry } else { 0 };
+            len <= EMBEDDED_STRING && OBJECT + name_len + 3 + counted_expiry + len + 4 <= embeds_up_to
+        };
+        if is_embedded { allocation(embedded) } else { alone + string(len) }
+    }
+
+    /// A key's entries in its db's tables, with its name unless that is in the object.
+    #[inline]
+    fn entries(&self, name_len: u64, meta: &Meta) -> u64 {
+        let of_expiry = if meta.expires.is_some() { table::ENTRY } else { 0 };
+        match self.layouts.keys {
+            KeyForm::Apart if self.settings.is_cluster => {
+                table::ENTRY + self.layouts.slot_link + string(name_len) + of_expiry
+            }
+            KeyForm::Apart => table::ENTRY + string(name_len) + of_expiry,
+            KeyForm::InEntry => allocation(2 * POINTER + 1 + string_bytes(name_len)) + of_expiry,
+            KeyForm::InObject { .. } => 0,
+        }
+    }
+}

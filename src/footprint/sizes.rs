@@ -1,0 +1,60 @@
+//! The sizes of a key, and the walk over a collection that counts them.
+
+use crate::rdb::{Element, Encoded, Extra, Result};
+
+/// One of the three sizes of a key.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Measure {
+    #[default]
+    Memory,
+    Decoded,
+    Stored,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Sizes {
+    /// Without the key's share of its db's tables, which [`Keyspace`] knows only once it has seen every key.
+    pub memory: u64,
+    /// Of the name and the value, as a client would get them.
+    pub decoded: u64,
+    /// 0 for what is no collection.
+    pub elements: u64,
+    /// Nothing like this value was measured on a server.
+    pub is_guess: bool,
+}
+
+/// A walk over a collection that counts for [`Sizes`], and lets the caller see each element too.
+pub struct Tour<'a, 'r, F> {
+    pub value: &'a mut Encoded<'r>,
+    pub counter: Counter<F>,
+}
+
+pub struct Counter<F> {
+    pub sizes: Sizes,
+    pub observe: F,
+}
+
+pub trait Observer: FnMut(&Element<'_>) {}
+
+impl<F: FnMut(&Element<'_>)> Observer for F {}
+
+impl<F: Observer> Counter<F> {
+    #[inline]
+    pub fn count(&mut self, element: &Element<'_>) {
+        self.sizes.elements += 1;
+        self.sizes.decoded += element.size();
+        (self.observe)(element);
+    }
+}
+
+impl<F: Observer> Tour<'_, '_, F> {
+    #[inline]
+    pub fn each(&mut self, mut visit: impl FnMut(&Element<'_>)) -> Result<Extra> {
+        let (_, extra) = self.value.walk(&mut |element| {
+            self.counter.count(element);
+            visit(element);
+            Ok(())
+        })?;
+        Ok(extra)
+    }
+}
