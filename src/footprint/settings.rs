@@ -1,7 +1,7 @@
 //! The settings that decide how a server encodes what it loads, and reading them from a `redis.conf`.
 
 use crate::rdb::{Error, Result, quoted};
-use crate::text::scalar::{BOM, refuse_utf16};
+use crate::text::scalar::utf8_text;
 
 /// Up to where a collection is one container.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -72,11 +72,11 @@ impl Settings {
 
     /// Reads a `redis.conf`, or what `CONFIG GET` prints: a name and its value on lines of their own.
     pub fn parse(file: &[u8]) -> Result<Self> {
-        refuse_utf16(file)?;
+        let file = utf8_text(file)?;
         if file.contains(&0) {
             return Err(Error::invalid("it is not text, so it is no redis.conf"));
         }
-        let text = String::from_utf8_lossy(file.strip_prefix(BOM).unwrap_or(file));
+        let text = String::from_utf8_lossy(&file);
         let mut settings = Self::DEFAULT;
         let mut lines = (1..).zip(text.lines().map(str::trim));
         while let Some((number, line)) = lines.next() {
@@ -153,6 +153,14 @@ mod tests {
         let settings = Settings::parse(file.as_bytes()).unwrap();
         assert_eq!(settings.hash, Limits { entries: 7, value: 1024 });
         assert_eq!((settings.list_fill, settings.includes), (-4, vec!["/A b".to_owned()]));
+    }
+
+    #[test]
+    fn a_utf16_file_is_read_in_either_byte_order() {
+        for to_bytes in [u16::to_le_bytes, u16::to_be_bytes] {
+            let file: Vec<u8> = "\u{feff}set-max-intset-entries 5\r\n".encode_utf16().flat_map(to_bytes).collect();
+            assert_eq!(Settings::parse(&file).unwrap().intset_entries, 5);
+        }
     }
 
     #[test]

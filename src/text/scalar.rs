@@ -2,16 +2,19 @@
 
 use std::borrow::Cow;
 
+use encoding_rs::{Encoding, UTF_8};
+
 use crate::rdb::{Error, Kind, Result, quoted};
 
 pub const BOM: &[u8] = b"\xef\xbb\xbf";
 /// By power of 1024.
 const SIZE_PREFIXES: [&str; 5] = ["", "K", "M", "G", "T"];
 
-/// Fails on text that starts with a UTF-16 byte order mark.
+/// Fails if the text starts with a UTF-16 byte order mark. This is for input that cannot go through [`utf8_text`]: JSON,
+/// which is parsed in place and may be larger than memory, and what is written to a file in a mount.
 pub fn refuse_utf16(bytes: &[u8]) -> Result<()> {
-    match bytes {
-        [0xff, 0xfe, ..] | [0xfe, 0xff, ..] => Err(Error::invalid("the text is UTF-16; save it as UTF-8")),
+    match Encoding::for_bom(bytes) {
+        Some((encoding, _)) if encoding != UTF_8 => Err(Error::invalid("the text is UTF-16; save it as UTF-8")),
         _ => Ok(()),
     }
 }
@@ -78,10 +81,41 @@ pub fn counted(count: u64, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
-/// A text file without its byte order mark. PowerShell's `>` writes UTF-16.
+/// Converts a user's text file to UTF-8, without its byte order mark. A file with a UTF-16 mark, as PowerShell's `>`
+/// writes it, must be valid UTF-16. Any other file keeps its exact bytes, because key names can be binary.
 pub fn utf8_text(file: &[u8]) -> Result<Cow<'_, [u8]>> {
-    let Some(wide) = file.strip_prefix(b"\xff\xfe") else { return Ok(file.strip_prefix(BOM).unwrap_or(file).into()) };
-    let units: Vec<u16> = wide.as_chunks::<2>().0.iter().copied().map(u16::from_le_bytes).collect();
-    let text = String::from_utf16(&units).map_err(|_| Error::invalid("it starts as UTF-16, and is not that"))?;
-    Ok(text.into_bytes().into())
+    match UTF_8.decode(file) {
+        (_, encoding, _) if encoding == UTF_8 => Ok(file.strip_prefix(BOM).unwrap_or(file).into()),
+        (text, _, false) => Ok(text.into_owned().into_bytes().into()),
+        (_, _, true) => Err(Error::invalid("it starts as UTF-16, and is not that")),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_text_file_is_decoded_by_its_byte_order_mark() {
+        for file in
+            [&b"k\xc3\xa9\n"[..], b"\xef\xbb\xbfk\xc3\xa9\n", b"\xff\xfek\0\xe9\0\n\0", b"\xfe\xff\0k\0\xe9\0\n"]
+        {
+            assert_eq!(utf8_text(file).unwrap(), "ké\n".as_bytes(), "{file:?}");
+        }
+    }
+
+    #[test]
+    fn bytes_that_are_not_utf8_stay_exact_in_a_text_file() {
+        for file in [&b"k\xff\xfe\x80"[..], b"\xef\xbb\xbfk\xff\xfe\x80"] {
+            assert_eq!(utf8_text(file).unwrap(), &b"k\xff\xfe\x80"[..]);
+        }
+    }
+
+    #[test]
+    fn broken_utf16_is_refused() {
+        // Half a code unit, and a surrogate without its partner, in each byte order.
+        for file in [&b"\xff\xfek\0e"[..], b"\xfe\xff\0k\0", b"\xff\xfe\0\xd8k\0", b"\xfe\xff\xd8\0\0k"] {
+            assert!(utf8_text(file).is_err(), "{file:?}");
+        }
+    }
 }
