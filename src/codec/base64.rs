@@ -103,7 +103,7 @@ fn first_bytes(text: &[u8]) -> Option<[u8; 6]> {
 
 #[inline]
 pub fn is_encoding(text: &[u8]) -> bool {
-    first_bytes(text).is_some_and(|bytes| layer::may_start(&bytes)) && has_meaning(text)
+    first_bytes(text).is_some_and(|bytes| layer::may_start(&bytes)) && is_beyond_chance(text)
 }
 
 /// Numbers, hex, base32 and runs of one letter have one case, and real base64 hardly ever has.
@@ -111,7 +111,7 @@ pub fn has_both_cases(text: &[u8]) -> bool {
     text.iter().any(u8::is_ascii_uppercase) && text.iter().any(u8::is_ascii_lowercase)
 }
 
-fn has_meaning(text: &[u8]) -> bool {
+fn is_beyond_chance(text: &[u8]) -> bool {
     if !has_both_cases(text) {
         return false;
     }

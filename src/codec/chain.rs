@@ -48,8 +48,8 @@ impl fmt::Display for Codec {
 
 /// The codecs of a value, from the outermost in.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Chain(pub(super) Vec<Codec>);
-impl Chain {
+pub struct CodecChain(pub(super) Vec<Codec>);
+impl CodecChain {
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
@@ -69,7 +69,7 @@ impl Chain {
     }
 }
 
-impl fmt::Display for Chain {
+impl fmt::Display for CodecChain {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let names: Vec<&str> = self.0.iter().map(|codec| codec.name()).collect();
         f.write_str(&if names.is_empty() { "none".into() } else { names.join(",") })

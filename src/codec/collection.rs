@@ -2,19 +2,19 @@
 
 use std::io::Write;
 
-use super::chain::Chain;
+use super::chain::CodecChain;
 use super::decoder::{push_comma, push_float};
+use super::large_value::decode_text;
 use super::limits::Problem;
-use super::long::decode_text;
 use crate::rdb::{Element, Elements, Kind, Name, Result, Text, Value};
 use crate::text::json_out::push_bytes;
 use crate::text::names::{element_name, escape};
 
 /// The codecs that were met, and why some part could not be decoded.
-type Met = (Chain, Option<Problem>);
+type CodecsFound = (CodecChain, Option<Problem>);
 
 /// Appends a string as the JSON that it decodes to.
-fn push_text(out: &mut Vec<u8>, text: &Text<'_>) -> Result<Met> {
+fn push_text(out: &mut Vec<u8>, text: &Text<'_>) -> Result<CodecsFound> {
     match decode_text(text)? {
         Ok(Some(decoded)) => {
             decoded.push_json(out);
@@ -22,18 +22,18 @@ fn push_text(out: &mut Vec<u8>, text: &Text<'_>) -> Result<Met> {
         }
         Ok(None) => {
             push_bytes(out, &text.load()?);
-            Ok(Met::default())
+            Ok(CodecsFound::default())
         }
         Err(problem) => {
             write!(out, "{{\"$undecoded\":\"{problem}\"}}")?;
-            Ok((Chain::default(), Some(problem)))
+            Ok((CodecChain::default(), Some(problem)))
         }
     }
 }
 
 /// Appends a stream entry's fields as an object.
-pub(super) fn push_fields(out: &mut Vec<u8>, fields: &[(Vec<u8>, Vec<u8>)]) -> Result<Met> {
-    let (mut all, mut first_problem) = Met::default();
+pub(super) fn push_fields(out: &mut Vec<u8>, fields: &[(Vec<u8>, Vec<u8>)]) -> Result<CodecsFound> {
+    let (mut all, mut first_problem) = CodecsFound::default();
     out.push(b'{');
     for (name, value) in fields {
         push_comma(out);
@@ -54,7 +54,7 @@ fn push_name(out: &mut Vec<u8>, name: &[u8]) {
     out.push(b':');
 }
 
-pub(super) fn push_element(out: &mut Vec<u8>, element: &Element<'_>) -> Result<Met> {
+pub(super) fn push_element(out: &mut Vec<u8>, element: &Element<'_>) -> Result<CodecsFound> {
     let member = Text::Borrowed(element.name.bytes());
     match (&element.name, &element.value) {
         (_, Value::None) => return push_text(out, &member),

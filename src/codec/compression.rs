@@ -7,14 +7,14 @@ use flate2::write::{GzEncoder, ZlibEncoder};
 use flate2::{Decompress, FlushDecompress, Status};
 
 use super::chain::Codec;
-use super::limits::{Budget, Problem, Result};
+use super::limits::{DecodeBudget, Problem, Result};
 
 const LZ4_MAGIC: &[u8] = b"\x04\x22\x4d\x18";
 /// zlib's header is two bytes that chance often gives. Chance hardly gives this many more that inflate.
 const ZLIB_PROOF: usize = 64;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Compression {
+pub enum ValueCompression {
     Gzip,
     Zlib,
     Zstd,
@@ -25,7 +25,7 @@ pub enum Compression {
     Lz4Checked,
 }
 
-impl Compression {
+impl ValueCompression {
     pub fn of(bytes: &[u8]) -> Option<Self> {
         match bytes {
             [0x1f, 0x8b, 8, ..] => Some(Self::Gzip),
@@ -48,7 +48,7 @@ impl Compression {
     }
 
     /// `packed` must be of this kind. After a failure, `out` has what came before it.
-    pub fn unpack(self, packed: &[u8], budget: &mut Budget, out: &mut Vec<u8>) -> Result<()> {
+    pub fn unpack(self, packed: &[u8], budget: &mut DecodeBudget, out: &mut Vec<u8>) -> Result<()> {
         let mut rest = packed;
         let room = budget.bytes_left();
         let read = match self {
@@ -183,7 +183,7 @@ fn run_length(nibble: u8, block: &mut &[u8]) -> Option<usize> {
     Some(length)
 }
 
-fn unpack_block(sized: &[u8], budget: &mut Budget, out: &mut Vec<u8>) -> Result<()> {
+fn unpack_block(sized: &[u8], budget: &mut DecodeBudget, out: &mut Vec<u8>) -> Result<()> {
     let damaged = Problem::Damaged(Codec::Lz4);
     budget.spend_bytes(u32::from_le_bytes(*sized.first_chunk().ok_or(damaged.clone())?) as usize)?;
     *out = lz4::block::decompress(sized, None).map_err(|_| damaged)?;

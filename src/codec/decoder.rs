@@ -3,12 +3,12 @@
 use std::borrow::Cow;
 use std::io::Write;
 
-use super::chain::{Chain, Codec};
-use super::compression::Compression;
-use super::item::Item;
+use super::chain::{Codec, CodecChain};
+use super::compression::ValueCompression;
+use super::datum::Datum;
 use super::layer::{self, Layer};
-use super::limits::{Budget, Depth, Problem, Result};
-use super::{base64, hyperloglog, json, loose, msgpack, php, pickle, plain};
+use super::limits::{DecodeBudget, Depth, Problem, Result};
+use super::{base64, embedded, hyperloglog, json, msgpack, php, pickle, plain};
 use crate::text::json_out::push_bytes;
 
 /// What was met on the way through a value.
@@ -21,7 +21,7 @@ pub struct Findings {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Form {
+enum ContentOrigin {
     /// The bytes that were packed.
     Exact,
     /// A JSON document in its own spelling, in which encoded strings have given way to their content.
@@ -31,28 +31,28 @@ enum Form {
 }
 
 #[derive(Clone, Debug)]
-pub struct Decoded {
-    pub chain: Chain,
+pub struct DecodedValue {
+    pub chain: CodecChain,
     content: Vec<u8>,
-    form: Form,
+    form: ContentOrigin,
     /// Why a part is shown as `$undecoded`.
     pub problem: Option<Problem>,
 }
 
-impl Decoded {
-    fn new(content: Vec<u8>, form: Form, chain: Chain) -> Self {
+impl DecodedValue {
+    fn new(content: Vec<u8>, form: ContentOrigin, chain: CodecChain) -> Self {
         Self { chain, content, form, problem: None }
     }
 
     /// As it is shown by itself.
     pub fn into_text(self) -> Vec<u8> {
-        if self.form == Form::Rendered { json::indented(&self.content) } else { self.content }
+        if self.form == ContentOrigin::Rendered { json::indented(&self.content) } else { self.content }
     }
 
     /// Whether it goes into a document as it is, and not as a string.
     pub(super) fn is_json(&self) -> bool {
         let is_string = self.content.trim_ascii_start().starts_with(b"\"");
-        self.form != Form::Exact || (!is_string && json::is_document(&self.content))
+        self.form != ContentOrigin::Exact || (!is_string && json::is_document(&self.content))
     }
 
     /// As it is shown inside a document.
@@ -62,30 +62,30 @@ impl Decoded {
 }
 
 /// `None` for bytes that are in no known encoding.
-pub fn decode(bytes: &[u8]) -> Result<Option<Decoded>> {
-    let mut decoder = Decoder { budget: Budget::default(), findings: Findings::default(), see: None };
+pub fn decode(bytes: &[u8]) -> Result<Option<DecodedValue>> {
+    let mut decoder = Decoder { budget: DecodeBudget::default(), findings: Findings::default(), see: None };
     let decoded = decoder.decode(bytes, Depth::default())?;
-    Ok(decoded.map(|decoded| Decoded { problem: decoder.findings.problem, ..decoded }))
+    Ok(decoded.map(|decoded| DecodedValue { problem: decoder.findings.problem, ..decoded }))
 }
 
 /// Hands `see` all that can be got out of some bytes: each layer, each string in it, and what it is shown as. That is
 /// more than is shown, as it includes base64 in the middle of a text, and what was unpacked before a failure.
 pub fn search(bytes: &[u8], see: &mut dyn FnMut(&[u8])) -> Findings {
-    let mut decoder = Decoder { budget: Budget::default(), findings: Findings::default(), see: Some(see) };
+    let mut decoder = Decoder { budget: DecodeBudget::default(), findings: Findings::default(), see: Some(see) };
     match decoder.decode(bytes, Depth::default()) {
-        Ok(Some(decoded)) if decoded.form != Form::Exact => decoder.see(&decoded.into_text()),
+        Ok(Some(decoded)) if decoded.form != ContentOrigin::Exact => decoder.see(&decoded.into_text()),
         Ok(_) => {}
         Err(problem) => decoder.findings.problem = Some(problem),
     }
     decoder.findings
 }
 
-type See<'s> = &'s mut dyn FnMut(&[u8]);
+type SearchSink<'s> = &'s mut dyn FnMut(&[u8]);
 
 struct Decoder<'s> {
-    budget: Budget,
+    budget: DecodeBudget,
     findings: Findings,
-    see: Option<See<'s>>,
+    see: Option<SearchSink<'s>>,
 }
 
 impl Decoder<'_> {
@@ -95,7 +95,7 @@ impl Decoder<'_> {
         }
     }
 
-    fn decode(&mut self, bytes: &[u8], depth: Depth) -> Result<Option<Decoded>> {
+    fn decode(&mut self, bytes: &[u8], depth: Depth) -> Result<Option<DecodedValue>> {
         let Some(layer) = Layer::of(bytes) else {
             if json::is_document(bytes) {
                 if self.see.is_some() {
@@ -136,8 +136,10 @@ impl Decoder<'_> {
         Ok(Some(decoded))
     }
 
-    fn content(&mut self, bytes: Vec<u8>, depth: Depth) -> Result<Decoded> {
-        Ok(self.decode(&bytes, depth)?.unwrap_or_else(|| Decoded::new(bytes, Form::Exact, Chain::default())))
+    fn content(&mut self, bytes: Vec<u8>, depth: Depth) -> Result<DecodedValue> {
+        Ok(self
+            .decode(&bytes, depth)?
+            .unwrap_or_else(|| DecodedValue::new(bytes, ContentOrigin::Exact, CodecChain::default())))
     }
 
     /// Looks for what a text holds that cannot be shown in its place: base64 among other words, and what JSON's escapes
@@ -149,7 +151,7 @@ impl Decoder<'_> {
         let mut depth = depth;
         loop {
             self.search_words(&text, depth);
-            if let Some(joined) = loose::unwrapped(&text) {
+            if let Some(joined) = embedded::unwrapped(&text) {
                 self.search_words(&joined, depth);
             }
             self.search_buffers(&text, depth)?;
@@ -169,8 +171,8 @@ impl Decoder<'_> {
                 self.string(word, depth);
                 continue;
             }
-            for mut content in loose::readings(word) {
-                if let Some(compression) = Compression::of(&content) {
+            for mut content in embedded::decode_at_each_alignment(word) {
+                if let Some(compression) = ValueCompression::of(&content) {
                     // A word may have run into its end, so damage says nothing.
                     let packed = std::mem::take(&mut content);
                     if let Err(Problem::TooLarge) = compression.unpack(&packed, &mut self.budget, &mut content) {
@@ -194,27 +196,27 @@ impl Decoder<'_> {
     }
 
     fn search_buffers(&mut self, text: &[u8], depth: Depth) -> Result<()> {
-        for buffer in loose::buffers(text) {
+        for buffer in embedded::buffers(text) {
             self.string(&buffer, depth.in_layer()?);
         }
         Ok(())
     }
 
     /// Decodes a string inside a document. A failure there spoils only that string.
-    fn string(&mut self, bytes: &[u8], depth: Depth) -> Option<Decoded> {
+    fn string(&mut self, bytes: &[u8], depth: Depth) -> Option<DecodedValue> {
         self.see(bytes);
         self.decode(bytes, depth).unwrap_or_else(|problem| {
             let mut marker = format!("{{\"$undecoded\":\"{problem}\",\"$value\":").into_bytes();
             push_bytes(&mut marker, bytes);
             marker.push(b'}');
             self.findings.problem.get_or_insert(problem);
-            Some(Decoded::new(marker, Form::Rendered, Chain::default()))
+            Some(DecodedValue::new(marker, ContentOrigin::Rendered, CodecChain::default()))
         })
     }
 
-    fn document(&mut self, document: &[u8], depth: Depth) -> Result<Option<Decoded>> {
+    fn document(&mut self, document: &[u8], depth: Depth) -> Result<Option<DecodedValue>> {
         let inside = depth.in_layer()?;
-        let (mut out, mut chain) = (Vec::new(), Chain::default());
+        let (mut out, mut chain) = (Vec::new(), CodecChain::default());
         let mut copied = 0;
         for place in json::literals(document) {
             let Some(part) = self.string(&json::unquoted(&document[place.clone()]), inside) else { continue };
@@ -230,32 +232,32 @@ impl Decoder<'_> {
         }
         out.extend_from_slice(&document[copied..]);
         chain.wrap_in(Codec::Json);
-        Ok(Some(Decoded::new(out, Form::Spliced, chain)))
+        Ok(Some(DecodedValue::new(out, ContentOrigin::Spliced, chain)))
     }
 
-    fn render(&mut self, item: &Item<'_>, depth: Depth) -> Decoded {
-        let mut decoded = Decoded::new(Vec::new(), Form::Rendered, Chain::default());
+    fn render(&mut self, item: &Datum<'_>, depth: Depth) -> DecodedValue {
+        let mut decoded = DecodedValue::new(Vec::new(), ContentOrigin::Rendered, CodecChain::default());
         self.push_item(item, depth, &mut decoded);
         decoded
     }
 
     /// The parsers have bounded the nesting. It is counted again for the layers inside.
-    fn push_item(&mut self, item: &Item<'_>, depth: Depth, into: &mut Decoded) {
+    fn push_item(&mut self, item: &Datum<'_>, depth: Depth, into: &mut DecodedValue) {
         let inside = depth.in_container().unwrap_or(depth);
         let out = &mut into.content;
         match item {
-            Item::Null => out.extend_from_slice(b"null"),
-            Item::Bool(truth) => drop(write!(out, "{truth}")),
-            Item::Integer(number) => out.extend_from_slice(itoa::Buffer::new().format(*number).as_bytes()),
-            Item::Float(number) => push_float(out, *number),
-            Item::Bytes(bytes) => match self.string(bytes, depth) {
+            Datum::Null => out.extend_from_slice(b"null"),
+            Datum::Bool(truth) => drop(write!(out, "{truth}")),
+            Datum::Integer(number) => out.extend_from_slice(itoa::Buffer::new().format(*number).as_bytes()),
+            Datum::Float(number) => push_float(out, *number),
+            Datum::Bytes(bytes) => match self.string(bytes, depth) {
                 Some(part) => {
                     part.push_json(out);
                     into.chain.join(&part.chain);
                 }
                 None => push_bytes(out, bytes),
             },
-            Item::List(items) => {
+            Datum::List(items) => {
                 out.push(b'[');
                 for item in items {
                     push_comma(&mut into.content);
@@ -263,7 +265,7 @@ impl Decoder<'_> {
                 }
                 into.content.push(b']');
             }
-            Item::Map(members) => {
+            Datum::Map(members) => {
                 out.push(b'{');
                 for (name, value) in members {
                     push_comma(&mut into.content);
@@ -277,10 +279,10 @@ impl Decoder<'_> {
 
     /// A name that is no text is shown as its JSON, in a string. Its quotes give way to single ones, as escapes would
     /// double with each name inside a name.
-    fn push_name(&mut self, name: &Item<'_>, depth: Depth, out: &mut Vec<u8>) {
+    fn push_name(&mut self, name: &Datum<'_>, depth: Depth, out: &mut Vec<u8>) {
         let mut rendered = self.render(name, depth).content;
         match name {
-            Item::Bytes(bytes) if std::str::from_utf8(bytes).is_ok() => push_bytes(out, bytes),
+            Datum::Bytes(bytes) if std::str::from_utf8(bytes).is_ok() => push_bytes(out, bytes),
             _ => {
                 for byte in rendered.iter_mut().filter(|byte| matches!(byte, b'"' | b'\\')) {
                     *byte = if *byte == b'"' { b'\'' } else { b'^' };

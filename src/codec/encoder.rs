@@ -3,10 +3,10 @@
 use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
-use super::chain::Chain;
-use super::decoder::{Decoded, decode};
+use super::chain::CodecChain;
+use super::decoder::{DecodedValue, decode};
 use super::layer::Layer;
-use super::limits::{Budget, Depth, Problem};
+use super::limits::{DecodeBudget, Depth, Problem};
 use super::{base64, json};
 use crate::rdb::element::Fields;
 use crate::rdb::{Error, Result};
@@ -15,7 +15,7 @@ use crate::text::json_parser;
 use crate::text::names::escape;
 
 #[derive(Clone)]
-pub struct Encoded {
+pub struct EncodedEdit {
     pub bytes: Vec<u8>,
     /// Whether decoding it would find the encoding that it was given. A few letters in base64 look like any word.
     pub is_recognised: bool,
@@ -24,7 +24,7 @@ pub struct Encoded {
 }
 
 /// Why an edit of a value with these codecs cannot be encoded, if it cannot.
-pub fn obstacle(chain: &Chain, problem: Option<&Problem>) -> Option<String> {
+pub fn why_not_encodable(chain: &CodecChain, problem: Option<&Problem>) -> Option<String> {
     if let Some(problem) = problem {
         return Some(format!("a part of the value cannot be decoded: {problem}"));
     }
@@ -35,21 +35,21 @@ pub fn obstacle(chain: &Chain, problem: Option<&Problem>) -> Option<String> {
     ))
 }
 
-/// The value that is encoded as `old` is, and that decodes to `edited`. `old` must have no [`obstacle`].
-pub fn encode(old: &[u8], edited: &[u8]) -> Result<Encoded> {
-    let mut encoder = Encoder::default();
+/// The value that is encoded as `old` is, and that decodes to `edited`. `old` must have no [`why_not_encodable`].
+pub fn encode(old: &[u8], edited: &[u8]) -> Result<EncodedEdit> {
+    let mut encoder = EditEncoder::default();
     let bytes = encoder.wrap(old, edited, Depth::default())?;
     encoder.check_recognised(&bytes, old)?;
     Ok(encoder.finish(bytes))
 }
 
 /// The same for a stream entry, whose result is its plain JSON.
-pub fn encode_fields(old: &Fields, edited: &[u8]) -> Result<Encoded> {
+pub fn encode_fields(old: &Fields, edited: &[u8]) -> Result<EncodedEdit> {
     check_document(edited)?;
     let edited = minified(edited);
     let parts = json::parts(&edited);
     let named = by_name(&parts);
-    let (mut encoder, mut replacements) = (Encoder::default(), Replacements::new());
+    let (mut encoder, mut replacements) = (EditEncoder::default(), Replacements::new());
     for (name, value) in old {
         if decode(value)?.is_some() {
             let path = format!(".{}", escape(name));
@@ -106,7 +106,7 @@ fn has_encoded_string(part: &[u8]) -> Result<bool> {
 }
 
 /// The place of each member of an object; `None` for a name that repeats.
-fn by_name<'p>(parts: &'p [json::Part<'_>]) -> HashMap<&'p [u8], Option<Range<usize>>> {
+fn by_name<'p>(parts: &'p [json::JsonChild<'_>]) -> HashMap<&'p [u8], Option<Range<usize>>> {
     let mut places = HashMap::new();
     for part in parts {
         if let Some(name) = &part.name {
@@ -122,7 +122,7 @@ fn is_reordered(old: &[u8], edited: &[u8]) -> Result<bool> {
     let items = |array: &[u8]| -> Vec<Vec<u8>> {
         json::parts(array).into_iter().map(|part| minified(&array[part.place])).collect()
     };
-    let shown = items(&decode(old)?.map_or_else(|| old.to_vec(), Decoded::into_text));
+    let shown = items(&decode(old)?.map_or_else(|| old.to_vec(), DecodedValue::into_text));
     let known: HashSet<&Vec<u8>> = shown.iter().collect();
     let new = items(edited);
     let kept: HashSet<&Vec<u8>> = shown.iter().zip(&new).filter(|(old, new)| old == new).map(|(old, _)| old).collect();
@@ -131,18 +131,18 @@ fn is_reordered(old: &[u8], edited: &[u8]) -> Result<bool> {
 }
 
 #[derive(Default)]
-struct Encoder {
+struct EditEncoder {
     is_unrecognised: bool,
     guesses_style: bool,
 }
 
-impl Encoder {
-    fn finish(self, bytes: Vec<u8>) -> Encoded {
-        Encoded { bytes, is_recognised: !self.is_unrecognised, guesses_style: self.guesses_style }
+impl EditEncoder {
+    fn finish(self, bytes: Vec<u8>) -> EncodedEdit {
+        EncodedEdit { bytes, is_recognised: !self.is_unrecognised, guesses_style: self.guesses_style }
     }
 
     fn check_recognised(&mut self, new: &[u8], old: &[u8]) -> Result<()> {
-        let chain_of = |bytes: &[u8]| Ok::<Chain, Problem>(decode(bytes)?.map(|it| it.chain).unwrap_or_default());
+        let chain_of = |bytes: &[u8]| Ok::<CodecChain, Problem>(decode(bytes)?.map(|it| it.chain).unwrap_or_default());
         let new = chain_of(new)?;
         self.is_unrecognised |= !chain_of(old)?.0.iter().all(|codec| new.0.contains(codec));
         Ok(())
@@ -153,7 +153,7 @@ impl Encoder {
         match Layer::of(old) {
             Some(Layer::Compressed(compression)) => {
                 let mut content = Vec::new();
-                compression.unpack(old, &mut Budget::default(), &mut content)?;
+                compression.unpack(old, &mut DecodeBudget::default(), &mut content)?;
                 let new = self.wrap(&content, edited, depth)?;
                 Ok(if new == content { old.to_vec() } else { compression.pack(&new)? })
             }

@@ -1,7 +1,7 @@
 //! HyperLogLogs, which are strings. The count is worked out from the registers, as the one in the header may be stale.
 
 use super::chain::Codec;
-use super::item::Item;
+use super::datum::Datum;
 use super::limits::{Problem, Result};
 
 pub const HEADER: usize = 16;
@@ -20,14 +20,14 @@ pub fn registers(bytes: &[u8]) -> Result<Vec<u8>> {
     if bytes[4] == 0 { dense(&bytes[HEADER..]) } else { sparse(&bytes[HEADER..]) }
 }
 
-pub fn read(bytes: &[u8]) -> Result<Item<'static>> {
+pub fn read(bytes: &[u8]) -> Result<Datum<'static>> {
     let registers = registers(bytes)?;
     // Two that count the same may hold different elements, and a comparison must see that.
     let digest = xxhash_rust::xxh3::xxh3_64(&registers);
-    Ok(Item::Map(vec![
-        Item::labelled("type", Item::borrowed(b"hyperloglog")),
-        Item::labelled("count", Item::Integer(count(&registers)?.into())),
-        Item::labelled("digest", Item::text(format!("{digest:016x}"))),
+    Ok(Datum::Map(vec![
+        Datum::labelled("type", Datum::borrowed(b"hyperloglog")),
+        Datum::labelled("count", Datum::Integer(count(&registers)?.into())),
+        Datum::labelled("digest", Datum::text(format!("{digest:016x}"))),
     ]))
 }
 

@@ -73,13 +73,13 @@ pub fn has_needless_escape(text: &[u8]) -> bool {
 }
 
 /// A member of an object, or an item of an array.
-pub struct Part<'a> {
+pub struct JsonChild<'a> {
     pub name: Option<Cow<'a, [u8]>>,
     pub place: Range<usize>,
 }
 
 /// The parts of a valid object or array that has no space around it.
-pub fn parts(container: &[u8]) -> Vec<Part<'_>> {
+pub fn parts(container: &[u8]) -> Vec<JsonChild<'_>> {
     let mut parts = Vec::new();
     let mut name = None;
     let (mut start, mut at, mut depth) = (1, 1, 0);
@@ -95,7 +95,7 @@ pub fn parts(container: &[u8]) -> Vec<Part<'_>> {
             b',' | b'}' | b']' if depth == 0 => {
                 let place = trimmed(container, start..at);
                 if !place.is_empty() {
-                    parts.push(Part { name: name.take(), place });
+                    parts.push(JsonChild { name: name.take(), place });
                 }
                 start = at + 1;
             }

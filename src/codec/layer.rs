@@ -1,7 +1,7 @@
 //! Recognising the outermost encoding of some bytes.
 
 use super::chain::Codec;
-use super::compression::{self, Compression};
+use super::compression::{self, ValueCompression};
 use super::{base64, hyperloglog, json, msgpack, php, pickle, plain};
 
 /// Binary data up to the size of a UUID is taken for an identifier, which hides nothing.
@@ -9,7 +9,7 @@ const LONGEST_IDENTIFIER: usize = 16;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Layer {
-    Compressed(Compression),
+    Compressed(ValueCompression),
     Base64,
     MessagePack,
     Pickle,
@@ -38,7 +38,7 @@ impl Layer {
     fn of_binary(bytes: &[u8]) -> Option<Self> {
         if hyperloglog::is_hyperloglog(bytes) {
             Some(Self::HyperLogLog)
-        } else if let Some(compression) = Compression::of(bytes) {
+        } else if let Some(compression) = ValueCompression::of(bytes) {
             Some(Self::Compressed(compression))
         } else if pickle::is_pickle(bytes) {
             Some(Self::Pickle)
@@ -97,18 +97,18 @@ fn sight_of_any(bytes: &[u8]) -> Sight {
     let is_encoded = json::has_needless_escape(bytes)
         || Layer::of_text(bytes).is_some()
         || base64::is_among_words(bytes)
-        || (json::may_be_document(bytes) && json::literals(bytes).any(|place| hides_something(&bytes[place])));
+        || (json::may_be_document(bytes) && json::literals(bytes).any(|place| is_encoded_literal(&bytes[place])));
     if is_encoded { Sight::Encoded } else { Sight::All }
 }
 
 /// Of a JSON string, with its quotes.
-fn hides_something(literal: &[u8]) -> bool {
+fn is_encoded_literal(literal: &[u8]) -> bool {
     literal == b"\"Buffer\"" || sight(&json::unquoted(literal)) == Sight::Encoded
 }
 
 /// What can be told of a long value from its first few thousand bytes. A document may hide anything further on.
 pub fn sight_of_start(start: &[u8]) -> Sight {
-    let is_encoded = Compression::of(start).is_some()
+    let is_encoded = ValueCompression::of(start).is_some()
         || pickle::has_header(start)
         || php::starts_value(start)
         || json::may_be_document(start)

@@ -35,18 +35,18 @@ impl From<Problem> for rdb::Error {
 pub type Result<T> = std::result::Result<T, Problem>;
 
 /// What one value may still use.
-pub struct Budget {
+pub struct DecodeBudget {
     bytes: usize,
     items: usize,
 }
 
-impl Default for Budget {
+impl Default for DecodeBudget {
     fn default() -> Self {
         Self { bytes: MOST_BYTES, items: MOST_ITEMS }
     }
 }
 
-impl Budget {
+impl DecodeBudget {
     pub fn bytes_left(&self) -> usize {
         self.bytes
     }

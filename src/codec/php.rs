@@ -1,8 +1,8 @@
 //! What PHP's `serialize` writes, and its sessions: `name|value`, again and again.
 
 use super::chain::Codec;
-use super::item::{Cursor, Item};
-use super::limits::{Budget, Depth, Problem, Result};
+use super::datum::{Datum, ParseCursor};
+use super::limits::{DecodeBudget, Depth, Problem, Result};
 
 /// Of a session's first variable.
 const LONGEST_NAME: usize = 128;
@@ -23,30 +23,30 @@ fn starts_session(bytes: &[u8]) -> bool {
 pub fn is_serialised(bytes: &[u8]) -> bool {
     matches!(bytes.last(), Some(b';' | b'}'))
         && (starts_value(bytes) || starts_session(bytes))
-        && !matches!(read(bytes, &mut Budget::default(), Depth::default()), Err(Problem::Damaged(_)))
+        && !matches!(read(bytes, &mut DecodeBudget::default(), Depth::default()), Err(Problem::Damaged(_)))
 }
 
-pub fn read<'a>(bytes: &'a [u8], budget: &mut Budget, depth: Depth) -> Result<Item<'a>> {
-    let mut parser = Parser { cursor: Cursor::new(bytes, Codec::Php), budget };
+pub fn read<'a>(bytes: &'a [u8], budget: &mut DecodeBudget, depth: Depth) -> Result<Datum<'a>> {
+    let mut parser = PhpParser { cursor: ParseCursor::new(bytes, Codec::Php), budget };
     let item = if starts_value(bytes) { parser.value(depth)? } else { parser.session(depth.in_container()?)? };
     parser.cursor.expect_end()?;
     Ok(item)
 }
 
-struct Parser<'a, 'b> {
-    cursor: Cursor<'a>,
-    budget: &'b mut Budget,
+struct PhpParser<'a, 'b> {
+    cursor: ParseCursor<'a>,
+    budget: &'b mut DecodeBudget,
 }
 
-type Members<'a> = Vec<(Item<'a>, Item<'a>)>;
+type Members<'a> = Vec<(Datum<'a>, Datum<'a>)>;
 
-impl<'a> Parser<'a, '_> {
-    fn session(&mut self, depth: Depth) -> Result<Item<'a>> {
+impl<'a> PhpParser<'a, '_> {
+    fn session(&mut self, depth: Depth) -> Result<Datum<'a>> {
         let mut variables = Members::new();
         while !self.cursor.rest.is_empty() {
-            variables.push((Item::borrowed(self.cursor.until(b'|')?), self.value(depth)?));
+            variables.push((Datum::borrowed(self.cursor.until(b'|')?), self.value(depth)?));
         }
-        Ok(Item::Map(variables))
+        Ok(Datum::Map(variables))
     }
 
     fn number<T: std::str::FromStr>(&mut self, end: u8) -> Result<T> {
@@ -63,34 +63,36 @@ impl<'a> Parser<'a, '_> {
         Ok(bytes)
     }
 
-    fn value(&mut self, depth: Depth) -> Result<Item<'a>> {
+    fn value(&mut self, depth: Depth) -> Result<Datum<'a>> {
         self.budget.spend_item()?;
         Ok(match self.cursor.take(2)? {
-            b"N;" => Item::Null,
+            b"N;" => Datum::Null,
             b"b:" => match self.cursor.take(2)? {
-                b"0;" => Item::Bool(false),
-                b"1;" => Item::Bool(true),
+                b"0;" => Datum::Bool(false),
+                b"1;" => Datum::Bool(true),
                 _ => return Err(self.cursor.damaged()),
             },
-            b"i:" => Item::Integer(self.number(b';')?),
-            b"d:" => Item::Float(self.number(b';')?),
-            b"s:" => Item::borrowed(self.counted(b"\"", b"\";")?),
-            b"E:" => Item::Map(vec![Item::labelled("$enum", Item::borrowed(self.counted(b"\"", b"\";")?))]),
-            b"r:" | b"R:" => Item::Map(vec![Item::labelled("$reference", Item::Integer(self.number(b';')?))]),
+            b"i:" => Datum::Integer(self.number(b';')?),
+            b"d:" => Datum::Float(self.number(b';')?),
+            b"s:" => Datum::borrowed(self.counted(b"\"", b"\";")?),
+            b"E:" => Datum::Map(vec![Datum::labelled("$enum", Datum::borrowed(self.counted(b"\"", b"\";")?))]),
+            b"r:" | b"R:" => Datum::Map(vec![Datum::labelled("$reference", Datum::Integer(self.number(b';')?))]),
             b"a:" => array(self.members(depth)?),
             b"O:" => {
                 let mut members = vec![self.class()?];
                 members.extend(self.members(depth)?.into_iter().map(|(name, value)| (property(name), value)));
-                Item::Map(members)
+                Datum::Map(members)
             }
             // An object that has serialised itself, in whatever way it liked.
-            b"C:" => Item::Map(vec![self.class()?, Item::labelled("$data", Item::borrowed(self.counted(b"{", b"}")?))]),
+            b"C:" => {
+                Datum::Map(vec![self.class()?, Datum::labelled("$data", Datum::borrowed(self.counted(b"{", b"}")?))])
+            }
             _ => return Err(self.cursor.damaged()),
         })
     }
 
-    fn class(&mut self) -> Result<(Item<'a>, Item<'a>)> {
-        Ok(Item::labelled("$class", Item::borrowed(self.counted(b"\"", b"\":")?)))
+    fn class(&mut self) -> Result<(Datum<'a>, Datum<'a>)> {
+        Ok(Datum::labelled("$class", Datum::borrowed(self.counted(b"\"", b"\":")?)))
     }
 
     fn members(&mut self, depth: Depth) -> Result<Members<'a>> {
@@ -106,18 +108,19 @@ impl<'a> Parser<'a, '_> {
 }
 
 /// One whose keys count from 0 is a list.
-fn array(members: Members<'_>) -> Item<'_> {
-    let is_list = (0..).zip(&members).all(|(index, (key, _))| matches!(key, Item::Integer(number) if *number == index));
-    if is_list { Item::List(members.into_iter().map(|(_, value)| value).collect()) } else { Item::Map(members) }
+fn array(members: Members<'_>) -> Datum<'_> {
+    let is_list =
+        (0..).zip(&members).all(|(index, (key, _))| matches!(key, Datum::Integer(number) if *number == index));
+    if is_list { Datum::List(members.into_iter().map(|(_, value)| value).collect()) } else { Datum::Map(members) }
 }
 
 /// A protected property's name follows `*` between NULs, and a private one's its class. Only the class is worth
 /// showing, as a parent may have a private property of the same name.
-fn property(name: Item<'_>) -> Item<'_> {
-    let Item::Bytes(bytes) = &name else { return name };
+fn property(name: Datum<'_>) -> Datum<'_> {
+    let Datum::Bytes(bytes) = &name else { return name };
     match bytes.splitn(3, |byte| *byte == 0).collect::<Vec<&[u8]>>()[..] {
-        [b"", b"*", own] => Item::Bytes(own.to_vec().into()),
-        [b"", class, own] => Item::Bytes([class, b"::", own].concat().into()),
+        [b"", b"*", own] => Datum::Bytes(own.to_vec().into()),
+        [b"", class, own] => Datum::Bytes([class, b"::", own].concat().into()),
         _ => name,
     }
 }

@@ -1,9 +1,9 @@
 //! What any value or element reads as when it is decoded: its file in `.decoded`, and what `get --decode` prints.
 
-use super::chain::Chain;
-use super::encoder::{self, Encoded};
+use super::chain::CodecChain;
+use super::encoder::{self, EncodedEdit};
+use super::large_value::decode_text;
 use super::limits::{MOST_BYTES, Problem};
-use super::long::decode_text;
 use super::{collection, json, modules};
 use crate::rdb::element::Fields;
 use crate::rdb::{Data, Element, Error, Result, Spill, Text, Value};
@@ -11,7 +11,7 @@ use crate::text::{entry, json_out};
 
 /// What an edit of the content would be encoded like.
 #[derive(Clone)]
-enum Original {
+enum EditBase {
     /// Nothing was decoded.
     Plain,
     /// The reason why no edit can be encoded.
@@ -27,23 +27,23 @@ pub struct Shown {
     pub codecs: Option<String>,
     /// Why a part is shown as `$undecoded`.
     pub problem: Option<Problem>,
-    original: Original,
+    original: EditBase,
 }
 
 impl Shown {
     fn plain(content: Text<'static>) -> Self {
-        Self { content, codecs: None, problem: None, original: Original::Plain }
+        Self { content, codecs: None, problem: None, original: EditBase::Plain }
     }
 
-    fn decoded(content: Vec<u8>, chain: &Chain, problem: Option<Problem>, original: Original) -> Self {
-        let original = encoder::obstacle(chain, problem.as_ref()).map_or(original, Original::ReadOnly);
+    fn decoded(content: Vec<u8>, chain: &CodecChain, problem: Option<Problem>, original: EditBase) -> Self {
+        let original = encoder::why_not_encodable(chain, problem.as_ref()).map_or(original, EditBase::ReadOnly);
         Self { content: content.into(), codecs: Some(chain.to_string()), problem, original }
     }
 
     pub fn of_text(text: &Text<'_>) -> Result<Self> {
         let Some(decoded) = decode_text(text)?? else { return Ok(Self::plain(text.detached())) };
         let (chain, problem) = (decoded.chain.clone(), decoded.problem.clone());
-        Ok(Self::decoded(decoded.into_text(), &chain, problem, Original::Text(text.detached())))
+        Ok(Self::decoded(decoded.into_text(), &chain, problem, EditBase::Text(text.detached())))
     }
 
     /// For a key that is no collection.
@@ -53,7 +53,7 @@ impl Shown {
         {
             let mut out = Spill::default();
             known.write(module, &mut out)?;
-            let original = Original::ReadOnly("a module's value can be read, but not edited".into());
+            let original = EditBase::ReadOnly("a module's value can be read, but not edited".into());
             return Ok(Self { codecs: Some(known.name.into()), original, ..Self::plain(Text::from_spill(out)?) });
         }
         match data {
@@ -75,9 +75,9 @@ impl Shown {
             return Ok(Self::plain(entry::render(value)));
         }
         let original = if json_out::is_object(fields.iter().map(|(name, _)| &name[..])) {
-            Original::Fields(fields.clone())
+            EditBase::Fields(fields.clone())
         } else {
-            Original::ReadOnly(
+            EditBase::ReadOnly(
                 "the entry's names repeat or are not text, so it can be edited only as it is stored".into(),
             )
         };
@@ -98,7 +98,7 @@ impl Shown {
             collection::push_element(&mut line, element)?;
             member.content = json::indented(&line).into();
         }
-        Ok(Self { original: Original::ReadOnly("a member is its file's name, and not its content".into()), ..member })
+        Ok(Self { original: EditBase::ReadOnly("a member is its file's name, and not its content".into()), ..member })
     }
 
     /// What it is shown as once an edit has been encoded.
@@ -108,34 +108,34 @@ impl Shown {
     }
 
     pub fn why_read_only(&self) -> Option<&str> {
-        if let Original::ReadOnly(why) = &self.original { Some(why) } else { None }
+        if let EditBase::ReadOnly(why) = &self.original { Some(why) } else { None }
     }
 
     /// Whether the content is a string's own bytes, and not JSON that was made here.
     pub fn is_exact(&self) -> bool {
-        matches!(self.original, Original::Text(_))
+        matches!(self.original, EditBase::Text(_))
     }
 
     /// The memory that it keeps.
     pub fn weight(&self) -> u64 {
         let original = match &self.original {
-            Original::Text(text) => text.held().map_or(0, <[u8]>::len),
-            Original::Fields(fields) => fields.iter().map(|(name, value)| name.len() + value.len()).sum(),
-            Original::Plain | Original::ReadOnly(_) => 0,
+            EditBase::Text(text) => text.held().map_or(0, <[u8]>::len),
+            EditBase::Fields(fields) => fields.iter().map(|(name, value)| name.len() + value.len()).sum(),
+            EditBase::Plain | EditBase::ReadOnly(_) => 0,
         };
         (original + self.content.held().map_or(0, <[u8]>::len)) as u64
     }
 
     /// The content of the plain file that decodes to `edited`.
-    pub fn encode(&self, edited: &Text<'_>) -> Result<Encoded> {
+    pub fn encode(&self, edited: &Text<'_>) -> Result<EncodedEdit> {
         match &self.original {
-            Original::ReadOnly(why) => Err(Error::unfit(why.clone())),
-            Original::Plain => {
-                Ok(Encoded { bytes: edited.load()?.into_owned(), is_recognised: true, guesses_style: false })
+            EditBase::ReadOnly(why) => Err(Error::unfit(why.clone())),
+            EditBase::Plain => {
+                Ok(EncodedEdit { bytes: edited.load()?.into_owned(), is_recognised: true, guesses_style: false })
             }
             _ if edited.size() > MOST_BYTES as u64 => Err(Problem::TooLarge.into()),
-            Original::Text(old) => encoder::encode(&old.load()?, &edited.load()?),
-            Original::Fields(old) => encoder::encode_fields(old, &edited.load()?),
+            EditBase::Text(old) => encoder::encode(&old.load()?, &edited.load()?),
+            EditBase::Fields(old) => encoder::encode_fields(old, &edited.load()?),
         }
     }
 }

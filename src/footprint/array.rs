@@ -2,7 +2,7 @@
 
 use super::allocator::{POINTER, allocation};
 use super::model::Model;
-use super::sizes::{Observer, Tour};
+use super::sizes::{CountingWalk, Observer};
 use crate::rdb::string::canonical_integer;
 use crate::rdb::{Name, Result, Text};
 
@@ -14,13 +14,13 @@ const BLOCK_ENTRY: u64 = 24;
 
 /// The elements so far of one slice.
 #[derive(Clone, Copy)]
-struct Slice {
+struct ArraySlice {
     first: u64,
     last: u64,
     count: u64,
 }
 
-fn slice_memory(model: &Model<'_>, slice: Slice) -> u64 {
+fn slice_memory(model: &Model<'_>, slice: ArraySlice) -> u64 {
     let most_listed = model.settings.array_sparse_entries;
     if slice.count <= most_listed {
         let room = slice.count.next_power_of_two().max(4).min(most_listed);
@@ -43,13 +43,13 @@ fn value_memory(text: &Text<'_>) -> u64 {
     }
 }
 
-pub fn memory(model: &Model<'_>, tour: &mut Tour<'_, '_, impl Observer>) -> Result<u64> {
+pub fn memory(model: &Model<'_>, walk: &mut CountingWalk<'_, '_, impl Observer>) -> Result<u64> {
     let slice_size = model.settings.array_slice_size;
     let block_of = |index: u64| index / slice_size / DIRECTORY_BLOCK;
     let mut memory = ARRAY;
     let mut blocks: u64 = 0;
-    let mut current: Option<Slice> = None;
-    tour.each(|element| {
+    let mut current: Option<ArraySlice> = None;
+    walk.each(|element| {
         let Name::Index(index) = element.name else { return };
         memory += value_memory(element.value.text());
         match &mut current {
@@ -60,7 +60,7 @@ pub fn memory(model: &Model<'_>, tour: &mut Tour<'_, '_, impl Observer>) -> Resu
             _ => {
                 blocks += u64::from(current.is_none_or(|slice| block_of(slice.first) != block_of(index)));
                 memory += current.map_or(0, |slice| slice_memory(model, slice));
-                current = Some(Slice { first: index, last: index, count: 1 });
+                current = Some(ArraySlice { first: index, last: index, count: 1 });
             }
         }
     })?;

@@ -4,7 +4,7 @@
 use super::allocator::{POINTER, allocation};
 use super::layouts::{FieldForm, Layouts};
 use super::radix;
-use super::table::Table;
+use super::table::HashTableKind;
 use crate::rdb::Layout;
 use crate::rdb::release::{Product, Release};
 
@@ -12,7 +12,7 @@ use crate::rdb::release::{Product, Release};
 const IN_DB: u64 = 8;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Form {
+pub enum ExpiryScheme {
     Redis,
     Valkey,
 }
@@ -22,7 +22,7 @@ pub fn packed(layouts: &Layouts) -> u64 {
     IN_DB + if layouts.fields == FieldForm::Joined { 24 } else { 32 }
 }
 
-impl Form {
+impl ExpiryScheme {
     /// `None` if the release has no expiries of fields.
     pub fn of(release: &'static Release) -> Option<Self> {
         match release.product {
@@ -91,7 +91,7 @@ fn valkey_index(layouts: &Layouts, times: &[i64]) -> u64 {
             if short.len() > VECTOR {
                 add_window(
                     short[0] | 15,
-                    layouts.set_header + Table::Buckets.filled(VECTOR as u64, short.len() as u64),
+                    layouts.set_header + HashTableKind::Buckets.filled(VECTOR as u64, short.len() as u64),
                 );
                 continue;
             }

@@ -3,7 +3,7 @@
 use super::allocator::{EMBEDDED_STRING, OBJECT, POINTER, allocation, string, string_bytes, string_object};
 use super::layouts::KeyForm;
 use super::model::Model;
-use super::sizes::{Counter, Observer, Sizes, Tour};
+use super::sizes::{Counter, CountingWalk, Observer, Sizes};
 use super::{array, list, modules, stream, table, unordered};
 use crate::rdb::reader::StringHead;
 use crate::rdb::string::canonical_integer;
@@ -44,16 +44,16 @@ impl Model<'_> {
         if !kind.is_collection() {
             return modules::measure(self, value);
         }
-        let mut tour = Tour { value, counter: Counter { sizes: Sizes::default(), observe } };
+        let mut walk = CountingWalk { value, counter: Counter { sizes: Sizes::default(), observe } };
         let memory = match kind {
-            Kind::List => list::memory(self, &mut tour)?,
-            Kind::Stream => stream::memory(self, &mut tour)?,
-            Kind::Array => array::memory(self, &mut tour)?,
-            Kind::Set => unordered::set(self, &mut tour)?,
-            Kind::Zset => unordered::sorted_set(self, &mut tour)?,
-            _ => unordered::hash(self, &mut tour)?,
+            Kind::List => list::memory(self, &mut walk)?,
+            Kind::Stream => stream::memory(self, &mut walk)?,
+            Kind::Array => array::memory(self, &mut walk)?,
+            Kind::Set => unordered::set(self, &mut walk)?,
+            Kind::Zset => unordered::sorted_set(self, &mut walk)?,
+            _ => unordered::hash(self, &mut walk)?,
         };
-        Ok(Sizes { memory, is_guess: kind == Kind::PathHash, ..tour.counter.sizes })
+        Ok(Sizes { memory, is_guess: kind == Kind::PathHash, ..walk.counter.sizes })
     }
 
     #[inline]

@@ -5,14 +5,14 @@ use std::collections::BTreeMap;
 use super::model::Model;
 
 #[derive(Clone, Copy, Default)]
-struct Count {
+struct KeyCounts {
     keys: u64,
     expiring: u64,
 }
 
 /// The number of keys in each table, by its server and its number: a db's, or in a cluster a slot's.
 #[derive(Default)]
-pub struct Keyspace(BTreeMap<(usize, u32), Count>);
+pub struct Keyspace(BTreeMap<(usize, u32), KeyCounts>);
 
 /// What the tables take, for each key and for each expiry.
 #[derive(Clone, Copy, Default)]
@@ -45,7 +45,7 @@ impl Keyspace {
 
     pub fn shares(&self, model: &Model<'_>, is_by_slot: bool) -> Shares {
         let [of_keys, of_expiries] = model.layouts.slot_tables.filter(|_| is_by_slot).unwrap_or_default();
-        let share = |header: u64, items_of: fn(&Count) -> u64| {
+        let share = |header: u64, items_of: fn(&KeyCounts) -> u64| {
             let (mut memory, mut items) = (0, 0);
             for count in self.0.values().map(items_of).filter(|count| *count > 0) {
                 memory += header + model.layouts.key_table.of_keys(count);

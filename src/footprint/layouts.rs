@@ -1,7 +1,7 @@
 //! How each release lays out its objects. Sizes are those of its structures on a 64-bit machine.
 
 use super::packed::Container;
-use super::table::Table;
+use super::table::HashTableKind;
 use crate::rdb::release::{Product, Release};
 
 /// Where a key's name and expiry are.
@@ -35,20 +35,20 @@ pub struct Layouts {
     /// What a cluster takes for a slot's table of keys and for that of its expiries, before their buckets.
     /// `None` where slots have no tables.
     pub slot_tables: Option<[u64; 2]>,
-    pub key_table: Table,
+    pub key_table: HashTableKind,
     pub container: Container,
     /// Whether small sets and lists are one container too.
     pub packs_sets_and_lists: bool,
     pub list: u64,
     pub list_node: u64,
-    pub set_table: Table,
+    pub set_table: HashTableKind,
     pub set_header: u64,
     pub fields: FieldForm,
-    pub hash_table: Table,
+    pub hash_table: HashTableKind,
     pub hash_header: u64,
     /// Whether a hash that turns out too large to pack gets a table for all its fields, and not only for the rest.
     pub sizes_whole_hash: bool,
-    pub sorted_table: Table,
+    pub sorted_table: HashTableKind,
     /// The structures of a sorted set that is not packed, with the head of its skip list.
     pub sorted_header: u64,
     /// A node of a skip list has its member's text at its end.
@@ -67,18 +67,18 @@ const REDIS_6: Layouts = Layouts {
     counts_expiry: false,
     slot_link: 24,
     slot_tables: None,
-    key_table: Table::Entries,
+    key_table: HashTableKind::Entries,
     container: Container::Ziplist,
     packs_sets_and_lists: false,
     list: 40,
     list_node: 32,
-    set_table: Table::Entries,
+    set_table: HashTableKind::Entries,
     set_header: 96,
     fields: FieldForm::Apart,
-    hash_table: Table::Entries,
+    hash_table: HashTableKind::Entries,
     hash_header: 96,
     sizes_whole_hash: false,
-    sorted_table: Table::Entries,
+    sorted_table: HashTableKind::Entries,
     sorted_header: 16 + 96 + 32 + 640,
     embeds_members: false,
     stream: 40,
@@ -101,14 +101,15 @@ const REDIS_7_0: Layouts = Layouts {
     ..REDIS_6
 };
 
-const REDIS_7_2: Layouts = Layouts { packs_sets_and_lists: true, set_table: Table::Chained, consumer: 32, ..REDIS_7_0 };
+const REDIS_7_2: Layouts =
+    Layouts { packs_sets_and_lists: true, set_table: HashTableKind::Chained, consumer: 32, ..REDIS_7_0 };
 
 const REDIS_7_4: Layouts =
     Layouts { slot_link: 0, slot_tables: Some([64, 64]), fields: FieldForm::Flagged, ..REDIS_7_2 };
 
 const REDIS_8_2: Layouts = Layouts {
     keys: KeyForm::InObject { embeds_up_to: 64, reuses_pointer: false },
-    key_table: Table::Chained,
+    key_table: HashTableKind::Chained,
     stream: 112,
     pending_entry: 32,
     indexes_pending: true,
@@ -120,9 +121,9 @@ const REDIS_8_6: Layouts = Layouts {
     list: 48,
     set_header: 64,
     fields: FieldForm::Joined,
-    hash_table: Table::Chained,
+    hash_table: HashTableKind::Chained,
     hash_header: 64,
-    sorted_table: Table::Chained,
+    sorted_table: HashTableKind::Chained,
     sorted_header: 16 + 56 + 40 + 640,
     embeds_members: true,
     stream: 160,
@@ -140,13 +141,13 @@ const VALKEY_9_0: Layouts = Layouts {
     keys: KeyForm::InObject { embeds_up_to: 64, reuses_pointer: false },
     counts_expiry: true,
     slot_tables: Some([96, 96]),
-    key_table: Table::Buckets,
-    set_table: Table::Buckets,
+    key_table: HashTableKind::Buckets,
+    set_table: HashTableKind::Buckets,
     set_header: 80,
     fields: FieldForm::Joined,
-    hash_table: Table::Buckets,
+    hash_table: HashTableKind::Buckets,
     hash_header: 80,
-    sorted_table: Table::Buckets,
+    sorted_table: HashTableKind::Buckets,
     sorted_header: 16 + 80 + 32 + 640,
     radix_header: 32,
     ..VALKEY_8_0

@@ -4,8 +4,8 @@ use std::collections::VecDeque;
 
 use super::allocator::allocation;
 use super::model::Model;
-use super::packed::Packed;
-use super::sizes::{Observer, Tour};
+use super::packed::ContainerSize;
+use super::sizes::{CountingWalk, Observer};
 use crate::rdb::decode::{Blocks, PLAIN_NODE, Scratch};
 use crate::rdb::reader::StringHead;
 use crate::rdb::{Layout, Result};
@@ -14,7 +14,7 @@ use crate::rdb::{Layout, Result};
 const SAFE_BYTES: u64 = 8192;
 
 /// The nodes of a list, as they come.
-struct Chain<'m> {
+struct QuicklistSize<'m> {
     model: &'m Model<'m>,
     nodes: u64,
     memory: u64,
@@ -32,7 +32,7 @@ fn fits(model: &Model<'_>, bytes: u64, items: u64) -> bool {
     }
 }
 
-impl Chain<'_> {
+impl QuicklistSize<'_> {
     /// `compressed` is the size of the node's LZF form, if the file shows that it has one.
     fn add(&mut self, bytes: u64, items: u64, compressed: Option<u64>) {
         if self.nodes == 0 && fits(self.model, bytes, items) {
@@ -59,22 +59,22 @@ impl Chain<'_> {
     }
 }
 
-pub fn memory(model: &Model<'_>, tour: &mut Tour<'_, '_, impl Observer>) -> Result<u64> {
-    let mut chain = Chain { model, nodes: 0, memory: 0, last_savings: VecDeque::new(), first: None };
-    let layout = tour.value.layout;
+pub fn memory(model: &Model<'_>, walk: &mut CountingWalk<'_, '_, impl Observer>) -> Result<u64> {
+    let mut list = QuicklistSize { model, nodes: 0, memory: 0, last_savings: VecDeque::new(), first: None };
+    let layout = walk.value.layout;
     if layout.has_nodes() && model.release.loads_layout(layout) {
-        stored_nodes(&mut chain, tour)?;
+        stored_nodes(&mut list, walk)?;
     } else {
-        pushed_items(&mut chain, tour)?;
+        pushed_items(&mut list, walk)?;
     }
-    Ok(chain.memory())
+    Ok(list.memory())
 }
 
 /// A server keeps the file's nodes, whatever its own limit.
-fn stored_nodes(chain: &mut Chain<'_>, tour: &mut Tour<'_, '_, impl Observer>) -> Result<()> {
-    let (model, layout) = (chain.model, tour.value.layout);
+fn stored_nodes(list: &mut QuicklistSize<'_>, walk: &mut CountingWalk<'_, '_, impl Observer>) -> Result<()> {
+    let (model, layout) = (list.model, walk.value.layout);
     let is_kept = model.keeps_containers(layout);
-    let reader = tour.value.rewind()?;
+    let reader = walk.value.rewind()?;
     let mut blocks = Blocks::open(reader, layout)?;
     let mut scratch = Scratch::default();
     while blocks.remaining > 0 {
@@ -82,37 +82,37 @@ fn stored_nodes(chain: &mut Chain<'_>, tour: &mut Tour<'_, '_, impl Observer>) -
         let is_plain = layout == Layout::Quicklist && reader.length()? == PLAIN_NODE;
         let head = reader.string_head()?;
         reader.seek(start)?;
-        let mut packed = Packed::new(model.layouts.container);
+        let mut packed = ContainerSize::new(model.layouts.container);
         blocks.next(reader, &mut scratch, &mut |element| {
-            tour.counter.count(element);
+            walk.counter.count(element);
             if !is_kept {
                 packed.text(element.value.text());
             }
             Ok(())
         })?;
         let compressed = matches!(head, StringHead::Lzf { .. }).then(|| head.stored_size());
-        chain.add(if is_kept { head.size() } else { packed.bytes }, blocks.seen - seen, compressed);
+        list.add(if is_kept { head.size() } else { packed.bytes }, blocks.seen - seen, compressed);
         if is_plain {
-            chain.first = None;
+            list.first = None;
         }
     }
     Ok(())
 }
 
-fn pushed_items(chain: &mut Chain<'_>, tour: &mut Tour<'_, '_, impl Observer>) -> Result<()> {
-    let empty = Packed::new(chain.model.layouts.container);
+fn pushed_items(list: &mut QuicklistSize<'_>, walk: &mut CountingWalk<'_, '_, impl Observer>) -> Result<()> {
+    let empty = ContainerSize::new(list.model.layouts.container);
     let (mut node, mut items) = (empty, 0);
-    tour.each(|element| {
+    walk.each(|element| {
         let mut grown = node;
         grown.text(element.value.text());
-        if items > 0 && !fits(chain.model, grown.bytes, items + 1) {
-            chain.add(node.bytes, items, None);
+        if items > 0 && !fits(list.model, grown.bytes, items + 1) {
+            list.add(node.bytes, items, None);
             (grown, items) = (empty, 0);
             grown.text(element.value.text());
         }
         node = grown;
         items += 1;
     })?;
-    chain.add(node.bytes, items, None);
+    list.add(node.bytes, items, None);
     Ok(())
 }

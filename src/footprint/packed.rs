@@ -10,14 +10,14 @@ pub enum Container {
 }
 
 #[derive(Clone, Copy)]
-pub struct Packed {
+pub struct ContainerSize {
     container: Container,
     pub bytes: u64,
     /// A ziplist's entry states the size of the one before it.
     last_entry: u64,
 }
 
-impl Packed {
+impl ContainerSize {
     pub fn new(container: Container) -> Self {
         Self { container, bytes: if container == Container::Ziplist { 11 } else { 7 }, last_entry: 0 }
     }

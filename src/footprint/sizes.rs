@@ -24,7 +24,7 @@ pub struct Sizes {
 }
 
 /// A walk over a collection that counts for [`Sizes`], and lets the caller see each element too.
-pub struct Tour<'a, 'r, F> {
+pub struct CountingWalk<'a, 'r, F> {
     pub value: &'a mut Encoded<'r>,
     pub counter: Counter<F>,
 }
@@ -47,7 +47,7 @@ impl<F: Observer> Counter<F> {
     }
 }
 
-impl<F: Observer> Tour<'_, '_, F> {
+impl<F: Observer> CountingWalk<'_, '_, F> {
     #[inline]
     pub fn each(&mut self, mut visit: impl FnMut(&Element<'_>)) -> Result<Extra> {
         let (_, extra) = self.value.walk(&mut |element| {

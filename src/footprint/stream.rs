@@ -4,8 +4,8 @@ use super::allocator::{POINTER, allocation, string};
 use super::layouts::Layouts;
 use super::model::Model;
 use super::radix;
-use super::sizes::{Observer, Tour};
-use super::table::Table;
+use super::sizes::{CountingWalk, Observer};
+use super::table::HashTableKind;
 use crate::rdb::decode::Blocks;
 use crate::rdb::stream::{Group, Idmp};
 use crate::rdb::{Extra, Layout, Result, StreamId};
@@ -22,9 +22,9 @@ fn tree_of_names<'a>(layouts: &Layouts, names: impl Iterator<Item = &'a Vec<u8>>
     radix::tree(layouts, &mut names.collect::<Vec<&Vec<u8>>>())
 }
 
-pub fn memory(model: &Model<'_>, tour: &mut Tour<'_, '_, impl Observer>) -> Result<u64> {
-    let (layouts, layout) = (model.layouts, tour.value.layout);
-    let reader = tour.value.rewind()?;
+pub fn memory(model: &Model<'_>, walk: &mut CountingWalk<'_, '_, impl Observer>) -> Result<u64> {
+    let (layouts, layout) = (model.layouts, walk.value.layout);
+    let reader = walk.value.rewind()?;
     let mut memory = layouts.stream;
     let mut first_ids = Vec::new();
     for _ in 0..Blocks::open(reader, layout)?.remaining {
@@ -35,7 +35,7 @@ pub fn memory(model: &Model<'_>, tour: &mut Tour<'_, '_, impl Observer>) -> Resu
         memory += allocation(head.size());
     }
     memory += radix::tree(layouts, &mut first_ids);
-    let Extra::Stream(meta) = tour.each(|_| {})? else { return Ok(memory) };
+    let Extra::Stream(meta) = walk.each(|_| {})? else { return Ok(memory) };
     if !meta.groups.is_empty() {
         memory += groups(layouts, &meta.groups);
     }
@@ -75,7 +75,7 @@ fn producers(layouts: &Layouts, idmp: &Idmp) -> u64 {
     }
     let mut memory = tree_of_names(layouts, idmp.producers.iter().map(|producer| &producer.name));
     for producer in &idmp.producers {
-        memory += PRODUCER + Table::Entries.filled(0, producer.ids.len() as u64);
+        memory += PRODUCER + HashTableKind::Entries.filled(0, producer.ids.len() as u64);
         for (name, _) in &producer.ids {
             memory += allocation(4 * POINTER + name.len() as u64);
         }

@@ -10,7 +10,7 @@ const BUCKET: u64 = 64;
 const BUCKET_ITEMS: u64 = 7;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Table {
+pub enum HashTableKind {
     /// A pointer per bucket, and an [`ENTRY`] per item.
     Entries,
     /// A pointer per bucket. Only an item that is not the last of its bucket needs a link.
@@ -19,7 +19,7 @@ pub enum Table {
     Buckets,
 }
 
-impl Table {
+impl HashTableKind {
     /// The buckets of a table that is made for this many items.
     fn buckets_for(self, items: u64) -> u64 {
         match self {

@@ -4,9 +4,9 @@ use super::allocator::{POINTER, allocation, flagged_string_bytes, string, string
 use super::field_expiries;
 use super::layouts::FieldForm;
 use super::model::Model;
-use super::packed::Packed;
+use super::packed::ContainerSize;
 use super::settings::Limits;
-use super::sizes::{Observer, Tour};
+use super::sizes::{CountingWalk, Observer};
 use crate::rdb::decode::Blocks;
 use crate::rdb::release::Product;
 use crate::rdb::string::canonical_integer;
@@ -20,7 +20,7 @@ struct Packing {
     limits: Limits,
     /// The size of the file's container, if the server takes that over.
     stored: Option<u64>,
-    built: Packed,
+    built: ContainerSize,
     elements: u64,
     /// How many elements come before the first that is too long.
     before_long: Option<u64>,
@@ -43,7 +43,7 @@ impl Packing {
                 stored = Some(reader.string_head()?.size());
             }
         }
-        Ok(Self { limits, stored, built: Packed::new(model.layouts.container), elements: 0, before_long: None })
+        Ok(Self { limits, stored, built: ContainerSize::new(model.layouts.container), elements: 0, before_long: None })
     }
 
     fn is_packed(&self) -> bool {
@@ -75,13 +75,13 @@ impl Packing {
     }
 }
 
-pub fn set(model: &Model<'_>, tour: &mut Tour<'_, '_, impl Observer>) -> Result<u64> {
-    let layout = tour.value.layout;
-    let mut packing = Packing::new(model, tour.value, model.settings.set)?;
+pub fn set(model: &Model<'_>, walk: &mut CountingWalk<'_, '_, impl Observer>) -> Result<u64> {
+    let layout = walk.value.layout;
+    let mut packing = Packing::new(model, walk.value, model.settings.set)?;
     let mut members = 0;
     // The bytes that each member takes in an intset, unless one is no integer.
     let mut width = Some(2);
-    tour.each(|element| {
+    walk.each(|element| {
         let name = element.name.bytes();
         packing.add(element);
         members += string(name.len() as u64);
@@ -114,7 +114,7 @@ fn skip_list_node(bytes: u64) -> f64 {
     mean
 }
 
-pub fn sorted_set(model: &Model<'_>, tour: &mut Tour<'_, '_, impl Observer>) -> Result<u64> {
+pub fn sorted_set(model: &Model<'_>, walk: &mut CountingWalk<'_, '_, impl Observer>) -> Result<u64> {
     /// The score and the backward link.
     const NODE: u64 = 16;
     let layouts = model.layouts;
@@ -123,11 +123,11 @@ pub fn sorted_set(model: &Model<'_>, tour: &mut Tour<'_, '_, impl Observer>) -> 
         (true, Product::Redis) => skip_list_node(NODE + string_bytes(len)),
         (true, Product::Valkey) => skip_list_node(NODE + 1 + string_bytes(len)),
     };
-    let mut packing = Packing::new(model, tour.value, model.settings.sorted_set)?;
+    let mut packing = Packing::new(model, walk.value, model.settings.sorted_set)?;
     // Members are mostly short, so the cost of each length is worked out once.
     let mut by_length = [0u64; 64];
     let mut members = 0.0;
-    tour.each(|element| {
+    walk.each(|element| {
         packing.add(element);
         let len = element.name.bytes().len();
         match by_length.get_mut(len) {
@@ -166,13 +166,13 @@ fn field(form: FieldForm, name: u64, value: u64, expiry: u64) -> u64 {
     }
 }
 
-pub fn hash(model: &Model<'_>, tour: &mut Tour<'_, '_, impl Observer>) -> Result<u64> {
-    let (layouts, layout) = (model.layouts, tour.value.layout);
-    let form = field_expiries::Form::of(model.release).filter(|_| layout.has_element_expiries());
-    let mut packing = Packing::new(model, tour.value, model.settings.hash)?;
+pub fn hash(model: &Model<'_>, walk: &mut CountingWalk<'_, '_, impl Observer>) -> Result<u64> {
+    let (layouts, layout) = (model.layouts, walk.value.layout);
+    let form = field_expiries::ExpiryScheme::of(model.release).filter(|_| layout.has_element_expiries());
+    let mut packing = Packing::new(model, walk.value, model.settings.hash)?;
     let mut fields = 0;
     let mut expiries = Vec::new();
-    tour.each(|element| {
+    walk.each(|element| {
         if packing.add(element) && form.is_some() {
             packing.built.integer(element.expires.unwrap_or(0));
         }
@@ -186,11 +186,13 @@ pub fn hash(model: &Model<'_>, tour: &mut Tour<'_, '_, impl Observer>) -> Result
     let count = packing.elements;
     match (packing.memory(), form) {
         (Some(memory), None) => return Ok(memory),
-        (Some(memory), Some(field_expiries::Form::Redis)) => return Ok(memory + field_expiries::packed(layouts)),
+        (Some(memory), Some(field_expiries::ExpiryScheme::Redis)) => {
+            return Ok(memory + field_expiries::packed(layouts));
+        }
         _ => {}
     }
     let is_few = count <= packing.limits.entries;
-    let is_table_with_expiries = form == Some(field_expiries::Form::Redis) && layout.is_plain();
+    let is_table_with_expiries = form == Some(field_expiries::ExpiryScheme::Redis) && layout.is_plain();
     let expands_for_rest = is_table_with_expiries || (!layouts.sizes_whole_hash && form.is_none());
     let planned = match packing.before_long {
         // The table is made for the fields so far, and then for the rest.

@@ -28,10 +28,10 @@ pub enum Fault {
 
 /// Boxed, so that the `Result`s of the scan's inner loop stay in registers.
 #[derive(Clone, Debug)]
-pub struct Error(Box<Detail>);
+pub struct Error(Box<ErrorDetail>);
 
 #[derive(Clone, Debug)]
-struct Detail {
+struct ErrorDetail {
     fault: Fault,
     /// Which of a directory's files it is in.
     file: Option<Arc<Path>>,
@@ -45,7 +45,7 @@ struct Detail {
 impl Error {
     #[cold]
     pub fn new(fault: Fault) -> Self {
-        Self(Box::new(Detail { fault, file: None, offset: None, line: None, key: None, advice: None }))
+        Self(Box::new(ErrorDetail { fault, file: None, offset: None, line: None, key: None, advice: None }))
     }
 
     #[cold]
@@ -172,7 +172,7 @@ impl fmt::Display for Fault {
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Detail { fault, file, offset, line, key, advice } = &*self.0;
+        let ErrorDetail { fault, file, offset, line, key, advice } = &*self.0;
         let place: Vec<String> = [
             file.as_ref().map(|file| file.display().to_string()),
             line.map(|line| format!("line {line}")),

@@ -13,7 +13,7 @@ use crate::rdb::{Error, Result, quoted};
 
 /// What loading a library gave.
 #[derive(Clone, Debug)]
-pub struct Loaded {
+pub struct LoadedLibrary {
     pub name: Vec<u8>,
     pub functions: Vec<Vec<u8>>,
 }
@@ -45,9 +45,9 @@ fn header(code: &[u8], api: FunctionApi) -> Option<(Vec<u8>, &[u8])> {
 
 /// Runs a library as that release does when it loads a dump. The outcome is remembered, since an edit of one library
 /// asks about all the others, and one that overruns its time may leave a thread behind.
-pub fn load(code: &[u8], release: &'static Release) -> Result<Loaded> {
+pub fn load(code: &[u8], release: &'static Release) -> Result<LoadedLibrary> {
     const REMEMBERED: usize = 100_000;
-    static OUTCOMES: Mutex<BTreeMap<[u8; 32], Result<Loaded>>> = Mutex::new(BTreeMap::new());
+    static OUTCOMES: Mutex<BTreeMap<[u8; 32], Result<LoadedLibrary>>> = Mutex::new(BTreeMap::new());
     let digest = Sha256::new().chain_update(format!("{release}\n")).chain_update(code).finalize().into();
     if let Some(known) = OUTCOMES.lock().get(&digest) {
         return known.clone();
@@ -61,7 +61,7 @@ pub fn load(code: &[u8], release: &'static Release) -> Result<Loaded> {
     outcome
 }
 
-fn run(code: &[u8], release: &'static Release) -> Result<Loaded> {
+fn run(code: &[u8], release: &'static Release) -> Result<LoadedLibrary> {
     let Some((name, mut body)) = header(code, release.functions) else {
         return Err(Error::invalid("a library starts with the line #!lua name=NAME, of letters, digits and _"));
     };
@@ -72,11 +72,11 @@ fn run(code: &[u8], release: &'static Release) -> Result<Loaded> {
     if functions.is_empty() {
         return Err(Error::invalid("a library must call redis.register_function, or a server refuses the file"));
     }
-    Ok(Loaded { name, functions })
+    Ok(LoadedLibrary { name, functions })
 }
 
 /// For a library that is meant for no server in particular. The error is that of the first to be tried.
-pub fn load_anywhere(code: &[u8]) -> Result<Loaded> {
+pub fn load_anywhere(code: &[u8]) -> Result<LoadedLibrary> {
     let mut refusal = None;
     for api in [FunctionApi::Valkey, FunctionApi::Redis] {
         let Some(release) = Release::newest_with(api) else { continue };
@@ -97,7 +97,7 @@ pub struct Registry {
 
 impl Registry {
     /// A library that fails adds nothing.
-    pub fn add(&mut self, library: &Loaded) -> Result<()> {
+    pub fn add(&mut self, library: &LoadedLibrary) -> Result<()> {
         for function in &library.functions {
             if let Some(owner) = self.owners.get(&function.to_ascii_lowercase()) {
                 let (function, owner) = (quoted(function), quoted(owner));

@@ -6,7 +6,7 @@
 use std::ffi::c_char;
 
 #[derive(Clone, Debug)]
-enum Token {
+enum GlobToken {
     Star,
     Byte(u8),
     /// Whether it takes each byte.
@@ -16,18 +16,18 @@ enum Token {
 #[derive(Clone, Debug)]
 pub struct Glob {
     pattern: Vec<u8>,
-    tokens: Vec<Token>,
+    tokens: Vec<GlobToken>,
 }
 
 /// Reads what follows a `[`, and returns the rest of the pattern.
-fn class(pattern: &[u8]) -> (Token, &[u8]) {
+fn class(pattern: &[u8]) -> (GlobToken, &[u8]) {
     let is_negated = pattern.first() == Some(&b'^');
     let mut rest = &pattern[usize::from(is_negated)..];
     let mut takes = Box::new([is_negated; 256]);
     loop {
         let (first, last) = match rest {
-            [] => return (Token::Class(takes), rest),
-            [b']', after @ ..] => return (Token::Class(takes), after),
+            [] => return (GlobToken::Class(takes), rest),
+            [b']', after @ ..] => return (GlobToken::Class(takes), after),
             [b'\\', byte, after @ ..] => {
                 rest = after;
                 (*byte, *byte)
@@ -56,10 +56,10 @@ impl Glob {
         loop {
             let (token, after) = match rest {
                 [] => return Self { pattern: pattern.to_vec(), tokens },
-                [b'*', after @ ..] => (Token::Star, after),
-                [b'?', after @ ..] => (Token::Class(Box::new([true; 256])), after),
+                [b'*', after @ ..] => (GlobToken::Star, after),
+                [b'?', after @ ..] => (GlobToken::Class(Box::new([true; 256])), after),
                 [b'[', after @ ..] => class(after),
-                [b'\\', byte, after @ ..] | [byte, after @ ..] => (Token::Byte(*byte), after),
+                [b'\\', byte, after @ ..] | [byte, after @ ..] => (GlobToken::Byte(*byte), after),
             };
             tokens.push(token);
             rest = after;
@@ -72,27 +72,27 @@ impl Glob {
 
     /// Whether it matches one name only.
     pub fn is_literal(&self) -> bool {
-        self.tokens.iter().all(|token| matches!(token, Token::Byte(_)))
+        self.tokens.iter().all(|token| matches!(token, GlobToken::Byte(_)))
     }
 
     pub fn matches(&self, name: &[u8]) -> bool {
         if name.is_empty() {
             // A server takes a lone star for every key; two of them do not match the empty name.
-            return matches!(self.tokens[..], [] | [Token::Star]);
+            return matches!(self.tokens[..], [] | [GlobToken::Star]);
         }
         let (mut token, mut at) = (0, 0);
         // The token after the latest star, and where in the name it was last tried. Earlier stars need no second try.
         let mut retry: Option<(usize, usize)> = None;
         while at < name.len() {
             let is_taken = match self.tokens.get(token) {
-                Some(Token::Star) if token + 1 == self.tokens.len() => return true,
-                Some(Token::Star) => {
+                Some(GlobToken::Star) if token + 1 == self.tokens.len() => return true,
+                Some(GlobToken::Star) => {
                     token += 1;
                     retry = Some((token, at));
                     continue;
                 }
-                Some(Token::Byte(byte)) => *byte == name[at],
-                Some(Token::Class(takes)) => takes[usize::from(name[at])],
+                Some(GlobToken::Byte(byte)) => *byte == name[at],
+                Some(GlobToken::Class(takes)) => takes[usize::from(name[at])],
                 None => false,
             };
             if is_taken {
@@ -106,6 +106,6 @@ impl Glob {
                 return false;
             }
         }
-        self.tokens[token..].iter().all(|token| matches!(token, Token::Star))
+        self.tokens[token..].iter().all(|token| matches!(token, GlobToken::Star))
     }
 }

@@ -6,7 +6,7 @@
 use std::collections::HashMap;
 
 use super::json_parser::{Json, Mark, Parser};
-use super::json_values::{Object, bytes, integer, stream_id, text};
+use super::json_values::{ObjectReader, bytes, integer, stream_id, text};
 use super::{json_out, scalar, stream_json, time};
 use crate::rdb::element::{Fields, Visit};
 use crate::rdb::format::MAX_DB;
@@ -48,7 +48,7 @@ pub fn fields(json: Json) -> Result<Fields> {
 }
 
 fn module_value(json: Json) -> Result<Module> {
-    let mut object = Object::of(json, "a module value")?;
+    let mut object = ObjectReader::of(json, "a module value")?;
     let id = module::id_of(&object.required("module", bytes)?);
     let encver: u64 = object.required("encver", integer)?;
     let (Some(id), 0..1024) = (id, encver) else {
@@ -92,7 +92,7 @@ pub fn record(parser: &mut Parser) -> Result<Record> {
 }
 
 fn read_record(parser: &mut Parser, line: u64) -> Result<Record> {
-    let mut object = Object(Vec::new());
+    let mut object = ObjectReader(Vec::new());
     let mut value = None;
     parser.members(&mut |parser, name| {
         if value.is_none() && name.eq_ignore_ascii_case(b"value") {
@@ -128,7 +128,7 @@ fn value_at(parser: &mut Parser, mark: Mark) -> Result<Json> {
     Ok(json)
 }
 
-fn read_key(object: &mut Object, type_name: &[u8], value: Mark, line: u64) -> Result<Key> {
+fn read_key(object: &mut ObjectReader, type_name: &[u8], value: Mark, line: u64) -> Result<Key> {
     let meta = Meta {
         expires: object.optional("expires", expiry)?.flatten(),
         idle: object.optional("idle", integer)?,
@@ -169,7 +169,7 @@ impl Key {
     pub fn with_data<T>(&self, parser: &mut Parser, work: impl FnOnce(&mut Data<'_>) -> Result<T>) -> Result<T> {
         let end = parser.mark()?;
         parser.return_to(self.value)?;
-        let mut collection = Collection { parser, key: self };
+        let mut collection = JsonCollection { parser, key: self };
         let data = match self.kind {
             Kind::String => collection.parser.value().and_then(text).map(Data::String),
             Kind::Json => collection.parser.raw_value().map(|text| Data::Json(json_out::minified(&text))),
@@ -183,7 +183,7 @@ impl Key {
     }
 }
 
-struct Collection<'p> {
+struct JsonCollection<'p> {
     parser: &'p mut Parser,
     key: &'p Key,
 }
@@ -199,13 +199,13 @@ fn each_pair(parser: &mut Parser, visit: &mut dyn FnMut(Vec<u8>, Json) -> Result
 }
 
 fn stream_entry(json: Json) -> Result<Element<'static>> {
-    let mut object = Object::of(json, "a stream entry")?;
+    let mut object = ObjectReader::of(json, "a stream entry")?;
     let entry =
         Element::new(Name::Id(object.required("id", stream_id)?), Value::Fields(object.required("fields", fields)?));
     object.finish(entry)
 }
 
-impl Elements for Collection<'_> {
+impl Elements for JsonCollection<'_> {
     fn kind(&self) -> Kind {
         self.key.kind
     }

@@ -354,7 +354,7 @@ impl<'w> JsonWriter<'w> {
         &mut self,
         elements: &mut dyn Elements,
         brackets: &str,
-        wanted: Wanted,
+        wanted: ElementFilter,
         item: WriteElement<'_, 'w>,
     ) -> Result<()> {
         self.raw(&brackets[..1]);
@@ -373,7 +373,7 @@ impl<'w> JsonWriter<'w> {
     }
 
     /// Most maps are small and have text names, so this first tries one pass that it can take back.
-    fn map(&mut self, elements: &mut dyn Elements, wanted: Wanted, value: WriteElement<'_, 'w>) -> Result<()> {
+    fn map(&mut self, elements: &mut dyn Elements, wanted: ElementFilter, value: WriteElement<'_, 'w>) -> Result<()> {
         let start = self.buf.len();
         let mut separator = b'{';
         let mut gave_up = false;
@@ -403,7 +403,7 @@ impl<'w> JsonWriter<'w> {
     fn map_in_two_passes(
         &mut self,
         elements: &mut dyn Elements,
-        wanted: Wanted,
+        wanted: ElementFilter,
         value: WriteElement<'_, 'w>,
     ) -> Result<()> {
         let mut as_object = true;
@@ -439,7 +439,7 @@ impl<'w> JsonWriter<'w> {
     }
 }
 
-type Wanted = fn(&Element<'_>) -> bool;
+type ElementFilter = fn(&Element<'_>) -> bool;
 type WriteElement<'i, 'w> = &'i mut dyn FnMut(&mut JsonWriter<'w>, &Element<'_>) -> Result<()>;
 
 #[cfg(test)]

@@ -10,8 +10,8 @@ use crate::rdb::{Error, Result, Spill, StreamId, Text, quoted};
 use crate::sys::memory;
 
 /// The members of an object, taken one by one so that a misspelled one is not silently ignored.
-pub struct Object(pub(super) Vec<(Vec<u8>, Json)>);
-impl Object {
+pub struct ObjectReader(pub(super) Vec<(Vec<u8>, Json)>);
+impl ObjectReader {
     pub fn of(json: Json, what: &str) -> Result<Self> {
         match json {
             Json::Object(members) => Ok(Self(members)),
@@ -62,7 +62,7 @@ pub fn text(json: Json) -> Result<Text<'static>> {
         Json::String(text) => Ok(text),
         Json::Number(spelling) => Ok(spelling.into()),
         Json::Object(members) if members.len() == 1 && members[0].0 == b"base64" => {
-            Object(members).required("base64", base64)
+            ObjectReader(members).required("base64", base64)
         }
         _ => Err(Error::invalid("expected a string, or {\"base64\":…} for other bytes")),
     }

@@ -25,7 +25,7 @@ const PATTERN_LIMIT: usize = 4096;
 const FLAGS: [&str; 5] = ["no-writes", "allow-oom", "allow-stale", "no-cluster", "allow-cross-slot-keys"];
 const LOG_LEVELS: [&str; 4] = ["LOG_DEBUG", "LOG_VERBOSE", "LOG_NOTICE", "LOG_WARNING"];
 
-type Names = BTreeSet<Vec<u8>>;
+type FunctionNames = BTreeSet<Vec<u8>>;
 
 pub(super) fn is_word(name: &[u8]) -> bool {
     !name.is_empty() && name.iter().all(|byte| byte.is_ascii_alphanumeric() || *byte == b'_')
@@ -121,8 +121,8 @@ fn describe(error: &mlua::Error) -> String {
     format!("it {verb}: {}", printable(&first_line))
 }
 
-fn run(body: &[u8], release: &Release) -> Result<Names, String> {
-    let names: Rc<RefCell<Names>> = Rc::default();
+fn run(body: &[u8], release: &Release) -> Result<FunctionNames, String> {
+    let names: Rc<RefCell<FunctionNames>> = Rc::default();
     let attempt = || {
         let lua = Lua::new_with(StdLib::STRING, LuaOptions::default())?;
         limit(&lua)?;
@@ -182,7 +182,7 @@ fn shown(lua: &Lua, value: Value) -> String {
     quoted(&text(lua, value).unwrap_or_default())
 }
 
-fn api(lua: &Lua, release: &Release, names: Rc<RefCell<Names>>) -> mlua::Result<Table> {
+fn api(lua: &Lua, release: &Release, names: Rc<RefCell<FunctionNames>>) -> mlua::Result<Table> {
     let api = lua.create_table()?;
     let register = lua.create_function(move |lua, arguments: MultiValue| {
         let name = function_name(lua, arguments)?;

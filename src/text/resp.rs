@@ -42,19 +42,19 @@ pub struct RespWriter<W> {
     pub db: Option<u32>,
     pub max_restore: u64,
     /// An empty one, kept for its buffer.
-    spare_batch: Batch,
+    spare_batch: PendingArguments,
     /// What the latest key's commands lack, or need of the server.
     pub caveats: BTreeSet<Caveat>,
 }
 
 /// Elements that wait to be sent as the arguments of one command.
 #[derive(Default)]
-struct Batch {
+struct PendingArguments {
     arguments: Vec<u8>,
     elements: usize,
 }
 
-impl Batch {
+impl PendingArguments {
     fn is_full(&self) -> bool {
         self.elements == BATCH_ELEMENTS || self.arguments.len() >= BATCH_BYTES
     }
@@ -89,7 +89,7 @@ impl<W: Write> RespWriter<W> {
             databases,
             db: None,
             max_restore: MAX_RESTORE,
-            spare_batch: Batch::default(),
+            spare_batch: PendingArguments::default(),
             caveats: BTreeSet::new(),
         }
     }
@@ -122,7 +122,7 @@ impl<W: Write> RespWriter<W> {
     }
 
     /// Sends and empties the batch, each of whose elements is `width` arguments.
-    fn send_batch(&mut self, words: &[&[u8]], width: usize, batch: &mut Batch) -> Result<()> {
+    fn send_batch(&mut self, words: &[&[u8]], width: usize, batch: &mut PendingArguments) -> Result<()> {
         if batch.elements > 0 {
             self.start(words, width * batch.elements)?;
             self.out.write_all(&batch.arguments)?;

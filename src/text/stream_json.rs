@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use super::json_parser::Json;
-use super::json_values::{Object, bytes, bytes_value, integer, stream_id};
+use super::json_values::{ObjectReader, bytes, bytes_value, integer, stream_id};
 use crate::rdb::stream::{Consumer, Group, History, Idmp, Pending, Producer, StreamMeta};
 use crate::rdb::{Result, StreamId};
 
@@ -73,7 +73,7 @@ fn render_idmp(idmp: &Idmp) -> Value {
 
 /// `last_id` stands in if the JSON gives none.
 pub fn parse(json: Json, last_id: StreamId) -> Result<StreamMeta> {
-    let mut object = Object::of(json, "a stream's description")?;
+    let mut object = ObjectReader::of(json, "a stream's description")?;
     let history = match (object.optional("max_deleted_id", stream_id)?, object.optional("entries_added", integer)?) {
         (None, None) => None,
         (id, added) => Some(History { max_deleted_id: id.unwrap_or_default(), entries_added: added.unwrap_or(0) }),
@@ -89,7 +89,7 @@ pub fn parse(json: Json, last_id: StreamId) -> Result<StreamMeta> {
 }
 
 fn parse_group(json: Json) -> Result<Group> {
-    let mut object = Object::of(json, "a group")?;
+    let mut object = ObjectReader::of(json, "a group")?;
     let group = Group {
         name: object.required("name", bytes)?,
         last_delivered_id: object.optional("last_delivered_id", stream_id)?.unwrap_or_default(),
@@ -102,7 +102,7 @@ fn parse_group(json: Json) -> Result<Group> {
 }
 
 fn parse_pending(json: Json) -> Result<Pending> {
-    let mut object = Object::of(json, "a pending entry")?;
+    let mut object = ObjectReader::of(json, "a pending entry")?;
     let pending = Pending {
         id: object.required("id", stream_id)?,
         delivery_time: object.optional("delivery_time", integer)?.unwrap_or(0),
@@ -112,7 +112,7 @@ fn parse_pending(json: Json) -> Result<Pending> {
 }
 
 fn parse_consumer(json: Json) -> Result<Consumer> {
-    let mut object = Object::of(json, "a consumer")?;
+    let mut object = ObjectReader::of(json, "a consumer")?;
     let consumer = Consumer {
         name: object.required("name", bytes)?,
         seen_time: object.optional("seen_time", integer)?.unwrap_or(0),
@@ -123,7 +123,7 @@ fn parse_consumer(json: Json) -> Result<Consumer> {
 }
 
 fn parse_idmp(json: Json) -> Result<Idmp> {
-    let mut object = Object::of(json, "the idempotency state")?;
+    let mut object = ObjectReader::of(json, "the idempotency state")?;
     let usual = Idmp::default();
     let idmp = Idmp {
         duration: object.optional("duration", integer)?.unwrap_or(usual.duration),
@@ -137,11 +137,11 @@ fn parse_idmp(json: Json) -> Result<Idmp> {
 
 fn parse_producer(json: Json) -> Result<Producer> {
     let id = |json: Json| {
-        let mut object = Object::of(json, "an idempotency ID")?;
+        let mut object = ObjectReader::of(json, "an idempotency ID")?;
         let pair = (object.required("iid", bytes)?, object.required("id", stream_id)?);
         object.finish(pair)
     };
-    let mut object = Object::of(json, "a producer")?;
+    let mut object = ObjectReader::of(json, "a producer")?;
     let producer = Producer { name: object.required("name", bytes)?, ids: object.list("ids", id)? };
     object.finish(producer)
 }

@@ -11,7 +11,7 @@ use crate::rdb::module::{self, Module};
 use crate::rdb::{Error, Fault, Result, time_series, vector_set};
 use document::Document;
 
-pub struct Known {
+pub struct ModuleDecoder {
     module: &'static str,
     newest_encoding: u64,
     /// What `type` and the chain of codecs say. These are a promise.
@@ -19,27 +19,27 @@ pub struct Known {
     write: fn(&Module, &mut Document<'_>) -> Result<()>,
 }
 
-const KNOWN: [Known; 8] = [
-    Known {
+const DECODERS: [ModuleDecoder; 8] = [
+    ModuleDecoder {
         module: time_series::MODULE,
         newest_encoding: time_series::NEWEST_ENCODING,
         name: "timeseries",
         write: series::write,
     },
-    Known { module: vector_set::MODULE, newest_encoding: 0, name: "vectorset", write: vectors::write },
-    Known { module: "MBbloom--", newest_encoding: 4, name: "bloom", write: sketches::bloom },
-    Known { module: "bloomfltr", newest_encoding: 1, name: "bloom", write: sketches::valkey_bloom },
-    Known { module: "MBbloomCF", newest_encoding: 4, name: "cuckoo", write: sketches::cuckoo },
-    Known { module: "CMSk-TYPE", newest_encoding: 0, name: "count-min", write: sketches::count_min },
-    Known { module: "TopK-TYPE", newest_encoding: 0, name: "top-k", write: sketches::top_k },
-    Known { module: "TDIS-TYPE", newest_encoding: 0, name: "t-digest", write: sketches::t_digest },
+    ModuleDecoder { module: vector_set::MODULE, newest_encoding: 0, name: "vectorset", write: vectors::write },
+    ModuleDecoder { module: "MBbloom--", newest_encoding: 4, name: "bloom", write: sketches::bloom },
+    ModuleDecoder { module: "bloomfltr", newest_encoding: 1, name: "bloom", write: sketches::valkey_bloom },
+    ModuleDecoder { module: "MBbloomCF", newest_encoding: 4, name: "cuckoo", write: sketches::cuckoo },
+    ModuleDecoder { module: "CMSk-TYPE", newest_encoding: 0, name: "count-min", write: sketches::count_min },
+    ModuleDecoder { module: "TopK-TYPE", newest_encoding: 0, name: "top-k", write: sketches::top_k },
+    ModuleDecoder { module: "TDIS-TYPE", newest_encoding: 0, name: "t-digest", write: sketches::t_digest },
 ];
 
-pub fn known(value: &Module) -> Option<&'static Known> {
-    KNOWN.iter().find(|known| value.is_of(known.module))
+pub fn known(value: &Module) -> Option<&'static ModuleDecoder> {
+    DECODERS.iter().find(|known| value.is_of(known.module))
 }
 
-impl Known {
+impl ModuleDecoder {
     /// A value that is not laid out as expected is unfit, and not damaged: only its module could tell.
     pub fn write(&self, value: &Module, out: &mut dyn Write) -> Result<()> {
         let encoding = module::encver_of(value.id);

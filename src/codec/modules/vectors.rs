@@ -5,11 +5,11 @@ use crate::codec::decoder::{push_comma, push_float};
 use crate::codec::json;
 use crate::rdb::Result;
 use crate::rdb::module::Module;
-use crate::rdb::vector_set::{self, Header, Quantisation};
+use crate::rdb::vector_set::{self, Quantisation, VectorSetHeader};
 use crate::text::json_out::{minified, push_bytes};
 
 pub fn write(value: &Module, document: &mut Document<'_>) -> Result<()> {
-    let header = Header::read(&mut value.reader()?)?;
+    let header = VectorSetHeader::read(&mut value.reader()?)?;
     // As `VINFO` names them.
     let quantisation = match header.quantisation {
         Quantisation::None => "f32",

@@ -4,8 +4,8 @@ mod machine;
 mod objects;
 mod strings;
 
-use super::item::Item;
-use super::limits::{Budget, Depth, Problem, Result};
+use super::datum::Datum;
+use super::limits::{DecodeBudget, Depth, Problem, Result};
 use machine::{FRAME, PROTO, STOP};
 
 pub fn has_header(bytes: &[u8]) -> bool {
@@ -23,13 +23,13 @@ pub fn is_pickle(bytes: &[u8]) -> bool {
 
 /// Protocols 0 and 1 have no header, and some sentences run. But Python enters each object in its memo, and they do not.
 fn is_old_pickle(bytes: &[u8]) -> bool {
-    match machine::run(bytes, &mut Budget::default()) {
+    match machine::run(bytes, &mut DecodeBudget::default()) {
         Ok(graph) => graph.has_memo,
         Err(problem) => !matches!(problem, Problem::Damaged(_)),
     }
 }
 
-pub fn read<'a>(bytes: &'a [u8], budget: &mut Budget, depth: Depth) -> Result<Item<'a>> {
+pub fn read<'a>(bytes: &'a [u8], budget: &mut DecodeBudget, depth: Depth) -> Result<Datum<'a>> {
     // The graph is gone once it has been turned into items, so only those count against the value.
-    objects::item_of(&machine::run(bytes, &mut Budget::default())?, budget, depth)
+    objects::item_of(&machine::run(bytes, &mut DecodeBudget::default())?, budget, depth)
 }

@@ -1,22 +1,22 @@
 //! How a pickle spells numbers and, in its oldest protocol, strings.
 
-use crate::codec::item::Item;
+use crate::codec::datum::Datum;
 
 /// An integer of any size. One that is too large for a number is shown as its digits.
-pub fn decimal(line: &[u8]) -> Option<Item<'_>> {
+pub fn decimal(line: &[u8]) -> Option<Datum<'_>> {
     let text = line.strip_suffix(b"L").unwrap_or(line);
     let digits = text.strip_prefix(b"-").unwrap_or(text);
     if digits.is_empty() || !digits.iter().all(u8::is_ascii_digit) {
         return None;
     }
-    Some(std::str::from_utf8(text).ok()?.parse().map_or(Item::borrowed(text), Item::Integer))
+    Some(std::str::from_utf8(text).ok()?.parse().map_or(Datum::borrowed(text), Datum::Integer))
 }
 
 /// An integer in two's complement, lowest byte first. One that is too large for a number is shown in hex.
-pub fn signed(bytes: &[u8]) -> Item<'static> {
+pub fn signed(bytes: &[u8]) -> Datum<'static> {
     let is_negative = bytes.last().is_some_and(|last| *last >= 0x80);
     if bytes.len() <= 16 {
-        return Item::Integer(bytes.iter().rfold(-i128::from(is_negative), |n, byte| n << 8 | i128::from(*byte)));
+        return Datum::Integer(bytes.iter().rfold(-i128::from(is_negative), |n, byte| n << 8 | i128::from(*byte)));
     }
     let mut magnitude = bytes.to_vec();
     if is_negative {
@@ -26,7 +26,7 @@ pub fn signed(bytes: &[u8]) -> Item<'static> {
         }
     }
     let hex: String = magnitude.iter().rev().map(|byte| format!("{byte:02x}")).collect();
-    Item::text(format!("{}0x{}", if is_negative { "-" } else { "" }, hex.trim_start_matches('0')))
+    Datum::text(format!("{}0x{}", if is_negative { "-" } else { "" }, hex.trim_start_matches('0')))
 }
 
 fn hex(rest: &mut &[u8], count: usize) -> Option<u32> {

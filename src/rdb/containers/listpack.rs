@@ -3,7 +3,7 @@
 //! A listpack is its size, a count, the entries and the byte 0xFF. Each entry ends in its own size, the back-length, by
 //! which a server walks backwards. rdbfs only walks forwards, but checks every back-length because a server trusts it.
 
-use super::packed::{Cursor, Item, Items};
+use super::packed::{ContainerCursor, Items, PackedEntry};
 use crate::rdb::error::{Error, Result};
 use crate::rdb::formats::backlen::Backlen;
 use crate::rdb::wire::allocation::reserve;
@@ -29,7 +29,7 @@ fn backlen_bytes(size: usize) -> impl Iterator<Item = u8> {
 }
 
 pub struct Listpack<'a> {
-    cursor: Cursor<'a>,
+    cursor: ContainerCursor<'a>,
     stated: usize,
     seen: usize,
     /// The form of the last disputed back-length that was read.
@@ -38,7 +38,7 @@ pub struct Listpack<'a> {
 
 impl<'a> Listpack<'a> {
     pub fn new(bytes: &'a [u8]) -> Result<Self> {
-        let mut cursor = Cursor::new(bytes, "a listpack");
+        let mut cursor = ContainerCursor::new(bytes, "a listpack");
         if cursor.unsigned(4)? != bytes.len() {
             return Err(cursor.bad("states the wrong size"));
         }
@@ -69,21 +69,21 @@ impl<'a> Listpack<'a> {
 
 impl<'a> Items<'a> for Listpack<'a> {
     #[inline(always)]
-    fn next(&mut self) -> Result<Option<Item<'a>>> {
+    fn next(&mut self) -> Result<Option<PackedEntry<'a>>> {
         let cursor = &mut self.cursor;
         let before = cursor.rest.len();
         let first = cursor.byte()?;
         let item = match first {
-            0x00..=0x7f => Item::Integer(i64::from(first)),
-            0x80..=0xbf => Item::Bytes(cursor.take(usize::from(first & 0x3f))?),
-            0xc0..=0xdf => Item::Integer((i64::from(first & 0x1f) << 8 | i64::from(cursor.byte()?)) << 51 >> 51),
+            0x00..=0x7f => PackedEntry::Integer(i64::from(first)),
+            0x80..=0xbf => PackedEntry::Bytes(cursor.take(usize::from(first & 0x3f))?),
+            0xc0..=0xdf => PackedEntry::Integer((i64::from(first & 0x1f) << 8 | i64::from(cursor.byte()?)) << 51 >> 51),
             0xe0..=0xef => {
                 let len = usize::from(first & 0x0f) << 8 | cursor.unsigned(1)?;
-                Item::Bytes(cursor.take(len)?)
+                PackedEntry::Bytes(cursor.take(len)?)
             }
             0xf0 => {
                 let len = cursor.unsigned(4)?;
-                Item::Bytes(cursor.take(len)?)
+                PackedEntry::Bytes(cursor.take(len)?)
             }
             0xf1 => cursor.signed(2)?,
             0xf2 => cursor.signed(3)?,

@@ -6,12 +6,12 @@ use crate::rdb::wire::string::canonical_integer;
 
 /// One entry of a container. An integer stands for its decimal text.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Item<'a> {
+pub enum PackedEntry<'a> {
     Integer(i64),
     Bytes(&'a [u8]),
 }
 
-impl<'a> Item<'a> {
+impl<'a> PackedEntry<'a> {
     #[inline]
     pub fn text<'b>(self, digits: &'b mut itoa::Buffer) -> &'b [u8]
     where
@@ -36,22 +36,22 @@ impl<'a> Item<'a> {
 }
 
 pub trait Items<'a> {
-    fn next(&mut self) -> Result<Option<Item<'a>>>;
+    fn next(&mut self) -> Result<Option<PackedEntry<'a>>>;
 
     /// The next item of a group that has begun.
     #[inline(always)]
-    fn required(&mut self) -> Result<Item<'a>> {
+    fn required(&mut self) -> Result<PackedEntry<'a>> {
         self.next()?.ok_or_else(|| Error::damaged("a container ends in the middle of an element"))
     }
 }
 
 /// A cursor over a container's bytes that cannot read past them.
-pub(super) struct Cursor<'a> {
+pub(super) struct ContainerCursor<'a> {
     pub rest: &'a [u8],
     container: &'static str,
 }
 
-impl<'a> Cursor<'a> {
+impl<'a> ContainerCursor<'a> {
     pub fn new(bytes: &'a [u8], container: &'static str) -> Self {
         Self { rest: bytes, container }
     }
@@ -79,14 +79,14 @@ impl<'a> Cursor<'a> {
     }
 
     #[inline]
-    pub fn signed(&mut self, width: usize) -> Result<Item<'a>> {
+    pub fn signed(&mut self, width: usize) -> Result<PackedEntry<'a>> {
         // The bytes go in at the top, so that the shift down extends the sign.
         let bits = self.take(width)?.iter().fold(0u64, |n, byte| n >> 8 | u64::from(*byte) << 56);
-        Ok(Item::Integer(bits as i64 >> (64 - 8 * width)))
+        Ok(PackedEntry::Integer(bits as i64 >> (64 - 8 * width)))
     }
 
     /// Checks the end byte's place and the stated count, which means "unknown" from `saturated` up.
-    pub fn finish(&self, stated: usize, seen: usize, saturated: usize) -> Result<Option<Item<'a>>> {
+    pub fn finish(&self, stated: usize, seen: usize, saturated: usize) -> Result<Option<PackedEntry<'a>>> {
         if !self.rest.is_empty() {
             return Err(self.bad("has bytes after its end mark"));
         }
@@ -98,13 +98,13 @@ impl<'a> Cursor<'a> {
 }
 
 pub struct Intset<'a> {
-    cursor: Cursor<'a>,
+    cursor: ContainerCursor<'a>,
     width: usize,
 }
 
 impl<'a> Intset<'a> {
     pub fn new(bytes: &'a [u8]) -> Result<Self> {
-        let mut cursor = Cursor::new(bytes, "an intset");
+        let mut cursor = ContainerCursor::new(bytes, "an intset");
         let width = cursor.unsigned(4)?;
         let count = cursor.unsigned(4)?;
         if !matches!(width, 2 | 4 | 8) || count.checked_mul(width) != Some(cursor.rest.len()) {
@@ -116,26 +116,26 @@ impl<'a> Intset<'a> {
 
 impl<'a> Items<'a> for Intset<'a> {
     #[inline]
-    fn next(&mut self) -> Result<Option<Item<'a>>> {
+    fn next(&mut self) -> Result<Option<PackedEntry<'a>>> {
         if self.cursor.rest.is_empty() { Ok(None) } else { self.cursor.signed(self.width).map(Some) }
     }
 }
 
 pub struct Zipmap<'a> {
-    cursor: Cursor<'a>,
+    cursor: ContainerCursor<'a>,
     stated: usize,
     seen: usize,
 }
 
 impl<'a> Zipmap<'a> {
     pub fn new(bytes: &'a [u8]) -> Result<Self> {
-        let mut cursor = Cursor::new(bytes, "a zipmap");
+        let mut cursor = ContainerCursor::new(bytes, "a zipmap");
         Ok(Self { stated: cursor.unsigned(1)?, cursor, seen: 0 })
     }
 }
 
 impl<'a> Items<'a> for Zipmap<'a> {
-    fn next(&mut self) -> Result<Option<Item<'a>>> {
+    fn next(&mut self) -> Result<Option<PackedEntry<'a>>> {
         let len = match self.cursor.byte()? {
             0xff => return self.cursor.finish(self.stated, self.seen / 2, 254),
             0xfe => self.cursor.unsigned(4)?,
@@ -146,6 +146,6 @@ impl<'a> Items<'a> for Zipmap<'a> {
         let bytes = self.cursor.take(len)?;
         self.cursor.take(padding)?;
         self.seen += 1;
-        Ok(Some(Item::Bytes(bytes)))
+        Ok(Some(PackedEntry::Bytes(bytes)))
     }
 }

@@ -1,6 +1,6 @@
 //! Ziplists, the container of Redis 2.4 to 6.2.
 
-use super::packed::{Cursor, Item, Items};
+use super::packed::{ContainerCursor, Items, PackedEntry};
 use crate::rdb::error::Result;
 use crate::rdb::wire::allocation::reserve;
 
@@ -9,7 +9,7 @@ const HEADER_LEN: usize = 10;
 const LONGEST_ENTRY_HEAD: usize = 10;
 
 pub struct Ziplist<'a> {
-    cursor: Cursor<'a>,
+    cursor: ContainerCursor<'a>,
     stated: usize,
     seen: usize,
     /// The stated offset of the last entry, as the number of bytes from there to the end.
@@ -19,7 +19,7 @@ pub struct Ziplist<'a> {
 
 impl<'a> Ziplist<'a> {
     pub fn new(bytes: &'a [u8]) -> Result<Self> {
-        let mut cursor = Cursor::new(bytes, "a ziplist");
+        let mut cursor = ContainerCursor::new(bytes, "a ziplist");
         if cursor.unsigned(4)? != bytes.len() {
             return Err(cursor.bad("states the wrong size"));
         }
@@ -30,7 +30,7 @@ impl<'a> Ziplist<'a> {
 
 impl<'a> Items<'a> for Ziplist<'a> {
     #[inline]
-    fn next(&mut self) -> Result<Option<Item<'a>>> {
+    fn next(&mut self) -> Result<Option<PackedEntry<'a>>> {
         let cursor = &mut self.cursor;
         let before = cursor.rest.len();
         let previous_size = match cursor.byte()? {
@@ -46,21 +46,21 @@ impl<'a> Items<'a> for Ziplist<'a> {
         }
         let first = cursor.byte()?;
         let item = match first {
-            0x00..=0x3f => Item::Bytes(cursor.take(usize::from(first))?),
+            0x00..=0x3f => PackedEntry::Bytes(cursor.take(usize::from(first))?),
             0x40..=0x7f => {
                 let len = usize::from(first & 0x3f) << 8 | cursor.unsigned(1)?;
-                Item::Bytes(cursor.take(len)?)
+                PackedEntry::Bytes(cursor.take(len)?)
             }
             0x80..=0xbf => {
                 let len = (cursor.unsigned(4)? as u32).swap_bytes();
-                Item::Bytes(cursor.take(len as usize)?)
+                PackedEntry::Bytes(cursor.take(len as usize)?)
             }
             0xfe => cursor.signed(1)?,
             0xc0 => cursor.signed(2)?,
             0xf0 => cursor.signed(3)?,
             0xd0 => cursor.signed(4)?,
             0xe0 => cursor.signed(8)?,
-            0xf1..=0xfd => Item::Integer(i64::from(first & 0x0f) - 1),
+            0xf1..=0xfd => PackedEntry::Integer(i64::from(first & 0x0f) - 1),
             _ => return Err(cursor.bad("has an entry of unknown form")),
         };
         self.previous_size = before - cursor.rest.len();

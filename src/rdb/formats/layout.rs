@@ -30,7 +30,7 @@ pub enum Layout {
     HashListpackTtl,
     HashTtlValkey,
     Array,
-    TemplateHash(Form),
+    TemplateHash(TemplateForm),
     PathHash,
     DragonflyJson,
     DragonflyHash,
@@ -40,7 +40,7 @@ pub enum Layout {
 
 /// Where a hash of this kind has its names, and how it has its values.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Form {
+pub struct TemplateForm {
     /// The names are those of one of the file's templates.
     pub is_shared: bool,
     /// The values are in a listpack, after one integer.
@@ -76,10 +76,10 @@ pub(super) const REDIS_TYPES: [(u8, Layout, u16); 31] = [
     (26, Layout::Stream(4), 13),
     (27, Layout::Stream(5), 14),
     (28, Layout::Array, 14),
-    (29, Layout::TemplateHash(Form { is_shared: false, is_packed: true }), 15),
-    (30, Layout::TemplateHash(Form { is_shared: true, is_packed: true }), 15),
-    (31, Layout::TemplateHash(Form { is_shared: false, is_packed: false }), 15),
-    (32, Layout::TemplateHash(Form { is_shared: true, is_packed: false }), 15),
+    (29, Layout::TemplateHash(TemplateForm { is_shared: false, is_packed: true }), 15),
+    (30, Layout::TemplateHash(TemplateForm { is_shared: true, is_packed: true }), 15),
+    (31, Layout::TemplateHash(TemplateForm { is_shared: false, is_packed: false }), 15),
+    (32, Layout::TemplateHash(TemplateForm { is_shared: true, is_packed: false }), 15),
 ];
 
 const OTHER_TYPES: [(u8, Layout); 6] = [
@@ -134,12 +134,15 @@ impl Layout {
     pub fn has_listpacks(self) -> bool {
         use Layout::*;
         matches!(self, Stream(_) | HashListpack | ZsetListpack | Quicklist | SetListpack)
-            || matches!(self, HashListpackTtl | HashListpackTtlPreGa | TemplateHash(Form { is_packed: true, .. }))
+            || matches!(
+                self,
+                HashListpackTtl | HashListpackTtlPreGa | TemplateHash(TemplateForm { is_packed: true, .. })
+            )
     }
 
     /// The value's bytes mean nothing without a record elsewhere in its file.
     pub fn needs_its_file(self) -> bool {
-        matches!(self, Self::TemplateHash(Form { is_shared: true, .. }))
+        matches!(self, Self::TemplateHash(TemplateForm { is_shared: true, .. }))
     }
 
     pub fn has_element_expiries(self) -> bool {

@@ -26,7 +26,7 @@ pub enum Quantisation {
 
 /// What a set's elements have in common.
 #[derive(Hash)]
-pub struct Header {
+pub struct VectorSetHeader {
     pub dimensions: u64,
     pub count: u64,
     pub quantisation: Quantisation,
@@ -49,7 +49,7 @@ pub struct Vector {
 
 /// What the elements so far say of the graph.
 #[derive(Default)]
-struct Graph {
+struct GraphCheck {
     ids: HashSet<u64>,
     hasher: foldhash::quality::RandomState,
     /// The XOR of a hash of each link, in which a link and the one back cancel out.
@@ -62,7 +62,7 @@ pub fn is_known(value: &Module) -> bool {
     value.is_of(MODULE) && module_id::encver_of(value.id) == 0
 }
 
-impl Header {
+impl VectorSetHeader {
     pub fn read(items: &mut ItemReader) -> Result<Self> {
         let (dimensions, count, config) = (items.unsigned()?, items.unsigned()?, items.unsigned()?);
         let flags = items.unsigned()?;
@@ -86,7 +86,7 @@ impl Header {
 
 impl Vector {
     /// The components as `VEMB` gives them.
-    pub fn values(&self, header: &Header) -> impl Iterator<Item = f32> {
+    pub fn values(&self, header: &VectorSetHeader) -> impl Iterator<Item = f32> {
         let (norm, range) = (f32::from_bits(self.scale as u32), f32::from_bits((self.scale >> 32) as u32));
         (0..header.dimensions as usize).map(move |index| match header.quantisation {
             Quantisation::None => f32::from_le_bytes(self.components.as_chunks().0[index]) * norm,
@@ -98,13 +98,13 @@ impl Vector {
 }
 
 /// Takes an element, and the room for links in each of its layers.
-type Visit<'v> = &'v mut dyn FnMut(&Vector, &[u64]) -> Result<()>;
+type VisitVector<'v> = &'v mut dyn FnMut(&Vector, &[u64]) -> Result<()>;
 
 /// Visits each element. Fails on what a server refuses.
-pub fn read(value: &Module, visit: Visit<'_>) -> Result<Header> {
+pub fn read(value: &Module, visit: VisitVector<'_>) -> Result<VectorSetHeader> {
     let items = &mut value.reader()?;
-    let header = Header::read(items)?;
-    let mut graph = Graph::default();
+    let header = VectorSetHeader::read(items)?;
+    let mut graph = GraphCheck::default();
     let mut names = HashSet::new();
     for _ in 0..header.count {
         let name = items.string()?;
@@ -135,7 +135,7 @@ fn read_projection(items: &mut ItemReader, dimensions: u64) -> Result<(u64, Vec<
     Ok((input, matrix))
 }
 
-impl Graph {
+impl GraphCheck {
     /// Reads an element's place in the graph, and returns its scale.
     fn read_node(&mut self, items: &mut ItemReader) -> Result<u64> {
         let stated = items.unsigned()?;

@@ -5,10 +5,10 @@
 
 use super::element::{Element, Name, Position, Value, Visit};
 use super::stream::StreamId;
-use super::stream_node::{self, Nodes};
+use super::stream_node::{self, NodeWalk};
 use super::template;
 use crate::rdb::containers::listpack::Listpack;
-use crate::rdb::containers::packed::{Intset, Item, Items, Zipmap};
+use crate::rdb::containers::packed::{Intset, Items, PackedEntry, Zipmap};
 use crate::rdb::containers::ziplist::Ziplist;
 use crate::rdb::error::{Error, Result, quoted};
 use crate::rdb::formats::backlen::Backlen;
@@ -37,7 +37,7 @@ pub struct Blocks {
     pub cursor: Option<u64>,
     /// The form of the last disputed listpack back-length met.
     pub backlen: Option<Backlen>,
-    pub stream_nodes: Nodes,
+    pub stream_nodes: NodeWalk,
 }
 
 #[derive(Default)]
@@ -55,7 +55,7 @@ impl Blocks {
         let remaining = if layout.is_plain() || layout.has_nodes() { reader.length()? } else { 1 };
         let has_cursor = layout == Layout::Array && reader.length()? != 0;
         let cursor = if has_cursor { Some(reader.length()?) } else { None };
-        Ok(Self { layout, remaining, seen: 0, expiry_base, cursor, backlen: None, stream_nodes: Nodes::default() })
+        Ok(Self { layout, remaining, seen: 0, expiry_base, cursor, backlen: None, stream_nodes: NodeWalk::default() })
     }
 
     /// Decodes the block at the reader's position. Call it only while `remaining` is above 0.
@@ -191,10 +191,10 @@ fn parse_score(text: &[u8]) -> Result<f64> {
 }
 
 #[inline]
-fn item_score(item: Item<'_>) -> Result<f64> {
+fn item_score(item: PackedEntry<'_>) -> Result<f64> {
     match item {
-        Item::Integer(n) => Ok(n as f64),
-        Item::Bytes(text) => parse_score(text),
+        PackedEntry::Integer(n) => Ok(n as f64),
+        PackedEntry::Bytes(text) => parse_score(text),
     }
 }
 
@@ -208,7 +208,7 @@ fn text_double(reader: &mut Reader) -> Result<f64> {
 }
 
 fn dragonfly_expiry(reader: &mut Reader) -> Result<Option<i64>> {
-    let seconds = Item::Bytes(reader.string(&mut Vec::new())?).integer()?;
+    let seconds = PackedEntry::Bytes(reader.string(&mut Vec::new())?).integer()?;
     Ok((seconds != -1).then(|| seconds.saturating_add(DRAGONFLY_EPOCH).saturating_mul(1000)))
 }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::blocks::{Blocks, Scratch};
 use super::element::{Data, Elements, Extra, Visit};
 use super::stream::StreamMeta;
-use super::stream_node::Entries;
+use super::stream_node::EntriesToVisit;
 use super::{skip, template};
 use crate::rdb::error::{Error, Fault, Result};
 use crate::rdb::formats::kind::Kind;
@@ -181,18 +181,18 @@ impl Encoded<'_> {
 
     /// Walks the elements, and returns the cursor and whatever follows them.
     pub fn walk(&mut self, visit: Visit<'_>) -> Result<(Blocks, Extra)> {
-        self.walk_over(Entries::Live, visit)
+        self.walk_over(EntriesToVisit::Live, visit)
     }
 
     /// Visits the entries that a stream has deleted and still holds.
     pub fn each_deleted(&mut self, visit: Visit<'_>) -> Result<()> {
         if self.layout.kind() == Kind::Stream {
-            self.walk_over(Entries::Deleted, visit)?;
+            self.walk_over(EntriesToVisit::Deleted, visit)?;
         }
         Ok(())
     }
 
-    fn walk_over(&mut self, entries: Entries, visit: Visit<'_>) -> Result<(Blocks, Extra)> {
+    fn walk_over(&mut self, entries: EntriesToVisit, visit: Visit<'_>) -> Result<(Blocks, Extra)> {
         let layout = self.layout;
         let reader = self.rewind()?;
         let mut blocks = Blocks::open(reader, layout)?;

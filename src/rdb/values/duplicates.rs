@@ -19,7 +19,7 @@ const PARTS: usize = 256;
 
 /// For 32 places: whether a hash has come to each, and whether a second has.
 #[derive(Clone, Copy, Default)]
-struct Marks {
+struct SeenBits {
     once: u32,
     twice: u32,
 }
@@ -33,7 +33,7 @@ pub struct Duplicates {
     /// The earlier ones, by their low bits; empty until there are any.
     parts: Vec<Vec<u64>>,
     count: u64,
-    marks: Vec<Marks>,
+    marks: Vec<SeenBits>,
 }
 
 /// Names that share a hash with another.
@@ -136,15 +136,15 @@ impl Duplicates {
 }
 
 /// Sorts only those that share a place in a bitmap with another, which few do. It empties `hashes`; `marks` is scratch space.
-fn note_repeats(hashes: &mut Vec<u64>, marks: &mut Vec<Marks>, repeated: &mut Vec<u64>) {
+fn note_repeats(hashes: &mut Vec<u64>, marks: &mut Vec<SeenBits>, repeated: &mut Vec<u64>) {
     marks.clear();
-    marks.resize(hashes.len().next_power_of_two(), Marks::default());
+    marks.resize(hashes.len().next_power_of_two(), SeenBits::default());
     let last = marks.len() - 1;
     let place = |hash: u64| ((hash >> 32) as usize & last, 1 << (hash >> 59));
     let mut shared = 0;
     for hash in hashes.iter() {
         let (at, bit) = place(*hash);
-        let Marks { once, twice } = &mut marks[at];
+        let SeenBits { once, twice } = &mut marks[at];
         *twice |= *once & bit;
         *once |= bit;
         shared |= *twice;

@@ -7,7 +7,7 @@
 use super::element::{Element, Fields, Name, Value, Visit};
 use super::stream::StreamId;
 use crate::rdb::containers::listpack::{Builder, Listpack};
-use crate::rdb::containers::packed::{Item, Items};
+use crate::rdb::containers::packed::{Items, PackedEntry};
 use crate::rdb::error::{Error, Result};
 use crate::rdb::formats::backlen::Backlen;
 use crate::rdb::wire::allocation::try_copy;
@@ -29,7 +29,7 @@ fn count(items: &mut Listpack<'_>) -> Result<i64> {
 
 /// `XDEL` and `XTRIM` only flag an entry, so its bytes stay for as long as its node does.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Entries {
+pub enum EntriesToVisit {
     #[default]
     Live,
     Deleted,
@@ -37,8 +37,8 @@ pub enum Entries {
 
 /// A walk over a stream's nodes, and what they have shown besides their entries.
 #[derive(Clone, Debug, Default)]
-pub struct Nodes {
-    pub visits: Entries,
+pub struct NodeWalk {
+    pub visits: EntriesToVisit,
     pub deleted: u64,
     pub has_empty: bool,
     /// The ID of a node that a search by ID would not find its entries in.
@@ -48,14 +48,14 @@ pub struct Nodes {
 }
 
 /// Visits one node's entries, and returns the number of live ones.
-pub fn decode(nodes: &mut Nodes, base: StreamId, items: &mut Listpack<'_>, visit: Visit<'_>) -> Result<u64> {
+pub fn decode(nodes: &mut NodeWalk, base: StreamId, items: &mut Listpack<'_>, visit: Visit<'_>) -> Result<u64> {
     if nodes.top >= Some(base) {
         nodes.misplaced.get_or_insert(base);
     }
     nodes.top = Some(base);
     let stated_live = count(items)?;
     let stated_deleted = count(items)?;
-    let shared: Vec<Item<'_>> = (0..count(items)?).map(|_| items.required()).collect::<Result<_>>()?;
+    let shared: Vec<PackedEntry<'_>> = (0..count(items)?).map(|_| items.required()).collect::<Result<_>>()?;
     if count(items)? != 0 {
         return Err(Error::damaged("a stream node's header does not end in 0"));
     }
@@ -91,7 +91,7 @@ pub fn decode(nodes: &mut Nodes, base: StreamId, items: &mut Listpack<'_>, visit
                 nodes.misplaced.get_or_insert(base);
             }
         }
-        if is_deleted == (nodes.visits == Entries::Deleted) {
+        if is_deleted == (nodes.visits == EntriesToVisit::Deleted) {
             visit(&Element::new(Name::Id(id), Value::Fields(fields)))?;
         }
     }
@@ -215,7 +215,8 @@ mod tests {
         node.string(&vec![b'a'; TOO_LARGE]).unwrap();
         node.integer(6);
         let node = node.finish().unwrap();
-        let read = || decode(&mut Nodes::default(), StreamId::default(), &mut Listpack::new(&node)?, &mut |_| Ok(()));
+        let read =
+            || decode(&mut NodeWalk::default(), StreamId::default(), &mut Listpack::new(&node)?, &mut |_| Ok(()));
         assert_eq!(read().unwrap(), 1);
         assert_runs_out(read);
     }

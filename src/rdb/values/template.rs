@@ -12,7 +12,7 @@ use crate::rdb::containers::packed::Items;
 use crate::rdb::error::{Error, Result, quoted};
 use crate::rdb::formats::backlen::Backlen;
 use crate::rdb::formats::format::op;
-use crate::rdb::formats::layout::Form;
+use crate::rdb::formats::layout::TemplateForm;
 use crate::rdb::wire::reader::Reader;
 use crate::rdb::wire::string::Text;
 use crate::rdb::wire::templates::Template;
@@ -45,7 +45,7 @@ impl Template {
 }
 
 /// Reads the start of a value up to its values, which for one form is all of it.
-pub fn of_value(reader: &mut Reader, form: Form) -> Result<Arc<Template>> {
+pub fn of_value(reader: &mut Reader, form: TemplateForm) -> Result<Arc<Template>> {
     let at = reader.offset();
     if !form.is_shared {
         return inline_names(reader).map(|names| Template::new(0, at, names));
@@ -76,7 +76,7 @@ fn inline_names(reader: &mut Reader) -> Result<Vec<Vec<u8>>> {
     Ok(names)
 }
 
-pub fn skip_value(reader: &mut Reader, form: Form) -> Result<()> {
+pub fn skip_value(reader: &mut Reader, form: TemplateForm) -> Result<()> {
     if form.is_shared && form.is_packed {
         return reader.skip_string();
     }
@@ -90,7 +90,7 @@ pub fn skip_value(reader: &mut Reader, form: Form) -> Result<()> {
 /// Visits a value's fields. Returns their number, and the form of any disputed back-length.
 pub fn decode(
     reader: &mut Reader,
-    form: Form,
+    form: TemplateForm,
     scratch: &mut Vec<u8>,
     visit: Visit<'_>,
 ) -> Result<(u64, Option<Backlen>)> {

@@ -7,7 +7,7 @@ use super::decode::{Encoded, StoredValue};
 use super::duplicates::Duplicates;
 use super::element::{Data, Element, Elements, Extra, Name, score_order};
 use super::stream::{StreamId, StreamMeta};
-use super::stream_node::Nodes;
+use super::stream_node::NodeWalk;
 use crate::rdb::error::{Error, Result, quoted};
 use crate::rdb::formats::backlen::Backlen;
 use crate::rdb::formats::kind::Kind;
@@ -35,7 +35,7 @@ pub struct Findings {
 }
 
 impl Findings {
-    fn add_stream(&mut self, meta: &StreamMeta, nodes: &Nodes) -> Result<()> {
+    fn add_stream(&mut self, meta: &StreamMeta, nodes: &NodeWalk) -> Result<()> {
         if let Some(id) = nodes.misplaced {
             return Err(Error::damaged(format!("the stream node {id} is out of order")));
         }
@@ -60,13 +60,13 @@ impl Findings {
 #[derive(Default)]
 pub struct Validator {
     names: Duplicates,
-    order: Order,
+    order: OrderCheck,
     scratch: Vec<u8>,
 }
 
 /// The previous element, as far as the layout's order depends on it.
 #[derive(Default)]
-struct Order {
+struct OrderCheck {
     started: bool,
     integer: i64,
     score: f64,
@@ -74,7 +74,7 @@ struct Order {
     id: StreamId,
 }
 
-impl Order {
+impl OrderCheck {
     #[inline]
     fn follow(&mut self, layout: Layout, element: &Element<'_>) -> Result<()> {
         let first = !std::mem::replace(&mut self.started, true);
@@ -160,7 +160,7 @@ impl Validator {
     }
 
     fn scalar(&mut self, value: &mut Encoded<'_>) -> Result<Findings> {
-        if value.layout == Layout::String && is_plainly_sound(value.rewind()?)? {
+        if value.layout == Layout::String && passes_quick_check(value.rewind()?)? {
             return Ok(Findings { elements: 1, ..Findings::default() });
         }
         match value.data(&mut self.scratch)? {
@@ -222,7 +222,7 @@ impl Validator {
 
 /// Whether a string that is not large is sound. Decoding it would take longer, but tells what is wrong.
 #[inline]
-fn is_plainly_sound(reader: &mut Reader) -> Result<bool> {
+fn passes_quick_check(reader: &mut Reader) -> Result<bool> {
     let head = reader.string_head()?;
     if head.size().max(head.stored_size()) > LARGE_STRING {
         return Ok(false);

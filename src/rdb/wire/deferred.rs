@@ -21,15 +21,15 @@ pub fn may_wait() -> bool {
 
 pub fn without_waiting<T>(work: impl FnOnce() -> T) -> T {
     /// Puts the earlier setting back, also after a panic.
-    struct Restore(bool);
+    struct ResetOnDrop(bool);
 
-    impl Drop for Restore {
+    impl Drop for ResetOnDrop {
         fn drop(&mut self) {
             MAY_WAIT.set(self.0);
         }
     }
 
-    let _restore = Restore(MAY_WAIT.replace(false));
+    let _restore = ResetOnDrop(MAY_WAIT.replace(false));
     work()
 }
 

@@ -33,9 +33,9 @@ pub trait ReadAt: Send + Sync {
 
 /// A shared [`ReadAt`] with an identity that caches can use as a key.
 #[derive(Clone)]
-pub struct Source(Arc<Shared>);
+pub struct Source(Arc<SourceState>);
 
-struct Shared {
+struct SourceState {
     id: u64,
     bytes: Arc<dyn ReadAt>,
     templates: Arc<Templates>,
@@ -48,7 +48,7 @@ impl Source {
 
     fn with_templates(bytes: Arc<dyn ReadAt>, templates: Arc<Templates>) -> Self {
         static NEXT_ID: AtomicU64 = AtomicU64::new(0);
-        Self(Arc::new(Shared { id: NEXT_ID.fetch_add(1, Ordering::Relaxed), bytes, templates }))
+        Self(Arc::new(SourceState { id: NEXT_ID.fetch_add(1, Ordering::Relaxed), bytes, templates }))
     }
 
     /// Another way to the same bytes.

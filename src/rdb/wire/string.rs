@@ -134,18 +134,18 @@ impl Text<'_> {
         match (self, other) {
             (Self::Paged(a), Text::Paged(b)) => Ok(a.differences(b).next().is_none()),
             (Self::Paged(pages), streamed) | (streamed, Text::Paged(pages)) => {
-                streamed.is_everywhere(|offset, piece| pages.has_at(offset, piece))
+                streamed.all_pieces(|offset, piece| pages.has_at(offset, piece))
             }
             _ => {
                 let (whole, streamed) = if self.held().is_some() { (self, other) } else { (other, self) };
                 let whole = whole.load()?;
-                streamed.is_everywhere(|offset, piece| whole[offset as usize..].starts_with(piece))
+                streamed.all_pieces(|offset, piece| whole[offset as usize..].starts_with(piece))
             }
         }
     }
 
     /// Whether `test` holds for each piece and its offset.
-    fn is_everywhere(&self, test: impl Fn(u64, &[u8]) -> bool) -> Result<bool> {
+    fn all_pieces(&self, test: impl Fn(u64, &[u8]) -> bool) -> Result<bool> {
         let (mut offset, mut holds) = (0, true);
         self.pieces(&mut |piece| {
             holds = holds && test(offset, piece);

@@ -19,13 +19,13 @@ pub const NEWEST_ENCODING: u64 = 9;
 const EXTREMES: [u64; 3] = [1, 2, 8];
 
 /// A key's name, and the bytes of its item.
-pub struct Mention {
+pub struct EmbeddedName {
     pub name: Vec<u8>,
     place: Range<u64>,
 }
 
 pub struct Rule {
-    pub destination: Mention,
+    pub destination: EmbeddedName,
     /// In milliseconds, as the other times here.
     pub bucket: u64,
     pub alignment: u64,
@@ -33,14 +33,14 @@ pub struct Rule {
 }
 
 #[derive(Default)]
-pub struct Settings {
+pub struct SeriesSettings {
     pub retention: u64,
     options: u64,
     pub duplicate_policy: u64,
     /// How close a sample must be to the last to be ignored.
     pub ignored_time: u64,
     pub ignored_value: f64,
-    pub source: Option<Mention>,
+    pub source: Option<EmbeddedName>,
     pub labels: Vec<(Vec<u8>, Vec<u8>)>,
     pub rules: Vec<Rule>,
 }
@@ -51,13 +51,13 @@ pub struct Series {
     items: ItemReader,
     /// Where the items are.
     extent: Range<u64>,
-    own: Mention,
-    pub settings: Settings,
+    own: EmbeddedName,
+    pub settings: SeriesSettings,
 }
 
-fn mention(items: &mut ItemReader) -> Result<Mention> {
+fn embedded_name(items: &mut ItemReader) -> Result<EmbeddedName> {
     let start = items.reader.offset();
-    Ok(Mention { name: items.string()?, place: start..items.reader.offset() })
+    Ok(EmbeddedName { name: items.string()?, place: start..items.reader.offset() })
 }
 
 impl Series {
@@ -68,8 +68,8 @@ impl Series {
         }
         let mut items = value.reader()?;
         let start = items.reader.offset();
-        let own = mention(&mut items)?;
-        let settings = Settings::read(&mut items, encoding)?;
+        let own = embedded_name(&mut items)?;
+        let settings = SeriesSettings::read(&mut items, encoding)?;
         Ok(Self { id: value.id, items, extent: start..start + value.items.size(), own, settings })
     }
 
@@ -88,17 +88,17 @@ impl Series {
         let links = self.settings.links().map(|link| (link, relink(&link.name)));
         let mut reader = self.items.reader;
         reader.seek(self.extent.start)?;
-        for (mention, name) in [(&self.own, name.to_vec())].into_iter().chain(links) {
-            reader.pass(mention.place.start - reader.offset(), &mut |piece| out.raw(piece))?;
+        for (embedded_name, name) in [(&self.own, name.to_vec())].into_iter().chain(links) {
+            reader.pass(embedded_name.place.start - reader.offset(), &mut |piece| out.raw(piece))?;
             out.length(tag::STRING)?;
             out.string(&name)?;
-            reader.seek(mention.place.end)?;
+            reader.seek(embedded_name.place.end)?;
         }
         reader.pass(self.extent.end - reader.offset(), &mut |piece| out.raw(piece))?;
         Ok(Module { id: self.id, items: Text::from_spill(spill)? })
     }
 
-    pub fn each_sample(mut self, visit: samples::Visit<'_>) -> Result<()> {
+    pub fn each_sample(mut self, visit: samples::VisitSample<'_>) -> Result<()> {
         let encoding = module_id::encver_of(self.id);
         if let Some(rule) = self.settings.rules.last() {
             skip_last_state(&mut self.items, rule.aggregation, encoding)?;
@@ -107,9 +107,9 @@ impl Series {
     }
 }
 
-impl Settings {
+impl SeriesSettings {
     /// Its source, and the destinations of its rules.
-    fn links(&self) -> impl Iterator<Item = &Mention> {
+    fn links(&self) -> impl Iterator<Item = &EmbeddedName> {
         self.source.iter().chain(self.rules.iter().map(|rule| &rule.destination))
     }
 
@@ -124,7 +124,7 @@ impl Settings {
             settings.duplicate_policy = since(3, items)?;
             let has_source = items.unsigned()? != 0;
             if has_source {
-                settings.source = Some(mention(items)?);
+                settings.source = Some(embedded_name(items)?);
             }
         }
         if encoding >= 8 {
@@ -138,7 +138,7 @@ impl Settings {
                 items.skip_numbers()?;
                 skip_string_of_extremes(items, before.aggregation, encoding)?;
             }
-            let (destination, bucket) = (mention(items)?, items.unsigned()?);
+            let (destination, bucket) = (embedded_name(items)?, items.unsigned()?);
             settings.rules.push(Rule {
                 destination,
                 bucket,

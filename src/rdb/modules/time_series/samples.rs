@@ -8,10 +8,10 @@ const UNCOMPRESSED: u64 = 1;
 const STEP_WIDTHS: [u32; 7] = [0, 5, 8, 11, 15, 32, 64];
 
 /// Takes a time in Unix milliseconds, and a value.
-pub type Visit<'v> = &'v mut dyn FnMut(u64, f64) -> Result<()>;
+pub type VisitSample<'v> = &'v mut dyn FnMut(u64, f64) -> Result<()>;
 
 /// Reads on from the end of the rules.
-pub fn read(items: &mut ItemReader, encoding: u64, options: u64, visit: Visit<'_>) -> Result<()> {
+pub fn read(items: &mut ItemReader, encoding: u64, options: u64, visit: VisitSample<'_>) -> Result<()> {
     for _ in 0..items.unsigned()? {
         match encoding {
             ..2 => visit(items.unsigned()?, items.double()?)?,
@@ -22,7 +22,7 @@ pub fn read(items: &mut ItemReader, encoding: u64, options: u64, visit: Visit<'_
     items.end()
 }
 
-fn plain_chunk(items: &mut ItemReader, visit: Visit<'_>) -> Result<()> {
+fn plain_chunk(items: &mut ItemReader, visit: VisitSample<'_>) -> Result<()> {
     let (_first_time, count, _size) = (items.unsigned()?, items.unsigned()?, items.unsigned()?);
     let data = items.string()?;
     let Some(slots) = data.as_chunks::<16>().0.get(..count as usize) else {
@@ -35,14 +35,14 @@ fn plain_chunk(items: &mut ItemReader, visit: Visit<'_>) -> Result<()> {
     Ok(())
 }
 
-fn packed_chunk(items: &mut ItemReader, visit: Visit<'_>) -> Result<()> {
+fn packed_chunk(items: &mut ItemReader, visit: VisitSample<'_>) -> Result<()> {
     let mut header = [0u64; 10];
     for number in &mut header {
         *number = items.unsigned()?;
     }
     let [_size, count, bits_used, value, time, last_time, ..] = header;
     let data = items.string()?;
-    let mut chunk = Unpacker { data: &data, at: 0, time, step: 0, value, width: 0, trailing: 32 };
+    let mut chunk = GorillaDecoder { data: &data, at: 0, time, step: 0, value, width: 0, trailing: 32 };
     for index in 0..count {
         if index > 0 && chunk.advance().is_none() {
             return Err(items.bad("has a chunk that ends before its last sample"));
@@ -55,7 +55,7 @@ fn packed_chunk(items: &mut ItemReader, visit: Visit<'_>) -> Result<()> {
     Ok(())
 }
 
-struct Unpacker<'a> {
+struct GorillaDecoder<'a> {
     data: &'a [u8],
     /// In bits.
     at: u64,
@@ -67,7 +67,7 @@ struct Unpacker<'a> {
     trailing: u32,
 }
 
-impl Unpacker<'_> {
+impl GorillaDecoder<'_> {
     /// A field of up to 64 bits, lowest first.
     fn bits(&mut self, count: u32) -> Option<u64> {
         let end = self.at + u64::from(count);

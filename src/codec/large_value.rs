@@ -1,6 +1,6 @@
 //! Values that are not in memory, and may be too large to bring there.
 
-use super::decoder::{Decoded, Findings, decode, search};
+use super::decoder::{DecodedValue, Findings, decode, search};
 use super::layer::{Sight, sight, sight_of_start};
 use super::limits::{MOST_BYTES, Problem};
 use crate::rdb::{Error, Result, Text};
@@ -31,7 +31,7 @@ pub fn sight_of_text(text: &Text<'_>) -> Result<Sight> {
 }
 
 /// `None` for a value that is in no known encoding. The outer error is one of reading.
-pub fn decode_text(text: &Text<'_>) -> Result<std::result::Result<Option<Decoded>, Problem>> {
+pub fn decode_text(text: &Text<'_>) -> Result<std::result::Result<Option<DecodedValue>, Problem>> {
     if is_within_limit(text) {
         return Ok(decode(&text.load()?));
     }

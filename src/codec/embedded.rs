@@ -27,7 +27,7 @@ pub fn unwrapped(text: &[u8]) -> Option<Vec<u8>> {
 }
 
 /// What a word of digits stands for if it starts at its first, second, third or fourth.
-pub fn readings(word: &[u8]) -> impl Iterator<Item = Vec<u8>> {
+pub fn decode_at_each_alignment(word: &[u8]) -> impl Iterator<Item = Vec<u8>> {
     let mut digits = word.to_vec();
     for digit in &mut digits {
         match digit {

@@ -6,18 +6,18 @@ use super::chain::Codec;
 use super::limits::{Problem, Result};
 
 #[derive(Clone, Debug)]
-pub enum Item<'a> {
+pub enum Datum<'a> {
     Null,
     Bool(bool),
     Integer(i128),
     Float(f64),
     /// Text or binary, which may be encoded in its turn.
     Bytes(Cow<'a, [u8]>),
-    List(Vec<Item<'a>>),
-    Map(Vec<(Item<'a>, Item<'a>)>),
+    List(Vec<Datum<'a>>),
+    Map(Vec<(Datum<'a>, Datum<'a>)>),
 }
 
-impl<'a> Item<'a> {
+impl<'a> Datum<'a> {
     pub fn borrowed(bytes: &'a [u8]) -> Self {
         Self::Bytes(Cow::Borrowed(bytes))
     }
@@ -33,12 +33,12 @@ impl<'a> Item<'a> {
 }
 
 /// Reads bytes that may be anything. Running out of them is damage.
-pub struct Cursor<'a> {
+pub struct ParseCursor<'a> {
     pub rest: &'a [u8],
     codec: Codec,
 }
 
-impl<'a> Cursor<'a> {
+impl<'a> ParseCursor<'a> {
     pub fn new(bytes: &'a [u8], codec: Codec) -> Self {
         Self { rest: bytes, codec }
     }
