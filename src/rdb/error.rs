@@ -10,35 +10,35 @@ pub type Result<T> = std::result::Result<T, Error>;
 #[derive(Clone, Debug)]
 pub enum Fault {
     Io(Arc<io::Error>),
-    /// Not an RDB file; the text says what it is instead.
+    /// The file is not an RDB file. The text says what it is instead.
     Foreign(String),
     /// A version, type or opcode that rdbfs cannot walk.
     Unsupported(String),
     Truncated,
     Damaged(String),
-    /// Sound data that the format being written cannot hold.
+    /// The data is valid, but the format being written cannot hold it.
     Unfit(String),
     /// Text that a person supplied and that does not parse.
     Invalid(String),
-    /// A key that a log has changed in a way that cannot be worked out.
+    /// An AOF has changed this key in a way that rdbfs cannot replay.
     Unknown(String),
-    /// The dump is sound, but it is only a part of the data in its file.
+    /// The dump is valid, but its file holds more data than the dump.
     Partial(String),
 }
 
-/// Boxed, so that the `Result`s of the scan's inner loop stay in registers.
+/// An error and its place. It is boxed so that the `Result`s of the scan's inner loop stay in registers.
 #[derive(Clone, Debug)]
 pub struct Error(Box<ErrorDetail>);
 
 #[derive(Clone, Debug)]
 struct ErrorDetail {
     fault: Fault,
-    /// Which of a directory's files it is in.
+    /// The file with the error, when the input is a directory.
     file: Option<Arc<Path>>,
     offset: Option<u64>,
     line: Option<u64>,
     key: Option<String>,
-    /// What to do, where the layer that found the fault knows best.
+    /// Advice for the user, if the layer that found the error knows best what to do.
     advice: Option<String>,
 }
 
@@ -99,7 +99,7 @@ impl Error {
         self
     }
 
-    /// For a message that names the file in its own way.
+    /// Removes the file's name, for a caller whose own message names the file.
     pub fn take_file(&mut self) -> Option<Arc<Path>> {
         self.0.file.take()
     }
@@ -147,7 +147,7 @@ impl Error {
 impl From<io::Error> for Error {
     fn from(error: io::Error) -> Self {
         match error.kind() {
-            // What a decompressor says of its input.
+            // Decompressors report corrupt input with this kind.
             io::ErrorKind::InvalidData => Self::damaged(error.to_string()),
             _ => Self::new(Fault::Io(Arc::new(error))),
         }
@@ -194,7 +194,7 @@ impl fmt::Display for Error {
 
 impl std::error::Error for Error {}
 
-/// Bytes from a dump as quoted, shortened text that cannot steer a terminal or split a log line.
+/// Quotes, escapes and shortens bytes from a dump, so that they cannot control a terminal or split a log line.
 pub fn quoted(bytes: &[u8]) -> String {
     const SHOWN: usize = 120;
     let mut out = String::from('"');

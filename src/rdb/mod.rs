@@ -1,5 +1,7 @@
-//! The RDB format: records, containers, LZF and CRC; skip, decode and encode.
-//! It knows nothing of keys as a set, or of paths.
+//! The RDB format. This layer knows nothing of keys as a set, or of paths.
+//!
+//! Each folder uses only those before it: `formats`, `wire`, `containers`, `modules`, `values`, `records`. Other layers
+//! import through this file. Inside `rdb`, import from the file that defines a name, which keeps cycles out.
 
 mod containers;
 pub mod error;
@@ -17,6 +19,7 @@ pub use records::{key_meta, keydb, payload, short_key};
 pub use values::{duplicates, element, encode, stream, stream_node, transcode, validate};
 pub use wire::{crc, deferred, pages, source};
 
+// To other layers, each of these is one module, although it is made of several files.
 pub mod decode {
     pub use super::values::blocks::*;
     pub use super::values::decode::*;

@@ -1,4 +1,4 @@
-//! The slot of a cluster that a key belongs to.
+//! Cluster hash slots.
 
 use std::ops::RangeInclusive;
 
@@ -6,14 +6,15 @@ use crc_fast::CrcAlgorithm::Crc16Xmodem;
 
 pub const SLOTS: u16 = 16_384;
 
-/// Only what is between a name's first `{` and the next `}` counts, if there is anything.
+/// The slot of a key. If the name has a hash tag, which is text between the first `{` and the next `}`, only the tag is
+/// hashed.
 pub fn of(name: &[u8]) -> u16 {
     let after_brace = memchr::memchr(b'{', name).map(|open| &name[open + 1..]);
     let tag = after_brace.and_then(|rest| Some(&rest[..memchr::memchr(b'}', rest)?]));
     crc_fast::checksum(Crc16Xmodem, tag.filter(|tag| !tag.is_empty()).unwrap_or(name)) as u16 % SLOTS
 }
 
-/// A range such as `0-5460`, or one slot.
+/// Parses a range such as `0-5460`, or one slot.
 pub fn parse_range(text: &str) -> Option<RangeInclusive<u16>> {
     let (first, last) = text.split_once('-').unwrap_or((text, text));
     let (first, last): (u16, u16) = (first.trim().parse().ok()?, last.trim().parse().ok()?);

@@ -10,8 +10,8 @@ use crate::rdb::wire::allocation::reserve;
 use crate::rdb::wire::string::canonical_integer;
 
 const HEADER_LEN: usize = 6;
-/// Room beyond a string for its head and back-length, the few integers that may follow it, and the end mark.
-/// Without it, one of those would double the buffer, in a way that cannot fail but only abort.
+/// Spare capacity to reserve after a string, for its header and back-length, a few integers and the end mark. Otherwise
+/// one of those would double the buffer, and abort the process if memory ran out.
 const STRING_SLACK: usize = 128;
 
 fn is_disputed_size(size: usize) -> bool {

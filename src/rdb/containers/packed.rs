@@ -38,7 +38,7 @@ impl<'a> PackedEntry<'a> {
 pub trait Items<'a> {
     fn next(&mut self) -> Result<Option<PackedEntry<'a>>>;
 
-    /// The next item of a group that has begun.
+    /// Returns the next entry where one must follow, such as the value after a hash field.
     #[inline(always)]
     fn required(&mut self) -> Result<PackedEntry<'a>> {
         self.next()?.ok_or_else(|| Error::damaged("a container ends in the middle of an element"))
@@ -85,7 +85,8 @@ impl<'a> ContainerCursor<'a> {
         Ok(PackedEntry::Integer(bits as i64 >> (64 - 8 * width)))
     }
 
-    /// Checks the end byte's place and the stated count, which means "unknown" from `saturated` up.
+    /// Checks that nothing follows the end mark, and that the stated count is right. A count of `saturated` or more
+    /// means "unknown".
     pub fn finish(&self, stated: usize, seen: usize, saturated: usize) -> Result<Option<PackedEntry<'a>>> {
         if !self.rest.is_empty() {
             return Err(self.bad("has bytes after its end mark"));

@@ -69,7 +69,7 @@ impl<'a> Items<'a> for Ziplist<'a> {
     }
 }
 
-/// A ziplist of strings, for the rewritten nodes of a type 14 list. Together they stay far below 4 GiB.
+/// Builds a ziplist of strings, for a rewritten node of a type 14 list. The strings must total far less than 4 GiB.
 pub fn build<'a>(items: impl Iterator<Item = &'a [u8]> + Clone) -> Result<Vec<u8>> {
     let entries: usize = items.clone().map(|item| LONGEST_ENTRY_HEAD + item.len()).sum();
     let mut out = Vec::new();

@@ -4,9 +4,9 @@
 /// and each crashes on the other's form.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Backlen {
-    /// One byte more than needed: Redis up to 8.6.2, Valkey up to 9.0.3.
+    /// The back-length has one byte more than it needs. This is the form of Redis up to 8.6.2 and Valkey up to 9.0.3.
     Long,
-    /// Redis from 8.8, Valkey from 9.1.
+    /// The form of Redis from 8.8 and Valkey from 9.1.
     Short,
 }
 

@@ -42,7 +42,7 @@ pub mod op {
 pub enum Dialect {
     Redis,
     Valkey,
-    /// A `REDIS0009` header with newer and private types; known by the aux field `df-ver`.
+    /// Dragonfly writes a `REDIS0009` header, but uses newer and private types. The aux field `df-ver` identifies it.
     Dragonfly,
 }
 
@@ -85,7 +85,7 @@ impl Format {
         }
     }
 
-    /// The format itself, or for one that is newer than rdbfs the newest of its dialect that rdbfs knows.
+    /// The nearest format that rdbfs knows: this one, or the newest of its dialect if this one is too new.
     pub fn nearest_known(self) -> Self {
         let newest = if self.dialect == Dialect::Valkey { NEWEST_VALKEY } else { NEWEST_REDIS };
         Self { version: self.version.min(newest), ..self }
@@ -95,11 +95,11 @@ impl Format {
         self == self.nearest_known()
     }
 
-    /// Takes in what an aux field says about the server that wrote the file.
+    /// Updates the format with what an aux field says about the server that wrote the file.
     pub fn learn(&mut self, name: &[u8], value: &[u8]) {
         match name {
             b"df-ver" if self.dialect == Dialect::Redis => self.dialect = Dialect::Dragonfly,
-            // Some Valkey releases also state the Redis version that they are like.
+            // Some Valkey releases also state the Redis version that they are compatible with.
             b"redis-ver" if self.release.is_none_or(|release| release.product == Product::Redis) => {
                 self.backlen = Product::Redis.backlen(value);
                 self.release = Release::that_wrote(Product::Redis, value, *self);
@@ -112,7 +112,7 @@ impl Format {
         }
     }
 
-    /// The release that whatever is written into a file of this format must suit.
+    /// The release that must be able to load whatever is written into a file of this format.
     pub fn server(self) -> &'static Release {
         self.release.unwrap_or_else(|| Release::oldest_for(self))
     }
@@ -148,12 +148,13 @@ impl Format {
         }
     }
 
-    /// Dragonfly names itself only from 1.26 on.
+    /// Whether Dragonfly may have written the file. It names itself only from 1.26 on, so any version 9 file qualifies.
     pub fn may_be_dragonfly(self) -> bool {
         self.version == 9 || self.dialect == Dialect::Dragonfly
     }
 
-    /// The format that a value of this layout shows its file to have.
+    /// The format to assume for a file with a value of this layout: Dragonfly's, if only Dragonfly writes the layout
+    /// there.
     pub fn shown_by(self, layout: Layout) -> Self {
         let dragonfly = Self { dialect: Dialect::Dragonfly, ..self };
         if self.may_be_dragonfly() && !self.holds(layout) && dragonfly.holds(layout) { dragonfly } else { self }
@@ -181,7 +182,7 @@ impl Release {
         Self::of_product(product).rfind(|release| release.line <= (major, minor) && release.version == format.version)
     }
 
-    /// The oldest release that loads a format, which is the one that asks the most of an edit.
+    /// The oldest release that loads a format. It accepts the least, so edits are checked against it.
     pub fn oldest_for(format: Format) -> &'static Self {
         let product = if format.dialect == Dialect::Valkey { Product::Valkey } else { Product::Redis };
         let mut found = &RELEASES[0];
@@ -205,7 +206,7 @@ impl Release {
         }
     }
 
-    /// A server loads more layouts than may be written for it.
+    /// Whether the release loads this layout. It also loads the preview layouts, which rdbfs never writes.
     pub fn loads_layout(&'static self, layout: Layout) -> bool {
         let is_preview = matches!(layout, Layout::HashTtlPreGa | Layout::HashListpackTtlPreGa);
         self.format().holds(if is_preview { Layout::HashTtl } else { layout })

@@ -1,8 +1,6 @@
-//! The types of values.
-
 use std::fmt;
 
-/// A value's type as people know it.
+/// A value's type as users know it, whatever its layout in the file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Kind {
     String,
@@ -51,7 +49,7 @@ impl Kind {
         Self::ALL.into_iter().find(|kind| kind.name().eq_ignore_ascii_case(name))
     }
 
-    /// Whether its elements have names, and no order that means anything.
+    /// Whether the elements have names, and their order has no meaning.
     pub fn is_unordered(self) -> bool {
         matches!(self, Self::Hash | Self::Set | Self::PathHash)
     }

@@ -1,4 +1,4 @@
-//! What each type byte means, in each dialect.
+//! The layouts of values, and their type bytes.
 
 use super::kind::Kind;
 
@@ -38,16 +38,16 @@ pub enum Layout {
     KeydbCron,
 }
 
-/// Where a hash of this kind has its names, and how it has its values.
+/// How a hash that uses a template stores its field names and its values.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct TemplateForm {
-    /// The names are those of one of the file's templates.
+    /// Whether the names are in one of the file's templates. Otherwise they precede the values.
     pub is_shared: bool,
-    /// The values are in a listpack, after one integer.
+    /// Whether the values are in a listpack, after one integer.
     pub is_packed: bool,
 }
 
-/// Type byte, layout and the first version that may hold it, for the types that Redis writes.
+/// The types that Redis writes: the type byte, its layout, and the first format version that may hold it.
 pub(super) const REDIS_TYPES: [(u8, Layout, u16); 31] = [
     (0, Layout::String, 1),
     (1, Layout::List, 1),
@@ -101,7 +101,7 @@ impl Layout {
         REDIS_TYPES.iter().find(|(_, layout, _)| *layout == self).map_or(u16::MAX, |(_, _, version)| *version)
     }
 
-    /// A module value may turn out to be JSON once its module id is read.
+    /// The kind of value that the layout holds. A module value may turn out to be JSON once its module ID is read.
     pub fn kind(self) -> Kind {
         use Layout::*;
         match self {
@@ -119,14 +119,14 @@ impl Layout {
         }
     }
 
-    /// Elements follow one another in the file, with no container around them.
+    /// Whether the elements follow one another in the file, with no container around them.
     pub fn is_plain(self) -> bool {
         use Layout::*;
         matches!(self, List | Set | ZsetText | Hash | Zset | Array | PathHash)
             || matches!(self, HashTtlPreGa | HashTtl | HashTtlValkey | DragonflyHash | DragonflySet)
     }
 
-    /// The value is a count and that many containers.
+    /// Whether the value is a count followed by that many containers.
     pub fn has_nodes(self) -> bool {
         matches!(self, Self::QuickZiplist | Self::Quicklist | Self::Stream(_))
     }
@@ -140,7 +140,7 @@ impl Layout {
             )
     }
 
-    /// The value's bytes mean nothing without a record elsewhere in its file.
+    /// Whether the value refers to a template record elsewhere in its file, and cannot be read without it.
     pub fn needs_its_file(self) -> bool {
         matches!(self, Self::TemplateHash(TemplateForm { is_shared: true, .. }))
     }

@@ -1,7 +1,7 @@
 //! The 64-bit ID of a module type: a name of nine characters, followed by 10 bits for the encoding version.
 
 const ALPHABET: &[u8; 64] = b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_";
-/// The id, with encoding version 0, of a module name of nine characters.
+/// The ID of a module type's name, with encoding version 0. The name must have nine characters.
 pub const fn id_of(name: &[u8]) -> Option<u64> {
     if name.len() != 9 {
         return None;

@@ -1,7 +1,7 @@
-//! The one table of server releases, and what each of them holds.
+//! The one table of server releases, and of what each of them can load.
 //!
-//! A row's format version stands for its types, layouts and records, which [`Format::holds`] spells out. The other
-//! columns are what releases of one format version can differ in.
+//! A release's format version decides its types, layouts and records; see `Format::holds`. The other columns hold the
+//! differences between releases of one format version.
 
 use std::fmt;
 
@@ -10,9 +10,9 @@ use super::module_id;
 
 /// A server has this many dbs unless `databases` is raised.
 pub const DEFAULT_DATABASES: u32 = 16;
-/// It takes no longer argument unless `proto-max-bulk-len` is raised.
+/// The longest argument that a server accepts, unless `proto-max-bulk-len` is raised.
 pub const MAX_ARGUMENT: u64 = 512 << 20;
-/// The latest field expiry that Redis takes in a command, and the latest that it loads.
+/// The latest field expiry that Redis accepts in a command. It loads later ones from a dump, up to the next constant.
 pub const MAX_COMMAND_FIELD_EXPIRY: i64 = (1 << 46) - 1;
 pub const MAX_STORED_FIELD_EXPIRY: i64 = (1 << 48) - 1;
 
@@ -30,8 +30,8 @@ impl Product {
         }
     }
 
-    /// The form of listpack back-length that a version such as `7.2.4` reads, unless it lies between the last release
-    /// that is known to have the old form and the first with the new.
+    /// The form of listpack back-length that a version such as `7.2.4` reads. It is unknown for versions between the
+    /// last that is known to have the old form and the first with the new.
     pub fn backlen(self, version: &[u8]) -> Option<Backlen> {
         match self {
             Self::Redis => Backlen::of_server(version, [8, 6, 2], [8, 8, 0]),
@@ -48,24 +48,24 @@ impl Product {
     }
 }
 
-/// What a function library finds while it loads.
+/// The Lua API that a function library can use while it loads.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum FunctionApi {
     None,
-    /// The global `redis`.
+    /// The API is the global table `redis`.
     Redis,
-    /// The same table as both `redis` and `server`. The code ends at a zero byte.
+    /// The API is both `redis` and `server`. The server ignores any code after a zero byte.
     Valkey,
     /// As `Valkey`, but a call of `log` crashes the server.
     ValkeyWithoutLog,
 }
 
-/// A state that servers get a stream into by themselves, and that some releases refuse to load.
+/// A state that a stream can reach through ordinary commands, but that some releases refuse to load.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum StreamQuirk {
     /// A node all of whose entries are deleted.
     EmptyNode,
-    /// A group that has read more entries than were ever added, or fewer added than there are.
+    /// The stream's entries-added counter is below its length, or below a group's entries-read counter.
     OddCounters,
     DeletedAboveLast,
 }
@@ -85,17 +85,18 @@ pub struct Release {
     pub product: Product,
     /// The major and minor version.
     pub line: (u32, u32),
-    /// That of the format which it writes.
+    /// The version of the RDB format that the release writes.
     pub version: u16,
-    /// The encodings that its JSON module loads.
+    /// The encoding versions that its JSON module loads.
     pub json_encodings: &'static [u64],
-    /// The modules that are part of the server, by the names of their types.
+    /// The type names of the modules that are built into the server.
     pub modules: &'static [&'static str],
     pub functions: FunctionApi,
     /// Whether it loads the cached scripts in a dump's `lua` fields.
     pub loads_scripts: bool,
+    /// Whether it loads a dump inside Valkey's compressed envelope.
     pub loads_envelope: bool,
-    /// Whether it passes over Redis's records with the sizes of cluster slots.
+    /// Whether it accepts, and ignores, Redis's records with the sizes of cluster slots.
     pub loads_slot_sizes: bool,
     pub refuses: &'static [StreamQuirk],
 }
@@ -163,7 +164,7 @@ pub enum ModuleSupport {
     BuiltIn,
     /// Whoever runs the server has to load the module.
     Separate,
-    /// It is built into other releases, and not to be had for this one.
+    /// The module is built into other releases, and is not available for this one.
     Never,
 }
 
@@ -184,7 +185,7 @@ impl Release {
         RELEASES.iter().rfind(|release| release.functions == api)
     }
 
-    /// The Redis version that its function libraries are told of.
+    /// The Redis version that the release reports to function libraries.
     pub fn redis_version(&self) -> (u32, u32, u32) {
         match self.product {
             Product::Redis => (self.line.0, self.line.1, 0),
@@ -194,7 +195,7 @@ impl Release {
 
     pub fn module_support(&self, id: u64) -> ModuleSupport {
         let name: &str = &module_id::name_of(id);
-        // So far they have one encoding each.
+        // Each built-in module has only encoding version 0 so far.
         if self.modules.contains(&name) && module_id::encver_of(id) == 0 {
             ModuleSupport::BuiltIn
         } else if BUILT_IN_MODULES.contains(&name) {

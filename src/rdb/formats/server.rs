@@ -6,20 +6,20 @@ use std::str::FromStr;
 use super::format::Format;
 use super::release::{DEFAULT_DATABASES, Product, Release, numbers};
 
-/// A server as `--to` and `--for` name it.
+/// The server that a dump is converted or checked for. The user names it, as in `redis-7.2`.
 #[derive(Clone, Debug)]
 pub struct Server {
     name: String,
     pub release: &'static Release,
     pub format: Format,
-    /// Such as `7.2.0`; absent if the name stands for releases that differ in their listpacks.
+    /// The full version, such as `7.2.0`. It is `None` if the name covers releases whose listpacks differ.
     pub version: Option<String>,
-    /// Its `databases` setting.
+    /// The server's `databases` setting.
     pub databases: u32,
 }
 
 impl Server {
-    /// Such as "from redis-2.6 to redis-8.8, and from valkey-7.2 to valkey-9.1".
+    /// The known releases in words, such as "from redis-2.6 to redis-8.8, and from valkey-7.2 to valkey-9.1".
     pub fn range() -> String {
         let mut ranges = Vec::new();
         for product in [Product::Redis, Product::Valkey] {
@@ -31,7 +31,7 @@ impl Server {
         ranges.join(", and ")
     }
 
-    /// The one that a running server is. A version that is newer than all known ones counts as the newest of those.
+    /// Describes a running server by the version that it reports. A version that is too new counts as the newest known.
     pub fn running(product: Product, version: &str) -> Option<Self> {
         let given = numbers(version.split('-').next()?)?;
         let [major, minor, ..] = given[..] else { return None };
@@ -46,7 +46,7 @@ impl Server {
         })
     }
 
-    /// Why it would not load a file that has this db.
+    /// Explains why the server would refuse a file that has this db, if it would.
     pub fn lacks_db(&self, db: u32) -> Option<String> {
         (db >= self.databases).then(|| format!("db{db} needs `databases {}` or more", u64::from(db) + 1))
     }

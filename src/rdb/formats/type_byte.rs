@@ -5,7 +5,7 @@ use super::layout::{Layout, REDIS_TYPES};
 use crate::rdb::error::{Error, Result};
 
 impl Layout {
-    /// Like a server, this does not compare the type with the header's version.
+    /// The layout that a type byte stands for. Like a server, this accepts types that are newer than the file's header.
     #[inline]
     pub fn from_byte(byte: u8, format: Format) -> Result<Self> {
         Ok(match (byte, format.dialect) {

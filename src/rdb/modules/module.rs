@@ -20,22 +20,23 @@ pub mod tag {
     pub const STRING: u64 = 5;
 }
 
-/// KeyDB's cron jobs are no module's, but are just as opaque, so they go by this name.
+/// The module ID that rdbfs gives to KeyDB's cron jobs. They belong to no module, but are just as opaque.
 pub const KEYDB_CRON: u64 = id_of(b"KeyDBcron").expect("nine module characters");
 
-/// Stands in for a key that is [unknown](super::Fault::Unknown), with the cause as its item. No file gets one.
+/// The module ID of the placeholder for a key that a replay has left unknown. Its one item is the cause. It is never
+/// written to a user's file.
 pub const UNKNOWN_KEY: u64 = id_of(b"rdbfs-unk").expect("nine module characters");
 
 /// A module's value, or its aux record.
 #[derive(Clone, Debug)]
 pub struct Module {
     pub id: u64,
-    /// Everything after the id, as stored.
+    /// The stored bytes that follow the ID.
     pub items: Text<'static>,
 }
 
 impl Module {
-    /// A copy that needs nothing of its file.
+    /// Copies the items, so that the result no longer refers to its file.
     pub fn detached(&self) -> Result<Self> {
         let mut spill = Spill::default();
         self.items.pieces(&mut |piece| Ok(spill.write_all(piece)?))?;
@@ -83,7 +84,6 @@ impl Module {
         }
     }
 
-    /// Whether one of its items is exactly this string.
     pub fn has_string(&self, wanted: &[u8]) -> Result<bool> {
         let mut is_found = false;
         self.each_item(&mut |kind, item| {
@@ -136,7 +136,7 @@ impl ItemReader {
         self.reader.owned_string()
     }
 
-    /// A string that may be too large to hold.
+    /// Reads a string that may be too large to hold in memory.
     pub fn text<'a>(&'a mut self, scratch: &'a mut Vec<u8>) -> Result<Text<'a>> {
         self.expect(tag::STRING)?;
         self.reader.text(scratch)
@@ -147,7 +147,7 @@ impl ItemReader {
         Ok(f64::from_le_bytes(self.reader.array()?))
     }
 
-    /// Passes the next item if it is a number, and tells whether it was.
+    /// Skips the next item if it is a number, and returns whether it was.
     pub fn skip_number(&mut self) -> Result<bool> {
         let at = self.reader.offset();
         match self.reader.length()? {
@@ -159,7 +159,7 @@ impl ItemReader {
         Ok(true)
     }
 
-    /// Passes numbers, up to the next string or the end.
+    /// Skips numbers, up to the next string or the end.
     pub fn skip_numbers(&mut self) -> Result<()> {
         while self.skip_number()? {}
         Ok(())
@@ -186,7 +186,7 @@ pub fn skip_items(reader: &mut Reader) -> Result<()> {
     }
 }
 
-/// The modules that are often met, by the names that a server lists, with their types.
+/// The common modules: the name that a server lists, and the module's types.
 const KNOWN_MODULES: [(&str, &[&str]); 7] = [
     ("ReJSON", &["ReJSON-RL"]),
     ("json", &["ReJSON-RL"]),
@@ -197,7 +197,8 @@ const KNOWN_MODULES: [(&str, &[&str]); 7] = [
     ("lua", &[]),
 ];
 
-/// Whether a server with these modules may have a type. It does not tell its types, so an unknown module may have any.
+/// Whether a server with these modules may know a type. A server does not list its types, so a module that rdbfs does
+/// not know may have any.
 pub fn may_be_among(type_name: &str, modules: &[String]) -> bool {
     modules.iter().any(|module| {
         KNOWN_MODULES.iter().find(|(known, _)| known == module).is_none_or(|(_, types)| types.contains(&type_name))

@@ -1,4 +1,5 @@
-//! RedisJSON values of every encoding version, read as JSON text. Version 3, which all modules load, is written.
+//! RedisJSON values. rdbfs reads every encoding version as JSON text, and writes version 3, which all JSON modules
+//! load.
 
 use ciborium::Value as Cbor;
 use serde_json::{Map, Number, Value as Json};
@@ -10,7 +11,7 @@ use crate::rdb::wire::reader::Reader;
 use crate::rdb::wire::writer::Writer;
 
 pub const MODULE: u64 = module_id::id_of(b"ReJSON-RL").expect("nine module characters");
-/// RedisJSON itself stops at 128.
+/// The deepest nesting that rdbfs reads. RedisJSON itself stops at 128.
 const MAX_DEPTH: usize = 200;
 const BFLOAT16_ARRAY: u64 = 65_536;
 
@@ -22,7 +23,7 @@ fn bad(why: &str) -> Error {
     Error::damaged(format!("a RedisJSON value {why}"))
 }
 
-/// Reads from the module id on.
+/// Reads a value as JSON text. The reader must be at the module ID.
 pub fn read(reader: &mut Reader) -> Result<Vec<u8>> {
     let document = match module_id::encver_of(reader.length()?) {
         0 => tree(reader, 0)?,
@@ -74,7 +75,7 @@ fn single(number: f32) -> Result<Json> {
     float(number.to_string().parse().unwrap_or(f64::NAN))
 }
 
-/// Encoding version 0: each node is a number that tells its kind, and then its content.
+/// Reads a node of encoding version 0: a number that gives its kind, and then its content.
 fn tree(reader: &mut Reader, depth: usize) -> Result<Json> {
     if depth > MAX_DEPTH {
         return Err(Error::unsupported(format!("a RedisJSON value is nested deeper than the limit of {MAX_DEPTH}")));

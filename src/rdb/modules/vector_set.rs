@@ -13,7 +13,7 @@ pub const MODULE: &str = "vectorset";
 const HAS_PROJECTION: u64 = 1;
 const HAS_ATTRIBUTES: u64 = 2;
 const MAX_DIMENSIONS: u64 = 1 << 16;
-/// The most links that a set can be told to make for an element; a layer has room for up to four times that.
+/// The highest `M`, the number of links per element, that a set can have. A layer has room for up to four times that.
 const MAX_LINKS: u64 = 4096;
 const NEWEST_NODE_VERSION: u64 = 1;
 
@@ -33,7 +33,7 @@ pub struct VectorSetHeader {
     /// How many links an element is given.
     links: u64,
     has_attributes: bool,
-    /// The dimensions of the input, and the matrix that reduces it.
+    /// The input dimensions and the projection matrix, if the set reduces its vectors.
     pub projection: Option<(u64, Vec<u8>)>,
 }
 
@@ -47,14 +47,14 @@ pub struct Vector {
     scale: u64,
 }
 
-/// What the elements so far say of the graph.
+/// The state for checking the graph while its elements are read.
 #[derive(Default)]
 struct GraphCheck {
     ids: HashSet<u64>,
     hasher: foldhash::quality::RandomState,
-    /// The XOR of a hash of each link, in which a link and the one back cancel out.
+    /// The XOR of the hashes of all links. A link and its reverse cancel out, so this must end at 0.
     unpaired: u64,
-    /// For each layer of the latest node.
+    /// The capacity for links in each layer of the latest node.
     link_room: Vec<u64>,
 }
 
@@ -97,10 +97,10 @@ impl Vector {
     }
 }
 
-/// Takes an element, and the room for links in each of its layers.
+/// A callback that takes an element, and the capacity for links in each of its layers.
 type VisitVector<'v> = &'v mut dyn FnMut(&Vector, &[u64]) -> Result<()>;
 
-/// Visits each element. Fails on what a server refuses.
+/// Visits each element. Fails if a server would refuse the set.
 pub fn read(value: &Module, visit: VisitVector<'_>) -> Result<VectorSetHeader> {
     let items = &mut value.reader()?;
     let header = VectorSetHeader::read(items)?;
@@ -136,7 +136,7 @@ fn read_projection(items: &mut ItemReader, dimensions: u64) -> Result<(u64, Vec<
 }
 
 impl GraphCheck {
-    /// Reads an element's place in the graph, and returns its scale.
+    /// Reads an element's node in the graph, and returns the element's scale.
     fn read_node(&mut self, items: &mut ItemReader) -> Result<u64> {
         let stated = items.unsigned()?;
         let (id, level_and_version) = (items.unsigned()?, items.unsigned()?);
@@ -144,7 +144,7 @@ impl GraphCheck {
         if version > NEWEST_NODE_VERSION || !self.ids.insert(id) {
             return Err(items.bad("has a node of an unknown version, or two with one ID"));
         }
-        // The ID, the level and the scale.
+        // Count the node's numbers, starting with its ID, its level and its scale.
         let mut numbers = 3;
         self.link_room.clear();
         for layer in 0..=level_and_version & 0xff {

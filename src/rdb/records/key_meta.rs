@@ -1,4 +1,4 @@
-//! Redis's KEY_META record, in which modules attach data to a key: classes, each with module items.
+//! Redis's KEY_META record, in which modules attach data to a key. It is a list of classes, each with module items.
 
 use crate::rdb::error::Result;
 use crate::rdb::formats::module_id;
@@ -6,7 +6,7 @@ use crate::rdb::modules::module::{self, Module};
 use crate::rdb::wire::reader::Reader;
 use crate::rdb::wire::source::Source;
 
-/// Passes the record's body.
+/// Skips the record's body.
 pub fn skip(reader: &mut Reader) -> Result<()> {
     for _ in 0..reader.length()? {
         reader.skip(4)?;
@@ -15,7 +15,7 @@ pub fn skip(reader: &mut Reader) -> Result<()> {
     Ok(())
 }
 
-/// Each class's items, with the class as their ID. `record` is empty, or starts with its opcode.
+/// Returns the items of each class, with the class as their module ID. `record` is empty, or starts with its opcode.
 #[inline]
 pub fn classes(record: &[u8]) -> Result<Vec<Module>> {
     if record.is_empty() {
@@ -29,12 +29,12 @@ pub fn classes(record: &[u8]) -> Result<Vec<Module>> {
     })
 }
 
-/// The names of the classes that a server may not skip.
+/// The names of the classes that a server must know in order to load the key.
 pub fn required_classes(record: &[u8]) -> Result<Vec<String>> {
     Ok(classes(record)?.iter().filter(|class| class.id & 1 == 0).map(|class| class_name(class.id)).collect())
 }
 
-/// Four characters as in a module's name, except that the alphabet's last two have changed places.
+/// A class's name has four characters. They are coded as in a module's name, except that `-` and `_` are swapped.
 fn class_name(class: u64) -> String {
     let swap = |c: char| match c {
         '-' => '_',

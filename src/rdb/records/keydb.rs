@@ -1,4 +1,4 @@
-//! KeyDB's expiries of members, which follow a value as pairs of aux fields.
+//! KeyDB's expiries of members. They follow a value as pairs of aux fields, which rdbfs calls the value's trailer.
 
 use std::collections::BTreeMap;
 
@@ -15,7 +15,7 @@ const VERSION: u16 = 9;
 const MEMBER: &[u8] = b"keydb-subexpire-key";
 const WHEN: &[u8] = b"keydb-subexpire-when";
 
-/// Whether a file of this format is one that KeyDB loads its own fields from.
+/// Whether a file of this format may have trailers. KeyDB writes and loads them only in version 9.
 pub fn has_trailers(format: Format) -> bool {
     format.version == VERSION
 }
@@ -37,7 +37,7 @@ fn next_field(reader: &mut Reader, format: Format) -> Result<Option<&'static [u8
     Ok(name)
 }
 
-/// Passes what follows a value, and tells whether there was anything.
+/// Skips the trailer after a value, and returns whether there was one.
 #[inline]
 pub fn skip_trailer(reader: &mut Reader, format: Format) -> Result<bool> {
     let mut has_trailer = false;
@@ -48,12 +48,12 @@ pub fn skip_trailer(reader: &mut Reader, format: Format) -> Result<bool> {
     Ok(has_trailer)
 }
 
-/// Unix milliseconds by member or field.
+/// The expiry of each member or field, in Unix milliseconds.
 #[derive(Default)]
 pub struct MemberExpiries(Option<BTreeMap<Vec<u8>, i64>>);
 
 impl MemberExpiries {
-    /// Those that follow a value in a dump of this format.
+    /// Reads the expiries in a value's trailer.
     #[inline(always)]
     pub fn of(value: &mut Encoded<'_>, format: Format) -> Result<Self> {
         if !has_trailers(format) || !matches!(value.layout.kind(), Kind::Hash | Kind::Set | Kind::Zset) {
@@ -88,7 +88,7 @@ impl MemberExpiries {
         self.0.iter().flat_map(BTreeMap::keys).map(Vec::as_slice)
     }
 
-    /// Writes the expiries of the members that the value has. Any other would keep a removed member's name in the file.
+    /// Writes the expiries of the members that the value still has, so that no removed member's name stays in the file.
     pub fn write_for(&self, data: &mut Data<'_>, out: &mut Writer<'_>) -> Result<()> {
         let (Data::Collection(elements), Some(expiries)) = (data, &self.0) else { return Ok(()) };
         elements.each(&mut |element| {

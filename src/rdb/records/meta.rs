@@ -2,14 +2,13 @@
 
 use crate::rdb::formats::format::Format;
 
-/// What precedes a key's type byte and belongs to the key.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Meta {
-    /// Unix milliseconds.
+    /// The key's expiry, in Unix milliseconds.
     pub expires: Option<i64>,
     pub idle: Option<u64>,
     pub freq: Option<u8>,
-    /// Other producers' prefixes, as stored.
+    /// The prefixes of KeyDB, Dragonfly and Redis Enterprise, as they are stored.
     pub foreign: Vec<u8>,
     /// Redis's KEY_META record, as stored.
     pub key_meta: Vec<u8>,
@@ -17,7 +16,7 @@ pub struct Meta {
 
 pub const EVICTION_DATA: &str = "a key's idle time or access counter";
 impl Meta {
-    /// Keeps the buffers, for the next key.
+    /// Resets the prefixes, but keeps their buffers for the next key.
     #[inline]
     pub(super) fn clear(&mut self) {
         self.expires = None;
@@ -27,7 +26,7 @@ impl Meta {
         self.key_meta.clear();
     }
 
-    /// Drops what the format has no place for, and names it.
+    /// Removes the prefixes that the format cannot hold, and returns a description of each loss.
     pub fn fit(&mut self, format: Format) -> Vec<&'static str> {
         let mut losses = Vec::new();
         if format.version < 9 && (self.idle.is_some() || self.freq.is_some()) {

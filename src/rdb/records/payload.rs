@@ -38,7 +38,7 @@ pub struct Payload {
 
 fn is_intact(bytes: &[u8]) -> bool {
     let Some((body, stated)) = bytes.split_last_chunk() else { return false };
-    // As in a file, 0 means that none was computed.
+    // As in a file, a checksum of 0 means that none was computed.
     bytes.len() > FOOTER_LEN && (*stated == [0; 8] || crc::checksum(body) == u64::from_le_bytes(*stated))
 }
 
@@ -61,7 +61,7 @@ pub fn read(bytes: &[u8], target: Format) -> Result<Payload> {
     parse(body, format).map_err(Error::as_invalid)
 }
 
-/// The code in what `FUNCTION DUMP` gives.
+/// Returns the code of each library in the output of `FUNCTION DUMP`.
 pub fn libraries(bytes: &[u8]) -> Result<Vec<Vec<u8>>> {
     let body = bytes.len().checked_sub(FOOTER_LEN).filter(|len| *len == 0 || is_intact(bytes)).map(|len| &bytes[..len]);
     let body = body.ok_or_else(|| Error::invalid("its checksum does not match"))?;

@@ -1,7 +1,7 @@
 //! Walking the records of a file.
 //!
-//! A key's record is its prefixes (expiry, idle time and so on), a type byte, the name and the value. The walker stops
-//! before the value; the caller may read any part of it or none, and the next step passes what is left.
+//! A key's record consists of its prefixes (expiry, idle time and so on), a type byte, the name and the value. The
+//! walker stops before the value. The caller may read any part of the value or none, and the next step skips the rest.
 
 use std::sync::Arc;
 
@@ -35,7 +35,7 @@ pub struct KeyHead {
 
 #[derive(Clone, Debug)]
 pub enum Record {
-    /// The walker's `key` describes it.
+    /// A key, which [`Walker::key`] describes.
     Key,
     Aux {
         name: Vec<u8>,
@@ -60,20 +60,20 @@ pub enum Record {
     /// A size hint for a cluster slot, or Redis Enterprise's slot number.
     SlotHint,
     SlotImport,
-    /// The stored checksum; 0 if there is none.
+    /// The end of the dump, with the stored checksum, or 0 if there is none.
     End {
         checksum: u64,
     },
 }
 
 impl Record {
-    /// Whether it gives the size of a cluster's slot, in the form of Redis or of Valkey.
+    /// Whether the record gives the size of a cluster slot, in either Redis's form or Valkey's.
     pub fn is_slot_hint(&self) -> bool {
         matches!(self, Self::SlotHint) || matches!(self, Self::Aux { name, .. } if name == b"slot-info")
     }
 }
 
-/// What a dump's aux fields say of its part in an append-only file.
+/// The role that a dump has in an AOF, according to its aux fields.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Aof {
     No,
@@ -93,7 +93,7 @@ pub struct Walker {
     /// The CRC up to and including the EOF byte, once the walk is there.
     pub computed_checksum: u64,
     pub aof: Aof,
-    /// Whether a key so far was followed by KeyDB's expiries of members.
+    /// Whether any key so far was followed by KeyDB's expiries of members.
     pub has_member_expiries: bool,
     in_value: bool,
     /// Where the latest record ends, if it is a [`ShortKey`].
@@ -117,7 +117,7 @@ impl Walker {
         Ok(Self::resume(reader, format, 0))
     }
 
-    /// Walks on from the start of a record.
+    /// Starts a walk in the middle of a file. The reader must be at the start of a record.
     pub fn resume(reader: Reader, format: Format, db: u32) -> Self {
         let start = reader.offset();
         let key =
@@ -141,13 +141,12 @@ impl Walker {
         self.reader.seek(offset)
     }
 
-    /// The latest key and its value.
     #[inline]
     pub fn value(&mut self) -> (&KeyHead, Encoded<'_>) {
         (&self.key, Encoded { reader: &mut self.reader, layout: self.key.layout, at: self.key.value_at })
     }
 
-    /// Passes the rest of the latest key. Returns where its value ends; KeyDB's member expiries may follow that.
+    /// Skips the rest of the latest key. Returns where its value ends; KeyDB's member expiries may follow that.
     #[inline]
     pub fn finish_key(&mut self) -> Result<u64> {
         self.in_value = false;
@@ -156,7 +155,7 @@ impl Walker {
         Ok(end)
     }
 
-    /// Passes the latest key unless walking its value may take long. Returns its kind, and whether it was passed.
+    /// Skips the latest key, unless walking its value may take long. Returns its kind, and whether it was skipped.
     #[inline]
     pub fn finish_if_short(&mut self) -> Result<(Kind, bool)> {
         if self.key.layout == Layout::String {
@@ -178,8 +177,8 @@ impl Walker {
         Ok((kind, is_short))
     }
 
-    /// Passes the short keys that come next in the buffer and start before `limit`, and visits each with its offset.
-    /// It stops before one that `is_wanted`, and leaves [`Self::key`] as it was.
+    /// Skips the short keys that come next in the buffer and start before `limit`, and visits each with its offset.
+    /// Stops before a key that `is_wanted`, and leaves [`Self::key`] unchanged.
     #[inline(always)]
     pub fn pass_short_keys(
         &mut self,
@@ -252,7 +251,7 @@ impl Walker {
         }
     }
 
-    /// Early releases of Dragonfly gave JSON the type that Redis then gave to a set in a listpack.
+    /// Early releases of Dragonfly stored JSON under the type byte that Redis later used for a set in a listpack.
     #[cold]
     fn tell_json_from_set(&mut self) -> Result<()> {
         if self.reader.string(&mut Vec::new()).is_ok_and(|bytes| rejson::check(bytes).is_ok()) {
@@ -261,7 +260,7 @@ impl Walker {
         self.reader.seek(self.key.value_at)
     }
 
-    /// Reads a record, or a key's prefix, for which it returns `None`.
+    /// Reads the record that starts with this opcode. Returns `None` if it was only a prefix of a key.
     fn opcode(&mut self, byte: u8, at: u64) -> Result<Option<Record>> {
         let reader = &mut self.reader;
         let meta = &mut self.key.meta;
@@ -381,7 +380,7 @@ fn skip_lengths(reader: &mut Reader, count: u64) -> Result<()> {
     Ok(())
 }
 
-/// A name, an engine, perhaps a description, and the code.
+/// Skips a function of the Redis 7.0 previews: a name, an engine, an optional description, and the code.
 fn skip_preview_function(reader: &mut Reader) -> Result<()> {
     reader.skip_string()?;
     reader.skip_string()?;

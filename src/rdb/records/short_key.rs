@@ -1,5 +1,5 @@
-//! The commonest record, a string with a short name and value, read straight from a buffer. A walk spends most of its
-//! time on these. Anything else, and anything that is not whole in the buffer, is left to the [`super::Walker`].
+//! The fast path for the most common record: a string with a short name and value, read straight from a buffer. A walk
+//! spends most of its time on these. Other records, and those that are not wholly in the buffer, are left to `Walker`.
 
 use crate::rdb::formats::format::op;
 
@@ -8,7 +8,7 @@ const STRING_TYPE: u8 = 0;
 pub struct ShortKey<'a> {
     pub expires: Option<i64>,
     pub name: &'a [u8],
-    /// Both count from the record's start.
+    /// The offset of the value. Like `end`, it counts from the start of the record.
     pub value_at: usize,
     pub end: usize,
 }
@@ -29,7 +29,7 @@ impl<'a> ShortKey<'a> {
             _ => return None,
         };
         let value_at = type_at + 2 + name.len();
-        // An aux field after a value may be part of its record.
+        // An aux field after the value may be a KeyDB trailer, which belongs to this record.
         (*value.get(value_len)? != op::AUX).then_some(Self { expires, name, value_at, end: value_at + value_len })
     }
 }

@@ -22,7 +22,7 @@ impl Writer<'_> {
         self.length(db.into())
     }
 
-    /// Writes nothing in a version without the hint.
+    /// Writes the size hint of a db, unless the format is too old to have one.
     pub fn resize_db(&mut self, keys: u64, expiring: u64) -> Result<()> {
         if self.format.version < 7 {
             return Ok(());
@@ -37,7 +37,7 @@ impl Writer<'_> {
         self.string(code)
     }
 
-    /// Everything of a key that precedes its value.
+    /// Writes what precedes a key's value: its prefixes, its type byte and its name.
     pub fn key_head(&mut self, meta: &Meta, layout: Layout, name: &[u8]) -> Result<()> {
         if let Some(ms) = meta.expires {
             check_expiry(ms, self.format)?;

@@ -1,7 +1,7 @@
-//! Decoding values. A collection is a run of blocks, each of which decodes on its own.
+//! Decoding collections. A collection is a run of blocks, each of which decodes on its own.
 //!
-//! A block is a node, a value's one container, or a run of plain elements. A block's offset and a copy of [`Blocks`] are
-//! all that it takes to decode from there, which is what lets a large collection be read from the middle.
+//! A block is a node, a value's only container, or a run of plain elements. Decoding can start at any block, given its
+//! offset and a copy of [`Blocks`]. That is how a large collection is read from the middle.
 
 use super::element::{Element, Name, Position, Value, Visit};
 use super::stream::StreamId;
@@ -24,18 +24,18 @@ const BLOCK_BYTES: u64 = 64 << 10;
 pub const PLAIN_NODE: u64 = 1;
 pub const PACKED_NODE: u64 = 2;
 
-/// A cursor over a collection's blocks: nodes, its one container, or runs of plain elements.
+/// A cursor over a collection's blocks.
 #[derive(Clone, Debug)]
 pub struct Blocks {
     pub layout: Layout,
-    /// Elements left in a plain layout, otherwise containers.
+    /// The number of elements that are left in a plain layout, or of containers in any other.
     pub remaining: u64,
-    /// Elements passed so far.
+    /// The number of elements so far.
     pub seen: u64,
-    /// What type 24 counts its expiries from.
+    /// The time that the field expiries of type 24 are relative to.
     pub expiry_base: i64,
     pub cursor: Option<u64>,
-    /// The form of the last disputed listpack back-length met.
+    /// The form of the last disputed listpack back-length that was read.
     pub backlen: Option<Backlen>,
     pub stream_nodes: NodeWalk,
 }
@@ -212,7 +212,7 @@ fn dragonfly_expiry(reader: &mut Reader) -> Result<Option<i64>> {
     Ok((seconds != -1).then(|| seconds.saturating_add(DRAGONFLY_EPOCH).saturating_mul(1000)))
 }
 
-/// An array element as the text that clients see.
+/// Reads an array element as the text that clients see.
 fn array_item<'a>(reader: &'a mut Reader, scratch: &'a mut Vec<u8>) -> Result<Text<'a>> {
     match reader.length()? {
         0 => reader.text(scratch),

@@ -26,7 +26,7 @@ pub struct StoredValue {
     pub kind: Kind,
     /// The length of a string value; otherwise 0.
     pub string_size: u64,
-    /// Walking it may take long enough to hold up other work.
+    /// Whether walking the value may take long enough to hold up other work.
     pub is_long: bool,
 }
 
@@ -44,7 +44,7 @@ impl StoredValue {
     }
 }
 
-/// A value under a reader, which every method moves back to its start.
+/// A stored value and a reader to read it with. Every method first moves the reader back to the value's start.
 pub struct Encoded<'r> {
     pub reader: &'r mut Reader,
     pub layout: Layout,
@@ -82,7 +82,7 @@ impl Encoded<'_> {
         })
     }
 
-    /// The template of its file that the value uses, if any.
+    /// The template that the value uses, if it is one of the file's shared templates.
     #[inline]
     pub fn template(&mut self) -> Result<Option<Arc<Template>>> {
         match self.layout {
@@ -91,7 +91,7 @@ impl Encoded<'_> {
         }
     }
 
-    /// `None` unless it stands in for an unknown key.
+    /// The reason why the key is unknown, if the value is the placeholder for such a key.
     pub fn why_unknown(&mut self) -> Result<Option<String>> {
         if self.layout != Layout::Module || self.rewind()?.length()? != module::UNKNOWN_KEY {
             return Ok(None);
@@ -99,7 +99,7 @@ impl Encoded<'_> {
         Ok(Some(String::from_utf8_lossy(&self.module()?.reader()?.string()?).into()))
     }
 
-    /// Fails for an unknown key, which so can be listed and never read.
+    /// Describes where the value is stored. This fails for an unknown key, so such a key can be listed but never read.
     pub fn locate(&mut self) -> Result<StoredValue> {
         let string_size = if self.layout == Layout::String { self.rewind()?.string_head()?.size() } else { 0 };
         let kind = self.exact_kind()?;
@@ -123,9 +123,9 @@ impl Encoded<'_> {
         Ok(self.reader.offset())
     }
 
-    /// Whether it is a collection with no elements, which a server does not keep. A stream may be empty.
+    /// Whether the value is an empty collection, which a server does not keep. An empty stream is a valid key.
     pub fn is_void(&mut self) -> Result<bool> {
-        /// No encoding of nothing takes more bytes than this.
+        /// The most bytes that an empty collection takes in any layout.
         const LONGEST: u64 = 32;
         let kind = self.layout.kind();
         if !kind.is_collection() || kind == Kind::Stream || self.is_long()? || self.end()? - self.at > LONGEST {
@@ -146,7 +146,7 @@ impl Encoded<'_> {
         self.reader.last_extent = Some((self.at, self.reader.offset()));
     }
 
-    /// Hands over the value's bytes as they are stored.
+    /// Passes the value's stored bytes to `sink`.
     #[inline]
     pub fn copy(&mut self, sink: &mut dyn FnMut(&[u8]) -> Result<()>) -> Result<()> {
         let len = self.end()? - self.at;
@@ -179,12 +179,12 @@ impl Encoded<'_> {
         Module::read(reader, id, end)
     }
 
-    /// Walks the elements, and returns the cursor and whatever follows them.
+    /// Visits the elements. Returns the final state of the block cursor, and what the collection has besides elements.
     pub fn walk(&mut self, visit: Visit<'_>) -> Result<(Blocks, Extra)> {
         self.walk_over(EntriesToVisit::Live, visit)
     }
 
-    /// Visits the entries that a stream has deleted and still holds.
+    /// Visits the entries that a stream has flagged as deleted but still stores.
     pub fn each_deleted(&mut self, visit: Visit<'_>) -> Result<()> {
         if self.layout.kind() == Kind::Stream {
             self.walk_over(EntriesToVisit::Deleted, visit)?;

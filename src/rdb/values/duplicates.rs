@@ -1,7 +1,7 @@
 //! Finding repeated names in bounded memory.
 //!
-//! Only hashes are kept, so the answer is a set of suspects: it has every repeated name, and now and then an innocent
-//! one. The caller walks the names once more and compares the suspects themselves.
+//! Only hashes are kept, so the answer is a set of suspects. It has every repeated name, and now and then a name whose
+//! hash merely collides. The caller walks the names once more and compares the suspects themselves.
 
 use std::hash::{BuildHasher, Hash};
 
@@ -13,11 +13,11 @@ use crate::rdb::error::Result;
 /// At most this many hashes are held (128 MiB). More names take more passes, each over a share of the hashes.
 const HELD: usize = 16 << 20;
 
-/// More than this many are spread over parts, each of which is searched within the processor's cache.
+/// Beyond this many, the hashes are spread over parts that are small enough to be searched within the CPU cache.
 const UNSPREAD: usize = 16 << 10;
 const PARTS: usize = 256;
 
-/// For 32 places: whether a hash has come to each, and whether a second has.
+/// 32 slots of a bitmap: whether one hash has fallen into each slot, and whether a second has.
 #[derive(Clone, Copy, Default)]
 struct SeenBits {
     once: u32,
@@ -28,9 +28,9 @@ struct SeenBits {
 #[derive(Default)]
 pub struct Duplicates {
     hasher: RandomState,
-    /// The latest hashes.
+    /// The latest hashes, which are not in `parts` yet.
     hashes: Vec<u64>,
-    /// The earlier ones, by their low bits; empty until there are any.
+    /// The earlier hashes, grouped by their low bits. It is empty until `hashes` first fills up.
     parts: Vec<Vec<u64>>,
     count: u64,
     marks: Vec<SeenBits>,
@@ -65,7 +65,7 @@ impl Duplicates {
         self.add_hash(self.hasher.hash_one(name));
     }
 
-    /// For hashes that [`Self::hasher`] has made.
+    /// Adds hashes that were made with [`Self::hasher`].
     pub fn add_hashes(&mut self, hashes: &[u64]) {
         for hash in hashes {
             self.add_hash(*hash);
@@ -95,7 +95,7 @@ impl Duplicates {
         }
     }
 
-    /// Leaves no hash held.
+    /// Adds each hash that occurs twice to `repeated`, and drops all the hashes that are held.
     fn take_repeats(&mut self, repeated: &mut Vec<u64>) {
         if self.parts.is_empty() {
             return note_repeats(&mut self.hashes, &mut self.marks, repeated);
@@ -106,7 +106,8 @@ impl Duplicates {
         }
     }
 
-    /// `again` must pass the hash of every name once more; it is called only if they did not all fit.
+    /// Returns the suspects, if there are any. If the hashes did not all fit in memory, `again` is called for each
+    /// pass, and must supply the hash of every name once more.
     #[inline]
     pub fn suspects(
         &mut self,
@@ -135,7 +136,8 @@ impl Duplicates {
     }
 }
 
-/// Sorts only those that share a place in a bitmap with another, which few do. It empties `hashes`; `marks` is scratch space.
+/// Adds each hash that occurs twice to `repeated`, and empties `hashes`. To save time, it sorts only the few hashes
+/// that collide in a bitmap, for which `marks` is scratch space.
 fn note_repeats(hashes: &mut Vec<u64>, marks: &mut Vec<SeenBits>, repeated: &mut Vec<u64>) {
     marks.clear();
     marks.resize(hashes.len().next_power_of_two(), SeenBits::default());

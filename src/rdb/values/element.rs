@@ -22,7 +22,7 @@ impl Position {
         Self(i128::from(index) * Self::ONE)
     }
 
-    /// The index that this is, if it is a whole number and not negative.
+    /// The position as a list index, if it is a whole number and not negative.
     pub fn index(self) -> Option<u64> {
         if self.0 % Self::ONE == 0 { u64::try_from(self.0 / Self::ONE).ok() } else { None }
     }
@@ -33,7 +33,7 @@ impl Position {
     }
 }
 
-/// What tells an element from the others of its collection.
+/// What identifies an element within its collection.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Name<'a> {
     /// A hash field, or a member of a set or sorted set.
@@ -44,7 +44,7 @@ pub enum Name<'a> {
     Index(u64),
 }
 
-/// The names of one collection are all of one sort, so that is not hashed.
+/// The variant is not hashed, because all names in one collection have the same variant.
 impl Hash for Name<'_> {
     #[inline]
     fn hash<H: Hasher>(&self, state: &mut H) {
@@ -81,7 +81,7 @@ pub type Fields = Vec<(Vec<u8>, Vec<u8>)>;
 
 #[derive(Clone, Debug)]
 pub enum Value<'a> {
-    /// A set member has none.
+    /// A set member has no value.
     None,
     Text(Text<'a>),
     Score(f64),
@@ -139,7 +139,7 @@ impl<'a> Value<'a> {
 pub struct Element<'a> {
     pub name: Name<'a>,
     pub value: Value<'a>,
-    /// Unix milliseconds.
+    /// The element's expiry, in Unix milliseconds.
     pub expires: Option<i64>,
 }
 
@@ -170,7 +170,8 @@ impl<'a> Element<'a> {
         self.name.bytes().len() as u64 + self.value.size()
     }
 
-    /// Whether the value and expiry are the same. Long values count as different, unless they share their text.
+    /// Whether the value and the expiry are equal, judged without any I/O. Long values count as different, unless they
+    /// share their storage.
     pub fn is_plainly_same(&self, other: &Element<'_>) -> bool {
         let has_same_value = match (&self.value, &other.value) {
             (Value::Text(ours), Value::Text(theirs)) => ours.is_plainly_same(theirs),
@@ -182,20 +183,20 @@ impl<'a> Element<'a> {
     /// Roughly the memory that a detached copy takes.
     pub fn weight(&self) -> u64 {
         let held = match &self.value {
-            // The one stays in its file, and the other has a meter of its own.
+            // A large text stays in its file, and a paged one is counted by its `Meter`.
             Value::Text(Text::Large(_) | Text::Paged(_)) => 0,
             value => value.size() + 96 * value.fields().len() as u64,
         };
         256 + self.name.bytes().len() as u64 + held
     }
 
-    /// The order of a sorted set, and also of a list, stream or array, whose elements have no score.
+    /// Compares by score and then by name, as a sorted set does. This also orders lists, streams and arrays.
     pub fn rank_order(&self, other: &Element<'_>) -> Ordering {
         score_order(self.value.score(), other.value.score()).then_with(|| self.name.cmp(&other.name))
     }
 }
 
-/// Like a server, this treats 0 and -0 as equal.
+/// Compares two scores. Like a server, this treats 0 and -0 as equal.
 #[inline]
 pub fn score_order(a: f64, b: f64) -> Ordering {
     (a + 0.0).total_cmp(&(b + 0.0))
@@ -213,7 +214,7 @@ pub enum Extra {
 
 pub type Visit<'v> = &'v mut dyn FnMut(&Element<'_>) -> Result<()>;
 
-/// A collection that can be walked any number of times without being held.
+/// A collection that can be walked any number of times without being held in memory.
 pub trait Elements {
     fn kind(&self) -> Kind;
 

@@ -1,7 +1,7 @@
 //! Encoding values in the plain layouts, which every server loads.
 //!
-//! A value starts with its type and its count, which depend on all of its elements. So it is walked twice, and never
-//! held: once to make a [`Plan`], and once to write it. Both walks must see the same elements.
+//! A value starts with its type and its count, which depend on all of its elements. To avoid holding it in memory, it
+//! is walked twice: once to make a [`Plan`], and once to write it. Both walks must see the same elements.
 
 use super::element::{Data, Element, Elements, Extra, Name, Value};
 use super::stream::{Span, StreamId, StreamMeta};
@@ -23,7 +23,7 @@ pub struct Plan {
     pub count: u64,
     /// Parts of the value that the format has no place for; writing leaves them out.
     pub losses: Vec<&'static str>,
-    /// A counter that the server would refuse is written as unknown.
+    /// Whether a stream counter that the server would refuse will be written as unknown.
     pub has_mended_counters: bool,
     earliest_expiry: i64,
     nodes: u64,
@@ -32,7 +32,7 @@ pub struct Plan {
 }
 
 impl Plan {
-    /// Fails with [`super::Fault::Unfit`] if the format cannot hold the value at all.
+    /// Plans how to write a value. Fails with `Fault::Unfit` if the format cannot hold it at all.
     pub fn of(data: &mut Data<'_>, format: Format) -> Result<Self> {
         let layout = match data {
             Data::String(_) => Layout::String,
@@ -44,7 +44,8 @@ impl Plan {
         Ok(Self::new(layout, 1))
     }
 
-    /// For a list, set, sorted set or hash whose count is known and whose elements have no expiries, which spares a walk.
+    /// Plans a list, set, sorted set or hash without a walk. The count must be known, and no element may have an
+    /// expiry.
     pub fn of_count(kind: Kind, count: u64, format: Format) -> Result<Self> {
         Ok(Self::new(plain_layout(kind, format)?, count))
     }
@@ -114,7 +115,7 @@ impl Plan {
         Span { length: self.count, first_id: self.first_id }
     }
 
-    /// An empty collection other than a stream is no key.
+    /// Whether the value is an empty collection, which a server does not keep. An empty stream is a valid key.
     pub fn is_void(&self) -> bool {
         self.count == 0 && self.layout.kind() != Kind::Stream
     }
@@ -217,7 +218,7 @@ pub struct PlainForm {
 }
 
 impl PlainForm {
-    /// Whether the layout, with its base, has a place for the element's expiry.
+    /// Whether the layout can store the element's expiry. Type 24 cannot store one that is earlier than its base.
     pub fn holds(&self, element: &Element<'_>) -> bool {
         let in_range = |ms: i64| self.layout != Layout::HashTtl || ms >= self.expiry_base;
         element.expires.is_none_or(|ms| self.layout.has_element_expiries() && in_range(ms))
@@ -251,7 +252,7 @@ impl PlainForm {
             Name::Bytes(name) => out.string(name)?,
             Name::Index(index) => {
                 out.length(*index)?;
-                // The tag of an element that is a string.
+                // The tag 0 marks an element that is a string.
                 out.length(0)?;
             }
             Name::Position(_) | Name::Id(_) => {}

@@ -29,7 +29,7 @@ pub fn value(reader: &mut Reader, layout: Layout) -> Result<()> {
 }
 
 fn counted(reader: &mut Reader, layout: Layout) -> Result<()> {
-    // Every turn reads at least a byte, so a false count ends at the end of the file.
+    // Every iteration reads at least a byte, so a false count stops at the end of the file.
     for _ in 0..Blocks::open(reader, layout)?.remaining {
         match layout {
             Layout::List | Layout::Set | Layout::QuickZiplist => reader.skip_string()?,
@@ -66,7 +66,7 @@ fn counted(reader: &mut Reader, layout: Layout) -> Result<()> {
                 let is_number = matches!(reader.length()?, 1 | 2);
                 if is_number { reader.skip(8)? } else { reader.skip_string()? }
             }
-            // The two hashes of Redis whose fields expire.
+            // `HashTtl` and `HashTtlPreGa` put an expiry before each field.
             _ => {
                 let _expiry = reader.length()?;
                 strings(reader, 2)?;
@@ -87,7 +87,7 @@ fn strings(reader: &mut Reader, count: u64) -> Result<()> {
     Ok(())
 }
 
-/// A script, its start and interval, its keys and its arguments.
+/// Skips a KeyDB cron job: a script, its start and interval, its keys and its arguments.
 fn cron_job(reader: &mut Reader) -> Result<()> {
     reader.skip_string()?;
     reader.skip(16)?;

@@ -35,19 +35,20 @@ impl fmt::Display for StreamId {
     }
 }
 
-/// Parts that the stored layout lacks are `None`.
+/// Everything in a stream except its entries. Parts that the stored layout lacks are `None`.
 #[derive(Clone, Debug, Default, PartialEq, Hash)]
 pub struct StreamMeta {
-    /// As stored. A writer ignores these two and uses the true [`Span`].
+    /// The length and first ID that the file states. A writer ignores them and uses the true ones.
     pub stated: Span,
     pub last_id: StreamId,
     pub history: Option<History>,
-    /// Shared, because the counters above change with every entry that is added or removed.
+    /// The groups are shared between copies, because the counters above change with every entry that is added or
+    /// removed.
     pub groups: Arc<Vec<Group>>,
     pub idmp: Option<Idmp>,
 }
 
-/// The number of live entries and the first of them (0-0 if none).
+/// The number of live entries, and the ID of the first (0-0 if there is none).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Hash)]
 pub struct Span {
     pub length: u64,
@@ -82,7 +83,7 @@ pub struct Pending {
 pub struct Consumer {
     pub name: Vec<u8>,
     pub seen_time: i64,
-    /// -1 means never.
+    /// The time of the last successful read or claim; -1 means never.
     pub active_time: Option<i64>,
     pub pending: Vec<StreamId>,
 }
@@ -148,7 +149,7 @@ impl Group {
         if level >= 2 {
             out.length(self.entries_read.unwrap_or(u64::MAX))?;
         }
-        // Below level 5 a pending entry with no owner breaks the server.
+        // Below level 5, a pending entry with no owner breaks the server, so it is left out.
         let dropped: BTreeSet<&StreamId> = if level < 5 { self.released.iter().collect() } else { BTreeSet::new() };
         let pending: Vec<&Pending> = self.pending.iter().filter(|entry| !dropped.contains(&entry.id)).collect();
         out.list(&pending, |out, entry| {
@@ -274,7 +275,7 @@ impl StreamMeta {
         self.groups.iter().flat_map(|group| &group.consumers)
     }
 
-    /// The oldest layout with a place for every part that is present.
+    /// The oldest level of the layout that can hold every part that is present.
     pub fn level(&self) -> u8 {
         if self.groups.iter().any(|group| !group.released.is_empty()) {
             5
@@ -303,7 +304,7 @@ impl StreamMeta {
         }
     }
 
-    /// The same stream as a current server holds it after loading, so that two layouts compare equal.
+    /// The metadata as a current server holds it after loading, so that one stream compares equal in any two layouts.
     pub fn normalised(&self, span: Span) -> Self {
         let mut meta = self.clone();
         meta.stated = span;
@@ -350,7 +351,7 @@ impl StreamMeta {
         losses
     }
 
-    /// How many entries a stream of this length has ever had, as a file will state it.
+    /// The entries-added counter to write for a stream of this length.
     fn entries_added(&self, length: u64) -> u64 {
         self.history.unwrap_or_default().entries_added.max(length)
     }
@@ -366,7 +367,7 @@ impl StreamMeta {
             || self.overread_groups(length).next().is_some()
     }
 
-    /// Makes such a group's counter unknown, which a server works out again.
+    /// Sets the entries-read counter of each overread group to unknown, so that a server works it out again.
     pub fn mend_counters(&mut self, length: u64) {
         let added = self.entries_added(length);
         for group in Arc::make_mut(&mut self.groups) {
@@ -374,7 +375,7 @@ impl StreamMeta {
         }
     }
 
-    /// `XSETID` of Redis 7.0 allows this.
+    /// Whether the highest deleted ID is above the last ID, which `XSETID` of Redis 7.0 allows.
     pub fn has_deleted_above_last(&self) -> bool {
         self.history.is_some_and(|history| history.max_deleted_id > self.last_id)
     }
@@ -395,7 +396,7 @@ impl StreamMeta {
         }
     }
 
-    /// Upholds what servers refuse, or load and then crash on. `top` is the highest live entry.
+    /// Fails on metadata that a server refuses, or loads and then crashes on. `top` is the ID of the last live entry.
     pub fn check(&self, top: Option<StreamId>) -> Result<()> {
         let bad = |why: String| Err(Error::damaged(why));
         if let Some(top) = top.filter(|top| *top > self.last_id) {

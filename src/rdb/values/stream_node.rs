@@ -1,8 +1,8 @@
-//! The listpack that holds a run of stream entries.
+//! Stream nodes: the listpacks that hold a stream's entries.
 //!
-//! It starts with the counts of live and deleted entries, the field names that entries may share, and a 0. Each entry is
-//! its flags, its ID as a distance from the node's, its fields (only the values, if it has the shared names), and the
-//! number of items that all this took.
+//! A node starts with the counts of live and deleted entries, the field names that entries may share, and a 0. Each
+//! entry has its flags, its ID relative to the node's ID, its fields (only the values, if it uses the shared names),
+//! and the number of listpack entries that all this took.
 
 use super::element::{Element, Fields, Name, Value, Visit};
 use super::stream::StreamId;
@@ -27,7 +27,7 @@ fn count(items: &mut Listpack<'_>) -> Result<i64> {
     Ok(count)
 }
 
-/// `XDEL` and `XTRIM` only flag an entry, so its bytes stay for as long as its node does.
+/// Which entries a walk visits. `XDEL` and `XTRIM` only flag an entry, so its bytes stay as long as its node does.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum EntriesToVisit {
     #[default]
@@ -35,13 +35,13 @@ pub enum EntriesToVisit {
     Deleted,
 }
 
-/// A walk over a stream's nodes, and what they have shown besides their entries.
+/// The state of a walk over a stream's nodes, and what it has noticed about them.
 #[derive(Clone, Debug, Default)]
 pub struct NodeWalk {
     pub visits: EntriesToVisit,
     pub deleted: u64,
     pub has_empty: bool,
-    /// The ID of a node that a search by ID would not find its entries in.
+    /// The ID of the first node that is out of order, so that a search by ID would miss its entries.
     pub misplaced: Option<StreamId>,
     /// The highest ID of a node or a live entry so far.
     top: Option<StreamId>,
@@ -115,7 +115,7 @@ pub struct NodeCounter {
 }
 
 impl NodeCounter {
-    /// Returns whether this entry starts a node.
+    /// Counts an entry of this size, and returns whether it starts a new node.
     pub fn add(&mut self, size: u64) -> bool {
         let starts = self.nodes == 0 || self.entries == NODE_ENTRIES || self.bytes + size > NODE_BYTES;
         if starts {

@@ -1,8 +1,8 @@
-//! Hash templates, from Redis 8.10 on: field names that many hashes share, so that each holds only its values.
+//! Hashes that use templates, from Redis 8.10 on. A template lists field names, so that each hash stores only values.
 //!
-//! A file defines its templates before its keys, and a value names one by its ID. Such a value cannot even be skipped
-//! without the template, so every walk enters those that it passes in its [`super::Source`], where any reader finds
-//! them. A `DUMP` payload carries the names along instead.
+//! A file defines its templates before its keys, and a value refers to one by its ID. Such a value cannot even be
+//! skipped without the template, so every walk registers the templates that it passes with its `Source`, where any
+//! reader finds them. A `DUMP` payload carries the names inline instead.
 
 use std::sync::Arc;
 
@@ -44,7 +44,8 @@ impl Template {
     }
 }
 
-/// Reads the start of a value up to its values, which for one form is all of it.
+/// Reads the start of a value, and returns its template. The reader stops before the field values, except in the
+/// shared, packed form: there the template's ID is inside their listpack, so the whole value is read.
 pub fn of_value(reader: &mut Reader, form: TemplateForm) -> Result<Arc<Template>> {
     let at = reader.offset();
     if !form.is_shared {

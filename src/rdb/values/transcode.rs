@@ -1,4 +1,4 @@
-//! Carrying a stored value into another format: a copy where that is safe, else a new encoding.
+//! Moving a stored value into another format: it is copied where that is safe, and otherwise encoded again.
 
 use super::blocks::Blocks;
 use super::decode::{Encoded, StoredValue};
@@ -14,13 +14,13 @@ use crate::rdb::wire::reader::Reader;
 use crate::rdb::wire::source::{Source, Spill};
 use crate::rdb::wire::writer::Writer;
 
-/// Whether the value's stored bytes are also right in a file of the format `to`. Equal headers say nothing about that,
-/// as some producers write types that are newer than their header.
+/// Whether the value's stored bytes are also valid in a file of the format `to`. Equal headers do not prove that,
+/// because some producers write types that are newer than their header.
 pub fn can_copy(value: &mut Encoded<'_>, to: Format) -> Result<bool> {
     Ok(!value.layout.needs_its_file() && can_copy_with_template(value, to)?)
 }
 
-/// The same for a file that has the value's template, if it uses one.
+/// Like [`can_copy`], for a destination that has the value's template, if it uses one.
 pub fn can_copy_with_template(value: &mut Encoded<'_>, to: Format) -> Result<bool> {
     if !to.holds(value.layout) {
         return Ok(false);
@@ -42,7 +42,7 @@ pub fn can_copy_with_template(value: &mut Encoded<'_>, to: Format) -> Result<boo
     })
 }
 
-/// Whether a stream holds deleted entries, or states what the server would refuse.
+/// Whether a stream must be encoded again, because it stores deleted entries or counters that the server would refuse.
 pub fn needs_mending(blocks: &Blocks, extra: &Extra, to: Format) -> bool {
     let Extra::Stream(meta) = extra else { return false };
     blocks.stream_nodes.deleted > 0
@@ -50,7 +50,7 @@ pub fn needs_mending(blocks: &Blocks, extra: &Extra, to: Format) -> bool {
         || (to.server().refuses.contains(&StreamQuirk::OddCounters) && meta.has_odd_counters(blocks.seen))
 }
 
-/// Encodes a value into memory or a temporary file of its own. Returns it and its stored size.
+/// Encodes a value into memory or a temporary file of its own. Returns the stored value and its size.
 pub fn store(data: &mut Data<'_>, format: Format, compress: bool) -> Result<(StoredValue, u64)> {
     let plan = Plan::of(data, format)?.lossless(format)?;
     let mut spill = Spill::default();
@@ -63,12 +63,12 @@ pub fn locate(source: Source, layout: Layout, at: u64) -> Result<StoredValue> {
     Encoded { reader: &mut Reader::new(source, at), layout, at }.locate()
 }
 
-/// The value in a layout that needs nothing else of its file.
+/// Returns the value in a layout that does not refer to a template in its file.
 pub fn self_contained(value: &StoredValue, format: Format) -> Result<StoredValue> {
     if value.layout.needs_its_file() { adopt(value, format) } else { Ok(value.clone()) }
 }
 
-/// A value from another file as one of the format `to`, or an error if that would lose anything.
+/// Makes a value from another file valid in the format `to`. Fails if that would lose anything.
 pub fn adopt(value: &StoredValue, to: Format) -> Result<StoredValue> {
     value.open(|encoded| {
         if can_copy(encoded, to)? {

@@ -1,4 +1,4 @@
-//! Deep validation: what a server refuses, and what it loads and later crashes on.
+//! Deep validation, which finds the values that a server refuses, or loads and later crashes on.
 
 use std::collections::HashSet;
 use std::hash::BuildHasher;
@@ -20,17 +20,17 @@ use crate::rdb::wire::lzf;
 use crate::rdb::wire::reader::{Reader, StringHead};
 use crate::rdb::wire::string::canonical_integer;
 
-/// What a sound value showed on the way.
+/// What validation has noticed about a value that is valid.
 #[derive(Default)]
 pub struct Findings {
     pub elements: u64,
     pub backlen: Option<Backlen>,
-    /// A stream's stated length, if it is not the true one. A server refuses that, or believes it.
+    /// A stream's stated length, if that is wrong. A server either refuses it or trusts it.
     pub wrong_length: Option<u64>,
-    /// How many deleted entries a stream still holds the bytes of.
+    /// The number of deleted entries that a stream still stores.
     pub deleted: u64,
     pub quirks: Vec<StreamQuirk>,
-    /// The name that a time series has for its key.
+    /// The key name that a time series stores inside its value.
     pub inner_name: Option<Vec<u8>>,
 }
 
@@ -56,7 +56,7 @@ impl Findings {
     }
 }
 
-/// Reusable buffers.
+/// Validates one value after another, and reuses its buffers.
 #[derive(Default)]
 pub struct Validator {
     names: Duplicates,
@@ -64,7 +64,7 @@ pub struct Validator {
     scratch: Vec<u8>,
 }
 
-/// The previous element, as far as the layout's order depends on it.
+/// Checks that elements come in the order that their layout requires, by remembering the previous one.
 #[derive(Default)]
 struct OrderCheck {
     started: bool,
@@ -126,14 +126,14 @@ fn check_element(layout: Layout, element: &Element<'_>) -> Result<()> {
     if element.name == Name::Index(u64::MAX) {
         return Err(Error::damaged("an array index is above 18446744073709551614"));
     }
-    // A string that stays in the file has not been unpacked yet.
+    // A string that stays in the file has not been decompressed yet, so do that to check it.
     if element.value.text().held().is_none() {
         element.value.text().pieces(&mut |_| Ok(()))?;
     }
     Ok(())
 }
 
-/// A path of a path hash is like a hash: it has fields, and none of them twice.
+/// Checks one path of a path hash. Like a hash, it must have at least one field, and no field twice.
 pub fn check_path(path: &Element<'_>) -> Result<()> {
     let fields = path.value.fields();
     let distinct: HashSet<&[u8]> = fields.iter().map(|field| &field.0[..]).collect();
@@ -181,7 +181,7 @@ impl Validator {
     fn collection(&mut self, value: &mut Encoded<'_>) -> Result<Findings> {
         let layout = value.layout;
         let kind = layout.kind();
-        // A list may repeat itself, and the strict order of a stream or an intset already rules repeats out.
+        // A list may have duplicates, and the strict order of a stream or an intset already rules them out.
         let may_repeat = !matches!(kind, Kind::List | Kind::Stream) && layout != Layout::Intset;
         if layout == Layout::Zipmap && value.rewind()?.string(&mut self.scratch)?.first() == Some(&255) {
             return Err(Error::damaged("a zipmap has the count 255, which servers refuse"));
@@ -220,7 +220,7 @@ impl Validator {
     }
 }
 
-/// Whether a string that is not large is sound. Decoding it would take longer, but tells what is wrong.
+/// Whether a string is small and valid. This is faster than decoding it, which is only needed to say what is wrong.
 #[inline]
 fn passes_quick_check(reader: &mut Reader) -> Result<bool> {
     let head = reader.string_head()?;

@@ -12,7 +12,7 @@ pub fn checksum(bytes: &[u8]) -> u64 {
     crc_fast::checksum(Crc64Redis, bytes)
 }
 
-/// The CRC of some bytes, given that of all before them.
+/// Continues a CRC over more bytes. `before` is the CRC of everything that precedes them.
 pub fn continued(before: u64, bytes: &[u8]) -> u64 {
     let mut digest = Digest::new_with_init_state(Crc64Redis, before);
     digest.update(bytes);
@@ -81,7 +81,7 @@ impl MarkedCrc {
     }
 }
 
-/// Passes bytes on and keeps their CRC.
+/// A writer that computes the CRC of the bytes that pass through it.
 pub struct CrcWriter<W> {
     pub inner: W,
     pub crc: Crc,

@@ -1,9 +1,9 @@
-//! Reads that would take long, on a thread that must not wait.
+//! Deferring slow reads, on a thread that must not wait.
 //!
-//! A read is normally quick, so the layers above make it with their locks held. Now and then it is not: the dump was
-//! touched and must be compared with what was read before, or a decompressor has far to go. Inside
-//! [`without_waiting`], a source fails such a read with the work that is left, and the caller does that work elsewhere
-//! and asks again. Such an error says nothing about the data, so nobody may cache it.
+//! A read is normally quick, so the layers above do it with their locks held. It is slow when the dump was touched and
+//! must be compared with what was read before, or when a decompressor has far to go. Inside [`without_waiting`], such a
+//! read fails with an error that carries the remaining work. The caller does that work elsewhere and reads again. The
+//! error says nothing about the data, so it must never be cached.
 
 use std::cell::Cell;
 use std::sync::Arc;
@@ -37,7 +37,7 @@ pub fn deferred_work(error: &io::Error) -> Option<&Deferred> {
     error.get_ref()?.downcast_ref()
 }
 
-/// Work after which the read will be quick.
+/// The work that must be done before a read can be answered quickly.
 #[derive(Clone)]
 pub struct Deferred(Arc<dyn Fn() + Send + Sync>);
 

@@ -5,7 +5,6 @@ use super::reader::Reader;
 use super::source::Source;
 use crate::rdb::error::Result;
 
-/// A string that stays in its file.
 #[derive(Debug)]
 pub struct LargeText {
     pub source: Source,
@@ -44,7 +43,7 @@ pub fn decode_piece(
         let ahead = reader.peek(left.min(64 << 10) as usize)?;
         let input = &ahead[..(ahead.len() as u64).min(left) as usize];
         let is_last = input.len() as u64 == left;
-        // A token that starts near the end of the buffer may go on beyond it, so it waits for the next turn.
+        // A token that starts near the end of the buffer may extend beyond it, so leave it for the next iteration.
         let input_stop = if is_last { input.len() } else { input.len().saturating_sub(LONGEST_TOKEN) };
         let (used, reached) = run(input, input_stop, &mut out, op, stop).map_err(|e| e.at(text.at + consumed))?;
         if used == 0 {

@@ -7,11 +7,11 @@
 use super::allocation::reserve;
 use crate::rdb::error::{Error, Result};
 
-/// Three bytes of input give at most 264 of output.
+/// The highest compression ratio: three bytes of input give at most 264 of output.
 pub const MAX_RATIO: u64 = 88;
 /// How far back a reference can reach.
 pub const HISTORY: usize = 8192;
-/// Room after the output for the longest token, copied in whole steps.
+/// Spare bytes after the output, so that the longest token can be copied in steps of a fixed size.
 pub(super) const SLACK: usize = LONGEST_REFERENCE + 32;
 const LONGEST_REFERENCE: usize = 264;
 pub const LONGEST_LITERAL: usize = 32;
@@ -62,7 +62,7 @@ pub(super) fn run(
                 out.copy_within(from + i..from + i + 16, op + i);
             }
         } else {
-            // So close a reference reads bytes that it has just written.
+            // The reference is so close that it reads bytes which it has just written.
             for i in 0..len {
                 out[op + i] = out[from + i];
             }
@@ -86,7 +86,7 @@ pub fn decompress(input: &[u8], len: usize, out: &mut Vec<u8>) -> Result<()> {
     Ok(())
 }
 
-/// Whether [`decompress`] would succeed, found out without making the output.
+/// Whether [`decompress`] would succeed. This does not produce the output.
 pub fn is_sound(mut input: &[u8], len: u64) -> bool {
     let mut produced = 0;
     loop {
@@ -109,8 +109,8 @@ pub fn is_sound(mut input: &[u8], len: u64) -> bool {
     }
 }
 
-/// Compresses as a server does: only above 20 bytes, and only if that saves more than 4.
-/// Without the memory for it, it also gives `None`: a string that is stored as it is needs none.
+/// Compresses a string as a server does: only if it is longer than 20 bytes, and only if that saves at least 4. Also
+/// returns `None` if memory is short, because storing the string uncompressed needs none.
 #[inline]
 pub fn compress<'a>(input: &[u8], scratch: &'a mut Vec<u8>) -> Option<&'a [u8]> {
     match input.len() {
@@ -136,7 +136,8 @@ fn push_reference(out: &mut Vec<u8>, distance: usize, len: usize) {
     }
 }
 
-/// The table tells where three bytes were last seen, in the low bits of the offset: a reference reaches no further.
+/// Compresses with a hash table of `SLOTS` entries, which records where each three bytes were last seen. The low 16
+/// bits of an offset are enough, because no reference reaches further back.
 #[inline(never)]
 fn pack<'a, const SLOTS: usize>(input: &[u8], out: &'a mut Vec<u8>) -> Option<&'a [u8]> {
     let mut table = [0u16; SLOTS];
@@ -153,7 +154,7 @@ fn pack<'a, const SLOTS: usize>(input: &[u8], out: &'a mut Vec<u8>) -> Option<&'
             continue;
         }
         if packed_to == 0 {
-            // Even literals alone take no more.
+            // This is the worst case, in which the output is all literals.
             reserve(out, input.len() + input.len() / LONGEST_LITERAL + 1).ok()?;
         }
         let pairs = input[at..].iter().zip(&input[at - distance..]).take(LONGEST_REFERENCE);

@@ -9,10 +9,10 @@ use std::{fmt, io};
 use super::allocation::LARGE_STRING;
 use super::source::ReadAt;
 
-/// A string of one page is as quick to handle as one that a reader holds.
+/// The size of a page. A string of one page is then as quick to handle as one in a reader's buffer.
 pub const PAGE: u64 = LARGE_STRING;
 
-/// Counts the bytes in pages for as long as anyone holds them, and each page once.
+/// Counts the bytes in all pages that are alive. A page that several versions share counts once.
 #[derive(Clone, Debug, Default)]
 pub struct Meter(Arc<AtomicU64>);
 
@@ -54,7 +54,7 @@ impl Drop for Page {
     }
 }
 
-/// Every page but the last is full, and none is empty. A method that fails leaves the string as it was.
+/// A string in pages. All but the last are full, and none is empty. A method that fails leaves the string unchanged.
 #[derive(Clone)]
 pub struct Pages {
     pages: Vec<Arc<Page>>,
@@ -105,7 +105,7 @@ impl Pages {
         cost
     }
 
-    /// A page that no other version shares.
+    /// Returns a page for writing, after copying it if another version shares it.
     fn own(&mut self, number: usize) -> io::Result<&mut Page> {
         let page = &mut self.pages[number];
         if Arc::get_mut(page).is_none() {
@@ -120,13 +120,13 @@ impl Pages {
         Ok(Arc::new(page))
     }
 
-    /// Cuts the string, or fills it up with zeros.
+    /// Truncates the string, or extends it with zeros.
     pub fn resize(&mut self, size: u64) -> io::Result<()> {
         let count = size.div_ceil(PAGE) as usize;
         let len_of = |number: usize| (size - number as u64 * PAGE).min(PAGE);
         let mut added: Vec<Arc<Page>> = Vec::new();
         for number in self.pages.len()..count {
-            // A hole is one page many times, so that making it takes no time.
+            // All the full pages of a hole share one page of zeros, so making a hole takes no time.
             match added.last() {
                 Some(full) if len_of(number) == PAGE => added.push(full.clone()),
                 _ => added.push(self.zeros(len_of(number))?),
@@ -149,7 +149,7 @@ impl Pages {
         }
         for number in offset / PAGE..end.div_ceil(PAGE) {
             if let Err(error) = self.own(number as usize) {
-                // The page at the old end has been made ours, so cutting back allocates nothing.
+                // The page at the old end is no longer shared, so truncating allocates nothing.
                 self.resize(size)?;
                 return Err(error);
             }
@@ -164,7 +164,8 @@ impl Pages {
         Ok(())
     }
 
-    /// The ranges to write over `older`, once that has this size, to get this string. Each lies in one page.
+    /// The ranges in which this string differs from `older`. Resizing `older` and writing these ranges gives this
+    /// string. Each range lies within one page.
     pub fn differences(&self, older: &Self) -> impl Iterator<Item = Range<u64>> {
         self.pages.iter().enumerate().filter_map(move |(number, page)| {
             let old = older.pages.get(number);
@@ -182,7 +183,6 @@ impl Pages {
         })
     }
 
-    /// Whether the string has `bytes` at `offset`.
     pub fn has_at(&self, mut offset: u64, mut bytes: &[u8]) -> bool {
         while !bytes.is_empty() {
             let piece = self.piece_at(offset);
@@ -197,7 +197,7 @@ impl Pages {
     }
 }
 
-/// Differences are found to this many bytes.
+/// The granularity of [`Pages::differences`], in bytes.
 const BLOCK: usize = 256;
 
 fn matching_len<'a>(old: impl Iterator<Item = &'a [u8]>, new: impl Iterator<Item = &'a [u8]>) -> usize {

@@ -12,12 +12,12 @@ use crate::rdb::error::{Error, Fault, Result};
 use crate::sys::memory;
 
 const FIRST_WINDOW: usize = 512;
-/// Small enough that the CRC finds the bytes still in the processor's cache.
+/// The largest window. It is small enough that its bytes are still in the CPU cache when the CRC reads them.
 const FULL_WINDOW: usize = 256 << 10;
-/// A refill keeps this much behind the cursor, so that going back to the start of a small value reads nothing.
+/// A refill keeps this many bytes behind the cursor, so that going back to the start of a small value needs no read.
 const LOOK_BACK: usize = 4 << 10;
 
-/// How a string is stored; the reader stands at its data.
+/// The header of a stored string. After reading it, the reader is at the string's data.
 #[derive(Clone, Copy, Debug)]
 pub enum StringHead {
     Plain(u64),
@@ -50,7 +50,7 @@ pub struct Reader {
     base: u64,
     window: usize,
     checksum: Option<Box<Crc>>,
-    /// The last value that was walked to its end, so that nobody walks it again to skip it.
+    /// The start and end of the last value that was walked to its end, so that skipping it needs no second walk.
     pub(in crate::rdb) last_extent: Option<(u64, u64)>,
 }
 
@@ -68,7 +68,7 @@ impl Reader {
         }
     }
 
-    /// A reader from offset 0 that passes every byte through the CRC once, also those that it skips.
+    /// A reader that starts at offset 0 and passes every byte through the CRC once, including the bytes that it skips.
     pub fn checksummed(source: Source) -> Self {
         Self { checksum: Some(Box::default()), ..Self::new(source, 0) }
     }
@@ -87,7 +87,7 @@ impl Reader {
         self.window = 16 << 10;
     }
 
-    /// Has the next read take about this many bytes, for a caller that knows how far it will go.
+    /// Sizes the next read to about `count` bytes, for a caller that knows how far it will go.
     pub fn expect(&mut self, count: u64) {
         self.window = count.min(4 * FULL_WINDOW as u64) as usize + FIRST_WINDOW;
     }
@@ -128,7 +128,7 @@ impl Reader {
         }
     }
 
-    /// Tries to buffer `count` bytes; fewer are left only at the end of the data.
+    /// Tries to buffer `count` bytes after the cursor. It buffers fewer only at the end of the data.
     #[inline(never)]
     fn refill(&mut self, count: usize) -> Result<()> {
         self.hash_consumed();
@@ -163,7 +163,7 @@ impl Reader {
         if ((self.filled - self.pos) as u64) < count { Err(self.truncated()) } else { Ok(()) }
     }
 
-    /// The bytes ahead that need no read.
+    /// The bytes after the cursor that are already buffered.
     #[inline(always)]
     pub fn ahead(&self) -> &[u8] {
         &self.buf[self.pos..self.filled]
@@ -210,7 +210,7 @@ impl Reader {
     #[inline(never)]
     fn jump(&mut self, offset: u64) {
         self.hash_consumed();
-        // After a long jump, nothing says that the caller will read on.
+        // After a long jump the caller may want only one value, so start with a small window again.
         if offset.abs_diff(self.base + self.filled as u64) > 4096 {
             self.window = FIRST_WINDOW;
         }
@@ -248,7 +248,7 @@ impl Reader {
         Ok(())
     }
 
-    /// The bytes from `start` to the cursor, read again.
+    /// Reads the bytes from `start` to the cursor again.
     pub fn since(&mut self, start: u64) -> Result<&[u8]> {
         let count = self.offset() - start;
         self.seek(start)?;
@@ -343,7 +343,7 @@ impl Reader {
     pub fn string_into(&mut self, out: &mut Vec<u8>) -> Result<()> {
         let head = self.string_head()?;
         self.decode_into(head, out)?;
-        // Callers copy and escape such a string freely.
+        // Callers copy and escape the string with allocations that cannot fail, so check now that there is room.
         Ok(memory::check_room_to_hold(out.len() as u64)?)
     }
 

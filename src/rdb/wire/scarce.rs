@@ -1,4 +1,4 @@
-//! An allocator for the unit tests that refuses large blocks on request, as a process under `ulimit -v` would see.
+//! An allocator for the unit tests that refuses large blocks on request, as happens under `ulimit -v`.
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
@@ -6,11 +6,11 @@ use std::io::ErrorKind;
 
 use crate::rdb::error::Result;
 
-/// A block of this size is refused inside [`with_little_memory`], as is one of half of it.
+/// A size that is too large inside [`with_little_memory`], which refuses blocks from half this size up.
 pub const TOO_LARGE: usize = 1 << 20;
 
 thread_local! {
-    /// For each thread, so that tests which run side by side do not starve each other.
+    /// The flag is per thread, so that tests which run in parallel do not starve each other.
     static IS_SCARCE: Cell<bool> = const { Cell::new(false) };
 }
 

@@ -11,13 +11,13 @@ use super::templates::Templates;
 use crate::sys::filesystem::temporary_file;
 
 pub trait ReadAt: Send + Sync {
-    /// Reads some bytes; 0 means the end.
+    /// Reads some bytes and returns their number, which is 0 at the end of the data.
     fn read_at(&self, buf: &mut [u8], offset: u64) -> io::Result<usize>;
 
-    /// Whether the data is at least `end` bytes long. Asked before a length sizes an allocation.
+    /// Whether the data is at least `end` bytes long. Readers ask this before they allocate for a length from the file.
     fn reaches(&self, end: u64) -> io::Result<bool>;
 
-    /// Promises that nothing before `offset` will be read again.
+    /// Tells the source that nothing before `offset` will be read again.
     fn release(&self, _offset: u64) {}
 
     /// Whether this source computes a CRC as it is read. A reader then asks [`Self::checksum_of`] and computes none.
@@ -51,7 +51,7 @@ impl Source {
         Self(Arc::new(SourceState { id: NEXT_ID.fetch_add(1, Ordering::Relaxed), bytes, templates }))
     }
 
-    /// Another way to the same bytes.
+    /// A source that reads the same file through `bytes`, and so shares this one's templates.
     pub fn through(&self, bytes: Arc<dyn ReadAt>) -> Self {
         Self::with_templates(bytes, self.0.templates.clone())
     }
@@ -64,7 +64,7 @@ impl Source {
         self.0.id
     }
 
-    /// The hash templates that walks over these bytes have passed.
+    /// The hash templates that walks over this source have found so far.
     pub fn templates(&self) -> &Templates {
         &self.0.templates
     }

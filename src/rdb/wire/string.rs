@@ -15,7 +15,7 @@ pub enum Text<'a> {
     Borrowed(&'a [u8]),
     Shared(Arc<Vec<u8>>),
     Large(Arc<LargeText>),
-    /// Written through a mount.
+    /// A string that was written through a mount.
     Paged(Arc<Pages>),
 }
 
@@ -95,7 +95,7 @@ impl Text<'_> {
         Ok(())
     }
 
-    /// The whole string in memory.
+    /// Returns the whole string, after reading it into memory if necessary.
     pub fn load(&self) -> Result<Cow<'_, [u8]>> {
         if let Some(bytes) = self.held() {
             return Ok(Cow::Borrowed(bytes));
@@ -110,7 +110,7 @@ impl Text<'_> {
         Ok(Cow::Owned(bytes))
     }
 
-    /// Whether two texts are one and the same, which needs no look at their bytes.
+    /// Whether two texts share their storage, so that they are equal without comparing any bytes.
     pub fn is(&self, other: &Text<'_>) -> bool {
         match (self, other) {
             (Self::Borrowed(a), Text::Borrowed(b)) => std::ptr::eq(*a, *b) || (a.is_empty() && b.is_empty()),
@@ -121,12 +121,12 @@ impl Text<'_> {
         }
     }
 
-    /// Whether two strings have the same bytes, as far as that can be told at once.
+    /// Whether two strings are known to be equal without any I/O.
     pub fn is_plainly_same(&self, other: &Text<'_>) -> bool {
         self.is(other) || (self.held().is_some() && self.held() == other.held())
     }
 
-    /// Whether two strings have the same bytes.
+    /// Whether two strings have the same bytes. This may read both of them.
     pub fn same(&self, other: &Text<'_>) -> Result<bool> {
         if self.size() != other.size() {
             return Ok(false);
@@ -156,7 +156,7 @@ impl Text<'_> {
     }
 }
 
-/// The integer whose one decimal spelling is exactly `bytes`: not `007`, `+1` or `-0`.
+/// Parses an integer that is spelled the one way that Redis prints it, so not `007`, `+1` or `-0`.
 #[inline]
 pub fn canonical_integer(bytes: &[u8]) -> Option<i64> {
     match bytes {
@@ -190,7 +190,7 @@ impl Reader {
 }
 
 impl Pages {
-    /// Shares the pages of a text that has them, and copies any other.
+    /// Converts a text to pages. A text that is already paged is shared, and any other is copied.
     pub fn of(text: &Text<'_>, meter: &Meter) -> Result<Arc<Self>> {
         if let Text::Paged(pages) = text {
             return Ok(pages.clone());

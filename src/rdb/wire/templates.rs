@@ -11,11 +11,12 @@ use crate::rdb::error::{Error, Result};
 #[derive(Debug)]
 pub struct Template {
     pub id: u64,
-    /// Where its record's body starts.
+    /// The offset of the body of the template's record.
     pub at: u64,
-    /// In order of length, and then of bytes.
+    /// The field names, sorted by length and then by bytes.
     pub names: Vec<Vec<u8>>,
-    /// Where its ID is first given to other names, as by a second dump. A salvage must not trust it from there on.
+    /// The first offset at which the same ID is defined with other names, as by a second dump in the file. A salvage
+    /// must not trust the template from there on.
     contested_at: AtomicU64,
 }
 

@@ -12,7 +12,7 @@ use crate::rdb::formats::format::Format;
 pub struct Writer<'w> {
     out: &'w mut dyn Write,
     pub format: Format,
-    /// Whether strings get the integer and LZF forms.
+    /// Whether strings are stored as integers or with LZF where that is shorter.
     pub compress: bool,
     scratch: Vec<u8>,
 }
@@ -22,7 +22,7 @@ impl<'w> Writer<'w> {
         Self { out, format, compress, scratch: Vec::new() }
     }
 
-    /// A writer to the same place, for one value.
+    /// A writer to the same output in another format, for writing one value.
     pub fn in_format(&mut self, format: Format) -> Writer<'_> {
         Writer::new(self.out, format, self.compress)
     }
@@ -99,7 +99,7 @@ impl<'w> Writer<'w> {
         self.length(len)
     }
 
-    /// A string that stays in a file is copied in the form it has there.
+    /// Writes a string of any size. One that stays in a file is copied as it is stored there.
     pub fn text(&mut self, text: &Text<'_>) -> Result<()> {
         let large = match text {
             Text::Large(large) => large,
@@ -114,8 +114,8 @@ impl<'w> Writer<'w> {
             .pass(large.packed.unwrap_or(large.len), &mut |piece| self.raw(piece))
     }
 
-    /// LZF data can be joined end to end, so each page is compressed alone. The total comes first, and doing the work
-    /// twice is the way to know it that needs neither memory nor disk.
+    /// Writes a paged string. LZF data can be concatenated, so each page is compressed on its own. The total size must
+    /// be written first, so the pages are compressed twice, which needs neither memory nor disk.
     fn pages(&mut self, pages: &Pages) -> Result<()> {
         let mut scratch = Vec::new();
         let mut packed_len = |piece: &[u8]| match lzf::compress(piece, &mut scratch) {

@@ -1,5 +1,5 @@
-//! RedisTimeSeries values. One holds its own key's name, and those of the series that compaction rules link it to. A
-//! server believes them when it loads a file, so they have to follow a key that is renamed.
+//! RedisTimeSeries values. A series stores its own key name, and the names of the series that compaction rules link it
+//! to. A server trusts those names when it loads a file, so they must be rewritten when a key is renamed.
 
 mod samples;
 
@@ -15,10 +15,10 @@ use crate::rdb::wire::writer::Writer;
 
 pub const MODULE: &str = "TSDB-TYPE";
 pub const NEWEST_ENCODING: u64 = 9;
-/// Min, max and range, whose state had a string before encoding 6.
+/// The aggregations min, max and range. Before encoding 6, their state includes a string.
 const EXTREMES: [u64; 3] = [1, 2, 8];
 
-/// A key's name, and the bytes of its item.
+/// A key name inside a series, and the range of bytes that its item takes.
 pub struct EmbeddedName {
     pub name: Vec<u8>,
     place: Range<u64>,
@@ -26,7 +26,7 @@ pub struct EmbeddedName {
 
 pub struct Rule {
     pub destination: EmbeddedName,
-    /// In milliseconds, as the other times here.
+    /// The bucket duration. Like all times in a series, it is in milliseconds.
     pub bucket: u64,
     pub alignment: u64,
     pub aggregation: u64,
@@ -37,7 +37,7 @@ pub struct SeriesSettings {
     pub retention: u64,
     options: u64,
     pub duplicate_policy: u64,
-    /// How close a sample must be to the last to be ignored.
+    /// A new sample is ignored if its time and its value are this close to those of the last one.
     pub ignored_time: u64,
     pub ignored_value: f64,
     pub source: Option<EmbeddedName>,
@@ -47,9 +47,9 @@ pub struct SeriesSettings {
 
 pub struct Series {
     id: u64,
-    /// It has stopped before the state of the last rule.
+    /// The reader, which stands before the state of the last rule.
     items: ItemReader,
-    /// Where the items are.
+    /// The range of bytes that all the items take.
     extent: Range<u64>,
     own: EmbeddedName,
     pub settings: SeriesSettings,
@@ -81,7 +81,7 @@ impl Series {
         self.settings.links().map(|link| &link.name[..])
     }
 
-    /// The value with this name, and with each link's name as `relink` gives it.
+    /// Copies the series with `name` as its own name, and with each linked name passed through `relink`.
     pub fn renamed(self, name: &[u8], relink: impl Fn(&[u8]) -> Vec<u8>) -> Result<Module> {
         let mut spill = Spill::default();
         let mut out = Writer::new(&mut spill, Format::redis(9), false);
@@ -108,12 +108,12 @@ impl Series {
 }
 
 impl SeriesSettings {
-    /// Its source, and the destinations of its rules.
+    /// The names of the series' source and of the destinations of its rules.
     fn links(&self) -> impl Iterator<Item = &EmbeddedName> {
         self.source.iter().chain(self.rules.iter().map(|rule| &rule.destination))
     }
 
-    /// Reads on from the series' own name.
+    /// Reads the settings. The reader must be just after the series' own name.
     fn read(items: &mut ItemReader, encoding: u64) -> Result<Self> {
         let since = |first: u64, items: &mut ItemReader| if encoding >= first { items.unsigned() } else { Ok(0) };
         let mut settings = Self { retention: items.unsigned()?, ..Self::default() };
@@ -157,7 +157,7 @@ fn skip_string_of_extremes(items: &mut ItemReader, aggregation: u64, encoding: u
     Ok(())
 }
 
-/// Numbers follow the last rule's state, so its end cannot be found without knowing its aggregation.
+/// Skips the state of the last rule. More numbers follow it, so only its aggregation tells where it ends.
 fn skip_last_state(items: &mut ItemReader, aggregation: u64, encoding: u64) -> Result<()> {
     let numbers = match aggregation {
         1 | 2 | 8 => 2,
@@ -168,7 +168,7 @@ fn skip_last_state(items: &mut ItemReader, aggregation: u64, encoding: u64) -> R
         13 => 10,
         _ => return Err(items.bad("has a rule with an unknown aggregation")),
     };
-    // The start of the current bucket comes first, and then whether it has valid samples.
+    // The state begins with the start of the current bucket and, from encoding 9, whether that has valid samples.
     for _ in 0..1 + u64::from(encoding >= 9) + numbers {
         if !items.skip_number()? {
             return Err(items.bad("has a rule whose state is too short"));

@@ -1,16 +1,16 @@
-//! The samples of a time series: in chunks that are plain, or packed as Facebook's Gorilla does it.
+//! The samples of a time series. They are stored in chunks, either plain or with Facebook's Gorilla compression.
 
 use crate::rdb::error::Result;
 use crate::rdb::modules::module::ItemReader;
 
 const UNCOMPRESSED: u64 = 1;
-/// Of a change in the step between two times, by the number of 1 bits before it.
+/// The width in bits of a timestamp's delta of deltas, indexed by the number of 1 bits that precede it.
 const STEP_WIDTHS: [u32; 7] = [0, 5, 8, 11, 15, 32, 64];
 
-/// Takes a time in Unix milliseconds, and a value.
+/// A callback that takes a sample's time in Unix milliseconds, and its value.
 pub type VisitSample<'v> = &'v mut dyn FnMut(u64, f64) -> Result<()>;
 
-/// Reads on from the end of the rules.
+/// Visits the samples. The reader must be just after the rules.
 pub fn read(items: &mut ItemReader, encoding: u64, options: u64, visit: VisitSample<'_>) -> Result<()> {
     for _ in 0..items.unsigned()? {
         match encoding {
@@ -57,18 +57,18 @@ fn packed_chunk(items: &mut ItemReader, visit: VisitSample<'_>) -> Result<()> {
 
 struct GorillaDecoder<'a> {
     data: &'a [u8],
-    /// In bits.
+    /// The read position, in bits.
     at: u64,
     time: u64,
     step: u64,
     value: u64,
-    /// The size and the place of the bits in which the latest value differed from the one before.
+    /// The width and the shift of the bits in which the latest value differed from the one before.
     width: u32,
     trailing: u32,
 }
 
 impl GorillaDecoder<'_> {
-    /// A field of up to 64 bits, lowest first.
+    /// Reads up to 64 bits, lowest first.
     fn bits(&mut self, count: u32) -> Option<u64> {
         let end = self.at + u64::from(count);
         let bytes = self.data.get(self.at as usize / 8..end.div_ceil(8) as usize)?;
