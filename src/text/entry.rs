@@ -1,4 +1,4 @@
-//! What a value or an element reads as: its file's content, and its line in a text listing.
+//! The text of a value or an element: the content of its file in a mount, and its line in a text listing.
 
 use std::io::Write;
 
@@ -35,7 +35,7 @@ pub fn parse(kind: Kind, content: Text<'static>) -> Result<Value<'static>> {
     })
 }
 
-/// The content of a key that is a file; `None` for a collection.
+/// The content of a key's file. Returns `None` for a collection, which is a directory.
 pub fn render_key(data: &Data<'_>) -> Result<Option<Text<'static>>> {
     Ok(match data {
         Data::String(text) => Some(text.detached()),
@@ -79,7 +79,7 @@ fn write_line(out: &mut dyn Write, element: &Element<'_>) -> Result<()> {
     Ok(out.write_all(b"\n")?)
 }
 
-/// A line per element, or one line for a value that is no collection.
+/// Writes one line per element, or a single line for a value that is not a collection.
 pub fn write_lines(out: &mut dyn Write, data: &mut Data<'_>) -> Result<()> {
     match data {
         Data::Collection(elements) => return elements.each(&mut |element| write_line(out, element)),

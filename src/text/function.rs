@@ -1,4 +1,4 @@
-//! Function libraries, whose first line names them. A server refuses a whole dump over one that it cannot load.
+//! Function libraries. A library's first line names it. A server refuses a whole dump if one library fails to load.
 
 use std::collections::{BTreeMap, HashMap};
 
@@ -11,7 +11,6 @@ use super::words::{self, AfterQuote};
 use crate::rdb::release::{FunctionApi, Release};
 use crate::rdb::{Error, Result, quoted};
 
-/// What loading a library gave.
 #[derive(Clone, Debug)]
 pub struct LoadedLibrary {
     pub name: Vec<u8>,
@@ -34,7 +33,7 @@ pub fn library_path(name: &[u8]) -> String {
     format!(".rdbfs/functions/{}", file_name(name))
 }
 
-/// The library's name and the code after its first line.
+/// Splits a library into its name and the code after its first line.
 fn header(code: &[u8], api: FunctionApi) -> Option<(Vec<u8>, &[u8])> {
     let (first_line, body) = code.split_at(memchr::memchr(b'\n', code)?);
     let after_quote = if api == FunctionApi::Redis { AfterQuote::Space } else { AfterQuote::Anything };
@@ -43,8 +42,8 @@ fn header(code: &[u8], api: FunctionApi) -> Option<(Vec<u8>, &[u8])> {
     (code.starts_with(b"#!") && engine.eq_ignore_ascii_case(b"#!lua")).then(|| (name.to_vec(), body))
 }
 
-/// Runs a library as that release does when it loads a dump. The outcome is remembered, since an edit of one library
-/// asks about all the others, and one that overruns its time may leave a thread behind.
+/// Runs a library as `release` does when it loads a dump. The outcome is cached, because an edit of one library checks
+/// all the others, and because a library that overruns its time may leave a thread behind.
 pub fn load(code: &[u8], release: &'static Release) -> Result<LoadedLibrary> {
     const REMEMBERED: usize = 100_000;
     static OUTCOMES: Mutex<BTreeMap<[u8; 32], Result<LoadedLibrary>>> = Mutex::new(BTreeMap::new());
@@ -75,7 +74,8 @@ fn run(code: &[u8], release: &'static Release) -> Result<LoadedLibrary> {
     Ok(LoadedLibrary { name, functions })
 }
 
-/// For a library that is meant for no server in particular. The error is that of the first to be tried.
+/// Loads a library that is meant for no particular server: first as Valkey, then as Redis. If both fail, returns the
+/// first error.
 pub fn load_anywhere(code: &[u8]) -> Result<LoadedLibrary> {
     let mut refusal = None;
     for api in [FunctionApi::Valkey, FunctionApi::Redis] {
@@ -91,12 +91,12 @@ pub fn load_anywhere(code: &[u8]) -> Result<LoadedLibrary> {
 /// The functions of one server. Two libraries cannot share a function's name, in any letter case.
 #[derive(Default)]
 pub struct Registry {
-    /// Libraries by their functions' names in lower case.
+    /// The library that owns each function, keyed by the function's name in lower case.
     owners: HashMap<Vec<u8>, Vec<u8>>,
 }
 
 impl Registry {
-    /// A library that fails adds nothing.
+    /// Registers a library's functions. If any name is taken, it fails and registers none.
     pub fn add(&mut self, library: &LoadedLibrary) -> Result<()> {
         for function in &library.functions {
             if let Some(owner) = self.owners.get(&function.to_ascii_lowercase()) {

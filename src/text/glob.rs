@@ -1,7 +1,7 @@
-//! The patterns of Redis's `KEYS`: `*`, `?`, `[a-z]`, `[^a]` and `\`, over bytes.
+//! The glob patterns of Redis's `KEYS`: `*`, `?`, `[a-z]`, `[^a]` and `\`, over bytes.
 //!
-//! Every pattern means something, and it means what it does to a server: a class that is not closed ends with the
-//! pattern, a range may run backwards, and the `]` in `[a-]` is the end of a range and not of the class.
+//! No pattern is invalid, and each means what it does to a server: an unclosed class ends with the pattern, a range may
+//! run backwards, and the `]` in `[a-]` is the end of a range and not of the class.
 
 use std::ffi::c_char;
 
@@ -9,7 +9,7 @@ use std::ffi::c_char;
 enum GlobToken {
     Star,
     Byte(u8),
-    /// Whether it takes each byte.
+    /// A set of bytes, as a flag for each byte value.
     Class(Box<[bool; 256]>),
 }
 
@@ -70,14 +70,14 @@ impl Glob {
         &self.pattern
     }
 
-    /// Whether it matches one name only.
+    /// Whether the pattern has no wildcards, and so matches only one name.
     pub fn is_literal(&self) -> bool {
         self.tokens.iter().all(|token| matches!(token, GlobToken::Byte(_)))
     }
 
     pub fn matches(&self, name: &[u8]) -> bool {
         if name.is_empty() {
-            // A server takes a lone star for every key; two of them do not match the empty name.
+            // A server treats a lone star as "every key", but two stars do not match the empty name.
             return matches!(self.tokens[..], [] | [GlobToken::Star]);
         }
         let (mut token, mut at) = (0, 0);

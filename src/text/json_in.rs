@@ -15,7 +15,7 @@ use crate::rdb::{
     Data, Element, Elements, Error, Extra, Kind, Meta, Name, Position, Reader, Result, Source, StreamId, Value,
 };
 
-/// Unix milliseconds, or a time as `.expires` takes it.
+/// Parses an expiry: Unix milliseconds, or a time in any form that `.expires` accepts.
 fn expiry(json: Json) -> Result<Option<i64>> {
     match json {
         Json::Null => Ok(None),
@@ -58,7 +58,7 @@ fn module_value(json: Json) -> Result<Module> {
     object.finish(Module { id: id | encver, items })
 }
 
-/// Checks that `bytes` are what `skip` passes, no more and no less.
+/// Checks that `skip` consumes exactly `bytes`.
 fn exactly(bytes: &[u8], skip: impl FnOnce(&mut Reader) -> Result<()>) -> Result<()> {
     let mut reader = Reader::new(Source::memory(bytes.to_vec()), 0);
     let whole = skip(&mut reader).is_ok() && reader.offset() == bytes.len() as u64;
@@ -77,7 +77,7 @@ pub struct Key {
     pub name: Option<Vec<u8>>,
     pub kind: Kind,
     pub meta: Meta,
-    /// The field expiries came from a Valkey file.
+    /// Whether the field expiries came from a Valkey file.
     pub from_valkey: bool,
     pub line: u64,
     value: Mark,
@@ -177,7 +177,7 @@ impl Key {
             _ => Ok(Data::Collection(&mut collection)),
         };
         let result = data.and_then(|mut data| work(&mut data));
-        // Also after an error, as a conversion goes on past a value that its output cannot hold.
+        // Go back after an error too, because a conversion continues past a value that its output cannot hold.
         parser.return_to(end)?;
         result.map_err(|error| error.as_invalid().on_line(self.line))
     }

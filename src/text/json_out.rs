@@ -1,7 +1,8 @@
 //! Writing the JSON form of a record, in bounded memory.
 //!
-//! Bytes are a JSON string if they are UTF-8, and otherwise `{"base64":…}`. A map is an object if its names can be an
-//! object's, and otherwise an array of `[name, value]` pairs. So nothing is lost, and [`super::json_in`] reads it back.
+//! Bytes are written as a JSON string if they are UTF-8, and otherwise as `{"base64":…}`. A map is written as an object
+//! if its names are distinct and UTF-8, and otherwise as an array of `[name, value]` pairs. So nothing is lost, and
+//! [`super::json_in`] reads it back.
 
 use std::io::Write;
 
@@ -21,19 +22,19 @@ fn is_special(byte: u8) -> bool {
     !(0x20..0x7f).contains(&byte) | (byte == b'"') | (byte == b'\\')
 }
 
-/// How many of these bytes come before the first that [`is_special`], tested all at once.
+/// Counts the bytes before the first that [`is_special`], by testing all eight at once.
 #[inline]
 fn plain_count(bytes: [u8; 8]) -> usize {
     let each = |byte: u8| u64::from_le_bytes([byte; 8]);
     let word = u64::from_le_bytes(bytes);
-    // Each sets the top bit of the bytes that it is about, and may set it in those after them.
+    // Each test sets the top bit of every byte that matches. It may also set it in later bytes, which does no harm.
     let below = |word: u64, limit: u8| word.wrapping_sub(each(limit)) & !word;
     let equal = |byte: u8| below(word ^ each(byte), 1);
     let special = (word | below(word, 0x20) | equal(0x7f) | equal(b'"') | equal(b'\\')) & each(0x80);
     special.trailing_zeros() as usize / 8
 }
 
-/// Copies up to the first special byte, and returns how many that were. Copies of a fixed size are the cheapest.
+/// Copies up to the first special byte, and returns the count. It copies 8 bytes at a time, which is cheapest.
 #[inline(always)]
 fn push_plain(out: &mut Vec<u8>, bytes: &[u8]) -> usize {
     let start = out.len();
@@ -84,7 +85,7 @@ fn push_escaped(out: &mut Vec<u8>, mut rest: &[u8]) {
 
 struct NotUtf8;
 
-/// Appends `bytes` as a JSON string, or nothing if it fails.
+/// Appends `bytes` as a JSON string. If they are not UTF-8, it appends nothing.
 #[inline]
 fn push_string(out: &mut Vec<u8>, bytes: &[u8]) -> std::result::Result<(), NotUtf8> {
     let start = out.len();
@@ -145,7 +146,7 @@ pub fn push_fields(out: &mut Vec<u8>, fields: &[(Vec<u8>, Vec<u8>)]) {
     out.push(if as_object { b'}' } else { b']' });
 }
 
-/// Valid JSON without the space between its tokens; numbers and strings keep their spelling.
+/// Removes the white space between the tokens of valid JSON. Numbers and strings keep their spelling.
 pub fn minified(json: &[u8]) -> Vec<u8> {
     let mut out = Vec::new();
     let mut in_string = false;
@@ -163,7 +164,7 @@ pub fn minified(json: &[u8]) -> Vec<u8> {
 }
 
 fn is_utf8(text: &Text<'_>) -> Result<bool> {
-    // The start of a character that goes on in the next piece.
+    // `carried` holds the start of a character that continues in the next piece.
     let mut carried = Vec::new();
     let mut valid = true;
     text.pieces(&mut |piece| {
@@ -318,9 +319,9 @@ impl<'w> JsonWriter<'w> {
         }
         if matches!(kind, Kind::Stream | Kind::Array) {
             match elements.extra()? {
-                // Its members continue the object that "entries" began, and its closing brace ends that.
+                // The metadata continues the object that "entries" opened, and its closing brace closes that object.
                 Extra::Stream(meta) => self.raw(&stream_json::render(&meta).to_string().replacen('{', ",", 1)),
-                // In quotes, because tools that read numbers as doubles would round it.
+                // The cursor is quoted, because tools that read numbers as doubles would round it.
                 Extra::Cursor(cursor) => self.raw(&format!(",\"cursor\":\"{cursor}\"")),
                 Extra::None => {}
             }
@@ -372,7 +373,7 @@ impl<'w> JsonWriter<'w> {
         Ok(())
     }
 
-    /// Most maps are small and have text names, so this first tries one pass that it can take back.
+    /// Writes a map. Most maps are small and have UTF-8 names, so this first tries a single pass that it can undo.
     fn map(&mut self, elements: &mut dyn Elements, wanted: ElementFilter, value: WriteElement<'_, 'w>) -> Result<()> {
         let start = self.buf.len();
         let mut separator = b'{';
@@ -380,13 +381,13 @@ impl<'w> JsonWriter<'w> {
         let attempt = elements.each(&mut |element| {
             self.buf.push(separator);
             separator = b',';
-            // A string that is not held would be flushed, and could then not be taken back.
+            // Writing a string that is not in memory flushes the buffer, which could not be undone.
             let is_small = self.buf.len() - start < FLUSH_AT && element.value.text().held().is_some();
             if is_small && wanted(element) && self.member_name(&element.name).is_ok() {
                 return value(self, element);
             }
             gave_up = true;
-            // Only an error stops a walk. Nobody sees this one.
+            // Only an error can stop a walk. This one is discarded below.
             Err(Error::invalid(""))
         });
         if gave_up {
@@ -399,7 +400,7 @@ impl<'w> JsonWriter<'w> {
         Ok(())
     }
 
-    /// The first pass finds out whether the names allow an object.
+    /// Writes a map after a first pass that finds out whether its names allow an object.
     fn map_in_two_passes(
         &mut self,
         elements: &mut dyn Elements,

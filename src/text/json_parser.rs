@@ -13,14 +13,14 @@ const MAX_DEPTH: usize = 200;
 pub enum Json {
     Null,
     Bool,
-    /// As spelled.
+    /// A number, exactly as it was spelled.
     Number(String),
     String(Text<'static>),
     Array(Vec<Json>),
     Object(Vec<(Vec<u8>, Json)>),
 }
 
-/// A place to come back to.
+/// A position that the parser can return to.
 #[derive(Clone, Copy, Debug)]
 pub struct Mark {
     offset: u64,
@@ -47,7 +47,7 @@ pub fn is_unfinished(bytes: &[u8]) -> bool {
     if BOM.starts_with(bytes) || syntax_error(text).is_some_and(|error| error.is_eof()) {
         return true;
     }
-    // A number cut after its sign, point or exponent is an error of another kind, which one more digit mends.
+    // serde_json does not report a number that is cut after its sign, point or exponent as unfinished, so add a digit.
     let may_end_in_number = text.last().is_some_and(|last| b"-+.eE".contains(last));
     may_end_in_number && syntax_error(&[text, b"0"].concat()).is_none_or(|error| error.is_eof())
 }
@@ -66,7 +66,7 @@ pub fn decode_escape(text: &[u8]) -> Option<(char, u64)> {
     Some((c, 2))
 }
 
-/// One `\uXXXX`, or two that form a surrogate pair.
+/// Decodes one `\uXXXX`, or two that form a surrogate pair.
 fn decode_unicode_escape(text: &[u8]) -> Option<(char, u64)> {
     let unit = |at: usize| {
         let digits = text.get(at..at + 6)?.strip_prefix(b"\\u")?;
@@ -96,7 +96,8 @@ impl Parser {
         self.bad(format!("not valid JSON: expected {wanted}, found {found}"))
     }
 
-    /// The next byte that is not space. A byte order mark counts as space: joined files have several.
+    /// Skips white space, and returns the next byte. Byte order marks are skipped too, as concatenated files have
+    /// several.
     pub fn peek(&mut self) -> Result<Option<u8>> {
         loop {
             let ahead = self.reader.peek(BOM.len())?;
@@ -127,7 +128,7 @@ impl Parser {
         self.reader.offset()
     }
 
-    /// Passes `byte` if it comes next, and tells whether it did.
+    /// Consumes `byte` if it comes next, and returns whether it did.
     fn eat(&mut self, byte: u8) -> Result<bool> {
         let found = self.peek()? == Some(byte);
         if found {
@@ -244,7 +245,7 @@ impl Parser {
         Ok(self.reader.since(start)?.to_vec())
     }
 
-    /// Without `keep`, the value is only passed, and what is returned is hollow.
+    /// Parses a value. If `keep` is false, the value is only skipped, and the result is an empty placeholder.
     fn nested(&mut self, depth: usize, keep: bool) -> Result<Json> {
         if depth > MAX_DEPTH {
             return Err(self.bad(format!("JSON nested deeper than the limit of {MAX_DEPTH}")));

@@ -19,7 +19,7 @@ impl ObjectReader {
         }
     }
 
-    /// Null counts as absent.
+    /// Takes and converts a member. A null counts as absent.
     pub fn optional<T>(&mut self, name: &str, convert: impl FnOnce(Json) -> Result<T>) -> Result<Option<T>> {
         let Some(at) = self.0.iter().position(|(given, _)| given.eq_ignore_ascii_case(name.as_bytes())) else {
             return Ok(None);
@@ -39,7 +39,7 @@ impl ObjectReader {
         self.optional(name, convert)?.ok_or_else(|| Error::invalid(format!("the field \"{name}\" is missing")))
     }
 
-    /// An array whose items `convert` reads; absent means empty.
+    /// Takes an array, and converts each of its items. An absent member gives an empty list.
     pub fn list<T>(&mut self, name: &str, convert: impl Fn(Json) -> Result<T>) -> Result<Vec<T>> {
         let items = self.optional(name, |json| match json {
             Json::Array(items) => items.into_iter().map(convert).collect(),
@@ -70,7 +70,7 @@ pub fn text(json: Json) -> Result<Text<'static>> {
 
 fn base64(json: Json) -> Result<Text<'static>> {
     let mut out = Spill::default();
-    // Digits decode four at a time; the rest of a piece waits for the next.
+    // Base64 decodes four digits at a time, so the last few digits of a piece wait for the next piece.
     let mut carried = Vec::new();
     let mut decode = |digits: &[u8]| {
         Ok(out.write_all(&BASE64_STANDARD.decode(digits).map_err(|_| Error::invalid("not valid base64"))?)?)
@@ -89,7 +89,7 @@ pub fn bytes(json: Json) -> Result<Vec<u8>> {
     Ok(text.load()?.into_owned())
 }
 
-/// A whole number, also in quotes or with an exponent, as `jq` prints large ones.
+/// Parses a whole number. It may be in quotes, or have an exponent, which is how `jq` prints large numbers.
 pub fn integer<T: TryFrom<i128>>(json: Json) -> Result<T> {
     let spelling = bytes(json).map_err(|_| Error::invalid("expected a whole number"))?;
     let spelling = scalar::trimmed(&spelling)?;

@@ -1,7 +1,7 @@
-//! Running a function library in Lua 5.1, with no more in its reach than a server gives it while it loads.
+//! Running a function library in Lua 5.1, with access to no more than a server gives it while it loads.
 //!
-//! The code sees one table, and the methods of strings. It can read no other global and write none, so it has no files,
-//! no `load` and no `pcall` with which to outlast a limit.
+//! The code sees one table, and the methods of strings. It can read no other global and write none. So it has no files,
+//! no `load`, and no `pcall` with which to catch the error of a limit.
 
 use std::cell::RefCell;
 use std::collections::BTreeSet;
@@ -17,10 +17,10 @@ use super::names::printable;
 use crate::rdb::quoted;
 use crate::rdb::release::{FunctionApi, Product, Release};
 
-/// `FUNCTION LOAD` allows half a second, so a library that came by a server has room to spare.
+/// The time that a library may run. `FUNCTION LOAD` allows half a second, so what a server accepted fits easily.
 const TIME_LIMIT: Duration = Duration::from_secs(2);
 const MEMORY_LIMIT: usize = 256 << 20;
-/// Lua 5.1 matches a pattern by recursion in C, as deep as the pattern is long.
+/// The longest pattern. Lua 5.1 matches by recursion in C, as deep as the pattern is long.
 const PATTERN_LIMIT: usize = 4096;
 const FLAGS: [&str; 5] = ["no-writes", "allow-oom", "allow-stale", "no-cluster", "allow-cross-slot-keys"];
 const LOG_LEVELS: [&str; 4] = ["LOG_DEBUG", "LOG_VERBOSE", "LOG_NOTICE", "LOG_WARNING"];
@@ -44,7 +44,7 @@ pub fn run_library(body: &[u8], release: &'static Release) -> Result<Vec<Vec<u8>
     let body: Arc<[u8]> = body.into();
     let (sender, outcome) = channel();
     let its_body = body.clone();
-    // No hook interrupts one slow call of a string method. Such a thread is left to end by itself.
+    // No hook can interrupt one slow call of a string method, so run on a thread that can be abandoned.
     let work = move || drop(sender.send(run(&its_body, release)));
     let ran = match crate::sys::thread::builder("lua").and_then(|builder| builder.spawn(work)) {
         Ok(_) => outcome.recv_timeout(TIME_LIMIT + Duration::from_secs(1)).unwrap_or_else(|_| Err(too_slow())),
@@ -53,7 +53,7 @@ pub fn run_library(body: &[u8], release: &'static Release) -> Result<Vec<Vec<u8>
     ran.map(|names| names.into_iter().collect())
 }
 
-/// Fails if a cached script does not compile, in the function that Redis 4.0 to 6.2 put around it.
+/// Fails if a cached script does not compile inside the function that Redis 4.0 to 6.2 wrap it in.
 pub fn compile_script(body: &[u8]) -> Result<(), String> {
     let compile = || {
         let lua = Lua::new_with(StdLib::NONE, LuaOptions::default())?;
@@ -91,7 +91,8 @@ fn bracket_level(code: &[u8]) -> Option<usize> {
     (rest.get(level) == Some(&b'[')).then_some(level)
 }
 
-/// Servers build Lua so that `[[` inside `[[…]]` is text; a stock Lua 5.1 refuses it. `[=[…]=]` means the same to both.
+/// Rewrites each `[[…]]` that contains `[[` as `[=[…]=]`. Servers build Lua to accept the nested `[[` as text, but a
+/// stock Lua 5.1 refuses it. The rewritten form means the same to both.
 fn widen_brackets(mut code: &[u8]) -> Vec<u8> {
     let mut widened = Vec::new();
     while !code.is_empty() {
@@ -173,7 +174,7 @@ fn read_only(lua: &Lua, content: Table) -> mlua::Result<Table> {
     Ok(table)
 }
 
-/// A string, or the text of a number.
+/// The bytes of a Lua string, or of a number converted to a string.
 fn text(lua: &Lua, value: Value) -> Option<Vec<u8>> {
     Some(lua.coerce_string(value).ok()??.as_bytes().to_vec())
 }

@@ -1,4 +1,4 @@
-//! Values as people see them: names, scores, times, JSON and RESP. It knows nothing of files.
+//! Values as people see them: names, scores, times, JSON and RESP. This layer knows nothing of files.
 
 pub mod entry;
 pub mod function;

@@ -1,6 +1,6 @@
-//! File names for keys and elements. Every byte string has exactly one.
+//! File names for keys and elements. Every byte string has exactly one file name.
 //!
-//! A name is its bytes, with `%XX` for those that a file name cannot or should not hold; the empty string is `%`. One
+//! A file name is the bytes, with `%XX` for those that it cannot or should not hold; the empty string is `%`. A name
 //! that would exceed [`NAME_MAX`] is cut, and ends in `%~` and a digest. No other spelling is accepted, so two files
 //! never stand for one key.
 
@@ -50,13 +50,13 @@ fn is_plain(bytes: &[u8]) -> bool {
     inner && !bytes.is_empty() && !is_scratch(bytes)
 }
 
-/// No stored name looks like this, so swap, lock and backup files can be told from data.
+/// Whether a name looks like a swap, lock or backup file. Stored names are escaped so that they never do.
 #[inline]
 pub fn is_scratch(name: &[u8]) -> bool {
     matches!(name, [b'.' | b'#', ..] | [.., b'~'])
 }
 
-/// Appends `bytes` with `%XX` for `%`, control bytes, invalid UTF-8 and whatever `also` picks by offset.
+/// Appends `bytes`, with `%XX` for `%`, control bytes, invalid UTF-8 and each character that `also` selects.
 pub fn push_escaped(out: &mut String, bytes: &[u8], also: impl Fn(usize, char) -> bool) {
     let mut offset = 0;
     let hex = |out: &mut String, bytes: &[u8]| {
@@ -78,7 +78,7 @@ pub fn push_escaped(out: &mut String, bytes: &[u8], also: impl Fn(usize, char) -
     }
 }
 
-/// The name of `bytes`, however long.
+/// Escapes `bytes` as in a file name, but never cuts the result.
 pub fn escape(bytes: &[u8]) -> Cow<'_, str> {
     if bytes.is_empty() {
         return "%".into();
@@ -93,7 +93,7 @@ pub fn escape(bytes: &[u8]) -> Cow<'_, str> {
     out.into()
 }
 
-/// The digest of `bytes` if their name is cut.
+/// The digest of `bytes`, if their file name is too long and must be cut.
 #[inline]
 pub fn cut_digest(bytes: &[u8]) -> Option<Digest> {
     // Escaping at most triples the length, so only the lengths in between need to be escaped to tell.
@@ -109,7 +109,7 @@ pub fn file_name(bytes: &[u8]) -> Cow<'_, str> {
     format!("{}{CUT_MARK}{digest:032x}", &whole[..end]).into()
 }
 
-/// As [`file_name`], but most names need no copy and no check of their UTF-8.
+/// Like [`file_name`], but faster, because most names need no copy and no UTF-8 check.
 #[inline]
 pub fn file_name_bytes(bytes: &[u8]) -> Cow<'_, [u8]> {
     if bytes.len() <= NAME_MAX && is_plain(bytes) {
@@ -133,8 +133,8 @@ pub fn unescape(name: &[u8]) -> Option<Vec<u8>> {
     Some(bytes)
 }
 
-/// What a file name stands for; `None` if it is not the one spelling of anything.
-/// The start of a cut name is not checked here: compare it with the [`file_name`] of what is found.
+/// Parses a file name. Returns `None` unless it is exactly how rdbfs spells some name. The start of a cut name is not
+/// checked here, so the caller must compare it with the [`file_name`] of what it finds.
 pub fn parse(name: &[u8]) -> Option<Ident> {
     if let Some((start, digits)) = name.split_last_chunk::<32>()
         && start.ends_with(CUT_MARK.as_bytes())
@@ -145,7 +145,7 @@ pub fn parse(name: &[u8]) -> Option<Ident> {
     (file_name(&bytes).as_bytes() == name).then(|| Ident::Whole(Name::Bytes(bytes.into())))
 }
 
-/// `pad` is the least number of digits in a list position or an array index.
+/// The file name of an element. A list position or an array index is padded with zeros to `pad` digits.
 pub fn element_name<'a>(name: &'a Name<'_>, pad: usize) -> Cow<'a, str> {
     match name {
         Name::Bytes(bytes) => file_name(bytes),
@@ -187,7 +187,7 @@ pub fn parse_stream_id(text: &str) -> Option<StreamId> {
     Some(StreamId { ms: ms.parse().ok()?, seq: seq.parse().ok()? })
 }
 
-/// How the names of this kind's elements (or, for a string, of keys) are spelled, for a refusal.
+/// Explains how to spell the name of an element of this kind, for an error message. `Kind::String` stands for keys.
 pub fn rule(kind: Kind, name: &[u8], pad: usize) -> String {
     let padding =
         if pad > 1 { format!(", padded with zeros to {pad} digits") } else { ", with no leading zeros".into() };
@@ -224,7 +224,7 @@ pub fn misleads(c: char) -> bool {
     c.is_control() || is_direction_mark || is_invisible
 }
 
-/// Text for a log or a terminal: characters that mislead, which valid names can still hold, become escapes.
+/// Makes text safe for a log or a terminal by escaping the characters that mislead, which valid names can still hold.
 pub fn printable(text: &str) -> Cow<'_, str> {
     if !text.contains(misleads) {
         return text.into();

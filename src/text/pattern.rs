@@ -1,4 +1,5 @@
-//! What `grep` looks for. Most names and values are so short that starting a regex costs more than searching them.
+//! The patterns that `grep` searches for. Literals avoid the regex engine, because most names and values are so short
+//! that starting it costs more than the search.
 
 use memchr::memmem::Finder;
 use regex::bytes::{Regex, RegexBuilder};
@@ -8,12 +9,12 @@ use super::scalar::score_text;
 
 /// The bytes that the text of a score may have.
 const SCORE_BYTES: &[u8] = b"0123456789.-+einfNa";
-/// In a shorter text, looking at each place is faster than setting up a search.
+/// In text that is shorter than this, comparing at each position is faster than setting up a search.
 const SHORT: usize = 48;
 
 #[derive(Clone)]
 pub enum Pattern {
-    /// Never empty.
+    /// A fixed string, which is never empty. `fits_score` says whether it could occur in the text of a score.
     Literal { finder: Box<Finder<'static>>, fits_score: bool },
     Regex {
         regex: Regex,
@@ -57,7 +58,7 @@ impl Pattern {
             && self.is_match(score_text(score, &mut ryu::Buffer::new()).as_bytes())
     }
 
-    /// Where the first match from `start` on ends.
+    /// The end of the first match at or after `start`.
     pub fn first_end(&self, text: &[u8], start: usize) -> Option<usize> {
         match self {
             Self::Literal { finder, .. } => finder.find(&text[start..]).map(|at| start + at + finder.needle().len()),

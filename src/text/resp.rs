@@ -1,7 +1,7 @@
 //! Keys as the commands that recreate them, for `redis-cli --pipe`.
 //!
-//! Strings, lists, sets, sorted sets and hashes become ordinary commands, which any server takes. The other types go by
-//! `RESTORE`, unless they are too large for it. What commands cannot say becomes a caveat.
+//! Strings, lists, sets, sorted sets and hashes become ordinary commands, which any server accepts. The other types are
+//! sent with `RESTORE`, unless they are too large for it. Whatever commands cannot express is reported as a [`Caveat`].
 
 use std::collections::{BTreeSet, HashMap};
 use std::io::Write;
@@ -17,9 +17,10 @@ use crate::rdb::{Spill, Text, Value, payload};
 /// One command takes this many elements, or fewer if they are large.
 const BATCH_ELEMENTS: usize = 512;
 const BATCH_BYTES: usize = 1 << 20;
-/// A larger stream or array goes element by element, as its payload might grow beyond what a server takes.
+/// The largest stream or array to send with `RESTORE`. A larger one's payload might exceed a server's limit, so it is
+/// sent element by element.
 const MAX_RESTORE: u64 = MAX_ARGUMENT / 2;
-/// The name of a key that exists for a moment, and of a channel; see [`RespWriter::select_guarded`].
+/// The name of the temporary key and of the channel that [`RespWriter::select_guarded`] uses.
 const GUARD: &[u8] = b"rdbfs:guard:5f0c9e1d7a3b";
 
 /// Something that commands cannot carry exactly, or that a server may refuse.
@@ -41,9 +42,9 @@ pub struct RespWriter<W> {
     /// The db that the commands so far have selected.
     pub db: Option<u32>,
     pub max_restore: u64,
-    /// An empty one, kept for its buffer.
+    /// An empty batch, which is kept so that its buffer can be reused.
     spare_batch: PendingArguments,
-    /// What the latest key's commands lack, or need of the server.
+    /// The caveats of the latest key's commands.
     pub caveats: BTreeSet<Caveat>,
 }
 
@@ -148,7 +149,7 @@ impl<W: Write> RespWriter<W> {
         Ok(self.out.write_all(commands)?)
     }
 
-    /// Call this after the last key.
+    /// Ends the commands for the current db. Call this after the last key.
     pub fn leave_db(&mut self) -> Result<()> {
         match self.db.take() {
             Some(db) if db >= self.databases => self.command(&[b"UNSUBSCRIBE"]),
@@ -170,9 +171,9 @@ impl<W: Write> RespWriter<W> {
         Ok(())
     }
 
-    /// After a `SELECT` that fails, the commands would overwrite the keys of another db. So a watched key is moved into
-    /// the db, which calls off a transaction. If there is no such db the transaction runs, and subscribes to a channel;
-    /// a server refuses every key that a subscriber sends.
+    /// Selects a db that the server may not have. If a plain `SELECT` failed, the next commands would overwrite the
+    /// keys of another db. So a watched key is moved into the db, which aborts a transaction. If the db does not exist,
+    /// the transaction runs and subscribes to a channel, and the server then refuses every key that this client sends.
     fn select_guarded(&mut self, db: &[u8]) -> Result<()> {
         let commands: [&[&[u8]]; 13] = [
             &[b"SELECT", b"0"],
@@ -195,7 +196,7 @@ impl<W: Write> RespWriter<W> {
         Ok(())
     }
 
-    /// `stored_size` matters only for a stream, an array or a path hash.
+    /// Writes the commands for one key. `stored_size` matters only for a stream, an array or a path hash.
     pub fn key(&mut self, head: &KeyHead, data: &mut Data<'_>, stored_size: u64) -> Result<()> {
         let name = &head.name[..];
         self.select(head.db)?;
@@ -212,7 +213,8 @@ impl<W: Write> RespWriter<W> {
             Kind::Json | Kind::Module => return self.restore(name, &head.meta, data),
             Kind::Stream | Kind::Array | Kind::PathHash if stored_size <= self.max_restore => {
                 match self.restore(name, &head.meta, data) {
-                    // No payload suits both kinds of server if they disagree on how it stores a string.
+                    // Servers disagree on how a listpack stores some strings, so no payload may suit them all. Use
+                    // commands.
                     Err(error) if matches!(error.fault(), Fault::Unfit(_)) => {}
                     restored => return restored,
                 }
@@ -235,7 +237,8 @@ impl<W: Write> RespWriter<W> {
         Ok(())
     }
 
-    /// `RESTORE` sets all of a stream's state, and a server that lacks the type keeps the key that it has.
+    /// Sends a key with `RESTORE`. That sets all of a stream's state, and a server that lacks the type keeps its old
+    /// key.
     fn restore(&mut self, name: &[u8], meta: &Meta, data: &mut Data<'_>) -> Result<()> {
         let (plan, format) = oldest_lossless_plan(data)?;
         let mut spill = Spill::default();
@@ -306,7 +309,7 @@ impl<W: Write> RespWriter<W> {
         })
     }
 
-    /// A stream that `RESTORE` cannot take.
+    /// Sends a stream with ordinary commands, when `RESTORE` cannot be used.
     fn stream(&mut self, name: &[u8], entries: &mut dyn Elements) -> Result<()> {
         self.caveats.insert(Caveat::StreamState);
         entries.each(&mut |entry| {
@@ -345,14 +348,15 @@ impl<W: Write> RespWriter<W> {
     }
 }
 
-/// The older a payload's version, the more servers take it. If none will do, the error is that of the newest.
+/// Plans a payload in the oldest format that loses nothing, because more servers accept an older one. If no format
+/// fits, returns the error of the newest.
 fn oldest_lossless_plan(data: &mut Data<'_>) -> Result<(Plan, Format)> {
-    // A server would guess the counters that version 9 lacks, and not always as they were.
+    // Version 9 lacks a stream's counters. A server would guess them, and not always correctly.
     let has_counters = match data {
         Data::Collection(stream) => matches!(stream.extra()?, Extra::Stream(meta) if meta.level() > 1),
         _ => false,
     };
-    // `RESTORE` has had absolute times since the first release of version 9.
+    // `RESTORE` has had `ABSTTL` since the first release that writes version 9.
     let oldest = if has_counters { 10 } else { 9 };
     let versions: BTreeSet<u16> = RELEASES.iter().map(|release| release.version).collect();
     let mut refusal = Error::unfit("no server can restore this value");

@@ -7,7 +7,7 @@ use encoding_rs::{Encoding, UTF_8};
 use crate::rdb::{Error, Kind, Result, quoted};
 
 pub const BOM: &[u8] = b"\xef\xbb\xbf";
-/// By power of 1024.
+/// The unit prefix for each power of 1024.
 const SIZE_PREFIXES: [&str; 5] = ["", "K", "M", "G", "T"];
 
 /// Fails if the text starts with a UTF-16 byte order mark. This is for input that cannot go through [`utf8_text`]: JSON,
@@ -58,7 +58,7 @@ pub fn parse_kind(bytes: &[u8]) -> Result<Kind> {
     })
 }
 
-/// A count of bytes with an optional K, M, G or T, each 1024 of the last.
+/// Parses a size in bytes, with an optional unit of K, M, G or T. The units are powers of 1024.
 pub fn parse_size(text: &str) -> Option<u64> {
     let text = text.trim().to_ascii_uppercase();
     let unit_at = text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len());
@@ -76,7 +76,7 @@ pub fn size_text(bytes: u64) -> String {
     format!("{:.1} {}iB", bytes as f64 / (1u64 << (10 * power)) as f64, SIZE_PREFIXES[power])
 }
 
-/// "1 key", "2 keys".
+/// A count with its noun, such as "1 key" or "2 keys".
 pub fn counted(count: u64, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }

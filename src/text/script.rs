@@ -13,7 +13,7 @@ impl ScriptId {
         Self(Sha1::digest(code).into())
     }
 
-    /// Takes only the spelling that it is shown in.
+    /// Parses 40 hex digits. They must be in lower case, as they are displayed.
     pub fn parse(name: &[u8]) -> Option<Self> {
         let mut id = Self([0; 20]);
         for (byte, digits) in id.0.iter_mut().zip(name.chunks(2)) {
@@ -22,7 +22,7 @@ impl ScriptId {
         (id.to_string().as_bytes() == name).then_some(id)
     }
 
-    /// Its path below the mount point.
+    /// The script's path below the mount point.
     pub fn path(self) -> String {
         format!(".rdbfs/scripts/{self}")
     }

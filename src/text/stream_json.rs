@@ -71,7 +71,7 @@ fn render_idmp(idmp: &Idmp) -> Value {
     })
 }
 
-/// `last_id` stands in if the JSON gives none.
+/// Parses a stream's metadata. `last_id` is the default if the JSON has none.
 pub fn parse(json: Json, last_id: StreamId) -> Result<StreamMeta> {
     let mut object = ObjectReader::of(json, "a stream's description")?;
     let history = match (object.optional("max_deleted_id", stream_id)?, object.optional("entries_added", integer)?) {

@@ -1,4 +1,4 @@
-//! Times, such as expiries.
+//! Parsing and formatting times, such as expiries.
 
 use std::time::{SystemTime, UNIX_EPOCH};
 
@@ -12,7 +12,8 @@ use crate::rdb::{Error, Result, quoted};
 const EPOCH: DateTime = datetime(1970, 1, 1, 0, 0, 0, 0);
 const NO_ZONE: &str = "it names no time zone; end the time of day with Z or an offset such as +01:00";
 
-/// Whether it is a year from 2001 to 2286 in seconds. Taken for milliseconds, it would make a server drop its key.
+/// Whether `ms`, read as seconds, falls in the years 2001 to 2286. As milliseconds it is in 1970, so a server would
+/// drop a key with that expiry.
 pub fn looks_like_seconds(ms: i64) -> bool {
     (1_000_000_000..10_000_000_000).contains(&ms)
 }
@@ -21,7 +22,7 @@ pub fn now_ms() -> i64 {
     SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_millis() as i64)
 }
 
-/// RFC 3339 in UTC with milliseconds, or `@` and Unix milliseconds outside the years 0 to 9999.
+/// Formats a time as RFC 3339 in UTC with milliseconds, or as `@` and Unix milliseconds outside the years 0 to 9999.
 pub fn format(ms: i64) -> String {
     match EPOCH.checked_add(SignedDuration::from_millis(ms)) {
         Ok(time) if time.year() >= 0 => format!("{time:.3}Z"),
@@ -29,12 +30,12 @@ pub fn format(ms: i64) -> String {
     }
 }
 
-/// The same without the milliseconds, for Unix seconds.
+/// Formats Unix seconds as [`format`] does, but without the milliseconds.
 pub fn format_seconds(seconds: i64) -> String {
     format(seconds.saturating_mul(1000)).replace(".000Z", "Z")
 }
 
-/// A time with its zone, or `@MS`. The error may say what is missing.
+/// Parses a time with its zone, or `@MS`. The error has an explanation if only the zone is missing.
 pub fn parse_moment(text: &str) -> std::result::Result<i64, Option<&'static str>> {
     let text = text.trim().to_ascii_uppercase();
     match text.strip_prefix('@') {
@@ -43,7 +44,7 @@ pub fn parse_moment(text: &str) -> std::result::Result<i64, Option<&'static str>
     }
 }
 
-/// A time, `@MS`, a distance from `now` such as `+2h`, or `never`.
+/// Parses an expiry: a time, `@MS`, a duration from `now` such as `+2h`, or `never`.
 pub fn parse(bytes: &[u8], now: i64) -> Result<Option<i64>> {
     let text = trimmed(bytes)?.to_ascii_uppercase();
     let ms = match text.split_at_checked(1) {
@@ -63,7 +64,7 @@ pub fn parse(bytes: &[u8], now: i64) -> Result<Option<i64>> {
     ms.map(Some).map_err(|why| Error::invalid(format!("{} is not an expiry: {why}", quoted(bytes.trim_ascii()))))
 }
 
-/// Such as `90S` or `2H`, in milliseconds.
+/// Parses a duration in upper case, such as `90S` or `2H`, into milliseconds.
 pub fn parse_distance(text: &str) -> Option<i64> {
     let (count, unit) = text.split_at(text.find(|c: char| !c.is_ascii_digit())?);
     let units = [("MS", 1), ("S", 1000), ("M", 60_000), ("H", 3_600_000), ("D", 86_400_000), ("W", 604_800_000)];

@@ -1,6 +1,6 @@
-//! Splitting a line into words, as a server splits one of its configuration.
+//! Splitting a line into words, the way that a server splits a line of its configuration.
 
-/// What may follow a closing quote. Only Valkey lets a word go on.
+/// What may follow a closing quote. Only Valkey lets the word continue.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum AfterQuote {
     Space,
@@ -36,7 +36,7 @@ fn read_quoted<'a>(quote: u8, mut rest: &'a [u8], word: &mut Vec<u8>) -> Option<
     }
 }
 
-/// `None` if the quotes are wrong.
+/// Splits a line into words. Returns `None` if a quote is unclosed, or is followed by something that is not allowed.
 pub fn split(mut rest: &[u8], after_quote: AfterQuote) -> Option<Vec<Vec<u8>>> {
     let mut words = Vec::new();
     while let Some(start) = rest.iter().position(|byte| !is_space(*byte)) {
