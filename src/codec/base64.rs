@@ -1,4 +1,5 @@
-//! base64. Any word is valid base64, so it counts as an encoding only if what it decodes to is too unlikely for chance.
+//! Base64. Almost any word is valid base64, so text counts as base64 only if what it decodes to rules out a
+//! coincidence.
 
 use base64::Engine;
 use base64::engine::general_purpose::{GeneralPurpose, STANDARD, STANDARD_NO_PAD, URL_SAFE, URL_SAFE_NO_PAD};
@@ -7,9 +8,9 @@ use super::compression::has_foreign_magic;
 use super::layer::{self, Layer};
 use super::{json, msgpack, plain};
 
-/// Digits, without the padding. Fewer can never give the evidence that is needed.
+/// The fewest digits, without padding, that can give enough evidence of base64.
 const SHORTEST: usize = 8;
-/// A list of words is not wrapped base64.
+/// The shortest line of wrapped base64. This keeps a list of words from being taken for base64.
 pub const NARROWEST_LINE: usize = 32;
 const EVIDENCE_OF_PADDING: i64 = 12;
 const EVIDENCE_OF_JSON: i64 = 16;
@@ -22,7 +23,7 @@ fn is_line_end(byte: u8) -> bool {
     matches!(byte, b'\r' | b'\n')
 }
 
-/// How a text was written, so that its edit is written in the same way.
+/// The alphabet, padding and line wrapping of some base64, so that an edit is encoded in the same way.
 pub struct Style {
     engine: &'static GeneralPurpose,
     /// The width of a line, if there are several.
@@ -37,7 +38,7 @@ impl Style {
         let has = |bytes: &[u8; 2]| memchr::memchr2(bytes[0], bytes[1], body).is_some();
         let digits = body.iter().filter(|byte| !is_line_end(**byte)).count();
         let is_padded = digits.is_multiple_of(4);
-        // Where nothing tells the alphabet, those who leave out the padding mostly write for URLs.
+        // If no digit reveals the alphabet, guess from the padding: unpadded base64 is mostly written for URLs.
         let is_for_urls = has(b"-_") || (!is_padded && !has(b"+/"));
         Self {
             engine: match (is_for_urls, is_padded) {
@@ -63,14 +64,14 @@ impl Style {
     }
 }
 
-/// Whether `new` rests on an alphabet or a padding that `old` did not show.
+/// Whether `new` depends on a choice of alphabet or padding that `old` did not reveal.
 pub fn is_style_guessed(old: &[u8], new: &[u8]) -> bool {
     let has = |text: &[u8], wanted: &[u8]| text.iter().any(|byte| wanted.contains(byte));
     // Hardly anyone leaves out the padding of the standard alphabet.
     (has(new, b"+/-_") && !has(old, b"+/-_")) || (has(new, b"=") && !has(old, b"=+/"))
 }
 
-/// `None` unless the text is exactly what its style gives for some content.
+/// Decodes base64. Returns `None` unless encoding the result in the same style gives exactly `text` again.
 pub fn decode(text: &[u8]) -> Option<Vec<u8>> {
     let style = Style::of(text);
     if style.width.is_none() && !style.ends_line {
@@ -106,7 +107,8 @@ pub fn is_encoding(text: &[u8]) -> bool {
     first_bytes(text).is_some_and(|bytes| layer::may_start(&bytes)) && is_beyond_chance(text)
 }
 
-/// Numbers, hex, base32 and runs of one letter have one case, and real base64 hardly ever has.
+/// Whether text has upper and lower case, as real base64 nearly always does. Numbers, hex, base32 and runs of one
+/// letter do not.
 pub fn has_both_cases(text: &[u8]) -> bool {
     text.iter().any(u8::is_ascii_uppercase) && text.iter().any(u8::is_ascii_lowercase)
 }
@@ -118,7 +120,7 @@ fn is_beyond_chance(text: &[u8]) -> bool {
     let Some(content) = decode(text) else { return false };
     let mut evidence = if text.trim_ascii_end().ends_with(b"=") { EVIDENCE_OF_PADDING } else { 0 };
     match Layer::of(&content) {
-        // This alone has no signature, and chance gives it often.
+        // MessagePack is the only layer without a signature, and random bytes often parse as it.
         Some(Layer::MessagePack) => return evidence + msgpack::evidence(&content) >= plain::NEEDED_EVIDENCE,
         Some(_) => return true,
         None if !plain::is_text(&content) => return has_foreign_magic(&content),
@@ -131,12 +133,12 @@ fn is_beyond_chance(text: &[u8]) -> bool {
 /// Whether one of a text's words is base64, as in a token, a cookie or a mail.
 #[inline]
 pub fn is_among_words(text: &[u8]) -> bool {
-    // Without an early exit, this takes many bytes at a time.
+    // Without an early exit, the compiler checks many bytes at a time.
     let has_capital = text.iter().fold(false, |so_far, byte| so_far | byte.is_ascii_uppercase());
     has_capital && words(text).any(is_encoding)
 }
 
-/// The start of a longer text, cut to its first line and to whole groups of digits.
+/// Cuts the start of a longer text to its first line, and to whole groups of four digits.
 pub fn whole_groups(start: &[u8]) -> &[u8] {
     let line = start.iter().position(|byte| is_line_end(*byte)).unwrap_or(start.len());
     &start[..line - line % 4]

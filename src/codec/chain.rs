@@ -9,7 +9,7 @@ pub enum Codec {
     Zstd,
     Lz4,
     Base64,
-    /// A document with strings that are encoded in their turn.
+    /// A JSON document that has encoded strings inside it.
     Json,
     MessagePack,
     Pickle,
@@ -18,7 +18,7 @@ pub enum Codec {
 }
 
 impl Codec {
-    /// These names are a promise.
+    /// The name that users see. Scripts rely on these names, so they must not change.
     pub fn name(self) -> &'static str {
         match self {
             Self::Gzip => "gzip",
@@ -34,7 +34,7 @@ impl Codec {
         }
     }
 
-    /// Whether what it is shown as says all that is needed to write it again.
+    /// Whether the decoded form has everything that is needed to encode the value again.
     pub(super) fn is_reversible(self) -> bool {
         !matches!(self, Self::MessagePack | Self::Pickle | Self::Php | Self::HyperLogLog)
     }
@@ -58,7 +58,7 @@ impl CodecChain {
         self.0.insert(0, outer);
     }
 
-    /// Joins the chain of one more part of a document. What the parts before it had is not repeated.
+    /// Adds the codecs of one more part of a document, except those that earlier parts already had.
     pub(super) fn join(&mut self, part: &Self) {
         let known = self.0.len();
         for codec in &part.0 {

@@ -10,7 +10,7 @@ use crate::rdb::{Element, Elements, Kind, Name, Result, Text, Value};
 use crate::text::json_out::push_bytes;
 use crate::text::names::{element_name, escape};
 
-/// The codecs that were met, and why some part could not be decoded.
+/// The codecs that were found, and the first reason why a part could not be decoded.
 type CodecsFound = (CodecChain, Option<Problem>);
 
 /// Appends a string as the JSON that it decodes to.
@@ -76,7 +76,7 @@ pub(super) fn push_element(out: &mut Vec<u8>, element: &Element<'_>) -> Result<C
     }
 }
 
-/// Writes an element a line: an array for a list or a set of either kind, and otherwise an object.
+/// Writes one element per line. A list, set or sorted set becomes an array, and any other collection an object.
 pub fn write(
     out: &mut dyn Write,
     elements: &mut dyn Elements,

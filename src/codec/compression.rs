@@ -10,7 +10,7 @@ use super::chain::Codec;
 use super::limits::{DecodeBudget, Problem, Result};
 
 const LZ4_MAGIC: &[u8] = b"\x04\x22\x4d\x18";
-/// zlib's header is two bytes that chance often gives. Chance hardly gives this many more that inflate.
+/// How many bytes must inflate before data counts as zlib. Its two-byte header alone often occurs by chance.
 const ZLIB_PROOF: usize = 64;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -19,9 +19,9 @@ pub enum ValueCompression {
     Zlib,
     Zstd,
     Lz4Frame,
-    /// A block after its size in four bytes, as Python's `lz4.block` writes it.
+    /// An LZ4 block after its size in four bytes, as Python's `lz4.block` writes it.
     Lz4Sized,
-    /// The same after a checksum of the size, as phpredis writes it.
+    /// Like `Lz4Sized`, with a checksum of the size in front, as phpredis writes it.
     Lz4Checked,
 }
 
@@ -47,7 +47,7 @@ impl ValueCompression {
         }
     }
 
-    /// `packed` must be of this kind. After a failure, `out` has what came before it.
+    /// Decompresses `packed`, which must be in this format. After a failure, `out` holds the output up to that point.
     pub fn unpack(self, packed: &[u8], budget: &mut DecodeBudget, out: &mut Vec<u8>) -> Result<()> {
         let mut rest = packed;
         let room = budget.bytes_left();
@@ -63,7 +63,7 @@ impl ValueCompression {
         if read.is_ok() && rest.is_empty() { Ok(()) } else { Err(Problem::Damaged(self.codec())) }
     }
 
-    /// Sizes are stated where a format can do so, as some libraries need them.
+    /// Compresses `content`. The size is recorded where the format allows it, because some libraries need it.
     pub fn pack(self, content: &[u8]) -> io::Result<Vec<u8>> {
         match self {
             Self::Gzip => {
@@ -93,16 +93,17 @@ impl ValueCompression {
     }
 }
 
-/// The formats that cannot be decoded here, but that are as sure a sign of an encoding: xz, bzip2, Snappy, zip and Java's.
+/// Whether the bytes start with the signature of a format that rdbfs cannot decode: xz, bzip2, Snappy, zip or Java
+/// serialisation. That is as sure a sign of an encoding as a known format is.
 pub fn has_foreign_magic(bytes: &[u8]) -> bool {
     let magics: [&[u8]; 5] = [b"\xfd7zXZ\0", b"BZh", b"\xff\x06\0\0sN", b"PK\x03\x04", b"\xac\xed\0\x05"];
     magics.iter().any(|magic| bytes.starts_with(magic))
 }
 
-/// Whether compressed data, of a known format or a foreign one, could start so.
+/// Whether compressed data, in a known format or a foreign one, could start with these bytes.
 #[inline]
 pub fn may_start(bytes: &[u8; 6]) -> bool {
-    // The top byte of a block's size, of which hardly any is above 16 MiB.
+    // An LZ4 block is hardly ever above 16 MiB, so the top byte of its size is 0.
     let is_size = bytes[3] == 0 || bytes[4] == 0;
     is_size
         || has_zlib_header(bytes)
@@ -152,7 +153,7 @@ fn is_sized_block(bytes: &[u8]) -> bool {
     stated > 0 && stated / 255 <= block.len() && unpacked_size(block) == Some(stated)
 }
 
-/// Walks a block's runs of literals and matches, so that nothing is allocated for bytes that are no block.
+/// The size that an LZ4 block decompresses to. It only walks the tokens, so bytes that are not LZ4 cost no allocation.
 fn unpacked_size(mut block: &[u8]) -> Option<usize> {
     let mut size: usize = 0;
     loop {

@@ -1,4 +1,4 @@
-//! What the serialisation formats are read into, and the cursor that their parsers share.
+//! The tree that MessagePack, pickle and PHP data are parsed into, and the cursor that their parsers share.
 
 use std::borrow::Cow;
 
@@ -11,7 +11,7 @@ pub enum Datum<'a> {
     Bool(bool),
     Integer(i128),
     Float(f64),
-    /// Text or binary, which may be encoded in its turn.
+    /// Text or binary, which may itself be encoded.
     Bytes(Cow<'a, [u8]>),
     List(Vec<Datum<'a>>),
     Map(Vec<(Datum<'a>, Datum<'a>)>),
@@ -26,13 +26,13 @@ impl<'a> Datum<'a> {
         Self::Bytes(Cow::Owned(text.into_bytes()))
     }
 
-    /// A member that the format has no name for. Such names start with `$`.
+    /// A map member whose name rdbfs supplies, because the format has none for it. Such names start with `$`.
     pub fn labelled(label: &'static str, value: Self) -> (Self, Self) {
         (Self::borrowed(label.as_bytes()), value)
     }
 }
 
-/// Reads bytes that may be anything. Running out of them is damage.
+/// A cursor over untrusted bytes. Reading past their end reports the data as damaged.
 pub struct ParseCursor<'a> {
     pub rest: &'a [u8],
     codec: Codec,
@@ -55,7 +55,7 @@ impl<'a> ParseCursor<'a> {
         Ok(self.take(1)?[0])
     }
 
-    /// An unsigned number of up to eight bytes.
+    /// Reads an unsigned number of up to eight bytes.
     pub fn big_endian(&mut self, width: u64) -> Result<u64> {
         Ok(self.take(width)?.iter().fold(0, |number, byte| number << 8 | u64::from(*byte)))
     }
@@ -64,7 +64,7 @@ impl<'a> ParseCursor<'a> {
         Ok(self.take(width)?.iter().rfold(0, |number, byte| number << 8 | u64::from(*byte)))
     }
 
-    /// The bytes up to a mark, which is passed too.
+    /// Reads the bytes up to `mark`, and skips the mark.
     pub fn until(&mut self, mark: u8) -> Result<&'a [u8]> {
         let length = memchr::memchr(mark, self.rest).ok_or(self.damaged())?;
         Ok(&self.take(length as u64 + 1)?[..length])

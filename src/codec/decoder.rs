@@ -11,22 +11,22 @@ use super::limits::{DecodeBudget, Depth, Problem, Result};
 use super::{base64, embedded, hyperloglog, json, msgpack, php, pickle, plain};
 use crate::text::json_out::push_bytes;
 
-/// What was met on the way through a value.
+/// What a search has noticed about a value besides its content.
 #[derive(Clone, Debug, Default)]
 pub struct Findings {
     /// Why a part could not be decoded; the first reason, if there are several.
     pub problem: Option<Problem>,
-    /// Some part is binary in no known format, and so could hold anything.
+    /// Whether some part is binary in no known format, and so could hold anything.
     pub has_unknown: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum ContentOrigin {
-    /// The bytes that were packed.
+    /// The content is exactly the bytes that were compressed or encoded.
     Exact,
-    /// A JSON document in its own spelling, in which encoded strings have given way to their content.
+    /// The content is the original JSON document, with each encoded string replaced by what it decodes to.
     Spliced,
-    /// JSON that was made here.
+    /// The content is JSON that rdbfs has generated.
     Rendered,
 }
 
@@ -44,32 +44,33 @@ impl DecodedValue {
         Self { chain, content, form, problem: None }
     }
 
-    /// As it is shown by itself.
+    /// The content as it is shown on its own.
     pub fn into_text(self) -> Vec<u8> {
         if self.form == ContentOrigin::Rendered { json::indented(&self.content) } else { self.content }
     }
 
-    /// Whether it goes into a document as it is, and not as a string.
+    /// Whether the content is inserted into a document as JSON, and not as a string.
     pub(super) fn is_json(&self) -> bool {
         let is_string = self.content.trim_ascii_start().starts_with(b"\"");
         self.form != ContentOrigin::Exact || (!is_string && json::is_document(&self.content))
     }
 
-    /// As it is shown inside a document.
+    /// Appends the content as it is shown inside a document.
     pub(super) fn push_json(&self, out: &mut Vec<u8>) {
         if self.is_json() { out.extend_from_slice(self.content.trim_ascii()) } else { push_bytes(out, &self.content) }
     }
 }
 
-/// `None` for bytes that are in no known encoding.
+/// Decodes all layers of a value. Returns `None` if the bytes are in no known encoding.
 pub fn decode(bytes: &[u8]) -> Result<Option<DecodedValue>> {
     let mut decoder = Decoder { budget: DecodeBudget::default(), findings: Findings::default(), see: None };
     let decoded = decoder.decode(bytes, Depth::default())?;
     Ok(decoded.map(|decoded| DecodedValue { problem: decoder.findings.problem, ..decoded }))
 }
 
-/// Hands `see` all that can be got out of some bytes: each layer, each string in it, and what it is shown as. That is
-/// more than is shown, as it includes base64 in the middle of a text, and what was unpacked before a failure.
+/// Passes everything that can be extracted from some bytes to `see`: each layer, each string in it, and the decoded
+/// form. That is more than [`decode`] shows, because it includes base64 in the middle of a text, and the output of a
+/// decompression that failed.
 pub fn search(bytes: &[u8], see: &mut dyn FnMut(&[u8])) -> Findings {
     let mut decoder = Decoder { budget: DecodeBudget::default(), findings: Findings::default(), see: Some(see) };
     match decoder.decode(bytes, Depth::default()) {
@@ -127,7 +128,7 @@ impl Decoder<'_> {
             Layer::Pickle => pickle::read(bytes, &mut self.budget, inside).map(|it| self.render(&it, inside))?,
             Layer::Php => php::read(bytes, &mut self.budget, inside).map(|it| self.render(&it, inside))?,
             Layer::HyperLogLog => {
-                // A few bytes can stand for all its registers.
+                // A sparse HyperLogLog of a few bytes expands to all its registers.
                 self.budget.spend_bytes(hyperloglog::REGISTERS)?;
                 self.render(&hyperloglog::read(bytes)?, inside)
             }
@@ -142,11 +143,11 @@ impl Decoder<'_> {
             .unwrap_or_else(|| DecodedValue::new(bytes, ContentOrigin::Exact, CodecChain::default())))
     }
 
-    /// Looks for what a text holds that cannot be shown in its place: base64 among other words, and what JSON's escapes
-    /// hide in something that is not one document, such as a line of a log.
+    /// Searches text for content that cannot be shown in its place: base64 among other words, and JSON escapes in text
+    /// that is not one document, such as a log line.
     fn search_plain(&mut self, text: &[u8], depth: Depth) -> Result<()> {
         let is_text = plain::is_text(text);
-        // Each round takes away a level of escapes, as from JSON inside a string of JSON.
+        // Each round removes one level of escapes, as for JSON inside a JSON string.
         let mut text = Cow::Borrowed(text);
         let mut depth = depth;
         loop {
@@ -173,13 +174,13 @@ impl Decoder<'_> {
             }
             for mut content in embedded::decode_at_each_alignment(word) {
                 if let Some(compression) = ValueCompression::of(&content) {
-                    // A word may have run into its end, so damage says nothing.
+                    // Another word may be joined to the end of the base64, so damage is not reported.
                     let packed = std::mem::take(&mut content);
                     if let Err(Problem::TooLarge) = compression.unpack(&packed, &mut self.budget, &mut content) {
                         self.findings.problem.get_or_insert(Problem::TooLarge);
                     }
                 }
-                // It may be of a binary format that keeps its strings as they are, as Protocol Buffers does, or UTF-16.
+                // The content may be UTF-16, or a binary format with plain strings inside, such as Protocol Buffers.
                 self.see_phrases(&content);
                 if memchr::memchr(0, &content).is_some() {
                     content.retain(|byte| *byte != 0);
@@ -241,7 +242,8 @@ impl Decoder<'_> {
         decoded
     }
 
-    /// The parsers have bounded the nesting. It is counted again for the layers inside.
+    /// Appends a datum as JSON. The parsers have already limited its nesting, which is counted again here only for the
+    /// layers inside it.
     fn push_item(&mut self, item: &Datum<'_>, depth: Depth, into: &mut DecodedValue) {
         let inside = depth.in_container().unwrap_or(depth);
         let out = &mut into.content;
@@ -277,8 +279,8 @@ impl Decoder<'_> {
         }
     }
 
-    /// A name that is no text is shown as its JSON, in a string. Its quotes give way to single ones, as escapes would
-    /// double with each name inside a name.
+    /// Appends a member's name. A name that is not text is shown as its JSON, inside a string. Its double quotes become
+    /// single ones, because escapes would double with each name inside a name.
     fn push_name(&mut self, name: &Datum<'_>, depth: Depth, out: &mut Vec<u8>) {
         let mut rendered = self.render(name, depth).content;
         match name {
@@ -294,14 +296,14 @@ impl Decoder<'_> {
     }
 }
 
-/// Parts what comes next from what is before it in its container, if anything is.
+/// Appends a comma, unless the array or object has only just been opened.
 pub(super) fn push_comma(out: &mut Vec<u8>) {
     if !matches!(out.last(), Some(b'[' | b'{')) {
         out.push(b',');
     }
 }
 
-/// JSON has no number for NaN or an infinity, so those are strings.
+/// Appends a float. JSON has no number for NaN or an infinity, so those are written as strings.
 pub(super) fn push_float(out: &mut Vec<u8>, number: impl ryu::Float + Into<f64>) {
     let quote: &[u8] = if number.into().is_finite() { b"" } else { b"\"" };
     out.extend_from_slice(&[quote, ryu::Buffer::new().format(number).as_bytes(), quote].concat());

@@ -1,5 +1,5 @@
-//! Base64 as it turns up among other text: wrapped over lines, cut short, or run together with a word. What is found
-//! here is searched, and never shown.
+//! Base64 that is embedded in other text: wrapped over lines, cut short, or joined to a word. What is found here is
+//! searched, but never shown.
 
 use base64::Engine;
 use base64::alphabet::STANDARD;
@@ -14,7 +14,7 @@ const LENIENT: GeneralPurpose = GeneralPurpose::new(
         .with_decode_padding_mode(DecodePaddingMode::Indifferent),
 );
 
-/// The text without the line ends that follow a long run of digits, as in a mail; `None` if it has none.
+/// Joins the lines that end in a long run of base64 digits, as in a mail. Returns `None` if there are none.
 pub fn unwrapped(text: &[u8]) -> Option<Vec<u8>> {
     memchr::memchr(b'\n', text)?;
     let mut joined = Vec::with_capacity(text.len());
@@ -26,7 +26,7 @@ pub fn unwrapped(text: &[u8]) -> Option<Vec<u8>> {
     (joined.len() < text.len()).then_some(joined)
 }
 
-/// What a word of digits stands for if it starts at its first, second, third or fourth.
+/// Decodes a word four times, from its first, second, third and fourth digit, because the base64 may start anywhere.
 pub fn decode_at_each_alignment(word: &[u8]) -> impl Iterator<Item = Vec<u8>> {
     let mut digits = word.to_vec();
     for digit in &mut digits {
@@ -44,7 +44,7 @@ pub fn decode_at_each_alignment(word: &[u8]) -> impl Iterator<Item = Vec<u8>> {
     })
 }
 
-/// The bytes that Node.js writes into JSON as `{"type":"Buffer","data":[…]}`.
+/// Finds the bytes that Node.js writes into JSON as `{"type":"Buffer","data":[…]}`.
 pub fn buffers(text: &[u8]) -> impl Iterator<Item = Vec<u8>> {
     const START: &[u8] = br#""type":"Buffer","data":"#;
     memchr::memmem::find_iter(text, START).filter_map(|at| {

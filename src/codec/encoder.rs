@@ -1,4 +1,4 @@
-//! Putting an edit back inside the layers of the old value. What was not changed keeps its bytes.
+//! Encoding an edit with the same layers as the old value. The parts that were not changed keep their bytes.
 
 use std::collections::{HashMap, HashSet};
 use std::ops::Range;
@@ -17,13 +17,12 @@ use crate::text::names::escape;
 #[derive(Clone)]
 pub struct EncodedEdit {
     pub bytes: Vec<u8>,
-    /// Whether decoding it would find the encoding that it was given. A few letters in base64 look like any word.
+    /// Whether decoding the new bytes would detect the same codecs. Very short base64 looks like any other word.
     pub is_recognised: bool,
-    /// Its base64 needs an alphabet or a padding that the old one did not show.
+    /// Whether the new base64 needed a choice of alphabet or padding that the old value did not reveal.
     pub guesses_style: bool,
 }
 
-/// Why an edit of a value with these codecs cannot be encoded, if it cannot.
 pub fn why_not_encodable(chain: &CodecChain, problem: Option<&Problem>) -> Option<String> {
     if let Some(problem) = problem {
         return Some(format!("a part of the value cannot be decoded: {problem}"));
@@ -35,7 +34,7 @@ pub fn why_not_encodable(chain: &CodecChain, problem: Option<&Problem>) -> Optio
     ))
 }
 
-/// The value that is encoded as `old` is, and that decodes to `edited`. `old` must have no [`why_not_encodable`].
+/// Encodes `edited` with the same layers as `old`. The caller must have checked [`why_not_encodable`].
 pub fn encode(old: &[u8], edited: &[u8]) -> Result<EncodedEdit> {
     let mut encoder = EditEncoder::default();
     let bytes = encoder.wrap(old, edited, Depth::default())?;
@@ -43,7 +42,7 @@ pub fn encode(old: &[u8], edited: &[u8]) -> Result<EncodedEdit> {
     Ok(encoder.finish(bytes))
 }
 
-/// The same for a stream entry, whose result is its plain JSON.
+/// Like [`encode`], for the fields of a stream entry. The result is the entry's plain JSON.
 pub fn encode_fields(old: &Fields, edited: &[u8]) -> Result<EncodedEdit> {
     check_document(edited)?;
     let edited = minified(edited);
@@ -66,7 +65,7 @@ fn check_document(edited: &[u8]) -> Result<()> {
     if json::is_document(edited) {
         return Ok(());
     }
-    // This parser names the line.
+    // Parse it again with our own parser, whose error names the line.
     json_parser::document(edited)?;
     Err(Error::invalid("the value must stay a JSON document, with no byte order mark"))
 }
@@ -105,7 +104,7 @@ fn has_encoded_string(part: &[u8]) -> Result<bool> {
     Ok(false)
 }
 
-/// The place of each member of an object; `None` for a name that repeats.
+/// Maps each member's name to its range of bytes, or to `None` if the name occurs twice.
 fn by_name<'p>(parts: &'p [json::JsonChild<'_>]) -> HashMap<&'p [u8], Option<Range<usize>>> {
     let mut places = HashMap::new();
     for part in parts {
@@ -116,8 +115,8 @@ fn by_name<'p>(parts: &'p [json::JsonChild<'_>]) -> HashMap<&'p [u8], Option<Ran
     places
 }
 
-/// Whether an item of an array has become what another one was shown as. Each is encoded as the old one in its place
-/// was, so after a move a plain item could be encoded and an encoded one left plain.
+/// Whether an edit has moved items within an array. Each item is encoded like the old item at its index, so after a
+/// move a plain item could be encoded and an encoded one left plain.
 fn is_reordered(old: &[u8], edited: &[u8]) -> Result<bool> {
     let items = |array: &[u8]| -> Vec<Vec<u8>> {
         json::parts(array).into_iter().map(|part| minified(&array[part.place])).collect()
@@ -148,7 +147,7 @@ impl EditEncoder {
         Ok(())
     }
 
-    /// `old` is known to decode, within the limits and by reversible codecs.
+    /// Encodes `edited` like `old`, which is known to decode within the limits and with reversible codecs.
     fn wrap(&mut self, old: &[u8], edited: &[u8], depth: Depth) -> Result<Vec<u8>> {
         match Layer::of(old) {
             Some(Layer::Compressed(compression)) => {
@@ -173,8 +172,8 @@ impl EditEncoder {
         }
     }
 
-    /// `old` and `edited` are the JSON at one path of the two documents. What is encoded is told by its path alone, so
-    /// an edit that may have moved an encoded string is refused.
+    /// Encodes one part of a document. `old` and `edited` are the JSON at the same path in the two documents. Only the
+    /// path says which strings are encoded, so an edit that may have moved an encoded string is refused.
     fn wrap_part(&mut self, old: &[u8], edited: &[u8], path: &str, depth: Depth) -> Result<Vec<u8>> {
         if !has_encoded_string(old)? {
             return Ok(edited.to_vec());
@@ -215,7 +214,7 @@ impl EditEncoder {
         Ok(replaced(edited, replacements))
     }
 
-    /// `edited` is the JSON that stands where the encoded string `old` was shown.
+    /// Encodes one string of a document. `edited` is the JSON that now stands where the encoded string `old` was shown.
     fn wrap_shown(&mut self, old: &[u8], edited: &[u8], path: &str, depth: Depth) -> Result<Vec<u8>> {
         let decoded = decode(old)?.ok_or_else(|| moved(path))?;
         let mut shown = Vec::new();
@@ -224,7 +223,7 @@ impl EditEncoder {
             return Ok(old.to_vec());
         }
         if decoded.is_json() {
-            // The space around a document, such as its final newline, is not shown inside another.
+            // White space around a nested document, such as its final newline, is not shown, so put it back.
             let content = decoded.into_text();
             let place = json::trimmed(&content, 0..content.len());
             return self.wrap(old, &[&content[..place.start], edited, &content[place.end..]].concat(), depth);

@@ -15,14 +15,14 @@ pub fn is_hyperloglog(bytes: &[u8]) -> bool {
     bytes.len() >= HEADER && matches!(bytes, [b'H', b'Y', b'L', b'L', 0 | 1, 0, 0, 0, ..])
 }
 
-/// For bytes of which [`is_hyperloglog`] holds.
+/// Decodes the registers. The caller must have checked [`is_hyperloglog`].
 pub fn registers(bytes: &[u8]) -> Result<Vec<u8>> {
     if bytes[4] == 0 { dense(&bytes[HEADER..]) } else { sparse(&bytes[HEADER..]) }
 }
 
 pub fn read(bytes: &[u8]) -> Result<Datum<'static>> {
     let registers = registers(bytes)?;
-    // Two that count the same may hold different elements, and a comparison must see that.
+    // Two HyperLogLogs with the same count may hold different elements, so a digest lets a comparison see that.
     let digest = xxhash_rust::xxh3::xxh3_64(&registers);
     Ok(Datum::Map(vec![
         Datum::labelled("type", Datum::borrowed(b"hyperloglog")),
@@ -74,7 +74,7 @@ pub fn count(registers: &[u8]) -> Result<u64> {
     Ok((all * all / (2.0 * std::f64::consts::LN_2 * sum)).round() as u64)
 }
 
-/// Doubles have no digits left for the terms after these.
+/// The number of terms to sum in each series. Later terms are too small to change a double.
 const TERMS: i32 = 64;
 
 /// The correction for registers that are still 0.

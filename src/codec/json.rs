@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use crate::text::json_parser::decode_escape;
 
-/// Beyond this, a line is indented no further, which bounds the growth of a deep document.
+/// The deepest indentation, which bounds how much a deeply nested document grows.
 const MOST_INDENTS: usize = 16;
 
 #[inline]
@@ -13,13 +13,13 @@ pub fn may_be_document(bytes: &[u8]) -> bool {
     matches!(bytes.trim_ascii_start().first(), Some(b'{' | b'[' | b'"'))
 }
 
-/// Whether it is one valid object, array or string.
+/// Whether the bytes are one valid JSON object, array or string.
 pub fn is_document(bytes: &[u8]) -> bool {
     may_be_document(bytes)
         && std::str::from_utf8(bytes).is_ok_and(|text| serde_json::from_str::<serde::de::IgnoredAny>(text).is_ok())
 }
 
-/// Where the string that opens at `start` has ended.
+/// The offset just after the string literal that opens at `start`.
 fn literal_end(text: &[u8], start: usize) -> Option<usize> {
     let mut at = start + 1;
     loop {
@@ -31,7 +31,7 @@ fn literal_end(text: &[u8], start: usize) -> Option<usize> {
     }
 }
 
-/// The places of all strings, with their quotes. Names of members are among them.
+/// The ranges of all string literals with their quotes, including the names of members.
 pub fn literals(text: &[u8]) -> impl Iterator<Item = Range<usize>> {
     let mut end = 0;
     std::iter::from_fn(move || {
@@ -45,12 +45,12 @@ pub fn is_name(document: &[u8], literal: &Range<usize>) -> bool {
     document[literal.end..].trim_ascii_start().starts_with(b":")
 }
 
-/// What a string says.
+/// The content of a string literal, without its quotes and with its escapes decoded.
 pub fn unquoted(literal: &[u8]) -> Cow<'_, [u8]> {
     unescaped(&literal[1..literal.len() - 1])
 }
 
-/// An escape that stands for no character is left as it is.
+/// Decodes JSON escapes. An invalid escape is left as it is.
 pub fn unescaped(mut rest: &[u8]) -> Cow<'_, [u8]> {
     let mut text = Vec::new();
     while let Some(at) = memchr::memchr(b'\\', rest) {
@@ -78,7 +78,7 @@ pub struct JsonChild<'a> {
     pub place: Range<usize>,
 }
 
-/// The parts of a valid object or array that has no space around it.
+/// The children of a valid object or array, which must have no white space around it.
 pub fn parts(container: &[u8]) -> Vec<JsonChild<'_>> {
     let mut parts = Vec::new();
     let mut name = None;
@@ -106,13 +106,13 @@ pub fn parts(container: &[u8]) -> Vec<JsonChild<'_>> {
     parts
 }
 
-/// A place without the space at its ends.
+/// Shrinks a range to leave out the white space at its ends.
 pub fn trimmed(text: &[u8], place: Range<usize>) -> Range<usize> {
     let start = place.end - text[place.clone()].trim_ascii_start().len();
     start..start + text[place].trim_ascii().len()
 }
 
-/// Valid JSON with a line for each part, and a final newline. Only the space between tokens changes.
+/// Indents valid JSON, with a line for each child and a final newline. Only the white space between tokens changes.
 pub fn indented(document: &[u8]) -> Vec<u8> {
     let mut out = Vec::with_capacity(2 * document.len());
     let new_line = |out: &mut Vec<u8>, depth: usize| {

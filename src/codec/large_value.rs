@@ -1,18 +1,18 @@
-//! Values that are not in memory, and may be too large to bring there.
+//! Decoding and searching values that are not in memory, and may be too large to load.
 
 use super::decoder::{DecodedValue, Findings, decode, search};
 use super::layer::{Sight, sight, sight_of_start};
 use super::limits::{MOST_BYTES, Problem};
 use crate::rdb::{Error, Result, Text};
 
-/// Enough of a value to tell what it may be. It is a whole number of base64's groups.
+/// How many bytes are read to recognise a large value. It is a multiple of 4, so it holds whole groups of base64.
 const START: usize = 4096;
 
 fn start_of(text: &Text<'_>) -> Result<Vec<u8>> {
     let mut start = Vec::new();
     let read = text.pieces(&mut |piece| {
         start.extend_from_slice(&piece[..piece.len().min(START - start.len())]);
-        // Only an error stops the reading. Nobody sees this one.
+        // Only an error can stop the reading. This one is discarded below.
         if start.len() == START { Err(Error::invalid("")) } else { Ok(()) }
     });
     if start.len() == START { Ok(start) } else { read.map(|()| start) }
@@ -30,7 +30,7 @@ pub fn sight_of_text(text: &Text<'_>) -> Result<Sight> {
     Ok(if is_within_limit(text) { sight(&text.load()?) } else { sight_of_start(&start_of(text)?) })
 }
 
-/// `None` for a value that is in no known encoding. The outer error is one of reading.
+/// Decodes a value of any size, or gives `None` if it is in no known encoding. The outer error is a failure to read it.
 pub fn decode_text(text: &Text<'_>) -> Result<std::result::Result<Option<DecodedValue>, Problem>> {
     if is_within_limit(text) {
         return Ok(decode(&text.load()?));

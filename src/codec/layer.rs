@@ -4,7 +4,7 @@ use super::chain::Codec;
 use super::compression::{self, ValueCompression};
 use super::{base64, hyperloglog, json, msgpack, php, pickle, plain};
 
-/// Binary data up to the size of a UUID is taken for an identifier, which hides nothing.
+/// Binary data up to the size of a UUID is assumed to be an identifier, and not an unknown encoding.
 const LONGEST_IDENTIFIER: usize = 16;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -34,7 +34,7 @@ impl Layer {
         }
     }
 
-    /// Those with the surest signs come first.
+    /// Recognises binary data, trying the formats with the most reliable signatures first.
     fn of_binary(bytes: &[u8]) -> Option<Self> {
         if hyperloglog::is_hyperloglog(bytes) {
             Some(Self::HyperLogLog)
@@ -63,23 +63,23 @@ impl Layer {
     }
 }
 
-/// For bytes in which no layer was found: whether they may be in an encoding that is not known here.
+/// Whether bytes in which no layer was recognised may be in an encoding that rdbfs does not know.
 pub fn is_unknown(bytes: &[u8]) -> bool {
     bytes.len() > LONGEST_IDENTIFIER && !plain::is_text(bytes)
 }
 
-/// What a search of some bytes as they are can see.
+/// How much of some bytes a search can see without decoding them.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Sight {
     #[default]
     All,
-    /// They are binary, in no known format.
+    /// The bytes are binary, in no known format.
     Unknown,
     /// Decoding would show more.
     Encoded,
 }
 
-/// Far quicker than decoding.
+/// Classifies some bytes, far more quickly than decoding them would.
 #[inline]
 pub fn sight(bytes: &[u8]) -> Sight {
     if plain::is_simple(bytes) { Sight::All } else { sight_of_any(bytes) }
@@ -101,12 +101,12 @@ fn sight_of_any(bytes: &[u8]) -> Sight {
     if is_encoded { Sight::Encoded } else { Sight::All }
 }
 
-/// Of a JSON string, with its quotes.
+/// Whether a JSON string, given with its quotes, has encoded content or marks a Node.js `Buffer`.
 fn is_encoded_literal(literal: &[u8]) -> bool {
     literal == b"\"Buffer\"" || sight(&json::unquoted(literal)) == Sight::Encoded
 }
 
-/// What can be told of a long value from its first few thousand bytes. A document may hide anything further on.
+/// Classifies a large value by its first few thousand bytes. JSON counts as encoded, as any later string may be.
 pub fn sight_of_start(start: &[u8]) -> Sight {
     let is_encoded = ValueCompression::of(start).is_some()
         || pickle::has_header(start)
@@ -120,7 +120,7 @@ pub fn sight_of_start(start: &[u8]) -> Sight {
     }
 }
 
-/// Whether text or a layer could start so. Most random bytes fail this, and then need not be decoded.
+/// Whether text or a layer could start with these bytes. Most random bytes fail this, and then need not be decoded.
 #[inline]
 pub fn may_start(bytes: &[u8; 6]) -> bool {
     pickle::has_header(bytes)

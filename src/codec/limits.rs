@@ -1,14 +1,14 @@
-//! How far decoding goes, and why it may stop.
+//! The limits of decoding, and the reasons why it can fail.
 
 use super::chain::Codec;
 use crate::rdb;
 
-/// Of a value as it is stored, and of all that is unpacked from it.
+/// The limit on a value's stored size, and on the total of everything that is decompressed from it.
 pub const MOST_BYTES: usize = 64 << 20;
-/// Numbers, strings and containers in one value. Each takes far more memory than the byte that can stand for it.
+/// The limit on the numbers, strings and containers in one value. Each takes far more memory than its encoded byte.
 const MOST_ITEMS: usize = 4_000_000;
 const MOST_LAYERS: usize = 16;
-/// Of containers, over all layers together. It bounds the stack.
+/// The limit on the nesting of containers, over all layers together. It bounds the stack.
 const MOST_NESTING: usize = 200;
 
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -25,7 +25,7 @@ pub enum Problem {
     TooDeep,
 }
 
-/// The dump is sound, so this is no damage.
+/// A value that cannot be decoded is not damage, because the dump itself is valid.
 impl From<Problem> for rdb::Error {
     fn from(problem: Problem) -> Self {
         Self::unfit(format!("the value cannot be decoded: {problem}"))
@@ -34,7 +34,7 @@ impl From<Problem> for rdb::Error {
 
 pub type Result<T> = std::result::Result<T, Problem>;
 
-/// What one value may still use.
+/// The bytes and items that decoding one value may still use.
 pub struct DecodeBudget {
     bytes: usize,
     items: usize,
@@ -53,7 +53,7 @@ impl DecodeBudget {
 
     pub fn spend_bytes(&mut self, count: usize) -> Result<()> {
         let left = self.bytes.checked_sub(count);
-        // Or each of many parts could try for all of it.
+        // A failure uses up the budget. Otherwise each of many parts could try to use all of it.
         self.bytes = left.unwrap_or(0);
         left.map(drop).ok_or(Problem::TooLarge)
     }
@@ -64,7 +64,7 @@ impl DecodeBudget {
     }
 }
 
-/// How far inside a value something lies.
+/// How many layers and containers surround the current position in a value.
 #[derive(Clone, Copy, Default)]
 pub struct Depth {
     layers: usize,

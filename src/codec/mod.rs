@@ -1,7 +1,7 @@
 //! What applications put inside values: compression, base64 and serialisation, nested in any order.
 //!
-//! A value is taken apart one [`Layer`] at a time. Recognising a layer is cheap and looks at nothing but the bytes, so
-//! it gives the same answer when a value is shown and when its edit is [encoded](encode) again. Nothing is ever run.
+//! A value is decoded one layer at a time. Recognising a layer is cheap and depends only on the bytes, so it gives the
+//! same answer when a value is shown and when an edit of it is encoded. No code in a value is ever run.
 
 mod base64;
 mod chain;

@@ -1,5 +1,5 @@
-//! MessagePack. It has no signature, and most short strings of bytes are valid, so little is taken for it.
-//! The crates for it cannot check a message without building it, nor stop at a number of items.
+//! MessagePack. It has no signature, and most short byte strings are valid, so recognition is strict. The parser is our
+//! own because the crates cannot check a message without building it, or stop at a number of items.
 
 use super::chain::Codec;
 use super::compression::ValueCompression;
@@ -9,23 +9,23 @@ use super::{pickle, plain};
 use crate::text::time;
 
 const TIMESTAMP: i8 = -1;
-/// One byte in eight starts a short string.
+/// The evidence of a string marker, in bits: one random byte in eight starts a short string.
 const EVIDENCE_OF_STRING: i64 = 3;
 
 enum MsgpackToken<'a> {
-    /// Null, a truth value or a number.
+    /// Null, a boolean or a number.
     Scalar(Datum<'a>),
     String(&'a [u8]),
     Binary(&'a [u8]),
     Extension(i8, &'a [u8]),
-    /// With the number of items, or of pairs, that follow.
+    /// The header of an array, with its number of items. That of a map has its number of pairs.
     Array(u64),
     Map(u64),
 }
 
 fn token<'a>(cursor: &mut ParseCursor<'a>) -> Result<MsgpackToken<'a>> {
     let marker = cursor.byte()?;
-    // Markers that differ only in the width of a number follow one another, and each has twice that of the last.
+    // Markers that differ only in the width of a number are consecutive, and each doubles the width.
     let width = |first: u8| 1u64 << (marker - first);
     let integer = |number: i128| MsgpackToken::Scalar(Datum::Integer(number));
     Ok(match marker {
@@ -61,7 +61,7 @@ fn token<'a>(cursor: &mut ParseCursor<'a>) -> Result<MsgpackToken<'a>> {
     })
 }
 
-/// Whether bytes that are not text are exactly one message, with more sense in it than chance would give.
+/// Whether binary data is exactly one message, with enough meaningful content to rule out a coincidence.
 pub fn is_message(bytes: &[u8]) -> bool {
     let mut cursor = ParseCursor::new(bytes, Codec::MessagePack);
     let (mut has_content, mut has_only_numbers) = (false, true);
@@ -93,14 +93,14 @@ pub fn is_message(bytes: &[u8]) -> bool {
     cursor.rest.is_empty() && has_sense
 }
 
-/// Whether a blob is more than the random bytes that a length of the right size would take in by chance.
+/// Whether a blob holds something recognisable, and not just random bytes after a length that happens to fit.
 fn is_content(blob: &[u8]) -> bool {
     ValueCompression::of(blob).is_some()
         || pickle::has_header(blob)
         || (plain::is_text(blob) && plain::evidence(blob) >= plain::NEEDED_EVIDENCE)
 }
 
-/// How much likelier a message is as that than as random bytes, in bits. Only its strings count.
+/// The evidence, in bits, that some bytes are a message and not random. Only the strings in it count.
 pub fn evidence(message: &[u8]) -> i64 {
     let mut cursor = ParseCursor::new(message, Codec::MessagePack);
     let mut bits: i64 = 0;
@@ -116,13 +116,13 @@ pub fn evidence(message: &[u8]) -> i64 {
     bits
 }
 
-/// An array or a map that is not empty.
+/// Whether the bytes start an array or a map that is not empty.
 fn is_container(bytes: &[u8]) -> bool {
     matches!(bytes.first(), Some(0x81..=0x8f | 0x91..=0x9f | 0xdc..=0xdf))
 }
 
-/// A string or binary. A short one is a single byte before its text, as Latin-1 can be too, with a sign for pounds or
-/// degrees or a Spanish question mark; those lengths are left out.
+/// Whether the bytes start a string or a binary. A short string is one marker byte and then text, and so is Latin-1
+/// text that starts with a sign such as `£`, `°` or `¿`. The markers that equal such signs are left out.
 fn is_string(bytes: &[u8]) -> bool {
     matches!(bytes.first(), Some(0xac..=0xaf | 0xb1..=0xbe | 0xc4..=0xc6 | 0xd9..=0xdb))
 }

@@ -1,13 +1,13 @@
-//! What PHP's `serialize` writes, and its sessions: `name|value`, again and again.
+//! The output of PHP's `serialize`, and PHP's sessions, which are a sequence of `name|value`.
 
 use super::chain::Codec;
 use super::datum::{Datum, ParseCursor};
 use super::limits::{DecodeBudget, Depth, Problem, Result};
 
-/// Of a session's first variable.
+/// The longest name that a session's first variable may have.
 const LONGEST_NAME: usize = 128;
 
-/// `N;`, for null, is not taken as a sign of PHP by itself.
+/// Whether the bytes start like a serialised value. A lone `N;`, for null, is too weak a sign.
 #[inline]
 pub fn starts_value(bytes: &[u8]) -> bool {
     matches!(bytes, [b'a' | b'O' | b'C' | b'E' | b's' | b'i' | b'b' | b'd', b':', ..])
@@ -18,7 +18,7 @@ fn starts_session(bytes: &[u8]) -> bool {
     bar > 0 && bytes[..bar].iter().all(u8::is_ascii_graphic) && bytes.len() > bar + 3
 }
 
-/// One that is cut short is not recognised, and stays the text that it mostly is.
+/// Whether the bytes are a whole value or session. A truncated one is not recognised, and is shown as it is stored.
 #[inline]
 pub fn is_serialised(bytes: &[u8]) -> bool {
     matches!(bytes.last(), Some(b';' | b'}'))
@@ -54,7 +54,7 @@ impl<'a> PhpParser<'a, '_> {
         self.cursor.parsed(digits)
     }
 
-    /// A length, and that many bytes between two marks.
+    /// Reads a length, and then that many bytes between `open` and `close`.
     fn counted(&mut self, open: &[u8], close: &[u8]) -> Result<&'a [u8]> {
         let length: u64 = self.number(b':')?;
         self.cursor.expect(open)?;
@@ -83,7 +83,7 @@ impl<'a> PhpParser<'a, '_> {
                 members.extend(self.members(depth)?.into_iter().map(|(name, value)| (property(name), value)));
                 Datum::Map(members)
             }
-            // An object that has serialised itself, in whatever way it liked.
+            // An object that has serialised itself, in a format of its own.
             b"C:" => {
                 Datum::Map(vec![self.class()?, Datum::labelled("$data", Datum::borrowed(self.counted(b"{", b"}")?))])
             }
@@ -107,15 +107,15 @@ impl<'a> PhpParser<'a, '_> {
     }
 }
 
-/// One whose keys count from 0 is a list.
+/// Converts a PHP array: to a list if its keys count up from 0, and otherwise to a map.
 fn array(members: Members<'_>) -> Datum<'_> {
     let is_list =
         (0..).zip(&members).all(|(index, (key, _))| matches!(key, Datum::Integer(number) if *number == index));
     if is_list { Datum::List(members.into_iter().map(|(_, value)| value).collect()) } else { Datum::Map(members) }
 }
 
-/// A protected property's name follows `*` between NULs, and a private one's its class. Only the class is worth
-/// showing, as a parent may have a private property of the same name.
+/// Cleans up a property's name. PHP prefixes a protected name with `*` and a private name with its class, each between
+/// NULs. Only the class is kept, because a parent class may have a private property of the same name.
 fn property(name: Datum<'_>) -> Datum<'_> {
     let Datum::Bytes(bytes) = &name else { return name };
     match bytes.splitn(3, |byte| *byte == 0).collect::<Vec<&[u8]>>()[..] {

@@ -1,4 +1,4 @@
-//! What any value or element reads as when it is decoded: its file in `.decoded`, and what `get --decode` prints.
+//! The decoded form of any value or element: its file in `.decoded`, and what `get --decode` prints.
 
 use super::chain::CodecChain;
 use super::encoder::{self, EncodedEdit};
@@ -9,12 +9,12 @@ use crate::rdb::element::Fields;
 use crate::rdb::{Data, Element, Error, Result, Spill, Text, Value};
 use crate::text::{entry, json_out};
 
-/// What an edit of the content would be encoded like.
+/// The stored value whose encoding an edit will follow.
 #[derive(Clone)]
 enum EditBase {
-    /// Nothing was decoded.
+    /// Nothing was decoded, so an edit is stored as it is.
     Plain,
-    /// The reason why no edit can be encoded.
+    /// No edit can be encoded, for this reason.
     ReadOnly(String),
     Text(Text<'static>),
     Fields(Fields),
@@ -23,7 +23,7 @@ enum EditBase {
 #[derive(Clone)]
 pub struct Shown {
     pub content: Text<'static>,
-    /// The names of the codecs, or `None` where there are none and the content is that of the plain file.
+    /// The names of the codecs. It is `None` if nothing was decoded, and the content is that of the plain file.
     pub codecs: Option<String>,
     /// Why a part is shown as `$undecoded`.
     pub problem: Option<Problem>,
@@ -46,7 +46,7 @@ impl Shown {
         Ok(Self::decoded(decoded.into_text(), &chain, problem, EditBase::Text(text.detached())))
     }
 
-    /// For a key that is no collection.
+    /// Decodes a key that is not a collection.
     pub fn of_key(data: &Data<'_>) -> Result<Self> {
         if let Data::Module(module) = data
             && let Some(known) = modules::known(module)
@@ -84,7 +84,8 @@ impl Shown {
         Ok(Self::decoded(json::indented(&line), &chain, problem, original))
     }
 
-    /// The file of a member that is encoded shows that, as its name cannot.
+    /// Decodes an element. If the member of a set or sorted set is encoded, the content shows the decoded member,
+    /// because the file's name cannot.
     pub fn of_element(element: &Element<'_>) -> Result<Self> {
         if !matches!(element.value, Value::None | Value::Score(_)) {
             return Self::of_value(&element.value);
@@ -101,7 +102,7 @@ impl Shown {
         Ok(Self { original: EditBase::ReadOnly("a member is its file's name, and not its content".into()), ..member })
     }
 
-    /// What it is shown as once an edit has been encoded.
+    /// Replaces the content, after an edit has been encoded.
     #[must_use]
     pub fn with_content(self, edited: Vec<u8>) -> Self {
         Self { content: edited.into(), ..self }
@@ -111,12 +112,12 @@ impl Shown {
         if let EditBase::ReadOnly(why) = &self.original { Some(why) } else { None }
     }
 
-    /// Whether the content is a string's own bytes, and not JSON that was made here.
+    /// Whether the content was decoded from a string that can be edited, and not generated from other data.
     pub fn is_exact(&self) -> bool {
         matches!(self.original, EditBase::Text(_))
     }
 
-    /// The memory that it keeps.
+    /// The bytes of memory that this value keeps alive.
     pub fn weight(&self) -> u64 {
         let original = match &self.original {
             EditBase::Text(text) => text.held().map_or(0, <[u8]>::len),
@@ -126,7 +127,7 @@ impl Shown {
         (original + self.content.held().map_or(0, <[u8]>::len)) as u64
     }
 
-    /// The content of the plain file that decodes to `edited`.
+    /// Encodes an edit, which gives the new content of the plain file.
     pub fn encode(&self, edited: &Text<'_>) -> Result<EncodedEdit> {
         match &self.original {
             EditBase::ReadOnly(why) => Err(Error::unfit(why.clone())),

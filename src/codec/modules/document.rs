@@ -6,7 +6,7 @@ use serde_json::Value as Json;
 
 use crate::rdb::Result;
 
-/// An object with a line for each member, and for each item of a long list.
+/// A JSON object that is written with a line for each member, and for each item of a list.
 pub struct Document<'a> {
     out: &'a mut dyn Write,
     is_list_empty: bool,

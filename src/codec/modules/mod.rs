@@ -1,4 +1,5 @@
-//! The module values whose layouts are known, as JSON. They are written as they are read, so no limit applies.
+//! Module values whose layouts are known, as JSON. The JSON is written while the value is read, so no size limit
+//! applies.
 
 mod document;
 mod series;
@@ -14,7 +15,7 @@ use document::Document;
 pub struct ModuleDecoder {
     module: &'static str,
     newest_encoding: u64,
-    /// What `type` and the chain of codecs say. These are a promise.
+    /// The name in the JSON's `type` and in the list of codecs. Scripts rely on it, so it must not change.
     pub name: &'static str,
     write: fn(&Module, &mut Document<'_>) -> Result<()>,
 }
@@ -40,7 +41,8 @@ pub fn known(value: &Module) -> Option<&'static ModuleDecoder> {
 }
 
 impl ModuleDecoder {
-    /// A value that is not laid out as expected is unfit, and not damaged: only its module could tell.
+    /// Writes a value as JSON. An unexpected layout is reported as unfit and not as damage, because only the module
+    /// itself could tell whether the value is damaged.
     pub fn write(&self, value: &Module, out: &mut dyn Write) -> Result<()> {
         let encoding = module::encver_of(value.id);
         if encoding > self.newest_encoding {

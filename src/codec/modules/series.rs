@@ -17,7 +17,7 @@ const AGGREGATIONS: [&str; 15] = [
     "countnan", "countall",
 ];
 
-/// Both tables count from 1, and 0 is for none.
+/// Looks up a name in one of the tables above. Their numbers start at 1, and 0 means none.
 fn name_in(table: &[&str], number: u64) -> Json {
     let Some(index) = number.checked_sub(1) else { return Json::Null };
     table.get(index as usize).map_or(number.into(), |name| (*name).into())

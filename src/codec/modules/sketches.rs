@@ -1,5 +1,5 @@
-//! The Bloom family. What was added cannot be read back, so each shows its parameters, and a digest of its tables by
-//! which two can be compared.
+//! Bloom filters and the other sketches. The items that were added cannot be read back, so each value shows its
+//! parameters, and a digest of its tables by which two values can be compared.
 
 use serde_json::{Value as Json, json};
 use xxhash_rust::xxh3::Xxh3;
@@ -26,7 +26,7 @@ fn unsigned_members(items: &mut ItemReader, document: &mut Document<'_>, names: 
     Ok(())
 }
 
-/// Reads a value's last items as a list of `count` things.
+/// Writes the rest of a value as a list of `count` entries, and checks that the value ends there.
 fn last_list(
     mut items: ItemReader,
     document: &mut Document<'_>,
@@ -56,7 +56,7 @@ pub fn bloom(value: &Module, document: &mut Document<'_>) -> Result<()> {
         let mut bits = (capacity as f64 * bits_per_item) as u64;
         if encoding > 0 {
             bits = items.unsigned()?;
-            // The power of two that the size was rounded to.
+            // Skip the power of two that the size was rounded to.
             items.unsigned()?;
         }
         let (digest, count) = (digest(items)?, items.unsigned()?);
@@ -102,7 +102,7 @@ pub fn count_min(value: &Module, document: &mut Document<'_>) -> Result<()> {
 }
 
 pub fn top_k(value: &Module, document: &mut Document<'_>) -> Result<()> {
-    /// A fingerprint, a length, a pointer of 64 bits, the count and padding.
+    /// The size of a heap slot: a fingerprint, a length, a 64-bit pointer, the count and padding.
     const SLOT: usize = 24;
     let mut items = value.reader()?;
     let k = items.unsigned()?;
@@ -117,7 +117,7 @@ pub fn top_k(value: &Module, document: &mut Document<'_>) -> Result<()> {
     let mut top: Vec<(u32, Vec<u8>)> = Vec::new();
     for &[.., a, b, c, d, _, _, _, _] in heap.as_chunks::<SLOT>().0 {
         let (count, mut item) = (u32::from_le_bytes([a, b, c, d]), items.string()?);
-        // Each ends in a NUL.
+        // Each item is stored with a final NUL.
         item.pop();
         if count > 0 {
             top.push((count, item));
@@ -135,7 +135,7 @@ pub fn t_digest(value: &Module, document: &mut Document<'_>) -> Result<()> {
     let (compression, min, max) = (items.double()?, items.double()?, items.double()?);
     document.member("compression", compression)?;
     document.member("capacity", items.unsigned()?)?;
-    // The unmerged nodes, of which a save leaves none, and the number of compressions.
+    // Skip the number of unmerged nodes, which is 0 after a save, and the number of compressions.
     let (count, _, _) = (items.unsigned()?, items.unsigned()?, items.unsigned()?);
     document.member("observations", items.double()? + items.double()?)?;
     document.member("min", (count > 0).then_some(min))?;

@@ -10,7 +10,7 @@ use crate::text::json_out::{minified, push_bytes};
 
 pub fn write(value: &Module, document: &mut Document<'_>) -> Result<()> {
     let header = VectorSetHeader::read(&mut value.reader()?)?;
-    // As `VINFO` names them.
+    // These are the names that `VINFO` uses.
     let quantisation = match header.quantisation {
         Quantisation::None => "f32",
         Quantisation::Int8 => "int8",

@@ -1,4 +1,4 @@
-//! The stack machine of a pickle, which builds a graph. Nodes are shared, and may form cycles.
+//! The stack machine that runs a pickle and builds a graph. Nodes can be shared, and can form cycles.
 
 use std::collections::HashMap;
 
@@ -17,12 +17,12 @@ pub enum PickleNode<'a> {
     Scalar(Datum<'a>),
     /// A list, a tuple or a set.
     List(Vec<NodeIndex>),
-    /// Keys and values by turns.
+    /// A dict, as alternating keys and values.
     Dict(Vec<NodeIndex>),
     /// A class or a function, as `module.name`.
     Global(Box<[u8]>),
     Object(Box<PickleObject>),
-    /// Something that the pickle only points at: its label, and what it is known by.
+    /// A reference to something outside the pickle: the label to show it under, and its ID.
     External(&'static str, NodeIndex),
 }
 
@@ -34,7 +34,7 @@ pub struct PickleObject {
     pub keywords: Option<NodeIndex>,
     pub state: Option<NodeIndex>,
     pub items: Vec<NodeIndex>,
-    /// Keys and values by turns.
+    /// The entries that were set on the object, as alternating keys and values.
     pub entries: Vec<NodeIndex>,
 }
 
@@ -48,7 +48,7 @@ struct Machine<'a> {
     cursor: ParseCursor<'a>,
     nodes: Vec<PickleNode<'a>>,
     stack: Vec<NodeIndex>,
-    /// Heights of the stack.
+    /// The height of the stack at each open MARK.
     marks: Vec<usize>,
     memo: HashMap<u64, NodeIndex>,
 }
@@ -68,7 +68,7 @@ pub fn run<'a>(bytes: &'a [u8], budget: &mut DecodeBudget) -> Result<PickleGraph
 }
 
 impl<'a> Machine<'a> {
-    /// The opcodes are named as in Python's `pickletools`.
+    /// Runs one opcode. The comments name the opcodes as Python's `pickletools` does.
     fn step(&mut self, opcode: u8, budget: &mut DecodeBudget) -> Result<()> {
         match opcode {
             PROTO => drop(self.cursor.byte()?),
@@ -81,7 +81,7 @@ impl<'a> Machine<'a> {
             // PUT, BINPUT, LONG_BINPUT and MEMOIZE
             b'p' | b'q' | b'r' | 0x94 => {
                 let (index, node) = (self.memo_index(opcode)?, self.top()?);
-                // A node can be entered any number of times.
+                // One node can be memoised any number of times, so extra entries count against the budget.
                 if self.memo.len() > self.nodes.len() {
                     budget.spend_item()?;
                 }
@@ -179,7 +179,7 @@ impl<'a> Machine<'a> {
         self.named(module, name)
     }
 
-    /// Names can come from the memo any number of times, so a long one is refused before it is copied.
+    /// Makes the node of a global. The memo can repeat a name any number of times, so a long name is refused.
     fn named(&self, module: &[u8], name: &[u8]) -> Result<PickleNode<'a>> {
         if module.len() + name.len() > 256 {
             return Err(self.cursor.damaged());
@@ -228,7 +228,7 @@ impl<'a> Machine<'a> {
         }
     }
 
-    /// Moves some nodes, or all down to the mark, into the container below them.
+    /// Moves `count` nodes, or all nodes above the mark, from the stack into the container below them.
     fn fill_with(&mut self, count: Option<usize>, filling: FillKind) -> Result<()> {
         let more = match count {
             Some(count) => self.pop_many(count)?,
@@ -278,7 +278,7 @@ enum FillKind {
     Entries,
 }
 
-/// Bytes after their length.
+/// Reads a length of `width` bytes, and then that many bytes.
 fn counted<'a>(cursor: &mut ParseCursor<'a>, width: u64) -> Result<&'a [u8]> {
     let length = cursor.little_endian(width)?;
     cursor.take(length)

@@ -1,4 +1,5 @@
-//! Python's pickle, protocols 0 to 5. A pickle is a program; its calls are written down here, and never made.
+//! Python's pickle, protocols 0 to 5. A pickle is a program. rdbfs records the calls that it asks for, and never makes
+//! them.
 
 mod machine;
 mod objects;
@@ -21,7 +22,8 @@ pub fn is_pickle(bytes: &[u8]) -> bool {
     }
 }
 
-/// Protocols 0 and 1 have no header, and some sentences run. But Python enters each object in its memo, and they do not.
+/// Whether the bytes are a pickle of protocol 0 or 1. Those have no header, and some ordinary sentences are valid
+/// pickles. But Python enters each object in the memo, which a sentence does not.
 fn is_old_pickle(bytes: &[u8]) -> bool {
     match machine::run(bytes, &mut DecodeBudget::default()) {
         Ok(graph) => graph.has_memo,
@@ -30,6 +32,6 @@ fn is_old_pickle(bytes: &[u8]) -> bool {
 }
 
 pub fn read<'a>(bytes: &'a [u8], budget: &mut DecodeBudget, depth: Depth) -> Result<Datum<'a>> {
-    // The graph is gone once it has been turned into items, so only those count against the value.
+    // The graph is dropped once it has become a tree, so only the tree counts against the value's budget.
     objects::item_of(&machine::run(bytes, &mut DecodeBudget::default())?, budget, depth)
 }

@@ -1,4 +1,4 @@
-//! From a pickle's graph to a tree. What is shared is repeated, within the budget.
+//! Turning a pickle's graph into a tree. A shared node is repeated at each use, within the budget.
 
 use super::machine::{NodeIndex, PickleGraph, PickleNode, PickleObject};
 use crate::codec::chain::Codec;
@@ -94,7 +94,7 @@ fn name_of<'i>(class: &'i Datum<'_>) -> &'i [u8] {
     if let Datum::Bytes(name) = class { name } else { b"" }
 }
 
-/// The values that older protocols have no opcode for, and write as calls.
+/// Converts the built-in values that older protocols write as calls, because they have no opcode for them.
 fn built_in<'a>(class: &Datum<'a>, arguments: &[Datum<'a>]) -> Option<Datum<'a>> {
     let name = name_of(class);
     let name = name.strip_prefix(b"builtins.").or(name.strip_prefix(b"__builtin__.")).unwrap_or(name);
@@ -113,7 +113,7 @@ fn built_in<'a>(class: &Datum<'a>, arguments: &[Datum<'a>]) -> Option<Datum<'a>>
 /// The members that say how an object was made.
 fn construction<'a>(mut class: Datum<'a>, mut arguments: Vec<Datum<'a>>) -> Members<'a> {
     if matches!(name_of(&class), b"copyreg._reconstructor" | b"copy_reg._reconstructor") && arguments.len() == 3 {
-        // Its arguments are the class, a built-in base, and that base's value or None.
+        // The arguments are the real class, a built-in base class, and the value of that base or None.
         class = arguments.remove(0);
         arguments.remove(0);
         arguments.retain(|value| !matches!(value, Datum::Null));
@@ -130,7 +130,8 @@ fn construction<'a>(mut class: Datum<'a>, mut arguments: Vec<Datum<'a>>) -> Memb
     members
 }
 
-/// The top bit of the month, or of a time's hour, says which of two equal times at the end of summer is meant.
+/// Formats the packed state of a date or a time. The top bit of the month, or of a time's hour, is Python's `fold` flag
+/// for the repeated hour at the end of summer time, and is ignored.
 fn time_text(class: &[u8], packed: &[u8]) -> Option<String> {
     match (class, packed) {
         (b"datetime.date", &[high, low, month, day]) => {

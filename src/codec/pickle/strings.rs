@@ -2,7 +2,7 @@
 
 use crate::codec::datum::Datum;
 
-/// An integer of any size. One that is too large for a number is shown as its digits.
+/// Parses a decimal integer of any size. One that does not fit in 128 bits is shown as a string of its digits.
 pub fn decimal(line: &[u8]) -> Option<Datum<'_>> {
     let text = line.strip_suffix(b"L").unwrap_or(line);
     let digits = text.strip_prefix(b"-").unwrap_or(text);
@@ -12,7 +12,7 @@ pub fn decimal(line: &[u8]) -> Option<Datum<'_>> {
     Some(std::str::from_utf8(text).ok()?.parse().map_or(Datum::borrowed(text), Datum::Integer))
 }
 
-/// An integer in two's complement, lowest byte first. One that is too large for a number is shown in hex.
+/// Parses a little-endian integer in two's complement. One that does not fit in 128 bits is shown in hex.
 pub fn signed(bytes: &[u8]) -> Datum<'static> {
     let is_negative = bytes.last().is_some_and(|last| *last >= 0x80);
     if bytes.len() <= 16 {
@@ -33,7 +33,7 @@ fn hex(rest: &mut &[u8], count: usize) -> Option<u32> {
     rest.split_off(..count)?.iter().try_fold(0, |number, digit| Some(number << 4 | char::from(*digit).to_digit(16)?))
 }
 
-/// Python 2's `repr` of a string.
+/// Parses Python 2's `repr` of a string.
 pub fn quoted(line: &[u8]) -> Option<Vec<u8>> {
     let ([b'\'', body @ .., b'\''] | [b'"', body @ .., b'"']) = line else { return None };
     let (mut rest, mut bytes) = (body, Vec::new());
@@ -53,7 +53,7 @@ pub fn quoted(line: &[u8]) -> Option<Vec<u8>> {
     Some(bytes)
 }
 
-/// Latin-1, with `\uXXXX` or `\UXXXXXXXX` for the other characters.
+/// Parses Latin-1 that has `\uXXXX` or `\UXXXXXXXX` for the other characters.
 pub fn raw_unicode(mut rest: &[u8]) -> Option<String> {
     let mut text = String::new();
     while let Some(&byte) = rest.split_off_first() {
