@@ -1,20 +1,20 @@
-//! What an allocation takes in the jemalloc that servers bring along, and the strings that most allocations are.
+//! The sizes of allocations in the jemalloc that servers bundle, and of strings, which are most of those allocations.
 
 pub const OBJECT: u64 = 16;
 pub const POINTER: u64 = 8;
-/// A longer string is never in one allocation with an object that has no key in it.
+/// The longest string that shares an allocation with its object, if that object does not also hold a key.
 pub const EMBEDDED_STRING: u64 = 44;
 
 /// The size class of a request: steps of 8 up to 64, and then four steps to each doubling.
 #[inline]
 pub fn allocation(bytes: u64) -> u64 {
-    // No address space is this large, and so sums of sizes that a damaged file states cannot overflow.
+    // No address space is this large. The cap keeps sums of the sizes in a damaged file from overflowing.
     let bytes = bytes.min(1 << 48);
     let step = if bytes <= 64 { 8 } else { 1 << ((bytes - 1).ilog2() - 2) };
     (bytes + step - 1) & !(step - 1)
 }
 
-/// The header, text and final zero of a string of this length.
+/// The bytes that a string of this length needs, with its header and its final zero.
 #[inline]
 pub fn string_bytes(len: u64) -> u64 {
     let header = match len {
@@ -32,13 +32,13 @@ pub fn flagged_string_bytes(len: u64) -> u64 {
     string_bytes(len).max(len.saturating_add(4))
 }
 
-/// A string in an allocation of its own.
+/// The memory of a string in an allocation of its own.
 #[inline]
 pub fn string(len: u64) -> u64 {
     allocation(string_bytes(len))
 }
 
-/// An object that holds text and no key.
+/// The memory of an object that holds text and no key.
 #[inline]
 pub fn string_object(len: u64) -> u64 {
     if len <= EMBEDDED_STRING { allocation(OBJECT + len + 4) } else { OBJECT + string(len) }

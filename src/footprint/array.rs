@@ -1,4 +1,5 @@
-//! Arrays: a directory of slices, each of which lists its few elements or is a window of pointers.
+//! The memory of an array. It is a directory of slices, and each slice is a short list of elements or a window of
+//! pointers.
 
 use super::allocator::{POINTER, allocation};
 use super::model::Model;
@@ -8,11 +9,11 @@ use crate::rdb::{Name, Result, Text};
 
 const ARRAY: u64 = 80;
 const SLICE: u64 = 32;
-/// A directory for more slices than this is kept in blocks of this many.
+/// The number of slices in one block of the directory. A directory with more slices is split into blocks.
 const DIRECTORY_BLOCK: u64 = 2048;
 const BLOCK_ENTRY: u64 = 24;
 
-/// The elements so far of one slice.
+/// The lowest index, the highest index and the number of the elements seen so far in one slice.
 #[derive(Clone, Copy)]
 struct ArraySlice {
     first: u64,
@@ -30,7 +31,8 @@ fn slice_memory(model: &Model<'_>, slice: ArraySlice) -> u64 {
     allocation(SLICE + POINTER * window)
 }
 
-/// A pointer has room for seven bytes, an integer, or a double that can spare its two lowest bits.
+/// The memory that an element needs besides its pointer. The pointer itself can hold seven bytes, an integer, or a
+/// double whose two lowest bits are 0.
 fn value_memory(text: &Text<'_>) -> u64 {
     let is_double = |bytes: &[u8]| {
         bytes.contains(&b'.') && fast_float2::parse(bytes).is_ok_and(|number: f64| number.to_bits() & 3 == 0)

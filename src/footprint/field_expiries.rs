@@ -1,5 +1,5 @@
-//! The indexes in which a hash finds the fields that expire next. Both products split them by the order in which
-//! fields come, which a model cannot follow, so the sizes of their parts are means that were measured.
+//! The indexes in which a hash finds the fields that expire next. In both Redis and Valkey their shape depends on the
+//! order in which the fields arrive, which the model cannot follow. So the sizes of their parts are measured means.
 
 use super::allocator::{POINTER, allocation};
 use super::layouts::{FieldForm, Layouts};
@@ -8,7 +8,7 @@ use super::table::HashTableKind;
 use crate::rdb::Layout;
 use crate::rdb::release::{Product, Release};
 
-/// A hash's place among the hashes of its db that have such fields.
+/// The memory of a hash's entry in its db's index of the hashes that have expiring fields.
 const IN_DB: u64 = 8;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -17,13 +17,13 @@ pub enum ExpiryScheme {
     Valkey,
 }
 
-/// What a packed hash of Redis has beside its container.
+/// The memory that a packed Redis hash with expiring fields needs besides its container.
 pub fn packed(layouts: &Layouts) -> u64 {
     IN_DB + if layouts.fields == FieldForm::Joined { 24 } else { 32 }
 }
 
 impl ExpiryScheme {
-    /// `None` if the release has no expiries of fields.
+    /// The scheme of a release, or `None` if its fields cannot expire.
     pub fn of(release: &'static Release) -> Option<Self> {
         match release.product {
             Product::Redis if release.loads_layout(Layout::HashTtl) => Some(Self::Redis),
@@ -36,7 +36,7 @@ impl ExpiryScheme {
         if self == Self::Redis { 16 } else { 8 }
     }
 
-    /// What a hash that is a table takes for fields that expire at these times.
+    /// The memory of the index in a hash table whose fields expire at these times.
     pub fn index(self, layouts: &Layouts, times: &mut [i64]) -> u64 {
         times.sort_unstable();
         match self {
@@ -47,7 +47,8 @@ impl ExpiryScheme {
     }
 }
 
-/// Up to 16 fields are a list through the fields themselves. More are a radix tree of such lists, by time.
+/// The memory of Redis's index. Up to 16 fields are linked through the fields themselves. More fields need a radix tree
+/// of such lists, keyed by time.
 fn redis_index(layouts: &Layouts, times: &[i64]) -> u64 {
     const SEGMENT: usize = 16;
     const MEAN_SEGMENT: usize = 11;
@@ -56,7 +57,7 @@ fn redis_index(layouts: &Layouts, times: &[i64]) -> u64 {
     }
     let mut starts: Vec<[u8; 6]> = Vec::new();
     let (mut memory, mut filled) = (0, MEAN_SEGMENT);
-    // Fields of one time stay together, in further segments if need be.
+    // Fields with the same expiry stay together, in extra segments if necessary.
     for same in times.chunk_by(|a, b| a == b) {
         if filled + same.len() > MEAN_SEGMENT {
             let [_, _, start @ ..] = same[0].to_be_bytes();
@@ -69,8 +70,8 @@ fn redis_index(layouts: &Layouts, times: &[i64]) -> u64 {
     memory + radix::tree(layouts, &mut starts)
 }
 
-/// One field needs no index, and up to 127 are a vector. More are a radix tree of vectors, each for a window of time
-/// from 16 ms to 8 s. A short window with more fields than that is a table.
+/// The memory of Valkey's index. One field needs none, and up to 127 are kept in a vector. More need a radix tree of
+/// vectors, each for a time window of 16 ms to 8 s. A 16 ms window with more than 127 fields is a hash table.
 fn valkey_index(layouts: &Layouts, times: &[i64]) -> u64 {
     const VECTOR: usize = 127;
     const MEAN_VECTOR: usize = 90;

@@ -9,13 +9,13 @@ use crate::rdb::reader::StringHead;
 use crate::rdb::string::canonical_integer;
 use crate::rdb::{Element, Encoded, Kind, Meta, Result};
 
-/// Integers from 0 up to here can be objects that all keys share.
+/// Integers from 0 up to this limit can be objects that all keys share.
 const SHARED_INTEGERS: i64 = 10_000;
-/// An object with a name of this length has room for an expiry, whether it has one or not.
+/// An object whose key name is at least this long always has room for an expiry.
 const LONG_NAME: u64 = 128;
 
 impl Model<'_> {
-    /// `observe` sees each element of a collection.
+    /// Measures one key. `observe` is called with each element of a collection.
     #[inline]
     pub fn key(
         &self,
@@ -39,7 +39,7 @@ impl Model<'_> {
         Ok(sizes)
     }
 
-    /// What the object of a key that is no string points to.
+    /// Measures a value that is not a string, without the object that points to it.
     fn value(&self, kind: Kind, value: &mut Encoded<'_>, observe: impl Observer) -> Result<Sizes> {
         if !kind.is_collection() {
             return modules::measure(self, value);
@@ -68,7 +68,7 @@ impl Model<'_> {
             StringHead::Plain(..=LONGEST_INTEGER) => canonical_integer(reader.take(len)?),
             _ => None,
         };
-        // Only a length that the file can hold is reckoned with.
+        // Skip to the end, so that a false length in a damaged file is an error and not a huge size.
         value.end()?;
         let memory = match integer {
             Some(0..SHARED_INTEGERS) if self.shares_integers(meta) => 0,
@@ -78,14 +78,14 @@ impl Model<'_> {
         Ok(Sizes { memory, decoded: len, ..Sizes::default() })
     }
 
-    /// A shared object has no room for one key's idle time or counter.
+    /// Whether small integers are shared objects. They are not when eviction needs each key's own idle time or counter.
     #[inline]
     fn shares_integers(&self, meta: &Meta) -> bool {
         let shows_eviction = self.learns_settings && (meta.idle.is_some() || meta.freq.is_some());
         matches!(self.layouts.keys, KeyForm::Apart | KeyForm::InEntry) && !self.settings.evicts() && !shows_eviction
     }
 
-    /// A key's object, with its text if it is a string of this length.
+    /// The memory of a key's object. For a string, `text_len` is its length, and the text is included.
     #[inline]
     fn object(&self, name_len: u64, meta: &Meta, text_len: Option<u64>) -> u64 {
         let KeyForm::InObject { embeds_up_to, reuses_pointer } = self.layouts.keys else {
@@ -100,14 +100,14 @@ impl Model<'_> {
         let is_embedded = if reuses_pointer {
             embedded <= embeds_up_to
         } else {
-            // These releases reckon with the shortest header of a name, and Redis does not count the expiry.
+            // These releases assume the shortest header for the name, and Redis does not count the expiry.
             let counted_expiry = if self.layouts.counts_expiry { expiry } else { 0 };
             len <= EMBEDDED_STRING && OBJECT + name_len + 3 + counted_expiry + len + 4 <= embeds_up_to
         };
         if is_embedded { allocation(embedded) } else { alone + string(len) }
     }
 
-    /// A key's entries in its db's tables, with its name unless that is in the object.
+    /// The memory of a key's entries in its db's tables. It includes the name, unless that is stored in the object.
     #[inline]
     fn entries(&self, name_len: u64, meta: &Meta) -> u64 {
         let of_expiry = if meta.expires.is_some() { table::ENTRY } else { 0 };

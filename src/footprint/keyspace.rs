@@ -10,11 +10,11 @@ struct KeyCounts {
     expiring: u64,
 }
 
-/// The number of keys in each table, by its server and its number: a db's, or in a cluster a slot's.
+/// The number of keys in each table. A table is identified by its server, and by its db or, in a cluster, its slot.
 #[derive(Default)]
 pub struct Keyspace(BTreeMap<(usize, u32), KeyCounts>);
 
-/// What the tables take, for each key and for each expiry.
+/// The memory of the tables, divided among the keys and among the expiries.
 #[derive(Clone, Copy, Default)]
 pub struct Shares {
     per_key: f64,

@@ -4,25 +4,25 @@ use super::packed::Container;
 use super::table::HashTableKind;
 use crate::rdb::release::{Product, Release};
 
-/// Where a key's name and expiry are.
+/// Where a server stores a key's name and expiry.
 #[derive(Clone, Copy)]
 pub enum KeyForm {
     /// The name is a string of its own, and each table has an entry for it.
     Apart,
     /// The name is in the entry of the main table.
     InEntry,
-    /// Both are in the value's object, and so is a string if all of that has at most `embeds_up_to` bytes.
+    /// Both are in the value's object. So is a string value, if the total is at most `embeds_up_to` bytes.
     InObject { embeds_up_to: u64, reuses_pointer: bool },
 }
 
-/// Where a hash that is a table has a field's name and value.
+/// How a hash table stores a field's name and value.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum FieldForm {
-    /// Two strings, and an entry that points to both.
+    /// They are two strings, and an entry points to both.
     Apart,
     /// As `Apart`, with a longer header on the name.
     Flagged,
-    /// One allocation, unless that would be large.
+    /// They share one allocation, unless that would be large.
     Joined,
 }
 
@@ -30,14 +30,14 @@ pub struct Layouts {
     pub keys: KeyForm,
     /// Whether an expiry counts towards `embeds_up_to`.
     pub counts_expiry: bool,
-    /// What a cluster adds to each key, to find the keys of a slot.
+    /// The bytes that a cluster adds to each key, in order to find the keys of a slot.
     pub slot_link: u64,
-    /// What a cluster takes for a slot's table of keys and for that of its expiries, before their buckets.
-    /// `None` where slots have no tables.
+    /// The fixed size of a slot's table of keys and of its table of expiries, without their buckets. It is `None` in
+    /// releases whose slots have no tables.
     pub slot_tables: Option<[u64; 2]>,
     pub key_table: HashTableKind,
     pub container: Container,
-    /// Whether small sets and lists are one container too.
+    /// Whether small sets and lists are packed into one container, as small hashes are.
     pub packs_sets_and_lists: bool,
     pub list: u64,
     pub list_node: u64,
@@ -46,18 +46,19 @@ pub struct Layouts {
     pub fields: FieldForm,
     pub hash_table: HashTableKind,
     pub hash_header: u64,
-    /// Whether a hash that turns out too large to pack gets a table for all its fields, and not only for the rest.
+    /// Whether a hash that turns out too large to pack gets a table sized for all its fields, and not only for those
+    /// that are still to be loaded.
     pub sizes_whole_hash: bool,
     pub sorted_table: HashTableKind,
-    /// The structures of a sorted set that is not packed, with the head of its skip list.
+    /// The fixed size of a sorted set that is not packed, including the head of its skip list.
     pub sorted_header: u64,
-    /// A node of a skip list has its member's text at its end.
+    /// Whether a skip list's node holds its member's text in the same allocation.
     pub embeds_members: bool,
     pub stream: u64,
     pub group: u64,
     pub consumer: u64,
     pub pending_entry: u64,
-    /// A stream knows the groups in which each entry is pending.
+    /// Whether a stream has an index of the groups in which each entry is pending.
     pub indexes_pending: bool,
     pub radix_header: u64,
 }

@@ -1,4 +1,4 @@
-//! Lists: a chain of containers, or one container alone.
+//! The memory of a list, which is a quicklist of containers or a single container.
 
 use std::collections::VecDeque;
 
@@ -10,15 +10,16 @@ use crate::rdb::decode::{Blocks, PLAIN_NODE, Scratch};
 use crate::rdb::reader::StringHead;
 use crate::rdb::{Layout, Result};
 
-/// A node that is limited by its number of items has at most this many bytes too.
+/// The limit on a node's bytes that also applies when the setting limits its number of items.
 const SAFE_BYTES: u64 = 8192;
 
-/// The nodes of a list, as they come.
+/// Adds up the memory of a list, node by node.
 struct QuicklistSize<'m> {
     model: &'m Model<'m>,
     nodes: u64,
     memory: u64,
-    /// What compression saves in the nodes that may yet turn out to be near the end, where there is none.
+    /// The bytes that compression would save in the latest nodes. They are not subtracted yet, because a server does
+    /// not compress the nodes near the end of a list.
     last_savings: VecDeque<u64>,
     /// The size of the first node, if that could be the whole list.
     first: Option<u64>,
@@ -33,7 +34,7 @@ fn fits(model: &Model<'_>, bytes: u64, items: u64) -> bool {
 }
 
 impl QuicklistSize<'_> {
-    /// `compressed` is the size of the node's LZF form, if the file shows that it has one.
+    /// Adds a node. `compressed` is the size of its LZF form, if the file stores it compressed.
     fn add(&mut self, bytes: u64, items: u64, compressed: Option<u64>) {
         if self.nodes == 0 && fits(self.model, bytes, items) {
             self.first = Some(bytes);
@@ -70,7 +71,7 @@ pub fn memory(model: &Model<'_>, walk: &mut CountingWalk<'_, '_, impl Observer>)
     Ok(list.memory())
 }
 
-/// A server keeps the file's nodes, whatever its own limit.
+/// Adds the nodes as the file has them. A server keeps those, whatever its own limit is.
 fn stored_nodes(list: &mut QuicklistSize<'_>, walk: &mut CountingWalk<'_, '_, impl Observer>) -> Result<()> {
     let (model, layout) = (list.model, walk.value.layout);
     let is_kept = model.keeps_containers(layout);

@@ -1,8 +1,8 @@
-//! What keys take in a server's memory once it has loaded them.
+//! The memory that keys take in a server once it has loaded them.
 //!
 //! The model adds up the allocations that a release makes as it loads a key, each rounded to jemalloc's size class.
-//! What a server leaves to chance, such as collisions in a table and the levels of a skip list, counts at its mean.
-//! `tests/matrix/memory.rs` holds it against real servers.
+//! Whatever is random in a server, such as collisions in a table and the levels of a skip list, counts at its mean.
+//! `tests/matrix/memory.rs` compares the model with real servers.
 
 mod allocator;
 mod array;

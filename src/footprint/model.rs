@@ -7,7 +7,7 @@ use crate::advice::Advice;
 use crate::rdb::release::Release;
 use crate::rdb::{Dialect, Format, Layout};
 
-/// The server that an estimate is for, as far as someone has said.
+/// What the user has said about the server that an estimate is for.
 #[derive(Clone, Debug, Default)]
 pub struct Assumptions {
     pub release: Option<&'static Release>,
@@ -15,7 +15,7 @@ pub struct Assumptions {
 }
 
 impl Assumptions {
-    /// What is left open is taken from the server that wrote a dump of this format.
+    /// Builds the model. Whatever the user has left open is taken from the server that wrote a dump of this format.
     #[inline]
     pub fn model(&self, format: Format) -> Model<'_> {
         static DEFAULT: Settings = Settings::DEFAULT;
@@ -28,7 +28,7 @@ impl Assumptions {
         }
     }
 
-    /// Why every estimate for a dump of this format is a guess, if it is.
+    /// The reason why every estimate for a dump of this format is only a guess, if there is one.
     pub fn caveat(&self, format: Format) -> Option<String> {
         let release = self.model(format).release;
         if self.release.is_none() && (format.release.is_none() || format.dialect == Dialect::Dragonfly) {
@@ -46,8 +46,8 @@ pub struct Model<'a> {
     pub release: &'static Release,
     pub(super) layouts: &'static Layouts,
     pub(super) settings: &'a Settings,
-    /// Whether to believe what a key shows of its writer's settings: a packed collection above the default limit,
-    /// or the idle time or counter that comes with an eviction policy.
+    /// Whether to infer the settings of the server that wrote the dump from its keys. A packed collection above the
+    /// default limit shows a higher limit, and an idle time or counter shows an eviction policy.
     pub(super) learns_settings: bool,
 }
 

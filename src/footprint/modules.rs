@@ -1,4 +1,5 @@
-//! Module values. A vector set is modelled; the others are guesses, as no server with their modules could be measured.
+//! The memory of module values. Vector sets are modelled. The others are guesses, because no server with their modules
+//! could be measured.
 
 use super::allocator::{POINTER, allocation, string_object};
 use super::model::Model;
@@ -12,7 +13,7 @@ pub fn measure(model: &Model<'_>, value: &mut Encoded<'_>) -> Result<Sizes> {
     let stored = value.end()? - value.at;
     match value.data(&mut Vec::new()) {
         Ok(Data::Module(module)) if vector_set::is_known(&module) => {
-            // One of a later version is still sound data.
+            // A set of a later version is still valid, so fall back to a guess.
             vectors(model, &module).or_else(|_| items(&module))
         }
         Ok(Data::Module(module)) => items(&module),
@@ -22,13 +23,15 @@ pub fn measure(model: &Model<'_>, value: &mut Encoded<'_>) -> Result<Sizes> {
     }
 }
 
-/// Both JSON modules keep a tree, in which a value or a member's name takes about two words beside its text.
+/// Guesses the memory of a JSON value. Both JSON modules keep a tree, in which each value and each member's name takes
+/// about two words besides its text.
 fn document(text: &[u8]) -> u64 {
     let nodes = 1 + memchr::memchr3_iter(b',', b':', b'[', text).count() as u64;
     text.len() as u64 + 2 * POINTER * nodes
 }
 
-/// Filters, sketches and time series save their large blocks as they have them in memory.
+/// Guesses the memory from the stored items. Filters, sketches and time series save their large blocks as they are in
+/// memory.
 fn items(module: &Module) -> Result<Sizes> {
     let mut sizes = Sizes { memory: 2 * POINTER, is_guess: true, ..Sizes::default() };
     module.each_item(&mut |kind, item| {
@@ -40,7 +43,7 @@ fn items(module: &Module) -> Result<Sizes> {
 }
 
 fn vectors(model: &Model<'_>, module: &Module) -> Result<Sizes> {
-    /// The module's value, the set, its graph, and the header of its dictionary.
+    /// The fixed size of a set: the module's value, the set, its graph, and the header of its dictionary.
     const SET: u64 = 16 + 112 + 1792 + 8;
     const NODE: u64 = 312;
     const LAYER: u64 = 24;

@@ -1,4 +1,4 @@
-//! The size of the one string that a small collection is, worked out without building it.
+//! The size of the ziplist or listpack that holds a small collection, worked out without building it.
 
 use crate::rdb::Text;
 use crate::rdb::string::canonical_integer;
@@ -13,7 +13,7 @@ pub enum Container {
 pub struct ContainerSize {
     container: Container,
     pub bytes: u64,
-    /// A ziplist's entry states the size of the one before it.
+    /// The size of the previous entry, which a ziplist stores in the next one.
     last_entry: u64,
 }
 
@@ -72,7 +72,7 @@ impl ContainerSize {
             return self.integer(score as i64);
         }
         let len = match self.container {
-            // The servers that have ziplists print 17 digits, of which they drop the zeros at the end.
+            // The servers that use ziplists print 17 digits, and drop the trailing zeros.
             Container::Ziplist if score.is_finite() => {
                 let text = format!("{:.16e}", score.abs());
                 let (digits, exponent) = text.split_once('e').unwrap_or_default();

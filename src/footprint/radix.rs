@@ -3,16 +3,16 @@
 use super::allocator::{POINTER, allocation};
 use super::layouts::Layouts;
 
-/// A header, a byte for each label, and aligned pointers: to the children, and to the value if it ends a key.
+/// The memory of a node: a header, a byte for each label, and aligned pointers to its children and to any value.
 fn node(labels: usize, children: usize, ends_key: bool) -> u64 {
     allocation((4 + labels as u64).next_multiple_of(POINTER) + POINTER * (children as u64 + u64::from(ends_key)))
 }
 
-/// The memory of a tree with these keys, which it sorts, and without their values.
+/// The memory of a tree with these keys, without their values. This sorts `keys`.
 pub fn tree<K: AsRef<[u8]> + Ord>(layouts: &Layouts, keys: &mut [K]) -> u64 {
     keys.sort_unstable();
     let mut memory = layouts.radix_header;
-    // Each is the keys below one node, and the number of bytes that they all start with.
+    // Each entry is the keys below one node, and the length of the prefix that they share.
     let mut pending: Vec<(&[K], usize)> = vec![(keys, 0)];
     while let Some((keys, depth)) = pending.pop() {
         let ended = keys.partition_point(|key| key.as_ref().len() == depth);

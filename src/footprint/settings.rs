@@ -3,11 +3,11 @@
 use crate::rdb::{Error, Result, quoted};
 use crate::text::scalar::utf8_text;
 
-/// Up to where a collection is one container.
+/// The limits up to which a collection is packed into one container.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Limits {
     pub entries: u64,
-    /// The length of a name or value.
+    /// The longest name or value.
     pub value: u64,
 }
 
@@ -17,22 +17,22 @@ pub struct Settings {
     pub set: Limits,
     pub sorted_set: Limits,
     pub intset_entries: u64,
-    /// A node's most items, or from -1 to -5 its most bytes, from 4 to 64 KiB.
+    /// The limit of a list's node: a number of items, or -1 to -5 for a size of 4 to 64 KiB.
     pub list_fill: i64,
     pub list_compress_depth: u64,
     pub array_slice_size: u64,
     pub array_sparse_entries: u64,
     pub is_cluster: bool,
     has_memory_limit: bool,
-    /// The eviction policy goes by each key's idle time or counter.
+    /// Whether the eviction policy uses each key's idle time or access counter.
     tracks_keys: bool,
-    /// Whether a file has given any of the above.
+    /// Whether the file had any of the settings above.
     pub is_given: bool,
     /// The files that the configuration includes, which are not read.
     pub includes: Vec<String>,
 }
 
-/// A count with one of the units of a `redis.conf`.
+/// Parses a number with one of the units of a `redis.conf`.
 fn quantity(text: &str) -> Option<u64> {
     let (digits, unit) = text.split_at(text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len()));
     let factor: u64 = match unit {
@@ -49,7 +49,7 @@ fn quantity(text: &str) -> Option<u64> {
 }
 
 impl Settings {
-    /// What a server has with no configuration file.
+    /// The settings of a server that has no configuration file.
     pub const DEFAULT: Self = Self {
         hash: Limits { entries: 512, value: 64 },
         set: Limits { entries: 128, value: 64 },
@@ -99,7 +99,7 @@ impl Settings {
         Ok(settings)
     }
 
-    /// `None` if a server would refuse the value.
+    /// Applies one setting. Returns `None` if a server would refuse the value.
     fn set(&mut self, name: &str, value: &str) -> Option<()> {
         match name {
             "hash-max-listpack-entries" => self.hash.entries = value.parse().ok()?,

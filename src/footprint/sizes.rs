@@ -13,13 +13,14 @@ pub enum Measure {
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Sizes {
-    /// Without the key's share of its db's tables, which [`Keyspace`] knows only once it has seen every key.
+    /// The memory in a server. It leaves out the key's share of its db's tables, which `Keyspace` knows only after it
+    /// has seen every key.
     pub memory: u64,
-    /// Of the name and the value, as a client would get them.
+    /// The size of the name and the value, as a client would get them.
     pub decoded: u64,
-    /// 0 for what is no collection.
+    /// The number of elements, which is 0 for a value that is not a collection.
     pub elements: u64,
-    /// Nothing like this value was measured on a server.
+    /// Whether the memory is a guess, because no such value was measured on a server.
     pub is_guess: bool,
 }
 

@@ -10,7 +10,7 @@ use crate::rdb::decode::Blocks;
 use crate::rdb::stream::{Group, Idmp};
 use crate::rdb::{Extra, Layout, Result, StreamId};
 
-/// The list of the groups in which an entry is pending, and a group's place in it.
+/// The sizes of the list of the groups in which an entry is pending, and of one node of that list.
 const LIST: u64 = 48;
 const LIST_NODE: u64 = 24;
 
@@ -66,9 +66,9 @@ fn groups(layouts: &Layouts, groups: &[Group]) -> u64 {
     memory
 }
 
-/// The IDs by which a stream knows a message that a producer sends twice.
+/// The memory of the idempotency IDs, by which a stream recognises a message that a producer sends twice.
 fn producers(layouts: &Layouts, idmp: &Idmp) -> u64 {
-    /// With the header of its table.
+    /// The size of a producer, including the header of its table.
     const PRODUCER: u64 = 24 + 56;
     if idmp.producers.is_empty() {
         return 0;

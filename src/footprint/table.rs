@@ -1,10 +1,10 @@
-//! Hash tables: their buckets, and whatever holds the items that collide.
+//! The memory of hash tables: their buckets, and whatever holds the items that collide.
 
 use super::allocator::{POINTER, allocation};
 
-/// A key, a value and a link.
+/// The size of a dict entry: a key, a value and a link.
 pub const ENTRY: u64 = 24;
-/// A key and a link.
+/// The size of an entry without a value: a key and a link.
 const LINK: f64 = 16.0;
 const BUCKET: u64 = 64;
 const BUCKET_ITEMS: u64 = 7;
@@ -15,12 +15,13 @@ pub enum HashTableKind {
     Entries,
     /// A pointer per bucket. Only an item that is not the last of its bucket needs a link.
     Chained,
-    /// Valkey's, whose buckets hold seven items. A full one gives up a place for the pointer to another.
+    /// Valkey's table, whose buckets hold seven items. A full bucket gives up one of them for a pointer to another
+    /// bucket.
     Buckets,
 }
 
 impl HashTableKind {
-    /// The buckets of a table that is made for this many items.
+    /// The number of buckets in a table that is created for this many items.
     fn buckets_for(self, items: u64) -> u64 {
         match self {
             Self::Entries | Self::Chained => items.max(4).next_power_of_two(),
@@ -28,7 +29,7 @@ impl HashTableKind {
         }
     }
 
-    /// The number of items beyond which it grows.
+    /// The number of items above which the table grows.
     fn capacity(self, buckets: u64) -> u64 {
         if self == Self::Buckets { buckets * BUCKET_ITEMS } else { buckets }
     }
@@ -37,7 +38,7 @@ impl HashTableKind {
         allocation(buckets * if self == Self::Buckets { BUCKET } else { POINTER })
     }
 
-    /// What this many items take beyond the array, on average.
+    /// The mean memory that this many items need outside the array of buckets.
     fn beyond_array(self, buckets: u64, items: u64) -> f64 {
         match self {
             Self::Entries => (ENTRY * items) as f64,

@@ -15,10 +15,10 @@ use crate::rdb::{Element, Encoded, Layout, Result, Value};
 /// A field's name and value are one allocation up to this size.
 const JOINED_FIELD: u64 = 128;
 
-/// Finds out whether a server packs a collection, and into how many bytes.
+/// Works out whether a server packs a collection into one container, and how large that is.
 struct Packing {
     limits: Limits,
-    /// The size of the file's container, if the server takes that over.
+    /// The size of the file's container, if the server keeps it as it is.
     stored: Option<u64>,
     built: ContainerSize,
     elements: u64,
@@ -50,7 +50,7 @@ impl Packing {
         self.elements <= self.limits.entries && self.before_long.is_none()
     }
 
-    /// Returns whether the element went into a container whose size is being worked out.
+    /// Adds an element. Returns whether it was added to `built`, so that the caller can add its expiry too.
     #[inline]
     fn add(&mut self, element: &Element<'_>) -> bool {
         let name = element.name.bytes();
@@ -79,7 +79,7 @@ pub fn set(model: &Model<'_>, walk: &mut CountingWalk<'_, '_, impl Observer>) ->
     let layout = walk.value.layout;
     let mut packing = Packing::new(model, walk.value, model.settings.set)?;
     let mut members = 0;
-    // The bytes that each member takes in an intset, unless one is no integer.
+    // `width` is the size of each member in an intset, and becomes `None` at a member that is not an integer.
     let mut width = Some(2);
     walk.each(|element| {
         let name = element.name.bytes();
@@ -103,7 +103,8 @@ pub fn set(model: &Model<'_>, walk: &mut CountingWalk<'_, '_, impl Observer>) ->
     Ok(packing.memory().filter(|_| may_be_packed).unwrap_or_else(table))
 }
 
-/// A node of a skip list with this many bytes beside its levels, on average. One in four has another level.
+/// The mean memory of a skip list's node that has this many bytes besides its levels. One node in four has another
+/// level.
 fn skip_list_node(bytes: u64) -> f64 {
     const LEVEL: u64 = 16;
     let (mut chance, mut mean) = (0.75, 0.0);
@@ -115,7 +116,7 @@ fn skip_list_node(bytes: u64) -> f64 {
 }
 
 pub fn sorted_set(model: &Model<'_>, walk: &mut CountingWalk<'_, '_, impl Observer>) -> Result<u64> {
-    /// The score and the backward link.
+    /// The size of a node's score and backward link.
     const NODE: u64 = 16;
     let layouts = model.layouts;
     let member = |len: u64| match (layouts.embeds_members, model.release.product) {
@@ -145,7 +146,7 @@ pub fn sorted_set(model: &Model<'_>, walk: &mut CountingWalk<'_, '_, impl Observ
     Ok(layouts.sorted_header + layouts.sorted_table.filled(count, count) + members.round() as u64)
 }
 
-/// A field of a hash that is a table. `expiry` is what its expiry adds to its name, if it has one.
+/// The memory of one field in a hash table. `expiry` is the bytes that an expiry adds to the name, or 0.
 #[inline]
 fn field(form: FieldForm, name: u64, value: u64, expiry: u64) -> u64 {
     match form {
