@@ -14,8 +14,10 @@ pub enum Datum<'a> {
     /// Text or binary, which may itself be encoded.
     Bytes(Cow<'a, [u8]>),
     List(Vec<Datum<'a>>),
-    Map(Vec<(Datum<'a>, Datum<'a>)>),
+    Map(MapMembers<'a>),
 }
+
+pub type MapMembers<'a> = Vec<(Datum<'a>, Datum<'a>)>;
 
 impl<'a> Datum<'a> {
     pub fn borrowed(bytes: &'a [u8]) -> Self {

@@ -23,9 +23,7 @@ mod pickle;
 mod plain;
 mod shown;
 
-pub use chain::{Codec, CodecChain};
-pub use decoder::{DecodedValue, Findings, decode, search};
-pub use encoder::EncodedEdit;
+pub use decoder::{Findings, decode, search};
 pub use json::{indented, is_document};
 pub use large_value::{decode_text, search_text, sight_of_text};
 pub use layer::{Sight, sight};

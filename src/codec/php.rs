@@ -1,7 +1,7 @@
 //! The output of PHP's `serialize`, and PHP's sessions, which are a sequence of `name|value`.
 
 use super::chain::Codec;
-use super::datum::{Datum, ParseCursor};
+use super::datum::{Datum, MapMembers, ParseCursor};
 use super::limits::{DecodeBudget, Depth, Problem, Result};
 
 /// The longest name that a session's first variable may have.
@@ -38,11 +38,9 @@ struct PhpParser<'a, 'b> {
     budget: &'b mut DecodeBudget,
 }
 
-type Members<'a> = Vec<(Datum<'a>, Datum<'a>)>;
-
 impl<'a> PhpParser<'a, '_> {
     fn session(&mut self, depth: Depth) -> Result<Datum<'a>> {
-        let mut variables = Members::new();
+        let mut variables = MapMembers::new();
         while !self.cursor.rest.is_empty() {
             variables.push((Datum::borrowed(self.cursor.until(b'|')?), self.value(depth)?));
         }
@@ -95,10 +93,10 @@ impl<'a> PhpParser<'a, '_> {
         Ok(Datum::labelled("$class", Datum::borrowed(self.counted(b"\"", b"\":")?)))
     }
 
-    fn members(&mut self, depth: Depth) -> Result<Members<'a>> {
+    fn members(&mut self, depth: Depth) -> Result<MapMembers<'a>> {
         let count: u64 = self.number(b':')?;
         self.cursor.expect(b"{")?;
-        let (inside, mut members) = (depth.in_container()?, Members::new());
+        let (inside, mut members) = (depth.in_container()?, MapMembers::new());
         for _ in 0..count {
             members.push((self.value(inside)?, self.value(inside)?));
         }
@@ -108,7 +106,7 @@ impl<'a> PhpParser<'a, '_> {
 }
 
 /// Converts a PHP array: to a list if its keys count up from 0, and otherwise to a map.
-fn array(members: Members<'_>) -> Datum<'_> {
+fn array(members: MapMembers<'_>) -> Datum<'_> {
     let is_list =
         (0..).zip(&members).all(|(index, (key, _))| matches!(key, Datum::Integer(number) if *number == index));
     if is_list { Datum::List(members.into_iter().map(|(_, value)| value).collect()) } else { Datum::Map(members) }

@@ -2,10 +2,8 @@
 
 use super::machine::{NodeIndex, PickleGraph, PickleNode, PickleObject};
 use crate::codec::chain::Codec;
-use crate::codec::datum::Datum;
+use crate::codec::datum::{Datum, MapMembers};
 use crate::codec::limits::{DecodeBudget, Depth, Problem, Result};
-
-type Members<'a> = Vec<(Datum<'a>, Datum<'a>)>;
 
 pub fn item_of<'a>(graph: &PickleGraph<'a>, budget: &mut DecodeBudget, depth: Depth) -> Result<Datum<'a>> {
     let visits = vec![VisitState::Never; graph.nodes.len()];
@@ -54,7 +52,7 @@ impl<'a> TreeBuilder<'a, '_> {
         items.iter().map(|id| self.item(*id, inside)).collect::<Result<_>>().map(Datum::List)
     }
 
-    fn members(&mut self, entries: &[NodeIndex], depth: Depth) -> Result<Members<'a>> {
+    fn members(&mut self, entries: &[NodeIndex], depth: Depth) -> Result<MapMembers<'a>> {
         let inside = depth.in_container()?;
         let (pairs, []) = entries.as_chunks() else { return Err(Problem::Damaged(Codec::Pickle)) };
         pairs.iter().map(|[key, value]| Ok((self.item(*key, inside)?, self.item(*value, inside)?))).collect()
@@ -111,7 +109,7 @@ fn built_in<'a>(class: &Datum<'a>, arguments: &[Datum<'a>]) -> Option<Datum<'a>>
 }
 
 /// The members that say how an object was made.
-fn construction<'a>(mut class: Datum<'a>, mut arguments: Vec<Datum<'a>>) -> Members<'a> {
+fn construction<'a>(mut class: Datum<'a>, mut arguments: Vec<Datum<'a>>) -> MapMembers<'a> {
     if matches!(name_of(&class), b"copyreg._reconstructor" | b"copy_reg._reconstructor") && arguments.len() == 3 {
         // The arguments are the real class, a built-in base class, and the value of that base or None.
         class = arguments.remove(0);
