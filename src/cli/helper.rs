@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 
 use clap::Parser;
 
+use super::command::mounted::{self, Unmount};
 use super::mount_options;
-use super::mounted::{self, Unmount};
 use super::terminal::tell;
 use crate::failure::{Failure, Result};
 use crate::mount::fuse::kernel;

@@ -1,23 +1,14 @@
 //! Arguments, output, progress and advice in errors.
 
 mod args;
-mod batch;
-mod check;
+pub mod command;
 pub mod conclude;
-mod conversion;
-mod convert;
-mod edit;
-mod editor;
 mod help;
 mod helper;
-mod index;
-mod log;
+pub mod input;
 pub mod mount_options;
-mod mounted;
 mod offered;
-mod replay;
-mod report;
-mod restore;
+pub mod reading;
 mod selectors;
 mod terminal;
 pub mod wording;
@@ -34,6 +25,7 @@ use crate::mount::helpers;
 use crate::mount::recovery::{self, Recovery, Said};
 use crate::sys::interrupt;
 use args::{Cli, Command};
+use command::{check, convert, diff, edit, export, get, grep, index, info, log, ls, mounted, report, restore};
 use terminal::{say, tell};
 
 pub fn main() -> ExitCode {
@@ -101,17 +93,17 @@ fn run(command: Command) -> Result<()> {
             recover(&Recovery { source, dump, output, force, discard })
         }
         Command::Index { dump, allow_newer } => index::run(&dump, allow_newer),
-        Command::Info { dump, json } => batch::info(&dump, json),
-        Command::Ls { dump, long } => batch::list(&dump, long),
-        Command::Get(get) => batch::get(&get),
-        Command::Grep(grep) => batch::grep(grep),
+        Command::Info { dump, json } => info::run(&dump, json),
+        Command::Ls { dump, long } => ls::run(&dump, long),
+        Command::Get(get) => get::run(&get),
+        Command::Grep(grep) => grep::run(grep),
         Command::Check { dump, server, databases, json } => {
-            check::run(&dump, args::with_databases(server, databases).as_ref(), json)
+            check::run(&dump, offered::with_databases(server, databases).as_ref(), json)
         }
         Command::Log(arguments) => log::run(&arguments),
         Command::Report(report) => report::run(&report),
-        Command::Export(export) => batch::export(&export),
-        Command::Diff(diff) => batch::diff(&diff),
+        Command::Export(export) => export::run(&export),
+        Command::Diff(diff) => diff::run(&diff),
         Command::Convert(convert) => convert::run(&convert),
         Command::Restore(restore) => restore::run(&restore),
         Command::InstallHelpers => change_helpers(helpers::install),

@@ -48,3 +48,9 @@ impl<T: Clone + Send + Sync + 'static> TypedValueParser for Offered<T> {
         Some(Box::new(self.values.iter().cloned().map(PossibleValue::new)))
     }
 }
+
+pub fn with_databases(server: Option<Server>, databases: Option<u32>) -> Option<Server> {
+    let mut server = server?;
+    server.databases = databases.unwrap_or(server.databases);
+    Some(server)
+}

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueEnum};
 
-use super::args::{Dump, db_number};
+use super::input::Dump;
 use super::offered;
 use super::terminal::tell;
 use crate::dataset::bounds::{Bounds, NEVER};
@@ -18,7 +18,7 @@ use crate::failure::{Failure, Result, input_name};
 use crate::footprint::{Assumptions, Measure, Settings};
 use crate::rdb::release::Server;
 use crate::rdb::{Kind, slot};
-use crate::text::{scalar, time};
+use crate::text::{names, scalar, time};
 
 #[derive(Clone, Copy, ValueEnum)]
 enum Expired {
@@ -197,4 +197,9 @@ impl Estimate {
         };
         Ok(selector)
     }
+}
+
+pub fn db_number(text: &str) -> std::result::Result<u32, String> {
+    names::parse_db(format!("db{}", text.trim_start_matches("db")).as_bytes())
+        .ok_or_else(|| "a db is a number from 0 on".into())
 }

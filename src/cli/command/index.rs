@@ -2,9 +2,9 @@
 
 use std::path::Path;
 
-use super::args::Reading;
-use super::terminal::{Watch, tell};
-use super::{conclude, replay};
+use crate::cli::conclude;
+use crate::cli::input::{self, Reading};
+use crate::cli::terminal::{Watch, tell};
 use crate::dataset::Dataset;
 use crate::failure::{Failure, Result};
 use crate::index::saved::place;
@@ -15,7 +15,7 @@ use crate::text::scalar::{counted, size_text};
 
 pub fn run(path: &Path, allow_newer: bool) -> Result<()> {
     let options = Reading { allow_newer, no_index: true, ..Reading::default() }.options();
-    let backup = replay::find(path, &options)?;
+    let backup = input::find(path, &options)?;
     conclude::warn_of(backup.gaps());
     if backup.dumps().is_empty() {
         return Err(Failure::usage("an AOF has an index only for a dump that is its base, and this one has none"));

@@ -1,14 +1,17 @@
 //! What `convert` and `restore` share: their inputs, the renaming, and the first pass.
 
-use std::ffi::OsStr;
+use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
-use super::args::{OnClash, Reading, Renaming, db_number};
-use super::batch::hint_at_patterns;
-use super::terminal::{Watch, show, tell};
-use super::{conclude, replay};
+use clap::{Args, ValueEnum};
+
 use crate::aof;
+use crate::cli::conclude;
+use crate::cli::input::{self, Reading};
+use crate::cli::reading::hint_at_patterns;
+use crate::cli::selectors::db_number;
+use crate::cli::terminal::{Watch, show, tell};
 use crate::commands::convert::{self, Clash, Contents, Failed, Options, Origin, Survey, salvage};
 use crate::dataset::backup::{Misfit, StoredDump};
 use crate::dataset::select::Selector;
@@ -16,6 +19,26 @@ use crate::dataset::{Backup, Dataset, OpenOptions};
 use crate::failure::{Failure, Result, code, input_name};
 use crate::gaps::About;
 use crate::rdb::Fault;
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum OnClash {
+    Refuse,
+    First,
+    Last,
+}
+
+#[derive(Args)]
+pub struct Renaming {
+    /// Replace the prefix OLD of key names by NEW; may be repeated
+    #[arg(long, value_name = "OLD=NEW", visible_alias = "rename-prefix")]
+    pub rename: Vec<OsString>,
+    /// Move the keys of one db to another; may be repeated
+    #[arg(long, value_name = "FROM=TO")]
+    pub move_db: Vec<String>,
+    /// Which of two keys with one name is kept, in the order of the inputs
+    #[arg(long, value_enum, value_name = "RULE", default_value_t = OnClash::Refuse)]
+    pub on_clash: OnClash,
+}
 
 fn parse_rename(pair: &OsStr) -> Result<(Vec<u8>, Vec<u8>)> {
     let pair = pair.as_bytes();
@@ -47,7 +70,7 @@ pub fn options(selector: Selector, renaming: &Renaming) -> Result<Options> {
 /// With `salvages`, a damaged dump gives the keys that are whole.
 pub fn origins(paths: &[PathBuf], reading: &Reading, salvages: bool, options: &Options) -> Result<Vec<Origin>> {
     let open_options = OpenOptions { takes_copies: options.clash != Clash::Refuse, ..reading.options() };
-    let backups = paths.iter().map(|path| replay::find(path, &open_options)).collect::<Result<Vec<Backup>>>()?;
+    let backups = paths.iter().map(|path| input::find(path, &open_options)).collect::<Result<Vec<Backup>>>()?;
     let with_logs = backups.iter().filter(|backup| !backup.logs().is_empty()).count();
     if with_logs > 1 && open_options.replay.has_numbers() {
         return Err(Failure::usage(Misfit::SeveralLogs.to_string()));
@@ -57,7 +80,7 @@ pub fn origins(paths: &[PathBuf], reading: &Reading, salvages: bool, options: &O
         let has_logs = !backup.logs().is_empty();
         if has_logs || with_logs == 0 {
             let replay = aof::Options { salvages: reading.replay.salvage && !salvages, ..reading.replay.options() };
-            replay::check_fit(path, backup, &replay)?;
+            input::check_fit(path, backup, &replay)?;
         }
         if salvages && !has_logs {
             conclude::warn_of(backup.gaps());
@@ -67,7 +90,7 @@ pub fn origins(paths: &[PathBuf], reading: &Reading, salvages: bool, options: &O
         } else if let Some(file) = backup.single_file() {
             origins.push(origin_of_file(&file, false, options)?);
         } else {
-            let contents = Contents::Dataset(replay::load(path, backup, &open_options)?);
+            let contents = Contents::Dataset(input::load(path, backup, &open_options)?);
             origins.push(Origin { path: path.clone(), contents });
         }
     }

@@ -13,7 +13,7 @@ use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 use parking_lot::Mutex;
 
-use super::terminal::tell;
+use crate::cli::terminal::tell;
 use crate::codec;
 use crate::failure::{Failure, Result, code, shell_word};
 use crate::sys::filesystem::some_entries;

@@ -7,12 +7,12 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::args::{Reading, db_number};
-use super::batch::hint_at_patterns;
-use super::conclude::conclude;
-use super::replay;
-use super::terminal::{stdout, tell};
 use crate::aof::{self, Commands};
+use crate::cli::conclude::conclude;
+use crate::cli::input::{self, Reading};
+use crate::cli::reading::hint_at_patterns;
+use crate::cli::selectors::db_number;
+use crate::cli::terminal::{stdout, tell};
 use crate::commands::log::{self, Form};
 use crate::dataset::select::{Pattern, Selector};
 use crate::failure::{Failure, Result, code, input_name};
@@ -49,7 +49,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     let path = &arguments.path;
     let mut options = Reading { allow_newer: arguments.allow_newer, ..Reading::default() }.options();
     options.replay = aof::Options { commands: Commands::Always, salvages: arguments.salvage, ..options.replay };
-    let backup = replay::find(path, &options)?;
+    let backup = input::find(path, &options)?;
     let log = match backup.logs()[..] {
         [log] => log,
         [] => {

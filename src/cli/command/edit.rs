@@ -1,12 +1,16 @@
 //! `rdbfs edit`: a value in a mount, or in a dump that is not mounted.
 
+use std::ffi::OsString;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use super::args::Edit;
+use clap::Args;
+
 use super::editor::{self, Answer};
 use super::mounted::{await_saves_for, command, connect};
-use super::terminal::{say, tell};
+use crate::cli::input::Replay;
+use crate::cli::selectors::db_number;
+use crate::cli::terminal::{say, tell};
 use crate::codec;
 use crate::failure::{Failure, Result, code};
 use crate::mount::control::{Request, Response};
@@ -18,7 +22,35 @@ use crate::text::json_parser::{self, Parser};
 use crate::text::names;
 use crate::tree::{EditRequest, Editable};
 
-pub fn run(arguments: &Edit) -> Result<()> {
+#[derive(Args)]
+pub struct Arguments {
+    /// A key or an element in a mount; or a dump, which is saved at once
+    #[arg(value_name = "PATH|DUMP")]
+    pub path: PathBuf,
+    /// A key's name; or, without --db, a path such as db0/user:1/name
+    pub key: Option<OsString>,
+    /// One field, member, index or entry ID of that key
+    pub element: Option<OsString>,
+    /// Edit the bytes as they are stored, and check no syntax
+    #[arg(long)]
+    pub raw: bool,
+    /// The db of the key, if several have one of that name
+    #[arg(long, value_name = "N", value_parser = db_number, requires = "key")]
+    pub db: Option<u32>,
+    /// Save here, and leave the dump as it is
+    #[arg(short, long, value_name = "FILE", requires = "key")]
+    pub output: Option<PathBuf>,
+    /// Keep the original as the hard link DUMP.orig
+    #[arg(long, requires = "key")]
+    pub backup: bool,
+    /// Let --output name a file that exists
+    #[arg(long, requires = "output")]
+    pub force: bool,
+    #[command(flatten)]
+    pub replay: Replay,
+}
+
+pub fn run(arguments: &Arguments) -> Result<()> {
     match &arguments.key {
         None => in_mount(&arguments.path, arguments.raw),
         Some(key) => in_dump(arguments, key.as_bytes()),
@@ -42,7 +74,7 @@ fn in_mount(path: &Path, is_raw: bool) -> Result<()> {
     say(if is_changed { "edited; `rdbfs save` or unmounting saves it" } else { "nothing was changed" })
 }
 
-fn in_dump(arguments: &Edit, key: &[u8]) -> Result<()> {
+fn in_dump(arguments: &Arguments, key: &[u8]) -> Result<()> {
     let (output, backup, force) = (arguments.output.clone(), arguments.backup, arguments.force);
     let mut options =
         MountOptions { output, backup, force, ..MountOptions::new(arguments.path.clone(), PathBuf::new()) };

@@ -4,8 +4,8 @@ use std::io::Write;
 use std::os::unix::ffi::OsStringExt;
 use std::path::{Path, PathBuf};
 
-use super::terminal::{Bar, say, tell};
 use crate::aof::Commands;
+use crate::cli::terminal::{Bar, say, tell};
 use crate::dataset::shards;
 use crate::failure::{Failure, Result, input_name, shell_word};
 use crate::mount::control::handover::{self, LastSave};

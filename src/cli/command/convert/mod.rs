@@ -8,9 +8,14 @@ use std::io::{self, Seek};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicU64;
 
+use clap::{ArgGroup, Args};
+
+use super::conversion::{self, Renaming};
 use super::mounted::await_saves;
-use super::terminal::{show, stdout, tell};
-use super::{args, conversion};
+use crate::cli::input::Reading;
+use crate::cli::offered;
+use crate::cli::selectors::Select;
+use crate::cli::terminal::{show, stdout, tell};
 use crate::commands::convert::{self, Failed, Options, Origin, Survey, Written};
 use crate::failure::{Failure, Result};
 use crate::output::access::Access;
@@ -20,13 +25,73 @@ use crate::output::lock::lock;
 use crate::output::sink::Sink;
 use crate::output::{hazards, indexing};
 use crate::rdb::Fault;
+use crate::rdb::release::Server;
 use crate::source::compression::Compression;
 use crate::source::input::Input;
 use crate::sys::filesystem::resolve;
 use crate::text::scalar::{counted, size_text};
 pub use log::save_log_first;
 
-fn options(arguments: &args::Convert) -> Result<Options> {
+#[derive(Args)]
+#[command(group = ArgGroup::new("target").multiple(true).args(["to", "split"]))]
+pub struct Arguments {
+    /// Dumps, directories of shards, AOFs or JSONL files, plain or compressed, or - for standard input
+    #[arg(required = true, value_name = "IN")]
+    pub inputs: Vec<PathBuf>,
+    /// The new dump, written atomically and compressed if it ends in .gz or .zst; or - for standard output
+    #[arg(short, long, value_name = "OUT")]
+    pub output: PathBuf,
+    /// Write for this server [default: the inputs' format]
+    #[arg(long, value_name = "SERVER", value_parser = offered::servers())]
+    pub to: Option<Server>,
+    /// Write a dump per primary into the directory OUT: for this many, or for a nodes.conf or the output of CLUSTER NODES
+    #[arg(long, value_name = "N|FILE")]
+    pub split: Option<PathBuf>,
+    /// That server's `databases` setting [default: 16, or 1 with --split]
+    #[arg(long, value_name = "N", requires = "target")]
+    pub databases: Option<u32>,
+    /// Leave out what the output cannot hold, instead of refusing
+    #[arg(long)]
+    pub lossy: bool,
+    /// Leave out the selected keys and keep the others
+    #[arg(long)]
+    pub drop: bool,
+    #[command(flatten)]
+    pub renaming: Renaming,
+    /// Remove the expiries of keys and hash fields
+    #[arg(long)]
+    pub clear_expiries: bool,
+    /// Leave out module values (JSON too), module aux records and modules' key metadata
+    #[arg(long)]
+    pub strip_modules: bool,
+    /// Replace an output that exists, even if it is one of the inputs
+    #[arg(long)]
+    pub force: bool,
+    #[command(flatten)]
+    pub encoding: Encoding,
+    #[command(flatten)]
+    pub reading: Reading,
+    #[command(flatten)]
+    pub select: Select,
+}
+
+#[derive(Args)]
+pub struct Encoding {
+    /// Write new strings without the integer and LZF encodings
+    #[arg(long)]
+    no_compression: bool,
+    /// Write 0 in place of the checksum
+    #[arg(long)]
+    no_checksum: bool,
+}
+
+impl Encoding {
+    pub fn options(&self) -> crate::store::save::Options {
+        crate::store::save::Options { compress: !self.no_compression, checksum: !self.no_checksum }
+    }
+}
+
+fn options(arguments: &Arguments) -> Result<Options> {
     let selector = arguments.select.selector(&arguments.inputs.iter().map(PathBuf::as_path).collect::<Vec<&Path>>())?;
     if arguments.drop && selector.is_everything() {
         return Err(Failure::usage(
@@ -43,7 +108,7 @@ fn options(arguments: &args::Convert) -> Result<Options> {
         drop: arguments.drop,
         clear_expiries: arguments.clear_expiries,
         strip_modules: arguments.strip_modules,
-        to: args::with_databases(arguments.to.clone(), arguments.databases),
+        to: offered::with_databases(arguments.to.clone(), arguments.databases),
         split: arguments.split.as_deref().map(|given| split::slot_map(given, arguments)).transpose()?,
         save: arguments.encoding.options(),
         ..conversion::options(selector, &arguments.renaming)?
@@ -83,7 +148,7 @@ struct Job<'a> {
 }
 
 /// The output's real path; `None` for standard output.
-fn output_path(arguments: &args::Convert) -> Result<Option<PathBuf>> {
+fn output_path(arguments: &Arguments) -> Result<Option<PathBuf>> {
     let output = &arguments.output;
     if output == Path::new("-") {
         return Ok(None);
@@ -138,7 +203,7 @@ fn is_special_file(path: &Path) -> bool {
     std::fs::metadata(path).is_ok_and(|found| !found.is_file())
 }
 
-pub fn run(arguments: &args::Convert) -> Result<()> {
+pub fn run(arguments: &Arguments) -> Result<()> {
     let options = options(arguments)?;
     let output = &arguments.output;
     let path = output_path(arguments)?;

@@ -3,12 +3,12 @@
 use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicU64;
 
-use super::{Job, cannot_write, check_is_free, failure, lock_if_there};
+use super::{Arguments, Job, cannot_write, check_is_free, failure, lock_if_there};
 use crate::aof::Commands;
+use crate::cli::command::conversion;
 use crate::cli::selectors::read_text;
 use crate::cli::terminal::{show, tell};
 use crate::cli::wording::gaps::slots_text;
-use crate::cli::{args, conversion};
 use crate::commands::convert::split;
 use crate::dataset::shards;
 use crate::dataset::slot_map::SlotMap;
@@ -25,7 +25,7 @@ use crate::text::scalar::counted;
 const MOST_PRIMARIES: u16 = 1000;
 const LONGEST_FILE: u64 = 16 << 20;
 
-pub fn slot_map(given: &Path, arguments: &args::Convert) -> Result<SlotMap> {
+pub fn slot_map(given: &Path, arguments: &Arguments) -> Result<SlotMap> {
     if arguments.output == Path::new("-") || arguments.output.is_file() {
         return Err(Failure::usage("with --split, the output is a directory"));
     }
@@ -68,7 +68,7 @@ impl Job<'_> {
         }
     }
 
-    pub(super) fn to_shards(&self, map: &SlotMap, arguments: &args::Convert) -> Result<()> {
+    pub(super) fn to_shards(&self, map: &SlotMap, arguments: &Arguments) -> Result<()> {
         self.check_fits_cluster(arguments.databases.unwrap_or(1))?;
         let dir = self.output;
         let is_new = !dir.exists();

@@ -2,8 +2,9 @@
 
 use super::{Job, cannot_write, failure, is_special_file};
 use crate::aof;
+use crate::cli::command::conversion;
+use crate::cli::input;
 use crate::cli::terminal::tell;
-use crate::cli::{conversion, replay};
 use crate::commands::convert::{Contents, Options, Origin};
 use crate::dataset::Backup;
 use crate::failure::{Failure, Result};
@@ -27,8 +28,8 @@ pub fn save_log_first(options: &mut MountOptions) -> Result<()> {
         return Err(Failure::refused(format!("{} already exists", output.display()))
             .advise("choose another --output, or add --force to save over it"));
     }
-    replay::check_fit(&options.dump, &backup, &options.replay)?;
-    let contents = Contents::Dataset(replay::load(&options.dump, &backup, &open_options)?);
+    input::check_fit(&options.dump, &backup, &options.replay)?;
+    let contents = Contents::Dataset(input::load(&options.dump, &backup, &open_options)?);
     let origins = vec![Origin { path: options.dump.clone(), contents }];
     let converting = Options { save: options.save, ..Options::default() };
     let refusal = Some("`rdbfs convert --lossy` writes the rest as a dump");

@@ -1,19 +1,60 @@
-//! The arguments that choose the commands of an AOF, and opening the inputs of a command with them.
+//! The arguments that say what to read and how, and opening a command's dataset with them.
 
+use std::num::NonZeroUsize;
 use std::ops::RangeInclusive;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 
-use super::args::Reading;
 use super::conclude;
+use super::selectors::Select;
 use super::terminal::Bar;
 use crate::aof::{self, Commands, Point};
+use crate::dataset::select::Selector;
 use crate::dataset::{Backup, Dataset, OpenOptions};
 use crate::failure::{Failure, Result, input_name};
 use crate::source::input::Opening;
 use crate::source::location::Location;
 use crate::sys::thread;
+
+#[derive(Args, Clone, Default)]
+pub struct Reading {
+    /// Read a format that is newer than this rdbfs, up to the first record of a new kind
+    #[arg(long)]
+    pub allow_newer: bool,
+    /// Neither read nor write a saved index
+    #[arg(long)]
+    pub no_index: bool,
+    /// Accept that shards or files of the backup are missing
+    #[arg(long)]
+    pub partial: bool,
+    /// Work on this many threads, and not on one for each core
+    #[arg(long, value_name = "N", value_parser = thread_count)]
+    pub threads: Option<NonZeroUsize>,
+    #[command(flatten)]
+    pub replay: Replay,
+}
+
+fn thread_count(text: &str) -> std::result::Result<NonZeroUsize, &'static str> {
+    text.parse().ok().filter(|count: &NonZeroUsize| count.get() <= 1024).ok_or("give a number from 1 to 1024")
+}
+
+#[derive(Args)]
+pub struct Dump {
+    /// An RDB file, plain or compressed; a directory of shards; an AOF; or - for standard input
+    #[arg(value_name = "DUMP")]
+    pub path: PathBuf,
+    #[command(flatten)]
+    pub reading: Reading,
+    #[command(flatten)]
+    pub select: Select,
+}
+
+impl Dump {
+    pub fn selector(&self) -> Result<Selector> {
+        self.select.selector(&[&self.path])
+    }
+}
 
 #[derive(Args, Clone, Default)]
 pub struct Replay {
@@ -58,7 +99,7 @@ impl Reading {
 
 /// Opens the files at a path, once no mount is about to replace them.
 pub fn find(path: &Path, options: &OpenOptions) -> Result<Backup> {
-    super::mounted::await_saves_to_read(path);
+    super::command::mounted::await_saves_to_read(path);
     Backup::find(&Location::of(path), options).map_err(|error| Failure::reading(path, error))
 }
 

@@ -1,23 +1,79 @@
 //! `rdbfs restore`.
 
 use std::io::Write;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use clap::Args;
 use nix::sys::signal::SigSet;
 
-use super::selectors::read_text;
-use super::terminal::{Watch, show, stdout, tell};
-use super::{args, conversion};
+use super::conversion::{self, Renaming};
+use crate::cli::input::Reading;
+use crate::cli::selectors::{Select, read_text};
+use crate::cli::terminal::{Watch, show, stdout, tell};
 use crate::commands::convert::{self, Failed, Live, Options, Origin, Survey};
 use crate::commands::restore::{
-    self, Access, Demands, Facts, Library, Loader, Outcome, Purpose, Rehearsal, Secrets, TlsFiles, Trouble,
+    self, Access, Demands, Facts, Library, Loader, Outcome, Purpose, Rate, Rehearsal, Secrets, TlsFiles, Trouble,
 };
 use crate::failure::{Failure, Result, code};
 use crate::rdb::quoted;
 use crate::sys::flag::Flag;
 use crate::sys::{interrupt, thread};
 use crate::text::scalar::{counted, utf8_text};
+
+#[derive(Args)]
+pub struct Arguments {
+    /// An RDB or JSONL file, plain or compressed; a directory of shards; an AOF; or - for standard input
+    #[arg(value_name = "DUMP")]
+    pub path: PathBuf,
+    /// redis://HOST[:PORT], rediss://HOST[:PORT] for TLS, or unix:///PATH; of a cluster, any node
+    pub url: String,
+    /// Overwrite the keys that the server has
+    #[arg(long)]
+    pub replace: bool,
+    /// Write nothing, and list what would happen to each key
+    #[arg(long)]
+    pub dry_run: bool,
+    /// Leave out what the server cannot hold, instead of refusing
+    #[arg(long)]
+    pub lossy: bool,
+    /// Also load the function libraries, into every primary
+    #[arg(long)]
+    pub functions: bool,
+    /// Send no more than this in a second: keys, such as 5000, or bytes, such as 20MB
+    #[arg(long)]
+    pub rate: Option<Rate>,
+    /// Wait this long for an answer, and try a node that fails for this long
+    #[arg(long, value_name = "SECONDS", default_value_t = 30, value_parser = clap::value_parser!(u64).range(1..=86_400))]
+    pub timeout: u64,
+    #[command(flatten)]
+    pub renaming: Renaming,
+    /// Go on even if the server has to evict keys, or fills up
+    #[arg(long)]
+    pub ignore_maxmemory: bool,
+    /// Restore keys and hash fields without their expiries, also those that have expired
+    #[arg(long)]
+    pub clear_expiries: bool,
+    /// The ACL user, in place of that in the URL
+    #[arg(long, value_name = "NAME", help_heading = "Access")]
+    pub user: Option<String>,
+    /// Take the password from this file's first line, and not from the URL or $REDISCLI_AUTH
+    #[arg(long, value_name = "FILE", help_heading = "Access")]
+    pub password_file: Option<PathBuf>,
+    /// Trust the CA in this PEM file, and not the system's
+    #[arg(long, value_name = "FILE", help_heading = "Access", visible_alias = "cacert")]
+    pub tls_ca: Option<PathBuf>,
+    /// Show this client certificate
+    #[arg(long, value_name = "FILE", help_heading = "Access", requires = "tls_key")]
+    pub tls_cert: Option<PathBuf>,
+    /// That certificate's private key
+    #[arg(long, value_name = "FILE", help_heading = "Access", requires = "tls_cert")]
+    pub tls_key: Option<PathBuf>,
+    #[command(flatten)]
+    pub reading: Reading,
+    #[command(flatten)]
+    pub select: Select,
+}
 
 /// For a password or for certificates.
 const LONGEST_FILE: u64 = 16 << 20;
@@ -35,7 +91,7 @@ fn read_password(path: &Path) -> Result<String> {
     }
 }
 
-fn access(arguments: &args::Restore) -> Result<Access> {
+fn access(arguments: &Arguments) -> Result<Access> {
     if arguments.path.to_string_lossy().contains("://") {
         return Err(Failure::usage("the dump comes first and the server second: rdbfs restore DUMP URL"));
     }
@@ -81,7 +137,7 @@ fn stop_on_signals() -> std::io::Result<()> {
 }
 
 struct Job<'a> {
-    arguments: &'a args::Restore,
+    arguments: &'a Arguments,
     access: Access,
     facts: Facts,
     options: Options,
@@ -93,7 +149,7 @@ fn failure(Failed { input, error }: Failed, dump: &Path) -> Failure {
     Failure::reading(input.as_deref().unwrap_or(dump), error)
 }
 
-pub fn run(arguments: &args::Restore) -> Result<()> {
+pub fn run(arguments: &Arguments) -> Result<()> {
     let access = access(arguments)?;
     let selector = arguments.select.selector(&[&arguments.path])?;
     let mut options = conversion::options(selector, &arguments.renaming)?;
@@ -136,7 +192,7 @@ pub fn run(arguments: &args::Restore) -> Result<()> {
     job.load()
 }
 
-impl args::Restore {
+impl Arguments {
     fn patience(&self) -> Duration {
         Duration::from_secs(self.timeout)
     }

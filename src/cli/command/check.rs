@@ -6,11 +6,10 @@ use std::path::Path;
 
 use serde_json::{Value, json};
 
-use super::args::Dump;
-use super::batch::{hint_at_patterns, print};
-use super::conclude::conclude;
-use super::replay;
-use super::terminal::{Watch, tally_lines, tell, warn_of_all};
+use crate::cli::conclude::conclude;
+use crate::cli::input::{self, Dump};
+use crate::cli::reading::{hint_at_patterns, print};
+use crate::cli::terminal::{Watch, tally_lines, tell, warn_of_all};
 use crate::commands::check::Verdict;
 use crate::commands::check::backup::{self, CheckedBackup};
 use crate::commands::check::findings::Obstacle;
@@ -42,8 +41,8 @@ pub fn run(dump: &Dump, server: Option<&Server>, is_json: bool) -> Result<()> {
         }
         failure
     };
-    let found = replay::find(path, &options).map_err(unchecked)?;
-    replay::check_fit(path, &found, &options.replay)?;
+    let found = input::find(path, &options).map_err(unchecked)?;
+    input::check_fit(path, &found, &options.replay)?;
     let watch = Watch::new("reading", found.dumps().iter().map(|dump| dump.input.clone()).collect());
     let checked =
         backup::check(&found, &options, &selector, server).map_err(|error| unchecked(Failure::reading(path, error)))?;

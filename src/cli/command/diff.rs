@@ -1,0 +1,97 @@
+//! `rdbfs diff`.
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+use clap::builder::NonEmptyStringValueParser;
+
+use crate::cli::conclude::conclude;
+use crate::cli::input::{self, Reading};
+use crate::cli::reading::{hint_at_patterns, matched};
+use crate::cli::selectors::Select;
+use crate::cli::terminal::{Watch, show, stdout};
+use crate::commands::diff::{self, Side};
+use crate::commands::segments::Splitter;
+use crate::dataset::Dataset;
+use crate::failure::{Failure, Result, code};
+
+#[derive(Args)]
+pub struct Arguments {
+    /// The older dump, or - for standard input
+    pub first: PathBuf,
+    /// The newer dump
+    pub second: PathBuf,
+    /// Show the old and the new value below each line
+    #[arg(long)]
+    pub values: bool,
+    /// Compare, and show, what values decode to
+    #[arg(long, overrides_with = "no_decode")]
+    pub decode: bool,
+    /// The opposite of --decode, and the default
+    #[arg(long, overrides_with = "decode")]
+    no_decode: bool,
+    /// Print a JSON record a line
+    #[arg(long)]
+    pub json: bool,
+    /// Only count the keys that were added, removed and changed, by prefix
+    #[arg(long, conflicts_with = "values")]
+    pub stat: bool,
+    /// How many segments of a name make its prefix
+    #[arg(long, value_name = "N", default_value_t = 2, requires = "stat")]
+    pub depth: usize,
+    /// What separates the segments of a name
+    #[arg(long, value_name = "TEXT", default_value = ":", requires = "stat", value_parser = NonEmptyStringValueParser::new())]
+    pub separator: String,
+    #[command(flatten)]
+    pub reading: Reading,
+    #[command(flatten)]
+    pub select: Select,
+}
+
+pub fn run(arguments: &Arguments) -> Result<()> {
+    let (first, second, reading) = (arguments.first.as_path(), arguments.second.as_path(), &arguments.reading);
+    let options = diff::Options {
+        decodes: arguments.decode,
+        shows_values: arguments.values,
+        is_json: arguments.json,
+        stat: arguments.stat.then(|| Splitter::new(arguments.separator.as_bytes(), arguments.depth)),
+    };
+    if first == second && first == Path::new("-") {
+        return Err(Failure::usage("only one of the two dumps can be standard input"));
+    }
+    let selector = arguments.select.selector(&[first, second])?;
+    let [first_dataset, second_dataset] = open_pair([first, second], reading)?;
+    let mut out = stdout(true)?;
+    let _watch = Watch::unless_printing("comparing", [first_dataset.inputs(), second_dataset.inputs()].concat());
+    let compared = match diff::run([&first_dataset, &second_dataset], [first, second], &selector, &options, &mut out) {
+        Ok(compared) => match out.flush() {
+            Ok(()) => Ok(compared),
+            Err(error) => Err(Failure::reading(first, error.into())),
+        },
+        Err(diff::Failed { side: Side::First, error }) => Err(Failure::reading(first, error)),
+        Err(diff::Failed { side: Side::Second, error }) => Err(Failure::reading(second, error)),
+    };
+    match compared {
+        // Only a difference is ever written.
+        Err(closed_pipe) if closed_pipe.code == code::DONE => matched(false),
+        compared => conclude(compared?, |diff::Compared { differences, warnings }, _| {
+            show(&warnings);
+            hint_at_patterns(&selector);
+            matched(differences == 0)
+        }),
+    }
+}
+
+/// Of two AOFs only the first is cut short, so that an AOF can be compared with its own past.
+fn open_pair(paths: [&Path; 2], reading: &Reading) -> Result<[Dataset; 2]> {
+    let options = reading.options();
+    let backups = [input::find(paths[0], &options)?, input::find(paths[1], &options)?];
+    let mut second_options = options.clone();
+    let cut_short = usize::from(backups[0].logs().is_empty() && !backups[1].logs().is_empty());
+    if cut_short == 0 {
+        (second_options.replay.before, second_options.replay.skips) = (None, Vec::new());
+    }
+    input::check_fit(paths[cut_short], &backups[cut_short], &options.replay)?;
+    Ok([input::load(paths[0], &backups[0], &options)?, input::load(paths[1], &backups[1], &second_options)?])
+}

@@ -1,0 +1,81 @@
+//! `rdbfs export`.
+
+use clap::{Args, ValueEnum};
+
+use crate::cli::conclude::conclude;
+use crate::cli::input::{Dump, open};
+use crate::cli::offered;
+use crate::cli::reading::{matched, printing};
+use crate::cli::selectors::Estimate;
+use crate::cli::terminal::{show, tell};
+use crate::commands::csv::{self, Column};
+use crate::commands::export;
+use crate::dataset::select::Selector;
+use crate::failure::{Failure, Result, code};
+use crate::rdb::release::DEFAULT_DATABASES;
+use crate::text::scalar::counted;
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum ExportFormat {
+    Jsonl,
+    Resp,
+    Csv,
+}
+
+#[derive(Args)]
+pub struct Arguments {
+    /// What to write
+    #[arg(long, value_enum, default_value_t = ExportFormat::Jsonl)]
+    pub format: ExportFormat,
+    /// For resp, the server's `databases` setting, or 1 for a cluster; keys of higher dbs cannot land in another
+    #[arg(long, value_name = "N", default_value_t = DEFAULT_DATABASES, value_parser = clap::value_parser!(u32).range(1..))]
+    pub databases: u32,
+    /// For csv, the columns to write [default: all before memory]
+    #[arg(long, value_name = "NAMES", value_delimiter = ',', value_parser = offered::columns())]
+    pub columns: Vec<Column>,
+    #[command(flatten)]
+    pub estimate: Estimate,
+    #[command(flatten)]
+    pub dump: Dump,
+}
+
+pub fn run(arguments: &Arguments) -> Result<()> {
+    let Arguments { format, databases, columns, estimate, dump } = arguments;
+    let form = match format {
+        ExportFormat::Csv if columns.is_empty() => export::Form::Csv(csv::Column::DEFAULT),
+        ExportFormat::Csv => export::Form::Csv(columns),
+        _ if !columns.is_empty() => return Err(Failure::usage("--columns goes with --format csv")),
+        ExportFormat::Jsonl => export::Form::Jsonl,
+        ExportFormat::Resp => export::Form::Resp(*databases),
+    };
+    let selector = estimate.selector(dump)?;
+    if estimate.is_given() && !columns.contains(&csv::Column::Memory) && selector.bounds.sizes.is_none() {
+        let why = "--for and --config only say whose memory the column `memory` and the size selectors mean";
+        return Err(Failure::usage(why).advise("`rdbfs convert --to` writes for another server"));
+    }
+    let has_names = !matches!(form, export::Form::Resp(_));
+    let dataset = open(&dump.path, &dump.reading)?;
+    let exported =
+        printing(&dump.path, &dataset, &selector, has_names, |out| export::run(&dataset, &selector, form, out))?;
+    conclude(exported, |exported, _| end_export(&exported, &selector))
+}
+
+fn end_export(exported: &export::Exported, selector: &Selector) -> Result<()> {
+    show(&exported.warnings);
+    if exported.skipped > 0 {
+        tell(format!(
+            "warning: left out {} that expired already, since sending an expired key deletes the server's key of that \
+             name; to send them, first remove the expiries with `rdbfs convert --clear-expiries`",
+            counted(exported.skipped, "key")
+        ));
+    }
+    if exported.skipped > 0 && (exported.keys == 0 || selector.is_exact()) {
+        return matched(false);
+    }
+    let is_match = exported.keys > 0 || selector.is_everything();
+    if is_match {
+        Ok(())
+    } else {
+        Err(Failure::new(code::NO_MATCH, "no key matches; --key takes a pattern for the name alone, as KEYS does"))
+    }
+}

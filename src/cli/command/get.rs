@@ -1,0 +1,97 @@
+//! `rdbfs get`.
+
+use std::ffi::OsString;
+use std::os::unix::ffi::OsStrExt;
+use std::path::PathBuf;
+
+use clap::Args;
+
+use crate::cli::conclude::conclude;
+use crate::cli::input::{Reading, open};
+use crate::cli::reading::printing;
+use crate::cli::selectors::Select;
+use crate::cli::terminal::tell;
+use crate::commands::get::{self, Form, Lookup};
+use crate::dataset::select::{ExactName, Selector};
+use crate::failure::{Failure, Result, code};
+use crate::text::names::{self, Ident};
+use crate::text::time;
+
+#[derive(Args)]
+pub struct Arguments {
+    /// An RDB file, plain or compressed; a directory of shards; an AOF; or - for standard input
+    #[arg(value_name = "DUMP")]
+    pub path: PathBuf,
+    /// A key's name, in the first db that has it; or, without --db, a path such as db0/user:1/name
+    #[arg(value_name = "KEY", required_unless_present = "key")]
+    pub name: Option<OsString>,
+    /// One field, member, index or entry ID of that key
+    #[arg(conflicts_with_all = ["json", "dump"])]
+    pub element: Option<OsString>,
+    /// Print the key's JSON record
+    #[arg(long, conflicts_with = "dump")]
+    pub json: bool,
+    /// Print the payload that RESTORE takes
+    #[arg(long)]
+    pub dump: bool,
+    /// Undo compression, base64 and serialisation; a collection is printed as JSON
+    #[arg(long, conflicts_with_all = ["json", "dump"], overrides_with = "no_decode")]
+    pub decode: bool,
+    /// The opposite of --decode, and the default
+    #[arg(long, overrides_with = "decode")]
+    no_decode: bool,
+    #[command(flatten)]
+    pub reading: Reading,
+    #[command(flatten)]
+    pub select: Select,
+}
+
+/// Parses `dbN/key` or `dbN/key/element`.
+fn parse_path(path: &[u8]) -> Option<(ExactName, Option<Vec<u8>>)> {
+    let mut parts = path.splitn(3, |byte| *byte == b'/');
+    let key = ExactName { db: Some(names::parse_db(parts.next()?)?), ident: names::parse(parts.next()?)? };
+    Some((key, parts.next().map(<[u8]>::to_vec)))
+}
+
+pub fn run(get: &Arguments) -> Result<()> {
+    if get.select.keys_from.is_some() {
+        return Err(Failure::usage("get prints one value").advise("`rdbfs export --keys-from` prints many"));
+    }
+    let name = get.name.as_ref().map(|name| name.as_bytes());
+    // With --db, a name that looks like a path is a key's name all the same.
+    let as_path = if get.select.db.is_empty() { name.and_then(parse_path) } else { None };
+    let (named, mut element) = match as_path {
+        Some((key, element)) => (Some(key), element),
+        None => (name.map(|name| ExactName { db: None, ident: Ident::of_bytes(name) }), None),
+    };
+    if let Some(given) = &get.element {
+        element = Some(names::file_name(given.as_bytes()).as_bytes().to_vec());
+    }
+    let form = if get.json {
+        Form::Json
+    } else if get.dump {
+        Form::Dump
+    } else if get.decode {
+        Form::Decoded
+    } else {
+        Form::Plain
+    };
+    if matches!(form, Form::Json | Form::Dump) && element.is_some() {
+        return Err(Failure::usage("--json and --dump print a whole key, not one element"));
+    }
+    let selector = Selector { named, ..get.select.selector(&[&get.path])? };
+    let dataset = open(&get.path, &get.reading)?;
+    let got = printing(&get.path, &dataset, &selector, form != Form::Dump, |out| {
+        get::get(&dataset, &selector, element.as_deref(), form, out)
+    })?;
+    conclude(got, |got, _| {
+        if got.lookup == Lookup::Missing {
+            let what = if element.is_some() { "key or element" } else { "key" };
+            return Err(Failure::new(code::NO_MATCH, format!("{} has no such {what}", get.path.display())));
+        }
+        if let Some((what, ms)) = got.expired {
+            tell(format!("warning: {what} expired at {}, so a server would not load it", time::format(ms)));
+        }
+        Ok(())
+    })
+}

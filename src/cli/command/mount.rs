@@ -1,0 +1,79 @@
+//! The arguments of `rdbfs mount`.
+
+use std::path::PathBuf;
+
+use clap::Args;
+
+use super::convert::Encoding;
+use crate::cli::input::Replay;
+use crate::cli::mount_options::parse_save_points;
+use crate::failure::{Failure, Result};
+use crate::mount::options::MountOptions;
+
+#[derive(Args)]
+pub struct Arguments {
+    /// An RDB file, plain or compressed with gzip or zstd; a directory of shards; or an AOF
+    dump: PathBuf,
+    /// The mount point; made if it is missing
+    dir: PathBuf,
+    /// Mount options; see below
+    #[arg(short = 'o', value_name = "OPTIONS")]
+    options: Vec<String>,
+    /// Stay in the foreground and log to standard error
+    #[arg(short, long)]
+    foreground: bool,
+    /// Save here, and leave the dump as it is
+    #[arg(long, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// At the first save, keep the original as the hard link DUMP.orig
+    #[arg(long)]
+    backup: bool,
+    /// Let --output name a file that exists
+    #[arg(long)]
+    force: bool,
+    /// Check the whole file before mounting, whatever its size
+    #[arg(long)]
+    verify: bool,
+    /// Mount a format that is newer than this rdbfs, read-only, up to the first record of a new kind
+    #[arg(long)]
+    allow_newer: bool,
+    /// Neither read nor write a saved index
+    #[arg(long)]
+    no_index: bool,
+    /// Save points, as pairs of seconds and edits: "900 1 300 10"
+    #[arg(long, value_name = "POINTS")]
+    save: Option<String>,
+    #[command(flatten)]
+    encoding: Encoding,
+    /// Log to this file
+    #[arg(long, value_name = "FILE")]
+    log: Option<PathBuf>,
+    #[command(flatten)]
+    replay: Replay,
+}
+
+impl Arguments {
+    pub fn into_options(self) -> Result<MountOptions> {
+        let Self { dump, dir, foreground, output, backup, force, verify, allow_newer, log, .. } = self;
+        let save_points = parse_save_points(&self.save.unwrap_or_default()).map_err(Failure::usage)?;
+        let save = self.encoding.options();
+        let mut options = MountOptions {
+            foreground,
+            output,
+            backup,
+            force,
+            verify,
+            allow_newer,
+            index: !self.no_index,
+            replay: self.replay.options(),
+            log,
+            save_points,
+            save,
+            ..MountOptions::new(dump, dir)
+        };
+        for list in &self.options {
+            options.set_all(list)?;
+        }
+        Ok(options)
+    }
+}

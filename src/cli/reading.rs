@@ -1,0 +1,56 @@
+//! What the commands that read a dataset share: progress, output and hints.
+
+use std::io::Write;
+use std::path::Path;
+
+use super::input::{Dump, open};
+use super::terminal::{Watch, stdout, tell};
+use crate::dataset::Dataset;
+use crate::dataset::scan::Out;
+use crate::dataset::select::Selector;
+use crate::failure::{Failure, Result, code};
+use crate::rdb;
+
+/// Runs a job that prints as it reads. What was printed before a failure is still delivered.
+pub fn printing<T>(
+    path: &Path,
+    dataset: &Dataset,
+    selector: &Selector,
+    has_names: bool,
+    job: impl FnOnce(Out<'_>) -> rdb::Result<T>,
+) -> Result<T> {
+    let mut out = stdout(has_names)?;
+    let _watch = Watch::unless_printing("reading", dataset.inputs());
+    let result = job(&mut out);
+    let flushed = out.flush();
+    let value = result.map_err(|error| Failure::reading(path, error))?;
+    flushed?;
+    hint_at_patterns(selector);
+    Ok(value)
+}
+
+/// Opens a dataset for a job that prints when it has read everything.
+pub fn reading<T>(dump: &Dump, selector: &Selector, job: impl FnOnce(&Dataset) -> rdb::Result<T>) -> Result<T> {
+    let dataset = open(&dump.path, &dump.reading)?;
+    let watch = Watch::new("reading", dataset.inputs());
+    let value = job(&dataset).map_err(|error| Failure::reading(&dump.path, error))?;
+    drop(watch);
+    hint_at_patterns(selector);
+    Ok(value)
+}
+
+pub fn hint_at_patterns(selector: &Selector) {
+    for hint in selector.hints() {
+        tell(hint);
+    }
+}
+
+pub fn print(text: &str) -> Result<()> {
+    let mut out = stdout(true)?;
+    out.write_all(text.as_bytes())?;
+    Ok(out.flush()?)
+}
+
+pub fn matched(is_match: bool) -> Result<()> {
+    if is_match { Ok(()) } else { Err(Failure::new(code::NO_MATCH, "")) }
+}
