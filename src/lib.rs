@@ -1,6 +1,8 @@
 //! The inside of the `rdbfs` program. It is public for the project's own tests only, and may change in any release.
-//! Each layer uses only those before it: `rdb`, `text`, `codec`, `footprint`, `snapshot`, `aof`, `store`,
-//! then `batch` or `tree` and `mount`, then `cli`.
+//!
+//! Each layer uses only those before it: `sys`, `rdb`, `text`, `codec`, `footprint`, `source`, `index`, `aof`, `dataset`,
+//! `output`, `store`, then `commands` or `tree` and `mount`, and last `cli`. The four files at the top are values that
+//! the layers hand up to `cli`. `docs/architecture.md` follows a command through them.
 #![doc(hidden)]
 
 pub mod advice;

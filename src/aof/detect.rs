@@ -5,7 +5,7 @@ use std::os::unix::ffi::OsStrExt;
 
 use super::files::{self, Log, starts_dump};
 use super::manifest::{self, Manifest};
-use super::options::{Commands, Options};
+use super::options::{Commands, ReplayOptions};
 use crate::advice::Advice;
 use crate::index::saved::SavedIndex;
 use crate::rdb::{Error, Fault, Result};
@@ -22,7 +22,7 @@ pub enum ServerFiles {
 }
 
 /// Opens a dump, a file of commands, a manifest, or the directory of an AOF.
-pub fn open(location: &Location, opening: Opening, options: &Options) -> Result<ServerFiles> {
+pub fn open(location: &Location, opening: Opening, options: &ReplayOptions) -> Result<ServerFiles> {
     let files = open_with_commands(location, opening, options)?;
     if options.commands() != Commands::Never {
         return Ok(files);
@@ -37,7 +37,7 @@ pub fn open(location: &Location, opening: Opening, options: &Options) -> Result<
     Ok(ServerFiles::Dump(base))
 }
 
-fn open_with_commands(location: &Location, opening: Opening, options: &Options) -> Result<ServerFiles> {
+fn open_with_commands(location: &Location, opening: Opening, options: &ReplayOptions) -> Result<ServerFiles> {
     let as_log = |log: Log| ServerFiles::Log(log.into());
     if location.is(EntryKind::Directory) {
         return match &manifests_among(&location.entries()?)[..] {

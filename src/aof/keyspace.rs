@@ -9,12 +9,12 @@ use indexmap::IndexMap;
 
 use super::args::{Outcome, Stop};
 use super::replay::gather::{Gathered, Whereabouts};
-use super::replay::remarks::Remarks;
+use super::replay::remarks::ReplayRemarks;
 use super::replay::spaces::Space;
 use super::value::{Bytes, Typed, Value};
 use crate::index::Snapshot;
-use crate::index::keys::Entry;
-use crate::rdb::{Encoded, Format, Kind, Reader, Result, Walker, slot};
+use crate::index::keys::KeyEntry;
+use crate::rdb::{Format, Kind, Reader, Result, ValueReader, Walker, slot};
 use crate::text::time;
 
 pub const WRONG_TYPE: Stop = Stop::Refused("its key has another type");
@@ -40,7 +40,7 @@ impl Key {
 pub struct Slot {
     pub key: Option<Key>,
     /// What the base has under this name.
-    pub original: Option<Entry>,
+    pub original: Option<KeyEntry>,
     pub is_changed: bool,
     /// An expiry that may have passed before a command changed the value.
     pub doubted_expiry: Option<i64>,
@@ -95,7 +95,7 @@ pub struct Keyspace<'a> {
     pub format: Format,
     pub context: Context,
     pub spaces: BTreeMap<Space, IndexMap<Bytes, Slot, RandomState>>,
-    pub remarks: Remarks,
+    pub remarks: ReplayRemarks,
 }
 
 impl<'a> Base<'a> {
@@ -128,7 +128,7 @@ impl<'a> Base<'a> {
         }
         let (head, mut value) = self.walker.value();
         let (value, expires) = (value.locate()?, head.meta.expires);
-        let original = Some(Entry::new(head.start, value.kind, expires.is_some()));
+        let original = Some(KeyEntry::new(head.start, value.kind, expires.is_some()));
         let key = Key { value: Value::Stored(value), expires, key_meta: head.meta.key_meta.clone() };
         Ok(Slot { key: Some(key), original, ..Slot::default() })
     }
@@ -142,7 +142,7 @@ fn prepare(value: &mut Value, kind: Kind, base: &mut Option<Base<'_>>) -> Outcom
             *value = match base {
                 // The walker has most likely just read these bytes.
                 Some(Base { walker, .. }) if walker.reader.source().id() == stored.source.id() => Value::decode(
-                    &mut Encoded { reader: &mut walker.reader, layout: stored.layout, at: stored.at },
+                    &mut ValueReader { reader: &mut walker.reader, layout: stored.layout, at: stored.at },
                     kind,
                 )?,
                 _ => stored.open(|encoded| Value::decode(encoded, kind))?,
@@ -155,7 +155,7 @@ fn prepare(value: &mut Value, kind: Kind, base: &mut Option<Base<'_>>) -> Outcom
 
 impl<'a> Keyspace<'a> {
     pub fn new(base: Option<Base<'a>>, format: Format) -> Self {
-        Self { base, format, context: Context::default(), spaces: BTreeMap::new(), remarks: Remarks::default() }
+        Self { base, format, context: Context::default(), spaces: BTreeMap::new(), remarks: ReplayRemarks::default() }
     }
 
     #[inline]

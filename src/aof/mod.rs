@@ -18,6 +18,6 @@ pub mod value;
 pub mod walk;
 
 pub use files::Log;
-pub use options::{Commands, Options, Point, parse_skip};
+pub use options::{Commands, ReplayOptions, StopPoint, parse_skip};
 pub use replay::replay;
-pub use walk::{Command, Walked};
+pub use walk::{LoggedCommand, Walked};

@@ -6,7 +6,7 @@ use std::str::FromStr;
 use crate::text::time;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Point {
+pub enum StopPoint {
     Command(u64),
     /// In Unix seconds, as a log has them.
     Time(i64),
@@ -25,14 +25,14 @@ pub enum Commands {
 }
 
 #[derive(Clone, Debug, Default)]
-pub struct Options {
+pub struct ReplayOptions {
     pub commands: Commands,
-    pub before: Option<Point>,
+    pub before: Option<StopPoint>,
     pub skips: Vec<RangeInclusive<u64>>,
     pub salvages: bool,
 }
 
-impl Options {
+impl ReplayOptions {
     /// `--before` and `--skip` name commands, so they also make rdbfs look for some.
     pub fn commands(&self) -> Commands {
         if self.commands == Commands::Auto && self.leaves_out() { Commands::Always } else { self.commands }
@@ -44,7 +44,7 @@ impl Options {
 
     /// Whether a command is named by its number, which only makes sense for one AOF.
     pub fn has_numbers(&self) -> bool {
-        matches!(self.before, Some(Point::Command(_))) || !self.skips.is_empty()
+        matches!(self.before, Some(StopPoint::Command(_))) || !self.skips.is_empty()
     }
 
     #[inline]
@@ -53,7 +53,7 @@ impl Options {
     }
 }
 
-impl FromStr for Point {
+impl FromStr for StopPoint {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {

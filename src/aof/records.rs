@@ -11,7 +11,7 @@ const MOST_DIGITS: usize = 18;
 pub type Words<'a> = SmallVec<[&'a [u8]; 8]>;
 
 #[derive(Debug, PartialEq, Eq)]
-pub enum Record {
+pub enum LogRecord {
     Command,
     /// In Unix seconds.
     Time(i64),
@@ -55,22 +55,22 @@ fn count(bytes: &[u8], start: usize, takes_lf: bool) -> Result<(usize, usize), F
     Ok((number, expect_line_end(bytes, at, takes_lf, NO_NUMBER)?))
 }
 
-fn note(bytes: &[u8]) -> Result<(Record, usize), Flaw> {
+fn note(bytes: &[u8]) -> Result<(LogRecord, usize), Flaw> {
     let Some(end) = memchr::memchr(b'\n', &bytes[..bytes.len().min(LONGEST_NOTE)]) else {
         return Err(match bytes.len() {
             LONGEST_NOTE.. => Flaw::Bad(0, "a line that starts with # is longer than 1024 bytes"),
             len => Flaw::Incomplete(len + 1),
         });
     };
-    let Some(digits) = bytes[..end].strip_prefix(b"#TS:") else { return Ok((Record::Note, end + 1)) };
+    let Some(digits) = bytes[..end].strip_prefix(b"#TS:") else { return Ok((LogRecord::Note, end + 1)) };
     let seconds = std::str::from_utf8(digits).ok().and_then(|digits| digits.trim().parse::<u32>().ok());
-    Ok((seconds.map_or(Record::BadTime, |seconds| Record::Time(seconds.into())), end + 1))
+    Ok((seconds.map_or(LogRecord::BadTime, |seconds| LogRecord::Time(seconds.into())), end + 1))
 }
 
 /// Returns the record at the start of `bytes` and its length, and puts a command's words into `words`.
 /// With `takes_lf`, a line may also end in a bare LF.
 #[inline]
-pub fn parse<'a>(bytes: &'a [u8], words: &mut Words<'a>, takes_lf: bool) -> Result<(Record, usize), Flaw> {
+pub fn parse<'a>(bytes: &'a [u8], words: &mut Words<'a>, takes_lf: bool) -> Result<(LogRecord, usize), Flaw> {
     match bytes.first() {
         Some(b'*') => {}
         Some(b'#') => return note(bytes),
@@ -94,7 +94,7 @@ pub fn parse<'a>(bytes: &'a [u8], words: &mut Words<'a>, takes_lf: bool) -> Resu
     if words[0].is_empty() || !words[0].iter().all(u8::is_ascii_graphic) {
         return Err(Flaw::Bad(0, "a command's name is not text"));
     }
-    Ok((Record::Command, at))
+    Ok((LogRecord::Command, at))
 }
 
 #[cfg(test)]
@@ -106,7 +106,7 @@ mod tests {
     #[test]
     fn words_hold_any_bytes() {
         let mut words = Words::new();
-        assert_eq!(parse(SET, &mut words, false), Ok((Record::Command, SET.len())));
+        assert_eq!(parse(SET, &mut words, false), Ok((LogRecord::Command, SET.len())));
         assert_eq!(words[..], [&b"set"[..], b"", b"\r\n*1"]);
     }
 

@@ -8,7 +8,7 @@ use super::families::lists::List;
 use super::families::sets::Set;
 use super::families::streams::Stream;
 use super::families::zset::Zset;
-use crate::rdb::{Element, Elements, Encoded, Error, Extra, Kind, Result, StoredValue};
+use crate::rdb::{Element, Elements, Error, Extra, Kind, Result, StoredValue, ValueReader};
 
 pub type Bytes = Box<[u8]>;
 
@@ -69,7 +69,7 @@ pub trait Collection: Elements {
     fn set_extra(&mut self, _extra: Extra) {}
 }
 
-fn collect<T: Collection + Typed>(encoded: &mut Encoded<'_>) -> Result<Value> {
+fn collect<T: Collection + Typed>(encoded: &mut ValueReader<'_>) -> Result<Value> {
     let mut collection = T::default();
     let (blocks, extra) = encoded.walk(&mut |element| collection.add(element))?;
     if collection.count() as u64 != blocks.seen {
@@ -81,7 +81,7 @@ fn collect<T: Collection + Typed>(encoded: &mut Encoded<'_>) -> Result<Value> {
 
 impl Value {
     /// For the kinds that are [`Typed`].
-    pub fn decode(encoded: &mut Encoded<'_>, kind: Kind) -> Result<Self> {
+    pub fn decode(encoded: &mut ValueReader<'_>, kind: Kind) -> Result<Self> {
         match kind {
             Kind::String => Ok(Self::String(encoded.rewind()?.owned_string()?)),
             Kind::List => collect::<List>(encoded),

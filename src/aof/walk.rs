@@ -4,8 +4,8 @@ use std::ops::ControlFlow;
 
 use super::effect;
 use super::files::{Log, LogFile};
-use super::options::Options;
-use super::records::{self, Flaw, LONGEST_COMMAND, Record, Words};
+use super::options::ReplayOptions;
+use super::records::{self, Flaw, LONGEST_COMMAND, LogRecord, Words};
 use super::transactions::Transactions;
 use crate::advice::Advice;
 use crate::gaps::{Gap, Gaps, Note};
@@ -19,7 +19,7 @@ const PROOF_BYTES: usize = 64 << 10;
 /// Further damage is only counted.
 const LISTED_DAMAGE: usize = 100;
 
-pub struct Command<'a> {
+pub struct LoggedCommand<'a> {
     /// From 1 on. It is 0 in a base, whose commands are no history. `SELECT` is not a command here.
     pub number: u64,
     /// In Unix seconds.
@@ -63,7 +63,7 @@ impl Walked {
 
 type Flow = Result<ControlFlow<()>>;
 
-struct Walk<'a, V> {
+struct LogWalk<'a, V> {
     log: &'a Log,
     salvages: bool,
     before: u64,
@@ -79,7 +79,7 @@ struct Walk<'a, V> {
 impl Log {
     /// Visits every command, even one that `options` skip or stop before. Unless they ask for a salvage, damage is an
     /// error, which comes after the commands before it.
-    pub fn walk(&self, options: &Options, visit: impl FnMut(&Command<'_>) -> Flow) -> Result<Walked> {
+    pub fn walk(&self, options: &ReplayOptions, visit: impl FnMut(&LoggedCommand<'_>) -> Flow) -> Result<Walked> {
         self.walk_before(u64::MAX, options, visit)
     }
 
@@ -87,10 +87,10 @@ impl Log {
     pub fn walk_before(
         &self,
         before: u64,
-        options: &Options,
-        visit: impl FnMut(&Command<'_>) -> Flow,
+        options: &ReplayOptions,
+        visit: impl FnMut(&LoggedCommand<'_>) -> Flow,
     ) -> Result<Walked> {
-        let mut walk = Walk {
+        let mut walk = LogWalk {
             log: self,
             salvages: options.salvages,
             before,
@@ -120,7 +120,7 @@ fn is_start_of_commands(bytes: &[u8], takes_lf: bool) -> bool {
         let mut words = Words::new();
         let parsed = records::parse(&bytes[at..], &mut words, takes_lf);
         let is_known =
-            matches!(parsed, Ok((Record::Time(_), _))) || words.first().is_some_and(|name| effect::is_known(name));
+            matches!(parsed, Ok((LogRecord::Time(_), _))) || words.first().is_some_and(|name| effect::is_known(name));
         if count == 0 && !is_known {
             return false;
         }
@@ -153,7 +153,7 @@ fn find_commands(reader: &mut Reader, takes_lf: bool) -> Result<bool> {
     }
 }
 
-impl<V: FnMut(&Command<'_>) -> Flow> Walk<'_, V> {
+impl<V: FnMut(&LoggedCommand<'_>) -> Flow> LogWalk<'_, V> {
     fn file(&mut self, file: &LogFile) -> Flow {
         let Some(start) = file.commands_at else { return Ok(ControlFlow::Continue(())) };
         let blame = |error: Error| file.input.blame(error);
@@ -179,18 +179,18 @@ impl<V: FnMut(&Command<'_>) -> Flow> Walk<'_, V> {
             let (mut words, held) = (Words::new(), ahead.len());
             let mut parsed = records::parse(ahead, &mut words, self.takes_lf);
             match parsed {
-                Ok((Record::Command, _)) if words[0].eq_ignore_ascii_case(b"SELECT") => match selected_db(&words) {
+                Ok((LogRecord::Command, _)) if words[0].eq_ignore_ascii_case(b"SELECT") => match selected_db(&words) {
                     Some(db) => {
                         self.transactions.select(self.walked.commands, has_selected && db == self.db);
                         (self.db, has_selected) = (db, true);
                     }
                     None => parsed = Err(Flaw::Bad(0, "a SELECT names no db")),
                 },
-                Ok((Record::Command, _)) if self.command(file, &words)?.is_break() => {
+                Ok((LogRecord::Command, _)) if self.command(file, &words)?.is_break() => {
                     return Ok(ControlFlow::Break(()));
                 }
-                Ok((Record::Time(seconds), _)) => self.time = Some(seconds),
-                Ok((Record::BadTime, _)) => self.note_bad_time(file, at),
+                Ok((LogRecord::Time(seconds), _)) => self.time = Some(seconds),
+                Ok((LogRecord::BadTime, _)) => self.note_bad_time(file, at),
                 _ => {}
             }
             drop(words);
@@ -214,7 +214,7 @@ impl<V: FnMut(&Command<'_>) -> Flow> Walk<'_, V> {
         self.walked.commands += u64::from(!file.is_snapshot);
         let number = self.walked.commands;
         let transaction = self.transactions.command(number, words[0]);
-        (self.visit)(&Command { number, time: self.time, db: self.db, transaction, words })
+        (self.visit)(&LoggedCommand { number, time: self.time, db: self.db, transaction, words })
     }
 
     #[cold]

@@ -7,7 +7,7 @@ use clap::{Parser, Subcommand};
 use super::command::{convert, diff, edit, export, get, grep, log, mount, report, restore};
 use super::input::Dump;
 use super::{help, offered};
-use crate::rdb::release::Server;
+use crate::rdb::server::Server;
 
 /// Mount a Redis or Valkey snapshot as files, or search, check and convert it without a mount
 #[derive(Parser)]

@@ -9,7 +9,7 @@ use clap::Args;
 use super::conclude;
 use super::selectors::Select;
 use super::terminal::Bar;
-use crate::aof::{self, Commands, Point};
+use crate::aof::{self, Commands, StopPoint};
 use crate::dataset::select::Selector;
 use crate::dataset::{Backup, Dataset, OpenOptions};
 use crate::failure::{Failure, Result, input_name};
@@ -60,7 +60,7 @@ impl Dump {
 pub struct Replay {
     /// Stop ahead of this command, as `rdbfs log` numbers them, or of this time
     #[arg(long, value_name = "N|TIME", help_heading = "Append-only files")]
-    before: Option<Point>,
+    before: Option<StopPoint>,
     /// Leave out these commands, and replay the rest; may be repeated
     #[arg(long, value_name = "N[-M]", value_delimiter = ',', value_parser = aof::parse_skip, help_heading = "Append-only files")]
     skip: Vec<RangeInclusive<u64>>,
@@ -76,13 +76,13 @@ pub struct Replay {
 }
 
 impl Replay {
-    pub fn options(&self) -> aof::Options {
+    pub fn options(&self) -> aof::ReplayOptions {
         let commands = match (self.replay, self.no_replay) {
             (true, _) => Commands::Always,
             (_, true) => Commands::Never,
             _ => Commands::Auto,
         };
-        aof::Options { commands, before: self.before, skips: self.skip.clone(), salvages: self.salvage }
+        aof::ReplayOptions { commands, before: self.before, skips: self.skip.clone(), salvages: self.salvage }
     }
 }
 
@@ -103,7 +103,7 @@ pub fn find(path: &Path, options: &OpenOptions) -> Result<Backup> {
     Backup::find(&Location::of(path), options).map_err(|error| Failure::reading(path, error))
 }
 
-pub fn check_fit(path: &Path, backup: &Backup, options: &aof::Options) -> Result<()> {
+pub fn check_fit(path: &Path, backup: &Backup, options: &aof::ReplayOptions) -> Result<()> {
     match backup.misfit(options) {
         Some(misfit) => Err(Failure::usage(format!("{}: {misfit}", input_name(path)))),
         None => Ok(()),

@@ -6,7 +6,8 @@ use clap::builder::{PossibleValue, TypedValueParser};
 
 use crate::commands::csv::Column;
 use crate::rdb::Kind;
-use crate::rdb::release::{RELEASES, Server};
+use crate::rdb::release::RELEASES;
+use crate::rdb::server::Server;
 use crate::text::scalar;
 
 #[derive(Clone)]

@@ -13,10 +13,10 @@ use super::offered;
 use super::terminal::tell;
 use crate::dataset::bounds::{Bounds, NEVER};
 use crate::dataset::key_list::KeyList;
-use crate::dataset::select::{Pattern, Selector};
+use crate::dataset::select::{KeyPattern, Selector};
 use crate::failure::{Failure, Result, input_name};
-use crate::footprint::{Assumptions, Measure, Settings};
-use crate::rdb::release::Server;
+use crate::footprint::{Assumptions, Measure, ServerSettings};
+use crate::rdb::server::Server;
 use crate::rdb::{Kind, slot};
 use crate::text::{names, scalar, time};
 
@@ -151,7 +151,7 @@ impl Select {
             Some(Expired::Hide) => Some(false),
             Some(Expired::Show) | None => None,
         };
-        let patterns = self.key.iter().map(|pattern| Pattern::new(pattern.as_bytes())).collect();
+        let patterns = self.key.iter().map(|pattern| KeyPattern::new(pattern.as_bytes())).collect();
         let now = time::now_ms();
         let listed = self.keys_from.as_deref().map(|path| read_key_list(path, inputs)).transpose()?;
         let (dbs, kinds, slots) = (self.db.clone(), self.kinds.clone(), self.slot.clone());
@@ -169,11 +169,12 @@ pub struct Estimate {
     config: Option<PathBuf>,
 }
 
-fn read_settings(path: &Path) -> Result<Settings> {
+fn read_settings(path: &Path) -> Result<ServerSettings> {
     /// Far more than any configuration has, and little enough to hold if the file is a dump.
     const LONGEST: u64 = 16 << 20;
     let text = read_text(path, LONGEST)?;
-    let settings = Settings::parse(&text).map_err(|error| Failure::usage(format!("{}: {error}", path.display())))?;
+    let settings =
+        ServerSettings::parse(&text).map_err(|error| Failure::usage(format!("{}: {error}", path.display())))?;
     for file in &settings.includes {
         tell(format!("warning: {} includes {file}, which is not read; give the two joined with cat", path.display()));
     }

@@ -5,13 +5,13 @@ use std::io::Write;
 use super::chain::CodecChain;
 use super::decoder::{push_comma, push_float};
 use super::large_value::decode_text;
-use super::limits::Problem;
+use super::limits::DecodeError;
 use crate::rdb::{Element, Elements, Kind, Name, Result, Text, Value};
 use crate::text::json_out::push_bytes;
 use crate::text::names::{element_name, escape};
 
 /// The codecs that were found, and the first reason why a part could not be decoded.
-type CodecsFound = (CodecChain, Option<Problem>);
+type CodecsFound = (CodecChain, Option<DecodeError>);
 
 /// Appends a string as the JSON that it decodes to.
 fn push_text(out: &mut Vec<u8>, text: &Text<'_>) -> Result<CodecsFound> {
@@ -80,7 +80,7 @@ pub(super) fn push_element(out: &mut Vec<u8>, element: &Element<'_>) -> Result<C
 pub fn write(
     out: &mut dyn Write,
     elements: &mut dyn Elements,
-    report: &mut dyn FnMut(&Name<'_>, Problem),
+    report: &mut dyn FnMut(&Name<'_>, DecodeError),
 ) -> Result<()> {
     let is_array = matches!(elements.kind(), Kind::List | Kind::Set | Kind::Zset);
     out.write_all(if is_array { b"[" } else { b"{" })?;

@@ -7,7 +7,7 @@ use flate2::write::{GzEncoder, ZlibEncoder};
 use flate2::{Decompress, FlushDecompress, Status};
 
 use super::chain::Codec;
-use super::limits::{DecodeBudget, Problem, Result};
+use super::limits::{DecodeBudget, DecodeError, Result};
 
 const LZ4_MAGIC: &[u8] = b"\x04\x22\x4d\x18";
 /// How many bytes must inflate before data counts as zlib. Its two-byte header alone often occurs by chance.
@@ -60,7 +60,7 @@ impl ValueCompression {
             Self::Lz4Checked => return unpack_block(&packed[1..], budget, out),
         };
         budget.spend_bytes(out.len())?;
-        if read.is_ok() && rest.is_empty() { Ok(()) } else { Err(Problem::Damaged(self.codec())) }
+        if read.is_ok() && rest.is_empty() { Ok(()) } else { Err(DecodeError::Damaged(self.codec())) }
     }
 
     /// Compresses `content`. The size is recorded where the format allows it, because some libraries need it.
@@ -185,7 +185,7 @@ fn run_length(nibble: u8, block: &mut &[u8]) -> Option<usize> {
 }
 
 fn unpack_block(sized: &[u8], budget: &mut DecodeBudget, out: &mut Vec<u8>) -> Result<()> {
-    let damaged = Problem::Damaged(Codec::Lz4);
+    let damaged = DecodeError::Damaged(Codec::Lz4);
     budget.spend_bytes(u32::from_le_bytes(*sized.first_chunk().ok_or(damaged.clone())?) as usize)?;
     *out = lz4::block::decompress(sized, None).map_err(|_| damaged)?;
     Ok(())

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use super::chain::Codec;
-use super::limits::{Problem, Result};
+use super::limits::{DecodeError, Result};
 
 #[derive(Clone, Debug)]
 pub enum Datum<'a> {
@@ -45,8 +45,8 @@ impl<'a> ParseCursor<'a> {
         Self { rest: bytes, codec }
     }
 
-    pub fn damaged(&self) -> Problem {
-        Problem::Damaged(self.codec)
+    pub fn damaged(&self) -> DecodeError {
+        DecodeError::Damaged(self.codec)
     }
 
     pub fn take(&mut self, count: u64) -> Result<&'a [u8]> {

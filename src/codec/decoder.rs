@@ -7,15 +7,15 @@ use super::chain::{Codec, CodecChain};
 use super::compression::ValueCompression;
 use super::datum::Datum;
 use super::layer::{self, Layer};
-use super::limits::{DecodeBudget, Depth, Problem, Result};
+use super::limits::{DecodeBudget, DecodeError, Depth, Result};
 use super::{base64, embedded, hyperloglog, json, msgpack, php, pickle, plain};
 use crate::text::json_out::push_bytes;
 
 /// What a search has noticed about a value besides its content.
 #[derive(Clone, Debug, Default)]
-pub struct Findings {
+pub struct SearchOutcome {
     /// Why a part could not be decoded; the first reason, if there are several.
-    pub problem: Option<Problem>,
+    pub problem: Option<DecodeError>,
     /// Whether some part is binary in no known format, and so could hold anything.
     pub has_unknown: bool,
 }
@@ -36,7 +36,7 @@ pub struct DecodedValue {
     content: Vec<u8>,
     form: ContentOrigin,
     /// Why a part is shown as `$undecoded`.
-    pub problem: Option<Problem>,
+    pub problem: Option<DecodeError>,
 }
 
 impl DecodedValue {
@@ -63,7 +63,7 @@ impl DecodedValue {
 
 /// Decodes all layers of a value. Returns `None` if the bytes are in no known encoding.
 pub fn decode(bytes: &[u8]) -> Result<Option<DecodedValue>> {
-    let mut decoder = Decoder { budget: DecodeBudget::default(), findings: Findings::default(), see: None };
+    let mut decoder = Decoder { budget: DecodeBudget::default(), findings: SearchOutcome::default(), see: None };
     let decoded = decoder.decode(bytes, Depth::default())?;
     Ok(decoded.map(|decoded| DecodedValue { problem: decoder.findings.problem, ..decoded }))
 }
@@ -71,8 +71,8 @@ pub fn decode(bytes: &[u8]) -> Result<Option<DecodedValue>> {
 /// Passes everything that can be extracted from some bytes to `see`: each layer, each string in it, and the decoded
 /// form. That is more than [`decode`] shows, because it includes base64 in the middle of a text, and the output of a
 /// decompression that failed.
-pub fn search(bytes: &[u8], see: &mut dyn FnMut(&[u8])) -> Findings {
-    let mut decoder = Decoder { budget: DecodeBudget::default(), findings: Findings::default(), see: Some(see) };
+pub fn search(bytes: &[u8], see: &mut dyn FnMut(&[u8])) -> SearchOutcome {
+    let mut decoder = Decoder { budget: DecodeBudget::default(), findings: SearchOutcome::default(), see: Some(see) };
     match decoder.decode(bytes, Depth::default()) {
         Ok(Some(decoded)) if decoded.form != ContentOrigin::Exact => decoder.see(&decoded.into_text()),
         Ok(_) => {}
@@ -85,7 +85,7 @@ type SearchSink<'s> = &'s mut dyn FnMut(&[u8]);
 
 struct Decoder<'s> {
     budget: DecodeBudget,
-    findings: Findings,
+    findings: SearchOutcome,
     see: Option<SearchSink<'s>>,
 }
 
@@ -120,7 +120,7 @@ impl Decoder<'_> {
                 self.content(content, inside)?
             }
             Layer::Base64 => {
-                let content = base64::decode(bytes).ok_or(Problem::Damaged(Codec::Base64))?;
+                let content = base64::decode(bytes).ok_or(DecodeError::Damaged(Codec::Base64))?;
                 self.see(&content);
                 self.content(content, inside)?
             }
@@ -176,8 +176,8 @@ impl Decoder<'_> {
                 if let Some(compression) = ValueCompression::of(&content) {
                     // Another word may be joined to the end of the base64, so damage is not reported.
                     let packed = std::mem::take(&mut content);
-                    if let Err(Problem::TooLarge) = compression.unpack(&packed, &mut self.budget, &mut content) {
-                        self.findings.problem.get_or_insert(Problem::TooLarge);
+                    if let Err(DecodeError::TooLarge) = compression.unpack(&packed, &mut self.budget, &mut content) {
+                        self.findings.problem.get_or_insert(DecodeError::TooLarge);
                     }
                 }
                 // The content may be UTF-16, or a binary format with plain strings inside, such as Protocol Buffers.

@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::chain::CodecChain;
 use super::decoder::{DecodedValue, decode};
 use super::layer::Layer;
-use super::limits::{DecodeBudget, Depth, Problem};
+use super::limits::{DecodeBudget, DecodeError, Depth};
 use super::{base64, json};
 use crate::rdb::element::Fields;
 use crate::rdb::{Error, Result};
@@ -23,7 +23,7 @@ pub struct EncodedEdit {
     pub guesses_style: bool,
 }
 
-pub fn why_not_encodable(chain: &CodecChain, problem: Option<&Problem>) -> Option<String> {
+pub fn why_not_encodable(chain: &CodecChain, problem: Option<&DecodeError>) -> Option<String> {
     if let Some(problem) = problem {
         return Some(format!("a part of the value cannot be decoded: {problem}"));
     }
@@ -141,7 +141,8 @@ impl EditEncoder {
     }
 
     fn check_recognised(&mut self, new: &[u8], old: &[u8]) -> Result<()> {
-        let chain_of = |bytes: &[u8]| Ok::<CodecChain, Problem>(decode(bytes)?.map(|it| it.chain).unwrap_or_default());
+        let chain_of =
+            |bytes: &[u8]| Ok::<CodecChain, DecodeError>(decode(bytes)?.map(|it| it.chain).unwrap_or_default());
         let new = chain_of(new)?;
         self.is_unrecognised |= !chain_of(old)?.0.iter().all(|codec| new.0.contains(codec));
         Ok(())

@@ -2,14 +2,14 @@
 
 use super::chain::Codec;
 use super::datum::Datum;
-use super::limits::{Problem, Result};
+use super::limits::{DecodeError, Result};
 
 pub const HEADER: usize = 16;
 pub const REGISTERS: usize = 16384;
 const REGISTER_BITS: usize = 6;
 /// Of the 64 bits of a hash, 14 choose a register, and the others give its value.
 const HIGHEST_VALUE: usize = 51;
-const DAMAGED: Problem = Problem::Damaged(Codec::HyperLogLog);
+const DAMAGED: DecodeError = DecodeError::Damaged(Codec::HyperLogLog);
 
 pub fn is_hyperloglog(bytes: &[u8]) -> bool {
     bytes.len() >= HEADER && matches!(bytes, [b'H', b'Y', b'L', b'L', 0 | 1, 0, 0, 0, ..])

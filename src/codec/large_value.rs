@@ -1,8 +1,8 @@
 //! Decoding and searching values that are not in memory, and may be too large to load.
 
-use super::decoder::{DecodedValue, Findings, decode, search};
-use super::layer::{Sight, sight, sight_of_start};
-use super::limits::{MOST_BYTES, Problem};
+use super::decoder::{DecodedValue, SearchOutcome, decode, search};
+use super::layer::{Visibility, sight, sight_of_start};
+use super::limits::{DecodeError, MOST_BYTES};
 use crate::rdb::{Error, Result, Text};
 
 /// How many bytes are read to recognise a large value. It is a multiple of 4, so it holds whole groups of base64.
@@ -23,7 +23,7 @@ fn is_within_limit(text: &Text<'_>) -> bool {
 }
 
 #[inline]
-pub fn sight_of_text(text: &Text<'_>) -> Result<Sight> {
+pub fn sight_of_text(text: &Text<'_>) -> Result<Visibility> {
     if let Some(bytes) = text.held() {
         return Ok(sight(bytes));
     }
@@ -31,21 +31,21 @@ pub fn sight_of_text(text: &Text<'_>) -> Result<Sight> {
 }
 
 /// Decodes a value of any size, or gives `None` if it is in no known encoding. The outer error is a failure to read it.
-pub fn decode_text(text: &Text<'_>) -> Result<std::result::Result<Option<DecodedValue>, Problem>> {
+pub fn decode_text(text: &Text<'_>) -> Result<std::result::Result<Option<DecodedValue>, DecodeError>> {
     if is_within_limit(text) {
         return Ok(decode(&text.load()?));
     }
-    Ok(if sight_of_start(&start_of(text)?) == Sight::All { Ok(None) } else { Err(Problem::TooLarge) })
+    Ok(if sight_of_start(&start_of(text)?) == Visibility::All { Ok(None) } else { Err(DecodeError::TooLarge) })
 }
 
 #[inline]
-pub fn search_text(text: &Text<'_>, see: &mut dyn FnMut(&[u8])) -> Result<Findings> {
+pub fn search_text(text: &Text<'_>, see: &mut dyn FnMut(&[u8])) -> Result<SearchOutcome> {
     if text.held().is_some_and(super::plain::is_simple) {
-        return Ok(Findings::default());
+        return Ok(SearchOutcome::default());
     }
     if is_within_limit(text) {
         return Ok(search(&text.load()?, see));
     }
     // Even plain text may have base64 further on.
-    Ok(Findings { problem: Some(Problem::TooLarge), has_unknown: false })
+    Ok(SearchOutcome { problem: Some(DecodeError::TooLarge), has_unknown: false })
 }

@@ -70,7 +70,7 @@ pub fn is_unknown(bytes: &[u8]) -> bool {
 
 /// How much of some bytes a search can see without decoding them.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Sight {
+pub enum Visibility {
     #[default]
     All,
     /// The bytes are binary, in no known format.
@@ -81,42 +81,42 @@ pub enum Sight {
 
 /// Classifies some bytes, far more quickly than decoding them would.
 #[inline]
-pub fn sight(bytes: &[u8]) -> Sight {
-    if plain::is_simple(bytes) { Sight::All } else { sight_of_any(bytes) }
+pub fn sight(bytes: &[u8]) -> Visibility {
+    if plain::is_simple(bytes) { Visibility::All } else { sight_of_any(bytes) }
 }
 
-fn sight_of_any(bytes: &[u8]) -> Sight {
+fn sight_of_any(bytes: &[u8]) -> Visibility {
     if !plain::is_text(bytes) {
         return match Layer::of_binary(bytes) {
-            Some(Layer::HyperLogLog) => Sight::All,
-            Some(_) => Sight::Encoded,
-            None if bytes.len() > LONGEST_IDENTIFIER => Sight::Unknown,
-            None => Sight::All,
+            Some(Layer::HyperLogLog) => Visibility::All,
+            Some(_) => Visibility::Encoded,
+            None if bytes.len() > LONGEST_IDENTIFIER => Visibility::Unknown,
+            None => Visibility::All,
         };
     }
     let is_encoded = json::has_needless_escape(bytes)
         || Layer::of_text(bytes).is_some()
         || base64::is_among_words(bytes)
         || (json::may_be_document(bytes) && json::literals(bytes).any(|place| is_encoded_literal(&bytes[place])));
-    if is_encoded { Sight::Encoded } else { Sight::All }
+    if is_encoded { Visibility::Encoded } else { Visibility::All }
 }
 
 /// Whether a JSON string, given with its quotes, has encoded content or marks a Node.js `Buffer`.
 fn is_encoded_literal(literal: &[u8]) -> bool {
-    literal == b"\"Buffer\"" || sight(&json::unquoted(literal)) == Sight::Encoded
+    literal == b"\"Buffer\"" || sight(&json::unquoted(literal)) == Visibility::Encoded
 }
 
 /// Classifies a large value by its first few thousand bytes. JSON counts as encoded, as any later string may be.
-pub fn sight_of_start(start: &[u8]) -> Sight {
+pub fn sight_of_start(start: &[u8]) -> Visibility {
     let is_encoded = ValueCompression::of(start).is_some()
         || pickle::has_header(start)
         || php::starts_value(start)
         || json::may_be_document(start)
         || base64::is_encoding(base64::whole_groups(start));
     match is_encoded {
-        true => Sight::Encoded,
-        false if plain::is_start_of_text(start) => Sight::All,
-        false => Sight::Unknown,
+        true => Visibility::Encoded,
+        false if plain::is_start_of_text(start) => Visibility::All,
+        false => Visibility::Unknown,
     }
 }
 

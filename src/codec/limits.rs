@@ -12,7 +12,7 @@ const MOST_LAYERS: usize = 16;
 const MOST_NESTING: usize = 200;
 
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-pub enum Problem {
+pub enum DecodeError {
     #[error("its {0} data is damaged or cut short")]
     Damaged(Codec),
     #[error("it holds more than the limit of {} MiB for decoding", MOST_BYTES >> 20)]
@@ -26,13 +26,13 @@ pub enum Problem {
 }
 
 /// A value that cannot be decoded is not damage, because the dump itself is valid.
-impl From<Problem> for rdb::Error {
-    fn from(problem: Problem) -> Self {
+impl From<DecodeError> for rdb::Error {
+    fn from(problem: DecodeError) -> Self {
         Self::unfit(format!("the value cannot be decoded: {problem}"))
     }
 }
 
-pub type Result<T> = std::result::Result<T, Problem>;
+pub type Result<T> = std::result::Result<T, DecodeError>;
 
 /// The bytes and items that decoding one value may still use.
 pub struct DecodeBudget {
@@ -55,11 +55,11 @@ impl DecodeBudget {
         let left = self.bytes.checked_sub(count);
         // A failure uses up the budget. Otherwise each of many parts could try to use all of it.
         self.bytes = left.unwrap_or(0);
-        left.map(drop).ok_or(Problem::TooLarge)
+        left.map(drop).ok_or(DecodeError::TooLarge)
     }
 
     pub fn spend_item(&mut self) -> Result<()> {
-        self.items = self.items.checked_sub(1).ok_or(Problem::TooManyItems)?;
+        self.items = self.items.checked_sub(1).ok_or(DecodeError::TooManyItems)?;
         Ok(())
     }
 }
@@ -74,14 +74,14 @@ pub struct Depth {
 impl Depth {
     pub fn in_layer(self) -> Result<Self> {
         if self.layers == MOST_LAYERS {
-            return Err(Problem::TooManyLayers);
+            return Err(DecodeError::TooManyLayers);
         }
         Ok(Self { layers: self.layers + 1, ..self })
     }
 
     pub fn in_container(self) -> Result<Self> {
         if self.containers == MOST_NESTING {
-            return Err(Problem::TooDeep);
+            return Err(DecodeError::TooDeep);
         }
         Ok(Self { containers: self.containers + 1, ..self })
     }

@@ -23,9 +23,9 @@ mod pickle;
 mod plain;
 mod shown;
 
-pub use decoder::{Findings, decode, search};
+pub use decoder::{SearchOutcome, decode, search};
 pub use json::{indented, is_document};
 pub use large_value::{decode_text, search_text, sight_of_text};
-pub use layer::{Sight, sight};
-pub use limits::{MOST_BYTES, Problem};
-pub use shown::Shown;
+pub use layer::{Visibility, sight};
+pub use limits::{DecodeError, MOST_BYTES};
+pub use shown::DecodedView;

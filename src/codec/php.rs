@@ -2,7 +2,7 @@
 
 use super::chain::Codec;
 use super::datum::{Datum, MapMembers, ParseCursor};
-use super::limits::{DecodeBudget, Depth, Problem, Result};
+use super::limits::{DecodeBudget, DecodeError, Depth, Result};
 
 /// The longest name that a session's first variable may have.
 const LONGEST_NAME: usize = 128;
@@ -23,7 +23,7 @@ fn starts_session(bytes: &[u8]) -> bool {
 pub fn is_serialised(bytes: &[u8]) -> bool {
     matches!(bytes.last(), Some(b';' | b'}'))
         && (starts_value(bytes) || starts_session(bytes))
-        && !matches!(read(bytes, &mut DecodeBudget::default(), Depth::default()), Err(Problem::Damaged(_)))
+        && !matches!(read(bytes, &mut DecodeBudget::default(), Depth::default()), Err(DecodeError::Damaged(_)))
 }
 
 pub fn read<'a>(bytes: &'a [u8], budget: &mut DecodeBudget, depth: Depth) -> Result<Datum<'a>> {

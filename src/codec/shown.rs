@@ -3,7 +3,7 @@
 use super::chain::CodecChain;
 use super::encoder::{self, EncodedEdit};
 use super::large_value::decode_text;
-use super::limits::{MOST_BYTES, Problem};
+use super::limits::{DecodeError, MOST_BYTES};
 use super::{collection, json, modules};
 use crate::rdb::element::Fields;
 use crate::rdb::{Data, Element, Error, Result, Spill, Text, Value};
@@ -21,21 +21,21 @@ enum EditBase {
 }
 
 #[derive(Clone)]
-pub struct Shown {
+pub struct DecodedView {
     pub content: Text<'static>,
     /// The names of the codecs. It is `None` if nothing was decoded, and the content is that of the plain file.
     pub codecs: Option<String>,
     /// Why a part is shown as `$undecoded`.
-    pub problem: Option<Problem>,
+    pub problem: Option<DecodeError>,
     original: EditBase,
 }
 
-impl Shown {
+impl DecodedView {
     fn plain(content: Text<'static>) -> Self {
         Self { content, codecs: None, problem: None, original: EditBase::Plain }
     }
 
-    fn decoded(content: Vec<u8>, chain: &CodecChain, problem: Option<Problem>, original: EditBase) -> Self {
+    fn decoded(content: Vec<u8>, chain: &CodecChain, problem: Option<DecodeError>, original: EditBase) -> Self {
         let original = encoder::why_not_encodable(chain, problem.as_ref()).map_or(original, EditBase::ReadOnly);
         Self { content: content.into(), codecs: Some(chain.to_string()), problem, original }
     }
@@ -134,7 +134,7 @@ impl Shown {
             EditBase::Plain => {
                 Ok(EncodedEdit { bytes: edited.load()?.into_owned(), is_recognised: true, guesses_style: false })
             }
-            _ if edited.size() > MOST_BYTES as u64 => Err(Problem::TooLarge.into()),
+            _ if edited.size() > MOST_BYTES as u64 => Err(DecodeError::TooLarge.into()),
             EditBase::Text(old) => encoder::encode(&old.load()?, &edited.load()?),
             EditBase::Fields(old) => encoder::encode_fields(old, &edited.load()?),
         }

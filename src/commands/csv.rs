@@ -5,7 +5,7 @@ use std::io::Write;
 use super::export::{Exported, count_elements};
 use super::stored_size;
 use crate::dataset::Dataset;
-use crate::dataset::scan::{Keys, Out, Output, Piece};
+use crate::dataset::scan::{Out, Piece, RunKeys, RunOutput};
 use crate::dataset::select::{Scope, Selector};
 use crate::footprint::{Assumptions, Sizes};
 use crate::gaps::WithGaps;
@@ -131,7 +131,7 @@ fn write_row(
 pub fn run(dataset: &Dataset, selector: &Selector, columns: &[Column], out: Out<'_>) -> Result<WithGaps<Exported>> {
     let assumptions = &selector.bounds.assumptions;
     writeln!(out, "{}", columns.iter().map(|column| column.name()).collect::<Vec<&str>>().join(","))?;
-    let work = |keys: Keys<'_>, out: &mut Output<'_>, found: &mut Exported| {
+    let work = |keys: RunKeys<'_>, out: &mut RunOutput<'_>, found: &mut Exported| {
         let mut writer = csv::Writer::from_writer(out);
         let written = keys.selected(|walker| {
             found.keys += 1;

@@ -4,11 +4,11 @@ use std::io::Write;
 
 use super::csv;
 use crate::dataset::Dataset;
-use crate::dataset::scan::{Keys, Out, Output, Piece};
+use crate::dataset::scan::{Out, Piece, RunKeys, RunOutput};
 use crate::dataset::select::{Expiries, Scope, Selector};
 use crate::gaps::WithGaps;
 use crate::rdb::keydb::MemberExpiries;
-use crate::rdb::{Data, Elements, Kind, Record, Result, Walker, module};
+use crate::rdb::{Data, Elements, Kind, Record, Result, Walker, module_id};
 use crate::tally::Tally;
 use crate::text::json_out::JsonWriter;
 use crate::text::names;
@@ -49,7 +49,7 @@ pub fn run(dataset: &Dataset, selector: &Selector, form: Form<'_>, out: Out<'_>)
 
 fn jsonl(dataset: &Dataset, selector: &Selector, out: Out<'_>) -> Result<WithGaps<Exported>> {
     let dialect = dataset.formats()?[0].dialect;
-    let work = |keys: Keys<'_>, out: &mut Output<'_>, found: &mut Exported| {
+    let work = |keys: RunKeys<'_>, out: &mut RunOutput<'_>, found: &mut Exported| {
         let mut writer = JsonWriter::new(out, keys.format().dialect);
         let mut scratch = Vec::new();
         let written = keys.selected(|walker| {
@@ -89,7 +89,7 @@ fn jsonl(dataset: &Dataset, selector: &Selector, out: Out<'_>) -> Result<WithGap
 }
 
 fn resp(dataset: &Dataset, selector: &Selector, databases: u32, out: Out<'_>) -> Result<WithGaps<Exported>> {
-    let work = |keys: Keys<'_>, out: &mut Output<'_>, found: &mut Exported| {
+    let work = |keys: RunKeys<'_>, out: &mut RunOutput<'_>, found: &mut Exported| {
         let mut writer = RespWriter::new(out, databases);
         writer.db = Some(keys.db());
         let mut scratch = Vec::new();
@@ -105,7 +105,7 @@ fn resp(dataset: &Dataset, selector: &Selector, databases: u32, out: Out<'_>) ->
             Piece::Record(_, Record::Script { code }) => writer.script(&code)?,
             Piece::Record(_, Record::ModuleAux(aux)) => {
                 let what = "warning: commands cannot carry a module's own data, such as the definitions of indexes";
-                all.warnings.add(what, || Some(module::name_of(aux.id)));
+                all.warnings.add(what, || Some(module_id::name_of(aux.id)));
             }
             Piece::Record(..) => {}
         }

@@ -4,12 +4,12 @@ use std::io::Write;
 use std::sync::Arc;
 
 use crate::advice::Advice;
-use crate::codec::{self, Shown};
+use crate::codec::{self, DecodedView};
 use crate::dataset::Dataset;
 use crate::dataset::lifetime::Lifetime;
 use crate::dataset::select::Selector;
 use crate::gaps::{Gap, WithGaps};
-use crate::index::values::Values;
+use crate::index::values::ValueCache;
 use crate::index::{Snapshot, blocking};
 use crate::rdb::keydb::MemberExpiries;
 use crate::rdb::{Data, Element, Elements, Error, Kind, Result, Text, Walker, payload, transcode};
@@ -79,7 +79,7 @@ impl Printer<'_> {
     /// Takes an element straight from a large collection if the index covers its elements, and else decodes the key.
     fn print(&mut self, walker: &mut Walker, index: Option<&Arc<Snapshot>>) -> Result<Lookup> {
         let Some((file, index)) = self.element.zip(index) else { return self.key(walker) };
-        let values = index.values(Values::DEFAULT_LIMIT);
+        let values = index.values(ValueCache::DEFAULT_LIMIT);
         let value = walker.value().1.locate()?;
         if !value.kind.is_collection()
             || !values.has_inside_of(&value)
@@ -122,7 +122,7 @@ impl Printer<'_> {
         let (mut scratch, mut ranked) = (Vec::new(), None);
         let data = &mut if value.layout.kind() == Kind::Zset && self.element.is_none() {
             // A server writes a large sorted set from the highest score down.
-            let stored = Values::new(Values::DEFAULT_LIMIT).collection(&value.locate()?)?;
+            let stored = ValueCache::new(ValueCache::DEFAULT_LIMIT).collection(&value.locate()?)?;
             Data::Collection(ranked.insert(Contents {
                 kind: Kind::Zset,
                 stored: Some(stored),
@@ -145,7 +145,7 @@ impl Printer<'_> {
                         self.undecoded.add(problem.to_string(), || Some(names::element_name(name, 0).into()));
                     })?;
                 }
-                (None, Form::Decoded, data) => self.shown(Shown::of_key(data)?)?,
+                (None, Form::Decoded, data) => self.shown(DecodedView::of_key(data)?)?,
                 (None, _, data) => match entry::render_key(data)? {
                     Some(content) => self.text(&content)?,
                     None => entry::write_lines(self.out, data)?,
@@ -172,12 +172,12 @@ impl Printer<'_> {
     fn element_file(&mut self, element: &Element<'_>) -> Result<()> {
         self.note_expiry("the field", element.expires);
         match self.form {
-            Form::Decoded => self.shown(Shown::of_element(element)?),
+            Form::Decoded => self.shown(DecodedView::of_element(element)?),
             _ => self.text(&entry::render(&element.value)),
         }
     }
 
-    fn shown(&mut self, shown: Shown) -> Result<()> {
+    fn shown(&mut self, shown: DecodedView) -> Result<()> {
         if let Some(problem) = &shown.problem {
             self.undecoded.add(problem.to_string(), || None);
         }

@@ -5,7 +5,7 @@ use std::io::Write;
 use super::stored_size;
 use crate::dataset::Dataset;
 use crate::dataset::key_list::UNKNOWN_TYPE;
-use crate::dataset::scan::{Keys, Out, Output, Piece};
+use crate::dataset::scan::{Out, Piece, RunKeys, RunOutput};
 use crate::dataset::select::{Scope, Selector};
 use crate::gaps::WithGaps;
 use crate::rdb::{Name, Result, slot};
@@ -26,7 +26,7 @@ pub fn write_path(out: &mut impl Write, db: u32, key: &[u8], element: Option<&Na
 
 /// Returns the number of keys that it has listed.
 pub fn run(dataset: &Dataset, selector: &Selector, long: bool, out: Out<'_>) -> Result<WithGaps<u64>> {
-    let work = |keys: Keys<'_>, out: &mut Output<'_>, count: &mut u64| {
+    let work = |keys: RunKeys<'_>, out: &mut RunOutput<'_>, count: &mut u64| {
         // Without spaces, so that the columns can be told apart.
         let shard = keys.shard_name().map(|shard| {
             let mut name = String::new();

@@ -17,7 +17,7 @@ use crate::sys::filesystem::allow_many_files;
 #[derive(Clone, Default)]
 pub struct OpenOptions {
     pub opening: Opening,
-    pub replay: aof::Options,
+    pub replay: aof::ReplayOptions,
     /// Whether the user knows that shards or files are missing, and wants the answer for those that are there.
     pub means_part: bool,
     /// Whether several backups of the same data may be opened together. Their keys then come with a gap.
@@ -123,7 +123,7 @@ impl Backup {
     }
 
     /// Tells why some of the options would do nothing here, or only a part of what they say.
-    pub fn misfit(&self, options: &aof::Options) -> Option<Misfit> {
+    pub fn misfit(&self, options: &aof::ReplayOptions) -> Option<Misfit> {
         match self.logs().len() {
             0 if options.leaves_out() && options.commands == Commands::Never => Some(Misfit::CommandsLeftOut),
             0 if options.leaves_out() => Some(Misfit::NoCommands),

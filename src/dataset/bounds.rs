@@ -6,7 +6,7 @@ use super::lifetime::Lifetime;
 use crate::footprint::{Assumptions, Measure};
 use crate::index::StoredKey;
 use crate::rdb::release::{Product, Release};
-use crate::rdb::{Data, Encoded, Format, Kind, Meta, Result, Walker, Writer, transcode};
+use crate::rdb::{Data, Format, Kind, Meta, Result, ValueReader, Walker, Writer, transcode};
 
 /// What stands for the expiry of a key that has none.
 pub const NEVER: i128 = i128::MAX;
@@ -21,7 +21,7 @@ pub struct Bounds {
 }
 
 /// What precedes a key's value.
-struct Head<'a> {
+struct KeyStart<'a> {
     name: &'a [u8],
     meta: &'a Meta,
     /// The bytes that this takes in a file.
@@ -39,7 +39,7 @@ impl Bounds {
         Ok(range.contains(&lifetime()?.end.map_or(NEVER, i128::from)))
     }
 
-    fn hold(&self, head: &Head<'_>, value: &mut Encoded<'_>, format: Format) -> Result<bool> {
+    fn hold(&self, head: &KeyStart<'_>, value: &mut ValueReader<'_>, format: Format) -> Result<bool> {
         if !self.hold_expiry(|| Lifetime::of(head.meta, value, format))? {
             return Ok(false);
         }
@@ -59,11 +59,11 @@ impl Bounds {
         }
         let format = walker.format;
         let (key, mut value) = walker.value();
-        self.hold(&Head { name: &key.name, meta: &key.meta, stored: key.value_at - key.start }, &mut value, format)
+        self.hold(&KeyStart { name: &key.name, meta: &key.meta, stored: key.value_at - key.start }, &mut value, format)
     }
 
     pub fn hold_stored(&self, key: &StoredKey, format: Format) -> Result<bool> {
-        let head = Head { name: &key.name, meta: &key.meta, stored: key.value.at - key.start };
+        let head = KeyStart { name: &key.name, meta: &key.meta, stored: key.value.at - key.start };
         key.value.open(|value| self.hold(&head, value, format))
     }
 
@@ -77,6 +77,6 @@ impl Bounds {
         let (value, _) = transcode::store(data, format, true)?;
         let mut written = Vec::new();
         Writer::new(&mut written, format, true).key_head(meta, value.layout, name)?;
-        value.open(|value| self.hold(&Head { name, meta, stored: written.len() as u64 }, value, format))
+        value.open(|value| self.hold(&KeyStart { name, meta, stored: written.len() as u64 }, value, format))
     }
 }

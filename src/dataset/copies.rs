@@ -23,7 +23,7 @@ const PROBES: usize = 6;
 
 /// The first keys of a dump.
 #[derive(Default)]
-struct Sample {
+struct KeySample {
     keys: Vec<(u32, Vec<u8>)>,
     /// The number of keys in the dbs that the sample has reached.
     total: u64,
@@ -56,7 +56,7 @@ fn by_samples(parts: &[&Part]) -> Option<[usize; 2]> {
     let (hasher, bytes) = (RandomState::default(), SAMPLED_BYTES / parts.len() as u64);
     let (mut first_holders, mut sizes) = (foldhash::HashMap::<u64, usize>::default(), Vec::new());
     for (number, part) in parts.iter().enumerate() {
-        let sample = Sample::of(&part.input, bytes, usize::MAX);
+        let sample = KeySample::of(&part.input, bytes, usize::MAX);
         let mut shared = vec![0; number + 1];
         for key in &sample.keys {
             shared[*first_holders.entry(hasher.hash_one(key)).or_insert(number)] += 1;
@@ -81,7 +81,7 @@ fn by_lookups(parts: &[&Part], indexes: &[SavedIndex]) -> Option<[usize; 2]> {
     let pairs_from = |one: usize| (one + 1..parts.len()).map(move |other| [one, other]).filter(may_be_same);
     // The shards of a cluster share no slots, so nothing more is read of them.
     let first = (0..parts.len()).find(|one| pairs_from(*one).next().is_some())?;
-    let probes = Sample::of(&parts[first].input, 32 << 10, PROBES).keys;
+    let probes = KeySample::of(&parts[first].input, 32 << 10, PROBES).keys;
     pairs_from(first).find(|[_, other]| {
         let opened = parts[*other].input.reopened().and_then(|input| Snapshot::from_saved(input, &indexes[*other]));
         let Ok(snapshot) = opened else { return false };
@@ -92,7 +92,7 @@ fn by_lookups(parts: &[&Part], indexes: &[SavedIndex]) -> Option<[usize; 2]> {
     })
 }
 
-impl Sample {
+impl KeySample {
     /// Reads the keys in the first `bytes`, up to any damage. Whoever reads the file afterwards reports that.
     fn of(input: &Input, bytes: u64, most_keys: usize) -> Self {
         let mut sample = Self::default();

@@ -9,7 +9,7 @@ use super::walk::walk;
 use super::{Dataset, side_by_side};
 use crate::gaps::{Gap, Gaps, Note};
 use crate::index::Snapshot;
-use crate::rdb::record::Aof;
+use crate::rdb::record::AofRole;
 use crate::rdb::{Fault, Format, Reader, Record, Result, Walker};
 use crate::source::input::Input;
 use crate::source::tail::Tail;
@@ -46,7 +46,7 @@ impl KeyRef {
 }
 
 /// What one part has of the wanted keys.
-struct Search {
+struct PartSearch {
     key: Option<KeyRef>,
     /// This is `Ok(None)` if the walk has stopped at the key.
     end: Result<Option<PartEnd>>,
@@ -69,7 +69,7 @@ impl Dataset {
             searches = self.search(&only_it);
         }
         let (mut holders, mut ends, mut doubts) = (Vec::new(), Vec::new(), Gaps::default());
-        for (part, Search { key, end, is_base }) in self.parts.iter().zip(searches) {
+        for (part, PartSearch { key, end, is_base }) in self.parts.iter().zip(searches) {
             let key = key.filter(|key| (key.db, &key.name) == (first.0, &first.1));
             let mut about_part = Gaps::default();
             match &end {
@@ -111,22 +111,22 @@ impl Dataset {
         Ok(has_one)
     }
 
-    fn search(&self, selector: &Selector) -> Vec<Search> {
+    fn search(&self, selector: &Selector) -> Vec<PartSearch> {
         // A single dump is read once, so a pipe need not be kept.
         let parts = if self.nodes.len() > 1 { self.for_pass().parts } else { self.parts.clone() };
         side_by_side(&parts, |part| {
-            let mut search = Search { key: None, end: Ok(None), is_base: false };
+            let mut search = PartSearch { key: None, end: Ok(None), is_base: false };
             search.end = search.run(part, selector).map_err(|error| part.input.blame(error));
             search
         })
     }
 }
 
-fn first_key(searches: &[Search]) -> Option<&KeyRef> {
+fn first_key(searches: &[PartSearch]) -> Option<&KeyRef> {
     searches.iter().filter_map(|search| search.key.as_ref()).min_by_key(|key| key.db)
 }
 
-impl Search {
+impl PartSearch {
     fn run(&mut self, part: &Part, selector: &Selector) -> Result<Option<PartEnd>> {
         if let Some(mut lookups) = part.look_up(selector)? {
             lookups.places.sort_by_key(|(_, db)| *db);
@@ -163,7 +163,7 @@ impl Search {
                 let stored_db = std::mem::replace(&mut walker.key.db, db);
                 if selector.accepts_current(walker)? {
                     self.key = Some(KeyRef::under(walker, db, &part.input, None));
-                    self.is_base = walker.aof == Aof::Base;
+                    self.is_base = walker.aof == AofRole::Base;
                 }
                 walker.key.db = stored_db;
             }

@@ -12,7 +12,7 @@ use crate::text::scalar::{counted, utf8_text};
 pub const UNKNOWN_TYPE: &str = "unknown";
 
 #[derive(Debug)]
-struct Listed {
+struct ListedName {
     /// `None` for a bare name, which stands for the key in every db.
     db: Option<u32>,
     line: usize,
@@ -21,7 +21,7 @@ struct Listed {
 
 /// By their file names, as a long name is printed cut.
 #[derive(Debug, Default)]
-pub struct KeyList(HashMap<Box<[u8]>, Vec<Listed>>);
+pub struct KeyList(HashMap<Box<[u8]>, Vec<ListedName>>);
 
 enum Line<'a> {
     /// A db, and a file name in it.
@@ -116,7 +116,7 @@ impl KeyList {
     fn add(&mut self, db: Option<u32>, name: &[u8], line: usize) {
         let listed = self.0.entry(name.into()).or_insert_with(|| Vec::with_capacity(1));
         if listed.iter().all(|known| known.db != db) {
-            listed.push(Listed { db, line, is_found: Flag::default() });
+            listed.push(ListedName { db, line, is_found: Flag::default() });
         }
     }
 

@@ -1,7 +1,7 @@
 //! When a key is gone from a server: at its own expiry, or when the last of its fields expires.
 
 use crate::rdb::keydb::MemberExpiries;
-use crate::rdb::{Data, Encoded, Format, Meta, Result};
+use crate::rdb::{Data, Format, Meta, Result, ValueReader};
 
 /// Both times are Unix milliseconds, and `None` means never.
 #[derive(Clone, Copy)]
@@ -27,7 +27,7 @@ impl Lifetime {
 
     /// This reads the value only if its elements can expire.
     #[inline]
-    pub fn of(meta: &Meta, value: &mut Encoded<'_>, format: Format) -> Result<Self> {
+    pub fn of(meta: &Meta, value: &mut ValueReader<'_>, format: Format) -> Result<Self> {
         let members = MemberExpiries::of(value, format)?;
         if !value.layout.has_element_expiries() && members.is_empty() {
             return Ok(Self { end: meta.expires, first_loss: None });

@@ -40,7 +40,7 @@ pub struct Dataset {
     /// The dumps that hold the keys. There is always at least one.
     parts: Vec<Part>,
     /// The servers that the data is of. There are several only in a directory of shards.
-    nodes: Vec<Node>,
+    nodes: Vec<ServerData>,
     /// The stored files. For an AOF they differ from the parts, whose changed keys are in a temporary dump.
     files: Vec<Input>,
     nodes_file: Option<Arc<NodesFile>>,
@@ -52,7 +52,7 @@ pub struct Dataset {
 
 /// The data of one server.
 #[derive(Clone)]
-struct Node {
+struct ServerData {
     shard: Option<Shard>,
     replayed: Option<Arc<Replayed>>,
 }
@@ -91,14 +91,14 @@ impl Dataset {
 
     fn add_dump(&mut self, shard: Option<Shard>, input: Input) {
         self.parts.push(Part::of_dump(input.clone(), self.nodes.len(), shard.clone()));
-        self.nodes.push(Node { shard, replayed: None });
+        self.nodes.push(ServerData { shard, replayed: None });
         self.files.push(input);
     }
 
     fn add_replay(&mut self, shard: Option<Shard>, log: &Log, replayed: Replayed) {
         self.parts.extend(Part::of_replay(&replayed, self.nodes.len(), shard.as_ref()));
         self.known_gaps.merge(replayed.gaps.clone().about(shard.as_ref().map(|shard| &shard.path)));
-        self.nodes.push(Node { shard, replayed: Some(replayed.into()) });
+        self.nodes.push(ServerData { shard, replayed: Some(replayed.into()) });
         self.files.extend(log.files.iter().map(|file| file.input.clone()));
     }
 
@@ -157,8 +157,8 @@ impl Dataset {
     pub fn editable(&self) -> std::result::Result<&Input, WhyReadOnly> {
         let input = &self.files[0];
         match (&self.nodes[0], input.format()) {
-            (Node { shard: Some(_), .. }, _) => Err(WhyReadOnly::Shards),
-            (Node { replayed: Some(_), .. }, _) => Err(WhyReadOnly::Log),
+            (ServerData { shard: Some(_), .. }, _) => Err(WhyReadOnly::Shards),
+            (ServerData { replayed: Some(_), .. }, _) => Err(WhyReadOnly::Log),
             (_, Ok(format)) if !format.is_known() => Err(WhyReadOnly::NewerFormat(format)),
             _ => Ok(input),
         }
@@ -179,7 +179,7 @@ impl Dataset {
     }
 }
 
-fn makeup_of(nodes: &[Node]) -> Makeup {
+fn makeup_of(nodes: &[ServerData]) -> Makeup {
     let mut makeup = Makeup::default();
     for node in nodes {
         makeup.shards += usize::from(node.shard.is_some());

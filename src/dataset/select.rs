@@ -16,12 +16,12 @@ use crate::text::names::{self, Ident};
 
 /// A pattern for key names, and whether it has met one.
 #[derive(Debug)]
-pub struct Pattern {
+pub struct KeyPattern {
     glob: Glob,
     has_matched: Flag,
 }
 
-impl Pattern {
+impl KeyPattern {
     pub fn new(pattern: &[u8]) -> Self {
         Self { glob: Glob::new(pattern), has_matched: Flag::default() }
     }
@@ -132,7 +132,7 @@ impl<'a> Scope<'a> {
 #[derive(Debug, Default)]
 pub struct Selector {
     pub dbs: Vec<u32>,
-    pub patterns: Vec<Pattern>,
+    pub patterns: Vec<KeyPattern>,
     pub kinds: Vec<Kind>,
     pub slots: Vec<RangeInclusive<u16>>,
     pub listed: Option<KeyList>,
@@ -236,19 +236,19 @@ impl Selector {
         if let Some(list) = &self.listed {
             return list.names(most);
         }
-        let names: Option<Vec<ExactName>> = self.patterns.iter().map(Pattern::exact_name).collect();
+        let names: Option<Vec<ExactName>> = self.patterns.iter().map(KeyPattern::exact_name).collect();
         names.filter(|names| (1..=most).contains(&names.len()))
     }
 
     /// The first key that is named exactly and is not in the selected dbs. Ask once the keys have been walked.
     pub fn missing_name(&self) -> Option<&[u8]> {
-        let is_missing = |pattern: &&Pattern| pattern.glob.is_literal() && !pattern.has_matched.is_raised();
+        let is_missing = |pattern: &&KeyPattern| pattern.glob.is_literal() && !pattern.has_matched.is_raised();
         self.patterns.iter().find(is_missing).map(|pattern| pattern.glob.pattern())
     }
 
     /// Ask once the keys have been walked.
     pub fn hints(&self) -> impl Iterator<Item = String> {
-        self.patterns.iter().filter_map(Pattern::hint).chain(self.listed.as_ref().and_then(KeyList::hint))
+        self.patterns.iter().filter_map(KeyPattern::hint).chain(self.listed.as_ref().and_then(KeyList::hint))
     }
 
     #[inline]

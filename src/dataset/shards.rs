@@ -28,7 +28,7 @@ pub struct Shard {
 }
 
 #[derive(Default)]
-pub struct Listing {
+pub struct ShardListing {
     /// The shards, in the order of their paths.
     pub shards: Vec<Shard>,
     /// Whether any of them is an AOF.
@@ -42,8 +42,8 @@ pub struct Listing {
 
 /// Lists the shards in a directory and below it. There may be none. Where a directory has both a dump and an AOF,
 /// `commands` chooses between them, and the default is to refuse.
-pub fn list(directory: &Location, commands: Commands) -> Result<Listing> {
-    let mut listing = Listing::default();
+pub fn list(directory: &Location, commands: Commands) -> Result<ShardListing> {
+    let mut listing = ShardListing::default();
     listing.search(directory, directory.entries()?, 1, commands)?;
     listing.shards.sort_by(|one, other| one.path.cmp(&other.path));
     for shard in &mut listing.shards {
@@ -78,7 +78,7 @@ fn ambiguity(dump: &Location, log: &Location) -> Error {
     Error::new(Fault::Partial(why)).advise(Advice::ChooseDumpOrLog)
 }
 
-impl Listing {
+impl ShardListing {
     fn search(&mut self, directory: &Location, entries: Vec<Location>, level: usize, commands: Commands) -> Result<()> {
         self.entries_seen += entries.len();
         if self.entries_seen > MOST_ENTRIES {

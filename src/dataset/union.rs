@@ -11,8 +11,8 @@ use super::select::{Scope, Selector};
 use super::shards::Shard;
 use crate::aof::replay::mask::Mask;
 use crate::gaps::{About, Gaps, Note};
-use crate::index::keys::{Counts, Entry, Role};
-use crate::index::values::Values;
+use crate::index::keys::{KeyCounts, KeyEntry, Role};
+use crate::index::values::ValueCache;
 use crate::index::{Answer, Blocked, Ordinal, Snapshot, StoredKey, blocking};
 use crate::rdb::{Error, Fault, Kind, Result, Source, Walker, quoted};
 use crate::source::input::Input;
@@ -138,7 +138,7 @@ impl Union {
         Some(StoredKey { db, ..key })
     }
 
-    fn with_counts(&self, mut visit: impl FnMut(&BTreeMap<u32, Counts>)) {
+    fn with_counts(&self, mut visit: impl FnMut(&BTreeMap<u32, KeyCounts>)) {
         for (number, part) in self.parts.iter().enumerate() {
             let stored = &part.index().catalog.dbs;
             match self.mask(number) {
@@ -177,8 +177,8 @@ impl Union {
     }
 
     /// A cache of decoded values, which uses what saved indexes know of their insides.
-    pub fn values(&self, limit: u64) -> Values {
-        Values::new(limit).with_insides(self.parts.iter().filter_map(|part| part.insides()).collect())
+    pub fn values(&self, limit: u64) -> ValueCache {
+        ValueCache::new(limit).with_insides(self.parts.iter().filter_map(|part| part.insides()).collect())
     }
 
     /// Succeeds once every file is indexed and sound. It fails only when all the scans have ended.
@@ -312,7 +312,7 @@ impl Union {
         &self,
         db: u32,
         from: Ordinal,
-        wanted: impl Fn(Ordinal, Entry) -> bool,
+        wanted: impl Fn(Ordinal, KeyEntry) -> bool,
         mut visit: impl FnMut(Ordinal, Kind, &mut Walker) -> Answer<ControlFlow<()>>,
     ) -> Answer<ControlFlow<()>> {
         for (number, part) in self.parts.iter().enumerate().skip(self.split(from).0) {

@@ -3,16 +3,16 @@
 use std::ops::ControlFlow;
 
 use super::part::{Part, PartEnd};
-use crate::index::saved::Draft;
+use crate::index::saved::IndexDraft;
 use crate::index::slots::SlotSample;
-use crate::index::{Recorder, Snapshot};
+use crate::index::{IndexFeed, Snapshot};
 use crate::rdb::short_key::ShortKey;
 use crate::rdb::{Kind, Layout, Record, Result, Walker};
 
 pub struct Walk<'a> {
     pub part: &'a Part,
     pub walker: Walker,
-    recorder: Option<&'a mut Recorder>,
+    recorder: Option<&'a mut IndexFeed>,
     /// This is kept only for a shard.
     slots: Option<SlotSample>,
 }
@@ -22,7 +22,7 @@ impl Walk<'_> {
         let input = &part.input;
         let walker = input.walker().map_err(|error| input.blame(error))?;
         let slots = part.shard.as_ref().map(|_| SlotSample::default());
-        match Draft::unless_indexed(input) {
+        match IndexDraft::unless_indexed(input) {
             Some(draft) => Snapshot::index_while(input, draft, |recorder| {
                 work(Walk { part, walker, recorder: Some(recorder), slots })
             }),

@@ -7,7 +7,7 @@ use super::sizes::{Counter, CountingWalk, Observer, Sizes};
 use super::{array, list, modules, stream, table, unordered};
 use crate::rdb::reader::StringHead;
 use crate::rdb::string::canonical_integer;
-use crate::rdb::{Element, Encoded, Kind, Meta, Result};
+use crate::rdb::{Element, Kind, Meta, Result, ValueReader};
 
 /// Integers from 0 up to this limit can be objects that all keys share.
 const SHARED_INTEGERS: i64 = 10_000;
@@ -21,7 +21,7 @@ impl Model<'_> {
         &self,
         name: &[u8],
         meta: &Meta,
-        value: &mut Encoded<'_>,
+        value: &mut ValueReader<'_>,
         observe: impl FnMut(&Element<'_>),
     ) -> Result<Sizes> {
         let name_len = name.len() as u64;
@@ -40,7 +40,7 @@ impl Model<'_> {
     }
 
     /// Measures a value that is not a string, without the object that points to it.
-    fn value(&self, kind: Kind, value: &mut Encoded<'_>, observe: impl Observer) -> Result<Sizes> {
+    fn value(&self, kind: Kind, value: &mut ValueReader<'_>, observe: impl Observer) -> Result<Sizes> {
         if !kind.is_collection() {
             return modules::measure(self, value);
         }
@@ -57,7 +57,7 @@ impl Model<'_> {
     }
 
     #[inline]
-    fn string_key(&self, name_len: u64, meta: &Meta, value: &mut Encoded<'_>) -> Result<Sizes> {
+    fn string_key(&self, name_len: u64, meta: &Meta, value: &mut ValueReader<'_>) -> Result<Sizes> {
         /// The digits and sign of the longest 64-bit integer.
         const LONGEST_INTEGER: u64 = 20;
         let reader = value.rewind()?;

@@ -12,7 +12,7 @@ struct KeyCounts {
 
 /// The number of keys in each table. A table is identified by its server, and by its db or, in a cluster, its slot.
 #[derive(Default)]
-pub struct Keyspace(BTreeMap<(usize, u32), KeyCounts>);
+pub struct KeyTables(BTreeMap<(usize, u32), KeyCounts>);
 
 /// The memory of the tables, divided among the keys and among the expiries.
 #[derive(Clone, Copy, Default)]
@@ -27,7 +27,7 @@ impl Shares {
     }
 }
 
-impl Keyspace {
+impl KeyTables {
     #[inline]
     pub fn add(&mut self, table: (usize, u32), expires: bool) {
         let count = self.0.entry(table).or_default();

@@ -6,7 +6,7 @@ use super::allocator::allocation;
 use super::model::Model;
 use super::packed::ContainerSize;
 use super::sizes::{CountingWalk, Observer};
-use crate::rdb::decode::{Blocks, PLAIN_NODE, Scratch};
+use crate::rdb::blocks::{BlockBuffers, Blocks, PLAIN_NODE};
 use crate::rdb::reader::StringHead;
 use crate::rdb::{Layout, Result};
 
@@ -77,7 +77,7 @@ fn stored_nodes(list: &mut QuicklistSize<'_>, walk: &mut CountingWalk<'_, '_, im
     let is_kept = model.keeps_containers(layout);
     let reader = walk.value.rewind()?;
     let mut blocks = Blocks::open(reader, layout)?;
-    let mut scratch = Scratch::default();
+    let mut scratch = BlockBuffers::default();
     while blocks.remaining > 0 {
         let (start, seen) = (reader.offset(), blocks.seen);
         let is_plain = layout == Layout::Quicklist && reader.length()? == PLAIN_NODE;

@@ -21,7 +21,7 @@ mod stream;
 mod table;
 mod unordered;
 
-pub use keyspace::{Keyspace, Shares};
+pub use keyspace::{KeyTables, Shares};
 pub use model::{Assumptions, Model};
-pub use settings::Settings;
+pub use settings::ServerSettings;
 pub use sizes::{Measure, Sizes};

@@ -2,7 +2,7 @@
 
 use super::layouts::{self, Layouts};
 use super::packed::Container;
-use super::settings::Settings;
+use super::settings::ServerSettings;
 use crate::advice::Advice;
 use crate::rdb::release::Release;
 use crate::rdb::{Dialect, Format, Layout};
@@ -11,14 +11,14 @@ use crate::rdb::{Dialect, Format, Layout};
 #[derive(Clone, Debug, Default)]
 pub struct Assumptions {
     pub release: Option<&'static Release>,
-    pub settings: Option<Settings>,
+    pub settings: Option<ServerSettings>,
 }
 
 impl Assumptions {
     /// Builds the model. Whatever the user has left open is taken from the server that wrote a dump of this format.
     #[inline]
     pub fn model(&self, format: Format) -> Model<'_> {
-        static DEFAULT: Settings = Settings::DEFAULT;
+        static DEFAULT: ServerSettings = ServerSettings::DEFAULT;
         let release = self.release.unwrap_or_else(|| format.server());
         Model {
             release,
@@ -45,7 +45,7 @@ impl Assumptions {
 pub struct Model<'a> {
     pub release: &'static Release,
     pub(super) layouts: &'static Layouts,
-    pub(super) settings: &'a Settings,
+    pub(super) settings: &'a ServerSettings,
     /// Whether to infer the settings of the server that wrote the dump from its keys. A packed collection above the
     /// default limit shows a higher limit, and an idle time or counter shows an eviction policy.
     pub(super) learns_settings: bool,

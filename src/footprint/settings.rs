@@ -12,7 +12,7 @@ pub struct Limits {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Settings {
+pub struct ServerSettings {
     pub hash: Limits,
     pub set: Limits,
     pub sorted_set: Limits,
@@ -48,7 +48,7 @@ fn quantity(text: &str) -> Option<u64> {
     digits.parse::<u64>().ok()?.checked_mul(factor)
 }
 
-impl Settings {
+impl ServerSettings {
     /// The settings of a server that has no configuration file.
     pub const DEFAULT: Self = Self {
         hash: Limits { entries: 512, value: 64 },
@@ -150,7 +150,7 @@ mod tests {
     fn a_file_is_read_as_a_server_reads_it() {
         let file = "\u{feff}# hash-max-listpack-entries 1\r\n  HASH-MAX-ZIPLIST-ENTRIES\t7\r\nport 1\n\
                     hash-max-listpack-value \"1kb\"\nlist-max-ziplist-size 9\nlist-max-listpack-size -4\ninclude /A b";
-        let settings = Settings::parse(file.as_bytes()).unwrap();
+        let settings = ServerSettings::parse(file.as_bytes()).unwrap();
         assert_eq!(settings.hash, Limits { entries: 7, value: 1024 });
         assert_eq!((settings.list_fill, settings.includes), (-4, vec!["/A b".to_owned()]));
     }
@@ -159,19 +159,19 @@ mod tests {
     fn a_utf16_file_is_read_in_either_byte_order() {
         for to_bytes in [u16::to_le_bytes, u16::to_be_bytes] {
             let file: Vec<u8> = "\u{feff}set-max-intset-entries 5\r\n".encode_utf16().flat_map(to_bytes).collect();
-            assert_eq!(Settings::parse(&file).unwrap().intset_entries, 5);
+            assert_eq!(ServerSettings::parse(&file).unwrap().intset_entries, 5);
         }
     }
 
     #[test]
     fn what_config_get_prints_is_read_too() {
-        let settings = Settings::parse(b"logfile\n\nmaxmemory\n1000\nmaxmemory-policy\nallkeys-lfu\n").unwrap();
+        let settings = ServerSettings::parse(b"logfile\n\nmaxmemory\n1000\nmaxmemory-policy\nallkeys-lfu\n").unwrap();
         assert!(settings.evicts());
     }
 
     #[test]
     fn a_bad_value_is_named_with_its_line() {
-        let error = Settings::parse(b"\nset-max-intset-entries 5 # few").unwrap_err();
+        let error = ServerSettings::parse(b"\nset-max-intset-entries 5 # few").unwrap_err();
         assert_eq!(error.to_string(), "line 2: \"5 # few\" is no value of set-max-intset-entries");
     }
 }

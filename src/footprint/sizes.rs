@@ -1,6 +1,6 @@
 //! The sizes of a key, and the walk over a collection that counts them.
 
-use crate::rdb::{Element, Encoded, Extra, Result};
+use crate::rdb::{Element, Extra, Result, ValueReader};
 
 /// One of the three sizes of a key.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -26,7 +26,7 @@ pub struct Sizes {
 
 /// A walk over a collection that counts for [`Sizes`], and lets the caller see each element too.
 pub struct CountingWalk<'a, 'r, F> {
-    pub value: &'a mut Encoded<'r>,
+    pub value: &'a mut ValueReader<'r>,
     pub counter: Counter<F>,
 }
 

@@ -6,7 +6,7 @@ use super::model::Model;
 use super::radix;
 use super::sizes::{CountingWalk, Observer};
 use super::table::HashTableKind;
-use crate::rdb::decode::Blocks;
+use crate::rdb::blocks::Blocks;
 use crate::rdb::stream::{Group, Idmp};
 use crate::rdb::{Extra, Layout, Result, StreamId};
 

@@ -7,10 +7,10 @@ use super::model::Model;
 use super::packed::ContainerSize;
 use super::settings::Limits;
 use super::sizes::{CountingWalk, Observer};
-use crate::rdb::decode::Blocks;
+use crate::rdb::blocks::Blocks;
 use crate::rdb::release::Product;
 use crate::rdb::string::canonical_integer;
-use crate::rdb::{Element, Encoded, Layout, Result, Value};
+use crate::rdb::{Element, Layout, Result, Value, ValueReader};
 
 /// A field's name and value are one allocation up to this size.
 const JOINED_FIELD: u64 = 128;
@@ -27,7 +27,7 @@ struct Packing {
 }
 
 impl Packing {
-    fn new(model: &Model<'_>, value: &mut Encoded<'_>, mut limits: Limits) -> Result<Self> {
+    fn new(model: &Model<'_>, value: &mut ValueReader<'_>, mut limits: Limits) -> Result<Self> {
         let layout = value.layout;
         let is_container = !layout.is_plain() && !matches!(layout, Layout::TemplateHash(_) | Layout::Intset);
         let mut stored = None;

@@ -11,10 +11,10 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::Ordinal;
-use super::saved::insides::Insides;
+use super::saved::insides::ValueIndexes;
 use super::saved::table::SavedTable;
 use super::slots::SlotSample;
-use super::table::{NameHasher, Table, check_growth};
+use super::table::{HashTable, NameHasher, check_growth};
 use crate::rdb::{Error, Kind, Result};
 use crate::source::page_file::{PageFile, Section};
 use crate::source::tail::Tail;
@@ -27,9 +27,9 @@ const ENTRY_SIZE: usize = 6;
 
 /// A key's offset, kind and whether it expires.
 #[derive(Clone, Copy, Debug)]
-pub struct Entry(u64);
+pub struct KeyEntry(u64);
 
-impl Entry {
+impl KeyEntry {
     #[inline]
     pub fn new(offset: u64, kind: Kind, expires: bool) -> Self {
         Self(offset << 5 | u64::from(expires) << 4 | kind as u64)
@@ -51,13 +51,13 @@ impl Entry {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Counts {
+pub struct KeyCounts {
     pub keys: u64,
     pub expiring: u64,
     pub by_kind: [u64; Kind::ALL.len()],
 }
 
-impl Counts {
+impl KeyCounts {
     #[inline]
     pub fn add(&mut self, kind: Kind, expires: bool) {
         self.keys += 1;
@@ -123,7 +123,7 @@ pub struct Ending {
 
 /// Keys that follow one another in one db.
 #[derive(Serialize, Deserialize)]
-struct Run {
+struct DbRun {
     first: Ordinal,
     db: u32,
 }
@@ -139,9 +139,9 @@ pub struct Segment {
 /// All but the keys themselves, which is little enough to be held.
 #[derive(Default, Serialize, Deserialize)]
 pub struct Catalog {
-    pub dbs: BTreeMap<u32, Counts>,
+    pub dbs: BTreeMap<u32, KeyCounts>,
     pub markers: Vec<Marker>,
-    runs: Vec<Run>,
+    runs: Vec<DbRun>,
     segments: Vec<Segment>,
     /// How many keys the segments have.
     saved_keys: u64,
@@ -153,12 +153,12 @@ pub struct Index {
     pub catalog: Catalog,
     pub file: Option<Arc<PageFile>>,
     pub is_from_earlier_scan: bool,
-    pub insides: Option<Insides>,
+    pub insides: Option<ValueIndexes>,
     /// Why the file that the scan was to write could not be completed.
     pub why_unsaved: Option<Error>,
     /// The keys after the segments.
-    entries: Vec<Entry>,
-    pub table: Table,
+    entries: Vec<KeyEntry>,
+    pub table: HashTable,
     pub ending: Option<Result<Arc<Ending>>>,
 }
 
@@ -175,7 +175,7 @@ impl Index {
             insides: None,
             why_unsaved: None,
             entries: Vec::new(),
-            table: Table::default(),
+            table: HashTable::default(),
             ending: None,
         }
     }
@@ -207,13 +207,13 @@ impl Index {
         reserve(&mut self.catalog.runs, 1)
     }
 
-    pub fn extend(&mut self, db: u32, entries: &[Entry], hashes: &[u32]) {
+    pub fn extend(&mut self, db: u32, entries: &[KeyEntry], hashes: &[u32]) {
         if entries.is_empty() {
             return;
         }
         if self.catalog.runs.last().is_none_or(|run| run.db != db) {
             let first = self.key_count();
-            self.catalog.runs.push(Run { first, db });
+            self.catalog.runs.push(DbRun { first, db });
         }
         let counts = self.catalog.dbs.entry(db).or_default();
         for entry in entries {
@@ -243,7 +243,7 @@ impl Index {
     }
 
     /// Puts the segment in the place of the keys that it was written from, and returns their table.
-    pub fn add_segment(&mut self, segment: Segment) -> Table {
+    pub fn add_segment(&mut self, segment: Segment) -> HashTable {
         self.catalog.saved_keys = self.key_count();
         self.catalog.segments.push(segment);
         self.entries.clear();
@@ -259,7 +259,7 @@ impl Index {
     }
 
     /// The entries at the start of a range of ordinals: at least one, if the index has the first.
-    pub fn entries(&self, ordinals: Range<Ordinal>) -> io::Result<Vec<Entry>> {
+    pub fn entries(&self, ordinals: Range<Ordinal>) -> io::Result<Vec<KeyEntry>> {
         let Catalog { segments, saved_keys, .. } = &self.catalog;
         let wanted = ordinals.end.saturating_sub(ordinals.start);
         if let Some(start) = ordinals.start.checked_sub(*saved_keys) {
@@ -277,7 +277,7 @@ impl Index {
             if usize::from(number[0] & 15) >= Kind::ALL.len() {
                 return Err(file.fault());
             }
-            entries.push(Entry(u64::from_le_bytes(number)));
+            entries.push(KeyEntry(u64::from_le_bytes(number)));
         }
         Ok(entries)
     }

@@ -9,8 +9,7 @@ use parking_lot::Mutex;
 
 use super::saved::insides;
 use super::{Answer, Blocked, Wait};
-use crate::rdb::lzf::{self, Checkpoint};
-use crate::rdb::string::LargeText;
+use crate::rdb::large_text::{self, LargeText, LzfCheckpoint};
 use crate::rdb::{Error, Result};
 use crate::source::page_file::{PageFile, Section};
 
@@ -52,7 +51,7 @@ struct Piece {
 pub struct Seeker {
     text: Arc<LargeText>,
     /// Checkpoint `n` is the first token boundary at or after `n * PIECE`. Locked while decoding.
-    checkpoints: Mutex<Vec<Checkpoint>>,
+    checkpoints: Mutex<Vec<LzfCheckpoint>>,
     known: AtomicUsize,
     /// All of the checkpoints, in a saved index.
     saved: Option<(Arc<PageFile>, Section)>,
@@ -66,11 +65,11 @@ pub struct Seeker {
 pub fn save_checkpoints(text: &LargeText, file: &PageFile) -> Result<Section> {
     let mut damage = None;
     let section = file.append(|out| {
-        let (mut at, mut buffer) = (Checkpoint::default(), Vec::new());
+        let (mut at, mut buffer) = (LzfCheckpoint::default(), Vec::new());
         for number in 1..=text.len.div_ceil(PIECE) {
             insides::write_checkpoint(out, &at)?;
             let size = (number * PIECE - at.produced) as usize;
-            match lzf::decode_piece(text, &mut at, size, std::mem::take(&mut buffer)) {
+            match large_text::decode_piece(text, &mut at, size, std::mem::take(&mut buffer)) {
                 Ok((used, _)) => buffer = used,
                 Err(error) => {
                     damage = Some(error);
@@ -88,7 +87,7 @@ impl Seeker {
         self.saved.as_ref().filter(|(file, _)| !file.is_broken())
     }
 
-    fn saved_checkpoint(&self, number: usize) -> Result<Checkpoint> {
+    fn saved_checkpoint(&self, number: usize) -> Result<LzfCheckpoint> {
         let Some((file, section)) = &self.saved else { return Err(Error::damaged("a string has no such piece")) };
         let found = insides::read_checkpoint(file, *section, number as u64)?;
         let is_plausible = found.produced / PIECE == number as u64
@@ -101,7 +100,7 @@ impl Seeker {
         Arc::new(Self {
             text,
             saved,
-            checkpoints: Mutex::new(vec![Checkpoint::default()]),
+            checkpoints: Mutex::new(vec![LzfCheckpoint::default()]),
             known: AtomicUsize::new(1),
             pieces: Mutex::default(),
             failure: Mutex::default(),
@@ -135,7 +134,7 @@ impl Seeker {
         let mut at = checkpoints.get(number).cloned().map_or_else(|| self.saved_checkpoint(number), Ok)?;
         let start = at.produced;
         let (bytes, skipped) =
-            lzf::decode_piece(&self.text, &mut at, ((number as u64 + 1) * PIECE - start) as usize, buffer)?;
+            large_text::decode_piece(&self.text, &mut at, ((number as u64 + 1) * PIECE - start) as usize, buffer)?;
         if checkpoints.len() == number + 1 {
             checkpoints.push(at);
             self.known.store(checkpoints.len(), Ordering::Release);

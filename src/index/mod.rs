@@ -24,10 +24,10 @@ use crate::source::input::Input;
 use crate::text::names::Ident;
 pub use cache::ByteLru;
 use keys::{Ending, Index, Role};
-use saved::{Draft, SavedIndex};
-use scan::Purpose;
-pub use scan::Recorder;
-use values::Values;
+use saved::{IndexDraft, SavedIndex};
+pub use scan::IndexFeed;
+use scan::ScanPurpose;
+use values::ValueCache;
 use wait::Steps;
 pub use wait::{Answer, Blocked, Wait, Work, blocking};
 
@@ -111,16 +111,16 @@ impl Snapshot {
 
     /// Reads the header and starts the scan, whether or not there is a saved index.
     pub fn scan(input: Input) -> crate::rdb::Result<Arc<Self>> {
-        let draft = Draft::unless_indexed(&input);
-        Self::start_scan(input, draft, Purpose::Answers)
+        let draft = IndexDraft::unless_indexed(&input);
+        Self::start_scan(input, draft, ScanPurpose::Answers)
     }
 
     /// Starts a scan that only writes an index. No key may be asked of the result.
-    pub fn scan_into(input: Input, draft: Draft) -> crate::rdb::Result<Arc<Self>> {
-        Self::start_scan(input, Some(draft), Purpose::OnlyFile)
+    pub fn scan_into(input: Input, draft: IndexDraft) -> crate::rdb::Result<Arc<Self>> {
+        Self::start_scan(input, Some(draft), ScanPurpose::OnlyFile)
     }
 
-    fn start_scan(input: Input, draft: Option<Draft>, purpose: Purpose) -> crate::rdb::Result<Arc<Self>> {
+    fn start_scan(input: Input, draft: Option<IndexDraft>, purpose: ScanPurpose) -> crate::rdb::Result<Arc<Self>> {
         let snapshot = Self::new(input, Index::empty(draft.as_ref().map(|draft| draft.file.clone())))?;
         let scanned = snapshot.clone();
         std::thread::Builder::new().name("scan".into()).spawn(move || {
@@ -132,8 +132,8 @@ impl Snapshot {
 
     pub fn from_saved(input: Input, saved: &SavedIndex) -> crate::rdb::Result<Arc<Self>> {
         let (Ok(catalog), Ok(restarts)) = (saved.catalog(), saved.restarts()) else {
-            let draft = Draft::in_cache(&input).map(|draft| draft.in_place_of(&saved.file));
-            return Self::start_scan(input, draft, Purpose::Answers);
+            let draft = IndexDraft::in_cache(&input).map(|draft| draft.in_place_of(&saved.file));
+            return Self::start_scan(input, draft, ScanPurpose::Answers);
         };
         input.rely_on(saved.marks(), restarts);
         let mut index = Index::of(catalog, Some(saved.file.clone()));
@@ -155,8 +155,8 @@ impl Snapshot {
     /// Has an index built from a walk that someone else makes; see [`scan::beside_walk`].
     pub fn index_while<T>(
         input: &Input,
-        draft: Draft,
-        walk: impl FnOnce(&mut Recorder) -> crate::rdb::Result<T>,
+        draft: IndexDraft,
+        walk: impl FnOnce(&mut IndexFeed) -> crate::rdb::Result<T>,
     ) -> crate::rdb::Result<T> {
         scan::beside_walk(&Self::new(input.clone(), Index::empty(Some(draft.file.clone())))?, draft, walk)
     }
@@ -193,13 +193,13 @@ impl Snapshot {
         let Some(broken) = self.index().file.clone().filter(|file| file.is_broken()) else { return };
         log::warn!("the saved index is damaged or stale, so the dump is scanned");
         // If even a new file fails, the disk is to blame.
-        let draft = if *has_rebuilt { None } else { Draft::in_cache(&self.input) };
+        let draft = if *has_rebuilt { None } else { IndexDraft::in_cache(&self.input) };
         *has_rebuilt = true;
         let draft = draft.map(|draft| draft.in_place_of(&broken));
         let index = Index::empty(draft.as_ref().map(|draft| draft.file.clone()));
         let index = match Self::new(self.input.clone(), index) {
             Ok(fresh) => {
-                scan::run(&fresh, draft, Purpose::Answers);
+                scan::run(&fresh, draft, ScanPurpose::Answers);
                 std::mem::replace(&mut *fresh.index.write(), Index::empty(None))
             }
             Err(error) => Index::failed(error),
@@ -208,12 +208,12 @@ impl Snapshot {
     }
 
     /// A cache of decoded values, which uses what a saved index knows of their insides.
-    pub fn values(&self, limit: u64) -> Values {
-        Values::new(limit).with_insides(self.insides().into_iter().collect())
+    pub fn values(&self, limit: u64) -> ValueCache {
+        ValueCache::new(limit).with_insides(self.insides().into_iter().collect())
     }
 
     /// With the ID of their source.
-    pub fn insides(&self) -> Option<(u64, saved::insides::Insides)> {
+    pub fn insides(&self) -> Option<(u64, saved::insides::ValueIndexes)> {
         Some((self.input.source.id(), self.index().insides.clone()?))
     }
 
@@ -410,7 +410,7 @@ impl Snapshot {
         self: &Arc<Self>,
         db: u32,
         mut from: Ordinal,
-        wanted: impl Fn(Ordinal, keys::Entry) -> bool,
+        wanted: impl Fn(Ordinal, keys::KeyEntry) -> bool,
         mut visit: impl FnMut(Ordinal, Kind, &mut Walker) -> Answer<ControlFlow<()>>,
     ) -> Answer<ControlFlow<()>> {
         let mut walker = self.walker();

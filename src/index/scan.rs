@@ -9,8 +9,8 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::sync::mpsc::{SyncSender, sync_channel};
 
-use super::keys::{Ending, Entry, Marker, Role, SEGMENT_KEYS};
-use super::saved::Draft;
+use super::keys::{Ending, KeyEntry, Marker, Role, SEGMENT_KEYS};
+use super::saved::IndexDraft;
 use super::slots::SlotSample;
 use super::table::{MAX_ENTRIES, NameHasher};
 use super::{Snapshot, survey};
@@ -31,7 +31,7 @@ const QUEUED_BATCHES: usize = 64;
 #[derive(Default)]
 struct Batch {
     db: u32,
-    entries: Vec<Entry>,
+    entries: Vec<KeyEntry>,
     hashes: Vec<u32>,
     markers: Vec<Marker>,
     /// How many keys the file says it has, up to the end of this db.
@@ -40,7 +40,7 @@ struct Batch {
     reached: u64,
 }
 
-pub fn run(snapshot: &Arc<Snapshot>, draft: Option<Draft>, purpose: Purpose) {
+pub fn run(snapshot: &Arc<Snapshot>, draft: Option<IndexDraft>, purpose: ScanPurpose) {
     let work = || {
         let (walked, indexer) = record(snapshot, draft.as_ref(), purpose, |recorder| recorder.walk(purpose));
         if let Err(error) = &indexer {
@@ -62,11 +62,11 @@ pub fn run(snapshot: &Arc<Snapshot>, draft: Option<Draft>, purpose: Purpose) {
 /// Saves an index if the walk shows the recorder every record. No failure of that is one of the walk.
 pub fn beside_walk<T>(
     snapshot: &Arc<Snapshot>,
-    draft: Draft,
-    walk: impl FnOnce(&mut Recorder) -> Result<T>,
+    draft: IndexDraft,
+    walk: impl FnOnce(&mut IndexFeed) -> Result<T>,
 ) -> Result<T> {
-    let walk = |recorder: &mut Recorder| Ok((walk(recorder)?, recorder.ending.take()));
-    let (walked, indexer) = record(snapshot, Some(&draft), Purpose::OnlyFile, walk);
+    let walk = |recorder: &mut IndexFeed| Ok((walk(recorder)?, recorder.ending.take()));
+    let (walked, indexer) = record(snapshot, Some(&draft), ScanPurpose::OnlyFile, walk);
     let (value, ending) = walked?;
     if let Some((indexer, ending)) = indexer.ok().zip(ending) {
         let _ = indexer.publish(draft, &ending);
@@ -75,7 +75,7 @@ pub fn beside_walk<T>(
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Purpose {
+pub enum ScanPurpose {
     /// Someone asks the index, so it goes on in memory if its file cannot be written.
     Answers,
     OnlyFile,
@@ -84,9 +84,9 @@ pub enum Purpose {
 /// Runs a walk with an indexer beside it.
 fn record<T>(
     snapshot: &Arc<Snapshot>,
-    draft: Option<&Draft>,
-    purpose: Purpose,
-    walk: impl FnOnce(&mut Recorder) -> Result<T>,
+    draft: Option<&IndexDraft>,
+    purpose: ScanPurpose,
+    walk: impl FnOnce(&mut IndexFeed) -> Result<T>,
 ) -> (Result<T>, Result<Indexer>) {
     let new_indexer =
         || Indexer { snapshot: snapshot.clone(), file: draft.map(|draft| draft.file.clone()), purpose, failure: None };
@@ -95,13 +95,13 @@ fn record<T>(
         let mut indexer = new_indexer();
         let index = move || batches.into_iter().try_for_each(|batch| indexer.take(batch)).map(|()| indexer);
         let thread = thread::helper("index").and_then(|builder| builder.spawn_scoped(scope, index)).ok();
-        let outlet = if thread.is_some() { Outlet::Thread(sender) } else { Outlet::Here(new_indexer()) };
-        let mut recorder = Recorder::new(snapshot.clone(), outlet, purpose);
+        let outlet = if thread.is_some() { BatchSink::Thread(sender) } else { BatchSink::Here(new_indexer()) };
+        let mut recorder = IndexFeed::new(snapshot.clone(), outlet, purpose);
         let mut walked = walk(&mut recorder);
         recorder.send(recorder.batch.reached);
         let indexer = match (recorder.outlet, thread) {
-            (Outlet::Here(indexer), _) => Ok(indexer),
-            (Outlet::Failed(error), None) => Err(error),
+            (BatchSink::Here(indexer), _) => Ok(indexer),
+            (BatchSink::Failed(error), None) => Err(error),
             (outlet, thread) => {
                 drop(outlet);
                 let joined = thread.map(|thread| thread.join().unwrap_or_else(|panic| resume_unwind(panic)));
@@ -109,7 +109,7 @@ fn record<T>(
             }
         };
         // The indexer's failure comes first, as it is what stopped the walk.
-        if let (Purpose::Answers, Err(error)) = (purpose, &indexer) {
+        if let (ScanPurpose::Answers, Err(error)) = (purpose, &indexer) {
             walked = Err(error.clone());
         }
         (walked, indexer)
@@ -130,7 +130,7 @@ struct Indexer {
     snapshot: Arc<Snapshot>,
     /// Where segments go, until that fails.
     file: Option<Arc<PageFile>>,
-    purpose: Purpose,
+    purpose: ScanPurpose,
     failure: Option<Error>,
 }
 
@@ -182,7 +182,7 @@ impl Indexer {
                     self.snapshot.index.write().table = table;
                 }
             }
-            Err(error) if self.purpose == Purpose::OnlyFile => return Err(error.into()),
+            Err(error) if self.purpose == ScanPurpose::OnlyFile => return Err(error.into()),
             Err(error) => {
                 self.file = None;
                 self.failure = Some(error.into());
@@ -191,7 +191,7 @@ impl Indexer {
         Ok(())
     }
 
-    fn publish(mut self, draft: Draft, ending: &Ending) -> Result<()> {
+    fn publish(mut self, draft: IndexDraft, ending: &Ending) -> Result<()> {
         if !draft.is_worthwhile(ending) {
             return Ok(());
         }
@@ -210,7 +210,7 @@ impl Indexer {
     }
 }
 
-enum Outlet {
+enum BatchSink {
     Thread(SyncSender<Batch>),
     /// No second thread could be started.
     Here(Indexer),
@@ -218,9 +218,9 @@ enum Outlet {
 }
 
 /// Takes in the records of a walk, for the index.
-pub struct Recorder {
+pub struct IndexFeed {
     snapshot: Arc<Snapshot>,
-    outlet: Outlet,
+    outlet: BatchSink,
     hasher: NameHasher,
     batch: Batch,
     limit: usize,
@@ -230,9 +230,9 @@ pub struct Recorder {
     ending: Option<Ending>,
 }
 
-impl Recorder {
-    fn new(snapshot: Arc<Snapshot>, outlet: Outlet, purpose: Purpose) -> Self {
-        let limit = if purpose == Purpose::Answers { 1 } else { FULL_BATCH };
+impl IndexFeed {
+    fn new(snapshot: Arc<Snapshot>, outlet: BatchSink, purpose: ScanPurpose) -> Self {
+        let limit = if purpose == ScanPurpose::Answers { 1 } else { FULL_BATCH };
         let hasher = snapshot.index().hasher();
         Self {
             snapshot,
@@ -258,22 +258,22 @@ impl Recorder {
         };
         let batch = std::mem::replace(&mut self.batch, next);
         let sent = match &mut self.outlet {
-            Outlet::Thread(sender) => sender.send(batch).map_err(|_| interrupted()),
-            Outlet::Here(indexer) => indexer.take(batch),
-            Outlet::Failed(_) => Ok(()),
+            BatchSink::Thread(sender) => sender.send(batch).map_err(|_| interrupted()),
+            BatchSink::Here(indexer) => indexer.take(batch),
+            BatchSink::Failed(_) => Ok(()),
         };
         if let Err(error) = sent {
-            self.outlet = Outlet::Failed(error);
+            self.outlet = BatchSink::Failed(error);
         }
     }
 
     /// The scan's own walk.
-    fn walk(&mut self, purpose: Purpose) -> Result<Ending> {
+    fn walk(&mut self, purpose: ScanPurpose) -> Result<Ending> {
         let mut walker = self.snapshot.input.walker()?;
         loop {
             match walker.advance()? {
                 Record::Key => {
-                    if purpose == Purpose::OnlyFile {
+                    if purpose == ScanPurpose::OnlyFile {
                         self.snapshot.input.release(walker.start);
                     }
                     let (kind, is_passed) = walker.finish_if_short().map_err(|error| error.in_key(&walker.key.name))?;
@@ -297,22 +297,22 @@ impl Recorder {
     }
 
     fn is_useless(&self) -> bool {
-        matches!(self.outlet, Outlet::Failed(_)) || self.snapshot.abandoned.load(Ordering::Relaxed)
+        matches!(self.outlet, BatchSink::Failed(_)) || self.snapshot.abandoned.load(Ordering::Relaxed)
     }
 
     #[inline]
     pub fn key(&mut self, walker: &Walker, kind: Kind) -> Result<()> {
         let head = &walker.key;
-        self.add(Entry::new(head.start, kind, head.meta.expires.is_some()), &head.name)
+        self.add(KeyEntry::new(head.start, kind, head.meta.expires.is_some()), &head.name)
     }
 
     #[inline]
     pub fn short_key(&mut self, start: u64, key: &ShortKey<'_>) -> Result<()> {
-        self.add(Entry::new(start, Kind::String, key.expires.is_some()), key.name)
+        self.add(KeyEntry::new(start, Kind::String, key.expires.is_some()), key.name)
     }
 
     #[inline]
-    fn add(&mut self, entry: Entry, name: &[u8]) -> Result<()> {
+    fn add(&mut self, entry: KeyEntry, name: &[u8]) -> Result<()> {
         self.keys += 1;
         if self.keys > MAX_ENTRIES {
             return Err(Error::unsupported(format!("the file has more than the limit of {MAX_ENTRIES} keys")));

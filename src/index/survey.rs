@@ -4,12 +4,12 @@ use std::io;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
-use super::collection::Collection;
+use super::collection::IndexedCollection;
 use super::large::{self, PIECE};
-use super::saved::insides::{Inside, Insides};
+use super::saved::insides::{ValueIndex, ValueIndexes};
 use super::{Snapshot, StoredKey};
+use crate::rdb::large_text::LargeText;
 use crate::rdb::lzf::MAX_RATIO;
-use crate::rdb::string::LargeText;
 use crate::rdb::{Data, Elements, Result, Text};
 use crate::source::page_file::{PageFile, Section};
 
@@ -24,7 +24,7 @@ pub fn large_values(snapshot: &Snapshot, file: &PageFile) -> Result<Section> {
     loop {
         let entries = snapshot.index().entries(from..from + 4096)?;
         if entries.is_empty() {
-            return Ok(Insides::write_directory(file, &values)?);
+            return Ok(ValueIndexes::write_directory(file, &values)?);
         }
         for (place, entry) in entries.iter().enumerate() {
             // The next key's offset rules out most.
@@ -60,7 +60,8 @@ fn large_key(snapshot: &Snapshot, ordinal: u64, file: &PageFile, values: &mut Ve
     };
     if value.layout.is_plain() || value.layout.has_nodes() {
         if size >= LARGE_COLLECTION {
-            values.push((value.at, file.append_value(&Inside::Collection(Collection::save(&value, file)?))?));
+            values
+                .push((value.at, file.append_value(&ValueIndex::Collection(IndexedCollection::save(&value, file)?))?));
         }
         value.open(|elements| {
             elements.each(&mut |element| {
@@ -77,7 +78,7 @@ fn large_key(snapshot: &Snapshot, ordinal: u64, file: &PageFile, values: &mut Ve
         })?;
     }
     for string in strings {
-        values.push((string.at, file.append_value(&Inside::Checkpoints(large::save_checkpoints(&string, file)?))?));
+        values.push((string.at, file.append_value(&ValueIndex::Checkpoints(large::save_checkpoints(&string, file)?))?));
     }
     Ok(())
 }

@@ -59,7 +59,7 @@ impl NameHasher {
 }
 
 #[derive(Default)]
-pub struct Table {
+pub struct HashTable {
     slots: Vec<u64>,
     len: usize,
 }
@@ -70,7 +70,7 @@ pub fn home(hash: u32, slots: u64) -> u64 {
     ((u128::from(hash) * u128::from(slots)) >> 32) as u64
 }
 
-impl Table {
+impl HashTable {
     #[inline]
     fn home(&self, hash: u32) -> usize {
         home(hash, self.slots.len() as u64) as usize
@@ -112,7 +112,7 @@ impl Table {
         self.capacity_for(more, expected).map(|capacity| self.with_capacity(capacity))
     }
 
-    /// Like [`Table::grown`], with an error where the allocator would abort.
+    /// Like [`HashTable::grown`], with an error where the allocator would abort.
     pub fn try_grown(&self, more: usize, expected: usize) -> io::Result<Option<Self>> {
         let Some(capacity) = self.capacity_for(more, expected) else { return Ok(None) };
         match check_growth::<u64>(capacity) {
@@ -123,7 +123,7 @@ impl Table {
         }
     }
 
-    /// Makes room, so that [`Table::extend`] allocates nothing for that many entries.
+    /// Makes room, so that [`HashTable::extend`] allocates nothing for that many entries.
     pub fn reserve(&mut self, more: usize, expected: usize) -> io::Result<()> {
         if let Some(grown) = self.try_grown(more, expected)? {
             *self = grown;
@@ -210,7 +210,7 @@ mod tests {
 
     #[test]
     fn a_reserve_that_cannot_be_met_leaves_the_table_as_it_was() {
-        let mut table = Table::default();
+        let mut table = HashTable::default();
         table.extend(&[7], 0);
         assert_eq!(table.reserve(1 << 56, 0).unwrap_err().kind(), io::ErrorKind::OutOfMemory);
         assert_eq!(table.candidates(7).collect::<Vec<_>>(), [0]);
@@ -218,7 +218,7 @@ mod tests {
 
     #[test]
     fn extend_needs_no_more_than_was_reserved() {
-        let mut table = Table::default();
+        let mut table = HashTable::default();
         table.reserve(100, 0).unwrap();
         assert!(table.grown(100, 5000).is_none());
     }

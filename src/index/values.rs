@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
-use super::collection::{Block, Collection, Shortcut};
+use super::collection::{Block, IndexedCollection, Shortcut};
 use super::large::{Seeker, Slice};
-use super::saved::insides::{Inside, Insides};
+use super::saved::insides::{ValueIndex, ValueIndexes};
 use super::{Answer, ByteLru};
 use crate::rdb::{Error, Fault, Result, Source, StoredValue, Text};
 use crate::source::page_file::PageFile;
@@ -15,15 +15,15 @@ use crate::source::page_file::PageFile;
 pub type Place = (u64, u64);
 pub type BlockCache = Arc<Mutex<ByteLru<Place, Block>>>;
 
-pub struct Values {
-    collections: Mutex<ByteLru<Place, Arc<Collection>>>,
+pub struct ValueCache {
+    collections: Mutex<ByteLru<Place, Arc<IndexedCollection>>>,
     blocks: BlockCache,
     seekers: Mutex<ByteLru<Place, Arc<Seeker>>>,
     /// By the ID of their source.
-    insides: Vec<(u64, Insides)>,
+    insides: Vec<(u64, ValueIndexes)>,
 }
 
-impl Values {
+impl ValueCache {
     pub const DEFAULT_LIMIT: u64 = 128 << 20;
 
     pub fn new(limit: u64) -> Self {
@@ -35,11 +35,11 @@ impl Values {
         }
     }
 
-    pub fn with_insides(self, insides: Vec<(u64, Insides)>) -> Self {
+    pub fn with_insides(self, insides: Vec<(u64, ValueIndexes)>) -> Self {
         Self { insides, ..self }
     }
 
-    fn inside(&self, (source, offset): Place) -> Option<(Arc<PageFile>, Inside)> {
+    fn inside(&self, (source, offset): Place) -> Option<(Arc<PageFile>, ValueIndex)> {
         let (_, insides) = self.insides.iter().find(|(id, _)| *id == source)?;
         Some((insides.file.clone(), insides.at(offset)?))
     }
@@ -50,16 +50,16 @@ impl Values {
     }
 
     /// The index of a collection, which grows as far as it is asked about.
-    pub fn collection(&self, value: &StoredValue) -> Result<Arc<Collection>> {
+    pub fn collection(&self, value: &StoredValue) -> Result<Arc<IndexedCollection>> {
         let place = (value.source.id(), value.at);
         let known = self.collections.lock().get(&place);
         let collection = match known {
             Some(collection) => collection,
             None => match self.inside(place) {
-                Some((file, Inside::Collection(saved))) => {
-                    Collection::open(value, self.blocks.clone(), Some(Shortcut::new(file, saved)))?
+                Some((file, ValueIndex::Collection(saved))) => {
+                    IndexedCollection::open(value, self.blocks.clone(), Some(Shortcut::new(file, saved)))?
                 }
-                _ => Collection::open(value, self.blocks.clone(), None)?,
+                _ => IndexedCollection::open(value, self.blocks.clone(), None)?,
             },
         };
         self.collections.lock().put(place, collection.clone(), collection.weight());
@@ -89,7 +89,7 @@ impl Values {
                 let place = (large.source.id(), large.at);
                 let mut seekers = self.seekers.lock();
                 let seeker = seekers.get(&place).unwrap_or_else(|| match self.inside(place) {
-                    Some((file, Inside::Checkpoints(section))) => Seeker::new(large.clone(), Some((file, section))),
+                    Some((file, ValueIndex::Checkpoints(section))) => Seeker::new(large.clone(), Some((file, section))),
                     _ => Seeker::new(large.clone(), None),
                 });
                 seekers.put(place, seeker.clone(), seeker.weight());

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use crate::dataset::OpenOptions;
-use crate::index::values::Values;
+use crate::index::values::ValueCache;
 use crate::source::input::Opening;
 use crate::store::save;
 use crate::{aof, tree};
@@ -37,7 +37,7 @@ pub struct MountOptions {
     pub force: bool,
     pub verify: bool,
     pub allow_newer: bool,
-    pub replay: aof::Options,
+    pub replay: aof::ReplayOptions,
     pub defer_fsync: bool,
     pub journal: bool,
     /// Whether a saved index may be read and written.
@@ -49,8 +49,8 @@ pub struct MountOptions {
     /// A dump that does not exist is no error.
     pub no_fail: bool,
     pub save_points: Vec<SavePoint>,
-    pub save: save::Options,
-    pub tree: tree::Options,
+    pub save: save::SaveOptions,
+    pub tree: tree::TreeOptions,
     pub cache: u64,
     pub log: Option<PathBuf>,
     pub allow_other: bool,
@@ -72,7 +72,7 @@ impl MountOptions {
             force: false,
             verify: false,
             allow_newer: false,
-            replay: aof::Options::default(),
+            replay: aof::ReplayOptions::default(),
             defer_fsync: false,
             journal: true,
             index: true,
@@ -80,9 +80,9 @@ impl MountOptions {
             dir_sync: false,
             no_fail: false,
             save_points: Vec::new(),
-            save: save::Options::default(),
-            tree: tree::Options { max_overlay: machine_memory() / 2, ..tree::Options::default() },
-            cache: Values::DEFAULT_LIMIT,
+            save: save::SaveOptions::default(),
+            tree: tree::TreeOptions { max_overlay: machine_memory() / 2, ..tree::TreeOptions::default() },
+            cache: ValueCache::DEFAULT_LIMIT,
             log: None,
             allow_other: nix::unistd::geteuid().is_root(),
             no_exec: false,

@@ -14,7 +14,7 @@ use crate::dataset::union::Union;
 use crate::dataset::{Backup, Dataset, WhyReadOnly};
 use crate::failure::{Failure, Result};
 use crate::index::Blocked;
-use crate::output::access::Access;
+use crate::output::access::FileAccess;
 use crate::output::disk::{Disk, RealDisk, Stamp, clear_leftovers};
 use crate::output::hazards;
 use crate::output::lock::lock;
@@ -64,7 +64,7 @@ pub fn open(options: &mut MountOptions, progress: &mut dyn FnMut(f64)) -> Result
     let held = if needs_lock { lock(&target).map_err(failed)? } else { None };
 
     let dataset = open_dataset(options, &given, progress)?;
-    let readers = Access::of_readers(dataset.files(), &options.dir).map_err(failed)?;
+    let readers = FileAccess::of_readers(dataset.files(), &options.dir).map_err(failed)?;
     let versions: Vec<Version> = dataset.files().iter().filter_map(Input::version).collect();
     let Some(newest) = versions.into_iter().max_by_key(|version| version.modified) else {
         return Err(Failure::io(format!("{} is no longer a regular file", given.display())));
@@ -85,10 +85,10 @@ pub fn open(options: &mut MountOptions, progress: &mut dyn FnMut(f64)) -> Result
         Err(why) => return Ok(read_only(ReadOnly::Dataset(why))),
     };
     let (access, output_readers) = if options.output.is_some() {
-        let output_readers = Access::of_readers(base.dataset.files(), &target).map_err(failed)?;
+        let output_readers = FileAccess::of_readers(base.dataset.files(), &target).map_err(failed)?;
         (output_readers.for_copy(&target), Some(output_readers))
     } else {
-        (Access::of_input(input).map_err(failed)?, None)
+        (FileAccess::of_input(input).map_err(failed)?, None)
     };
     if let Some(why) = why_read_only(options, &target, &access) {
         return Ok(read_only(why));
@@ -167,14 +167,14 @@ fn resolve_output(options: &mut MountOptions) -> Result<()> {
     Ok(())
 }
 
-fn tree_owner(options: &MountOptions, dump: &Access) -> (u32, u32) {
+fn tree_owner(options: &MountOptions, dump: &FileAccess) -> (u32, u32) {
     let (user, group) =
         if geteuid().is_root() { dump.owner.unwrap_or_default() } else { (geteuid().as_raw(), getegid().as_raw()) };
     (options.uid.unwrap_or(user), options.gid.unwrap_or(group))
 }
 
 /// Lets in nobody whom the dump keeps out.
-fn tree_mode(options: &MountOptions, dump: &Access) -> u32 {
+fn tree_mode(options: &MountOptions, dump: &FileAccess) -> u32 {
     let is_dumps_group = dump.owner.is_some_and(|(_, group)| group == options.tree.owner.1);
     let mut mode = dump.mode & 0o777;
     if options.allow_other && !is_dumps_group {
@@ -190,7 +190,7 @@ fn tree_mode(options: &MountOptions, dump: &Access) -> u32 {
     mode
 }
 
-fn why_read_only(options: &MountOptions, target: &Path, access: &Access) -> Option<ReadOnly> {
+fn why_read_only(options: &MountOptions, target: &Path, access: &FileAccess) -> Option<ReadOnly> {
     // Only a recovery has an output here. It may hold edits that version 0.1.0 made to the snapshot inside an AOF.
     if options.replay.commands == Commands::Never && options.output.is_none() {
         return Some(ReadOnly::BaseOfLog);
@@ -232,7 +232,7 @@ fn destination(
     options: &MountOptions,
     path: PathBuf,
     dump: Stamp,
-    access: Access,
+    access: FileAccess,
     lock: Option<File>,
 ) -> Result<Destination> {
     let exists = |path: &Path| Failure::refused(format!("{} already exists", path.display()));

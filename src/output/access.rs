@@ -15,7 +15,7 @@ use crate::sys::procfs;
 
 /// Who may read a file. A replacement gets the same.
 #[derive(Clone, Debug, Default)]
-pub struct Access {
+pub struct FileAccess {
     /// User and group; `None` leaves them to whoever writes.
     pub owner: Option<(u32, u32)>,
     pub mode: u32,
@@ -27,7 +27,7 @@ pub const ACL: &str = "system.posix_acl_access";
 const READ: u32 = 0o4;
 const SEARCH: u32 = 0o1;
 
-impl Access {
+impl FileAccess {
     pub fn of(file: &File) -> io::Result<Self> {
         let metadata = file.metadata()?;
         let names = file.list_xattr().into_iter().flatten();

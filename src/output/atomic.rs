@@ -4,7 +4,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicU64;
 
-use super::access::Access;
+use super::access::FileAccess;
 use super::disk::{Disk, DiskFile, Stamp};
 use super::sink::Sink;
 use crate::failure::{Failure, code, code_of};
@@ -90,7 +90,7 @@ impl<'d> Replacement<'d> {
     }
 
     /// Makes the content durable under its temporary name.
-    pub fn seal(&mut self, access: &Access) -> std::result::Result<Stamp, SaveError> {
+    pub fn seal(&mut self, access: &FileAccess) -> std::result::Result<Stamp, SaveError> {
         let Self { path, file, .. } = self;
         file.set_access(access).map_err(SaveError::during("keep the owner and mode of", path))?;
         file.sync().map_err(SaveError::during("sync the new", path))?;
@@ -124,7 +124,7 @@ impl<'d> Replacement<'d> {
     }
 
     /// All of the remaining steps.
-    pub fn commit(mut self, access: &Access) -> std::result::Result<Stamp, SaveError> {
+    pub fn commit(mut self, access: &FileAccess) -> std::result::Result<Stamp, SaveError> {
         let disk = self.disk;
         let path = self.path.clone();
         let stamp = self.seal(access)?;

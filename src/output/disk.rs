@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 
 use nix::errno::Errno;
 
-use super::access::Access;
+use super::access::FileAccess;
 use crate::index::saved;
 use crate::source::blob::Version;
 use crate::source::fingerprint::Fingerprint;
@@ -48,7 +48,7 @@ pub trait Disk: Send + Sync {
     /// Makes a private, locked temporary file beside `path`.
     fn create_beside(&self, path: &Path) -> io::Result<(PathBuf, Box<dyn DiskFile>)>;
     fn stamp(&self, path: &Path) -> io::Result<Option<Stamp>>;
-    fn access(&self, path: &Path) -> io::Result<Access>;
+    fn access(&self, path: &Path) -> io::Result<FileAccess>;
     fn link(&self, from: &Path, to: &Path) -> io::Result<()>;
     fn rename(&self, from: &Path, to: &Path) -> io::Result<()>;
     fn sync_directory(&self, directory: &Path) -> io::Result<()>;
@@ -71,7 +71,7 @@ pub trait DiskFile: Write + Send {
     fn copy_from(&mut self, from: &File, offset: u64, len: u64) -> io::Result<u64>;
     /// Starts writing a range to the disk, so that the final sync has little left to do.
     fn start_sync(&mut self, offset: u64, len: u64) -> io::Result<()>;
-    fn set_access(&mut self, access: &Access) -> io::Result<()>;
+    fn set_access(&mut self, access: &FileAccess) -> io::Result<()>;
     fn sync(&mut self) -> io::Result<()>;
     fn stamp(&self) -> io::Result<Stamp>;
 
@@ -133,8 +133,8 @@ impl Disk for RealDisk {
         }
     }
 
-    fn access(&self, path: &Path) -> io::Result<Access> {
-        Access::of(&File::open(path)?)
+    fn access(&self, path: &Path) -> io::Result<FileAccess> {
+        FileAccess::of(&File::open(path)?)
     }
 
     fn link(&self, from: &Path, to: &Path) -> io::Result<()> {
@@ -183,7 +183,7 @@ impl DiskFile for File {
         Ok(())
     }
 
-    fn set_access(&mut self, access: &Access) -> io::Result<()> {
+    fn set_access(&mut self, access: &FileAccess) -> io::Result<()> {
         access.apply(self)
     }
 

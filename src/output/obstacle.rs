@@ -11,13 +11,13 @@ use nix::fcntl::{OFlag, open};
 use nix::sys::stat::Mode;
 use nix::unistd::{AccessFlags, geteuid};
 
-use super::access::Access;
+use super::access::FileAccess;
 use super::disk::{Disk, IN_OBJECT_STORE, RealDisk};
 use crate::sys::filesystem::{directory_of, is_object_store};
 use crate::sys::procfs;
 
 /// Why a save to `path` could not work, found without changing anything there.
-pub fn obstacle(path: &Path, access: &Access) -> Option<String> {
+pub fn obstacle(path: &Path, access: &FileAccess) -> Option<String> {
     let directory = directory_of(path);
     in_directory(directory).or_else(|| in_file(path, directory)).or_else(|| in_new_file(path, directory, access))
 }
@@ -89,7 +89,7 @@ fn in_file(path: &Path, directory: &Path) -> Option<String> {
     Some(format!("{name} may not be replaced ({})", Errno::EPERM.desc()))
 }
 
-fn in_new_file(path: &Path, directory: &Path, access: &Access) -> Option<String> {
+fn in_new_file(path: &Path, directory: &Path, access: &FileAccess) -> Option<String> {
     if is_object_store(directory) {
         return Some(format!("{} {IN_OBJECT_STORE}", path.display()));
     }

@@ -10,7 +10,7 @@ use crate::rdb::crc::{Crc, CrcWriter, MARK_SPACING};
 use crate::rdb::format::op;
 use crate::rdb::{Format, Reader, Result, Source};
 use crate::source::blob::Blob;
-use crate::source::compression::{Codec, Compression, seekable_zstd};
+use crate::source::compression::{Compression, EnvelopeCodec, seekable_zstd};
 use crate::source::fingerprint::Fingerprint;
 use crate::source::input::Input;
 
@@ -18,7 +18,7 @@ const BUFFER: usize = 256 << 10;
 const SYNC_EVERY: u64 = 8 << 20;
 
 /// Somewhere to write that can also take a range of a source.
-pub trait Output: Write {
+pub trait CopySink: Write {
     fn copy(&mut self, source: &Source, range: Range<u64>) -> Result<()> {
         read_into(self, source, range)
     }
@@ -41,7 +41,7 @@ pub fn copy_rest(source: &Source, mut offset: u64, out: &mut dyn Write) -> io::R
     }
 }
 
-/// Any writer as an [`Output`].
+/// Any writer as an [`CopySink`].
 pub struct Plain<W>(pub W);
 
 impl<W: Write> Write for Plain<W> {
@@ -54,7 +54,7 @@ impl<W: Write> Write for Plain<W> {
     }
 }
 
-impl<W: Write> Output for Plain<W> {}
+impl<W: Write> CopySink for Plain<W> {}
 
 struct Syncing<'f> {
     file: &'f mut dyn DiskFile,
@@ -124,7 +124,7 @@ impl<'f> Packer<'f> {
             Compression::Gzip => Self::Gzip(flate2::write::GzEncoder::new(file, flate2::Compression::default())),
             Compression::Zstd => Self::SeekableZstd(seekable_zstd::Encoder::new(file)?),
             // In linked blocks of 64 KiB, with a checksum of the content.
-            Compression::Envelope(Codec::Lz4) => Self::Lz4(lz4::EncoderBuilder::new().build(file)?),
+            Compression::Envelope(EnvelopeCodec::Lz4) => Self::Lz4(lz4::EncoderBuilder::new().build(file)?),
             _ => {
                 let mut encoder = zstd::Encoder::new(file, 0)?;
                 encoder.include_checksum(true)?;
@@ -268,7 +268,7 @@ impl Write for Sink<'_> {
     }
 }
 
-impl Output for Sink<'_> {
+impl CopySink for Sink<'_> {
     fn copy(&mut self, source: &Source, range: Range<u64>) -> Result<()> {
         let inner = range.start.next_multiple_of(MARK_SPACING)..range.end / MARK_SPACING * MARK_SPACING;
         if inner.is_empty() || self.shortcut.as_ref().is_none_or(|(input, _)| input.source.id() != source.id()) {
@@ -286,7 +286,7 @@ mod tests {
     use std::os::unix::fs::FileExt;
     use std::time::SystemTime;
 
-    use super::super::access::Access;
+    use super::super::access::FileAccess;
     use super::super::disk::Stamp;
     use super::*;
 
@@ -319,7 +319,7 @@ mod tests {
             unreachable!()
         }
 
-        fn set_access(&mut self, _: &Access) -> io::Result<()> {
+        fn set_access(&mut self, _: &FileAccess) -> io::Result<()> {
             unreachable!()
         }
 

@@ -9,7 +9,7 @@ use super::blob::{Blob, Version};
 use super::compression::restart::{Restart, Restarts, SavedRestarts};
 use super::compression::seekable_zstd::SeekTable;
 use super::compression::unpacked::{Rewinder, Unpacked};
-use super::compression::{self, AfterEnvelope, Compression, ReadFailure, Stream};
+use super::compression::{self, AfterEnvelope, ByteStream, Compression, ReadFailure};
 use super::guarded::GuardedFile;
 use super::location::{Content, EntryKind, Location};
 use super::marks::SavedMarks;
@@ -20,7 +20,7 @@ use crate::advice::Advice;
 use crate::rdb::deferred::deferred_work;
 use crate::rdb::element::Fields;
 use crate::rdb::format::op;
-use crate::rdb::record::Aof;
+use crate::rdb::record::AofRole;
 use crate::rdb::source::ReadAt;
 use crate::rdb::{Error, Fault, Format, Reader, Record, Result, Source, Walker};
 
@@ -206,7 +206,7 @@ impl Input {
     }
 
     /// Makes a stream the source.
-    fn unpack(&mut self, raw: Stream, restarts: Option<Restarts>, rewinder: Option<Rewinder>) {
+    fn unpack(&mut self, raw: ByteStream, restarts: Option<Restarts>, rewinder: Option<Rewinder>) {
         let unpacked =
             Unpacked::new(compression::stream(raw, self.compression, self.after_envelope.clone(), restarts), rewinder);
         self.source = Source::new(unpacked.clone());
@@ -418,7 +418,7 @@ impl Input {
             return Err(Error::new(Fault::Partial("commands follow the dump, so its values may be stale".into()))
                 .advise(advice));
         }
-        Ok(if tail == Tail::Nothing && walker.aof == Aof::Base { Tail::CommandsElsewhere } else { tail })
+        Ok(if tail == Tail::Nothing && walker.aof == AofRole::Base { Tail::CommandsElsewhere } else { tail })
     }
 }
 
@@ -436,7 +436,7 @@ mod tests {
             (0..100_000_u64).flat_map(|n| crate::rdb::crc::checksum(&n.to_le_bytes()).to_le_bytes()).collect();
         let mut gzip = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
         gzip.write_all(&bytes).unwrap();
-        let mut lz4 = lz4::EncoderBuilder::new().build(compression::Codec::Lz4.envelope().to_vec()).unwrap();
+        let mut lz4 = lz4::EncoderBuilder::new().build(compression::EnvelopeCodec::Lz4.envelope().to_vec()).unwrap();
         lz4.write_all(&bytes).unwrap();
         for packed in [gzip.finish().unwrap(), zstd::encode_all(&bytes[..], 1).unwrap(), lz4.finish().0] {
             for touched_at in [0, 300_000] {

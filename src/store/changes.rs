@@ -11,7 +11,7 @@ use imbl::ordmap::DiffItem;
 
 use super::edits::Edits;
 use super::key::{Body, DETACHED, ElementId, Key, KeyId, Slot};
-use super::{Dataset, Frozen};
+use super::{Frozen, State};
 use crate::rdb::{Element, Kind, Name};
 use crate::text::names::{element_name, key_path};
 use crate::text::time;
@@ -62,12 +62,12 @@ impl Change {
 }
 
 /// Every key that differs, also in ways that no file would show.
-pub fn between<'a>(before: &'a Dataset, after: &'a Dataset) -> impl Iterator<Item = Change> + 'a {
+pub fn between<'a>(before: &'a State, after: &'a State) -> impl Iterator<Item = Change> + 'a {
     differences(&before.overlay.slots, &after.overlay.slots).filter(Change::is_real)
 }
 
 /// The keys that a save of `after` would write differently from a save of `before`.
-pub fn to_save<'a>(before: &'a Dataset, after: &'a Dataset) -> impl Iterator<Item = Change> + 'a {
+pub fn to_save<'a>(before: &'a State, after: &'a State) -> impl Iterator<Item = Change> + 'a {
     let is_saved = |key: &Key| {
         let is_void = matches!(key.body, Body::Empty(kind) if kind != Kind::Stream) && key.edits.added.is_empty();
         key.db != DETACHED && !is_void

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::edits::Edits;
 use super::key::{ElementId, SharedElement};
 use super::order::Cursor;
-use crate::index::collection::{Collection, CollectionIndex};
+use crate::index::collection::{CollectionIndex, IndexedCollection};
 use crate::index::{Answer, blocking};
 use crate::rdb::element::Visit;
 use crate::rdb::stream::StreamMeta;
@@ -16,14 +16,14 @@ use crate::text::names::Ident;
 #[derive(Clone)]
 pub struct Contents {
     pub kind: Kind,
-    pub stored: Option<Arc<Collection>>,
+    pub stored: Option<Arc<IndexedCollection>>,
     pub edits: Edits,
 }
 
 impl Contents {
     /// The index of the whole stored value, if there is one.
     pub fn whole(&self) -> Answer<Option<Arc<CollectionIndex>>> {
-        self.stored.as_ref().map(Collection::whole).transpose()
+        self.stored.as_ref().map(IndexedCollection::whole).transpose()
     }
 
     pub fn count(&self) -> Answer<u64> {

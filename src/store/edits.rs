@@ -8,7 +8,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use imbl::{OrdMap, OrdSet};
 
 use super::key::{ElementId, SharedElement, Slot};
-use crate::index::collection::Collection;
+use crate::index::collection::IndexedCollection;
 use crate::rdb::{Element, Extra, Kind, StreamId};
 use crate::text::names::Ident;
 
@@ -59,7 +59,7 @@ pub struct Edits {
     /// A stream's highest deleted ID before the latest removal, for when that entry comes back.
     pub(super) earlier_max_deleted: Option<StreamId>,
     /// Keeps the index of a long collection out of the cache's reach: the save needs it.
-    pub(super) pinned: Option<Arc<Collection>>,
+    pub(super) pinned: Option<Arc<IndexedCollection>>,
 }
 
 impl Slot<Element<'static>> {

@@ -3,7 +3,7 @@
 use super::contents::Contents;
 use super::key::{ElementId, SharedElement};
 use crate::index::Answer;
-use crate::rdb::stream::{Span, StreamMeta};
+use crate::rdb::stream::{LiveEntries, StreamMeta};
 use crate::rdb::{Element, Error, Extra, Format, Kind, Layout, Name};
 use crate::text::names::Ident;
 
@@ -102,7 +102,8 @@ pub(super) fn set_stream(contents: &mut Contents, mut meta: StreamMeta, format: 
         level = level.max(stored_level);
     }
     // The entries may not have been copied in yet, so their number says nothing here.
-    let span = Span { length: meta.history.map_or(0, |history| history.entries_added), ..Span::default() };
+    let span =
+        LiveEntries { length: meta.history.map_or(0, |history| history.entries_added), ..LiveEntries::default() };
     if let Some(loss) = meta.losses(level, span).first() {
         return Err(Error::unfit(format!("{format} cannot hold {loss}")).into());
     }

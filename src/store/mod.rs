@@ -5,7 +5,6 @@
 
 pub mod changes;
 pub mod contents;
-pub mod dataset;
 mod edits;
 mod elements;
 pub mod journal;
@@ -14,6 +13,7 @@ pub mod order;
 mod overlay;
 mod revert;
 pub mod save;
+pub mod state;
 mod transaction;
 
 use std::sync::Arc;
@@ -22,17 +22,17 @@ use crate::dataset::union::Union;
 use crate::index::{Answer, Snapshot, Wait};
 pub use changes::Change;
 pub use contents::Contents;
-pub use dataset::Dataset;
 use journal::Journal;
 pub use key::{Body, DETACHED, ElementId, Key, KeyId, Library};
 pub use revert::Scope;
+pub use state::State;
 pub use transaction::{Edit, Outcome, Transaction};
 
 pub struct Store {
     /// The data with every edit.
-    now: Dataset,
+    now: State,
     /// The data as the file on disk has it.
-    saved: Dataset,
+    saved: State,
     edit_count: u64,
     saved_edit_count: u64,
     next_key: u64,
@@ -44,8 +44,8 @@ pub struct Store {
 /// The data at one moment. Later edits do not change it.
 #[derive(Clone)]
 pub struct Frozen {
-    pub data: Dataset,
-    pub saved: Dataset,
+    pub data: State,
+    pub saved: State,
     edit_count: u64,
 }
 
@@ -71,7 +71,7 @@ impl Store {
 
     /// Only one over a single snapshot can be edited and saved.
     pub fn over(base: Arc<Union>, cache_limit: u64) -> Self {
-        let now = Dataset::new(base, cache_limit);
+        let now = State::new(base, cache_limit);
         Self {
             saved: now.clone(),
             now,
@@ -88,7 +88,7 @@ impl Store {
         self.journal = Some(journal);
     }
 
-    pub fn data(&self) -> &Dataset {
+    pub fn data(&self) -> &State {
         &self.now
     }
 

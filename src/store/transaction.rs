@@ -2,15 +2,15 @@
 
 use std::sync::Arc;
 
-use super::dataset::{Dataset, Found};
 use super::edits::Edits;
 use super::key::{Body, DETACHED, ElementId, Key, KeyId, Library};
 use super::revert::Scope;
+use super::state::{FoundKey, State};
 use super::{Contents, elements};
 use crate::index::keys::Role;
 use crate::index::{Answer, Blocked, Wait, blocking};
-use crate::rdb::stream::{History, StreamMeta};
-use crate::rdb::writer::check_expiry;
+use crate::rdb::stream::{StreamCounters, StreamMeta};
+use crate::rdb::write::check_expiry;
 use crate::rdb::{Element, Error, Extra, Kind, Layout, Result, encode};
 use crate::text::names::{Ident, key_path};
 use crate::text::{entry, time};
@@ -56,8 +56,8 @@ pub struct Outcome {
 }
 
 pub struct Transaction {
-    pub(super) data: Dataset,
-    saved: Dataset,
+    pub(super) data: State,
+    saved: State,
     pub(super) next_key: u64,
     pub(super) edit_count: u64,
     now_ms: i64,
@@ -67,12 +67,12 @@ pub struct Transaction {
 }
 
 impl Transaction {
-    pub(super) fn new(data: Dataset, saved: Dataset, next_key: u64, now_ms: i64) -> Self {
+    pub(super) fn new(data: State, saved: State, next_key: u64, now_ms: i64) -> Self {
         Self { data, saved, next_key, edit_count: 0, now_ms, warnings: Vec::new(), preparations: Vec::new() }
     }
 
     /// The data with the edits so far.
-    pub fn data(&self) -> &Dataset {
+    pub fn data(&self) -> &State {
         &self.data
     }
 
@@ -263,7 +263,7 @@ impl Transaction {
         Ok(id)
     }
 
-    fn removed_original(&self, db: u32, name: &Ident) -> Answer<Option<Found>> {
+    fn removed_original(&self, db: u32, name: &Ident) -> Answer<Option<FoundKey>> {
         let Some((ordinal, _)) = self.data.snapshot.find(db, name)? else { return Ok(None) };
         match self.data.overlay.slots.get(&KeyId(ordinal)) {
             Some(slot) if slot.now.is_none() => Ok(slot.original.clone().map(|key| (KeyId(ordinal), key))),
@@ -290,7 +290,7 @@ impl Transaction {
         let layout = encode::plain_layout(kind, self.data.format())?;
         let mut edits = Edits::default();
         if let Layout::Stream(level) = layout {
-            let meta = StreamMeta { history: (level >= 2).then(History::default), ..StreamMeta::default() };
+            let meta = StreamMeta { history: (level >= 2).then(StreamCounters::default), ..StreamMeta::default() };
             edits.extra = Some(Extra::Stream(meta.into()).into());
         }
         Ok(edits)

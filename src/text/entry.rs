@@ -85,7 +85,7 @@ pub fn write_lines(out: &mut dyn Write, data: &mut Data<'_>) -> Result<()> {
         Data::Collection(elements) => return elements.each(&mut |element| write_line(out, element)),
         Data::String(text) => write_escaped(out, text)?,
         Data::Json(text) => out.write_all(&json_out::minified(text))?,
-        Data::Module(module) => out.write_all(crate::rdb::module::name_of(module.id).as_bytes())?,
+        Data::Module(module) => out.write_all(crate::rdb::module_id::name_of(module.id).as_bytes())?,
     }
     Ok(out.write_all(b"\n")?)
 }

@@ -1,11 +1,11 @@
 //! Reading the JSON form of a record, as written by rdbfs, `jq` or a person.
 //!
 //! Members may come in any order, and a value may be too large to hold. So [`record`] only notes where the value is;
-//! [`Key::with_data`] goes back there, and parses it again for each walk.
+//! [`JsonKey::with_data`] goes back there, and parses it again for each walk.
 
 use std::collections::HashMap;
 
-use super::json_parser::{Json, Mark, Parser};
+use super::json_parser::{Json, JsonParser, Mark};
 use super::json_values::{ObjectReader, bytes, integer, stream_id, text};
 use super::{json_out, scalar, stream_json, time};
 use crate::rdb::element::{Fields, Visit};
@@ -13,6 +13,7 @@ use crate::rdb::format::MAX_DB;
 use crate::rdb::module::{self, Module};
 use crate::rdb::{
     Data, Element, Elements, Error, Extra, Kind, Meta, Name, Position, Reader, Result, Source, StreamId, Value,
+    module_id,
 };
 
 /// Parses an expiry: Unix milliseconds, or a time in any form that `.expires` accepts.
@@ -49,7 +50,7 @@ pub fn fields(json: Json) -> Result<Fields> {
 
 fn module_value(json: Json) -> Result<Module> {
     let mut object = ObjectReader::of(json, "a module value")?;
-    let id = module::id_of(&object.required("module", bytes)?);
+    let id = module_id::id_of(&object.required("module", bytes)?);
     let encver: u64 = object.required("encver", integer)?;
     let (Some(id), 0..1024) = (id, encver) else {
         return Err(Error::invalid("no module has this name and encver"));
@@ -65,14 +66,14 @@ fn exactly(bytes: &[u8], skip: impl FnOnce(&mut Reader) -> Result<()>) -> Result
     if whole { Ok(()) } else { Err(Error::invalid("the module data is damaged")) }
 }
 
-pub enum Record {
-    Key(Box<Key>),
+pub enum JsonRecord {
+    Key(Box<JsonKey>),
     Function(Vec<u8>),
     ModuleAux(Module),
 }
 
 /// A key whose value has not been read yet.
-pub struct Key {
+pub struct JsonKey {
     pub db: u32,
     pub name: Option<Vec<u8>>,
     pub kind: Kind,
@@ -86,12 +87,12 @@ pub struct Key {
 }
 
 /// Reads one record and leaves the parser after it.
-pub fn record(parser: &mut Parser) -> Result<Record> {
+pub fn record(parser: &mut JsonParser) -> Result<JsonRecord> {
     let line = parser.mark()?.line;
     read_record(parser, line).map_err(|error| error.on_line(line))
 }
 
-fn read_record(parser: &mut Parser, line: u64) -> Result<Record> {
+fn read_record(parser: &mut JsonParser, line: u64) -> Result<JsonRecord> {
     let mut object = ObjectReader(Vec::new());
     let mut value = None;
     parser.members(&mut |parser, name| {
@@ -107,20 +108,20 @@ fn read_record(parser: &mut Parser, line: u64) -> Result<Record> {
     let record = match &type_name[..] {
         b"function" => {
             let code = bytes(value_at(parser, value)?)?;
-            Record::Function(code.strip_prefix(scalar::BOM).unwrap_or(&code).to_vec())
+            JsonRecord::Function(code.strip_prefix(scalar::BOM).unwrap_or(&code).to_vec())
         }
         b"module-aux" => {
             let aux = module_value(value_at(parser, value)?)?;
             exactly(&aux.items.load()?, module::skip_items)?;
-            Record::ModuleAux(aux)
+            JsonRecord::ModuleAux(aux)
         }
-        _ => Record::Key(read_key(&mut object, &type_name, value, line)?.into()),
+        _ => JsonRecord::Key(read_key(&mut object, &type_name, value, line)?.into()),
     };
     object.finish(record)
 }
 
 /// Reads the value at `mark`, and leaves the parser where it was.
-fn value_at(parser: &mut Parser, mark: Mark) -> Result<Json> {
+fn value_at(parser: &mut JsonParser, mark: Mark) -> Result<Json> {
     let end = parser.mark()?;
     parser.return_to(mark)?;
     let json = parser.value()?;
@@ -128,7 +129,7 @@ fn value_at(parser: &mut Parser, mark: Mark) -> Result<Json> {
     Ok(json)
 }
 
-fn read_key(object: &mut ObjectReader, type_name: &[u8], value: Mark, line: u64) -> Result<Key> {
+fn read_key(object: &mut ObjectReader, type_name: &[u8], value: Mark, line: u64) -> Result<JsonKey> {
     let meta = Meta {
         expires: object.optional("expires", expiry)?.flatten(),
         idle: object.optional("idle", integer)?,
@@ -137,7 +138,7 @@ fn read_key(object: &mut ObjectReader, type_name: &[u8], value: Mark, line: u64)
         key_meta: object.optional("key_meta", key_meta)?.unwrap_or_default(),
     };
     let expiries = |json| map(json)?.into_iter().map(|(name, ms)| Ok((name, expiry(ms)?))).collect();
-    let key = Key {
+    let key = JsonKey {
         db: object.optional("db", integer::<u32>)?.unwrap_or(0),
         name: object.optional("key", bytes)?,
         kind: scalar::parse_kind(type_name)?,
@@ -160,13 +161,13 @@ fn key_meta(json: Json) -> Result<Vec<u8>> {
     Ok([&[crate::rdb::format::op::KEY_META], &body[..]].concat())
 }
 
-impl Key {
+impl JsonKey {
     pub fn has_field_expiries(&self) -> bool {
         self.field_expires.values().any(Option::is_some)
     }
 
     /// Hands the value to `work`, and leaves the parser where it was.
-    pub fn with_data<T>(&self, parser: &mut Parser, work: impl FnOnce(&mut Data<'_>) -> Result<T>) -> Result<T> {
+    pub fn with_data<T>(&self, parser: &mut JsonParser, work: impl FnOnce(&mut Data<'_>) -> Result<T>) -> Result<T> {
         let end = parser.mark()?;
         parser.return_to(self.value)?;
         let mut collection = JsonCollection { parser, key: self };
@@ -184,11 +185,11 @@ impl Key {
 }
 
 struct JsonCollection<'p> {
-    parser: &'p mut Parser,
-    key: &'p Key,
+    parser: &'p mut JsonParser,
+    key: &'p JsonKey,
 }
 
-fn each_pair(parser: &mut Parser, visit: &mut dyn FnMut(Vec<u8>, Json) -> Result<()>) -> Result<()> {
+fn each_pair(parser: &mut JsonParser, visit: &mut dyn FnMut(Vec<u8>, Json) -> Result<()>) -> Result<()> {
     if parser.peek()? == Some(b'[') {
         return parser.items(&mut |parser| {
             let (name, value) = pair(parser.value()?)?;

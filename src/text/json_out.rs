@@ -12,8 +12,10 @@ use base64::write::EncoderWriter;
 pub use super::json_values::bytes_value;
 use super::scalar::score_text;
 use super::stream_json;
-use crate::rdb::module::{self, Module};
-use crate::rdb::{Data, Dialect, Element, Elements, Error, Extra, Kind, Meta, Name, Result, Text, Value, rejson};
+use crate::rdb::module::Module;
+use crate::rdb::{
+    Data, Dialect, Element, Elements, Error, Extra, Kind, Meta, Name, Result, Text, Value, module_id, rejson,
+};
 
 const FLUSH_AT: usize = 256 << 10;
 
@@ -242,8 +244,8 @@ impl<'w> JsonWriter<'w> {
     }
 
     fn module(&mut self, value: &Module) -> Result<()> {
-        let name = module::name_of(value.id);
-        let encver = module::encver_of(value.id);
+        let name = module_id::name_of(value.id);
+        let encver = module_id::encver_of(value.id);
         self.raw(&format!("{{\"module\":\"{name}\",\"encver\":{encver},\"data\":"));
         self.flush()?;
         write_base64(self.out, &value.items)?;

@@ -27,14 +27,14 @@ pub struct Mark {
     pub line: u64,
 }
 
-pub struct Parser {
+pub struct JsonParser {
     reader: Reader,
     pub line: u64,
 }
 
 /// Parses text that holds exactly one JSON value.
 pub fn document(bytes: &[u8]) -> Result<Json> {
-    let mut parser = Parser::new(Source::memory(bytes.to_vec()))?;
+    let mut parser = JsonParser::new(Source::memory(bytes.to_vec()))?;
     let value = parser.value()?;
     parser.expect_end()?;
     Ok(value)
@@ -76,7 +76,7 @@ fn decode_unicode_escape(text: &[u8]) -> Option<(char, u64)> {
     Some((c, 6 * c.len_utf16() as u64))
 }
 
-impl Parser {
+impl JsonParser {
     pub fn new(source: Source) -> Result<Self> {
         let mut reader = Reader::new(source, 0);
         refuse_utf16(reader.peek(2)?)?;

@@ -7,7 +7,7 @@
 use std::borrow::Cow;
 use std::fmt::Write;
 
-use sha2::{Digest as _, Sha256};
+use sha2::{Digest, Sha256};
 
 use crate::rdb::{Kind, Name, Position, StreamId};
 
@@ -16,13 +16,13 @@ const CUT_MARK: &str = "%~";
 const CUT_PREFIX: usize = NAME_MAX - CUT_MARK.len() - 32;
 
 /// The first half of the SHA-256 of a name that is too long to show whole.
-pub type Digest = u128;
+pub type NameDigest = u128;
 
 /// What a file name tells of a key or element: all of its name, or the digest of a long one.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Ident {
     Whole(Name<'static>),
-    Cut(Digest),
+    Cut(NameDigest),
 }
 
 impl Ident {
@@ -95,7 +95,7 @@ pub fn escape(bytes: &[u8]) -> Cow<'_, str> {
 
 /// The digest of `bytes`, if their file name is too long and must be cut.
 #[inline]
-pub fn cut_digest(bytes: &[u8]) -> Option<Digest> {
+pub fn cut_digest(bytes: &[u8]) -> Option<NameDigest> {
     // Escaping at most triples the length, so only the lengths in between need to be escaped to tell.
     let is_cut = bytes.len() > NAME_MAX / 3 && (bytes.len() > NAME_MAX || escape(bytes).len() > NAME_MAX);
     is_cut.then(|| Sha256::digest(bytes)[..16].iter().fold(0, |n, byte| n << 8 | u128::from(*byte)))

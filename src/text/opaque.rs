@@ -7,14 +7,14 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use base64::write::EncoderWriter;
 
 use crate::rdb::crc::{self, CrcWriter};
-use crate::rdb::module::{self, Module};
-use crate::rdb::{Result, Spill, Text};
+use crate::rdb::module::Module;
+use crate::rdb::{Result, Spill, Text, module_id};
 
 const MARK: &str = "rdbfs module value: ";
 
 pub fn render(value: &Module) -> Result<Text<'static>> {
     let mut out = Spill::default();
-    writeln!(out, "{MARK}{} encver {}", module::name_of(value.id), module::encver_of(value.id))?;
+    writeln!(out, "{MARK}{} encver {}", module_id::name_of(value.id), module_id::encver_of(value.id))?;
     {
         let mut body = CrcWriter::new(EncoderWriter::new(&mut out, &BASE64_STANDARD));
         body.write_all(&value.id.to_le_bytes())?;

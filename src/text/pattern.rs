@@ -13,7 +13,7 @@ const SCORE_BYTES: &[u8] = b"0123456789.-+einfNa";
 const SHORT: usize = 48;
 
 #[derive(Clone)]
-pub enum Pattern {
+pub enum GrepPattern {
     /// A fixed string, which is never empty. `fits_score` says whether it could occur in the text of a score.
     Literal { finder: Box<Finder<'static>>, fits_score: bool },
     Regex {
@@ -23,7 +23,7 @@ pub enum Pattern {
     },
 }
 
-impl Pattern {
+impl GrepPattern {
     pub fn new(pattern: &str, is_fixed: bool, ignores_case: bool) -> Result<Self, regex::Error> {
         let escaped = regex::escape(pattern);
         if (is_fixed || escaped == pattern) && !ignores_case && !pattern.is_empty() {

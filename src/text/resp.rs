@@ -8,9 +8,9 @@ use std::io::Write;
 
 use super::names::element_name;
 use super::scalar::score_text;
-use crate::rdb::encode::Plan;
+use crate::rdb::encode::EncodePlan;
 use crate::rdb::release::{MAX_ARGUMENT, MAX_COMMAND_FIELD_EXPIRY, RELEASES};
-use crate::rdb::stream::{Pending, StreamMeta};
+use crate::rdb::stream::{PendingEntry, StreamMeta};
 use crate::rdb::{Data, Element, Elements, Error, Extra, Fault, Format, KeyHead, Kind, Meta, Result};
 use crate::rdb::{Spill, Text, Value, payload};
 
@@ -338,7 +338,7 @@ impl<W: Write> RespWriter<W> {
                 // Claiming an ID that cannot exist creates the consumer and nothing else.
                 send(&[b"XCLAIM", name, &group.name, &consumer.name], "0 0-0 JUSTID".into())?;
                 for entry in consumer.pending.iter().filter_map(|id| pending.get(id)) {
-                    let Pending { id, delivery_time, delivery_count } = entry;
+                    let PendingEntry { id, delivery_time, delivery_count } = entry;
                     let options = format!("0 {id} TIME {delivery_time} RETRYCOUNT {delivery_count} JUSTID FORCE");
                     send(&[b"XCLAIM", name, &group.name, &consumer.name], options)?;
                 }
@@ -350,7 +350,7 @@ impl<W: Write> RespWriter<W> {
 
 /// Plans a payload in the oldest format that loses nothing, because more servers accept an older one. If no format
 /// fits, returns the error of the newest.
-fn oldest_lossless_plan(data: &mut Data<'_>) -> Result<(Plan, Format)> {
+fn oldest_lossless_plan(data: &mut Data<'_>) -> Result<(EncodePlan, Format)> {
     // Version 9 lacks a stream's counters. A server would guess them, and not always correctly.
     let has_counters = match data {
         Data::Collection(stream) => matches!(stream.extra()?, Extra::Stream(meta) if meta.level() > 1),
@@ -362,7 +362,7 @@ fn oldest_lossless_plan(data: &mut Data<'_>) -> Result<(Plan, Format)> {
     let mut refusal = Error::unfit("no server can restore this value");
     for &version in versions.range(oldest..) {
         let format = Format::of_version(version);
-        match Plan::of(data, format).and_then(|plan| plan.lossless(format)) {
+        match EncodePlan::of(data, format).and_then(|plan| plan.lossless(format)) {
             Ok(plan) => return Ok((plan, format)),
             Err(error) => refusal = error,
         }

@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use super::json_parser::Json;
 use super::json_values::{ObjectReader, bytes, bytes_value, integer, stream_id};
-use crate::rdb::stream::{Consumer, Group, History, Idmp, Pending, Producer, StreamMeta};
+use crate::rdb::stream::{Consumer, Group, Idmp, PendingEntry, Producer, StreamCounters, StreamMeta};
 use crate::rdb::{Result, StreamId};
 
 fn ids(ids: &[StreamId]) -> Value {
@@ -40,7 +40,7 @@ fn render_group(group: &Group) -> Value {
     }))
 }
 
-fn render_pending(entry: &Pending) -> Value {
+fn render_pending(entry: &PendingEntry) -> Value {
     json!({
         "id": entry.id.to_string(),
         "delivery_time": entry.delivery_time,
@@ -76,7 +76,9 @@ pub fn parse(json: Json, last_id: StreamId) -> Result<StreamMeta> {
     let mut object = ObjectReader::of(json, "a stream's description")?;
     let history = match (object.optional("max_deleted_id", stream_id)?, object.optional("entries_added", integer)?) {
         (None, None) => None,
-        (id, added) => Some(History { max_deleted_id: id.unwrap_or_default(), entries_added: added.unwrap_or(0) }),
+        (id, added) => {
+            Some(StreamCounters { max_deleted_id: id.unwrap_or_default(), entries_added: added.unwrap_or(0) })
+        }
     };
     let meta = StreamMeta {
         last_id: object.optional("last_id", stream_id)?.unwrap_or(last_id),
@@ -101,9 +103,9 @@ fn parse_group(json: Json) -> Result<Group> {
     object.finish(group)
 }
 
-fn parse_pending(json: Json) -> Result<Pending> {
+fn parse_pending(json: Json) -> Result<PendingEntry> {
     let mut object = ObjectReader::of(json, "a pending entry")?;
-    let pending = Pending {
+    let pending = PendingEntry {
         id: object.required("id", stream_id)?,
         delivery_time: object.optional("delivery_time", integer)?.unwrap_or(0),
         delivery_count: object.optional("delivery_count", integer)?.unwrap_or(1),

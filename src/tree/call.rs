@@ -9,7 +9,7 @@ use super::{Error, Result};
 use crate::index::Wait;
 use crate::rdb::{self, Kind, StoredValue, Text};
 use crate::store::Library;
-use crate::text::names::Digest;
+use crate::text::names::NameDigest;
 
 /// Who asks. `pid` is a thread id, or 0 if unknown.
 #[derive(Clone, Copy, Debug, Default)]
@@ -42,7 +42,7 @@ pub(super) enum Job {
     Rename(StoredValue, Vec<u8>),
     Seek(u64),
     SortNames(u32),
-    ResolveName(Digest),
+    ResolveName(NameDigest),
 }
 
 /// Two attempts may make the same draft twice, from the same pages.

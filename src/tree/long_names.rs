@@ -5,15 +5,15 @@ use std::sync::{Arc, OnceLock};
 use parking_lot::Mutex;
 
 use crate::index::ByteLru;
-use crate::text::names::{Digest, cut_digest};
+use crate::text::names::{NameDigest, cut_digest};
 
 const KEPT_BYTES: u64 = 16 << 20;
 
-pub type Resolver = Box<dyn Fn(Digest) -> Option<Vec<u8>> + Send + Sync>;
+pub type Resolver = Box<dyn Fn(NameDigest) -> Option<Vec<u8>> + Send + Sync>;
 
 /// It has a lock of its own, because two mounts may ask each other at the same moment.
 pub struct LongNames {
-    shown: Mutex<ByteLru<Digest, Arc<Vec<u8>>>>,
+    shown: Mutex<ByteLru<NameDigest, Arc<Vec<u8>>>>,
     /// Asks this user's other mounts, so that a copy from one mount to another works.
     pub elsewhere: OnceLock<Resolver>,
 }
@@ -32,12 +32,12 @@ impl LongNames {
         }
     }
 
-    pub fn shown(&self, digest: Digest) -> Option<Vec<u8>> {
+    pub fn shown(&self, digest: NameDigest) -> Option<Vec<u8>> {
         self.shown.lock().get(&digest).map(|name| name.to_vec())
     }
 
     /// This waits for other processes.
-    pub fn ask_other_mounts(&self, digest: Digest) -> Option<Vec<u8>> {
+    pub fn ask_other_mounts(&self, digest: NameDigest) -> Option<Vec<u8>> {
         let name = self.elsewhere.get()?(digest).filter(|name| cut_digest(name) == Some(digest))?;
         self.note(&name);
         Some(name)

@@ -34,7 +34,7 @@ use std::time::Instant;
 
 use crate::index::Wait;
 use crate::rdb::deferred::without_waiting;
-use crate::store::{Dataset, Frozen, Store};
+use crate::store::{Frozen, State, Store};
 use budget::{Budget, Room};
 pub use call::{Call, Caller, is_same_process};
 pub use calls::{Access, Attr, AttrChange, Close, EditRequest, Editable, Entry, Existence, Filling, Listed, Opened};
@@ -42,7 +42,7 @@ pub use error::{Cause, Error, Refusal, Result};
 pub use namespace::{Ino, ROOT};
 pub use node::FileKind;
 use node::Node;
-pub use options::{Newline, Options};
+pub use options::{Newline, TreeOptions};
 use plan::Plan;
 use scene::Scene;
 
@@ -71,7 +71,7 @@ pub struct Effects {
 }
 
 impl Tree {
-    pub fn new(store: Store, options: Options) -> Self {
+    pub fn new(store: Store, options: TreeOptions) -> Self {
         Self {
             store,
             namespace: Default::default(),
@@ -89,11 +89,11 @@ impl Tree {
         &self.store
     }
 
-    pub fn data(&self) -> &Dataset {
+    pub fn data(&self) -> &State {
         self.store.data()
     }
 
-    pub fn options(&self) -> &Options {
+    pub fn options(&self) -> &TreeOptions {
         &self.views.options
     }
 

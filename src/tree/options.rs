@@ -13,7 +13,7 @@ pub enum Newline {
 }
 
 #[derive(Clone, Debug)]
-pub struct Options {
+pub struct TreeOptions {
     pub newline: Newline,
     pub pad: usize,
     pub hide_expired: bool,
@@ -25,7 +25,7 @@ pub struct Options {
     pub modified: SystemTime,
 }
 
-impl Default for Options {
+impl Default for TreeOptions {
     fn default() -> Self {
         Self {
             newline: Newline::Auto,
@@ -40,7 +40,7 @@ impl Default for Options {
     }
 }
 
-impl Options {
+impl TreeOptions {
     /// Whether `-o expired=hide` hides what has this expiry.
     pub(super) fn hides(&self, expires: Option<i64>) -> bool {
         self.hide_expired && expires.is_some_and(|ms| ms <= crate::text::time::now_ms())

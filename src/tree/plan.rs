@@ -7,7 +7,7 @@ use super::scene::Scene;
 use super::views::{self, Target};
 use super::{Call, Result, Tree};
 use crate::rdb::Text;
-use crate::store::dataset::Found;
+use crate::store::state::FoundKey;
 use crate::store::{DETACHED, Edit, Outcome, Transaction};
 use crate::text::names::Ident;
 use crate::text::time;
@@ -103,7 +103,7 @@ impl<'a> Plan<'a> {
 
     /// Returns the key that has a name which is about to be taken. A collection that goes by a scratch name loses its
     /// stored name instead, and lives on as scratch.
-    pub fn make_way(&mut self, db: u32, name: &[u8]) -> Result<Option<Found>> {
+    pub fn make_way(&mut self, db: u32, name: &[u8]) -> Result<Option<FoundKey>> {
         match self.transaction.data().find(db, &Ident::of_bytes(name))? {
             Some((id, key)) if key.kind().is_collection() && self.entries.shadow_of(Node::value(id)).is_some() => {
                 self.apply(Edit::Move { id, db: DETACHED, name: name.to_vec() })?;

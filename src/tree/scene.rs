@@ -6,19 +6,19 @@ use super::inherited::InheritedMeta;
 use super::namespace::{Entries, Overrides, Unstored, UnstoredKind};
 use super::node::{Facet, Node, Shape, UnstoredId};
 use super::views::{self, Target, Views};
-use super::{Call, Cause, Options, Result, Tree};
+use super::{Call, Cause, Result, Tree, TreeOptions};
 use crate::index::Answer;
 use crate::rdb::Text;
-use crate::store::dataset::Found;
 use crate::store::key::SharedElement;
-use crate::store::{Dataset, Edit, ElementId, Key, KeyId};
+use crate::store::state::FoundKey;
+use crate::store::{Edit, ElementId, Key, KeyId, State};
 use crate::text::names;
 
 /// The tree as one call sees it: as it is, or as a plan would make it.
 #[derive(Clone, Copy)]
 pub struct Scene<'a> {
     pub tree: &'a Tree,
-    pub data: &'a Dataset,
+    pub data: &'a State,
     pub entries: &'a Entries,
     pub call: &'a Call,
 }
@@ -28,7 +28,7 @@ impl<'a> Scene<'a> {
         &self.tree.views
     }
 
-    pub fn options(self) -> &'a Options {
+    pub fn options(self) -> &'a TreeOptions {
         &self.tree.views.options
     }
 
@@ -37,7 +37,7 @@ impl<'a> Scene<'a> {
     }
 
     /// The key that a node is a facet of.
-    pub fn key_of(self, node: Node) -> Result<Found> {
+    pub fn key_of(self, node: Node) -> Result<FoundKey> {
         match node {
             Node::Key(id, _) => Ok((id, self.key(id)?)),
             _ => Err(Cause::IsDirectory.into()),
@@ -69,7 +69,7 @@ impl<'a> Scene<'a> {
     }
 
     /// The key that a file name stands for, even if it is hidden.
-    pub fn key_named(self, db: u32, name: &[u8]) -> Result<Option<Found>> {
+    pub fn key_named(self, db: u32, name: &[u8]) -> Result<Option<FoundKey>> {
         let Some(ident) = names::parse(name) else { return Ok(None) };
         let Some((id, key)) = self.data.find(db, &ident)? else { return Ok(None) };
         if names::file_name(&key.name).as_bytes() != name {

@@ -1,6 +1,6 @@
 //! Function libraries, which rdbfs must take and refuse as each server does.
 
-use rdbfs::rdb::release::Server as Target;
+use rdbfs::rdb::server::Server as Target;
 use rdbfs::text::function;
 
 use crate::RELEASES;

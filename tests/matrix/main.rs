@@ -15,7 +15,7 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use rdbfs::rdb::Record;
-use rdbfs::rdb::release::Server as Target;
+use rdbfs::rdb::server::Server as Target;
 use support::described::{self, Data, assert_same};
 use support::server::Reply;
 use support::{Release, Sandbox, dumps_in, project, script};

@@ -1,8 +1,9 @@
 //! Recognising and showing what is inside values. `tests/shell/decoding` has the commands and the mount.
 
 use base64::prelude::{BASE64_STANDARD, BASE64_URL_SAFE_NO_PAD, Engine};
-use rdbfs::codec::{self, Shown, Sight};
-use rdbfs::rdb::module::{self, Module, tag};
+use rdbfs::codec::{self, DecodedView, Visibility};
+use rdbfs::rdb::module::{Module, tag};
+use rdbfs::rdb::module_id;
 use rdbfs::rdb::{Data, Format, Text, Writer};
 use serde_json::{Value, json};
 
@@ -11,7 +12,7 @@ use crate::support::Dice;
 fn assert_plain(text: &[u8]) {
     let context = String::from_utf8_lossy(text);
     assert!(codec::decode(text).unwrap().is_none(), "{context}");
-    assert_ne!(codec::sight(text), Sight::Encoded, "{context}");
+    assert_ne!(codec::sight(text), Visibility::Encoded, "{context}");
 }
 
 #[test]
@@ -69,7 +70,7 @@ fn nor_is_a_random_token() {
 }
 
 fn shown(bytes: &[u8]) -> (String, String) {
-    let shown = Shown::of_text(&Text::Borrowed(bytes)).unwrap();
+    let shown = DecodedView::of_text(&Text::Borrowed(bytes)).unwrap();
     (shown.codecs.unwrap_or_default(), String::from_utf8(shown.content.load().unwrap().into_owned()).unwrap())
 }
 
@@ -128,7 +129,10 @@ fn an_lz4_block_is_written_as_it_was() {
         [(&b"\x03\0\0\0\x30old"[..], &b"\x03\0\0\0\x30new"[..]), (b"\x4b\x03\0\0\0\x30old", b"\x4b\x03\0\0\0\x30new")]
     {
         assert_eq!(shown(old), ("lz4".into(), "old".into()));
-        assert_eq!(Shown::of_text(&Text::Borrowed(old)).unwrap().encode(&Text::Borrowed(b"new")).unwrap().bytes, new);
+        assert_eq!(
+            DecodedView::of_text(&Text::Borrowed(old)).unwrap().encode(&Text::Borrowed(b"new")).unwrap().bytes,
+            new
+        );
     }
 }
 
@@ -146,8 +150,8 @@ fn module_json(name: &str, encoding: u64, items: Value) -> Result<Value, String>
         }
     }
     out.length(tag::END).unwrap();
-    let module = Module { id: module::id_of(name.as_bytes()).unwrap() | encoding, items: bytes.into() };
-    let shown = Shown::of_key(&Data::Module(module)).map_err(|error| error.to_string())?;
+    let module = Module { id: module_id::id_of(name.as_bytes()).unwrap() | encoding, items: bytes.into() };
+    let shown = DecodedView::of_key(&Data::Module(module)).map_err(|error| error.to_string())?;
     Ok(serde_json::from_slice(&shown.content.load().unwrap()).unwrap())
 }
 

@@ -10,7 +10,7 @@ use std::sync::atomic::AtomicU64;
 
 use parking_lot::Mutex;
 use rdbfs::index::Snapshot;
-use rdbfs::output::access::Access;
+use rdbfs::output::access::FileAccess;
 use rdbfs::output::disk::{Disk, DiskFile, Stamp};
 use rdbfs::rdb::{Format, Layout, Meta, crc};
 use rdbfs::store::save::Destination;
@@ -81,8 +81,8 @@ impl Disk for FakeDisk {
         self.call("stamp", |state| state.names.get(path).map(|inode| state.stamp(*inode)))
     }
 
-    fn access(&self, _: &Path) -> io::Result<Access> {
-        self.call("access", |_| Access::private())
+    fn access(&self, _: &Path) -> io::Result<FileAccess> {
+        self.call("access", |_| FileAccess::private())
     }
 
     fn link(&self, from: &Path, to: &Path) -> io::Result<()> {
@@ -128,7 +128,7 @@ impl DiskFile for FakeFile {
         self.0.call("start sync", |_| ())
     }
 
-    fn set_access(&mut self, _: &Access) -> io::Result<()> {
+    fn set_access(&mut self, _: &FileAccess) -> io::Result<()> {
         self.0.call("set access", |_| ())
     }
 
@@ -171,7 +171,7 @@ fn destination(old: &[u8], fail_at: Option<usize>) -> (FakeDisk, Destination) {
         ..State::default()
     };
     let (stamp, disk) = (state.stamp(0), FakeDisk(Arc::new(Mutex::new(state))));
-    let mut destination = Destination::new(Arc::new(disk.clone()), DUMP.into(), Some(stamp), Access::private());
+    let mut destination = Destination::new(Arc::new(disk.clone()), DUMP.into(), Some(stamp), FileAccess::private());
     destination.backup = Some("dump.rdb.orig".into());
     (disk, destination)
 }

@@ -3,19 +3,20 @@
 use proptest::collection::{btree_map, vec};
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
-use rdbfs::index::values::Values;
+use rdbfs::index::values::ValueCache;
 use rdbfs::index::{ByteLru, blocking};
+use rdbfs::rdb::backlen::Backlen;
 use rdbfs::rdb::element::Visit;
-use rdbfs::rdb::listpack::{Backlen, Builder, Listpack};
-use rdbfs::rdb::packed::Items;
-use rdbfs::rdb::string::LargeText;
+use rdbfs::rdb::large_text::LargeText;
+use rdbfs::rdb::listpack::{Listpack, ListpackBuilder};
+use rdbfs::rdb::packed::PackedEntries;
 use rdbfs::rdb::ziplist::{self, Ziplist};
 use rdbfs::rdb::{
     Data, Element, Elements, Extra, Fault, Format, Kind, Meta, Name, Position, Reader, Result, Source, StreamId, Text,
     Value, Writer, crc, stream, transcode, validate,
 };
 use rdbfs::text::json_out::JsonWriter;
-use rdbfs::text::{json_in, json_parser::Parser};
+use rdbfs::text::{json_in, json_parser::JsonParser};
 
 use crate::support::Dice;
 
@@ -33,7 +34,7 @@ fn reader(bytes: &[u8]) -> Reader {
     Reader::new(Source::memory(bytes.to_vec()), 0)
 }
 
-fn items<'a>(mut container: impl Items<'a>) -> Vec<Vec<u8>> {
+fn items<'a>(mut container: impl PackedEntries<'a>) -> Vec<Vec<u8>> {
     std::iter::from_fn(|| container.next().unwrap().map(|item| item.to_vec().unwrap())).collect()
 }
 
@@ -84,7 +85,7 @@ fn the_checksum_is_crc64_redis_and_ranges_combine() {
 fn both_disputed_back_lengths_are_written_and_read() {
     let item = vec![b'x'; 16_378];
     for (form, ending) in [(Backlen::Long, &b"x\x00\xff\xff\xff"[..]), (Backlen::Short, b"x\x7f\xff\xff")] {
-        let mut builder = Builder::new(Some(form));
+        let mut builder = ListpackBuilder::new(Some(form));
         builder.string(&item).unwrap();
         let bytes = builder.finish().unwrap();
         assert!(bytes.ends_with(ending));
@@ -92,7 +93,7 @@ fn both_disputed_back_lengths_are_written_and_read() {
         assert_eq!(listpack.next().unwrap().unwrap().to_vec().unwrap(), item);
         assert_eq!((listpack.next().unwrap(), listpack.backlen), (None, Some(form)));
     }
-    assert!(matches!(Builder::new(None).string(&item).unwrap_err().fault(), Fault::Unfit(_)));
+    assert!(matches!(ListpackBuilder::new(None).string(&item).unwrap_err().fault(), Fault::Unfit(_)));
 }
 
 #[test]
@@ -115,7 +116,7 @@ fn a_large_compressed_string_reads_the_same_at_any_offset() {
     let packed = ::lzf::compress(&plain).unwrap();
     let large =
         LargeText { at: 0, len: plain.len() as u64, packed: Some(packed.len() as u64), source: Source::memory(packed) };
-    let (text, values) = (Text::Large(large.into()), Values::new(1 << 20));
+    let (text, values) = (Text::Large(large.into()), ValueCache::new(1 << 20));
     assert!(*text.load().unwrap() == plain);
     let edges = (1..8).flat_map(|mib| [(mib << 20) - 1, mib << 20, (mib << 20) + 1]);
     for offset in [plain.len() - 5].into_iter().chain(edges).chain((0..60).map(|_| dice.below(plain.len()))) {
@@ -232,7 +233,7 @@ proptest! {
 
     #[test]
     fn containers_round_trip(strings in vec(bytes(), 0..40)) {
-        let mut builder = Builder::new(None);
+        let mut builder = ListpackBuilder::new(None);
         strings.iter().for_each(|string| builder.string(string).unwrap());
         prop_assert_eq!(&items(Listpack::new(&builder.finish().unwrap()).unwrap()), &strings);
         prop_assert_eq!(&items(Ziplist::new(&ziplist::build(strings.iter().map(|string| &string[..])).unwrap()).unwrap()), &strings);
@@ -254,8 +255,8 @@ proptest! {
         let mut writer = JsonWriter::new(&mut line, format.dialect);
         writer.key(3, &name, &Meta::default(), &mut Data::Collection(&mut held)).and_then(|()| writer.flush()).unwrap();
         serde_json::from_slice::<serde_json::Value>(&line).unwrap();
-        let mut parser = Parser::new(Source::memory(line)).unwrap();
-        let json_in::Record::Key(key) = json_in::record(&mut parser).unwrap() else { panic!("not a key") };
+        let mut parser = JsonParser::new(Source::memory(line)).unwrap();
+        let json_in::JsonRecord::Key(key) = json_in::record(&mut parser).unwrap() else { panic!("not a key") };
         prop_assert_eq!((key.db, key.name.as_ref(), key.kind), (3, Some(&name), kind));
         let read = key.with_data(&mut parser, |data| Ok(if let Data::Collection(elements) = data { facts(*elements) } else { Vec::new() }));
         prop_assert_eq!(read.unwrap(), facts(&mut held));

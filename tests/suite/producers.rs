@@ -117,7 +117,7 @@ fn a_time_series_takes_its_names_along() {
     let text = |text: &str| [vec![5], string(text.as_bytes())].concat();
     let double = || vec![4, 0, 0, 0, 0, 0, 0, 0, 0];
     let series = |name: &str, source: Option<&str>, destinations: &[&str]| {
-        let id = rdbfs::rdb::module::id_of(b"TSDB-TYPE").unwrap() | 8;
+        let id = rdbfs::rdb::module_id::id_of(b"TSDB-TYPE").unwrap() | 8;
         let mut parts = vec![vec![7], string(name.as_bytes()), vec![0x81], id.to_be_bytes().to_vec(), text(name)];
         parts.extend([numbers(&[0, 32, 1, 9]), double(), numbers(&[1, 0, source.is_some().into()])]);
         parts.extend(source.map(text));

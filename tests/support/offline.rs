@@ -10,7 +10,7 @@ use rdbfs::output::sink::Sink;
 use rdbfs::source::compression::Compression;
 use rdbfs::source::input::Input;
 use rdbfs::store::save::{self, rewrite};
-use rdbfs::store::{Dataset, Store};
+use rdbfs::store::{State, Store};
 use rdbfs::tree::{self, Access, Attr, Call, Caller, FileKind, Ino, ROOT, Tree, blocking};
 
 /// The error is an errno.
@@ -32,9 +32,9 @@ pub fn collect(write: impl FnOnce(&mut Sink<'_>)) -> Vec<u8> {
 }
 
 /// The file that a save writes, and its checksum.
-pub fn file_of(data: &Dataset) -> (Vec<u8>, u64) {
+pub fn file_of(data: &State) -> (Vec<u8>, u64) {
     let mut checksum = 0;
-    let bytes = collect(|sink| checksum = rewrite::write(sink, data, save::Options::default()).unwrap());
+    let bytes = collect(|sink| checksum = rewrite::write(sink, data, save::SaveOptions::default()).unwrap());
     (bytes, checksum)
 }
 
@@ -70,7 +70,7 @@ pub fn store_of(dump: Vec<u8>) -> rdbfs::rdb::Result<Store> {
 
 impl Offline {
     pub fn open(dump: Vec<u8>) -> rdbfs::rdb::Result<Self> {
-        Ok(Self { tree: Tree::new(store_of(dump)?, tree::Options::default()) })
+        Ok(Self { tree: Tree::new(store_of(dump)?, tree::TreeOptions::default()) })
     }
 
     /// Makes a call for this process.

@@ -5,11 +5,11 @@ use std::collections::BTreeMap;
 use parking_lot::Mutex;
 
 use super::gather::Gathered;
-use super::output::Output;
-use super::remarks::Remarks;
+use super::output::ReplayOutput;
+use super::remarks::ReplayRemarks;
 use super::rope::{Rope, Scratch};
 use super::run;
-use super::survey::Survey;
+use super::survey::ReplayPlan;
 use crate::aof::keyspace::{Base, Keyspace};
 use crate::index::Snapshot;
 use crate::rdb::{Format, Result};
@@ -24,15 +24,19 @@ pub struct Partition {
 pub struct Crew<'a> {
     pub base: Option<&'a Snapshot>,
     pub format: Format,
-    pub survey: &'a Survey,
+    pub survey: &'a ReplayPlan,
     pub scratch: &'a Scratch,
 }
 
 /// What one thread has made of its partitions, by their numbers.
-type Share = Vec<(usize, (Output, Remarks))>;
+type Share = Vec<(usize, (ReplayOutput, ReplayRemarks))>;
 
 impl Crew<'_> {
-    pub fn run(&self, mut partitions: Vec<Partition>, progress: &mut dyn FnMut(f64)) -> Result<(Output, Remarks)> {
+    pub fn run(
+        &self,
+        mut partitions: Vec<Partition>,
+        progress: &mut dyn FnMut(f64),
+    ) -> Result<(ReplayOutput, ReplayRemarks)> {
         // The largest is taken first, so that it does not run alone at the end.
         partitions.sort_by_key(|partition| partition.commands.size());
         let (count, waiting) = (partitions.len(), Mutex::new(partitions));
@@ -53,7 +57,7 @@ impl Crew<'_> {
         for share in shares {
             in_order.extend(share?);
         }
-        let (mut all_output, mut all_remarks) = (Output::default(), Remarks::default());
+        let (mut all_output, mut all_remarks) = (ReplayOutput::default(), ReplayRemarks::default());
         for (output, remarks) in in_order.into_values() {
             all_output.append(output);
             all_remarks.merge(remarks);
@@ -74,7 +78,7 @@ impl Crew<'_> {
         }
     }
 
-    fn run_one(&self, partition: Partition) -> Result<(Output, Remarks)> {
+    fn run_one(&self, partition: Partition) -> Result<(ReplayOutput, ReplayRemarks)> {
         let mut base = None;
         if let Some(snapshot) = self.base {
             let read = |rope: Rope| Gathered::read(rope, &self.survey.named, &snapshot.input.source);
@@ -82,7 +86,7 @@ impl Crew<'_> {
         }
         let mut keys = Keyspace::new(base, self.format);
         run::run(partition.commands, &mut keys)?;
-        let output = Output::of(&mut keys, &self.survey.spaces, self.scratch)?;
+        let output = ReplayOutput::of(&mut keys, &self.survey.spaces, self.scratch)?;
         Ok((output, keys.remarks))
     }
 }

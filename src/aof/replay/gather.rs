@@ -11,7 +11,7 @@ use foldhash::HashMap;
 
 use super::rope::{Rope, RopeWriter, Scratch};
 use super::spaces::Space;
-use super::survey::Survey;
+use super::survey::ReplayPlan;
 use super::ties::{PARTITIONS, hash_of};
 use crate::index::Snapshot;
 use crate::rdb::source::ReadAt;
@@ -87,7 +87,7 @@ fn copy_record(walker: &mut Walker, hash: u64, out: &mut RopeWriter<'_>) -> Resu
 }
 
 /// A rope for each partition, or none if lookups are quicker. The base's scan has ended.
-pub fn gather(base: &Arc<Snapshot>, survey: &Survey) -> Result<Vec<Rope>> {
+pub fn gather(base: &Arc<Snapshot>, survey: &ReplayPlan) -> Result<Vec<Rope>> {
     if survey.named.count.saturating_mul(KEYS_PER_LOOKUP) < base.index().key_count() {
         return Ok(Vec::new());
     }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::index::keys::Counts;
+use crate::index::keys::KeyCounts;
 use crate::rdb::Record;
 
 #[derive(Default)]
@@ -27,7 +27,7 @@ pub struct Mask {
     /// In order, where the keys start that have been changed or removed.
     pub hidden: Vec<u64>,
     /// The same by the dbs of the file.
-    pub hidden_counts: BTreeMap<u32, Counts>,
+    pub hidden_counts: BTreeMap<u32, KeyCounts>,
     pub dbs: DbMap,
     pub hides_libraries: bool,
 }
@@ -51,7 +51,7 @@ impl Mask {
     }
 
     /// What is left of the counts of the file.
-    pub fn counts(&self, stored: &BTreeMap<u32, Counts>) -> BTreeMap<u32, Counts> {
+    pub fn counts(&self, stored: &BTreeMap<u32, KeyCounts>) -> BTreeMap<u32, KeyCounts> {
         let mut shown = BTreeMap::new();
         for (db, counts) in stored {
             let left = self.hidden_counts.get(db).map_or(*counts, |hidden| counts.without(hidden));

@@ -22,7 +22,7 @@ use std::sync::Arc;
 
 use super::args::{Args, Stop, keyword};
 use super::families::{functions, opaque};
-use super::{Log, Options};
+use super::{Log, ReplayOptions};
 use crate::gaps::{Gap, Gaps};
 use crate::index::keys::Role;
 use crate::index::{Snapshot, blocking};
@@ -32,12 +32,12 @@ use crate::source::tail::Tail;
 use crate::sys::thread;
 use crew::{Crew, Partition};
 use mask::Mask;
-use output::Output;
-use remarks::{Remarks, described};
+use output::ReplayOutput;
+use remarks::{ReplayRemarks, described};
 use replayed::Replayed;
 use rope::{Rope, Scratch};
 use route::{Compactions, Routed};
-use survey::Survey;
+use survey::ReplayPlan;
 
 /// The first versions with streams, and with functions and manifests.
 const OLDEST_VERSION: u16 = 9;
@@ -62,16 +62,16 @@ struct Replay<'a> {
     log: &'a Log,
     base: Option<Arc<Snapshot>>,
     format: Format,
-    survey: Survey,
+    survey: ReplayPlan,
     scratch: Scratch,
-    remarks: Remarks,
+    remarks: ReplayRemarks,
     gaps: Gaps,
 }
 
-pub fn replay(log: &Log, options: &Options, progress: &mut dyn FnMut(f64)) -> Result<Replayed> {
+pub fn replay(log: &Log, options: &ReplayOptions, progress: &mut dyn FnMut(f64)) -> Result<Replayed> {
     // Its scan runs beside the two passes.
     let base = log.snapshot()?;
-    let mut survey = Survey::of(log, options, &mut |fraction| progress(0.1 * fraction))?;
+    let mut survey = ReplayPlan::of(log, options, &mut |fraction| progress(0.1 * fraction))?;
     let mut gaps = log.gaps.clone();
     gaps.merge(std::mem::take(&mut survey.gaps));
     let mut replay = Replay {
@@ -80,7 +80,7 @@ pub fn replay(log: &Log, options: &Options, progress: &mut dyn FnMut(f64)) -> Re
         base,
         survey,
         scratch: Scratch::default(),
-        remarks: Remarks::default(),
+        remarks: ReplayRemarks::default(),
         gaps,
     };
     let (mut routed, gathered) = replay.route_and_gather(options, &mut |fraction| progress(0.1 + 0.2 * fraction))?;
@@ -90,7 +90,7 @@ pub fn replay(log: &Log, options: &Options, progress: &mut dyn FnMut(f64)) -> Re
     replay.finish(routed, output)
 }
 
-fn server_format(log: &Log, base: Option<&Snapshot>, survey: &Survey) -> Format {
+fn server_format(log: &Log, base: Option<&Snapshot>, survey: &ReplayPlan) -> Format {
     let oldest = if log.manifest.is_some() || survey.has_times { MANIFEST_VERSION } else { OLDEST_VERSION };
     match base {
         Some(base) if base.format.version >= oldest => base.format.nearest_known(),
@@ -119,7 +119,7 @@ impl Replay<'_> {
         Ok(Some(base))
     }
 
-    fn compactions(&self, options: &Options) -> Result<Compactions> {
+    fn compactions(&self, options: &ReplayOptions) -> Result<Compactions> {
         let mut compactions = Compactions::new();
         if self.survey.series.is_empty() {
             return Ok(compactions);
@@ -152,7 +152,7 @@ impl Replay<'_> {
     }
 
     /// Neither needs the other, so they run side by side.
-    fn route_and_gather(&self, options: &Options, progress: &mut dyn FnMut(f64)) -> Result<(Routed, Vec<Rope>)> {
+    fn route_and_gather(&self, options: &ReplayOptions, progress: &mut dyn FnMut(f64)) -> Result<(Routed, Vec<Rope>)> {
         let compactions = self.compactions(options)?;
         let gather = || match self.indexed_base()? {
             Some(base) => gather::gather(base, &self.survey).map_err(|error| self.blame_base(error)),
@@ -174,13 +174,18 @@ impl Replay<'_> {
         })
     }
 
-    fn run_all(&mut self, commands: Vec<Rope>, gathered: Vec<Rope>, progress: &mut dyn FnMut(f64)) -> Result<Output> {
+    fn run_all(
+        &mut self,
+        commands: Vec<Rope>,
+        gathered: Vec<Rope>,
+        progress: &mut dyn FnMut(f64),
+    ) -> Result<ReplayOutput> {
         let mut gathered = gathered.into_iter();
         let partition = |(number, commands)| Partition { number, commands, gathered: gathered.next() };
         let mut partitions: Vec<Partition> = commands.into_iter().enumerate().map(partition).collect();
         partitions.retain(|partition| partition.commands.size() > 0);
         if partitions.is_empty() {
-            return Ok(Output::default());
+            return Ok(ReplayOutput::default());
         }
         let base = self.indexed_base()?.map(|base| &**base);
         let crew = Crew { base, format: self.format, survey: &self.survey, scratch: &self.scratch };
@@ -197,7 +202,7 @@ impl Replay<'_> {
         }
     }
 
-    fn hide_flushed_slots(&self, output: &mut Output) -> Result<()> {
+    fn hide_flushed_slots(&self, output: &mut ReplayOutput) -> Result<()> {
         if self.survey.flushed_slots.is_empty() {
             return Ok(());
         }
@@ -246,7 +251,7 @@ impl Replay<'_> {
         Ok(fields)
     }
 
-    fn finish(mut self, routed: Routed, mut output: Output) -> Result<Replayed> {
+    fn finish(mut self, routed: Routed, mut output: ReplayOutput) -> Result<Replayed> {
         let libraries = self.libraries(&routed.function_commands)?;
         let version = output.version.max(if libraries.is_empty() { 0 } else { MANIFEST_VERSION });
         let format = Format::of_version(version.max(self.format.version));

@@ -8,24 +8,24 @@ use super::rope::{Rope, RopeWriter, Scratch};
 use super::spaces::Spaces;
 use crate::aof::keyspace::{Key, Keyspace};
 use crate::aof::value::Value;
-use crate::index::keys::Counts;
+use crate::index::keys::KeyCounts;
+use crate::rdb::backlen::Backlen;
 use crate::rdb::element::Fields;
-use crate::rdb::encode::Plan;
+use crate::rdb::encode::EncodePlan;
 use crate::rdb::format::{FIRST_VALKEY, NEWEST_REDIS, NEWEST_VALKEY, op};
-use crate::rdb::listpack::Backlen;
 use crate::rdb::release::Product;
 use crate::rdb::{Data, Dialect, Error, Fault, Format, Kind, Layout, Meta, Result, Source, Writer, module, transcode};
 use crate::source::input::Input;
 
 #[derive(Default)]
-pub struct Output {
+pub struct ReplayOutput {
     pub changed: Rope,
     /// A stand-in for each unknown key.
     pub unknown: Rope,
     pub unknown_count: u64,
     /// Where the base has keys that are changed or gone, and by its dbs how many.
     pub hidden: Vec<u64>,
-    pub hidden_counts: BTreeMap<u32, Counts>,
+    pub hidden_counts: BTreeMap<u32, KeyCounts>,
     /// The oldest version that holds the changed keys.
     pub version: u16,
 }
@@ -51,7 +51,7 @@ fn version_for(layout: Layout, meta: &Meta) -> u16 {
 fn write_key(out: &mut Writer<'_>, name: &[u8], key: Key) -> Result<u16> {
     let Key { mut value, expires, key_meta } = key;
     let (meta, format) = (Meta { expires, key_meta, ..Meta::default() }, out.format);
-    let planned = |out: &mut Writer<'_>, plan: Plan, data: &mut Data<'_>| {
+    let planned = |out: &mut Writer<'_>, plan: EncodePlan, data: &mut Data<'_>| {
         out.key_head(&meta, plan.layout, name)?;
         plan.write(out, data).map(|()| plan.layout)
     };
@@ -65,7 +65,7 @@ fn write_key(out: &mut Writer<'_>, name: &[u8], key: Key) -> Result<u16> {
             if !transcode::can_copy(encoded, format)? {
                 let scratch = &mut Vec::new();
                 let data = &mut encoded.data(scratch)?;
-                return planned(out, Plan::of(data, format)?.lossless(format)?, data);
+                return planned(out, EncodePlan::of(data, format)?.lossless(format)?, data);
             }
             out.key_head(&meta, encoded.layout, name)?;
             encoded.copy(&mut |piece| out.raw(piece)).map(|()| encoded.layout)
@@ -75,8 +75,8 @@ fn write_key(out: &mut Writer<'_>, name: &[u8], key: Key) -> Result<u16> {
             let (kind, count) = (collection.kind(), collection.count() as u64);
             let data = &mut Data::Collection(collection);
             let plan = match kind {
-                Kind::List | Kind::Set | Kind::Zset => Plan::of_count(kind, count, format)?,
-                _ => Plan::of(data, format)?.lossless(format)?,
+                Kind::List | Kind::Set | Kind::Zset => EncodePlan::of_count(kind, count, format)?,
+                _ => EncodePlan::of(data, format)?.lossless(format)?,
             };
             planned(out, plan, data)
         }
@@ -93,7 +93,7 @@ fn write_unknown(out: &mut Writer<'_>, db: u32, name: &[u8], cause: &str) -> Res
     out.length(module::tag::END)
 }
 
-impl Output {
+impl ReplayOutput {
     /// It empties `keys`.
     pub fn of(keys: &mut Keyspace<'_>, spaces: &Spaces, scratch: &Scratch) -> Result<Self> {
         let (mut changed, mut unknown) = (RopeWriter::new(scratch), RopeWriter::new(scratch));

@@ -33,7 +33,7 @@ impl Cases {
 }
 
 #[derive(Default)]
-pub struct Remarks {
+pub struct ReplayRemarks {
     /// The commands that a server would answer with an error, and so pass over.
     refusals: Cases,
     /// The keys that commands after a skip have changed, perhaps after their expiry.
@@ -42,7 +42,7 @@ pub struct Remarks {
     pub has_relative_expiry: bool,
 }
 
-impl Remarks {
+impl ReplayRemarks {
     pub fn refuse(&mut self, number: u64, name: &[u8], why: &str) {
         self.refusals.add(number, || format!("{}, as {why}", described(number, name)));
     }

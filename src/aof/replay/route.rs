@@ -6,13 +6,13 @@ use std::ops::ControlFlow;
 
 use super::rope::{Rope, RopeWriter, Scratch};
 use super::spaces::{Space, Spaces};
-use super::survey::Survey;
+use super::survey::ReplayPlan;
 use super::ties::PARTITIONS;
 use crate::aof::effect::{self, Effect, Keys, Opaque, Reach};
 use crate::aof::families::opaque;
 use crate::aof::keyspace::{Clock, Context};
 use crate::aof::records::Words;
-use crate::aof::{Command, Log, Options};
+use crate::aof::{Log, LoggedCommand, ReplayOptions};
 use crate::rdb::{Error, Result, slot};
 
 /// Further names are not listed.
@@ -94,7 +94,7 @@ pub struct Routed {
 pub type Compactions = HashMap<Vec<u8>, Vec<Vec<u8>>>;
 
 struct Router<'a> {
-    survey: &'a Survey,
+    survey: &'a ReplayPlan,
     compactions: &'a Compactions,
     /// As they are at the command in hand.
     spaces: Spaces,
@@ -107,8 +107,8 @@ struct Router<'a> {
 
 pub fn route(
     log: &Log,
-    options: &Options,
-    survey: &Survey,
+    options: &ReplayOptions,
+    survey: &ReplayPlan,
     compactions: &Compactions,
     progress: &mut dyn FnMut(f64),
 ) -> Result<Routed> {
@@ -139,7 +139,7 @@ pub fn route(
 
 impl Router<'_> {
     #[inline]
-    fn command(&mut self, command: &Command<'_>) -> Result<()> {
+    fn command(&mut self, command: &LoggedCommand<'_>) -> Result<()> {
         self.routed.commands += u64::from(command.number > 0);
         self.routed.time = command.time;
         let (space, time) = (self.spaces.of(command.db), command.time.unwrap_or(self.modified).saturating_mul(1000));
@@ -203,7 +203,7 @@ impl Router<'_> {
 
     #[inline]
     fn send(&mut self, name: &[u8], step: &Step<'_>) -> Result<()> {
-        let Survey { ties, spaces, flushed_slots, .. } = self.survey;
+        let ReplayPlan { ties, spaces, flushed_slots, .. } = self.survey;
         // In a cluster all the keys of a command are in one slot.
         if !flushed_slots.is_empty() && flushed_slots.get(&slot::of(name)).is_some_and(|last| step.number < *last) {
             return Ok(());

@@ -9,7 +9,7 @@ use super::ties::Ties;
 use crate::advice::Advice;
 use crate::aof::effect::{self, DbChange, Effect, Keys};
 use crate::aof::families::opaque;
-use crate::aof::{Command, Log, Options, Point, Walked};
+use crate::aof::{Log, LoggedCommand, ReplayOptions, StopPoint, Walked};
 use crate::gaps::{Gap, Gaps, Note};
 use crate::rdb::{Error, Result};
 use crate::text::scalar::counted;
@@ -22,7 +22,7 @@ enum Event {
 }
 
 #[derive(Default)]
-pub struct Survey {
+pub struct ReplayPlan {
     /// The number of the first command that is not replayed.
     pub end: u64,
     pub ties: Ties,
@@ -56,7 +56,7 @@ struct Splits {
 
 impl Splits {
     #[inline]
-    fn note(&mut self, command: &Command<'_>, is_skipped: bool) {
+    fn note(&mut self, command: &LoggedCommand<'_>, is_skipped: bool) {
         let Some(multi) = command.transaction.filter(|multi| *multi != command.number) else { return };
         match self.latest {
             _ if command.words[0].eq_ignore_ascii_case(b"EXEC") => {}
@@ -68,19 +68,19 @@ impl Splits {
     }
 }
 
-impl Survey {
-    pub fn of(log: &Log, options: &Options, progress: &mut dyn FnMut(f64)) -> Result<Self> {
+impl ReplayPlan {
+    pub fn of(log: &Log, options: &ReplayOptions, progress: &mut dyn FnMut(f64)) -> Result<Self> {
         let mut survey = Self { named: Named::for_log_of(log.size()), ..Self::default() };
         let (mut events, mut stop) = (Vec::new(), None);
         let mut times = Times { of_base: log.aux(b"ctime"), ..Times::default() };
         let (mut splits, mut has_commands) = (Splits::default(), false);
         let mut ticks = super::Ticks::default();
-        let before = if let Some(Point::Command(number)) = options.before { number } else { u64::MAX };
+        let before = if let Some(StopPoint::Command(number)) = options.before { number } else { u64::MAX };
         let walked = log.walk_before(before, options, |command| {
             ticks.now_and_then(|| progress(log.progress()));
             times.note(command);
             has_commands = true;
-            if matches!(options.before, Some(Point::Time(point)) if command.number > 0 && command.time >= Some(point)) {
+            if matches!(options.before, Some(StopPoint::Time(point)) if command.number > 0 && command.time >= Some(point)) {
                 stop = Some((command.number, command.transaction.unwrap_or(command.number)));
                 return Ok(ControlFlow::Break(()));
             }
@@ -97,7 +97,7 @@ impl Survey {
         }
         survey.gaps = walked.gaps_and_damage();
         survey.has_times = times.first.is_some();
-        if let Some(Point::Time(point)) = options.before
+        if let Some(StopPoint::Time(point)) = options.before
             && let Some(note) = times.check(point, &walked)?
         {
             survey.gaps.note(note);
@@ -130,9 +130,10 @@ impl Survey {
     }
 
     /// Only the rest of the AOF tells whether the transaction ever ends, or whether it is torn and hides later commands.
-    fn note_stop_in_transaction(&mut self, log: &Log, options: &Options, command: u64) -> Result<()> {
+    fn note_stop_in_transaction(&mut self, log: &Log, options: &ReplayOptions, command: u64) -> Result<()> {
         let is_torn = |gap: &Gap| matches!(gap, Gap::TornTransaction(torn) if torn.end() + 1 < command);
-        let mut walked = log.walk(&Options { salvages: true, ..options.clone() }, |_| Ok(ControlFlow::Continue(())))?;
+        let mut walked =
+            log.walk(&ReplayOptions { salvages: true, ..options.clone() }, |_| Ok(ControlFlow::Continue(())))?;
         let torn = walked.gaps.take(is_torn);
         if torn.is_empty() {
             self.gaps.note(Note::StopsAtMulti { command, multi: self.end });
@@ -142,7 +143,7 @@ impl Survey {
         Ok(())
     }
 
-    fn tie_matches(&mut self, log: &Log, options: &Options) -> Result<()> {
+    fn tie_matches(&mut self, log: &Log, options: &ReplayOptions) -> Result<()> {
         log.walk_before(self.end, options, |command| {
             if let Effect::Keys(_, uses) = Effect::of(command.db, command.words) {
                 self.ties.note_matches(&uses);
@@ -154,7 +155,7 @@ impl Survey {
 
     /// A tie for a command that turns out not to be replayed does no harm, so only events wait for the end.
     #[inline]
-    fn note(&mut self, command: &Command<'_>) -> Option<Event> {
+    fn note(&mut self, command: &LoggedCommand<'_>) -> Option<Event> {
         if let Some(name) = effect::only_key(command.words) {
             self.named.add(name);
             return None;
@@ -180,8 +181,8 @@ impl Survey {
 }
 
 /// For a walk that has come to the end.
-fn check_numbers(options: &Options, walked: &Walked) -> Result<()> {
-    let before = if let Some(Point::Command(number)) = options.before { number - 1 } else { 0 };
+fn check_numbers(options: &ReplayOptions, walked: &Walked) -> Result<()> {
+    let before = if let Some(StopPoint::Command(number)) = options.before { number - 1 } else { 0 };
     if options.skips.iter().map(|range| *range.start()).chain([before]).all(|number| number <= walked.commands) {
         return Ok(());
     }
@@ -191,7 +192,7 @@ fn check_numbers(options: &Options, walked: &Walked) -> Result<()> {
 
 impl Times {
     #[inline]
-    fn note(&mut self, command: &Command<'_>) {
+    fn note(&mut self, command: &LoggedCommand<'_>) {
         self.last = command.time;
         match command.time {
             Some(time) if command.number == 0 => self.of_base = Some(time),

@@ -17,7 +17,7 @@ use crate::dataset::Makeup;
 use crate::failure::{Failure, Result, code, shell_word};
 use crate::gaps::Gaps;
 use crate::rdb;
-use crate::rdb::release::Server;
+use crate::rdb::server::Server;
 use crate::text::names::printable;
 use crate::text::scalar::counted;
 

@@ -79,7 +79,8 @@ pub fn origins(paths: &[PathBuf], reading: &Reading, salvages: bool, options: &O
     for (path, backup) in paths.iter().zip(&backups) {
         let has_logs = !backup.logs().is_empty();
         if has_logs || with_logs == 0 {
-            let replay = aof::Options { salvages: reading.replay.salvage && !salvages, ..reading.replay.options() };
+            let replay =
+                aof::ReplayOptions { salvages: reading.replay.salvage && !salvages, ..reading.replay.options() };
             input::check_fit(path, backup, &replay)?;
         }
         if salvages && !has_logs {

@@ -18,7 +18,7 @@ use crate::mount::offline::Offline;
 use crate::mount::options::MountOptions;
 use crate::mount::table;
 use crate::rdb::{self, Source};
-use crate::text::json_parser::{self, Parser};
+use crate::text::json_parser::{self, JsonParser};
 use crate::text::names;
 use crate::tree::{EditRequest, Editable};
 
@@ -155,7 +155,7 @@ fn check_json(new: &[u8]) -> rdb::Result<()> {
 /// The values of `db` and `key` in a record.
 fn identity_of(record: &[u8]) -> rdb::Result<[Option<serde_json::Value>; 2]> {
     let mut identity = [None, None];
-    Parser::new(Source::memory(record.to_vec()))?.members(&mut |parser, name| {
+    JsonParser::new(Source::memory(record.to_vec()))?.members(&mut |parser, name| {
         match [&b"db"[..], b"key"].iter().position(|wanted| *wanted == name) {
             Some(index) => identity[index] = serde_json::from_slice(&parser.raw_value()?).ok(),
             None => parser.skip_value()?,

@@ -11,7 +11,7 @@ use crate::cli::reading::{matched, printing};
 use crate::cli::terminal::{show, tell};
 use crate::commands::grep;
 use crate::failure::{Failure, Result};
-use crate::text::pattern::Pattern;
+use crate::text::pattern::GrepPattern;
 
 #[derive(Args)]
 pub struct Arguments {
@@ -49,7 +49,7 @@ pub fn run(mut grep: Arguments) -> Result<()> {
         .pattern
         .to_str()
         .ok_or_else(|| Failure::usage("the pattern is not UTF-8; write other bytes as (?-u:\\xFF)"))?;
-    let pattern = Pattern::new(pattern, grep.fixed_strings, grep.ignore_case).map_err(|error| {
+    let pattern = GrepPattern::new(pattern, grep.fixed_strings, grep.ignore_case).map_err(|error| {
         let why = error.to_string().lines().last().unwrap_or_default().trim_start_matches("error: ").to_owned();
         Failure::usage(format!("the pattern is not a regular expression ({why}); -F takes it as plain text"))
     })?;

@@ -14,7 +14,7 @@ use crate::cli::reading::hint_at_patterns;
 use crate::cli::selectors::db_number;
 use crate::cli::terminal::{stdout, tell};
 use crate::commands::log::{self, Form};
-use crate::dataset::select::{Pattern, Selector};
+use crate::dataset::select::{KeyPattern, Selector};
 use crate::failure::{Failure, Result, code, input_name};
 
 #[derive(Args)]
@@ -48,7 +48,7 @@ pub struct Arguments {
 pub fn run(arguments: &Arguments) -> Result<()> {
     let path = &arguments.path;
     let mut options = Reading { allow_newer: arguments.allow_newer, ..Reading::default() }.options();
-    options.replay = aof::Options { commands: Commands::Always, salvages: arguments.salvage, ..options.replay };
+    options.replay = aof::ReplayOptions { commands: Commands::Always, salvages: arguments.salvage, ..options.replay };
     let backup = input::find(path, &options)?;
     let log = match backup.logs()[..] {
         [log] => log,
@@ -63,7 +63,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
             return Err(Failure::usage(why).advise(format!("give one of them, such as {}", example.path.display())));
         }
     };
-    let patterns = arguments.key.iter().map(|pattern| Pattern::new(pattern.as_bytes())).collect();
+    let patterns = arguments.key.iter().map(|pattern| KeyPattern::new(pattern.as_bytes())).collect();
     let selector = &Selector { dbs: arguments.db.clone(), patterns, ..Selector::default() };
     let form = match (arguments.json, std::io::stdout().is_terminal()) {
         (true, _) => Form::Json,

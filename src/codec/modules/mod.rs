@@ -8,8 +8,8 @@ mod vectors;
 
 use std::io::Write;
 
-use crate::rdb::module::{self, Module};
-use crate::rdb::{Error, Fault, Result, time_series, vector_set};
+use crate::rdb::module::Module;
+use crate::rdb::{Error, Fault, Result, module_id, time_series, vector_set};
 use document::Document;
 
 pub struct ModuleDecoder {
@@ -44,7 +44,7 @@ impl ModuleDecoder {
     /// Writes a value as JSON. An unexpected layout is reported as unfit and not as damage, because only the module
     /// itself could tell whether the value is damaged.
     pub fn write(&self, value: &Module, out: &mut dyn Write) -> Result<()> {
-        let encoding = module::encver_of(value.id);
+        let encoding = module_id::encver_of(value.id);
         if encoding > self.newest_encoding {
             let module = self.module;
             return Err(Error::unfit(format!(

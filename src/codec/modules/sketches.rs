@@ -5,8 +5,8 @@ use serde_json::{Value as Json, json};
 use xxhash_rust::xxh3::Xxh3;
 
 use super::document::Document;
-use crate::rdb::Result;
-use crate::rdb::module::{self, ItemReader, Module};
+use crate::rdb::module::{ItemReader, Module};
+use crate::rdb::{Result, module_id};
 use crate::text::json_out::bytes_value;
 
 /// The digest of the next item, which may be larger than memory.
@@ -44,7 +44,7 @@ fn last_list(
 
 pub fn bloom(value: &Module, document: &mut Document<'_>) -> Result<()> {
     const NON_SCALING: u64 = 8;
-    let (mut items, encoding) = (value.reader()?, module::encver_of(value.id));
+    let (mut items, encoding) = (value.reader()?, module_id::encver_of(value.id));
     document.member("items", items.unsigned()?)?;
     let filters = items.unsigned()?;
     let options = if encoding >= 2 { items.unsigned()? } else { 0 };
@@ -82,7 +82,7 @@ pub fn valkey_bloom(value: &Module, document: &mut Document<'_>) -> Result<()> {
 }
 
 pub fn cuckoo(value: &Module, document: &mut Document<'_>) -> Result<()> {
-    let (mut items, can_expand) = (value.reader()?, module::encver_of(value.id) >= 4);
+    let (mut items, can_expand) = (value.reader()?, module_id::encver_of(value.id) >= 4);
     let (filters, first_buckets) = (items.unsigned()?, items.unsigned()?);
     document.member("items", items.unsigned()?)?;
     if can_expand {

@@ -6,7 +6,7 @@ mod objects;
 mod strings;
 
 use super::datum::Datum;
-use super::limits::{DecodeBudget, Depth, Problem, Result};
+use super::limits::{DecodeBudget, DecodeError, Depth, Result};
 use machine::{FRAME, PROTO, STOP};
 
 pub fn has_header(bytes: &[u8]) -> bool {
@@ -27,7 +27,7 @@ pub fn is_pickle(bytes: &[u8]) -> bool {
 fn is_old_pickle(bytes: &[u8]) -> bool {
     match machine::run(bytes, &mut DecodeBudget::default()) {
         Ok(graph) => graph.has_memo,
-        Err(problem) => !matches!(problem, Problem::Damaged(_)),
+        Err(problem) => !matches!(problem, DecodeError::Damaged(_)),
     }
 }
 

@@ -3,7 +3,7 @@
 use super::machine::{NodeIndex, PickleGraph, PickleNode, PickleObject};
 use crate::codec::chain::Codec;
 use crate::codec::datum::{Datum, MapMembers};
-use crate::codec::limits::{DecodeBudget, Depth, Problem, Result};
+use crate::codec::limits::{DecodeBudget, DecodeError, Depth, Result};
 
 pub fn item_of<'a>(graph: &PickleGraph<'a>, budget: &mut DecodeBudget, depth: Depth) -> Result<Datum<'a>> {
     let visits = vec![VisitState::Never; graph.nodes.len()];
@@ -54,7 +54,7 @@ impl<'a> TreeBuilder<'a, '_> {
 
     fn members(&mut self, entries: &[NodeIndex], depth: Depth) -> Result<MapMembers<'a>> {
         let inside = depth.in_container()?;
-        let (pairs, []) = entries.as_chunks() else { return Err(Problem::Damaged(Codec::Pickle)) };
+        let (pairs, []) = entries.as_chunks() else { return Err(DecodeError::Damaged(Codec::Pickle)) };
         pairs.iter().map(|[key, value]| Ok((self.item(*key, inside)?, self.item(*value, inside)?))).collect()
     }
 

@@ -12,7 +12,7 @@ use crate::dataset::backup::StoredDump;
 use crate::dataset::select::{Scope, Selector};
 use crate::dataset::{Backup, Makeup, OpenOptions, side_by_side};
 use crate::gaps::{Gap, Gaps, Note, WithGaps};
-use crate::rdb::release::Server;
+use crate::rdb::server::Server;
 use crate::rdb::{Error, Result};
 use crate::tally::Examples;
 
@@ -79,11 +79,11 @@ pub fn check<'b>(
 
 impl CheckedBackup<'_> {
     /// Goes on after damage, so that all of it is listed.
-    fn check_commands(&mut self, log: &Log, options: &aof::Options, server: Option<&Server>) -> Result<()> {
+    fn check_commands(&mut self, log: &Log, options: &aof::ReplayOptions, server: Option<&Server>) -> Result<()> {
         if log.manifest.is_some() && server.is_some_and(|server| server.release.line < (7, 0)) {
             self.obstacles.insert(Obstacle::Manifest, None);
         }
-        let walked = log.walk(&aof::Options { salvages: true, ..options.clone() }, |command| {
+        let walked = log.walk(&aof::ReplayOptions { salvages: true, ..options.clone() }, |command| {
             let _ = command; // LACKS
             Ok(ControlFlow::Continue(()))
         })?;

@@ -4,8 +4,9 @@ use super::Check;
 use super::findings::{Obstacle, Oddity};
 use crate::rdb::format::op;
 use crate::rdb::keydb::MemberExpiries;
-use crate::rdb::release::{RELEASES, Server, StreamQuirk};
-use crate::rdb::validate::Findings;
+use crate::rdb::release::{RELEASES, StreamQuirk};
+use crate::rdb::server::Server;
+use crate::rdb::validate::ValueFacts;
 use crate::rdb::{Error, KeyHead, Kind, Layout, Result, Walker, key_meta};
 use crate::text::names::key_path;
 
@@ -70,7 +71,7 @@ impl Check<'_> {
         Ok(())
     }
 
-    fn key_for(&mut self, server: &Server, walker: &mut Walker, findings: &Findings) -> Result<()> {
+    fn key_for(&mut self, server: &Server, walker: &mut Walker, findings: &ValueFacts) -> Result<()> {
         let format = walker.format;
         let (head, mut value) = walker.value();
         if !MemberExpiries::of(&mut value, format)?.is_empty() {

@@ -12,14 +12,15 @@ use std::hash::BuildHasher;
 
 use crate::advice::Advice;
 use crate::dataset::Dataset;
-use crate::dataset::scan::{Keys, Output, Piece};
+use crate::dataset::scan::{Piece, RunKeys, RunOutput};
 use crate::dataset::select::{Scope, Selector};
 use crate::gaps::{Gap, Gaps};
 use crate::rdb::duplicates::Duplicates;
 use crate::rdb::format::HEADER_LEN;
-use crate::rdb::release::{ModuleSupport, Server};
+use crate::rdb::release::ModuleSupport;
+use crate::rdb::server::Server;
 use crate::rdb::validate::Validator;
-use crate::rdb::{Error, Fault, Format, Reader, Record, Result, Walker, module, quoted, rejson};
+use crate::rdb::{Error, Fault, Format, Reader, Record, Result, Walker, module_id, quoted, rejson};
 use crate::source::compression::Compression;
 use crate::source::input::Input;
 use crate::source::tail;
@@ -120,7 +121,7 @@ pub fn run(input: &Input, selector: &Selector, server: Option<&Server>) -> Resul
     }
     let mut names = Duplicates::default();
     let hasher = names.hasher();
-    let work = |keys: Keys<'_>, _: &mut Output<'_>, run: &mut CheckedRun| {
+    let work = |keys: RunKeys<'_>, _: &mut RunOutput<'_>, run: &mut CheckedRun| {
         let mut check = new();
         let checked = keys.selected(|walker| {
             run.name_hashes.push(hasher.hash_one((walker.key.db, &walker.key.name[..])));
@@ -200,13 +201,13 @@ impl Check<'_> {
     }
 
     fn needs_module(&mut self, server: &Server, id: u64, key: Option<&[u8]>) {
-        let module = module::name_of(id);
+        let module = module_id::name_of(id);
         match server.release.module_support(id) {
             ModuleSupport::BuiltIn => {}
             ModuleSupport::Separate => self.obstacle(Obstacle::SeparateModule(module), key),
             ModuleSupport::Never => self.obstacle(Obstacle::ModuleType(module), key),
         }
-        let encoding = module::encver_of(id);
+        let encoding = module_id::encver_of(id);
         if rejson::is_json(id) && !server.release.json_encodings.contains(&encoding) {
             self.obstacle(Obstacle::JsonEncoding(encoding.into()), key);
         }

@@ -7,12 +7,12 @@ use super::salvage::Segment;
 use super::{Failed, Options};
 use crate::dataset::Dataset;
 use crate::dataset::lifetime::Lifetime;
-use crate::dataset::scan::{self, Keys, Output, Piece};
+use crate::dataset::scan::{self, Piece, RunKeys, RunOutput};
 use crate::dataset::select::{Scope, Selector};
 use crate::gaps::Gaps;
 use crate::rdb::{Error, Format, Kind, Meta, Reader, Record, Result, Walker};
 use crate::source::input::Input;
-use crate::text::json_parser::Parser;
+use crate::text::json_parser::JsonParser;
 use crate::text::names::key_path;
 use crate::text::scalar::BOM;
 use crate::text::{function, json_in};
@@ -66,13 +66,13 @@ impl Origin {
     pub fn is_blank(input: &Input) -> Result<bool> {
         let start = input.start()?;
         let starts_blank = start.strip_prefix(BOM).unwrap_or(&start).trim_ascii_start().is_empty();
-        Ok(starts_blank && Parser::new(input.source.clone())?.peek()?.is_none())
+        Ok(starts_blank && JsonParser::new(input.source.clone())?.peek()?.is_none())
     }
 }
 
 pub enum Source<'a> {
     Rdb(&'a mut Walker),
-    Json(&'a json_in::Key, &'a mut Parser),
+    Json(&'a json_in::JsonKey, &'a mut JsonParser),
 }
 
 /// The number of an input and of a shard in it, and where in that a key starts, or in JSONL its number.
@@ -95,7 +95,7 @@ pub enum Item<'a> {
     Stripped(String),
 }
 
-type Work<'w, F> = &'w (dyn Fn(Item<'_>, &mut Output<'_>, &mut F) -> Result<()> + Sync);
+type Work<'w, F> = &'w (dyn Fn(Item<'_>, &mut RunOutput<'_>, &mut F) -> Result<()> + Sync);
 type Collect<'c, F> = &'c mut (dyn FnMut(Piece<'_, F>) -> Result<()> + Send);
 
 impl Options {
@@ -201,7 +201,7 @@ impl<F: Default + Send> Pass<'_, F> {
         walker: &mut Walker,
         shard: usize,
         name: &mut Vec<u8>,
-        out: &mut Output<'_>,
+        out: &mut RunOutput<'_>,
         found: &mut F,
     ) -> Result<()> {
         if !self.options.keeps(self.options.selector.accepts_current(walker)?) {
@@ -216,7 +216,7 @@ impl<F: Default + Send> Pass<'_, F> {
     }
 
     fn over_dataset(&self, dataset: &Dataset, collect: Collect<'_, F>) -> Result<Gaps> {
-        let work = |keys: Keys<'_>, out: &mut Output<'_>, found: &mut F| {
+        let work = |keys: RunKeys<'_>, out: &mut RunOutput<'_>, found: &mut F| {
             let (mut name, shard) = (Vec::new(), keys.file_number());
             keys.each(|walker| self.stored_key(walker, shard, &mut name, out, found))
         };
@@ -262,7 +262,7 @@ impl<F: Default + Send> Pass<'_, F> {
     }
 
     fn over_json(&self, input: &Input, is_checked: &Cell<bool>, collect: Collect<'_, F>) -> Result<()> {
-        let mut parser = Parser::new(input.source.clone())?;
+        let mut parser = JsonParser::new(input.source.clone())?;
         let mut number = 0;
         while let Some(first) = parser.peek()? {
             if first == b'[' {
@@ -273,22 +273,28 @@ impl<F: Default + Send> Pass<'_, F> {
             number += 1;
             let line = parser.line;
             match json_in::record(&mut parser)? {
-                json_in::Record::Function(code) => {
+                json_in::JsonRecord::Function(code) => {
                     if !is_checked.get() {
                         let invalid = |error| Error::invalid(format!("a function library: {error}")).on_line(line);
                         function::load_anywhere(&code).map_err(invalid)?;
                     }
                     collect(Piece::Record(number, Record::Function { code }))?;
                 }
-                json_in::Record::ModuleAux(aux) => collect(Piece::Record(number, Record::ModuleAux(aux)))?,
-                json_in::Record::Key(key) => self.json_key(&key, number, &mut parser, collect)?,
+                json_in::JsonRecord::ModuleAux(aux) => collect(Piece::Record(number, Record::ModuleAux(aux)))?,
+                json_in::JsonRecord::Key(key) => self.json_key(&key, number, &mut parser, collect)?,
             }
         }
         is_checked.set(true);
         Ok(())
     }
 
-    fn json_key(&self, key: &json_in::Key, number: u64, parser: &mut Parser, collect: Collect<'_, F>) -> Result<()> {
+    fn json_key(
+        &self,
+        key: &json_in::JsonKey,
+        number: u64,
+        parser: &mut JsonParser,
+        collect: Collect<'_, F>,
+    ) -> Result<()> {
         let Some(given) = &key.name else {
             return Err(Error::invalid("the field \"key\" is missing").on_line(key.line));
         };

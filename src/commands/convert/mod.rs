@@ -14,7 +14,7 @@ use std::path::PathBuf;
 
 use crate::dataset::select::Selector;
 use crate::dataset::slot_map::SlotMap;
-use crate::rdb::release::Server;
+use crate::rdb::server::Server;
 use crate::rdb::{Error, Format};
 use crate::store::save;
 use crate::sys::flag::Flag;
@@ -47,7 +47,7 @@ pub struct Options {
     pub split: Option<SlotMap>,
     /// Present if the keys go to a running server, which `to` describes.
     pub live: Option<Live>,
-    pub save: save::Options,
+    pub save: save::SaveOptions,
     /// Set once the selector has accepted a key, and once a rename has applied to one.
     pub has_selected: Flag,
     pub has_renamed: Flag,

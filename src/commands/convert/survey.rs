@@ -13,9 +13,9 @@ use crate::gaps::{Gap, WithGaps};
 use crate::rdb::duplicates::Duplicates;
 use crate::rdb::element::Fields;
 use crate::rdb::format::FIRST_VALKEY;
-use crate::rdb::module::{self, Module};
-use crate::rdb::template::Template;
-use crate::rdb::{Data, Dialect, Error, Extra, Format, Kind, Record, Result};
+use crate::rdb::module::Module;
+use crate::rdb::templates::Template;
+use crate::rdb::{Data, Dialect, Error, Extra, Format, Kind, Record, Result, module_id};
 use crate::text::names::key_path;
 
 /// JSONL that needs nothing newer becomes this version, which every server since Redis 5 loads.
@@ -285,7 +285,7 @@ impl Survey {
             // A running server gets none of them.
             Some(known) if options.live.is_some() || known.items.same(&aux.items)? => {}
             Some(known) => {
-                self.clashes.add("aux records of the same module", || Some(module::name_of(aux.id)));
+                self.clashes.add("aux records of the same module", || Some(module_id::name_of(aux.id)));
                 if options.clash == Clash::Last {
                     *known = aux;
                 }

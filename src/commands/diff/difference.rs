@@ -1,6 +1,6 @@
 //! One difference, and the values on its two sides.
 
-use crate::codec::{self, Shown};
+use crate::codec::{self, DecodedView};
 use crate::rdb::{Data, Element, Elements, Fault, Kind, Name, Result, Text, Value};
 use crate::text::function::library_path;
 use crate::text::names::{element_name, key_path};
@@ -89,7 +89,7 @@ pub enum Body<'a> {
 }
 
 /// `None` for a value that cannot be decoded, which is then taken as it is stored.
-pub fn unless_unfit(shown: Result<Shown>) -> Result<Option<Shown>> {
+pub fn unless_unfit(shown: Result<DecodedView>) -> Result<Option<DecodedView>> {
     match shown {
         Err(error) if matches!(error.fault(), Fault::Unfit(_)) => Ok(None),
         shown => shown.map(Some),
@@ -102,7 +102,7 @@ impl<'a> Body<'a> {
     }
 
     /// `None` if there was nothing to decode.
-    fn decoded(shown: Result<Shown>) -> Result<Option<Self>> {
+    fn decoded(shown: Result<DecodedView>) -> Result<Option<Self>> {
         let Some(shown) = unless_unfit(shown)?.filter(|shown| shown.codecs.is_some()) else { return Ok(None) };
         Ok(Some(match shown.content.held() {
             Some(bytes) if codec::is_document(bytes) => Self::json(bytes),
@@ -113,7 +113,7 @@ impl<'a> Body<'a> {
     /// A module's value is decoded in any case, as nobody can read its bytes.
     pub fn of_key(data: &'a mut Data<'_>, decodes: bool) -> Result<Self> {
         if (decodes || data.kind() == Kind::Module)
-            && let Some(body) = Self::decoded(Shown::of_key(data))?
+            && let Some(body) = Self::decoded(DecodedView::of_key(data))?
         {
             return Ok(body);
         }
@@ -128,7 +128,7 @@ impl<'a> Body<'a> {
     pub fn of_element(element: &Element<'_>, decodes: bool) -> Result<Self> {
         let member = Value::Text(Text::Borrowed(element.name.bytes()));
         let value = if matches!(element.value, Value::None) { &member } else { &element.value };
-        if decodes && let Some(body) = Self::decoded(Shown::of_value(value))? {
+        if decodes && let Some(body) = Self::decoded(DecodedView::of_value(value))? {
             return Ok(body);
         }
         let content = entry::render(value);

@@ -7,7 +7,7 @@ use super::align::{self, Hunk};
 use super::difference::{Aspect, Body, Change, Difference, KeyName, Subject};
 use super::hashing::ElementHash;
 use super::keys::Diff;
-use crate::codec::Shown;
+use crate::codec::DecodedView;
 use crate::rdb::{Element, Elements, Extra, Kind, Name, Result};
 use crate::text::stream_json;
 
@@ -140,7 +140,7 @@ impl Diff<'_> {
 
     fn one_sided_element(&mut self, change: Change, key: KeyName<'_>, element: &Element<'_>) -> Result<()> {
         if self.options.decodes && self.options.shows_values {
-            self.warn_if_undecoded(Subject::Element(key, &element.name), [Shown::of_element(element)])?;
+            self.warn_if_undecoded(Subject::Element(key, &element.name), [DecodedView::of_element(element)])?;
         }
         let body = self.body_of(element)?;
         self.note(Difference::one_sided(change, Subject::Element(key, &element.name), body))
@@ -159,7 +159,10 @@ impl Diff<'_> {
         let mut difference = Difference::new(Change::Changed, subject, aspect);
         if let Some(new) = new {
             if self.options.decodes {
-                self.warn_if_undecoded(subject, [Shown::of_value(&old.value), Shown::of_value(&new.value)])?;
+                self.warn_if_undecoded(
+                    subject,
+                    [DecodedView::of_value(&old.value), DecodedView::of_value(&new.value)],
+                )?;
             }
             if self.options.shows_values && old.expires != new.expires {
                 difference.expiries = Some([old.expires, new.expires]);

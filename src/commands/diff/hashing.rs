@@ -5,10 +5,10 @@ use std::hash::{BuildHasher, RandomState};
 use xxhash_rust::xxh3::{Xxh3, xxh3_64_with_secret};
 
 use super::difference::unless_unfit;
-use crate::codec::{Shown, modules};
+use crate::codec::{DecodedView, modules};
 use crate::rdb::element::Fields;
 use crate::rdb::module::Module;
-use crate::rdb::stream::Span;
+use crate::rdb::stream::LiveEntries;
 use crate::rdb::vector_set::{self, Vector};
 use crate::rdb::{Data, Element, Elements, Extra, KeyHead, Kind, Name, Result, Text, Value};
 
@@ -40,12 +40,12 @@ impl Hashing {
     }
 
     /// `None` for a value that cannot be decoded.
-    fn shown(&self, shown: Result<Shown>) -> Result<Option<u64>> {
+    fn shown(&self, shown: Result<DecodedView>) -> Result<Option<u64>> {
         unless_unfit(shown)?.map(|shown| self.text(&shown.content)).transpose()
     }
 
     fn decoded_text(&self, text: &Text<'_>) -> Result<u64> {
-        self.shown(Shown::of_text(text))?.map_or_else(|| self.text(text), Ok)
+        self.shown(DecodedView::of_text(text))?.map_or_else(|| self.text(text), Ok)
     }
 
     fn fields(&self, fields: &Fields, is_ordered: bool) -> Result<u64> {
@@ -121,7 +121,7 @@ impl Hashing {
     /// Visits the hash of each element, and returns what the collection has besides them.
     #[inline]
     pub fn elements(&self, value: &mut dyn Elements, mut visit: impl FnMut(ElementHash)) -> Result<Extra> {
-        let mut span = Span::default();
+        let mut span = LiveEntries::default();
         value.each(&mut |element| {
             if let (0, Name::Id(id)) = (span.length, &element.name) {
                 span.first_id = *id;
@@ -168,7 +168,7 @@ impl Hashing {
             }
             Data::Module(module) if self.decodes && modules::known(module).is_some() => {
                 let module = module.clone();
-                self.shown(Shown::of_key(data))?.map_or_else(|| self.module(&module), Ok)
+                self.shown(DecodedView::of_key(data))?.map_or_else(|| self.module(&module), Ok)
             }
             Data::Module(module) => self.module(module),
             Data::Collection(elements) => self.collection(*elements),

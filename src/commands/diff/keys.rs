@@ -6,11 +6,11 @@ use super::difference::{Aspect, Body, Change, Difference, KeyName, Subject};
 use super::hashing::Hashing;
 use super::stat::Stat;
 use super::{Options, Side, lines, records};
-use crate::codec::{Shown, modules};
+use crate::codec::{DecodedView, modules};
 use crate::dataset::select::Expiries;
 use crate::index::{Ordinal, StoredKey};
 use crate::rdb::keydb::MemberExpiries;
-use crate::rdb::{Data, Encoded, Fault, Format, KeyHead, Result, vector_set};
+use crate::rdb::{Data, Fault, Format, KeyHead, Result, ValueReader, vector_set};
 use crate::tally::Tally;
 
 #[derive(Default)]
@@ -54,7 +54,7 @@ impl Diff<'_> {
     }
 
     /// A key that only the dump which is being read has.
-    pub fn one_sided_key(&mut self, change: Change, head: &KeyHead, value: &mut Encoded<'_>) -> Result<()> {
+    pub fn one_sided_key(&mut self, change: Change, head: &KeyHead, value: &mut ValueReader<'_>) -> Result<()> {
         let subject = Subject::Key(KeyName { db: head.db, name: &head.name });
         if !self.options.shows_values {
             return self.note(Difference::one_sided(change, subject, None));
@@ -69,9 +69,9 @@ impl Diff<'_> {
     pub fn key(
         &mut self,
         head: &KeyHead,
-        ours: &mut Encoded<'_>,
+        ours: &mut ValueReader<'_>,
         other: &StoredKey,
-        theirs: &mut Encoded<'_>,
+        theirs: &mut ValueReader<'_>,
     ) -> Result<()> {
         let key = KeyName { db: head.db, name: &head.name };
         let changed = |aspect: Aspect| Difference::new(Change::Changed, Subject::Key(key), aspect);
@@ -136,7 +136,7 @@ impl Diff<'_> {
                     "warning: these module values differ as stored, and only their module can tell if their data does";
                 self.found.warnings.add(what, || Some(subject.path()));
             }
-            _ if decodes => self.warn_if_undecoded(subject, [Shown::of_key(old), Shown::of_key(new)])?,
+            _ if decodes => self.warn_if_undecoded(subject, [DecodedView::of_key(old), DecodedView::of_key(new)])?,
             _ => {}
         }
         self.changed_value(key, Aspect::Value, old, new)
@@ -162,17 +162,21 @@ impl Diff<'_> {
         match (data, subject) {
             _ if !self.options.decodes => Ok(()),
             (Data::Collection(elements), Subject::Key(key)) => elements.each(&mut |element| {
-                self.warn_if_undecoded(Subject::Element(key, &element.name), [Shown::of_element(element)])
+                self.warn_if_undecoded(Subject::Element(key, &element.name), [DecodedView::of_element(element)])
             }),
-            (data, _) => self.warn_if_undecoded(subject, [Shown::of_key(data)]),
+            (data, _) => self.warn_if_undecoded(subject, [DecodedView::of_key(data)]),
         }
     }
 
-    pub fn warn_if_undecoded<const N: usize>(&mut self, subject: Subject<'_>, sides: [Result<Shown>; N]) -> Result<()> {
+    pub fn warn_if_undecoded<const N: usize>(
+        &mut self,
+        subject: Subject<'_>,
+        sides: [Result<DecodedView>; N],
+    ) -> Result<()> {
         for shown in sides {
             let why = match shown {
-                Ok(Shown { problem: None, .. }) => continue,
-                Ok(Shown { problem: Some(problem), .. }) => format!("a part cannot be decoded: {problem}"),
+                Ok(DecodedView { problem: None, .. }) => continue,
+                Ok(DecodedView { problem: Some(problem), .. }) => format!("a part cannot be decoded: {problem}"),
                 Err(error) if matches!(error.fault(), Fault::Unfit(_)) => error.fault().to_string(),
                 Err(error) => return Err(error),
             };

@@ -17,15 +17,15 @@ use std::sync::Arc;
 
 use super::segments::Splitter;
 use crate::dataset::Dataset;
-use crate::dataset::scan::{Keys, Out, Output, Piece};
+use crate::dataset::scan::{Out, Piece, RunKeys, RunOutput};
 use crate::dataset::select::{Scope, Selector};
 use crate::dataset::summary::Summary;
 use crate::dataset::union::Union;
 use crate::gaps::{Gaps, WithGaps};
-use crate::index::values::Values;
+use crate::index::values::ValueCache;
 use crate::index::{Snapshot, blocking};
-use crate::rdb::module::{self, Module};
-use crate::rdb::{Error, Format, KeyHead, Record, Result, Walker};
+use crate::rdb::module::Module;
+use crate::rdb::{Error, Format, KeyHead, Record, Result, Walker, module_id};
 use crate::store::Store;
 use crate::tally::Tally;
 use crate::text::function;
@@ -158,7 +158,7 @@ impl Comparison<'_> {
     }
 
     fn run(&self, first: &Dataset, out: Out<'_>, all: &mut Found) -> Result<()> {
-        let work = |keys: Keys<'_>, out: &mut Output<'_>, found: &mut Found| {
+        let work = |keys: RunKeys<'_>, out: &mut RunOutput<'_>, found: &mut Found| {
             let mut diff = self.diff(keys.format(), out, found);
             keys.each(|walker| {
                 let is_wanted = self.selector.accepts_current_head(walker)? && self.may_differ(&walker.key);
@@ -260,7 +260,7 @@ impl Comparison<'_> {
     }
 
     fn aux_record(&self, aux: &Module) -> Result<AuxRecord> {
-        Ok((module::name_of(aux.id), self.hashing.module(aux)?))
+        Ok((module_id::name_of(aux.id), self.hashing.module(aux)?))
     }
 
     /// They have no path, and may hold what changes with every save, so a difference is only warned of.
@@ -276,7 +276,7 @@ impl Comparison<'_> {
     }
 
     fn functions(&self, diff: &mut Diff<'_>, mut ours: Libraries) -> Result<()> {
-        let store = Store::over(self.second.clone(), Values::DEFAULT_LIMIT);
+        let store = Store::over(self.second.clone(), ValueCache::DEFAULT_LIMIT);
         for library in blocking(|| store.data().functions())?.iter() {
             let old = ours.remove(library.name());
             self.library(diff, library.name(), [old.as_deref(), Some(&library.code)])?;

@@ -5,7 +5,7 @@
 
 use super::hashing::Hashing;
 use crate::dataset::Dataset;
-use crate::dataset::scan::{Keys, Output, Piece};
+use crate::dataset::scan::{Piece, RunKeys, RunOutput};
 use crate::dataset::select::{Scope, Selector};
 use crate::gaps::Gaps;
 use crate::rdb::{Record, Result};
@@ -39,7 +39,7 @@ impl Sieve {
     /// `sign` is 1 or -1.
     fn add(&mut self, dataset: &Dataset, sign: u64, selector: &Selector, hashing: &Hashing) -> Result<Gaps> {
         let buckets = self.sums.len();
-        let work = |keys: Keys<'_>, _: &mut Output<'_>, terms: &mut Vec<Term>| {
+        let work = |keys: RunKeys<'_>, _: &mut RunOutput<'_>, terms: &mut Vec<Term>| {
             let mut scratch = Vec::new();
             keys.each(|walker| {
                 // A key may be within the bounds in only one of the dumps, so they are left to the comparison.

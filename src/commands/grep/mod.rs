@@ -6,13 +6,13 @@ use std::io::Write;
 
 use super::ls::write_path;
 use crate::dataset::Dataset;
-use crate::dataset::scan::{Keys, Out, Output, Piece};
+use crate::dataset::scan::{Out, Piece, RunKeys, RunOutput};
 use crate::dataset::select::{Scope, Selector};
 use crate::gaps::{Gap, WithGaps};
 use crate::rdb::keydb::MemberExpiries;
-use crate::rdb::module::{self, Module};
+use crate::rdb::module::Module;
 use crate::rdb::stream::{Group, Producer, StreamMeta};
-use crate::rdb::{Data, Extra, KeyHead, Kind, Layout, Record, Result, Text, Walker, key_meta};
+use crate::rdb::{Data, Extra, KeyHead, Kind, Layout, Record, Result, Text, Walker, key_meta, module_id};
 use crate::tally::Tally;
 use crate::text::function::{library_name, library_path};
 use crate::text::names::{element_name, file_name, key_path};
@@ -53,7 +53,7 @@ impl Search {
     }
 
     /// Returns the number of paths written.
-    fn key(&self, head: &KeyHead, data: &mut Data<'_>, out: &mut Output<'_>, opaque: &mut Opaque) -> Result<u64> {
+    fn key(&self, head: &KeyHead, data: &mut Data<'_>, out: &mut RunOutput<'_>, opaque: &mut Opaque) -> Result<u64> {
         let (matcher, path) = (&self.matcher, || key_path(head.db, &head.name));
         let mut is_match = false;
         let mut count = 0;
@@ -95,7 +95,7 @@ impl Search {
     }
 
     fn is_in_module(&self, value: &Module, opaque: &mut Opaque) -> Result<bool> {
-        Ok(self.matcher.verdict(self.matcher.look_at_module(value)?, opaque, || module::name_of(value.id)))
+        Ok(self.matcher.verdict(self.matcher.look_at_module(value)?, opaque, || module_id::name_of(value.id)))
     }
 
     /// Searches the parts of a key that no path shows. `is_shown` is whether one of its paths has matched.
@@ -125,7 +125,7 @@ impl Search {
         })
     }
 
-    fn keys(&self, keys: Keys<'_>, selector: &Selector, out: &mut Output<'_>, found: &mut Matches) -> Result<()> {
+    fn keys(&self, keys: RunKeys<'_>, selector: &Selector, out: &mut RunOutput<'_>, found: &mut Matches) -> Result<()> {
         let mut scratch = Vec::new();
         keys.selected(|walker| {
             let search = |head: &KeyHead, data: &mut Data<'_>| self.key(head, data, out, &mut found.opaque);
@@ -150,7 +150,7 @@ impl Search {
                 writeln!(out, "{}", ScriptId::of(&code).path())?;
             }
             Record::ModuleAux(aux) if self.is_in_module(&aux, &mut found.opaque)? => {
-                found.hidden.add("warning: it matches a module's aux record", || Some(module::name_of(aux.id)));
+                found.hidden.add("warning: it matches a module's aux record", || Some(module_id::name_of(aux.id)));
             }
             Record::Aux { name, value } if !is_servers_own(&name) && self.matcher.is_in_name(&value) => {
                 found.hidden.add("warning: it matches an aux field", || Some(file_name(&name).into()));
@@ -163,8 +163,9 @@ impl Search {
     /// Writes the path of each match.
     pub fn run(&self, dataset: &Dataset, selector: &Selector, out: Out<'_>) -> Result<WithGaps<Matches>> {
         // Threads that share one regex take turns at its scratch space.
-        let work =
-            |keys: Keys<'_>, out: &mut Output<'_>, found: &mut Matches| self.clone().keys(keys, selector, out, found);
+        let work = |keys: RunKeys<'_>, out: &mut RunOutput<'_>, found: &mut Matches| {
+            self.clone().keys(keys, selector, out, found)
+        };
         let mut all = Matches::default();
         let mut is_in_template = false;
         let mut gaps = dataset.scan(Scope::data(selector), work, |piece| {

@@ -2,11 +2,11 @@
 
 use std::io::{self, Write};
 
-use crate::codec::{self, Findings, Sight};
+use crate::codec::{self, SearchOutcome, Visibility};
 use crate::rdb::module::{Module, tag};
 use crate::rdb::{Element, Fault, Name, Result, Text, Value};
 use crate::tally::Tally;
-use crate::text::pattern::Pattern;
+use crate::text::pattern::GrepPattern;
 use crate::text::scalar::counted;
 
 /// A string that is not held whole is searched in windows that overlap by this much, if no match can be longer.
@@ -14,7 +14,7 @@ const OVERLAP: usize = 64 << 10;
 
 #[derive(Clone)]
 pub struct Matcher {
-    pub pattern: Pattern,
+    pub pattern: GrepPattern,
     pub decodes: bool,
     /// A value that cannot be seen into counts as a match.
     pub matches_opaque: bool,
@@ -24,15 +24,15 @@ pub struct Matcher {
 #[derive(Default)]
 pub struct Look {
     is_match: bool,
-    sight: Sight,
+    sight: Visibility,
     /// Why decoding failed.
     problem: Option<String>,
 }
 
 impl Look {
-    fn note(&mut self, findings: Findings) {
+    fn note(&mut self, findings: SearchOutcome) {
         if findings.has_unknown {
-            self.sight = self.sight.max(Sight::Unknown);
+            self.sight = self.sight.max(Visibility::Unknown);
         }
         if let Some(problem) = findings.problem {
             self.problem.get_or_insert_with(|| problem.to_string());
@@ -77,9 +77,9 @@ impl Matcher {
     #[inline]
     pub fn verdict(&self, look: Look, opaque: &mut Opaque, path: impl FnOnce() -> String) -> bool {
         match (&look.problem, look.sight) {
-            (None, Sight::All) => return look.is_match,
-            (None, Sight::Unknown) => opaque.unknown += 1,
-            (None, Sight::Encoded) => opaque.encoded += 1,
+            (None, Visibility::All) => return look.is_match,
+            (None, Visibility::Unknown) => opaque.unknown += 1,
+            (None, Visibility::Encoded) => opaque.encoded += 1,
             (Some(why), _) => opaque.undecoded.add(why.clone(), || Some(path())),
         }
         look.is_match || self.matches_opaque
@@ -145,8 +145,8 @@ impl Matcher {
         value.each_item(&mut |kind, item| if kind == tag::STRING { self.look_at(item, &mut look) } else { Ok(()) })?;
         let Some(known) = codec::modules::known(value) else { return Ok(look) };
         // Its binary parts are tables of numbers.
-        if look.sight == Sight::Unknown {
-            look.sight = Sight::All;
+        if look.sight == Visibility::Unknown {
+            look.sight = Visibility::All;
         }
         if self.decodes {
             let mut windows = Windows::new(&self.pattern);
@@ -164,7 +164,7 @@ impl Matcher {
 
 /// Searches what is written to it, without holding it all unless the pattern needs that.
 struct Windows<'a> {
-    pattern: &'a Pattern,
+    pattern: &'a GrepPattern,
     window: Vec<u8>,
     /// Where a match may start: 1 once the window's start is no longer that of the text.
     start: usize,
@@ -172,7 +172,7 @@ struct Windows<'a> {
 }
 
 impl<'a> Windows<'a> {
-    fn new(pattern: &'a Pattern) -> Self {
+    fn new(pattern: &'a GrepPattern) -> Self {
         Self { pattern, window: Vec::new(), start: 0, is_match: false }
     }
 

@@ -3,7 +3,7 @@
 use std::io::Write;
 
 use super::bursts::Extent;
-use crate::aof::Command;
+use crate::aof::LoggedCommand;
 use crate::text::json_out::push_bytes;
 use crate::text::names::misleads;
 use crate::text::scalar::counted;
@@ -60,8 +60,8 @@ impl Lines {
     }
 
     /// All but the end of the line. Text is cut if `is_sample`, as it then stands for many commands.
-    pub fn start(&mut self, line: &mut Vec<u8>, command: &Command<'_>, is_sample: bool) {
-        let (Command { number, db, words, .. }, form) = (command, self.form);
+    pub fn start(&mut self, line: &mut Vec<u8>, command: &LoggedCommand<'_>, is_sample: bool) {
+        let (LoggedCommand { number, db, words, .. }, form) = (command, self.form);
         let time = command.time.map(|seconds| self.time(seconds));
         if form == Form::Json {
             let time = time.map_or("null".into(), |time| format!("\"{time}\""));

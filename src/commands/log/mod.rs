@@ -7,7 +7,7 @@ use std::io::Write;
 use std::ops::ControlFlow;
 
 use crate::aof::effect::{DbChange, Effect, Reach};
-use crate::aof::{self, Command, Log};
+use crate::aof::{self, Log, LoggedCommand};
 use crate::dataset::select::Selector;
 use crate::gaps::{Gap, WithGaps};
 use crate::rdb::Result;
@@ -20,7 +20,7 @@ pub struct Options<'a> {
     pub selector: &'a Selector,
     /// For only the destructive commands: how many deleted keys make a burst.
     pub destructive: Option<u64>,
-    pub replay: &'a aof::Options,
+    pub replay: &'a aof::ReplayOptions,
     pub form: Form,
 }
 
@@ -59,7 +59,7 @@ type First = (u64, Vec<u8>);
 
 impl Listing<'_> {
     /// A flush, a swap or a command of unknown effect is a part of the history of every key that it may have changed.
-    fn is_selected(&self, command: &Command<'_>) -> bool {
+    fn is_selected(&self, command: &LoggedCommand<'_>) -> bool {
         let (selector, db) = (self.selector, command.db);
         if selector.is_everything() {
             return true;
@@ -82,7 +82,7 @@ impl Listing<'_> {
         }
     }
 
-    fn if_destructive(&mut self, command: &Command<'_>, bursts: &mut Bursts<First>) -> Result<()> {
+    fn if_destructive(&mut self, command: &LoggedCommand<'_>, bursts: &mut Bursts<First>) -> Result<()> {
         let is =
             |at: usize, word: &str| command.words.get(at).is_some_and(|it| it.eq_ignore_ascii_case(word.as_bytes()));
         if is(0, "DEL") || is(0, "UNLINK") {
@@ -110,7 +110,7 @@ impl Listing<'_> {
         self.write(command)
     }
 
-    fn write(&mut self, command: &Command<'_>) -> Result<()> {
+    fn write(&mut self, command: &LoggedCommand<'_>) -> Result<()> {
         self.line.clear();
         self.lines.start(&mut self.line, command, false);
         self.finish_line()

@@ -8,7 +8,7 @@ use super::{BigElement, Options, RankedKey, Report, SIZE_MEANING, Size, Total};
 use crate::commands::segments::{Prefix, Splitter};
 use crate::dataset::lifetime::Lifetime;
 use crate::dataset::select::Selector;
-use crate::footprint::{Keyspace, Model, Shares};
+use crate::footprint::{KeyTables, Model, Shares};
 use crate::rdb::{Element, Format, Kind, Name, Result, Walker, slot};
 use crate::text::scalar::{counted, size_text};
 use crate::text::{names, time};
@@ -60,7 +60,7 @@ struct Counts {
     by_expiry: [Sum; EXPIRY_CLASSES.len() + 1],
     guessed: Sum,
     /// Of all keys, so that a key's share of the tables does not depend on what else is selected.
-    keyspace: Keyspace,
+    keyspace: KeyTables,
     /// The biggest, the hottest and the idlest.
     rankings: [Ranking; 3],
 }

@@ -13,7 +13,7 @@ mod treemap;
 use serde::Serialize;
 
 use crate::dataset::Dataset;
-use crate::dataset::scan::{Keys, Output, Piece};
+use crate::dataset::scan::{Piece, RunKeys, RunOutput};
 use crate::dataset::select::{Scope, Selector};
 use crate::footprint::Measure;
 use crate::gaps::WithGaps;
@@ -159,7 +159,7 @@ pub fn build(dataset: &Dataset, selector: &Selector, options: &Options) -> Resul
         is_cluster = is_cluster || has_slot_hints(input)?;
     }
     let counting = Counting::new(selector, options, model, is_cluster && model.has_slot_tables());
-    let work = |keys: Keys<'_>, _: &mut Output<'_>, run: &mut RunCensus| {
+    let work = |keys: RunKeys<'_>, _: &mut RunOutput<'_>, run: &mut RunCensus| {
         let place = [keys.file_number(), keys.node_number()];
         keys.each(|walker| counting.key(walker, place, run))
     };

@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::Trouble;
 use super::link::Link;
 use crate::rdb::crc::Crc;
-use crate::rdb::{Encoded, Format, Meta, Reader, Result, Source};
+use crate::rdb::{Format, Meta, Reader, Result, Source, ValueReader};
 
 /// A longer value is sent from where it lies, and not held.
 const HELD: u64 = 1 << 20;
@@ -45,7 +45,7 @@ fn push_word(out: &mut Vec<u8>, word: &[u8]) {
     out.extend_from_slice(b"\r\n");
 }
 
-pub fn payload_size(meta: &Meta, value: &mut Encoded<'_>) -> Result<u64> {
+pub fn payload_size(meta: &Meta, value: &mut ValueReader<'_>) -> Result<u64> {
     Ok(meta.key_meta.len() as u64 + value.end()? - value.at + AROUND_VALUE)
 }
 
@@ -60,7 +60,7 @@ impl Command {
 
     pub fn restore(
         Placing { name, meta, replaces }: Placing<'_>,
-        value: &mut Encoded<'_>,
+        value: &mut ValueReader<'_>,
         format: Format,
     ) -> Result<Self> {
         let size = payload_size(meta, value)?;

@@ -9,9 +9,11 @@ use super::command::{Command, Placing, payload_size};
 use super::link::{self, Link};
 use super::{Facts, Trouble};
 use crate::rdb::element::Visit;
-use crate::rdb::stream::{History, StreamMeta};
-use crate::rdb::{Data, Element, Elements, Encoded, Error, Extra, Format, KeyHead, Kind, Meta, Result, StoredValue};
-use crate::rdb::{StreamId, Value, slot, transcode};
+use crate::rdb::stream::{StreamCounters, StreamMeta};
+use crate::rdb::{
+    Data, Element, Elements, Error, Extra, Format, KeyHead, Kind, Meta, Result, StoredValue, StreamId, Value,
+    ValueReader, slot, transcode,
+};
 use crate::text::names::element_name;
 use crate::text::scalar::score_text;
 
@@ -88,16 +90,16 @@ impl Elements for Beginning<'_> {
     /// Pending entries need not exist, so the groups keep all their state. Only the IDs must let the entries in.
     fn extra(&mut self) -> Result<Extra> {
         let Extra::Stream(meta) = self.0.extra()? else { return self.0.extra() };
-        let history = meta.history.map(|history| History { max_deleted_id: StreamId::default(), ..history });
+        let history = meta.history.map(|history| StreamCounters { max_deleted_id: StreamId::default(), ..history });
         Ok(Extra::Stream(StreamMeta { last_id: StreamId::default(), history, ..*meta }.into()))
     }
 }
 
-fn beginning(value: &mut Encoded<'_>, format: Format) -> Result<StoredValue> {
+fn beginning(value: &mut ValueReader<'_>, format: Format) -> Result<StoredValue> {
     Ok(transcode::store(&mut Data::Collection(&mut Beginning(value)), format, true)?.0)
 }
 
-pub fn are_possible(head: &KeyHead, value: &mut Encoded<'_>, facts: &Facts) -> Result<bool> {
+pub fn are_possible(head: &KeyHead, value: &mut ValueReader<'_>, facts: &Facts) -> Result<bool> {
     if !value.exact_kind()?.is_collection() {
         return Ok(false);
     }
@@ -203,7 +205,7 @@ impl Builder<'_, '_> {
         if matches!(self.run(&commands)?, Reply::Int(1..)) { Ok(()) } else { Err(Setback::Vanished) }
     }
 
-    fn begin(&mut self, head: &KeyHead, value: &mut Encoded<'_>) -> Step<()> {
+    fn begin(&mut self, head: &KeyHead, value: &mut ValueReader<'_>) -> Step<()> {
         let meta = Meta { expires: Some((self.now)() + LIFE_MS), ..head.meta.clone() };
         let placing = Placing { name: self.hidden, meta: &meta, replaces: true };
         let command = beginning(value, self.format)?.open(|start| Command::restore(placing, start, self.format))?;
@@ -216,7 +218,7 @@ impl Builder<'_, '_> {
         reply.map(drop)
     }
 
-    fn fill(&mut self, value: &mut Encoded<'_>) -> Step<()> {
+    fn fill(&mut self, value: &mut ValueReader<'_>) -> Step<()> {
         let kind = value.kind();
         let (mut piece, mut setback) = (Piece::default(), None);
         // Setting the first element again does no harm, but to a list.
@@ -236,7 +238,7 @@ impl Builder<'_, '_> {
         walked?;
         if let Extra::Stream(meta) = value.extra()? {
             let mut command = self.on_hidden("XSETID").arg(meta.last_id.to_string()).clone();
-            if let Some(History { entries_added, max_deleted_id }) = meta.history {
+            if let Some(StreamCounters { entries_added, max_deleted_id }) = meta.history {
                 command.arg("ENTRIESADDED").arg(entries_added).arg("MAXDELETEDID").arg(max_deleted_id.to_string());
             }
             piece.others.push(command);
@@ -262,7 +264,7 @@ impl Builder<'_, '_> {
         }
     }
 
-    pub fn place(&mut self, head: &KeyHead, value: &mut Encoded<'_>) -> Step<Placed> {
+    pub fn place(&mut self, head: &KeyHead, value: &mut ValueReader<'_>) -> Step<Placed> {
         self.link.select(head.db)?;
         // This only spares the work. The rename decides.
         if !self.replaces && self.run(&[redis::cmd("EXISTS").arg(&head.name).clone()])? == Reply::Int(1) {

@@ -8,8 +8,9 @@ use super::room::Memory;
 use super::topology::{NodeId, Topology};
 use super::{Access, Trouble};
 use crate::advice::Advice;
-use crate::footprint::{Assumptions, Settings};
-use crate::rdb::release::{MAX_ARGUMENT, Product, Server};
+use crate::footprint::{Assumptions, ServerSettings};
+use crate::rdb::release::{MAX_ARGUMENT, Product};
+use crate::rdb::server::Server;
 use crate::text::time;
 
 /// For the rest of a command, beside its payload.
@@ -109,10 +110,10 @@ fn setting(link: &mut Link<'_>, name: &str, default: u64) -> Result<u64, Trouble
 }
 
 /// The limits of the compact encodings, which change a collection's memory several times over.
-fn encoding_settings(link: &mut Link<'_>) -> Result<Option<Settings>, Trouble> {
+fn encoding_settings(link: &mut Link<'_>) -> Result<Option<ServerSettings>, Trouble> {
     let reply = link.ask(redis::cmd("CONFIG").arg("GET").arg("*-max-*"))?;
     let lines: Vec<String> = link::items(&reply).iter().map(link::text).collect();
-    Ok(Settings::parse(lines.join("\n").as_bytes()).ok())
+    Ok(ServerSettings::parse(lines.join("\n").as_bytes()).ok())
 }
 
 fn clock_lead(link: &mut Link<'_>) -> Result<i64, Trouble> {

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::topology::NodeId;
 use super::{Facts, Trouble};
 use crate::footprint::Assumptions;
-use crate::rdb::{Encoded, KeyHead, Result};
+use crate::rdb::{KeyHead, Result, ValueReader};
 use crate::text::scalar::size_text;
 
 /// Left free for the connection's buffers.
@@ -47,7 +47,7 @@ pub struct Cost {
 }
 
 impl Cost {
-    pub fn of(head: &KeyHead, value: &mut Encoded<'_>, payload: u64, facts: &Facts, node: NodeId) -> Result<Self> {
+    pub fn of(head: &KeyHead, value: &mut ValueReader<'_>, payload: u64, facts: &Facts, node: NodeId) -> Result<Self> {
         // A node that has taken over since the start was not asked for its settings.
         let unasked = Assumptions { release: Some(facts.server.release), settings: None };
         let assumptions = facts.assumptions.get(&node).unwrap_or(&unasked);

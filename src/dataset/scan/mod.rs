@@ -21,7 +21,7 @@ use crate::rdb::{Format, Reader, Record, Result, Walker};
 use crate::source::compression::Compression;
 use crate::source::input::Input;
 use crate::sys::thread;
-use overlaps::{Names, Overlaps};
+use overlaps::{NameHashes, Overlaps};
 use queue::{Done, Queue, called_off};
 use split::{RUN_BYTES, Span, Turns};
 
@@ -45,17 +45,17 @@ pub enum Piece<'a, F> {
 }
 
 /// Keys of one db that follow one another.
-pub struct Keys<'a> {
+pub struct RunKeys<'a> {
     walker: &'a mut Walker,
     span: &'a Span,
     part: &'a Part,
     /// The place of the part among those of the dataset.
     number: usize,
     scope: Scope<'a>,
-    names: Option<&'a mut Names>,
+    names: Option<&'a mut NameHashes>,
 }
 
-impl<'a> Keys<'a> {
+impl<'a> RunKeys<'a> {
     pub fn db(&self) -> u32 {
         self.span.db
     }
@@ -113,13 +113,13 @@ impl<'a> Keys<'a> {
 }
 
 /// Takes what is written for a run.
-pub struct Output<'a> {
+pub struct RunOutput<'a> {
     bytes: Vec<u8>,
     /// Waits for the run's turn, and delivers.
     overflow: &'a mut dyn FnMut(&[u8]) -> io::Result<()>,
 }
 
-impl Output<'_> {
+impl RunOutput<'_> {
     #[cold]
     fn overflow_with(&mut self, bytes: &[u8]) -> io::Result<()> {
         (self.overflow)(&self.bytes)?;
@@ -128,7 +128,7 @@ impl Output<'_> {
     }
 }
 
-impl Write for Output<'_> {
+impl Write for RunOutput<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.write_all(bytes).map(|()| bytes.len())
     }
@@ -159,7 +159,7 @@ impl Dataset {
     pub fn scan<F: Default + Send>(
         &self,
         scope: Scope<'_>,
-        work: impl Fn(Keys<'_>, &mut Output<'_>, &mut F) -> Result<()> + Sync,
+        work: impl Fn(RunKeys<'_>, &mut RunOutput<'_>, &mut F) -> Result<()> + Sync,
         mut collect: impl FnMut(Piece<'_, F>) -> Result<()> + Send,
     ) -> Result<Gaps> {
         let are_copies = self.known_gaps.found.iter().any(|gap| matches!(gap.what, Gap::SameData(..)));
@@ -167,10 +167,10 @@ impl Dataset {
         let hasher = overlaps.as_ref().map(Overlaps::hasher);
         // Finding out which keys two shards have takes another pass.
         let passed = if overlaps.is_some() { self.for_pass() } else { self.clone() };
-        let work = |keys: Keys<'_>, out: &mut Output<'_>, (found, hashes): &mut (F, Vec<u64>)| {
-            let mut names = hasher.clone().map(Names::new);
-            let Keys { walker, span, part, number, scope, .. } = keys;
-            let worked = work(Keys { walker, span, part, number, scope, names: names.as_mut() }, out, found);
+        let work = |keys: RunKeys<'_>, out: &mut RunOutput<'_>, (found, hashes): &mut (F, Vec<u64>)| {
+            let mut names = hasher.clone().map(NameHashes::new);
+            let RunKeys { walker, span, part, number, scope, .. } = keys;
+            let worked = work(RunKeys { walker, span, part, number, scope, names: names.as_mut() }, out, found);
             *hashes = names.map(|names| names.hashes).unwrap_or_default();
             worked
         };
@@ -198,7 +198,7 @@ impl Dataset {
     pub fn rescan<F: Default + Send>(
         &self,
         scope: Scope<'_>,
-        work: impl Fn(Keys<'_>, &mut Output<'_>, &mut F) -> Result<()> + Sync,
+        work: impl Fn(RunKeys<'_>, &mut RunOutput<'_>, &mut F) -> Result<()> + Sync,
         mut collect: impl FnMut(Piece<'_, F>) -> Result<()> + Send,
     ) -> Result<()> {
         self.for_pass().pass(scope, &work, &mut collect).map(drop)
@@ -218,7 +218,7 @@ impl Dataset {
     fn pass<F: Default + Send>(
         &self,
         scope: Scope<'_>,
-        work: &(impl Fn(Keys<'_>, &mut Output<'_>, &mut F) -> Result<()> + Sync),
+        work: &(impl Fn(RunKeys<'_>, &mut RunOutput<'_>, &mut F) -> Result<()> + Sync),
         collect: &mut (dyn FnMut(Piece<'_, F>) -> Result<()> + Send),
     ) -> Result<Vec<Option<PartEnd>>> {
         let collect = &mut |piece: Piece<'_, F>| match piece {
@@ -254,7 +254,7 @@ fn visit_lookups<F: Default>(
     number: usize,
     Lookups { snapshot, places, .. }: &Lookups,
     scope: Scope<'_>,
-    work: &impl Fn(Keys<'_>, &mut Output<'_>, &mut F) -> Result<()>,
+    work: &impl Fn(RunKeys<'_>, &mut RunOutput<'_>, &mut F) -> Result<()>,
     collect: &mut dyn FnMut(Piece<'_, F>) -> Result<()>,
 ) -> Result<()> {
     if scope.has_records {
@@ -266,7 +266,11 @@ fn visit_lookups<F: Default>(
     let walker = &mut snapshot.walker();
     for &(offset, db) in places {
         let span = &Span { db, format: snapshot.format, bytes: offset..offset, last_key: offset };
-        run_here(db, |out, found| work(Keys { walker, span, part, number, scope, names: None }, out, found), collect)?;
+        run_here(
+            db,
+            |out, found| work(RunKeys { walker, span, part, number, scope, names: None }, out, found),
+            collect,
+        )?;
     }
     Ok(())
 }
@@ -276,7 +280,7 @@ fn walk_group<F: Default + Send>(
     first_number: usize,
     walks: Vec<Walk<'_>>,
     scope: Scope<'_>,
-    work: &(impl Fn(Keys<'_>, &mut Output<'_>, &mut F) -> Result<()> + Sync),
+    work: &(impl Fn(RunKeys<'_>, &mut RunOutput<'_>, &mut F) -> Result<()> + Sync),
     collect: &mut (dyn FnMut(Piece<'_, F>) -> Result<()> + Send),
 ) -> Result<Vec<PartEnd>> {
     let inputs: &Vec<Input> = &parts.iter().map(|part| part.input.clone()).collect();
@@ -295,10 +299,10 @@ fn walk_group<F: Default + Send>(
             let (mut found, mut bytes) = (F::default(), Vec::new());
             if let Some(span) = &run.keys {
                 let overflow = &mut |bytes: &[u8]| queue.deliver_early(run.number, &mut run.records, span.db, bytes);
-                let mut output = Output { bytes: queue.spare_buffer(), overflow };
+                let mut output = RunOutput { bytes: queue.spare_buffer(), overflow };
                 let (walker, part, number) = (&mut walkers[run.input], &parts[run.input], first_number + run.input);
                 if let Err(error) =
-                    work(Keys { walker, span, part, number, scope, names: None }, &mut output, &mut found)
+                    work(RunKeys { walker, span, part, number, scope, names: None }, &mut output, &mut found)
                 {
                     run.ending = Some(Err(error));
                 }
@@ -320,7 +324,7 @@ fn walk_group<F: Default + Send>(
 /// Does the work for keys that come from elsewhere than a sound dump, and collects the result at once.
 pub fn run_here<F: Default>(
     db: u32,
-    work: impl FnOnce(&mut Output<'_>, &mut F) -> Result<()>,
+    work: impl FnOnce(&mut RunOutput<'_>, &mut F) -> Result<()>,
     collect: &mut dyn FnMut(Piece<'_, F>) -> Result<()>,
 ) -> Result<()> {
     let mut deliver = |bytes: &[u8]| if bytes.is_empty() { Ok(()) } else { collect(Piece::Output(db, bytes)) };
@@ -331,7 +335,7 @@ pub fn run_here<F: Default>(
             called_off()
         })
     };
-    let (mut output, mut found) = (Output { bytes: Vec::new(), overflow }, F::default());
+    let (mut output, mut found) = (RunOutput { bytes: Vec::new(), overflow }, F::default());
     let worked = work(&mut output, &mut found);
     let output = output.bytes;
     failure.map_or(worked, Err)?;

@@ -5,7 +5,7 @@ use std::hash::BuildHasher;
 
 use foldhash::quality::RandomState;
 
-use super::{Keys, Output, Piece};
+use super::{Piece, RunKeys, RunOutput};
 use crate::dataset::Dataset;
 use crate::dataset::select::Scope;
 use crate::gaps::{Gap, Gaps, Note};
@@ -17,7 +17,7 @@ use crate::text::names::key_path;
 use crate::text::script::ScriptId;
 
 /// The hashes of the names in a run.
-pub struct Names {
+pub struct NameHashes {
     hasher: RandomState,
     pub hashes: Vec<u64>,
 }
@@ -26,7 +26,7 @@ fn hash(hasher: &RandomState, key: &KeyHead) -> u64 {
     hasher.hash_one((key.db, &key.name[..]))
 }
 
-impl Names {
+impl NameHashes {
     pub fn new(hasher: RandomState) -> Self {
         Self { hasher, hashes: Vec::new() }
     }
@@ -53,7 +53,7 @@ fn each_key<T: Send>(
     pick: impl Fn(&mut Walker, usize) -> Result<Option<T>> + Sync,
     mut visit: impl FnMut(T) + Send,
 ) -> Result<()> {
-    let work = |keys: Keys<'_>, _: &mut Output<'_>, picked: &mut Vec<T>| {
+    let work = |keys: RunKeys<'_>, _: &mut RunOutput<'_>, picked: &mut Vec<T>| {
         let shard = keys.node_number();
         keys.each(|walker| {
             if scope.may_take(walker.key.db, &walker.key.name) {

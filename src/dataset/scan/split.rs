@@ -32,14 +32,14 @@ pub struct Span {
 
 /// Lets dumps take turns, a run each.
 pub struct Turns<'a> {
-    splitters: Vec<Mutex<Splitter<'a>>>,
+    splitters: Vec<Mutex<RunCutter<'a>>>,
     /// The number of the next run, and the dump that it is to come from.
     next: Mutex<(u64, usize)>,
 }
 
 impl<'a> Turns<'a> {
     pub fn new(walks: Vec<Walk<'a>>) -> Self {
-        let splitter = |walk| Mutex::new(Splitter { walk, has_ended: false, held: None });
+        let splitter = |walk| Mutex::new(RunCutter { walk, has_ended: false, held: None });
         Self { splitters: walks.into_iter().map(splitter).collect(), next: Mutex::new((0, 0)) }
     }
 
@@ -64,14 +64,14 @@ impl<'a> Turns<'a> {
     }
 }
 
-struct Splitter<'a> {
+struct RunCutter<'a> {
     walk: Walk<'a>,
     has_ended: bool,
     /// The record that ended the previous run, and so starts the next.
     held: Option<(u64, Record)>,
 }
 
-impl Splitter<'_> {
+impl RunCutter<'_> {
     fn split(&mut self, number: u64, input: usize) -> Run {
         let mut run = Run { number, input, records: self.held.take().into_iter().collect(), keys: None, ending: None };
         run.ending = self.fill(&mut run).transpose();

@@ -7,14 +7,14 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use super::part::{Part, PartEnd};
-use super::scan::{Keys, Output, Piece};
+use super::scan::{Piece, RunKeys, RunOutput};
 use super::select::{Scope, Selector};
 use super::union::Union;
 use super::walk::walk;
 use super::{Dataset, Makeup, makeup_of, side_by_side};
 use crate::gaps::{Gaps, WithGaps};
-use crate::index::keys::{Counts, Role};
-use crate::index::saved::Draft;
+use crate::index::keys::{KeyCounts, Role};
+use crate::index::saved::IndexDraft;
 use crate::index::{Answer, Snapshot, blocking};
 use crate::rdb::module::Module;
 use crate::rdb::{Format, Reader, Record, Result, Walker};
@@ -30,7 +30,7 @@ pub struct Summary {
     size: Option<u64>,
     /// Without the fields that repeat per slot.
     aux: Vec<(Vec<u8>, Vec<u8>)>,
-    pub dbs: BTreeMap<u32, Counts>,
+    pub dbs: BTreeMap<u32, KeyCounts>,
     functions: Vec<Vec<u8>>,
     scripts: BTreeSet<ScriptId>,
     pub module_aux: Vec<Module>,
@@ -203,7 +203,7 @@ fn summarize(part: &Part, selector: &Selector) -> Result<(Summary, Option<PartEn
 
 /// Scans a dump that is to get a saved index. That scan counts the keys anyway, so no walk has to run beside it.
 fn newly_indexed(input: &Input) -> Result<Option<Arc<Snapshot>>> {
-    let draft = if input.is_seekable() { Draft::unless_indexed(input) } else { None };
+    let draft = if input.is_seekable() { IndexDraft::unless_indexed(input) } else { None };
     let Some(draft) = draft else { return Ok(None) };
     let snapshot = Snapshot::scan_into(input.clone(), draft)?;
     let ending = blocking(|| snapshot.ending());
@@ -231,18 +231,18 @@ fn summarize_by_walk(part: &Part, selector: &Selector) -> Result<(Summary, Optio
     Ok((summary, end))
 }
 
-fn count_selected(part: &Part, selector: &Selector) -> Result<BTreeMap<u32, Counts>> {
-    let work = |keys: Keys<'_>, _: &mut Output<'_>, (db, counts): &mut (u32, Counts)| {
+fn count_selected(part: &Part, selector: &Selector) -> Result<BTreeMap<u32, KeyCounts>> {
+    let work = |keys: RunKeys<'_>, _: &mut RunOutput<'_>, (db, counts): &mut (u32, KeyCounts)| {
         *db = keys.db();
         keys.selected(|walker| {
             counts.add(walker.value().1.exact_kind()?, walker.key.meta.expires.is_some());
             Ok(())
         })
     };
-    let mut dbs: BTreeMap<u32, Counts> = BTreeMap::new();
+    let mut dbs: BTreeMap<u32, KeyCounts> = BTreeMap::new();
     let only_part = Dataset { parts: vec![part.clone()], ..Dataset::empty(None, Gaps::default()) };
     only_part.rescan(Scope::keys(selector), work, |piece| {
-        if let Piece::Found((db, counts @ Counts { keys: 1.., .. })) = piece {
+        if let Piece::Found((db, counts @ KeyCounts { keys: 1.., .. })) = piece {
             dbs.entry(db).or_default().merge(&counts);
         }
         Ok(())

@@ -7,9 +7,9 @@ use serde_json::{Map, Value, json};
 
 use super::Summary;
 use crate::dataset::Makeup;
-use crate::index::keys::Counts;
+use crate::index::keys::KeyCounts;
 use crate::rdb::string::canonical_integer;
-use crate::rdb::{Dialect, Kind, module};
+use crate::rdb::{Dialect, Kind, module_id};
 use crate::source::tail::Tail;
 use crate::text::json_out::bytes_value;
 use crate::text::names::push_escaped;
@@ -20,7 +20,7 @@ use crate::text::time;
 /// A server that is sent its arguments inside scripts has millions.
 const SHOWN_SCRIPTS: usize = 20;
 
-fn kinds(counts: &Counts) -> impl Iterator<Item = (Kind, u64)> {
+fn kinds(counts: &KeyCounts) -> impl Iterator<Item = (Kind, u64)> {
     Kind::ALL.into_iter().zip(counts.by_kind).filter(|entry| entry.1 > 0)
 }
 
@@ -36,7 +36,7 @@ impl Summary {
     }
 
     pub fn json(&self) -> Value {
-        let db = |(db, counts): (&u32, &Counts)| {
+        let db = |(db, counts): (&u32, &KeyCounts)| {
             let types: Map<String, Value> =
                 kinds(counts).map(|(kind, count)| (kind.name().into(), count.into())).collect();
             json!({ "db": db, "keys": counts.keys, "expiring": counts.expiring, "types": types })
@@ -54,7 +54,7 @@ impl Summary {
             "functions": self.functions.iter().map(|name| bytes_value(name)).collect::<Value>(),
             "scripts": self.scripts.iter().map(ScriptId::to_string).collect::<Value>(),
             "hash_templates": self.templates,
-            "module_aux": self.module_aux.iter().map(|aux| module::name_of(aux.id)).collect::<Value>(),
+            "module_aux": self.module_aux.iter().map(|aux| module_id::name_of(aux.id)).collect::<Value>(),
             "aof_commands": self.tail == Tail::Commands || self.makeup.log_files > 0,
             "second_dump_at": if let Tail::Dump { at } = self.tail { Some(at) } else { None },
         });
@@ -138,7 +138,7 @@ impl fmt::Display for Summary {
             writeln!(f, "cached Lua scripts: {} in all", self.scripts.len())?;
         }
         for aux in &self.module_aux {
-            writeln!(f, "module aux: {}", module::name_of(aux.id))?;
+            writeln!(f, "module aux: {}", module_id::name_of(aux.id))?;
         }
         if self.templates > 0 {
             writeln!(f, "hash templates: {}", self.templates)?;

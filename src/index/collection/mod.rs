@@ -10,10 +10,10 @@ use std::time::Duration;
 
 use parking_lot::{Mutex, MutexGuard};
 
-use super::table::{MAX_ENTRIES, NameHasher, Table};
+use super::table::{HashTable, MAX_ENTRIES, NameHasher};
 use super::values::BlockCache;
 use super::{Answer, Blocked, Ordinal, Wait};
-use crate::rdb::decode::{Blocks, Scratch};
+use crate::rdb::blocks::{BlockBuffers, Blocks};
 use crate::rdb::deferred::Deferred;
 use crate::rdb::element::score_order;
 use crate::rdb::stream::StreamMeta;
@@ -84,7 +84,7 @@ struct Progress {
     cursor: Blocks,
     reader: Reader,
     blocks: Vec<(u64, Ordinal)>,
-    table: Table,
+    table: HashTable,
     last_expiry: Option<i64>,
     trend: Trend,
     outcome: Option<Result<Arc<CollectionIndex>>>,
@@ -114,7 +114,7 @@ impl Trend {
     }
 }
 
-pub struct Collection {
+pub struct IndexedCollection {
     pub value: StoredValue,
     /// The cursor as it stands before the first block.
     pub head: Blocks,
@@ -126,11 +126,11 @@ pub struct Collection {
     shortcut: Option<Shortcut>,
 }
 
-impl Collection {
+impl IndexedCollection {
     pub fn open(value: &StoredValue, cache: BlockCache, shortcut: Option<Shortcut>) -> Result<Arc<Self>> {
         let mut reader = value.reader();
         let head = Blocks::open(&mut reader, value.layout)?;
-        let table = Table::default();
+        let table = HashTable::default();
         let (cursor, last_expiry) = (head.clone(), Some(i64::MIN));
         let progress =
             Progress { cursor, reader, blocks: Vec::new(), table, last_expiry, trend: Trend::default(), outcome: None };
@@ -176,7 +176,8 @@ impl Collection {
     fn read_blocks(&self, progress: &mut Progress, elements: u64) -> Result<Option<Arc<CollectionIndex>>> {
         let Progress { cursor, reader, blocks, table, last_expiry, trend, .. } = progress;
         let (kind, expected) = (self.value.kind, self.head.remaining.min(MAX_ENTRIES) as usize);
-        let (stop, mut scratch, mut hashes) = (cursor.seen.saturating_add(elements), Scratch::default(), Vec::new());
+        let (stop, mut scratch, mut hashes) =
+            (cursor.seen.saturating_add(elements), BlockBuffers::default(), Vec::new());
         while cursor.remaining > 0 && cursor.seen < stop {
             let start = (reader.offset(), cursor.seen);
             let (mut next, known) = (cursor.clone(), hashes.len());
@@ -291,10 +292,14 @@ impl Collection {
         let remaining = if self.head.layout.is_plain() { self.head.remaining.saturating_sub(first) } else { 1 };
         let mut cursor = Blocks { remaining, seen: first, ..self.head.clone() };
         let mut elements = Vec::new();
-        cursor.next(&mut Reader::new(self.value.source.clone(), offset), &mut Scratch::default(), &mut |element| {
-            elements.push(Arc::new(element.detached()));
-            Ok(())
-        })?;
+        cursor.next(
+            &mut Reader::new(self.value.source.clone(), offset),
+            &mut BlockBuffers::default(),
+            &mut |element| {
+                elements.push(Arc::new(element.detached()));
+                Ok(())
+            },
+        )?;
         Ok((elements, cursor))
     }
 

@@ -6,7 +6,7 @@ use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
 
-use super::{Block, Collection, CollectionIndex, Ranks};
+use super::{Block, CollectionIndex, IndexedCollection, Ranks};
 use crate::index::saved::insides::{SavedCollection, SavedRanks};
 use crate::index::saved::table::SavedTable;
 use crate::index::table::NameHasher;
@@ -24,7 +24,7 @@ pub struct Shortcut {
     whole: OnceLock<Result<Arc<CollectionIndex>>>,
 }
 
-impl Collection {
+impl IndexedCollection {
     /// Indexes a collection, and writes that into a saved index.
     pub fn save(value: &StoredValue, file: &PageFile) -> Result<SavedCollection> {
         let collection = Self::open(value, Arc::new(Mutex::new(ByteLru::new(0))), None)?;
@@ -59,7 +59,7 @@ impl Shortcut {
         Self { file, saved, whole: OnceLock::new() }
     }
 
-    pub fn block_at(&self, collection: &Collection, ordinal: Ordinal) -> Answer<Option<(Ordinal, Block)>> {
+    pub fn block_at(&self, collection: &IndexedCollection, ordinal: Ordinal) -> Answer<Option<(Ordinal, Block)>> {
         if ordinal >= self.saved.count {
             return Ok(None);
         }
@@ -72,7 +72,7 @@ impl Shortcut {
 
     pub fn find(
         &self,
-        collection: &Arc<Collection>,
+        collection: &Arc<IndexedCollection>,
         ident: &Ident,
     ) -> Answer<Option<(Ordinal, Arc<Element<'static>>)>> {
         let hash = NameHasher { seed: self.saved.seed }.of_ident(0, ident);
@@ -84,7 +84,7 @@ impl Shortcut {
         Ok(None)
     }
 
-    pub fn whole(&self, collection: &Arc<Collection>) -> Answer<Arc<CollectionIndex>> {
+    pub fn whole(&self, collection: &Arc<IndexedCollection>) -> Answer<Arc<CollectionIndex>> {
         if let Some(whole) = self.whole.get() {
             return Ok(whole.clone()?);
         }
@@ -96,7 +96,7 @@ impl Shortcut {
         })))
     }
 
-    fn load(&self, collection: &Collection) -> Result<Arc<CollectionIndex>> {
+    fn load(&self, collection: &IndexedCollection) -> Result<Arc<CollectionIndex>> {
         let Self { file, saved, .. } = self;
         let numbers = file.numbers(saved.blocks, 0, saved.blocks.len / 8)?;
         let blocks: Vec<(u64, Ordinal)> =

@@ -8,7 +8,8 @@ use serde::{Deserialize, Serialize};
 
 use super::table::SavedTable;
 use crate::index::Ordinal;
-use crate::rdb::lzf::{Checkpoint, HISTORY};
+use crate::rdb::large_text::LzfCheckpoint;
+use crate::rdb::lzf::HISTORY;
 use crate::source::page_file::{PageFile, Section};
 
 /// Two offsets, the length of the history, and room for the longest.
@@ -17,7 +18,7 @@ const CHECKPOINT_SIZE: u64 = 24 + HISTORY as u64;
 const NUMBERS_PER_VALUE: u64 = 3;
 
 #[derive(Serialize, Deserialize)]
-pub enum Inside {
+pub enum ValueIndex {
     Collection(SavedCollection),
     Checkpoints(Section),
 }
@@ -67,19 +68,19 @@ impl SavedCollection {
 }
 
 #[derive(Clone)]
-pub struct Insides {
+pub struct ValueIndexes {
     pub file: Arc<PageFile>,
     /// In the order of the dump.
     pub directory: Section,
 }
 
-impl Insides {
+impl ValueIndexes {
     pub fn write_directory(file: &PageFile, values: &[(u64, Section)]) -> io::Result<Section> {
         file.append_numbers(values.iter().flat_map(|(at, section)| [*at, section.first_page, section.len]))
     }
 
     /// `None` also if the index is unusable; the value is then read like any other.
-    pub fn at(&self, offset: u64) -> Option<Inside> {
+    pub fn at(&self, offset: u64) -> Option<ValueIndex> {
         let count = self.directory.len / 8 / NUMBERS_PER_VALUE;
         if count == 0 || self.file.is_broken() {
             return None;
@@ -92,7 +93,7 @@ impl Insides {
     }
 }
 
-pub fn write_checkpoint(out: &mut dyn Write, checkpoint: &Checkpoint) -> io::Result<()> {
+pub fn write_checkpoint(out: &mut dyn Write, checkpoint: &LzfCheckpoint) -> io::Result<()> {
     for number in [checkpoint.consumed, checkpoint.produced, checkpoint.history.len() as u64] {
         out.write_all(&number.to_le_bytes())?;
     }
@@ -100,9 +101,9 @@ pub fn write_checkpoint(out: &mut dyn Write, checkpoint: &Checkpoint) -> io::Res
     out.write_all(&[0; HISTORY][checkpoint.history.len()..])
 }
 
-pub fn read_checkpoint(file: &PageFile, section: Section, number: u64) -> io::Result<Checkpoint> {
+pub fn read_checkpoint(file: &PageFile, section: Section, number: u64) -> io::Result<LzfCheckpoint> {
     let bytes = file.read(section, number * CHECKPOINT_SIZE, CHECKPOINT_SIZE)?;
     let [consumed, produced, len] = [0, 1, 2].map(|place| u64::from_le_bytes(bytes.as_chunks().0[place]));
     let history = bytes[24..].get(..len as usize).ok_or_else(|| file.fault())?;
-    Ok(Checkpoint { consumed, produced, history: history.to_vec() })
+    Ok(LzfCheckpoint { consumed, produced, history: history.to_vec() })
 }

@@ -27,8 +27,8 @@ use crate::source::location::Location;
 use crate::source::marks::SavedMarks;
 use crate::source::page_file::{PageFile, Section};
 use identity::Identity;
-use insides::Insides;
-use place::{Grant, Pending};
+use insides::ValueIndexes;
+use place::{Grant, PendingFile};
 
 /// A smaller dump is scanned in a few hundredths of a second, and gets no index in the cache.
 const WORTH_AN_INDEX: u64 = 64 << 20;
@@ -55,7 +55,7 @@ pub struct SavedIndex {
 
 /// What a search for a dump's index came to.
 #[derive(Default)]
-pub struct Search {
+pub struct IndexSearch {
     pub found: Option<SavedIndex>,
     /// An index beside the dump that cannot be used.
     pub rejected: Option<PathBuf>,
@@ -77,16 +77,16 @@ impl SavedIndex {
         Some(found)
     }
 
-    pub fn search(input: &Input) -> Search {
-        let (Some(location), Some(dump)) = (&input.indexed_at, input.blob()) else { return Search::default() };
+    pub fn search(input: &Input) -> IndexSearch {
+        let (Some(location), Some(dump)) = (&input.indexed_at, input.blob()) else { return IndexSearch::default() };
         let cached = if is_worth_a_try(input) { Self::in_cache(dump) } else { None };
         let path = place::beside(&location.path);
         match Self::open(&location.with_path(&path), dump) {
             Ok(beside) if cached.as_ref().is_none_or(|cached| cached.root.replaces != Some(beside.file.id)) => {
-                Search { found: Some(beside), rejected: None }
+                IndexSearch { found: Some(beside), rejected: None }
             }
-            Err(error) if error.kind() == io::ErrorKind::NotFound => Search { found: cached, rejected: None },
-            _ => Search { found: cached, rejected: Some(path) },
+            Err(error) if error.kind() == io::ErrorKind::NotFound => IndexSearch { found: cached, rejected: None },
+            _ => IndexSearch { found: cached, rejected: Some(path) },
         }
     }
 
@@ -109,8 +109,8 @@ impl SavedIndex {
         self.file.value(self.root.restarts)
     }
 
-    pub fn insides(&self) -> Insides {
-        Insides { file: self.file.clone(), directory: self.root.insides }
+    pub fn insides(&self) -> ValueIndexes {
+        ValueIndexes { file: self.file.clone(), directory: self.root.insides }
     }
 
     pub fn marks(&self) -> SavedMarks {
@@ -130,15 +130,15 @@ fn is_worth_a_try(input: &Input) -> bool {
 }
 
 /// An index that a scan is writing.
-pub struct Draft {
+pub struct IndexDraft {
     pub file: Arc<PageFile>,
-    pending: Pending,
+    pending: PendingFile,
     started: SystemTime,
     replaces: Option<u64>,
 }
 
-impl Draft {
-    fn new((pending, file): (Pending, File), dump: &dyn Blob) -> io::Result<Self> {
+impl IndexDraft {
+    fn new((pending, file): (PendingFile, File), dump: &dyn Blob) -> io::Result<Self> {
         // A write within the tick of the dump's last one would leave its times as they are.
         if dump.version()?.changed_time().elapsed().is_ok_and(|age| age < CLOCK_TICK) {
             std::thread::sleep(CLOCK_TICK);
@@ -150,7 +150,7 @@ impl Draft {
     /// `None` if the dump is to have no index, or the cache cannot take one.
     pub fn in_cache(input: &Input) -> Option<Self> {
         let dump = input.blob().filter(|_| input.indexed_at.is_some() && is_worth_a_try(input))?;
-        Self::new(Pending::in_cache(&identity::cache_name(dump).ok()?).ok()?, dump).ok()
+        Self::new(PendingFile::in_cache(&identity::cache_name(dump).ok()?).ok()?, dump).ok()
     }
 
     pub fn unless_indexed(input: &Input) -> Option<Self> {
@@ -158,7 +158,7 @@ impl Draft {
     }
 
     pub fn beside(path: &Path, dump: &dyn Blob, grant: Grant) -> io::Result<Self> {
-        let (mut pending, file) = Pending::at(place::beside(path))?;
+        let (mut pending, file) = PendingFile::at(place::beside(path))?;
         pending.grant = Some(grant);
         Self::new((pending, file), dump)
     }

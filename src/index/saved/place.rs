@@ -86,7 +86,7 @@ fn cache_size(directory: &Path) -> io::Result<u64> {
 pub type Grant = Box<dyn Fn(&File) + Send>;
 
 /// A file that only its owner can read, and that has no name until it is complete.
-pub struct Pending {
+pub struct PendingFile {
     path: PathBuf,
     stage: Stage,
     pub grant: Option<Grant>,
@@ -108,7 +108,7 @@ fn named_temporary(directory: &Path) -> io::Result<(File, TempPath)> {
     Ok(tempfile::Builder::new().suffix(&format!(".{EXTENSION}")).tempfile_in(directory)?.into_parts())
 }
 
-impl Pending {
+impl PendingFile {
     pub fn at(path: PathBuf) -> io::Result<(Self, File)> {
         let directory = directory_of(&path);
         let unnamed =

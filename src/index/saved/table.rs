@@ -1,10 +1,10 @@
-//! A [`Table`] in a saved index: the same slots in the same places, with fewer bits of each hash.
+//! A [`HashTable`] in a saved index: the same slots in the same places, with fewer bits of each hash.
 
 use std::io::{self, Write};
 
 use serde::{Deserialize, Serialize};
 
-use crate::index::table::{Table, home};
+use crate::index::table::{HashTable, home};
 use crate::source::page_file::{PageFile, Section};
 
 /// A slot's place tells the high bits of its hash, so it keeps only this many bytes of the low ones.
@@ -19,7 +19,7 @@ pub struct SavedTable {
 }
 
 impl SavedTable {
-    pub fn write(table: &Table, file: &PageFile) -> io::Result<Self> {
+    pub fn write(table: &HashTable, file: &PageFile) -> io::Result<Self> {
         let tighter = table.tightened();
         let table = tighter.as_ref().unwrap_or(table);
         let slot_size = HASH_BYTES + (table.count().max(1).ilog2() / 8 + 1) as usize;
@@ -74,7 +74,7 @@ mod tests {
             // The highest hashes run over the end of the table.
             let hashes: Vec<u32> =
                 (0..count).map(|n| if n < 9 { u32::MAX - n } else { n.wrapping_mul(0x9e37_79b9) }).collect();
-            let mut table = Table::default();
+            let mut table = HashTable::default();
             table.extend(&hashes, 10 * hashes.len());
             let file = PageFile::create(tempfile::tempfile().unwrap(), u64::MAX);
             let saved = SavedTable::write(&table, &file).unwrap();

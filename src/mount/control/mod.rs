@@ -20,7 +20,7 @@ use serde::{Deserialize, Serialize};
 
 use super::table::{self, Mounted};
 use crate::failure::Failure;
-use crate::text::names::Digest;
+use crate::text::names::NameDigest;
 use crate::tree::notices::Notice;
 use crate::tree::{EditRequest, Editable};
 use status::Status;
@@ -160,13 +160,13 @@ impl Connection {
 }
 
 /// Asks this user's other mounts for the full bytes of a cut name.
-pub fn ask_other_mounts(own_device: &str, digest: Digest) -> Option<Vec<u8>> {
+pub fn ask_other_mounts(own_device: &str, digest: NameDigest) -> Option<Vec<u8>> {
     let user = nix::unistd::geteuid().as_raw();
     let others = table::all().into_iter().filter(|mount| mount.owner == user && mount.device != own_device);
     others.into_iter().find_map(|mount| ask_for_long_name(&mount, digest))
 }
 
-fn ask_for_long_name(mount: &Mounted, digest: Digest) -> Option<Vec<u8>> {
+fn ask_for_long_name(mount: &Mounted, digest: NameDigest) -> Option<Vec<u8>> {
     // A mount whose process is stopped must not stop this one.
     let mut connection = Connection::within(mount, Some(Duration::from_secs(2))).ok()??;
     connection.send(&Request::LongName { digest: format!("{digest:x}") }).ok()?;

@@ -3,7 +3,7 @@
 //! A listpack is its size, a count, the entries and the byte 0xFF. Each entry ends in its own size, the back-length, by
 //! which a server walks backwards. rdbfs only walks forwards, but checks every back-length because a server trusts it.
 
-use super::packed::{ContainerCursor, Items, PackedEntry};
+use super::packed::{ContainerCursor, PackedEntries, PackedEntry};
 use crate::rdb::error::{Error, Result};
 use crate::rdb::formats::backlen::Backlen;
 use crate::rdb::wire::allocation::reserve;
@@ -67,7 +67,7 @@ impl<'a> Listpack<'a> {
     }
 }
 
-impl<'a> Items<'a> for Listpack<'a> {
+impl<'a> PackedEntries<'a> for Listpack<'a> {
     #[inline(always)]
     fn next(&mut self) -> Result<Option<PackedEntry<'a>>> {
         let cursor = &mut self.cursor;
@@ -102,13 +102,13 @@ impl<'a> Items<'a> for Listpack<'a> {
     }
 }
 
-pub struct Builder {
+pub struct ListpackBuilder {
     bytes: Vec<u8>,
     count: u16,
     backlen: Option<Backlen>,
 }
 
-impl Builder {
+impl ListpackBuilder {
     pub fn new(backlen: Option<Backlen>) -> Self {
         Self { bytes: vec![0; HEADER_LEN], count: 0, backlen }
     }
@@ -187,12 +187,12 @@ mod tests {
     #[test]
     fn a_string_that_memory_cannot_hold_is_an_error() {
         let text = vec![b'a'; TOO_LARGE];
-        assert_runs_out(|| Builder::new(None).string(&text));
+        assert_runs_out(|| ListpackBuilder::new(None).string(&text));
     }
 
     #[test]
     fn what_follows_a_large_string_needs_no_more_memory() {
-        let mut builder = Builder::new(None);
+        let mut builder = ListpackBuilder::new(None);
         builder.string(&vec![b'a'; TOO_LARGE]).unwrap();
         let finished = with_little_memory(|| {
             builder.integer(i64::MAX);

@@ -35,7 +35,7 @@ impl<'a> PackedEntry<'a> {
     }
 }
 
-pub trait Items<'a> {
+pub trait PackedEntries<'a> {
     fn next(&mut self) -> Result<Option<PackedEntry<'a>>>;
 
     /// Returns the next entry where one must follow, such as the value after a hash field.
@@ -115,7 +115,7 @@ impl<'a> Intset<'a> {
     }
 }
 
-impl<'a> Items<'a> for Intset<'a> {
+impl<'a> PackedEntries<'a> for Intset<'a> {
     #[inline]
     fn next(&mut self) -> Result<Option<PackedEntry<'a>>> {
         if self.cursor.rest.is_empty() { Ok(None) } else { self.cursor.signed(self.width).map(Some) }
@@ -135,7 +135,7 @@ impl<'a> Zipmap<'a> {
     }
 }
 
-impl<'a> Items<'a> for Zipmap<'a> {
+impl<'a> PackedEntries<'a> for Zipmap<'a> {
     fn next(&mut self) -> Result<Option<PackedEntry<'a>>> {
         let len = match self.cursor.byte()? {
             0xff => return self.cursor.finish(self.stated, self.seen / 2, 254),

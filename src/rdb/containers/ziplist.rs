@@ -1,6 +1,6 @@
 //! Ziplists, the container of Redis 2.4 to 6.2.
 
-use super::packed::{ContainerCursor, Items, PackedEntry};
+use super::packed::{ContainerCursor, PackedEntries, PackedEntry};
 use crate::rdb::error::Result;
 use crate::rdb::wire::allocation::reserve;
 
@@ -28,7 +28,7 @@ impl<'a> Ziplist<'a> {
     }
 }
 
-impl<'a> Items<'a> for Ziplist<'a> {
+impl<'a> PackedEntries<'a> for Ziplist<'a> {
     #[inline]
     fn next(&mut self) -> Result<Option<PackedEntry<'a>>> {
         let cursor = &mut self.cursor;

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use crate::rdb::error::{Error, Result, quoted};
 use crate::rdb::formats::format::{Format, op};
 use crate::rdb::formats::kind::Kind;
-use crate::rdb::values::decode::Encoded;
+use crate::rdb::values::decode::ValueReader;
 use crate::rdb::values::element::{Data, Element, Elements, Extra, Visit};
 use crate::rdb::wire::reader::Reader;
 use crate::rdb::wire::string::canonical_integer;
@@ -55,14 +55,14 @@ pub struct MemberExpiries(Option<BTreeMap<Vec<u8>, i64>>);
 impl MemberExpiries {
     /// Reads the expiries in a value's trailer.
     #[inline(always)]
-    pub fn of(value: &mut Encoded<'_>, format: Format) -> Result<Self> {
+    pub fn of(value: &mut ValueReader<'_>, format: Format) -> Result<Self> {
         if !has_trailers(format) || !matches!(value.layout.kind(), Kind::Hash | Kind::Set | Kind::Zset) {
             return Ok(Self(None));
         }
         Self::read(value, format)
     }
 
-    fn read(value: &mut Encoded<'_>, format: Format) -> Result<Self> {
+    fn read(value: &mut ValueReader<'_>, format: Format) -> Result<Self> {
         value.end()?;
         let mut expiries = Self(None);
         let mut member = None;

@@ -14,7 +14,7 @@ use crate::rdb::formats::kind::Kind;
 use crate::rdb::formats::layout::Layout;
 use crate::rdb::modules::module::{self, Module};
 use crate::rdb::modules::rejson;
-use crate::rdb::values::decode::Encoded;
+use crate::rdb::values::decode::ValueReader;
 use crate::rdb::wire::allocation::LARGE_STRING;
 use crate::rdb::wire::reader::Reader;
 use crate::rdb::wire::source::Source;
@@ -75,7 +75,7 @@ impl Record {
 
 /// The role that a dump has in an AOF, according to its aux fields.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Aof {
+pub enum AofRole {
     No,
     /// Commands may follow in the same file.
     Preamble,
@@ -92,7 +92,7 @@ pub struct Walker {
     pub start: u64,
     /// The CRC up to and including the EOF byte, once the walk is there.
     pub computed_checksum: u64,
-    pub aof: Aof,
+    pub aof: AofRole,
     /// Whether any key so far was followed by KeyDB's expiries of members.
     pub has_member_expiries: bool,
     in_value: bool,
@@ -128,7 +128,7 @@ impl Walker {
             key,
             start,
             computed_checksum: 0,
-            aof: Aof::No,
+            aof: AofRole::No,
             has_member_expiries: false,
             in_value: false,
             short_key_end: None,
@@ -142,8 +142,8 @@ impl Walker {
     }
 
     #[inline]
-    pub fn value(&mut self) -> (&KeyHead, Encoded<'_>) {
-        (&self.key, Encoded { reader: &mut self.reader, layout: self.key.layout, at: self.key.value_at })
+    pub fn value(&mut self) -> (&KeyHead, ValueReader<'_>) {
+        (&self.key, ValueReader { reader: &mut self.reader, layout: self.key.layout, at: self.key.value_at })
     }
 
     /// Skips the rest of the latest key. Returns where its value ends; KeyDB's member expiries may follow that.
@@ -291,8 +291,8 @@ impl Walker {
                 if !after_prefix && name != b"mvcc-tstamp" {
                     self.format.learn(&name, &value);
                     match (&name[..], &value[..]) {
-                        (b"aof-preamble", b"1") => self.aof = Aof::Preamble,
-                        (b"aof-base", b"1") => self.aof = Aof::Base,
+                        (b"aof-preamble", b"1") => self.aof = AofRole::Preamble,
+                        (b"aof-base", b"1") => self.aof = AofRole::Base,
                         (SCRIPT_FIELD, _) => return Ok(Some(Record::Script { code: value })),
                         _ => {}
                     }

@@ -8,7 +8,7 @@ use super::stream::StreamId;
 use super::stream_node::{self, NodeWalk};
 use super::template;
 use crate::rdb::containers::listpack::Listpack;
-use crate::rdb::containers::packed::{Intset, Items, PackedEntry, Zipmap};
+use crate::rdb::containers::packed::{Intset, PackedEntries, PackedEntry, Zipmap};
 use crate::rdb::containers::ziplist::Ziplist;
 use crate::rdb::error::{Error, Result, quoted};
 use crate::rdb::formats::backlen::Backlen;
@@ -41,7 +41,7 @@ pub struct Blocks {
 }
 
 #[derive(Default)]
-pub struct Scratch {
+pub struct BlockBuffers {
     name: Vec<u8>,
     value: Vec<u8>,
 }
@@ -59,7 +59,7 @@ impl Blocks {
     }
 
     /// Decodes the block at the reader's position. Call it only while `remaining` is above 0.
-    pub fn next(&mut self, reader: &mut Reader, scratch: &mut Scratch, visit: Visit<'_>) -> Result<()> {
+    pub fn next(&mut self, reader: &mut Reader, scratch: &mut BlockBuffers, visit: Visit<'_>) -> Result<()> {
         if !self.layout.is_plain() {
             let start = reader.offset();
             self.remaining -= 1;
@@ -80,8 +80,8 @@ impl Blocks {
     }
 
     #[inline]
-    fn plain_element(&self, reader: &mut Reader, scratch: &mut Scratch, visit: Visit<'_>) -> Result<u64> {
-        let Scratch { name, value } = scratch;
+    fn plain_element(&self, reader: &mut Reader, scratch: &mut BlockBuffers, visit: Visit<'_>) -> Result<u64> {
+        let BlockBuffers { name, value } = scratch;
         let mut emit = |element: Element<'_>| {
             visit(&element)?;
             Ok(element.size())
@@ -115,7 +115,7 @@ impl Blocks {
         emit(Element { expires, ..Element::named(name, value) })
     }
 
-    fn container(&mut self, reader: &mut Reader, scratch: &mut Scratch, visit: Visit<'_>) -> Result<()> {
+    fn container(&mut self, reader: &mut Reader, scratch: &mut BlockBuffers, visit: Visit<'_>) -> Result<()> {
         let mut stream_base = None;
         match self.layout {
             Layout::Stream(_) => {
@@ -158,7 +158,7 @@ impl Blocks {
         }
     }
 
-    fn items<'a>(&mut self, items: &mut impl Items<'a>, visit: Visit<'_>) -> Result<()> {
+    fn items<'a>(&mut self, items: &mut impl PackedEntries<'a>, visit: Visit<'_>) -> Result<()> {
         let kind = self.layout.kind();
         let has_expiries = self.layout.has_element_expiries();
         let mut first_digits = itoa::Buffer::new();

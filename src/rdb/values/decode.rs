@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::blocks::{Blocks, Scratch};
+use super::blocks::{BlockBuffers, Blocks};
 use super::element::{Data, Elements, Extra, Visit};
 use super::stream::StreamMeta;
 use super::stream_node::EntriesToVisit;
@@ -35,8 +35,8 @@ impl StoredValue {
         Reader::new(self.source.clone(), self.at)
     }
 
-    pub fn open<T>(&self, work: impl FnOnce(&mut Encoded<'_>) -> Result<T>) -> Result<T> {
-        work(&mut Encoded { reader: &mut self.reader(), layout: self.layout, at: self.at })
+    pub fn open<T>(&self, work: impl FnOnce(&mut ValueReader<'_>) -> Result<T>) -> Result<T> {
+        work(&mut ValueReader { reader: &mut self.reader(), layout: self.layout, at: self.at })
     }
 
     pub fn is(&self, other: &Self) -> bool {
@@ -45,13 +45,13 @@ impl StoredValue {
 }
 
 /// A stored value and a reader to read it with. Every method first moves the reader back to the value's start.
-pub struct Encoded<'r> {
+pub struct ValueReader<'r> {
     pub reader: &'r mut Reader,
     pub layout: Layout,
     pub at: u64,
 }
 
-impl Encoded<'_> {
+impl ValueReader<'_> {
     #[inline(always)]
     pub fn rewind(&mut self) -> Result<&mut Reader> {
         self.reader.seek(self.at)?;
@@ -197,7 +197,7 @@ impl Encoded<'_> {
         let reader = self.rewind()?;
         let mut blocks = Blocks::open(reader, layout)?;
         blocks.stream_nodes.visits = entries;
-        let mut scratch = Scratch::default();
+        let mut scratch = BlockBuffers::default();
         while blocks.remaining > 0 {
             blocks.next(reader, &mut scratch, visit)?;
         }
@@ -210,7 +210,7 @@ impl Encoded<'_> {
     }
 }
 
-impl Elements for Encoded<'_> {
+impl Elements for ValueReader<'_> {
     fn kind(&self) -> Kind {
         self.layout.kind()
     }

@@ -1,10 +1,10 @@
 //! Encoding values in the plain layouts, which every server loads.
 //!
 //! A value starts with its type and its count, which depend on all of its elements. To avoid holding it in memory, it
-//! is walked twice: once to make a [`Plan`], and once to write it. Both walks must see the same elements.
+//! is walked twice: once to make a [`EncodePlan`], and once to write it. Both walks must see the same elements.
 
 use super::element::{Data, Element, Elements, Extra, Name, Value};
-use super::stream::{Span, StreamId, StreamMeta};
+use super::stream::{LiveEntries, StreamId, StreamMeta};
 use super::stream_node::{NodeCounter, NodeWriter};
 use super::validate;
 use crate::rdb::containers::listpack;
@@ -18,7 +18,7 @@ use crate::rdb::wire::writer::Writer;
 
 /// What must be known of a value before its first byte is written.
 #[derive(Debug)]
-pub struct Plan {
+pub struct EncodePlan {
     pub layout: Layout,
     pub count: u64,
     /// Parts of the value that the format has no place for; writing leaves them out.
@@ -31,7 +31,7 @@ pub struct Plan {
     extra: Extra,
 }
 
-impl Plan {
+impl EncodePlan {
     /// Plans how to write a value. Fails with `Fault::Unfit` if the format cannot hold it at all.
     pub fn of(data: &mut Data<'_>, format: Format) -> Result<Self> {
         let layout = match data {
@@ -111,8 +111,8 @@ impl Plan {
         Ok(plan)
     }
 
-    fn span(&self) -> Span {
-        Span { length: self.count, first_id: self.first_id }
+    fn span(&self) -> LiveEntries {
+        LiveEntries { length: self.count, first_id: self.first_id }
     }
 
     /// Whether the value is an empty collection, which a server does not keep. An empty stream is a valid key.
@@ -140,7 +140,7 @@ impl Plan {
             }
             (Data::Collection(entries), Layout::Stream(level)) => self.write_stream(out, *entries, level),
             (Data::Collection(elements), layout) => {
-                let form = PlainForm { layout, expiry_base: self.earliest_expiry };
+                let form = PlainEncoder { layout, expiry_base: self.earliest_expiry };
                 form.write_head(out, self.count, &self.extra)?;
                 elements.each(&mut |element| form.write(out, element))
             }
@@ -212,12 +212,12 @@ pub fn check_element(kind: Kind, element: &Element<'_>, format: Format) -> Resul
 }
 
 /// How the elements of one value in a plain layout are written.
-pub struct PlainForm {
+pub struct PlainEncoder {
     pub layout: Layout,
     pub expiry_base: i64,
 }
 
-impl PlainForm {
+impl PlainEncoder {
     /// Whether the layout can store the element's expiry. Type 24 cannot store one that is earlier than its base.
     pub fn holds(&self, element: &Element<'_>) -> bool {
         let in_range = |ms: i64| self.layout != Layout::HashTtl || ms >= self.expiry_base;

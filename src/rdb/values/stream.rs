@@ -39,9 +39,9 @@ impl fmt::Display for StreamId {
 #[derive(Clone, Debug, Default, PartialEq, Hash)]
 pub struct StreamMeta {
     /// The length and first ID that the file states. A writer ignores them and uses the true ones.
-    pub stated: Span,
+    pub stated: LiveEntries,
     pub last_id: StreamId,
-    pub history: Option<History>,
+    pub history: Option<StreamCounters>,
     /// The groups are shared between copies, because the counters above change with every entry that is added or
     /// removed.
     pub groups: Arc<Vec<Group>>,
@@ -50,13 +50,13 @@ pub struct StreamMeta {
 
 /// The number of live entries, and the ID of the first (0-0 if there is none).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Hash)]
-pub struct Span {
+pub struct LiveEntries {
     pub length: u64,
     pub first_id: StreamId,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Hash)]
-pub struct History {
+pub struct StreamCounters {
     pub max_deleted_id: StreamId,
     pub entries_added: u64,
 }
@@ -66,14 +66,14 @@ pub struct Group {
     pub name: Vec<u8>,
     pub last_delivered_id: StreamId,
     pub entries_read: Option<u64>,
-    pub pending: Vec<Pending>,
+    pub pending: Vec<PendingEntry>,
     pub consumers: Vec<Consumer>,
     /// Pending entries that `XNACK` left without an owner, in order.
     pub released: Vec<StreamId>,
 }
 
 #[derive(Clone, Debug, PartialEq, Hash)]
-pub struct Pending {
+pub struct PendingEntry {
     pub id: StreamId,
     pub delivery_time: i64,
     pub delivery_count: u64,
@@ -129,7 +129,7 @@ impl Group {
             last_delivered_id: read_id(reader)?,
             entries_read: if level >= 2 { Some(reader.length()?).filter(|n| *n != u64::MAX) } else { None },
             pending: reader.list(|r| {
-                Ok(Pending { id: read_raw_id(r)?, delivery_time: r.i64_le()?, delivery_count: r.length()? })
+                Ok(PendingEntry { id: read_raw_id(r)?, delivery_time: r.i64_le()?, delivery_count: r.length()? })
             })?,
             consumers: reader.list(|r| {
                 Ok(Consumer {
@@ -151,7 +151,7 @@ impl Group {
         }
         // Below level 5, a pending entry with no owner breaks the server, so it is left out.
         let dropped: BTreeSet<&StreamId> = if level < 5 { self.released.iter().collect() } else { BTreeSet::new() };
-        let pending: Vec<&Pending> = self.pending.iter().filter(|entry| !dropped.contains(&entry.id)).collect();
+        let pending: Vec<&PendingEntry> = self.pending.iter().filter(|entry| !dropped.contains(&entry.id)).collect();
         out.list(&pending, |out, entry| {
             out.raw(&entry.id.raw())?;
             out.i64_le(entry.delivery_time)?;
@@ -246,7 +246,7 @@ impl StreamMeta {
         meta.last_id = read_id(reader)?;
         if level >= 2 {
             meta.stated.first_id = read_id(reader)?;
-            meta.history = Some(History { max_deleted_id: read_id(reader)?, entries_added: reader.length()? });
+            meta.history = Some(StreamCounters { max_deleted_id: read_id(reader)?, entries_added: reader.length()? });
         }
         meta.groups = reader.list(|reader| Group::read(reader, level))?.into();
         if level >= 4 {
@@ -255,7 +255,7 @@ impl StreamMeta {
         Ok(meta)
     }
 
-    pub fn write(&self, out: &mut Writer<'_>, level: u8, span: Span) -> Result<()> {
+    pub fn write(&self, out: &mut Writer<'_>, level: u8, span: LiveEntries) -> Result<()> {
         out.length(span.length)?;
         write_id(out, self.last_id)?;
         if level >= 2 {
@@ -291,7 +291,7 @@ impl StreamMeta {
     }
 
     /// The entries-read counter that a server works out for a group whose layout has none.
-    fn estimated_read(&self, group: &Group, span: Span) -> Option<u64> {
+    fn estimated_read(&self, group: &Group, span: LiveEntries) -> Option<u64> {
         let id = group.last_delivered_id;
         if span.length == 0 || id == self.last_id {
             Some(span.length)
@@ -305,10 +305,10 @@ impl StreamMeta {
     }
 
     /// The metadata as a current server holds it after loading, so that one stream compares equal in any two layouts.
-    pub fn normalised(&self, span: Span) -> Self {
+    pub fn normalised(&self, span: LiveEntries) -> Self {
         let mut meta = self.clone();
         meta.stated = span;
-        meta.history.get_or_insert(History { entries_added: span.length, ..History::default() });
+        meta.history.get_or_insert(StreamCounters { entries_added: span.length, ..StreamCounters::default() });
         meta.idmp.get_or_insert_default();
         let groups = Arc::make_mut(&mut meta.groups);
         groups.sort_by(|a, b| a.name.cmp(&b.name));
@@ -327,8 +327,8 @@ impl StreamMeta {
     }
 
     /// What a layout of `level` would lose, not counting what a server works out again by itself.
-    pub fn losses(&self, level: u8, span: Span) -> Vec<&'static str> {
-        let plain_history = History { entries_added: span.length, ..History::default() };
+    pub fn losses(&self, level: u8, span: LiveEntries) -> Vec<&'static str> {
+        let plain_history = StreamCounters { entries_added: span.length, ..StreamCounters::default() };
         let read_differs =
             |group: &Group| group.entries_read.is_some_and(|n| Some(n) != self.estimated_read(group, span));
         let active_differs = |consumer: &Consumer| consumer.active_time.is_some_and(|time| time != consumer.seen_time);

@@ -6,8 +6,8 @@
 
 use super::element::{Element, Fields, Name, Value, Visit};
 use super::stream::StreamId;
-use crate::rdb::containers::listpack::{Builder, Listpack};
-use crate::rdb::containers::packed::{Items, PackedEntry};
+use crate::rdb::containers::listpack::{Listpack, ListpackBuilder};
+use crate::rdb::containers::packed::{PackedEntries, PackedEntry};
 use crate::rdb::error::{Error, Result};
 use crate::rdb::formats::backlen::Backlen;
 use crate::rdb::wire::allocation::try_copy;
@@ -156,7 +156,7 @@ impl NodeWriter {
     pub fn flush(&mut self, out: &mut Writer<'_>) -> Result<()> {
         let entries = std::mem::take(&mut self.entries);
         let Some((base, first)) = entries.first() else { return Ok(()) };
-        let mut node = Builder::new(self.backlen);
+        let mut node = ListpackBuilder::new(self.backlen);
         node.integer(entries.len() as i64);
         node.integer(0);
         node.integer(first.len() as i64);
@@ -206,7 +206,7 @@ mod tests {
 
     #[test]
     fn reading_an_entry_that_memory_cannot_hold_is_an_error() {
-        let mut node = Builder::new(None);
+        let mut node = ListpackBuilder::new(None);
         // One live entry and no shared names; then that entry's flags, ID and count of fields.
         for n in [1, 0, 0, 0, 0, 0, 0, 1] {
             node.integer(n);

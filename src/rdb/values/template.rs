@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use super::element::{Element, Value, Visit};
 use crate::rdb::containers::listpack::Listpack;
-use crate::rdb::containers::packed::Items;
+use crate::rdb::containers::packed::PackedEntries;
 use crate::rdb::error::{Error, Result, quoted};
 use crate::rdb::formats::backlen::Backlen;
 use crate::rdb::formats::format::op;

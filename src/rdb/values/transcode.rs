@@ -1,9 +1,9 @@
 //! Moving a stored value into another format: it is copied where that is safe, and otherwise encoded again.
 
 use super::blocks::Blocks;
-use super::decode::{Encoded, StoredValue};
+use super::decode::{StoredValue, ValueReader};
 use super::element::{Data, Extra};
-use super::encode::Plan;
+use super::encode::EncodePlan;
 use crate::rdb::error::Result;
 use crate::rdb::formats::format::Format;
 use crate::rdb::formats::layout::Layout;
@@ -16,12 +16,12 @@ use crate::rdb::wire::writer::Writer;
 
 /// Whether the value's stored bytes are also valid in a file of the format `to`. Equal headers do not prove that,
 /// because some producers write types that are newer than their header.
-pub fn can_copy(value: &mut Encoded<'_>, to: Format) -> Result<bool> {
+pub fn can_copy(value: &mut ValueReader<'_>, to: Format) -> Result<bool> {
     Ok(!value.layout.needs_its_file() && can_copy_with_template(value, to)?)
 }
 
 /// Like [`can_copy`], for a destination that has the value's template, if it uses one.
-pub fn can_copy_with_template(value: &mut Encoded<'_>, to: Format) -> Result<bool> {
+pub fn can_copy_with_template(value: &mut ValueReader<'_>, to: Format) -> Result<bool> {
     if !to.holds(value.layout) {
         return Ok(false);
     }
@@ -52,7 +52,7 @@ pub fn needs_mending(blocks: &Blocks, extra: &Extra, to: Format) -> bool {
 
 /// Encodes a value into memory or a temporary file of its own. Returns the stored value and its size.
 pub fn store(data: &mut Data<'_>, format: Format, compress: bool) -> Result<(StoredValue, u64)> {
-    let plan = Plan::of(data, format)?.lossless(format)?;
+    let plan = EncodePlan::of(data, format)?.lossless(format)?;
     let mut spill = Spill::default();
     plan.write(&mut Writer::new(&mut spill, format, compress), data)?;
     let size = spill.size();
@@ -60,7 +60,7 @@ pub fn store(data: &mut Data<'_>, format: Format, compress: bool) -> Result<(Sto
 }
 
 pub fn locate(source: Source, layout: Layout, at: u64) -> Result<StoredValue> {
-    Encoded { reader: &mut Reader::new(source, at), layout, at }.locate()
+    ValueReader { reader: &mut Reader::new(source, at), layout, at }.locate()
 }
 
 /// Returns the value in a layout that does not refer to a template in its file.

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::hash::BuildHasher;
 
-use super::decode::{Encoded, StoredValue};
+use super::decode::{StoredValue, ValueReader};
 use super::duplicates::Duplicates;
 use super::element::{Data, Element, Elements, Extra, Name, score_order};
 use super::stream::{StreamId, StreamMeta};
@@ -22,7 +22,7 @@ use crate::rdb::wire::string::canonical_integer;
 
 /// What validation has noticed about a value that is valid.
 #[derive(Default)]
-pub struct Findings {
+pub struct ValueFacts {
     pub elements: u64,
     pub backlen: Option<Backlen>,
     /// A stream's stated length, if that is wrong. A server either refuses it or trusts it.
@@ -34,7 +34,7 @@ pub struct Findings {
     pub inner_name: Option<Vec<u8>>,
 }
 
-impl Findings {
+impl ValueFacts {
     fn add_stream(&mut self, meta: &StreamMeta, nodes: &NodeWalk) -> Result<()> {
         if let Some(id) = nodes.misplaced {
             return Err(Error::damaged(format!("the stream node {id} is out of order")));
@@ -153,15 +153,15 @@ fn describe(name: &Name<'_>) -> String {
 
 impl Validator {
     #[inline]
-    pub fn value(&mut self, value: &mut Encoded<'_>) -> Result<Findings> {
+    pub fn value(&mut self, value: &mut ValueReader<'_>) -> Result<ValueFacts> {
         let at = value.at;
         let result = if value.layout.kind().is_collection() { self.collection(value) } else { self.scalar(value) };
         result.map_err(|error| error.at(at))
     }
 
-    fn scalar(&mut self, value: &mut Encoded<'_>) -> Result<Findings> {
+    fn scalar(&mut self, value: &mut ValueReader<'_>) -> Result<ValueFacts> {
         if value.layout == Layout::String && passes_quick_check(value.rewind()?)? {
-            return Ok(Findings { elements: 1, ..Findings::default() });
+            return Ok(ValueFacts { elements: 1, ..ValueFacts::default() });
         }
         match value.data(&mut self.scratch)? {
             Data::String(text) if text.held().is_none() => text.pieces(&mut |_| Ok(()))?,
@@ -171,14 +171,14 @@ impl Validator {
             }
             Data::Module(module) if module.is_of(time_series::MODULE) => {
                 let inner_name = Series::read(&module).ok().map(|series| series.name().to_vec());
-                return Ok(Findings { elements: 1, inner_name, ..Findings::default() });
+                return Ok(ValueFacts { elements: 1, inner_name, ..ValueFacts::default() });
             }
             _ => {}
         }
-        Ok(Findings { elements: 1, ..Findings::default() })
+        Ok(ValueFacts { elements: 1, ..ValueFacts::default() })
     }
 
-    fn collection(&mut self, value: &mut Encoded<'_>) -> Result<Findings> {
+    fn collection(&mut self, value: &mut ValueReader<'_>) -> Result<ValueFacts> {
         let layout = value.layout;
         let kind = layout.kind();
         // A list may have duplicates, and the strict order of a stream or an intset already rules them out.
@@ -208,7 +208,7 @@ impl Validator {
         if blocks.seen == 0 && matches!(layout, Layout::Intset | Layout::Array) {
             return Err(Error::damaged(format!("the {kind} is empty, which servers refuse in this encoding")));
         }
-        let mut findings = Findings { elements: blocks.seen, backlen: blocks.backlen, ..Findings::default() };
+        let mut findings = ValueFacts { elements: blocks.seen, backlen: blocks.backlen, ..ValueFacts::default() };
         if let Extra::Stream(meta) = extra {
             meta.check(order.started.then_some(order.id))?;
             findings.add_stream(&meta, &blocks.stream_nodes)?;
@@ -231,7 +231,7 @@ fn passes_quick_check(reader: &mut Reader) -> Result<bool> {
     Ok(!matches!(head, StringHead::Lzf { len, .. } if !lzf::is_sound(stored, len)))
 }
 
-fn find_repeat(names: &mut Duplicates, value: &mut Encoded<'_>) -> Result<()> {
+fn find_repeat(names: &mut Duplicates, value: &mut ValueReader<'_>) -> Result<()> {
     let hasher = names.hasher();
     let suspects = names.suspects(|add| {
         value.each(&mut |element| {
@@ -250,7 +250,7 @@ fn find_repeat(names: &mut Duplicates, value: &mut Encoded<'_>) -> Result<()> {
 }
 
 /// Validates a value that came from outside and must end exactly at `end`.
-pub fn whole(value: &StoredValue, end: u64) -> Result<Findings> {
+pub fn whole(value: &StoredValue, end: u64) -> Result<ValueFacts> {
     value.open(|value| {
         let findings = Validator::default().value(value)?;
         if value.end()? == end { Ok(findings) } else { Err(Error::damaged("there are bytes after the value")) }

@@ -16,7 +16,7 @@ pub struct LargeText {
 
 /// Everything needed to go on decoding from the middle of a string.
 #[derive(Clone, Default)]
-pub struct Checkpoint {
+pub struct LzfCheckpoint {
     pub consumed: u64,
     pub produced: u64,
     pub history: Vec<u8>,
@@ -26,7 +26,7 @@ pub struct Checkpoint {
 /// Returns a buffer and where the piece starts in it, and moves `from` to the piece's end.
 pub fn decode_piece(
     text: &LargeText,
-    from: &mut Checkpoint,
+    from: &mut LzfCheckpoint,
     size: usize,
     mut out: Vec<u8>,
 ) -> Result<(Vec<u8>, usize)> {
@@ -58,6 +58,6 @@ pub fn decode_piece(
         return Err(wrong_size().at(text.at));
     }
     out.truncate(op);
-    *from = Checkpoint { consumed, produced, history: out[op.saturating_sub(HISTORY)..].to_vec() };
+    *from = LzfCheckpoint { consumed, produced, history: out[op.saturating_sub(HISTORY)..].to_vec() };
     Ok((out, start))
 }

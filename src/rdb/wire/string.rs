@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use super::allocation::{LARGE_STRING, check_held, reserve};
-use super::large_text::{Checkpoint, LargeText, decode_piece};
+use super::large_text::{LargeText, LzfCheckpoint, decode_piece};
 use super::pages::{Meter, Pages};
 use super::reader::{Reader, StringHead};
 use super::source::Spill;
@@ -86,7 +86,7 @@ impl Text<'_> {
         if large.packed.is_none() {
             return Reader::new(large.source.clone(), large.at).pass(large.len, sink);
         }
-        let (mut from, mut buffer) = (Checkpoint::default(), Vec::new());
+        let (mut from, mut buffer) = (LzfCheckpoint::default(), Vec::new());
         while from.produced < large.len {
             let start;
             (buffer, start) = decode_piece(large, &mut from, 512 << 10, buffer)?;

@@ -22,18 +22,18 @@ pub enum Compression {
     Gzip,
     Zstd,
     /// Valkey's own: seven bytes, and one frame.
-    Envelope(Codec),
+    Envelope(EnvelopeCodec),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Codec {
+pub enum EnvelopeCodec {
     Lz4 = 1,
     Zstd = 2,
 }
 
 pub const ENVELOPE_MAGIC: &[u8] = b"VCS";
 
-impl Codec {
+impl EnvelopeCodec {
     /// The magic, the envelope's version, the codec, a reserved byte, and the kind of content, which is a dump.
     pub fn envelope(self) -> [u8; 7] {
         [b'V', b'C', b'S', 1, self as u8, 0, 1]
@@ -49,8 +49,8 @@ impl Compression {
             [0x1f, 0x8b, ..] => Self::Gzip,
             // `pzstd` starts with a skippable frame.
             [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => Self::Zstd,
-            _ if start.starts_with(&Codec::Lz4.envelope()) => Self::Envelope(Codec::Lz4),
-            _ if start.starts_with(&Codec::Zstd.envelope()) => Self::Envelope(Codec::Zstd),
+            _ if start.starts_with(&EnvelopeCodec::Lz4.envelope()) => Self::Envelope(EnvelopeCodec::Lz4),
+            _ if start.starts_with(&EnvelopeCodec::Zstd.envelope()) => Self::Envelope(EnvelopeCodec::Zstd),
             _ => Self::None,
         }
     }
@@ -60,8 +60,8 @@ impl Compression {
             Self::None => "none",
             Self::Gzip => "gzip",
             Self::Zstd => "zstd",
-            Self::Envelope(Codec::Lz4) => "valkey-lz4",
-            Self::Envelope(Codec::Zstd) => "valkey-zstd",
+            Self::Envelope(EnvelopeCodec::Lz4) => "valkey-lz4",
+            Self::Envelope(EnvelopeCodec::Zstd) => "valkey-zstd",
         }
     }
 }
@@ -73,14 +73,14 @@ pub struct ReadFailure(pub io::Error);
 
 /// A buffered stream that can look some bytes ahead, wherever its buffer ends.
 struct Packed {
-    stream: Stream,
+    stream: ByteStream,
     buf: Vec<u8>,
     unread: std::ops::Range<usize>,
     consumed: u64,
 }
 
 impl Packed {
-    fn new(stream: Stream) -> Self {
+    fn new(stream: ByteStream) -> Self {
         Self { stream, buf: vec![0; 128 << 10], unread: 0..0, consumed: 0 }
     }
 
@@ -151,14 +151,14 @@ struct Unpacker {
     restarts: Option<Restarts>,
 }
 
-pub type Stream = Box<dyn Read + Send>;
+pub type ByteStream = Box<dyn Read + Send>;
 
 pub fn stream(
-    raw: Stream,
+    raw: ByteStream,
     compression: Compression,
     after_envelope: AfterEnvelope,
     restarts: Option<Restarts>,
-) -> Stream {
+) -> ByteStream {
     if compression == Compression::None {
         return raw;
     }
@@ -166,7 +166,7 @@ pub fn stream(
 }
 
 /// Unpacks from a place that a first pass has found. `raw` starts there, or in a gap one byte earlier.
-pub fn resume(mut raw: Stream, compression: Compression, place: &Restart, window: &[u8]) -> io::Result<Stream> {
+pub fn resume(mut raw: ByteStream, compression: Compression, place: &Restart, window: &[u8]) -> io::Result<ByteStream> {
     let state = match &place.gap {
         None => State::Between(Packed::new(raw)),
         Some(gap) => {
@@ -263,7 +263,7 @@ impl Unpacker {
         }
         match self.compression {
             Compression::Gzip => return Ok(State::Gzip(packed, Inflater::new()?)),
-            Compression::Envelope(Codec::Lz4) => return lz4::Decoder::new(packed).map(State::Lz4),
+            Compression::Envelope(EnvelopeCodec::Lz4) => return lz4::Decoder::new(packed).map(State::Lz4),
             _ => {}
         }
         let mut decoder = zstd::Decoder::with_buffer(packed)?.single_frame();

@@ -15,7 +15,7 @@ use std::sync::{Arc, OnceLock, Weak};
 use nix::fcntl::{FallocateFlags, fallocate};
 use parking_lot::{Mutex, MutexGuard};
 
-use super::Stream;
+use super::ByteStream;
 use super::restart::{Restart, Restarts, SavedRestarts};
 use crate::rdb::deferred::{self, Deferred, deferred_work};
 use crate::rdb::source::ReadAt;
@@ -37,7 +37,7 @@ const NEAR: u64 = 4 << 20;
 
 type Chunk = Arc<Vec<u8>>;
 /// Unpacks from a restart, given its window.
-pub type Resume = Box<dyn Fn(&Restart, &[u8]) -> io::Result<Stream> + Send + Sync>;
+pub type Resume = Box<dyn Fn(&Restart, &[u8]) -> io::Result<ByteStream> + Send + Sync>;
 
 pub struct Unpacked {
     filled: AtomicU64,
@@ -57,7 +57,7 @@ pub struct Unpacked {
 }
 
 struct Feed {
-    stream: Stream,
+    stream: ByteStream,
     /// The next chunk, and how much of it has come.
     chunk: Vec<u8>,
     len: usize,
@@ -70,7 +70,7 @@ pub struct Rewinder {
     resume: Resume,
     chunks: Mutex<VecDeque<(u64, Chunk)>>,
     /// Streams, each with the offset that it has come to.
-    cursors: Mutex<Vec<(u64, Stream)>>,
+    cursors: Mutex<Vec<(u64, ByteStream)>>,
 }
 
 impl Rewinder {
@@ -83,7 +83,7 @@ impl Rewinder {
     }
 
     /// The stream that has the least to unpack before it comes to an offset.
-    fn cursor_before(&self, offset: u64) -> io::Result<(u64, Stream)> {
+    fn cursor_before(&self, offset: u64) -> io::Result<(u64, ByteStream)> {
         let saved = self.usable_saved();
         let place = saved.map_or_else(|| self.restarts.before(offset), |(_, saved)| saved.before(offset));
         let mut cursors = self.cursors.lock();
@@ -131,7 +131,7 @@ impl Rewinder {
 }
 
 impl Unpacked {
-    pub fn new(stream: Stream, rewinder: Option<Rewinder>) -> Arc<Self> {
+    pub fn new(stream: ByteStream, rewinder: Option<Rewinder>) -> Arc<Self> {
         Arc::new_cyclic(|this| Self {
             filled: AtomicU64::new(0),
             released: AtomicU64::new(0),

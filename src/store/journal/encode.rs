@@ -10,7 +10,7 @@ use crate::rdb::stream::StreamMeta;
 use crate::rdb::{Element, Extra, Kind, Result, Text, Value, Writer, transcode};
 use crate::store::changes::{self, ElementChange};
 use crate::store::edits::Edits;
-use crate::store::{Body, Change, DETACHED, Dataset, Key, KeyId};
+use crate::store::{Body, Change, DETACHED, Key, KeyId, State};
 use crate::text::stream_json;
 
 /// A shorter text is written whole.
@@ -18,10 +18,10 @@ const WORTH_PATCHING: u64 = 1024;
 
 /// The step from one state of the data to the next.
 pub struct Step<'a> {
-    pub before: &'a Dataset,
-    pub after: &'a Dataset,
+    pub before: &'a State,
+    pub after: &'a State,
     /// What the saved files hold that a recovery may find in the dump's place.
-    pub saves: &'a [&'a Dataset],
+    pub saves: &'a [&'a State],
     pub length: Length,
 }
 

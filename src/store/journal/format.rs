@@ -7,8 +7,8 @@ use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
 use crate::output::disk::Stamp;
+use crate::rdb::backlen::Backlen;
 use crate::rdb::format::HEADER_LEN;
-use crate::rdb::listpack::Backlen;
 use crate::rdb::{Dialect, Element, Format, Kind, Meta, Name, Position, Reader, Result, StreamId, Writer, crc};
 use crate::source::input::Input;
 

@@ -20,7 +20,7 @@ use std::path::{Path, PathBuf};
 
 use parking_lot::Mutex;
 
-use super::Dataset;
+use super::State;
 use crate::output::disk::{Disk, RealDisk, Stamp};
 use crate::rdb::Result;
 use crate::sys::filesystem::directory_of;
@@ -32,7 +32,7 @@ use recorder::{Pace, Recorder};
 
 enum Note {
     /// The data after a commit. Of several in a row, the last says it all.
-    Edited(Dataset),
+    Edited(State),
     SaveBegun,
 }
 
@@ -57,12 +57,12 @@ pub enum Synced {
 impl Journal {
     /// The file is made at the first edit. Without a path, nothing is written until [`Journal::keep`]. An edit that
     /// reaches no file sets the marker.
-    pub fn new(header: Header, at_mount: &Dataset, path: Option<PathBuf>, gap: GapMarker) -> Self {
+    pub fn new(header: Header, at_mount: &State, path: Option<PathBuf>, gap: GapMarker) -> Self {
         let recorder = Mutex::new(Recorder::new(header, at_mount.clone(), path, gap));
         Self { queue: Mutex::default(), recorder, warnings: Mutex::default() }
     }
 
-    pub(super) fn note_edit(&self, data: &Dataset) {
+    pub(super) fn note_edit(&self, data: &State) {
         let mut queue = self.queue.lock();
         if matches!(queue.back(), Some(Note::Edited(_))) {
             queue.pop_back();

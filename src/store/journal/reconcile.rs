@@ -12,7 +12,7 @@ use super::apply::{KeyEdit, NamedEdits, Value, path_of};
 use super::format::{Place, item_digest};
 use crate::index::blocking;
 use crate::rdb::{Element, Elements, Kind, Name, Result, Text};
-use crate::store::{Body, Dataset};
+use crate::store::{Body, State};
 use crate::text::entry;
 use crate::text::names::{Ident, element_name};
 
@@ -207,7 +207,7 @@ pub(super) struct History {
 
 impl History {
     /// The steps for a dump that may or may not have the saved edits, and a sentence for each doubt.
-    pub fn steps_for(mut self, dump: &Dataset) -> Result<(Vec<NamedEdits>, Vec<String>)> {
+    pub fn steps_for(mut self, dump: &State) -> Result<(Vec<NamedEdits>, Vec<String>)> {
         let chains = Chains::of(&[&self.whole, &self.saved, &self.unsaved]);
         let replaced: BTreeSet<&Place> = self.saved.removals.iter().collect();
         let mut unrepeatable: BTreeMap<&Place, &KeyEdit> = BTreeMap::new();
@@ -247,7 +247,7 @@ impl History {
 
 /// Drops each chain of renames that would destroy a key of the dump, or that is a ring: the dump may have it already,
 /// or the key may be one that the mount never saw. Returns a sentence for each.
-pub(super) fn drop_unsafe_renames(dump: &Dataset, edits: &mut NamedEdits) -> Result<Vec<String>> {
+pub(super) fn drop_unsafe_renames(dump: &State, edits: &mut NamedEdits) -> Result<Vec<String>> {
     let exists = |(db, name): &Place| blocking(|| dump.find(*db, &Ident::of_bytes(name))).map(|found| found.is_some());
     let chains = Chains::of(&[edits]);
     let sources: BTreeSet<&Place> = edits.keys.iter().filter_map(KeyEdit::renamed_from).collect();
@@ -275,7 +275,7 @@ pub(super) fn drop_unsafe_renames(dump: &Dataset, edits: &mut NamedEdits) -> Res
 
 /// Whether the dump shows signs that the edits of one chain have not been made on it.
 fn seems_to_lack(
-    dump: &Dataset,
+    dump: &State,
     edits: &[&KeyEdit],
     sources: &BTreeSet<&Place>,
     replaced: &BTreeSet<&Place>,
@@ -306,7 +306,7 @@ fn seems_to_lack(
 }
 
 /// Whether each item that was changed is still in its place, and none that was added is there yet.
-fn is_list_as_it_was(dump: &Dataset, list: &crate::store::Key, edit: &KeyEdit) -> Result<bool> {
+fn is_list_as_it_was(dump: &State, list: &crate::store::Key, edit: &KeyEdit) -> Result<bool> {
     let mut contents = dump.contents(list)?;
     let mut added = HashSet::new();
     for item in &edit.elements {

@@ -16,7 +16,7 @@ use super::{KEPT, PARTIAL, Synced, sync_directory_of};
 use crate::output::disk::Stamp;
 use crate::rdb::deferred::{Deferred, without_waiting};
 use crate::rdb::{Error, Format, Result, Writer};
-use crate::store::Dataset;
+use crate::store::State;
 use crate::text::names::key_path;
 
 /// The file is written anew once it has this much more than twice what that would take.
@@ -37,7 +37,7 @@ enum Unreadable {
 }
 
 struct Save {
-    data: Dataset,
+    data: State,
     /// How many `EDITS` records it includes.
     edits: u64,
     /// The checksum and stamp of its file, once that is complete.
@@ -179,14 +179,14 @@ pub struct Recorder {
     /// The file is a rescue file now. It is still appended to, and outlives the mount unless a save succeeds.
     is_kept: bool,
     has_had_edits: bool,
-    now: Dataset,
+    now: State,
     saved: Option<Save>,
     saving: Option<Save>,
     pub warnings: Vec<String>,
 }
 
 impl Recorder {
-    pub fn new(header: Header, now: Dataset, home: Option<PathBuf>, gap: GapMarker) -> Self {
+    pub fn new(header: Header, now: State, home: Option<PathBuf>, gap: GapMarker) -> Self {
         Self {
             header,
             home,
@@ -203,7 +203,7 @@ impl Recorder {
     }
 
     /// Returns false, having done nothing, if the pace does not allow for it.
-    pub fn record(&mut self, data: &Dataset, pace: Pace) -> bool {
+    pub fn record(&mut self, data: &State, pace: Pace) -> bool {
         if self.log.as_ref().is_some_and(Log::is_deleted) {
             self.log = None;
         }
@@ -214,7 +214,7 @@ impl Recorder {
         }
         let mut result = Ok(());
         if let Some(log) = self.log.as_mut().filter(|_| is_written) {
-            let saves: Vec<&Dataset> = self.saved.iter().chain(&self.saving).map(|save| &save.data).collect();
+            let saves: Vec<&State> = self.saved.iter().chain(&self.saving).map(|save| &save.data).collect();
             let length = if pace == Pace::Quick { Length::Short } else { Length::Any };
             let step = Step { before: &self.now, after: data, saves: &saves, length };
             result =
@@ -308,7 +308,7 @@ impl Recorder {
         log.append(record::HEADER, Length::Any, |out| self.header.write(out))?;
         let append = if unreadable == Unreadable::Name { Log::append_step_naming_losses } else { Log::append_step };
         let at_mount = self.now.at_mount();
-        let (mut saves, mut counts): (Vec<&Dataset>, Vec<u64>) = (Vec::new(), Vec::new());
+        let (mut saves, mut counts): (Vec<&State>, Vec<u64>) = (Vec::new(), Vec::new());
         for (save, is_done) in [(&self.saved, true), (&self.saving, false)] {
             let Some(save) = save else { continue };
             let before = saves.last().copied().unwrap_or(&at_mount);
@@ -438,7 +438,7 @@ fn make_rescue(log: &mut Log) -> io::Result<PathBuf> {
     Ok(log.path.clone())
 }
 
-fn is_bloated(log: &Log, data: &Dataset) -> bool {
+fn is_bloated(log: &Log, data: &State) -> bool {
     log.end > SLACK + 2 * log.least.max(data.overlay.bytes + data.meter.bytes())
 }
 

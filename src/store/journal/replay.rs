@@ -70,7 +70,7 @@ fn read_text(reader: &mut Reader, earlier: Option<Text<'static>>) -> Result<Text
     }
     let mut pages = Pages::of(&earlier.ok_or_else(out_of_step)?, &Meter::default())?;
     let size = reader.length()?;
-    crate::rdb::reader::check_held(size)?;
+    crate::rdb::allocation::check_held(size)?;
     let edited = Arc::make_mut(&mut pages);
     edited.resize(size)?;
     loop {

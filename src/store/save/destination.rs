@@ -6,24 +6,24 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
-use super::{Options, rewrite};
-use crate::output::access::Access;
+use super::{SaveOptions, rewrite};
+use crate::output::access::FileAccess;
 use crate::output::atomic::{Replacement, SaveError, sync_directory};
 use crate::output::disk::{Disk, DiskFile, Stamp};
 use crate::output::indexing;
 use crate::source::fingerprint::Fingerprint;
 use crate::source::input::Input;
-use crate::store::{Dataset, Frozen};
+use crate::store::{Frozen, State};
 use crate::sys::thread;
 
 pub struct Destination {
     disk: Arc<dyn Disk>,
     pub path: PathBuf,
-    pub options: Options,
+    pub options: SaveOptions,
     /// For a file that is not there (any more).
-    access: Access,
+    access: FileAccess,
     /// Who may read the dump, if `path` is another file.
-    pub readers: Option<Access>,
+    pub readers: Option<FileAccess>,
     pub lock: Option<Box<dyn DiskFile>>,
     /// Where to keep the original at the first save.
     pub backup: Option<PathBuf>,
@@ -73,7 +73,7 @@ fn close_in_background(file: Box<dyn DiskFile>) {
 }
 
 impl Destination {
-    pub fn new(disk: Arc<dyn Disk>, path: PathBuf, stamp: Option<Stamp>, access: Access) -> Self {
+    pub fn new(disk: Arc<dyn Disk>, path: PathBuf, stamp: Option<Stamp>, access: FileAccess) -> Self {
         let mut known = HashMap::new();
         if let Some(stamp) = stamp {
             known.insert(path.clone(), Known { stamp, content: None });
@@ -81,7 +81,7 @@ impl Destination {
         Self {
             disk,
             path,
-            options: Options::default(),
+            options: SaveOptions::default(),
             access,
             readers: None,
             lock: None,
@@ -137,7 +137,7 @@ impl Destination {
         &self,
         disk: &'d dyn Disk,
         path: &Path,
-        data: &Dataset,
+        data: &State,
         progress: &AtomicU64,
     ) -> Result<(Replacement<'d>, u64), SaveError> {
         let mut replacement = Replacement::begin(disk, path)?;
@@ -223,19 +223,13 @@ impl Destination {
     }
 
     /// Writes the data to another file. The mount's own file, and what counts as unsaved, stay as they are.
-    pub fn save_copy(
-        &mut self,
-        data: &Dataset,
-        path: &Path,
-        force: bool,
-        progress: &AtomicU64,
-    ) -> Result<(), SaveError> {
+    pub fn save_copy(&mut self, data: &State, path: &Path, force: bool, progress: &AtomicU64) -> Result<(), SaveError> {
         let disk = self.disk.clone();
         let input = &data.snapshot.input;
         self.check(path, input, force)?;
         let (mut replacement, _) = self.write(&*disk, path, data, progress)?;
         let readers =
-            Access::of_readers(std::slice::from_ref(input), path).map_err(SaveError::during("examine", path))?;
+            FileAccess::of_readers(std::slice::from_ref(input), path).map_err(SaveError::during("examine", path))?;
         let stamp = replacement.seal(&readers.for_copy(path))?;
         self.check(path, input, force)?;
         let known = Known { stamp, content: replacement.fingerprint() };

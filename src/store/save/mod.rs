@@ -8,13 +8,13 @@ pub mod value;
 pub use destination::Destination;
 
 #[derive(Clone, Copy, Debug)]
-pub struct Options {
+pub struct SaveOptions {
     /// Whether new strings get the integer and LZF forms.
     pub compress: bool,
     pub checksum: bool,
 }
 
-impl Default for Options {
+impl Default for SaveOptions {
     fn default() -> Self {
         Self { compress: true, checksum: true }
     }

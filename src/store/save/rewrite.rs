@@ -4,15 +4,15 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::Options;
+use super::SaveOptions;
 use super::value::{is_void, write_key};
 use crate::index::blocking;
 use crate::index::keys::Role;
-use crate::output::sink::{Output, Sink, copy_rest};
+use crate::output::sink::{CopySink, Sink, copy_rest};
 use crate::rdb::format::HEADER_LEN;
 use crate::rdb::{Error, Result, Writer};
 use crate::source::compression::Compression;
-use crate::store::{DETACHED, Dataset, Key, Library};
+use crate::store::{DETACHED, Key, Library, State};
 use crate::sys::thread;
 
 #[derive(Clone)]
@@ -31,7 +31,7 @@ type Patches = Vec<(Range<u64>, Patch)>;
 type Counts = BTreeMap<u32, (u64, u64)>;
 
 /// Writes the whole dump and returns its checksum.
-pub fn write(sink: &mut Sink<'_>, data: &Dataset, options: Options) -> Result<u64> {
+pub fn write(sink: &mut Sink<'_>, data: &State, options: SaveOptions) -> Result<u64> {
     // What the kernel copies goes unread, and with a saved index it may never have been read.
     std::thread::scope(|scope| {
         let verify = || data.snapshot.verify();
@@ -45,7 +45,7 @@ pub fn write(sink: &mut Sink<'_>, data: &Dataset, options: Options) -> Result<u6
     })
 }
 
-fn write_patched(sink: &mut Sink<'_>, data: &Dataset, options: Options) -> Result<u64> {
+fn write_patched(sink: &mut Sink<'_>, data: &State, options: SaveOptions) -> Result<u64> {
     let ending = blocking(|| data.snapshot.ending())?;
     let (source, format) = (&data.snapshot.input.source, data.format());
     if data.snapshot.input.compression == Compression::None && data.snapshot.input.blob().is_some() {
@@ -89,7 +89,7 @@ fn write_patched(sink: &mut Sink<'_>, data: &Dataset, options: Options) -> Resul
     Ok(checksum)
 }
 
-fn plan(data: &Dataset, eof: u64) -> Result<(Patches, Counts)> {
+fn plan(data: &State, eof: u64) -> Result<(Patches, Counts)> {
     // No lock is held across a question to the index, which may have to replace it.
     let snapshot = &data.snapshot;
     let (dbs, markers, key_count) = {

@@ -5,11 +5,12 @@ use std::ops::Range;
 
 use super::value::Prepared;
 use crate::index::blocking;
-use crate::index::collection::{Collection, CollectionIndex};
-use crate::rdb::decode::PACKED_NODE;
-use crate::rdb::encode::PlainForm;
-use crate::rdb::listpack::{Backlen, Builder, is_disputed_string};
-use crate::rdb::stream::Span;
+use crate::index::collection::{CollectionIndex, IndexedCollection};
+use crate::rdb::backlen::Backlen;
+use crate::rdb::blocks::PACKED_NODE;
+use crate::rdb::encode::PlainEncoder;
+use crate::rdb::listpack::{ListpackBuilder, is_disputed_string};
+use crate::rdb::stream::LiveEntries;
 use crate::rdb::stream_node::NodeWriter;
 use crate::rdb::{Format, Kind, Layout, Name, Result, Source, Spill, Writer, ziplist};
 use crate::store::key::SharedElement;
@@ -29,7 +30,7 @@ pub fn value(contents: &Contents, format: Format, compress: bool) -> Result<Opti
         return Ok(None);
     };
     let (layout, whole) = (stored.value.layout, blocking(|| stored.whole())?);
-    let form = PlainForm { layout, expiry_base: stored.head.expiry_base };
+    let form = PlainEncoder { layout, expiry_base: stored.head.expiry_base };
     let fits = contents.edits.slots.values().filter_map(|slot| slot.now.as_ref()).all(|element| form.holds(element));
     if !fits || !(layout.is_plain() || layout.has_nodes()) || whole.block_count() == 0 {
         return Ok(None);
@@ -64,7 +65,7 @@ pub fn value(contents: &Contents, format: Format, compress: bool) -> Result<Opti
         meta.write(
             &mut Writer::new(&mut spill, format, compress),
             level,
-            Span { length: count, first_id: first_id.unwrap_or_default() },
+            LiveEntries { length: count, first_id: first_id.unwrap_or_default() },
         )?;
         ranges.push((None, tail..spill.size()));
         layout = Layout::Stream(level);
@@ -99,7 +100,7 @@ fn dirty_blocks(contents: &Contents, whole: &CollectionIndex) -> Result<Dirty> {
 
 fn edited_block(
     contents: &Contents,
-    stored: &Collection,
+    stored: &IndexedCollection,
     whole: &CollectionIndex,
     block: usize,
     inserts: Vec<(u64, SharedElement)>,
@@ -123,7 +124,7 @@ fn edited_block(
 /// Returns the number of nodes written, or `None` if a list item must stay out of listpacks.
 fn write_block(
     out: &mut Writer<'_>,
-    form: &PlainForm,
+    form: &PlainEncoder,
     elements: &[SharedElement],
     backlen: Option<Backlen>,
 ) -> Result<Option<u64>> {
@@ -158,7 +159,7 @@ fn write_list_nodes(out: &mut Writer<'_>, layout: Layout, mut rest: &[SharedElem
         let (node, later) = rest.split_at(rest.iter().take(NODE_ITEMS).take_while(fits).count().max(1));
         let items = node.iter().map(|item| item.value.text().load()).collect::<Result<Vec<_>>>()?;
         if layout == Layout::Quicklist {
-            let mut listpack = Builder::new(None);
+            let mut listpack = ListpackBuilder::new(None);
             for item in &items {
                 listpack.string(item)?;
             }

@@ -4,20 +4,20 @@ use std::ops::Range;
 
 use super::splice;
 use crate::index::blocking;
-use crate::output::sink::Output;
-use crate::rdb::encode::Plan;
+use crate::output::sink::CopySink;
+use crate::rdb::encode::EncodePlan;
 use crate::rdb::keydb::{self, MemberExpiries};
 use crate::rdb::{Kind, Layout, Reader, Result, Source, StoredValue, Writer};
-use crate::store::{Dataset, Key};
+use crate::store::{Key, State};
 
 /// A value that is ready to be written.
 pub enum Prepared {
     Ranges(Layout, Vec<(Source, Range<u64>)>),
-    Anew(Plan),
+    Anew(EncodePlan),
 }
 
 /// Whether the key is an empty collection, which is not saved.
-pub fn is_void(data: &Dataset, key: &Key) -> Result<bool> {
+pub fn is_void(data: &State, key: &Key) -> Result<bool> {
     if !key.kind().is_collection() || key.kind() == Kind::Stream || !key.edits.added.is_empty() {
         return Ok(false);
     }
@@ -29,21 +29,21 @@ pub fn is_void(data: &Dataset, key: &Key) -> Result<bool> {
 }
 
 /// Whether a value's template, if it uses one, comes before any place that its key can be saved in.
-fn has_template_in_reach(data: &Dataset, value: &StoredValue) -> Result<bool> {
+fn has_template_in_reach(data: &State, value: &StoredValue) -> Result<bool> {
     let Some(template) = value.open(|value| value.template())? else { return Ok(true) };
     Ok(data.snapshot.place(0)?.is_some_and(|(_, first_key)| template.at < first_key))
 }
 
 impl Prepared {
     /// For a place outside the dump.
-    pub fn self_contained(data: &Dataset, key: &Key, compress: bool) -> Result<Self> {
+    pub fn self_contained(data: &State, key: &Key, compress: bool) -> Result<Self> {
         if key.stored().is_some_and(|value| value.layout.needs_its_file()) {
             return Self::anew(data, key);
         }
         Self::of(data, key, compress)
     }
 
-    fn of(data: &Dataset, key: &Key, compress: bool) -> Result<Self> {
+    fn of(data: &State, key: &Key, compress: bool) -> Result<Self> {
         let format = data.format_of(key);
         if let Some(value) = key.stored() {
             if key.edits.is_empty() && has_template_in_reach(data, value)? {
@@ -57,9 +57,9 @@ impl Prepared {
         Self::anew(data, key)
     }
 
-    fn anew(data: &Dataset, key: &Key) -> Result<Self> {
+    fn anew(data: &State, key: &Key) -> Result<Self> {
         let format = data.format_of(key);
-        data.with_data(key, |value| Plan::of(value, format)?.lossless(format)).map(Self::Anew)
+        data.with_data(key, |value| EncodePlan::of(value, format)?.lossless(format)).map(Self::Anew)
     }
 
     pub fn layout(&self) -> Layout {
@@ -69,7 +69,7 @@ impl Prepared {
         }
     }
 
-    pub fn write(&self, out: &mut dyn Output, data: &Dataset, key: &Key, compress: bool) -> Result<()> {
+    pub fn write(&self, out: &mut dyn CopySink, data: &State, key: &Key, compress: bool) -> Result<()> {
         match self {
             Self::Ranges(_, ranges) => {
                 for (source, range) in ranges {
@@ -84,7 +84,7 @@ impl Prepared {
     }
 }
 
-pub fn write_key(out: &mut dyn Output, data: &Dataset, key: &Key, compress: bool) -> Result<()> {
+pub fn write_key(out: &mut dyn CopySink, data: &State, key: &Key, compress: bool) -> Result<()> {
     let format = data.format();
     let value = Prepared::of(data, key, compress).map_err(|error| error.in_key(&key.name))?;
     Writer::new(out, format, compress).key_head(&key.meta, value.layout(), &key.name)?;

@@ -14,7 +14,7 @@ use crate::text::names;
 use crate::tree::call::Job;
 use crate::tree::node::{Facet, Node, Shape};
 use crate::tree::scene::Scene;
-use crate::tree::{Cause, Options, Result};
+use crate::tree::{Cause, Result, TreeOptions};
 
 /// The name of a key inside the directory that it shares a name with. No escaped name looks like this.
 const INNER_LEAF: &str = "%self";
@@ -27,7 +27,7 @@ const EDITED: u64 = 1 << 48;
 pub struct Outlines(RefCell<HashMap<u32, Outline>>);
 
 impl Outlines {
-    pub fn follow(&mut self, changes: &[Change], options: &Options) {
+    pub fn follow(&mut self, changes: &[Change], options: &TreeOptions) {
         for (db, outline) in self.0.get_mut() {
             outline.follow(*db, changes, options);
         }

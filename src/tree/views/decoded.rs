@@ -11,7 +11,7 @@ use xxhash_rust::xxh3::xxh3_64;
 use super::elements::Elements;
 use super::rendering::Renderings;
 use super::{Target, View, Walk, newline, of, per_key};
-use crate::codec::{self, Shown};
+use crate::codec::{self, DecodedView};
 use crate::index::{ByteLru, Filter};
 use crate::rdb::{Fault, Kind, Text};
 use crate::store::key::LONG;
@@ -30,10 +30,10 @@ const NAME: &str = ".decoded";
 pub struct Decoded;
 
 pub struct Decodings {
-    renderings: Renderings<Shown>,
+    renderings: Renderings<DecodedView>,
     /// What was written here and cannot be told from plain text, such as two letters in base64, by its file and a hash
     /// of its plain content. Without this, a second write would be stored without its encoding.
-    unrecognisable: RefCell<ByteLru<(Node, u64), Shown>>,
+    unrecognisable: RefCell<ByteLru<(Node, u64), DecodedView>>,
 }
 
 impl Default for Decodings {
@@ -67,15 +67,15 @@ fn shape_of_kind(kind: Kind) -> Shape {
 }
 
 /// A few bytes can unpack to many, so no decoding is done under the lock.
-fn decode(scene: Scene<'_>, node: Node) -> Result<Shown> {
+fn decode(scene: Scene<'_>, node: Node) -> Result<DecodedView> {
     let renderings = &scene.views().decodings.renderings;
     let decoded = match node {
         Node::Key(id, Facet::DecodedElement(element)) => {
             let element = scene.element(id, element)?;
-            renderings.of(scene, node, true, move |_, _| Shown::of_element(&element))
+            renderings.of(scene, node, true, move |_, _| DecodedView::of_element(&element))
         }
         Node::Key(_, Facet::Decoded) => {
-            renderings.of(scene, node, true, |data, key| data.with_data(key, |value| Shown::of_key(value)))
+            renderings.of(scene, node, true, |data, key| data.with_data(key, |value| DecodedView::of_key(value)))
         }
         _ => Err(Cause::IsDirectory.into()),
     };
@@ -87,7 +87,7 @@ fn decode(scene: Scene<'_>, node: Node) -> Result<Shown> {
     })
 }
 
-pub fn shown(scene: Scene<'_>, node: Node) -> Result<Shown> {
+pub fn shown(scene: Scene<'_>, node: Node) -> Result<DecodedView> {
     let unrecognisable = &scene.views().decodings.unrecognisable;
     if unrecognisable.borrow().weight() > 0
         && scene.data.is_edited(scene.key_of(node)?.0)
@@ -104,7 +104,7 @@ fn hash_of_plain(scene: Scene<'_>, node: Node) -> Result<Option<u64>> {
 }
 
 /// As [`shown`], if an edit of it can be encoded.
-fn editable(scene: Scene<'_>, node: Node) -> Result<Shown> {
+fn editable(scene: Scene<'_>, node: Node) -> Result<DecodedView> {
     let shown = shown(scene, node)?;
     match shown.why_read_only() {
         Some(why) => Err(Cause::NotEncodable(why.into()).into()),
@@ -113,7 +113,7 @@ fn editable(scene: Scene<'_>, node: Node) -> Result<Shown> {
 }
 
 /// Whether the rules on a final newline apply to what is shown, as they do to a string.
-fn is_string(shown: &Shown, key: &Key) -> bool {
+fn is_string(shown: &DecodedView, key: &Key) -> bool {
     shown.is_exact() && key.kind() != Kind::Json
 }
 
@@ -279,7 +279,7 @@ impl View for Decoded {
 }
 
 /// It is found only while the file has this content, so a plan that is dropped leaves nothing wrong.
-fn remember(scene: Scene<'_>, node: Node, written: Shown) -> Result<()> {
+fn remember(scene: Scene<'_>, node: Node, written: DecodedView) -> Result<()> {
     if let Some(hash) = hash_of_plain(scene, node)? {
         let weight = 1024 + written.weight();
         scene.views().decodings.unrecognisable.borrow_mut().put((node, hash), written, weight);

@@ -5,7 +5,7 @@ use super::{Target, View, rendering};
 use crate::output::sink::Plain;
 use crate::rdb::{self, Format, Spill, Text, payload, transcode};
 use crate::store::save::value::Prepared;
-use crate::store::{Body, Dataset, Edit, Key};
+use crate::store::{Body, Edit, Key, State};
 use crate::tree::inherited::InheritedMeta;
 use crate::tree::node::{Facet, Node};
 use crate::tree::plan::Plan;
@@ -14,7 +14,7 @@ use crate::tree::{Cause, Error, Result};
 
 pub struct Dump;
 
-fn render(data: &Dataset, key: &Key) -> rdb::Result<Text<'static>> {
+fn render(data: &State, key: &Key) -> rdb::Result<Text<'static>> {
     let mut out = Spill::default();
     let value = Prepared::self_contained(data, key, true)?;
     payload::write(&mut out, data.file_format_of(key), value.layout(), |out| {

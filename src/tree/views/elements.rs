@@ -15,7 +15,7 @@ use crate::tree::inherited::InheritedMeta;
 use crate::tree::node::{Facet, Node, Shape};
 use crate::tree::plan::Plan;
 use crate::tree::scene::Scene;
-use crate::tree::{Cause, Options, Result};
+use crate::tree::{Cause, Result, TreeOptions};
 
 pub struct Elements;
 
@@ -56,7 +56,7 @@ fn element_of(scene: Scene<'_>, node: Node) -> Result<(KeyId, SharedElement)> {
     }
 }
 
-fn shape_of(options: &Options, element: &Element<'_>) -> Shape {
+fn shape_of(options: &TreeOptions, element: &Element<'_>) -> Shape {
     let size = match &element.value {
         Value::Text(text) => newline::size_of(options, text),
         other => entry::render(other).size(),

@@ -2,15 +2,14 @@
 
 use super::per_key::{self, Parsed};
 use super::{Target, View, rendering};
+use crate::rdb::meta::EVICTION_DATA;
 use crate::rdb::pages::{Meter, Pages};
-use crate::rdb::record::EVICTION_DATA;
 use crate::rdb::stream::StreamMeta;
 use crate::rdb::{self, Data, Elements, Extra, Format, Kind, Meta, Source, Spill, Text};
-use crate::store::{Body, Dataset, Edit, Key};
-use crate::text::json_in;
+use crate::store::{Body, Edit, Key, State};
 use crate::text::json_out::JsonWriter;
-use crate::text::json_parser::{self, Parser};
-use crate::text::time;
+use crate::text::json_parser::{self, JsonParser};
+use crate::text::{json_in, time};
 use crate::tree::inherited::InheritedMeta;
 use crate::tree::node::{Facet, Node};
 use crate::tree::plan::Plan;
@@ -19,7 +18,7 @@ use crate::tree::{Cause, Result};
 
 pub struct Json;
 
-fn render(data: &Dataset, key: &Key) -> rdb::Result<Text<'static>> {
+fn render(data: &State, key: &Key) -> rdb::Result<Text<'static>> {
     let mut out = Spill::default();
     data.with_data(key, |value| {
         let mut writer = JsonWriter::new(&mut out, data.file_format_of(key).dialect);
@@ -30,8 +29,8 @@ fn render(data: &Dataset, key: &Key) -> rdb::Result<Text<'static>> {
 }
 
 fn parse_record(content: &Text<'static>, format: Format, meter: &Meter) -> rdb::Result<(Parsed, Meta)> {
-    let mut parser = Parser::new(Source::new(Pages::of(content, meter)?))?;
-    let json_in::Record::Key(record) = json_in::record(&mut parser)? else {
+    let mut parser = JsonParser::new(Source::new(Pages::of(content, meter)?))?;
+    let json_in::JsonRecord::Key(record) = json_in::record(&mut parser)? else {
         return Err(rdb::Error::invalid("this record is not a key"));
     };
     parser.expect_end()?;

@@ -35,7 +35,7 @@ use super::long_names::LongNames;
 use super::node::{ControlFile, Facet, Node, Shape, Symbol};
 use super::plan::Plan;
 use super::scene::Scene;
-use super::{Cause, Options, Result, Tree};
+use super::{Cause, Result, Tree, TreeOptions};
 use crate::index::{Answer, Filter};
 use crate::rdb::{Name, Text};
 use crate::store::{Change, Edit, Key, KeyId};
@@ -296,7 +296,7 @@ type StatusText = Box<dyn Fn(&Tree) -> String + Send>;
 
 /// The settings and caches of the views. None of it is data, so reading may change it.
 pub struct Views {
-    pub options: Options,
+    pub options: TreeOptions,
     pub long_names: Arc<LongNames>,
     pub status: Option<StatusText>,
     symbols: Symbols,
@@ -306,7 +306,7 @@ pub struct Views {
 }
 
 impl Views {
-    pub fn new(options: Options) -> Self {
+    pub fn new(options: TreeOptions) -> Self {
         Self {
             options,
             long_names: Arc::default(),

@@ -5,8 +5,8 @@
 
 use std::sync::Arc;
 
+use crate::rdb::allocation::LARGE_STRING;
 use crate::rdb::pages::Pages;
-use crate::rdb::reader::LARGE_STRING;
 use crate::rdb::{self, Text};
 use crate::store::key::LONG;
 use crate::tree::call::Job;
@@ -15,7 +15,7 @@ use crate::tree::namespace::DroppedNewline;
 use crate::tree::node::Node;
 use crate::tree::plan::Plan;
 use crate::tree::scene::Scene;
-use crate::tree::{Newline, Options, Result};
+use crate::tree::{Newline, Result, TreeOptions};
 
 /// With `newline=text`, a longer value is left as it is: telling whether it is text would mean reading it for every `stat`.
 const LONGEST_TEXT: u64 = LARGE_STRING;
@@ -26,19 +26,19 @@ fn is_text(bytes: &[u8]) -> bool {
     bytes.len() as u64 <= LONGEST_TEXT && !bytes.contains(&0) && std::str::from_utf8(bytes).is_ok()
 }
 
-fn gains_newline(options: &Options, value: &Text<'_>) -> bool {
+fn gains_newline(options: &TreeOptions, value: &Text<'_>) -> bool {
     options.newline == Newline::Text && value.held().is_some_and(is_text)
 }
 
 /// What the file of a value reads as.
-pub fn file_of(options: &Options, value: Text<'static>) -> Text<'static> {
+pub fn file_of(options: &TreeOptions, value: Text<'static>) -> Text<'static> {
     match value.held() {
         Some(bytes) if gains_newline(options, &value) => [bytes, b"\n"].concat().into(),
         _ => value,
     }
 }
 
-pub fn size_of(options: &Options, value: &Text<'_>) -> u64 {
+pub fn size_of(options: &TreeOptions, value: &Text<'_>) -> u64 {
     value.size() + u64::from(gains_newline(options, value))
 }
 

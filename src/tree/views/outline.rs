@@ -12,9 +12,9 @@ use parking_lot::Mutex;
 use super::sorted_paths::{Cursor, SortedPaths, Sorter};
 use crate::index::{Filter, blocking};
 use crate::rdb::Result;
-use crate::store::{Change, Dataset, KeyId};
+use crate::store::{Change, KeyId, State};
 use crate::text::names;
-use crate::tree::Options;
+use crate::tree::TreeOptions;
 
 pub fn segments<'a>(name: &'a [u8], separator: &'a [u8]) -> impl Iterator<Item = &'a [u8]> {
     let mut rest = Some(name);
@@ -46,7 +46,7 @@ fn beyond(path: &[u8]) -> Vec<u8> {
 }
 
 /// Reads every name that the dump has in a db.
-pub fn sort_names(data: &Dataset, db: u32, options: &Options) -> Result<SortedPaths> {
+pub fn sort_names(data: &State, db: u32, options: &TreeOptions) -> Result<SortedPaths> {
     let (dump, mut sorter, mut from) = (data.at_mount(), Sorter::default(), 0);
     let _ended = blocking(|| {
         dump.each_key(db, from, Filter::default(), |position, id, key| {
@@ -97,7 +97,7 @@ impl Outline {
         Self { stored, moved: HashSet::new(), edited: BTreeMap::new(), moved_runs: Mutex::default() }
     }
 
-    pub fn follow(&mut self, db: u32, changes: &[Change], options: &Options) {
+    pub fn follow(&mut self, db: u32, changes: &[Change], options: &TreeOptions) {
         let path = |name: &[u8]| path_of(segments(name, &options.separator));
         let is_relevant = |change: &&Change| match (&change.before, &change.after) {
             (Some(before), Some(after)) => !before.has_place_of(after) || before.meta.expires != after.meta.expires,

@@ -4,10 +4,10 @@ use std::sync::{Arc, Weak};
 
 use parking_lot::Mutex;
 
-use crate::codec::Shown;
+use crate::codec::DecodedView;
 use crate::index::ByteLru;
 use crate::rdb::{self, Text};
-use crate::store::{Dataset, Key};
+use crate::store::{Key, State};
 use crate::tree::Result;
 use crate::tree::call::Job;
 use crate::tree::node::Node;
@@ -27,7 +27,7 @@ impl Rendered for Text<'static> {
     }
 }
 
-impl Rendered for Shown {
+impl Rendered for DecodedView {
     fn weight(&self) -> u64 {
         self.weight().max(Rendered::weight(&self.content))
     }
@@ -62,7 +62,7 @@ impl<T: Rendered> Renderings<T> {
         scene: Scene<'_>,
         node: Node,
         may_be_slow: bool,
-        render: impl FnOnce(&Dataset, &Key) -> rdb::Result<T> + Send + 'static,
+        render: impl FnOnce(&State, &Key) -> rdb::Result<T> + Send + 'static,
     ) -> Result<T> {
         let (id, key) = scene.key_of(node)?;
         let version = scene.data.is_edited(id).then(|| Arc::downgrade(&key));
@@ -86,7 +86,7 @@ impl<T: Rendered> Renderings<T> {
 pub fn cached(
     scene: Scene<'_>,
     node: Node,
-    render: fn(&Dataset, &Key) -> rdb::Result<Text<'static>>,
+    render: fn(&State, &Key) -> rdb::Result<Text<'static>>,
 ) -> Result<Text<'static>> {
     scene.views().renderings.of(scene, node, false, render)
 }

@@ -6,14 +6,14 @@ use super::per_key::{self, Parsed};
 use super::{Target, View, Walk, facet_named, newline, rendering};
 use crate::index::{Blocked, Filter};
 use crate::rdb::{self, Data, Format, Kind, Text, rejson};
-use crate::store::{Body, Dataset, Edit, Key};
+use crate::store::{Body, Edit, Key, State};
 use crate::text::names::Ident;
 use crate::text::{entry, json_out, json_parser, opaque, scalar};
 use crate::tree::inherited::InheritedMeta;
 use crate::tree::node::{Node, Shape};
 use crate::tree::plan::Plan;
 use crate::tree::scene::Scene;
-use crate::tree::{Cause, Error, Newline, Options, Result};
+use crate::tree::{Cause, Error, Newline, Result, TreeOptions};
 
 pub struct Value;
 
@@ -21,7 +21,7 @@ fn shape_of_kind(kind: Kind) -> Shape {
     if kind.is_collection() { Shape::DIR } else { Shape::FILE }
 }
 
-fn shape_of_key(options: &Options, key: &Key) -> Shape {
+fn shape_of_key(options: &TreeOptions, key: &Key) -> Shape {
     let shape = Shape { expires: key.meta.expires, ..shape_of_kind(key.kind()) };
     match &key.body {
         Body::Text(text) => shape.sized(newline::size_of(options, text)),
@@ -32,7 +32,7 @@ fn shape_of_key(options: &Options, key: &Key) -> Shape {
     }
 }
 
-fn file_of(data: &Dataset, key: &Key) -> rdb::Result<Text<'static>> {
+fn file_of(data: &State, key: &Key) -> rdb::Result<Text<'static>> {
     Ok(data.with_data(key, |value| entry::render_key(value))?.unwrap_or_default())
 }
 

@@ -2,8 +2,9 @@
 //! The first byte chooses a start, so that the parsers behind a signature are reached.
 #![no_main]
 
-use rdbfs::codec::{self, Shown};
-use rdbfs::rdb::module::{self, Module};
+use rdbfs::codec::{self, DecodedView};
+use rdbfs::rdb::module::Module;
+use rdbfs::rdb::module_id;
 use rdbfs::rdb::{Data, Text};
 
 const STARTS: [&[u8]; 6] =
@@ -15,8 +16,8 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let [choice, encoding, rest @ ..] = input else { return };
     let choice = usize::from(*choice) % (STARTS.len() + MODULES.len());
     let Some(start) = STARTS.get(choice) else {
-        let id = module::id_of(MODULES[choice - STARTS.len()].as_bytes()).unwrap() | u64::from(encoding % 10);
-        if let Ok(shown) = Shown::of_key(&Data::Module(Module { id, items: rest.to_vec().into() })) {
+        let id = module_id::id_of(MODULES[choice - STARTS.len()].as_bytes()).unwrap() | u64::from(encoding % 10);
+        if let Ok(shown) = DecodedView::of_key(&Data::Module(Module { id, items: rest.to_vec().into() })) {
             assert!(codec::is_document(&shown.content.load().unwrap()));
         }
         return;
@@ -24,7 +25,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let value = [start, rest].concat();
     codec::sight(&value);
     codec::search(&value, &mut |_| {});
-    let Ok(shown) = Shown::of_text(&Text::Borrowed(&value)) else { return };
+    let Ok(shown) = DecodedView::of_text(&Text::Borrowed(&value)) else { return };
     let content = shown.content.load().unwrap();
     if shown.why_read_only().is_some() {
         return assert!(codec::is_document(&[b"[", &content[..], b"]"].concat()));

@@ -1,7 +1,7 @@
 //! One container, wrapped as each type that holds one. What validates must survive being encoded anew.
 #![no_main]
 
-use rdbfs::rdb::listpack::Backlen;
+use rdbfs::rdb::backlen::Backlen;
 use rdbfs::rdb::{Format, Layout, Source, Writer, transcode, validate};
 
 const PREFIXES: [(Layout, &[u8]); 12] = [

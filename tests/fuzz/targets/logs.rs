@@ -33,7 +33,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let Some((choice, rest)) = input.split_first() else { return };
     let path = std::env::temp_dir().join(format!("rdbfs-fuzz-{}.aof", std::process::id()));
     std::fs::write(&path, if *choice == b'*' { input.to_vec() } else { commands(rest) }).unwrap();
-    let replay = aof::Options { salvages: !input.len().is_multiple_of(4), ..aof::Options::default() };
+    let replay = aof::ReplayOptions { salvages: !input.len().is_multiple_of(4), ..aof::ReplayOptions::default() };
     let options = OpenOptions { replay, ..OpenOptions::default() };
     let opened = Backup::find(&Location::of(&path), &options).and_then(|backup| backup.load(&options, &mut |_| {}));
     std::fs::remove_file(&path).unwrap();

@@ -1,7 +1,7 @@
 //! LZF: any bytes round-trip, and any bytes as compressed data decode the same whole and in pieces, or fail both ways.
 #![no_main]
 
-use rdbfs::rdb::string::LargeText;
+use rdbfs::rdb::large_text::{self, LargeText};
 use rdbfs::rdb::{Source, lzf};
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
@@ -19,9 +19,9 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
         len: len as u64,
         packed: Some(packed.len() as u64),
     };
-    let (mut from, mut pieces) = (lzf::Checkpoint::default(), Vec::new());
+    let (mut from, mut pieces) = (large_text::LzfCheckpoint::default(), Vec::new());
     while from.produced < text.len {
-        let Ok((buffer, start)) = lzf::decode_piece(&text, &mut from, 300, Vec::new()) else {
+        let Ok((buffer, start)) = large_text::decode_piece(&text, &mut from, 300, Vec::new()) else {
             return assert!(!is_sound);
         };
         pieces.extend_from_slice(&buffer[start..]);

@@ -19,7 +19,7 @@ use crate::support::offline::{Offline, file_of, store_of};
 const FIRST_COMMAND: u32 = u32::MAX / 2;
 
 pub fn tree_of(store: Store) -> Offline {
-    let options = tree::Options { newline: Newline::Raw, max_overlay: MAX_OVERLAY, ..Default::default() };
+    let options = tree::TreeOptions { newline: Newline::Raw, max_overlay: MAX_OVERLAY, ..Default::default() };
     Offline { tree: Tree::new(store, options) }
 }
 

@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use crate::aof::value::{Bytes, Collection};
 use crate::rdb::element::{Fields, Visit};
-use crate::rdb::stream::{self as stored, History, Idmp, Span, StreamMeta};
+use crate::rdb::stream::{self as stored, Idmp, LiveEntries, StreamCounters, StreamMeta};
 use crate::rdb::{Element, Elements, Extra, Kind, Name, Result, StreamId, Value};
 
 #[derive(Clone, Default)]
@@ -13,7 +13,7 @@ pub struct Stream {
     /// Each name and value after its length, which takes a fraction of the memory that they would apart.
     pub entries: BTreeMap<StreamId, Bytes>,
     pub last_id: StreamId,
-    pub history: History,
+    pub history: StreamCounters,
     pub groups: BTreeMap<Bytes, Group>,
     pub idmp: Option<Idmp>,
     /// That of the layout, which decides what is written; see [`stored`].
@@ -80,8 +80,11 @@ impl Stream {
         self.level = self.level.max(level);
     }
 
-    fn span(&self) -> Span {
-        Span { length: self.entries.len() as u64, first_id: self.entries.keys().next().copied().unwrap_or_default() }
+    fn span(&self) -> LiveEntries {
+        LiveEntries {
+            length: self.entries.len() as u64,
+            first_id: self.entries.keys().next().copied().unwrap_or_default(),
+        }
     }
 }
 
@@ -112,7 +115,11 @@ impl Group {
         let (mut owned, mut released) = (BTreeMap::<&[u8], Vec<StreamId>>::new(), BTreeMap::new());
         let mut pending = Vec::new();
         for (id, delivery) in &self.pending {
-            pending.push(stored::Pending { id: *id, delivery_time: delivery.time, delivery_count: delivery.count });
+            pending.push(stored::PendingEntry {
+                id: *id,
+                delivery_time: delivery.time,
+                delivery_count: delivery.count,
+            });
             match &delivery.owner {
                 Owner::Consumer(name) => owned.entry(name).or_default().push(*id),
                 Owner::Nobody(place) => drop(released.insert(*place, *id)),

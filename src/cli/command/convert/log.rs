@@ -43,6 +43,6 @@ pub fn save_log_first(options: &mut MountOptions) -> Result<()> {
         given.display(),
         written.format
     ));
-    (options.dump, options.output, options.replay) = (output.clone(), None, aof::Options::default());
+    (options.dump, options.output, options.replay) = (output.clone(), None, aof::ReplayOptions::default());
     Ok(())
 }

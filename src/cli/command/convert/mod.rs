@@ -18,14 +18,14 @@ use crate::cli::selectors::Select;
 use crate::cli::terminal::{show, stdout, tell};
 use crate::commands::convert::{self, Failed, Options, Origin, Survey, Written};
 use crate::failure::{Failure, Result};
-use crate::output::access::Access;
+use crate::output::access::FileAccess;
 use crate::output::atomic::Replacement;
 use crate::output::disk::{RealDisk, clear_leftovers};
 use crate::output::lock::lock;
 use crate::output::sink::Sink;
 use crate::output::{hazards, indexing};
 use crate::rdb::Fault;
-use crate::rdb::release::Server;
+use crate::rdb::server::Server;
 use crate::source::compression::Compression;
 use crate::source::input::Input;
 use crate::sys::filesystem::resolve;
@@ -86,8 +86,8 @@ pub struct Encoding {
 }
 
 impl Encoding {
-    pub fn options(&self) -> crate::store::save::Options {
-        crate::store::save::Options { compress: !self.no_compression, checksum: !self.no_checksum }
+    pub fn options(&self) -> crate::store::save::SaveOptions {
+        crate::store::save::SaveOptions { compress: !self.no_compression, checksum: !self.no_checksum }
     }
 }
 
@@ -261,9 +261,9 @@ impl Job<'_> {
         }
     }
 
-    fn access_for(&self, path: &Path) -> io::Result<Access> {
+    fn access_for(&self, path: &Path) -> io::Result<FileAccess> {
         let inputs: Vec<Input> = self.origins.iter().flat_map(|origin| origin.files()).cloned().collect();
-        Access::for_output(&inputs, path)
+        FileAccess::for_output(&inputs, path)
     }
 
     fn to_file(&self, path: &Path) -> Result<Written> {

@@ -5,10 +5,11 @@ use crate::commands::convert::Options;
 use crate::commands::convert::inner_names::{self, Renaming};
 use crate::commands::convert::items::{Key, Source};
 use crate::dataset::select::Expiries;
-use crate::rdb::encode::Plan;
+use crate::rdb::encode::EncodePlan;
 use crate::rdb::keydb::{self, MemberExpiries};
 use crate::rdb::{
-    Data, Encoded, Fault, Format, Kind, Layout, Result, Spill, Walker, Writer, key_meta, rejson, transcode, validate,
+    Data, Fault, Format, Kind, Layout, Result, Spill, ValueReader, Walker, Writer, key_meta, rejson, transcode,
+    validate,
 };
 use crate::text::names::key_path;
 use crate::text::time;
@@ -145,7 +146,7 @@ impl Output<'_, '_> {
             && !value.layout.has_element_expiries()
             && member_expiries.is_empty()
         {
-            let plan = Plan::of_count(value.layout.kind(), count, carriage.format)?;
+            let plan = EncodePlan::of_count(value.layout.kind(), count, carriage.format)?;
             head(self, plan.layout)?;
             plan.write(&mut self.out, &mut Data::Collection(&mut value))?;
         } else {
@@ -162,7 +163,7 @@ impl Output<'_, '_> {
         Ok(())
     }
 
-    fn carriage(&self, value: &mut Encoded<'_>, from: Format) -> Result<Carriage> {
+    fn carriage(&self, value: &mut ValueReader<'_>, from: Format) -> Result<Carriage> {
         let mut format = self.format();
         if let Some(used) = value.template()?
             && self.survey.templates.get(&used.id).is_none_or(|written| written.names != used.names)
@@ -208,7 +209,7 @@ impl Output<'_, '_> {
         head: Head<'_, Self>,
         path: &dyn Fn() -> String,
     ) -> Result<()> {
-        let plan = Plan::of(data, format)?;
+        let plan = EncodePlan::of(data, format)?;
         match data {
             Data::Module(module) => self.need_module(module.id, path)?,
             Data::Json(_) => self.need_module(rejson::MODULE, path)?,

@@ -13,7 +13,7 @@ use crate::dataset::scan::Piece;
 use crate::output::sink::Sink;
 use crate::rdb::release::ModuleSupport;
 use crate::rdb::validate::Validator;
-use crate::rdb::{Error, Format, Record, Result, Writer, module};
+use crate::rdb::{Error, Format, Record, Result, Writer, module, module_id};
 use crate::text::script::ScriptId;
 
 /// What was written, and what there is to say of it.
@@ -100,7 +100,7 @@ impl<'a, 'w> Output<'a, 'w> {
     fn record(&mut self, record: Record, scripts: &mut HashSet<ScriptId>) -> Result<()> {
         match record {
             Record::ModuleAux(aux) if self.options.strip_modules => {
-                self.warn("--strip-modules left out these modules' aux records", || module::name_of(aux.id));
+                self.warn("--strip-modules left out these modules' aux records", || module_id::name_of(aux.id));
             }
             Record::Script { code } if scripts.insert(ScriptId::of(&code)) => self.script(&code)?,
             Record::PreviewFunction => self.leave_behind("a function from a Redis 7.0 preview is not carried over"),
@@ -135,7 +135,7 @@ impl<'a, 'w> Output<'a, 'w> {
     /// Fails if the server that `--to` names cannot have the module, and warns if someone has to load it.
     fn need_module(&mut self, id: u64, path: &dyn Fn() -> String) -> Result<()> {
         let Some(server) = &self.options.to else { return Ok(()) };
-        let name = module::name_of(id);
+        let name = module_id::name_of(id);
         match server.release.module_support(id) {
             ModuleSupport::BuiltIn => {}
             ModuleSupport::Separate if self.options.live.is_some() => {

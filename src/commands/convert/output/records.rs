@@ -2,11 +2,11 @@
 
 use super::Output;
 use crate::commands::convert::libraries::Library;
-use crate::rdb::Result;
 use crate::rdb::format::op;
-use crate::rdb::module::{self, Module};
+use crate::rdb::module::Module;
 use crate::rdb::record::SCRIPT_FIELD;
-use crate::rdb::release::Server;
+use crate::rdb::server::Server;
+use crate::rdb::{Result, module_id};
 use crate::text::lua;
 use crate::text::script::ScriptId;
 
@@ -77,11 +77,11 @@ impl Output<'_, '_> {
     pub(super) fn module_aux(&mut self, aux: &Module) -> Result<()> {
         if self.options.live.is_some() {
             let what = "warning: commands cannot carry these modules' own data, such as the definitions of indexes";
-            self.warn(what, || module::name_of(aux.id));
+            self.warn(what, || module_id::name_of(aux.id));
             return Ok(());
         }
         if self.format().version < 9 {
-            self.lose("a module's aux record", || module::name_of(aux.id));
+            self.lose("a module's aux record", || module_id::name_of(aux.id));
             return Ok(());
         }
         if let Err(error) = self.need_module(aux.id, &|| "its aux record".into()) {

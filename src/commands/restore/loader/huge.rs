@@ -9,7 +9,7 @@ use crate::commands::restore::Trouble;
 use crate::commands::restore::link::{self, Link};
 use crate::commands::restore::pieces::{self, Builder, Placed, Setback};
 use crate::commands::restore::topology::NodeId;
-use crate::rdb::{Encoded, KeyHead, Result, slot};
+use crate::rdb::{KeyHead, Result, ValueReader, slot};
 use crate::text::names::key_path;
 use crate::text::time;
 
@@ -52,7 +52,7 @@ impl Loader<'_> {
         &mut self,
         node: NodeId,
         head: &KeyHead,
-        value: &mut Encoded<'_>,
+        value: &mut ValueReader<'_>,
         left_behind: &mut Vec<Vec<u8>>,
     ) -> std::result::Result<Placed, Setback> {
         // A link of its own, as a failure may leave it inside a transaction.
@@ -85,7 +85,7 @@ impl Loader<'_> {
         }
     }
 
-    pub(super) fn huge_key(&mut self, head: &KeyHead, value: &mut Encoded<'_>, size: u64) -> Result<Handling> {
+    pub(super) fn huge_key(&mut self, head: &KeyHead, value: &mut ValueReader<'_>, size: u64) -> Result<Handling> {
         let mut left_behind = Vec::new();
         let handling = self.try_until_placed(head, value, size, &mut left_behind);
         for hidden in left_behind {
@@ -100,7 +100,7 @@ impl Loader<'_> {
     fn try_until_placed(
         &mut self,
         head: &KeyHead,
-        value: &mut Encoded<'_>,
+        value: &mut ValueReader<'_>,
         size: u64,
         left_behind: &mut Vec<Vec<u8>>,
     ) -> Result<Handling> {

@@ -8,8 +8,8 @@ use super::contents::Contents;
 use super::key::{Body, DETACHED, Key, KeyId, LONG, Library};
 use super::overlay::Overlay;
 use crate::dataset::union::Union;
-use crate::index::keys::Entry;
-use crate::index::values::Values;
+use crate::index::keys::KeyEntry;
+use crate::index::values::ValueCache;
 use crate::index::{Answer, Filter, Snapshot, StoredKey};
 use crate::rdb::pages::Meter;
 use crate::rdb::{Data, Error, Format, Kind, Result, Walker};
@@ -18,7 +18,7 @@ use crate::text::names::Ident;
 /// Listing positions from here on are of keys that have arrived in a db, after those that the file has there.
 const ARRIVALS: u64 = 1 << 33;
 
-pub type Found = (KeyId, Arc<Key>);
+pub type FoundKey = (KeyId, Arc<Key>);
 
 /// A key in a listing. Its name and kind cost less than all of it.
 pub enum Listed<'a> {
@@ -59,17 +59,17 @@ impl Listed<'_> {
 }
 
 #[derive(Clone)]
-pub struct Dataset {
+pub struct State {
     pub base: Arc<Union>,
     /// The first of those, and the only one of a dataset that can be edited.
     pub snapshot: Arc<Snapshot>,
-    pub values: Arc<Values>,
+    pub values: Arc<ValueCache>,
     /// Counts the pages of all that is written, also before it is committed.
     pub meter: Meter,
     pub(super) overlay: Overlay,
 }
 
-impl Dataset {
+impl State {
     pub(super) fn new(base: Arc<Union>, cache_limit: u64) -> Self {
         let (snapshot, values) = (base.parts()[0].clone(), Arc::new(base.values(cache_limit)));
         Self { base, snapshot, values, meter: Meter::default(), overlay: Overlay::default() }
@@ -114,7 +114,7 @@ impl Dataset {
         }
     }
 
-    pub fn find(&self, db: u32, ident: &Ident) -> Answer<Option<Found>> {
+    pub fn find(&self, db: u32, ident: &Ident) -> Answer<Option<FoundKey>> {
         if let Some(id) = self.overlay.names.get(&(db, ident.clone())) {
             return Ok(self.key(*id)?.map(|key| (*id, key)));
         }
@@ -167,7 +167,7 @@ impl Dataset {
     ) -> Answer<ControlFlow<()>> {
         let slots = &self.overlay.slots;
         let accepts = |key: &Key| key.db == db && filter.accepts(key.kind(), key.meta.expires.is_some());
-        let wanted = |ordinal, entry: Entry| match slots.get(&KeyId(ordinal)) {
+        let wanted = |ordinal, entry: KeyEntry| match slots.get(&KeyId(ordinal)) {
             Some(slot) => slot.now.as_deref().is_some_and(accepts),
             None => filter.accepts(entry.kind(), entry.expires()),
         };
