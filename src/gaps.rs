@@ -216,7 +216,7 @@ pub struct WithGaps<T> {
 }
 
 impl<T> WithGaps<T> {
-    pub fn into_parts(self) -> (T, Gaps) {
+    pub fn into_value_and_gaps(self) -> (T, Gaps) {
         (self.value, self.gaps)
     }
 }

@@ -214,3 +214,9 @@ codec_of() { getfattr --only-values -n user.rdb.codec "$1"; }
 
 # recipe TITLE: prints the commands under that heading of the recipes.
 recipe() { awk -v title="## $1" '/^## / { on = $0 == title } /^```/ { code = !code; next } on && code' "$PROJECT/docs/recipes.md"; }
+
+# numbered_dump FILE FIRST LAST [TEXT]: writes the string keys key:FIRST to key:LAST, whose values are TEXT and the number.
+numbered_dump() {
+  seq "$2" "$3" | sed "s/.*/{\"key\":\"key:&\",\"type\":\"string\",\"value\":\"${4:-value} &\"}/" |
+    rdbfs convert - --force -o "$1" 2> /dev/null
+}

@@ -11,16 +11,15 @@ cat a.rdb b.rdb > joined.rdb
 for file in joined.rdb padded.rdb marked.rdb logged.rdb mixed.rdb members.gz frames.zst; do
   for command in info ls report export 'export --format resp' 'export --format csv' 'get --key greeting' 'diff a.rdb'; do
     # shellcheck disable=SC2086
-    rdbfs $command $file 2> errors > /dev/null
-    says 'second dump' cat errors
+    exits 6 'second dump' rdbfs $command $file
   done
-  says 'second dump' rdbfs diff $file a.rdb
-  exits 1 'second dump' rdbfs grep secret $file
-  exits 1 'second dump' rdbfs get $file other
+  exits 6 'second dump' rdbfs diff $file a.rdb
+  exits 6 'second dump' rdbfs grep secret $file
+  exits 6 'second dump' rdbfs get $file other
   exits 5 'second dump' rdbfs check $file
   exits 6 'second dump' rdbfs convert $file -o out.rdb
   says 'second dump' rdbfs mount -o ro $file m
-  says 'second dump' rdbfs status m
+  says 'second dump' fact 'gaps[0]'
   rdbfs unmount m
 done
 [[ ! -e out.rdb ]]
@@ -29,7 +28,7 @@ done
 rdbfs mount joined.rdb m
 printf changed > m/db0/greeting
 rdbfs unmount m
-tail -c +$(($(rdbfs info --json joined.rdb | jq .second_dump_at) + 1)) joined.rdb | cmp - b.rdb
+tail -c +$(($(exiting 6 rdbfs info --json joined.rdb 2> /dev/null | jq .second_dump_at) + 1)) joined.rdb | cmp - b.rdb
 
 { gzip < a.rdb; cat b.rdb; } > outside.gz
 exits 5 'second dump' rdbfs check outside.gz

@@ -21,8 +21,8 @@ exits 5 'no manifest' rdbfs convert aof -o out.rdb
 
 log_of $'SET a 1\nSET b 1\nSET c 1\nSET d 1'
 sed -i '4s/1/999/' $incr
-exits 6 'dropped end' rdbfs convert aof -o out.rdb
-exits 6 'any key may be wrong' rdbfs export aof
+exits 6 'seem to hold more commands' rdbfs convert aof -o out.rdb
+for command in export ls info log check; do exits nonzero '' rdbfs $command aof; done
 replays_as 'MSET b 1 c 1 d 1' aof --salvage
 
 # A timestamp right after damage still counts.

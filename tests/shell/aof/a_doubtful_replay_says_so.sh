@@ -23,14 +23,17 @@ is "$(rdbfs export --skip 4 timed.aof | jq -c 'select(.key == "jobs") | [.value,
 is "$(rdbfs get --skip 4 timed.aof sums n)" 1
 grep -av '^#' timed.aof > untimed.aof
 says 'such as db0/jobs, expired' rdbfs ls --skip 4 untimed.aof
-says 'convert --to' rdbfs convert --before 4 timed.aof -o out.rdb
 
 log_of 'EVAL script 0'
-for command in export 'grep x' 'diff dump.rdb'; do
+for command in export 'grep x' 'diff dump.rdb' ls info report 'get --key greeting'; do
   # shellcheck disable=SC2086
   exits 6 'any key may be wrong' rdbfs $command aof
 done
 log_of 'FT.CREATE index SCHEMA a TEXT'
-says FT.CREATE rdbfs export aof
+exits 6 FT.CREATE rdbfs export aof
+for command in ls report 'export --key greeting'; do
+  # shellcheck disable=SC2086
+  says greeting rdbfs $command aof
+done
 log_of 'FLUSHALL LAZILY'
 says 'FLUSHALL LAZILY' rdbfs log --destructive aof

@@ -25,7 +25,7 @@ says "bytes $first to $((2 * first)) after command 1 are lost" rdbfs log --salva
 
 # A wrong length looks like a cut tail.
 { head -c "$first" whole; printf '*3\r\n$3\r\nSET\r\n$999999999999\r\n'; tail -c +$((first + 1)) whole; } > $incr
-says 'seem to hold more commands' rdbfs ls aof
+exits 6 'seem to hold more commands' rdbfs ls aof
 replays_as 'MSET a 1 b 1 c 1 d 1' aof --salvage
 { cat whole; head -c 5000 /dev/zero; } > $incr
 exits 5 "byte $((4 * first))" rdbfs ls aof
@@ -48,7 +48,8 @@ echo ' file ../dump.rdb' >> other/a.aof.manifest
 exits 5 'a.aof.manifest is damaged: line 2' rdbfs ls other
 log_of 'SET a 1' other
 resp <<< 'SET a 2' > other/a.aof.2.incr.aof
-says 'newer than the manifest' rdbfs ls other
+exits 6 'newer than the manifest' rdbfs ls other
+says db0/a rdbfs ls --partial other
 flip other/a.aof.1.base.rdb 150
 exits 5 a.aof.1.base.rdb rdbfs get other a
 exits 5 a.aof.1.base.rdb rdbfs check other

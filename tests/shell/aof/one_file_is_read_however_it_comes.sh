@@ -10,7 +10,9 @@ done
 : > empty.aof
 quietly rdbfs ls empty.aof
 cp plain.aof a.aof.2.incr.aof
-says 'only one file of an AOF' rdbfs ls a.aof.2.incr.aof
+exits 6 'only a part of an AOF' rdbfs ls a.aof.2.incr.aof
+is "$(rdbfs get --partial a.aof.2.incr.aof a 2>&1)" 2
+says INCR rdbfs log a.aof.2.incr.aof
 
 { cat dump.rdb; resp <<< $'SET greeting later\nDEL greeting'; } > both.aof
 says Hello rdbfs get --no-replay both.aof greeting

@@ -10,7 +10,7 @@ SET plain 1
 SET odd 1 NEWOPTION
 BITOP OR derived plain odd'
 unknown='db0/derived db0/doc db0/filter db0/odd'
-is "$(rdbfs ls -l aof 2> warnings | awk '$1 == "unknown" { print $NF }' | sort | xargs)" "$unknown"
+is "$(exiting 6 rdbfs ls -l aof 2> warnings | awk '$1 == "unknown" { print $NF }' | sort | xargs)" "$unknown"
 says 'db0/doc is unknown, as command 1 (JSON.SET) is one that rdbfs cannot compute' cat warnings
 exits 6 'unknown' rdbfs get aof doc
 exits 6 'unknown' rdbfs get aof --key 'fil*' --dump
@@ -19,6 +19,11 @@ says 1 rdbfs get aof plain
 exits 6 '4 unknown keys' rdbfs export aof
 [[ $said != *rdbfs-unk* ]]
 says plain rdbfs export aof --key plain
+[[ $said != *unknown* ]] || die "it names keys that were not selected: $said"
+for command in info report 'ls --type string'; do
+  # shellcheck disable=SC2086
+  exits 6 '4 unknown keys' rdbfs $command aof
+done
 exits 6 '4 unknown keys' rdbfs grep nothing aof
 written 'MSET doc 1' other.rdb
 for pair in 'aof other.rdb' 'other.rdb aof'; do
@@ -35,15 +40,16 @@ says '4 unknown keys' rdbfs check aof
 
 says 'db0/doc is unknown' rdbfs mount aof m
 says doc ls m/db0
+says '4 unknown keys' fact 'gaps[0]'
 for path in doc .json/doc .dump/doc .decoded/doc .type/doc; do refused 'Input/output error' "cat m/db0/$path"; done
 refused doc 'cp -r m/db0 copy'
 holds copy/plain 1
 
 log_of $'NOSUCH.COMMAND first greeting word\nFT.CREATE index SCHEMA f TEXT' strange
-is "$(rdbfs ls -l strange 2> warnings | awk '$1 == "unknown" { print $NF }' | sort | xargs)" 'db0/first db0/greeting'
-says 'command 2 (FT.CREATE) and its like may have changed more' cat warnings
+is "$(exiting 6 rdbfs ls -l strange 2> warnings | awk '$1 == "unknown" { print $NF }' | sort | xargs)" 'db0/first db0/greeting'
+exits 6 'cannot replay command 2 (FT.CREATE)' rdbfs export strange
 exits 6 NOSUCH rdbfs convert strange --key counter -o out.rdb
 
 # A server's result depends on chance here.
 log_of $'ZADD z 2 a 1 b\nZREMRANGEBYLEX z [a [a\nRPUSH l x y\nSORT l BY none:* ALPHA STORE sorted\nSETBIT huge 99999999999 1' chance
-is "$(rdbfs ls -l chance 2> /dev/null | awk '$1 == "unknown" { print $NF }' | sort | xargs)" 'db0/huge db0/sorted db0/z'
+is "$(exiting 6 rdbfs ls -l chance 2> /dev/null | awk '$1 == "unknown" { print $NF }' | sort | xargs)" 'db0/huge db0/sorted db0/z'

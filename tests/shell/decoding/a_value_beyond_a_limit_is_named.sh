@@ -22,7 +22,7 @@ for name, value in values.items():
 END
 dump_of v
 rdbfs mount dump.rdb m
-exits 1 '' rdbfs grep --decode 'no such text' dump.rdb
+exits 6 'could not decode' rdbfs grep --decode 'no such text' dump.rdb
 warnings=$said
 while read -r name reason; do
   exits 6 "$reason" rdbfs get --decode dump.rdb "$name"
@@ -39,10 +39,13 @@ deep-php deeper than the limit of 200
 deep-pickle deeper than the limit of 200
 END
 is "$(rdbfs get --decode dump.rdb fewer)" needle
-says 'a part is shown as $undecoded' rdbfs get --decode dump.rdb inside
+exits 6 '"$undecoded"' rdbfs get --decode dump.rdb inside
 is "$(jq -r '.part."$undecoded"' m/db0/.decoded/inside)" 'its gzip data is damaged or cut short'
 # What came before the damage is searched.
-says db0/cut rdbfs grep --decode '^100$' dump.rdb
+exits 6 '' rdbfs grep --decode '^100$' dump.rdb
+is "$(grep -c '^db0/cut$' <<< "$said")" 1
+# With their paths printed, no match is missing.
+says db0/layers rdbfs grep --match-opaque 'no such text' dump.rdb
 is "$(rdbfs grep --decode --match-opaque 'no such text' dump.rdb 2> /dev/null | wc -l)" 8
 refused 'Permission denied' 'echo {} > m/db0/.decoded/inside'
 is "$(fact dirty)" 0

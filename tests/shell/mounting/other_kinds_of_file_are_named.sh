@@ -10,5 +10,5 @@ exits 4 'Dragonfly' rdbfs mount d-0000.dfs m
 
 mkdir -p data/appendonlydir
 echo 'file a.aof.1.base.rdb seq 1 type b' > data/appendonlydir/a.aof.manifest
-exits 4 'append-only file' rdbfs mount data m
+exits 5 'the manifest lists it' rdbfs mount data m
 exits 4 'manifest' rdbfs ls - < data/appendonlydir/a.aof.manifest

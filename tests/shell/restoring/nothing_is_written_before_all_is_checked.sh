@@ -21,7 +21,7 @@ dump_of v long.rdb
 refuses 6 'proto-max-bulk-len' long.rdb
 cp long.rdb twice/a.rdb
 cp long.rdb twice/b.rdb
-refuses 6 'these names clash' twice
+refuses 6 'backups of the same data' twice
 
 says '1 restored' rdbfs restore --lossy long.rdb $url
 says '0 restored' rdbfs restore --lossy dump.rdb $url --move-db 0=2 --db 0

@@ -7,7 +7,7 @@ for command in ls info report export 'grep x' 'diff dump.rdb' 'convert -o new.rd
 done
 exits 5 'shards/slots-05461-10922.rdb is damaged' rdbfs mount shards m
 exits 5 'slots-00000-05460.rdb: ok' rdbfs check shards
-says 'may have the key too' rdbfs get shards greeting
+says 'slots-05461-10922.rdb, byte' rdbfs get shards greeting
 exits 5 damaged rdbfs get shards absent
 says wrote rdbfs convert --salvage shards -o new.rdb
 ln -s nowhere shards/lost.rdb

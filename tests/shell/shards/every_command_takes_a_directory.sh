@@ -34,7 +34,7 @@ rdbfs index shards 2> /dev/null
 is "$(rdbfs info --json shards | jq '[.shards[].from_index] | all')" true
 says 'value 777' rdbfs get shards key:777 n
 is "$said" 'value 777'
-cp dump.rdb shards/dump.rdb.old
+cp dump.rdb shards/7000/dump.rdb.old
 says 'dump.rdb.old is left out' rdbfs ls shards --key key:1
 mkdir empty
 exits 4 'no *.rdb file' rdbfs ls empty
