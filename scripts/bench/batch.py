@@ -1,5 +1,7 @@
 """The commands that need no mount, against redis-check-rdb, which decodes a dump and does nothing with it."""
 
+import shutil
+
 from dumps import NAMES, dump, resaved, settings
 from harness import Trial, await_index, command, empty_valkey, from_mount, medians, run, show, timed
 
@@ -34,6 +36,16 @@ def commands() -> None:
         for (work, _, at_most), ours in zip(rows, times):
             show(f"{name}: {work}", "`redis-check-rdb`", ours, peer, "s", at_most)
         show(f"{name}: `grep -F`", "`--no-decode`", times[1], times[2], "s", 1.2)
+
+
+def shards() -> None:
+    """What it costs to look for doubled keys, missing slots and copies of the same data."""
+    path, directory = dump("tiny"), settings.dir / "shards"
+    run("rdbfs", "convert", "--force", path, "--split", 3, "-o", directory)
+    for work, words, at_most in [("`ls`", ["ls"], 2), ("`info`", ["info"], 1), ("`check`", ["check"], 3)]:
+        trials = [command("rdbfs", *words, "--no-index", data) for data in (directory, path)]
+        show(f"tiny in three shards: {work}", "one dump", *medians(settings.runs, *trials), "s", at_most)
+    shutil.rmtree(directory)
 
 
 def parsers() -> None:

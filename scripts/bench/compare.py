@@ -17,7 +17,7 @@ import indexed
 import logs
 from dumps import NAMES, dump, empty, settings
 from harness import (
-    MIB, Trial, await_index, command, evict, from_mount, heading, medians, memory, memory_cap, mounted, null_fs, run, show, status, timed, valkey_load, warm,
+    MIB, Trial, await_index, command, earlier, evict, from_mount, heading, medians, memory, memory_cap, mounted, null_fs, run, show, status, timed, valkey_load, warm,
 )
 from indexed import NO_INDEX
 
@@ -225,7 +225,7 @@ QUESTIONS: dict[str, list[Callable[[], None]]] = {
     "How soon does it open without one?": [first_key, index],
     "What does writing an index cost?": [indexed.first_scan],
     "How fast is a compressed dump?": [indexed.compression],
-    "How fast are the commands?": [batch.commands, batch.parsers, batch.restore],
+    "How fast are the commands?": [batch.commands, batch.shards, batch.parsers, batch.restore],
     "How fast is an append-only file replayed?": [logs.replay],
     "How fast is a walk over 100,000 keys?": [walks],
     "How fast is a large value?": [field, blob],
@@ -240,11 +240,13 @@ GROUPS = [group.__name__ for groups in QUESTIONS.values() for group in groups]
 parser = argparse.ArgumentParser(prog="scripts/benchmark")
 parser.add_argument("--dir", type=lambda text: Path(text).resolve(), default="target/dumps", help="where the dumps are made and kept")
 parser.add_argument("--runs", type=int, default=5, help="each figure is the median of this many")
+parser.add_argument("--against", metavar="DIR", help="also time the rdbfs in this directory, such as the last release")
 parser.add_argument("groups", nargs="*", metavar="GROUP", help=", ".join(GROUPS))
 arguments = parser.parse_args()
 if unknown := set(arguments.groups) - set(GROUPS):
     parser.error(f"no such group: {', '.join(unknown)}")
 settings.dir, settings.runs = arguments.dir, arguments.runs
+earlier.directory = arguments.against and os.path.abspath(arguments.against)
 os.environ["RDBFS_STATE_DIR"] = str(settings.dir / "state")
 os.environ["RDBFS_CACHE_DIR"] = str(settings.dir / "cache")
 for question, groups in QUESTIONS.items():

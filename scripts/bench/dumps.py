@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from harness import run, warm
+from harness import earlier, run, warm
 
 NAMES = ["tiny", "mixed", "huge"]
 
@@ -71,11 +71,17 @@ def compressed(name: str, program: str, extension: str) -> Path:
 @contextlib.contextmanager
 def index_beside(path: Path) -> Iterator[Path]:
     index = Path(f"{path}.rdbfs-index")
+    if earlier.directory:
+        run(Path(earlier.directory) / "rdbfs", "index", path)
+        index.rename(f"{index}.earlier")
+        earlier.indexes.append(index)
     run("rdbfs", "index", path)
     try:
         yield index
     finally:
         index.unlink()
+        if earlier.directory:
+            Path(f"{earlier.indexes.pop()}.earlier").unlink()
 
 
 def last_key(path: Path) -> str:

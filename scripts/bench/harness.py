@@ -10,13 +10,56 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
 
 MIB = 1 << 20
 Trial = Callable[[], float]
 
 
+class Figure(float):
+    """A median, with that of the earlier binary if the run has one."""
+
+    earlier: float | None = None
+
+    def __rmul__(self, factor: float) -> "Figure":
+        scaled = Figure(factor * float(self))
+        scaled.earlier = self.earlier and factor * self.earlier
+        return scaled
+
+
+@dataclass
+class Earlier:
+    """The binary of `--against`. It takes a turn after each trial that has run rdbfs."""
+
+    directory: str | None = None
+    is_needed: bool = False
+    # Its saved indexes may have another version, so each lies under another name until its turn.
+    indexes: list[Path] = field(default_factory=list)
+
+    def swap_indexes(self) -> None:
+        for index in self.indexes:
+            index.rename(f"{index}.swap")
+            Path(f"{index}.earlier").rename(index)
+            Path(f"{index}.swap").rename(f"{index}.earlier")
+
+    @contextlib.contextmanager
+    def turn(self) -> Iterator[None]:
+        path = os.environ["PATH"]
+        os.environ["PATH"] = f"{self.directory}:{path}"
+        self.swap_indexes()
+        try:
+            yield
+        finally:
+            self.swap_indexes()
+            os.environ["PATH"] = path
+
+
+earlier = Earlier()
+
+
 def run(*command: object, check: bool = True) -> None:
+    earlier.is_needed |= any(str(word).split(" ")[0] == "rdbfs" for word in command)
     subprocess.run([str(word) for word in command], check=check, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
 
 
@@ -30,19 +73,38 @@ def command(*words: object, check: bool = True) -> Trial:
     return lambda: timed(lambda: run(*words, check=check))
 
 
-def medians(runs: int, *trials: Trial) -> list[float]:
-    """The trials take turns, so that a change in the machine's mood reaches all of them."""
-    return [statistics.median(times) for times in zip(*([trial() for trial in trials] for _ in range(runs)))]
+def with_both(trial: Trial) -> tuple[float, float | None]:
+    earlier.is_needed = False
+    figure = trial()
+    if earlier.directory and earlier.is_needed:
+        # The earlier binary fails if it lacks a flag, and the row then has nothing to compare.
+        with earlier.turn(), contextlib.suppress(subprocess.CalledProcessError):
+            return figure, trial()
+    return figure, None
+
+
+def medians(runs: int, *trials: Trial) -> list[Figure]:
+    """The trials take turns, so that a change in the machine's speed reaches all of them."""
+    figures = []
+    for pairs in zip(*([with_both(trial) for trial in trials] for _ in range(runs))):
+        now, before = zip(*pairs)
+        figures.append(Figure(statistics.median(now)))
+        figures[-1].earlier = None if None in before else statistics.median(before)
+    return figures
 
 
 def heading(question: str) -> None:
-    print(f"\n## {question}\n\n| Work | rdbfs | Against | Its figure | Ratio |\n|---|---|---|---|---|", flush=True)
+    columns = ["Work", "rdbfs", "Against", "Its figure", "Ratio"] + (["To the earlier binary"] if earlier.directory else [])
+    print(f"\n## {question}\n\n| {' | '.join(columns)} |\n{'|---' * len(columns)}|", flush=True)
 
 
 def show(work: str, against: str, ours: float, peer: float, unit: str, at_most: float) -> None:
     ratio = ours / peer
     verdict = "" if ratio <= at_most else f" MISSED: the target is {at_most:.3g}"
     digits = f"{ratio:.2f}" if ratio >= 0.1 else f"{ratio:.3f}"
+    if before := getattr(ours, "earlier", None):
+        digits += f" | {ours / before:.2f}"
+        verdict += " SLOWER than the earlier binary" if ours > 1.1 * before else ""
     print(f"| {work} | {rounded(ours)} {unit} | {against} | {rounded(peer)} {unit} | {digits} |{verdict}", flush=True)
 
 

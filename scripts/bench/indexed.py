@@ -43,7 +43,8 @@ def answers_of(label: str, path: Path) -> None:
         against_empty(f"{label}: `get` of an absent key", command("rdbfs", "get", path, "absent", check=False), get_nothing)
         against_empty(f"{label}: `info`", command("rdbfs", "info", path), command("rdbfs", "info", empty()))
         against_empty(f"{label}: mount, list the root, read the last key", from_mount(path, lists_root_and_reads(last)), from_mount(empty(), os.listdir))
-        commands = [("get", path, last), ("get", path, "absent"), ("info", path)]
+        exact = ("--key", last.removeprefix("db0/"))
+        commands = [("get", path, last), ("get", path, "absent"), ("info", path), ("ls", path, *exact), ("export", path, *exact)]
         most = max(read_by_mount(path, last), *(read_by("rdbfs", *words) for words in commands))
         show(f"{label}: the most that one of these reads", "a budget", most, KIB, "KiB", 1)
 

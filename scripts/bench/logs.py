@@ -2,12 +2,10 @@
 
 import os
 import random
-import statistics
-import time
 from pathlib import Path
 
 from dumps import dump, settings
-from harness import await_index, empty_the_cache, memory, mounted, show, status, valkey_loaded, warm
+from harness import await_index, from_mount, medians, memory, show, status, valkey_loaded, warm
 
 KEYS_OF_A_TYPE = 400_000
 
@@ -48,19 +46,21 @@ def log(count: int) -> Path:
     return directory
 
 
-def ours(directory: Path) -> tuple[float, float]:
-    """The seconds until any key can be read, and the peak of memory."""
-    empty_the_cache()
-    start = time.perf_counter()
-    with mounted(directory) as mount:
-        await_index(mount)
-        return time.perf_counter() - start, memory(status(mount)["pid"], "VmHWM")
-
-
 def replay() -> None:
     large, small = log(5_000_000), log(500_000)
-    rounds = [(*ours(large), *valkey_loaded("--dir", large.parent, "--appendonly", "yes"), *ours(small)) for _ in range(settings.runs)]
-    seconds, peak, peer_seconds, peer_peak, small_seconds, _ = map(statistics.median, zip(*rounds))
+    peaks, peer_peaks = [], []
+
+    def read_peak(mount: Path) -> None:
+        await_index(mount)
+        peaks.append(memory(status(mount)["pid"], "VmHWM"))
+
+    def peer() -> float:
+        seconds, peak = valkey_loaded("--dir", large.parent, "--appendonly", "yes")
+        peer_peaks.append(peak)
+        return seconds
+
+    seconds, peer_seconds, small_seconds = medians(settings.runs, from_mount(large, read_peak), peer, from_mount(small, await_index))
     show("5M commands over mixed: a mount is ready", "Valkey's load", seconds, peer_seconds, "s", 1)
-    show("the peak of its memory", "Valkey's", peak, peer_peak, "MiB", 1 / 2)
+    # The first peak is never that of an earlier binary.
+    show("the peak of its memory", "Valkey's", peaks[0], peer_peaks[0], "MiB", 1 / 2)
     show("5M commands over mixed", "500,000", seconds, small_seconds, "s", 12)
