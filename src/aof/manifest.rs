@@ -7,17 +7,17 @@ use crate::source::location::Location;
 use crate::text::scalar::BOM;
 use crate::text::words::{self, AfterQuote};
 
-/// Far more than a server writes, even one whose rewrites keep failing.
+/// The size limit of a manifest. It is far more than a server writes, even one whose rewrites keep failing.
 pub const LONGEST: u64 = 1 << 20;
 const LONGEST_LINE: usize = 1024;
 
 #[derive(Debug, Default)]
 pub struct Manifest {
     pub base: Option<Vec<u8>>,
-    /// In order.
+    /// The names of the incremental files, in the order in which they are replayed.
     pub increments: Vec<Vec<u8>>,
     pub last_seq: u64,
-    /// What leaves no doubt of its meaning, and makes a server refuse it all the same.
+    /// A defect that makes a server refuse the manifest, although its meaning is clear.
     pub flaw: Option<&'static str>,
 }
 

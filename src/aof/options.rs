@@ -1,4 +1,4 @@
-//! Which of a log's commands are replayed.
+//! The options that select which of an AOF's commands are replayed.
 
 use std::ops::RangeInclusive;
 use std::str::FromStr;
@@ -8,19 +8,20 @@ use crate::text::time;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum StopPoint {
     Command(u64),
-    /// In Unix seconds, as a log has them.
+    /// A time in Unix seconds, which is the precision of an AOF's `#TS:` annotations.
     Time(i64),
 }
 
 /// Whether the commands that follow a dump are replayed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Commands {
-    /// They are replayed if the file's start, end or name shows them. Otherwise a read that comes to them fails.
+    /// Commands are replayed if the file's start, end or name shows that it has some. Otherwise, a read that reaches
+    /// commands fails.
     #[default]
     Auto,
-    /// The same, but the whole file is read to find out whether there are any.
+    /// Commands are replayed, and the whole file is read if necessary to find out whether it has any.
     Always,
-    /// They are left out, and the base is the whole dataset.
+    /// Commands are ignored, and the base is the whole dataset.
     Never,
 }
 
@@ -33,7 +34,8 @@ pub struct ReplayOptions {
 }
 
 impl ReplayOptions {
-    /// `--before` and `--skip` name commands, so they also make rdbfs look for some.
+    /// Returns the mode that is in effect. `--before` and `--skip` refer to commands, so they turn `Auto` into
+    /// `Always`.
     pub fn commands(&self) -> Commands {
         if self.commands == Commands::Auto && self.leaves_out() { Commands::Always } else { self.commands }
     }
@@ -42,7 +44,7 @@ impl ReplayOptions {
         self.before.is_some() || !self.skips.is_empty()
     }
 
-    /// Whether a command is named by its number, which only makes sense for one AOF.
+    /// Whether an option refers to a command by its number, which only makes sense if there is a single AOF.
     pub fn has_numbers(&self) -> bool {
         matches!(self.before, Some(StopPoint::Command(_))) || !self.skips.is_empty()
     }
@@ -70,7 +72,7 @@ impl FromStr for StopPoint {
     }
 }
 
-/// `N` or `N-M`.
+/// Parses the argument of `--skip`, which is `N` or `N-M`.
 pub fn parse_skip(text: &str) -> Result<RangeInclusive<u64>, &'static str> {
     let (first, last) = text.split_once('-').unwrap_or((text, text));
     match (first.trim().parse(), last.trim().parse()) {

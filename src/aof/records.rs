@@ -1,10 +1,10 @@
-//! The records of a log: commands in RESP, and lines that start with `#`.
+//! Parses the records of an AOF: commands in RESP, and annotations, which are lines that start with `#`.
 
 use smallvec::SmallVec;
 
-/// A server takes commands of 1 GiB unless `client-query-buffer-limit` is raised.
+/// The size limit of a command. A server accepts at most 1 GiB, unless `client-query-buffer-limit` is raised.
 pub const LONGEST_COMMAND: usize = 2 << 30;
-/// As much as a server reads of a line.
+/// The length limit of an annotation, which is as much of a line as a server reads.
 const LONGEST_NOTE: usize = 1024;
 const MOST_DIGITS: usize = 18;
 
@@ -13,18 +13,18 @@ pub type Words<'a> = SmallVec<[&'a [u8]; 8]>;
 #[derive(Debug, PartialEq, Eq)]
 pub enum LogRecord {
     Command,
-    /// In Unix seconds.
+    /// A `#TS:` annotation, with its time in Unix seconds.
     Time(i64),
     Note,
-    /// A server passes over it as over any note.
+    /// A `#TS:` annotation whose time is not valid. A server skips it like any other annotation.
     BadTime,
 }
 
 #[derive(Debug, PartialEq, Eq)]
 pub enum Flaw {
-    /// The record has at least this many bytes.
+    /// More input is needed: the record has at least this many bytes.
     Incomplete(usize),
-    /// How far into the record, and what is wrong there.
+    /// The record is malformed. The fields are the offset within the record, and what is wrong there.
     Bad(usize, &'static str),
 }
 
@@ -39,7 +39,7 @@ fn expect_line_end(bytes: &[u8], at: usize, takes_lf: bool, why: &'static str) -
     }
 }
 
-/// The digits from `start` on, and where the next line starts.
+/// Parses the decimal number at `start`, and returns it with the offset of the next line.
 #[inline]
 fn count(bytes: &[u8], start: usize, takes_lf: bool) -> Result<(usize, usize), Flaw> {
     const NO_NUMBER: &str = "a length is not a number";

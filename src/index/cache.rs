@@ -4,7 +4,8 @@ use std::hash::Hash;
 
 use lru::LruCache;
 
-/// The newest entries stay whatever they weigh: one operation may need two, and must not evict its own.
+/// The number of newest entries that stay whatever their size. One operation may need two entries, and must not evict
+/// either of them.
 const ALWAYS_KEPT: usize = 2;
 
 pub struct ByteLru<K: Hash + Eq, V> {

@@ -1,7 +1,7 @@
-//! What the scan has learned: offsets and hash bits, never names.
+//! The key index that the scan builds. It holds each key's offset and some bits of its hash, but never its name.
 //!
-//! The latest keys are in memory. If the scan writes a saved index, the earlier ones are in that, in segments that are
-//! each written once and have a table of their own; so memory is bounded, and nothing is ever merged.
+//! The latest keys are in memory. If the scan writes a saved index, the earlier keys move there in segments. Each
+//! segment is written once and has its own hash table, so memory is bounded and nothing is ever merged.
 
 use std::collections::BTreeMap;
 use std::io::{self, Write};
@@ -20,12 +20,12 @@ use crate::source::page_file::{PageFile, Section};
 use crate::source::tail::Tail;
 use crate::text::script::ScriptId;
 
-/// A segment is written once it has this many keys, whose table and entries take 84 MB.
+/// The most keys that a segment holds. Their hash table and entries take 84 MB of memory.
 pub const SEGMENT_KEYS: usize = 4 << 20;
-/// In a saved index, which leaves room for a dump of 8 TiB.
+/// The size in bytes of a [`KeyEntry`] in a saved index. It leaves room for the offsets of a dump of 8 TiB.
 const ENTRY_SIZE: usize = 6;
 
-/// A key's offset, kind and whether it expires.
+/// A key's offset, its kind and whether it expires, packed into one number.
 #[derive(Clone, Copy, Debug)]
 pub struct KeyEntry(u64);
 
@@ -83,7 +83,7 @@ impl KeyCounts {
     }
 }
 
-/// A record that is no key.
+/// The position and role of a record that is not a key.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Marker {
     pub range: Range<u64>,
@@ -93,42 +93,43 @@ pub struct Marker {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Role {
     Aux,
-    /// An aux field that places the data in a replication stream, which edited data has left.
+    /// An aux field that gives the dump's position in a replication stream. It is no longer true once the data is
+    /// edited.
     Replication,
     SelectDb(u32),
     ResizeDb(u32),
     Function,
     Template,
-    /// Only the first of several that are the same.
+    /// A script. If the same script occurs several times, only the first record has this role.
     Script(ScriptId),
-    /// Tells that the file is from a cluster node.
+    /// A record about cluster slots, which shows that the file comes from a cluster node.
     Slot,
     Other,
     End,
 }
 
-/// What is known once the scan has reached the end of a sound file.
+/// The facts that are known once the scan has reached the end of an undamaged file.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Ending {
-    /// Where the EOF byte is, and where the bytes after the checksum start.
+    /// The range of the end record, from the EOF byte to the end of the checksum.
     pub eof: Range<u64>,
     pub stored_checksum: u64,
     /// The CRC up to and including the EOF byte.
     pub checksum: u64,
     pub tail: Tail,
-    /// Whether some keys have KeyDB's expiries of members.
+    /// Whether any key has expiries on its members, which is a feature of KeyDB.
     pub has_member_expiries: bool,
     pub slots: SlotSample,
 }
 
-/// Keys that follow one another in one db.
+/// A run of consecutive keys that are in the same db.
 #[derive(Serialize, Deserialize)]
 struct DbRun {
     first: Ordinal,
     db: u32,
 }
 
-/// Keys that follow one another in a saved index.
+/// A run of consecutive keys that has been written to a saved index, with its own hash table.
 #[derive(Serialize, Deserialize)]
 pub struct Segment {
     first: Ordinal,
@@ -136,27 +137,27 @@ pub struct Segment {
     table: SavedTable,
 }
 
-/// All but the keys themselves, which is little enough to be held.
+/// Everything in the index except the entries and hashes of the keys. It is small enough to stay in memory.
 #[derive(Default, Serialize, Deserialize)]
 pub struct Catalog {
     pub dbs: BTreeMap<u32, KeyCounts>,
     pub markers: Vec<Marker>,
     runs: Vec<DbRun>,
     segments: Vec<Segment>,
-    /// How many keys the segments have.
+    /// The total number of keys in the segments.
     saved_keys: u64,
     seed: u64,
 }
 
-/// A question about keys fails only if the saved index is unusable.
+/// The key index of one dump. A query fails only if the saved index is unusable.
 pub struct Index {
     pub catalog: Catalog,
     pub file: Option<Arc<PageFile>>,
     pub is_from_earlier_scan: bool,
     pub insides: Option<ValueIndexes>,
-    /// Why the file that the scan was to write could not be completed.
+    /// The error that kept the scan from completing its saved index.
     pub why_unsaved: Option<Error>,
-    /// The keys after the segments.
+    /// The entries of the keys that are not in a segment yet.
     entries: Vec<KeyEntry>,
     pub table: HashTable,
     pub ending: Option<Result<Arc<Ending>>>,
@@ -200,7 +201,7 @@ impl Index {
         self.entries.len()
     }
 
-    /// Makes room for one more batch, in all but the table.
+    /// Reserves memory for one more batch. The hash table is grown separately.
     pub fn reserve(&mut self, entries: usize, markers: usize) -> io::Result<()> {
         reserve(&mut self.entries, entries)?;
         reserve(&mut self.catalog.markers, markers)?;
@@ -223,7 +224,7 @@ impl Index {
         self.table.extend(hashes, 0);
     }
 
-    /// Writes the keys that are in memory. It takes a while, and readers can go on meanwhile.
+    /// Writes the keys that are in memory as a segment. This is slow, so it takes `&self`, and readers can continue.
     pub fn write_segment(&self, file: &PageFile) -> io::Result<Segment> {
         if self.entries.last().is_some_and(|last| last.0 >> (8 * ENTRY_SIZE) != 0) {
             return Err(io::ErrorKind::FileTooLarge.into());
@@ -242,7 +243,7 @@ impl Index {
         Ok(Segment { first: self.catalog.saved_keys, entries, table: SavedTable::write(&self.table, file)? })
     }
 
-    /// Puts the segment in the place of the keys that it was written from, and returns their table.
+    /// Replaces the keys in memory with the segment that was written from them. Returns their hash table for reuse.
     pub fn add_segment(&mut self, segment: Segment) -> HashTable {
         self.catalog.saved_keys = self.key_count();
         self.catalog.segments.push(segment);
@@ -258,7 +259,8 @@ impl Index {
         self.file.as_deref().ok_or_else(|| io::ErrorKind::NotFound.into())
     }
 
-    /// The entries at the start of a range of ordinals: at least one, if the index has the first.
+    /// Returns the entries for a range of ordinals. It may stop early, at the end of a segment, but returns at least
+    /// one entry if the index has the first ordinal.
     pub fn entries(&self, ordinals: Range<Ordinal>) -> io::Result<Vec<KeyEntry>> {
         let Catalog { segments, saved_keys, .. } = &self.catalog;
         let wanted = ordinals.end.saturating_sub(ordinals.start);
@@ -282,7 +284,7 @@ impl Index {
         Ok(entries)
     }
 
-    /// The ordinals that may have this hash, the earlier segments' first.
+    /// Returns the ordinals of the keys that may have this hash. Those in earlier segments come first.
     pub fn candidates(&self, hash: u32) -> io::Result<Vec<Ordinal>> {
         let mut ordinals = Vec::new();
         for Segment { first, table, .. } in &self.catalog.segments {
@@ -297,18 +299,18 @@ impl Index {
         self.catalog.runs.partition_point(|run| run.first <= ordinal).saturating_sub(1)
     }
 
-    /// The ordinal after a run's last key.
+    /// Returns the ordinal after a run's last key.
     fn end_of(&self, run: usize) -> Ordinal {
         self.catalog.runs.get(run + 1).map_or(self.key_count(), |next| next.first)
     }
 
-    /// The key's db and offset.
+    /// Returns the key's db and offset.
     pub fn place(&self, ordinal: Ordinal) -> io::Result<Option<(u32, u64)>> {
         let entry = self.entries(ordinal..ordinal.saturating_add(1))?.pop();
         Ok(self.catalog.runs.get(self.run_of(ordinal)).zip(entry).map(|(run, entry)| (run.db, entry.offset())))
     }
 
-    /// The key's whole record, once the scan has passed it.
+    /// Returns the byte range of the key's whole record, or `None` if the scan has not passed it yet.
     pub fn extent(&self, ordinal: Ordinal) -> io::Result<Option<Range<u64>>> {
         let Some((_, start)) = self.place(ordinal)? else { return Ok(None) };
         let markers = &self.catalog.markers;
@@ -317,13 +319,13 @@ impl Index {
         Ok(next_key.into_iter().chain(next_marker.map(|marker| marker.range.start)).min().map(|end| start..end))
     }
 
-    /// The last key of a db.
+    /// Returns the ordinal of the last key of a db.
     pub fn last_of(&self, db: u32) -> Option<Ordinal> {
         let run = self.catalog.runs.iter().rposition(|run| run.db == db)?;
         self.end_of(run).checked_sub(1)
     }
 
-    /// The next keys of a db that follow one another, from an ordinal on.
+    /// Returns the next run of consecutive keys of a db, at or after the ordinal `from`.
     pub fn next_run(&self, db: u32, from: Ordinal) -> Option<Range<Ordinal>> {
         let runs = (self.run_of(from)..self.catalog.runs.len()).filter(|run| self.catalog.runs[*run].db == db);
         runs.map(|run| self.catalog.runs[run].first.max(from)..self.end_of(run)).find(|keys| !keys.is_empty())

@@ -1,4 +1,4 @@
-//! Reading a large compressed string at any offset, from checkpoints that are laid on the first pass.
+//! Reads a large LZF-compressed string at any offset, starting from checkpoints that the first pass records.
 
 use std::collections::VecDeque;
 use std::ops::{Deref, Range};
@@ -13,13 +13,13 @@ use crate::rdb::large_text::{self, LargeText, LzfCheckpoint};
 use crate::rdb::{Error, Result};
 use crate::source::page_file::{PageFile, Section};
 
-/// The distance between checkpoints, each of which holds 8 KiB.
+/// The distance between checkpoints, in uncompressed bytes. Each checkpoint holds 8 KiB of history.
 pub const PIECE: u64 = 1 << 20;
-/// How many pieces are decoded ahead of a sequential reader, on another core.
+/// The number of pieces that a background thread decodes ahead of a sequential reader.
 const AHEAD: usize = 3;
 const KEPT: usize = AHEAD + 3;
 
-/// Bytes that share their buffer.
+/// A range of bytes in a shared buffer.
 #[derive(Clone)]
 pub struct Slice {
     pub bytes: Arc<Vec<u8>>,
@@ -40,24 +40,27 @@ impl Deref for Slice {
     }
 }
 
+/// The decoded bytes from one checkpoint to the next.
 #[derive(Clone)]
 struct Piece {
     number: usize,
-    /// The string offset of its first byte.
+    /// The offset of the piece's first byte in the uncompressed string.
     start: u64,
     bytes: Slice,
 }
 
 pub struct Seeker {
     text: Arc<LargeText>,
-    /// Checkpoint `n` is the first token boundary at or after `n * PIECE`. Locked while decoding.
+    /// The checkpoints found so far. Checkpoint `n` is at the first LZF token boundary at or after `n * PIECE`. The
+    /// lock is held while a piece is decoded.
     checkpoints: Mutex<Vec<LzfCheckpoint>>,
+    /// The length of `checkpoints`, which can be read without waiting for that lock.
     known: AtomicUsize,
-    /// All of the checkpoints, in a saved index.
+    /// The section of a saved index that holds all the string's checkpoints.
     saved: Option<(Arc<PageFile>, Section)>,
     pieces: Mutex<VecDeque<Piece>>,
     failure: Mutex<Option<crate::rdb::Error>>,
-    /// The piece that was last asked for.
+    /// The number of the piece that was last asked for.
     position: AtomicUsize,
     working_ahead: AtomicBool,
 }
@@ -144,7 +147,7 @@ impl Seeker {
         Ok(piece)
     }
 
-    /// Lays checkpoints up to that of the piece `number`.
+    /// Decodes pieces in order until the checkpoint of piece `number` is known.
     fn reach(&self, number: usize) -> Result<()> {
         if self.usable_saved().is_some() {
             return Ok(());
@@ -177,13 +180,13 @@ impl Seeker {
             return;
         }
         let seeker = self.clone();
-        // If no thread can be had, the flag stays set and the reader decodes for itself.
+        // If no thread can be started, the flag stays set and the reader decodes each piece itself.
         let _ = std::thread::Builder::new().name("unpack".into()).spawn(move || {
             let last = ((seeker.text.len - 1) / PIECE) as usize;
             let mut next = seeker.position.load(Ordering::Relaxed) + 1;
             let is_near =
                 |next: usize| (1..=AHEAD).contains(&next.wrapping_sub(seeker.position.load(Ordering::Relaxed)));
-            // A failure is met again, and reported, by the read that needs the piece.
+            // Ignore errors here: the read that needs the piece gets the error again, and reports it.
             while next <= last && is_near(next) && seeker.reach(next).is_ok() && seeker.piece(next).is_ok() {
                 next = next.max(seeker.position.load(Ordering::Relaxed)) + 1;
             }

@@ -1,4 +1,5 @@
-//! Immutable files: the background scan of each, its key index, element indexes and caches. It knows nothing of edits.
+//! Indexes of dumps that do not change: the background scan, the key index, the indexes of collections, and their
+//! caches. This layer knows nothing about edits.
 
 pub mod cache;
 pub mod collection;
@@ -31,22 +32,22 @@ use values::ValueCache;
 use wait::Steps;
 pub use wait::{Answer, Blocked, Wait, Work, blocking};
 
-/// A key's place among the keys of the file.
+/// The position of a key among the keys of a file, or of an element in a collection, counted from 0 in stored order.
 pub type Ordinal = u64;
 
-/// A key as the file has it.
+/// A key as it is stored in the file.
 #[derive(Clone, Debug)]
 pub struct StoredKey {
     pub db: u32,
     pub name: Vec<u8>,
     pub meta: Meta,
     pub value: StoredValue,
-    /// Where its record starts.
+    /// The offset at which the key's record starts.
     pub start: u64,
 }
 
 impl StoredKey {
-    /// The key that a walker has just come to.
+    /// Returns the key whose head the walker has just read.
     pub fn under(walker: &mut Walker) -> crate::rdb::Result<Self> {
         let (head, mut value) = walker.value();
         Ok(Self {
@@ -59,7 +60,7 @@ impl StoredKey {
     }
 }
 
-/// Narrows a listing by what the index knows without reading the file.
+/// Selects keys for a listing by their type and expiry, which the index knows without reading the dump.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Filter {
     pub kind: Option<Kind>,
@@ -72,17 +73,18 @@ impl Filter {
     }
 }
 
+/// An open dump and its key index, which a background scan may still be building.
 pub struct Snapshot {
     pub input: Input,
     pub format: Format,
     index: RwLock<Index>,
-    /// Held while an unusable saved index is replaced. It tells whether that has happened before.
+    /// Whether the index has been rebuilt before. The lock is held while an unusable saved index is replaced.
     rebuilding: Mutex<bool>,
-    /// For deferred work.
+    /// A reference to this snapshot for deferred work to hold.
     this: Weak<Self>,
     scanned: AtomicU64,
     abandoned: AtomicBool,
-    /// The scan announces each batch, and its end.
+    /// Wakes waiting threads after each batch that the scan adds to the index, and when the scan ends.
     steps: Steps,
 }
 
@@ -101,7 +103,7 @@ impl Snapshot {
         }))
     }
 
-    /// Reads the header, and takes the dump's saved index or else starts the scan.
+    /// Reads the header, and loads the dump's saved index. If there is none, it starts the scan.
     pub fn open(input: Input) -> crate::rdb::Result<Arc<Self>> {
         match SavedIndex::search(&input).found {
             Some(saved) => Self::from_saved(input, &saved),
@@ -115,7 +117,7 @@ impl Snapshot {
         Self::start_scan(input, draft, ScanPurpose::Answers)
     }
 
-    /// Starts a scan that only writes an index. No key may be asked of the result.
+    /// Starts a scan whose only purpose is to write a saved index. Do not look up keys in the returned snapshot.
     pub fn scan_into(input: Input, draft: IndexDraft) -> crate::rdb::Result<Arc<Self>> {
         Self::start_scan(input, Some(draft), ScanPurpose::OnlyFile)
     }
@@ -152,7 +154,7 @@ impl Snapshot {
         Ok(snapshot)
     }
 
-    /// Has an index built from a walk that someone else makes; see [`scan::beside_walk`].
+    /// Builds a saved index from the records of the caller's own walk; see [`scan::beside_walk`].
     pub fn index_while<T>(
         input: &Input,
         draft: IndexDraft,
@@ -161,8 +163,8 @@ impl Snapshot {
         scan::beside_walk(&Self::new(input.clone(), Index::empty(Some(draft.file.clone())))?, draft, walk)
     }
 
-    /// Asks the index. If its file proves unusable, the dump is scanned after all, and the new index is asked.
-    /// That has the same ordinals, so nothing that was learned from the old one is out of date.
+    /// Runs a query on the index. If the saved index turns out to be unusable, this scans the dump and runs the query
+    /// on the new index. Both have the same ordinals, so earlier answers stay valid.
     fn ask<T>(&self, question: impl Fn(&Index) -> crate::rdb::Result<T>) -> crate::rdb::Result<T> {
         loop {
             let index = self.index();
@@ -188,11 +190,11 @@ impl Snapshot {
 
     fn rebuild(&self) {
         let mut has_rebuilt = self.rebuilding.lock();
-        // A scan that is writing the file has to be done with it first.
+        // If a scan is still writing the file, wait for it to end.
         let _ = blocking(|| self.ending_of(&self.index()));
         let Some(broken) = self.index().file.clone().filter(|file| file.is_broken()) else { return };
         log::warn!("the saved index is damaged or stale, so the dump is scanned");
-        // If even a new file fails, the disk is to blame.
+        // If a newly written index has failed too, the disk is at fault, so keep the next one in memory.
         let draft = if *has_rebuilt { None } else { IndexDraft::in_cache(&self.input) };
         *has_rebuilt = true;
         let draft = draft.map(|draft| draft.in_place_of(&broken));
@@ -207,27 +209,28 @@ impl Snapshot {
         *self.index.write() = index;
     }
 
-    /// A cache of decoded values, which uses what a saved index knows of their insides.
+    /// Returns a cache of decoded values, which uses the value indexes of the saved index if there are any.
     pub fn values(&self, limit: u64) -> ValueCache {
         ValueCache::new(limit).with_insides(self.insides().into_iter().collect())
     }
 
-    /// With the ID of their source.
+    /// Returns the value indexes of the saved index, together with the ID of the source that they describe.
     pub fn insides(&self) -> Option<(u64, saved::insides::ValueIndexes)> {
         Some((self.input.source.id(), self.index().insides.clone()?))
     }
 
-    /// The key's db and offset.
+    /// Returns the key's db and offset.
     pub fn place(&self, ordinal: Ordinal) -> crate::rdb::Result<Option<(u32, u64)>> {
         self.ask(|index| Ok(index.place(ordinal)?))
     }
 
-    /// The key's whole record, once the scan has passed it.
+    /// Returns the byte range of the key's whole record, or `None` if the scan has not passed it yet.
     pub fn extent(&self, ordinal: Ordinal) -> crate::rdb::Result<Option<Range<u64>>> {
         self.ask(|index| Ok(index.extent(ordinal)?))
     }
 
-    /// Reads all that a scan would, if a saved index has stood in for one, and so verifies the dump's checksum.
+    /// Verifies the dump's checksum if a saved index made the scan unnecessary. It reads every byte that a scan would
+    /// read.
     pub fn verify(self: &Arc<Self>) -> crate::rdb::Result<()> {
         if !self.index().is_from_earlier_scan {
             return Ok(());
@@ -241,17 +244,17 @@ impl Snapshot {
         Ok(())
     }
 
-    /// Ends the scan early, because nobody will ask again.
+    /// Stops the scan early. Call it when nothing will query the snapshot again.
     pub fn abandon(&self) {
         self.abandoned.store(true, Ordering::Relaxed);
     }
 
-    /// The index as far as the scan has come.
+    /// Returns the index, which covers the keys that have been scanned so far.
     pub fn index(&self) -> RwLockReadGuard<'_, Index> {
         self.index.read_recursive()
     }
 
-    /// How much of the file is indexed, from 0 to 1.
+    /// Returns the fraction of the file that is indexed, from 0 to 1.
     pub fn progress(&self) -> f64 {
         match self.index().ending {
             Some(Ok(_)) => 1.0,
@@ -259,18 +262,19 @@ impl Snapshot {
         }
     }
 
-    /// The damage that ended the scan, if any has.
+    /// Returns the error that ended the scan, if there was one.
     pub fn damage(&self) -> Option<Error> {
         self.index().ending.as_ref()?.as_ref().err().cloned()
     }
 
-    /// Succeeds once the whole file is indexed and sound.
+    /// Returns the result of the scan. It succeeds once the whole file has been indexed and found to be undamaged.
     pub fn ending(self: &Arc<Self>) -> Answer<Arc<Ending>> {
         self.ask(|_| Ok(()))?;
         self.ending_of(&self.index())
     }
 
-    /// A miss is final only if the same view of the index that missed is complete.
+    /// Like [`Self::ending`], for an index that the caller has locked. A lookup that finds nothing has to check under
+    /// the same lock that the scan has ended, or it could miss a key that was added in between.
     fn ending_of(&self, index: &Index) -> Answer<Arc<Ending>> {
         if let Some(ending) = &index.ending {
             return Ok(ending.clone()?);
@@ -297,14 +301,14 @@ impl Snapshot {
         StoredKey::under(walker)
     }
 
-    /// The key at an ordinal that the index has given out.
+    /// Reads the key at an ordinal that came from the index.
     pub fn key(&self, ordinal: Ordinal) -> crate::rdb::Result<Option<StoredKey>> {
         self.ask(|index| {
             index.place(ordinal)?.map(|(db, offset)| Self::read_key(&mut self.walker(), db, offset)).transpose()
         })
     }
 
-    /// A walker that has just come to that key.
+    /// Returns a walker that has just read the head of the key at this ordinal.
     pub fn walker_at(&self, ordinal: Ordinal) -> crate::rdb::Result<Option<Walker>> {
         let Some((db, offset)) = self.place(ordinal)? else { return Ok(None) };
         let mut walker = self.walker();
@@ -312,8 +316,8 @@ impl Snapshot {
         Ok(Some(walker))
     }
 
-    /// Visits the keys at these ordinals, each with its value if that is a string of at most `limit` bytes.
-    /// It stops at the first that is not indexed yet, or cannot be read.
+    /// Visits the keys at these ordinals, and passes each one's value if that is a string of at most `limit` bytes. It
+    /// stops at the first key that is not indexed yet or cannot be read.
     pub fn each_small_string(
         &self,
         ordinals: Range<Ordinal>,
@@ -333,8 +337,8 @@ impl Snapshot {
         }
     }
 
-    /// Returns the offsets of the keys that may have this name. It asks the index alone, and reads nothing of the dump,
-    /// so now and then one of them has another name. Call it once the scan has ended.
+    /// Returns the offsets of the keys that may have this name. It compares only hashes and does not read the dump, so
+    /// a candidate occasionally has another name. Call it once the scan has ended.
     pub fn candidates(&self, db: u32, ident: &Ident) -> crate::rdb::Result<Vec<u64>> {
         self.ask(|index| {
             let mut offsets = Vec::new();
@@ -345,8 +349,8 @@ impl Snapshot {
         })
     }
 
-    /// Visits the records that are not keys, each with its offset. It leaves out those that only announce the next
-    /// keys, because they lie all over the file.
+    /// Visits the records that are not keys, each with its offset. It skips those that only introduce the keys after
+    /// them, such as `SELECTDB` and slot hints, because they are spread over the whole file.
     pub fn each_record(&self, mut visit: impl FnMut(u64, Record) -> crate::rdb::Result<()>) -> crate::rdb::Result<()> {
         let first_key = self.place(0)?.map_or(u64::MAX, |(_, offset)| offset);
         let (mut walker, markers) = (self.walker(), self.index().catalog.markers.clone());
@@ -387,7 +391,8 @@ impl Snapshot {
         })?
     }
 
-    /// Brings a [walker](Self::walker) to a key, if the file has it. Call it once the scan has ended.
+    /// Moves a [walker](Self::walker) to the key with this name, and returns whether there is one. Call it once the
+    /// scan has ended.
     pub fn seek(&self, walker: &mut Walker, db: u32, name: &[u8]) -> crate::rdb::Result<bool> {
         let offsets = self.ask(|index| {
             let mut offsets = smallvec::SmallVec::<[u64; 2]>::new();
@@ -405,7 +410,7 @@ impl Snapshot {
         Ok(false)
     }
 
-    /// Visits the keys of `db` from the ordinal `from` on. It waits where the scan has not come yet.
+    /// Visits the keys of `db`, starting at the ordinal `from`. It returns a [`Wait`] if it catches up with the scan.
     pub fn each_key(
         self: &Arc<Self>,
         db: u32,
@@ -416,7 +421,7 @@ impl Snapshot {
         let mut walker = self.walker();
         walker.reader.expect_more();
         loop {
-            // The lock is not held while visiting, so that the scan goes on.
+            // Copy a batch of entries and release the lock, so that the scan can continue while they are visited.
             let batch = self.ask(|index| match index.next_run(db, from) {
                 Some(keys) => Ok(Ok(Some((keys.start, index.entries(keys.start..keys.end.min(keys.start + 512))?)))),
                 None => Ok(self.ending_of(index).map(|_| None)),

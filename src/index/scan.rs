@@ -1,6 +1,6 @@
-//! The scan: it skips values without decoding them, checks the CRC, and feeds the index in batches.
+//! The scan, which skips values without decoding them, checks the CRC, and feeds the index in batches.
 //!
-//! One thread parses and another indexes: the first is bound by copying, the second by cache misses.
+//! One thread parses and another indexes. The first is limited by copying bytes, and the second by cache misses.
 
 use std::collections::HashSet;
 use std::io;
@@ -21,11 +21,11 @@ use crate::source::tail::Tail;
 use crate::sys::thread;
 use crate::text::script::ScriptId;
 
-/// Batches start at one key, so that the first is found at once, and double up to this.
+/// The most keys in a batch. Batches start at one key, so that the first key can be found at once, and then double.
 const FULL_BATCH: usize = 16 << 10;
-/// A batch also goes out after this many bytes, so that few large keys do not hold it back.
+/// A batch is also sent once it spans this many bytes of the dump, so that a few large keys do not delay it.
 const BATCH_BYTES: u64 = 4 << 20;
-/// The parser can go on by this many batches while a segment is written.
+/// The number of batches by which the parser can run ahead, for example while a segment is written.
 const QUEUED_BATCHES: usize = 64;
 
 #[derive(Default)]
@@ -34,9 +34,9 @@ struct Batch {
     entries: Vec<KeyEntry>,
     hashes: Vec<u32>,
     markers: Vec<Marker>,
-    /// How many keys the file says it has, up to the end of this db.
+    /// The number of keys that the file announces for this db, plus the keys that precede the db.
     expected: u64,
-    /// The offset that the walk has come to.
+    /// The offset that the walk has reached.
     reached: u64,
 }
 
@@ -59,7 +59,8 @@ pub fn run(snapshot: &Arc<Snapshot>, draft: Option<IndexDraft>, purpose: ScanPur
     snapshot.steps.announce();
 }
 
-/// Saves an index if the walk shows the recorder every record. No failure of that is one of the walk.
+/// Runs the caller's walk, and saves an index if the walk passes every record to the [`IndexFeed`]. A failure to build
+/// or save the index does not fail the walk.
 pub fn beside_walk<T>(
     snapshot: &Arc<Snapshot>,
     draft: IndexDraft,
@@ -76,12 +77,13 @@ pub fn beside_walk<T>(
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum ScanPurpose {
-    /// Someone asks the index, so it goes on in memory if its file cannot be written.
+    /// The index serves lookups, so it continues in memory if its file cannot be written.
     Answers,
+    /// The scan only writes a saved index, so it stops if that file cannot be written.
     OnlyFile,
 }
 
-/// Runs a walk with an indexer beside it.
+/// Runs a walk that feeds an indexer, on a second thread if possible. Returns the result of each.
 fn record<T>(
     snapshot: &Arc<Snapshot>,
     draft: Option<&IndexDraft>,
@@ -108,7 +110,7 @@ fn record<T>(
                 joined.unwrap_or_else(|| Err(interrupted()))
             }
         };
-        // The indexer's failure comes first, as it is what stopped the walk.
+        // Report the indexer's error rather than the walk's, because it is what stopped the walk.
         if let (ScanPurpose::Answers, Err(error)) = (purpose, &indexer) {
             walked = Err(error.clone());
         }
@@ -116,7 +118,8 @@ fn record<T>(
     })
 }
 
-/// Lowers this thread's priority, and that of those it starts, so that the first requests need not wait for a core.
+/// Lowers the priority of this thread and of the threads that it starts, so that the first requests do not wait for a
+/// CPU.
 pub fn yield_to_requests() {
     // SAFETY: the call takes a number and touches no memory. On Linux it affects only the calling thread.
     unsafe { libc::nice(10) };
@@ -128,7 +131,7 @@ fn interrupted() -> Error {
 
 struct Indexer {
     snapshot: Arc<Snapshot>,
-    /// Where segments go, until that fails.
+    /// The file to which segments are written. It becomes `None` if a write fails.
     file: Option<Arc<PageFile>>,
     purpose: ScanPurpose,
     failure: Option<Error>,
@@ -158,7 +161,7 @@ impl Indexer {
         let index = self.snapshot.index();
         let saved_keys = index.key_count() - index.keys_in_memory() as u64;
         let most = if self.file.is_some() { SEGMENT_KEYS as u64 } else { MAX_ENTRIES };
-        // Readers go on with the old table while the new one is made, and do not wait for it to be freed.
+        // Readers use the old table while the new one is built. The old one is freed after the lock is released.
         let grown =
             index.table.try_grown(batch.hashes.len(), batch.expected.saturating_sub(saved_keys).min(most) as usize)?;
         drop(index);
@@ -169,14 +172,14 @@ impl Indexer {
         self.snapshot.index.write().reserve(batch.entries.len(), batch.markers.len())
     }
 
-    /// Moves the keys that are in memory into the file. `expected` is how many the dump may have in all.
+    /// Moves the keys that are in memory into the file. `expected` is the total number of keys that the dump announces.
     fn write_segment(&mut self, expected: u64) -> Result<()> {
         let Some(file) = &self.file else { return Ok(()) };
         let written = self.snapshot.index().write_segment(file);
         match written {
             Ok(segment) => {
                 let mut table = self.snapshot.index.write().add_segment(segment);
-                // Using the memory again spares its page faults, unless few keys are left to fill it.
+                // Reuse the table's memory to avoid page faults, unless too few keys are left to fill it.
                 if expected.saturating_sub(self.snapshot.index().key_count()) >= SEGMENT_KEYS as u64 * 7 / 8 {
                     table.clear();
                     self.snapshot.index.write().table = table;
@@ -200,7 +203,7 @@ impl Indexer {
             return Err(failure);
         }
         self.snapshot.index.write().release_memory();
-        // This takes a decoding of every large value, which only someone who asks for an index should wait for.
+        // Value indexes require decoding every large value, so build them only if the user has asked for an index.
         let insides = if draft.is_wanted() && self.snapshot.input.is_seekable() {
             survey::large_values(&self.snapshot, &draft.file)?
         } else {
@@ -212,12 +215,12 @@ impl Indexer {
 
 enum BatchSink {
     Thread(SyncSender<Batch>),
-    /// No second thread could be started.
+    /// No second thread could be started, so the parsing thread indexes each batch itself.
     Here(Indexer),
     Failed(Error),
 }
 
-/// Takes in the records of a walk, for the index.
+/// Receives the records of a walk, and sends them to the indexer in batches.
 pub struct IndexFeed {
     snapshot: Arc<Snapshot>,
     outlet: BatchSink,
@@ -267,7 +270,7 @@ impl IndexFeed {
         }
     }
 
-    /// The scan's own walk.
+    /// Walks the whole dump, for a scan that does not share another caller's walk.
     fn walk(&mut self, purpose: ScanPurpose) -> Result<Ending> {
         let mut walker = self.snapshot.input.walker()?;
         loop {
@@ -278,7 +281,7 @@ impl IndexFeed {
                     }
                     let (kind, is_passed) = walker.finish_if_short().map_err(|error| error.in_key(&walker.key.name))?;
                     self.key(&walker, kind)?;
-                    // A long value is announced before it is passed, so that a lookup does not wait for its end.
+                    // Send the batch before skipping a long value, so that a lookup of its key does not wait for that.
                     if !is_passed {
                         self.send(walker.start);
                     }
@@ -326,7 +329,7 @@ impl IndexFeed {
         Ok(())
     }
 
-    /// For a record that is neither a key nor the end.
+    /// Adds a record that is neither a key nor the end record.
     pub fn other(&mut self, walker: &Walker, record: &Record) {
         if record.is_slot_hint() {
             self.slots.note_slot_hint();
@@ -365,7 +368,7 @@ impl IndexFeed {
     pub fn end(&mut self, walker: &Walker, stored_checksum: u64, tail: Tail) -> Result<&Ending> {
         let eof = walker.start..walker.reader.offset();
         self.batch.markers.push(Marker { range: eof.clone(), role: Role::End });
-        // What follows the checksum is read too, so that a change there is noticed.
+        // Read the bytes after the checksum too, so that the guard notices a change there.
         self.snapshot.input.see_all()?;
         let (checksum, has_member_expiries) = (walker.computed_checksum, walker.has_member_expiries);
         let slots = std::mem::take(&mut self.slots);

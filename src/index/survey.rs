@@ -1,4 +1,4 @@
-//! Indexing the insides of a dump's large values, for an index that lies beside it.
+//! Builds the value indexes of a dump's large values. Only an index that is saved beside its dump has them.
 
 use std::io;
 use std::sync::Arc;
@@ -13,11 +13,11 @@ use crate::rdb::lzf::MAX_RATIO;
 use crate::rdb::{Data, Elements, Result, Text};
 use crate::source::page_file::{PageFile, Section};
 
-/// A smaller collection is decoded in a few milliseconds.
+/// The size from which a collection gets a value index. A smaller one is decoded in a few milliseconds.
 const LARGE_COLLECTION: u64 = 512 << 10;
 const LARGE_STRING: u64 = 4 * PIECE;
 
-/// Returns the section that lists them.
+/// Writes a value index for each large value, and returns the section that holds their directory.
 pub fn large_values(snapshot: &Snapshot, file: &PageFile) -> Result<Section> {
     let mut values = Vec::new();
     let mut from = 0;
@@ -27,10 +27,10 @@ pub fn large_values(snapshot: &Snapshot, file: &PageFile) -> Result<Section> {
             return Ok(ValueIndexes::write_directory(file, &values)?);
         }
         for (place, entry) in entries.iter().enumerate() {
-            // The next key's offset rules out most.
+            // The distance to the next key shows that most values are too small, even at LZF's highest ratio.
             if entries.get(place + 1).is_none_or(|next| next.offset() - entry.offset() >= LARGE_STRING / MAX_RATIO) {
                 match large_key(snapshot, from + place as u64, file, &mut values) {
-                    // A value that does not decode fails whoever reads it, with or without an index.
+                    // Skip a value that does not decode. Reading it reports the error, with or without an index.
                     Err(error) if error.io().is_none() => {}
                     indexed => indexed?,
                 }
@@ -44,7 +44,7 @@ pub fn large_values(snapshot: &Snapshot, file: &PageFile) -> Result<Section> {
 }
 
 fn large_key(snapshot: &Snapshot, ordinal: u64, file: &PageFile, values: &mut Vec<(u64, Section)>) -> Result<()> {
-    // Not through the snapshot, which would wait for the end of this very scan if the new file failed.
+    // Query the index directly. If the new file failed, `Snapshot::ask` would wait for this very scan to end.
     let index = snapshot.index();
     let (Some((db, offset)), Some(extent)) = (index.place(ordinal)?, index.extent(ordinal)?) else { return Ok(()) };
     drop(index);

@@ -1,5 +1,7 @@
-//! A hash table from names to ordinals that holds no names: a slot is 32 bits of hash and the ordinal.
-//! It is not hashbrown because it must grow without reading the names again, and by less than double.
+//! A hash table from names to ordinals that does not store the names: a slot holds 32 bits of the hash and the ordinal.
+//!
+//! hashbrown is not used because this table has to grow without reading the names again, and by a factor of less than
+//! two.
 
 use std::io;
 
@@ -9,12 +11,14 @@ use crate::rdb::Name;
 use crate::sys::{memory, random};
 use crate::text::names::{Ident, cut_digest};
 
-/// Ordinals are stored plus one in 32 bits. Servers have the same limit on keys and on elements.
+/// The most entries that a table can hold, because a slot stores the ordinal plus one in 32 bits. Servers have the same
+/// limit on keys and on elements.
 pub const MAX_ENTRIES: u64 = u32::MAX as u64 - 1;
-/// How many inserts ahead a slot is fetched from memory.
+/// The number of inserts by which the prefetch of a slot runs ahead.
 const LOOKAHEAD: usize = 16;
 
-/// Randomly keyed, so that no dump can be made to collide. With the same key it is the same on every machine.
+/// Hashes names with a random seed, so that nobody can craft a dump whose names collide. A given seed gives the same
+/// hashes on every machine, which a saved index relies on.
 #[derive(Clone, Copy)]
 pub struct NameHasher {
     pub seed: u64,
@@ -64,7 +68,7 @@ pub struct HashTable {
     len: usize,
 }
 
-/// The slot from which a search for the hash starts.
+/// Returns the slot at which probing for a hash starts.
 #[inline]
 pub fn home(hash: u32, slots: u64) -> u64 {
     ((u128::from(hash) * u128::from(slots)) >> 32) as u64
@@ -85,8 +89,8 @@ impl HashTable {
         self.slots[at] = slot;
     }
 
-    /// The size that `more` entries need, if it is larger than the present one.
-    /// It keeps the load between 53% and 80%, or on its way there: 10 to 15 bytes an entry.
+    /// Returns the number of slots to grow to, or `None` if `more` entries still fit. The load stays between 53% and
+    /// 80%, which is 10 to 15 bytes per entry. It is lower only while `expected` entries are still to come.
     fn capacity_for(&self, more: usize, expected: usize) -> Option<usize> {
         let needed = self.len + more;
         if needed * 5 <= self.slots.len() * 4 {
@@ -107,17 +111,18 @@ impl HashTable {
         grown
     }
 
-    /// Returns a larger copy if `more` entries need one. Making it takes a while, and readers can use this one meanwhile.
+    /// Returns a larger copy of the table if `more` entries do not fit. Copying is slow, and readers can use this table
+    /// meanwhile.
     pub fn grown(&self, more: usize, expected: usize) -> Option<Self> {
         self.capacity_for(more, expected).map(|capacity| self.with_capacity(capacity))
     }
 
-    /// Like [`HashTable::grown`], with an error where the allocator would abort.
+    /// Like [`HashTable::grown`], but returns an error if memory is short, where the allocator would abort.
     pub fn try_grown(&self, more: usize, expected: usize) -> io::Result<Option<Self>> {
         let Some(capacity) = self.capacity_for(more, expected) else { return Ok(None) };
         match check_growth::<u64>(capacity) {
             Ok(()) => Ok(Some(self.with_capacity(capacity))),
-            // The file may have promised more than it has.
+            // The file may have overstated its count, so try again with only the room that is needed now.
             Err(_) if expected > 0 => self.try_grown(more, 0),
             Err(error) => Err(error),
         }
@@ -131,8 +136,8 @@ impl HashTable {
         Ok(())
     }
 
-    /// Adds entries; their ordinals follow on from those already there.
-    /// `expected` is how many the file says will come in all. It guides growth, but is never trusted far.
+    /// Adds entries, whose ordinals continue from those already in the table. `expected` is the total that the file
+    /// announces. It guides growth, but is trusted only up to 64 times the number of entries so far.
     pub fn extend(&mut self, hashes: &[u32], expected: usize) {
         if let Some(grown) = self.grown(hashes.len(), expected) {
             *self = grown;
@@ -146,7 +151,7 @@ impl HashTable {
         }
     }
 
-    /// The ordinals that may have this hash.
+    /// Returns the ordinals of the entries that have this hash.
     pub fn candidates(&self, hash: u32) -> impl Iterator<Item = u64> {
         let (before, from_home) = self.slots.split_at(self.home(hash));
         let run = from_home.iter().chain(before).take_while(|slot| **slot != 0);
@@ -161,12 +166,12 @@ impl HashTable {
         &self.slots
     }
 
-    /// A smaller copy, if the table has grown for many more entries than came.
+    /// Returns a smaller copy of the table, if it was grown for many more entries than were added.
     pub fn tightened(&self) -> Option<Self> {
         (self.slots.len() > self.len * 15 / 8 + 4).then(|| self.with_capacity(self.len * 3 / 2 + 4))
     }
 
-    /// Keeps the memory, for as many entries again.
+    /// Removes all entries, but keeps the memory for reuse.
     pub fn clear(&mut self) {
         self.slots.fill(0);
         self.len = 0;
@@ -177,7 +182,7 @@ impl HashTable {
     }
 }
 
-/// Fails unless there is memory for `count` more items. A small growth is not worth the question.
+/// Fails unless there is memory for `count` more items. A small allocation is not worth the cost of the check.
 pub fn check_growth<T>(count: usize) -> io::Result<()> {
     let bytes = count.saturating_mul(size_of::<T>());
     if bytes < 256 << 10 { Ok(()) } else { memory::check_available(bytes as u64) }
@@ -192,7 +197,8 @@ fn prefetch(_slot: &u64) {
     }
 }
 
-/// Random inserts into a large table otherwise spend their time on page faults and TLB misses.
+/// Asks the kernel to back a large table with huge pages. Random inserts otherwise spend their time on page faults and
+/// TLB misses.
 pub fn prefer_huge_pages(slots: &mut [u64]) {
     const PAGE: usize = 64 << 10;
     let size = size_of_val(slots);

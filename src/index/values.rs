@@ -1,4 +1,4 @@
-//! Decoded data on demand, behind caches that are bounded in bytes.
+//! Decodes values on demand, and keeps the results in caches whose size in bytes is bounded.
 
 use std::sync::Arc;
 
@@ -11,7 +11,7 @@ use super::{Answer, ByteLru};
 use crate::rdb::{Error, Fault, Result, Source, StoredValue, Text};
 use crate::source::page_file::PageFile;
 
-/// A source and an offset in it.
+/// The ID of a source and an offset in it, which together identify a value or a block in a cache.
 pub type Place = (u64, u64);
 pub type BlockCache = Arc<Mutex<ByteLru<Place, Block>>>;
 
@@ -19,7 +19,7 @@ pub struct ValueCache {
     collections: Mutex<ByteLru<Place, Arc<IndexedCollection>>>,
     blocks: BlockCache,
     seekers: Mutex<ByteLru<Place, Arc<Seeker>>>,
-    /// By the ID of their source.
+    /// The value indexes from saved indexes, each with the ID of the source that it describes.
     insides: Vec<(u64, ValueIndexes)>,
 }
 
@@ -44,12 +44,13 @@ impl ValueCache {
         Some((insides.file.clone(), insides.at(offset)?))
     }
 
-    /// Whether an element of this value is found without a walk.
+    /// Whether a saved index has a value index for this value, so that an element can be found without walking the
+    /// value.
     pub fn has_inside_of(&self, value: &StoredValue) -> bool {
         self.inside((value.source.id(), value.at)).is_some()
     }
 
-    /// The index of a collection, which grows as far as it is asked about.
+    /// Returns the index of a collection. The index grows only as far as lookups need.
     pub fn collection(&self, value: &StoredValue) -> Result<Arc<IndexedCollection>> {
         let place = (value.source.id(), value.at);
         let known = self.collections.lock().get(&place);
@@ -66,7 +67,7 @@ impl ValueCache {
         Ok(collection)
     }
 
-    /// Up to `len` bytes of a string from `offset` on; fewer only at its end.
+    /// Reads `len` bytes of a string from `offset` on, or fewer if the string ends first.
     pub fn read(&self, text: &Text<'static>, offset: u64, len: u64) -> Answer<Slice> {
         let range = offset.min(text.size())..offset.saturating_add(len).min(text.size());
         let within = range.start as usize..range.end as usize;

@@ -1,7 +1,7 @@
-//! Questions that cannot be answered yet.
+//! Results for queries that cannot be answered yet.
 //!
-//! Nothing in this layer or the next two blocks its caller. A question that needs more of the scan or of an index
-//! fails with a [`Wait`]; the caller gets through that with no lock held, and asks again.
+//! Queries in this layer, and in the layers that serve a mount from it, do not block their caller. A query that needs
+//! more of the scan or of an index fails with a [`Wait`]. The caller releases its locks, runs the wait, and asks again.
 
 use std::sync::Arc;
 use std::sync::mpsc::channel;
@@ -13,11 +13,11 @@ use crate::rdb::deferred::Deferred;
 
 pub type Work = Box<dyn FnOnce() + Send>;
 
-/// What brings an answer closer.
+/// What has to happen before a query is worth repeating.
 pub enum Wait {
-    /// Work that the one who waits has to do.
+    /// The caller has to do this work itself.
     Work(Work),
-    /// The next step of another thread.
+    /// Another thread has to finish its next step.
     Step(NextStep),
 }
 
@@ -26,7 +26,7 @@ impl Wait {
         Self::Work(Box::new(work))
     }
 
-    /// Gets through it on this thread.
+    /// Does the work, or blocks until the step is finished, on the calling thread.
     pub fn run(self) {
         match self {
             Self::Work(work) => work(),
@@ -45,7 +45,7 @@ impl std::fmt::Debug for Wait {
     }
 }
 
-/// The steps of a thread that others wait for.
+/// Counts the steps that a thread has finished, and wakes those who wait for the next one.
 #[derive(Clone, Default)]
 pub struct Steps(Arc<Mutex<Watchers>>);
 
@@ -56,7 +56,8 @@ struct Watchers {
 }
 
 impl Steps {
-    /// Call this before looking at what the thread has done, or under the lock that it does it under.
+    /// Returns a handle for waiting for the next step. To avoid missing a step, call this before looking at the
+    /// thread's results, or while holding the lock under which the thread publishes them.
     pub fn next(&self) -> NextStep {
         NextStep { steps: self.clone(), seen: self.0.lock().steps }
     }
@@ -79,7 +80,7 @@ pub struct NextStep {
 }
 
 impl NextStep {
-    /// `wake` may run on the other thread, so it should only hand work on.
+    /// Calls `wake` once the step is finished. It may run on the announcing thread, so it should only pass work on.
     pub fn then(self, wake: Work) {
         let mut watchers = self.steps.0.lock();
         if watchers.steps == self.seen {
@@ -91,7 +92,7 @@ impl NextStep {
     }
 }
 
-/// Why there is no answer.
+/// The reason why a query has no answer.
 #[derive(Debug)]
 pub enum Blocked {
     NotYet(Wait),
@@ -119,7 +120,8 @@ impl Blocked {
 
 pub type Answer<T> = Result<T, Blocked>;
 
-/// Asks until there is an answer.
+/// Repeats a query, and runs each wait, until there is an answer. On a thread that must not wait, it returns the wait
+/// as deferred work instead.
 pub fn blocking<T>(mut ask: impl FnMut() -> Answer<T>) -> crate::rdb::Result<T> {
     loop {
         match ask() {

@@ -1,4 +1,4 @@
-//! Who may read a file, and giving a new file the same readers.
+//! Works out who may read a file, and gives a new file the same readers.
 
 use std::ffi::OsString;
 use std::fs::{self, File, Permissions};
@@ -13,10 +13,10 @@ use crate::source::input::Input;
 use crate::sys::filesystem::{directory_of, resolve};
 use crate::sys::procfs;
 
-/// Who may read a file. A replacement gets the same.
+/// The owner, mode and extended attributes of a file, which decide who may read it. A replacement gets the same ones.
 #[derive(Clone, Debug, Default)]
 pub struct FileAccess {
-    /// User and group; `None` leaves them to whoever writes.
+    /// The user and group. With `None`, the file belongs to the user who writes it.
     pub owner: Option<(u32, u32)>,
     pub mode: u32,
     /// Extended attributes, among them the ACL and security labels.
@@ -53,10 +53,11 @@ impl FileAccess {
         Ok(old.no_wider_than(&readers))
     }
 
-    /// An owner and a mode for something at `place` that shows the data of `inputs`. They let in nobody who cannot read
-    /// every one of those by its path. A directory that also lies above `place` keeps people out by itself.
+    /// Returns an owner and a mode for a file or mount at `place` that shows the data of `inputs`. They admit only
+    /// users who can read every input by its path, so the directories above each input count too. A directory that is
+    /// also above `place` is ignored, because it already keeps the same users out.
     pub fn of_readers(inputs: &[Input], place: &Path) -> io::Result<Self> {
-        // Nothing tells who could read what is not a local file, so the result is private then.
+        // If an input is not a local file, its readers are unknown, so the result is private.
         let files: Vec<&File> = inputs.iter().map(local_file).collect::<Option<_>>().unwrap_or_default();
         let Some(first) = files.first() else { return Ok(Self::only_ours()) };
         let mut access = Self { xattrs: Vec::new(), ..Self::of(first)? };
@@ -72,7 +73,8 @@ impl FileAccess {
         Ok(access)
     }
 
-    /// This does not open the directory, as a user may be allowed to pass through it and not to list it.
+    /// Returns the access of a directory without opening it, because a user may be allowed to search it but not to list
+    /// it.
     fn of_directory(path: &Path) -> io::Result<Self> {
         let metadata = fs::metadata(path)?;
         let acl = xattr::get(path, ACL).ok().flatten().map(|acl| (ACL.into(), acl));
@@ -83,17 +85,18 @@ impl FileAccess {
         Self { owner: Some((geteuid().as_raw(), getegid().as_raw())), ..Self::private() }
     }
 
-    /// Shuts out everyone who may lack `permission` on `gate`, which is a file or a directory on the way to it.
+    /// Removes access for everyone who may lack `permission` on `gate`, which is an input file or a directory above
+    /// one.
     fn narrow_to(&mut self, gate: &Self, permission: u32) {
         let Some(((user, group), (gate_user, gate_group))) = self.owner.zip(gate.owner) else { return };
-        // With an ACL, the group bits are only a ceiling, and an entry may keep out any one user.
+        // With an ACL, the group bits are only an upper limit, and an entry may deny any single user.
         let admits_group = (gate.mode >> 3) & permission != 0 && !gate.has_acl();
         if admits_group && gate.mode & permission != 0 {
             return;
         }
         self.mode &= if admits_group && group == gate_group { 0o770 } else { 0o700 };
         if user != 0 && user != gate_user {
-            // This process has come through, so its user may.
+            // The owner may not be able to pass the gate. This process has passed it, so make its user the owner.
             self.owner = Some((geteuid().as_raw(), group));
         }
     }
@@ -106,8 +109,8 @@ impl FileAccess {
         self.xattrs.iter().any(|xattr| xattr.0 == ACL)
     }
 
-    /// For a new file at `place`, given the result of [`Self::of_readers`]. It belongs to whoever writes it, and has no
-    /// other readers than those.
+    /// Returns the access for a new file at `place`, where `self` is the result of [`Self::of_readers`]. The file
+    /// belongs to the user who writes it, and admits no other readers than `self` does.
     #[must_use]
     pub fn for_copy(&self, place: &Path) -> Self {
         let setgid_directory = directory_of(place).metadata().ok().filter(|found| found.mode() & libc::S_ISGID != 0);
@@ -118,8 +121,8 @@ impl FileAccess {
         Self { mode: 0o600 | group | others, ..Self::default() }
     }
 
-    /// For a file that takes the place of this one and holds other data, which only `readers` could read so far.
-    /// It keeps its owner, whom the user has chosen by naming the file.
+    /// Narrows the access of an existing file that is to be replaced with data that only `readers` could read so far.
+    /// The file keeps its owner, because the user chose that owner by naming the file.
     #[must_use]
     pub fn no_wider_than(self, readers: &Self) -> Self {
         let group_of = |access: &Self| access.owner.map(|(_, group)| group);
@@ -138,10 +141,12 @@ impl FileAccess {
         {
             fchown(file, Some(user), Some(group))?;
         }
-        // The directory's default ACL may have let others in. Most files have none to remove.
+        // Remove any ACL that the file inherited from its directory, as it may admit others. Most files have none, so
+        // ignore an error.
         let _ = file.remove_xattr(ACL);
         for (name, value) in &self.xattrs {
-            // Only the ACL decides who reads; a label that this user may not set is no reason to lose a save.
+            // Only a failure to set the ACL is fatal, because it decides who can read. A label that this user may not
+            // set is no reason to lose a save.
             if let Err(error) = file.set_xattr(name, value)
                 && name == ACL
             {

@@ -1,4 +1,4 @@
-//! Replacing a file so that, whenever the power goes, it is wholly old or wholly new.
+//! Replaces a file atomically, so that a power cut at any moment leaves either the whole old file or the whole new one.
 
 use std::io;
 use std::path::{Path, PathBuf};
@@ -29,7 +29,7 @@ impl SaveError {
     }
 }
 
-/// A temporary file beside its destination. Dropped before [`Replacement::rename`], it is removed.
+/// A temporary file beside its destination. The file is removed if this is dropped before [`Replacement::rename`].
 pub struct Replacement<'d> {
     disk: &'d dyn Disk,
     path: PathBuf,
@@ -40,7 +40,7 @@ pub struct Replacement<'d> {
 
 struct Temporary<'d> {
     disk: &'d dyn Disk,
-    /// `None` once it has been renamed.
+    /// The temporary path, or `None` once the file has been renamed.
     path: Option<PathBuf>,
     _on_signal: Cleanup,
 }
@@ -79,12 +79,13 @@ impl<'d> Replacement<'d> {
         Ok(result)
     }
 
-    /// In place of [`Replacement::write`], for several files that are written at once. The caller finishes it.
+    /// Returns a sink to use instead of [`Replacement::write`] when several files are written at once. The caller has
+    /// to finish the sink.
     pub fn sink<'s>(&'s mut self, progress: &'s AtomicU64) -> io::Result<Sink<'s>> {
         Sink::new(&mut *self.file, Compression::None, progress)
     }
 
-    /// Of what [`Replacement::write`] wrote.
+    /// Returns the fingerprint of the bytes that [`Replacement::write`] wrote.
     pub fn fingerprint(&self) -> Option<Fingerprint> {
         self.fingerprint.clone()
     }
@@ -97,9 +98,10 @@ impl<'d> Replacement<'d> {
         file.stamp().map_err(SaveError::during("examine the new", path))
     }
 
-    /// Returns the file, which holds the lock. Follow with [`sync_directory`].
+    /// Renames the file over its destination, and returns the open file, which holds the lock. Call [`sync_directory`]
+    /// afterwards.
     pub fn rename(mut self) -> std::result::Result<Box<dyn DiskFile>, SaveError> {
-        // An index holds pieces of its dump's values. It goes first, so that no crash can leave it behind.
+        // A saved index holds pieces of the old dump's values. Remove it first, so that a crash cannot leave it behind.
         let indexes = self.disk.indexes_of(&self.path);
         self.remove_all(&indexes);
         if let Some(temporary) = &self.temporary.path {
@@ -108,7 +110,7 @@ impl<'d> Replacement<'d> {
                 .map_err(SaveError::during("rename the new file over", &self.path))?;
         }
         self.temporary.path = None;
-        // A scan of the old file may have ended just now.
+        // Remove the indexes again, because a scan of the old dump may have just published one.
         self.remove_all(&indexes);
         Ok(self.file)
     }
@@ -123,7 +125,7 @@ impl<'d> Replacement<'d> {
         }
     }
 
-    /// All of the remaining steps.
+    /// Seals the file, renames it over its destination, and syncs the directory.
     pub fn commit(mut self, access: &FileAccess) -> std::result::Result<Stamp, SaveError> {
         let disk = self.disk;
         let path = self.path.clone();

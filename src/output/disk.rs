@@ -1,4 +1,5 @@
-//! The few file operations that a save needs, behind a seam so that tests can fail each and cut the power.
+//! The file operations that a save needs. They are behind a trait, so that tests can fail each one and simulate a power
+//! cut.
 
 use std::ffi::OsString;
 use std::fs::{self, File, Metadata};
@@ -16,7 +17,7 @@ use crate::source::blob::Version;
 use crate::source::fingerprint::Fingerprint;
 use crate::sys::filesystem::{directory_of, is_object_store};
 
-/// Tells one state of a file from another.
+/// A file's identity, size and modification time, which show whether it has been changed or replaced.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Stamp {
     pub device: u64,
@@ -38,7 +39,7 @@ impl From<&Metadata> for Stamp {
 }
 
 impl Stamp {
-    /// Whether the two differ at most in their time, as after a touch or an overwrite in place.
+    /// Whether the two stamps differ at most in their modification time, as after a `touch` or an overwrite in place.
     pub fn is_same_but_for_time(self, other: Self) -> bool {
         self == Self { modified: self.modified, ..other }
     }
@@ -54,20 +55,21 @@ pub trait Disk: Send + Sync {
     fn sync_directory(&self, directory: &Path) -> io::Result<()>;
     fn remove(&self, path: &Path) -> io::Result<()>;
 
-    /// The paths at which a dump may have an index.
+    /// Returns the paths at which a dump may have a saved index.
     fn indexes_of(&self, _path: &Path) -> Vec<PathBuf> {
         Vec::new()
     }
 
-    /// Whether the file is known to have this content.
+    /// Whether the file is known to match this fingerprint.
     fn holds(&self, _path: &Path, _content: &Fingerprint) -> io::Result<bool> {
         Ok(false)
     }
 }
 
-/// The lock lasts until this is dropped.
+/// A temporary file that is being written. It stays locked until it is dropped.
 pub trait DiskFile: Write + Send {
-    /// Appends up to `len` bytes of another file without passing them through this process. 0 means it cannot.
+    /// Appends up to `len` bytes of another file without passing them through this process. Returns the number of bytes
+    /// copied, which is 0 if the kernel cannot do such a copy.
     fn copy_from(&mut self, from: &File, offset: u64, len: u64) -> io::Result<u64>;
     /// Starts writing a range to the disk, so that the final sync has little left to do.
     fn start_sync(&mut self, offset: u64, len: u64) -> io::Result<()>;
@@ -75,7 +77,7 @@ pub trait DiskFile: Write + Send {
     fn sync(&mut self) -> io::Result<()>;
     fn stamp(&self) -> io::Result<Stamp>;
 
-    /// Makes the next write go over the last `count` bytes.
+    /// Moves the write position back, so that the next write overwrites the last `count` bytes.
     fn step_back(&mut self, _count: u64) -> io::Result<()> {
         Err(io::ErrorKind::Unsupported.into())
     }
@@ -90,7 +92,8 @@ fn temporary_prefix(path: &Path) -> OsString {
     std::ffi::OsStr::from_bytes(&[b".", &name[..name.len().min(200)], b".rdbfs-tmp-"].concat()).into()
 }
 
-/// Removes the temporary files of saves to `path` whose process has died. A live one holds a lock.
+/// Removes the temporary files that dead processes left while saving to `path`, and returns their paths. A save that is
+/// still running holds a lock on its file.
 pub fn clear_leftovers(path: &Path) -> Vec<PathBuf> {
     let prefix = temporary_prefix(path);
     let mut removed = Vec::new();
@@ -100,7 +103,7 @@ pub fn clear_leftovers(path: &Path) -> Vec<PathBuf> {
             continue;
         }
         let leftover = entry.path();
-        // A shared lock shows as well as any that the writer is gone, and NFS grants no other to a reader.
+        // A shared lock is enough to show that the writer is gone, and it is the only kind that NFS grants to a reader.
         if let Ok(file) = File::open(&leftover)
             && file.try_lock_shared().is_ok()
             && fs::remove_file(&leftover).is_ok()
@@ -117,7 +120,7 @@ impl Disk for RealDisk {
             let why = format!("it {IN_OBJECT_STORE}; write the file to a local disk, and upload it from there");
             return Err(io::Error::new(io::ErrorKind::Unsupported, why));
         }
-        // Opened by hand, because tempfile's own errors lose the errno.
+        // Open the file here, because tempfile's own errors lose the errno.
         let open = |name: &Path| File::options().read(true).write(true).create_new(true).mode(0o600).open(name);
         let made = tempfile::Builder::new().prefix(&temporary_prefix(path)).make_in(directory_of(path), open)?;
         let (file, temporary) = made.keep()?;
@@ -147,7 +150,7 @@ impl Disk for RealDisk {
 
     fn sync_directory(&self, directory: &Path) -> io::Result<()> {
         match File::open(directory)?.sync_all() {
-            // Some network filesystems cannot sync a directory. A server counts that as saved too.
+            // Some network filesystems cannot sync a directory. Redis also treats that as a successful save.
             Err(error) if matches!(error.raw_os_error(), Some(libc::EINVAL | libc::EBADF)) => Ok(()),
             synced => synced,
         }

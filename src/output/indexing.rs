@@ -1,4 +1,4 @@
-//! Writing the index of a file: one that someone names, or one that has just been saved.
+//! Writes the saved index of a dump that the user names, or of one that has just been saved.
 
 use std::fs::File;
 use std::io;
@@ -13,13 +13,14 @@ use crate::source::blob::Blob;
 use crate::source::input::{Input, Opening};
 use crate::source::location::Location;
 
-/// Makes the file of an index that will lie beside the dump, and lets in whom the dump lets in.
+/// Starts an index beside the dump. The finished index gets the same readers as the dump.
 pub fn draft_beside(path: &Path, input: &Input) -> io::Result<IndexDraft> {
     let dump = input.blob().and_then(Blob::local_file).ok_or(io::ErrorKind::Unsupported)?;
     let mut access = FileAccess::of(dump)?;
     access.mode &= 0o666;
     access.xattrs.retain(|(name, _)| name == ACL);
-    // Only root can give a file away. Where no mode can be set at all, it stays private.
+    // Only root can change a file's owner, so other users need a fallback. If no mode can be set either, the index
+    // stays private.
     let fallback = FileAccess::of_readers(std::slice::from_ref(input), path)?.for_copy(path);
     let grant = move |index: &File| drop(access.apply(index).or_else(|_| fallback.apply(index)));
     IndexDraft::beside(path, dump, Box::new(grant))
@@ -29,8 +30,9 @@ pub fn has_index_beside(path: &Path) -> bool {
     place::beside(path).is_file()
 }
 
-/// Starts to index a file that has just been saved: beside it, or else in the cache unless it is too small to need
-/// that. The scan's end is that of the work.
+/// Starts indexing a dump that has just been saved. The index goes beside the dump if `goes_beside` is set and that is
+/// possible. Otherwise it goes into the cache, unless the dump is too small to need one. The work is done when the
+/// returned snapshot's scan ends.
 pub fn start(path: &Path, goes_beside: bool) -> Result<Option<Arc<Snapshot>>> {
     let input = Input::open(&Location::of(path), Opening { uses_indexes: true, ..Opening::default() })?;
     let beside = if goes_beside { draft_beside(path, &input).ok() } else { None };
@@ -40,7 +42,8 @@ pub fn start(path: &Path, goes_beside: bool) -> Result<Option<Arc<Snapshot>>> {
     }
 }
 
-/// As [`start`], and waits for the end. An index is only a cache, so a failure is no failure of the save.
+/// Like [`start`], but waits for the scan to end. It ignores errors: an index is only a cache, so the save has still
+/// succeeded.
 pub fn run(path: &Path, goes_beside: bool) {
     if let Ok(Some(scan)) = start(path, goes_beside) {
         let _ = blocking(|| scan.ending());

@@ -9,10 +9,10 @@ use std::time::{Duration, Instant};
 use super::disk::Stamp;
 use crate::sys::thread;
 
-/// Another process may hold the lock only for a moment, as one does that is being killed.
+/// How long to wait for the lock. Another process may hold it only briefly, for example while it is being killed.
 const PATIENCE: Duration = Duration::from_secs(1);
 
-/// Takes the lock that allows one writable mount per dump; `None` if another has it.
+/// Takes the lock that allows one writable mount per dump. Returns `None` if another process holds it.
 pub fn lock(path: &Path) -> io::Result<Option<File>> {
     let deadline = Instant::now() + PATIENCE;
     loop {
@@ -31,25 +31,28 @@ fn open_locked(path: &Path, deadline: Instant) -> io::Result<Option<File>> {
     let mut file = File::open(path)?;
     let mut tried = file.try_lock();
     let mut take: fn(&File) -> io::Result<()> = File::lock;
-    // NFS grants an exclusive lock only to a writer. Elsewhere we are none, as watchers would take it for a change.
+    // NFS grants an exclusive lock only on a file that is open for writing. Elsewhere the file is opened read-only,
+    // because programs that watch it would take an open for writing as a change.
     if matches!(&tried, Err(TryLockError::Error(error)) if error.raw_os_error() == Some(libc::EBADF)) {
         if let Ok(writable) = File::options().read(true).write(true).open(path) {
             file = writable;
             tried = file.try_lock();
         } else {
-            // This still conflicts with the lock of any writable mount.
+            // A shared lock still conflicts with the exclusive lock of a writable mount.
             take = File::lock_shared;
             tried = file.try_lock_shared();
         }
     }
     match tried {
         Err(TryLockError::WouldBlock) => wait(file, take, deadline),
-        // Where the filesystem has no locks, the stamp still keeps two mounts from overwriting each other.
+        // If the filesystem has no locks, the `Stamp` check of each save still keeps two mounts from overwriting each
+        // other.
         Ok(()) | Err(TryLockError::Error(_)) => Ok(Some(file)),
     }
 }
 
-/// `flock` has no time limit, so a thread waits in it. If the lock comes too late, that thread lets go of it at once.
+/// Waits for a lock until the deadline. `flock` has no timeout, so another thread makes the call. If that thread gets
+/// the lock too late, it releases it at once.
 pub fn wait(file: File, take: fn(&File) -> io::Result<()>, deadline: Instant) -> io::Result<Option<File>> {
     let (sender, outcome) = channel();
     thread::builder("lock")?.spawn(move || {

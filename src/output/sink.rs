@@ -1,4 +1,5 @@
-//! The stream of bytes that becomes a file: buffered, checksummed, perhaps compressed, and synced as it grows.
+//! The writer for a new dump. It buffers and checksums the bytes, compresses them if asked to, and syncs the file as it
+//! grows.
 
 use std::fs::File;
 use std::io::{self, Write};
@@ -17,7 +18,7 @@ use crate::source::input::Input;
 const BUFFER: usize = 256 << 10;
 const SYNC_EVERY: u64 = 8 << 20;
 
-/// Somewhere to write that can also take a range of a source.
+/// A writer that can also copy a range of a source, which may be faster than reading and writing it.
 pub trait CopySink: Write {
     fn copy(&mut self, source: &Source, range: Range<u64>) -> Result<()> {
         read_into(self, source, range)
@@ -41,7 +42,7 @@ pub fn copy_rest(source: &Source, mut offset: u64, out: &mut dyn Write) -> io::R
     }
 }
 
-/// Any writer as an [`CopySink`].
+/// Turns any writer into a [`CopySink`] that copies by reading and writing.
 pub struct Plain<W>(pub W);
 
 impl<W: Write> Write for Plain<W> {
@@ -73,7 +74,8 @@ impl Syncing<'_> {
         Ok(())
     }
 
-    /// Appends some of a range of the dump, by the kernel if it can, and returns how much.
+    /// Appends the start of a range of the dump, and returns the number of bytes appended. It lets the kernel copy them
+    /// if possible.
     fn copy(&mut self, input: &Input, file: &File, range: Range<u64>) -> Result<u64> {
         let len = range.end - range.start;
         let generation = input.generation()?;
@@ -83,7 +85,7 @@ impl Syncing<'_> {
                 self.advance(copied)?;
                 return Ok(copied);
             }
-            // The dump is as it was, but it may have held other bytes while the kernel read it.
+            // The dump is intact now, but it may have held other bytes while the kernel copied it. Write them again.
             self.file.step_back(copied)?;
         }
         read_into(self, &input.source, range)?;
@@ -123,7 +125,7 @@ impl<'f> Packer<'f> {
         Ok(match compression {
             Compression::Gzip => Self::Gzip(flate2::write::GzEncoder::new(file, flate2::Compression::default())),
             Compression::Zstd => Self::SeekableZstd(seekable_zstd::Encoder::new(file)?),
-            // In linked blocks of 64 KiB, with a checksum of the content.
+            // The defaults are linked blocks of 64 KiB and a content checksum.
             Compression::Envelope(EnvelopeCodec::Lz4) => Self::Lz4(lz4::EncoderBuilder::new().build(file)?),
             _ => {
                 let mut encoder = zstd::Encoder::new(file, 0)?;
@@ -138,13 +140,14 @@ pub struct Sink<'f> {
     packer: Packer<'f>,
     buffer: Vec<u8>,
     crc: Crc,
-    /// Of the uncompressed bytes.
+    /// The CRCs of prefixes of the uncompressed output.
     fingerprint: Fingerprint,
-    /// The dump and the CRCs of its prefixes, with which the kernel can copy it unread.
+    /// The input dump and its marks. With them, the kernel can copy whole blocks of the dump, and the checksum is
+    /// computed from the marks without reading those blocks.
     pub shortcut: Option<(Input, Vec<u64>)>,
-    /// What goes into the file after the compressed data.
+    /// Bytes to append to the file after the compressed data.
     pub after_frame: Option<Source>,
-    /// Counts the uncompressed bytes.
+    /// The number of uncompressed bytes written so far.
     progress: &'f AtomicU64,
 }
 
@@ -173,13 +176,13 @@ impl<'f> Sink<'f> {
         }
     }
 
-    /// The CRC of everything so far.
+    /// Returns the CRC of everything written so far.
     pub fn checksum(&mut self) -> io::Result<u64> {
         self.flush()?;
         Ok(self.crc.value())
     }
 
-    /// Writes the EOF record. Returns the file's true checksum, whether or not that was stored.
+    /// Writes the EOF record. Returns the dump's real checksum, even if 0 or no checksum was stored.
     pub fn end_dump(&mut self, format: Format, store_checksum: bool) -> io::Result<u64> {
         self.write_all(&[op::EOF])?;
         let checksum = self.checksum()?;
@@ -196,7 +199,8 @@ impl<'f> Sink<'f> {
         Ok(())
     }
 
-    /// The fingerprint is of the file as it is on disk.
+    /// Finishes the file, and returns the fingerprint of its bytes on disk, which are the compressed ones if it is
+    /// compressed.
     pub fn finish_with_fingerprint(mut self) -> io::Result<Fingerprint> {
         self.flush()?;
         let mut file = match self.packer {
@@ -221,7 +225,8 @@ impl<'f> Sink<'f> {
         Ok(fingerprint)
     }
 
-    /// Copies a range that starts and ends on marks, and returns where it stopped: at the start if there is no shortcut.
+    /// Has the kernel copy a range that starts and ends on marks. Returns the end of the range, or its start if this
+    /// kind of copy is not possible and nothing was written.
     fn copy_unread(&mut self, range: Range<u64>) -> Result<u64> {
         self.flush()?;
         let (Some((input, marks)), Packer::None(out)) = (&self.shortcut, &mut self.packer) else {
@@ -290,7 +295,7 @@ mod tests {
     use super::super::disk::Stamp;
     use super::*;
 
-    /// While the kernel copies into this, someone changes the dump's first byte and changes it back.
+    /// A file that changes the dump's first byte while the kernel copies from it, and then changes it back.
     struct Disturbed(File);
 
     impl Write for Disturbed {

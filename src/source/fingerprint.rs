@@ -1,4 +1,4 @@
-//! Telling a file that was only touched from one whose bytes were changed.
+//! Tells a file that was only touched from one whose bytes were changed.
 
 use std::collections::BTreeMap;
 use std::io;
@@ -8,8 +8,8 @@ use crate::rdb::crc::Crc;
 
 /// The CRCs of some prefixes of a file.
 ///
-/// One CRC of the whole would not do: a dump followed by its checksum has the CRC 0, whatever it holds. So one of the
-/// prefixes must end just before the checksum.
+/// One CRC of the whole file would not be enough, because every dump that ends in its checksum has the CRC 0. So one of
+/// the prefixes must end just before the checksum.
 #[derive(Clone, Debug, Default)]
 pub struct Fingerprint(BTreeMap<u64, u64>);
 
@@ -18,8 +18,8 @@ impl Fingerprint {
         self.0.insert(len, crc);
     }
 
-    /// Reads the file as far as the longest prefix. The answer holds only if the file's times are the same after
-    /// this call as they were before it.
+    /// Whether the file still has these CRCs. It reads the file up to the end of the longest prefix. The answer is
+    /// valid only if the file's timestamps are the same after this call as before it.
     pub fn matches(&self, file: &dyn Blob) -> io::Result<bool> {
         file.await_writers();
         let mut crc = Crc::default();

@@ -1,4 +1,4 @@
-//! Opening a dump as people have it: a file or a pipe, plain or compressed.
+//! Opens a dump in any of the forms that users have: a file or a pipe, plain or compressed.
 
 use std::io::{self, Read};
 use std::path::Path;
@@ -24,23 +24,23 @@ use crate::rdb::record::AofRole;
 use crate::rdb::source::ReadAt;
 use crate::rdb::{Error, Fault, Format, Reader, Record, Result, Source, Walker};
 
-/// How a file is opened.
+/// The options for opening a file.
 #[derive(Clone, Copy, Default)]
 pub struct Opening {
     pub allows_newer: bool,
     pub uses_indexes: bool,
-    /// Whether a server may be appending to the file. Only the bytes that it has now are read then.
+    /// Whether a server may be appending to the file. If so, only the bytes that it has when it is opened are read.
     pub may_grow: bool,
 }
 
-/// What becomes of commands that follow the dump, as they do in an AOF.
+/// How to treat commands that follow the dump, as they do in an AOF with an RDB preamble.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum FollowingCommands {
-    /// A read that comes to them fails, because the dump's values may be stale.
+    /// A read that reaches the commands fails, because they may have changed the dump's values.
     Unexpected,
-    /// The user has asked for the dump without them.
+    /// The user has asked for the dump without the commands.
     Ignored,
-    /// The file is a part of an AOF, whose reader takes everything after the dump.
+    /// The file is part of an AOF, and the AOF reader handles everything after the dump.
     Replayed,
 }
 
@@ -50,27 +50,27 @@ pub struct Input {
     /// The uncompressed bytes.
     pub source: Source,
     pub compression: Compression,
-    /// Whether a format that is newer than rdbfs is read, for as long as its records are known ones.
+    /// Whether to read an RDB version that is newer than rdbfs knows. That works until an unknown record comes up.
     pub allows_newer: bool,
-    /// Whether the stream will be read again from its start, so that none of it may be let go.
+    /// Whether the stream will be read again from its start. If so, [`Input::release`] must not discard any of it.
     is_kept: bool,
-    /// Where the dump is, without links, if an index of it may be read and written.
+    /// The dump's resolved location, which is used to find its saved index. `None` if no index may be read or written.
     pub indexed_at: Option<Location>,
-    /// The path that its errors get, if it is one of several files that the user has named together.
+    /// The path to show in errors. It is set if this is one of several files that the user has named together.
     pub path_in_errors: Option<Arc<Path>>,
     pub following_commands: FollowingCommands,
     /// The file as it is on disk, unless the input is a pipe.
     file: Option<Arc<GuardedFile>>,
-    /// What `source` is, unless that is a plain file.
+    /// The object behind `source` if the input is compressed or is a pipe. `None` for a plain file.
     unpacked: Option<Arc<Unpacked>>,
-    /// How much of the file or pipe has been read into that.
+    /// The number of bytes of the file or pipe that `unpacked` has read so far.
     consumed: Arc<AtomicU64>,
     after_envelope: AfterEnvelope,
 }
 
 type ReadFrom = Box<dyn FnMut(&mut [u8], u64) -> io::Result<usize> + Send>;
 
-/// Reads on in a file or pipe, and tells how far it has come.
+/// Reads a file or pipe sequentially, and publishes its position in `consumed` for progress reports.
 struct Counted {
     from: ReadFrom,
     offset: u64,
@@ -116,7 +116,8 @@ impl Input {
         Ok(input)
     }
 
-    /// Returns an input that shares no state with this one, and that treats growth as a change. A pipe stays as it is.
+    /// Returns an input that shares no state with this one, and that treats growth of the file as a change. A pipe
+    /// cannot be reopened, so it is only cloned.
     pub fn reopened(&self) -> Result<Self> {
         let Some(file) = &self.file else { return Ok(self.clone()) };
         Ok(Self {
@@ -127,7 +128,7 @@ impl Input {
         })
     }
 
-    /// See [`Opening::may_grow`].
+    /// Opens a blob, and detects its compression. For `may_grow`, see [`Opening::may_grow`].
     pub fn of_blob(blob: Arc<dyn Blob>, may_grow: bool) -> Result<Self> {
         let file = GuardedFile::new(blob, may_grow)?;
         let mut start = [0; Compression::TELLING];
@@ -161,7 +162,8 @@ impl Input {
         self.unpack(Box::new(raw), restarts, rewinder);
     }
 
-    /// The same input for one of several passes. A compressed file is unpacked again; a pipe is kept whole on disk.
+    /// Returns a copy of the input for one of several passes over it. A compressed file is decompressed again for each
+    /// pass. A pipe can be read only once, so all of it is kept on disk.
     pub fn for_pass(&self) -> Self {
         let mut input = self.clone();
         match (&self.file, &self.unpacked) {
@@ -171,7 +173,8 @@ impl Input {
         input
     }
 
-    /// The same input for reads all over it. A compressed file is unpacked to disk, which makes each of them cheap.
+    /// Returns a copy of the input for random access. A compressed file is decompressed into a temporary file, which
+    /// makes each read cheap.
     pub fn for_many_seeks(&self) -> Self {
         let mut input = Self { is_kept: true, ..self.clone() };
         if let (Some(file), Some(_)) = (&self.file, &self.unpacked) {
@@ -181,12 +184,12 @@ impl Input {
         input
     }
 
-    /// Whether, with an index, a part can be read without all that precedes it.
+    /// Whether a saved index makes it possible to read any part of the input without reading all that precedes it.
     pub fn is_seekable(&self) -> bool {
         self.unpacked.as_ref().is_none_or(|unpacked| unpacked.has_restarts())
     }
 
-    /// Tells that this pass will read nothing before an offset again.
+    /// Declares that this pass will not read anything before `offset` again, so those bytes can be discarded.
     #[inline]
     pub fn release(&self, offset: u64) {
         if !self.is_kept {
@@ -205,7 +208,7 @@ impl Input {
         Ok(input)
     }
 
-    /// Makes a stream the source.
+    /// Sets `source` to the decompressed bytes of `raw`.
     fn unpack(&mut self, raw: ByteStream, restarts: Option<Restarts>, rewinder: Option<Rewinder>) {
         let unpacked =
             Unpacked::new(compression::stream(raw, self.compression, self.after_envelope.clone(), restarts), rewinder);
@@ -229,7 +232,7 @@ impl Input {
         }
     }
 
-    /// Adds to an error which file of a directory it is in.
+    /// Adds the file's path to an error, if the input is one of several files.
     pub fn blame(&self, error: Error) -> Error {
         error.in_file(self.path_in_errors.clone())
     }
@@ -251,30 +254,32 @@ impl Input {
         Some(bytes)
     }
 
-    /// The size on disk, unless the input is a pipe.
+    /// Returns the size on disk, unless the input is a pipe.
     pub fn size(&self) -> Option<u64> {
         self.file.as_ref().map(|file| file.len)
     }
 
-    /// How many bytes into the file or pipe the reading has come.
+    /// Returns the offset in the file or pipe that reading has reached. For compressed data, it counts compressed
+    /// bytes.
     pub fn position(&self) -> u64 {
         self.plain().map_or(&*self.consumed, |file| &file.position).load(Ordering::Relaxed)
     }
 
-    /// How much of the file lies before an offset of the uncompressed data that has just been read.
+    /// Returns the fraction of the file that has been read, given the offset that a reader has just reached in the
+    /// uncompressed data. It is 0 for a pipe, whose size is unknown.
     pub fn fraction(&self, offset: u64) -> f64 {
         let position = if self.compression == Compression::None { offset } else { self.position() };
         self.size().map_or(0.0, |size| position as f64 / size.max(1) as f64)
     }
 
-    /// Fails if the bytes are no longer those that were opened.
+    /// Fails if the file's bytes have changed since it was opened.
     pub fn check(&self) -> Result<()> {
         self.source.read_at(&mut [0], 0)?;
         Ok(())
     }
 
-    /// Like [`Input::check`]. What is read from [`Input::blob`] between two calls that return the same number
-    /// is the original's.
+    /// Checks the file like [`Input::check`], and returns the guard's generation number. If two calls return the same
+    /// number, the bytes that were read directly from [`Input::blob`] between them are the original ones.
     pub fn generation(&self) -> Result<u64> {
         match self.plain() {
             Some(file) => Ok(file.generation()?),
@@ -282,17 +287,19 @@ impl Input {
         }
     }
 
-    /// Whether the file on disk still holds what was read from it. After a touch, this reads it all again.
+    /// Whether the file on disk still holds the bytes that were read from it. After a `touch`, this reads them all
+    /// again.
     pub fn is_file_intact(&self) -> io::Result<bool> {
         self.file.as_ref().map_or(Ok(false), |file| file.is_intact())
     }
 
-    /// Whether a read has met bytes that have changed since the saved index was made.
+    /// Whether a read has found a block whose CRC differs from the one in the saved index.
     pub fn has_rotted(&self) -> bool {
         self.file.as_ref().is_some_and(|file| file.has_rotted())
     }
 
-    /// Call this after linking the file or renaming another over it, which would otherwise look like a touch.
+    /// Call this after linking the file, or after renaming another file over it. Both change its ctime, which would
+    /// otherwise look like a `touch` and cost a comparison.
     pub fn note_renamed(&self) {
         if let Some(file) = &self.file {
             file.note_renamed();
@@ -306,12 +313,12 @@ impl Input {
         }
     }
 
-    /// Reads the bytes of the file that have not been read yet. With a saved index, that verifies them.
+    /// Reads the bytes of the file that have not been read yet. If there is a saved index, that also verifies them.
     pub fn see_all(&self) -> io::Result<()> {
         self.file.as_ref().map_or(Ok(()), |file| file.see_all())
     }
 
-    /// The CRC of the file up to the end of each block; see [`crate::rdb::crc::MarkedCrc`].
+    /// Returns the CRC of the file up to the end of each block; see [`crate::rdb::crc::MarkedCrc`].
     pub fn marks(&self) -> io::Result<Vec<u64>> {
         self.file.as_ref().map_or(Ok(Vec::new()), |file| file.marks())
     }
@@ -320,6 +327,8 @@ impl Input {
         self.unpacked.as_ref().map_or(Ok(None), |unpacked| unpacked.save_restarts(file))
     }
 
+    /// Makes later reads use a saved index: its marks verify each block, and its restart points allow seeks in
+    /// compressed data.
     pub fn rely_on(&self, marks: SavedMarks, restarts: Option<SavedRestarts>) {
         if let Some((unpacked, restarts)) = self.unpacked.as_ref().zip(restarts) {
             unpacked.rely_on(marks.file.clone(), restarts);
@@ -329,6 +338,7 @@ impl Input {
         }
     }
 
+    /// Returns the first 512 uncompressed bytes, or as many of them as can be read.
     pub fn start(&self) -> Result<Vec<u8>> {
         let mut start = vec![0; 512];
         let mut len = 0;
@@ -336,7 +346,7 @@ impl Input {
             match self.source.read_at(&mut start[len..], len as u64) {
                 Ok(read @ 1..) => len += read,
                 Err(error) if len == 0 || deferred_work(&error).is_some() => return Err(error.into()),
-                // A failure further on is met again, with its offset, by whoever reads on.
+                // Ignore an error after the first bytes: a later read gets it again, and reports it with its offset.
                 _ => break,
             }
         }
@@ -344,7 +354,8 @@ impl Input {
         Ok(start)
     }
 
-    /// Whether it starts neither as a dump nor as anything that people take for one.
+    /// Whether the input is neither a dump, nor JSONL, nor one of the files that [`sniff`] recognises. It is also true
+    /// if the start cannot be read.
     pub fn is_of_no_known_kind(&self) -> bool {
         let is_known = |start: Vec<u8>| {
             Format::from_header(&start).is_ok() || start.starts_with(b"{") || sniff::by_content(&start).is_some()
@@ -352,7 +363,8 @@ impl Input {
         !self.start().is_ok_and(is_known)
     }
 
-    /// Returns as much of what follows the dump as nothing else reads, and the user has not chosen to leave out.
+    /// Returns `tail` if it has to be reported. Returns [`Tail::Nothing`] if the AOF reader handles those bytes, or if
+    /// they are commands that the user has chosen to ignore.
     pub fn unseen(&self, tail: Tail) -> Tail {
         match (self.following_commands, tail) {
             (FollowingCommands::Replayed, _) => Tail::Nothing,
@@ -361,7 +373,7 @@ impl Input {
         }
     }
 
-    /// A walk from the header that verifies the checksum.
+    /// Returns a walker that starts at the header and verifies the checksum.
     pub fn walker(&self) -> Result<Walker> {
         let walker = Walker::open(self.source.clone()).map_err(|error| {
             if matches!(error.fault(), Fault::Foreign(_))
@@ -383,11 +395,12 @@ impl Input {
         Err(Error::unsupported(why).advise(Advice::AllowNewer))
     }
 
-    /// The aux fields at the start of the file, and the format as they refine it.
+    /// Returns the format and the aux fields at the start of the file. The fields make the format more precise than the
+    /// header alone does.
     pub fn preface(&self) -> Result<(Format, Fields)> {
         let mut walker = self.walker()?;
         let mut fields = Vec::new();
-        // Damage is left to the walk that comes to it; so is whatever follows an absurd number of fields.
+        // Stop quietly at damage, or after an absurd number of fields. The full walk deals with both later.
         while fields.len() < 256
             && walker.reader.peek(1).is_ok_and(|ahead| ahead.first() == Some(&op::AUX))
             && let Ok(Record::Aux { name, value }) = walker.advance()
@@ -401,12 +414,14 @@ impl Input {
         self.preface().map(|preface| preface.0)
     }
 
-    /// The bytes that follow an envelope's frame, once that has been read to its end.
+    /// Returns the bytes that follow the frame of a Valkey envelope. They are known only once the frame has been read
+    /// to its end.
     pub fn after_envelope(&self) -> Option<Source> {
         self.after_envelope.get().map(|(_, rest)| rest.clone())
     }
 
-    /// After the end record: reads on, also so that a decompressor verifies its own checksum.
+    /// Reads what follows the dump, once the walker has passed the end record. Reading to the end also makes a
+    /// decompressor verify its own checksum.
     pub fn finish(&self, walker: &mut Walker) -> Result<Tail> {
         let mut tail = Tail::read(&mut Reader::new(self.source.clone(), walker.reader.offset()))?;
         self.source.reaches(u64::MAX)?;

@@ -13,7 +13,7 @@ use super::blob::{Blob, Version};
 use super::location::{Content, EntryKind, Stat, Storage};
 use crate::sys::filesystem::keeps_change_times;
 
-/// The longest step of the clock that gives files their times.
+/// The longest tick of the kernel clock that sets file timestamps.
 pub const CLOCK_TICK: Duration = Duration::from_millis(10);
 
 pub struct LocalFiles;
@@ -40,7 +40,7 @@ impl Storage for LocalFiles {
     }
 
     fn open_index(&self, path: &Path, dump: &dyn Blob) -> io::Result<Arc<dyn Blob>> {
-        // Opening a pipe of that name must not wait for a writer.
+        // Use `O_NONBLOCK`, so that the open does not wait for a writer if the path is a named pipe.
         let file = File::options().read(true).custom_flags(libc::O_NONBLOCK).open(path)?;
         let index = file.metadata()?;
         let dump = dump.local_file().map(File::metadata).transpose()?;
@@ -58,7 +58,8 @@ impl Storage for LocalFiles {
 }
 
 pub fn content_of(mut file: File) -> io::Result<Content> {
-    // Standard input may be a file whose start something else has read. Only the rest counts then, as in a pipe.
+    // Standard input may be a file that another program has partly read. Treat that as a pipe, so that only the rest is
+    // read.
     if file.metadata()?.is_file() && file.stream_position()? == 0 {
         Ok(Content::Blob(Arc::new(file)))
     } else {
@@ -89,10 +90,10 @@ impl Blob for File {
     }
 
     fn await_writers(&self) {
-        // Writes within one tick share a time.
+        // Two writes within one clock tick get the same timestamp, so let the current tick pass.
         std::thread::sleep(CLOCK_TICK);
-        // A long write sets the time as it starts, and a read can overtake it. This seek waits for the inode's lock,
-        // which the write holds. Nothing reads at the file's position, so where the seek lands does not matter.
+        // A long write sets the timestamp when it starts, and a read can overtake it. This seek waits for the inode's
+        // lock, which the write holds. All our reads are positioned, so it does not matter where the seek lands.
         let _ = lseek(self, 0, Whence::SeekData);
     }
 

@@ -1,4 +1,4 @@
-//! The CRCs that a saved index has of its dump, by which any block can be verified on its own.
+//! The CRCs of a dump that its saved index holds. They allow any block of the dump to be verified on its own.
 
 use std::io;
 use std::ops::Range;
@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::page_file::{PageFile, Section};
 use crate::rdb::crc::{self, MARK_SPACING};
 
-/// Mark `n` is the CRC of the file up to the end of block `n`. The last block may be short.
+/// The marks in a saved index. Mark `n` is the CRC of the dump up to the end of block `n`. The last block may be short.
 #[derive(Clone)]
 pub struct SavedMarks {
     pub file: Arc<PageFile>,
@@ -19,12 +19,12 @@ impl SavedMarks {
         self.file.numbers(self.section, 0, self.section.len / 8)
     }
 
-    /// The CRC of all before a block.
+    /// Returns the CRC of all the bytes before a block.
     pub fn before(&self, block: u64) -> io::Result<u64> {
         if block == 0 { Ok(0) } else { Ok(self.file.numbers(self.section, block - 1, 1)?[0]) }
     }
 
-    /// Compares whole blocks, from the block `first` on. It fails only if the index is damaged.
+    /// Checks whole blocks against their marks. `bytes` starts at block `first`. It fails only if the index is damaged.
     pub fn compare(&self, first: u64, bytes: &[u8]) -> io::Result<Verdict> {
         let mut before = self.before(first)?;
         let marks = self.file.numbers(self.section, first, (bytes.len() as u64).div_ceil(MARK_SPACING))?;
@@ -41,7 +41,7 @@ impl SavedMarks {
 
 pub enum Verdict {
     Same,
-    /// These bytes of the dump.
+    /// The first block that does not match its mark, as a range of bytes in the dump.
     Differs(Range<u64>),
 }
 
@@ -63,7 +63,7 @@ impl Verified {
         }
     }
 
-    /// Where the verified bytes from the start of a range on end, within it.
+    /// Returns the offset of the first byte in the range that has not been verified, or the end of the range.
     pub fn reach(&self, bytes: Range<u64>) -> u64 {
         let mut end = bytes.start;
         while end < bytes.end && self.has(end / MARK_SPACING) {

@@ -1,7 +1,7 @@
-//! Getting the bytes of a backup from wherever it is.
+//! Reads the bytes of a backup from wherever it is stored.
 //!
-//! A [`location`] is opened as a [`blob`] or as a pipe. An [`input`] puts a [guard](guarded) against overwrites and the
-//! right [`compression`] on top of that, and is what the layers above read.
+//! A [`location`] is opened as a [`blob`] or as a pipe. An [`input`] adds a [guard](guarded) against overwrites, and
+//! undoes any [`compression`]. The layers above read from the input.
 
 pub mod blob;
 pub mod compression;

@@ -1,7 +1,8 @@
-//! The file of a saved index: sections of bytes, in pages that each carry a checksum.
+//! The file format of a saved index: sections of bytes, stored in pages that each have a checksum.
 //!
-//! Nothing is believed unchecked, so the file needs no sync and may be cut, changed or mixed with another: a checksum
-//! starts from the file's random ID and the page's number. The first fault marks the whole file as unusable.
+//! Every page is verified when it is read, so the file needs no fsync, and it is safe even if it is truncated, changed
+//! or mixed with another index. A page's checksum is seeded with the file's random ID and the page's number, so a page
+//! from elsewhere fails too. The first fault marks the whole file as unusable.
 
 use std::fs::File;
 use std::io::{self, Write};
@@ -20,17 +21,18 @@ use crate::sys::random;
 const PAGE: usize = 4096;
 const PAYLOAD: usize = PAGE - 8;
 const PAGES_PER_WRITE: usize = 64;
-/// The number is the version. Raise it with any change to what is saved, or to what a scan makes of a dump.
+/// The digit is the version of the format. Raise it with any change to what is saved, or to how a scan interprets a
+/// dump.
 const MAGIC: [u8; 16] = *b"RDBFS-INDEX 2\n\0\0";
 
-/// Bytes that start on a page of their own.
+/// A run of bytes in the file. Each section starts on a new page.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct Section {
     pub first_page: u64,
     pub len: u64,
 }
 
-/// What page 0 holds. It is written last.
+/// The content of page 0, which is written last.
 #[derive(Serialize, Deserialize)]
 struct Header {
     magic: [u8; 16],
@@ -42,7 +44,7 @@ struct Header {
 pub struct PageFile {
     blob: Arc<dyn Blob>,
     pub id: u64,
-    /// How many there are, and how many there may be.
+    /// The number of pages that the file has so far.
     pages: Mutex<u64>,
     page_limit: u64,
     is_broken: AtomicBool,
@@ -58,7 +60,7 @@ impl PageFile {
         Self { blob: Arc::new(file), id: random(), pages: Mutex::new(1), page_limit, is_broken: AtomicBool::new(false) }
     }
 
-    /// Returns the file, and the section that [`Self::finish`] was given.
+    /// Returns the file and its root section, which is the one that was passed to [`Self::finish`].
     pub fn open(blob: Arc<dyn Blob>) -> io::Result<(Self, Section)> {
         let mut page = [0; PAGE];
         blob.read_exact_at(&mut page, 0)?;

@@ -1,4 +1,4 @@
-//! Files that people take for a dump: what each is, and what to do with it.
+//! Recognises files that users mistake for a dump, and says what each one is and what to do with it.
 
 use std::path::Path;
 
@@ -9,12 +9,12 @@ fn foreign(what: &str, advice: &str) -> Error {
     Error::new(Fault::Foreign(what.into())).advise(advice)
 }
 
-/// As a plain append-only file does.
+/// Whether the bytes start with a RESP command or a `#TS:` annotation, as an AOF without an RDB preamble does.
 pub fn starts_commands(start: &[u8]) -> bool {
     matches!(start, [b'*', b'0'..=b'9', ..] | [b'#', b'T', b'S', b':', ..])
 }
 
-/// Names a file by its first 512 bytes, if it is of a known other kind.
+/// Returns an error that says what the file is, if its first 512 bytes show a known format other than RDB.
 pub fn by_content(start: &[u8]) -> Option<Error> {
     let (what, advice) = match start {
         _ if start.get(257..262) == Some(b"ustar") => {
@@ -46,7 +46,7 @@ pub fn by_content(start: &[u8]) -> Option<Error> {
     Some(foreign(what, advice))
 }
 
-/// Dragonfly's shard files have an RDB header, so only their names tell.
+/// Returns an error for a shard file of Dragonfly. Such a file has an RDB header, so only its name identifies it.
 pub fn by_name(path: &Path) -> Option<Error> {
     (path.extension()? == "dfs").then(|| {
         foreign(

@@ -1,4 +1,5 @@
-//! What follows a dump's end record. A server ignores it, so nothing else would tell that it is there.
+//! Classifies the bytes that follow a dump's end record. A server ignores them, so the user would not otherwise learn
+//! that they are there.
 
 use memchr::memmem;
 use serde::{Deserialize, Serialize};
@@ -7,18 +8,19 @@ use crate::gaps::{Gap, Gaps, Note};
 use crate::rdb::format::HEADER_LEN;
 use crate::rdb::{Reader, Result};
 
-/// `redis-cli --rdb -` ends with this many hex digits.
+/// The number of hex digits in the end mark that `redis-cli --rdb -` writes after the dump.
 const TRANSFER_MARK_LEN: usize = 40;
 
-/// Offsets are in the uncompressed data, or after an envelope in the file.
+/// What follows a dump. Offsets are in the uncompressed data, except that bytes after a Valkey envelope have their
+/// offsets in the file.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Tail {
-    /// Or only padding, or the mark that ends a transfer.
+    /// Nothing follows, or only padding or the mark that ends a transfer.
     #[default]
     Nothing,
-    /// Those of an append-only file.
+    /// The commands of an AOF follow.
     Commands,
-    /// The dump is the base of an append-only file, whose commands are in other files.
+    /// The dump is the base of an AOF, whose commands are in other files.
     CommandsElsewhere,
     Dump {
         at: u64,
@@ -45,7 +47,7 @@ fn find_header(bytes: &[u8]) -> Option<usize> {
         .min()
 }
 
-/// Passes zeros and white space.
+/// Skips zeros and white space.
 fn skip_padding(reader: &mut Reader) -> Result<()> {
     loop {
         let count = reader.peek(1)?.iter().take_while(|byte| **byte == 0 || byte.is_ascii_whitespace()).count();
@@ -57,7 +59,7 @@ fn skip_padding(reader: &mut Reader) -> Result<()> {
 }
 
 impl Tail {
-    /// Reads on from the end of the checksum.
+    /// Classifies the rest of the input. The reader has to be just past the dump's checksum.
     pub fn read(reader: &mut Reader) -> Result<Self> {
         if matches!(reader.peek(1)?.first(), Some(b'*' | b'#')) {
             return Ok(Self::Commands);
@@ -82,7 +84,7 @@ impl Tail {
                 let len = at + count as u64 - start;
                 return Ok(if len == 0 { Self::Nothing } else { Self::Unknown { at: start, len } });
             }
-            // A header may lie across two reads.
+            // Overlap the reads, because a header may straddle two of them.
             reader.skip((count - HEADER_LEN) as u64)?;
         }
     }

@@ -1,4 +1,4 @@
-//! Starting a thread where that may not be possible, or not be wanted.
+//! Starts threads, allowing for a shortage of memory and for the user's limit on threads.
 
 use std::collections::BTreeMap;
 use std::io;
@@ -14,34 +14,36 @@ const STACK: u64 = 2 << 20;
 
 static LIMIT: OnceLock<NonZeroUsize> = OnceLock::new();
 
-/// For `--threads`, which is about the whole process.
+/// Sets the limit from `--threads`, which applies to the whole process.
 pub fn set_limit(limit: NonZeroUsize) {
     let _ = LIMIT.set(limit);
 }
 
-/// How many threads may share one piece of work.
+/// Returns the number of threads that may share one piece of work.
 pub fn limit() -> usize {
     LIMIT.get().copied().or_else(|| std::thread::available_parallelism().ok()).map_or(1, NonZeroUsize::get)
 }
 
-/// Fails if memory is short: a thread that got its stack but not its first allocations would abort the process.
+/// Returns a builder for a named thread. It fails if memory is short, because a thread that got its stack but not its
+/// first allocations would abort the process.
 pub fn builder(name: &str) -> io::Result<Builder> {
     memory::check_available(STACK)?;
     Ok(Builder::new().name(name.into()))
 }
 
-/// For a thread that only makes work faster. It also fails if one thread is to do it all.
+/// Like [`builder`], for a thread that only speeds work up. It also fails under `--threads 1`, and the caller then does
+/// the work itself.
 pub fn helper(name: &str) -> io::Result<Builder> {
     if LIMIT.get() == Some(&NonZeroUsize::MIN) { Err(io::ErrorKind::Unsupported.into()) } else { builder(name) }
 }
 
-/// A panic of the thread goes on in the caller.
+/// Waits for a thread and returns its result. If the thread panicked, the panic continues in the caller.
 pub fn join<T>(thread: ScopedJoinHandle<'_, T>) -> T {
     thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }
 
-/// Does `work` on each item, on at most `threads` threads, and returns the results in the order of the items.
-/// The items are started in that order too. The caller is one of the threads, so this works even if none can be started.
+/// Runs `work` on each item, on at most `threads` threads. The items are started in order, and the results are returned
+/// in that order. The caller is one of the threads, so this works even if no other can be started.
 pub fn map_in_parallel<T: Send, R: Send>(
     name: &str,
     threads: usize,

@@ -1,14 +1,17 @@
-//! What the commands of a log have made of its base: which of its keys are still there, and in which dbs.
+//! The effect of an AOF's commands on its base: which keys of the base are still visible, and in which dbs.
 
 use std::collections::BTreeMap;
 
 use crate::index::keys::KeyCounts;
 use crate::rdb::Record;
 
+/// Maps the db numbers that are stored in the base to the numbers that are shown after flushes and swaps.
 #[derive(Default)]
 pub struct DbMap {
-    /// By their numbers in the file; `None` for one that has been flushed. No two go to one db.
+    /// The shown number of each stored db that was affected, or `None` if it was flushed. No two dbs map to the same
+    /// number.
     pub moved: BTreeMap<u32, Option<u32>>,
+    /// Whether the dbs that are not in `moved` are hidden, as they are after `FLUSHALL`.
     pub hides_others: bool,
 }
 
@@ -24,9 +27,9 @@ impl DbMap {
 
 #[derive(Default)]
 pub struct Mask {
-    /// In order, where the keys start that have been changed or removed.
+    /// The offsets in the base of the keys that have been changed or removed, in ascending order.
     pub hidden: Vec<u64>,
-    /// The same by the dbs of the file.
+    /// The counts of those keys, by their db numbers in the base.
     pub hidden_counts: BTreeMap<u32, KeyCounts>,
     pub dbs: DbMap,
     pub hides_libraries: bool,
@@ -41,7 +44,7 @@ impl Mask {
         &self.hidden[self.hidden.partition_point(|hidden| *hidden < offset)..]
     }
 
-    /// For a record that is no key.
+    /// Whether a record of the base that is not a key is hidden.
     pub fn hides_record(&self, record: &Record) -> bool {
         match record {
             Record::Function { .. } => self.hides_libraries,
@@ -50,7 +53,7 @@ impl Mask {
         }
     }
 
-    /// What is left of the counts of the file.
+    /// Returns the key counts of the base without the hidden keys, by shown db number.
     pub fn counts(&self, stored: &BTreeMap<u32, KeyCounts>) -> BTreeMap<u32, KeyCounts> {
         let mut shown = BTreeMap::new();
         for (db, counts) in stored {

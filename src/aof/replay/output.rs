@@ -1,4 +1,4 @@
-//! Writing what a partition has changed as the records of a dump.
+//! Writes the keys that the commands of a partition have changed, as RDB records.
 
 use std::collections::BTreeMap;
 use std::io::Write;
@@ -20,21 +20,23 @@ use crate::source::input::Input;
 #[derive(Default)]
 pub struct ReplayOutput {
     pub changed: Rope,
-    /// A stand-in for each unknown key.
+    /// A placeholder record for each key whose value is unknown.
     pub unknown: Rope,
     pub unknown_count: u64,
-    /// Where the base has keys that are changed or gone, and by its dbs how many.
+    /// The offsets in the base of the keys that were changed or removed.
     pub hidden: Vec<u64>,
+    /// The counts of those keys, by their db numbers in the base.
     pub hidden_counts: BTreeMap<u32, KeyCounts>,
-    /// The oldest version that holds the changed keys.
+    /// The oldest RDB version that can hold all the changed keys.
     pub version: u16,
 }
 
-/// The format to write values in. Only when all are written is it known which version they need.
+/// Returns the format in which values are written. It is the newest one of the server's product, because the version
+/// that the values need is known only once all of them have been written.
 fn roomy(server: Format) -> Format {
     let is_valkey = server.dialect == Dialect::Valkey || server.server().product == Product::Valkey;
     let newest = if is_valkey { Format::valkey(NEWEST_VALKEY) } else { Format::redis(NEWEST_REDIS) };
-    // Our own reader takes both forms, and whatever writes a file looks at the form again.
+    // Either form of listpack back-length will do: rdbfs reads both, and checks the form again when it writes a file.
     Format { backlen: server.backlen.or(Some(Backlen::Long)), release: Some(server.server()), ..newest }
 }
 
@@ -47,7 +49,8 @@ fn version_for(layout: Layout, meta: &Meta) -> u16 {
     }
 }
 
-/// Writes nothing if it fails because the value is unknown, or the format cannot hold it. Returns the version that it needs.
+/// Writes a key, and returns the RDB version that it needs. If it fails because the value is unknown or the format
+/// cannot hold it, nothing has been written.
 fn write_key(out: &mut Writer<'_>, name: &[u8], key: Key) -> Result<u16> {
     let Key { mut value, expires, key_meta } = key;
     let (meta, format) = (Meta { expires, key_meta, ..Meta::default() }, out.format);
@@ -94,7 +97,7 @@ fn write_unknown(out: &mut Writer<'_>, db: u32, name: &[u8], cause: &str) -> Res
 }
 
 impl ReplayOutput {
-    /// It empties `keys`.
+    /// Writes the changed keys of a partition, and leaves `keys` empty.
     pub fn of(keys: &mut Keyspace<'_>, spaces: &Spaces, scratch: &Scratch) -> Result<Self> {
         let (mut changed, mut unknown) = (RopeWriter::new(scratch), RopeWriter::new(scratch));
         let format = roomy(keys.format);
@@ -145,7 +148,7 @@ impl ReplayOutput {
     }
 }
 
-/// Puts a header and an end around some keys.
+/// Makes a complete dump from key records, by adding a header, aux fields, function libraries and an end record.
 pub fn dump(format: Format, aux: &Fields, libraries: &[Vec<u8>], keys: Rope, scratch: &Scratch) -> Result<Input> {
     let (mut start, mut end) = (RopeWriter::new(scratch), RopeWriter::new(scratch));
     let mut out = Writer::new(&mut start, format, true);
@@ -156,7 +159,7 @@ pub fn dump(format: Format, aux: &Fields, libraries: &[Vec<u8>], keys: Rope, scr
     for code in libraries {
         out.function(code)?;
     }
-    // A checksum of 0 stands for none.
+    // A checksum of 0 means that the dump has no checksum.
     end.write_all(&[op::EOF, 0, 0, 0, 0, 0, 0, 0, 0])?;
     let mut all = start.finish()?;
     all.append(keys);

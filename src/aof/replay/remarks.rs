@@ -1,4 +1,4 @@
-//! What running the commands gives cause to warn of.
+//! Collects the warnings that come up while commands are replayed.
 
 use crate::gaps::{Gaps, Note};
 use crate::rdb::quoted;
@@ -10,11 +10,11 @@ pub fn described(number: u64, name: &[u8]) -> String {
     if number == 0 { format!("the base's {name}") } else { format!("command {number} ({name})") }
 }
 
-/// How often something has happened, and its first time.
+/// The number of times that something has happened, and its first occurrence.
 #[derive(Default)]
 struct Cases {
     count: u64,
-    /// With the number of the command.
+    /// The command number and the description of the first occurrence.
     first: Option<(u64, String)>,
 }
 
@@ -34,11 +34,12 @@ impl Cases {
 
 #[derive(Default)]
 pub struct ReplayRemarks {
-    /// The commands that a server would answer with an error, and so pass over.
+    /// The commands that a server would answer with an error, and would therefore skip while loading.
     refusals: Cases,
-    /// The keys that commands after a skip have changed, perhaps after their expiry.
+    /// The keys that may already have expired when a command changed them. This can only happen after a skipped
+    /// command.
     doubted_keys: Cases,
-    /// Whether an expiry was given as a distance, which the log has no start for.
+    /// Whether a command gave a relative TTL. The AOF does not record the exact time from which that counts.
     pub has_relative_expiry: bool,
 }
 

@@ -1,4 +1,5 @@
-//! The second pass: each command goes to the partition of its keys, with all that is needed to run it there.
+//! The second pass of a replay. It sends each command to the partition of its keys, with all that is needed to run it
+//! there.
 
 use std::collections::{BTreeMap, HashMap};
 use std::io::Write;
@@ -15,18 +16,19 @@ use crate::aof::records::Words;
 use crate::aof::{Log, LoggedCommand, ReplayOptions};
 use crate::rdb::{Error, Result, slot};
 
-/// Further names are not listed.
+/// The most names that are kept in each of `unknown_commands` and `module_commands`.
 const MOST_UNACCOUNTED: usize = 20;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Action {
     Run,
-    /// The words are a command's name and a key.
+    /// Marks a key as unknown. The step's words are the command's name and the key.
     MakeUnknown,
     MakeUnknownIfThere,
 }
 
-/// A command in a partition. It is stored as its length, these fields, and each word after its length.
+/// A command in a partition. It is stored as its total length, then these fields, with each word preceded by its
+/// length.
 pub struct Step<'a> {
     pub action: Action,
     pub number: u64,
@@ -55,7 +57,7 @@ impl Step<'_> {
         Ok(())
     }
 
-    /// `record` is without its length.
+    /// Decodes a step. `record` does not include the leading length.
     #[inline]
     pub fn read<'w, 'r>(mut record: &'r [u8], words: &'w mut Words<'r>) -> Option<Step<'w>> {
         fn take<const N: usize>(bytes: &mut &[u8]) -> Option<[u8; N]> {
@@ -79,27 +81,27 @@ impl Step<'_> {
 #[derive(Default)]
 pub struct Routed {
     pub partitions: Vec<Rope>,
-    /// Each with its number.
+    /// The commands that change function libraries, each as its number and its words.
     pub function_commands: Vec<(u64, Vec<Vec<u8>>)>,
-    /// The commands that may have changed any key. Each name has the number of its first use.
+    /// The names of the commands that may have changed any key, each with the number of its first use.
     pub unknown_commands: BTreeMap<Vec<u8>, u64>,
-    /// The same for the commands that change a module's own records.
+    /// The names of the commands that change a module's own records, each with the number of its first use.
     pub module_commands: BTreeMap<Vec<u8>, u64>,
     pub commands: u64,
-    /// That of the last command, in Unix seconds.
+    /// The time of the last command, in Unix seconds.
     pub time: Option<i64>,
 }
 
-/// For each time series, those that a write to it also changes.
+/// Maps each time series to the destinations of its compaction rules, which a write to it also changes.
 pub type Compactions = HashMap<Vec<u8>, Vec<Vec<u8>>>;
 
 struct Router<'a> {
     survey: &'a ReplayPlan,
     compactions: &'a Compactions,
-    /// As they are at the command in hand.
+    /// The space that each db shows at the current command.
     spaces: Spaces,
     writers: Vec<RopeWriter<'a>>,
-    /// For commands without a time.
+    /// The AOF's modification time in Unix seconds, which is used for commands that have no timestamp.
     modified: i64,
     first_skipped: u64,
     routed: Routed,
@@ -204,7 +206,7 @@ impl Router<'_> {
     #[inline]
     fn send(&mut self, name: &[u8], step: &Step<'_>) -> Result<()> {
         let ReplayPlan { ties, spaces, flushed_slots, .. } = self.survey;
-        // In a cluster all the keys of a command are in one slot.
+        // In a cluster, all the keys of a command are in one slot, so one key shows whether a later flush undoes it.
         if !flushed_slots.is_empty() && flushed_slots.get(&slot::of(name)).is_some_and(|last| step.number < *last) {
             return Ok(());
         }

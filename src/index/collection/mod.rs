@@ -1,5 +1,5 @@
-//! The index of one collection: where its blocks start, and a table from names to ordinals.
-//! It grows in steps, only as far as a question needs.
+//! The index of one collection: the offsets of its blocks, and a hash table from element names to ordinals. It is built
+//! in steps, and only as far as a lookup needs.
 
 mod shortcut;
 
@@ -24,19 +24,20 @@ pub use shortcut::Shortcut;
 
 pub type Block = Arc<[Arc<Element<'static>>]>;
 
-/// Steps double between these numbers of elements; the largest takes a few milliseconds.
+/// The number of elements in the first step. Steps then double up to `FULL_STEP`, which takes a few milliseconds.
 const FIRST_STEP: u64 = 256;
 const FULL_STEP: u64 = 128 << 10;
-/// A step that has taken longer than this is the final sort, or is held up by the disk.
+/// How long a lookup waits for a running step before it returns a [`Wait`]. A step that takes longer is the final sort,
+/// or is waiting for the disk.
 const PATIENCE: Duration = Duration::from_millis(10);
 
-/// What is known once every block has been read.
+/// The complete index of a collection, which exists once every block has been read.
 pub struct CollectionIndex {
     pub count: u64,
     pub extra: Extra,
-    /// The latest expiry, if every element has one.
+    /// The latest expiry among the elements, if every element has one.
     pub last_expiry: Option<i64>,
-    /// The offset and first ordinal of each block, and of the end of the last.
+    /// The offset and first ordinal of each block, followed by an entry for the end of the last block.
     blocks: Vec<(u64, Ordinal)>,
     ranks: Ranks,
 }
@@ -62,7 +63,7 @@ impl CollectionIndex {
         self.blocks.len() - 1
     }
 
-    /// The number of the block that holds an ordinal; the last one for an ordinal beyond the end.
+    /// Returns the number of the block that holds an ordinal. An ordinal past the end gives the last block.
     pub fn block_of(&self, ordinal: Ordinal) -> usize {
         block_of(&self.blocks[..self.block_count()], ordinal)
     }
@@ -90,7 +91,7 @@ struct Progress {
     outcome: Option<Result<Arc<CollectionIndex>>>,
 }
 
-/// Watches whether the elements come in rank order, or in its reverse.
+/// Tracks whether the elements are stored in rank order, in reverse rank order, or in neither.
 #[derive(Default)]
 struct Trend {
     previous: Option<(f64, Option<u64>)>,
@@ -116,13 +117,13 @@ impl Trend {
 
 pub struct IndexedCollection {
     pub value: StoredValue,
-    /// The cursor as it stands before the first block.
+    /// The block cursor in its state before the first block.
     pub head: Blocks,
     hasher: NameHasher,
     progress: Mutex<Progress>,
     weight: AtomicU64,
     cache: BlockCache,
-    /// While it is usable, `progress` stays at its start.
+    /// The collection's value index, if a saved index has one. While it is usable, `progress` does not advance.
     shortcut: Option<Shortcut>,
 }
 
@@ -169,7 +170,7 @@ impl IndexedCollection {
             });
         }
         self.weight.store(1024 + progress.table.bytes() + held, Ordering::Relaxed);
-        // Lets a waiting request in before the next step.
+        // Hand the lock over, so that a waiting request runs before the next step.
         MutexGuard::unlock_fair(guard);
     }
 
@@ -218,9 +219,10 @@ impl IndexedCollection {
         Ok(Some(Arc::new(CollectionIndex { count: cursor.seen, extra, last_expiry, blocks, ranks })))
     }
 
-    /// Ranks a collection that is stored in no order. Names are held only where scores tie.
+    /// Returns the ordinals in rank order, for a collection that is stored unsorted. To save memory, it loads the names
+    /// only of elements whose scores are tied.
     fn sort(&self, count: u64) -> Result<Vec<u32>> {
-        // A score and an ordinal each, in a vector that doubles, and the result.
+        // Each element needs a score and an ordinal in a vector that grows by doubling, and an entry in the result.
         memory::check_available(count * 40)?;
         let mut scores: Vec<(f64, u32)> = Vec::new();
         self.each(|element| scores.push((element.value.score(), scores.len() as u32)))?;
@@ -287,7 +289,7 @@ impl IndexedCollection {
         Ok(block)
     }
 
-    /// Decodes a block past the cache. Also returns the cursor after it.
+    /// Decodes a block without using the cache. It also returns the cursor after the block.
     pub fn decode(&self, offset: u64, first: Ordinal) -> Result<(Vec<Arc<Element<'static>>>, Blocks)> {
         let remaining = if self.head.layout.is_plain() { self.head.remaining.saturating_sub(first) } else { 1 };
         let mut cursor = Blocks { remaining, seen: first, ..self.head.clone() };
@@ -303,7 +305,8 @@ impl IndexedCollection {
         Ok((elements, cursor))
     }
 
-    /// The block that holds an ordinal, and the block's first ordinal; `None` beyond the last element.
+    /// Returns the block that holds an ordinal, together with the block's first ordinal. Returns `None` past the last
+    /// element.
     pub fn block_at(self: &Arc<Self>, ordinal: Ordinal) -> Answer<Option<(Ordinal, Block)>> {
         if let Some(answer) = self.by_shortcut(|shortcut| shortcut.block_at(self, ordinal)) {
             return answer;

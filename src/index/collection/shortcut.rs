@@ -1,4 +1,4 @@
-//! A collection's index as a saved index has it, so that no question needs a walk.
+//! Answers lookups in a collection from its value index in a saved index, so that the collection is never walked.
 
 use std::io;
 use std::sync::atomic::Ordering;
@@ -20,12 +20,12 @@ use crate::text::names::Ident;
 pub struct Shortcut {
     file: Arc<PageFile>,
     saved: SavedCollection,
-    /// Read only once something needs the order or the end.
+    /// The complete index. It is loaded only when something needs the rank order or the end of the collection.
     whole: OnceLock<Result<Arc<CollectionIndex>>>,
 }
 
 impl IndexedCollection {
-    /// Indexes a collection, and writes that into a saved index.
+    /// Indexes a whole collection, and writes the result into a saved index.
     pub fn save(value: &StoredValue, file: &PageFile) -> Result<SavedCollection> {
         let collection = Self::open(value, Arc::new(Mutex::new(ByteLru::new(0))), None)?;
         let whole = blocking(|| collection.whole())?;
@@ -43,7 +43,7 @@ impl IndexedCollection {
         })
     }
 
-    /// `None` if there is no shortcut, or it has proved unusable.
+    /// Runs a query on the saved value index. Returns `None` if there is none, or if it has turned out to be unusable.
     pub fn by_shortcut<T>(&self, ask: impl FnOnce(&Shortcut) -> Answer<T>) -> Option<Answer<T>> {
         let shortcut = self.shortcut.as_ref().filter(|shortcut| !shortcut.file.is_broken())?;
         Some(ask(shortcut)).filter(|answer| answer.is_ok() || !shortcut.file.is_broken())

@@ -1,4 +1,4 @@
-//! Telling whether a dump is the one that an index was made of, without reading much of it.
+//! Checks that a dump is the one from which an index was made, without reading much of the dump.
 
 use std::io;
 use std::ops::Range;
@@ -13,10 +13,11 @@ use crate::source::compression::seekable_zstd::SeekTable;
 use crate::source::tail::Tail;
 
 const LAST_BYTES: u64 = 4 << 10;
-/// A dump's checksum lies in the last block of a compressor, and none has blocks larger than this.
+/// The size of the sample of a compressed file. The dump's checksum is in the last compressed block, and no compressor
+/// writes blocks larger than this.
 const LAST_COMPRESSED_BYTES: u64 = 160 << 10;
 
-/// An inode in one state. Where [`Blob::shows_every_write`] holds, no write leaves it as it was.
+/// The identity and timestamps of a file. If [`Blob::shows_every_write`] is true, every write changes this value.
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 struct Inode {
     device: u64,
@@ -34,11 +35,12 @@ impl From<Version> for Inode {
 #[derive(Serialize, Deserialize)]
 pub struct Identity {
     len: u64,
-    /// The bytes of the file that hold the dump's checksum, and their hash. A CRC would not do: that of any dump with
-    /// its checksum is 0.
+    /// The range at the end of the file that holds the dump's checksum. It is hashed with XXH3, because the CRC of
+    /// every dump that ends in its checksum is 0.
     sample: Range<u64>,
     sample_hash: u128,
-    /// Unless the checksum stands for all that the index says, only the very file will do.
+    /// The file that was indexed. It is set if the sample has no checksum that covers all that the index describes.
+    /// Only that same unchanged file matches then, and a copy does not.
     inode: Option<Inode>,
 }
 
@@ -48,7 +50,7 @@ fn read(file: &dyn Blob, range: Range<u64>) -> io::Result<Vec<u8>> {
     Ok(bytes)
 }
 
-/// The name of a dump's index in the cache. Two dumps may share one, which costs time and nothing else.
+/// Returns the name of a dump's index in the cache. Two dumps may get the same name, which only costs a scan.
 pub fn cache_name(file: &dyn Blob) -> io::Result<String> {
     let version = file.version()?;
     let mut bytes = read(file, version.len.saturating_sub(LAST_BYTES)..version.len)?;
@@ -67,7 +69,7 @@ impl Identity {
         let bytes = read(file, sample.clone())?;
         let has_checksum = match compression {
             Compression::None => sample.start <= ending.eof.start,
-            // A long table of frames fills the sample, and then has to hold their checksums.
+            // A long seek table can fill the whole sample. It identifies the data only if it has the frames' checksums.
             Compression::Zstd if SeekTable::of(file).is_some_and(|table| !table.has_checksums) => false,
             // Padding may have pushed the last block out of the sample.
             _ => ending.tail == Tail::Nothing && !bytes.ends_with(&[0; 16]),
@@ -76,7 +78,7 @@ impl Identity {
         Ok(Self { len, sample, sample_hash: xxh3_128(&bytes), inode })
     }
 
-    /// Whether a copy of the file would pass too.
+    /// Whether a copy of the dump would also match.
     pub fn is_portable(&self) -> bool {
         self.inode.is_none()
     }

@@ -1,5 +1,5 @@
-//! What an index beside a dump knows of the insides of its large values: where a collection's blocks start and which of
-//! them has a name, and the checkpoints of a compressed string.
+//! Value indexes, which an index beside a dump stores for each large value. For a collection, a value index holds the
+//! offsets of the blocks and a hash table of the element names. For a compressed string, it holds the LZF checkpoints.
 
 use std::io::{self, Write};
 use std::sync::Arc;
@@ -12,9 +12,9 @@ use crate::rdb::large_text::LzfCheckpoint;
 use crate::rdb::lzf::HISTORY;
 use crate::source::page_file::{PageFile, Section};
 
-/// Two offsets, the length of the history, and room for the longest.
+/// The size of a saved checkpoint: two offsets, the length of the history, and room for the longest history.
 const CHECKPOINT_SIZE: u64 = 24 + HISTORY as u64;
-/// A value's offset in the dump, and the two numbers of the section that describes it.
+/// A row of the directory holds a value's offset in the dump, and the first page and length of its value index.
 const NUMBERS_PER_VALUE: u64 = 3;
 
 #[derive(Serialize, Deserialize)]
@@ -27,7 +27,7 @@ pub enum ValueIndex {
 pub struct SavedCollection {
     pub count: u64,
     pub last_expiry: Option<i64>,
-    /// The offset and first ordinal of each block, and of the end of the last.
+    /// The offset and first ordinal of each block, followed by an entry for the end of the last block.
     pub blocks: Section,
     pub ranks: SavedRanks,
     pub seed: u64,
@@ -41,7 +41,7 @@ pub enum SavedRanks {
     Table(Section),
 }
 
-/// The index of the last of `count` ascending numbers that is at most `wanted`, or 0.
+/// Searches `count` ascending numbers, and returns the position of the last that is at most `wanted`, or 0 if none is.
 fn last_up_to(count: u64, wanted: u64, number: impl Fn(u64) -> io::Result<u64>) -> io::Result<u64> {
     let (mut low, mut high) = (0, count);
     while high - low > 1 {
@@ -56,7 +56,7 @@ fn last_up_to(count: u64, wanted: u64, number: impl Fn(u64) -> io::Result<u64>) 
 }
 
 impl SavedCollection {
-    /// The offset and first ordinal of the block that holds an ordinal.
+    /// Returns the offset and first ordinal of the block that holds an ordinal.
     pub fn block_of(&self, file: &PageFile, ordinal: Ordinal) -> io::Result<(u64, Ordinal)> {
         let blocks = (self.blocks.len / 16).saturating_sub(1);
         let block = last_up_to(blocks, ordinal, |block| Ok(file.numbers(self.blocks, 2 * block + 1, 1)?[0]))?;
@@ -70,7 +70,7 @@ impl SavedCollection {
 #[derive(Clone)]
 pub struct ValueIndexes {
     pub file: Arc<PageFile>,
-    /// In the order of the dump.
+    /// The directory, which has a row for each value index, sorted by offset in the dump.
     pub directory: Section,
 }
 
@@ -79,7 +79,8 @@ impl ValueIndexes {
         file.append_numbers(values.iter().flat_map(|(at, section)| [*at, section.first_page, section.len]))
     }
 
-    /// `None` also if the index is unusable; the value is then read like any other.
+    /// Returns the index of the value at this offset. Returns `None` if it has none or the saved index is unusable, and
+    /// the value is then read like any other.
     pub fn at(&self, offset: u64) -> Option<ValueIndex> {
         let count = self.directory.len / 8 / NUMBERS_PER_VALUE;
         if count == 0 || self.file.is_broken() {

@@ -1,8 +1,9 @@
-//! An index that outlives its process.
+//! Saved indexes, which let a later process open a dump without scanning it.
 //!
-//! It is only a cache, and three checks keep it from giving a wrong answer: [`identity`] ties it to its dump, each of its
-//! [`pages`] has a checksum, and it holds the CRC of every block of the dump, by which [`crate::source::guarded`] verifies what
-//! it reads. It is written only after a scan has verified the dump's own checksum.
+//! A saved index is only a cache, and three checks keep it from giving a wrong answer. Its [`identity`] ties it to its
+//! dump. Each of its [pages](crate::source::page_file) has a checksum. And it holds the CRC of every block of the dump,
+//! with which the [guard](crate::source::guarded) verifies each read. It is published only after a scan has verified
+//! the dump's own checksum.
 
 mod identity;
 pub mod insides;
@@ -30,12 +31,13 @@ use identity::Identity;
 use insides::ValueIndexes;
 use place::{Grant, PendingFile};
 
-/// A smaller dump is scanned in a few hundredths of a second, and gets no index in the cache.
+/// The uncompressed size above which a dump gets an index in the cache. A smaller one is scanned in a few hundredths of
+/// a second.
 const WORTH_AN_INDEX: u64 = 64 << 20;
-/// A compressed file of this size may hold a dump of that one.
+/// The size above which a compressed file may hold a dump that is larger than `WORTH_AN_INDEX`.
 const WORTH_A_TRY: u64 = WORTH_AN_INDEX / 64;
 
-/// The section from which all the others are found.
+/// The root section, which points to all the other sections.
 #[derive(Serialize, Deserialize)]
 struct Root {
     identity: Identity,
@@ -44,7 +46,7 @@ struct Root {
     marks: Section,
     insides: Section,
     restarts: Section,
-    /// The ID of an index beside the dump that proved to be damaged.
+    /// The ID of the damaged index that this one replaces. A search ignores an index beside the dump that has this ID.
     replaces: Option<u64>,
 }
 
@@ -53,11 +55,11 @@ pub struct SavedIndex {
     root: Root,
 }
 
-/// What a search for a dump's index came to.
+/// The result of a search for a dump's saved index.
 #[derive(Default)]
 pub struct IndexSearch {
     pub found: Option<SavedIndex>,
-    /// An index beside the dump that cannot be used.
+    /// The path of an index beside the dump that exists but cannot be used.
     pub rejected: Option<PathBuf>,
 }
 
@@ -118,7 +120,7 @@ impl SavedIndex {
     }
 }
 
-/// Where the file at `path` may have an index of this user's: beside it, and in the cache.
+/// Returns the paths at which the dump at `path` may have an index: beside it, and in this user's cache.
 pub fn index_paths(path: &Path) -> Vec<PathBuf> {
     let name = Location::of(path).open().and_then(|dump| identity::cache_name(&*dump.into_blob()?));
     let cached = name.ok().and_then(|name| place::in_cache(&name));
@@ -139,7 +141,8 @@ pub struct IndexDraft {
 
 impl IndexDraft {
     fn new((pending, file): (PendingFile, File), dump: &dyn Blob) -> io::Result<Self> {
-        // A write within the tick of the dump's last one would leave its times as they are.
+        // If the dump was written in the current clock tick, another write would not change its timestamps. Let the
+        // tick pass.
         if dump.version()?.changed_time().elapsed().is_ok_and(|age| age < CLOCK_TICK) {
             std::thread::sleep(CLOCK_TICK);
         }
@@ -147,7 +150,7 @@ impl IndexDraft {
         Ok(Self { file, pending, started: SystemTime::now(), replaces: None })
     }
 
-    /// `None` if the dump is to have no index, or the cache cannot take one.
+    /// Starts an index in the cache. Returns `None` if the dump should not have one, or if the file cannot be created.
     pub fn in_cache(input: &Input) -> Option<Self> {
         let dump = input.blob().filter(|_| input.indexed_at.is_some() && is_worth_a_try(input))?;
         Self::new(PendingFile::in_cache(&identity::cache_name(dump).ok()?).ok()?, dump).ok()
@@ -168,7 +171,7 @@ impl IndexDraft {
         Self { replaces: Some(broken.id), ..self }
     }
 
-    /// Whether someone asked for this index.
+    /// Whether the user asked for this index, which means that it goes beside the dump and not into the cache.
     pub fn is_wanted(&self) -> bool {
         self.pending.size_limit.is_none()
     }
@@ -183,13 +186,15 @@ impl IndexDraft {
         if !identity.is_portable() && !dump.shows_every_write() {
             return Err(io::Error::other("the dump has no checksum, and its filesystem would not show an overwrite"));
         }
-        // Some filesystems keep times in whole seconds, or in steps of two.
+        // Some filesystems keep timestamps in steps of one or two seconds, so a write soon after the last would not
+        // show.
         let version = dump.version()?;
         let is_recent = version.changed.1 == 0 && self.started < version.changed_time() + Duration::from_secs(2);
         if !identity.is_portable() && is_recent {
             return Err(io::Error::other("a dump with no checksum has to be two seconds old on this filesystem"));
         }
-        // This read also fails if the identity is that of something which has overwritten the dump.
+        // Getting the marks goes through the guard. So it fails if the dump has been overwritten, in which case
+        // `identity` would describe the wrong file.
         let marks = self.file.append_numbers(input.marks()?)?;
         let catalog = self.file.append_value(catalog)?;
         let restarts = self.file.append_value(&input.save_restarts(&self.file)?)?;
@@ -197,7 +202,8 @@ impl IndexDraft {
             Root { identity, ending: ending.clone(), catalog, marks, insides, restarts, replaces: self.replaces };
         self.file.finish(self.file.append_value(&root)?)?;
         let path = self.pending.publish(self.file.on_disk()?)?;
-        // A save that has replaced the dump during the scan could not yet remove this index, which holds old values.
+        // If a save replaced the dump during the scan, it could not remove this index, which had no name yet. Remove it
+        // now, because it holds old values.
         if dump.version()?.links == Some(0) {
             std::fs::remove_file(path)?;
             return Err(io::Error::other("the dump has been replaced or removed meanwhile"));

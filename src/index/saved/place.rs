@@ -1,4 +1,5 @@
-//! Where indexes are kept: beside their dump if someone asked for that, and otherwise in a cache of bounded size.
+//! Where saved indexes are stored: beside their dump if the user asks for that, and otherwise in a cache of bounded
+//! size.
 
 use std::fs::{self, DirBuilder, File, Metadata};
 use std::io::{self, Seek};
@@ -17,7 +18,8 @@ use crate::text::scalar::parse_size;
 
 const EXTENSION: &str = "rdbfs-index";
 const DEFAULT_CACHE_SIZE: u64 = 32 << 30;
-/// An index's time says when it was last used, but need not be exact.
+/// A cached index's modification time records its last use. That need not be exact, so it is updated at most this
+/// often.
 const USE_INTERVAL: Duration = Duration::from_secs(60);
 
 pub fn beside(dump: &Path) -> PathBuf {
@@ -37,7 +39,7 @@ pub fn in_cache(name: &str) -> Option<PathBuf> {
     Some(cache_directory()?.join(name).with_added_extension(EXTENSION))
 }
 
-/// Keeps an index in the cache from being the next to go.
+/// Marks a cached index as recently used, so that it is not the next to be evicted.
 pub fn note_use(index: &File) {
     let age = index.metadata().ok().and_then(|found| found.modified().ok()?.elapsed().ok());
     if age.is_none_or(|age| age > USE_INTERVAL) {
@@ -45,7 +47,8 @@ pub fn note_use(index: &File) {
     }
 }
 
-/// The directory may also hold other files, even indexes beside their dumps.
+/// Whether a file name is one that the cache creates. The directory may hold other files, even indexes beside their
+/// dumps, and those must not be evicted.
 fn is_named_by_cache(name: &str) -> bool {
     let Some(stem) = name.strip_suffix(EXTENSION).and_then(|rest| rest.strip_suffix('.')) else { return false };
     let is_hex = |text: &str| text.bytes().all(|byte| byte.is_ascii_hexdigit());
@@ -58,7 +61,7 @@ pub fn bad_cache_size() -> Option<String> {
     std::env::var("RDBFS_CACHE_SIZE").ok().filter(|size| !size.is_empty() && parse_size(size).is_none())
 }
 
-/// The cache's indexes, the least recently used first.
+/// Returns the indexes in the cache, the least recently used first.
 fn cached(directory: &Path) -> Vec<(PathBuf, Metadata)> {
     let mut indexes = Vec::new();
     for entry in fs::read_dir(directory).into_iter().flatten().flatten() {
@@ -72,7 +75,8 @@ fn cached(directory: &Path) -> Vec<(PathBuf, Metadata)> {
     indexes
 }
 
-/// By default the cache leaves three quarters of the free space to others, such as the save of a dump.
+/// Returns the size limit of the cache. By default it leaves three quarters of the free space for other uses, such as
+/// saving a dump.
 fn cache_size(directory: &Path) -> io::Result<u64> {
     if let Some(chosen) = std::env::var("RDBFS_CACHE_SIZE").ok().and_then(|size| parse_size(&size)) {
         return Ok(chosen);
@@ -82,28 +86,29 @@ fn cache_size(directory: &Path) -> io::Result<u64> {
     Ok(DEFAULT_CACHE_SIZE.min((disk.blocks_available() * disk.fragment_size() + held) / 4))
 }
 
-/// Lets others read a finished index.
+/// A function that sets the permissions of a finished index, so that other users can read it.
 pub type Grant = Box<dyn Fn(&File) + Send>;
 
-/// A file that only its owner can read, and that has no name until it is complete.
+/// An index file that is being written. Only its owner can read it, and it gets its final name once it is complete.
 pub struct PendingFile {
     path: PathBuf,
     stage: Stage,
     pub grant: Option<Grant>,
-    /// That of the cache, for a file that goes there.
+    /// The size limit of the cache, if the file goes there. `None` for an index beside its dump.
     pub size_limit: Option<u64>,
 }
 
 /// Where an index is while it is written.
 enum Stage {
     Unnamed,
-    /// For a filesystem that has no unnamed files.
+    /// The file has a temporary name, because the filesystem does not support `O_TMPFILE`.
     Named(TempPath),
-    /// In `$TMPDIR`, because an object store takes a file only from start to end.
+    /// The file is in `$TMPDIR` and is copied later, because a mounted object store accepts only sequential writes.
     Elsewhere,
 }
 
-/// With its ending, the cache counts and removes one that a killed process has left.
+/// Creates a temporary file with the extension of an index. If a killed process leaves it behind, the cache then counts
+/// it and evicts it.
 fn named_temporary(directory: &Path) -> io::Result<(File, TempPath)> {
     Ok(tempfile::Builder::new().suffix(&format!(".{EXTENSION}")).tempfile_in(directory)?.into_parts())
 }
@@ -129,7 +134,7 @@ impl PendingFile {
 
     pub fn in_cache(name: &str) -> io::Result<(Self, File)> {
         let (directory, path) = cache_directory().zip(in_cache(name)).ok_or(io::ErrorKind::NotFound)?;
-        // Under `sudo`, HOME may be another user's, who could not remove what root made there.
+        // Under `sudo`, HOME may belong to another user, who could not remove the files that root created there.
         let existing = directory.ancestors().find_map(|ancestor| fs::metadata(ancestor).ok());
         if existing.is_some_and(|found| ![0, geteuid().as_raw()].contains(&found.uid())) {
             return Err(io::ErrorKind::PermissionDenied.into());
@@ -139,13 +144,14 @@ impl PendingFile {
         Ok((Self { size_limit: Some(cache_size(&directory)?), ..pending }, file))
     }
 
-    /// Gives the file its name, in one step, and returns that.
+    /// Gives the file its final name atomically, and returns its path. In the cache, it then evicts the least recently
+    /// used indexes that exceed the size limit.
     pub fn publish(self, mut file: &File) -> io::Result<PathBuf> {
         let seal = |file: &File| {
             if let Some(grant) = &self.grant {
                 grant(file);
             }
-            // The cache can do without a sync, as every page is verified.
+            // A cached index needs no fsync, because every page is verified when it is read.
             if self.size_limit.is_none() { file.sync_all() } else { Ok(()) }
         };
         let temporary = match self.stage {
@@ -163,7 +169,8 @@ impl PendingFile {
             Stage::Elsewhere => {
                 let (mut upload, temporary) = named_temporary(directory_of(&self.path))?;
                 let copied = file.rewind().and_then(|()| io::copy(&mut file, &mut upload)).and_then(|_| seal(&upload));
-                // Only the close sends it on, and it has to come before a removal.
+                // An object store uploads the file only when it is closed. Close it even after an error, because that
+                // has to happen before the temporary file is removed.
                 let closed = nix::unistd::close(upload);
                 copied?;
                 closed?;

@@ -1,4 +1,4 @@
-//! A [`HashTable`] in a saved index: the same slots in the same places, with fewer bits of each hash.
+//! A [`HashTable`] as a saved index stores it. The slots keep their positions, but hold fewer bits of each hash.
 
 use std::io::{self, Write};
 
@@ -7,14 +7,15 @@ use serde::{Deserialize, Serialize};
 use crate::index::table::{HashTable, home};
 use crate::source::page_file::{PageFile, Section};
 
-/// A slot's place tells the high bits of its hash, so it keeps only this many bytes of the low ones.
+/// The number of low bytes of the hash that a slot keeps. The slot's position already implies the high bits.
 const HASH_BYTES: usize = 2;
 const SLOTS_PER_READ: u64 = 48;
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct SavedTable {
     section: Section,
-    /// A slot is the low bits of the hash, and the ordinal plus one in the fewest bytes that hold them all.
+    /// The size of a slot in bytes. A slot holds the low bits of the hash, and then the ordinal plus one in as few
+    /// bytes as the largest ordinal needs.
     slot_size: u8,
 }
 
@@ -27,7 +28,7 @@ impl SavedTable {
             let mut bytes = vec![0; 4096 * slot_size + 8];
             for slots in table.slots().chunks(4096) {
                 for (place, slot) in slots.iter().enumerate() {
-                    // The next slot overwrites what is too much.
+                    // All 8 bytes are copied, and the next slot overwrites the excess.
                     let packed = (slot & 0xffff_ffff) << 16 | (slot >> 32) & 0xffff;
                     bytes[place * slot_size..][..8].copy_from_slice(&packed.to_le_bytes());
                 }
@@ -38,7 +39,7 @@ impl SavedTable {
         Ok(Self { section, slot_size: slot_size as u8 })
     }
 
-    /// The ordinals that may have this hash.
+    /// Returns the ordinals of the entries that may have this hash.
     pub fn candidates(&self, file: &PageFile, hash: u32) -> io::Result<Vec<u64>> {
         let slot_size = usize::from(self.slot_size);
         if !(HASH_BYTES + 1..=8).contains(&slot_size) {
@@ -71,7 +72,7 @@ mod tests {
     #[test]
     fn every_entry_is_found_whatever_the_size() {
         for count in [0, 1, 255, 256, 70_000_u32] {
-            // The highest hashes run over the end of the table.
+            // The highest hashes make probing wrap around the end of the table.
             let hashes: Vec<u32> =
                 (0..count).map(|n| if n < 9 { u32::MAX - n } else { n.wrapping_mul(0x9e37_79b9) }).collect();
             let mut table = HashTable::default();

@@ -1,23 +1,25 @@
-//! One gzip member through zlib's own interface, which alone can stop between two blocks and start there again.
+//! Decompresses one gzip member through zlib's C interface. Only that interface can stop between two deflate blocks,
+//! and resume there later.
 
 use std::ffi::{CStr, c_int};
 use std::io::{self, BufRead};
 
 use libz_rs_sys as z;
 
-/// How far back deflate data can refer.
+/// The number of bytes that deflate data can refer back.
 const WINDOW: usize = 32 << 10;
-/// A member ends in its CRC and its size.
+/// The length of a gzip member's trailer, which holds its CRC and its size.
 const TRAILER: usize = 8;
-/// Bits of `data_type`.
+/// This mask and the next two select parts of zlib's `data_type` field.
 const UNUSED_BITS: c_int = 7;
 const IN_LAST_BLOCK: c_int = 64;
 const BETWEEN_BLOCKS: c_int = 128;
 
 pub struct Inflater {
-    /// Boxed, as zlib keeps its address.
+    /// The stream is boxed because zlib keeps its address.
     stream: Box<z::z_stream>,
-    /// What is left to pass of the member's trailer, if zlib does not read that itself.
+    /// The number of bytes of the member's trailer that are still to be skipped. It is 0 if zlib reads the trailer
+    /// itself.
     trailer: usize,
     has_ended: bool,
 }
@@ -38,12 +40,12 @@ impl Inflater {
         }
     }
 
-    /// For a member from its header on. Its CRC is verified.
+    /// Starts at the header of a member. zlib verifies the member's CRC.
     pub fn new() -> io::Result<Self> {
         Self::with_window_bits(15 + 16, 0)
     }
 
-    /// Goes on between two blocks. The next one starts with the top `bits` bits of `byte`.
+    /// Resumes between two deflate blocks. The next block starts with the top `bits` bits of `byte`.
     pub fn resume(bits: u8, byte: u8, window: &[u8]) -> io::Result<Self> {
         let mut inflater = Self::with_window_bits(-15, TRAILER)?;
         let (bits, stream) = (c_int::from(bits) & UNUSED_BITS, &mut *inflater.stream);
@@ -55,7 +57,8 @@ impl Inflater {
         if is_set { Ok(inflater) } else { Err(io::Error::other("cannot go on in the middle")) }
     }
 
-    /// If the last read ended between two blocks: how many bits of its last byte belong to the next.
+    /// Returns the number of bits of the last consumed byte that belong to the next deflate block. Returns `None`
+    /// unless the last read ended between two blocks.
     pub fn boundary(&self) -> Option<u8> {
         let state = self.stream.data_type;
         (!self.has_ended && state & (BETWEEN_BLOCKS | IN_LAST_BLOCK) == BETWEEN_BLOCKS)
@@ -70,7 +73,8 @@ impl Inflater {
         window
     }
 
-    /// Unpacks at most to the end of a block; 0 means the member's end. After an error of the input, it can go on.
+    /// Decompresses at most to the end of a deflate block, and returns 0 at the end of the member. It can be called
+    /// again after an error from `input`.
     pub fn read(&mut self, input: &mut dyn BufRead, out: &mut [u8]) -> io::Result<usize> {
         while !self.has_ended {
             let packed = input.fill_buf()?;
@@ -88,7 +92,7 @@ impl Inflater {
                 z::Z_OK => {}
                 z::Z_BUF_ERROR if !is_dry => {}
                 z::Z_MEM_ERROR => return Err(io::ErrorKind::OutOfMemory.into()),
-                // What came before the damage is handed out first; the next call fails again.
+                // Return the bytes before the damage first. The next call gets the error again.
                 _ if count > 0 => {}
                 _ => return Err(self.complaint()),
             }
@@ -111,7 +115,7 @@ impl Inflater {
         if self.stream.msg.is_null() {
             return io::Error::other("unexpected end of file");
         }
-        // SAFETY: a message of zlib's is a static string that ends in a zero.
+        // SAFETY: zlib's messages are static strings that end in a NUL.
         io::Error::other(unsafe { CStr::from_ptr(self.stream.msg) }.to_string_lossy().trim_end_matches('\0').to_owned())
     }
 }

@@ -1,6 +1,7 @@
 //! The compressed forms of a dump, and their decompression.
 //!
-//! A read from below may fail with deferred work and then be tried again, so no step here loses bytes on an error.
+//! A read of the underlying file may fail with deferred work and be retried later, so no step here may lose bytes on an
+//! error.
 
 pub mod inflate;
 pub mod restart;
@@ -21,7 +22,7 @@ pub enum Compression {
     None,
     Gzip,
     Zstd,
-    /// Valkey's own: seven bytes, and one frame.
+    /// Valkey's own format: a header of seven bytes, followed by one compressed frame.
     Envelope(EnvelopeCodec),
 }
 
@@ -34,14 +35,15 @@ pub enum EnvelopeCodec {
 pub const ENVELOPE_MAGIC: &[u8] = b"VCS";
 
 impl EnvelopeCodec {
-    /// The magic, the envelope's version, the codec, a reserved byte, and the kind of content, which is a dump.
+    /// Returns the header: the magic, the envelope's version, the codec, a reserved byte and the kind of content (a
+    /// dump).
     pub fn envelope(self) -> [u8; 7] {
         [b'V', b'C', b'S', 1, self as u8, 0, 1]
     }
 }
 
 impl Compression {
-    /// It takes this many bytes to tell.
+    /// The number of bytes from the start of a file that [`Compression::of`] needs to recognise every format.
     pub const TELLING: usize = 7;
 
     pub fn of(start: &[u8]) -> Self {
@@ -66,12 +68,12 @@ impl Compression {
     }
 }
 
-/// Marks a failure to read, to tell it from a decompressor's complaint.
+/// Wraps an error from reading the underlying file or pipe, so that it is not mistaken for damaged compressed data.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
 pub struct ReadFailure(pub io::Error);
 
-/// A buffered stream that can look some bytes ahead, wherever its buffer ends.
+/// A buffered reader of compressed bytes. Unlike `BufReader`, it can peek past the end of what is already buffered.
 struct Packed {
     stream: ByteStream,
     buf: Vec<u8>,
@@ -84,7 +86,7 @@ impl Packed {
         Self { stream, buf: vec![0; 128 << 10], unread: 0..0, consumed: 0 }
     }
 
-    /// At least `count` bytes, unless the stream ends first.
+    /// Returns at least `count` bytes without consuming them, unless the stream ends first.
     fn peek(&mut self, count: usize) -> io::Result<&[u8]> {
         while self.unread.len() < count {
             self.buf.copy_within(self.unread.clone(), 0);
@@ -97,7 +99,7 @@ impl Packed {
         Ok(&self.buf[self.unread.clone()])
     }
 
-    /// Passes the zeros with which tapes and block devices fill up a file.
+    /// Skips the zeros with which tapes and block devices pad a file.
     fn skip_padding(&mut self) -> io::Result<()> {
         loop {
             match self.peek(1)?.iter().take_while(|byte| **byte == 0).count() {
@@ -127,17 +129,17 @@ impl BufRead for Packed {
     }
 }
 
-/// What follows an envelope's one frame, which Valkey ignores, and where that starts in the file. It is known once
-/// the frame has been read to its end.
+/// The bytes that follow an envelope's only frame, and their offset in the file. Valkey ignores them. The value is set
+/// once the frame has been read to its end.
 pub type AfterEnvelope = Arc<OnceLock<(u64, Source)>>;
 
-/// A file is a run of frames, which gzip calls members.
+/// Where the decompressor is in the file. A file is a sequence of frames, which gzip calls members.
 enum State {
     Between(Packed),
     Gzip(Packed, Inflater),
     Zstd(zstd::Decoder<'static, Packed>),
     Lz4(lz4::Decoder<Packed>),
-    /// What follows the frame is being set aside.
+    /// The bytes after an envelope's frame are being copied aside. The number is their offset in the file.
     AfterEnvelope(Packed, u64, Spill),
     Ended,
 }
@@ -147,7 +149,7 @@ struct Unpacker {
     compression: Compression,
     after_envelope: AfterEnvelope,
     produced: u64,
-    /// For a first pass to fill in.
+    /// The list to which the first pass adds restart points. `None` when resuming from one, or if the data has none.
     restarts: Option<Restarts>,
 }
 
@@ -165,7 +167,8 @@ pub fn stream(
     Box::new(Unpacker { state: State::Between(Packed::new(raw)), compression, after_envelope, produced: 0, restarts })
 }
 
-/// Unpacks from a place that a first pass has found. `raw` starts there, or in a gap one byte earlier.
+/// Starts decompressing at a restart point. `raw` has to start at that point, or one byte earlier if the point is
+/// inside a gzip member, because a deflate block can start in the middle of a byte.
 pub fn resume(mut raw: ByteStream, compression: Compression, place: &Restart, window: &[u8]) -> io::Result<ByteStream> {
     let state = match &place.gap {
         None => State::Between(Packed::new(raw)),
@@ -179,10 +182,10 @@ pub fn resume(mut raw: ByteStream, compression: Compression, place: &Restart, wi
     Ok(Box::new(Unpacker { state, compression, after_envelope, produced: place.unpacked, restarts: None }))
 }
 
-/// Looks at what comes next, and tells whether that is a frame.
+/// Skips padding, and returns whether another frame follows. It fails if anything else follows.
 fn has_frame(packed: &mut Packed, compression: Compression) -> io::Result<bool> {
     packed.skip_padding()?;
-    // A decoder reads its header as it is made, and cannot try that again.
+    // Buffer plenty now: a decoder reads its header when it is created, and cannot retry that after a deferred read.
     let ahead = packed.peek(64 << 10)?;
     if ahead.is_empty() || Compression::of(ahead) == compression {
         return Ok(!ahead.is_empty());
@@ -241,7 +244,7 @@ impl Unpacker {
             State::Between(packed) => restarts.add_frame(self.produced, packed.consumed),
             State::Gzip(packed, inflater) => {
                 if let Some(bits) = inflater.boundary() {
-                    // Without this place, a read starts from an earlier one.
+                    // Ignore a failure: without this restart point, a read just starts from an earlier one.
                     let _ = restarts.add_gap(self.produced, packed.consumed, bits, &inflater.window());
                 }
             }
@@ -267,13 +270,13 @@ impl Unpacker {
             _ => {}
         }
         let mut decoder = zstd::Decoder::with_buffer(packed)?.single_frame();
-        // Files made with `zstd --long=31`.
+        // Allow the largest window, which files made with `zstd --long=31` need.
         decoder.window_log_max(31)?;
         Ok(State::Zstd(decoder))
     }
 }
 
-/// A decompressor's complaints become `InvalidData`, which counts as damage.
+/// Errors of the decompressor itself become `InvalidData`, which callers report as damage.
 impl Read for Unpacker {
     fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
         if buf.is_empty() {

@@ -1,5 +1,7 @@
-//! The places from which compressed data can be unpacked without what precedes them: the starts of frames, and in gzip
-//! the gaps between blocks, each with the window of data that the next block may refer to.
+//! Restart points: the places from which compressed data can be decompressed without reading what precedes them.
+//!
+//! The start of a zstd frame or of a gzip member is one. So is the boundary between two deflate blocks inside a member,
+//! provided that its window is kept: the last 32 KiB of output, to which the next block may refer.
 
 use std::fs::File;
 use std::io::{self, Write};
@@ -13,7 +15,7 @@ use serde::{Deserialize, Serialize};
 use crate::source::page_file::{PageFile, Section};
 use crate::sys::filesystem::temporary_file;
 
-/// Unpacking this much takes a few milliseconds.
+/// The least distance between restart points, in uncompressed bytes. Decompressing this much takes a few milliseconds.
 pub const SPACING: u64 = 2 << 20;
 const MAX_WINDOW: usize = 32 << 10;
 
@@ -21,19 +23,19 @@ const MAX_WINDOW: usize = 32 << 10;
 pub struct Restart {
     pub unpacked: u64,
     pub packed: u64,
-    /// For a place inside a gzip member.
+    /// The extra state that a restart inside a gzip member needs. `None` at the start of a frame or member.
     pub gap: Option<Gap>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Gap {
-    /// How many bits of the byte before `packed` belong to the next block.
+    /// The number of bits of the byte before `packed` that belong to the next deflate block.
     pub bits: u8,
-    /// Where the window is kept, compressed.
+    /// The range of the window among the stored windows, each of which is compressed with zstd.
     window: Range<u64>,
 }
 
-/// What a saved index keeps of them.
+/// The restart points as a saved index stores them.
 #[derive(Serialize, Deserialize)]
 pub struct SavedRestarts {
     pub unpacked_len: u64,
@@ -56,7 +58,7 @@ impl SavedRestarts {
     }
 }
 
-/// Those that a first pass has found so far.
+/// The restart points that the first pass has found so far. Clones share the same list.
 #[derive(Clone, Default)]
 pub struct Restarts(Arc<Mutex<Found>>);
 

@@ -1,4 +1,4 @@
-//! zstd in its seekable format: short frames, and a table of them in a frame that every decoder skips.
+//! The seekable format of zstd: short frames, followed by a seek table in a skippable frame that other decoders ignore.
 
 use std::io::{self, Write};
 
@@ -7,13 +7,13 @@ use crate::source::blob::Blob;
 
 const SKIPPABLE_MAGIC: u32 = 0x184d_2a5e;
 const TABLE_MAGIC: [u8; 4] = 0x8f92_eab1_u32.to_le_bytes();
-/// The number of frames, a byte of flags, and the magic.
+/// The footer of the seek table holds the number of frames, a byte of flags and the magic number.
 const FOOTER_LEN: usize = 9;
 const HAS_CHECKSUMS: u8 = 0x80;
-/// A file with longer frames is unpacked to disk like any other.
+/// The longest frame that is worth seeking in. A file with longer frames is decompressed to disk like any other.
 const LONGEST_FRAME: u32 = 32 << 20;
 
-/// What the end of a file says of its frames.
+/// What the seek table at the end of a file says about the file's frames.
 pub struct SeekTable {
     pub has_checksums: bool,
     pub has_short_frames: bool,
@@ -26,7 +26,8 @@ impl SeekTable {
         file.read_exact_at(&mut footer, footer_at).ok().filter(|()| footer.ends_with(&TABLE_MAGIC))?;
         let has_checksums = footer[4] & HAS_CHECKSUMS != 0;
         let table_len = u64::from(u32::from_le_bytes(*footer.first_chunk()?)) * if has_checksums { 12 } else { 8 };
-        // An entry is a frame's size, packed and unpacked. Writers make all but the last frame alike.
+        // An entry starts with a frame's compressed and uncompressed sizes. Only the first entry is read, because
+        // writers give all frames but the last the same uncompressed size.
         let mut first_size = [0; 4];
         file.read_exact_at(&mut first_size, footer_at.checked_sub(table_len)? + 4).ok()?;
         Some(Self { has_checksums, has_short_frames: u32::from_le_bytes(first_size) <= LONGEST_FRAME })
@@ -51,7 +52,7 @@ impl<W: Write> Encoder<W> {
         let frame = self.compressor.compress(&self.pending)?;
         self.table.extend((frame.len() as u32).to_le_bytes());
         self.table.extend((self.pending.len() as u32).to_le_bytes());
-        // A frame ends in the very checksum that the table wants.
+        // The last four bytes of a frame are its checksum, which is the same one that the seek table needs.
         self.table.extend(&frame[frame.len() - 4..]);
         self.pending.clear();
         self.out.write_all(&frame)

@@ -1,8 +1,8 @@
-//! Random access to a stream: a pipe, or the output of a decompressor.
+//! Random access to a stream, which is a pipe or the output of a decompressor.
 //!
-//! The stream is read once, on demand, in chunks of which the latest stay in memory. An earlier chunk is unpacked again
-//! from the nearest [restart](super::restart) if the data has those, and otherwise comes from a temporary file. With the
-//! restarts of a saved index, the stream is not read at all.
+//! The stream is read once, on demand, in chunks. The latest chunks stay in memory. An earlier chunk is decompressed
+//! again from the nearest [restart point](super::restart) if the data has any, and otherwise comes from a temporary
+//! file. If a saved index supplies the restart points, every read starts from one of them, and there is no first pass.
 
 use std::collections::VecDeque;
 use std::fs::File;
@@ -23,53 +23,57 @@ use crate::source::page_file::PageFile;
 use crate::sys::filesystem::temporary_file;
 
 const CHUNK: u64 = 256 << 10;
-/// How many of the stream's latest chunks are kept, and how many that were unpacked again.
+/// The number of the stream's latest chunks that stay in memory.
 const LATEST: usize = 64;
+/// The number of chunks that stay in memory after being decompressed again.
 const REVISITED: usize = 32;
-/// Another core unpacks this far ahead of a reader.
+/// A background thread decompresses this many bytes ahead of a reader.
 const AHEAD: u64 = 4 << 20;
-/// How many places can be read on from without going back to a restart.
+/// The number of paused decompressors that are kept, so that readers can continue without going back to a restart
+/// point.
 const CURSORS: usize = 4;
-/// Disk space is given back in steps of this size.
+/// The temporary file's disk space is freed in steps of this size.
 const RELEASE_STEP: u64 = 32 << 20;
-/// A thread that must not wait still unpacks this much itself.
+/// A thread that must not wait still decompresses up to this many bytes itself. A read further ahead is deferred.
 const NEAR: u64 = 4 << 20;
 
 type Chunk = Arc<Vec<u8>>;
-/// Unpacks from a restart, given its window.
+/// A function that starts a decompressor at a restart point, given that point's window.
 pub type Resume = Box<dyn Fn(&Restart, &[u8]) -> io::Result<ByteStream> + Send + Sync>;
 
 pub struct Unpacked {
+    /// The number of bytes that have been read from the stream.
     filled: AtomicU64,
     released: AtomicU64,
-    /// Held while the stream is read, which may include a comparison of the file behind it. `None` once it has ended.
+    /// The stream, or `None` once it has ended. The lock is held during a read, which can be slow: the guard may have
+    /// to compare the underlying file.
     feed: Mutex<Option<Feed>>,
-    /// Set once `filled` is final, with the reason if the stream ended early.
+    /// The outcome of the stream, which is set once `filled` is final. It holds the error if the stream ended early.
     ending: OnceLock<Result<(), (io::ErrorKind, String)>>,
-    /// The chunks up to `filled`, each with its number.
+    /// The latest chunks, each with its number. The last one ends at `filled`.
     latest: Mutex<VecDeque<(u64, Chunk)>>,
-    /// Holds the chunks before those, unless there are restarts.
+    /// A temporary file for the chunks that have left `latest`. It is not used if the data has restart points.
     file: OnceLock<File>,
     rewinder: Option<Rewinder>,
-    /// Tells the thread that unpacks ahead how far to go.
+    /// The channel that tells the background thread up to which offset to decompress.
     ahead: OnceLock<Sender<u64>>,
     this: Weak<Self>,
 }
 
 struct Feed {
     stream: ByteStream,
-    /// The next chunk, and how much of it has come.
+    /// The chunk that is being filled. Its first `len` bytes are valid.
     chunk: Vec<u8>,
     len: usize,
 }
 
-/// Unpacks earlier chunks again.
+/// Decompresses earlier chunks again, starting from a restart point.
 pub struct Rewinder {
     restarts: Restarts,
     saved: OnceLock<(Arc<PageFile>, SavedRestarts)>,
     resume: Resume,
     chunks: Mutex<VecDeque<(u64, Chunk)>>,
-    /// Streams, each with the offset that it has come to.
+    /// Paused decompressors, each with the uncompressed offset that it has reached.
     cursors: Mutex<Vec<(u64, ByteStream)>>,
 }
 
@@ -82,7 +86,8 @@ impl Rewinder {
         self.saved.get().filter(|(file, _)| !file.is_broken())
     }
 
-    /// The stream that has the least to unpack before it comes to an offset.
+    /// Returns a decompressor at or before `offset`, and its position. It reuses a paused one if that is at least as
+    /// near as the last restart point.
     fn cursor_before(&self, offset: u64) -> io::Result<(u64, ByteStream)> {
         let saved = self.usable_saved();
         let place = saved.map_or_else(|| self.restarts.before(offset), |(_, saved)| saved.before(offset));
@@ -99,7 +104,7 @@ impl Rewinder {
         Ok((place.unpacked, (self.resume)(&place, &window)?))
     }
 
-    /// `len` is as much of the data as is known to be there.
+    /// Returns a chunk from the cache, or decompresses it again. `len` is the length of the data as far as it is known.
     fn chunk(&self, number: u64, len: u64) -> io::Result<Chunk> {
         if let Some((_, chunk)) = self.chunks.lock().iter().rfind(|(known, _)| *known == number) {
             return Ok(chunk.clone());
@@ -110,7 +115,7 @@ impl Rewinder {
             stream.read_exact(&mut bytes)?;
             let (start, chunk) = (at, Arc::new(bytes));
             at += chunk.len() as u64;
-            // Those on the way are kept too, as a reader often steps back a little.
+            // Cache the chunks on the way too, because a reader often steps back a little.
             if start.is_multiple_of(CHUNK) {
                 let mut chunks = self.chunks.lock();
                 if chunks.len() == REVISITED {
@@ -151,7 +156,7 @@ impl Unpacked {
         }
     }
 
-    /// Call this once the stream has been read to its end.
+    /// Writes the restart points into a saved index. Call this once the stream has been read to its end.
     pub fn save_restarts(&self, file: &PageFile) -> io::Result<Option<SavedRestarts>> {
         let len = self.fill(u64::MAX, true)?;
         self.rewinder.as_ref().map(|rewinder| rewinder.restarts.save(file, len)).transpose()
@@ -165,10 +170,11 @@ impl Unpacked {
         Some(self.rewinder.as_ref()?.usable_saved()?.1.unpacked_len)
     }
 
-    /// Returns how much is there, which is below `end` only if the stream is that short.
+    /// Reads the stream up to `end`, and returns the number of bytes available. That is less than `end` only if the
+    /// stream is shorter.
     fn fill(&self, end: u64, may_wait: bool) -> io::Result<u64> {
         loop {
-            // In this order, so that a stream that has ended is seen with all of its bytes.
+            // Load `ending` before `filled`, so that `filled` is final if the stream is seen to have ended.
             let ending = self.ending.get();
             let filled = self.filled.load(Ordering::Acquire);
             match ending {
@@ -180,7 +186,7 @@ impl Unpacked {
             if may_wait {
                 let mut feed = self.feed.lock();
                 let advanced = self.advance(&mut feed, end);
-                // A reader who waits for this chunk must not wait for the next ones too.
+                // Hand the lock over, so that a reader who needs only this chunk does not wait for the next ones too.
                 MutexGuard::unlock_fair(feed);
                 if let Err(work) = advanced {
                     work.run();
@@ -191,12 +197,13 @@ impl Unpacked {
         }
     }
 
-    /// Returns whether that was possible without waiting.
+    /// Advances the stream unless that would mean waiting, and returns whether it did.
     fn try_advance(&self, end: u64) -> bool {
         self.feed.try_lock().is_some_and(|mut feed| self.advance(&mut feed, end).is_ok())
     }
 
-    /// Stores one more chunk, or the ending. It fails only with work that the stream has deferred, and can go on after.
+    /// Reads and stores one more chunk, or records the end of the stream. It fails only with work that the stream has
+    /// deferred, and can be called again once that work is done.
     fn advance(&self, feed: &mut Option<Feed>, end: u64) -> Result<(), Deferred> {
         let Some(Feed { stream, chunk, len }) = feed else { return Ok(()) };
         if self.filled.load(Ordering::Acquire) >= end {
@@ -230,7 +237,8 @@ impl Unpacked {
         Ok(())
     }
 
-    /// Returns the buffer of the chunk that has made way, if nobody is reading it.
+    /// Stores a chunk, and evicts the oldest one if memory holds enough of them. Returns the evicted buffer for reuse,
+    /// or an empty one if a reader still holds it.
     fn store(&self, chunk: Vec<u8>) -> io::Result<Vec<u8>> {
         let filled = self.filled.load(Ordering::Acquire);
         let oldest =
@@ -258,14 +266,15 @@ impl Unpacked {
         let this = self.this.clone();
         Deferred::error(move || {
             if let Some(this) = this.upgrade() {
-                // Some more, or a caller that reads on would have to start over at each piece. A failure is kept in
-                // `ending`, where the read finds it.
+                // Read somewhat past `end`, or a sequential caller would be deferred again at each read. An error is
+                // kept in `ending`, where the repeated read finds it.
                 let _ = this.fill(end.saturating_add(NEAR), true);
             }
         })
     }
 
-    /// If no thread can be had, the reader unpacks for itself.
+    /// Asks the background thread to decompress ahead of `offset`. If no thread can be started, the reader does that
+    /// work itself.
     fn work_ahead(&self, offset: u64) {
         if self.ending.get().is_some() || offset + AHEAD <= self.filled.load(Ordering::Relaxed) {
             return;
@@ -286,7 +295,7 @@ impl Unpacked {
 
     fn read_filled(&self, buf: &mut [u8], offset: u64) -> io::Result<usize> {
         let may_wait = deferred::may_wait();
-        // Whoever has read the first chunk is likely to go on.
+        // A reader that has got past the first chunk is likely to continue.
         if may_wait && offset >= CHUNK {
             self.work_ahead(offset);
         }
@@ -341,7 +350,7 @@ impl ReadAt for Unpacked {
         let (from, to) = (from / RELEASE_STEP * RELEASE_STEP, offset / RELEASE_STEP * RELEASE_STEP);
         if let Some(file) = self.file.get().filter(|_| to > from) {
             let punch = FallocateFlags::FALLOC_FL_PUNCH_HOLE | FallocateFlags::FALLOC_FL_KEEP_SIZE;
-            // A filesystem without holes just keeps the bytes until the file is closed.
+            // If the filesystem cannot punch holes, it just keeps the bytes until the file is closed.
             let _ = fallocate(file, punch, from as i64, (to - from) as i64);
         }
     }

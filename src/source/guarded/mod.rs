@@ -1,11 +1,12 @@
-//! The open dump, read so that bytes from after someone else's overwrite are never taken for the original's.
+//! Guards an open dump against overwrites, so that a read never returns someone else's new bytes as the original ones.
 //!
-//! A writer sets the file's times before it changes a byte, so a read is good if the times are the trusted ones after
-//! it. But `touch` sets them too. To tell the two apart, every byte goes through a CRC before it is first handed out,
-//! and new times are trusted once the file is found to hold still all that was handed out. Walks verify the dump with
-//! that same CRC, so it costs them nothing.
+//! A write updates the file's timestamps before it changes a byte. So a read is good if the file still has its trusted
+//! timestamps afterwards. But `touch` updates them too. To tell the two apart, every byte goes through a CRC before it
+//! is first returned, and counts as "seen" from then on. When the timestamps change, a comparison reads the seen bytes
+//! again, and the new timestamps are trusted if the CRCs still match. Walks verify the dump's checksum with the same
+//! CRC, so the guard costs them nothing.
 //!
-//! With a saved index the CRCs are known beforehand. A read then needs none of the bytes before it: each block is
+//! With a saved index, the CRCs are known in advance. A read then does not need the bytes before it: each block is
 //! verified when it is first read.
 
 use std::io;
@@ -21,7 +22,8 @@ use crate::rdb::crc::{Crc, MARK_SPACING, MarkedCrc};
 use crate::rdb::deferred::{self, Deferred};
 use crate::rdb::source::ReadAt;
 
-/// A read further than this past what has been seen takes long, as the bytes between must be seen first.
+/// A read that starts more than this many bytes past the seen prefix counts as slow, because the bytes in between have
+/// to go through the CRC first.
 const NEAR: u64 = 4 << 20;
 const PIECE: u64 = 256 << 10;
 const LAST_BYTES: u64 = 4 << 10;
@@ -29,35 +31,40 @@ const LAST_BYTES: u64 = 4 << 10;
 pub struct GuardedFile {
     pub blob: Arc<dyn Blob>,
     pub len: u64,
-    /// It is a log, of which only the first `len` bytes count. Then only a cut is noticed, and no overwrite.
+    /// Whether the file is an AOF that a server may append to. Only its first `len` bytes are read then, and the guard
+    /// notices truncation but not an overwrite.
     may_grow: bool,
-    /// Where the latest read ended, for a progress bar.
+    /// The offset at which the latest read ended, for a progress bar.
     pub position: AtomicU64,
-    /// Read at once. They hold the dump's checksum, which gives away another dump before its other bytes are seen.
+    /// The end of the file, which is read when it is opened. It holds the dump's checksum, so it reveals an overwrite
+    /// with another dump even before the other bytes have been seen.
     last_bytes: Vec<u8>,
-    /// Never held during a read of the file.
+    /// This lock is never held during a read of the file.
     state: Mutex<State>,
-    /// Held during a comparison, so that threads which may wait share one.
+    /// This lock is held during a comparison, so that waiting threads share one comparison and do not each make their
+    /// own.
     comparing: Mutex<()>,
     this: Weak<Self>,
 }
 
 struct State {
-    /// The version under which the bytes are the original's; `None` once they are lost.
+    /// The version of the file that is known to hold the original bytes. `None` once they have been overwritten.
     trusted: Option<Version>,
-    /// Counts the comparisons that passed. A read that spans one may hold bytes that were there only for a while.
+    /// The number of comparisons that have passed. A read that overlaps one is repeated, because it may have returned
+    /// bytes that were changed and then changed back.
     generation: u64,
-    /// The CRC of the prefix that holds everything handed out so far.
+    /// The CRC of the prefix of the file that contains every byte returned so far.
     seen: MarkedCrc,
-    /// While this is there and its index is sound, `seen` is not used.
+    /// The CRCs from a saved index. They are used instead of `seen` for as long as that index is undamaged.
     known: Option<Known>,
-    /// The end of the last block that was handed out on the word of a saved index.
+    /// The end of the furthest block that was returned after being verified against a saved index.
     vouched_until: u64,
-    /// A block has turned out to differ from what the saved index says.
+    /// Whether a block has been found whose CRC differs from the one in the saved index.
     has_rotted: bool,
-    /// The prefixes whose CRC a walk asked for.
+    /// The CRCs of the prefixes that walks have asked for. A comparison checks these too.
     asked: Fingerprint,
-    /// Why deferred work failed. The next read that would defer gets this instead, or it would be retried for ever.
+    /// The error with which deferred work failed. The next read that would defer returns it instead, because the caller
+    /// would otherwise retry for ever.
     unreported: Option<io::Error>,
 }
 
@@ -72,13 +79,13 @@ enum Standing {
     Lost,
 }
 
-/// What one try at a read came to.
+/// The outcome of one attempt to read.
 enum Attempt {
     Read(usize),
-    /// Another thread got in between.
+    /// Another thread changed the state during the read, so the read has to be repeated.
     Again,
     NeedsComparison,
-    /// The bytes before the read have been seen only up to this offset.
+    /// The read starts past the seen prefix, which ends at this offset.
     Ahead(u64),
 }
 
@@ -112,14 +119,14 @@ impl GuardedFile {
         }))
     }
 
-    /// Fails if the bytes are lost. What is read from the file directly, between two calls that return the same
-    /// number, is the original's.
+    /// Returns the number of comparisons that have passed, or fails if the file has been overwritten. If two calls
+    /// return the same number, the bytes that were read directly from the blob between them are the original ones.
     pub fn generation(&self) -> io::Result<u64> {
         self.read_at(&mut [0], 0)?;
         Ok(self.state.lock().generation)
     }
 
-    /// Whether the file still holds all that was read from it. It waits for a comparison if one is needed.
+    /// Whether the file still holds every byte that was read from it. This waits for a comparison if one is needed.
     pub fn is_intact(&self) -> io::Result<bool> {
         let _alone = self.comparing.lock();
         loop {
@@ -142,7 +149,8 @@ impl GuardedFile {
                 state.trusted = None;
                 return Ok(false);
             }
-            // Otherwise it was touched or written again, perhaps behind the comparison.
+            // If the file was touched again meanwhile, a write may have changed bytes that were already compared. Then,
+            // or if more bytes have been seen, the loop compares again.
             if state.trusted.is_some() && self.blob.version()? == version && state.seen.crc.count() == seen {
                 state.trusted = Some(version);
                 state.generation += 1;
@@ -154,7 +162,7 @@ impl GuardedFile {
         self.state.lock().has_rotted
     }
 
-    /// Spares the comparison that a change which we made to the file's names would cause.
+    /// Trusts the file's new version after rdbfs itself has linked or renamed it, which saves a comparison.
     pub fn note_renamed(&self) {
         if let Some(trusted) = &mut self.state.lock().trusted
             && let Ok(now) = self.blob.version()
@@ -164,12 +172,12 @@ impl GuardedFile {
         }
     }
 
-    /// From now on, reads are verified by these marks, for as long as their index is usable.
+    /// Verifies all later reads against these marks, for as long as their saved index is usable.
     pub fn rely_on(&self, marks: SavedMarks) {
         self.state.lock().known = Some(Known { marks, verified: Verified::none_of(self.len) });
     }
 
-    /// The CRC up to the end of each block. Without a saved index, this reads what has not been seen yet.
+    /// Returns the CRC up to the end of each block. Without a saved index, this first reads the bytes not yet seen.
     pub fn marks(&self) -> io::Result<Vec<u64>> {
         if let Some(marks) = self.saved_marks().and_then(|saved| saved.all().ok()) {
             return Ok(marks);
@@ -210,7 +218,7 @@ impl GuardedFile {
             state.trusted = None;
             return Ok(Standing::Lost);
         }
-        // A server's save unlinks the file, and that should not cost a comparison.
+        // A server's save unlinks the old dump. That changes its ctime, but should not cost a comparison.
         if now == trusted || (now.links != trusted.links && now.may_be_renamed(trusted)) {
             state.trusted = Some(now);
             return Ok(Standing::Trusted);
@@ -234,7 +242,7 @@ impl GuardedFile {
         if offset > seen {
             return Ok(Attempt::Ahead(seen));
         }
-        // The CRC goes on in a copy, so that no other read waits for it.
+        // Extend a copy of the CRC, so that the lock can be released and other reads need not wait.
         let mut extended = None;
         if offset + wanted > seen {
             extended = Some(MarkedCrc { crc: state.seen.crc.clone(), marks: Vec::new() });
@@ -262,7 +270,8 @@ impl GuardedFile {
         Ok(Attempt::Read(read))
     }
 
-    /// Why bytes that were read since the generation was taken may not be handed out.
+    /// Checks bytes that were read since `generation` was noted. Returns `None` if they are good, and otherwise what
+    /// has to happen before the read can succeed.
     fn setback(&self, state: &mut State, generation: u64) -> io::Result<Option<Attempt>> {
         match self.standing(state)? {
             Standing::Lost => Err(lost()),
@@ -271,7 +280,7 @@ impl GuardedFile {
         }
     }
 
-    /// `marks` are given if the bytes have not been verified yet.
+    /// Attempts a read with the help of a saved index. `marks` is `None` if the bytes have already been verified.
     fn try_known_read(
         &self,
         buf: &mut [u8],
@@ -298,13 +307,13 @@ impl GuardedFile {
             buf.copy_from_slice(&bytes[(offset - whole.start) as usize..][..buf.len()]);
             verdict
         };
-        // An overwrite explains a difference better than damage does, so it is asked about first.
+        // Check for an overwrite first, because it is a more likely cause of a mismatch than damage is.
         let mut state = self.state.lock();
         if let Some(setback) = self.setback(&mut state, generation)? {
             return Ok(setback);
         }
         if marks.file.is_broken() {
-            // Only the index is at fault, and the next attempt does without it.
+            // The index is damaged, not the dump. The next attempt reads without the index.
             return Ok(Attempt::Again);
         }
         if let Verdict::Differs(bytes) = verdict? {
@@ -338,7 +347,7 @@ impl GuardedFile {
                         return Err(self.defer(offset));
                     }
                     skipped.resize(gap.min(PIECE) as usize, 0);
-                    // Files in /sys, for one, are shorter than they say.
+                    // A file can be shorter than its stated size, as the files in /sys are.
                     if self.read(&mut skipped, seen, may_wait)? == 0 {
                         return Ok(0);
                     }
@@ -363,12 +372,13 @@ impl GuardedFile {
 }
 
 impl State {
-    /// `None` also once the index has proved to be damaged.
+    /// Returns the CRCs from the saved index, unless there is none or it has turned out to be damaged.
     fn known(&self) -> Option<&Known> {
         self.known.as_ref().filter(|known| !known.marks.file.is_broken())
     }
 
-    /// Of all that was handed out. `None` if the CRCs of some of that went with a damaged index.
+    /// Returns the CRCs that cover every byte returned so far. Returns `None` if some of them were only in a saved
+    /// index that is now damaged.
     fn fingerprint(&self, len: u64) -> Option<Fingerprint> {
         let mut fingerprint = self.asked.clone();
         let saved_marks = self.known().and_then(|known| known.marks.all().ok());
@@ -407,7 +417,7 @@ impl ReadAt for GuardedFile {
     }
 
     fn checksum_of(&self, len: u64) -> io::Result<u64> {
-        // Once the bytes are seen, the last mark among them is there to go on from.
+        // Make sure that the prefix has been seen. The CRC can then continue from the last mark within it.
         self.read_at(&mut [], len)?;
         let mut crc = Crc::default();
         let marks = (len / MARK_SPACING) as usize;

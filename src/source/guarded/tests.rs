@@ -8,7 +8,7 @@ use crate::rdb::deferred::without_waiting;
 
 const MIB: u64 = 1 << 20;
 
-/// Also returns a handle for changing the file, and its bytes.
+/// Returns a guarded file, a second handle through which a test can change it, and its bytes.
 fn guarded(len: u64) -> (Arc<GuardedFile>, File, Vec<u8>) {
     let bytes: Vec<u8> = (0..len).map(|n| (n % 251) as u8).collect();
     let mut file = tempfile::tempfile().unwrap();
