@@ -11,8 +11,8 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::Ordinal;
-use super::saved::insides::ValueIndexes;
 use super::saved::table::SavedTable;
+use super::saved::value_index::ValueIndexes;
 use super::slots::SlotSample;
 use super::table::{HashTable, NameHasher, check_growth};
 use crate::rdb::{Error, Kind, Result};
@@ -131,7 +131,7 @@ struct DbRun {
 
 /// A run of consecutive keys that has been written to a saved index, with its own hash table.
 #[derive(Serialize, Deserialize)]
-pub struct Segment {
+pub struct KeySegment {
     first: Ordinal,
     entries: Section,
     table: SavedTable,
@@ -143,7 +143,7 @@ pub struct Catalog {
     pub dbs: BTreeMap<u32, KeyCounts>,
     pub markers: Vec<Marker>,
     runs: Vec<DbRun>,
-    segments: Vec<Segment>,
+    segments: Vec<KeySegment>,
     /// The total number of keys in the segments.
     saved_keys: u64,
     seed: u64,
@@ -154,7 +154,7 @@ pub struct Index {
     pub catalog: Catalog,
     pub file: Option<Arc<PageFile>>,
     pub is_from_earlier_scan: bool,
-    pub insides: Option<ValueIndexes>,
+    pub value_indexes: Option<ValueIndexes>,
     /// The error that kept the scan from completing its saved index.
     pub why_unsaved: Option<Error>,
     /// The entries of the keys that are not in a segment yet.
@@ -173,7 +173,7 @@ impl Index {
             catalog,
             file,
             is_from_earlier_scan: false,
-            insides: None,
+            value_indexes: None,
             why_unsaved: None,
             entries: Vec::new(),
             table: HashTable::default(),
@@ -225,7 +225,7 @@ impl Index {
     }
 
     /// Writes the keys that are in memory as a segment. This is slow, so it takes `&self`, and readers can continue.
-    pub fn write_segment(&self, file: &PageFile) -> io::Result<Segment> {
+    pub fn write_segment(&self, file: &PageFile) -> io::Result<KeySegment> {
         if self.entries.last().is_some_and(|last| last.0 >> (8 * ENTRY_SIZE) != 0) {
             return Err(io::ErrorKind::FileTooLarge.into());
         }
@@ -240,11 +240,11 @@ impl Index {
             }
             Ok(())
         })?;
-        Ok(Segment { first: self.catalog.saved_keys, entries, table: SavedTable::write(&self.table, file)? })
+        Ok(KeySegment { first: self.catalog.saved_keys, entries, table: SavedTable::write(&self.table, file)? })
     }
 
     /// Replaces the keys in memory with the segment that was written from them. Returns their hash table for reuse.
-    pub fn add_segment(&mut self, segment: Segment) -> HashTable {
+    pub fn add_segment(&mut self, segment: KeySegment) -> HashTable {
         self.catalog.saved_keys = self.key_count();
         self.catalog.segments.push(segment);
         self.entries.clear();
@@ -287,7 +287,7 @@ impl Index {
     /// Returns the ordinals of the keys that may have this hash. Those in earlier segments come first.
     pub fn candidates(&self, hash: u32) -> io::Result<Vec<Ordinal>> {
         let mut ordinals = Vec::new();
-        for Segment { first, table, .. } in &self.catalog.segments {
+        for KeySegment { first, table, .. } in &self.catalog.segments {
             ordinals
                 .extend(table.candidates(self.saved_file()?, hash)?.iter().map(|found| first.saturating_add(*found)));
         }

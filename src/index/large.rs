@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
 use parking_lot::Mutex;
 
-use super::saved::insides;
+use super::saved::value_index;
 use super::{Answer, Blocked, Wait};
 use crate::rdb::large_text::{self, LargeText, LzfCheckpoint};
 use crate::rdb::{Error, Result};
@@ -42,7 +42,7 @@ impl Deref for Slice {
 
 /// The decoded bytes from one checkpoint to the next.
 #[derive(Clone)]
-struct Piece {
+struct DecodedPiece {
     number: usize,
     /// The offset of the piece's first byte in the uncompressed string.
     start: u64,
@@ -58,7 +58,7 @@ pub struct Seeker {
     known: AtomicUsize,
     /// The section of a saved index that holds all the string's checkpoints.
     saved: Option<(Arc<PageFile>, Section)>,
-    pieces: Mutex<VecDeque<Piece>>,
+    pieces: Mutex<VecDeque<DecodedPiece>>,
     failure: Mutex<Option<crate::rdb::Error>>,
     /// The number of the piece that was last asked for.
     position: AtomicUsize,
@@ -70,7 +70,7 @@ pub fn save_checkpoints(text: &LargeText, file: &PageFile) -> Result<Section> {
     let section = file.append(|out| {
         let (mut at, mut buffer) = (LzfCheckpoint::default(), Vec::new());
         for number in 1..=text.len.div_ceil(PIECE) {
-            insides::write_checkpoint(out, &at)?;
+            value_index::write_checkpoint(out, &at)?;
             let size = (number * PIECE - at.produced) as usize;
             match large_text::decode_piece(text, &mut at, size, std::mem::take(&mut buffer)) {
                 Ok((used, _)) => buffer = used,
@@ -92,7 +92,7 @@ impl Seeker {
 
     fn saved_checkpoint(&self, number: usize) -> Result<LzfCheckpoint> {
         let Some((file, section)) = &self.saved else { return Err(Error::damaged("a string has no such piece")) };
-        let found = insides::read_checkpoint(file, *section, number as u64)?;
+        let found = value_index::read_checkpoint(file, *section, number as u64)?;
         let is_plausible = found.produced / PIECE == number as u64
             && found.produced <= self.text.len
             && Some(found.consumed) <= self.text.packed;
@@ -116,12 +116,12 @@ impl Seeker {
         self.text.len.min(KEPT as u64 * PIECE) + self.text.len / 128
     }
 
-    fn cached(&self, number: usize) -> Option<Piece> {
+    fn cached(&self, number: usize) -> Option<DecodedPiece> {
         self.pieces.lock().iter().find(|piece| piece.number == number).cloned()
     }
 
     /// Decodes a piece whose checkpoint is known.
-    fn piece(&self, number: usize) -> Result<Piece> {
+    fn piece(&self, number: usize) -> Result<DecodedPiece> {
         if let Some(piece) = self.cached(number) {
             return Ok(piece);
         }
@@ -142,7 +142,8 @@ impl Seeker {
             checkpoints.push(at);
             self.known.store(checkpoints.len(), Ordering::Release);
         }
-        let piece = Piece { number, start, bytes: Slice { range: skipped..bytes.len(), bytes: Arc::new(bytes) } };
+        let piece =
+            DecodedPiece { number, start, bytes: Slice { range: skipped..bytes.len(), bytes: Arc::new(bytes) } };
         self.pieces.lock().push_back(piece.clone());
         Ok(piece)
     }
@@ -158,7 +159,7 @@ impl Seeker {
         Ok(())
     }
 
-    fn piece_at(self: &Arc<Self>, offset: u64) -> Answer<Piece> {
+    fn piece_at(self: &Arc<Self>, offset: u64) -> Answer<DecodedPiece> {
         let number = (offset / PIECE) as usize;
         if number > self.known.load(Ordering::Acquire) + AHEAD && self.usable_saved().is_none() {
             if let Some(failure) = self.failure.lock().clone() {
@@ -199,7 +200,7 @@ impl Seeker {
         let mut offset = range.start;
         while offset < range.end {
             let had_saved = self.usable_saved().is_some();
-            let Piece { start, mut bytes, .. } = match self.piece_at(offset) {
+            let DecodedPiece { start, mut bytes, .. } = match self.piece_at(offset) {
                 Err(Blocked::Failed(_)) if had_saved && self.usable_saved().is_none() => continue,
                 piece => piece?,
             };

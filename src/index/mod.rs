@@ -8,8 +8,8 @@ pub mod large;
 pub mod saved;
 pub mod scan;
 pub mod slots;
-pub mod survey;
 pub mod table;
+pub mod value_scan;
 pub mod values;
 pub mod wait;
 
@@ -140,7 +140,7 @@ impl Snapshot {
         input.rely_on(saved.marks(), restarts);
         let mut index = Index::of(catalog, Some(saved.file.clone()));
         index.is_from_earlier_scan = true;
-        index.insides = Some(saved.insides());
+        index.value_indexes = Some(saved.value_indexes());
         index.ending = Some(Ok(saved.ending().into()));
         let snapshot = Self::new(input, index)?;
         snapshot.ask(|index| {
@@ -215,8 +215,8 @@ impl Snapshot {
     }
 
     /// Returns the value indexes of the saved index, together with the ID of the source that they describe.
-    pub fn insides(&self) -> Option<(u64, saved::insides::ValueIndexes)> {
-        Some((self.input.source.id(), self.index().insides.clone()?))
+    pub fn insides(&self) -> Option<(u64, saved::value_index::ValueIndexes)> {
+        Some((self.input.source.id(), self.index().value_indexes.clone()?))
     }
 
     /// Returns the key's db and offset.

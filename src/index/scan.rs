@@ -13,7 +13,7 @@ use super::keys::{Ending, KeyEntry, Marker, Role, SEGMENT_KEYS};
 use super::saved::IndexDraft;
 use super::slots::SlotSample;
 use super::table::{MAX_ENTRIES, NameHasher};
-use super::{Snapshot, survey};
+use super::{Snapshot, value_scan};
 use crate::rdb::short_key::ShortKey;
 use crate::rdb::{Error, Kind, Record, Result, Walker};
 use crate::source::page_file::{PageFile, Section};
@@ -29,7 +29,7 @@ const BATCH_BYTES: u64 = 4 << 20;
 const QUEUED_BATCHES: usize = 64;
 
 #[derive(Default)]
-struct Batch {
+struct KeyBatch {
     db: u32,
     entries: Vec<KeyEntry>,
     hashes: Vec<u32>,
@@ -42,7 +42,7 @@ struct Batch {
 
 pub fn run(snapshot: &Arc<Snapshot>, draft: Option<IndexDraft>, purpose: ScanPurpose) {
     let work = || {
-        let (walked, indexer) = record(snapshot, draft.as_ref(), purpose, |recorder| recorder.walk(purpose));
+        let (walked, indexer) = walk_with_indexer(snapshot, draft.as_ref(), purpose, |feed| feed.walk(purpose));
         if let Err(error) = &indexer {
             snapshot.index.write().why_unsaved = Some(error.clone());
         }
@@ -66,8 +66,8 @@ pub fn beside_walk<T>(
     draft: IndexDraft,
     walk: impl FnOnce(&mut IndexFeed) -> Result<T>,
 ) -> Result<T> {
-    let walk = |recorder: &mut IndexFeed| Ok((walk(recorder)?, recorder.ending.take()));
-    let (walked, indexer) = record(snapshot, Some(&draft), ScanPurpose::OnlyFile, walk);
+    let walk = |feed: &mut IndexFeed| Ok((walk(feed)?, feed.ending.take()));
+    let (walked, indexer) = walk_with_indexer(snapshot, Some(&draft), ScanPurpose::OnlyFile, walk);
     let (value, ending) = walked?;
     if let Some((indexer, ending)) = indexer.ok().zip(ending) {
         let _ = indexer.publish(draft, &ending);
@@ -84,7 +84,7 @@ pub enum ScanPurpose {
 }
 
 /// Runs a walk that feeds an indexer, on a second thread if possible. Returns the result of each.
-fn record<T>(
+fn walk_with_indexer<T>(
     snapshot: &Arc<Snapshot>,
     draft: Option<&IndexDraft>,
     purpose: ScanPurpose,
@@ -97,15 +97,15 @@ fn record<T>(
         let mut indexer = new_indexer();
         let index = move || batches.into_iter().try_for_each(|batch| indexer.take(batch)).map(|()| indexer);
         let thread = thread::helper("index").and_then(|builder| builder.spawn_scoped(scope, index)).ok();
-        let outlet = if thread.is_some() { BatchSink::Thread(sender) } else { BatchSink::Here(new_indexer()) };
-        let mut recorder = IndexFeed::new(snapshot.clone(), outlet, purpose);
-        let mut walked = walk(&mut recorder);
-        recorder.send(recorder.batch.reached);
-        let indexer = match (recorder.outlet, thread) {
+        let sink = if thread.is_some() { BatchSink::Thread(sender) } else { BatchSink::Here(new_indexer()) };
+        let mut feed = IndexFeed::new(snapshot.clone(), sink, purpose);
+        let mut walked = walk(&mut feed);
+        feed.send(feed.batch.reached);
+        let indexer = match (feed.sink, thread) {
             (BatchSink::Here(indexer), _) => Ok(indexer),
             (BatchSink::Failed(error), None) => Err(error),
-            (outlet, thread) => {
-                drop(outlet);
+            (sink, thread) => {
+                drop(sink);
                 let joined = thread.map(|thread| thread.join().unwrap_or_else(|panic| resume_unwind(panic)));
                 joined.unwrap_or_else(|| Err(interrupted()))
             }
@@ -138,7 +138,7 @@ struct Indexer {
 }
 
 impl Indexer {
-    fn take(&mut self, mut batch: Batch) -> Result<()> {
+    fn take(&mut self, mut batch: KeyBatch) -> Result<()> {
         let snapshot = self.snapshot.clone();
         if snapshot.index().keys_in_memory() + batch.entries.len() > SEGMENT_KEYS {
             self.write_segment(batch.expected)?;
@@ -157,7 +157,7 @@ impl Indexer {
         Ok(())
     }
 
-    fn make_room(&self, batch: &Batch) -> io::Result<()> {
+    fn make_room(&self, batch: &KeyBatch) -> io::Result<()> {
         let index = self.snapshot.index();
         let saved_keys = index.key_count() - index.keys_in_memory() as u64;
         let most = if self.file.is_some() { SEGMENT_KEYS as u64 } else { MAX_ENTRIES };
@@ -204,17 +204,17 @@ impl Indexer {
         }
         self.snapshot.index.write().release_memory();
         // Value indexes require decoding every large value, so build them only if the user has asked for an index.
-        let insides = if draft.is_wanted() && self.snapshot.input.is_seekable() {
-            survey::large_values(&self.snapshot, &draft.file)?
+        let value_indexes = if draft.is_requested() && self.snapshot.input.is_seekable() {
+            value_scan::large_values(&self.snapshot, &draft.file)?
         } else {
             Section::default()
         };
-        Ok(draft.publish(&self.snapshot.input, ending, &self.snapshot.index().catalog, insides)?)
+        Ok(draft.publish(&self.snapshot.input, ending, &self.snapshot.index().catalog, value_indexes)?)
     }
 }
 
 enum BatchSink {
-    Thread(SyncSender<Batch>),
+    Thread(SyncSender<KeyBatch>),
     /// No second thread could be started, so the parsing thread indexes each batch itself.
     Here(Indexer),
     Failed(Error),
@@ -223,9 +223,9 @@ enum BatchSink {
 /// Receives the records of a walk, and sends them to the indexer in batches.
 pub struct IndexFeed {
     snapshot: Arc<Snapshot>,
-    outlet: BatchSink,
+    sink: BatchSink,
     hasher: NameHasher,
-    batch: Batch,
+    batch: KeyBatch,
     limit: usize,
     keys: u64,
     scripts: HashSet<ScriptId>,
@@ -234,14 +234,14 @@ pub struct IndexFeed {
 }
 
 impl IndexFeed {
-    fn new(snapshot: Arc<Snapshot>, outlet: BatchSink, purpose: ScanPurpose) -> Self {
+    fn new(snapshot: Arc<Snapshot>, sink: BatchSink, purpose: ScanPurpose) -> Self {
         let limit = if purpose == ScanPurpose::Answers { 1 } else { FULL_BATCH };
         let hasher = snapshot.index().hasher();
         Self {
             snapshot,
-            outlet,
+            sink,
             hasher,
-            batch: Batch::default(),
+            batch: KeyBatch::default(),
             limit,
             keys: 0,
             scripts: HashSet::new(),
@@ -253,20 +253,20 @@ impl IndexFeed {
     fn send(&mut self, reached: u64) {
         self.limit = (self.limit * 2).min(FULL_BATCH);
         self.batch.reached = reached;
-        let next = Batch {
+        let next = KeyBatch {
             entries: Vec::with_capacity(self.batch.entries.len()),
             hashes: Vec::with_capacity(self.batch.hashes.len()),
             markers: Vec::new(),
             ..self.batch
         };
         let batch = std::mem::replace(&mut self.batch, next);
-        let sent = match &mut self.outlet {
+        let sent = match &mut self.sink {
             BatchSink::Thread(sender) => sender.send(batch).map_err(|_| interrupted()),
             BatchSink::Here(indexer) => indexer.take(batch),
             BatchSink::Failed(_) => Ok(()),
         };
         if let Err(error) = sent {
-            self.outlet = BatchSink::Failed(error);
+            self.sink = BatchSink::Failed(error);
         }
     }
 
@@ -286,7 +286,7 @@ impl IndexFeed {
                         self.send(walker.start);
                     }
                     walker.pass_short_keys(u64::MAX, |_| false, |start, key| self.short_key(start, key))?;
-                    if self.is_useless() {
+                    if self.should_stop() {
                         return Err(interrupted());
                     }
                 }
@@ -299,8 +299,8 @@ impl IndexFeed {
         }
     }
 
-    fn is_useless(&self) -> bool {
-        matches!(self.outlet, BatchSink::Failed(_)) || self.snapshot.abandoned.load(Ordering::Relaxed)
+    fn should_stop(&self) -> bool {
+        matches!(self.sink, BatchSink::Failed(_)) || self.snapshot.abandoned.load(Ordering::Relaxed)
     }
 
     #[inline]

@@ -4,23 +4,23 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
-use super::collection::{Block, IndexedCollection, Shortcut};
+use super::collection::{Block, IndexedCollection, SavedLookup};
 use super::large::{Seeker, Slice};
-use super::saved::insides::{ValueIndex, ValueIndexes};
+use super::saved::value_index::{ValueIndex, ValueIndexes};
 use super::{Answer, ByteLru};
 use crate::rdb::{Error, Fault, Result, Source, StoredValue, Text};
 use crate::source::page_file::PageFile;
 
 /// The ID of a source and an offset in it, which together identify a value or a block in a cache.
-pub type Place = (u64, u64);
-pub type BlockCache = Arc<Mutex<ByteLru<Place, Block>>>;
+pub type CacheKey = (u64, u64);
+pub type BlockCache = Arc<Mutex<ByteLru<CacheKey, Block>>>;
 
 pub struct ValueCache {
-    collections: Mutex<ByteLru<Place, Arc<IndexedCollection>>>,
+    collections: Mutex<ByteLru<CacheKey, Arc<IndexedCollection>>>,
     blocks: BlockCache,
-    seekers: Mutex<ByteLru<Place, Arc<Seeker>>>,
+    seekers: Mutex<ByteLru<CacheKey, Arc<Seeker>>>,
     /// The value indexes from saved indexes, each with the ID of the source that it describes.
-    insides: Vec<(u64, ValueIndexes)>,
+    value_indexes: Vec<(u64, ValueIndexes)>,
 }
 
 impl ValueCache {
@@ -31,39 +31,39 @@ impl ValueCache {
             collections: Mutex::new(ByteLru::new(limit / 8 * 5)),
             blocks: Arc::new(Mutex::new(ByteLru::new(limit / 8))),
             seekers: Mutex::new(ByteLru::new(limit / 8)),
-            insides: Vec::new(),
+            value_indexes: Vec::new(),
         }
     }
 
-    pub fn with_insides(self, insides: Vec<(u64, ValueIndexes)>) -> Self {
-        Self { insides, ..self }
+    pub fn with_insides(self, value_indexes: Vec<(u64, ValueIndexes)>) -> Self {
+        Self { value_indexes, ..self }
     }
 
-    fn inside(&self, (source, offset): Place) -> Option<(Arc<PageFile>, ValueIndex)> {
-        let (_, insides) = self.insides.iter().find(|(id, _)| *id == source)?;
-        Some((insides.file.clone(), insides.at(offset)?))
+    fn value_index(&self, (source, offset): CacheKey) -> Option<(Arc<PageFile>, ValueIndex)> {
+        let (_, value_indexes) = self.value_indexes.iter().find(|(id, _)| *id == source)?;
+        Some((value_indexes.file.clone(), value_indexes.at(offset)?))
     }
 
     /// Whether a saved index has a value index for this value, so that an element can be found without walking the
     /// value.
     pub fn has_inside_of(&self, value: &StoredValue) -> bool {
-        self.inside((value.source.id(), value.at)).is_some()
+        self.value_index((value.source.id(), value.at)).is_some()
     }
 
     /// Returns the index of a collection. The index grows only as far as lookups need.
     pub fn collection(&self, value: &StoredValue) -> Result<Arc<IndexedCollection>> {
-        let place = (value.source.id(), value.at);
-        let known = self.collections.lock().get(&place);
+        let key = (value.source.id(), value.at);
+        let known = self.collections.lock().get(&key);
         let collection = match known {
             Some(collection) => collection,
-            None => match self.inside(place) {
+            None => match self.value_index(key) {
                 Some((file, ValueIndex::Collection(saved))) => {
-                    IndexedCollection::open(value, self.blocks.clone(), Some(Shortcut::new(file, saved)))?
+                    IndexedCollection::open(value, self.blocks.clone(), Some(SavedLookup::new(file, saved)))?
                 }
                 _ => IndexedCollection::open(value, self.blocks.clone(), None)?,
             },
         };
-        self.collections.lock().put(place, collection.clone(), collection.weight());
+        self.collections.lock().put(key, collection.clone(), collection.weight());
         Ok(collection)
     }
 
@@ -87,13 +87,13 @@ impl ValueCache {
                 Ok(bytes.into())
             }
             Text::Large(large) => {
-                let place = (large.source.id(), large.at);
+                let key = (large.source.id(), large.at);
                 let mut seekers = self.seekers.lock();
-                let seeker = seekers.get(&place).unwrap_or_else(|| match self.inside(place) {
+                let seeker = seekers.get(&key).unwrap_or_else(|| match self.value_index(key) {
                     Some((file, ValueIndex::Checkpoints(section))) => Seeker::new(large.clone(), Some((file, section))),
                     _ => Seeker::new(large.clone(), None),
                 });
-                seekers.put(place, seeker.clone(), seeker.weight());
+                seekers.put(key, seeker.clone(), seeker.weight());
                 drop(seekers);
                 seeker.read(range)
             }

@@ -57,13 +57,13 @@ impl<W: Write> Write for Plain<W> {
 
 impl<W: Write> CopySink for Plain<W> {}
 
-struct Syncing<'f> {
+struct SyncingWriter<'f> {
     file: &'f mut dyn DiskFile,
     written: u64,
     synced: u64,
 }
 
-impl Syncing<'_> {
+impl SyncingWriter<'_> {
     fn advance(&mut self, count: u64) -> io::Result<()> {
         self.written += count;
         let whole = self.written / SYNC_EVERY * SYNC_EVERY;
@@ -93,7 +93,7 @@ impl Syncing<'_> {
     }
 }
 
-impl Write for Syncing<'_> {
+impl Write for SyncingWriter<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         let count = self.file.write(bytes)?;
         self.advance(count as u64)?;
@@ -105,16 +105,16 @@ impl Write for Syncing<'_> {
     }
 }
 
-enum Packer<'f> {
-    None(Syncing<'f>),
-    Gzip(flate2::write::GzEncoder<CrcWriter<Syncing<'f>>>),
-    Zstd(zstd::Encoder<'static, CrcWriter<Syncing<'f>>>),
-    SeekableZstd(seekable_zstd::Encoder<CrcWriter<Syncing<'f>>>),
-    Lz4(lz4::Encoder<CrcWriter<Syncing<'f>>>),
+enum Compressor<'f> {
+    None(SyncingWriter<'f>),
+    Gzip(flate2::write::GzEncoder<CrcWriter<SyncingWriter<'f>>>),
+    Zstd(zstd::Encoder<'static, CrcWriter<SyncingWriter<'f>>>),
+    SeekableZstd(seekable_zstd::SeekableEncoder<CrcWriter<SyncingWriter<'f>>>),
+    Lz4(lz4::Encoder<CrcWriter<SyncingWriter<'f>>>),
 }
 
-impl<'f> Packer<'f> {
-    fn new(file: Syncing<'f>, compression: Compression) -> io::Result<Self> {
+impl<'f> Compressor<'f> {
+    fn new(file: SyncingWriter<'f>, compression: Compression) -> io::Result<Self> {
         if compression == Compression::None {
             return Ok(Self::None(file));
         }
@@ -124,7 +124,7 @@ impl<'f> Packer<'f> {
         }
         Ok(match compression {
             Compression::Gzip => Self::Gzip(flate2::write::GzEncoder::new(file, flate2::Compression::default())),
-            Compression::Zstd => Self::SeekableZstd(seekable_zstd::Encoder::new(file)?),
+            Compression::Zstd => Self::SeekableZstd(seekable_zstd::SeekableEncoder::new(file)?),
             // The defaults are linked blocks of 64 KiB and a content checksum.
             Compression::Envelope(EnvelopeCodec::Lz4) => Self::Lz4(lz4::EncoderBuilder::new().build(file)?),
             _ => {
@@ -137,7 +137,7 @@ impl<'f> Packer<'f> {
 }
 
 pub struct Sink<'f> {
-    packer: Packer<'f>,
+    compressor: Compressor<'f>,
     buffer: Vec<u8>,
     crc: Crc,
     /// The CRCs of prefixes of the uncompressed output.
@@ -154,7 +154,7 @@ pub struct Sink<'f> {
 impl<'f> Sink<'f> {
     pub fn new(file: &'f mut dyn DiskFile, compression: Compression, progress: &'f AtomicU64) -> io::Result<Self> {
         Ok(Self {
-            packer: Packer::new(Syncing { file, written: 0, synced: 0 }, compression)?,
+            compressor: Compressor::new(SyncingWriter { file, written: 0, synced: 0 }, compression)?,
             buffer: Vec::with_capacity(BUFFER),
             crc: Crc::default(),
             fingerprint: Fingerprint::default(),
@@ -167,12 +167,12 @@ impl<'f> Sink<'f> {
     fn emit(&mut self, bytes: &[u8]) -> io::Result<()> {
         self.crc.update(bytes);
         self.progress.store(self.crc.count(), Ordering::Relaxed);
-        match &mut self.packer {
-            Packer::None(file) => file.write_all(bytes),
-            Packer::Gzip(encoder) => encoder.write_all(bytes),
-            Packer::Zstd(encoder) => encoder.write_all(bytes),
-            Packer::SeekableZstd(encoder) => encoder.write_all(bytes),
-            Packer::Lz4(encoder) => encoder.write_all(bytes),
+        match &mut self.compressor {
+            Compressor::None(file) => file.write_all(bytes),
+            Compressor::Gzip(encoder) => encoder.write_all(bytes),
+            Compressor::Zstd(encoder) => encoder.write_all(bytes),
+            Compressor::SeekableZstd(encoder) => encoder.write_all(bytes),
+            Compressor::Lz4(encoder) => encoder.write_all(bytes),
         }
     }
 
@@ -203,15 +203,15 @@ impl<'f> Sink<'f> {
     /// compressed.
     pub fn finish_with_fingerprint(mut self) -> io::Result<Fingerprint> {
         self.flush()?;
-        let mut file = match self.packer {
-            Packer::None(_) => {
+        let mut file = match self.compressor {
+            Compressor::None(_) => {
                 self.fingerprint.add(self.crc.count(), self.crc.value());
                 return Ok(self.fingerprint);
             }
-            Packer::Gzip(encoder) => encoder.finish()?,
-            Packer::Zstd(encoder) => encoder.finish()?,
-            Packer::SeekableZstd(encoder) => encoder.finish()?,
-            Packer::Lz4(encoder) => {
+            Compressor::Gzip(encoder) => encoder.finish()?,
+            Compressor::Zstd(encoder) => encoder.finish()?,
+            Compressor::SeekableZstd(encoder) => encoder.finish()?,
+            Compressor::Lz4(encoder) => {
                 let (file, finished) = encoder.finish();
                 finished?;
                 file
@@ -229,7 +229,7 @@ impl<'f> Sink<'f> {
     /// kind of copy is not possible and nothing was written.
     fn copy_unread(&mut self, range: Range<u64>) -> Result<u64> {
         self.flush()?;
-        let (Some((input, marks)), Packer::None(out)) = (&self.shortcut, &mut self.packer) else {
+        let (Some((input, marks)), Compressor::None(out)) = (&self.shortcut, &mut self.compressor) else {
             return Ok(range.start);
         };
         let mark = |offset: u64| match offset / MARK_SPACING {
@@ -344,7 +344,7 @@ mod tests {
         dump.set_modified(SystemTime::UNIX_EPOCH).unwrap();
         let input = Input::of_blob(std::sync::Arc::new(dump), false).unwrap();
         let mut new = Disturbed(tempfile::tempfile().unwrap());
-        let mut out = Syncing { file: &mut new, written: 0, synced: 0 };
+        let mut out = SyncingWriter { file: &mut new, written: 0, synced: 0 };
         assert_eq!(out.copy(&input, input.blob().unwrap().local_file().unwrap(), 0..8).unwrap(), 8);
         let mut saved = String::new();
         new.0.rewind().unwrap();

@@ -71,19 +71,19 @@ pub struct Input {
 type ReadFrom = Box<dyn FnMut(&mut [u8], u64) -> io::Result<usize> + Send>;
 
 /// Reads a file or pipe sequentially, and publishes its position in `consumed` for progress reports.
-struct Counted {
+struct ProgressReader {
     from: ReadFrom,
     offset: u64,
     consumed: Arc<AtomicU64>,
 }
 
-impl Counted {
+impl ProgressReader {
     fn of_file(file: Arc<GuardedFile>, offset: u64, consumed: Arc<AtomicU64>) -> Self {
         Self { from: Box::new(move |buf, at| file.read_at(buf, at)), offset, consumed }
     }
 }
 
-impl Read for Counted {
+impl Read for ProgressReader {
     fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
         let count = match (self.from)(buf, self.offset) {
             Ok(count) => count,
@@ -131,7 +131,7 @@ impl Input {
     /// Opens a blob, and detects its compression. For `may_grow`, see [`Opening::may_grow`].
     pub fn of_blob(blob: Arc<dyn Blob>, may_grow: bool) -> Result<Self> {
         let file = GuardedFile::new(blob, may_grow)?;
-        let mut start = [0; Compression::TELLING];
+        let mut start = [0; Compression::MAGIC_LEN];
         file.read_at(&mut start, 0)?;
         let compression = Compression::of(&start);
         let mut input = Self { compression, file: Some(file.clone()), ..Self::of(Source::new(file.clone())) };
@@ -148,11 +148,11 @@ impl Input {
     fn unpack_file(&mut self, file: Arc<GuardedFile>, has_restarts: bool) {
         let compression = self.compression;
         let restarts = has_restarts.then(Restarts::default);
-        let raw = Counted::of_file(file.clone(), 0, self.consumed.clone());
+        let raw = ProgressReader::of_file(file.clone(), 0, self.consumed.clone());
         let resume = move |place: &Restart, window: &[u8]| {
-            let start = place.packed.saturating_sub(place.gap.is_some().into());
+            let start = place.packed.saturating_sub(place.boundary.is_some().into());
             compression::resume(
-                Box::new(Counted::of_file(file.clone(), start, Arc::default())),
+                Box::new(ProgressReader::of_file(file.clone(), start, Arc::default())),
                 compression,
                 place,
                 window,
@@ -199,10 +199,13 @@ impl Input {
 
     fn of_pipe(mut file: Box<dyn Read + Send>) -> Result<Self> {
         let mut input = Self::of(Source::memory(Vec::new()));
-        let mut pipe =
-            Counted { from: Box::new(move |buf, _| file.read(buf)), offset: 0, consumed: input.consumed.clone() };
+        let mut pipe = ProgressReader {
+            from: Box::new(move |buf, _| file.read(buf)),
+            offset: 0,
+            consumed: input.consumed.clone(),
+        };
         let mut start = Vec::new();
-        pipe.by_ref().take(Compression::TELLING as u64).read_to_end(&mut start)?;
+        pipe.by_ref().take(Compression::MAGIC_LEN as u64).read_to_end(&mut start)?;
         input.compression = Compression::of(&start);
         input.unpack(Box::new(io::Cursor::new(start).chain(pipe)), None, None);
         Ok(input)
@@ -295,7 +298,7 @@ impl Input {
 
     /// Whether a read has found a block whose CRC differs from the one in the saved index.
     pub fn has_rotted(&self) -> bool {
-        self.file.as_ref().is_some_and(|file| file.has_rotted())
+        self.file.as_ref().is_some_and(|file| file.has_crc_mismatch())
     }
 
     /// Call this after linking the file, or after renaming another file over it. Both change its ctime, which would

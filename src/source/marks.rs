@@ -25,21 +25,21 @@ impl SavedMarks {
     }
 
     /// Checks whole blocks against their marks. `bytes` starts at block `first`. It fails only if the index is damaged.
-    pub fn compare(&self, first: u64, bytes: &[u8]) -> io::Result<Verdict> {
+    pub fn compare(&self, first: u64, bytes: &[u8]) -> io::Result<BlockCheck> {
         let mut before = self.before(first)?;
         let marks = self.file.numbers(self.section, first, (bytes.len() as u64).div_ceil(MARK_SPACING))?;
         for ((number, block), mark) in (first..).zip(bytes.chunks(MARK_SPACING as usize)).zip(marks) {
             if crc::continued(before, block) != mark {
                 let start = number * MARK_SPACING;
-                return Ok(Verdict::Differs(start..start + block.len() as u64));
+                return Ok(BlockCheck::Differs(start..start + block.len() as u64));
             }
             before = mark;
         }
-        Ok(Verdict::Same)
+        Ok(BlockCheck::Same)
     }
 }
 
-pub enum Verdict {
+pub enum BlockCheck {
     Same,
     /// The first block that does not match its mark, as a range of bytes in the dump.
     Differs(Range<u64>),

@@ -34,7 +34,7 @@ pub struct Section {
 
 /// The content of page 0, which is written last.
 #[derive(Serialize, Deserialize)]
-struct Header {
+struct IndexHeader {
     magic: [u8; 16],
     id: u64,
     pages: u64,
@@ -64,7 +64,7 @@ impl PageFile {
     pub fn open(blob: Arc<dyn Blob>) -> io::Result<(Self, Section)> {
         let mut page = [0; PAGE];
         blob.read_exact_at(&mut page, 0)?;
-        let Header { magic, id, pages, root } = postcard::from_bytes(&page).map_err(|_| unusable())?;
+        let IndexHeader { magic, id, pages, root } = postcard::from_bytes(&page).map_err(|_| unusable())?;
         if magic != MAGIC || Some(blob.version()?.len) != pages.checked_mul(PAGE as u64) {
             return Err(unusable());
         }
@@ -74,7 +74,7 @@ impl PageFile {
     }
 
     pub fn finish(&self, root: Section) -> io::Result<()> {
-        let header = Header { magic: MAGIC, id: self.id, pages: *self.pages.lock(), root };
+        let header = IndexHeader { magic: MAGIC, id: self.id, pages: *self.pages.lock(), root };
         let mut page = [0; PAGE];
         postcard::to_slice(&header, &mut page).map_err(io::Error::other)?;
         self.seal(0, &mut page);

@@ -33,7 +33,7 @@ pub struct ReplayOutput {
 
 /// Returns the format in which values are written. It is the newest one of the server's product, because the version
 /// that the values need is known only once all of them have been written.
-fn roomy(server: Format) -> Format {
+fn newest_format(server: Format) -> Format {
     let is_valkey = server.dialect == Dialect::Valkey || server.server().product == Product::Valkey;
     let newest = if is_valkey { Format::valkey(NEWEST_VALKEY) } else { Format::redis(NEWEST_REDIS) };
     // Either form of listpack back-length will do: rdbfs reads both, and checks the form again when it writes a file.
@@ -100,7 +100,7 @@ impl ReplayOutput {
     /// Writes the changed keys of a partition, and leaves `keys` empty.
     pub fn of(keys: &mut Keyspace<'_>, spaces: &Spaces, scratch: &Scratch) -> Result<Self> {
         let (mut changed, mut unknown) = (RopeWriter::new(scratch), RopeWriter::new(scratch));
-        let format = roomy(keys.format);
+        let format = newest_format(keys.format);
         let (mut changed_out, mut unknown_out) =
             (Writer::new(&mut changed, format, true), Writer::new(&mut unknown, format, false));
         let mut output = Self::default();

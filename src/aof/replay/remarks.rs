@@ -12,13 +12,13 @@ pub fn described(number: u64, name: &[u8]) -> String {
 
 /// The number of times that something has happened, and its first occurrence.
 #[derive(Default)]
-struct Cases {
+struct Occurrences {
     count: u64,
     /// The command number and the description of the first occurrence.
     first: Option<(u64, String)>,
 }
 
-impl Cases {
+impl Occurrences {
     fn add(&mut self, number: u64, describe: impl FnOnce() -> String) {
         self.count += 1;
         if self.first.as_ref().is_none_or(|(first, _)| number < *first) {
@@ -35,10 +35,10 @@ impl Cases {
 #[derive(Default)]
 pub struct ReplayRemarks {
     /// The commands that a server would answer with an error, and would therefore skip while loading.
-    refusals: Cases,
+    refusals: Occurrences,
     /// The keys that may already have expired when a command changed them. This can only happen after a skipped
     /// command.
-    doubted_keys: Cases,
+    doubted_keys: Occurrences,
     /// Whether a command gave a relative TTL. The AOF does not record the exact time from which that counts.
     pub has_relative_expiry: bool,
 }

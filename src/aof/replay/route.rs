@@ -17,7 +17,7 @@ use crate::aof::{Log, LoggedCommand, ReplayOptions};
 use crate::rdb::{Error, Result, slot};
 
 /// The most names that are kept in each of `unknown_commands` and `module_commands`.
-const MOST_UNACCOUNTED: usize = 20;
+const MOST_LISTED_NAMES: usize = 20;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Action {
@@ -96,7 +96,7 @@ pub struct Routed {
 pub type Compactions = HashMap<Vec<u8>, Vec<Vec<u8>>>;
 
 struct Router<'a> {
-    survey: &'a ReplayPlan,
+    plan: &'a ReplayPlan,
     compactions: &'a Compactions,
     /// The space that each db shows at the current command.
     spaces: Spaces,
@@ -110,13 +110,13 @@ struct Router<'a> {
 pub fn route(
     log: &Log,
     options: &ReplayOptions,
-    survey: &ReplayPlan,
+    plan: &ReplayPlan,
     compactions: &Compactions,
     progress: &mut dyn FnMut(f64),
 ) -> Result<Routed> {
-    let (scratch, end) = (Scratch::default(), survey.end);
+    let (scratch, end) = (Scratch::default(), plan.end);
     let mut router = Router {
-        survey,
+        plan,
         compactions,
         spaces: Spaces::default(),
         writers: (0..PARTITIONS).map(|_| RopeWriter::new(&scratch)).collect(),
@@ -197,7 +197,7 @@ impl Router<'_> {
             Reach::ModuleRecords => &mut self.routed.module_commands,
             Reach::AnyKey => &mut self.routed.unknown_commands,
         };
-        if named.len() < MOST_UNACCOUNTED {
+        if named.len() < MOST_LISTED_NAMES {
             named.entry(verb.to_ascii_uppercase()).or_insert(step.number);
         }
         Ok(())
@@ -205,7 +205,7 @@ impl Router<'_> {
 
     #[inline]
     fn send(&mut self, name: &[u8], step: &Step<'_>) -> Result<()> {
-        let ReplayPlan { ties, spaces, flushed_slots, .. } = self.survey;
+        let ReplayPlan { ties, spaces, flushed_slots, .. } = self.plan;
         // In a cluster, all the keys of a command are in one slot, so one key shows whether a later flush undoes it.
         if !flushed_slots.is_empty() && flushed_slots.get(&slot::of(name)).is_some_and(|last| step.number < *last) {
             return Ok(());

@@ -1,7 +1,7 @@
 //! The index of one collection: the offsets of its blocks, and a hash table from element names to ordinals. It is built
 //! in steps, and only as far as a lookup needs.
 
-mod shortcut;
+mod saved_lookup;
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -20,7 +20,7 @@ use crate::rdb::stream::StreamMeta;
 use crate::rdb::{Element, Error, Extra, Kind, Layout, Name, Reader, Result, StoredValue};
 use crate::sys::memory;
 use crate::text::names::Ident;
-pub use shortcut::Shortcut;
+pub use saved_lookup::SavedLookup;
 
 pub type Block = Arc<[Arc<Element<'static>>]>;
 
@@ -124,11 +124,11 @@ pub struct IndexedCollection {
     weight: AtomicU64,
     cache: BlockCache,
     /// The collection's value index, if a saved index has one. While it is usable, `progress` does not advance.
-    shortcut: Option<Shortcut>,
+    saved_lookup: Option<SavedLookup>,
 }
 
 impl IndexedCollection {
-    pub fn open(value: &StoredValue, cache: BlockCache, shortcut: Option<Shortcut>) -> Result<Arc<Self>> {
+    pub fn open(value: &StoredValue, cache: BlockCache, saved_lookup: Option<SavedLookup>) -> Result<Arc<Self>> {
         let mut reader = value.reader();
         let head = Blocks::open(&mut reader, value.layout)?;
         let table = HashTable::default();
@@ -137,8 +137,8 @@ impl IndexedCollection {
             Progress { cursor, reader, blocks: Vec::new(), table, last_expiry, trend: Trend::default(), outcome: None };
         let (hasher, weight) = (NameHasher::default(), AtomicU64::new(1024));
         let collection =
-            Self { value: value.clone(), head, hasher, progress: Mutex::new(progress), weight, cache, shortcut };
-        if collection.shortcut.is_some() {
+            Self { value: value.clone(), head, hasher, progress: Mutex::new(progress), weight, cache, saved_lookup };
+        if collection.saved_lookup.is_some() {
             return Ok(Arc::new(collection));
         }
         collection.step(if value.is_long { FIRST_STEP } else { u64::MAX });
@@ -270,7 +270,7 @@ impl IndexedCollection {
     }
 
     pub fn whole(self: &Arc<Self>) -> Answer<Arc<CollectionIndex>> {
-        if let Some(answer) = self.by_shortcut(|shortcut| shortcut.whole(self)) {
+        if let Some(answer) = self.ask_saved(|saved_lookup| saved_lookup.whole(self)) {
             return answer;
         }
         self.whole_of(&*self.progress()?)
@@ -308,7 +308,7 @@ impl IndexedCollection {
     /// Returns the block that holds an ordinal, together with the block's first ordinal. Returns `None` past the last
     /// element.
     pub fn block_at(self: &Arc<Self>, ordinal: Ordinal) -> Answer<Option<(Ordinal, Block)>> {
-        if let Some(answer) = self.by_shortcut(|shortcut| shortcut.block_at(self, ordinal)) {
+        if let Some(answer) = self.ask_saved(|saved_lookup| saved_lookup.block_at(self, ordinal)) {
             return answer;
         }
         let progress = self.progress()?;
@@ -330,7 +330,7 @@ impl IndexedCollection {
             let Some(ordinal) = position.index() else { return Ok(None) };
             return Ok(self.element(ordinal)?.map(|element| (ordinal, element)));
         }
-        if let Some(answer) = self.by_shortcut(|shortcut| shortcut.find(self, ident)) {
+        if let Some(answer) = self.ask_saved(|saved_lookup| saved_lookup.find(self, ident)) {
             return answer;
         }
         let (candidates, whole) = {

@@ -6,9 +6,9 @@
 //! the dump's own checksum.
 
 mod identity;
-pub mod insides;
 pub mod place;
 pub mod table;
+pub mod value_index;
 
 use std::fs::File;
 use std::io;
@@ -28,8 +28,8 @@ use crate::source::location::Location;
 use crate::source::marks::SavedMarks;
 use crate::source::page_file::{PageFile, Section};
 use identity::Identity;
-use insides::ValueIndexes;
 use place::{Grant, PendingFile};
+use value_index::ValueIndexes;
 
 /// The uncompressed size above which a dump gets an index in the cache. A smaller one is scanned in a few hundredths of
 /// a second.
@@ -44,7 +44,7 @@ struct Root {
     ending: Ending,
     catalog: Section,
     marks: Section,
-    insides: Section,
+    value_indexes: Section,
     restarts: Section,
     /// The ID of the damaged index that this one replaces. A search ignores an index beside the dump that has this ID.
     replaces: Option<u64>,
@@ -111,8 +111,8 @@ impl SavedIndex {
         self.file.value(self.root.restarts)
     }
 
-    pub fn insides(&self) -> ValueIndexes {
-        ValueIndexes { file: self.file.clone(), directory: self.root.insides }
+    pub fn value_indexes(&self) -> ValueIndexes {
+        ValueIndexes { file: self.file.clone(), directory: self.root.value_indexes }
     }
 
     pub fn marks(&self) -> SavedMarks {
@@ -172,15 +172,15 @@ impl IndexDraft {
     }
 
     /// Whether the user asked for this index, which means that it goes beside the dump and not into the cache.
-    pub fn is_wanted(&self) -> bool {
+    pub fn is_requested(&self) -> bool {
         self.pending.size_limit.is_none()
     }
 
     pub fn is_worthwhile(&self, ending: &Ending) -> bool {
-        self.is_wanted() || ending.eof.end > WORTH_AN_INDEX
+        self.is_requested() || ending.eof.end > WORTH_AN_INDEX
     }
 
-    pub fn publish(self, input: &Input, ending: &Ending, catalog: &Catalog, insides: Section) -> io::Result<()> {
+    pub fn publish(self, input: &Input, ending: &Ending, catalog: &Catalog, value_indexes: Section) -> io::Result<()> {
         let dump = input.blob().ok_or(io::ErrorKind::Unsupported)?;
         let identity = Identity::of(dump, input.compression, ending)?;
         if !identity.is_portable() && !dump.shows_every_write() {
@@ -199,7 +199,7 @@ impl IndexDraft {
         let catalog = self.file.append_value(catalog)?;
         let restarts = self.file.append_value(&input.save_restarts(&self.file)?)?;
         let root =
-            Root { identity, ending: ending.clone(), catalog, marks, insides, restarts, replaces: self.replaces };
+            Root { identity, ending: ending.clone(), catalog, marks, value_indexes, restarts, replaces: self.replaces };
         self.file.finish(self.file.append_value(&root)?)?;
         let path = self.pending.publish(self.file.on_disk()?)?;
         // If a save replaced the dump during the scan, it could not remove this index, which had no name yet. Remove it

@@ -94,7 +94,7 @@ impl Inflater {
                 z::Z_MEM_ERROR => return Err(io::ErrorKind::OutOfMemory.into()),
                 // Return the bytes before the damage first. The next call gets the error again.
                 _ if count > 0 => {}
-                _ => return Err(self.complaint()),
+                _ => return Err(self.zlib_error()),
             }
             if count > 0 {
                 return Ok(count);
@@ -103,7 +103,7 @@ impl Inflater {
         while self.trailer > 0 {
             let count = input.fill_buf()?.len().min(self.trailer);
             if count == 0 {
-                return Err(self.complaint());
+                return Err(self.zlib_error());
             }
             input.consume(count);
             self.trailer -= count;
@@ -111,7 +111,7 @@ impl Inflater {
         Ok(0)
     }
 
-    fn complaint(&self) -> io::Error {
+    fn zlib_error(&self) -> io::Error {
         if self.stream.msg.is_null() {
             return io::Error::other("unexpected end of file");
         }

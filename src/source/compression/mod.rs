@@ -44,7 +44,7 @@ impl EnvelopeCodec {
 
 impl Compression {
     /// The number of bytes from the start of a file that [`Compression::of`] needs to recognise every format.
-    pub const TELLING: usize = 7;
+    pub const MAGIC_LEN: usize = 7;
 
     pub fn of(start: &[u8]) -> Self {
         match start {
@@ -74,14 +74,14 @@ impl Compression {
 pub struct ReadFailure(pub io::Error);
 
 /// A buffered reader of compressed bytes. Unlike `BufReader`, it can peek past the end of what is already buffered.
-struct Packed {
+struct PeekReader {
     stream: ByteStream,
     buf: Vec<u8>,
     unread: std::ops::Range<usize>,
     consumed: u64,
 }
 
-impl Packed {
+impl PeekReader {
     fn new(stream: ByteStream) -> Self {
         Self { stream, buf: vec![0; 128 << 10], unread: 0..0, consumed: 0 }
     }
@@ -110,7 +110,7 @@ impl Packed {
     }
 }
 
-impl Read for Packed {
+impl Read for PeekReader {
     fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
         let count = self.fill_buf()?.read(buf)?;
         self.consume(count);
@@ -118,7 +118,7 @@ impl Read for Packed {
     }
 }
 
-impl BufRead for Packed {
+impl BufRead for PeekReader {
     fn fill_buf(&mut self) -> io::Result<&[u8]> {
         self.peek(1)
     }
@@ -134,18 +134,18 @@ impl BufRead for Packed {
 pub type AfterEnvelope = Arc<OnceLock<(u64, Source)>>;
 
 /// Where the decompressor is in the file. A file is a sequence of frames, which gzip calls members.
-enum State {
-    Between(Packed),
-    Gzip(Packed, Inflater),
-    Zstd(zstd::Decoder<'static, Packed>),
-    Lz4(lz4::Decoder<Packed>),
+enum FrameState {
+    Between(PeekReader),
+    Gzip(PeekReader, Inflater),
+    Zstd(zstd::Decoder<'static, PeekReader>),
+    Lz4(lz4::Decoder<PeekReader>),
     /// The bytes after an envelope's frame are being copied aside. The number is their offset in the file.
-    AfterEnvelope(Packed, u64, Spill),
+    AfterEnvelope(PeekReader, u64, Spill),
     Ended,
 }
 
-struct Unpacker {
-    state: State,
+struct Decompressor {
+    state: FrameState,
     compression: Compression,
     after_envelope: AfterEnvelope,
     produced: u64,
@@ -164,26 +164,32 @@ pub fn stream(
     if compression == Compression::None {
         return raw;
     }
-    Box::new(Unpacker { state: State::Between(Packed::new(raw)), compression, after_envelope, produced: 0, restarts })
+    Box::new(Decompressor {
+        state: FrameState::Between(PeekReader::new(raw)),
+        compression,
+        after_envelope,
+        produced: 0,
+        restarts,
+    })
 }
 
 /// Starts decompressing at a restart point. `raw` has to start at that point, or one byte earlier if the point is
 /// inside a gzip member, because a deflate block can start in the middle of a byte.
 pub fn resume(mut raw: ByteStream, compression: Compression, place: &Restart, window: &[u8]) -> io::Result<ByteStream> {
-    let state = match &place.gap {
-        None => State::Between(Packed::new(raw)),
-        Some(gap) => {
+    let state = match &place.boundary {
+        None => FrameState::Between(PeekReader::new(raw)),
+        Some(boundary) => {
             let mut shared = [0];
             raw.read_exact(&mut shared)?;
-            State::Gzip(Packed::new(raw), Inflater::resume(gap.bits, shared[0], window)?)
+            FrameState::Gzip(PeekReader::new(raw), Inflater::resume(boundary.bits, shared[0], window)?)
         }
     };
     let after_envelope = AfterEnvelope::default();
-    Ok(Box::new(Unpacker { state, compression, after_envelope, produced: place.unpacked, restarts: None }))
+    Ok(Box::new(Decompressor { state, compression, after_envelope, produced: place.unpacked, restarts: None }))
 }
 
 /// Skips padding, and returns whether another frame follows. It fails if anything else follows.
-fn has_frame(packed: &mut Packed, compression: Compression) -> io::Result<bool> {
+fn has_frame(packed: &mut PeekReader, compression: Compression) -> io::Result<bool> {
     packed.skip_padding()?;
     // Buffer plenty now: a decoder reads its header when it is created, and cannot retry that after a deferred read.
     let ahead = packed.peek(64 << 10)?;
@@ -197,43 +203,43 @@ fn has_frame(packed: &mut Packed, compression: Compression) -> io::Result<bool> 
     Err(io::Error::other("other bytes follow it"))
 }
 
-impl Unpacker {
+impl Decompressor {
     fn unpack(&mut self, buf: &mut [u8]) -> io::Result<usize> {
         loop {
             let count = match &mut self.state {
-                State::Ended => return Ok(0),
-                State::Between(packed) => {
+                FrameState::Ended => return Ok(0),
+                FrameState::Between(packed) => {
                     if !has_frame(packed, self.compression)? {
-                        self.state = State::Ended;
+                        self.state = FrameState::Ended;
                     }
                     0
                 }
-                State::AfterEnvelope(packed, _, rest) => {
+                FrameState::AfterEnvelope(packed, _, rest) => {
                     io::copy(packed, rest)?;
                     0
                 }
-                State::Gzip(packed, inflater) => inflater.read(packed, buf)?,
-                State::Zstd(decoder) => decoder.read(buf)?,
-                State::Lz4(decoder) => decoder.read(buf)?,
+                FrameState::Gzip(packed, inflater) => inflater.read(packed, buf)?,
+                FrameState::Zstd(decoder) => decoder.read(buf)?,
+                FrameState::Lz4(decoder) => decoder.read(buf)?,
             };
             self.produced += count as u64;
             self.note_restart();
             if count > 0 {
                 return Ok(count);
             }
-            self.state = match std::mem::replace(&mut self.state, State::Ended) {
-                State::Between(packed) => self.begin_frame(packed)?,
-                State::Gzip(packed, _) => State::Between(packed),
-                State::Zstd(decoder) => self.after_frame(decoder.finish()),
-                State::Lz4(decoder) => match decoder.finish() {
+            self.state = match std::mem::replace(&mut self.state, FrameState::Ended) {
+                FrameState::Between(packed) => self.begin_frame(packed)?,
+                FrameState::Gzip(packed, _) => FrameState::Between(packed),
+                FrameState::Zstd(decoder) => self.after_frame(decoder.finish()),
+                FrameState::Lz4(decoder) => match decoder.finish() {
                     (packed, Ok(())) => self.after_frame(packed),
                     (_, Err(_)) => return Err(io::Error::other("the frame is incomplete")),
                 },
-                State::AfterEnvelope(_, at, rest) => {
+                FrameState::AfterEnvelope(_, at, rest) => {
                     let _ = self.after_envelope.set((at, rest.into_source()?));
-                    State::Ended
+                    FrameState::Ended
                 }
-                State::Ended => State::Ended,
+                FrameState::Ended => FrameState::Ended,
             };
         }
     }
@@ -241,43 +247,43 @@ impl Unpacker {
     fn note_restart(&self) {
         let Some(restarts) = self.restarts.as_ref().filter(|restarts| restarts.is_due(self.produced)) else { return };
         match &self.state {
-            State::Between(packed) => restarts.add_frame(self.produced, packed.consumed),
-            State::Gzip(packed, inflater) => {
+            FrameState::Between(packed) => restarts.add_frame(self.produced, packed.consumed),
+            FrameState::Gzip(packed, inflater) => {
                 if let Some(bits) = inflater.boundary() {
                     // Ignore a failure: without this restart point, a read just starts from an earlier one.
-                    let _ = restarts.add_gap(self.produced, packed.consumed, bits, &inflater.window());
+                    let _ = restarts.add_boundary(self.produced, packed.consumed, bits, &inflater.window());
                 }
             }
             _ => {}
         }
     }
 
-    fn after_frame(&self, packed: Packed) -> State {
+    fn after_frame(&self, packed: PeekReader) -> FrameState {
         let at = packed.consumed;
         match self.compression {
-            Compression::Envelope(_) => State::AfterEnvelope(packed, at, Spill::default()),
-            _ => State::Between(packed),
+            Compression::Envelope(_) => FrameState::AfterEnvelope(packed, at, Spill::default()),
+            _ => FrameState::Between(packed),
         }
     }
 
-    fn begin_frame(&self, mut packed: Packed) -> io::Result<State> {
+    fn begin_frame(&self, mut packed: PeekReader) -> io::Result<FrameState> {
         if let Compression::Envelope(codec) = self.compression {
             packed.consume(codec.envelope().len());
         }
         match self.compression {
-            Compression::Gzip => return Ok(State::Gzip(packed, Inflater::new()?)),
-            Compression::Envelope(EnvelopeCodec::Lz4) => return lz4::Decoder::new(packed).map(State::Lz4),
+            Compression::Gzip => return Ok(FrameState::Gzip(packed, Inflater::new()?)),
+            Compression::Envelope(EnvelopeCodec::Lz4) => return lz4::Decoder::new(packed).map(FrameState::Lz4),
             _ => {}
         }
         let mut decoder = zstd::Decoder::with_buffer(packed)?.single_frame();
         // Allow the largest window, which files made with `zstd --long=31` need.
         decoder.window_log_max(31)?;
-        Ok(State::Zstd(decoder))
+        Ok(FrameState::Zstd(decoder))
     }
 }
 
 /// Errors of the decompressor itself become `InvalidData`, which callers report as damage.
-impl Read for Unpacker {
+impl Read for Decompressor {
     fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
         if buf.is_empty() {
             return Ok(0);

@@ -24,11 +24,11 @@ pub struct Restart {
     pub unpacked: u64,
     pub packed: u64,
     /// The extra state that a restart inside a gzip member needs. `None` at the start of a frame or member.
-    pub gap: Option<Gap>,
+    pub boundary: Option<BlockBoundary>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Gap {
+pub struct BlockBoundary {
     /// The number of bits of the byte before `packed` that belong to the next deflate block.
     pub bits: u8,
     /// The range of the window among the stored windows, each of which is compressed with zstd.
@@ -52,18 +52,19 @@ impl SavedRestarts {
         last_up_to(&self.places, offset)
     }
 
-    pub fn window(&self, file: &PageFile, gap: &Gap) -> io::Result<Vec<u8>> {
-        let packed = file.read(self.windows, gap.window.start, gap.window.end.saturating_sub(gap.window.start))?;
+    pub fn window(&self, file: &PageFile, boundary: &BlockBoundary) -> io::Result<Vec<u8>> {
+        let packed =
+            file.read(self.windows, boundary.window.start, boundary.window.end.saturating_sub(boundary.window.start))?;
         zstd::bulk::decompress(&packed, MAX_WINDOW).map_err(|_| file.fault())
     }
 }
 
 /// The restart points that the first pass has found so far. Clones share the same list.
 #[derive(Clone, Default)]
-pub struct Restarts(Arc<Mutex<Found>>);
+pub struct Restarts(Arc<Mutex<RestartList>>);
 
 #[derive(Default)]
-struct Found {
+struct RestartList {
     places: Vec<Restart>,
     windows: Option<File>,
     windows_len: u64,
@@ -75,20 +76,20 @@ impl Restarts {
     }
 
     pub fn add_frame(&self, unpacked: u64, packed: u64) {
-        self.0.lock().places.push(Restart { unpacked, packed, gap: None });
+        self.0.lock().places.push(Restart { unpacked, packed, boundary: None });
     }
 
-    pub fn add_gap(&self, unpacked: u64, packed: u64, bits: u8, window: &[u8]) -> io::Result<()> {
+    pub fn add_boundary(&self, unpacked: u64, packed: u64, bits: u8, window: &[u8]) -> io::Result<()> {
         let window = zstd::bulk::compress(window, 1)?;
-        let found = &mut *self.0.lock();
-        let file = match &mut found.windows {
+        let list = &mut *self.0.lock();
+        let file = match &mut list.windows {
             Some(file) => file,
             none => none.insert(temporary_file()?),
         };
-        file.write_all_at(&window, found.windows_len)?;
-        let kept = found.windows_len..found.windows_len + window.len() as u64;
-        found.windows_len = kept.end;
-        found.places.push(Restart { unpacked, packed, gap: Some(Gap { bits, window: kept }) });
+        file.write_all_at(&window, list.windows_len)?;
+        let kept = list.windows_len..list.windows_len + window.len() as u64;
+        list.windows_len = kept.end;
+        list.places.push(Restart { unpacked, packed, boundary: Some(BlockBoundary { bits, window: kept }) });
         Ok(())
     }
 
@@ -96,21 +97,26 @@ impl Restarts {
         last_up_to(&self.0.lock().places, offset)
     }
 
-    fn packed_window(&self, gap: &Gap) -> io::Result<Vec<u8>> {
-        let mut packed = vec![0; (gap.window.end - gap.window.start) as usize];
-        self.0.lock().windows.as_ref().ok_or(io::ErrorKind::NotFound)?.read_exact_at(&mut packed, gap.window.start)?;
+    fn packed_window(&self, boundary: &BlockBoundary) -> io::Result<Vec<u8>> {
+        let mut packed = vec![0; (boundary.window.end - boundary.window.start) as usize];
+        self.0
+            .lock()
+            .windows
+            .as_ref()
+            .ok_or(io::ErrorKind::NotFound)?
+            .read_exact_at(&mut packed, boundary.window.start)?;
         Ok(packed)
     }
 
-    pub fn window(&self, gap: &Gap) -> io::Result<Vec<u8>> {
-        zstd::bulk::decompress(&self.packed_window(gap)?, MAX_WINDOW)
+    pub fn window(&self, boundary: &BlockBoundary) -> io::Result<Vec<u8>> {
+        zstd::bulk::decompress(&self.packed_window(boundary)?, MAX_WINDOW)
     }
 
     pub fn save(&self, file: &PageFile, unpacked_len: u64) -> io::Result<SavedRestarts> {
         let places = self.0.lock().places.clone();
         let windows = file.append(|out| {
-            for gap in places.iter().filter_map(|place| place.gap.as_ref()) {
-                out.write_all(&self.packed_window(gap)?)?;
+            for boundary in places.iter().filter_map(|place| place.boundary.as_ref()) {
+                out.write_all(&self.packed_window(boundary)?)?;
             }
             Ok(())
         })?;

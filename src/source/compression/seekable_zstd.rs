@@ -34,14 +34,14 @@ impl SeekTable {
     }
 }
 
-pub struct Encoder<W> {
+pub struct SeekableEncoder<W> {
     out: W,
     compressor: zstd::bulk::Compressor<'static>,
     pending: Vec<u8>,
     table: Vec<u8>,
 }
 
-impl<W: Write> Encoder<W> {
+impl<W: Write> SeekableEncoder<W> {
     pub fn new(out: W) -> io::Result<Self> {
         let mut compressor = zstd::bulk::Compressor::new(0)?;
         compressor.include_checksum(true)?;
@@ -70,7 +70,7 @@ impl<W: Write> Encoder<W> {
     }
 }
 
-impl<W: Write> Write for Encoder<W> {
+impl<W: Write> Write for SeekableEncoder<W> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         if self.pending.len() == SPACING as usize {
             self.write_frame()?;

@@ -96,10 +96,10 @@ impl Rewinder {
             return Ok(cursors.remove(nearer));
         }
         drop(cursors);
-        let window = match (&place.gap, saved) {
+        let window = match (&place.boundary, saved) {
             (None, _) => Vec::new(),
-            (Some(gap), Some((file, saved))) => saved.window(file, gap)?,
-            (Some(gap), None) => self.restarts.window(gap)?,
+            (Some(boundary), Some((file, saved))) => saved.window(file, boundary)?,
+            (Some(boundary), None) => self.restarts.window(boundary)?,
         };
         Ok((place.unpacked, (self.resume)(&place, &window)?))
     }

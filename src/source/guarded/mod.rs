@@ -17,7 +17,7 @@ use parking_lot::Mutex;
 
 use super::blob::{Blob, Version};
 use super::fingerprint::Fingerprint;
-use super::marks::{SavedMarks, Verdict, Verified};
+use super::marks::{BlockCheck, SavedMarks, Verified};
 use crate::rdb::crc::{Crc, MARK_SPACING, MarkedCrc};
 use crate::rdb::deferred::{self, Deferred};
 use crate::rdb::source::ReadAt;
@@ -40,14 +40,14 @@ pub struct GuardedFile {
     /// with another dump even before the other bytes have been seen.
     last_bytes: Vec<u8>,
     /// This lock is never held during a read of the file.
-    state: Mutex<State>,
+    state: Mutex<GuardState>,
     /// This lock is held during a comparison, so that waiting threads share one comparison and do not each make their
     /// own.
     comparing: Mutex<()>,
     this: Weak<Self>,
 }
 
-struct State {
+struct GuardState {
     /// The version of the file that is known to hold the original bytes. `None` once they have been overwritten.
     trusted: Option<Version>,
     /// The number of comparisons that have passed. A read that overlaps one is repeated, because it may have returned
@@ -56,11 +56,11 @@ struct State {
     /// The CRC of the prefix of the file that contains every byte returned so far.
     seen: MarkedCrc,
     /// The CRCs from a saved index. They are used instead of `seen` for as long as that index is undamaged.
-    known: Option<Known>,
+    saved_crcs: Option<SavedCrcs>,
     /// The end of the furthest block that was returned after being verified against a saved index.
-    vouched_until: u64,
+    verified_until: u64,
     /// Whether a block has been found whose CRC differs from the one in the saved index.
-    has_rotted: bool,
+    has_crc_mismatch: bool,
     /// The CRCs of the prefixes that walks have asked for. A comparison checks these too.
     asked: Fingerprint,
     /// The error with which deferred work failed. The next read that would defer returns it instead, because the caller
@@ -68,12 +68,12 @@ struct State {
     unreported: Option<io::Error>,
 }
 
-struct Known {
+struct SavedCrcs {
     marks: SavedMarks,
     verified: Verified,
 }
 
-enum Standing {
+enum Trust {
     Trusted,
     InDoubt(Version),
     Lost,
@@ -97,13 +97,13 @@ impl GuardedFile {
     pub fn new(blob: Arc<dyn Blob>, may_grow: bool) -> io::Result<Arc<Self>> {
         let version = blob.version()?;
         let last_bytes = last_bytes(&*blob, version.len)?;
-        let state = State {
+        let state = GuardState {
             trusted: Some(version),
             generation: 0,
             seen: MarkedCrc::default(),
-            known: None,
-            vouched_until: 0,
-            has_rotted: false,
+            saved_crcs: None,
+            verified_until: 0,
+            has_crc_mismatch: false,
             asked: Fingerprint::default(),
             unreported: None,
         };
@@ -132,10 +132,10 @@ impl GuardedFile {
         loop {
             let (version, fingerprint, seen) = {
                 let mut state = self.state.lock();
-                match self.standing(&mut state)? {
-                    Standing::Trusted => return Ok(true),
-                    Standing::Lost => return Ok(false),
-                    Standing::InDoubt(version) => (version, state.fingerprint(self.len), state.seen.crc.count()),
+                match self.trust(&mut state)? {
+                    Trust::Trusted => return Ok(true),
+                    Trust::Lost => return Ok(false),
+                    Trust::InDoubt(version) => (version, state.fingerprint(self.len), state.seen.crc.count()),
                 }
             };
             let is_same = match fingerprint {
@@ -158,8 +158,8 @@ impl GuardedFile {
         }
     }
 
-    pub fn has_rotted(&self) -> bool {
-        self.state.lock().has_rotted
+    pub fn has_crc_mismatch(&self) -> bool {
+        self.state.lock().has_crc_mismatch
     }
 
     /// Trusts the file's new version after rdbfs itself has linked or renamed it, which saves a comparison.
@@ -174,7 +174,7 @@ impl GuardedFile {
 
     /// Verifies all later reads against these marks, for as long as their saved index is usable.
     pub fn rely_on(&self, marks: SavedMarks) {
-        self.state.lock().known = Some(Known { marks, verified: Verified::none_of(self.len) });
+        self.state.lock().saved_crcs = Some(SavedCrcs { marks, verified: Verified::none_of(self.len) });
     }
 
     /// Returns the CRC up to the end of each block. Without a saved index, this first reads the bytes not yet seen.
@@ -189,7 +189,7 @@ impl GuardedFile {
     }
 
     fn saved_marks(&self) -> Option<SavedMarks> {
-        self.state.lock().known().map(|known| known.marks.clone())
+        self.state.lock().saved_crcs().map(|saved_crcs| saved_crcs.marks.clone())
     }
 
     /// Reads what has not been seen or verified yet, so that from now on a change to any byte is noticed.
@@ -197,7 +197,10 @@ impl GuardedFile {
         let mut buf = Vec::new();
         let mut at = 0;
         loop {
-            let Some(next) = self.state.lock().known().map(|known| known.verified.reach(at..self.len)) else { break };
+            let Some(next) = self.state.lock().saved_crcs().map(|saved_crcs| saved_crcs.verified.reach(at..self.len))
+            else {
+                break;
+            };
             buf.resize(PIECE as usize, 0);
             match self.read_at(&mut buf, next)? {
                 0 => break,
@@ -208,22 +211,22 @@ impl GuardedFile {
         Ok(())
     }
 
-    fn standing(&self, state: &mut State) -> io::Result<Standing> {
-        let Some(trusted) = state.trusted else { return Ok(Standing::Lost) };
+    fn trust(&self, state: &mut GuardState) -> io::Result<Trust> {
+        let Some(trusted) = state.trusted else { return Ok(Trust::Lost) };
         let now = self.blob.version()?;
         if self.may_grow && now.len >= self.len {
-            return Ok(Standing::Trusted);
+            return Ok(Trust::Trusted);
         }
         if now.len != self.len {
             state.trusted = None;
-            return Ok(Standing::Lost);
+            return Ok(Trust::Lost);
         }
         // A server's save unlinks the old dump. That changes its ctime, but should not cost a comparison.
         if now == trusted || (now.links != trusted.links && now.may_be_renamed(trusted)) {
             state.trusted = Some(now);
-            return Ok(Standing::Trusted);
+            return Ok(Trust::Trusted);
         }
-        Ok(Standing::InDoubt(now))
+        Ok(Trust::InDoubt(now))
     }
 
     fn try_read(&self, buf: &mut [u8], offset: u64) -> io::Result<Attempt> {
@@ -231,12 +234,12 @@ impl GuardedFile {
         let mut wanted = (buf.len() as u64).min(self.len - offset);
         let state = self.state.lock();
         let generation = state.generation;
-        if let Some(known) = state.known() {
-            let verified = known.verified.reach(offset..offset + wanted) - offset;
-            let marks = (verified == 0 && wanted > 0).then(|| known.marks.clone());
+        if let Some(saved_crcs) = state.saved_crcs() {
+            let verified = saved_crcs.verified.reach(offset..offset + wanted) - offset;
+            let marks = (verified == 0 && wanted > 0).then(|| saved_crcs.marks.clone());
             drop(state);
             let wanted = if marks.is_some() { wanted.min(NEAR) } else { verified };
-            return self.try_known_read(&mut buf[..wanted as usize], offset, marks, generation);
+            return self.try_read_with_index(&mut buf[..wanted as usize], offset, marks, generation);
         }
         let seen = state.seen.crc.count();
         if offset > seen {
@@ -256,8 +259,8 @@ impl GuardedFile {
         }
 
         let mut state = self.state.lock();
-        if let Some(setback) = self.setback(&mut state, generation)? {
-            return Ok(setback);
+        if let Some(retry) = self.check_after_read(&mut state, generation)? {
+            return Ok(retry);
         }
         if let Some(extended) = extended {
             if state.seen.crc.count() != seen {
@@ -272,16 +275,16 @@ impl GuardedFile {
 
     /// Checks bytes that were read since `generation` was noted. Returns `None` if they are good, and otherwise what
     /// has to happen before the read can succeed.
-    fn setback(&self, state: &mut State, generation: u64) -> io::Result<Option<Attempt>> {
-        match self.standing(state)? {
-            Standing::Lost => Err(lost()),
-            Standing::InDoubt(_) => Ok(Some(Attempt::NeedsComparison)),
-            Standing::Trusted => Ok((state.generation != generation).then_some(Attempt::Again)),
+    fn check_after_read(&self, state: &mut GuardState, generation: u64) -> io::Result<Option<Attempt>> {
+        match self.trust(state)? {
+            Trust::Lost => Err(lost()),
+            Trust::InDoubt(_) => Ok(Some(Attempt::NeedsComparison)),
+            Trust::Trusted => Ok((state.generation != generation).then_some(Attempt::Again)),
         }
     }
 
     /// Attempts a read with the help of a saved index. `marks` is `None` if the bytes have already been verified.
-    fn try_known_read(
+    fn try_read_with_index(
         &self,
         buf: &mut [u8],
         offset: u64,
@@ -291,7 +294,7 @@ impl GuardedFile {
         let Some(marks) = marks else {
             let read = self.blob.read_at(buf, offset)?;
             self.position.store(offset + read as u64, Ordering::Relaxed);
-            return Ok(self.setback(&mut self.state.lock(), generation)?.unwrap_or(Attempt::Read(read)));
+            return Ok(self.check_after_read(&mut self.state.lock(), generation)?.unwrap_or(Attempt::Read(read)));
         };
         let blocks = offset / MARK_SPACING..(offset + buf.len() as u64).div_ceil(MARK_SPACING);
         let whole = blocks.start * MARK_SPACING..self.len.min(blocks.end * MARK_SPACING);
@@ -299,32 +302,32 @@ impl GuardedFile {
             self.blob.read_exact_at(bytes, whole.start)?;
             marks.compare(blocks.start, bytes)
         };
-        let verdict = if whole == (offset..offset + buf.len() as u64) {
+        let check = if whole == (offset..offset + buf.len() as u64) {
             read_and_verify(buf)
         } else {
             let mut bytes = vec![0; (whole.end - whole.start) as usize];
-            let verdict = read_and_verify(&mut bytes);
+            let check = read_and_verify(&mut bytes);
             buf.copy_from_slice(&bytes[(offset - whole.start) as usize..][..buf.len()]);
-            verdict
+            check
         };
         // Check for an overwrite first, because it is a more likely cause of a mismatch than damage is.
         let mut state = self.state.lock();
-        if let Some(setback) = self.setback(&mut state, generation)? {
-            return Ok(setback);
+        if let Some(retry) = self.check_after_read(&mut state, generation)? {
+            return Ok(retry);
         }
         if marks.file.is_broken() {
             // The index is damaged, not the dump. The next attempt reads without the index.
             return Ok(Attempt::Again);
         }
-        if let Verdict::Differs(bytes) = verdict? {
-            state.has_rotted = true;
+        if let BlockCheck::Differs(bytes) = check? {
+            state.has_crc_mismatch = true;
             let why = format!("bytes {} to {} are not what they were when it was indexed", bytes.start, bytes.end);
             return Err(io::Error::new(io::ErrorKind::InvalidData, why));
         }
-        if let Some(known) = &mut state.known {
-            known.verified.add(blocks);
+        if let Some(saved_crcs) = &mut state.saved_crcs {
+            saved_crcs.verified.add(blocks);
         }
-        state.vouched_until = state.vouched_until.max(whole.end);
+        state.verified_until = state.verified_until.max(whole.end);
         self.position.store(whole.end, Ordering::Relaxed);
         Ok(Attempt::Read(buf.len()))
     }
@@ -371,18 +374,18 @@ impl GuardedFile {
     }
 }
 
-impl State {
+impl GuardState {
     /// Returns the CRCs from the saved index, unless there is none or it has turned out to be damaged.
-    fn known(&self) -> Option<&Known> {
-        self.known.as_ref().filter(|known| !known.marks.file.is_broken())
+    fn saved_crcs(&self) -> Option<&SavedCrcs> {
+        self.saved_crcs.as_ref().filter(|saved_crcs| !saved_crcs.marks.file.is_broken())
     }
 
     /// Returns the CRCs that cover every byte returned so far. Returns `None` if some of them were only in a saved
     /// index that is now damaged.
     fn fingerprint(&self, len: u64) -> Option<Fingerprint> {
         let mut fingerprint = self.asked.clone();
-        let saved_marks = self.known().and_then(|known| known.marks.all().ok());
-        if saved_marks.is_none() && self.seen.crc.count() < self.vouched_until {
+        let saved_marks = self.saved_crcs().and_then(|saved_crcs| saved_crcs.marks.all().ok());
+        if saved_marks.is_none() && self.seen.crc.count() < self.verified_until {
             return None;
         }
         for (number, mark) in (1..).zip(saved_marks.unwrap_or_default()) {

@@ -7,8 +7,8 @@ use std::sync::{Arc, OnceLock};
 use parking_lot::Mutex;
 
 use super::{Block, CollectionIndex, IndexedCollection, Ranks};
-use crate::index::saved::insides::{SavedCollection, SavedRanks};
 use crate::index::saved::table::SavedTable;
+use crate::index::saved::value_index::{SavedCollection, SavedRanks};
 use crate::index::table::NameHasher;
 use crate::index::{Answer, Blocked, ByteLru, Ordinal, Wait, blocking};
 use crate::rdb::stream::StreamMeta;
@@ -17,7 +17,7 @@ use crate::source::page_file::PageFile;
 use crate::sys::memory;
 use crate::text::names::Ident;
 
-pub struct Shortcut {
+pub struct SavedLookup {
     file: Arc<PageFile>,
     saved: SavedCollection,
     /// The complete index. It is loaded only when something needs the rank order or the end of the collection.
@@ -44,9 +44,9 @@ impl IndexedCollection {
     }
 
     /// Runs a query on the saved value index. Returns `None` if there is none, or if it has turned out to be unusable.
-    pub fn by_shortcut<T>(&self, ask: impl FnOnce(&Shortcut) -> Answer<T>) -> Option<Answer<T>> {
-        let shortcut = self.shortcut.as_ref().filter(|shortcut| !shortcut.file.is_broken())?;
-        Some(ask(shortcut)).filter(|answer| answer.is_ok() || !shortcut.file.is_broken())
+    pub fn ask_saved<T>(&self, ask: impl FnOnce(&SavedLookup) -> Answer<T>) -> Option<Answer<T>> {
+        let saved_lookup = self.saved_lookup.as_ref().filter(|saved_lookup| !saved_lookup.file.is_broken())?;
+        Some(ask(saved_lookup)).filter(|answer| answer.is_ok() || !saved_lookup.file.is_broken())
     }
 }
 
@@ -54,7 +54,7 @@ fn failed(error: io::Error) -> Blocked {
     crate::rdb::Error::from(error).into()
 }
 
-impl Shortcut {
+impl SavedLookup {
     pub fn new(file: Arc<PageFile>, saved: SavedCollection) -> Self {
         Self { file, saved, whole: OnceLock::new() }
     }
@@ -90,8 +90,8 @@ impl Shortcut {
         }
         let collection = collection.clone();
         Err(Blocked::NotYet(Wait::new(move || {
-            if let Some(shortcut) = &collection.shortcut {
-                shortcut.whole.get_or_init(|| shortcut.load(&collection));
+            if let Some(saved_lookup) = &collection.saved_lookup {
+                saved_lookup.whole.get_or_init(|| saved_lookup.load(&collection));
             }
         })))
     }

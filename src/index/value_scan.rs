@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering;
 
 use super::collection::IndexedCollection;
 use super::large::{self, PIECE};
-use super::saved::insides::{ValueIndex, ValueIndexes};
+use super::saved::value_index::{ValueIndex, ValueIndexes};
 use super::{Snapshot, StoredKey};
 use crate::rdb::large_text::LargeText;
 use crate::rdb::lzf::MAX_RATIO;
