@@ -6,10 +6,11 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::blob::{Blob, Version};
+use super::compression::decompress::{self, AfterEnvelope, ReadFailure};
 use super::compression::restart::{Restart, Restarts, SavedRestarts};
 use super::compression::seekable_zstd::SeekTable;
 use super::compression::unpacked::{Rewinder, Unpacked};
-use super::compression::{self, AfterEnvelope, ByteStream, Compression, ReadFailure};
+use super::compression::{ByteStream, Compression};
 use super::guarded::GuardedFile;
 use super::location::{Content, EntryKind, Location};
 use super::marks::SavedMarks;
@@ -151,7 +152,7 @@ impl Input {
         let raw = ProgressReader::of_file(file.clone(), 0, self.consumed.clone());
         let resume = move |place: &Restart, window: &[u8]| {
             let start = place.packed.saturating_sub(place.boundary.is_some().into());
-            compression::resume(
+            decompress::resume(
                 Box::new(ProgressReader::of_file(file.clone(), start, Arc::default())),
                 compression,
                 place,
@@ -214,7 +215,7 @@ impl Input {
     /// Sets `source` to the decompressed bytes of `raw`.
     fn unpack(&mut self, raw: ByteStream, restarts: Option<Restarts>, rewinder: Option<Rewinder>) {
         let unpacked =
-            Unpacked::new(compression::stream(raw, self.compression, self.after_envelope.clone(), restarts), rewinder);
+            Unpacked::new(decompress::stream(raw, self.compression, self.after_envelope.clone(), restarts), rewinder);
         self.source = Source::new(unpacked.clone());
         self.unpacked = Some(unpacked);
     }
@@ -447,6 +448,7 @@ mod tests {
 
     use super::*;
     use crate::rdb::deferred::without_waiting;
+    use crate::source::compression::EnvelopeCodec;
 
     #[test]
     fn a_decompressor_goes_on_after_a_deferred_comparison() {
@@ -454,7 +456,7 @@ mod tests {
             (0..100_000_u64).flat_map(|n| crate::rdb::crc::checksum(&n.to_le_bytes()).to_le_bytes()).collect();
         let mut gzip = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
         gzip.write_all(&bytes).unwrap();
-        let mut lz4 = lz4::EncoderBuilder::new().build(compression::EnvelopeCodec::Lz4.envelope().to_vec()).unwrap();
+        let mut lz4 = lz4::EncoderBuilder::new().build(EnvelopeCodec::Lz4.envelope().to_vec()).unwrap();
         lz4.write_all(&bytes).unwrap();
         for packed in [gzip.finish().unwrap(), zstd::encode_all(&bytes[..], 1).unwrap(), lz4.finish().0] {
             for touched_at in [0, 300_000] {

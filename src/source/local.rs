@@ -10,7 +10,7 @@ use std::time::Duration;
 use nix::unistd::{Whence, geteuid, lseek};
 
 use super::blob::{Blob, Version};
-use super::location::{Content, EntryKind, Stat, Storage};
+use super::storage::{Content, EntryKind, Stat, Storage};
 use crate::sys::filesystem::keeps_change_times;
 
 /// The longest tick of the kernel clock that sets file timestamps.

@@ -14,4 +14,5 @@ pub mod marks;
 pub mod page_file;
 pub mod sniff;
 pub mod standard_input;
+pub mod storage;
 pub mod tail;

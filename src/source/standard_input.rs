@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use super::blob::Version;
 use super::local;
-use super::location::{Content, EntryKind, Stat, Storage};
+use super::storage::{Content, EntryKind, Stat, Storage};
 
 pub struct StandardInput;
 
