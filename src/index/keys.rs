@@ -10,11 +10,10 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::Ordinal;
 use super::saved::table::SavedTable;
 use super::saved::value_index::ValueIndexes;
 use super::slots::SlotSample;
-use super::table::{HashTable, NameHasher, check_growth};
+use super::table::{HashTable, NameHasher, Ordinal, check_growth};
 use crate::rdb::{Error, Kind, Result};
 use crate::source::page_file::{PageFile, Section};
 use crate::source::tail::Tail;

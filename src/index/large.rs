@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use parking_lot::Mutex;
 
 use super::saved::value_index;
-use super::{Answer, Blocked, Wait};
+use super::wait::{Answer, Blocked, Wait};
 use crate::rdb::large_text::{self, LargeText, LzfCheckpoint};
 use crate::rdb::{Error, Result};
 use crate::source::page_file::{PageFile, Section};

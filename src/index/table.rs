@@ -11,6 +11,9 @@ use crate::rdb::Name;
 use crate::sys::{memory, random};
 use crate::text::names::{Ident, cut_digest};
 
+/// The position of a key among the keys of a file, or of an element in a collection, counted from 0 in stored order.
+pub type Ordinal = u64;
+
 /// The most entries that a table can hold, because a slot stores the ordinal plus one in 32 bits. Servers have the same
 /// limit on keys and on elements.
 pub const MAX_ENTRIES: u64 = u32::MAX as u64 - 1;

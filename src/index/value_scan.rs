@@ -7,7 +7,7 @@ use std::sync::atomic::Ordering;
 use super::collection::IndexedCollection;
 use super::large::{self, PIECE};
 use super::saved::value_index::{ValueIndex, ValueIndexes};
-use super::{Snapshot, StoredKey};
+use super::snapshot::{Snapshot, StoredKey};
 use crate::rdb::large_text::LargeText;
 use crate::rdb::lzf::MAX_RATIO;
 use crate::rdb::{Data, Elements, Result, Text};

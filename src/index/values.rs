@@ -4,16 +4,13 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
-use super::collection::{Block, IndexedCollection, SavedLookup};
+use super::cache::{ByteLru, CacheKey};
+use super::collection::{BlockCache, IndexedCollection, SavedLookup};
 use super::large::{Seeker, Slice};
 use super::saved::value_index::{ValueIndex, ValueIndexes};
-use super::{Answer, ByteLru};
+use super::wait::Answer;
 use crate::rdb::{Error, Fault, Result, Source, StoredValue, Text};
 use crate::source::page_file::PageFile;
-
-/// The ID of a source and an offset in it, which together identify a value or a block in a cache.
-pub type CacheKey = (u64, u64);
-pub type BlockCache = Arc<Mutex<ByteLru<CacheKey, Block>>>;
 
 pub struct ValueCache {
     collections: Mutex<ByteLru<CacheKey, Arc<IndexedCollection>>>,

@@ -10,9 +10,9 @@ use std::time::Duration;
 
 use parking_lot::{Mutex, MutexGuard};
 
-use super::table::{HashTable, MAX_ENTRIES, NameHasher};
-use super::values::BlockCache;
-use super::{Answer, Blocked, Ordinal, Wait};
+use super::cache::{ByteLru, CacheKey};
+use super::table::{HashTable, MAX_ENTRIES, NameHasher, Ordinal};
+use super::wait::{Answer, Blocked, Wait};
 use crate::rdb::blocks::{BlockBuffers, Blocks};
 use crate::rdb::deferred::Deferred;
 use crate::rdb::element::score_order;
@@ -23,6 +23,7 @@ use crate::text::names::Ident;
 pub use saved_lookup::SavedLookup;
 
 pub type Block = Arc<[Arc<Element<'static>>]>;
+pub type BlockCache = Arc<Mutex<ByteLru<CacheKey, Block>>>;
 
 /// The number of elements in the first step. Steps then double up to `FULL_STEP`, which takes a few milliseconds.
 const FIRST_STEP: u64 = 256;

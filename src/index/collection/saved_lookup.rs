@@ -7,10 +7,11 @@ use std::sync::{Arc, OnceLock};
 use parking_lot::Mutex;
 
 use super::{Block, CollectionIndex, IndexedCollection, Ranks};
+use crate::index::cache::ByteLru;
 use crate::index::saved::table::SavedTable;
 use crate::index::saved::value_index::{SavedCollection, SavedRanks};
-use crate::index::table::NameHasher;
-use crate::index::{Answer, Blocked, ByteLru, Ordinal, Wait, blocking};
+use crate::index::table::{NameHasher, Ordinal};
+use crate::index::wait::{Answer, Blocked, Wait, blocking};
 use crate::rdb::stream::StreamMeta;
 use crate::rdb::{Element, Extra, Layout, Reader, Result, StoredValue};
 use crate::source::page_file::PageFile;

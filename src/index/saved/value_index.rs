@@ -7,7 +7,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::table::SavedTable;
-use crate::index::Ordinal;
+use crate::index::table::Ordinal;
 use crate::rdb::large_text::LzfCheckpoint;
 use crate::rdb::lzf::HISTORY;
 use crate::source::page_file::{PageFile, Section};
