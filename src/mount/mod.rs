@@ -1,15 +1,17 @@
 //! The fuser adapter, the daemon's life, its control socket and the mount helpers. It knows nothing of the format.
 //!
-//! | File | Job |
+//! Each part imports only the parts above it in this table.
+//!
+//! | Part | Job |
 //! |---|---|
-//! | [`daemon`] | starts a mount and its threads |
-//! | `supervisor` | owns its life from then on, and has `saver` save |
-//! | `service` | what its threads share, and their one way to the tree |
-//! | `adapter`, `parking` | the kernel's requests, and those of them that must wait |
-//! | `flushing` | which close commits a file |
-//! | `server`, [`control`] | the commands' requests |
-//! | [`handover`] | making commands wait for the save that follows an unmount |
-//! | [`offline`], [`recover`] | editing and saving a dump that is not mounted |
+//! | [`options`], [`table`], [`helpers`] | mount options, the kernel's mount table, and the helpers of mount(8) |
+//! | [`setup`], [`edit_failure`] | opening and locking a dump for editing; the exit code of a refused edit |
+//! | [`recovery`] | finding the journals that mounts have left, and `rdbfs recover` |
+//! | [`offline`] | editing and saving a dump that is not mounted |
+//! | [`control`] | the protocols between commands and a mount: requests, the status, and waiting for the last save |
+//! | [`service`] | what a mount's threads share: the tree, the journal, and the events that they send to the supervisor |
+//! | [`fuse`] | attaching the mount, and answering the kernel's requests |
+//! | [`daemon`] | the mount's process: starting it, answering commands, saving, and shutting down |
 //!
 //! `docs/architecture.md` lists the threads and the order of the locks.
 
@@ -21,5 +23,6 @@ pub mod helpers;
 pub mod offline;
 pub mod options;
 pub mod recovery;
+pub mod service;
 pub mod setup;
 pub mod table;

@@ -4,7 +4,6 @@
 //! name, so both ends check who the other is, and the name has a random part that clients find in `/proc/net/unix`.
 
 pub mod handover;
-pub mod server;
 pub mod status;
 
 use std::collections::BTreeSet;

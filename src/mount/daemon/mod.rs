@@ -1,14 +1,16 @@
 //! Starting a mount: its process, its log, its tree and its threads.
 
 pub mod limits;
+pub mod log_file;
+pub mod mount_point;
 pub mod saver;
-pub mod service;
+pub mod server;
 pub mod supervisor;
 
 use std::fs::File;
 use std::io::{self, Read, Write};
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::mpsc::channel;
@@ -20,13 +22,14 @@ use parking_lot::Mutex;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 use signal_hook::iterator::Signals;
 
+use super::control;
 use super::control::status::{Facts, Saves, Status};
-use super::control::{self, server};
 use super::fuse::adapter::Adapter;
 use super::fuse::kernel;
 use super::options::MountOptions;
 use super::recovery::journals;
-use super::recovery::state::Log;
+use super::service::events::Event;
+use super::service::{Service, Workers};
 use super::setup::{self, ReadOnly};
 use super::table;
 use crate::advice::Advice;
@@ -41,9 +44,10 @@ use crate::sys::filesystem::resolve;
 use crate::sys::thread;
 use crate::text::names::printable;
 use crate::tree::Tree;
+use log_file::Log;
+use mount_point::prepare_mount_point;
 use saver::Saver;
-use service::{Service, Workers};
-use supervisor::{Event, Supervisor};
+use supervisor::Supervisor;
 
 type Prepare = fn(&mut MountOptions) -> Result<()>;
 
@@ -129,35 +133,6 @@ fn start_logging(options: &MountOptions) -> Result<Option<Log>> {
     let _ = builder.try_init();
     std::panic::set_hook(Box::new(|panic| log::error!("a bug in rdbfs: {}", printable(&panic.to_string()))));
     Ok(log)
-}
-
-/// A mount point that had to be made, and is removed again when this is dropped.
-pub struct MadeDir(PathBuf);
-
-impl Drop for MadeDir {
-    fn drop(&mut self) {
-        let _ = std::fs::remove_dir(&self.0);
-    }
-}
-
-fn prepare_mount_point(options: &mut MountOptions) -> Result<Option<MadeDir>> {
-    let given = options.dir.clone();
-    let failed = |error: io::Error| Failure::io(format!("cannot use {} as a mount point: {error}", given.display()));
-    if let Ok((mounted, _)) = table::locate(&given) {
-        let why = format!("{} is already an rdbfs mount, of {}", mounted.dir.display(), mounted.dump.display());
-        return Err(Failure::refused(why).advise("run `rdbfs unmount` on it first, or choose another directory"));
-    }
-    let is_made = !given.exists();
-    std::fs::create_dir_all(&given).map_err(failed)?;
-    options.dir = given.canonicalize().map_err(failed)?;
-    let made_dir = is_made.then(|| MadeDir(options.dir.clone()));
-    for file in [Some(&options.dump), options.output.as_ref()].into_iter().flatten() {
-        if file.starts_with(&options.dir) {
-            let why = format!("a mount on {} would hide {}", options.dir.display(), file.display());
-            return Err(Failure::usage(why).advise("choose another directory"));
-        }
-    }
-    Ok(made_dir)
 }
 
 /// Makes the tree, with the notices that the person who mounts should see.

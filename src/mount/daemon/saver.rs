@@ -1,12 +1,12 @@
 //! Saving for a mount. Requests that arrive during a save share the next one.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
-use super::service::Service;
+use crate::mount::service::Service;
+use crate::mount::service::events::{FailedSave, Job, Outlook, Purpose, Saved};
 use crate::output::atomic::SaveError;
 use crate::output::disk::{Disk, RealDisk};
 use crate::output::{hazards, indexing};
@@ -16,52 +16,6 @@ use crate::text::time::now_ms;
 
 /// After a failure, save points rest this long, as a server's do.
 const RETRY_DELAY: Duration = Duration::from_secs(5);
-
-/// Whether a file was written.
-pub type Saved = Result<bool, FailedSave>;
-
-#[derive(Clone)]
-pub struct FailedSave {
-    pub error: SaveError,
-    pub outlook: Outlook,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Outlook {
-    MayWorkLater,
-    /// No save of any kind can work without the original's bytes.
-    OriginalUnreadable,
-    AfterBug,
-}
-
-impl FailedSave {
-    pub fn mount_has_ended() -> Self {
-        Self { error: SaveError::Refused("the mount is ending".into()), outlook: Outlook::MayWorkLater }
-    }
-}
-
-#[derive(PartialEq, Eq)]
-pub enum Purpose {
-    Save,
-    /// Not wanted if the edits are being discarded.
-    BeforeUmount,
-    /// Write there, and leave the mount's own file as it is.
-    Copy(PathBuf),
-}
-
-pub struct Job {
-    pub purpose: Purpose,
-    pub force: bool,
-    /// The thread that asked, or 0.
-    asker: u32,
-    pub done: Box<dyn FnOnce(Saved) + Send>,
-}
-
-impl Job {
-    pub fn new(purpose: Purpose, asker: u32, done: impl FnOnce(Saved) + Send + 'static) -> Self {
-        Self { purpose, force: false, asker, done: Box::new(done) }
-    }
-}
 
 pub struct Saver {
     service: Arc<Service>,

@@ -5,40 +5,18 @@ use std::sync::Arc;
 use std::sync::mpsc::{Receiver, Sender};
 use std::time::{Duration, Instant};
 
-use super::MadeDir;
-use super::saver::{FailedSave, Job, Outlook, Purpose, Saver};
-use super::service::Service;
+use super::log_file::Log;
+use super::mount_point::MadeDir;
+use super::saver::Saver;
 use crate::failure::{Failure, Result};
 use crate::mount::fuse::kernel;
 use crate::mount::recovery::journals;
-use crate::mount::recovery::state::Log;
+use crate::mount::service::Service;
+use crate::mount::service::events::{Event, FailedSave, Job, Outlook, Purpose, Unmount};
 use crate::mount::table;
 
 const RETRY_DELAY: Duration = Duration::from_secs(60);
 const LEFTOVERS_NAMED: usize = 20;
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Unmount {
-    Saving,
-    Discarding,
-}
-
-pub enum Event {
-    Save(Job),
-    /// There are as many unsaved edits as a save point asks for.
-    Edited,
-    Bug,
-    Signal(i32),
-    /// The kernel has let go of the filesystem.
-    Detached,
-    /// An `unmount` command is under way. The sender is dropped once that is in force.
-    UnmountBegan(Unmount, Sender<()>),
-    UnmountEnded(Unmount),
-    /// Asks how the mount ended, once that is known.
-    AwaitEnd(Sender<Result<()>>),
-    /// The kernel has been told of every stale name.
-    Drained,
-}
 
 /// ```text
 /// Serving ──signal──▶ Signalled ──edits are safe──▶ Ended

@@ -6,7 +6,7 @@ use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 
 use fuser::INodeNo;
 
-use crate::mount::daemon::service::Service;
+use crate::mount::service::Service;
 use crate::tree::{Ino, Tree};
 
 const FIRST_WINDOW: i64 = 32;

@@ -2,10 +2,8 @@
 
 pub mod adapter;
 pub mod ahead;
-pub mod closes;
 pub mod flushing;
 pub mod kernel;
-pub mod notify;
 pub mod parking;
 pub mod replies;
 pub mod walkers;

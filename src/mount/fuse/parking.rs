@@ -10,7 +10,7 @@ use parking_lot::Mutex;
 
 use super::replies::{Reply, errno_of};
 use crate::index::Wait;
-use crate::mount::daemon::service::{Aftermath, Service};
+use crate::mount::service::{Aftermath, Service};
 use crate::sys::process;
 use crate::tree::{self, Call, Caller, Cause, Ino, Tree};
 

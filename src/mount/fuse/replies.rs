@@ -5,7 +5,7 @@ use std::os::unix::ffi::OsStrExt;
 
 use fuser::{Errno, FileAttr, FileType, FopenFlags, INodeNo, ReplyStatfs, ReplyXattr};
 
-use crate::mount::daemon::service::Service;
+use crate::mount::service::Service;
 use crate::tree::{Access, Attr, Cause, FileKind, Opened};
 
 const BLOCK: u64 = 4096;

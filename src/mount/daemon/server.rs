@@ -12,15 +12,14 @@ use std::sync::Arc;
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::Duration;
 
-use super::{Connection, PROTOCOL, Request, Response, handover, name_prefix};
 use crate::advice::Advice;
 use crate::failure::{Failure, Result, code, shell_word};
-use crate::mount::daemon::saver::{FailedSave, Job, Outlook, Purpose, Saved};
-use crate::mount::daemon::service::Service;
-use crate::mount::daemon::supervisor::{Event, Unmount};
+use crate::mount::control::{Connection, PROTOCOL, Request, Response, handover, name_prefix};
 use crate::mount::edit_failure::edit_failure;
 use crate::mount::fuse::kernel;
 use crate::mount::recovery::journals;
+use crate::mount::service::Service;
+use crate::mount::service::events::{Event, FailedSave, Job, Outlook, Purpose, Saved, Unmount};
 use crate::mount::table;
 use crate::output::atomic::SaveError;
 use crate::output::disk::{Disk, RealDisk};

@@ -1,5 +1,9 @@
 //! What the threads of one mount share, and the one way in which they reach the tree.
 
+pub mod closes;
+pub mod events;
+pub mod notify;
+
 use std::io;
 use std::os::fd::OwnedFd;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -11,14 +15,10 @@ use std::time::{Duration, Instant};
 
 use parking_lot::{Condvar, Mutex, MutexGuard};
 
-use super::saver::{Job, Purpose};
-use super::supervisor::Event;
 use crate::failure::{Failure, Result};
 use crate::index::Wait;
 use crate::mount::control::handover::Handover;
 use crate::mount::control::status::{Facts, Status};
-use crate::mount::fuse::closes::Closes;
-use crate::mount::fuse::notify::KernelCache;
 use crate::mount::options::MountOptions;
 use crate::mount::recovery::journals;
 use crate::output::atomic::SaveError;
@@ -26,6 +26,9 @@ use crate::store::journal::{Journal, Synced};
 use crate::sys::pool::Pool;
 use crate::tree::long_names::LongNames;
 use crate::tree::{self, Call, Cause, Ino, Refusal, Tree};
+use closes::Closes;
+use events::{Event, Job, Purpose};
+use notify::KernelCache;
 
 const SLOW_THREADS: usize = 4;
 /// The longest that a save waits for replacements under way, however many follow one another.
