@@ -9,12 +9,27 @@ use std::sync::Arc;
 use imbl::OrdMap;
 use imbl::ordmap::DiffItem;
 
+use super::State;
 use super::edits::Edits;
-use super::key::{Body, DETACHED, ElementId, Key, KeyId, Slot};
-use super::{Frozen, State};
+use super::key::{Body, DETACHED, Key};
+use super::slot::{ElementId, KeyId, Slot};
 use crate::rdb::{Element, Kind, Name};
 use crate::text::names::{element_name, key_path};
 use crate::text::time;
+
+/// The data at one moment. Later edits do not change it.
+#[derive(Clone)]
+pub struct Frozen {
+    pub data: State,
+    pub saved: State,
+    pub(super) edit_count: u64,
+}
+
+impl Frozen {
+    pub fn has_changes(&self) -> bool {
+        !self.data.has_functions_of(&self.saved) || to_save(&self.saved, &self.data).next().is_some()
+    }
+}
 
 /// `None` is "not there".
 pub struct Difference<Id, T> {

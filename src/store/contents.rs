@@ -1,16 +1,13 @@
 //! Reading a collection through its edits.
 
-use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use super::edits::Edits;
-use super::key::{ElementId, SharedElement};
-use super::order::Cursor;
+use super::slot::{ElementId, SharedElement};
+use crate::index::Answer;
 use crate::index::collection::{CollectionIndex, IndexedCollection};
-use crate::index::{Answer, blocking};
-use crate::rdb::element::Visit;
 use crate::rdb::stream::StreamMeta;
-use crate::rdb::{Elements, Extra, Kind, Name, Result};
+use crate::rdb::{Extra, Kind, Name};
 use crate::text::names::Ident;
 
 #[derive(Clone)]
@@ -90,33 +87,5 @@ impl Contents {
             }
         }
         Ok(added)
-    }
-}
-
-impl Elements for Contents {
-    fn kind(&self) -> Kind {
-        self.kind
-    }
-
-    fn each(&mut self, visit: Visit<'_>) -> Result<()> {
-        if let Some(stored) = &self.stored
-            && self.edits.slots.is_empty()
-            && !matches!(self.kind, Kind::Zset | Kind::Array)
-        {
-            return stored.value.open(|value| value.each(visit));
-        }
-        let order = blocking(|| self.order())?;
-        let mut cursor = Cursor::default();
-        let _ended = blocking(|| {
-            self.each_from(&order, &mut cursor, &mut |_, _, element| {
-                visit(element)?;
-                Ok(ControlFlow::Continue(()))
-            })
-        })?;
-        Ok(())
-    }
-
-    fn extra(&mut self) -> Result<Extra> {
-        blocking(|| self.extra_now()).map(Arc::unwrap_or_clone)
     }
 }

@@ -7,7 +7,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use imbl::{OrdMap, OrdSet};
 
-use super::key::{ElementId, SharedElement, Slot};
+use super::slot::{ElementId, SharedElement, Slot};
 use crate::index::collection::IndexedCollection;
 use crate::rdb::{Element, Extra, Kind, StreamId};
 use crate::text::names::Ident;

@@ -1,7 +1,7 @@
 //! Edits inside a collection. A stream's counters follow them as they would follow a server's commands.
 
 use super::contents::Contents;
-use super::key::{ElementId, SharedElement};
+use super::slot::{ElementId, SharedElement};
 use crate::index::Answer;
 use crate::rdb::stream::{LiveEntries, StreamMeta};
 use crate::rdb::{Element, Error, Extra, Format, Kind, Layout, Name};

@@ -13,6 +13,7 @@ pub mod order;
 mod overlay;
 mod revert;
 pub mod save;
+pub mod slot;
 pub mod state;
 mod transaction;
 
@@ -20,13 +21,13 @@ use std::sync::Arc;
 
 use crate::dataset::union::Union;
 use crate::index::{Answer, Snapshot, Wait};
-pub use changes::Change;
+pub use changes::{Change, Frozen};
 pub use contents::Contents;
 use journal::Journal;
-pub use key::{Body, DETACHED, ElementId, Key, KeyId, Library};
-pub use revert::Scope;
+pub use key::{Body, DETACHED, Key, Library};
+pub use slot::{ElementId, KeyId};
 pub use state::State;
-pub use transaction::{Edit, Outcome, Transaction};
+pub use transaction::{Edit, Outcome, Scope, Transaction};
 
 pub struct Store {
     /// The data with every edit.
@@ -39,20 +40,6 @@ pub struct Store {
     /// The memory in what has been replaced or removed since the last save, and that `saved` still holds.
     superseded_bytes: u64,
     journal: Option<Arc<Journal>>,
-}
-
-/// The data at one moment. Later edits do not change it.
-#[derive(Clone)]
-pub struct Frozen {
-    pub data: State,
-    pub saved: State,
-    edit_count: u64,
-}
-
-impl Frozen {
-    pub fn has_changes(&self) -> bool {
-        !self.data.has_functions_of(&self.saved) || changes::to_save(&self.saved, &self.data).next().is_some()
-    }
 }
 
 /// What a transaction did.

@@ -9,10 +9,11 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::contents::Contents;
 use super::edits::{Edits, Placed};
-use super::key::{ElementId, SharedElement};
+use super::slot::{ElementId, SharedElement};
 use crate::index::collection::{Block, CollectionIndex};
-use crate::index::{Answer, Ordinal};
-use crate::rdb::{Element, Kind, Name};
+use crate::index::{Answer, Ordinal, blocking};
+use crate::rdb::element::Visit;
+use crate::rdb::{Element, Elements, Extra, Kind, Name, Result};
 
 pub type VisitElement<'v> = &'v mut dyn FnMut(u64, ElementId, &SharedElement) -> Answer<ControlFlow<()>>;
 
@@ -189,5 +190,33 @@ impl Contents {
             }
         }
         Ok(low)
+    }
+}
+
+impl Elements for Contents {
+    fn kind(&self) -> Kind {
+        self.kind
+    }
+
+    fn each(&mut self, visit: Visit<'_>) -> Result<()> {
+        if let Some(stored) = &self.stored
+            && self.edits.slots.is_empty()
+            && !matches!(self.kind, Kind::Zset | Kind::Array)
+        {
+            return stored.value.open(|value| value.each(visit));
+        }
+        let order = blocking(|| self.order())?;
+        let mut cursor = Cursor::default();
+        let _ended = blocking(|| {
+            self.each_from(&order, &mut cursor, &mut |_, _, element| {
+                visit(element)?;
+                Ok(ControlFlow::Continue(()))
+            })
+        })?;
+        Ok(())
+    }
+
+    fn extra(&mut self) -> Result<Extra> {
+        blocking(|| self.extra_now()).map(Arc::unwrap_or_clone)
     }
 }

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use imbl::{OrdMap, OrdSet};
 
-use super::key::{DETACHED, Key, KeyId, Library, Slot};
+use super::key::{DETACHED, Key, Library};
+use super::slot::{KeyId, Slot};
 use crate::text::names::Ident;
 
 #[derive(Clone, Default)]

@@ -1,20 +1,12 @@
 //! Returning names to their state at mount.
 
-use super::key::{DETACHED, KeyId};
+use super::key::DETACHED;
 use super::overlay::Overlay;
-use super::transaction::Transaction;
+use super::slot::KeyId;
+use super::transaction::{Scope, Transaction};
 use crate::index::Answer;
 use crate::rdb::{Error, Kind};
 use crate::text::names::Ident;
-
-#[derive(Clone, Debug)]
-pub enum Scope {
-    All,
-    Functions,
-    Db(u32),
-    Key(u32, Ident),
-    Element(KeyId, Ident),
-}
 
 impl Transaction {
     pub(super) fn revert(&mut self, scope: &Scope) -> Answer<()> {

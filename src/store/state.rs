@@ -5,8 +5,9 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use super::contents::Contents;
-use super::key::{Body, DETACHED, Key, KeyId, LONG, Library};
+use super::key::{Body, DETACHED, Key, LONG, Library};
 use super::overlay::Overlay;
+use super::slot::KeyId;
 use crate::dataset::union::Union;
 use crate::index::keys::KeyEntry;
 use crate::index::values::ValueCache;

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::edits::Edits;
-use super::key::{Body, DETACHED, ElementId, Key, KeyId, Library};
-use super::revert::Scope;
+use super::key::{Body, DETACHED, Key, Library};
+use super::slot::{ElementId, KeyId};
 use super::state::{FoundKey, State};
 use super::{Contents, elements};
 use crate::index::keys::Role;
@@ -44,6 +44,15 @@ pub enum Edit {
     Revert(Scope),
     /// Returns the data to its state at the last save.
     DiscardUnsaved,
+}
+
+#[derive(Clone, Debug)]
+pub enum Scope {
+    All,
+    Functions,
+    Db(u32),
+    Key(u32, Ident),
+    Element(KeyId, Ident),
 }
 
 /// What an edit was about.

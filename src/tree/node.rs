@@ -151,3 +151,23 @@ impl Shape {
         Self { size: Some(size), ..self }
     }
 }
+
+/// The node in the db itself that one here stands for. Any other node stands for itself.
+pub fn plain_of(node: Node) -> Node {
+    match node {
+        Node::View(db, Facet::Decoded) => Node::Db(db),
+        Node::Key(id, Facet::DecodedElement(element)) => Node::element(id, element),
+        Node::Key(id, Facet::Decoded | Facet::DecodedDir) => Node::value(id),
+        other => other,
+    }
+}
+
+/// The node here that stands for a key's own, or an element's.
+pub fn mirror_of(plain: Node, kind: FileKind) -> Node {
+    match (plain, kind) {
+        (Node::Key(id, Facet::Element(element)), _) => Node::Key(id, Facet::DecodedElement(element)),
+        (Node::Key(id, _), FileKind::Dir) => Node::Key(id, Facet::DecodedDir),
+        (Node::Key(id, _), _) => Node::Key(id, Facet::Decoded),
+        (other, _) => other,
+    }
+}

@@ -9,7 +9,7 @@ use super::views::{self, Target, Views};
 use super::{Call, Cause, Result, Tree, TreeOptions};
 use crate::index::Answer;
 use crate::rdb::Text;
-use crate::store::key::SharedElement;
+use crate::store::slot::SharedElement;
 use crate::store::state::FoundKey;
 use crate::store::{Edit, ElementId, Key, KeyId, State};
 use crate::text::names;

@@ -18,6 +18,22 @@ pub const VERSION: u8 = 2;
 pub const INCOMPLETE_AT: u64 = MAGIC.len() as u64 + 1;
 pub const FIRST_FRAME: u64 = INCOMPLETE_AT + 1;
 
+pub const LIVE: &str = "journal";
+
+pub const KEPT: &str = "rescue";
+
+/// A journal that has been recovered, and of which some edit is not in the dump.
+pub const APPLIED: &str = "applied";
+
+/// One that has been recovered in full, and that is kept only until the journals before it have been.
+pub const SETTLED: &str = "settled";
+
+/// An empty file, which says that a mount has had edits that it could not write to a journal.
+pub const GAP: &str = "gap";
+
+/// That of a journal which is being written anew.
+pub const PARTIAL: &str = "partial";
+
 /// The first byte of a frame.
 pub mod record {
     pub const HEADER: u8 = 1;

@@ -9,14 +9,14 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::encode::Step;
-use super::format::{self, FIRST_FRAME, Header, INCOMPLETE_AT, MAGIC, VERSION, record};
+use super::format::{self, FIRST_FRAME, Header, INCOMPLETE_AT, KEPT, MAGIC, PARTIAL, VERSION, record};
 use super::frames::{self, Length, TooLong};
 use super::gap::GapMarker;
-use super::{KEPT, PARTIAL, Synced, sync_directory_of};
-use crate::output::disk::Stamp;
+use crate::output::disk::{Disk, RealDisk, Stamp};
 use crate::rdb::deferred::{Deferred, without_waiting};
 use crate::rdb::{Error, Format, Result, Writer};
 use crate::store::State;
+use crate::sys::filesystem::directory_of;
 use crate::text::names::key_path;
 
 /// The file is written anew once it has this much more than twice what that would take.
@@ -27,6 +27,14 @@ pub enum Pace {
     /// Leave what may take long.
     Quick,
     Patient,
+}
+
+/// Whether the edits so far would outlive a power cut.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Synced {
+    Durable,
+    TurnedOff,
+    Failed,
 }
 
 /// What to do about a key whose value cannot be read from the dump any more.
@@ -445,4 +453,8 @@ fn is_bloated(log: &Log, data: &State) -> bool {
 /// Whether a quick attempt failed only for being quick.
 fn is_only_slow(error: &Error) -> bool {
     Deferred::behind(error).is_some() || error.io().and_then(io::Error::get_ref).is_some_and(|it| it.is::<TooLong>())
+}
+
+fn sync_directory_of(path: &Path) -> std::io::Result<()> {
+    RealDisk.sync_directory(directory_of(path))
 }

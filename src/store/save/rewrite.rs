@@ -4,7 +4,6 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::SaveOptions;
 use super::value::{is_void, write_key};
 use crate::index::blocking;
 use crate::index::keys::Role;
@@ -14,6 +13,19 @@ use crate::rdb::{Error, Result, Writer};
 use crate::source::compression::Compression;
 use crate::store::{DETACHED, Key, Library, State};
 use crate::sys::thread;
+
+#[derive(Clone, Copy, Debug)]
+pub struct SaveOptions {
+    /// Whether new strings get the integer and LZF forms.
+    pub compress: bool,
+    pub checksum: bool,
+}
+
+impl Default for SaveOptions {
+    fn default() -> Self {
+        Self { compress: true, checksum: true }
+    }
+}
 
 #[derive(Clone)]
 enum Patch {

@@ -13,7 +13,7 @@ use crate::rdb::listpack::{ListpackBuilder, is_disputed_string};
 use crate::rdb::stream::LiveEntries;
 use crate::rdb::stream_node::NodeWriter;
 use crate::rdb::{Format, Kind, Layout, Name, Result, Source, Spill, Writer, ziplist};
-use crate::store::key::SharedElement;
+use crate::store::slot::SharedElement;
 use crate::store::{Contents, ElementId};
 
 /// A server's default limits for a list node.

@@ -7,9 +7,9 @@ use crate::rdb::Text;
 use crate::text::scalar::size_text;
 use crate::tree::budget::Room;
 use crate::tree::call::Job;
-use crate::tree::node::{Facet, Node};
+use crate::tree::node::{Facet, Node, mirror_of};
 use crate::tree::scene::Scene;
-use crate::tree::{Call, Cause, Error, FileKind, Result, Tree, views};
+use crate::tree::{Call, Cause, Error, FileKind, Result, Tree};
 
 /// Editors hold a file whole, and more than once.
 const LARGEST: u64 = 64 << 20;
@@ -45,7 +45,7 @@ fn file_for(scene: Scene<'_>, request: &EditRequest) -> Result<Node> {
     let file = match (node, scene.shape(node)?.kind) {
         (Node::Key(id, _), FileKind::Dir) => Node::Key(id, Facet::Json),
         (_, FileKind::Dir) => return Err(Error::invalid("it is neither a key nor an element")),
-        _ if node.is_data() && !request.is_raw => views::mirror_of(node, FileKind::File),
+        _ if node.is_data() && !request.is_raw => mirror_of(node, FileKind::File),
         _ => node,
     };
     scene.target_of(file)?;

@@ -8,7 +8,7 @@ use crate::tree::budget::Room;
 use crate::tree::drafts::State;
 use crate::tree::inherited::InheritedMeta;
 use crate::tree::namespace::UnstoredKind;
-use crate::tree::node::{Facet, Node};
+use crate::tree::node::{Facet, Node, mirror_of};
 use crate::tree::plan::Plan;
 use crate::tree::scene::Scene;
 use crate::tree::{Call, Cause, Error, Ino, Result, Tree, views};
@@ -35,7 +35,7 @@ fn is_decoded_file(node: Node) -> bool {
 
 /// A plain file has them too.
 fn codecs(scene: Scene<'_>, node: Node) -> Result<Option<Vec<u8>>> {
-    let file = if node.is_data() { views::mirror_of(node, scene.shape(node)?.kind) } else { node };
+    let file = if node.is_data() { mirror_of(node, scene.shape(node)?.kind) } else { node };
     if !is_decoded_file(file) {
         return Ok(None);
     }

@@ -6,6 +6,7 @@ mod attributes;
 mod entries;
 mod inodes;
 mod known_size;
+mod moves;
 mod reconcile;
 
 use std::cell::RefCell;
@@ -14,7 +15,7 @@ use super::node::Node;
 pub use attributes::{Attributes, Overrides};
 pub use entries::{Creation, DroppedNewline, Entries, Unstored, UnstoredKind};
 pub use inodes::{Ino, ROOT, unpack};
-pub use reconcile::Moves;
+pub use moves::Moves;
 
 #[derive(Default)]
 pub struct Namespace {

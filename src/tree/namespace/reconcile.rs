@@ -4,23 +4,12 @@ use std::collections::HashSet;
 use std::ops::RangeInclusive;
 use std::time::SystemTime;
 
-use super::{Entries, Ino, Namespace, Unstored, UnstoredKind};
+use super::{Entries, Ino, Moves, Namespace, Unstored, UnstoredKind};
 use crate::rdb::Text;
 use crate::store::changes::{self, Change, ElementChange};
 use crate::store::{Body, Committed, DETACHED, Key, KeyId};
 use crate::text::{entry, names};
 use crate::tree::node::{Facet, Node, UnstoredId};
-
-/// What the kernel does by itself when a call succeeds, which no change of the data can tell.
-#[derive(Default)]
-pub struct Moves {
-    /// The inode of the first node is now that of the second.
-    pub carried: Vec<(Node, Node)>,
-    /// Nodes whose names the kernel drops, each with what its open files go on reading.
-    pub unlinked: Vec<(Node, Option<Text<'static>>)>,
-    /// Nodes that were changed through their own inode, which they keep.
-    pub addressed: Vec<Node>,
-}
 
 #[derive(Default)]
 pub struct Stale {

@@ -20,7 +20,7 @@ use crate::text::json_parser;
 use crate::text::names::Ident;
 use crate::tree::call::Job;
 use crate::tree::inherited::{Arrival, InheritedMeta};
-use crate::tree::node::{Facet, Node, Shape};
+use crate::tree::node::{Facet, Node, Shape, mirror_of, plain_of};
 use crate::tree::plan::Plan;
 use crate::tree::scene::Scene;
 use crate::tree::{Cause, Error, FileKind, Result};
@@ -39,26 +39,6 @@ pub struct Decodings {
 impl Default for Decodings {
     fn default() -> Self {
         Self { renderings: Renderings::default(), unrecognisable: RefCell::new(ByteLru::new(16 << 20)) }
-    }
-}
-
-/// The node in the db itself that one here stands for. Any other node stands for itself.
-pub fn plain_of(node: Node) -> Node {
-    match node {
-        Node::View(db, Facet::Decoded) => Node::Db(db),
-        Node::Key(id, Facet::DecodedElement(element)) => Node::element(id, element),
-        Node::Key(id, Facet::Decoded | Facet::DecodedDir) => Node::value(id),
-        other => other,
-    }
-}
-
-/// The node here that stands for a key's own, or an element's.
-pub fn mirror_of(plain: Node, kind: FileKind) -> Node {
-    match (plain, kind) {
-        (Node::Key(id, Facet::Element(element)), _) => Node::Key(id, Facet::DecodedElement(element)),
-        (Node::Key(id, _), FileKind::Dir) => Node::Key(id, Facet::DecodedDir),
-        (Node::Key(id, _), _) => Node::Key(id, Facet::Decoded),
-        (other, _) => other,
     }
 }
 

@@ -40,7 +40,7 @@ use crate::index::{Answer, Filter};
 use crate::rdb::{Name, Text};
 use crate::store::{Change, Edit, Key, KeyId};
 pub use dbs::has_db;
-pub use decoded::{mirror_of, plain_of, shown};
+pub use decoded::shown;
 pub use per_key::full_name;
 pub use stream_file::STREAM_FILE;
 pub use type_file::TYPE_FILE;

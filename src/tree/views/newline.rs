@@ -12,7 +12,7 @@ use crate::store::key::LONG;
 use crate::tree::call::Job;
 use crate::tree::inherited::{Arrival, InheritedMeta};
 use crate::tree::namespace::DroppedNewline;
-use crate::tree::node::Node;
+use crate::tree::node::{Node, plain_of};
 use crate::tree::plan::Plan;
 use crate::tree::scene::Scene;
 use crate::tree::{Newline, Result, TreeOptions};
@@ -152,19 +152,19 @@ pub fn conclude(plan: &mut Plan<'_>, file: Node, verdict: Verdict) -> Result<()>
         Verdict::ReplacesNoLine => plan.replaces_no_line = true,
         Verdict::Ambiguous => plan.warn(format!("{}: {AMBIGUOUS}", plan.scene().path_of(file))),
         Verdict::Dropped(ending) => {
-            let plain = super::plain_of(file);
+            let plain = plain_of(file);
             let (value, writer) = (plan.scene().content(plain)?, plan.call.caller.pid);
             plan.entries.dropped_newlines.insert(plain, DroppedNewline { ending, value, writer });
             return Ok(());
         }
     }
-    plan.entries.dropped_newlines.remove(&super::plain_of(file));
+    plan.entries.dropped_newlines.remove(&plain_of(file));
     Ok(())
 }
 
 /// The newline that the last write of a file's value has lost, unless the value has been changed since.
 pub fn dropped_from(scene: Scene<'_>, file: Node) -> Result<Option<DroppedNewline>> {
-    let plain = super::plain_of(file);
+    let plain = plain_of(file);
     let Some(dropped) = scene.entries.dropped_newlines.get(&plain) else { return Ok(None) };
     Ok(scene.content(plain)?.is_plainly_same(&dropped.value).then(|| dropped.clone()))
 }
