@@ -8,10 +8,11 @@ use std::sync::mpsc::{Receiver, Sender, channel};
 use parking_lot::Mutex;
 
 use super::thread;
-use crate::index::Work;
+
+type Task = Box<dyn FnOnce() + Send>;
 
 #[derive(Clone)]
-pub struct Pool(Sender<Work>);
+pub struct Pool(Sender<Task>);
 
 impl Pool {
     /// Every thread starts now, so that a lack of them refuses the mount and not, later, an edit.
@@ -31,7 +32,7 @@ impl Pool {
     }
 }
 
-fn work_through(queue: &Mutex<Receiver<Work>>) {
+fn work_through(queue: &Mutex<Receiver<Task>>) {
     loop {
         let Ok(work) = queue.lock().recv() else { return };
         // The panic hook has logged it, and a reply that the work drops answers `EIO`.

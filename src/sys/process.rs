@@ -1,7 +1,6 @@
 //! What `/proc` says of the process behind a request. A process in another pid namespace has the number 0.
 
 use super::procfs;
-use crate::tree::Ino;
 
 /// More descriptors or descendants than this are not looked through.
 const MOST_EXAMINED: usize = 64;
@@ -69,17 +68,17 @@ fn may_be_examined(pid: u32) -> bool {
     }
 }
 
-fn may_be_of(info: &str, ino: Ino) -> bool {
+fn may_be_of(info: &str, ino: u64) -> bool {
     field(info, "ino:").is_none_or(|number| number.parse() == Ok(ino))
 }
 
 /// A quick test for the usual reason why a close is not the last: a shell has redirected its output.
-pub fn may_have_as_output(pid: u32, ino: Ino) -> bool {
+pub fn may_have_as_output(pid: u32, ino: u64) -> bool {
     !may_be_examined(pid) || read(pid, "fdinfo/1").is_some_and(|info| may_be_of(&info, ino))
 }
 
 /// Whether it is certain that a process has a file open for writing. This may wait.
-pub fn is_writing(pid: u32, ino: Ino) -> bool {
+pub fn is_writing(pid: u32, ino: u64) -> bool {
     let writes_it = |info: &str| {
         let flags = field(info, "flags:").and_then(|octal| i32::from_str_radix(octal, 8).ok());
         field(info, "ino:").is_some_and(|number| number.parse() == Ok(ino))
@@ -89,7 +88,7 @@ pub fn is_writing(pid: u32, ino: Ino) -> bool {
 }
 
 /// Whether it is certain that neither a process nor a descendant of it has a file open. This may wait.
-pub fn has_let_go_of(pid: u32, ino: Ino) -> bool {
+pub fn has_let_go_of(pid: u32, ino: u64) -> bool {
     let mut family = vec![pid];
     for _ in 0..MOST_EXAMINED {
         let Some(member) = family.pop() else { return true };

@@ -87,6 +87,15 @@ impl<'a> Plan<'a> {
         self.moves.unlinked.push((node, content));
     }
 
+    /// Drops the name of the node that a rename replaces. The caller then overwrites what the store has under that name.
+    pub fn displace(&mut self, victim: Option<Node>) {
+        let Some(victim) = victim else { return };
+        self.unlink(victim);
+        if let Node::Unstored(id) = victim {
+            self.entries.remove(id);
+        }
+    }
+
     /// Notes that the inode of `from` is that of `to` from now on.
     pub fn carry(&mut self, from: Node, to: Node) {
         if from == to {

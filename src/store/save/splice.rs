@@ -3,7 +3,6 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use super::value::Prepared;
 use crate::index::blocking;
 use crate::index::collection::{CollectionIndex, IndexedCollection};
 use crate::rdb::backlen::Backlen;
@@ -23,8 +22,11 @@ const NODE_BYTES: u64 = 8192;
 /// The blocks to encode, each with its new elements and the ordinal that each of them precedes.
 type Dirty = BTreeMap<usize, Vec<(u64, SharedElement)>>;
 
+/// Byte ranges that make up an encoded value when they are copied in order.
+pub type Pieces = Vec<(Source, Range<u64>)>;
+
 /// `None` if the value should be encoded whole: it is small, or its layout cannot take the edits.
-pub fn value(contents: &Contents, format: Format, compress: bool) -> Result<Option<Prepared>> {
+pub fn value(contents: &Contents, format: Format, compress: bool) -> Result<Option<(Layout, Pieces)>> {
     let Some(stored) = contents.stored.as_ref().filter(|stored| stored.value.is_long || contents.kind == Kind::Stream)
     else {
         return Ok(None);
@@ -71,10 +73,7 @@ pub fn value(contents: &Contents, format: Format, compress: bool) -> Result<Opti
         layout = Layout::Stream(level);
     }
     let new = spill.into_source()?;
-    Ok(Some(Prepared::Ranges(
-        layout,
-        ranges.into_iter().map(|(source, range)| (source.unwrap_or(&new).clone(), range)).collect(),
-    )))
+    Ok(Some((layout, ranges.into_iter().map(|(source, range)| (source.unwrap_or(&new).clone(), range)).collect())))
 }
 
 fn dirty_blocks(contents: &Contents, whole: &CollectionIndex) -> Result<Dirty> {

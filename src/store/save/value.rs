@@ -1,18 +1,16 @@
 //! Writing one key: its stored bytes where they still hold, a new encoding where they do not.
 
-use std::ops::Range;
-
 use super::splice;
 use crate::index::blocking;
 use crate::output::sink::CopySink;
 use crate::rdb::encode::EncodePlan;
 use crate::rdb::keydb::{self, MemberExpiries};
-use crate::rdb::{Kind, Layout, Reader, Result, Source, StoredValue, Writer};
+use crate::rdb::{Kind, Layout, Reader, Result, StoredValue, Writer};
 use crate::store::{Key, State};
 
 /// A value that is ready to be written.
 pub enum Prepared {
-    Ranges(Layout, Vec<(Source, Range<u64>)>),
+    Ranges(Layout, splice::Pieces),
     Anew(EncodePlan),
 }
 
@@ -50,8 +48,8 @@ impl Prepared {
                 let end = value.open(|value| value.end())?;
                 return Ok(Self::Ranges(value.layout, vec![(value.source.clone(), value.at..end)]));
             }
-            if let Some(spliced) = splice::value(&data.contents(key)?, format, compress)? {
-                return Ok(spliced);
+            if let Some((layout, pieces)) = splice::value(&data.contents(key)?, format, compress)? {
+                return Ok(Self::Ranges(layout, pieces));
             }
         }
         Self::anew(data, key)

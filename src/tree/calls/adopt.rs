@@ -1,7 +1,6 @@
 //! Making a scratch directory a collection, by renaming it to an ordinary name.
 
 use super::create::add_collection;
-use super::rename::{Rename, displace_victim};
 use crate::rdb::{Kind, Text};
 use crate::text::{names, scalar};
 use crate::tree::inherited::InheritedMeta;
@@ -46,26 +45,32 @@ fn data_files(scene: Scene<'_>, dir: Node) -> Result<Vec<File>> {
     Ok(files)
 }
 
-pub(super) fn directory(plan: &mut Plan<'_>, rename: &Rename<'_>, scratch: UnstoredId, db: u32) -> Result<()> {
-    let files = data_files(plan.scene(), rename.source)?;
-    let meta = plan.scene().inherited(rename.source)?.meta;
+pub(super) fn directory(
+    plan: &mut Plan<'_>,
+    scratch: UnstoredId,
+    (db, name): (u32, &[u8]),
+    victim: Option<Node>,
+) -> Result<()> {
+    let source = Node::Unstored(scratch);
+    let files = data_files(plan.scene(), source)?;
+    let meta = plan.scene().inherited(source)?.meta;
     // What the files were renamed from goes first, as it may be in the key that is about to be replaced.
     for file in &files {
         plan.remove(file.node)?;
     }
-    displace_victim(plan, rename);
-    let dir = Node::value(add_collection(plan, db, rename.name, meta)?);
+    plan.displace(victim);
+    let dir = Node::value(add_collection(plan, db, name, meta)?);
     for file in files {
         let target = plan.scene().target_in(dir, &file.name)?;
         let written = plan.write(&target, file.content, &file.inherited)?;
         plan.carry(file.node, written);
     }
     let rest: Vec<(UnstoredId, Vec<u8>)> =
-        plan.entries.children(rename.source, 0).map(|(id, name)| (id, name.to_vec())).collect();
+        plan.entries.children(source, 0).map(|(id, name)| (id, name.to_vec())).collect();
     for (id, name) in rest {
         plan.entries.update(id, |unstored| unstored.place = Some((dir, name)));
     }
     plan.entries.remove(scratch);
-    plan.carry(rename.source, dir);
+    plan.carry(source, dir);
     Ok(())
 }

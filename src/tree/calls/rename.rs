@@ -15,16 +15,16 @@ use crate::tree::views::{self, newline};
 use crate::tree::{Call, Cause, Error, FileKind, Ino, Result, Tree};
 
 /// One rename, resolved.
-pub(super) struct Rename<'a> {
-    pub source: Node,
+struct Rename<'a> {
+    source: Node,
     kind: FileKind,
     old_name: &'a [u8],
     /// The source was made during this mount and has replaced nothing, so it may be a temporary file.
     is_new: bool,
-    pub dir: Node,
-    pub name: &'a [u8],
+    dir: Node,
+    name: &'a [u8],
     /// What has the new name now.
-    pub victim: Option<Node>,
+    victim: Option<Node>,
     /// What the process has just removed from the new name.
     unlinked: Option<&'a Unlinked>,
 }
@@ -109,7 +109,7 @@ fn carry_out(plan: &mut Plan<'_>, rename: &Rename<'_>) -> Result<Renamed> {
     match (rename.source, rename.dir, rename.kind) {
         (Node::Key(id, Facet::Value), Node::Db(db), _) if replaced.is_none() => move_key(plan, rename, id, db),
         (Node::Unstored(id), Node::Db(db), FileKind::Dir) => {
-            adopt::directory(plan, rename, id, db)?;
+            adopt::directory(plan, id, (db, rename.name), rename.victim)?;
             Ok(Renamed::Moved)
         }
         (_, _, FileKind::File) => rewrite(plan, rename, replaced),
@@ -129,19 +129,10 @@ fn replaced_meta(plan: &Plan<'_>, rename: &Rename<'_>) -> Result<Option<Inherite
     Ok(old.filter(|old| old.replaces))
 }
 
-/// Drops the name of what is in the way. What the store has there is left for the caller to overwrite.
-pub(super) fn displace_victim(plan: &mut Plan<'_>, rename: &Rename<'_>) {
-    let Some(victim) = rename.victim else { return };
-    plan.unlink(victim);
-    if let Node::Unstored(id) = victim {
-        plan.entries.remove(id);
-    }
-}
-
 fn move_key(plan: &mut Plan<'_>, rename: &Rename<'_>, id: KeyId, db: u32) -> Result<Renamed> {
     let name = views::full_name(plan.scene(), Kind::String, rename.name)?.bytes().to_vec();
     let key = plan.scene().key(id)?;
-    displace_victim(plan, rename);
+    plan.displace(rename.victim);
     // A collection that went by a scratch name may be coming back to its own.
     if key.db != db || key.name != name {
         if let Some((hidden, _)) = plan.make_way(db, &name)?
@@ -195,7 +186,7 @@ fn rewrite(plan: &mut Plan<'_>, rename: &Rename<'_>, replaced: Option<InheritedM
     } else {
         plan.remove(source)?;
     }
-    displace_victim(plan, rename);
+    plan.displace(rename.victim);
     let inherited = match replaced {
         Some(old) => {
             replace::revive(plan, rename.dir, rename.name, rename.unlinked)?;
