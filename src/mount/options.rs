@@ -3,10 +3,13 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
+use procfs_core::{FromRead, ProcessCGroups};
+
 use crate::dataset::OpenOptions;
 use crate::index::values::ValueCache;
 use crate::source::input::Opening;
 use crate::store::save;
+use crate::sys::procfs;
 use crate::{aof, tree};
 
 /// Options that only the kernel acts on.
@@ -106,15 +109,15 @@ impl MountOptions {
 /// The machine's memory, or the container's share of it.
 fn machine_memory() -> u64 {
     let read = |path: &str| std::fs::read_to_string(path).unwrap_or_default();
-    let total =
-        read("/proc/meminfo").split_whitespace().nth(1).and_then(|kib| kib.parse::<u64>().ok()).map(|kib| kib << 10);
-    let groups = read("/proc/self/cgroup");
-    let limits = groups.lines().filter_map(|line| match line.splitn(3, ':').collect::<Vec<_>>()[..] {
-        [_, "", group] => read(&format!("/sys/fs/cgroup{group}/memory.max")).trim().parse().ok(),
-        [_, "memory", group] => {
-            read(&format!("/sys/fs/cgroup/memory{group}/memory.limit_in_bytes")).trim().parse().ok()
+    let total = procfs::field(&read("/proc/meminfo"), "MemTotal:")
+        .and_then(|size| size.strip_suffix(" kB")?.parse::<u64>().ok());
+    let groups = ProcessCGroups::from_file("/proc/self/cgroup").map(|groups| groups.0).unwrap_or_default();
+    let limits = groups.iter().filter_map(|group| match &group.controllers[..] {
+        [] => read(&format!("/sys/fs/cgroup{}/memory.max", group.pathname)).trim().parse().ok(),
+        [only] if only == "memory" => {
+            read(&format!("/sys/fs/cgroup/memory{}/memory.limit_in_bytes", group.pathname)).trim().parse().ok()
         }
         _ => None,
     });
-    limits.chain(total).min().unwrap_or(4 << 30)
+    limits.chain(total.map(|kib| kib << 10)).min().unwrap_or(4 << 30)
 }

@@ -1,4 +1,7 @@
 //! The kernel's table of mounts, as far as they are ours.
+//!
+//! The parser of `procfs-core` does not fit here. It fails on the whole table if any mount has a path that is not UTF-8,
+//! and it leaves the octal escapes in paths.
 
 use std::ffi::OsString;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};

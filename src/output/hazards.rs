@@ -15,6 +15,7 @@ const SERVERS: [&str; 4] = ["redis-server", "valkey-server", "keydb-server", "dr
 fn server_in(directory: &Path) -> Option<(String, u32)> {
     let identity = |path: &Path| std::fs::metadata(path).ok().map(|found| (found.dev(), found.ino()));
     let ours = identity(directory)?;
+    // This lists a directory and follows links, so `procfs-core` has nothing to parse.
     let pids = std::fs::read_dir("/proc").ok()?.flatten().filter_map(|entry| entry.file_name().to_str()?.parse().ok());
     let mut servers = pids.map(|pid| (process::name(pid), pid)).filter(|(name, _)| SERVERS.contains(&&**name));
     servers.find(|(_, pid)| identity(Path::new(&format!("/proc/{pid}/cwd"))) == Some(ours))

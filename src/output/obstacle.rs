@@ -108,8 +108,7 @@ fn in_new_file(path: &Path, directory: &Path, access: &FileAccess) -> Option<Str
 /// A bind mount may have its directory's device number, but not its mount ID.
 fn mount_id(path: &Path) -> Option<u64> {
     let place = open(path, OFlag::O_PATH | OFlag::O_NOFOLLOW | OFlag::O_CLOEXEC, Mode::empty()).ok()?;
-    let facts = procfs::read(&format!("self/fdinfo/{}", place.as_raw_fd())).ok()?;
-    String::from_utf8_lossy(&facts).lines().find_map(|line| line.strip_prefix("mnt_id:")?.trim().parse().ok())
+    procfs::field(&procfs::read_text(&format!("self/fdinfo/{}", place.as_raw_fd()))?, "mnt_id:")?.parse().ok()
 }
 
 /// As `chattr +a` makes it.

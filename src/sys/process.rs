@@ -1,16 +1,19 @@
 //! What `/proc` says of the process behind a request. A process in another pid namespace has the number 0.
 
-use super::procfs;
+use procfs_core::FromRead;
+use procfs_core::process::{Stat, StatM};
+
+use super::procfs::{self, field};
 
 /// More descriptors or descendants than this are not looked through.
 const MOST_EXAMINED: usize = 64;
 
 fn read(pid: u32, name: &str) -> Option<String> {
-    procfs::read(&format!("{pid}/{name}")).ok().map(|bytes| String::from_utf8_lossy(&bytes).into_owned())
+    procfs::read_text(&format!("{pid}/{name}"))
 }
 
-fn field<'t>(text: &'t str, label: &str) -> Option<&'t str> {
-    text.lines().find_map(|line| line.strip_prefix(label)).map(str::trim)
+fn parse<T: FromRead>(pid: u32, name: &str) -> Option<T> {
+    T::from_read(read(pid, name)?.as_bytes()).ok()
 }
 
 pub fn exists(pid: u32) -> bool {
@@ -19,13 +22,9 @@ pub fn exists(pid: u32) -> bool {
 
 /// Whether it has been killed or is exiting. It may still hold some of its files.
 pub fn is_dying(pid: u32) -> bool {
-    const EXITING_OR_SIGNALED: u64 = 0x404;
-    let Some(stat) = read(pid, "stat") else { return false };
-    // The fields after the name start with the third.
-    let fields: Vec<&str> = stat.rsplit(") ").next().unwrap_or_default().split(' ').collect();
-    let number = |field: usize| fields.get(field - 3).and_then(|text| text.parse::<u64>().ok()).unwrap_or(0);
-    let (flags, pending_signals) = (number(9), number(31));
-    flags & EXITING_OR_SIGNALED != 0 || pending_signals & 1 << (libc::SIGKILL - 1) != 0
+    const EXITING_OR_SIGNALED: u32 = 0x404;
+    parse::<Stat>(pid, "stat")
+        .is_some_and(|stat| stat.flags & EXITING_OR_SIGNALED != 0 || stat.signal & 1 << (libc::SIGKILL - 1) != 0)
 }
 
 /// False also for one that has ended and that its parent has not yet waited for.
@@ -61,11 +60,7 @@ pub fn has_only_routine_signals(pid: u32) -> bool {
 /// A process that is starting a program has memory but no code. It holds a lock that a look at its descriptors may
 /// wait for, while it waits for us to answer a close.
 fn may_be_examined(pid: u32) -> bool {
-    let Some(sizes) = read(pid, "statm") else { return false };
-    match sizes.split(' ').collect::<Vec<&str>>()[..] {
-        [total, _resident, _shared, code, ..] => total == "0" || code != "0",
-        _ => false,
-    }
+    parse::<StatM>(pid, "statm").is_some_and(|pages| pages.size == 0 || pages.text != 0)
 }
 
 fn may_be_of(info: &str, ino: u64) -> bool {

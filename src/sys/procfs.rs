@@ -1,4 +1,7 @@
 //! Reading `/proc`.
+//!
+//! This module opens the files itself, and `procfs-core` only parses them. Every read must go through the descriptor
+//! that [`pin`] keeps, and most reads need one file and not a handle for the process.
 
 use std::fs::File;
 use std::io::{self, Read};
@@ -37,6 +40,16 @@ pub fn read(path: &str) -> io::Result<Vec<u8>> {
     // Through `take`, so that it does not ask for a size that `/proc` does not know.
     File::from(open(path)?).take(u64::MAX).read_to_end(&mut bytes)?;
     Ok(bytes)
+}
+
+pub fn read_text(path: &str) -> Option<String> {
+    read(path).ok().map(|bytes| String::from_utf8_lossy(&bytes).into_owned())
+}
+
+/// The value after `label` in a file of `label: value` lines. `procfs-core` has no parser for `fdinfo`. Its parsers for
+/// `status` and `meminfo` fail if any of some twenty fields is missing, and our callers need at most three.
+pub fn field<'t>(text: &'t str, label: &str) -> Option<&'t str> {
+    text.lines().find_map(|line| line.strip_prefix(label)).map(str::trim)
 }
 
 /// The names in a directory that are numbers.
