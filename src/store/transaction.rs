@@ -111,7 +111,7 @@ impl Transaction {
                 encode::check_element(contents.kind, &element, self.data.format_of(&*self.existing(id)?))?;
                 let warning = self.expired_field_warning(&element).or(self.keydb_warning(&contents, &element)?);
                 outcome.element = Some(elements::put(&mut contents, element)?);
-                if self.set_contents(id, contents)?.changed {
+                if self.set_contents(id, contents)? {
                     self.warnings.extend(warning);
                 }
             }
@@ -325,7 +325,7 @@ impl Transaction {
     }
 
     /// Gives a key the edits of a [`Contents`] that was made from it.
-    pub(super) fn set_contents(&mut self, id: KeyId, contents: Contents) -> Answer<Outcome> {
+    pub(super) fn set_contents(&mut self, id: KeyId, contents: Contents) -> Answer<bool> {
         let mut key = Arc::unwrap_or_clone(self.existing(id)?);
         let changed = key.edits.extra != contents.edits.extra
             || super::changes::elements_between(&key.edits, &contents.edits).next().is_some();
@@ -341,7 +341,7 @@ impl Transaction {
             }
             self.set_edited(id, key)?;
         }
-        Ok(Outcome { key: Some(id), element: None, changed })
+        Ok(changed)
     }
 
     fn put_library(&mut self, library: Library) -> Answer<()> {

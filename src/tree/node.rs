@@ -146,6 +146,10 @@ impl Shape {
     pub const FILE: Self = Self { kind: FileKind::File, size: None, expires: None };
     pub const SYMLINK: Self = Self { kind: FileKind::Symlink, size: None, expires: None };
 
+    pub fn of_kind(kind: Kind) -> Self {
+        if kind.is_collection() { Self::DIR } else { Self::FILE }
+    }
+
     #[must_use]
     pub fn sized(self, size: u64) -> Self {
         Self { size: Some(size), ..self }

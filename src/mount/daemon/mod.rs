@@ -103,7 +103,7 @@ fn run(
     let signals = Signals::new([SIGTERM, SIGINT, SIGHUP, SIGXFSZ])?;
     // A write to a shard has to reach the tree, whose refusal names the shard.
     options.read_only |= !matches!(opened.destination, Ok(_) | Err(ReadOnly::Dataset(WhyReadOnly::Shards)));
-    let connection = kernel::attach(&options, options.read_only)?;
+    let connection = kernel::attach(&options)?;
     let (sender, events) = channel();
     let service = Arc::new(Service::new(options, planted, workers, connection, sender));
     let device = match start_serving(&service, signals, log.as_ref(), ready) {

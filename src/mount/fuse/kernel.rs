@@ -50,9 +50,9 @@ type Flag = (&'static str, MsFlags);
 const NO_SYMLINK_FOLLOW: Flag = ("nosymfollow", MsFlags::from_bits_retain(libc::MS_NOSYMFOLLOW));
 
 /// `-o sync` is not passed on: the kernel would follow each write with an fsync, which is a whole save.
-fn basic_flags(options: &MountOptions, read_only: bool) -> Vec<Flag> {
+fn basic_flags(options: &MountOptions) -> Vec<Flag> {
     let mut flags = vec![
-        if read_only { ("ro", MsFlags::MS_RDONLY) } else { ("rw", MsFlags::empty()) },
+        if options.read_only { ("ro", MsFlags::MS_RDONLY) } else { ("rw", MsFlags::empty()) },
         ("nosuid", MsFlags::MS_NOSUID),
         ("nodev", MsFlags::MS_NODEV),
         ("noatime", MsFlags::MS_NOATIME),
@@ -80,9 +80,9 @@ fn context_options(options: &KernelOptions) -> Vec<String> {
 }
 
 /// Mounts, and returns the connection on which the kernel asks.
-pub fn attach(options: &MountOptions, read_only: bool) -> Result<OwnedFd> {
+pub fn attach(options: &MountOptions) -> Result<OwnedFd> {
     let device = open_device()?;
-    let flags = basic_flags(options, read_only);
+    let flags = basic_flags(options);
     if !geteuid().is_root() {
         return attach_as_user(options, &flags);
     }

@@ -122,6 +122,10 @@ pub fn is_recovered(path: &Path) -> bool {
         && files_left_behind(&[LIVE, KEPT]).is_empty()
 }
 
+fn is_named_for(path: &Path, dump: &Path) -> bool {
+    path.file_name().is_some_and(|name| name.to_string_lossy().starts_with(&format!("{}-", state::stem(dump))))
+}
+
 fn files_left_behind(extensions: &[&str]) -> Vec<PathBuf> {
     let mut files = Vec::new();
     for directory in state::directories().into_iter().filter(|directory| state::is_ours(directory)) {
@@ -139,13 +143,11 @@ fn files_left_behind(extensions: &[&str]) -> Vec<PathBuf> {
 /// What ended mounts of a file, or mounts that saved to it, have left and nobody has applied, oldest first.
 /// A file whose header cannot be read is an `Err` if its name says that it is for this dump.
 pub fn waiting(dump: &Path) -> Vec<Found> {
-    let prefix = format!("{}-", state::stem(dump));
     let mut found = Vec::new();
     for path in files_left_behind(&[LIVE, KEPT]) {
-        let is_named_for_dump = path.file_name().is_some_and(|name| name.to_string_lossy().starts_with(&prefix));
         match JournalFile::open(&path) {
             Ok(file) if file.header.dump == dump || file.header.output == dump => found.push(Ok(file)),
-            Err(error) if is_named_for_dump => found.push(Err((path, error))),
+            Err(error) if is_named_for(&path, dump) => found.push(Err((path, error))),
             _ => {}
         }
     }
@@ -179,9 +181,8 @@ fn is_settled(file: &JournalFile) -> bool {
 
 /// Clears away what crashes have left that holds no edit, and returns what the person who mounts should know.
 pub fn review(dump: &Path) -> Vec<String> {
-    let prefix = format!("{}-", state::stem(dump));
     for partial in files_left_behind(&[PARTIAL]) {
-        if partial.file_name().is_some_and(|name| name.to_string_lossy().starts_with(&prefix)) {
+        if is_named_for(&partial, dump) {
             let _ = fs::remove_file(partial);
         }
     }

@@ -270,8 +270,7 @@ fn recover_group(request: &Recovery, files: Vec<JournalFile>, say: &mut dyn FnMu
         }));
     }
     if !strangers.is_empty() {
-        let advice = Advice::NameCopyOrForce;
-        return Err(Failure::refused(refusal).advise(advice));
+        return Err(Failure::refused(refusal).advise(Advice::NameCopyOrForce));
     }
     if problems.is_empty() { Ok(()) } else { Err(Failure::new(code::NO_MATCH, "")) }
 }

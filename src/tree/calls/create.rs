@@ -35,17 +35,14 @@ fn add_file(
     // This comes first, as `.decoded` takes only the names that the store has.
     let shadows = revive(plan, dir, name, unlinked)?;
     let scene = plan.scene();
-    let is_scratch = match scene.target_in(dir, name) {
-        Ok(_) => false,
+    match scene.target_in(dir, name) {
+        Ok(_) => {}
         Err(Error::Refused(_))
             if creation.looks_temporary && views::inside(dir).is_some_and(|it| it.has_fixed_names(scene, dir)) =>
         {
-            true
+            return Ok(add_scratch(plan, dir, name, UnstoredKind::File(Text::default())));
         }
         Err(error) => return Err(error),
-    };
-    if is_scratch {
-        return Ok(add_scratch(plan, dir, name, UnstoredKind::File(Text::default())));
     }
     let arrival = if creation.exclusive { Arrival::Copied } else { Arrival::Written };
     let inherited = InheritedMeta { arrival, ..unlinked.map(|old| old.inherited.clone()).unwrap_or_default() };

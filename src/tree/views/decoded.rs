@@ -42,10 +42,6 @@ impl Default for Decodings {
     }
 }
 
-fn shape_of_kind(kind: Kind) -> Shape {
-    if kind.is_collection() { Shape::DIR } else { Shape::FILE }
-}
-
 /// A few bytes can unpack to many, so no decoding is done under the lock.
 fn decode(scene: Scene<'_>, node: Node) -> Result<DecodedView> {
     let renderings = &scene.views().decodings.renderings;
@@ -125,7 +121,7 @@ impl View for Decoded {
             _ => per_key::child(scene, plain_of(dir), name, |_| true)?,
         };
         let Some(plain) = plain else { return Ok(None) };
-        Ok(Some(mirror_of(plain, shape_of_kind(scene.key_of(plain)?.1.kind()).kind)))
+        Ok(Some(mirror_of(plain, Shape::of_kind(scene.key_of(plain)?.1.kind()).kind)))
     }
 
     fn list(&self, scene: Scene<'_>, dir: Node, walk: &mut Walk<'_>) -> Result<ControlFlow<()>> {
@@ -136,7 +132,9 @@ impl View for Decoded {
         let walk = &mut Walk { from: walk.from, with_attrs: walk.with_attrs, kept: walk.kept, emit };
         match dir {
             Node::Key(..) => Elements.list(scene, plain_of(dir), walk),
-            _ => per_key::list(scene, dir, Filter::default(), walk, shape_of_kind, |key| Ok(shape_of_kind(key.kind()))),
+            _ => {
+                per_key::list(scene, dir, Filter::default(), walk, Shape::of_kind, |key| Ok(Shape::of_kind(key.kind())))
+            }
         }
     }
 

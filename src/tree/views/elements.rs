@@ -64,10 +64,6 @@ fn shape_of(options: &TreeOptions, element: &Element<'_>) -> Shape {
     Shape { expires: element.expires, ..Shape::FILE.sized(size) }
 }
 
-fn kind_of(scene: Scene<'_>, id: Option<KeyId>) -> Option<Kind> {
-    Some(scene.key(id?).ok()?.kind())
-}
-
 /// The value that a file's content stands for, and what has become of its final newline.
 fn parse_value(
     scene: Scene<'_>,
@@ -160,7 +156,7 @@ impl View for Elements {
     }
 
     fn is_decided(&self, scene: Scene<'_>, target: &Target, _: &InheritedMeta, bytes: &[u8]) -> bool {
-        match kind_of(scene, target.key) {
+        match target.key.and_then(|id| scene.key(id).ok()).map(|key| key.kind()) {
             Some(Kind::Set) => true,
             Some(Kind::Zset) => !scalar::may_become_score(bytes),
             Some(Kind::Stream | Kind::PathHash) => !json_parser::is_unfinished(bytes),

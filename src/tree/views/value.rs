@@ -17,12 +17,8 @@ use crate::tree::{Cause, Error, Newline, Result, TreeOptions};
 
 pub struct Value;
 
-fn shape_of_kind(kind: Kind) -> Shape {
-    if kind.is_collection() { Shape::DIR } else { Shape::FILE }
-}
-
 fn shape_of_key(options: &TreeOptions, key: &Key) -> Shape {
-    let shape = Shape { expires: key.meta.expires, ..shape_of_kind(key.kind()) };
+    let shape = Shape { expires: key.meta.expires, ..Shape::of_kind(key.kind()) };
     match &key.body {
         Body::Text(text) => shape.sized(newline::size_of(options, text)),
         Body::Stored(value) if value.kind == Kind::String && options.newline != Newline::Text => {
@@ -95,7 +91,7 @@ impl View for Value {
     }
 
     fn list(&self, scene: Scene<'_>, dir: Node, walk: &mut Walk<'_>) -> Result<ControlFlow<()>> {
-        per_key::list(scene, dir, Filter::default(), walk, shape_of_kind, |key| Ok(shape_of_key(scene.options(), key)))
+        per_key::list(scene, dir, Filter::default(), walk, Shape::of_kind, |key| Ok(shape_of_key(scene.options(), key)))
     }
 
     fn shape(&self, scene: Scene<'_>, node: Node) -> Result<Shape> {
