@@ -4,7 +4,7 @@ use crate::advice::Advice;
 use crate::failure::{Failure, code};
 use crate::tree::{Cause, Refusal};
 
-/// `has_content` is whether new text came with the request, and so may be what is invalid.
+/// Converts a refusal. `has_content` says whether the request carried new content, which `EINVAL` then refers to.
 pub fn edit_failure(refusal: &Refusal, has_content: bool) -> Failure {
     let failure = |code: u8| Failure::new(code, refusal.cause.to_string());
     match (&refusal.cause, refusal.cause.errno()) {

@@ -10,18 +10,18 @@ use nix::errno::Errno;
 use crate::sys::procfs;
 
 const MOUNT_HELPER: &str = "/sbin/mount.rdbfs";
-/// `umount` runs the first for root and the second for other users.
+/// The unmount helpers. `umount` runs the first for root and the second for other users.
 const UMOUNT_HELPERS: [&str; 2] = ["/sbin/umount.rdbfs", "/sbin/umount.fuse.rdbfs"];
-/// The types that `mount` tries on an image that it does not recognise.
+/// The file that lists the types which `mount` tries on an image that it does not recognise.
 const FILESYSTEMS: &str = "/etc/filesystems";
-/// `*` keeps the kernel's own types, which `mount` otherwise stops trying once the file exists.
+/// Our content for that file. Once it exists, `mount` tries the kernel's own types only if it has the line `*`.
 const OWN_FILESYSTEMS: &str = "rdbfs\n*\n";
 
 pub fn are_installed() -> bool {
     Path::new(UMOUNT_HELPERS[0]).exists()
 }
 
-/// The file behind a loop device, which is what a bare `mount dump.rdb DIR` hands over.
+/// The file behind a loop device. `mount dump.rdb DIR` without a type passes the helper such a device.
 pub fn behind_loop_device(source: &Path) -> Option<PathBuf> {
     let device = fs::metadata(source).ok().filter(|metadata| metadata.file_type().is_block_device())?.rdev();
     let backing = format!("/sys/dev/block/{}:{}/loop/backing_file", libc::major(device), libc::minor(device));
@@ -44,7 +44,7 @@ fn in_file(path: &str) -> impl FnOnce(io::Error) -> io::Error {
     move |error| io::Error::new(error.kind(), format!("cannot change {path}: {error}"))
 }
 
-/// Returns whether it was there.
+/// Removes a file, and returns whether it existed.
 fn remove(path: &str) -> io::Result<bool> {
     match fs::remove_file(path) {
         Ok(()) => Ok(true),
@@ -60,7 +60,7 @@ fn read_filesystems() -> io::Result<Option<String>> {
     }
 }
 
-/// `report` hears of each change once it is made.
+/// Installs the helpers, and calls `report` after each change.
 pub fn install(report: &mut dyn FnMut(String)) -> io::Result<()> {
     let program = std::env::current_exe()?;
     let is_this_program = |path: &str| fs::canonicalize(path).is_ok_and(|found| found == program);

@@ -34,7 +34,7 @@ impl Offline {
             }
             why => Failure::io(why.to_string()).advise(Advice::SaveElsewhere),
         })?;
-        // Their edits would no longer fit the dump that was saved over.
+        // Refuse while an earlier mount's edits wait for recovery: after our save they would no longer match the dump.
         if options.output.is_none() && journals::has_unapplied_edits(&options.dump) {
             return Err(Failure::refused("an earlier mount of this dump has left unsaved edits")
                 .advise(format!("first {}", Advice::RecoverOrDiscard(options.dump))));
@@ -43,7 +43,7 @@ impl Offline {
         Ok(Self { dump: options.dump, tree, destination })
     }
 
-    /// The dbs that have a key of this name. It takes the whole scan, which a save needs anyway.
+    /// The dbs that have a key of this name. This waits for the whole scan, which the save needs anyway.
     pub fn dbs_with(&self, name: &[u8]) -> Result<Vec<u32>> {
         let data = self.tree.data();
         let failed = |error| Failure::reading(&self.dump, error);
@@ -74,7 +74,7 @@ impl Offline {
         hazards::around(&self.destination.path)
     }
 
-    /// Returns the file, unless the edit has left the data as it was.
+    /// Saves the dump and returns its path, or `None` if the edit has changed nothing.
     pub fn save(&mut self) -> Result<Option<PathBuf>> {
         blocking(|| self.tree.data().snapshot.ending()).map_err(|error| Failure::reading(&self.dump, error))?;
         if !self.destination.save(&self.tree.store().freeze(), false, &AtomicU64::new(0))? {

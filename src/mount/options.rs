@@ -18,11 +18,11 @@ pub struct KernelOptions {
     pub lazy_time: bool,
     pub no_symlink_follow: bool,
     pub silent: bool,
-    /// Labels without their quotes, by the option's name.
+    /// The SELinux labels without their quotes, by the name of their option.
     pub contexts: BTreeMap<String, String>,
 }
 
-/// Save when `seconds` have passed since the last save and there are at least `edits`.
+/// A rule to save once `seconds` have passed since the last save and at least `edits` edits are unsaved.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct SavePoint {
     pub seconds: u64,
@@ -45,11 +45,11 @@ pub struct MountOptions {
     pub journal: bool,
     /// Whether a saved index may be read and written.
     pub index: bool,
-    /// `-o sync` or `-o dirsync`: an edit is durable when its call returns.
+    /// Whether an edit is durable when its call returns, as `-o sync` and `-o dirsync` ask.
     pub sync: bool,
-    /// `-o dirsync`, which a later `async` does not undo.
+    /// Whether `-o dirsync` was given. A later `async` undoes `sync` but not this.
     pub dir_sync: bool,
-    /// A dump that does not exist is no error.
+    /// Whether a missing dump is accepted without an error.
     pub no_fail: bool,
     pub save_points: Vec<SavePoint>,
     pub save: save::SaveOptions,
@@ -106,7 +106,7 @@ impl MountOptions {
     }
 }
 
-/// The machine's memory, or the container's share of it.
+/// The machine's memory in bytes, or the cgroup's limit if that is lower.
 fn machine_memory() -> u64 {
     let read = |path: &str| std::fs::read_to_string(path).unwrap_or_default();
     let total = procfs::field(&read("/proc/meminfo"), "MemTotal:")

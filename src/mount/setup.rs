@@ -27,7 +27,7 @@ use crate::store::journal::Original;
 use crate::store::save::Destination;
 use crate::sys::filesystem::resolve;
 
-/// A smaller file is checked to its end before the mount is made.
+/// A dataset below this size is scanned to its end, and so verified, before it is mounted.
 const VERIFIED_SIZE: u64 = 16 << 20;
 
 /// Why a mount cannot save.
@@ -52,13 +52,13 @@ pub struct Opened {
     pub removed_leftovers: Vec<PathBuf>,
 }
 
-/// Also resolves the paths in `options`, and gives its tree the dump's owner, mode and time.
+/// Opens and locks the dump. This also resolves the paths in `options`, and sets the tree's owner, mode and time there.
 pub fn open(options: &mut MountOptions, progress: &mut dyn FnMut(f64)) -> Result<Opened> {
     let given = options.dump.clone();
     let failed = |error: std::io::Error| Failure::reading(&given, error.into());
     resolve_dump(options)?;
     resolve_output(options)?;
-    // The lock comes first: whoever holds it may be about to replace the file.
+    // Lock before opening, because the holder of the lock may be about to replace the file.
     let target = options.target().to_owned();
     let needs_lock = !options.read_only && target.is_file();
     let held = if needs_lock { lock(&target).map_err(failed)? } else { None };
@@ -103,7 +103,7 @@ pub fn open(options: &mut MountOptions, progress: &mut dyn FnMut(f64)) -> Result
     Ok(Opened { base, original, destination: Ok(destination), removed_leftovers })
 }
 
-/// `given` is the path as the user wrote it.
+/// Opens the dataset. `given` is the path as the user wrote it, for messages.
 fn open_dataset(options: &MountOptions, given: &Path, progress: &mut dyn FnMut(f64)) -> Result<Dataset> {
     let (failed, open_options) = (|error| Failure::reading(given, error), options.open_options());
     let backup = Backup::find(&Location::of(&options.dump), &open_options).map_err(failed)?;
@@ -150,7 +150,7 @@ fn resolve_dump(options: &mut MountOptions) -> Result<()> {
     Ok(())
 }
 
-/// An output that is the dump itself counts as none.
+/// Resolves and checks the output path. If it names the dump itself, the mount has no separate output.
 fn resolve_output(options: &mut MountOptions) -> Result<()> {
     let Some(given) = &options.output else { return Ok(()) };
     let output = resolve(given).map_err(|error| Failure::io(format!("{}: {error}", given.display())))?;
@@ -173,14 +173,14 @@ fn tree_owner(options: &MountOptions, dump: &FileAccess) -> (u32, u32) {
     (options.uid.unwrap_or(user), options.gid.unwrap_or(group))
 }
 
-/// Lets in nobody whom the dump keeps out.
+/// The permissions of the tree's files. They give no access to anyone who cannot read the dump.
 fn tree_mode(options: &MountOptions, dump: &FileAccess) -> u32 {
     let is_dumps_group = dump.owner.is_some_and(|(_, group)| group == options.tree.owner.1);
     let mut mode = dump.mode & 0o777;
     if options.allow_other && !is_dumps_group {
         mode &= 0o707;
     }
-    // This user could open the dump, though perhaps not as its owner.
+    // This user was able to open the dump, though perhaps not as its owner, and so may read the tree.
     if !geteuid().is_root() {
         mode |= 0o400;
     }
@@ -191,7 +191,7 @@ fn tree_mode(options: &MountOptions, dump: &FileAccess) -> u32 {
 }
 
 fn why_read_only(options: &MountOptions, target: &Path, access: &FileAccess) -> Option<ReadOnly> {
-    // Only a recovery has an output here. It may hold edits that version 0.1.0 made to the snapshot inside an AOF.
+    // Only a recovery gives an output for the base of an AOF. Version 0.1.0 could edit a base, and left such journals.
     if options.replay.commands == Commands::Never && options.output.is_none() {
         return Some(ReadOnly::BaseOfLog);
     }
@@ -241,7 +241,7 @@ fn destination(
         return Err(exists(&path).advise(Advice::ChooseOutputOrForce));
     }
     let backup = backup_path(options);
-    // A link to the dump itself is what a save that was interrupted leaves.
+    // An existing backup is fine if it is a hard link to the dump itself, which an interrupted save leaves behind.
     if let Some(backup) = &backup
         && let Ok(Some(found)) = RealDisk.stamp(backup)
         && !found.is_same_but_for_time(dump)

@@ -1,4 +1,4 @@
-//! The kernel's table of mounts, as far as they are ours.
+//! The rdbfs mounts in the kernel's mount table.
 //!
 //! The parser of `procfs-core` does not fit here. It fails on the whole table if any mount has a path that is not UTF-8,
 //! and it leaves the octal escapes in paths.
@@ -16,10 +16,10 @@ pub const FILESYSTEM_TYPE: &str = "fuse.rdbfs";
 pub struct Mounted {
     pub dir: PathBuf,
     pub dump: PathBuf,
-    /// `major:minor`, which names the mount while it lasts.
+    /// The device number as `major:minor`. It identifies the mount until that is unmounted.
     pub device: String,
     pub owner: u32,
-    /// What part of the filesystem is mounted here; more than `/` for a bind mount.
+    /// The directory of the filesystem that is mounted here. It is `/` unless a subdirectory was bind-mounted.
     root: PathBuf,
 }
 
@@ -47,7 +47,7 @@ fn unescape(mut field: &[u8]) -> PathBuf {
     }
 }
 
-/// `None` for another filesystem's line.
+/// Parses a line of `mountinfo`, or returns `None` if it describes another kind of filesystem.
 fn parse(line: &[u8]) -> Option<Mounted> {
     let fields: Vec<&[u8]> = line.split(|byte| *byte == b' ').collect();
     // Any number of optional fields come before the dash.
@@ -61,7 +61,7 @@ fn parse(line: &[u8]) -> Option<Mounted> {
     Some(Mounted { dir: unescape(dir), dump: unescape(dump), device, owner, root: unescape(root) })
 }
 
-/// In the order in which they were mounted.
+/// All rdbfs mounts, in the order in which they were mounted.
 pub fn all() -> Vec<Mounted> {
     procfs::read("self/mountinfo").unwrap_or_default().split(|byte| *byte == b'\n').filter_map(parse).collect()
 }

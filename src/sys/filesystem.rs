@@ -1,4 +1,4 @@
-//! What can be relied on in the filesystem that a dump lies on.
+//! Paths, temporary files, and what the filesystem under a dump guarantees.
 
 use std::fs::File;
 use std::io::{self, Write};
@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use nix::sys::statfs::{self, FsType};
 
-/// For a look around: at most 10,000, and none that cannot be read.
+/// The first 10,000 entries of a directory, for checks that need not be complete. Errors are ignored.
 pub fn some_entries(dir: &Path) -> impl Iterator<Item = PathBuf> + use<> {
     std::fs::read_dir(dir).into_iter().flatten().flatten().take(10_000).map(|entry| entry.path())
 }
@@ -26,22 +26,23 @@ pub fn is_on_fuse(path: &Path) -> bool {
     statfs::statfs(path).is_ok_and(|found| found.filesystem_type() == statfs::FUSE_SUPER_MAGIC)
 }
 
-/// Whether a writable directory is a view of remote objects, as from `rclone mount`. A rename there may be a delete and
-/// a copy, and a cache may hide someone else's upload. Such a view is a FUSE filesystem with no disk and no hard links.
+/// Whether a writable directory shows remote objects, as `rclone mount` does. A rename there may be a delete and a
+/// copy, and a cache may hide someone else's upload. We recognise it as a FUSE filesystem with no disk and no hard
+/// links.
 pub fn is_object_store(directory: &Path) -> bool {
     if !is_on_fuse(directory) || directory.metadata().is_ok_and(|found| libc::major(found.dev()) != 0) {
         return false;
     }
     let Ok(mut probe) = tempfile::NamedTempFile::new_in(directory) else { return false };
-    // An empty file would be uploaded only later, and so come back after its removal.
+    // Write a byte: an empty file is uploaded only later, and would reappear after we have removed it.
     let _ = probe.write_all(b"\n");
     let probe = probe.into_temp_path();
     let link = probe.with_added_extension("link");
     std::fs::hard_link(&probe, &link).and_then(|()| std::fs::remove_file(&link)).is_err()
 }
 
-/// Whether a file's change time moves with each write and cannot be set back. On FAT, SMB and many FUSE filesystems,
-/// it is only the modification time.
+/// Whether a file's ctime advances with each write and cannot be set back. On FAT, SMB and many FUSE filesystems, the
+/// ctime is just a copy of the mtime.
 pub fn keeps_change_times(file: &File) -> bool {
     const ZFS: FsType = FsType(0x2fc1_2fc1);
     let known = [
@@ -71,7 +72,7 @@ pub fn temporary_file() -> io::Result<File> {
     }
 }
 
-/// A cluster may have a thousand shards, each with its index.
+/// Raises the limit on open files, because a cluster may have a thousand shards, each with its index.
 pub fn allow_many_files() {
     const MANY: u64 = 8192;
     if let Ok((soft, hard)) = getrlimit(Resource::RLIMIT_NOFILE)

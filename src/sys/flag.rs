@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
-/// Something that any thread may have seen, once or many times.
+/// Records that something has happened at least once, on any thread.
 #[derive(Debug, Default)]
 pub struct Flag(AtomicBool);
 
@@ -13,7 +13,7 @@ impl Flag {
 
     #[inline]
     pub fn raise(&self) {
-        // A write for each key would pass the cache line from core to core.
+        // Read first: an unconditional write for each key would bounce the cache line between CPUs.
         if !self.is_raised() {
             self.0.store(true, Ordering::Relaxed);
         }

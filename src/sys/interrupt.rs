@@ -11,10 +11,10 @@ use super::thread;
 
 type Action = Box<dyn FnOnce() + Send>;
 
-/// What a signal has to do, in the order in which it was registered.
+/// The cleanups to run on a signal, in the order in which they were registered.
 static ACTIONS: Mutex<BTreeMap<u64, Action>> = Mutex::new(BTreeMap::new());
 
-/// Held while a signal has to wait. It is taken before `ACTIONS`.
+/// The lock that delays the handling of a signal. Take it before `ACTIONS`.
 static DEFERRING: Mutex<()> = Mutex::new(());
 
 /// Runs `work` to its end, even if a signal comes meanwhile. It does not start once a signal is being handled.
@@ -23,7 +23,7 @@ pub fn deferred<T>(work: impl FnOnce() -> T) -> T {
     work()
 }
 
-/// Work that a signal does before it ends the process, for as long as this value lives.
+/// Registers work to run before a signal ends the process. Dropping this value unregisters it.
 pub struct Cleanup(u64);
 
 impl Cleanup {
@@ -41,7 +41,7 @@ impl Drop for Cleanup {
     }
 }
 
-/// The signals that ask a command to end, without those that it was told to ignore, as by `nohup`.
+/// The signals that ask a command to end, except those that the process ignores, as under `nohup`.
 pub fn ending_signals() -> impl Iterator<Item = Signal> {
     [Signal::SIGINT, Signal::SIGTERM, Signal::SIGHUP].into_iter().filter(|signal| !is_ignored(*signal))
 }

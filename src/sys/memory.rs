@@ -2,16 +2,16 @@
 
 use std::io;
 
-/// What a large allocation must leave free, so that the small ones around it, and a save, still succeed.
+/// The memory that a large allocation must leave free, so that small allocations and a save still succeed.
 const HEADROOM: u64 = 24 << 20;
 
-/// Fails unless the system would now grant `bytes` and some more. Only a limit such as `ulimit -v` or strict
-/// overcommit makes it fail: a kernel that overcommits says yes, and kills later.
+/// Fails unless the system would now grant `bytes` plus the headroom. Only a limit such as `ulimit -v` or strict
+/// overcommit makes it fail: a kernel that overcommits grants the memory, and kills the process later.
 pub fn check_available(bytes: u64) -> io::Result<()> {
     let no_memory = || io::Error::from_raw_os_error(libc::ENOMEM);
     let size = usize::try_from(bytes.saturating_add(HEADROOM)).map_err(|_| no_memory())?;
     let (access, flags) = (libc::PROT_READ | libc::PROT_WRITE, libc::MAP_PRIVATE | libc::MAP_ANONYMOUS);
-    // Not through the allocator, which tunes itself to the largest block that was freed.
+    // Bypass malloc, which would adjust its thresholds to the largest block that was freed.
     // SAFETY: the mapping is new and at an address of the kernel's choice, and nothing touches it before it is unmapped.
     unsafe {
         let probe = libc::mmap(std::ptr::null_mut(), size, access, flags, -1, 0);
@@ -23,10 +23,10 @@ pub fn check_available(bytes: u64) -> io::Result<()> {
     Ok(())
 }
 
-/// Fails unless there is room for the copies that are made of a name or another string that is held whole.
+/// Fails unless there is memory for all the copies that rdbfs makes of a key name or another string of this length.
 #[inline]
 pub fn check_room_to_hold(len: u64) -> io::Result<()> {
-    /// Its escaped form alone may be three times as long.
+    /// The allowance for copies. The escaped form alone may be three times as long as the string.
     const COPIES: u64 = 8;
     if len < 1 << 20 || check_available(len.saturating_mul(COPIES)).is_ok() {
         return Ok(());

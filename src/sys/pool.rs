@@ -15,7 +15,7 @@ type Task = Box<dyn FnOnce() + Send>;
 pub struct Pool(Sender<Task>);
 
 impl Pool {
-    /// Every thread starts now, so that a lack of them refuses the mount and not, later, an edit.
+    /// Starts all threads now, so that a limit on threads fails the mount and not a later edit.
     pub fn start(name: &str, threads: usize) -> io::Result<Self> {
         let (sender, queue) = channel();
         let queue = Arc::new(Mutex::new(queue));
@@ -27,7 +27,7 @@ impl Pool {
     }
 
     pub fn run(&self, work: impl FnOnce() + Send + 'static) {
-        // The threads last as long as this sender.
+        // Sending cannot fail, because the threads run for as long as a sender exists.
         let _ = self.0.send(Box::new(work));
     }
 }
@@ -35,7 +35,7 @@ impl Pool {
 fn work_through(queue: &Mutex<Receiver<Task>>) {
     loop {
         let Ok(work) = queue.lock().recv() else { return };
-        // The panic hook has logged it, and a reply that the work drops answers `EIO`.
+        // Ignore a panic: the panic hook has logged it, and a FUSE reply that is dropped answers `EIO`.
         let _ = catch_unwind(AssertUnwindSafe(work));
     }
 }

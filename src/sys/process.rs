@@ -1,11 +1,11 @@
-//! What `/proc` says of the process behind a request. A process in another pid namespace has the number 0.
+//! What `/proc` says about the process that sent a request. A process in another PID namespace has the PID 0.
 
 use procfs_core::FromRead;
 use procfs_core::process::{Stat, StatM};
 
 use super::procfs::{self, field};
 
-/// More descriptors or descendants than this are not looked through.
+/// The most file descriptors or descendants of a process that we look through.
 const MOST_EXAMINED: usize = 64;
 
 fn read(pid: u32, name: &str) -> Option<String> {
@@ -20,14 +20,14 @@ pub fn exists(pid: u32) -> bool {
     procfs::exists(&pid.to_string())
 }
 
-/// Whether it has been killed or is exiting. It may still hold some of its files.
+/// Whether a process has been killed or is exiting. It may still have some of its files open.
 pub fn is_dying(pid: u32) -> bool {
     const EXITING_OR_SIGNALED: u32 = 0x404;
     parse::<Stat>(pid, "stat")
         .is_some_and(|stat| stat.flags & EXITING_OR_SIGNALED != 0 || stat.signal & 1 << (libc::SIGKILL - 1) != 0)
 }
 
-/// False also for one that has ended and that its parent has not yet waited for.
+/// Whether a process exists and is not a zombie.
 pub fn is_running(pid: u32) -> bool {
     read(pid, "status").is_some_and(|status| field(&status, "State:").is_some_and(|state| !state.starts_with('Z')))
 }
@@ -42,12 +42,12 @@ pub fn family_of(pid: u32) -> Vec<u32> {
     family
 }
 
-/// The program's name; empty if it is unknown.
+/// The name of a process's program, or an empty string if it is unknown.
 pub fn name(pid: u32) -> String {
     read(pid, "comm").unwrap_or_default().trim_end().into()
 }
 
-/// Whether the only signals waiting for a process are those that programs get all the time and expect no `EINTR` from.
+/// Whether a process has no pending signals but routine ones, from which programs do not expect `EINTR`.
 pub fn has_only_routine_signals(pid: u32) -> bool {
     const ROUTINE: [i32; 6] =
         [libc::SIGCHLD, libc::SIGURG, libc::SIGWINCH, libc::SIGALRM, libc::SIGPROF, libc::SIGVTALRM];
@@ -57,8 +57,8 @@ pub fn has_only_routine_signals(pid: u32) -> bool {
     (mask("SigPnd:") | mask("ShdPnd:")) & !mask("SigBlk:") & !routine == 0
 }
 
-/// A process that is starting a program has memory but no code. It holds a lock that a look at its descriptors may
-/// wait for, while it waits for us to answer a close.
+/// Whether it is safe to read a process's descriptors. During `exec` it holds a lock that the read may need, while it
+/// waits for us to answer a close. We recognise that moment by the process having memory but no code.
 fn may_be_examined(pid: u32) -> bool {
     parse::<StatM>(pid, "statm").is_some_and(|pages| pages.size == 0 || pages.text != 0)
 }
@@ -67,12 +67,12 @@ fn may_be_of(info: &str, ino: u64) -> bool {
     field(info, "ino:").is_none_or(|number| number.parse() == Ok(ino))
 }
 
-/// A quick test for the usual reason why a close is not the last: a shell has redirected its output.
+/// Whether a file may be a process's standard output. Redirection is the usual reason why a close is not the last.
 pub fn may_have_as_output(pid: u32, ino: u64) -> bool {
     !may_be_examined(pid) || read(pid, "fdinfo/1").is_some_and(|info| may_be_of(&info, ino))
 }
 
-/// Whether it is certain that a process has a file open for writing. This may wait.
+/// Whether a process certainly has a file open for writing. This may block.
 pub fn is_writing(pid: u32, ino: u64) -> bool {
     let writes_it = |info: &str| {
         let flags = field(info, "flags:").and_then(|octal| i32::from_str_radix(octal, 8).ok());
@@ -82,7 +82,7 @@ pub fn is_writing(pid: u32, ino: u64) -> bool {
     descriptors_of(pid).is_some_and(|descriptors| descriptors.iter().any(|info| writes_it(info)))
 }
 
-/// Whether it is certain that neither a process nor a descendant of it has a file open. This may wait.
+/// Whether it is certain that neither a process nor any of its descendants has a file open. This may block.
 pub fn has_let_go_of(pid: u32, ino: u64) -> bool {
     let mut family = vec![pid];
     for _ in 0..MOST_EXAMINED {
@@ -96,7 +96,7 @@ pub fn has_let_go_of(pid: u32, ino: u64) -> bool {
     false
 }
 
-/// What `fdinfo` says of each; `None` if that is not known.
+/// The text of `fdinfo` for each descriptor of a process, or `None` if they cannot all be examined.
 fn descriptors_of(pid: u32) -> Option<Vec<String>> {
     if !may_be_examined(pid) {
         return None;

@@ -15,14 +15,14 @@ use nix::sys::stat::Mode;
 
 static PINNED: OnceLock<File> = OnceLock::new();
 
-/// Call this before entering another mount namespace: a container's `/proc` does not show this process.
+/// Keeps the current `/proc` open. Call it before entering a mount namespace, whose `/proc` may not show this process.
 pub fn pin() -> io::Result<()> {
     let proc = File::open("/proc")?;
     PINNED.get_or_init(|| proc);
     Ok(())
 }
 
-/// Here and below, `path` is relative to `/proc`.
+/// Opens a file. In this module, every `path` is relative to `/proc`.
 fn open(path: &str) -> io::Result<OwnedFd> {
     let flags = OFlag::O_RDONLY | OFlag::O_CLOEXEC;
     match PINNED.get() {
@@ -37,7 +37,7 @@ pub fn exists(path: &str) -> bool {
 
 pub fn read(path: &str) -> io::Result<Vec<u8>> {
     let mut bytes = Vec::with_capacity(512);
-    // Through `take`, so that it does not ask for a size that `/proc` does not know.
+    // `take` stops `read_to_end` from asking for the file's size, which `/proc` does not know.
     File::from(open(path)?).take(u64::MAX).read_to_end(&mut bytes)?;
     Ok(bytes)
 }
@@ -61,7 +61,7 @@ pub fn numbers_in(path: &str) -> io::Result<Vec<u32>> {
     Ok(numbers)
 }
 
-/// Where an open file lies, without links. The name of one that has been removed ends in ` (deleted)`.
+/// The path of an open file, without symlinks. If the file has been removed, the path ends in ` (deleted)`.
 pub fn path_of(file: &File) -> io::Result<PathBuf> {
     let link = format!("self/fd/{}", file.as_raw_fd());
     match PINNED.get() {

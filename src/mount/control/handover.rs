@@ -1,10 +1,10 @@
 //! Making other rdbfs commands wait for a mount's last save.
 //!
-//! `fusermount3 -u` returns before the mount's process has even heard of the unmount, so no mark that the process sets
-//! could be in time. Instead, a writable mount listens on a socket that is named after the file it saves to, and a
-//! command asks there before it opens that file. The kernel has ended the connection by then, which the mount can see.
+//! `fusermount3 -u` returns before the mount's process learns of the unmount, so that process cannot set a marker in
+//! time. Instead, a writable mount listens on a socket that is named after the file it saves to, and a command connects
+//! there before it opens that file. By then the kernel has closed the FUSE connection, which the mount can see.
 //!
-//! The answer is nothing while the mount goes on. Otherwise it is [`FINISHING`], and later [`SAVED`] or [`FAILED`].
+//! A running mount closes the socket in silence. One that is ending sends [`FINISHING`], then [`SAVED`] or [`FAILED`].
 
 use std::io::{self, Read, Write};
 use std::os::linux::net::SocketAddrExt;
@@ -26,21 +26,21 @@ const FINISHING: u8 = b'w';
 const SAVED: u8 = b's';
 const FAILED: u8 = b'f';
 
-/// A file has several names, because the process of its previous mount may still hold one.
+/// The number of socket names per file. The process of the file's previous mount may still hold one of them.
 const NAMES: u32 = 4;
-/// Any user can connect, and the save must not run out of descriptors. Further commands wait to be accepted.
+/// The limit on waiting commands. Any user can connect, and the save must not run out of file descriptors.
 const MOST_WAITING: usize = 64;
 /// After this long, a command says what it is waiting for.
 const PATIENCE: Duration = Duration::from_secs(1);
 
-/// A name depends on the directory's inode and not on its path, which may differ between mount namespaces.
+/// The socket names of a file. They use its directory's inode, because the path may differ between mount namespaces.
 fn socket_names(file: &Path) -> io::Result<Vec<String>> {
     let directory = directory_of(file).metadata()?;
     let name = xxh3_64(file.file_name().unwrap_or_default().as_bytes());
     Ok((0..NAMES).map(|n| format!("rdbfs-save/{:x}-{:x}-{name:x}/{n}", directory.dev(), directory.ino())).collect())
 }
 
-/// `file` has no links in it.
+/// Listens on the first free socket name of `file`, whose path must contain no symlinks.
 pub fn bind(file: &Path) -> io::Result<UnixListener> {
     for name in socket_names(file)? {
         match UnixListener::bind_addr(&SocketAddr::from_abstract_name(name)?) {
@@ -51,7 +51,7 @@ pub fn bind(file: &Path) -> io::Result<UnixListener> {
     Err(io::ErrorKind::AddrInUse.into())
 }
 
-/// The mount's end.
+/// The mount's side of the handover: the commands that are waiting for its last save.
 #[derive(Default)]
 pub struct Handover {
     state: Mutex<State>,
@@ -61,7 +61,7 @@ pub struct Handover {
 #[derive(Default)]
 struct State {
     is_signalled: bool,
-    /// How the last save has ended, once the mount is gone.
+    /// The result of the last save, once the filesystem is unmounted.
     outcome: Option<u8>,
     waiting: Vec<UnixStream>,
 }
@@ -77,12 +77,12 @@ impl Handover {
         }
     }
 
-    /// The mount will save and end, though it is still attached.
+    /// Records that a signal has arrived, so the mount will save and exit although it is still attached.
     pub fn note_signal(&self) {
         self.state.lock().is_signalled = true;
     }
 
-    /// Lets the waiting commands go on, after a try at the last save.
+    /// Tells the waiting commands the result of an attempt at the last save, which lets them continue.
     pub fn release(&self, is_saved: bool, stays_mounted: bool) {
         let outcome = if is_saved { SAVED } else { FAILED };
         let mut state = self.state.lock();
@@ -96,15 +96,15 @@ impl Handover {
 
 #[derive(PartialEq, Eq)]
 pub enum LastSave {
-    /// No mount was finishing, or it has saved.
+    /// No mount was shutting down, or its save succeeded.
     Complete,
     Failed,
 }
 
-/// Returns once no mount is finishing a save to `file`. `on_delay` hears the ID of a process that takes long.
+/// Waits until no mount is finishing a save to `file`. If that takes long, `on_delay` is called with the mount's PID.
 pub fn await_save(file: &Path, on_delay: &mut dyn FnMut(i32)) -> LastSave {
     let mut last_save = LastSave::Complete;
-    // Whoever opens the file next says what is wrong with its path.
+    // Ignore a bad path here: the caller reports it when it opens the file.
     let Ok(file) = resolve(file) else { return last_save };
     for name in socket_names(&file).unwrap_or_default() {
         if let Ok(Some(mount)) = control::connect_to(name.as_bytes(), Some(PATIENCE))
@@ -131,7 +131,7 @@ fn has_failed(mut mount: UnixStream, file: &Path, on_delay: &mut dyn FnMut(i32))
             Ok(1) => return answer == [FAILED],
             Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
             Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
-                // A mount whose process is stopped must not stop those who only read its dump.
+                // If the mount is still attached and does not answer, its process may be stopped. Do not block readers.
                 if !is_finishing && table::all().iter().any(|mount| control::is_served_by(mount, peer.pid(), PATIENCE))
                 {
                     return false;
@@ -140,7 +140,7 @@ fn has_failed(mut mount: UnixStream, file: &Path, on_delay: &mut dyn FnMut(i32))
                     on_delay(peer.pid());
                 }
             }
-            // The mount goes on, or its process has died.
+            // The socket was closed: either the mount keeps running, or its process has died.
             _ => return is_finishing,
         }
     }

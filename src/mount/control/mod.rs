@@ -24,7 +24,7 @@ use crate::tree::notices::Notice;
 use crate::tree::{EditRequest, Editable};
 use status::Status;
 
-/// Raise this whenever a message changes. The greeting itself must stay readable, so that a mismatch can be named.
+/// The protocol version. Raise it when a message changes. `Hello` must stay compatible, so that a mismatch is reported.
 pub const PROTOCOL: u32 = 2;
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -44,12 +44,12 @@ pub enum Request {
         old: Vec<u8>,
         new: Vec<u8>,
     },
-    /// Before detaching the mount: save, or promise not to for as long as this connection lasts.
+    /// Sent before unmounting. The mount saves, or with `discard` promises not to save while this connection is open.
     Prepare {
         discard: bool,
         force: bool,
     },
-    /// After detaching it: wait until the edits are safe.
+    /// Sent after unmounting. The mount answers once the edits are safe.
     Finish {
         lazy: bool,
     },
@@ -62,7 +62,7 @@ pub enum Request {
 pub enum Response {
     Hello {
         protocol: Option<u32>,
-        /// Whether the mount still exists; a daemon outlives it while it saves.
+        /// Whether the filesystem is still mounted. The daemon outlives the mount while it saves.
         is_mounted: bool,
     },
     Status(Box<Status>),
@@ -80,14 +80,14 @@ pub fn name_prefix(device: &str) -> String {
     format!("rdbfs/{device}/")
 }
 
-/// There are several if a process outlives its mount, and another mount has got the same device number.
+/// The control sockets for a mount's device number. There are several if an old daemon still holds a reused number.
 fn socket_names(mount: &Mounted) -> io::Result<BTreeSet<Vec<u8>>> {
     let (sockets, prefix) = (crate::sys::procfs::read("self/net/unix")?, name_prefix(&mount.device));
     let names = sockets.split(u8::is_ascii_whitespace).filter_map(|word| word.strip_prefix(b"@"));
     Ok(names.filter(|name| name.starts_with(prefix.as_bytes())).map(<[u8]>::to_vec).collect())
 }
 
-/// Whether it is certain that this process serves the mount. The process need not answer for that.
+/// Whether process `pid` certainly serves the mount. This works even if the process is stopped and cannot answer.
 pub fn is_served_by(mount: &Mounted, pid: i32, patience: Duration) -> bool {
     let names = Vec::from_iter(socket_names(mount).unwrap_or_default());
     let [name] = &names[..] else { return false };
@@ -95,7 +95,7 @@ pub fn is_served_by(mount: &Mounted, pid: i32, patience: Duration) -> bool {
     getsockopt(&stream, PeerCredentials).is_ok_and(|peer| peer.pid() == pid)
 }
 
-/// Connects to an abstract socket, unless nobody listens there. `patience` bounds that, and each read and write.
+/// Connects to an abstract socket, or returns `None` if nobody listens. `patience` is the timeout of each operation.
 pub fn connect_to(name: &[u8], patience: Option<Duration>) -> io::Result<Option<UnixStream>> {
     let stream = UnixStream::from(socket(AddressFamily::Unix, SockType::Stream, SockFlag::SOCK_CLOEXEC, None)?);
     stream.set_read_timeout(patience)?;
@@ -114,7 +114,7 @@ impl Connection {
         Ok(getsockopt(self.0.get_ref(), PeerCredentials)?.uid())
     }
 
-    /// `None` if the mount's process is gone.
+    /// Connects to a mount's daemon, or returns `None` if that process is gone.
     pub fn to(mount: &Mounted) -> io::Result<Option<Self>> {
         Self::within(mount, None)
     }
@@ -147,7 +147,7 @@ impl Connection {
         self.0.get_mut().write_all(&line)
     }
 
-    /// `None` once the other end has closed.
+    /// Reads the next message, or returns `None` once the other end has closed the connection.
     pub fn receive<T: DeserializeOwned>(&mut self) -> io::Result<Option<T>> {
         let mut line = Vec::new();
         self.0.read_until(b'\n', &mut line)?;
@@ -158,7 +158,7 @@ impl Connection {
     }
 }
 
-/// Asks this user's other mounts for the full bytes of a cut name.
+/// Asks this user's other mounts for the full name behind a shortened file name.
 pub fn ask_other_mounts(own_device: &str, digest: NameDigest) -> Option<Vec<u8>> {
     let user = nix::unistd::geteuid().as_raw();
     let others = table::all().into_iter().filter(|mount| mount.owner == user && mount.device != own_device);
@@ -166,7 +166,7 @@ pub fn ask_other_mounts(own_device: &str, digest: NameDigest) -> Option<Vec<u8>>
 }
 
 fn ask_for_long_name(mount: &Mounted, digest: NameDigest) -> Option<Vec<u8>> {
-    // A mount whose process is stopped must not stop this one.
+    // Use a timeout, so that a mount whose process is stopped cannot block this one.
     let mut connection = Connection::within(mount, Some(Duration::from_secs(2))).ok()??;
     connection.send(&Request::LongName { digest: format!("{digest:x}") }).ok()?;
     match connection.receive().ok()?? {

@@ -1,4 +1,4 @@
-//! What `rdbfs status` and `.rdbfs/status` say.
+//! The report that `rdbfs status` prints and `.rdbfs/status` contains.
 
 use std::fmt;
 use std::sync::Weak;
@@ -15,35 +15,35 @@ use crate::text::time;
 use crate::tree::Tree;
 use crate::tree::notices::Notice;
 
-/// What the tree does not know of its mount.
+/// The parts of the status that the tree does not know.
 pub struct Facts {
     pub dump: String,
     pub output: Option<String>,
     pub log: Option<String>,
     pub journal: Option<String>,
-    /// What the mount lacks, a sentence each.
+    /// One sentence for each gap in the mounted dataset.
     pub gaps: Mutex<Vec<String>>,
     pub saves: Mutex<Saves>,
-    /// Bytes written by the save under way.
+    /// The number of bytes that the running save has written.
     pub written: AtomicU64,
 }
 
 #[derive(Clone, Default)]
 pub struct Saves {
-    /// Unix seconds of the last save, or of the mount.
+    /// The Unix time of the last save in seconds, or the time of mounting if there has been none.
     pub lastsave: i64,
     pub count: u64,
-    /// That of the file which the last save wrote.
+    /// The stamp of the file that the last save wrote.
     pub stamp: Option<Stamp>,
     pub is_under_way: bool,
-    /// The scan of the file that was last saved, while it lasts.
+    /// The snapshot of the last saved file, for as long as it is being indexed.
     pub indexing: Weak<Snapshot>,
     /// How many jobs wait for the next save.
     pub scheduled: usize,
     pub last_error: Option<String>,
 }
 
-/// The JSON fields are a promise: add to them, never rename or remove.
+/// A mount's status. The JSON fields are a public interface: add to them, but never rename or remove one.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Status {
     pub dump: String,
@@ -102,7 +102,7 @@ impl Status {
             journal: facts.journal.clone(),
             indexed: base.progress(),
             keys: tree.key_count(),
-            // A scan that a lack of memory has ended says nothing of the file.
+            // A scan that ran out of memory does not mean that the file is damaged.
             damage: base.damage().filter(|error| !error.is_out_of_memory()).map(|damage| damage.to_string()),
             gaps: facts.gaps.lock().clone(),
             read_only: tree.read_only(),

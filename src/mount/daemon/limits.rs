@@ -8,12 +8,12 @@ use crate::failure::{Failure, Result};
 use crate::sys::filesystem::allow_many_files;
 use crate::sys::memory;
 
-/// For the dump, the log, the journal, the connection, the signals, a save and a few commands.
+/// The descriptors that a mount needs for the dump, log, journal, FUSE connection, signals, a save and a few commands.
 const DESCRIPTORS: usize = 24;
-/// fuser's two request buffers, and the stacks of the threads that start with the session.
+/// The memory for fuser's two request buffers and for the stacks of the threads that start with the session.
 const SESSION_BYTES: u64 = 48 << 20;
 
-/// Call this before any thread is started.
+/// Raises the limit on open files, and checks that enough are free. Call this before any thread is started.
 pub fn prepare() -> Result<()> {
     allow_many_files();
     if getrlimit(Resource::RLIMIT_AS).is_ok_and(|(soft, _)| soft != RLIM_INFINITY) {
@@ -29,7 +29,7 @@ pub fn prepare() -> Result<()> {
     }
 }
 
-/// glibc reserves 64 MiB of addresses for each thread that allocates, which would use up a limit on them.
+/// Limits glibc to one malloc arena. It reserves 64 MiB of address space per thread, which would use up `ulimit -v`.
 fn share_one_arena() {
     #[cfg(target_env = "gnu")]
     // SAFETY: the call takes two numbers, and no other thread is allocating.
@@ -42,7 +42,7 @@ pub fn check_room_for_session() -> Result<()> {
     memory::check_available(SESSION_BYTES).map_err(too_tight)
 }
 
-/// For a thread or buffer that cannot be had.
+/// The failure to report when a thread cannot be started or a buffer cannot be allocated.
 pub fn too_tight(error: std::io::Error) -> Failure {
     Failure::io(format!("there is not enough memory or threads for a mount: {error}"))
         .advise("raise `ulimit -v` and `ulimit -u`, or use `rdbfs ls`, `get` and `grep`, which need less")

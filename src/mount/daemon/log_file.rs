@@ -7,13 +7,13 @@ use std::path::{Path, PathBuf};
 
 use crate::mount::recovery::state::{directories, prepare, stem};
 
-/// A log that has grown beyond this starts afresh at the next mount, with the old one kept beside it.
+/// The size above which the next mount starts a new log. The old log is kept beside it.
 const LOG_LIMIT: u64 = 8 << 20;
 
 pub struct Log {
     pub path: PathBuf,
     pub file: File,
-    /// It lies in a state directory, where all mounts of its dump share it. Each holds a shared lock on it.
+    /// Whether the log is in a state directory. All mounts of the dump share such a log, and each holds a shared lock.
     is_default: bool,
 }
 
@@ -47,7 +47,7 @@ impl Log {
         }
     }
 
-    /// Removes a default log, which names keys, unless another mount of the dump is still using it.
+    /// Removes a default log, because it contains key names. It stays if another mount of the dump still uses it.
     pub fn remove(&self) {
         if self.is_default && !matches!(self.file.try_lock(), Err(TryLockError::WouldBlock)) {
             let _ = fs::remove_file(self.path.with_extension("log.old"));

@@ -51,9 +51,9 @@ use supervisor::Supervisor;
 
 type Prepare = fn(&mut MountOptions) -> Result<()>;
 
-/// Mounts. In the background this returns in the parent once the mount is usable, and in the child when it has ended.
-/// Call it before any thread is started. `prepare` runs first in the mount's process, and may start some. `progress`
-/// hears how far a verification or a replay has come, and then `None`.
+/// Mounts a dump. For a background mount, this returns in the parent once the mount is usable, and in the child when
+/// the mount has ended. Call it before any thread is started. `prepare` runs first in the mount's process, and may
+/// start threads. `progress` is called with the finished fraction of a verification or replay, and last with `None`.
 pub fn mount(options: MountOptions, prepare: Prepare, progress: &mut dyn FnMut(Option<f64>)) -> Result<()> {
     limits::prepare()?;
     if options.foreground {
@@ -69,7 +69,7 @@ pub fn mount(options: MountOptions, prepare: Prepare, progress: &mut dyn FnMut(O
     if waiting.read_exact(&mut [0]).is_ok() {
         return Ok(());
     }
-    // The child has said what went wrong.
+    // The child has already printed its error, so only pass on its exit code.
     match waitpid(child, None) {
         Ok(WaitStatus::Exited(_, status)) => Err(Failure::new(u8::try_from(status).unwrap_or(code::IO), "")),
         ending => Err(Failure::io(format!("the mount's process ended before it was ready: {ending:?}"))),
@@ -85,7 +85,7 @@ fn run(
     if let Some(log) = options.log.as_deref().and_then(|log| resolve(log).ok()) {
         hazards::check_is_no_log(&log)?;
     }
-    // `prepare` may write the output, which would then be in the way of a second try.
+    // Check the mount point early: `prepare` may write the output file, which would then block a second attempt.
     if options.output.is_some() && options.dump.exists() && !(options.dump.is_dir() && options.dir.is_file()) {
         prepare_mount_point(&mut MountOptions::new(options.dump.clone(), options.dir.clone()))?;
     }
@@ -99,9 +99,9 @@ fn run(
     let workers = Workers::start().map_err(limits::too_tight)?;
     limits::check_room_for_session()?;
 
-    // From here on, a signal must not end the process before the mount is gone.
+    // From here on, a signal must not kill the process before it has unmounted.
     let signals = Signals::new([SIGTERM, SIGINT, SIGHUP, SIGXFSZ])?;
-    // A write to a shard has to reach the tree, whose refusal names the shard.
+    // Shards are not mounted `ro`, so that a write reaches the tree, whose refusal names the shard to edit.
     options.read_only |= !matches!(opened.destination, Ok(_) | Err(ReadOnly::Dataset(WhyReadOnly::Shards)));
     let connection = kernel::attach(&options)?;
     let (sender, events) = channel();
@@ -115,11 +115,11 @@ fn run(
     };
     let saver = opened.destination.ok().map(|destination| Saver::new(service.clone(), destination));
     let ending = Supervisor::new(service, events, device, saver, made_dir, log).run();
-    // The log has the words.
+    // The message is already in the log, so only pass on the exit code.
     ending.map_err(|failure| Failure::new(failure.code, ""))
 }
 
-/// `None` if the log goes to standard error.
+/// Sets up logging. Returns the log file, or `None` if the log goes to standard error.
 fn start_logging(options: &MountOptions) -> Result<Option<Log>> {
     let mut builder = env_logger::Builder::from_env(env_logger::Env::default().default_filter_or("rdbfs=info"));
     builder.format_target(false);
@@ -135,7 +135,7 @@ fn start_logging(options: &MountOptions) -> Result<Option<Log>> {
     Ok(log)
 }
 
-/// Makes the tree, with the notices that the person who mounts should see.
+/// Builds the tree and its journal, and adds the warnings that the user should see when mounting.
 fn plant_tree(
     options: &MountOptions,
     opened: &setup::Opened,
@@ -203,7 +203,7 @@ fn greetings(options: &MountOptions, opened: &setup::Opened) -> Vec<String> {
     warnings
 }
 
-/// Returns the mount's device number.
+/// Starts the threads that serve the mount, and returns the mount's device number.
 fn start_serving(
     service: &Arc<Service>,
     signals: Signals,
@@ -211,7 +211,7 @@ fn start_serving(
     ready: Option<io::PipeWriter>,
 ) -> io::Result<String> {
     let acl = if service.options.allow_other { SessionACL::All } else { SessionACL::Owner };
-    // One request thread keeps the kernel's order, in which a release comes before whatever its process does next.
+    // A single request thread keeps the kernel's order, so a release is handled before its process's next request.
     let adapter = Adapter::new(service.clone())?;
     let session = Session::from_fd(adapter, service.connection.try_clone()?, acl, Config::default())?;
     let _ = service.cache.notifier.set(session.notifier());
@@ -252,8 +252,8 @@ fn start_serving(
     Ok(mounted.device)
 }
 
-/// Puts what the mount lacks into its status and its warnings. Some gaps show only when the scans have ended, so it
-/// does that again then.
+/// Adds the dataset's gaps to the status and the warnings. Some gaps are known only when the scans have ended, so this
+/// runs again then.
 fn announce_gaps(service: Arc<Service>, base: Arc<Union>) {
     let scanning = base.ending();
     let gaps = base.gaps().unwrap_or_default();
@@ -279,7 +279,7 @@ fn after_scans(base: Arc<Union>, work: Box<dyn FnOnce() + Send>) {
 
 fn relay_signals(mut signals: Signals, service: &Service) {
     for signal in signals.forever() {
-        // A file size limit must fail the write, not end the process.
+        // SIGXFSZ is caught only so that a file size limit fails the write instead of killing the process.
         if signal != SIGXFSZ {
             service.handover.note_signal();
             service.announce(Event::Signal(signal));

@@ -14,7 +14,7 @@ use crate::store::Frozen;
 use crate::store::save::Destination;
 use crate::text::time::now_ms;
 
-/// After a failure, save points rest this long, as a server's do.
+/// How long save points pause after a failed save, as they do in a Redis server.
 const RETRY_DELAY: Duration = Duration::from_secs(5);
 
 pub struct Saver {
@@ -33,7 +33,8 @@ impl Saver {
         Self { service, destination, last_save: Instant::now(), last_failure: None, has_met_bug: false }
     }
 
-    /// When a save point falls due if no more edits come. Also asks to hear of the edit that would change the answer.
+    /// The time at which a save point is due if no more edits come. This also sets `watched_edits`, so that the
+    /// supervisor wakes up when the next save point's number of edits is reached.
     pub fn next_save_point(&self) -> Option<Instant> {
         let points = &self.service.options.save_points;
         if points.is_empty() || self.has_met_bug {
@@ -50,7 +51,7 @@ impl Saver {
         Some(self.last_failure.map_or(due, |failure| due.max(failure + RETRY_DELAY)))
     }
 
-    /// Serves scheduled jobs from one freeze.
+    /// Runs all the scheduled saves on one frozen state.
     pub fn serve(&mut self, jobs: Vec<Job>) {
         let asker = if let [only] = &jobs[..] { only.asker } else { 0 };
         let frozen = self.begin(asker, jobs.len());
@@ -162,7 +163,7 @@ impl Saver {
     }
 }
 
-/// A bug while saving fails that save; the temporary file goes as the stack unwinds.
+/// Turns a panic during a save into a failure of that save. Unwinding removes the temporary file.
 fn guarded<T>(save: impl FnOnce() -> Result<T, SaveError>) -> Result<T, SaveError> {
     catch_unwind(AssertUnwindSafe(save))
         .unwrap_or_else(|_| Err(SaveError::Refused("rdbfs met a bug while saving".into())))

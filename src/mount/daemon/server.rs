@@ -30,7 +30,7 @@ use crate::text::scalar::counted;
 use crate::tree::{self, Call, Refusal, Tree};
 
 const PROGRESS_EVERY: Duration = Duration::from_millis(100);
-/// A connection that cannot be accepted, for lack of descriptors, stays ready.
+/// The pause after `accept` fails. Without free descriptors the connection stays queued, and the loop would spin.
 const REST_AFTER_FAILURE: Duration = Duration::from_millis(100);
 
 pub fn listen(service: Arc<Service>, device: String) -> io::Result<()> {
@@ -39,10 +39,10 @@ pub fn listen(service: Arc<Service>, device: String) -> io::Result<()> {
     accept_all("control", listener, move |stream| admit(&service, &device, stream))
 }
 
-/// Answers the commands that are about to open the file which this mount saves to.
+/// Starts the handover socket, which answers commands that are about to open the file that this mount saves to.
 pub fn listen_for_readers(service: Arc<Service>) -> io::Result<()> {
     let listener = handover::bind(service.options.target())?;
-    // The socket is named after the directory's inode. While this is open, no new directory can get the same number.
+    // The socket is named after the directory's inode. Keeping the directory open stops that number from being reused.
     let directory = File::open(directory_of(service.options.target()))?;
     accept_all("handover", listener, move |stream| {
         let _held = &directory;
@@ -68,7 +68,7 @@ fn admit(service: &Arc<Service>, device: &str, stream: UnixStream) {
         return;
     }
     let session = Session { service: service.clone(), device: device.into(), connection, unmount: None };
-    // Without the check for spare memory: it is kept spare so that a command can still save.
+    // Skip the memory check of `thread::builder`: its reserve exists precisely so that a command can still save.
     if let Err(error) = std::thread::Builder::new().name("command".into()).spawn(move || session.run()) {
         log::error!("cannot answer a command: {error}");
     }
@@ -78,7 +78,7 @@ struct Session {
     service: Arc<Service>,
     device: String,
     connection: Connection,
-    /// Set by `Prepare`.
+    /// The kind of unmount that this connection has announced with `Request::Prepare`.
     unmount: Option<Unmount>,
 }
 
@@ -133,7 +133,7 @@ impl Session {
         }
     }
 
-    /// Makes a call whose refusal goes to the one who asked, and not among the notices.
+    /// Runs an operation on the tree. A refusal is returned to the command, and is not recorded among the notices.
     fn ask_tree<T>(
         &self,
         mut operation: impl FnMut(&mut Tree, &Call) -> tree::Result<T>,
@@ -183,7 +183,7 @@ impl Session {
 
     fn settle_unfilled(&self) {
         self.service.closes.await_all();
-        // A refusal is among the notices, and `fail_once` reports it.
+        // Ignore the error here: a refusal is recorded among the notices, and `fail_once` reports it.
         let _ = self.service.call(|tree, call| tree.settle_unfilled(call));
     }
 
@@ -211,7 +211,7 @@ impl Session {
                 Ok(saved) => break saved,
                 Err(RecvTimeoutError::Disconnected) => break Err(FailedSave::mount_has_ended()),
                 Err(RecvTimeoutError::Timeout) => {
-                    // The save goes on if the command was interrupted.
+                    // Ignore a closed connection: the save continues even if the command was interrupted.
                     let _ = self.connection.send(&Response::Progress(self.service.status().save_progress));
                 }
             }
@@ -247,7 +247,7 @@ impl Session {
         }
     }
 
-    /// Fails, once, after an edit was refused where its author may not have noticed.
+    /// Fails if an edit was refused at a point where its author may have missed the error. It reports that only once.
     fn fail_once(&self) -> Result<()> {
         let Some(why) = self.service.tree.lock().notices.take_unnoticed() else { return Ok(()) };
         Err(Failure::refused(format!(
@@ -263,7 +263,7 @@ impl Session {
         self.unmount = Some(unmount);
         let (sender, in_force) = channel();
         self.service.announce(Event::UnmountBegan(unmount, sender));
-        // Only a discard needs to know that no save is under way or will begin; a save reports its progress meanwhile.
+        // A discard must wait until no save is running or can start. A saving unmount goes on, to report progress.
         if unmount == Unmount::Discarding {
             let _ = in_force.recv();
         }
@@ -309,7 +309,7 @@ impl Session {
     }
 
     fn finish(&mut self, lazy: bool) -> Result<()> {
-        // A mount namespace made meanwhile has a copy of the mount, which nobody meant to keep the dump locked.
+        // A mount namespace created since the mount has a hidden copy of it. Such a copy must not keep the dump locked.
         let is_over = !lazy && !table::all().iter().any(|mount| mount.device == self.device);
         if is_over || kernel::has_ended(&self.service.connection) {
             let (sender, ending) = channel();

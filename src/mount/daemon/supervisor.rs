@@ -1,5 +1,5 @@
-//! A mount's life from its first request to the end of its process. One thread owns it, hears of everything as an
-//! [`Event`], and does the saves.
+//! The life cycle of a mount, from its first request until its process exits. The supervisor runs on the main thread.
+//! It receives an [`Event`] for everything that happens, and runs the saves.
 
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, Sender};
@@ -29,13 +29,13 @@ const LEFTOVERS_NAMED: usize = 20;
 enum Lifecycle {
     Serving,
     Signalled,
-    /// The process lives on for as long as it has the only copy of some edits.
+    /// The filesystem is unmounted. The process keeps running for as long as it has the only copy of some edits.
     Detached {
         next_try: Instant,
         failure: Option<Failure>,
     },
-    /// The process stays until its notifications are through, and to answer the `unmount` commands, which may be a long
-    /// time in their own system call.
+    /// The edits are safe. The process stays until its invalidations have reached the kernel and it has answered the
+    /// `unmount` commands, whose own system call may take a long time.
     Ended {
         ending: Result<()>,
         is_drained: bool,
@@ -47,10 +47,11 @@ pub struct Supervisor {
     events: Receiver<Event>,
     device: String,
     lifecycle: Lifecycle,
-    /// `None` if the mount is read-only or has ended. It holds the lock on the dump.
+    /// The saver, which holds the lock on the dump. It is `None` if the mount is read-only or has ended.
     saver: Option<Saver>,
     made_dir: Option<MadeDir>,
-    /// `None` if it goes to standard error, or has to stay because it describes a bug.
+    /// The log file to remove after a clean unmount. It is `None` if we log to standard error, or if it describes a
+    /// bug.
     log: Option<Log>,
     jobs: Vec<Job>,
     unmounts: Vec<Unmount>,
@@ -71,7 +72,7 @@ impl Supervisor {
         Self { service, events, device, lifecycle, saver, made_dir, log, jobs, unmounts, awaiting_end }
     }
 
-    /// Returns how the mount ended.
+    /// Handles events until the mount is over, and returns how it ended.
     pub fn run(mut self) -> Result<()> {
         loop {
             self.await_events();
@@ -79,7 +80,7 @@ impl Supervisor {
             let is_due = self.deadline().is_some_and(|deadline| deadline <= Instant::now());
             match (&self.lifecycle, &mut self.saver) {
                 (Lifecycle::Serving, Some(saver)) if is_due => {
-                    // A failure is in the log and the status.
+                    // Ignore a failure here: the log and the status report it.
                     let _ = saver.save_now();
                 }
                 (Lifecycle::Signalled, _) => self.try_to_end(),
@@ -99,7 +100,7 @@ impl Supervisor {
         self.unmounts.contains(&Unmount::Discarding)
     }
 
-    /// When there is something to do without an event.
+    /// The time at which the supervisor has work to do even if no event arrives.
     fn deadline(&self) -> Option<Instant> {
         match &self.lifecycle {
             Lifecycle::Serving if !self.is_discarding() => self.saver.as_ref()?.next_save_point(),
@@ -108,7 +109,7 @@ impl Supervisor {
         }
     }
 
-    /// Waits for an event or the deadline, and takes every event that there is by then.
+    /// Waits for an event or the deadline, and then handles all queued events.
     fn await_events(&mut self) {
         let mut next = match self.deadline() {
             Some(deadline) => self.events.recv_timeout(deadline.saturating_duration_since(Instant::now())).ok(),
@@ -220,10 +221,10 @@ impl Supervisor {
         }
     }
 
-    /// Commits the files that were only created, and names those that cannot be saved.
+    /// Commits the files that were created but never written, and warns of the files that cannot be saved.
     fn settle_files(&self) {
         self.service.closes.await_all();
-        // A refusal is among the notices.
+        // Ignore the error here: a refusal is recorded among the notices.
         let _ = self.service.call(|tree, call| tree.settle_unfilled(call));
         let leftovers = self.service.call(|tree, call| Ok(tree.leftovers(call))).unwrap_or_default();
         if leftovers.is_empty() {
@@ -234,13 +235,13 @@ impl Supervisor {
         self.service.warn(format!("scratch or unclosed files were not saved: {}{more}", named.join(", ")));
     }
 
-    /// Saves, or else rescues. The outer error means that the edits are still only in memory.
+    /// Saves the edits, or else writes a rescue file. The outer error means that the edits are still only in memory.
     fn secure_edits(&mut self) -> Result<Result<()>> {
         if self.is_discarding() {
             return Ok(Ok(()));
         }
         let Some(Err(failed)) = self.saver.as_mut().map(Saver::save_now) else { return Ok(Ok(())) };
-        // Otherwise a save that fails with nothing unsaved means that the saved file is gone.
+        // Except after a bug, rescue the saved edits too: if a save fails with nothing unsaved, the saved file is gone.
         let rescued = if failed.outlook == Outlook::AfterBug { self.rescue_unsaved() } else { self.service.rescue() };
         let failure = Failure::from(failed.error);
         match rescued {
@@ -266,7 +267,7 @@ impl Supervisor {
         self.saver = None;
         self.made_dir = None;
         self.service.handover.release(ending.is_ok(), false);
-        // A shutdown should not wait for a cache.
+        // After a signal, do not delay the shutdown for the index, which is only a cache.
         if matches!(self.lifecycle, Lifecycle::Signalled) {
             self.service.facts.abandon_index();
         }

@@ -1,4 +1,4 @@
-//! The FUSE requests, translated to the tree's operations and no more.
+//! Translates FUSE requests into operations on the tree. The filesystem's logic is in `tree/`.
 
 use std::ffi::OsStr;
 use std::ops::ControlFlow;
@@ -21,7 +21,7 @@ use crate::output::atomic::SaveError;
 use crate::sys::process;
 use crate::tree::{self, Access, Attr, AttrChange, Call, Cause, Existence, Listed, Opened, Tree};
 
-/// Long enough for `umount` to go from its `statfs` to its own system call.
+/// How long to keep the mount busy. It is enough for `umount` to get from `statfs` to its own system call.
 const BUSY_FOR: Duration = Duration::from_millis(500);
 
 pub struct Adapter {
@@ -29,9 +29,9 @@ pub struct Adapter {
     parking: Parking,
     walkers: Arc<Walkers>,
     flushing: Flushing,
-    /// Present on a read-only mount.
+    /// The read-ahead thread, which only a read-only mount has.
     ahead: Option<Ahead>,
-    /// The kernel opens and closes files without asking.
+    /// Whether the kernel may open and close files without sending requests.
     skips_open: bool,
 }
 
@@ -86,7 +86,7 @@ impl Adapter {
                 (Some(reply), Err(error)) => reply.error(errno_of(&Cause::Save(error))),
                 (None, _) => {}
             };
-            // No editor syncs the root, so that is always a person asking for a save.
+            // No editor syncs the root directory, so an fsync there is always a user asking for a save.
             if service.options.defer_fsync && ino.0 != tree::ROOT {
                 service.make_durable(asker.caller.pid, done);
             } else {
@@ -96,7 +96,7 @@ impl Adapter {
     }
 }
 
-/// An error from `statfs` would not stop `umount`, but a busy mount does.
+/// Makes `umount` fail by holding the mount point open for a moment. An error from `statfs` would not stop it.
 fn keep_busy(service: &Service) {
     let held = std::fs::File::options().read(true).custom_flags(libc::O_PATH).open(&service.options.dir);
     service.slow.run(move || {
@@ -381,7 +381,7 @@ impl Filesystem for Adapter {
             return reply.ok();
         }
         self.flushing.forget(handle.0);
-        // It ends with the operation, not the answer, which may itself wait for a save.
+        // The close counts as finished when the operation ends, because the reply may itself have to wait for a save.
         let mut closing = Some(self.service.closes.begin());
         self.empty(Asker::of(request).uninterruptible(), reply, move |tree, call| {
             let released = tree.release(call, ino.0, handle.0);
@@ -410,7 +410,7 @@ impl Filesystem for Adapter {
     }
 
     fn readdir(&self, request: &Request, ino: INodeNo, handle: FileHandle, offset: u64, reply: ReplyDirectory) {
-        // Each entry that a walker gets without attributes costs it a request of its own.
+        // A walker sends a lookup for each entry without attributes, so give it just one such entry.
         let most = if self.walkers.hint(handle.0) { 1 } else { usize::MAX };
         let list = move |tree: &mut Tree, call: &Call, reply: &mut ReplyDirectory| {
             let mut count = 0;
@@ -455,8 +455,9 @@ impl Filesystem for Adapter {
     }
 
     fn statfs(&self, request: &Request, _: INodeNo, reply: ReplyStatfs) {
-        // With no helper installed, this is the one request that root's `umount` waits for. The answer is the same
-        // for everyone; `umount` only gets it after a save, which would otherwise follow the unmount.
+        // Without our helper, `statfs` is the only request that root's `umount` waits for. Delay its reply until the
+        // edits are saved, as the save would otherwise happen after `umount` returns. The reply itself is the usual
+        // one.
         let is_umount = request.uid() == Some(0) && process::name(request.pid()) == "umount";
         if !is_umount || !self.service.is_writable() {
             return answer_statfs(&self.service, reply);

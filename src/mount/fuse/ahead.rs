@@ -1,5 +1,5 @@
-//! On a read-only mount, puts the next small files into the kernel's cache ahead of a reader who goes through them in order.
-//! It has its own thread: storing a page from a request thread can deadlock.
+//! Read-ahead for read-only mounts. When a program reads files in order, this stores the next small files in the
+//! kernel's page cache. It has its own thread, because storing a page from a request thread can deadlock.
 
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
@@ -16,11 +16,11 @@ const STEP: i64 = 64;
 
 pub struct Ahead(SyncSender<Ino>);
 
-/// A reader's way through the keys, or through the elements of one key.
+/// The progress of a sequential reader through the keys, or through the elements of one key.
 #[derive(Default)]
 struct Run {
     last_read: Ino,
-    /// The last file that was stored.
+    /// The last file that was stored in the page cache.
     frontier: Ino,
     window: i64,
 }
@@ -47,7 +47,7 @@ fn follow(service: &Service, reads: &Receiver<Ino>) {
         let lead = Tree::files_between(ino, run.frontier).filter(|lead| (0..=2 * FULL_WINDOW).contains(lead));
         let is_sequential = is_near(run.last_read) || is_near(run.frontier);
         run.last_read = ino;
-        // A read behind the frontier was sent before its file was stored, or is of a large file.
+        // A read behind the frontier was sent before we stored its file, or its file is too large to store.
         if lead.is_some_and(|lead| lead > run.window / 2) || !(is_sequential || Tree::is_element(ino)) {
             continue;
         }
@@ -57,7 +57,7 @@ fn follow(service: &Service, reads: &Receiver<Ino>) {
     }
 }
 
-/// Stores the files from `first` to before `end` places after `ino`. Returns the last that it came to.
+/// Stores the files at the distances `first..end` after `ino` in the page cache. Returns the last file that it reached.
 fn store(service: &Service, ino: Ino, first: i64, end: i64) -> Option<Ino> {
     let notifier = service.cache.notifier.get()?;
     let mut last = None;
@@ -68,7 +68,7 @@ fn store(service: &Service, ino: Ino, first: i64, end: i64) -> Option<Ino> {
             break;
         }
         for (file, content) in &files {
-            // This fails where the kernel has not listed the file, and then nobody is walking there.
+            // Storing fails if the kernel has not listed the file, which means that no program is heading there.
             if let Some(bytes) = content.as_ref().and_then(|content| content.held())
                 && notifier.store(INodeNo(*file), 0, bytes).is_err()
             {

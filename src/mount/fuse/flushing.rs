@@ -1,5 +1,6 @@
-//! What a close means. The kernel sends one for each copy of a descriptor, and says only later which was the last, when
-//! it is too late to fail it. So `/proc` is asked; where that cannot tell, a close after a write commits.
+//! Decides whether a close commits a file. The kernel sends a flush for each copy of a descriptor. It says which was
+//! the last only in the release, when it is too late to report an error. So we look in `/proc` for other copies. If
+//! that does not settle it, any close after a write commits.
 //!
 //! | The close is by | As in | It |
 //! |---|---|---|
@@ -18,13 +19,13 @@ use super::parking::{Asker, Parking};
 use crate::sys::process;
 use crate::tree::{Close, Filling, Ino, is_same_process};
 
-/// With more writers than this, every close counts.
+/// The most writers that are tracked per handle. With more, no close is ignored as a bystander's.
 const MOST_WRITERS: usize = 8;
 
 #[derive(Clone)]
 pub struct Flushing {
     parking: Parking,
-    /// By handle, the threads whose close would commit what has been written.
+    /// For each handle, the threads whose close would commit what has been written.
     writers: Arc<Mutex<HashMap<u64, Vec<u32>>>>,
 }
 
@@ -33,7 +34,7 @@ impl Flushing {
         Self { parking, writers: Arc::default() }
     }
 
-    /// For a write or a truncation.
+    /// Records that a thread has written to the file or truncated it.
     pub fn note_change(&self, handle: u64, pid: u32) {
         let mut handles = self.writers.lock();
         let writers = handles.entry(handle).or_default();
@@ -76,7 +77,8 @@ impl Flushing {
         }
     }
 
-    /// Whether it is certain that only other processes have written, each of which has its own close still to come.
+    /// Whether this close can be ignored, because certainly only other processes have written and they will close
+    /// later.
     fn is_bystander(&self, handle: u64, pid: u32) -> bool {
         let Some(writers) = self.writers.lock().get(&handle).cloned() else { return false };
         let is_another_process = |writer: &u32| !is_same_process(pid, *writer) && process::exists(*writer);

@@ -49,7 +49,7 @@ type Flag = (&'static str, MsFlags);
 
 const NO_SYMLINK_FOLLOW: Flag = ("nosymfollow", MsFlags::from_bits_retain(libc::MS_NOSYMFOLLOW));
 
-/// `-o sync` is not passed on: the kernel would follow each write with an fsync, which is a whole save.
+/// The flags that every mount gets. `-o sync` is left out: the kernel would fsync after each write, which is a save.
 fn basic_flags(options: &MountOptions) -> Vec<Flag> {
     let mut flags = vec![
         if options.read_only { ("ro", MsFlags::MS_RDONLY) } else { ("rw", MsFlags::empty()) },
@@ -71,7 +71,7 @@ fn fuse_options(options: &MountOptions) -> &'static str {
     if options.allow_other { "default_permissions,allow_other" } else { "default_permissions" }
 }
 
-/// Without SELinux the kernel refuses these, so they are dropped, as `mount` drops them.
+/// The SELinux context options. Without SELinux the kernel refuses them, so they are dropped, as `mount` does.
 fn context_options(options: &KernelOptions) -> Vec<String> {
     if !Path::new("/sys/fs/selinux/enforce").exists() {
         return Vec::new();
@@ -79,7 +79,7 @@ fn context_options(options: &KernelOptions) -> Vec<String> {
     options.contexts.iter().map(|(name, label)| format!("{name}=\"{label}\"")).collect()
 }
 
-/// Mounts, and returns the connection on which the kernel asks.
+/// Mounts the filesystem, and returns the FUSE connection.
 pub fn attach(options: &MountOptions) -> Result<OwnedFd> {
     let device = open_device()?;
     let flags = basic_flags(options);
@@ -119,14 +119,16 @@ fn attach_as_root(options: &MountOptions, mut flags: Vec<Flag>, device: &File) -
     })
 }
 
-/// `lazytime` and `silent` change nothing that a user could see, so they are not worth a refusal by `fusermount3`.
+/// Mounts through `fusermount3`. `lazytime` and `silent` are left out: it may refuse them, and they have no visible
+/// effect.
 fn attach_as_user(options: &MountOptions, flags: &[Flag]) -> Result<OwnedFd> {
     let basic = format!("{},{}", spelled(flags), fuse_options(options));
     let mut extra = context_options(&options.kernel);
     if options.kernel.no_symlink_follow {
         extra.push(NO_SYMLINK_FOLLOW.0.into());
     }
-    // Which of these it knows depends on its release, and it names the first that it does not.
+    // The extra options that `fusermount3` knows depend on its version. It names the first unknown one, so retry
+    // without it.
     loop {
         let list = [std::slice::from_ref(&basic), &extra].concat().join(",");
         let failure = match fusermount(options, &list) {
@@ -163,7 +165,7 @@ fn fusermount(options: &MountOptions, flags: &str) -> Result<OwnedFd> {
 
 #[derive(Debug, thiserror::Error)]
 pub enum DetachError {
-    /// A file in it is open, or a process works there.
+    /// A file in the mount is open, or a process has its working directory there.
     #[error("cannot unmount {}: Device or resource busy", .0.display())]
     Busy(PathBuf),
     #[error("{}", .0.message)]
@@ -179,13 +181,13 @@ impl From<DetachError> for Failure {
     }
 }
 
-/// A lazy detach succeeds even while files are open.
+/// Unmounts the filesystem. A lazy unmount succeeds even while files are open.
 pub fn detach(dir: &Path, lazy: bool) -> std::result::Result<(), DetachError> {
     if !geteuid().is_root() {
         return detach_by(Command::new(FUSERMOUNT).arg(if lazy { "-uz" } else { "-u" }), dir);
     }
-    // `umount` also drops its record of the helper, but fails where `/proc` does not show it, as after `-N` into a
-    // container.
+    // Prefer the `umount` program, which also removes its record of the helper. It fails if `/proc` does not show this
+    // process, as after `-N` has entered a container's namespace.
     if helpers::are_installed() && Path::new("/proc/self").exists() {
         return detach_by(Command::new("umount").args([if lazy { "-il" } else { "-i" }, "--no-canonicalize"]), dir);
     }
@@ -199,7 +201,7 @@ pub fn detach(dir: &Path, lazy: bool) -> std::result::Result<(), DetachError> {
 }
 
 fn detach_by(command: &mut Command, dir: &Path) -> std::result::Result<(), DetachError> {
-    // Both programs have one exit code for every cause, and name the cause last, after the directory.
+    // Both programs use one exit code for every error, so look at the end of the message, after the directory's name.
     const BUSY: [&str; 3] = [": Device or resource busy", ": Resource busy", ": target is busy"];
     match run(command.arg("--").arg(dir)) {
         Ok(()) => Ok(()),
@@ -208,7 +210,7 @@ fn detach_by(command: &mut Command, dir: &Path) -> std::result::Result<(), Detac
     }
 }
 
-/// Whether the kernel has let go of the filesystem for good.
+/// Whether the kernel has closed the FUSE connection, which it does when the filesystem is fully unmounted.
 pub fn has_ended(connection: &OwnedFd) -> bool {
     let mut watched = [PollFd::new(connection.as_fd(), PollFlags::empty())];
     poll(&mut watched, PollTimeout::ZERO).is_ok_and(|ready| ready > 0)

@@ -1,5 +1,5 @@
-//! Seeing a request through to its answer. One that must wait is parked: it takes no thread, the request thread goes
-//! on, and a signal can still end it.
+//! Attempts a request until it has a reply. A request that must wait is parked: it occupies no thread, other requests
+//! are served meanwhile, and a signal can still interrupt it.
 
 use std::collections::HashMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -14,13 +14,13 @@ use crate::mount::service::{Aftermath, Service};
 use crate::sys::process;
 use crate::tree::{self, Call, Caller, Cause, Ino, Tree};
 
-/// Who asked, and on what terms.
+/// The sender of a request, and how the request may be handled.
 #[derive(Clone, Copy)]
 pub struct Asker {
     pub caller: Caller,
-    /// `None` for a request that must run to its end whatever happens to its caller.
+    /// The ID by which the request can be interrupted, or `None` if it must finish whatever happens to its caller.
     interruptible: Option<RequestId>,
-    /// The directories that the kernel has locked for the request; 0 for none.
+    /// The directories that the kernel has locked for the request. Unused places are 0.
     locked: [Ino; 2],
 }
 
@@ -46,7 +46,7 @@ struct Abort {
 
 type Aborts = Arc<Mutex<HashMap<RequestId, Abort>>>;
 
-/// A reply that whoever comes first takes: the work, or an interrupt.
+/// The reply of a parked request. Either the finished work or an interrupt takes it, whichever comes first.
 pub struct Parked<R> {
     reply: Arc<Mutex<Option<R>>>,
     asker: Asker,
@@ -92,7 +92,7 @@ impl Parking {
         Parked { reply, asker, aborts: self.aborts.clone() }
     }
 
-    /// `EAGAIN` makes fuser ask again later, by when a signal that matters may have come.
+    /// Interrupts a parked request. `EAGAIN` makes fuser ask again later, when a signal that matters may have arrived.
     pub fn interrupt(&self, id: RequestId) -> Result<(), Errno> {
         let pid = self.aborts.lock().get(&id).map(|abort| abort.pid);
         if pid.is_none_or(process::has_only_routine_signals) {
@@ -156,7 +156,7 @@ struct Waiting<R, T> {
     service: Arc<Service>,
     parked: Parked<R>,
     call: Call,
-    /// That of the attempts so far. One that has to wait may still have settled other drafts.
+    /// The follow-up work of the attempts so far. Even an attempt that had to wait may have committed other drafts.
     aftermath: Aftermath,
     operation: Operation<R, T>,
     answer: Box<dyn FnOnce(R, T) + Send>,
@@ -175,7 +175,7 @@ impl<R: Reply, T: Send + 'static> Waiting<R, T> {
     }
 
     fn attempt(mut self) {
-        // Locked throughout, so that no interrupt answers `EINTR` for a call that took effect.
+        // Hold the reply's lock throughout, so that an interrupt cannot answer `EINTR` for a call that took effect.
         let mut slot = self.parked.reply.lock();
         let Some(mut reply) = slot.take() else {
             drop(slot);

@@ -1,4 +1,4 @@
-//! The tree's answers in fuser's types, and a request's details in the tree's.
+//! Conversions between the tree's types and fuser's.
 
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
@@ -11,7 +11,7 @@ use crate::tree::{Access, Attr, Cause, FileKind, Opened};
 const BLOCK: u64 = 4096;
 const LONGEST_XATTR: usize = 65_536;
 
-/// A reply of any kind.
+/// Any of fuser's reply types, all of which can report an error.
 pub trait Reply: Send + 'static {
     fn fail(self, errno: Errno);
 }
@@ -45,7 +45,7 @@ pub fn file_attr(attr: &Attr) -> FileAttr {
     FileAttr {
         ino: INodeNo(attr.ino),
         size: attr.size,
-        // A directory counts for one block, so that `du` is about the data.
+        // A directory counts as one block, so that `du` reports the size of the data.
         blocks: if attr.kind == FileKind::Dir { 1 } else { attr.size.div_ceil(512) },
         atime: attr.accessed,
         mtime: attr.modified,

@@ -1,9 +1,9 @@
-//! A hint that makes walks faster, and changes no answer.
+//! Gets the kernel to list with attributes for programs that walk a tree. This affects only speed, never results.
 //!
-//! Attributes make `ls -f` ten times slower, and their absence makes `du` ten times slower. The kernel asks for them at
-//! offset 0, and again whenever someone has used an entry that came with them. That suits programs that examine each
-//! batch as it comes, but not those that read a whole directory first. For those, a thread here uses one entry for
-//! each batch.
+//! Listing with attributes makes `ls -f` ten times slower, and listing without them makes `du` ten times slower. The
+//! kernel asks for attributes at offset 0, and again whenever someone has looked up an entry that came with them. That
+//! suits programs that examine each batch as it comes, but not those that read a whole directory first. For those
+//! programs, a thread here looks up one entry per batch.
 
 use std::collections::HashMap;
 use std::ffi::OsStr;
@@ -17,7 +17,7 @@ use parking_lot::Mutex;
 use crate::sys::{process, thread};
 
 const WALKERS: [&str; 11] = ["du", "grep", "tar", "rm", "cp", "mv", "diff", "rg", "chmod", "chown", "rsync"];
-/// An entry serves once, and a use may come too late for the next request. This many are kept for further tries.
+/// How many names are kept per batch. Each works as a hint only once, and a lookup may come too late for a request.
 pub const SPARE_NAMES: usize = 16;
 
 struct Walk {
@@ -26,7 +26,7 @@ struct Walk {
 }
 
 pub struct Walkers {
-    /// Per open directory that took more than one batch; `None` if its reader is no walker.
+    /// An entry for each open directory that took more than one batch. It is `None` if the reader is not in `WALKERS`.
     walks: Mutex<HashMap<u64, Option<Walk>>>,
     to_use: SyncSender<PathBuf>,
 }
@@ -38,7 +38,7 @@ impl Walkers {
         Ok(Self { walks: Mutex::default(), to_use })
     }
 
-    /// Notes entries that came with attributes, in a batch after which more may come.
+    /// Records the names of a batch that was listed with attributes and did not reach the end of the directory.
     pub fn note_batch(&self, handle: u64, pid: u32, spare_names: Vec<Vec<u8>>, dir: impl FnOnce() -> PathBuf) {
         let is_new = !self.walks.lock().contains_key(&handle);
         if is_new {
@@ -51,7 +51,8 @@ impl Walkers {
         }
     }
 
-    /// Call this at the start of a batch. Returns whether the next one is likely to be asked for with attributes.
+    /// Sends a hint at the start of a batch. Returns whether the kernel will probably want attributes in the next
+    /// batch.
     pub fn hint(&self, handle: u64) -> bool {
         let mut walks = self.walks.lock();
         let Some(Some(walk)) = walks.get_mut(&handle) else { return false };
@@ -65,15 +66,16 @@ impl Walkers {
 }
 
 fn use_entries(paths: &Receiver<PathBuf>) {
-    // If the process were killed while this thread waits for the mount, its descriptors would keep the connection open,
-    // and so keep it waiting for ever. It takes a table of its own, and empties that.
+    // If the process were killed while this thread waits for the mount, the thread's descriptors would keep the FUSE
+    // connection open, and it would wait for ever. So the thread takes its own descriptor table and closes everything
+    // in it.
     // SAFETY: the other threads keep their table, and this one uses no descriptor from here on.
     let is_apart = unsafe { libc::syscall(libc::SYS_close_range, 0, u32::MAX, libc::CLOSE_RANGE_UNSHARE) } == 0;
     if !is_apart {
         return;
     }
     for path in paths {
-        // The cheapest call that walks a path.
+        // `readlink` is the cheapest system call that looks up a path.
         let _ = std::fs::read_link(path);
     }
 }

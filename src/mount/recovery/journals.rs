@@ -16,17 +16,17 @@ use crate::sys::filesystem::directory_of;
 use crate::sys::process;
 use crate::text::time;
 
-/// Closing a large dump that a save has replaced frees its blocks, which takes a while.
+/// How long to wait for a dying mount. It may be closing a large replaced dump, and freeing those blocks takes a while.
 const TIME_TO_DIE: Duration = Duration::from_secs(60);
 
-/// A file with its header, or why that cannot be read.
+/// A journal whose header has been read, or else its path and the error.
 pub type Found = Result<JournalFile, (PathBuf, crate::rdb::Error)>;
 
 fn new_name(dump: &Path, extension: &str) -> String {
     format!("{}-{}-{}.{extension}", state::stem(dump), time::now_ms(), std::process::id())
 }
 
-/// When a file was named, in Unix milliseconds. Version 1 had no process id after that.
+/// The Unix time in milliseconds in a journal's file name. A PID follows it, except in the names of version 1.
 pub fn began(path: &Path) -> Option<u64> {
     let name = path.file_stem()?.to_str()?;
     name.rsplit('-').take(2).find(|part| part.len() >= 13)?.parse().ok()
@@ -44,8 +44,8 @@ fn prepare(directory: &Path, options: &MountOptions) -> std::io::Result<()> {
     state::prepare(directory)
 }
 
-/// Where a mount keeps its journal, or a warning. Only the usual directory will do, as the others may not outlive
-/// a restart.
+/// The path for a mount's journal, or a warning if it can have none. The fallback directories are not used, because
+/// they may not survive a reboot.
 pub fn live_path(options: &MountOptions) -> Result<PathBuf, String> {
     let directory = state::usual_directory();
     match prepare(&directory, options) {
@@ -57,14 +57,15 @@ pub fn live_path(options: &MountOptions) -> Result<PathBuf, String> {
     }
 }
 
-/// The marker of edits that no journal holds. It is empty, so its name says which files it is for.
+/// The marker for edits that could not be journalled. The file is empty, so its name identifies the dump and the
+/// output.
 pub fn gap_marker(options: &MountOptions) -> GapMarker {
     let name = format!("{}-{}", state::stem(options.target()), new_name(&options.dump, GAP));
     let usable = state::directories().into_iter().filter(|directory| !is_hidden(directory, options));
     GapMarker::new(usable.map(|directory| directory.join(&name)).collect(), state::prepare)
 }
 
-/// The markers that ended mounts of a file, or mounts that saved to it, have left.
+/// The gap markers left by ended mounts that either mounted this file or saved to it.
 pub fn gaps(dump: &Path) -> Vec<PathBuf> {
     let stem = format!("{}-", state::stem(dump));
     let is_for_dump = |path: &PathBuf| path.file_name().is_some_and(|name| name.to_string_lossy().contains(&stem));
@@ -81,7 +82,7 @@ pub fn describe_gap(marker: &Path, dump: &Path) -> String {
     )
 }
 
-/// Where to try to write a rescue file, in order.
+/// The paths at which to try writing a rescue file, best first.
 pub fn rescue_paths(options: &MountOptions) -> Vec<PathBuf> {
     let name = new_name(&options.dump, KEPT);
     let is_usable = |directory: &PathBuf| !directory.starts_with(&options.dir) && state::prepare(directory).is_ok();
@@ -92,7 +93,8 @@ pub fn advice(file: &Path) -> String {
     format!("unsaved edits are in {0}; apply them with `rdbfs recover {0}`", shell_word(file))
 }
 
-/// Whether its mount's process is alive. One that is dying lets go of its mount first, so its lock is waited for.
+/// Whether the mount that writes a journal is still running. A dying process loses its mount before it releases the
+/// journal's lock, so in that case this waits for the lock.
 pub fn is_in_use(path: &Path) -> bool {
     let is_dying = writer(path).is_some_and(process::is_dying);
     let Ok(file) = File::open(path) else { return false };
@@ -112,7 +114,7 @@ pub fn has_extension(path: &Path, extension: &str) -> bool {
     path.extension().is_some_and(|found| found == extension)
 }
 
-/// Whether a missing file can only be a journal that has been recovered. While another waits, its name may be mistyped.
+/// Whether a missing file must be a journal that was already recovered. If any journal still waits, it may be a typo.
 pub fn is_recovered(path: &Path) -> bool {
     let directory = directory_of(path).canonicalize().ok();
     let is_its_directory = |state: &PathBuf| directory.is_some() && state.canonicalize().ok() == directory;
@@ -140,8 +142,8 @@ fn files_left_behind(extensions: &[&str]) -> Vec<PathBuf> {
     files
 }
 
-/// What ended mounts of a file, or mounts that saved to it, have left and nobody has applied, oldest first.
-/// A file whose header cannot be read is an `Err` if its name says that it is for this dump.
+/// The unapplied journals of ended mounts that either mounted this file or saved to it, oldest first. A journal with an
+/// unreadable header is included as an `Err` if its file name is for this dump.
 pub fn waiting(dump: &Path) -> Vec<Found> {
     let mut found = Vec::new();
     for path in files_left_behind(&[LIVE, KEPT]) {
@@ -160,13 +162,13 @@ pub fn applied(dump: &Path) -> Vec<JournalFile> {
     files.filter(|file| file.header.dump == dump || file.header.output == dump).collect()
 }
 
-/// Whether an earlier journal still waits, whose recovery has to know what this one has edited since.
+/// Whether an earlier journal still waits. Recovering that one needs to know what the journal at `path` has edited.
 pub fn follows_waiting(path: &Path, dump: &Path) -> bool {
     let is_earlier = |file: &JournalFile| began(&file.path).zip(began(path)).is_some_and(|(other, own)| other < own);
     waiting(dump).iter().flatten().any(is_earlier)
 }
 
-/// Removes the journals that were kept only for the sake of earlier ones, where none of those is left.
+/// Removes the journals that were kept only for recovering earlier ones, once those earlier ones are gone.
 pub fn remove_settled() {
     for path in files_left_behind(&[SETTLED]) {
         if JournalFile::open(&path).is_ok_and(|file| !follows_waiting(&path, &file.header.dump)) {
@@ -179,7 +181,7 @@ fn is_settled(file: &JournalFile) -> bool {
     file.settled_in().is_some_and(|saved| RealDisk.stamp(&file.header.output).is_ok_and(|now| now == Some(saved)))
 }
 
-/// Clears away what crashes have left that holds no edit, and returns what the person who mounts should know.
+/// Removes what crashes have left if it holds no edits, and returns warnings about the rest for the user who mounts.
 pub fn review(dump: &Path) -> Vec<String> {
     for partial in files_left_behind(&[PARTIAL]) {
         if is_named_for(&partial, dump) {
@@ -192,10 +194,10 @@ pub fn review(dump: &Path) -> Vec<String> {
     for found in waiting(dump) {
         match found {
             Ok(file) if has_extension(&file.path, LIVE) && is_settled(&file) => drop(fs::remove_file(&file.path)),
-            // Its dead mount is still there, and may yet be unmounted with `--discard`.
+            // The journal's dead mount is still attached, and may yet be unmounted with `--discard`.
             Ok(file) if mounts.iter().any(|mount| is_of(&file, mount)) => kept.push(shell_word(&file.path)),
             Ok(file) => {
-                // So that a `--discard` of this mount cannot take it for its own.
+                // Make it a rescue file, so that `--discard` on the new mount does not mistake it for its own journal.
                 let rescue = file.path.with_extension(KEPT);
                 kept.push(shell_word(if fs::rename(&file.path, &rescue).is_ok() { &rescue } else { &file.path }));
             }
@@ -212,7 +214,7 @@ pub fn review(dump: &Path) -> Vec<String> {
     notices
 }
 
-/// The journals of earlier mounts in the same place have become rescue files.
+/// Whether a journal belongs to this dead mount. Those of earlier mounts on the same directory are rescue files by now.
 fn is_of(file: &JournalFile, dead: &Mounted) -> bool {
     has_extension(&file.path, LIVE) && file.header.mount_point == dead.dir && file.header.dump == dead.dump
 }
@@ -225,7 +227,7 @@ pub fn has_unapplied_edits(dump: &Path) -> bool {
     waiting(dump).into_iter().flatten().any(|file| !is_settled(&file))
 }
 
-/// Returns the files that held unsaved edits.
+/// Removes the journals of a dead mount, and returns the paths of those that held unsaved edits.
 pub fn discard_left_by(dead: &Mounted) -> crate::failure::Result<Vec<PathBuf>> {
     let mut discarded = Vec::new();
     for file in waiting(&dead.dump).into_iter().flatten().filter(|file| is_of(file, dead)) {

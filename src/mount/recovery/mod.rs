@@ -25,7 +25,7 @@ use crate::store::save::Destination;
 use crate::sys::filesystem::resolve;
 
 pub struct Recovery {
-    /// A dump, or one rescue file.
+    /// The dump whose journals to recover, or a single rescue file.
     pub source: PathBuf,
     pub dump: Option<PathBuf>,
     pub output: Option<PathBuf>,
@@ -33,14 +33,14 @@ pub struct Recovery {
     pub discard: bool,
 }
 
-/// What a recovery has to tell.
+/// A message from a recovery to the user.
 pub enum Said {
     Done(String),
-    /// Something that is missing from the result, or that the person should know of it.
+    /// Something is missing from the result, or the user should check it.
     Warning(String),
 }
 
-/// A dump that has been read to its end, and where to save it.
+/// The dump that edits are recovered onto, read to its end, and the destination of the save.
 struct Base {
     path: PathBuf,
     store: Store,
@@ -56,7 +56,7 @@ impl Base {
         options.force = force;
         options.verify = true;
         if detect::is_part_of_log(&Location::of(path)) {
-            // The edits were made on its snapshot. An output keeps any commands that follow in the same file.
+            // The edits were made on the AOF's RDB preamble. The output keeps any commands that follow it in the file.
             options.replay.commands = aof::Commands::Never;
         }
         let opened = setup::open(&mut options, &mut |_| {})?;
@@ -67,7 +67,7 @@ impl Base {
         Ok(Self { path: options.dump, store, destination, checksum: ending.checksum, facts: opened.original })
     }
 
-    /// Does what `--backup` would have done at the mount's first save.
+    /// Keeps a backup of the dump if one of the mounts had `--backup` and has not made it yet.
     fn keep_backup_for<'h>(&mut self, mut headers: impl Iterator<Item = &'h Header>) {
         let backup = self.path.with_added_extension("orig");
         if self.destination.path == self.path && headers.any(|header| header.backup) && !backup.exists() {
@@ -84,7 +84,7 @@ fn unreadable(path: &Path, error: crate::rdb::Error) -> Failure {
     Failure { message: format!("{}: {error}", path.display()), ..Failure::reading(path, error) }
 }
 
-/// Fails with exit code 1 if something could not be applied in full.
+/// Applies or discards the waiting journals. Fails with exit code 1 if an edit could not be applied in full.
 pub fn recover(request: &Recovery, say: &mut dyn FnMut(Said)) -> Result<()> {
     let mut outcome = Ok(());
     let mut files = Vec::new();
@@ -160,7 +160,7 @@ fn find(source: &Path) -> Result<Vec<journals::Found>> {
     if !source.exists() && is_journal(&source.with_extension(APPLIED)) {
         return Ok(Vec::new());
     }
-    // A recovery removes its file, and is safe to repeat.
+    // A recovery removes its journal, and running it a second time must not be an error.
     if journals::is_recovered(source) {
         return Ok(Vec::new());
     }
@@ -188,14 +188,14 @@ fn modified(path: &Path) -> Option<SystemTime> {
     fs::metadata(path).and_then(|found| found.modified()).ok()
 }
 
-/// `files` are of mounts that saved to one place.
+/// Opens the dump to apply `files` to. They are all journals of mounts that saved to the same path.
 fn choose_base(request: &Recovery, files: &[JournalFile]) -> Result<Base> {
     let header = &files[0].header;
     if let Some(dump) = &request.dump {
         return Base::open(dump, request.output.as_ref().unwrap_or(dump), request.force);
     }
     let output = request.output.as_ref().unwrap_or(&header.output);
-    // What a mount with `--output` has saved there, or someone since, must not be saved over.
+    // If a mount with `--output`, or anyone since, has written the output, build on that file so as not to lose it.
     if header.output != header.dump
         && files.iter().any(|file| file.has_saves() || modified(&header.output) > modified(&file.path))
         && let Ok(saved) = Base::open(&header.output, output, request.force)
@@ -205,7 +205,7 @@ fn choose_base(request: &Recovery, files: &[JournalFile]) -> Result<Base> {
     Base::open(&header.dump, output, request.force).map_err(|failure| failure.advise(Advice::ApplyToCopy))
 }
 
-/// Adds what later mounts edited whose files have been applied already.
+/// Adds to `touched` the edits of later mounts whose journals have already been applied.
 fn note_applied_since(file: &JournalFile, touched: &mut Touched) -> Result<()> {
     for mut applied in journals::applied(&file.header.dump) {
         let is_later = journals::began(&applied.path).zip(journals::began(&file.path)).is_some_and(|(a, b)| a > b);
@@ -275,7 +275,7 @@ fn recover_group(request: &Recovery, files: Vec<JournalFile>, say: &mut dyn FnMu
     if problems.is_empty() { Ok(()) } else { Err(Failure::new(code::NO_MATCH, "")) }
 }
 
-/// A journal whose edits are in a durable save, as far as they could be made.
+/// A journal whose edits have been saved durably, as far as they could be applied.
 struct Recovered {
     path: PathBuf,
     dump: PathBuf,
@@ -283,7 +283,8 @@ struct Recovered {
 }
 
 impl Recovered {
-    /// The file holds values, so it is kept only if the dump lacks one of them, or an earlier journal needs it.
+    /// Removes the journal, as it holds user data. It is kept if the dump lacks an edit, or an earlier journal needs
+    /// it.
     fn retire(self, say: &mut dyn FnMut(Said)) {
         let kept = self.path.with_extension(if self.is_whole { SETTLED } else { APPLIED });
         let retired = if self.is_whole && !journals::follows_waiting(&self.path, &self.dump) {
@@ -303,9 +304,9 @@ impl Recovered {
     }
 }
 
-/// Applying a file twice could repeat its list edits. So each learns the new dump's checksum before that takes its
-/// place, and is retired afterwards. Either may fail, as the file may be on a medium that cannot be written.
-/// Returns whether the dump had to be written.
+/// Saves the recovered dump, and returns whether it had to be written. Applying a journal twice could repeat its list
+/// edits, so each journal records the new dump's checksum before the rename, and is retired afterwards. Either step may
+/// fail, because the journal may be on a read-only medium.
 fn save(base: Base, applied: Vec<JournalFile>) -> Result<bool> {
     let Base { path, store, mut destination, .. } = base;
     destination.before_rename = Some(Box::new(move |checksum, _| {

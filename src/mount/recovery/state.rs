@@ -32,7 +32,8 @@ pub fn usual_directory() -> PathBuf {
     }
 }
 
-/// The usual place first. The others are for when its disk is full, which may be why a save failed.
+/// The state directories, the usual one first. The others are for when its disk is full, which may be why a save
+/// failed.
 pub fn directories() -> Vec<PathBuf> {
     let mut directories = vec![usual_directory()];
     for fallback in ["/var/tmp", "/tmp", "/dev/shm"].map(temporary) {
@@ -43,7 +44,7 @@ pub fn directories() -> Vec<PathBuf> {
     directories
 }
 
-/// Whether nobody else can have put anything there.
+/// Whether a directory belongs to this user, and nobody else can have put files in it.
 pub fn is_ours(directory: &Path) -> bool {
     fs::symlink_metadata(directory)
         .is_ok_and(|found| found.is_dir() && found.uid() == geteuid().as_raw() && found.mode() & 0o022 == 0)
@@ -58,7 +59,7 @@ pub fn prepare(directory: &Path) -> io::Result<()> {
     }
 }
 
-/// What the names of a dump's files start with: its own name, and a hash of its path.
+/// The prefix of the names of a dump's logs and journals: the dump's file name and a hash of its path.
 pub fn stem(dump: &Path) -> String {
     let name = dump.file_name().unwrap_or_default().to_string_lossy();
     let name: String = name.chars().filter(|c| c.is_ascii_alphanumeric() || "._-".contains(*c)).take(64).collect();

@@ -1,5 +1,5 @@
-//! The closes that are still being worked on. A closed file belongs in the next save, even if committing it has to wait
-//! for an index.
+//! Counts the closes that are still being processed. A save waits for them, because it must include every closed file,
+//! even one whose commit is waiting for an index.
 
 use std::sync::Arc;
 
@@ -11,7 +11,7 @@ pub struct Closes {
     finished: Condvar,
 }
 
-/// Stands for one close until it is dropped.
+/// A guard that counts as one unfinished close until it is dropped.
 pub struct Closing(Arc<Closes>);
 
 impl Closes {

@@ -8,18 +8,18 @@ use crate::output::atomic::SaveError;
 
 pub enum Event {
     Save(Job),
-    /// There are as many unsaved edits as a save point asks for.
+    /// The number of unsaved edits has reached that of a save point.
     Edited,
     Bug,
     Signal(i32),
-    /// The kernel has let go of the filesystem.
+    /// The kernel has unmounted the filesystem.
     Detached,
-    /// An `unmount` command is under way. The sender is dropped once that is in force.
+    /// An `unmount` command has started. The supervisor drops the sender once it has taken note.
     UnmountBegan(Unmount, Sender<()>),
     UnmountEnded(Unmount),
-    /// Asks how the mount ended, once that is known.
+    /// A command wants to be told how the mount ended, as soon as that is known.
     AwaitEnd(Sender<failure::Result<()>>),
-    /// The kernel has been told of every stale name.
+    /// Every queued invalidation has reached the kernel.
     Drained,
 }
 
@@ -32,7 +32,7 @@ pub enum Unmount {
 pub struct Job {
     pub purpose: Purpose,
     pub force: bool,
-    /// The thread that asked, or 0.
+    /// The ID of the thread that asked for the save, or 0 if there is none.
     pub asker: u32,
     pub done: Box<dyn FnOnce(Saved) + Send>,
 }
@@ -46,13 +46,13 @@ impl Job {
 #[derive(PartialEq, Eq)]
 pub enum Purpose {
     Save,
-    /// Not wanted if the edits are being discarded.
+    /// A save that `umount` has triggered. It is skipped if the edits are being discarded.
     BeforeUmount,
-    /// Write there, and leave the mount's own file as it is.
+    /// A save to this path, which leaves the mount's own file as it is.
     Copy(PathBuf),
 }
 
-/// Whether a file was written.
+/// The result of a save. `Ok(false)` means that there was nothing to write.
 pub type Saved = Result<bool, FailedSave>;
 
 #[derive(Clone)]
@@ -70,7 +70,7 @@ impl FailedSave {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Outlook {
     MayWorkLater,
-    /// No save of any kind can work without the original's bytes.
+    /// The original dump can no longer be read, and every kind of save needs its bytes.
     OriginalUnreadable,
     AfterBug,
 }

@@ -1,4 +1,4 @@
-//! What the threads of one mount share, and the one way in which they reach the tree.
+//! What the threads of one mount share. Every edit of the tree goes through [`Service::attempt`].
 
 pub mod closes;
 pub mod events;
@@ -31,10 +31,10 @@ use events::{Event, Job, Purpose};
 use notify::KernelCache;
 
 const SLOW_THREADS: usize = 4;
-/// The longest that a save waits for replacements under way, however many follow one another.
+/// The longest that a save waits for processes that have removed a name and may be about to create it again.
 const LONGEST_GAP: Duration = Duration::from_millis(250);
 
-/// The threads that do what a request must not wait for.
+/// The threads for slow work, which keep it off the request thread.
 pub struct Workers {
     slow: Pool,
     journaling: Pool,
@@ -51,10 +51,10 @@ impl Workers {
 pub struct Service {
     pub options: MountOptions,
     pub facts: Arc<Facts>,
-    /// For a glance. Whatever may edit goes through [`Service::attempt`].
+    /// Lock the tree directly only for a quick look. Anything that may edit it goes through [`Service::attempt`].
     pub tree: Mutex<Tree>,
     attempted: Condvar,
-    /// `None` if the mount is read-only.
+    /// The journal, or `None` if the mount is read-only.
     pub journal: Option<Arc<Journal>>,
     pub long_names: Arc<LongNames>,
     pub connection: OwnedFd,
@@ -64,11 +64,11 @@ pub struct Service {
     journaling: Pool,
     pub cache: KernelCache,
     events: Sender<Event>,
-    /// The number of unsaved edits at which the supervisor wants to hear of them. It changes under the tree's lock.
+    /// The number of unsaved edits at which to wake the supervisor. It is changed only under the tree's lock.
     pub watched_edits: AtomicU64,
 }
 
-/// What must be done between an attempt and its answer.
+/// The work to do after an attempt and before its reply: journal the edit, and invalidate the kernel's stale names.
 #[derive(Default)]
 #[must_use]
 pub struct Aftermath {
@@ -122,7 +122,7 @@ impl Service {
         let _ = self.events.send(event);
     }
 
-    /// Makes one attempt at a call, and notes its refusal.
+    /// Makes one attempt at a call. If the tree refuses it, the refusal is recorded among the notices.
     pub fn attempt<T>(&self, operation: impl FnOnce(&mut Tree) -> tree::Result<T>) -> (tree::Result<T>, Aftermath) {
         let mut tree = self.tree.lock();
         let Ok(result) = catch_unwind(AssertUnwindSafe(|| tree.attempt(operation))) else {
@@ -152,15 +152,15 @@ impl Service {
         (result, Aftermath { has_edited: effects.has_edited, stale_names: effects.stale_names })
     }
 
-    /// Calls `answer`, on whichever thread, once the edit is in the journal and the kernel knows what is stale.
-    /// `locked` are the directories that the kernel has locked for the call.
+    /// Calls `answer` once the edit is in the journal and the kernel has dropped its stale names. That may happen on
+    /// another thread. `locked` are the directories that the kernel has locked for the call.
     pub fn conclude(self: &Arc<Self>, aftermath: Aftermath, locked: [Ino; 2], answer: impl FnOnce() + Send + 'static) {
         let Aftermath { has_edited, stale_names } = aftermath;
         let service = self.clone();
         let notify = move || service.cache.drop_names(stale_names, locked, answer);
         let Some(journal) = self.journal.as_ref().filter(|_| has_edited) else { return notify() };
         if self.options.sync {
-            // The edit is made, so a failed save cannot fail the call. It is in the log and the status.
+            // The edit is already made, so a failed save cannot fail the call. The log and the status report it.
             return self.make_durable(0, move |_| notify());
         }
         if journal.try_flush() {
@@ -175,7 +175,7 @@ impl Service {
         });
     }
 
-    /// Makes a call from its first attempt to its conclusion, for a thread that may wait.
+    /// Runs a call to its end, waiting between attempts. Use it only on a thread that may block.
     pub fn call<T>(
         self: &Arc<Self>,
         mut operation: impl FnMut(&mut Tree, &Call) -> tree::Result<T>,
@@ -183,7 +183,7 @@ impl Service {
         let call = Call::default();
         tree::blocking(|| {
             let (result, aftermath) = self.attempt(|tree| operation(tree, &call));
-            // Not by `conclude`, which may wait for the supervisor, and that is one of the callers.
+            // Do not use `conclude` here: it may wait for the supervisor, which is one of our callers.
             if let Some(journal) = self.journal.as_ref().filter(|_| aftermath.has_edited) {
                 if self.options.sync {
                     journal.sync();
@@ -198,7 +198,7 @@ impl Service {
         })
     }
 
-    /// Makes the edits so far outlive a power cut: by the journal if it can, and otherwise by a save.
+    /// Makes the edits so far survive a power cut, by syncing the journal if that works, and otherwise by saving.
     pub fn make_durable(
         self: &Arc<Self>,
         asker: u32,
@@ -260,13 +260,13 @@ impl Service {
         Status::of(&tree, &self.facts)
     }
 
-    /// After a panic the tree's tables may be wrong, so the edits go to a rescue file and never to the dump.
+    /// Stops editing after a panic. The tree may be corrupt, so the edits go to a rescue file and never to the dump.
     pub fn survive_panic(&self) {
         self.tree.lock().set_read_only(Some(Cause::Bug.to_string()));
         self.announce(Event::Bug);
     }
 
-    /// Leaves the edits in a rescue file, unless there have been none.
+    /// Keeps the edits in a rescue file and returns its path, or `None` if there have been no edits.
     pub fn rescue(&self) -> Result<Option<PathBuf>> {
         let Some(journal) = &self.journal else { return Ok(None) };
         let kept = journal.keep(&journals::rescue_paths(&self.options));

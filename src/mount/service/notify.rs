@@ -12,11 +12,11 @@ use fuser::{INodeNo, Notifier};
 use crate::sys::pool::Pool;
 use crate::tree::Ino;
 
-/// The kernel drops a name under its directory's lock, whose holder may be waiting for the very answer that is held
-/// back. So no answer is held back for longer than this.
+/// The longest that a reply waits for its invalidations. The kernel needs the directory's lock to drop a name, and the
+/// holder of that lock may be waiting for this very reply.
 const PATIENCE: Duration = Duration::from_millis(100);
 
-/// A notification fails if the kernel does not know the inode or name, and then nothing is stale.
+/// Invalidates the kernel's caches. Errors are ignored: they mean that the kernel has not cached the inode or name.
 pub struct KernelCache {
     pub notifier: OnceLock<Notifier>,
     dropping: Pool,
@@ -40,7 +40,7 @@ impl KernelCache {
         }
     }
 
-    /// Calls `answer` once the names are dropped, or at once if the caller has locked one of their directories.
+    /// Invalidates names and then calls `answer`. It does not wait if the request has locked one of their directories.
     pub fn drop_names(&self, names: Vec<(Ino, Vec<u8>)>, locked: [Ino; 2], answer: impl FnOnce() + Send + 'static) {
         if names.is_empty() {
             return answer();
@@ -64,8 +64,8 @@ impl KernelCache {
         });
     }
 
-    /// The process must not end sooner: a thread that waits for a directory's lock cannot be killed, and would keep
-    /// the connection open with nobody to answer the lock's holder.
+    /// Calls `then` once all queued invalidations are done. The process must not exit sooner. A thread that waits for a
+    /// directory's lock cannot be killed, and would keep the connection open with nobody to answer the lock's holder.
     pub fn when_drained(&self, then: impl FnOnce() + Send + 'static) {
         self.dropping.run(then);
     }
