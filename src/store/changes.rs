@@ -1,7 +1,7 @@
 //! The differences between two states of one mount.
 //!
-//! Finding them reads nothing from the dump, and passes over what the two overlays share, so the cost follows the
-//! number of differences. Inodes, times, the journal and `.rdbfs/changes` are all derived from these.
+//! Finding them reads nothing from the dump and skips what the two overlays share, so the cost depends only on the
+//! number of differences. Inodes, times, the journal and `.rdbfs/changes` are all derived from the differences.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -17,7 +17,7 @@ use crate::rdb::{Element, Kind, Name};
 use crate::text::names::{element_name, key_path};
 use crate::text::time;
 
-/// The data at one moment. Later edits do not change it.
+/// The current and the last saved state, captured at one moment. Later edits do not change them.
 #[derive(Clone)]
 pub struct Frozen {
     pub data: State,
@@ -31,7 +31,7 @@ impl Frozen {
     }
 }
 
-/// `None` is "not there".
+/// A key or element in two states. `None` means that it does not exist in that state.
 pub struct Difference<Id, T> {
     pub id: Id,
     pub before: Option<Arc<T>>,
@@ -56,7 +56,7 @@ fn differences<'a, Id: Ord + Copy, T>(
 }
 
 impl Change {
-    /// The two states, if the key has the same value in both, apart from edits of elements.
+    /// The key before and after, if it has the same body in both states. Its elements may still have been edited.
     pub fn of_one_body(&self) -> Option<(&Arc<Key>, &Arc<Key>)> {
         self.before.as_ref().zip(self.after.as_ref()).filter(|(before, after)| before.body.is(&after.body))
     }
@@ -69,14 +69,14 @@ impl Change {
             || elements_between(&before.edits, &after.edits).next().is_some()
     }
 
-    /// The change as it is if the states that `counts` rejects are not there.
+    /// The change with each side removed that `counts` rejects, or `None` if neither side is left.
     pub fn restricted(self, counts: impl Fn(&Key) -> bool) -> Option<Self> {
         let (before, after) = (self.before.filter(|key| counts(key)), self.after.filter(|key| counts(key)));
         (before.is_some() || after.is_some()).then_some(Self { id: self.id, before, after })
     }
 }
 
-/// Every key that differs, also in ways that no file would show.
+/// Every key that differs between two states, including differences that a saved file would not show.
 pub fn between<'a>(before: &'a State, after: &'a State) -> impl Iterator<Item = Change> + 'a {
     differences(&before.overlay.slots, &after.overlay.slots).filter(Change::is_real)
 }
@@ -95,7 +95,7 @@ pub fn elements_between<'a>(before: &'a Edits, after: &'a Edits) -> impl Iterato
     differences(&before.slots, &after.slots)
 }
 
-/// The same by name: an element that was removed and added again has two ids, and is one change here.
+/// The differing elements by name. An element that was removed and added again has two ids, but is one change here.
 pub fn elements_by_name(before: &Edits, after: &Edits) -> BTreeMap<Name<'static>, ElementChange> {
     let mut by_name: BTreeMap<Name<'static>, ElementChange> = BTreeMap::new();
     for ElementChange { id, before, after } in elements_between(before, after) {
@@ -113,7 +113,7 @@ pub fn elements_by_name(before: &Edits, after: &Edits) -> BTreeMap<Name<'static>
     by_name
 }
 
-/// A path, a letter and what follows the path; lines sort by path.
+/// The lines of `.rdbfs/changes`, each as a path, a letter and the text after the path, so that they sort by path.
 type Lines = BTreeSet<(String, char, String)>;
 
 /// The unsaved edits, a line each: A added, M modified, D deleted, R renamed, E expiry.

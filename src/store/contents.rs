@@ -27,7 +27,7 @@ impl Contents {
         Ok(self.whole()?.map_or(0, |whole| whole.count) + self.edits.added.len() as u64 - self.edits.removed)
     }
 
-    /// What the stored value has under this id.
+    /// The element that the stored value has under this id, ignoring edits.
     pub fn original(&self, id: ElementId) -> Answer<Option<SharedElement>> {
         match (self.edits.slots.get(&id), self.stored.as_ref().zip(id.ordinal())) {
             (Some(slot), _) => Ok(slot.original.clone()),
@@ -43,7 +43,7 @@ impl Contents {
         }
     }
 
-    /// The id that a name has, also if its element was removed.
+    /// The id of the element with this name, even if the element has been removed.
     pub fn id_of(&self, ident: &Ident) -> Answer<Option<ElementId>> {
         match (self.edits.added.get(ident), &self.stored) {
             (None, Some(stored)) => Ok(stored.find(ident)?.map(|found| ElementId(found.0))),
@@ -56,7 +56,7 @@ impl Contents {
         Ok(self.get(id)?.map(|element| (id, element)))
     }
 
-    /// What the stored value has besides its elements.
+    /// What the stored value has besides its elements: a stream's metadata or an array's cursor.
     pub fn stored_extra(&self) -> Answer<Extra> {
         if self.kind == Kind::Stream {
             return Ok(self.whole()?.map_or(Extra::Stream(Box::default()), |whole| whole.extra.clone()));
@@ -78,7 +78,7 @@ impl Contents {
         }
     }
 
-    /// The highest name in a stream.
+    /// The highest entry ID in a stream.
     pub fn top(&self) -> Answer<Option<Name<'static>>> {
         let added = self.edits.placed.get_max().map(|placed| placed.1.name.clone());
         for ordinal in (0..self.whole()?.map_or(0, |whole| whole.count)).rev() {

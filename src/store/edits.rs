@@ -12,10 +12,10 @@ use crate::index::collection::IndexedCollection;
 use crate::rdb::{Element, Extra, Kind, StreamId};
 use crate::text::names::Ident;
 
-/// What a slot takes in the maps, besides its elements.
+/// The memory that a slot takes in the maps, not counting its elements.
 const SLOT_BYTES: u64 = 256;
 
-/// An edited element that has a place of its own among the stored ones. These sort as a listing does.
+/// An edited element that must be merged into the order of the stored elements. These sort in the order of a listing.
 #[derive(Clone)]
 pub struct Placed(pub ElementId, pub SharedElement);
 
@@ -46,24 +46,24 @@ pub struct Edits {
     pub added: OrdMap<Ident, ElementId>,
     pub removed: u64,
     pub extra: Option<Arc<Extra>>,
-    /// Empty for a hash or set, which has no order.
+    /// The edited elements to merge into the stored order. It is empty for a hash or set, which has no order.
     pub(super) placed: OrdSet<Placed>,
-    /// How many of the first stored elements a listing has found to be displaced, so that the next need not look.
-    /// Each version of `slots` has its own.
+    /// How many leading stored elements are known to be removed or moved, so that the next listing can skip them. Each
+    /// version of `slots` has its own counter.
     pub(super) known_displaced: Option<Arc<AtomicU64>>,
     pub(super) next_element: u64,
-    /// The memory in the slots, apart from pages.
+    /// The memory that the slots take, not counting pages.
     pub(super) bytes: u64,
     /// The decoded size of the edited elements.
     pub(super) size: u64,
-    /// A stream's highest deleted ID before the latest removal, for when that entry comes back.
+    /// A stream's highest deleted ID before the latest removal. It is restored if the removed entry comes back.
     pub(super) earlier_max_deleted: Option<StreamId>,
-    /// Keeps the index of a long collection out of the cache's reach: the save needs it.
+    /// The index of a long collection. Holding it here keeps the cache from evicting it, as the save will need it.
     pub(super) pinned: Option<Arc<IndexedCollection>>,
 }
 
 impl Slot<Element<'static>> {
-    /// Whether the stored element is no longer where the file has it in the order.
+    /// Whether the stored element has been removed, or may have moved to another rank.
     pub(super) fn is_displaced(&self, kind: Kind) -> bool {
         self.original.is_some() && (self.now.is_none() || kind == Kind::Zset)
     }
@@ -87,7 +87,7 @@ impl Edits {
         self.slots.is_empty() && self.extra.is_none()
     }
 
-    /// Records an element's new state. `stored` is what the file has under this id.
+    /// Records an element's new state. `stored` is the element that the dump has under this id.
     pub(super) fn set(&mut self, kind: Kind, id: ElementId, stored: Option<SharedElement>, now: Option<SharedElement>) {
         let was_displaced = self.take_slot(kind, id).is_some_and(|old| old.is_displaced(kind));
         let slot = Slot { original: stored, now };

@@ -1,4 +1,4 @@
-//! Edits inside a collection. A stream's counters follow them as they would follow a server's commands.
+//! Edits inside a collection. They update a stream's counters as the same commands would in a server.
 
 use super::contents::Contents;
 use super::slot::{ElementId, SharedElement};
@@ -29,7 +29,7 @@ pub(super) fn put(contents: &mut Contents, element: Element<'static>) -> Answer<
     Ok(id)
 }
 
-/// Enters an element of a collection that is being converted to another kind.
+/// Adds an element to a collection that is being converted to another type.
 pub(super) fn adopt(contents: &mut Contents, id: ElementId, element: Element<'static>) -> Answer<()> {
     count_added(contents, &element.name, Arrival::Converted)?;
     contents.edits.set(contents.kind, id, None, Some(element.into()));
@@ -38,9 +38,9 @@ pub(super) fn adopt(contents: &mut Contents, id: ElementId, element: Element<'st
 
 #[derive(PartialEq)]
 enum Arrival {
-    /// Below the last ID, it may be an entry that was counted before.
+    /// An ordinary write. An entry below the stream's last ID may have been counted already.
     Added,
-    /// These come in any order, and all are new.
+    /// A conversion. Its entries come in any order, and all of them are new.
     Converted,
 }
 
@@ -101,7 +101,7 @@ pub(super) fn set_stream(contents: &mut Contents, mut meta: StreamMeta, format: 
     {
         level = level.max(stored_level);
     }
-    // The entries may not have been copied in yet, so their number says nothing here.
+    // Do not use the real number of entries here: a copy may write `.stream` before the entries.
     let span =
         LiveEntries { length: meta.history.map_or(0, |history| history.entries_added), ..LiveEntries::default() };
     if let Some(loss) = meta.losses(level, span).first() {

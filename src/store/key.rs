@@ -8,9 +8,9 @@ use crate::index::StoredKey;
 use crate::rdb::{Kind, Meta, StoredValue, Text};
 use crate::text::function::library_name;
 
-/// The db of keys that have lost their name but are still in use. They are never saved.
+/// The pseudo-db of keys that have lost their name but are still in use. They are never saved.
 pub const DETACHED: u32 = u32::MAX;
-/// Decoding this many bytes takes a few milliseconds.
+/// The size above which a value counts as slow to process. Decoding this many bytes takes a few milliseconds.
 pub const LONG: u64 = 1 << 20;
 
 #[derive(Clone, Debug)]
@@ -18,7 +18,7 @@ pub enum Body {
     Stored(StoredValue),
     /// A string written since the mount.
     Text(Text<'static>),
-    /// A collection all of whose elements are edits.
+    /// A collection with no stored value, so that all its elements are edits.
     Empty(Kind),
 }
 
@@ -40,7 +40,7 @@ pub struct Key {
     pub meta: Meta,
     pub body: Body,
     pub edits: Edits,
-    /// The memory that a value from outside the dump takes.
+    /// The memory that the body takes if it is an encoded value from outside the dump.
     pub held: u64,
 }
 
@@ -61,7 +61,7 @@ impl Key {
         if let Body::Stored(value) = &self.body { Some(value) } else { None }
     }
 
-    /// Whether decoding all of it may take long enough to hold up other work.
+    /// Whether decoding the whole value may take long enough to hold up other work.
     pub fn is_long(&self) -> bool {
         self.stored().is_some_and(|value| value.is_long) || self.weight() + self.edited_size() > LONG
     }
@@ -75,7 +75,7 @@ impl Key {
         self.db == other.db && self.name == other.name
     }
 
-    /// Roughly the memory it takes in the overlay, apart from pages.
+    /// Roughly the memory that the key takes in the overlay, not counting pages.
     pub fn weight(&self) -> u64 {
         let text = if let Body::Text(Text::Shared(bytes)) = &self.body { bytes.len() as u64 } else { 0 };
         768 + 2 * self.name.len() as u64 + text + self.held + self.edits.bytes
@@ -93,7 +93,7 @@ impl From<StoredKey> for Key {
 pub struct Library {
     name: Arc<[u8]>,
     pub code: Arc<Vec<u8>>,
-    /// Its record in the file, unless it was edited.
+    /// The byte range of the library's record in the dump, unless the library was edited.
     pub stored: Option<Range<u64>>,
 }
 

@@ -30,14 +30,14 @@ pub use state::State;
 pub use transaction::{Edit, Outcome, Scope, Transaction};
 
 pub struct Store {
-    /// The data with every edit.
+    /// The current state, with every edit.
     now: State,
-    /// The data as the file on disk has it.
+    /// The state that the file on disk has.
     saved: State,
     edit_count: u64,
     saved_edit_count: u64,
     next_key: u64,
-    /// The memory in what has been replaced or removed since the last save, and that `saved` still holds.
+    /// The memory of values that were replaced or removed since the last save, which `saved` keeps alive.
     superseded_bytes: u64,
     journal: Option<Arc<Journal>>,
 }
@@ -47,7 +47,7 @@ pub struct Committed {
     pub changes: Vec<Change>,
     pub changed_functions: bool,
     pub warnings: Vec<String>,
-    /// Work that makes the next save quicker, and that nobody has to wait for.
+    /// Optional background work that makes the next save quicker.
     pub preparations: Vec<Wait>,
 }
 
@@ -56,7 +56,7 @@ impl Store {
         Self::over(Arc::new(snapshot.into()), cache_limit)
     }
 
-    /// Only one over a single snapshot can be edited and saved.
+    /// Creates a store over the snapshots of a dataset. It can be edited and saved only if there is just one snapshot.
     pub fn over(base: Arc<Union>, cache_limit: u64) -> Self {
         let now = State::new(base, cache_limit);
         Self {
@@ -70,7 +70,7 @@ impl Store {
         }
     }
 
-    /// Call this before the first edit.
+    /// Makes every commit go to a journal. Call this before the first edit.
     pub fn set_journal(&mut self, journal: Arc<Journal>) {
         self.journal = Some(journal);
     }
@@ -84,12 +84,12 @@ impl Store {
         self.edit_count - self.saved_edit_count
     }
 
-    /// The memory that is held for edits: the overlay, and pages wherever they are.
+    /// The memory that edits take: the overlay, and all pages of written data, committed or not.
     pub fn bytes(&self) -> u64 {
         self.now.overlay.bytes + self.superseded_bytes + self.now.meter.bytes()
     }
 
-    /// `now_ms` is the time against which expiries are warned of.
+    /// Starts a transaction. It warns about edited keys whose expiry is not after `now_ms`.
     pub fn begin(&self, now_ms: i64) -> Transaction {
         Transaction::new(self.now.clone(), self.saved.clone(), self.next_key, now_ms)
     }
@@ -120,7 +120,7 @@ impl Store {
         bytes
     }
 
-    /// The one place where an edit becomes real. Nothing may have been committed since the transaction began.
+    /// Makes a transaction's state the current one. No other transaction may have been committed since it began.
     pub fn commit(&mut self, transaction: Transaction) -> Committed {
         let Transaction { data, next_key, edit_count, warnings, preparations, .. } = transaction;
         let changes: Vec<Change> = changes::between(&self.now, &data).collect();
@@ -162,7 +162,7 @@ impl Store {
         self.freeze()
     }
 
-    /// Call this only once `frozen` is durable.
+    /// Records that `frozen` is now the file on disk. Call this only once the save is durable.
     pub fn mark_saved(&mut self, frozen: Frozen) {
         self.saved = frozen.data;
         self.saved_edit_count = frozen.edit_count;

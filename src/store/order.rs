@@ -1,7 +1,7 @@
-//! Going through a collection in order: the stored elements by rank, merged with the edited ones.
+//! Iterates over a collection in order, by merging the stored elements with the edited ones.
 //!
-//! A position counts the stored ranks passed and the edited elements taken. An [`Order`] fixes that merge at one
-//! moment, so a listing that keeps one neither skips nor repeats an element, whatever is edited meanwhile.
+//! A position is the number of stored ranks passed plus the number of edited elements taken. An [`Order`] freezes the
+//! merge, so a listing that keeps one neither skips nor repeats an element, whatever is edited meanwhile.
 
 use std::ops::{Bound, ControlFlow};
 use std::sync::Arc;
@@ -20,7 +20,7 @@ pub type VisitElement<'v> = &'v mut dyn FnMut(u64, ElementId, &SharedElement) ->
 #[derive(Clone)]
 pub struct Order {
     edits: Edits,
-    /// Present where the stored order need not be the order of a listing.
+    /// The index that maps ranks to ordinals, for the types whose elements may be stored in another order.
     ranks: Option<Arc<CollectionIndex>>,
 }
 
@@ -38,7 +38,7 @@ impl Cursor {
 }
 
 impl Order {
-    /// The cursor at a position, if finding it takes no walk.
+    /// The cursor at a position, or `None` if it can be found only by stepping through the elements.
     pub fn cursor_at(&self, position: u64) -> Option<Cursor> {
         (position == 0 || self.edits.placed.is_empty()).then(|| Cursor { rank: position, ..Cursor::default() })
     }
@@ -74,7 +74,7 @@ impl Order {
     }
 }
 
-/// The block of stored elements that a walk is in, and its first ordinal.
+/// The block of stored elements that an iteration is in, with the block's first ordinal.
 type CurrentBlock = Option<(Ordinal, Block)>;
 
 impl Contents {
@@ -116,15 +116,15 @@ impl Contents {
         }
     }
 
-    /// Moves the cursor on to a position. It may be called again after a wait.
+    /// Advances the cursor to a position. If this has to wait, calling it again continues where it stopped.
     pub fn seek(&self, order: &Order, cursor: &mut Cursor, position: u64) -> Answer<()> {
         let mut current = None;
         while cursor.position() < position && self.step(order, cursor, &mut current)?.is_some() {}
         Ok(())
     }
 
-    /// Visits the elements after the cursor, each with the position after it. The cursor moves past those that
-    /// `visit` has taken, so the walk can go on after a break or a wait.
+    /// Visits the elements after the cursor, each with the position after it. The cursor moves past the elements that
+    /// `visit` has accepted, so the iteration can resume after a break or a wait.
     pub fn each_from(&self, order: &Order, cursor: &mut Cursor, visit: VisitElement<'_>) -> Answer<ControlFlow<()>> {
         let (mut current, mut next) = (None, cursor.clone());
         while let Some(Placed(id, earlier)) = self.step(order, &mut next, &mut current)? {
@@ -143,7 +143,7 @@ impl Contents {
         if !self.kind.is_unordered() {
             return Ok(ControlFlow::Continue(()));
         }
-        // Where order means nothing, the new elements come last, and their ids serve as ranks.
+        // In an unordered collection the new elements come last, and their ids serve as ranks.
         for (id, slot) in self.edits.slots.range(ElementId(cursor.rank).max(ElementId::new_one(0))..) {
             if let Some(element) = &slot.now
                 && visit(id.0 + 1, *id, element)?.is_break()

@@ -11,19 +11,19 @@ use crate::text::names::Ident;
 #[derive(Clone, Default)]
 pub struct Overlay {
     pub slots: OrdMap<KeyId, Slot<Key>>,
-    /// Where each key of `slots` is now.
+    /// The id of each key in `slots`, by its current db and name.
     pub names: OrdMap<(u32, Ident), KeyId>,
-    /// Keys that are in a db in which the file does not have them.
+    /// The keys that are new in their db, because they were created there or moved there.
     pub arrivals: OrdSet<(u32, KeyId)>,
     /// How many keys each db has gained.
     pub growth: OrdMap<u32, i64>,
     pub functions: Option<Arc<Vec<Library>>>,
-    /// The memory in all of the above, apart from pages.
+    /// The memory that the fields above take, not counting pages.
     pub bytes: u64,
 }
 
 impl Overlay {
-    /// Records a key's new state. `stored` is what the file has under this id.
+    /// Records a key's new state. `stored` is the key that the dump has under this id.
     pub fn set(&mut self, id: KeyId, stored: Option<Arc<Key>>, now: Option<Arc<Key>>) {
         if let Some(old) = self.slots.remove(&id) {
             self.count(&old, -1);

@@ -32,7 +32,7 @@ impl Transaction {
         Ok(())
     }
 
-    /// Changes no other name: a key that was renamed from this one stays where it is, as a copy.
+    /// Reverts one name and no other. If the original key was renamed, it also stays under its new name, as a copy.
     fn revert_key(&mut self, db: u32, name: &Ident) -> Answer<()> {
         if let Some((id, _)) = self.data.find(db, name)?
             && self.data.is_edited(id)
@@ -57,7 +57,7 @@ impl Transaction {
 
     fn revert_element(&mut self, id: KeyId, name: &Ident) -> Answer<()> {
         let key = self.existing(id)?;
-        // The path meant another key's element at mount, if another key had this name.
+        // If another key had this name at mount, the path referred to an element of that other key.
         let at_mount = self.data.snapshot.find(key.db, &Ident::of_bytes(&key.name))?;
         let has_replaced = at_mount.is_some_and(|(ordinal, _)| KeyId(ordinal) != id);
         if has_replaced || !self.data.original(id)?.is_some_and(|original| original.body.is(&key.body)) {

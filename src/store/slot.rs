@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::index::Ordinal;
 use crate::rdb::Element;
 
-/// Ids from here on are of keys and elements that the file does not have.
+/// The first id for keys and elements that the dump does not have. Lower ids are ordinals in the dump.
 const FIRST_NEW: u64 = 1 << 32;
 
 macro_rules! id_type {
@@ -19,7 +19,7 @@ macro_rules! id_type {
                 Self(FIRST_NEW + count)
             }
 
-            /// Its place in the file, unless it was made since.
+            /// The ordinal in the dump, or `None` for something that was created since the mount.
             pub fn ordinal(self) -> Option<Ordinal> {
                 (self.0 < FIRST_NEW).then_some(self.0)
             }
@@ -28,17 +28,17 @@ macro_rules! id_type {
 }
 
 id_type!(
-    /// Stays with a key through edits and renames.
+    /// Identifies a key through edits and renames.
     KeyId
 );
 id_type!(
-    /// Stays with an element while its name does.
+    /// Identifies an element for as long as it keeps its name.
     ElementId
 );
 
 pub type SharedElement = Arc<Element<'static>>;
 
-/// What something was in the file and what it is now. `None` is "not there".
+/// A key or element as the dump has it and as it is now. `None` means that it does not exist there.
 #[derive(Debug)]
 pub struct Slot<T> {
     pub original: Option<Arc<T>>,
@@ -51,7 +51,7 @@ impl<T> Clone for Slot<T> {
     }
 }
 
-/// Two slots of one id are equal if they share their present state.
+/// Two slots of one id are equal if `now` points to the same allocation.
 impl<T> PartialEq for Slot<T> {
     fn eq(&self, other: &Self) -> bool {
         self.now.as_ref().map(Arc::as_ptr) == other.now.as_ref().map(Arc::as_ptr)

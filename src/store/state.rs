@@ -16,12 +16,12 @@ use crate::rdb::pages::Meter;
 use crate::rdb::{Data, Error, Format, Kind, Result, Walker};
 use crate::text::names::Ident;
 
-/// Listing positions from here on are of keys that have arrived in a db, after those that the file has there.
+/// The first listing position of the keys that are new in a db. They follow the keys that the dump has there.
 const ARRIVALS: u64 = 1 << 33;
 
 pub type FoundKey = (KeyId, Arc<Key>);
 
-/// A key in a listing. Its name and kind cost less than all of it.
+/// A key in a listing. Getting its name and type is cheaper than building the whole [`Key`].
 pub enum Listed<'a> {
     Edited(&'a Arc<Key>),
     Stored(Kind, &'a mut Walker),
@@ -62,10 +62,10 @@ impl Listed<'_> {
 #[derive(Clone)]
 pub struct State {
     pub base: Arc<Union>,
-    /// The first of those, and the only one of a dataset that can be edited.
+    /// The first snapshot of `base`. If the dataset can be edited, this is its only snapshot.
     pub snapshot: Arc<Snapshot>,
     pub values: Arc<ValueCache>,
-    /// Counts the pages of all that is written, also before it is committed.
+    /// Counts the memory of all written pages, including those that are not committed yet.
     pub meter: Meter,
     pub(super) overlay: Overlay,
 }
@@ -80,7 +80,7 @@ impl State {
         self.snapshot.format
     }
 
-    /// That of the file which has the key, as shards may differ.
+    /// The format of the file that holds the key. Shards may differ in format.
     pub fn file_format_of(&self, key: &Key) -> Format {
         key.stored().and_then(|value| self.base.part_with(&value.source)).map_or(self.format(), |part| part.format)
     }
@@ -99,7 +99,7 @@ impl State {
         self.overlay.slots.contains_key(&id)
     }
 
-    /// What the file has under this id.
+    /// The key that the dump has under this id, ignoring edits.
     pub fn original(&self, id: KeyId) -> Result<Option<Arc<Key>>> {
         match (self.overlay.slots.get(&id), id.ordinal()) {
             (Some(slot), _) => Ok(slot.original.clone()),
@@ -132,7 +132,7 @@ impl State {
         self.overlay.growth.contains_key(&db) || self.base.key_count(db) > 0
     }
 
-    /// Whether decoding all of a key may take long enough to hold up other work.
+    /// Whether decoding a key's whole value may take long enough to hold up other work.
     pub fn is_long(&self, id: KeyId, key: &Key) -> bool {
         if key.is_long() {
             return true;
@@ -140,8 +140,8 @@ impl State {
         if key.kind() == Kind::String || !self.has_in_dump(key) {
             return false;
         }
-        // Few elements may be large, and a module value's first bytes do not tell its size. The index knows it, once
-        // the scan has passed the key.
+        // A collection with few elements may still be large, and a module value does not start with its size. The index
+        // knows the record's size once the scan has passed the key.
         let record = id.ordinal().and_then(|ordinal| self.base.extent(ordinal).ok()?);
         record.is_none_or(|record| record.end - record.start > LONG)
     }
@@ -157,8 +157,8 @@ impl State {
         self.base.dbs().into_iter().chain(edited.copied()).collect()
     }
 
-    /// Visits the keys of a db from a position on, each with the position after it.
-    /// Edits move no position, so a listing neither skips nor repeats.
+    /// Visits the keys of a db from a position on, each with the position after it. Edits never change a key's
+    /// position, so a listing neither skips nor repeats keys.
     pub fn each_key(
         &self,
         db: u32,
@@ -224,7 +224,7 @@ impl State {
         let mut libraries: Vec<Library> = Vec::new();
         for place in self.base.libraries()? {
             let library = Library::new(self.base.code_at(&place)?, Some(place.1));
-            // Every shard has its copy.
+            // Every shard has its own copy of a library, so list each name once.
             if place.0 == 0 || libraries.iter().all(|known| known.name() != library.name()) {
                 libraries.push(library);
             }

@@ -1,4 +1,4 @@
-//! Edits of a private copy of the data. [`super::Store::commit`] makes them real, all at once.
+//! Edits on a private copy of the state. [`super::Store::commit`] makes all of them visible at once.
 
 use std::sync::Arc;
 
@@ -19,7 +19,7 @@ use crate::text::{entry, time};
 pub enum Edit {
     /// Creates a key, or replaces the one of that name and keeps its id.
     Put(Box<Key>),
-    /// Brings back a key exactly as it was: in place of the one of that name, or else under its old id if that is free.
+    /// Restores a key exactly as it was. It replaces the key of that name, or else takes its old id if that is free.
     Restore(KeyId, Arc<Key>),
     Remove(KeyId),
     /// Renames a key or moves it between dbs, replacing any key of the new name.
@@ -32,7 +32,7 @@ pub enum Edit {
     /// Creates an element, or replaces the one of that name.
     PutElement(KeyId, Element<'static>),
     RemoveElement(KeyId, ElementId),
-    /// Makes a new collection one of another kind, whose elements keep their ids.
+    /// Changes the type of a collection that was created since the mount. Its elements keep their ids.
     Convert(KeyId, Kind, Vec<(ElementId, Element<'static>)>),
     SetStream(KeyId, Box<StreamMeta>),
     /// Sets the insert cursor of a new array, or of a new directory that may yet become one.
@@ -55,12 +55,12 @@ pub enum Scope {
     Element(KeyId, Ident),
 }
 
-/// What an edit was about.
+/// The key and element that an edit affected.
 #[derive(Debug, Default)]
 pub struct Outcome {
     pub key: Option<KeyId>,
     pub element: Option<ElementId>,
-    /// False if the data was already so.
+    /// Whether the edit changed anything.
     pub changed: bool,
 }
 
@@ -70,7 +70,7 @@ pub struct Transaction {
     pub(super) next_key: u64,
     pub(super) edit_count: u64,
     now_ms: i64,
-    /// Given only if the transaction is committed.
+    /// Warnings that the user sees only if the transaction is committed.
     pub warnings: Vec<String>,
     pub(super) preparations: Vec<Wait>,
 }
@@ -85,7 +85,7 @@ impl Transaction {
         &self.data
     }
 
-    /// After an error the edit may be half made, and the transaction is fit only to be dropped.
+    /// Makes an edit. After an error the edit may be half made, so the transaction must be dropped.
     pub fn apply(&mut self, edit: Edit) -> Answer<Outcome> {
         let before = self.data.clone();
         let mut outcome = self.carry_out(edit)?;
@@ -159,7 +159,7 @@ impl Transaction {
         Ok(())
     }
 
-    /// Sets a key that someone has edited, and who should hear if that was in vain.
+    /// Stores an edited key, and warns if it has expired, because a server would then drop it with the edit.
     fn set_edited(&mut self, id: KeyId, key: Key) -> Answer<()> {
         if let Some(ms) = key.meta.expires
             && ms <= self.now_ms
@@ -179,7 +179,8 @@ impl Transaction {
         Some(format!("the field {field} expired at {}, so a server will drop it", time::format(ms)))
     }
 
-    /// The overlay does not know KeyDB's expiries, which a save finds again by the member's name.
+    /// Warns when a removed member is added again. A save copies KeyDB's member expiries by name, so its expiry
+    /// returns.
     fn keydb_warning(&self, contents: &Contents, element: &Element<'_>) -> Answer<Option<String>> {
         if !self.data.snapshot.ending().is_ok_and(|ending| ending.has_member_expiries) {
             return Ok(None);
@@ -194,7 +195,7 @@ impl Transaction {
     }
 
     fn warn_of_slots(&mut self, db: u32) {
-        // Slot records come before the first key, so the first few markers tell.
+        // Slot records come before the first key, so it is enough to look at the first few markers.
         let is_cluster =
             self.data.snapshot.index().catalog.markers.iter().take(64).any(|marker| marker.role == Role::Slot);
         if is_cluster && db != DETACHED {
@@ -239,11 +240,11 @@ impl Transaction {
         if let Body::Empty(kind) = key.body {
             if key.edits.is_empty() {
                 key.edits = self.new_edits(kind)?;
-                // No id of an old element may come to mean a new one.
+                // Continue the old key's numbering, so that no id of an old element is reused for a new one.
                 key.edits.next_element = current.as_ref().map_or(0, |(_, old)| old.edits.next_element);
             }
         } else if earlier.is_none() {
-            // A name that comes back takes up its old record, so that restoring its value leaves no edit.
+            // A removed key that is created again gets its old id, so that writing its old value leaves no edit.
             earlier = self.removed_original(key.db, &name)?;
         }
         let Some((id, old)) = earlier else {
@@ -280,7 +281,7 @@ impl Transaction {
         }
     }
 
-    /// Whether two keys are files that read the same. Long ones count as different, unless they share their text.
+    /// Whether two keys would read as the same file. Long values count as different, unless they share their bytes.
     fn has_same_file(&self, id: KeyId, old: &Key, new: &Key) -> Answer<bool> {
         let is_slow = old.kind() != Kind::String && (self.data.is_long(id, old) || new.is_long());
         if old.kind() != new.kind() || old.kind().is_collection() || is_slow {
@@ -324,7 +325,7 @@ impl Transaction {
         self.data.contents(&*self.existing(id)?)
     }
 
-    /// Gives a key the edits of a [`Contents`] that was made from it.
+    /// Stores the edits of a [`Contents`] in the key that it came from, and returns whether anything changed.
     pub(super) fn set_contents(&mut self, id: KeyId, contents: Contents) -> Answer<bool> {
         let mut key = Arc::unwrap_or_clone(self.existing(id)?);
         let changed = key.edits.extra != contents.edits.extra
@@ -336,7 +337,8 @@ impl Transaction {
                 && key.edits.pinned.is_none()
             {
                 key.edits.pinned = Some(index.clone());
-                // The save will need the whole index; a failure is kept for it to report.
+                // The save will need the whole index, so build it now. The index keeps any error for the save to
+                // report.
                 self.preparations.push(Wait::new(move || drop(blocking(|| index.whole()))));
             }
             self.set_edited(id, key)?;

@@ -1,4 +1,4 @@
-//! Edits that are addressed by name, and making them on a dump.
+//! Applies edits to a dump. They address keys and elements by name, so they also work on a dump with other offsets.
 
 use super::format::{Place, item_digest};
 use crate::index::blocking;
@@ -11,24 +11,24 @@ use crate::text::names::{Ident, element_name, key_path};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Fit {
     Exact,
-    /// It may lack keys, have some of the edits already, or hold other items at the same indexes.
+    /// The dump is another file. It may lack keys, have some of the edits already, or hold other items at an index.
     Forced,
 }
 
 pub struct ElementEdit {
     pub name: Name<'static>,
-    /// Whether the file has an element of this name.
+    /// Whether the dump should have an element of this name before the edit.
     pub was_there: bool,
-    /// That element's digest, if it is known.
+    /// The digest of that earlier element, if it is known.
     pub digest: Option<u64>,
     pub now: Option<Element<'static>>,
 }
 
 pub enum Value {
-    /// That of a key in the file.
+    /// The key keeps the value that the dump has under the name `from`.
     Kept {
         from: Place,
-        /// For a list: where the file has one item more or less than the mount's positions count.
+        /// For a list, the positions at which the saved file has one item more or less than the original.
         shifts: Vec<(Position, i64)>,
     },
     Given(Body),
@@ -40,7 +40,7 @@ pub struct KeyEdit {
     pub meta: Meta,
     pub sets_meta: bool,
     pub kind: Kind,
-    /// In the order of their names.
+    /// The edits of elements, sorted by name.
     pub elements: Vec<ElementEdit>,
     pub extra: Option<Extra>,
 }
@@ -59,19 +59,19 @@ pub fn path_of((db, name): &Place) -> String {
 
 struct Applier<'s> {
     store: &'s mut Store,
-    /// That of the dump which the edits were made on.
+    /// The format of the dump that the edits were made on.
     format: Format,
     fit: Fit,
     problems: Vec<String>,
 }
 
 impl NamedEdits {
-    /// Makes the edits. Returns a sentence for each that could not be made in full.
+    /// Applies the edits, and returns a sentence for each one that could not be applied in full.
     pub fn apply(&self, store: &mut Store, format: Format, fit: Fit) -> Result<Vec<String>> {
         let lost =
             |place: &Place| format!("the edit of {} was not rescued: it needed the overwritten dump", path_of(place));
         let mut applier = Applier { store, format, fit, problems: self.lost.iter().map(lost).collect() };
-        // Every old name is vacated before any new one is taken, as renames can form a ring.
+        // Free every old name before taking any new one, because renames can form a cycle.
         let mut detached = Vec::new();
         for key in &self.keys {
             detached.push(applier.detach(key)?);
@@ -98,7 +98,7 @@ impl Applier<'_> {
         Ok(blocking(|| self.store.apply(edit.clone()))?.key)
     }
 
-    /// An edit that this dump cannot take is named, and the others go on.
+    /// Records an edit that this dump cannot take as a problem, so that the other edits can still be applied.
     fn unless_unfit(&mut self, path: &str, result: Result<()>) -> Result<()> {
         match result {
             Err(error) if matches!(error.fault(), Fault::Invalid(_) | Fault::Unfit(_)) => {
@@ -109,8 +109,8 @@ impl Applier<'_> {
         }
     }
 
-    /// The journal has the whole set of libraries. Only those that differ from the dump's own are edits, so what an
-    /// earlier journal has done to the others stays.
+    /// Applies the function libraries. The journal has the whole set, but only those that differ from the dump's are
+    /// treated as edits. That keeps what an earlier journal has done to the other libraries.
     fn functions(&mut self, codes: &[Vec<u8>]) -> Result<()> {
         let given: Vec<Library> = codes.iter().map(|code| Library::new(code.clone(), None)).collect();
         let at_mount = self.store.data().at_mount();
@@ -143,8 +143,8 @@ impl Applier<'_> {
         Ok(())
     }
 
-    /// A stream's description is set whole, though the mount may have changed only its entries. So on another dump, whose
-    /// consumers may have moved on, that dump's groups stay.
+    /// Adapts a stream's metadata to this dump. The journal has all of it, even if the mount changed only entries.
+    /// Another dump's consumers may have moved on since, so that dump keeps its own groups.
     fn fit_stream(&mut self, key: &KeyEdit, id: KeyId, ours: &StreamMeta) -> Result<StreamMeta> {
         let mut fitted = ours.clone();
         if self.fit == Fit::Exact || matches!(key.value, Value::Given(_)) {
@@ -171,7 +171,7 @@ impl Applier<'_> {
         Ok(found.filter(|(_, key)| kind.is_none_or(|kind| key.kind() == kind)).map(|(id, _)| id))
     }
 
-    /// Takes the key whose value an edit keeps out of its db.
+    /// Takes the key whose value an edit keeps out of its db, so that its name is free.
     fn detach(&mut self, key: &KeyEdit) -> Result<Option<KeyId>> {
         let Value::Kept { from, .. } = &key.value else { return Ok(None) };
         let mut found = self.find(from, Some(key.kind))?;
@@ -200,7 +200,7 @@ impl Applier<'_> {
         let id = match (&key.value, detached) {
             (Value::Given(Body::Stored(value)), _) => {
                 let format = self.store.data().format();
-                // The mount took the value as one for a file of its own format.
+                // The mount has already converted the value for a dump of its own format.
                 let is_as_mounted = Format { release: None, ..format } == self.format;
                 let value = if is_as_mounted { value.clone() } else { transcode::adopt(value, format)? };
                 self.put(key, Body::Stored(value))?
@@ -208,7 +208,7 @@ impl Applier<'_> {
             (Value::Given(body), _) => self.put(key, body.clone())?,
             (Value::Kept { .. }, Some(id)) => Some(self.attach(key, id)?),
             (Value::Kept { from, .. }, None) => {
-                // No file holds a collection that was empty when it was saved.
+                // The key may be missing because the collection was empty at the save, and empty ones are not saved.
                 let has_elements = key.elements.iter().any(|element| element.now.is_some());
                 if self.fit == Fit::Forced && (has_elements || key.elements.is_empty()) {
                     let kept =
@@ -295,7 +295,7 @@ impl Applier<'_> {
     }
 }
 
-/// List names do not shift during a mount, but a saved file counts its items from 0 again.
+/// Translates the mount's list positions for a saved file. They stay fixed during a mount, but a save renumbers them.
 struct SavedList {
     /// The positions at which the saved list has gained or lost an item, each with the total gain up to there.
     gains: Vec<(Position, i64)>,
@@ -314,7 +314,7 @@ impl SavedList {
         Self { gains, original_len: saved_len.saturating_add_signed(-total), inserted: 0 }
     }
 
-    /// Call this in ascending order.
+    /// The position in the saved list. Call this with ascending positions.
     fn translate(&mut self, position: Position, is_saved: bool) -> Position {
         let earlier = self.gains.partition_point(|gain| gain.0 < position);
         let gain = earlier.checked_sub(1).map_or(0, |last| self.gains[last].1);
@@ -322,7 +322,7 @@ impl SavedList {
         if is_saved {
             return index;
         }
-        // Just after the item before it, and after those that were put there already.
+        // A new item goes after its predecessor, and after the new items that were already put there.
         self.inserted += 1;
         Position(index.0 - Position::ONE + self.inserted)
     }

@@ -1,5 +1,5 @@
-//! A change of the data as part of a journal record. It reads the dump only for a value that has come back after a
-//! save, or that has been copied.
+//! Encodes the changes between two states for a journal record. This reads the dump only for a value that was copied,
+//! or that has come back after a save.
 
 use std::sync::Arc;
 
@@ -13,20 +13,20 @@ use crate::store::edits::Edits;
 use crate::store::{Body, Change, DETACHED, Key, KeyId, State};
 use crate::text::stream_json;
 
-/// A shorter text is written whole.
+/// The size from which a string is journalled as patches. A shorter one is written whole.
 const WORTH_PATCHING: u64 = 1024;
 
 /// The step from one state of the data to the next.
 pub struct Step<'a> {
     pub before: &'a State,
     pub after: &'a State,
-    /// What the saved files hold that a recovery may find in the dump's place.
+    /// The states of the saved files that a recovery may find in place of the original dump.
     pub saves: &'a [&'a State],
     pub length: Length,
 }
 
 impl Step<'_> {
-    /// A detached key is in no file, so here it is gone.
+    /// The changes to record. A detached key is never saved, so it counts as removed.
     pub fn changes(&self) -> impl Iterator<Item = Change> {
         changes::between(self.before, self.after).filter_map(|change| change.restricted(|key| key.db != DETACHED))
     }
@@ -95,7 +95,7 @@ impl Step<'_> {
 
     fn write_extra(&self, out: &mut Writer<'_>, earlier: Option<&Edits>, key: &Key) -> Result<()> {
         let old = earlier.and_then(|edits| edits.extra.as_deref());
-        // A stream's first edit may leave its counters as stored, and the journal has not given those yet.
+        // A stream's first edit may leave its counters unchanged, but the journal does not have them yet.
         let is_first_of_stream = key.kind() == Kind::Stream && earlier.is_some_and(Edits::is_empty);
         match (old, key.edits.extra.as_deref()) {
             (old, new) if old == new && earlier.is_some() && (!is_first_of_stream || key.edits.is_empty()) => {
@@ -109,7 +109,7 @@ impl Step<'_> {
                 out.byte(extra::CURSOR)?;
                 out.length(*cursor)
             }
-            // Edits of entries move a stream's counters, so a recovery must be told where they belong.
+            // Replaying edits of entries changes a stream's counters, so record the values that they must end up with.
             _ if key.kind() == Kind::Stream && (old.is_some() || !key.edits.is_empty()) => {
                 let stored = blocking(|| self.after.contents(key)?.stream_meta())?;
                 write_stream(out, extra::STREAM_AS_STORED, &stored)
@@ -130,7 +130,7 @@ fn write_stream(out: &mut Writer<'_>, tag: u8, meta: &StreamMeta) -> Result<()> 
     out.plain_string(stream_json::render(meta).to_string().as_bytes())
 }
 
-/// Only a text in pages has been written through the mount, and so is in the journal already.
+/// Writes a string whole or as patches. Only a paged `earlier` can be patched, as only that is in the journal already.
 fn write_text(out: &mut Writer<'_>, earlier: Option<&Text<'_>>, new: &Text<'_>) -> Result<()> {
     let (Some(Text::Paged(earlier)), Text::Paged(pages), WORTH_PATCHING..) = (earlier, new, new.size()) else {
         out.byte(text::WHOLE)?;

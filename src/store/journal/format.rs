@@ -1,4 +1,4 @@
-//! What the writer and the readers of a journal agree on.
+//! The journal's file format, which its writer and its readers share.
 
 use std::ffi::OsString;
 use std::fs::File;
@@ -14,7 +14,7 @@ use crate::source::input::Input;
 
 pub const MAGIC: &[u8] = b"RDBFS-RESCUE";
 pub const VERSION: u8 = 2;
-/// The byte after the version is set in place when a write fails, which needs no room on the disk.
+/// The offset of the byte that marks a journal as incomplete. It is set in place, which works even on a full disk.
 pub const INCOMPLETE_AT: u64 = MAGIC.len() as u64 + 1;
 pub const FIRST_FRAME: u64 = INCOMPLETE_AT + 1;
 
@@ -22,19 +22,19 @@ pub const LIVE: &str = "journal";
 
 pub const KEPT: &str = "rescue";
 
-/// A journal that has been recovered, and of which some edit is not in the dump.
+/// The extension of a recovered journal with an edit that could not be applied to the dump.
 pub const APPLIED: &str = "applied";
 
-/// One that has been recovered in full, and that is kept only until the journals before it have been.
+/// The extension of a fully recovered journal, which is kept only until the earlier journals have been recovered.
 pub const SETTLED: &str = "settled";
 
-/// An empty file, which says that a mount has had edits that it could not write to a journal.
+/// The extension of a [`super::GapMarker`].
 pub const GAP: &str = "gap";
 
-/// That of a journal which is being written anew.
+/// The extension of a journal while it is being rewritten.
 pub const PARTIAL: &str = "partial";
 
-/// The first byte of a frame.
+/// The types of record. The type is a record's first byte.
 pub mod record {
     pub const HEADER: u8 = 1;
     pub const ORIGINAL: u8 = 2;
@@ -43,18 +43,18 @@ pub mod record {
     pub const SAVED: u8 = 5;
 }
 
-/// What an `EDITS` record is a run of.
+/// The types of change in an `EDITS` record.
 pub mod change {
     pub const GONE: u8 = 1;
     pub const KEY: u8 = 2;
     pub const FUNCTIONS: u8 = 3;
-    /// A key whose edit needed bytes of a dump that could no longer be read.
+    /// The key's edit is lost, because it needed bytes of the dump that could no longer be read.
     pub const LOST: u8 = 4;
 }
 
 pub mod body {
     pub const SAME: u8 = 0;
-    /// The key's own value in the original, which every file that the journal serves still has.
+    /// The key has its value from the original dump, which every file that the journal applies to still has.
     pub const ORIGINAL: u8 = 1;
     pub const TEXT: u8 = 2;
     pub const ENCODED: u8 = 3;
@@ -63,11 +63,11 @@ pub mod body {
 
 pub mod text {
     pub const WHOLE: u8 = 0;
-    /// A size, and ranges to write over the text that the journal last gave.
+    /// A new size follows, and then ranges to write over the string's previous version in the journal.
     pub const PATCHED: u8 = 1;
 }
 
-/// Bits.
+/// The bits in an element's flags.
 pub mod element {
     pub const IS_STORED: u8 = 1;
     pub const IS_THERE: u8 = 2;
@@ -78,7 +78,7 @@ pub mod extra {
     pub const SAME: u8 = 0;
     pub const NONE: u8 = 1;
     pub const STREAM: u8 = 2;
-    /// With the groups that the journal last gave.
+    /// The stream has new counters, and keeps the groups from its previous version in the journal.
     pub const STREAM_COUNTERS: u8 = 3;
     pub const STREAM_AS_STORED: u8 = 4;
     pub const CURSOR: u8 = 5;
@@ -89,11 +89,11 @@ pub fn is_journal(path: &Path) -> bool {
     path.is_file() && File::open(path).is_ok_and(|file| file.read_exact_at(&mut start, 0).is_ok()) && start == MAGIC
 }
 
-/// What is known of the original before the scan has come to its checksum.
+/// What identifies the original dump until the scan has computed its checksum.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Original {
     pub stamp: Stamp,
-    /// A dump's stored checksum, or that of a compressor.
+    /// The file's last bytes, which are the checksum of the dump or of its compression format.
     pub last_bytes: [u8; 8],
 }
 
@@ -102,7 +102,7 @@ impl Original {
         Some(Self { stamp: input.version()?.into(), last_bytes: input.last_bytes()? })
     }
 
-    /// Whether a sound file with this checksum is that one.
+    /// Whether `found`, an intact dump with this checksum, is the original.
     pub fn is(&self, found: &Self, checksum: u64) -> bool {
         let ends_in_checksum = u64::from_le_bytes(self.last_bytes) == checksum;
         self.last_bytes == found.last_bytes && (ends_in_checksum || self.stamp == found.stamp)
@@ -231,7 +231,7 @@ pub fn read_name(reader: &mut Reader, kind: Kind) -> Result<Name<'static>> {
     })
 }
 
-/// Tells a list item from its neighbours, for when edits by index go to a list that may have shifted.
+/// A hash of a list item. It shows whether an edit by index still hits the right item in a list that may have shifted.
 pub fn item_digest(item: &Element<'_>) -> u64 {
     let text = item.value.text();
     text.size().rotate_left(32) ^ text.held().map_or(0, crc::checksum)

@@ -18,7 +18,7 @@ const BUFFER: usize = 512 << 10;
 const UNFINISHED: u64 = u64::MAX;
 
 fn head(len: u64) -> [u8; HEAD] {
-    // Inverted, so that a run of zeros is no frame.
+    // The check is inverted, so that a run of zeros is not a valid frame.
     let check = !(crc::checksum(&len.to_le_bytes()) as u32);
     let mut head = [0; HEAD];
     head[..8].copy_from_slice(&len.to_le_bytes());
@@ -30,7 +30,7 @@ pub const fn size_of_frame(record: u64) -> u64 {
     HEAD as u64 + record + TAIL as u64
 }
 
-/// Why a record was not written although nothing is wrong.
+/// The error for a record that exceeds [`Length::Short`]. Nothing is wrong with the file.
 #[derive(Debug, thiserror::Error)]
 #[error("the record is too long to be written at once")]
 pub struct TooLong;
@@ -45,7 +45,7 @@ pub enum Length {
 struct Frame<'f> {
     file: &'f File,
     start: u64,
-    /// How much of the frame is in the file.
+    /// The number of the frame's bytes that have been written to the file.
     written: u64,
     buffer: Vec<u8>,
     crc: Crc,
@@ -99,13 +99,13 @@ pub fn append(
 }
 
 pub enum Found {
-    /// Where the record lies. The next frame starts at [`Found::next`] of it.
+    /// An intact record at this range. The next frame starts at [`Found::next`] of the range.
     Record(Range<u64>),
     End,
-    /// The last frame, of which the writer did not get to write all.
+    /// The last frame is cut short, because the writer stopped in the middle of it.
     Torn,
-    /// A frame that has its full length and the wrong bytes, such as the zeros that a power cut leaves. Its call may
-    /// have returned, so an edit is missing.
+    /// The frame has its full length but wrong bytes, such as the zeros that a power cut leaves. The call that made its
+    /// edit may have succeeded, so the user has to be told that an edit is missing.
     Damaged,
 }
 
@@ -115,7 +115,7 @@ impl Found {
     }
 }
 
-/// Looks at the frame under the reader, in a file of `size` bytes.
+/// Checks the frame at the reader's position, in a file of `size` bytes.
 pub fn read(reader: &mut Reader, size: u64) -> Result<Found> {
     let start = reader.offset();
     match size.saturating_sub(start) {

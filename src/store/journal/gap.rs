@@ -1,4 +1,4 @@
-//! The trace that a mount leaves of edits which no journal holds, so that a recovery does not take them for none.
+//! A marker file that says that a mount had edits which it could not journal. Without it, a recovery would see no loss.
 
 use std::fs::{self, File};
 use std::io;
@@ -10,12 +10,12 @@ use crate::sys::filesystem::directory_of;
 /// Makes sure that a directory is there and is private.
 type Prepare = fn(&Path) -> io::Result<()>;
 
-/// The file is empty, because even a full disk usually takes that. The default value never makes one.
+/// The marker is an empty file, because even a full disk usually has room for that. The default value never creates it.
 #[derive(Default)]
 pub struct GapMarker {
-    /// Where to try, in order.
+    /// The paths to try, in order.
     places: Vec<(PathBuf, Prepare)>,
-    /// The file's lock tells other processes that its mount is alive.
+    /// The marker, once it exists. The lock on the file tells other processes that its mount is alive.
     made: Option<(PathBuf, File)>,
 }
 
@@ -46,7 +46,7 @@ impl GapMarker {
         }
     }
 
-    /// Clears it, and never sets it again.
+    /// Removes the marker, and makes sure that it is never created again.
     pub(super) fn close(&mut self) {
         self.clear();
         self.places.clear();

@@ -1,8 +1,8 @@
-//! The journal: each committed edit, appended to a private file, so that no crash costs one.
+//! The journal, a private file to which each committed edit is appended, so that a crash loses none.
 //!
-//! It holds everything since the mount, addressed by name, and notes which edits each save included. So one file serves
-//! to bring the original, or the latest save, up to date. A rescue file is a journal that its mount has left behind.
-//! `docs/formats.md` gives the format; every version that a release has written must stay readable.
+//! It holds every edit since the mount, addressed by name, and records which edits each save included. So the same
+//! journal can update either the original dump or the latest save. A rescue file is a journal that its mount left
+//! behind. `docs/formats.md` gives the format. Every version that a release has written must stay readable.
 
 mod apply;
 mod encode;

@@ -13,24 +13,25 @@ use crate::rdb::Result;
 use crate::store::State;
 
 enum Note {
-    /// The data after a commit. Of several in a row, the last says it all.
+    /// The state after a commit. If several follow one another, only the last has to be written.
     Edited(State),
     SaveBegun,
 }
 
-/// Committing only queues a note, so it is quick under any lock. Whoever answers the call flushes the queue first.
+/// A mount's journal. A commit only queues its state, which is quick under any lock. The thread that replies to the
+/// call flushes the queue first.
 ///
-/// A journal that cannot be written is no reason to refuse an edit: it warns, and tries again after the next save.
+/// If the journal cannot be written, edits are still accepted. It warns, and tries again after the next save.
 pub struct Journal {
     queue: Mutex<VecDeque<Note>>,
-    /// Held while writing, and taken before `queue`.
+    /// The writer of the file. Its lock is held while writing, and is taken before that of `queue`.
     recorder: Mutex<Recorder>,
     warnings: Mutex<Vec<String>>,
 }
 
 impl Journal {
-    /// The file is made at the first edit. Without a path, nothing is written until [`Journal::keep`]. An edit that
-    /// reaches no file sets the marker.
+    /// Sets up a journal, whose file is created at the first edit. Without a path, nothing is written until
+    /// [`Journal::keep`]. An edit that is not written to any file sets the gap marker.
     pub fn new(header: Header, at_mount: &State, path: Option<PathBuf>, gap: GapMarker) -> Self {
         let recorder = Mutex::new(Recorder::new(header, at_mount.clone(), path, gap));
         Self { queue: Mutex::default(), recorder, warnings: Mutex::default() }
@@ -59,7 +60,7 @@ impl Journal {
 
     fn drain(&self, recorder: &mut Recorder, pace: Pace) -> bool {
         let mut is_done = true;
-        // Only what is there now: a busy writer must not keep this caller here.
+        // Write only what is queued now, so that a busy writer cannot keep this caller here for ever.
         let count = self.queue.lock().len();
         for _ in 0..count {
             let Some(note) = self.queue.lock().pop_front() else { break };
@@ -86,7 +87,7 @@ impl Journal {
         result
     }
 
-    /// Makes the edits so far durable. Others can be written meanwhile.
+    /// Makes the edits so far durable. Further edits can be written during the fsync.
     pub fn sync(&self) -> Synced {
         let pending = match self.after_flush(|recorder| recorder.pending_sync()) {
             Ok(pending) => pending,
@@ -96,30 +97,30 @@ impl Journal {
         self.after_flush(|recorder| recorder.note_synced(result))
     }
 
-    /// The save that began last has a complete file. This must be durable before that file takes the dump's place, or
-    /// a recovery would not know it.
+    /// Records that the running save has finished writing its file. The record must be durable before that file
+    /// replaces the dump, or a recovery would not recognise the file.
     pub fn seal_save(&self, checksum: u64, stamp: Stamp) {
         self.after_flush(|recorder| recorder.seal_save(checksum, stamp));
         self.sync();
     }
 
-    /// `in_place` is the checksum of the file that the mount has last put in the dump's place.
+    /// Records the end of a save. `in_place` is the checksum of the last file that the mount renamed into place.
     pub fn end_save(&self, in_place: Option<u64>) {
         self.after_flush(|recorder| recorder.end_save(in_place));
     }
 
-    /// Makes the journal a rescue file, which outlives the mount unless a save succeeds. If it has not been kept up,
-    /// it is written anew, to the first of `paths` that takes it. `None` if the mount has never had an edit.
+    /// Turns the journal into a rescue file, which outlives the mount unless a save succeeds. A journal that is not up
+    /// to date is rewritten to the first of `paths` that works. Returns `None` if the mount has never had an edit.
     pub fn keep(&self, paths: &[PathBuf]) -> Result<Option<PathBuf>> {
         self.after_flush(|recorder| recorder.keep(paths))
     }
 
-    /// A rescue file goes on being written. This ends that, so that a discard of the edits does not reach it.
+    /// Stops appending to the rescue file, so that discarding the edits afterwards does not remove them from it.
     pub fn leave_rescue(&self) {
         self.after_flush(Recorder::leave_rescue);
     }
 
-    /// Removes the file, unless it has been kept, and writes no more.
+    /// Stops journalling, and removes the file unless it is a rescue file.
     pub fn close(&self) {
         self.queue.lock().clear();
         self.recorder.lock().close();

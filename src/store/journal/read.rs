@@ -1,4 +1,4 @@
-//! The reading end of a journal: which files it serves, and bringing one of them up to date.
+//! Reads a journal: finds out which dumps it applies to, and brings one of them up to date.
 
 use std::fs::File;
 use std::ops::Range;
@@ -15,10 +15,10 @@ use crate::output::disk::Stamp;
 use crate::rdb::{Error, Fault, Reader, Result, Source};
 use crate::store::Store;
 
-/// A `SAVED` record: its tag, a stamp and a flag.
+/// The length of a `SAVED` record, which is a tag, a stamp and a flag.
 const SAVED_LEN: u64 = 1 + 40 + 1;
 
-/// A file that a journal serves, as the number of its `EDITS` records that the file includes.
+/// How up to date a dump is, as the number of the journal's `EDITS` records that it includes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Checkpoint(u64);
 
@@ -34,15 +34,15 @@ pub struct JournalFile {
     is_version1: bool,
     original_checksum: Option<u64>,
     edits: Vec<Range<u64>>,
-    /// The latest save that is known to have ended, and those sealed since, with their checksums.
+    /// The latest save that is known to have finished and the saves sealed since then, each with its file's checksum.
     saves: Vec<(Checkpoint, u64)>,
-    /// Where the sound records end.
+    /// The offset at which the intact records end.
     end: u64,
     flaw: Option<Found>,
 }
 
 impl JournalFile {
-    /// Reads the header only.
+    /// Opens a journal, and reads only its header.
     pub fn open(path: &Path) -> Result<Self> {
         let file = File::open(path)?;
         let size = file.metadata()?.len();
@@ -78,7 +78,7 @@ impl JournalFile {
         })
     }
 
-    /// The file of the last save, if that has every edit. This reads only the last record.
+    /// The stamp of the last saved file, if that file has every edit. This reads only the last record.
     pub fn settled_in(&self) -> Option<Stamp> {
         let start = self.size.checked_sub(frames::size_of_frame(SAVED_LEN)).filter(|_| !self.is_version1)?;
         let mut reader = Reader::new(self.source.clone(), start);
@@ -95,7 +95,7 @@ impl JournalFile {
         !self.is_version1 && Reader::new(self.source.clone(), INCOMPLETE_AT).byte().is_ok_and(|flag| flag != 0)
     }
 
-    /// Checks the records, up to the first that is not sound. Call this before what follows.
+    /// Reads through the records, up to the first bad one. Call this before any of the methods below.
     pub fn survey(&mut self) -> Result<()> {
         let mut reader = Reader::new(self.source.clone(), self.end);
         reader.expect_more();
@@ -125,7 +125,7 @@ impl JournalFile {
         !self.saves.is_empty()
     }
 
-    /// How far a sound dump has come, if it is a file that this journal serves.
+    /// The checkpoint of an intact dump, or `None` if it is neither the original nor one of this journal's saves.
     pub fn checkpoint_of(&self, checksum: u64, found: &Original) -> Option<Checkpoint> {
         if let Some((checkpoint, _)) = self.saves.iter().rfind(|save| save.1 == checksum) {
             return Some(*checkpoint);
@@ -137,7 +137,7 @@ impl JournalFile {
         is_original.then_some(Checkpoint::ORIGINAL)
     }
 
-    /// The edits in all, and before and after a checkpoint.
+    /// Replays the journal, and splits its edits at a checkpoint.
     fn history(&self, checkpoint: Checkpoint) -> Result<History> {
         if self.is_version1 {
             let unsaved = version1::read_edits(self.source.clone())?;
@@ -156,12 +156,12 @@ impl JournalFile {
         Ok(History { whole: state.since(&at_mount), saved: saved.since(&at_mount), unsaved: state.since(&saved) })
     }
 
-    /// A save that was sealed may have taken the dump's place, though the mount did not live to note that.
+    /// The checkpoint of the last sealed save. It may have replaced the dump even if the mount died before noting so.
     fn last_save(&self) -> Checkpoint {
         self.saves.last().map_or(Checkpoint::ORIGINAL, |save| save.0)
     }
 
-    /// Adds the names that the mount edited.
+    /// Adds the keys that this journal's mount edited to `touched`.
     pub fn note_touched(&self, touched: &mut Touched) -> Result<()> {
         let History { whole, unsaved, .. } = self.history(self.last_save())?;
         touched.add(&whole);
@@ -169,8 +169,9 @@ impl JournalFile {
         Ok(())
     }
 
-    /// Makes the edits that follow a checkpoint, or with `None`, those that a dump of unknown descent lacks. What later
-    /// mounts have touched is left to them. Returns a sentence for each thing that is missing from the result or in doubt.
+    /// Applies the edits after a checkpoint. With `None`, the dump's history is unknown, and this applies the edits
+    /// that it seems to lack. Keys that `later` mounts have edited are left to them. Returns a sentence for each loss
+    /// or doubt.
     pub fn apply(&self, store: &mut Store, since: Option<Checkpoint>, later: &Touched) -> Result<Vec<String>> {
         let (fit, (mut steps, mut problems)) = match since {
             Some(checkpoint) => (Fit::Exact, (vec![self.history(checkpoint)?.unsaved], Vec::new())),
@@ -179,7 +180,7 @@ impl JournalFile {
         problems.extend(reconcile::yield_to(later, &mut steps));
         let last = steps.len() - 1;
         for (number, mut edits) in steps.into_iter().enumerate() {
-            // Saved renames have been decided. A version 1 file applies as it always has.
+            // `steps_for` has already checked the saved renames. Version 1 files keep their old, unchecked behaviour.
             if fit == Fit::Forced && number == last && !self.is_version1 {
                 problems.extend(reconcile::drop_unsafe_renames(store.data(), &mut edits)?);
             }
@@ -195,13 +196,13 @@ impl JournalFile {
         Ok(problems)
     }
 
-    /// Whether the journal ends in part of a record, whose call had not returned.
+    /// Whether the journal ends in a partial record. The call that made that edit had not returned yet.
     pub fn is_torn(&self) -> bool {
         matches!(self.flaw, Some(Found::Torn))
     }
 
-    /// Notes that a file with this checksum has all of the edits, so that a recovery which is cut short after its save
-    /// can be run again. The bytes after any damage are left for a person to look at.
+    /// Records that the dump with this checksum has all the edits, so that a recovery that is interrupted after its
+    /// save can be run again. A damaged journal is left untouched, so that someone can inspect the rest of it.
     pub fn note_recovered(&self, checksum: u64) -> Result<()> {
         if self.is_version1 || matches!(self.flaw, Some(Found::Damaged)) {
             return Ok(());

@@ -1,8 +1,8 @@
-//! Deciding which edits to make on a dump that is not simply the file that they follow: it is of unknown descent, or a
-//! later mount has edited it too.
+//! Decides which edits to apply when the dump is not exactly the file that they were made on. Either its history is
+//! unknown, or a later mount has edited it too.
 //!
-//! Setting or removing by name can be repeated without harm. A rename or an edit by index cannot: made twice, it
-//! destroys another value. Names that renames connect are therefore decided together, and a doubt is always told.
+//! Setting or removing by name can be repeated without harm. Repeating a rename or an edit by index destroys another
+//! value. So all names that renames connect are decided together, and every doubt is reported.
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
@@ -39,14 +39,15 @@ impl KeyEdit {
     }
 }
 
-/// How an edit bears on a name.
+/// How far an edit of a key conflicts with other edits of the same key.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Reach {
-    /// It changes parts that have names of their own, so it goes together with another of its kind.
+    /// The edit changes elements by name, so it can be combined with another such edit.
     NamedElements,
-    /// It sets or removes the value, whatever that was.
+    /// The edit sets or removes the whole value, whatever that was.
     Whole,
-    /// It is right only on the value that it was made on, or has parts that another mount's edit would drop unseen.
+    /// The edit is valid only on the value that it was made on, or has parts that another mount's edit would silently
+    /// drop.
     Dependent,
 }
 
@@ -59,10 +60,10 @@ enum Part {
     Element(Name<'static>),
 }
 
-/// How some edits bear on one name.
+/// What a mount's edits do to one key.
 struct Bearing {
     reach: Reach,
-    /// A hash of what each part is set to; `None` if that cannot be told.
+    /// A hash of each part's new content, or `None` if it cannot be computed.
     parts: BTreeMap<Part, Option<u64>>,
 }
 
@@ -76,7 +77,7 @@ impl Bearing {
     }
 }
 
-/// The names that some edits bear on.
+/// The keys that one or more mounts have edited.
 #[derive(Default)]
 pub struct Touched(BTreeMap<Place, Bearing>);
 
@@ -159,7 +160,7 @@ impl NamedEdits {
     }
 }
 
-/// Drops from `steps` what a later mount has overruled. Returns a sentence for each edit that it did not repeat.
+/// Drops the edits in `steps` that a later mount has overruled. Returns a sentence for each, unless both did the same.
 pub(super) fn yield_to(later: &Touched, steps: &mut [NamedEdits]) -> Vec<String> {
     let mut own = Touched::default();
     for edits in steps.iter() {
@@ -198,7 +199,7 @@ pub(super) fn yield_to(later: &Touched, steps: &mut [NamedEdits]) -> Vec<String>
     problems
 }
 
-/// A mount's edits, in two ways.
+/// A mount's edits, both as a whole and split into the saved and the unsaved ones.
 pub(super) struct History {
     pub whole: NamedEdits,
     pub saved: NamedEdits,
@@ -206,7 +207,7 @@ pub(super) struct History {
 }
 
 impl History {
-    /// The steps for a dump that may or may not have the saved edits, and a sentence for each doubt.
+    /// The batches of edits to apply to a dump that may or may not have the saved edits, and a sentence for each doubt.
     pub fn steps_for(mut self, dump: &State) -> Result<(Vec<NamedEdits>, Vec<String>)> {
         let chains = Chains::of(&[&self.whole, &self.saved, &self.unsaved]);
         let replaced: BTreeSet<&Place> = self.saved.removals.iter().collect();
@@ -245,8 +246,8 @@ impl History {
     }
 }
 
-/// Drops each chain of renames that would destroy a key of the dump, or that is a ring: the dump may have it already,
-/// or the key may be one that the mount never saw. Returns a sentence for each.
+/// Drops each chain of renames that would overwrite a key of the dump or that forms a cycle. The dump may have those
+/// renames already, or the key may be one that the mount never saw. Returns a sentence for each dropped chain.
 pub(super) fn drop_unsafe_renames(dump: &State, edits: &mut NamedEdits) -> Result<Vec<String>> {
     let exists = |(db, name): &Place| blocking(|| dump.find(*db, &Ident::of_bytes(name))).map(|found| found.is_some());
     let chains = Chains::of(&[edits]);
@@ -285,7 +286,7 @@ fn seems_to_lack(
     for edit in edits {
         let from = edit.renamed_from().unwrap_or(&edit.to);
         let Some((_, key)) = find(from)? else {
-            // With neither name there, nothing can be repeated, and applying it names the missing key.
+            // If neither name exists, no edit can be made twice, and applying it reports the missing key.
             return Ok(edits.len() == 1 && find(&edit.to)?.is_none());
         };
         if edit.renamed_from().is_some() && !sources.contains(&edit.to) {

@@ -1,4 +1,4 @@
-//! The writing end of a journal: its file, and the states of the data that the file describes.
+//! Writes a journal's file, and keeps track of the states that the file describes.
 
 use std::fs::{self, File};
 use std::io;
@@ -19,17 +19,17 @@ use crate::store::State;
 use crate::sys::filesystem::directory_of;
 use crate::text::names::key_path;
 
-/// The file is written anew once it has this much more than twice what that would take.
+/// The journal is rewritten once it exceeds twice the size of a rewritten one by this many bytes.
 const SLACK: u64 = 64 << 20;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Pace {
-    /// Leave what may take long.
+    /// Give up on anything that may take long.
     Quick,
     Patient,
 }
 
-/// Whether the edits so far would outlive a power cut.
+/// Whether the edits so far would survive a power cut.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Synced {
     Durable,
@@ -46,9 +46,9 @@ enum Unreadable {
 
 struct Save {
     data: State,
-    /// How many `EDITS` records it includes.
+    /// The number of `EDITS` records that the save includes.
     edits: u64,
-    /// The checksum and stamp of its file, once that is complete.
+    /// The checksum and stamp of the saved file, once it is completely written.
     sealed: Option<(u64, Stamp)>,
 }
 
@@ -58,7 +58,7 @@ struct Log {
     path: PathBuf,
     format: Format,
     end: u64,
-    /// The size at which it was last written anew.
+    /// The file's size when it was last rewritten.
     least: u64,
     edits: u64,
     knows_original: bool,
@@ -84,7 +84,7 @@ impl Log {
         Ok(())
     }
 
-    /// One record, so that a recovery has all of the step or none.
+    /// Appends all changes as one record, so that a recovery gets either all of them or none.
     fn append_step(&mut self, step: &Step<'_>) -> Result<()> {
         if !self.knows_original
             && let Ok(ending) = step.after.snapshot.ending()
@@ -100,14 +100,14 @@ impl Log {
         })
     }
 
-    /// A record for each key, so that one which cannot be read costs only itself.
+    /// Appends a record per key, so that a key which cannot be read is the only one that is lost.
     fn append_step_naming_losses(&mut self, step: &Step<'_>) -> Result<()> {
         self.append_step(&Step { before: step.after, ..*step })?;
         for change in step.changes() {
             let Err(error) = self.append(record::EDITS, Length::Any, |out| step.write_change(out, &change)) else {
                 continue;
             };
-            // With the dump at hand, it is this file that cannot be written.
+            // If the dump is still readable, the I/O error came from writing the journal.
             if error.io().is_some() && step.after.snapshot.input.check().is_ok() {
                 return Err(error);
             }
@@ -144,7 +144,7 @@ impl Log {
         self.file.metadata().is_ok_and(|found| found.nlink() == 0)
     }
 
-    /// Returns whether the file now says so.
+    /// Marks the journal as lacking edits, and returns whether the mark could be written.
     fn mark_incomplete(&self) -> bool {
         self.file.write_all_at(&[1], INCOMPLETE_AT).is_ok()
     }
@@ -157,7 +157,7 @@ impl Log {
     }
 }
 
-/// What makes a journal durable; it needs no lock.
+/// An fsync of the journal that can run without holding the journal's lock.
 pub struct PendingSync {
     file: Arc<File>,
     path: PathBuf,
@@ -177,14 +177,15 @@ impl PendingSync {
 
 pub struct Recorder {
     header: Header,
-    /// Where the journal belongs; `None` if it is turned off.
+    /// The path for the journal, or `None` if journalling is turned off.
     home: Option<PathBuf>,
-    /// `None` before the first edit.
+    /// The open file, which is created at the first edit.
     log: Option<Log>,
-    /// An edit is missing from the file, so no later one can be appended.
+    /// Whether an edit is missing from the file, in which case no later one can be appended.
     is_behind: bool,
     gap: GapMarker,
-    /// The file is a rescue file now. It is still appended to, and outlives the mount unless a save succeeds.
+    /// Whether the file has become a rescue file. It is still appended to, and outlives the mount unless a save
+    /// succeeds.
     is_kept: bool,
     has_had_edits: bool,
     now: State,
@@ -210,7 +211,7 @@ impl Recorder {
         }
     }
 
-    /// Returns false, having done nothing, if the pace does not allow for it.
+    /// Journals the changes up to `data`. Returns false and does nothing if that is too slow for [`Pace::Quick`].
     pub fn record(&mut self, data: &State, pace: Pace) -> bool {
         if self.log.as_ref().is_some_and(Log::is_deleted) {
             self.log = None;
@@ -244,7 +245,7 @@ impl Recorder {
         true
     }
 
-    /// Writes the file anew where it is or belongs. If that fails, one that is up to date stays in use.
+    /// Rewrites the journal at its current or usual path. If that fails, the old file stays in use if it is up to date.
     fn renew(&mut self) {
         let Some(path) = self.log.as_ref().map(|log| log.path.clone()).or(self.home.clone()) else { return };
         match (self.write_anew(&path, Unreadable::Fail), &mut self.log) {
@@ -271,7 +272,7 @@ impl Recorder {
         self.is_behind = true;
     }
 
-    /// Replaces the file by one with only the states that matter: the saves, and the data now.
+    /// Replaces the file with one that holds only the states that matter: those of the saves, and the current one.
     fn write_anew(&mut self, path: &Path, unreadable: Unreadable) -> Result<()> {
         let partial = path.with_extension(PARTIAL);
         let file = File::options().read(true).write(true).create_new(true).mode(0o600).open(&partial)?;
@@ -288,7 +289,7 @@ impl Recorder {
             is_name_synced: Arc::default(),
         };
         let written = self.fill(&mut log, unreadable).and_then(|counts| {
-            // The old file may have been promised to be durable.
+            // An fsync may have promised that the old file is durable, so its replacement must be durable too.
             if self.log.is_some() {
                 log.file.sync_data()?;
             }
@@ -310,7 +311,7 @@ impl Recorder {
         Ok(())
     }
 
-    /// Returns how many `EDITS` records each save includes.
+    /// Writes a new journal's content, and returns how many `EDITS` records each save includes.
     fn fill(&self, log: &mut Log, unreadable: Unreadable) -> Result<Vec<u64>> {
         log.file.write_all_at(&[MAGIC, &[VERSION, 0]].concat(), 0)?;
         log.append(record::HEADER, Length::Any, |out| self.header.write(out))?;
@@ -364,7 +365,7 @@ impl Recorder {
         if self.is_behind {
             self.renew();
         }
-        // All that it holds is in the dump now, and it does not know the dump any more.
+        // Remove a journal that is still behind: its edits are all saved, and it would not recognise the new dump.
         if self.is_behind
             && let Some(log) = self.log.take()
         {
@@ -385,7 +386,7 @@ impl Recorder {
         }
     }
 
-    /// `result` is that of the latest [`PendingSync`].
+    /// Records the result of the latest [`PendingSync`].
     pub fn note_synced(&mut self, result: io::Result<()>) -> Synced {
         if let Err(error) = result {
             self.fall_behind(&error.into());
@@ -423,7 +424,7 @@ impl Recorder {
             self.log = None;
             self.is_kept = false;
             self.gap.close();
-            // The rescue file has this name but for its extension, and a second one must not take its place.
+            // A new journal would get the same name as this rescue file when it is kept, and must not replace it.
             self.home = None;
         }
     }
@@ -450,7 +451,7 @@ fn is_bloated(log: &Log, data: &State) -> bool {
     log.end > SLACK + 2 * log.least.max(data.overlay.bytes + data.meter.bytes())
 }
 
-/// Whether a quick attempt failed only for being quick.
+/// Whether a quick attempt failed only because it would have had to wait, or to write a long record.
 fn is_only_slow(error: &Error) -> bool {
     Deferred::behind(error).is_some() || error.io().and_then(io::Error::get_ref).is_some_and(|it| it.is::<TooLong>())
 }

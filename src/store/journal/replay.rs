@@ -1,7 +1,7 @@
-//! From a journal's records to the edits that a given file lacks. This needs no dump.
+//! Computes from a journal's records the edits that a given dump lacks. This does not read the dump.
 //!
-//! Replaying gives each edited key's state in the mount's own terms. The edits to make are the difference between the
-//! last state and the one that the file was saved from.
+//! Replaying gives the state of each edited key, by the mount's own ids and positions. The edits to apply are the
+//! difference between the final state and the state that the dump was saved from.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -19,7 +19,7 @@ use crate::text::{json_parser, scalar, stream_json};
 
 #[derive(Clone)]
 enum Held {
-    /// The key's own value in the original.
+    /// The key still has its value from the original dump.
     Original,
     Given(Body),
     Lost,
@@ -47,7 +47,7 @@ struct KeyState {
 
 #[derive(Clone)]
 struct Tracked {
-    /// Where the original has it.
+    /// The key's db and name in the original dump, unless the key is new.
     origin: Option<Place>,
     now: Option<Arc<KeyState>>,
 }
@@ -63,7 +63,7 @@ fn out_of_step() -> Error {
     Error::damaged("a record of the journal does not follow from those before it")
 }
 
-/// `earlier` is taken, so that a run of appends edits one text in place.
+/// Reads a whole or patched string. It takes ownership of `earlier`, so that a series of appends needs no copies.
 fn read_text(reader: &mut Reader, earlier: Option<Text<'static>>) -> Result<Text<'static>> {
     if reader.byte()? == text::WHOLE {
         return Ok(reader.text(&mut Vec::new())?.detached());
@@ -172,7 +172,7 @@ impl KeyState {
         Ok(())
     }
 
-    /// The edits of elements that lead here from `saved`, or from the stored value.
+    /// The edits of elements that turn `saved` into this state. With `None`, they start from the stored value.
     fn elements_since(&self, saved: Option<&Self>) -> Vec<ElementEdit> {
         let mut edits = Vec::new();
         for (name, state) in &self.elements {
@@ -204,7 +204,7 @@ impl KeyState {
 }
 
 impl State {
-    /// Takes in an `EDITS` record, which ends at `end`.
+    /// Replays an `EDITS` record, which ends at the offset `end`.
     pub fn replay(&mut self, reader: &mut Reader, end: u64, format: Format) -> Result<()> {
         while reader.offset() < end {
             let tag = reader.byte()?;
@@ -227,7 +227,7 @@ impl State {
         Ok(())
     }
 
-    /// What a file that was saved from `saved` lacks.
+    /// The edits that a dump lacks if it was saved from the state `saved`.
     pub fn since(&self, saved: &Self) -> NamedEdits {
         let mut edits = NamedEdits::default();
         for (id, Tracked { origin, now }) in &self.keys {

@@ -1,4 +1,4 @@
-//! Rescue files of version 1: the edits since one save, written at once.
+//! Reads rescue files of version 1, which hold the edits since the last save and were written in one go.
 
 use std::path::PathBuf;
 
@@ -17,7 +17,7 @@ mod tag {
     pub const LOST: u8 = 5;
 }
 
-/// Also returns the checksum of the file that the edits were made on.
+/// Reads the header, and the checksum of the dump that the edits were made on.
 pub fn read_header(reader: &mut Reader) -> Result<(Header, u64)> {
     reader.skip(MAGIC.len() as u64 + 1)?;
     let dump = format::read_path(reader)?;
@@ -50,7 +50,7 @@ fn read_key(walker: &mut Walker) -> Result<KeyEdit> {
     Ok(key)
 }
 
-/// A list's positions are already those of the saved file.
+/// Reads the edit of an element. In this version, list positions already refer to the saved file.
 fn read_element(reader: &mut Reader, kind: Kind) -> Result<ElementEdit> {
     let name = format::read_name(reader, kind)?;
     let mut now = None;
@@ -67,7 +67,7 @@ fn read_element(reader: &mut Reader, kind: Kind) -> Result<ElementEdit> {
     Ok(ElementEdit { name, was_there: true, digest: None, now })
 }
 
-/// The new place and expiry come as the record of an empty string.
+/// Reads the edit of a key that keeps its value. Its new name and expiry are stored as the record of an empty string.
 fn read_patch(walker: &mut Walker) -> Result<KeyEdit> {
     let from = format::read_place(&mut walker.reader)?;
     let head = read_key(walker)?;

@@ -20,54 +20,53 @@ pub struct Destination {
     disk: Arc<dyn Disk>,
     pub path: PathBuf,
     pub options: SaveOptions,
-    /// For a file that is not there (any more).
+    /// The owner and mode to use if there is no file at `path` to take them from.
     access: FileAccess,
     /// Who may read the dump, if `path` is another file.
     pub readers: Option<FileAccess>,
     pub lock: Option<Box<dyn DiskFile>>,
     /// Where to keep the original at the first save.
     pub backup: Option<PathBuf>,
-    /// Hears the checksum and stamp of a new file that is complete, just before it takes the old one's place.
+    /// Called with the new file's checksum and stamp when it is complete, just before it replaces the old file.
     pub before_rename: Option<Box<dyn FnMut(u64, Stamp) + Send>>,
     /// The checksum of the last file that we saved.
     pub checksum: Option<u64>,
     /// Whether a save has removed an index beside the file, so that the new files should get one there.
     pub had_index_beside: bool,
-    /// A save failed after its rename, so the file may hold either state.
+    /// Whether a save failed after its rename, so that the file on disk may hold the old or the new state.
     unsure: bool,
-    /// The files that we may write over: the one at `path` as we last saw it, and the copies that we wrote.
+    /// The files that we may overwrite: the one at `path` as we last saw it, and the copies that we wrote.
     known: HashMap<PathBuf, Known>,
 }
 
 struct Known {
     stamp: Stamp,
-    /// `None` for a file that we did not write.
+    /// The fingerprint of the file's content, or `None` if we did not write the file.
     content: Option<Fingerprint>,
 }
 
-/// What is at a path.
 enum Found {
     Nothing,
     Ours,
     Other(Stamp),
 }
 
-/// A path that may be saved to.
+/// Whether a path that we may save to already has a file.
 #[derive(PartialEq, Eq)]
 enum Place {
     Free,
     Taken,
 }
 
-/// Whether `stamp` is of the file that the mount reads.
+/// Whether `stamp` belongs to the dump that the mount reads.
 fn is_dump(stamp: Stamp, input: &Input) -> bool {
     input.version().is_some_and(|dump| stamp.is_same_but_for_time(dump.into()))
 }
 
-/// Closing the last handle of a large file frees its blocks, which nobody should wait for.
+/// Closes a file on another thread, because closing the last descriptor of a large replaced file is slow.
 fn close_in_background(file: Box<dyn DiskFile>) {
     if let Ok(builder) = thread::builder("close") {
-        // If there is no thread to be had, the file is closed here, with the closure.
+        // If the thread cannot be started, dropping the closure closes the file here.
         let _ = builder.spawn(move || drop(file));
     }
 }
@@ -94,7 +93,7 @@ impl Destination {
         }
     }
 
-    /// A file of ours whose time has changed is read, to see whether it was only touched.
+    /// Finds out whose file is at `path`. If only the time of our file has changed, its content is compared.
     fn examine(&mut self, path: &Path, input: &Input) -> io::Result<Found> {
         loop {
             let Some(found) = self.disk.stamp(path)? else { return Ok(Found::Nothing) };
@@ -109,7 +108,7 @@ impl Destination {
             if !is_unchanged {
                 return Ok(Found::Other(found));
             }
-            // The next round finds out whether it has changed again during the comparison.
+            // The next iteration checks that the file has not changed again during the comparison.
             known.stamp = found;
         }
     }
@@ -124,7 +123,7 @@ impl Destination {
             Found::Nothing => return Ok(Place::Free),
             Found::Ours => return Ok(Place::Taken),
             Found::Other(found) => match self.known.get(path).map(|known| known.stamp) {
-                // There is nothing to lose in an empty file, unless someone has just emptied ours to write to it.
+                // An empty file may be overwritten, unless someone has just truncated ours in order to write to it.
                 known if found.len == 0 && known.is_none_or(|known| known.len == 0) => return Ok(Place::Taken),
                 Some(_) => "was replaced or changed by something else",
                 None => "already exists",
@@ -157,12 +156,12 @@ impl Destination {
         match self.examine(&self.path.clone(), &frozen.data.snapshot.input) {
             Ok(Found::Ours) => false,
             Ok(Found::Nothing) => self.known.contains_key(&self.path),
-            // If it cannot be examined, the save says why.
+            // If the file cannot be examined, go ahead with the save, which reports the error.
             Ok(Found::Other(_)) | Err(_) => true,
         }
     }
 
-    /// Returns whether anything had to be written.
+    /// Saves `frozen`, and returns whether anything had to be written.
     pub fn save(&mut self, frozen: &Frozen, force: bool, progress: &AtomicU64) -> Result<bool, SaveError> {
         if !self.needs_save(frozen, force) {
             return Ok(false);
@@ -182,7 +181,7 @@ impl Destination {
         };
         let (mut replacement, checksum) = self.write(&*disk, &path, &frozen.data, progress)?;
         let stamp = replacement.seal(&access)?;
-        // Writing takes long, and something may have come meanwhile.
+        // Check again, because someone may have created or changed the file while we were writing.
         if self.check(&path, input, force)? == Place::Taken {
             self.keep_backup()?;
         }
@@ -211,7 +210,7 @@ impl Destination {
 
     fn keep_backup(&self) -> Result<(), SaveError> {
         let Some(backup) = &self.backup else { return Ok(()) };
-        // An earlier attempt may have come this far.
+        // An earlier save may have made the link and then failed.
         let is_linked = match (self.disk.stamp(backup), self.known.get(&self.path)) {
             (Ok(Some(found)), Some(original)) => found.is_same_but_for_time(original.stamp),
             _ => false,

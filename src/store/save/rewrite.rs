@@ -1,4 +1,4 @@
-//! The new file as the old one with patches: everything between two patches is copied.
+//! Writes the new dump as the old one with patches. Everything between two patches is copied.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
@@ -16,7 +16,7 @@ use crate::sys::thread;
 
 #[derive(Clone, Copy, Debug)]
 pub struct SaveOptions {
-    /// Whether new strings get the integer and LZF forms.
+    /// Whether new strings are stored as integers or compressed with LZF where possible.
     pub compress: bool,
     pub checksum: bool,
 }
@@ -30,21 +30,22 @@ impl Default for SaveOptions {
 #[derive(Clone)]
 enum Patch {
     Functions(Arc<Vec<Library>>),
-    /// Keys that join the db that is selected here.
+    /// Keys to write into the db that is selected at this point of the file.
     Keys(Vec<Arc<Key>>),
     NewDb(u32, Vec<Arc<Key>>),
     Resize(u32),
     Omit,
 }
 
-/// Each replaces a range of the old file; in ascending order.
+/// The patches in ascending order, each with the range of the old file that it replaces.
 type Patches = Vec<(Range<u64>, Patch)>;
-/// Keys, and keys with an expiry.
+/// For each db, the number of keys and the number of keys with an expiry.
 type Counts = BTreeMap<u32, (u64, u64)>;
 
 /// Writes the whole dump and returns its checksum.
 pub fn write(sink: &mut Sink<'_>, data: &State, options: SaveOptions) -> Result<u64> {
-    // What the kernel copies goes unread, and with a saved index it may never have been read.
+    // Verify the dump alongside. We never see the ranges that the kernel copies, and with a saved index no scan has
+    // either.
     std::thread::scope(|scope| {
         let verify = || data.snapshot.verify();
         let verifier = thread::builder("verify").and_then(|builder| builder.spawn_scoped(scope, verify));
@@ -95,14 +96,14 @@ fn write_patched(sink: &mut Sink<'_>, data: &State, options: SaveOptions) -> Res
     sink.copy(source, copied..ending.eof.start)?;
     let is_original = data.overlay.slots.is_empty() && data.overlay.functions.is_none();
     let checksum = sink.end_dump(format, options.checksum && !(is_original && ending.stored_checksum == 0))?;
-    // Whatever follows the checksum, such as the commands of an append-only file.
+    // Copy whatever follows the checksum, such as the commands of an AOF.
     copy_rest(source, ending.eof.end, sink)?;
     sink.after_frame = data.snapshot.input.after_envelope();
     Ok(checksum)
 }
 
 fn plan(data: &State, eof: u64) -> Result<(Patches, Counts)> {
-    // No lock is held across a question to the index, which may have to replace it.
+    // Release the index's lock before any lookup, because a lookup may have to replace the index.
     let snapshot = &data.snapshot;
     let (dbs, markers, key_count) = {
         let index = snapshot.index();
@@ -144,7 +145,7 @@ fn plan(data: &State, eof: u64) -> Result<(Patches, Counts)> {
         });
     }
     let is_edited = !touched.is_empty() || data.overlay.functions.is_some();
-    // A server refuses a file that selects too high a db, even an empty one.
+    // Drop the selector of an emptied db: a server refuses a file that selects too high a db, even an empty one.
     let is_emptied = |db: u32| touched.contains(&db) && counts.get(&db).is_none_or(|counts| counts.0 == 0);
     for marker in &markers {
         let patch = match marker.role {

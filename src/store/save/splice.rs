@@ -25,7 +25,7 @@ type Dirty = BTreeMap<usize, Vec<(u64, SharedElement)>>;
 /// Byte ranges that make up an encoded value when they are copied in order.
 pub type Pieces = Vec<(Source, Range<u64>)>;
 
-/// `None` if the value should be encoded whole: it is small, or its layout cannot take the edits.
+/// Re-encodes the edited blocks. Returns `None` if the value is small or its layout cannot take the edits.
 pub fn value(contents: &Contents, format: Format, compress: bool) -> Result<Option<(Layout, Pieces)>> {
     let Some(stored) = contents.stored.as_ref().filter(|stored| stored.value.is_long || contents.kind == Kind::Stream)
     else {
@@ -37,7 +37,7 @@ pub fn value(contents: &Contents, format: Format, compress: bool) -> Result<Opti
     if !fits || !(layout.is_plain() || layout.has_nodes()) || whole.block_count() == 0 {
         return Ok(None);
     }
-    // New bytes gather in one spill; `None` marks a range of it.
+    // All new bytes go to one spill. A range without a source refers to that spill.
     let (mut spill, mut ranges) = (Spill::default(), Vec::<(Option<&Source>, Range<u64>)>::new());
     let (mut nodes, mut next) = (whole.block_count() as u64, 0);
     for (block, inserts) in dirty_blocks(contents, &whole)? {
@@ -81,14 +81,14 @@ fn dirty_blocks(contents: &Contents, whole: &CollectionIndex) -> Result<Dirty> {
     let mut dirty: Dirty =
         slots.keys().filter_map(|id| id.ordinal()).map(|ordinal| (whole.block_of(ordinal), Vec::new())).collect();
     let inserts = match contents.kind {
-        // A server does not care about the order of these.
+        // A server does not care about the order of these types' elements, so the new ones go at the end.
         Kind::Hash | Kind::Set | Kind::Zset | Kind::PathHash => {
             slots.keys().filter(|id| id.ordinal().is_none()).map(|id| (whole.count, *id)).collect()
         }
         _ => blocking(|| contents.inserts(whole))?,
     };
     for (before, id) in inserts {
-        // The node before may end in deleted entries with higher IDs than the new one.
+        // Re-encode the previous node too: it may end in deleted stream entries with higher IDs than the new entry.
         dirty.entry(whole.block_of(before.saturating_sub(1))).or_default();
         if let Some(element) = blocking(|| contents.get(id))? {
             dirty.entry(whole.block_of(before)).or_default().push((before, element));
@@ -120,7 +120,7 @@ fn edited_block(
     Ok((elements, cursor.backlen))
 }
 
-/// Returns the number of nodes written, or `None` if a list item must stay out of listpacks.
+/// Writes a block, and returns its number of nodes. Returns `None` if a list item must not go into a listpack.
 fn write_block(
     out: &mut Writer<'_>,
     form: &PlainEncoder,

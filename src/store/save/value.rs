@@ -1,4 +1,4 @@
-//! Writing one key: its stored bytes where they still hold, a new encoding where they do not.
+//! Writes one key. Its stored bytes are copied where they are still valid, and the rest is encoded again.
 
 use super::splice;
 use crate::index::blocking;
@@ -26,14 +26,15 @@ pub fn is_void(data: &State, key: &Key) -> Result<bool> {
     Ok(blocking(|| contents.count()).map_err(|error| error.in_key(&key.name))? == 0)
 }
 
-/// Whether a value's template, if it uses one, comes before any place that its key can be saved in.
+/// Whether a value's hash template, if it has one, precedes all keys, so that the key can be saved anywhere in the
+/// file.
 fn has_template_in_reach(data: &State, value: &StoredValue) -> Result<bool> {
     let Some(template) = value.open(|value| value.template())? else { return Ok(true) };
     Ok(data.snapshot.place(0)?.is_some_and(|(_, first_key)| template.at < first_key))
 }
 
 impl Prepared {
-    /// For a place outside the dump.
+    /// Prepares a value for use outside the dump, where it cannot refer to other records of the file.
     pub fn self_contained(data: &State, key: &Key, compress: bool) -> Result<Self> {
         if key.stored().is_some_and(|value| value.layout.needs_its_file()) {
             return Self::anew(data, key);
@@ -87,7 +88,7 @@ pub fn write_key(out: &mut dyn CopySink, data: &State, key: &Key, compress: bool
     let value = Prepared::of(data, key, compress).map_err(|error| error.in_key(&key.name))?;
     Writer::new(out, format, compress).key_head(&key.meta, value.layout(), &key.name)?;
     value.write(out, data, key, compress)?;
-    // KeyDB's member expiries follow the value and go where it goes.
+    // KeyDB stores the expiries of members right after the value, so they have to move with it.
     let dump = &data.snapshot.input.source;
     let Some(stored) = key.stored() else { return Ok(()) };
     if !keydb::has_trailers(format) || !data.has_in_dump(key) {
