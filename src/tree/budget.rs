@@ -3,28 +3,28 @@
 use super::{Call, Cause, Result, Tree};
 use crate::sys::memory;
 
-/// The system is asked again each time the edits have grown by this much.
+/// The system is asked for free memory again each time the edits have grown by this much.
 const PROBE_STEP: u64 = 1 << 20;
-/// A large value is refused this much sooner than a small one, so that other edits can go on after it.
+/// The memory that a large value must leave free, so that small edits still work after it.
 const KEPT_FOR_SMALL_EDITS: u64 = 16 << 20;
 const LEAST_RESERVE: u64 = 64 << 10;
 
-/// How far a change may go.
+/// How much of the memory budget a change may use.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Room {
-    /// Up to `max-overlay`: for new names and small values.
+    /// Up to `max-overlay`. This is for new names and small values.
     Limit,
-    /// The same, for a large value.
+    /// Up to `max-overlay`, but leaving `KEPT_FOR_SMALL_EDITS` of the system's memory free. This is for large values.
     LimitForLarge,
-    /// A sixteenth more: for closing, renaming and removing, which a full overlay should not stop at once.
+    /// A sixteenth more than `max-overlay`, so that closing, renaming and removing still work when the overlay is full.
     Reserve,
-    /// For putting back what was there. It is not refused, not even on a mount that has turned read-only.
+    /// No limit. This is for restoring an old value, which is allowed even on a mount that has turned read-only.
     Always,
 }
 
 pub struct Budget {
     limit: u64,
-    /// The system has said that it has this much for edits.
+    /// The memory for edits that the system was last found to have.
     granted: u64,
 }
 
@@ -35,8 +35,8 @@ impl Budget {
 }
 
 impl Tree {
-    /// Fails unless `growth` more bytes may be held. Values that are kept only in case their removal turns out to be
-    /// a replacement give way.
+    /// Fails unless the edits may take `growth` more bytes. To make room, it first drops removed values that were kept
+    /// only in case their removal turns out to be half of a replacement.
     pub(super) fn make_room(&mut self, call: &Call, room: Room, growth: u64) -> Result<()> {
         let limit = self.budget.limit;
         let most = match room {

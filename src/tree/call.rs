@@ -11,7 +11,7 @@ use crate::rdb::{self, Kind, StoredValue, Text};
 use crate::store::Library;
 use crate::text::names::NameDigest;
 
-/// Who asks. `pid` is a thread id, or 0 if unknown.
+/// The process that makes a call. `pid` is a thread ID, or 0 if it is unknown.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Caller {
     pub pid: u32,
@@ -19,33 +19,33 @@ pub struct Caller {
     pub gid: u32,
 }
 
-/// Whether two thread ids are of one process.
+/// Whether two thread IDs belong to the same process.
 pub fn is_same_process(a: u32, b: u32) -> bool {
     a != 0 && (a == b || crate::sys::procfs::exists(&format!("{a}/task/{b}")))
 }
 
-/// Slow work, by what it is about.
+/// Identifies a piece of slow work by its input, so that a later attempt can find the result.
 pub(super) enum Job {
     Render(Node),
     Load(Text<'static>),
-    /// All of a file's content, in one piece.
+    /// Reading a file's whole content into one buffer.
     Fetch(Node),
-    /// A file in `.decoded`, and its new content.
+    /// Encoding the new content of a file in `.decoded`.
     Encode(Node, Text<'static>),
     Parse(Text<'static>, Option<Kind>),
-    /// A library's code, and the libraries that it joins.
+    /// Loading a library's code together with the other libraries.
     LoadLibrary(Text<'static>, Vec<Library>),
     Compare(Text<'static>, Text<'static>),
-    /// Whether a text is one line.
+    /// Finding out whether a text is a single line.
     FindLine(Text<'static>),
-    /// A module value, and the name that it is to have.
+    /// Writing a key's new name into its module value.
     Rename(StoredValue, Vec<u8>),
     Seek(u64),
     SortNames(u32),
     ResolveName(NameDigest),
 }
 
-/// Two attempts may make the same draft twice, from the same pages.
+/// Whether two texts are the same input. Two attempts may each build their own copy of a draft from the same pages.
 fn is_same_input(a: &Text<'_>, b: &Text<'_>) -> bool {
     a.is(b) || (matches!((a, b), (Text::Paged(_), Text::Paged(_))) && a.same(b).unwrap_or(false))
 }
@@ -70,8 +70,8 @@ impl Job {
 
 type Outcome = Arc<OnceLock<Box<dyn Any + Send + Sync>>>;
 
-/// It keeps the results of its slow work between attempts. They belong to the call and not to a cache, so neither a
-/// busy writer nor an eviction can make it start over for ever; an answer is as of some moment during the call.
+/// A call in progress, with the results of its slow work so far. The results belong to the call and not to a cache, so
+/// neither a busy writer nor an eviction can restart it for ever. Its answer is true of some moment during the call.
 #[derive(Default)]
 pub struct Call {
     pub caller: Caller,
@@ -83,7 +83,7 @@ impl Call {
         Self { caller, jobs: RefCell::default() }
     }
 
-    /// The result of `work` if an earlier attempt has had it done; otherwise the wait that does it.
+    /// Returns the result of `work` if it was run for an earlier attempt. Otherwise fails with a wait that runs it.
     pub(super) fn slowly<T>(&self, job: Job, work: impl FnOnce() -> rdb::Result<T> + Send + 'static) -> Result<T>
     where
         T: Clone + Send + Sync + 'static,
@@ -97,7 +97,7 @@ impl Call {
             }
         }
         let outcome = Outcome::default();
-        // A result for other input of the same kind is out of date, and may be large.
+        // Drop the content that was loaded for earlier attempts: it is out of date, and may be large.
         jobs.retain(|(earlier, _)| !matches!((earlier, &job), (Job::Load(_), Job::Load(_))));
         jobs.push((job, outcome.clone()));
         Err(Error::NotYet(Wait::new(move || drop(outcome.set(Box::new(work()))))))
@@ -107,7 +107,7 @@ impl Call {
         self.jobs.borrow().iter().any(|(earlier, outcome)| outcome.get().is_some() && earlier.is(job))
     }
 
-    /// As [`Call::slowly`] if `is_long`, and otherwise at once.
+    /// Runs `work` through [`Call::slowly`] if `is_long`, and otherwise at once.
     pub(super) fn work<T>(
         &self,
         is_long: bool,

@@ -1,4 +1,4 @@
-//! Why a call has no answer, and the one table from causes to errnos.
+//! The errors of the tree's calls, and the one table that maps their causes to errnos.
 
 use std::fmt;
 
@@ -12,7 +12,7 @@ pub type Result<T> = std::result::Result<T, Error>;
 
 #[derive(Debug)]
 pub enum Error {
-    /// Get through the wait with no lock held, then make the same call again.
+    /// The call has to wait. Run the wait without holding the tree's lock, and then make the same call again.
     NotYet(Wait),
     Refused(Refusal),
 }
@@ -20,7 +20,7 @@ pub enum Error {
 #[derive(Clone, Debug)]
 pub struct Refusal {
     pub cause: Cause,
-    /// Below the mount point.
+    /// The path that the refusal is about, below the mount point.
     pub path: Option<String>,
 }
 
@@ -38,7 +38,7 @@ pub enum Cause {
     NotEmpty,
     #[error("the name is too long")]
     NameTooLong,
-    /// The kernel then looks the path up again.
+    /// The inode no longer exists. Its errno, `ESTALE`, makes the kernel look the path up again.
     #[error("the file is gone")]
     Gone,
     #[error("the file is not open for writing")]
@@ -86,19 +86,19 @@ pub enum Cause {
         "it is gone: it was removed to be replaced, and its new content was refused; `rdbfs revert` brings it back"
     )]
     ReplacementRefused,
-    /// Why a file in `.decoded` cannot be read.
+    /// A file in `.decoded` cannot be read, for this reason.
     #[error("{0}")]
     Undecodable(String),
-    /// Why one cannot be written.
+    /// A file in `.decoded` cannot be written, for this reason.
     #[error("{0}")]
     NotEncodable(String),
-    /// Something that a filesystem can do and a dump cannot.
+    /// The call asks for something that a filesystem can do and a dump cannot.
     #[error("{0}")]
     NotPermitted(&'static str),
     /// A mount cannot make this change, but the command in the advice can.
     #[error("{0}; {1}")]
     NotInMount(&'static str, Advice),
-    /// A name or content that does not fit its place.
+    /// A name or content is not valid in its directory.
     #[error("{0}")]
     Invalid(String),
     #[error(transparent)]
@@ -146,7 +146,7 @@ impl Cause {
         }
     }
 
-    /// Whether the errno says it all, so that it is not worth a line in the log.
+    /// Whether the errno is explanation enough, so that the refusal is not worth a line in the log.
     pub fn is_routine(&self) -> bool {
         use Cause::*;
         matches!(self, NotFound | Exists | IsDirectory | NotDirectory | NotEmpty | NameTooLong | Gone | NotOpen)
@@ -159,7 +159,7 @@ impl Refusal {
         Self { cause, path: Some(path) }
     }
 
-    /// For the log. A parser's message may quote what it has refused, so only its errno is given.
+    /// The refusal as text for the log. A parser's message may quote user data, so it is replaced by its errno.
     pub fn without_values(&self) -> String {
         let may_quote = match &self.cause {
             Cause::Data(error) => error.io().is_none(),
@@ -194,7 +194,7 @@ impl Error {
         }
     }
 
-    /// Adds the path that it is about, unless it has one.
+    /// Adds the path that the refusal is about, unless it already has one.
     #[must_use]
     pub fn at(mut self, path: impl FnOnce() -> String) -> Self {
         if let Self::Refused(refusal) = &mut self

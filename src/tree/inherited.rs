@@ -1,4 +1,4 @@
-//! Replacing is editing: what a file's content is joined by when it becomes a value.
+//! The metadata that a file's content gets when it becomes a value. Replacing a file keeps it, just as editing does.
 
 use crate::rdb::{Element, Kind, Meta};
 use crate::store::Key;
@@ -11,18 +11,18 @@ pub enum Arrival {
     /// Created with `O_EXCL`, as by a tool that copies files, so its content is meant exactly.
     Copied,
     Renamed,
-    /// Made from what was written in `.decoded`, so that no rule on newlines applies.
+    /// Encoded from a write in `.decoded`, so the rules on newlines do not apply.
     Encoded,
 }
 
 #[derive(Clone, Default)]
 pub struct InheritedMeta {
     pub meta: Meta,
-    /// The type, where there was one before. Content alone cannot tell a JSON document from a string.
+    /// The type of the previous value, if any. Content alone cannot tell a JSON document from a string.
     pub kind: Option<Kind>,
-    /// The content is a new version of the value that has its name.
+    /// Whether the content is a new version of the value that already has its name.
     pub replaces: bool,
-    /// `newline=auto` is to leave the content as it is, whatever it replaces.
+    /// Whether `newline=auto` must leave the content alone, whatever it replaces.
     pub is_exact: bool,
     pub arrival: Arrival,
 }
@@ -38,8 +38,8 @@ impl InheritedMeta {
         Self { meta, kind: Some(Kind::String), replaces: true, ..Self::default() }
     }
 
-    /// For a new file that is renamed over an old one. What it was given on purpose wins: an expiry from `cp -a`, or
-    /// the type JSON.
+    /// The metadata of a new file that is renamed over an old one. The old file's is kept, except for what the new file
+    /// was given on purpose: an expiry from `cp -a`, or the type JSON.
     #[must_use]
     pub fn over(&self, old: Self) -> Self {
         let meta = Meta { expires: self.meta.expires.or(old.meta.expires), ..old.meta };
@@ -47,7 +47,7 @@ impl InheritedMeta {
         Self { meta, kind, replaces: old.replaces, is_exact: self.is_exact || old.is_exact, arrival: Arrival::Renamed }
     }
 
-    /// For a file that moves with its bytes as they are.
+    /// The metadata of a file that is moved to another name with its bytes unchanged.
     #[must_use]
     pub fn moved(self) -> Self {
         Self { replaces: false, arrival: Arrival::Renamed, ..self }

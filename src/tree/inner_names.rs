@@ -1,4 +1,4 @@
-//! Key names inside module values, which have to follow a value that comes to have another name.
+//! Some module values contain their key's name. This module updates that name when the key gets another one.
 
 use super::call::Job;
 use super::plan::Plan;
@@ -20,7 +20,7 @@ enum Renaming {
     Done(StoredValue, u64),
     /// The module's layout is not known, and one of its strings is the key's old name.
     Doubtful,
-    /// It has links to other series, which would all have to change with it.
+    /// The time series has compaction rules that link it to other series, which would all have to change with it.
     Linked,
 }
 
@@ -46,7 +46,7 @@ fn rename(value: &Module, key: &Key, before: Option<&Key>, format: Format) -> rd
     Ok(Renaming::Done(value, size))
 }
 
-/// Call this once a key has been written, or has been moved from where it was `before`.
+/// Updates the name inside a key's value. Call this after writing the key, or after moving it from `before`.
 pub fn follow(plan: &mut Plan<'_>, id: KeyId, before: Option<&Key>) -> Result<()> {
     let data = plan.scene().data;
     let key = plan.scene().key(id)?;

@@ -1,4 +1,4 @@
-//! The full bytes behind cut names that have been shown, so that such a name can be created again.
+//! Remembers the full names behind the shortened file names that were shown, so that they can be created again.
 
 use std::sync::{Arc, OnceLock};
 
@@ -11,7 +11,7 @@ const KEPT_BYTES: u64 = 16 << 20;
 
 pub type Resolver = Box<dyn Fn(NameDigest) -> Option<Vec<u8>> + Send + Sync>;
 
-/// It has a lock of its own, because two mounts may ask each other at the same moment.
+/// The cache of full names. It has its own lock, because two mounts may ask each other at the same moment.
 pub struct LongNames {
     shown: Mutex<ByteLru<NameDigest, Arc<Vec<u8>>>>,
     /// Asks this user's other mounts, so that a copy from one mount to another works.
@@ -36,7 +36,7 @@ impl LongNames {
         self.shown.lock().get(&digest).map(|name| name.to_vec())
     }
 
-    /// This waits for other processes.
+    /// Asks the other mounts for a full name. This blocks while they answer.
     pub fn ask_other_mounts(&self, digest: NameDigest) -> Option<Vec<u8>> {
         let name = self.elsewhere.get()?(digest).filter(|name| cut_digest(name) == Some(digest))?;
         self.note(&name);

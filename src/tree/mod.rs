@@ -7,9 +7,9 @@
 //! | [`views`] | what each kind of file reads as, and what writing it does |
 //! | [`calls`] | a method of [`Tree`] for each filesystem call, which joins the three |
 //!
-//! Two rules hold for every call. **One that fails changes nothing:** it works on a [`plan::Plan`], which has only a
-//! shared reference to the tree, and [`Tree::transact`] alone makes a plan real. **None waits:** one that needs the
-//! scan, an index or slow work fails with [`Error::NotYet`], and is made again once that is done.
+//! Two rules hold for every call. **A call that fails changes nothing.** It works on a [`plan::Plan`], which has only a
+//! shared reference to the tree, and only [`Tree::transact`] commits a plan. **No call blocks.** If it needs the scan,
+//! an index or slow work, it fails with [`Error::NotYet`], and is made again once that is done.
 
 mod budget;
 mod call;
@@ -54,17 +54,17 @@ pub struct Tree {
     listings: calls::Listings,
     budget: Budget,
     pub notices: notices::Notices,
-    /// Why edits are refused, apart from damage.
+    /// The reason why edits are refused. Damage to the dump is checked separately.
     read_only: Option<String>,
     effects: Effects,
 }
 
-/// What calls have left for the mount to do, once it has let go of the tree.
+/// The work that calls have left for the mount to do after it unlocks the tree.
 #[derive(Default)]
 pub struct Effects {
-    /// Inodes whose attributes the kernel must ask for again. One that is gone then answers `ESTALE`.
+    /// The inodes whose attributes the kernel must fetch again. An inode that is gone then answers `ESTALE`.
     pub stale_inodes: Vec<Ino>,
-    /// Names that the kernel must look up again, as it does not ask before it takes a file for a directory.
+    /// The names that the kernel must look up again. It would not notice by itself that a file has become a directory.
     pub stale_names: Vec<(Ino, Vec<u8>)>,
     pub preparations: Vec<Wait>,
     pub has_edited: bool,
@@ -101,12 +101,12 @@ impl Tree {
         self.views.long_names.clone()
     }
 
-    /// Sets what `.rdbfs/status` reads as; the tree knows only part of it.
+    /// Sets the function that renders `.rdbfs/status`, because the tree knows only part of the status.
     pub fn show_status(&mut self, status: impl Fn(&Self) -> String + Send + 'static) {
         self.views.status = Some(Box::new(status));
     }
 
-    /// Call this only once `frozen` is durable.
+    /// Records that `frozen` is now the file on disk. Call this only once the save is durable.
     pub fn mark_saved(&mut self, frozen: Frozen) {
         self.store.mark_saved(frozen);
     }
@@ -123,7 +123,7 @@ impl Tree {
         self.data().base.damage().map(|damage| format!("the dump cannot be read to its end ({damage})"))
     }
 
-    /// Returns the reason that it replaces.
+    /// Sets or clears the reason why edits are refused, and returns the previous one.
     pub fn set_read_only(&mut self, why: Option<String>) -> Option<String> {
         std::mem::replace(&mut self.read_only, why)
     }
@@ -134,7 +134,7 @@ impl Tree {
         self.drafts.recent.open_until(asker)
     }
 
-    /// Lets go of removed values that their processes can no longer replace.
+    /// Frees the removed values that their processes can no longer replace.
     pub fn tidy(&mut self) {
         self.drafts.recent.expire(0);
     }
@@ -163,7 +163,7 @@ impl Tree {
         }
     }
 
-    /// Lets `make` work out a change on a copy, and if nothing refuses it, makes all of it real.
+    /// Lets `make` plan a change on a copy, and commits all of it unless something refuses it.
     fn transact<T>(&mut self, call: &Call, room: Room, make: impl FnOnce(&mut Plan<'_>) -> Result<T>) -> Result<T> {
         if room != Room::Always {
             self.check_writable()?;

@@ -1,4 +1,4 @@
-//! Files that follow one another in the dump, for reading ahead on a mount that is never edited.
+//! Finds the files that follow a file in the dump, for reading ahead on a read-only mount.
 
 use std::ops::Range;
 
@@ -9,7 +9,7 @@ use super::{Call, Ino, Tree};
 use crate::rdb::{Kind, Text};
 use crate::store::{ElementId, KeyId};
 
-/// A larger file is worth a request of its own.
+/// The largest file that is read ahead. A larger one is worth a request of its own.
 const SMALL: u64 = 32 << 10;
 
 impl Tree {

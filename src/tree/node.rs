@@ -1,4 +1,4 @@
-//! What an inode stands for: an object and a facet of it.
+//! What an inode stands for. For a key, that is the key and one facet of it, such as its file in `.json`.
 
 use std::ops::RangeInclusive;
 
@@ -14,20 +14,20 @@ pub enum Node {
     View(u32, Facet),
     /// A directory in `.by-type`.
     ByType(u32, Kind),
-    /// A directory in `.tree` that the dump has, by the first key in it and its depth.
+    /// A directory in `.tree` that has keys from the dump, identified by the first of those keys and its depth.
     StoredBranch(KeyId, u32),
-    /// Any other, by its segments.
+    /// A directory in `.tree` that only edits have created, identified by its db and its segments.
     Branch(u32, Symbol),
     Control(ControlFile),
     Functions,
     Function(Symbol),
     Scripts,
-    /// By its place among the scripts.
+    /// A cached script, identified by its index among the scripts.
     Script(usize),
     Unstored(UnstoredId),
 }
 
-/// A byte string, as a number that [`super::views::Symbols`] gave it.
+/// The number that [`super::views::Symbols`] has assigned to a byte string.
 pub type Symbol = u32;
 pub type UnstoredId = u64;
 
@@ -36,29 +36,29 @@ pub type Place = (Node, Vec<u8>);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Facet {
-    // These hold the value, and end with it.
+    // These facets show the value, and their inodes end when it is replaced.
     Value,
     TypeFile,
     StreamFile,
-    /// In `.decoded`: a key's file, or its directory and a file in that.
+    /// The facets in `.decoded`: a key's file, or else its directory and a file in that directory.
     Decoded,
     DecodedDir,
     DecodedElement(ElementId),
     Element(ElementId),
-    // These lie in the view directories, and last as long as the key.
+    // These facets are in the view directories, and their inodes last as long as the key.
     Type,
     Expires,
     Json,
     Dump,
     Text,
     TypeLink,
-    /// A key in `.tree`, under its last segment or, if that is also a directory, inside it.
+    /// A key's symlink in `.tree`. It is named after the last segment, or is inside the directory of that name.
     Leaf,
     InnerLeaf,
 }
 
 impl Facet {
-    /// All but those of elements; an inode number holds the index.
+    /// All facets but those of elements. A packed inode number holds an index into this array.
     pub const SIMPLE: [Self; 13] = [
         Self::Value,
         Self::TypeFile,
@@ -99,22 +99,22 @@ impl Node {
         Self::Key(id, Facet::Element(element))
     }
 
-    /// A key's own file, or its directory and all in it.
+    /// The nodes of a key's value: its file, or its directory and everything in that.
     pub fn all_of_value(id: KeyId) -> RangeInclusive<Self> {
         Self::value(id)..=Self::element(id, ElementId(u64::MAX))
     }
 
-    /// The same, and the key's files in the view directories.
+    /// The nodes of a key's value, and the key's files in the view directories.
     pub fn all_of_key(id: KeyId) -> RangeInclusive<Self> {
         Self::value(id)..=Self::Key(id, Facet::InnerLeaf)
     }
 
-    /// Whether it holds a value itself, rather than showing one in another form.
+    /// Whether the node holds a value itself, rather than showing one in another form.
     pub fn is_data(self) -> bool {
         matches!(self, Self::Key(_, Facet::Value | Facet::Element(_)))
     }
 
-    /// Whether its content or presence can change without the kernel's knowing, so that nothing of it may be cached.
+    /// Whether the node's content or existence can change without the kernel knowing, so that it must not be cached.
     pub fn is_derived(self) -> bool {
         match self {
             Self::Key(_, facet) => !matches!(facet, Facet::Value | Facet::TypeFile | Facet::Element(_)),
@@ -136,7 +136,7 @@ pub enum FileKind {
 #[derive(Clone, Copy)]
 pub struct Shape {
     pub kind: FileKind,
-    /// `None` where only rendering the content can tell.
+    /// The size, or `None` if it can be found only by rendering the content.
     pub size: Option<u64>,
     pub expires: Option<i64>,
 }
@@ -156,7 +156,7 @@ impl Shape {
     }
 }
 
-/// The node in the db itself that one here stands for. Any other node stands for itself.
+/// The node in the db itself that a node in `.decoded` mirrors. Any other node is returned unchanged.
 pub fn plain_of(node: Node) -> Node {
     match node {
         Node::View(db, Facet::Decoded) => Node::Db(db),
@@ -166,7 +166,7 @@ pub fn plain_of(node: Node) -> Node {
     }
 }
 
-/// The node here that stands for a key's own, or an element's.
+/// The node in `.decoded` that mirrors a key or an element.
 pub fn mirror_of(plain: Node, kind: FileKind) -> Node {
     match (plain, kind) {
         (Node::Key(id, Facet::Element(element)), _) => Node::Key(id, Facet::DecodedElement(element)),

@@ -24,14 +24,14 @@ impl std::fmt::Display for Notice {
 #[derive(Default)]
 pub struct Notices {
     recent: VecDeque<Notice>,
-    /// How many of the latest nobody has been shown; may exceed those kept.
+    /// How many of the latest notices have not been shown yet. This may be more than `recent` holds.
     unshown: usize,
-    /// The latest edit that was refused where its author may not have noticed, as at a shell's close.
+    /// The latest refusal that its author may have missed, for example because a shell ignores errors from `close`.
     unnoticed: Option<String>,
 }
 
 impl Notices {
-    /// `logged` is what the log gets in place of the text.
+    /// Adds a notice, unless it repeats an unshown one. The log gets `logged` in place of the text.
     fn add(&mut self, is_refusal: bool, text: &str, logged: &str) {
         let notice = Notice { is_refusal, text: printable(text).into() };
         if self.recent.iter().rev().take(self.unshown).any(|earlier| *earlier == notice) {
@@ -45,7 +45,7 @@ impl Notices {
         }
     }
 
-    /// The text goes to the log too, so it must not quote a value.
+    /// Adds a warning. The text goes to the log too, so it must not quote a value.
     pub fn warn(&mut self, text: impl AsRef<str>) {
         self.add(false, text.as_ref(), text.as_ref());
     }
@@ -54,7 +54,7 @@ impl Notices {
         self.add(true, &refusal.to_string(), &refusal.without_values());
     }
 
-    /// Also makes the next `save` or `unmount` command fail.
+    /// Adds a refusal that its author may have missed, which makes the next `save` or `unmount` command fail.
     pub fn refuse_unnoticed(&mut self, refusal: &Refusal) {
         self.refuse(refusal);
         self.unnoticed = Some(printable(&refusal.to_string()).into());

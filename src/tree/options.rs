@@ -4,7 +4,7 @@ use std::time::SystemTime;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Newline {
-    /// Exact, except that one line and a newline, written over one line without, loses its newline.
+    /// Content is exact, except that a single line loses its newline when it replaces a single line that had none.
     #[default]
     Auto,
     Raw,
@@ -19,7 +19,7 @@ pub struct TreeOptions {
     pub hide_expired: bool,
     pub separator: Vec<u8>,
     pub max_overlay: u64,
-    /// What files have until they are changed.
+    /// The user and group of files until they are changed. `mode` and `modified` are defaults in the same way.
     pub owner: (u32, u32),
     pub mode: u32,
     pub modified: SystemTime,
@@ -41,7 +41,7 @@ impl Default for TreeOptions {
 }
 
 impl TreeOptions {
-    /// Whether `-o expired=hide` hides what has this expiry.
+    /// Whether `-o expired=hide` hides a key or field with this expiry.
     pub(super) fn hides(&self, expires: Option<i64>) -> bool {
         self.hide_expired && expires.is_some_and(|ms| ms <= crate::text::time::now_ms())
     }

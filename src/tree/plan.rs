@@ -1,4 +1,4 @@
-//! A change in the making. It edits copies, so dropping it undoes it; see [`Tree::transact`].
+//! A change that a call is preparing. It edits copies, so dropping it undoes it. [`Tree::transact`] commits it.
 
 use super::inherited::InheritedMeta;
 use super::namespace::{Entries, Moves};
@@ -17,11 +17,11 @@ pub struct Plan<'a> {
     pub call: &'a Call,
     pub transaction: Transaction,
     pub entries: Entries,
-    /// What the kernel does to its own picture of the tree if the call succeeds.
+    /// What the kernel does to its own cache if the call succeeds.
     pub moves: Moves,
-    /// Memory that is counted now, and that is let go once the plan is real.
+    /// The memory that is counted as used now, but will be freed once the plan is committed.
     pub freed: u64,
-    /// Whether it writes over a value that was not one line, or over none; see [`views::newline`].
+    /// Whether the plan writes a new value, or replaces one that was not a single line. See [`views::newline`].
     pub replaces_no_line: bool,
 }
 
@@ -43,7 +43,7 @@ impl<'a> Plan<'a> {
         Scene { tree: self.tree, data: self.transaction.data(), entries: &self.entries, call: self.call }
     }
 
-    /// How much more memory is held once the plan is real.
+    /// How much more memory the edits take once the plan is committed.
     pub fn growth(&self) -> u64 {
         let more = self.tree.store.growth(&self.transaction) + self.entries.bytes();
         more.saturating_sub(self.tree.namespace.entries.bytes() + self.freed)
@@ -60,7 +60,7 @@ impl<'a> Plan<'a> {
     /// Makes `content` the value at `target`, and returns the file that then holds it.
     pub fn write(&mut self, target: &Target, content: Text<'static>, inherited: &InheritedMeta) -> Result<Node> {
         let written = target.view.parse(self, target, content, inherited)?;
-        // The name is in use again, so scratch that stood for its old value is mere scratch.
+        // The name is in use again, so a scratch file that stood for its old value becomes an ordinary scratch file.
         match written {
             Node::Key(id, Facet::Json | Facet::Dump) => self.entries.show(Node::value(id)),
             _ => self.entries.show(written),
@@ -80,9 +80,10 @@ impl<'a> Plan<'a> {
         }
     }
 
-    /// Notes that the kernel drops a node's name. Call it before the node goes, as open files go on reading it.
+    /// Records that the kernel drops a node's name. Call this before removing the node, so that open files can still
+    /// read.
     pub fn unlink(&mut self, node: Node) {
-        // A view's reader holds its own copy, and one of a value that is slow to render gets ESTALE.
+        // A view's reader has its own copy of the content. A reader of a value that is slow to render gets ESTALE.
         let content = if node.is_derived() { None } else { self.scene().content(node).ok() };
         self.moves.unlinked.push((node, content));
     }
@@ -96,7 +97,7 @@ impl<'a> Plan<'a> {
         }
     }
 
-    /// Notes that the inode of `from` is that of `to` from now on.
+    /// Records that `to` takes over the inode of `from`.
     pub fn carry(&mut self, from: Node, to: Node) {
         if from == to {
             self.moves.addressed.push(from);
@@ -105,13 +106,13 @@ impl<'a> Plan<'a> {
         }
     }
 
-    /// Notes that a change comes through this very node, so that the kernel knows of it.
+    /// Records that the call changes this node through its own inode, so that the kernel already knows about it.
     pub fn address(&mut self, node: Node) {
         self.moves.addressed.push(node);
     }
 
-    /// Returns the key that has a name which is about to be taken. A collection that goes by a scratch name loses its
-    /// stored name instead, and lives on as scratch.
+    /// Returns the key whose name is about to be taken. If that is a collection that was renamed to a scratch name, it
+    /// is detached instead, and remains as scratch.
     pub fn make_way(&mut self, db: u32, name: &[u8]) -> Result<Option<FoundKey>> {
         match self.transaction.data().find(db, &Ident::of_bytes(name))? {
             Some((id, key)) if key.kind().is_collection() && self.entries.shadow_of(Node::value(id)).is_some() => {

@@ -14,7 +14,7 @@ use crate::store::state::FoundKey;
 use crate::store::{Edit, ElementId, Key, KeyId, State};
 use crate::text::names;
 
-/// The tree as one call sees it: as it is, or as a plan would make it.
+/// The tree as one call sees it, which is either its current state or the state that a plan would produce.
 #[derive(Clone, Copy)]
 pub struct Scene<'a> {
     pub tree: &'a Tree,
@@ -54,7 +54,7 @@ impl<'a> Scene<'a> {
         self.entries.get(id).ok_or(Cause::Gone.into())
     }
 
-    /// Whether `-o expired=hide` hides the key. A hash goes with its last field.
+    /// Whether `-o expired=hide` hides the key. A hash is also hidden once all its fields have expired.
     pub fn hides(self, key: &Key) -> Answer<bool> {
         if !self.options().hide_expired {
             return Ok(false);
@@ -91,7 +91,7 @@ impl<'a> Scene<'a> {
         Ok((self.entries.shows(node) && !is_renamed_away).then_some(node))
     }
 
-    /// What the store has under a name, even if that goes by another now.
+    /// The stored node under a name, even if it has been renamed to a scratch name or is hidden.
     pub fn stored_child(self, dir: Node, name: &[u8]) -> Result<Option<Node>> {
         match views::of_name(self, dir, name)? {
             Some(view) => view.child(self, dir, name),
@@ -128,7 +128,7 @@ impl<'a> Scene<'a> {
         }
     }
 
-    /// What a file reads as: its draft, if it has one.
+    /// The content that a read of the file returns: its uncommitted draft, or else its committed content.
     pub fn current_content(self, node: Node) -> Result<Text<'static>> {
         match self.tree.namespace.known(node).and_then(|ino| self.tree.drafts.shown(ino)) {
             Some(draft) => Ok(draft),
@@ -136,7 +136,7 @@ impl<'a> Scene<'a> {
         }
     }
 
-    /// The stored node that goes when this one does.
+    /// The stored node that is removed when this node is removed.
     pub fn stored_behind(self, node: Node) -> Option<Node> {
         match node {
             Node::Unstored(id) => self.entries.get(id)?.shadows,
@@ -152,22 +152,22 @@ impl<'a> Scene<'a> {
         self.overrides(node).is_some_and(|own| own.has_copied_time)
     }
 
-    /// What a new content of the file keeps.
+    /// The metadata that the file keeps when it gets new content.
     pub fn inherited(self, node: Node) -> Result<InheritedMeta> {
         let Node::Unstored(id) = node else {
-            // After `touch k`, the first content is that of a new key.
+            // After `touch k`, the first content counts as that of a new key, and keeps its newline.
             let is_exact = self.overrides(node).is_some_and(|own| own.is_new) && self.shape(node)?.size == Some(0);
             return Ok(InheritedMeta { is_exact, ..views::of(node).inherited(self, node)? });
         };
         let unstored = self.unstored(id)?;
         match unstored.shadows {
-            // A key that goes by a scratch name can still be given an expiry through a view.
+            // A key that was renamed to a scratch name can still get an expiry through a view, so ask the key itself.
             Some(stored) if !unstored.is_pending() => self.inherited(stored),
             _ => Ok(unstored.inherited.clone()),
         }
     }
 
-    /// The edit that gives a file's name the value that it has in the store now.
+    /// The edit that would restore the value that the store now has for this file.
     pub fn undo(self, node: Node) -> Result<Option<Edit>> {
         match self.stored_behind(node) {
             Some(stored) => views::of(stored).undo(self, stored),
@@ -180,7 +180,7 @@ impl<'a> Scene<'a> {
         views::of_name(self, dir, name)?.ok_or(Cause::ReadOnlyView)?.target_in(self, dir, name)
     }
 
-    /// Where this file's content goes in the store; `None` for scratch.
+    /// Where this file's content goes in the store, or `None` for a scratch file.
     pub fn target_of(self, node: Node) -> Result<Option<Target>> {
         let Node::Unstored(id) = node else { return views::of(node).target_of(self, node).map(Some) };
         let unstored = self.unstored(id)?;
@@ -190,7 +190,7 @@ impl<'a> Scene<'a> {
         }
     }
 
-    /// A node's directory and name; `None` for the root and for what is gone.
+    /// A node's directory and name, or `None` for the root and for a node that is gone.
     pub fn place_of(self, node: Node) -> Option<(Node, String)> {
         let id = match node {
             Node::Unstored(id) => Some(id),
@@ -202,7 +202,7 @@ impl<'a> Scene<'a> {
         Some((*dir, String::from_utf8_lossy(name).into()))
     }
 
-    /// The path below the mount point; empty for what is gone.
+    /// A node's path below the mount point, which is empty if the node is gone.
     pub fn path_of(self, node: Node) -> String {
         self.place_of(node).map(|(dir, name)| self.path_in(dir, name.as_bytes())).unwrap_or_default()
     }

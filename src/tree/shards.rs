@@ -1,4 +1,4 @@
-//! What a mount of a directory says of the shard that has a key.
+//! Names the shard that has a key, when an edit is refused because a directory of shards is read-only.
 
 use super::{Cause, Error, Refusal, Tree};
 use crate::dataset::shards::Shard;
@@ -6,7 +6,7 @@ use crate::failure::shell_word;
 use crate::text::names;
 
 impl Tree {
-    /// For a path such as `db0/key/element` or `db0/.json/key`.
+    /// The shard that has the key of a path such as `db0/key/element` or `db0/.json/key`.
     fn shard_at(&self, path: &str) -> Option<&Shard> {
         let mut parts = path.split('/');
         let db = names::parse_db(parts.next()?.as_bytes())?;
@@ -15,7 +15,7 @@ impl Tree {
         self.data().base.shard_of(ordinal)
     }
 
-    /// Adds to the refusal of an edit where that edit can be made.
+    /// If an edit was refused because the mount is of shards, adds the shard to mount in order to make that edit.
     pub(super) fn naming_shard(&self, error: Error) -> Error {
         if let Error::Refused(Refusal { cause: Cause::ReadOnlyMount(_), path: Some(path) }) = &error
             && let Some(shard) = self.shard_at(path)

@@ -187,7 +187,7 @@ impl Session {
         let _ = self.service.call(|tree, call| tree.settle_unfilled(call));
     }
 
-    /// Returns whether the job has to wait for a save that is under way.
+    /// Queues a save, and returns whether it has to wait for one that is already running.
     fn request_save(&self, copy: Option<PathBuf>, force: bool, done: impl FnOnce(Saved) + Send + 'static) -> bool {
         let mut job = Job::new(copy.map_or(Purpose::Save, Purpose::Copy), 0, done);
         job.force = force;

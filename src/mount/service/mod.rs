@@ -234,7 +234,7 @@ impl Service {
         self.tree.lock().notices.warn(text);
     }
 
-    /// Returns whether the job has to wait for a save that is under way.
+    /// Queues a save, and returns whether it has to wait for one that is already running.
     pub fn request_save(&self, job: Job) -> bool {
         let mut saves = self.facts.saves.lock();
         saves.scheduled += 1;

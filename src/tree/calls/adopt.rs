@@ -40,7 +40,7 @@ fn data_files(scene: Scene<'_>, dir: Node) -> Result<Vec<File>> {
         let (content, inherited) = (scene.content(node)?, scene.inherited(node)?.moved());
         files.push(File { node, name: name.to_vec(), content, inherited });
     }
-    // The type comes first, and a stream's description after its entries.
+    // Write `.type` first, and `.stream` after the stream's entries.
     files.sort_by_key(|file| (file.name != TYPE_FILE.as_bytes(), file.name.starts_with(b".")));
     Ok(files)
 }
@@ -54,7 +54,7 @@ pub(super) fn directory(
     let source = Node::Unstored(scratch);
     let files = data_files(plan.scene(), source)?;
     let meta = plan.scene().inherited(source)?.meta;
-    // What the files were renamed from goes first, as it may be in the key that is about to be replaced.
+    // First remove the values that the files were renamed from, as they may be in the key that is about to be replaced.
     for file in &files {
         plan.remove(file.node)?;
     }

@@ -1,4 +1,4 @@
-//! Looking up, and attributes: kind, exact size, and the owner, mode and times that last until unmount.
+//! Lookups and attributes: a file's type and exact size, and its owner, mode and times, which last until unmount.
 
 use std::time::{Duration, SystemTime};
 
@@ -8,7 +8,7 @@ use crate::tree::namespace::{Attributes, Overrides};
 use crate::tree::node::{ControlFile, Node, Shape};
 use crate::tree::{Call, Cause, Error, FileKind, Ino, Result, Tree, views};
 
-/// The kernel is told whenever a cached attribute changes, so it may keep them for long.
+/// How long the kernel may cache attributes. That can be long, because we tell it whenever they change.
 const LONG: Duration = Duration::from_secs(3600);
 
 #[derive(Clone, Copy, Debug)]
@@ -35,7 +35,7 @@ pub struct AttrChange {
     pub size: Option<u64>,
     pub accessed: Option<SystemTime>,
     pub modified: Option<SystemTime>,
-    /// Whether `modified` is a time that the caller has chosen, and not just the present.
+    /// Whether `modified` is a time that the caller chose, as opposed to the current time.
     pub has_chosen_time: bool,
     /// The open file through which the size is set.
     pub handle: Option<u64>,
@@ -61,7 +61,8 @@ impl Tree {
         let mut shape = self.sized_shape(call, node)?;
         if let Some(size) = change.size {
             self.truncate(call, ino, size, change.handle)?;
-            // A truncation may have committed a new file, which then is another node. It must not be done twice.
+            // The truncation may have committed a new file, which is then another node. Do not wait here: that would
+            // repeat it.
             let now = self.node(ino).and_then(|node| self.sized_shape(call, node));
             shape = now.unwrap_or(Shape { size: None, ..shape });
         } else if self.namespace.attributes.get(ino).is_none() {
@@ -82,7 +83,7 @@ impl Tree {
         Ok(self.scene(call).content(self.node(ino)?)?.load()?.into_owned())
     }
 
-    /// The kernel has dropped an inode.
+    /// Handles the kernel's notice that it has dropped an inode.
     pub fn forget(&mut self, ino: Ino) {
         if self.drafts.writers_of(ino) == 0 {
             self.namespace.forget(ino);
@@ -103,9 +104,9 @@ impl Tree {
         match scene.current_content(node) {
             Ok(content) => Ok(shape.sized(content.size())),
             Err(wait @ Error::NotYet(_)) => Err(wait),
-            // A library that was removed while it is open.
+            // This is a library that was removed while it was open.
             Err(_) if matches!(node, Node::Function(_)) => Ok(shape.sized(0)),
-            // A damaged value can still be removed. It is not empty, so that a read reaches us and fails.
+            // Succeed, so that a damaged value can be removed. Its size is not 0, so that a read reaches us and fails.
             Err(_) => Ok(shape.sized(1)),
         }
     }
@@ -135,10 +136,11 @@ impl Tree {
         }
     }
 
-    /// The times of the last change of the content, and of anything.
+    /// A node's mtime and ctime.
     fn times(&self, node: Node, own: &Overrides) -> (SystemTime, SystemTime) {
         let attributes = &self.namespace.attributes;
-        // The time of a change that came by another path and counts only if it is the latest, and a time to fall back on.
+        // `elsewhere` is the time of a change through another path, used only if it is the latest. `default` is a
+        // fallback.
         let (elsewhere, default) = match node {
             Node::Key(id, _) if node.is_derived() => (attributes.of_key(id).map(|key| key.edited), None),
             Node::Key(id, _) => (None, attributes.of_key(id).and_then(|key| key.replaced)),
@@ -155,7 +157,7 @@ impl Tree {
     }
 
     fn ttl(&self, node: Node, shape: Shape) -> Duration {
-        /// An expiry can also be set later, by another path.
+        /// The longest cache time while expired keys are hidden. An expiry can be set later, through another path.
         const WHILE_HIDING_MS: i64 = 1000;
         if node.is_derived() || shape.size.is_none() {
             return Duration::ZERO;

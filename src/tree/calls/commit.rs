@@ -1,4 +1,4 @@
-//! Entering drafts into the store: at a close that follows a write, at an fsync, and at the last close.
+//! Commits drafts to the store. That happens at a close that follows a write, at an fsync, and at the last close.
 
 use std::collections::BTreeSet;
 
@@ -11,23 +11,23 @@ use crate::tree::node::Node;
 use crate::tree::plan::Plan;
 use crate::tree::{Call, Cause, Error, Ino, Refusal, Result, Tree};
 
-/// What is known of a close. Each copy of a descriptor has one, and the kernel says only later which was the last.
+/// What is known about a close. Each copy of a descriptor is closed, and the kernel says only later which was the last.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Close {
-    /// What it commits may be only a part, so the old value is kept at hand.
+    /// More writes may follow, so the draft may be incomplete and the old value is kept in case it is needed.
     MayBeFollowed,
-    /// The writer has said all: by its last close, or by an fsync.
+    /// The writer has finished, as shown by its last close or by an fsync.
     Last,
 }
 
-/// A file that is being written from its start.
+/// A file that is being written from scratch, so that it matters who closes it.
 pub struct Filling {
-    /// The thread that opened it.
+    /// The thread that opened the file.
     pub opener: u32,
     pub has_content: bool,
 }
 
-/// Gives a file new content, and returns the node that it is then. `is_exact` turns off `newline=auto`.
+/// Gives a file new content, and returns its node afterwards. `is_exact` turns off `newline=auto`.
 pub(super) fn write_file(plan: &mut Plan<'_>, node: Node, content: Text<'static>, is_exact: bool) -> Result<Node> {
     let scene = plan.scene();
     let unstored = if let Node::Unstored(id) = node { Some(id) } else { None };
@@ -53,7 +53,7 @@ pub(super) fn write_file(plan: &mut Plan<'_>, node: Node, content: Text<'static>
     Ok(written)
 }
 
-/// Whether two edits from `View::undo` set the same thing.
+/// Whether two edits from `View::undo` restore the same value.
 fn is_same_edit(a: &Edit, b: &Edit) -> bool {
     match (a, b) {
         (Edit::Restore(_, a), Edit::Restore(_, b)) => {
@@ -67,7 +67,7 @@ fn is_same_edit(a: &Edit, b: &Edit) -> bool {
     }
 }
 
-/// What to fall back on if a draft that is being committed by a close turns out not to be complete.
+/// The edit that would restore the old value, in case a draft that a close commits turns out to be incomplete.
 fn value_to_keep(plan: &Plan<'_>, node: Node, origin: &Origin) -> Result<Option<Edit>> {
     match origin {
         Origin::Edit => Ok(None),
@@ -92,7 +92,7 @@ impl Tree {
         Ok(())
     }
 
-    /// Commits the draft, if there is one to commit. After a close, more may follow, so the old value is kept at hand.
+    /// Commits the draft, if it has uncommitted content. If more writes may follow, the old value is remembered.
     fn commit_draft(&mut self, call: &Call, ino: Ino, close: Close) -> Result<()> {
         let Some(content) = self.drafts.shown(ino) else { return Ok(()) };
         let node = self.open_node(ino)?;
@@ -105,7 +105,7 @@ impl Tree {
             let is_exact = plan.tree.drafts.get(ino).is_some_and(|draft| draft.is_exact);
             let written = write_file(plan, node, content, is_exact)?;
             if written.is_derived() || plan.tree.store.growth(&plan.transaction) > size / 2 {
-                // The store has it in another form, and the draft will not last.
+                // The store holds the content in another form, so the draft's memory will be freed.
                 plan.freed += size;
             }
             let ours = if old.is_some() { plan.scene().undo(written)? } else { None };
@@ -124,7 +124,7 @@ impl Tree {
         Ok(())
     }
 
-    /// The store has the draft's content, whole and for good.
+    /// Records that the store has the draft's complete content, so that there is no old value to restore.
     pub(super) fn note_committed(&mut self, ino: Ino) {
         if let Some(draft) = self.drafts.get_mut(ino).filter(|draft| draft.refusal().is_none()) {
             draft.state = State::Committed;
@@ -132,7 +132,7 @@ impl Tree {
         }
     }
 
-    /// Keeps a draft whose write failed from being committed in part, and frees it.
+    /// Marks a draft as failed after a write error and frees its content, so that it cannot be committed in part.
     pub(super) fn fail_draft(&mut self, call: &Call, ino: Ino, error: Error) -> Error {
         let error = error.at(|| self.path(call, ino));
         if let (Some(refusal), Some(draft)) = (error.refusal(), self.drafts.get_mut(ino)) {
@@ -151,14 +151,14 @@ impl Tree {
     }
 
     fn after_refusal(&mut self, call: &Call, ino: Ino) {
-        // The file has read as its draft, and now reads as its value again.
+        // Reads of the file returned the draft until now, and from here on return the stored value again.
         self.namespace.attributes.touch(ino);
         self.effects.stale_inodes.push(ino);
-        // If this has to wait, the last close tries again.
+        // Ignore the error here: if this has to wait, the last close tries again.
         let _ = self.withdraw(call, ino);
     }
 
-    /// Takes back what earlier closes have committed of a replacement that has now been refused.
+    /// Restores the old value after a refusal, if earlier closes have committed part of its replacement.
     fn withdraw(&mut self, call: &Call, ino: Ino) -> Result<()> {
         if !self.drafts.get(ino).is_some_and(|draft| matches!(draft.origin, Origin::Replacement { .. })) {
             return Ok(());
@@ -185,21 +185,22 @@ impl Tree {
             && self.drafts.writer(handle).is_some()
     }
 
-    /// Whether a draft has writes that are only part of a new value, until its writer says otherwise.
+    /// Whether a draft replaces the whole value and has been written to, so that it may be incomplete until it is
+    /// closed.
     fn is_partial(&self, ino: Ino) -> bool {
         self.drafts
             .get(ino)
             .is_some_and(|draft| matches!(draft.state, State::Written) && !matches!(draft.origin, Origin::Edit))
     }
 
-    /// `None` if it does not matter who closes the handle, or whether that close is the last.
+    /// Describes a handle that is writing its file from scratch. With `None`, any close of it can be treated alike.
     pub fn filling(&self, ino: Ino, handle: u64) -> Option<Filling> {
         let opener = self.drafts.writer(handle)?.opener;
         let has_content = self.is_partial(ino);
         (has_content || self.is_unwritten(ino, handle)).then_some(Filling { opener, has_content })
     }
 
-    /// A close.
+    /// Handles a close of one copy of a descriptor.
     pub fn flush(&mut self, call: &Call, ino: Ino, handle: u64, close: Close) -> Result<()> {
         if close == Close::Last && self.is_unwritten(ino, handle) {
             return self.commit_unwritten(call, ino);
@@ -232,8 +233,8 @@ impl Tree {
         result
     }
 
-    /// Commits a file that was closed empty. Where that is not valid, a new file stays pending: it may be vim's probe,
-    /// or be filled next. A copy that was to replace a value is known to be complete, and is refused now.
+    /// Commits a file that was closed empty. If empty content is invalid, a new file stays pending, as it may be vim's
+    /// probe or be filled next. A copy over an existing value is known to be complete, and is refused now.
     fn commit_unwritten(&mut self, call: &Call, ino: Ino) -> Result<()> {
         let own = self.namespace.attributes.get(ino).cloned().unwrap_or_default();
         if !self.is_pending(ino) || (own.is_copy && !own.is_new) {
@@ -249,9 +250,9 @@ impl Tree {
         }
     }
 
-    /// Commits the draft for good, and returns whether the file is data, which an fsync must make durable.
+    /// Commits the draft as complete. Returns whether the file is in the store, so that the fsync must make it durable.
     pub fn fsync(&mut self, call: &Call, ino: Ino, handle: u64) -> Result<bool> {
-        // Someone else's fsync must not commit what a writer has only emptied, or replaced in part.
+        // An fsync through another handle must not commit a file that its writer has only emptied or partly rewritten.
         let is_whole = matches!(self.drafts.state(ino), Some(State::Written)) && !self.is_partial(ino);
         if self.drafts.writer(handle).is_some() || is_whole {
             let synced = match self.drafts.get(ino).and_then(Draft::refusal) {
@@ -268,7 +269,7 @@ impl Tree {
         Ok(!matches!(self.node(ino)?, Node::Unstored(_)))
     }
 
-    /// The end of an open file. Nobody hears of a failure, so a refusal is kept for the next save to report.
+    /// Handles the release of an open file. Its caller sees no error, so a refusal is kept for the next save to report.
     pub fn release(&mut self, call: &Call, ino: Ino, handle: u64) -> Result<()> {
         let is_unwritten = self.is_unwritten(ino, handle);
         if is_unwritten || (self.drafts.writer(handle).is_some() && self.drafts.writers_of(ino) == 1) {
@@ -306,7 +307,7 @@ impl Tree {
         Ok(())
     }
 
-    /// Ends a new file that holds nothing. The value that it stood in front of shows again.
+    /// Removes a new file that was never committed. If it was hiding a stored value, that value shows again.
     fn abandon(&mut self, call: &Call, ino: Ino) -> Result<()> {
         let Some(Node::Unstored(id)) = self.namespace.node(ino) else { return Ok(()) };
         let Some(file) = self.namespace.entries.get(id).cloned() else { return Ok(()) };
@@ -321,7 +322,7 @@ impl Tree {
         Ok(())
     }
 
-    /// Settles each new file that nobody has written or has open: it is committed empty, or else refused, once.
+    /// Commits each new file that is unwritten and not open. If it cannot be empty, it is reported and removed.
     pub fn settle_unfilled(&mut self, call: &Call) -> Result<()> {
         let pending = self.namespace.entries.iter().filter(|(_, file)| file.is_pending() && file.place.is_some());
         let inodes: Vec<Ino> = pending.map(|(id, _)| self.namespace.number(Node::Unstored(id))).collect();

@@ -15,7 +15,7 @@ use crate::tree::node::{Facet, Node, Shape};
 use crate::tree::plan::Plan;
 use crate::tree::{Call, Cause, Error, Ino, Result, Tree, views};
 
-/// What a server has unless its `databases` setting is raised.
+/// The number of dbs that a server has unless its `databases` setting is raised.
 const DEFAULT_DATABASES: u32 = 16;
 
 fn add_scratch(plan: &mut Plan<'_>, dir: Node, name: &[u8], kind: UnstoredKind) -> Node {
@@ -32,7 +32,7 @@ fn add_file(
     if plan.scene().is_scratch_place(dir, name)? {
         return Ok(add_scratch(plan, dir, name, UnstoredKind::File(Text::default())));
     }
-    // This comes first, as `.decoded` takes only the names that the store has.
+    // Restore a just-removed value first, because `.decoded` accepts only names that the store has.
     let shadows = revive(plan, dir, name, unlinked)?;
     let scene = plan.scene();
     match scene.target_in(dir, name) {
@@ -70,7 +70,7 @@ pub(super) fn add_collection(plan: &mut Plan<'_>, db: u32, name: &[u8], meta: Me
 }
 
 impl Tree {
-    /// Runs the creation of a name that must be free.
+    /// Creates an entry with `make`, after checking that its name is free.
     fn creating(
         &mut self,
         call: &Call,
@@ -98,7 +98,7 @@ impl Tree {
         if matches!(dir, Node::View(..) | Node::Key(_, Facet::DecodedDir) | Node::Functions)
             || name == views::STREAM_FILE.as_bytes()
         {
-            // It is about to become a file of a view.
+            // The entry is about to become a file of a view, which the kernel must not cache.
             attr.ttl = Duration::ZERO;
         }
         Ok(attr)
@@ -125,7 +125,7 @@ impl Tree {
         }
         let attr = self.create_file(call, (dir, name), mode, true)?;
         if self.namespace.attributes.get(attr.ino).is_some_and(|own| own.is_new) {
-            // If it cannot be committed now it stays pending, as a replacement does, until it is written or saved.
+            // If the file cannot be committed now, it stays pending until it is written or the mount saves.
             let _ = self.commit_content(call, attr.ino, Text::default());
         }
         Ok(attr)
@@ -153,7 +153,7 @@ impl Tree {
             _ if plan.scene().is_scratch_place(dir, name)? => Ok(add_scratch(plan, dir, name, UnstoredKind::Dir)),
             Node::Root => add_db(plan, name),
             Node::Db(db) => {
-                // The kernel is adding this very name, so it need not hear of a hidden key that had it.
+                // The kernel is creating this very name, so do not invalidate it for a hidden key that had it.
                 if let Some((hidden, _)) = plan.scene().key_named(db, name)? {
                     plan.address(Node::value(hidden));
                 }

@@ -11,25 +11,25 @@ use crate::tree::node::{Facet, Node, mirror_of};
 use crate::tree::scene::Scene;
 use crate::tree::{Call, Cause, Error, FileKind, Result, Tree};
 
-/// Editors hold a file whole, and more than once.
+/// The largest file that is given to an editor. Editors hold the whole file in memory, several times over.
 const LARGEST: u64 = 64 << 20;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct EditRequest {
-    /// A path below the mount point.
+    /// The components of a path below the mount point.
     pub parts: Vec<Vec<u8>>,
-    /// The value as it is stored, and not decoded.
+    /// Whether to edit the value as it is stored, without decoding it.
     pub is_raw: bool,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Editable {
     pub content: Vec<u8>,
-    /// Whether it is a whole key's JSON record.
+    /// Whether the content is the JSON record of a whole key.
     pub is_record: bool,
 }
 
-/// The file through which what a path names is edited.
+/// The file to edit for the requested path: a collection's JSON record, or a value's decoded or plain file.
 fn file_for(scene: Scene<'_>, request: &EditRequest) -> Result<Node> {
     let mut node = Node::Root;
     for part in &request.parts {
@@ -81,7 +81,7 @@ impl Tree {
                 return Err(Cause::ChangedMeanwhile.into());
             }
             write_file(plan, file, new.clone(), false)?;
-            // The kernel has no part in this, so it must hear of all that changes.
+            // This edit does not come through the kernel, so every inode that it changes must be invalidated.
             plan.moves = Default::default();
             Ok(())
         })

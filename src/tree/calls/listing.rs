@@ -1,4 +1,4 @@
-//! Directory listings. Offsets are positions in the dump, so edits meanwhile make a listing neither skip nor repeat.
+//! Directory listings. Offsets are positions in the dump, so concurrent edits never make a listing skip or repeat.
 
 use std::collections::HashMap;
 use std::ops::ControlFlow;
@@ -10,9 +10,9 @@ use crate::tree::scene::Scene;
 use crate::tree::views::{self, Emit, Kept, Walk};
 use crate::tree::{Call, FileKind, Ino, Result, Tree};
 
-/// Offsets up to this are of `.`, `..`, `.type` and `.stream`.
+/// The offsets up to this one belong to `.`, `..`, `.type` and `.stream`. The stored entries follow.
 const STORED: u64 = 4;
-/// Offsets from here on are of the entries that the store does not have.
+/// The first offset of the entries that the store does not have.
 const UNSTORED: u64 = 1 << 50;
 
 pub struct Entry<'a> {
@@ -21,7 +21,7 @@ pub struct Entry<'a> {
     pub next: u64,
     pub ino: Ino,
     pub kind: FileKind,
-    /// Present if attributes were asked for.
+    /// The entry's attributes, if they were asked for.
     pub attr: Option<Attr>,
 }
 
@@ -49,7 +49,7 @@ impl Tree {
         self.listings.kept.remove(&handle);
     }
 
-    /// Hands entries from an offset on to `sink`, until that breaks because it has no room for the one in hand.
+    /// Passes the entries after `offset` to `sink`, until `sink` breaks because it has no room for the current one.
     pub fn list(
         &mut self,
         call: &Call,
@@ -68,11 +68,11 @@ impl Tree {
         let mut taken = 0;
         let result = walk(scene, dir, offset, with_attrs, &mut kept, &mut |next, name, node, mut shape| {
             if with_attrs && shape.size.is_none() && !node.is_derived() {
-                // Without a size the entry is not cached, and the kernel asks for it.
+                // If the size cannot be found, the entry is not cached, and the kernel asks for it separately.
                 shape.size = scene.content(node).ok().map(|content| content.size());
             }
             let mut attr = with_attrs.then(|| self.build_attr(node, shape));
-            // Only a lookup finds out that a second shard has the name, or that the key is unknown.
+            // Force a lookup, which alone finds out that a second shard has the name or that the key is unknown.
             if let Some(attr) = attr.as_mut().filter(|_| may_refuse_keys && matches!(node, Node::Key(_, Facet::Value)))
             {
                 attr.ttl = Duration::ZERO;
@@ -88,7 +88,7 @@ impl Tree {
         match result {
             Ok(ControlFlow::Continue(())) => Ok(Listed::ToTheEnd),
             Err(error) if taken == 0 => Err(error),
-            // What stopped this batch stops the next one before its first entry.
+            // Return the entries so far. If an error ended this batch, the next batch meets it before its first entry.
             _ => Ok(Listed::InPart),
         }
     }

@@ -14,11 +14,11 @@ pub enum Access {
 }
 
 pub struct Opened {
-    /// 0 for a reader that needs no state.
+    /// The file handle, which is 0 for a reader that needs no state.
     pub handle: u64,
-    /// The kernel must not cache the content.
+    /// Whether the kernel must bypass its page cache.
     pub direct: bool,
-    /// What the kernel has cached is still right.
+    /// Whether the content that the kernel has cached is still valid.
     pub keep_cache: bool,
 }
 
@@ -52,7 +52,7 @@ impl Tree {
         handle
     }
 
-    /// Starts a file's draft over.
+    /// Replaces a file's draft with an empty one.
     pub(super) fn empty_draft(&mut self, ino: Ino, state: State) {
         let origin =
             if self.drafts.get(ino).is_some_and(Draft::is_creation) { Origin::Creation } else { Origin::Truncation };

@@ -7,7 +7,7 @@ use crate::tree::plan::Plan;
 use crate::tree::scene::Scene;
 use crate::tree::{Call, Cause, FileKind, Ino, Result, Tree};
 
-/// Fails unless a node may make way for something of this kind.
+/// Fails unless a node may be removed, or be replaced by an entry of this kind.
 pub(super) fn check_removable(scene: Scene<'_>, node: Node, kind: FileKind) -> Result<()> {
     let cause = match (scene.shape(node)?.kind == FileKind::Dir, kind == FileKind::Dir) {
         (true, false) => Cause::IsDirectory,
@@ -21,7 +21,7 @@ pub(super) fn check_removable(scene: Scene<'_>, node: Node, kind: FileKind) -> R
     Err(cause.into())
 }
 
-/// A tool that clears away a file which it failed to write does not mean the value that the file was to replace.
+/// Keeps the stored value when a tool removes a new file that it failed to write in that value's place.
 fn spare_old_value(plan: &mut Plan<'_>, node: Node) {
     let draft = plan.tree.namespace.known(node).and_then(|ino| plan.tree.drafts.get(ino));
     if let Node::Unstored(id) = node

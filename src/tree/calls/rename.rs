@@ -1,4 +1,4 @@
-//! Renaming: moving a key, writing one file's content under another name, or giving something a scratch name.
+//! Renaming. A rename moves a key, writes a file's content under another name, or gives an entry a scratch name.
 
 use super::remove::check_removable;
 use super::{adopt, replace};
@@ -14,18 +14,18 @@ use crate::tree::plan::Plan;
 use crate::tree::views::{self, newline};
 use crate::tree::{Call, Cause, Error, FileKind, Ino, Result, Tree};
 
-/// One rename, resolved.
+/// The arguments of a rename, resolved to nodes.
 struct Rename<'a> {
     source: Node,
     kind: FileKind,
     old_name: &'a [u8],
-    /// The source was made during this mount and has replaced nothing, so it may be a temporary file.
+    /// Whether the source was created during this mount and has replaced nothing, so that it may be a temporary file.
     is_new: bool,
     dir: Node,
     name: &'a [u8],
-    /// What has the new name now.
+    /// The node that has the new name now, and that the rename replaces.
     victim: Option<Node>,
-    /// What the process has just removed from the new name.
+    /// The file that the calling process has just removed from the new name.
     unlinked: Option<&'a Unlinked>,
 }
 
@@ -33,11 +33,11 @@ struct Rename<'a> {
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Renamed {
     Moved,
-    /// Its content went into the store, in place of a value whose expiry and type it took over.
+    /// The source's content replaced a stored value, and took over that value's expiry and type.
     Replaced,
-    /// Its content went into the store, under a name of its own.
+    /// The source's content was stored under a name that had no value to take over from.
     Rewritten,
-    /// It is a file of a view, and still there.
+    /// The source is a file of a view, and still exists.
     Copied,
 }
 
@@ -90,7 +90,7 @@ fn check_source(plan: &Plan<'_>, source: Node, ino: Ino) -> Result<()> {
         Node::Db(_) => Err(Cause::NotInMount("a db cannot be renamed", Advice::MoveKeysOrDb).into()),
         Node::Key(_, Facet::DecodedDir) => Err(Cause::NotPermitted("rename the key in the db itself").into()),
         Node::Key(..) | Node::Function(_) if views::of(source).is_writable(source) => Ok(()),
-        // A new file whose writing failed is empty, and must replace nothing.
+        // A new file whose write failed is empty, so it must not replace anything.
         Node::Unstored(_) => match plan.tree.drafts.get(ino) {
             Some(draft) if draft.is_creation() => {
                 draft.refusal().map_or(Ok(()), |why| Err(Error::Refused(why.clone())))
@@ -117,7 +117,7 @@ fn carry_out(plan: &mut Plan<'_>, rename: &Rename<'_>) -> Result<Renamed> {
     }
 }
 
-/// If a new file takes the name of a value, that is an edit of the value. This is what the file then keeps.
+/// The metadata that a new file takes over when it is renamed onto a value. Such a rename is an edit of that value.
 fn replaced_meta(plan: &Plan<'_>, rename: &Rename<'_>) -> Result<Option<InheritedMeta>> {
     if !rename.is_new || rename.kind != FileKind::File {
         return Ok(None);
@@ -133,7 +133,7 @@ fn move_key(plan: &mut Plan<'_>, rename: &Rename<'_>, id: KeyId, db: u32) -> Res
     let name = views::full_name(plan.scene(), Kind::String, rename.name)?.bytes().to_vec();
     let key = plan.scene().key(id)?;
     plan.displace(rename.victim);
-    // A collection that went by a scratch name may be coming back to its own.
+    // A collection that has a scratch name may just be getting its own name back, which is no edit.
     if key.db != db || key.name != name {
         if let Some((hidden, _)) = plan.make_way(db, &name)?
             && rename.victim.is_none()
@@ -150,26 +150,27 @@ fn move_key(plan: &mut Plan<'_>, rename: &Rename<'_>, id: KeyId, db: u32) -> Res
 
 /// Writes the source's content under the new name, and removes the source.
 fn rewrite(plan: &mut Plan<'_>, rename: &Rename<'_>, replaced: Option<InheritedMeta>) -> Result<Renamed> {
-    // `.decoded` takes only the names that the store has.
+    // Restore a just-removed value first, because `.decoded` accepts only names that the store has.
     if replaced.is_some() && matches!(rename.dir, Node::View(_, Facet::Decoded) | Node::Key(_, Facet::DecodedDir)) {
         replace::revive(plan, rename.dir, rename.name, rename.unlinked)?;
     }
     let scene = plan.scene();
     let source = rename.source;
     let target = scene.target_in(rename.dir, rename.name)?;
-    // An open file's draft follows it, and is committed when it is complete. But a temporary file is renamed because
-    // it is complete, and no open file lives on in a view.
+    // An open file's draft normally follows the rename, and is committed when it is complete. But a temporary file is
+    // renamed because it is complete, and an open file cannot continue in a view, so their drafts are written now.
     let keeps_draft = source.is_data()
         && !rename.is_new
         && matches!(rename.dir, Node::Db(_) | Node::Key(_, Facet::Value))
         && !target.view.is_one_file();
     let content = if keeps_draft { scene.content(source)? } else { scene.current_content(source)? };
     let dropped_newline = newline::dropped_from(scene, source)?.filter(|_| replaced.is_none());
-    // Whether the source was a new file says nothing of the value that it now replaces.
+    // Whether the source was a new file must not affect the newline rules for the value that it replaces.
     let own = InheritedMeta { is_exact: scene.has_copied_time(source), ..scene.inherited(source)? };
     let is_coming_home = scene.stored_behind(source).is_some()
         && scene.stored_behind(source) == scene.stored_child(rename.dir, rename.name)?;
-    // Renaming a view's file, as for a backup, must not cost the key; a temporary key made through it goes.
+    // Renaming a view's file, as for a backup, must not delete the key, unless that is a temporary key made in the
+    // view.
     let stays = source.is_derived() && !rename.is_new;
     let renamed = match replaced {
         _ if stays => Renamed::Copied,
@@ -199,7 +200,8 @@ fn rewrite(plan: &mut Plan<'_>, rename: &Rename<'_>, replaced: Option<InheritedM
         plan.entries.dropped_newlines.insert(written, dropped);
     }
     if written.is_derived() {
-        // The kernel keeps the source's long-lived name, which no view may have; a dead inode makes it ask again.
+        // The kernel caches the source's name for long, which a view does not allow. Ending the inode forces a new
+        // lookup.
         plan.moves.unlinked.push((source, None));
     } else {
         plan.carry(source, written);
@@ -207,7 +209,7 @@ fn rewrite(plan: &mut Plan<'_>, rename: &Rename<'_>, replaced: Option<InheritedM
     Ok(renamed)
 }
 
-/// Whether a scratch name is made from a file's own, as an editor makes that of a backup.
+/// Whether a scratch name is derived from the file's own name, as an editor's backup name is.
 fn is_backup_name(scratch: &[u8], own: &[u8]) -> bool {
     let stem = |name: &[u8]| name.iter().skip_while(|byte| matches!(byte, b'.' | b'#')).copied().collect::<Vec<u8>>();
     stem(scratch).starts_with(&stem(own))
@@ -224,7 +226,8 @@ fn rename_to_scratch(plan: &mut Plan<'_>, rename: &Rename<'_>) -> Result<Renamed
         && rename.is_new
         && !is_backup_name(rename.name, rename.old_name)
     {
-        // Replacing is editing here too: the scratch file keeps what it stands for, and the temporary key goes.
+        // This rename edits a scratch file. That file keeps the value that it stands for, and the temporary key is
+        // removed.
         let stands_for_data = scene.stored_behind(edited).is_some();
         plan.unlink(edited);
         plan.remove(source)?;

@@ -1,7 +1,7 @@
 //! Replacing a file in two calls: its name is removed or renamed away, and then taken again.
 //!
-//! The second call starts by putting the old value back in the store, and it stays there until the new one is
-//! committed over it. So no later refusal has anything to undo, and a save in between has the old value.
+//! The second call starts by putting the old value back in the store, where it stays until the new one is committed
+//! over it. So a later refusal has nothing to undo, and a save in between has the old value.
 
 use crate::tree::budget::Room;
 use crate::tree::drafts::recent::{OldValue, Unlinked};
@@ -10,7 +10,7 @@ use crate::tree::plan::Plan;
 use crate::tree::scene::Scene;
 use crate::tree::{Call, Cause, Error, Refusal, Result, Tree};
 
-/// What to remember of a file whose name is about to go; `None` if it stands for nothing in the store.
+/// What to remember about a file that is about to lose its name, or `None` if it stands for nothing in the store.
 pub(super) fn unlinked(scene: Scene<'_>, node: Node) -> Result<Option<Unlinked>> {
     let is_scratch = matches!(node, Node::Unstored(id) if !scene.unstored(id)?.is_pending());
     if is_scratch || scene.stored_behind(node).is_none() {
@@ -20,8 +20,8 @@ pub(super) fn unlinked(scene: Scene<'_>, node: Node) -> Result<Option<Unlinked>>
     Ok(Some(Unlinked { inherited: scene.inherited(node)?, old_value, lingers: false }))
 }
 
-/// Puts back what a process has just removed from a name, unless the store has something there. Returns what the
-/// store has there then, if that is a file.
+/// Restores the value that a process has just removed from a name, unless the store has something else there. Returns
+/// the file that the store then has under the name, if any.
 pub(super) fn revive(plan: &mut Plan<'_>, dir: Node, name: &[u8], unlinked: Option<&Unlinked>) -> Result<Option<Node>> {
     if let Some(Unlinked { old_value: OldValue::Kept(edit), .. }) = unlinked
         && plan.scene().stored_child(dir, name)?.is_none()
@@ -40,7 +40,8 @@ pub(super) fn revive(plan: &mut Plan<'_>, dir: Node, name: &[u8], unlinked: Opti
 }
 
 impl Tree {
-    /// Runs a call that takes a name. If it is refused, the value that its process removed from there comes back.
+    /// Runs a call that creates a name. If it is refused, the value that its process had removed from there is
+    /// restored.
     pub(super) fn take_name<T>(
         &mut self,
         call: &Call,
@@ -62,7 +63,7 @@ impl Tree {
     }
 
     fn put_back(&mut self, call: &Call, dir: Node, name: &[u8], unlinked: Option<&Unlinked>) -> Result<()> {
-        // A value that was renamed to a backup name is still in the store, whoever renamed it.
+        // A value that was renamed to a backup name is still in the store, so it can be shown again whoever renamed it.
         let has_backup = self
             .scene(call)
             .stored_child(dir, name)

@@ -1,4 +1,4 @@
-//! `rdbfs revert` and `unmount --discard`: from a path to what it names, and back to an earlier state.
+//! `rdbfs revert` and `unmount --discard`, which return the data to an earlier state.
 
 use crate::store::{Edit, Scope, changes};
 use crate::text::names::{self, Ident};
@@ -8,7 +8,7 @@ use crate::tree::plan::Plan;
 use crate::tree::scene::Scene;
 use crate::tree::{Call, Cause, Error, Result, Tree, views};
 
-/// `parts` is a path below the mount point, which need not exist any more.
+/// What a path below the mount point covers. The path need not exist any more.
 fn scope_of(scene: Scene<'_>, parts: &[Vec<u8>]) -> Result<Scope> {
     let (db, rest) = match parts {
         [] => return Ok(Scope::All),
@@ -54,7 +54,7 @@ fn is_within(scene: Scene<'_>, node: Node, scope: &Scope) -> bool {
     }
 }
 
-/// Undoes what changed nothing in the store: renames to scratch names, and the removal of `.type` or of a db.
+/// Undoes the changes that never reached the store: renames to scratch names, and removals of `.type` or of a db.
 fn show_again(plan: &mut Plan<'_>, scope: &Scope) {
     let mut nodes = plan.entries.shadowed(..);
     nodes.extend(plan.entries.hidden.iter());
@@ -71,7 +71,7 @@ fn show_again(plan: &mut Plan<'_>, scope: &Scope) {
 }
 
 impl Tree {
-    /// Returns how many keys changed, with the functions counting as one.
+    /// Reverts a path to its state at mount. Returns how many keys changed, with all functions counting as one.
     pub fn revert(&mut self, call: &Call, parts: &[Vec<u8>]) -> Result<u64> {
         self.check_writable()?;
         self.data().snapshot.ending()?;

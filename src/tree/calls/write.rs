@@ -15,7 +15,7 @@ use crate::tree::plan::Plan;
 use crate::tree::views::newline;
 use crate::tree::{Call, Cause, Error, Ino, Result, Tree, is_same_process};
 
-/// As for any string held in memory.
+/// The largest size of a draft, which is the limit for any string that is held in memory.
 const MAX_SIZE: u64 = 2 << 30;
 
 fn room_for(size: u64) -> Result<Room> {
@@ -27,8 +27,9 @@ fn room_for(size: u64) -> Result<Room> {
 }
 
 impl Tree {
-    /// For a file that is open with `O_APPEND`. The kernel sends the size that it knows as the offset, and that may be
-    /// out of date, or the size of the value in normal form. Only another offset shows a write with `RWF_NOAPPEND`.
+    /// Writes to a file that is open with `O_APPEND`. The kernel sends the size that it knows as the offset. That size
+    /// may be out of date, or be that of the normalised value. Only an offset that cannot be such a size means
+    /// `RWF_NOAPPEND`.
     pub fn append(&mut self, call: &Call, ino: Ino, handle: u64, offset: u64, data: &[u8]) -> Result<()> {
         let scene = self.scene(call);
         let size = self.node(ino).and_then(|node| scene.current_content(node)).map(|content| content.size());
@@ -36,7 +37,7 @@ impl Tree {
             Err(wait @ Error::NotYet(_)) => return Err(wait),
             size => size.ok(),
         };
-        // The size of a stored file that nothing has touched has never changed.
+        // The size of an untouched stored file has never changed, so it is the size that the kernel knows.
         if let Some(size) = size
             && self.namespace.attributes.get(ino).is_none()
             && self.node(ino).is_ok_and(Node::is_data)
@@ -53,14 +54,14 @@ impl Tree {
         Ok(())
     }
 
-    /// With no offset, appends.
+    /// Writes to a file's draft at an offset, or with `None` at its end.
     pub fn write(&mut self, call: &Call, ino: Ino, handle: u64, offset: Option<u64>, data: &[u8]) -> Result<()> {
         self.drafts.writer(handle).ok_or(Cause::NotOpen)?;
         let written = self.write_draft(call, ino, offset, data);
         if matches!(written, Err(Error::NotYet(_))) {
             return written;
         }
-        // Writes that have succeeded are lost too if another path has overtaken them, and the close must say so.
+        // An edit through another path also loses the earlier, successful writes, so the close must still report it.
         let is_overtaken = written.as_ref().is_err_and(|error| {
             error.refusal().is_some_and(|refusal| matches!(refusal.cause, Cause::ChangedMeanwhile))
         });
@@ -75,7 +76,7 @@ impl Tree {
         self.start_draft(call, ino, offset)?;
         let draft = self.draft_mut(ino)?;
         let size = draft.pages.size();
-        // Adding to a value does not replace it.
+        // Appending does not replace the value, so `newline=auto` must leave the result alone.
         draft.is_exact |= is_first && offset.is_none_or(|offset| offset >= size && size > 0);
         let start = offset.unwrap_or(size);
         let range = start..start.saturating_add(data.len() as u64);
@@ -94,7 +95,8 @@ impl Tree {
         self.drafts.get_mut(ino).ok_or(Cause::NotOpen.into())
     }
 
-    /// Makes sure that the file has a draft which can be edited. `edited_at` is where; `None` is the end.
+    /// Makes sure that the file has a writable draft. `edited_at` is the offset of the coming edit, or `None` for the
+    /// end.
     fn start_draft(&mut self, call: &Call, ino: Ino, edited_at: Option<u64>) -> Result<()> {
         self.check_writable()?;
         match self.drafts.state(ino) {
@@ -121,7 +123,7 @@ impl Tree {
         Ok(())
     }
 
-    /// What a file reads as, in pages. Only the first `needed` bytes are sure to be there.
+    /// Loads a file's content into pages. Only the first `needed` bytes are certain to be there.
     fn load(&mut self, call: &Call, ino: Ino, needed: u64) -> Result<Arc<Pages>> {
         let meter = self.data().meter.clone();
         if needed == 0 {
@@ -144,7 +146,7 @@ impl Tree {
         self.make_room(call, room, cost)
     }
 
-    /// Fails if it can already be known that the draft will be refused, as shells ignore an error at close.
+    /// Fails a write if the draft is already certain to be refused, because shells ignore errors from `close`.
     fn prevalidate(&self, call: &Call, ino: Ino) -> Result<()> {
         // Checking more than a page at every write would be quadratic.
         let Some(content) = self.drafts.shown(ino).filter(|draft| draft.size() <= PAGE) else { return Ok(()) };
@@ -159,7 +161,7 @@ impl Tree {
         });
         match verdict {
             Err(Error::Refused(refusal)) if !matches!(refusal.cause, Cause::Gone) => Err(Error::Refused(refusal)),
-            // The write is made, and cannot be made again; the close will tell.
+            // Do not wait here, as a retry would repeat the write. The close checks the draft again.
             _ => Ok(()),
         }
     }
@@ -175,7 +177,7 @@ impl Tree {
                 self.drafts.set_written(handle, true);
                 Ok(())
             }
-            // It was a step in writing the file, as when `cp` makes a hole, so what came before is not the whole.
+            // The truncation was part of writing the file, as when `cp` makes a hole, so the draft is now incomplete.
             Err(error @ Error::Refused(_)) if is_own_draft => {
                 self.drafts.set_written(handle, false);
                 Err(self.fail_draft(call, ino, error))
@@ -196,7 +198,8 @@ impl Tree {
             }
             let draft = self.draft_mut(ino)?;
             Arc::make_mut(&mut draft.pages).resize(size)?;
-            // The writer has chosen the size, unless it only cuts off what is left of the old value.
+            // Keep exactly the size that the writer chose, unless it has just written and is cutting off the old
+            // value's tail.
             draft.is_exact |= matches!(draft.state, State::Committed);
             draft.state = State::Written;
         }
@@ -204,8 +207,8 @@ impl Tree {
         Ok(())
     }
 
-    /// Setting a file's time marks its content as a copy. If its writer does that only after the close, as Python's
-    /// `shutil.copy2` does, the newline that the close has dropped comes back.
+    /// Restores the newline that a close has dropped, when the writer then sets the file's time and so shows that the
+    /// file is a copy. Python's `shutil.copy2` works in that order.
     pub(super) fn restore_newline_of_copy(&mut self, call: &Call, ino: Ino) -> Result<()> {
         let node = self.node(ino)?;
         let dropped = newline::dropped_from(self.scene(call), node)?;
@@ -222,7 +225,7 @@ impl Tree {
         Ok(())
     }
 
-    /// No close follows, so this commits at once.
+    /// Truncates a file without an open handle. No close follows, so this commits at once.
     fn truncate_by_path(&mut self, call: &Call, ino: Ino, size: u64) -> Result<()> {
         let room = room_for(size)?;
         self.scene(call).target_of(self.node(ino)?)?;

@@ -1,4 +1,4 @@
-//! Extended attributes: the expiry, the full name, the codecs, the slot and shard, and what a copy's content cannot carry.
+//! Extended attributes: a key's expiry, full name, codecs, slot and shard, and the type and cursor that a copy needs.
 
 use super::commit::write_file;
 use crate::rdb::{Element, Extra, Kind, Name, Text, slot};
@@ -21,7 +21,7 @@ const SHARD: &[u8] = b"user.rdb.shard";
 const SLOT: &[u8] = b"user.rdb.slot";
 const TYPE: &[u8] = b"user.rdb.type";
 
-/// What must be true of an attribute before it is set.
+/// Whether an attribute must already exist when it is set, as `XATTR_CREATE` and `XATTR_REPLACE` ask.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Existence {
     Either,
@@ -33,7 +33,7 @@ fn is_decoded_file(node: Node) -> bool {
     matches!(node, Node::Key(_, Facet::Decoded | Facet::DecodedElement(_)))
 }
 
-/// A plain file has them too.
+/// The codecs of a file in `.decoded`. The plain file of the same value reports them too.
 fn codecs(scene: Scene<'_>, node: Node) -> Result<Option<Vec<u8>>> {
     let file = if node.is_data() { mirror_of(node, scene.shape(node)?.kind) } else { node };
     if !is_decoded_file(file) {
@@ -74,7 +74,7 @@ fn get(scene: Scene<'_>, node: Node, name: &[u8]) -> Result<Option<Vec<u8>>> {
 
 fn set_expiry(plan: &mut Plan<'_>, node: Node, expires: Option<i64>) -> Result<()> {
     let scene = plan.scene();
-    // A new file keeps it for when it is committed; one that goes by a scratch name stands for its value.
+    // A new file keeps the expiry until it is committed. A value that was renamed to a scratch name gets it at once.
     let is_pending = matches!(node, Node::Unstored(id) if scene.unstored(id)?.is_pending());
     let node = if is_pending { node } else { scene.stored_behind(node).unwrap_or(node) };
     let edit = match node {
@@ -103,7 +103,7 @@ fn set_cursor(plan: &mut Plan<'_>, node: Node, value: &[u8]) -> Result<()> {
     }
 }
 
-/// Whether a file's value is its own, or only stands in for one that is about to be written.
+/// Whether a file has its real value, or a placeholder for one that is about to be written.
 #[derive(PartialEq, Eq)]
 enum Holds {
     Value,
@@ -153,14 +153,15 @@ fn set(plan: &mut Plan<'_>, node: Node, name: &[u8], value: Option<&[u8]>, exist
 
 impl Tree {
     pub fn getxattr(&self, call: &Call, ino: Ino, name: &[u8]) -> Result<Vec<u8>> {
-        // With "no data" instead, `ls -l` would ask again for every file.
+        // Answer `ENOTSUP`, because after `ENODATA`, `ls -l` would ask again for every file.
         if !name.starts_with(b"user.") {
             return Err(Cause::ForeignAttribute.into());
         }
         get(self.scene(call), self.node(ino)?, name)?.ok_or(Cause::NoAttribute.into())
     }
 
-    /// Only what a copy needs is listed. The full name is not, as most filesystems have no room for a long one.
+    /// Lists only the attributes that a copy needs. The full name is left out, as most filesystems cannot hold a long
+    /// one.
     pub fn listxattr(&self, call: &Call, ino: Ino) -> Result<Vec<u8>> {
         let node = self.node(ino)?;
         if is_decoded_file(node) {
@@ -192,7 +193,7 @@ impl Tree {
         value: Option<&[u8]>,
         existence: Existence,
     ) -> Result<()> {
-        // `rsync -X` brings it back with a copy. It is always worked out from the value.
+        // Ignore the codec, which `rsync -X` sets on a copy. It is always derived from the value.
         if name == CODEC && value.is_some() {
             return Ok(());
         }
@@ -200,7 +201,8 @@ impl Tree {
             return Err(Cause::ForeignAttribute.into());
         }
         let node = self.node(ino)?;
-        // What has been written is committed with it, so that an attribute which does not fit is refused here, alone.
+        // Commit the draft together with the attribute, so that a conflict between them fails this call and not the
+        // close.
         let written = self.drafts.get(ino).filter(|draft| matches!(draft.state, State::Written)).map(|it| it.content());
         let has_written = written.is_some();
         let result = self.transact(call, Room::Reserve, |plan| {
@@ -221,7 +223,8 @@ impl Tree {
                 Ok(())
             }
             Err(error) => {
-                // `cp -a` says nothing when an attribute is refused, and it sets them on a file that it has just made.
+                // `cp -a` sets attributes on the file that it has just created and hides a refusal, so report it at the
+                // next save.
                 if let Some(refusal) = error.refusal().filter(|refusal| !refusal.cause.is_routine())
                     && self.namespace.attributes.get(ino).is_some_and(|own| own.is_copy)
                 {

@@ -8,27 +8,29 @@ use crate::store::Edit;
 use crate::tree::Refusal;
 
 pub enum State {
-    /// Created or emptied on opening, by this handle, and not written since: a slow command's output may yet come.
+    /// This handle created or emptied the file on opening, and nothing is written yet. A slow command may still write.
     Emptied(u64),
     Written,
-    /// The store has it, perhaps in normal form.
+    /// The store has the content, perhaps in a normalised form.
     Committed,
-    /// A close refused it. A later write may still complete it.
+    /// A close refused the content. A later write may still make it valid.
     Rejected(Refusal),
-    /// A write, truncation or fsync failed, or the value was changed through another path. It is never committed.
+    /// A write, truncation or fsync failed, or the value was changed through another path. The draft is never
+    /// committed.
     Failed(Refusal),
 }
 
 /// How a draft began, which decides what is left if it is refused.
 pub enum Origin {
-    /// From the file's content. What earlier closes have committed stays.
+    /// The draft began as the file's content. What earlier closes have committed stays.
     Edit,
-    /// With a new file, of which nothing is committed yet. The file goes.
+    /// The draft belongs to a new file, of which nothing is committed yet. The file is removed.
     Creation,
-    /// By emptying a value, which the store still has.
+    /// The draft began by emptying a file. The store still has the old value, which stays.
     Truncation,
-    /// As either of the last two, and a close has since put part of it in place of a value, as when the first of
-    /// several commands with one output ends. That value comes back, unless someone else has edited it since.
+    /// The draft began as a creation or truncation, and a close has since committed part of it over a value. That
+    /// happens when several commands share one output. The old value is restored, unless someone else has edited it
+    /// since.
     Replacement { old: Box<Edit>, ours: Box<Edit> },
 }
 
@@ -36,7 +38,8 @@ pub struct Draft {
     pub pages: Arc<Pages>,
     pub state: State,
     pub origin: Origin,
-    /// `newline=auto` leaves it as it is, because it adds to a value, or has replaced something other than one line.
+    /// Whether `newline=auto` leaves the content alone, because it extends a value or replaced one that was not one
+    /// line.
     pub is_exact: bool,
 }
 
@@ -45,7 +48,7 @@ impl Draft {
         Self { pages: Arc::new(Pages::new(meter)), state, origin, is_exact: false }
     }
 
-    /// A draft of what the store has.
+    /// A draft whose content the store already has.
     pub fn committed(pages: Arc<Pages>) -> Self {
         Self { pages, state: State::Committed, origin: Origin::Edit, is_exact: false }
     }

@@ -13,18 +13,18 @@ use crate::rdb::Text;
 use crate::store::Change;
 pub use draft::{Draft, Origin, State};
 
-/// What an open file takes in the tables.
+/// The memory that an open file takes in the tables.
 const HANDLE_BYTES: u64 = 256;
 
 pub struct Writer {
-    /// The thread that opened it.
+    /// The thread that opened the file.
     pub opener: u32,
-    /// This lasts until its writes are committed, or it has been told that they never will be.
+    /// Whether the handle has writes that have been neither committed nor reported to it as lost.
     pub has_written: bool,
 }
 
 enum Handle {
-    /// A view as it was at open, so that one reader sees one version.
+    /// A reader of a view, with the content at the time of opening, so that it sees a single version.
     Pinned(Text<'static>),
     Writer(Writer),
 }
@@ -33,7 +33,7 @@ enum Handle {
 struct OpenFile {
     writers: u32,
     draft: Option<Draft>,
-    /// It has changed through another path since it was opened.
+    /// Whether the file has been changed through another path since it was opened.
     is_rewritten: bool,
 }
 
@@ -41,7 +41,7 @@ struct OpenFile {
 pub struct Drafts {
     files: HashMap<Ino, OpenFile>,
     handles: HashMap<u64, Handle>,
-    /// Handles start at 1; 0 is that of a reader which needs no state.
+    /// The last handle given out. Handles start at 1, and 0 stands for a reader that needs no state.
     handle_count: u64,
     pub recent: recent::RecentUnlinks,
 }
@@ -97,7 +97,7 @@ impl Drafts {
         self.files.get(&ino).map_or(0, |file| file.writers)
     }
 
-    /// Whether an open file has changed behind the kernel, whose idea of its size may then be anything.
+    /// Whether an open file was changed through another path, so that the size which the kernel knows may be anything.
     pub fn is_rewritten(&self, ino: Ino) -> bool {
         self.files.get(&ino).is_some_and(|file| file.is_rewritten)
     }
@@ -114,14 +114,14 @@ impl Drafts {
         self.get(ino).map(|draft| &draft.state)
     }
 
-    /// Does nothing unless the file is open for writing.
+    /// Sets a file's draft, unless the file is not open for writing.
     pub fn set(&mut self, ino: Ino, draft: Draft) {
         if let Some(file) = self.files.get_mut(&ino) {
             file.draft = Some(draft);
         }
     }
 
-    /// The draft, if that is what the file reads as.
+    /// The draft's content if it is uncommitted, in which case reads of the file return it.
     #[inline]
     pub fn shown(&self, ino: Ino) -> Option<Text<'static>> {
         self.get(ino).filter(|draft| draft.is_uncommitted()).map(Draft::content)
@@ -137,7 +137,7 @@ impl Drafts {
             let Some(file) = self.files.get_mut(ino) else { continue };
             file.is_rewritten = true;
             file.draft.take_if(|draft| matches!(draft.state, State::Committed));
-            // Its commit would undo the other edit in silence.
+            // Committing this draft would silently undo the other edit.
             if let Some(draft) = file.draft.as_mut().filter(|draft| matches!(draft.state, State::Written)) {
                 draft.state = State::Failed(Refusal { cause: Cause::ChangedMeanwhile, path: None });
                 draft.origin = Origin::Edit;
@@ -148,7 +148,7 @@ impl Drafts {
         }
     }
 
-    /// The memory here, apart from pages.
+    /// The memory that open files and recent removals take, not counting pages.
     pub fn bytes(&self) -> u64 {
         self.files.len() as u64 * HANDLE_BYTES + self.recent.bytes()
     }

@@ -1,7 +1,7 @@
 //! Names that a process has just removed or renamed away.
 //!
-//! When it is made, such a removal cannot be told from the first half of a replacement, so it is committed. If the
-//! process then creates the name, the old value is put back behind the new file, and stays until that is committed.
+//! A removal looks the same as the first half of a replacement, so it is committed at once. If the process then creates
+//! the name again, the old value is restored behind the new file, and stays until that file is committed.
 
 use std::collections::{BTreeMap, HashMap};
 use std::path::Path;
@@ -14,21 +14,21 @@ use crate::tree::call::is_same_process;
 use crate::tree::inherited::InheritedMeta;
 use crate::tree::node::{Facet, Node, Place};
 
-/// How long a removed name waits for the process that removed it.
+/// How long a removed name is remembered for the process that removed it.
 const WINDOW: Duration = Duration::from_secs(5);
-/// How long the process is expected to take, if it does create the name. Others wait for it no longer than this.
+/// How long a process is expected to take to create the name again. Others wait no longer than this for it.
 const GAP: Duration = Duration::from_millis(250);
 const ENTRY_BYTES: u64 = 512;
-/// Giving up a value that takes no more than this gains nothing.
+/// The size up to which an old value is not worth dropping to free memory.
 const SMALL: u64 = 4096;
 
 #[derive(Clone)]
 pub enum OldValue {
-    /// The edit that brings it back.
+    /// The value is kept, as the edit that restores it.
     Kept(Edit),
-    /// It never left the store, or there is nothing to bring back.
+    /// The value never left the store, or there is nothing to restore.
     NotNeeded,
-    /// Its memory was needed.
+    /// The value was dropped to free memory.
     GivenUp,
 }
 
@@ -36,12 +36,12 @@ pub enum OldValue {
 pub struct Unlinked {
     pub inherited: InheritedMeta,
     pub old_value: OldValue,
-    /// The file is of a view and is still there, though its process takes it to be gone.
+    /// Whether the file belongs to a view and still exists, although its process takes it to be gone.
     pub lingers: bool,
 }
 
 struct Footprint {
-    /// Without pages, which are counted wherever they are.
+    /// The memory without pages, which the meter counts separately.
     unmetered: u64,
     total: u64,
 }
@@ -90,7 +90,7 @@ impl Entry {
         self.at.elapsed() < GAP && !is_same_process(asker, self.pid) && self.is_awaited()
     }
 
-    /// Whether its process can still come back for it.
+    /// Whether the process is still alive and still has time to create the name again.
     fn is_awaited(&self) -> bool {
         self.at.elapsed() <= WINDOW && Path::new(&format!("/proc/{}", self.pid)).exists()
     }
@@ -110,7 +110,7 @@ impl RecentUnlinks {
         self.by_place.insert(place, Entry { serial: self.count, at: Instant::now(), pid, unlinked });
     }
 
-    /// Drops the oldest entries, as far as nobody can come back for them. `running` is a process that is known to be.
+    /// Drops the oldest entries while their processes can no longer use them. `running` is a process known to be alive.
     pub fn expire(&mut self, running: u32) {
         while let Some((_, place)) = self.by_age.first_key_value()
             && let entry = &self.by_place[place]
@@ -129,7 +129,7 @@ impl RecentUnlinks {
         }
     }
 
-    /// What this process has just removed from this place.
+    /// The file that this process has just removed from this name.
     pub fn get(&self, dir: Node, name: &[u8], pid: u32) -> Option<&Unlinked> {
         if self.by_place.is_empty() {
             return None;
@@ -141,14 +141,14 @@ impl RecentUnlinks {
         self.get(dir, name, pid).is_some_and(|unlinked| unlinked.lingers)
     }
 
-    /// When the last gap of a process other than `asker` ends, if one is open.
+    /// The time until which some process other than `asker` may be in the middle of a replacement.
     pub fn open_until(&self, asker: u32) -> Option<Instant> {
         let latest = self.latest.values().map(|serial| &self.by_place[&self.by_age[serial]]);
         latest.filter(|entry| entry.is_in_gap(asker)).map(|entry| entry.at + GAP).max()
     }
 
-    /// Frees the memory of the oldest entry that can do without, and returns whether there was one.
-    /// Of a process's latest entry only a value that is held in memory goes, so that its loss can be reported.
+    /// Frees the memory of the oldest entry that is not needed, and returns whether there was one. A process's latest
+    /// entry loses only its old value and itself stays, so that the loss can be reported.
     pub fn give_up_one(&mut self, asker: u32) -> bool {
         let is_needed = |entry: &Entry| self.latest.get(&entry.pid) == Some(&entry.serial) && entry.is_awaited();
         if let Some(place) = self.by_age.values().find(|place| !is_needed(&self.by_place[*place])) {
@@ -165,7 +165,7 @@ impl RecentUnlinks {
         true
     }
 
-    /// Forgets the elements and the expiry of a key that is no longer the one they were taken from.
+    /// Forgets the removed elements and expiry of a key that has since been replaced, moved or removed.
     pub fn follow(&mut self, change: &Change) {
         let Some(before) = &change.before else { return };
         if self.by_place.is_empty() {

@@ -16,22 +16,22 @@ pub struct Overrides {
     pub accessed: Option<SystemTime>,
     pub modified: Option<SystemTime>,
     pub changed: Option<SystemTime>,
-    /// The file was made during this mount and has replaced nothing, so it may be a temporary one.
+    /// Whether the file was created during this mount and has replaced nothing, so that it may be a temporary file.
     pub is_new: bool,
-    /// It was made with `O_EXCL`, as by a tool that copies files.
+    /// Whether the file was created with `O_EXCL`, as by a tool that copies files.
     pub is_copy: bool,
-    /// Its time has been set since its last write, as by `cp -a`, `rsync -a` or `tar`.
+    /// Whether the file's time has been set since its last write, as by `cp -a`, `rsync -a` or `tar`.
     pub has_copied_time: bool,
-    /// Its value only stands in until the first write, which starts from nothing.
+    /// Whether the value is only a placeholder, so that the first write starts from an empty file.
     pub is_placeholder: bool,
     pub known_size: KnownSize,
 }
 
 #[derive(Clone, Copy)]
 pub struct KeyTimes {
-    /// The latest change of any kind, which is the time of the key's views.
+    /// The time of the key's latest change of any kind. The key's views show this time.
     pub edited: SystemTime,
-    /// When the name got this value, which is the time of its files until they have their own.
+    /// The time at which the name got its current value. The key's files show it until they have a time of their own.
     pub replaced: Option<SystemTime>,
 }
 
@@ -43,7 +43,7 @@ pub struct Attributes {
 }
 
 impl Attributes {
-    /// What an inode's entries take here and in the table of numbers, with the tables' slack.
+    /// The memory that an inode takes here and in the table of inode numbers, including the tables' spare capacity.
     pub const INODE_BYTES: u64 = 320;
     const KEY_BYTES: u64 = 64;
 

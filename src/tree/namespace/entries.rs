@@ -1,5 +1,5 @@
-//! Where the tree differs from the store: scratch, files not yet committed, files removed while open, hidden files
-//! and empty dbs. The maps are persistent, so that a plan can have its own copy.
+//! The entries in which the tree differs from the store: scratch files, uncommitted files, files removed while open,
+//! hidden files and empty dbs. The maps are persistent, so that a plan can cheaply have its own copy.
 
 use std::ops::RangeBounds;
 use std::sync::Arc;
@@ -25,21 +25,21 @@ pub enum UnstoredKind {
 
 #[derive(Clone, Copy)]
 pub struct Creation {
-    /// Made with `O_EXCL`, as by a tool that copies or replaces files.
+    /// Whether the file was created with `O_EXCL`, as by a tool that copies or replaces files.
     pub exclusive: bool,
-    /// Also with mode 0600, as `sed -i` does.
+    /// Whether it was created with `O_EXCL` and mode 0600, like the temporary file of `sed -i`.
     pub looks_temporary: bool,
 }
 
 #[derive(Clone)]
 pub struct Unstored {
-    /// `None` once it is removed.
+    /// The entry's directory and name, or `None` once it has been removed.
     pub place: Option<Place>,
     pub kind: UnstoredKind,
-    /// What it brings along if it becomes data.
+    /// The metadata that the entry gets if it becomes a value in the store.
     pub inherited: InheritedMeta,
-    /// The stored node that this stands in front of: one that was renamed to it, or that it is about to replace.
-    /// That node is not shown, but it is saved, and it shows again if this entry ends without success.
+    /// The stored node that this entry hides: one that was renamed to it, or that it is about to replace. That node is
+    /// not listed but is still saved, and it shows again if this entry is abandoned.
     pub shadows: Option<Node>,
 }
 
@@ -56,7 +56,7 @@ impl Unstored {
         self.creation().is_some()
     }
 
-    /// Pages are not in this, as they have a meter of their own.
+    /// The memory that the entry takes, not counting pages, which have their own meter.
     fn weight(&self) -> u64 {
         let content = match &self.kind {
             UnstoredKind::File(Text::Shared(bytes)) => bytes.len(),
@@ -71,13 +71,13 @@ impl Unstored {
 #[derive(Clone)]
 pub struct DroppedNewline {
     pub ending: &'static [u8],
-    /// What the store had afterwards.
+    /// The value that was stored without the line ending.
     pub value: Text<'static>,
-    /// The thread that wrote it.
+    /// The thread that wrote the value.
     pub writer: u32,
 }
 
-/// Compares by identity, so that two tables can be told apart without a look at the entries.
+/// An entry that compares by address, so that two tables can be diffed without comparing their entries' content.
 #[derive(Clone)]
 struct Shared(Arc<Unstored>);
 
@@ -95,10 +95,10 @@ pub struct Entries {
     shadowed: OrdMap<Node, UnstoredId>,
     /// `.type` and `.stream` files that were removed, or not yet written.
     pub hidden: OrdSet<Node>,
-    /// Dbs that are listed although they never had a key, and dbs that are not although they had.
+    /// The dbs that are listed although they never had a key. `removed_dbs` are not listed although they had one.
     pub made_dbs: OrdSet<u32>,
     pub removed_dbs: OrdSet<u32>,
-    /// Keyed by the file in the db itself, and never by its twin in `.decoded`.
+    /// The dropped newlines, by the file in the db itself and never by its mirror in `.decoded`.
     pub dropped_newlines: OrdMap<Node, DroppedNewline>,
     count: UnstoredId,
     bytes: u64,
@@ -134,7 +134,7 @@ impl Entries {
         ids.filter_map(|(_, id)| Some((*id, &self.get(*id)?.place.as_ref()?.1[..])))
     }
 
-    /// The entry that stands in front of a stored node.
+    /// The entry that hides a stored node.
     pub fn shadow_of(&self, node: Node) -> Option<UnstoredId> {
         self.shadowed.get(&node).copied()
     }
@@ -157,7 +157,7 @@ impl Entries {
         }
     }
 
-    /// Cuts the tie between a stored node and the entry in front of it. A file stays, as a copy; an alias goes.
+    /// Stops an entry from hiding a stored node. A file stays as an independent copy, and an alias is removed.
     pub fn unshadow(&mut self, node: Node) {
         let Some(id) = self.shadow_of(node) else { return };
         if self.node_of(id) == node {
@@ -206,7 +206,7 @@ impl Entries {
         }
     }
 
-    /// The entries that differ in `after`: each id with its state here and there.
+    /// The entries that differ in `after`, each as its id, its state in `self` and its state in `after`.
     pub fn changes_to<'a>(
         &'a self,
         after: &'a Self,

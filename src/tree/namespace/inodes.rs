@@ -9,14 +9,14 @@ use crate::tree::node::{Facet, Node};
 pub type Ino = u64;
 pub const ROOT: Ino = 1;
 
-/// Below this, numbers come from a counter. Above it: the key's ordinal and four bits of facet.
+/// Numbers below this come from a counter. From here on, a number holds a key's ordinal and four bits of facet.
 const KEYS: Ino = 1 << 48;
-/// From here: 32 bits of key ordinal and 16 of depth.
+/// From here on, a number holds 32 bits of key ordinal and 16 bits of depth in `.tree`.
 const BRANCHES: Ino = 1 << 56;
-/// From here: 32 bits of key ordinal and 30 of element ordinal.
+/// From here on, a number holds 32 bits of key ordinal and 30 bits of element ordinal.
 const DECODED_ELEMENTS: Ino = 1 << 62;
 const DECODED_ELEMENT_BITS: u32 = 30;
-/// From here: 32 bits of key ordinal and 31 of element ordinal.
+/// From here on, a number holds 32 bits of key ordinal and 31 bits of element ordinal.
 const ELEMENTS: Ino = 1 << 63;
 const ELEMENT_BITS: u32 = 31;
 
@@ -24,9 +24,9 @@ const ELEMENT_BITS: u32 = 31;
 pub struct Inodes {
     nodes: HashMap<Ino, Node>,
     numbers: BTreeMap<Node, Ino>,
-    /// Packed numbers that no longer stand for what they spell.
+    /// The packed numbers that no longer refer to the node that they encode.
     retired: HashSet<Ino>,
-    /// Keys none of whose value's packed numbers do.
+    /// The keys whose value was replaced, which retires the packed numbers of that value and all its elements.
     renumbered: HashSet<KeyId>,
     count: u64,
 }
@@ -76,7 +76,7 @@ impl Inodes {
         self.nodes.get(&ino).copied().or_else(|| unpack(ino).filter(|node| self.is_live(ino, *node)))
     }
 
-    /// The number that a node has, if the kernel may know it under one.
+    /// A node's inode number, if it already has one that the kernel may know.
     pub fn known(&self, node: Node) -> Option<Ino> {
         self.numbers.get(&node).copied().or_else(|| pack(node).filter(|ino| self.is_live(*ino, node)))
     }
@@ -91,13 +91,13 @@ impl Inodes {
         ROOT + self.count
     }
 
-    /// Makes a number that stands for nothing stand for a node that has none.
+    /// Assigns an unused inode number to a node that has none.
     pub fn bind(&mut self, ino: Ino, node: Node) {
         self.nodes.insert(ino, node);
         self.numbers.insert(node, ino);
     }
 
-    /// Takes a node's number from it.
+    /// Takes a node's inode number away from it, and returns that number.
     pub fn detach(&mut self, node: Node) -> Option<Ino> {
         let ino = self.known(node)?;
         self.numbers.remove(&node);
@@ -106,8 +106,8 @@ impl Inodes {
         Some(ino)
     }
 
-    /// Takes the numbers from some nodes of a key, among them all of its value. Returns those that are in the table;
-    /// the packed numbers of its elements end without being listed.
+    /// Takes the inode numbers away from a range of a key's nodes, which must include its whole value. Returns the
+    /// numbers that were in the table. The packed numbers of its elements are retired without being returned.
     pub fn detach_key(&mut self, id: KeyId, nodes: RangeInclusive<Node>) -> Vec<Ino> {
         let mut nodes: Vec<Node> = self.numbers.range(nodes).map(|(node, _)| *node).collect();
         nodes.push(Node::value(id));
@@ -118,7 +118,7 @@ impl Inodes {
         detached
     }
 
-    /// The memory in what removals leave behind.
+    /// The memory that the retired numbers take.
     pub fn bytes(&self) -> u64 {
         20 * (self.retired.len() + self.renumbered.len()) as u64
     }

@@ -1,11 +1,11 @@
-//! What the kernel takes a file's size to be.
+//! Tracks the size that the kernel believes a file to have.
 //!
-//! The kernel sends an append with that size as its offset, and a write with `RWF_NOAPPEND` looks the same but for its
-//! offset. Taking an append for the other kind would overwrite data, so any doubt counts for an append.
+//! The kernel sends an append with that size as its offset, and a write with `RWF_NOAPPEND` differs only in its offset.
+//! Mistaking an append for such a write would overwrite data, so a write counts as an append in case of doubt.
 
 use std::cell::Cell;
 
-/// The last two sizes, because the kernel may send a write before it has taken in our latest answer.
+/// The last two sizes that we reported. The kernel may send a write before it has processed our latest reply.
 #[derive(Clone, Debug, Default)]
 pub struct KnownSize(Cell<[Option<u64>; 2]>);
 
@@ -17,7 +17,7 @@ impl KnownSize {
         }
     }
 
-    /// A write beyond the end raises the size.
+    /// Records a write, which raises the kernel's size if it ends beyond it.
     pub fn note_write(&self, end: u64) {
         let mut known = self.0.get();
         for size in known.iter_mut().flatten() {
@@ -26,7 +26,7 @@ impl KnownSize {
         self.0.set(known);
     }
 
-    /// An append has shown what the kernel knew.
+    /// Records an append, after which the kernel's size is known exactly.
     pub fn note_append(&self, end: u64) {
         self.0.set([Some(end), None]);
     }

@@ -1,6 +1,6 @@
 //! Names and inodes: the entries that the store does not have, inode numbers, and what has been set on inodes.
 //!
-//! Only [`Entries`] is part of a plan. The rest follows from a committed one, in [`Namespace::reconcile`].
+//! Only [`Entries`] is part of a plan. [`Namespace::reconcile`] derives the rest after the plan is committed.
 
 mod attributes;
 mod entries;
@@ -20,7 +20,7 @@ pub use moves::Moves;
 #[derive(Default)]
 pub struct Namespace {
     pub entries: Entries,
-    /// In a cell, because reading gives numbers to the nodes that it shows.
+    /// The inode numbers. They are in a cell, because reading assigns numbers to the nodes that it shows.
     inodes: RefCell<inodes::Inodes>,
     pub attributes: Attributes,
 }
@@ -30,7 +30,7 @@ impl Namespace {
         self.inodes.borrow().node(ino)
     }
 
-    /// The number that a node has, if the kernel may know it under one.
+    /// A node's inode number, if it already has one that the kernel may know.
     pub fn known(&self, node: Node) -> Option<Ino> {
         self.inodes.borrow().known(node)
     }
@@ -40,7 +40,7 @@ impl Namespace {
         self.inodes.borrow_mut().number(node)
     }
 
-    /// The kernel has dropped an inode, so a removed file's content is no longer needed.
+    /// Frees a removed file's content once the kernel has dropped its inode.
     pub fn forget(&mut self, ino: Ino) {
         if let Some(node @ Node::Unstored(id)) = self.node(ino)
             && self.entries.get(id).is_some_and(|unstored| unstored.place.is_none())

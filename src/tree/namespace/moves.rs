@@ -3,12 +3,12 @@
 use crate::rdb::Text;
 use crate::tree::node::Node;
 
-/// What the kernel does by itself when a call succeeds, which no change of the data can tell.
+/// What the kernel does to its own cache when a call succeeds. That cannot be derived from the changes to the data.
 #[derive(Default)]
 pub struct Moves {
-    /// The inode of the first node is now that of the second.
+    /// Pairs of nodes in which the second takes over the inode of the first.
     pub carried: Vec<(Node, Node)>,
-    /// Nodes whose names the kernel drops, each with what its open files go on reading.
+    /// The nodes whose names the kernel drops, each with the content that its open files continue to read.
     pub unlinked: Vec<(Node, Option<Text<'static>>)>,
     /// Nodes that were changed through their own inode, which they keep.
     pub addressed: Vec<Node>,

@@ -1,4 +1,4 @@
-//! From a committed plan to inodes, times and what the kernel must be told. Nothing here can fail or read the dump.
+//! Derives inodes, times and the kernel's invalidations from a committed plan. Nothing here can fail or read the dump.
 
 use std::collections::HashSet;
 use std::ops::RangeInclusive;
@@ -15,7 +15,7 @@ use crate::tree::node::{Facet, Node, UnstoredId};
 pub struct Stale {
     pub inodes: Vec<Ino>,
     pub names: Vec<(Ino, Vec<u8>)>,
-    /// Those of the inodes whose content changed through another path.
+    /// The inodes whose content was changed through another path.
     pub rewritten: Vec<Ino>,
 }
 
@@ -23,12 +23,12 @@ struct Reconciler<'n> {
     namespace: &'n mut Namespace,
     /// The entries before the plan.
     before: Entries,
-    /// The nodes whose change the kernel knows of.
+    /// The nodes whose change the kernel already knows about, because the call went through them.
     foreseen: HashSet<Node>,
     stale: Stale,
 }
 
-/// As far as that can be told without reading the dump.
+/// Whether an element's file has the same content after a change, as far as we can tell without reading the dump.
 fn reads_the_same(change: &ElementChange) -> bool {
     let (Some(before), Some(after)) = (&change.before, &change.after) else { return false };
     entry::render(&before.value).is_plainly_same(&entry::render(&after.value))
@@ -45,7 +45,7 @@ impl Namespace {
         foreseen.extend(moves.unlinked.iter().map(|(node, _)| *node));
         let mut reconciler = Reconciler { namespace: self, before, foreseen, stale: Stale::default() };
 
-        // An inode that is carried is held aside, so that the end of its old node does not end it.
+        // Detach the carried inodes first, so that removing their old nodes does not remove them.
         let mut carried = Vec::new();
         for (from, to) in moves.carried {
             if let Some(ino) = reconciler.namespace.inodes.get_mut().detach(from) {
@@ -71,7 +71,7 @@ impl Namespace {
 }
 
 impl Reconciler<'_> {
-    /// Lets a removed or replaced file's inode live on, nameless, until the kernel forgets it.
+    /// Keeps the inode of a removed or replaced file alive without a name, until the kernel forgets it.
     fn orphan(&mut self, node: Node, content: Option<Text<'static>>) {
         let Some(content) = content else { return self.end(node) };
         if let Some(ino) = self.namespace.inodes.get_mut().detach(node) {
@@ -83,7 +83,8 @@ impl Reconciler<'_> {
     fn land(&mut self, ino: Ino, node: Node) {
         self.end(node);
         self.namespace.inodes.get_mut().bind(ino, node);
-        // Untouched files all have the dump's time, so only a new one tells a copier that the name holds another.
+        // All untouched files have the dump's time, so a copying tool needs a new time to see that the file has
+        // changed.
         if self.namespace.attributes.get(ino).is_none_or(|overrides| overrides.modified.is_none()) {
             self.namespace.attributes.touch(ino);
         }
@@ -103,7 +104,7 @@ impl Reconciler<'_> {
         }
     }
 
-    /// A file's content or a directory's list of names has changed.
+    /// Records that a file's content or a directory's list of names has changed.
     fn touch(&mut self, node: Node) -> Ino {
         let ino = self.namespace.number(node);
         self.namespace.attributes.touch(ino);
@@ -124,7 +125,7 @@ impl Reconciler<'_> {
         }
     }
 
-    /// A view's content has changed. The kernel caches none of it, but a draft of it may be open.
+    /// Records that a view's content has changed. The kernel caches none of it, but it may have an open draft.
     fn outdate(&mut self, view: Node) {
         if !self.foreseen.contains(&view) {
             self.stale.rewritten.extend(self.namespace.known(view));
@@ -153,7 +154,7 @@ impl Reconciler<'_> {
                     }
                 }
             }
-            // A file that shows again has left its inode to its backup, and with that its time.
+            // A file that shows again has left its inode, and with it its time, to its backup. So it needs a new time.
             if let Some(stored) = old.and_then(|it| it.shadows)
                 && stored.is_data()
                 && after.shadow_of(stored).is_none()
@@ -164,7 +165,7 @@ impl Reconciler<'_> {
             let node = before.node_of(id);
             if new.is_none() && !self.foreseen.contains(&node) {
                 self.end(node);
-                // The name may next be a directory's, and the kernel would go on taking it for this file's.
+                // A directory may get the name next, and the kernel would still take it for this file.
                 if let Some((dir, name)) = old_place {
                     self.end_name(*dir, name);
                 }
@@ -219,7 +220,7 @@ impl Reconciler<'_> {
         }
     }
 
-    /// The directory keeps its inode, so that a shell inside it goes on working.
+    /// Follows the edits inside a collection. The directory keeps its inode, so that a shell inside it keeps working.
     fn follow_elements(&mut self, id: KeyId, before: &Key, after: &Key, is_converted: bool) {
         let mut has_other_names = false;
         for change in changes::elements_between(&before.edits, &after.edits) {
@@ -233,10 +234,10 @@ impl Reconciler<'_> {
                 self.rewrite(node);
                 self.outdate(Node::Key(id, Facet::DecodedElement(change.id)));
             } else if is_converted {
-                // A copy keeps the times that its tool has set before it wrote `.type`.
+                // Do not touch the file: a copying tool may have set its times before it wrote `.type`.
                 self.stale.inodes.extend(self.namespace.known(node));
             } else if !self.foreseen.contains(&node) {
-                // Only its expiry has changed.
+                // Only the element's expiry has changed.
                 self.touch(node);
             }
         }
@@ -248,7 +249,8 @@ impl Reconciler<'_> {
         }
     }
 
-    /// Ends some nodes of a key, among them all of its value, with the scratch and the marks that they had before.
+    /// Removes a range of a key's nodes, which must include its whole value, with their scratch files and other
+    /// records.
     fn end_value(&mut self, id: KeyId, old: &Key, nodes: RangeInclusive<Node>) {
         let (value, before) = (Node::value(id), self.before.clone());
         if !self.foreseen.contains(&value) {

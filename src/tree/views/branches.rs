@@ -1,5 +1,5 @@
-//! `db0/.tree/user/1`: keys split at a separator into directories and symlinks.
-//! The first look at a db sorts all of its names; from then on its [`Outline`] follows each commit.
+//! `db0/.tree/user/1`: keys split at a separator into directories and symlinks. The first access to a db's `.tree`
+//! sorts all its key names. From then on, its [`Outline`] is updated at each commit.
 
 use std::cell::{Ref, RefCell};
 use std::collections::HashMap;
@@ -16,11 +16,11 @@ use crate::tree::node::{Facet, Node, Shape};
 use crate::tree::scene::Scene;
 use crate::tree::{Cause, Result, TreeOptions};
 
-/// The name of a key inside the directory that it shares a name with. No escaped name looks like this.
+/// The file name of a key that is listed inside the directory of the same name. No escaped name looks like this.
 const INNER_LEAF: &str = "%self";
-/// In a listing, the inner leaf has position 1. From this one on, a position tells the offset of a child's first record.
+/// The first listing position of stored children, each of which adds its first record's offset. The inner leaf has 1.
 const STORED: u64 = 2;
-/// From this one on, it tells the symbol of a child's path.
+/// The first listing position of the children that edits have created, each of which adds the symbol of its path.
 const EDITED: u64 = 1 << 48;
 
 #[derive(Default)]
@@ -55,7 +55,7 @@ impl Outlines {
 
 pub struct Branches;
 
-/// A directory, as the first segments of some name.
+/// A directory in `.tree`, given as the first `depth` segments of a key name.
 struct Dir {
     db: u32,
     name: Vec<u8>,
@@ -75,7 +75,7 @@ impl Dir {
         }
     }
 
-    /// The one that has all of a name.
+    /// The directory that consists of all the segments of a name.
     fn named(scene: Scene<'_>, db: u32, name: &[u8]) -> Self {
         Self { db, name: name.to_vec(), depth: segments(name, &scene.options().separator).count() }
     }
@@ -84,7 +84,8 @@ impl Dir {
         segments(&self.name, &scene.options().separator).take(self.depth)
     }
 
-    /// `None` before the first look at the db, when nobody can know the node.
+    /// The directory's node. It is `None` before the first access to the db's `.tree`, when nobody can know the node
+    /// yet.
     fn node(&self, scene: Scene<'_>) -> Option<Node> {
         if self.depth == 0 {
             return Some(Node::View(self.db, Facet::Leaf));
@@ -101,13 +102,13 @@ impl Dir {
         Node::Branch(self.db, scene.views().symbols.of(&name))
     }
 
-    /// The directory that holds this one, or the key of its name, and the file name in that.
+    /// The parent directory and the file name of this directory, or of the key that has the same name.
     fn place(self, scene: Scene<'_>) -> Option<(Node, String)> {
         let file_name = names::file_name(self.segments(scene).last()?).into();
         Some((Self { depth: self.depth - 1, ..self }.node(scene)?, file_name))
     }
 
-    /// The node of a child; `None` if no key is at or below it.
+    /// The node of a child, or `None` if there is no key at or below it.
     fn child(&self, scene: Scene<'_>, spot: &Spot) -> Result<Option<(Node, Shape)>> {
         let depth = self.depth + 1;
         let leaf = |id: KeyId| (Node::Key(id, Facet::Leaf), Shape::SYMLINK);

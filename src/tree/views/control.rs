@@ -1,4 +1,4 @@
-//! `.rdbfs/info`, `status` and `changes`: what can be said of the mount itself. Also the root's `.editorconfig`.
+//! `.rdbfs/info`, `status` and `changes`, which describe the mount itself, and the root's `.editorconfig`.
 
 use std::ops::ControlFlow;
 
@@ -24,7 +24,7 @@ pub const EDITOR_CONFIG: (&str, Node) = (".editorconfig", Node::Control(ControlF
 
 pub struct Control;
 
-/// With `newline=text` a file has a final newline that its value lacks, and an editor must leave that.
+/// The text of `.editorconfig`. With `newline=text` a file has an added final newline, which an editor must keep.
 fn editor_config(newline: Newline) -> String {
     format!(
         "# A value is stored as it is saved, so an editor must add nothing.\nroot = true\n\n[*]\n\

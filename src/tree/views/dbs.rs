@@ -28,7 +28,7 @@ impl View for Dbs {
             return Ok(Some(control::EDITOR_CONFIG.1));
         }
         let Some(db) = names::parse_db(name) else { return Ok(None) };
-        // Asked first, so that the scan cannot end between the two questions.
+        // Check the scan first. Otherwise it could find the db and end between the two checks.
         let ending = scene.data.base.ending();
         if has_db(scene, db) {
             return Ok(Some(Node::Db(db)));
@@ -37,7 +37,7 @@ impl View for Dbs {
         Ok(None)
     }
 
-    /// The dbs before any damage are listed; the error follows them.
+    /// Lists the dbs. In a damaged dump, those before the damage are listed, and then the error is returned.
     fn list(&self, scene: Scene<'_>, _: Node, walk: &mut Walk<'_>) -> Result<ControlFlow<()>> {
         let ending = scene.data.base.ending();
         if let Err(wait @ Blocked::NotYet(_)) = ending {

@@ -1,7 +1,7 @@
 //! `db0/.decoded/KEY` and `db0/.decoded/KEY/NAME`: the db again, with each value as its application reads it.
 //!
-//! A write is encoded like the value that it replaces, and then goes the way of a write to the plain file. So only
-//! names that the db has can be written here.
+//! A write is encoded in the same way as the value that it replaces, and is then handled as a write to the plain file.
+//! So only names that already exist in the db can be written here.
 
 use std::cell::RefCell;
 use std::ops::ControlFlow;
@@ -31,8 +31,8 @@ pub struct Decoded;
 
 pub struct Decodings {
     renderings: Renderings<DecodedView>,
-    /// What was written here and cannot be told from plain text, such as two letters in base64, by its file and a hash
-    /// of its plain content. Without this, a second write would be stored without its encoding.
+    /// Written values whose encoding cannot be recognised, such as two letters in base64, by their file and a hash of
+    /// the stored bytes. Without this, a second write would be stored without its encoding.
     unrecognisable: RefCell<ByteLru<(Node, u64), DecodedView>>,
 }
 
@@ -42,7 +42,7 @@ impl Default for Decodings {
     }
 }
 
-/// A few bytes can unpack to many, so no decoding is done under the lock.
+/// Decodes a value. A few bytes can decompress to many, so this is never done under the tree's lock.
 fn decode(scene: Scene<'_>, node: Node) -> Result<DecodedView> {
     let renderings = &scene.views().decodings.renderings;
     let decoded = match node {
@@ -79,7 +79,7 @@ fn hash_of_plain(scene: Scene<'_>, node: Node) -> Result<Option<u64>> {
     Ok(scene.content(plain_of(node))?.held().map(xxh3_64))
 }
 
-/// As [`shown`], if an edit of it can be encoded.
+/// Like [`shown`], but fails unless an edit of the content can be encoded again.
 fn editable(scene: Scene<'_>, node: Node) -> Result<DecodedView> {
     let shown = shown(scene, node)?;
     match shown.why_read_only() {
@@ -88,12 +88,12 @@ fn editable(scene: Scene<'_>, node: Node) -> Result<DecodedView> {
     }
 }
 
-/// Whether the rules on a final newline apply to what is shown, as they do to a string.
+/// Whether the decoded content counts as a string, so that the rules on a final newline apply to it.
 fn is_string(shown: &DecodedView, key: &Key) -> bool {
     shown.is_exact() && key.kind() != Kind::Json
 }
 
-/// The file that has the target's name.
+/// The existing file in `.decoded` that has the target's name.
 fn file_at(scene: Scene<'_>, target: &Target) -> Result<Node> {
     let name = Ident::of(&target.name);
     let found = match target.key {
@@ -180,7 +180,7 @@ impl View for Decoded {
         Ok(target)
     }
 
-    /// A refusal comes here, when the file is opened, as shells ignore one at its close.
+    /// Refuses a value that cannot be encoded as soon as the file is opened, because shells ignore errors from `close`.
     fn target_of(&self, scene: Scene<'_>, node: Node) -> Result<Target> {
         editable(scene, node)?;
         Ok(Target { view: &Self, ..of(plain_of(node)).target_of(scene, plain_of(node))? })
@@ -256,7 +256,7 @@ impl View for Decoded {
     }
 }
 
-/// It is found only while the file has this content, so a plan that is dropped leaves nothing wrong.
+/// Remembers a written value's encoding. The entry matches only this content, so a dropped plan does no harm.
 fn remember(scene: Scene<'_>, node: Node, written: DecodedView) -> Result<()> {
     if let Some(hash) = hash_of_plain(scene, node)? {
         let weight = 1024 + written.weight();

@@ -23,7 +23,7 @@ fn render(data: &State, key: &Key) -> rdb::Result<Text<'static>> {
     Text::from_spill(out)
 }
 
-/// The value, and the modules' metadata that came with it.
+/// Parses a `DUMP` payload into its value and the modules' key metadata that came with it.
 fn parse_payload(content: Text<'static>, format: Format) -> rdb::Result<(Parsed, Vec<u8>)> {
     let payload = payload::read(&content.load()?, format)?;
     let body = Body::Stored(transcode::adopt(&payload.value, format)?);

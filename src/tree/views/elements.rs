@@ -19,10 +19,10 @@ use crate::tree::{Cause, Result, TreeOptions};
 
 pub struct Elements;
 
-/// An open directory's order, and the places in it at which the next read is likely to start.
+/// The order of an open directory, and the cursors at which its next read is likely to start.
 pub struct Bookmarks {
     order: Order,
-    /// The kernel comes back into the last batch if its caller had no room for all of it.
+    /// The start of the last batch. The kernel asks for part of that again if its caller had no room for all of it.
     batch_start: Cursor,
     batch_end: Cursor,
 }
@@ -64,7 +64,7 @@ fn shape_of(options: &TreeOptions, element: &Element<'_>) -> Shape {
     Shape { expires: element.expires, ..Shape::FILE.sized(size) }
 }
 
-/// The value that a file's content stands for, and what has become of its final newline.
+/// The value that a file's content stands for, and what was done with its final newline.
 fn parse_value(
     scene: Scene<'_>,
     target: &Target,

@@ -25,7 +25,7 @@ fn library_of(scene: Scene<'_>, node: Node) -> Result<Library> {
     libraries.iter().find(|library| *library.name() == *name).cloned().ok_or(Cause::Gone.into())
 }
 
-/// Fails unless the release would load the code after the other libraries. Faults of their own do not count.
+/// Fails unless the server release would load the code after the other libraries. Errors in those are ignored.
 fn load_beside(content: &Text<'_>, others: &[Library], release: &'static Release) -> rdb::Result<Library> {
     let bytes = content.load()?;
     let code = bytes.strip_prefix(BOM).unwrap_or(&bytes);
@@ -90,7 +90,7 @@ impl View for Functions {
         self.target_in(scene, Node::Functions, &scene.views().symbols.bytes(name))
     }
 
-    /// The temporary file of `sed -i` among the libraries can be told only by its content.
+    /// Compares the file's name with the library's. Only that tells the temporary file of `sed -i` from a new library.
     fn belongs_elsewhere(&self, target: &Target, content: &Text<'_>) -> bool {
         let start =
             if let Text::Paged(pages) = content { pages.piece_at(0) } else { content.held().unwrap_or_default() };

@@ -79,7 +79,7 @@ impl View for Json {
         !json_parser::is_unfinished(bytes)
     }
 
-    /// The record says everything, so nothing is inherited.
+    /// The record includes the key's type and expiry, so nothing is inherited.
     fn parse(&self, plan: &mut Plan<'_>, target: &Target, content: Text<'static>, _: &InheritedMeta) -> Result<Node> {
         let meter = plan.scene().data.meter.clone();
         let (parsed, meta) = per_key::parse_whole(plan.scene(), &content, None, move |text, format| {

@@ -1,4 +1,4 @@
-//! Every kind of file in the tree, each in a file of its own behind [`View`].
+//! The views, each of which is one kind of file in the tree and implements [`View`] in a source file of its own.
 //!
 //! To add a directory with a file per key, give it a [`Facet`], implement `name` and `render`, and enter it in
 //! [`of_facet`] and [`IN_DB`]. To make it writable, implement `target_in`, `parse`, `remove` and `undo` too.
@@ -52,7 +52,7 @@ pub struct Target {
     pub db: u32,
     /// The key that must be there already, such as an element's collection.
     pub key: Option<KeyId>,
-    /// That of the key, element or library.
+    /// The name of the key, element or library.
     pub name: Name<'static>,
 }
 
@@ -70,9 +70,9 @@ impl Target {
     }
 }
 
-/// A listing in progress. Positions start at 1, and edits move none.
+/// One batch of a directory listing. Positions start at 1, and edits never change them.
 pub struct Walk<'w> {
-    /// The position after which to go on.
+    /// The position after which the batch starts.
     pub from: u64,
     /// Whether shapes need their sizes and expiries.
     pub with_attrs: bool,
@@ -80,11 +80,11 @@ pub struct Walk<'w> {
     pub emit: Emit<'w>,
 }
 
-/// Takes an entry's position, name, node and shape; it breaks if there is no room.
+/// Receives an entry's position, name, node and shape, and breaks if there is no room for the entry.
 pub type Emit<'e> = &'e mut dyn FnMut(u64, &[u8], Node, Shape) -> ControlFlow<()>;
 
 impl Walk<'_> {
-    /// Emits those of a few entries that have not been yet. Positions must ascend.
+    /// Emits the entries of a short list that come after `from`. Their positions must ascend.
     fn few(&mut self, entries: impl IntoIterator<Item = (u64, String, Node, Shape)>) -> ControlFlow<()> {
         for (position, name, node, shape) in entries {
             if position > self.from {
@@ -107,16 +107,16 @@ impl Kept {
     }
 }
 
-/// A kind of file, with the directories that hold nothing else.
+/// A kind of file, together with the directories that hold only that kind.
 ///
-/// The defaults are those of a read-only directory in a db with a file per key.
+/// The default methods implement a read-only directory in a db that has a file per key.
 pub trait View: Sync {
-    /// The name of its directory, or of its one file in a collection.
+    /// The name of the view's directory, or of its single file in a collection.
     fn name(&self) -> &'static str {
         ""
     }
 
-    /// Whether [`View::name`] is that of a file.
+    /// Whether the view is a single file in a collection, such as `.type`.
     fn is_one_file(&self) -> bool {
         false
     }
@@ -126,7 +126,7 @@ pub trait View: Sync {
         true
     }
 
-    /// The same, as far as the index can tell.
+    /// The part of [`View::applies`] that the index can check without reading a key.
     fn filter(&self) -> Filter {
         Filter::default()
     }
@@ -162,17 +162,17 @@ pub trait View: Sync {
         Err(Cause::ReadOnlyView.into())
     }
 
-    /// Whether the random name of a temporary file cannot be that of a file here.
+    /// Whether names here must have a certain form or exist already, which rules out a temporary file's random name.
     fn has_fixed_names(&self, _scene: Scene<'_>, _dir: Node) -> bool {
         false
     }
 
-    /// Whether this content is meant for another name, so that a file which looks temporary is just that.
+    /// Whether this content is meant for another name, which confirms that a file that looks temporary really is.
     fn belongs_elsewhere(&self, _target: &Target, _content: &Text<'_>) -> bool {
         false
     }
 
-    /// Whether these bytes are complete, or more could not make them valid. Then a write can already fail.
+    /// Whether these bytes are complete, or no further bytes could make them valid. If so, a write can fail at once.
     fn is_decided(&self, _scene: Scene<'_>, _target: &Target, _inherited: &InheritedMeta, _bytes: &[u8]) -> bool {
         false
     }
@@ -186,12 +186,12 @@ pub trait View: Sync {
         Err(Cause::ReadOnlyView.into())
     }
 
-    /// The edit that gives the file's name the value that it has now, after a removal or another write.
+    /// The edit that would restore the file's current value after a removal or another write.
     fn undo(&self, _scene: Scene<'_>, _node: Node) -> Result<Option<Edit>> {
         Ok(None)
     }
 
-    /// What a new content of this file keeps.
+    /// The metadata that the file keeps when it gets new content.
     fn inherited(&self, _scene: Scene<'_>, _node: Node) -> Result<InheritedMeta> {
         Ok(InheritedMeta::default())
     }
@@ -231,7 +231,7 @@ pub fn of(node: Node) -> &'static dyn View {
     }
 }
 
-/// The view whose files a directory lists; `None` for scratch.
+/// The view whose files a directory lists, or `None` for a scratch directory.
 pub fn inside(dir: Node) -> Option<&'static dyn View> {
     match dir {
         Node::Db(_) => Some(&value::Value),
@@ -254,7 +254,7 @@ pub fn of_name(scene: Scene<'_>, dir: Node, name: &[u8]) -> Result<Option<&'stat
     Ok(inside(dir))
 }
 
-/// The files that describe a collection, which its listing starts with.
+/// The files that describe a collection, `.type` and `.stream`. They come first in its listing.
 pub fn describing(id: KeyId, key: &Key) -> impl Iterator<Item = (&'static str, Node)> {
     let facets = [Facet::TypeFile, Facet::StreamFile].into_iter().filter(|facet| of_facet(*facet).applies(key));
     facets.map(move |facet| (of_facet(facet).name(), Node::Key(id, facet)))
@@ -265,7 +265,7 @@ pub fn facet_named(name: &[u8]) -> Option<Facet> {
     IN_DB.into_iter().find(|facet| of_facet(*facet).name().as_bytes() == name)
 }
 
-/// Numbers for the byte strings that nodes are named by.
+/// Assigns numbers to byte strings, so that a [`Node`] can refer to a name and still be `Copy`.
 #[derive(Default)]
 pub struct Symbols(RefCell<SymbolTable>);
 
@@ -294,7 +294,7 @@ impl Symbols {
 
 type StatusText = Box<dyn Fn(&Tree) -> String + Send>;
 
-/// The settings and caches of the views. None of it is data, so reading may change it.
+/// The settings and caches of the views. None of this is user data, so a read may change it.
 pub struct Views {
     pub options: TreeOptions,
     pub long_names: Arc<LongNames>,
@@ -323,7 +323,7 @@ impl Views {
     }
 }
 
-/// For the visitors of the store, which cannot fail in the tree's terms.
+/// The result of a callback that the store calls, which cannot return the tree's errors.
 type Visited = Answer<ControlFlow<()>>;
 
 const CONTROL: Node = Node::Control(ControlFile::Dir);

@@ -1,7 +1,7 @@
 //! The rules on a final newline, for strings, field values and items.
 //!
-//! Under `newline=auto`, a value of one line stays one: the newline that `echo` or an editor adds is dropped. Two things
-//! show only afterwards that the newline was meant, and bring it back: an append, and a writer that sets the file's time.
+//! Under `newline=auto`, a value that is a single line stays one, so the newline that `echo` or an editor adds is
+//! dropped. It is restored if the writer then shows that it was intended, by appending or by setting the file's time.
 
 use std::sync::Arc;
 
@@ -17,7 +17,7 @@ use crate::tree::plan::Plan;
 use crate::tree::scene::Scene;
 use crate::tree::{Newline, Result, TreeOptions};
 
-/// With `newline=text`, a longer value is left as it is: telling whether it is text would mean reading it for every `stat`.
+/// The longest value that `newline=text` changes. To tell whether a longer one is text, every `stat` would read it.
 const LONGEST_TEXT: u64 = LARGE_STRING;
 
 const AMBIGUOUS: &str = "the value is at the size limit for text, where newline=text cannot tell if a final newline is data; the newline was dropped";
@@ -30,7 +30,7 @@ fn gains_newline(options: &TreeOptions, value: &Text<'_>) -> bool {
     options.newline == Newline::Text && value.held().is_some_and(is_text)
 }
 
-/// What the file of a value reads as.
+/// The content of the file that shows a value.
 pub fn file_of(options: &TreeOptions, value: Text<'static>) -> Text<'static> {
     match value.held() {
         Some(bytes) if gains_newline(options, &value) => [bytes, b"\n"].concat().into(),
@@ -48,11 +48,11 @@ pub struct Stored {
     pub verdict: Verdict,
 }
 
-/// What the rules have made of a file's last bytes.
+/// What the rules have done with the end of a file's content.
 #[derive(Clone, Copy)]
 pub enum Verdict {
     Unchanged,
-    /// What was replaced is known not to be one line, so no later write of the same open file may lose a newline.
+    /// The old value was not a single line, so no later write to the same open file may lose its newline.
     ReplacesNoLine,
     /// This line ending was dropped under `newline=auto`.
     Dropped(&'static [u8]),
@@ -60,7 +60,7 @@ pub enum Verdict {
     Ambiguous,
 }
 
-/// `old` is the value that has the file's name.
+/// Applies the rules to a file's content. `old` is the value that currently has the file's name.
 pub fn value_of(
     scene: Scene<'_>,
     content: Text<'static>,
@@ -98,7 +98,7 @@ fn line_of_text(content: &Text<'_>) -> Result<Option<Vec<u8>>> {
 fn judge(scene: Scene<'_>, content: &Text<'static>, old: Option<&Text<'static>>) -> Result<Verdict> {
     let Some(old) = old else { return Ok(Verdict::ReplacesNoLine) };
     let has_newline = ends_in_newline(content);
-    // A long value is read only if the answer matters now.
+    // Read a long old value only if there is a newline to drop.
     if !has_newline && old.size() > LONG {
         return Ok(Verdict::Unchanged);
     }
@@ -113,14 +113,15 @@ fn judge(scene: Scene<'_>, content: &Text<'static>, old: Option<&Text<'static>>)
     })
 }
 
-/// If the text is one line, what ends it: nothing, LF or CRLF.
+/// The line ending of a text that is a single line: nothing, LF or CRLF. It is `None` for any other text.
 fn ending_of_line(scene: Scene<'_>, text: &Text<'static>) -> Result<Option<&'static [u8]>> {
     let own = text.clone();
-    // An old value that cannot be read is no line.
+    // An old value that cannot be read does not count as a line.
     scene.call.work(text.size() > LONG, Job::FindLine(text.clone()), move || Ok(read_ending(&own).unwrap_or(None)))
 }
 
-/// A line is UTF-8 with no control character but the tab. Binary formats with short fields are often valid UTF-8.
+/// A line is UTF-8 with no control character except tab, because binary formats with short fields are often valid
+/// UTF-8.
 fn read_ending(text: &Text<'_>) -> rdb::Result<Option<&'static [u8]>> {
     let not_a_line = || rdb::Error::invalid("it is not one line");
     // The last bytes so far, which may be the line's ending or the start of a character.
@@ -145,7 +146,7 @@ fn without_last(scene: Scene<'_>, content: &Text<'static>, count: usize) -> Resu
     Ok(Text::Paged(pages))
 }
 
-/// Call this once a file has been given the value that [`value_of`] returned.
+/// Records what the rules did. Call this once the file has been given the value that [`value_of`] returned.
 pub fn conclude(plan: &mut Plan<'_>, file: Node, verdict: Verdict) -> Result<()> {
     match verdict {
         Verdict::Unchanged => {}
@@ -162,7 +163,7 @@ pub fn conclude(plan: &mut Plan<'_>, file: Node, verdict: Verdict) -> Result<()>
     Ok(())
 }
 
-/// The newline that the last write of a file's value has lost, unless the value has been changed since.
+/// The newline that was dropped when the file was last written, unless its value has changed since.
 pub fn dropped_from(scene: Scene<'_>, file: Node) -> Result<Option<DroppedNewline>> {
     let plain = plain_of(file);
     let Some(dropped) = scene.entries.dropped_newlines.get(&plain) else { return Ok(None) };
@@ -176,14 +177,14 @@ fn ends_in_newline(content: &Text<'_>) -> bool {
     }
 }
 
-/// Writing the value that is there is no edit. The store sees that for itself only where no long comparison is needed.
+/// Returns the old value if the new one equals it, so that the write is no edit. The store compares only short values.
 fn old_if_same(scene: Scene<'_>, new: Text<'static>, old: Option<Text<'static>>) -> Result<Text<'static>> {
     let Some(old) = old else { return Ok(new) };
     if old.size() != new.size() || (old.held().is_some() && new.held().is_some()) || old.is(&new) {
         return Ok(new);
     }
     let (a, b) = (old.clone(), new.clone());
-    // An old value that cannot be read differs from any.
+    // An old value that cannot be read counts as different.
     let is_same = scene.call.slowly(Job::Compare(old.clone(), new.clone()), move || Ok(a.same(&b).unwrap_or(false)))?;
     Ok(if is_same { old } else { new })
 }

@@ -1,7 +1,7 @@
-//! The names of a db as paths in `.tree`: those of the dump, sorted once, and the edits on top of them.
+//! The key names of a db as paths in `.tree`. The dump's names are sorted once, and the edits are kept on top of them.
 //!
-//! A path is the file names of a key's segments, each followed by a slash. So all that is in a directory shares a prefix,
-//! and starts with the key that has the directory's own name.
+//! A path is the file names of a key's segments, each followed by a slash. So all paths in a directory share a prefix,
+//! and the first of them is the key that has the directory's own name.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::ops::{Bound, ControlFlow};
@@ -35,17 +35,17 @@ pub fn path_of<'a>(segments: impl Iterator<Item = &'a [u8]>) -> Vec<u8> {
     path
 }
 
-/// The start of `path` that is a child of the directory.
+/// The prefix of `path` that is a direct child of the directory.
 fn child_of<'p>(dir: &[u8], path: &'p [u8]) -> Option<&'p [u8]> {
     Some(&path[..=dir.len() + memchr::memchr(b'/', path.strip_prefix(dir)?)?])
 }
 
-/// The first path after all that start with this one.
+/// The first path that sorts after all paths which start with this one.
 fn beyond(path: &[u8]) -> Vec<u8> {
     [&path[..path.len() - 1], &[b'/' + 1]].concat()
 }
 
-/// Reads every name that the dump has in a db.
+/// Sorts the paths of all the keys that the dump has in a db.
 pub fn sort_names(data: &State, db: u32, options: &TreeOptions) -> Result<SortedPaths> {
     let (dump, mut sorter, mut from) = (data.at_mount(), Sorter::default(), 0);
     let _ended = blocking(|| {
@@ -62,28 +62,28 @@ pub fn sort_names(data: &State, db: u32, options: &TreeOptions) -> Result<Sorted
 
 pub struct Outline {
     stored: Arc<SortedPaths>,
-    /// The keys whose place in `stored` no longer counts.
+    /// The keys whose entry in `stored` is out of date.
     moved: HashSet<KeyId>,
-    /// Where those are now, and the new ones.
+    /// The current paths of the moved keys and of the new ones.
     edited: BTreeMap<Vec<u8>, KeyId>,
-    /// Long runs of moved keys: from the offset of the first and the length of their directory's path, to the offset of
-    /// the last. No key ever leaves `moved`, so these stay true.
+    /// Long runs of moved keys, for skipping them. Each maps the offset of its first key and the length of its
+    /// directory's path to the offset of its last key. No key ever leaves `moved`, so the runs stay valid.
     moved_runs: Mutex<HashMap<(u64, usize), u64>>,
 }
 
 const LONG_RUN: usize = 64;
 
-/// What is at a path.
+/// The keys at and below a path.
 #[derive(Default)]
 pub struct Spot {
     pub key: Option<KeyId>,
-    /// Any key further down, which makes it a directory.
+    /// Any key below the path. If there is one, the path is a directory.
     pub below: Option<KeyId>,
-    /// The first key that the dump has here or further down, whatever has become of it.
+    /// The first key that the dump has at or below the path, even if it has since been moved or removed.
     pub first_stored: Option<KeyId>,
 }
 
-/// How far a listing has come. The children that the dump has come first, and then those that only edits have made.
+/// The last child that a listing has returned. The dump's children come first, then those that only edits have created.
 pub enum After<'a> {
     Nothing,
     /// The child whose first record is at this offset.
@@ -103,7 +103,7 @@ impl Outline {
             (Some(before), Some(after)) => !before.has_place_of(after) || before.meta.expires != after.meta.expires,
             _ => true,
         };
-        // Every old name goes first, as one change may take the name that another leaves.
+        // Remove all old names first, because one change may take the name that another frees.
         for change in changes.iter().filter(is_relevant) {
             if let Some(before) = change.before.as_ref().filter(|key| key.db == db) {
                 self.edited.remove(&path(&before.name));
@@ -125,7 +125,7 @@ impl Outline {
         self.spot_at(&mut self.stored.seek(path)?, path)
     }
 
-    /// The cursor is where the path would be, and stays within what is under it.
+    /// The keys at and below `path`. The cursor must be where the path would sort, and is advanced only within it.
     fn spot_at(&self, cursor: &mut Cursor, path: &[u8]) -> Result<Spot> {
         let edited_below = self.edited_from(Bound::Excluded(path)).filter(|(below, _)| below.starts_with(path));
         let mut spot = Spot {
@@ -164,7 +164,7 @@ impl Outline {
         Ok(())
     }
 
-    /// Visits each child of a directory with its path, also those that have nothing left.
+    /// Visits each child of a directory with its path, including the children that have no keys left.
     pub fn each_child<E: From<crate::rdb::Error>>(
         &self,
         dir: &[u8],

@@ -35,7 +35,7 @@ pub fn child(scene: Scene<'_>, dir: Node, name: &[u8], applies: impl Fn(&Key) ->
     }
 }
 
-/// A shape is made from the kind alone where that will do, as building the key would double a listing's cost.
+/// Lists a db's keys. Where possible a shape comes from the type alone, as building each key would double the cost.
 pub fn list(
     scene: Scene<'_>,
     dir: Node,
@@ -52,7 +52,8 @@ pub fn list(
             match listed.key() {
                 Ok(key) if scene.hides(&key)? => return Ok(ControlFlow::Continue(())),
                 Ok(key) => shape = Shape { expires: key.meta.expires, ..shape_of_key(&key)? },
-                // It is listed all the same, so that a copy of the directory does not lack it in silence.
+                // List an unknown key anyway, so that a copy of the directory reports it instead of silently missing
+                // it.
                 Err(error) if matches!(error.fault(), rdb::Fault::Unknown(_)) => {}
                 Err(error) => return Err(error.into()),
             }
@@ -75,7 +76,7 @@ pub fn place(scene: Scene<'_>, node: Node, dir_name: &str) -> Option<(Node, Stri
     }
 }
 
-/// `of_file` for a key's file, and that of a directory for anything else.
+/// Returns `of_file` with the key's expiry for a key's file, and the shape of a directory for any other node.
 pub fn shape(scene: Scene<'_>, node: Node, of_file: Shape) -> Result<Shape> {
     match node {
         Node::Key(id, _) => Ok(Shape { expires: scene.key(id)?.meta.expires, ..of_file }),
@@ -113,7 +114,7 @@ pub fn target_of(view: &'static dyn View, scene: Scene<'_>, node: Node) -> Resul
     Ok(Target::new_or_old_key(view, key.db, key.name.clone()))
 }
 
-/// A whole value, parsed.
+/// A whole value that has been parsed from a file's content.
 #[derive(Clone)]
 pub struct Parsed {
     pub body: Body,
@@ -131,7 +132,7 @@ impl Parsed {
     }
 }
 
-/// Runs a parser of whole values: with no lock held if the content is long.
+/// Runs a parser over a file's whole content. If the content is long, that happens without the tree's lock.
 pub fn parse_whole<T>(
     scene: Scene<'_>,
     content: &rdb::Text<'static>,
@@ -141,7 +142,7 @@ pub fn parse_whole<T>(
 where
     T: Clone + Send + Sync + 'static,
 {
-    /// A parser holds the content, what it decodes to, and the new encoding, in buffers that double.
+    /// The allowance for a parser's copies: the content, its decoded form and its new encoding, in buffers that double.
     const COPIES: u64 = 6;
     let (text, format, is_long) = (content.clone(), scene.data.format(), content.size() > LONG);
     scene.call.work(is_long, Job::Parse(content.clone(), kind), move || {
@@ -152,7 +153,7 @@ where
     })
 }
 
-/// Makes a value that of the target's key.
+/// Stores a value under the target's key name.
 pub fn put(plan: &mut Plan<'_>, target: &Target, parsed: Parsed, meta: Meta) -> Result<crate::store::Outcome> {
     let name = target.name.bytes();
     plan.make_way(target.db, name)?;

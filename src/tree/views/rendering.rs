@@ -15,7 +15,7 @@ use crate::tree::scene::Scene;
 
 const KEPT_BYTES: u64 = 16 << 20;
 
-/// What is kept of a rendering.
+/// A result of rendering that the cache can hold.
 pub trait Rendered: Clone + Send + Sync + 'static {
     fn weight(&self) -> u64;
 }
@@ -35,7 +35,7 @@ impl Rendered for DecodedView {
 
 #[derive(Clone)]
 struct Rendering<T> {
-    /// The overlay's key that it was made from, if it was edited. Weak, so that a replaced value is freed.
+    /// The edited key that this was rendered from, if any. The reference is weak, so that a replaced value is freed.
     version: Option<Weak<Key>>,
     content: T,
 }
@@ -56,7 +56,8 @@ impl<T: Rendered> Renderings<T> {
         is_current.then_some(cached.content)
     }
 
-    /// What `render` makes of a node's key: from the cache, at once, or with no lock held if it or the key may be slow.
+    /// Renders a node's key, or takes the result from the cache. If rendering may be slow, it runs without the tree's
+    /// lock.
     pub fn of(
         &self,
         scene: Scene<'_>,
@@ -71,7 +72,7 @@ impl<T: Rendered> Renderings<T> {
         }
         let (renderings, data) = (self.clone(), scene.data.clone());
         scene.call.work(may_be_slow || scene.data.is_long(id, &key), Job::Render(node), move || {
-            // Another call may have been ahead in the queue.
+            // Another call may have rendered it while this work was queued.
             if let Some(content) = renderings.get(node, &version) {
                 return Ok(content);
             }

@@ -1,5 +1,5 @@
-//! Many paths in order, each with the ordinal of its key. They are sorted in bounded memory, and kept in a temporary
-//! file unless they are few.
+//! A sorted list of paths, each with the ordinal of its key. Sorting uses bounded memory, and the result is kept in a
+//! temporary file unless it is small.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -9,9 +9,9 @@ use std::ops::Range;
 use crate::index::Ordinal;
 use crate::rdb::{Format, Reader, Result, Source, Spill, Writer};
 
-/// This much is sorted at a time.
+/// The number of bytes that are sorted in memory at a time.
 const BATCH_BYTES: usize = 24 << 20;
-/// A search starts from a record whose offset is held, and those are this far apart.
+/// The distance between the records whose offsets are kept in memory. A search starts from one of those.
 const BLOCK: u64 = 4 << 10;
 
 #[derive(Default)]
@@ -89,7 +89,7 @@ pub struct PathRecord {
 pub struct Cursor {
     reader: Reader,
     end: u64,
-    /// `None` at the end.
+    /// The current record, or `None` at the end.
     record: Option<PathRecord>,
 }
 
@@ -120,7 +120,7 @@ impl Cursor {
         Ok(())
     }
 
-    /// The record that the cursor is at, if its path starts so.
+    /// The current record, if its path starts with `prefix`.
     pub fn under(&self, prefix: &[u8]) -> Option<&PathRecord> {
         self.record.as_ref().filter(|record| record.path.starts_with(prefix))
     }
@@ -135,7 +135,7 @@ impl SortedPaths {
         Cursor::at(&self.source, offset..self.len)
     }
 
-    /// At the first record whose path is this one or a later one.
+    /// A cursor at the first record whose path does not sort before this one.
     pub fn seek(&self, path: &[u8]) -> Result<Cursor> {
         let mut blocks = &self.blocks[..];
         while blocks.len() > 1 {
@@ -149,7 +149,7 @@ impl SortedPaths {
         Ok(cursor)
     }
 
-    /// As [`Self::seek`], for a path that is ahead of the cursor and probably near.
+    /// Like [`Self::seek`], but faster for a path that is a little ahead of the cursor.
     pub fn move_to(&self, cursor: &mut Cursor, path: &[u8]) -> Result<()> {
         let far = cursor.reader.offset() + 4 * BLOCK;
         while cursor.is_before(path) {

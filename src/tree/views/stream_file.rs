@@ -20,7 +20,7 @@ fn render(data: &State, key: &Key) -> rdb::Result<Text<'static>> {
     Ok(format!("{:#}\n", stream_json::render(&meta)).into())
 }
 
-/// Gives a stream the description in `content`.
+/// Sets a stream's metadata from the JSON in `content`.
 pub fn describe(plan: &mut Plan<'_>, id: KeyId, content: &Text<'static>) -> Result<()> {
     let scene = plan.scene();
     let last_id = scene.data.contents(&*scene.key(id)?)?.stream_meta()?.last_id;
@@ -77,7 +77,7 @@ impl View for StreamFile {
         Ok(Node::Key(target.key()?, Facet::StreamFile))
     }
 
-    /// It only goes out of sight, so that `rm -r` can empty the directory.
+    /// Only hides the file, so that `rm -r` can empty the directory.
     fn remove(&self, plan: &mut Plan<'_>, node: Node) -> Result<()> {
         plan.entries.hidden.insert(node);
         Ok(())

@@ -15,7 +15,7 @@ pub const TYPE_FILE: &str = ".type";
 
 pub struct TypeFile;
 
-/// The elements of a new directory as those of another kind.
+/// Converts the elements of a new directory to those of another type.
 fn converted(key: &Key, kind: Kind, pad: usize) -> Result<Vec<(ElementId, Element<'static>)>> {
     let mut elements = Vec::new();
     for (id, slot) in &key.edits.slots {
@@ -33,7 +33,7 @@ fn converted(key: &Key, kind: Kind, pad: usize) -> Result<Vec<(ElementId, Elemen
     Ok(elements)
 }
 
-/// Settles the `.stream` of a directory that has just been converted.
+/// Applies, hides or shows the `.stream` file of a directory that has just been converted.
 fn settle_stream_file(plan: &mut Plan<'_>, id: KeyId, kind: Kind, arrival: Arrival) -> Result<()> {
     let file = Node::Key(id, Facet::StreamFile);
     plan.entries.hidden.remove(&file);
@@ -41,7 +41,7 @@ fn settle_stream_file(plan: &mut Plan<'_>, id: KeyId, kind: Kind, arrival: Arriv
         return Ok(());
     }
     if let Some(early) = plan.entries.find(Node::value(id), STREAM_FILE.as_bytes()) {
-        // It arrived as scratch, before `.type` said what it was.
+        // The file was created as scratch, before `.type` said that this is a stream.
         let content = plan.scene().content(Node::Unstored(early))?;
         stream_file::describe(plan, id, &content)?;
         plan.entries.remove(early);
@@ -116,7 +116,7 @@ impl View for TypeFile {
         Ok(Node::Key(id, Facet::TypeFile))
     }
 
-    /// It only goes out of sight, so that `rm -r` can empty the directory.
+    /// Only hides the file, so that `rm -r` can empty the directory.
     fn remove(&self, plan: &mut Plan<'_>, node: Node) -> Result<()> {
         plan.entries.hidden.insert(node);
         Ok(())

@@ -38,7 +38,7 @@ fn old_string(scene: Scene<'_>, target: &Target) -> Result<Option<Text<'static>>
     let Some((_, key)) = found.filter(|(_, key)| key.kind() == Kind::String) else { return Ok(None) };
     match file_of(scene.data, &key).map_err(Blocked::from) {
         Ok(text) => Ok(Some(text)),
-        // A value that does not decode is not one to compare with.
+        // An old value that cannot be decoded counts as absent.
         Err(Blocked::Failed(_)) => Ok(None),
         Err(wait) => Err(wait.into()),
     }
@@ -52,7 +52,7 @@ fn parse_json(content: Text<'static>, format: Format) -> rdb::Result<Option<Pars
     Parsed::encode(&mut Data::Json(json_out::minified(text)), format).map(Some)
 }
 
-/// `None` unless the content is exactly what a module value reads as.
+/// Parses the text form of a module value, or returns `None` if the content is not exactly that.
 fn parse_module(content: Text<'static>, format: Format) -> rdb::Result<Option<Parsed>> {
     match opaque::parse(&content.load()?) {
         Some(module) => Parsed::encode(&mut Data::Module(module), format).map(Some),
@@ -65,7 +65,7 @@ fn may_be_module(content: &Text<'_>) -> bool {
     start.starts_with(b"rdbfs module value")
 }
 
-/// The value that the content is, unless that is a string. A name keeps its type; only a new one is told by content.
+/// Parses content that is not a string. An existing key keeps its type, and only a new key gets one from its content.
 fn parse_typed(scene: Scene<'_>, content: &Text<'static>, kind: Option<Kind>) -> Result<Option<Parsed>> {
     match kind {
         Some(Kind::Json) => per_key::parse_whole(scene, content, kind, parse_json),
