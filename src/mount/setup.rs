@@ -44,7 +44,7 @@ pub enum ReadOnly {
     Obstacle(String),
 }
 
-pub struct Opened {
+pub struct OpenedDump {
     pub base: Arc<Union>,
     pub original: Original,
     /// Where to save, or why the mount is read-only.
@@ -53,7 +53,7 @@ pub struct Opened {
 }
 
 /// Opens and locks the dump. This also resolves the paths in `options`, and sets the tree's owner, mode and time there.
-pub fn open(options: &mut MountOptions, progress: &mut dyn FnMut(f64)) -> Result<Opened> {
+pub fn open(options: &mut MountOptions, progress: &mut dyn FnMut(f64)) -> Result<OpenedDump> {
     let given = options.dump.clone();
     let failed = |error: std::io::Error| Failure::reading(&given, error.into());
     resolve_dump(options)?;
@@ -74,7 +74,7 @@ pub fn open(options: &mut MountOptions, progress: &mut dyn FnMut(f64)) -> Result
     options.tree.mode = tree_mode(options, &readers);
     let base = Arc::new(index(dataset, options.verify, progress).map_err(|error| Failure::reading(&given, error))?);
 
-    let read_only = |why: ReadOnly| Opened {
+    let read_only = |why: ReadOnly| OpenedDump {
         base: base.clone(),
         original: Original::default(),
         destination: Err(why),
@@ -100,7 +100,7 @@ pub fn open(options: &mut MountOptions, progress: &mut dyn FnMut(f64)) -> Result
     let removed_leftovers = clear_leftovers(&target);
     let mut destination = destination(options, target, newest.into(), access, held)?;
     destination.readers = output_readers;
-    Ok(Opened { base, original, destination: Ok(destination), removed_leftovers })
+    Ok(OpenedDump { base, original, destination: Ok(destination), removed_leftovers })
 }
 
 /// Opens the dataset. `given` is the path as the user wrote it, for messages.

@@ -12,7 +12,7 @@ use imbl::ordmap::DiffItem;
 use super::State;
 use super::edits::Edits;
 use super::key::{Body, DETACHED, Key};
-use super::slot::{ElementId, KeyId, Slot};
+use super::slot::{EditSlot, ElementId, KeyId};
 use crate::rdb::{Element, Kind, Name};
 use crate::text::names::{element_name, key_path};
 use crate::text::time;
@@ -32,30 +32,30 @@ impl Frozen {
 }
 
 /// A key or element in two states. `None` means that it does not exist in that state.
-pub struct Difference<Id, T> {
+pub struct SlotChange<Id, T> {
     pub id: Id,
     pub before: Option<Arc<T>>,
     pub after: Option<Arc<T>>,
 }
 
-pub type Change = Difference<KeyId, Key>;
-pub type ElementChange = Difference<ElementId, Element<'static>>;
+pub type KeyChange = SlotChange<KeyId, Key>;
+pub type ElementChange = SlotChange<ElementId, Element<'static>>;
 
 fn differences<'a, Id: Ord + Copy, T>(
-    before: &'a OrdMap<Id, Slot<T>>,
-    after: &'a OrdMap<Id, Slot<T>>,
-) -> impl Iterator<Item = Difference<Id, T>> + 'a {
+    before: &'a OrdMap<Id, EditSlot<T>>,
+    after: &'a OrdMap<Id, EditSlot<T>>,
+) -> impl Iterator<Item = SlotChange<Id, T>> + 'a {
     before.diff(after).map(|item| {
         let (id, before, after) = match item {
             DiffItem::Add(id, slot) => (id, &slot.original, &slot.now),
             DiffItem::Remove(id, slot) => (id, &slot.now, &slot.original),
             DiffItem::Update { old, new } => (old.0, &old.1.now, &new.1.now),
         };
-        Difference { id: *id, before: before.clone(), after: after.clone() }
+        SlotChange { id: *id, before: before.clone(), after: after.clone() }
     })
 }
 
-impl Change {
+impl KeyChange {
     /// The key before and after, if it has the same body in both states. Its elements may still have been edited.
     pub fn of_one_body(&self) -> Option<(&Arc<Key>, &Arc<Key>)> {
         self.before.as_ref().zip(self.after.as_ref()).filter(|(before, after)| before.body.is(&after.body))
@@ -77,12 +77,12 @@ impl Change {
 }
 
 /// Every key that differs between two states, including differences that a saved file would not show.
-pub fn between<'a>(before: &'a State, after: &'a State) -> impl Iterator<Item = Change> + 'a {
-    differences(&before.overlay.slots, &after.overlay.slots).filter(Change::is_real)
+pub fn between<'a>(before: &'a State, after: &'a State) -> impl Iterator<Item = KeyChange> + 'a {
+    differences(&before.overlay.slots, &after.overlay.slots).filter(KeyChange::is_real)
 }
 
 /// The keys that a save of `after` would write differently from a save of `before`.
-pub fn to_save<'a>(before: &'a State, after: &'a State) -> impl Iterator<Item = Change> + 'a {
+pub fn to_save<'a>(before: &'a State, after: &'a State) -> impl Iterator<Item = KeyChange> + 'a {
     let is_saved = |key: &Key| {
         let is_void = matches!(key.body, Body::Empty(kind) if kind != Kind::Stream) && key.edits.added.is_empty();
         key.db != DETACHED && !is_void
@@ -114,11 +114,11 @@ pub fn elements_by_name(before: &Edits, after: &Edits) -> BTreeMap<Name<'static>
 }
 
 /// The lines of `.rdbfs/changes`, each as a path, a letter and the text after the path, so that they sort by path.
-type Lines = BTreeSet<(String, char, String)>;
+type ChangeLines = BTreeSet<(String, char, String)>;
 
 /// The unsaved edits, a line each: A added, M modified, D deleted, R renamed, E expiry.
 pub fn describe(frozen: &Frozen, pad: usize) -> String {
-    let mut lines = Lines::new();
+    let mut lines = ChangeLines::new();
     for change in to_save(&frozen.saved, &frozen.data) {
         match (change.before, change.after) {
             (Some(before), Some(after)) => describe_key(&before, &after, pad, &mut lines),
@@ -133,7 +133,7 @@ pub fn describe(frozen: &Frozen, pad: usize) -> String {
     lines.into_iter().map(|(path, letter, detail)| format!("{letter} {path}{detail}\n")).collect()
 }
 
-fn describe_key(before: &Key, after: &Key, pad: usize, lines: &mut Lines) {
+fn describe_key(before: &Key, after: &Key, pad: usize, lines: &mut ChangeLines) {
     let path = key_path(after.db, &after.name);
     if !before.has_place_of(after) {
         lines.insert((key_path(before.db, &before.name), 'R', format!(" -> {path}")));

@@ -7,7 +7,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use imbl::{OrdMap, OrdSet};
 
-use super::slot::{ElementId, SharedElement, Slot};
+use super::slot::{EditSlot, ElementId, SharedElement};
 use crate::index::collection::IndexedCollection;
 use crate::rdb::{Element, Extra, Kind, StreamId};
 use crate::text::names::Ident;
@@ -17,37 +17,37 @@ const SLOT_BYTES: u64 = 256;
 
 /// An edited element that must be merged into the order of the stored elements. These sort in the order of a listing.
 #[derive(Clone)]
-pub struct Placed(pub ElementId, pub SharedElement);
+pub struct OrderedElement(pub ElementId, pub SharedElement);
 
-impl Ord for Placed {
+impl Ord for OrderedElement {
     fn cmp(&self, other: &Self) -> Ordering {
         self.1.rank_order(&other.1)
     }
 }
 
-impl PartialOrd for Placed {
+impl PartialOrd for OrderedElement {
     fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
         Some(self.cmp(other))
     }
 }
 
-impl PartialEq for Placed {
+impl PartialEq for OrderedElement {
     fn eq(&self, other: &Self) -> bool {
         self.cmp(other).is_eq()
     }
 }
 
-impl Eq for Placed {}
+impl Eq for OrderedElement {}
 
 #[derive(Clone, Default)]
 pub struct Edits {
-    pub slots: OrdMap<ElementId, Slot<Element<'static>>>,
+    pub slots: OrdMap<ElementId, EditSlot<Element<'static>>>,
     /// The elements that the stored value lacks, by name.
     pub added: OrdMap<Ident, ElementId>,
     pub removed: u64,
     pub extra: Option<Arc<Extra>>,
     /// The edited elements to merge into the stored order. It is empty for a hash or set, which has no order.
-    pub(super) placed: OrdSet<Placed>,
+    pub(super) placed: OrdSet<OrderedElement>,
     /// How many leading stored elements are known to be removed or moved, so that the next listing can skip them. Each
     /// version of `slots` has its own counter.
     pub(super) known_displaced: Option<Arc<AtomicU64>>,
@@ -62,19 +62,19 @@ pub struct Edits {
     pub(super) pinned: Option<Arc<IndexedCollection>>,
 }
 
-impl Slot<Element<'static>> {
+impl EditSlot<Element<'static>> {
     /// Whether the stored element has been removed, or may have moved to another rank.
     pub(super) fn is_displaced(&self, kind: Kind) -> bool {
         self.original.is_some() && (self.now.is_none() || kind == Kind::Zset)
     }
 
-    fn placed(&self, kind: Kind, id: ElementId) -> Option<Placed> {
+    fn placed(&self, kind: Kind, id: ElementId) -> Option<OrderedElement> {
         let has_own_place = match kind {
             _ if kind.is_unordered() => false,
             Kind::Zset => true,
             _ => self.original.is_none(),
         };
-        if has_own_place { Some(Placed(id, self.now.clone()?)) } else { None }
+        if has_own_place { Some(OrderedElement(id, self.now.clone()?)) } else { None }
     }
 
     fn weight(&self) -> u64 {
@@ -90,7 +90,7 @@ impl Edits {
     /// Records an element's new state. `stored` is the element that the dump has under this id.
     pub(super) fn set(&mut self, kind: Kind, id: ElementId, stored: Option<SharedElement>, now: Option<SharedElement>) {
         let was_displaced = self.take_slot(kind, id).is_some_and(|old| old.is_displaced(kind));
-        let slot = Slot { original: stored, now };
+        let slot = EditSlot { original: stored, now };
         let is_back = was_displaced && (slot.is_pristine() || !slot.is_displaced(kind));
         let known = match &self.known_displaced {
             Some(known) if !is_back => known.load(Relaxed),
@@ -102,7 +102,7 @@ impl Edits {
         }
     }
 
-    fn take_slot(&mut self, kind: Kind, id: ElementId) -> Option<Slot<Element<'static>>> {
+    fn take_slot(&mut self, kind: Kind, id: ElementId) -> Option<EditSlot<Element<'static>>> {
         let slot = self.slots.remove(&id)?;
         self.bytes -= slot.weight();
         match &slot.now {
@@ -120,7 +120,7 @@ impl Edits {
         Some(slot)
     }
 
-    fn put_slot(&mut self, kind: Kind, id: ElementId, slot: Slot<Element<'static>>) {
+    fn put_slot(&mut self, kind: Kind, id: ElementId, slot: EditSlot<Element<'static>>) {
         self.bytes += slot.weight();
         match &slot.now {
             None => self.removed += 1,

@@ -18,7 +18,7 @@ pub(super) fn put(contents: &mut Contents, element: Element<'static>) -> Answer<
     match contents.get(id)? {
         Some(old) if old.is_plainly_same(&element) => return Ok(id),
         Some(_) => {}
-        None => count_added(contents, &element.name, Arrival::Added)?,
+        None => count_added(contents, &element.name, EntrySource::Added)?,
     }
     let stored = contents.original(id)?;
     let now: SharedElement = match &stored {
@@ -31,24 +31,24 @@ pub(super) fn put(contents: &mut Contents, element: Element<'static>) -> Answer<
 
 /// Adds an element to a collection that is being converted to another type.
 pub(super) fn adopt(contents: &mut Contents, id: ElementId, element: Element<'static>) -> Answer<()> {
-    count_added(contents, &element.name, Arrival::Converted)?;
+    count_added(contents, &element.name, EntrySource::Converted)?;
     contents.edits.set(contents.kind, id, None, Some(element.into()));
     Ok(())
 }
 
 #[derive(PartialEq)]
-enum Arrival {
+enum EntrySource {
     /// An ordinary write. An entry below the stream's last ID may have been counted already.
     Added,
     /// A conversion. Its entries come in any order, and all of them are new.
     Converted,
 }
 
-fn count_added(contents: &mut Contents, name: &Name<'_>, arrival: Arrival) -> Answer<()> {
+fn count_added(contents: &mut Contents, name: &Name<'_>, arrival: EntrySource) -> Answer<()> {
     let Name::Id(id) = *name else { return Ok(()) };
     let mut meta = contents.stream_meta()?;
     if let Some(history) = &mut meta.history {
-        if arrival == Arrival::Converted || id > meta.last_id {
+        if arrival == EntrySource::Converted || id > meta.last_id {
             history.entries_added = history.entries_added.saturating_add(1);
         }
         if history.max_deleted_id == id {

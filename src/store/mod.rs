@@ -21,13 +21,13 @@ use std::sync::Arc;
 
 use crate::dataset::union::Union;
 use crate::index::{Answer, Snapshot, Wait};
-pub use changes::{Change, Frozen};
+pub use changes::{Frozen, KeyChange};
 pub use contents::Contents;
 use journal::Journal;
 pub use key::{Body, DETACHED, Key, Library};
 pub use slot::{ElementId, KeyId};
 pub use state::State;
-pub use transaction::{Edit, Outcome, Scope, Transaction};
+pub use transaction::{AppliedEdit, Edit, Scope, Transaction};
 
 pub struct Store {
     /// The current state, with every edit.
@@ -44,7 +44,7 @@ pub struct Store {
 
 /// What a transaction did.
 pub struct Committed {
-    pub changes: Vec<Change>,
+    pub changes: Vec<KeyChange>,
     pub changed_functions: bool,
     pub warnings: Vec<String>,
     /// Optional background work that makes the next save quicker.
@@ -101,7 +101,7 @@ impl Store {
     }
 
     /// The memory that a change takes out of the overlay without freeing it, because the saved state has it too.
-    fn superseded_by(&self, change: &Change) -> u64 {
+    fn superseded_by(&self, change: &KeyChange) -> u64 {
         let saved = self.saved.overlay.slots.get(&change.id).and_then(|slot| slot.now.as_ref());
         let Some((saved, before)) = saved.zip(change.before.as_ref()) else { return 0 };
         if !saved.body.is(&before.body) {
@@ -123,7 +123,7 @@ impl Store {
     /// Makes a transaction's state the current one. No other transaction may have been committed since it began.
     pub fn commit(&mut self, transaction: Transaction) -> Committed {
         let Transaction { data, next_key, edit_count, warnings, preparations, .. } = transaction;
-        let changes: Vec<Change> = changes::between(&self.now, &data).collect();
+        let changes: Vec<KeyChange> = changes::between(&self.now, &data).collect();
         let changed_functions = !data.has_functions_of(&self.now);
         self.superseded_bytes += changes.iter().map(|change| self.superseded_by(change)).sum::<u64>();
         self.now = data;
@@ -143,7 +143,7 @@ impl Store {
     }
 
     /// Makes one edit in a transaction of its own.
-    pub fn apply(&mut self, edit: Edit) -> Answer<Outcome> {
+    pub fn apply(&mut self, edit: Edit) -> Answer<AppliedEdit> {
         let mut transaction = self.begin(crate::text::time::now_ms());
         let outcome = transaction.apply(edit)?;
         self.commit(transaction);

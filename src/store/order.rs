@@ -8,7 +8,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::contents::Contents;
-use super::edits::{Edits, Placed};
+use super::edits::{Edits, OrderedElement};
 use super::slot::{ElementId, SharedElement};
 use crate::index::collection::{Block, CollectionIndex};
 use crate::index::{Answer, Ordinal, blocking};
@@ -25,13 +25,13 @@ pub struct Order {
 }
 
 #[derive(Clone, Default)]
-pub struct Cursor {
+pub struct OrderCursor {
     rank: u64,
     placed_taken: u64,
-    last_placed: Option<Placed>,
+    last_placed: Option<OrderedElement>,
 }
 
-impl Cursor {
+impl OrderCursor {
     pub fn position(&self) -> u64 {
         self.rank + self.placed_taken
     }
@@ -39,8 +39,9 @@ impl Cursor {
 
 impl Order {
     /// The cursor at a position, or `None` if it can be found only by stepping through the elements.
-    pub fn cursor_at(&self, position: u64) -> Option<Cursor> {
-        (position == 0 || self.edits.placed.is_empty()).then(|| Cursor { rank: position, ..Cursor::default() })
+    pub fn cursor_at(&self, position: u64) -> Option<OrderCursor> {
+        (position == 0 || self.edits.placed.is_empty())
+            .then(|| OrderCursor { rank: position, ..OrderCursor::default() })
     }
 
     fn ordinal_at(&self, rank: u64) -> Option<Ordinal> {
@@ -66,9 +67,11 @@ impl Order {
         rank
     }
 
-    fn next_placed(&self, cursor: &Cursor) -> Option<&Placed> {
+    fn next_placed(&self, cursor: &OrderCursor) -> Option<&OrderedElement> {
         match &cursor.last_placed {
-            Some(last) => self.edits.placed.range::<_, Placed>((Bound::Excluded(last), Bound::Unbounded)).next(),
+            Some(last) => {
+                self.edits.placed.range::<_, OrderedElement>((Bound::Excluded(last), Bound::Unbounded)).next()
+            }
             None => self.edits.placed.get_min(),
         }
     }
@@ -97,10 +100,17 @@ impl Contents {
     }
 
     /// Moves past the next element of the merge, and returns it as it was when the order was made.
-    fn step(&self, order: &Order, cursor: &mut Cursor, current: &mut CurrentBlock) -> Answer<Option<Placed>> {
+    fn step(
+        &self,
+        order: &Order,
+        cursor: &mut OrderCursor,
+        current: &mut CurrentBlock,
+    ) -> Answer<Option<OrderedElement>> {
         cursor.rank = order.pass_displaced(self.kind, cursor.rank);
         let stored = match order.ordinal_at(cursor.rank) {
-            Some(ordinal) => self.stored_at(ordinal, current)?.map(|element| Placed(ElementId(ordinal), element)),
+            Some(ordinal) => {
+                self.stored_at(ordinal, current)?.map(|element| OrderedElement(ElementId(ordinal), element))
+            }
             None => None,
         };
         match order.next_placed(cursor) {
@@ -117,7 +127,7 @@ impl Contents {
     }
 
     /// Advances the cursor to a position. If this has to wait, calling it again continues where it stopped.
-    pub fn seek(&self, order: &Order, cursor: &mut Cursor, position: u64) -> Answer<()> {
+    pub fn seek(&self, order: &Order, cursor: &mut OrderCursor, position: u64) -> Answer<()> {
         let mut current = None;
         while cursor.position() < position && self.step(order, cursor, &mut current)?.is_some() {}
         Ok(())
@@ -125,9 +135,14 @@ impl Contents {
 
     /// Visits the elements after the cursor, each with the position after it. The cursor moves past the elements that
     /// `visit` has accepted, so the iteration can resume after a break or a wait.
-    pub fn each_from(&self, order: &Order, cursor: &mut Cursor, visit: VisitElement<'_>) -> Answer<ControlFlow<()>> {
+    pub fn each_from(
+        &self,
+        order: &Order,
+        cursor: &mut OrderCursor,
+        visit: VisitElement<'_>,
+    ) -> Answer<ControlFlow<()>> {
         let (mut current, mut next) = (None, cursor.clone());
-        while let Some(Placed(id, earlier)) = self.step(order, &mut next, &mut current)? {
+        while let Some(OrderedElement(id, earlier)) = self.step(order, &mut next, &mut current)? {
             let element = match self.edits.slots.get(&id) {
                 Some(slot) => slot.now.clone(),
                 None if order.edits.slots.contains_key(&id) => self.original(id)?,
@@ -157,7 +172,7 @@ impl Contents {
 
     pub fn first(&self) -> Answer<Option<SharedElement>> {
         let mut first = None;
-        let _stopped = self.each_from(&self.order()?, &mut Cursor::default(), &mut |_, _, element| {
+        let _stopped = self.each_from(&self.order()?, &mut OrderCursor::default(), &mut |_, _, element| {
             first = Some(element.clone());
             Ok(ControlFlow::Break(()))
         })?;
@@ -167,7 +182,7 @@ impl Contents {
     /// The new elements of a list, stream or array in order, each with the number of stored elements before it.
     pub fn inserts(&self, index: &CollectionIndex) -> Answer<Vec<(u64, ElementId)>> {
         let (mut inserts, mut before) = (Vec::new(), 0);
-        for Placed(id, element) in &self.edits.placed {
+        for OrderedElement(id, element) in &self.edits.placed {
             before = self.stored_before(element, index, before)?;
             inserts.push((before, *id));
         }
@@ -206,7 +221,7 @@ impl Elements for Contents {
             return stored.value.open(|value| value.each(visit));
         }
         let order = blocking(|| self.order())?;
-        let mut cursor = Cursor::default();
+        let mut cursor = OrderCursor::default();
         let _ended = blocking(|| {
             self.each_from(&order, &mut cursor, &mut |_, _, element| {
                 visit(element)?;

@@ -5,12 +5,12 @@ use std::sync::Arc;
 use imbl::{OrdMap, OrdSet};
 
 use super::key::{DETACHED, Key, Library};
-use super::slot::{KeyId, Slot};
+use super::slot::{EditSlot, KeyId};
 use crate::text::names::Ident;
 
 #[derive(Clone, Default)]
 pub struct Overlay {
-    pub slots: OrdMap<KeyId, Slot<Key>>,
+    pub slots: OrdMap<KeyId, EditSlot<Key>>,
     /// The id of each key in `slots`, by its current db and name.
     pub names: OrdMap<(u32, Ident), KeyId>,
     /// The keys that are new in their db, because they were created there or moved there.
@@ -47,13 +47,13 @@ impl Overlay {
                 self.arrivals.insert((key.db, id));
             }
         }
-        let slot = Slot { original: stored, now };
+        let slot = EditSlot { original: stored, now };
         self.count(&slot, 1);
         self.slots.insert(id, slot);
     }
 
     /// Adds a slot to the totals, or with a sign of -1 takes it out of them.
-    fn count(&mut self, slot: &Slot<Key>, sign: i64) {
+    fn count(&mut self, slot: &EditSlot<Key>, sign: i64) {
         for (key, growth) in [(&slot.original, -sign), (&slot.now, sign)] {
             if let Some(key) = key {
                 *self.growth.entry(key.db).or_default() += growth;

@@ -40,25 +40,25 @@ pub type SharedElement = Arc<Element<'static>>;
 
 /// A key or element as the dump has it and as it is now. `None` means that it does not exist there.
 #[derive(Debug)]
-pub struct Slot<T> {
+pub struct EditSlot<T> {
     pub original: Option<Arc<T>>,
     pub now: Option<Arc<T>>,
 }
 
-impl<T> Clone for Slot<T> {
+impl<T> Clone for EditSlot<T> {
     fn clone(&self) -> Self {
         Self { original: self.original.clone(), now: self.now.clone() }
     }
 }
 
 /// Two slots of one id are equal if `now` points to the same allocation.
-impl<T> PartialEq for Slot<T> {
+impl<T> PartialEq for EditSlot<T> {
     fn eq(&self, other: &Self) -> bool {
         self.now.as_ref().map(Arc::as_ptr) == other.now.as_ref().map(Arc::as_ptr)
     }
 }
 
-impl<T> Slot<T> {
+impl<T> EditSlot<T> {
     pub fn is_pristine(&self) -> bool {
         self.now.as_ref().map(Arc::as_ptr) == self.original.as_ref().map(Arc::as_ptr)
     }

@@ -22,12 +22,12 @@ const ARRIVALS: u64 = 1 << 33;
 pub type FoundKey = (KeyId, Arc<Key>);
 
 /// A key in a listing. Getting its name and type is cheaper than building the whole [`Key`].
-pub enum Listed<'a> {
+pub enum ListedKey<'a> {
     Edited(&'a Arc<Key>),
     Stored(Kind, &'a mut Walker),
 }
 
-impl Listed<'_> {
+impl ListedKey<'_> {
     #[inline]
     pub fn name(&self) -> &[u8] {
         match self {
@@ -164,7 +164,7 @@ impl State {
         db: u32,
         from: u64,
         filter: Filter,
-        mut visit: impl FnMut(u64, KeyId, Listed<'_>) -> Answer<ControlFlow<()>>,
+        mut visit: impl FnMut(u64, KeyId, ListedKey<'_>) -> Answer<ControlFlow<()>>,
     ) -> Answer<ControlFlow<()>> {
         let slots = &self.overlay.slots;
         let accepts = |key: &Key| key.db == db && filter.accepts(key.kind(), key.meta.expires.is_some());
@@ -174,14 +174,14 @@ impl State {
         };
         let stored = |ordinal, kind, walker: &mut Walker| {
             let edited = slots.get(&KeyId(ordinal)).and_then(|slot| slot.now.as_ref());
-            visit(ordinal + 1, KeyId(ordinal), edited.map_or(Listed::Stored(kind, walker), Listed::Edited))
+            visit(ordinal + 1, KeyId(ordinal), edited.map_or(ListedKey::Stored(kind, walker), ListedKey::Edited))
         };
         if from < ARRIVALS && self.base.each_key(db, from, wanted, stored)?.is_break() {
             return Ok(ControlFlow::Break(()));
         }
         for (_, id) in self.overlay.arrivals.range((db, KeyId(from.saturating_sub(ARRIVALS)))..=(db, KeyId(u64::MAX))) {
             if let Some(key) = self.key(*id)?.filter(|key| accepts(key))
-                && visit(ARRIVALS + id.0 + 1, *id, Listed::Edited(&key))?.is_break()
+                && visit(ARRIVALS + id.0 + 1, *id, ListedKey::Edited(&key))?.is_break()
             {
                 return Ok(ControlFlow::Break(()));
             }

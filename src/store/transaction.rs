@@ -57,7 +57,7 @@ pub enum Scope {
 
 /// The key and element that an edit affected.
 #[derive(Debug, Default)]
-pub struct Outcome {
+pub struct AppliedEdit {
     pub key: Option<KeyId>,
     pub element: Option<ElementId>,
     /// Whether the edit changed anything.
@@ -86,7 +86,7 @@ impl Transaction {
     }
 
     /// Makes an edit. After an error the edit may be half made, so the transaction must be dropped.
-    pub fn apply(&mut self, edit: Edit) -> Answer<Outcome> {
+    pub fn apply(&mut self, edit: Edit) -> Answer<AppliedEdit> {
         let before = self.data.clone();
         let mut outcome = self.carry_out(edit)?;
         outcome.changed =
@@ -95,8 +95,8 @@ impl Transaction {
         Ok(outcome)
     }
 
-    fn carry_out(&mut self, edit: Edit) -> Answer<Outcome> {
-        let mut outcome = Outcome::default();
+    fn carry_out(&mut self, edit: Edit) -> Answer<AppliedEdit> {
+        let mut outcome = AppliedEdit::default();
         match edit {
             Edit::Put(key) => outcome.key = Some(self.put(*key)?),
             Edit::Restore(id, key) => outcome.key = Some(self.restore(id, key)?),

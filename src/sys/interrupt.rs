@@ -9,10 +9,10 @@ use signal_hook::iterator::Signals;
 
 use super::thread;
 
-type Action = Box<dyn FnOnce() + Send>;
+type CleanupFn = Box<dyn FnOnce() + Send>;
 
 /// The cleanups to run on a signal, in the order in which they were registered.
-static ACTIONS: Mutex<BTreeMap<u64, Action>> = Mutex::new(BTreeMap::new());
+static ACTIONS: Mutex<BTreeMap<u64, CleanupFn>> = Mutex::new(BTreeMap::new());
 
 /// The lock that delays the handling of a signal. Take it before `ACTIONS`.
 static DEFERRING: Mutex<()> = Mutex::new(());

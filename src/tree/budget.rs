@@ -11,7 +11,7 @@ const LEAST_RESERVE: u64 = 64 << 10;
 
 /// How much of the memory budget a change may use.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Room {
+pub enum Allowance {
     /// Up to `max-overlay`. This is for new names and small values.
     Limit,
     /// Up to `max-overlay`, but leaving `KEPT_FOR_SMALL_EDITS` of the system's memory free. This is for large values.
@@ -22,13 +22,13 @@ pub enum Room {
     Always,
 }
 
-pub struct Budget {
+pub struct MemoryBudget {
     limit: u64,
     /// The memory for edits that the system was last found to have.
     granted: u64,
 }
 
-impl Budget {
+impl MemoryBudget {
     pub fn new(limit: u64) -> Self {
         Self { limit, granted: PROBE_STEP }
     }
@@ -37,13 +37,13 @@ impl Budget {
 impl Tree {
     /// Fails unless the edits may take `growth` more bytes. To make room, it first drops removed values that were kept
     /// only in case their removal turns out to be half of a replacement.
-    pub(super) fn make_room(&mut self, call: &Call, room: Room, growth: u64) -> Result<()> {
+    pub(super) fn make_room(&mut self, call: &Call, allowance: Allowance, growth: u64) -> Result<()> {
         let limit = self.budget.limit;
-        let most = match room {
+        let most = match allowance {
             _ if growth == 0 => return Ok(()),
-            Room::Always => return Ok(()),
-            Room::Limit | Room::LimitForLarge => limit,
-            Room::Reserve => limit.saturating_add((limit / 16).max(LEAST_RESERVE)),
+            Allowance::Always => return Ok(()),
+            Allowance::Limit | Allowance::LimitForLarge => limit,
+            Allowance::Reserve => limit.saturating_add((limit / 16).max(LEAST_RESERVE)),
         };
         loop {
             let needed = self.bytes_used().saturating_add(growth);
@@ -52,7 +52,7 @@ impl Tree {
             } else if needed <= self.budget.granted {
                 return Ok(());
             } else {
-                let spare = if room == Room::LimitForLarge { KEPT_FOR_SMALL_EDITS } else { 0 };
+                let spare = if allowance == Allowance::LimitForLarge { KEPT_FOR_SMALL_EDITS } else { 0 };
                 let Err(error) = memory::check_available(growth + PROBE_STEP + spare) else {
                     self.budget.granted = needed + PROBE_STEP;
                     return Ok(());

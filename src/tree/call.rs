@@ -25,7 +25,7 @@ pub fn is_same_process(a: u32, b: u32) -> bool {
 }
 
 /// Identifies a piece of slow work by its input, so that a later attempt can find the result.
-pub(super) enum Job {
+pub(super) enum SlowWork {
     Render(Node),
     Load(Text<'static>),
     /// Reading a file's whole content into one buffer.
@@ -50,7 +50,7 @@ fn is_same_input(a: &Text<'_>, b: &Text<'_>) -> bool {
     a.is(b) || (matches!((a, b), (Text::Paged(_), Text::Paged(_))) && a.same(b).unwrap_or(false))
 }
 
-impl Job {
+impl SlowWork {
     fn is(&self, other: &Self) -> bool {
         match (self, other) {
             (Self::Render(a), Self::Render(b)) | (Self::Fetch(a), Self::Fetch(b)) => a == b,
@@ -68,14 +68,14 @@ impl Job {
     }
 }
 
-type Outcome = Arc<OnceLock<Box<dyn Any + Send + Sync>>>;
+type WorkResult = Arc<OnceLock<Box<dyn Any + Send + Sync>>>;
 
 /// A call in progress, with the results of its slow work so far. The results belong to the call and not to a cache, so
 /// neither a busy writer nor an eviction can restart it for ever. Its answer is true of some moment during the call.
 #[derive(Default)]
 pub struct Call {
     pub caller: Caller,
-    jobs: RefCell<Vec<(Job, Outcome)>>,
+    jobs: RefCell<Vec<(SlowWork, WorkResult)>>,
 }
 
 impl Call {
@@ -84,7 +84,7 @@ impl Call {
     }
 
     /// Returns the result of `work` if it was run for an earlier attempt. Otherwise fails with a wait that runs it.
-    pub(super) fn slowly<T>(&self, job: Job, work: impl FnOnce() -> rdb::Result<T> + Send + 'static) -> Result<T>
+    pub(super) fn slowly<T>(&self, job: SlowWork, work: impl FnOnce() -> rdb::Result<T> + Send + 'static) -> Result<T>
     where
         T: Clone + Send + Sync + 'static,
     {
@@ -96,14 +96,14 @@ impl Call {
                 return Ok(result.clone()?);
             }
         }
-        let outcome = Outcome::default();
+        let outcome = WorkResult::default();
         // Drop the content that was loaded for earlier attempts: it is out of date, and may be large.
-        jobs.retain(|(earlier, _)| !matches!((earlier, &job), (Job::Load(_), Job::Load(_))));
+        jobs.retain(|(earlier, _)| !matches!((earlier, &job), (SlowWork::Load(_), SlowWork::Load(_))));
         jobs.push((job, outcome.clone()));
         Err(Error::NotYet(Wait::new(move || drop(outcome.set(Box::new(work()))))))
     }
 
-    pub(super) fn has_done(&self, job: &Job) -> bool {
+    pub(super) fn has_done(&self, job: &SlowWork) -> bool {
         self.jobs.borrow().iter().any(|(earlier, outcome)| outcome.get().is_some() && earlier.is(job))
     }
 
@@ -111,7 +111,7 @@ impl Call {
     pub(super) fn work<T>(
         &self,
         is_long: bool,
-        job: Job,
+        job: SlowWork,
         work: impl FnOnce() -> rdb::Result<T> + Send + 'static,
     ) -> Result<T>
     where

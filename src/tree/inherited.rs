@@ -4,7 +4,7 @@ use crate::rdb::{Element, Kind, Meta};
 use crate::store::Key;
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub enum Arrival {
+pub enum WriteMethod {
     /// Opened and written, as by a shell or an editor.
     #[default]
     Written,
@@ -24,7 +24,7 @@ pub struct InheritedMeta {
     pub replaces: bool,
     /// Whether `newline=auto` must leave the content alone, whatever it replaces.
     pub is_exact: bool,
-    pub arrival: Arrival,
+    pub method: WriteMethod,
 }
 
 impl InheritedMeta {
@@ -44,12 +44,18 @@ impl InheritedMeta {
     pub fn over(&self, old: Self) -> Self {
         let meta = Meta { expires: self.meta.expires.or(old.meta.expires), ..old.meta };
         let kind = if self.kind == Some(Kind::Json) { self.kind } else { old.kind.or(self.kind) };
-        Self { meta, kind, replaces: old.replaces, is_exact: self.is_exact || old.is_exact, arrival: Arrival::Renamed }
+        Self {
+            meta,
+            kind,
+            replaces: old.replaces,
+            is_exact: self.is_exact || old.is_exact,
+            method: WriteMethod::Renamed,
+        }
     }
 
     /// The metadata of a file that is moved to another name with its bytes unchanged.
     #[must_use]
     pub fn moved(self) -> Self {
-        Self { replaces: false, arrival: Arrival::Renamed, ..self }
+        Self { replaces: false, method: WriteMethod::Renamed, ..self }
     }
 }

@@ -1,6 +1,6 @@
 //! Some module values contain their key's name. This module updates that name when the key gets another one.
 
-use super::call::Job;
+use super::call::SlowWork;
 use super::plan::Plan;
 use super::{Cause, Result};
 use crate::advice::Advice;
@@ -14,7 +14,7 @@ const LINKED: &str = "a time series with compaction rules cannot get another nam
     other's names";
 
 #[derive(Clone)]
-enum Renaming {
+enum InnerRename {
     Needless,
     /// The new value, and its size.
     Done(StoredValue, u64),
@@ -24,26 +24,26 @@ enum Renaming {
     Linked,
 }
 
-fn rename(value: &Module, key: &Key, before: Option<&Key>, format: Format) -> rdb::Result<Renaming> {
+fn rename(value: &Module, key: &Key, before: Option<&Key>, format: Format) -> rdb::Result<InnerRename> {
     if !value.is_of(time_series::MODULE) {
         return Ok(match before {
             Some(old) if old.name != key.name && !vector_set::is_known(value) && value.has_string(&old.name)? => {
-                Renaming::Doubtful
+                InnerRename::Doubtful
             }
-            _ => Renaming::Needless,
+            _ => InnerRename::Needless,
         });
     }
     let series = Series::read(value).map_err(rdb::Error::as_invalid)?;
     let has_left_db = before.is_some_and(|old| old.db != key.db);
     if (series.name() != key.name || has_left_db) && series.links().next().is_some() {
-        return Ok(Renaming::Linked);
+        return Ok(InnerRename::Linked);
     }
     if series.name() == key.name {
-        return Ok(Renaming::Needless);
+        return Ok(InnerRename::Needless);
     }
     let renamed = series.renamed(&key.name, <[u8]>::to_vec)?;
     let (value, size) = transcode::store(&mut Data::Module(renamed), format, true)?;
-    Ok(Renaming::Done(value, size))
+    Ok(InnerRename::Done(value, size))
 }
 
 /// Updates the name inside a key's value. Call this after writing the key, or after moving it from `before`.
@@ -56,22 +56,22 @@ pub fn follow(plan: &mut Plan<'_>, id: KeyId, before: Option<&Key>) -> Result<()
         return Ok(());
     };
     let (its_key, before, format) = (key.clone(), before.cloned(), data.format());
-    let job = Job::Rename(value.clone(), key.name.clone());
+    let job = SlowWork::Rename(value.clone(), key.name.clone());
     let renaming = plan.call.work(data.is_long(id, &key), job, move || {
         value.open(|value| match value.data(&mut Vec::new())? {
             Data::Module(module) => rename(&module, &its_key, before.as_ref(), format),
-            _ => Ok(Renaming::Needless),
+            _ => Ok(InnerRename::Needless),
         })
     })?;
     match renaming {
-        Renaming::Needless => {}
-        Renaming::Done(value, held) => {
+        InnerRename::Needless => {}
+        InnerRename::Done(value, held) => {
             plan.apply(Edit::Put(Key { body: Body::Stored(value), held, ..(*key).clone() }.into()))?;
         }
-        Renaming::Doubtful => {
+        InnerRename::Doubtful => {
             plan.warn(format!("{} still holds its old name inside its module value", key_path(key.db, &key.name)));
         }
-        Renaming::Linked => return Err(Cause::NotInMount(LINKED, Advice::RenameSeriesTogether).into()),
+        InnerRename::Linked => return Err(Cause::NotInMount(LINKED, Advice::RenameSeriesTogether).into()),
     }
     Ok(())
 }

@@ -35,9 +35,12 @@ use std::time::Instant;
 use crate::index::Wait;
 use crate::rdb::deferred::without_waiting;
 use crate::store::{Frozen, State, Store};
-use budget::{Budget, Room};
+use budget::{Allowance, MemoryBudget};
 pub use call::{Call, Caller, is_same_process};
-pub use calls::{Access, Attr, AttrChange, Close, EditRequest, Editable, Entry, Existence, Filling, Listed, Opened};
+pub use calls::{
+    Access, Attr, AttrChange, BatchEnd, Close, DirEntry, EditRequest, Editable, Existence, OpenReply,
+    OverwriteInProgress,
+};
 pub use error::{Cause, Error, Refusal, Result};
 pub use namespace::{Ino, ROOT};
 pub use node::FileKind;
@@ -52,7 +55,7 @@ pub struct Tree {
     drafts: drafts::Drafts,
     views: views::Views,
     listings: calls::Listings,
-    budget: Budget,
+    budget: MemoryBudget,
     pub notices: notices::Notices,
     /// The reason why edits are refused. Damage to the dump is checked separately.
     read_only: Option<String>,
@@ -76,7 +79,7 @@ impl Tree {
             store,
             namespace: Default::default(),
             drafts: Default::default(),
-            budget: Budget::new(options.max_overlay),
+            budget: MemoryBudget::new(options.max_overlay),
             views: views::Views::new(options),
             listings: Default::default(),
             notices: Default::default(),
@@ -164,15 +167,20 @@ impl Tree {
     }
 
     /// Lets `make` plan a change on a copy, and commits all of it unless something refuses it.
-    fn transact<T>(&mut self, call: &Call, room: Room, make: impl FnOnce(&mut Plan<'_>) -> Result<T>) -> Result<T> {
-        if room != Room::Always {
+    fn transact<T>(
+        &mut self,
+        call: &Call,
+        allowance: Allowance,
+        make: impl FnOnce(&mut Plan<'_>) -> Result<T>,
+    ) -> Result<T> {
+        if allowance != Allowance::Always {
             self.check_writable()?;
         }
         let mut plan = Plan::new(self, call);
         let result = make(&mut plan)?;
         let growth = plan.growth();
         let Plan { transaction, entries, moves, .. } = plan;
-        self.make_room(call, room, growth)?;
+        self.make_room(call, allowance, growth)?;
 
         // Nothing below can fail.
         let committed = self.store.commit(transaction);

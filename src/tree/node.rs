@@ -32,7 +32,7 @@ pub type Symbol = u32;
 pub type UnstoredId = u64;
 
 /// A directory and a name in it.
-pub type Place = (Node, Vec<u8>);
+pub type DirAndName = (Node, Vec<u8>);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Facet {

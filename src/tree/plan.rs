@@ -1,14 +1,14 @@
 //! A change that a call is preparing. It edits copies, so dropping it undoes it. [`Tree::transact`] commits it.
 
 use super::inherited::InheritedMeta;
-use super::namespace::{Entries, Moves};
+use super::namespace::{Moves, UnstoredEntries};
 use super::node::{Facet, Node};
 use super::scene::Scene;
 use super::views::{self, Target};
 use super::{Call, Result, Tree};
 use crate::rdb::Text;
 use crate::store::state::FoundKey;
-use crate::store::{DETACHED, Edit, Outcome, Transaction};
+use crate::store::{AppliedEdit, DETACHED, Edit, Transaction};
 use crate::text::names::Ident;
 use crate::text::time;
 
@@ -16,7 +16,7 @@ pub struct Plan<'a> {
     pub tree: &'a Tree,
     pub call: &'a Call,
     pub transaction: Transaction,
-    pub entries: Entries,
+    pub entries: UnstoredEntries,
     /// What the kernel does to its own cache if the call succeeds.
     pub moves: Moves,
     /// The memory that is counted as used now, but will be freed once the plan is committed.
@@ -49,7 +49,7 @@ impl<'a> Plan<'a> {
         more.saturating_sub(self.tree.namespace.entries.bytes() + self.freed)
     }
 
-    pub fn apply(&mut self, edit: Edit) -> Result<Outcome> {
+    pub fn apply(&mut self, edit: Edit) -> Result<AppliedEdit> {
         Ok(self.transaction.apply(edit)?)
     }
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::inherited::InheritedMeta;
-use super::namespace::{Entries, Overrides, Unstored, UnstoredKind};
+use super::namespace::{Overrides, Unstored, UnstoredEntries, UnstoredKind};
 use super::node::{Facet, Node, Shape, UnstoredId};
 use super::views::{self, Target, Views};
 use super::{Call, Cause, Result, Tree, TreeOptions};
@@ -19,7 +19,7 @@ use crate::text::names;
 pub struct Scene<'a> {
     pub tree: &'a Tree,
     pub data: &'a State,
-    pub entries: &'a Entries,
+    pub entries: &'a UnstoredEntries,
     pub call: &'a Call,
 }
 

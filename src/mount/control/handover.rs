@@ -54,12 +54,12 @@ pub fn bind(file: &Path) -> io::Result<UnixListener> {
 /// The mount's side of the handover: the commands that are waiting for its last save.
 #[derive(Default)]
 pub struct Handover {
-    state: Mutex<State>,
+    state: Mutex<HandoverState>,
     released: Condvar,
 }
 
 #[derive(Default)]
-struct State {
+struct HandoverState {
     is_signalled: bool,
     /// The result of the last save, once the filesystem is unmounted.
     outcome: Option<u8>,
@@ -89,7 +89,7 @@ impl Handover {
         for mut command in state.waiting.drain(..) {
             let _ = command.write_all(&[outcome]);
         }
-        *state = State { outcome: (!stays_mounted).then_some(outcome), ..State::default() };
+        *state = HandoverState { outcome: (!stays_mounted).then_some(outcome), ..HandoverState::default() };
         self.released.notify_all();
     }
 }

@@ -16,20 +16,20 @@ use crate::tree::Tree;
 use crate::tree::notices::Notice;
 
 /// The parts of the status that the tree does not know.
-pub struct Facts {
+pub struct MountInfo {
     pub dump: String,
     pub output: Option<String>,
     pub log: Option<String>,
     pub journal: Option<String>,
     /// One sentence for each gap in the mounted dataset.
     pub gaps: Mutex<Vec<String>>,
-    pub saves: Mutex<Saves>,
+    pub saves: Mutex<SaveStats>,
     /// The number of bytes that the running save has written.
     pub written: AtomicU64,
 }
 
 #[derive(Clone, Default)]
-pub struct Saves {
+pub struct SaveStats {
     /// The Unix time of the last save in seconds, or the time of mounting if there has been none.
     pub lastsave: i64,
     pub count: u64,
@@ -69,7 +69,7 @@ pub struct Status {
     pub notices: Vec<Notice>,
 }
 
-impl Facts {
+impl MountInfo {
     /// Stops indexing the file that was last saved.
     pub fn abandon_index(&self) {
         let indexing = self.saves.lock().indexing.upgrade();
@@ -88,23 +88,23 @@ impl Facts {
 }
 
 impl Status {
-    pub fn of(tree: &Tree, facts: &Facts) -> Self {
+    pub fn of(tree: &Tree, info: &MountInfo) -> Self {
         let (base, snapshot) = (&tree.data().base, &tree.data().snapshot);
-        let saves = facts.saves.lock().clone();
+        let saves = info.saves.lock().clone();
         let size = snapshot.ending().map_or(u64::MAX, |ending| ending.eof.end);
-        let written = if saves.is_under_way { facts.written.load(Ordering::Relaxed) } else { 0 };
+        let written = if saves.is_under_way { info.written.load(Ordering::Relaxed) } else { 0 };
         Self {
-            dump: facts.dump.clone(),
-            output: facts.output.clone(),
+            dump: info.dump.clone(),
+            output: info.output.clone(),
             format: snapshot.format.to_string(),
             pid: std::process::id(),
-            log: facts.log.clone(),
-            journal: facts.journal.clone(),
+            log: info.log.clone(),
+            journal: info.journal.clone(),
             indexed: base.progress(),
             keys: tree.key_count(),
             // A scan that ran out of memory does not mean that the file is damaged.
             damage: base.damage().filter(|error| !error.is_out_of_memory()).map(|damage| damage.to_string()),
-            gaps: facts.gaps.lock().clone(),
+            gaps: info.gaps.lock().clone(),
             read_only: tree.read_only(),
             dirty: tree.store().dirty(),
             lastsave: saves.lastsave,

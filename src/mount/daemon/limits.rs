@@ -39,11 +39,11 @@ fn share_one_arena() {
 }
 
 pub fn check_room_for_session() -> Result<()> {
-    memory::check_available(SESSION_BYTES).map_err(too_tight)
+    memory::check_available(SESSION_BYTES).map_err(out_of_resources)
 }
 
 /// The failure to report when a thread cannot be started or a buffer cannot be allocated.
-pub fn too_tight(error: std::io::Error) -> Failure {
+pub fn out_of_resources(error: std::io::Error) -> Failure {
     Failure::io(format!("there is not enough memory or threads for a mount: {error}"))
         .advise("raise `ulimit -v` and `ulimit -u`, or use `rdbfs ls`, `get` and `grep`, which need less")
 }

@@ -5,19 +5,19 @@ use std::io;
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
-use crate::mount::recovery::state::{directories, prepare, stem};
+use crate::mount::recovery::state_dir::{directories, prepare, stem};
 
 /// The size above which the next mount starts a new log. The old log is kept beside it.
 const LOG_LIMIT: u64 = 8 << 20;
 
-pub struct Log {
+pub struct MountLog {
     pub path: PathBuf,
     pub file: File,
     /// Whether the log is in a state directory. All mounts of the dump share such a log, and each holds a shared lock.
     is_default: bool,
 }
 
-impl Log {
+impl MountLog {
     pub fn open(chosen: Option<&Path>, dump: &Path) -> io::Result<Self> {
         if let Some(path) = chosen {
             return Self::at(path);

@@ -23,12 +23,12 @@ use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 use signal_hook::iterator::Signals;
 
 use super::control;
-use super::control::status::{Facts, Saves, Status};
+use super::control::status::{MountInfo, SaveStats, Status};
 use super::fuse::adapter::Adapter;
 use super::fuse::kernel;
 use super::options::MountOptions;
 use super::recovery::journals;
-use super::service::events::Event;
+use super::service::events::MountEvent;
 use super::service::{Service, Workers};
 use super::setup::{self, ReadOnly};
 use super::table;
@@ -44,24 +44,25 @@ use crate::sys::filesystem::resolve;
 use crate::sys::thread;
 use crate::text::names::printable;
 use crate::tree::Tree;
-use log_file::Log;
+use log_file::MountLog;
 use mount_point::prepare_mount_point;
 use saver::Saver;
 use supervisor::Supervisor;
 
-type Prepare = fn(&mut MountOptions) -> Result<()>;
+type BeforeOpen = fn(&mut MountOptions) -> Result<()>;
 
 /// Mounts a dump. For a background mount, this returns in the parent once the mount is usable, and in the child when
 /// the mount has ended. Call it before any thread is started. `prepare` runs first in the mount's process, and may
 /// start threads. `progress` is called with the finished fraction of a verification or replay, and last with `None`.
-pub fn mount(options: MountOptions, prepare: Prepare, progress: &mut dyn FnMut(Option<f64>)) -> Result<()> {
+pub fn mount(options: MountOptions, prepare: BeforeOpen, progress: &mut dyn FnMut(Option<f64>)) -> Result<()> {
     limits::prepare()?;
     if options.foreground {
         return run(options, prepare, progress, None);
     }
     let (mut waiting, ready) = io::pipe()?;
     // SAFETY: the process has one thread, so the child inherits no lock that another thread holds.
-    let ForkResult::Parent { child } = unsafe { fork() }.map_err(|errno| limits::too_tight(errno.into()))? else {
+    let ForkResult::Parent { child } = unsafe { fork() }.map_err(|errno| limits::out_of_resources(errno.into()))?
+    else {
         drop(waiting);
         return run(options, prepare, progress, Some(ready));
     };
@@ -78,7 +79,7 @@ pub fn mount(options: MountOptions, prepare: Prepare, progress: &mut dyn FnMut(O
 
 fn run(
     mut options: MountOptions,
-    prepare: Prepare,
+    prepare: BeforeOpen,
     progress: &mut dyn FnMut(Option<f64>),
     ready: Option<io::PipeWriter>,
 ) -> Result<()> {
@@ -95,8 +96,8 @@ fn run(
     let opened = opened?;
     let made_dir = prepare_mount_point(&mut options)?;
     let log = start_logging(&options)?;
-    let planted = plant_tree(&options, &opened, log.as_ref());
-    let workers = Workers::start().map_err(limits::too_tight)?;
+    let built = build_tree(&options, &opened, log.as_ref());
+    let workers = Workers::start().map_err(limits::out_of_resources)?;
     limits::check_room_for_session()?;
 
     // From here on, a signal must not kill the process before it has unmounted.
@@ -105,7 +106,7 @@ fn run(
     options.read_only |= !matches!(opened.destination, Ok(_) | Err(ReadOnly::Dataset(WhyReadOnly::Shards)));
     let connection = kernel::attach(&options)?;
     let (sender, events) = channel();
-    let service = Arc::new(Service::new(options, planted, workers, connection, sender));
+    let service = Arc::new(Service::new(options, built, workers, connection, sender));
     let device = match start_serving(&service, signals, log.as_ref(), ready) {
         Ok(device) => device,
         Err(error) => {
@@ -120,12 +121,12 @@ fn run(
 }
 
 /// Sets up logging. Returns the log file, or `None` if the log goes to standard error.
-fn start_logging(options: &MountOptions) -> Result<Option<Log>> {
+fn start_logging(options: &MountOptions) -> Result<Option<MountLog>> {
     let mut builder = env_logger::Builder::from_env(env_logger::Env::default().default_filter_or("rdbfs=info"));
     builder.format_target(false);
     let mut log = None;
     if !options.foreground || options.log.is_some() {
-        let opened = Log::open(options.log.as_deref(), &options.dump)
+        let opened = MountLog::open(options.log.as_deref(), &options.dump)
             .map_err(|error| Failure::io(format!("cannot open the log: {error}")).advise(Advice::NameAnotherLog))?;
         builder.target(env_logger::Target::Pipe(Box::new(opened.file.try_clone()?)));
         log = Some(opened);
@@ -136,12 +137,12 @@ fn start_logging(options: &MountOptions) -> Result<Option<Log>> {
 }
 
 /// Builds the tree and its journal, and adds the warnings that the user should see when mounting.
-fn plant_tree(
+fn build_tree(
     options: &MountOptions,
-    opened: &setup::Opened,
-    log: Option<&Log>,
-) -> (Tree, Arc<Facts>, Option<Arc<Journal>>) {
-    let mut warnings = greetings(options, opened);
+    opened: &setup::OpenedDump,
+    log: Option<&MountLog>,
+) -> (Tree, Arc<MountInfo>, Option<Arc<Journal>>) {
+    let mut warnings = startup_warnings(options, opened);
     let mut store = Store::over(opened.base.clone(), options.cache);
     let mut journal_path = None;
     let mut journal = None;
@@ -168,26 +169,26 @@ fn plant_tree(
     }
 
     let shown = |path: &Path| path.display().to_string();
-    let facts = Arc::new(Facts {
+    let info = Arc::new(MountInfo {
         dump: shown(&options.dump),
         output: options.output.as_deref().map(shown),
         log: log.map(|log| shown(&log.path)),
         journal: journal_path.as_deref().map(shown),
         gaps: Mutex::default(),
-        saves: Mutex::new(Saves { lastsave: crate::text::time::now_ms() / 1000, ..Saves::default() }),
+        saves: Mutex::new(SaveStats { lastsave: crate::text::time::now_ms() / 1000, ..SaveStats::default() }),
         written: AtomicU64::new(0),
     });
     let mut tree = Tree::new(store, options.tree.clone());
     tree.set_read_only(opened.destination.as_ref().err().map(ToString::to_string));
-    let its_facts = facts.clone();
-    tree.show_status(move |tree| Status::of(tree, &its_facts).to_string());
+    let its_info = info.clone();
+    tree.show_status(move |tree| Status::of(tree, &its_info).to_string());
     for warning in warnings {
         tree.notices.warn(warning);
     }
-    (tree, facts, journal)
+    (tree, info, journal)
 }
 
-fn greetings(options: &MountOptions, opened: &setup::Opened) -> Vec<String> {
+fn startup_warnings(options: &MountOptions, opened: &setup::OpenedDump) -> Vec<String> {
     let mut warnings = match &opened.destination {
         Ok(destination) => hazards::around(&destination.path),
         Err(_) if options.read_only => Vec::new(),
@@ -207,7 +208,7 @@ fn greetings(options: &MountOptions, opened: &setup::Opened) -> Vec<String> {
 fn start_serving(
     service: &Arc<Service>,
     signals: Signals,
-    log: Option<&Log>,
+    log: Option<&MountLog>,
     ready: Option<io::PipeWriter>,
 ) -> io::Result<String> {
     let acl = if service.options.allow_other { SessionACL::All } else { SessionACL::Owner };
@@ -233,7 +234,7 @@ fn start_serving(
         if let Ok(Err(error)) = catch_unwind(AssertUnwindSafe(|| session.run())) {
             log::error!("the FUSE session failed: {error}");
         }
-        for_session.announce(Event::Detached);
+        for_session.announce(MountEvent::Detached);
     })?;
 
     log::info!("mounted {} on {}", service.options.dump.display(), service.options.dir.display());
@@ -258,7 +259,7 @@ fn announce_gaps(service: Arc<Service>, base: Arc<Union>) {
     let scanning = base.ending();
     let gaps = base.gaps().unwrap_or_default();
     let sentences: Vec<String> = gaps.found.iter().map(ToString::to_string).collect();
-    let announced = std::mem::replace(&mut *service.facts.gaps.lock(), sentences.clone());
+    let announced = std::mem::replace(&mut *service.info.gaps.lock(), sentences.clone());
     for sentence in sentences.into_iter().filter(|sentence| !announced.contains(sentence)) {
         service.warn(sentence);
     }
@@ -282,7 +283,7 @@ fn relay_signals(mut signals: Signals, service: &Service) {
         // SIGXFSZ is caught only so that a file size limit fails the write instead of killing the process.
         if signal != SIGXFSZ {
             service.handover.note_signal();
-            service.announce(Event::Signal(signal));
+            service.announce(MountEvent::Signal(signal));
         }
     }
 }

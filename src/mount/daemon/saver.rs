@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 use crate::mount::service::Service;
-use crate::mount::service::events::{FailedSave, Job, Outlook, Purpose, Saved};
+use crate::mount::service::events::{FailedSave, Outlook, SavePurpose, SaveRequest, Saved};
 use crate::output::atomic::SaveError;
 use crate::output::disk::{Disk, RealDisk};
 use crate::output::{hazards, indexing};
@@ -52,14 +52,14 @@ impl Saver {
     }
 
     /// Runs all the scheduled saves on one frozen state.
-    pub fn serve(&mut self, jobs: Vec<Job>) {
+    pub fn serve(&mut self, jobs: Vec<SaveRequest>) {
         let asker = if let [only] = &jobs[..] { only.asker } else { 0 };
         let frozen = self.begin(asker, jobs.len());
         let (mut answers, mut saves) = (Vec::new(), Vec::new());
         for job in jobs {
             match &job.purpose {
-                Purpose::Copy(path) => answers.push((self.copy(&frozen, path, job.force), job)),
-                Purpose::Save | Purpose::BeforeUmount => saves.push(job),
+                SavePurpose::Copy(path) => answers.push((self.copy(&frozen, path, job.force), job)),
+                SavePurpose::Save | SavePurpose::BeforeUmount => saves.push(job),
             }
         }
         if !saves.is_empty() {
@@ -80,7 +80,7 @@ impl Saver {
     }
 
     fn begin(&self, asker: u32, job_count: usize) -> Frozen {
-        let mut saves = self.service.facts.saves.lock();
+        let mut saves = self.service.info.saves.lock();
         saves.is_under_way = true;
         saves.scheduled -= job_count;
         drop(saves);
@@ -93,11 +93,11 @@ impl Saver {
             journal.end_save(self.destination.checksum);
         }
         self.service.pass_on_journal_warnings();
-        self.service.facts.saves.lock().is_under_way = false;
+        self.service.info.saves.lock().is_under_way = false;
     }
 
     fn copy(&mut self, frozen: &Frozen, path: &std::path::Path, force: bool) -> Saved {
-        let written = &self.service.facts.written;
+        let written = &self.service.info.written;
         written.store(0, Ordering::Relaxed);
         match guarded(|| self.destination.save_copy(&frozen.data, path, force, written)) {
             Ok(()) => Ok(true),
@@ -107,16 +107,16 @@ impl Saver {
 
     fn save(&mut self, frozen: Frozen, force: bool) -> Saved {
         let (service, started) = (self.service.clone(), Instant::now());
-        service.facts.written.store(0, Ordering::Relaxed);
+        service.info.written.store(0, Ordering::Relaxed);
         if frozen.has_changes() {
-            service.facts.abandon_index();
+            service.info.abandon_index();
         }
         let result = if self.has_met_bug {
             Err(SaveError::Refused("rdbfs met a bug, so it will not write to the dump".into()))
         } else {
-            guarded(|| self.destination.save(&frozen, force, &service.facts.written))
+            guarded(|| self.destination.save(&frozen, force, &service.info.written))
         };
-        service.facts.saves.lock().last_error = result.as_ref().err().map(SaveError::to_string);
+        service.info.saves.lock().last_error = result.as_ref().err().map(SaveError::to_string);
         let is_written = match result {
             Ok(is_written) => is_written,
             Err(error) => {
@@ -135,14 +135,14 @@ impl Saver {
             if service.options.index
                 && let Ok(Some(indexing)) = indexing::start(&self.destination.path, self.destination.had_index_beside)
             {
-                service.facts.saves.lock().indexing = Arc::downgrade(&indexing);
+                service.info.saves.lock().indexing = Arc::downgrade(&indexing);
             }
         }
         let stamp = RealDisk.stamp(&self.destination.path).ok().flatten();
         let mut tree = service.tree.lock();
         tree.mark_saved(frozen);
         if is_written {
-            let mut saves = service.facts.saves.lock();
+            let mut saves = service.info.saves.lock();
             saves.lastsave = now_ms() / 1000;
             saves.count += 1;
             saves.stamp = stamp;

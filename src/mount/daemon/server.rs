@@ -19,7 +19,7 @@ use crate::mount::edit_failure::edit_failure;
 use crate::mount::fuse::kernel;
 use crate::mount::recovery::journals;
 use crate::mount::service::Service;
-use crate::mount::service::events::{Event, FailedSave, Job, Outlook, Purpose, Saved, Unmount};
+use crate::mount::service::events::{FailedSave, MountEvent, Outlook, SavePurpose, SaveRequest, Saved, UnmountMode};
 use crate::mount::table;
 use crate::output::atomic::SaveError;
 use crate::output::disk::{Disk, RealDisk};
@@ -67,30 +67,30 @@ fn admit(service: &Arc<Service>, device: &str, stream: UnixStream) {
     if !connection.peer().is_ok_and(|user| user == 0 || user == nix::unistd::geteuid().as_raw()) {
         return;
     }
-    let session = Session { service: service.clone(), device: device.into(), connection, unmount: None };
+    let session = CommandSession { service: service.clone(), device: device.into(), connection, unmount: None };
     // Skip the memory check of `thread::builder`: its reserve exists precisely so that a command can still save.
     if let Err(error) = std::thread::Builder::new().name("command".into()).spawn(move || session.run()) {
         log::error!("cannot answer a command: {error}");
     }
 }
 
-struct Session {
+struct CommandSession {
     service: Arc<Service>,
     device: String,
     connection: Connection,
     /// The kind of unmount that this connection has announced with `Request::Prepare`.
-    unmount: Option<Unmount>,
+    unmount: Option<UnmountMode>,
 }
 
-impl Drop for Session {
+impl Drop for CommandSession {
     fn drop(&mut self) {
         if let Some(unmount) = self.unmount {
-            self.service.announce(Event::UnmountEnded(unmount));
+            self.service.announce(MountEvent::UnmountEnded(unmount));
         }
     }
 }
 
-impl Session {
+impl CommandSession {
     fn run(mut self) -> io::Result<()> {
         let is_mounted = !kernel::has_ended(&self.service.connection);
         self.connection.send(&Response::Hello { protocol: Some(PROTOCOL), is_mounted })?;
@@ -175,7 +175,7 @@ impl Session {
         self.settle_unfilled();
         let report = if background { self.start_save(copy, force) } else { self.save(copy, force)? };
         if !background {
-            self.service.facts.await_index();
+            self.service.info.await_index();
         }
         self.fail_once()?;
         Ok(report)
@@ -189,7 +189,7 @@ impl Session {
 
     /// Queues a save, and returns whether it has to wait for one that is already running.
     fn request_save(&self, copy: Option<PathBuf>, force: bool, done: impl FnOnce(Saved) + Send + 'static) -> bool {
-        let mut job = Job::new(copy.map_or(Purpose::Save, Purpose::Copy), 0, done);
+        let mut job = SaveRequest::new(copy.map_or(SavePurpose::Save, SavePurpose::Copy), 0, done);
         job.force = force;
         self.service.request_save(job)
     }
@@ -256,21 +256,21 @@ impl Session {
         )))
     }
 
-    fn begin_unmount(&mut self, unmount: Unmount) {
+    fn begin_unmount(&mut self, unmount: UnmountMode) {
         if self.unmount.is_some() {
             return;
         }
         self.unmount = Some(unmount);
         let (sender, in_force) = channel();
-        self.service.announce(Event::UnmountBegan(unmount, sender));
+        self.service.announce(MountEvent::UnmountBegan(unmount, sender));
         // A discard must wait until no save is running or can start. A saving unmount goes on, to report progress.
-        if unmount == Unmount::Discarding {
+        if unmount == UnmountMode::Discarding {
             let _ = in_force.recv();
         }
     }
 
     fn prepare_to_discard(&mut self) -> Result<String> {
-        self.begin_unmount(Unmount::Discarding);
+        self.begin_unmount(UnmountMode::Discarding);
         if !self.service.is_writable() {
             return Ok(String::new());
         }
@@ -280,7 +280,7 @@ impl Session {
             return Ok(discarded);
         }
         let file = self.service.options.target().display();
-        let saved = self.service.facts.saves.lock().stamp;
+        let saved = self.service.info.saves.lock().stamp;
         let found = RealDisk.stamp(self.service.options.target()).ok().flatten();
         if !saved.zip(found).is_some_and(|(saved, found)| saved.is_same_but_for_time(found)) {
             return Ok(format!("{discarded}, and those saved earlier, as {file} has been replaced or removed since"));
@@ -289,7 +289,7 @@ impl Session {
     }
 
     fn prepare_to_unmount(&mut self, force: bool) -> Result<String> {
-        self.begin_unmount(Unmount::Saving);
+        self.begin_unmount(UnmountMode::Saving);
         if !self.service.is_writable() {
             return Ok(String::new());
         }
@@ -313,15 +313,15 @@ impl Session {
         let is_over = !lazy && !table::all().iter().any(|mount| mount.device == self.device);
         if is_over || kernel::has_ended(&self.service.connection) {
             let (sender, ending) = channel();
-            self.service.announce(Event::Detached);
-            self.service.announce(Event::AwaitEnd(sender));
+            self.service.announce(MountEvent::Detached);
+            self.service.announce(MountEvent::AwaitEnd(sender));
             return ending.recv().unwrap_or(Ok(()));
         }
         // The filesystem lives on as a bind mount, or until its last file is closed.
         if !self.service.is_writable() {
             return Ok(());
         }
-        if self.unmount == Some(Unmount::Discarding) {
+        if self.unmount == Some(UnmountMode::Discarding) {
             if let Some(journal) = &self.service.journal {
                 journal.leave_rescue();
             }

@@ -1,18 +1,18 @@
 //! The life cycle of a mount, from its first request until its process exits. The supervisor runs on the main thread.
-//! It receives an [`Event`] for everything that happens, and runs the saves.
+//! It receives an [`MountEvent`] for everything that happens, and runs the saves.
 
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, Sender};
 use std::time::{Duration, Instant};
 
-use super::log_file::Log;
+use super::log_file::MountLog;
 use super::mount_point::MadeDir;
 use super::saver::Saver;
 use crate::failure::{Failure, Result};
 use crate::mount::fuse::kernel;
 use crate::mount::recovery::journals;
 use crate::mount::service::Service;
-use crate::mount::service::events::{Event, FailedSave, Job, Outlook, Purpose, Unmount};
+use crate::mount::service::events::{FailedSave, MountEvent, Outlook, SavePurpose, SaveRequest, UnmountMode};
 use crate::mount::table;
 
 const RETRY_DELAY: Duration = Duration::from_secs(60);
@@ -44,7 +44,7 @@ enum Lifecycle {
 
 pub struct Supervisor {
     service: Arc<Service>,
-    events: Receiver<Event>,
+    events: Receiver<MountEvent>,
     device: String,
     lifecycle: Lifecycle,
     /// The saver, which holds the lock on the dump. It is `None` if the mount is read-only or has ended.
@@ -52,20 +52,20 @@ pub struct Supervisor {
     made_dir: Option<MadeDir>,
     /// The log file to remove after a clean unmount. It is `None` if we log to standard error, or if it describes a
     /// bug.
-    log: Option<Log>,
-    jobs: Vec<Job>,
-    unmounts: Vec<Unmount>,
+    log: Option<MountLog>,
+    jobs: Vec<SaveRequest>,
+    unmounts: Vec<UnmountMode>,
     awaiting_end: Vec<Sender<Result<()>>>,
 }
 
 impl Supervisor {
     pub fn new(
         service: Arc<Service>,
-        events: Receiver<Event>,
+        events: Receiver<MountEvent>,
         device: String,
         saver: Option<Saver>,
         made_dir: Option<MadeDir>,
-        log: Option<Log>,
+        log: Option<MountLog>,
     ) -> Self {
         let lifecycle = Lifecycle::Serving;
         let (jobs, unmounts, awaiting_end) = (Vec::new(), Vec::new(), Vec::new());
@@ -97,7 +97,7 @@ impl Supervisor {
     }
 
     fn is_discarding(&self) -> bool {
-        self.unmounts.contains(&Unmount::Discarding)
+        self.unmounts.contains(&UnmountMode::Discarding)
     }
 
     /// The time at which the supervisor has work to do even if no event arrives.
@@ -121,12 +121,12 @@ impl Supervisor {
         }
     }
 
-    fn take(&mut self, event: Event) {
+    fn take(&mut self, event: MountEvent) {
         match event {
-            Event::Save(job) => self.jobs.push(job),
-            Event::Edited => {}
-            Event::Bug => self.survive_bug(),
-            Event::Signal(signal) => {
+            MountEvent::Save(job) => self.jobs.push(job),
+            MountEvent::Edited => {}
+            MountEvent::Bug => self.survive_bug(),
+            MountEvent::Signal(signal) => {
                 log::info!("ending on signal {signal}");
                 match &mut self.lifecycle {
                     Lifecycle::Serving => self.lifecycle = Lifecycle::Signalled,
@@ -134,19 +134,19 @@ impl Supervisor {
                     Lifecycle::Signalled | Lifecycle::Ended { .. } => {}
                 }
             }
-            Event::Detached => {
+            MountEvent::Detached => {
                 if matches!(self.lifecycle, Lifecycle::Serving | Lifecycle::Signalled) {
                     self.lifecycle = Lifecycle::Detached { next_try: Instant::now(), failure: None };
                 }
             }
-            Event::UnmountBegan(unmount, _in_force) => self.unmounts.push(unmount),
-            Event::UnmountEnded(unmount) => {
+            MountEvent::UnmountBegan(unmount, _in_force) => self.unmounts.push(unmount),
+            MountEvent::UnmountEnded(unmount) => {
                 if let Some(place) = self.unmounts.iter().position(|other| *other == unmount) {
                     self.unmounts.remove(place);
                 }
             }
-            Event::AwaitEnd(sender) => self.awaiting_end.push(sender),
-            Event::Drained => {
+            MountEvent::AwaitEnd(sender) => self.awaiting_end.push(sender),
+            MountEvent::Drained => {
                 if let Lifecycle::Ended { is_drained, .. } = &mut self.lifecycle {
                     *is_drained = true;
                 }
@@ -159,13 +159,13 @@ impl Supervisor {
         for job in std::mem::take(&mut self.jobs) {
             let answer = if self.saver.is_none() {
                 Err(FailedSave::mount_has_ended())
-            } else if job.purpose == Purpose::BeforeUmount && self.is_discarding() {
+            } else if job.purpose == SavePurpose::BeforeUmount && self.is_discarding() {
                 Ok(false)
             } else {
                 wanted.push(job);
                 continue;
             };
-            self.service.facts.saves.lock().scheduled -= 1;
+            self.service.info.saves.lock().scheduled -= 1;
             (job.done)(answer);
         }
         if let Some(saver) = &mut self.saver
@@ -269,9 +269,9 @@ impl Supervisor {
         self.service.handover.release(ending.is_ok(), false);
         // After a signal, do not delay the shutdown for the index, which is only a cache.
         if matches!(self.lifecycle, Lifecycle::Signalled) {
-            self.service.facts.abandon_index();
+            self.service.info.abandon_index();
         }
-        self.service.facts.await_index();
+        self.service.info.await_index();
         match &ending {
             Ok(()) => log::info!("unmounted"),
             Err(failure) => log::error!("{}", failure.message),
@@ -281,7 +281,7 @@ impl Supervisor {
         }
         self.lifecycle = Lifecycle::Ended { ending, is_drained: false };
         let service = self.service.clone();
-        self.service.cache.when_drained(move || service.announce(Event::Drained));
+        self.service.cache.when_drained(move || service.announce(MountEvent::Drained));
     }
 
     fn tell_ending(&mut self) {

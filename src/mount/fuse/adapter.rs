@@ -10,16 +10,16 @@ use std::time::{Duration, SystemTime};
 
 use fuser::*;
 
-use super::ahead::Ahead;
+use super::ahead::ReadAhead;
 use super::flushing::Flushing;
-use super::parking::{Asker, Parking};
+use super::parking::{Parking, Requester};
 use super::replies::{answer_statfs, answer_xattr, errno_of, file_attr, file_type, open_flags, owned};
 use super::walkers::{SPARE_NAMES, Walkers};
 use crate::mount::service::Service;
-use crate::mount::service::events::{Job, Purpose};
+use crate::mount::service::events::{SavePurpose, SaveRequest};
 use crate::output::atomic::SaveError;
 use crate::sys::process;
-use crate::tree::{self, Access, Attr, AttrChange, Call, Cause, Existence, Listed, Opened, Tree};
+use crate::tree::{self, Access, Attr, AttrChange, BatchEnd, Call, Cause, Existence, OpenReply, Tree};
 
 /// How long to keep the mount busy. It is enough for `umount` to get from `statfs` to its own system call.
 const BUSY_FOR: Duration = Duration::from_millis(500);
@@ -30,14 +30,14 @@ pub struct Adapter {
     walkers: Arc<Walkers>,
     flushing: Flushing,
     /// The read-ahead thread, which only a read-only mount has.
-    ahead: Option<Ahead>,
+    ahead: Option<ReadAhead>,
     /// Whether the kernel may open and close files without sending requests.
     skips_open: bool,
 }
 
 impl Adapter {
     pub fn new(service: Arc<Service>) -> std::io::Result<Self> {
-        let ahead = if service.options.read_only { Some(Ahead::start(service.clone())?) } else { None };
+        let ahead = if service.options.read_only { Some(ReadAhead::start(service.clone())?) } else { None };
         let (parking, walkers) = (Parking::new(service.clone()), Arc::new(Walkers::start()?));
         let flushing = Flushing::new(parking.clone());
         Ok(Self { service, parking, walkers, flushing, ahead, skips_open: false })
@@ -45,7 +45,7 @@ impl Adapter {
 
     fn entry(
         &self,
-        asker: Asker,
+        asker: Requester,
         reply: ReplyEntry,
         mut operation: impl FnMut(&mut Tree, &Call) -> tree::Result<Attr> + Send + 'static,
     ) {
@@ -55,7 +55,7 @@ impl Adapter {
 
     fn attr(
         &self,
-        asker: Asker,
+        asker: Requester,
         reply: ReplyAttr,
         mut operation: impl FnMut(&mut Tree, &Call) -> tree::Result<Attr> + Send + 'static,
     ) {
@@ -65,7 +65,7 @@ impl Adapter {
 
     fn empty(
         &self,
-        asker: Asker,
+        asker: Requester,
         reply: ReplyEmpty,
         mut operation: impl FnMut(&mut Tree, &Call) -> tree::Result<()> + Send + 'static,
     ) {
@@ -73,7 +73,7 @@ impl Adapter {
     }
 
     fn sync(&self, request: &Request, ino: INodeNo, handle: FileHandle, reply: ReplyEmpty) {
-        let (parking, asker) = (self.parking.clone(), Asker::of(request));
+        let (parking, asker) = (self.parking.clone(), Requester::of(request));
         let commit = move |tree: &mut Tree, call: &Call, _: &mut ReplyEmpty| tree.fsync(call, ino.0, handle.0);
         self.parking.serve(asker.uninterruptible(), reply, commit, move |reply, is_data| {
             let service = &parking.service;
@@ -138,7 +138,7 @@ impl Filesystem for Adapter {
 
     fn lookup(&self, request: &Request, dir: INodeNo, name: &OsStr, reply: ReplyEntry) {
         let name = owned(name);
-        self.entry(Asker::of(request), reply, move |tree, call| {
+        self.entry(Requester::of(request), reply, move |tree, call| {
             #[cfg(debug_assertions)]
             assert!(name != b"panic" || std::env::var_os("RDBFS_TEST_PANIC").is_none(), "a test asked for this panic");
             tree.lookup(call, dir.0, &name)
@@ -150,7 +150,7 @@ impl Filesystem for Adapter {
     }
 
     fn getattr(&self, request: &Request, ino: INodeNo, _: Option<FileHandle>, reply: ReplyAttr) {
-        self.attr(Asker::of(request), reply, move |tree, call| tree.getattr(call, ino.0));
+        self.attr(Requester::of(request), reply, move |tree, call| tree.getattr(call, ino.0));
     }
 
     fn setattr(
@@ -187,12 +187,12 @@ impl Filesystem for Adapter {
             has_chosen_time: matches!(modified, Some(TimeOrNow::SpecificTime(_))),
             handle: handle.map(|handle| handle.0),
         };
-        self.attr(Asker::of(request), reply, move |tree, call| tree.setattr(call, ino.0, change));
+        self.attr(Requester::of(request), reply, move |tree, call| tree.setattr(call, ino.0, change));
     }
 
     fn readlink(&self, request: &Request, ino: INodeNo, reply: ReplyData) {
         self.parking.serve(
-            Asker::of(request),
+            Requester::of(request),
             reply,
             move |tree, call, _| tree.readlink(call, ino.0),
             |reply, target| reply.data(&target),
@@ -211,32 +211,34 @@ impl Filesystem for Adapter {
         reply: ReplyEntry,
     ) {
         let name = owned(name);
-        self.entry(Asker::of(request).locking(dir), reply, move |tree, call| tree.mknod(call, dir.0, &name, mode));
+        self.entry(Requester::of(request).locking(dir), reply, move |tree, call| tree.mknod(call, dir.0, &name, mode));
     }
 
     fn mkdir(&self, request: &Request, dir: INodeNo, name: &OsStr, mode: u32, _: u32, _: Owner, reply: ReplyEntry) {
         let name = owned(name);
-        self.entry(Asker::of(request).locking(dir), reply, move |tree, call| tree.mkdir(call, dir.0, &name, mode));
+        self.entry(Requester::of(request).locking(dir), reply, move |tree, call| tree.mkdir(call, dir.0, &name, mode));
     }
 
     fn symlink(&self, request: &Request, dir: INodeNo, name: &OsStr, target: &Path, _: Owner, reply: ReplyEntry) {
         let (name, target) = (owned(name), owned(target.as_os_str()));
-        self.entry(Asker::of(request).locking(dir), reply, move |tree, call| tree.symlink(call, dir.0, &name, &target));
+        self.entry(Requester::of(request).locking(dir), reply, move |tree, call| {
+            tree.symlink(call, dir.0, &name, &target)
+        });
     }
 
     fn link(&self, request: &Request, _: INodeNo, dir: INodeNo, name: &OsStr, reply: ReplyEntry) {
         let name = owned(name);
-        self.entry(Asker::of(request).locking(dir), reply, move |tree, call| tree.link(call, dir.0, &name));
+        self.entry(Requester::of(request).locking(dir), reply, move |tree, call| tree.link(call, dir.0, &name));
     }
 
     fn unlink(&self, request: &Request, dir: INodeNo, name: &OsStr, reply: ReplyEmpty) {
         let name = owned(name);
-        self.empty(Asker::of(request).locking(dir), reply, move |tree, call| tree.unlink(call, dir.0, &name));
+        self.empty(Requester::of(request).locking(dir), reply, move |tree, call| tree.unlink(call, dir.0, &name));
     }
 
     fn rmdir(&self, request: &Request, dir: INodeNo, name: &OsStr, reply: ReplyEmpty) {
         let name = owned(name);
-        self.empty(Asker::of(request).locking(dir), reply, move |tree, call| tree.rmdir(call, dir.0, &name));
+        self.empty(Requester::of(request).locking(dir), reply, move |tree, call| tree.rmdir(call, dir.0, &name));
     }
 
     fn rename(
@@ -250,7 +252,7 @@ impl Filesystem for Adapter {
         _: Option<Owner>,
         reply: ReplyEmpty,
     ) {
-        let asker = Asker::of(request).locking(dir).locking(new_dir);
+        let asker = Requester::of(request).locking(dir).locking(new_dir);
         if !(flags - RenameFlags::RENAME_NOREPLACE).is_empty() {
             return self.empty(asker, reply, |tree, _| tree.refuse_rename());
         }
@@ -271,10 +273,10 @@ impl Filesystem for Adapter {
         } else {
             Access::Write
         };
-        let answer = move |reply: ReplyOpen, opened: Opened| {
+        let answer = move |reply: ReplyOpen, opened: OpenReply| {
             reply.opened(FileHandle(opened.handle), open_flags(&opened, access))
         };
-        self.parking.serve(Asker::of(request), reply, move |tree, call, _| tree.open(call, ino.0, access), answer);
+        self.parking.serve(Requester::of(request), reply, move |tree, call, _| tree.open(call, ino.0, access), answer);
     }
 
     fn create(
@@ -290,7 +292,7 @@ impl Filesystem for Adapter {
         reply: ReplyCreate,
     ) {
         let name = owned(name);
-        let answer = |reply: ReplyCreate, (attr, opened): (Attr, Opened)| {
+        let answer = |reply: ReplyCreate, (attr, opened): (Attr, OpenReply)| {
             reply.created(
                 &attr.ttl,
                 &file_attr(&attr),
@@ -300,7 +302,7 @@ impl Filesystem for Adapter {
             );
         };
         self.parking.serve(
-            Asker::of(request).locking(dir),
+            Requester::of(request).locking(dir),
             reply,
             move |tree, call, _| tree.create(call, dir.0, &name, mode, flags & libc::O_EXCL != 0),
             answer,
@@ -319,7 +321,7 @@ impl Filesystem for Adapter {
         reply: ReplyData,
     ) {
         self.parking.serve(
-            Asker::of(request),
+            Requester::of(request),
             reply,
             move |tree, call, _| tree.read(call, ino.0, handle.0, offset, size),
             |reply, bytes| reply.data(&bytes),
@@ -347,7 +349,7 @@ impl Filesystem for Adapter {
         self.flushing.note_change(handle.0, request.pid());
         let (data, size) = (data.to_vec(), data.len() as u32);
         self.parking.serve(
-            Asker::of(request).uninterruptible(),
+            Requester::of(request).uninterruptible(),
             reply,
             move |tree, call, _| {
                 if appends {
@@ -364,7 +366,7 @@ impl Filesystem for Adapter {
         if !self.service.is_writable() {
             return reply.error(errno_of(&Cause::NotNeeded));
         }
-        self.flushing.flush(Asker::of(request).uninterruptible(), ino.0, handle.0, reply);
+        self.flushing.flush(Requester::of(request).uninterruptible(), ino.0, handle.0, reply);
     }
 
     fn release(
@@ -383,7 +385,7 @@ impl Filesystem for Adapter {
         self.flushing.forget(handle.0);
         // The close counts as finished when the operation ends, because the reply may itself have to wait for a save.
         let mut closing = Some(self.service.closes.begin());
-        self.empty(Asker::of(request).uninterruptible(), reply, move |tree, call| {
+        self.empty(Requester::of(request).uninterruptible(), reply, move |tree, call| {
             let released = tree.release(call, ino.0, handle.0);
             if !matches!(released, Err(tree::Error::NotYet(_))) {
                 closing.take();
@@ -402,7 +404,7 @@ impl Filesystem for Adapter {
 
     fn opendir(&self, request: &Request, ino: INodeNo, _: OpenFlags, reply: ReplyOpen) {
         self.parking.serve(
-            Asker::of(request),
+            Requester::of(request),
             reply,
             move |tree, _, _| tree.opendir(ino.0),
             |reply, handle| reply.opened(FileHandle(handle), FopenFlags::empty()),
@@ -420,7 +422,7 @@ impl Filesystem for Adapter {
                 stop_if(count > most || reply.add(INodeNo(entry.ino), entry.next, kind, name))
             })
         };
-        self.parking.serve(Asker::of(request), reply, list, |reply, _| reply.ok());
+        self.parking.serve(Requester::of(request), reply, list, |reply, _| reply.ok());
     }
 
     fn readdirplus(&self, request: &Request, ino: INodeNo, handle: FileHandle, offset: u64, reply: ReplyDirectoryPlus) {
@@ -436,10 +438,10 @@ impl Filesystem for Adapter {
                 }
                 ControlFlow::Continue(())
             })?;
-            Ok((listed == Listed::InPart).then_some(spare_names))
+            Ok((listed == BatchEnd::InPart).then_some(spare_names))
         };
         let (service, walkers, pid) = (self.service.clone(), self.walkers.clone(), request.pid());
-        self.parking.serve(Asker::of(request), reply, list, move |reply, spare_names| {
+        self.parking.serve(Requester::of(request), reply, list, move |reply, spare_names| {
             if let Some(spare_names) = spare_names {
                 let dir = || service.options.dir.join(service.tree.lock().path(&Call::default(), ino.0));
                 walkers.note_batch(handle.0, pid, spare_names, dir);
@@ -463,7 +465,7 @@ impl Filesystem for Adapter {
             return answer_statfs(&self.service, reply);
         }
         let service = self.service.clone();
-        self.service.request_save(Job::new(Purpose::BeforeUmount, 0, move |saved| {
+        self.service.request_save(SaveRequest::new(SavePurpose::BeforeUmount, 0, move |saved| {
             if saved.is_err() {
                 keep_busy(&service);
             }
@@ -474,7 +476,7 @@ impl Filesystem for Adapter {
     fn getxattr(&self, request: &Request, ino: INodeNo, name: &OsStr, room: u32, reply: ReplyXattr) {
         let name = owned(name);
         self.parking.serve(
-            Asker::of(request),
+            Requester::of(request),
             reply,
             move |tree, call, _| tree.getxattr(call, ino.0, &name),
             move |reply, value| answer_xattr(reply, &value, room),
@@ -483,7 +485,7 @@ impl Filesystem for Adapter {
 
     fn listxattr(&self, request: &Request, ino: INodeNo, room: u32, reply: ReplyXattr) {
         self.parking.serve(
-            Asker::of(request),
+            Requester::of(request),
             reply,
             move |tree, call, _| tree.listxattr(call, ino.0),
             move |reply, names| answer_xattr(reply, &names, room),
@@ -506,11 +508,13 @@ impl Filesystem for Adapter {
             _ => Existence::Either,
         };
         let (name, value) = (owned(name), value.to_vec());
-        self.empty(Asker::of(request), reply, move |tree, call| tree.setxattr(call, ino.0, &name, &value, existence));
+        self.empty(Requester::of(request), reply, move |tree, call| {
+            tree.setxattr(call, ino.0, &name, &value, existence)
+        });
     }
 
     fn removexattr(&self, request: &Request, ino: INodeNo, name: &OsStr, reply: ReplyEmpty) {
         let name = owned(name);
-        self.empty(Asker::of(request), reply, move |tree, call| tree.removexattr(call, ino.0, &name));
+        self.empty(Requester::of(request), reply, move |tree, call| tree.removexattr(call, ino.0, &name));
     }
 }

@@ -14,18 +14,18 @@ const FULL_WINDOW: i64 = 16 << 10;
 /// How many files are read from the dump under one hold of the tree's lock.
 const STEP: i64 = 64;
 
-pub struct Ahead(SyncSender<Ino>);
+pub struct ReadAhead(SyncSender<Ino>);
 
 /// The progress of a sequential reader through the keys, or through the elements of one key.
 #[derive(Default)]
-struct Run {
+struct ReadProgress {
     last_read: Ino,
     /// The last file that was stored in the page cache.
     frontier: Ino,
     window: i64,
 }
 
-impl Ahead {
+impl ReadAhead {
     pub fn start(service: Arc<Service>) -> std::io::Result<Self> {
         let (sender, reads) = sync_channel(64);
         crate::sys::thread::builder("ahead")?.spawn(move || follow(&service, &reads))?;
@@ -39,7 +39,7 @@ impl Ahead {
 }
 
 fn follow(service: &Service, reads: &Receiver<Ino>) {
-    let (mut keys, mut elements) = (Run::default(), Run::default());
+    let (mut keys, mut elements) = (ReadProgress::default(), ReadProgress::default());
     for ino in reads {
         let run = if Tree::is_element(ino) { &mut elements } else { &mut keys };
         let is_near =

@@ -15,9 +15,9 @@ use std::sync::Arc;
 use fuser::ReplyEmpty;
 use parking_lot::Mutex;
 
-use super::parking::{Asker, Parking};
+use super::parking::{Parking, Requester};
 use crate::sys::process;
-use crate::tree::{Close, Filling, Ino, is_same_process};
+use crate::tree::{Close, Ino, OverwriteInProgress, is_same_process};
 
 /// The most writers that are tracked per handle. With more, no close is ignored as a bystander's.
 const MOST_WRITERS: usize = 8;
@@ -47,15 +47,15 @@ impl Flushing {
         self.writers.lock().remove(&handle);
     }
 
-    pub fn flush(&self, asker: Asker, ino: Ino, handle: u64, reply: ReplyEmpty) {
+    pub fn flush(&self, asker: Requester, ino: Ino, handle: u64, reply: ReplyEmpty) {
         let pid = asker.caller.pid;
         if self.is_bystander(handle, pid) {
             return reply.ok();
         }
-        let filling = self.parking.service.tree.lock().filling(ino, handle);
+        let overwrite_in_progress = self.parking.service.tree.lock().overwrite_in_progress(ino, handle);
         let this = self.clone();
-        match filling {
-            Some(Filling { opener, has_content: false })
+        match overwrite_in_progress {
+            Some(OverwriteInProgress { opener, has_content: false })
                 if is_same_process(opener, pid) && !process::may_have_as_output(pid, ino) =>
             {
                 self.parking.service.slow.run(move || {
@@ -63,7 +63,7 @@ impl Flushing {
                     this.commit(asker, (ino, handle), close, reply);
                 });
             }
-            Some(Filling { opener, has_content: true }) if pid != 0 && !is_same_process(pid, opener) => {
+            Some(OverwriteInProgress { opener, has_content: true }) if pid != 0 && !is_same_process(pid, opener) => {
                 self.parking.service.slow.run(move || {
                     if process::is_writing(opener, ino) {
                         this.leave_to(opener, handle, pid);
@@ -92,7 +92,7 @@ impl Flushing {
         self.note_change(handle, opener);
     }
 
-    fn commit(&self, asker: Asker, (ino, handle): (Ino, u64), close: Close, reply: ReplyEmpty) {
+    fn commit(&self, asker: Requester, (ino, handle): (Ino, u64), close: Close, reply: ReplyEmpty) {
         self.forget(handle);
         self.parking.serve(
             asker,

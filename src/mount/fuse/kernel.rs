@@ -45,12 +45,12 @@ fn run(command: &mut Command) -> Result<()> {
 }
 
 /// An option of the mount, as `mount` and `fusermount3` spell it and as the system call takes it.
-type Flag = (&'static str, MsFlags);
+type MountFlag = (&'static str, MsFlags);
 
-const NO_SYMLINK_FOLLOW: Flag = ("nosymfollow", MsFlags::from_bits_retain(libc::MS_NOSYMFOLLOW));
+const NO_SYMLINK_FOLLOW: MountFlag = ("nosymfollow", MsFlags::from_bits_retain(libc::MS_NOSYMFOLLOW));
 
 /// The flags that every mount gets. `-o sync` is left out: the kernel would fsync after each write, which is a save.
-fn basic_flags(options: &MountOptions) -> Vec<Flag> {
+fn basic_flags(options: &MountOptions) -> Vec<MountFlag> {
     let mut flags = vec![
         if options.read_only { ("ro", MsFlags::MS_RDONLY) } else { ("rw", MsFlags::empty()) },
         ("nosuid", MsFlags::MS_NOSUID),
@@ -63,7 +63,7 @@ fn basic_flags(options: &MountOptions) -> Vec<Flag> {
     flags
 }
 
-fn spelled(flags: &[Flag]) -> String {
+fn spelled(flags: &[MountFlag]) -> String {
     flags.iter().map(|flag| flag.0).collect::<Vec<_>>().join(",")
 }
 
@@ -90,7 +90,7 @@ pub fn attach(options: &MountOptions) -> Result<OwnedFd> {
     Ok(device.into())
 }
 
-fn attach_as_root(options: &MountOptions, mut flags: Vec<Flag>, device: &File) -> Result<()> {
+fn attach_as_root(options: &MountOptions, mut flags: Vec<MountFlag>, device: &File) -> Result<()> {
     if options.kernel.no_symlink_follow {
         flags.push(NO_SYMLINK_FOLLOW);
     }
@@ -121,7 +121,7 @@ fn attach_as_root(options: &MountOptions, mut flags: Vec<Flag>, device: &File) -
 
 /// Mounts through `fusermount3`. `lazytime` and `silent` are left out: it may refuse them, and they have no visible
 /// effect.
-fn attach_as_user(options: &MountOptions, flags: &[Flag]) -> Result<OwnedFd> {
+fn attach_as_user(options: &MountOptions, flags: &[MountFlag]) -> Result<OwnedFd> {
     let basic = format!("{},{}", spelled(flags), fuse_options(options));
     let mut extra = context_options(&options.kernel);
     if options.kernel.no_symlink_follow {

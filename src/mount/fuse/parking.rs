@@ -10,13 +10,13 @@ use parking_lot::Mutex;
 
 use super::replies::{Reply, errno_of};
 use crate::index::Wait;
-use crate::mount::service::{Aftermath, Service};
+use crate::mount::service::{FollowUp, Service};
 use crate::sys::process;
 use crate::tree::{self, Call, Caller, Cause, Ino, Tree};
 
 /// The sender of a request, and how the request may be handled.
 #[derive(Clone, Copy)]
-pub struct Asker {
+pub struct Requester {
     pub caller: Caller,
     /// The ID by which the request can be interrupted, or `None` if it must finish whatever happens to its caller.
     interruptible: Option<RequestId>,
@@ -24,7 +24,7 @@ pub struct Asker {
     locked: [Ino; 2],
 }
 
-impl Asker {
+impl Requester {
     pub fn of(request: &Request) -> Self {
         let caller = Caller { pid: request.pid(), uid: request.uid().unwrap_or(0), gid: request.gid().unwrap_or(0) };
         Self { caller, interruptible: Some(request.request_id()), locked: [0; 2] }
@@ -49,7 +49,7 @@ type Aborts = Arc<Mutex<HashMap<RequestId, Abort>>>;
 /// The reply of a parked request. Either the finished work or an interrupt takes it, whichever comes first.
 pub struct Parked<R> {
     reply: Arc<Mutex<Option<R>>>,
-    asker: Asker,
+    asker: Requester,
     aborts: Aborts,
 }
 
@@ -78,7 +78,7 @@ impl Parking {
         Self { service, aborts: Aborts::default() }
     }
 
-    pub fn park<R: Reply>(&self, asker: Asker, reply: R) -> Parked<R> {
+    pub fn park<R: Reply>(&self, asker: Requester, reply: R) -> Parked<R> {
         let reply = Arc::new(Mutex::new(Some(reply)));
         if let Some(id) = asker.interruptible {
             let reply = reply.clone();
@@ -108,13 +108,13 @@ impl Parking {
     /// Attempts `operation` until it has a result, and hands that to `answer`.
     pub fn serve<R: Reply, T: Send + 'static>(
         &self,
-        asker: Asker,
+        asker: Requester,
         mut reply: R,
         mut operation: impl FnMut(&mut Tree, &Call, &mut R) -> tree::Result<T> + Send + 'static,
         answer: impl FnOnce(R, T) + Send + 'static,
     ) {
         let call = Call::by(asker.caller);
-        let (result, aftermath) = self.service.attempt(|tree| operation(tree, &call, &mut reply));
+        let (result, follow_up) = self.service.attempt(|tree| operation(tree, &call, &mut reply));
         let result = match result {
             Ok(value) => Ok(value),
             Err(tree::Error::Refused(refusal)) => Err(refusal.cause),
@@ -124,21 +124,21 @@ impl Parking {
                     service,
                     parked,
                     call,
-                    aftermath,
+                    follow_up,
                     operation: Box::new(operation),
                     answer: Box::new(answer),
                 };
                 return waiting.go_on_after(wait);
             }
         };
-        finish(&self.service, asker, aftermath, (reply, result), answer);
+        finish(&self.service, asker, follow_up, (reply, result), answer);
     }
 }
 
 fn finish<R: Reply, T: Send + 'static>(
     service: &Arc<Service>,
-    asker: Asker,
-    aftermath: Aftermath,
+    asker: Requester,
+    follow_up: FollowUp,
     (reply, result): (R, Result<T, Cause>),
     answer: impl FnOnce(R, T) + Send + 'static,
 ) {
@@ -146,7 +146,7 @@ fn finish<R: Reply, T: Send + 'static>(
         Ok(value) => answer(reply, value),
         Err(cause) => reply.fail(errno_of(&cause)),
     };
-    if aftermath.is_empty() { send() } else { service.conclude(aftermath, asker.locked, send) }
+    if follow_up.is_empty() { send() } else { service.conclude(follow_up, asker.locked, send) }
 }
 
 type Operation<R, T> = Box<dyn FnMut(&mut Tree, &Call, &mut R) -> tree::Result<T> + Send>;
@@ -157,7 +157,7 @@ struct Waiting<R, T> {
     parked: Parked<R>,
     call: Call,
     /// The follow-up work of the attempts so far. Even an attempt that had to wait may have committed other drafts.
-    aftermath: Aftermath,
+    follow_up: FollowUp,
     operation: Operation<R, T>,
     answer: Box<dyn FnOnce(R, T) + Send>,
 }
@@ -179,10 +179,10 @@ impl<R: Reply, T: Send + 'static> Waiting<R, T> {
         let mut slot = self.parked.reply.lock();
         let Some(mut reply) = slot.take() else {
             drop(slot);
-            return self.service.conclude(self.aftermath, [0; 2], || {});
+            return self.service.conclude(self.follow_up, [0; 2], || {});
         };
-        let (result, aftermath) = self.service.attempt(|tree| (self.operation)(tree, &self.call, &mut reply));
-        self.aftermath.add(aftermath);
+        let (result, follow_up) = self.service.attempt(|tree| (self.operation)(tree, &self.call, &mut reply));
+        self.follow_up.add(follow_up);
         let result = match result {
             Ok(value) => Ok(value),
             Err(tree::Error::Refused(refusal)) => Err(refusal.cause),
@@ -193,6 +193,6 @@ impl<R: Reply, T: Send + 'static> Waiting<R, T> {
             }
         };
         drop(slot);
-        finish(&self.service, self.parked.asker, self.aftermath, (reply, result), self.answer);
+        finish(&self.service, self.parked.asker, self.follow_up, (reply, result), self.answer);
     }
 }

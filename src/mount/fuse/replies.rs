@@ -6,7 +6,7 @@ use std::os::unix::ffi::OsStrExt;
 use fuser::{Errno, FileAttr, FileType, FopenFlags, INodeNo, ReplyStatfs, ReplyXattr};
 
 use crate::mount::service::Service;
-use crate::tree::{Access, Attr, Cause, FileKind, Opened};
+use crate::tree::{Access, Attr, Cause, FileKind, OpenReply};
 
 const BLOCK: u64 = 4096;
 const LONGEST_XATTR: usize = 65_536;
@@ -62,7 +62,7 @@ pub fn file_attr(attr: &Attr) -> FileAttr {
     }
 }
 
-pub fn open_flags(opened: &Opened, access: Access) -> FopenFlags {
+pub fn open_flags(opened: &OpenReply, access: Access) -> FopenFlags {
     let mut flags = FopenFlags::empty();
     flags.set(FopenFlags::FOPEN_DIRECT_IO, opened.direct);
     flags.set(FopenFlags::FOPEN_KEEP_CACHE, opened.keep_cache);

@@ -20,14 +20,14 @@ const WALKERS: [&str; 11] = ["du", "grep", "tar", "rm", "cp", "mv", "diff", "rg"
 /// How many names are kept per batch. Each works as a hint only once, and a lookup may come too late for a request.
 pub const SPARE_NAMES: usize = 16;
 
-struct Walk {
+struct WalkedDir {
     dir: PathBuf,
     spare_names: Vec<Vec<u8>>,
 }
 
 pub struct Walkers {
     /// An entry for each open directory that took more than one batch. It is `None` if the reader is not in `WALKERS`.
-    walks: Mutex<HashMap<u64, Option<Walk>>>,
+    walks: Mutex<HashMap<u64, Option<WalkedDir>>>,
     to_use: SyncSender<PathBuf>,
 }
 
@@ -43,7 +43,7 @@ impl Walkers {
         let is_new = !self.walks.lock().contains_key(&handle);
         if is_new {
             let is_walker = WALKERS.contains(&process::name(pid).as_str());
-            let walk = is_walker.then(|| Walk { dir: dir(), spare_names: Vec::new() });
+            let walk = is_walker.then(|| WalkedDir { dir: dir(), spare_names: Vec::new() });
             self.walks.lock().insert(handle, walk);
         }
         if let Some(Some(walk)) = self.walks.lock().get_mut(&handle) {

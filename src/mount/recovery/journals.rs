@@ -4,7 +4,7 @@ use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use super::state;
+use super::state_dir;
 use crate::advice::Advice;
 use crate::failure::{Failure, shell_word};
 use crate::mount::options::MountOptions;
@@ -20,10 +20,10 @@ use crate::text::time;
 const TIME_TO_DIE: Duration = Duration::from_secs(60);
 
 /// A journal whose header has been read, or else its path and the error.
-pub type Found = Result<JournalFile, (PathBuf, crate::rdb::Error)>;
+pub type FoundJournal = Result<JournalFile, (PathBuf, crate::rdb::Error)>;
 
 fn new_name(dump: &Path, extension: &str) -> String {
-    format!("{}-{}-{}.{extension}", state::stem(dump), time::now_ms(), std::process::id())
+    format!("{}-{}-{}.{extension}", state_dir::stem(dump), time::now_ms(), std::process::id())
 }
 
 /// The Unix time in milliseconds in a journal's file name. A PID follows it, except in the names of version 1.
@@ -41,13 +41,13 @@ fn prepare(directory: &Path, options: &MountOptions) -> std::io::Result<()> {
     if is_hidden(directory, options) {
         return Err(std::io::Error::other("the mount hides it"));
     }
-    state::prepare(directory)
+    state_dir::prepare(directory)
 }
 
 /// The path for a mount's journal, or a warning if it can have none. The fallback directories are not used, because
 /// they may not survive a reboot.
 pub fn live_path(options: &MountOptions) -> Result<PathBuf, String> {
-    let directory = state::usual_directory();
+    let directory = state_dir::usual_directory();
     match prepare(&directory, options) {
         Ok(()) => Ok(directory.join(new_name(&options.dump, LIVE))),
         Err(error) => Err(format!(
@@ -60,14 +60,14 @@ pub fn live_path(options: &MountOptions) -> Result<PathBuf, String> {
 /// The marker for edits that could not be journalled. The file is empty, so its name identifies the dump and the
 /// output.
 pub fn gap_marker(options: &MountOptions) -> GapMarker {
-    let name = format!("{}-{}", state::stem(options.target()), new_name(&options.dump, GAP));
-    let usable = state::directories().into_iter().filter(|directory| !is_hidden(directory, options));
-    GapMarker::new(usable.map(|directory| directory.join(&name)).collect(), state::prepare)
+    let name = format!("{}-{}", state_dir::stem(options.target()), new_name(&options.dump, GAP));
+    let usable = state_dir::directories().into_iter().filter(|directory| !is_hidden(directory, options));
+    GapMarker::new(usable.map(|directory| directory.join(&name)).collect(), state_dir::prepare)
 }
 
 /// The gap markers left by ended mounts that either mounted this file or saved to it.
 pub fn gaps(dump: &Path) -> Vec<PathBuf> {
-    let stem = format!("{}-", state::stem(dump));
+    let stem = format!("{}-", state_dir::stem(dump));
     let is_for_dump = |path: &PathBuf| path.file_name().is_some_and(|name| name.to_string_lossy().contains(&stem));
     files_left_behind(&[GAP]).into_iter().filter(is_for_dump).collect()
 }
@@ -85,8 +85,8 @@ pub fn describe_gap(marker: &Path, dump: &Path) -> String {
 /// The paths at which to try writing a rescue file, best first.
 pub fn rescue_paths(options: &MountOptions) -> Vec<PathBuf> {
     let name = new_name(&options.dump, KEPT);
-    let is_usable = |directory: &PathBuf| !directory.starts_with(&options.dir) && state::prepare(directory).is_ok();
-    state::directories().into_iter().filter(is_usable).map(|directory| directory.join(&name)).collect()
+    let is_usable = |directory: &PathBuf| !directory.starts_with(&options.dir) && state_dir::prepare(directory).is_ok();
+    state_dir::directories().into_iter().filter(is_usable).map(|directory| directory.join(&name)).collect()
 }
 
 pub fn advice(file: &Path) -> String {
@@ -120,17 +120,17 @@ pub fn is_recovered(path: &Path) -> bool {
     let is_its_directory = |state: &PathBuf| directory.is_some() && state.canonicalize().ok() == directory;
     !path.exists()
         && (has_extension(path, LIVE) || has_extension(path, KEPT))
-        && state::directories().iter().any(is_its_directory)
+        && state_dir::directories().iter().any(is_its_directory)
         && files_left_behind(&[LIVE, KEPT]).is_empty()
 }
 
 fn is_named_for(path: &Path, dump: &Path) -> bool {
-    path.file_name().is_some_and(|name| name.to_string_lossy().starts_with(&format!("{}-", state::stem(dump))))
+    path.file_name().is_some_and(|name| name.to_string_lossy().starts_with(&format!("{}-", state_dir::stem(dump))))
 }
 
 fn files_left_behind(extensions: &[&str]) -> Vec<PathBuf> {
     let mut files = Vec::new();
-    for directory in state::directories().into_iter().filter(|directory| state::is_ours(directory)) {
+    for directory in state_dir::directories().into_iter().filter(|directory| state_dir::is_ours(directory)) {
         for entry in fs::read_dir(directory).into_iter().flatten().flatten() {
             let path = entry.path();
             if extensions.iter().any(|extension| has_extension(&path, extension)) && !is_in_use(&path) {
@@ -144,7 +144,7 @@ fn files_left_behind(extensions: &[&str]) -> Vec<PathBuf> {
 
 /// The unapplied journals of ended mounts that either mounted this file or saved to it, oldest first. A journal with an
 /// unreadable header is included as an `Err` if its file name is for this dump.
-pub fn waiting(dump: &Path) -> Vec<Found> {
+pub fn waiting(dump: &Path) -> Vec<FoundJournal> {
     let mut found = Vec::new();
     for path in files_left_behind(&[LIVE, KEPT]) {
         match JournalFile::open(&path) {

@@ -1,7 +1,7 @@
 //! `rdbfs recover`: applying the journals and rescue files that mounts have left.
 
 pub mod journals;
-pub mod state;
+pub mod state_dir;
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -41,15 +41,15 @@ pub enum Said {
 }
 
 /// The dump that edits are recovered onto, read to its end, and the destination of the save.
-struct Base {
+struct RecoveryTarget {
     path: PathBuf,
     store: Store,
     destination: Destination,
     checksum: u64,
-    facts: Original,
+    original: Original,
 }
 
-impl Base {
+impl RecoveryTarget {
     fn open(path: &Path, output: &Path, force: bool) -> Result<Self> {
         let mut options = MountOptions::new(path.into(), PathBuf::new());
         options.output = Some(output.into());
@@ -64,7 +64,7 @@ impl Base {
             opened.destination.map_err(|why| Failure::io(why.to_string()).advise(Advice::SaveElsewhere))?;
         let ending = blocking(|| opened.base.parts()[0].ending()).map_err(|error| Failure::reading(path, error))?;
         let store = Store::over(opened.base, options.cache);
-        Ok(Self { path: options.dump, store, destination, checksum: ending.checksum, facts: opened.original })
+        Ok(Self { path: options.dump, store, destination, checksum: ending.checksum, original: opened.original })
     }
 
     /// Keeps a backup of the dump if one of the mounts had `--backup` and has not made it yet.
@@ -76,7 +76,7 @@ impl Base {
     }
 
     fn checkpoint_in(&self, file: &JournalFile) -> Option<Checkpoint> {
-        file.checkpoint_of(self.checksum, &self.facts)
+        file.checkpoint_of(self.checksum, &self.original)
     }
 }
 
@@ -149,7 +149,7 @@ fn nothing_to_recover(source: &Path, dump: &Path) -> String {
     }
 }
 
-fn find(source: &Path) -> Result<Vec<journals::Found>> {
+fn find(source: &Path) -> Result<Vec<journals::FoundJournal>> {
     if is_journal(source) {
         if journals::has_extension(source, LIVE) && journals::is_in_use(source) {
             let why = format!("{} belongs to a mount that is still running", source.display());
@@ -189,20 +189,20 @@ fn modified(path: &Path) -> Option<SystemTime> {
 }
 
 /// Opens the dump to apply `files` to. They are all journals of mounts that saved to the same path.
-fn choose_base(request: &Recovery, files: &[JournalFile]) -> Result<Base> {
+fn choose_base(request: &Recovery, files: &[JournalFile]) -> Result<RecoveryTarget> {
     let header = &files[0].header;
     if let Some(dump) = &request.dump {
-        return Base::open(dump, request.output.as_ref().unwrap_or(dump), request.force);
+        return RecoveryTarget::open(dump, request.output.as_ref().unwrap_or(dump), request.force);
     }
     let output = request.output.as_ref().unwrap_or(&header.output);
     // If a mount with `--output`, or anyone since, has written the output, build on that file so as not to lose it.
     if header.output != header.dump
         && files.iter().any(|file| file.has_saves() || modified(&header.output) > modified(&file.path))
-        && let Ok(saved) = Base::open(&header.output, output, request.force)
+        && let Ok(saved) = RecoveryTarget::open(&header.output, output, request.force)
     {
         return Ok(saved);
     }
-    Base::open(&header.dump, output, request.force).map_err(|failure| failure.advise(Advice::ApplyToCopy))
+    RecoveryTarget::open(&header.dump, output, request.force).map_err(|failure| failure.advise(Advice::ApplyToCopy))
 }
 
 /// Adds to `touched` the edits of later mounts whose journals have already been applied.
@@ -307,8 +307,8 @@ impl Recovered {
 /// Saves the recovered dump, and returns whether it had to be written. Applying a journal twice could repeat its list
 /// edits, so each journal records the new dump's checksum before the rename, and is retired afterwards. Either step may
 /// fail, because the journal may be on a read-only medium.
-fn save(base: Base, applied: Vec<JournalFile>) -> Result<bool> {
-    let Base { path, store, mut destination, .. } = base;
+fn save(base: RecoveryTarget, applied: Vec<JournalFile>) -> Result<bool> {
+    let RecoveryTarget { path, store, mut destination, .. } = base;
     destination.before_rename = Some(Box::new(move |checksum, _| {
         for file in applied.iter().filter(|file| !journals::is_in_use(&file.path)) {
             let _ = file.note_recovered(checksum);

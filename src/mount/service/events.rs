@@ -6,8 +6,8 @@ use std::sync::mpsc::Sender;
 use crate::failure;
 use crate::output::atomic::SaveError;
 
-pub enum Event {
-    Save(Job),
+pub enum MountEvent {
+    Save(SaveRequest),
     /// The number of unsaved edits has reached that of a save point.
     Edited,
     Bug,
@@ -15,8 +15,8 @@ pub enum Event {
     /// The kernel has unmounted the filesystem.
     Detached,
     /// An `unmount` command has started. The supervisor drops the sender once it has taken note.
-    UnmountBegan(Unmount, Sender<()>),
-    UnmountEnded(Unmount),
+    UnmountBegan(UnmountMode, Sender<()>),
+    UnmountEnded(UnmountMode),
     /// A command wants to be told how the mount ended, as soon as that is known.
     AwaitEnd(Sender<failure::Result<()>>),
     /// Every queued invalidation has reached the kernel.
@@ -24,27 +24,27 @@ pub enum Event {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Unmount {
+pub enum UnmountMode {
     Saving,
     Discarding,
 }
 
-pub struct Job {
-    pub purpose: Purpose,
+pub struct SaveRequest {
+    pub purpose: SavePurpose,
     pub force: bool,
     /// The ID of the thread that asked for the save, or 0 if there is none.
     pub asker: u32,
     pub done: Box<dyn FnOnce(Saved) + Send>,
 }
 
-impl Job {
-    pub fn new(purpose: Purpose, asker: u32, done: impl FnOnce(Saved) + Send + 'static) -> Self {
+impl SaveRequest {
+    pub fn new(purpose: SavePurpose, asker: u32, done: impl FnOnce(Saved) + Send + 'static) -> Self {
         Self { purpose, force: false, asker, done: Box::new(done) }
     }
 }
 
 #[derive(PartialEq, Eq)]
-pub enum Purpose {
+pub enum SavePurpose {
     Save,
     /// A save that `umount` has triggered. It is skipped if the edits are being discarded.
     BeforeUmount,

@@ -18,7 +18,7 @@ use parking_lot::{Condvar, Mutex, MutexGuard};
 use crate::failure::{Failure, Result};
 use crate::index::Wait;
 use crate::mount::control::handover::Handover;
-use crate::mount::control::status::{Facts, Status};
+use crate::mount::control::status::{MountInfo, Status};
 use crate::mount::options::MountOptions;
 use crate::mount::recovery::journals;
 use crate::output::atomic::SaveError;
@@ -27,7 +27,7 @@ use crate::sys::pool::Pool;
 use crate::tree::long_names::LongNames;
 use crate::tree::{self, Call, Cause, Ino, Refusal, Tree};
 use closes::Closes;
-use events::{Event, Job, Purpose};
+use events::{MountEvent, SavePurpose, SaveRequest};
 use notify::KernelCache;
 
 const SLOW_THREADS: usize = 4;
@@ -50,7 +50,7 @@ impl Workers {
 
 pub struct Service {
     pub options: MountOptions,
-    pub facts: Arc<Facts>,
+    pub info: Arc<MountInfo>,
     /// Lock the tree directly only for a quick look. Anything that may edit it goes through [`Service::attempt`].
     pub tree: Mutex<Tree>,
     attempted: Condvar,
@@ -63,7 +63,7 @@ pub struct Service {
     pub slow: Pool,
     journaling: Pool,
     pub cache: KernelCache,
-    events: Sender<Event>,
+    events: Sender<MountEvent>,
     /// The number of unsaved edits at which to wake the supervisor. It is changed only under the tree's lock.
     pub watched_edits: AtomicU64,
 }
@@ -71,12 +71,12 @@ pub struct Service {
 /// The work to do after an attempt and before its reply: journal the edit, and invalidate the kernel's stale names.
 #[derive(Default)]
 #[must_use]
-pub struct Aftermath {
+pub struct FollowUp {
     has_edited: bool,
     stale_names: Vec<(Ino, Vec<u8>)>,
 }
 
-impl Aftermath {
+impl FollowUp {
     pub fn add(&mut self, mut later: Self) {
         self.has_edited |= later.has_edited;
         self.stale_names.append(&mut later.stale_names);
@@ -90,14 +90,14 @@ impl Aftermath {
 impl Service {
     pub fn new(
         options: MountOptions,
-        (tree, facts, journal): (Tree, Arc<Facts>, Option<Arc<Journal>>),
+        (tree, info, journal): (Tree, Arc<MountInfo>, Option<Arc<Journal>>),
         workers: Workers,
         connection: OwnedFd,
-        events: Sender<Event>,
+        events: Sender<MountEvent>,
     ) -> Self {
         Self {
             options,
-            facts,
+            info,
             long_names: tree.long_names(),
             tree: Mutex::new(tree),
             attempted: Condvar::new(),
@@ -117,18 +117,18 @@ impl Service {
         self.journal.is_some()
     }
 
-    pub fn announce(&self, event: Event) {
+    pub fn announce(&self, event: MountEvent) {
         // The supervisor listens until the process ends.
         let _ = self.events.send(event);
     }
 
     /// Makes one attempt at a call. If the tree refuses it, the refusal is recorded among the notices.
-    pub fn attempt<T>(&self, operation: impl FnOnce(&mut Tree) -> tree::Result<T>) -> (tree::Result<T>, Aftermath) {
+    pub fn attempt<T>(&self, operation: impl FnOnce(&mut Tree) -> tree::Result<T>) -> (tree::Result<T>, FollowUp) {
         let mut tree = self.tree.lock();
         let Ok(result) = catch_unwind(AssertUnwindSafe(|| tree.attempt(operation))) else {
             drop(tree);
             self.survive_panic();
-            return (Err(Cause::Bug.into()), Aftermath::default());
+            return (Err(Cause::Bug.into()), FollowUp::default());
         };
         if let Err(tree::Error::Refused(refusal)) = &result
             && !refusal.cause.is_routine()
@@ -138,7 +138,7 @@ impl Service {
         let effects = tree.take_effects();
         if effects.has_edited && tree.store().dirty() >= self.watched_edits.load(Ordering::Relaxed) {
             self.watched_edits.store(u64::MAX, Ordering::Relaxed);
-            self.announce(Event::Edited);
+            self.announce(MountEvent::Edited);
         }
         drop(tree);
         self.attempted.notify_all();
@@ -149,13 +149,13 @@ impl Service {
                 self.slow.run(work);
             }
         }
-        (result, Aftermath { has_edited: effects.has_edited, stale_names: effects.stale_names })
+        (result, FollowUp { has_edited: effects.has_edited, stale_names: effects.stale_names })
     }
 
     /// Calls `answer` once the edit is in the journal and the kernel has dropped its stale names. That may happen on
     /// another thread. `locked` are the directories that the kernel has locked for the call.
-    pub fn conclude(self: &Arc<Self>, aftermath: Aftermath, locked: [Ino; 2], answer: impl FnOnce() + Send + 'static) {
-        let Aftermath { has_edited, stale_names } = aftermath;
+    pub fn conclude(self: &Arc<Self>, follow_up: FollowUp, locked: [Ino; 2], answer: impl FnOnce() + Send + 'static) {
+        let FollowUp { has_edited, stale_names } = follow_up;
         let service = self.clone();
         let notify = move || service.cache.drop_names(stale_names, locked, answer);
         let Some(journal) = self.journal.as_ref().filter(|_| has_edited) else { return notify() };
@@ -182,9 +182,9 @@ impl Service {
     ) -> std::result::Result<T, Refusal> {
         let call = Call::default();
         tree::blocking(|| {
-            let (result, aftermath) = self.attempt(|tree| operation(tree, &call));
+            let (result, follow_up) = self.attempt(|tree| operation(tree, &call));
             // Do not use `conclude` here: it may wait for the supervisor, which is one of our callers.
-            if let Some(journal) = self.journal.as_ref().filter(|_| aftermath.has_edited) {
+            if let Some(journal) = self.journal.as_ref().filter(|_| follow_up.has_edited) {
                 if self.options.sync {
                     journal.sync();
                 }
@@ -192,7 +192,7 @@ impl Service {
                 self.pass_on_journal_warnings();
             }
             let (sender, notified) = channel::<()>();
-            self.cache.drop_names(aftermath.stale_names, [0; 2], move || drop(sender));
+            self.cache.drop_names(follow_up.stale_names, [0; 2], move || drop(sender));
             let _ = notified.recv();
             result
         })
@@ -217,7 +217,7 @@ impl Service {
     }
 
     pub fn save_then(&self, asker: u32, done: impl FnOnce(std::result::Result<(), SaveError>) + Send + 'static) {
-        self.request_save(Job::new(Purpose::Save, asker, move |saved| match saved {
+        self.request_save(SaveRequest::new(SavePurpose::Save, asker, move |saved| match saved {
             Ok(_) => done(Ok(())),
             Err(failed) => done(Err(failed.error)),
         }));
@@ -235,10 +235,10 @@ impl Service {
     }
 
     /// Queues a save, and returns whether it has to wait for one that is already running.
-    pub fn request_save(&self, job: Job) -> bool {
-        let mut saves = self.facts.saves.lock();
+    pub fn request_save(&self, job: SaveRequest) -> bool {
+        let mut saves = self.info.saves.lock();
         saves.scheduled += 1;
-        self.announce(Event::Save(job));
+        self.announce(MountEvent::Save(job));
         saves.is_under_way
     }
 
@@ -257,13 +257,13 @@ impl Service {
     pub fn status(&self) -> Status {
         let mut tree = self.tree.lock();
         tree.tidy();
-        Status::of(&tree, &self.facts)
+        Status::of(&tree, &self.info)
     }
 
     /// Stops editing after a panic. The tree may be corrupt, so the edits go to a rescue file and never to the dump.
     pub fn survive_panic(&self) {
         self.tree.lock().set_read_only(Some(Cause::Bug.to_string()));
-        self.announce(Event::Bug);
+        self.announce(MountEvent::Bug);
     }
 
     /// Keeps the edits in a rescue file and returns its path, or `None` if there have been no edits.

@@ -1,6 +1,6 @@
 //! Applies edits to a dump. They address keys and elements by name, so they also work on a dump with other offsets.
 
-use super::format::{Place, item_digest};
+use super::format::{DbAndName, item_digest};
 use crate::index::blocking;
 use crate::rdb::stream::StreamMeta;
 use crate::rdb::{Element, Extra, Fault, Format, Kind, Meta, Name, Position, Result, transcode};
@@ -24,10 +24,10 @@ pub struct ElementEdit {
     pub now: Option<Element<'static>>,
 }
 
-pub enum Value {
+pub enum NewValue {
     /// The key keeps the value that the dump has under the name `from`.
     Kept {
-        from: Place,
+        from: DbAndName,
         /// For a list, the positions at which the saved file has one item more or less than the original.
         shifts: Vec<(Position, i64)>,
     },
@@ -35,8 +35,8 @@ pub enum Value {
 }
 
 pub struct KeyEdit {
-    pub value: Value,
-    pub to: Place,
+    pub value: NewValue,
+    pub to: DbAndName,
     pub meta: Meta,
     pub sets_meta: bool,
     pub kind: Kind,
@@ -47,13 +47,13 @@ pub struct KeyEdit {
 
 #[derive(Default)]
 pub struct NamedEdits {
-    pub removals: Vec<Place>,
+    pub removals: Vec<DbAndName>,
     pub keys: Vec<KeyEdit>,
     pub functions: Option<Vec<Vec<u8>>>,
-    pub lost: Vec<Place>,
+    pub lost: Vec<DbAndName>,
 }
 
-pub fn path_of((db, name): &Place) -> String {
+pub fn path_of((db, name): &DbAndName) -> String {
     key_path(*db, name)
 }
 
@@ -68,8 +68,9 @@ struct Applier<'s> {
 impl NamedEdits {
     /// Applies the edits, and returns a sentence for each one that could not be applied in full.
     pub fn apply(&self, store: &mut Store, format: Format, fit: Fit) -> Result<Vec<String>> {
-        let lost =
-            |place: &Place| format!("the edit of {} was not rescued: it needed the overwritten dump", path_of(place));
+        let lost = |place: &DbAndName| {
+            format!("the edit of {} was not rescued: it needed the overwritten dump", path_of(place))
+        };
         let mut applier = Applier { store, format, fit, problems: self.lost.iter().map(lost).collect() };
         // Free every old name before taking any new one, because renames can form a cycle.
         let mut detached = Vec::new();
@@ -147,7 +148,7 @@ impl Applier<'_> {
     /// Another dump's consumers may have moved on since, so that dump keeps its own groups.
     fn fit_stream(&mut self, key: &KeyEdit, id: KeyId, ours: &StreamMeta) -> Result<StreamMeta> {
         let mut fitted = ours.clone();
-        if self.fit == Fit::Exact || matches!(key.value, Value::Given(_)) {
+        if self.fit == Fit::Exact || matches!(key.value, NewValue::Given(_)) {
             return Ok(fitted);
         }
         let contents = self.contents(id)?;
@@ -166,14 +167,14 @@ impl Applier<'_> {
         Ok(fitted)
     }
 
-    fn find(&self, (db, name): &Place, kind: Option<Kind>) -> Result<Option<KeyId>> {
+    fn find(&self, (db, name): &DbAndName, kind: Option<Kind>) -> Result<Option<KeyId>> {
         let found = blocking(|| self.store.data().find(*db, &Ident::of_bytes(name)))?;
         Ok(found.filter(|(_, key)| kind.is_none_or(|kind| key.kind() == kind)).map(|(id, _)| id))
     }
 
     /// Takes the key whose value an edit keeps out of its db, so that its name is free.
     fn detach(&mut self, key: &KeyEdit) -> Result<Option<KeyId>> {
-        let Value::Kept { from, .. } = &key.value else { return Ok(None) };
+        let NewValue::Kept { from, .. } = &key.value else { return Ok(None) };
         let mut found = self.find(from, Some(key.kind))?;
         if found.is_none() && self.fit == Fit::Forced {
             found = self.find(&key.to, Some(key.kind))?;
@@ -198,16 +199,16 @@ impl Applier<'_> {
 
     fn key(&mut self, key: &KeyEdit, detached: Option<KeyId>) -> Result<()> {
         let id = match (&key.value, detached) {
-            (Value::Given(Body::Stored(value)), _) => {
+            (NewValue::Given(Body::Stored(value)), _) => {
                 let format = self.store.data().format();
                 // The mount has already converted the value for a dump of its own format.
                 let is_as_mounted = Format { release: None, ..format } == self.format;
                 let value = if is_as_mounted { value.clone() } else { transcode::adopt(value, format)? };
                 self.put(key, Body::Stored(value))?
             }
-            (Value::Given(body), _) => self.put(key, body.clone())?,
-            (Value::Kept { .. }, Some(id)) => Some(self.attach(key, id)?),
-            (Value::Kept { from, .. }, None) => {
+            (NewValue::Given(body), _) => self.put(key, body.clone())?,
+            (NewValue::Kept { .. }, Some(id)) => Some(self.attach(key, id)?),
+            (NewValue::Kept { from, .. }, None) => {
                 // The key may be missing because the collection was empty at the save, and empty ones are not saved.
                 let has_elements = key.elements.iter().any(|element| element.now.is_some());
                 if self.fit == Fit::Forced && (has_elements || key.elements.is_empty()) {
@@ -254,7 +255,7 @@ impl Applier<'_> {
     fn elements(&mut self, key: &KeyEdit, id: KeyId) -> Result<()> {
         let before = self.contents(id)?;
         let mut list = match &key.value {
-            Value::Kept { shifts, .. } if !shifts.is_empty() => {
+            NewValue::Kept { shifts, .. } if !shifts.is_empty() => {
                 Some(SavedList::new(shifts, blocking(|| before.whole())?.map_or(0, |whole| whole.count)))
             }
             _ => None,

@@ -10,14 +10,14 @@ use crate::rdb::stream::StreamMeta;
 use crate::rdb::{Element, Extra, Kind, Result, Text, Value, Writer, transcode};
 use crate::store::changes::{self, ElementChange};
 use crate::store::edits::Edits;
-use crate::store::{Body, Change, DETACHED, Key, KeyId, State};
+use crate::store::{Body, DETACHED, Key, KeyChange, KeyId, State};
 use crate::text::stream_json;
 
 /// The size from which a string is journalled as patches. A shorter one is written whole.
 const WORTH_PATCHING: u64 = 1024;
 
 /// The step from one state of the data to the next.
-pub struct Step<'a> {
+pub struct StateDiff<'a> {
     pub before: &'a State,
     pub after: &'a State,
     /// The states of the saved files that a recovery may find in place of the original dump.
@@ -25,9 +25,9 @@ pub struct Step<'a> {
     pub length: Length,
 }
 
-impl Step<'_> {
+impl StateDiff<'_> {
     /// The changes to record. A detached key is never saved, so it counts as removed.
-    pub fn changes(&self) -> impl Iterator<Item = Change> {
+    pub fn changes(&self) -> impl Iterator<Item = KeyChange> {
         changes::between(self.before, self.after).filter_map(|change| change.restricted(|key| key.db != DETACHED))
     }
 
@@ -41,13 +41,13 @@ impl Step<'_> {
         out.list(self.original(id).as_slice(), |out, key| format::write_place(out, key.db, &key.name))
     }
 
-    pub fn write_lost(&self, out: &mut Writer<'_>, change: &Change) -> Result<()> {
+    pub fn write_lost(&self, out: &mut Writer<'_>, change: &KeyChange) -> Result<()> {
         let Some(key) = change.after.as_ref().or(change.before.as_ref()) else { return Ok(()) };
         self.write_head(out, change::LOST, change.id)?;
         format::write_place(out, key.db, &key.name)
     }
 
-    pub fn write_change(&self, out: &mut Writer<'_>, change: &Change) -> Result<()> {
+    pub fn write_change(&self, out: &mut Writer<'_>, change: &KeyChange) -> Result<()> {
         let Some(key) = &change.after else { return self.write_head(out, change::GONE, change.id) };
         let original = self.original(change.id);
         self.write_head(out, change::KEY, change.id)?;

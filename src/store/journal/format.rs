@@ -184,14 +184,14 @@ impl Header {
 }
 
 /// A db and a key's name.
-pub type Place = (u32, Vec<u8>);
+pub type DbAndName = (u32, Vec<u8>);
 
 pub fn write_place(out: &mut Writer<'_>, db: u32, name: &[u8]) -> Result<()> {
     out.length(db.into())?;
     out.plain_string(name)
 }
 
-pub fn read_place(reader: &mut Reader) -> Result<Place> {
+pub fn read_place(reader: &mut Reader) -> Result<DbAndName> {
     Ok((reader.length()? as u32, reader.owned_string()?))
 }
 

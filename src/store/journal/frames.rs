@@ -98,8 +98,8 @@ pub fn append(
     Ok(start + frame.written)
 }
 
-pub enum Found {
-    /// An intact record at this range. The next frame starts at [`Found::next`] of the range.
+pub enum FrameStatus {
+    /// An intact record at this range. The next frame starts at [`FrameStatus::next`] of the range.
     Record(Range<u64>),
     End,
     /// The last frame is cut short, because the writer stopped in the middle of it.
@@ -109,27 +109,27 @@ pub enum Found {
     Damaged,
 }
 
-impl Found {
+impl FrameStatus {
     pub fn next(record: &Range<u64>) -> u64 {
         record.end + TAIL as u64
     }
 }
 
 /// Checks the frame at the reader's position, in a file of `size` bytes.
-pub fn read(reader: &mut Reader, size: u64) -> Result<Found> {
+pub fn read(reader: &mut Reader, size: u64) -> Result<FrameStatus> {
     let start = reader.offset();
     match size.saturating_sub(start) {
-        0 => return Ok(Found::End),
-        left if left < size_of_frame(0) => return Ok(Found::Torn),
+        0 => return Ok(FrameStatus::End),
+        left if left < size_of_frame(0) => return Ok(FrameStatus::Torn),
         _ => {}
     }
     let stated: [u8; HEAD] = reader.array()?;
     let len = u64::from_le_bytes(std::array::from_fn(|at| stated[at]));
     if stated != head(len) {
-        return Ok(Found::Damaged);
+        return Ok(FrameStatus::Damaged);
     }
     if len > size - start - size_of_frame(0) {
-        return Ok(Found::Torn);
+        return Ok(FrameStatus::Torn);
     }
     let mut crc = Crc::default();
     reader.pass(len, &mut |piece| {
@@ -137,7 +137,7 @@ pub fn read(reader: &mut Reader, size: u64) -> Result<Found> {
         Ok(())
     })?;
     if reader.i64_le()? as u64 != crc.value() || len == 0 {
-        return Ok(Found::Damaged);
+        return Ok(FrameStatus::Damaged);
     }
-    Ok(Found::Record(start + HEAD as u64..start + HEAD as u64 + len))
+    Ok(FrameStatus::Record(start + HEAD as u64..start + HEAD as u64 + len))
 }

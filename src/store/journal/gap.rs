@@ -8,19 +8,19 @@ use std::path::{Path, PathBuf};
 use crate::sys::filesystem::directory_of;
 
 /// Makes sure that a directory is there and is private.
-type Prepare = fn(&Path) -> io::Result<()>;
+type PrepareDir = fn(&Path) -> io::Result<()>;
 
 /// The marker is an empty file, because even a full disk usually has room for that. The default value never creates it.
 #[derive(Default)]
 pub struct GapMarker {
     /// The paths to try, in order.
-    places: Vec<(PathBuf, Prepare)>,
+    places: Vec<(PathBuf, PrepareDir)>,
     /// The marker, once it exists. The lock on the file tells other processes that its mount is alive.
     made: Option<(PathBuf, File)>,
 }
 
 impl GapMarker {
-    pub fn new(paths: Vec<PathBuf>, prepare: Prepare) -> Self {
+    pub fn new(paths: Vec<PathBuf>, prepare: PrepareDir) -> Self {
         Self { places: paths.into_iter().map(|path| (path, prepare)).collect(), made: None }
     }
 

@@ -12,13 +12,13 @@ mod gap;
 mod queue;
 mod read;
 mod reconcile;
-mod recorder;
 mod replay;
 mod version1;
+mod writer;
 
 pub use format::{APPLIED, GAP, Header, KEPT, LIVE, Original, PARTIAL, SETTLED, is_journal};
 pub use gap::GapMarker;
 pub use queue::Journal;
 pub use read::{Checkpoint, JournalFile};
 pub use reconcile::Touched;
-pub use recorder::Synced;
+pub use writer::Synced;

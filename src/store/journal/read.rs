@@ -7,9 +7,9 @@ use std::sync::Arc;
 
 use super::apply::{Fit, NamedEdits};
 use super::format::{self, FIRST_FRAME, Header, INCOMPLETE_AT, MAGIC, Original, VERSION, record};
-use super::frames::{self, Found, Length};
-use super::reconcile::{self, History, Touched};
-use super::replay::State;
+use super::frames::{self, FrameStatus, Length};
+use super::reconcile::{self, SplitEdits, Touched};
+use super::replay::ReplayedState;
 use super::version1;
 use crate::output::disk::Stamp;
 use crate::rdb::{Error, Fault, Reader, Result, Source};
@@ -38,7 +38,7 @@ pub struct JournalFile {
     saves: Vec<(Checkpoint, u64)>,
     /// The offset at which the intact records end.
     end: u64,
-    flaw: Option<Found>,
+    flaw: Option<FrameStatus>,
 }
 
 impl JournalFile {
@@ -59,10 +59,10 @@ impl JournalFile {
             (header, Some(checksum), size)
         } else {
             reader.seek(FIRST_FRAME)?;
-            let Found::Record(first) = frames::read(&mut reader, size)? else {
+            let FrameStatus::Record(first) = frames::read(&mut reader, size)? else {
                 return Err(Error::damaged("the journal's header is damaged"));
             };
-            (Header::read(&mut Reader::new(source.clone(), first.start + 1))?, None, Found::next(&first))
+            (Header::read(&mut Reader::new(source.clone(), first.start + 1))?, None, FrameStatus::next(&first))
         };
         Ok(Self {
             path: path.into(),
@@ -82,7 +82,7 @@ impl JournalFile {
     pub fn settled_in(&self) -> Option<Stamp> {
         let start = self.size.checked_sub(frames::size_of_frame(SAVED_LEN)).filter(|_| !self.is_version1)?;
         let mut reader = Reader::new(self.source.clone(), start);
-        let Found::Record(last) = frames::read(&mut reader, self.size).ok()? else { return None };
+        let FrameStatus::Record(last) = frames::read(&mut reader, self.size).ok()? else { return None };
         reader.seek(last.start).ok()?;
         if reader.byte().ok()? != record::SAVED || self.is_incomplete() {
             return None;
@@ -101,14 +101,14 @@ impl JournalFile {
         reader.expect_more();
         loop {
             let range = match frames::read(&mut reader, self.size)? {
-                Found::Record(range) => range,
-                Found::End => return Ok(()),
+                FrameStatus::Record(range) => range,
+                FrameStatus::End => return Ok(()),
                 flaw => {
                     self.flaw = Some(flaw);
                     return Ok(());
                 }
             };
-            self.end = Found::next(&range);
+            self.end = FrameStatus::next(&range);
             reader.seek(range.start)?;
             match reader.byte()? {
                 record::EDITS => self.edits.push(range.start + 1..range.end),
@@ -138,14 +138,15 @@ impl JournalFile {
     }
 
     /// Replays the journal, and splits its edits at a checkpoint.
-    fn history(&self, checkpoint: Checkpoint) -> Result<History> {
+    fn history(&self, checkpoint: Checkpoint) -> Result<SplitEdits> {
         if self.is_version1 {
             let unsaved = version1::read_edits(self.source.clone())?;
-            return Ok(History { whole: NamedEdits::default(), saved: NamedEdits::default(), unsaved });
+            return Ok(SplitEdits { whole: NamedEdits::default(), saved: NamedEdits::default(), unsaved });
         }
         let mut reader = Reader::new(self.source.clone(), 0);
         reader.expect_more();
-        let (mut state, mut saved, at_mount) = (State::default(), State::default(), State::default());
+        let (mut state, mut saved, at_mount) =
+            (ReplayedState::default(), ReplayedState::default(), ReplayedState::default());
         for (count, record) in (1..).zip(&self.edits) {
             reader.seek(record.start)?;
             state.replay(&mut reader, record.end, self.header.format)?;
@@ -153,7 +154,7 @@ impl JournalFile {
                 saved = state.clone();
             }
         }
-        Ok(History { whole: state.since(&at_mount), saved: saved.since(&at_mount), unsaved: state.since(&saved) })
+        Ok(SplitEdits { whole: state.since(&at_mount), saved: saved.since(&at_mount), unsaved: state.since(&saved) })
     }
 
     /// The checkpoint of the last sealed save. It may have replaced the dump even if the mount died before noting so.
@@ -163,7 +164,7 @@ impl JournalFile {
 
     /// Adds the keys that this journal's mount edited to `touched`.
     pub fn note_touched(&self, touched: &mut Touched) -> Result<()> {
-        let History { whole, unsaved, .. } = self.history(self.last_save())?;
+        let SplitEdits { whole, unsaved, .. } = self.history(self.last_save())?;
         touched.add(&whole);
         touched.add(&unsaved);
         Ok(())
@@ -189,7 +190,7 @@ impl JournalFile {
         if self.is_incomplete() {
             problems.push("the mount could not write all of its journal, so its later edits are missing".into());
         }
-        if matches!(self.flaw, Some(Found::Damaged)) {
+        if matches!(self.flaw, Some(FrameStatus::Damaged)) {
             problems
                 .push(format!("the journal is damaged at byte {}, so the edits from there on are missing", self.end));
         }
@@ -198,13 +199,13 @@ impl JournalFile {
 
     /// Whether the journal ends in a partial record. The call that made that edit had not returned yet.
     pub fn is_torn(&self) -> bool {
-        matches!(self.flaw, Some(Found::Torn))
+        matches!(self.flaw, Some(FrameStatus::Torn))
     }
 
     /// Records that the dump with this checksum has all the edits, so that a recovery that is interrupted after its
     /// save can be run again. A damaged journal is left untouched, so that someone can inspect the rest of it.
     pub fn note_recovered(&self, checksum: u64) -> Result<()> {
-        if self.is_version1 || matches!(self.flaw, Some(Found::Damaged)) {
+        if self.is_version1 || matches!(self.flaw, Some(FrameStatus::Damaged)) {
             return Ok(());
         }
         let file = File::options().write(true).open(&self.path)?;

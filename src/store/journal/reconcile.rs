@@ -8,8 +8,8 @@ use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use xxhash_rust::xxh3::Xxh3;
 
-use super::apply::{KeyEdit, NamedEdits, Value, path_of};
-use super::format::{Place, item_digest};
+use super::apply::{KeyEdit, NamedEdits, NewValue, path_of};
+use super::format::{DbAndName, item_digest};
 use crate::index::blocking;
 use crate::rdb::{Element, Elements, Kind, Name, Result, Text};
 use crate::store::{Body, State};
@@ -17,31 +17,31 @@ use crate::text::entry;
 use crate::text::names::{Ident, element_name};
 
 impl KeyEdit {
-    fn renamed_from(&self) -> Option<&Place> {
+    fn renamed_from(&self) -> Option<&DbAndName> {
         match &self.value {
-            Value::Kept { from, .. } if *from != self.to => Some(from),
+            NewValue::Kept { from, .. } if *from != self.to => Some(from),
             _ => None,
         }
     }
 
     fn edits_by_index(&self) -> bool {
-        self.kind == Kind::List && matches!(self.value, Value::Kept { .. }) && !self.elements.is_empty()
+        self.kind == Kind::List && matches!(self.value, NewValue::Kept { .. }) && !self.elements.is_empty()
     }
 
-    fn reach(&self) -> Reach {
+    fn extent(&self) -> EditExtent {
         match self.value {
-            Value::Given(_) if self.kind.is_collection() => Reach::Dependent,
-            Value::Given(_) => Reach::Whole,
-            _ if self.renamed_from().is_some() => Reach::Dependent,
-            _ if matches!(self.kind, Kind::Hash | Kind::Set | Kind::Zset | Kind::PathHash) => Reach::NamedElements,
-            _ => Reach::Dependent,
+            NewValue::Given(_) if self.kind.is_collection() => EditExtent::Dependent,
+            NewValue::Given(_) => EditExtent::Whole,
+            _ if self.renamed_from().is_some() => EditExtent::Dependent,
+            _ if matches!(self.kind, Kind::Hash | Kind::Set | Kind::Zset | Kind::PathHash) => EditExtent::NamedElements,
+            _ => EditExtent::Dependent,
         }
     }
 }
 
 /// How far an edit of a key conflicts with other edits of the same key.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Reach {
+enum EditExtent {
     /// The edit changes elements by name, so it can be combined with another such edit.
     NamedElements,
     /// The edit sets or removes the whole value, whatever that was.
@@ -53,7 +53,7 @@ enum Reach {
 
 /// A part of a key that an edit sets, whatever it was before.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
-enum Part {
+enum KeyPart {
     /// A string's value, or the key's absence.
     Value,
     Expiry,
@@ -61,16 +61,16 @@ enum Part {
 }
 
 /// What a mount's edits do to one key.
-struct Bearing {
-    reach: Reach,
+struct KeyEffects {
+    extent: EditExtent,
     /// A hash of each part's new content, or `None` if it cannot be computed.
-    parts: BTreeMap<Part, Option<u64>>,
+    parts: BTreeMap<KeyPart, Option<u64>>,
 }
 
-impl Bearing {
+impl KeyEffects {
     /// The parts that `later` sets too, to something else.
-    fn overruled_by<'a>(&'a self, later: &'a Self) -> impl Iterator<Item = &'a Part> {
-        let is_overruled = |(part, own): &(&Part, &Option<u64>)| {
+    fn overruled_by<'a>(&'a self, later: &'a Self) -> impl Iterator<Item = &'a KeyPart> {
+        let is_overruled = |(part, own): &(&KeyPart, &Option<u64>)| {
             later.parts.get(part).is_some_and(|other| own.is_none() || other != *own)
         };
         self.parts.iter().filter(is_overruled).map(|(part, _)| part)
@@ -79,7 +79,7 @@ impl Bearing {
 
 /// The keys that one or more mounts have edited.
 #[derive(Default)]
-pub struct Touched(BTreeMap<Place, Bearing>);
+pub struct Touched(BTreeMap<DbAndName, KeyEffects>);
 
 const ABSENT: u64 = 0;
 
@@ -99,40 +99,43 @@ fn hash_of_element(element: &Element<'_>) -> Option<u64> {
 impl Touched {
     pub(super) fn add(&mut self, edits: &NamedEdits) {
         for place in &edits.removals {
-            self.note(place, Reach::Whole).insert(Part::Value, Some(ABSENT));
+            self.note(place, EditExtent::Whole).insert(KeyPart::Value, Some(ABSENT));
         }
         for key in &edits.keys {
-            let parts = self.note(&key.to, key.reach());
+            let parts = self.note(&key.to, key.extent());
             match &key.value {
-                Value::Given(Body::Text(text)) => drop(parts.insert(Part::Value, hash_of(text))),
-                Value::Given(_) => drop(parts.insert(Part::Value, None)),
-                Value::Kept { .. } => {}
+                NewValue::Given(Body::Text(text)) => drop(parts.insert(KeyPart::Value, hash_of(text))),
+                NewValue::Given(_) => drop(parts.insert(KeyPart::Value, None)),
+                NewValue::Kept { .. } => {}
             }
             if key.sets_meta {
-                parts.insert(Part::Expiry, Some(key.meta.expires.map_or(ABSENT, |ms| ms as u64)));
+                parts.insert(KeyPart::Expiry, Some(key.meta.expires.map_or(ABSENT, |ms| ms as u64)));
             }
             for edit in &key.elements {
-                parts.insert(Part::Element(edit.name.clone()), edit.now.as_ref().map_or(Some(ABSENT), hash_of_element));
+                parts.insert(
+                    KeyPart::Element(edit.name.clone()),
+                    edit.now.as_ref().map_or(Some(ABSENT), hash_of_element),
+                );
             }
             if let Some(from) = key.renamed_from() {
-                self.note(from, Reach::Dependent);
+                self.note(from, EditExtent::Dependent);
             }
         }
     }
 
-    fn note(&mut self, place: &Place, reach: Reach) -> &mut BTreeMap<Part, Option<u64>> {
-        let known = self.0.entry(place.clone()).or_insert(Bearing { reach, parts: BTreeMap::new() });
-        known.reach = reach.max(known.reach);
+    fn note(&mut self, place: &DbAndName, extent: EditExtent) -> &mut BTreeMap<KeyPart, Option<u64>> {
+        let known = self.0.entry(place.clone()).or_insert(KeyEffects { extent, parts: BTreeMap::new() });
+        known.extent = extent.max(known.extent);
         &mut known.parts
     }
 }
 
 /// The names that renames connect, directly or through others.
-struct Chains<'e>(BTreeMap<&'e Place, Vec<&'e Place>>);
+struct Chains<'e>(BTreeMap<&'e DbAndName, Vec<&'e DbAndName>>);
 
 impl<'e> Chains<'e> {
     fn of(edits: &[&'e NamedEdits]) -> Self {
-        let mut links: BTreeMap<&Place, Vec<&Place>> = BTreeMap::new();
+        let mut links: BTreeMap<&DbAndName, Vec<&DbAndName>> = BTreeMap::new();
         for key in edits.iter().flat_map(|edits| &edits.keys) {
             if let Some(from) = key.renamed_from() {
                 links.entry(from).or_default().push(&key.to);
@@ -142,7 +145,7 @@ impl<'e> Chains<'e> {
         Self(links)
     }
 
-    fn around(&self, start: &'e Place) -> BTreeSet<Place> {
+    fn around(&self, start: &'e DbAndName) -> BTreeSet<DbAndName> {
         let (mut chain, mut next) = (BTreeSet::new(), vec![start]);
         while let Some(place) = next.pop() {
             if chain.insert(place.clone()) {
@@ -154,7 +157,7 @@ impl<'e> Chains<'e> {
 }
 
 impl NamedEdits {
-    fn retain(&mut self, keeps: impl Fn(&Place) -> bool) {
+    fn retain(&mut self, keeps: impl Fn(&DbAndName) -> bool) {
         self.keys.retain(|key| keeps(&key.to));
         self.removals.retain(keeps);
     }
@@ -170,10 +173,10 @@ pub(super) fn yield_to(later: &Touched, steps: &mut [NamedEdits]) -> Vec<String>
     let (mut dropped, mut problems) = (BTreeSet::new(), Vec::new());
     for (place, earlier) in &own.0 {
         let Some(later) = later.0.get(place).filter(|_| !dropped.contains(place)) else { continue };
-        if (earlier.reach, later.reach) == (Reach::NamedElements, Reach::NamedElements) {
+        if (earlier.extent, later.extent) == (EditExtent::NamedElements, EditExtent::NamedElements) {
             for part in earlier.overruled_by(later) {
                 let what = match part {
-                    Part::Element(name) => format!("{}/{}", path_of(place), element_name(name, 0)),
+                    KeyPart::Element(name) => format!("{}/{}", path_of(place), element_name(name, 0)),
                     _ => format!("the expiry of {}", path_of(place)),
                 };
                 problems.push(format!("a later mount also edited {what}, so the earlier mount's edit was skipped"));
@@ -181,7 +184,7 @@ pub(super) fn yield_to(later: &Touched, steps: &mut [NamedEdits]) -> Vec<String>
             continue;
         }
         let chain = chains.around(place);
-        let is_repeated = (earlier.reach, later.reach) == (Reach::Whole, Reach::Whole)
+        let is_repeated = (earlier.extent, later.extent) == (EditExtent::Whole, EditExtent::Whole)
             && earlier.overruled_by(later).next().is_none();
         if chain.len() > 1 || !is_repeated {
             let paths: Vec<String> = chain.iter().map(path_of).collect();
@@ -200,22 +203,22 @@ pub(super) fn yield_to(later: &Touched, steps: &mut [NamedEdits]) -> Vec<String>
 }
 
 /// A mount's edits, both as a whole and split into the saved and the unsaved ones.
-pub(super) struct History {
+pub(super) struct SplitEdits {
     pub whole: NamedEdits,
     pub saved: NamedEdits,
     pub unsaved: NamedEdits,
 }
 
-impl History {
+impl SplitEdits {
     /// The batches of edits to apply to a dump that may or may not have the saved edits, and a sentence for each doubt.
     pub fn steps_for(mut self, dump: &State) -> Result<(Vec<NamedEdits>, Vec<String>)> {
         let chains = Chains::of(&[&self.whole, &self.saved, &self.unsaved]);
-        let replaced: BTreeSet<&Place> = self.saved.removals.iter().collect();
-        let mut unrepeatable: BTreeMap<&Place, &KeyEdit> = BTreeMap::new();
+        let replaced: BTreeSet<&DbAndName> = self.saved.removals.iter().collect();
+        let mut unrepeatable: BTreeMap<&DbAndName, &KeyEdit> = BTreeMap::new();
         for key in self.saved.keys.iter().filter(|key| key.renamed_from().is_some() || key.edits_by_index()) {
             unrepeatable.insert(&key.to, key);
         }
-        let sources: BTreeSet<&Place> = unrepeatable.values().filter_map(|key| key.renamed_from()).collect();
+        let sources: BTreeSet<&DbAndName> = unrepeatable.values().filter_map(|key| key.renamed_from()).collect();
 
         let (mut lacking, mut doubtful, mut problems) = (BTreeSet::new(), BTreeSet::new(), Vec::new());
         for start in unrepeatable.keys() {
@@ -249,9 +252,10 @@ impl History {
 /// Drops each chain of renames that would overwrite a key of the dump or that forms a cycle. The dump may have those
 /// renames already, or the key may be one that the mount never saw. Returns a sentence for each dropped chain.
 pub(super) fn drop_unsafe_renames(dump: &State, edits: &mut NamedEdits) -> Result<Vec<String>> {
-    let exists = |(db, name): &Place| blocking(|| dump.find(*db, &Ident::of_bytes(name))).map(|found| found.is_some());
+    let exists =
+        |(db, name): &DbAndName| blocking(|| dump.find(*db, &Ident::of_bytes(name))).map(|found| found.is_some());
     let chains = Chains::of(&[edits]);
-    let sources: BTreeSet<&Place> = edits.keys.iter().filter_map(KeyEdit::renamed_from).collect();
+    let sources: BTreeSet<&DbAndName> = edits.keys.iter().filter_map(KeyEdit::renamed_from).collect();
     let (mut seen, mut dropped, mut problems) = (BTreeSet::new(), BTreeSet::new(), Vec::new());
     for source in &sources {
         if seen.contains(*source) || !exists(source)? {
@@ -278,10 +282,10 @@ pub(super) fn drop_unsafe_renames(dump: &State, edits: &mut NamedEdits) -> Resul
 fn seems_to_lack(
     dump: &State,
     edits: &[&KeyEdit],
-    sources: &BTreeSet<&Place>,
-    replaced: &BTreeSet<&Place>,
+    sources: &BTreeSet<&DbAndName>,
+    replaced: &BTreeSet<&DbAndName>,
 ) -> Result<bool> {
-    let find = |(db, name): &Place| blocking(|| dump.find(*db, &Ident::of_bytes(name)));
+    let find = |(db, name): &DbAndName| blocking(|| dump.find(*db, &Ident::of_bytes(name)));
     let mut has_sign = false;
     for edit in edits {
         let from = edit.renamed_from().unwrap_or(&edit.to);

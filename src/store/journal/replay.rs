@@ -8,8 +8,8 @@ use std::sync::Arc;
 
 use imbl::OrdMap;
 
-use super::apply::{ElementEdit, KeyEdit, NamedEdits, Value as NewValue};
-use super::format::{self, Place, body, change, element, extra, text};
+use super::apply::{ElementEdit, KeyEdit, NamedEdits, NewValue};
+use super::format::{self, DbAndName, body, change, element, extra, text};
 use crate::rdb::pages::{Meter, Pages};
 use crate::rdb::{
     Element, Error, Extra, Format, Kind, Layout, Meta, Name, Position, Reader, Result, StreamId, Text, Value, transcode,
@@ -18,7 +18,7 @@ use crate::store::Body;
 use crate::text::{json_parser, scalar, stream_json};
 
 #[derive(Clone)]
-enum Held {
+enum ReplayedValue {
     /// The key still has its value from the original dump.
     Original,
     Given(Body),
@@ -34,11 +34,11 @@ struct ElementState {
 
 #[derive(Clone)]
 struct KeyState {
-    place: Place,
+    place: DbAndName,
     meta: Meta,
     has_own_meta: bool,
     kind: Kind,
-    held: Held,
+    held: ReplayedValue,
     /// Every element that has been edited since the key got this value.
     elements: OrdMap<Name<'static>, Arc<ElementState>>,
     extra: Option<Arc<Extra>>,
@@ -48,12 +48,12 @@ struct KeyState {
 #[derive(Clone)]
 struct Tracked {
     /// The key's db and name in the original dump, unless the key is new.
-    origin: Option<Place>,
+    origin: Option<DbAndName>,
     now: Option<Arc<KeyState>>,
 }
 
 #[derive(Clone, Default)]
-pub struct State {
+pub struct ReplayedState {
     keys: BTreeMap<u64, Tracked>,
     functions: Option<Arc<Vec<Vec<u8>>>>,
     has_own_functions: bool,
@@ -87,7 +87,7 @@ fn read_text(reader: &mut Reader, earlier: Option<Text<'static>>) -> Result<Text
 }
 
 impl KeyState {
-    fn new(place: Place, kind: Kind, held: Held) -> Self {
+    fn new(place: DbAndName, kind: Kind, held: ReplayedValue) -> Self {
         let (meta, elements) = (Meta::default(), OrdMap::new());
         Self { place, meta, has_own_meta: false, kind, held, elements, extra: None, has_own_extra: false }
     }
@@ -98,21 +98,23 @@ impl KeyState {
         let has_own_meta = reader.byte()? != 0;
         let kind = scalar::parse_kind(&reader.owned_string()?)?;
         let earlier = earlier.map(Arc::unwrap_or_clone);
-        let fresh = |held: Held| Self::new(Place::default(), kind, held);
+        let fresh = |held: ReplayedValue| Self::new(DbAndName::default(), kind, held);
         let mut key = match reader.byte()? {
-            body::SAME => earlier.unwrap_or_else(|| fresh(Held::Original)),
-            body::ORIGINAL => fresh(Held::Original),
-            body::EMPTY => fresh(Held::Given(Body::Empty(kind))),
+            body::SAME => earlier.unwrap_or_else(|| fresh(ReplayedValue::Original)),
+            body::ORIGINAL => fresh(ReplayedValue::Original),
+            body::EMPTY => fresh(ReplayedValue::Given(Body::Empty(kind))),
             body::TEXT => match earlier.map(|key| key.held) {
-                Some(Held::Given(Body::Text(old))) => fresh(Held::Given(Body::Text(read_text(reader, Some(old))?))),
-                _ => fresh(Held::Given(Body::Text(read_text(reader, None)?))),
+                Some(ReplayedValue::Given(Body::Text(old))) => {
+                    fresh(ReplayedValue::Given(Body::Text(read_text(reader, Some(old))?)))
+                }
+                _ => fresh(ReplayedValue::Given(Body::Text(read_text(reader, None)?))),
             },
             body::ENCODED => {
                 let layout = Layout::from_byte(reader.byte()?, format)?;
                 let len = reader.length()?;
                 let value = transcode::locate(reader.source().clone(), layout, reader.offset())?;
                 reader.skip(len)?;
-                fresh(Held::Given(Body::Stored(value)))
+                fresh(ReplayedValue::Given(Body::Stored(value)))
             }
             _ => return Err(out_of_step()),
         };
@@ -203,7 +205,7 @@ impl KeyState {
     }
 }
 
-impl State {
+impl ReplayedState {
     /// Replays an `EDITS` record, which ends at the offset `end`.
     pub fn replay(&mut self, reader: &mut Reader, end: u64, format: Format) -> Result<()> {
         while reader.offset() < end {
@@ -219,7 +221,7 @@ impl State {
             let now = match tag {
                 change::GONE => None,
                 change::KEY => Some(KeyState::read(reader, earlier, format)?),
-                change::LOST => Some(KeyState::new(format::read_place(reader)?, Kind::String, Held::Lost)),
+                change::LOST => Some(KeyState::new(format::read_place(reader)?, Kind::String, ReplayedValue::Lost)),
                 _ => return Err(out_of_step()),
             };
             self.keys.insert(id, Tracked { origin, now: now.map(Arc::new) });
@@ -252,16 +254,16 @@ impl State {
     }
 }
 
-fn add_key(edits: &mut NamedEdits, key: &KeyState, from: Option<Place>, saved: Option<&KeyState>) {
+fn add_key(edits: &mut NamedEdits, key: &KeyState, from: Option<DbAndName>, saved: Option<&KeyState>) {
     let (value, saved) = match (&key.held, from) {
-        (Held::Original, Some(from)) => {
+        (ReplayedValue::Original, Some(from)) => {
             (NewValue::Kept { from, shifts: saved.map(KeyState::shifts).unwrap_or_default() }, saved)
         }
-        (Held::Given(body), from) => {
+        (ReplayedValue::Given(body), from) => {
             edits.removals.extend(from.filter(|from| *from != key.place));
             (NewValue::Given(body.clone()), None)
         }
-        (Held::Lost | Held::Original, _) => return edits.lost.push(key.place.clone()),
+        (ReplayedValue::Lost | ReplayedValue::Original, _) => return edits.lost.push(key.place.clone()),
     };
     let is_given = matches!(value, NewValue::Given(_));
     let elements = key.elements_since(saved);

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::apply::{ElementEdit, KeyEdit, NamedEdits, Value as NewValue};
+use super::apply::{ElementEdit, KeyEdit, NamedEdits, NewValue};
 use super::format::{self, Header, MAGIC, Original};
 use crate::rdb::{Element, Error, Extra, Kind, Reader, Record, Result, Source, StreamId, Value, Walker};
 use crate::store::Body;

@@ -36,16 +36,16 @@ pub struct Destination {
     /// Whether a save failed after its rename, so that the file on disk may hold the old or the new state.
     unsure: bool,
     /// The files that we may overwrite: the one at `path` as we last saw it, and the copies that we wrote.
-    known: HashMap<PathBuf, Known>,
+    known: HashMap<PathBuf, KnownFile>,
 }
 
-struct Known {
+struct KnownFile {
     stamp: Stamp,
     /// The fingerprint of the file's content, or `None` if we did not write the file.
     content: Option<Fingerprint>,
 }
 
-enum Found {
+enum PathOwner {
     Nothing,
     Ours,
     Other(Stamp),
@@ -53,7 +53,7 @@ enum Found {
 
 /// Whether a path that we may save to already has a file.
 #[derive(PartialEq, Eq)]
-enum Place {
+enum Occupancy {
     Free,
     Taken,
 }
@@ -75,7 +75,7 @@ impl Destination {
     pub fn new(disk: Arc<dyn Disk>, path: PathBuf, stamp: Option<Stamp>, access: FileAccess) -> Self {
         let mut known = HashMap::new();
         if let Some(stamp) = stamp {
-            known.insert(path.clone(), Known { stamp, content: None });
+            known.insert(path.clone(), KnownFile { stamp, content: None });
         }
         Self {
             disk,
@@ -94,19 +94,19 @@ impl Destination {
     }
 
     /// Finds out whose file is at `path`. If only the time of our file has changed, its content is compared.
-    fn examine(&mut self, path: &Path, input: &Input) -> io::Result<Found> {
+    fn examine(&mut self, path: &Path, input: &Input) -> io::Result<PathOwner> {
         loop {
-            let Some(found) = self.disk.stamp(path)? else { return Ok(Found::Nothing) };
-            let Some(known) = self.known.get_mut(path) else { return Ok(Found::Other(found)) };
+            let Some(found) = self.disk.stamp(path)? else { return Ok(PathOwner::Nothing) };
+            let Some(known) = self.known.get_mut(path) else { return Ok(PathOwner::Other(found)) };
             if found == known.stamp {
-                return Ok(Found::Ours);
+                return Ok(PathOwner::Ours);
             }
             let is_unchanged = match &known.content {
                 Some(content) => found.is_same_but_for_time(known.stamp) && self.disk.holds(path, content)?,
                 None => is_dump(found, input) && input.is_file_intact()?,
             };
             if !is_unchanged {
-                return Ok(Found::Other(found));
+                return Ok(PathOwner::Other(found));
             }
             // The next iteration checks that the file has not changed again during the comparison.
             known.stamp = found;
@@ -114,17 +114,17 @@ impl Destination {
     }
 
     /// Fails if a save would destroy someone else's content.
-    fn check(&mut self, path: &Path, input: &Input, force: bool) -> Result<Place, SaveError> {
+    fn check(&mut self, path: &Path, input: &Input, force: bool) -> Result<Occupancy, SaveError> {
         if force {
             let found = self.disk.stamp(path).map_err(SaveError::during("examine", path))?;
-            return Ok(if found.is_some() { Place::Taken } else { Place::Free });
+            return Ok(if found.is_some() { Occupancy::Taken } else { Occupancy::Free });
         }
         let what = match self.examine(path, input).map_err(SaveError::during("examine", path))? {
-            Found::Nothing => return Ok(Place::Free),
-            Found::Ours => return Ok(Place::Taken),
-            Found::Other(found) => match self.known.get(path).map(|known| known.stamp) {
+            PathOwner::Nothing => return Ok(Occupancy::Free),
+            PathOwner::Ours => return Ok(Occupancy::Taken),
+            PathOwner::Other(found) => match self.known.get(path).map(|known| known.stamp) {
                 // An empty file may be overwritten, unless someone has just truncated ours in order to write to it.
-                known if found.len == 0 && known.is_none_or(|known| known.len == 0) => return Ok(Place::Taken),
+                known if found.len == 0 && known.is_none_or(|known| known.len == 0) => return Ok(Occupancy::Taken),
                 Some(_) => "was replaced or changed by something else",
                 None => "already exists",
             },
@@ -154,10 +154,10 @@ impl Destination {
         }
         // Edits that were saved to a file which has since gone are unsaved again.
         match self.examine(&self.path.clone(), &frozen.data.snapshot.input) {
-            Ok(Found::Ours) => false,
-            Ok(Found::Nothing) => self.known.contains_key(&self.path),
+            Ok(PathOwner::Ours) => false,
+            Ok(PathOwner::Nothing) => self.known.contains_key(&self.path),
             // If the file cannot be examined, go ahead with the save, which reports the error.
-            Ok(Found::Other(_)) | Err(_) => true,
+            Ok(PathOwner::Other(_)) | Err(_) => true,
         }
     }
 
@@ -169,7 +169,7 @@ impl Destination {
         let disk = self.disk.clone();
         let path = self.path.clone();
         let input = &frozen.data.snapshot.input;
-        let access = if self.check(&path, input, force)? == Place::Taken {
+        let access = if self.check(&path, input, force)? == Occupancy::Taken {
             let old = disk.access(&path).map_err(SaveError::during("examine", &path))?;
             let is_first_save = self.known.get(&path).is_none_or(|known| known.content.is_none());
             match self.readers.as_ref().filter(|_| is_first_save) {
@@ -182,13 +182,13 @@ impl Destination {
         let (mut replacement, checksum) = self.write(&*disk, &path, &frozen.data, progress)?;
         let stamp = replacement.seal(&access)?;
         // Check again, because someone may have created or changed the file while we were writing.
-        if self.check(&path, input, force)? == Place::Taken {
+        if self.check(&path, input, force)? == Occupancy::Taken {
             self.keep_backup()?;
         }
         if let Some(announce) = &mut self.before_rename {
             announce(checksum, stamp);
         }
-        let known = Known { stamp, content: replacement.fingerprint() };
+        let known = KnownFile { stamp, content: replacement.fingerprint() };
         self.had_index_beside |= indexing::has_index_beside(&path);
         let replaced = self.lock.replace(replacement.rename()?);
         if let Some(previous) = self.known.insert(path.clone(), known)
@@ -231,7 +231,7 @@ impl Destination {
             FileAccess::of_readers(std::slice::from_ref(input), path).map_err(SaveError::during("examine", path))?;
         let stamp = replacement.seal(&readers.for_copy(path))?;
         self.check(path, input, force)?;
-        let known = Known { stamp, content: replacement.fingerprint() };
+        let known = KnownFile { stamp, content: replacement.fingerprint() };
         replacement.rename()?;
         self.known.insert(path.into(), known);
         sync_directory(&*disk, path)

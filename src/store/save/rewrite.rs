@@ -40,7 +40,7 @@ enum Patch {
 /// The patches in ascending order, each with the range of the old file that it replaces.
 type Patches = Vec<(Range<u64>, Patch)>;
 /// For each db, the number of keys and the number of keys with an expiry.
-type Counts = BTreeMap<u32, (u64, u64)>;
+type DbCounts = BTreeMap<u32, (u64, u64)>;
 
 /// Writes the whole dump and returns its checksum.
 pub fn write(sink: &mut Sink<'_>, data: &State, options: SaveOptions) -> Result<u64> {
@@ -102,7 +102,7 @@ fn write_patched(sink: &mut Sink<'_>, data: &State, options: SaveOptions) -> Res
     Ok(checksum)
 }
 
-fn plan(data: &State, eof: u64) -> Result<(Patches, Counts)> {
+fn plan(data: &State, eof: u64) -> Result<(Patches, DbCounts)> {
     // Release the index's lock before any lookup, because a lookup may have to replace the index.
     let snapshot = &data.snapshot;
     let (dbs, markers, key_count) = {
@@ -111,7 +111,7 @@ fn plan(data: &State, eof: u64) -> Result<(Patches, Counts)> {
     };
     let extent =
         |ordinal: u64| snapshot.extent(ordinal)?.ok_or_else(|| Error::damaged("an edited key is not in the index"));
-    let mut counts: Counts = dbs.iter().map(|(db, counts)| (*db, (counts.keys, counts.expiring))).collect();
+    let mut counts: DbCounts = dbs.iter().map(|(db, counts)| (*db, (counts.keys, counts.expiring))).collect();
     let (mut patches, mut touched) = (Vec::new(), BTreeSet::new());
     let mut arrivals: BTreeMap<u32, Vec<Arc<Key>>> = BTreeMap::new();
     for (id, slot) in &data.overlay.slots {

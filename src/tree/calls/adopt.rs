@@ -10,7 +10,7 @@ use crate::tree::scene::Scene;
 use crate::tree::views::{STREAM_FILE, TYPE_FILE};
 use crate::tree::{Cause, FileKind, Result};
 
-struct File {
+struct ScratchFile {
     node: Node,
     name: Vec<u8>,
     content: Text<'static>,
@@ -26,7 +26,7 @@ fn says_stream(scene: Scene<'_>, dir: Node) -> bool {
 }
 
 /// The files that become data, in the order in which they can be written.
-fn data_files(scene: Scene<'_>, dir: Node) -> Result<Vec<File>> {
+fn data_files(scene: Scene<'_>, dir: Node) -> Result<Vec<ScratchFile>> {
     let is_stream = says_stream(scene, dir);
     let mut files = Vec::new();
     for (id, name) in scene.entries.children(dir, 0) {
@@ -38,7 +38,7 @@ fn data_files(scene: Scene<'_>, dir: Node) -> Result<Vec<File>> {
             return Err(Cause::NotPermitted("a collection can hold only files").into());
         }
         let (content, inherited) = (scene.content(node)?, scene.inherited(node)?.moved());
-        files.push(File { node, name: name.to_vec(), content, inherited });
+        files.push(ScratchFile { node, name: name.to_vec(), content, inherited });
     }
     // Write `.type` first, and `.stream` after the stream's entries.
     files.sort_by_key(|file| (file.name != TYPE_FILE.as_bytes(), file.name.starts_with(b".")));

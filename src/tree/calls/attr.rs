@@ -3,7 +3,7 @@
 use std::time::{Duration, SystemTime};
 
 use crate::text::time;
-use crate::tree::budget::Room;
+use crate::tree::budget::Allowance;
 use crate::tree::namespace::{Attributes, Overrides};
 use crate::tree::node::{ControlFile, Node, Shape};
 use crate::tree::{Call, Cause, Error, FileKind, Ino, Result, Tree, views};
@@ -66,7 +66,7 @@ impl Tree {
             let now = self.node(ino).and_then(|node| self.sized_shape(call, node));
             shape = now.unwrap_or(Shape { size: None, ..shape });
         } else if self.namespace.attributes.get(ino).is_none() {
-            self.make_room(call, Room::Reserve, Attributes::INODE_BYTES)?;
+            self.make_room(call, Allowance::Reserve, Attributes::INODE_BYTES)?;
         }
         let overrides = self.namespace.attributes.edit(ino);
         overrides.mode = change.mode.map(|mode| mode & 0o7777).or(overrides.mode);

@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 
 use crate::rdb::Text;
 use crate::store::Edit;
-use crate::tree::budget::Room;
-use crate::tree::drafts::{Draft, Origin, State};
+use crate::tree::budget::Allowance;
+use crate::tree::drafts::{Draft, DraftOrigin, DraftState};
 use crate::tree::namespace::UnstoredKind;
 use crate::tree::node::Node;
 use crate::tree::plan::Plan;
@@ -21,7 +21,7 @@ pub enum Close {
 }
 
 /// A file that is being written from scratch, so that it matters who closes it.
-pub struct Filling {
+pub struct OverwriteInProgress {
     /// The thread that opened the file.
     pub opener: u32,
     pub has_content: bool,
@@ -68,13 +68,15 @@ fn is_same_edit(a: &Edit, b: &Edit) -> bool {
 }
 
 /// The edit that would restore the old value, in case a draft that a close commits turns out to be incomplete.
-fn value_to_keep(plan: &Plan<'_>, node: Node, origin: &Origin) -> Result<Option<Edit>> {
+fn value_to_keep(plan: &Plan<'_>, node: Node, origin: &DraftOrigin) -> Result<Option<Edit>> {
     match origin {
-        Origin::Edit => Ok(None),
-        Origin::Creation if !matches!(node, Node::Unstored(id) if plan.scene().unstored(id)?.is_pending()) => Ok(None),
-        Origin::Truncation if matches!(node, Node::Unstored(_)) => Ok(None),
-        Origin::Creation | Origin::Truncation => plan.scene().undo(node),
-        Origin::Replacement { old, ours } => {
+        DraftOrigin::Edit => Ok(None),
+        DraftOrigin::Creation if !matches!(node, Node::Unstored(id) if plan.scene().unstored(id)?.is_pending()) => {
+            Ok(None)
+        }
+        DraftOrigin::Truncation if matches!(node, Node::Unstored(_)) => Ok(None),
+        DraftOrigin::Creation | DraftOrigin::Truncation => plan.scene().undo(node),
+        DraftOrigin::Replacement { old, ours } => {
             let is_still_ours = plan.scene().undo(node)?.is_some_and(|now| is_same_edit(&now, ours));
             Ok(is_still_ours.then(|| (**old).clone()))
         }
@@ -88,7 +90,7 @@ impl Tree {
 
     pub(super) fn commit_content(&mut self, call: &Call, ino: Ino, content: Text<'static>) -> Result<()> {
         let node = self.open_node(ino)?;
-        self.transact(call, Room::Reserve, |plan| write_file(plan, node, content, false))?;
+        self.transact(call, Allowance::Reserve, |plan| write_file(plan, node, content, false))?;
         Ok(())
     }
 
@@ -96,7 +98,7 @@ impl Tree {
     fn commit_draft(&mut self, call: &Call, ino: Ino, close: Close) -> Result<()> {
         let Some(content) = self.drafts.shown(ino) else { return Ok(()) };
         let node = self.open_node(ino)?;
-        let committed = self.transact(call, Room::Reserve, |plan| {
+        let committed = self.transact(call, Allowance::Reserve, |plan| {
             let old = match plan.tree.drafts.get(ino) {
                 Some(draft) if close == Close::MayBeFollowed => value_to_keep(plan, node, &draft.origin)?,
                 _ => None,
@@ -110,14 +112,14 @@ impl Tree {
             }
             let ours = if old.is_some() { plan.scene().undo(written)? } else { None };
             let origin = match old.zip(ours) {
-                Some((old, ours)) => Origin::Replacement { old: old.into(), ours: ours.into() },
-                None => Origin::Edit,
+                Some((old, ours)) => DraftOrigin::Replacement { old: old.into(), ours: ours.into() },
+                None => DraftOrigin::Edit,
             };
             Ok((origin, plan.replaces_no_line))
         });
         let (origin, replaces_no_line) = committed.map_err(|error| error.at(|| self.path(call, ino)))?;
         if let Some(draft) = self.drafts.get_mut(ino) {
-            draft.state = State::Committed;
+            draft.state = DraftState::Committed;
             draft.origin = origin;
             draft.is_exact |= replaces_no_line;
         }
@@ -127,8 +129,8 @@ impl Tree {
     /// Records that the store has the draft's complete content, so that there is no old value to restore.
     pub(super) fn note_committed(&mut self, ino: Ino) {
         if let Some(draft) = self.drafts.get_mut(ino).filter(|draft| draft.refusal().is_none()) {
-            draft.state = State::Committed;
-            draft.origin = Origin::Edit;
+            draft.state = DraftState::Committed;
+            draft.origin = DraftOrigin::Edit;
         }
     }
 
@@ -136,8 +138,8 @@ impl Tree {
     pub(super) fn fail_draft(&mut self, call: &Call, ino: Ino, error: Error) -> Error {
         let error = error.at(|| self.path(call, ino));
         if let (Some(refusal), Some(draft)) = (error.refusal(), self.drafts.get_mut(ino)) {
-            let origin = std::mem::replace(&mut draft.origin, Origin::Edit);
-            *draft = Draft::empty(&self.store.data().meter, State::Failed(refusal.clone()), origin);
+            let origin = std::mem::replace(&mut draft.origin, DraftOrigin::Edit);
+            *draft = Draft::empty(&self.store.data().meter, DraftState::Failed(refusal.clone()), origin);
             self.after_refusal(call, ino);
         }
         error
@@ -145,7 +147,7 @@ impl Tree {
 
     fn reject_draft(&mut self, call: &Call, ino: Ino, refusal: &Refusal) {
         if let Some(draft) = self.drafts.get_mut(ino) {
-            draft.state = State::Rejected(refusal.clone());
+            draft.state = DraftState::Rejected(refusal.clone());
             self.after_refusal(call, ino);
         }
     }
@@ -160,12 +162,12 @@ impl Tree {
 
     /// Restores the old value after a refusal, if earlier closes have committed part of its replacement.
     fn withdraw(&mut self, call: &Call, ino: Ino) -> Result<()> {
-        if !self.drafts.get(ino).is_some_and(|draft| matches!(draft.origin, Origin::Replacement { .. })) {
+        if !self.drafts.get(ino).is_some_and(|draft| matches!(draft.origin, DraftOrigin::Replacement { .. })) {
             return Ok(());
         }
         if let Some(node) = self.namespace.node(ino) {
-            self.transact(call, Room::Always, |plan| {
-                let origin = plan.tree.drafts.get(ino).map_or(&Origin::Edit, |draft| &draft.origin);
+            self.transact(call, Allowance::Always, |plan| {
+                let origin = plan.tree.drafts.get(ino).map_or(&DraftOrigin::Edit, |draft| &draft.origin);
                 if let Some(old) = value_to_keep(plan, node, origin)? {
                     plan.apply(old)?;
                     plan.address(node);
@@ -174,30 +176,30 @@ impl Tree {
             })?;
         }
         if let Some(draft) = self.drafts.get_mut(ino) {
-            draft.origin = Origin::Truncation;
+            draft.origin = DraftOrigin::Truncation;
         }
         Ok(())
     }
 
     /// Whether a handle has emptied its file, and nobody has written to it since.
     fn is_unwritten(&self, ino: Ino, handle: u64) -> bool {
-        matches!(self.drafts.state(ino), Some(State::Emptied(by)) if *by == handle)
+        matches!(self.drafts.state(ino), Some(DraftState::Emptied(by)) if *by == handle)
             && self.drafts.writer(handle).is_some()
     }
 
     /// Whether a draft replaces the whole value and has been written to, so that it may be incomplete until it is
     /// closed.
     fn is_partial(&self, ino: Ino) -> bool {
-        self.drafts
-            .get(ino)
-            .is_some_and(|draft| matches!(draft.state, State::Written) && !matches!(draft.origin, Origin::Edit))
+        self.drafts.get(ino).is_some_and(|draft| {
+            matches!(draft.state, DraftState::Written) && !matches!(draft.origin, DraftOrigin::Edit)
+        })
     }
 
     /// Describes a handle that is writing its file from scratch. With `None`, any close of it can be treated alike.
-    pub fn filling(&self, ino: Ino, handle: u64) -> Option<Filling> {
+    pub fn overwrite_in_progress(&self, ino: Ino, handle: u64) -> Option<OverwriteInProgress> {
         let opener = self.drafts.writer(handle)?.opener;
         let has_content = self.is_partial(ino);
-        (has_content || self.is_unwritten(ino, handle)).then_some(Filling { opener, has_content })
+        (has_content || self.is_unwritten(ino, handle)).then_some(OverwriteInProgress { opener, has_content })
     }
 
     /// Handles a close of one copy of a descriptor.
@@ -209,8 +211,8 @@ impl Tree {
             return Ok(());
         }
         let result = match self.drafts.state(ino) {
-            Some(State::Written) => self.commit_or_reject(call, ino, Close::MayBeFollowed),
-            Some(State::Failed(refusal)) => {
+            Some(DraftState::Written) => self.commit_or_reject(call, ino, Close::MayBeFollowed),
+            Some(DraftState::Failed(refusal)) => {
                 let refusal = refusal.clone();
                 let is_overtaken = matches!(refusal.cause, Cause::ChangedMeanwhile);
                 let cause = if is_overtaken { Cause::ChangedMeanwhile } else { Cause::OtherWriteFailed };
@@ -253,7 +255,7 @@ impl Tree {
     /// Commits the draft as complete. Returns whether the file is in the store, so that the fsync must make it durable.
     pub fn fsync(&mut self, call: &Call, ino: Ino, handle: u64) -> Result<bool> {
         // An fsync through another handle must not commit a file that its writer has only emptied or partly rewritten.
-        let is_whole = matches!(self.drafts.state(ino), Some(State::Written)) && !self.is_partial(ino);
+        let is_whole = matches!(self.drafts.state(ino), Some(DraftState::Written)) && !self.is_partial(ino);
         if self.drafts.writer(handle).is_some() || is_whole {
             let synced = match self.drafts.get(ino).and_then(Draft::refusal) {
                 Some(refusal) => Err(Error::Refused(refusal.clone())),
@@ -273,7 +275,7 @@ impl Tree {
     pub fn release(&mut self, call: &Call, ino: Ino, handle: u64) -> Result<()> {
         let is_unwritten = self.is_unwritten(ino, handle);
         if is_unwritten || (self.drafts.writer(handle).is_some() && self.drafts.writers_of(ino) == 1) {
-            let committed = if matches!(self.drafts.state(ino), Some(State::Emptied(_))) {
+            let committed = if matches!(self.drafts.state(ino), Some(DraftState::Emptied(_))) {
                 self.commit_unwritten(call, ino)
             } else {
                 self.commit_or_reject(call, ino, Close::Last)
@@ -297,7 +299,7 @@ impl Tree {
         self.withdraw(call, ino)?;
         let Some(draft) = self.drafts.get(ino) else { return Ok(()) };
         let is_creation = draft.is_creation();
-        if let State::Rejected(refusal) = &draft.state {
+        if let DraftState::Rejected(refusal) = &draft.state {
             self.notices.refuse_unnoticed(refusal);
         }
         if is_creation {
@@ -312,7 +314,7 @@ impl Tree {
         let Some(Node::Unstored(id)) = self.namespace.node(ino) else { return Ok(()) };
         let Some(file) = self.namespace.entries.get(id).cloned() else { return Ok(()) };
         let Some((dir, name)) = file.place.clone() else { return Ok(()) };
-        self.transact(call, Room::Always, |plan| {
+        self.transact(call, Allowance::Always, |plan| {
             plan.entries.remove(id);
             Ok(())
         })?;

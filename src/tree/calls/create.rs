@@ -3,13 +3,13 @@
 use std::time::Duration;
 
 use super::replace::revive;
-use super::{Access, Attr, Opened};
+use super::{Access, Attr, OpenReply};
 use crate::rdb::{Kind, Meta, Text};
 use crate::store::{Body, Edit, Key, KeyId};
 use crate::text::names;
-use crate::tree::budget::Room;
+use crate::tree::budget::Allowance;
 use crate::tree::drafts::recent::Unlinked;
-use crate::tree::inherited::{Arrival, InheritedMeta};
+use crate::tree::inherited::{InheritedMeta, WriteMethod};
 use crate::tree::namespace::{Creation, Unstored, UnstoredKind};
 use crate::tree::node::{Facet, Node, Shape};
 use crate::tree::plan::Plan;
@@ -44,8 +44,8 @@ fn add_file(
         }
         Err(error) => return Err(error),
     }
-    let arrival = if creation.exclusive { Arrival::Copied } else { Arrival::Written };
-    let inherited = InheritedMeta { arrival, ..unlinked.map(|old| old.inherited.clone()).unwrap_or_default() };
+    let method = if creation.exclusive { WriteMethod::Copied } else { WriteMethod::Written };
+    let inherited = InheritedMeta { method, ..unlinked.map(|old| old.inherited.clone()).unwrap_or_default() };
     let place = Some((dir, name.to_vec()));
     Ok(Node::Unstored(plan.entries.add(Unstored { place, kind: UnstoredKind::Pending(creation), inherited, shadows })))
 }
@@ -79,7 +79,7 @@ impl Tree {
         make: impl FnOnce(&mut Plan<'_>, Node, Option<&Unlinked>) -> Result<Node>,
     ) -> Result<Attr> {
         let dir = self.node(dir)?;
-        let (node, shape, is_new) = self.take_name(call, (dir, name), Room::Limit, |plan, unlinked| {
+        let (node, shape, is_new) = self.take_name(call, (dir, name), Allowance::Limit, |plan, unlinked| {
             if plan.scene().child(dir, name)?.is_some() {
                 return Err(Cause::Exists.into());
             }
@@ -112,10 +112,17 @@ impl Tree {
         Ok(attr)
     }
 
-    pub fn create(&mut self, call: &Call, dir: Ino, name: &[u8], mode: u32, exclusive: bool) -> Result<(Attr, Opened)> {
+    pub fn create(
+        &mut self,
+        call: &Call,
+        dir: Ino,
+        name: &[u8],
+        mode: u32,
+        exclusive: bool,
+    ) -> Result<(Attr, OpenReply)> {
         let attr = self.create_file(call, (dir, name), mode, exclusive)?;
         let handle = self.open_writer(call, attr.ino, Access::Create);
-        Ok((attr, Opened { handle, direct: attr.ttl.is_zero(), keep_cache: false }))
+        Ok((attr, OpenReply { handle, direct: attr.ttl.is_zero(), keep_cache: false }))
     }
 
     /// Creates a file without opening it, as tar does to set its attributes first.

@@ -5,8 +5,8 @@ use serde::{Deserialize, Serialize};
 use super::commit::write_file;
 use crate::rdb::Text;
 use crate::text::scalar::size_text;
-use crate::tree::budget::Room;
-use crate::tree::call::Job;
+use crate::tree::budget::Allowance;
+use crate::tree::call::SlowWork;
 use crate::tree::node::{Facet, Node, mirror_of};
 use crate::tree::scene::Scene;
 use crate::tree::{Call, Cause, Error, FileKind, Result, Tree};
@@ -61,7 +61,7 @@ fn content_of(scene: Scene<'_>, file: Node) -> Result<Vec<u8>> {
     }
     match content.held() {
         Some(bytes) => Ok(bytes.to_vec()),
-        None => scene.call.slowly(Job::Fetch(file), move || Ok(content.load()?.into_owned())),
+        None => scene.call.slowly(SlowWork::Fetch(file), move || Ok(content.load()?.into_owned())),
     }
 }
 
@@ -75,7 +75,7 @@ impl Tree {
     }
 
     pub fn finish_edit(&mut self, call: &Call, request: &EditRequest, old: &[u8], new: &Text<'static>) -> Result<()> {
-        self.transact(call, Room::Limit, |plan| {
+        self.transact(call, Allowance::Limit, |plan| {
             let file = file_for(plan.scene(), request)?;
             if content_of(plan.scene(), file)? != old {
                 return Err(Cause::ChangedMeanwhile.into());

@@ -7,7 +7,7 @@ use std::time::Duration;
 use super::Attr;
 use crate::tree::node::{Facet, Node, Shape};
 use crate::tree::scene::Scene;
-use crate::tree::views::{self, Emit, Kept, Walk};
+use crate::tree::views::{self, Emit, ListingBatch, ListingState};
 use crate::tree::{Call, FileKind, Ino, Result, Tree};
 
 /// The offsets up to this one belong to `.`, `..`, `.type` and `.stream`. The stored entries follow.
@@ -15,7 +15,7 @@ const STORED: u64 = 4;
 /// The first offset of the entries that the store does not have.
 const UNSTORED: u64 = 1 << 50;
 
-pub struct Entry<'a> {
+pub struct DirEntry<'a> {
     pub name: &'a [u8],
     /// The offset from which the listing goes on after this entry.
     pub next: u64,
@@ -27,14 +27,14 @@ pub struct Entry<'a> {
 
 /// How a batch of a listing ended.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Listed {
+pub enum BatchEnd {
     ToTheEnd,
     InPart,
 }
 
 #[derive(Default)]
 pub struct Listings {
-    kept: HashMap<u64, Kept>,
+    kept: HashMap<u64, ListingState>,
     handle_count: u64,
 }
 
@@ -56,12 +56,12 @@ impl Tree {
         (ino, handle): (Ino, u64),
         offset: u64,
         with_attrs: bool,
-        sink: &mut dyn FnMut(Entry<'_>) -> ControlFlow<()>,
-    ) -> Result<Listed> {
+        sink: &mut dyn FnMut(DirEntry<'_>) -> ControlFlow<()>,
+    ) -> Result<BatchEnd> {
         let dir = self.node(ino)?;
         let mut kept = self.listings.kept.remove(&handle).unwrap_or_default();
         if offset == 0 {
-            kept = Kept::default();
+            kept = ListingState::default();
         }
         let scene = self.scene(call);
         let may_refuse_keys = self.data().base.may_refuse_keys();
@@ -78,7 +78,7 @@ impl Tree {
                 attr.ttl = Duration::ZERO;
             }
             let ino = attr.map_or_else(|| self.namespace.number(node), |attr| attr.ino);
-            sink(Entry { name, next, ino, kind: shape.kind, attr })?;
+            sink(DirEntry { name, next, ino, kind: shape.kind, attr })?;
             taken += 1;
             ControlFlow::Continue(())
         });
@@ -86,10 +86,10 @@ impl Tree {
             self.listings.kept.insert(handle, kept);
         }
         match result {
-            Ok(ControlFlow::Continue(())) => Ok(Listed::ToTheEnd),
+            Ok(ControlFlow::Continue(())) => Ok(BatchEnd::ToTheEnd),
             Err(error) if taken == 0 => Err(error),
             // Return the entries so far. If an error ended this batch, the next batch meets it before its first entry.
-            _ => Ok(Listed::InPart),
+            _ => Ok(BatchEnd::InPart),
         }
     }
 }
@@ -99,7 +99,7 @@ fn walk(
     dir: Node,
     offset: u64,
     with_attrs: bool,
-    kept: &mut Kept,
+    kept: &mut ListingState,
     emit: Emit<'_>,
 ) -> Result<ControlFlow<()>> {
     if offset < STORED {
@@ -140,14 +140,14 @@ fn stored(
     dir: Node,
     from: u64,
     with_attrs: bool,
-    kept: &mut Kept,
+    kept: &mut ListingState,
     emit: Emit<'_>,
 ) -> Result<ControlFlow<()>> {
     let Some(view) = views::inside(dir) else { return Ok(ControlFlow::Continue(())) };
     let mut emit_shown = |position: u64, name: &[u8], node: Node, shape: Shape| {
         if scene.entries.shows(node) { emit(STORED + position, name, node, shape) } else { ControlFlow::Continue(()) }
     };
-    view.list(scene, dir, &mut Walk { from, with_attrs, kept, emit: &mut emit_shown })
+    view.list(scene, dir, &mut ListingBatch { from, with_attrs, kept, emit: &mut emit_shown })
 }
 
 /// Whether a directory holds nothing but `.type` and `.stream`.
@@ -155,5 +155,6 @@ pub(super) fn is_empty(scene: Scene<'_>, dir: Node) -> Result<bool> {
     if scene.entries.children(dir, 0).next().is_some() {
         return Ok(false);
     }
-    Ok(stored(scene, dir, 0, false, &mut Kept::default(), &mut |_, _, _, _| ControlFlow::Break(()))?.is_continue())
+    Ok(stored(scene, dir, 0, false, &mut ListingState::default(), &mut |_, _, _, _| ControlFlow::Break(()))?
+        .is_continue())
 }

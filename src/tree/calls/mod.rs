@@ -15,8 +15,8 @@ mod write;
 mod xattr;
 
 pub use attr::{Attr, AttrChange};
-pub use commit::{Close, Filling};
+pub use commit::{Close, OverwriteInProgress};
 pub use edit::{EditRequest, Editable};
-pub use listing::{Entry, Listed, Listings};
-pub use open::{Access, Opened};
+pub use listing::{BatchEnd, DirEntry, Listings};
+pub use open::{Access, OpenReply};
 pub use xattr::Existence;

@@ -1,7 +1,7 @@
 //! Opening and reading files.
 
 use crate::index::large::Slice;
-use crate::tree::drafts::{Draft, Origin, State};
+use crate::tree::drafts::{Draft, DraftOrigin, DraftState};
 use crate::tree::node::Node;
 use crate::tree::{Call, Error, Ino, Result, Tree};
 
@@ -13,7 +13,7 @@ pub enum Access {
     Create,
 }
 
-pub struct Opened {
+pub struct OpenReply {
     /// The file handle, which is 0 for a reader that needs no state.
     pub handle: u64,
     /// Whether the kernel must bypass its page cache.
@@ -23,20 +23,20 @@ pub struct Opened {
 }
 
 impl Tree {
-    pub fn open(&mut self, call: &Call, ino: Ino, access: Access) -> Result<Opened> {
+    pub fn open(&mut self, call: &Call, ino: Ino, access: Access) -> Result<OpenReply> {
         let node = self.node(ino)?;
         let at_path = |error: Error| error.at(|| self.scene(call).path_of(node));
         if access != Access::Read {
             self.check_writable().map_err(at_path)?;
             self.scene(call).target_of(node).map_err(at_path)?;
             let handle = self.open_writer(call, ino, access);
-            return Ok(Opened { handle, direct: node.is_derived(), keep_cache: false });
+            return Ok(OpenReply { handle, direct: node.is_derived(), keep_cache: false });
         }
         if node.is_derived() {
             let content = self.scene(call).content(node).map_err(at_path)?;
-            return Ok(Opened { handle: self.drafts.pin(content), direct: true, keep_cache: false });
+            return Ok(OpenReply { handle: self.drafts.pin(content), direct: true, keep_cache: false });
         }
-        Ok(Opened { handle: 0, direct: false, keep_cache: self.namespace.attributes.get(ino).is_none() })
+        Ok(OpenReply { handle: 0, direct: false, keep_cache: self.namespace.attributes.get(ino).is_none() })
     }
 
     pub(super) fn open_writer(&mut self, call: &Call, ino: Ino, access: Access) -> u64 {
@@ -44,18 +44,22 @@ impl Tree {
         let is_placeholder = self.namespace.attributes.get(ino).is_some_and(|own| own.is_placeholder);
         let handle = self.drafts.open(ino, call.caller.pid);
         if access == Access::Create || is_unfilled {
-            self.drafts.set(ino, Draft::empty(&self.store.data().meter, State::Emptied(handle), Origin::Creation));
+            self.drafts
+                .set(ino, Draft::empty(&self.store.data().meter, DraftState::Emptied(handle), DraftOrigin::Creation));
         } else if access == Access::Truncate || is_placeholder {
-            self.empty_draft(ino, State::Emptied(handle));
+            self.empty_draft(ino, DraftState::Emptied(handle));
             self.namespace.attributes.edit(ino).is_placeholder = false;
         }
         handle
     }
 
     /// Replaces a file's draft with an empty one.
-    pub(super) fn empty_draft(&mut self, ino: Ino, state: State) {
-        let origin =
-            if self.drafts.get(ino).is_some_and(Draft::is_creation) { Origin::Creation } else { Origin::Truncation };
+    pub(super) fn empty_draft(&mut self, ino: Ino, state: DraftState) {
+        let origin = if self.drafts.get(ino).is_some_and(Draft::is_creation) {
+            DraftOrigin::Creation
+        } else {
+            DraftOrigin::Truncation
+        };
         self.drafts.set(ino, Draft::empty(&self.store.data().meter, state, origin));
         self.namespace.attributes.touch(ino).known_size.note_told(0);
     }

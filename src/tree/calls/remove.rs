@@ -1,7 +1,7 @@
 //! Removing files and directories.
 
 use super::{listing, replace};
-use crate::tree::budget::Room;
+use crate::tree::budget::Allowance;
 use crate::tree::node::Node;
 use crate::tree::plan::Plan;
 use crate::tree::scene::Scene;
@@ -43,7 +43,7 @@ impl Tree {
 
     fn remove(&mut self, call: &Call, dir: Ino, name: &[u8], kind: FileKind) -> Result<()> {
         let dir = self.node(dir)?;
-        let removed = self.transact(call, Room::Reserve, |plan| {
+        let removed = self.transact(call, Allowance::Reserve, |plan| {
             let node = plan.scene().child(dir, name)?.ok_or(Cause::NotFound)?;
             check_removable(plan.scene(), node, kind)?;
             spare_old_value(plan, node);

@@ -5,7 +5,7 @@ use super::{adopt, replace};
 use crate::advice::Advice;
 use crate::rdb::{Kind, Text};
 use crate::store::{Edit, KeyId};
-use crate::tree::budget::Room;
+use crate::tree::budget::Allowance;
 use crate::tree::drafts::recent::Unlinked;
 use crate::tree::inherited::InheritedMeta;
 use crate::tree::namespace::{Unstored, UnstoredKind};
@@ -44,7 +44,7 @@ enum Renamed {
 impl Tree {
     pub fn rename(&mut self, call: &Call, from: (Ino, &[u8]), to: (Ino, &[u8]), may_replace: bool) -> Result<()> {
         let (old_dir, dir, name) = (self.node(from.0)?, self.node(to.0)?, to.1);
-        let done = self.take_name(call, (dir, name), Room::Reserve, |plan, unlinked| {
+        let done = self.take_name(call, (dir, name), Allowance::Reserve, |plan, unlinked| {
             let scene = plan.scene();
             let source = scene.child(old_dir, from.1)?.ok_or(Cause::NotFound)?;
             let victim = scene.child(dir, name)?;

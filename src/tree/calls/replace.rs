@@ -3,7 +3,7 @@
 //! The second call starts by putting the old value back in the store, where it stays until the new one is committed
 //! over it. So a later refusal has nothing to undo, and a save in between has the old value.
 
-use crate::tree::budget::Room;
+use crate::tree::budget::Allowance;
 use crate::tree::drafts::recent::{OldValue, Unlinked};
 use crate::tree::node::Node;
 use crate::tree::plan::Plan;
@@ -46,11 +46,11 @@ impl Tree {
         &mut self,
         call: &Call,
         (dir, name): (Node, &[u8]),
-        room: Room,
+        allowance: Allowance,
         make: impl FnOnce(&mut Plan<'_>, Option<&Unlinked>) -> Result<T>,
     ) -> Result<T> {
         let unlinked = self.drafts.recent.get(dir, name, call.caller.pid).cloned();
-        let result = self.transact(call, room, |plan| make(plan, unlinked.as_ref()));
+        let result = self.transact(call, allowance, |plan| make(plan, unlinked.as_ref()));
         match &result {
             Err(Error::NotYet(_)) => return result,
             Err(Error::Refused(_)) => self.put_back(call, dir, name, unlinked.as_ref())?,
@@ -71,7 +71,7 @@ impl Tree {
         if unlinked.is_none() && !has_backup {
             return Ok(());
         }
-        match self.transact(call, Room::Always, |plan| revive(plan, dir, name, unlinked)) {
+        match self.transact(call, Allowance::Always, |plan| revive(plan, dir, name, unlinked)) {
             Err(wait @ Error::NotYet(_)) => return Err(wait),
             Ok(None) | Err(_) if unlinked.is_some() => self.report_loss(call, dir, name),
             _ => {}

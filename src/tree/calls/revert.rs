@@ -2,7 +2,7 @@
 
 use crate::store::{Edit, Scope, changes};
 use crate::text::names::{self, Ident};
-use crate::tree::budget::Room;
+use crate::tree::budget::Allowance;
 use crate::tree::node::{Facet, Node};
 use crate::tree::plan::Plan;
 use crate::tree::scene::Scene;
@@ -75,7 +75,7 @@ impl Tree {
     pub fn revert(&mut self, call: &Call, parts: &[Vec<u8>]) -> Result<u64> {
         self.check_writable()?;
         self.data().snapshot.ending()?;
-        self.transact(call, Room::Always, |plan| {
+        self.transact(call, Allowance::Always, |plan| {
             let scope = scope_of(plan.scene(), parts)?;
             plan.apply(Edit::Revert(scope.clone()))?;
             show_again(plan, &scope);
@@ -86,7 +86,7 @@ impl Tree {
 
     /// Returns the data to its state at the last save.
     pub fn discard_unsaved(&mut self, call: &Call) -> Result<()> {
-        self.transact(call, Room::Always, |plan| plan.apply(Edit::DiscardUnsaved))?;
+        self.transact(call, Allowance::Always, |plan| plan.apply(Edit::DiscardUnsaved))?;
         Ok(())
     }
 }

@@ -7,9 +7,9 @@ use super::commit::write_file;
 use crate::rdb::Text;
 use crate::rdb::pages::{PAGE, Pages};
 use crate::store::key::LONG;
-use crate::tree::budget::Room;
-use crate::tree::call::Job;
-use crate::tree::drafts::{Draft, State};
+use crate::tree::budget::Allowance;
+use crate::tree::call::SlowWork;
+use crate::tree::drafts::{Draft, DraftState};
 use crate::tree::node::Node;
 use crate::tree::plan::Plan;
 use crate::tree::views::newline;
@@ -18,10 +18,10 @@ use crate::tree::{Call, Cause, Error, Ino, Result, Tree, is_same_process};
 /// The largest size of a draft, which is the limit for any string that is held in memory.
 const MAX_SIZE: u64 = 2 << 30;
 
-fn room_for(size: u64) -> Result<Room> {
+fn allowance_for(size: u64) -> Result<Allowance> {
     match size {
-        ..=LONG => Ok(Room::Limit),
-        _ if size <= MAX_SIZE => Ok(Room::LimitForLarge),
+        ..=LONG => Ok(Allowance::Limit),
+        _ if size <= MAX_SIZE => Ok(Allowance::LimitForLarge),
         _ => Err(Cause::TooLarge.into()),
     }
 }
@@ -83,7 +83,7 @@ impl Tree {
         self.make_room_in_draft(call, ino, range.clone())?;
         let draft = self.draft_mut(ino)?;
         Arc::make_mut(&mut draft.pages).write(start, data)?;
-        draft.state = State::Written;
+        draft.state = DraftState::Written;
         let own = self.namespace.attributes.touch(ino);
         if offset.is_some() {
             own.known_size.note_write(range.end);
@@ -100,8 +100,8 @@ impl Tree {
     fn start_draft(&mut self, call: &Call, ino: Ino, edited_at: Option<u64>) -> Result<()> {
         self.check_writable()?;
         match self.drafts.state(ino) {
-            Some(State::Failed(refusal)) => Err(Error::Refused(refusal.clone())),
-            Some(State::Rejected(_)) if self.drafts.is_rewritten(ino) => Err(Cause::ChangedMeanwhile.into()),
+            Some(DraftState::Failed(refusal)) => Err(Error::Refused(refusal.clone())),
+            Some(DraftState::Rejected(_)) if self.drafts.is_rewritten(ino) => Err(Cause::ChangedMeanwhile.into()),
             Some(_) => Ok(()),
             None => {
                 let mut pages = self.load(call, ino, u64::MAX)?;
@@ -133,17 +133,17 @@ impl Tree {
         if let Text::Paged(pages) = content {
             return Ok(pages);
         }
-        let (size, job) = (content.size().min(needed), Job::Load(content.clone()));
+        let (size, job) = (content.size().min(needed), SlowWork::Load(content.clone()));
         if !call.has_done(&job) {
-            self.make_room(call, room_for(size)?, size)?;
+            self.make_room(call, allowance_for(size)?, size)?;
         }
         call.work(content.size() > LONG, job, move || Pages::of_start(&content, size, &meter))
     }
 
     fn make_room_in_draft(&mut self, call: &Call, ino: Ino, range: Range<u64>) -> Result<()> {
         let pages = &self.draft_mut(ino)?.pages;
-        let (room, cost) = (room_for(pages.size().max(range.end))?, pages.cost_of(range));
-        self.make_room(call, room, cost)
+        let (allowance, cost) = (allowance_for(pages.size().max(range.end))?, pages.cost_of(range));
+        self.make_room(call, allowance, cost)
     }
 
     /// Fails a write if the draft is already certain to be refused, because shells ignore errors from `close`.
@@ -171,7 +171,7 @@ impl Tree {
             return self.truncate_by_path(call, ino, size).map_err(|error| error.at(|| self.path(call, ino)));
         };
         let is_own_draft = self.drafts.writer(handle).is_some_and(|writer| writer.has_written)
-            || matches!(self.drafts.state(ino), Some(State::Emptied(_)));
+            || matches!(self.drafts.state(ino), Some(DraftState::Emptied(_)));
         match self.resize_draft(call, ino, size) {
             Ok(()) => {
                 self.drafts.set_written(handle, true);
@@ -187,9 +187,9 @@ impl Tree {
     }
 
     fn resize_draft(&mut self, call: &Call, ino: Ino, size: u64) -> Result<()> {
-        room_for(size)?;
+        allowance_for(size)?;
         if size == 0 {
-            self.empty_draft(ino, State::Written);
+            self.empty_draft(ino, DraftState::Written);
         } else {
             self.start_draft(call, ino, Some(size))?;
             let old = self.draft_mut(ino)?.pages.size();
@@ -200,8 +200,8 @@ impl Tree {
             Arc::make_mut(&mut draft.pages).resize(size)?;
             // Keep exactly the size that the writer chose, unless it has just written and is cutting off the old
             // value's tail.
-            draft.is_exact |= matches!(draft.state, State::Committed);
-            draft.state = State::Written;
+            draft.is_exact |= matches!(draft.state, DraftState::Committed);
+            draft.state = DraftState::Written;
         }
         self.namespace.attributes.touch(ino);
         Ok(())
@@ -221,16 +221,16 @@ impl Tree {
     }
 
     fn commit_exactly(&mut self, call: &Call, node: Node, pages: Arc<Pages>) -> Result<()> {
-        self.transact(call, Room::Reserve, |plan| write_file(plan, node, Text::Paged(pages), true))?;
+        self.transact(call, Allowance::Reserve, |plan| write_file(plan, node, Text::Paged(pages), true))?;
         Ok(())
     }
 
     /// Truncates a file without an open handle. No close follows, so this commits at once.
     fn truncate_by_path(&mut self, call: &Call, ino: Ino, size: u64) -> Result<()> {
-        let room = room_for(size)?;
+        let allowance = allowance_for(size)?;
         self.scene(call).target_of(self.node(ino)?)?;
         let mut pages = self.load(call, ino, size)?;
-        self.make_room(call, room, size.saturating_sub(pages.size()))?;
+        self.make_room(call, allowance, size.saturating_sub(pages.size()))?;
         self.restore_newline(call, ino, &mut pages, Some(size))?;
         Arc::make_mut(&mut pages).resize(size)?;
         self.commit_exactly(call, self.node(ino)?, pages.clone())?;

@@ -4,8 +4,8 @@ use super::commit::write_file;
 use crate::rdb::{Element, Extra, Kind, Name, Text, slot};
 use crate::store::Edit;
 use crate::text::{names, scalar, time};
-use crate::tree::budget::Room;
-use crate::tree::drafts::State;
+use crate::tree::budget::Allowance;
+use crate::tree::drafts::DraftState;
 use crate::tree::inherited::InheritedMeta;
 use crate::tree::namespace::UnstoredKind;
 use crate::tree::node::{Facet, Node, mirror_of};
@@ -203,9 +203,10 @@ impl Tree {
         let node = self.node(ino)?;
         // Commit the draft together with the attribute, so that a conflict between them fails this call and not the
         // close.
-        let written = self.drafts.get(ino).filter(|draft| matches!(draft.state, State::Written)).map(|it| it.content());
+        let written =
+            self.drafts.get(ino).filter(|draft| matches!(draft.state, DraftState::Written)).map(|it| it.content());
         let has_written = written.is_some();
-        let result = self.transact(call, Room::Reserve, |plan| {
+        let result = self.transact(call, Allowance::Reserve, |plan| {
             let node = match written {
                 Some(content) => write_file(plan, node, content, false)?,
                 None => node,

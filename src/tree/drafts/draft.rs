@@ -7,7 +7,7 @@ use crate::rdb::pages::{Meter, Pages};
 use crate::store::Edit;
 use crate::tree::Refusal;
 
-pub enum State {
+pub enum DraftState {
     /// This handle created or emptied the file on opening, and nothing is written yet. A slow command may still write.
     Emptied(u64),
     Written,
@@ -21,7 +21,7 @@ pub enum State {
 }
 
 /// How a draft began, which decides what is left if it is refused.
-pub enum Origin {
+pub enum DraftOrigin {
     /// The draft began as the file's content. What earlier closes have committed stays.
     Edit,
     /// The draft belongs to a new file, of which nothing is committed yet. The file is removed.
@@ -36,21 +36,21 @@ pub enum Origin {
 
 pub struct Draft {
     pub pages: Arc<Pages>,
-    pub state: State,
-    pub origin: Origin,
+    pub state: DraftState,
+    pub origin: DraftOrigin,
     /// Whether `newline=auto` leaves the content alone, because it extends a value or replaced one that was not one
     /// line.
     pub is_exact: bool,
 }
 
 impl Draft {
-    pub fn empty(meter: &Meter, state: State, origin: Origin) -> Self {
+    pub fn empty(meter: &Meter, state: DraftState, origin: DraftOrigin) -> Self {
         Self { pages: Arc::new(Pages::new(meter)), state, origin, is_exact: false }
     }
 
     /// A draft whose content the store already has.
     pub fn committed(pages: Arc<Pages>) -> Self {
-        Self { pages, state: State::Committed, origin: Origin::Edit, is_exact: false }
+        Self { pages, state: DraftState::Committed, origin: DraftOrigin::Edit, is_exact: false }
     }
 
     pub fn content(&self) -> Text<'static> {
@@ -58,16 +58,16 @@ impl Draft {
     }
 
     pub fn is_uncommitted(&self) -> bool {
-        matches!(self.state, State::Emptied(_) | State::Written)
+        matches!(self.state, DraftState::Emptied(_) | DraftState::Written)
     }
 
     pub fn is_creation(&self) -> bool {
-        matches!(self.origin, Origin::Creation)
+        matches!(self.origin, DraftOrigin::Creation)
     }
 
     pub fn refusal(&self) -> Option<&Refusal> {
         match &self.state {
-            State::Rejected(refusal) | State::Failed(refusal) => Some(refusal),
+            DraftState::Rejected(refusal) | DraftState::Failed(refusal) => Some(refusal),
             _ => None,
         }
     }

@@ -10,13 +10,13 @@ use std::collections::HashMap;
 
 use super::{Cause, Ino, Refusal};
 use crate::rdb::Text;
-use crate::store::Change;
-pub use draft::{Draft, Origin, State};
+use crate::store::KeyChange;
+pub use draft::{Draft, DraftOrigin, DraftState};
 
 /// The memory that an open file takes in the tables.
 const HANDLE_BYTES: u64 = 256;
 
-pub struct Writer {
+pub struct WriteHandle {
     /// The thread that opened the file.
     pub opener: u32,
     /// Whether the handle has writes that have been neither committed nor reported to it as lost.
@@ -26,7 +26,7 @@ pub struct Writer {
 enum Handle {
     /// A reader of a view, with the content at the time of opening, so that it sees a single version.
     Pinned(Text<'static>),
-    Writer(Writer),
+    Writer(WriteHandle),
 }
 
 #[derive(Default)]
@@ -66,7 +66,7 @@ impl Drafts {
 
     pub fn open(&mut self, ino: Ino, opener: u32) -> u64 {
         self.files.entry(ino).or_default().writers += 1;
-        self.add(Handle::Writer(Writer { opener, has_written: false }))
+        self.add(Handle::Writer(WriteHandle { opener, has_written: false }))
     }
 
     pub fn close(&mut self, ino: Ino, handle: u64) {
@@ -80,7 +80,7 @@ impl Drafts {
         }
     }
 
-    pub fn writer(&self, handle: u64) -> Option<&Writer> {
+    pub fn writer(&self, handle: u64) -> Option<&WriteHandle> {
         match self.handles.get(&handle)? {
             Handle::Writer(writer) => Some(writer),
             Handle::Pinned(_) => None,
@@ -110,7 +110,7 @@ impl Drafts {
         self.files.get_mut(&ino)?.draft.as_mut()
     }
 
-    pub fn state(&self, ino: Ino) -> Option<&State> {
+    pub fn state(&self, ino: Ino) -> Option<&DraftState> {
         self.get(ino).map(|draft| &draft.state)
     }
 
@@ -132,15 +132,15 @@ impl Drafts {
     }
 
     /// Drops what a commit has made out of date. `rewritten` are the files that changed through another path.
-    pub fn follow(&mut self, changes: &[Change], rewritten: &[Ino]) {
+    pub fn follow(&mut self, changes: &[KeyChange], rewritten: &[Ino]) {
         for ino in rewritten {
             let Some(file) = self.files.get_mut(ino) else { continue };
             file.is_rewritten = true;
-            file.draft.take_if(|draft| matches!(draft.state, State::Committed));
+            file.draft.take_if(|draft| matches!(draft.state, DraftState::Committed));
             // Committing this draft would silently undo the other edit.
-            if let Some(draft) = file.draft.as_mut().filter(|draft| matches!(draft.state, State::Written)) {
-                draft.state = State::Failed(Refusal { cause: Cause::ChangedMeanwhile, path: None });
-                draft.origin = Origin::Edit;
+            if let Some(draft) = file.draft.as_mut().filter(|draft| matches!(draft.state, DraftState::Written)) {
+                draft.state = DraftState::Failed(Refusal { cause: Cause::ChangedMeanwhile, path: None });
+                draft.origin = DraftOrigin::Edit;
             }
         }
         for change in changes {

@@ -8,11 +8,11 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use crate::rdb::Text;
-use crate::store::{Change, Edit};
+use crate::store::{Edit, KeyChange};
 use crate::text::names;
 use crate::tree::call::is_same_process;
 use crate::tree::inherited::InheritedMeta;
-use crate::tree::node::{Facet, Node, Place};
+use crate::tree::node::{DirAndName, Facet, Node};
 
 /// How long a removed name is remembered for the process that removed it.
 const WINDOW: Duration = Duration::from_secs(5);
@@ -40,13 +40,13 @@ pub struct Unlinked {
     pub lingers: bool,
 }
 
-struct Footprint {
+struct MemoryUse {
     /// The memory without pages, which the meter counts separately.
     unmetered: u64,
     total: u64,
 }
 
-fn footprint(edit: &Edit) -> Footprint {
+fn memory_use(edit: &Edit) -> MemoryUse {
     let in_pages = |text: &Text<'_>| if let Text::Paged(pages) = text { pages.size() } else { 0 };
     let (unmetered, paged) = match edit {
         Edit::Restore(_, key) => (key.weight(), key.edited_size()),
@@ -54,16 +54,16 @@ fn footprint(edit: &Edit) -> Footprint {
         Edit::PutLibrary(library) => (library.code.len() as u64, 0),
         _ => (0, 0),
     };
-    Footprint { unmetered, total: unmetered + paged }
+    MemoryUse { unmetered, total: unmetered + paged }
 }
 
 impl Unlinked {
     fn weight(&self) -> u64 {
-        ENTRY_BYTES + if let OldValue::Kept(edit) = &self.old_value { footprint(edit).unmetered } else { 0 }
+        ENTRY_BYTES + if let OldValue::Kept(edit) = &self.old_value { memory_use(edit).unmetered } else { 0 }
     }
 }
 
-struct Entry {
+struct RecentUnlink {
     serial: u64,
     at: Instant,
     pid: u32,
@@ -72,15 +72,15 @@ struct Entry {
 
 #[derive(Default)]
 pub struct RecentUnlinks {
-    by_place: BTreeMap<Place, Entry>,
-    by_age: BTreeMap<u64, Place>,
+    by_place: BTreeMap<DirAndName, RecentUnlink>,
+    by_age: BTreeMap<u64, DirAndName>,
     /// The latest entry of each process.
     latest: HashMap<u32, u64>,
     count: u64,
     bytes: u64,
 }
 
-impl Entry {
+impl RecentUnlink {
     fn is_of(&self, pid: u32) -> bool {
         self.at.elapsed() <= WINDOW && is_same_process(pid, self.pid)
     }
@@ -97,7 +97,7 @@ impl Entry {
 }
 
 impl RecentUnlinks {
-    pub fn note(&mut self, place: Place, pid: u32, unlinked: Unlinked) {
+    pub fn note(&mut self, place: DirAndName, pid: u32, unlinked: Unlinked) {
         self.expire(pid);
         self.remove(&place);
         if pid == 0 {
@@ -107,7 +107,7 @@ impl RecentUnlinks {
         self.bytes += unlinked.weight();
         self.latest.insert(pid, self.count);
         self.by_age.insert(self.count, place.clone());
-        self.by_place.insert(place, Entry { serial: self.count, at: Instant::now(), pid, unlinked });
+        self.by_place.insert(place, RecentUnlink { serial: self.count, at: Instant::now(), pid, unlinked });
     }
 
     /// Drops the oldest entries while their processes can no longer use them. `running` is a process known to be alive.
@@ -120,7 +120,7 @@ impl RecentUnlinks {
         }
     }
 
-    pub fn remove(&mut self, place: &Place) {
+    pub fn remove(&mut self, place: &DirAndName) {
         let Some(entry) = self.by_place.remove(place) else { return };
         self.bytes -= entry.unlinked.weight();
         self.by_age.remove(&entry.serial);
@@ -150,13 +150,13 @@ impl RecentUnlinks {
     /// Frees the memory of the oldest entry that is not needed, and returns whether there was one. A process's latest
     /// entry loses only its old value and itself stays, so that the loss can be reported.
     pub fn give_up_one(&mut self, asker: u32) -> bool {
-        let is_needed = |entry: &Entry| self.latest.get(&entry.pid) == Some(&entry.serial) && entry.is_awaited();
+        let is_needed = |entry: &RecentUnlink| self.latest.get(&entry.pid) == Some(&entry.serial) && entry.is_awaited();
         if let Some(place) = self.by_age.values().find(|place| !is_needed(&self.by_place[*place])) {
             self.remove(&place.clone());
             return true;
         }
-        let is_spare = |entry: &&mut Entry| {
-            matches!(&entry.unlinked.old_value, OldValue::Kept(edit) if footprint(edit).total > SMALL)
+        let is_spare = |entry: &&mut RecentUnlink| {
+            matches!(&entry.unlinked.old_value, OldValue::Kept(edit) if memory_use(edit).total > SMALL)
                 && !entry.is_in_gap(asker)
         };
         let Some(entry) = self.by_place.values_mut().find(is_spare) else { return false };
@@ -166,7 +166,7 @@ impl RecentUnlinks {
     }
 
     /// Forgets the removed elements and expiry of a key that has since been replaced, moved or removed.
-    pub fn follow(&mut self, change: &Change) {
+    pub fn follow(&mut self, change: &KeyChange) {
         let Some(before) = &change.before else { return };
         if self.by_place.is_empty() {
             return;

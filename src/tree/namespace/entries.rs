@@ -10,7 +10,7 @@ use imbl::{OrdMap, OrdSet};
 use crate::rdb::Text;
 use crate::store::KeyId;
 use crate::tree::inherited::InheritedMeta;
-use crate::tree::node::{Node, Place, UnstoredId};
+use crate::tree::node::{DirAndName, Node, UnstoredId};
 
 #[derive(Clone)]
 pub enum UnstoredKind {
@@ -34,7 +34,7 @@ pub struct Creation {
 #[derive(Clone)]
 pub struct Unstored {
     /// The entry's directory and name, or `None` once it has been removed.
-    pub place: Option<Place>,
+    pub place: Option<DirAndName>,
     pub kind: UnstoredKind,
     /// The metadata that the entry gets if it becomes a value in the store.
     pub inherited: InheritedMeta,
@@ -44,7 +44,7 @@ pub struct Unstored {
 }
 
 impl Unstored {
-    pub fn new(place: Option<Place>, kind: UnstoredKind) -> Self {
+    pub fn new(place: Option<DirAndName>, kind: UnstoredKind) -> Self {
         Self { place, kind, inherited: InheritedMeta::default(), shadows: None }
     }
 
@@ -79,18 +79,18 @@ pub struct DroppedNewline {
 
 /// An entry that compares by address, so that two tables can be diffed without comparing their entries' content.
 #[derive(Clone)]
-struct Shared(Arc<Unstored>);
+struct ByAddress(Arc<Unstored>);
 
-impl PartialEq for Shared {
+impl PartialEq for ByAddress {
     fn eq(&self, other: &Self) -> bool {
         Arc::ptr_eq(&self.0, &other.0)
     }
 }
 
 #[derive(Clone, Default)]
-pub struct Entries {
-    unstored: OrdMap<UnstoredId, Shared>,
-    names: OrdMap<Place, UnstoredId>,
+pub struct UnstoredEntries {
+    unstored: OrdMap<UnstoredId, ByAddress>,
+    names: OrdMap<DirAndName, UnstoredId>,
     children: OrdSet<(Node, UnstoredId)>,
     shadowed: OrdMap<Node, UnstoredId>,
     /// `.type` and `.stream` files that were removed, or not yet written.
@@ -104,7 +104,7 @@ pub struct Entries {
     bytes: u64,
 }
 
-impl Entries {
+impl UnstoredEntries {
     pub fn bytes(&self) -> u64 {
         self.bytes + 64 * (self.hidden.len() + self.made_dbs.len()) as u64 + 160 * self.dropped_newlines.len() as u64
     }
@@ -182,11 +182,11 @@ impl Entries {
             self.shadowed.insert(node, id);
         }
         self.bytes += unstored.weight();
-        self.unstored.insert(id, Shared(Arc::new(unstored)));
+        self.unstored.insert(id, ByAddress(Arc::new(unstored)));
     }
 
     pub fn remove(&mut self, id: UnstoredId) -> Option<Arc<Unstored>> {
-        let Shared(unstored) = self.unstored.remove(&id)?;
+        let ByAddress(unstored) = self.unstored.remove(&id)?;
         if let Some(place) = &unstored.place {
             self.names.remove(place);
             self.children.remove(&(place.0, id));

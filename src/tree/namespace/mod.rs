@@ -1,6 +1,6 @@
 //! Names and inodes: the entries that the store does not have, inode numbers, and what has been set on inodes.
 //!
-//! Only [`Entries`] is part of a plan. [`Namespace::reconcile`] derives the rest after the plan is committed.
+//! Only [`UnstoredEntries`] is part of a plan. [`Namespace::reconcile`] derives the rest after the plan is committed.
 
 mod attributes;
 mod entries;
@@ -13,13 +13,13 @@ use std::cell::RefCell;
 
 use super::node::Node;
 pub use attributes::{Attributes, Overrides};
-pub use entries::{Creation, DroppedNewline, Entries, Unstored, UnstoredKind};
+pub use entries::{Creation, DroppedNewline, Unstored, UnstoredEntries, UnstoredKind};
 pub use inodes::{Ino, ROOT, unpack};
 pub use moves::Moves;
 
 #[derive(Default)]
 pub struct Namespace {
-    pub entries: Entries,
+    pub entries: UnstoredEntries,
     /// The inode numbers. They are in a cell, because reading assigns numbers to the nodes that it shows.
     inodes: RefCell<inodes::Inodes>,
     pub attributes: Attributes,

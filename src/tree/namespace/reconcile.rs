@@ -4,9 +4,9 @@ use std::collections::HashSet;
 use std::ops::RangeInclusive;
 use std::time::SystemTime;
 
-use super::{Entries, Ino, Moves, Namespace, Unstored, UnstoredKind};
+use super::{Ino, Moves, Namespace, Unstored, UnstoredEntries, UnstoredKind};
 use crate::rdb::Text;
-use crate::store::changes::{self, Change, ElementChange};
+use crate::store::changes::{self, ElementChange, KeyChange};
 use crate::store::{Body, Committed, DETACHED, Key, KeyId};
 use crate::text::{entry, names};
 use crate::tree::node::{Facet, Node, UnstoredId};
@@ -22,7 +22,7 @@ pub struct Stale {
 struct Reconciler<'n> {
     namespace: &'n mut Namespace,
     /// The entries before the plan.
-    before: Entries,
+    before: UnstoredEntries,
     /// The nodes whose change the kernel already knows about, because the call went through them.
     foreseen: HashSet<Node>,
     stale: Stale,
@@ -35,7 +35,7 @@ fn reads_the_same(change: &ElementChange) -> bool {
 }
 
 impl Namespace {
-    pub fn reconcile(&mut self, entries: Entries, moves: Moves, committed: &Committed) -> Stale {
+    pub fn reconcile(&mut self, entries: UnstoredEntries, moves: Moves, committed: &Committed) -> Stale {
         if committed.changed_functions {
             self.attributes.functions_edited = Some(SystemTime::now());
         }
@@ -176,7 +176,7 @@ impl Reconciler<'_> {
         }
     }
 
-    fn follow_key(&mut self, change: &Change) {
+    fn follow_key(&mut self, change: &KeyChange) {
         let id = change.id;
         match (&change.before, &change.after) {
             (Some(before), Some(after)) => self.follow_edit(id, before, after),

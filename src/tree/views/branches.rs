@@ -6,12 +6,12 @@ use std::collections::HashMap;
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
-use super::outline::{After, Outline, Spot, path_of, segments, sort_names};
-use super::{View, Walk, per_key};
+use super::outline::{After, KeysAtPath, Outline, path_of, segments, sort_names};
+use super::{ListingBatch, View, per_key};
 use crate::rdb::Text;
-use crate::store::{Change, KeyId, changes};
+use crate::store::{KeyChange, KeyId, changes};
 use crate::text::names;
-use crate::tree::call::Job;
+use crate::tree::call::SlowWork;
 use crate::tree::node::{Facet, Node, Shape};
 use crate::tree::scene::Scene;
 use crate::tree::{Cause, Result, TreeOptions};
@@ -27,7 +27,7 @@ const EDITED: u64 = 1 << 48;
 pub struct Outlines(RefCell<HashMap<u32, Outline>>);
 
 impl Outlines {
-    pub fn follow(&mut self, changes: &[Change], options: &TreeOptions) {
+    pub fn follow(&mut self, changes: &[KeyChange], options: &TreeOptions) {
         for (db, outline) in self.0.get_mut() {
             outline.follow(*db, changes, options);
         }
@@ -44,9 +44,10 @@ impl Outlines {
         scene.data.base.ending()?;
         let committed = scene.tree.data();
         let (data, options) = (committed.at_mount(), scene.options().clone());
-        let stored = scene.call.slowly(Job::SortNames(db), move || sort_names(&data, db, &options).map(Arc::new))?;
+        let stored =
+            scene.call.slowly(SlowWork::SortNames(db), move || sort_names(&data, db, &options).map(Arc::new))?;
         let mut outline = Outline::new(stored);
-        let edits: Vec<Change> = changes::between(&committed.at_mount(), committed).collect();
+        let edits: Vec<KeyChange> = changes::between(&committed.at_mount(), committed).collect();
         outline.follow(db, &edits, scene.options());
         self.0.borrow_mut().insert(db, outline);
         self.of(scene, db)
@@ -109,7 +110,7 @@ impl Dir {
     }
 
     /// The node of a child, or `None` if there is no key at or below it.
-    fn child(&self, scene: Scene<'_>, spot: &Spot) -> Result<Option<(Node, Shape)>> {
+    fn child(&self, scene: Scene<'_>, spot: &KeysAtPath) -> Result<Option<(Node, Shape)>> {
         let depth = self.depth + 1;
         let leaf = |id: KeyId| (Node::Key(id, Facet::Leaf), Shape::SYMLINK);
         let Some(below) = spot.below else { return Ok(spot.key.map(leaf)) };
@@ -139,7 +140,7 @@ impl View for Branches {
         Ok(dir.child(scene, &outline.spot(&[&path, name, b"/"].concat())?)?.map(|(node, _)| node))
     }
 
-    fn list(&self, scene: Scene<'_>, dir: Node, walk: &mut Walk<'_>) -> Result<ControlFlow<()>> {
+    fn list(&self, scene: Scene<'_>, dir: Node, walk: &mut ListingBatch<'_>) -> Result<ControlFlow<()>> {
         let dir = Dir::of(scene, dir)?;
         let outline = scene.views().outlines.of(scene, dir.db)?;
         let path = path_of(dir.segments(scene));

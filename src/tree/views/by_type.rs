@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use super::{View, Walk, per_key};
+use super::{ListingBatch, View, per_key};
 use crate::index::Filter;
 use crate::rdb::{Kind, Text};
 use crate::text::names;
@@ -28,7 +28,7 @@ impl View for ByType {
         }
     }
 
-    fn list(&self, scene: Scene<'_>, dir: Node, walk: &mut Walk<'_>) -> Result<ControlFlow<()>> {
+    fn list(&self, scene: Scene<'_>, dir: Node, walk: &mut ListingBatch<'_>) -> Result<ControlFlow<()>> {
         match dir {
             Node::ByType(_, kind) => {
                 let filter = Filter { kind: Some(kind), expiring: false };

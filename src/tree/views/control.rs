@@ -2,12 +2,12 @@
 
 use std::ops::ControlFlow;
 
-use super::{CONTROL, View, Walk};
+use super::{CONTROL, ListingBatch, View};
 use crate::dataset::summary::Summary;
 use crate::index::blocking;
 use crate::rdb::Text;
 use crate::store::changes;
-use crate::tree::call::Job;
+use crate::tree::call::SlowWork;
 use crate::tree::node::{ControlFile, Node, Shape};
 use crate::tree::scene::Scene;
 use crate::tree::{Cause, Newline, Result};
@@ -46,7 +46,7 @@ impl View for Control {
         Ok(ENTRIES.iter().find(|entry| entry.0.as_bytes() == name).map(|entry| entry.1))
     }
 
-    fn list(&self, _: Scene<'_>, _: Node, walk: &mut Walk<'_>) -> Result<ControlFlow<()>> {
+    fn list(&self, _: Scene<'_>, _: Node, walk: &mut ListingBatch<'_>) -> Result<ControlFlow<()>> {
         Ok(walk.few((1..).zip(ENTRIES).map(|(position, (name, node))| (position, name.into(), node, shape_of(node)))))
     }
 
@@ -67,16 +67,16 @@ impl View for Control {
             Node::Control(ControlFile::Info) => {
                 let base = scene.data.base.clone();
                 base.ending()?;
-                scene
-                    .call
-                    .slowly(Job::Render(node), move || Ok(blocking(|| Summary::of_union(&base))?.to_string().into()))
+                scene.call.slowly(SlowWork::Render(node), move || {
+                    Ok(blocking(|| Summary::of_union(&base))?.to_string().into())
+                })
             }
             Node::Control(ControlFile::Status) => {
                 Ok(scene.views().status.as_ref().map(|status| status(scene.tree)).unwrap_or_default().into())
             }
             Node::Control(ControlFile::Changes) => {
                 let (frozen, pad) = (scene.tree.store().freeze(), scene.options().pad);
-                scene.call.slowly(Job::Render(node), move || Ok(changes::describe(&frozen, pad).into()))
+                scene.call.slowly(SlowWork::Render(node), move || Ok(changes::describe(&frozen, pad).into()))
             }
             Node::Control(ControlFile::EditorConfig) => Ok(editor_config(scene.options().newline).into()),
             _ => Err(Cause::IsDirectory.into()),

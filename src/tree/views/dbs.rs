@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use super::{CONTROL, Target, View, Walk, control};
+use super::{CONTROL, ListingBatch, Target, View, control};
 use crate::index::Blocked;
 use crate::rdb::Text;
 use crate::text::names;
@@ -38,7 +38,7 @@ impl View for Dbs {
     }
 
     /// Lists the dbs. In a damaged dump, those before the damage are listed, and then the error is returned.
-    fn list(&self, scene: Scene<'_>, _: Node, walk: &mut Walk<'_>) -> Result<ControlFlow<()>> {
+    fn list(&self, scene: Scene<'_>, _: Node, walk: &mut ListingBatch<'_>) -> Result<ControlFlow<()>> {
         let ending = scene.data.base.ending();
         if let Err(wait @ Blocked::NotYet(_)) = ending {
             return Err(wait.into());

@@ -8,9 +8,9 @@ use std::ops::ControlFlow;
 
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::elements::Elements;
+use super::elements::ElementsView;
 use super::rendering::Renderings;
-use super::{Target, View, Walk, newline, of, per_key};
+use super::{ListingBatch, Target, View, newline, of, per_key};
 use crate::codec::{self, DecodedView};
 use crate::index::{ByteLru, Filter};
 use crate::rdb::{Fault, Kind, Text};
@@ -18,8 +18,8 @@ use crate::store::key::LONG;
 use crate::store::{Edit, Key};
 use crate::text::json_parser;
 use crate::text::names::Ident;
-use crate::tree::call::Job;
-use crate::tree::inherited::{Arrival, InheritedMeta};
+use crate::tree::call::SlowWork;
+use crate::tree::inherited::{InheritedMeta, WriteMethod};
 use crate::tree::node::{Facet, Node, Shape, mirror_of, plain_of};
 use crate::tree::plan::Plan;
 use crate::tree::scene::Scene;
@@ -117,21 +117,21 @@ impl View for Decoded {
 
     fn child(&self, scene: Scene<'_>, dir: Node, name: &[u8]) -> Result<Option<Node>> {
         let plain = match dir {
-            Node::Key(..) => Elements.child(scene, plain_of(dir), name)?,
+            Node::Key(..) => ElementsView.child(scene, plain_of(dir), name)?,
             _ => per_key::child(scene, plain_of(dir), name, |_| true)?,
         };
         let Some(plain) = plain else { return Ok(None) };
         Ok(Some(mirror_of(plain, Shape::of_kind(scene.key_of(plain)?.1.kind()).kind)))
     }
 
-    fn list(&self, scene: Scene<'_>, dir: Node, walk: &mut Walk<'_>) -> Result<ControlFlow<()>> {
+    fn list(&self, scene: Scene<'_>, dir: Node, walk: &mut ListingBatch<'_>) -> Result<ControlFlow<()>> {
         let emit = &mut |position: u64, name: &[u8], plain: Node, shape: Shape| {
             let size = shape.size.filter(|_| shape.kind == FileKind::Dir);
             (walk.emit)(position, name, mirror_of(plain, shape.kind), Shape { size, ..shape })
         };
-        let walk = &mut Walk { from: walk.from, with_attrs: walk.with_attrs, kept: walk.kept, emit };
+        let walk = &mut ListingBatch { from: walk.from, with_attrs: walk.with_attrs, kept: walk.kept, emit };
         match dir {
-            Node::Key(..) => Elements.list(scene, plain_of(dir), walk),
+            Node::Key(..) => ElementsView.list(scene, plain_of(dir), walk),
             _ => {
                 per_key::list(scene, dir, Filter::default(), walk, Shape::of_kind, |key| Ok(Shape::of_kind(key.kind())))
             }
@@ -141,7 +141,7 @@ impl View for Decoded {
     fn place(&self, scene: Scene<'_>, node: Node) -> Option<(Node, String)> {
         match node {
             Node::Key(id, Facet::DecodedElement(_)) => {
-                Some((Node::Key(id, Facet::DecodedDir), Elements.place(scene, plain_of(node))?.1))
+                Some((Node::Key(id, Facet::DecodedDir), ElementsView.place(scene, plain_of(node))?.1))
             }
             Node::Key(id, _) => per_key::place(scene, Node::Key(id, Facet::Decoded), NAME),
             _ => per_key::place(scene, node, NAME),
@@ -151,7 +151,7 @@ impl View for Decoded {
     fn shape(&self, scene: Scene<'_>, node: Node) -> Result<Shape> {
         match node {
             Node::Key(_, Facet::DecodedElement(_)) => {
-                Ok(Shape { size: None, ..Elements.shape(scene, plain_of(node))? })
+                Ok(Shape { size: None, ..ElementsView.shape(scene, plain_of(node))? })
             }
             Node::Key(_, Facet::DecodedDir) => per_key::shape(scene, node, Shape::DIR),
             _ => per_key::shape(scene, node, Shape::FILE),
@@ -173,7 +173,7 @@ impl View for Decoded {
 
     fn target_in(&self, scene: Scene<'_>, dir: Node, name: &[u8]) -> Result<Target> {
         let target = match dir {
-            Node::Key(..) => Target { view: &Self, ..Elements.target_in(scene, plain_of(dir), name)? },
+            Node::Key(..) => Target { view: &Self, ..ElementsView.target_in(scene, plain_of(dir), name)? },
             _ => per_key::target_in(&Self, scene, dir, name)?,
         };
         file_at(scene, &target)?;
@@ -215,18 +215,18 @@ impl View for Decoded {
         if old.codecs.is_none() {
             return Ok(mirror_of(plan.write(&plain_target, content, inherited)?, FileKind::File));
         }
-        let job = Job::Encode(node, content.clone());
+        let job = SlowWork::Encode(node, content.clone());
         let stored = match is_string(&old, &scene.key_of(node)?.1) {
             true => newline::value_of(scene, content, Some(old.content.clone()), inherited)?,
-            false => newline::Stored { value: content, verdict: newline::Verdict::Unchanged },
+            false => newline::FinalValue { value: content, action: newline::NewlineAction::Unchanged },
         };
         let is_long = stored.value.size().max(old.weight()) > LONG;
         let (original, edited) = (old.clone(), stored.value.clone());
         let encoded = scene.call.work(is_long, job, move || original.encode(&edited))?;
         let path = scene.path_of(node);
-        let exact = InheritedMeta { arrival: Arrival::Encoded, ..inherited.clone() };
+        let exact = InheritedMeta { method: WriteMethod::Encoded, ..inherited.clone() };
         let written = mirror_of(plan.write(&plain_target, encoded.bytes.into(), &exact)?, FileKind::File);
-        newline::conclude(plan, written, stored.verdict)?;
+        newline::conclude(plan, written, stored.action)?;
         if encoded.guesses_style {
             plan.warn(format!(
                 "{path}: the old base64 did not show its alphabet or padding, so the usual one is taken; check that \

@@ -12,7 +12,7 @@ use crate::tree::plan::Plan;
 use crate::tree::scene::Scene;
 use crate::tree::{Cause, Error, Result};
 
-pub struct Dump;
+pub struct DumpView;
 
 fn render(data: &State, key: &Key) -> rdb::Result<Text<'static>> {
     let mut out = Spill::default();
@@ -30,7 +30,7 @@ fn parse_payload(content: Text<'static>, format: Format) -> rdb::Result<(Parsed,
     Ok((Parsed { body, held: content.size() }, payload.key_meta))
 }
 
-impl View for Dump {
+impl View for DumpView {
     fn name(&self) -> &'static str {
         ".dump"
     }

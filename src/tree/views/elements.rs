@@ -2,33 +2,33 @@
 
 use std::ops::ControlFlow;
 
-use super::{Target, View, Visited, Walk, newline, per_key};
+use super::{ListingBatch, Target, View, Visited, newline, per_key};
 use crate::index::blocking;
 use crate::rdb::{self, Element, Kind, Text, Value};
-use crate::store::order::{Cursor, Order};
+use crate::store::order::{Order, OrderCursor};
 use crate::store::slot::SharedElement;
 use crate::store::{Contents, Edit, ElementId, KeyId};
 use crate::text::names::{self, Ident};
 use crate::text::{entry, json_parser, scalar};
-use crate::tree::call::Job;
+use crate::tree::call::SlowWork;
 use crate::tree::inherited::InheritedMeta;
 use crate::tree::node::{Facet, Node, Shape};
 use crate::tree::plan::Plan;
 use crate::tree::scene::Scene;
 use crate::tree::{Cause, Result, TreeOptions};
 
-pub struct Elements;
+pub struct ElementsView;
 
 /// The order of an open directory, and the cursors at which its next read is likely to start.
 pub struct Bookmarks {
     order: Order,
     /// The start of the last batch. The kernel asks for part of that again if its caller had no room for all of it.
-    batch_start: Cursor,
-    batch_end: Cursor,
+    batch_start: OrderCursor,
+    batch_end: OrderCursor,
 }
 
 impl Bookmarks {
-    fn cursor_at(&self, scene: Scene<'_>, contents: &Contents, position: u64) -> Result<Cursor> {
+    fn cursor_at(&self, scene: Scene<'_>, contents: &Contents, position: u64) -> Result<OrderCursor> {
         if let Some(cursor) = self.order.cursor_at(position) {
             return Ok(cursor);
         }
@@ -41,8 +41,8 @@ impl Bookmarks {
             return Ok(cursor);
         }
         let (contents, order) = (contents.clone(), self.order.clone());
-        scene.call.slowly(Job::Seek(position), move || {
-            let mut cursor = Cursor::default();
+        scene.call.slowly(SlowWork::Seek(position), move || {
+            let mut cursor = OrderCursor::default();
             blocking(|| contents.seek(&order, &mut cursor, position))?;
             Ok(cursor)
         })
@@ -70,19 +70,19 @@ fn parse_value(
     target: &Target,
     content: Text<'static>,
     inherited: &InheritedMeta,
-) -> Result<(Value<'static>, newline::Verdict)> {
+) -> Result<(Value<'static>, newline::NewlineAction)> {
     let key = scene.key(target.key()?)?;
     let kind = key.kind();
     if !matches!(kind, Kind::Hash | Kind::List | Kind::Array) {
         let parse = move |text: Text<'static>, _: rdb::Format| entry::parse(kind, text);
-        return Ok((per_key::parse_whole(scene, &content, Some(kind), parse)?, newline::Verdict::Unchanged));
+        return Ok((per_key::parse_whole(scene, &content, Some(kind), parse)?, newline::NewlineAction::Unchanged));
     }
     let old = scene.data.contents(&key)?.find(&Ident::of(&target.name)).map_err(|it| it.in_key(&key.name))?;
     let stored = newline::value_of(scene, content, old.map(|(_, old)| old.value.text().clone()), inherited)?;
-    Ok((Value::Text(stored.value), stored.verdict))
+    Ok((Value::Text(stored.value), stored.action))
 }
 
-impl View for Elements {
+impl View for ElementsView {
     fn child(&self, scene: Scene<'_>, dir: Node, name: &[u8]) -> Result<Option<Node>> {
         let (id, key) = scene.key_of(dir)?;
         let pad = scene.options().pad;
@@ -95,14 +95,14 @@ impl View for Elements {
         Ok(is_there.then_some(Node::element(id, element_id)))
     }
 
-    fn list(&self, scene: Scene<'_>, dir: Node, walk: &mut Walk<'_>) -> Result<ControlFlow<()>> {
+    fn list(&self, scene: Scene<'_>, dir: Node, walk: &mut ListingBatch<'_>) -> Result<ControlFlow<()>> {
         let (id, key) = scene.key_of(dir)?;
         let contents = scene.data.contents(&key)?;
         let marks = match &mut walk.kept.elements {
             Some(marks) => marks,
             none => {
                 let order = contents.order().map_err(|blocked| blocked.in_key(&key.name))?;
-                none.insert(Bookmarks { order, batch_start: Cursor::default(), batch_end: Cursor::default() })
+                none.insert(Bookmarks { order, batch_start: OrderCursor::default(), batch_end: OrderCursor::default() })
             }
         };
         marks.batch_start = marks.cursor_at(scene, &contents, walk.from)?;
@@ -172,11 +172,11 @@ impl View for Elements {
         inherited: &InheritedMeta,
     ) -> Result<Node> {
         let id = target.key()?;
-        let (value, verdict) = parse_value(plan.scene(), target, content, inherited)?;
+        let (value, action) = parse_value(plan.scene(), target, content, inherited)?;
         let element = Element { name: target.name.clone(), value, expires: inherited.meta.expires };
         let outcome = plan.apply(Edit::PutElement(id, element))?;
         let node = Node::element(id, outcome.element.ok_or(Cause::Gone)?);
-        newline::conclude(plan, node, verdict)?;
+        newline::conclude(plan, node, action)?;
         Ok(node)
     }
 

@@ -2,14 +2,14 @@
 
 use std::ops::ControlFlow;
 
-use super::{CONTROL, Target, View, Walk};
+use super::{CONTROL, ListingBatch, Target, View};
 use crate::rdb::release::Release;
 use crate::rdb::{self, Text};
 use crate::store::{Edit, Library};
 use crate::text::function::{self, Registry};
 use crate::text::names;
 use crate::text::scalar::BOM;
-use crate::tree::call::Job;
+use crate::tree::call::SlowWork;
 use crate::tree::inherited::InheritedMeta;
 use crate::tree::node::{Node, Shape};
 use crate::tree::plan::Plan;
@@ -49,7 +49,7 @@ impl View for Functions {
     }
 
     /// Symbols keep their numbers when a library is removed, so they serve as positions.
-    fn list(&self, scene: Scene<'_>, _: Node, walk: &mut Walk<'_>) -> Result<ControlFlow<()>> {
+    fn list(&self, scene: Scene<'_>, _: Node, walk: &mut ListingBatch<'_>) -> Result<ControlFlow<()>> {
         let mut entries = Vec::new();
         for library in scene.data.functions()?.iter() {
             let symbol = scene.views().symbols.of(library.name());
@@ -104,7 +104,7 @@ impl View for Functions {
             return Err(rdb::Error::unfit(format!("{} cannot hold functions", data.format())).into());
         }
         let others: Vec<Library> = data.functions()?.iter().filter(|other| other.name() != name).cloned().collect();
-        let job = Job::LoadLibrary(content.clone(), others.clone());
+        let job = SlowWork::LoadLibrary(content.clone(), others.clone());
         let release = data.format().server();
         let library = plan.call.slowly(job, move || load_beside(&content, &others, release))?;
         if library.name() != name {

@@ -16,7 +16,7 @@ use crate::tree::plan::Plan;
 use crate::tree::scene::Scene;
 use crate::tree::{Cause, Result};
 
-pub struct Json;
+pub struct JsonView;
 
 fn render(data: &State, key: &Key) -> rdb::Result<Text<'static>> {
     let mut out = Spill::default();
@@ -54,7 +54,7 @@ fn parse_record(content: &Text<'static>, format: Format, meter: &Meter) -> rdb::
     Ok((parsed, meta))
 }
 
-impl View for Json {
+impl View for JsonView {
     fn name(&self) -> &'static str {
         ".json"
     }

@@ -38,7 +38,7 @@ use super::scene::Scene;
 use super::{Cause, Result, Tree, TreeOptions};
 use crate::index::{Answer, Filter};
 use crate::rdb::{Name, Text};
-use crate::store::{Change, Edit, Key, KeyId};
+use crate::store::{Edit, Key, KeyChange, KeyId};
 pub use dbs::has_db;
 pub use decoded::shown;
 pub use per_key::full_name;
@@ -71,19 +71,19 @@ impl Target {
 }
 
 /// One batch of a directory listing. Positions start at 1, and edits never change them.
-pub struct Walk<'w> {
+pub struct ListingBatch<'w> {
     /// The position after which the batch starts.
     pub from: u64,
     /// Whether shapes need their sizes and expiries.
     pub with_attrs: bool,
-    pub kept: &'w mut Kept,
+    pub kept: &'w mut ListingState,
     pub emit: Emit<'w>,
 }
 
 /// Receives an entry's position, name, node and shape, and breaks if there is no room for the entry.
 pub type Emit<'e> = &'e mut dyn FnMut(u64, &[u8], Node, Shape) -> ControlFlow<()>;
 
-impl Walk<'_> {
+impl ListingBatch<'_> {
     /// Emits the entries of a short list that come after `from`. Their positions must ascend.
     fn few(&mut self, entries: impl IntoIterator<Item = (u64, String, Node, Shape)>) -> ControlFlow<()> {
         for (position, name, node, shape) in entries {
@@ -97,11 +97,11 @@ impl Walk<'_> {
 
 /// What an open directory keeps from its first read to its last.
 #[derive(Default)]
-pub struct Kept {
+pub struct ListingState {
     elements: Option<elements::Bookmarks>,
 }
 
-impl Kept {
+impl ListingState {
     pub fn is_empty(&self) -> bool {
         self.elements.is_none()
     }
@@ -135,7 +135,7 @@ pub trait View: Sync {
         per_key::child(scene, dir, name, |key| self.applies(key))
     }
 
-    fn list(&self, scene: Scene<'_>, dir: Node, walk: &mut Walk<'_>) -> Result<ControlFlow<()>> {
+    fn list(&self, scene: Scene<'_>, dir: Node, walk: &mut ListingBatch<'_>) -> Result<ControlFlow<()>> {
         per_key::list(scene, dir, self.filter(), walk, |_| Shape::FILE, |_| Ok(Shape::FILE))
     }
 
@@ -203,16 +203,16 @@ const IN_DB: [Facet; 8] =
 
 fn of_facet(facet: Facet) -> &'static dyn View {
     match facet {
-        Facet::Value => &value::Value,
+        Facet::Value => &value::ValueView,
         Facet::TypeFile => &type_file::TypeFile,
         Facet::StreamFile => &stream_file::StreamFile,
-        Facet::Element(_) => &elements::Elements,
+        Facet::Element(_) => &elements::ElementsView,
         Facet::Decoded | Facet::DecodedDir | Facet::DecodedElement(_) => &decoded::Decoded,
         Facet::Type => &type_name::TypeName,
         Facet::Expires => &expires::Expires,
-        Facet::Json => &json::Json,
-        Facet::Dump => &dump::Dump,
-        Facet::Text => &text::Lines,
+        Facet::Json => &json::JsonView,
+        Facet::Dump => &dump::DumpView,
+        Facet::Text => &text::TextView,
         Facet::TypeLink => &by_type::ByType,
         Facet::Leaf | Facet::InnerLeaf => &branches::Branches,
     }
@@ -234,8 +234,8 @@ pub fn of(node: Node) -> &'static dyn View {
 /// The view whose files a directory lists, or `None` for a scratch directory.
 pub fn inside(dir: Node) -> Option<&'static dyn View> {
     match dir {
-        Node::Db(_) => Some(&value::Value),
-        Node::Key(_, Facet::Value) => Some(&elements::Elements),
+        Node::Db(_) => Some(&value::ValueView),
+        Node::Key(_, Facet::Value) => Some(&elements::ElementsView),
         Node::Key(_, Facet::DecodedDir) => Some(&decoded::Decoded),
         Node::Unstored(_) | Node::Key(..) => None,
         _ => Some(of(dir)),
@@ -318,7 +318,7 @@ impl Views {
         }
     }
 
-    pub fn follow(&mut self, changes: &[Change]) {
+    pub fn follow(&mut self, changes: &[KeyChange]) {
         self.outlines.follow(changes, &self.options);
     }
 }

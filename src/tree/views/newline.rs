@@ -9,8 +9,8 @@ use crate::rdb::allocation::LARGE_STRING;
 use crate::rdb::pages::Pages;
 use crate::rdb::{self, Text};
 use crate::store::key::LONG;
-use crate::tree::call::Job;
-use crate::tree::inherited::{Arrival, InheritedMeta};
+use crate::tree::call::SlowWork;
+use crate::tree::inherited::{InheritedMeta, WriteMethod};
 use crate::tree::namespace::DroppedNewline;
 use crate::tree::node::{Node, plain_of};
 use crate::tree::plan::Plan;
@@ -43,14 +43,14 @@ pub fn size_of(options: &TreeOptions, value: &Text<'_>) -> u64 {
 }
 
 /// The value that a file's content stands for.
-pub struct Stored {
+pub struct FinalValue {
     pub value: Text<'static>,
-    pub verdict: Verdict,
+    pub action: NewlineAction,
 }
 
 /// What the rules have done with the end of a file's content.
 #[derive(Clone, Copy)]
-pub enum Verdict {
+pub enum NewlineAction {
     Unchanged,
     /// The old value was not a single line, so no later write to the same open file may lose its newline.
     ReplacesNoLine,
@@ -66,25 +66,26 @@ pub fn value_of(
     content: Text<'static>,
     old: Option<Text<'static>>,
     inherited: &InheritedMeta,
-) -> Result<Stored> {
-    let verdict = match scene.options().newline {
-        _ if inherited.arrival == Arrival::Encoded => Verdict::Unchanged,
-        Newline::Raw => Verdict::Unchanged,
-        Newline::Auto if inherited.is_exact => Verdict::Unchanged,
+) -> Result<FinalValue> {
+    let action = match scene.options().newline {
+        _ if inherited.method == WriteMethod::Encoded => NewlineAction::Unchanged,
+        Newline::Raw => NewlineAction::Unchanged,
+        Newline::Auto if inherited.is_exact => NewlineAction::Unchanged,
         Newline::Auto => judge(scene, &content, old.as_ref().filter(|_| inherited.replaces))?,
         Newline::Text => match line_of_text(&content)? {
             Some(line) => {
-                let verdict = if line.len() as u64 == LONGEST_TEXT { Verdict::Ambiguous } else { Verdict::Unchanged };
-                return Ok(Stored { value: line.into(), verdict });
+                let action =
+                    if line.len() as u64 == LONGEST_TEXT { NewlineAction::Ambiguous } else { NewlineAction::Unchanged };
+                return Ok(FinalValue { value: line.into(), action });
             }
-            None => Verdict::Unchanged,
+            None => NewlineAction::Unchanged,
         },
     };
-    let value = match verdict {
-        Verdict::Dropped(ending) => without_last(scene, &content, ending.len())?,
+    let value = match action {
+        NewlineAction::Dropped(ending) => without_last(scene, &content, ending.len())?,
         _ => content,
     };
-    Ok(Stored { value: old_if_same(scene, value, old)?, verdict })
+    Ok(FinalValue { value: old_if_same(scene, value, old)?, action })
 }
 
 /// The content without its final newline, if that leaves text.
@@ -95,21 +96,21 @@ fn line_of_text(content: &Text<'_>) -> Result<Option<Vec<u8>>> {
     Ok(content.load()?.strip_suffix(b"\n").filter(|line| is_text(line)).map(<[u8]>::to_vec))
 }
 
-fn judge(scene: Scene<'_>, content: &Text<'static>, old: Option<&Text<'static>>) -> Result<Verdict> {
-    let Some(old) = old else { return Ok(Verdict::ReplacesNoLine) };
+fn judge(scene: Scene<'_>, content: &Text<'static>, old: Option<&Text<'static>>) -> Result<NewlineAction> {
+    let Some(old) = old else { return Ok(NewlineAction::ReplacesNoLine) };
     let has_newline = ends_in_newline(content);
     // Read a long old value only if there is a newline to drop.
     if !has_newline && old.size() > LONG {
-        return Ok(Verdict::Unchanged);
+        return Ok(NewlineAction::Unchanged);
     }
     let new_ending = if has_newline { ending_of_line(scene, content)? } else { None };
     if has_newline && new_ending.is_none() {
-        return Ok(Verdict::Unchanged);
+        return Ok(NewlineAction::Unchanged);
     }
     Ok(match (ending_of_line(scene, old)?, new_ending) {
-        (Some(b""), Some(ending)) => Verdict::Dropped(ending),
-        (Some(b""), None) => Verdict::Unchanged,
-        _ => Verdict::ReplacesNoLine,
+        (Some(b""), Some(ending)) => NewlineAction::Dropped(ending),
+        (Some(b""), None) => NewlineAction::Unchanged,
+        _ => NewlineAction::ReplacesNoLine,
     })
 }
 
@@ -117,7 +118,7 @@ fn judge(scene: Scene<'_>, content: &Text<'static>, old: Option<&Text<'static>>)
 fn ending_of_line(scene: Scene<'_>, text: &Text<'static>) -> Result<Option<&'static [u8]>> {
     let own = text.clone();
     // An old value that cannot be read does not count as a line.
-    scene.call.work(text.size() > LONG, Job::FindLine(text.clone()), move || Ok(read_ending(&own).unwrap_or(None)))
+    scene.call.work(text.size() > LONG, SlowWork::FindLine(text.clone()), move || Ok(read_ending(&own).unwrap_or(None)))
 }
 
 /// A line is UTF-8 with no control character except tab, because binary formats with short fields are often valid
@@ -147,12 +148,12 @@ fn without_last(scene: Scene<'_>, content: &Text<'static>, count: usize) -> Resu
 }
 
 /// Records what the rules did. Call this once the file has been given the value that [`value_of`] returned.
-pub fn conclude(plan: &mut Plan<'_>, file: Node, verdict: Verdict) -> Result<()> {
-    match verdict {
-        Verdict::Unchanged => {}
-        Verdict::ReplacesNoLine => plan.replaces_no_line = true,
-        Verdict::Ambiguous => plan.warn(format!("{}: {AMBIGUOUS}", plan.scene().path_of(file))),
-        Verdict::Dropped(ending) => {
+pub fn conclude(plan: &mut Plan<'_>, file: Node, action: NewlineAction) -> Result<()> {
+    match action {
+        NewlineAction::Unchanged => {}
+        NewlineAction::ReplacesNoLine => plan.replaces_no_line = true,
+        NewlineAction::Ambiguous => plan.warn(format!("{}: {AMBIGUOUS}", plan.scene().path_of(file))),
+        NewlineAction::Dropped(ending) => {
             let plain = plain_of(file);
             let (value, writer) = (plan.scene().content(plain)?, plan.call.caller.pid);
             plan.entries.dropped_newlines.insert(plain, DroppedNewline { ending, value, writer });
@@ -185,6 +186,7 @@ fn old_if_same(scene: Scene<'_>, new: Text<'static>, old: Option<Text<'static>>)
     }
     let (a, b) = (old.clone(), new.clone());
     // An old value that cannot be read counts as different.
-    let is_same = scene.call.slowly(Job::Compare(old.clone(), new.clone()), move || Ok(a.same(&b).unwrap_or(false)))?;
+    let is_same =
+        scene.call.slowly(SlowWork::Compare(old.clone(), new.clone()), move || Ok(a.same(&b).unwrap_or(false)))?;
     Ok(if is_same { old } else { new })
 }

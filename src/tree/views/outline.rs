@@ -9,10 +9,10 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
-use super::sorted_paths::{Cursor, SortedPaths, Sorter};
+use super::sorted_paths::{PathCursor, SortedPaths, Sorter};
 use crate::index::{Filter, blocking};
 use crate::rdb::Result;
-use crate::store::{Change, KeyId, State};
+use crate::store::{KeyChange, KeyId, State};
 use crate::text::names;
 use crate::tree::TreeOptions;
 
@@ -75,7 +75,7 @@ const LONG_RUN: usize = 64;
 
 /// The keys at and below a path.
 #[derive(Default)]
-pub struct Spot {
+pub struct KeysAtPath {
     pub key: Option<KeyId>,
     /// Any key below the path. If there is one, the path is a directory.
     pub below: Option<KeyId>,
@@ -97,9 +97,9 @@ impl Outline {
         Self { stored, moved: HashSet::new(), edited: BTreeMap::new(), moved_runs: Mutex::default() }
     }
 
-    pub fn follow(&mut self, db: u32, changes: &[Change], options: &TreeOptions) {
+    pub fn follow(&mut self, db: u32, changes: &[KeyChange], options: &TreeOptions) {
         let path = |name: &[u8]| path_of(segments(name, &options.separator));
-        let is_relevant = |change: &&Change| match (&change.before, &change.after) {
+        let is_relevant = |change: &&KeyChange| match (&change.before, &change.after) {
             (Some(before), Some(after)) => !before.has_place_of(after) || before.meta.expires != after.meta.expires,
             _ => true,
         };
@@ -121,14 +121,14 @@ impl Outline {
         self.edited.range::<[u8], _>((path, Bound::Unbounded)).next().map(|(path, id)| (&path[..], *id))
     }
 
-    pub fn spot(&self, path: &[u8]) -> Result<Spot> {
+    pub fn spot(&self, path: &[u8]) -> Result<KeysAtPath> {
         self.spot_at(&mut self.stored.seek(path)?, path)
     }
 
     /// The keys at and below `path`. The cursor must be where the path would sort, and is advanced only within it.
-    fn spot_at(&self, cursor: &mut Cursor, path: &[u8]) -> Result<Spot> {
+    fn spot_at(&self, cursor: &mut PathCursor, path: &[u8]) -> Result<KeysAtPath> {
         let edited_below = self.edited_from(Bound::Excluded(path)).filter(|(below, _)| below.starts_with(path));
-        let mut spot = Spot {
+        let mut spot = KeysAtPath {
             key: self.edited.get(path).copied(),
             below: edited_below.map(|(_, id)| id),
             first_stored: cursor.under(path).map(|record| KeyId(record.ordinal)),
@@ -147,7 +147,7 @@ impl Outline {
         Ok(spot)
     }
 
-    fn pass_moved(&self, cursor: &mut Cursor, path: &[u8]) -> Result<()> {
+    fn pass_moved(&self, cursor: &mut PathCursor, path: &[u8]) -> Result<()> {
         let Some(run) = cursor.under(path).map(|first| (first.offset, path.len())) else { return Ok(()) };
         let known_last = self.moved_runs.lock().get(&run).copied();
         if let Some(last) = known_last {
@@ -169,7 +169,7 @@ impl Outline {
         &self,
         dir: &[u8],
         after: After<'_>,
-        mut visit: impl FnMut(&[u8], Spot, After<'_>) -> std::result::Result<ControlFlow<()>, E>,
+        mut visit: impl FnMut(&[u8], KeysAtPath, After<'_>) -> std::result::Result<ControlFlow<()>, E>,
     ) -> std::result::Result<ControlFlow<()>, E> {
         let (mut cursor, mut from) = match after {
             After::Nothing => (Some(self.stored.seek(&[dir, &[0]].concat())?), None),

@@ -2,15 +2,15 @@
 
 use std::ops::ControlFlow;
 
-use super::{Target, View, Visited, Walk};
+use super::{ListingBatch, Target, View, Visited};
 use crate::index::Filter;
 use crate::rdb::{self, Data, Kind, Meta, Name, transcode, validate};
 use crate::store::key::LONG;
-use crate::store::state::Listed;
+use crate::store::state::ListedKey;
 use crate::store::{Body, Edit, Key, KeyId};
 use crate::sys::memory;
 use crate::text::names::{self, Ident};
-use crate::tree::call::Job;
+use crate::tree::call::SlowWork;
 use crate::tree::inherited::InheritedMeta;
 use crate::tree::node::{Facet, Node, Shape};
 use crate::tree::plan::Plan;
@@ -40,13 +40,13 @@ pub fn list(
     scene: Scene<'_>,
     dir: Node,
     filter: Filter,
-    walk: &mut Walk<'_>,
+    walk: &mut ListingBatch<'_>,
     shape_of_kind: impl Fn(Kind) -> Shape,
     shape_of_key: impl Fn(&Key) -> rdb::Result<Shape>,
 ) -> Result<ControlFlow<()>> {
     let (db, facet) = db_and_facet(dir)?;
     let (from, needs_keys) = (walk.from, walk.with_attrs || scene.options().hide_expired);
-    let visit = |position: u64, id: KeyId, mut listed: Listed<'_>| -> Visited {
+    let visit = |position: u64, id: KeyId, mut listed: ListedKey<'_>| -> Visited {
         let mut shape = shape_of_kind(listed.kind());
         if needs_keys {
             match listed.key() {
@@ -94,7 +94,7 @@ pub fn full_name(scene: Scene<'_>, kind: Kind, name: &[u8]) -> Result<Name<'stat
     let long_names = scene.views().long_names.clone();
     let full = match long_names.shown(digest) {
         Some(full) => Some(full),
-        None => scene.call.slowly(Job::ResolveName(digest), move || Ok(long_names.ask_other_mounts(digest)))?,
+        None => scene.call.slowly(SlowWork::ResolveName(digest), move || Ok(long_names.ask_other_mounts(digest)))?,
     };
     match full {
         Some(full) if names::file_name(&full).as_bytes() == name => Ok(Name::Bytes(full.into())),
@@ -145,7 +145,7 @@ where
     /// The allowance for a parser's copies: the content, its decoded form and its new encoding, in buffers that double.
     const COPIES: u64 = 6;
     let (text, format, is_long) = (content.clone(), scene.data.format(), content.size() > LONG);
-    scene.call.work(is_long, Job::Parse(content.clone(), kind), move || {
+    scene.call.work(is_long, SlowWork::Parse(content.clone(), kind), move || {
         if is_long {
             memory::check_available(COPIES * text.size())?;
         }
@@ -154,7 +154,7 @@ where
 }
 
 /// Stores a value under the target's key name.
-pub fn put(plan: &mut Plan<'_>, target: &Target, parsed: Parsed, meta: Meta) -> Result<crate::store::Outcome> {
+pub fn put(plan: &mut Plan<'_>, target: &Target, parsed: Parsed, meta: Meta) -> Result<crate::store::AppliedEdit> {
     let name = target.name.bytes();
     plan.make_way(target.db, name)?;
     let key = Key { held: parsed.held, ..Key::new(target.db, name.to_vec(), meta, parsed.body) };

@@ -9,7 +9,7 @@ use crate::index::ByteLru;
 use crate::rdb::{self, Text};
 use crate::store::{Key, State};
 use crate::tree::Result;
-use crate::tree::call::Job;
+use crate::tree::call::SlowWork;
 use crate::tree::node::Node;
 use crate::tree::scene::Scene;
 
@@ -71,7 +71,7 @@ impl<T: Rendered> Renderings<T> {
             return Ok(content);
         }
         let (renderings, data) = (self.clone(), scene.data.clone());
-        scene.call.work(may_be_slow || scene.data.is_long(id, &key), Job::Render(node), move || {
+        scene.call.work(may_be_slow || scene.data.is_long(id, &key), SlowWork::Render(node), move || {
             // Another call may have rendered it while this work was queued.
             if let Some(content) = renderings.get(node, &version) {
                 return Ok(content);

@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use super::{CONTROL, View, Walk};
+use super::{CONTROL, ListingBatch, View};
 use crate::rdb::Text;
 use crate::text::script::ScriptId;
 use crate::tree::node::{Node, Shape};
@@ -17,7 +17,7 @@ impl View for Scripts {
         Ok(scene.data.base.scripts()?.iter().position(|(known, _)| *known == id).map(Node::Script))
     }
 
-    fn list(&self, scene: Scene<'_>, _: Node, walk: &mut Walk<'_>) -> Result<ControlFlow<()>> {
+    fn list(&self, scene: Scene<'_>, _: Node, walk: &mut ListingBatch<'_>) -> Result<ControlFlow<()>> {
         let scripts = scene.data.base.scripts()?.iter().enumerate().skip(walk.from as usize);
         Ok(walk
             .few(scripts.map(|(place, (id, _))| (place as u64 + 1, id.to_string(), Node::Script(place), Shape::FILE))))

@@ -54,7 +54,7 @@ impl Sorter {
         let mut cursors = Vec::new();
         let mut heads = BinaryHeap::new();
         for range in self.batch_ranges {
-            let mut cursor = Cursor::at(&batches, range)?;
+            let mut cursor = PathCursor::at(&batches, range)?;
             heads.extend(cursor.record.take().map(|record| Reverse((record, cursors.len()))));
             cursors.push(cursor);
         }
@@ -86,14 +86,14 @@ pub struct PathRecord {
     pub offset: u64,
 }
 
-pub struct Cursor {
+pub struct PathCursor {
     reader: Reader,
     end: u64,
     /// The current record, or `None` at the end.
     record: Option<PathRecord>,
 }
 
-impl Cursor {
+impl PathCursor {
     fn at(source: &Source, range: Range<u64>) -> Result<Self> {
         let reader = Reader::new(source.clone(), range.start);
         let mut cursor = Self { reader, end: range.end, record: Some(PathRecord::default()) };
@@ -131,12 +131,12 @@ impl Cursor {
 }
 
 impl SortedPaths {
-    pub fn at(&self, offset: u64) -> Result<Cursor> {
-        Cursor::at(&self.source, offset..self.len)
+    pub fn at(&self, offset: u64) -> Result<PathCursor> {
+        PathCursor::at(&self.source, offset..self.len)
     }
 
     /// A cursor at the first record whose path does not sort before this one.
-    pub fn seek(&self, path: &[u8]) -> Result<Cursor> {
+    pub fn seek(&self, path: &[u8]) -> Result<PathCursor> {
         let mut blocks = &self.blocks[..];
         while blocks.len() > 1 {
             let (low, high) = blocks.split_at(blocks.len() / 2);
@@ -150,7 +150,7 @@ impl SortedPaths {
     }
 
     /// Like [`Self::seek`], but faster for a path that is a little ahead of the cursor.
-    pub fn move_to(&self, cursor: &mut Cursor, path: &[u8]) -> Result<()> {
+    pub fn move_to(&self, cursor: &mut PathCursor, path: &[u8]) -> Result<()> {
         let far = cursor.reader.offset() + 4 * BLOCK;
         while cursor.is_before(path) {
             if cursor.reader.offset() > far {

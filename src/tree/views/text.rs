@@ -7,9 +7,9 @@ use crate::tree::Result;
 use crate::tree::node::Node;
 use crate::tree::scene::Scene;
 
-pub struct Lines;
+pub struct TextView;
 
-impl View for Lines {
+impl View for TextView {
     fn name(&self) -> &'static str {
         ".text"
     }

@@ -5,7 +5,7 @@ use crate::rdb::{Element, Kind, Text};
 use crate::store::{Body, Edit, ElementId, Key, KeyId};
 use crate::text::names::{self, Ident};
 use crate::text::{entry, scalar};
-use crate::tree::inherited::{Arrival, InheritedMeta};
+use crate::tree::inherited::{InheritedMeta, WriteMethod};
 use crate::tree::node::{Facet, Node};
 use crate::tree::plan::Plan;
 use crate::tree::scene::Scene;
@@ -34,7 +34,7 @@ fn converted(key: &Key, kind: Kind, pad: usize) -> Result<Vec<(ElementId, Elemen
 }
 
 /// Applies, hides or shows the `.stream` file of a directory that has just been converted.
-fn settle_stream_file(plan: &mut Plan<'_>, id: KeyId, kind: Kind, arrival: Arrival) -> Result<()> {
+fn settle_stream_file(plan: &mut Plan<'_>, id: KeyId, kind: Kind, method: WriteMethod) -> Result<()> {
     let file = Node::Key(id, Facet::StreamFile);
     plan.entries.hidden.remove(&file);
     if kind != Kind::Stream {
@@ -46,7 +46,7 @@ fn settle_stream_file(plan: &mut Plan<'_>, id: KeyId, kind: Kind, arrival: Arriv
         stream_file::describe(plan, id, &content)?;
         plan.entries.remove(early);
         plan.carry(Node::Unstored(early), file);
-    } else if arrival == Arrival::Copied {
+    } else if method == WriteMethod::Copied {
         // A tool that created `.type` with O_EXCL will do the same with `.stream`, which must not exist then.
         plan.entries.hidden.insert(file);
     }
@@ -111,7 +111,7 @@ impl View for TypeFile {
                 return Err(Error::invalid(why));
             }
             plan.apply(Edit::Convert(id, kind, converted(&key, kind, plan.scene().options().pad)?))?;
-            settle_stream_file(plan, id, kind, inherited.arrival)?;
+            settle_stream_file(plan, id, kind, inherited.method)?;
         }
         Ok(Node::Key(id, Facet::TypeFile))
     }

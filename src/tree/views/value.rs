@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 
 use super::per_key::{self, Parsed};
-use super::{Target, View, Walk, facet_named, newline, rendering};
+use super::{ListingBatch, Target, View, facet_named, newline, rendering};
 use crate::index::{Blocked, Filter};
 use crate::rdb::{self, Data, Format, Kind, Text, rejson};
 use crate::store::{Body, Edit, Key, State};
@@ -15,7 +15,7 @@ use crate::tree::plan::Plan;
 use crate::tree::scene::Scene;
 use crate::tree::{Cause, Error, Newline, Result, TreeOptions};
 
-pub struct Value;
+pub struct ValueView;
 
 fn shape_of_key(options: &TreeOptions, key: &Key) -> Shape {
     let shape = Shape { expires: key.meta.expires, ..Shape::of_kind(key.kind()) };
@@ -80,7 +80,7 @@ fn parse_typed(scene: Scene<'_>, content: &Text<'static>, kind: Option<Kind>) ->
     }
 }
 
-impl View for Value {
+impl View for ValueView {
     fn child(&self, scene: Scene<'_>, dir: Node, name: &[u8]) -> Result<Option<Node>> {
         if let Node::Db(db) = dir
             && name.starts_with(b".")
@@ -90,7 +90,7 @@ impl View for Value {
         per_key::child(scene, dir, name, |_| true)
     }
 
-    fn list(&self, scene: Scene<'_>, dir: Node, walk: &mut Walk<'_>) -> Result<ControlFlow<()>> {
+    fn list(&self, scene: Scene<'_>, dir: Node, walk: &mut ListingBatch<'_>) -> Result<ControlFlow<()>> {
         per_key::list(scene, dir, Filter::default(), walk, Shape::of_kind, |key| Ok(shape_of_key(scene.options(), key)))
     }
 
@@ -131,16 +131,16 @@ impl View for Value {
         inherited: &InheritedMeta,
     ) -> Result<Node> {
         let scene = plan.scene();
-        let (parsed, verdict) = match parse_typed(scene, &content, inherited.kind)? {
-            Some(parsed) => (parsed, newline::Verdict::Unchanged),
+        let (parsed, action) = match parse_typed(scene, &content, inherited.kind)? {
+            Some(parsed) => (parsed, newline::NewlineAction::Unchanged),
             None => {
                 let stored = newline::value_of(scene, content, old_string(scene, target)?, inherited)?;
-                (Parsed { body: Body::Text(stored.value), held: 0 }, stored.verdict)
+                (Parsed { body: Body::Text(stored.value), held: 0 }, stored.action)
             }
         };
         let outcome = per_key::put(plan, target, parsed, inherited.meta.clone())?;
         let node = Node::value(outcome.key.ok_or(Cause::Gone)?);
-        newline::conclude(plan, node, verdict)?;
+        newline::conclude(plan, node, action)?;
         Ok(node)
     }
 

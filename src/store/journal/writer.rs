@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use super::encode::Step;
+use super::encode::StateDiff;
 use super::format::{self, FIRST_FRAME, Header, INCOMPLETE_AT, KEPT, MAGIC, PARTIAL, VERSION, record};
 use super::frames::{self, Length, TooLong};
 use super::gap::GapMarker;
@@ -23,7 +23,7 @@ use crate::text::names::key_path;
 const SLACK: u64 = 64 << 20;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Pace {
+pub enum WriteMode {
     /// Give up on anything that may take long.
     Quick,
     Patient,
@@ -53,7 +53,7 @@ struct Save {
 }
 
 /// An open journal file. Its lock tells other processes that its mount is alive.
-struct Log {
+struct OpenJournal {
     file: Arc<File>,
     path: PathBuf,
     format: Format,
@@ -65,7 +65,7 @@ struct Log {
     is_name_synced: Arc<AtomicBool>,
 }
 
-impl Log {
+impl OpenJournal {
     fn append(&mut self, tag: u8, length: Length, write: impl FnOnce(&mut Writer<'_>) -> Result<()>) -> Result<()> {
         let record = |out: &mut Writer<'_>| {
             out.byte(tag)?;
@@ -85,7 +85,7 @@ impl Log {
     }
 
     /// Appends all changes as one record, so that a recovery gets either all of them or none.
-    fn append_step(&mut self, step: &Step<'_>) -> Result<()> {
+    fn append_step(&mut self, step: &StateDiff<'_>) -> Result<()> {
         if !self.knows_original
             && let Ok(ending) = step.after.snapshot.ending()
         {
@@ -101,8 +101,8 @@ impl Log {
     }
 
     /// Appends a record per key, so that a key which cannot be read is the only one that is lost.
-    fn append_step_naming_losses(&mut self, step: &Step<'_>) -> Result<()> {
-        self.append_step(&Step { before: step.after, ..*step })?;
+    fn append_step_naming_losses(&mut self, step: &StateDiff<'_>) -> Result<()> {
+        self.append_step(&StateDiff { before: step.after, ..*step })?;
         for change in step.changes() {
             let Err(error) = self.append(record::EDITS, Length::Any, |out| step.write_change(out, &change)) else {
                 continue;
@@ -175,12 +175,12 @@ impl PendingSync {
     }
 }
 
-pub struct Recorder {
+pub struct JournalWriter {
     header: Header,
     /// The path for the journal, or `None` if journalling is turned off.
     home: Option<PathBuf>,
     /// The open file, which is created at the first edit.
-    log: Option<Log>,
+    log: Option<OpenJournal>,
     /// Whether an edit is missing from the file, in which case no later one can be appended.
     is_behind: bool,
     gap: GapMarker,
@@ -194,7 +194,7 @@ pub struct Recorder {
     pub warnings: Vec<String>,
 }
 
-impl Recorder {
+impl JournalWriter {
     pub fn new(header: Header, now: State, home: Option<PathBuf>, gap: GapMarker) -> Self {
         Self {
             header,
@@ -211,23 +211,26 @@ impl Recorder {
         }
     }
 
-    /// Journals the changes up to `data`. Returns false and does nothing if that is too slow for [`Pace::Quick`].
-    pub fn record(&mut self, data: &State, pace: Pace) -> bool {
-        if self.log.as_ref().is_some_and(Log::is_deleted) {
+    /// Journals the changes up to `data`. Returns false and does nothing if that is too slow for [`WriteMode::Quick`].
+    pub fn record(&mut self, data: &State, mode: WriteMode) -> bool {
+        if self.log.as_ref().is_some_and(OpenJournal::is_deleted) {
             self.log = None;
         }
         let is_written = !self.is_behind && (self.log.is_some() || self.home.is_some());
         let needs_new_file = is_written && self.log.as_ref().is_none_or(|log| is_bloated(log, data));
-        if needs_new_file && pace == Pace::Quick {
+        if needs_new_file && mode == WriteMode::Quick {
             return false;
         }
         let mut result = Ok(());
         if let Some(log) = self.log.as_mut().filter(|_| is_written) {
             let saves: Vec<&State> = self.saved.iter().chain(&self.saving).map(|save| &save.data).collect();
-            let length = if pace == Pace::Quick { Length::Short } else { Length::Any };
-            let step = Step { before: &self.now, after: data, saves: &saves, length };
-            result =
-                if pace == Pace::Quick { without_waiting(|| log.append_step(&step)) } else { log.append_step(&step) };
+            let length = if mode == WriteMode::Quick { Length::Short } else { Length::Any };
+            let step = StateDiff { before: &self.now, after: data, saves: &saves, length };
+            result = if mode == WriteMode::Quick {
+                without_waiting(|| log.append_step(&step))
+            } else {
+                log.append_step(&step)
+            };
             if result.as_ref().is_err_and(is_only_slow) {
                 return false;
             }
@@ -259,7 +262,7 @@ impl Recorder {
     }
 
     fn fall_behind(&mut self, error: &Error) {
-        if !self.log.as_ref().is_some_and(Log::mark_incomplete) {
+        if !self.log.as_ref().is_some_and(OpenJournal::mark_incomplete) {
             self.gap.set();
         }
         if !self.is_behind {
@@ -278,7 +281,7 @@ impl Recorder {
         let file = File::options().read(true).write(true).create_new(true).mode(0o600).open(&partial)?;
         // Some network filesystems have no locks.
         let _ = file.try_lock();
-        let mut log = Log {
+        let mut log = OpenJournal {
             file: Arc::new(file),
             path: path.into(),
             format: self.header.format,
@@ -312,16 +315,20 @@ impl Recorder {
     }
 
     /// Writes a new journal's content, and returns how many `EDITS` records each save includes.
-    fn fill(&self, log: &mut Log, unreadable: Unreadable) -> Result<Vec<u64>> {
+    fn fill(&self, log: &mut OpenJournal, unreadable: Unreadable) -> Result<Vec<u64>> {
         log.file.write_all_at(&[MAGIC, &[VERSION, 0]].concat(), 0)?;
         log.append(record::HEADER, Length::Any, |out| self.header.write(out))?;
-        let append = if unreadable == Unreadable::Name { Log::append_step_naming_losses } else { Log::append_step };
+        let append = if unreadable == Unreadable::Name {
+            OpenJournal::append_step_naming_losses
+        } else {
+            OpenJournal::append_step
+        };
         let at_mount = self.now.at_mount();
         let (mut saves, mut counts): (Vec<&State>, Vec<u64>) = (Vec::new(), Vec::new());
         for (save, is_done) in [(&self.saved, true), (&self.saving, false)] {
             let Some(save) = save else { continue };
             let before = saves.last().copied().unwrap_or(&at_mount);
-            append(log, &Step { before, after: &save.data, saves: &saves, length: Length::Any })?;
+            append(log, &StateDiff { before, after: &save.data, saves: &saves, length: Length::Any })?;
             if let Some((checksum, stamp)) = save.sealed {
                 log.append_sealed(log.edits, checksum)?;
                 if is_done {
@@ -332,11 +339,11 @@ impl Recorder {
             counts.push(log.edits);
         }
         let before = saves.last().copied().unwrap_or(&at_mount);
-        append(log, &Step { before, after: &self.now, saves: &saves, length: Length::Any })?;
+        append(log, &StateDiff { before, after: &self.now, saves: &saves, length: Length::Any })?;
         Ok(counts)
     }
 
-    fn current_log(&mut self) -> Option<&mut Log> {
+    fn current_log(&mut self) -> Option<&mut OpenJournal> {
         if self.is_behind { None } else { self.log.as_mut() }
     }
 
@@ -438,7 +445,7 @@ impl Recorder {
     }
 }
 
-fn make_rescue(log: &mut Log) -> io::Result<PathBuf> {
+fn make_rescue(log: &mut OpenJournal) -> io::Result<PathBuf> {
     let path = log.path.with_extension(KEPT);
     log.file.sync_data()?;
     fs::rename(&log.path, &path)?;
@@ -447,7 +454,7 @@ fn make_rescue(log: &mut Log) -> io::Result<PathBuf> {
     Ok(log.path.clone())
 }
 
-fn is_bloated(log: &Log, data: &State) -> bool {
+fn is_bloated(log: &OpenJournal, data: &State) -> bool {
     log.end > SLACK + 2 * log.least.max(data.overlay.bytes + data.meter.bytes())
 }
 
