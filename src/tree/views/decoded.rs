@@ -174,7 +174,7 @@ impl View for Decoded {
     fn target_in(&self, scene: Scene<'_>, dir: Node, name: &[u8]) -> Result<Target> {
         let target = match dir {
             Node::Key(..) => Target { view: &Self, ..ElementsView.target_in(scene, plain_of(dir), name)? },
-            _ => per_key::target_in(&Self, scene, dir, name)?,
+            _ => per_key::target_in(scene, dir, name)?,
         };
         file_at(scene, &target)?;
         Ok(target)

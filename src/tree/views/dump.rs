@@ -5,7 +5,7 @@ use super::{Target, View, rendering};
 use crate::output::sink::Plain;
 use crate::rdb::{self, Format, Spill, Text, payload, transcode};
 use crate::store::save::value::Prepared;
-use crate::store::{Body, Edit, Key, State};
+use crate::store::{Body, Key, State};
 use crate::tree::inherited::InheritedMeta;
 use crate::tree::node::{Facet, Node};
 use crate::tree::plan::Plan;
@@ -39,16 +39,8 @@ impl View for DumpView {
         rendering::cached(scene, node, render)
     }
 
-    fn is_writable(&self, _: Node) -> bool {
+    fn holds_whole_keys(&self) -> bool {
         true
-    }
-
-    fn target_in(&self, scene: Scene<'_>, dir: Node, name: &[u8]) -> Result<Target> {
-        per_key::target_in(&Self, scene, dir, name)
-    }
-
-    fn target_of(&self, scene: Scene<'_>, node: Node) -> Result<Target> {
-        per_key::target_of(&Self, scene, node)
     }
 
     /// A payload has no expiry, so the key keeps the one that it has.
@@ -70,17 +62,5 @@ impl View for DumpView {
         }
         let id = per_key::put(plan, target, parsed, meta)?.key.ok_or(Cause::Gone)?;
         Ok(Node::Key(id, Facet::Dump))
-    }
-
-    fn remove(&self, plan: &mut Plan<'_>, node: Node) -> Result<()> {
-        per_key::remove(plan, node)
-    }
-
-    fn undo(&self, scene: Scene<'_>, node: Node) -> Result<Option<Edit>> {
-        per_key::undo(scene, node)
-    }
-
-    fn inherited(&self, scene: Scene<'_>, node: Node) -> Result<InheritedMeta> {
-        per_key::inherited(scene, node)
     }
 }

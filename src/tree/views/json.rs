@@ -6,7 +6,7 @@ use crate::rdb::meta::EVICTION_DATA;
 use crate::rdb::pages::{Meter, Pages};
 use crate::rdb::stream::StreamMeta;
 use crate::rdb::{self, Data, Elements, Extra, Format, Kind, Meta, Source, Spill, Text};
-use crate::store::{Body, Edit, Key, State};
+use crate::store::{Body, Key, State};
 use crate::text::json_out::JsonWriter;
 use crate::text::json_parser::{self, JsonParser};
 use crate::text::{json_in, time};
@@ -63,16 +63,8 @@ impl View for JsonView {
         rendering::cached(scene, node, render)
     }
 
-    fn is_writable(&self, _: Node) -> bool {
+    fn holds_whole_keys(&self) -> bool {
         true
-    }
-
-    fn target_in(&self, scene: Scene<'_>, dir: Node, name: &[u8]) -> Result<Target> {
-        per_key::target_in(&Self, scene, dir, name)
-    }
-
-    fn target_of(&self, scene: Scene<'_>, node: Node) -> Result<Target> {
-        per_key::target_of(&Self, scene, node)
     }
 
     fn is_decided(&self, _: Scene<'_>, _: &Target, _: &InheritedMeta, bytes: &[u8]) -> bool {
@@ -87,17 +79,5 @@ impl View for JsonView {
         })?;
         let id = per_key::put(plan, target, parsed, meta)?.key.ok_or(Cause::Gone)?;
         Ok(Node::Key(id, Facet::Json))
-    }
-
-    fn remove(&self, plan: &mut Plan<'_>, node: Node) -> Result<()> {
-        per_key::remove(plan, node)
-    }
-
-    fn undo(&self, scene: Scene<'_>, node: Node) -> Result<Option<Edit>> {
-        per_key::undo(scene, node)
-    }
-
-    fn inherited(&self, scene: Scene<'_>, node: Node) -> Result<InheritedMeta> {
-        per_key::inherited(scene, node)
     }
 }

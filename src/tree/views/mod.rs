@@ -1,7 +1,8 @@
 //! The views, each of which is one kind of file in the tree and implements [`View`] in a source file of its own.
 //!
 //! To add a directory with a file per key, give it a [`Facet`], implement `name` and `render`, and enter it in
-//! [`of_facet`] and [`IN_DB`]. To make it writable, implement `target_in`, `parse`, `remove` and `undo` too.
+//! [`of_facet`] and [`IN_DB`]. To make it writable, implement `parse` too, and either `holds_whole_keys`
+//! or `is_writable`, `target_in`, `target_of`, `remove` and `undo`.
 
 mod branches;
 mod by_type;
@@ -149,17 +150,26 @@ pub trait View: Sync {
 
     fn render(&self, scene: Scene<'_>, node: Node) -> Result<Text<'static>>;
 
-    fn is_writable(&self, _node: Node) -> bool {
+    /// Whether each file holds a whole key, so that writing the file sets the key and removing the file deletes it.
+    fn holds_whole_keys(&self) -> bool {
         false
     }
 
-    /// Where a file of this name would go. Fails if the name does not fit.
-    fn target_in(&self, _scene: Scene<'_>, _dir: Node, _name: &[u8]) -> Result<Target> {
-        Err(Cause::ReadOnlyView.into())
+    fn is_writable(&self, _node: Node) -> bool {
+        self.holds_whole_keys()
     }
 
-    fn target_of(&self, _scene: Scene<'_>, _node: Node) -> Result<Target> {
-        Err(Cause::ReadOnlyView.into())
+    /// Where a file of this name would go. Fails if the name does not fit.
+    fn target_in(&self, scene: Scene<'_>, dir: Node, name: &[u8]) -> Result<Target> {
+        if self.holds_whole_keys() { per_key::target_in(scene, dir, name) } else { Err(Cause::ReadOnlyView.into()) }
+    }
+
+    fn target_of(&self, scene: Scene<'_>, node: Node) -> Result<Target> {
+        if !self.holds_whole_keys() {
+            return Err(Cause::ReadOnlyView.into());
+        }
+        let (_, key) = scene.key_of(node)?;
+        Ok(Target::new_or_old_key(of(node), key.db, key.name.clone()))
     }
 
     /// Whether names here must have a certain form or exist already, which rules out a temporary file's random name.
@@ -182,18 +192,24 @@ pub trait View: Sync {
         Err(Cause::ReadOnlyView.into())
     }
 
-    fn remove(&self, _plan: &mut Plan<'_>, _node: Node) -> Result<()> {
-        Err(Cause::ReadOnlyView.into())
+    fn remove(&self, plan: &mut Plan<'_>, node: Node) -> Result<()> {
+        match node {
+            Node::Key(id, _) if self.holds_whole_keys() => plan.apply(Edit::Remove(id)).map(drop),
+            _ => Err(Cause::ReadOnlyView.into()),
+        }
     }
 
     /// The edit that would restore the file's current value after a removal or another write.
-    fn undo(&self, _scene: Scene<'_>, _node: Node) -> Result<Option<Edit>> {
-        Ok(None)
+    fn undo(&self, scene: Scene<'_>, node: Node) -> Result<Option<Edit>> {
+        self.holds_whole_keys().then(|| scene.key_of(node).map(|(id, key)| Edit::Restore(id, key))).transpose()
     }
 
     /// The metadata that the file keeps when it gets new content.
-    fn inherited(&self, _scene: Scene<'_>, _node: Node) -> Result<InheritedMeta> {
-        Ok(InheritedMeta::default())
+    fn inherited(&self, scene: Scene<'_>, node: Node) -> Result<InheritedMeta> {
+        match node {
+            Node::Key(id, _) if self.holds_whole_keys() => Ok(InheritedMeta::of_key(&*scene.key(id)?)),
+            _ => Ok(InheritedMeta::default()),
+        }
     }
 }
 

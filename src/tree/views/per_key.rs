@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use super::{ListingBatch, Target, View, Visited};
+use super::{ListingBatch, Target, Visited, of_facet};
 use crate::index::Filter;
 use crate::rdb::{self, Data, Kind, Meta, Name, transcode, validate};
 use crate::store::key::LONG;
@@ -11,7 +11,6 @@ use crate::store::{Body, Edit, Key, KeyId};
 use crate::sys::memory;
 use crate::text::names::{self, Ident};
 use crate::tree::call::SlowWork;
-use crate::tree::inherited::InheritedMeta;
 use crate::tree::node::{Facet, Node, Shape};
 use crate::tree::plan::Plan;
 use crate::tree::scene::Scene;
@@ -104,14 +103,10 @@ pub fn full_name(scene: Scene<'_>, kind: Kind, name: &[u8]) -> Result<Name<'stat
     }
 }
 
-pub fn target_in(view: &'static dyn View, scene: Scene<'_>, dir: Node, name: &[u8]) -> Result<Target> {
+pub fn target_in(scene: Scene<'_>, dir: Node, name: &[u8]) -> Result<Target> {
     let name = full_name(scene, Kind::String, name)?.bytes().to_vec();
-    Ok(Target::new_or_old_key(view, db_and_facet(dir)?.0, name))
-}
-
-pub fn target_of(view: &'static dyn View, scene: Scene<'_>, node: Node) -> Result<Target> {
-    let (_, key) = scene.key_of(node)?;
-    Ok(Target::new_or_old_key(view, key.db, key.name.clone()))
+    let (db, facet) = db_and_facet(dir)?;
+    Ok(Target::new_or_old_key(of_facet(facet), db, name))
 }
 
 /// A whole value that has been parsed from a file's content.
@@ -163,22 +158,4 @@ pub fn put(plan: &mut Plan<'_>, target: &Target, parsed: Parsed, meta: Meta) -> 
         inner_names::follow(plan, id, None)?;
     }
     Ok(outcome)
-}
-
-pub fn remove(plan: &mut Plan<'_>, node: Node) -> Result<()> {
-    let Node::Key(id, _) = node else { return Err(Cause::ReadOnlyView.into()) };
-    plan.apply(Edit::Remove(id))?;
-    Ok(())
-}
-
-pub fn undo(scene: Scene<'_>, node: Node) -> Result<Option<Edit>> {
-    let (id, key) = scene.key_of(node)?;
-    Ok(Some(Edit::Restore(id, key)))
-}
-
-pub fn inherited(scene: Scene<'_>, node: Node) -> Result<InheritedMeta> {
-    match node {
-        Node::Key(id, _) => Ok(InheritedMeta::of_key(&*scene.key(id)?)),
-        _ => Ok(InheritedMeta::default()),
-    }
 }

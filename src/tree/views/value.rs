@@ -6,7 +6,7 @@ use super::per_key::{self, Parsed};
 use super::{ListingBatch, Target, View, facet_named, newline, rendering};
 use crate::index::{Blocked, Filter};
 use crate::rdb::{self, Data, Format, Kind, Text, rejson};
-use crate::store::{Body, Edit, Key, State};
+use crate::store::{Body, Key, State};
 use crate::text::names::Ident;
 use crate::text::{entry, json_out, json_parser, opaque, scalar};
 use crate::tree::inherited::InheritedMeta;
@@ -107,16 +107,8 @@ impl View for ValueView {
         }
     }
 
-    fn is_writable(&self, _: Node) -> bool {
+    fn holds_whole_keys(&self) -> bool {
         true
-    }
-
-    fn target_in(&self, scene: Scene<'_>, dir: Node, name: &[u8]) -> Result<Target> {
-        per_key::target_in(&Self, scene, dir, name)
-    }
-
-    fn target_of(&self, scene: Scene<'_>, node: Node) -> Result<Target> {
-        per_key::target_of(&Self, scene, node)
     }
 
     fn is_decided(&self, _: Scene<'_>, _: &Target, inherited: &InheritedMeta, bytes: &[u8]) -> bool {
@@ -142,17 +134,5 @@ impl View for ValueView {
         let node = Node::value(outcome.key.ok_or(Cause::Gone)?);
         newline::conclude(plan, node, action)?;
         Ok(node)
-    }
-
-    fn remove(&self, plan: &mut Plan<'_>, node: Node) -> Result<()> {
-        per_key::remove(plan, node)
-    }
-
-    fn undo(&self, scene: Scene<'_>, node: Node) -> Result<Option<Edit>> {
-        per_key::undo(scene, node)
-    }
-
-    fn inherited(&self, scene: Scene<'_>, node: Node) -> Result<InheritedMeta> {
-        per_key::inherited(scene, node)
     }
 }
