@@ -9,7 +9,7 @@
 //! | [`recovery`] | finding the journals that mounts have left, and `rdbfs recover` |
 //! | [`offline`] | editing and saving a dump that is not mounted |
 //! | [`control`] | the protocols between commands and a mount: requests, the status, and waiting for the last save |
-//! | [`service`] | what a mount's threads share: the tree, the journal, and the events that they send to the supervisor |
+//! | [`service`] | what a mount's threads share: the tree, the journal, and their events for the supervisor |
 //! | [`fuse`] | attaching the mount, and answering the kernel's requests |
 //! | [`daemon`] | the mount's process: starting it, answering commands, saving, and shutting down |
 //!

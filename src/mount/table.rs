@@ -1,6 +1,6 @@
 //! The rdbfs mounts in the kernel's mount table.
 //!
-//! The parser of `procfs-core` does not fit here. It fails on the whole table if any mount has a path that is not UTF-8,
+//! The parser of `procfs-core` does not fit here. It fails on the whole table if any mount's path is not UTF-8,
 //! and it leaves the octal escapes in paths.
 
 use std::ffi::OsString;

@@ -88,7 +88,6 @@ impl From<StoredKey> for Key {
     }
 }
 
-/// A function library.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Library {
     name: Arc<[u8]>,

@@ -12,7 +12,7 @@ pub fn check_available(bytes: u64) -> io::Result<()> {
     let size = usize::try_from(bytes.saturating_add(HEADROOM)).map_err(|_| no_memory())?;
     let (access, flags) = (libc::PROT_READ | libc::PROT_WRITE, libc::MAP_PRIVATE | libc::MAP_ANONYMOUS);
     // Bypass malloc, which would adjust its thresholds to the largest block that was freed.
-    // SAFETY: the mapping is new and at an address of the kernel's choice, and nothing touches it before it is unmapped.
+    // SAFETY: the mapping is new and placed by the kernel, and nothing touches it before it is unmapped.
     unsafe {
         let probe = libc::mmap(std::ptr::null_mut(), size, access, flags, -1, 0);
         if probe == libc::MAP_FAILED {

@@ -88,7 +88,7 @@ impl<'a> Plan<'a> {
         self.moves.unlinked.push((node, content));
     }
 
-    /// Drops the name of the node that a rename replaces. The caller then overwrites what the store has under that name.
+    /// Drops the name of the node that a rename replaces. The caller then overwrites what the store has there.
     pub fn displace(&mut self, victim: Option<Node>) {
         let Some(victim) = victim else { return };
         self.unlink(victim);

@@ -25,7 +25,6 @@ pub struct DirEntry<'a> {
     pub attr: Option<Attr>,
 }
 
-/// How a batch of a listing ended.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum BatchEnd {
     ToTheEnd,

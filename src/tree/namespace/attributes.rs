@@ -7,7 +7,7 @@ use super::Ino;
 use super::known_size::KnownSize;
 use crate::store::KeyId;
 
-/// What has been set on an inode.
+/// The attributes that have been set on an inode, and what is known about how its file was written.
 #[derive(Clone, Debug, Default)]
 pub struct Overrides {
     pub mode: Option<u32>,
