@@ -94,6 +94,15 @@ impl Handover {
     }
 }
 
+/// Tells a command to wait for a save. A command that has gone meanwhile needs no answer.
+pub fn announce_save(command: &mut UnixStream) {
+    let _ = command.write_all(&[FINISHING]);
+}
+
+pub fn announce_outcome(command: &mut UnixStream, is_saved: bool) {
+    let _ = command.write_all(&[if is_saved { SAVED } else { FAILED }]);
+}
+
 #[derive(PartialEq, Eq)]
 pub enum LastSave {
     /// No mount was shutting down, or its save succeeded.

@@ -223,7 +223,7 @@ fn start_serving(
     let _ = service.long_names.elsewhere.set(Box::new(move |digest| control::ask_other_mounts(&own_device, digest)));
     server::listen(service.clone(), mounted.device.clone())?;
     if service.is_writable()
-        && let Err(error) = server::listen_for_readers(service.clone())
+        && let Err(error) = server::listen_for_readers(service.clone(), mounted.device.clone())
     {
         service.warn(format!("other commands cannot wait for this mount's last save ({error}); use `rdbfs unmount`"));
     }

@@ -40,14 +40,34 @@ pub fn listen(service: Arc<Service>, device: String) -> io::Result<()> {
 }
 
 /// Starts the handover socket, which answers commands that are about to open the file that this mount saves to.
-pub fn listen_for_readers(service: Arc<Service>) -> io::Result<()> {
+pub fn listen_for_readers(service: Arc<Service>, device: String) -> io::Result<()> {
     let listener = handover::bind(service.options.target())?;
     // The socket is named after the directory's inode. Keeping the directory open stops that number from being reused.
     let directory = File::open(directory_of(service.options.target()))?;
     accept_all("handover", listener, move |stream| {
         let _held = &directory;
-        service.handover.admit(stream, kernel::has_ended(&service.connection));
+        let has_ended = kernel::has_ended(&service.connection);
+        if has_ended || table::all().iter().any(|mount| mount.device == device) {
+            service.handover.admit(stream, has_ended);
+        } else {
+            save_for_reader(&service, stream);
+        }
     })
+}
+
+/// Saves a mount that has been unmounted here, but that the kernel keeps alive because another mount namespace has a
+/// copy of it. That copy may last for days, and a command must not read the old file meanwhile.
+fn save_for_reader(service: &Service, mut reader: UnixStream) {
+    handover::announce_save(&mut reader);
+    let (sender, outcome) = channel();
+    service.request_save(SaveRequest::new(SavePurpose::BeforeUmount, 0, move |saved| drop(sender.send(saved))));
+    let is_saved = matches!(outcome.recv(), Ok(Ok(_)));
+    if !is_saved && kernel::has_ended(&service.connection) {
+        // The last copy has gone meanwhile, so the mount's last save decides.
+        service.handover.admit(reader, true);
+    } else {
+        handover::announce_outcome(&mut reader, is_saved);
+    }
 }
 
 fn accept_all(thread: &str, listener: UnixListener, admit: impl Fn(UnixStream) + Send + 'static) -> io::Result<()> {
