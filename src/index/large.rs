@@ -182,7 +182,8 @@ impl Seeker {
         }
         let seeker = self.clone();
         // If no thread can be started, the flag stays set and the reader decodes each piece itself.
-        let _ = std::thread::Builder::new().name("unpack".into()).spawn(move || {
+        let Ok(builder) = crate::sys::thread::helper("unpack") else { return };
+        let _ = builder.spawn(move || {
             let last = ((seeker.text.len - 1) / PIECE) as usize;
             let mut next = seeker.position.load(Ordering::Relaxed) + 1;
             let is_near =

@@ -7,7 +7,6 @@ use crate::aof::detect;
 use crate::failure::{Failure, Result};
 use crate::source::location::Location;
 use crate::sys::filesystem::{directory_of, some_entries};
-use crate::sys::process;
 
 const SERVERS: [&str; 4] = ["redis-server", "valkey-server", "keydb-server", "dragonfly"];
 
@@ -17,7 +16,10 @@ fn server_in(directory: &Path) -> Option<(String, u32)> {
     let ours = identity(directory)?;
     // This lists a directory and follows links, so `procfs-core` has nothing to parse.
     let pids = std::fs::read_dir("/proc").ok()?.flatten().filter_map(|entry| entry.file_name().to_str()?.parse().ok());
-    let mut servers = pids.map(|pid| (process::name(pid), pid)).filter(|(name, _)| SERVERS.contains(&&**name));
+    // The names come from the same `/proc` as the IDs, which after entering a container is not the pinned one.
+    let name_of =
+        |pid: u32| std::fs::read_to_string(format!("/proc/{pid}/comm")).unwrap_or_default().trim_end().to_owned();
+    let mut servers = pids.map(|pid| (name_of(pid), pid)).filter(|(name, _)| SERVERS.contains(&&**name));
     servers.find(|(_, pid)| identity(Path::new(&format!("/proc/{pid}/cwd"))) == Some(ours))
 }
 
@@ -38,7 +40,7 @@ pub fn server_appending_to(file: &Path) -> Option<String> {
     None
 }
 
-/// Not even `--force` writes to a log. `output` has no links in it.
+/// Refuses an output that is a file of an AOF, whatever the user has forced. `output` must have no links in it.
 pub fn check_is_no_log(output: &Path) -> Result<()> {
     if detect::is_part_of_log(&Location::of(output)) || server_appending_to(output).is_some() {
         let why = format!("{} is a part of an AOF, to which rdbfs never writes", output.display());
@@ -47,7 +49,7 @@ pub fn check_is_no_log(output: &Path) -> Result<()> {
     Ok(())
 }
 
-/// A warning for each.
+/// Returns a warning for each thing that would undo a write to the dump.
 pub fn around(dump: &Path) -> Vec<String> {
     let directory = directory_of(dump);
     let mut hazards = Vec::new();
@@ -59,7 +61,7 @@ pub fn around(dump: &Path) -> Vec<String> {
     }
     if let Some(aof) = aof_beside(dump) {
         hazards.push(format!(
-            "{} lies beside the dump; a server with `appendonly yes` loads the AOF, whose commands win over these edits",
+            "{} lies beside the dump; a server with `appendonly yes` loads the AOF, and not what is written here",
             aof.display()
         ));
     }

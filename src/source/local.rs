@@ -46,7 +46,7 @@ impl Storage for LocalFiles {
         let dump = dump.local_file().map(File::metadata).transpose()?;
         let (dump_owner, dump_mode) = dump.map_or((0, 0), |dump| (dump.uid(), dump.mode()));
         let is_trusted = [0, geteuid().as_raw(), dump_owner].contains(&index.uid());
-        if !index.is_file() || !is_trusted || index.mode() & !dump_mode & 0o002 != 0 {
+        if !index.is_file() || !is_trusted || index.mode() & !dump_mode & 0o022 != 0 {
             return Err(io::Error::other("it is no file, or others may have written it"));
         }
         Ok(Arc::new(file))

@@ -4,11 +4,11 @@
 //! the name again, the old value is restored behind the new file, and stays until that file is committed.
 
 use std::collections::{BTreeMap, HashMap};
-use std::path::Path;
 use std::time::{Duration, Instant};
 
 use crate::rdb::Text;
 use crate::store::{Edit, KeyChange};
+use crate::sys::procfs;
 use crate::text::names;
 use crate::tree::call::is_same_process;
 use crate::tree::inherited::InheritedMeta;
@@ -92,7 +92,7 @@ impl RecentUnlink {
 
     /// Whether the process is still alive and still has time to create the name again.
     fn is_awaited(&self) -> bool {
-        self.at.elapsed() <= WINDOW && Path::new(&format!("/proc/{}", self.pid)).exists()
+        self.at.elapsed() <= WINDOW && procfs::exists(&self.pid.to_string())
     }
 }
 
