@@ -2,6 +2,7 @@
 
 use smallvec::SmallVec;
 
+use super::c_text::{self, before_zero};
 use crate::rdb::format::MAX_DB;
 use crate::rdb::string::canonical_integer;
 use crate::rdb::{Error, StreamId};
@@ -28,10 +29,11 @@ impl From<Error> for Stop {
 
 pub type Keyword = SmallVec<[u8; 24]>;
 
-/// Too long a word is cut, and then matches nothing.
+/// Returns a word in upper case, to be compared with the names of commands and options. As in a server, the word ends at
+/// a zero byte. It is also cut to 24 bytes, which is longer than any name that rdbfs compares it with.
 #[inline]
 pub fn keyword(word: &[u8]) -> Keyword {
-    let mut upper = Keyword::from_slice(&word[..word.len().min(24)]);
+    let mut upper = Keyword::from_slice(before_zero(&word[..word.len().min(24)]));
     upper.make_ascii_uppercase();
     upper
 }
@@ -45,13 +47,19 @@ pub fn unsigned(word: &[u8]) -> Outcome<u64> {
 }
 
 pub fn double(word: &[u8]) -> Outcome<f64> {
-    fast_float2::parse(word).ok().filter(|number: &f64| !number.is_nan()).ok_or(UNKNOWN_ARGUMENTS)
+    c_text::double(word).ok_or(UNKNOWN_ARGUMENTS)
+}
+
+/// Parses an array index, or one half of a stream ID.
+pub fn index(word: &[u8]) -> Outcome<u64> {
+    c_text::lenient_unsigned(word).ok_or(UNKNOWN_ARGUMENTS)
 }
 
 pub fn stream_id(word: &[u8]) -> Outcome<StreamId> {
+    let word = before_zero(word);
     match memchr::memchr(b'-', word) {
-        Some(dash) => Ok(StreamId { ms: unsigned(&word[..dash])?, seq: unsigned(&word[dash + 1..])? }),
-        None => Ok(StreamId { ms: unsigned(word)?, seq: 0 }),
+        Some(dash) => Ok(StreamId { ms: index(&word[..dash])?, seq: index(&word[dash + 1..])? }),
+        None => Ok(StreamId { ms: index(word)?, seq: 0 }),
     }
 }
 
@@ -83,7 +91,7 @@ impl<'a> Args<'a> {
 
     /// Takes the next word if it is this one.
     pub fn flag(&mut self, wanted: &str) -> bool {
-        let is_next = self.0.first().is_some_and(|word| word.eq_ignore_ascii_case(wanted.as_bytes()));
+        let is_next = self.0.first().is_some_and(|word| before_zero(word).eq_ignore_ascii_case(wanted.as_bytes()));
         if is_next {
             self.0 = &self.0[1..];
         }

@@ -185,6 +185,10 @@ impl<'a> Effect<'a> {
     }
 
     fn of_other(db: u32, name: &[u8], mut args: Args<'a>) -> Outcome<Self> {
+        // Unlike an option, a command's name does not end at a zero byte.
+        if name.contains(&0) {
+            return Err(UNKNOWN_ARGUMENTS);
+        }
         Ok(match &keyword(name)[..] {
             // Cached scripts are no data.
             b"MULTI" | b"EXEC" | b"PING" | b"PUBLISH" | b"SPUBLISH" | b"REPLCONF" | b"SCRIPT" => Self::Nothing,

@@ -5,6 +5,7 @@
 
 pub mod args;
 pub mod detect;
+mod c_text;
 pub mod effect;
 pub mod families;
 pub mod files;

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::aof::args::{Args, Outcome, Stop, UNKNOWN_ARGUMENTS, unsigned};
+use crate::aof::args::{Args, Outcome, Stop, UNKNOWN_ARGUMENTS, index};
 use crate::aof::effect::Spec;
 use crate::aof::keyspace::Keyspace;
 use crate::aof::value::{Bytes, Collection};
@@ -94,13 +94,13 @@ impl Collection for Array {
 }
 
 fn set(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
-    keys.edit_or_new::<Array>(args.word()?)?.put_from(args.unsigned()?, args.rest()?).map(drop)
+    keys.edit_or_new::<Array>(args.word()?)?.put_from(index(args.word()?)?, args.rest()?).map(drop)
 }
 
 fn set_many(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
     let array = keys.edit_or_new::<Array>(args.word()?)?;
-    for [index, value] in args.pairs()? {
-        array.put_from(unsigned(index)?, &[value])?;
+    for [at, value] in args.pairs()? {
+        array.put_from(index(at)?, &[value])?;
     }
     Ok(())
 }
@@ -124,15 +124,15 @@ fn insert_in_ring(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
 fn seek(keys: &mut Keyspace<'_>, args: Args<'_>) -> Outcome {
     let [name, next] = args.exactly()?;
     if let Some(array) = keys.edit::<Array>(name)? {
-        array.cursor = unsigned(next)?.checked_sub(1);
+        array.cursor = index(next)?.checked_sub(1);
     }
     Ok(())
 }
 
 fn remove(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
     let Some(array) = keys.edit::<Array>(args.word()?)? else { return Ok(()) };
-    for index in args.rest()? {
-        array.items.remove(&unsigned(index)?);
+    for at in args.rest()? {
+        array.items.remove(&index(at)?);
     }
     Ok(())
 }
@@ -140,7 +140,7 @@ fn remove(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
 fn remove_ranges(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
     let Some(array) = keys.edit::<Array>(args.word()?)? else { return Ok(()) };
     for [start, end] in args.pairs()? {
-        let (start, end) = (unsigned(start)?, unsigned(end)?);
+        let (start, end) = (index(start)?, index(end)?);
         array.items.extract_if(start.min(end)..=start.max(end), |_, _| true).for_each(drop);
     }
     Ok(())

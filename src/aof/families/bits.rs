@@ -2,6 +2,7 @@
 
 use super::strings::grown;
 use crate::aof::args::{Args, Outcome, UNKNOWN_ARGUMENTS, unsigned};
+use crate::aof::c_text::before_zero;
 use crate::aof::effect::{Keys, Spec, Uses};
 use crate::aof::keyspace::Keyspace;
 
@@ -29,7 +30,7 @@ enum Overflow {
 impl Field {
     /// A type such as `i8`, and an offset in bits, or after `#` in fields.
     fn take(args: &mut Args<'_>) -> Outcome<Self> {
-        let (is_signed, bits) = match args.word()? {
+        let (is_signed, bits) = match before_zero(args.word()?) {
             [b'i' | b'I', bits @ ..] => (true, unsigned(bits)?),
             [b'u' | b'U', bits @ ..] => (false, unsigned(bits)?),
             _ => return Err(UNKNOWN_ARGUMENTS),

@@ -1,10 +1,10 @@
 //! The arguments that set the expiry of a key or of a field.
 
-use crate::aof::args::{Args, Outcome, UNKNOWN_ARGUMENTS};
+use crate::aof::args::{Args, Outcome, Stop, UNKNOWN_ARGUMENTS};
 use crate::aof::keyspace::Keyspace;
 
 /// Servers log `Pxat`. The others are in old logs, and in those that people write.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Unit {
     Ex,
     Px,
@@ -23,10 +23,9 @@ impl Unit {
         }
     }
 
-    /// Takes a number, and gives Unix milliseconds.
-    pub fn take(self, keys: &mut Keyspace<'_>, args: &mut Args<'_>) -> Outcome<i64> {
+    pub fn unix_ms(self, keys: &mut Keyspace<'_>, number: i64) -> Outcome<i64> {
         let scale = if matches!(self, Self::Ex | Self::Exat) { 1000 } else { 1 };
-        let ms = args.integer()?.checked_mul(scale).ok_or(UNKNOWN_ARGUMENTS)?;
+        let ms = number.checked_mul(scale).ok_or(UNKNOWN_ARGUMENTS)?;
         Ok(if matches!(self, Self::Ex | Self::Px) { keys.time_after(ms) } else { ms })
     }
 }
@@ -40,15 +39,6 @@ pub enum Change {
 }
 
 impl Change {
-    /// For an option that has just been taken. It fails for one that is not about expiries.
-    pub fn take(option: &[u8], keys: &mut Keyspace<'_>, args: &mut Args<'_>) -> Outcome<Self> {
-        match option {
-            b"KEEPTTL" => Ok(Self::Keep),
-            b"PERSIST" => Ok(Self::Clear),
-            _ => Unit::named(option).ok_or(UNKNOWN_ARGUMENTS)?.take(keys, args).map(Self::Set),
-        }
-    }
-
     pub fn apply(self, old: Option<i64>) -> Option<i64> {
         match self {
             Self::Keep => old,
@@ -58,13 +48,66 @@ impl Change {
     }
 }
 
-/// Whether `NX`, `XX`, `GT` or `LT` lets an expiry be set. No expiry counts as the latest.
-pub fn allows(condition: &[u8], old: Option<i64>, new: i64) -> Outcome<bool> {
-    match condition {
-        b"NX" => Ok(old.is_none()),
-        b"XX" => Ok(old.is_some()),
-        b"GT" => Ok(old.is_some_and(|old| new > old)),
-        b"LT" => Ok(old.is_none_or(|old| new < old)),
-        _ => Err(UNKNOWN_ARGUMENTS),
+/// The expiry option of a `SET`, `MSETEX` or `HSETEX`, while its arguments are parsed.
+#[derive(Default)]
+pub enum ExpiryOption {
+    #[default]
+    Absent,
+    KeepTtl,
+    Time(Unit, i64),
+}
+
+impl ExpiryOption {
+    /// Parses an option whose name has just been taken from `args`. Any option that is not about expiries is unknown.
+    pub fn take(&mut self, option: &[u8], args: &mut Args<'_>) -> Outcome {
+        let new = match option {
+            b"KEEPTTL" => Self::KeepTtl,
+            _ => Self::Time(Unit::named(option).ok_or(UNKNOWN_ARGUMENTS)?, args.integer()?),
+        };
+        match (std::mem::replace(self, new), &*self) {
+            (Self::Absent, _) | (Self::KeepTtl, Self::KeepTtl) => Ok(()),
+            (Self::Time(old, _), Self::Time(new, _)) if old == *new => Ok(()),
+            // A server logs `MSETEX … EX 1 EX 2` as `EX 1 PXAT …`, and then refuses that when it loads the log.
+            _ => Err(Stop::Refused("it has two kinds of expiry option")),
+        }
+    }
+
+    pub fn change(self, keys: &mut Keyspace<'_>) -> Outcome<Change> {
+        match self {
+            Self::Absent => Ok(Change::Clear),
+            Self::KeepTtl => Ok(Change::Keep),
+            Self::Time(unit, number) => unit.unix_ms(keys, number).map(Change::Set),
+        }
+    }
+}
+
+/// An option of the `EXPIRE` and `HEXPIRE` commands that makes them depend on the present expiry.
+#[derive(Clone, Copy)]
+pub enum Condition {
+    Nx,
+    Xx,
+    Gt,
+    Lt,
+}
+
+impl Condition {
+    pub fn named(keyword: &[u8]) -> Outcome<Self> {
+        match keyword {
+            b"NX" => Ok(Self::Nx),
+            b"XX" => Ok(Self::Xx),
+            b"GT" => Ok(Self::Gt),
+            b"LT" => Ok(Self::Lt),
+            _ => Err(UNKNOWN_ARGUMENTS),
+        }
+    }
+
+    /// Returns whether the new expiry may be set. For `GT` and `LT`, having no expiry counts as expiring last.
+    pub fn allows(self, old: Option<i64>, new: i64) -> bool {
+        match self {
+            Self::Nx => old.is_none(),
+            Self::Xx => old.is_some(),
+            Self::Gt => old.is_some_and(|old| new > old),
+            Self::Lt => old.is_none_or(|old| new < old),
+        }
     }
 }

@@ -37,7 +37,11 @@ impl Libraries {
     pub fn run(&mut self, mut args: Args<'_>) -> Outcome {
         match args.keyword().as_deref() {
             Some(b"LOAD") => {
-                let (replaces, [code]) = (args.flag("REPLACE"), args.exactly()?);
+                let mut replaces = false;
+                while args.flag("REPLACE") {
+                    replaces = true;
+                }
+                let [code] = args.exactly()?;
                 self.put_all(vec![code.into()], replaces)
             }
             Some(b"DELETE") => {

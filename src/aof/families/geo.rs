@@ -2,7 +2,7 @@
 
 use std::ops::Bound::{Excluded, Included};
 
-use super::geohash::{Point, Shape};
+use super::geohash::{GEOHASHES, Point, Shape};
 use super::sorted_sets::target_and_source;
 use super::zset::{Ranked, Zset};
 use crate::aof::args::{Args, Outcome, Stop, UNKNOWN_ARGUMENTS};
@@ -68,7 +68,8 @@ impl<'a> Search<'a> {
 
     fn around_member(mut args: Args<'a>) -> Outcome<Self> {
         let mut search = Self { source: args.word()?, central_member: Some(args.word()?), ..Self::default() };
-        search.take_circle(&mut args)?;
+        // A server does not parse the radius if the source is missing. Otherwise, the lack of a shape is noticed later.
+        let _ = search.take_circle(&mut Args(&[args.word()?, args.word()?]));
         search.with_options(args)
     }
 
@@ -115,7 +116,11 @@ impl<'a> Search<'a> {
     fn matches(&self, zset: &mut Zset) -> Outcome<Vec<(f64, Ranked)>> {
         let shape = self.shape.as_ref().ok_or(UNKNOWN_ARGUMENTS)?;
         let centre = match self.central_member {
-            Some(member) => Point::of_score(zset.score(member).ok_or(Stop::Refused("its member is not there"))?),
+            Some(member) => match zset.score(member).ok_or(Stop::Refused("its member is not there"))? {
+                score if GEOHASHES.contains(&score) => Point::of_score(score),
+                // A server casts the score to an unsigned integer, with a result that depends on its CPU.
+                _ => return Err(Stop::Unknown("searches around a member whose score is no geohash")),
+            },
             None => self.centre,
         };
         let mut found = Vec::new();

@@ -10,6 +10,7 @@ const LON: Range<f64> = -180.0..180.0;
 const LAT: Range<f64> = -85.051_128_78..85.051_128_78;
 /// A score has this many bits of each coordinate, interleaved.
 const FINEST: u32 = 26;
+pub const GEOHASHES: Range<f64> = 0.0..(1u64 << (2 * FINEST)) as f64;
 /// East and north from the middle cell, in the order of the search.
 const NEIGHBOURS: [(i32, i32); 9] = [(0, 0), (0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)];
 

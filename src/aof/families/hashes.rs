@@ -3,7 +3,7 @@
 use foldhash::fast::RandomState;
 use indexmap::IndexMap;
 
-use super::expiry::{self, Change, Unit};
+use super::expiry::{Change, Condition, ExpiryOption, Unit};
 use super::strings::stepped;
 use crate::aof::args::{Args, Outcome, UNKNOWN_ARGUMENTS, integer};
 use crate::aof::effect::Spec;
@@ -120,7 +120,7 @@ fn set_if_absent(keys: &mut Keyspace<'_>, args: Args<'_>) -> Outcome {
 
 fn set_expiring(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
     let key = args.word()?;
-    let (mut words, mut expiry, mut must_exist, mut is_allowed) = (Args(&[]), Change::Clear, None, true);
+    let (mut words, mut expiry, mut must_exist, mut is_allowed) = (Args(&[]), ExpiryOption::Absent, None, true);
     while let Some(option) = args.keyword() {
         match &option[..] {
             b"FIELDS" => words = Args(args.counted(2)?),
@@ -128,10 +128,10 @@ fn set_expiring(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
             b"FXX" => must_exist = Some(true),
             b"NX" => is_allowed &= !keys.exists(key)?,
             b"XX" => is_allowed &= keys.exists(key)?,
-            option => expiry = Change::take(option, keys, &mut args)?,
+            option => expiry.take(option, &mut args)?,
         }
     }
-    let pairs = words.pairs()?;
+    let (pairs, expiry) = (words.pairs()?, expiry.change(keys)?);
     let hash = without_expired(keys, key, pairs.iter().map(|[name, _]| *name))?;
     if is_allowed && must_exist.is_none_or(|wanted| pairs.iter().all(|[name, _]| hash.0.contains_key(*name) == wanted))
     {
@@ -164,19 +164,19 @@ fn remove(keys: &mut Keyspace<'_>, key: &[u8], names: &[&[u8]]) -> Outcome {
 
 fn expire(keys: &mut Keyspace<'_>, mut args: Args<'_>, unit: Unit) -> Outcome {
     let key = args.word()?;
-    let ms = unit.take(keys, &mut args)?;
-    let (mut names, mut condition) = (Args(&[]), None);
+    let ms = unit.unix_ms(keys, args.integer()?)?;
+    // Valkey accepts several conditions, such as `XX GT`, and then all of them must hold.
+    let (mut names, mut conditions) = (Args(&[]), Vec::new());
     while let Some(option) = args.keyword() {
         match &option[..] {
             b"FIELDS" => names = Args(args.counted(1)?),
-            _ if condition.is_none() => condition = Some(option),
-            _ => return Err(UNKNOWN_ARGUMENTS),
+            _ => conditions.push(Condition::named(&option)?),
         }
     }
     let Some(Hash(fields)) = keys.edit(key)? else { return Ok(()) };
     for name in names.rest()? {
         let Some(field) = fields.get_mut(*name) else { continue };
-        if condition.as_ref().map_or(Ok(true), |condition| expiry::allows(condition, field.expires, ms))? {
+        if conditions.iter().all(|condition| condition.allows(field.expires, ms)) {
             // In a dump, 0 stands for no expiry.
             field.expires = Some(ms.max(1));
         }

@@ -2,7 +2,7 @@
 
 use smallvec::smallvec;
 
-use super::expiry::{self, Unit};
+use super::expiry::{Condition, Unit};
 use super::opaque;
 use super::strings::room_for;
 use crate::aof::args::{Args, Outcome, Stop, UNKNOWN_ARGUMENTS};
@@ -14,6 +14,8 @@ use crate::rdb::payload;
 pub const COMMANDS: &[Spec] = &[
     Spec::new("DEL", Keys::Each(1), |keys, mut args| keys.remove(args.word()?)),
     Spec::new("UNLINK", Keys::Each(1), |keys, mut args| keys.remove(args.word()?)),
+    // A server logs `DELEX` as `DEL` only if it has a condition.
+    Spec::simple("DELEX", |keys, args| keys.remove(args.exactly::<1>()?[0])),
     Spec::simple("PEXPIREAT", |keys, args| expire(keys, args, Unit::Pxat)),
     Spec::simple("EXPIREAT", |keys, args| expire(keys, args, Unit::Exat)),
     Spec::simple("PEXPIRE", |keys, args| expire(keys, args, Unit::Px)),
@@ -29,10 +31,10 @@ pub const COMMANDS: &[Spec] = &[
 
 fn expire(keys: &mut Keyspace<'_>, mut args: Args<'_>, unit: Unit) -> Outcome {
     let name = args.word()?;
-    let ms = unit.take(keys, &mut args)?;
+    let ms = unit.unix_ms(keys, args.integer()?)?;
     let Some(key) = keys.key_mut(name)? else { return Ok(()) };
     while let Some(condition) = args.keyword() {
-        if !expiry::allows(&condition, key.expires, ms)? {
+        if !Condition::named(&condition)?.allows(key.expires, ms) {
             return Ok(());
         }
     }
@@ -138,7 +140,8 @@ fn restore(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
         None => Stop::Unknown("has a payload that is damaged or too new"),
     })?;
     let expires = match ttl {
-        ..0 => return Err(UNKNOWN_ARGUMENTS),
+        // A server logs such a time when a relative one overflows, and refuses it when it loads the log.
+        ..0 => return Err(Stop::Refused("its expiry is negative")),
         0 => None,
         _ if is_absolute => Some(ttl),
         _ => Some(keys.time_after(ttl)),

@@ -128,7 +128,9 @@ fn insert(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
 
 fn set(keys: &mut Keyspace<'_>, args: Args<'_>) -> Outcome {
     let [name, index, item] = args.exactly()?;
-    let (index, List(items)) = (integer(index)?, keys.edit(name)?.ok_or(NO_KEY)?);
+    // From Redis 7.2 on, a server keeps only the low 32 bits of the index. Older ones refuse such an index and do not log it.
+    let index = i64::from(integer(index)? as i32);
+    let List(items) = keys.edit(name)?.ok_or(NO_KEY)?;
     let at = usize::try_from(if index < 0 { index + items.len() as i64 } else { index }).ok();
     *at.and_then(|at| items.get_mut(at)).ok_or(Stop::Refused("its index is out of range"))? = item.into();
     Ok(())

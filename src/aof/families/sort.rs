@@ -6,7 +6,8 @@ use super::hashes::Hash;
 use super::lists::List;
 use super::sets::Set;
 use super::zset::Zset;
-use crate::aof::args::{Args, Outcome, Stop, UNKNOWN_ARGUMENTS, double};
+use crate::aof::args::{Args, Outcome, Stop, UNKNOWN_ARGUMENTS};
+use crate::aof::c_text::{before_zero, lenient_double};
 use crate::aof::effect::{Keys, Spec, Uses};
 use crate::aof::keyspace::Keyspace;
 use crate::aof::value::Bytes;
@@ -55,14 +56,16 @@ impl Row {
     }
 }
 
-/// The string, or after `->` the field, that a pattern names with the element in place of its `*`.
+/// Returns the string or hash field that a `BY` or `GET` pattern names for an element. A server searches for `#`, `*` and
+/// `->` only up to a zero byte, though the bytes after that still belong to the name of the key or field.
 fn look_up(keys: &mut Keyspace<'_>, pattern: &[u8], element: &[u8]) -> Outcome<Option<Bytes>> {
-    if pattern == b"#" {
+    let searched = before_zero(pattern);
+    if searched == b"#" {
         return Ok(Some(element.into()));
     }
-    let Some(star) = memchr::memchr(b'*', pattern) else { return Ok(None) };
-    let rest = &pattern[star + 1..];
-    let arrow = memchr::memmem::find(rest, b"->").filter(|at| at + 2 < rest.len());
+    let Some(star) = memchr::memchr(b'*', searched) else { return Ok(None) };
+    let (rest, searched) = (&pattern[star + 1..], &searched[star + 1..]);
+    let arrow = memchr::memmem::find(searched, b"->").filter(|at| at + 2 < searched.len());
     let name = [&pattern[..star], element, &rest[..arrow.unwrap_or(rest.len())]].concat();
     Ok(match (arrow, keys.kind(&name)?) {
         (None, Some(Kind::String)) => keys.read::<Vec<u8>>(&name)?.map(|string| string[..].into()),
@@ -85,7 +88,7 @@ impl<'a> Sort<'a> {
                     sort.count = usize::try_from(args.integer()?).ok();
                 }
                 b"STORE" => sort.target = Some(args.word()?),
-                b"BY" => sort.keeps_order |= !sort.by.insert(args.word()?).contains(&b'*'),
+                b"BY" => sort.keeps_order |= !before_zero(sort.by.insert(args.word()?)).contains(&b'*'),
                 b"GET" => sort.gets.push(args.word()?),
                 _ => return Err(UNKNOWN_ARGUMENTS),
             }
@@ -121,10 +124,8 @@ impl<'a> Sort<'a> {
         }
         Ok(match look_up(keys, self.by.unwrap_or(b"#"), element)? {
             text if self.is_by_text => Weight::Text(text),
-            Some(text) if !text.is_empty() => Weight::Number(
-                double(text.trim_ascii_start()).or(Err(Stop::Unknown("sorts by what may be no number")))?,
-            ),
-            _ => Weight::Number(0.0),
+            Some(text) => Weight::Number(lenient_double(&text).ok_or(Stop::Unknown("sorts by what may be no number"))?),
+            None => Weight::Number(0.0),
         })
     }
 

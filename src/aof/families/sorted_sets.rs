@@ -5,6 +5,7 @@ use std::ops::Bound::{self, Excluded, Included, Unbounded};
 use super::sets::Set;
 use super::zset::{Members, Ranked, Zset};
 use crate::aof::args::{Args, Outcome, Stop, UNKNOWN_ARGUMENTS, double, integer, places};
+use crate::aof::c_text::lenient_double;
 use crate::aof::effect::{Keys, Spec, Uses};
 use crate::aof::keyspace::Keyspace;
 use crate::aof::value::Collection;
@@ -117,10 +118,11 @@ enum By {
 }
 
 fn score_bound(word: &[u8]) -> Outcome<Bound<f64>> {
-    match word {
-        [b'(', score @ ..] => double(score).map(Excluded),
-        score => double(score).map(Included),
-    }
+    let bound = match word {
+        [b'(', score @ ..] => lenient_double(score).map(Excluded),
+        score => lenient_double(score).map(Included),
+    };
+    bound.ok_or(UNKNOWN_ARGUMENTS)
 }
 
 /// `open` is the sign that leaves this end open. The other sign leaves no member.
@@ -128,7 +130,7 @@ fn member_bound(word: &[u8], open: u8) -> Outcome<Option<Bound<&[u8]>>> {
     match word {
         [b'(', member @ ..] => Ok(Some(Excluded(member))),
         [b'[', member @ ..] => Ok(Some(Included(member))),
-        [sign @ (b'-' | b'+')] => Ok((*sign == open).then_some(Unbounded)),
+        [sign @ (b'-' | b'+')] | [sign @ (b'-' | b'+'), 0, ..] => Ok((*sign == open).then_some(Unbounded)),
         _ => Err(UNKNOWN_ARGUMENTS),
     }
 }

@@ -2,8 +2,8 @@
 
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::expiry::{Change, Unit};
-use crate::aof::args::{Args, Outcome, Stop, UNKNOWN_ARGUMENTS, integer};
+use super::expiry::{Change, ExpiryOption, Unit};
+use crate::aof::args::{Args, Outcome, Stop, integer};
 use crate::aof::effect::{Keys, Spec, Uses};
 use crate::aof::keyspace::{Key, Keyspace};
 use crate::rdb::Error;
@@ -46,7 +46,7 @@ fn has_digest(value: &[u8], digest: &[u8]) -> bool {
 
 fn set(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
     let (name, value) = (args.word()?, args.word()?);
-    let (mut expiry, mut is_allowed) = (Change::Clear, true);
+    let (mut expiry, mut is_allowed) = (ExpiryOption::Absent, true);
     while let Some(option) = args.keyword() {
         match &option[..] {
             b"NX" => is_allowed &= !keys.exists(name)?,
@@ -58,15 +58,16 @@ fn set(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
                 let is_equal = old.is_some_and(|old| if is_digest { has_digest(old, given) } else { old == given });
                 is_allowed &= is_equal == option.ends_with(b"EQ");
             }
-            option => expiry = Change::take(option, keys, &mut args)?,
+            option => expiry.take(option, &mut args)?,
         }
     }
+    let expiry = expiry.change(keys)?;
     if is_allowed { put(keys, name, value, expiry) } else { Ok(()) }
 }
 
 fn set_expiring(keys: &mut Keyspace<'_>, mut args: Args<'_>, unit: Unit) -> Outcome {
     let name = args.word()?;
-    let ms = unit.take(keys, &mut args)?;
+    let ms = unit.unix_ms(keys, args.integer()?)?;
     put(keys, name, args.exactly::<1>()?[0], Change::Set(ms))
 }
 
@@ -88,14 +89,15 @@ fn set_if_absent(keys: &mut Keyspace<'_>, args: Args<'_>) -> Outcome {
 
 fn set_many(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
     let pairs = Args(args.counted(2)?).pairs()?;
-    let (mut expiry, mut must_exist) = (Change::Clear, None);
+    let (mut expiry, mut must_exist) = (ExpiryOption::Absent, None);
     while let Some(option) = args.keyword() {
         match &option[..] {
             b"NX" => must_exist = Some(false),
             b"XX" => must_exist = Some(true),
-            option => expiry = Change::take(option, keys, &mut args)?,
+            option => expiry.take(option, &mut args)?,
         }
     }
+    let expiry = expiry.change(keys)?;
     put_all(keys, pairs, must_exist, expiry)
 }
 
@@ -152,5 +154,6 @@ fn add(keys: &mut Keyspace<'_>, name: &[u8], step: i64) -> Outcome {
 
 fn add_given(keys: &mut Keyspace<'_>, args: Args<'_>, sign: i64) -> Outcome {
     let [name, step] = args.exactly()?;
-    add(keys, name, integer(step)?.checked_mul(sign).ok_or(UNKNOWN_ARGUMENTS)?)
+    // Redis 6.2 lets the negation of the lowest integer wrap around. Later releases refuse it, and so do not log it.
+    add(keys, name, integer(step)?.wrapping_mul(sign))
 }
