@@ -12,7 +12,8 @@ use crate::{RELEASES, seeds, without_state};
 const MOMENTS: usize = 5;
 const COMMANDS_BETWEEN: usize = 150;
 /// What a server does in these cases depends on more than its log holds.
-const UNDETERMINED: [&str; 4] = ["happen to end", "equally far", "are the same text", "reads a key that is unknown"];
+const UNDETERMINED: [&str; 5] =
+    ["only some releases allow", "happen to end", "equally far", "are the same text", "reads a key that is unknown"];
 
 #[derive(Default)]
 struct Counts {
@@ -31,11 +32,10 @@ struct Round {
     server: Server,
     writes: Writes,
     db: String,
-    has_preamble: bool,
 }
 
 /// A server takes these times from its own clock when it loads a log.
-fn without_consumer_times(mut data: Data) -> Data {
+pub fn without_consumer_times(mut data: Data) -> Data {
     for value in data.values_mut().filter(|value| value.kind == "stream") {
         let words: Vec<&str> = value.state.split(' ').collect();
         let is_time = |at: usize| at > 0 && ["seen-time", "active-time"].contains(&words[at - 1]);
@@ -60,13 +60,18 @@ fn with_rounded_distances(mut data: Data) -> Data {
     data
 }
 
+/// Starts a server that keeps its log in a directory of the sandbox, and loads the log that is there.
+pub fn start_logging(release: &Release, sandbox: &Sandbox, dir: &str) -> Server {
+    let dir = sandbox.path(dir).display().to_string();
+    release.try_load(None, &["--appendonly", "yes", "--appendfsync", "no", "--dir", &dir]).unwrap()
+}
+
 impl Round {
     fn new(release: Release, seed: u64, counts: Counts) -> Self {
         let (sandbox, mut writes) = (Sandbox::new(), Writes::new(seed));
         std::fs::create_dir(sandbox.path("server")).unwrap();
-        let mut server = Self::start(&release, &sandbox, "server");
-        let has_preamble = writes.dice.below(3) > 0;
-        if !has_preamble {
+        let mut server = start_logging(&release, &sandbox, "server");
+        if writes.dice.below(3) == 0 {
             server.run("CONFIG SET aof-use-rdb-preamble no");
         }
         for setting in ["stream-node-max-entries 3", "zset-max-ziplist-entries 2", "aof-timestamp-enabled yes"] {
@@ -74,12 +79,7 @@ impl Round {
                 server.ask(&format!("CONFIG SET {setting}"));
             }
         }
-        Self { counts, release, seed, sandbox, server, writes, db: "0".into(), has_preamble }
-    }
-
-    fn start(release: &Release, sandbox: &Sandbox, dir: &str) -> Server {
-        let dir = sandbox.path(dir).display().to_string();
-        release.try_load(None, &["--appendonly", "yes", "--appendfsync", "no", "--dir", &dir]).unwrap()
+        Self { counts, release, seed, sandbox, server, writes, db: "0".into() }
     }
 
     fn log(&self) -> &'static str {
@@ -88,10 +88,6 @@ impl Round {
 
     fn send_one(&mut self) {
         let line = self.writes.next();
-        // Redis 8 lowers a counter that is too high, and a base of commands does not tell the release.
-        if line.contains("ENTRIESREAD") && !self.has_preamble {
-            return;
-        }
         self.server.ask(&line);
         if let Some(db) = line.strip_prefix("SELECT ") {
             self.db = db.into();
@@ -157,7 +153,7 @@ impl Round {
     /// key may differ from that of the running server, which is counted.
     fn reloaded(&mut self) -> Data {
         self.sandbox.sh("rm -rf copy; cp -r server copy");
-        let loaded = Self::start(&self.release, &self.sandbox, "copy").data();
+        let loaded = start_logging(&self.release, &self.sandbox, "copy").data();
         let (running, bare) = (without_groups(self.server.data()), without_groups(loaded.clone()));
         self.counts.unlogged += running.iter().filter(|(key, value)| bare.get(*key) != Some(*value)).count();
         loaded
@@ -276,7 +272,7 @@ fn flushed_slots_are_gone() {
 /// So that a new release's commands do not go unnoticed.
 #[test]
 fn every_write_command_is_computed_or_never_logged() {
-    const NEVER_LOGGED: &str = "blmove blmpop blpop brpop brpoplpush bzmpop bzpopmax bzpopmin delex delifeq geoadd getex \
+    const NEVER_LOGGED: &str = "blmove blmpop blpop brpop brpoplpush bzmpop bzpopmax bzpopmin delifeq geoadd getex \
         hgetex hincrbyfloat incrbyfloat increx lmpop migrate sflush spop xautoclaim xreadgroup zmpop";
     for name in RELEASES {
         for command in Release::named(name).start().ask("COMMAND").list().into_iter().map(Reply::list) {

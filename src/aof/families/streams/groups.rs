@@ -3,12 +3,12 @@
 use std::rc::Rc;
 
 use super::value::{Consumer, Delivery, Group, Owner, Stream};
-use super::{References, edit, edit_or_new, ids};
+use super::{References, counters, edit, edit_or_new, ids};
 use crate::aof::args::{Args, Outcome, Stop, UNKNOWN_ARGUMENTS, stream_id};
+use crate::aof::c_text::before_zero;
 use crate::aof::effect::{Keys, Spec};
 use crate::aof::keyspace::{Keyspace, NO_KEY};
-use crate::rdb::release::Product;
-use crate::rdb::{Format, StreamId};
+use crate::rdb::StreamId;
 
 pub const COMMANDS: &[Spec] = &[
     Spec::new("XGROUP", Keys::Second, manage),
@@ -32,12 +32,6 @@ impl Group {
     }
 }
 
-/// Whether the server lowers an entries-read counter to the number of entries that were added.
-fn caps_entries_read(format: Format) -> bool {
-    let release = format.server();
-    release.product == Product::Redis && release.line >= (8, 2)
-}
-
 /// `CREATE` or `SETID`, after the group's name.
 fn place_group(keys: &mut Keyspace<'_>, key: &[u8], name: &[u8], mut args: Args<'_>, is_new: bool) -> Outcome {
     let (id, mut entries_read, mut creates) = (args.word()?, None, false);
@@ -48,9 +42,9 @@ fn place_group(keys: &mut Keyspace<'_>, key: &[u8], name: &[u8], mut args: Args<
             _ => return Err(UNKNOWN_ARGUMENTS),
         }
     }
-    let is_capped = caps_entries_read(keys.format);
+    let format = keys.format;
     let stream = if creates { edit_or_new(keys, key)? } else { edit(keys, key)?.ok_or(NO_KEY)? };
-    let last_id = match id {
+    let last_id = match before_zero(id) {
         b"$" => stream.last_id,
         b"-" => StreamId::default(),
         b"+" => StreamId { ms: u64::MAX, seq: u64::MAX },
@@ -58,8 +52,8 @@ fn place_group(keys: &mut Keyspace<'_>, key: &[u8], name: &[u8], mut args: Args<
     };
     if let Some(count) = &mut entries_read {
         stream.raise_level(2);
-        if is_capped {
-            *count = stream.history.entries_added.min(*count);
+        if *count > stream.history.entries_added && counters::is_capped_by_xgroup(format)? {
+            *count = stream.history.entries_added;
         }
     }
     match stream.groups.get_mut(name) {

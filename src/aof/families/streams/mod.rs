@@ -1,5 +1,6 @@
 //! Streams: their entries here, and their [groups] and [idempotency] state beside.
 
+mod counters;
 mod groups;
 mod idempotency;
 mod value;
@@ -7,6 +8,7 @@ mod value;
 use std::ops::Bound::{Excluded, Unbounded};
 
 use crate::aof::args::{Args, Outcome, Stop, UNKNOWN_ARGUMENTS, stream_id};
+use crate::aof::c_text::before_zero;
 use crate::aof::effect::Spec;
 use crate::aof::keyspace::{Keyspace, NO_KEY};
 use crate::rdb::StreamId;
@@ -177,7 +179,7 @@ fn add(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
     }
     let stream = edit_or_new(keys, name)?;
     // Only a duplicate is logged without the ID that it got.
-    if mark.is_some() && id == b"*" {
+    if mark.is_some() && before_zero(id) == b"*" {
         stream.idmp.get_or_insert_default().duplicates += 1;
         return Ok(());
     }
@@ -220,12 +222,18 @@ fn remove_with_references(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcom
 }
 
 fn set_id(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+    let format = keys.format;
     let (stream, id) = (edit(keys, args.word()?)?.ok_or(NO_KEY)?, args.stream_id()?);
     let mut history = stream.history;
     while let Some(option) = args.keyword() {
         stream.raise_level(2);
         match &option[..] {
-            b"ENTRIESADDED" => history.entries_added = args.unsigned()?,
+            b"ENTRIESADDED" => {
+                history.entries_added = args.unsigned()?;
+                if stream.groups.values().any(|group| group.entries_read > Some(history.entries_added)) {
+                    counters::check_is_kept_by_xsetid(format)?;
+                }
+            }
             b"MAXDELETEDID" => match args.stream_id()? {
                 StreamId { ms: 0, seq: 0 } => {}
                 deleted => history.max_deleted_id = deleted,
