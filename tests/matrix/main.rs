@@ -3,6 +3,8 @@
 
 mod commands;
 mod differential;
+mod forms;
+mod grammar;
 mod libraries;
 mod memory;
 mod replaying;
