@@ -13,6 +13,7 @@ pub mod keyspace;
 pub mod manifest;
 pub mod options;
 pub mod records;
+pub mod releases;
 pub mod replay;
 mod transactions;
 pub mod value;

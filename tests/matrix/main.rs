@@ -3,6 +3,7 @@
 
 mod commands;
 mod differential;
+mod first_releases;
 mod forms;
 mod grammar;
 mod libraries;
