@@ -48,13 +48,13 @@ pub(super) enum Keys {
     Own(for<'a> fn(Args<'a>) -> Outcome<Uses<'a>>),
 }
 
-pub(super) type Run = fn(&mut Keyspace<'_>, Args<'_>) -> Outcome;
+pub(super) type Handler = fn(&mut Keyspace<'_>, Args<'_>) -> Outcome;
 
 /// A command that rdbfs can compute.
 pub struct Spec {
     pub(super) name: &'static str,
     pub(super) keys: Keys,
-    pub(super) run: Run,
+    pub(super) run: Handler,
 }
 
 /// The same in either case. It spares each command a copy of its name.
@@ -71,12 +71,12 @@ pub fn only_key<'a>(words: &[&'a [u8]]) -> Option<&'a [u8]> {
 }
 
 impl Spec {
-    pub(super) const fn new(name: &'static str, keys: Keys, run: Run) -> Self {
+    pub(super) const fn new(name: &'static str, keys: Keys, run: Handler) -> Self {
         Self { name, keys, run }
     }
 
     /// For a command whose only key is its first argument.
-    pub(super) const fn simple(name: &'static str, run: Run) -> Self {
+    pub(super) const fn simple(name: &'static str, run: Handler) -> Self {
         Self::new(name, Keys::First, run)
     }
 

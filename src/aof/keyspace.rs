@@ -8,10 +8,10 @@ use foldhash::fast::RandomState;
 use indexmap::IndexMap;
 
 use super::args::{Outcome, Stop};
-use super::replay::gather::{Gathered, Whereabouts};
+use super::replay::gather::{CacheLookup, Gathered};
 use super::replay::remarks::ReplayRemarks;
 use super::replay::spaces::Space;
-use super::value::{Bytes, Typed, Value};
+use super::value::{Bytes, TypedValue, Value};
 use crate::index::Snapshot;
 use crate::index::keys::KeyEntry;
 use crate::rdb::{Format, Kind, Reader, Result, ValueReader, Walker, slot};
@@ -37,7 +37,7 @@ impl Key {
 }
 
 #[derive(Default)]
-pub struct Slot {
+pub struct KeyState {
     pub key: Option<Key>,
     /// What the base has under this name.
     pub original: Option<KeyEntry>,
@@ -46,7 +46,7 @@ pub struct Slot {
     pub doubted_expiry: Option<i64>,
 }
 
-pub struct Base<'a> {
+pub struct BaseReader<'a> {
     snapshot: &'a Snapshot,
     /// Of a cluster. Their keys are gone.
     flushed_slots: &'a BTreeMap<u16, u64>,
@@ -90,15 +90,15 @@ impl Context {
 }
 
 pub struct Keyspace<'a> {
-    base: Option<Base<'a>>,
+    base: Option<BaseReader<'a>>,
     /// That of the server which wrote the log, or the oldest that it may be.
     pub format: Format,
     pub context: Context,
-    pub spaces: BTreeMap<Space, IndexMap<Bytes, Slot, RandomState>>,
+    pub spaces: BTreeMap<Space, IndexMap<Bytes, KeyState, RandomState>>,
     pub remarks: ReplayRemarks,
 }
 
-impl<'a> Base<'a> {
+impl<'a> BaseReader<'a> {
     pub fn new(snapshot: &'a Snapshot, flushed_slots: &'a BTreeMap<u16, u64>, gathered: Option<Gathered<'a>>) -> Self {
         let source = gathered.as_ref().map_or(&snapshot.input.source, |gathered| &gathered.source);
         let walker = Walker::resume(Reader::new(source.clone(), 0), snapshot.format, 0);
@@ -107,41 +107,41 @@ impl<'a> Base<'a> {
 
     /// Brings the walker to a key, if there is one.
     fn seek(&mut self, db: u32, name: &[u8]) -> Result<bool> {
-        match self.gathered.as_ref().map_or(Whereabouts::Untold, |gathered| gathered.find(db, name)) {
-            Whereabouts::Absent => return Ok(false),
-            Whereabouts::At(offset) => {
+        match self.gathered.as_ref().map_or(CacheLookup::NotGathered, |gathered| gathered.find(db, name)) {
+            CacheLookup::Absent => return Ok(false),
+            CacheLookup::At(offset) => {
                 Snapshot::read_head(&mut self.walker, db, offset)?;
                 if self.walker.key.name == name {
                     return Ok(true);
                 }
             }
-            Whereabouts::Untold => {}
+            CacheLookup::NotGathered => {}
         }
         self.snapshot.seek(&mut self.walker, db, name)
     }
 
-    fn fetch(&mut self, space: Space, name: &[u8]) -> Result<Slot> {
+    fn fetch(&mut self, space: Space, name: &[u8]) -> Result<KeyState> {
         let is_flushed = !self.flushed_slots.is_empty() && self.flushed_slots.contains_key(&slot::of(name));
-        let Some(db) = space.db_in_base().filter(|_| !is_flushed) else { return Ok(Slot::default()) };
+        let Some(db) = space.db_in_base().filter(|_| !is_flushed) else { return Ok(KeyState::default()) };
         if !self.seek(db, name)? {
-            return Ok(Slot::default());
+            return Ok(KeyState::default());
         }
         let (head, mut value) = self.walker.value();
         let (value, expires) = (value.locate()?, head.meta.expires);
         let original = Some(KeyEntry::new(head.start, value.kind, expires.is_some()));
         let key = Key { value: Value::Stored(value), expires, key_meta: head.meta.key_meta.clone() };
-        Ok(Slot { key: Some(key), original, ..Slot::default() })
+        Ok(KeyState { key: Some(key), original, ..KeyState::default() })
     }
 }
 
 /// Decodes a value if it is of this kind and has not been decoded yet.
-fn prepare(value: &mut Value, kind: Kind, base: &mut Option<Base<'_>>) -> Outcome {
+fn prepare(value: &mut Value, kind: Kind, base: &mut Option<BaseReader<'_>>) -> Outcome {
     match value {
         Value::Unknown(_) => return Err(READS_UNKNOWN),
         Value::Stored(stored) if stored.kind == kind => {
             *value = match base {
                 // The walker has most likely just read these bytes.
-                Some(Base { walker, .. }) if walker.reader.source().id() == stored.source.id() => Value::decode(
+                Some(BaseReader { walker, .. }) if walker.reader.source().id() == stored.source.id() => Value::decode(
                     &mut ValueReader { reader: &mut walker.reader, layout: stored.layout, at: stored.at },
                     kind,
                 )?,
@@ -154,28 +154,28 @@ fn prepare(value: &mut Value, kind: Kind, base: &mut Option<Base<'_>>) -> Outcom
 }
 
 impl<'a> Keyspace<'a> {
-    pub fn new(base: Option<Base<'a>>, format: Format) -> Self {
+    pub fn new(base: Option<BaseReader<'a>>, format: Format) -> Self {
         Self { base, format, context: Context::default(), spaces: BTreeMap::new(), remarks: ReplayRemarks::default() }
     }
 
     #[inline]
-    fn slot_and_base(&mut self, name: &[u8]) -> Result<(&mut Slot, &mut Option<Base<'a>>)> {
+    fn state_and_base(&mut self, name: &[u8]) -> Result<(&mut KeyState, &mut Option<BaseReader<'a>>)> {
         let space = self.context.space;
-        let slots = self.spaces.entry(space).or_default();
-        let index = match (slots.get_index_of(name), &mut self.base) {
+        let states = self.spaces.entry(space).or_default();
+        let index = match (states.get_index_of(name), &mut self.base) {
             (Some(index), _) => index,
-            (None, Some(base)) => slots.insert_full(name.into(), base.fetch(space, name)?).0,
-            (None, None) => slots.insert_full(name.into(), Slot::default()).0,
+            (None, Some(base)) => states.insert_full(name.into(), base.fetch(space, name)?).0,
+            (None, None) => states.insert_full(name.into(), KeyState::default()).0,
         };
-        let slot = &mut slots[index];
-        slot.key.take_if(|key| key.value.is_void());
-        slot.is_changed |= slot.key.take_if(|key| self.context.is_surely_past(key.expires)).is_some();
-        Ok((slot, &mut self.base))
+        let state = &mut states[index];
+        state.key.take_if(|key| key.value.is_void());
+        state.is_changed |= state.key.take_if(|key| self.context.is_surely_past(key.expires)).is_some();
+        Ok((state, &mut self.base))
     }
 
     /// The key as it is, which may be unknown.
     pub fn raw(&mut self, name: &[u8]) -> Outcome<Option<&mut Key>> {
-        Ok(self.slot_and_base(name)?.0.key.as_mut())
+        Ok(self.state_and_base(name)?.0.key.as_mut())
     }
 
     /// `None` if there is no such key.
@@ -189,9 +189,9 @@ impl<'a> Keyspace<'a> {
 
     /// Returns the key that was there.
     pub fn replace(&mut self, name: &[u8], key: Option<Key>) -> Outcome<Option<Key>> {
-        let (slot, _) = self.slot_and_base(name)?;
-        slot.is_changed = true;
-        Ok(std::mem::replace(&mut slot.key, key))
+        let (state, _) = self.state_and_base(name)?;
+        state.is_changed = true;
+        Ok(std::mem::replace(&mut state.key, key))
     }
 
     /// Makes a key anew, with no expiry. An empty collection removes it.
@@ -205,50 +205,50 @@ impl<'a> Keyspace<'a> {
 
     /// For a change to what is not its value.
     pub fn key_mut(&mut self, name: &[u8]) -> Outcome<Option<&mut Key>> {
-        let (slot, _) = self.slot_and_base(name)?;
-        slot.is_changed = true;
-        Ok(slot.key.as_mut())
+        let (state, _) = self.state_and_base(name)?;
+        state.is_changed = true;
+        Ok(state.key.as_mut())
     }
 
     #[inline]
-    fn typed<T: Typed>(&mut self, name: &[u8], changes: bool, creates: bool) -> Outcome<Option<&mut T>> {
+    fn typed<T: TypedValue>(&mut self, name: &[u8], changes: bool, creates: bool) -> Outcome<Option<&mut T>> {
         let context = self.context;
-        let (slot, base) = self.slot_and_base(name)?;
-        if creates && slot.key.is_none() {
-            slot.key = Some(Key::new(T::default()));
+        let (state, base) = self.state_and_base(name)?;
+        if creates && state.key.is_none() {
+            state.key = Some(Key::new(T::default()));
         }
-        let Some(key) = &mut slot.key else { return Ok(None) };
+        let Some(key) = &mut state.key else { return Ok(None) };
         prepare(&mut key.value, T::KIND, base).map_err(|stop| match stop {
             Stop::Failed(error) => Stop::Failed(error.in_key(name)),
             other => other,
         })?;
         if changes && context.may_be_past(key.expires) {
-            slot.doubted_expiry = key.expires;
+            state.doubted_expiry = key.expires;
         }
         let value = T::within_mut(&mut key.value).ok_or(WRONG_TYPE)?;
-        slot.is_changed |= changes;
+        state.is_changed |= changes;
         Ok(Some(value))
     }
 
     /// It is mutable only so that it can keep what it has worked out, such as an order.
-    pub fn read<T: Typed>(&mut self, name: &[u8]) -> Outcome<Option<&mut T>> {
+    pub fn read<T: TypedValue>(&mut self, name: &[u8]) -> Outcome<Option<&mut T>> {
         self.typed(name, false, false)
     }
 
-    pub fn edit<T: Typed>(&mut self, name: &[u8]) -> Outcome<Option<&mut T>> {
+    pub fn edit<T: TypedValue>(&mut self, name: &[u8]) -> Outcome<Option<&mut T>> {
         self.typed(name, true, false)
     }
 
-    pub fn edit_or_new<T: Typed>(&mut self, name: &[u8]) -> Outcome<&mut T> {
+    pub fn edit_or_new<T: TypedValue>(&mut self, name: &[u8]) -> Outcome<&mut T> {
         self.typed(name, true, true)?.ok_or(NO_KEY)
     }
 
     /// A value that has been [read](Self::read) by this command.
-    pub fn held<T: Typed>(&self, name: &[u8]) -> Option<&T> {
+    pub fn held<T: TypedValue>(&self, name: &[u8]) -> Option<&T> {
         T::within(&self.spaces.get(&self.context.space)?.get(name)?.key.as_ref()?.value)
     }
 
-    pub fn read_all<T: Typed>(&mut self, names: &[&[u8]]) -> Outcome<Vec<Option<&T>>> {
+    pub fn read_all<T: TypedValue>(&mut self, names: &[&[u8]]) -> Outcome<Vec<Option<&T>>> {
         for name in names {
             self.read::<T>(name)?;
         }

@@ -6,7 +6,7 @@ use super::families::arrays::Array;
 use super::families::hashes::Hash;
 use super::families::lists::List;
 use super::families::sets::Set;
-use super::families::streams::Stream;
+use super::families::streams::DecodedStream;
 use super::families::zset::Zset;
 use crate::rdb::{Element, Elements, Error, Extra, Kind, Result, StoredValue, ValueReader};
 
@@ -23,12 +23,12 @@ pub enum Value {
     Set(Set),
     Zset(Zset),
     Hash(Hash),
-    Stream(Box<Stream>),
+    Stream(Box<DecodedStream>),
     Array(Array),
 }
 
 /// What a family of commands works on.
-pub trait Typed: Default + Into<Value> {
+pub trait TypedValue: Default + Into<Value> {
     const KIND: Kind;
 
     fn within(value: &Value) -> Option<&Self>;
@@ -44,7 +44,7 @@ macro_rules! typed {
             }
         }
 
-        impl Typed for $type {
+        impl TypedValue for $type {
             const KIND: Kind = Kind::$variant;
 
             fn within(value: &Value) -> Option<&Self> {
@@ -58,10 +58,10 @@ macro_rules! typed {
     )*};
 }
 
-typed!(String: Vec<u8>, List: List, Set: Set, Zset: Zset, Hash: Hash, Stream: Stream, Array: Array);
+typed!(String: Vec<u8>, List: List, Set: Set, Zset: Zset, Hash: Hash, Stream: DecodedStream, Array: Array);
 
 /// A collection that is filled from a dump, and written to one as [`Elements`].
-pub trait Collection: Elements {
+pub trait DecodedCollection: Elements {
     fn count(&self) -> usize;
 
     fn add(&mut self, element: &Element<'_>) -> Result<()>;
@@ -69,7 +69,7 @@ pub trait Collection: Elements {
     fn set_extra(&mut self, _extra: Extra) {}
 }
 
-fn collect<T: Collection + Typed>(encoded: &mut ValueReader<'_>) -> Result<Value> {
+fn collect<T: DecodedCollection + TypedValue>(encoded: &mut ValueReader<'_>) -> Result<Value> {
     let mut collection = T::default();
     let (blocks, extra) = encoded.walk(&mut |element| collection.add(element))?;
     if collection.count() as u64 != blocks.seen {
@@ -88,13 +88,13 @@ impl Value {
             Kind::Set => collect::<Set>(encoded),
             Kind::Zset => collect::<Zset>(encoded),
             Kind::Hash => collect::<Hash>(encoded),
-            Kind::Stream => collect::<Stream>(encoded),
+            Kind::Stream => collect::<DecodedStream>(encoded),
             Kind::Array => collect::<Array>(encoded),
             Kind::Json | Kind::Module | Kind::PathHash => encoded.locate().map(Self::Stored),
         }
     }
 
-    pub fn collection(&mut self) -> Option<&mut dyn Collection> {
+    pub fn collection(&mut self) -> Option<&mut dyn DecodedCollection> {
         match self {
             Self::Stored(_) | Self::Unknown(_) | Self::String(_) => None,
             Self::List(list) => Some(list),

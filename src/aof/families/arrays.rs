@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use crate::aof::args::{Args, Outcome, Stop, UNKNOWN_ARGUMENTS, index};
 use crate::aof::effect::Spec;
 use crate::aof::keyspace::Keyspace;
-use crate::aof::value::{Bytes, Collection};
+use crate::aof::value::{Bytes, DecodedCollection};
 use crate::rdb::element::Visit;
 use crate::rdb::{Element, Elements, Extra, Kind, Name, Result, Text, Value};
 
@@ -76,7 +76,7 @@ impl Elements for Array {
     }
 }
 
-impl Collection for Array {
+impl DecodedCollection for Array {
     fn count(&self) -> usize {
         self.items.len()
     }

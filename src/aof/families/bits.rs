@@ -14,7 +14,7 @@ pub const COMMANDS: &[Spec] = &[
 
 /// An integer at some bit of a string.
 #[derive(Clone, Copy)]
-struct Field {
+struct BitField {
     offset: u64,
     bits: u32,
     is_signed: bool,
@@ -27,7 +27,7 @@ enum Overflow {
     Fail,
 }
 
-impl Field {
+impl BitField {
     /// A type such as `i8`, and an offset in bits, or after `#` in fields.
     fn take(args: &mut Args<'_>) -> Outcome<Self> {
         let (is_signed, bits) = match before_zero(args.word()?) {
@@ -83,7 +83,7 @@ impl Field {
 }
 
 fn set_bit(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
-    let (name, field) = (args.word()?, Field { offset: args.unsigned()?, bits: 1, is_signed: false });
+    let (name, field) = (args.word()?, BitField { offset: args.unsigned()?, bits: 1, is_signed: false });
     let [&[bit @ (b'0' | b'1')]] = args.exactly()? else { return Err(UNKNOWN_ARGUMENTS) };
     field.set(grown(keys, name, field.bytes_needed())?, (bit - b'0').into(), Overflow::Wrap);
     Ok(())
@@ -93,7 +93,7 @@ fn bit_field(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
     let (name, mut overflow) = (args.word()?, Overflow::Wrap);
     while let Some(operation) = args.keyword() {
         match &operation[..] {
-            b"GET" => drop(Field::take(&mut args)?),
+            b"GET" => drop(BitField::take(&mut args)?),
             b"OVERFLOW" => {
                 overflow = match args.keyword().as_deref() {
                     Some(b"WRAP") => Overflow::Wrap,
@@ -103,7 +103,7 @@ fn bit_field(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
                 }
             }
             b"SET" | b"INCRBY" => {
-                let (field, given) = (Field::take(&mut args)?, args.integer()?);
+                let (field, given) = (BitField::take(&mut args)?, args.integer()?);
                 // The string grows even for a write that fails.
                 let string = grown(keys, name, field.bytes_needed())?;
                 let number = match &operation[..] {
@@ -127,7 +127,7 @@ fn bit_field(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
 }
 
 /// The bits of one byte of all the sources.
-struct Column {
+struct SourceBits {
     first: u8,
     in_any_other: u8,
     in_all: u8,
@@ -136,7 +136,7 @@ struct Column {
 }
 
 fn bit_op(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
-    let result_of: fn(&Column) -> u8 = match args.keyword().as_deref() {
+    let result_of: fn(&SourceBits) -> u8 = match args.keyword().as_deref() {
         Some(b"AND") => |bits| bits.in_all,
         Some(b"OR") => |bits| bits.first | bits.in_any_other,
         Some(b"XOR") => |bits| bits.in_odd_many,
@@ -154,7 +154,7 @@ fn bit_op(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
     for at in 0..len {
         let mut bytes = sources.iter().map(|source| source.and_then(|source| source.get(at)).copied().unwrap_or(0));
         let first = bytes.next().unwrap_or(0);
-        let mut bits = Column { first, in_any_other: 0, in_all: first, in_odd_many: first, in_several: 0 };
+        let mut bits = SourceBits { first, in_any_other: 0, in_all: first, in_odd_many: first, in_several: 0 };
         for byte in bytes {
             bits.in_several |= byte & (first | bits.in_any_other);
             bits.in_any_other |= byte;

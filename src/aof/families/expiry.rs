@@ -5,14 +5,14 @@ use crate::aof::keyspace::Keyspace;
 
 /// Servers log `Pxat`. The others are in old logs, and in those that people write.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Unit {
+pub enum ExpiryUnit {
     Ex,
     Px,
     Exat,
     Pxat,
 }
 
-impl Unit {
+impl ExpiryUnit {
     pub fn named(keyword: &[u8]) -> Option<Self> {
         match keyword {
             b"EX" => Some(Self::Ex),
@@ -32,13 +32,13 @@ impl Unit {
 
 /// What a write does to an expiry.
 #[derive(Clone, Copy)]
-pub enum Change {
+pub enum ExpiryChange {
     Keep,
     Clear,
     Set(i64),
 }
 
-impl Change {
+impl ExpiryChange {
     pub fn apply(self, old: Option<i64>) -> Option<i64> {
         match self {
             Self::Keep => old,
@@ -54,7 +54,7 @@ pub enum ExpiryOption {
     #[default]
     Absent,
     KeepTtl,
-    Time(Unit, i64),
+    Time(ExpiryUnit, i64),
 }
 
 impl ExpiryOption {
@@ -62,7 +62,7 @@ impl ExpiryOption {
     pub fn take(&mut self, option: &[u8], args: &mut Args<'_>) -> Outcome {
         let new = match option {
             b"KEEPTTL" => Self::KeepTtl,
-            _ => Self::Time(Unit::named(option).ok_or(UNKNOWN_ARGUMENTS)?, args.integer()?),
+            _ => Self::Time(ExpiryUnit::named(option).ok_or(UNKNOWN_ARGUMENTS)?, args.integer()?),
         };
         match (std::mem::replace(self, new), &*self) {
             (Self::Absent, _) | (Self::KeepTtl, Self::KeepTtl) => Ok(()),
@@ -72,25 +72,25 @@ impl ExpiryOption {
         }
     }
 
-    pub fn change(self, keys: &mut Keyspace<'_>) -> Outcome<Change> {
+    pub fn change(self, keys: &mut Keyspace<'_>) -> Outcome<ExpiryChange> {
         match self {
-            Self::Absent => Ok(Change::Clear),
-            Self::KeepTtl => Ok(Change::Keep),
-            Self::Time(unit, number) => unit.unix_ms(keys, number).map(Change::Set),
+            Self::Absent => Ok(ExpiryChange::Clear),
+            Self::KeepTtl => Ok(ExpiryChange::Keep),
+            Self::Time(unit, number) => unit.unix_ms(keys, number).map(ExpiryChange::Set),
         }
     }
 }
 
 /// An option of the `EXPIRE` and `HEXPIRE` commands that makes them depend on the present expiry.
 #[derive(Clone, Copy)]
-pub enum Condition {
+pub enum ExpiryCondition {
     Nx,
     Xx,
     Gt,
     Lt,
 }
 
-impl Condition {
+impl ExpiryCondition {
     pub fn named(keyword: &[u8]) -> Outcome<Self> {
         match keyword {
             b"NX" => Ok(Self::Nx),

@@ -2,31 +2,31 @@
 
 use std::ops::Bound::{Excluded, Included};
 
-use super::geohash::{GEOHASHES, Point, Shape};
+use super::geohash::{Coordinates, GEOHASHES, SearchArea};
 use super::sorted_sets::target_and_source;
-use super::zset::{Ranked, Zset};
+use super::zset::{ScoredMember, Zset};
 use crate::aof::args::{Args, Outcome, Stop, UNKNOWN_ARGUMENTS};
 use crate::aof::effect::{Keys, Spec, Uses};
 use crate::aof::keyspace::Keyspace;
 
 pub const COMMANDS: &[Spec] = &[
-    Spec::new("GEOSEARCHSTORE", Keys::Own(target_and_source), |keys, args| Search::of_store(args)?.run(keys)),
-    Spec::new("GEORADIUS", Keys::Own(|args| Search::around_point(args)?.uses()), |keys, args| {
-        Search::around_point(args)?.run(keys)
+    Spec::new("GEOSEARCHSTORE", Keys::Own(target_and_source), |keys, args| GeoSearch::of_store(args)?.run(keys)),
+    Spec::new("GEORADIUS", Keys::Own(|args| GeoSearch::around_point(args)?.uses()), |keys, args| {
+        GeoSearch::around_point(args)?.run(keys)
     }),
-    Spec::new("GEORADIUSBYMEMBER", Keys::Own(|args| Search::around_member(args)?.uses()), |keys, args| {
-        Search::around_member(args)?.run(keys)
+    Spec::new("GEORADIUSBYMEMBER", Keys::Own(|args| GeoSearch::around_member(args)?.uses()), |keys, args| {
+        GeoSearch::around_member(args)?.run(keys)
     }),
 ];
 
 #[derive(Default)]
-struct Search<'a> {
+struct GeoSearch<'a> {
     source: &'a [u8],
     target: Option<&'a [u8]>,
-    centre: Point,
+    centre: Coordinates,
     /// In place of that.
     central_member: Option<&'a [u8]>,
-    shape: Option<Shape>,
+    shape: Option<SearchArea>,
     /// In metres.
     unit: f64,
     count: Option<usize>,
@@ -35,15 +35,17 @@ struct Search<'a> {
     stores_distance: bool,
 }
 
-fn point(args: &mut Args<'_>) -> Outcome<Point> {
-    Some(Point { lon: args.double()?, lat: args.double()? }).filter(|point| point.is_on_map()).ok_or(UNKNOWN_ARGUMENTS)
+fn point(args: &mut Args<'_>) -> Outcome<Coordinates> {
+    Some(Coordinates { lon: args.double()?, lat: args.double()? })
+        .filter(|point| point.is_on_map())
+        .ok_or(UNKNOWN_ARGUMENTS)
 }
 
 fn length(args: &mut Args<'_>) -> Outcome<f64> {
     Some(args.double()?).filter(|length| *length >= 0.0).ok_or(UNKNOWN_ARGUMENTS)
 }
 
-impl<'a> Search<'a> {
+impl<'a> GeoSearch<'a> {
     fn take_unit(&mut self, args: &mut Args<'_>) -> Outcome<f64> {
         self.unit = match args.keyword().as_deref() {
             Some(b"M") => 1.0,
@@ -56,7 +58,7 @@ impl<'a> Search<'a> {
     }
 
     fn take_circle(&mut self, args: &mut Args<'_>) -> Outcome {
-        self.shape = Some(Shape::Circle { radius: length(args)? * self.take_unit(args)? });
+        self.shape = Some(SearchArea::Circle { radius: length(args)? * self.take_unit(args)? });
         Ok(())
     }
 
@@ -90,14 +92,14 @@ impl<'a> Search<'a> {
                 b"BYRADIUS" => self.take_circle(&mut args)?,
                 b"BYBOX" => {
                     let (width, height, unit) = (length(&mut args)?, length(&mut args)?, self.take_unit(&mut args)?);
-                    self.shape = Some(Shape::Rectangle { width: width * unit, height: height * unit });
+                    self.shape = Some(SearchArea::Rectangle { width: width * unit, height: height * unit });
                 }
                 b"BYPOLYGON" => {
                     let (mut numbers, mut corners) = (Args(args.counted(2)?), Vec::new());
                     while !numbers.is_empty() {
                         corners.push(point(&mut numbers)?);
                     }
-                    (self.centre, self.shape) = (Point::amid(&corners), Some(Shape::Polygon(corners)));
+                    (self.centre, self.shape) = (Coordinates::amid(&corners), Some(SearchArea::Polygon(corners)));
                 }
                 b"COUNT" => self.count = Some(args.count()?),
                 b"ANY" => self.takes_any = true,
@@ -113,11 +115,11 @@ impl<'a> Search<'a> {
     }
 
     /// Each with its distance.
-    fn matches(&self, zset: &mut Zset) -> Outcome<Vec<(f64, Ranked)>> {
+    fn matches(&self, zset: &mut Zset) -> Outcome<Vec<(f64, ScoredMember)>> {
         let shape = self.shape.as_ref().ok_or(UNKNOWN_ARGUMENTS)?;
         let centre = match self.central_member {
             Some(member) => match zset.score(member).ok_or(Stop::Refused("its member is not there"))? {
-                score if GEOHASHES.contains(&score) => Point::of_score(score),
+                score if GEOHASHES.contains(&score) => Coordinates::of_score(score),
                 // A server casts the score to an unsigned integer, with a result that depends on its CPU.
                 _ => return Err(Stop::Unknown("searches around a member whose score is no geohash")),
             },
@@ -125,10 +127,10 @@ impl<'a> Search<'a> {
         };
         let mut found = Vec::new();
         for cell in shape.cells(centre) {
-            for ranked in zset.by_score(Included(cell.start), Excluded(cell.end)) {
-                let point = Point::of_score(ranked.score);
+            for scored in zset.by_score(Included(cell.start), Excluded(cell.end)) {
+                let point = Coordinates::of_score(scored.score);
                 if shape.contains(centre, point) {
-                    found.push((centre.distance(point), ranked.clone()));
+                    found.push((centre.distance(point), scored.clone()));
                 }
             }
         }
@@ -148,10 +150,10 @@ impl<'a> Search<'a> {
             }
             found.truncate(count);
         }
-        let scored = |(distance, ranked): (f64, Ranked)| match self.stores_distance {
-            true => Ranked { score: distance / self.unit, ..ranked },
-            false => ranked,
+        let with_final_score = |(distance, scored): (f64, ScoredMember)| match self.stores_distance {
+            true => ScoredMember { score: distance / self.unit, ..scored },
+            false => scored,
         };
-        keys.store(target, found.into_iter().map(scored).collect::<Zset>())
+        keys.store(target, found.into_iter().map(with_final_score).collect::<Zset>())
     }
 }

@@ -15,16 +15,16 @@ pub const GEOHASHES: Range<f64> = 0.0..(1u64 << (2 * FINEST)) as f64;
 const NEIGHBOURS: [(i32, i32); 9] = [(0, 0), (0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)];
 
 #[derive(Clone, Copy, Default)]
-pub struct Point {
+pub struct Coordinates {
     pub lon: f64,
     pub lat: f64,
 }
 
 /// Lengths are in metres.
-pub enum Shape {
+pub enum SearchArea {
     Circle { radius: f64 },
     Rectangle { width: f64, height: f64 },
-    Polygon(Vec<Point>),
+    Polygon(Vec<Coordinates>),
 }
 
 fn radians(degrees: f64) -> f64 {
@@ -37,14 +37,14 @@ fn degrees(radians: f64) -> f64 {
 
 /// One of 4^`bits`.
 #[derive(Clone, Copy, PartialEq, Eq)]
-struct Cell {
+struct GridCell {
     column: u32,
     row: u32,
     bits: u32,
 }
 
-impl Cell {
-    fn of(point: Point, bits: u32) -> Self {
+impl GridCell {
+    fn of(point: Coordinates, bits: u32) -> Self {
         let index = |value: f64, axis: Range<f64>| {
             ((value - axis.start) / (axis.end - axis.start) * f64::from(1 << bits)) as u32
         };
@@ -57,10 +57,10 @@ impl Cell {
     }
 
     /// Its south-west and north-east corners.
-    fn corners(self) -> [Point; 2] {
+    fn corners(self) -> [Coordinates; 2] {
         let edge =
             |index: f64, axis: Range<f64>| axis.start + index / f64::from(1 << self.bits) * (axis.end - axis.start);
-        [0.0, 1.0].map(|more| Point {
+        [0.0, 1.0].map(|more| Coordinates {
             lon: edge(f64::from(self.column) + more, LON),
             lat: edge(f64::from(self.row) + more, LAT),
         })
@@ -73,7 +73,7 @@ impl Cell {
     }
 }
 
-impl Point {
+impl Coordinates {
     pub fn is_on_map(self) -> bool {
         (LON.start..=LON.end).contains(&self.lon) && (LAT.start..=LAT.end).contains(&self.lat)
     }
@@ -81,7 +81,7 @@ impl Point {
     pub fn of_score(score: f64) -> Self {
         let gather = |code: u64| (0..32).fold(0, |index, at| index | ((code >> (2 * at) & 1) as u32) << at);
         let code = score as u64;
-        let [low, high] = Cell { column: gather(code >> 1), row: gather(code), bits: FINEST }.corners();
+        let [low, high] = GridCell { column: gather(code >> 1), row: gather(code), bits: FINEST }.corners();
         Self {
             lon: ((low.lon + high.lon) / 2.0).clamp(LON.start, LON.end),
             lat: ((low.lat + high.lat) / 2.0).clamp(LAT.start, LAT.end),
@@ -129,18 +129,18 @@ fn bits_for(mut reach: f64, lat: f64) -> u32 {
     doublings.saturating_sub(1 + u32::from(lat.abs() > 66.0) + u32::from(lat.abs() > 80.0)).clamp(1, FINEST)
 }
 
-impl Shape {
-    pub fn contains(&self, centre: Point, point: Point) -> bool {
+impl SearchArea {
+    pub fn contains(&self, centre: Coordinates, point: Coordinates) -> bool {
         match self {
             Self::Circle { radius } => centre.distance(point) <= *radius,
             Self::Rectangle { width, height } => {
                 point.distance_north(centre) <= height / 2.0
-                    && point.distance(Point { lon: centre.lon, ..point }) <= width / 2.0
+                    && point.distance(Coordinates { lon: centre.lon, ..point }) <= width / 2.0
             }
             // A ray from the point to the east crosses an odd number of edges.
             Self::Polygon(corners) => {
                 let edges = corners.iter().zip(corners.iter().cycle().skip(corners.len() - 1));
-                let is_crossed = |(a, b): &(&Point, &Point)| {
+                let is_crossed = |(a, b): &(&Coordinates, &Coordinates)| {
                     (a.lat > point.lat) != (b.lat > point.lat)
                         && point.lon < (b.lon - a.lon) * (point.lat - a.lat) / (b.lat - a.lat) + a.lon
                 };
@@ -150,40 +150,44 @@ impl Shape {
     }
 
     /// The corners of a box around it, and how far it reaches from the centre.
-    fn extent(&self, centre: Point) -> ([Point; 2], f64) {
+    fn extent(&self, centre: Coordinates) -> ([Coordinates; 2], f64) {
         let (east, north, reach) = match *self {
             Self::Circle { radius } => (radius, radius, radius),
             Self::Rectangle { width, height } => (width / 2.0, height / 2.0, (width / 2.0).hypot(height / 2.0)),
             Self::Polygon(ref corners) => {
                 let [mut low, mut high] = [corners[0]; 2];
                 for corner in corners {
-                    low = Point { lon: low.lon.min(corner.lon), lat: low.lat.min(corner.lat) };
-                    high = Point { lon: high.lon.max(corner.lon), lat: high.lat.max(corner.lat) };
+                    low = Coordinates { lon: low.lon.min(corner.lon), lat: low.lat.min(corner.lat) };
+                    high = Coordinates { lon: high.lon.max(corner.lon), lat: high.lat.max(corner.lat) };
                 }
-                let of_box = [low, high, Point { lon: low.lon, ..high }, Point { lon: high.lon, ..low }];
+                let of_box = [low, high, Coordinates { lon: low.lon, ..high }, Coordinates { lon: high.lon, ..low }];
                 return ([low, high], of_box.into_iter().map(|corner| centre.distance(corner)).fold(0.0, f64::max));
             }
         };
         let lat_span = degrees(north / EARTH_RADIUS);
         let nearer_pole = if centre.lat < 0.0 { centre.lat - lat_span } else { centre.lat + lat_span };
         let lon_span = degrees(east / EARTH_RADIUS / radians(nearer_pole).cos());
-        ([-1.0, 1.0].map(|sign| Point { lon: centre.lon + sign * lon_span, lat: centre.lat + sign * lat_span }), reach)
+        (
+            [-1.0, 1.0]
+                .map(|sign| Coordinates { lon: centre.lon + sign * lon_span, lat: centre.lat + sign * lat_span }),
+            reach,
+        )
     }
 
     /// The scores of the cells that are searched.
-    pub fn cells(&self, centre: Point) -> Vec<Range<f64>> {
+    pub fn cells(&self, centre: Coordinates) -> Vec<Range<f64>> {
         let ([low, high], reach) = self.extent(centre);
-        let mut middle = Cell::of(centre, bits_for(reach, centre.lat));
+        let mut middle = GridCell::of(centre, bits_for(reach, centre.lat));
         let corners = |direction: (i32, i32)| middle.moved(direction).corners();
         let is_too_fine = corners((0, 1))[1].lat < high.lat
             || corners((0, -1))[0].lat > low.lat
             || corners((1, 0))[1].lon < high.lon
             || corners((-1, 0))[0].lon > low.lon;
         if is_too_fine && middle.bits > 1 {
-            middle = Cell::of(centre, middle.bits - 1);
+            middle = GridCell::of(centre, middle.bits - 1);
         }
         let [from, to] = middle.corners();
-        let mut cells: Vec<Cell> = Vec::new();
+        let mut cells: Vec<GridCell> = Vec::new();
         for (east, north) in NEIGHBOURS {
             let is_needless = (north < 0 && from.lat < low.lat)
                 || (north > 0 && to.lat > high.lat)
@@ -194,6 +198,6 @@ impl Shape {
                 cells.push(cell);
             }
         }
-        cells.into_iter().map(Cell::scores).collect()
+        cells.into_iter().map(GridCell::scores).collect()
     }
 }

@@ -3,12 +3,12 @@
 use foldhash::fast::RandomState;
 use indexmap::IndexMap;
 
-use super::expiry::{Change, Condition, ExpiryOption, Unit};
+use super::expiry::{ExpiryChange, ExpiryCondition, ExpiryOption, ExpiryUnit};
 use super::strings::stepped;
 use crate::aof::args::{Args, Outcome, UNKNOWN_ARGUMENTS, integer};
 use crate::aof::effect::Spec;
 use crate::aof::keyspace::{Clock, Keyspace};
-use crate::aof::value::{Bytes, Collection};
+use crate::aof::value::{Bytes, DecodedCollection};
 use crate::rdb::element::Visit;
 use crate::rdb::{Element, Elements, Extra, Kind, Result, Text, Value};
 
@@ -20,10 +20,10 @@ pub const COMMANDS: &[Spec] = &[
     Spec::simple("HINCRBY", increase),
     Spec::simple("HDEL", |keys, mut args| remove(keys, args.word()?, args.rest()?)),
     Spec::simple("HGETDEL", |keys, mut args| remove(keys, args.word()?, only_fields(args)?)),
-    Spec::simple("HPEXPIREAT", |keys, args| expire(keys, args, Unit::Pxat)),
-    Spec::simple("HEXPIREAT", |keys, args| expire(keys, args, Unit::Exat)),
-    Spec::simple("HPEXPIRE", |keys, args| expire(keys, args, Unit::Px)),
-    Spec::simple("HEXPIRE", |keys, args| expire(keys, args, Unit::Ex)),
+    Spec::simple("HPEXPIREAT", |keys, args| expire(keys, args, ExpiryUnit::Pxat)),
+    Spec::simple("HEXPIREAT", |keys, args| expire(keys, args, ExpiryUnit::Exat)),
+    Spec::simple("HPEXPIRE", |keys, args| expire(keys, args, ExpiryUnit::Px)),
+    Spec::simple("HEXPIRE", |keys, args| expire(keys, args, ExpiryUnit::Ex)),
     Spec::simple("HPERSIST", persist),
 ];
 
@@ -31,19 +31,19 @@ pub const COMMANDS: &[Spec] = &[
 const ORDERED: usize = 512;
 
 #[derive(Clone)]
-pub struct Field {
+pub struct HashField {
     pub value: Bytes,
     expires: Option<i64>,
 }
 
 #[derive(Clone, Default)]
-pub struct Hash(pub IndexMap<Bytes, Field, RandomState>);
+pub struct Hash(pub IndexMap<Bytes, HashField, RandomState>);
 
 impl Hash {
-    fn put(&mut self, name: &[u8], value: &[u8], expiry: Change) {
+    fn put(&mut self, name: &[u8], value: &[u8], expiry: ExpiryChange) {
         match self.0.get_mut(name) {
-            Some(field) => *field = Field { value: value.into(), expires: expiry.apply(field.expires) },
-            None => drop(self.0.insert(name.into(), Field { value: value.into(), expires: expiry.apply(None) })),
+            Some(field) => *field = HashField { value: value.into(), expires: expiry.apply(field.expires) },
+            None => drop(self.0.insert(name.into(), HashField { value: value.into(), expires: expiry.apply(None) })),
         }
     }
 }
@@ -54,7 +54,7 @@ impl Elements for Hash {
     }
 
     fn each(&mut self, visit: Visit<'_>) -> Result<()> {
-        for (name, Field { value, expires }) in &self.0 {
+        for (name, HashField { value, expires }) in &self.0 {
             visit(&Element { expires: *expires, ..Element::named(name, Value::Text(Text::Borrowed(value))) })?;
         }
         Ok(())
@@ -65,13 +65,13 @@ impl Elements for Hash {
     }
 }
 
-impl Collection for Hash {
+impl DecodedCollection for Hash {
     fn count(&self) -> usize {
         self.0.len()
     }
 
     fn add(&mut self, element: &Element<'_>) -> Result<()> {
-        let field = Field { value: element.value.text().load()?.into(), expires: element.expires };
+        let field = HashField { value: element.value.text().load()?.into(), expires: element.expires };
         self.0.insert(element.name.bytes().into(), field);
         Ok(())
     }
@@ -104,7 +104,7 @@ fn without_expired<'k, 'n>(
 fn set(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
     let hash = keys.edit_or_new::<Hash>(args.word()?)?;
     for [name, value] in args.pairs()? {
-        hash.put(name, value, Change::Clear);
+        hash.put(name, value, ExpiryChange::Clear);
     }
     Ok(())
 }
@@ -113,7 +113,7 @@ fn set_if_absent(keys: &mut Keyspace<'_>, args: Args<'_>) -> Outcome {
     let [key, name, value] = args.exactly()?;
     let hash = without_expired(keys, key, [name])?;
     if !hash.0.contains_key(name) {
-        hash.put(name, value, Change::Clear);
+        hash.put(name, value, ExpiryChange::Clear);
     }
     Ok(())
 }
@@ -146,7 +146,7 @@ fn increase(keys: &mut Keyspace<'_>, args: Args<'_>) -> Outcome {
     let [key, name, step] = args.exactly()?;
     let hash = without_expired(keys, key, [name])?;
     let value = stepped(hash.0.get(name).map(|field| &*field.value), integer(step)?)?;
-    hash.put(name, &value, Change::Keep);
+    hash.put(name, &value, ExpiryChange::Keep);
     Ok(())
 }
 
@@ -162,7 +162,7 @@ fn remove(keys: &mut Keyspace<'_>, key: &[u8], names: &[&[u8]]) -> Outcome {
     Ok(())
 }
 
-fn expire(keys: &mut Keyspace<'_>, mut args: Args<'_>, unit: Unit) -> Outcome {
+fn expire(keys: &mut Keyspace<'_>, mut args: Args<'_>, unit: ExpiryUnit) -> Outcome {
     let key = args.word()?;
     let ms = unit.unix_ms(keys, args.integer()?)?;
     // Valkey accepts several conditions, such as `XX GT`, and then all of them must hold.
@@ -170,7 +170,7 @@ fn expire(keys: &mut Keyspace<'_>, mut args: Args<'_>, unit: Unit) -> Outcome {
     while let Some(option) = args.keyword() {
         match &option[..] {
             b"FIELDS" => names = Args(args.counted(1)?),
-            _ => conditions.push(Condition::named(&option)?),
+            _ => conditions.push(ExpiryCondition::named(&option)?),
         }
     }
     let Some(Hash(fields)) = keys.edit(key)? else { return Ok(()) };

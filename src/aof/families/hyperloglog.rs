@@ -47,12 +47,12 @@ fn hash(bytes: &[u8]) -> u64 {
 
 /// Registers that have one value.
 #[derive(Clone, Copy)]
-struct Run {
+struct RegisterRun {
     value: u8,
     len: usize,
 }
 
-impl Run {
+impl RegisterRun {
     /// With its size in bytes.
     fn at_start_of(bytes: &[u8]) -> Option<(Self, usize)> {
         Some(match *bytes {
@@ -108,10 +108,10 @@ fn raise_dense(string: &mut [u8], index: usize, value: u8) {
 
 fn join_runs(string: &mut Vec<u8>, mut at: usize) {
     for _ in 0..JOINED_RUNS {
-        let Some((run, size)) = Run::at_start_of(&string[at..]) else { return };
-        match Run::at_start_of(&string[at + size..]) {
+        let Some((run, size)) = RegisterRun::at_start_of(&string[at..]) else { return };
+        match RegisterRun::at_start_of(&string[at + size..]) {
             Some((next, _)) if run.value > 0 && next.value == run.value && run.len + next.len <= LONGEST_VALUE_RUN => {
-                string.splice(at..at + 2, Run { len: run.len + next.len, ..run }.bytes());
+                string.splice(at..at + 2, RegisterRun { len: run.len + next.len, ..run }.bytes());
             }
             _ => at += size,
         }
@@ -123,7 +123,7 @@ fn raise(string: &mut Vec<u8>, index: usize, value: u8) -> Outcome {
     if string[FORM_AT] != DENSE && value <= HIGHEST_SPARSE_VALUE {
         let (mut before, mut at, mut first) = (HEADER, HEADER, 0);
         let (run, size) = loop {
-            let (run, size) = Run::at_start_of(&string[at..]).ok_or(NO_HYPERLOGLOG)?;
+            let (run, size) = RegisterRun::at_start_of(&string[at..]).ok_or(NO_HYPERLOGLOG)?;
             if index < first + run.len {
                 break (run, size);
             }
@@ -132,9 +132,12 @@ fn raise(string: &mut Vec<u8>, index: usize, value: u8) -> Outcome {
         if run.value >= value {
             return Ok(());
         }
-        let parts =
-            [Run { len: index - first, ..run }, Run { value, len: 1 }, Run { len: first + run.len - index - 1, ..run }];
-        let bytes: SmallVec<[u8; 8]> = parts.into_iter().flat_map(Run::bytes).collect();
+        let parts = [
+            RegisterRun { len: index - first, ..run },
+            RegisterRun { value, len: 1 },
+            RegisterRun { len: first + run.len - index - 1, ..run },
+        ];
+        let bytes: SmallVec<[u8; 8]> = parts.into_iter().flat_map(RegisterRun::bytes).collect();
         if bytes.len() <= size || string.len() + bytes.len() - size <= LONGEST_SPARSE {
             string.splice(at..at + size, bytes);
             join_runs(string, before);

@@ -2,7 +2,7 @@
 
 use smallvec::smallvec;
 
-use super::expiry::{Condition, Unit};
+use super::expiry::{ExpiryCondition, ExpiryUnit};
 use super::opaque;
 use super::strings::room_for;
 use crate::aof::args::{Args, Outcome, Stop, UNKNOWN_ARGUMENTS};
@@ -16,25 +16,25 @@ pub const COMMANDS: &[Spec] = &[
     Spec::new("UNLINK", Keys::Each(1), |keys, mut args| keys.remove(args.word()?)),
     // A server logs `DELEX` as `DEL` only if it has a condition.
     Spec::simple("DELEX", |keys, args| keys.remove(args.exactly::<1>()?[0])),
-    Spec::simple("PEXPIREAT", |keys, args| expire(keys, args, Unit::Pxat)),
-    Spec::simple("EXPIREAT", |keys, args| expire(keys, args, Unit::Exat)),
-    Spec::simple("PEXPIRE", |keys, args| expire(keys, args, Unit::Px)),
-    Spec::simple("EXPIRE", |keys, args| expire(keys, args, Unit::Ex)),
+    Spec::simple("PEXPIREAT", |keys, args| expire(keys, args, ExpiryUnit::Pxat)),
+    Spec::simple("EXPIREAT", |keys, args| expire(keys, args, ExpiryUnit::Exat)),
+    Spec::simple("PEXPIRE", |keys, args| expire(keys, args, ExpiryUnit::Px)),
+    Spec::simple("EXPIRE", |keys, args| expire(keys, args, ExpiryUnit::Ex)),
     Spec::simple("PERSIST", persist),
     Spec::new("RENAME", Keys::Both, rename),
     Spec::new("RENAMENX", Keys::Both, rename_if_absent),
     Spec::new("MOVE", Keys::Own(keys_of_move), move_key),
-    Spec::new("COPY", Keys::Own(|args| Copy::parse(args).map(|copy| copy.uses())), copy),
+    Spec::new("COPY", Keys::Own(|args| CopyArgs::parse(args).map(|copy| copy.uses())), copy),
     Spec::simple("RESTORE", restore),
     Spec::simple("RESTORE-ASKING", restore),
 ];
 
-fn expire(keys: &mut Keyspace<'_>, mut args: Args<'_>, unit: Unit) -> Outcome {
+fn expire(keys: &mut Keyspace<'_>, mut args: Args<'_>, unit: ExpiryUnit) -> Outcome {
     let name = args.word()?;
     let ms = unit.unix_ms(keys, args.integer()?)?;
     let Some(key) = keys.key_mut(name)? else { return Ok(()) };
     while let Some(condition) = args.keyword() {
-        if !Condition::named(&condition)?.allows(key.expires, ms) {
+        if !ExpiryCondition::named(&condition)?.allows(key.expires, ms) {
             return Ok(());
         }
     }
@@ -81,14 +81,14 @@ fn move_key(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
     keys.elsewhere(|keys| keys.replace(name, key)).map(drop)
 }
 
-struct Copy<'a> {
+struct CopyArgs<'a> {
     from: &'a [u8],
     to: &'a [u8],
     db: Option<u32>,
     replaces: bool,
 }
 
-impl<'a> Copy<'a> {
+impl<'a> CopyArgs<'a> {
     fn parse(mut args: Args<'a>) -> Outcome<Self> {
         let mut copy = Self { from: args.word()?, to: args.word()?, db: None, replaces: false };
         while let Some(option) = args.keyword() {
@@ -110,7 +110,7 @@ impl<'a> Copy<'a> {
 }
 
 fn copy(keys: &mut Keyspace<'_>, args: Args<'_>) -> Outcome {
-    let Copy { from, to, replaces, .. } = Copy::parse(args)?;
+    let CopyArgs { from, to, replaces, .. } = CopyArgs::parse(args)?;
     let Some(key) = keys.raw(from)? else { return Ok(()) };
     // A few bytes of a log can ask for many copies of a long string.
     if let Value::String(bytes) = &key.value {

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use crate::aof::args::{Args, Outcome, Stop, UNKNOWN_ARGUMENTS, integer, places};
 use crate::aof::effect::{Keys, Spec};
 use crate::aof::keyspace::{Keyspace, NO_KEY};
-use crate::aof::value::{Bytes, Collection};
+use crate::aof::value::{Bytes, DecodedCollection};
 use crate::rdb::element::Visit;
 use crate::rdb::{Element, Elements, Extra, Kind, Name, Position, Result, Text, Value};
 
@@ -76,7 +76,7 @@ impl Elements for List {
     }
 }
 
-impl Collection for List {
+impl DecodedCollection for List {
     fn count(&self) -> usize {
         self.0.len()
     }

@@ -6,7 +6,7 @@ use indexmap::IndexSet;
 use crate::aof::args::{Args, Outcome};
 use crate::aof::effect::{Keys, Spec};
 use crate::aof::keyspace::Keyspace;
-use crate::aof::value::{Bytes, Collection};
+use crate::aof::value::{Bytes, DecodedCollection};
 use crate::rdb::element::Visit;
 use crate::rdb::{Element, Elements, Extra, Kind, Result, Value};
 
@@ -37,7 +37,7 @@ impl Elements for Set {
     }
 }
 
-impl Collection for Set {
+impl DecodedCollection for Set {
     fn count(&self) -> usize {
         self.0.len()
     }

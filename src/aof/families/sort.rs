@@ -39,12 +39,12 @@ enum Weight {
     Text(Option<Bytes>),
 }
 
-struct Row {
+struct WeightedElement {
     weight: Weight,
     element: Bytes,
 }
 
-impl Row {
+impl WeightedElement {
     fn order(&self, other: &Self) -> Ordering {
         match (&self.weight, &other.weight) {
             (Weight::Number(a), Weight::Number(b)) => {
@@ -111,8 +111,8 @@ impl<'a> Sort<'a> {
                 keys.read::<Set>(self.source)?.iter().flat_map(|set| &set.0).cloned().collect()
             }
             Some(Kind::Zset) => {
-                let ranked = keys.read::<Zset>(self.source)?.into_iter().flat_map(Zset::in_order);
-                ranked.map(|ranked| Bytes::from(&*ranked.member)).collect()
+                let scored = keys.read::<Zset>(self.source)?.into_iter().flat_map(Zset::in_order);
+                scored.map(|scored| Bytes::from(&*scored.member)).collect()
             }
             _ => keys.read::<List>(self.source)?.iter().flat_map(|list| &list.0).cloned().collect(),
         })
@@ -137,13 +137,18 @@ impl<'a> Sort<'a> {
     }
 
     /// Rows of the same text come in whatever order the server's sorting routine leaves them.
-    fn check_ties(&self, keys: &mut Keyspace<'_>, rows: &[Row], taken: &std::ops::Range<usize>) -> Outcome {
+    fn check_ties(
+        &self,
+        keys: &mut Keyspace<'_>,
+        elements: &[WeightedElement],
+        taken: &std::ops::Range<usize>,
+    ) -> Outcome {
         let mut start = 0;
-        for tied in rows.chunk_by(|a, b| a.order(b).is_eq()) {
+        for tied in elements.chunk_by(|a, b| a.order(b).is_eq()) {
             if tied.len() > 1 && start < taken.end && taken.start < start + tied.len() {
                 let first = self.results(keys, &tied[0].element)?;
-                for row in tied {
-                    if self.results(keys, &row.element)? != first {
+                for weighted in tied {
+                    if self.results(keys, &weighted.element)? != first {
                         return Err(Stop::Unknown("has to order elements whose weights are the same text"));
                     }
                 }
@@ -154,22 +159,22 @@ impl<'a> Sort<'a> {
     }
 
     fn run(mut self, keys: &mut Keyspace<'_>) -> Outcome {
-        let mut rows = Vec::new();
+        let mut elements = Vec::new();
         for element in self.elements(keys)? {
-            rows.push(Row { weight: self.weight(keys, &element)?, element });
+            elements.push(WeightedElement { weight: self.weight(keys, &element)?, element });
         }
-        rows.sort_by(Row::order);
+        elements.sort_by(WeightedElement::order);
         if self.is_descending {
-            rows.reverse();
+            elements.reverse();
         }
-        let start = self.offset.min(rows.len());
-        let taken = start..start.saturating_add(self.count.unwrap_or(usize::MAX)).min(rows.len());
+        let start = self.offset.min(elements.len());
+        let taken = start..start.saturating_add(self.count.unwrap_or(usize::MAX)).min(elements.len());
         if !self.keeps_order && !taken.is_empty() {
-            self.check_ties(keys, &rows, &taken)?;
+            self.check_ties(keys, &elements, &taken)?;
         }
         let mut list = List::default();
-        for row in &rows[taken] {
-            list.0.extend(self.results(keys, &row.element)?);
+        for weighted in &elements[taken] {
+            list.0.extend(self.results(keys, &weighted.element)?);
         }
         keys.store(self.target.ok_or(UNKNOWN_ARGUMENTS)?, list)
     }

@@ -3,12 +3,12 @@
 use std::ops::Bound::{self, Excluded, Included, Unbounded};
 
 use super::sets::Set;
-use super::zset::{Members, Ranked, Zset};
+use super::zset::{MemberRange, ScoredMember, Zset};
 use crate::aof::args::{Args, Outcome, Stop, UNKNOWN_ARGUMENTS, double, integer, places};
 use crate::aof::c_text::lenient_double;
 use crate::aof::effect::{Keys, Spec, Uses};
 use crate::aof::keyspace::Keyspace;
-use crate::aof::value::Collection;
+use crate::aof::value::DecodedCollection;
 use crate::rdb::Kind;
 
 pub const COMMANDS: &[Spec] = &[
@@ -17,9 +17,9 @@ pub const COMMANDS: &[Spec] = &[
     Spec::simple("ZREM", remove),
     Spec::simple("ZPOPMIN", |keys, args| pop(keys, args, false)),
     Spec::simple("ZPOPMAX", |keys, args| pop(keys, args, true)),
-    Spec::simple("ZREMRANGEBYRANK", |keys, args| remove_range(keys, args, By::Rank)),
-    Spec::simple("ZREMRANGEBYSCORE", |keys, args| remove_range(keys, args, By::Score)),
-    Spec::simple("ZREMRANGEBYLEX", |keys, args| remove_range(keys, args, By::Member)),
+    Spec::simple("ZREMRANGEBYRANK", |keys, args| remove_range(keys, args, RangeKind::Rank)),
+    Spec::simple("ZREMRANGEBYSCORE", |keys, args| remove_range(keys, args, RangeKind::Score)),
+    Spec::simple("ZREMRANGEBYLEX", |keys, args| remove_range(keys, args, RangeKind::Member)),
     Spec::new("ZRANGESTORE", Keys::Own(target_and_source), store_range),
     Spec::new("ZUNIONSTORE", Keys::Own(target_and_sources), |keys, args| combine(keys, args, union)),
     Spec::new("ZINTERSTORE", Keys::Own(target_and_sources), |keys, args| combine(keys, args, intersection)),
@@ -35,7 +35,7 @@ fn target_and_sources(mut args: Args<'_>) -> Outcome<Uses<'_>> {
 }
 
 #[derive(Default)]
-struct Adding {
+struct ZaddOptions {
     only_new: bool,
     only_old: bool,
     only_higher: bool,
@@ -43,7 +43,7 @@ struct Adding {
     is_step: bool,
 }
 
-impl Adding {
+impl ZaddOptions {
     fn put(&self, zset: &mut Zset, member: &[u8], given: f64) -> Outcome {
         let Some(old) = zset.score(member) else {
             if !self.only_old {
@@ -64,7 +64,7 @@ impl Adding {
 }
 
 fn add(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
-    let (name, mut adding) = (args.word()?, Adding::default());
+    let (name, mut adding) = (args.word()?, ZaddOptions::default());
     loop {
         let mut after = args;
         match after.keyword().as_deref() {
@@ -84,7 +84,7 @@ fn add(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
 
 fn increase(keys: &mut Keyspace<'_>, args: Args<'_>) -> Outcome {
     let [name, step, member] = args.exactly()?;
-    Adding { is_step: true, ..Adding::default() }.put(keys.edit_or_new(name)?, member, double(step)?)
+    ZaddOptions { is_step: true, ..ZaddOptions::default() }.put(keys.edit_or_new(name)?, member, double(step)?)
 }
 
 fn remove(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
@@ -95,9 +95,9 @@ fn remove(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
     Ok(())
 }
 
-fn remove_all(zset: &mut Zset, members: Vec<Ranked>) {
-    for ranked in members {
-        zset.take(&ranked.member);
+fn remove_all(zset: &mut Zset, members: Vec<ScoredMember>) {
+    for scored in members {
+        zset.take(&scored.member);
     }
 }
 
@@ -111,7 +111,7 @@ fn pop(keys: &mut Keyspace<'_>, mut args: Args<'_>, from_top: bool) -> Outcome {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum By {
+enum RangeKind {
     Rank,
     Score,
     Member,
@@ -136,8 +136,8 @@ fn member_bound(word: &[u8], open: u8) -> Outcome<Option<Bound<&[u8]>>> {
 }
 
 /// By score, or else by member.
-fn within<'a>(zset: &'a mut Zset, by: By, low: &'a [u8], high: &'a [u8]) -> Outcome<Members<'a>> {
-    if by == By::Score {
+fn within<'a>(zset: &'a mut Zset, by: RangeKind, low: &'a [u8], high: &'a [u8]) -> Outcome<MemberRange<'a>> {
+    if by == RangeKind::Score {
         return Ok(zset.by_score(score_bound(low)?, score_bound(high)?));
     }
     match (member_bound(low, b'-')?, member_bound(high, b'+')?) {
@@ -146,11 +146,11 @@ fn within<'a>(zset: &'a mut Zset, by: By, low: &'a [u8], high: &'a [u8]) -> Outc
     }
 }
 
-fn remove_range(keys: &mut Keyspace<'_>, args: Args<'_>, by: By) -> Outcome {
+fn remove_range(keys: &mut Keyspace<'_>, args: Args<'_>, by: RangeKind) -> Outcome {
     let [name, low, high] = args.exactly()?;
     let Some(zset) = keys.edit::<Zset>(name)? else { return Ok(()) };
     let members = match by {
-        By::Rank => zset.by_rank(places(integer(low)?, integer(high)?, zset.count())),
+        RangeKind::Rank => zset.by_rank(places(integer(low)?, integer(high)?, zset.count())),
         _ => within(zset, by, low, high)?.cloned().collect(),
     };
     remove_all(zset, members);
@@ -159,11 +159,11 @@ fn remove_range(keys: &mut Keyspace<'_>, args: Args<'_>, by: By) -> Outcome {
 
 fn store_range(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
     let (target, source, start, stop) = (args.word()?, args.word()?, args.word()?, args.word()?);
-    let (mut by, mut is_reversed, mut offset, mut count) = (By::Rank, false, 0, usize::MAX);
+    let (mut by, mut is_reversed, mut offset, mut count) = (RangeKind::Rank, false, 0, usize::MAX);
     while let Some(option) = args.keyword() {
         match &option[..] {
-            b"BYSCORE" => by = By::Score,
-            b"BYLEX" => by = By::Member,
+            b"BYSCORE" => by = RangeKind::Score,
+            b"BYLEX" => by = RangeKind::Member,
             b"REV" => is_reversed = true,
             // Releases differ on a negative offset, which so is unknown. A negative count is no limit.
             b"LIMIT" => (offset, count) = (args.count()?, usize::try_from(args.integer()?).unwrap_or(usize::MAX)),
@@ -172,7 +172,7 @@ fn store_range(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
     }
     let Some(zset) = keys.read::<Zset>(source)? else { return keys.remove(target) };
     let result: Zset = match (by, is_reversed) {
-        (By::Rank, _) => {
+        (RangeKind::Rank, _) => {
             let len = zset.count();
             let ranks = places(integer(start)?, integer(stop)?, len);
             zset.by_rank(if is_reversed { len - ranks.end..len - ranks.start } else { ranks }).into_iter().collect()
@@ -185,13 +185,13 @@ fn store_range(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
 
 /// A sorted set, a set, whose members have the score 1, or neither.
 #[derive(Clone, Copy)]
-struct Source<'a> {
+struct WeightedInput<'a> {
     zset: Option<&'a Zset>,
     set: Option<&'a Set>,
     weight: f64,
 }
 
-impl<'a> Source<'a> {
+impl<'a> WeightedInput<'a> {
     fn count(&self) -> usize {
         self.zset.map_or(0, Zset::count) + self.set.map_or(0, Set::count)
     }
@@ -222,7 +222,7 @@ fn zero_for_nan(score: f64) -> f64 {
 }
 
 impl Aggregate {
-    fn weighted(self, source: &Source<'_>, score: f64) -> f64 {
+    fn weighted(self, source: &WeightedInput<'_>, score: f64) -> f64 {
         if self == Self::Count { source.weight } else { source.weight * score }
     }
 
@@ -237,11 +237,11 @@ impl Aggregate {
 }
 
 /// A server sums in this order, which decides the rounding.
-fn smallest_first(sources: &mut [Source<'_>]) {
-    sources.sort_by_key(Source::count);
+fn smallest_first(sources: &mut [WeightedInput<'_>]) {
+    sources.sort_by_key(WeightedInput::count);
 }
 
-fn union(sources: &mut [Source<'_>], aggregate: Aggregate) -> Zset {
+fn union(sources: &mut [WeightedInput<'_>], aggregate: Aggregate) -> Zset {
     smallest_first(sources);
     let mut result = Zset::default();
     for source in sources {
@@ -253,12 +253,12 @@ fn union(sources: &mut [Source<'_>], aggregate: Aggregate) -> Zset {
     result
 }
 
-fn intersection(sources: &mut [Source<'_>], aggregate: Aggregate) -> Zset {
+fn intersection(sources: &mut [WeightedInput<'_>], aggregate: Aggregate) -> Zset {
     smallest_first(sources);
     let mut result = Zset::default();
     for (member, score) in sources[0].members() {
         let first = zero_for_nan(aggregate.weighted(&sources[0], score));
-        let join = |so_far: f64, other: &Source<'_>| {
+        let join = |so_far: f64, other: &WeightedInput<'_>| {
             Some(aggregate.join(so_far, aggregate.weighted(other, other.score(member)?)))
         };
         if let Some(score) = sources[1..].iter().try_fold(first, join) {
@@ -268,16 +268,16 @@ fn intersection(sources: &mut [Source<'_>], aggregate: Aggregate) -> Zset {
     result
 }
 
-fn difference(sources: &mut [Source<'_>], _: Aggregate) -> Zset {
+fn difference(sources: &mut [WeightedInput<'_>], _: Aggregate) -> Zset {
     let is_kept = |(member, _): &(&[u8], f64)| sources[1..].iter().all(|other| other.score(member).is_none());
-    sources[0].members().filter(is_kept).map(|(member, score)| Ranked { score, member: member.into() }).collect()
+    sources[0].members().filter(is_kept).map(|(member, score)| ScoredMember { score, member: member.into() }).collect()
 }
 
 /// `operation` gets at least one source.
 fn combine(
     keys: &mut Keyspace<'_>,
     mut args: Args<'_>,
-    operation: fn(&mut [Source<'_>], Aggregate) -> Zset,
+    operation: fn(&mut [WeightedInput<'_>], Aggregate) -> Zset,
 ) -> Outcome {
     let (target, names) = (args.word()?, args.counted(1)?);
     for name in names {
@@ -286,8 +286,8 @@ fn combine(
             _ => _ = keys.read::<Zset>(name)?,
         }
     }
-    let mut sources: Vec<Source<'_>> =
-        names.iter().map(|name| Source { zset: keys.held(name), set: keys.held(name), weight: 1.0 }).collect();
+    let mut sources: Vec<WeightedInput<'_>> =
+        names.iter().map(|name| WeightedInput { zset: keys.held(name), set: keys.held(name), weight: 1.0 }).collect();
     let mut aggregate = Aggregate::Sum;
     while let Some(option) = args.keyword() {
         match &option[..] {

@@ -2,7 +2,7 @@
 
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::expiry::{Change, ExpiryOption, Unit};
+use super::expiry::{ExpiryChange, ExpiryOption, ExpiryUnit};
 use crate::aof::args::{Args, Outcome, Stop, integer};
 use crate::aof::effect::{Keys, Spec, Uses};
 use crate::aof::keyspace::{Key, Keyspace};
@@ -13,8 +13,8 @@ use crate::rdb::string::canonical_integer;
 pub const COMMANDS: &[Spec] = &[
     Spec::simple("SET", set),
     Spec::simple("GETSET", set),
-    Spec::simple("SETEX", |keys, args| set_expiring(keys, args, Unit::Ex)),
-    Spec::simple("PSETEX", |keys, args| set_expiring(keys, args, Unit::Px)),
+    Spec::simple("SETEX", |keys, args| set_expiring(keys, args, ExpiryUnit::Ex)),
+    Spec::simple("PSETEX", |keys, args| set_expiring(keys, args, ExpiryUnit::Px)),
     Spec::simple("SETNX", set_if_absent),
     Spec::simple("GETDEL", |keys, args| keys.remove(args.exactly::<1>()?[0])),
     Spec::new("MSET", Keys::Each(2), set),
@@ -32,9 +32,9 @@ fn keys_of_pairs(args: Args<'_>) -> Outcome<Uses<'_>> {
     Ok(Uses { written: args.pairs()?.iter().map(|[name, _]| *name).collect(), ..Uses::default() })
 }
 
-fn put(keys: &mut Keyspace<'_>, name: &[u8], value: &[u8], expiry: Change) -> Outcome {
+fn put(keys: &mut Keyspace<'_>, name: &[u8], value: &[u8], expiry: ExpiryChange) -> Outcome {
     let old = match expiry {
-        Change::Keep if keys.exists(name)? => keys.raw(name)?.and_then(|key| key.expires),
+        ExpiryChange::Keep if keys.exists(name)? => keys.raw(name)?.and_then(|key| key.expires),
         _ => None,
     };
     keys.replace(name, Some(Key { expires: expiry.apply(old), ..Key::new(value.to_vec()) })).map(drop)
@@ -65,14 +65,14 @@ fn set(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
     if is_allowed { put(keys, name, value, expiry) } else { Ok(()) }
 }
 
-fn set_expiring(keys: &mut Keyspace<'_>, mut args: Args<'_>, unit: Unit) -> Outcome {
+fn set_expiring(keys: &mut Keyspace<'_>, mut args: Args<'_>, unit: ExpiryUnit) -> Outcome {
     let name = args.word()?;
     let ms = unit.unix_ms(keys, args.integer()?)?;
-    put(keys, name, args.exactly::<1>()?[0], Change::Set(ms))
+    put(keys, name, args.exactly::<1>()?[0], ExpiryChange::Set(ms))
 }
 
 /// `must_exist` is what has to hold of every key, if anything.
-fn put_all(keys: &mut Keyspace<'_>, pairs: &[[&[u8]; 2]], must_exist: Option<bool>, expiry: Change) -> Outcome {
+fn put_all(keys: &mut Keyspace<'_>, pairs: &[[&[u8]; 2]], must_exist: Option<bool>, expiry: ExpiryChange) -> Outcome {
     if let Some(wanted) = must_exist {
         for [name, _] in pairs {
             if keys.exists(name)? != wanted {
@@ -84,7 +84,7 @@ fn put_all(keys: &mut Keyspace<'_>, pairs: &[[&[u8]; 2]], must_exist: Option<boo
 }
 
 fn set_if_absent(keys: &mut Keyspace<'_>, args: Args<'_>) -> Outcome {
-    put_all(keys, args.pairs()?, Some(false), Change::Clear)
+    put_all(keys, args.pairs()?, Some(false), ExpiryChange::Clear)
 }
 
 fn set_many(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {

@@ -9,46 +9,46 @@ use std::rc::Rc;
 use foldhash::HashMap;
 
 use crate::aof::args::{Outcome, Stop};
-use crate::aof::value::Collection;
+use crate::aof::value::DecodedCollection;
 use crate::rdb::element::{Visit, score_order};
 use crate::rdb::{Element, Elements, Extra, Kind, Result, Value};
 
 #[derive(Clone)]
-pub struct Ranked {
+pub struct ScoredMember {
     pub score: f64,
     pub member: Rc<[u8]>,
 }
 
-impl Ord for Ranked {
+impl Ord for ScoredMember {
     fn cmp(&self, other: &Self) -> Ordering {
         score_order(self.score, other.score).then_with(|| self.member.cmp(&other.member))
     }
 }
 
-impl PartialOrd for Ranked {
+impl PartialOrd for ScoredMember {
     fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
         Some(self.cmp(other))
     }
 }
 
-impl PartialEq for Ranked {
+impl PartialEq for ScoredMember {
     fn eq(&self, other: &Self) -> bool {
         self.cmp(other).is_eq()
     }
 }
 
-impl Eq for Ranked {}
+impl Eq for ScoredMember {}
 
 #[derive(Clone, Default)]
 pub struct Zset {
     scores: HashMap<Rc<[u8]>, f64>,
     /// Made when a command first needs it.
-    order: Option<BTreeSet<Ranked>>,
+    order: Option<BTreeSet<ScoredMember>>,
 }
 
-pub type Members<'a> = Box<dyn DoubleEndedIterator<Item = &'a Ranked> + 'a>;
+pub type MemberRange<'a> = Box<dyn DoubleEndedIterator<Item = &'a ScoredMember> + 'a>;
 
-fn nothing<'a>() -> Members<'a> {
+fn nothing<'a>() -> MemberRange<'a> {
     Box::new(std::iter::empty())
 }
 
@@ -65,27 +65,27 @@ impl Zset {
     pub fn put(&mut self, member: &[u8], score: f64) {
         let member = self.take(member).unwrap_or_else(|| member.into());
         if let Some(order) = &mut self.order {
-            order.insert(Ranked { score, member: member.clone() });
+            order.insert(ScoredMember { score, member: member.clone() });
         }
         self.scores.insert(member, score);
     }
 
     pub fn take(&mut self, member: &[u8]) -> Option<Rc<[u8]>> {
         let (member, score) = self.scores.remove_entry(member)?;
-        let ranked = Ranked { score, member };
+        let scored = ScoredMember { score, member };
         if let Some(order) = &mut self.order {
-            order.remove(&ranked);
+            order.remove(&scored);
         }
-        Some(ranked.member)
+        Some(scored.member)
     }
 
-    pub fn in_order(&mut self) -> &BTreeSet<Ranked> {
-        let ranked = |(member, score): (&Rc<[u8]>, &f64)| Ranked { score: *score, member: member.clone() };
-        self.order.get_or_insert_with(|| self.scores.iter().map(ranked).collect())
+    pub fn in_order(&mut self) -> &BTreeSet<ScoredMember> {
+        let scored = |(member, score): (&Rc<[u8]>, &f64)| ScoredMember { score: *score, member: member.clone() };
+        self.order.get_or_insert_with(|| self.scores.iter().map(scored).collect())
     }
 
     /// In no order. It walks from the nearer end.
-    pub fn by_rank(&mut self, ranks: Range<usize>) -> Vec<Ranked> {
+    pub fn by_rank(&mut self, ranks: Range<usize>) -> Vec<ScoredMember> {
         let order = self.in_order();
         let after = order.len() - ranks.end;
         if ranks.is_empty() {
@@ -97,7 +97,7 @@ impl Zset {
         }
     }
 
-    fn between(&mut self, low: Bound<Ranked>, high: Bound<Ranked>) -> Members<'_> {
+    fn between(&mut self, low: Bound<ScoredMember>, high: Bound<ScoredMember>) -> MemberRange<'_> {
         match (&low, &high) {
             (Included(low), Included(high)) if low > high => nothing(),
             (Excluded(low), Included(high) | Excluded(high)) | (Included(low), Excluded(high)) if low >= high => {
@@ -107,8 +107,8 @@ impl Zset {
         }
     }
 
-    pub fn by_score(&mut self, low: Bound<f64>, high: Bound<f64>) -> Members<'_> {
-        let first_with = |score: f64| Ranked { score, member: Rc::default() };
+    pub fn by_score(&mut self, low: Bound<f64>, high: Bound<f64>) -> MemberRange<'_> {
+        let first_with = |score: f64| ScoredMember { score, member: Rc::default() };
         let low = match low {
             Excluded(f64::INFINITY) => return nothing(),
             Excluded(score) => Included(first_with(score.next_up())),
@@ -123,26 +123,26 @@ impl Zset {
     }
 
     /// It is meant for members of one score. If the scores put them in another order, a server's answer is by chance.
-    pub fn by_member<'a>(&'a mut self, low: Bound<&'a [u8]>, high: Bound<&'a [u8]>) -> Outcome<Members<'a>> {
+    pub fn by_member<'a>(&'a mut self, low: Bound<&'a [u8]>, high: Bound<&'a [u8]>) -> Outcome<MemberRange<'a>> {
         let order = self.in_order();
         let (Some(first), Some(last)) = (order.first(), order.last()) else { return Ok(nothing()) };
         if first.score == last.score {
             let score = first.score;
-            let ranked = |member: &[u8]| Ranked { score, member: member.into() };
-            return Ok(self.between(low.map(ranked), high.map(ranked)));
+            let scored = |member: &[u8]| ScoredMember { score, member: member.into() };
+            return Ok(self.between(low.map(scored), high.map(scored)));
         }
-        if (low, high) != (Unbounded, Unbounded) && !order.iter().is_sorted_by_key(|ranked| &ranked.member) {
+        if (low, high) != (Unbounded, Unbounded) && !order.iter().is_sorted_by_key(|scored| &scored.member) {
             return Err(Stop::Unknown("takes a range by name of members whose scores differ"));
         }
         let is_within =
-            move |ranked: &&'a Ranked| std::ops::RangeBounds::<[u8]>::contains(&(low, high), &*ranked.member);
+            move |scored: &&'a ScoredMember| std::ops::RangeBounds::<[u8]>::contains(&(low, high), &*scored.member);
         Ok(Box::new(self.in_order().iter().filter(is_within)))
     }
 }
 
-impl FromIterator<Ranked> for Zset {
-    fn from_iter<I: IntoIterator<Item = Ranked>>(members: I) -> Self {
-        Self { scores: members.into_iter().map(|ranked| (ranked.member, ranked.score)).collect(), order: None }
+impl FromIterator<ScoredMember> for Zset {
+    fn from_iter<I: IntoIterator<Item = ScoredMember>>(members: I) -> Self {
+        Self { scores: members.into_iter().map(|scored| (scored.member, scored.score)).collect(), order: None }
     }
 }
 
@@ -163,7 +163,7 @@ impl Elements for Zset {
     }
 }
 
-impl Collection for Zset {
+impl DecodedCollection for Zset {
     fn count(&self) -> usize {
         self.scores.len()
     }

@@ -10,7 +10,7 @@ use super::remarks::ReplayRemarks;
 use super::rope::{Rope, Scratch};
 use super::run;
 use super::survey::ReplayPlan;
-use crate::aof::keyspace::{Base, Keyspace};
+use crate::aof::keyspace::{BaseReader, Keyspace};
 use crate::index::Snapshot;
 use crate::rdb::{Format, Result};
 use crate::sys::thread;
@@ -82,7 +82,8 @@ impl Crew<'_> {
         let mut base = None;
         if let Some(snapshot) = self.base {
             let read = |rope: Rope| Gathered::read(rope, &self.survey.named, &snapshot.input.source);
-            base = Some(Base::new(snapshot, &self.survey.flushed_slots, partition.gathered.map(read).transpose()?));
+            base =
+                Some(BaseReader::new(snapshot, &self.survey.flushed_slots, partition.gathered.map(read).transpose()?));
         }
         let mut keys = Keyspace::new(base, self.format);
         run::run(partition.commands, &mut keys)?;

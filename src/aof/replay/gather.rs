@@ -105,14 +105,14 @@ pub fn gather(base: &Arc<Snapshot>, survey: &ReplayPlan) -> Result<Vec<Rope>> {
 }
 
 /// The base, with some of its records in memory.
-struct Excerpt {
+struct CachedBase {
     bytes: Vec<u8>,
     /// By rising offsets in the base, where each is among the bytes.
     records: Vec<(u64, Range<usize>)>,
     base: Source,
 }
 
-impl ReadAt for Excerpt {
+impl ReadAt for CachedBase {
     fn read_at(&self, buf: &mut [u8], offset: u64) -> io::Result<usize> {
         let before = &self.records[..self.records.partition_point(|(start, _)| *start <= offset)];
         let Some((start, range)) = before.last().filter(|(start, range)| offset - start < range.len() as u64) else {
@@ -137,11 +137,11 @@ pub struct Gathered<'a> {
     pub source: Source,
 }
 
-pub enum Whereabouts {
+pub enum CacheLookup {
     Absent,
     /// Unless the key there only has the same hash.
     At(u64),
-    Untold,
+    NotGathered,
 }
 
 impl<'a> Gathered<'a> {
@@ -159,17 +159,17 @@ impl<'a> Gathered<'a> {
         }
         // A db may come several times in a file.
         records.sort_by_key(|(offset, _)| *offset);
-        Ok(Self { named, offsets, source: base.through(Arc::new(Excerpt { bytes, records, base: base.clone() })) })
+        Ok(Self { named, offsets, source: base.through(Arc::new(CachedBase { bytes, records, base: base.clone() })) })
     }
 
     /// For a key of this partition.
     #[inline]
-    pub fn find(&self, db: u32, name: &[u8]) -> Whereabouts {
+    pub fn find(&self, db: u32, name: &[u8]) -> CacheLookup {
         let hash = hash_of(name);
         match self.offsets.get(&(db, hash)) {
-            Some(offset) => Whereabouts::At(*offset),
-            None if self.named.has(hash) => Whereabouts::Absent,
-            None => Whereabouts::Untold,
+            Some(offset) => CacheLookup::At(*offset),
+            None if self.named.has(hash) => CacheLookup::Absent,
+            None => CacheLookup::NotGathered,
         }
     }
 }

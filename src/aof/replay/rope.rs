@@ -11,54 +11,54 @@ use crate::rdb::source::ReadAt;
 use crate::rdb::{Result, Source};
 use crate::sys::filesystem::temporary_file;
 
-const PIECE: usize = 32 << 10;
+const CHUNK_SIZE: usize = 32 << 10;
 const IN_MEMORY: usize = 8 << 20;
 
-enum Piece {
+enum Chunk {
     Held(Box<[u8]>),
     Stored { file: Arc<File>, at: u64 },
 }
 
 #[derive(Default)]
-pub struct Scratch(Mutex<Room>);
+pub struct Scratch(Mutex<ScratchUsage>);
 
 #[derive(Default)]
-struct Room {
+struct ScratchUsage {
     held: usize,
     file: Option<Arc<File>>,
     stored: u64,
 }
 
 impl Scratch {
-    fn keep(&self, bytes: &[u8]) -> io::Result<Piece> {
-        let mut room = self.0.lock();
-        if room.held + bytes.len() <= IN_MEMORY {
-            room.held += bytes.len();
-            return Ok(Piece::Held(bytes.into()));
+    fn keep(&self, bytes: &[u8]) -> io::Result<Chunk> {
+        let mut usage = self.0.lock();
+        if usage.held + bytes.len() <= IN_MEMORY {
+            usage.held += bytes.len();
+            return Ok(Chunk::Held(bytes.into()));
         }
-        let file = match &mut room.file {
+        let file = match &mut usage.file {
             Some(file) => file.clone(),
             none => none.insert(temporary_file()?.into()).clone(),
         };
-        let at = room.stored;
-        room.stored += bytes.len() as u64;
-        drop(room);
+        let at = usage.stored;
+        usage.stored += bytes.len() as u64;
+        drop(usage);
         // Its kind is hidden, or a full disk would be taken for that of an output.
         file.write_all_at(bytes, at)
             .map_err(|error| io::Error::other(format!("cannot write a temporary file (set TMPDIR): {error}")))?;
-        Ok(Piece::Stored { file, at })
+        Ok(Chunk::Stored { file, at })
     }
 }
 
 #[derive(Default)]
 pub struct Rope {
     /// Each with the offset at which it ends.
-    pieces: Vec<(u64, Piece)>,
+    chunks: Vec<(u64, Chunk)>,
 }
 
 impl Rope {
     pub fn size(&self) -> u64 {
-        self.pieces.last().map_or(0, |(end, _)| *end)
+        self.chunks.last().map_or(0, |(end, _)| *end)
     }
 
     pub fn into_bytes(self) -> Result<Vec<u8>> {
@@ -71,19 +71,19 @@ impl Rope {
 
     pub fn append(&mut self, other: Self) {
         let start = self.size();
-        self.pieces.extend(other.pieces.into_iter().map(|(end, piece)| (start + end, piece)));
+        self.chunks.extend(other.chunks.into_iter().map(|(end, chunk)| (start + end, chunk)));
     }
 }
 
 impl ReadAt for Rope {
     fn read_at(&self, buf: &mut [u8], offset: u64) -> io::Result<usize> {
-        let index = self.pieces.partition_point(|(end, _)| *end <= offset);
-        let Some((end, piece)) = self.pieces.get(index) else { return Ok(0) };
-        let within = offset - self.pieces[..index].last().map_or(0, |(start, _)| *start);
+        let index = self.chunks.partition_point(|(end, _)| *end <= offset);
+        let Some((end, chunk)) = self.chunks.get(index) else { return Ok(0) };
+        let within = offset - self.chunks[..index].last().map_or(0, |(start, _)| *start);
         let count = (end - offset).min(buf.len() as u64) as usize;
-        match piece {
-            Piece::Held(bytes) => buf[..count].copy_from_slice(&bytes[within as usize..][..count]),
-            Piece::Stored { file, at } => file.read_exact_at(&mut buf[..count], at + within)?,
+        match chunk {
+            Chunk::Held(bytes) => buf[..count].copy_from_slice(&bytes[within as usize..][..count]),
+            Chunk::Stored { file, at } => file.read_exact_at(&mut buf[..count], at + within)?,
         }
         Ok(count)
     }
@@ -107,7 +107,7 @@ impl<'a> RopeWriter<'a> {
     fn keep(&mut self, bytes: Option<&[u8]>) -> io::Result<()> {
         let bytes = bytes.unwrap_or(&self.buffer);
         if !bytes.is_empty() {
-            self.rope.pieces.push((self.rope.size() + bytes.len() as u64, self.scratch.keep(bytes)?));
+            self.rope.chunks.push((self.rope.size() + bytes.len() as u64, self.scratch.keep(bytes)?));
         }
         self.buffer.clear();
         Ok(())
@@ -116,10 +116,10 @@ impl<'a> RopeWriter<'a> {
     #[cold]
     fn write_beyond_buffer(&mut self, bytes: &[u8]) -> io::Result<()> {
         self.flush()?;
-        if bytes.len() > PIECE {
+        if bytes.len() > CHUNK_SIZE {
             return self.keep(Some(bytes));
         }
-        self.buffer.reserve_exact(PIECE);
+        self.buffer.reserve_exact(CHUNK_SIZE);
         self.buffer.extend_from_slice(bytes);
         Ok(())
     }

@@ -2,8 +2,8 @@
 
 use std::rc::Rc;
 
-use super::value::{Consumer, Delivery, Group, Owner, Stream};
-use super::{References, counters, edit, edit_or_new, ids};
+use super::value::{ConsumerTimes, DecodedGroup, DecodedStream, Delivery, Owner};
+use super::{PendingPolicy, counters, edit, edit_or_new, ids};
 use crate::aof::args::{Args, Outcome, Stop, UNKNOWN_ARGUMENTS, stream_id};
 use crate::aof::c_text::before_zero;
 use crate::aof::effect::{Keys, Spec};
@@ -20,14 +20,14 @@ pub const COMMANDS: &[Spec] = &[
 
 const NO_GROUP: Stop = Stop::Refused("its group is not there");
 
-impl Group {
+impl DecodedGroup {
     /// Makes the consumer if it is not there.
     fn consumer(&mut self, name: &[u8], time: i64) -> Rc<[u8]> {
         if let Some((known, _)) = self.consumers.get_key_value(name) {
             return known.clone();
         }
         let name: Rc<[u8]> = name.into();
-        self.consumers.insert(name.clone(), Consumer { seen_time: time, active_time: -1 });
+        self.consumers.insert(name.clone(), ConsumerTimes { seen_time: time, active_time: -1 });
         name
     }
 }
@@ -59,7 +59,9 @@ fn place_group(keys: &mut Keyspace<'_>, key: &[u8], name: &[u8], mut args: Args<
     match stream.groups.get_mut(name) {
         Some(_) if is_new => return Err(Stop::Refused("its group is there already")),
         Some(group) => (group.last_id, group.entries_read) = (last_id, entries_read),
-        None if is_new => drop(stream.groups.insert(name.into(), Group { last_id, entries_read, ..Group::default() })),
+        None if is_new => {
+            drop(stream.groups.insert(name.into(), DecodedGroup { last_id, entries_read, ..DecodedGroup::default() }))
+        }
         None => return Err(NO_GROUP),
     }
     Ok(())
@@ -107,7 +109,7 @@ fn claim(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
         }
     }
     let (0, Some(time), Some(count)) = (least_idle, time, count) else { return Err(UNKNOWN_ARGUMENTS) };
-    let Stream { entries, groups, level, .. } = edit(keys, key)?.ok_or(NO_KEY)?;
+    let DecodedStream { entries, groups, level, .. } = edit(keys, key)?.ok_or(NO_KEY)?;
     let group = groups.get_mut(group).ok_or(NO_GROUP)?;
     group.last_id = last_id.max(group.last_id);
     // Before Redis 7, an entry that is gone stays pending, and a consumer comes with its first entry.
@@ -126,7 +128,7 @@ fn claim(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
     let owner = group.consumer(consumer, time);
     if let Some(consumer) = group.consumers.get_mut(consumer) {
         let time = time.max(consumer.active_time);
-        *consumer = Consumer { seen_time: time, active_time: time };
+        *consumer = ConsumerTimes { seen_time: time, active_time: time };
     }
     group.pending.insert(id, Delivery { owner: Owner::Consumer(owner), time, count });
     Ok(())
@@ -143,11 +145,11 @@ fn acknowledge(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
 
 fn acknowledge_and_remove(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
     let (key, name) = (args.word()?, args.word()?);
-    let (references, ids) = References::take_with_ids(args)?;
+    let (policy, ids) = PendingPolicy::take_with_ids(args)?;
     let Some(stream) = edit(keys, key)? else { return Ok(()) };
     for id in ids {
         if stream.groups.get_mut(name).is_some_and(|group| group.pending.remove(&id).is_some()) {
-            references.remove(stream, id);
+            policy.remove(stream, id);
         }
     }
     Ok(())
@@ -170,7 +172,7 @@ fn release(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
             _ => return Err(UNKNOWN_ARGUMENTS),
         }
     }
-    let Stream { entries, groups, .. } = edit(keys, key)?.ok_or(NO_KEY)?;
+    let DecodedStream { entries, groups, .. } = edit(keys, key)?.ok_or(NO_KEY)?;
     let group = groups.get_mut(name).ok_or(NO_GROUP)?;
     for id in listed {
         let old_count = match group.pending.get(&id) {

@@ -3,7 +3,7 @@
 use xxhash_rust::xxh3::Xxh3;
 
 use super::edit;
-use super::value::Stream;
+use super::value::DecodedStream;
 use crate::aof::args::{Args, Outcome, UNKNOWN_ARGUMENTS, stream_id};
 use crate::aof::keyspace::{Keyspace, NO_KEY};
 use crate::rdb::StreamId;
@@ -26,7 +26,7 @@ pub fn digest(fields: &[[&[u8]; 2]]) -> Vec<u8> {
 }
 
 /// A message of the same name must have run out of time, which the log does not tell of.
-pub fn note(stream: &mut Stream, producer: &[u8], message: Vec<u8>, id: StreamId) {
+pub fn note(stream: &mut DecodedStream, producer: &[u8], message: Vec<u8>, id: StreamId) {
     let idmp = stream.idmp.get_or_insert_default();
     let at = idmp.producers.binary_search_by(|known| known.name[..].cmp(producer)).unwrap_or_else(|at| {
         idmp.producers.insert(at, Producer { name: producer.into(), ids: Vec::new() });

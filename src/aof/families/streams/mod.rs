@@ -13,7 +13,7 @@ use crate::aof::effect::Spec;
 use crate::aof::keyspace::{Keyspace, NO_KEY};
 use crate::rdb::StreamId;
 pub use groups::COMMANDS as GROUP_COMMANDS;
-pub use value::Stream;
+pub use value::DecodedStream;
 
 pub const COMMANDS: &[Spec] = &[
     Spec::simple("XADD", add),
@@ -26,17 +26,17 @@ pub const COMMANDS: &[Spec] = &[
 ];
 
 /// The stream, with the parts that this log's server keeps.
-fn edit<'k>(keys: &'k mut Keyspace<'_>, name: &[u8]) -> Outcome<Option<&'k mut Stream>> {
+fn edit<'k>(keys: &'k mut Keyspace<'_>, name: &[u8]) -> Outcome<Option<&'k mut DecodedStream>> {
     let level = keys.format.stream_level().unwrap_or(1);
-    let mut stream = keys.edit::<Stream>(name)?;
+    let mut stream = keys.edit::<DecodedStream>(name)?;
     if let Some(stream) = &mut stream {
         stream.raise_level(level);
     }
     Ok(stream)
 }
 
-fn edit_or_new<'k>(keys: &'k mut Keyspace<'_>, name: &[u8]) -> Outcome<&'k mut Stream> {
-    keys.edit_or_new::<Stream>(name)?;
+fn edit_or_new<'k>(keys: &'k mut Keyspace<'_>, name: &[u8]) -> Outcome<&'k mut DecodedStream> {
+    keys.edit_or_new::<DecodedStream>(name)?;
     edit(keys, name)?.ok_or(NO_KEY)
 }
 
@@ -46,38 +46,38 @@ fn ids(words: &[&[u8]]) -> Outcome<Vec<StreamId>> {
 
 /// What a removal does about the groups that have not done with an entry.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
-enum References {
+enum PendingPolicy {
     #[default]
     Keep,
     Remove,
     /// The entry stays.
-    Respect,
+    OnlyAcked,
 }
 
-impl References {
+impl PendingPolicy {
     fn named(option: &[u8]) -> Option<Self> {
         match option {
             b"KEEPREF" => Some(Self::Keep),
             b"DELREF" => Some(Self::Remove),
-            b"ACKED" => Some(Self::Respect),
+            b"ACKED" => Some(Self::OnlyAcked),
             _ => None,
         }
     }
 
     /// That, and `IDS` with a count and the IDs.
     fn take_with_ids(mut args: Args<'_>) -> Outcome<(Self, Vec<StreamId>)> {
-        let (mut references, mut listed) = (Self::Keep, Vec::new());
+        let (mut policy, mut listed) = (Self::Keep, Vec::new());
         while let Some(option) = args.keyword() {
             match &option[..] {
                 b"IDS" => listed = ids(args.counted(1)?)?,
-                option => references = Self::named(option).ok_or(UNKNOWN_ARGUMENTS)?,
+                option => policy = Self::named(option).ok_or(UNKNOWN_ARGUMENTS)?,
             }
         }
-        Ok((references, listed))
+        Ok((policy, listed))
     }
 
     /// Returns whether the entry may go.
-    fn release(self, stream: &mut Stream, id: StreamId) -> bool {
+    fn release(self, stream: &mut DecodedStream, id: StreamId) -> bool {
         match self {
             Self::Keep => {}
             Self::Remove => {
@@ -85,14 +85,14 @@ impl References {
                     group.pending.remove(&id);
                 }
             }
-            Self::Respect => {
+            Self::OnlyAcked => {
                 return !stream.groups.values().any(|group| group.last_id < id || group.pending.contains_key(&id));
             }
         }
         true
     }
 
-    fn remove(self, stream: &mut Stream, id: StreamId) {
+    fn remove(self, stream: &mut DecodedStream, id: StreamId) {
         if self.release(stream, id) && stream.entries.remove(&id).is_some() {
             stream.history.max_deleted_id = id.max(stream.history.max_deleted_id);
         }
@@ -109,7 +109,7 @@ enum Threshold {
 struct Trim {
     threshold: Option<Threshold>,
     is_approximate: bool,
-    references: References,
+    policy: PendingPolicy,
 }
 
 impl Trim {
@@ -124,15 +124,15 @@ impl Trim {
             }
             // A server that loads a log ignores it, as the threshold is the one that was reached.
             b"LIMIT" => drop(args.count()?),
-            _ => match References::named(option) {
-                Some(references) => self.references = references,
+            _ => match PendingPolicy::named(option) {
+                Some(policy) => self.policy = policy,
                 None => return Ok(false),
             },
         }
         Ok(true)
     }
 
-    fn apply(&self, stream: &mut Stream) -> Outcome {
+    fn apply(&self, stream: &mut DecodedStream) -> Outcome {
         const BY_NODES: Stop = Stop::Unknown("trims as far as the server's nodes of entries happen to end");
         let Some(threshold) = self.threshold else { return Ok(()) };
         let last_read = stream.groups.values().map(|group| group.last_id).min();
@@ -142,11 +142,11 @@ impl Trim {
                 Threshold::Length(len) => stream.entries.len() <= len,
                 Threshold::Id(lowest) => id >= lowest,
             };
-            if is_done || (self.references == References::Respect && last_read.is_some_and(|last| last < id)) {
+            if is_done || (self.policy == PendingPolicy::OnlyAcked && last_read.is_some_and(|last| last < id)) {
                 break;
             }
             after = Excluded(id);
-            if !self.references.release(stream, id) {
+            if !self.policy.release(stream, id) {
                 spared += 1;
                 continue;
             }
@@ -207,16 +207,16 @@ fn trim(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
 fn remove(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
     let Some(stream) = edit(keys, args.word()?)? else { return Ok(()) };
     for id in ids(args.rest()?)? {
-        References::Keep.remove(stream, id);
+        PendingPolicy::Keep.remove(stream, id);
     }
     Ok(())
 }
 
 fn remove_with_references(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
     let Some(stream) = edit(keys, args.word()?)? else { return Ok(()) };
-    let (references, ids) = References::take_with_ids(args)?;
+    let (policy, ids) = PendingPolicy::take_with_ids(args)?;
     for id in ids {
-        references.remove(stream, id);
+        policy.remove(stream, id);
     }
     Ok(())
 }

@@ -3,29 +3,29 @@
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
-use crate::aof::value::{Bytes, Collection};
+use crate::aof::value::{Bytes, DecodedCollection};
 use crate::rdb::element::{Fields, Visit};
 use crate::rdb::stream::{self as stored, Idmp, LiveEntries, StreamCounters, StreamMeta};
 use crate::rdb::{Element, Elements, Extra, Kind, Name, Result, StreamId, Value};
 
 #[derive(Clone, Default)]
-pub struct Stream {
+pub struct DecodedStream {
     /// Each name and value after its length, which takes a fraction of the memory that they would apart.
     pub entries: BTreeMap<StreamId, Bytes>,
     pub last_id: StreamId,
     pub history: StreamCounters,
-    pub groups: BTreeMap<Bytes, Group>,
+    pub groups: BTreeMap<Bytes, DecodedGroup>,
     pub idmp: Option<Idmp>,
     /// That of the layout, which decides what is written; see [`stored`].
     pub level: u8,
 }
 
 #[derive(Clone, Default)]
-pub struct Group {
+pub struct DecodedGroup {
     pub last_id: StreamId,
     pub entries_read: Option<u64>,
     pub pending: BTreeMap<StreamId, Delivery>,
-    pub consumers: BTreeMap<Rc<[u8]>, Consumer>,
+    pub consumers: BTreeMap<Rc<[u8]>, ConsumerTimes>,
     /// How many entries have been released.
     pub releases: u64,
 }
@@ -45,7 +45,7 @@ pub struct Delivery {
 }
 
 #[derive(Clone, Copy)]
-pub struct Consumer {
+pub struct ConsumerTimes {
     pub seen_time: i64,
     /// -1 means never.
     pub active_time: i64,
@@ -69,7 +69,7 @@ fn unpack(mut packed: &[u8]) -> Fields {
     std::iter::from_fn(|| word().zip(word())).collect()
 }
 
-impl Stream {
+impl DecodedStream {
     pub fn append(&mut self, id: StreamId, fields: &[[&[u8]; 2]]) {
         self.entries.insert(id, pack(fields.iter().flatten().copied()));
         self.last_id = id;
@@ -88,7 +88,7 @@ impl Stream {
     }
 }
 
-impl From<&stored::Group> for Group {
+impl From<&stored::Group> for DecodedGroup {
     fn from(stored: &stored::Group) -> Self {
         let mut owners: BTreeMap<StreamId, Owner> =
             stored.released.iter().copied().zip((0..).map(Owner::Nobody)).collect();
@@ -100,7 +100,7 @@ impl From<&stored::Group> for Group {
             owners.extend(pending.iter().map(|id| (*id, Owner::Consumer(name.clone()))));
             group
                 .consumers
-                .insert(name, Consumer { seen_time: *seen_time, active_time: active_time.unwrap_or(*seen_time) });
+                .insert(name, ConsumerTimes { seen_time: *seen_time, active_time: active_time.unwrap_or(*seen_time) });
         }
         for pending in &stored.pending {
             let delivery = |owner| Delivery { owner, time: pending.delivery_time, count: pending.delivery_count };
@@ -110,7 +110,7 @@ impl From<&stored::Group> for Group {
     }
 }
 
-impl Group {
+impl DecodedGroup {
     fn stored(&self, name: &[u8], level: u8) -> stored::Group {
         let (mut owned, mut released) = (BTreeMap::<&[u8], Vec<StreamId>>::new(), BTreeMap::new());
         let mut pending = Vec::new();
@@ -142,7 +142,7 @@ impl Group {
     }
 }
 
-impl Elements for Stream {
+impl Elements for DecodedStream {
     fn kind(&self) -> Kind {
         Kind::Stream
     }
@@ -166,7 +166,7 @@ impl Elements for Stream {
     }
 }
 
-impl Collection for Stream {
+impl DecodedCollection for DecodedStream {
     fn count(&self) -> usize {
         self.entries.len()
     }
