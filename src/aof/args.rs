@@ -1,4 +1,4 @@
-//! A command's arguments, and the ways in which it can come to nothing.
+//! Parsing a command's arguments, and the reasons why a command may not be applied.
 
 use smallvec::SmallVec;
 
@@ -7,18 +7,20 @@ use crate::rdb::format::MAX_DB;
 use crate::rdb::string::canonical_integer;
 use crate::rdb::{Error, StreamId};
 
+/// The reason why a command was not applied.
 pub enum Stop {
     /// A server would answer with this error, and change nothing.
     Refused(&'static str),
-    /// Why the result cannot be worked out, to follow the command's name.
+    /// rdbfs cannot compute the result. The text says why, and is printed after the command's name.
     Unknown(&'static str),
-    /// The base cannot be read.
+    /// The base could not be read, which ends the replay.
     Failed(Error),
 }
 
 pub type Outcome<T = ()> = Result<T, Stop>;
 
-/// A server logs only what it has understood, so this is never taken for an error that it would have given.
+/// The result for arguments that rdbfs cannot parse. A server logs only commands that it has understood, so these make
+/// the key unknown and never count as a syntax error.
 pub const UNKNOWN_ARGUMENTS: Stop = Stop::Unknown("has arguments that rdbfs does not know");
 
 impl From<Error> for Stop {
@@ -63,14 +65,15 @@ pub fn stream_id(word: &[u8]) -> Outcome<StreamId> {
     }
 }
 
-/// The places from `start` to `stop` among `len`, where negative ones count from the end.
+/// Returns the positions from `start` to `stop`, both included, in a sequence of `len` items. As in `LTRIM`, a negative
+/// index counts from the end.
 pub fn places(start: i64, stop: i64, len: usize) -> std::ops::Range<usize> {
     let from_start = |index: i64| if index < 0 { index + len as i64 } else { index };
     let end = from_start(stop).saturating_add(1).clamp(0, len as i64);
     from_start(start).clamp(0, end) as usize..end as usize
 }
 
-/// The words that have not been taken yet.
+/// The arguments of a command that have not been parsed yet.
 #[derive(Clone, Copy)]
 pub struct Args<'a>(pub &'a [&'a [u8]]);
 
@@ -84,12 +87,12 @@ impl<'a> Args<'a> {
         self.0.split_off_first().copied().ok_or(UNKNOWN_ARGUMENTS)
     }
 
-    /// The next word in upper case.
+    /// Takes the next word, and returns it in upper case.
     pub fn keyword(&mut self) -> Option<Keyword> {
         self.word().ok().map(keyword)
     }
 
-    /// Takes the next word if it is this one.
+    /// Takes the next word if it equals `wanted` in any letter case, and returns whether it did.
     pub fn flag(&mut self, wanted: &str) -> bool {
         let is_next = self.0.first().is_some_and(|word| before_zero(word).eq_ignore_ascii_case(wanted.as_bytes()));
         if is_next {
@@ -122,18 +125,18 @@ impl<'a> Args<'a> {
         u32::try_from(self.unsigned()?).ok().filter(|db| *db <= MAX_DB).ok_or(UNKNOWN_ARGUMENTS)
     }
 
-    /// A count, and that many times `width` words.
+    /// Takes a count, as in `FIELDS 2 a b`, and then that many groups of `width` words.
     pub fn counted(&mut self, width: usize) -> Outcome<&'a [&'a [u8]]> {
         let len = self.count()?.saturating_mul(width);
         self.0.split_off(..len).filter(|words| !words.is_empty()).ok_or(UNKNOWN_ARGUMENTS)
     }
 
-    /// Exactly that many words are left.
+    /// Returns the remaining words, of which there must be exactly `N`.
     pub fn exactly<const N: usize>(self) -> Outcome<[&'a [u8]; N]> {
         self.0.try_into().or(Err(UNKNOWN_ARGUMENTS))
     }
 
-    /// At least one is left.
+    /// Returns the remaining words, of which there must be at least one.
     pub fn rest(self) -> Outcome<&'a [&'a [u8]]> {
         if self.is_empty() { Err(UNKNOWN_ARGUMENTS) } else { Ok(self.0) }
     }

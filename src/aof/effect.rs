@@ -1,4 +1,4 @@
-//! What a command is about, as far as its words tell.
+//! Classifying a command from its words alone: which keys it reads and writes, and whether rdbfs can compute it.
 
 use std::ops::RangeInclusive;
 use std::sync::LazyLock;
@@ -18,9 +18,10 @@ pub type Names<'a> = SmallVec<[&'a [u8]; 2]>;
 pub struct Uses<'a> {
     pub written: Names<'a>,
     pub read: Names<'a>,
-    /// One that it writes in another db.
+    /// The db and name of a key that the command writes in another db, as `MOVE` and `COPY … DB` do.
     pub elsewhere: Option<(u32, &'a [u8])>,
-    /// It may read any key that has the text before the first `*` of one of these at its start.
+    /// The `BY` and `GET` patterns of a `SORT`. The command may read any key that starts with the text before a
+    /// pattern's first `*`.
     pub patterns: Vec<&'a [u8]>,
 }
 
@@ -34,17 +35,19 @@ impl<'a> Uses<'a> {
     }
 }
 
-/// Where a command has its keys.
+/// The positions of the keys among a command's arguments.
 #[derive(Clone, Copy)]
 pub(super) enum Keys {
     First,
     Second,
-    /// It is the same as one command for each group of that many arguments.
+    /// The arguments are groups of this many words that start with a key. Each group can run as a command of its own,
+    /// as in `DEL` and `MSET`.
     Each(usize),
-    /// It writes the first two.
+    /// The command writes the keys in its first two arguments.
     Both,
-    /// It writes the first, and reads the others.
+    /// The command writes the key in its first argument, and reads the keys in all the others.
     Store,
+    /// The command has a function of its own that finds the keys.
     Own(for<'a> fn(Args<'a>) -> Outcome<Uses<'a>>),
 }
 
@@ -57,14 +60,14 @@ pub struct Spec {
     pub(super) run: Handler,
 }
 
-/// The same in either case. It spares each command a copy of its name.
+/// Hashes a command's name regardless of letter case, so that a lookup does not need an upper-case copy of the name.
 #[inline]
 fn digest(name: &[u8]) -> u64 {
     name.iter().fold(0, |sum: u64, byte| sum.rotate_left(5) ^ u64::from(byte & 31))
 }
 
-/// The key of a command that can be computed, and whose first argument is its only key. Most are such, and this is far
-/// quicker than [`Effect::of`].
+/// Returns the key of a command that rdbfs can compute and whose only key is its first argument. Most commands are like
+/// that, and this is much faster than [`Effect::of`].
 #[inline]
 pub fn only_key<'a>(words: &[&'a [u8]]) -> Option<&'a [u8]> {
     Spec::named(words[0]).filter(|spec| matches!(spec.keys, Keys::First)).and(words.get(1).copied())
@@ -75,7 +78,7 @@ impl Spec {
         Self { name, keys, run }
     }
 
-    /// For a command whose only key is its first argument.
+    /// Describes a command whose only key is its first argument.
     pub(super) const fn simple(name: &'static str, run: Handler) -> Self {
         Self::new(name, Keys::First, run)
     }
@@ -106,17 +109,17 @@ impl Spec {
 #[derive(Default)]
 pub struct Opaque<'a> {
     pub written: Names<'a>,
-    /// Those of these words that name a key may be written too.
+    /// Arguments that may be keys. If a key with such a name exists, the command may have written it.
     pub suspects: &'a [&'a [u8]],
     pub reach: Reach,
 }
 
-/// What a command may also change, though no word names it.
+/// What a command may change besides the keys that its arguments name.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub enum Reach {
     #[default]
     Nothing,
-    /// Such as a search index.
+    /// A module's own records in the dump, such as a search index.
     ModuleRecords,
     AnyKey,
 }
@@ -137,7 +140,7 @@ pub enum Effect<'a> {
     Nothing,
 }
 
-/// Whether servers, or the modules that come with them, have a command of this name that they log.
+/// Returns whether this is the name of a command that a server, or a module that comes with one, writes to its log.
 pub fn is_known(name: &[u8]) -> bool {
     const OTHERS: [&[u8]; 8] =
         [b"SELECT", b"MULTI", b"EXEC", b"FLUSHALL", b"FLUSHDB", b"SWAPDB", b"FUNCTION", b"TRIMSLOTS"];
@@ -148,7 +151,7 @@ fn slot(args: &mut Args<'_>) -> Outcome<u16> {
     u16::try_from(args.unsigned()?).ok().filter(|slot| *slot < SLOTS).ok_or(UNKNOWN_ARGUMENTS)
 }
 
-/// `TRIMSLOTS RANGES N FIRST LAST...`
+/// Parses the arguments of `TRIMSLOTS RANGES N FIRST LAST...`.
 fn trimmed_slots(mut args: Args<'_>) -> Outcome<Vec<RangeInclusive<u16>>> {
     if !args.flag("RANGES") {
         return Err(UNKNOWN_ARGUMENTS);
@@ -157,7 +160,7 @@ fn trimmed_slots(mut args: Args<'_>) -> Outcome<Vec<RangeInclusive<u16>>> {
     while !bounds.is_empty() {
         ranges.push(slot(&mut bounds)?..=slot(&mut bounds)?);
     }
-    // Each is cut to what the earlier ones lack, so that together they are never more than all the slots.
+    // Overlaps are removed, so that the ranges together never list more slots than a cluster has.
     ranges.sort_by_key(|range| *range.start());
     let mut next = 0;
     for range in &mut ranges {
@@ -167,7 +170,7 @@ fn trimmed_slots(mut args: Args<'_>) -> Outcome<Vec<RangeInclusive<u16>>> {
     args.end().and(Ok(ranges))
 }
 
-/// A flush may say how its memory is freed.
+/// Parses the optional `ASYNC` or `SYNC` of a flush, which only says how the server frees the memory.
 fn end_of_flush(mut args: Args<'_>) -> Outcome {
     let _ = args.flag("ASYNC") || args.flag("SYNC");
     args.end()
@@ -190,7 +193,7 @@ impl<'a> Effect<'a> {
             return Err(UNKNOWN_ARGUMENTS);
         }
         Ok(match &keyword(name)[..] {
-            // Cached scripts are no data.
+            // `SCRIPT` only changes the script cache, which is not part of the data.
             b"MULTI" | b"EXEC" | b"PING" | b"PUBLISH" | b"SPUBLISH" | b"REPLCONF" | b"SCRIPT" => Self::Nothing,
             b"FLUSHALL" => end_of_flush(args).and(Ok(Self::Dbs(DbChange::FlushAll)))?,
             b"FLUSHDB" => end_of_flush(args).and(Ok(Self::Dbs(DbChange::Flush(db))))?,
@@ -199,7 +202,7 @@ impl<'a> Effect<'a> {
             b"FUNCTION" => Self::Functions,
             b"CLUSTER" => match args.keyword().as_deref() {
                 Some(b"FLUSHSLOT") => Self::FlushSlots(vec![slot(&mut args).map(|slot| slot..=slot)?]),
-                // What a migration does to keys is logged apart from this.
+                // A slot migration logs its changes to keys as separate commands.
                 Some(b"SYNCSLOTS") => Self::Nothing,
                 _ => Self::Opaque(Opaque { reach: Reach::AnyKey, ..Opaque::default() }),
             },

@@ -1,5 +1,5 @@
-//! The keys that some commands touch. Each comes from the base when it is first named, and is decoded when a command
-//! needs its content.
+//! The keys that the commands of one partition touch. A key is looked up in the base when a command first names it, and
+//! is decoded only when a command needs its content.
 
 use std::collections::BTreeMap;
 use std::rc::Rc;
@@ -21,12 +21,13 @@ pub const WRONG_TYPE: Stop = Stop::Refused("its key has another type");
 pub const NO_KEY: Stop = Stop::Refused("its key is not there");
 const READS_UNKNOWN: Stop = Stop::Unknown("reads a key that is unknown");
 
-/// An idle time or a counter is not kept, as a command that touches the key changes it.
+/// A key's value and metadata. Its LRU idle time and LFU counter are not kept, because any command that touches the key
+/// changes them.
 #[derive(Clone)]
 pub struct Key {
     pub value: Value,
     pub expires: Option<i64>,
-    /// A module's metadata, as stored.
+    /// The metadata that modules have attached to the key, in the encoding of a dump.
     pub key_meta: Vec<u8>,
 }
 
@@ -36,44 +37,50 @@ impl Key {
     }
 }
 
+/// What the replay knows about one key name.
 #[derive(Default)]
 pub struct KeyState {
     pub key: Option<Key>,
-    /// What the base has under this name.
+    /// The index entry of the key with this name in the base, if there is one.
     pub original: Option<KeyEntry>,
     pub is_changed: bool,
-    /// An expiry that may have passed before a command changed the value.
+    /// The key's expiry, if it may have passed before a command changed the value. The replay warns about such keys.
     pub doubted_expiry: Option<i64>,
 }
 
+/// Looks up keys in the base, which is the snapshot that the log starts from.
 pub struct BaseReader<'a> {
     snapshot: &'a Snapshot,
-    /// Of a cluster. Their keys are gone.
+    /// The cluster slots that the log flushes. The base's keys in these slots count as deleted.
     flushed_slots: &'a BTreeMap<u16, u64>,
     gathered: Option<Gathered<'a>>,
     walker: Walker,
 }
 
-/// What the command in hand has besides its words.
+/// The dbs and the time in which the current command runs.
 #[derive(Clone, Copy, Default)]
 pub struct Context {
     pub space: Space,
-    /// Of the other db, for a command that names one.
+    /// The space of the second db, for a command such as `MOVE` that names one.
     pub other_space: Space,
-    /// In Unix milliseconds, as near as the log tells.
+    /// The time of the command in Unix milliseconds, as precisely as the log gives it.
     pub time: i64,
     pub clock: Clock,
 }
 
-/// A server logs a deletion before it touches what has expired. But it has not for what only a skip has kept.
+/// Whether the replay has to expire keys itself, and how well it knows the time.
+///
+/// Normally it does not have to, because a server logs a deletion before it touches an expired key or field. But
+/// `--skip` can keep a key that the server no longer had, and no deletion was logged for that.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub enum Clock {
-    /// Nothing has been skipped yet.
+    /// No command has been skipped yet, so every expiry is in the log.
     #[default]
     Unneeded,
-    /// The time is the start of the command's second.
+    /// The log has timestamps, and [`Context::time`] is the start of the second in which the command ran.
     Logged,
-    /// The time is the start of the log's last second.
+    /// The command has no timestamp, and [`Context::time`] is the start of the second in which the log was last
+    /// written.
     Missing,
 }
 
@@ -91,7 +98,8 @@ impl Context {
 
 pub struct Keyspace<'a> {
     base: Option<BaseReader<'a>>,
-    /// That of the server which wrote the log, or the oldest that it may be.
+    /// The format of the server that wrote the log. If the base does not tell, it is the oldest format that the server
+    /// may have.
     pub format: Format,
     pub context: Context,
     pub spaces: BTreeMap<Space, IndexMap<Bytes, KeyState, RandomState>>,
@@ -105,7 +113,7 @@ impl<'a> BaseReader<'a> {
         Self { snapshot, flushed_slots, gathered, walker }
     }
 
-    /// Brings the walker to a key, if there is one.
+    /// Moves the walker to a key, and returns whether the base has that key.
     fn seek(&mut self, db: u32, name: &[u8]) -> Result<bool> {
         match self.gathered.as_ref().map_or(CacheLookup::NotGathered, |gathered| gathered.find(db, name)) {
             CacheLookup::Absent => return Ok(false),
@@ -140,7 +148,7 @@ fn prepare(value: &mut Value, kind: Kind, base: &mut Option<BaseReader<'_>>) -> 
         Value::Unknown(_) => return Err(READS_UNKNOWN),
         Value::Stored(stored) if stored.kind == kind => {
             *value = match base {
-                // The walker has most likely just read these bytes.
+                // The walker has most likely just read these bytes, so its buffer saves a read.
                 Some(BaseReader { walker, .. }) if walker.reader.source().id() == stored.source.id() => Value::decode(
                     &mut ValueReader { reader: &mut walker.reader, layout: stored.layout, at: stored.at },
                     kind,
@@ -173,12 +181,12 @@ impl<'a> Keyspace<'a> {
         Ok((state, &mut self.base))
     }
 
-    /// The key as it is, which may be unknown.
+    /// Returns a key without decoding it. Unlike the typed accessors, this also succeeds for an unknown key.
     pub fn raw(&mut self, name: &[u8]) -> Outcome<Option<&mut Key>> {
         Ok(self.state_and_base(name)?.0.key.as_mut())
     }
 
-    /// `None` if there is no such key.
+    /// Returns the type of a key, or `None` if there is no such key.
     pub fn kind(&mut self, name: &[u8]) -> Outcome<Option<Kind>> {
         self.raw(name)?.map(|key| key.value.kind().ok_or(READS_UNKNOWN)).transpose()
     }
@@ -187,14 +195,14 @@ impl<'a> Keyspace<'a> {
         Ok(self.kind(name)?.is_some())
     }
 
-    /// Returns the key that was there.
+    /// Sets or removes a key, and returns the key that had this name before.
     pub fn replace(&mut self, name: &[u8], key: Option<Key>) -> Outcome<Option<Key>> {
         let (state, _) = self.state_and_base(name)?;
         state.is_changed = true;
         Ok(std::mem::replace(&mut state.key, key))
     }
 
-    /// Makes a key anew, with no expiry. An empty collection removes it.
+    /// Replaces a key with a new one that has no expiry. Storing an empty collection deletes the key.
     pub fn store(&mut self, name: &[u8], value: impl Into<Value>) -> Outcome {
         self.replace(name, Some(Key::new(value))).map(drop)
     }
@@ -203,7 +211,7 @@ impl<'a> Keyspace<'a> {
         self.replace(name, None).map(drop)
     }
 
-    /// For a change to what is not its value.
+    /// Returns a key for a change that does not need its value, such as a new expiry.
     pub fn key_mut(&mut self, name: &[u8]) -> Outcome<Option<&mut Key>> {
         let (state, _) = self.state_and_base(name)?;
         state.is_changed = true;
@@ -230,7 +238,8 @@ impl<'a> Keyspace<'a> {
         Ok(Some(value))
     }
 
-    /// It is mutable only so that it can keep what it has worked out, such as an order.
+    /// Returns a key's value for reading. The reference is mutable only so that the value can cache things, such as the
+    /// order of a sorted set.
     pub fn read<T: TypedValue>(&mut self, name: &[u8]) -> Outcome<Option<&mut T>> {
         self.typed(name, false, false)
     }
@@ -243,7 +252,8 @@ impl<'a> Keyspace<'a> {
         self.typed(name, true, true)?.ok_or(NO_KEY)
     }
 
-    /// A value that has been [read](Self::read) by this command.
+    /// Returns a value that the current command has already [read](Self::read). This lets a command borrow several
+    /// values at once.
     pub fn held<T: TypedValue>(&self, name: &[u8]) -> Option<&T> {
         T::within(&self.spaces.get(&self.context.space)?.get(name)?.key.as_ref()?.value)
     }
@@ -255,7 +265,7 @@ impl<'a> Keyspace<'a> {
         Ok(names.iter().map(|name| self.held(name)).collect())
     }
 
-    /// Does some work in the other db that the command names.
+    /// Runs `work` in the second db that the command names.
     pub fn elsewhere<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
         let own = std::mem::replace(&mut self.context.space, self.context.other_space);
         let result = work(self);
@@ -263,7 +273,7 @@ impl<'a> Keyspace<'a> {
         result
     }
 
-    /// A key that is unknown already keeps its first cause.
+    /// Marks a key as unknown. If it is unknown already, it keeps its first cause.
     pub fn make_unknown(&mut self, name: &[u8], cause: impl FnOnce() -> Rc<str>) -> Outcome {
         if !matches!(self.raw(name)?, Some(Key { value: Value::Unknown(_), .. })) {
             self.store(name, Value::Unknown(cause()))?;
@@ -271,7 +281,8 @@ impl<'a> Keyspace<'a> {
         Ok(())
     }
 
-    /// As in a server, it counts from the moment of loading.
+    /// Converts a relative TTL to Unix milliseconds. As in a server, the TTL counts from the moment when the log is
+    /// loaded.
     pub fn time_after(&mut self, ms: i64) -> i64 {
         self.remarks.has_relative_expiry = true;
         time::now_ms().saturating_add(ms)

@@ -1,7 +1,7 @@
 //! The first Redis and Valkey releases that know each logged command and option.
 //!
 //! A server refuses to start on a log with a command that it does not know. If it only lacks an option, it skips the command
-//! without a word. The tests compare this table with real servers from Redis 6.2 to 8.8 and Valkey 9.0 to 9.1; the entries for
+//! silently. The tests compare this table with real servers from Redis 6.2 to 8.8 and Valkey 9.0 to 9.1; the entries for
 //! other releases come from the makers' documentation.
 
 use super::args::{Args, Keyword, keyword};

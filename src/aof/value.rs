@@ -14,9 +14,10 @@ pub type Bytes = Box<[u8]>;
 
 #[derive(Clone)]
 pub enum Value {
-    /// No command has needed its content yet.
+    /// The value is still encoded as in a dump, because no command has needed its content yet.
     Stored(StoredValue),
-    /// With the command that made it so. It is not even known whether there is a key.
+    /// rdbfs cannot compute the value, and does not even know whether the key exists. The text names the command that
+    /// caused this.
     Unknown(Rc<str>),
     String(Vec<u8>),
     List(List),
@@ -27,7 +28,7 @@ pub enum Value {
     Array(Array),
 }
 
-/// What a family of commands works on.
+/// The decoded form of one Redis type, on which the commands of that type work.
 pub trait TypedValue: Default + Into<Value> {
     const KIND: Kind;
 
@@ -80,7 +81,7 @@ fn collect<T: DecodedCollection + TypedValue>(encoded: &mut ValueReader<'_>) -> 
 }
 
 impl Value {
-    /// For the kinds that are [`Typed`].
+    /// Decodes a value. A kind that has no [`TypedValue`] stays encoded.
     pub fn decode(encoded: &mut ValueReader<'_>, kind: Kind) -> Result<Self> {
         match kind {
             Kind::String => Ok(Self::String(encoded.rewind()?.owned_string()?)),
@@ -106,7 +107,7 @@ impl Value {
         }
     }
 
-    /// `None` if it is unknown.
+    /// Returns the type of the value, or `None` if the value is unknown.
     pub fn kind(&mut self) -> Option<Kind> {
         match self {
             Self::Stored(stored) => Some(stored.kind),
@@ -115,7 +116,8 @@ impl Value {
         }
     }
 
-    /// A collection other than a stream is no key once it is empty.
+    /// Returns whether this is an empty collection, whose key a server deletes. Only a stream can exist without
+    /// elements.
     #[inline]
     pub fn is_void(&mut self) -> bool {
         !matches!(self, Self::Stream(_)) && self.collection().is_some_and(|collection| collection.count() == 0)

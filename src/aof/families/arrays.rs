@@ -1,4 +1,4 @@
-//! Arrays, which are sparse, and have a cursor for inserting.
+//! Arrays. An array is sparse, and has a cursor that tells `ARINSERT` and `ARRING` where to write next.
 
 use std::collections::BTreeMap;
 
@@ -31,7 +31,7 @@ impl Array {
         self.cursor.map_or(0, |cursor| cursor.saturating_add(1))
     }
 
-    /// Returns the last index. The highest number is none.
+    /// Stores values at consecutive indexes, and returns the last of those. `u64::MAX` is not a valid index.
     fn put_from(&mut self, first: u64, values: &[&[u8]]) -> Outcome<u64> {
         let end = first.checked_add(values.len() as u64).ok_or(Stop::Refused("its index would overflow"))?;
         for (index, value) in (first..end).zip(values) {
@@ -40,7 +40,8 @@ impl Array {
         Ok(end - 1)
     }
 
-    /// A ring that shrinks, or grows after it has wrapped, keeps its newest items up to a hole, from index 0 on.
+    /// Rearranges the array when `ARRING` shrinks the ring, or enlarges one that has wrapped around. The newest items
+    /// are kept, going back as far as the first gap, and are renumbered from index 0.
     fn fit_to_ring(&mut self, size: u64) {
         let Some(span) = self.items.last_key_value().map(|(last, _)| last.saturating_add(1)) else { return };
         let has_wrapped = self.cursor.is_some() && self.next_index() < span;

@@ -1,4 +1,4 @@
-//! Bitmaps, which are strings. Bit 0 is the highest of the first byte.
+//! Bitmaps, which are stored as strings. Bit 0 is the most significant bit of the first byte.
 
 use super::strings::grown;
 use crate::aof::args::{Args, Outcome, UNKNOWN_ARGUMENTS, unsigned};
@@ -12,7 +12,7 @@ pub const COMMANDS: &[Spec] = &[
     Spec::new("BITOP", Keys::Own(|mut args| Ok(Uses::storing(args.word().and(args.word())?, args.0))), bit_op),
 ];
 
-/// An integer at some bit of a string.
+/// An integer that starts at any bit offset in a string.
 #[derive(Clone, Copy)]
 struct BitField {
     offset: u64,
@@ -28,7 +28,7 @@ enum Overflow {
 }
 
 impl BitField {
-    /// A type such as `i8`, and an offset in bits, or after `#` in fields.
+    /// Parses a type such as `i8`, and an offset. The offset counts bits, or after a `#` whole fields of that type.
     fn take(args: &mut Args<'_>) -> Outcome<Self> {
         let (is_signed, bits) = match before_zero(args.word()?) {
             [b'i' | b'I', bits @ ..] => (true, unsigned(bits)?),
@@ -104,11 +104,12 @@ fn bit_field(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
             }
             b"SET" | b"INCRBY" => {
                 let (field, given) = (BitField::take(&mut args)?, args.integer()?);
-                // The string grows even for a write that fails.
+                // A server extends the string even if `OVERFLOW FAIL` then rejects the write.
                 let string = grown(keys, name, field.bytes_needed())?;
                 let number = match &operation[..] {
                     b"INCRBY" => field.get(string) + i128::from(given),
-                    // A server's own subtraction overflows here, and it takes the number for one that is too high.
+                    // For a very negative value, the server's range check overflows, and it treats the value as too
+                    // high.
                     _ if field.is_signed
                         && field.bits < 64
                         && field.highest() - i128::from(given) > i64::MAX.into() =>
@@ -126,7 +127,8 @@ fn bit_field(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
     Ok(())
 }
 
-/// The bits of one byte of all the sources.
+/// A summary of the bytes at one offset in all the source strings, from which each `BITOP` operation computes its
+/// result.
 struct SourceBits {
     first: u8,
     in_any_other: u8,

@@ -3,7 +3,8 @@
 use crate::aof::args::{Args, Outcome, Stop, UNKNOWN_ARGUMENTS};
 use crate::aof::keyspace::Keyspace;
 
-/// Servers log `Pxat`. The others are in old logs, and in those that people write.
+/// The unit of an expiry argument, and whether it is relative. Servers log `Pxat`; the others occur in old and
+/// hand-written logs.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum ExpiryUnit {
     Ex,

@@ -1,4 +1,5 @@
-//! Function libraries. The server has loaded each already, so none is run here.
+//! The `FUNCTION` commands. The server has already loaded each library that it logged, so rdbfs does not run any of
+//! them.
 
 use indexmap::IndexMap;
 
@@ -8,7 +9,7 @@ use crate::text::function::library_name;
 
 const IS_THERE: Stop = Stop::Refused("the library is there already");
 
-/// Code by name.
+/// The source code of each library, by the library's name.
 #[derive(Default)]
 pub struct Libraries(IndexMap<Vec<u8>, Vec<u8>>);
 
@@ -33,7 +34,7 @@ impl Libraries {
         Ok(())
     }
 
-    /// For the words after `FUNCTION`.
+    /// Applies a `FUNCTION` command. `args` starts with the subcommand.
     pub fn run(&mut self, mut args: Args<'_>) -> Outcome {
         match args.keyword().as_deref() {
             Some(b"LOAD") => {

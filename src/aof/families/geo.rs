@@ -1,4 +1,4 @@
-//! Geo searches that store what they find. Servers log `GEOADD` as `ZADD`.
+//! The geo searches that store their results. `GEOADD` is not here, because servers log it as `ZADD`.
 
 use std::ops::Bound::{Excluded, Included};
 
@@ -24,10 +24,10 @@ struct GeoSearch<'a> {
     source: &'a [u8],
     target: Option<&'a [u8]>,
     centre: Coordinates,
-    /// In place of that.
+    /// The member whose position is the centre of the search. If it is given, `centre` is not used.
     central_member: Option<&'a [u8]>,
     shape: Option<SearchArea>,
-    /// In metres.
+    /// The length of the command's unit of distance, in metres.
     unit: f64,
     count: Option<usize>,
     takes_any: bool,
@@ -114,7 +114,7 @@ impl<'a> GeoSearch<'a> {
         Ok(Uses::storing(self.target.ok_or(UNKNOWN_ARGUMENTS)?, &[self.source]))
     }
 
-    /// Each with its distance.
+    /// Returns the members inside the search area, each with its distance from the centre in metres.
     fn matches(&self, zset: &mut Zset) -> Outcome<Vec<(f64, ScoredMember)>> {
         let shape = self.shape.as_ref().ok_or(UNKNOWN_ARGUMENTS)?;
         let centre = match self.central_member {

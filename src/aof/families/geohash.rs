@@ -1,5 +1,6 @@
-//! The geometry of a geo search. A server looks only in nine cells of a grid, so those decide what it finds, and in which
-//! order. The arithmetic keeps a server's order of operations, as distances may be stored.
+//! The geometry of a geo search. A server searches only nine cells of a grid, so those cells decide which members it
+//! finds and in which order. The arithmetic follows the server's order of operations, because `STOREDIST` stores the
+//! distances.
 
 use std::f64::consts::PI;
 use std::ops::Range;
@@ -11,7 +12,8 @@ const LAT: Range<f64> = -85.051_128_78..85.051_128_78;
 /// A score has this many bits of each coordinate, interleaved.
 const FINEST: u32 = 26;
 pub const GEOHASHES: Range<f64> = 0.0..(1u64 << (2 * FINEST)) as f64;
-/// East and north from the middle cell, in the order of the search.
+/// The steps east and north from the middle cell to each of the nine cells, in the order in which a server searches
+/// them.
 const NEIGHBOURS: [(i32, i32); 9] = [(0, 0), (0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)];
 
 #[derive(Clone, Copy, Default)]
@@ -20,7 +22,7 @@ pub struct Coordinates {
     pub lat: f64,
 }
 
-/// Lengths are in metres.
+/// The area that a search covers. Its lengths are in metres.
 pub enum SearchArea {
     Circle { radius: f64 },
     Rectangle { width: f64, height: f64 },
@@ -35,7 +37,7 @@ fn degrees(radians: f64) -> f64 {
     radians / (PI / 180.0)
 }
 
-/// One of 4^`bits`.
+/// One cell of a grid that divides the map into 2^`bits` columns and as many rows.
 #[derive(Clone, Copy, PartialEq, Eq)]
 struct GridCell {
     column: u32,
@@ -56,7 +58,7 @@ impl GridCell {
         Self { column: step(self.column, east), row: step(self.row, north), bits: self.bits }
     }
 
-    /// Its south-west and north-east corners.
+    /// Returns the south-west and north-east corners of the cell.
     fn corners(self) -> [Coordinates; 2] {
         let edge =
             |index: f64, axis: Range<f64>| axis.start + index / f64::from(1 << self.bits) * (axis.end - axis.start);
@@ -88,7 +90,7 @@ impl Coordinates {
         }
     }
 
-    /// The direction of the sum of the points in space.
+    /// Returns the centre of some points: the place at which the sum of their 3D unit vectors points.
     pub fn amid(points: &[Self]) -> Self {
         let (mut x, mut y, mut z) = (0.0, 0.0, 0.0);
         for point in points {
@@ -104,7 +106,7 @@ impl Coordinates {
         EARTH_RADIUS * (radians(other.lat) - radians(self.lat)).abs()
     }
 
-    /// By the haversine formula.
+    /// Returns the distance in metres, computed with the haversine formula.
     pub fn distance(self, other: Self) -> f64 {
         let east = ((radians(other.lon) - radians(self.lon)) / 2.0).sin();
         if east == 0.0 {
@@ -116,7 +118,7 @@ impl Coordinates {
     }
 }
 
-/// How fine a grid has cells of about that size.
+/// Returns the number of bits per coordinate of a grid whose cells are about as large as `reach`, in metres.
 fn bits_for(mut reach: f64, lat: f64) -> u32 {
     if reach == 0.0 {
         return FINEST;
@@ -137,7 +139,7 @@ impl SearchArea {
                 point.distance_north(centre) <= height / 2.0
                     && point.distance(Coordinates { lon: centre.lon, ..point }) <= width / 2.0
             }
-            // A ray from the point to the east crosses an odd number of edges.
+            // A point is inside a polygon if a ray from it to the east crosses an odd number of edges.
             Self::Polygon(corners) => {
                 let edges = corners.iter().zip(corners.iter().cycle().skip(corners.len() - 1));
                 let is_crossed = |(a, b): &(&Coordinates, &Coordinates)| {
@@ -149,7 +151,7 @@ impl SearchArea {
         }
     }
 
-    /// The corners of a box around it, and how far it reaches from the centre.
+    /// Returns the corners of the area's bounding box, and how far the area reaches from the centre.
     fn extent(&self, centre: Coordinates) -> ([Coordinates; 2], f64) {
         let (east, north, reach) = match *self {
             Self::Circle { radius } => (radius, radius, radius),
@@ -174,7 +176,7 @@ impl SearchArea {
         )
     }
 
-    /// The scores of the cells that are searched.
+    /// Returns the range of scores of each cell that a server searches.
     pub fn cells(&self, centre: Coordinates) -> Vec<Range<f64>> {
         let ([low, high], reach) = self.extent(centre);
         let mut middle = GridCell::of(centre, bits_for(reach, centre.lat));

@@ -27,7 +27,7 @@ pub const COMMANDS: &[Spec] = &[
     Spec::simple("HPERSIST", persist),
 ];
 
-/// Up to about this many fields a server keeps them in the order in which they came, and so do we.
+/// A server keeps the fields of a hash in insertion order up to about this size, and so does rdbfs.
 const ORDERED: usize = 512;
 
 #[derive(Clone)]
@@ -77,13 +77,14 @@ impl DecodedCollection for Hash {
     }
 }
 
-/// `FIELDS`, a count, and the names.
+/// Parses `FIELDS`, a count and the field names, which must be the last arguments.
 fn only_fields<'a>(mut args: Args<'a>) -> Outcome<&'a [&'a [u8]]> {
     let names = if args.flag("FIELDS") { args.counted(1)? } else { return Err(UNKNOWN_ARGUMENTS) };
     args.end().and(Ok(names))
 }
 
-/// For a command that builds on what these fields hold.
+/// Returns a hash for a command whose result depends on the named fields. After a `--skip`, those of them that have
+/// certainly expired are removed first.
 fn without_expired<'k, 'n>(
     keys: &'k mut Keyspace<'_>,
     key: &[u8],
@@ -177,7 +178,7 @@ fn expire(keys: &mut Keyspace<'_>, mut args: Args<'_>, unit: ExpiryUnit) -> Outc
     for name in names.rest()? {
         let Some(field) = fields.get_mut(*name) else { continue };
         if conditions.iter().all(|condition| condition.allows(field.expires, ms)) {
-            // In a dump, 0 stands for no expiry.
+            // The time is at least 1, because in a dump 0 means that the field has no expiry.
             field.expires = Some(ms.max(1));
         }
     }

@@ -1,5 +1,5 @@
-//! HyperLogLogs, which are strings. A client can read their bytes, so the runs of the sparse form are split and joined
-//! just as a server does it.
+//! HyperLogLogs, which are stored as strings. A client can read those bytes with `GET`, so the runs of the sparse
+//! encoding are split and joined exactly as a server does it.
 
 use smallvec::SmallVec;
 
@@ -15,18 +15,19 @@ pub const COMMANDS: &[Spec] = &[
     Spec::new("PFDEBUG", Keys::Second, debug),
 ];
 
-/// One run of zeros.
+/// An empty HyperLogLog: the header of the sparse encoding, and one run of zeros that covers all registers.
 const EMPTY: &[u8] = b"HYLL\x01\0\0\0\0\0\0\0\0\0\0\0\x7f\xff";
 const FORM_AT: usize = 4;
 const DENSE: u8 = 0;
 const DENSE_LEN: usize = HEADER + REGISTERS * 6 / 8;
-/// In the last byte of the header, which ends the cached count.
+/// The bit that marks the cached count as stale. It is in the count's last byte, which is also the header's last byte.
 const STALE: u8 = 0x80;
-/// The default of `hll-sparse-max-bytes`. Another setting changes the bytes, and no count.
+/// The default of `hll-sparse-max-bytes`. With another setting a server would store other bytes, but report the same
+/// count.
 const LONGEST_SPARSE: usize = 3000;
 const HIGHEST_SPARSE_VALUE: u8 = 32;
 const LONGEST_VALUE_RUN: usize = 4;
-/// How many runs are looked at for joining after a change.
+/// After a change, a server tries this many times to join a run with the next one.
 const JOINED_RUNS: usize = 5;
 const NO_HYPERLOGLOG: Stop = Stop::Refused("the value is not a HyperLogLog");
 
@@ -45,7 +46,7 @@ fn hash(bytes: &[u8]) -> u64 {
     stir(stir(hash).wrapping_mul(FACTOR))
 }
 
-/// Registers that have one value.
+/// Consecutive registers with the same value, which the sparse encoding stores as one opcode.
 #[derive(Clone, Copy)]
 struct RegisterRun {
     value: u8,
@@ -53,7 +54,7 @@ struct RegisterRun {
 }
 
 impl RegisterRun {
-    /// With its size in bytes.
+    /// Decodes the first opcode, and returns its run and its size in bytes.
     fn at_start_of(bytes: &[u8]) -> Option<(Self, usize)> {
         Some(match *bytes {
             [first @ 0..0x40, ..] => (Self { value: 0, len: usize::from(first) + 1 }, 1),
@@ -118,7 +119,7 @@ fn join_runs(string: &mut Vec<u8>, mut at: usize) {
     }
 }
 
-/// Sets a register, unless it is that high already.
+/// Raises a register to `value`, unless it is already at least that high.
 fn raise(string: &mut Vec<u8>, index: usize, value: u8) -> Outcome {
     if string[FORM_AT] != DENSE && value <= HIGHEST_SPARSE_VALUE {
         let (mut before, mut at, mut first) = (HEADER, HEADER, 0);
@@ -191,7 +192,7 @@ fn merge(keys: &mut Keyspace<'_>, args: Args<'_>) -> Outcome {
     Ok(())
 }
 
-/// With several keys, it caches nothing.
+/// Applies `PFCOUNT`, which a server logs because it updates the cached count. With several keys it caches nothing.
 fn refresh_count(keys: &mut Keyspace<'_>, args: Args<'_>) -> Outcome {
     let [name] = args.0 else { return Ok(()) };
     let Some(string) = keys.edit::<Vec<u8>>(name)? else { return Ok(()) };

@@ -38,7 +38,7 @@ fn expire(keys: &mut Keyspace<'_>, mut args: Args<'_>, unit: ExpiryUnit) -> Outc
             return Ok(());
         }
     }
-    // In a dump, -1 stands for no expiry.
+    // A negative time is stored as 0, because in a dump -1 means that the key has no expiry.
     key.expires = Some(ms.max(0));
     Ok(())
 }
@@ -51,7 +51,7 @@ fn persist(keys: &mut Keyspace<'_>, args: Args<'_>) -> Outcome {
     Ok(())
 }
 
-/// An unknown key stays unknown under its new name, and is known to be gone from the old.
+/// Renames a key. An unknown key stays unknown under its new name, and its old name is then known not to exist.
 fn rename(keys: &mut Keyspace<'_>, args: Args<'_>) -> Outcome {
     let [from, to] = args.exactly()?;
     opaque::check_can_be_renamed(&keys.raw(from)?.ok_or(NO_KEY)?.value)?;
@@ -112,7 +112,7 @@ impl<'a> CopyArgs<'a> {
 fn copy(keys: &mut Keyspace<'_>, args: Args<'_>) -> Outcome {
     let CopyArgs { from, to, replaces, .. } = CopyArgs::parse(args)?;
     let Some(key) = keys.raw(from)? else { return Ok(()) };
-    // A few bytes of a log can ask for many copies of a long string.
+    // A short log can ask for many copies of a long string, so check for memory first: `clone` would abort without it.
     if let Value::String(bytes) = &key.value {
         room_for(bytes.len())?;
     }

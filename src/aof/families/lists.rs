@@ -140,7 +140,8 @@ fn remove(keys: &mut Keyspace<'_>, args: Args<'_>) -> Outcome {
     let [name, count, item] = args.exactly()?;
     let count = integer(count)?;
     let Some(list) = keys.edit::<List>(name)? else { return Ok(()) };
-    // Only as much of the list is moved as is searched.
+    // Items are popped from the end where the search starts and pushed back afterwards, so the rest of the list is not
+    // moved.
     let end = if count < 0 { End::Right } else { End::Left };
     let (mut left, mut passed) = (if count == 0 { u64::MAX } else { count.unsigned_abs() }, Vec::new());
     while left > 0
@@ -176,7 +177,7 @@ fn move_item(keys: &mut Keyspace<'_>, [from, to]: [&[u8]; 2], ends: [End; 2]) ->
     keys.read::<List>(to)?;
     let source = keys.edit_or_new::<List>(from)?;
     let Some(item) = source.pop(ends[0]) else { return Ok(()) };
-    // A list that is empty for a moment keeps its expiry.
+    // When rotating a list of one item, looking the key up again would delete the empty list and lose its expiry.
     let target = if from == to { source } else { keys.edit_or_new(to)? };
     target.push(ends[1], item);
     Ok(())

@@ -1,4 +1,5 @@
-//! What each command does, with a file per family. As in a server that loads a log, nothing expires.
+//! What each command does, with one file per family of commands. Nothing expires during a replay, just as nothing
+//! expires while a server loads its log.
 
 pub mod arrays;
 mod bits;

@@ -1,4 +1,5 @@
-//! Commands that rdbfs cannot compute: those of modules, and whole scripts. It only has to know which keys they write.
+//! Commands that rdbfs cannot compute: module commands, and scripts that are logged whole. For these it only works out
+//! which keys they write, so that it can mark those as unknown.
 
 use std::sync::Arc;
 
@@ -10,10 +11,10 @@ use crate::rdb::time_series::{self, Series};
 use crate::rdb::{Data, Kind, Result, StoredValue};
 use crate::text::names::Ident;
 
-/// The modules whose commands have their key first, apart from those that [`keys`] lists.
+/// The prefixes of module commands whose first argument is their key. [`keys`] lists the exceptions.
 const MODULES: [&[u8]; 8] = [b"JSON.", b"BF.", b"CF.", b"CMS.", b"TOPK.", b"TDIGEST.", b"TS.", b"FT.SUG"];
 const VECTOR_SETS: [&[u8]; 3] = [b"VADD", b"VREM", b"VSETATTR"];
-/// Servers log these in another form, but people who write a log may not.
+/// A server always logs these commands in another form, but a hand-written log may contain them.
 const ALWAYS_REWRITTEN: [&[u8]; 6] = [b"SPOP", b"INCRBYFLOAT", b"HINCRBYFLOAT", b"GEOADD", b"GETEX", b"HGETEX"];
 
 pub fn is_of_known_module(name: &[u8]) -> bool {
@@ -25,7 +26,7 @@ pub fn is_of_time_series(name: &[u8]) -> bool {
     keyword(name).starts_with(b"TS.")
 }
 
-/// `name` is in upper case.
+/// Returns the keys that a command may write. `name` must be in upper case.
 pub fn keys<'a>(name: &[u8], mut args: Args<'a>) -> Outcome<Opaque<'a>> {
     let only = |written: Names<'a>| Opaque { written, ..Opaque::default() };
     let first = args.0.iter().copied().take(1).collect();
@@ -33,7 +34,7 @@ pub fn keys<'a>(name: &[u8], mut args: Args<'a>) -> Outcome<Opaque<'a>> {
         b"JSON.MSET" | b"TS.MADD" => only(args.rest()?.iter().copied().step_by(3).collect()),
         b"TS.CREATERULE" | b"TS.DELETERULE" => only([args.word()?, args.word()?].into()),
         _ if is_of_known_module(name) || ALWAYS_REWRITTEN.contains(&name) => only(args.word().and(Ok(first))?),
-        // These change an index, which is a module's own record.
+        // These commands change a search index, which a dump stores as a module's own record and not as a key.
         _ if name.starts_with(b"FT.") || name.starts_with(b"_FT.") => {
             Opaque { reach: Reach::ModuleRecords, ..Opaque::default() }
         }
@@ -56,7 +57,7 @@ fn with_series<T>(value: &StoredValue, work: impl FnOnce(Result<Series>) -> Resu
     })
 }
 
-/// The series that the compaction rules of one in the base write to, in whatever db it is.
+/// Returns the destinations of the compaction rules of the time series with this name, in any db of the base.
 pub fn linked_series(base: &Arc<Snapshot>, name: &[u8]) -> Result<Vec<Vec<u8>>> {
     let dbs: Vec<u32> = base.index().catalog.dbs.keys().copied().collect();
     let mut linked = Vec::new();
@@ -68,6 +69,7 @@ pub fn linked_series(base: &Arc<Snapshot>, name: &[u8]) -> Result<Vec<Vec<u8>>> 
     Ok(linked)
 }
 
+/// Fails for a time series, because its value contains the name of its own key.
 pub fn check_can_be_renamed(value: &Value) -> Outcome {
     match value {
         Value::Stored(stored) if with_series(stored, |_| Ok(()))?.is_some() => {

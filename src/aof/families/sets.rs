@@ -19,7 +19,7 @@ pub const COMMANDS: &[Spec] = &[
     Spec::new("SDIFFSTORE", Keys::Store, |keys, args| store(keys, args, difference)),
 ];
 
-/// It has an order only so that each replay gives the same bytes.
+/// A set. It keeps its members in a definite order only so that every replay of a log writes the same bytes.
 #[derive(Clone, Default)]
 pub struct Set(pub IndexSet<Bytes, RandomState>);
 

@@ -1,4 +1,4 @@
-//! `SORT` with `STORE`. That compares bytes, whatever the server's locale.
+//! `SORT` with `STORE`. When it stores its result, a server compares strings as bytes, whatever its locale is.
 
 use std::cmp::Ordering;
 
@@ -22,7 +22,7 @@ struct Sort<'a> {
     source: &'a [u8],
     target: Option<&'a [u8]>,
     by: Option<&'a [u8]>,
-    /// A `BY` without a `*` has been given.
+    /// Whether a `BY` pattern without a `*` was given, which turns sorting off.
     keeps_order: bool,
     gets: Vec<&'a [u8]>,
     offset: usize,
@@ -31,10 +31,10 @@ struct Sort<'a> {
     is_by_text: bool,
 }
 
-/// What an element is sorted by.
+/// The value by which an element is sorted.
 #[derive(PartialEq)]
 enum Weight {
-    /// Equal ones go by their elements.
+    /// Elements with equal numbers are ordered by their own bytes.
     Number(f64),
     Text(Option<Bytes>),
 }
@@ -136,7 +136,8 @@ impl<'a> Sort<'a> {
         self.gets.iter().map(|pattern| Ok(look_up(keys, pattern, element)?.unwrap_or_default())).collect()
     }
 
-    /// Rows of the same text come in whatever order the server's sorting routine leaves them.
+    /// Fails if the result depends on the order of elements whose `ALPHA` weights are equal. A server leaves those in
+    /// whatever order its sorting routine produces.
     fn check_ties(
         &self,
         keys: &mut Keyspace<'_>,

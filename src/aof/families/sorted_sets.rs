@@ -125,7 +125,8 @@ fn score_bound(word: &[u8]) -> Outcome<Bound<f64>> {
     bound.ok_or(UNKNOWN_ARGUMENTS)
 }
 
-/// `open` is the sign that leaves this end open. The other sign leaves no member.
+/// Parses one end of a `BYLEX` range. `open` is the sign, `-` or `+`, that makes this end unbounded. The opposite sign
+/// makes the range empty, which is returned as `None`.
 fn member_bound(word: &[u8], open: u8) -> Outcome<Option<Bound<&[u8]>>> {
     match word {
         [b'(', member @ ..] => Ok(Some(Excluded(member))),
@@ -135,7 +136,7 @@ fn member_bound(word: &[u8], open: u8) -> Outcome<Option<Bound<&[u8]>>> {
     }
 }
 
-/// By score, or else by member.
+/// Returns the members between two bounds, which are scores for [`RangeKind::Score`] and member names otherwise.
 fn within<'a>(zset: &'a mut Zset, by: RangeKind, low: &'a [u8], high: &'a [u8]) -> Outcome<MemberRange<'a>> {
     if by == RangeKind::Score {
         return Ok(zset.by_score(score_bound(low)?, score_bound(high)?));
@@ -165,7 +166,8 @@ fn store_range(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
             b"BYSCORE" => by = RangeKind::Score,
             b"BYLEX" => by = RangeKind::Member,
             b"REV" => is_reversed = true,
-            // Releases differ on a negative offset, which so is unknown. A negative count is no limit.
+            // A negative offset makes the result unknown, because releases treat it differently. A negative count means
+            // no limit.
             b"LIMIT" => (offset, count) = (args.count()?, usize::try_from(args.integer()?).unwrap_or(usize::MAX)),
             _ => return Err(UNKNOWN_ARGUMENTS),
         }
@@ -183,7 +185,8 @@ fn store_range(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
     keys.store(target, result)
 }
 
-/// A sorted set, a set, whose members have the score 1, or neither.
+/// One input of `ZUNIONSTORE` or a related command: a sorted set, a plain set whose members count with the score 1, or
+/// a missing key.
 #[derive(Clone, Copy)]
 struct WeightedInput<'a> {
     zset: Option<&'a Zset>,
@@ -236,7 +239,7 @@ impl Aggregate {
     }
 }
 
-/// A server sums in this order, which decides the rounding.
+/// Sorts the inputs by size. A server adds up the scores in this order, which decides how the sum is rounded.
 fn smallest_first(sources: &mut [WeightedInput<'_>]) {
     sources.sort_by_key(WeightedInput::count);
 }
@@ -273,7 +276,7 @@ fn difference(sources: &mut [WeightedInput<'_>], _: Aggregate) -> Zset {
     sources[0].members().filter(is_kept).map(|(member, score)| ScoredMember { score, member: member.into() }).collect()
 }
 
-/// `operation` gets at least one source.
+/// Runs `ZUNIONSTORE`, `ZINTERSTORE` or `ZDIFFSTORE`. `operation` always gets at least one input.
 fn combine(
     keys: &mut Keyspace<'_>,
     mut args: Args<'_>,

@@ -71,7 +71,7 @@ fn set_expiring(keys: &mut Keyspace<'_>, mut args: Args<'_>, unit: ExpiryUnit) -
     put(keys, name, args.exactly::<1>()?[0], ExpiryChange::Set(ms))
 }
 
-/// `must_exist` is what has to hold of every key, if anything.
+/// Sets all the pairs or none. `must_exist` is `Some(true)` if every key has to exist, and `Some(false)` if none may.
 fn put_all(keys: &mut Keyspace<'_>, pairs: &[[&[u8]; 2]], must_exist: Option<bool>, expiry: ExpiryChange) -> Outcome {
     if let Some(wanted) = must_exist {
         for [name, _] in pairs {
@@ -101,14 +101,15 @@ fn set_many(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
     put_all(keys, pairs, must_exist, expiry)
 }
 
-/// An empty string that holds this much, or an error if memory is short.
+/// Allocates an empty string with this capacity. It returns an error instead of aborting if memory runs out.
 pub fn room_for(len: usize) -> Outcome<Vec<u8>> {
     let mut string = Vec::new();
     string.try_reserve_exact(len).map_err(|error| Error::from(std::io::Error::from(error)))?;
     Ok(std::hint::black_box(string))
 }
 
-/// The string, filled up with zeros to at least this length. A few bytes of a log can ask for any length.
+/// Returns a key's string, padded with zero bytes to at least `len`. The length is limited, because a short command can
+/// ask for any length.
 pub fn grown<'k>(keys: &'k mut Keyspace<'_>, name: &[u8], len: u64) -> Outcome<&'k mut Vec<u8>> {
     let string = keys.edit_or_new::<Vec<u8>>(name)?;
     if len > string.len() as u64 {
@@ -137,7 +138,7 @@ fn set_range(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
     Ok(())
 }
 
-/// A counter's text after a step.
+/// Adds `step` to an integer that is stored as text, and returns the new text. A missing value counts as 0.
 pub fn stepped(old: Option<&[u8]>, step: i64) -> Outcome<Vec<u8>> {
     let old = old.map_or(Some(0), canonical_integer).ok_or(Stop::Refused("the value is not an integer"))?;
     let new = old.checked_add(step).ok_or(Stop::Refused("the sum would overflow"))?;

@@ -42,7 +42,7 @@ impl Eq for ScoredMember {}
 #[derive(Clone, Default)]
 pub struct Zset {
     scores: HashMap<Rc<[u8]>, f64>,
-    /// Made when a command first needs it.
+    /// The members sorted by score and name. This is built when a command first needs it.
     order: Option<BTreeSet<ScoredMember>>,
 }
 
@@ -57,7 +57,7 @@ impl Zset {
         self.scores.get(member).copied()
     }
 
-    /// In no order.
+    /// Returns the members and their scores, in no particular order.
     pub fn members(&self) -> impl Iterator<Item = (&[u8], f64)> {
         self.scores.iter().map(|(member, score)| (&**member, *score))
     }
@@ -84,7 +84,8 @@ impl Zset {
         self.order.get_or_insert_with(|| self.scores.iter().map(scored).collect())
     }
 
-    /// In no order. It walks from the nearer end.
+    /// Returns the members in a range of ranks, in no particular order. It walks to them from the nearer end of the
+    /// set.
     pub fn by_rank(&mut self, ranks: Range<usize>) -> Vec<ScoredMember> {
         let order = self.in_order();
         let after = order.len() - ranks.end;
@@ -122,7 +123,8 @@ impl Zset {
         self.between(low, high)
     }
 
-    /// It is meant for members of one score. If the scores put them in another order, a server's answer is by chance.
+    /// Returns a `BYLEX` range, which is meant for sets whose members all have the same score. If the scores put the
+    /// members out of name order, a server's answer depends on its encoding and on chance, so the result is unknown.
     pub fn by_member<'a>(&'a mut self, low: Bound<&'a [u8]>, high: Bound<&'a [u8]>) -> Outcome<MemberRange<'a>> {
         let order = self.in_order();
         let (Some(first), Some(last)) = (order.first(), order.last()) else { return Ok(nothing()) };
@@ -151,7 +153,7 @@ impl Elements for Zset {
         Kind::Zset
     }
 
-    /// From the highest down, as servers write them, which load that order fastest.
+    /// Visits the members from the highest score down. Servers write them in that order, because it loads fastest.
     fn each(&mut self, visit: Visit<'_>) -> Result<()> {
         let mut members: Vec<(&[u8], f64)> = self.members().collect();
         members.sort_unstable_by(|a, b| score_order(b.1, a.1).then_with(|| b.0.cmp(a.0)));

@@ -28,16 +28,12 @@ pub struct Crew<'a> {
     pub scratch: &'a Scratch,
 }
 
-/// What one thread has made of its partitions, by their numbers.
+/// The results of the partitions that one thread has run, each with the partition's number.
 type Share = Vec<(usize, (ReplayOutput, ReplayRemarks))>;
 
 impl Crew<'_> {
-    pub fn run(
-        &self,
-        mut partitions: Vec<Partition>,
-        progress: &mut dyn FnMut(f64),
-    ) -> Result<(ReplayOutput, ReplayRemarks)> {
-        // The largest is taken first, so that it does not run alone at the end.
+    pub fn run(&self, mut partitions: Vec<Partition>, progress: &mut dyn FnMut(f64)) -> Result<(ReplayOutput, ReplayRemarks)> {
+        // The largest partition is taken first, so that it does not run alone at the end.
         partitions.sort_by_key(|partition| partition.commands.size());
         let (count, waiting) = (partitions.len(), Mutex::new(partitions));
         let serve = |progress: &mut dyn FnMut(f64)| {
@@ -65,7 +61,7 @@ impl Crew<'_> {
         Ok((all_output, all_remarks))
     }
 
-    /// `progress` hears how many partitions are left.
+    /// Runs partitions until none is waiting. `progress` is called with the number that are left.
     fn serve(&self, waiting: &Mutex<Vec<Partition>>, progress: &mut dyn FnMut(usize)) -> Result<Share> {
         let mut share = Share::new();
         loop {

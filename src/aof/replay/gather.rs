@@ -1,7 +1,8 @@
-//! Copying the base's records that commands will ask for, in one pass, to their partitions.
+//! Copying the records that commands will need from the base to their partitions, in one pass over the base.
 //!
-//! A lookup takes several system calls, or a restart of the decompression. So one pass is far quicker where a log names
-//! more than a few of the base's keys. It is only a cache: whatever was not gathered is looked up.
+//! Looking up a single key takes several system calls, or restarts the decompression. One pass is therefore much faster
+//! when a log names more than a few of the base's keys. The copies are only a cache: a key that was not gathered is
+//! looked up.
 
 use std::io::{self, Write};
 use std::ops::Range;
@@ -17,16 +18,17 @@ use crate::index::Snapshot;
 use crate::rdb::source::ReadAt;
 use crate::rdb::{Result, Source, Walker};
 
-/// A lookup costs about as much as passing this many keys.
+/// One lookup costs about as much as reading past this many keys.
 const KEYS_PER_LOOKUP: u64 = 16;
-/// Of a longer record only the place is kept, as one read more is little beside decoding it.
+/// For a longer record only the offset is kept, because one more read costs little compared with decoding the record.
 const LONGEST_COPY: u64 = 4 << 10;
-/// A reader looks a few bytes beyond a record.
+/// This many extra bytes are copied after each record, because a reader peeks beyond the record's end.
 const MARGIN: usize = 16;
-/// A record's hash, offset, db and length.
+/// The size of the header before each copy: the hash of the key's name, its offset in the base, its db, and the copy's
+/// length.
 const HEAD_LEN: usize = 8 + 8 + 4 + 4;
 
-/// The names that commands have, and by chance some others.
+/// A Bloom filter, with one hash function, of the key names that occur in the log's commands.
 #[derive(Default)]
 pub struct Named {
     bits: Vec<u64>,
@@ -34,12 +36,12 @@ pub struct Named {
 }
 
 impl Named {
-    /// It takes at most 32 MiB.
+    /// Sizes the filter for a log of this many bytes. It takes at most 32 MiB.
     pub fn for_log_of(bytes: u64) -> Self {
         Self { bits: vec![0; (bytes / 512).clamp(1 << 10, 4 << 20) as usize], count: 0 }
     }
 
-    /// The low bits choose the partition.
+    /// Returns the word and the bit for a hash. The hash's low bits are not used, because they choose the partition.
     #[inline]
     fn place(&self, hash: u64) -> (usize, u64) {
         ((((hash >> 32) * self.bits.len() as u64) >> 32) as usize, 1 << ((hash >> 16) & 63))
@@ -61,7 +63,7 @@ impl Named {
         self.count == 0
     }
 
-    /// It follows the last [`Self::add`].
+    /// Estimates the number of names. Call this after the last [`Self::add`].
     pub fn settle(&mut self) {
         self.count = self.bits.iter().map(|word| u64::from(word.count_ones())).sum();
     }
@@ -86,7 +88,8 @@ fn copy_record(walker: &mut Walker, hash: u64, out: &mut RopeWriter<'_>) -> Resu
     Ok(out.write_all(bytes)?)
 }
 
-/// A rope for each partition, or none if lookups are quicker. The base's scan has ended.
+/// Returns the copied records of each partition, or an empty list if lookups are faster. The scan of the base must have
+/// ended.
 pub fn gather(base: &Arc<Snapshot>, survey: &ReplayPlan) -> Result<Vec<Rope>> {
     if survey.named.count.saturating_mul(KEYS_PER_LOOKUP) < base.index().key_count() {
         return Ok(Vec::new());
@@ -104,10 +107,10 @@ pub fn gather(base: &Arc<Snapshot>, survey: &ReplayPlan) -> Result<Vec<Rope>> {
     Ok(writers.into_iter().map(RopeWriter::finish).collect::<io::Result<_>>()?)
 }
 
-/// The base, with some of its records in memory.
+/// A view of the base that serves the gathered records from memory, and reads everything else from the file.
 struct CachedBase {
     bytes: Vec<u8>,
-    /// By rising offsets in the base, where each is among the bytes.
+    /// Each record's offset in the base and its position in `bytes`, sorted by offset.
     records: Vec<(u64, Range<usize>)>,
     base: Source,
 }
@@ -129,18 +132,20 @@ impl ReadAt for CachedBase {
     }
 }
 
-/// What was gathered for one partition.
+/// The records that were gathered for one partition.
 pub struct Gathered<'a> {
     named: &'a Named,
-    /// By the db and the hash of the name.
+    /// The offset of each record in the base, by its db and the hash of its name.
     offsets: HashMap<(u32, u64), u64>,
     pub source: Source,
 }
 
 pub enum CacheLookup {
+    /// The base has no such key.
     Absent,
-    /// Unless the key there only has the same hash.
+    /// The key is at this offset, unless the key there is another one with the same hash.
     At(u64),
+    /// The pass did not look for this name, so it has to be looked up in the base.
     NotGathered,
 }
 
@@ -157,12 +162,12 @@ impl<'a> Gathered<'a> {
             offsets.entry((db as u32, hash)).or_insert(offset);
             records.push((offset, range));
         }
-        // A db may come several times in a file.
+        // The records were copied db by db, which is not the file's order if a db has several sections in it.
         records.sort_by_key(|(offset, _)| *offset);
         Ok(Self { named, offsets, source: base.through(Arc::new(CachedBase { bytes, records, base: base.clone() })) })
     }
 
-    /// For a key of this partition.
+    /// Looks for a key, which must belong to this partition.
     #[inline]
     pub fn find(&self, db: u32, name: &[u8]) -> CacheLookup {
         let hash = hash_of(name);

@@ -1,4 +1,5 @@
-//! Many runs of bytes that grow side by side, in memory while they are few and then in one temporary file.
+//! Append-only byte buffers, many of which grow at the same time. Their first 8 MiB in total stay in memory, and the
+//! rest goes to one shared temporary file.
 
 use std::fs::File;
 use std::io::{self, Write};
@@ -19,6 +20,7 @@ enum Chunk {
     Stored { file: Arc<File>, at: u64 },
 }
 
+/// The memory allowance and the temporary file that several ropes share.
 #[derive(Default)]
 pub struct Scratch(Mutex<ScratchUsage>);
 
@@ -43,16 +45,18 @@ impl Scratch {
         let at = usage.stored;
         usage.stored += bytes.len() as u64;
         drop(usage);
-        // Its kind is hidden, or a full disk would be taken for that of an output.
+        // The error's kind is dropped. Otherwise a full temporary directory would be reported as a full disk for the
+        // output file.
         file.write_all_at(bytes, at)
             .map_err(|error| io::Error::other(format!("cannot write a temporary file (set TMPDIR): {error}")))?;
         Ok(Chunk::Stored { file, at })
     }
 }
 
+/// A sequence of bytes that is stored in chunks, each in memory or in the temporary file.
 #[derive(Default)]
 pub struct Rope {
-    /// Each with the offset at which it ends.
+    /// The chunks in order, each with the offset in the rope at which it ends.
     chunks: Vec<(u64, Chunk)>,
 }
 

@@ -1,14 +1,16 @@
-//! Flushes and swaps, which touch no key here. A key lives in a space, and they only change which space a db shows.
+//! Replaying flushes and swaps without touching any key. Each key belongs to a [`Space`], and `FLUSHDB`, `FLUSHALL` and
+//! `SWAPDB` only change which space a db number refers to.
 
 use std::collections::BTreeMap;
 
 use super::mask::DbMap;
 use crate::aof::effect::DbChange;
 
-/// A db from one flush to the next, wherever it is swapped to.
+/// The contents of a db from one flush to the next. A space keeps its identity when `SWAPDB` moves it to another db
+/// number.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Space {
-    /// Which flush has made it; 0 for a db of the base.
+    /// The number of the flush that created the space, or 0 for a db of the base.
     pub flush: u64,
     pub db: u32,
 }
@@ -19,11 +21,12 @@ impl Space {
     }
 }
 
+/// The mapping between db numbers and spaces at one point in the log.
 #[derive(Default)]
 pub struct Spaces {
     flushes: u64,
     last_flush_of_all: u64,
-    /// The dbs that have been flushed or swapped since then.
+    /// The dbs that have been flushed or swapped since the last `FLUSHALL`.
     by_db: BTreeMap<u32, Space>,
     by_space: BTreeMap<Space, u32>,
 }
@@ -34,7 +37,7 @@ impl Spaces {
         self.by_db.get(&db).copied().unwrap_or(Space { flush: self.last_flush_of_all, db })
     }
 
-    /// `None` for one that has been flushed.
+    /// Returns the db that holds a space, or `None` if the space has been flushed.
     #[inline]
     pub fn db_of(&self, space: Space) -> Option<u32> {
         self.by_space.get(&space).copied().or((self.of(space.db) == space).then_some(space.db))
@@ -63,7 +66,7 @@ impl Spaces {
         }
     }
 
-    /// Where the dbs of the base are now.
+    /// Returns the db number that each db of the base has now.
     pub fn of_base(&self) -> DbMap {
         let shown = self.by_db.keys().map(|db| (*db, self.db_of(Space { flush: 0, db: *db })));
         DbMap { moved: shown.collect(), hides_others: self.last_flush_of_all > 0 }

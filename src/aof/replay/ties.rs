@@ -1,4 +1,4 @@
-//! Sharing out the keys among partitions, such that no command needs keys of two.
+//! Assigning keys to partitions, so that all the keys of any one command are in the same partition.
 
 use std::collections::BTreeSet;
 
@@ -7,24 +7,26 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use crate::aof::effect::Uses;
 
-/// It is fixed, as it decides the order of the keys.
+/// The number of partitions decides the order of the keys in the output, so it does not depend on the machine.
 pub const PARTITIONS: usize = 1024;
-/// With more patterns than this, every key is taken to match one.
+/// If `SORT` patterns have more distinct prefixes than this, every key is assumed to match one.
 const MOST_PREFIXES: usize = 64;
-/// Stands for all the keys that a `SORT` may look up.
+/// A stand-in hash for all the keys that a `SORT` pattern may look up, which puts them in one partition.
 const MATCHES: u64 = 0;
 
-/// Keys go by the hashes of their names, in whatever db. Two that share a hash only share a partition.
+/// Hashes a key's name, regardless of its db. A collision is harmless: it only puts two keys in the same partition.
 #[inline]
 pub fn hash_of(name: &[u8]) -> u64 {
     xxh3_64(name)
 }
 
+/// A union-find structure that groups the keys which occur together in a command, such as the two keys of a `RENAME`.
 #[derive(Default)]
 pub struct Ties {
-    /// For each key that a command names with others, one that leads to the root of its group.
+    /// The parent of each key that occurs together with others. Following the parents leads to the root of the key's
+    /// group.
     parents: HashMap<u64, u64>,
-    /// Of the keys that a `SORT` may look up.
+    /// The prefixes of the keys that `SORT` patterns may look up.
     prefixes: BTreeSet<Vec<u8>>,
 }
 
@@ -63,7 +65,8 @@ impl Ties {
         }
     }
 
-    /// If so, each command has to be given to [`Self::note_matches`] too, as hashes do not tell which keys match.
+    /// Returns whether any `SORT` has a pattern. If so, every command must also be passed to [`Self::note_matches`] in
+    /// a second pass, because the stored hashes do not tell which names match a pattern.
     pub fn has_patterns(&self) -> bool {
         !self.prefixes.is_empty()
     }
@@ -85,7 +88,7 @@ impl Ties {
         self.parents.contains_key(&hash_of(name))
     }
 
-    /// Makes each key's parent its root. It comes before any [`Self::partition`].
+    /// Points each key directly at the root of its group. Call this before [`Self::partition`].
     pub fn settle(&mut self) {
         let keys: Vec<u64> = self.parents.keys().copied().collect();
         for key in keys {
@@ -94,7 +97,8 @@ impl Ties {
         }
     }
 
-    /// `None` if nothing in the end depends on the key.
+    /// Returns the partition of a key, or `None` if the final state does not depend on the key: its db is flushed
+    /// later, and no command ties it to another key.
     #[inline]
     pub fn partition(&self, name: &[u8], is_flushed_later: bool) -> Option<usize> {
         let hash = if self.matches(name) { MATCHES } else { hash_of(name) };

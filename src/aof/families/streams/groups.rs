@@ -21,7 +21,7 @@ pub const COMMANDS: &[Spec] = &[
 const NO_GROUP: Stop = Stop::Refused("its group is not there");
 
 impl DecodedGroup {
-    /// Makes the consumer if it is not there.
+    /// Returns the shared name of a consumer, and creates the consumer if it does not exist.
     fn consumer(&mut self, name: &[u8], time: i64) -> Rc<[u8]> {
         if let Some((known, _)) = self.consumers.get_key_value(name) {
             return known.clone();
@@ -32,7 +32,7 @@ impl DecodedGroup {
     }
 }
 
-/// `CREATE` or `SETID`, after the group's name.
+/// Applies `XGROUP CREATE` or `XGROUP SETID`. `args` starts after the group's name.
 fn place_group(keys: &mut Keyspace<'_>, key: &[u8], name: &[u8], mut args: Args<'_>, is_new: bool) -> Outcome {
     let (id, mut entries_read, mut creates) = (args.word()?, None, false);
     while let Some(option) = args.keyword() {
@@ -79,7 +79,8 @@ fn manage(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
         (b"CREATECONSUMER", [consumer]) => drop(groups.get_mut(name).ok_or(NO_GROUP)?.consumer(consumer, time)),
         (b"DELCONSUMER", [consumer]) => {
             let group = groups.get_mut(name).ok_or(NO_GROUP)?;
-            // Each delivery shares its owner's name, so a consumer with none is known without a search.
+            // Each pending entry shares the `Rc` of its owner's name, so the count shows without a search whether the
+            // consumer has any.
             if let Some((name, _)) = group.consumers.remove_entry(*consumer)
                 && Rc::strong_count(&name) > 1
             {
@@ -93,7 +94,7 @@ fn manage(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
     Ok(())
 }
 
-/// In the one form that servers log.
+/// Applies `XCLAIM`, but only in the form that servers log: one ID, a minimum idle time of 0, `TIME` and `RETRYCOUNT`.
 fn claim(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
     let (key, group, consumer, least_idle, id) =
         (args.word()?, args.word()?, args.word()?, args.integer()?, args.stream_id()?);
@@ -112,7 +113,7 @@ fn claim(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
     let DecodedStream { entries, groups, level, .. } = edit(keys, key)?.ok_or(NO_KEY)?;
     let group = groups.get_mut(group).ok_or(NO_GROUP)?;
     group.last_id = last_id.max(group.last_id);
-    // Before Redis 7, an entry that is gone stays pending, and a consumer comes with its first entry.
+    // Before Redis 7, a deleted entry stays pending, and a consumer is created only when it gets an entry.
     let is_old_server = *level < 2;
     let is_claimed = match (entries.contains_key(&id), group.pending.contains_key(&id)) {
         (true, is_pending) => is_pending || is_forced,

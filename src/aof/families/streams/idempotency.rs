@@ -1,4 +1,4 @@
-//! What a stream remembers of its producers, so as to know a message that is sent again.
+//! What a stream remembers about its producers, so that `XADD … IDMP` can recognise a message that is sent twice.
 
 use xxhash_rust::xxh3::Xxh3;
 
@@ -9,7 +9,7 @@ use crate::aof::keyspace::{Keyspace, NO_KEY};
 use crate::rdb::StreamId;
 use crate::rdb::stream::Producer;
 
-/// The name that `IDMPAUTO` gives a message, whatever the order of its fields.
+/// Computes the idempotent ID that `IDMPAUTO` gives a message. It does not depend on the order of the fields.
 pub fn digest(fields: &[[&[u8]; 2]]) -> Vec<u8> {
     let (mut sums, mut mixed) = ([0u64; 2], 0u128);
     for [name, value] in fields {
@@ -25,7 +25,8 @@ pub fn digest(fields: &[[&[u8]; 2]]) -> Vec<u8> {
     halves.into_iter().flat_map(u64::to_le_bytes).collect()
 }
 
-/// A message of the same name must have run out of time, which the log does not tell of.
+/// Records a producer's message. An earlier record with the same idempotent ID is replaced: the server accepted the
+/// message, so that record must have expired, which a server does not log.
 pub fn note(stream: &mut DecodedStream, producer: &[u8], message: Vec<u8>, id: StreamId) {
     let idmp = stream.idmp.get_or_insert_default();
     let at = idmp.producers.binary_search_by(|known| known.name[..].cmp(producer)).unwrap_or_else(|at| {
@@ -44,7 +45,7 @@ pub fn note(stream: &mut DecodedStream, producer: &[u8], message: Vec<u8>, id: S
 pub fn record(keys: &mut Keyspace<'_>, args: Args<'_>) -> Outcome {
     let [key, producer, message, id] = args.exactly()?;
     let (stream, id) = (edit(keys, key)?.ok_or(NO_KEY)?, stream_id(id)?);
-    // A base names messages that have been removed since, and a server passes over those.
+    // A base of commands also records messages whose entries have been deleted, and a server ignores those.
     if stream.entries.contains_key(&id) {
         note(stream, producer, message.into(), id);
     }

@@ -1,4 +1,5 @@
-//! Streams: their entries here, and their [groups] and [idempotency] state beside.
+//! Streams. This file has the commands for entries; those for consumer [groups] and for [idempotency] have their own
+//! files.
 
 mod counters;
 mod groups;
@@ -25,7 +26,8 @@ pub const COMMANDS: &[Spec] = &[
     Spec::simple("XIDMPRECORD", idempotency::record),
 ];
 
-/// The stream, with the parts that this log's server keeps.
+/// Returns a stream for editing. It is raised to the layout of the server that wrote the log, so that it keeps the same
+/// metadata as that server.
 fn edit<'k>(keys: &'k mut Keyspace<'_>, name: &[u8]) -> Outcome<Option<&'k mut DecodedStream>> {
     let level = keys.format.stream_level().unwrap_or(1);
     let mut stream = keys.edit::<DecodedStream>(name)?;
@@ -44,13 +46,14 @@ fn ids(words: &[&[u8]]) -> Outcome<Vec<StreamId>> {
     words.iter().map(|word| stream_id(word)).collect()
 }
 
-/// What a removal does about the groups that have not done with an entry.
+/// What deleting an entry does about the consumer groups that have not read and acknowledged it: `KEEPREF`, `DELREF` or
+/// `ACKED`.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 enum PendingPolicy {
     #[default]
     Keep,
     Remove,
-    /// The entry stays.
+    /// The entry is deleted only if every group has read and acknowledged it.
     OnlyAcked,
 }
 
@@ -64,7 +67,7 @@ impl PendingPolicy {
         }
     }
 
-    /// That, and `IDS` with a count and the IDs.
+    /// Parses an optional policy, and `IDS` with a count and the IDs, in either order.
     fn take_with_ids(mut args: Args<'_>) -> Outcome<(Self, Vec<StreamId>)> {
         let (mut policy, mut listed) = (Self::Keep, Vec::new());
         while let Some(option) = args.keyword() {
@@ -76,7 +79,7 @@ impl PendingPolicy {
         Ok((policy, listed))
     }
 
-    /// Returns whether the entry may go.
+    /// Applies the policy to the groups' pending lists, and returns whether the entry may be deleted.
     fn release(self, stream: &mut DecodedStream, id: StreamId) -> bool {
         match self {
             Self::Keep => {}
@@ -113,7 +116,7 @@ struct Trim {
 }
 
 impl Trim {
-    /// Returns whether the option, which has been taken, is one of trimming.
+    /// Parses a trimming option whose name has just been taken from `args`. It returns `false` for any other word.
     fn take(&mut self, option: &[u8], args: &mut Args<'_>) -> Outcome<bool> {
         match option {
             b"MAXLEN" | b"MINID" => {
@@ -122,7 +125,8 @@ impl Trim {
                 self.threshold =
                     Some(if is_length { Threshold::Length(args.count()?) } else { Threshold::Id(args.stream_id()?) });
             }
-            // A server that loads a log ignores it, as the threshold is the one that was reached.
+            // A server ignores `LIMIT` when it loads a log, because the logged threshold is the one that the trim
+            // really reached.
             b"LIMIT" => drop(args.count()?),
             _ => match PendingPolicy::named(option) {
                 Some(policy) => self.policy = policy,
@@ -150,7 +154,8 @@ impl Trim {
                 spared += 1;
                 continue;
             }
-            // A server counts a node's spared entries as gone, and may so stop at its end.
+            // Within one node, a server counts the entries that `ACKED` spares as deleted, so it may stop early at the
+            // node's end.
             let may_have_stopped = matches!(threshold, Threshold::Length(len) if stream.entries.len() - spared < len);
             if self.is_approximate || may_have_stopped {
                 return Err(BY_NODES);
@@ -178,7 +183,7 @@ fn add(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
         return Ok(());
     }
     let stream = edit_or_new(keys, name)?;
-    // Only a duplicate is logged without the ID that it got.
+    // A server replaces `*` with the new entry's ID in the log. The `*` stays only if the message was a duplicate.
     if mark.is_some() && before_zero(id) == b"*" {
         stream.idmp.get_or_insert_default().duplicates += 1;
         return Ok(());

@@ -1,4 +1,4 @@
-//! The value of a stream, and how it comes from a dump and goes back into one.
+//! The decoded form of a stream, and its conversion from and to the form in a dump.
 
 use std::collections::BTreeMap;
 use std::rc::Rc;
@@ -10,13 +10,14 @@ use crate::rdb::{Element, Elements, Extra, Kind, Name, Result, StreamId, Value};
 
 #[derive(Clone, Default)]
 pub struct DecodedStream {
-    /// Each name and value after its length, which takes a fraction of the memory that they would apart.
+    /// The entries by ID. An entry's field names and values are packed into one allocation, each after its length,
+    /// which takes a fraction of the memory of separate ones.
     pub entries: BTreeMap<StreamId, Bytes>,
     pub last_id: StreamId,
     pub history: StreamCounters,
     pub groups: BTreeMap<Bytes, DecodedGroup>,
     pub idmp: Option<Idmp>,
-    /// That of the layout, which decides what is written; see [`stored`].
+    /// The version of the stream's layout in a dump, which decides what metadata is written; see [`stored`].
     pub level: u8,
 }
 
@@ -26,14 +27,14 @@ pub struct DecodedGroup {
     pub entries_read: Option<u64>,
     pub pending: BTreeMap<StreamId, Delivery>,
     pub consumers: BTreeMap<Rc<[u8]>, ConsumerTimes>,
-    /// How many entries have been released.
+    /// The number of entries that `XNACK` has released so far, which gives each its position.
     pub releases: u64,
 }
 
 #[derive(Clone)]
 pub enum Owner {
     Consumer(Rc<[u8]>),
-    /// With its place among those that `XNACK` has released.
+    /// The entry was released by `XNACK`. The number is its position among the released entries.
     Nobody(u64),
 }
 
@@ -47,7 +48,7 @@ pub struct Delivery {
 #[derive(Clone, Copy)]
 pub struct ConsumerTimes {
     pub seen_time: i64,
-    /// -1 means never.
+    /// The time of the consumer's last delivery, or -1 if it has never had one.
     pub active_time: i64,
 }
 
@@ -182,7 +183,7 @@ impl DecodedCollection for DecodedStream {
     fn set_extra(&mut self, extra: Extra) {
         let Extra::Stream(stored) = extra else { return };
         (self.level, self.idmp) = (stored.level(), stored.idmp.clone());
-        // A server works out the counters that an old layout lacks.
+        // An old layout lacks some counters, which a server derives when it loads the stream.
         let meta = if stored.history.is_some() { *stored } else { stored.normalised(self.span()) };
         (self.last_id, self.history) = (meta.last_id, meta.history.unwrap_or_default());
         self.groups = meta.groups.iter().map(|group| (group.name[..].into(), group.into())).collect();
