@@ -4,8 +4,8 @@
 //! the commands have changed, and a mask hides their old values in the base.
 
 pub mod args;
-pub mod detect;
 mod c_text;
+pub mod detect;
 pub mod effect;
 pub mod families;
 pub mod files;

@@ -311,7 +311,7 @@ fn visit_payload(args: &[&[u8]], visit: Visitor<'_>) {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::rdb::release::Server;
+    use crate::rdb::server::Server;
 
     fn words(line: &str) -> Vec<&[u8]> {
         line.split(' ').map(str::as_bytes).collect()

@@ -1,5 +1,7 @@
 //! HyperLogLogs, which are strings. The count is worked out from the registers, as the one in the header may be stale.
 
+use smallvec::SmallVec;
+
 use super::chain::Codec;
 use super::datum::Datum;
 use super::limits::{DecodeError, Result};
@@ -43,18 +45,46 @@ fn dense(bits: &[u8]) -> Result<Vec<u8>> {
     Ok(registers)
 }
 
+/// Consecutive registers with the same value, which the sparse encoding stores as one opcode.
+#[derive(Clone, Copy)]
+pub struct RegisterRun {
+    pub value: u8,
+    pub len: usize,
+}
+
+impl RegisterRun {
+    /// Decodes the first opcode, and returns its run and its size in bytes.
+    pub fn at_start_of(bytes: &[u8]) -> Option<(Self, usize)> {
+        Some(match *bytes {
+            [first @ 0..0x40, ..] => (Self { value: 0, len: usize::from(first) + 1 }, 1),
+            [first @ 0x40..0x80, low, ..] => {
+                (Self { value: 0, len: usize::from(u16::from_be_bytes([first & 0x3f, low])) + 1 }, 2)
+            }
+            [first @ 0x80..=0xff, ..] => (Self { value: (first >> 2 & 31) + 1, len: usize::from(first & 3) + 1 }, 1),
+            _ => return None,
+        })
+    }
+
+    pub fn bytes(self) -> SmallVec<[u8; 2]> {
+        let more = self.len.saturating_sub(1);
+        match self {
+            Self { len: 0, .. } => SmallVec::new(),
+            Self { value: 0, len: ..=64 } => [more as u8][..].into(),
+            Self { value: 0, .. } => (0x4000 | more as u16).to_be_bytes().into(),
+            Self { value, .. } => [0x80 | (value - 1) << 2 | more as u8][..].into(),
+        }
+    }
+}
+
 fn sparse(mut runs: &[u8]) -> Result<Vec<u8>> {
     let mut registers = Vec::with_capacity(REGISTERS);
-    while let Some(&first) = runs.split_off_first() {
-        let (value, more) = match first >> 6 {
-            0 => (0, usize::from(first)),
-            1 => (0, usize::from(first & 63) << 8 | usize::from(*runs.split_off_first().ok_or(DAMAGED)?)),
-            _ => ((first >> 2 & 31) + 1, usize::from(first & 3)),
-        };
-        if registers.len() + more >= REGISTERS {
+    while !runs.is_empty() {
+        let (run, size) = RegisterRun::at_start_of(runs).ok_or(DAMAGED)?;
+        if registers.len() + run.len > REGISTERS {
             return Err(DAMAGED);
         }
-        registers.resize(registers.len() + more + 1, value);
+        registers.resize(registers.len() + run.len, run.value);
+        runs = &runs[size..];
     }
     if registers.len() == REGISTERS { Ok(registers) } else { Err(DAMAGED) }
 }

@@ -6,7 +6,7 @@ use smallvec::SmallVec;
 use crate::aof::args::{Args, Outcome, Stop, UNKNOWN_ARGUMENTS};
 use crate::aof::effect::{Keys, Spec};
 use crate::aof::keyspace::Keyspace;
-use crate::codec::hyperloglog::{self, HEADER, REGISTERS};
+use crate::codec::hyperloglog::{self, HEADER, REGISTERS, RegisterRun};
 
 pub const COMMANDS: &[Spec] = &[
     Spec::simple("PFADD", add),
@@ -44,37 +44,6 @@ fn hash(bytes: &[u8]) -> u64 {
         hash = (hash ^ rest.iter().rev().fold(0, |word, byte| word << 8 | u64::from(*byte))).wrapping_mul(FACTOR);
     }
     stir(stir(hash).wrapping_mul(FACTOR))
-}
-
-/// Consecutive registers with the same value, which the sparse encoding stores as one opcode.
-#[derive(Clone, Copy)]
-struct RegisterRun {
-    value: u8,
-    len: usize,
-}
-
-impl RegisterRun {
-    /// Decodes the first opcode, and returns its run and its size in bytes.
-    fn at_start_of(bytes: &[u8]) -> Option<(Self, usize)> {
-        Some(match *bytes {
-            [first @ 0..0x40, ..] => (Self { value: 0, len: usize::from(first) + 1 }, 1),
-            [first @ 0x40..0x80, low, ..] => {
-                (Self { value: 0, len: usize::from(u16::from_be_bytes([first & 0x3f, low])) + 1 }, 2)
-            }
-            [first @ 0x80..=0xff, ..] => (Self { value: (first >> 2 & 31) + 1, len: usize::from(first & 3) + 1 }, 1),
-            _ => return None,
-        })
-    }
-
-    fn bytes(self) -> SmallVec<[u8; 2]> {
-        let more = self.len.saturating_sub(1);
-        match self {
-            Self { len: 0, .. } => SmallVec::new(),
-            Self { value: 0, len: ..=64 } => [more as u8][..].into(),
-            Self { value: 0, .. } => (0x4000 | more as u16).to_be_bytes().into(),
-            Self { value, .. } => [0x80 | (value - 1) << 2 | more as u8][..].into(),
-        }
-    }
 }
 
 fn registers(string: &[u8]) -> Outcome<Vec<u8>> {
