@@ -11,7 +11,7 @@ use crate::rdb::release::{Product, Release};
 
 /// The major and minor version of the first release of each product that knows something, or `None` if no release does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct FirstReleases {
+struct FirstReleases {
     redis: Option<(u32, u32)>,
     valkey: Option<(u32, u32)>,
 }
@@ -29,43 +29,14 @@ const fn valkey(major: u32, minor: u32) -> FirstReleases {
 /// Redis 2.6 is the oldest release that rdbfs knows.
 const ALWAYS: FirstReleases = redis(2, 6);
 
-impl Default for FirstReleases {
-    fn default() -> Self {
-        ALWAYS
-    }
-}
-
 impl FirstReleases {
     const fn or_valkey(self, major: u32, minor: u32) -> Self {
         Self { valkey: Some((major, minor)), ..self }
     }
 
-    /// Raises the releases to those that also know this command. Given every command of a log, it finds those that can
-    /// have written the log.
-    pub fn require(&mut self, words: &[&[u8]]) {
-        each_feature(words, &mut |_, first| {
-            let later = |ours: Option<(u32, u32)>, theirs| Some(ours?.max(theirs?));
-            *self = Self { redis: later(self.redis, first.redis), valkey: later(self.valkey, first.valkey) };
-        });
-    }
-
-    pub fn is_met_by(self, release: &Release) -> bool {
+    fn is_met_by(self, release: &Release) -> bool {
         let first = if release.product == Product::Redis { self.redis } else { self.valkey };
         first.is_some_and(|first| first <= release.line)
-    }
-
-    /// Returns the oldest release of a product that knows all the commands.
-    pub fn oldest(self, product: Product) -> Option<&'static Release> {
-        Release::of_product(product).find(|release| self.is_met_by(release))
-    }
-
-    /// Returns the product that must have written the commands, because the other one has no release that knows them all.
-    pub fn only_product(self) -> Option<Product> {
-        match (self.redis, self.valkey) {
-            (Some(_), None) => Some(Product::Redis),
-            (None, Some(_)) => Some(Product::Valkey),
-            _ => None,
-        }
     }
 }
 
@@ -336,17 +307,5 @@ mod tests {
             let release = release.parse::<Server>().unwrap().release;
             assert_eq!(lacks(release, &words(line)).as_deref(), lacked, "{release}: {line}");
         }
-    }
-
-    #[test]
-    fn commands_narrow_down_the_writer() {
-        let mut first = FirstReleases::default();
-        first.require(&words("HPEXPIREAT h 1 FIELDS 1 a"));
-        first.require(&words("SET k v"));
-        let oldest =
-            |first: FirstReleases| [Product::Redis, Product::Valkey].map(|it| first.oldest(it).map(|it| it.line));
-        assert_eq!((first.only_product(), oldest(first)), (None, [Some((7, 4)), Some((9, 0))]));
-        first.require(&words("HPEXPIREAT h 1 XX GT FIELDS 1 a"));
-        assert_eq!((first.only_product(), oldest(first)), (Some(Product::Valkey), [None, Some((9, 0))]));
     }
 }

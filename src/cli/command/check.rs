@@ -149,7 +149,8 @@ impl Question<'_> {
         let is_sound = self.failures(checked).iter().all(|failure| failure.code == code::REFUSED);
         if let Some(makeup) = checked.makeup.filter(|_| is_sound) {
             lines.extend(last_line(makeup, keys, gaps));
-            if let Some(server) = self.server.filter(|_| makeup.log_files > 0) {
+            let is_decided = !checked.obstacles.is_empty() || gaps.found.is_empty();
+            if let Some(server) = self.server.filter(|_| makeup.log_files > 0 && is_decided) {
                 let will =
                     if checked.obstacles.is_empty() { "knows every command" } else { "will not load the commands:" };
                 lines.push(format!("{server} {will}"));

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use super::Verdict;
 use super::findings::Obstacle;
-use crate::aof::{self, Log};
+use crate::aof::{self, Log, releases};
 use crate::dataset::backup::StoredDump;
 use crate::dataset::select::{Scope, Selector};
 use crate::dataset::{Backup, Makeup, OpenOptions, side_by_side};
@@ -84,7 +84,10 @@ impl CheckedBackup<'_> {
             self.obstacles.insert(Obstacle::Manifest, None);
         }
         let walked = log.walk(&aof::ReplayOptions { salvages: true, ..options.clone() }, |command| {
-            let _ = command; // LACKS
+            if let Some(lacked) = server.and_then(|server| releases::lacks(server.release, command.words)) {
+                let first = (command.number > 0).then(|| format!("command {}", command.number));
+                self.obstacles.entry(Obstacle::Command(lacked)).or_insert(first);
+            }
             Ok(ControlFlow::Continue(()))
         })?;
         // A salvage reads past these, but a server does not.
@@ -112,14 +115,14 @@ impl CheckedBackup<'_> {
         }
         let dataset = backup.load(&OpenOptions { takes_copies: true, ..options.clone() }, &mut |_| {})?;
         let mut gaps = dataset.notes();
-        gaps.merge(dataset.gaps_between_files(Scope::keys(selector))?);
+        gaps.merge(dataset.gaps_between_files(Scope { has_records: server.is_some(), ..Scope::keys(selector) })?);
         for gap in gaps.take(|gap| matches!(gap, Gap::DoubledKeys(_))) {
             if let Gap::DoubledKeys(keys) = gap.what {
                 self.doubled = keys;
             }
         }
-        // A command is sound even if rdbfs cannot compute it, and the server is asked about the command itself.
-        gaps.excuse(|gap| matches!(gap, Gap::UnknownKeys(_) | Gap::UnknownCommand(_)));
+        // A command is sound even if rdbfs cannot compute it. But only the server can tell whether it knows that command.
+        gaps.excuse(|gap| server.is_none() && matches!(gap, Gap::UnknownKeys(_) | Gap::UnknownCommand(_)));
         for computed in dataset.computed_dumps().filter(|_| server.is_some()) {
             let obstacles = super::run(computed, &Selector::default(), server)?.obstacles;
             // The server loads the commands, and not the format in which rdbfs holds their result.

@@ -14,3 +14,6 @@ says 'as REDIS0011' rdbfs convert aof --before 2 -o plain.rdb
 log_of $'HSET h f 1\nHPEXPIREAT h 4102444800000 FIELDS 1 f\nDEL h'
 exits 6 'does not know HPEXPIREAT (first at command 2)' rdbfs check --for redis-7.2 aof
 says 'knows every command' rdbfs check --for redis-7.4 aof
+log_of 'JSON.SET doc $ {}'
+exits 6 'rdbfs cannot replay' rdbfs check --for redis-7.4 aof
+[[ $said != *'knows every command'* ]] || die "$said"
