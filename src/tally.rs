@@ -28,7 +28,7 @@ impl Examples {
 }
 
 /// Findings of the type `F`, each with the paths that it applies to.
-pub struct Tally<F = String>(BTreeMap<F, Examples>);
+pub struct Tally<F>(BTreeMap<F, Examples>);
 
 impl<F> Default for Tally<F> {
     fn default() -> Self {

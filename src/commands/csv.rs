@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use super::export::{Exported, count_elements};
+use super::export::{ExportWarning, Exported, count_elements};
 use super::stored_size;
 use crate::dataset::Dataset;
 use crate::dataset::scan::{Out, Piece, RunKeys, RunOutput};
@@ -137,7 +137,7 @@ pub fn run(dataset: &Dataset, selector: &Selector, columns: &[Column], out: Out<
             found.keys += 1;
             if write_row(&mut writer, walker, columns, assumptions)? {
                 let path = || Some(names::key_path(walker.key.db, &walker.key.name));
-                found.warnings.add("warning: the memory of these keys is a guess", path);
+                found.warnings.add(ExportWarning::GuessedMemory, path);
             }
             Ok(())
         });
@@ -156,7 +156,7 @@ pub fn run(dataset: &Dataset, selector: &Selector, columns: &[Column], out: Out<
     if columns.contains(&Column::Memory)
         && let Some(caveat) = assumptions.caveat(dataset.formats()?[0])
     {
-        all.warnings.add(format!("warning: {caveat}"), || None);
+        all.warnings.add(ExportWarning::GuessedModel(caveat), || None);
     }
     Ok(gaps.with(all))
 }

@@ -12,7 +12,7 @@ use crate::rdb::{Data, Elements, Kind, Record, Result, Walker, module_id};
 use crate::tally::Tally;
 use crate::text::json_out::JsonWriter;
 use crate::text::names;
-use crate::text::resp::RespWriter;
+use crate::text::resp::{Caveat, RespWriter};
 use crate::text::script::ScriptId;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,12 +23,22 @@ pub enum Form<'a> {
     Csv(&'a [csv::Column]),
 }
 
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+pub enum ExportWarning {
+    ScriptsLeftOut,
+    AuxRecordsLeftOut,
+    Resp(Caveat),
+    GuessedMemory,
+    /// Every memory estimate is a guess, for the reason that the memory model gives.
+    GuessedModel(String),
+}
+
 #[derive(Default)]
 pub struct Exported {
     pub keys: u64,
     /// Selected keys that were left out.
     pub skipped: u64,
-    pub warnings: Tally,
+    pub warnings: Tally<ExportWarning>,
 }
 
 impl Exported {
@@ -74,8 +84,7 @@ fn jsonl(dataset: &Dataset, selector: &Selector, out: Out<'_>) -> Result<WithGap
             Piece::Record(_, Record::Function { code }) => writer.function(&code)?,
             Piece::Record(_, Record::ModuleAux(aux)) => writer.module_aux(&aux)?,
             Piece::Record(_, Record::Script { code }) => {
-                let what = "warning: JSONL leaves out cached Lua scripts; --format resp has them";
-                all.warnings.add(what, || Some(ScriptId::of(&code).path()));
+                all.warnings.add(ExportWarning::ScriptsLeftOut, || Some(ScriptId::of(&code).path()));
             }
             Piece::Record(..) => {}
         }
@@ -104,8 +113,7 @@ fn resp(dataset: &Dataset, selector: &Selector, databases: u32, out: Out<'_>) ->
             Piece::Record(_, Record::Function { code }) => writer.function(&code)?,
             Piece::Record(_, Record::Script { code }) => writer.script(&code)?,
             Piece::Record(_, Record::ModuleAux(aux)) => {
-                let what = "warning: commands cannot carry a module's own data, such as the definitions of indexes";
-                all.warnings.add(what, || Some(module_id::name_of(aux.id)));
+                all.warnings.add(ExportWarning::AuxRecordsLeftOut, || Some(module_id::name_of(aux.id)));
             }
             Piece::Record(..) => {}
         }
@@ -145,7 +153,7 @@ fn resp_key(
         writer.key(head, data, size)?;
         exported.keys += 1;
         while let Some(caveat) = writer.caveats.pop_first() {
-            exported.warnings.add(format!("warning: {caveat}"), || Some(names::key_path(head.db, &head.name)));
+            exported.warnings.add(ExportWarning::Resp(caveat), || Some(names::key_path(head.db, &head.name)));
         }
         Ok(())
     })

@@ -10,7 +10,7 @@ use crate::cli::conclude::conclude;
 use crate::cli::input::{self, Reading};
 use crate::cli::reading::{hint_at_patterns, matched};
 use crate::cli::selectors::Select;
-use crate::cli::terminal::{Watch, show, stdout};
+use crate::cli::terminal::{Watch, stdout, warn_of_all};
 use crate::commands::diff::{self, Side};
 use crate::commands::segments::Splitter;
 use crate::dataset::Dataset;
@@ -76,7 +76,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         // Only a difference is ever written.
         Err(closed_pipe) if closed_pipe.code == code::DONE => matched(false),
         compared => conclude(compared?, |diff::Compared { differences, warnings }, _| {
-            show(&warnings);
+            warn_of_all(&warnings);
             hint_at_patterns(&selector);
             matched(differences == 0)
         }),

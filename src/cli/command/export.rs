@@ -7,7 +7,7 @@ use crate::cli::input::{Dump, open};
 use crate::cli::offered;
 use crate::cli::reading::{matched, printing};
 use crate::cli::selectors::Estimate;
-use crate::cli::terminal::{show, tell};
+use crate::cli::terminal::{tell, warn_of_all};
 use crate::commands::csv::{self, Column};
 use crate::commands::export;
 use crate::dataset::select::Selector;
@@ -61,7 +61,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
 }
 
 fn end_export(exported: &export::Exported, selector: &Selector) -> Result<()> {
-    show(&exported.warnings);
+    warn_of_all(&exported.warnings);
     if exported.skipped > 0 {
         tell(format!(
             "warning: left out {} that expired already, since sending an expired key deletes the server's key of that \

@@ -8,7 +8,7 @@ use clap::Args;
 use crate::cli::conclude::conclude;
 use crate::cli::input::{Dump, open};
 use crate::cli::reading::{matched, printing};
-use crate::cli::terminal::{show, tell};
+use crate::cli::terminal::{tell, warn_of_all};
 use crate::commands::grep;
 use crate::failure::{Failure, Result};
 use crate::text::pattern::GrepPattern;
@@ -59,7 +59,7 @@ pub fn run(mut grep: Arguments) -> Result<()> {
     let dataset = open(path, &grep.dump.reading)?;
     let matches = printing(path, &dataset, &selector, true, |out| search.run(&dataset, &selector, out))?;
     conclude(matches, |matches, _| {
-        show(&matches.hidden);
+        warn_of_all(&matches.hidden);
         for warning in matches.opaque.warnings(&search.matcher) {
             tell(format!("warning: {warning}"));
         }

@@ -10,7 +10,7 @@ use nix::sys::signal::SigSet;
 use super::conversion::{self, Renaming};
 use crate::cli::input::Reading;
 use crate::cli::selectors::{Select, read_text};
-use crate::cli::terminal::{Watch, show, stdout, tell};
+use crate::cli::terminal::{Watch, show, stdout, tell, warn_of_all};
 use crate::commands::convert::{self, Failed, Live, Options, Origin, Survey};
 use crate::commands::restore::{
     self, Access, Demands, Facts, Library, Loader, Outcome, Purpose, Rate, Rehearsal, Secrets, TlsFiles, Trouble,
@@ -228,13 +228,13 @@ impl Job<'_> {
         let watch = conversion::watch("checking", &self.origins);
         let written = convert::write_to(&mut rehearsal, &self.origins, &self.survey, &self.options);
         drop(watch);
-        let mut written =
-            written.map_err(|failed| failure(failed, &self.arguments.path).advise("nothing was restored"))?;
-        written.losses.merge(rehearsal.losses);
-        written.warnings.merge(rehearsal.warnings);
-        show(&written.warnings);
+        let written = written.map_err(|failed| failure(failed, &self.arguments.path).advise("nothing was restored"))?;
+        warn_of_all(&written.warnings);
+        warn_of_all(&rehearsal.warnings);
         show(&written.losses);
-        if !written.losses.is_empty() && !self.arguments.lossy {
+        show(&rehearsal.losses);
+        let has_losses = !written.losses.is_empty() || !rehearsal.losses.is_empty();
+        if has_losses && !self.arguments.lossy {
             let why = format!("nothing was restored, as {} would lose the above", self.facts.server);
             return Err(Failure::refused(why).advise("add --lossy to restore the rest"));
         }
@@ -303,7 +303,7 @@ impl Job<'_> {
         let Outcome { restored, kept, expired, failed, failures, warnings, halt, .. } = loader.finish();
         drop(watch);
         listing.flush()?;
-        show(&warnings);
+        warn_of_all(&warnings);
         show(&failures);
         let start = if dry_run { "nothing was written; it would be " } else { "" };
         tell(format!("{start}{restored} restored, {kept} kept, {expired} expired, {failed} failed"));

@@ -1,9 +1,14 @@
-//! The sentences for what the commands find.
+//! The sentences for the findings of the commands that only read: `check`, `export`, `diff`, `grep` and `report`.
 
 use std::fmt;
 
 use crate::commands::check::findings::{Obstacle, Oddity};
+use crate::commands::diff::DiffWarning;
+use crate::commands::export::ExportWarning;
+use crate::commands::grep::{HiddenMatch, OpaqueWarning};
+use crate::commands::report::MemoryCaveat;
 use crate::text::resp::Caveat;
+use crate::text::scalar::{counted, size_text};
 
 impl fmt::Display for Caveat {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -68,6 +73,85 @@ impl fmt::Display for Oddity {
             Self::Stream { what, refused_by: None } => f.write_str(what),
             Self::MemberExpiries(server) => {
                 write!(f, "{server} ignores KeyDB's expiries of members, so those members would stay for ever")
+            }
+        }
+    }
+}
+
+impl fmt::Display for ExportWarning {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::ScriptsLeftOut => f.write_str("JSONL leaves out cached Lua scripts; --format resp has them"),
+            Self::AuxRecordsLeftOut => {
+                f.write_str("commands cannot carry a module's own data, such as the definitions of indexes")
+            }
+            Self::Resp(caveat) => write!(f, "{caveat}"),
+            Self::GuessedMemory => f.write_str("the memory of these keys is a guess"),
+            Self::GuessedModel(why) => f.write_str(why),
+        }
+    }
+}
+
+impl fmt::Display for DiffWarning {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::SameWhenDecoded => f.write_str("these keys differ as stored, and decode to the same"),
+            Self::ModuleValuesDiffer => {
+                f.write_str("these module values differ as stored, and only their module can tell if their data does")
+            }
+            Self::AuxRecordsDiffer => {
+                f.write_str("these modules' aux records, such as definitions of indexes, differ as stored")
+            }
+            Self::Undecoded { why } => write!(f, "compared as stored, as {why}"),
+            Self::PartlyUndecoded { why } => write!(f, "compared as stored, as a part cannot be decoded: {why}"),
+            Self::PrefixesCut { depth } => write!(f, "there are so many prefixes that they are cut to --depth {depth}"),
+        }
+    }
+}
+
+impl fmt::Display for HiddenMatch {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::KeyMetadata => f.write_str("it matches a module's metadata on a key"),
+            Self::MemberExpiry => f.write_str("it matches KeyDB's expiry of a member that is gone or hidden"),
+            Self::DeletedEntry => f.write_str(
+                "it matches deleted stream entries that remain in the file; `rdbfs convert` writes one without them",
+            ),
+            Self::ModuleAux => f.write_str("it matches a module's aux record"),
+            Self::AuxField => f.write_str("it matches an aux field"),
+            Self::UnusedTemplate => f.write_str(
+                "it matches a field name in a hash template that no key uses; `rdbfs convert` leaves that out",
+            ),
+        }
+    }
+}
+
+impl fmt::Display for OpaqueWarning {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match *self {
+            Self::Encoded { values } => {
+                let values = counted(values, "value");
+                write!(f, "could not see into {values}: compressed, serialised or encoded; leave out --no-decode")
+            }
+            Self::UnknownFormat { values, counts_as_match } => {
+                let values = counted(values, "value");
+                let advice = if counts_as_match { "taken as matching" } else { "--match-opaque prints their paths" };
+                write!(f, "searched only the bytes of {values}: binary data in no known format; {advice}")
+            }
+        }
+    }
+}
+
+impl fmt::Display for MemoryCaveat {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::GuessedModel(why) => f.write_str(why),
+            Self::GuessedKeys { keys, memory } => {
+                let (memory, keys) = (size_text(*memory), counted(*keys, "key"));
+                write!(f, "{memory} in {keys} are a guess, as no server with their module or type was measured")
+            }
+            Self::MixedReleases(release) => {
+                write!(f, "the shards are from several releases, and all are estimated for {release}")
             }
         }
     }

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use super::Clash;
+use super::findings::NameClash;
 use crate::rdb::Error;
 use crate::rdb::release::{FunctionApi, Release};
 use crate::tally::Tally;
@@ -23,7 +24,7 @@ pub struct Libraries {
 }
 
 impl Libraries {
-    pub fn add(&mut self, code: Vec<u8>, rule: Clash, clashes: &mut Tally) {
+    pub fn add(&mut self, code: Vec<u8>, rule: Clash, clashes: &mut Tally<NameClash>) {
         let path = library_path(&library_name(&code).unwrap_or_default());
         let Some(known) = self.places.get(&path).map(|place| &mut self.all[*place]) else {
             self.places.insert(path.clone(), self.all.len());
@@ -31,7 +32,7 @@ impl Libraries {
             return;
         };
         if known.code != code {
-            clashes.add("function libraries with the same name", || Some(path));
+            clashes.add(NameClash::Libraries, || Some(path));
             if rule == Clash::Last {
                 known.code = code;
             }
@@ -39,7 +40,7 @@ impl Libraries {
     }
 
     /// Loads each library. Of two that register one function, the rule keeps one.
-    pub fn settle(&mut self, release: &'static Release, rule: Clash, clashes: &mut Tally) {
+    pub fn settle(&mut self, release: &'static Release, rule: Clash, clashes: &mut Tally<NameClash>) {
         if release.functions == FunctionApi::None {
             return;
         }
@@ -51,8 +52,7 @@ impl Libraries {
             let loaded = function::load(&library.code, release);
             library.refusal = loaded.as_ref().err().cloned();
             let Ok(Err(clash)) = loaded.map(|loaded| registry.add(&loaded)) else { return true };
-            clashes
-                .add("function libraries that share a function's name", || Some(format!("{}: {clash}", library.path)));
+            clashes.add(NameClash::Functions, || Some(format!("{}: {clash}", library.path)));
             false
         });
         if rule == Clash::Last {

@@ -1,6 +1,7 @@
 //! `convert`: selecting, renaming, merging, changing the version, and salvaging.
 //! A first pass settles the format and any clashes; a second writes.
 
+pub mod findings;
 mod inner_names;
 mod items;
 mod libraries;
@@ -19,6 +20,7 @@ use crate::rdb::{Error, Format};
 use crate::store::save;
 use crate::sys::flag::Flag;
 use crate::tally::Tally;
+use findings::{ConvertWarning, Loss, Stripped};
 pub use items::{Contents, Origin};
 pub use output::{write, write_to};
 pub use survey::{Survey, survey};
@@ -79,6 +81,7 @@ pub struct Written {
     pub format: Format,
     pub keys: u64,
     /// What the output lacks because its format cannot hold it.
-    pub losses: Tally,
-    pub warnings: Tally,
+    pub losses: Tally<Loss>,
+    pub warnings: Tally<ConvertWarning>,
+    pub stripped: Tally<Stripped>,
 }

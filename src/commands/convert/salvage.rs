@@ -4,6 +4,7 @@
 use std::collections::HashSet;
 use std::ops::Range;
 
+use super::findings::SalvageFinding;
 use crate::rdb::format::{HEADER_LEN, op};
 use crate::rdb::validate::Validator;
 use crate::rdb::{Error, Fault, Format, Reader, Record, Result, Source, Walker};
@@ -11,7 +12,6 @@ use crate::source::input::Input;
 use crate::source::tail::Tail;
 use crate::text::function;
 use crate::text::names::key_path;
-use crate::text::scalar::counted;
 
 /// This many records in a row, or fewer and then the file's end, count as footing.
 const RUN: usize = 8;
@@ -29,8 +29,7 @@ pub struct Segment {
 
 pub struct Salvage {
     pub segments: Vec<Segment>,
-    /// What was lost and what is guessed, a sentence each.
-    pub findings: Vec<String>,
+    pub findings: Vec<SalvageFinding>,
 }
 
 struct Search {
@@ -107,10 +106,8 @@ pub fn find(input: &Input, format: Format) -> Result<Salvage> {
     match verify(input) {
         Err(error) if error.io().is_some() => return Err(error),
         Err(error) if salvage.findings.is_empty() => {
-            salvage.findings.push(format!(
-                "guess: every key can be read, but the file is not as it was written, so any name or value may have a changed byte ({error})"
-            ));
-            salvage.findings.extend(search.tail.gaps().found.iter().map(|unseen| format!("lost: {unseen}")));
+            salvage.findings.push(SalvageFinding::ChangedBytes(error));
+            salvage.findings.extend(search.tail.gaps().found.into_iter().map(|gap| SalvageFinding::LostTail(gap.what)));
         }
         _ => {}
     }
@@ -166,31 +163,28 @@ impl Search {
             self.stretch(start, &mut salvage.findings)?;
         salvage.segments.push(Segment { range: start.offset..end, db: first_db });
         if keys_in_guessed_db > 0 {
-            salvage.findings.push(format!(
-                "guess: the {} from byte {} on went to db{first_db}, as the damage may hide a change of db",
-                counted(keys_in_guessed_db, "key"),
-                start.offset
-            ));
+            salvage.findings.push(SalvageFinding::GuessedDb {
+                keys: keys_in_guessed_db,
+                from: start.offset,
+                db: first_db,
+            });
         }
         let Some(damage) = damage else { return Ok(None) };
         let next = self.footing(end, db)?;
         self.walker.key.db = db;
         let is_cut = next.is_none() && matches!(damage.fault(), Fault::Truncated);
         if keys > 0 && !is_cut && next.is_none_or(|next| next.is_guess) {
-            salvage.findings.push(format!(
-                "guess: {} is the last key before damage, which may have begun inside it",
-                key_path(db, &last_name)
-            ));
+            salvage.findings.push(SalvageFinding::LastKeyBeforeDamage { path: key_path(db, &last_name) });
         }
         salvage.findings.push(match next {
-            Some(next) => format!("lost: bytes {end} to {} ({damage})", next.offset),
-            None => format!("lost: everything from byte {end} on ({damage})"),
+            Some(next) => SalvageFinding::LostBytes(end..next.offset, damage),
+            None => SalvageFinding::LostFrom(end, damage),
         });
         Ok(next)
     }
 
     /// Reads whole records up to damage or the file's end.
-    fn stretch(&mut self, start: Start, findings: &mut Vec<String>) -> Result<Stretch> {
+    fn stretch(&mut self, start: Start, findings: &mut Vec<SalvageFinding>) -> Result<Stretch> {
         let db = self.walker.key.db;
         let mut stretch =
             Stretch { end: start.offset, db, keys: 0, last_name: Vec::new(), keys_in_guessed_db: 0, damage: None };
@@ -209,9 +203,7 @@ impl Search {
                     }
                     if start.is_guess && stretch.keys == 0 {
                         let path = key_path(stretch.db, &self.walker.key.name);
-                        findings.push(format!(
-                            "guess: {path} is the first key after the damage; it may be no real key, or lack its expiry"
-                        ));
+                        findings.push(SalvageFinding::FirstKeyAfterDamage { path });
                     }
                     self.walker.key.name.clone_into(&mut stretch.last_name);
                     self.text_names += if is_text { 1 } else { -1 };
@@ -227,7 +219,7 @@ impl Search {
                     self.tail = tail;
                     // After no damage at all, the file is converted like any other, and its tail is refused there.
                     if !findings.is_empty() {
-                        findings.extend(tail.gaps().found.iter().map(|unseen| format!("lost: {unseen}")));
+                        findings.extend(tail.gaps().found.into_iter().map(|gap| SalvageFinding::LostTail(gap.what)));
                     }
                     break None;
                 }

@@ -4,9 +4,10 @@ use std::collections::{BTreeMap, HashMap};
 use std::hash::BuildHasher;
 use std::sync::Arc;
 
+use super::findings::{NameClash, UnownedSlot};
 use super::items::{self, Contents, Item, Key, KeyPlace, Origin, Source};
 use super::libraries::Libraries;
-use super::{Clash, Failed, Options, Tally};
+use super::{Clash, Failed, Options};
 use crate::advice::Advice;
 use crate::dataset::scan::Piece;
 use crate::gaps::{Gap, WithGaps};
@@ -16,6 +17,7 @@ use crate::rdb::format::FIRST_VALKEY;
 use crate::rdb::module::Module;
 use crate::rdb::templates::Template;
 use crate::rdb::{Data, Dialect, Error, Extra, Format, Kind, Record, Result, module_id};
+use crate::tally::Tally;
 use crate::text::names::key_path;
 
 /// JSONL that needs nothing newer becomes this version, which every server since Redis 5 loads.
@@ -33,12 +35,12 @@ pub struct Survey {
     /// The same for each primary of `--split`.
     pub(super) shard_counts: Vec<BTreeMap<u32, DbSize>>,
     /// The keys whose slots no primary has.
-    pub homeless: Tally,
+    pub homeless: Tally<UnownedSlot>,
     /// Their keys are not written.
     pub dropped_dbs: Vec<u32>,
     /// For each name that clashes, the key that is written.
     winners: HashMap<(u32, Vec<u8>), KeyPlace>,
-    pub clashes: Tally,
+    pub clashes: Tally<NameClash>,
 }
 
 #[derive(Default)]
@@ -57,7 +59,7 @@ struct Sample {
     needed_format: Option<Format>,
     /// For each key, its primary and whether it expires.
     owners: Vec<(usize, bool)>,
-    homeless: Tally,
+    homeless: Tally<UnownedSlot>,
 }
 
 impl Sample {
@@ -68,7 +70,7 @@ impl Sample {
         self.name_hashes.push(hasher.hash_one((key.db, key.name)));
         match options.split.as_ref().map(|map| map.owner_of(key.name)) {
             Some(Some(owner)) => self.owners.push((owner, key.meta.expires.is_some())),
-            Some(None) => self.homeless.add("keys whose slot no primary has", || Some(key_path(key.db, key.name))),
+            Some(None) => self.homeless.add(UnownedSlot, || Some(key_path(key.db, key.name))),
             None => {}
         }
         match &mut key.source {
@@ -158,7 +160,7 @@ pub fn survey(origins: &[Origin], options: &Options) -> std::result::Result<With
         if let Gap::DoubledKeys(keys) = gap.what
             && options.selector.looks_beyond_names()
         {
-            survey.clashes.add_all("these keys are in more than one shard", keys);
+            survey.clashes.add_all(NameClash::KeysInShards, keys);
         }
     }
     if let Some(live) = &options.live {
@@ -285,7 +287,7 @@ impl Survey {
             // A running server gets none of them.
             Some(known) if options.live.is_some() || known.items.same(&aux.items)? => {}
             Some(known) => {
-                self.clashes.add("aux records of the same module", || Some(module_id::name_of(aux.id)));
+                self.clashes.add(NameClash::AuxRecords, || Some(module_id::name_of(aux.id)));
                 if options.clash == Clash::Last {
                     *known = aux;
                 }
@@ -311,7 +313,7 @@ impl Survey {
         each_of_keys(origins, options, suspect, |(db, name, place)| {
             let winner = self.winners.entry((db, name.clone())).or_insert(place);
             if *winner != place {
-                self.clashes.add("keys with the same name", || Some(key_path(db, &name)));
+                self.clashes.add(NameClash::Keys, || Some(key_path(db, &name)));
                 // Shards are read side by side, so the keys do not come in the order of the inputs.
                 *winner = if options.clash == Clash::Last { place.max(*winner) } else { place.min(*winner) };
             }

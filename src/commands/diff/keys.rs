@@ -13,10 +13,20 @@ use crate::rdb::keydb::MemberExpiries;
 use crate::rdb::{Data, Fault, Format, KeyHead, Result, ValueReader, vector_set};
 use crate::tally::Tally;
 
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+pub enum DiffWarning {
+    SameWhenDecoded,
+    ModuleValuesDiffer,
+    AuxRecordsDiffer,
+    Undecoded { why: String },
+    PartlyUndecoded { why: String },
+    PrefixesCut { depth: usize },
+}
+
 #[derive(Default)]
 pub struct Found {
     pub differences: u64,
-    pub warnings: Tally,
+    pub warnings: Tally<DiffWarning>,
     pub stat: Stat,
     /// The keys of the second dump that have a namesake in the first.
     pub matched: Vec<Ordinal>,
@@ -115,8 +125,7 @@ impl Diff<'_> {
         if self.options.decodes && self.found.differences == noted {
             let stored = self.hashing.decoding(false);
             if stored.value(old)? != self.in_second(|_| stored.value(new))? {
-                let what = "warning: these keys differ as stored, and decode to the same";
-                self.found.warnings.add(what, || Some(Subject::Key(key).path()));
+                self.found.warnings.add(DiffWarning::SameWhenDecoded, || Some(Subject::Key(key).path()));
             }
         }
         Ok(())
@@ -132,9 +141,7 @@ impl Diff<'_> {
         match old {
             Data::Module(module) if vector_set::is_known(module) => {}
             Data::Module(module) if !decodes || modules::known(module).is_none() => {
-                let what =
-                    "warning: these module values differ as stored, and only their module can tell if their data does";
-                self.found.warnings.add(what, || Some(subject.path()));
+                self.found.warnings.add(DiffWarning::ModuleValuesDiffer, || Some(subject.path()));
             }
             _ if decodes => self.warn_if_undecoded(subject, [DecodedView::of_key(old), DecodedView::of_key(new)])?,
             _ => {}
@@ -174,13 +181,17 @@ impl Diff<'_> {
         sides: [Result<DecodedView>; N],
     ) -> Result<()> {
         for shown in sides {
-            let why = match shown {
+            let warning = match shown {
                 Ok(DecodedView { problem: None, .. }) => continue,
-                Ok(DecodedView { problem: Some(problem), .. }) => format!("a part cannot be decoded: {problem}"),
-                Err(error) if matches!(error.fault(), Fault::Unfit(_)) => error.fault().to_string(),
+                Ok(DecodedView { problem: Some(problem), .. }) => {
+                    DiffWarning::PartlyUndecoded { why: problem.to_string() }
+                }
+                Err(error) if matches!(error.fault(), Fault::Unfit(_)) => {
+                    DiffWarning::Undecoded { why: error.fault().to_string() }
+                }
                 Err(error) => return Err(error),
             };
-            self.found.warnings.add(format!("warning: compared as stored, as {why}"), || Some(subject.path()));
+            self.found.warnings.add(warning, || Some(subject.path()));
             break;
         }
         Ok(())

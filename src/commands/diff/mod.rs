@@ -32,6 +32,7 @@ use crate::text::function;
 use crate::text::names::Ident;
 use difference::{Aspect, Body, Change, Difference, Subject};
 use hashing::Hashing;
+pub use keys::DiffWarning;
 use keys::{Diff, Found};
 use sieve::Sieve;
 
@@ -60,7 +61,7 @@ pub struct Options<'a> {
 
 pub struct Compared {
     pub differences: u64,
-    pub warnings: Tally,
+    pub warnings: Tally<DiffWarning>,
 }
 
 /// Writes the differences, and counts them. Each gap names the path of its side.
@@ -199,8 +200,7 @@ impl Comparison<'_> {
             self.module_aux(&module_aux, &mut all.warnings)?;
         }
         if let Some(depth) = all.stat.cut_to {
-            all.warnings
-                .add(format!("warning: there are so many prefixes that they are cut to --depth {depth}"), || None);
+            all.warnings.add(DiffWarning::PrefixesCut { depth }, || None);
         }
         if self.options.is_json {
             all.stat.write_records(out)?
@@ -264,13 +264,12 @@ impl Comparison<'_> {
     }
 
     /// They have no path, and may hold what changes with every save, so a difference is only warned of.
-    fn module_aux(&self, ours: &BTreeSet<AuxRecord>, warnings: &mut Tally) -> Result<()> {
+    fn module_aux(&self, ours: &BTreeSet<AuxRecord>, warnings: &mut Tally<DiffWarning>) -> Result<()> {
         let theirs = blocking(|| Summary::of_union(&self.second))?.module_aux;
         let theirs: BTreeSet<AuxRecord> = theirs.iter().map(|aux| self.aux_record(aux)).collect::<Result<_>>()?;
         let names: BTreeSet<&String> = ours.symmetric_difference(&theirs).map(|(name, _)| name).collect();
         for name in names {
-            let what = "warning: these modules' aux records, such as definitions of indexes, differ as stored";
-            warnings.add(what, || Some(name.clone()));
+            warnings.add(DiffWarning::AuxRecordsDiffer, || Some(name.clone()));
         }
         Ok(())
     }

@@ -18,7 +18,7 @@ use crate::text::function::{library_name, library_path};
 use crate::text::names::{element_name, file_name, key_path};
 use crate::text::script::ScriptId;
 use values::Look;
-pub use values::{Matcher, Opaque};
+pub use values::{Matcher, Opaque, OpaqueWarning};
 
 #[derive(Clone)]
 pub struct Search {
@@ -27,11 +27,22 @@ pub struct Search {
     pub keys_only: bool,
 }
 
+/// A part of the file that matches, but that has no path in a mount.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+pub enum HiddenMatch {
+    KeyMetadata,
+    MemberExpiry,
+    DeletedEntry,
+    ModuleAux,
+    AuxField,
+    UnusedTemplate,
+}
+
 #[derive(Default)]
 pub struct Matches {
     pub paths: u64,
     /// Those in bytes that no path shows. They are kept apart, so that nothing which removes the paths takes live data.
-    pub hidden: Tally,
+    pub hidden: Tally<HiddenMatch>,
     pub opaque: Opaque,
 }
 
@@ -106,20 +117,17 @@ impl Search {
         let path = || Some(key_path(head.db, &head.name));
         for class in key_meta::classes(&head.meta.key_meta)? {
             if self.is_in_module(&class, opaque)? {
-                hidden.add("warning: it matches a module's metadata on a key", path);
+                hidden.add(HiddenMatch::KeyMetadata, path);
             }
         }
         if !is_shown && MemberExpiries::of(&mut value, format)?.members().any(|member| self.matcher.is_in_name(member))
         {
-            hidden.add("warning: it matches KeyDB's expiry of a member that is gone or hidden", path);
+            hidden.add(HiddenMatch::MemberExpiry, path);
         }
         value.each_deleted(&mut |entry| {
             let path = || format!("{}/{}", key_path(head.db, &head.name), element_name(&entry.name, 0));
             if self.matcher.verdict(self.matcher.look_at_element(entry)?, opaque, path) {
-                hidden.add(
-                    "warning: it matches deleted stream entries that remain in the file; `rdbfs convert` writes one without them",
-                    || Some(path()),
-                );
+                hidden.add(HiddenMatch::DeletedEntry, || Some(path()));
             }
             Ok(())
         })
@@ -150,10 +158,10 @@ impl Search {
                 writeln!(out, "{}", ScriptId::of(&code).path())?;
             }
             Record::ModuleAux(aux) if self.is_in_module(&aux, &mut found.opaque)? => {
-                found.hidden.add("warning: it matches a module's aux record", || Some(module_id::name_of(aux.id)));
+                found.hidden.add(HiddenMatch::ModuleAux, || Some(module_id::name_of(aux.id)));
             }
             Record::Aux { name, value } if !is_servers_own(&name) && self.matcher.is_in_name(&value) => {
-                found.hidden.add("warning: it matches an aux field", || Some(file_name(&name).into()));
+                found.hidden.add(HiddenMatch::AuxField, || Some(file_name(&name).into()));
             }
             _ => {}
         }
@@ -184,9 +192,7 @@ impl Search {
             Ok(())
         })?;
         if is_in_template && all.paths == 0 {
-            let what =
-                "warning: it matches a field name in a hash template that no key uses; `rdbfs convert` leaves that out";
-            all.hidden.add(what, || None);
+            all.hidden.add(HiddenMatch::UnusedTemplate, || None);
         }
         for (why, paths) in all.opaque.undecoded.iter() {
             gaps.add(Gap::Undecoded { why: why.clone(), paths: paths.clone() });

@@ -7,7 +7,6 @@ use crate::rdb::module::{Module, tag};
 use crate::rdb::{Element, Fault, Name, Result, Text, Value};
 use crate::tally::Tally;
 use crate::text::pattern::GrepPattern;
-use crate::text::scalar::counted;
 
 /// A string that is not held whole is searched in windows that overlap by this much, if no match can be longer.
 const OVERLAP: usize = 64 << 10;
@@ -49,6 +48,18 @@ pub struct Opaque {
     pub undecoded: Tally<String>,
 }
 
+/// A number of values in which a match may have been missed.
+pub enum OpaqueWarning {
+    /// The values are in a known encoding, but decoding was turned off.
+    Encoded {
+        values: u64,
+    },
+    UnknownFormat {
+        values: u64,
+        counts_as_match: bool,
+    },
+}
+
 impl Opaque {
     pub fn merge(&mut self, other: Self) {
         self.encoded += other.encoded;
@@ -56,19 +67,10 @@ impl Opaque {
         self.undecoded.merge(other.undecoded);
     }
 
-    pub fn warnings(&self, matcher: &Matcher) -> Vec<String> {
-        let mut warnings = Vec::new();
-        if self.encoded > 0 {
-            let values = counted(self.encoded, "value");
-            warnings
-                .push(format!("could not see into {values}: compressed, serialised or encoded; leave out --no-decode"));
-        }
-        if self.unknown > 0 {
-            let advice = if matcher.matches_opaque { "taken as matching" } else { "--match-opaque prints their paths" };
-            let values = counted(self.unknown, "value");
-            warnings.push(format!("searched only the bytes of {values}: binary data in no known format; {advice}"));
-        }
-        warnings
+    pub fn warnings(&self, matcher: &Matcher) -> impl Iterator<Item = OpaqueWarning> {
+        let encoded = OpaqueWarning::Encoded { values: self.encoded };
+        let unknown = OpaqueWarning::UnknownFormat { values: self.unknown, counts_as_match: matcher.matches_opaque };
+        (self.encoded > 0).then_some(encoded).into_iter().chain((self.unknown > 0).then_some(unknown))
     }
 }
 

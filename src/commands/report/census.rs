@@ -4,13 +4,12 @@ use foldhash::HashMap;
 
 use super::prefixes::Prefixes;
 use super::ranking::{Floor, Ranking};
-use super::{BigElement, Options, RankedKey, Report, SIZE_MEANING, Size, Total};
+use super::{BigElement, MemoryCaveat, Options, RankedKey, Report, SIZE_MEANING, Size, Total};
 use crate::commands::segments::{Prefix, Splitter};
 use crate::dataset::lifetime::Lifetime;
 use crate::dataset::select::Selector;
 use crate::footprint::{KeyTables, Model, Shares};
 use crate::rdb::{Element, Format, Kind, Name, Result, Walker, slot};
-use crate::text::scalar::{counted, size_text};
 use crate::text::{names, time};
 
 const HOUR: i64 = 3_600_000;
@@ -208,12 +207,10 @@ impl Census {
         };
         let [biggest, hottest, idlest] = rankings.map(Ranking::into_keys);
         let tree = self.prefixes.tree(shares, options.measure, &biggest);
-        let mut caveats: Vec<String> = selector.bounds.assumptions.caveat(format).into_iter().collect();
+        let mut caveats = Vec::from_iter(selector.bounds.assumptions.caveat(format).map(MemoryCaveat::GuessedModel));
         if guessed.keys > 0 {
             let Total { keys, size, .. } = guessed.total(String::new(), shares);
-            let (memory, keys) = (size_text(size.memory), counted(keys, "key"));
-            caveats
-                .push(format!("{memory} in {keys} are a guess, as no server with their module or type was measured"));
+            caveats.push(MemoryCaveat::GuessedKeys { keys, memory: size.memory });
         }
         Report {
             format: format.to_string(),

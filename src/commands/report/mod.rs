@@ -10,7 +10,7 @@ mod ranking;
 pub mod table;
 mod treemap;
 
-use serde::Serialize;
+use serde::{Serialize, Serializer};
 
 use crate::dataset::Dataset;
 use crate::dataset::scan::{Piece, RunKeys, RunOutput};
@@ -54,12 +54,30 @@ pub struct Report {
     pub idlest: Vec<RankedKey>,
     /// The server whose memory is meant.
     pub server: String,
-    /// What makes some of that memory a guess.
-    pub caveats: Vec<String>,
+    pub caveats: Vec<MemoryCaveat>,
     #[serde(skip)]
     pub measure: Measure,
     #[serde(skip)]
     pub tree: Branch,
+}
+
+/// A reason why some of the memory in a report is a guess.
+pub enum MemoryCaveat {
+    /// Every estimate is a guess, for the reason that the memory model gives.
+    GuessedModel(String),
+    GuessedKeys {
+        keys: u64,
+        memory: u64,
+    },
+    /// The shards are from several releases, and all are estimated for this one.
+    MixedReleases(String),
+}
+
+/// In JSON, a caveat is the sentence that the other formats show.
+impl Serialize for MemoryCaveat {
+    fn serialize<S: Serializer>(&self, serializer: S) -> std::result::Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
+    }
 }
 
 #[derive(Clone, Copy, Default, Serialize)]
@@ -173,9 +191,7 @@ pub fn build(dataset: &Dataset, selector: &Selector, options: &Options) -> Resul
     })?;
     let mut report = census.into_report(&counting, format);
     if formats.iter().any(|other| assumptions.model(*other).release != model.release) {
-        report
-            .caveats
-            .push(format!("the shards are from several releases, and all are estimated for {}", model.release));
+        report.caveats.push(MemoryCaveat::MixedReleases(model.release.to_string()));
     }
     Ok(gaps.with(report))
 }

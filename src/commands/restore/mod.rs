@@ -5,6 +5,7 @@
 
 mod access;
 mod command;
+pub mod findings;
 mod link;
 mod loader;
 mod pace;
@@ -18,6 +19,7 @@ use std::time::Duration;
 
 use crate::tally::Tally;
 pub use access::{Access, Secrets, TlsFiles};
+use findings::{KeyFailure, RestoreWarning};
 pub use loader::{Library, Loader};
 pub use pace::Rate;
 pub use probe::{Facts, probe};
@@ -50,8 +52,8 @@ pub struct Outcome {
     pub kept: u64,
     pub expired: u64,
     pub failed: u64,
-    pub failures: Tally,
-    pub warnings: Tally,
+    pub failures: Tally<KeyFailure>,
+    pub warnings: Tally<RestoreWarning>,
     /// Why no further key was sent: a node is full, or has begun to evict.
     pub halt: Option<Trouble>,
     /// Only for [`Purpose::Measure`].

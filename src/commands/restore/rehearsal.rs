@@ -3,24 +3,20 @@
 use std::io::{self, Write};
 
 use super::command::payload_size;
+use super::findings::{KeyFailure, RestoreWarning};
 use super::room::{Cost, Demands};
 use super::{Facts, pieces};
 use crate::commands::convert::outlet::{HeldKeys, Outlet};
 use crate::rdb::{Result, Walker};
 use crate::tally::Tally;
 use crate::text::names::key_path;
-use crate::text::scalar::size_text;
 use crate::text::time;
-
-const LOSES_USAGE: &str =
-    "warning: these keys are above the server's proto-max-bulk-len, and so lose their idle times or counters";
-const STALLS: &str = "warning: to keep their idle times or counters, these large keys go whole, and may each stall the server for seconds";
 
 pub struct Rehearsal<'a> {
     facts: &'a Facts,
     held: HeldKeys,
-    pub losses: Tally,
-    pub warnings: Tally,
+    pub losses: Tally<KeyFailure>,
+    pub warnings: Tally<RestoreWarning>,
     /// What the nodes need if they have none of the keys yet. It is empty if no node has a limit.
     pub demands: Demands,
 }
@@ -69,11 +65,7 @@ impl Outlet for Rehearsal<'_> {
         let (topology, now) = (&self.facts.topology, time::now_ms().saturating_add(self.facts.clock_lead));
         held.each(self.facts.server.format, |walker| {
             if !fits(walker, self.facts)? {
-                let limit = size_text(self.facts.max_argument);
-                let why = format!(
-                    "the server takes no value or element above {limit} unless proto-max-bulk-len and \
-                     client-query-buffer-limit are raised, so the key is left out"
-                );
+                let why = KeyFailure::TooLarge { limit: self.facts.max_argument };
                 self.losses.add(why, || Some(key_path(walker.key.db, &walker.key.name)));
                 return Ok(());
             }
@@ -88,9 +80,9 @@ impl Outlet for Rehearsal<'_> {
             if (head.meta.idle.is_some() || head.meta.freq.is_some()) && value.exact_kind()?.is_collection() {
                 let path = || Some(key_path(head.db, &head.name));
                 if size > self.facts.max_argument {
-                    self.warnings.add(LOSES_USAGE, path);
+                    self.warnings.add(RestoreWarning::LosesEvictionData, path);
                 } else if size > pieces::HUGE {
-                    self.warnings.add(STALLS, path);
+                    self.warnings.add(RestoreWarning::MayStallServer, path);
                 }
             }
             Ok(())

@@ -15,7 +15,7 @@ use super::mounted::await_saves;
 use crate::cli::input::Reading;
 use crate::cli::offered;
 use crate::cli::selectors::Select;
-use crate::cli::terminal::{show, stdout, tell};
+use crate::cli::terminal::{show, stdout, tell, warn_of_all};
 use crate::commands::convert::{self, Failed, Options, Origin, Survey, Written};
 use crate::failure::{Failure, Result};
 use crate::output::access::FileAccess;
@@ -253,7 +253,8 @@ impl Job<'_> {
 
     /// Says what has been left out, and refuses that without `--lossy`.
     fn accept(&self, written: Written) -> Result<Written> {
-        show(&written.warnings);
+        show(&written.stripped);
+        warn_of_all(&written.warnings);
         show(&written.losses);
         match self.refusal.filter(|_| !written.losses.is_empty()) {
             Some(advice) => Err(Failure::refused("nothing was written, as the above would be lost").advise(advice)),

@@ -2,6 +2,7 @@
 
 use super::Output;
 use crate::commands::convert::Options;
+use crate::commands::convert::findings::{ConvertWarning, Loss, Stripped};
 use crate::commands::convert::inner_names::{self, Renaming};
 use crate::commands::convert::items::{Key, Source};
 use crate::dataset::select::Expiries;
@@ -35,14 +36,13 @@ impl Output<'_, '_> {
     pub(super) fn key(&mut self, Key { db, name, kind, mut meta, is_stripped, source, .. }: Key<'_>) -> Result<()> {
         let path = || key_path(db, name);
         if is_stripped {
-            self.warn("--strip-modules left out modules' metadata on these keys", path);
+            self.account.stripped.add(Stripped::KeyMetadata, || Some(path()));
         }
         for loss in meta.fit(self.format()) {
             self.lose(loss, path);
         }
         if matches!(source, Source::Json(..)) && meta.expires.is_some_and(time::looks_like_seconds) {
-            let why = "expiries are Unix milliseconds, but these look like seconds, so a server would drop their keys";
-            self.account.losses.add(why, || Some(path()));
+            self.account.losses.add(Loss::ExpiriesInSeconds, || Some(path()));
         }
         // Other producers' prefixes are bookkeeping, which only those producers read.
         let keeps_version = matches!(&source, Source::Rdb(walker) if walker.format.version == self.format().version);
@@ -52,15 +52,10 @@ impl Output<'_, '_> {
         if let Some(server) = &self.options.to {
             for class in key_meta::required_classes(&meta.key_meta)? {
                 if !self.may_have_module(&class) {
-                    let why =
-                        format!("the server has no module for the metadata class {class}, so the key is left out");
-                    self.account.losses.add(why, || Some(path()));
+                    self.account.losses.add(Loss::MetadataClass(class), || Some(path()));
                     return Ok(());
                 }
-                self.warn(
-                    &format!("warning: {server} loads the file only if a module has the metadata class {class}"),
-                    path,
-                );
+                self.warn(ConvertWarning::NeedsMetadataClass { server: server.to_string(), class }, path);
             }
         }
         let mut head = |output: &mut Self, layout: Layout| {
@@ -86,7 +81,7 @@ impl Output<'_, '_> {
         if let Err(error) = &written
             && let Fault::Unfit(why) = error.fault()
         {
-            self.account.losses.add(format!("{why}, so the key is left out"), || Some(path()));
+            self.account.losses.add(Loss::Key { why: why.clone() }, || Some(path()));
             return Ok(());
         }
         written
@@ -104,9 +99,7 @@ impl Output<'_, '_> {
             match inner_names::follow(value, given, name, self.options)? {
                 Renaming::Needless => {}
                 Renaming::Done(renamed) => *value = renamed,
-                Renaming::Doubtful => {
-                    self.warn("warning: these module values hold another name than their key's", path)
-                }
+                Renaming::Doubtful => self.warn(ConvertWarning::InnerName, path),
             }
         }
         self.encode(data, self.format(), Author::Person, head, path)
@@ -219,7 +212,7 @@ impl Output<'_, '_> {
             self.lose(loss, path);
         }
         if plan.has_mended_counters {
-            self.warn("warning: an entries-read above entries-added, which the server refuses, was made unknown", path);
+            self.warn(ConvertWarning::MendedEntriesRead, path);
         }
         if plan.is_void() && self.options.live.is_some() {
             // It goes on as an empty hash, to be counted and listed among the keys that have expired.
@@ -227,7 +220,7 @@ impl Output<'_, '_> {
             return self.out.length(0);
         }
         if plan.is_void() {
-            self.warn("warning: left out collections that have no elements, or only expired ones", path);
+            self.warn(ConvertWarning::EmptyCollections, path);
             return Ok(());
         }
         if author == Author::Server || plan.layout == Layout::String {

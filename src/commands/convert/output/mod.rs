@@ -6,22 +6,25 @@ mod records;
 use std::collections::HashSet;
 use std::io::Write;
 
+use super::findings::{ConvertWarning, Loss, Stripped};
 use super::items::{self, Item, Origin};
 use super::outlet::{DumpFile, Outlet};
-use super::{Failed, Options, Survey, Tally, Written};
+use super::{Failed, Options, Survey, Written};
 use crate::dataset::scan::Piece;
 use crate::output::sink::Sink;
 use crate::rdb::release::ModuleSupport;
 use crate::rdb::validate::Validator;
 use crate::rdb::{Error, Format, Record, Result, Writer, module, module_id};
+use crate::tally::Tally;
 use crate::text::script::ScriptId;
 
 /// What was written, and what there is to say of it.
 #[derive(Default)]
 struct Account {
     keys: u64,
-    losses: Tally,
-    warnings: Tally,
+    losses: Tally<Loss>,
+    warnings: Tally<ConvertWarning>,
+    stripped: Tally<Stripped>,
     is_failed: bool,
     /// Here so that a run of keys shares its buffers.
     validator: Validator,
@@ -67,6 +70,7 @@ pub fn write_to(
                 account.keys += more.keys;
                 account.losses.merge(more.losses);
                 account.warnings.merge(more.warnings);
+                account.stripped.merge(more.stripped);
                 // The keys of a run that has failed may be cut short.
                 if more.is_failed { Ok(()) } else { outlet.end_run() }
             }
@@ -77,7 +81,8 @@ pub fn write_to(
     for aux in survey.module_aux.iter().filter(|aux| !aux.is_before_keys()) {
         output.module_aux(aux)?;
     }
-    Ok(Written { format: survey.format, keys: account.keys, losses: account.losses, warnings: account.warnings })
+    let Account { keys, losses, warnings, stripped, .. } = account;
+    Ok(Written { format: survey.format, keys, losses, warnings, stripped })
 }
 
 impl<'a, 'w> Output<'a, 'w> {
@@ -91,7 +96,7 @@ impl<'a, 'w> Output<'a, 'w> {
         match item {
             Item::Key(key) if self.survey.loses_clash(&key) || self.survey.dropped_dbs.contains(&key.db) => {}
             Item::Key(key) => self.key(key).inspect_err(|_| self.account.is_failed = true)?,
-            Item::Stripped(path) => self.warn("--strip-modules left out these keys", || path),
+            Item::Stripped(path) => self.account.stripped.add(Stripped::Keys, || Some(path)),
         }
         Ok(())
     }
@@ -100,11 +105,11 @@ impl<'a, 'w> Output<'a, 'w> {
     fn record(&mut self, record: Record, scripts: &mut HashSet<ScriptId>) -> Result<()> {
         match record {
             Record::ModuleAux(aux) if self.options.strip_modules => {
-                self.warn("--strip-modules left out these modules' aux records", || module_id::name_of(aux.id));
+                self.account.stripped.add(Stripped::AuxRecords, || Some(module_id::name_of(aux.id)));
             }
             Record::Script { code } if scripts.insert(ScriptId::of(&code)) => self.script(&code)?,
-            Record::PreviewFunction => self.leave_behind("a function from a Redis 7.0 preview is not carried over"),
-            Record::SlotImport => self.leave_behind("the record of a slot migration under way is not carried over"),
+            Record::PreviewFunction => self.account.losses.add(Loss::PreviewFunction, || None),
+            Record::SlotImport => self.account.losses.add(Loss::SlotImport, || None),
             _ => {}
         }
         Ok(())
@@ -114,17 +119,12 @@ impl<'a, 'w> Output<'a, 'w> {
         self.out.format
     }
 
-    /// Notes a loss that no choice of format would avoid.
-    fn leave_behind(&mut self, sentence: &str) {
-        self.account.losses.add(sentence, || None);
+    fn warn(&mut self, warning: ConvertWarning, path: impl FnOnce() -> String) {
+        self.account.warnings.add(warning, || Some(path()));
     }
 
-    fn warn(&mut self, sentence: &str, path: impl FnOnce() -> String) {
-        self.account.warnings.add(sentence, || Some(path()));
-    }
-
-    fn lose(&mut self, what: &str, path: impl FnOnce() -> String) {
-        self.account.losses.add(format!("{} cannot hold {what}", self.format()), || Some(path()));
+    fn lose(&mut self, what: &'static str, path: impl FnOnce() -> String) {
+        self.account.losses.add(Loss::CannotHold { format: self.format().to_string(), what }, || Some(path()));
     }
 
     fn may_have_module(&self, type_name: &str) -> bool {
@@ -144,7 +144,7 @@ impl<'a, 'w> Output<'a, 'w> {
                 }
             }
             ModuleSupport::Separate => {
-                self.warn(&format!("warning: {server} loads the file only if it has the module {name}"), path)
+                self.warn(ConvertWarning::NeedsModule { server: server.to_string(), module: name }, path)
             }
             ModuleSupport::Never => return Err(Error::unfit(format!("{server} does not have the type {name}"))),
         }

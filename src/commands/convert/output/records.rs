@@ -1,6 +1,7 @@
 //! Writing what is no key: aux fields, libraries, templates, scripts and modules' own records.
 
 use super::Output;
+use crate::commands::convert::findings::{ConvertWarning, Loss};
 use crate::commands::convert::libraries::Library;
 use crate::rdb::format::op;
 use crate::rdb::module::Module;
@@ -41,13 +42,13 @@ impl Output<'_, '_> {
             return Ok(());
         }
         if let Some(refusal) = refusal {
-            let what = format!("{} would not load these function libraries", self.format().server());
+            let server = self.format().server().to_string();
             let example = || Some(format!("{path}: {refusal}"));
             if self.options.to.is_some() {
-                self.account.losses.add(what, example);
+                self.account.losses.add(Loss::RefusedLibraries { server }, example);
                 return Ok(());
             }
-            self.account.warnings.add(format!("warning: {what}, and so would refuse the whole file"), example);
+            self.account.warnings.add(ConvertWarning::RefusedLibraries { server }, example);
         }
         self.out.function(code)
     }
@@ -59,16 +60,14 @@ impl Output<'_, '_> {
         }
         let id = ScriptId::of(code);
         if self.format().version < 7 {
-            self.warn(&format!("warning: left out cached scripts, which {} cannot hold", self.format()), || id.path());
+            self.warn(ConvertWarning::UnheldScripts { format: self.format().to_string() }, || id.path());
             return Ok(());
         }
         if !self.format().server().loads_scripts {
             let server = self.format().server();
-            self.warn(&format!("warning: the file keeps its cached scripts, but {server} ignores them"), || id.path());
+            self.warn(ConvertWarning::IgnoredScripts { server: server.to_string() }, || id.path());
         } else if let Err(why) = lua::compile_script(code) {
-            self.warn("warning: left out cached scripts on which a server would abort", || {
-                format!("{}: {why}", id.path())
-            });
+            self.warn(ConvertWarning::InvalidScripts, || format!("{}: {why}", id.path()));
             return Ok(());
         }
         self.out.aux(SCRIPT_FIELD, code)
@@ -76,8 +75,7 @@ impl Output<'_, '_> {
 
     pub(super) fn module_aux(&mut self, aux: &Module) -> Result<()> {
         if self.options.live.is_some() {
-            let what = "warning: commands cannot carry these modules' own data, such as the definitions of indexes";
-            self.warn(what, || module_id::name_of(aux.id));
+            self.warn(ConvertWarning::UnsentAuxRecords, || module_id::name_of(aux.id));
             return Ok(());
         }
         if self.format().version < 9 {
@@ -85,7 +83,7 @@ impl Output<'_, '_> {
             return Ok(());
         }
         if let Err(error) = self.need_module(aux.id, &|| "its aux record".into()) {
-            self.account.losses.add(format!("{error}, so its aux record is left out"), || None);
+            self.account.losses.add(Loss::AuxRecord { why: error.to_string() }, || None);
             return Ok(());
         }
         self.out.byte(op::MODULE_AUX)?;

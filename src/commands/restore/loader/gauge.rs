@@ -9,10 +9,12 @@ use redis::Value;
 
 use super::Loader;
 use super::node::Await;
+use crate::commands::restore::Trouble;
+use crate::commands::restore::findings::RestoreWarning;
 use crate::commands::restore::link::{self, Link};
 use crate::commands::restore::room::{Cost, Memory};
 use crate::commands::restore::topology::NodeId;
-use crate::text::scalar::{counted, size_text};
+use crate::text::scalar::size_text;
 
 /// The keys may take this many times their estimate, and still not fill a node between two questions.
 const STEPS: u64 = 16;
@@ -88,11 +90,11 @@ impl Loader<'_> {
         if count == 0 || self.outcome.restored == 0 {
             return;
         }
-        let what = format!("it has evicted {} meanwhile, its own or restored ones", counted(count, "key"));
+        let evictions = RestoreWarning::Evictions { node: self.topology.addresses[node].to_string(), keys: count };
         if self.options.ignores_maxmemory {
-            self.outcome.warnings.add(format!("warning: {}: {what}", self.topology.addresses[node]), || None);
+            self.outcome.warnings.add(evictions, || None);
         } else {
-            self.halt(node, what);
+            self.outcome.halt.get_or_insert(Trouble(evictions.to_string()));
         }
     }
 

@@ -3,9 +3,10 @@
 
 use std::time::Instant;
 
-use super::retry::{MAYBE_OURS, Reason};
+use super::retry::Reason;
 use super::{Loader, sleep};
 use crate::commands::restore::Trouble;
+use crate::commands::restore::findings::RestoreWarning;
 use crate::commands::restore::link::{self, Link};
 use crate::commands::restore::pieces::{self, Builder, Placed, Setback};
 use crate::commands::restore::topology::NodeId;
@@ -81,7 +82,7 @@ impl Loader<'_> {
             Placed::Expired => self.outcome.expired += 1,
         }
         if placed == Placed::Kept && may_have_run {
-            self.outcome.warnings.add(MAYBE_OURS, path);
+            self.outcome.warnings.add(RestoreWarning::MaybeRestored, path);
         }
     }
 
@@ -90,8 +91,7 @@ impl Loader<'_> {
         let handling = self.try_until_placed(head, value, size, &mut left_behind);
         for hidden in left_behind {
             if let Err(Trouble(why)) = self.remove_hidden(head.db, &hidden) {
-                let what = format!("warning: these hidden keys may be left on the server for a day ({why})");
-                self.outcome.warnings.add(what, || Some(key_path(head.db, &hidden)));
+                self.outcome.warnings.add(RestoreWarning::HiddenKeysLeft { why }, || Some(key_path(head.db, &hidden)));
             }
         }
         handling

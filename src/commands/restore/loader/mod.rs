@@ -16,6 +16,7 @@ use std::time::{Duration, Instant};
 use redis::Value;
 
 use super::command::{Command, Placing, payload_size};
+use super::findings::{KeyFailure, RestoreWarning};
 use super::link::{self, Link};
 use super::pace::Pace;
 use super::room::Cost;
@@ -105,7 +106,7 @@ impl<'a> Loader<'a> {
 
     fn fail(&mut self, db: u32, name: &[u8], Trouble(why): Trouble) {
         self.outcome.failed += 1;
-        self.outcome.failures.add(format!("failed: {why}"), || Some(key_path(db, name)));
+        self.outcome.failures.add(KeyFailure::Failed { why }, || Some(key_path(db, name)));
     }
 
     /// Counts a key that has expired. Sent with `REPLACE`, it would delete the server's key.
@@ -268,7 +269,7 @@ impl<'a> Loader<'a> {
             self.outcome.kept += 1;
             self.list("keep", path);
             if job.may_have_run && self.options.purpose == Purpose::Restore {
-                self.outcome.warnings.add(retry::MAYBE_OURS, || Some(path()));
+                self.outcome.warnings.add(RestoreWarning::MaybeRestored, || Some(path()));
             }
         } else {
             self.outcome.restored += 1;

@@ -13,9 +13,6 @@ const LONGEST_PAUSE: Duration = Duration::from_secs(1);
 /// For a node that is only asked who has which slot, and that may be the one which hangs.
 const SHORT_PATIENCE: Duration = Duration::from_secs(2);
 
-pub const MAYBE_OURS: &str =
-    "warning: these count as kept, but a connection was lost, so the server may have them from this run";
-
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Reason {
     Moved,
