@@ -93,7 +93,7 @@ pub fn mount(arguments: &[OsString]) -> Result<()> {
 pub fn mount_unless_excused(options: MountOptions) -> Result<()> {
     let is_missing = std::fs::metadata(&options.dump)
         .is_err_and(|error| matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory));
-    if options.no_fail && is_missing { options.check() } else { mounted::mount(options) }
+    if options.no_fail && is_missing { options.check() } else { super::command::mount::run(options) }
 }
 
 /// `place` is in a mount, or is a mounted dump.

@@ -3,6 +3,7 @@
 mod args;
 pub mod command;
 pub mod conclude;
+mod estimate;
 mod help;
 mod helper;
 pub mod input;

@@ -2,8 +2,8 @@
 
 use std::io::Write;
 
-use super::export::{ExportWarning, Exported, count_elements};
-use super::stored_size;
+use super::exported::{ExportWarning, Exported};
+use super::{count_elements, stored_size};
 use crate::dataset::Dataset;
 use crate::dataset::scan::{Out, Piece, RunKeys, RunOutput};
 use crate::dataset::select::{Scope, Selector};

@@ -2,17 +2,17 @@
 
 use std::io::Write;
 
-use super::csv;
+use super::exported::{ExportWarning, Exported};
+use super::{count_elements, csv};
 use crate::dataset::Dataset;
 use crate::dataset::scan::{Out, Piece, RunKeys, RunOutput};
 use crate::dataset::select::{Expiries, Scope, Selector};
 use crate::gaps::WithGaps;
 use crate::rdb::keydb::MemberExpiries;
-use crate::rdb::{Data, Elements, Kind, Record, Result, Walker, module_id};
-use crate::tally::Tally;
+use crate::rdb::{Data, Kind, Record, Result, Walker, module_id};
 use crate::text::json_out::JsonWriter;
 use crate::text::names;
-use crate::text::resp::{Caveat, RespWriter};
+use crate::text::resp::RespWriter;
 use crate::text::script::ScriptId;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -21,32 +21,6 @@ pub enum Form<'a> {
     /// For a server with this many dbs.
     Resp(u32),
     Csv(&'a [csv::Column]),
-}
-
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
-pub enum ExportWarning {
-    ScriptsLeftOut,
-    AuxRecordsLeftOut,
-    Resp(Caveat),
-    GuessedMemory,
-    /// Every memory estimate is a guess, for the reason that the memory model gives.
-    GuessedModel(String),
-}
-
-#[derive(Default)]
-pub struct Exported {
-    pub keys: u64,
-    /// Selected keys that were left out.
-    pub skipped: u64,
-    pub warnings: Tally<ExportWarning>,
-}
-
-impl Exported {
-    pub(super) fn add(&mut self, more: Self) {
-        self.keys += more.keys;
-        self.skipped += more.skipped;
-        self.warnings.merge(more.warnings);
-    }
 }
 
 pub fn run(dataset: &Dataset, selector: &Selector, form: Form<'_>, out: Out<'_>) -> Result<WithGaps<Exported>> {
@@ -157,13 +131,4 @@ fn resp_key(
         }
         Ok(())
     })
-}
-
-pub(super) fn count_elements(elements: &mut dyn Elements) -> Result<u64> {
-    let mut count = 0;
-    elements.each(&mut |_| {
-        count += 1;
-        Ok(())
-    })?;
-    Ok(count)
 }

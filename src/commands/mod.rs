@@ -5,6 +5,7 @@ pub mod convert;
 pub mod csv;
 pub mod diff;
 pub mod export;
+pub mod exported;
 pub mod get;
 pub mod grep;
 pub mod log;
@@ -13,10 +14,19 @@ pub mod report;
 pub mod restore;
 pub mod segments;
 
-use crate::rdb::{Result, Walker};
+use crate::rdb::{Elements, Result, Walker};
 
 /// The size of the current key's whole record in the uncompressed file.
 pub fn stored_size(walker: &mut Walker) -> Result<u64> {
     let (head, mut value) = walker.value();
     Ok(value.end()? - head.start)
+}
+
+fn count_elements(elements: &mut dyn Elements) -> Result<u64> {
+    let mut count = 0;
+    elements.each(&mut |_| {
+        count += 1;
+        Ok(())
+    })?;
+    Ok(count)
 }

@@ -3,13 +3,14 @@
 use clap::{Args, ValueEnum};
 
 use crate::cli::conclude::conclude;
+use crate::cli::estimate::Estimate;
 use crate::cli::input::{Dump, open};
 use crate::cli::offered;
 use crate::cli::reading::{matched, printing};
-use crate::cli::selectors::Estimate;
 use crate::cli::terminal::{tell, warn_of_all};
 use crate::commands::csv::{self, Column};
 use crate::commands::export;
+use crate::commands::exported::Exported;
 use crate::dataset::select::Selector;
 use crate::failure::{Failure, Result, code};
 use crate::rdb::release::DEFAULT_DATABASES;
@@ -60,7 +61,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     conclude(exported, |exported, _| end_export(&exported, &selector))
 }
 
-fn end_export(exported: &export::Exported, selector: &Selector) -> Result<()> {
+fn end_export(exported: &Exported, selector: &Selector) -> Result<()> {
     warn_of_all(&exported.warnings);
     if exported.skipped > 0 {
         tell(format!(

@@ -1,13 +1,16 @@
-//! The arguments of `rdbfs mount`.
+//! `rdbfs mount`.
 
 use std::path::PathBuf;
 
 use clap::Args;
 
-use super::convert::Encoding;
+use super::convert::{Encoding, save_log_first};
+use super::mounted::await_saves_for;
 use crate::cli::input::Replay;
 use crate::cli::mount_options::parse_save_points;
+use crate::cli::terminal::Bar;
 use crate::failure::{Failure, Result};
+use crate::mount::daemon;
 use crate::mount::options::MountOptions;
 
 #[derive(Args)]
@@ -76,4 +79,14 @@ impl Arguments {
         }
         Ok(options)
     }
+}
+
+pub fn run(options: MountOptions) -> Result<()> {
+    options.check()?;
+    await_saves_for(&options);
+    let mut bar = Bar::new("verifying");
+    daemon::mount(options, save_log_first, &mut |progress| match progress {
+        Some(fraction) => bar.set(fraction),
+        None => bar.clear(),
+    })
 }

@@ -1,4 +1,4 @@
-//! The commands that start a mount or talk to one.
+//! The commands that talk to a running mount.
 
 use std::io::Write;
 use std::os::unix::ffi::OsStringExt;
@@ -10,7 +10,6 @@ use crate::dataset::shards;
 use crate::failure::{Failure, Result, input_name, shell_word};
 use crate::mount::control::handover::{self, LastSave};
 use crate::mount::control::{Connection, Request, Response};
-use crate::mount::daemon;
 use crate::mount::fuse::kernel;
 use crate::mount::options::MountOptions;
 use crate::mount::recovery::journals;
@@ -50,16 +49,6 @@ pub fn await_saves_for(options: &MountOptions) {
     for path in [&options.dump].into_iter().chain(&options.output) {
         await_saves(path);
     }
-}
-
-pub fn mount(options: MountOptions) -> Result<()> {
-    options.check()?;
-    await_saves_for(&options);
-    let mut bar = Bar::new("verifying");
-    daemon::mount(options, super::convert::save_log_first, &mut |progress| match progress {
-        Some(fraction) => bar.set(fraction),
-        None => bar.clear(),
-    })
 }
 
 /// `None` if the mount's process is gone.

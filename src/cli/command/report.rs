@@ -4,9 +4,9 @@ use clap::builder::NonEmptyStringValueParser;
 use clap::{Args, ValueEnum};
 
 use crate::cli::conclude::conclude;
+use crate::cli::estimate::Estimate;
 use crate::cli::input::Dump;
 use crate::cli::reading::{print, reading};
-use crate::cli::selectors::Estimate;
 use crate::cli::terminal::tell;
 use crate::commands::report::{self, folded, html, ncdu, table};
 use crate::failure::Result;

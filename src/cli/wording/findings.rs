@@ -4,7 +4,7 @@ use std::fmt;
 
 use crate::commands::check::findings::{Obstacle, Oddity};
 use crate::commands::diff::DiffWarning;
-use crate::commands::export::ExportWarning;
+use crate::commands::exported::ExportWarning;
 use crate::commands::grep::{HiddenMatch, OpaqueWarning};
 use crate::commands::report::MemoryCaveat;
 use crate::text::resp::Caveat;

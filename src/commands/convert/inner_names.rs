@@ -1,6 +1,6 @@
 //! Key names inside module values, which have to follow a key that gets another name.
 
-use super::Options;
+use super::options::Options;
 use crate::advice::Advice;
 use crate::rdb::module::Module;
 use crate::rdb::time_series::{self, Series};

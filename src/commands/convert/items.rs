@@ -3,8 +3,8 @@
 use std::cell::Cell;
 use std::path::PathBuf;
 
+use super::options::Options;
 use super::salvage::Segment;
-use super::{Failed, Options};
 use crate::dataset::Dataset;
 use crate::dataset::lifetime::Lifetime;
 use crate::dataset::scan::{self, Piece, RunKeys, RunOutput};
@@ -67,6 +67,18 @@ impl Origin {
         let start = input.start()?;
         let starts_blank = start.strip_prefix(BOM).unwrap_or(&start).trim_ascii_start().is_empty();
         Ok(starts_blank && JsonParser::new(input.source.clone())?.peek()?.is_none())
+    }
+}
+
+/// An error, and the input that it is in, if it is in one.
+pub struct Failed {
+    pub input: Option<PathBuf>,
+    pub error: Error,
+}
+
+impl<E: Into<Error>> From<E> for Failed {
+    fn from(error: E) -> Self {
+        Self { input: None, error: error.into() }
     }
 }
 

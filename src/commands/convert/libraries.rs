@@ -2,8 +2,8 @@
 
 use std::collections::HashMap;
 
-use super::Clash;
 use super::findings::NameClash;
+use super::options::Clash;
 use crate::rdb::Error;
 use crate::rdb::release::{FunctionApi, Release};
 use crate::tally::Tally;

@@ -2,8 +2,11 @@
 
 use std::io::{self, Write};
 
+use super::items::{Failed, Origin};
+use super::options::Options;
 use super::outlet::{DumpFile, HeldKeys, Outlet};
-use super::{Failed, Options, Origin, Survey, Written, write_to};
+use super::output::{Written, write_to};
+use super::survey::Survey;
 use crate::dataset::slot_map::SlotMap;
 use crate::output::sink::Sink;
 use crate::rdb::{Error, Format, Result};

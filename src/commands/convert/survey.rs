@@ -5,9 +5,9 @@ use std::hash::BuildHasher;
 use std::sync::Arc;
 
 use super::findings::{NameClash, UnownedSlot};
-use super::items::{self, Contents, Item, Key, KeyPlace, Origin, Source};
+use super::items::{self, Contents, Failed, Item, Key, KeyPlace, Origin, Source};
 use super::libraries::Libraries;
-use super::{Clash, Failed, Options};
+use super::options::{Clash, Options};
 use crate::advice::Advice;
 use crate::dataset::scan::Piece;
 use crate::gaps::{Gap, WithGaps};

@@ -6,6 +6,14 @@ use crate::text::function::library_path;
 use crate::text::names::{element_name, key_path};
 use crate::text::{entry, json_out};
 
+/// One of the two dumps.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Side {
+    #[default]
+    First,
+    Second,
+}
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Change {
     Removed,

@@ -2,9 +2,8 @@
 
 use std::collections::HashMap;
 
-use super::Side;
 use super::align::{self, Hunk};
-use super::difference::{Aspect, Body, Change, Difference, KeyName, Subject};
+use super::difference::{Aspect, Body, Change, Difference, KeyName, Side, Subject};
 use super::hashing::ElementHash;
 use super::keys::Diff;
 use crate::codec::DecodedView;

@@ -2,16 +2,26 @@
 
 use std::io::Write;
 
-use super::difference::{Aspect, Body, Change, Difference, KeyName, Subject};
+use super::difference::{Aspect, Body, Change, Difference, KeyName, Side, Subject};
 use super::hashing::Hashing;
 use super::stat::Stat;
-use super::{Options, Side, lines, records};
+use super::{lines, records};
 use crate::codec::{DecodedView, modules};
+use crate::commands::segments::Splitter;
 use crate::dataset::select::Expiries;
 use crate::index::{Ordinal, StoredKey};
 use crate::rdb::keydb::MemberExpiries;
 use crate::rdb::{Data, Fault, Format, KeyHead, Result, ValueReader, vector_set};
 use crate::tally::Tally;
+
+pub struct Options<'a> {
+    /// Values count, and are shown, by what they decode to.
+    pub decodes: bool,
+    pub shows_values: bool,
+    pub is_json: bool,
+    /// Counts by prefix take the place of the differences.
+    pub stat: Option<Splitter<'a>>,
+}
 
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 pub enum DiffWarning {

@@ -3,9 +3,8 @@
 use std::borrow::Cow;
 use std::io::Write;
 
-use super::Side;
 use super::align;
-use super::difference::{Aspect, Body, Change, Difference};
+use super::difference::{Aspect, Body, Change, Difference, Side};
 use crate::codec;
 use crate::rdb::{Elements, Kind, Result, Text};
 use crate::text::entry::write_escaped;

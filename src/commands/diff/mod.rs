@@ -15,7 +15,6 @@ use std::io::Write;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::segments::Splitter;
 use crate::dataset::Dataset;
 use crate::dataset::scan::{Out, Piece, RunKeys, RunOutput};
 use crate::dataset::select::{Scope, Selector};
@@ -30,33 +29,17 @@ use crate::store::Store;
 use crate::tally::Tally;
 use crate::text::function;
 use crate::text::names::Ident;
+pub use difference::Side;
 use difference::{Aspect, Body, Change, Difference, Subject};
 use hashing::Hashing;
-pub use keys::DiffWarning;
 use keys::{Diff, Found};
+pub use keys::{DiffWarning, Options};
 use sieve::Sieve;
-
-/// One of the two dumps.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Side {
-    #[default]
-    First,
-    Second,
-}
 
 /// An error, and the dump that was being read.
 pub struct Failed {
     pub side: Side,
     pub error: Error,
-}
-
-pub struct Options<'a> {
-    /// Values count, and are shown, by what they decode to.
-    pub decodes: bool,
-    pub shows_values: bool,
-    pub is_json: bool,
-    /// Counts by prefix take the place of the differences.
-    pub stat: Option<Splitter<'a>>,
 }
 
 pub struct Compared {

@@ -4,8 +4,7 @@ use std::io::Write;
 
 use serde_json::json;
 
-use super::Side;
-use super::difference::{Aspect, Body, Change, Difference, Subject};
+use super::difference::{Aspect, Body, Change, Difference, Side, Subject};
 use crate::rdb::{Elements, Kind, Name, Result};
 use crate::text::json_out::{push_bytes, write_text};
 use crate::text::names::element_name;

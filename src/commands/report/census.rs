@@ -2,13 +2,14 @@
 
 use foldhash::HashMap;
 
+use super::model::{MemoryCaveat, Options, Report, SIZE_MEANING};
 use super::prefixes::Prefixes;
 use super::ranking::{Floor, Ranking};
-use super::{BigElement, MemoryCaveat, Options, RankedKey, Report, SIZE_MEANING, Size, Total};
+use super::totals::{BigElement, RankedKey, Size, Sum, Total};
 use crate::commands::segments::{Prefix, Splitter};
 use crate::dataset::lifetime::Lifetime;
 use crate::dataset::select::Selector;
-use crate::footprint::{KeyTables, Model, Shares};
+use crate::footprint::{KeyTables, Model};
 use crate::rdb::{Element, Format, Kind, Name, Result, Walker, slot};
 use crate::text::{names, time};
 
@@ -27,28 +28,6 @@ const EXPIRY_CLASSES: [(&str, i64); 6] = [
 fn expiry_class(expires: Option<i64>, now: i64) -> usize {
     let class = |ms: i64| EXPIRY_CLASSES.iter().position(|(_, within)| ms.saturating_sub(now) <= *within);
     expires.and_then(class).unwrap_or(EXPIRY_CLASSES.len())
-}
-
-/// Some keys, without their share of the dbs' tables.
-#[derive(Clone, Copy, Default)]
-pub struct Sum {
-    pub keys: u64,
-    expiring: u64,
-    size: Size,
-}
-
-impl Sum {
-    #[inline]
-    pub fn add(&mut self, more: Self) {
-        self.keys += more.keys;
-        self.expiring += more.expiring;
-        self.size.add(more.size);
-    }
-
-    pub fn total(self, name: String, shares: Shares) -> Total {
-        let memory = self.size.memory.saturating_add(shares.of(self.keys, self.expiring));
-        Total { name, keys: self.keys, size: Size { memory, ..self.size } }
-    }
 }
 
 /// What is counted alike for a run and for the whole dump.

@@ -2,7 +2,8 @@
 
 use std::fmt::Write;
 
-use super::{Branch, Report};
+use super::model::Report;
+use super::prefixes::Branch;
 use crate::footprint::Measure;
 use crate::text::names::printable;
 

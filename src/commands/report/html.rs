@@ -2,20 +2,11 @@
 
 use std::fmt::Write;
 
+use super::maps::{self, escaped};
+use super::model::Report;
 use super::table::{self, Column, Detail, Table};
-use super::{Report, maps};
-use crate::text::names::printable;
 
 const STYLE: &str = include_str!("report.css");
-
-pub(super) fn escaped(text: &str) -> String {
-    printable(text)
-        .replace('&', "&amp;")
-        .replace('<', "&lt;")
-        .replace('>', "&gt;")
-        .replace('"', "&quot;")
-        .replace('\'', "&#39;")
-}
 
 fn write_table(page: &mut String, table: &Table) -> std::fmt::Result {
     let class = |column: &Column| if column.holds_numbers { " class=\"number\"" } else { "" };

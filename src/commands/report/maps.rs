@@ -4,10 +4,11 @@
 use std::collections::{BTreeSet, BinaryHeap};
 use std::fmt::{self, Write};
 
-use super::html::escaped;
+use super::model::Report;
+use super::prefixes::Branch;
 use super::table::measure_name;
+use super::totals::Total;
 use super::treemap::{self, Tile};
-use super::{Branch, Report, Total};
 use crate::text::names::printable;
 use crate::text::scalar::{counted, size_text};
 
@@ -30,6 +31,15 @@ struct Map<'r> {
     /// The map that leads here, and the segments since.
     parent: Option<usize>,
     name: String,
+}
+
+pub(super) fn escaped(text: &str) -> String {
+    printable(text)
+        .replace('&', "&amp;")
+        .replace('<', "&lt;")
+        .replace('>', "&gt;")
+        .replace('"', "&quot;")
+        .replace('\'', "&#39;")
 }
 
 /// The first branch from here on that has something to divide, and the segments that lead to it.

@@ -3,7 +3,8 @@
 
 use serde_json::{Value, json};
 
-use super::{Branch, Report};
+use super::model::Report;
+use super::prefixes::Branch;
 use crate::text::names::printable;
 use crate::text::scalar::counted;
 

@@ -3,8 +3,7 @@
 
 use foldhash::HashMap;
 
-use super::census::Sum;
-use super::{RankedKey, Total};
+use super::totals::{RankedKey, Sum, Total};
 use crate::commands::segments::Prefix;
 use crate::footprint::{Measure, Shares};
 use crate::text::names;

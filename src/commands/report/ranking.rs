@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use super::RankedKey;
+use super::totals::RankedKey;
 
 /// The least score that can still rank, going by the runs that are merged. It spares later runs most of the work.
 #[derive(Default)]

@@ -2,7 +2,8 @@
 
 use std::fmt::Write;
 
-use super::{RankedKey, Report, Size, Total};
+use super::model::Report;
+use super::totals::{RankedKey, Size, Total};
 use crate::advice::Advice;
 use crate::footprint::Measure;
 use crate::text::names::printable;

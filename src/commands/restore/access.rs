@@ -4,7 +4,6 @@ use std::time::Duration;
 
 use redis::{Client, ClientTlsConfig, Connection, ConnectionAddr, ConnectionInfo, IntoConnectionInfo, TlsCertificates};
 
-use super::Trouble;
 use crate::advice::Advice;
 use crate::failure::HIDDEN_PASSWORD;
 use crate::rdb::{Error, Result};
@@ -29,6 +28,14 @@ pub struct Access {
     info: ConnectionInfo,
     /// The URL names db 0, which holds only if no key goes to another.
     names_db: bool,
+}
+
+/// Why a server gave no usable answer. It never holds the password.
+#[derive(Clone, Debug)]
+pub struct Trouble(pub String);
+
+pub fn describe(error: &redis::RedisError) -> String {
+    if error.is_timeout() { "no answer came in time".into() } else { error.to_string() }
 }
 
 fn db_in_url() -> Error {
@@ -158,7 +165,7 @@ impl Access {
             redis::ErrorKind::AuthenticationFailed => {
                 self.trouble(address, "the server does not accept this user and password")
             }
-            _ => self.trouble(address, super::link::describe(&error)),
+            _ => self.trouble(address, describe(&error)),
         })
     }
 }

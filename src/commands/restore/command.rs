@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::ops::Range;
 
-use super::Trouble;
+use super::access::Trouble;
 use super::link::Link;
 use crate::rdb::crc::Crc;
 use crate::rdb::{Format, Meta, Reader, Result, Source, ValueReader};

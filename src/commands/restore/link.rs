@@ -2,9 +2,9 @@
 
 use std::time::Duration;
 
-use redis::{Cmd, Connection, ConnectionAddr, RedisError, Value};
+use redis::{Cmd, Connection, ConnectionAddr, Value};
 
-use super::{Access, Trouble};
+use super::access::{Access, Trouble, describe};
 
 pub struct Link<'a> {
     access: &'a Access,
@@ -16,10 +16,6 @@ pub struct Link<'a> {
 
 /// No server restores fewer bytes than this in a second.
 const SLOWEST_RESTORE: u64 = 4 << 20;
-
-pub fn describe(error: &RedisError) -> String {
-    if error.is_timeout() { "no answer came in time".into() } else { error.to_string() }
-}
 
 /// What a server has said in place of doing something, if it has.
 pub fn refusal(reply: &Value) -> Option<(&str, &str)> {

@@ -5,9 +5,10 @@ use std::hash::{BuildHasher, RandomState};
 
 use redis::{Cmd, Value as Reply};
 
+use super::access::Trouble;
 use super::command::{Command, Placing, payload_size};
 use super::link::{self, Link};
-use super::{Facts, Trouble};
+use super::probe::Facts;
 use crate::rdb::element::Visit;
 use crate::rdb::stream::{StreamCounters, StreamMeta};
 use crate::rdb::{

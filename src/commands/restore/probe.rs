@@ -3,10 +3,10 @@
 use std::collections::{BTreeMap, HashMap};
 use std::time::Duration;
 
+use super::access::{Access, Trouble};
 use super::link::{self, Link};
-use super::room::Memory;
+use super::memory::Memory;
 use super::topology::{NodeId, Topology};
-use super::{Access, Trouble};
 use crate::advice::Advice;
 use crate::footprint::{Assumptions, ServerSettings};
 use crate::rdb::release::{MAX_ARGUMENT, Product};

@@ -4,8 +4,9 @@ use std::io::{self, Write};
 
 use super::command::payload_size;
 use super::findings::{KeyFailure, RestoreWarning};
+use super::pieces;
+use super::probe::Facts;
 use super::room::{Cost, Demands};
-use super::{Facts, pieces};
 use crate::commands::convert::outlet::{HeldKeys, Outlet};
 use crate::rdb::{Result, Walker};
 use crate::tally::Tally;

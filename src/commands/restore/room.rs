@@ -2,40 +2,16 @@
 
 use std::collections::BTreeMap;
 
+use super::access::Trouble;
+use super::memory::Memory;
+use super::probe::Facts;
 use super::topology::NodeId;
-use super::{Facts, Trouble};
 use crate::footprint::Assumptions;
 use crate::rdb::{KeyHead, Result, ValueReader};
 use crate::text::scalar::size_text;
 
-/// Left free for the connection's buffers.
-const RESERVE: u64 = 64 << 10;
 /// A key's share of one of its db's tables, while that is being doubled.
 const TABLE_SHARE: u64 = 24;
-
-/// What a node's `INFO` says of its memory.
-#[derive(Clone, Copy)]
-pub struct Memory {
-    /// How many more bytes it can be given; `None` if it has no limit.
-    pub room: Option<u64>,
-    /// Since it started.
-    pub evicted_keys: u64,
-    evicts: bool,
-}
-
-impl Memory {
-    pub fn from_info(info: &str) -> Self {
-        let field = |name: &str| info.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(':'));
-        let number = |name: &str| field(name).and_then(|digits| digits.parse::<u64>().ok()).unwrap_or(0);
-        let used = number("used_memory").saturating_sub(number("mem_not_counted_for_evict"));
-        let limit = number("maxmemory");
-        Self {
-            room: (limit > 0).then(|| limit.saturating_sub(used).saturating_sub(RESERVE)),
-            evicted_keys: number("evicted_keys"),
-            evicts: field("maxmemory_policy") != Some("noeviction"),
-        }
-    }
-}
 
 /// What a node needs for one key.
 #[derive(Clone, Copy, Default)]

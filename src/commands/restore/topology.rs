@@ -2,8 +2,8 @@
 
 use redis::{ConnectionAddr, Value};
 
+use super::access::{Access, Trouble};
 use super::link::{self, Link};
-use super::{Access, Trouble};
 use crate::rdb::slot::{self, SLOTS};
 
 /// A node's place among those that have been heard of.

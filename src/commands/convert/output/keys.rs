@@ -1,10 +1,10 @@
 //! Writing a key: its stored bytes where the output can take them, and otherwise a new encoding.
 
 use super::Output;
-use crate::commands::convert::Options;
 use crate::commands::convert::findings::{ConvertWarning, Loss, Stripped};
 use crate::commands::convert::inner_names::{self, Renaming};
 use crate::commands::convert::items::{Key, Source};
+use crate::commands::convert::options::Options;
 use crate::dataset::select::Expiries;
 use crate::rdb::encode::EncodePlan;
 use crate::rdb::keydb::{self, MemberExpiries};

@@ -7,9 +7,10 @@ use std::collections::HashSet;
 use std::io::Write;
 
 use super::findings::{ConvertWarning, Loss, Stripped};
-use super::items::{self, Item, Origin};
+use super::items::{self, Failed, Item, Origin};
+use super::options::Options;
 use super::outlet::{DumpFile, Outlet};
-use super::{Failed, Options, Survey, Written};
+use super::survey::Survey;
 use crate::dataset::scan::Piece;
 use crate::output::sink::Sink;
 use crate::rdb::release::ModuleSupport;
@@ -17,6 +18,15 @@ use crate::rdb::validate::Validator;
 use crate::rdb::{Error, Format, Record, Result, Writer, module, module_id};
 use crate::tally::Tally;
 use crate::text::script::ScriptId;
+
+pub struct Written {
+    pub format: Format,
+    pub keys: u64,
+    /// What the output lacks because its format cannot hold it.
+    pub losses: Tally<Loss>,
+    pub warnings: Tally<ConvertWarning>,
+    pub stripped: Tally<Stripped>,
+}
 
 /// What was written, and what there is to say of it.
 #[derive(Default)]

@@ -9,10 +9,11 @@ use redis::Value;
 
 use super::Loader;
 use super::node::Await;
-use crate::commands::restore::Trouble;
+use crate::commands::restore::access::Trouble;
 use crate::commands::restore::findings::RestoreWarning;
 use crate::commands::restore::link::{self, Link};
-use crate::commands::restore::room::{Cost, Memory};
+use crate::commands::restore::memory::Memory;
+use crate::commands::restore::room::Cost;
 use crate::commands::restore::topology::NodeId;
 use crate::text::scalar::size_text;
 

@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use super::retry::Reason;
 use super::{Loader, sleep};
-use crate::commands::restore::Trouble;
+use crate::commands::restore::access::Trouble;
 use crate::commands::restore::findings::RestoreWarning;
 use crate::commands::restore::link::{self, Link};
 use crate::commands::restore::pieces::{self, Builder, Placed, Setback};

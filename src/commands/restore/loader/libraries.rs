@@ -1,8 +1,9 @@
 //! Function libraries, which every primary needs.
 
 use super::Loader;
+use crate::commands::restore::access::Trouble;
 use crate::commands::restore::link::{self, Link};
-use crate::commands::restore::{Purpose, Trouble};
+use crate::commands::restore::options::Purpose;
 use crate::text::function::{library_name, library_path};
 
 #[derive(Clone, Copy)]

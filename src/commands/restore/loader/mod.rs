@@ -15,17 +15,21 @@ use std::time::{Duration, Instant};
 
 use redis::Value;
 
+use super::access::{Access, Trouble};
 use super::command::{Command, Placing, payload_size};
 use super::findings::{KeyFailure, RestoreWarning};
 use super::link::{self, Link};
+use super::options::{Options, Purpose};
 use super::pace::Pace;
-use super::room::Cost;
+use super::probe::Facts;
+use super::room::{Cost, Demands};
 use super::topology::{NodeId, Topology};
-use super::{Access, Facts, Options, Outcome, Purpose, Trouble, pieces, rehearsal};
+use super::{pieces, rehearsal};
 use crate::commands::convert::outlet::{HeldKeys, Outlet};
 use crate::dataset::scan::Out;
 use crate::rdb::{Layout, Result, Walker};
 use crate::sys::flag::Flag;
+use crate::tally::Tally;
 use crate::text::names::key_path;
 use crate::text::time;
 use gauge::{Admission, Gauge};
@@ -36,6 +40,21 @@ use retry::{Reason, Retry};
 
 /// A sleep shorter than this costs more than it spaces out.
 const SHORTEST_SLEEP: Duration = Duration::from_millis(2);
+
+/// What has become of the keys, or in a dry run what would.
+#[derive(Default)]
+pub struct Outcome {
+    pub restored: u64,
+    pub kept: u64,
+    pub expired: u64,
+    pub failed: u64,
+    pub failures: Tally<KeyFailure>,
+    pub warnings: Tally<RestoreWarning>,
+    /// Why no further key was sent: a node is full, or has begun to evict.
+    pub halt: Option<Trouble>,
+    /// Only for [`Purpose::Measure`].
+    pub demands: Demands,
+}
 
 pub struct Loader<'a> {
     access: &'a Access,

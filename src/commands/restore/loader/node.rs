@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use redis::Value;
 
-use crate::commands::restore::Trouble;
+use crate::commands::restore::access::Trouble;
 use crate::commands::restore::command::Command;
 use crate::commands::restore::link::Link;
 use crate::commands::restore::room::Cost;

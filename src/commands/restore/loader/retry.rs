@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use super::node::{Await, Job};
 use super::{Loader, sleep};
-use crate::commands::restore::Trouble;
+use crate::commands::restore::access::Trouble;
 use crate::commands::restore::link::Link;
 use crate::commands::restore::topology::NodeId;
 

@@ -1,0 +1,102 @@
+//! The sizes of keys, and their sums.
+
+use serde::Serialize;
+
+use crate::commands::segments::Prefix;
+use crate::footprint::{Measure, Shares};
+
+#[derive(Clone, Copy, Default, Serialize)]
+pub struct Size {
+    /// As stored.
+    pub bytes: u64,
+    pub memory: u64,
+    pub decoded_bytes: u64,
+}
+
+impl Size {
+    #[inline]
+    pub fn by(self, measure: Measure) -> u64 {
+        match measure {
+            Measure::Memory => self.memory,
+            Measure::Decoded => self.decoded_bytes,
+            Measure::Stored => self.bytes,
+        }
+    }
+
+    /// The sizes that a damaged file states can add up to anything.
+    #[inline]
+    fn add(&mut self, more: Self) {
+        self.bytes += more.bytes;
+        self.memory = self.memory.saturating_add(more.memory);
+        self.decoded_bytes = self.decoded_bytes.saturating_add(more.decoded_bytes);
+    }
+}
+
+#[derive(Clone, Serialize)]
+pub struct RankedKey {
+    pub path: String,
+    #[serde(rename = "type")]
+    pub kind: &'static str,
+    #[serde(flatten)]
+    pub size: Size,
+    pub elements: Option<u64>,
+    pub biggest_element: Option<BigElement>,
+    /// In seconds.
+    pub idle: Option<u64>,
+    pub freq: Option<u8>,
+    /// Its place in the tree of prefixes.
+    #[serde(skip)]
+    pub(super) prefix: Prefix,
+}
+
+#[derive(Clone, Serialize)]
+pub struct BigElement {
+    pub name: String,
+    pub bytes: u64,
+}
+
+#[derive(Clone, Default, Serialize)]
+pub struct Total {
+    pub name: String,
+    pub keys: u64,
+    #[serde(flatten)]
+    pub size: Size,
+}
+
+impl Total {
+    /// The one row that stands for those that are not shown.
+    pub(super) fn of_rest<'a>(rest: impl ExactSizeIterator<Item = &'a Self>) -> Self {
+        let mut sum = Self { name: format!("({} more)", rest.len()), ..Self::default() };
+        for total in rest {
+            sum.keys += total.keys;
+            sum.size.add(total.size);
+        }
+        sum
+    }
+
+    pub(super) fn biggest_first(&self, other: &Self, measure: Measure) -> std::cmp::Ordering {
+        other.size.by(measure).cmp(&self.size.by(measure)).then_with(|| self.name.cmp(&other.name))
+    }
+}
+
+/// Some keys, without their share of the dbs' tables.
+#[derive(Clone, Copy, Default)]
+pub struct Sum {
+    pub keys: u64,
+    pub expiring: u64,
+    pub size: Size,
+}
+
+impl Sum {
+    #[inline]
+    pub fn add(&mut self, more: Self) {
+        self.keys += more.keys;
+        self.expiring += more.expiring;
+        self.size.add(more.size);
+    }
+
+    pub fn total(self, name: String, shares: Shares) -> Total {
+        let memory = self.size.memory.saturating_add(shares.of(self.keys, self.expiring));
+        Total { name, keys: self.keys, size: Size { memory, ..self.size } }
+    }
+}

@@ -1,0 +1,24 @@
+//! What a restore is asked to do.
+
+use std::time::Duration;
+
+use super::pace::Rate;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Purpose {
+    Restore,
+    /// A dry run, which lists what would become of each key.
+    List,
+    /// Finding out how much memory the keys need, given those that the server has already.
+    Measure,
+}
+
+#[derive(Clone, Copy)]
+pub struct Options {
+    pub replaces: bool,
+    pub purpose: Purpose,
+    pub ignores_maxmemory: bool,
+    pub rate: Option<Rate>,
+    /// How long an answer is waited for, and how long a node that fails is tried again.
+    pub patience: Duration,
+}
