@@ -37,6 +37,7 @@ pub enum Advice {
     UntilDiscarded(PathBuf),
     EditRaw,
     ChooseOutputOrForce,
+    ReplaceOutput,
     MoveBackupAway,
     UnmountOrReadOnly,
     SelectOrMoveDb,

@@ -6,5 +6,6 @@ pub mod disk;
 pub mod hazards;
 pub mod indexing;
 pub mod lock;
+pub mod new_dumps;
 pub mod obstacle;
 pub mod sink;

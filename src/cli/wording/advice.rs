@@ -87,6 +87,7 @@ impl fmt::Display for Advice {
             Self::UntilDiscarded(dump) => write!(f, "until `rdbfs recover --discard {dump}`", dump = shell_word(dump)),
             Self::EditRaw => f.write_str("--raw edits the stored bytes"),
             Self::ChooseOutputOrForce => f.write_str("choose another --output, or add --force to save over it"),
+            Self::ReplaceOutput => f.write_str("choose another output, or add --force to replace it"),
             Self::MoveBackupAway => f.write_str("move that backup away, or leave out --backup"),
             Self::UnmountOrReadOnly => f.write_str("unmount that first, or mount it with -o ro"),
             Self::SelectOrMoveDb => f.write_str("--db selects, and --move-db FROM=TO moves"),

@@ -3,7 +3,6 @@
 mod log;
 mod split;
 
-use std::fs::File;
 use std::io::{self, Seek};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicU64;
@@ -12,18 +11,16 @@ use clap::{ArgGroup, Args};
 
 use super::conversion::{self, Renaming};
 use super::mounted::await_saves;
+use crate::advice::Advice;
 use crate::cli::input::Reading;
 use crate::cli::offered;
 use crate::cli::selectors::Select;
 use crate::cli::terminal::{show, stdout, tell, warn_of_all};
 use crate::commands::convert::{self, Failed, Options, Origin, Survey, Written};
 use crate::failure::{Failure, Result};
-use crate::output::access::FileAccess;
-use crate::output::atomic::Replacement;
-use crate::output::disk::{RealDisk, clear_leftovers};
-use crate::output::lock::lock;
+use crate::output::hazards;
+use crate::output::new_dumps::{NewDumps, check_is_free};
 use crate::output::sink::Sink;
-use crate::output::{hazards, indexing};
 use crate::rdb::Fault;
 use crate::rdb::server::Server;
 use crate::source::compression::Compression;
@@ -158,8 +155,7 @@ fn output_path(arguments: &Arguments) -> Result<Option<PathBuf>> {
     hazards::check_is_no_log(&path)?;
     let is_input = arguments.inputs.iter().any(|input| input.canonicalize().is_ok_and(|input| input == path));
     if is_input && !arguments.force {
-        return Err(Failure::refused(format!("{} is also an input", output.display()))
-            .advise("choose another output, or add --force to replace it"));
+        return Err(Failure::refused(format!("{} is also an input", output.display())).advise(Advice::ReplaceOutput));
     }
     let holds_it = |input: &&PathBuf| input.canonicalize().is_ok_and(|input| input.is_dir() && path.starts_with(input));
     if let Some(dir) = arguments.inputs.iter().find(holds_it).filter(|_| !arguments.force) {
@@ -174,28 +170,6 @@ fn output_path(arguments: &Arguments) -> Result<Option<PathBuf>> {
         check_is_free(&path)?;
     }
     Ok(Some(path))
-}
-
-/// A file that is there may be the only copy of a backup. An empty one is what `mktemp` leaves.
-fn check_is_free(path: &Path) -> Result<()> {
-    if path.metadata().is_ok_and(|old| old.is_file() && old.len() > 0) {
-        return Err(Failure::refused(format!("{} already exists", path.display()))
-            .advise("choose another output, or add --force to replace it"));
-    }
-    Ok(())
-}
-
-fn lock_if_there(path: &Path) -> Result<Option<File>> {
-    if !path.exists() {
-        return Ok(None);
-    }
-    let mounted = || {
-        Failure::refused(format!(
-            "{} is mounted for writing; unmount it first, or choose another output",
-            path.display()
-        ))
-    };
-    lock(path)?.ok_or_else(mounted).map(Some)
 }
 
 /// A device or a pipe cannot be replaced, only written.
@@ -262,33 +236,22 @@ impl Job<'_> {
         }
     }
 
-    fn access_for(&self, path: &Path) -> io::Result<FileAccess> {
+    fn begin(&self, paths: &[PathBuf]) -> Result<NewDumps> {
         let inputs: Vec<Input> = self.origins.iter().flat_map(|origin| origin.files()).cloned().collect();
-        FileAccess::for_output(&inputs, path)
+        NewDumps::begin(paths, &inputs, self.may_replace)
     }
 
     fn to_file(&self, path: &Path) -> Result<Written> {
-        let _lock = lock_if_there(path)?;
-        let access = self.access_for(path)?;
+        let mut dumps = self.begin(&[path.into()])?;
         let compression = match path.extension().and_then(|extension| extension.to_str()) {
             Some("gz") => Compression::Gzip,
             Some("zst") => Compression::Zstd,
             _ => Compression::None,
         };
-        clear_leftovers(path);
-        let mut file = Replacement::begin(&RealDisk, path)?;
-        let written = file
+        let written = dumps.files()[0]
             .write(compression, &AtomicU64::new(0), |sink| Ok(self.write(sink)))
             .map_err(|error| failure(error.into(), path))??;
-        // Writing takes long, and something may have come meanwhile.
-        if !self.may_replace {
-            check_is_free(path)?;
-        }
-        let had_index = indexing::has_index_beside(path);
-        file.commit(&access)?;
-        if had_index {
-            indexing::run(path, true);
-        }
+        dumps.commit()?;
         Ok(written)
     }
 

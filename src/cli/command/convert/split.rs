@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicU64;
 
-use super::{Arguments, Job, cannot_write, check_is_free, failure, lock_if_there};
+use super::{Arguments, Job, cannot_write, failure};
 use crate::aof::Commands;
 use crate::cli::command::conversion;
 use crate::cli::selectors::read_text;
@@ -13,12 +13,7 @@ use crate::commands::convert::split;
 use crate::dataset::shards;
 use crate::dataset::slot_map::SlotMap;
 use crate::failure::{Failure, Result, input_name};
-use crate::output::atomic::{Replacement, sync_directory};
-use crate::output::disk::{RealDisk, clear_leftovers};
-use crate::output::indexing;
 use crate::source::location::Location;
-use crate::sys::filesystem::allow_many_files;
-use crate::sys::interrupt;
 use crate::text::scalar::counted;
 
 /// As many as the specification of the cluster suggests.
@@ -76,11 +71,6 @@ impl Job<'_> {
         let paths: Vec<PathBuf> =
             map.primaries.iter().map(|primary| dir.join(format!("{}.rdb", primary.name))).collect();
         self.check_has_no_other_dump(&paths)?;
-        if !self.may_replace {
-            for path in &paths {
-                check_is_free(path)?;
-            }
-        }
         let replaced: Vec<bool> = paths.iter().map(|path| path.exists()).collect();
         let keys = self.write_shards(map, &paths).inspect_err(|_| {
             if is_new {
@@ -96,18 +86,13 @@ impl Job<'_> {
         Ok(())
     }
 
-    /// No file gets its name before all are durable. Returns how many keys each has.
+    /// Returns how many keys each shard has.
     fn write_shards(&self, map: &SlotMap, paths: &[PathBuf]) -> Result<Vec<u64>> {
         let dir = self.output;
-        allow_many_files();
-        let (mut locks, mut files) = (Vec::new(), Vec::new());
-        for path in paths {
-            locks.push(lock_if_there(path)?);
-            clear_leftovers(path);
-            files.push(Replacement::begin(&RealDisk, path)?);
-        }
+        let mut dumps = self.begin(paths)?;
         let progress = AtomicU64::new(0);
-        let mut sinks = files.iter_mut().map(|file| file.sink(&progress)).collect::<std::io::Result<Vec<_>>>()?;
+        let mut sinks =
+            dumps.files().into_iter().map(|file| file.sink(&progress)).collect::<std::io::Result<Vec<_>>>()?;
         let watch = conversion::watch("writing", &self.origins);
         let written = split::write(&mut sinks, map, &self.origins, &self.survey, &self.options);
         drop(watch);
@@ -116,21 +101,7 @@ impl Job<'_> {
         for sink in sinks {
             sink.finish().map_err(|error| cannot_write(dir, error))?;
         }
-        for (file, path) in files.iter_mut().zip(paths) {
-            file.seal(&self.access_for(path)?)?;
-        }
-        let indexed: Vec<&PathBuf> = paths.iter().filter(|path| indexing::has_index_beside(path)).collect();
-        // A signal must not leave old shards among new ones.
-        interrupt::deferred(|| -> Result<()> {
-            for file in files {
-                file.rename()?;
-            }
-            Ok(())
-        })?;
-        sync_directory(&RealDisk, &paths[0])?;
-        for path in indexed {
-            indexing::run(path, true);
-        }
+        dumps.commit()?;
         Ok(keys)
     }
 }
