@@ -1,6 +1,6 @@
 //! Editing the data of an AOF, which is never written: it is converted to the output, and that is edited as any dump is.
 
-use super::{Job, cannot_write, failure, is_special_file};
+use super::job::{Job, cannot_write, failure, incomplete, is_special_file};
 use crate::aof;
 use crate::cli::command::conversion;
 use crate::cli::input;
@@ -33,8 +33,7 @@ pub fn save_log_first(options: &mut MountOptions) -> Result<()> {
     let origins = vec![Origin { path: options.dump.clone(), contents }];
     let converting = Options { save: options.save, ..Options::default() };
     let refusal = Some("`rdbfs convert --lossy` writes the rest as a dump");
-    let survey =
-        conversion::survey(&origins, &converting, refusal.map(super::incomplete), |failed| failure(failed, output))?;
+    let survey = conversion::survey(&origins, &converting, refusal.map(incomplete), |failed| failure(failed, output))?;
     let written =
         Job { output, may_replace: options.force, refusal, options: converting, origins, survey }.to_file(output)?;
     tell(format!(

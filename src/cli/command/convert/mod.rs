@@ -1,11 +1,10 @@
 //! The `convert` command.
 
+mod job;
 mod log;
 mod split;
 
-use std::io::{self, Seek};
 use std::path::{Path, PathBuf};
-use std::sync::atomic::AtomicU64;
 
 use clap::{ArgGroup, Args};
 
@@ -15,18 +14,15 @@ use crate::advice::Advice;
 use crate::cli::input::Reading;
 use crate::cli::offered;
 use crate::cli::selectors::Select;
-use crate::cli::terminal::{show, stdout, tell, warn_of_all};
-use crate::commands::convert::{self, Failed, Options, Origin, Survey, Written};
+use crate::cli::terminal::tell;
+use crate::commands::convert::Options;
 use crate::failure::{Failure, Result};
 use crate::output::hazards;
-use crate::output::new_dumps::{NewDumps, check_is_free};
-use crate::output::sink::Sink;
-use crate::rdb::Fault;
+use crate::output::new_dumps::check_is_free;
 use crate::rdb::server::Server;
-use crate::source::compression::Compression;
-use crate::source::input::Input;
 use crate::sys::filesystem::resolve;
 use crate::text::scalar::{counted, size_text};
+use job::{Job, cannot_write, failure, incomplete, is_special_file};
 pub use log::save_log_first;
 
 #[derive(Args)]
@@ -106,42 +102,14 @@ fn options(arguments: &Arguments) -> Result<Options> {
         clear_expiries: arguments.clear_expiries,
         strip_modules: arguments.strip_modules,
         to: offered::with_databases(arguments.to.clone(), arguments.databases),
-        split: arguments.split.as_deref().map(|given| split::slot_map(given, arguments)).transpose()?,
+        split: arguments
+            .split
+            .as_deref()
+            .map(|given| split::slot_map(given, &arguments.inputs, &arguments.output))
+            .transpose()?,
         save: arguments.encoding.options(),
         ..conversion::options(selector, &arguments.renaming)?
     })
-}
-
-fn cannot_write(output: &Path, error: impl std::fmt::Display) -> Failure {
-    Failure::io(format!("cannot write {}: {error}", output.display()))
-}
-
-fn incomplete(advice: &str) -> Failure {
-    Failure::refused("nothing was written, as the input is incomplete").advise(advice)
-}
-
-fn is_out_of_space(error: &io::Error) -> bool {
-    matches!(error.kind(), io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded | io::ErrorKind::FileTooLarge)
-}
-
-fn failure(Failed { input, error }: Failed, output: &Path) -> Failure {
-    match (input, error.fault()) {
-        // The output is written in the midst of reading an input.
-        (_, Fault::Io(cause)) if is_out_of_space(cause) => cannot_write(output, error),
-        (Some(input), _) => Failure::reading(&input, error),
-        (None, Fault::Unfit(why)) => Failure::refused(why),
-        (None, _) => cannot_write(output, error),
-    }
-}
-
-struct Job<'a> {
-    output: &'a Path,
-    may_replace: bool,
-    /// If a loss is to be refused, how it could be accepted.
-    refusal: Option<&'static str>,
-    options: Options,
-    origins: Vec<Origin>,
-    survey: Survey,
 }
 
 /// The output's real path; `None` for standard output.
@@ -172,11 +140,6 @@ fn output_path(arguments: &Arguments) -> Result<Option<PathBuf>> {
     Ok(Some(path))
 }
 
-/// A device or a pipe cannot be replaced, only written.
-fn is_special_file(path: &Path) -> bool {
-    std::fs::metadata(path).is_ok_and(|found| !found.is_file())
-}
-
 pub fn run(arguments: &Arguments) -> Result<()> {
     let options = options(arguments)?;
     let output = &arguments.output;
@@ -197,7 +160,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     }
     let job = Job { output, may_replace: arguments.force, refusal, options, origins, survey };
     if let Some(map) = &job.options.split {
-        return job.to_shards(map, arguments);
+        return job.to_shards(map, arguments.databases.unwrap_or(1));
     }
     let replaced =
         path.as_ref().and_then(|path| std::fs::metadata(path).ok()).filter(|old| old.is_file() && old.len() > 0);
@@ -214,62 +177,4 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         replaced.unwrap_or_default()
     ));
     Ok(())
-}
-
-impl Job<'_> {
-    fn write(&self, sink: &mut Sink<'_>) -> Result<Written> {
-        let watch = conversion::watch("writing", &self.origins);
-        let written = convert::write(sink, &self.origins, &self.survey, &self.options)
-            .map_err(|failed| failure(failed, self.output))?;
-        drop(watch);
-        self.accept(written)
-    }
-
-    /// Says what has been left out, and refuses that without `--lossy`.
-    fn accept(&self, written: Written) -> Result<Written> {
-        show(&written.stripped);
-        warn_of_all(&written.warnings);
-        show(&written.losses);
-        match self.refusal.filter(|_| !written.losses.is_empty()) {
-            Some(advice) => Err(Failure::refused("nothing was written, as the above would be lost").advise(advice)),
-            None => Ok(written),
-        }
-    }
-
-    fn begin(&self, paths: &[PathBuf]) -> Result<NewDumps> {
-        let inputs: Vec<Input> = self.origins.iter().flat_map(|origin| origin.files()).cloned().collect();
-        NewDumps::begin(paths, &inputs, self.may_replace)
-    }
-
-    fn to_file(&self, path: &Path) -> Result<Written> {
-        let mut dumps = self.begin(&[path.into()])?;
-        let compression = match path.extension().and_then(|extension| extension.to_str()) {
-            Some("gz") => Compression::Gzip,
-            Some("zst") => Compression::Zstd,
-            _ => Compression::None,
-        };
-        let written = dumps.files()[0]
-            .write(compression, &AtomicU64::new(0), |sink| Ok(self.write(sink)))
-            .map_err(|error| failure(error.into(), path))??;
-        dumps.commit()?;
-        Ok(written)
-    }
-
-    /// Nothing is sent until all of it is known to be right.
-    fn to_stream(&self) -> Result<Written> {
-        let mut file = crate::sys::filesystem::temporary_file()?;
-        let progress = AtomicU64::new(0);
-        let mut sink = Sink::new(&mut file, Compression::None, &progress)?;
-        let written = self.write(&mut sink)?;
-        sink.finish()?;
-        file.rewind()?;
-        let output = self.output;
-        let mut out: Box<dyn io::Write> = match output.to_str() {
-            Some("-") => Box::new(stdout(false)?),
-            _ => Box::new(std::fs::File::create(output).map_err(|error| failure(error.into(), output))?),
-        };
-        io::copy(&mut file, &mut out)?;
-        out.flush()?;
-        Ok(written)
-    }
 }

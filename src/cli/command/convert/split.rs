@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicU64;
 
-use super::{Arguments, Job, cannot_write, failure};
+use super::job::{Job, cannot_write, failure};
 use crate::aof::Commands;
 use crate::cli::command::conversion;
 use crate::cli::selectors::read_text;
@@ -20,8 +20,8 @@ use crate::text::scalar::counted;
 const MOST_PRIMARIES: u16 = 1000;
 const LONGEST_FILE: u64 = 16 << 20;
 
-pub fn slot_map(given: &Path, arguments: &Arguments) -> Result<SlotMap> {
-    if arguments.output == Path::new("-") || arguments.output.is_file() {
+pub fn slot_map(given: &Path, inputs: &[PathBuf], output: &Path) -> Result<SlotMap> {
+    if output == Path::new("-") || output.is_file() {
         return Err(Failure::usage("with --split, the output is a directory"));
     }
     let map = match given.to_str().filter(|text| text.bytes().all(|byte| byte.is_ascii_digit())) {
@@ -29,7 +29,7 @@ pub fn slot_map(given: &Path, arguments: &Arguments) -> Result<SlotMap> {
             Ok(count @ 1..=MOST_PRIMARIES) => SlotMap::even(count),
             _ => return Err(Failure::usage(format!("--split takes a file, or 1 to {MOST_PRIMARIES} primaries"))),
         },
-        None if given == Path::new("-") && arguments.inputs.iter().any(|input| input == given) => {
+        None if given == Path::new("-") && inputs.iter().any(|input| input == given) => {
             return Err(Failure::usage("standard input cannot be both a dump and the nodes of --split"));
         }
         None => SlotMap::parse(&read_text(given, LONGEST_FILE)?),
@@ -63,8 +63,8 @@ impl Job<'_> {
         }
     }
 
-    pub(super) fn to_shards(&self, map: &SlotMap, arguments: &Arguments) -> Result<()> {
-        self.check_fits_cluster(arguments.databases.unwrap_or(1))?;
+    pub(super) fn to_shards(&self, map: &SlotMap, databases: u32) -> Result<()> {
+        self.check_fits_cluster(databases)?;
         let dir = self.output;
         let is_new = !dir.exists();
         std::fs::create_dir_all(dir).map_err(|error| cannot_write(dir, error))?;

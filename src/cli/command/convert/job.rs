@@ -1,0 +1,110 @@
+//! Writing the output of a conversion whose first pass is done.
+
+use std::io::{self, Seek};
+use std::path::{Path, PathBuf};
+use std::sync::atomic::AtomicU64;
+
+use crate::cli::command::conversion;
+use crate::cli::terminal::{show, stdout, warn_of_all};
+use crate::commands::convert::{self, Failed, Options, Origin, Survey, Written};
+use crate::failure::{Failure, Result};
+use crate::output::new_dumps::NewDumps;
+use crate::output::sink::Sink;
+use crate::rdb::Fault;
+use crate::source::compression::Compression;
+use crate::source::input::Input;
+
+pub fn cannot_write(output: &Path, error: impl std::fmt::Display) -> Failure {
+    Failure::io(format!("cannot write {}: {error}", output.display()))
+}
+
+pub fn incomplete(advice: &str) -> Failure {
+    Failure::refused("nothing was written, as the input is incomplete").advise(advice)
+}
+
+fn is_out_of_space(error: &io::Error) -> bool {
+    matches!(error.kind(), io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded | io::ErrorKind::FileTooLarge)
+}
+
+pub fn failure(Failed { input, error }: Failed, output: &Path) -> Failure {
+    match (input, error.fault()) {
+        // The output is written in the midst of reading an input.
+        (_, Fault::Io(cause)) if is_out_of_space(cause) => cannot_write(output, error),
+        (Some(input), _) => Failure::reading(&input, error),
+        (None, Fault::Unfit(why)) => Failure::refused(why),
+        (None, _) => cannot_write(output, error),
+    }
+}
+
+/// A device or a pipe cannot be replaced, only written.
+pub fn is_special_file(path: &Path) -> bool {
+    std::fs::metadata(path).is_ok_and(|found| !found.is_file())
+}
+
+pub struct Job<'a> {
+    pub output: &'a Path,
+    pub may_replace: bool,
+    /// If a loss is to be refused, how it could be accepted.
+    pub refusal: Option<&'static str>,
+    pub options: Options,
+    pub origins: Vec<Origin>,
+    pub survey: Survey,
+}
+
+impl Job<'_> {
+    fn write(&self, sink: &mut Sink<'_>) -> Result<Written> {
+        let watch = conversion::watch("writing", &self.origins);
+        let written = convert::write(sink, &self.origins, &self.survey, &self.options)
+            .map_err(|failed| failure(failed, self.output))?;
+        drop(watch);
+        self.accept(written)
+    }
+
+    /// Says what has been left out, and refuses that without `--lossy`.
+    pub fn accept(&self, written: Written) -> Result<Written> {
+        show(&written.stripped);
+        warn_of_all(&written.warnings);
+        show(&written.losses);
+        match self.refusal.filter(|_| !written.losses.is_empty()) {
+            Some(advice) => Err(Failure::refused("nothing was written, as the above would be lost").advise(advice)),
+            None => Ok(written),
+        }
+    }
+
+    pub fn begin(&self, paths: &[PathBuf]) -> Result<NewDumps> {
+        let inputs: Vec<Input> = self.origins.iter().flat_map(|origin| origin.files()).cloned().collect();
+        NewDumps::begin(paths, &inputs, self.may_replace)
+    }
+
+    pub fn to_file(&self, path: &Path) -> Result<Written> {
+        let mut dumps = self.begin(&[path.into()])?;
+        let compression = match path.extension().and_then(|extension| extension.to_str()) {
+            Some("gz") => Compression::Gzip,
+            Some("zst") => Compression::Zstd,
+            _ => Compression::None,
+        };
+        let written = dumps.files()[0]
+            .write(compression, &AtomicU64::new(0), |sink| Ok(self.write(sink)))
+            .map_err(|error| failure(error.into(), path))??;
+        dumps.commit()?;
+        Ok(written)
+    }
+
+    /// Nothing is sent until all of it is known to be right.
+    pub fn to_stream(&self) -> Result<Written> {
+        let mut file = crate::sys::filesystem::temporary_file()?;
+        let progress = AtomicU64::new(0);
+        let mut sink = Sink::new(&mut file, Compression::None, &progress)?;
+        let written = self.write(&mut sink)?;
+        sink.finish()?;
+        file.rewind()?;
+        let output = self.output;
+        let mut out: Box<dyn io::Write> = match output.to_str() {
+            Some("-") => Box::new(stdout(false)?),
+            _ => Box::new(std::fs::File::create(output).map_err(|error| failure(error.into(), output))?),
+        };
+        io::copy(&mut file, &mut out)?;
+        out.flush()?;
+        Ok(written)
+    }
+}
