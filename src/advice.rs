@@ -1,10 +1,10 @@
-//! What a user can do about a problem, where that takes a flag.
+//! What a user can do about a problem, where that involves a command-line flag.
 //!
 //! The layers below `cli/` know no flags. They choose one of these values, and `cli/wording/` turns it into words.
 
 use std::path::PathBuf;
 
-/// A path in a variant is a mount point or a file that the advice puts into a command.
+/// A piece of advice. A path in a variant is a mount point or a file that appears in a suggested command.
 #[derive(Clone, Debug)]
 pub enum Advice {
     AllowNewer,

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::advice::Advice;
 use crate::rdb::{Error, Fault};
 
-/// The exit codes are a promise.
+/// The exit codes. Scripts rely on them, so never change one.
 pub mod code {
     pub const DONE: u8 = 0;
     pub const NO_MATCH: u8 = 1;
@@ -17,14 +17,14 @@ pub mod code {
     pub const NOT_RDB: u8 = 4;
     pub const DAMAGED: u8 = 5;
     pub const REFUSED: u8 = 6;
-    /// What a shell gives for Ctrl-C.
+    /// The code that a shell gives for Ctrl-C.
     pub const INTERRUPTED: u8 = 130;
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Failure {
     pub code: u8,
-    /// Empty for an ending that needs no words, such as a closed pipe.
+    /// The message is empty if there is nothing to say, as after a closed pipe.
     pub message: String,
 }
 
@@ -54,7 +54,7 @@ impl Failure {
         Self { message: format!("{}; {advice}", self.message), ..self }
     }
 
-    /// A failure to read the dump at `path`, with what to do about it.
+    /// Turns an error in reading the dump at `path` into a failure, with advice on what to do about it.
     pub fn reading(path: &Path, mut error: Error) -> Self {
         let file = error.take_file();
         let path = file.as_deref().unwrap_or(path);
@@ -92,7 +92,7 @@ pub fn code_of(error: &Error) -> u8 {
     }
 }
 
-/// For errors of output; those of input go through [`Failure::reading`].
+/// This conversion is for errors in writing output. Errors in reading input go through [`Failure::reading`].
 impl From<std::io::Error> for Failure {
     fn from(error: std::io::Error) -> Self {
         if error.kind() == std::io::ErrorKind::BrokenPipe {
@@ -111,14 +111,14 @@ pub fn input_name(path: &Path) -> String {
     }
 }
 
-/// A path as it can be pasted into a shell.
+/// Quotes a path so that it can be pasted into a shell.
 pub fn shell_word(path: &Path) -> String {
     let text = path.to_string_lossy();
     let is_plain = text.chars().all(|c| c.is_alphanumeric() || "/._-+:@%=,".contains(c));
     if is_plain { text.into() } else { format!("'{}'", text.replace('\'', r"'\''")) }
 }
 
-/// An argument of a command line without what may be a password, however malformed it is as a URL.
+/// Returns a command-line argument with anything that may be a password hidden, even if it is a malformed URL.
 pub fn hide_passwords(argument: &str) -> String {
     let start = argument.find("://").map_or(0, |at| at + 3);
     let mut shown: String = argument.into();

@@ -1,4 +1,4 @@
-//! Counting what a command finds in many keys, so that it can be said in a few lines.
+//! Counting what a command finds in many keys, so that it can be reported in a few lines.
 
 use std::collections::BTreeMap;
 
@@ -12,7 +12,7 @@ pub struct Examples {
 impl Examples {
     const KEPT: usize = 10;
 
-    /// Counts one more. `example` is called only while examples are still wanted.
+    /// Counts one more occurrence. `example` is called only while more examples are wanted.
     pub fn add(&mut self, example: impl FnOnce() -> Option<String>) {
         self.count += 1;
         if self.first.len() < Self::KEPT {
@@ -41,7 +41,7 @@ impl<F: Ord> Tally<F> {
         self.0.is_empty()
     }
 
-    /// See [`Examples::add`].
+    /// Counts one occurrence of a finding, as [`Examples::add`] does.
     pub fn add(&mut self, finding: impl Into<F>, example: impl FnOnce() -> Option<String>) {
         self.0.entry(finding.into()).or_default().add(example);
     }

@@ -1,4 +1,4 @@
-//! The command line. Its names are a promise: add to them, never rename or remove.
+//! The command line. Scripts rely on its names: add to them, but never rename or remove one.
 
 use std::path::PathBuf;
 

@@ -24,7 +24,7 @@ pub struct Estimate {
 }
 
 fn read_settings(path: &Path) -> Result<ServerSettings> {
-    /// Far more than any configuration has, and little enough to hold if the file is a dump.
+    /// This is far more than any configuration file has, and small enough to read if the user names a dump by mistake.
     const LONGEST: u64 = 16 << 20;
     let text = read_text(path, LONGEST)?;
     let settings =
@@ -43,7 +43,7 @@ impl Estimate {
         self.server.is_some() || self.config.is_some()
     }
 
-    /// A selector whose sizes are those in this server.
+    /// Builds a selector that estimates the memory of keys for the chosen server.
     pub fn selector(&self, dump: &Dump) -> Result<Selector> {
         let mut selector = dump.selector()?;
         selector.bounds.assumptions = Assumptions {

@@ -8,7 +8,7 @@ const GROUPS: [(&str, &[&str]); 5] = [
     ("Set up", &["index", "install-helpers", "uninstall-helpers", "completions"]),
 ];
 
-/// The parser can list commands only under one heading.
+/// Lists the commands in groups. This needs a custom template, because clap puts all commands under one heading.
 pub fn with_groups(program: clap::Command) -> clap::Command {
     let mut template = String::from("{about}\n\n{usage-heading} {usage}\n");
     for (heading, names) in GROUPS {

@@ -73,7 +73,8 @@ impl Common {
 
 pub fn mount(arguments: &[OsString]) -> Result<()> {
     let Mount { source, dir, options: lists, sloppy, fake, common } = Mount::parse_from(arguments);
-    // Made first, because it reads this process's memory limit from files that another namespace may lack.
+    // Make the options first, because that reads this process's memory limit from files that another namespace may
+    // lack.
     let mut options = MountOptions::new(source, dir);
     common.enter_namespace()?;
     if let Some(dump) = helpers::behind_loop_device(&options.dump) {
@@ -89,14 +90,14 @@ pub fn mount(arguments: &[OsString]) -> Result<()> {
     if fake { options.check() } else { mount_unless_excused(options) }
 }
 
-/// With `-o nofail`, a dump that does not exist is passed over in silence, as `mount` passes over a missing device.
+/// Mounts the dump. With `-o nofail`, a missing dump is silently skipped, as `mount` skips a missing device.
 pub fn mount_unless_excused(options: MountOptions) -> Result<()> {
     let is_missing = std::fs::metadata(&options.dump)
         .is_err_and(|error| matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory));
     if options.no_fail && is_missing { options.check() } else { super::command::mount::run(options) }
 }
 
-/// `place` is in a mount, or is a mounted dump.
+/// Returns the mount point for `place`, which is a path in a mount or a mounted dump.
 fn mount_point(place: &Path) -> Result<PathBuf> {
     let failure = match table::locate(place) {
         Ok((mount, _)) => return Ok(mount.dir),
@@ -114,7 +115,7 @@ pub fn umount(arguments: &[OsString]) -> Result<()> {
     match mounted::unmount(&dir, &Unmount { discard: false, force: false, lazy: insists, quiet: true }) {
         Err(failure) if insists => {
             tell(&failure.message);
-            // The mount goes as asked, but the exit code tells that the dump does not hold the edits.
+            // The mount is detached as asked, but the exit code says that the dump does not hold the edits.
             if !table::all().iter().any(|mount| mount.dir == dir) {
                 return Err(Failure::new(failure.code, ""));
             }

@@ -44,7 +44,8 @@ pub fn main() -> ExitCode {
     ExitCode::from(failure.code)
 }
 
-/// Exits on a mistake. Its message quotes arguments, and a URL among them may hold a password.
+/// Parses the arguments, and exits on a mistake. The message quotes arguments, so it comes from a second parse with
+/// passwords hidden.
 fn parse(arguments: &[OsString]) -> Cli {
     Cli::try_parse_from(arguments).unwrap_or_else(|error| {
         let hidden = arguments.iter().map(|argument| hide_passwords(&argument.to_string_lossy()));
@@ -55,7 +56,8 @@ fn parse(arguments: &[OsString]) -> Cli {
     })
 }
 
-/// `rdbfs DUMP DIR` is `rdbfs mount DUMP DIR`. A first word that is neither a file nor like one is a mistyped command.
+/// Turns `rdbfs DUMP DIR` into `rdbfs mount DUMP DIR`. A first word that is not a file and does not look like a path is
+/// left alone, as a mistyped command.
 fn with_command(mut arguments: Vec<OsString>) -> Vec<OsString> {
     let is_dump = |word: &OsString| {
         let text = word.to_string_lossy();
@@ -73,7 +75,7 @@ fn with_command(mut arguments: Vec<OsString>) -> Vec<OsString> {
 
 fn run(command: Command) -> Result<()> {
     if matches!(command, Command::Edit(_) | Command::Recover { .. } | Command::Convert(_)) {
-        // These keep data in temporary files. Where no thread can be had, they still do their work.
+        // These commands keep data in temporary files. If the cleanup thread cannot be started, they still work.
         let _ = interrupt::clean_up_on_signals();
     }
     match command {

@@ -6,7 +6,7 @@ use crate::mount::options::{MountOptions, SavePoint};
 use crate::text::scalar::parse_size;
 use crate::tree::Newline;
 
-/// Options of `mount` and fstab that ask nothing of rdbfs.
+/// The options of `mount` and fstab that rdbfs accepts and ignores.
 const IGNORED: [&[&str]; 4] = [
     // These are for `mount` itself.
     &["", "defaults", "auto", "noauto", "_netdev", "loop", "helper", "uhelper"],
@@ -15,13 +15,13 @@ const IGNORED: [&[&str]; 4] = [
     &["atime", "noatime", "diratime", "nodiratime", "relatime", "norelatime", "strictatime", "nostrictatime"],
     &["dev", "nodev", "suid", "nosuid", "default_permissions"],
 ];
-/// FUSE keeps no change counter, and refuses mandatory locks.
+/// These options are ignored too, because FUSE keeps no change counter and refuses mandatory locks.
 const NOT_FOR_FUSE: [&str; 4] = ["iversion", "noiversion", "mand", "nomand"];
-/// Each takes an SELinux label.
+/// The options that take an SELinux label.
 const CONTEXTS: [&str; 4] = ["context", "fscontext", "defcontext", "rootcontext"];
 
 impl MountOptions {
-    /// Takes the whole argument of an `-o`.
+    /// Applies the comma-separated list of one `-o`.
     pub fn set_all(&mut self, list: &str) -> Result<()> {
         for option in split(list) {
             self.set(option)?;
@@ -29,7 +29,7 @@ impl MountOptions {
         Ok(())
     }
 
-    /// Takes one item of `-o`.
+    /// Applies one option from such a list.
     pub fn set(&mut self, option: &str) -> Result<()> {
         let (name, value) = option.split_once('=').map_or((option, None), |(name, value)| (name, Some(value)));
         let wants = |what: &str| Failure::usage(format!("-o {option}: {name} takes {what}"));
@@ -120,7 +120,7 @@ impl MountOptions {
     }
 }
 
-/// An option that is there for other programs to read.
+/// Whether an option is a note that is only there for other programs to read.
 fn is_note(name: &str) -> bool {
     name.starts_with("x-") || name.starts_with("X-") || name == "comment"
 }
@@ -156,7 +156,8 @@ fn quoted_len(list: &str) -> Option<usize> {
     Some(list.len() - after.len())
 }
 
-/// Pairs of seconds and edits, as in a server's `save` setting. Colons serve as spaces, which fstab lacks.
+/// Parses pairs of seconds and edits, as in a server's `save` setting. Colons can replace the spaces, which fstab does
+/// not allow.
 pub fn parse_save_points(text: &str) -> std::result::Result<Vec<SavePoint>, String> {
     const FORM: &str = "save points are pairs of seconds and edits, such as \"900 1 300 10\"";
     let words = text.split([' ', '\t', ':']).filter(|word| !word.is_empty());

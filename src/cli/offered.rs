@@ -1,4 +1,4 @@
-//! Arguments whose usual values a shell can complete, and that take other spellings too.
+//! Parsers for arguments that offer their usual values to shell completion, and accept other spellings too.
 
 use std::ffi::OsStr;
 

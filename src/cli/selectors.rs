@@ -80,7 +80,7 @@ fn slots(text: &str) -> std::result::Result<RangeInclusive<u16>, &'static str> {
     slot::parse_range(text).ok_or("give a slot from 0 to 16383, or a rising range such as 0-5460")
 }
 
-/// A text file that an argument names; `-` is standard input.
+/// Reads a text file that an argument names, or standard input for `-`.
 pub fn read_text(path: &Path, longest: u64) -> Result<Vec<u8>> {
     let failed = |error: std::io::Error| Failure::reading(path, error.into());
     let file: Box<dyn Read> = if path == Path::new("-") {
@@ -108,7 +108,7 @@ fn read_key_list(path: &Path, inputs: &[&Path]) -> Result<KeyList> {
     KeyList::parse(&read_text(path, LONGEST)?).map_err(|error| Failure::usage(format!("{}: {error}", input_name(path))))
 }
 
-/// In milliseconds.
+/// Parses a TTL into milliseconds.
 fn time_to_live(text: &str) -> std::result::Result<i128, &'static str> {
     match text.trim().trim_start_matches('+').to_ascii_uppercase().as_str() {
         "NEVER" => Ok(NEVER),
@@ -120,7 +120,7 @@ fn time_to_live(text: &str) -> std::result::Result<i128, &'static str> {
 }
 
 impl Select {
-    /// `None` unless `--by` was given.
+    /// Returns the measure that `--by` names, if it was given.
     pub fn measure(&self) -> Option<Measure> {
         self.by.map(|by| match by {
             By::Memory => Measure::Memory,
@@ -141,7 +141,8 @@ impl Select {
         bounds
     }
 
-    /// Call this once, as it may read standard input. `inputs` are the dumps.
+    /// Builds the selector. Call this only once, because it may read standard input. `inputs` are the paths of the
+    /// dumps.
     pub fn selector(&self, inputs: &[&Path]) -> Result<Selector> {
         let expired = match self.expired {
             Some(Expired::Only) => Some(true),

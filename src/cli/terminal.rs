@@ -15,11 +15,11 @@ use crate::source::input::Input;
 use crate::tally::{Examples, Tally};
 use crate::text::names::{misleads, printable};
 
-/// Work that ends sooner shows no bar.
+/// Work that ends sooner than this shows no progress bar.
 const PATIENCE: Duration = Duration::from_millis(300);
 const STEPS: u64 = 10_000;
 
-/// A line on standard error.
+/// Prints a line on standard error.
 pub fn tell(message: impl Display) {
     let _ = writeln!(io::stderr(), "rdbfs: {}", printable(&message.to_string()));
 }
@@ -33,7 +33,7 @@ pub fn show<F: Ord + Display>(tally: &Tally<F>) {
     }
 }
 
-/// The same, with each finding marked as a warning.
+/// Like [`show`], but marks each finding as a warning.
 pub fn warn_of_all<F: Ord + Display>(tally: &Tally<F>) {
     for (finding, examples) in tally.iter() {
         for line in tally_lines(&format!("warning: {finding}"), examples) {
@@ -54,22 +54,22 @@ pub fn tally_lines(finding: &impl Display, Examples { count, first }: &Examples)
     lines
 }
 
-/// A line on standard output.
+/// Prints a line on standard output.
 pub fn say(message: impl Display) -> Result<()> {
     Ok(writeln!(io::stdout(), "{}", printable(&message.to_string()))?)
 }
 
-/// Standard output without line buffering, whose errors say that they are the output's.
+/// Standard output without line buffering. Its errors say that writing the output failed.
 pub struct Stdout {
     file: File,
-    /// Names may hold characters that mislead on a terminal; a pipe gets the true name.
+    /// On a terminal, this escapes the characters in names that could mislead. A pipe gets the exact bytes.
     guard: Option<Guard>,
 }
 
-/// Escapes the characters beyond ASCII that mislead, in a form that JSON and bash both read.
+/// Escapes misleading non-ASCII characters, in a form that both JSON and bash can read.
 #[derive(Default)]
 struct Guard {
-    /// The start of a character that goes on in the next write.
+    /// The first bytes of a character whose remaining bytes come in the next write.
     carried: Vec<u8>,
 }
 
@@ -93,7 +93,7 @@ impl Guard {
     }
 }
 
-/// `has_names` is false for output that must stay exact even on a terminal.
+/// Opens standard output. Pass false for `has_names` if the output must stay exact even on a terminal.
 pub fn stdout(has_names: bool) -> io::Result<BufWriter<Stdout>> {
     let file = File::from(io::stdout().as_fd().try_clone_to_owned()?);
     let is_terminal = file.is_terminal();
@@ -147,7 +147,7 @@ impl Bar {
         }
     }
 
-    /// For work whose size is not known.
+    /// Shows a count of bytes, for work whose total size is not known.
     fn set_bytes(&mut self, bytes: u64) {
         if let Some(bar) = self.shown("{msg} {bytes}") {
             bar.set_position(bytes);
@@ -195,7 +195,7 @@ impl Watch {
         Self(Some(Painter { stop, thread: std::thread::spawn(show) }))
     }
 
-    /// For work whose output would mix with the bar if it went to the terminal too.
+    /// Like [`Self::new`], but shows no bar if standard output is a terminal, where the output would mix with it.
     pub fn unless_printing(label: &'static str, inputs: Vec<Input>) -> Self {
         if io::stdout().is_terminal() { Self(None) } else { Self::new(label, inputs) }
     }

@@ -39,7 +39,7 @@ impl Column {
         Self::Memory,
         Self::DecodedBytes,
     ];
-    /// These and their order are a promise.
+    /// The default columns. Scripts rely on them and on their order, so never change them.
     pub const DEFAULT: &'static [Self] = Self::ALL.split_at(8).0;
 
     pub fn name(self) -> &'static str {
@@ -58,7 +58,7 @@ impl Column {
     }
 }
 
-/// A key's whole name, with one more escape if a spreadsheet would run it as a formula.
+/// Returns a key's full name, escaped so that a spreadsheet does not run it as a formula.
 pub fn csv_name(name: &[u8]) -> String {
     let escaped = names::escape(name);
     let mut text = String::new();
@@ -88,7 +88,7 @@ fn write_number(writer: &mut csv::Writer<impl Write>, number: Option<u64>) -> cs
     }
 }
 
-/// Returns whether the row has a guess at the key's memory.
+/// Writes the row of the current key. Returns whether the row has a memory figure that is only a guess.
 fn write_row(
     writer: &mut csv::Writer<impl Write>,
     walker: &mut Walker,

@@ -18,7 +18,7 @@ use crate::text::script::ScriptId;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Form<'a> {
     Jsonl,
-    /// For a server with this many dbs.
+    /// Commands for a server that has this many dbs.
     Resp(u32),
     Csv(&'a [csv::Column]),
 }
@@ -64,7 +64,7 @@ fn jsonl(dataset: &Dataset, selector: &Selector, out: Out<'_>) -> Result<WithGap
         }
         writer.flush()
     });
-    // After damage, the output ends in the middle of a record, so that nothing takes it for a whole dump.
+    // After an error, end the output in the middle of a record, so that no reader mistakes it for a complete export.
     if walked.is_err() && !is_in_line {
         let _ = out.write_all(b"{");
     }
@@ -113,7 +113,7 @@ fn resp_key(
     } else {
         0
     };
-    // A server that cannot expire a field would keep it for ever.
+    // Leave out expired fields, because a server without field expiry would keep them for ever.
     let expiries = if may_be_emptied { Expiries::HideUpTo(now) } else { Expiries::Keep };
     expiries.with_key(walker, scratch, |head, data| {
         let is_emptied = match data {

@@ -16,7 +16,7 @@ pub enum ExportWarning {
 #[derive(Default)]
 pub struct Exported {
     pub keys: u64,
-    /// Selected keys that were left out.
+    /// The number of selected keys that were left out because they have expired.
     pub skipped: u64,
     pub warnings: Tally<ExportWarning>,
 }

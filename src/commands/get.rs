@@ -20,7 +20,7 @@ use crate::text::{entry, names};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Form {
-    /// As the mount's file, or for a collection as its `.text`.
+    /// The content of the key's file in a mount, or of `.text` for a collection.
     Plain,
     Decoded,
     Json,
@@ -76,7 +76,8 @@ impl Printer<'_> {
         }
     }
 
-    /// Takes an element straight from a large collection if the index covers its elements, and else decodes the key.
+    /// Prints the value. An element of a large collection is looked up directly if the index covers it; otherwise the
+    /// whole key is decoded.
     fn print(&mut self, walker: &mut Walker, index: Option<&Arc<Snapshot>>) -> Result<Lookup> {
         let Some((file, index)) = self.element.zip(index) else { return self.key(walker) };
         let values = index.values(ValueCache::DEFAULT_LIMIT);

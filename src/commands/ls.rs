@@ -27,7 +27,7 @@ pub fn write_path(out: &mut impl Write, db: u32, key: &[u8], element: Option<&Na
 /// Returns the number of keys that it has listed.
 pub fn run(dataset: &Dataset, selector: &Selector, long: bool, out: Out<'_>) -> Result<WithGaps<u64>> {
     let work = |keys: RunKeys<'_>, out: &mut RunOutput<'_>, count: &mut u64| {
-        // Without spaces, so that the columns can be told apart.
+        // Escape spaces in the shard's name, so that the columns can be told apart.
         let shard = keys.shard_name().map(|shard| {
             let mut name = String::new();
             names::push_escaped(&mut name, shard.as_bytes(), |_, c| c == ' ');

@@ -2,10 +2,11 @@
 
 use memchr::memmem::Finder;
 
-/// Only this much of a name is looked at, so a segment's length fits in a byte.
+/// Only this many bytes of a name are examined, so that a segment's length fits in a byte.
 const LONGEST_PREFIX: usize = 200;
 
-/// What frameworks put before an ID, with no colon between the two. Of two that start alike, the longer comes first.
+/// The prefixes that frameworks put directly before an ID, with no colon. If one starts with another, the longer must
+/// come first.
 const STEMS: [&str; 7] = [
     "django.contrib.sessions.cached_db",
     "django.contrib.sessions.cache",
@@ -16,7 +17,7 @@ const STEMS: [&str; 7] = [
     "celery-taskset-meta-",
 ];
 
-/// Segments, each after its length and with its separator.
+/// The segments of a prefix. Each is stored as a length byte, followed by its text and its separator.
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
 pub struct Prefix(Vec<u8>);
 
@@ -39,7 +40,8 @@ impl Prefix {
     }
 }
 
-/// Numbers, UUIDs and hashes, which would make a prefix of every key.
+/// Whether a segment is a number, a UUID or a hash. Such segments become `*`, or every key would have a prefix of its
+/// own.
 #[inline]
 fn is_identifier(segment: &[u8]) -> bool {
     let is_hex = segment.len() >= 8 && segment.iter().all(|byte| byte.is_ascii_hexdigit() || *byte == b'-');
@@ -48,7 +50,7 @@ fn is_identifier(segment: &[u8]) -> bool {
 
 #[inline]
 fn known_stem(name: &[u8]) -> Option<&'static [u8]> {
-    // Most names are too short for any, or start otherwise.
+    // Most names are too short for any stem, or start with another letter.
     if name.len() < 16 || !matches!(name[0], b'c' | b'd' | b't' | b'v') {
         return None;
     }
@@ -80,7 +82,7 @@ impl<'a> Splitter<'a> {
         Self { separators: Finder::new(separator), depth }
     }
 
-    /// The last segment of a name is never part of its prefix.
+    /// Stores the prefix of `name` in `prefix`. The last segment of a name is never part of its prefix.
     #[inline]
     pub fn split(&self, name: &[u8], prefix: &mut Prefix) {
         prefix.0.clear();

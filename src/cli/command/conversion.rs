@@ -67,7 +67,7 @@ pub fn options(selector: Selector, renaming: &Renaming) -> Result<Options> {
     })
 }
 
-/// With `salvages`, a damaged dump gives the keys that are whole.
+/// Opens the inputs. With `salvages`, a damaged dump contributes its intact keys.
 pub fn origins(paths: &[PathBuf], reading: &Reading, salvages: bool, options: &Options) -> Result<Vec<Origin>> {
     let open_options = OpenOptions { takes_copies: options.clash != Clash::Refuse, ..reading.options() };
     let backups = paths.iter().map(|path| input::find(path, &open_options)).collect::<Result<Vec<Backup>>>()?;
@@ -106,14 +106,15 @@ pub fn watch(label: &'static str, origins: &[Origin]) -> Watch {
     Watch::new(label, inputs.collect())
 }
 
-/// A file may be JSONL, a dump, or with `salvages` what is left of a dump.
+/// Opens one file, which may be JSONL, a dump, or with `salvages` a damaged dump.
 fn origin_of_file(file: &StoredDump<'_>, salvages: bool, options: &Options) -> Result<Origin> {
     let (input, name) = (file.input.clone(), input_name(&file.path));
     let failed = |error| Failure::reading(&file.path, error);
     let origin = |contents: Contents| Ok(Origin { path: file.path.to_path_buf(), contents });
     let is_blank = Origin::is_blank(&input).map_err(failed)?;
     if is_blank {
-        // It may as well be what is left of a failed copy, so it takes an explicit word to make a dump of it.
+        // An empty file may be the result of a failed copy, so it becomes an empty dump only if the user names a
+        // server.
         let empty = Failure::new(code::NOT_RDB, format!("{name} is empty"));
         if options.live.is_some() {
             return Err(empty);
@@ -154,8 +155,8 @@ fn origin_of_file(file: &StoredDump<'_>, salvages: bool, options: &Options) -> R
     })
 }
 
-/// Makes the first pass. It refuses names that clash, unless a rule says which to take. If the inputs have a gap, it
-/// fails with `refusal`, unless there is none.
+/// Makes the first pass. Fails if names clash and the user has chosen no rule for that. If the inputs have a gap, it
+/// fails with `refusal`; `None` accepts gaps.
 pub fn survey(
     origins: &[Origin],
     options: &Options,

@@ -73,7 +73,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         Err(diff::Failed { side: Side::Second, error }) => Err(Failure::reading(second, error)),
     };
     match compared {
-        // Only a difference is ever written.
+        // The pipe can only have closed while a difference was being written, so the dumps differ.
         Err(closed_pipe) if closed_pipe.code == code::DONE => matched(false),
         compared => conclude(compared?, |diff::Compared { differences, warnings }, _| {
             warn_of_all(&warnings);
@@ -83,7 +83,8 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     }
 }
 
-/// Of two AOFs only the first is cut short, so that an AOF can be compared with its own past.
+/// Opens both inputs. If both are AOFs, `--before` and `--skip` apply only to the first, so that an AOF can be compared
+/// with its own past.
 fn open_pair(paths: [&Path; 2], reading: &Reading) -> Result<[Dataset; 2]> {
     let options = reading.options();
     let backups = [input::find(paths[0], &options)?, input::find(paths[1], &options)?];

@@ -103,12 +103,12 @@ fn in_dump(arguments: &Arguments, key: &[u8]) -> Result<()> {
     say(format!("saved {}", file.display()))
 }
 
-/// For a failure to take the new text.
+/// Decides whether the user gets another try after the new text was refused. Only invalid text earns one.
 fn answer_to(failure: Failure) -> Result<Answer> {
     if failure.code == code::DAMAGED { Ok(Answer::Invalid(failure.message)) } else { Err(failure) }
 }
 
-/// As for `get`, a name or a path. But a name that several dbs have is not taken for the first.
+/// Resolves a key's name or path, as `get` does. Unlike in `get`, a name that is in several dbs is an error.
 fn path_of_key(dump: &Offline, key: &[u8], db: Option<u32>) -> Result<Vec<Vec<u8>>> {
     let parts: Vec<Vec<u8>> = key.splitn(3, |byte| *byte == b'/').map(<[u8]>::to_vec).collect();
     if db.is_none() && parts.len() > 1 && names::parse_db(&parts[0]).is_some() {
@@ -127,11 +127,11 @@ fn path_of_key(dump: &Offline, key: &[u8], db: Option<u32>) -> Result<Vec<Vec<u8
     }
 }
 
-/// Returns whether anything was changed.
+/// Runs the editor on a value, and passes valid text to `write`. Returns whether anything was changed.
 fn edit(request: &EditRequest, old: &Editable, write: &mut dyn FnMut(Vec<u8>) -> Result<Answer>) -> Result<bool> {
     let shown = if old.is_record { codec::indented(&old.content) } else { old.content.clone() };
     let name = String::from_utf8_lossy(request.parts.last().map_or(b"", |name| name));
-    // A quoted word is not sure to be meant as JSON.
+    // A value that is just a quoted word may not be meant as JSON.
     let is_json = !request.is_raw && codec::is_document(&shown) && !shown.trim_ascii_start().starts_with(b"\"");
     editor::edit(&name, &shown, &mut |new| {
         let checked = if old.is_record {
@@ -165,7 +165,8 @@ fn identity_of(record: &[u8]) -> rdb::Result<[Option<serde_json::Value>; 2]> {
     Ok(identity)
 }
 
-/// The file's name says which key a record is for, so a change of these would be dropped in silence.
+/// Refuses a change to a record's `db` or `key`. The path decides which key is written, so such a change would be
+/// silently ignored.
 fn check_identity(old: &[u8], new: &[u8]) -> rdb::Result<()> {
     let (old, new) = (identity_of(old)?, identity_of(new)?);
     if old.iter().zip(&new).any(|(old, new)| new.is_some() && new != old) {

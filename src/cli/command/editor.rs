@@ -1,4 +1,4 @@
-//! Letting a person's editor change some content, until that is accepted.
+//! Running the user's editor on some content, again and again until the result is accepted.
 
 use std::ffi::OsString;
 use std::fs;
@@ -21,7 +21,7 @@ use crate::sys::interrupt::{self, Cleanup};
 use crate::sys::process;
 use crate::text::scalar::BOM;
 
-/// A script that stands in for an editor could go on for ever.
+/// The number of tries is limited, because a script that stands in for an editor could go on for ever.
 const MOST_TRIES: usize = 20;
 /// An editor clears the screen, so the reason for another try is shown for this long.
 const PAUSE: Duration = Duration::from_secs(2);
@@ -30,16 +30,16 @@ const TIME_TO_END: Duration = Duration::from_secs(2);
 
 pub enum Answer {
     Accepted,
-    /// Another try could mend this.
+    /// The text is invalid for this reason, and the user can try again.
     Invalid(String),
 }
 
-/// The private directory in which the editor works. It takes the editor's swap and backup files too.
+/// The private directory in which the editor works. The editor's swap and backup files go there too.
 struct Workspace {
     dir: PathBuf,
     file: PathBuf,
     old: Vec<u8>,
-    /// The process that runs the editor's command, while it does.
+    /// The PID of the shell that runs the editor, while it is running.
     shell: Mutex<Option<u32>>,
 }
 
@@ -56,12 +56,13 @@ impl Workspace {
         let _ = fs::remove_dir_all(&self.dir);
     }
 
-    /// After a failure: removes the directory, unless it holds something that was typed. Then it says where that is.
+    /// Cleans up after a failure. If the directory holds something that the user typed, it stays, and this returns a
+    /// sentence that says where it is.
     fn keep_what_was_typed(&self) -> Option<String> {
         if fs::read(&self.file).is_ok_and(|typed| typed != self.old) {
             return Some(format!("your text is in {}", shell_word(&self.file)));
         }
-        // An editor that is ended leaves a recovery file only if it has unsaved changes.
+        // An editor that is killed leaves a recovery file only if it has unsaved changes.
         if let Some(recovery) = some_entries(&self.dir).find(|path| *path != self.file) {
             return Some(format!("your editor has left {}", shell_word(&recovery)));
         }
@@ -95,7 +96,7 @@ impl Workspace {
 fn run_editor(workspace: &Workspace) -> Result<()> {
     let named = ["VISUAL", "EDITOR"].into_iter().filter_map(std::env::var_os).find(|editor| !editor.is_empty());
     let editor: OsString = named.unwrap_or("vi".into());
-    // It may have arguments, as `code --wait` has.
+    // The editor may have arguments, as in `code --wait`, so a shell runs it.
     let mut script = editor.clone();
     script.push(" \"$@\"");
     let status = workspace.run(Command::new("sh").arg("-c").arg(script).arg("editor").arg(&workspace.file))?;
@@ -108,7 +109,7 @@ fn run_editor(workspace: &Workspace) -> Result<()> {
     }
 }
 
-/// Takes back what editors add or drop unasked: a byte order mark, and the final newline.
+/// Undoes what editors add or remove without being asked: a byte order mark, and the final newline.
 fn with_ends_of(old: &[u8], saved: &[u8]) -> Vec<u8> {
     let mut new = if old.starts_with(BOM) { saved } else { saved.strip_prefix(BOM).unwrap_or(saved) };
     if !old.ends_with(b"\n") {
@@ -125,8 +126,8 @@ fn with_ends_of(old: &[u8], saved: &[u8]) -> Vec<u8> {
     [new, ending].concat()
 }
 
-/// Returns whether anything was changed.
-/// What was typed is never lost: after any failure or signal, the file is kept and named.
+/// Lets the user edit `old` until `accept` takes the result, and returns whether anything was changed. After a failure
+/// or a signal, the file with the user's text is kept, and its path is printed.
 pub fn edit(name: &str, old: &[u8], accept: &mut dyn FnMut(Vec<u8>) -> Result<Answer>) -> Result<bool> {
     let workspace = Arc::new(Workspace::new(name, old)?);
     let for_signal = workspace.clone();

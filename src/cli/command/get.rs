@@ -58,7 +58,7 @@ pub fn run(get: &Arguments) -> Result<()> {
         return Err(Failure::usage("get prints one value").advise("`rdbfs export --keys-from` prints many"));
     }
     let name = get.name.as_ref().map(|name| name.as_bytes());
-    // With --db, a name that looks like a path is a key's name all the same.
+    // With --db, the argument is always a key's name, even if it looks like a path.
     let as_path = if get.select.db.is_empty() { name.and_then(parse_path) } else { None };
     let (named, mut element) = match as_path {
         Some((key, element)) => (Some(key), element),

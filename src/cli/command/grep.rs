@@ -40,7 +40,7 @@ pub struct Arguments {
 }
 
 pub fn run(mut grep: Arguments) -> Result<()> {
-    // The other commands take the dump first, so people do that here too.
+    // The other commands take the dump first, so accept that order here too.
     let is_input = |path: &Path| path == Path::new("-") || path.exists();
     if !is_input(&grep.dump.path) && is_input(Path::new(&grep.pattern)) {
         std::mem::swap(&mut grep.pattern, grep.dump.path.as_mut_os_string());

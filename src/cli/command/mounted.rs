@@ -17,8 +17,8 @@ use crate::mount::table::{self, Mounted};
 use crate::source::location::Location;
 use crate::sys::filesystem::resolve;
 
-/// Call this before opening or replacing a dump, or a directory of them. A mount of it may have been detached just now.
-/// Returns the files whose last save has failed.
+/// Waits for a mount that was just detached to finish saving a dump, or a directory of dumps. Call this before opening
+/// or replacing them. Returns the files whose last save has failed.
 pub fn await_saves(path: &Path) -> Vec<PathBuf> {
     let mut failed = Vec::new();
     let shards = shards::list(&Location::of(path), Commands::Never).unwrap_or_default().shards;
@@ -32,7 +32,8 @@ pub fn await_saves(path: &Path) -> Vec<PathBuf> {
     failed
 }
 
-/// The same before reading a dump, which also tells of edits that a mount has left and the file lacks.
+/// Like [`await_saves`], for a dump that is about to be read. It also warns if a mount has left edits that the file
+/// lacks.
 pub fn await_saves_to_read(path: &Path) {
     let mut lacking = await_saves(path);
     if lacking.is_empty() && path.canonicalize().is_ok_and(|dump| journals::has_unapplied_edits(&dump)) {
@@ -44,14 +45,14 @@ pub fn await_saves_to_read(path: &Path) {
     }
 }
 
-/// As [`await_saves`], for the files that a mount, or an edit without one, reads and writes.
+/// Like [`await_saves`], for the files that a mount or an offline edit reads and writes.
 pub fn await_saves_for(options: &MountOptions) {
     for path in [&options.dump].into_iter().chain(&options.output) {
         await_saves(path);
     }
 }
 
-/// `None` if the mount's process is gone.
+/// Connects to a mount's process. Returns `None` if that process is gone.
 fn try_connect(mount: &Mounted) -> Result<Option<Connection>> {
     let user = nix::unistd::geteuid();
     if !user.is_root() && user.as_raw() != mount.owner {

@@ -75,7 +75,7 @@ pub struct Arguments {
     pub select: Select,
 }
 
-/// For a password or for certificates.
+/// The size limit for a password file or a certificate file.
 const LONGEST_FILE: u64 = 16 << 20;
 
 const MAKE_ROOM: &str = "raise its maxmemory, select fewer keys, or add --ignore-maxmemory";
@@ -123,7 +123,8 @@ fn unreachable(Trouble(why): Trouble) -> Failure {
     Failure::io(format!("nothing was restored: {why}"))
 }
 
-/// The first signal ends the work in good order, and the second at once. A handler would break off a read of replies.
+/// Makes the first signal stop the restore cleanly, and the second exit at once. A thread waits for them, because a
+/// signal handler would interrupt the reading of replies.
 fn stop_on_signals() -> std::io::Result<()> {
     let signals: SigSet = interrupt::ending_signals().collect();
     signals.thread_block()?;
@@ -204,7 +205,7 @@ impl Arguments {
 }
 
 impl Job<'_> {
-    /// With `--lossy`, the keys of the dbs that the server lacks are left out.
+    /// Checks that the server has every db that gets keys. With `--lossy`, the keys of a missing db are left out.
     fn check_dbs(&mut self) -> Result<()> {
         let (mut lacking, mut keys) = (Vec::new(), 0);
         for (db, count) in self.survey.dbs() {
@@ -244,7 +245,8 @@ impl Job<'_> {
         if self.arguments.ignore_maxmemory { Ok(()) } else { self.check_room(&rehearsal.demands) }
     }
 
-    /// `at_most` is what the keys need if the server has none of them.
+    /// Checks that the keys fit below `maxmemory`. `at_most` is the memory that they need if the server has none of
+    /// them yet.
     fn check_room(&self, at_most: &Demands) -> Result<()> {
         if self.facts.hides_memory {
             let why = "nothing was restored, as this user may not run INFO, which tells whether the keys fit";
@@ -272,7 +274,7 @@ impl Job<'_> {
         }
     }
 
-    /// Returns whether all of them are in place.
+    /// Loads the function libraries, and returns whether all of them are in place.
     fn load_libraries(&self, loader: &mut Loader<'_>) -> bool {
         let (mut taken, mut kept, mut failed) = (0, 0, 0);
         for code in self.survey.libraries() {

@@ -28,7 +28,7 @@ pub enum Obstacle {
     Library(String),
 }
 
-/// Something in a key that does not keep a server from loading it, and is still worth knowing.
+/// Something about a key that is worth knowing, although a server loads it.
 #[derive(PartialEq, Eq, PartialOrd, Ord, IntoStaticStr)]
 #[strum(serialize_all = "snake_case")]
 pub enum Oddity {

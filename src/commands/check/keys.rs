@@ -15,7 +15,7 @@ impl Check<'_> {
     pub(super) fn key(&mut self, walker: &mut Walker) -> Result<()> {
         let findings = match self.validator.value(&mut walker.value().1) {
             Ok(findings) => findings,
-            // If the value's end can be found, the walk goes on; if not, that is the one problem to report.
+            // If the value's end can be found, the walk goes on. If not, that error is the only one to report.
             Err(error) => {
                 walker.finish_key()?;
                 return self.problem(error.in_key(&walker.key.name));
@@ -49,7 +49,7 @@ impl Check<'_> {
         self.verdict.warnings.add(oddity, || Some(key_path(key.db, &key.name)));
     }
 
-    /// It counts as damage only in a file that its own server refuses.
+    /// Reports an irregularity in a stream. It counts as damage only if the server that wrote the file would refuse it.
     fn quirk(&mut self, quirk: StreamQuirk, key: &KeyHead) -> Result<()> {
         let what = quirk.describe();
         match (self.server, self.verdict.format.release) {

@@ -34,16 +34,15 @@ pub struct Verdict {
     pub problems: u64,
     /// The first problems, by offset.
     pub listed: Vec<Error>,
-    /// The walk could not go on past a record that is not damaged, only unknown.
+    /// Whether the walk stopped at a record that is not damaged, but of a kind that rdbfs does not know.
     pub met_unsupported: bool,
     pub has_checksum: bool,
-    /// No server reads gzip or zstd.
+    /// Whether the file is compressed with gzip or zstd, which no server reads.
     pub needs_unpacking: bool,
-    /// What follows the dump, unless that is a problem.
+    /// What follows the dump. A second dump is not here, because it counts as a problem.
     pub tail: Gaps,
     /// Why the server would not load the file, each with the first key that it applies to.
     pub obstacles: BTreeMap<Obstacle, Option<String>>,
-    /// What is no damage, and still worth knowing.
     pub warnings: Tally<Oddity>,
 }
 
@@ -76,14 +75,14 @@ impl Verdict {
     }
 }
 
-/// Where a name was met.
+/// The offsets at which a key name occurs, and how often it does.
 struct Occurrences {
     first: u64,
     second: Option<u64>,
     count: u64,
 }
 
-/// Further problems are only counted.
+/// This many problems are listed. Further ones are only counted.
 const LISTED: usize = 1000;
 
 struct Check<'a> {

@@ -1,4 +1,4 @@
-//! What is wrong with a record that is no key, and what a server would make of it.
+//! What is wrong with a record that is not a key, and what a server would make of it.
 
 use super::Check;
 use super::findings::Obstacle;
@@ -56,10 +56,11 @@ impl Check<'_> {
         Ok(())
     }
 
-    /// A wrong hint is harmless, unless a server runs out of memory as it makes a table of that size.
+    /// Checks the size hint of a db. A wrong hint is harmless, unless a server would run out of memory making a table
+    /// of that size.
     fn size_hint(&mut self, keys: u64, source: &Source, at: u64) -> Result<()> {
         const HARMLESS: u64 = 1 << 26;
-        // A key takes more than a byte.
+        // Every key takes more than one byte, so a file cannot have more keys than bytes.
         if keys <= HARMLESS || source.reaches(keys)? {
             return Ok(());
         }
@@ -68,7 +69,7 @@ impl Check<'_> {
         self.problem(Error::damaged(why).advise("`rdbfs convert` mends it").at(at))
     }
 
-    /// A library that only the named server cannot load is an obstacle, and no damage.
+    /// Checks a function library. If only the named server cannot load it, that is an obstacle and not damage.
     fn library(&mut self, code: &[u8], at: u64) -> Result<()> {
         let name = function::library_name(code).unwrap_or_default();
         let about = |error: &Error| format!("the function library {}: {error}", quoted(&name));

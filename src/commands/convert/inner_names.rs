@@ -1,4 +1,4 @@
-//! Key names inside module values, which have to follow a key that gets another name.
+//! Key names inside module values, which must change when the key is renamed.
 
 use super::options::Options;
 use crate::advice::Advice;
@@ -9,11 +9,12 @@ use crate::rdb::{Error, Result, vector_set};
 pub enum Renaming {
     Needless,
     Done(Module),
-    /// It holds a name that cannot be put right.
+    /// The value holds a key name that rdbfs cannot update.
     Doubtful,
 }
 
-/// `given` is the key's name in the input, and `name` the one in the output.
+/// Updates the key names inside a module value. `given` is the key's name in the input, and `name` is its name in the
+/// output.
 pub fn follow(value: &Module, given: &[u8], name: &[u8], options: &Options) -> Result<Renaming> {
     if !value.is_of(time_series::MODULE) {
         let is_doubtful = given != name && !vector_set::is_known(value) && value.has_string(given)?;
@@ -23,7 +24,7 @@ pub fn follow(value: &Module, given: &[u8], name: &[u8], options: &Options) -> R
         Err(error) if error.io().is_none() && options.renames.is_empty() => return Ok(Renaming::Needless),
         series => series?,
     };
-    // Something has renamed the key and not the value, so nobody can tell what its links are called now.
+    // The key was renamed earlier without its value, so the current names of the series that it links to are unknown.
     if series.name() != given && series.links().next().is_some() {
         return match (series.name() == name, given == name) {
             (true, _) => Ok(Renaming::Needless),

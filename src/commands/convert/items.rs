@@ -1,4 +1,5 @@
-//! The records of every input, RDB or JSONL, selected and renamed, as one stream that can be walked again.
+//! The records of all inputs, RDB or JSONL, after selecting and renaming. They form one stream that can be read
+//! repeatedly.
 
 use std::cell::Cell;
 use std::path::PathBuf;
@@ -25,13 +26,14 @@ pub struct Origin {
 
 pub enum Contents {
     Dataset(Dataset),
-    /// A damaged dump, and the stretches of it that hold whole records.
+    /// A damaged dump, and the byte ranges in it that hold intact records.
     Salvaged {
         input: Input,
         format: Format,
         segments: Vec<Segment>,
     },
-    /// `is_checked` is set once a pass has run the libraries in it, which later passes need not do again.
+    /// A JSONL file. `is_checked` is set once a pass has test-loaded its function libraries, so that later passes skip
+    /// that.
     Jsonl {
         input: Input,
         is_checked: Cell<bool>,
@@ -47,7 +49,7 @@ impl Origin {
         }
     }
 
-    /// Returns the format of each dump in it.
+    /// Returns the format of each dump in this input.
     pub fn formats(&self) -> Result<Vec<Format>> {
         match &self.contents {
             Contents::Dataset(dataset) => dataset.formats(),
@@ -70,7 +72,7 @@ impl Origin {
     }
 }
 
-/// An error, and the input that it is in, if it is in one.
+/// An error, with the path of the input that caused it, if an input did.
 pub struct Failed {
     pub input: Option<PathBuf>,
     pub error: Error,
@@ -87,7 +89,8 @@ pub enum Source<'a> {
     Json(&'a json_in::JsonKey, &'a mut JsonParser),
 }
 
-/// The number of an input and of a shard in it, and where in that a key starts, or in JSONL its number.
+/// Identifies a key by the number of its input, the number of its shard, and its offset. In JSONL, the record's number
+/// stands in for the offset.
 pub type KeyPlace = (usize, usize, u64);
 
 pub struct Key<'a> {
@@ -96,14 +99,14 @@ pub struct Key<'a> {
     pub name: &'a [u8],
     pub kind: Kind,
     pub meta: Meta,
-    /// `--strip-modules` has taken its metadata.
+    /// Whether the key had module metadata that was removed at the user's request.
     pub is_stripped: bool,
     pub source: Source<'a>,
 }
 
 pub enum Item<'a> {
     Key(Key<'a>),
-    /// The path of a selected key that `--strip-modules` leaves out.
+    /// The path of a selected key that is left out because the user asked to strip module data.
     Stripped(String),
 }
 
@@ -127,7 +130,7 @@ impl Options {
         is_selected != self.drop
     }
 
-    /// Puts a key's name in the output into `name`.
+    /// Stores in `name` the name that the key will have in the output.
     #[inline]
     fn new_name(&self, given: &[u8], name: &mut Vec<u8>) {
         match self.renamed(given) {
@@ -139,7 +142,7 @@ impl Options {
         }
     }
 
-    /// Applies what changes a key apart from its place.
+    /// Applies the options that clear a key's expiry or strip its module data.
     #[inline]
     fn item<'a>(&self, mut key: Key<'a>) -> Item<'a> {
         if self.strip_modules && matches!(key.kind, Kind::Module | Kind::Json) {
@@ -156,7 +159,7 @@ impl Options {
     }
 }
 
-/// Makes the first pass over every input, and returns what they lack.
+/// Makes the first pass over every input, and returns their gaps.
 pub fn scan<F: Default + Send>(
     origins: &[Origin],
     options: &Options,

@@ -12,13 +12,13 @@ use crate::text::function::{self, Registry, library_name, library_path};
 pub struct Library {
     pub path: String,
     pub code: Vec<u8>,
-    /// Why the output's server would not load it.
+    /// Why the output's server would not load the library.
     pub refusal: Option<Error>,
 }
 
 #[derive(Default)]
 pub struct Libraries {
-    /// In the order of the inputs.
+    /// The libraries, in the order of the inputs.
     pub all: Vec<Library>,
     places: HashMap<String, usize>,
 }
@@ -39,7 +39,8 @@ impl Libraries {
         }
     }
 
-    /// Loads each library. Of two that register one function, the rule keeps one.
+    /// Test-loads each library as `release` would. If two libraries register the same function, `rule` decides which
+    /// stays.
     pub fn settle(&mut self, release: &'static Release, rule: Clash, clashes: &mut Tally<NameClash>) {
         if release.functions == FunctionApi::None {
             return;

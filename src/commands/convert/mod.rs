@@ -1,5 +1,5 @@
-//! `convert`: selecting, renaming, merging, changing the version, and salvaging.
-//! A first pass settles the format and any clashes; a second writes.
+//! `convert`: selecting, renaming, merging, changing the version, and salvaging. A first pass chooses the format and
+//! resolves name clashes, and a second pass writes.
 
 pub mod findings;
 mod inner_names;

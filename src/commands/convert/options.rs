@@ -6,7 +6,7 @@ use crate::rdb::server::Server;
 use crate::store::save;
 use crate::sys::flag::Flag;
 
-/// What to do when two keys come to have one name.
+/// Which key to keep when two keys would have the same name in the output.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Clash {
     #[default]
@@ -18,9 +18,9 @@ pub enum Clash {
 #[derive(Default)]
 pub struct Options {
     pub selector: Selector,
-    /// Keep the keys that the selector does not accept.
+    /// Inverts the selection: the selected keys are left out, and the others are kept.
     pub drop: bool,
-    /// Old and new prefixes; the first that fits a key applies.
+    /// Pairs of an old and a new prefix. The first pair that matches a key applies.
     pub renames: Vec<(Vec<u8>, Vec<u8>)>,
     pub moves: Vec<(u32, u32)>,
     pub clear_expiries: bool,
@@ -28,20 +28,20 @@ pub struct Options {
     pub clash: Clash,
     pub to: Option<Server>,
     pub split: Option<SlotMap>,
-    /// Present if the keys go to a running server, which `to` describes.
+    /// The running server that gets the keys, if there is one. `to` then holds its release.
     pub live: Option<Live>,
     pub save: save::SaveOptions,
-    /// Set once the selector has accepted a key, and once a rename has applied to one.
+    /// The passes raise these flags when the selector accepts a key, and when a rename applies to one.
     pub has_selected: Flag,
     pub has_renamed: Flag,
 }
 
 pub struct Live {
-    /// In milliseconds, how far the server's clock is ahead of ours.
+    /// How far the server's clock is ahead of ours, in milliseconds.
     pub clock_lead: i64,
     pub takes_libraries: bool,
-    /// The names of its modules. If it does not say, any module's keys are sent.
+    /// The names of the server's modules. If the server does not list them, the keys of every module are sent.
     pub modules: Option<Vec<String>>,
-    /// Set once a pass has found every value sound.
+    /// Raised once a pass has validated every value, so that later passes need not.
     pub is_validated: Flag,
 }

@@ -6,16 +6,16 @@ use std::io::{self, Write};
 use super::survey::DbSize;
 use crate::rdb::{Format, Reader, Record, Result, Spill, Walker, Writer};
 
-/// What is written to it are the records that are no keys.
+/// The destination of a conversion. Keys arrive through its own methods, and all other records through `Write`.
 pub trait Outlet: Write + Send {
-    /// Some bytes of the records of a db's keys.
+    /// Takes the next bytes of the encoded keys of a db. They may end in the middle of a key.
     fn keys(&mut self, db: u32, bytes: &[u8]) -> Result<()>;
 
-    /// The keys so far are whole, and the next may be of another db.
+    /// Marks the end of a run: the keys so far are complete, and the next ones may belong to another db.
     fn end_run(&mut self) -> Result<()>;
 }
 
-/// One dump, without its end.
+/// Writes the records of one dump. The caller adds the EOF marker and the checksum.
 pub struct DumpFile<'a> {
     out: &'a mut (dyn Write + Send),
     format: Format,
@@ -65,7 +65,7 @@ impl Outlet for DumpFile<'_> {
     }
 }
 
-/// A run's keys, held for an outlet that takes them one by one. A long run is held on disk.
+/// A buffer for the keys of one run, for a destination that handles them one by one. A long run spills to disk.
 #[derive(Default)]
 pub struct HeldKeys {
     db: u32,

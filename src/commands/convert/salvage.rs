@@ -1,5 +1,5 @@
-//! Finding the whole records of a damaged file. Records have no marks between them, so after damage the next
-//! start is a guess: the place from which the most plausible run of records parses and validates.
+//! Finding the intact records of a damaged file. An RDB file has no markers between records, so the start of the next
+//! record after damage is a guess. It is the offset from which the most plausible run of records parses and validates.
 
 use std::collections::HashSet;
 use std::ops::Range;
@@ -13,14 +13,15 @@ use crate::source::tail::Tail;
 use crate::text::function;
 use crate::text::names::key_path;
 
-/// This many records in a row, or fewer and then the file's end, count as footing.
+/// An offset counts as a footing, a place to resume reading, if this many records in a row parse from it. Fewer are
+/// enough if the file ends after them.
 const RUN: usize = 8;
-/// A run may instead stop at more damage or a cut, after this many.
+/// A run of this many records with text names is also enough, even if more damage or a truncation follows it.
 const SHORT_RUN: usize = 4;
-/// How far beyond the first footing a better one is looked for.
+/// How many bytes beyond the first footing are searched for a better one.
 const RIVAL_WINDOW: u64 = 32 << 10;
 
-/// Whole records, and the db that is selected where they start.
+/// A byte range of intact records, and the db that is selected at its start.
 #[derive(Clone, Debug)]
 pub struct Segment {
     pub range: Range<u64>,
@@ -36,9 +37,9 @@ struct Search {
     source: Source,
     walker: Walker,
     validator: Validator,
-    /// Keys seen whose names are text, less those whose names are not.
+    /// The number of keys so far whose names are text, minus the number whose names are not.
     text_names: i64,
-    /// What follows the end, once a stretch has come to that.
+    /// What follows the EOF marker, once that has been reached.
     tail: Tail,
 }
 
@@ -50,34 +51,34 @@ enum Step {
     End(Tail),
 }
 
-/// A place from which records are read.
+/// An offset from which records are read.
 #[derive(Clone, Copy)]
 struct Start {
     offset: u64,
     is_guess: bool,
 }
 
-/// The whole records from one start on.
+/// The intact records that follow one start, up to damage or the end of the file.
 struct Stretch {
     end: u64,
     /// The db that is selected at the end.
     db: u32,
     keys: u64,
     last_name: Vec<u8>,
-    /// The keys after a guessed start and before any record that selects a db.
+    /// The number of keys between a guessed start and the next record that selects a db.
     keys_in_guessed_db: u64,
-    /// What ended it, unless the file's end did.
+    /// The damage that ended the stretch, or `None` if the file ended.
     damage: Option<Error>,
 }
 
-/// The records that parse from one place.
+/// The records that parse from one candidate offset.
 #[derive(Default)]
 struct Trial {
     records: Vec<Evidence>,
     reaches_end: bool,
 }
 
-/// Where a record ends, and how much it speaks for the place that it was reached from.
+/// Where a record ends, and how strongly it suggests that the candidate offset is a true record boundary.
 struct Evidence {
     end: u64,
     weight: i64,
@@ -121,7 +122,8 @@ fn verify(input: &Input) -> Result<()> {
     Ok(())
 }
 
-/// A stray EOF byte has the rest of the file after it; a true one at most a transfer mark, commands or another dump.
+/// Returns what follows an EOF marker, or `None` if the marker is a stray byte in the middle of the file. Only a
+/// replication transfer mark, commands or another dump can follow a true one.
 fn end_tail(walker: &mut Walker) -> Result<Option<Tail>> {
     let at = walker.reader.offset();
     Ok(match walker.reader.peek(64).unwrap_or_default() {
@@ -156,7 +158,8 @@ impl Search {
         })
     }
 
-    /// Adds the segment at `start`, and what is lost after it. Returns where to go on after damage.
+    /// Adds the intact range at `start` to the salvage, and notes what is lost after it. Returns where to resume
+    /// reading.
     fn segment(&mut self, start: Start, salvage: &mut Salvage) -> Result<Option<Start>> {
         let first_db = self.walker.key.db;
         let Stretch { end, db, keys, last_name, keys_in_guessed_db, damage } =
@@ -217,7 +220,7 @@ impl Search {
                 Ok(Step::Other) => {}
                 Ok(Step::End(tail)) => {
                     self.tail = tail;
-                    // After no damage at all, the file is converted like any other, and its tail is refused there.
+                    // An undamaged file is converted like any other, and that conversion refuses its tail.
                     if !findings.is_empty() {
                         findings.extend(tail.gaps().found.into_iter().map(|gap| SalvageFinding::LostTail(gap.what)));
                     }
@@ -257,7 +260,7 @@ impl Search {
         Ok(trial)
     }
 
-    /// A name that is not text speaks against a place, unless most of the file's names are like that.
+    /// A name that is not text counts against a candidate offset, unless most names in the file are not text.
     fn key_weight(&self, is_text: bool) -> i64 {
         if is_text {
             2
@@ -268,7 +271,8 @@ impl Search {
         }
     }
 
-    /// Dbs come in ascending order, and from version 7 on each with its size.
+    /// Whether a record that selects a db looks real. Dbs come in ascending order, and from version 7 on a size hint
+    /// follows.
     fn is_plausible_db(&mut self, previous: u32) -> bool {
         self.walker.key.db >= previous && (self.walker.format.version < 7 || self.is_next(op::RESIZE_DB))
     }
@@ -277,9 +281,9 @@ impl Search {
         self.walker.reader.peek(1).is_ok_and(|next| next.first() == Some(&opcode))
     }
 
-    /// Where records go on after the damaged one at `damaged`.
+    /// Finds the offset at which intact records resume after the damaged record at `damaged`.
     fn footing(&mut self, damaged: u64, db: u32) -> Result<Option<Start>> {
-        // If only the inside of the value is damaged, its stated end is right.
+        // If the damage is only inside the value, the value's stated length still leads to the next record.
         let is_key = self.walker.jump(damaged).is_ok() && matches!(self.walker.advance(), Ok(Record::Key));
         let is_blank = self.walker.key.name.is_empty();
         if is_key && !is_blank && self.walker.finish_key().is_ok() {
@@ -300,8 +304,8 @@ impl Search {
         Ok(None)
     }
 
-    /// A false start can fall into step with the true records after swallowing some. Of the starts that lead to
-    /// one of its record ends, this takes the one with the best records up to there.
+    /// Looks for a better start than `first`. A false start can swallow some true records and then fall into step with
+    /// the rest. Of the starts that reach the end of `run`, this takes the one whose records score best.
     fn best_near(&mut self, first: u64, run: &Trial, db: u32) -> Result<u64> {
         let horizon = run.records.last().map_or(first, |record| record.end);
         let mut best = first;

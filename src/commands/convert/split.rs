@@ -19,7 +19,7 @@ struct Shards<'a> {
     held: HeldKeys,
 }
 
-/// Every primary needs the libraries, and the modules' own data.
+/// Records that are not keys go to every shard, because every primary needs the libraries and the modules' own data.
 impl Write for Shards<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         for file in &mut self.files {
@@ -51,7 +51,7 @@ impl Outlet for Shards<'_> {
     }
 }
 
-/// There is a sink for each primary of the map. Also returns how many keys each has got.
+/// Writes a dump into each sink, one for each primary of the map. Also returns the number of keys in each dump.
 pub fn write(
     sinks: &mut [Sink<'_>],
     map: &SlotMap,

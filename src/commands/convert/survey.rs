@@ -1,4 +1,5 @@
-//! The first pass: the output's format, what goes before its keys, and which key wins each clash.
+//! The first pass of a conversion. It chooses the output's format, collects the records that go before the keys, and
+//! decides which key is written where two have the same name.
 
 use std::collections::{BTreeMap, HashMap};
 use std::hash::BuildHasher;
@@ -20,7 +21,7 @@ use crate::rdb::{Data, Dialect, Error, Extra, Format, Kind, Record, Result, modu
 use crate::tally::Tally;
 use crate::text::names::key_path;
 
-/// JSONL that needs nothing newer becomes this version, which every server since Redis 5 loads.
+/// The RDB version for JSONL input that needs nothing newer. Every server since Redis 5 loads it.
 const JSONL_VERSION: u16 = 9;
 
 pub struct Survey {
@@ -28,15 +29,14 @@ pub struct Survey {
     pub(super) aux: Fields,
     pub(super) libraries: Libraries,
     pub(super) module_aux: Vec<Module>,
-    /// Those that keys use. Of two inputs that give one ID to different templates, the first keeps it.
+    /// The hash templates that keys use. If two inputs give the same ID to different templates, the first keeps the ID.
     pub(super) templates: BTreeMap<u64, Arc<Template>>,
-    /// Only a hint, so keys that lose a clash stay counted.
+    /// The number of keys in each db. It is only a size hint for the server, so keys that lose a clash stay counted.
     pub(super) counts: BTreeMap<u32, DbSize>,
-    /// The same for each primary of `--split`.
+    /// The size hints of each shard, if the output is split.
     pub(super) shard_counts: Vec<BTreeMap<u32, DbSize>>,
-    /// The keys whose slots no primary has.
     pub homeless: Tally<UnownedSlot>,
-    /// Their keys are not written.
+    /// The dbs whose keys are left out.
     pub dropped_dbs: Vec<u32>,
     /// For each name that clashes, the key that is written.
     winners: HashMap<(u32, Vec<u8>), KeyPlace>,
@@ -49,7 +49,7 @@ pub(super) struct DbSize {
     pub expiring: u64,
 }
 
-/// What some keys of one db show.
+/// What the first pass has learnt from one run of keys, which are all in the same db.
 #[derive(Default)]
 struct Sample {
     db: u32,
@@ -57,7 +57,7 @@ struct Sample {
     name_hashes: Vec<u64>,
     templates: BTreeMap<u64, Arc<Template>>,
     needed_format: Option<Format>,
-    /// For each key, its primary and whether it expires.
+    /// For each key, the primary that owns it and whether the key has an expiry.
     owners: Vec<(usize, bool)>,
     homeless: Tally<UnownedSlot>,
 }
@@ -74,14 +74,14 @@ impl Sample {
             None => {}
         }
         match &mut key.source {
-            // A key that is passed on by itself cannot rely on its file's templates.
+            // A key that goes to a shard or to a server travels without its file's templates, so none are collected.
             Source::Rdb(_) if options.split.is_some() || options.live.is_some() => {}
             Source::Rdb(walker) => {
                 if let Some(template) = walker.value().1.template()? {
                     self.templates.entry(template.id).or_insert(template);
                 }
             }
-            // Keys from JSONL come one at a time.
+            // A sample of JSONL holds only one key, so this overwrites nothing.
             Source::Json(..) if options.to.is_none() => self.needed_format = needed_format(key, options)?,
             Source::Json(..) => {}
         }
@@ -91,7 +91,7 @@ impl Sample {
 
 pub fn survey(origins: &[Origin], options: &Options) -> std::result::Result<WithGaps<Survey>, Failed> {
     let mut survey = Survey {
-        // Settled below, once every key has been seen.
+        // This is a placeholder. The format is chosen below, once every key has been seen.
         format: Format::redis(1),
         aux: Fields::new(),
         libraries: Libraries::default(),
@@ -155,7 +155,8 @@ pub fn survey(origins: &[Origin], options: &Options) -> std::result::Result<With
         survey.clashes.merge(library_clashes);
     }
     survey.settle_clashes(origins, options, &mut names)?;
-    // A key in two shards is a clash like any other. The pass above has missed it if the selector takes only one copy.
+    // A key that is in two shards is a clash like any other. But if the selector accepts only one of the copies, the
+    // pass above has not seen that clash.
     for gap in gaps.take(|gap| matches!(gap, Gap::DoubledKeys(_) | Gap::SameData(..))) {
         if let Gap::DoubledKeys(keys) = gap.what
             && options.selector.looks_beyond_names()
@@ -164,7 +165,8 @@ pub fn survey(origins: &[Origin], options: &Options) -> std::result::Result<With
         }
     }
     if let Some(live) = &options.live {
-        // No server gets a module's own records this way, and it gets the libraries only on request.
+        // A running server never gets modules' aux records, and gets libraries only on request. A gap in records that
+        // are not sent does not matter.
         gaps.excuse(|gap| {
             gap.is_of_records() && (!live.takes_libraries || matches!(gap, Gap::UnknownModuleRecords(_)))
         });
@@ -172,7 +174,7 @@ pub fn survey(origins: &[Origin], options: &Options) -> std::result::Result<With
     Ok(gaps.with(survey))
 }
 
-/// The oldest format that holds a key from JSONL.
+/// Returns the oldest format that can hold a key from JSONL.
 fn needed_format(key: &mut Key<'_>, options: &Options) -> Result<Option<Format>> {
     let Source::Json(record, parser) = &mut key.source else { return Ok(None) };
     let version = match key.kind {
@@ -188,7 +190,7 @@ fn needed_format(key: &mut Key<'_>, options: &Options) -> Result<Option<Format>>
     Ok(Some(Format::redis(version)))
 }
 
-/// The first version with a place for every part of a stream.
+/// Returns the oldest RDB version that can hold every part of a stream.
 fn stream_version(data: &mut Data<'_>) -> Result<u16> {
     let Data::Collection(stream) = data else { return Ok(JSONL_VERSION) };
     let Extra::Stream(meta) = stream.extra()? else { return Ok(JSONL_VERSION) };
@@ -201,9 +203,9 @@ fn stream_version(data: &mut Data<'_>) -> Result<u16> {
     })
 }
 
-/// The newest of the formats, if it holds all that the others do.
+/// Returns the newest of the formats. Fails if that cannot hold everything that the others can.
 fn common_format(formats: &[Format]) -> Result<Format> {
-    // Among equals the first wins, which is an input's own.
+    // Of formats with the same version, the first wins, because the inputs' own formats come first in the list.
     let newest = formats.iter().rev().copied().max_by_key(|format| (format.dialect != Dialect::Redis, format.version));
     let newest = newest.unwrap_or(Format::redis(JSONL_VERSION));
     let is_covered = |format: &&Format| {
@@ -222,17 +224,17 @@ impl Survey {
         self.counts.keys().next_back().copied()
     }
 
-    /// Each with its number of keys.
+    /// Returns each db with its number of keys.
     pub fn dbs(&self) -> impl Iterator<Item = (u32, u64)> {
         self.counts.iter().map(|(db, size)| (*db, size.keys))
     }
 
-    /// Returns how many libraries the output no longer gets.
+    /// Leaves all function libraries out of the output, and returns how many there were.
     pub fn drop_libraries(&mut self) -> usize {
         std::mem::take(&mut self.libraries.all).len()
     }
 
-    /// Those that the output's server can load.
+    /// Returns the code of the function libraries that the output's server can load.
     pub fn libraries(&self) -> impl Iterator<Item = &[u8]> {
         let loadable =
             self.libraries.all.iter().filter(|library| self.format.has_functions() && library.refusal.is_none());
@@ -242,7 +244,7 @@ impl Survey {
     /// Whether another key of the same name is written in place of this one.
     #[inline]
     pub(super) fn loses_clash(&self, key: &Key<'_>) -> bool {
-        // Most conversions have no clash, and are spared the copy of each name.
+        // Most conversions have no clash, so check that first and avoid copying each name.
         !self.winners.is_empty()
             && self.winners.get(&(key.db, key.name.to_vec())).is_some_and(|winner| *winner != key.place)
     }
@@ -273,7 +275,7 @@ impl Survey {
         if is_stale || is_producers {
             return;
         }
-        // The search is bounded, so that a flood of fields stays cheap.
+        // Only the first fields are searched, so that a file with very many aux fields does not take quadratic time.
         let is_repeated = self.aux.iter().take(256).any(|(known, _)| *known == name);
         if !is_repeated {
             self.aux.push((name, value));
@@ -284,7 +286,7 @@ impl Survey {
         let has_same_place = |known: &Module| known.id == aux.id && known.is_before_keys() == aux.is_before_keys();
         match self.module_aux.iter_mut().find(|known| has_same_place(known)) {
             None => self.module_aux.push(aux),
-            // A running server gets none of them.
+            // A running server gets no aux records, so they cannot clash there.
             Some(known) if options.live.is_some() || known.items.same(&aux.items)? => {}
             Some(known) => {
                 self.clashes.add(NameClash::AuxRecords, || Some(module_id::name_of(aux.id)));
@@ -321,7 +323,7 @@ impl Survey {
     }
 }
 
-/// One more pass, in which `visit` gets whatever `pick` takes of the keys, in their order.
+/// Makes one more pass over the keys. `pick` runs on the worker threads, and `visit` gets its results in order.
 fn each_of_keys<T: Send>(
     origins: &[Origin],
     options: &Options,

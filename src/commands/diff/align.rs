@@ -24,10 +24,10 @@ pub fn hunks<T: Hash + Eq>(old: &[T], new: &[T]) -> Vec<Hunk> {
     let end = old[start..].iter().rev().zip(new[start..].iter().rev()).take_while(|(a, b)| a == b).count();
     let (old, new) = (&old[start..old.len() - end], &new[start..new.len() - end]);
     let mut hunks = in_place(old, new);
-    // The crate counts in 31 bits.
+    // `imara_diff` counts items in 31 bits.
     if old.len().max(new.len()) < i32::MAX as usize {
         let aligned = aligned(old, new);
-        // Among few distinct values, edits in place can also be read as moves.
+        // With few distinct values, the alignment can mistake edits in place for moves. Take the shorter result.
         if aligned.iter().map(Hunk::lines).sum::<usize>() < hunks.iter().map(Hunk::lines).sum() {
             hunks = aligned;
         }

@@ -54,11 +54,11 @@ impl<'a> Subject<'a> {
     }
 }
 
-/// What it is about the subject that differs. Pairs are the old and the new.
+/// What differs about the subject. Each pair holds the old and then the new.
 #[derive(Clone, Copy)]
 pub enum Aspect {
     Value,
-    /// That of a list's item, which has also moved.
+    /// The value of a list item that has also moved to another index.
     ValueAtIndex([u64; 2]),
     Expiry([Option<i64>; 2]),
     Type([Kind; 2]),
@@ -70,9 +70,9 @@ pub struct Difference<'a> {
     pub change: Change,
     pub subject: Subject<'a>,
     pub aspect: Aspect,
-    /// The old and the new, where there is one and values are to be shown.
+    /// The old and the new value. A side is `None` if it does not exist, or if values are not shown.
     pub bodies: [Option<Body<'a>>; 2],
-    /// Those of a field that has changed, if they differ.
+    /// The old and the new expiry of a changed field, if they differ.
     pub expiries: Option<[Option<i64>; 2]>,
 }
 
@@ -91,12 +91,12 @@ impl<'a> Difference<'a> {
 /// A value as it is shown.
 pub enum Body<'a> {
     Bytes(Text<'static>),
-    /// Valid, and on one line.
+    /// Valid JSON on one line.
     Json(Vec<u8>),
     Collection(&'a mut dyn Elements),
 }
 
-/// `None` for a value that cannot be decoded, which is then taken as it is stored.
+/// Turns the error for a value that cannot be decoded into `None`. The caller then uses the value as it is stored.
 pub fn unless_unfit(shown: Result<DecodedView>) -> Result<Option<DecodedView>> {
     match shown {
         Err(error) if matches!(error.fault(), Fault::Unfit(_)) => Ok(None),
@@ -109,7 +109,7 @@ impl<'a> Body<'a> {
         Self::Json(json_out::minified(text))
     }
 
-    /// `None` if there was nothing to decode.
+    /// Returns the decoded value, or `None` if there was nothing to decode.
     fn decoded(shown: Result<DecodedView>) -> Result<Option<Self>> {
         let Some(shown) = unless_unfit(shown)?.filter(|shown| shown.codecs.is_some()) else { return Ok(None) };
         Ok(Some(match shown.content.held() {
@@ -118,7 +118,7 @@ impl<'a> Body<'a> {
         }))
     }
 
-    /// A module's value is decoded in any case, as nobody can read its bytes.
+    /// Returns a key's value for display. A module value is always decoded, because nobody can read its bytes.
     pub fn of_key(data: &'a mut Data<'_>, decodes: bool) -> Result<Self> {
         if (decodes || data.kind() == Kind::Module)
             && let Some(body) = Self::decoded(DecodedView::of_key(data))?
@@ -132,7 +132,7 @@ impl<'a> Body<'a> {
         })
     }
 
-    /// A set's member stands for its value.
+    /// Returns an element's value for display. A set member has no value, so the member itself is shown.
     pub fn of_element(element: &Element<'_>, decodes: bool) -> Result<Self> {
         let member = Value::Text(Text::Borrowed(element.name.bytes()));
         let value = if matches!(element.value, Value::None) { &member } else { &element.value };

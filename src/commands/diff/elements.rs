@@ -10,7 +10,7 @@ use crate::codec::DecodedView;
 use crate::rdb::{Element, Elements, Extra, Kind, Name, Result};
 use crate::text::stream_json;
 
-/// A collection as hashes: a list's in its own order, any other's sorted.
+/// The hashes of a collection's elements. They are in order for a list, and sorted for any other type.
 struct Digest {
     elements: Vec<ElementHash>,
     extra: Extra,
@@ -20,14 +20,14 @@ struct Digest {
 enum Fate {
     Same,
     Absent,
-    /// With what tells it among the new elements: its index, or the hash of its name.
+    /// The number identifies the new element: it is its index in a list, and otherwise the hash of its name.
     Changed(u64),
 }
 
 /// Which old element goes with which new one.
 enum Pairing<'a> {
     ByName([&'a [ElementHash]; 2]),
-    /// Within a hunk, the items go together in order, and those that are left over came or went.
+    /// The items of a hunk are paired in order, and those that are left over were added or removed.
     ByHunks(Vec<Hunk>),
 }
 
@@ -100,7 +100,7 @@ impl Diff<'_> {
         self.in_second(|diff| {
             theirs.each(&mut |element| match pairing.fate(diff, Side::Second, element)? {
                 Fate::Absent => diff.one_sided_element(Change::Added, key, element),
-                // The walk over the old elements has reported a changed one.
+                // The walk over the old elements has reported the changed ones already.
                 Fate::Same | Fate::Changed(_) => Ok(()),
             })
         })
@@ -115,7 +115,7 @@ impl Diff<'_> {
         Ok(Digest { elements, extra })
     }
 
-    /// The new sides of the changes, if anything is to be said of them.
+    /// Collects the new versions of the changed elements, if they are to be shown or decoded.
     fn changed_elements(
         &self,
         new: &mut dyn Elements,

@@ -1,4 +1,5 @@
-//! Hashes of content, the same whatever layout it was stored in. They are randomly keyed, so no dump can be made to collide.
+//! Hashes of content that do not depend on the encoding in which it was stored. The hash key is random, so nobody can
+//! craft a dump whose hashes collide.
 
 use std::hash::{BuildHasher, RandomState};
 
@@ -14,17 +15,17 @@ use crate::rdb::{Data, Element, Elements, Extra, KeyHead, Kind, Name, Result, Te
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct ElementHash {
-    /// 0 for a list's item, whose position is not part of it.
+    /// The hash of the element's name. It is 0 for a list item, whose position is not part of its identity.
     pub name: u64,
-    /// Of the value and the expiry.
+    /// The hash of the value and the expiry.
     pub content: u64,
 }
 
 pub struct Hashing {
     secret: [u8; 192],
-    /// For what is rare, and has many parts.
+    /// The hasher for rare values that have many parts, such as a stream's groups.
     structures: RandomState,
-    /// Values count by what they decode to.
+    /// Whether values are hashed by what they decode to.
     decodes: bool,
 }
 
@@ -34,12 +35,12 @@ impl Hashing {
         Self { secret: std::array::from_fn(|at| structures.hash_one(at) as u8), structures, decodes: false }
     }
 
-    /// With the same key, so that names hash as before.
+    /// Returns a hasher with the same hash key, so that names hash as before.
     pub fn decoding(&self, decodes: bool) -> Self {
         Self { secret: self.secret, structures: self.structures.clone(), decodes }
     }
 
-    /// `None` for a value that cannot be decoded.
+    /// Hashes a decoded value. Returns `None` if the value could not be decoded.
     fn shown(&self, shown: Result<DecodedView>) -> Result<Option<u64>> {
         unless_unfit(shown)?.map(|shown| self.text(&shown.content)).transpose()
     }
@@ -106,7 +107,7 @@ impl Hashing {
             Value::Text(text) => self.text(text)?,
             // Small sorted sets store -0 as 0.
             Value::Score(score) => (score + 0.0).to_bits(),
-            // Those of a path have no order.
+            // The fields of a stream entry are ordered, but those of a path hash are not.
             Value::Fields(fields) => self.fields(fields, matches!(element.name, Name::Id(_)))?,
         };
         let name = match &element.name {
@@ -157,7 +158,7 @@ impl Hashing {
                 if self.decodes { self.decoded_text(&text) } else { self.text(&text) }
             }
             Data::Module(module) if vector_set::is_known(module) => {
-                // In any order, and without the graph, which a server rearranges.
+                // Hash the vectors in any order, and leave out the HNSW graph, which a server rearranges.
                 let mut sum = 0u64;
                 let add = &mut |vector: &Vector, _: &[u64]| {
                     sum = sum.wrapping_add(self.structures.hash_one(vector));
@@ -180,7 +181,7 @@ impl Hashing {
         self.pair(db.into(), self.bytes(name))
     }
 
-    /// Of all that `diff` compares of a key, but for its name.
+    /// Hashes everything that `diff` compares about a key, except its name.
     #[inline]
     pub fn key_content(&self, head: &KeyHead, data: &mut Data<'_>) -> Result<u64> {
         let mut hash = self.pair(data.kind() as u64, self.value(data)?);

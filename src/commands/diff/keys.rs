@@ -1,4 +1,4 @@
-//! Comparing one key of the first dump with its namesake, and reporting what differs.
+//! Comparing a key of the first dump with the key of the same name in the second, and reporting what differs.
 
 use std::io::Write;
 
@@ -15,11 +15,11 @@ use crate::rdb::{Data, Fault, Format, KeyHead, Result, ValueReader, vector_set};
 use crate::tally::Tally;
 
 pub struct Options<'a> {
-    /// Values count, and are shown, by what they decode to.
+    /// Whether values are compared and shown by what they decode to.
     pub decodes: bool,
     pub shows_values: bool,
     pub is_json: bool,
-    /// Counts by prefix take the place of the differences.
+    /// If this is set, counts by prefix are written in place of the differences.
     pub stat: Option<Splitter<'a>>,
 }
 
@@ -38,11 +38,11 @@ pub struct Found {
     pub differences: u64,
     pub warnings: Tally<DiffWarning>,
     pub stat: Stat,
-    /// The keys of the second dump that have a namesake in the first.
+    /// The keys of the second dump whose names are also in the first.
     pub matched: Vec<Ordinal>,
-    /// The dump that is to blame if there is an error now.
+    /// The dump that is being read, and to which an error would be attributed.
     pub reading: Side,
-    /// Which of the second's files was read last.
+    /// Which file of the second dataset was read last.
     pub second_part: usize,
 }
 
@@ -73,7 +73,7 @@ impl Diff<'_> {
         Ok(value)
     }
 
-    /// A key that only the dump which is being read has.
+    /// Reports a key that exists only in the dump that is being read.
     pub fn one_sided_key(&mut self, change: Change, head: &KeyHead, value: &mut ValueReader<'_>) -> Result<()> {
         let subject = Subject::Key(KeyName { db: head.db, name: &head.name });
         if !self.options.shows_values {
@@ -124,14 +124,14 @@ impl Diff<'_> {
         })
     }
 
-    /// Two values of one type.
+    /// Compares two values of the same type.
     fn values(&mut self, key: KeyName<'_>, old: &mut Data<'_>, new: &mut Data<'_>) -> Result<()> {
         let noted = self.found.differences;
         match (&mut *old, &mut *new) {
             (Data::Collection(old), Data::Collection(new)) => self.collections(key, *old, *new)?,
             (old, new) => self.files(key, old, new)?,
         }
-        // What is shown does not say all: a tuple and a list look the same.
+        // Decoding can hide a difference: a tuple and a list look the same, for example.
         if self.options.decodes && self.found.differences == noted {
             let stored = self.hashing.decoding(false);
             if stored.value(old)? != self.in_second(|_| stored.value(new))? {
@@ -141,7 +141,7 @@ impl Diff<'_> {
         Ok(())
     }
 
-    /// Two values of a type that is no collection.
+    /// Compares two values of the same type that are not collections.
     fn files(&mut self, key: KeyName<'_>, old: &mut Data<'_>, new: &mut Data<'_>) -> Result<()> {
         if self.hashing.value(old)? == self.in_second(|diff| diff.hashing.value(new))? {
             return Ok(());
@@ -174,7 +174,7 @@ impl Diff<'_> {
         self.note(difference)
     }
 
-    /// For a whole key that is shown without being compared.
+    /// Warns about the parts that cannot be decoded in a key that is shown whole, without being compared.
     fn warn_if_shown_undecoded(&mut self, subject: Subject<'_>, data: &mut Data<'_>) -> Result<()> {
         match (data, subject) {
             _ if !self.options.decodes => Ok(()),

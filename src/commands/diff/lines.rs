@@ -14,14 +14,15 @@ use crate::text::time;
 const SIGNS: [&str; 2] = ["    - ", "    + "];
 /// Longer values are shown whole, and not compared by lines.
 const LONGEST_COMPARED: u64 = 16 << 20;
-/// JSON that is longer is compared by its members.
+/// JSON that is longer than this is indented and compared line by line.
 const LONGEST_LINE: usize = 100;
 
 fn expiry_text(expires: Option<i64>) -> String {
     expires.map_or("never".into(), time::format)
 }
 
-/// `reading` follows the dump whose value is being read.
+/// Writes one difference. It keeps `reading` set to the dump whose value it is reading, so that an error names the
+/// right file.
 pub fn write(out: &mut dyn Write, difference: Difference<'_>, decodes: bool, reading: &mut Side) -> Result<()> {
     let sign = match difference.change {
         Change::Removed => '-',

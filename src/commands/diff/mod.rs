@@ -1,4 +1,5 @@
-//! `diff`: two dumps by content. A [sieve] rules out the keys that are the same; the others are looked up in the second.
+//! `diff`: comparing two datasets by content. A [sieve] rules out the keys that are the same, and the remaining keys
+//! are looked up in the second dataset.
 
 mod align;
 mod difference;
@@ -56,7 +57,8 @@ pub fn run(
     out: Out<'_>,
 ) -> std::result::Result<WithGaps<Compared>, Failed> {
     let hashing = Hashing::new();
-    // After an error every key is compared, which gives the differences up to the damage, and names its dump.
+    // If the sieve fails, every key is compared. That gives the differences up to the damage, and shows which dump has
+    // it.
     let mut sieve = Sieve::of([first, second], selector, &hashing).ok();
     let of_both = |[of_first, of_second]: [Gaps; 2]| {
         let mut gaps = of_first.about(Some(&paths[0].into()));
@@ -68,10 +70,10 @@ pub fn run(
         return Ok(of_both(gaps).with(Compared { differences: 0, warnings: Tally::default() }));
     }
     let in_second = |error| Failed { side: Side::Second, error };
-    // A saved index stands in for a scan only if the sieve has found all that it has read to be sound.
+    // A saved index may replace a scan only if the sieve has read the dump without an error.
     let second = Arc::new(Union::for_lookups(second, selector, sieve.is_some()).map_err(in_second)?);
     blocking(|| second.ending()).map_err(in_second)?;
-    // What is the same as stored is the same decoded, so only the keys that the sieve lets through are decoded.
+    // Values that are stored the same also decode the same, so only the keys that pass the sieve are decoded.
     let mut comparison = Comparison {
         second,
         selector,
@@ -114,13 +116,13 @@ struct Comparison<'a> {
     options: &'a Options<'a>,
     hashing: Hashing,
     sieve: Option<Sieve>,
-    /// The hashes of the names that a log has left unknown on either side.
+    /// The name hashes of the keys that an AOF replay could not compute, on either side.
     unknown: HashSet<u64>,
 }
 
-/// Code by name.
+/// The code of each function library, by its name.
 type Libraries = BTreeMap<Vec<u8>, Vec<u8>>;
-/// The module's name, and a hash.
+/// A module's name, and the hash of its aux record.
 type AuxRecord = (String, u64);
 
 impl Comparison<'_> {
@@ -149,7 +151,7 @@ impl Comparison<'_> {
                 if is_wanted { self.key(&mut diff, walker) } else { Ok(()) }
             })
         };
-        // A bit for each key of each of the second's files.
+        // There is one bit for each key in each file of the second dataset.
         let bits = |part: &Arc<Snapshot>| vec![0u64; part.index().key_count().div_ceil(64) as usize];
         let mut matched: Vec<Vec<u64>> = self.second.parts().iter().map(bits).collect();
         let mut libraries = Libraries::new();
@@ -193,7 +195,8 @@ impl Comparison<'_> {
         Ok(())
     }
 
-    /// A key that is within the bounds in either dump is compared, or one that has grown would seem to be new.
+    /// Compares one key if it is within the size and TTL bounds in either dump. Otherwise a key that has grown would
+    /// seem to be new.
     fn key(&self, diff: &mut Diff<'_>, walker: &mut Walker) -> Result<()> {
         let bounds = &self.selector.bounds;
         let is_within = bounds.hold_current(walker)?;
@@ -221,7 +224,7 @@ impl Comparison<'_> {
         Ok(())
     }
 
-    /// Notes which of the second's files is read next.
+    /// Notes which file of the second dataset is read next.
     fn turn_to(&self, diff: &mut Diff<'_>, ordinal: u64) {
         diff.found.second_part = self.second.split(ordinal).0;
         diff.formats[1] = self.second.part_of(ordinal).format;
@@ -246,7 +249,8 @@ impl Comparison<'_> {
         Ok((module_id::name_of(aux.id), self.hashing.module(aux)?))
     }
 
-    /// They have no path, and may hold what changes with every save, so a difference is only warned of.
+    /// Compares the modules' aux records. They have no path and may change with every save, so a difference is only a
+    /// warning.
     fn module_aux(&self, ours: &BTreeSet<AuxRecord>, warnings: &mut Tally<DiffWarning>) -> Result<()> {
         let theirs = blocking(|| Summary::of_union(&self.second))?.module_aux;
         let theirs: BTreeSet<AuxRecord> = theirs.iter().map(|aux| self.aux_record(aux)).collect::<Result<_>>()?;

@@ -1,4 +1,4 @@
-//! Differences as JSON, a record a line. The names of the fields are a promise.
+//! Differences as JSON, one record per line. Scripts rely on the field names, so never rename or remove one.
 
 use std::io::Write;
 
@@ -15,7 +15,8 @@ fn write_member(out: &mut dyn Write, name: &str, bytes: &[u8]) -> Result<()> {
     Ok(out.write_all(&text)?)
 }
 
-/// `reading` follows the dump whose value is being read.
+/// Writes one difference. It keeps `reading` set to the dump whose value it is reading, so that an error names the
+/// right file.
 pub fn write(out: &mut dyn Write, difference: Difference<'_>, decodes: bool, reading: &mut Side) -> Result<()> {
     let Difference { change, subject, aspect, bodies, expiries } = difference;
     let change = match change {
@@ -68,7 +69,8 @@ fn write_body(out: &mut dyn Write, body: Body<'_>, decodes: bool) -> Result<()> 
     }
 }
 
-/// An array for a list or a set, and otherwise an object whose names are those of the files.
+/// Writes a list or a set as an array. Any other collection becomes an object, keyed by the elements' file names in a
+/// mount.
 fn write_collection(out: &mut dyn Write, elements: &mut dyn Elements, decodes: bool) -> Result<()> {
     let has_names = !matches!(elements.kind(), Kind::List | Kind::Set);
     out.write_all(if has_names { b"{" } else { b"[" })?;

@@ -10,12 +10,13 @@ use crate::dataset::select::{Scope, Selector};
 use crate::gaps::Gaps;
 use crate::rdb::{Record, Result};
 
-/// They take 32 MiB. With more keys than buckets, each difference has a few more keys compared one by one.
+/// This many buckets take 32 MiB. With more keys than buckets, each difference causes a few more keys to be compared
+/// one by one.
 const MOST_BUCKETS: u64 = 4 << 20;
 
 pub struct Sieve {
     sums: Vec<u64>,
-    /// Of the libraries and the modules' aux records.
+    /// The sum for the function libraries and the modules' aux records.
     records: u64,
     pub gaps: [Gaps; 2],
 }
@@ -36,13 +37,14 @@ impl Sieve {
         Ok(sieve)
     }
 
-    /// `sign` is 1 or -1.
+    /// Adds the hashes of a dataset to the buckets if `sign` is 1, and subtracts them if it is -1 (`u64::MAX`).
     fn add(&mut self, dataset: &Dataset, sign: u64, selector: &Selector, hashing: &Hashing) -> Result<Gaps> {
         let buckets = self.sums.len();
         let work = |keys: RunKeys<'_>, _: &mut RunOutput<'_>, terms: &mut Vec<Term>| {
             let mut scratch = Vec::new();
             keys.each(|walker| {
-                // A key may be within the bounds in only one of the dumps, so they are left to the comparison.
+                // A key may be within the size and TTL bounds in only one of the dumps, so the comparison applies those
+                // later.
                 if !selector.accepts_current_head(walker)? {
                     return Ok(());
                 }

@@ -10,10 +10,10 @@ use crate::commands::segments::{Prefix, Splitter};
 use crate::rdb::Result;
 use crate::text::names::{escape, printable};
 
-/// Beyond this many, all prefixes lose their last segment. So each row is exact, and memory is bounded.
+/// With more rows than this, the longest prefixes lose their last segment. This bounds memory and keeps each row exact.
 const MOST_ROWS: usize = 10_000;
 
-/// By [`Change`].
+/// Numbers of keys, indexed by [`Change`].
 type Counts = [u64; 3];
 /// A db and the segments of a prefix.
 type Row = (u32, Vec<Vec<u8>>);
@@ -24,7 +24,7 @@ pub struct Stat {
     libraries: Counts,
     /// The depth that the prefixes had to be cut to.
     pub cut_to: Option<usize>,
-    /// The differences of one key follow one another, and count once.
+    /// The key that was counted last. The differences of one key arrive together, and the key counts only once.
     last_key: Option<(u32, Vec<u8>)>,
 }
 
@@ -103,7 +103,7 @@ impl Stat {
         Ok(())
     }
 
-    /// The libraries have neither a db nor a prefix.
+    /// Writes a JSON record for each prefix. The record for the function libraries has a null db and prefix.
     pub fn write_records(&self, out: &mut dyn Write) -> Result<()> {
         let keys = self.sorted().into_iter().map(|(db, prefix, counts)| (Some(db), Some(prefix), counts));
         let libraries = (self.libraries != Counts::default()).then_some((None, None, self.libraries));

@@ -1,4 +1,4 @@
-//! `grep`: a pattern in names and decoded values.
+//! `grep`: searching names and decoded values for a pattern.
 
 mod values;
 
@@ -23,7 +23,7 @@ pub use values::{Matcher, Opaque, OpaqueWarning};
 #[derive(Clone)]
 pub struct Search {
     pub matcher: Matcher,
-    /// Name each key once, not each element.
+    /// Whether to print each matching key once, and not each matching element.
     pub keys_only: bool,
 }
 
@@ -41,19 +41,21 @@ pub enum HiddenMatch {
 #[derive(Default)]
 pub struct Matches {
     pub paths: u64,
-    /// Those in bytes that no path shows. They are kept apart, so that nothing which removes the paths takes live data.
+    /// The matches in bytes that have no path. They are not printed as paths, so that a script which deletes the
+    /// printed paths cannot delete live data because of them.
     pub hidden: Tally<HiddenMatch>,
     pub opaque: Opaque,
 }
 
-/// The numbers and versions in these aux fields are nobody's data, and would match many a pattern.
+/// Whether an aux field is the server's own bookkeeping. Its numbers and versions are not user data, and would match
+/// many patterns.
 fn is_servers_own(name: &[u8]) -> bool {
     let starts = ["redis-", "valkey-", "df-", "ctime", "used-mem", "aof-", "repl-", "slot-info", "cluster-", "big"];
     starts.iter().any(|start| name.starts_with(start.as_bytes()))
 }
 
 impl Search {
-    /// The names of groups, consumers and producers, and idempotency IDs.
+    /// Searches the names of a stream's groups, consumers and producers, and its idempotency IDs.
     fn is_in_stream(&self, meta: &StreamMeta) -> bool {
         let is_match = |name: &[u8]| self.matcher.is_in_name(name);
         let is_in_group =
@@ -146,7 +148,7 @@ impl Search {
         })
     }
 
-    /// For a record that is no key.
+    /// Searches a record that is not a key.
     fn record(&self, record: Record, out: Out<'_>, found: &mut Matches) -> Result<()> {
         match record {
             Record::Function { code } if self.matcher.is_in_name(&code) => {
@@ -170,7 +172,7 @@ impl Search {
 
     /// Writes the path of each match.
     pub fn run(&self, dataset: &Dataset, selector: &Selector, out: Out<'_>) -> Result<WithGaps<Matches>> {
-        // Threads that share one regex take turns at its scratch space.
+        // Clone the regex, because threads that share one have to take turns at its scratch space.
         let work = |keys: RunKeys<'_>, out: &mut RunOutput<'_>, found: &mut Matches| {
             self.clone().keys(keys, selector, out, found)
         };
@@ -197,7 +199,7 @@ impl Search {
         for (why, paths) in all.opaque.undecoded.iter() {
             gaps.add(Gap::Undecoded { why: why.clone(), paths: paths.clone() });
         }
-        // Their paths have been printed then, so no match is missing.
+        // If opaque values count as matches, their paths have been printed, so no match is missing.
         gaps.excuse(|gap| self.matcher.matches_opaque && matches!(gap, Gap::Undecoded { .. }));
         Ok(gaps.with(all))
     }

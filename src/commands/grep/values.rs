@@ -1,4 +1,4 @@
-//! Looking for a pattern in one value, as it is or decoded, and noting what could not be seen.
+//! Searching one value for a pattern, as stored or decoded, and noting the parts that could not be searched.
 
 use std::io::{self, Write};
 
@@ -8,18 +8,19 @@ use crate::rdb::{Element, Fault, Name, Result, Text, Value};
 use crate::tally::Tally;
 use crate::text::pattern::GrepPattern;
 
-/// A string that is not held whole is searched in windows that overlap by this much, if no match can be longer.
+/// A string that is not in memory as a whole is searched in windows that overlap by this much, provided that no match
+/// can be longer.
 const OVERLAP: usize = 64 << 10;
 
 #[derive(Clone)]
 pub struct Matcher {
     pub pattern: GrepPattern,
     pub decodes: bool,
-    /// A value that cannot be seen into counts as a match.
+    /// Whether a value that cannot be decoded counts as a match.
     pub matches_opaque: bool,
 }
 
-/// What the parts of one value have shown so far.
+/// The result so far of searching the parts of one value.
 #[derive(Default)]
 pub struct Look {
     is_match: bool,
@@ -39,7 +40,7 @@ impl Look {
     }
 }
 
-/// The values that a search could not see into.
+/// The values that a search could not decode, and in which it may have missed a match.
 #[derive(Default)]
 pub struct Opaque {
     encoded: u64,
@@ -75,7 +76,8 @@ impl Opaque {
 }
 
 impl Matcher {
-    /// Whether a value that has been looked at matches. What was not seen of it goes into `opaque`.
+    /// Returns whether a searched value counts as a match. If it could not be searched in full, it is added to
+    /// `opaque`.
     #[inline]
     pub fn verdict(&self, look: Look, opaque: &mut Opaque, path: impl FnOnce() -> String) -> bool {
         match (&look.problem, look.sight) {
@@ -87,7 +89,7 @@ impl Matcher {
         look.is_match || self.matches_opaque
     }
 
-    /// For code, and for the names that a server or a stream keeps, which are never counted as values.
+    /// Searches code, or a name that a server or a stream keeps. These are never counted as opaque values.
     pub fn is_in_name(&self, name: &[u8]) -> bool {
         let mut is_match = self.pattern.is_match(name);
         if self.decodes && !is_match {
@@ -146,7 +148,7 @@ impl Matcher {
         let mut look = Look::default();
         value.each_item(&mut |kind, item| if kind == tag::STRING { self.look_at(item, &mut look) } else { Ok(()) })?;
         let Some(known) = codec::modules::known(value) else { return Ok(look) };
-        // Its binary parts are tables of numbers.
+        // The binary parts of a known module are tables of numbers, so they hide no text.
         if look.sight == Visibility::Unknown {
             look.sight = Visibility::All;
         }
@@ -168,7 +170,8 @@ impl Matcher {
 struct Windows<'a> {
     pattern: &'a GrepPattern,
     window: Vec<u8>,
-    /// Where a match may start: 1 once the window's start is no longer that of the text.
+    /// The offset from which a match may start. It is 1 once the window has moved on, so that `^` cannot match at the
+    /// window's start.
     start: usize,
     is_match: bool,
 }
@@ -190,7 +193,7 @@ impl Write for Windows<'_> {
         }
         self.window.extend_from_slice(piece);
         if self.window.len() > 4 * OVERLAP && self.pattern.is_never_longer_than(OVERLAP / 2) {
-            // The edges of a window are not those of the text, so no match may rest on them.
+            // The window's end is not the end of the text, so a match that reaches it does not count yet.
             self.is_match = self.pattern.first_end(&self.window, self.start).is_some_and(|end| end < self.window.len());
             self.window.drain(..self.window.len() - OVERLAP);
             self.start = 1;

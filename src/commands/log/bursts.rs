@@ -1,25 +1,25 @@
 //! Finding where deletions are dense, among the other commands of a busy server.
 //!
-//! Each deleted key adds to a score, and each other command takes from it. A burst runs from where the score leaves 0 to
-//! its peak, and is over when the score has fallen well below that.
+//! Each deleted key adds to a score, and each other command subtracts 1. A burst runs from where the score leaves 0 to
+//! where it peaks, and is over when the score has fallen well below that peak.
 
-/// So a burst is where more than one command in five deletes a key.
+/// The score for a deleted key. With 4, the score rises where more than one command in five deletes a key.
 const GAIN: u64 = 4;
 const FALL: u64 = 100;
-/// In seconds. After a pause, deletions are another burst even on an idle server.
+/// A pause of more than this many seconds ends a burst, even on an idle server.
 const LONGEST_PAUSE: i64 = 60;
 
 #[derive(Clone, Copy, Default)]
 pub struct Extent {
-    /// The number of its last command.
+    /// The number of the burst's last command.
     pub last: u64,
     pub keys: u64,
-    /// How many commands within it delete nothing.
+    /// How many commands within the burst delete nothing.
     pub others: u64,
 }
 
 pub struct Burst<T> {
-    /// What was kept of its first command.
+    /// What the caller has kept of the burst's first command.
     pub first: T,
     pub extent: Extent,
     so_far: Extent,
@@ -38,7 +38,8 @@ impl<T> Bursts<T> {
         Self { least_keys, open: None }
     }
 
-    /// Each of these returns the burst that has just ended, if one has.
+    /// Ends the current burst, and returns it if it has deleted enough keys. `deletion` and `other` also return a burst
+    /// that has just ended.
     pub fn end(&mut self) -> Option<Burst<T>> {
         self.open.take().filter(|burst| burst.extent.keys >= self.least_keys)
     }

@@ -9,7 +9,7 @@ use crate::text::names::misleads;
 use crate::text::scalar::counted;
 use crate::text::time;
 
-/// Of a word and of a command, for a person to read.
+/// Where output is shortened for people, this many bytes of a word and this many words of a command are shown.
 const SHOWN_BYTES: usize = 120;
 const SHOWN_WORDS: usize = 24;
 
@@ -23,11 +23,11 @@ pub enum Form {
 
 pub struct Lines {
     form: Form,
-    /// The latest time, and its text.
+    /// The latest timestamp and its text, cached because many commands share it.
     time: Option<(i64, String)>,
 }
 
-/// As `redis-cli` takes it.
+/// Appends a word, quoted so that `redis-cli` would read it back.
 fn push_word(line: &mut Vec<u8>, word: &[u8]) {
     if !word.is_empty() && word.iter().all(|byte| byte.is_ascii_graphic() && !b"\"'\\#".contains(byte)) {
         return line.extend_from_slice(word);
@@ -59,7 +59,8 @@ impl Lines {
         &self.time.get_or_insert_with(|| (seconds, time::format_seconds(seconds))).1
     }
 
-    /// All but the end of the line. Text is cut if `is_sample`, as it then stands for many commands.
+    /// Appends a command's line, without its ending. With `is_sample`, the command stands for a whole burst, and its
+    /// text is shortened.
     pub fn start(&mut self, line: &mut Vec<u8>, command: &LoggedCommand<'_>, is_sample: bool) {
         let (LoggedCommand { number, db, words, .. }, form) = (command, self.form);
         let time = command.time.map(|seconds| self.time(seconds));
@@ -87,7 +88,7 @@ impl Lines {
         }
     }
 
-    /// For the first command of a burst.
+    /// Appends the extent of a burst to the line of its first command.
     pub fn add_burst(&self, line: &mut Vec<u8>, first: u64, Extent { last, keys, others }: Extent) {
         let _ = match (self.form, others) {
             (Form::Json, _) => write!(line, r#","burst":{{"last":{last},"keys":{keys},"other_commands":{others}}}"#),

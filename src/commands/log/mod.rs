@@ -16,9 +16,9 @@ pub use lines::Form;
 use lines::Lines;
 
 pub struct Options<'a> {
-    /// Only its dbs and patterns count.
+    /// The selector, of which only the dbs and the patterns are used.
     pub selector: &'a Selector,
-    /// For only the destructive commands: how many deleted keys make a burst.
+    /// If this is set, only destructive commands are listed, and a burst needs this many deleted keys.
     pub destructive: Option<u64>,
     pub replay: &'a aof::ReplayOptions,
     pub form: Form,
@@ -32,7 +32,7 @@ struct Listing<'a> {
     count: u64,
 }
 
-/// Returns how many lines it has written.
+/// Lists the commands, and returns how many lines it has written.
 pub fn list(log: &Log, options: &Options<'_>, out: &mut dyn Write) -> Result<WithGaps<u64>> {
     let mut listing =
         Listing { selector: options.selector, out, lines: Lines::new(options.form), line: Vec::new(), count: 0 };
@@ -54,11 +54,12 @@ pub fn list(log: &Log, options: &Options<'_>, out: &mut dyn Write) -> Result<Wit
     Ok(gaps.with(listing.count))
 }
 
-/// A number, and the start of a line.
+/// The number of a burst's first command, and the start of its line.
 type First = (u64, Vec<u8>);
 
 impl Listing<'_> {
-    /// A flush, a swap or a command of unknown effect is a part of the history of every key that it may have changed.
+    /// Whether a command is listed. A flush, a swap or a command of unknown effect belongs to the history of every key
+    /// that it may have changed.
     fn is_selected(&self, command: &LoggedCommand<'_>) -> bool {
         let (selector, db) = (self.selector, command.db);
         if selector.is_everything() {

@@ -1,4 +1,4 @@
-//! Counting keys: each thread those of its run, and then all of them together.
+//! Counting keys for a report. Each thread counts its own run of keys, and the runs are then merged.
 
 use foldhash::HashMap;
 
@@ -30,34 +30,35 @@ fn expiry_class(expires: Option<i64>, now: i64) -> usize {
     expires.and_then(class).unwrap_or(EXPIRY_CLASSES.len())
 }
 
-/// What is counted alike for a run and for the whole dump.
+/// The counts that are kept both for a run and for the whole dump.
 #[derive(Default)]
 struct Counts {
-    /// In the order of [`Kind::ALL`]: an array, because it is touched for every key.
+    /// The sums in the order of [`Kind::ALL`]. This is an array and not a map, because it is updated for every key.
     by_type: [Sum; Kind::ALL.len()],
     by_expiry: [Sum; EXPIRY_CLASSES.len() + 1],
     guessed: Sum,
-    /// Of all keys, so that a key's share of the tables does not depend on what else is selected.
+    /// The table sizes count all keys, so that a key's share of the tables does not depend on what else is selected.
     keyspace: KeyTables,
-    /// The biggest, the hottest and the idlest.
+    /// The biggest, the hottest and the idlest keys.
     rankings: [Ranking; 3],
 }
 
 #[derive(Default)]
 pub struct RunCensus {
     counts: Counts,
-    /// With the place of each one's first key, as the map has no order that is the same in every run.
+    /// The sum for each prefix, with the position of its first key. Merging in that order makes the report
+    /// deterministic.
     by_prefix: HashMap<Prefix, (u64, Sum)>,
     prefix: Prefix,
     biggest_element: Biggest,
 }
 
-/// The biggest element so far of the current key. Its name's buffer is used again.
+/// The biggest element so far of the current key. The buffer for its name is reused from key to key.
 #[derive(Default)]
 struct Biggest {
     size: Option<u64>,
     bytes: Vec<u8>,
-    /// Its name, if that is no bytes.
+    /// The element's name if that is a position, an index or a stream ID, and not bytes.
     number: Option<Name<'static>>,
 }
 
@@ -97,7 +98,7 @@ impl<'a> Counting<'a> {
         Self { selector, options, model, is_by_slot, splitter, floors: Default::default() }
     }
 
-    /// `input` is the number of the key's file, and `shard` that of its server.
+    /// Counts the current key. `input` is the number of the key's file, and `shard` is the number of its server.
     #[inline]
     pub fn key(&self, walker: &mut Walker, [input, shard]: [usize; 2], run: &mut RunCensus) -> Result<()> {
         let RunCensus { counts, by_prefix, prefix, biggest_element } = run;
@@ -114,7 +115,7 @@ impl<'a> Counting<'a> {
         biggest_element.size = None;
         let sizes = self.model.key(&head.name, &head.meta, &mut value, |element| biggest_element.see(element))?;
         let size = Size { bytes: value.end()? - head.start, memory: sizes.memory, decoded_bytes: sizes.decoded };
-        // Offsets tell only the keys of one file apart.
+        // An offset is unique only within one file, so add the file's number.
         let place = (input as u64) << 48 | head.start;
         let sum = Sum { keys: 1, expiring: expires.is_some().into(), size };
 
@@ -153,7 +154,7 @@ pub struct Census {
 }
 
 impl Census {
-    /// Runs must come in the order of the file.
+    /// Adds the counts of a run. Runs must be merged in the order of the file.
     pub fn merge(&mut self, run: RunCensus, counting: &Counting<'_>) {
         let (all, more) = (&mut self.counts, run.counts);
         for (sum, more) in all.by_type.iter_mut().zip(more.by_type).chain(all.by_expiry.iter_mut().zip(more.by_expiry))

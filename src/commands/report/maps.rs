@@ -1,5 +1,5 @@
-//! The treemaps of the HTML page, one per prefix that has longer ones. They work by style alone: the page shows the
-//! map that its address names, and a tile shows its label only while it has room for all of it.
+//! The treemaps of the HTML page, one for each prefix that has longer prefixes below it. They use only CSS: the page
+//! shows the map that the URL's fragment names, and a tile shows its label only if all of it fits.
 
 use std::collections::{BTreeSet, BinaryHeap};
 use std::fmt::{self, Write};
@@ -14,7 +14,7 @@ use crate::text::scalar::{counted, size_text};
 
 /// More tiles than this could not be told apart.
 const MAX_TILES: usize = 60;
-/// The biggest prefixes get a map, which bounds the size of the page.
+/// Only this many of the biggest prefixes get a map, which bounds the size of the page.
 const MAX_MAPS: usize = 200;
 const AREA: Tile = Tile { x: 0.0, y: 0.0, width: 200.0, height: 100.0 };
 /// The numbers of lines that a name may be broken into.
@@ -22,13 +22,13 @@ const LINES: [usize; 4] = [1, 2, 4, 8];
 
 pub struct Maps {
     pub html: String,
-    /// The rules for the labels in them.
+    /// The CSS rules for the tiles' labels.
     pub style: String,
 }
 
 struct Map<'r> {
     branch: &'r Branch,
-    /// The map that leads here, and the segments since.
+    /// The map that links to this one. `name` holds the segments that this map adds to the parent's prefix.
     parent: Option<usize>,
     name: String,
 }
@@ -42,7 +42,8 @@ pub(super) fn escaped(text: &str) -> String {
         .replace('\'', "&#39;")
 }
 
-/// The first branch from here on that has something to divide, and the segments that lead to it.
+/// Skips the branches that have only one child and no keys. Returns the first other branch, and the segments that lead
+/// to it.
 fn past_only_children(mut branch: &Branch) -> (&Branch, String) {
     let mut name = branch.total.name.clone();
     while let ([only], 0) = (&branch.branches[..], branch.own.keys) {
@@ -52,11 +53,11 @@ fn past_only_children(mut branch: &Branch) -> (&Branch, String) {
     (branch, name)
 }
 
-/// The first is that of all keys.
+/// Chooses the prefixes that get a map. The first map is that of all keys.
 fn choose_maps(report: &Report) -> Vec<Map<'_>> {
     let (branch, name) = past_only_children(&report.tree);
     let mut maps = vec![Map { branch, parent: None, name }];
-    // Each is a size, a map, and the number of one of its tiles.
+    // Each candidate is a size, the number of a map, and the number of a tile in that map.
     let mut candidates = BinaryHeap::new();
     while maps.len() < MAX_MAPS {
         let newest = maps.len() - 1;
@@ -94,18 +95,20 @@ fn parts_of(report: &Report, maps: &[Map<'_>], map: &Map<'_>) -> Vec<Part> {
     parts
 }
 
-/// The most columns of a fixed-width font that text can take. A character beyond ASCII may come from any font.
+/// Returns the most columns that the text can take in a fixed-width font. A non-ASCII character may come from a wider
+/// fallback font.
 fn columns(text: &str) -> usize {
     let width = |c: char| match c {
         ..'\u{80}' => 1,
-        // Ligatures and signs of many letters' width.
+        // These ligatures and signs are as wide as many letters.
         '\u{2e3a}' | '\u{2e3b}' | '\u{a9c1}'..='\u{a9c5}' | '\u{fdf0}'..='\u{fdfd}' | '\u{12000}'..='\u{1254f}' => 24,
         _ => 3,
     };
     printable(text).chars().map(width).sum::<usize>().next_multiple_of(2)
 }
 
-/// The rules that show a name of this many columns, and below it facts of that many, in a tile with room for them.
+/// Writes the CSS rules that show a label only in a tile that is big enough. `name` and `facts` are the widths of its
+/// two parts, in columns.
 fn write_label_rules(style: &mut String, name: usize, facts: usize) -> fmt::Result {
     let query = |least_width: usize, more_lines: usize| {
         let fits = LINES.map(|lines| {
@@ -123,7 +126,7 @@ struct Page<'r> {
     report: &'r Report,
     maps: Vec<Map<'r>>,
     html: String,
-    /// The columns of each name and its facts.
+    /// The widths of each label's two parts, in columns.
     labels: BTreeSet<(usize, usize)>,
 }
 

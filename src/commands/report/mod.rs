@@ -21,8 +21,8 @@ use crate::source::input::Input;
 use census::{Census, Counting, RunCensus};
 pub use model::{MemoryCaveat, Options, Report};
 
-/// Whether the dump's first key follows the size of a slot, as in a cluster of Redis from 7.4 or Valkey from 8.0 on.
-/// Damage is left to the pass that comes to it.
+/// Whether a slot size hint precedes the dump's first key, as in a cluster from Redis 7.4 or Valkey 8.0 on. Damage is
+/// ignored here, because the main pass reports it.
 fn has_slot_hints(input: &Input) -> Result<bool> {
     let mut walker = input.walker()?;
     loop {

@@ -13,14 +13,14 @@ pub const SIZE_MEANING: &str = "Memory is an estimate of what a server takes for
 
 pub struct Options {
     pub top: usize,
-    /// How many segments make a prefix in `by_prefix`, and in the deepest branch of the tree.
+    /// How many segments make a prefix in `by_prefix`. `tree_depth` is the same for the deepest branch of the tree.
     pub row_depth: usize,
     pub tree_depth: usize,
     pub separator: Vec<u8>,
     pub measure: Measure,
 }
 
-/// The JSON fields are a promise: add to them, never rename or remove.
+/// Scripts rely on the JSON fields of a report: add to them, but never rename or remove one.
 #[derive(Serialize)]
 pub struct Report {
     pub format: String,
@@ -36,7 +36,7 @@ pub struct Report {
     pub by_expiry: Vec<Total>,
     pub hottest: Vec<RankedKey>,
     pub idlest: Vec<RankedKey>,
-    /// The server whose memory is meant.
+    /// The server release for which the memory is estimated.
     pub server: String,
     pub caveats: Vec<MemoryCaveat>,
     #[serde(skip)]

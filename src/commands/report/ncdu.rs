@@ -12,7 +12,7 @@ fn file(name: &str, size: u64) -> Value {
     json!({"name": printable(name), "asize": size, "dsize": size})
 }
 
-/// An array of the directory's own entry and of what it holds.
+/// Returns a directory in the form that `ncdu` expects: an array of its own entry, followed by its contents.
 fn directory(report: &Report, name: &str, branch: &Branch) -> Value {
     let mut entries = vec![json!({"name": printable(name)})];
     for inner in &branch.branches {

@@ -1,5 +1,5 @@
-//! The tree of prefixes, in bounded memory. Keys whose prefix finds no room count under its parent, as "other", so
-//! that a crowded branch costs no other branch its totals.
+//! The tree of prefixes, in bounded memory. When there is no room for a new prefix, its keys count as "other prefixes"
+//! under its parent. So a crowded branch never makes the totals of another branch wrong.
 
 use foldhash::HashMap;
 
@@ -8,7 +8,7 @@ use crate::commands::segments::Prefix;
 use crate::footprint::{Measure, Shares};
 use crate::text::names;
 
-/// The room at each depth. As much again is kept for prefixes that have only a few siblings.
+/// The most prefixes at each depth. The same number again is reserved for prefixes that have only a few siblings.
 const ROOM_PER_DEPTH: usize = 20_000;
 const FEW_SIBLINGS: usize = 32;
 const ROOT: usize = 0;
@@ -34,14 +34,14 @@ impl Default for Prefixes {
     }
 }
 
-/// A prefix, ready to be shown. Its total is named by its last segment, and is that of its branches and its own keys.
+/// A prefix, ready to be shown. Its total covers its own keys and its branches, and is named after its last segment.
 pub struct Branch {
     pub total: Total,
-    /// The keys with no longer prefix. It has no name.
+    /// The total of the keys that have no longer prefix. Its name is empty.
     pub own: Total,
-    /// Those of its own keys that are among the biggest, as indexes into that list.
+    /// The indexes in the report's list of biggest keys that belong to this prefix's own keys.
     pub ranked: Vec<usize>,
-    /// The biggest first.
+    /// The longer prefixes, with the biggest first.
     pub branches: Vec<Branch>,
 }
 

@@ -1,4 +1,4 @@
-//! The keys with the highest scores; of two with the same, the one that comes first in the file.
+//! The keys with the highest scores. Of two keys with the same score, the one that comes first in the file wins.
 
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
@@ -6,7 +6,8 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::totals::RankedKey;
 
-/// The least score that can still rank, going by the runs that are merged. It spares later runs most of the work.
+/// The lowest score that can still enter the ranking, judging by the runs merged so far. It lets later runs skip most
+/// keys.
 #[derive(Default)]
 pub struct Floor(AtomicU64);
 
@@ -21,12 +22,12 @@ impl Floor {
 pub struct Ranking(BTreeMap<(Reverse<u64>, u64), RankedKey>);
 
 impl Ranking {
-    /// The score that a later key has to beat, once there are `top`.
+    /// Returns the score that a later key has to beat, once the ranking has `top` keys.
     fn last_score(&self, top: usize) -> Option<u64> {
         self.0.last_key_value().filter(|_| self.0.len() >= top).map(|((Reverse(score), _), _)| *score)
     }
 
-    /// `place` must be after that of any earlier key with the same score.
+    /// Adds a key if its score is high enough. Keys with the same score must be offered in the order of their `place`.
     pub fn offer(&mut self, score: u64, place: u64, top: usize, describe: impl FnOnce() -> RankedKey) {
         if top == 0 || self.last_score(top).is_some_and(|last| score <= last) {
             return;

@@ -33,7 +33,7 @@ impl Column {
 /// How much the tables show.
 #[derive(Clone, Copy)]
 pub struct Detail {
-    /// The most rows of totals; the rest are summed in one more.
+    /// The most rows in a table of totals. The rest are summed in one more row.
     pub rows: usize,
     pub element_names: bool,
 }
@@ -46,7 +46,7 @@ pub fn measure_name(measure: Measure) -> &'static str {
     }
 }
 
-/// All three, with the one that the report is ranked by in front.
+/// Returns all three measures, starting with the one that the report is ranked by.
 fn measures(report: &Report) -> [Measure; 3] {
     let mut all = [Measure::Memory, Measure::Decoded, Measure::Stored];
     all.sort_by_key(|measure| *measure != report.measure);

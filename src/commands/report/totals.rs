@@ -7,7 +7,7 @@ use crate::footprint::{Measure, Shares};
 
 #[derive(Clone, Copy, Default, Serialize)]
 pub struct Size {
-    /// As stored.
+    /// The bytes in the uncompressed file.
     pub bytes: u64,
     pub memory: u64,
     pub decoded_bytes: u64,
@@ -23,7 +23,7 @@ impl Size {
         }
     }
 
-    /// The sizes that a damaged file states can add up to anything.
+    /// Adds with saturation, because the sizes that a damaged file states can add up to anything.
     #[inline]
     fn add(&mut self, more: Self) {
         self.bytes += more.bytes;
@@ -41,10 +41,10 @@ pub struct RankedKey {
     pub size: Size,
     pub elements: Option<u64>,
     pub biggest_element: Option<BigElement>,
-    /// In seconds.
+    /// The idle time, in seconds.
     pub idle: Option<u64>,
     pub freq: Option<u8>,
-    /// Its place in the tree of prefixes.
+    /// The key's place in the tree of prefixes.
     #[serde(skip)]
     pub(super) prefix: Prefix,
 }
@@ -64,7 +64,7 @@ pub struct Total {
 }
 
 impl Total {
-    /// The one row that stands for those that are not shown.
+    /// Sums the rows that are not shown into one row.
     pub(super) fn of_rest<'a>(rest: impl ExactSizeIterator<Item = &'a Self>) -> Self {
         let mut sum = Self { name: format!("({} more)", rest.len()), ..Self::default() };
         for total in rest {
@@ -79,7 +79,7 @@ impl Total {
     }
 }
 
-/// Some keys, without their share of the dbs' tables.
+/// The count and size of some keys, without their share of the dbs' hash tables.
 #[derive(Clone, Copy, Default)]
 pub struct Sum {
     pub keys: u64,

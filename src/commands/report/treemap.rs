@@ -8,7 +8,7 @@ pub struct Tile {
     pub height: f64,
 }
 
-/// The weights must be positive, and descending for good shapes.
+/// Returns a tile for each weight. The weights must be positive, and should be in descending order for good shapes.
 pub fn divide(mut free: Tile, mut weights: &[f64]) -> Vec<Tile> {
     let mut tiles = Vec::new();
     while !weights.is_empty() {

@@ -1,4 +1,4 @@
-//! Where a server is, and how to get in. The password leaves this file only on its way to a server.
+//! A server's address, credentials and TLS settings. The password leaves this file only when it is sent to a server.
 
 use std::time::Duration;
 
@@ -8,7 +8,7 @@ use crate::advice::Advice;
 use crate::failure::HIDDEN_PASSWORD;
 use crate::rdb::{Error, Result};
 
-/// Each is PEM.
+/// The contents of PEM files.
 #[derive(Default)]
 pub struct TlsFiles {
     pub ca: Option<Vec<u8>>,
@@ -18,19 +18,19 @@ pub struct TlsFiles {
 #[derive(Default)]
 pub struct Secrets {
     pub user: Option<String>,
-    /// It goes before that of the URL.
+    /// A password that overrides the one in the URL.
     pub password: Option<String>,
-    /// It counts only if there is no other.
+    /// The password to use if no other is given.
     pub fallback_password: Option<String>,
 }
 
 pub struct Access {
     info: ConnectionInfo,
-    /// The URL names db 0, which holds only if no key goes to another.
+    /// Whether the URL names db 0. That is an error if any key goes to another db.
     names_db: bool,
 }
 
-/// Why a server gave no usable answer. It never holds the password.
+/// Why a server gave no usable answer. The text never contains the password.
 #[derive(Clone, Debug)]
 pub struct Trouble(pub String);
 
@@ -43,7 +43,7 @@ fn db_in_url() -> Error {
         .advise(Advice::SelectOrMoveDb)
 }
 
-/// Refuses every part that the `redis` crate would pass over in silence. Returns whether the URL names a db.
+/// Refuses every part of a URL that the `redis` crate would silently ignore. Returns whether the URL names a db.
 fn check_url(url: &str) -> Result<bool> {
     let Some(url) = redis::parse_redis_url(url) else { return Ok(false) };
     let is_socket = url.scheme().ends_with("unix");
@@ -71,7 +71,7 @@ fn check_url(url: &str) -> Result<bool> {
 }
 
 impl Access {
-    /// The errors quote nothing of the URL.
+    /// Parses the URL. Its errors never quote the URL, which may contain a password.
     pub fn new(url: &str, secrets: Secrets, tls: TlsFiles) -> Result<Self> {
         let Ok(mut info) = url.into_connection_info() else {
             return Err(Error::invalid(
@@ -89,7 +89,8 @@ impl Access {
         }
         match secrets.password.or(settings.password().map(String::from)).or(secrets.fallback_password) {
             Some(password) => settings = settings.set_password(password),
-            // Without any, the user would be dropped in silence. One with `nopass` takes any.
+            // Without a password, the `redis` crate would silently ignore the user. A `nopass` user accepts any
+            // password.
             None if settings.username().is_some() => settings = settings.set_password(""),
             None => {}
         }
@@ -115,7 +116,7 @@ impl Access {
         Ok(Self { info, names_db })
     }
 
-    /// Fails if the URL names another db than one that gets keys.
+    /// Fails if the URL names db 0 and keys are to go to a different `db`.
     pub fn check_db(&self, db: u32) -> Result<()> {
         if self.names_db && db != 0 { Err(db_in_url()) } else { Ok(()) }
     }
@@ -124,11 +125,12 @@ impl Access {
         self.info.addr().clone()
     }
 
-    /// Another node of the same cluster. With no host, it is on that of `beside`.
+    /// Returns the address of another node of the cluster. If `host` is empty or unknown, the node is on the same host
+    /// as `beside`.
     pub(super) fn node(&self, host: &str, port: u16, beside: &ConnectionAddr) -> ConnectionAddr {
         let host: String = match (host, beside) {
             ("" | "?", ConnectionAddr::Tcp(known, _) | ConnectionAddr::TcpTls { host: known, .. }) => known.clone(),
-            // The socket is on this machine.
+            // `beside` is a Unix socket, so the node is on this machine.
             ("" | "?", _) => "localhost".into(),
             _ => host.trim_matches(['[', ']']).into(),
         };
@@ -140,7 +142,8 @@ impl Access {
         }
     }
 
-    /// A server may quote a command that it does not know, `AUTH` too.
+    /// Makes an error about a node, with the password hidden. A server may quote a command that it does not know, even
+    /// `AUTH`.
     pub(super) fn trouble(&self, address: &ConnectionAddr, what: impl std::fmt::Display) -> Trouble {
         let mut text = what.to_string();
         if let Some(password) = self.info.redis_settings().password().filter(|password| !password.is_empty()) {

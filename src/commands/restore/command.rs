@@ -1,4 +1,4 @@
-//! The `RESTORE` command for a key, which sets its value and all that goes with it in one step.
+//! The `RESTORE` command for a key, which sets the value, the expiry and the metadata in one step.
 
 use std::io::Write;
 use std::ops::Range;
@@ -8,13 +8,13 @@ use super::link::Link;
 use crate::rdb::crc::Crc;
 use crate::rdb::{Format, Meta, Reader, Result, Source, ValueReader};
 
-/// A longer value is sent from where it lies, and not held.
+/// A longer value is streamed from its source, and not copied into memory.
 const HELD: u64 = 1 << 20;
-/// The type byte, the version and the checksum.
+/// The bytes that a payload has besides its value: the type byte, the version and the checksum.
 const AROUND_VALUE: u64 = 11;
 
 pub struct Command {
-    /// All of it, or what precedes a long value.
+    /// The whole command, or the part of it that precedes a long value.
     start: Vec<u8>,
     long: Option<LongValue>,
 }
@@ -26,7 +26,7 @@ struct LongValue {
     after: Vec<u8>,
 }
 
-/// Where and how a value is to be put.
+/// The name and metadata under which a value is restored.
 pub struct Placing<'a> {
     pub name: &'a [u8],
     pub meta: &'a Meta,
@@ -64,7 +64,7 @@ impl Command {
         format: Format,
     ) -> Result<Self> {
         let size = payload_size(meta, value)?;
-        // A server takes only one of the two, and a dump has only one.
+        // `RESTORE` takes either `FREQ` or `IDLETIME`, and a dump has only one of them too.
         let usage: Option<(&[u8], u64)> = match (meta.freq, meta.idle) {
             (Some(freq), _) => Some((b"FREQ", freq.into())),
             (None, idle) => idle.map(|idle| (&b"IDLETIME"[..], idle)),
@@ -113,7 +113,8 @@ impl Command {
         self.start.len() as u64 + self.long.as_ref().map_or(0, |long| long.range.end - long.range.start)
     }
 
-    /// Adds it to the bytes that wait to be sent, or if it is long sends them and it.
+    /// Appends the command to `unsent`. If its value is long, this sends `unsent` and the value at once, and leaves
+    /// only the end of the command.
     pub fn queue(&self, unsent: &mut Vec<u8>, link: &mut Link<'_>) -> std::result::Result<(), Trouble> {
         unsent.extend_from_slice(&self.start);
         let Some(LongValue { source, range, after }) = &self.long else { return Ok(()) };

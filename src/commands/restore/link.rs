@@ -14,14 +14,14 @@ pub struct Link<'a> {
     patience: Duration,
 }
 
-/// No server restores fewer bytes than this in a second.
+/// The slowest rate at which a server is assumed to restore a payload, in bytes per second.
 const SLOWEST_RESTORE: u64 = 4 << 20;
 
-/// What a server has said in place of doing something, if it has.
+/// Returns the code and the message of a reply that is an error.
 pub fn refusal(reply: &Value) -> Option<(&str, &str)> {
     let Value::ServerError(error) = reply else { return None };
     let details = error.details().unwrap_or_default();
-    // A server quotes the arguments of a command that it does not know, and those are someone's values.
+    // A server quotes the arguments of a command that it does not know. Cut them off, because they are user data.
     Some((error.code(), details.split_once(", with args beginning with").map_or(details, |(start, _)| start)))
 }
 
@@ -43,7 +43,7 @@ impl<'a> Link<'a> {
         Ok(Self { access, address: address.clone(), connection: access.connect(address, patience)?, db: 0, patience })
     }
 
-    /// Waits longer for replies from now on, by the time that the server may need for a payload of this size.
+    /// Extends the read timeout by the time that the server may need to restore a payload of this size.
     pub fn allow_for(&mut self, size: u64) -> Result<(), Trouble> {
         let patience = self.patience + Duration::from_secs(size / SLOWEST_RESTORE);
         self.connection.set_read_timeout(Some(patience)).map_err(|error| self.trouble(describe(&error)))
@@ -53,16 +53,16 @@ impl<'a> Link<'a> {
         self.access.trouble(&self.address, what)
     }
 
-    /// Any part of the commands' bytes.
+    /// Sends encoded commands. The bytes may start or end in the middle of a command.
     pub fn send(&mut self, bytes: &[u8]) -> Result<(), Trouble> {
-        // The crate takes no bytes for an error.
+        // The `redis` crate treats an empty buffer as an error.
         if bytes.is_empty() {
             return Ok(());
         }
         self.connection.send_packed_command(bytes).map_err(|error| self.trouble(describe(&error)))
     }
 
-    /// A refusal is a reply like any other.
+    /// Reads one reply. An error reply from the server is returned as `Ok`.
     pub fn receive(&mut self) -> Result<Value, Trouble> {
         self.connection.recv_response().map_err(|error| self.trouble(describe(&error)))
     }
@@ -72,7 +72,7 @@ impl<'a> Link<'a> {
         self.receive()
     }
 
-    /// A refusal is trouble too.
+    /// Like [`Self::ask`], but an error reply is returned as `Err`.
     pub fn require(&mut self, command: &Cmd) -> Result<Value, Trouble> {
         let reply = self.ask(command)?;
         match refusal(&reply) {
@@ -81,7 +81,7 @@ impl<'a> Link<'a> {
         }
     }
 
-    /// It waits for the reply: after a refusal, keys would land in the db that was selected before.
+    /// Selects a db and waits for the reply. If a refusal went unnoticed, the keys would land in the previous db.
     pub fn select(&mut self, db: u32) -> Result<(), Trouble> {
         if self.db != db {
             self.require(redis::cmd("SELECT").arg(db))?;

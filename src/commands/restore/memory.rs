@@ -1,13 +1,13 @@
 //! What a node's `INFO` says about its memory.
 
-/// Left free for the connection's buffers.
+/// The memory that is left free for the connection's buffers.
 const RESERVE: u64 = 64 << 10;
 
 #[derive(Clone, Copy)]
 pub struct Memory {
-    /// How many more bytes it can be given; `None` if it has no limit.
+    /// How many more bytes the node can take, or `None` if it has no `maxmemory`.
     pub room: Option<u64>,
-    /// Since it started.
+    /// How many keys the node has evicted since it started.
     pub evicted_keys: u64,
     pub evicts: bool,
 }

@@ -9,7 +9,7 @@ pub enum Purpose {
     Restore,
     /// A dry run, which lists what would become of each key.
     List,
-    /// Finding out how much memory the keys need, given those that the server has already.
+    /// A pass that finds out how much memory the keys need, allowing for those that the server has already.
     Measure,
 }
 
@@ -19,6 +19,6 @@ pub struct Options {
     pub purpose: Purpose,
     pub ignores_maxmemory: bool,
     pub rate: Option<Rate>,
-    /// How long an answer is waited for, and how long a node that fails is tried again.
+    /// How long to wait for a reply, and how long to keep retrying a node that fails.
     pub patience: Duration,
 }

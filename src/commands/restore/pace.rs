@@ -1,14 +1,14 @@
-//! `--rate`.
+//! Limiting how fast keys are sent.
 
 use std::str::FromStr;
 use std::time::{Duration, Instant};
 
 use crate::text::scalar::parse_size;
 
-/// After a stall, no more than this much is made up for in a burst.
+/// After a stall, the sender may catch up on at most this much lost time in one burst.
 const LONGEST_CREDIT: Duration = Duration::from_millis(100);
 
-/// Each is per second.
+/// A limit per second.
 #[derive(Clone, Copy)]
 pub enum Rate {
     Keys(u64),
@@ -22,7 +22,7 @@ impl FromStr for Rate {
         let text = text.trim().trim_end_matches("/s");
         match (text.parse::<u64>(), parse_size(text)) {
             (Ok(keys @ 1..), _) => Ok(Self::Keys(keys)),
-            // `10k` may as well mean ten thousand keys.
+            // A size must end in `B`, because `10k` could also mean ten thousand keys.
             (Err(_), Some(bytes @ 1..)) if text.ends_with('B') => Ok(Self::Bytes(bytes)),
             _ => Err("give the keys per second, such as 5000, or the bytes, such as 20MB"),
         }
@@ -31,7 +31,7 @@ impl FromStr for Rate {
 
 pub struct Pace {
     rate: Option<Rate>,
-    /// When all that has been sent is paid for.
+    /// The time at which the rate allows the next send.
     due: Instant,
 }
 

@@ -1,5 +1,5 @@
-//! A huge collection. One `RESTORE` would stall the server or exceed its limits, so the collection is built in pieces
-//! under a hidden name in the same slot, and then renamed.
+//! Restoring a huge collection. A single `RESTORE` would stall the server or exceed its limits, so the collection is
+//! built in pieces under a hidden name in the same slot, and then renamed.
 
 use std::hash::{BuildHasher, RandomState};
 
@@ -20,14 +20,14 @@ use crate::text::scalar::score_text;
 
 /// A server restores a collection of this size in about a second.
 pub const HUGE: u64 = 32 << 20;
-/// What a killed run leaves goes after this long.
+/// The TTL of a hidden key, so that the server removes it if rdbfs is killed.
 const LIFE_MS: i64 = 24 * 3600 * 1000;
 const PIECE_BYTES: u64 = 128 << 10;
 const PIECE_ELEMENTS: usize = 2048;
 
 /// Why a key was not put in place.
 pub enum Setback {
-    /// With the code and the details.
+    /// The server has replied with this error code and message.
     Refused(String, String),
     Lost(Trouble),
     /// The server has evicted the hidden key, or someone has removed it.
@@ -57,17 +57,18 @@ pub enum Placed {
     Expired,
 }
 
-/// A rename resets the idle time and the counter, so a key that has one goes whole if it can.
+/// Whether a key should be sent in pieces. A rename resets the idle time and the LFU counter, so a key that has either
+/// is sent whole if the server's limits allow.
 pub fn are_wanted(meta: &Meta, size: u64, facts: &Facts) -> bool {
     size > facts.max_argument || (size > HUGE && meta.idle.is_none() && meta.freq.is_none())
 }
 
-/// Only an error stops a walk over elements. Nobody sees this one.
+/// Returns an error that only serves to stop a walk over elements early. The user never sees it.
 fn end_of_walk() -> Error {
     Error::invalid("the walk was ended early")
 }
 
-/// The first element of a collection; of a stream, all but its entries.
+/// The part of a collection that creates the hidden key: its first element, or for a stream everything but the entries.
 struct Beginning<'a>(&'a mut dyn Elements);
 
 impl Elements for Beginning<'_> {
@@ -79,7 +80,7 @@ impl Elements for Beginning<'_> {
         let mut is_done = self.kind() == Kind::Stream;
         let walked = self.0.each(&mut |element| {
             if !is_done {
-                // A field that expired would take the hidden key with it.
+                // If this field expired, the hidden key would be empty and the server would delete it.
                 visit(&Element { expires: None, ..element.clone() })?;
                 is_done = true;
             }
@@ -88,7 +89,8 @@ impl Elements for Beginning<'_> {
         if is_done { Ok(()) } else { walked }
     }
 
-    /// Pending entries need not exist, so the groups keep all their state. Only the IDs must let the entries in.
+    /// A pending entry may refer to an entry that does not exist yet, so the groups keep all their state. The stream's
+    /// IDs are reset so that `XADD` accepts the entries.
     fn extra(&mut self) -> Result<Extra> {
         let Extra::Stream(meta) = self.0.extra()? else { return self.0.extra() };
         let history = meta.history.map(|history| StreamCounters { max_deleted_id: StreamId::default(), ..history });
@@ -112,7 +114,7 @@ pub fn are_possible(head: &KeyHead, value: &mut ValueReader<'_>, facts: &Facts) 
     Ok(longest <= facts.max_argument)
 }
 
-/// Random, so that two runs at once do not fill the same key.
+/// Returns a name in the same slot as `name`. It is random, so that two concurrent restores do not fill the same key.
 pub fn hidden_name(name: &[u8]) -> Vec<u8> {
     let (wanted, random) = (slot::of(name), RandomState::new().hash_one(name));
     let candidate = |number: u64| format!("rdbfs:partial:{random:016x}:{number}").into_bytes();
@@ -129,9 +131,9 @@ fn accepted(reply: Reply) -> Step<Reply> {
 /// The commands that add some elements.
 #[derive(Default)]
 struct Piece {
-    /// One for all of them, where the type has such a command.
+    /// The one command that adds all the elements, if the type has such a command.
     shared: Option<Cmd>,
-    /// These follow it.
+    /// The commands that are sent after the shared one.
     others: Vec<Cmd>,
     elements: usize,
     bytes: u64,
@@ -171,16 +173,17 @@ pub struct Builder<'b, 'a> {
     pub hidden: &'b [u8],
     pub format: Format,
     pub replaces: bool,
-    /// By the server's clock.
+    /// Returns the time by the server's clock.
     pub now: &'b dyn Fn() -> i64,
-    /// Is told the size of each piece before it is sent, and returns false to stop.
+    /// Is called with the size of each piece before the piece is sent, and returns false to stop.
     pub admit: &'b mut dyn FnMut(u64) -> bool,
     /// Whether the server may have the hidden key.
     pub has_hidden: bool,
 }
 
 impl Builder<'_, '_> {
-    /// Every reply is read, so that the link stays in step. Returns the last.
+    /// Sends the commands and returns the last reply. It reads every reply even after an error, so that the connection
+    /// stays in step.
     fn run(&mut self, commands: &[Cmd]) -> Step<Reply> {
         self.link.send(&commands.iter().flat_map(Cmd::get_packed_command).collect::<Vec<u8>>())?;
         let mut replies =
@@ -201,7 +204,7 @@ impl Builder<'_, '_> {
             return Err(Setback::Interrupted);
         }
         let mut commands: Vec<Cmd> = piece.shared.into_iter().chain(piece.others).collect();
-        // A key that a piece has made anew has no expiry.
+        // If the hidden key has vanished and this piece has created it again, it has no TTL.
         commands.push(self.on_hidden("PTTL"));
         if matches!(self.run(&commands)?, Reply::Int(1..)) { Ok(()) } else { Err(Setback::Vanished) }
     }
@@ -222,7 +225,8 @@ impl Builder<'_, '_> {
     fn fill(&mut self, value: &mut ValueReader<'_>) -> Step<()> {
         let kind = value.kind();
         let (mut piece, mut setback) = (Piece::default(), None);
-        // Setting the first element again does no harm, but to a list.
+        // The hidden key has the first element already. Sending that again is harmless, except that a list would have
+        // it twice.
         let mut skips_next = kind == Kind::List;
         let walked = value.each(&mut |element| {
             if std::mem::take(&mut skips_next) {
@@ -254,7 +258,7 @@ impl Builder<'_, '_> {
             None => self.on_hidden("PERSIST"),
         };
         let rename = self.on_hidden(if self.replaces { "RENAME" } else { "RENAMENX" }).arg(&head.name).clone();
-        // Without its `MULTI`, the rest would run piecemeal.
+        // Wait for the reply to `MULTI`: if it were refused, the other commands would run outside a transaction.
         self.run(&[redis::cmd("MULTI")])?;
         let results = self.run(&[expiry, rename, self.on_hidden("UNLINK"), redis::cmd("EXEC")])?;
         self.has_hidden = !matches!(link::items(&results).get(2), Some(Reply::Int(_)));
@@ -267,7 +271,7 @@ impl Builder<'_, '_> {
 
     pub fn place(&mut self, head: &KeyHead, value: &mut ValueReader<'_>) -> Step<Placed> {
         self.link.select(head.db)?;
-        // This only spares the work. The rename decides.
+        // This check only saves work. `RENAMENX` makes the real decision.
         if !self.replaces && self.run(&[redis::cmd("EXISTS").arg(&head.name).clone()])? == Reply::Int(1) {
             return Ok(Placed::Kept);
         }

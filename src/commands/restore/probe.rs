@@ -13,29 +13,30 @@ use crate::rdb::release::{MAX_ARGUMENT, Product};
 use crate::rdb::server::Server;
 use crate::text::time;
 
-/// For the rest of a command, beside its payload.
+/// The part of the query buffer that is reserved for a command's other arguments, besides its payload.
 const MARGIN: u64 = 64 << 10;
 /// What a node's buffers may take for one batch of short commands and their replies.
 const ROOM_FOR_QUESTIONS: u64 = 256 << 10;
 
-/// Of a cluster, what holds for all the primaries that answer.
+/// What a server is and what it accepts. For a cluster, these are the facts that hold for all the primaries that
+/// answer.
 pub struct Facts {
     pub server: Server,
-    /// `None` if it does not say, as some managed servers do not.
+    /// The names of the server's modules, or `None` if it does not list them, as some managed servers do not.
     pub modules: Option<Vec<String>>,
-    /// Why it does not take `RESTORE`, if it does not.
+    /// The server's error if it does not accept `RESTORE`.
     pub refuses_restore: Option<Trouble>,
-    /// The longest argument that it takes.
+    /// The length of the longest argument that the server accepts.
     pub max_argument: u64,
-    /// In milliseconds, how far its clock is ahead of ours.
+    /// How far the server's clock is ahead of ours, in milliseconds.
     pub clock_lead: i64,
     pub is_replica: bool,
-    /// Whether a primary keeps `INFO`, and so its `maxmemory`, from this user.
+    /// Whether a primary denies `INFO` to this user, so that its `maxmemory` is unknown.
     pub hides_memory: bool,
     pub(super) memory: BTreeMap<NodeId, Memory>,
-    /// How each primary lays out its keys.
+    /// The release and settings of each primary, from which the memory of its keys is estimated.
     pub(super) assumptions: BTreeMap<NodeId, Assumptions>,
-    /// Why some primaries have not been asked.
+    /// The errors of the primaries that could not be asked.
     pub unreachable: Vec<Trouble>,
     pub(super) topology: Topology,
 }
@@ -98,18 +99,18 @@ fn identify(link: &mut Link<'_>) -> Result<Node, Trouble> {
     if let Some(node) = from_info(&link::text(&info)) {
         return Ok(node);
     }
-    // Every user may ask this.
+    // This user may not run `INFO`, but every user may run `HELLO`.
     let hello = link.require(redis::cmd("HELLO").arg(2))?;
     from_hello(&hello).ok_or_else(|| link.trouble("it does not say what server it is"))
 }
 
-/// Many users may not ask, and then the default is taken.
+/// Reads a numeric setting. Many users may not run `CONFIG GET`, and they get `default`.
 fn setting(link: &mut Link<'_>, name: &str, default: u64) -> Result<u64, Trouble> {
     let reply = link.ask(redis::cmd("CONFIG").arg("GET").arg(name))?;
     Ok(member(&reply, name).and_then(|value| link::text(value).parse().ok()).unwrap_or(default))
 }
 
-/// The limits of the compact encodings, which change a collection's memory several times over.
+/// Reads the limits of the compact encodings, which can change a collection's memory by a large factor.
 fn encoding_settings(link: &mut Link<'_>) -> Result<Option<ServerSettings>, Trouble> {
     let reply = link.ask(redis::cmd("CONFIG").arg("GET").arg("*-max-*"))?;
     let lines: Vec<String> = link::items(&reply).iter().map(link::text).collect();
@@ -125,7 +126,7 @@ fn clock_lead(link: &mut Link<'_>) -> Result<i64, Trouble> {
 
 /// Why the server would refuse every key, if `RESTORE` is renamed away or this user may not run it.
 fn refusal_of_restore(link: &mut Link<'_>) -> Result<Option<Trouble>, Trouble> {
-    // With this time to live and no payload, no server writes anything.
+    // The negative TTL and the empty payload make sure that no server writes anything.
     let reply = link.ask(redis::cmd("RESTORE").arg("rdbfs:probe").arg(-1).arg(""))?;
     Ok(match link::refusal(&reply) {
         Some((code, details)) if details.contains("unknown command") || details.contains("no permissions to run") => {
@@ -162,7 +163,8 @@ fn facts_of(link: &mut Link<'_>, id: NodeId, topology: Topology) -> Result<Facts
 }
 
 impl Facts {
-    /// A cluster in the midst of an upgrade gets what its oldest node can hold.
+    /// Keeps only what `other` supports too, so that a cluster in the middle of an upgrade gets what its oldest node
+    /// can hold.
     fn narrow_to(&mut self, other: Self) {
         let backlen = self.server.format.backlen.filter(|form| other.server.format.backlen == Some(*form));
         let age = |server: &Server| (server.format.redis_level(), server.format.version, server.release.line);
@@ -187,7 +189,7 @@ impl Facts {
         self.memory.values().any(|memory| memory.room.is_some())
     }
 
-    /// Whether a node is so full that a batch of questions would make it evict.
+    /// Whether a node is so full that even a batch of read-only commands would make it evict keys.
     pub fn has_full_node(&self) -> bool {
         self.memory.values().any(|memory| memory.room.is_some_and(|room| room < ROOM_FOR_QUESTIONS))
     }
@@ -225,7 +227,7 @@ pub fn probe(access: &Access, patience: Duration) -> Result<Facts, Trouble> {
         };
         match &mut all {
             Some(all) => all.narrow_to(facts),
-            // After a failover, a node sends its keys on.
+            // A node that has become a replica in a failover redirects its keys, so it is no reason to refuse.
             None => all = Some(Facts { is_replica: false, ..facts }),
         }
     }

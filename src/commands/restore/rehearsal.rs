@@ -1,4 +1,5 @@
-//! The pass before the first write. The conversion finds damage and losses, and this what is too large for the server.
+//! The pass before the first write. The conversion finds damage and losses, and this file finds the keys that are too
+//! large for the server.
 
 use std::io::{self, Write};
 
@@ -18,7 +19,7 @@ pub struct Rehearsal<'a> {
     held: HeldKeys,
     pub losses: Tally<KeyFailure>,
     pub warnings: Tally<RestoreWarning>,
-    /// What the nodes need if they have none of the keys yet. It is empty if no node has a limit.
+    /// The memory that each node needs if it has none of the keys yet. It is empty if no node has a `maxmemory`.
     pub demands: Demands,
 }
 
@@ -59,7 +60,8 @@ impl Outlet for Rehearsal<'_> {
     fn end_run(&mut self) -> Result<()> {
         let held = std::mem::take(&mut self.held);
         let has_limit = self.facts.has_memory_limit();
-        // A payload is a few bytes longer than its record.
+        // A short run cannot hold a large key. Half the limit is used because a payload is a few bytes longer than its
+        // record.
         if !has_limit && held.size() <= pieces::HUGE.min(self.facts.max_argument) / 2 {
             return Ok(());
         }

@@ -1,4 +1,5 @@
-//! Whether keys fit below a server's `maxmemory`. Above it, a server evicts its own keys or refuses its clients' writes.
+//! Whether the keys fit below a server's `maxmemory`. Above that limit, a server evicts keys or refuses its clients'
+//! writes.
 
 use std::collections::BTreeMap;
 
@@ -10,21 +11,21 @@ use crate::footprint::Assumptions;
 use crate::rdb::{KeyHead, Result, ValueReader};
 use crate::text::scalar::size_text;
 
-/// A key's share of one of its db's tables, while that is being doubled.
+/// The bytes that a key takes in one of its db's hash tables while that table is being doubled.
 const TABLE_SHARE: u64 = 24;
 
-/// What a node needs for one key.
+/// The memory that a node needs for one key.
 #[derive(Clone, Copy, Default)]
 pub struct Cost {
-    /// What the key takes once it is there.
+    /// The memory that the key takes once it is restored.
     pub memory: u64,
-    /// The buffer for the command, which the node holds meanwhile and may have doubled as it grew.
+    /// The query buffer that holds the command meanwhile. The node may have doubled it as it grew.
     pub payload: u64,
 }
 
 impl Cost {
     pub fn of(head: &KeyHead, value: &mut ValueReader<'_>, payload: u64, facts: &Facts, node: NodeId) -> Result<Self> {
-        // A node that has taken over since the start was not asked for its settings.
+        // A node that became a primary during the restore was not asked for its settings.
         let unasked = Assumptions { release: Some(facts.server.release), settings: None };
         let assumptions = facts.assumptions.get(&node).unwrap_or(&unasked);
         let sizes = assumptions.model(facts.server.format).key(&head.name, &head.meta, value, |_| {})?;
@@ -40,16 +41,17 @@ impl Cost {
 #[derive(Clone, Copy, Default)]
 struct Demand {
     lasting: u64,
-    /// The most that one key needs for a moment, beyond that.
+    /// The most memory that any one key needs for a moment, in addition to `lasting`.
     passing: u64,
 }
 
-/// What each node needs for its keys.
+/// The memory that each node needs for its keys.
 #[derive(Default)]
 pub struct Demands(BTreeMap<NodeId, Demand>);
 
 impl Demands {
-    /// `freed` is what the key that it replaces takes. A server lets go of that only once it has the new one.
+    /// Counts one key. `freed` is the memory of the key that it replaces, which the server frees only once it has the
+    /// new one.
     pub fn add(&mut self, node: NodeId, cost: Cost, freed: u64) {
         let (demand, freed) = (self.0.entry(node).or_default(), freed.min(cost.memory));
         demand.lasting += cost.memory - freed;

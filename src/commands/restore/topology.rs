@@ -6,14 +6,14 @@ use super::access::{Access, Trouble};
 use super::link::{self, Link};
 use crate::rdb::slot::{self, SLOTS};
 
-/// A node's place among those that have been heard of.
+/// The index of a node in [`Topology::addresses`].
 pub type NodeId = usize;
 
 #[derive(Clone)]
 pub struct Topology {
     pub is_cluster: bool,
     pub addresses: Vec<ConnectionAddr>,
-    /// By slot.
+    /// The owner of each slot.
     owners: Vec<Option<NodeId>>,
 }
 
@@ -49,13 +49,13 @@ impl Topology {
         self.owners[usize::from(slot)] = Some(node);
     }
 
-    /// The node that the details of `MOVED` or `ASK` name, which are such as `3999 10.0.0.5:6379`.
+    /// Returns the node that a `MOVED` or `ASK` error names. Its details look like `3999 10.0.0.5:6379`.
     pub fn redirected(&mut self, access: &Access, details: &str, from: NodeId) -> Option<NodeId> {
         let (host, port) = details.split_once(' ')?.1.rsplit_once(':')?;
         Some(self.id_of(access.node(host, port.parse().ok()?, &self.addresses[from])))
     }
 
-    /// A slot that the node has no owner for keeps the one that it had.
+    /// Updates the owners from a node's `CLUSTER SLOTS`. A slot that the reply does not mention keeps its owner.
     pub fn learn(&mut self, access: &Access, link: &mut Link<'_>) -> Result<(), Trouble> {
         let reply = link.require(redis::cmd("CLUSTER").arg("SLOTS"))?;
         for range in link::items(&reply) {

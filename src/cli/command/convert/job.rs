@@ -28,7 +28,7 @@ fn is_out_of_space(error: &io::Error) -> bool {
 
 pub fn failure(Failed { input, error }: Failed, output: &Path) -> Failure {
     match (input, error.fault()) {
-        // The output is written in the midst of reading an input.
+        // The output is written while an input is read, so a full disk arrives here as an error of that input.
         (_, Fault::Io(cause)) if is_out_of_space(cause) => cannot_write(output, error),
         (Some(input), _) => Failure::reading(&input, error),
         (None, Fault::Unfit(why)) => Failure::refused(why),
@@ -44,7 +44,7 @@ pub fn is_special_file(path: &Path) -> bool {
 pub struct Job<'a> {
     pub output: &'a Path,
     pub may_replace: bool,
-    /// If a loss is to be refused, how it could be accepted.
+    /// The advice on how to accept a loss, or `None` if the user has accepted losses already.
     pub refusal: Option<&'static str>,
     pub options: Options,
     pub origins: Vec<Origin>,
@@ -60,7 +60,7 @@ impl Job<'_> {
         self.accept(written)
     }
 
-    /// Says what has been left out, and refuses that without `--lossy`.
+    /// Prints the warnings and losses, and fails on a loss unless the user has accepted losses.
     pub fn accept(&self, written: Written) -> Result<Written> {
         show(&written.stripped);
         warn_of_all(&written.warnings);
@@ -90,7 +90,8 @@ impl Job<'_> {
         Ok(written)
     }
 
-    /// Nothing is sent until all of it is known to be right.
+    /// Writes to standard output, a pipe or a device. The dump goes to a temporary file first, so that a failure sends
+    /// nothing.
     pub fn to_stream(&self) -> Result<Written> {
         let mut file = crate::sys::filesystem::temporary_file()?;
         let progress = AtomicU64::new(0);

@@ -1,4 +1,5 @@
-//! Editing the data of an AOF, which is never written: it is converted to the output, and that is edited as any dump is.
+//! Editing the data of an AOF. rdbfs never writes an AOF, so it converts the AOF to the output file and edits that
+//! dump.
 
 use super::job::{Job, cannot_write, failure, incomplete, is_special_file};
 use crate::aof;
@@ -14,9 +15,10 @@ use crate::source::location::Location;
 use crate::sys::filesystem::resolve;
 use crate::text::scalar::counted;
 
-/// If the dump is an AOF and there is an output, it writes that, and makes it the dump.
+/// If the input is an AOF and the user has named an output, converts the AOF to that file and makes it the dump to
+/// open.
 pub fn save_log_first(options: &mut MountOptions) -> Result<()> {
-    // Whoever opens the dump says what is wrong with it.
+    // Ignore errors here: opening the dump later reports them with more context.
     let is_there = options.dump.is_file() || options.dump.is_dir();
     let Some(given) = options.output.clone().filter(|_| is_there) else { return Ok(()) };
     let open_options = options.open_options();

@@ -112,7 +112,7 @@ fn options(arguments: &Arguments) -> Result<Options> {
     })
 }
 
-/// The output's real path; `None` for standard output.
+/// Checks that the output may be written, and returns its resolved path, or `None` for standard output.
 fn output_path(arguments: &Arguments) -> Result<Option<PathBuf>> {
     let output = &arguments.output;
     if output == Path::new("-") {
@@ -148,7 +148,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         conversion::origins(&arguments.inputs, &arguments.reading, arguments.reading.replay.salvage, &options)?;
     let refusal = (!arguments.lossy).then_some("add --lossy to write the rest");
     let survey = conversion::survey(&origins, &options, refusal.map(incomplete), |failed| failure(failed, output))?;
-    // No `--lossy` leaves out a whole db that one setting of the server would keep.
+    // Even `--lossy` does not leave out a whole db, because changing one setting of the server would keep it.
     if let Some(server) = &options.to
         && let Some(db) = survey.highest_db()
         && let Some(why) = server.lacks_db(db)

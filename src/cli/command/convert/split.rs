@@ -16,7 +16,7 @@ use crate::failure::{Failure, Result, input_name};
 use crate::source::location::Location;
 use crate::text::scalar::counted;
 
-/// As many as the specification of the cluster suggests.
+/// The Redis Cluster specification suggests at most this many nodes.
 const MOST_PRIMARIES: u16 = 1000;
 const LONGEST_FILE: u64 = 16 << 20;
 
@@ -52,7 +52,8 @@ impl Job<'_> {
         }
     }
 
-    /// A dump that is left from another split would be read as a part of this one.
+    /// Refuses a directory that holds other dumps, such as those of an earlier split. They would be read as shards of
+    /// this one.
     fn check_has_no_other_dump(&self, paths: &[PathBuf]) -> Result<()> {
         let dir = self.output;
         let found = shards::list(&Location::of(dir), Commands::Auto).map_err(|error| cannot_write(dir, error))?;

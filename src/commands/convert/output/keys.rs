@@ -1,4 +1,4 @@
-//! Writing a key: its stored bytes where the output can take them, and otherwise a new encoding.
+//! Writing a key. Its stored bytes are copied if the output's format can hold them, and otherwise it is encoded anew.
 
 use super::Output;
 use crate::commands::convert::findings::{ConvertWarning, Loss, Stripped};
@@ -15,7 +15,7 @@ use crate::rdb::{
 use crate::text::names::key_path;
 use crate::text::time;
 
-/// Who may have written a value. A person's is validated before it enters the file.
+/// Who may have written a value. A value that a person may have written is validated before it enters the file.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Author {
     Server,
@@ -25,7 +25,7 @@ enum Author {
 /// How a stored value gets into the output.
 struct Carriage {
     can_copy: bool,
-    /// The format to encode it in otherwise.
+    /// The format in which the value is encoded if it cannot be copied.
     format: Format,
 }
 
@@ -44,7 +44,7 @@ impl Output<'_, '_> {
         if matches!(source, Source::Json(..)) && meta.expires.is_some_and(time::looks_like_seconds) {
             self.account.losses.add(Loss::ExpiriesInSeconds, || Some(path()));
         }
-        // Other producers' prefixes are bookkeeping, which only those producers read.
+        // The opcodes that other producers put before a key are bookkeeping that only those producers read.
         let keeps_version = matches!(&source, Source::Rdb(walker) if walker.format.version == self.format().version);
         if self.options.to.is_some() || !keeps_version {
             meta.foreign.clear();
@@ -87,7 +87,7 @@ impl Output<'_, '_> {
         written
     }
 
-    /// For a module value whose key may have another name than it had: the one in the input, and the one now.
+    /// Writes a module value whose key may have been renamed from `given` to `name`.
     fn module_value(
         &mut self,
         data: &mut Data<'_>,
@@ -108,7 +108,7 @@ impl Output<'_, '_> {
     fn stored_value(&mut self, walker: &mut Walker, head: Head<'_, Self>, path: &dyn Fn() -> String) -> Result<()> {
         let from = walker.format;
         let (_, mut value) = walker.value();
-        // A zipmap is always encoded anew, which mends the one way in which servers refuse a sound one.
+        // Servers refuse one kind of valid zipmap. Every zipmap is encoded anew, which avoids that.
         let author = if value.layout == Layout::Zipmap { Author::Person } else { Author::Server };
         let mut count = None;
         let is_validated = self.options.live.as_ref().is_some_and(|live| live.is_validated.is_raised());
@@ -166,7 +166,7 @@ impl Output<'_, '_> {
         if self.options.to.is_some() || from != format {
             return Ok(Carriage { can_copy: transcode::can_copy_with_template(value, format)?, format });
         }
-        // The output is for whichever server wrote the input, so the value may use all that it did there.
+        // The output is for the server that wrote the input, so the value may use every feature that it uses there.
         format = format.shown_by(value.layout);
         if value.layout.kind() != Kind::Stream {
             return Ok(Carriage { can_copy: true, format });
@@ -176,7 +176,7 @@ impl Output<'_, '_> {
         Ok(Carriage { can_copy: !transcode::needs_mending(&blocks, &extra, format), format })
     }
 
-    /// Whether the output may be for KeyDB, and so holds its expiries of members as they are.
+    /// Whether the output may be for KeyDB, in which case KeyDB's expiries of members are kept as they are.
     fn keeps_trailers(&self) -> bool {
         self.options.to.is_none() && !self.options.clear_expiries && keydb::has_trailers(self.format())
     }
@@ -215,7 +215,7 @@ impl Output<'_, '_> {
             self.warn(ConvertWarning::MendedEntriesRead, path);
         }
         if plan.is_void() && self.options.live.is_some() {
-            // It goes on as an empty hash, to be counted and listed among the keys that have expired.
+            // Pass it on as an empty hash, so that the restore counts and lists it among the expired keys.
             head(self, Layout::Hash)?;
             return self.out.length(0);
         }

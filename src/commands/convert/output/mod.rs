@@ -1,4 +1,4 @@
-//! The second pass: writing the new dump, and listing what its format has no place for.
+//! The second pass of a conversion. It writes the new dump, and lists what the dump's format cannot hold.
 
 mod keys;
 mod records;
@@ -22,13 +22,12 @@ use crate::text::script::ScriptId;
 pub struct Written {
     pub format: Format,
     pub keys: u64,
-    /// What the output lacks because its format cannot hold it.
     pub losses: Tally<Loss>,
     pub warnings: Tally<ConvertWarning>,
     pub stripped: Tally<Stripped>,
 }
 
-/// What was written, and what there is to say of it.
+/// The number of keys written so far, and the findings about them.
 #[derive(Default)]
 struct Account {
     keys: u64,
@@ -36,7 +35,7 @@ struct Account {
     warnings: Tally<ConvertWarning>,
     stripped: Tally<Stripped>,
     is_failed: bool,
-    /// Here so that a run of keys shares its buffers.
+    /// The validator is kept here so that a run of keys can reuse its buffers.
     validator: Validator,
 }
 
@@ -60,7 +59,7 @@ pub fn write(
     Ok(written)
 }
 
-/// Writes all but the end of a dump.
+/// Writes a dump without its EOF marker and checksum.
 pub fn write_to(
     outlet: &mut dyn Outlet,
     origins: &[Origin],
@@ -81,7 +80,7 @@ pub fn write_to(
                 account.losses.merge(more.losses);
                 account.warnings.merge(more.warnings);
                 account.stripped.merge(more.stripped);
-                // The keys of a run that has failed may be cut short.
+                // The last key of a run that has failed may be incomplete, so such a run is not passed on.
                 if more.is_failed { Ok(()) } else { outlet.end_run() }
             }
             Piece::Record(_, record) => Output::new(outlet, survey, options, &mut account).record(record, &mut scripts),
@@ -111,7 +110,7 @@ impl<'a, 'w> Output<'a, 'w> {
         Ok(())
     }
 
-    /// `scripts` are those that the output has so far.
+    /// Handles a record that is not a key. `scripts` holds the IDs of the scripts that have been written already.
     fn record(&mut self, record: Record, scripts: &mut HashSet<ScriptId>) -> Result<()> {
         match record {
             Record::ModuleAux(aux) if self.options.strip_modules => {
@@ -142,7 +141,7 @@ impl<'a, 'w> Output<'a, 'w> {
         modules.is_none_or(|modules| module::may_be_among(type_name, modules))
     }
 
-    /// Fails if the server that `--to` names cannot have the module, and warns if someone has to load it.
+    /// Checks that the target server has a module. Fails if it cannot have it, and warns if the user has to load it.
     fn need_module(&mut self, id: u64, path: &dyn Fn() -> String) -> Result<()> {
         let Some(server) = &self.options.to else { return Ok(()) };
         let name = module_id::name_of(id);

@@ -1,4 +1,4 @@
-//! Writing what is no key: aux fields, libraries, templates, scripts and modules' own records.
+//! Writing the records that are not keys: aux fields, libraries, templates, scripts and modules' aux records.
 
 use super::Output;
 use crate::commands::convert::findings::{ConvertWarning, Loss};
@@ -53,7 +53,7 @@ impl Output<'_, '_> {
         self.out.function(code)
     }
 
-    /// A script is a cache, which clients fill again, so its loss is no reason to refuse.
+    /// Writes a cached script. Clients load their scripts again when needed, so losing one is only a warning.
     pub(super) fn script(&mut self, code: &[u8]) -> Result<()> {
         if self.options.live.is_some() {
             return Ok(());

@@ -1,7 +1,7 @@
 //! Watching the nodes' memory while keys go in, and stopping before one of them evicts or is full.
 //!
-//! A node is asked again when a small part of the room that it last had has been used, so the questions come faster as
-//! it fills. Its own clients write too, so it is also asked by the clock.
+//! A node's `INFO` is read again once a small part of its remaining room has been used, so the checks become more
+//! frequent as it fills. Its own clients write too, so it is also checked at a fixed interval.
 
 use std::time::{Duration, Instant};
 
@@ -17,17 +17,18 @@ use crate::commands::restore::room::Cost;
 use crate::commands::restore::topology::NodeId;
 use crate::text::scalar::size_text;
 
-/// The keys may take this many times their estimate, and still not fill a node between two questions.
+/// A node is checked after each such fraction of its room. So keys can take this many times their estimate without
+/// filling it between two checks.
 const STEPS: u64 = 16;
 const INTERVAL: Duration = Duration::from_millis(100);
 
 #[derive(Default)]
 pub struct Gauge {
     room: Option<u64>,
-    /// What has been sent since the node was asked.
+    /// The estimated memory of the keys that were sent since the last check.
     sent: u64,
     asked: Option<Instant>,
-    /// The node's count before the first write.
+    /// The node's count of evicted keys before the first write.
     evicted_keys: Option<u64>,
 }
 
@@ -40,7 +41,7 @@ impl Gauge {
 #[derive(PartialEq, Eq)]
 pub enum Admission {
     Send,
-    /// There is no room for its command, but the node has the key and would keep it anyway.
+    /// The node has no room for the command, but it has the key already and would keep it anyway.
     Kept,
     Halted,
 }
@@ -50,11 +51,13 @@ impl Loader<'_> {
         self.gauges.get(&node).is_some_and(|gauge| gauge.room.is_some())
     }
 
-    /// `None` if the node does not answer. Its next key meets the same trouble, and deals with it.
+    /// Sends one command once all earlier replies have arrived. Returns `None` if the node does not answer; the node's
+    /// next key then meets the same error and handles it.
     fn ask_between_batches(&mut self, node: NodeId, db: Option<u32>, command: &redis::Cmd) -> Option<Value> {
         self.node(node);
         self.exchange(node, Await::All);
-        // A huge key has a link of its own. A node whose keys are waiting for another try is not dialled once more.
+        // The node may have no connection yet, because huge keys use their own. Do not reconnect while keys are waiting
+        // for a retry.
         if self.nodes[node].link.is_none() && self.retries.is_empty() && self.nodes[node].given_up.is_none() {
             let patience = self.options.patience;
             self.nodes[node].link = Link::open(self.access, &self.topology.addresses[node], patience).ok();
@@ -123,7 +126,7 @@ impl Loader<'_> {
         Admission::Halted
     }
 
-    /// After the last key.
+    /// Checks every connected node once more, after the last key.
     pub(super) fn check_for_evictions(&mut self) {
         for node in 0..self.nodes.len() {
             if self.nodes[node].link.is_none() {

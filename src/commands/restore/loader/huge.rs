@@ -1,5 +1,5 @@
-//! Trying a key that goes in [pieces](crate::commands::restore::pieces) until it is in place. Each try starts afresh
-//! in another hidden key, because a piece of a try that has timed out may still run.
+//! Retrying a key that is sent in [pieces](crate::commands::restore::pieces) until it is in place. Each try uses a new
+//! hidden key, because a command from a try that has timed out may still run.
 
 use std::time::Instant;
 
@@ -14,19 +14,20 @@ use crate::rdb::{KeyHead, Result, ValueReader, slot};
 use crate::text::names::key_path;
 use crate::text::time;
 
-/// A try that has lasted for long renews the patience, so this bounds the whole.
+/// A try that has run for a long time restarts the timeout. This limits how often that can happen.
 const MOST_LONG_TRIES: u32 = 5;
 
 #[derive(PartialEq, Eq)]
 pub enum Handling {
-    /// It has been counted.
+    /// The key has been counted as restored, kept, expired or failed.
     Done,
-    /// A user may lack the right to the other commands, and one command can follow a slot that is on the move.
+    /// The key should be sent as one `RESTORE` after all. The user may lack permission for the other commands, and a
+    /// single command can follow a slot that is migrating.
     SendWhole,
 }
 
 impl Loader<'_> {
-    /// Follows the key if its slot is on the move.
+    /// Deletes a hidden key, following redirections if its slot is migrating.
     fn remove_hidden(&mut self, db: u32, hidden: &[u8]) -> std::result::Result<(), Trouble> {
         let slot = slot::of(hidden);
         let mut asked = None;
@@ -56,7 +57,7 @@ impl Loader<'_> {
         value: &mut ValueReader<'_>,
         left_behind: &mut Vec<Vec<u8>>,
     ) -> std::result::Result<Placed, Setback> {
-        // A link of its own, as a failure may leave it inside a transaction.
+        // Use a separate connection, because a failure may leave it inside a transaction.
         let link = &mut Link::open(self.access, &self.topology.addresses[node], self.options.patience)?;
         let (pace, stop, lead) = (&mut self.pace, self.stop, self.facts.clock_lead);
         let admit = &mut |bytes: u64| {

@@ -8,7 +8,7 @@ use crate::text::function::{library_name, library_path};
 
 #[derive(Clone, Copy)]
 pub enum Library {
-    /// By at least one primary.
+    /// At least one primary has loaded the library.
     Taken,
     Kept,
 }

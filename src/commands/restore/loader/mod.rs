@@ -1,7 +1,7 @@
 //! Sending keys to their nodes.
 //!
-//! A key whose reply is a redirection or a passing refusal, or whose connection is lost, goes to [`retry`]. Sending a key
-//! twice is safe: the second `RESTORE` is refused, or writes the same.
+//! A key goes to [`retry`] if its reply is a redirection or a temporary error, or if its connection is lost. Sending a
+//! key twice is safe: the second `RESTORE` is refused, or writes the same value.
 
 mod gauge;
 mod huge;
@@ -38,7 +38,7 @@ pub use libraries::Library;
 use node::{Await, Job, Node};
 use retry::{Reason, Retry};
 
-/// A sleep shorter than this costs more than it spaces out.
+/// Shorter waits are skipped, because they would cost more than they help to space out the keys.
 const SHORTEST_SLEEP: Duration = Duration::from_millis(2);
 
 /// What has become of the keys, or in a dry run what would.
@@ -52,7 +52,7 @@ pub struct Outcome {
     pub warnings: Tally<RestoreWarning>,
     /// Why no further key was sent: a node is full, or has begun to evict.
     pub halt: Option<Trouble>,
-    /// Only for [`Purpose::Measure`].
+    /// The memory that each node needs. Only [`Purpose::Measure`] fills this in.
     pub demands: Demands,
 }
 
@@ -61,20 +61,20 @@ pub struct Loader<'a> {
     facts: &'a Facts,
     options: Options,
     topology: Topology,
-    /// By their IDs.
+    /// The queue of each node, indexed by its ID.
     nodes: Vec<Node<'a>>,
     gauges: BTreeMap<NodeId, Gauge>,
     retries: Vec<Retry>,
     pace: Pace,
     held: HeldKeys,
     stop: &'a Flag,
-    /// For the lines of a dry run.
+    /// Where a dry run writes its lines.
     listing: Out<'a>,
     listing_error: Option<io::Error>,
     outcome: Outcome,
 }
 
-/// Returns early if the work is stopped.
+/// Sleeps for `duration`, or until `stop` is raised.
 fn sleep(duration: Duration, stop: &Flag) {
     let end = Instant::now() + duration;
     while !stop.is_raised() && Instant::now() < end {
@@ -83,7 +83,7 @@ fn sleep(duration: Duration, stop: &Flag) {
 }
 
 impl<'a> Loader<'a> {
-    /// Once `stop` is raised, it takes no further key.
+    /// Makes a loader, which takes no more keys once `stop` is raised.
     pub fn new(access: &'a Access, facts: &'a Facts, options: Options, stop: &'a Flag, listing: Out<'a>) -> Self {
         Self {
             access,
@@ -128,7 +128,8 @@ impl<'a> Loader<'a> {
         self.outcome.failures.add(KeyFailure::Failed { why }, || Some(key_path(db, name)));
     }
 
-    /// Counts a key that has expired. Sent with `REPLACE`, it would delete the server's key.
+    /// Returns whether a key has expired, and counts it if so. It must not be sent, because with `REPLACE` it would
+    /// delete the server's key.
     fn lets_expire(&mut self, db: u32, name: &[u8], expires: Option<i64>) -> bool {
         let has_expired = expires.is_some_and(|ms| ms <= self.now());
         if has_expired {
@@ -147,7 +148,7 @@ impl<'a> Loader<'a> {
         if self.lets_expire(walker.key.db, &walker.key.name, expires) {
             return Ok(());
         }
-        // The rehearsal has named it, and `--lossy` has let it go.
+        // The rehearsal has reported this key, and the user has accepted its loss.
         if !rehearsal::fits(walker, self.facts)? {
             return Ok(());
         }
@@ -297,7 +298,7 @@ impl<'a> Loader<'a> {
     }
 }
 
-/// Only keys are restored from the stream.
+/// Records that are not keys are discarded.
 impl Write for Loader<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         Ok(bytes.len())

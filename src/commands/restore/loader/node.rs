@@ -1,4 +1,4 @@
-//! The keys on their way to one node. One batch is with the node while the next is made.
+//! The queue of keys for one node. The node works on one batch while the next is being built.
 
 use std::collections::VecDeque;
 use std::time::Instant;
@@ -21,12 +21,12 @@ pub struct Job {
     pub slot: u16,
     pub expires: Option<i64>,
     pub command: Command,
-    /// Only for a node that has a limit.
+    /// The key's estimated memory. It is zero unless the node has a `maxmemory`.
     pub cost: Cost,
-    /// The node that is importing its slot, for one try.
+    /// The node that an `ASK` redirection has named. It applies to one try only.
     pub asked: Option<NodeId>,
     pub troubled_since: Option<Instant>,
-    /// It has been sent, and no reply has come.
+    /// Whether an earlier try was sent and got no reply, so that the server may have run it.
     pub may_have_run: bool,
 }
 
@@ -39,17 +39,18 @@ pub enum Await {
 #[derive(Default)]
 pub struct Node<'a> {
     pub link: Option<Link<'a>>,
-    /// Those that await a reply. The last are the batch that is being made.
+    /// The keys that are waiting for a reply. The last ones form the batch that is being built.
     pub jobs: VecDeque<Job>,
     unsent: Vec<u8>,
     batch_keys: usize,
     batch_bytes: u64,
-    /// Why it is tried no more.
+    /// The error after which the node is no longer tried.
     pub given_up: Option<Trouble>,
 }
 
 impl<'a> Node<'a> {
-    /// The job is among [`Self::jobs`] even if this fails. No reply may be due if it is for another db.
+    /// Adds a key to the batch. The key stays in [`Self::jobs`] even if this fails. If it is for another db than the
+    /// selected one, the caller must have read all outstanding replies first.
     pub fn queue(&mut self, job: Job, connect: impl FnOnce() -> Result<Link<'a>, Trouble>) -> Result<(), Trouble> {
         let written = self.write(&job, connect);
         self.batch_keys += 1;

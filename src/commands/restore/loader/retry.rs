@@ -1,4 +1,4 @@
-//! Trying keys again: after a redirection at once, and after anything else with pauses, until patience runs out.
+//! Retrying keys: at once after a redirection, and with pauses after any other temporary error, until the timeout.
 
 use std::time::{Duration, Instant};
 
@@ -10,7 +10,7 @@ use crate::commands::restore::topology::NodeId;
 
 const FIRST_PAUSE: Duration = Duration::from_millis(20);
 const LONGEST_PAUSE: Duration = Duration::from_secs(1);
-/// For a node that is only asked who has which slot, and that may be the one which hangs.
+/// The timeout for asking a node who owns which slot. It is short, because that node may be the one that hangs.
 const SHORT_PATIENCE: Duration = Duration::from_secs(2);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -18,7 +18,7 @@ pub enum Reason {
     Moved,
     Asked(NodeId),
     SlotOnTheMove,
-    /// None of its keys will do better.
+    /// The node itself is failing, so its other keys will fail too.
     NodeUnwell,
 }
 
@@ -30,7 +30,7 @@ pub struct Retry {
 }
 
 impl Loader<'_> {
-    /// `None` for a refusal that is final.
+    /// Returns why a key should be retried after this error, or `None` if the error is final.
     pub(super) fn reason_to_retry(&mut self, from: NodeId, slot: u16, code: &str, details: &str) -> Option<Reason> {
         match code {
             "MOVED" if self.topology.is_cluster => {
@@ -53,7 +53,8 @@ impl Loader<'_> {
         }
     }
 
-    /// Waits, longer with each round, and then finds out whether a replica has taken over. No reply may be due.
+    /// Waits, longer in each round, and then finds out whether a replica has taken over. The caller must have read all
+    /// outstanding replies.
     pub(super) fn pause(&mut self, round: u32, unwell: &[NodeId]) {
         sleep(FIRST_PAUSE.saturating_mul(1 << round.min(16)).min(LONGEST_PAUSE), self.stop);
         for id in unwell {
@@ -73,7 +74,8 @@ impl Loader<'_> {
         }
     }
 
-    /// Whether a key that has had trouble since then is tried once more. If its node is to blame, that is given up too.
+    /// Whether a key that has been failing since `since` gets another try. If not, and its node is to blame, the node
+    /// is given up too.
     pub(super) fn has_patience(&mut self, since: Instant, node: NodeId, reason: Reason, trouble: &Trouble) -> bool {
         if since.elapsed() < self.options.patience {
             return !self.stop.is_raised();
@@ -84,7 +86,7 @@ impl Loader<'_> {
         false
     }
 
-    /// Returns when every key so far is done with.
+    /// Waits for all replies and retries, until every key so far has been counted.
     pub(super) fn settle(&mut self) {
         for round in 0.. {
             for id in 0..self.nodes.len() {
@@ -98,7 +100,7 @@ impl Loader<'_> {
                 retries.iter().filter(|it| it.reason == Reason::NodeUnwell).map(|it| it.node).collect();
             unwell.sort_unstable();
             unwell.dedup();
-            // A slot's move takes two redirections. More mean that the nodes disagree for now.
+            // A slot migration causes at most two redirections. More than that mean that the nodes disagree for now.
             if round >= 2 || !unwell.is_empty() {
                 self.pause(round, &unwell);
             }
@@ -119,7 +121,7 @@ impl Loader<'_> {
             if let Reason::Asked(importing) = reason {
                 job.asked = Some(importing);
             }
-            // A node that has just failed again is not dialled once for each of its keys.
+            // If the node has just failed again, do not reconnect once for each of its keys.
             let target = job.asked.or(self.topology.owner(job.slot));
             let failed = self.retries.iter().rfind(|it| it.reason == Reason::NodeUnwell && Some(it.node) == target);
             match failed.map(|it| (it.node, it.trouble.clone())) {
