@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Parser;
 
-use super::command::mounted::{self, Unmount};
+use super::command::mounted::{self, UnmountOptions};
 use super::mount_options;
 use super::terminal::tell;
 use crate::failure::{Failure, Result};
@@ -17,7 +17,7 @@ use crate::mount::{helpers, table};
 /// The helper that `mount` runs for rdbfs; `rdbfs mount --help` lists the options
 #[derive(Parser)]
 #[command(name = "mount.rdbfs")]
-struct Mount {
+struct MountHelper {
     source: PathBuf,
     dir: PathBuf,
     #[arg(short = 'o')]
@@ -29,13 +29,13 @@ struct Mount {
     #[arg(short = 'f')]
     fake: bool,
     #[command(flatten)]
-    common: Common,
+    common: CommonFlags,
 }
 
 /// The helper that `umount` runs for rdbfs: it saves first, and leaves the mount if that fails
 #[derive(Parser)]
 #[command(name = "umount.rdbfs")]
-struct Umount {
+struct UmountHelper {
     /// The mount point, or the dump
     dir: PathBuf,
     /// Detach even while files are open or if the save fails; the edits then go to a rescue file
@@ -47,11 +47,11 @@ struct Umount {
     #[arg(short = 'r', hide = true)]
     remount: bool,
     #[command(flatten)]
-    common: Common,
+    common: CommonFlags,
 }
 
 #[derive(clap::Args)]
-struct Common {
+struct CommonFlags {
     /// Work in this mount namespace: a process ID, or a file such as /proc/PID/ns/mnt
     #[arg(short = 'N')]
     namespace: Option<PathBuf>,
@@ -63,7 +63,7 @@ struct Common {
     kind: Option<String>,
 }
 
-impl Common {
+impl CommonFlags {
     fn enter_namespace(&self) -> Result<()> {
         let Some(namespace) = &self.namespace else { return Ok(()) };
         helpers::enter_namespace(namespace)
@@ -72,7 +72,7 @@ impl Common {
 }
 
 pub fn mount(arguments: &[OsString]) -> Result<()> {
-    let Mount { source, dir, options: lists, sloppy, fake, common } = Mount::parse_from(arguments);
+    let MountHelper { source, dir, options: lists, sloppy, fake, common } = MountHelper::parse_from(arguments);
     // Make the options first, because that reads this process's memory limit from files that another namespace may
     // lack.
     let mut options = MountOptions::new(source, dir);
@@ -108,11 +108,11 @@ fn mount_point(place: &Path) -> Result<PathBuf> {
 }
 
 pub fn umount(arguments: &[OsString]) -> Result<()> {
-    let Umount { dir, lazy, force, common, .. } = Umount::parse_from(arguments);
+    let UmountHelper { dir, lazy, force, common, .. } = UmountHelper::parse_from(arguments);
     common.enter_namespace()?;
     let dir = mount_point(&dir)?;
     let insists = lazy || force;
-    match mounted::unmount(&dir, &Unmount { discard: false, force: false, lazy: insists, quiet: true }) {
+    match mounted::unmount(&dir, &UnmountOptions { discard: false, force: false, lazy: insists, quiet: true }) {
         Err(failure) if insists => {
             tell(&failure.message);
             // The mount is detached as asked, but the exit code says that the dump does not hold the edits.

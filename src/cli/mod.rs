@@ -81,7 +81,7 @@ fn run(command: Command) -> Result<()> {
     match command {
         Command::Mount(mount) => helper::mount_unless_excused(mount.into_options()?),
         Command::Unmount { dir, discard, force, lazy } => {
-            mounted::unmount(&dir, &mounted::Unmount { discard, force, lazy, quiet: false })
+            mounted::unmount(&dir, &mounted::UnmountOptions { discard, force, lazy, quiet: false })
         }
         Command::Save { dir, to, force, background } => mounted::save(&dir, to.as_deref(), force, background),
         Command::Status { dir, json } => mounted::status(&dir, json),

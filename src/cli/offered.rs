@@ -4,7 +4,7 @@ use std::ffi::OsStr;
 
 use clap::builder::{PossibleValue, TypedValueParser};
 
-use crate::commands::csv::Column;
+use crate::commands::csv::CsvColumn;
 use crate::rdb::Kind;
 use crate::rdb::release::RELEASES;
 use crate::rdb::server::Server;
@@ -25,12 +25,12 @@ pub fn kinds() -> Offered<Kind> {
     Offered { parse, values: Kind::ALL.iter().map(ToString::to_string).collect() }
 }
 
-pub fn columns() -> Offered<Column> {
+pub fn columns() -> Offered<CsvColumn> {
     let parse = |text: &str| {
-        let known = Column::ALL.into_iter().find(|column| column.name().eq_ignore_ascii_case(text.trim()));
-        known.ok_or_else(|| format!("the columns are {}", Column::ALL.map(Column::name).join(", ")))
+        let known = CsvColumn::ALL.into_iter().find(|column| column.name().eq_ignore_ascii_case(text.trim()));
+        known.ok_or_else(|| format!("the columns are {}", CsvColumn::ALL.map(CsvColumn::name).join(", ")))
     };
-    Offered { parse, values: Column::ALL.map(|column| column.name().to_owned()).into() }
+    Offered { parse, values: CsvColumn::ALL.map(|column| column.name().to_owned()).into() }
 }
 
 impl<T: Clone + Send + Sync + 'static> TypedValueParser for Offered<T> {

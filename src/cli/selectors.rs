@@ -25,7 +25,7 @@ enum Expired {
 }
 
 #[derive(Clone, Copy, ValueEnum)]
-enum By {
+enum SizeMeasure {
     /// An estimate of a server's memory
     Memory,
     /// The name and the value, as a client gets them
@@ -63,7 +63,7 @@ pub struct Select {
     max_size: Option<u64>,
     /// Which size counts, for these two and for the order of a report [default: memory]
     #[arg(long, value_enum, value_name = "SIZE")]
-    by: Option<By>,
+    by: Option<SizeMeasure>,
     /// Only keys with at least this long to live, such as 7d; `never` for only those with no expiry
     #[arg(long, value_name = "TIME", value_parser = time_to_live)]
     min_ttl: Option<i128>,
@@ -123,9 +123,9 @@ impl Select {
     /// Returns the measure that `--by` names, if it was given.
     pub fn measure(&self) -> Option<Measure> {
         self.by.map(|by| match by {
-            By::Memory => Measure::Memory,
-            By::Decoded => Measure::Decoded,
-            By::Stored => Measure::Stored,
+            SizeMeasure::Memory => Measure::Memory,
+            SizeMeasure::Decoded => Measure::Decoded,
+            SizeMeasure::Stored => Measure::Stored,
         })
     }
 

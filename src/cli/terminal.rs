@@ -63,17 +63,17 @@ pub fn say(message: impl Display) -> Result<()> {
 pub struct Stdout {
     file: File,
     /// On a terminal, this escapes the characters in names that could mislead. A pipe gets the exact bytes.
-    guard: Option<Guard>,
+    escaper: Option<Escaper>,
 }
 
 /// Escapes misleading non-ASCII characters, in a form that both JSON and bash can read.
 #[derive(Default)]
-struct Guard {
+struct Escaper {
     /// The first bytes of a character whose remaining bytes come in the next write.
     carried: Vec<u8>,
 }
 
-impl Guard {
+impl Escaper {
     fn escape(&mut self, bytes: &[u8]) -> Vec<u8> {
         let whole = [&std::mem::take(&mut self.carried), bytes].concat();
         let mut shown = Vec::new();
@@ -97,8 +97,8 @@ impl Guard {
 pub fn stdout(has_names: bool) -> io::Result<BufWriter<Stdout>> {
     let file = File::from(io::stdout().as_fd().try_clone_to_owned()?);
     let is_terminal = file.is_terminal();
-    let guard = (has_names && is_terminal).then(Guard::default);
-    Ok(BufWriter::with_capacity(if is_terminal { 4 << 10 } else { 128 << 10 }, Stdout { file, guard }))
+    let escaper = (has_names && is_terminal).then(Escaper::default);
+    Ok(BufWriter::with_capacity(if is_terminal { 4 << 10 } else { 128 << 10 }, Stdout { file, escaper }))
 }
 
 fn output_error(error: io::Error) -> io::Error {
@@ -107,14 +107,14 @@ fn output_error(error: io::Error) -> io::Error {
 
 impl Write for Stdout {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let Some(guard) = &mut self.guard else { return self.file.write(bytes).map_err(output_error) };
-        self.file.write_all(&guard.escape(bytes)).map_err(output_error)?;
+        let Some(escaper) = &mut self.escaper else { return self.file.write(bytes).map_err(output_error) };
+        self.file.write_all(&escaper.escape(bytes)).map_err(output_error)?;
         Ok(bytes.len())
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        let Some(guard) = &mut self.guard else { return Ok(()) };
-        self.file.write_all(&std::mem::take(&mut guard.carried)).map_err(output_error)
+        let Some(escaper) = &mut self.escaper else { return Ok(()) };
+        self.file.write_all(&std::mem::take(&mut escaper.carried)).map_err(output_error)
     }
 }
 
@@ -218,8 +218,8 @@ mod tests {
     fn a_character_is_escaped_wherever_a_write_splits_it() {
         let text = "é\u{202e}\u{9b}x".as_bytes();
         for at in 0..text.len() {
-            let mut guard = Guard::default();
-            let shown = [guard.escape(&text[..at]), guard.escape(&text[at..])].concat();
+            let mut escaper = Escaper::default();
+            let shown = [escaper.escape(&text[..at]), escaper.escape(&text[at..])].concat();
             assert_eq!(shown, r"é\u202e\u009bx".as_bytes());
         }
     }

@@ -13,7 +13,7 @@ use crate::rdb::{Error, Result, Walker};
 use crate::text::{names, time};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Column {
+pub enum CsvColumn {
     Db,
     Key,
     Type,
@@ -26,7 +26,7 @@ pub enum Column {
     DecodedBytes,
 }
 
-impl Column {
+impl CsvColumn {
     pub const ALL: [Self; 10] = [
         Self::Db,
         Self::Key,
@@ -92,43 +92,43 @@ fn write_number(writer: &mut csv::Writer<impl Write>, number: Option<u64>) -> cs
 fn write_row(
     writer: &mut csv::Writer<impl Write>,
     walker: &mut Walker,
-    columns: &[Column],
+    columns: &[CsvColumn],
     assumptions: &Assumptions,
 ) -> Result<bool> {
     let model = assumptions.model(walker.format);
     let (head, mut value) = walker.value();
     let kind = value.exact_kind()?;
     let mut sizes = Sizes::default();
-    if columns.contains(&Column::Memory) || columns.contains(&Column::DecodedBytes) {
+    if columns.contains(&CsvColumn::Memory) || columns.contains(&CsvColumn::DecodedBytes) {
         sizes = model.key(&head.name, &head.meta, &mut value, |_| {})?;
-    } else if columns.contains(&Column::Elements) && kind.is_collection() {
+    } else if columns.contains(&CsvColumn::Elements) && kind.is_collection() {
         sizes.elements = count_elements(&mut value)?;
     }
     let stored = stored_size(walker)?;
     let head = &walker.key;
     for column in columns {
         let written = match column {
-            Column::Db => write_number(writer, Some(head.db.into())),
-            Column::Key => writer.write_field(csv_name(&head.name)),
-            Column::Type => writer.write_field(kind.name()),
-            Column::StoredBytes => write_number(writer, Some(stored)),
-            Column::Elements => write_number(writer, kind.is_collection().then_some(sizes.elements)),
+            CsvColumn::Db => write_number(writer, Some(head.db.into())),
+            CsvColumn::Key => writer.write_field(csv_name(&head.name)),
+            CsvColumn::Type => writer.write_field(kind.name()),
+            CsvColumn::StoredBytes => write_number(writer, Some(stored)),
+            CsvColumn::Elements => write_number(writer, kind.is_collection().then_some(sizes.elements)),
             // A spreadsheet would take a cell that starts with @ for a formula.
-            Column::Expires => {
+            CsvColumn::Expires => {
                 writer.write_field(head.meta.expires.map(|ms| time::format(ms).replace('@', "ms ")).unwrap_or_default())
             }
-            Column::Idle => write_number(writer, head.meta.idle),
-            Column::Freq => write_number(writer, head.meta.freq.map(u64::from)),
-            Column::Memory => write_number(writer, Some(sizes.memory)),
-            Column::DecodedBytes => write_number(writer, Some(sizes.decoded)),
+            CsvColumn::Idle => write_number(writer, head.meta.idle),
+            CsvColumn::Freq => write_number(writer, head.meta.freq.map(u64::from)),
+            CsvColumn::Memory => write_number(writer, Some(sizes.memory)),
+            CsvColumn::DecodedBytes => write_number(writer, Some(sizes.decoded)),
         };
         written.map_err(csv_error)?;
     }
     writer.write_record(None::<&[u8]>).map_err(csv_error)?;
-    Ok(sizes.is_guess && columns.contains(&Column::Memory))
+    Ok(sizes.is_guess && columns.contains(&CsvColumn::Memory))
 }
 
-pub fn run(dataset: &Dataset, selector: &Selector, columns: &[Column], out: Out<'_>) -> Result<WithGaps<Exported>> {
+pub fn run(dataset: &Dataset, selector: &Selector, columns: &[CsvColumn], out: Out<'_>) -> Result<WithGaps<Exported>> {
     let assumptions = &selector.bounds.assumptions;
     writeln!(out, "{}", columns.iter().map(|column| column.name()).collect::<Vec<&str>>().join(","))?;
     let work = |keys: RunKeys<'_>, out: &mut RunOutput<'_>, found: &mut Exported| {
@@ -153,7 +153,7 @@ pub fn run(dataset: &Dataset, selector: &Selector, columns: &[Column], out: Out<
         }
         Ok(())
     })?;
-    if columns.contains(&Column::Memory)
+    if columns.contains(&CsvColumn::Memory)
         && let Some(caveat) = assumptions.caveat(dataset.formats()?[0])
     {
         all.warnings.add(ExportWarning::GuessedModel(caveat), || None);

@@ -20,7 +20,7 @@ pub enum Form<'a> {
     Jsonl,
     /// Commands for a server that has this many dbs.
     Resp(u32),
-    Csv(&'a [csv::Column]),
+    Csv(&'a [csv::CsvColumn]),
 }
 
 pub fn run(dataset: &Dataset, selector: &Selector, form: Form<'_>, out: Out<'_>) -> Result<WithGaps<Exported>> {

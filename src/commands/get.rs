@@ -19,7 +19,7 @@ use crate::text::json_out::JsonWriter;
 use crate::text::{entry, names};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Form {
+pub enum GetFormat {
     /// The content of the key's file in a mount, or of `.text` for a collection.
     Plain,
     Decoded,
@@ -33,7 +33,7 @@ pub enum Lookup {
     Missing,
 }
 
-pub struct Got {
+pub struct GetOutcome {
     pub lookup: Lookup,
     /// Which part of the output has expired, and when, in Unix milliseconds.
     pub expired: Option<(&'static str, i64)>,
@@ -44,9 +44,9 @@ pub fn get(
     dataset: &Dataset,
     selector: &Selector,
     element: Option<&[u8]>,
-    form: Form,
+    form: GetFormat,
     out: &mut dyn Write,
-) -> Result<WithGaps<Got>> {
+) -> Result<WithGaps<GetOutcome>> {
     let (key, mut gaps) = dataset.find(selector)?;
     let mut printer = Printer { selector, element, form, out, undecoded: Tally::default(), expired: None };
     let lookup = match key {
@@ -56,13 +56,13 @@ pub fn get(
     for (why, paths) in printer.undecoded.iter() {
         gaps.add(Gap::Undecoded { why: why.clone(), paths: paths.clone() });
     }
-    Ok(gaps.with(Got { lookup, expired: printer.expired }))
+    Ok(gaps.with(GetOutcome { lookup, expired: printer.expired }))
 }
 
 struct Printer<'a> {
     selector: &'a Selector,
     element: Option<&'a [u8]>,
-    form: Form,
+    form: GetFormat,
     out: &'a mut dyn Write,
     /// The parts that are shown as `$undecoded`, by the reason.
     undecoded: Tally<String>,
@@ -107,7 +107,7 @@ impl Printer<'_> {
             self.note_expiry("the key", lifetime.end);
             self.note_expiry("one of its fields", lifetime.first_loss.filter(|_| self.selector.expired != Some(false)));
         }
-        if form == Form::Dump {
+        if form == GetFormat::Dump {
             let (_, mut value) = walker.value();
             if !MemberExpiries::of(&mut value, format)?.is_empty() {
                 return Err(Error::unfit("a payload cannot hold KeyDB's expiries of members").advise(Advice::UseJson));
@@ -136,17 +136,17 @@ impl Printer<'_> {
             match (self.element, form, data) {
                 (Some(file), _, Data::Collection(elements)) => return self.element(*elements, file),
                 (Some(_), _, _) => return Ok(Lookup::Missing),
-                (None, Form::Json, data) => {
+                (None, GetFormat::Json, data) => {
                     let mut writer = JsonWriter::new(self.out, format.dialect);
                     writer.key(head.db, &head.name, &head.meta, data)?;
                     writer.flush()?;
                 }
-                (None, Form::Decoded, Data::Collection(elements)) => {
+                (None, GetFormat::Decoded, Data::Collection(elements)) => {
                     codec::collection::write(self.out, *elements, &mut |name, problem| {
                         self.undecoded.add(problem.to_string(), || Some(names::element_name(name, 0).into()));
                     })?;
                 }
-                (None, Form::Decoded, data) => self.shown(DecodedView::of_key(data)?)?,
+                (None, GetFormat::Decoded, data) => self.shown(DecodedView::of_key(data)?)?,
                 (None, _, data) => match entry::render_key(data)? {
                     Some(content) => self.text(&content)?,
                     None => entry::write_lines(self.out, data)?,
@@ -173,7 +173,7 @@ impl Printer<'_> {
     fn element_file(&mut self, element: &Element<'_>) -> Result<()> {
         self.note_expiry("the field", element.expires);
         match self.form {
-            Form::Decoded => self.shown(DecodedView::of_element(element)?),
+            GetFormat::Decoded => self.shown(DecodedView::of_element(element)?),
             _ => self.text(&entry::render(&element.value)),
         }
     }

@@ -12,7 +12,9 @@ use crate::cli::input::{self, Reading};
 use crate::cli::reading::hint_at_patterns;
 use crate::cli::selectors::db_number;
 use crate::cli::terminal::{Watch, show, tell};
-use crate::commands::convert::{self, Clash, Contents, Failed, Options, Origin, Survey, salvage};
+use crate::commands::convert::{
+    self, ClashRule, ConvertError, ConvertOptions, ConvertPlan, ConvertSource, SourceContents, salvage,
+};
 use crate::dataset::backup::{Misfit, StoredDump};
 use crate::dataset::select::Selector;
 use crate::dataset::{Backup, Dataset, OpenOptions};
@@ -28,7 +30,7 @@ pub enum OnClash {
 }
 
 #[derive(Args)]
-pub struct Renaming {
+pub struct RenameArguments {
     /// Replace the prefix OLD of key names by NEW; may be repeated
     #[arg(long, value_name = "OLD=NEW", visible_alias = "rename-prefix")]
     pub rename: Vec<OsString>,
@@ -53,29 +55,34 @@ fn parse_move(pair: &str) -> Result<(u32, u32)> {
     dbs.ok_or_else(|| Failure::usage("--move-db takes FROM=TO, such as 3=0"))
 }
 
-pub fn options(selector: Selector, renaming: &Renaming) -> Result<Options> {
-    Ok(Options {
+pub fn options(selector: Selector, renaming: &RenameArguments) -> Result<ConvertOptions> {
+    Ok(ConvertOptions {
         selector,
         renames: renaming.rename.iter().map(|pair| parse_rename(pair)).collect::<Result<_>>()?,
         moves: renaming.move_db.iter().map(|pair| parse_move(pair)).collect::<Result<_>>()?,
         clash: match renaming.on_clash {
-            OnClash::Refuse => Clash::Refuse,
-            OnClash::First => Clash::First,
-            OnClash::Last => Clash::Last,
+            OnClash::Refuse => ClashRule::Refuse,
+            OnClash::First => ClashRule::First,
+            OnClash::Last => ClashRule::Last,
         },
-        ..Options::default()
+        ..ConvertOptions::default()
     })
 }
 
 /// Opens the inputs. With `salvages`, a damaged dump contributes its intact keys.
-pub fn origins(paths: &[PathBuf], reading: &Reading, salvages: bool, options: &Options) -> Result<Vec<Origin>> {
-    let open_options = OpenOptions { takes_copies: options.clash != Clash::Refuse, ..reading.options() };
+pub fn sources(
+    paths: &[PathBuf],
+    reading: &Reading,
+    salvages: bool,
+    options: &ConvertOptions,
+) -> Result<Vec<ConvertSource>> {
+    let open_options = OpenOptions { takes_copies: options.clash != ClashRule::Refuse, ..reading.options() };
     let backups = paths.iter().map(|path| input::find(path, &open_options)).collect::<Result<Vec<Backup>>>()?;
     let with_logs = backups.iter().filter(|backup| !backup.logs().is_empty()).count();
     if with_logs > 1 && open_options.replay.has_numbers() {
         return Err(Failure::usage(Misfit::SeveralLogs.to_string()));
     }
-    let mut origins = Vec::new();
+    let mut sources = Vec::new();
     for (path, backup) in paths.iter().zip(&backups) {
         let has_logs = !backup.logs().is_empty();
         if has_logs || with_logs == 0 {
@@ -86,32 +93,32 @@ pub fn origins(paths: &[PathBuf], reading: &Reading, salvages: bool, options: &O
         if salvages && !has_logs {
             conclude::warn_of(backup.gaps());
             for dump in backup.dumps() {
-                origins.push(origin_of_file(&dump, true, options)?);
+                sources.push(source_of_file(&dump, true, options)?);
             }
         } else if let Some(file) = backup.single_file() {
-            origins.push(origin_of_file(&file, false, options)?);
+            sources.push(source_of_file(&file, false, options)?);
         } else {
-            let contents = Contents::Dataset(input::load(path, backup, &open_options)?);
-            origins.push(Origin { path: path.clone(), contents });
+            let contents = SourceContents::Dataset(input::load(path, backup, &open_options)?);
+            sources.push(ConvertSource { path: path.clone(), contents });
         }
     }
-    Ok(origins)
+    Ok(sources)
 }
 
-pub fn watch(label: &'static str, origins: &[Origin]) -> Watch {
-    let inputs = origins.iter().flat_map(|origin| match &origin.contents {
-        Contents::Dataset(dataset) => dataset.inputs(),
-        _ => origin.files().to_vec(),
+pub fn watch(label: &'static str, sources: &[ConvertSource]) -> Watch {
+    let inputs = sources.iter().flat_map(|source| match &source.contents {
+        SourceContents::Dataset(dataset) => dataset.inputs(),
+        _ => source.files().to_vec(),
     });
     Watch::new(label, inputs.collect())
 }
 
 /// Opens one file, which may be JSONL, a dump, or with `salvages` a damaged dump.
-fn origin_of_file(file: &StoredDump<'_>, salvages: bool, options: &Options) -> Result<Origin> {
+fn source_of_file(file: &StoredDump<'_>, salvages: bool, options: &ConvertOptions) -> Result<ConvertSource> {
     let (input, name) = (file.input.clone(), input_name(&file.path));
     let failed = |error| Failure::reading(&file.path, error);
-    let origin = |contents: Contents| Ok(Origin { path: file.path.to_path_buf(), contents });
-    let is_blank = Origin::is_blank(&input).map_err(failed)?;
+    let source = |contents: SourceContents| Ok(ConvertSource { path: file.path.to_path_buf(), contents });
+    let is_blank = ConvertSource::is_blank(&input).map_err(failed)?;
     if is_blank {
         // An empty file may be the result of a failed copy, so it becomes an empty dump only if the user names a
         // server.
@@ -124,8 +131,8 @@ fn origin_of_file(file: &StoredDump<'_>, salvages: bool, options: &Options) -> R
         }
         tell(format!("warning: {name} is empty, so it gives no keys"));
     }
-    if is_blank || Origin::is_jsonl(&input).map_err(failed)? {
-        return origin(Contents::Jsonl { input, is_checked: false.into() });
+    if is_blank || ConvertSource::is_jsonl(&input).map_err(failed)? {
+        return source(SourceContents::Jsonl { input, is_checked: false.into() });
     }
     let format = match (input.format(), &options.to) {
         (Ok(format), _) => format,
@@ -139,36 +146,36 @@ fn origin_of_file(file: &StoredDump<'_>, salvages: bool, options: &Options) -> R
     let dataset = Dataset::of_dump(input.clone());
     conclude::warn_of(dataset.notes());
     if !salvages {
-        return origin(Contents::Dataset(dataset));
+        return source(SourceContents::Dataset(dataset));
     }
     let watch = Watch::new("salvaging", dataset.inputs());
-    let salvage::Salvage { segments, findings } = salvage::find(&input, format).map_err(failed)?;
+    let salvage::Salvage { ranges, findings } = salvage::find(&input, format).map_err(failed)?;
     drop(watch);
     for finding in &findings {
         tell(About { file: input.path_in_errors.clone(), what: finding });
     }
     // A sound file is read like any other.
-    origin(if findings.is_empty() {
-        Contents::Dataset(dataset)
+    source(if findings.is_empty() {
+        SourceContents::Dataset(dataset)
     } else {
-        Contents::Salvaged { input, format, segments }
+        SourceContents::Salvaged { input, format, ranges }
     })
 }
 
 /// Makes the first pass. Fails if names clash and the user has chosen no rule for that. If the inputs have a gap, it
 /// fails with `refusal`; `None` accepts gaps.
-pub fn survey(
-    origins: &[Origin],
-    options: &Options,
+pub fn plan(
+    sources: &[ConvertSource],
+    options: &ConvertOptions,
     refusal: Option<Failure>,
-    failure: impl Fn(Failed) -> Failure,
-) -> Result<Survey> {
-    let watch = watch("reading", origins);
-    let surveyed = convert::survey(origins, options).map_err(failure)?;
+    failure: impl Fn(ConvertError) -> Failure,
+) -> Result<ConvertPlan> {
+    let watch = watch("reading", sources);
+    let planned = convert::plan(sources, options).map_err(failure)?;
     drop(watch);
-    let survey = conclude::before_writing(surveyed, refusal)?;
-    let is_salvaged = |origin: &Origin| matches!(origin.contents, Contents::Salvaged { .. });
-    if options.selector.is_everything() && !options.has_selected.is_raised() && origins.iter().any(is_salvaged) {
+    let plan = conclude::before_writing(planned, refusal)?;
+    let is_salvaged = |source: &ConvertSource| matches!(source.contents, SourceContents::Salvaged { .. });
+    if options.selector.is_everything() && !options.has_selected.is_raised() && sources.iter().any(is_salvaged) {
         return Err(Failure::new(code::DAMAGED, "nothing was written, as no key could be salvaged"));
     }
     if !options.selector.is_everything() && !options.has_selected.is_raised() {
@@ -178,11 +185,11 @@ pub fn survey(
     if !options.renames.is_empty() && !options.has_renamed.is_raised() {
         tell("warning: no key has a prefix that --rename names; it takes plain text, not a pattern");
     }
-    show(&survey.clashes);
-    if !survey.clashes.is_empty() && options.clash == Clash::Refuse {
+    show(&plan.clashes);
+    if !plan.clashes.is_empty() && options.clash == ClashRule::Refuse {
         return Err(Failure::refused(
             "nothing was written, as these names clash; choose a rule with --on-clash first or --on-clash last",
         ));
     }
-    Ok(survey)
+    Ok(plan)
 }

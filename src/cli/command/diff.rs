@@ -51,7 +51,7 @@ pub struct Arguments {
 
 pub fn run(arguments: &Arguments) -> Result<()> {
     let (first, second, reading) = (arguments.first.as_path(), arguments.second.as_path(), &arguments.reading);
-    let options = diff::Options {
+    let options = diff::DiffOptions {
         decodes: arguments.decode,
         shows_values: arguments.values,
         is_json: arguments.json,
@@ -69,8 +69,8 @@ pub fn run(arguments: &Arguments) -> Result<()> {
             Ok(()) => Ok(compared),
             Err(error) => Err(Failure::reading(first, error.into())),
         },
-        Err(diff::Failed { side: Side::First, error }) => Err(Failure::reading(first, error)),
-        Err(diff::Failed { side: Side::Second, error }) => Err(Failure::reading(second, error)),
+        Err(diff::DiffError { side: Side::First, error }) => Err(Failure::reading(first, error)),
+        Err(diff::DiffError { side: Side::Second, error }) => Err(Failure::reading(second, error)),
     };
     match compared {
         // The pipe can only have closed while a difference was being written, so the dumps differ.

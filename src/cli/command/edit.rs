@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
-use super::editor::{self, Answer};
+use super::editor::{self, EditOutcome};
 use super::mounted::{await_saves_for, command, connect};
 use crate::cli::input::Replay;
 use crate::cli::selectors::db_number;
@@ -69,7 +69,7 @@ fn in_mount(path: &Path, is_raw: bool) -> Result<()> {
     };
     let is_changed = edit(&request, &old, &mut |new| {
         let finish = Request::FinishEdit { request: request.clone(), old: old.content.clone(), new };
-        command(&mut connection, &finish).map(|_| Answer::Accepted).or_else(answer_to)
+        command(&mut connection, &finish).map(|_| EditOutcome::Accepted).or_else(outcome_of)
     })?;
     say(if is_changed { "edited; `rdbfs save` or unmounting saves it" } else { "nothing was changed" })
 }
@@ -91,10 +91,10 @@ fn in_dump(arguments: &Arguments, key: &[u8]) -> Result<()> {
     edit(&request, &old, &mut |new| {
         match dump.finish_edit(&request, &old.content, new) {
             Ok(notices) => notices.into_iter().for_each(tell),
-            Err(failure) => return answer_to(failure),
+            Err(failure) => return outcome_of(failure),
         }
         saved = dump.save()?;
-        Ok(Answer::Accepted)
+        Ok(EditOutcome::Accepted)
     })?;
     let Some(file) = saved else { return say("nothing was changed") };
     for hazard in dump.hazards() {
@@ -104,8 +104,8 @@ fn in_dump(arguments: &Arguments, key: &[u8]) -> Result<()> {
 }
 
 /// Decides whether the user gets another try after the new text was refused. Only invalid text earns one.
-fn answer_to(failure: Failure) -> Result<Answer> {
-    if failure.code == code::DAMAGED { Ok(Answer::Invalid(failure.message)) } else { Err(failure) }
+fn outcome_of(failure: Failure) -> Result<EditOutcome> {
+    if failure.code == code::DAMAGED { Ok(EditOutcome::Invalid(failure.message)) } else { Err(failure) }
 }
 
 /// Resolves a key's name or path, as `get` does. Unlike in `get`, a name that is in several dbs is an error.
@@ -128,7 +128,7 @@ fn path_of_key(dump: &Offline, key: &[u8], db: Option<u32>) -> Result<Vec<Vec<u8
 }
 
 /// Runs the editor on a value, and passes valid text to `write`. Returns whether anything was changed.
-fn edit(request: &EditRequest, old: &Editable, write: &mut dyn FnMut(Vec<u8>) -> Result<Answer>) -> Result<bool> {
+fn edit(request: &EditRequest, old: &Editable, write: &mut dyn FnMut(Vec<u8>) -> Result<EditOutcome>) -> Result<bool> {
     let shown = if old.is_record { codec::indented(&old.content) } else { old.content.clone() };
     let name = String::from_utf8_lossy(request.parts.last().map_or(b"", |name| name));
     // A value that is just a quoted word may not be meant as JSON.
@@ -143,7 +143,7 @@ fn edit(request: &EditRequest, old: &Editable, write: &mut dyn FnMut(Vec<u8>) ->
         };
         match checked {
             Ok(()) => write(new),
-            Err(error) => Ok(Answer::Invalid(error.to_string())),
+            Err(error) => Ok(EditOutcome::Invalid(error.to_string())),
         }
     })
 }

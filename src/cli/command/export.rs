@@ -8,7 +8,7 @@ use crate::cli::input::{Dump, open};
 use crate::cli::offered;
 use crate::cli::reading::{matched, printing};
 use crate::cli::terminal::{tell, warn_of_all};
-use crate::commands::csv::{self, Column};
+use crate::commands::csv::{self, CsvColumn};
 use crate::commands::export;
 use crate::commands::exported::Exported;
 use crate::dataset::select::Selector;
@@ -33,7 +33,7 @@ pub struct Arguments {
     pub databases: u32,
     /// For csv, the columns to write [default: all before memory]
     #[arg(long, value_name = "NAMES", value_delimiter = ',', value_parser = offered::columns())]
-    pub columns: Vec<Column>,
+    pub columns: Vec<CsvColumn>,
     #[command(flatten)]
     pub estimate: Estimate,
     #[command(flatten)]
@@ -43,14 +43,14 @@ pub struct Arguments {
 pub fn run(arguments: &Arguments) -> Result<()> {
     let Arguments { format, databases, columns, estimate, dump } = arguments;
     let form = match format {
-        ExportFormat::Csv if columns.is_empty() => export::Form::Csv(csv::Column::DEFAULT),
+        ExportFormat::Csv if columns.is_empty() => export::Form::Csv(csv::CsvColumn::DEFAULT),
         ExportFormat::Csv => export::Form::Csv(columns),
         _ if !columns.is_empty() => return Err(Failure::usage("--columns goes with --format csv")),
         ExportFormat::Jsonl => export::Form::Jsonl,
         ExportFormat::Resp => export::Form::Resp(*databases),
     };
     let selector = estimate.selector(dump)?;
-    if estimate.is_given() && !columns.contains(&csv::Column::Memory) && selector.bounds.sizes.is_none() {
+    if estimate.is_given() && !columns.contains(&csv::CsvColumn::Memory) && selector.bounds.sizes.is_none() {
         let why = "--for and --config only say whose memory the column `memory` and the size selectors mean";
         return Err(Failure::usage(why).advise("`rdbfs convert --to` writes for another server"));
     }

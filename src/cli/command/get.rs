@@ -11,7 +11,7 @@ use crate::cli::input::{Reading, open};
 use crate::cli::reading::printing;
 use crate::cli::selectors::Select;
 use crate::cli::terminal::tell;
-use crate::commands::get::{self, Form, Lookup};
+use crate::commands::get::{self, GetFormat, Lookup};
 use crate::dataset::select::{ExactName, Selector};
 use crate::failure::{Failure, Result, code};
 use crate::text::names::{self, Ident};
@@ -68,28 +68,28 @@ pub fn run(get: &Arguments) -> Result<()> {
         element = Some(names::file_name(given.as_bytes()).as_bytes().to_vec());
     }
     let form = if get.json {
-        Form::Json
+        GetFormat::Json
     } else if get.dump {
-        Form::Dump
+        GetFormat::Dump
     } else if get.decode {
-        Form::Decoded
+        GetFormat::Decoded
     } else {
-        Form::Plain
+        GetFormat::Plain
     };
-    if matches!(form, Form::Json | Form::Dump) && element.is_some() {
+    if matches!(form, GetFormat::Json | GetFormat::Dump) && element.is_some() {
         return Err(Failure::usage("--json and --dump print a whole key, not one element"));
     }
     let selector = Selector { named, ..get.select.selector(&[&get.path])? };
     let dataset = open(&get.path, &get.reading)?;
-    let got = printing(&get.path, &dataset, &selector, form != Form::Dump, |out| {
+    let outcome = printing(&get.path, &dataset, &selector, form != GetFormat::Dump, |out| {
         get::get(&dataset, &selector, element.as_deref(), form, out)
     })?;
-    conclude(got, |got, _| {
-        if got.lookup == Lookup::Missing {
+    conclude(outcome, |outcome, _| {
+        if outcome.lookup == Lookup::Missing {
             let what = if element.is_some() { "key or element" } else { "key" };
             return Err(Failure::new(code::NO_MATCH, format!("{} has no such {what}", get.path.display())));
         }
-        if let Some((what, ms)) = got.expired {
+        if let Some((what, ms)) = outcome.expired {
             tell(format!("warning: {what} expired at {}, so a server would not load it", time::format(ms)));
         }
         Ok(())

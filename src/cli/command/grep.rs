@@ -54,7 +54,7 @@ pub fn run(mut grep: Arguments) -> Result<()> {
         Failure::usage(format!("the pattern is not a regular expression ({why}); -F takes it as plain text"))
     })?;
     let matcher = grep::Matcher { pattern, decodes: !grep.no_decode, matches_opaque: grep.match_opaque };
-    let search = grep::Search { matcher, keys_only: grep.keys };
+    let search = grep::Grep { matcher, keys_only: grep.keys };
     let (path, selector) = (&grep.dump.path, grep.dump.selector()?);
     let dataset = open(path, &grep.dump.reading)?;
     let matches = printing(path, &dataset, &selector, true, |out| search.run(&dataset, &selector, out))?;

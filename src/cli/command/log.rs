@@ -13,7 +13,7 @@ use crate::cli::input::{self, Reading};
 use crate::cli::reading::hint_at_patterns;
 use crate::cli::selectors::db_number;
 use crate::cli::terminal::{stdout, tell};
-use crate::commands::log::{self, Form};
+use crate::commands::log::{self, LineFormat};
 use crate::dataset::select::{KeyPattern, Selector};
 use crate::failure::{Failure, Result, code, input_name};
 
@@ -66,13 +66,13 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     let patterns = arguments.key.iter().map(|pattern| KeyPattern::new(pattern.as_bytes())).collect();
     let selector = &Selector { dbs: arguments.db.clone(), patterns, ..Selector::default() };
     let form = match (arguments.json, std::io::stdout().is_terminal()) {
-        (true, _) => Form::Json,
-        (false, true) => Form::Short,
-        (false, false) => Form::Text,
+        (true, _) => LineFormat::Json,
+        (false, true) => LineFormat::Short,
+        (false, false) => LineFormat::Text,
     };
     let destructive = arguments.destructive.then_some(arguments.burst);
     let mut out = stdout(true)?;
-    let listed = log::list(log, &log::Options { selector, destructive, replay: &options.replay, form }, &mut out);
+    let listed = log::list(log, &log::LogOptions { selector, destructive, replay: &options.replay, form }, &mut out);
     let flushed = out.flush();
     let count = listed.map_err(|error| Failure::reading(path, error))?;
     flushed?;

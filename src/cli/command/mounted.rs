@@ -84,7 +84,7 @@ fn gone(mount: &Mounted) -> Failure {
     Failure::io(format!("{why}, and `rdbfs recover {}` applies the later edits", shell_word(&mount.dump)))
 }
 
-fn unmount_dead(mount: &Mounted, how: &Unmount) -> Result<()> {
+fn unmount_dead(mount: &Mounted, how: &UnmountOptions) -> Result<()> {
     kernel::detach(&mount.dir, true)?;
     if !how.discard {
         return Err(gone(mount).advise("it is unmounted now"));
@@ -150,14 +150,14 @@ pub fn revert(path: &Path) -> Result<()> {
     say(about(&reverted.map_err(|failure| Failure { message: about(&failure.message), ..failure })?))
 }
 
-pub struct Unmount {
+pub struct UnmountOptions {
     pub discard: bool,
     pub force: bool,
     pub lazy: bool,
     pub quiet: bool,
 }
 
-pub fn unmount(dir: &Path, how: &Unmount) -> Result<()> {
+pub fn unmount(dir: &Path, how: &UnmountOptions) -> Result<()> {
     let (mount, parts) = table::locate(dir)?;
     if !parts.is_empty() && !mount.is_bound() {
         return Err(Failure::usage(format!(

@@ -60,7 +60,7 @@ const TREE_DEPTH: usize = 6;
 pub fn run(arguments: &Arguments) -> Result<()> {
     let Arguments { format, top, depth, separator, estimate, dump, .. } = arguments;
     let has_tree = !matches!(format, ReportFormat::Table | ReportFormat::Json);
-    let options = report::Options {
+    let options = report::ReportOptions {
         top: *top,
         row_depth: depth.unwrap_or(ROW_DEPTH),
         tree_depth: depth.unwrap_or(if has_tree { TREE_DEPTH } else { ROW_DEPTH }),

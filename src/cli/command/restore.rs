@@ -7,13 +7,14 @@ use std::time::Duration;
 use clap::Args;
 use nix::sys::signal::SigSet;
 
-use super::conversion::{self, Renaming};
+use super::conversion::{self, RenameArguments};
 use crate::cli::input::Reading;
 use crate::cli::selectors::{Select, read_text};
 use crate::cli::terminal::{Watch, show, stdout, tell, warn_of_all};
-use crate::commands::convert::{self, Failed, Live, Options, Origin, Survey};
+use crate::commands::convert::{self, ConvertError, ConvertOptions, ConvertPlan, ConvertSource, LiveServer};
 use crate::commands::restore::{
-    self, Access, Demands, Facts, Library, Loader, Outcome, Purpose, Rate, Rehearsal, Secrets, TlsFiles, Trouble,
+    self, Demands, LibraryOutcome, LoadMode, Loader, NodeError, Rate, Rehearsal, RestoreTotals, Secrets, ServerAccess,
+    ServerFacts, TlsFiles,
 };
 use crate::failure::{Failure, Result, code};
 use crate::rdb::quoted;
@@ -47,7 +48,7 @@ pub struct Arguments {
     #[arg(long, value_name = "SECONDS", default_value_t = 30, value_parser = clap::value_parser!(u64).range(1..=86_400))]
     pub timeout: u64,
     #[command(flatten)]
-    pub renaming: Renaming,
+    pub renaming: RenameArguments,
     /// Go on even if the server has to evict keys, or fills up
     #[arg(long)]
     pub ignore_maxmemory: bool,
@@ -91,7 +92,7 @@ fn read_password(path: &Path) -> Result<String> {
     }
 }
 
-fn access(arguments: &Arguments) -> Result<Access> {
+fn access(arguments: &Arguments) -> Result<ServerAccess> {
     if arguments.path.to_string_lossy().contains("://") {
         return Err(Failure::usage("the dump comes first and the server second: rdbfs restore DUMP URL"));
     }
@@ -116,10 +117,10 @@ fn access(arguments: &Arguments) -> Result<Access> {
         password: arguments.password_file.as_deref().map(read_password).transpose()?,
         fallback_password: std::env::var("REDISCLI_AUTH").ok().filter(|password| !password.is_empty()),
     };
-    Access::new(&arguments.url, secrets, tls).map_err(|error| Failure::usage(error.to_string()))
+    ServerAccess::new(&arguments.url, secrets, tls).map_err(|error| Failure::usage(error.to_string()))
 }
 
-fn unreachable(Trouble(why): Trouble) -> Failure {
+fn unreachable(NodeError(why): NodeError) -> Failure {
     Failure::io(format!("nothing was restored: {why}"))
 }
 
@@ -137,16 +138,16 @@ fn stop_on_signals() -> std::io::Result<()> {
     Ok(())
 }
 
-struct Job<'a> {
+struct RestoreJob<'a> {
     arguments: &'a Arguments,
-    access: Access,
-    facts: Facts,
-    options: Options,
-    origins: Vec<Origin>,
-    survey: Survey,
+    access: ServerAccess,
+    facts: ServerFacts,
+    options: ConvertOptions,
+    sources: Vec<ConvertSource>,
+    plan: ConvertPlan,
 }
 
-fn failure(Failed { input, error }: Failed, dump: &Path) -> Failure {
+fn failure(ConvertError { input, error }: ConvertError, dump: &Path) -> Failure {
     Failure::reading(input.as_deref().unwrap_or(dump), error)
 }
 
@@ -158,36 +159,36 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     if facts.is_replica {
         return Err(Failure::refused("the server is a replica").advise("give its primary"));
     }
-    if let Some(Trouble(why)) = &facts.refuses_restore {
+    if let Some(NodeError(why)) = &facts.refuses_restore {
         return Err(Failure::refused(format!("nothing was restored, as the server does not take RESTORE ({why})"))
             .advise("allow that command, or send plain ones with `rdbfs export --format resp`"));
     }
-    for Trouble(why) in &facts.unreachable {
+    for NodeError(why) in &facts.unreachable {
         tell(format!("warning: a primary does not answer, so its keys may fail ({why})"));
     }
     options.clear_expiries = arguments.clear_expiries;
     options.to = Some(facts.server.clone());
-    options.live = Some(Live {
+    options.live = Some(LiveServer {
         clock_lead: facts.clock_lead,
         takes_libraries: arguments.functions,
         modules: facts.modules.clone(),
         is_validated: Flag::default(),
     });
-    let origins = conversion::origins(std::slice::from_ref(&arguments.path), &arguments.reading, false, &options)?;
+    let sources = conversion::sources(std::slice::from_ref(&arguments.path), &arguments.reading, false, &options)?;
     let refusal = Failure::refused("nothing was restored, as the input is incomplete")
         .advise("add --lossy to restore the other keys");
-    let mut survey = conversion::survey(&origins, &options, (!arguments.lossy).then_some(refusal), |failed| {
+    let mut plan = conversion::plan(&sources, &options, (!arguments.lossy).then_some(refusal), |failed| {
         failure(failed, &arguments.path)
     })?;
     // If no rename applies, the keys would land on the live names that the user wanted to avoid.
     if !options.renames.is_empty() && !options.has_renamed.is_raised() && options.has_selected.is_raised() {
         return Err(Failure::usage("nothing was restored, as --rename applies to no key"));
     }
-    let libraries = if arguments.functions { 0 } else { survey.drop_libraries() };
+    let libraries = if arguments.functions { 0 } else { plan.drop_libraries() };
     if libraries > 0 && options.selector.is_everything() {
         tell(format!("the dump's function libraries ({libraries}) are restored only with --functions"));
     }
-    let mut job = Job { arguments, access, facts, options, origins, survey };
+    let mut job = RestoreJob { arguments, access, facts, options, sources, plan };
     job.check_dbs()?;
     job.rehearse()?;
     job.load()
@@ -198,20 +199,20 @@ impl Arguments {
         Duration::from_secs(self.timeout)
     }
 
-    fn options(&self, purpose: Purpose) -> restore::Options {
+    fn options(&self, mode: LoadMode) -> restore::RestoreOptions {
         let Self { replace: replaces, ignore_maxmemory: ignores_maxmemory, rate, .. } = *self;
-        restore::Options { replaces, purpose, ignores_maxmemory, rate, patience: self.patience() }
+        restore::RestoreOptions { replaces, mode, ignores_maxmemory, rate, patience: self.patience() }
     }
 }
 
-impl Job<'_> {
+impl RestoreJob<'_> {
     /// Checks that the server has every db that gets keys. With `--lossy`, the keys of a missing db are left out.
     fn check_dbs(&mut self) -> Result<()> {
         let (mut lacking, mut keys) = (Vec::new(), 0);
-        for (db, count) in self.survey.dbs() {
+        for (db, count) in self.plan.dbs() {
             self.access.check_db(db).map_err(|error| Failure::usage(error.to_string()))?;
             let why = self.facts.lacks_db(&self.access, db, self.arguments.patience()).map_err(unreachable)?;
-            let Some(Trouble(why)) = why else { continue };
+            let Some(NodeError(why)) = why else { continue };
             tell(format!("the server has no db{db}, for {} ({why})", counted(count, "key")));
             lacking.push(db);
             keys += count;
@@ -220,14 +221,14 @@ impl Job<'_> {
             return Err(Failure::refused(format!("nothing was restored, as {} would be lost", counted(keys, "key")))
                 .advise("use --move-db or --db, or add --lossy to restore the rest"));
         }
-        self.survey.dropped_dbs = lacking;
+        self.plan.dropped_dbs = lacking;
         Ok(())
     }
 
     fn rehearse(&self) -> Result<()> {
         let mut rehearsal = Rehearsal::new(&self.facts);
-        let watch = conversion::watch("checking", &self.origins);
-        let written = convert::write_to(&mut rehearsal, &self.origins, &self.survey, &self.options);
+        let watch = conversion::watch("checking", &self.sources);
+        let written = convert::write_to(&mut rehearsal, &self.sources, &self.plan, &self.options);
         drop(watch);
         let written = written.map_err(|failed| failure(failed, &self.arguments.path).advise("nothing was restored"))?;
         warn_of_all(&written.warnings);
@@ -254,16 +255,16 @@ impl Job<'_> {
         }
         let Some(shortage) = at_most.shortage(&self.facts) else { return Ok(()) };
         let refusal =
-            |Trouble(why): Trouble| Failure::refused(format!("nothing was restored: {why}")).advise(MAKE_ROOM);
+            |NodeError(why): NodeError| Failure::refused(format!("nothing was restored: {why}")).advise(MAKE_ROOM);
         if self.facts.has_full_node() {
             return Err(refusal(shortage));
         }
         // The server may have most of them already, as after a restore that was interrupted.
         let mut unlisted = std::io::sink();
-        let options = restore::Options { rate: None, ..self.arguments.options(Purpose::Measure) };
+        let options = restore::RestoreOptions { rate: None, ..self.arguments.options(LoadMode::Measure) };
         let mut loader = Loader::new(&self.access, &self.facts, options, &STOP, &mut unlisted);
-        let watch = conversion::watch("measuring", &self.origins);
-        let written = convert::write_to(&mut loader, &self.origins, &self.survey, &self.options);
+        let watch = conversion::watch("measuring", &self.sources);
+        let written = convert::write_to(&mut loader, &self.sources, &self.plan, &self.options);
         let measured = loader.finish();
         drop(watch);
         written.map_err(|failed| failure(failed, &self.arguments.path))?;
@@ -277,11 +278,11 @@ impl Job<'_> {
     /// Loads the function libraries, and returns whether all of them are in place.
     fn load_libraries(&self, loader: &mut Loader<'_>) -> bool {
         let (mut taken, mut kept, mut failed) = (0, 0, 0);
-        for code in self.survey.libraries() {
+        for code in self.plan.libraries() {
             match loader.library(code) {
-                Ok(Library::Taken) => taken += 1,
-                Ok(Library::Kept) => kept += 1,
-                Err(Trouble(why)) => {
+                Ok(LibraryOutcome::Taken) => taken += 1,
+                Ok(LibraryOutcome::Kept) => kept += 1,
+                Err(NodeError(why)) => {
                     tell(format!("a function library failed: {why}"));
                     failed += 1;
                 }
@@ -295,21 +296,21 @@ impl Job<'_> {
 
     fn load(&self) -> Result<()> {
         let dry_run = self.arguments.dry_run;
-        let options = self.arguments.options(if dry_run { Purpose::List } else { Purpose::Restore });
+        let options = self.arguments.options(if dry_run { LoadMode::List } else { LoadMode::Restore });
         stop_on_signals()?;
         let mut listing = stdout(true)?;
         let mut loader = Loader::new(&self.access, &self.facts, options, &STOP, &mut listing);
         let has_libraries = self.load_libraries(&mut loader);
-        let watch: Option<Watch> = (!dry_run).then(|| conversion::watch("restoring", &self.origins));
-        let written = convert::write_to(&mut loader, &self.origins, &self.survey, &self.options);
-        let Outcome { restored, kept, expired, failed, failures, warnings, halt, .. } = loader.finish();
+        let watch: Option<Watch> = (!dry_run).then(|| conversion::watch("restoring", &self.sources));
+        let written = convert::write_to(&mut loader, &self.sources, &self.plan, &self.options);
+        let RestoreTotals { restored, kept, expired, failed, failures, warnings, halt, .. } = loader.finish();
         drop(watch);
         listing.flush()?;
         warn_of_all(&warnings);
         show(&failures);
         let start = if dry_run { "nothing was written; it would be " } else { "" };
         tell(format!("{start}{restored} restored, {kept} kept, {expired} expired, {failed} failed"));
-        if let Some(Trouble(why)) = halt {
+        if let Some(NodeError(why)) = halt {
             return Err(Failure::refused(format!("stopped to spare the server ({why})")).advise(MAKE_ROOM));
         }
         match written {
@@ -321,7 +322,7 @@ impl Job<'_> {
                 Err(Failure::io("not all was restored; it is safe to run this again"))
             }
             Ok(_)
-                if self.survey.dbs().next().is_none()
+                if self.plan.dbs().next().is_none()
                     && !self.options.selector.is_everything()
                     && !self.arguments.functions =>
             {

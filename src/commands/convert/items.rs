@@ -4,8 +4,8 @@
 use std::cell::Cell;
 use std::path::PathBuf;
 
-use super::options::Options;
-use super::salvage::Segment;
+use super::options::ConvertOptions;
+use super::salvage::IntactRange;
 use crate::dataset::Dataset;
 use crate::dataset::lifetime::Lifetime;
 use crate::dataset::scan::{self, Piece, RunKeys, RunOutput};
@@ -19,18 +19,18 @@ use crate::text::scalar::BOM;
 use crate::text::{function, json_in};
 
 /// One input of a conversion.
-pub struct Origin {
+pub struct ConvertSource {
     pub path: PathBuf,
-    pub contents: Contents,
+    pub contents: SourceContents,
 }
 
-pub enum Contents {
+pub enum SourceContents {
     Dataset(Dataset),
     /// A damaged dump, and the byte ranges in it that hold intact records.
     Salvaged {
         input: Input,
         format: Format,
-        segments: Vec<Segment>,
+        ranges: Vec<IntactRange>,
     },
     /// A JSONL file. `is_checked` is set once a pass has test-loaded its function libraries, so that later passes skip
     /// that.
@@ -40,21 +40,21 @@ pub enum Contents {
     },
 }
 
-impl Origin {
+impl ConvertSource {
     /// Returns the files that the user has named.
     pub fn files(&self) -> &[Input] {
         match &self.contents {
-            Contents::Dataset(dataset) => dataset.files(),
-            Contents::Salvaged { input, .. } | Contents::Jsonl { input, .. } => std::slice::from_ref(input),
+            SourceContents::Dataset(dataset) => dataset.files(),
+            SourceContents::Salvaged { input, .. } | SourceContents::Jsonl { input, .. } => std::slice::from_ref(input),
         }
     }
 
     /// Returns the format of each dump in this input.
     pub fn formats(&self) -> Result<Vec<Format>> {
         match &self.contents {
-            Contents::Dataset(dataset) => dataset.formats(),
-            Contents::Salvaged { format, .. } => Ok(vec![*format]),
-            Contents::Jsonl { .. } => Ok(Vec::new()),
+            SourceContents::Dataset(dataset) => dataset.formats(),
+            SourceContents::Salvaged { format, .. } => Ok(vec![*format]),
+            SourceContents::Jsonl { .. } => Ok(Vec::new()),
         }
     }
 
@@ -73,18 +73,18 @@ impl Origin {
 }
 
 /// An error, with the path of the input that caused it, if an input did.
-pub struct Failed {
+pub struct ConvertError {
     pub input: Option<PathBuf>,
     pub error: Error,
 }
 
-impl<E: Into<Error>> From<E> for Failed {
+impl<E: Into<Error>> From<E> for ConvertError {
     fn from(error: E) -> Self {
         Self { input: None, error: error.into() }
     }
 }
 
-pub enum Source<'a> {
+pub enum UnreadValue<'a> {
     Rdb(&'a mut Walker),
     Json(&'a json_in::JsonKey, &'a mut JsonParser),
 }
@@ -93,7 +93,7 @@ pub enum Source<'a> {
 /// stands in for the offset.
 pub type KeyPlace = (usize, usize, u64);
 
-pub struct Key<'a> {
+pub struct SelectedKey<'a> {
     pub place: KeyPlace,
     pub db: u32,
     pub name: &'a [u8],
@@ -101,19 +101,19 @@ pub struct Key<'a> {
     pub meta: Meta,
     /// Whether the key had module metadata that was removed at the user's request.
     pub is_stripped: bool,
-    pub source: Source<'a>,
+    pub value: UnreadValue<'a>,
 }
 
-pub enum Item<'a> {
-    Key(Key<'a>),
+pub enum PassItem<'a> {
+    Key(SelectedKey<'a>),
     /// The path of a selected key that is left out because the user asked to strip module data.
     Stripped(String),
 }
 
-type Work<'w, F> = &'w (dyn Fn(Item<'_>, &mut RunOutput<'_>, &mut F) -> Result<()> + Sync);
-type Collect<'c, F> = &'c mut (dyn FnMut(Piece<'_, F>) -> Result<()> + Send);
+type ItemWork<'w, F> = &'w (dyn Fn(PassItem<'_>, &mut RunOutput<'_>, &mut F) -> Result<()> + Sync);
+type CollectPieces<'c, F> = &'c mut (dyn FnMut(Piece<'_, F>) -> Result<()> + Send);
 
-impl Options {
+impl ConvertOptions {
     pub(super) fn renamed(&self, name: &[u8]) -> Option<Vec<u8>> {
         self.renames.iter().find_map(|(old, new)| Some([new, name.strip_prefix(&old[..])?].concat()))
     }
@@ -144,9 +144,9 @@ impl Options {
 
     /// Applies the options that clear a key's expiry or strip its module data.
     #[inline]
-    fn item<'a>(&self, mut key: Key<'a>) -> Item<'a> {
+    fn item<'a>(&self, mut key: SelectedKey<'a>) -> PassItem<'a> {
         if self.strip_modules && matches!(key.kind, Kind::Module | Kind::Json) {
-            return Item::Stripped(key_path(key.db, key.name));
+            return PassItem::Stripped(key_path(key.db, key.name));
         }
         if self.clear_expiries {
             key.meta.expires = None;
@@ -155,34 +155,34 @@ impl Options {
             key.meta.key_meta.clear();
             key.is_stripped = true;
         }
-        Item::Key(key)
+        PassItem::Key(key)
     }
 }
 
 /// Makes the first pass over every input, and returns their gaps.
 pub fn scan<F: Default + Send>(
-    origins: &[Origin],
-    options: &Options,
-    work: Work<'_, F>,
-    collect: Collect<'_, F>,
-) -> std::result::Result<Gaps, Failed> {
+    sources: &[ConvertSource],
+    options: &ConvertOptions,
+    work: ItemWork<'_, F>,
+    collect: CollectPieces<'_, F>,
+) -> std::result::Result<Gaps, ConvertError> {
     let mut gaps = Gaps::default();
-    for (number, origin) in origins.iter().enumerate() {
-        let path = (origins.len() > 1).then(|| origin.path.as_path().into());
-        gaps.merge(Pass { number, options, work, is_first: true }.over(origin, collect)?.about(path.as_ref()));
+    for (number, source) in sources.iter().enumerate() {
+        let path = (sources.len() > 1).then(|| source.path.as_path().into());
+        gaps.merge(Pass { number, options, work, is_first: true }.over(source, collect)?.about(path.as_ref()));
     }
     Ok(gaps)
 }
 
 /// Makes a later pass over every input.
 pub fn each<F: Default + Send>(
-    origins: &[Origin],
-    options: &Options,
-    work: Work<'_, F>,
-    collect: Collect<'_, F>,
-) -> std::result::Result<(), Failed> {
-    for (number, origin) in origins.iter().enumerate() {
-        let _none = Pass { number, options, work, is_first: false }.over(origin, collect)?;
+    sources: &[ConvertSource],
+    options: &ConvertOptions,
+    work: ItemWork<'_, F>,
+    collect: CollectPieces<'_, F>,
+) -> std::result::Result<(), ConvertError> {
+    for (number, source) in sources.iter().enumerate() {
+        let _none = Pass { number, options, work, is_first: false }.over(source, collect)?;
     }
     Ok(())
 }
@@ -190,24 +190,24 @@ pub fn each<F: Default + Send>(
 /// The pass over one input.
 struct Pass<'a, F> {
     number: usize,
-    options: &'a Options,
-    work: Work<'a, F>,
+    options: &'a ConvertOptions,
+    work: ItemWork<'a, F>,
     /// Only the first pass looks for gaps.
     is_first: bool,
 }
 
 impl<F: Default + Send> Pass<'_, F> {
-    fn over(&self, origin: &Origin, collect: Collect<'_, F>) -> std::result::Result<Gaps, Failed> {
-        let passed = match &origin.contents {
-            Contents::Dataset(dataset) => self.over_dataset(dataset, collect),
-            Contents::Salvaged { input, format, segments } => {
-                self.over_segments(input, *format, segments, collect).map(|()| Gaps::default())
+    fn over(&self, source: &ConvertSource, collect: CollectPieces<'_, F>) -> std::result::Result<Gaps, ConvertError> {
+        let passed = match &source.contents {
+            SourceContents::Dataset(dataset) => self.over_dataset(dataset, collect),
+            SourceContents::Salvaged { input, format, ranges } => {
+                self.over_intact_ranges(input, *format, ranges, collect).map(|()| Gaps::default())
             }
-            Contents::Jsonl { input, is_checked } => {
+            SourceContents::Jsonl { input, is_checked } => {
                 self.over_json(input, is_checked, collect).map(|()| Gaps::default())
             }
         };
-        passed.map_err(|error| Failed { input: Some(origin.path.clone()), error })
+        passed.map_err(|error| ConvertError { input: Some(source.path.clone()), error })
     }
 
     #[inline]
@@ -226,11 +226,11 @@ impl<F: Default + Send> Pass<'_, F> {
         let kind = value.exact_kind()?;
         self.options.new_name(&head.name, name);
         let (place, db, meta) = ((self.number, shard, head.start), self.options.moved(head.db), head.meta.clone());
-        let key = Key { place, db, name, kind, meta, is_stripped: false, source: Source::Rdb(walker) };
+        let key = SelectedKey { place, db, name, kind, meta, is_stripped: false, value: UnreadValue::Rdb(walker) };
         (self.work)(self.options.item(key), out, found)
     }
 
-    fn over_dataset(&self, dataset: &Dataset, collect: Collect<'_, F>) -> Result<Gaps> {
+    fn over_dataset(&self, dataset: &Dataset, collect: CollectPieces<'_, F>) -> Result<Gaps> {
         let work = |keys: RunKeys<'_>, out: &mut RunOutput<'_>, found: &mut F| {
             let (mut name, shard) = (Vec::new(), keys.file_number());
             keys.each(|walker| self.stored_key(walker, shard, &mut name, out, found))
@@ -247,17 +247,18 @@ impl<F: Default + Send> Pass<'_, F> {
         }
     }
 
-    fn over_segments(
+    fn over_intact_ranges(
         &self,
         input: &Input,
         format: Format,
-        segments: &[Segment],
-        collect: Collect<'_, F>,
+        ranges: &[IntactRange],
+        collect: CollectPieces<'_, F>,
     ) -> Result<()> {
         let mut name = Vec::new();
-        for segment in segments {
-            let mut walker = Walker::resume(Reader::new(input.source.clone(), segment.range.start), format, segment.db);
-            while walker.reader.offset() < segment.range.end {
+        for intact_range in ranges {
+            let mut walker =
+                Walker::resume(Reader::new(input.source.clone(), intact_range.range.start), format, intact_range.db);
+            while walker.reader.offset() < intact_range.range.end {
                 match walker.advance()? {
                     Record::Key => {
                         let db = self.options.moved(walker.key.db);
@@ -276,7 +277,7 @@ impl<F: Default + Send> Pass<'_, F> {
         Ok(())
     }
 
-    fn over_json(&self, input: &Input, is_checked: &Cell<bool>, collect: Collect<'_, F>) -> Result<()> {
+    fn over_json(&self, input: &Input, is_checked: &Cell<bool>, collect: CollectPieces<'_, F>) -> Result<()> {
         let mut parser = JsonParser::new(input.source.clone())?;
         let mut number = 0;
         while let Some(first) = parser.peek()? {
@@ -308,7 +309,7 @@ impl<F: Default + Send> Pass<'_, F> {
         key: &json_in::JsonKey,
         number: u64,
         parser: &mut JsonParser,
-        collect: Collect<'_, F>,
+        collect: CollectPieces<'_, F>,
     ) -> Result<()> {
         let Some(given) = &key.name else {
             return Err(Error::invalid("the field \"key\" is missing").on_line(key.line));
@@ -323,14 +324,14 @@ impl<F: Default + Send> Pass<'_, F> {
         let mut name = Vec::new();
         self.options.new_name(given, &mut name);
         let db = self.options.moved(key.db);
-        let item = self.options.item(Key {
+        let item = self.options.item(SelectedKey {
             place: (self.number, 0, number),
             db,
             name: &name,
             kind: key.kind,
             meta: key.meta.clone(),
             is_stripped: false,
-            source: Source::Json(key, parser),
+            value: UnreadValue::Json(key, parser),
         });
         scan::run_here(db, |out, found| (self.work)(item, out, found), collect).map_err(|error| error.in_key(given))
     }

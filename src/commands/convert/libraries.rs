@@ -3,13 +3,13 @@
 use std::collections::HashMap;
 
 use super::findings::NameClash;
-use super::options::Clash;
+use super::options::ClashRule;
 use crate::rdb::Error;
 use crate::rdb::release::{FunctionApi, Release};
 use crate::tally::Tally;
 use crate::text::function::{self, Registry, library_name, library_path};
 
-pub struct Library {
+pub struct FunctionLibrary {
     pub path: String,
     pub code: Vec<u8>,
     /// Why the output's server would not load the library.
@@ -17,23 +17,23 @@ pub struct Library {
 }
 
 #[derive(Default)]
-pub struct Libraries {
+pub struct MergedLibraries {
     /// The libraries, in the order of the inputs.
-    pub all: Vec<Library>,
+    pub all: Vec<FunctionLibrary>,
     places: HashMap<String, usize>,
 }
 
-impl Libraries {
-    pub fn add(&mut self, code: Vec<u8>, rule: Clash, clashes: &mut Tally<NameClash>) {
+impl MergedLibraries {
+    pub fn add(&mut self, code: Vec<u8>, rule: ClashRule, clashes: &mut Tally<NameClash>) {
         let path = library_path(&library_name(&code).unwrap_or_default());
         let Some(known) = self.places.get(&path).map(|place| &mut self.all[*place]) else {
             self.places.insert(path.clone(), self.all.len());
-            self.all.push(Library { path, code, refusal: None });
+            self.all.push(FunctionLibrary { path, code, refusal: None });
             return;
         };
         if known.code != code {
             clashes.add(NameClash::Libraries, || Some(path));
-            if rule == Clash::Last {
+            if rule == ClashRule::Last {
                 known.code = code;
             }
         }
@@ -41,12 +41,12 @@ impl Libraries {
 
     /// Test-loads each library as `release` would. If two libraries register the same function, `rule` decides which
     /// stays.
-    pub fn settle(&mut self, release: &'static Release, rule: Clash, clashes: &mut Tally<NameClash>) {
+    pub fn settle(&mut self, release: &'static Release, rule: ClashRule, clashes: &mut Tally<NameClash>) {
         if release.functions == FunctionApi::None {
             return;
         }
         let mut registry = Registry::default();
-        if rule == Clash::Last {
+        if rule == ClashRule::Last {
             self.all.reverse();
         }
         self.all.retain_mut(|library| {
@@ -56,7 +56,7 @@ impl Libraries {
             clashes.add(NameClash::Functions, || Some(format!("{}: {clash}", library.path)));
             false
         });
-        if rule == Clash::Last {
+        if rule == ClashRule::Last {
             self.all.reverse();
         }
     }

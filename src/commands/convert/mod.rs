@@ -6,13 +6,13 @@ mod inner_names;
 mod items;
 mod libraries;
 mod options;
-pub mod outlet;
 mod output;
+mod plan;
 pub mod salvage;
 pub mod split;
-mod survey;
+pub mod target;
 
-pub use items::{Contents, Failed, Origin};
-pub use options::{Clash, Live, Options};
+pub use items::{ConvertError, ConvertSource, SourceContents};
+pub use options::{ClashRule, ConvertOptions, LiveServer};
 pub use output::{Written, write, write_to};
-pub use survey::{Survey, survey};
+pub use plan::{ConvertPlan, plan};

@@ -8,7 +8,7 @@ use crate::sys::flag::Flag;
 
 /// Which key to keep when two keys would have the same name in the output.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Clash {
+pub enum ClashRule {
     #[default]
     Refuse,
     First,
@@ -16,7 +16,7 @@ pub enum Clash {
 }
 
 #[derive(Default)]
-pub struct Options {
+pub struct ConvertOptions {
     pub selector: Selector,
     /// Inverts the selection: the selected keys are left out, and the others are kept.
     pub drop: bool,
@@ -25,18 +25,18 @@ pub struct Options {
     pub moves: Vec<(u32, u32)>,
     pub clear_expiries: bool,
     pub strip_modules: bool,
-    pub clash: Clash,
+    pub clash: ClashRule,
     pub to: Option<Server>,
     pub split: Option<SlotMap>,
     /// The running server that gets the keys, if there is one. `to` then holds its release.
-    pub live: Option<Live>,
+    pub live: Option<LiveServer>,
     pub save: save::SaveOptions,
     /// The passes raise these flags when the selector accepts a key, and when a rename applies to one.
     pub has_selected: Flag,
     pub has_renamed: Flag,
 }
 
-pub struct Live {
+pub struct LiveServer {
     /// How far the server's clock is ahead of ours, in milliseconds.
     pub clock_lead: i64,
     pub takes_libraries: bool,

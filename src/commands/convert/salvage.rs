@@ -23,17 +23,17 @@ const RIVAL_WINDOW: u64 = 32 << 10;
 
 /// A byte range of intact records, and the db that is selected at its start.
 #[derive(Clone, Debug)]
-pub struct Segment {
+pub struct IntactRange {
     pub range: Range<u64>,
     pub db: u32,
 }
 
 pub struct Salvage {
-    pub segments: Vec<Segment>,
+    pub ranges: Vec<IntactRange>,
     pub findings: Vec<SalvageFinding>,
 }
 
-struct Search {
+struct Salvager {
     source: Source,
     walker: Walker,
     validator: Validator,
@@ -44,7 +44,7 @@ struct Search {
 }
 
 /// What one attempt to read a record gave.
-enum Step {
+enum SalvagedRecord {
     Key { is_text: bool },
     SelectDb,
     Other,
@@ -98,17 +98,19 @@ impl Trial {
 pub fn find(input: &Input, format: Format) -> Result<Salvage> {
     let source = input.source.clone();
     let walker = Walker::resume(Reader::new(source.clone(), HEADER_LEN as u64), format, 0);
-    let mut search = Search { source, walker, validator: Validator::default(), text_names: 0, tail: Tail::Nothing };
-    let mut salvage = Salvage { segments: Vec::new(), findings: Vec::new() };
+    let mut salvager = Salvager { source, walker, validator: Validator::default(), text_names: 0, tail: Tail::Nothing };
+    let mut salvage = Salvage { ranges: Vec::new(), findings: Vec::new() };
     let mut next = Some(Start { offset: HEADER_LEN as u64, is_guess: false });
     while let Some(start) = next {
-        next = search.segment(start, &mut salvage)?;
+        next = salvager.intact_range(start, &mut salvage)?;
     }
     match verify(input) {
         Err(error) if error.io().is_some() => return Err(error),
         Err(error) if salvage.findings.is_empty() => {
             salvage.findings.push(SalvageFinding::ChangedBytes(error));
-            salvage.findings.extend(search.tail.gaps().found.into_iter().map(|gap| SalvageFinding::LostTail(gap.what)));
+            salvage
+                .findings
+                .extend(salvager.tail.gaps().found.into_iter().map(|gap| SalvageFinding::LostTail(gap.what)));
         }
         _ => {}
     }
@@ -135,36 +137,38 @@ fn end_tail(walker: &mut Walker) -> Result<Option<Tail>> {
     })
 }
 
-impl Search {
-    fn step(&mut self) -> Result<Step> {
+impl Salvager {
+    fn step(&mut self) -> Result<SalvagedRecord> {
         let walker = &mut self.walker;
         Ok(match walker.advance()? {
             Record::Key => {
                 self.validator.value(&mut walker.value().1).map_err(|error| error.in_key(&walker.key.name))?;
                 walker.finish_key()?;
                 let name = std::str::from_utf8(&walker.key.name);
-                Step::Key { is_text: name.is_ok_and(|name| !name.is_empty() && !name.contains(char::is_control)) }
+                SalvagedRecord::Key {
+                    is_text: name.is_ok_and(|name| !name.is_empty() && !name.contains(char::is_control)),
+                }
             }
             Record::Function { code } => {
                 function::load_anywhere(&code)?;
-                Step::Other
+                SalvagedRecord::Other
             }
-            Record::SelectDb(_) => Step::SelectDb,
+            Record::SelectDb(_) => SalvagedRecord::SelectDb,
             Record::End { .. } => match end_tail(walker)? {
-                Some(tail) => Step::End(tail),
+                Some(tail) => SalvagedRecord::End(tail),
                 None => return Err(Error::damaged("an end mark in the middle of the file").at(walker.start)),
             },
-            _ => Step::Other,
+            _ => SalvagedRecord::Other,
         })
     }
 
     /// Adds the intact range at `start` to the salvage, and notes what is lost after it. Returns where to resume
     /// reading.
-    fn segment(&mut self, start: Start, salvage: &mut Salvage) -> Result<Option<Start>> {
+    fn intact_range(&mut self, start: Start, salvage: &mut Salvage) -> Result<Option<Start>> {
         let first_db = self.walker.key.db;
         let Stretch { end, db, keys, last_name, keys_in_guessed_db, damage } =
             self.stretch(start, &mut salvage.findings)?;
-        salvage.segments.push(Segment { range: start.offset..end, db: first_db });
+        salvage.ranges.push(IntactRange { range: start.offset..end, db: first_db });
         if keys_in_guessed_db > 0 {
             salvage.findings.push(SalvageFinding::GuessedDb {
                 keys: keys_in_guessed_db,
@@ -196,7 +200,7 @@ impl Search {
         self.walker.jump(start.offset)?;
         stretch.damage = loop {
             match self.step() {
-                Ok(Step::Key { is_text }) => {
+                Ok(SalvagedRecord::Key { is_text }) => {
                     // Zeroed bytes parse as empty strings under the empty name, again and again.
                     if self.walker.key.name.is_empty() && self.walker.reader.offset() - stretch.end == 3 {
                         if has_blank_key || self.walker.reader.peek(3).is_ok_and(|next| next.starts_with(&[0, 0])) {
@@ -213,12 +217,12 @@ impl Search {
                     stretch.keys += 1;
                     stretch.keys_in_guessed_db += u64::from(is_db_guessed);
                 }
-                Ok(Step::SelectDb) => {
+                Ok(SalvagedRecord::SelectDb) => {
                     stretch.db = self.walker.key.db;
                     is_db_guessed = false;
                 }
-                Ok(Step::Other) => {}
-                Ok(Step::End(tail)) => {
+                Ok(SalvagedRecord::Other) => {}
+                Ok(SalvagedRecord::End(tail)) => {
                     self.tail = tail;
                     // An undamaged file is converted like any other, and that conversion refuses its tail.
                     if !findings.is_empty() {
@@ -244,14 +248,14 @@ impl Search {
         while trial.records.len() < RUN {
             let before = self.walker.key.db;
             let weight = match self.step() {
-                Ok(Step::Key { is_text }) if names.insert((before, self.walker.key.name.clone())) => {
+                Ok(SalvagedRecord::Key { is_text }) if names.insert((before, self.walker.key.name.clone())) => {
                     self.key_weight(is_text)
                 }
-                Ok(Step::SelectDb) if self.is_plausible_db(before) => 2,
-                Ok(Step::Other) => 0,
+                Ok(SalvagedRecord::SelectDb) if self.is_plausible_db(before) => 2,
+                Ok(SalvagedRecord::Other) => 0,
                 Err(error) if error.io().is_some() => return Err(error),
                 step => {
-                    trial.reaches_end = matches!(step, Ok(Step::End(_)));
+                    trial.reaches_end = matches!(step, Ok(SalvagedRecord::End(_)));
                     break;
                 }
             };

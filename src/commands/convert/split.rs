@@ -2,11 +2,11 @@
 
 use std::io::{self, Write};
 
-use super::items::{Failed, Origin};
-use super::options::Options;
-use super::outlet::{DumpFile, HeldKeys, Outlet};
+use super::items::{ConvertError, ConvertSource};
+use super::options::ConvertOptions;
 use super::output::{Written, write_to};
-use super::survey::Survey;
+use super::plan::ConvertPlan;
+use super::target::{ConvertTarget, DumpFile, HeldKeys};
 use crate::dataset::slot_map::SlotMap;
 use crate::output::sink::Sink;
 use crate::rdb::{Error, Format, Result};
@@ -33,7 +33,7 @@ impl Write for Shards<'_> {
     }
 }
 
-impl Outlet for Shards<'_> {
+impl ConvertTarget for Shards<'_> {
     fn keys(&mut self, db: u32, bytes: &[u8]) -> Result<()> {
         self.held.add(db, bytes)
     }
@@ -55,14 +55,14 @@ impl Outlet for Shards<'_> {
 pub fn write(
     sinks: &mut [Sink<'_>],
     map: &SlotMap,
-    origins: &[Origin],
-    survey: &Survey,
-    options: &Options,
-) -> std::result::Result<(Written, Vec<u64>), Failed> {
-    let (format, keys) = (survey.format, vec![0; sinks.len()]);
-    let files = sinks.iter_mut().zip(&survey.shard_counts).map(|(sink, sizes)| DumpFile::new(sink, format, sizes));
+    sources: &[ConvertSource],
+    plan: &ConvertPlan,
+    options: &ConvertOptions,
+) -> std::result::Result<(Written, Vec<u64>), ConvertError> {
+    let (format, keys) = (plan.format, vec![0; sinks.len()]);
+    let files = sinks.iter_mut().zip(&plan.shard_counts).map(|(sink, sizes)| DumpFile::new(sink, format, sizes));
     let mut shards = Shards { map, format, files: files.collect(), keys, held: HeldKeys::default() };
-    let written = write_to(&mut shards, origins, survey, options)?;
+    let written = write_to(&mut shards, sources, plan, options)?;
     let keys = shards.keys;
     for sink in sinks {
         sink.end_dump(format, options.save.checksum)?;

@@ -15,7 +15,7 @@ pub enum Side {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Change {
+pub enum ChangeKind {
     Removed,
     Added,
     Changed,
@@ -67,29 +67,29 @@ pub enum Aspect {
 }
 
 pub struct Difference<'a> {
-    pub change: Change,
+    pub change: ChangeKind,
     pub subject: Subject<'a>,
     pub aspect: Aspect,
     /// The old and the new value. A side is `None` if it does not exist, or if values are not shown.
-    pub bodies: [Option<Body<'a>>; 2],
+    pub bodies: [Option<ShownValue<'a>>; 2],
     /// The old and the new expiry of a changed field, if they differ.
     pub expiries: Option<[Option<i64>; 2]>,
 }
 
 impl<'a> Difference<'a> {
-    pub fn new(change: Change, subject: Subject<'a>, aspect: Aspect) -> Self {
+    pub fn new(change: ChangeKind, subject: Subject<'a>, aspect: Aspect) -> Self {
         Self { change, subject, aspect, bodies: [None, None], expiries: None }
     }
 
     /// Something that only one of the dumps has.
-    pub fn one_sided(change: Change, subject: Subject<'a>, body: Option<Body<'a>>) -> Self {
-        let bodies = if change == Change::Removed { [body, None] } else { [None, body] };
+    pub fn one_sided(change: ChangeKind, subject: Subject<'a>, body: Option<ShownValue<'a>>) -> Self {
+        let bodies = if change == ChangeKind::Removed { [body, None] } else { [None, body] };
         Self { bodies, ..Self::new(change, subject, Aspect::Value) }
     }
 }
 
 /// A value as it is shown.
-pub enum Body<'a> {
+pub enum ShownValue<'a> {
     Bytes(Text<'static>),
     /// Valid JSON on one line.
     Json(Vec<u8>),
@@ -104,7 +104,7 @@ pub fn unless_unfit(shown: Result<DecodedView>) -> Result<Option<DecodedView>> {
     }
 }
 
-impl<'a> Body<'a> {
+impl<'a> ShownValue<'a> {
     pub fn json(text: &[u8]) -> Self {
         Self::Json(json_out::minified(text))
     }

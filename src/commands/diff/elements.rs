@@ -3,15 +3,15 @@
 use std::collections::HashMap;
 
 use super::align::{self, Hunk};
-use super::difference::{Aspect, Body, Change, Difference, KeyName, Side, Subject};
+use super::difference::{Aspect, ChangeKind, Difference, KeyName, ShownValue, Side, Subject};
 use super::hashing::ElementHash;
-use super::keys::Diff;
+use super::keys::KeyDiffer;
 use crate::codec::DecodedView;
 use crate::rdb::{Element, Elements, Extra, Kind, Name, Result};
 use crate::text::stream_json;
 
 /// The hashes of a collection's elements. They are in order for a list, and sorted for any other type.
-struct Digest {
+struct CollectionHashes {
     elements: Vec<ElementHash>,
     extra: Extra,
 }
@@ -32,7 +32,7 @@ enum Pairing<'a> {
 }
 
 impl Pairing<'_> {
-    fn fate(&self, diff: &Diff<'_>, side: Side, element: &Element<'_>) -> Result<Fate> {
+    fn fate(&self, diff: &KeyDiffer<'_>, side: Side, element: &Element<'_>) -> Result<Fate> {
         let (own, other) = (side as usize, 1 - side as usize);
         match self {
             Self::ByName(digests) => {
@@ -62,22 +62,22 @@ fn index_of(item: &Element<'_>) -> u64 {
     if let Name::Position(position) = item.name { position.index().unwrap_or(0) } else { 0 }
 }
 
-fn body_of_extra<'b>(extra: &Extra) -> Option<Body<'b>> {
+fn body_of_extra<'b>(extra: &Extra) -> Option<ShownValue<'b>> {
     match extra {
         Extra::None => None,
-        Extra::Stream(meta) => Some(Body::Json(stream_json::render(meta).to_string().into_bytes())),
-        Extra::Cursor(cursor) => Some(Body::Bytes(cursor.to_string().into())),
+        Extra::Stream(meta) => Some(ShownValue::Json(stream_json::render(meta).to_string().into_bytes())),
+        Extra::Cursor(cursor) => Some(ShownValue::Bytes(cursor.to_string().into())),
     }
 }
 
-impl Diff<'_> {
+impl KeyDiffer<'_> {
     pub fn collections(&mut self, key: KeyName<'_>, ours: &mut dyn Elements, theirs: &mut dyn Elements) -> Result<()> {
         let old = self.digest(ours)?;
         let new = self.in_second(|diff| diff.digest(theirs))?;
         if old.extra != new.extra {
             let mut difference = match ours.kind() {
-                Kind::Stream => Difference::new(Change::Changed, Subject::StreamFile(key), Aspect::Value),
-                _ => Difference::new(Change::Changed, Subject::Key(key), Aspect::Cursor),
+                Kind::Stream => Difference::new(ChangeKind::Changed, Subject::StreamFile(key), Aspect::Value),
+                _ => Difference::new(ChangeKind::Changed, Subject::Key(key), Aspect::Cursor),
             };
             if self.options.shows_values {
                 difference.bodies = [&old.extra, &new.extra].map(body_of_extra);
@@ -94,25 +94,25 @@ impl Diff<'_> {
         let changed = self.in_second(|diff| diff.changed_elements(theirs, &pairing))?;
         ours.each(&mut |element| match pairing.fate(self, Side::First, element)? {
             Fate::Same => Ok(()),
-            Fate::Absent => self.one_sided_element(Change::Removed, key, element),
+            Fate::Absent => self.one_sided_element(ChangeKind::Removed, key, element),
             Fate::Changed(which) => self.changed_element(key, element, which, changed.get(&which)),
         })?;
         self.in_second(|diff| {
             theirs.each(&mut |element| match pairing.fate(diff, Side::Second, element)? {
-                Fate::Absent => diff.one_sided_element(Change::Added, key, element),
+                Fate::Absent => diff.one_sided_element(ChangeKind::Added, key, element),
                 // The walk over the old elements has reported the changed ones already.
                 Fate::Same | Fate::Changed(_) => Ok(()),
             })
         })
     }
 
-    fn digest(&self, value: &mut dyn Elements) -> Result<Digest> {
+    fn digest(&self, value: &mut dyn Elements) -> Result<CollectionHashes> {
         let mut elements = Vec::new();
         let extra = self.hashing.elements(value, |hash| elements.push(hash))?;
         if value.kind() != Kind::List {
             elements.sort_unstable();
         }
-        Ok(Digest { elements, extra })
+        Ok(CollectionHashes { elements, extra })
     }
 
     /// Collects the new versions of the changed elements, if they are to be shown or decoded.
@@ -133,11 +133,11 @@ impl Diff<'_> {
         Ok(changed)
     }
 
-    fn body_of<'b>(&self, element: &Element<'_>) -> Result<Option<Body<'b>>> {
-        self.options.shows_values.then(|| Body::of_element(element, self.options.decodes)).transpose()
+    fn body_of<'b>(&self, element: &Element<'_>) -> Result<Option<ShownValue<'b>>> {
+        self.options.shows_values.then(|| ShownValue::of_element(element, self.options.decodes)).transpose()
     }
 
-    fn one_sided_element(&mut self, change: Change, key: KeyName<'_>, element: &Element<'_>) -> Result<()> {
+    fn one_sided_element(&mut self, change: ChangeKind, key: KeyName<'_>, element: &Element<'_>) -> Result<()> {
         if self.options.decodes && self.options.shows_values {
             self.warn_if_undecoded(Subject::Element(key, &element.name), [DecodedView::of_element(element)])?;
         }
@@ -155,7 +155,7 @@ impl Diff<'_> {
         let subject = Subject::Element(key, &old.name);
         let has_moved = matches!(old.name, Name::Position(_)) && index_of(old) != which;
         let aspect = if has_moved { Aspect::ValueAtIndex([index_of(old), which]) } else { Aspect::Value };
-        let mut difference = Difference::new(Change::Changed, subject, aspect);
+        let mut difference = Difference::new(ChangeKind::Changed, subject, aspect);
         if let Some(new) = new {
             if self.options.decodes {
                 self.warn_if_undecoded(

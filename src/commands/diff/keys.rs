@@ -2,9 +2,9 @@
 
 use std::io::Write;
 
-use super::difference::{Aspect, Body, Change, Difference, KeyName, Side, Subject};
+use super::difference::{Aspect, ChangeKind, Difference, KeyName, ShownValue, Side, Subject};
 use super::hashing::Hashing;
-use super::stat::Stat;
+use super::stat::PrefixStats;
 use super::{lines, records};
 use crate::codec::{DecodedView, modules};
 use crate::commands::segments::Splitter;
@@ -14,7 +14,7 @@ use crate::rdb::keydb::MemberExpiries;
 use crate::rdb::{Data, Fault, Format, KeyHead, Result, ValueReader, vector_set};
 use crate::tally::Tally;
 
-pub struct Options<'a> {
+pub struct DiffOptions<'a> {
     /// Whether values are compared and shown by what they decode to.
     pub decodes: bool,
     pub shows_values: bool,
@@ -34,10 +34,10 @@ pub enum DiffWarning {
 }
 
 #[derive(Default)]
-pub struct Found {
+pub struct DiffTotals {
     pub differences: u64,
     pub warnings: Tally<DiffWarning>,
-    pub stat: Stat,
+    pub stat: PrefixStats,
     /// The keys of the second dump whose names are also in the first.
     pub matched: Vec<Ordinal>,
     /// The dump that is being read, and to which an error would be attributed.
@@ -46,16 +46,16 @@ pub struct Found {
     pub second_part: usize,
 }
 
-pub struct Diff<'a> {
+pub struct KeyDiffer<'a> {
     pub out: &'a mut dyn Write,
-    pub options: &'a Options<'a>,
+    pub options: &'a DiffOptions<'a>,
     pub formats: [Format; 2],
     pub fields: Expiries,
     pub hashing: &'a Hashing,
-    pub found: &'a mut Found,
+    pub found: &'a mut DiffTotals,
 }
 
-impl Diff<'_> {
+impl KeyDiffer<'_> {
     pub fn note(&mut self, difference: Difference<'_>) -> Result<()> {
         self.found.differences += 1;
         if let Some(splitter) = &self.options.stat {
@@ -74,7 +74,7 @@ impl Diff<'_> {
     }
 
     /// Reports a key that exists only in the dump that is being read.
-    pub fn one_sided_key(&mut self, change: Change, head: &KeyHead, value: &mut ValueReader<'_>) -> Result<()> {
+    pub fn one_sided_key(&mut self, change: ChangeKind, head: &KeyHead, value: &mut ValueReader<'_>) -> Result<()> {
         let subject = Subject::Key(KeyName { db: head.db, name: &head.name });
         if !self.options.shows_values {
             return self.note(Difference::one_sided(change, subject, None));
@@ -82,7 +82,7 @@ impl Diff<'_> {
         let expiries = MemberExpiries::of(value, self.formats[self.found.reading as usize])?;
         self.fields.with_members(&expiries, &mut value.data(&mut Vec::new())?, |data| {
             self.warn_if_shown_undecoded(subject, data)?;
-            self.note(Difference::one_sided(change, subject, Some(Body::of_key(data, self.options.decodes)?)))
+            self.note(Difference::one_sided(change, subject, Some(ShownValue::of_key(data, self.options.decodes)?)))
         })
     }
 
@@ -94,7 +94,7 @@ impl Diff<'_> {
         theirs: &mut ValueReader<'_>,
     ) -> Result<()> {
         let key = KeyName { db: head.db, name: &head.name };
-        let changed = |aspect: Aspect| Difference::new(Change::Changed, Subject::Key(key), aspect);
+        let changed = |aspect: Aspect| Difference::new(ChangeKind::Changed, Subject::Key(key), aspect);
         if head.meta.expires != other.meta.expires {
             self.note(changed(Aspect::Expiry([head.meta.expires, other.meta.expires])))?;
         }
@@ -166,10 +166,10 @@ impl Diff<'_> {
         old: &mut Data<'_>,
         new: &mut Data<'_>,
     ) -> Result<()> {
-        let mut difference = Difference::new(Change::Changed, Subject::Key(key), aspect);
+        let mut difference = Difference::new(ChangeKind::Changed, Subject::Key(key), aspect);
         if self.options.shows_values {
             let decodes = self.options.decodes;
-            difference.bodies = [Some(Body::of_key(old, decodes)?), Some(Body::of_key(new, decodes)?)];
+            difference.bodies = [Some(ShownValue::of_key(old, decodes)?), Some(ShownValue::of_key(new, decodes)?)];
         }
         self.note(difference)
     }

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::io::Write;
 
 use super::align;
-use super::difference::{Aspect, Body, Change, Difference, Side};
+use super::difference::{Aspect, ChangeKind, Difference, ShownValue, Side};
 use crate::codec;
 use crate::rdb::{Elements, Kind, Result, Text};
 use crate::text::entry::write_escaped;
@@ -25,9 +25,9 @@ fn expiry_text(expires: Option<i64>) -> String {
 /// right file.
 pub fn write(out: &mut dyn Write, difference: Difference<'_>, decodes: bool, reading: &mut Side) -> Result<()> {
     let sign = match difference.change {
-        Change::Removed => '-',
-        Change::Added => '+',
-        Change::Changed => '~',
+        ChangeKind::Removed => '-',
+        ChangeKind::Added => '+',
+        ChangeKind::Changed => '~',
     };
     write!(out, "{sign} {}", difference.subject.path())?;
     match difference.aspect {
@@ -51,7 +51,7 @@ pub fn write(out: &mut dyn Write, difference: Difference<'_>, decodes: bool, rea
         *reading = side;
         match body {
             None => {}
-            Some(Body::Collection(elements)) => write_elements(out, sign, elements, decodes)?,
+            Some(ShownValue::Collection(elements)) => write_elements(out, sign, elements, decodes)?,
             Some(body) => write_value(out, sign, &body)?,
         }
     }
@@ -59,12 +59,12 @@ pub fn write(out: &mut dyn Write, difference: Difference<'_>, decodes: bool, rea
     Ok(())
 }
 
-fn write_value(out: &mut dyn Write, start: &str, body: &Body<'_>) -> Result<()> {
+fn write_value(out: &mut dyn Write, start: &str, body: &ShownValue<'_>) -> Result<()> {
     out.write_all(start.as_bytes())?;
     match body {
-        Body::Bytes(text) => write_escaped(out, text)?,
-        Body::Json(json) => write_escaped(out, &Text::Borrowed(json))?,
-        Body::Collection(_) => {}
+        ShownValue::Bytes(text) => write_escaped(out, text)?,
+        ShownValue::Json(json) => write_escaped(out, &Text::Borrowed(json))?,
+        ShownValue::Collection(_) => {}
     }
     Ok(writeln!(out)?)
 }
@@ -73,12 +73,12 @@ fn write_elements(out: &mut dyn Write, sign: &str, elements: &mut dyn Elements, 
     let has_names = !matches!(elements.kind(), Kind::List | Kind::Set);
     elements.each(&mut |element| {
         let start = if has_names { format!("{sign}{}=", element_name(&element.name, 0)) } else { sign.into() };
-        write_value(out, &start, &Body::of_element(element, decodes)?)
+        write_value(out, &start, &ShownValue::of_element(element, decodes)?)
     })
 }
 
 /// Both values, if they are better compared line by line than shown whole.
-fn as_lines<'b>(old: &'b Body<'_>, new: &'b Body<'_>) -> Result<Option<[Cow<'b, [u8]>; 2]>> {
+fn as_lines<'b>(old: &'b ShownValue<'_>, new: &'b ShownValue<'_>) -> Result<Option<[Cow<'b, [u8]>; 2]>> {
     let (Some(old), Some(new)) = (text_of(old)?, text_of(new)?) else { return Ok(None) };
     if old.len().max(new.len()) > LONGEST_LINE && codec::is_document(&old) && codec::is_document(&new) {
         let indented = [codec::indented(&old), codec::indented(&new)];
@@ -90,10 +90,10 @@ fn as_lines<'b>(old: &'b Body<'_>, new: &'b Body<'_>) -> Result<Option<[Cow<'b, 
     Ok((has_lines(&old) && has_lines(&new)).then_some([old, new]))
 }
 
-fn text_of<'b>(body: &'b Body<'_>) -> Result<Option<Cow<'b, [u8]>>> {
+fn text_of<'b>(body: &'b ShownValue<'_>) -> Result<Option<Cow<'b, [u8]>>> {
     match body {
-        Body::Bytes(text) if text.size() <= LONGEST_COMPARED => text.load().map(Some),
-        Body::Json(json) => Ok(Some(Cow::Borrowed(json))),
+        ShownValue::Bytes(text) if text.size() <= LONGEST_COMPARED => text.load().map(Some),
+        ShownValue::Json(json) => Ok(Some(Cow::Borrowed(json))),
         _ => Ok(None),
     }
 }

@@ -31,14 +31,14 @@ use crate::tally::Tally;
 use crate::text::function;
 use crate::text::names::Ident;
 pub use difference::Side;
-use difference::{Aspect, Body, Change, Difference, Subject};
+use difference::{Aspect, ChangeKind, Difference, ShownValue, Subject};
 use hashing::Hashing;
-use keys::{Diff, Found};
-pub use keys::{DiffWarning, Options};
+pub use keys::{DiffOptions, DiffWarning};
+use keys::{DiffTotals, KeyDiffer};
 use sieve::Sieve;
 
 /// An error, and the dump that was being read.
-pub struct Failed {
+pub struct DiffError {
     pub side: Side,
     pub error: Error,
 }
@@ -53,9 +53,9 @@ pub fn run(
     [first, second]: [&Dataset; 2],
     paths: [&Path; 2],
     selector: &Selector,
-    options: &Options<'_>,
+    options: &DiffOptions<'_>,
     out: Out<'_>,
-) -> std::result::Result<WithGaps<Compared>, Failed> {
+) -> std::result::Result<WithGaps<Compared>, DiffError> {
     let hashing = Hashing::new();
     // If the sieve fails, every key is compared. That gives the differences up to the damage, and shows which dump has
     // it.
@@ -69,7 +69,7 @@ pub fn run(
     if let Some(gaps) = gaps.clone().filter(|_| sieve.as_ref().is_some_and(Sieve::is_all_same)) {
         return Ok(of_both(gaps).with(Compared { differences: 0, warnings: Tally::default() }));
     }
-    let in_second = |error| Failed { side: Side::Second, error };
+    let in_second = |error| DiffError { side: Side::Second, error };
     // A saved index may replace a scan only if the sieve has read the dump without an error.
     let second = Arc::new(Union::for_lookups(second, selector, sieve.is_some()).map_err(in_second)?);
     blocking(|| second.ending()).map_err(in_second)?;
@@ -89,7 +89,7 @@ pub fn run(
         };
         dataset.each_unknown_key(note).map_err(in_second)?;
     }
-    let mut found = Found::default();
+    let mut found = DiffTotals::default();
     match (comparison.run(first, out, &mut found), found.reading) {
         (Ok(()), _) => {
             let gaps_of = |dataset: &Dataset| {
@@ -99,13 +99,13 @@ pub fn run(
                 Some(gaps) => gaps,
                 // The sieve has failed on a value that the comparison did not need.
                 None => [
-                    gaps_of(first).map_err(|error| Failed { side: Side::First, error })?,
+                    gaps_of(first).map_err(|error| DiffError { side: Side::First, error })?,
                     gaps_of(&comparison.second.dataset).map_err(in_second)?,
                 ],
             };
             Ok(of_both(gaps).with(Compared { differences: found.differences, warnings: found.warnings }))
         }
-        (Err(error), Side::First) => Err(Failed { side: Side::First, error }),
+        (Err(error), Side::First) => Err(DiffError { side: Side::First, error }),
         (Err(error), Side::Second) => Err(in_second(comparison.second.parts()[found.second_part].input.blame(error))),
     }
 }
@@ -113,7 +113,7 @@ pub fn run(
 struct Comparison<'a> {
     second: Arc<Union>,
     selector: &'a Selector,
-    options: &'a Options<'a>,
+    options: &'a DiffOptions<'a>,
     hashing: Hashing,
     sieve: Option<Sieve>,
     /// The name hashes of the keys that an AOF replay could not compute, on either side.
@@ -121,13 +121,13 @@ struct Comparison<'a> {
 }
 
 /// The code of each function library, by its name.
-type Libraries = BTreeMap<Vec<u8>, Vec<u8>>;
+type CodeByLibrary = BTreeMap<Vec<u8>, Vec<u8>>;
 /// A module's name, and the hash of its aux record.
 type AuxRecord = (String, u64);
 
 impl Comparison<'_> {
-    fn diff<'d>(&'d self, first: Format, out: &'d mut dyn Write, found: &'d mut Found) -> Diff<'d> {
-        Diff {
+    fn diff<'d>(&'d self, first: Format, out: &'d mut dyn Write, found: &'d mut DiffTotals) -> KeyDiffer<'d> {
+        KeyDiffer {
             out,
             options: self.options,
             formats: [first, self.second.parts()[0].format],
@@ -143,8 +143,8 @@ impl Comparison<'_> {
         self.sieve.as_ref().is_none_or(|sieve| sieve.may_differ(name)) && !self.unknown.contains(&name)
     }
 
-    fn run(&self, first: &Dataset, out: Out<'_>, all: &mut Found) -> Result<()> {
-        let work = |keys: RunKeys<'_>, out: &mut RunOutput<'_>, found: &mut Found| {
+    fn run(&self, first: &Dataset, out: Out<'_>, all: &mut DiffTotals) -> Result<()> {
+        let work = |keys: RunKeys<'_>, out: &mut RunOutput<'_>, found: &mut DiffTotals| {
             let mut diff = self.diff(keys.format(), out, found);
             keys.each(|walker| {
                 let is_wanted = self.selector.accepts_current_head(walker)? && self.may_differ(&walker.key);
@@ -154,7 +154,7 @@ impl Comparison<'_> {
         // There is one bit for each key in each file of the second dataset.
         let bits = |part: &Arc<Snapshot>| vec![0u64; part.index().key_count().div_ceil(64) as usize];
         let mut matched: Vec<Vec<u64>> = self.second.parts().iter().map(bits).collect();
-        let mut libraries = Libraries::new();
+        let mut libraries = CodeByLibrary::new();
         let mut module_aux = BTreeSet::new();
         first.rescan(Scope::data(self.selector), work, |piece| {
             match piece {
@@ -197,7 +197,7 @@ impl Comparison<'_> {
 
     /// Compares one key if it is within the size and TTL bounds in either dump. Otherwise a key that has grown would
     /// seem to be new.
-    fn key(&self, diff: &mut Diff<'_>, walker: &mut Walker) -> Result<()> {
+    fn key(&self, diff: &mut KeyDiffer<'_>, walker: &mut Walker) -> Result<()> {
         let bounds = &self.selector.bounds;
         let is_within = bounds.hold_current(walker)?;
         let (head, mut value) = walker.value();
@@ -211,7 +211,7 @@ impl Comparison<'_> {
             Ok(accepted)
         })?;
         if others.is_empty() && is_within {
-            return diff.one_sided_key(Change::Removed, head, &mut value);
+            return diff.one_sided_key(ChangeKind::Removed, head, &mut value);
         }
         // If two shards have the key, neither is preferred.
         for (ordinal, other) in others {
@@ -225,12 +225,12 @@ impl Comparison<'_> {
     }
 
     /// Notes which file of the second dataset is read next.
-    fn turn_to(&self, diff: &mut Diff<'_>, ordinal: u64) {
+    fn turn_to(&self, diff: &mut KeyDiffer<'_>, ordinal: u64) {
         diff.found.second_part = self.second.split(ordinal).0;
         diff.formats[1] = self.second.part_of(ordinal).format;
     }
 
-    fn added_keys(&self, diff: &mut Diff<'_>, matched: &[Vec<u64>]) -> Result<()> {
+    fn added_keys(&self, diff: &mut KeyDiffer<'_>, matched: &[Vec<u64>]) -> Result<()> {
         let is_unmatched = |ordinal: u64| {
             let (part, within) = self.second.split(ordinal);
             matched[part][within as usize / 64] & 1 << (within % 64) == 0
@@ -239,7 +239,7 @@ impl Comparison<'_> {
             self.turn_to(diff, ordinal);
             if self.may_differ(&walker.key) && self.selector.accepts_current(walker)? {
                 let (head, mut value) = walker.value();
-                diff.one_sided_key(Change::Added, head, &mut value)?;
+                diff.one_sided_key(ChangeKind::Added, head, &mut value)?;
             }
             Ok(())
         })
@@ -261,7 +261,7 @@ impl Comparison<'_> {
         Ok(())
     }
 
-    fn functions(&self, diff: &mut Diff<'_>, mut ours: Libraries) -> Result<()> {
+    fn functions(&self, diff: &mut KeyDiffer<'_>, mut ours: CodeByLibrary) -> Result<()> {
         let store = Store::over(self.second.clone(), ValueCache::DEFAULT_LIMIT);
         for library in blocking(|| store.data().functions())?.iter() {
             let old = ours.remove(library.name());
@@ -273,16 +273,16 @@ impl Comparison<'_> {
         Ok(())
     }
 
-    fn library(&self, diff: &mut Diff<'_>, name: &[u8], codes: [Option<&[u8]>; 2]) -> Result<()> {
+    fn library(&self, diff: &mut KeyDiffer<'_>, name: &[u8], codes: [Option<&[u8]>; 2]) -> Result<()> {
         let change = match codes {
             [old, new] if old == new => return Ok(()),
-            [None, _] => Change::Added,
-            [_, None] => Change::Removed,
-            _ => Change::Changed,
+            [None, _] => ChangeKind::Added,
+            [_, None] => ChangeKind::Removed,
+            _ => ChangeKind::Changed,
         };
         let mut difference = Difference::new(change, Subject::Library(name), Aspect::Value);
         if self.options.shows_values {
-            difference.bodies = codes.map(|code| Some(Body::Bytes(code?.to_vec().into())));
+            difference.bodies = codes.map(|code| Some(ShownValue::Bytes(code?.to_vec().into())));
         }
         diff.note(difference)
     }

@@ -4,7 +4,7 @@ use std::io::Write;
 
 use serde_json::json;
 
-use super::difference::{Aspect, Body, Change, Difference, Side, Subject};
+use super::difference::{Aspect, ChangeKind, Difference, ShownValue, Side, Subject};
 use crate::rdb::{Elements, Kind, Name, Result};
 use crate::text::json_out::{push_bytes, write_text};
 use crate::text::names::element_name;
@@ -20,9 +20,9 @@ fn write_member(out: &mut dyn Write, name: &str, bytes: &[u8]) -> Result<()> {
 pub fn write(out: &mut dyn Write, difference: Difference<'_>, decodes: bool, reading: &mut Side) -> Result<()> {
     let Difference { change, subject, aspect, bodies, expiries } = difference;
     let change = match change {
-        Change::Removed => "removed",
-        Change::Added => "added",
-        Change::Changed => "changed",
+        ChangeKind::Removed => "removed",
+        ChangeKind::Added => "added",
+        ChangeKind::Changed => "changed",
     };
     write!(out, "{{\"change\":\"{change}\"")?;
     write_member(out, "path", subject.path().as_bytes())?;
@@ -61,11 +61,11 @@ pub fn write(out: &mut dyn Write, difference: Difference<'_>, decodes: bool, rea
     Ok(out.write_all(b"}\n")?)
 }
 
-fn write_body(out: &mut dyn Write, body: Body<'_>, decodes: bool) -> Result<()> {
+fn write_body(out: &mut dyn Write, body: ShownValue<'_>, decodes: bool) -> Result<()> {
     match body {
-        Body::Bytes(text) => write_text(out, &text),
-        Body::Json(json) => Ok(out.write_all(&json)?),
-        Body::Collection(elements) => write_collection(out, elements, decodes),
+        ShownValue::Bytes(text) => write_text(out, &text),
+        ShownValue::Json(json) => Ok(out.write_all(&json)?),
+        ShownValue::Collection(elements) => write_collection(out, elements, decodes),
     }
 }
 
@@ -83,7 +83,7 @@ fn write_collection(out: &mut dyn Write, elements: &mut dyn Elements, decodes: b
         out.write_all(&start)?;
         start.clear();
         start.push(b',');
-        write_body(out, Body::of_element(element, decodes)?, decodes)
+        write_body(out, ShownValue::of_element(element, decodes)?, decodes)
     })?;
     Ok(out.write_all(if has_names { b"}" } else { b"]" })?)
 }

@@ -5,7 +5,7 @@ use std::io::Write;
 
 use serde_json::json;
 
-use super::difference::{Change, Difference, Subject};
+use super::difference::{ChangeKind, Difference, Subject};
 use crate::commands::segments::{Prefix, Splitter};
 use crate::rdb::Result;
 use crate::text::names::{escape, printable};
@@ -13,22 +13,22 @@ use crate::text::names::{escape, printable};
 /// With more rows than this, the longest prefixes lose their last segment. This bounds memory and keeps each row exact.
 const MOST_ROWS: usize = 10_000;
 
-/// Numbers of keys, indexed by [`Change`].
-type Counts = [u64; 3];
+/// Numbers of keys, indexed by [`ChangeKind`].
+type ChangeCounts = [u64; 3];
 /// A db and the segments of a prefix.
-type Row = (u32, Vec<Vec<u8>>);
+type DbPrefix = (u32, Vec<Vec<u8>>);
 
 #[derive(Default)]
-pub struct Stat {
-    rows: BTreeMap<Row, Counts>,
-    libraries: Counts,
+pub struct PrefixStats {
+    rows: BTreeMap<DbPrefix, ChangeCounts>,
+    libraries: ChangeCounts,
     /// The depth that the prefixes had to be cut to.
     pub cut_to: Option<usize>,
     /// The key that was counted last. The differences of one key arrive together, and the key counts only once.
     last_key: Option<(u32, Vec<u8>)>,
 }
 
-impl Stat {
+impl PrefixStats {
     pub fn count(&mut self, difference: &Difference<'_>, splitter: &Splitter<'_>) {
         let Some(key) = difference.subject.key() else {
             self.libraries[difference.change as usize] += 1;
@@ -38,10 +38,11 @@ impl Stat {
             return;
         }
         self.last_key = Some((key.db, key.name.to_vec()));
-        let change = if matches!(difference.subject, Subject::Key(_)) { difference.change } else { Change::Changed };
+        let change =
+            if matches!(difference.subject, Subject::Key(_)) { difference.change } else { ChangeKind::Changed };
         let mut prefix = Prefix::default();
         splitter.split(key.name, &mut prefix);
-        let mut counts = Counts::default();
+        let mut counts = ChangeCounts::default();
         counts[change as usize] = 1;
         self.add((key.db, prefix.segments().map(<[u8]>::to_vec).collect()), counts);
     }
@@ -55,7 +56,7 @@ impl Stat {
         }
     }
 
-    fn add(&mut self, mut row: Row, counts: Counts) {
+    fn add(&mut self, mut row: DbPrefix, counts: ChangeCounts) {
         row.1.truncate(self.cut_to.unwrap_or(usize::MAX));
         add_up(self.rows.entry(row).or_default(), counts);
         if self.rows.len() > MOST_ROWS && self.cut_to != Some(0) {
@@ -72,8 +73,8 @@ impl Stat {
     }
 
     /// The db, the prefix and the counts, with the most keys first.
-    fn sorted(&self) -> Vec<(u32, String, Counts)> {
-        let mut rows: Vec<(u32, String, Counts)> = Vec::new();
+    fn sorted(&self) -> Vec<(u32, String, ChangeCounts)> {
+        let mut rows: Vec<(u32, String, ChangeCounts)> = Vec::new();
         for ((db, segments), counts) in &self.rows {
             let prefix = if segments.is_empty() { String::new() } else { escape(&segments.concat()).into() };
             rows.push((*db, prefix, *counts));
@@ -83,13 +84,13 @@ impl Stat {
     }
 
     pub fn write_table(&self, out: &mut dyn Write) -> Result<()> {
-        let mut rows: Vec<(String, Counts)> = Vec::new();
+        let mut rows: Vec<(String, ChangeCounts)> = Vec::new();
         let mut total = self.libraries;
         for (db, prefix, counts) in self.sorted() {
             rows.push((format!("db{db} {}", if prefix.is_empty() { "(no prefix)" } else { &prefix }), counts));
             add_up(&mut total, counts);
         }
-        if self.libraries != Counts::default() {
+        if self.libraries != ChangeCounts::default() {
             rows.push(("function libraries".into(), self.libraries));
         }
         if rows.is_empty() {
@@ -106,7 +107,7 @@ impl Stat {
     /// Writes a JSON record for each prefix. The record for the function libraries has a null db and prefix.
     pub fn write_records(&self, out: &mut dyn Write) -> Result<()> {
         let keys = self.sorted().into_iter().map(|(db, prefix, counts)| (Some(db), Some(prefix), counts));
-        let libraries = (self.libraries != Counts::default()).then_some((None, None, self.libraries));
+        let libraries = (self.libraries != ChangeCounts::default()).then_some((None, None, self.libraries));
         for (db, prefix, [removed, added, changed]) in keys.chain(libraries) {
             let record = json!({ "db": db, "prefix": prefix, "added": added, "removed": removed, "changed": changed });
             writeln!(out, "{record}")?;
@@ -115,7 +116,7 @@ impl Stat {
     }
 }
 
-fn add_up(sums: &mut Counts, more: Counts) {
+fn add_up(sums: &mut ChangeCounts, more: ChangeCounts) {
     for (sum, count) in sums.iter_mut().zip(more) {
         *sum += count;
     }

@@ -17,11 +17,11 @@ use crate::tally::Tally;
 use crate::text::function::{library_name, library_path};
 use crate::text::names::{element_name, file_name, key_path};
 use crate::text::script::ScriptId;
-use values::Look;
-pub use values::{Matcher, Opaque, OpaqueWarning};
+use values::ValueMatch;
+pub use values::{Matcher, OpaqueValues, OpaqueWarning};
 
 #[derive(Clone)]
-pub struct Search {
+pub struct Grep {
     pub matcher: Matcher,
     /// Whether to print each matching key once, and not each matching element.
     pub keys_only: bool,
@@ -44,7 +44,7 @@ pub struct Matches {
     /// The matches in bytes that have no path. They are not printed as paths, so that a script which deletes the
     /// printed paths cannot delete live data because of them.
     pub hidden: Tally<HiddenMatch>,
-    pub opaque: Opaque,
+    pub opaque: OpaqueValues,
 }
 
 /// Whether an aux field is the server's own bookkeeping. Its numbers and versions are not user data, and would match
@@ -54,7 +54,7 @@ fn is_servers_own(name: &[u8]) -> bool {
     starts.iter().any(|start| name.starts_with(start.as_bytes()))
 }
 
-impl Search {
+impl Grep {
     /// Searches the names of a stream's groups, consumers and producers, and its idempotency IDs.
     fn is_in_stream(&self, meta: &StreamMeta) -> bool {
         let is_match = |name: &[u8]| self.matcher.is_in_name(name);
@@ -66,11 +66,17 @@ impl Search {
     }
 
     /// Returns the number of paths written.
-    fn key(&self, head: &KeyHead, data: &mut Data<'_>, out: &mut RunOutput<'_>, opaque: &mut Opaque) -> Result<u64> {
+    fn key(
+        &self,
+        head: &KeyHead,
+        data: &mut Data<'_>,
+        out: &mut RunOutput<'_>,
+        opaque: &mut OpaqueValues,
+    ) -> Result<u64> {
         let (matcher, path) = (&self.matcher, || key_path(head.db, &head.name));
         let mut is_match = false;
         let mut count = 0;
-        let mut look = Look::default();
+        let mut look = ValueMatch::default();
         match data {
             Data::String(text) => matcher.look_at(text, &mut look)?,
             Data::Json(text) => matcher.look_at(&Text::Borrowed(text), &mut look)?,
@@ -107,7 +113,7 @@ impl Search {
         Ok(count)
     }
 
-    fn is_in_module(&self, value: &Module, opaque: &mut Opaque) -> Result<bool> {
+    fn is_in_module(&self, value: &Module, opaque: &mut OpaqueValues) -> Result<bool> {
         Ok(self.matcher.verdict(self.matcher.look_at_module(value)?, opaque, || module_id::name_of(value.id)))
     }
 

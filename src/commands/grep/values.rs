@@ -22,14 +22,14 @@ pub struct Matcher {
 
 /// The result so far of searching the parts of one value.
 #[derive(Default)]
-pub struct Look {
+pub struct ValueMatch {
     is_match: bool,
     sight: Visibility,
     /// Why decoding failed.
     problem: Option<String>,
 }
 
-impl Look {
+impl ValueMatch {
     fn note(&mut self, findings: SearchOutcome) {
         if findings.has_unknown {
             self.sight = self.sight.max(Visibility::Unknown);
@@ -42,7 +42,7 @@ impl Look {
 
 /// The values that a search could not decode, and in which it may have missed a match.
 #[derive(Default)]
-pub struct Opaque {
+pub struct OpaqueValues {
     encoded: u64,
     unknown: u64,
     /// The values in a known encoding that could not be decoded in full, by the reason.
@@ -61,7 +61,7 @@ pub enum OpaqueWarning {
     },
 }
 
-impl Opaque {
+impl OpaqueValues {
     pub fn merge(&mut self, other: Self) {
         self.encoded += other.encoded;
         self.unknown += other.unknown;
@@ -79,7 +79,7 @@ impl Matcher {
     /// Returns whether a searched value counts as a match. If it could not be searched in full, it is added to
     /// `opaque`.
     #[inline]
-    pub fn verdict(&self, look: Look, opaque: &mut Opaque, path: impl FnOnce() -> String) -> bool {
+    pub fn verdict(&self, look: ValueMatch, opaque: &mut OpaqueValues, path: impl FnOnce() -> String) -> bool {
         match (&look.problem, look.sight) {
             (None, Visibility::All) => return look.is_match,
             (None, Visibility::Unknown) => opaque.unknown += 1,
@@ -99,7 +99,7 @@ impl Matcher {
     }
 
     #[inline]
-    pub fn look_at(&self, text: &Text<'_>, look: &mut Look) -> Result<()> {
+    pub fn look_at(&self, text: &Text<'_>, look: &mut ValueMatch) -> Result<()> {
         look.is_match = look.is_match
             || match text.held() {
                 Some(bytes) => self.pattern.is_match(bytes),
@@ -125,8 +125,8 @@ impl Matcher {
     }
 
     #[inline]
-    pub fn look_at_element(&self, element: &Element<'_>) -> Result<Look> {
-        let mut look = Look::default();
+    pub fn look_at_element(&self, element: &Element<'_>) -> Result<ValueMatch> {
+        let mut look = ValueMatch::default();
         if let Name::Bytes(name) = &element.name {
             self.look_at(&Text::Borrowed(name), &mut look)?;
         }
@@ -144,8 +144,8 @@ impl Matcher {
         Ok(look)
     }
 
-    pub fn look_at_module(&self, value: &Module) -> Result<Look> {
-        let mut look = Look::default();
+    pub fn look_at_module(&self, value: &Module) -> Result<ValueMatch> {
+        let mut look = ValueMatch::default();
         value.each_item(&mut |kind, item| if kind == tag::STRING { self.look_at(item, &mut look) } else { Ok(()) })?;
         let Some(known) = codec::modules::known(value) else { return Ok(look) };
         // The binary parts of a known module are tables of numbers, so they hide no text.

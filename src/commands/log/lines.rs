@@ -14,15 +14,15 @@ const SHOWN_BYTES: usize = 120;
 const SHOWN_WORDS: usize = 24;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Form {
+pub enum LineFormat {
     /// Long words and long commands are cut.
     Short,
     Text,
     Json,
 }
 
-pub struct Lines {
-    form: Form,
+pub struct LineWriter {
+    form: LineFormat,
     /// The latest timestamp and its text, cached because many commands share it.
     time: Option<(i64, String)>,
 }
@@ -49,8 +49,8 @@ fn push_word(line: &mut Vec<u8>, word: &[u8]) {
     line.push(b'"');
 }
 
-impl Lines {
-    pub fn new(form: Form) -> Self {
+impl LineWriter {
+    pub fn new(form: LineFormat) -> Self {
         Self { form, time: None }
     }
 
@@ -64,7 +64,7 @@ impl Lines {
     pub fn start(&mut self, line: &mut Vec<u8>, command: &LoggedCommand<'_>, is_sample: bool) {
         let (LoggedCommand { number, db, words, .. }, form) = (command, self.form);
         let time = command.time.map(|seconds| self.time(seconds));
-        if form == Form::Json {
+        if form == LineFormat::Json {
             let time = time.map_or("null".into(), |time| format!("\"{time}\""));
             let _ = write!(line, r#"{{"n":{number},"time":{time},"db":{db},"command":"#);
             for (at, word) in words.iter().enumerate() {
@@ -74,7 +74,7 @@ impl Lines {
             return line.push(b']');
         }
         let _ = write!(line, "{number}  {}  db{db} ", time.unwrap_or("-"));
-        let is_cut = form == Form::Short || is_sample;
+        let is_cut = form == LineFormat::Short || is_sample;
         let (most_words, most_bytes) = if is_cut { (SHOWN_WORDS, SHOWN_BYTES) } else { (usize::MAX, usize::MAX) };
         for word in words.iter().take(most_words) {
             line.push(b' ');
@@ -91,7 +91,9 @@ impl Lines {
     /// Appends the extent of a burst to the line of its first command.
     pub fn add_burst(&self, line: &mut Vec<u8>, first: u64, Extent { last, keys, others }: Extent) {
         let _ = match (self.form, others) {
-            (Form::Json, _) => write!(line, r#","burst":{{"last":{last},"keys":{keys},"other_commands":{others}}}"#),
+            (LineFormat::Json, _) => {
+                write!(line, r#","burst":{{"last":{last},"keys":{keys},"other_commands":{others}}}"#)
+            }
             (_, 0) => write!(line, "  # {first}-{last} delete {}", counted(keys, "key")),
             _ => write!(
                 line,
@@ -103,6 +105,6 @@ impl Lines {
     }
 
     pub fn end(&self, line: &mut Vec<u8>) {
-        line.extend_from_slice(if self.form == Form::Json { b"}\n" } else { b"\n" });
+        line.extend_from_slice(if self.form == LineFormat::Json { b"}\n" } else { b"\n" });
     }
 }

@@ -12,52 +12,57 @@ use crate::dataset::select::Selector;
 use crate::gaps::{Gap, WithGaps};
 use crate::rdb::Result;
 use bursts::{Burst, Bursts};
-pub use lines::Form;
-use lines::Lines;
+pub use lines::LineFormat;
+use lines::LineWriter;
 
-pub struct Options<'a> {
+pub struct LogOptions<'a> {
     /// The selector, of which only the dbs and the patterns are used.
     pub selector: &'a Selector,
     /// If this is set, only destructive commands are listed, and a burst needs this many deleted keys.
     pub destructive: Option<u64>,
     pub replay: &'a aof::ReplayOptions,
-    pub form: Form,
+    pub form: LineFormat,
 }
 
-struct Listing<'a> {
+struct LogPrinter<'a> {
     selector: &'a Selector,
     out: &'a mut dyn Write,
-    lines: Lines,
+    lines: LineWriter,
     line: Vec<u8>,
     count: u64,
 }
 
 /// Lists the commands, and returns how many lines it has written.
-pub fn list(log: &Log, options: &Options<'_>, out: &mut dyn Write) -> Result<WithGaps<u64>> {
-    let mut listing =
-        Listing { selector: options.selector, out, lines: Lines::new(options.form), line: Vec::new(), count: 0 };
+pub fn list(log: &Log, options: &LogOptions<'_>, out: &mut dyn Write) -> Result<WithGaps<u64>> {
+    let mut printer = LogPrinter {
+        selector: options.selector,
+        out,
+        lines: LineWriter::new(options.form),
+        line: Vec::new(),
+        count: 0,
+    };
     let mut bursts = options.destructive.map(Bursts::new);
     let walked = log.walk(options.replay, |command| {
         match &mut bursts {
             _ if command.number == 0 => {}
-            Some(bursts) => listing.if_destructive(command, bursts)?,
-            None if listing.is_selected(command) => listing.write(command)?,
+            Some(bursts) => printer.if_destructive(command, bursts)?,
+            None if printer.is_selected(command) => printer.write(command)?,
             None => {}
         }
         Ok(ControlFlow::Continue(()))
     });
-    listing.write_burst(bursts.and_then(|mut bursts| bursts.end()))?;
+    printer.write_burst(bursts.and_then(|mut bursts| bursts.end()))?;
     let mut gaps = log.gaps.clone();
     gaps.merge(walked?.gaps_and_damage());
     // These would make a replay incomplete, but every command has been listed.
     gaps.excuse(|gap| matches!(gap, Gap::TornTransaction(_) | Gap::LoneIncrement));
-    Ok(gaps.with(listing.count))
+    Ok(gaps.with(printer.count))
 }
 
 /// The number of a burst's first command, and the start of its line.
-type First = (u64, Vec<u8>);
+type BurstStart = (u64, Vec<u8>);
 
-impl Listing<'_> {
+impl LogPrinter<'_> {
     /// Whether a command is listed. A flush, a swap or a command of unknown effect belongs to the history of every key
     /// that it may have changed.
     fn is_selected(&self, command: &LoggedCommand<'_>) -> bool {
@@ -83,7 +88,7 @@ impl Listing<'_> {
         }
     }
 
-    fn if_destructive(&mut self, command: &LoggedCommand<'_>, bursts: &mut Bursts<First>) -> Result<()> {
+    fn if_destructive(&mut self, command: &LoggedCommand<'_>, bursts: &mut Bursts<BurstStart>) -> Result<()> {
         let is =
             |at: usize, word: &str| command.words.get(at).is_some_and(|it| it.eq_ignore_ascii_case(word.as_bytes()));
         if is(0, "DEL") || is(0, "UNLINK") {
@@ -117,7 +122,7 @@ impl Listing<'_> {
         self.finish_line()
     }
 
-    fn write_burst(&mut self, burst: Option<Burst<First>>) -> Result<()> {
+    fn write_burst(&mut self, burst: Option<Burst<BurstStart>>) -> Result<()> {
         let Some(Burst { first: (number, line), extent, .. }) = burst else { return Ok(()) };
         self.line = line;
         self.lines.add_burst(&mut self.line, number, extent);

@@ -2,7 +2,7 @@
 
 use foldhash::HashMap;
 
-use super::model::{MemoryCaveat, Options, Report, SIZE_MEANING};
+use super::model::{MemoryCaveat, Report, ReportOptions, SIZE_MEANING};
 use super::prefixes::Prefixes;
 use super::ranking::{Floor, Ranking};
 use super::totals::{BigElement, RankedKey, Size, Sum, Total};
@@ -32,7 +32,7 @@ fn expiry_class(expires: Option<i64>, now: i64) -> usize {
 
 /// The counts that are kept both for a run and for the whole dump.
 #[derive(Default)]
-struct Counts {
+struct CensusCounts {
     /// The sums in the order of [`Kind::ALL`]. This is an array and not a map, because it is updated for every key.
     by_type: [Sum; Kind::ALL.len()],
     by_expiry: [Sum; EXPIRY_CLASSES.len() + 1],
@@ -45,7 +45,7 @@ struct Counts {
 
 #[derive(Default)]
 pub struct RunCensus {
-    counts: Counts,
+    counts: CensusCounts,
     /// The sum for each prefix, with the position of its first key. Merging in that order makes the report
     /// deterministic.
     by_prefix: HashMap<Prefix, (u64, Sum)>,
@@ -85,7 +85,7 @@ impl Biggest {
 /// What the threads share.
 pub struct Counting<'a> {
     selector: &'a Selector,
-    options: &'a Options,
+    options: &'a ReportOptions,
     model: Model<'a>,
     is_by_slot: bool,
     splitter: Splitter<'a>,
@@ -93,7 +93,7 @@ pub struct Counting<'a> {
 }
 
 impl<'a> Counting<'a> {
-    pub fn new(selector: &'a Selector, options: &'a Options, model: Model<'a>, is_by_slot: bool) -> Self {
+    pub fn new(selector: &'a Selector, options: &'a ReportOptions, model: Model<'a>, is_by_slot: bool) -> Self {
         let splitter = Splitter::new(&options.separator, options.tree_depth);
         Self { selector, options, model, is_by_slot, splitter, floors: Default::default() }
     }
@@ -149,7 +149,7 @@ impl<'a> Counting<'a> {
 
 #[derive(Default)]
 pub struct Census {
-    counts: Counts,
+    counts: CensusCounts,
     prefixes: Prefixes,
 }
 
@@ -175,7 +175,7 @@ impl Census {
 
     pub fn into_report(self, counting: &Counting<'_>, format: Format) -> Report {
         let Counting { selector, options, model, is_by_slot, .. } = counting;
-        let Counts { by_type, by_expiry, guessed, keyspace, rankings } = self.counts;
+        let CensusCounts { by_type, by_expiry, guessed, keyspace, rankings } = self.counts;
         let shares = keyspace.shares(model, *is_by_slot);
         let totals = |names: &mut dyn Iterator<Item = &str>, sums: &[Sum]| -> Vec<Total> {
             let used = names.zip(sums).filter(|(_, sum)| sum.keys > 0);

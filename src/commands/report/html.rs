@@ -4,12 +4,12 @@ use std::fmt::Write;
 
 use super::maps::{self, escaped};
 use super::model::Report;
-use super::table::{self, Column, Detail, Table};
+use super::table::{self, Detail, ReportTable, TableColumn};
 
 const STYLE: &str = include_str!("report.css");
 
-fn write_table(page: &mut String, table: &Table) -> std::fmt::Result {
-    let class = |column: &Column| if column.holds_numbers { " class=\"number\"" } else { "" };
+fn write_table(page: &mut String, table: &ReportTable) -> std::fmt::Result {
+    let class = |column: &TableColumn| if column.holds_numbers { " class=\"number\"" } else { "" };
     write!(page, "<h2>{}</h2>\n<div class=\"wide\"><table>\n<tr>", escaped(&table.title))?;
     for column in &table.columns {
         write!(page, "<th{}>{}</th>", class(column), column.heading)?;

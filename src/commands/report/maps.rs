@@ -74,9 +74,9 @@ fn choose_maps(report: &Report) -> Vec<Map<'_>> {
 }
 
 /// A tile's keys, and the map that it leads to.
-type Part = (Total, Option<usize>);
+type TileContent = (Total, Option<usize>);
 
-fn parts_of(report: &Report, maps: &[Map<'_>], map: &Map<'_>) -> Vec<Part> {
+fn parts_of(report: &Report, maps: &[Map<'_>], map: &Map<'_>) -> Vec<TileContent> {
     let Branch { own, branches, .. } = map.branch;
     let (shown, rest) = branches.split_at(branches.len().min(MAX_TILES));
     let mut parts = Vec::new();
@@ -122,7 +122,7 @@ fn write_label_rules(style: &mut String, name: usize, facts: usize) -> fmt::Resu
     writeln!(style, "@container {} {{ .n{name}f{facts} span {{ display: block; }} }}", query(facts, 1))
 }
 
-struct Page<'r> {
+struct MapWriter<'r> {
     report: &'r Report,
     maps: Vec<Map<'r>>,
     html: String,
@@ -130,7 +130,7 @@ struct Page<'r> {
     labels: BTreeSet<(usize, usize)>,
 }
 
-impl Page<'_> {
+impl MapWriter<'_> {
     fn write_path(&mut self, number: usize) -> fmt::Result {
         let mut steps: Vec<usize> = std::iter::successors(Some(number), |at| self.maps[*at].parent).collect();
         steps.reverse();
@@ -178,7 +178,7 @@ impl Page<'_> {
 
 pub fn render(report: &Report) -> Maps {
     let html = format!("<h2>Prefixes by {} size</h2>\n<div class=\"maps\">\n", measure_name(report.measure));
-    let mut page = Page { report, maps: choose_maps(report), html, labels: BTreeSet::new() };
+    let mut page = MapWriter { report, maps: choose_maps(report), html, labels: BTreeSet::new() };
     let mut style = String::new();
     // Writing to a string cannot fail. The first map comes last, where a rule can hide it once another is chosen.
     for number in (0..page.maps.len()).rev() {

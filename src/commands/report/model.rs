@@ -11,7 +11,7 @@ pub const SIZE_MEANING: &str = "Memory is an estimate of what a server takes for
      Stored bytes are a key's whole record, as bytes in the uncompressed RDB file. \
      An element's size is that of its name and value, decoded.";
 
-pub struct Options {
+pub struct ReportOptions {
     pub top: usize,
     /// How many segments make a prefix in `by_prefix`. `tree_depth` is the same for the deepest branch of the tree.
     pub row_depth: usize,

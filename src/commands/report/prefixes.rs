@@ -15,7 +15,7 @@ const ROOT: usize = 0;
 const OTHERS: &str = "(other prefixes)";
 
 #[derive(Default)]
-struct Node {
+struct PrefixNode {
     children: HashMap<Vec<u8>, usize>,
     /// The keys with this prefix and no longer one.
     own: Sum,
@@ -24,13 +24,13 @@ struct Node {
 }
 
 pub struct Prefixes {
-    nodes: Vec<Node>,
+    nodes: Vec<PrefixNode>,
     nodes_per_depth: Vec<usize>,
 }
 
 impl Default for Prefixes {
     fn default() -> Self {
-        Self { nodes: vec![Node::default()], nodes_per_depth: Vec::new() }
+        Self { nodes: vec![PrefixNode::default()], nodes_per_depth: Vec::new() }
     }
 }
 
@@ -59,7 +59,7 @@ impl Prefixes {
         }
         self.nodes_per_depth[depth] += 1;
         let child = self.nodes.len();
-        self.nodes.push(Node::default());
+        self.nodes.push(PrefixNode::default());
         self.nodes[parent].children.insert(segment.to_vec(), child);
         Some(child)
     }

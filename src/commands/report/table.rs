@@ -9,18 +9,18 @@ use crate::footprint::Measure;
 use crate::text::names::printable;
 use crate::text::scalar::{counted, size_text};
 
-pub struct Table {
+pub struct ReportTable {
     pub title: String,
-    pub columns: Vec<Column>,
+    pub columns: Vec<TableColumn>,
     pub rows: Vec<Vec<String>>,
 }
 
-pub struct Column {
+pub struct TableColumn {
     pub heading: &'static str,
     pub holds_numbers: bool,
 }
 
-impl Column {
+impl TableColumn {
     fn numbers(heading: &'static str) -> Self {
         Self { heading, holds_numbers: true }
     }
@@ -70,7 +70,7 @@ pub fn notes(report: &Report) -> Vec<String> {
     notes
 }
 
-fn totals_table(report: &Report, title: String, heading: &'static str, totals: &[Total], most: usize) -> Table {
+fn totals_table(report: &Report, title: String, heading: &'static str, totals: &[Total], most: usize) -> ReportTable {
     let measures = measures(report);
     let row = |total: &Total| {
         let share = 100.0 * total.size.by(report.measure) as f64 / report.size.by(report.measure).max(1) as f64;
@@ -82,19 +82,26 @@ fn totals_table(report: &Report, title: String, heading: &'static str, totals: &
     if !rest.is_empty() {
         rows.push(row(&Total::of_rest(rest.iter())));
     }
-    let [first, second, third] = measures.map(|measure| Column::numbers(measure_name(measure)));
-    let columns = vec![first, Column::numbers("share"), second, third, Column::numbers("keys"), Column::text(heading)];
-    Table { title, columns, rows }
+    let [first, second, third] = measures.map(|measure| TableColumn::numbers(measure_name(measure)));
+    let columns = vec![
+        first,
+        TableColumn::numbers("share"),
+        second,
+        third,
+        TableColumn::numbers("keys"),
+        TableColumn::text(heading),
+    ];
+    ReportTable { title, columns, rows }
 }
 
-fn biggest_table(report: &Report, detail: Detail) -> Table {
+fn biggest_table(report: &Report, detail: Detail) -> ReportTable {
     let measures = measures(report);
-    let mut columns = Vec::from(measures.map(|measure| Column::numbers(measure_name(measure))));
+    let mut columns = Vec::from(measures.map(|measure| TableColumn::numbers(measure_name(measure))));
     columns.extend([
-        Column::text("type"),
-        Column::numbers("elements"),
-        Column::text("key"),
-        Column::text("biggest element"),
+        TableColumn::text("type"),
+        TableColumn::numbers("elements"),
+        TableColumn::text("key"),
+        TableColumn::text("biggest element"),
     ]);
     let mut rows = Vec::new();
     for key in &report.biggest {
@@ -108,13 +115,23 @@ fn biggest_table(report: &Report, detail: Detail) -> Table {
         row.extend([key.kind.into(), elements.unwrap_or_default(), key.path.clone(), biggest]);
         rows.push(row);
     }
-    Table { title: "Biggest keys".into(), columns, rows }
+    ReportTable { title: "Biggest keys".into(), columns, rows }
 }
 
-fn usage_table(title: &str, heading: &'static str, keys: &[RankedKey], figure: fn(&RankedKey) -> String) -> Table {
-    let columns = vec![Column::numbers(heading), Column::numbers("memory"), Column::text("type"), Column::text("key")];
+fn usage_table(
+    title: &str,
+    heading: &'static str,
+    keys: &[RankedKey],
+    figure: fn(&RankedKey) -> String,
+) -> ReportTable {
+    let columns = vec![
+        TableColumn::numbers(heading),
+        TableColumn::numbers("memory"),
+        TableColumn::text("type"),
+        TableColumn::text("key"),
+    ];
     let row = |key: &RankedKey| vec![figure(key), size_text(key.size.memory), key.kind.into(), key.path.clone()];
-    Table { title: title.into(), columns, rows: keys.iter().map(row).collect() }
+    ReportTable { title: title.into(), columns, rows: keys.iter().map(row).collect() }
 }
 
 fn idle_text(key: &RankedKey) -> String {
@@ -126,7 +143,7 @@ fn idle_text(key: &RankedKey) -> String {
     }
 }
 
-pub fn tables(report: &Report, detail: Detail) -> Vec<Table> {
+pub fn tables(report: &Report, detail: Detail) -> Vec<ReportTable> {
     let mut tables = vec![biggest_table(report, detail)];
     if !report.hottest.is_empty() {
         let counter = |key: &RankedKey| key.freq.unwrap_or(0).to_string();
@@ -152,7 +169,7 @@ pub fn render(report: &Report, rows: usize) -> String {
     text
 }
 
-fn push_table(text: &mut String, Table { title, columns, mut rows }: Table) {
+fn push_table(text: &mut String, ReportTable { title, columns, mut rows }: ReportTable) {
     /// One long name must not push a whole column off the screen.
     const WIDEST: usize = 48;
     rows.insert(0, columns.iter().map(|column| column.heading.into()).collect());

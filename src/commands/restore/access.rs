@@ -24,7 +24,7 @@ pub struct Secrets {
     pub fallback_password: Option<String>,
 }
 
-pub struct Access {
+pub struct ServerAccess {
     info: ConnectionInfo,
     /// Whether the URL names db 0. That is an error if any key goes to another db.
     names_db: bool,
@@ -32,7 +32,7 @@ pub struct Access {
 
 /// Why a server gave no usable answer. The text never contains the password.
 #[derive(Clone, Debug)]
-pub struct Trouble(pub String);
+pub struct NodeError(pub String);
 
 pub fn describe(error: &redis::RedisError) -> String {
     if error.is_timeout() { "no answer came in time".into() } else { error.to_string() }
@@ -70,7 +70,7 @@ fn check_url(url: &str) -> Result<bool> {
     Ok(names_db)
 }
 
-impl Access {
+impl ServerAccess {
     /// Parses the URL. Its errors never quote the URL, which may contain a password.
     pub fn new(url: &str, secrets: Secrets, tls: TlsFiles) -> Result<Self> {
         let Ok(mut info) = url.into_connection_info() else {
@@ -144,19 +144,19 @@ impl Access {
 
     /// Makes an error about a node, with the password hidden. A server may quote a command that it does not know, even
     /// `AUTH`.
-    pub(super) fn trouble(&self, address: &ConnectionAddr, what: impl std::fmt::Display) -> Trouble {
+    pub(super) fn node_error(&self, address: &ConnectionAddr, what: impl std::fmt::Display) -> NodeError {
         let mut text = what.to_string();
         if let Some(password) = self.info.redis_settings().password().filter(|password| !password.is_empty()) {
             text = text.replace(password, HIDDEN_PASSWORD);
         }
-        Trouble(format!("{address}: {text}"))
+        NodeError(format!("{address}: {text}"))
     }
 
     pub(super) fn connect(
         &self,
         address: &ConnectionAddr,
         patience: Duration,
-    ) -> std::result::Result<Connection, Trouble> {
+    ) -> std::result::Result<Connection, NodeError> {
         let connect = || {
             let connection =
                 Client::open(self.info.clone().set_addr(address.clone()))?.get_connection_with_timeout(patience)?;
@@ -166,9 +166,9 @@ impl Access {
         };
         connect().map_err(|error: redis::RedisError| match error.kind() {
             redis::ErrorKind::AuthenticationFailed => {
-                self.trouble(address, "the server does not accept this user and password")
+                self.node_error(address, "the server does not accept this user and password")
             }
-            _ => self.trouble(address, describe(&error)),
+            _ => self.node_error(address, describe(&error)),
         })
     }
 }

@@ -3,8 +3,8 @@
 use std::io::Write;
 use std::ops::Range;
 
-use super::access::Trouble;
-use super::link::Link;
+use super::access::NodeError;
+use super::link::NodeConnection;
 use crate::rdb::crc::Crc;
 use crate::rdb::{Format, Meta, Reader, Result, Source, ValueReader};
 
@@ -13,7 +13,7 @@ const HELD: u64 = 1 << 20;
 /// The bytes that a payload has besides its value: the type byte, the version and the checksum.
 const AROUND_VALUE: u64 = 11;
 
-pub struct Command {
+pub struct KeyCommand {
     /// The whole command, or the part of it that precedes a long value.
     start: Vec<u8>,
     long: Option<LongValue>,
@@ -49,7 +49,7 @@ pub fn payload_size(meta: &Meta, value: &mut ValueReader<'_>) -> Result<u64> {
     Ok(meta.key_meta.len() as u64 + value.end()? - value.at + AROUND_VALUE)
 }
 
-impl Command {
+impl KeyCommand {
     pub fn exists(name: &[u8]) -> Self {
         Self { start: redis::cmd("EXISTS").arg(name).get_packed_command(), long: None }
     }
@@ -115,7 +115,7 @@ impl Command {
 
     /// Appends the command to `unsent`. If its value is long, this sends `unsent` and the value at once, and leaves
     /// only the end of the command.
-    pub fn queue(&self, unsent: &mut Vec<u8>, link: &mut Link<'_>) -> std::result::Result<(), Trouble> {
+    pub fn queue(&self, unsent: &mut Vec<u8>, link: &mut NodeConnection<'_>) -> std::result::Result<(), NodeError> {
         unsent.extend_from_slice(&self.start);
         let Some(LongValue { source, range, after }) = &self.long else { return Ok(()) };
         link.allow_for(self.size())?;
@@ -123,7 +123,7 @@ impl Command {
         let mut reader = Reader::new(source.clone(), range.start);
         while reader.offset() < range.end {
             let piece =
-                reader.take(HELD.min(range.end - reader.offset())).map_err(|error| Trouble(error.to_string()))?;
+                reader.take(HELD.min(range.end - reader.offset())).map_err(|error| NodeError(error.to_string()))?;
             link.send(piece)?;
         }
         unsent.extend_from_slice(after);

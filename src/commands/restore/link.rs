@@ -4,10 +4,10 @@ use std::time::Duration;
 
 use redis::{Cmd, Connection, ConnectionAddr, Value};
 
-use super::access::{Access, Trouble, describe};
+use super::access::{NodeError, ServerAccess, describe};
 
-pub struct Link<'a> {
-    access: &'a Access,
+pub struct NodeConnection<'a> {
+    access: &'a ServerAccess,
     pub address: ConnectionAddr,
     connection: Connection,
     pub db: u32,
@@ -38,51 +38,51 @@ pub fn items(reply: &Value) -> &[Value] {
     if let Value::Array(items) = reply { items } else { &[] }
 }
 
-impl<'a> Link<'a> {
-    pub fn open(access: &'a Access, address: &ConnectionAddr, patience: Duration) -> Result<Self, Trouble> {
+impl<'a> NodeConnection<'a> {
+    pub fn open(access: &'a ServerAccess, address: &ConnectionAddr, patience: Duration) -> Result<Self, NodeError> {
         Ok(Self { access, address: address.clone(), connection: access.connect(address, patience)?, db: 0, patience })
     }
 
     /// Extends the read timeout by the time that the server may need to restore a payload of this size.
-    pub fn allow_for(&mut self, size: u64) -> Result<(), Trouble> {
+    pub fn allow_for(&mut self, size: u64) -> Result<(), NodeError> {
         let patience = self.patience + Duration::from_secs(size / SLOWEST_RESTORE);
-        self.connection.set_read_timeout(Some(patience)).map_err(|error| self.trouble(describe(&error)))
+        self.connection.set_read_timeout(Some(patience)).map_err(|error| self.node_error(describe(&error)))
     }
 
-    pub fn trouble(&self, what: impl std::fmt::Display) -> Trouble {
-        self.access.trouble(&self.address, what)
+    pub fn node_error(&self, what: impl std::fmt::Display) -> NodeError {
+        self.access.node_error(&self.address, what)
     }
 
     /// Sends encoded commands. The bytes may start or end in the middle of a command.
-    pub fn send(&mut self, bytes: &[u8]) -> Result<(), Trouble> {
+    pub fn send(&mut self, bytes: &[u8]) -> Result<(), NodeError> {
         // The `redis` crate treats an empty buffer as an error.
         if bytes.is_empty() {
             return Ok(());
         }
-        self.connection.send_packed_command(bytes).map_err(|error| self.trouble(describe(&error)))
+        self.connection.send_packed_command(bytes).map_err(|error| self.node_error(describe(&error)))
     }
 
     /// Reads one reply. An error reply from the server is returned as `Ok`.
-    pub fn receive(&mut self) -> Result<Value, Trouble> {
-        self.connection.recv_response().map_err(|error| self.trouble(describe(&error)))
+    pub fn receive(&mut self) -> Result<Value, NodeError> {
+        self.connection.recv_response().map_err(|error| self.node_error(describe(&error)))
     }
 
-    pub fn ask(&mut self, command: &Cmd) -> Result<Value, Trouble> {
+    pub fn ask(&mut self, command: &Cmd) -> Result<Value, NodeError> {
         self.send(&command.get_packed_command())?;
         self.receive()
     }
 
     /// Like [`Self::ask`], but an error reply is returned as `Err`.
-    pub fn require(&mut self, command: &Cmd) -> Result<Value, Trouble> {
+    pub fn require(&mut self, command: &Cmd) -> Result<Value, NodeError> {
         let reply = self.ask(command)?;
         match refusal(&reply) {
-            Some((code, details)) => Err(self.trouble(format!("{code} {details}"))),
+            Some((code, details)) => Err(self.node_error(format!("{code} {details}"))),
             None => Ok(reply),
         }
     }
 
     /// Selects a db and waits for the reply. If a refusal went unnoticed, the keys would land in the previous db.
-    pub fn select(&mut self, db: u32) -> Result<(), Trouble> {
+    pub fn select(&mut self, db: u32) -> Result<(), NodeError> {
         if self.db != db {
             self.require(redis::cmd("SELECT").arg(db))?;
             self.db = db;

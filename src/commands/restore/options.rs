@@ -2,10 +2,10 @@
 
 use std::time::Duration;
 
-use super::pace::Rate;
+use super::rate_limiter::Rate;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Purpose {
+pub enum LoadMode {
     Restore,
     /// A dry run, which lists what would become of each key.
     List,
@@ -14,9 +14,9 @@ pub enum Purpose {
 }
 
 #[derive(Clone, Copy)]
-pub struct Options {
+pub struct RestoreOptions {
     pub replaces: bool,
-    pub purpose: Purpose,
+    pub mode: LoadMode,
     pub ignores_maxmemory: bool,
     pub rate: Option<Rate>,
     /// How long to wait for a reply, and how long to keep retrying a node that fails.

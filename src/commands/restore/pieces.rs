@@ -5,10 +5,10 @@ use std::hash::{BuildHasher, RandomState};
 
 use redis::{Cmd, Value as Reply};
 
-use super::access::Trouble;
-use super::command::{Command, Placing, payload_size};
-use super::link::{self, Link};
-use super::probe::Facts;
+use super::access::NodeError;
+use super::command::{KeyCommand, Placing, payload_size};
+use super::link::{self, NodeConnection};
+use super::probe::ServerFacts;
 use crate::rdb::element::Visit;
 use crate::rdb::stream::{StreamCounters, StreamMeta};
 use crate::rdb::{
@@ -26,32 +26,32 @@ const PIECE_BYTES: u64 = 128 << 10;
 const PIECE_ELEMENTS: usize = 2048;
 
 /// Why a key was not put in place.
-pub enum Setback {
+pub enum HugeKeyError {
     /// The server has replied with this error code and message.
     Refused(String, String),
-    Lost(Trouble),
+    Lost(NodeError),
     /// The server has evicted the hidden key, or someone has removed it.
     Vanished,
     Interrupted,
     Unreadable(Error),
 }
 
-impl From<Trouble> for Setback {
-    fn from(trouble: Trouble) -> Self {
-        Self::Lost(trouble)
+impl From<NodeError> for HugeKeyError {
+    fn from(node_error: NodeError) -> Self {
+        Self::Lost(node_error)
     }
 }
 
-impl From<Error> for Setback {
+impl From<Error> for HugeKeyError {
     fn from(error: Error) -> Self {
         Self::Unreadable(error)
     }
 }
 
-type Step<T> = std::result::Result<T, Setback>;
+type HugeKeyResult<T> = std::result::Result<T, HugeKeyError>;
 
 #[derive(PartialEq, Eq)]
-pub enum Placed {
+pub enum HugeKeyOutcome {
     Restored,
     Kept,
     Expired,
@@ -59,7 +59,7 @@ pub enum Placed {
 
 /// Whether a key should be sent in pieces. A rename resets the idle time and the LFU counter, so a key that has either
 /// is sent whole if the server's limits allow.
-pub fn are_wanted(meta: &Meta, size: u64, facts: &Facts) -> bool {
+pub fn are_wanted(meta: &Meta, size: u64, facts: &ServerFacts) -> bool {
     size > facts.max_argument || (size > HUGE && meta.idle.is_none() && meta.freq.is_none())
 }
 
@@ -102,7 +102,7 @@ fn beginning(value: &mut ValueReader<'_>, format: Format) -> Result<StoredValue>
     Ok(transcode::store(&mut Data::Collection(&mut Beginning(value)), format, true)?.0)
 }
 
-pub fn are_possible(head: &KeyHead, value: &mut ValueReader<'_>, facts: &Facts) -> Result<bool> {
+pub fn are_possible(head: &KeyHead, value: &mut ValueReader<'_>, facts: &ServerFacts) -> Result<bool> {
     if !value.exact_kind()?.is_collection() {
         return Ok(false);
     }
@@ -121,16 +121,16 @@ pub fn hidden_name(name: &[u8]) -> Vec<u8> {
     (0..).map(candidate).find(|candidate| slot::of(candidate) == wanted).unwrap_or_default()
 }
 
-fn accepted(reply: Reply) -> Step<Reply> {
+fn accepted(reply: Reply) -> HugeKeyResult<Reply> {
     match link::refusal(&reply) {
-        Some((code, details)) => Err(Setback::Refused(code.into(), details.into())),
+        Some((code, details)) => Err(HugeKeyError::Refused(code.into(), details.into())),
         None => Ok(reply),
     }
 }
 
 /// The commands that add some elements.
 #[derive(Default)]
-struct Piece {
+struct ElementBatch {
     /// The one command that adds all the elements, if the type has such a command.
     shared: Option<Cmd>,
     /// The commands that are sent after the shared one.
@@ -139,7 +139,7 @@ struct Piece {
     bytes: u64,
 }
 
-impl Piece {
+impl ElementBatch {
     fn add(&mut self, key: &[u8], kind: Kind, element: &Element<'_>) -> Result<()> {
         let command = |verb: &str| redis::cmd(verb).arg(key).clone();
         let (name, number) = (element.name.bytes(), element_name(&element.name, 0));
@@ -168,8 +168,8 @@ impl Piece {
     }
 }
 
-pub struct Builder<'b, 'a> {
-    pub link: &'b mut Link<'a>,
+pub struct HugeKeyWriter<'b, 'a> {
+    pub link: &'b mut NodeConnection<'a>,
     pub hidden: &'b [u8],
     pub format: Format,
     pub replaces: bool,
@@ -181,13 +181,13 @@ pub struct Builder<'b, 'a> {
     pub has_hidden: bool,
 }
 
-impl Builder<'_, '_> {
+impl HugeKeyWriter<'_, '_> {
     /// Sends the commands and returns the last reply. It reads every reply even after an error, so that the connection
     /// stays in step.
-    fn run(&mut self, commands: &[Cmd]) -> Step<Reply> {
+    fn run(&mut self, commands: &[Cmd]) -> HugeKeyResult<Reply> {
         self.link.send(&commands.iter().flat_map(Cmd::get_packed_command).collect::<Vec<u8>>())?;
         let mut replies =
-            commands.iter().map(|_| self.link.receive()).collect::<std::result::Result<Vec<Reply>, Trouble>>()?;
+            commands.iter().map(|_| self.link.receive()).collect::<std::result::Result<Vec<Reply>, NodeError>>()?;
         let last = replies.pop().unwrap_or(Reply::Nil);
         for reply in replies {
             accepted(reply)?;
@@ -199,20 +199,20 @@ impl Builder<'_, '_> {
         redis::cmd(verb).arg(self.hidden).clone()
     }
 
-    fn send_piece(&mut self, piece: Piece) -> Step<()> {
+    fn send_piece(&mut self, piece: ElementBatch) -> HugeKeyResult<()> {
         if !(self.admit)(piece.bytes) {
-            return Err(Setback::Interrupted);
+            return Err(HugeKeyError::Interrupted);
         }
         let mut commands: Vec<Cmd> = piece.shared.into_iter().chain(piece.others).collect();
         // If the hidden key has vanished and this piece has created it again, it has no TTL.
         commands.push(self.on_hidden("PTTL"));
-        if matches!(self.run(&commands)?, Reply::Int(1..)) { Ok(()) } else { Err(Setback::Vanished) }
+        if matches!(self.run(&commands)?, Reply::Int(1..)) { Ok(()) } else { Err(HugeKeyError::Vanished) }
     }
 
-    fn begin(&mut self, head: &KeyHead, value: &mut ValueReader<'_>) -> Step<()> {
+    fn begin(&mut self, head: &KeyHead, value: &mut ValueReader<'_>) -> HugeKeyResult<()> {
         let meta = Meta { expires: Some((self.now)() + LIFE_MS), ..head.meta.clone() };
         let placing = Placing { name: self.hidden, meta: &meta, replaces: true };
-        let command = beginning(value, self.format)?.open(|start| Command::restore(placing, start, self.format))?;
+        let command = beginning(value, self.format)?.open(|start| KeyCommand::restore(placing, start, self.format))?;
         let mut unsent = Vec::new();
         self.has_hidden = true;
         command.queue(&mut unsent, self.link)?;
@@ -222,9 +222,9 @@ impl Builder<'_, '_> {
         reply.map(drop)
     }
 
-    fn fill(&mut self, value: &mut ValueReader<'_>) -> Step<()> {
+    fn fill(&mut self, value: &mut ValueReader<'_>) -> HugeKeyResult<()> {
         let kind = value.kind();
-        let (mut piece, mut setback) = (Piece::default(), None);
+        let (mut piece, mut setback) = (ElementBatch::default(), None);
         // The hidden key has the first element already. Sending that again is harmless, except that a list would have
         // it twice.
         let mut skips_next = kind == Kind::List;
@@ -251,9 +251,9 @@ impl Builder<'_, '_> {
         self.send_piece(piece)
     }
 
-    fn publish(&mut self, head: &KeyHead) -> Step<Placed> {
+    fn publish(&mut self, head: &KeyHead) -> HugeKeyResult<HugeKeyOutcome> {
         let expiry = match head.meta.expires {
-            Some(ms) if ms <= (self.now)() => return Ok(Placed::Expired),
+            Some(ms) if ms <= (self.now)() => return Ok(HugeKeyOutcome::Expired),
             Some(ms) => self.on_hidden("PEXPIREAT").arg(ms).clone(),
             None => self.on_hidden("PERSIST"),
         };
@@ -263,17 +263,17 @@ impl Builder<'_, '_> {
         let results = self.run(&[expiry, rename, self.on_hidden("UNLINK"), redis::cmd("EXEC")])?;
         self.has_hidden = !matches!(link::items(&results).get(2), Some(Reply::Int(_)));
         match link::items(&results).get(1).cloned().map(accepted).transpose()? {
-            Some(Reply::Okay | Reply::Int(1)) => Ok(Placed::Restored),
-            Some(_) => Ok(Placed::Kept),
-            None => Err(Setback::Vanished),
+            Some(Reply::Okay | Reply::Int(1)) => Ok(HugeKeyOutcome::Restored),
+            Some(_) => Ok(HugeKeyOutcome::Kept),
+            None => Err(HugeKeyError::Vanished),
         }
     }
 
-    pub fn place(&mut self, head: &KeyHead, value: &mut ValueReader<'_>) -> Step<Placed> {
+    pub fn place(&mut self, head: &KeyHead, value: &mut ValueReader<'_>) -> HugeKeyResult<HugeKeyOutcome> {
         self.link.select(head.db)?;
         // This check only saves work. `RENAMENX` makes the real decision.
         if !self.replaces && self.run(&[redis::cmd("EXISTS").arg(&head.name).clone()])? == Reply::Int(1) {
-            return Ok(Placed::Kept);
+            return Ok(HugeKeyOutcome::Kept);
         }
         self.begin(head, value)?;
         self.fill(value)?;

@@ -3,8 +3,8 @@
 use std::collections::{BTreeMap, HashMap};
 use std::time::Duration;
 
-use super::access::{Access, Trouble};
-use super::link::{self, Link};
+use super::access::{NodeError, ServerAccess};
+use super::link::{self, NodeConnection};
 use super::memory::Memory;
 use super::topology::{NodeId, Topology};
 use crate::advice::Advice;
@@ -20,12 +20,12 @@ const ROOM_FOR_QUESTIONS: u64 = 256 << 10;
 
 /// What a server is and what it accepts. For a cluster, these are the facts that hold for all the primaries that
 /// answer.
-pub struct Facts {
+pub struct ServerFacts {
     pub server: Server,
     /// The names of the server's modules, or `None` if it does not list them, as some managed servers do not.
     pub modules: Option<Vec<String>>,
     /// The server's error if it does not accept `RESTORE`.
-    pub refuses_restore: Option<Trouble>,
+    pub refuses_restore: Option<NodeError>,
     /// The length of the longest argument that the server accepts.
     pub max_argument: u64,
     /// How far the server's clock is ahead of ours, in milliseconds.
@@ -37,12 +37,12 @@ pub struct Facts {
     /// The release and settings of each primary, from which the memory of its keys is estimated.
     pub(super) assumptions: BTreeMap<NodeId, Assumptions>,
     /// The errors of the primaries that could not be asked.
-    pub unreachable: Vec<Trouble>,
+    pub unreachable: Vec<NodeError>,
     pub(super) topology: Topology,
 }
 
 /// What one node says of itself.
-struct Node {
+struct NodeInfo {
     product: Product,
     version: String,
     is_cluster: bool,
@@ -51,7 +51,7 @@ struct Node {
     memory: Option<Memory>,
 }
 
-fn from_info(info: &str) -> Option<Node> {
+fn from_info(info: &str) -> Option<NodeInfo> {
     let pairs = || info.lines().filter_map(|line| line.split_once(':'));
     let fields: HashMap<&str, &str> = pairs().collect();
     let modules = pairs().filter(|(name, _)| *name == "module");
@@ -62,7 +62,7 @@ fn from_info(info: &str) -> Option<Node> {
         Some(version) => (Product::Valkey, version),
         None => (Product::Redis, fields.get("redis_version")?),
     };
-    Some(Node {
+    Some(NodeInfo {
         product,
         version: (*version).into(),
         memory: Some(Memory::from_info(info)),
@@ -76,12 +76,12 @@ fn member<'v>(map: &'v redis::Value, name: &str) -> Option<&'v redis::Value> {
     link::items(map).as_chunks::<2>().0.iter().find(|[key, _]| link::text(key) == name).map(|[_, value]| value)
 }
 
-fn from_hello(hello: &redis::Value) -> Option<Node> {
+fn from_hello(hello: &redis::Value) -> Option<NodeInfo> {
     let text = |name: &str| member(hello, name).map(link::text);
     let names = |modules: &redis::Value| {
         link::items(modules).iter().filter_map(|it| member(it, "name")).map(link::text).collect()
     };
-    Some(Node {
+    Some(NodeInfo {
         product: if text("server")? == "valkey" { Product::Valkey } else { Product::Redis },
         version: text("version")?,
         memory: None,
@@ -91,33 +91,33 @@ fn from_hello(hello: &redis::Value) -> Option<Node> {
     })
 }
 
-fn identify(link: &mut Link<'_>) -> Result<Node, Trouble> {
+fn identify(link: &mut NodeConnection<'_>) -> Result<NodeInfo, NodeError> {
     let info = link.ask(&redis::cmd("INFO"))?;
     if link::refusal(&info).is_some_and(|(code, _)| code == "NOAUTH") {
-        return Err(link.trouble(format!("it wants a password; {}", Advice::GivePassword)));
+        return Err(link.node_error(format!("it wants a password; {}", Advice::GivePassword)));
     }
     if let Some(node) = from_info(&link::text(&info)) {
         return Ok(node);
     }
     // This user may not run `INFO`, but every user may run `HELLO`.
     let hello = link.require(redis::cmd("HELLO").arg(2))?;
-    from_hello(&hello).ok_or_else(|| link.trouble("it does not say what server it is"))
+    from_hello(&hello).ok_or_else(|| link.node_error("it does not say what server it is"))
 }
 
 /// Reads a numeric setting. Many users may not run `CONFIG GET`, and they get `default`.
-fn setting(link: &mut Link<'_>, name: &str, default: u64) -> Result<u64, Trouble> {
+fn setting(link: &mut NodeConnection<'_>, name: &str, default: u64) -> Result<u64, NodeError> {
     let reply = link.ask(redis::cmd("CONFIG").arg("GET").arg(name))?;
     Ok(member(&reply, name).and_then(|value| link::text(value).parse().ok()).unwrap_or(default))
 }
 
 /// Reads the limits of the compact encodings, which can change a collection's memory by a large factor.
-fn encoding_settings(link: &mut Link<'_>) -> Result<Option<ServerSettings>, Trouble> {
+fn encoding_settings(link: &mut NodeConnection<'_>) -> Result<Option<ServerSettings>, NodeError> {
     let reply = link.ask(redis::cmd("CONFIG").arg("GET").arg("*-max-*"))?;
     let lines: Vec<String> = link::items(&reply).iter().map(link::text).collect();
     Ok(ServerSettings::parse(lines.join("\n").as_bytes()).ok())
 }
 
-fn clock_lead(link: &mut Link<'_>) -> Result<i64, Trouble> {
+fn clock_lead(link: &mut NodeConnection<'_>) -> Result<i64, NodeError> {
     let reply = link.ask(&redis::cmd("TIME"))?;
     let numbers: Vec<i64> = link::items(&reply).iter().filter_map(|part| link::text(part).parse().ok()).collect();
     let [seconds, micros] = numbers[..] else { return Ok(0) };
@@ -125,29 +125,29 @@ fn clock_lead(link: &mut Link<'_>) -> Result<i64, Trouble> {
 }
 
 /// Why the server would refuse every key, if `RESTORE` is renamed away or this user may not run it.
-fn refusal_of_restore(link: &mut Link<'_>) -> Result<Option<Trouble>, Trouble> {
+fn refusal_of_restore(link: &mut NodeConnection<'_>) -> Result<Option<NodeError>, NodeError> {
     // The negative TTL and the empty payload make sure that no server writes anything.
     let reply = link.ask(redis::cmd("RESTORE").arg("rdbfs:probe").arg(-1).arg(""))?;
     Ok(match link::refusal(&reply) {
         Some((code, details)) if details.contains("unknown command") || details.contains("no permissions to run") => {
-            Some(link.trouble(format!("{code} {details}")))
+            Some(link.node_error(format!("{code} {details}")))
         }
         _ => None,
     })
 }
 
-fn facts_of(link: &mut Link<'_>, id: NodeId, topology: Topology) -> Result<Facts, Trouble> {
+fn facts_of(link: &mut NodeConnection<'_>, id: NodeId, topology: Topology) -> Result<ServerFacts, NodeError> {
     let node = identify(link)?;
     // `RESTORE` has had absolute times, idle times and counters since Redis 5.
     let Some(server) = Server::running(node.product, &node.version).filter(|server| server.release.line >= (5, 0))
     else {
         let why = format!("restore needs Redis 5 or later, and this is {}; {}", node.version, Advice::ExportCommands);
-        return Err(link.trouble(why));
+        return Err(link.node_error(why));
     };
     let buffer = setting(link, "client-query-buffer-limit", 2 * MAX_ARGUMENT)?;
     let max_argument = setting(link, "proto-max-bulk-len", MAX_ARGUMENT)?.min(buffer.saturating_sub(MARGIN));
     let assumptions = Assumptions { release: Some(server.release), settings: encoding_settings(link)? };
-    Ok(Facts {
+    Ok(ServerFacts {
         server,
         assumptions: BTreeMap::from([(id, assumptions)]),
         modules: node.modules,
@@ -162,7 +162,7 @@ fn facts_of(link: &mut Link<'_>, id: NodeId, topology: Topology) -> Result<Facts
     })
 }
 
-impl Facts {
+impl ServerFacts {
     /// Keeps only what `other` supports too, so that a cluster in the middle of an upgrade gets what its oldest node
     /// can hold.
     fn narrow_to(&mut self, other: Self) {
@@ -195,44 +195,44 @@ impl Facts {
     }
 
     /// Why a db cannot be written to, if it cannot.
-    pub fn lacks_db(&self, access: &Access, db: u32, patience: Duration) -> Result<Option<Trouble>, Trouble> {
+    pub fn lacks_db(&self, access: &ServerAccess, db: u32, patience: Duration) -> Result<Option<NodeError>, NodeError> {
         for node in self.topology.primaries().into_iter().filter(|_| db > 0) {
-            let mut link = Link::open(access, &self.topology.addresses[node], patience)?;
+            let mut link = NodeConnection::open(access, &self.topology.addresses[node], patience)?;
             if let Some((code, details)) = link::refusal(&link.ask(redis::cmd("SELECT").arg(db))?) {
-                let trouble = link.trouble(format!("{code} {details}"));
+                let node_error = link.node_error(format!("{code} {details}"));
                 let is_lacking = details.contains("out of range") || details.contains("cluster mode");
-                return if is_lacking { Ok(Some(trouble)) } else { Err(trouble) };
+                return if is_lacking { Ok(Some(node_error)) } else { Err(node_error) };
             }
         }
         Ok(None)
     }
 }
 
-pub fn probe(access: &Access, patience: Duration) -> Result<Facts, Trouble> {
-    let mut seed = Link::open(access, &access.seed(), patience)?;
+pub fn probe(access: &ServerAccess, patience: Duration) -> Result<ServerFacts, NodeError> {
+    let mut seed = NodeConnection::open(access, &access.seed(), patience)?;
     let mut topology = Topology::new(access.seed(), identify(&mut seed)?.is_cluster);
     if !topology.is_cluster {
         return facts_of(&mut seed, 0, topology);
     }
     topology.learn(access, &mut seed)?;
-    let (mut all, mut unreachable): (Option<Facts>, Vec<Trouble>) = (None, Vec::new());
+    let (mut all, mut unreachable): (Option<ServerFacts>, Vec<NodeError>) = (None, Vec::new());
     for node in topology.primaries() {
-        let link = Link::open(access, &topology.addresses[node], patience);
+        let link = NodeConnection::open(access, &topology.addresses[node], patience);
         let facts = match link.and_then(|mut link| facts_of(&mut link, node, topology.clone())) {
             Ok(facts) => facts,
-            Err(trouble) => {
-                unreachable.push(trouble);
+            Err(node_error) => {
+                unreachable.push(node_error);
                 continue;
             }
         };
         match &mut all {
             Some(all) => all.narrow_to(facts),
             // A node that has become a replica in a failover redirects its keys, so it is no reason to refuse.
-            None => all = Some(Facts { is_replica: false, ..facts }),
+            None => all = Some(ServerFacts { is_replica: false, ..facts }),
         }
     }
     match all {
-        Some(all) => Ok(Facts { unreachable, ..all }),
-        None => Err(unreachable.pop().unwrap_or_else(|| seed.trouble("no node of this cluster has a slot"))),
+        Some(all) => Ok(ServerFacts { unreachable, ..all }),
+        None => Err(unreachable.pop().unwrap_or_else(|| seed.node_error("no node of this cluster has a slot"))),
     }
 }

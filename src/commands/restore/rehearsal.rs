@@ -6,16 +6,16 @@ use std::io::{self, Write};
 use super::command::payload_size;
 use super::findings::{KeyFailure, RestoreWarning};
 use super::pieces;
-use super::probe::Facts;
+use super::probe::ServerFacts;
 use super::room::{Cost, Demands};
-use crate::commands::convert::outlet::{HeldKeys, Outlet};
+use crate::commands::convert::target::{ConvertTarget, HeldKeys};
 use crate::rdb::{Result, Walker};
 use crate::tally::Tally;
 use crate::text::names::key_path;
 use crate::text::time;
 
 pub struct Rehearsal<'a> {
-    facts: &'a Facts,
+    facts: &'a ServerFacts,
     held: HeldKeys,
     pub losses: Tally<KeyFailure>,
     pub warnings: Tally<RestoreWarning>,
@@ -24,14 +24,14 @@ pub struct Rehearsal<'a> {
 }
 
 /// Whether a server takes the current key, whole or in pieces.
-pub(super) fn fits(walker: &mut Walker, facts: &Facts) -> Result<bool> {
+pub(super) fn fits(walker: &mut Walker, facts: &ServerFacts) -> Result<bool> {
     let (head, mut value) = walker.value();
     let is_short = payload_size(&head.meta, &mut value)? <= facts.max_argument;
     Ok(head.name.len() as u64 <= facts.max_argument && (is_short || pieces::are_possible(head, &mut value, facts)?))
 }
 
 impl<'a> Rehearsal<'a> {
-    pub fn new(facts: &'a Facts) -> Self {
+    pub fn new(facts: &'a ServerFacts) -> Self {
         Self {
             facts,
             held: HeldKeys::default(),
@@ -52,7 +52,7 @@ impl Write for Rehearsal<'_> {
     }
 }
 
-impl Outlet for Rehearsal<'_> {
+impl ConvertTarget for Rehearsal<'_> {
     fn keys(&mut self, db: u32, bytes: &[u8]) -> Result<()> {
         self.held.add(db, bytes)
     }

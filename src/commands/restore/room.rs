@@ -3,9 +3,9 @@
 
 use std::collections::BTreeMap;
 
-use super::access::Trouble;
+use super::access::NodeError;
 use super::memory::Memory;
-use super::probe::Facts;
+use super::probe::ServerFacts;
 use super::topology::NodeId;
 use crate::footprint::Assumptions;
 use crate::rdb::{KeyHead, Result, ValueReader};
@@ -24,7 +24,13 @@ pub struct Cost {
 }
 
 impl Cost {
-    pub fn of(head: &KeyHead, value: &mut ValueReader<'_>, payload: u64, facts: &Facts, node: NodeId) -> Result<Self> {
+    pub fn of(
+        head: &KeyHead,
+        value: &mut ValueReader<'_>,
+        payload: u64,
+        facts: &ServerFacts,
+        node: NodeId,
+    ) -> Result<Self> {
         // A node that became a primary during the restore was not asked for its settings.
         let unasked = Assumptions { release: Some(facts.server.release), settings: None };
         let assumptions = facts.assumptions.get(&node).unwrap_or(&unasked);
@@ -59,12 +65,12 @@ impl Demands {
     }
 
     /// Why the keys do not fit, for the first node that lacks the room.
-    pub fn shortage(&self, facts: &Facts) -> Option<Trouble> {
+    pub fn shortage(&self, facts: &ServerFacts) -> Option<NodeError> {
         for (node, demand) in &self.0 {
             let Some(Memory { room: Some(room), evicts, .. }) = facts.memory.get(node) else { continue };
             let needed = demand.lasting + demand.passing;
             if needed > *room {
-                return Some(Trouble(format!(
+                return Some(NodeError(format!(
                     "the keys need about {}, and {} has {} left below its maxmemory, so it would {}",
                     size_text(needed),
                     facts.topology.addresses[*node],

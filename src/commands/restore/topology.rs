@@ -2,8 +2,8 @@
 
 use redis::{ConnectionAddr, Value};
 
-use super::access::{Access, Trouble};
-use super::link::{self, Link};
+use super::access::{NodeError, ServerAccess};
+use super::link::{self, NodeConnection};
 use crate::rdb::slot::{self, SLOTS};
 
 /// The index of a node in [`Topology::addresses`].
@@ -50,13 +50,13 @@ impl Topology {
     }
 
     /// Returns the node that a `MOVED` or `ASK` error names. Its details look like `3999 10.0.0.5:6379`.
-    pub fn redirected(&mut self, access: &Access, details: &str, from: NodeId) -> Option<NodeId> {
+    pub fn redirected(&mut self, access: &ServerAccess, details: &str, from: NodeId) -> Option<NodeId> {
         let (host, port) = details.split_once(' ')?.1.rsplit_once(':')?;
         Some(self.id_of(access.node(host, port.parse().ok()?, &self.addresses[from])))
     }
 
     /// Updates the owners from a node's `CLUSTER SLOTS`. A slot that the reply does not mention keeps its owner.
-    pub fn learn(&mut self, access: &Access, link: &mut Link<'_>) -> Result<(), Trouble> {
+    pub fn learn(&mut self, access: &ServerAccess, link: &mut NodeConnection<'_>) -> Result<(), NodeError> {
         let reply = link.require(redis::cmd("CLUSTER").arg("SLOTS"))?;
         for range in link::items(&reply) {
             let [Value::Int(first), Value::Int(last), primary, ..] = link::items(range) else { continue };

@@ -6,7 +6,7 @@ use std::sync::atomic::AtomicU64;
 
 use crate::cli::command::conversion;
 use crate::cli::terminal::{show, stdout, warn_of_all};
-use crate::commands::convert::{self, Failed, Options, Origin, Survey, Written};
+use crate::commands::convert::{self, ConvertError, ConvertOptions, ConvertPlan, ConvertSource, Written};
 use crate::failure::{Failure, Result};
 use crate::output::new_dumps::NewDumps;
 use crate::output::sink::Sink;
@@ -26,7 +26,7 @@ fn is_out_of_space(error: &io::Error) -> bool {
     matches!(error.kind(), io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded | io::ErrorKind::FileTooLarge)
 }
 
-pub fn failure(Failed { input, error }: Failed, output: &Path) -> Failure {
+pub fn failure(ConvertError { input, error }: ConvertError, output: &Path) -> Failure {
     match (input, error.fault()) {
         // The output is written while an input is read, so a full disk arrives here as an error of that input.
         (_, Fault::Io(cause)) if is_out_of_space(cause) => cannot_write(output, error),
@@ -41,20 +41,20 @@ pub fn is_special_file(path: &Path) -> bool {
     std::fs::metadata(path).is_ok_and(|found| !found.is_file())
 }
 
-pub struct Job<'a> {
+pub struct ConvertJob<'a> {
     pub output: &'a Path,
     pub may_replace: bool,
     /// The advice on how to accept a loss, or `None` if the user has accepted losses already.
     pub refusal: Option<&'static str>,
-    pub options: Options,
-    pub origins: Vec<Origin>,
-    pub survey: Survey,
+    pub options: ConvertOptions,
+    pub sources: Vec<ConvertSource>,
+    pub plan: ConvertPlan,
 }
 
-impl Job<'_> {
+impl ConvertJob<'_> {
     fn write(&self, sink: &mut Sink<'_>) -> Result<Written> {
-        let watch = conversion::watch("writing", &self.origins);
-        let written = convert::write(sink, &self.origins, &self.survey, &self.options)
+        let watch = conversion::watch("writing", &self.sources);
+        let written = convert::write(sink, &self.sources, &self.plan, &self.options)
             .map_err(|failed| failure(failed, self.output))?;
         drop(watch);
         self.accept(written)
@@ -72,7 +72,7 @@ impl Job<'_> {
     }
 
     pub fn begin(&self, paths: &[PathBuf]) -> Result<NewDumps> {
-        let inputs: Vec<Input> = self.origins.iter().flat_map(|origin| origin.files()).cloned().collect();
+        let inputs: Vec<Input> = self.sources.iter().flat_map(|source| source.files()).cloned().collect();
         NewDumps::begin(paths, &inputs, self.may_replace)
     }
 

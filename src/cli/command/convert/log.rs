@@ -1,12 +1,12 @@
 //! Editing the data of an AOF. rdbfs never writes an AOF, so it converts the AOF to the output file and edits that
 //! dump.
 
-use super::job::{Job, cannot_write, failure, incomplete, is_special_file};
+use super::job::{ConvertJob, cannot_write, failure, incomplete, is_special_file};
 use crate::aof;
 use crate::cli::command::conversion;
 use crate::cli::input;
 use crate::cli::terminal::tell;
-use crate::commands::convert::{Contents, Options, Origin};
+use crate::commands::convert::{ConvertOptions, ConvertSource, SourceContents};
 use crate::dataset::Backup;
 use crate::failure::{Failure, Result};
 use crate::mount::options::MountOptions;
@@ -31,13 +31,13 @@ pub fn save_log_first(options: &mut MountOptions) -> Result<()> {
             .advise("choose another --output, or add --force to save over it"));
     }
     input::check_fit(&options.dump, &backup, &options.replay)?;
-    let contents = Contents::Dataset(input::load(&options.dump, &backup, &open_options)?);
-    let origins = vec![Origin { path: options.dump.clone(), contents }];
-    let converting = Options { save: options.save, ..Options::default() };
+    let contents = SourceContents::Dataset(input::load(&options.dump, &backup, &open_options)?);
+    let sources = vec![ConvertSource { path: options.dump.clone(), contents }];
+    let converting = ConvertOptions { save: options.save, ..ConvertOptions::default() };
     let refusal = Some("`rdbfs convert --lossy` writes the rest as a dump");
-    let survey = conversion::survey(&origins, &converting, refusal.map(incomplete), |failed| failure(failed, output))?;
-    let written =
-        Job { output, may_replace: options.force, refusal, options: converting, origins, survey }.to_file(output)?;
+    let plan = conversion::plan(&sources, &converting, refusal.map(incomplete), |failed| failure(failed, output))?;
+    let written = ConvertJob { output, may_replace: options.force, refusal, options: converting, sources, plan }
+        .to_file(output)?;
     tell(format!(
         "wrote {} to {} as {}; edits are saved there",
         counted(written.keys, "key"),

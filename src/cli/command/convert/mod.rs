@@ -8,21 +8,21 @@ use std::path::{Path, PathBuf};
 
 use clap::{ArgGroup, Args};
 
-use super::conversion::{self, Renaming};
+use super::conversion::{self, RenameArguments};
 use super::mounted::await_saves;
 use crate::advice::Advice;
 use crate::cli::input::Reading;
 use crate::cli::offered;
 use crate::cli::selectors::Select;
 use crate::cli::terminal::tell;
-use crate::commands::convert::Options;
+use crate::commands::convert::ConvertOptions;
 use crate::failure::{Failure, Result};
 use crate::output::hazards;
 use crate::output::new_dumps::check_is_free;
 use crate::rdb::server::Server;
 use crate::sys::filesystem::resolve;
 use crate::text::scalar::{counted, size_text};
-use job::{Job, cannot_write, failure, incomplete, is_special_file};
+use job::{ConvertJob, cannot_write, failure, incomplete, is_special_file};
 pub use log::save_log_first;
 
 #[derive(Args)]
@@ -50,7 +50,7 @@ pub struct Arguments {
     #[arg(long)]
     pub drop: bool,
     #[command(flatten)]
-    pub renaming: Renaming,
+    pub renaming: RenameArguments,
     /// Remove the expiries of keys and hash fields
     #[arg(long)]
     pub clear_expiries: bool,
@@ -84,7 +84,7 @@ impl Encoding {
     }
 }
 
-fn options(arguments: &Arguments) -> Result<Options> {
+fn options(arguments: &Arguments) -> Result<ConvertOptions> {
     let selector = arguments.select.selector(&arguments.inputs.iter().map(PathBuf::as_path).collect::<Vec<&Path>>())?;
     if arguments.drop && selector.is_everything() {
         return Err(Failure::usage(
@@ -97,7 +97,7 @@ fn options(arguments: &Arguments) -> Result<Options> {
     if arguments.inputs.iter().filter(|path| *path == Path::new("-")).count() > 1 {
         return Err(Failure::usage("only one input can be standard input"));
     }
-    Ok(Options {
+    Ok(ConvertOptions {
         drop: arguments.drop,
         clear_expiries: arguments.clear_expiries,
         strip_modules: arguments.strip_modules,
@@ -144,13 +144,13 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     let options = options(arguments)?;
     let output = &arguments.output;
     let path = output_path(arguments)?;
-    let origins =
-        conversion::origins(&arguments.inputs, &arguments.reading, arguments.reading.replay.salvage, &options)?;
+    let sources =
+        conversion::sources(&arguments.inputs, &arguments.reading, arguments.reading.replay.salvage, &options)?;
     let refusal = (!arguments.lossy).then_some("add --lossy to write the rest");
-    let survey = conversion::survey(&origins, &options, refusal.map(incomplete), |failed| failure(failed, output))?;
+    let plan = conversion::plan(&sources, &options, refusal.map(incomplete), |failed| failure(failed, output))?;
     // Even `--lossy` does not leave out a whole db, because changing one setting of the server would keep it.
     if let Some(server) = &options.to
-        && let Some(db) = survey.highest_db()
+        && let Some(db) = plan.highest_db()
         && let Some(why) = server.lacks_db(db)
     {
         return Err(Failure::refused(format!(
@@ -158,7 +158,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         ))
         .advise(format!("add --databases {} if yours does, or else use --move-db", u64::from(db) + 1)));
     }
-    let job = Job { output, may_replace: arguments.force, refusal, options, origins, survey };
+    let job = ConvertJob { output, may_replace: arguments.force, refusal, options, sources, plan };
     if let Some(map) = &job.options.split {
         return job.to_shards(map, arguments.databases.unwrap_or(1));
     }

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicU64;
 
-use super::job::{Job, cannot_write, failure};
+use super::job::{ConvertJob, cannot_write, failure};
 use crate::aof::Commands;
 use crate::cli::command::conversion;
 use crate::cli::selectors::read_text;
@@ -37,15 +37,15 @@ pub fn slot_map(given: &Path, inputs: &[PathBuf], output: &Path) -> Result<SlotM
     map.map_err(|error| Failure::usage(format!("{}: {error}", input_name(given))))
 }
 
-impl Job<'_> {
+impl ConvertJob<'_> {
     fn check_fits_cluster(&self, databases: u32) -> Result<()> {
-        show(&self.survey.homeless);
-        if !self.survey.homeless.is_empty() {
+        show(&self.plan.homeless);
+        if !self.plan.homeless.is_empty() {
             return Err(
                 Failure::refused("nothing was written, as these keys have no node").advise("--slot selects the others")
             );
         }
-        match self.survey.highest_db().filter(|db| *db >= databases) {
+        match self.plan.highest_db().filter(|db| *db >= databases) {
             Some(db) => Err(Failure::refused(format!("nothing was written, as a cluster has no db{db}"))
                 .advise("use --move-db or --db, or --databases for Valkey's `cluster-databases`")),
             None => Ok(()),
@@ -82,7 +82,7 @@ impl Job<'_> {
             let (keys, path, slots) =
                 (counted(keys[number], "key"), paths[number].display(), slots_text(&primary.slots));
             let replaced = if replaced[number] { ", and so replaced the file that was there" } else { "" };
-            tell(format!("wrote {keys} to {path} as {}, for the slots {slots}{replaced}", self.survey.format));
+            tell(format!("wrote {keys} to {path} as {}, for the slots {slots}{replaced}", self.plan.format));
         }
         Ok(())
     }
@@ -94,8 +94,8 @@ impl Job<'_> {
         let progress = AtomicU64::new(0);
         let mut sinks =
             dumps.files().into_iter().map(|file| file.sink(&progress)).collect::<std::io::Result<Vec<_>>>()?;
-        let watch = conversion::watch("writing", &self.origins);
-        let written = split::write(&mut sinks, map, &self.origins, &self.survey, &self.options);
+        let watch = conversion::watch("writing", &self.sources);
+        let written = split::write(&mut sinks, map, &self.sources, &self.plan, &self.options);
         drop(watch);
         let (written, keys) = written.map_err(|failed| failure(failed, dir))?;
         self.accept(written)?;

@@ -1,10 +1,10 @@
 //! Writing a key. Its stored bytes are copied if the output's format can hold them, and otherwise it is encoded anew.
 
-use super::Output;
+use super::RecordWriter;
 use crate::commands::convert::findings::{ConvertWarning, Loss, Stripped};
-use crate::commands::convert::inner_names::{self, Renaming};
-use crate::commands::convert::items::{Key, Source};
-use crate::commands::convert::options::Options;
+use crate::commands::convert::inner_names::{self, InnerNames};
+use crate::commands::convert::items::{SelectedKey, UnreadValue};
+use crate::commands::convert::options::ConvertOptions;
 use crate::dataset::select::Expiries;
 use crate::rdb::encode::EncodePlan;
 use crate::rdb::keydb::{self, MemberExpiries};
@@ -23,57 +23,61 @@ enum Author {
 }
 
 /// How a stored value gets into the output.
-struct Carriage {
+struct ValueTransfer {
     can_copy: bool,
     /// The format in which the value is encoded if it cannot be copied.
     format: Format,
 }
 
 /// Writes what precedes a key's value, once its layout is known.
-type Head<'h, O> = &'h mut dyn FnMut(&mut O, Layout) -> Result<()>;
+type WriteKeyHead<'h, O> = &'h mut dyn FnMut(&mut O, Layout) -> Result<()>;
 
-impl Output<'_, '_> {
-    pub(super) fn key(&mut self, Key { db, name, kind, mut meta, is_stripped, source, .. }: Key<'_>) -> Result<()> {
+impl RecordWriter<'_, '_> {
+    pub(super) fn key(
+        &mut self,
+        SelectedKey { db, name, kind, mut meta, is_stripped, value, .. }: SelectedKey<'_>,
+    ) -> Result<()> {
         let path = || key_path(db, name);
         if is_stripped {
-            self.account.stripped.add(Stripped::KeyMetadata, || Some(path()));
+            self.totals.stripped.add(Stripped::KeyMetadata, || Some(path()));
         }
         for loss in meta.fit(self.format()) {
             self.lose(loss, path);
         }
-        if matches!(source, Source::Json(..)) && meta.expires.is_some_and(time::looks_like_seconds) {
-            self.account.losses.add(Loss::ExpiriesInSeconds, || Some(path()));
+        if matches!(value, UnreadValue::Json(..)) && meta.expires.is_some_and(time::looks_like_seconds) {
+            self.totals.losses.add(Loss::ExpiriesInSeconds, || Some(path()));
         }
         // The opcodes that other producers put before a key are bookkeeping that only those producers read.
-        let keeps_version = matches!(&source, Source::Rdb(walker) if walker.format.version == self.format().version);
+        let keeps_version =
+            matches!(&value, UnreadValue::Rdb(walker) if walker.format.version == self.format().version);
         if self.options.to.is_some() || !keeps_version {
             meta.foreign.clear();
         }
         if let Some(server) = &self.options.to {
             for class in key_meta::required_classes(&meta.key_meta)? {
                 if !self.may_have_module(&class) {
-                    self.account.losses.add(Loss::MetadataClass(class), || Some(path()));
+                    self.totals.losses.add(Loss::MetadataClass(class), || Some(path()));
                     return Ok(());
                 }
                 self.warn(ConvertWarning::NeedsMetadataClass { server: server.to_string(), class }, path);
             }
         }
         let mut head = |output: &mut Self, layout: Layout| {
-            output.account.keys += 1;
+            output.totals.keys += 1;
             output.out.key_head(&meta, layout, name)
         };
-        let written = match source {
-            Source::Rdb(walker)
+        let written = match value {
+            UnreadValue::Rdb(walker)
                 if kind == Kind::Module && !self.options.renames.is_empty() && walker.key.layout == Layout::Module =>
             {
                 let (given, mut value) = walker.value();
                 self.module_value(&mut value.data(&mut Vec::new())?, [&given.name, name], &mut head, &path)
             }
-            Source::Json(record, parser) if kind == Kind::Module => record.with_data(parser, |data| {
+            UnreadValue::Json(record, parser) if kind == Kind::Module => record.with_data(parser, |data| {
                 self.module_value(data, [record.name.as_deref().unwrap_or_default(), name], &mut head, &path)
             }),
-            Source::Rdb(walker) => self.stored_value(walker, &mut head, &path),
-            Source::Json(record, parser) => record.with_data(parser, |data| {
+            UnreadValue::Rdb(walker) => self.stored_value(walker, &mut head, &path),
+            UnreadValue::Json(record, parser) => record.with_data(parser, |data| {
                 let format = self.format();
                 self.fields(format).apply(data, |data| self.encode(data, format, Author::Person, &mut head, &path))
             }),
@@ -81,7 +85,7 @@ impl Output<'_, '_> {
         if let Err(error) = &written
             && let Fault::Unfit(why) = error.fault()
         {
-            self.account.losses.add(Loss::Key { why: why.clone() }, || Some(path()));
+            self.totals.losses.add(Loss::Key { why: why.clone() }, || Some(path()));
             return Ok(());
         }
         written
@@ -92,20 +96,25 @@ impl Output<'_, '_> {
         &mut self,
         data: &mut Data<'_>,
         [given, name]: [&[u8]; 2],
-        head: Head<'_, Self>,
+        head: WriteKeyHead<'_, Self>,
         path: &dyn Fn() -> String,
     ) -> Result<()> {
         if let Data::Module(value) = data {
             match inner_names::follow(value, given, name, self.options)? {
-                Renaming::Needless => {}
-                Renaming::Done(renamed) => *value = renamed,
-                Renaming::Doubtful => self.warn(ConvertWarning::InnerName, path),
+                InnerNames::Needless => {}
+                InnerNames::Done(renamed) => *value = renamed,
+                InnerNames::Doubtful => self.warn(ConvertWarning::InnerName, path),
             }
         }
         self.encode(data, self.format(), Author::Person, head, path)
     }
 
-    fn stored_value(&mut self, walker: &mut Walker, head: Head<'_, Self>, path: &dyn Fn() -> String) -> Result<()> {
+    fn stored_value(
+        &mut self,
+        walker: &mut Walker,
+        head: WriteKeyHead<'_, Self>,
+        path: &dyn Fn() -> String,
+    ) -> Result<()> {
         let from = walker.format;
         let (_, mut value) = walker.value();
         // Servers refuse one kind of valid zipmap. Every zipmap is encoded anew, which avoids that.
@@ -113,12 +122,12 @@ impl Output<'_, '_> {
         let mut count = None;
         let is_validated = self.options.live.as_ref().is_some_and(|live| live.is_validated.is_raised());
         if self.options.to.is_some() && author == Author::Server && !is_validated {
-            count = Some(self.account.validator.value(&mut value)?.elements);
+            count = Some(self.totals.validator.value(&mut value)?.elements);
         }
         let member_expiries = MemberExpiries::of(&mut value, from)?;
         let keeps_trailer = !member_expiries.is_empty() && self.keeps_trailers();
-        let carriage = self.carriage(&mut value, from)?;
-        let expiries = match self.fields(carriage.format) {
+        let transfer = self.transfer(&mut value, from)?;
+        let expiries = match self.fields(transfer.format) {
             Expiries::HideUnheld(..) if keeps_trailer => Expiries::Keep,
             expiries => expiries,
         };
@@ -128,7 +137,7 @@ impl Output<'_, '_> {
             }
             Expiries::Keep | Expiries::HideUnheld(..) => !member_expiries.is_empty() && !keeps_trailer,
         };
-        if carriage.can_copy && !is_filtered && !value.is_void()? {
+        if transfer.can_copy && !is_filtered && !value.is_void()? {
             if value.layout == Layout::Module {
                 self.need_module(value.rewind()?.length()?, path)?;
             }
@@ -139,13 +148,13 @@ impl Output<'_, '_> {
             && !value.layout.has_element_expiries()
             && member_expiries.is_empty()
         {
-            let plan = EncodePlan::of_count(value.layout.kind(), count, carriage.format)?;
+            let plan = EncodePlan::of_count(value.layout.kind(), count, transfer.format)?;
             head(self, plan.layout)?;
             plan.write(&mut self.out, &mut Data::Collection(&mut value))?;
         } else {
             let in_value = if keeps_trailer { Expiries::Clear } else { Expiries::Keep };
             expiries.with_members(&member_expiries, &mut value.data(&mut Vec::new())?, |data| {
-                in_value.apply(data, |data| self.encode(data, carriage.format, author, head, path))
+                in_value.apply(data, |data| self.encode(data, transfer.format, author, head, path))
             })?;
         }
         if keeps_trailer {
@@ -156,24 +165,24 @@ impl Output<'_, '_> {
         Ok(())
     }
 
-    fn carriage(&self, value: &mut ValueReader<'_>, from: Format) -> Result<Carriage> {
+    fn transfer(&self, value: &mut ValueReader<'_>, from: Format) -> Result<ValueTransfer> {
         let mut format = self.format();
         if let Some(used) = value.template()?
-            && self.survey.templates.get(&used.id).is_none_or(|written| written.names != used.names)
+            && self.plan.templates.get(&used.id).is_none_or(|written| written.names != used.names)
         {
-            return Ok(Carriage { can_copy: false, format });
+            return Ok(ValueTransfer { can_copy: false, format });
         }
         if self.options.to.is_some() || from != format {
-            return Ok(Carriage { can_copy: transcode::can_copy_with_template(value, format)?, format });
+            return Ok(ValueTransfer { can_copy: transcode::can_copy_with_template(value, format)?, format });
         }
         // The output is for the server that wrote the input, so the value may use every feature that it uses there.
         format = format.shown_by(value.layout);
         if value.layout.kind() != Kind::Stream {
-            return Ok(Carriage { can_copy: true, format });
+            return Ok(ValueTransfer { can_copy: true, format });
         }
         let (blocks, extra) = value.walk(&mut |_| Ok(()))?;
         format.backlen = format.backlen.or(blocks.backlen);
-        Ok(Carriage { can_copy: !transcode::needs_mending(&blocks, &extra, format), format })
+        Ok(ValueTransfer { can_copy: !transcode::needs_mending(&blocks, &extra, format), format })
     }
 
     /// Whether the output may be for KeyDB, in which case KeyDB's expiries of members are kept as they are.
@@ -182,7 +191,7 @@ impl Output<'_, '_> {
     }
 
     fn fields(&self, format: Format) -> Expiries {
-        let Options { selector, drop, clear_expiries, .. } = self.options;
+        let ConvertOptions { selector, drop, clear_expiries, .. } = self.options;
         if *clear_expiries {
             Expiries::Clear
         } else if let Some(live) = &self.options.live {
@@ -199,7 +208,7 @@ impl Output<'_, '_> {
         data: &mut Data<'_>,
         format: Format,
         author: Author,
-        head: Head<'_, Self>,
+        head: WriteKeyHead<'_, Self>,
         path: &dyn Fn() -> String,
     ) -> Result<()> {
         let plan = EncodePlan::of(data, format)?;

@@ -7,10 +7,10 @@ use std::collections::HashSet;
 use std::io::Write;
 
 use super::findings::{ConvertWarning, Loss, Stripped};
-use super::items::{self, Failed, Item, Origin};
-use super::options::Options;
-use super::outlet::{DumpFile, Outlet};
-use super::survey::Survey;
+use super::items::{self, ConvertError, ConvertSource, PassItem};
+use super::options::ConvertOptions;
+use super::plan::ConvertPlan;
+use super::target::{ConvertTarget, DumpFile};
 use crate::dataset::scan::Piece;
 use crate::output::sink::Sink;
 use crate::rdb::release::ModuleSupport;
@@ -29,7 +29,7 @@ pub struct Written {
 
 /// The number of keys written so far, and the findings about them.
 #[derive(Default)]
-struct Account {
+struct WriteTotals {
     keys: u64,
     losses: Tally<Loss>,
     warnings: Tally<ConvertWarning>,
@@ -40,72 +40,79 @@ struct Account {
 }
 
 /// Writes one record.
-struct Output<'a, 'w> {
+struct RecordWriter<'a, 'w> {
     out: Writer<'w>,
-    survey: &'a Survey,
-    options: &'a Options,
-    account: &'a mut Account,
+    plan: &'a ConvertPlan,
+    options: &'a ConvertOptions,
+    totals: &'a mut WriteTotals,
 }
 
 /// Writes a whole dump.
 pub fn write(
     sink: &mut Sink<'_>,
-    origins: &[Origin],
-    survey: &Survey,
-    options: &Options,
-) -> std::result::Result<Written, Failed> {
-    let written = write_to(&mut DumpFile::new(sink, survey.format, &survey.counts), origins, survey, options)?;
-    sink.end_dump(survey.format, options.save.checksum)?;
+    sources: &[ConvertSource],
+    plan: &ConvertPlan,
+    options: &ConvertOptions,
+) -> std::result::Result<Written, ConvertError> {
+    let written = write_to(&mut DumpFile::new(sink, plan.format, &plan.counts), sources, plan, options)?;
+    sink.end_dump(plan.format, options.save.checksum)?;
     Ok(written)
 }
 
 /// Writes a dump without its EOF marker and checksum.
 pub fn write_to(
-    outlet: &mut dyn Outlet,
-    origins: &[Origin],
-    survey: &Survey,
-    options: &Options,
-) -> std::result::Result<Written, Failed> {
-    let mut account = Account::default();
+    target: &mut dyn ConvertTarget,
+    sources: &[ConvertSource],
+    plan: &ConvertPlan,
+    options: &ConvertOptions,
+) -> std::result::Result<Written, ConvertError> {
+    let mut totals = WriteTotals::default();
     let mut scripts = HashSet::new();
-    Output::new(outlet, survey, options, &mut account).preface()?;
+    RecordWriter::new(target, plan, options, &mut totals).preface()?;
     items::each(
-        origins,
+        sources,
         options,
-        &|item, out, account| Output::new(out, survey, options, account).item(item),
+        &|item, out, totals| RecordWriter::new(out, plan, options, totals).item(item),
         &mut |piece| match piece {
-            Piece::Output(db, keys) => outlet.keys(db, keys),
+            Piece::Output(db, keys) => target.keys(db, keys),
             Piece::Found(more) => {
-                account.keys += more.keys;
-                account.losses.merge(more.losses);
-                account.warnings.merge(more.warnings);
-                account.stripped.merge(more.stripped);
+                totals.keys += more.keys;
+                totals.losses.merge(more.losses);
+                totals.warnings.merge(more.warnings);
+                totals.stripped.merge(more.stripped);
                 // The last key of a run that has failed may be incomplete, so such a run is not passed on.
-                if more.is_failed { Ok(()) } else { outlet.end_run() }
+                if more.is_failed { Ok(()) } else { target.end_run() }
             }
-            Piece::Record(_, record) => Output::new(outlet, survey, options, &mut account).record(record, &mut scripts),
+            Piece::Record(_, record) => {
+                RecordWriter::new(target, plan, options, &mut totals).record(record, &mut scripts)
+            }
         },
     )?;
-    let mut output = Output::new(outlet, survey, options, &mut account);
-    for aux in survey.module_aux.iter().filter(|aux| !aux.is_before_keys()) {
+    let mut output = RecordWriter::new(target, plan, options, &mut totals);
+    for aux in plan.module_aux.iter().filter(|aux| !aux.is_before_keys()) {
         output.module_aux(aux)?;
     }
-    let Account { keys, losses, warnings, stripped, .. } = account;
-    Ok(Written { format: survey.format, keys, losses, warnings, stripped })
+    let WriteTotals { keys, losses, warnings, stripped, .. } = totals;
+    Ok(Written { format: plan.format, keys, losses, warnings, stripped })
 }
 
-impl<'a, 'w> Output<'a, 'w> {
+impl<'a, 'w> RecordWriter<'a, 'w> {
     #[inline]
-    fn new(out: &'w mut dyn Write, survey: &'a Survey, options: &'a Options, account: &'a mut Account) -> Self {
-        Self { out: Writer::new(out, survey.format, options.save.compress), survey, options, account }
+    fn new(
+        out: &'w mut dyn Write,
+        plan: &'a ConvertPlan,
+        options: &'a ConvertOptions,
+        totals: &'a mut WriteTotals,
+    ) -> Self {
+        Self { out: Writer::new(out, plan.format, options.save.compress), plan, options, totals }
     }
 
     #[inline]
-    fn item(&mut self, item: Item<'_>) -> Result<()> {
+    fn item(&mut self, item: PassItem<'_>) -> Result<()> {
         match item {
-            Item::Key(key) if self.survey.loses_clash(&key) || self.survey.dropped_dbs.contains(&key.db) => {}
-            Item::Key(key) => self.key(key).inspect_err(|_| self.account.is_failed = true)?,
-            Item::Stripped(path) => self.account.stripped.add(Stripped::Keys, || Some(path)),
+            PassItem::Key(key) if self.plan.loses_clash(&key) || self.plan.dropped_dbs.contains(&key.db) => {}
+            PassItem::Key(key) => self.key(key).inspect_err(|_| self.totals.is_failed = true)?,
+            PassItem::Stripped(path) => self.totals.stripped.add(Stripped::Keys, || Some(path)),
         }
         Ok(())
     }
@@ -114,11 +121,11 @@ impl<'a, 'w> Output<'a, 'w> {
     fn record(&mut self, record: Record, scripts: &mut HashSet<ScriptId>) -> Result<()> {
         match record {
             Record::ModuleAux(aux) if self.options.strip_modules => {
-                self.account.stripped.add(Stripped::AuxRecords, || Some(module_id::name_of(aux.id)));
+                self.totals.stripped.add(Stripped::AuxRecords, || Some(module_id::name_of(aux.id)));
             }
             Record::Script { code } if scripts.insert(ScriptId::of(&code)) => self.script(&code)?,
-            Record::PreviewFunction => self.account.losses.add(Loss::PreviewFunction, || None),
-            Record::SlotImport => self.account.losses.add(Loss::SlotImport, || None),
+            Record::PreviewFunction => self.totals.losses.add(Loss::PreviewFunction, || None),
+            Record::SlotImport => self.totals.losses.add(Loss::SlotImport, || None),
             _ => {}
         }
         Ok(())
@@ -129,11 +136,11 @@ impl<'a, 'w> Output<'a, 'w> {
     }
 
     fn warn(&mut self, warning: ConvertWarning, path: impl FnOnce() -> String) {
-        self.account.warnings.add(warning, || Some(path()));
+        self.totals.warnings.add(warning, || Some(path()));
     }
 
     fn lose(&mut self, what: &'static str, path: impl FnOnce() -> String) {
-        self.account.losses.add(Loss::CannotHold { format: self.format().to_string(), what }, || Some(path()));
+        self.totals.losses.add(Loss::CannotHold { format: self.format().to_string(), what }, || Some(path()));
     }
 
     fn may_have_module(&self, type_name: &str) -> bool {

@@ -1,8 +1,8 @@
 //! Writing the records that are not keys: aux fields, libraries, templates, scripts and modules' aux records.
 
-use super::Output;
+use super::RecordWriter;
 use crate::commands::convert::findings::{ConvertWarning, Loss};
-use crate::commands::convert::libraries::Library;
+use crate::commands::convert::libraries::FunctionLibrary;
 use crate::rdb::format::op;
 use crate::rdb::module::Module;
 use crate::rdb::record::SCRIPT_FIELD;
@@ -11,32 +11,32 @@ use crate::rdb::{Result, module_id};
 use crate::text::lua;
 use crate::text::script::ScriptId;
 
-impl Output<'_, '_> {
+impl RecordWriter<'_, '_> {
     pub(super) fn preface(&mut self) -> Result<()> {
         self.out.header()?;
         if self.format().version >= 7 {
             if let Some(Server { release, version: Some(version), .. }) = &self.options.to {
                 self.out.aux(release.product.version_field(), version.as_bytes())?;
             }
-            for (name, value) in &self.survey.aux {
+            for (name, value) in &self.plan.aux {
                 self.out.aux(name, value)?;
             }
         }
-        for aux in self.survey.module_aux.iter().filter(|aux| aux.is_before_keys()) {
+        for aux in self.plan.module_aux.iter().filter(|aux| aux.is_before_keys()) {
             self.module_aux(aux)?;
         }
-        for library in &self.survey.libraries.all {
+        for library in &self.plan.libraries.all {
             self.library(library)?;
         }
         if self.format().has_templates() {
-            for template in self.survey.templates.values() {
+            for template in self.plan.templates.values() {
                 template.write(&mut self.out)?;
             }
         }
         Ok(())
     }
 
-    fn library(&mut self, Library { path, code, refusal }: &Library) -> Result<()> {
+    fn library(&mut self, FunctionLibrary { path, code, refusal }: &FunctionLibrary) -> Result<()> {
         if !self.format().has_functions() {
             self.lose("functions", || path.clone());
             return Ok(());
@@ -45,10 +45,10 @@ impl Output<'_, '_> {
             let server = self.format().server().to_string();
             let example = || Some(format!("{path}: {refusal}"));
             if self.options.to.is_some() {
-                self.account.losses.add(Loss::RefusedLibraries { server }, example);
+                self.totals.losses.add(Loss::RefusedLibraries { server }, example);
                 return Ok(());
             }
-            self.account.warnings.add(ConvertWarning::RefusedLibraries { server }, example);
+            self.totals.warnings.add(ConvertWarning::RefusedLibraries { server }, example);
         }
         self.out.function(code)
     }
@@ -83,7 +83,7 @@ impl Output<'_, '_> {
             return Ok(());
         }
         if let Err(error) = self.need_module(aux.id, &|| "its aux record".into()) {
-            self.account.losses.add(Loss::AuxRecord { why: error.to_string() }, || None);
+            self.totals.losses.add(Loss::AuxRecord { why: error.to_string() }, || None);
             return Ok(());
         }
         self.out.byte(op::MODULE_AUX)?;

@@ -9,9 +9,9 @@ use redis::Value;
 
 use super::Loader;
 use super::node::Await;
-use crate::commands::restore::access::Trouble;
+use crate::commands::restore::access::NodeError;
 use crate::commands::restore::findings::RestoreWarning;
-use crate::commands::restore::link::{self, Link};
+use crate::commands::restore::link::{self, NodeConnection};
 use crate::commands::restore::memory::Memory;
 use crate::commands::restore::room::Cost;
 use crate::commands::restore::topology::NodeId;
@@ -60,13 +60,13 @@ impl Loader<'_> {
         // for a retry.
         if self.nodes[node].link.is_none() && self.retries.is_empty() && self.nodes[node].given_up.is_none() {
             let patience = self.options.patience;
-            self.nodes[node].link = Link::open(self.access, &self.topology.addresses[node], patience).ok();
+            self.nodes[node].link = NodeConnection::open(self.access, &self.topology.addresses[node], patience).ok();
         }
         let link = self.nodes[node].link.as_mut()?;
         match link.select(db.unwrap_or(link.db)).and_then(|()| link.ask(command)) {
             Ok(reply) => Some(reply),
-            Err(trouble) => {
-                self.lose_link(node, &trouble);
+            Err(node_error) => {
+                self.lose_link(node, &node_error);
                 None
             }
         }
@@ -86,19 +86,19 @@ impl Loader<'_> {
     }
 
     pub(super) fn halt(&mut self, node: NodeId, why: impl std::fmt::Display) {
-        let trouble = self.access.trouble(&self.topology.addresses[node], why);
-        self.outcome.halt.get_or_insert(trouble);
+        let node_error = self.access.node_error(&self.topology.addresses[node], why);
+        self.totals.halt.get_or_insert(node_error);
     }
 
     fn note_evictions(&mut self, node: NodeId, count: u64) {
-        if count == 0 || self.outcome.restored == 0 {
+        if count == 0 || self.totals.restored == 0 {
             return;
         }
         let evictions = RestoreWarning::Evictions { node: self.topology.addresses[node].to_string(), keys: count };
         if self.options.ignores_maxmemory {
-            self.outcome.warnings.add(evictions, || None);
+            self.totals.warnings.add(evictions, || None);
         } else {
-            self.outcome.halt.get_or_insert(Trouble(evictions.to_string()));
+            self.totals.halt.get_or_insert(NodeError(evictions.to_string()));
         }
     }
 
@@ -109,7 +109,7 @@ impl Loader<'_> {
             let evicted = self.read_gauge(node);
             self.note_evictions(node, evicted);
         }
-        if self.outcome.halt.is_some() {
+        if self.totals.halt.is_some() {
             return Admission::Halted;
         }
         let gauge = self.gauges.entry(node).or_default();

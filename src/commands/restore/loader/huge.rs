@@ -5,10 +5,10 @@ use std::time::Instant;
 
 use super::retry::Reason;
 use super::{Loader, sleep};
-use crate::commands::restore::access::Trouble;
+use crate::commands::restore::access::NodeError;
 use crate::commands::restore::findings::RestoreWarning;
-use crate::commands::restore::link::{self, Link};
-use crate::commands::restore::pieces::{self, Builder, Placed, Setback};
+use crate::commands::restore::link::{self, NodeConnection};
+use crate::commands::restore::pieces::{self, HugeKeyError, HugeKeyOutcome, HugeKeyWriter};
 use crate::commands::restore::topology::NodeId;
 use crate::rdb::{KeyHead, Result, ValueReader, slot};
 use crate::text::names::key_path;
@@ -28,13 +28,13 @@ pub enum Handling {
 
 impl Loader<'_> {
     /// Deletes a hidden key, following redirections if its slot is migrating.
-    fn remove_hidden(&mut self, db: u32, hidden: &[u8]) -> std::result::Result<(), Trouble> {
+    fn remove_hidden(&mut self, db: u32, hidden: &[u8]) -> std::result::Result<(), NodeError> {
         let slot = slot::of(hidden);
         let mut asked = None;
         let mut redirections = 0;
         loop {
             let node = self.route(slot, asked)?;
-            let mut link = Link::open(self.access, &self.topology.addresses[node], self.options.patience)?;
+            let mut link = NodeConnection::open(self.access, &self.topology.addresses[node], self.options.patience)?;
             link.select(db)?;
             if asked.is_some() {
                 link.require(&redis::cmd("ASKING"))?;
@@ -45,7 +45,7 @@ impl Loader<'_> {
             asked = match self.reason_to_retry(node, slot, code, details).filter(|_| redirections <= 2) {
                 Some(Reason::Asked(importing)) => Some(importing),
                 Some(Reason::Moved) => None,
-                _ => return Err(link.trouble(format!("{code} {details}"))),
+                _ => return Err(link.node_error(format!("{code} {details}"))),
             };
         }
     }
@@ -56,34 +56,34 @@ impl Loader<'_> {
         head: &KeyHead,
         value: &mut ValueReader<'_>,
         left_behind: &mut Vec<Vec<u8>>,
-    ) -> std::result::Result<Placed, Setback> {
+    ) -> std::result::Result<HugeKeyOutcome, HugeKeyError> {
         // Use a separate connection, because a failure may leave it inside a transaction.
-        let link = &mut Link::open(self.access, &self.topology.addresses[node], self.options.patience)?;
-        let (pace, stop, lead) = (&mut self.pace, self.stop, self.facts.clock_lead);
+        let link = &mut NodeConnection::open(self.access, &self.topology.addresses[node], self.options.patience)?;
+        let (rate_limiter, stop, lead) = (&mut self.rate_limiter, self.stop, self.facts.clock_lead);
         let admit = &mut |bytes: u64| {
-            sleep(pace.admit(bytes), stop);
+            sleep(rate_limiter.admit(bytes), stop);
             !stop.is_raised()
         };
         let (format, now) = (self.facts.server.format, &|| time::now_ms().saturating_add(lead));
         let hidden = &pieces::hidden_name(&head.name);
-        let mut builder =
-            Builder { link, hidden, format, replaces: self.options.replaces, now, admit, has_hidden: false };
-        let placed = builder.place(head, value);
-        if builder.has_hidden {
+        let mut writer =
+            HugeKeyWriter { link, hidden, format, replaces: self.options.replaces, now, admit, has_hidden: false };
+        let placed = writer.place(head, value);
+        if writer.has_hidden {
             left_behind.push(hidden.clone());
         }
         placed
     }
 
-    fn count_huge(&mut self, head: &KeyHead, placed: Placed, may_have_run: bool) {
+    fn count_huge(&mut self, head: &KeyHead, placed: HugeKeyOutcome, may_have_run: bool) {
         let path = || Some(key_path(head.db, &head.name));
         match placed {
-            Placed::Restored => self.outcome.restored += 1,
-            Placed::Kept => self.outcome.kept += 1,
-            Placed::Expired => self.outcome.expired += 1,
+            HugeKeyOutcome::Restored => self.totals.restored += 1,
+            HugeKeyOutcome::Kept => self.totals.kept += 1,
+            HugeKeyOutcome::Expired => self.totals.expired += 1,
         }
-        if placed == Placed::Kept && may_have_run {
-            self.outcome.warnings.add(RestoreWarning::MaybeRestored, path);
+        if placed == HugeKeyOutcome::Kept && may_have_run {
+            self.totals.warnings.add(RestoreWarning::MaybeRestored, path);
         }
     }
 
@@ -91,8 +91,8 @@ impl Loader<'_> {
         let mut left_behind = Vec::new();
         let handling = self.try_until_placed(head, value, size, &mut left_behind);
         for hidden in left_behind {
-            if let Err(Trouble(why)) = self.remove_hidden(head.db, &hidden) {
-                self.outcome.warnings.add(RestoreWarning::HiddenKeysLeft { why }, || Some(key_path(head.db, &hidden)));
+            if let Err(NodeError(why)) = self.remove_hidden(head.db, &hidden) {
+                self.totals.warnings.add(RestoreWarning::HiddenKeysLeft { why }, || Some(key_path(head.db, &hidden)));
             }
         }
         handling
@@ -112,39 +112,41 @@ impl Loader<'_> {
         for round in 0.. {
             let node = match self.route(slot, None) {
                 Ok(node) => node,
-                Err(trouble) => {
-                    self.fail(head.db, &head.name, trouble);
+                Err(node_error) => {
+                    self.fail(head.db, &head.name, node_error);
                     break;
                 }
             };
             let started = Instant::now();
-            let (reason, trouble) = match self.try_pieces(node, head, value, left_behind) {
+            let (reason, node_error) = match self.try_pieces(node, head, value, left_behind) {
                 Ok(placed) => {
                     self.count_huge(head, placed, may_have_run);
                     break;
                 }
-                Err(Setback::Unreadable(error)) => return Err(error),
-                Err(Setback::Interrupted) => return Err(std::io::Error::from(std::io::ErrorKind::Interrupted).into()),
-                Err(Setback::Vanished) => {
-                    (None, Trouble("the hidden key in which it was built was evicted or removed".into()))
+                Err(HugeKeyError::Unreadable(error)) => return Err(error),
+                Err(HugeKeyError::Interrupted) => {
+                    return Err(std::io::Error::from(std::io::ErrorKind::Interrupted).into());
                 }
-                Err(Setback::Lost(trouble)) => {
+                Err(HugeKeyError::Vanished) => {
+                    (None, NodeError("the hidden key in which it was built was evicted or removed".into()))
+                }
+                Err(HugeKeyError::Lost(node_error)) => {
                     may_have_run = true;
-                    (Some(Reason::NodeUnwell), trouble)
+                    (Some(Reason::NodeUnwell), node_error)
                 }
-                Err(Setback::Refused(code, details)) => {
+                Err(HugeKeyError::Refused(code, details)) => {
                     let reason = self.reason_to_retry(node, slot, &code, &details);
                     if can_go_whole && code != "OOM" && !matches!(reason, Some(Reason::Moved | Reason::NodeUnwell)) {
                         return Ok(Handling::SendWhole);
                     }
-                    (reason, self.access.trouble(&self.topology.addresses[node], format!("{code} {details}")))
+                    (reason, self.access.node_error(&self.topology.addresses[node], format!("{code} {details}")))
                 }
             };
             if round == 0 || (started.elapsed() > self.options.patience * 2 && long_tries < MOST_LONG_TRIES) {
                 (since, long_tries) = (Instant::now(), long_tries + 1);
             }
-            if !reason.is_some_and(|reason| self.has_patience(since, node, reason, &trouble)) {
-                self.fail(head.db, &head.name, trouble);
+            if !reason.is_some_and(|reason| self.has_patience(since, node, reason, &node_error)) {
+                self.fail(head.db, &head.name, node_error);
                 break;
             }
             self.pause(round, (reason == Some(Reason::NodeUnwell)).then_some(node).as_slice());

@@ -15,17 +15,17 @@ use std::time::{Duration, Instant};
 
 use redis::Value;
 
-use super::access::{Access, Trouble};
-use super::command::{Command, Placing, payload_size};
+use super::access::{NodeError, ServerAccess};
+use super::command::{KeyCommand, Placing, payload_size};
 use super::findings::{KeyFailure, RestoreWarning};
-use super::link::{self, Link};
-use super::options::{Options, Purpose};
-use super::pace::Pace;
-use super::probe::Facts;
+use super::link::{self, NodeConnection};
+use super::options::{LoadMode, RestoreOptions};
+use super::probe::ServerFacts;
+use super::rate_limiter::RateLimiter;
 use super::room::{Cost, Demands};
 use super::topology::{NodeId, Topology};
 use super::{pieces, rehearsal};
-use crate::commands::convert::outlet::{HeldKeys, Outlet};
+use crate::commands::convert::target::{ConvertTarget, HeldKeys};
 use crate::dataset::scan::Out;
 use crate::rdb::{Layout, Result, Walker};
 use crate::sys::flag::Flag;
@@ -34,8 +34,8 @@ use crate::text::names::key_path;
 use crate::text::time;
 use gauge::{Admission, Gauge};
 use huge::Handling;
-pub use libraries::Library;
-use node::{Await, Job, Node};
+pub use libraries::LibraryOutcome;
+use node::{Await, NodeQueue, PendingKey};
 use retry::{Reason, Retry};
 
 /// Shorter waits are skipped, because they would cost more than they help to space out the keys.
@@ -43,7 +43,7 @@ const SHORTEST_SLEEP: Duration = Duration::from_millis(2);
 
 /// What has become of the keys, or in a dry run what would.
 #[derive(Default)]
-pub struct Outcome {
+pub struct RestoreTotals {
     pub restored: u64,
     pub kept: u64,
     pub expired: u64,
@@ -51,27 +51,27 @@ pub struct Outcome {
     pub failures: Tally<KeyFailure>,
     pub warnings: Tally<RestoreWarning>,
     /// Why no further key was sent: a node is full, or has begun to evict.
-    pub halt: Option<Trouble>,
-    /// The memory that each node needs. Only [`Purpose::Measure`] fills this in.
+    pub halt: Option<NodeError>,
+    /// The memory that each node needs. Only [`LoadMode::Measure`] fills this in.
     pub demands: Demands,
 }
 
 pub struct Loader<'a> {
-    access: &'a Access,
-    facts: &'a Facts,
-    options: Options,
+    access: &'a ServerAccess,
+    facts: &'a ServerFacts,
+    options: RestoreOptions,
     topology: Topology,
     /// The queue of each node, indexed by its ID.
-    nodes: Vec<Node<'a>>,
+    nodes: Vec<NodeQueue<'a>>,
     gauges: BTreeMap<NodeId, Gauge>,
     retries: Vec<Retry>,
-    pace: Pace,
+    rate_limiter: RateLimiter,
     held: HeldKeys,
     stop: &'a Flag,
     /// Where a dry run writes its lines.
     listing: Out<'a>,
     listing_error: Option<io::Error>,
-    outcome: Outcome,
+    totals: RestoreTotals,
 }
 
 /// Sleeps for `duration`, or until `stop` is raised.
@@ -84,7 +84,13 @@ fn sleep(duration: Duration, stop: &Flag) {
 
 impl<'a> Loader<'a> {
     /// Makes a loader, which takes no more keys once `stop` is raised.
-    pub fn new(access: &'a Access, facts: &'a Facts, options: Options, stop: &'a Flag, listing: Out<'a>) -> Self {
+    pub fn new(
+        access: &'a ServerAccess,
+        facts: &'a ServerFacts,
+        options: RestoreOptions,
+        stop: &'a Flag,
+        listing: Out<'a>,
+    ) -> Self {
         Self {
             access,
             facts,
@@ -93,22 +99,22 @@ impl<'a> Loader<'a> {
             nodes: Vec::new(),
             gauges: facts.memory.iter().map(|(node, memory)| (*node, Gauge::new(*memory))).collect(),
             retries: Vec::new(),
-            pace: Pace::new(options.rate),
+            rate_limiter: RateLimiter::new(options.rate),
             held: HeldKeys::default(),
             stop,
             listing,
             listing_error: None,
-            outcome: Outcome::default(),
+            totals: RestoreTotals::default(),
         }
     }
 
     /// Waits for the last replies.
-    pub fn finish(mut self) -> Outcome {
+    pub fn finish(mut self) -> RestoreTotals {
         self.settle();
-        if self.options.purpose == Purpose::Restore {
+        if self.options.mode == LoadMode::Restore {
             self.check_for_evictions();
         }
-        self.outcome
+        self.totals
     }
 
     fn now(&self) -> i64 {
@@ -116,16 +122,16 @@ impl<'a> Loader<'a> {
     }
 
     fn list(&mut self, word: &str, path: impl FnOnce() -> String) {
-        if self.options.purpose == Purpose::List
+        if self.options.mode == LoadMode::List
             && let Err(error) = writeln!(self.listing, "{word:<7} {}", path())
         {
             self.listing_error.get_or_insert(error);
         }
     }
 
-    fn fail(&mut self, db: u32, name: &[u8], Trouble(why): Trouble) {
-        self.outcome.failed += 1;
-        self.outcome.failures.add(KeyFailure::Failed { why }, || Some(key_path(db, name)));
+    fn fail(&mut self, db: u32, name: &[u8], NodeError(why): NodeError) {
+        self.totals.failed += 1;
+        self.totals.failures.add(KeyFailure::Failed { why }, || Some(key_path(db, name)));
     }
 
     /// Returns whether a key has expired, and counts it if so. It must not be sent, because with `REPLACE` it would
@@ -133,14 +139,14 @@ impl<'a> Loader<'a> {
     fn lets_expire(&mut self, db: u32, name: &[u8], expires: Option<i64>) -> bool {
         let has_expired = expires.is_some_and(|ms| ms <= self.now());
         if has_expired {
-            self.outcome.expired += 1;
+            self.totals.expired += 1;
             self.list("expired", || key_path(db, name));
         }
         has_expired
     }
 
     fn key(&mut self, walker: &mut Walker) -> Result<()> {
-        if self.stop.is_raised() || self.outcome.halt.is_some() {
+        if self.stop.is_raised() || self.totals.halt.is_some() {
             return Err(io::Error::from(io::ErrorKind::Interrupted).into());
         }
         let is_emptied = walker.key.layout == Layout::Hash && walker.value().1.rewind()?.length()? == 0;
@@ -154,27 +160,27 @@ impl<'a> Loader<'a> {
         }
         let (head, mut value) = walker.value();
         let size = payload_size(&head.meta, &mut value)?;
-        let (purpose, slot) = (self.options.purpose, self.topology.slot_of(&head.name));
+        let (mode, slot) = (self.options.mode, self.topology.slot_of(&head.name));
         let mut cost = Cost::default();
         if let Ok(node) = self.route(slot, None)
-            && purpose != Purpose::List
+            && mode != LoadMode::List
             && !self.options.ignores_maxmemory
         {
             if self.has_limit(node) {
                 cost = Cost::of(head, &mut value, size, self.facts, node)?;
             }
-            if purpose == Purpose::Restore {
+            if mode == LoadMode::Restore {
                 match self.admit(node, (head.db, &head.name), cost) {
                     Admission::Send => {}
                     Admission::Kept => {
-                        self.outcome.kept += 1;
+                        self.totals.kept += 1;
                         return Ok(());
                     }
                     Admission::Halted => return Err(io::Error::from(io::ErrorKind::Interrupted).into()),
                 }
             }
         }
-        if purpose == Purpose::Restore
+        if mode == LoadMode::Restore
             && pieces::are_wanted(&head.meta, size, self.facts)
             && pieces::are_possible(head, &mut value, self.facts)?
             && self.huge_key(head, &mut value, size)? == Handling::Done
@@ -182,12 +188,12 @@ impl<'a> Loader<'a> {
             return Ok(());
         }
         let placing = Placing { name: &head.name, meta: &head.meta, replaces: self.options.replaces };
-        let command = match purpose {
-            Purpose::Restore => Command::restore(placing, &mut value, self.facts.server.format)?,
-            Purpose::Measure if self.options.replaces => Command::memory_usage(&head.name),
-            Purpose::Measure | Purpose::List => Command::exists(&head.name),
+        let command = match mode {
+            LoadMode::Restore => KeyCommand::restore(placing, &mut value, self.facts.server.format)?,
+            LoadMode::Measure if self.options.replaces => KeyCommand::memory_usage(&head.name),
+            LoadMode::Measure | LoadMode::List => KeyCommand::exists(&head.name),
         };
-        let wait = self.pace.admit(command.size());
+        let wait = self.rate_limiter.admit(command.size());
         if wait >= SHORTEST_SLEEP {
             self.settle();
             sleep(wait, self.stop);
@@ -196,7 +202,7 @@ impl<'a> Loader<'a> {
             }
         }
         let (db, name, expires) = (head.db, head.name.clone(), head.meta.expires);
-        self.dispatch(Job {
+        self.dispatch(PendingKey {
             db,
             name,
             slot,
@@ -204,7 +210,7 @@ impl<'a> Loader<'a> {
             command,
             cost,
             asked: None,
-            troubled_since: None,
+            failing_since: None,
             may_have_run: false,
         });
         if !self.retries.is_empty() {
@@ -213,30 +219,30 @@ impl<'a> Loader<'a> {
         self.listing_error.take().map_or(Ok(()), |error| Err(error.into()))
     }
 
-    fn node(&mut self, id: NodeId) -> &mut Node<'a> {
+    fn node(&mut self, id: NodeId) -> &mut NodeQueue<'a> {
         if self.nodes.len() <= id {
-            self.nodes.resize_with(id + 1, Node::default);
+            self.nodes.resize_with(id + 1, NodeQueue::default);
         }
         &mut self.nodes[id]
     }
 
     /// The node to send to, or why there is none.
-    fn route(&mut self, slot: u16, asked: Option<NodeId>) -> std::result::Result<NodeId, Trouble> {
-        let id = asked.or(self.topology.owner(slot)).ok_or_else(|| Trouble("no node has the key's slot".into()))?;
+    fn route(&mut self, slot: u16, asked: Option<NodeId>) -> std::result::Result<NodeId, NodeError> {
+        let id = asked.or(self.topology.owner(slot)).ok_or_else(|| NodeError("no node has the key's slot".into()))?;
         self.node(id).given_up.clone().map_or(Ok(id), Err)
     }
 
-    fn dispatch(&mut self, job: Job) {
-        let id = match self.route(job.slot, job.asked) {
+    fn dispatch(&mut self, key: PendingKey) {
+        let id = match self.route(key.slot, key.asked) {
             Ok(id) => id,
-            Err(trouble) => return self.fail(job.db, &job.name, trouble),
+            Err(node_error) => return self.fail(key.db, &key.name, node_error),
         };
-        if self.nodes[id].link.as_ref().is_some_and(|link| link.db != job.db) {
+        if self.nodes[id].link.as_ref().is_some_and(|link| link.db != key.db) {
             self.exchange(id, Await::All);
         }
-        let connect = || Link::open(self.access, &self.topology.addresses[id], self.options.patience);
-        match self.nodes[id].queue(job, connect) {
-            Err(trouble) => self.lose_link(id, &trouble),
+        let connect = || NodeConnection::open(self.access, &self.topology.addresses[id], self.options.patience);
+        match self.nodes[id].queue(key, connect) {
+            Err(node_error) => self.lose_link(id, &node_error),
             Ok(()) if self.nodes[id].is_batch_full() => self.exchange(id, Await::EarlierBatch),
             Ok(()) => {}
         }
@@ -245,28 +251,28 @@ impl<'a> Loader<'a> {
     fn exchange(&mut self, id: NodeId, wanted: Await) {
         let mut answered = Vec::new();
         let exchanged = self.nodes[id].exchange(wanted, &mut answered);
-        for (job, reply) in answered {
-            self.take_reply(id, job, &reply);
+        for (key, reply) in answered {
+            self.take_reply(id, key, &reply);
         }
-        if let Err(trouble) = exchanged {
-            self.lose_link(id, &trouble);
+        if let Err(node_error) = exchanged {
+            self.lose_link(id, &node_error);
         }
     }
 
-    fn lose_link(&mut self, id: NodeId, trouble: &Trouble) {
+    fn lose_link(&mut self, id: NodeId, node_error: &NodeError) {
         let lost = std::mem::take(&mut self.nodes[id]);
-        for job in lost.jobs {
-            let job = Job { asked: None, may_have_run: job.may_have_run || lost.link.is_some(), ..job };
-            self.retries.push(Retry { job, node: id, reason: Reason::NodeUnwell, trouble: trouble.clone() });
+        for key in lost.keys {
+            let key = PendingKey { asked: None, may_have_run: key.may_have_run || lost.link.is_some(), ..key };
+            self.retries.push(Retry { key, node: id, reason: Reason::NodeUnwell, node_error: node_error.clone() });
         }
     }
 
-    fn take_reply(&mut self, id: NodeId, mut job: Job, reply: &Value) {
-        if self.options.purpose == Purpose::Measure && link::refusal(reply).is_none() {
+    fn take_reply(&mut self, id: NodeId, mut key: PendingKey, reply: &Value) {
+        if self.options.mode == LoadMode::Measure && link::refusal(reply).is_none() {
             match reply {
-                Value::Int(usage) if self.options.replaces => self.outcome.demands.add(id, job.cost, *usage as u64),
+                Value::Int(usage) if self.options.replaces => self.totals.demands.add(id, key.cost, *usage as u64),
                 Value::Int(1) => {}
-                _ => self.outcome.demands.add(id, job.cost, 0),
+                _ => self.totals.demands.add(id, key.cost, 0),
             }
             return;
         }
@@ -275,24 +281,24 @@ impl<'a> Loader<'a> {
             (Value::Okay | Value::Int(0), _) => false,
             (_, refusal) => {
                 let (code, details) = refusal.unwrap_or(("its reply", "makes no sense"));
-                let trouble = self.access.trouble(&self.topology.addresses[id], format!("{code} {details}"));
-                job.asked = None;
-                match self.reason_to_retry(id, job.slot, code, details) {
-                    Some(reason) => self.retries.push(Retry { job, node: id, reason, trouble }),
-                    None => self.fail(job.db, &job.name, trouble),
+                let node_error = self.access.node_error(&self.topology.addresses[id], format!("{code} {details}"));
+                key.asked = None;
+                match self.reason_to_retry(id, key.slot, code, details) {
+                    Some(reason) => self.retries.push(Retry { key, node: id, reason, node_error }),
+                    None => self.fail(key.db, &key.name, node_error),
                 }
                 return;
             }
         };
-        let path = || key_path(job.db, &job.name);
+        let path = || key_path(key.db, &key.name);
         if is_there && !self.options.replaces {
-            self.outcome.kept += 1;
+            self.totals.kept += 1;
             self.list("keep", path);
-            if job.may_have_run && self.options.purpose == Purpose::Restore {
-                self.outcome.warnings.add(RestoreWarning::MaybeRestored, || Some(path()));
+            if key.may_have_run && self.options.mode == LoadMode::Restore {
+                self.totals.warnings.add(RestoreWarning::MaybeRestored, || Some(path()));
             }
         } else {
-            self.outcome.restored += 1;
+            self.totals.restored += 1;
             self.list(if is_there { "replace" } else { "add" }, path);
         }
     }
@@ -309,7 +315,7 @@ impl Write for Loader<'_> {
     }
 }
 
-impl Outlet for Loader<'_> {
+impl ConvertTarget for Loader<'_> {
     fn keys(&mut self, db: u32, bytes: &[u8]) -> Result<()> {
         self.held.add(db, bytes)
     }

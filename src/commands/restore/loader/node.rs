@@ -5,9 +5,9 @@ use std::time::Instant;
 
 use redis::Value;
 
-use crate::commands::restore::access::Trouble;
-use crate::commands::restore::command::Command;
-use crate::commands::restore::link::Link;
+use crate::commands::restore::access::NodeError;
+use crate::commands::restore::command::KeyCommand;
+use crate::commands::restore::link::NodeConnection;
 use crate::commands::restore::room::Cost;
 use crate::commands::restore::topology::NodeId;
 
@@ -15,17 +15,17 @@ const BATCH_BYTES: u64 = 128 << 10;
 const BATCH_KEYS: usize = 512;
 const ASKING: &[u8] = b"*1\r\n$6\r\nASKING\r\n";
 
-pub struct Job {
+pub struct PendingKey {
     pub db: u32,
     pub name: Vec<u8>,
     pub slot: u16,
     pub expires: Option<i64>,
-    pub command: Command,
+    pub command: KeyCommand,
     /// The key's estimated memory. It is zero unless the node has a `maxmemory`.
     pub cost: Cost,
     /// The node that an `ASK` redirection has named. It applies to one try only.
     pub asked: Option<NodeId>,
-    pub troubled_since: Option<Instant>,
+    pub failing_since: Option<Instant>,
     /// Whether an earlier try was sent and got no reply, so that the server may have run it.
     pub may_have_run: bool,
 }
@@ -37,38 +37,46 @@ pub enum Await {
 }
 
 #[derive(Default)]
-pub struct Node<'a> {
-    pub link: Option<Link<'a>>,
+pub struct NodeQueue<'a> {
+    pub link: Option<NodeConnection<'a>>,
     /// The keys that are waiting for a reply. The last ones form the batch that is being built.
-    pub jobs: VecDeque<Job>,
+    pub keys: VecDeque<PendingKey>,
     unsent: Vec<u8>,
     batch_keys: usize,
     batch_bytes: u64,
     /// The error after which the node is no longer tried.
-    pub given_up: Option<Trouble>,
+    pub given_up: Option<NodeError>,
 }
 
-impl<'a> Node<'a> {
-    /// Adds a key to the batch. The key stays in [`Self::jobs`] even if this fails. If it is for another db than the
+impl<'a> NodeQueue<'a> {
+    /// Adds a key to the batch. The key stays in [`Self::keys`] even if this fails. If it is for another db than the
     /// selected one, the caller must have read all outstanding replies first.
-    pub fn queue(&mut self, job: Job, connect: impl FnOnce() -> Result<Link<'a>, Trouble>) -> Result<(), Trouble> {
-        let written = self.write(&job, connect);
+    pub fn queue(
+        &mut self,
+        key: PendingKey,
+        connect: impl FnOnce() -> Result<NodeConnection<'a>, NodeError>,
+    ) -> Result<(), NodeError> {
+        let written = self.write(&key, connect);
         self.batch_keys += 1;
-        self.batch_bytes += job.command.size();
-        self.jobs.push_back(job);
+        self.batch_bytes += key.command.size();
+        self.keys.push_back(key);
         written
     }
 
-    fn write(&mut self, job: &Job, connect: impl FnOnce() -> Result<Link<'a>, Trouble>) -> Result<(), Trouble> {
+    fn write(
+        &mut self,
+        key: &PendingKey,
+        connect: impl FnOnce() -> Result<NodeConnection<'a>, NodeError>,
+    ) -> Result<(), NodeError> {
         let link = match &mut self.link {
             Some(link) => link,
             none => none.insert(connect()?),
         };
-        link.select(job.db)?;
-        if job.asked.is_some() {
+        link.select(key.db)?;
+        if key.asked.is_some() {
             self.unsent.extend_from_slice(ASKING);
         }
-        job.command.queue(&mut self.unsent, link)
+        key.command.queue(&mut self.unsent, link)
     }
 
     pub fn is_batch_full(&self) -> bool {
@@ -76,18 +84,18 @@ impl<'a> Node<'a> {
     }
 
     /// Sends the batch, and adds the jobs that have their replies to `answered`.
-    pub fn exchange(&mut self, wanted: Await, answered: &mut Vec<(Job, Value)>) -> Result<(), Trouble> {
+    pub fn exchange(&mut self, wanted: Await, answered: &mut Vec<(PendingKey, Value)>) -> Result<(), NodeError> {
         let Some(link) = &mut self.link else { return Ok(()) };
         link.send(&self.unsent)?;
         self.unsent.clear();
         let on_their_way = if wanted == Await::All { 0 } else { self.batch_keys };
         (self.batch_keys, self.batch_bytes) = (0, 0);
-        while self.jobs.len() > on_their_way {
-            if self.jobs[0].asked.is_some() {
+        while self.keys.len() > on_their_way {
+            if self.keys[0].asked.is_some() {
                 link.receive()?;
             }
             let reply = link.receive()?;
-            answered.extend(self.jobs.pop_front().map(|job| (job, reply)));
+            answered.extend(self.keys.pop_front().map(|key| (key, reply)));
         }
         Ok(())
     }

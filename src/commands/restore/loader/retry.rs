@@ -2,10 +2,10 @@
 
 use std::time::{Duration, Instant};
 
-use super::node::{Await, Job};
+use super::node::{Await, PendingKey};
 use super::{Loader, sleep};
-use crate::commands::restore::access::Trouble;
-use crate::commands::restore::link::Link;
+use crate::commands::restore::access::NodeError;
+use crate::commands::restore::link::NodeConnection;
 use crate::commands::restore::topology::NodeId;
 
 const FIRST_PAUSE: Duration = Duration::from_millis(20);
@@ -23,10 +23,10 @@ pub enum Reason {
 }
 
 pub struct Retry {
-    pub(super) job: Job,
+    pub(super) key: PendingKey,
     pub node: NodeId,
     pub reason: Reason,
-    pub trouble: Trouble,
+    pub node_error: NodeError,
 }
 
 impl Loader<'_> {
@@ -67,7 +67,11 @@ impl Loader<'_> {
             if self.node(id).given_up.is_some() {
                 continue;
             }
-            let link = Link::open(self.access, &self.topology.addresses[id], self.options.patience.min(SHORT_PATIENCE));
+            let link = NodeConnection::open(
+                self.access,
+                &self.topology.addresses[id],
+                self.options.patience.min(SHORT_PATIENCE),
+            );
             if link.and_then(|mut link| self.topology.learn(self.access, &mut link)).is_ok() {
                 return;
             }
@@ -76,12 +80,18 @@ impl Loader<'_> {
 
     /// Whether a key that has been failing since `since` gets another try. If not, and its node is to blame, the node
     /// is given up too.
-    pub(super) fn has_patience(&mut self, since: Instant, node: NodeId, reason: Reason, trouble: &Trouble) -> bool {
+    pub(super) fn has_patience(
+        &mut self,
+        since: Instant,
+        node: NodeId,
+        reason: Reason,
+        node_error: &NodeError,
+    ) -> bool {
         if since.elapsed() < self.options.patience {
             return !self.stop.is_raised();
         }
         if reason == Reason::NodeUnwell {
-            self.node(node).given_up = Some(trouble.clone());
+            self.node(node).given_up = Some(node_error.clone());
         }
         false
     }
@@ -109,29 +119,29 @@ impl Loader<'_> {
     }
 
     fn try_again(&mut self, retries: Vec<Retry>) {
-        for Retry { mut job, node, reason, trouble } in retries {
-            if self.lets_expire(job.db, &job.name, job.expires) {
+        for Retry { mut key, node, reason, node_error } in retries {
+            if self.lets_expire(key.db, &key.name, key.expires) {
                 continue;
             }
-            let since = *job.troubled_since.get_or_insert_with(Instant::now);
-            if !self.has_patience(since, node, reason, &trouble) {
-                self.fail(job.db, &job.name, trouble);
+            let since = *key.failing_since.get_or_insert_with(Instant::now);
+            if !self.has_patience(since, node, reason, &node_error) {
+                self.fail(key.db, &key.name, node_error);
                 continue;
             }
             if let Reason::Asked(importing) = reason {
-                job.asked = Some(importing);
+                key.asked = Some(importing);
             }
             // If the node has just failed again, do not reconnect once for each of its keys.
-            let target = job.asked.or(self.topology.owner(job.slot));
+            let target = key.asked.or(self.topology.owner(key.slot));
             let failed = self.retries.iter().rfind(|it| it.reason == Reason::NodeUnwell && Some(it.node) == target);
-            match failed.map(|it| (it.node, it.trouble.clone())) {
-                Some((node, trouble)) => self.retries.push(Retry {
-                    job: Job { asked: None, ..job },
+            match failed.map(|it| (it.node, it.node_error.clone())) {
+                Some((node, node_error)) => self.retries.push(Retry {
+                    key: PendingKey { asked: None, ..key },
                     node,
                     reason: Reason::NodeUnwell,
-                    trouble,
+                    node_error,
                 }),
-                None => self.dispatch(job),
+                None => self.dispatch(key),
             }
         }
     }

@@ -6,9 +6,9 @@ use std::hash::BuildHasher;
 use std::sync::Arc;
 
 use super::findings::{NameClash, UnownedSlot};
-use super::items::{self, Contents, Failed, Item, Key, KeyPlace, Origin, Source};
-use super::libraries::Libraries;
-use super::options::{Clash, Options};
+use super::items::{self, ConvertError, ConvertSource, KeyPlace, PassItem, SelectedKey, SourceContents, UnreadValue};
+use super::libraries::MergedLibraries;
+use super::options::{ClashRule, ConvertOptions};
 use crate::advice::Advice;
 use crate::dataset::scan::Piece;
 use crate::gaps::{Gap, WithGaps};
@@ -24,10 +24,10 @@ use crate::text::names::key_path;
 /// The RDB version for JSONL input that needs nothing newer. Every server since Redis 5 loads it.
 const JSONL_VERSION: u16 = 9;
 
-pub struct Survey {
+pub struct ConvertPlan {
     pub format: Format,
     pub(super) aux: Fields,
-    pub(super) libraries: Libraries,
+    pub(super) libraries: MergedLibraries,
     pub(super) module_aux: Vec<Module>,
     /// The hash templates that keys use. If two inputs give the same ID to different templates, the first keeps the ID.
     pub(super) templates: BTreeMap<u64, Arc<Template>>,
@@ -64,7 +64,7 @@ struct Sample {
 
 impl Sample {
     #[inline]
-    fn add(&mut self, key: &mut Key<'_>, hasher: &impl BuildHasher, options: &Options) -> Result<()> {
+    fn add(&mut self, key: &mut SelectedKey<'_>, hasher: &impl BuildHasher, options: &ConvertOptions) -> Result<()> {
         self.db = key.db;
         self.expiring += u64::from(key.meta.expires.is_some());
         self.name_hashes.push(hasher.hash_one((key.db, key.name)));
@@ -73,28 +73,31 @@ impl Sample {
             Some(None) => self.homeless.add(UnownedSlot, || Some(key_path(key.db, key.name))),
             None => {}
         }
-        match &mut key.source {
+        match &mut key.value {
             // A key that goes to a shard or to a server travels without its file's templates, so none are collected.
-            Source::Rdb(_) if options.split.is_some() || options.live.is_some() => {}
-            Source::Rdb(walker) => {
+            UnreadValue::Rdb(_) if options.split.is_some() || options.live.is_some() => {}
+            UnreadValue::Rdb(walker) => {
                 if let Some(template) = walker.value().1.template()? {
                     self.templates.entry(template.id).or_insert(template);
                 }
             }
             // A sample of JSONL holds only one key, so this overwrites nothing.
-            Source::Json(..) if options.to.is_none() => self.needed_format = needed_format(key, options)?,
-            Source::Json(..) => {}
+            UnreadValue::Json(..) if options.to.is_none() => self.needed_format = needed_format(key, options)?,
+            UnreadValue::Json(..) => {}
         }
         Ok(())
     }
 }
 
-pub fn survey(origins: &[Origin], options: &Options) -> std::result::Result<WithGaps<Survey>, Failed> {
-    let mut survey = Survey {
+pub fn plan(
+    sources: &[ConvertSource],
+    options: &ConvertOptions,
+) -> std::result::Result<WithGaps<ConvertPlan>, ConvertError> {
+    let mut plan = ConvertPlan {
         // This is a placeholder. The format is chosen below, once every key has been seen.
         format: Format::redis(1),
         aux: Fields::new(),
-        libraries: Libraries::default(),
+        libraries: MergedLibraries::default(),
         module_aux: Vec::new(),
         templates: BTreeMap::new(),
         counts: BTreeMap::new(),
@@ -106,10 +109,11 @@ pub fn survey(origins: &[Origin], options: &Options) -> std::result::Result<With
     };
     let (mut names, mut library_clashes) = (Duplicates::default(), Tally::default());
     let mut formats: Vec<Format> = Vec::new();
-    for origin in origins {
-        let failed = |error| Failed { input: Some(origin.path.clone()), error };
-        formats.extend(origin.formats().map_err(failed)?.into_iter().map(Format::nearest_known));
-        if options.to.is_none() && matches!(&origin.contents, Contents::Dataset(dataset) if dataset.is_format_guessed())
+    for source in sources {
+        let failed = |error| ConvertError { input: Some(source.path.clone()), error };
+        formats.extend(source.formats().map_err(failed)?.into_iter().map(Format::nearest_known));
+        if options.to.is_none()
+            && matches!(&source.contents, SourceContents::Dataset(dataset) if dataset.is_format_guessed())
         {
             let why =
                 "Redis and Valkey store the expiries of hash fields differently, and the AOF does not name its server";
@@ -118,50 +122,50 @@ pub fn survey(origins: &[Origin], options: &Options) -> std::result::Result<With
     }
     let hasher = names.hasher();
     let mut gaps = items::scan(
-        origins,
+        sources,
         options,
         &|item, _, sample: &mut Sample| match item {
-            Item::Key(mut key) => sample.add(&mut key, &hasher, options),
-            Item::Stripped(_) => Ok(()),
+            PassItem::Key(mut key) => sample.add(&mut key, &hasher, options),
+            PassItem::Stripped(_) => Ok(()),
         },
         &mut |piece| {
             match piece {
                 Piece::Found(sample) => {
                     names.add_hashes(&sample.name_hashes);
                     formats.extend(sample.needed_format.filter(|needed| !formats.contains(needed)));
-                    survey.note_keys(sample);
+                    plan.note_keys(sample);
                 }
-                Piece::Record(_, Record::Aux { name, value }) => survey.note_aux(name, value, options),
+                Piece::Record(_, Record::Aux { name, value }) => plan.note_aux(name, value, options),
                 Piece::Record(_, Record::Function { code }) => {
-                    survey.libraries.add(code, options.clash, &mut library_clashes)
+                    plan.libraries.add(code, options.clash, &mut library_clashes)
                 }
                 Piece::Record(_, Record::ModuleAux(aux)) if !options.strip_modules => {
-                    survey.note_module_aux(aux.detached()?, options)?;
+                    plan.note_module_aux(aux.detached()?, options)?;
                 }
                 Piece::Record(..) | Piece::Output(..) => {}
             }
             Ok(())
         },
     )?;
-    if !survey.libraries.all.is_empty() {
+    if !plan.libraries.all.is_empty() {
         formats.push(Format::redis(10));
     }
-    survey.format = match &options.to {
+    plan.format = match &options.to {
         Some(server) => server.format,
         None => common_format(&formats)?,
     };
-    survey.libraries.settle(survey.format.server(), options.clash, &mut library_clashes);
+    plan.libraries.settle(plan.format.server(), options.clash, &mut library_clashes);
     if options.live.as_ref().is_none_or(|live| live.takes_libraries) {
-        survey.clashes.merge(library_clashes);
+        plan.clashes.merge(library_clashes);
     }
-    survey.settle_clashes(origins, options, &mut names)?;
+    plan.settle_clashes(sources, options, &mut names)?;
     // A key that is in two shards is a clash like any other. But if the selector accepts only one of the copies, the
     // pass above has not seen that clash.
     for gap in gaps.take(|gap| matches!(gap, Gap::DoubledKeys(_) | Gap::SameData(..))) {
         if let Gap::DoubledKeys(keys) = gap.what
             && options.selector.looks_beyond_names()
         {
-            survey.clashes.add_all(NameClash::KeysInShards, keys);
+            plan.clashes.add_all(NameClash::KeysInShards, keys);
         }
     }
     if let Some(live) = &options.live {
@@ -171,12 +175,12 @@ pub fn survey(origins: &[Origin], options: &Options) -> std::result::Result<With
             gap.is_of_records() && (!live.takes_libraries || matches!(gap, Gap::UnknownModuleRecords(_)))
         });
     }
-    Ok(gaps.with(survey))
+    Ok(gaps.with(plan))
 }
 
 /// Returns the oldest format that can hold a key from JSONL.
-fn needed_format(key: &mut Key<'_>, options: &Options) -> Result<Option<Format>> {
-    let Source::Json(record, parser) = &mut key.source else { return Ok(None) };
+fn needed_format(key: &mut SelectedKey<'_>, options: &ConvertOptions) -> Result<Option<Format>> {
+    let UnreadValue::Json(record, parser) = &mut key.value else { return Ok(None) };
     let version = match key.kind {
         Kind::PathHash => return Ok(Some(Format::valkey(81))),
         Kind::Array => 14,
@@ -219,7 +223,7 @@ fn common_format(formats: &[Format]) -> Result<Format> {
     }
 }
 
-impl Survey {
+impl ConvertPlan {
     pub fn highest_db(&self) -> Option<u32> {
         self.counts.keys().next_back().copied()
     }
@@ -243,7 +247,7 @@ impl Survey {
 
     /// Whether another key of the same name is written in place of this one.
     #[inline]
-    pub(super) fn loses_clash(&self, key: &Key<'_>) -> bool {
+    pub(super) fn loses_clash(&self, key: &SelectedKey<'_>) -> bool {
         // Most conversions have no clash, so check that first and avoid copying each name.
         !self.winners.is_empty()
             && self.winners.get(&(key.db, key.name.to_vec())).is_some_and(|winner| *winner != key.place)
@@ -267,7 +271,7 @@ impl Survey {
         }
     }
 
-    fn note_aux(&mut self, name: Vec<u8>, value: Vec<u8>, options: &Options) {
+    fn note_aux(&mut self, name: Vec<u8>, value: Vec<u8>, options: &ConvertOptions) {
         // Replication state, AOF marks and slot hints do not describe the new file.
         let is_stale =
             [&b"repl-"[..], b"aof-", b"slot-info", b"cluster-asm"].iter().any(|start| name.starts_with(start));
@@ -282,7 +286,7 @@ impl Survey {
         }
     }
 
-    fn note_module_aux(&mut self, aux: Module, options: &Options) -> Result<()> {
+    fn note_module_aux(&mut self, aux: Module, options: &ConvertOptions) -> Result<()> {
         let has_same_place = |known: &Module| known.id == aux.id && known.is_before_keys() == aux.is_before_keys();
         match self.module_aux.iter_mut().find(|known| has_same_place(known)) {
             None => self.module_aux.push(aux),
@@ -290,7 +294,7 @@ impl Survey {
             Some(known) if options.live.is_some() || known.items.same(&aux.items)? => {}
             Some(known) => {
                 self.clashes.add(NameClash::AuxRecords, || Some(module_id::name_of(aux.id)));
-                if options.clash == Clash::Last {
+                if options.clash == ClashRule::Last {
                     *known = aux;
                 }
             }
@@ -300,24 +304,25 @@ impl Survey {
 
     fn settle_clashes(
         &mut self,
-        origins: &[Origin],
-        options: &Options,
+        sources: &[ConvertSource],
+        options: &ConvertOptions,
         names: &mut Duplicates,
-    ) -> std::result::Result<(), Failed> {
+    ) -> std::result::Result<(), ConvertError> {
         let hasher = names.hasher();
         let suspects = names.suspects(|add| {
-            each_of_keys(origins, options, |key| Some(hasher.hash_one((key.db, key.name))), add)
+            each_of_keys(sources, options, |key| Some(hasher.hash_one((key.db, key.name))), add)
                 .map_err(|failed| failed.error)
         })?;
         let Some(suspects) = suspects else { return Ok(()) };
-        let suspect =
-            |key: Key<'_>| suspects.contains((key.db, key.name)).then(|| (key.db, key.name.to_vec(), key.place));
-        each_of_keys(origins, options, suspect, |(db, name, place)| {
+        let suspect = |key: SelectedKey<'_>| {
+            suspects.contains((key.db, key.name)).then(|| (key.db, key.name.to_vec(), key.place))
+        };
+        each_of_keys(sources, options, suspect, |(db, name, place)| {
             let winner = self.winners.entry((db, name.clone())).or_insert(place);
             if *winner != place {
                 self.clashes.add(NameClash::Keys, || Some(key_path(db, &name)));
                 // Shards are read side by side, so the keys do not come in the order of the inputs.
-                *winner = if options.clash == Clash::Last { place.max(*winner) } else { place.min(*winner) };
+                *winner = if options.clash == ClashRule::Last { place.max(*winner) } else { place.min(*winner) };
             }
         })
     }
@@ -325,16 +330,16 @@ impl Survey {
 
 /// Makes one more pass over the keys. `pick` runs on the worker threads, and `visit` gets its results in order.
 fn each_of_keys<T: Send>(
-    origins: &[Origin],
-    options: &Options,
-    pick: impl Fn(Key<'_>) -> Option<T> + Sync,
+    sources: &[ConvertSource],
+    options: &ConvertOptions,
+    pick: impl Fn(SelectedKey<'_>) -> Option<T> + Sync,
     mut visit: impl FnMut(T) + Send,
-) -> std::result::Result<(), Failed> {
+) -> std::result::Result<(), ConvertError> {
     items::each(
-        origins,
+        sources,
         options,
         &|item, _, picked: &mut Vec<T>| {
-            if let Item::Key(key) = item {
+            if let PassItem::Key(key) = item {
                 picked.extend(pick(key));
             }
             Ok(())

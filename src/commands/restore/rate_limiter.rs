@@ -29,13 +29,13 @@ impl FromStr for Rate {
     }
 }
 
-pub struct Pace {
+pub struct RateLimiter {
     rate: Option<Rate>,
     /// The time at which the rate allows the next send.
     due: Instant,
 }
 
-impl Pace {
+impl RateLimiter {
     pub fn new(rate: Option<Rate>) -> Self {
         Self { rate, due: Instant::now() }
     }

@@ -3,11 +3,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, Write};
 
-use super::survey::DbSize;
+use super::plan::DbSize;
 use crate::rdb::{Format, Reader, Record, Result, Spill, Walker, Writer};
 
 /// The destination of a conversion. Keys arrive through its own methods, and all other records through `Write`.
-pub trait Outlet: Write + Send {
+pub trait ConvertTarget: Write + Send {
     /// Takes the next bytes of the encoded keys of a db. They may end in the middle of a key.
     fn keys(&mut self, db: u32, bytes: &[u8]) -> Result<()>;
 
@@ -52,7 +52,7 @@ impl Write for DumpFile<'_> {
     }
 }
 
-impl Outlet for DumpFile<'_> {
+impl ConvertTarget for DumpFile<'_> {
     fn keys(&mut self, db: u32, bytes: &[u8]) -> Result<()> {
         if self.db.replace(db) != Some(db) {
             self.select(db)?;
