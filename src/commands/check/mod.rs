@@ -208,7 +208,7 @@ impl Check<'_> {
         }
         let encoding = module_id::encver_of(id);
         if rejson::is_json(id) && !server.release.json_encodings.contains(&encoding) {
-            self.obstacle(Obstacle::JsonEncoding(encoding.into()), key);
+            self.obstacle(Obstacle::JsonEncoding(encoding), key);
         }
     }
 
