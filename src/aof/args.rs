@@ -8,7 +8,7 @@ use crate::rdb::string::canonical_integer;
 use crate::rdb::{Error, StreamId};
 
 /// The reason why a command was not applied.
-pub enum Stop {
+pub enum CommandError {
     /// A server would answer with this error, and change nothing.
     Refused(&'static str),
     /// rdbfs cannot compute the result. The text says why, and is printed after the command's name.
@@ -17,13 +17,13 @@ pub enum Stop {
     Failed(Error),
 }
 
-pub type Outcome<T = ()> = Result<T, Stop>;
+pub type CommandResult<T = ()> = Result<T, CommandError>;
 
 /// The result for arguments that rdbfs cannot parse. A server logs only commands that it has understood, so these make
 /// the key unknown and never count as a syntax error.
-pub const UNKNOWN_ARGUMENTS: Stop = Stop::Unknown("has arguments that rdbfs does not know");
+pub const UNKNOWN_ARGUMENTS: CommandError = CommandError::Unknown("has arguments that rdbfs does not know");
 
-impl From<Error> for Stop {
+impl From<Error> for CommandError {
     fn from(error: Error) -> Self {
         Self::Failed(error)
     }
@@ -40,24 +40,24 @@ pub fn keyword(word: &[u8]) -> Keyword {
     upper
 }
 
-pub fn integer(word: &[u8]) -> Outcome<i64> {
+pub fn integer(word: &[u8]) -> CommandResult<i64> {
     canonical_integer(word).ok_or(UNKNOWN_ARGUMENTS)
 }
 
-pub fn unsigned(word: &[u8]) -> Outcome<u64> {
+pub fn unsigned(word: &[u8]) -> CommandResult<u64> {
     std::str::from_utf8(word).ok().and_then(|digits| digits.parse().ok()).ok_or(UNKNOWN_ARGUMENTS)
 }
 
-pub fn double(word: &[u8]) -> Outcome<f64> {
+pub fn double(word: &[u8]) -> CommandResult<f64> {
     c_text::double(word).ok_or(UNKNOWN_ARGUMENTS)
 }
 
 /// Parses an array index, or one half of a stream ID.
-pub fn index(word: &[u8]) -> Outcome<u64> {
+pub fn index(word: &[u8]) -> CommandResult<u64> {
     c_text::lenient_unsigned(word).ok_or(UNKNOWN_ARGUMENTS)
 }
 
-pub fn stream_id(word: &[u8]) -> Outcome<StreamId> {
+pub fn stream_id(word: &[u8]) -> CommandResult<StreamId> {
     let word = before_zero(word);
     match memchr::memchr(b'-', word) {
         Some(dash) => Ok(StreamId { ms: index(&word[..dash])?, seq: index(&word[dash + 1..])? }),
@@ -83,7 +83,7 @@ impl<'a> Args<'a> {
     }
 
     #[inline]
-    pub fn word(&mut self) -> Outcome<&'a [u8]> {
+    pub fn word(&mut self) -> CommandResult<&'a [u8]> {
         self.0.split_off_first().copied().ok_or(UNKNOWN_ARGUMENTS)
     }
 
@@ -101,54 +101,54 @@ impl<'a> Args<'a> {
         is_next
     }
 
-    pub fn integer(&mut self) -> Outcome<i64> {
+    pub fn integer(&mut self) -> CommandResult<i64> {
         integer(self.word()?)
     }
 
-    pub fn unsigned(&mut self) -> Outcome<u64> {
+    pub fn unsigned(&mut self) -> CommandResult<u64> {
         unsigned(self.word()?)
     }
 
-    pub fn count(&mut self) -> Outcome<usize> {
+    pub fn count(&mut self) -> CommandResult<usize> {
         usize::try_from(self.unsigned()?).or(Err(UNKNOWN_ARGUMENTS))
     }
 
-    pub fn double(&mut self) -> Outcome<f64> {
+    pub fn double(&mut self) -> CommandResult<f64> {
         double(self.word()?)
     }
 
-    pub fn stream_id(&mut self) -> Outcome<StreamId> {
+    pub fn stream_id(&mut self) -> CommandResult<StreamId> {
         stream_id(self.word()?)
     }
 
-    pub fn db(&mut self) -> Outcome<u32> {
+    pub fn db(&mut self) -> CommandResult<u32> {
         u32::try_from(self.unsigned()?).ok().filter(|db| *db <= MAX_DB).ok_or(UNKNOWN_ARGUMENTS)
     }
 
     /// Takes a count, as in `FIELDS 2 a b`, and then that many groups of `width` words.
-    pub fn counted(&mut self, width: usize) -> Outcome<&'a [&'a [u8]]> {
+    pub fn counted(&mut self, width: usize) -> CommandResult<&'a [&'a [u8]]> {
         let len = self.count()?.saturating_mul(width);
         self.0.split_off(..len).filter(|words| !words.is_empty()).ok_or(UNKNOWN_ARGUMENTS)
     }
 
     /// Returns the remaining words, of which there must be exactly `N`.
-    pub fn exactly<const N: usize>(self) -> Outcome<[&'a [u8]; N]> {
+    pub fn exactly<const N: usize>(self) -> CommandResult<[&'a [u8]; N]> {
         self.0.try_into().or(Err(UNKNOWN_ARGUMENTS))
     }
 
     /// Returns the remaining words, of which there must be at least one.
-    pub fn rest(self) -> Outcome<&'a [&'a [u8]]> {
+    pub fn rest(self) -> CommandResult<&'a [&'a [u8]]> {
         if self.is_empty() { Err(UNKNOWN_ARGUMENTS) } else { Ok(self.0) }
     }
 
-    pub fn pairs(self) -> Outcome<&'a [[&'a [u8]; 2]]> {
+    pub fn pairs(self) -> CommandResult<&'a [[&'a [u8]; 2]]> {
         match self.rest()?.as_chunks() {
             (pairs, []) => Ok(pairs),
             _ => Err(UNKNOWN_ARGUMENTS),
         }
     }
 
-    pub fn end(self) -> Outcome {
+    pub fn end(self) -> CommandResult {
         if self.is_empty() { Ok(()) } else { Err(UNKNOWN_ARGUMENTS) }
     }
 }

@@ -10,7 +10,7 @@ use crate::advice::Advice;
 use crate::index::saved::SavedIndex;
 use crate::rdb::{Error, Fault, Result};
 use crate::source::compression::Compression;
-use crate::source::input::{FollowingCommands, Input, Opening};
+use crate::source::input::{FollowingCommands, Input, InputOptions};
 use crate::source::location::{EntryKind, Location};
 use crate::source::sniff::starts_commands;
 use crate::source::tail::Tail;
@@ -22,7 +22,7 @@ pub enum ServerFiles {
 }
 
 /// Opens a dump, a file of commands, a manifest, or the directory of an AOF.
-pub fn open(location: &Location, opening: Opening, options: &ReplayOptions) -> Result<ServerFiles> {
+pub fn open(location: &Location, opening: InputOptions, options: &ReplayOptions) -> Result<ServerFiles> {
     let files = open_with_commands(location, opening, options)?;
     if options.commands() != Commands::Never {
         return Ok(files);
@@ -37,7 +37,7 @@ pub fn open(location: &Location, opening: Opening, options: &ReplayOptions) -> R
     Ok(ServerFiles::Dump(base))
 }
 
-fn open_with_commands(location: &Location, opening: Opening, options: &ReplayOptions) -> Result<ServerFiles> {
+fn open_with_commands(location: &Location, opening: InputOptions, options: &ReplayOptions) -> Result<ServerFiles> {
     let as_log = |log: Log| ServerFiles::Log(log.into());
     if location.is(EntryKind::Directory) {
         return match &manifests_among(&location.entries()?)[..] {
@@ -62,9 +62,9 @@ fn open_with_commands(location: &Location, opening: Opening, options: &ReplayOpt
     open_file(location, opening, options.commands())
 }
 
-fn open_file(location: &Location, opening: Opening, commands: Commands) -> Result<ServerFiles> {
+fn open_file(location: &Location, opening: InputOptions, commands: Commands) -> Result<ServerFiles> {
     // A server may be appending to an AOF, and that must not look like an overwrite.
-    let input = Input::open(location, Opening { may_grow: true, ..opening })?;
+    let input = Input::open(location, InputOptions { may_grow: true, ..opening })?;
     let as_dump = || input.reopened().map(ServerFiles::Dump);
     // Ignore the error here: opening the file as a dump reports it with more context.
     let Ok(start) = input.start() else { return as_dump() };
@@ -139,7 +139,7 @@ fn is_listed(file: &Location) -> bool {
 pub fn is_part_of_log(file: &Location) -> bool {
     let start = file.start();
     let is_manifest = !starts_dump(&start) && manifest::looks_like_one(&start);
-    let opening = Opening { allows_newer: true, uses_indexes: true, may_grow: false };
+    let opening = InputOptions { allows_newer: true, uses_indexes: true, may_grow: false };
     let has_preamble = || {
         file.is(EntryKind::File)
             && matches!(open_file(file, opening, Commands::Auto), Ok(ServerFiles::Log(log)) if log.dump().is_some())

@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 use foldhash::HashMap;
 use smallvec::{SmallVec, smallvec};
 
-use super::args::{Args, Outcome, UNKNOWN_ARGUMENTS, keyword};
+use super::args::{Args, CommandResult, UNKNOWN_ARGUMENTS, keyword};
 use super::families::{self, opaque};
 use super::keyspace::Keyspace;
 use crate::rdb::slot::SLOTS;
@@ -37,7 +37,7 @@ impl<'a> Uses<'a> {
 
 /// The positions of the keys among a command's arguments.
 #[derive(Clone, Copy)]
-pub(super) enum Keys {
+pub(super) enum KeyPositions {
     First,
     Second,
     /// The arguments are groups of this many words that start with a key. Each group can run as a command of its own,
@@ -48,15 +48,15 @@ pub(super) enum Keys {
     /// The command writes the key in its first argument, and reads the keys in all the others.
     Store,
     /// The command has a function of its own that finds the keys.
-    Own(for<'a> fn(Args<'a>) -> Outcome<Uses<'a>>),
+    Own(for<'a> fn(Args<'a>) -> CommandResult<Uses<'a>>),
 }
 
-pub(super) type Handler = fn(&mut Keyspace<'_>, Args<'_>) -> Outcome;
+pub(super) type Handler = fn(&mut Keyspace<'_>, Args<'_>) -> CommandResult;
 
 /// A command that rdbfs can compute.
-pub struct Spec {
+pub struct CommandSpec {
     pub(super) name: &'static str,
-    pub(super) keys: Keys,
+    pub(super) keys: KeyPositions,
     pub(super) run: Handler,
 }
 
@@ -70,36 +70,36 @@ fn digest(name: &[u8]) -> u64 {
 /// that, and this is much faster than [`Effect::of`].
 #[inline]
 pub fn only_key<'a>(words: &[&'a [u8]]) -> Option<&'a [u8]> {
-    Spec::named(words[0]).filter(|spec| matches!(spec.keys, Keys::First)).and(words.get(1).copied())
+    CommandSpec::named(words[0]).filter(|spec| matches!(spec.keys, KeyPositions::First)).and(words.get(1).copied())
 }
 
-impl Spec {
-    pub(super) const fn new(name: &'static str, keys: Keys, run: Handler) -> Self {
+impl CommandSpec {
+    pub(super) const fn new(name: &'static str, keys: KeyPositions, run: Handler) -> Self {
         Self { name, keys, run }
     }
 
     /// Describes a command whose only key is its first argument.
     pub(super) const fn simple(name: &'static str, run: Handler) -> Self {
-        Self::new(name, Keys::First, run)
+        Self::new(name, KeyPositions::First, run)
     }
 
     #[inline]
     pub(super) fn named(name: &[u8]) -> Option<&'static Self> {
-        static BY_DIGEST: LazyLock<HashMap<u64, &Spec>> = LazyLock::new(|| {
+        static BY_DIGEST: LazyLock<HashMap<u64, &CommandSpec>> = LazyLock::new(|| {
             families::ALL.iter().copied().flatten().map(|spec| (digest(spec.name.as_bytes()), spec)).collect()
         });
         BY_DIGEST.get(&digest(name)).copied().filter(|spec| spec.name.as_bytes().eq_ignore_ascii_case(name))
     }
 
     #[inline]
-    pub(super) fn uses<'a>(&self, mut args: Args<'a>) -> Outcome<Uses<'a>> {
+    pub(super) fn uses<'a>(&self, mut args: Args<'a>) -> CommandResult<Uses<'a>> {
         let written: Names<'a> = match self.keys {
-            Keys::First => smallvec![args.word()?],
-            Keys::Second => smallvec![args.word().and(args.word())?],
-            Keys::Each(width) => args.rest()?.iter().copied().step_by(width).collect(),
-            Keys::Both => smallvec![args.word()?, args.word()?],
-            Keys::Store => return Ok(Uses::storing(args.word()?, args.0)),
-            Keys::Own(uses) => return uses(args),
+            KeyPositions::First => smallvec![args.word()?],
+            KeyPositions::Second => smallvec![args.word().and(args.word())?],
+            KeyPositions::Each(width) => args.rest()?.iter().copied().step_by(width).collect(),
+            KeyPositions::Both => smallvec![args.word()?, args.word()?],
+            KeyPositions::Store => return Ok(Uses::storing(args.word()?, args.0)),
+            KeyPositions::Own(uses) => return uses(args),
         };
         Ok(Uses { written, ..Uses::default() })
     }
@@ -107,16 +107,16 @@ impl Spec {
 
 /// A command that rdbfs cannot compute.
 #[derive(Default)]
-pub struct Opaque<'a> {
+pub struct UncomputedCommand<'a> {
     pub written: Names<'a>,
     /// Arguments that may be keys. If a key with such a name exists, the command may have written it.
     pub suspects: &'a [&'a [u8]],
-    pub reach: Reach,
+    pub reach: SideEffects,
 }
 
 /// What a command may change besides the keys that its arguments name.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub enum Reach {
+pub enum SideEffects {
     #[default]
     Nothing,
     /// A module's own records in the dump, such as a search index.
@@ -132,8 +132,8 @@ pub enum DbChange {
 }
 
 pub enum Effect<'a> {
-    Keys(&'static Spec, Uses<'a>),
-    Opaque(Opaque<'a>),
+    Keys(&'static CommandSpec, Uses<'a>),
+    Opaque(UncomputedCommand<'a>),
     Dbs(DbChange),
     FlushSlots(Vec<RangeInclusive<u16>>),
     Functions,
@@ -144,15 +144,15 @@ pub enum Effect<'a> {
 pub fn is_known(name: &[u8]) -> bool {
     const OTHERS: [&[u8]; 8] =
         [b"SELECT", b"MULTI", b"EXEC", b"FLUSHALL", b"FLUSHDB", b"SWAPDB", b"FUNCTION", b"TRIMSLOTS"];
-    Spec::named(name).is_some() || OTHERS.contains(&&keyword(name)[..]) || opaque::is_of_known_module(name)
+    CommandSpec::named(name).is_some() || OTHERS.contains(&&keyword(name)[..]) || opaque::is_of_known_module(name)
 }
 
-fn slot(args: &mut Args<'_>) -> Outcome<u16> {
+fn slot(args: &mut Args<'_>) -> CommandResult<u16> {
     u16::try_from(args.unsigned()?).ok().filter(|slot| *slot < SLOTS).ok_or(UNKNOWN_ARGUMENTS)
 }
 
 /// Parses the arguments of `TRIMSLOTS RANGES N FIRST LAST...`.
-fn trimmed_slots(mut args: Args<'_>) -> Outcome<Vec<RangeInclusive<u16>>> {
+fn trimmed_slots(mut args: Args<'_>) -> CommandResult<Vec<RangeInclusive<u16>>> {
     if !args.flag("RANGES") {
         return Err(UNKNOWN_ARGUMENTS);
     }
@@ -171,7 +171,7 @@ fn trimmed_slots(mut args: Args<'_>) -> Outcome<Vec<RangeInclusive<u16>>> {
 }
 
 /// Parses the optional `ASYNC` or `SYNC` of a flush, which only says how the server frees the memory.
-fn end_of_flush(mut args: Args<'_>) -> Outcome {
+fn end_of_flush(mut args: Args<'_>) -> CommandResult {
     let _ = args.flag("ASYNC") || args.flag("SYNC");
     args.end()
 }
@@ -180,14 +180,18 @@ impl<'a> Effect<'a> {
     #[inline]
     pub fn of(db: u32, words: &'a [&'a [u8]]) -> Self {
         let args = Args(&words[1..]);
-        let effect = match Spec::named(words[0]) {
+        let effect = match CommandSpec::named(words[0]) {
             Some(spec) => spec.uses(args).map(|uses| Self::Keys(spec, uses)),
             None => Self::of_other(db, words[0], args),
         };
-        effect.unwrap_or(Self::Opaque(Opaque { written: Names::new(), suspects: args.0, reach: Reach::AnyKey }))
+        effect.unwrap_or(Self::Opaque(UncomputedCommand {
+            written: Names::new(),
+            suspects: args.0,
+            reach: SideEffects::AnyKey,
+        }))
     }
 
-    fn of_other(db: u32, name: &[u8], mut args: Args<'a>) -> Outcome<Self> {
+    fn of_other(db: u32, name: &[u8], mut args: Args<'a>) -> CommandResult<Self> {
         // Unlike an option, a command's name does not end at a zero byte.
         if name.contains(&0) {
             return Err(UNKNOWN_ARGUMENTS);
@@ -204,7 +208,7 @@ impl<'a> Effect<'a> {
                 Some(b"FLUSHSLOT") => Self::FlushSlots(vec![slot(&mut args).map(|slot| slot..=slot)?]),
                 // A slot migration logs its changes to keys as separate commands.
                 Some(b"SYNCSLOTS") => Self::Nothing,
-                _ => Self::Opaque(Opaque { reach: Reach::AnyKey, ..Opaque::default() }),
+                _ => Self::Opaque(UncomputedCommand { reach: SideEffects::AnyKey, ..UncomputedCommand::default() }),
             },
             name => Self::Opaque(opaque::keys(name, args)?),
         })
@@ -218,7 +222,7 @@ mod tests {
     #[test]
     fn no_two_commands_share_a_digest() {
         for spec in families::ALL.iter().copied().flatten() {
-            let found = Spec::named(spec.name.to_lowercase().as_bytes());
+            let found = CommandSpec::named(spec.name.to_lowercase().as_bytes());
             assert_eq!(found.map(|found| found.name), Some(spec.name));
         }
     }

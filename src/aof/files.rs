@@ -17,7 +17,7 @@ use crate::rdb::format::op;
 use crate::rdb::string::canonical_integer;
 use crate::rdb::{Error, Fault, Result};
 use crate::source::compression::Compression;
-use crate::source::input::{FollowingCommands, Input, Opening};
+use crate::source::input::{FollowingCommands, Input, InputOptions};
 use crate::source::location::{EntryKind, Location};
 use crate::source::tail::Tail;
 
@@ -74,7 +74,7 @@ impl Log {
         Ok(log)
     }
 
-    pub fn of_manifest(location: &Location, opening: Opening, salvages: bool) -> Result<Self> {
+    pub fn of_manifest(location: &Location, opening: InputOptions, salvages: bool) -> Result<Self> {
         let in_manifest = |error: Error| error.in_file(Some(location.path.clone()));
         let directory = location.directory();
         let mut text = manifest::read(location).map_err(in_manifest)?;
@@ -109,7 +109,7 @@ impl Log {
     }
 
     /// For a salvage, takes the one base in a directory and then its increments in the order of their numbers.
-    pub fn without_manifest(directory: &Location, opening: Opening, salvages: bool) -> Result<Self> {
+    pub fn without_manifest(directory: &Location, opening: InputOptions, salvages: bool) -> Result<Self> {
         if !salvages {
             return Err(Error::damaged("it holds the files of an AOF, but no manifest").advise(Advice::ReplaceManifest));
         }
@@ -227,14 +227,14 @@ impl Log {
     }
 }
 
-fn open_listed(file: &Location, opening: Opening) -> Result<Input> {
+fn open_listed(file: &Location, opening: InputOptions) -> Result<Input> {
     let opened = match file.stat() {
         Err(error) if error.kind() == io::ErrorKind::NotFound => {
             Err(Error::damaged("the manifest lists it, and it is not there").advise("take it from another copy"))
         }
         Ok(stat) if stat.kind != EntryKind::File => Err(io::Error::other("it is not a regular file").into()),
         // A base never grows, so an overwrite of it is still noticed during a long mount.
-        _ => Input::open(file, Opening { may_grow: !file.name().contains(".base."), ..opening }),
+        _ => Input::open(file, InputOptions { may_grow: !file.name().contains(".base."), ..opening }),
     };
     opened.map_err(|error| error.in_file(Some(file.path.clone())))
 }

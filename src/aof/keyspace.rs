@@ -7,32 +7,32 @@ use std::rc::Rc;
 use foldhash::fast::RandomState;
 use indexmap::IndexMap;
 
-use super::args::{Outcome, Stop};
+use super::args::{CommandError, CommandResult};
 use super::replay::gather::{CacheLookup, Gathered};
+use super::replay::generations::DbGeneration;
 use super::replay::remarks::ReplayRemarks;
-use super::replay::spaces::Space;
-use super::value::{Bytes, TypedValue, Value};
+use super::value::{Bytes, ReplayedValue, TypedValue};
 use crate::index::Snapshot;
 use crate::index::keys::KeyEntry;
 use crate::rdb::{Format, Kind, Reader, Result, ValueReader, Walker, slot};
 use crate::text::time;
 
-pub const WRONG_TYPE: Stop = Stop::Refused("its key has another type");
-pub const NO_KEY: Stop = Stop::Refused("its key is not there");
-const READS_UNKNOWN: Stop = Stop::Unknown("reads a key that is unknown");
+pub const WRONG_TYPE: CommandError = CommandError::Refused("its key has another type");
+pub const NO_KEY: CommandError = CommandError::Refused("its key is not there");
+const READS_UNKNOWN: CommandError = CommandError::Unknown("reads a key that is unknown");
 
 /// A key's value and metadata. Its LRU idle time and LFU counter are not kept, because any command that touches the key
 /// changes them.
 #[derive(Clone)]
-pub struct Key {
-    pub value: Value,
+pub struct ReplayedKey {
+    pub value: ReplayedValue,
     pub expires: Option<i64>,
     /// The metadata that modules have attached to the key, in the encoding of a dump.
     pub key_meta: Vec<u8>,
 }
 
-impl Key {
-    pub fn new(value: impl Into<Value>) -> Self {
+impl ReplayedKey {
+    pub fn new(value: impl Into<ReplayedValue>) -> Self {
         Self { value: value.into(), expires: None, key_meta: Vec::new() }
     }
 }
@@ -40,7 +40,7 @@ impl Key {
 /// What the replay knows about one key name.
 #[derive(Default)]
 pub struct KeyState {
-    pub key: Option<Key>,
+    pub key: Option<ReplayedKey>,
     /// The index entry of the key with this name in the base, if there is one.
     pub original: Option<KeyEntry>,
     pub is_changed: bool,
@@ -59,10 +59,10 @@ pub struct BaseReader<'a> {
 
 /// The dbs and the time in which the current command runs.
 #[derive(Clone, Copy, Default)]
-pub struct Context {
-    pub space: Space,
+pub struct CommandContext {
+    pub space: DbGeneration,
     /// The space of the second db, for a command such as `MOVE` that names one.
-    pub other_space: Space,
+    pub other_space: DbGeneration,
     /// The time of the command in Unix milliseconds, as precisely as the log gives it.
     pub time: i64,
     pub clock: Clock,
@@ -77,14 +77,14 @@ pub enum Clock {
     /// No command has been skipped yet, so every expiry is in the log.
     #[default]
     Unneeded,
-    /// The log has timestamps, and [`Context::time`] is the start of the second in which the command ran.
+    /// The log has timestamps, and [`CommandContext::time`] is the start of the second in which the command ran.
     Logged,
-    /// The command has no timestamp, and [`Context::time`] is the start of the second in which the log was last
+    /// The command has no timestamp, and [`CommandContext::time`] is the start of the second in which the log was last
     /// written.
     Missing,
 }
 
-impl Context {
+impl CommandContext {
     #[inline]
     pub fn is_surely_past(&self, expires: Option<i64>) -> bool {
         self.clock == Clock::Logged && expires.is_some_and(|expires| expires < self.time)
@@ -101,8 +101,8 @@ pub struct Keyspace<'a> {
     /// The format of the server that wrote the log. If the base does not tell, it is the oldest format that the server
     /// may have.
     pub format: Format,
-    pub context: Context,
-    pub spaces: BTreeMap<Space, IndexMap<Bytes, KeyState, RandomState>>,
+    pub context: CommandContext,
+    pub spaces: BTreeMap<DbGeneration, IndexMap<Bytes, KeyState, RandomState>>,
     pub remarks: ReplayRemarks,
 }
 
@@ -128,7 +128,7 @@ impl<'a> BaseReader<'a> {
         self.snapshot.seek(&mut self.walker, db, name)
     }
 
-    fn fetch(&mut self, space: Space, name: &[u8]) -> Result<KeyState> {
+    fn fetch(&mut self, space: DbGeneration, name: &[u8]) -> Result<KeyState> {
         let is_flushed = !self.flushed_slots.is_empty() && self.flushed_slots.contains_key(&slot::of(name));
         let Some(db) = space.db_in_base().filter(|_| !is_flushed) else { return Ok(KeyState::default()) };
         if !self.seek(db, name)? {
@@ -137,23 +137,25 @@ impl<'a> BaseReader<'a> {
         let (head, mut value) = self.walker.value();
         let (value, expires) = (value.locate()?, head.meta.expires);
         let original = Some(KeyEntry::new(head.start, value.kind, expires.is_some()));
-        let key = Key { value: Value::Stored(value), expires, key_meta: head.meta.key_meta.clone() };
+        let key = ReplayedKey { value: ReplayedValue::Stored(value), expires, key_meta: head.meta.key_meta.clone() };
         Ok(KeyState { key: Some(key), original, ..KeyState::default() })
     }
 }
 
 /// Decodes a value if it is of this kind and has not been decoded yet.
-fn prepare(value: &mut Value, kind: Kind, base: &mut Option<BaseReader<'_>>) -> Outcome {
+fn prepare(value: &mut ReplayedValue, kind: Kind, base: &mut Option<BaseReader<'_>>) -> CommandResult {
     match value {
-        Value::Unknown(_) => return Err(READS_UNKNOWN),
-        Value::Stored(stored) if stored.kind == kind => {
+        ReplayedValue::Unknown(_) => return Err(READS_UNKNOWN),
+        ReplayedValue::Stored(stored) if stored.kind == kind => {
             *value = match base {
                 // The walker has most likely just read these bytes, so its buffer saves a read.
-                Some(BaseReader { walker, .. }) if walker.reader.source().id() == stored.source.id() => Value::decode(
-                    &mut ValueReader { reader: &mut walker.reader, layout: stored.layout, at: stored.at },
-                    kind,
-                )?,
-                _ => stored.open(|encoded| Value::decode(encoded, kind))?,
+                Some(BaseReader { walker, .. }) if walker.reader.source().id() == stored.source.id() => {
+                    ReplayedValue::decode(
+                        &mut ValueReader { reader: &mut walker.reader, layout: stored.layout, at: stored.at },
+                        kind,
+                    )?
+                }
+                _ => stored.open(|encoded| ReplayedValue::decode(encoded, kind))?,
             };
         }
         _ => {}
@@ -163,7 +165,13 @@ fn prepare(value: &mut Value, kind: Kind, base: &mut Option<BaseReader<'_>>) -> 
 
 impl<'a> Keyspace<'a> {
     pub fn new(base: Option<BaseReader<'a>>, format: Format) -> Self {
-        Self { base, format, context: Context::default(), spaces: BTreeMap::new(), remarks: ReplayRemarks::default() }
+        Self {
+            base,
+            format,
+            context: CommandContext::default(),
+            spaces: BTreeMap::new(),
+            remarks: ReplayRemarks::default(),
+        }
     }
 
     #[inline]
@@ -182,52 +190,52 @@ impl<'a> Keyspace<'a> {
     }
 
     /// Returns a key without decoding it. Unlike the typed accessors, this also succeeds for an unknown key.
-    pub fn raw(&mut self, name: &[u8]) -> Outcome<Option<&mut Key>> {
+    pub fn raw(&mut self, name: &[u8]) -> CommandResult<Option<&mut ReplayedKey>> {
         Ok(self.state_and_base(name)?.0.key.as_mut())
     }
 
     /// Returns the type of a key, or `None` if there is no such key.
-    pub fn kind(&mut self, name: &[u8]) -> Outcome<Option<Kind>> {
+    pub fn kind(&mut self, name: &[u8]) -> CommandResult<Option<Kind>> {
         self.raw(name)?.map(|key| key.value.kind().ok_or(READS_UNKNOWN)).transpose()
     }
 
-    pub fn exists(&mut self, name: &[u8]) -> Outcome<bool> {
+    pub fn exists(&mut self, name: &[u8]) -> CommandResult<bool> {
         Ok(self.kind(name)?.is_some())
     }
 
     /// Sets or removes a key, and returns the key that had this name before.
-    pub fn replace(&mut self, name: &[u8], key: Option<Key>) -> Outcome<Option<Key>> {
+    pub fn replace(&mut self, name: &[u8], key: Option<ReplayedKey>) -> CommandResult<Option<ReplayedKey>> {
         let (state, _) = self.state_and_base(name)?;
         state.is_changed = true;
         Ok(std::mem::replace(&mut state.key, key))
     }
 
     /// Replaces a key with a new one that has no expiry. Storing an empty collection deletes the key.
-    pub fn store(&mut self, name: &[u8], value: impl Into<Value>) -> Outcome {
-        self.replace(name, Some(Key::new(value))).map(drop)
+    pub fn store(&mut self, name: &[u8], value: impl Into<ReplayedValue>) -> CommandResult {
+        self.replace(name, Some(ReplayedKey::new(value))).map(drop)
     }
 
-    pub fn remove(&mut self, name: &[u8]) -> Outcome {
+    pub fn remove(&mut self, name: &[u8]) -> CommandResult {
         self.replace(name, None).map(drop)
     }
 
     /// Returns a key for a change that does not need its value, such as a new expiry.
-    pub fn key_mut(&mut self, name: &[u8]) -> Outcome<Option<&mut Key>> {
+    pub fn key_mut(&mut self, name: &[u8]) -> CommandResult<Option<&mut ReplayedKey>> {
         let (state, _) = self.state_and_base(name)?;
         state.is_changed = true;
         Ok(state.key.as_mut())
     }
 
     #[inline]
-    fn typed<T: TypedValue>(&mut self, name: &[u8], changes: bool, creates: bool) -> Outcome<Option<&mut T>> {
+    fn typed<T: TypedValue>(&mut self, name: &[u8], changes: bool, creates: bool) -> CommandResult<Option<&mut T>> {
         let context = self.context;
         let (state, base) = self.state_and_base(name)?;
         if creates && state.key.is_none() {
-            state.key = Some(Key::new(T::default()));
+            state.key = Some(ReplayedKey::new(T::default()));
         }
         let Some(key) = &mut state.key else { return Ok(None) };
         prepare(&mut key.value, T::KIND, base).map_err(|stop| match stop {
-            Stop::Failed(error) => Stop::Failed(error.in_key(name)),
+            CommandError::Failed(error) => CommandError::Failed(error.in_key(name)),
             other => other,
         })?;
         if changes && context.may_be_past(key.expires) {
@@ -240,15 +248,15 @@ impl<'a> Keyspace<'a> {
 
     /// Returns a key's value for reading. The reference is mutable only so that the value can cache things, such as the
     /// order of a sorted set.
-    pub fn read<T: TypedValue>(&mut self, name: &[u8]) -> Outcome<Option<&mut T>> {
+    pub fn read<T: TypedValue>(&mut self, name: &[u8]) -> CommandResult<Option<&mut T>> {
         self.typed(name, false, false)
     }
 
-    pub fn edit<T: TypedValue>(&mut self, name: &[u8]) -> Outcome<Option<&mut T>> {
+    pub fn edit<T: TypedValue>(&mut self, name: &[u8]) -> CommandResult<Option<&mut T>> {
         self.typed(name, true, false)
     }
 
-    pub fn edit_or_new<T: TypedValue>(&mut self, name: &[u8]) -> Outcome<&mut T> {
+    pub fn edit_or_new<T: TypedValue>(&mut self, name: &[u8]) -> CommandResult<&mut T> {
         self.typed(name, true, true)?.ok_or(NO_KEY)
     }
 
@@ -258,7 +266,7 @@ impl<'a> Keyspace<'a> {
         T::within(&self.spaces.get(&self.context.space)?.get(name)?.key.as_ref()?.value)
     }
 
-    pub fn read_all<T: TypedValue>(&mut self, names: &[&[u8]]) -> Outcome<Vec<Option<&T>>> {
+    pub fn read_all<T: TypedValue>(&mut self, names: &[&[u8]]) -> CommandResult<Vec<Option<&T>>> {
         for name in names {
             self.read::<T>(name)?;
         }
@@ -274,9 +282,9 @@ impl<'a> Keyspace<'a> {
     }
 
     /// Marks a key as unknown. If it is unknown already, it keeps its first cause.
-    pub fn make_unknown(&mut self, name: &[u8], cause: impl FnOnce() -> Rc<str>) -> Outcome {
-        if !matches!(self.raw(name)?, Some(Key { value: Value::Unknown(_), .. })) {
-            self.store(name, Value::Unknown(cause()))?;
+    pub fn make_unknown(&mut self, name: &[u8], cause: impl FnOnce() -> Rc<str>) -> CommandResult {
+        if !matches!(self.raw(name)?, Some(ReplayedKey { value: ReplayedValue::Unknown(_), .. })) {
+            self.store(name, ReplayedValue::Unknown(cause()))?;
         }
         Ok(())
     }

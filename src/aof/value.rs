@@ -13,7 +13,7 @@ use crate::rdb::{Element, Elements, Error, Extra, Kind, Result, StoredValue, Val
 pub type Bytes = Box<[u8]>;
 
 #[derive(Clone)]
-pub enum Value {
+pub enum ReplayedValue {
     /// The value is still encoded as in a dump, because no command has needed its content yet.
     Stored(StoredValue),
     /// rdbfs cannot compute the value, and does not even know whether the key exists. The text names the command that
@@ -29,17 +29,17 @@ pub enum Value {
 }
 
 /// The decoded form of one Redis type, on which the commands of that type work.
-pub trait TypedValue: Default + Into<Value> {
+pub trait TypedValue: Default + Into<ReplayedValue> {
     const KIND: Kind;
 
-    fn within(value: &Value) -> Option<&Self>;
+    fn within(value: &ReplayedValue) -> Option<&Self>;
 
-    fn within_mut(value: &mut Value) -> Option<&mut Self>;
+    fn within_mut(value: &mut ReplayedValue) -> Option<&mut Self>;
 }
 
 macro_rules! typed {
     ($($variant:ident: $type:ty),*) => {$(
-        impl From<$type> for Value {
+        impl From<$type> for ReplayedValue {
             fn from(value: $type) -> Self {
                 Self::$variant(value.into())
             }
@@ -48,12 +48,12 @@ macro_rules! typed {
         impl TypedValue for $type {
             const KIND: Kind = Kind::$variant;
 
-            fn within(value: &Value) -> Option<&Self> {
-                if let Value::$variant(inner) = value { Some(inner) } else { None }
+            fn within(value: &ReplayedValue) -> Option<&Self> {
+                if let ReplayedValue::$variant(inner) = value { Some(inner) } else { None }
             }
 
-            fn within_mut(value: &mut Value) -> Option<&mut Self> {
-                if let Value::$variant(inner) = value { Some(inner) } else { None }
+            fn within_mut(value: &mut ReplayedValue) -> Option<&mut Self> {
+                if let ReplayedValue::$variant(inner) = value { Some(inner) } else { None }
             }
         }
     )*};
@@ -70,7 +70,7 @@ pub trait DecodedCollection: Elements {
     fn set_extra(&mut self, _extra: Extra) {}
 }
 
-fn collect<T: DecodedCollection + TypedValue>(encoded: &mut ValueReader<'_>) -> Result<Value> {
+fn collect<T: DecodedCollection + TypedValue>(encoded: &mut ValueReader<'_>) -> Result<ReplayedValue> {
     let mut collection = T::default();
     let (blocks, extra) = encoded.walk(&mut |element| collection.add(element))?;
     if collection.count() as u64 != blocks.seen {
@@ -80,7 +80,7 @@ fn collect<T: DecodedCollection + TypedValue>(encoded: &mut ValueReader<'_>) -> 
     Ok(collection.into())
 }
 
-impl Value {
+impl ReplayedValue {
     /// Decodes a value. A kind that has no [`TypedValue`] stays encoded.
     pub fn decode(encoded: &mut ValueReader<'_>, kind: Kind) -> Result<Self> {
         match kind {

@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use super::effect;
 use super::files::{Log, LogFile};
 use super::options::ReplayOptions;
-use super::records::{self, Flaw, LONGEST_COMMAND, LogRecord, Words};
+use super::records::{self, LONGEST_COMMAND, LogRecord, ParseError, Words};
 use super::transactions::Transactions;
 use crate::advice::Advice;
 use crate::gaps::{Gap, Gaps, Note};
@@ -126,8 +126,8 @@ fn is_start_of_commands(bytes: &[u8], takes_lf: bool) -> bool {
         }
         match parsed {
             Ok((_, len)) => at += len,
-            Err(Flaw::Incomplete(_)) => return true,
-            Err(Flaw::Bad(..)) => return false,
+            Err(ParseError::Incomplete(_)) => return true,
+            Err(ParseError::Bad(..)) => return false,
         }
     }
     true
@@ -184,7 +184,7 @@ impl<V: FnMut(&LoggedCommand<'_>) -> Flow> LogWalk<'_, V> {
                         self.transactions.select(self.walked.commands, has_selected && db == self.db);
                         (self.db, has_selected) = (db, true);
                     }
-                    None => parsed = Err(Flaw::Bad(0, "a SELECT names no db")),
+                    None => parsed = Err(ParseError::Bad(0, "a SELECT names no db")),
                 },
                 Ok((LogRecord::Command, _)) if self.command(file, &words)?.is_break() => {
                     return Ok(ControlFlow::Break(()));
@@ -197,14 +197,14 @@ impl<V: FnMut(&LoggedCommand<'_>) -> Flow> LogWalk<'_, V> {
             let is_at_end = held < std::mem::replace(&mut wanted, 1);
             match parsed {
                 Ok((_, len)) => reader.skip(len as u64)?,
-                Err(Flaw::Bad(within, why)) => self.pass_damage(file, &mut reader, at + within as u64, why)?,
-                Err(Flaw::Incomplete(needed)) if is_at_end || reader.ensure(needed as u64).is_err() => {
+                Err(ParseError::Bad(within, why)) => self.pass_damage(file, &mut reader, at + within as u64, why)?,
+                Err(ParseError::Incomplete(needed)) if is_at_end || reader.ensure(needed as u64).is_err() => {
                     self.pass_cut(file, &mut reader)?;
                 }
-                Err(Flaw::Incomplete(needed)) if needed > LONGEST_COMMAND => {
+                Err(ParseError::Incomplete(needed)) if needed > LONGEST_COMMAND => {
                     self.pass_damage(file, &mut reader, at, "a command is longer than the limit of 2 GiB")?;
                 }
-                Err(Flaw::Incomplete(needed)) => wanted = needed.max(2 * held).min(LONGEST_COMMAND),
+                Err(ParseError::Incomplete(needed)) => wanted = needed.max(2 * held).min(LONGEST_COMMAND),
             }
         }
     }

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::{Parser, Subcommand};
 
 use super::command::{convert, diff, edit, export, get, grep, log, mount, report, restore};
-use super::input::Dump;
+use super::input::DumpArguments;
 use super::{help, offered};
 use crate::rdb::server::Server;
 
@@ -105,7 +105,7 @@ pub enum Command {
     #[command(after_help = help::INFO)]
     Info {
         #[command(flatten)]
-        dump: Dump,
+        dump: DumpArguments,
         /// Print one JSON object
         #[arg(long)]
         json: bool,
@@ -114,7 +114,7 @@ pub enum Command {
     #[command(after_help = help::LS)]
     Ls {
         #[command(flatten)]
-        dump: Dump,
+        dump: DumpArguments,
         /// Also show the type, the bytes in the file and the expiry; for a directory, the shard and slot too
         #[arg(long, short)]
         long: bool,
@@ -129,7 +129,7 @@ pub enum Command {
     #[command(after_help = help::CHECK)]
     Check {
         #[command(flatten)]
-        dump: Dump,
+        dump: DumpArguments,
         /// Also say whether this server loads the file
         #[arg(long = "for", value_name = "SERVER", value_parser = offered::servers())]
         server: Option<Server>,

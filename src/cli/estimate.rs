@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
-use super::input::Dump;
+use super::input::DumpArguments;
 use super::offered;
 use super::selectors::read_text;
 use super::terminal::tell;
@@ -44,7 +44,7 @@ impl Estimate {
     }
 
     /// Builds a selector that estimates the memory of keys for the chosen server.
-    pub fn selector(&self, dump: &Dump) -> Result<Selector> {
+    pub fn selector(&self, dump: &DumpArguments) -> Result<Selector> {
         let mut selector = dump.selector()?;
         selector.bounds.assumptions = Assumptions {
             release: self.server.as_ref().map(|server| server.release),

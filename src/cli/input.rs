@@ -7,18 +7,18 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 
 use super::conclude;
-use super::selectors::Select;
+use super::selectors::SelectArguments;
 use super::terminal::Bar;
 use crate::aof::{self, Commands, StopPoint};
 use crate::dataset::select::Selector;
 use crate::dataset::{Backup, Dataset, OpenOptions};
 use crate::failure::{Failure, Result, input_name};
-use crate::source::input::Opening;
+use crate::source::input::InputOptions;
 use crate::source::location::Location;
 use crate::sys::thread;
 
 #[derive(Args, Clone, Default)]
-pub struct Reading {
+pub struct ReadArguments {
     /// Read a format that is newer than this rdbfs, up to the first record of a new kind
     #[arg(long)]
     pub allow_newer: bool,
@@ -32,7 +32,7 @@ pub struct Reading {
     #[arg(long, value_name = "N", value_parser = thread_count)]
     pub threads: Option<NonZeroUsize>,
     #[command(flatten)]
-    pub replay: Replay,
+    pub replay: ReplayArguments,
 }
 
 fn thread_count(text: &str) -> std::result::Result<NonZeroUsize, &'static str> {
@@ -40,24 +40,24 @@ fn thread_count(text: &str) -> std::result::Result<NonZeroUsize, &'static str> {
 }
 
 #[derive(Args)]
-pub struct Dump {
+pub struct DumpArguments {
     /// An RDB file, plain or compressed; a directory of shards; an AOF; or - for standard input
     #[arg(value_name = "DUMP")]
     pub path: PathBuf,
     #[command(flatten)]
-    pub reading: Reading,
+    pub reading: ReadArguments,
     #[command(flatten)]
-    pub select: Select,
+    pub select: SelectArguments,
 }
 
-impl Dump {
+impl DumpArguments {
     pub fn selector(&self) -> Result<Selector> {
         self.select.selector(&[&self.path])
     }
 }
 
 #[derive(Args, Clone, Default)]
-pub struct Replay {
+pub struct ReplayArguments {
     /// Stop ahead of this command, as `rdbfs log` numbers them, or of this time
     #[arg(long, value_name = "N|TIME", help_heading = "Append-only files")]
     before: Option<StopPoint>,
@@ -75,7 +75,7 @@ pub struct Replay {
     pub salvage: bool,
 }
 
-impl Replay {
+impl ReplayArguments {
     pub fn options(&self) -> aof::ReplayOptions {
         let commands = match (self.replay, self.no_replay) {
             (true, _) => Commands::Always,
@@ -86,13 +86,13 @@ impl Replay {
     }
 }
 
-impl Reading {
+impl ReadArguments {
     /// Also applies the limit on threads, which is for the whole process.
     pub fn options(&self) -> OpenOptions {
         if let Some(limit) = self.threads {
             thread::set_limit(limit);
         }
-        let opening = Opening { allows_newer: self.allow_newer, uses_indexes: !self.no_index, may_grow: false };
+        let opening = InputOptions { allows_newer: self.allow_newer, uses_indexes: !self.no_index, may_grow: false };
         OpenOptions { opening, replay: self.replay.options(), means_part: self.partial, takes_copies: false }
     }
 }
@@ -120,7 +120,7 @@ pub fn load(path: &Path, backup: &Backup, options: &OpenOptions) -> Result<Datas
     Ok(dataset)
 }
 
-pub fn open(path: &Path, reading: &Reading) -> Result<Dataset> {
+pub fn open(path: &Path, reading: &ReadArguments) -> Result<Dataset> {
     let options = reading.options();
     let backup = find(path, &options)?;
     check_fit(path, &backup, &options.replay)?;

@@ -23,7 +23,7 @@ use clap::{CommandFactory, Parser};
 
 use crate::failure::{Failure, Result, hide_passwords};
 use crate::mount::helpers;
-use crate::mount::recovery::{self, Recovery, Said};
+use crate::mount::recovery::{self, Recovery, RecoveryMessage};
 use crate::sys::interrupt;
 use args::{Cli, Command};
 use command::{check, convert, diff, edit, export, get, grep, index, info, log, ls, mounted, report, restore};
@@ -126,8 +126,8 @@ fn recover(request: &Recovery) -> Result<()> {
     }
     recovery::recover(request, &mut |said| match said {
         // A closed output must not stop a recovery half way.
-        Said::Done(report) => drop(say(report)),
-        Said::Warning(warning) => tell(warning),
+        RecoveryMessage::Done(report) => drop(say(report)),
+        RecoveryMessage::Warning(warning) => tell(warning),
     })
 }
 

@@ -3,8 +3,8 @@
 use std::io::Write;
 use std::path::Path;
 
-use super::input::{Dump, open};
-use super::terminal::{Watch, stdout, tell};
+use super::input::{DumpArguments, open};
+use super::terminal::{InputProgress, stdout, tell};
 use crate::dataset::Dataset;
 use crate::dataset::scan::Out;
 use crate::dataset::select::Selector;
@@ -20,7 +20,7 @@ pub fn printing<T>(
     job: impl FnOnce(Out<'_>) -> rdb::Result<T>,
 ) -> Result<T> {
     let mut out = stdout(has_names)?;
-    let _watch = Watch::unless_printing("reading", dataset.inputs());
+    let _watch = InputProgress::unless_printing("reading", dataset.inputs());
     let result = job(&mut out);
     let flushed = out.flush();
     let value = result.map_err(|error| Failure::reading(path, error))?;
@@ -30,9 +30,13 @@ pub fn printing<T>(
 }
 
 /// Opens a dataset for a job that prints when it has read everything.
-pub fn reading<T>(dump: &Dump, selector: &Selector, job: impl FnOnce(&Dataset) -> rdb::Result<T>) -> Result<T> {
+pub fn reading<T>(
+    dump: &DumpArguments,
+    selector: &Selector,
+    job: impl FnOnce(&Dataset) -> rdb::Result<T>,
+) -> Result<T> {
     let dataset = open(&dump.path, &dump.reading)?;
-    let watch = Watch::new("reading", dataset.inputs());
+    let watch = InputProgress::new("reading", dataset.inputs());
     let value = job(&dataset).map_err(|error| Failure::reading(&dump.path, error))?;
     drop(watch);
     hint_at_patterns(selector);

@@ -36,7 +36,7 @@ enum SizeMeasure {
 
 #[derive(Args)]
 #[command(next_help_heading = "Selectors")]
-pub struct Select {
+pub struct SelectArguments {
     /// Only keys in this db; may be repeated
     #[arg(long, value_name = "N", value_delimiter = ',', value_parser = db_number)]
     pub db: Vec<u32>,
@@ -119,7 +119,7 @@ fn time_to_live(text: &str) -> std::result::Result<i128, &'static str> {
     }
 }
 
-impl Select {
+impl SelectArguments {
     /// Returns the measure that `--by` names, if it was given.
     pub fn measure(&self) -> Option<Measure> {
         self.by.map(|by| match by {

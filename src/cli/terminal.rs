@@ -168,7 +168,7 @@ impl Drop for Bar {
 }
 
 /// Shows how far some inputs have been read, until it is dropped.
-pub struct Watch(Option<Painter>);
+pub struct InputProgress(Option<Painter>);
 
 /// The thread that draws the bar. Dropping `stop` ends it.
 struct Painter {
@@ -176,7 +176,7 @@ struct Painter {
     thread: JoinHandle<()>,
 }
 
-impl Watch {
+impl InputProgress {
     pub fn new(label: &'static str, inputs: Vec<Input>) -> Self {
         if !io::stderr().is_terminal() {
             return Self(None);
@@ -201,7 +201,7 @@ impl Watch {
     }
 }
 
-impl Drop for Watch {
+impl Drop for InputProgress {
     fn drop(&mut self) {
         if let Some(Painter { stop, thread }) = self.0.take() {
             drop(stop);

@@ -16,18 +16,18 @@ use crate::text::resp::RespWriter;
 use crate::text::script::ScriptId;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Form<'a> {
+pub enum ExportTarget<'a> {
     Jsonl,
     /// Commands for a server that has this many dbs.
     Resp(u32),
     Csv(&'a [csv::CsvColumn]),
 }
 
-pub fn run(dataset: &Dataset, selector: &Selector, form: Form<'_>, out: Out<'_>) -> Result<WithGaps<Exported>> {
+pub fn run(dataset: &Dataset, selector: &Selector, form: ExportTarget<'_>, out: Out<'_>) -> Result<WithGaps<Exported>> {
     match form {
-        Form::Jsonl => jsonl(dataset, selector, out),
-        Form::Resp(databases) => resp(dataset, selector, databases, out),
-        Form::Csv(columns) => csv::run(dataset, selector, columns, out),
+        ExportTarget::Jsonl => jsonl(dataset, selector, out),
+        ExportTarget::Resp(databases) => resp(dataset, selector, databases, out),
+        ExportTarget::Csv(columns) => csv::run(dataset, selector, columns, out),
     }
 }
 

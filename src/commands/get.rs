@@ -13,7 +13,7 @@ use crate::index::values::ValueCache;
 use crate::index::{Snapshot, blocking};
 use crate::rdb::keydb::MemberExpiries;
 use crate::rdb::{Data, Element, Elements, Error, Kind, Result, Text, Walker, payload, transcode};
-use crate::store::Contents;
+use crate::store::EditedCollection;
 use crate::tally::Tally;
 use crate::text::json_out::JsonWriter;
 use crate::text::{entry, names};
@@ -83,7 +83,7 @@ impl Printer<'_> {
         let values = index.values(ValueCache::DEFAULT_LIMIT);
         let value = walker.value().1.locate()?;
         if !value.kind.is_collection()
-            || !values.has_inside_of(&value)
+            || !values.has_value_index(&value)
             || blocking(|| index.ending())?.has_member_expiries
         {
             return self.key(walker);
@@ -124,7 +124,7 @@ impl Printer<'_> {
         let data = &mut if value.layout.kind() == Kind::Zset && self.element.is_none() {
             // A server writes a large sorted set from the highest score down.
             let stored = ValueCache::new(ValueCache::DEFAULT_LIMIT).collection(&value.locate()?)?;
-            Data::Collection(ranked.insert(Contents {
+            Data::Collection(ranked.insert(EditedCollection {
                 kind: Kind::Zset,
                 stored: Some(stored),
                 edits: Default::default(),

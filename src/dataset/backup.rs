@@ -10,13 +10,13 @@ use crate::aof::detect::{self, ServerFiles};
 use crate::aof::{self, Commands, Log};
 use crate::gaps::{Gap, Gaps};
 use crate::rdb::{Error, Fault, Result};
-use crate::source::input::{Input, Opening};
+use crate::source::input::{Input, InputOptions};
 use crate::source::location::{EntryKind, Location};
 use crate::sys::filesystem::allow_many_files;
 
 #[derive(Clone, Default)]
 pub struct OpenOptions {
-    pub opening: Opening,
+    pub opening: InputOptions,
     pub replay: aof::ReplayOptions,
     /// Whether the user knows that shards or files are missing, and wants the answer for those that are there.
     pub means_part: bool,

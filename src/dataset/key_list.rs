@@ -4,7 +4,7 @@ use foldhash::HashMap;
 
 use super::select::ExactName;
 use crate::rdb::{Error, Kind, Result, quoted};
-use crate::sys::flag::Flag;
+use crate::sys::flag::SeenFlag;
 use crate::text::names;
 use crate::text::scalar::{counted, utf8_text};
 
@@ -16,7 +16,7 @@ struct ListedName {
     /// `None` for a bare name, which stands for the key in every db.
     db: Option<u32>,
     line: usize,
-    is_found: Flag,
+    is_found: SeenFlag,
 }
 
 /// By their file names, as a long name is printed cut.
@@ -116,7 +116,7 @@ impl KeyList {
     fn add(&mut self, db: Option<u32>, name: &[u8], line: usize) {
         let listed = self.0.entry(name.into()).or_insert_with(|| Vec::with_capacity(1));
         if listed.iter().all(|known| known.db != db) {
-            listed.push(ListedName { db, line, is_found: Flag::default() });
+            listed.push(ListedName { db, line, is_found: SeenFlag::default() });
         }
     }
 

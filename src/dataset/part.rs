@@ -8,7 +8,7 @@ use super::shards::Shard;
 use crate::aof::replay::mask::Mask;
 use crate::aof::replay::replayed::Replayed;
 use crate::gaps::{Gaps, Note};
-use crate::index::keys::Ending;
+use crate::index::keys::ScanSummary;
 use crate::index::saved::SavedIndex;
 use crate::index::slots::SlotSample;
 use crate::index::{Snapshot, blocking};
@@ -97,7 +97,7 @@ impl Part {
         self.index.get()?.clone()
     }
 
-    pub fn end_in(&self, ending: &Ending) -> PartEnd {
+    pub fn end_in(&self, ending: &ScanSummary) -> PartEnd {
         PartEnd { tail: self.input.unseen(ending.tail), slots: ending.slots.clone() }
     }
 

@@ -10,7 +10,7 @@ use crate::rdb::element::Visit;
 use crate::rdb::encode::check_element;
 use crate::rdb::keydb::MemberExpiries;
 use crate::rdb::{Data, Element, Elements, Extra, Format, KeyHead, Kind, Name, Result, Walker, quoted, slot};
-use crate::sys::flag::Flag;
+use crate::sys::flag::SeenFlag;
 use crate::text::glob::Glob;
 use crate::text::names::{self, Ident};
 
@@ -18,12 +18,12 @@ use crate::text::names::{self, Ident};
 #[derive(Debug)]
 pub struct KeyPattern {
     glob: Glob,
-    has_matched: Flag,
+    has_matched: SeenFlag,
 }
 
 impl KeyPattern {
     pub fn new(pattern: &[u8]) -> Self {
-        Self { glob: Glob::new(pattern), has_matched: Flag::default() }
+        Self { glob: Glob::new(pattern), has_matched: SeenFlag::default() }
     }
 
     fn matches(&self, name: &[u8]) -> bool {

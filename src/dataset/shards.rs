@@ -10,7 +10,7 @@ use crate::aof::detect::are_files_of_log;
 use crate::aof::files::starts_dump;
 use crate::gaps::{Gap, Gaps, Note};
 use crate::rdb::{Error, Fault, Result};
-use crate::source::input::{Input, Opening};
+use crate::source::input::{Input, InputOptions};
 use crate::source::location::{EntryKind, Location, MOST_ENTRIES};
 use crate::source::sniff;
 use crate::text::time;
@@ -60,7 +60,7 @@ fn has_ending(entry: &Location, endings: [&str; 3]) -> bool {
 
 /// Returns the first bytes of a file after decompression, or nothing if it cannot be read.
 fn unpacked_start(file: &Location) -> Vec<u8> {
-    Input::open(file, Opening::default()).and_then(|input| input.start()).unwrap_or_default()
+    Input::open(file, InputOptions::default()).and_then(|input| input.start()).unwrap_or_default()
 }
 
 fn failure(entry: &Location, error: io::Error) -> Error {

@@ -11,7 +11,7 @@ use super::select::{Scope, Selector};
 use super::shards::Shard;
 use crate::aof::replay::mask::Mask;
 use crate::gaps::{About, Gaps, Note};
-use crate::index::keys::{KeyCounts, KeyEntry, Role};
+use crate::index::keys::{KeyCounts, KeyEntry, MarkerRole};
 use crate::index::values::ValueCache;
 use crate::index::{Answer, Blocked, Ordinal, Snapshot, StoredKey, blocking};
 use crate::rdb::{Error, Fault, Kind, Result, Source, Walker, quoted};
@@ -178,7 +178,7 @@ impl Union {
 
     /// A cache of decoded values, which uses what saved indexes know of their insides.
     pub fn values(&self, limit: u64) -> ValueCache {
-        ValueCache::new(limit).with_insides(self.parts.iter().filter_map(|part| part.insides()).collect())
+        ValueCache::new(limit).with_value_indexes(self.parts.iter().filter_map(|part| part.value_indexes()).collect())
     }
 
     /// Succeeds once every file is indexed and sound. It fails only when all the scans have ended.
@@ -352,7 +352,7 @@ impl Union {
         self.parts[number].each_small_string(within, limit, &mut |ordinal, string| visit(first + ordinal, string));
     }
 
-    fn markers<T>(&self, pick: impl Fn(Role) -> Option<T>) -> Vec<(T, RecordPlace)> {
+    fn markers<T>(&self, pick: impl Fn(MarkerRole) -> Option<T>) -> Vec<(T, RecordPlace)> {
         let mut picked = Vec::new();
         for (number, part) in self.parts.iter().enumerate() {
             for marker in &part.index().catalog.markers {
@@ -370,7 +370,8 @@ impl Union {
     /// Those of every snapshot, so each may be there several times.
     pub fn libraries(&self) -> Answer<Vec<RecordPlace>> {
         self.ending()?;
-        let places = self.markers(|role| (role == Role::Function).then_some(())).into_iter().map(|((), place)| place);
+        let places =
+            self.markers(|role| (role == MarkerRole::Function).then_some(())).into_iter().map(|((), place)| place);
         Ok(places.filter(|(number, _)| self.mask(*number).is_none_or(|mask| !mask.hides_libraries)).collect())
     }
 
@@ -378,7 +379,7 @@ impl Union {
     pub fn scripts(&self) -> Answer<&[(ScriptId, RecordPlace)]> {
         self.ending()?;
         Ok(self.scripts.get_or_init(|| {
-            let mut scripts = self.markers(|role| if let Role::Script(id) = role { Some(id) } else { None });
+            let mut scripts = self.markers(|role| if let MarkerRole::Script(id) = role { Some(id) } else { None });
             let mut seen = HashSet::new();
             scripts.retain(|(id, _)| seen.insert(*id));
             scripts

@@ -5,14 +5,14 @@ use std::collections::BTreeMap;
 use super::model::Model;
 
 #[derive(Clone, Copy, Default)]
-struct KeyCounts {
+struct TableLoad {
     keys: u64,
     expiring: u64,
 }
 
 /// The number of keys in each table. A table is identified by its server, and by its db or, in a cluster, its slot.
 #[derive(Default)]
-pub struct KeyTables(BTreeMap<(usize, u32), KeyCounts>);
+pub struct KeyTables(BTreeMap<(usize, u32), TableLoad>);
 
 /// The memory of the tables, divided among the keys and among the expiries.
 #[derive(Clone, Copy, Default)]
@@ -45,7 +45,7 @@ impl KeyTables {
 
     pub fn shares(&self, model: &Model<'_>, is_by_slot: bool) -> Shares {
         let [of_keys, of_expiries] = model.layouts.slot_tables.filter(|_| is_by_slot).unwrap_or_default();
-        let share = |header: u64, items_of: fn(&KeyCounts) -> u64| {
+        let share = |header: u64, items_of: fn(&TableLoad) -> u64| {
             let (mut memory, mut items) = (0, 0);
             for count in self.0.values().map(items_of).filter(|count| *count > 0) {
                 memory += header + model.layouts.key_table.of_keys(count);

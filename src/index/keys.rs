@@ -86,11 +86,11 @@ impl KeyCounts {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Marker {
     pub range: Range<u64>,
-    pub role: Role,
+    pub role: MarkerRole,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Role {
+pub enum MarkerRole {
     Aux,
     /// An aux field that gives the dump's position in a replication stream. It is no longer true once the data is
     /// edited.
@@ -109,7 +109,7 @@ pub enum Role {
 
 /// The facts that are known once the scan has reached the end of an undamaged file.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Ending {
+pub struct ScanSummary {
     /// The range of the end record, from the EOF byte to the end of the checksum.
     pub eof: Range<u64>,
     pub stored_checksum: u64,
@@ -159,7 +159,7 @@ pub struct Index {
     /// The entries of the keys that are not in a segment yet.
     entries: Vec<KeyEntry>,
     pub table: HashTable,
-    pub ending: Option<Result<Arc<Ending>>>,
+    pub ending: Option<Result<Arc<ScanSummary>>>,
 }
 
 impl Index {

@@ -21,18 +21,18 @@ const KEPT: usize = AHEAD + 3;
 
 /// A range of bytes in a shared buffer.
 #[derive(Clone)]
-pub struct Slice {
+pub struct SharedBytes {
     pub bytes: Arc<Vec<u8>>,
     pub range: Range<usize>,
 }
 
-impl From<Vec<u8>> for Slice {
+impl From<Vec<u8>> for SharedBytes {
     fn from(bytes: Vec<u8>) -> Self {
         Self { range: 0..bytes.len(), bytes: Arc::new(bytes) }
     }
 }
 
-impl Deref for Slice {
+impl Deref for SharedBytes {
     type Target = [u8];
 
     fn deref(&self) -> &[u8] {
@@ -46,7 +46,7 @@ struct DecodedPiece {
     number: usize,
     /// The offset of the piece's first byte in the uncompressed string.
     start: u64,
-    bytes: Slice,
+    bytes: SharedBytes,
 }
 
 pub struct Seeker {
@@ -143,7 +143,7 @@ impl Seeker {
             self.known.store(checkpoints.len(), Ordering::Release);
         }
         let piece =
-            DecodedPiece { number, start, bytes: Slice { range: skipped..bytes.len(), bytes: Arc::new(bytes) } };
+            DecodedPiece { number, start, bytes: SharedBytes { range: skipped..bytes.len(), bytes: Arc::new(bytes) } };
         self.pieces.lock().push_back(piece.clone());
         Ok(piece)
     }
@@ -196,7 +196,7 @@ impl Seeker {
         });
     }
 
-    pub fn read(self: &Arc<Self>, range: Range<u64>) -> Answer<Slice> {
+    pub fn read(self: &Arc<Self>, range: Range<u64>) -> Answer<SharedBytes> {
         let mut joined = Vec::new();
         let mut offset = range.start;
         while offset < range.end {

@@ -16,6 +16,6 @@ pub mod wait;
 
 pub use cache::ByteLru;
 pub use scan::IndexFeed;
-pub use snapshot::{Filter, Snapshot, StoredKey};
+pub use snapshot::{KeyFilter, Snapshot, StoredKey};
 pub use table::Ordinal;
 pub use wait::{Answer, Blocked, Wait, Work, blocking};

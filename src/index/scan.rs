@@ -9,7 +9,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::sync::mpsc::{SyncSender, sync_channel};
 
-use super::keys::{Ending, KeyEntry, Marker, Role, SEGMENT_KEYS};
+use super::keys::{KeyEntry, Marker, MarkerRole, SEGMENT_KEYS, ScanSummary};
 use super::saved::IndexDraft;
 use super::slots::SlotSample;
 use super::snapshot::Snapshot;
@@ -195,7 +195,7 @@ impl Indexer {
         Ok(())
     }
 
-    fn publish(mut self, draft: IndexDraft, ending: &Ending) -> Result<()> {
+    fn publish(mut self, draft: IndexDraft, ending: &ScanSummary) -> Result<()> {
         if !draft.is_worthwhile(ending) {
             return Ok(());
         }
@@ -231,7 +231,7 @@ pub struct IndexFeed {
     keys: u64,
     scripts: HashSet<ScriptId>,
     slots: SlotSample,
-    ending: Option<Ending>,
+    ending: Option<ScanSummary>,
 }
 
 impl IndexFeed {
@@ -272,7 +272,7 @@ impl IndexFeed {
     }
 
     /// Walks the whole dump, for a scan that does not share another caller's walk.
-    fn walk(&mut self, purpose: ScanPurpose) -> Result<Ending> {
+    fn walk(&mut self, purpose: ScanPurpose) -> Result<ScanSummary> {
         let mut walker = self.snapshot.input.walker()?;
         loop {
             match walker.advance()? {
@@ -337,28 +337,28 @@ impl IndexFeed {
         }
         let role = match record {
             Record::Key | Record::End { .. } => return,
-            Record::Aux { name, .. } if name.starts_with(b"repl-") => Role::Replication,
-            Record::Aux { name, .. } if name == b"slot-info" => Role::Slot,
-            Record::Aux { .. } => Role::Aux,
+            Record::Aux { name, .. } if name.starts_with(b"repl-") => MarkerRole::Replication,
+            Record::Aux { name, .. } if name == b"slot-info" => MarkerRole::Slot,
+            Record::Aux { .. } => MarkerRole::Aux,
             Record::SelectDb(db) => {
                 if *db != self.batch.db {
                     self.send(walker.start);
                     self.batch.db = *db;
                 }
-                Role::SelectDb(*db)
+                MarkerRole::SelectDb(*db)
             }
             Record::ResizeDb { keys, .. } => {
                 self.batch.expected = self.keys.saturating_add(*keys);
-                Role::ResizeDb(self.batch.db)
+                MarkerRole::ResizeDb(self.batch.db)
             }
-            Record::Function { .. } => Role::Function,
-            Record::Template(_) => Role::Template,
+            Record::Function { .. } => MarkerRole::Function,
+            Record::Template(_) => MarkerRole::Template,
             Record::Script { code } => {
                 let id = ScriptId::of(code);
-                if self.scripts.insert(id) { Role::Script(id) } else { Role::Other }
+                if self.scripts.insert(id) { MarkerRole::Script(id) } else { MarkerRole::Other }
             }
-            Record::SlotHint | Record::SlotImport => Role::Slot,
-            Record::PreviewFunction | Record::ModuleAux(_) => Role::Other,
+            Record::SlotHint | Record::SlotImport => MarkerRole::Slot,
+            Record::PreviewFunction | Record::ModuleAux(_) => MarkerRole::Other,
         };
         self.batch.markers.push(Marker { range: walker.start..walker.reader.offset(), role });
         if self.batch.markers.len() >= FULL_BATCH {
@@ -366,13 +366,13 @@ impl IndexFeed {
         }
     }
 
-    pub fn end(&mut self, walker: &Walker, stored_checksum: u64, tail: Tail) -> Result<&Ending> {
+    pub fn end(&mut self, walker: &Walker, stored_checksum: u64, tail: Tail) -> Result<&ScanSummary> {
         let eof = walker.start..walker.reader.offset();
-        self.batch.markers.push(Marker { range: eof.clone(), role: Role::End });
+        self.batch.markers.push(Marker { range: eof.clone(), role: MarkerRole::End });
         // Read the bytes after the checksum too, so that the guard notices a change there.
         self.snapshot.input.see_all()?;
         let (checksum, has_member_expiries) = (walker.computed_checksum, walker.has_member_expiries);
         let slots = std::mem::take(&mut self.slots);
-        Ok(self.ending.insert(Ending { eof, stored_checksum, checksum, tail, has_member_expiries, slots }))
+        Ok(self.ending.insert(ScanSummary { eof, stored_checksum, checksum, tail, has_member_expiries, slots }))
     }
 }

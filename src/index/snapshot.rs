@@ -6,7 +6,7 @@ use std::sync::{Arc, Weak};
 
 use parking_lot::{Mutex, RwLock, RwLockReadGuard};
 
-use super::keys::{Ending, Index, KeyEntry, Role};
+use super::keys::{Index, KeyEntry, MarkerRole, ScanSummary};
 use super::saved::value_index::ValueIndexes;
 use super::saved::{IndexDraft, SavedIndex};
 use super::scan::{self, IndexFeed, ScanPurpose};
@@ -45,12 +45,12 @@ impl StoredKey {
 
 /// Selects keys for a listing by their type and expiry, which the index knows without reading the dump.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Filter {
+pub struct KeyFilter {
     pub kind: Option<Kind>,
     pub expiring: bool,
 }
 
-impl Filter {
+impl KeyFilter {
     pub fn accepts(self, kind: Kind, expires: bool) -> bool {
         self.kind.is_none_or(|wanted| wanted == kind) && (expires || !self.expiring)
     }
@@ -128,7 +128,7 @@ impl Snapshot {
         let snapshot = Self::new(input, index)?;
         snapshot.ask(|index| {
             let mut walker = snapshot.walker();
-            for template in index.catalog.markers.iter().filter(|marker| marker.role == Role::Template) {
+            for template in index.catalog.markers.iter().filter(|marker| marker.role == MarkerRole::Template) {
                 walker.jump(template.range.start)?;
                 walker.advance()?;
             }
@@ -194,11 +194,11 @@ impl Snapshot {
 
     /// Returns a cache of decoded values, which uses the value indexes of the saved index if there are any.
     pub fn values(&self, limit: u64) -> ValueCache {
-        ValueCache::new(limit).with_insides(self.insides().into_iter().collect())
+        ValueCache::new(limit).with_value_indexes(self.value_indexes().into_iter().collect())
     }
 
     /// Returns the value indexes of the saved index, together with the ID of the source that they describe.
-    pub fn insides(&self) -> Option<(u64, ValueIndexes)> {
+    pub fn value_indexes(&self) -> Option<(u64, ValueIndexes)> {
         Some((self.input.source.id(), self.index().value_indexes.clone()?))
     }
 
@@ -251,14 +251,14 @@ impl Snapshot {
     }
 
     /// Returns the result of the scan. It succeeds once the whole file has been indexed and found to be undamaged.
-    pub fn ending(self: &Arc<Self>) -> Answer<Arc<Ending>> {
+    pub fn ending(self: &Arc<Self>) -> Answer<Arc<ScanSummary>> {
         self.ask(|_| Ok(()))?;
         self.ending_of(&self.index())
     }
 
     /// Like [`Self::ending`], for an index that the caller has locked. A lookup that finds nothing has to check under
     /// the same lock that the scan has ended, or it could miss a key that was added in between.
-    fn ending_of(&self, index: &Index) -> Answer<Arc<Ending>> {
+    fn ending_of(&self, index: &Index) -> Answer<Arc<ScanSummary>> {
         if let Some(ending) = &index.ending {
             return Ok(ending.clone()?);
         }
@@ -339,8 +339,8 @@ impl Snapshot {
         let (mut walker, markers) = (self.walker(), self.index().catalog.markers.clone());
         for marker in markers {
             match marker.role {
-                Role::SelectDb(_) | Role::ResizeDb(_) | Role::Template | Role::End => {}
-                Role::Slot if marker.range.start > first_key => {}
+                MarkerRole::SelectDb(_) | MarkerRole::ResizeDb(_) | MarkerRole::Template | MarkerRole::End => {}
+                MarkerRole::Slot if marker.range.start > first_key => {}
                 _ => {
                     walker.jump(marker.range.start)?;
                     visit(marker.range.start, walker.advance()?)?;

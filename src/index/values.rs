@@ -6,7 +6,7 @@ use parking_lot::Mutex;
 
 use super::cache::{ByteLru, CacheKey};
 use super::collection::{BlockCache, IndexedCollection, SavedLookup};
-use super::large::{Seeker, Slice};
+use super::large::{Seeker, SharedBytes};
 use super::saved::value_index::{ValueIndex, ValueIndexes};
 use super::wait::Answer;
 use crate::rdb::{Error, Fault, Result, Source, StoredValue, Text};
@@ -32,7 +32,7 @@ impl ValueCache {
         }
     }
 
-    pub fn with_insides(self, value_indexes: Vec<(u64, ValueIndexes)>) -> Self {
+    pub fn with_value_indexes(self, value_indexes: Vec<(u64, ValueIndexes)>) -> Self {
         Self { value_indexes, ..self }
     }
 
@@ -43,7 +43,7 @@ impl ValueCache {
 
     /// Whether a saved index has a value index for this value, so that an element can be found without walking the
     /// value.
-    pub fn has_inside_of(&self, value: &StoredValue) -> bool {
+    pub fn has_value_index(&self, value: &StoredValue) -> bool {
         self.value_index((value.source.id(), value.at)).is_some()
     }
 
@@ -65,12 +65,12 @@ impl ValueCache {
     }
 
     /// Reads `len` bytes of a string from `offset` on, or fewer if the string ends first.
-    pub fn read(&self, text: &Text<'static>, offset: u64, len: u64) -> Answer<Slice> {
+    pub fn read(&self, text: &Text<'static>, offset: u64, len: u64) -> Answer<SharedBytes> {
         let range = offset.min(text.size())..offset.saturating_add(len).min(text.size());
         let within = range.start as usize..range.end as usize;
         match text {
             Text::Borrowed(bytes) => Ok(bytes[within].to_vec().into()),
-            Text::Shared(bytes) => Ok(Slice { bytes: bytes.clone(), range: within }),
+            Text::Shared(bytes) => Ok(SharedBytes { bytes: bytes.clone(), range: within }),
             Text::Paged(pages) => {
                 let mut bytes = vec![0; within.len()];
                 Source::new(pages.clone()).read_up_to(&mut bytes, range.start).map_err(Error::from)?;

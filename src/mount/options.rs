@@ -7,7 +7,7 @@ use procfs_core::{FromRead, ProcessCGroups};
 
 use crate::dataset::OpenOptions;
 use crate::index::values::ValueCache;
-use crate::source::input::Opening;
+use crate::source::input::InputOptions;
 use crate::store::save;
 use crate::sys::procfs;
 use crate::{aof, tree};
@@ -101,7 +101,7 @@ impl MountOptions {
     }
 
     pub fn open_options(&self) -> OpenOptions {
-        let opening = Opening { allows_newer: self.allow_newer, uses_indexes: self.index, may_grow: false };
+        let opening = InputOptions { allows_newer: self.allow_newer, uses_indexes: self.index, may_grow: false };
         OpenOptions { opening, replay: self.replay.clone(), ..OpenOptions::default() }
     }
 }

@@ -10,7 +10,7 @@ use crate::index::saved::{IndexDraft, place};
 use crate::index::{Snapshot, blocking};
 use crate::rdb::Result;
 use crate::source::blob::Blob;
-use crate::source::input::{Input, Opening};
+use crate::source::input::{Input, InputOptions};
 use crate::source::location::Location;
 
 /// Starts an index beside the dump. The finished index gets the same readers as the dump.
@@ -34,7 +34,7 @@ pub fn has_index_beside(path: &Path) -> bool {
 /// possible. Otherwise it goes into the cache, unless the dump is too small to need one. The work is done when the
 /// returned snapshot's scan ends.
 pub fn start(path: &Path, goes_beside: bool) -> Result<Option<Arc<Snapshot>>> {
-    let input = Input::open(&Location::of(path), Opening { uses_indexes: true, ..Opening::default() })?;
+    let input = Input::open(&Location::of(path), InputOptions { uses_indexes: true, ..InputOptions::default() })?;
     let beside = if goes_beside { draft_beside(path, &input).ok() } else { None };
     match beside.or_else(|| IndexDraft::unless_indexed(&input)) {
         Some(draft) => Snapshot::scan_into(input, draft).map(Some),

@@ -43,9 +43,9 @@ pub fn copy_rest(source: &Source, mut offset: u64, out: &mut dyn Write) -> io::R
 }
 
 /// Turns any writer into a [`CopySink`] that copies by reading and writing.
-pub struct Plain<W>(pub W);
+pub struct PlainSink<W>(pub W);
 
-impl<W: Write> Write for Plain<W> {
+impl<W: Write> Write for PlainSink<W> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.0.write(bytes)
     }
@@ -55,7 +55,7 @@ impl<W: Write> Write for Plain<W> {
     }
 }
 
-impl<W: Write> CopySink for Plain<W> {}
+impl<W: Write> CopySink for PlainSink<W> {}
 
 struct SyncingWriter<'f> {
     file: &'f mut dyn DiskFile,

@@ -27,7 +27,7 @@ use crate::rdb::{Error, Fault, Format, Reader, Record, Result, Source, Walker};
 
 /// The options for opening a file.
 #[derive(Clone, Copy, Default)]
-pub struct Opening {
+pub struct InputOptions {
     pub allows_newer: bool,
     pub uses_indexes: bool,
     /// Whether a server may be appending to the file. If so, only the bytes that it has when it is opened are read.
@@ -98,7 +98,7 @@ impl Read for ProgressReader {
 }
 
 impl Input {
-    pub fn open(location: &Location, opening: Opening) -> Result<Self> {
+    pub fn open(location: &Location, opening: InputOptions) -> Result<Self> {
         if location.is(EntryKind::Directory) {
             return Err(sniff::directory());
         }
@@ -129,7 +129,7 @@ impl Input {
         })
     }
 
-    /// Opens a blob, and detects its compression. For `may_grow`, see [`Opening::may_grow`].
+    /// Opens a blob, and detects its compression. For `may_grow`, see [`InputOptions::may_grow`].
     pub fn of_blob(blob: Arc<dyn Blob>, may_grow: bool) -> Result<Self> {
         let file = GuardedFile::new(blob, may_grow)?;
         let mut start = [0; Compression::MAGIC_LEN];
@@ -298,7 +298,7 @@ impl Input {
     }
 
     /// Whether a read has found a block whose CRC differs from the one in the saved index.
-    pub fn has_rotted(&self) -> bool {
+    pub fn has_crc_mismatch(&self) -> bool {
         self.file.as_ref().is_some_and(|file| file.has_crc_mismatch())
     }
 

@@ -11,7 +11,7 @@ use imbl::ordmap::DiffItem;
 
 use super::State;
 use super::edits::Edits;
-use super::key::{Body, DETACHED, Key};
+use super::key::{DETACHED, KeyBody, OverlayKey};
 use super::slot::{EditSlot, ElementId, KeyId};
 use crate::rdb::{Element, Kind, Name};
 use crate::text::names::{element_name, key_path};
@@ -38,7 +38,7 @@ pub struct SlotChange<Id, T> {
     pub after: Option<Arc<T>>,
 }
 
-pub type KeyChange = SlotChange<KeyId, Key>;
+pub type KeyChange = SlotChange<KeyId, OverlayKey>;
 pub type ElementChange = SlotChange<ElementId, Element<'static>>;
 
 fn differences<'a, Id: Ord + Copy, T>(
@@ -57,7 +57,7 @@ fn differences<'a, Id: Ord + Copy, T>(
 
 impl KeyChange {
     /// The key before and after, if it has the same body in both states. Its elements may still have been edited.
-    pub fn of_one_body(&self) -> Option<(&Arc<Key>, &Arc<Key>)> {
+    pub fn of_one_body(&self) -> Option<(&Arc<OverlayKey>, &Arc<OverlayKey>)> {
         self.before.as_ref().zip(self.after.as_ref()).filter(|(before, after)| before.body.is(&after.body))
     }
 
@@ -70,7 +70,7 @@ impl KeyChange {
     }
 
     /// The change with each side removed that `counts` rejects, or `None` if neither side is left.
-    pub fn restricted(self, counts: impl Fn(&Key) -> bool) -> Option<Self> {
+    pub fn restricted(self, counts: impl Fn(&OverlayKey) -> bool) -> Option<Self> {
         let (before, after) = (self.before.filter(|key| counts(key)), self.after.filter(|key| counts(key)));
         (before.is_some() || after.is_some()).then_some(Self { id: self.id, before, after })
     }
@@ -83,8 +83,8 @@ pub fn between<'a>(before: &'a State, after: &'a State) -> impl Iterator<Item = 
 
 /// The keys that a save of `after` would write differently from a save of `before`.
 pub fn to_save<'a>(before: &'a State, after: &'a State) -> impl Iterator<Item = KeyChange> + 'a {
-    let is_saved = |key: &Key| {
-        let is_void = matches!(key.body, Body::Empty(kind) if kind != Kind::Stream) && key.edits.added.is_empty();
+    let is_saved = |key: &OverlayKey| {
+        let is_void = matches!(key.body, KeyBody::Empty(kind) if kind != Kind::Stream) && key.edits.added.is_empty();
         key.db != DETACHED && !is_void
     };
     between(before, after).filter_map(move |change| change.restricted(is_saved))
@@ -133,7 +133,7 @@ pub fn describe(frozen: &Frozen, pad: usize) -> String {
     lines.into_iter().map(|(path, letter, detail)| format!("{letter} {path}{detail}\n")).collect()
 }
 
-fn describe_key(before: &Key, after: &Key, pad: usize, lines: &mut ChangeLines) {
+fn describe_key(before: &OverlayKey, after: &OverlayKey, pad: usize, lines: &mut ChangeLines) {
     let path = key_path(after.db, &after.name);
     if !before.has_place_of(after) {
         lines.insert((key_path(before.db, &before.name), 'R', format!(" -> {path}")));

@@ -11,13 +11,13 @@ use crate::rdb::{Extra, Kind, Name};
 use crate::text::names::Ident;
 
 #[derive(Clone)]
-pub struct Contents {
+pub struct EditedCollection {
     pub kind: Kind,
     pub stored: Option<Arc<IndexedCollection>>,
     pub edits: Edits,
 }
 
-impl Contents {
+impl EditedCollection {
     /// The index of the whole stored value, if there is one.
     pub fn whole(&self) -> Answer<Option<Arc<CollectionIndex>>> {
         self.stored.as_ref().map(IndexedCollection::whole).transpose()

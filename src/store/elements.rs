@@ -1,13 +1,13 @@
 //! Edits inside a collection. They update a stream's counters as the same commands would in a server.
 
-use super::contents::Contents;
+use super::contents::EditedCollection;
 use super::slot::{ElementId, SharedElement};
 use crate::index::Answer;
 use crate::rdb::stream::{LiveEntries, StreamMeta};
 use crate::rdb::{Element, Error, Extra, Format, Kind, Layout, Name};
 use crate::text::names::Ident;
 
-pub(super) fn put(contents: &mut Contents, element: Element<'static>) -> Answer<ElementId> {
+pub(super) fn put(contents: &mut EditedCollection, element: Element<'static>) -> Answer<ElementId> {
     let id = match contents.id_of(&Ident::of(&element.name))? {
         Some(id) => id,
         None => {
@@ -30,7 +30,7 @@ pub(super) fn put(contents: &mut Contents, element: Element<'static>) -> Answer<
 }
 
 /// Adds an element to a collection that is being converted to another type.
-pub(super) fn adopt(contents: &mut Contents, id: ElementId, element: Element<'static>) -> Answer<()> {
+pub(super) fn adopt(contents: &mut EditedCollection, id: ElementId, element: Element<'static>) -> Answer<()> {
     count_added(contents, &element.name, EntrySource::Converted)?;
     contents.edits.set(contents.kind, id, None, Some(element.into()));
     Ok(())
@@ -44,7 +44,7 @@ enum EntrySource {
     Converted,
 }
 
-fn count_added(contents: &mut Contents, name: &Name<'_>, arrival: EntrySource) -> Answer<()> {
+fn count_added(contents: &mut EditedCollection, name: &Name<'_>, arrival: EntrySource) -> Answer<()> {
     let Name::Id(id) = *name else { return Ok(()) };
     let mut meta = contents.stream_meta()?;
     if let Some(history) = &mut meta.history {
@@ -59,14 +59,14 @@ fn count_added(contents: &mut Contents, name: &Name<'_>, arrival: EntrySource) -
     set_meta(contents, meta)
 }
 
-fn set_meta(contents: &mut Contents, meta: StreamMeta) -> Answer<()> {
+fn set_meta(contents: &mut EditedCollection, meta: StreamMeta) -> Answer<()> {
     let extra = Extra::Stream(meta.into());
     let is_pristine = contents.stored.is_some() && extra == contents.stored_extra()?;
     contents.edits.extra = if is_pristine { None } else { Some(extra.into()) };
     Ok(())
 }
 
-pub(super) fn remove(contents: &mut Contents, id: ElementId) -> Answer<()> {
+pub(super) fn remove(contents: &mut EditedCollection, id: ElementId) -> Answer<()> {
     let Some(old) = contents.get(id)? else { return Ok(()) };
     if let Name::Id(entry) = old.name {
         let mut meta = contents.stream_meta()?;
@@ -83,7 +83,7 @@ pub(super) fn remove(contents: &mut Contents, id: ElementId) -> Answer<()> {
     Ok(())
 }
 
-pub(super) fn set_stream(contents: &mut Contents, mut meta: StreamMeta, format: Format) -> Answer<()> {
+pub(super) fn set_stream(contents: &mut EditedCollection, mut meta: StreamMeta, format: Format) -> Answer<()> {
     let old = contents.stream_meta()?;
     meta.stated = old.stated;
     if meta == old {
@@ -110,7 +110,7 @@ pub(super) fn set_stream(contents: &mut Contents, mut meta: StreamMeta, format: 
     set_meta(contents, meta)
 }
 
-pub(super) fn set_cursor(contents: &mut Contents, cursor: u64) -> Answer<()> {
+pub(super) fn set_cursor(contents: &mut EditedCollection, cursor: u64) -> Answer<()> {
     if contents.stored.is_some() || contents.kind == Kind::Stream {
         return Err(Error::invalid("only a new array takes a cursor; edit its .json instead").into());
     }

@@ -14,7 +14,7 @@ pub const DETACHED: u32 = u32::MAX;
 pub const LONG: u64 = 1 << 20;
 
 #[derive(Clone, Debug)]
-pub enum Body {
+pub enum KeyBody {
     Stored(StoredValue),
     /// A string written since the mount.
     Text(Text<'static>),
@@ -22,7 +22,7 @@ pub enum Body {
     Empty(Kind),
 }
 
-impl Body {
+impl KeyBody {
     pub fn is(&self, other: &Self) -> bool {
         match (self, other) {
             (Self::Stored(a), Self::Stored(b)) => a.is(b),
@@ -34,31 +34,31 @@ impl Body {
 }
 
 #[derive(Clone)]
-pub struct Key {
+pub struct OverlayKey {
     pub db: u32,
     pub name: Vec<u8>,
     pub meta: Meta,
-    pub body: Body,
+    pub body: KeyBody,
     pub edits: Edits,
     /// The memory that the body takes if it is an encoded value from outside the dump.
     pub held: u64,
 }
 
-impl Key {
-    pub fn new(db: u32, name: Vec<u8>, meta: Meta, body: Body) -> Self {
+impl OverlayKey {
+    pub fn new(db: u32, name: Vec<u8>, meta: Meta, body: KeyBody) -> Self {
         Self { db, name, meta, body, edits: Edits::default(), held: 0 }
     }
 
     pub fn kind(&self) -> Kind {
         match &self.body {
-            Body::Stored(value) => value.kind,
-            Body::Text(_) => Kind::String,
-            Body::Empty(kind) => *kind,
+            KeyBody::Stored(value) => value.kind,
+            KeyBody::Text(_) => Kind::String,
+            KeyBody::Empty(kind) => *kind,
         }
     }
 
     pub fn stored(&self) -> Option<&StoredValue> {
-        if let Body::Stored(value) = &self.body { Some(value) } else { None }
+        if let KeyBody::Stored(value) = &self.body { Some(value) } else { None }
     }
 
     /// Whether decoding the whole value may take long enough to hold up other work.
@@ -68,7 +68,7 @@ impl Key {
 
     /// The size of the string or of the elements that were written.
     pub fn edited_size(&self) -> u64 {
-        if let Body::Text(text) = &self.body { text.size() } else { self.edits.size }
+        if let KeyBody::Text(text) = &self.body { text.size() } else { self.edits.size }
     }
 
     pub fn has_place_of(&self, other: &Self) -> bool {
@@ -77,14 +77,14 @@ impl Key {
 
     /// Roughly the memory that the key takes in the overlay, not counting pages.
     pub fn weight(&self) -> u64 {
-        let text = if let Body::Text(Text::Shared(bytes)) = &self.body { bytes.len() as u64 } else { 0 };
+        let text = if let KeyBody::Text(Text::Shared(bytes)) = &self.body { bytes.len() as u64 } else { 0 };
         768 + 2 * self.name.len() as u64 + text + self.held + self.edits.bytes
     }
 }
 
-impl From<StoredKey> for Key {
+impl From<StoredKey> for OverlayKey {
     fn from(key: StoredKey) -> Self {
-        Self::new(key.db, key.name, key.meta, Body::Stored(key.value))
+        Self::new(key.db, key.name, key.meta, KeyBody::Stored(key.value))
     }
 }
 

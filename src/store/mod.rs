@@ -22,12 +22,12 @@ use std::sync::Arc;
 use crate::dataset::union::Union;
 use crate::index::{Answer, Snapshot, Wait};
 pub use changes::{Frozen, KeyChange};
-pub use contents::Contents;
+pub use contents::EditedCollection;
 use journal::Journal;
-pub use key::{Body, DETACHED, Key, Library};
+pub use key::{DETACHED, KeyBody, Library, OverlayKey};
 pub use slot::{ElementId, KeyId};
 pub use state::State;
-pub use transaction::{AppliedEdit, Edit, Scope, Transaction};
+pub use transaction::{AppliedEdit, Edit, RevertScope, Transaction};
 
 pub struct Store {
     /// The current state, with every edit.

@@ -7,7 +7,7 @@ use std::ops::{Bound, ControlFlow};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::contents::Contents;
+use super::contents::EditedCollection;
 use super::edits::{Edits, OrderedElement};
 use super::slot::{ElementId, SharedElement};
 use crate::index::collection::{Block, CollectionIndex};
@@ -80,7 +80,7 @@ impl Order {
 /// The block of stored elements that an iteration is in, with the block's first ordinal.
 type CurrentBlock = Option<(Ordinal, Block)>;
 
-impl Contents {
+impl EditedCollection {
     pub fn order(&self) -> Answer<Order> {
         let ranks = if matches!(self.kind, Kind::Zset | Kind::Array) { self.whole()? } else { None };
         Ok(Order { edits: self.edits.clone(), ranks })
@@ -208,7 +208,7 @@ impl Contents {
     }
 }
 
-impl Elements for Contents {
+impl Elements for EditedCollection {
     fn kind(&self) -> Kind {
         self.kind
     }

@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use imbl::{OrdMap, OrdSet};
 
-use super::key::{DETACHED, Key, Library};
+use super::key::{DETACHED, Library, OverlayKey};
 use super::slot::{EditSlot, KeyId};
 use crate::text::names::Ident;
 
 #[derive(Clone, Default)]
 pub struct Overlay {
-    pub slots: OrdMap<KeyId, EditSlot<Key>>,
+    pub slots: OrdMap<KeyId, EditSlot<OverlayKey>>,
     /// The id of each key in `slots`, by its current db and name.
     pub names: OrdMap<(u32, Ident), KeyId>,
     /// The keys that are new in their db, because they were created there or moved there.
@@ -24,7 +24,7 @@ pub struct Overlay {
 
 impl Overlay {
     /// Records a key's new state. `stored` is the key that the dump has under this id.
-    pub fn set(&mut self, id: KeyId, stored: Option<Arc<Key>>, now: Option<Arc<Key>>) {
+    pub fn set(&mut self, id: KeyId, stored: Option<Arc<OverlayKey>>, now: Option<Arc<OverlayKey>>) {
         if let Some(old) = self.slots.remove(&id) {
             self.count(&old, -1);
             if let Some(key) = old.now {
@@ -53,7 +53,7 @@ impl Overlay {
     }
 
     /// Adds a slot to the totals, or with a sign of -1 takes it out of them.
-    fn count(&mut self, slot: &EditSlot<Key>, sign: i64) {
+    fn count(&mut self, slot: &EditSlot<OverlayKey>, sign: i64) {
         for (key, growth) in [(&slot.original, -sign), (&slot.now, sign)] {
             if let Some(key) = key {
                 *self.growth.entry(key.db).or_default() += growth;

@@ -3,21 +3,21 @@
 use super::key::DETACHED;
 use super::overlay::Overlay;
 use super::slot::KeyId;
-use super::transaction::{Scope, Transaction};
+use super::transaction::{RevertScope, Transaction};
 use crate::index::Answer;
 use crate::rdb::{Error, Kind};
 use crate::text::names::Ident;
 
 impl Transaction {
-    pub(super) fn revert(&mut self, scope: &Scope) -> Answer<()> {
+    pub(super) fn revert(&mut self, scope: &RevertScope) -> Answer<()> {
         let overlay = &mut self.data.overlay;
         match scope {
-            Scope::All => {
+            RevertScope::All => {
                 let growth = overlay.growth.keys().map(|db| (*db, 0)).collect();
                 *overlay = Overlay { growth, ..Overlay::default() };
             }
-            Scope::Functions => overlay.set_functions(None),
-            Scope::Db(db) => {
+            RevertScope::Functions => overlay.set_functions(None),
+            RevertScope::Db(db) => {
                 let keys = overlay.slots.values().flat_map(|slot| slot.original.iter().chain(&slot.now));
                 let names: Vec<Ident> =
                     keys.filter(|key| key.db == *db).map(|key| Ident::of_bytes(&key.name)).collect();
@@ -25,8 +25,8 @@ impl Transaction {
                     self.revert_key(*db, &name)?;
                 }
             }
-            Scope::Key(db, name) => self.revert_key(*db, name)?,
-            Scope::Element(id, name) => self.revert_element(*id, name)?,
+            RevertScope::Key(db, name) => self.revert_key(*db, name)?,
+            RevertScope::Element(id, name) => self.revert_element(*id, name)?,
         }
         self.warnings.clear();
         Ok(())

@@ -4,14 +4,14 @@ use std::collections::BTreeSet;
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
-use super::contents::Contents;
-use super::key::{Body, DETACHED, Key, LONG, Library};
+use super::contents::EditedCollection;
+use super::key::{DETACHED, KeyBody, LONG, Library, OverlayKey};
 use super::overlay::Overlay;
 use super::slot::KeyId;
 use crate::dataset::union::Union;
 use crate::index::keys::KeyEntry;
 use crate::index::values::ValueCache;
-use crate::index::{Answer, Filter, Snapshot, StoredKey};
+use crate::index::{Answer, KeyFilter, Snapshot, StoredKey};
 use crate::rdb::pages::Meter;
 use crate::rdb::{Data, Error, Format, Kind, Result, Walker};
 use crate::text::names::Ident;
@@ -19,11 +19,11 @@ use crate::text::names::Ident;
 /// The first listing position of the keys that are new in a db. They follow the keys that the dump has there.
 const ARRIVALS: u64 = 1 << 33;
 
-pub type FoundKey = (KeyId, Arc<Key>);
+pub type FoundKey = (KeyId, Arc<OverlayKey>);
 
-/// A key in a listing. Getting its name and type is cheaper than building the whole [`Key`].
+/// A key in a listing. Getting its name and type is cheaper than building the whole [`OverlayKey`].
 pub enum ListedKey<'a> {
-    Edited(&'a Arc<Key>),
+    Edited(&'a Arc<OverlayKey>),
     Stored(Kind, &'a mut Walker),
 }
 
@@ -51,7 +51,7 @@ impl ListedKey<'_> {
         }
     }
 
-    pub fn key(&mut self) -> Result<Arc<Key>> {
+    pub fn key(&mut self) -> Result<Arc<OverlayKey>> {
         match self {
             Self::Edited(key) => Ok(Arc::clone(key)),
             Self::Stored(_, walker) => Ok(Arc::new(StoredKey::under(walker)?.into())),
@@ -81,12 +81,12 @@ impl State {
     }
 
     /// The format of the file that holds the key. Shards may differ in format.
-    pub fn file_format_of(&self, key: &Key) -> Format {
+    pub fn file_format_of(&self, key: &OverlayKey) -> Format {
         key.stored().and_then(|value| self.base.part_with(&value.source)).map_or(self.format(), |part| part.format)
     }
 
     /// The format in which a key's value is edited and saved.
-    pub fn format_of(&self, key: &Key) -> Format {
+    pub fn format_of(&self, key: &OverlayKey) -> Format {
         key.stored().map_or(self.format(), |value| self.file_format_of(key).shown_by(value.layout))
     }
 
@@ -100,7 +100,7 @@ impl State {
     }
 
     /// The key that the dump has under this id, ignoring edits.
-    pub fn original(&self, id: KeyId) -> Result<Option<Arc<Key>>> {
+    pub fn original(&self, id: KeyId) -> Result<Option<Arc<OverlayKey>>> {
         match (self.overlay.slots.get(&id), id.ordinal()) {
             (Some(slot), _) => Ok(slot.original.clone()),
             (None, Some(ordinal)) => Ok(self.base.key(ordinal)?.map(|key| Arc::new(key.into()))),
@@ -108,7 +108,7 @@ impl State {
         }
     }
 
-    pub fn key(&self, id: KeyId) -> Result<Option<Arc<Key>>> {
+    pub fn key(&self, id: KeyId) -> Result<Option<Arc<OverlayKey>>> {
         match self.overlay.slots.get(&id) {
             Some(slot) => Ok(slot.now.clone()),
             None => self.original(id),
@@ -133,7 +133,7 @@ impl State {
     }
 
     /// Whether decoding a key's whole value may take long enough to hold up other work.
-    pub fn is_long(&self, id: KeyId, key: &Key) -> bool {
+    pub fn is_long(&self, id: KeyId, key: &OverlayKey) -> bool {
         if key.is_long() {
             return true;
         }
@@ -147,7 +147,7 @@ impl State {
     }
 
     /// Whether the key's value, apart from edits of elements, lies in the dump.
-    pub fn has_in_dump(&self, key: &Key) -> bool {
+    pub fn has_in_dump(&self, key: &OverlayKey) -> bool {
         key.stored().is_some_and(|value| self.base.part_with(&value.source).is_some())
     }
 
@@ -163,11 +163,11 @@ impl State {
         &self,
         db: u32,
         from: u64,
-        filter: Filter,
+        filter: KeyFilter,
         mut visit: impl FnMut(u64, KeyId, ListedKey<'_>) -> Answer<ControlFlow<()>>,
     ) -> Answer<ControlFlow<()>> {
         let slots = &self.overlay.slots;
-        let accepts = |key: &Key| key.db == db && filter.accepts(key.kind(), key.meta.expires.is_some());
+        let accepts = |key: &OverlayKey| key.db == db && filter.accepts(key.kind(), key.meta.expires.is_some());
         let wanted = |ordinal, entry: KeyEntry| match slots.get(&KeyId(ordinal)) {
             Some(slot) => slot.now.as_deref().is_some_and(accepts),
             None => filter.accepts(entry.kind(), entry.expires()),
@@ -189,7 +189,7 @@ impl State {
         Ok(ControlFlow::Continue(()))
     }
 
-    pub fn contents(&self, key: &Key) -> Result<Contents> {
+    pub fn contents(&self, key: &OverlayKey) -> Result<EditedCollection> {
         if !key.kind().is_collection() {
             return Err(Error::invalid(format!("a {} has no elements", key.kind())));
         }
@@ -198,14 +198,14 @@ impl State {
             (None, Some(value)) => Some(self.values.collection(value).map_err(|error| error.in_key(&key.name))?),
             (None, None) => None,
         };
-        Ok(Contents { kind: key.kind(), stored, edits: key.edits.clone() })
+        Ok(EditedCollection { kind: key.kind(), stored, edits: key.edits.clone() })
     }
 
     /// Hands the key's whole value to `work`. For a long collection this waits for its index.
-    pub fn with_data<T>(&self, key: &Key, work: impl FnOnce(&mut Data<'_>) -> Result<T>) -> Result<T> {
+    pub fn with_data<T>(&self, key: &OverlayKey, work: impl FnOnce(&mut Data<'_>) -> Result<T>) -> Result<T> {
         let result = match &key.body {
-            Body::Text(text) => work(&mut Data::String(text.clone())),
-            Body::Stored(value) if !value.kind.is_collection() => {
+            KeyBody::Text(text) => work(&mut Data::String(text.clone())),
+            KeyBody::Stored(value) if !value.kind.is_collection() => {
                 value.open(|value| work(&mut value.data(&mut Vec::new())?))
             }
             _ => work(&mut Data::Collection(&mut self.contents(key)?)),

@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use super::edits::Edits;
-use super::key::{Body, DETACHED, Key, Library};
+use super::key::{DETACHED, KeyBody, Library, OverlayKey};
 use super::slot::{ElementId, KeyId};
 use super::state::{FoundKey, State};
-use super::{Contents, elements};
-use crate::index::keys::Role;
+use super::{EditedCollection, elements};
+use crate::index::keys::MarkerRole;
 use crate::index::{Answer, Blocked, Wait, blocking};
 use crate::rdb::stream::{StreamCounters, StreamMeta};
 use crate::rdb::write::check_expiry;
@@ -18,9 +18,9 @@ use crate::text::{entry, time};
 #[derive(Clone)]
 pub enum Edit {
     /// Creates a key, or replaces the one of that name and keeps its id.
-    Put(Box<Key>),
+    Put(Box<OverlayKey>),
     /// Restores a key exactly as it was. It replaces the key of that name, or else takes its old id if that is free.
-    Restore(KeyId, Arc<Key>),
+    Restore(KeyId, Arc<OverlayKey>),
     Remove(KeyId),
     /// Renames a key or moves it between dbs, replacing any key of the new name.
     Move {
@@ -41,13 +41,13 @@ pub enum Edit {
     PutLibrary(Library),
     RemoveLibrary(Vec<u8>),
     SetFunctions(Vec<Library>),
-    Revert(Scope),
+    Revert(RevertScope),
     /// Returns the data to its state at the last save.
     DiscardUnsaved,
 }
 
 #[derive(Clone, Debug)]
-pub enum Scope {
+pub enum RevertScope {
     All,
     Functions,
     Db(u32),
@@ -144,7 +144,7 @@ impl Transaction {
         Ok(outcome)
     }
 
-    pub(super) fn existing(&self, id: KeyId) -> Result<Arc<Key>> {
+    pub(super) fn existing(&self, id: KeyId) -> Result<Arc<OverlayKey>> {
         self.data.key(id)?.ok_or_else(|| Error::invalid("the key no longer exists"))
     }
 
@@ -153,14 +153,14 @@ impl Transaction {
         KeyId::new_one(self.next_key)
     }
 
-    pub(super) fn set(&mut self, id: KeyId, now: Option<Arc<Key>>) -> Answer<()> {
+    pub(super) fn set(&mut self, id: KeyId, now: Option<Arc<OverlayKey>>) -> Answer<()> {
         let stored = self.data.original(id)?;
         self.data.overlay.set(id, stored, now);
         Ok(())
     }
 
     /// Stores an edited key, and warns if it has expired, because a server would then drop it with the edit.
-    fn set_edited(&mut self, id: KeyId, key: Key) -> Answer<()> {
+    fn set_edited(&mut self, id: KeyId, key: OverlayKey) -> Answer<()> {
         if let Some(ms) = key.meta.expires
             && ms <= self.now_ms
             && key.db != DETACHED
@@ -181,7 +181,7 @@ impl Transaction {
 
     /// Warns when a removed member is added again. A save copies KeyDB's member expiries by name, so its expiry
     /// returns.
-    fn keydb_warning(&self, contents: &Contents, element: &Element<'_>) -> Answer<Option<String>> {
+    fn keydb_warning(&self, contents: &EditedCollection, element: &Element<'_>) -> Answer<Option<String>> {
         if !self.data.snapshot.ending().is_ok_and(|ending| ending.has_member_expiries) {
             return Ok(None);
         }
@@ -197,7 +197,7 @@ impl Transaction {
     fn warn_of_slots(&mut self, db: u32) {
         // Slot records come before the first key, so it is enough to look at the first few markers.
         let is_cluster =
-            self.data.snapshot.index().catalog.markers.iter().take(64).any(|marker| marker.role == Role::Slot);
+            self.data.snapshot.index().catalog.markers.iter().take(64).any(|marker| marker.role == MarkerRole::Slot);
         if is_cluster && db != DETACHED {
             self.warnings.push(
                 "this dump is from a cluster node, and a new key name may hash to a slot that the node does not own"
@@ -214,7 +214,7 @@ impl Transaction {
             self.set(replaced, None)?;
         }
         self.warn_of_slots(db);
-        let key = Key { db, name, ..Arc::unwrap_or_clone(self.existing(id)?) };
+        let key = OverlayKey { db, name, ..Arc::unwrap_or_clone(self.existing(id)?) };
         self.set_edited(id, key)
     }
 
@@ -230,14 +230,14 @@ impl Transaction {
         self.set_edited(id, key)
     }
 
-    fn put(&mut self, mut key: Key) -> Answer<KeyId> {
+    fn put(&mut self, mut key: OverlayKey) -> Answer<KeyId> {
         if let Some(ms) = key.meta.expires {
             check_expiry(ms, self.data.format())?;
         }
         let name = Ident::of_bytes(&key.name);
         let current = self.data.find(key.db, &name)?;
         let mut earlier = current.clone();
-        if let Body::Empty(kind) = key.body {
+        if let KeyBody::Empty(kind) = key.body {
             if key.edits.is_empty() {
                 key.edits = self.new_edits(kind)?;
                 // Continue the old key's numbering, so that no id of an old element is reused for a new one.
@@ -257,13 +257,13 @@ impl Transaction {
             if current.is_some() && old.meta == key.meta {
                 return Ok(id);
             }
-            key = Key { meta: key.meta, ..(*old).clone() };
+            key = OverlayKey { meta: key.meta, ..(*old).clone() };
         }
         self.set_edited(id, key)?;
         Ok(id)
     }
 
-    fn restore(&mut self, old_id: KeyId, key: Arc<Key>) -> Answer<KeyId> {
+    fn restore(&mut self, old_id: KeyId, key: Arc<OverlayKey>) -> Answer<KeyId> {
         let id = match self.data.find(key.db, &Ident::of_bytes(&key.name))? {
             Some((id, _)) => id,
             None if self.data.key(old_id)?.is_none() => old_id,
@@ -282,12 +282,12 @@ impl Transaction {
     }
 
     /// Whether two keys would read as the same file. Long values count as different, unless they share their bytes.
-    fn has_same_file(&self, id: KeyId, old: &Key, new: &Key) -> Answer<bool> {
+    fn has_same_file(&self, id: KeyId, old: &OverlayKey, new: &OverlayKey) -> Answer<bool> {
         let is_slow = old.kind() != Kind::String && (self.data.is_long(id, old) || new.is_long());
         if old.kind() != new.kind() || old.kind().is_collection() || is_slow {
             return Ok(false);
         }
-        let content = |key: &Key| self.data.with_data(key, |data| entry::render_key(data));
+        let content = |key: &OverlayKey| self.data.with_data(key, |data| entry::render_key(data));
         match content(old).map_err(Blocked::from) {
             Ok(old) => Ok(old.zip(content(new)?).is_some_and(|(old, new)| old.is_plainly_same(&new))),
             // A value that does not decode differs from any that does; replacing it is how it is repaired.
@@ -313,20 +313,20 @@ impl Transaction {
         if kind == Kind::Array {
             edits.extra = old.edits.extra.clone().filter(|extra| matches!(**extra, Extra::Cursor(_)));
         }
-        let mut contents = Contents { kind, stored: None, edits };
+        let mut contents = EditedCollection { kind, stored: None, edits };
         for (element_id, element) in converted {
             encode::check_element(kind, &element, self.data.format())?;
             elements::adopt(&mut contents, element_id, element)?;
         }
-        self.set_edited(id, Key { body: Body::Empty(kind), edits: contents.edits, ..old })
+        self.set_edited(id, OverlayKey { body: KeyBody::Empty(kind), edits: contents.edits, ..old })
     }
 
-    pub(super) fn contents_of(&self, id: KeyId) -> Result<Contents> {
+    pub(super) fn contents_of(&self, id: KeyId) -> Result<EditedCollection> {
         self.data.contents(&*self.existing(id)?)
     }
 
-    /// Stores the edits of a [`Contents`] in the key that it came from, and returns whether anything changed.
-    pub(super) fn set_contents(&mut self, id: KeyId, contents: Contents) -> Answer<bool> {
+    /// Stores the edits of a [`EditedCollection`] in the key that it came from, and returns whether anything changed.
+    pub(super) fn set_contents(&mut self, id: KeyId, contents: EditedCollection) -> Answer<bool> {
         let mut key = Arc::unwrap_or_clone(self.existing(id)?);
         let changed = key.edits.extra != contents.edits.extra
             || super::changes::elements_between(&key.edits, &contents.edits).next().is_some();

@@ -4,9 +4,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 /// Records that something has happened at least once, on any thread.
 #[derive(Debug, Default)]
-pub struct Flag(AtomicBool);
+pub struct SeenFlag(AtomicBool);
 
-impl Flag {
+impl SeenFlag {
     pub const fn new() -> Self {
         Self(AtomicBool::new(false))
     }

@@ -1,7 +1,7 @@
 //! The metadata that a file's content gets when it becomes a value. Replacing a file keeps it, just as editing does.
 
 use crate::rdb::{Element, Kind, Meta};
-use crate::store::Key;
+use crate::store::OverlayKey;
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub enum WriteMethod {
@@ -28,7 +28,7 @@ pub struct InheritedMeta {
 }
 
 impl InheritedMeta {
-    pub fn of_key(key: &Key) -> Self {
+    pub fn of_key(key: &OverlayKey) -> Self {
         let kind = Some(key.kind()).filter(|kind| !kind.is_collection());
         Self { meta: key.meta.clone(), kind, replaces: true, ..Self::default() }
     }

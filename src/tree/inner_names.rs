@@ -7,7 +7,7 @@ use crate::advice::Advice;
 use crate::rdb::module::Module;
 use crate::rdb::time_series::{self, Series};
 use crate::rdb::{self, Data, Format, Kind, Layout, StoredValue, transcode, vector_set};
-use crate::store::{Body, Edit, Key, KeyId};
+use crate::store::{Edit, KeyBody, KeyId, OverlayKey};
 use crate::text::names::key_path;
 
 const LINKED: &str = "a time series with compaction rules cannot get another name or db, as it and others hold each \
@@ -24,7 +24,7 @@ enum InnerRename {
     Linked,
 }
 
-fn rename(value: &Module, key: &Key, before: Option<&Key>, format: Format) -> rdb::Result<InnerRename> {
+fn rename(value: &Module, key: &OverlayKey, before: Option<&OverlayKey>, format: Format) -> rdb::Result<InnerRename> {
     if !value.is_of(time_series::MODULE) {
         return Ok(match before {
             Some(old) if old.name != key.name && !vector_set::is_known(value) && value.has_string(&old.name)? => {
@@ -47,7 +47,7 @@ fn rename(value: &Module, key: &Key, before: Option<&Key>, format: Format) -> rd
 }
 
 /// Updates the name inside a key's value. Call this after writing the key, or after moving it from `before`.
-pub fn follow(plan: &mut Plan<'_>, id: KeyId, before: Option<&Key>) -> Result<()> {
+pub fn follow(plan: &mut Plan<'_>, id: KeyId, before: Option<&OverlayKey>) -> Result<()> {
     let data = plan.scene().data;
     let key = plan.scene().key(id)?;
     let Some(value) =
@@ -66,7 +66,7 @@ pub fn follow(plan: &mut Plan<'_>, id: KeyId, before: Option<&Key>) -> Result<()
     match renaming {
         InnerRename::Needless => {}
         InnerRename::Done(value, held) => {
-            plan.apply(Edit::Put(Key { body: Body::Stored(value), held, ..(*key).clone() }.into()))?;
+            plan.apply(Edit::Put(OverlayKey { body: KeyBody::Stored(value), held, ..(*key).clone() }.into()))?;
         }
         InnerRename::Doubtful => {
             plan.warn(format!("{} still holds its old name inside its module value", key_path(key.db, &key.name)));

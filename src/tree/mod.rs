@@ -38,7 +38,7 @@ use crate::store::{Frozen, State, Store};
 use budget::{Allowance, MemoryBudget};
 pub use call::{Call, Caller, is_same_process};
 pub use calls::{
-    Access, Attr, AttrChange, BatchEnd, Close, DirEntry, EditRequest, Editable, Existence, OpenReply,
+    Attr, AttrChange, BatchEnd, Close, DirEntry, EditRequest, Editable, Existence, OpenMode, OpenReply,
     OverwriteInProgress,
 };
 pub use error::{Cause, Error, Refusal, Result};

@@ -11,7 +11,7 @@ use crate::index::Answer;
 use crate::rdb::Text;
 use crate::store::slot::SharedElement;
 use crate::store::state::FoundKey;
-use crate::store::{Edit, ElementId, Key, KeyId, State};
+use crate::store::{Edit, ElementId, KeyId, OverlayKey, State};
 use crate::text::names;
 
 /// The tree as one call sees it, which is either its current state or the state that a plan would produce.
@@ -32,7 +32,7 @@ impl<'a> Scene<'a> {
         &self.tree.views.options
     }
 
-    pub fn key(self, id: KeyId) -> Result<Arc<Key>> {
+    pub fn key(self, id: KeyId) -> Result<Arc<OverlayKey>> {
         self.data.key(id)?.ok_or(Cause::Gone.into())
     }
 
@@ -55,7 +55,7 @@ impl<'a> Scene<'a> {
     }
 
     /// Whether `-o expired=hide` hides the key. A hash is also hidden once all its fields have expired.
-    pub fn hides(self, key: &Key) -> Answer<bool> {
+    pub fn hides(self, key: &OverlayKey) -> Answer<bool> {
         if !self.options().hide_expired {
             return Ok(false);
         }

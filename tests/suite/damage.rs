@@ -67,7 +67,7 @@ fn changed_bytes_give_data_or_an_error() {
             let exported = export::run(
                 &rdbfs::dataset::Dataset::of_dump(input.clone()),
                 &Selector::default(),
-                export::Form::Jsonl,
+                export::ExportTarget::Jsonl,
                 &mut sink(),
             );
             if problems(&bytes) == 0 {

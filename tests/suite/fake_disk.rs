@@ -14,7 +14,7 @@ use rdbfs::output::access::FileAccess;
 use rdbfs::output::disk::{Disk, DiskFile, Stamp};
 use rdbfs::rdb::{Format, Layout, Meta, crc};
 use rdbfs::store::save::Destination;
-use rdbfs::store::{Body, Edit, Key, Store};
+use rdbfs::store::{Edit, KeyBody, OverlayKey, Store};
 
 use crate::support::offline::saved;
 
@@ -156,7 +156,7 @@ fn edited_store() -> (Vec<u8>, Store) {
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, &old).unwrap();
     let mut store = Store::new(Snapshot::open(crate::support::offline::open(file.path())).unwrap(), 1 << 20);
-    let key = Key::new(0, b"new".to_vec(), Meta::default(), Body::Text(b"value".to_vec().into()));
+    let key = OverlayKey::new(0, b"new".to_vec(), Meta::default(), KeyBody::Text(b"value".to_vec().into()));
     rdbfs::index::blocking(|| store.apply(Edit::Put(key.clone().into()))).unwrap();
     (old, store)
 }
@@ -215,7 +215,7 @@ fn a_save_that_failed_after_its_rename_is_not_taken_for_one_that_never_happened(
     let last = disk.0.lock().calls.len();
     let (disk, mut destination) = destination(&old, Some(last));
     assert!(destination.save(&store.freeze(), false, &progress).is_err());
-    store.apply(Edit::Revert(rdbfs::store::Scope::All)).unwrap();
+    store.apply(Edit::Revert(rdbfs::store::RevertScope::All)).unwrap();
     assert!(destination.save(&store.freeze(), false, &progress).unwrap());
     assert_eq!(disk.0.lock().possible_dumps(), [identity(&old)].into());
 }

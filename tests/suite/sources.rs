@@ -12,7 +12,7 @@ use rdbfs::dataset::select::{ExactName, Selector};
 use rdbfs::dataset::{Backup, Dataset, OpenOptions};
 use rdbfs::rdb::source::ReadAt;
 use rdbfs::source::blob::{Blob, Version};
-use rdbfs::source::input::{Input, Opening};
+use rdbfs::source::input::{Input, InputOptions};
 use rdbfs::source::location::{Content, EntryKind, Location, Stat, Storage};
 use rdbfs::text::names::Ident;
 
@@ -98,8 +98,9 @@ fn noise(len: u64) -> Vec<u8> {
 
 fn exported(dataset: &Dataset) -> String {
     let mut out = Vec::new();
-    let (_, gaps) =
-        export::run(dataset, &Selector::default(), export::Form::Jsonl, &mut out).unwrap().into_value_and_gaps();
+    let (_, gaps) = export::run(dataset, &Selector::default(), export::ExportTarget::Jsonl, &mut out)
+        .unwrap()
+        .into_value_and_gaps();
     assert!(gaps.found.is_empty(), "{gaps:?}");
     String::from_utf8(out).unwrap()
 }
@@ -160,15 +161,17 @@ fn a_new_storage_gets_dumps_shards_logs_and_indexes_for_nothing() {
         objects.insert(Path::new("test://bucket").join(line), Arc::new(Object { bytes, ..Object::default() }));
     }
     let bucket = Location::new(Arc::new(Bucket(objects)), Path::new("test://bucket"));
-    let options =
-        OpenOptions { opening: Opening { uses_indexes: true, ..Opening::default() }, ..OpenOptions::default() };
+    let options = OpenOptions {
+        opening: InputOptions { uses_indexes: true, ..InputOptions::default() },
+        ..OpenOptions::default()
+    };
     let open = |location: &Location| Backup::find(location, &options).unwrap().load(&options, &mut |_| {}).unwrap();
     for name in ["dump.rdb", "shards", "aof"] {
         let dataset = open(&bucket.join(name));
         assert_eq!(exported(&dataset), exported(&open(&Location::of(&top.join(name)))), "{name}");
         let named = Some(ExactName { db: None, ident: Ident::of_bytes(b"greeting") });
         let (selector, mut value) = (Selector { named, ..Selector::default() }, Vec::new());
-        let _complete = get::get(&dataset, &selector, None, get::Form::Plain, &mut value).unwrap();
+        let _complete = get::get(&dataset, &selector, None, get::GetFormat::Plain, &mut value).unwrap();
         assert_eq!(value, b"Hello, world", "{name}");
         assert!(dataset.find(&selector).unwrap().0.unwrap().index.is_some(), "{name}");
     }

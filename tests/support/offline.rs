@@ -11,7 +11,7 @@ use rdbfs::source::compression::Compression;
 use rdbfs::source::input::Input;
 use rdbfs::store::save::{self, rewrite};
 use rdbfs::store::{State, Store};
-use rdbfs::tree::{self, Access, Attr, Call, Caller, FileKind, Ino, ROOT, Tree, blocking};
+use rdbfs::tree::{self, Attr, Call, Caller, FileKind, Ino, OpenMode, ROOT, Tree, blocking};
 
 /// The error is an errno.
 pub type Outcome<T> = Result<T, i32>;
@@ -128,7 +128,7 @@ impl Offline {
     }
 
     pub fn read(&mut self, ino: Ino) -> Outcome<Vec<u8>> {
-        let handle = self.call(|tree, call| tree.open(call, ino, Access::Read))?.handle;
+        let handle = self.call(|tree, call| tree.open(call, ino, OpenMode::Read))?.handle;
         let content = self.call(|tree, call| tree.read(call, ino, handle, 0, u32::MAX));
         self.call(|tree, call| tree.release(call, ino, handle))?;
         let content = content?.to_vec();

@@ -2,21 +2,21 @@
 
 use std::collections::BTreeMap;
 
-use crate::aof::args::{Args, Outcome, Stop, UNKNOWN_ARGUMENTS, index};
-use crate::aof::effect::Spec;
+use crate::aof::args::{Args, CommandError, CommandResult, UNKNOWN_ARGUMENTS, index};
+use crate::aof::effect::CommandSpec;
 use crate::aof::keyspace::Keyspace;
 use crate::aof::value::{Bytes, DecodedCollection};
 use crate::rdb::element::Visit;
 use crate::rdb::{Element, Elements, Extra, Kind, Name, Result, Text, Value};
 
-pub const COMMANDS: &[Spec] = &[
-    Spec::simple("ARSET", set),
-    Spec::simple("ARMSET", set_many),
-    Spec::simple("ARINSERT", insert),
-    Spec::simple("ARRING", insert_in_ring),
-    Spec::simple("ARSEEK", seek),
-    Spec::simple("ARDEL", remove),
-    Spec::simple("ARDELRANGE", remove_ranges),
+pub const COMMANDS: &[CommandSpec] = &[
+    CommandSpec::simple("ARSET", set),
+    CommandSpec::simple("ARMSET", set_many),
+    CommandSpec::simple("ARINSERT", insert),
+    CommandSpec::simple("ARRING", insert_in_ring),
+    CommandSpec::simple("ARSEEK", seek),
+    CommandSpec::simple("ARDEL", remove),
+    CommandSpec::simple("ARDELRANGE", remove_ranges),
 ];
 
 #[derive(Clone, Default)]
@@ -32,8 +32,8 @@ impl Array {
     }
 
     /// Stores values at consecutive indexes, and returns the last of those. `u64::MAX` is not a valid index.
-    fn put_from(&mut self, first: u64, values: &[&[u8]]) -> Outcome<u64> {
-        let end = first.checked_add(values.len() as u64).ok_or(Stop::Refused("its index would overflow"))?;
+    fn put_from(&mut self, first: u64, values: &[&[u8]]) -> CommandResult<u64> {
+        let end = first.checked_add(values.len() as u64).ok_or(CommandError::Refused("its index would overflow"))?;
         for (index, value) in (first..end).zip(values) {
             self.items.insert(index, Bytes::from(*value));
         }
@@ -94,11 +94,11 @@ impl DecodedCollection for Array {
     }
 }
 
-fn set(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+fn set(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> CommandResult {
     keys.edit_or_new::<Array>(args.word()?)?.put_from(index(args.word()?)?, args.rest()?).map(drop)
 }
 
-fn set_many(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+fn set_many(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> CommandResult {
     let array = keys.edit_or_new::<Array>(args.word()?)?;
     for [at, value] in args.pairs()? {
         array.put_from(index(at)?, &[value])?;
@@ -106,13 +106,13 @@ fn set_many(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
     Ok(())
 }
 
-fn insert(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+fn insert(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> CommandResult {
     let array = keys.edit_or_new::<Array>(args.word()?)?;
     array.cursor = Some(array.put_from(array.next_index(), args.rest()?)?);
     Ok(())
 }
 
-fn insert_in_ring(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+fn insert_in_ring(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> CommandResult {
     let array = keys.edit_or_new::<Array>(args.word()?)?;
     let size @ 1.. = args.unsigned()? else { return Err(UNKNOWN_ARGUMENTS) };
     array.fit_to_ring(size);
@@ -122,7 +122,7 @@ fn insert_in_ring(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
     Ok(())
 }
 
-fn seek(keys: &mut Keyspace<'_>, args: Args<'_>) -> Outcome {
+fn seek(keys: &mut Keyspace<'_>, args: Args<'_>) -> CommandResult {
     let [name, next] = args.exactly()?;
     if let Some(array) = keys.edit::<Array>(name)? {
         array.cursor = index(next)?.checked_sub(1);
@@ -130,7 +130,7 @@ fn seek(keys: &mut Keyspace<'_>, args: Args<'_>) -> Outcome {
     Ok(())
 }
 
-fn remove(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+fn remove(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> CommandResult {
     let Some(array) = keys.edit::<Array>(args.word()?)? else { return Ok(()) };
     for at in args.rest()? {
         array.items.remove(&index(at)?);
@@ -138,7 +138,7 @@ fn remove(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
     Ok(())
 }
 
-fn remove_ranges(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+fn remove_ranges(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> CommandResult {
     let Some(array) = keys.edit::<Array>(args.word()?)? else { return Ok(()) };
     for [start, end] in args.pairs()? {
         let (start, end) = (index(start)?, index(end)?);

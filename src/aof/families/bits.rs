@@ -1,15 +1,19 @@
 //! Bitmaps, which are stored as strings. Bit 0 is the most significant bit of the first byte.
 
 use super::strings::grown;
-use crate::aof::args::{Args, Outcome, UNKNOWN_ARGUMENTS, unsigned};
+use crate::aof::args::{Args, CommandResult, UNKNOWN_ARGUMENTS, unsigned};
 use crate::aof::c_text::before_zero;
-use crate::aof::effect::{Keys, Spec, Uses};
+use crate::aof::effect::{CommandSpec, KeyPositions, Uses};
 use crate::aof::keyspace::Keyspace;
 
-pub const COMMANDS: &[Spec] = &[
-    Spec::simple("SETBIT", set_bit),
-    Spec::simple("BITFIELD", bit_field),
-    Spec::new("BITOP", Keys::Own(|mut args| Ok(Uses::storing(args.word().and(args.word())?, args.0))), bit_op),
+pub const COMMANDS: &[CommandSpec] = &[
+    CommandSpec::simple("SETBIT", set_bit),
+    CommandSpec::simple("BITFIELD", bit_field),
+    CommandSpec::new(
+        "BITOP",
+        KeyPositions::Own(|mut args| Ok(Uses::storing(args.word().and(args.word())?, args.0))),
+        bit_op,
+    ),
 ];
 
 /// An integer that starts at any bit offset in a string.
@@ -29,7 +33,7 @@ enum Overflow {
 
 impl BitField {
     /// Parses a type such as `i8`, and an offset. The offset counts bits, or after a `#` whole fields of that type.
-    fn take(args: &mut Args<'_>) -> Outcome<Self> {
+    fn take(args: &mut Args<'_>) -> CommandResult<Self> {
         let (is_signed, bits) = match before_zero(args.word()?) {
             [b'i' | b'I', bits @ ..] => (true, unsigned(bits)?),
             [b'u' | b'U', bits @ ..] => (false, unsigned(bits)?),
@@ -82,14 +86,14 @@ impl BitField {
     }
 }
 
-fn set_bit(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+fn set_bit(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> CommandResult {
     let (name, field) = (args.word()?, BitField { offset: args.unsigned()?, bits: 1, is_signed: false });
     let [&[bit @ (b'0' | b'1')]] = args.exactly()? else { return Err(UNKNOWN_ARGUMENTS) };
     field.set(grown(keys, name, field.bytes_needed())?, (bit - b'0').into(), Overflow::Wrap);
     Ok(())
 }
 
-fn bit_field(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+fn bit_field(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> CommandResult {
     let (name, mut overflow) = (args.word()?, Overflow::Wrap);
     while let Some(operation) = args.keyword() {
         match &operation[..] {
@@ -137,7 +141,7 @@ struct SourceBits {
     in_several: u8,
 }
 
-fn bit_op(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+fn bit_op(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> CommandResult {
     let result_of: fn(&SourceBits) -> u8 = match args.keyword().as_deref() {
         Some(b"AND") => |bits| bits.in_all,
         Some(b"OR") => |bits| bits.first | bits.in_any_other,

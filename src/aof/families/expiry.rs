@@ -1,6 +1,6 @@
 //! The arguments that set the expiry of a key or of a field.
 
-use crate::aof::args::{Args, Outcome, Stop, UNKNOWN_ARGUMENTS};
+use crate::aof::args::{Args, CommandError, CommandResult, UNKNOWN_ARGUMENTS};
 use crate::aof::keyspace::Keyspace;
 
 /// The unit of an expiry argument, and whether it is relative. Servers log `Pxat`; the others occur in old and
@@ -24,7 +24,7 @@ impl ExpiryUnit {
         }
     }
 
-    pub fn unix_ms(self, keys: &mut Keyspace<'_>, number: i64) -> Outcome<i64> {
+    pub fn unix_ms(self, keys: &mut Keyspace<'_>, number: i64) -> CommandResult<i64> {
         let scale = if matches!(self, Self::Ex | Self::Exat) { 1000 } else { 1 };
         let ms = number.checked_mul(scale).ok_or(UNKNOWN_ARGUMENTS)?;
         Ok(if matches!(self, Self::Ex | Self::Px) { keys.time_after(ms) } else { ms })
@@ -60,7 +60,7 @@ pub enum ExpiryOption {
 
 impl ExpiryOption {
     /// Parses an option whose name has just been taken from `args`. Any option that is not about expiries is unknown.
-    pub fn take(&mut self, option: &[u8], args: &mut Args<'_>) -> Outcome {
+    pub fn take(&mut self, option: &[u8], args: &mut Args<'_>) -> CommandResult {
         let new = match option {
             b"KEEPTTL" => Self::KeepTtl,
             _ => Self::Time(ExpiryUnit::named(option).ok_or(UNKNOWN_ARGUMENTS)?, args.integer()?),
@@ -69,11 +69,11 @@ impl ExpiryOption {
             (Self::Absent, _) | (Self::KeepTtl, Self::KeepTtl) => Ok(()),
             (Self::Time(old, _), Self::Time(new, _)) if old == *new => Ok(()),
             // A server logs `MSETEX … EX 1 EX 2` as `EX 1 PXAT …`, and then refuses that when it loads the log.
-            _ => Err(Stop::Refused("it has two kinds of expiry option")),
+            _ => Err(CommandError::Refused("it has two kinds of expiry option")),
         }
     }
 
-    pub fn change(self, keys: &mut Keyspace<'_>) -> Outcome<ExpiryChange> {
+    pub fn change(self, keys: &mut Keyspace<'_>) -> CommandResult<ExpiryChange> {
         match self {
             Self::Absent => Ok(ExpiryChange::Clear),
             Self::KeepTtl => Ok(ExpiryChange::Keep),
@@ -92,7 +92,7 @@ pub enum ExpiryCondition {
 }
 
 impl ExpiryCondition {
-    pub fn named(keyword: &[u8]) -> Outcome<Self> {
+    pub fn named(keyword: &[u8]) -> CommandResult<Self> {
         match keyword {
             b"NX" => Ok(Self::Nx),
             b"XX" => Ok(Self::Xx),

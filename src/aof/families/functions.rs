@@ -3,11 +3,11 @@
 
 use indexmap::IndexMap;
 
-use crate::aof::args::{Args, Outcome, Stop, UNKNOWN_ARGUMENTS};
+use crate::aof::args::{Args, CommandError, CommandResult, UNKNOWN_ARGUMENTS};
 use crate::rdb::payload;
 use crate::text::function::library_name;
 
-const IS_THERE: Stop = Stop::Refused("the library is there already");
+const IS_THERE: CommandError = CommandError::Refused("the library is there already");
 
 /// The source code of each library, by the library's name.
 #[derive(Default)]
@@ -22,7 +22,7 @@ impl Libraries {
         self.0.into_values().collect()
     }
 
-    fn put_all(&mut self, codes: Vec<Vec<u8>>, replaces: bool) -> Outcome {
+    fn put_all(&mut self, codes: Vec<Vec<u8>>, replaces: bool) -> CommandResult {
         for code in &codes {
             if self.0.contains_key(&library_name(code).ok_or(UNKNOWN_ARGUMENTS)?) && !replaces {
                 return Err(IS_THERE);
@@ -35,7 +35,7 @@ impl Libraries {
     }
 
     /// Applies a `FUNCTION` command. `args` starts with the subcommand.
-    pub fn run(&mut self, mut args: Args<'_>) -> Outcome {
+    pub fn run(&mut self, mut args: Args<'_>) -> CommandResult {
         match args.keyword().as_deref() {
             Some(b"LOAD") => {
                 let mut replaces = false;
@@ -47,15 +47,15 @@ impl Libraries {
             }
             Some(b"DELETE") => {
                 let [name] = args.exactly()?;
-                self.0.shift_remove(name).map(drop).ok_or(Stop::Refused("the library is not there"))
+                self.0.shift_remove(name).map(drop).ok_or(CommandError::Refused("the library is not there"))
             }
             Some(b"FLUSH") => {
                 self.0.clear();
                 Ok(())
             }
             Some(b"RESTORE") => {
-                let codes =
-                    payload::libraries(args.word()?).or(Err(Stop::Unknown("has a payload that cannot be read")))?;
+                let codes = payload::libraries(args.word()?)
+                    .or(Err(CommandError::Unknown("has a payload that cannot be read")))?;
                 let policy = args.keyword();
                 match policy.as_deref() {
                     None | Some(b"APPEND" | b"REPLACE") => {}

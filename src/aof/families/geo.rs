@@ -5,18 +5,22 @@ use std::ops::Bound::{Excluded, Included};
 use super::geohash::{Coordinates, GEOHASHES, SearchArea};
 use super::sorted_sets::target_and_source;
 use super::zset::{ScoredMember, Zset};
-use crate::aof::args::{Args, Outcome, Stop, UNKNOWN_ARGUMENTS};
-use crate::aof::effect::{Keys, Spec, Uses};
+use crate::aof::args::{Args, CommandError, CommandResult, UNKNOWN_ARGUMENTS};
+use crate::aof::effect::{CommandSpec, KeyPositions, Uses};
 use crate::aof::keyspace::Keyspace;
 
-pub const COMMANDS: &[Spec] = &[
-    Spec::new("GEOSEARCHSTORE", Keys::Own(target_and_source), |keys, args| GeoSearch::of_store(args)?.run(keys)),
-    Spec::new("GEORADIUS", Keys::Own(|args| GeoSearch::around_point(args)?.uses()), |keys, args| {
+pub const COMMANDS: &[CommandSpec] = &[
+    CommandSpec::new("GEOSEARCHSTORE", KeyPositions::Own(target_and_source), |keys, args| {
+        GeoSearch::of_store(args)?.run(keys)
+    }),
+    CommandSpec::new("GEORADIUS", KeyPositions::Own(|args| GeoSearch::around_point(args)?.uses()), |keys, args| {
         GeoSearch::around_point(args)?.run(keys)
     }),
-    Spec::new("GEORADIUSBYMEMBER", Keys::Own(|args| GeoSearch::around_member(args)?.uses()), |keys, args| {
-        GeoSearch::around_member(args)?.run(keys)
-    }),
+    CommandSpec::new(
+        "GEORADIUSBYMEMBER",
+        KeyPositions::Own(|args| GeoSearch::around_member(args)?.uses()),
+        |keys, args| GeoSearch::around_member(args)?.run(keys),
+    ),
 ];
 
 #[derive(Default)]
@@ -35,18 +39,18 @@ struct GeoSearch<'a> {
     stores_distance: bool,
 }
 
-fn point(args: &mut Args<'_>) -> Outcome<Coordinates> {
+fn point(args: &mut Args<'_>) -> CommandResult<Coordinates> {
     Some(Coordinates { lon: args.double()?, lat: args.double()? })
         .filter(|point| point.is_on_map())
         .ok_or(UNKNOWN_ARGUMENTS)
 }
 
-fn length(args: &mut Args<'_>) -> Outcome<f64> {
+fn length(args: &mut Args<'_>) -> CommandResult<f64> {
     Some(args.double()?).filter(|length| *length >= 0.0).ok_or(UNKNOWN_ARGUMENTS)
 }
 
 impl<'a> GeoSearch<'a> {
-    fn take_unit(&mut self, args: &mut Args<'_>) -> Outcome<f64> {
+    fn take_unit(&mut self, args: &mut Args<'_>) -> CommandResult<f64> {
         self.unit = match args.keyword().as_deref() {
             Some(b"M") => 1.0,
             Some(b"KM") => 1000.0,
@@ -57,29 +61,29 @@ impl<'a> GeoSearch<'a> {
         Ok(self.unit)
     }
 
-    fn take_circle(&mut self, args: &mut Args<'_>) -> Outcome {
+    fn take_circle(&mut self, args: &mut Args<'_>) -> CommandResult {
         self.shape = Some(SearchArea::Circle { radius: length(args)? * self.take_unit(args)? });
         Ok(())
     }
 
-    fn around_point(mut args: Args<'a>) -> Outcome<Self> {
+    fn around_point(mut args: Args<'a>) -> CommandResult<Self> {
         let mut search = Self { source: args.word()?, centre: point(&mut args)?, ..Self::default() };
         search.take_circle(&mut args)?;
         search.with_options(args)
     }
 
-    fn around_member(mut args: Args<'a>) -> Outcome<Self> {
+    fn around_member(mut args: Args<'a>) -> CommandResult<Self> {
         let mut search = Self { source: args.word()?, central_member: Some(args.word()?), ..Self::default() };
         // A server does not parse the radius if the source is missing. Otherwise, the lack of a shape is noticed later.
         let _ = search.take_circle(&mut Args(&[args.word()?, args.word()?]));
         search.with_options(args)
     }
 
-    fn of_store(mut args: Args<'a>) -> Outcome<Self> {
+    fn of_store(mut args: Args<'a>) -> CommandResult<Self> {
         Self { target: Some(args.word()?), source: args.word()?, unit: 1.0, ..Self::default() }.with_options(args)
     }
 
-    fn with_options(mut self, mut args: Args<'a>) -> Outcome<Self> {
+    fn with_options(mut self, mut args: Args<'a>) -> CommandResult<Self> {
         let has_target = self.target.is_some();
         while let Some(option) = args.keyword() {
             match &option[..] {
@@ -110,18 +114,18 @@ impl<'a> GeoSearch<'a> {
         Ok(self)
     }
 
-    fn uses(self) -> Outcome<Uses<'a>> {
+    fn uses(self) -> CommandResult<Uses<'a>> {
         Ok(Uses::storing(self.target.ok_or(UNKNOWN_ARGUMENTS)?, &[self.source]))
     }
 
     /// Returns the members inside the search area, each with its distance from the centre in metres.
-    fn matches(&self, zset: &mut Zset) -> Outcome<Vec<(f64, ScoredMember)>> {
+    fn matches(&self, zset: &mut Zset) -> CommandResult<Vec<(f64, ScoredMember)>> {
         let shape = self.shape.as_ref().ok_or(UNKNOWN_ARGUMENTS)?;
         let centre = match self.central_member {
-            Some(member) => match zset.score(member).ok_or(Stop::Refused("its member is not there"))? {
+            Some(member) => match zset.score(member).ok_or(CommandError::Refused("its member is not there"))? {
                 score if GEOHASHES.contains(&score) => Coordinates::of_score(score),
                 // A server casts the score to an unsigned integer, with a result that depends on its CPU.
-                _ => return Err(Stop::Unknown("searches around a member whose score is no geohash")),
+                _ => return Err(CommandError::Unknown("searches around a member whose score is no geohash")),
             },
             None => self.centre,
         };
@@ -137,7 +141,7 @@ impl<'a> GeoSearch<'a> {
         Ok(found)
     }
 
-    fn run(self, keys: &mut Keyspace<'_>) -> Outcome {
+    fn run(self, keys: &mut Keyspace<'_>) -> CommandResult {
         let target = self.target.ok_or(UNKNOWN_ARGUMENTS)?;
         let Some(zset) = keys.read::<Zset>(self.source)? else { return keys.remove(target) };
         let mut found = self.matches(zset)?;
@@ -145,7 +149,7 @@ impl<'a> GeoSearch<'a> {
             if !self.takes_any {
                 found.sort_by(|a, b| if self.is_farthest_first { b.0.total_cmp(&a.0) } else { a.0.total_cmp(&b.0) });
                 if found[count - 1].0 == found[count].0 {
-                    return Err(Stop::Unknown("has to choose among places that are equally far"));
+                    return Err(CommandError::Unknown("has to choose among places that are equally far"));
                 }
             }
             found.truncate(count);

@@ -5,26 +5,26 @@ use indexmap::IndexMap;
 
 use super::expiry::{ExpiryChange, ExpiryCondition, ExpiryOption, ExpiryUnit};
 use super::strings::stepped;
-use crate::aof::args::{Args, Outcome, UNKNOWN_ARGUMENTS, integer};
-use crate::aof::effect::Spec;
+use crate::aof::args::{Args, CommandResult, UNKNOWN_ARGUMENTS, integer};
+use crate::aof::effect::CommandSpec;
 use crate::aof::keyspace::{Clock, Keyspace};
 use crate::aof::value::{Bytes, DecodedCollection};
 use crate::rdb::element::Visit;
 use crate::rdb::{Element, Elements, Extra, Kind, Result, Text, Value};
 
-pub const COMMANDS: &[Spec] = &[
-    Spec::simple("HSET", set),
-    Spec::simple("HMSET", set),
-    Spec::simple("HSETNX", set_if_absent),
-    Spec::simple("HSETEX", set_expiring),
-    Spec::simple("HINCRBY", increase),
-    Spec::simple("HDEL", |keys, mut args| remove(keys, args.word()?, args.rest()?)),
-    Spec::simple("HGETDEL", |keys, mut args| remove(keys, args.word()?, only_fields(args)?)),
-    Spec::simple("HPEXPIREAT", |keys, args| expire(keys, args, ExpiryUnit::Pxat)),
-    Spec::simple("HEXPIREAT", |keys, args| expire(keys, args, ExpiryUnit::Exat)),
-    Spec::simple("HPEXPIRE", |keys, args| expire(keys, args, ExpiryUnit::Px)),
-    Spec::simple("HEXPIRE", |keys, args| expire(keys, args, ExpiryUnit::Ex)),
-    Spec::simple("HPERSIST", persist),
+pub const COMMANDS: &[CommandSpec] = &[
+    CommandSpec::simple("HSET", set),
+    CommandSpec::simple("HMSET", set),
+    CommandSpec::simple("HSETNX", set_if_absent),
+    CommandSpec::simple("HSETEX", set_expiring),
+    CommandSpec::simple("HINCRBY", increase),
+    CommandSpec::simple("HDEL", |keys, mut args| remove(keys, args.word()?, args.rest()?)),
+    CommandSpec::simple("HGETDEL", |keys, mut args| remove(keys, args.word()?, only_fields(args)?)),
+    CommandSpec::simple("HPEXPIREAT", |keys, args| expire(keys, args, ExpiryUnit::Pxat)),
+    CommandSpec::simple("HEXPIREAT", |keys, args| expire(keys, args, ExpiryUnit::Exat)),
+    CommandSpec::simple("HPEXPIRE", |keys, args| expire(keys, args, ExpiryUnit::Px)),
+    CommandSpec::simple("HEXPIRE", |keys, args| expire(keys, args, ExpiryUnit::Ex)),
+    CommandSpec::simple("HPERSIST", persist),
 ];
 
 /// A server keeps the fields of a hash in insertion order up to about this size, and so does rdbfs.
@@ -78,7 +78,7 @@ impl DecodedCollection for Hash {
 }
 
 /// Parses `FIELDS`, a count and the field names, which must be the last arguments.
-fn only_fields<'a>(mut args: Args<'a>) -> Outcome<&'a [&'a [u8]]> {
+fn only_fields<'a>(mut args: Args<'a>) -> CommandResult<&'a [&'a [u8]]> {
     let names = if args.flag("FIELDS") { args.counted(1)? } else { return Err(UNKNOWN_ARGUMENTS) };
     args.end().and(Ok(names))
 }
@@ -89,7 +89,7 @@ fn without_expired<'k, 'n>(
     keys: &'k mut Keyspace<'_>,
     key: &[u8],
     names: impl IntoIterator<Item = &'n [u8]>,
-) -> Outcome<&'k mut Hash> {
+) -> CommandResult<&'k mut Hash> {
     let context = keys.context;
     let hash = keys.edit_or_new::<Hash>(key)?;
     if context.clock == Clock::Logged {
@@ -102,7 +102,7 @@ fn without_expired<'k, 'n>(
     Ok(hash)
 }
 
-fn set(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+fn set(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> CommandResult {
     let hash = keys.edit_or_new::<Hash>(args.word()?)?;
     for [name, value] in args.pairs()? {
         hash.put(name, value, ExpiryChange::Clear);
@@ -110,7 +110,7 @@ fn set(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
     Ok(())
 }
 
-fn set_if_absent(keys: &mut Keyspace<'_>, args: Args<'_>) -> Outcome {
+fn set_if_absent(keys: &mut Keyspace<'_>, args: Args<'_>) -> CommandResult {
     let [key, name, value] = args.exactly()?;
     let hash = without_expired(keys, key, [name])?;
     if !hash.0.contains_key(name) {
@@ -119,7 +119,7 @@ fn set_if_absent(keys: &mut Keyspace<'_>, args: Args<'_>) -> Outcome {
     Ok(())
 }
 
-fn set_expiring(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+fn set_expiring(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> CommandResult {
     let key = args.word()?;
     let (mut words, mut expiry, mut must_exist, mut is_allowed) = (Args(&[]), ExpiryOption::Absent, None, true);
     while let Some(option) = args.keyword() {
@@ -143,7 +143,7 @@ fn set_expiring(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
     Ok(())
 }
 
-fn increase(keys: &mut Keyspace<'_>, args: Args<'_>) -> Outcome {
+fn increase(keys: &mut Keyspace<'_>, args: Args<'_>) -> CommandResult {
     let [key, name, step] = args.exactly()?;
     let hash = without_expired(keys, key, [name])?;
     let value = stepped(hash.0.get(name).map(|field| &*field.value), integer(step)?)?;
@@ -151,7 +151,7 @@ fn increase(keys: &mut Keyspace<'_>, args: Args<'_>) -> Outcome {
     Ok(())
 }
 
-fn remove(keys: &mut Keyspace<'_>, key: &[u8], names: &[&[u8]]) -> Outcome {
+fn remove(keys: &mut Keyspace<'_>, key: &[u8], names: &[&[u8]]) -> CommandResult {
     let Some(Hash(fields)) = keys.edit(key)? else { return Ok(()) };
     for name in names {
         if fields.len() <= ORDERED {
@@ -163,7 +163,7 @@ fn remove(keys: &mut Keyspace<'_>, key: &[u8], names: &[&[u8]]) -> Outcome {
     Ok(())
 }
 
-fn expire(keys: &mut Keyspace<'_>, mut args: Args<'_>, unit: ExpiryUnit) -> Outcome {
+fn expire(keys: &mut Keyspace<'_>, mut args: Args<'_>, unit: ExpiryUnit) -> CommandResult {
     let key = args.word()?;
     let ms = unit.unix_ms(keys, args.integer()?)?;
     // Valkey accepts several conditions, such as `XX GT`, and then all of them must hold.
@@ -185,7 +185,7 @@ fn expire(keys: &mut Keyspace<'_>, mut args: Args<'_>, unit: ExpiryUnit) -> Outc
     Ok(())
 }
 
-fn persist(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+fn persist(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> CommandResult {
     let Some(Hash(fields)) = keys.edit(args.word()?)? else { return Ok(()) };
     for name in only_fields(args)? {
         if let Some(field) = fields.get_mut(*name) {

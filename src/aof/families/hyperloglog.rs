@@ -3,16 +3,16 @@
 
 use smallvec::SmallVec;
 
-use crate::aof::args::{Args, Outcome, Stop, UNKNOWN_ARGUMENTS};
-use crate::aof::effect::{Keys, Spec};
+use crate::aof::args::{Args, CommandError, CommandResult, UNKNOWN_ARGUMENTS};
+use crate::aof::effect::{CommandSpec, KeyPositions};
 use crate::aof::keyspace::Keyspace;
 use crate::codec::hyperloglog::{self, HEADER, REGISTERS, RegisterRun};
 
-pub const COMMANDS: &[Spec] = &[
-    Spec::simple("PFADD", add),
-    Spec::new("PFMERGE", Keys::Store, merge),
-    Spec::simple("PFCOUNT", refresh_count),
-    Spec::new("PFDEBUG", Keys::Second, debug),
+pub const COMMANDS: &[CommandSpec] = &[
+    CommandSpec::simple("PFADD", add),
+    CommandSpec::new("PFMERGE", KeyPositions::Store, merge),
+    CommandSpec::simple("PFCOUNT", refresh_count),
+    CommandSpec::new("PFDEBUG", KeyPositions::Second, debug),
 ];
 
 /// An empty HyperLogLog: the header of the sparse encoding, and one run of zeros that covers all registers.
@@ -29,7 +29,7 @@ const HIGHEST_SPARSE_VALUE: u8 = 32;
 const LONGEST_VALUE_RUN: usize = 4;
 /// After a change, a server tries this many times to join a run with the next one.
 const JOINED_RUNS: usize = 5;
-const NO_HYPERLOGLOG: Stop = Stop::Refused("the value is not a HyperLogLog");
+const NO_HYPERLOGLOG: CommandError = CommandError::Refused("the value is not a HyperLogLog");
 
 /// MurmurHash64A, with the seed that servers use.
 fn hash(bytes: &[u8]) -> u64 {
@@ -46,17 +46,17 @@ fn hash(bytes: &[u8]) -> u64 {
     stir(stir(hash).wrapping_mul(FACTOR))
 }
 
-fn registers(string: &[u8]) -> Outcome<Vec<u8>> {
+fn registers(string: &[u8]) -> CommandResult<Vec<u8>> {
     check(string)?;
     hyperloglog::registers(string).or(Err(NO_HYPERLOGLOG))
 }
 
-fn check(string: &[u8]) -> Outcome {
+fn check(string: &[u8]) -> CommandResult {
     let is_sound = hyperloglog::is_hyperloglog(string) && (string[FORM_AT] != DENSE || string.len() == DENSE_LEN);
     if is_sound { Ok(()) } else { Err(NO_HYPERLOGLOG) }
 }
 
-fn make_dense(string: &mut Vec<u8>) -> Outcome {
+fn make_dense(string: &mut Vec<u8>) -> CommandResult {
     let registers = registers(string)?;
     string.truncate(HEADER);
     string[FORM_AT] = DENSE;
@@ -89,7 +89,7 @@ fn join_runs(string: &mut Vec<u8>, mut at: usize) {
 }
 
 /// Raises a register to `value`, unless it is already at least that high.
-fn raise(string: &mut Vec<u8>, index: usize, value: u8) -> Outcome {
+fn raise(string: &mut Vec<u8>, index: usize, value: u8) -> CommandResult {
     if string[FORM_AT] != DENSE && value <= HIGHEST_SPARSE_VALUE {
         let (mut before, mut at, mut first) = (HEADER, HEADER, 0);
         let (run, size) = loop {
@@ -122,7 +122,7 @@ fn raise(string: &mut Vec<u8>, index: usize, value: u8) -> Outcome {
     Ok(())
 }
 
-fn edit_or_new<'k>(keys: &'k mut Keyspace<'_>, name: &[u8]) -> Outcome<&'k mut Vec<u8>> {
+fn edit_or_new<'k>(keys: &'k mut Keyspace<'_>, name: &[u8]) -> CommandResult<&'k mut Vec<u8>> {
     let is_new = !keys.exists(name)?;
     let string = keys.edit_or_new::<Vec<u8>>(name)?;
     if is_new {
@@ -133,7 +133,7 @@ fn edit_or_new<'k>(keys: &'k mut Keyspace<'_>, name: &[u8]) -> Outcome<&'k mut V
     Ok(string)
 }
 
-fn add(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+fn add(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> CommandResult {
     let string = edit_or_new(keys, args.word()?)?;
     for element in args.0 {
         let hash = hash(element);
@@ -142,7 +142,7 @@ fn add(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
     Ok(())
 }
 
-fn merge(keys: &mut Keyspace<'_>, args: Args<'_>) -> Outcome {
+fn merge(keys: &mut Keyspace<'_>, args: Args<'_>) -> CommandResult {
     let (names, mut highest, mut is_dense) = (args.rest()?, vec![0; REGISTERS], false);
     for source in keys.read_all::<Vec<u8>>(names)?.into_iter().flatten() {
         for (highest, value) in highest.iter_mut().zip(registers(source)?) {
@@ -162,7 +162,7 @@ fn merge(keys: &mut Keyspace<'_>, args: Args<'_>) -> Outcome {
 }
 
 /// Applies `PFCOUNT`, which a server logs because it updates the cached count. With several keys it caches nothing.
-fn refresh_count(keys: &mut Keyspace<'_>, args: Args<'_>) -> Outcome {
+fn refresh_count(keys: &mut Keyspace<'_>, args: Args<'_>) -> CommandResult {
     let [name] = args.0 else { return Ok(()) };
     let Some(string) = keys.edit::<Vec<u8>>(name)? else { return Ok(()) };
     let registers = registers(string)?;
@@ -173,7 +173,7 @@ fn refresh_count(keys: &mut Keyspace<'_>, args: Args<'_>) -> Outcome {
     Ok(())
 }
 
-fn debug(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+fn debug(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> CommandResult {
     if !args.flag("TODENSE") && !args.flag("GETREG") {
         return Err(UNKNOWN_ARGUMENTS);
     }

@@ -5,31 +5,31 @@ use smallvec::smallvec;
 use super::expiry::{ExpiryCondition, ExpiryUnit};
 use super::opaque;
 use super::strings::room_for;
-use crate::aof::args::{Args, Outcome, Stop, UNKNOWN_ARGUMENTS};
-use crate::aof::effect::{Keys, Spec, Uses};
-use crate::aof::keyspace::{Key, Keyspace, NO_KEY};
-use crate::aof::value::Value;
+use crate::aof::args::{Args, CommandError, CommandResult, UNKNOWN_ARGUMENTS};
+use crate::aof::effect::{CommandSpec, KeyPositions, Uses};
+use crate::aof::keyspace::{Keyspace, NO_KEY, ReplayedKey};
+use crate::aof::value::ReplayedValue;
 use crate::rdb::payload;
 
-pub const COMMANDS: &[Spec] = &[
-    Spec::new("DEL", Keys::Each(1), |keys, mut args| keys.remove(args.word()?)),
-    Spec::new("UNLINK", Keys::Each(1), |keys, mut args| keys.remove(args.word()?)),
+pub const COMMANDS: &[CommandSpec] = &[
+    CommandSpec::new("DEL", KeyPositions::Each(1), |keys, mut args| keys.remove(args.word()?)),
+    CommandSpec::new("UNLINK", KeyPositions::Each(1), |keys, mut args| keys.remove(args.word()?)),
     // A server logs `DELEX` as `DEL` only if it has a condition.
-    Spec::simple("DELEX", |keys, args| keys.remove(args.exactly::<1>()?[0])),
-    Spec::simple("PEXPIREAT", |keys, args| expire(keys, args, ExpiryUnit::Pxat)),
-    Spec::simple("EXPIREAT", |keys, args| expire(keys, args, ExpiryUnit::Exat)),
-    Spec::simple("PEXPIRE", |keys, args| expire(keys, args, ExpiryUnit::Px)),
-    Spec::simple("EXPIRE", |keys, args| expire(keys, args, ExpiryUnit::Ex)),
-    Spec::simple("PERSIST", persist),
-    Spec::new("RENAME", Keys::Both, rename),
-    Spec::new("RENAMENX", Keys::Both, rename_if_absent),
-    Spec::new("MOVE", Keys::Own(keys_of_move), move_key),
-    Spec::new("COPY", Keys::Own(|args| CopyArgs::parse(args).map(|copy| copy.uses())), copy),
-    Spec::simple("RESTORE", restore),
-    Spec::simple("RESTORE-ASKING", restore),
+    CommandSpec::simple("DELEX", |keys, args| keys.remove(args.exactly::<1>()?[0])),
+    CommandSpec::simple("PEXPIREAT", |keys, args| expire(keys, args, ExpiryUnit::Pxat)),
+    CommandSpec::simple("EXPIREAT", |keys, args| expire(keys, args, ExpiryUnit::Exat)),
+    CommandSpec::simple("PEXPIRE", |keys, args| expire(keys, args, ExpiryUnit::Px)),
+    CommandSpec::simple("EXPIRE", |keys, args| expire(keys, args, ExpiryUnit::Ex)),
+    CommandSpec::simple("PERSIST", persist),
+    CommandSpec::new("RENAME", KeyPositions::Both, rename),
+    CommandSpec::new("RENAMENX", KeyPositions::Both, rename_if_absent),
+    CommandSpec::new("MOVE", KeyPositions::Own(keys_of_move), move_key),
+    CommandSpec::new("COPY", KeyPositions::Own(|args| CopyArgs::parse(args).map(|copy| copy.uses())), copy),
+    CommandSpec::simple("RESTORE", restore),
+    CommandSpec::simple("RESTORE-ASKING", restore),
 ];
 
-fn expire(keys: &mut Keyspace<'_>, mut args: Args<'_>, unit: ExpiryUnit) -> Outcome {
+fn expire(keys: &mut Keyspace<'_>, mut args: Args<'_>, unit: ExpiryUnit) -> CommandResult {
     let name = args.word()?;
     let ms = unit.unix_ms(keys, args.integer()?)?;
     let Some(key) = keys.key_mut(name)? else { return Ok(()) };
@@ -43,7 +43,7 @@ fn expire(keys: &mut Keyspace<'_>, mut args: Args<'_>, unit: ExpiryUnit) -> Outc
     Ok(())
 }
 
-fn persist(keys: &mut Keyspace<'_>, args: Args<'_>) -> Outcome {
+fn persist(keys: &mut Keyspace<'_>, args: Args<'_>) -> CommandResult {
     let [name] = args.exactly()?;
     if let Some(key) = keys.key_mut(name)? {
         key.expires = None;
@@ -52,24 +52,24 @@ fn persist(keys: &mut Keyspace<'_>, args: Args<'_>) -> Outcome {
 }
 
 /// Renames a key. An unknown key stays unknown under its new name, and its old name is then known not to exist.
-fn rename(keys: &mut Keyspace<'_>, args: Args<'_>) -> Outcome {
+fn rename(keys: &mut Keyspace<'_>, args: Args<'_>) -> CommandResult {
     let [from, to] = args.exactly()?;
     opaque::check_can_be_renamed(&keys.raw(from)?.ok_or(NO_KEY)?.value)?;
     let key = keys.replace(from, None)?;
     keys.replace(to, key).map(drop)
 }
 
-fn rename_if_absent(keys: &mut Keyspace<'_>, args: Args<'_>) -> Outcome {
+fn rename_if_absent(keys: &mut Keyspace<'_>, args: Args<'_>) -> CommandResult {
     let [_, to] = args.exactly()?;
     if keys.exists(to)? { Ok(()) } else { rename(keys, args) }
 }
 
-fn keys_of_move(mut args: Args<'_>) -> Outcome<Uses<'_>> {
+fn keys_of_move(mut args: Args<'_>) -> CommandResult<Uses<'_>> {
     let name = args.word()?;
     Ok(Uses { written: smallvec![name], elsewhere: Some((args.db()?, name)), ..Uses::default() })
 }
 
-fn move_key(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+fn move_key(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> CommandResult {
     let name = args.word()?;
     args.db()?;
     let replaces = args.flag("REPLACE");
@@ -89,7 +89,7 @@ struct CopyArgs<'a> {
 }
 
 impl<'a> CopyArgs<'a> {
-    fn parse(mut args: Args<'a>) -> Outcome<Self> {
+    fn parse(mut args: Args<'a>) -> CommandResult<Self> {
         let mut copy = Self { from: args.word()?, to: args.word()?, db: None, replaces: false };
         while let Some(option) = args.keyword() {
             match &option[..] {
@@ -109,11 +109,11 @@ impl<'a> CopyArgs<'a> {
     }
 }
 
-fn copy(keys: &mut Keyspace<'_>, args: Args<'_>) -> Outcome {
+fn copy(keys: &mut Keyspace<'_>, args: Args<'_>) -> CommandResult {
     let CopyArgs { from, to, replaces, .. } = CopyArgs::parse(args)?;
     let Some(key) = keys.raw(from)? else { return Ok(()) };
     // A short log can ask for many copies of a long string, so check for memory first: `clone` would abort without it.
-    if let Value::String(bytes) = &key.value {
+    if let ReplayedValue::String(bytes) = &key.value {
         room_for(bytes.len())?;
     }
     let key = key.clone();
@@ -121,7 +121,7 @@ fn copy(keys: &mut Keyspace<'_>, args: Args<'_>) -> Outcome {
     keys.elsewhere(|keys| if replaces || !keys.exists(to)? { keys.replace(to, Some(key)).map(drop) } else { Ok(()) })
 }
 
-fn restore(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+fn restore(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> CommandResult {
     let (name, ttl, bytes) = (args.word()?, args.integer()?, args.word()?);
     let (mut replaces, mut is_absolute) = (false, false);
     while let Some(option) = args.keyword() {
@@ -133,18 +133,22 @@ fn restore(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
         }
     }
     if !replaces && keys.exists(name)? {
-        return Err(Stop::Refused("its key is there already"));
+        return Err(CommandError::Refused("its key is there already"));
     }
     let payload = payload::read(bytes, keys.format).map_err(|error| match error.io() {
-        Some(_) => Stop::Failed(error),
-        None => Stop::Unknown("has a payload that is damaged or too new"),
+        Some(_) => CommandError::Failed(error),
+        None => CommandError::Unknown("has a payload that is damaged or too new"),
     })?;
     let expires = match ttl {
         // A server logs such a time when a relative one overflows, and refuses it when it loads the log.
-        ..0 => return Err(Stop::Refused("its expiry is negative")),
+        ..0 => return Err(CommandError::Refused("its expiry is negative")),
         0 => None,
         _ if is_absolute => Some(ttl),
         _ => Some(keys.time_after(ttl)),
     };
-    keys.replace(name, Some(Key { value: Value::Stored(payload.value), expires, key_meta: payload.key_meta })).map(drop)
+    keys.replace(
+        name,
+        Some(ReplayedKey { value: ReplayedValue::Stored(payload.value), expires, key_meta: payload.key_meta }),
+    )
+    .map(drop)
 }

@@ -2,26 +2,28 @@
 
 use std::collections::VecDeque;
 
-use crate::aof::args::{Args, Outcome, Stop, UNKNOWN_ARGUMENTS, integer, places};
-use crate::aof::effect::{Keys, Spec};
+use crate::aof::args::{Args, CommandError, CommandResult, UNKNOWN_ARGUMENTS, integer, places};
+use crate::aof::effect::{CommandSpec, KeyPositions};
 use crate::aof::keyspace::{Keyspace, NO_KEY};
 use crate::aof::value::{Bytes, DecodedCollection};
 use crate::rdb::element::Visit;
 use crate::rdb::{Element, Elements, Extra, Kind, Name, Position, Result, Text, Value};
 
-pub const COMMANDS: &[Spec] = &[
-    Spec::simple("LPUSH", |keys, args| push(keys, args, End::Left)),
-    Spec::simple("RPUSH", |keys, args| push(keys, args, End::Right)),
-    Spec::simple("LPUSHX", |keys, args| push_if_there(keys, args, End::Left)),
-    Spec::simple("RPUSHX", |keys, args| push_if_there(keys, args, End::Right)),
-    Spec::simple("LPOP", |keys, args| pop(keys, args, End::Left)),
-    Spec::simple("RPOP", |keys, args| pop(keys, args, End::Right)),
-    Spec::simple("LINSERT", insert),
-    Spec::simple("LSET", set),
-    Spec::simple("LREM", remove),
-    Spec::simple("LTRIM", trim),
-    Spec::new("LMOVE", Keys::Both, move_between_ends),
-    Spec::new("RPOPLPUSH", Keys::Both, |keys, args| move_item(keys, args.exactly()?, [End::Right, End::Left])),
+pub const COMMANDS: &[CommandSpec] = &[
+    CommandSpec::simple("LPUSH", |keys, args| push(keys, args, End::Left)),
+    CommandSpec::simple("RPUSH", |keys, args| push(keys, args, End::Right)),
+    CommandSpec::simple("LPUSHX", |keys, args| push_if_there(keys, args, End::Left)),
+    CommandSpec::simple("RPUSHX", |keys, args| push_if_there(keys, args, End::Right)),
+    CommandSpec::simple("LPOP", |keys, args| pop(keys, args, End::Left)),
+    CommandSpec::simple("RPOP", |keys, args| pop(keys, args, End::Right)),
+    CommandSpec::simple("LINSERT", insert),
+    CommandSpec::simple("LSET", set),
+    CommandSpec::simple("LREM", remove),
+    CommandSpec::simple("LTRIM", trim),
+    CommandSpec::new("LMOVE", KeyPositions::Both, move_between_ends),
+    CommandSpec::new("RPOPLPUSH", KeyPositions::Both, |keys, args| {
+        move_item(keys, args.exactly()?, [End::Right, End::Left])
+    }),
 ];
 
 #[derive(Clone, Default)]
@@ -34,7 +36,7 @@ enum End {
 }
 
 impl End {
-    fn take(args: &mut Args<'_>) -> Outcome<Self> {
+    fn take(args: &mut Args<'_>) -> CommandResult<Self> {
         match args.keyword().as_deref() {
             Some(b"LEFT") => Ok(Self::Left),
             Some(b"RIGHT") => Ok(Self::Right),
@@ -87,7 +89,7 @@ impl DecodedCollection for List {
     }
 }
 
-fn push(keys: &mut Keyspace<'_>, mut args: Args<'_>, end: End) -> Outcome {
+fn push(keys: &mut Keyspace<'_>, mut args: Args<'_>, end: End) -> CommandResult {
     let list = keys.edit_or_new::<List>(args.word()?)?;
     for item in args.rest()? {
         list.push(end, (*item).into());
@@ -95,11 +97,11 @@ fn push(keys: &mut Keyspace<'_>, mut args: Args<'_>, end: End) -> Outcome {
     Ok(())
 }
 
-fn push_if_there(keys: &mut Keyspace<'_>, args: Args<'_>, end: End) -> Outcome {
+fn push_if_there(keys: &mut Keyspace<'_>, args: Args<'_>, end: End) -> CommandResult {
     if keys.exists(args.rest()?[0])? { push(keys, args, end) } else { Ok(()) }
 }
 
-fn pop(keys: &mut Keyspace<'_>, mut args: Args<'_>, end: End) -> Outcome {
+fn pop(keys: &mut Keyspace<'_>, mut args: Args<'_>, end: End) -> CommandResult {
     let name = args.word()?;
     let count = if args.is_empty() { 1 } else { args.count()? };
     args.end()?;
@@ -110,7 +112,7 @@ fn pop(keys: &mut Keyspace<'_>, mut args: Args<'_>, end: End) -> Outcome {
     Ok(())
 }
 
-fn insert(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+fn insert(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> CommandResult {
     let name = args.word()?;
     let distance = match args.keyword().as_deref() {
         Some(b"BEFORE") => 0,
@@ -126,17 +128,17 @@ fn insert(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
     Ok(())
 }
 
-fn set(keys: &mut Keyspace<'_>, args: Args<'_>) -> Outcome {
+fn set(keys: &mut Keyspace<'_>, args: Args<'_>) -> CommandResult {
     let [name, index, item] = args.exactly()?;
     // From Redis 7.2 on, a server keeps only the low 32 bits of the index. Older ones refuse such an index and do not log it.
     let index = i64::from(integer(index)? as i32);
     let List(items) = keys.edit(name)?.ok_or(NO_KEY)?;
     let at = usize::try_from(if index < 0 { index + items.len() as i64 } else { index }).ok();
-    *at.and_then(|at| items.get_mut(at)).ok_or(Stop::Refused("its index is out of range"))? = item.into();
+    *at.and_then(|at| items.get_mut(at)).ok_or(CommandError::Refused("its index is out of range"))? = item.into();
     Ok(())
 }
 
-fn remove(keys: &mut Keyspace<'_>, args: Args<'_>) -> Outcome {
+fn remove(keys: &mut Keyspace<'_>, args: Args<'_>) -> CommandResult {
     let [name, count, item] = args.exactly()?;
     let count = integer(count)?;
     let Some(list) = keys.edit::<List>(name)? else { return Ok(()) };
@@ -155,7 +157,7 @@ fn remove(keys: &mut Keyspace<'_>, args: Args<'_>) -> Outcome {
     Ok(())
 }
 
-fn trim(keys: &mut Keyspace<'_>, args: Args<'_>) -> Outcome {
+fn trim(keys: &mut Keyspace<'_>, args: Args<'_>) -> CommandResult {
     let [name, start, stop] = args.exactly()?;
     let Some(List(items)) = keys.edit(name)? else { return Ok(()) };
     let kept = places(integer(start)?, integer(stop)?, items.len());
@@ -164,13 +166,13 @@ fn trim(keys: &mut Keyspace<'_>, args: Args<'_>) -> Outcome {
     Ok(())
 }
 
-fn move_between_ends(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+fn move_between_ends(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> CommandResult {
     let (names, ends) = ([args.word()?, args.word()?], [End::take(&mut args)?, End::take(&mut args)?]);
     args.end()?;
     move_item(keys, names, ends)
 }
 
-fn move_item(keys: &mut Keyspace<'_>, [from, to]: [&[u8]; 2], ends: [End; 2]) -> Outcome {
+fn move_item(keys: &mut Keyspace<'_>, [from, to]: [&[u8]; 2], ends: [End; 2]) -> CommandResult {
     if keys.read::<List>(from)?.is_none() {
         return Ok(());
     }

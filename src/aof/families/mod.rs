@@ -19,9 +19,9 @@ pub mod streams;
 mod strings;
 pub mod zset;
 
-use super::effect::Spec;
+use super::effect::CommandSpec;
 
-pub const ALL: [&[Spec]; 13] = [
+pub const ALL: [&[CommandSpec]; 13] = [
     keys::COMMANDS,
     strings::COMMANDS,
     bits::COMMANDS,

@@ -3,9 +3,9 @@
 
 use std::sync::Arc;
 
-use crate::aof::args::{Args, Outcome, Stop, keyword};
-use crate::aof::effect::{Names, Opaque, Reach};
-use crate::aof::value::Value;
+use crate::aof::args::{Args, CommandError, CommandResult, keyword};
+use crate::aof::effect::{Names, SideEffects, UncomputedCommand};
+use crate::aof::value::ReplayedValue;
 use crate::index::{Snapshot, blocking};
 use crate::rdb::time_series::{self, Series};
 use crate::rdb::{Data, Kind, Result, StoredValue};
@@ -27,8 +27,8 @@ pub fn is_of_time_series(name: &[u8]) -> bool {
 }
 
 /// Returns the keys that a command may write. `name` must be in upper case.
-pub fn keys<'a>(name: &[u8], mut args: Args<'a>) -> Outcome<Opaque<'a>> {
-    let only = |written: Names<'a>| Opaque { written, ..Opaque::default() };
+pub fn keys<'a>(name: &[u8], mut args: Args<'a>) -> CommandResult<UncomputedCommand<'a>> {
+    let only = |written: Names<'a>| UncomputedCommand { written, ..UncomputedCommand::default() };
     let first = args.0.iter().copied().take(1).collect();
     Ok(match name {
         b"JSON.MSET" | b"TS.MADD" => only(args.rest()?.iter().copied().step_by(3).collect()),
@@ -36,14 +36,18 @@ pub fn keys<'a>(name: &[u8], mut args: Args<'a>) -> Outcome<Opaque<'a>> {
         _ if is_of_known_module(name) || ALWAYS_REWRITTEN.contains(&name) => only(args.word().and(Ok(first))?),
         // These commands change a search index, which a dump stores as a module's own record and not as a key.
         _ if name.starts_with(b"FT.") || name.starts_with(b"_FT.") => {
-            Opaque { reach: Reach::ModuleRecords, ..Opaque::default() }
+            UncomputedCommand { reach: SideEffects::ModuleRecords, ..UncomputedCommand::default() }
         }
         b"EVAL" | b"EVALSHA" | b"FCALL" => {
             args.word()?;
             let declared = args.counted(1).unwrap_or_default();
-            Opaque { written: declared.into(), suspects: args.0, reach: Reach::AnyKey }
+            UncomputedCommand { written: declared.into(), suspects: args.0, reach: SideEffects::AnyKey }
         }
-        _ => Opaque { written: first, suspects: args.0.get(1..).unwrap_or_default(), reach: Reach::AnyKey },
+        _ => UncomputedCommand {
+            written: first,
+            suspects: args.0.get(1..).unwrap_or_default(),
+            reach: SideEffects::AnyKey,
+        },
     })
 }
 
@@ -70,10 +74,10 @@ pub fn linked_series(base: &Arc<Snapshot>, name: &[u8]) -> Result<Vec<Vec<u8>>> 
 }
 
 /// Fails for a time series, because its value contains the name of its own key.
-pub fn check_can_be_renamed(value: &Value) -> Outcome {
+pub fn check_can_be_renamed(value: &ReplayedValue) -> CommandResult {
     match value {
-        Value::Stored(stored) if with_series(stored, |_| Ok(()))?.is_some() => {
-            Err(Stop::Unknown("gives another name to a time series, which holds its own"))
+        ReplayedValue::Stored(stored) if with_series(stored, |_| Ok(()))?.is_some() => {
+            Err(CommandError::Unknown("gives another name to a time series, which holds its own"))
         }
         _ => Ok(()),
     }

@@ -3,20 +3,20 @@
 use foldhash::fast::RandomState;
 use indexmap::IndexSet;
 
-use crate::aof::args::{Args, Outcome};
-use crate::aof::effect::{Keys, Spec};
+use crate::aof::args::{Args, CommandResult};
+use crate::aof::effect::{CommandSpec, KeyPositions};
 use crate::aof::keyspace::Keyspace;
 use crate::aof::value::{Bytes, DecodedCollection};
 use crate::rdb::element::Visit;
 use crate::rdb::{Element, Elements, Extra, Kind, Result, Value};
 
-pub const COMMANDS: &[Spec] = &[
-    Spec::simple("SADD", add),
-    Spec::simple("SREM", remove),
-    Spec::new("SMOVE", Keys::Both, move_member),
-    Spec::new("SUNIONSTORE", Keys::Store, |keys, args| store(keys, args, union)),
-    Spec::new("SINTERSTORE", Keys::Store, |keys, args| store(keys, args, intersection)),
-    Spec::new("SDIFFSTORE", Keys::Store, |keys, args| store(keys, args, difference)),
+pub const COMMANDS: &[CommandSpec] = &[
+    CommandSpec::simple("SADD", add),
+    CommandSpec::simple("SREM", remove),
+    CommandSpec::new("SMOVE", KeyPositions::Both, move_member),
+    CommandSpec::new("SUNIONSTORE", KeyPositions::Store, |keys, args| store(keys, args, union)),
+    CommandSpec::new("SINTERSTORE", KeyPositions::Store, |keys, args| store(keys, args, intersection)),
+    CommandSpec::new("SDIFFSTORE", KeyPositions::Store, |keys, args| store(keys, args, difference)),
 ];
 
 /// A set. It keeps its members in a definite order only so that every replay of a log writes the same bytes.
@@ -48,13 +48,13 @@ impl DecodedCollection for Set {
     }
 }
 
-fn add(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+fn add(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> CommandResult {
     let Set(members) = keys.edit_or_new(args.word()?)?;
     members.extend(args.rest()?.iter().map(|member| Bytes::from(*member)));
     Ok(())
 }
 
-fn remove(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+fn remove(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> CommandResult {
     let Some(Set(members)) = keys.edit(args.word()?)? else { return Ok(()) };
     for member in args.rest()? {
         members.swap_remove(*member);
@@ -62,7 +62,7 @@ fn remove(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
     Ok(())
 }
 
-fn move_member(keys: &mut Keyspace<'_>, args: Args<'_>) -> Outcome {
+fn move_member(keys: &mut Keyspace<'_>, args: Args<'_>) -> CommandResult {
     let [from, to, member] = args.exactly()?;
     if keys.read::<Set>(from)?.is_none() {
         return Ok(());
@@ -96,7 +96,7 @@ fn difference(sources: &[Option<&Set>]) -> Set {
     Set(members(first).filter(|member| !others.iter().any(|set| has(set, member))).cloned().collect())
 }
 
-fn store(keys: &mut Keyspace<'_>, mut args: Args<'_>, combine: fn(&[Option<&Set>]) -> Set) -> Outcome {
+fn store(keys: &mut Keyspace<'_>, mut args: Args<'_>, combine: fn(&[Option<&Set>]) -> Set) -> CommandResult {
     let target = args.word()?;
     let result = combine(&keys.read_all(args.rest()?)?);
     keys.store(target, result)

@@ -6,16 +6,18 @@ use super::hashes::Hash;
 use super::lists::List;
 use super::sets::Set;
 use super::zset::Zset;
-use crate::aof::args::{Args, Outcome, Stop, UNKNOWN_ARGUMENTS};
+use crate::aof::args::{Args, CommandError, CommandResult, UNKNOWN_ARGUMENTS};
 use crate::aof::c_text::{before_zero, lenient_double};
-use crate::aof::effect::{Keys, Spec, Uses};
+use crate::aof::effect::{CommandSpec, KeyPositions, Uses};
 use crate::aof::keyspace::Keyspace;
 use crate::aof::value::Bytes;
 use crate::rdb::Kind;
 use crate::rdb::element::score_order;
 
-pub const COMMANDS: &[Spec] =
-    &[Spec::new("SORT", Keys::Own(|args| Sort::parse(args)?.uses()), |keys, args| Sort::parse(args)?.run(keys))];
+pub const COMMANDS: &[CommandSpec] =
+    &[CommandSpec::new("SORT", KeyPositions::Own(|args| Sort::parse(args)?.uses()), |keys, args| {
+        Sort::parse(args)?.run(keys)
+    })];
 
 #[derive(Default)]
 struct Sort<'a> {
@@ -58,7 +60,7 @@ impl WeightedElement {
 
 /// Returns the string or hash field that a `BY` or `GET` pattern names for an element. A server searches for `#`, `*` and
 /// `->` only up to a zero byte, though the bytes after that still belong to the name of the key or field.
-fn look_up(keys: &mut Keyspace<'_>, pattern: &[u8], element: &[u8]) -> Outcome<Option<Bytes>> {
+fn look_up(keys: &mut Keyspace<'_>, pattern: &[u8], element: &[u8]) -> CommandResult<Option<Bytes>> {
     let searched = before_zero(pattern);
     if searched == b"#" {
         return Ok(Some(element.into()));
@@ -77,7 +79,7 @@ fn look_up(keys: &mut Keyspace<'_>, pattern: &[u8], element: &[u8]) -> Outcome<O
 }
 
 impl<'a> Sort<'a> {
-    fn parse(mut args: Args<'a>) -> Outcome<Self> {
+    fn parse(mut args: Args<'a>) -> CommandResult<Self> {
         let mut sort = Self { source: args.word()?, ..Self::default() };
         while let Some(option) = args.keyword() {
             match &option[..] {
@@ -96,12 +98,12 @@ impl<'a> Sort<'a> {
         Ok(sort)
     }
 
-    fn uses(self) -> Outcome<Uses<'a>> {
+    fn uses(self) -> CommandResult<Uses<'a>> {
         let patterns = self.by.into_iter().chain(self.gets).collect();
         Ok(Uses { patterns, ..Uses::storing(self.target.ok_or(UNKNOWN_ARGUMENTS)?, &[self.source]) })
     }
 
-    fn elements(&mut self, keys: &mut Keyspace<'_>) -> Outcome<Vec<Bytes>> {
+    fn elements(&mut self, keys: &mut Keyspace<'_>) -> CommandResult<Vec<Bytes>> {
         Ok(match keys.kind(self.source)? {
             Some(Kind::Set) => {
                 // A set has no order to keep, so a server that stores the result sorts it by text.
@@ -118,18 +120,20 @@ impl<'a> Sort<'a> {
         })
     }
 
-    fn weight(&self, keys: &mut Keyspace<'_>, element: &[u8]) -> Outcome<Weight> {
+    fn weight(&self, keys: &mut Keyspace<'_>, element: &[u8]) -> CommandResult<Weight> {
         if self.keeps_order {
             return Ok(Weight::Text(None));
         }
         Ok(match look_up(keys, self.by.unwrap_or(b"#"), element)? {
             text if self.is_by_text => Weight::Text(text),
-            Some(text) => Weight::Number(lenient_double(&text).ok_or(Stop::Unknown("sorts by what may be no number"))?),
+            Some(text) => {
+                Weight::Number(lenient_double(&text).ok_or(CommandError::Unknown("sorts by what may be no number"))?)
+            }
             None => Weight::Number(0.0),
         })
     }
 
-    fn results(&self, keys: &mut Keyspace<'_>, element: &[u8]) -> Outcome<Vec<Bytes>> {
+    fn results(&self, keys: &mut Keyspace<'_>, element: &[u8]) -> CommandResult<Vec<Bytes>> {
         if self.gets.is_empty() {
             return Ok(vec![element.into()]);
         }
@@ -143,14 +147,14 @@ impl<'a> Sort<'a> {
         keys: &mut Keyspace<'_>,
         elements: &[WeightedElement],
         taken: &std::ops::Range<usize>,
-    ) -> Outcome {
+    ) -> CommandResult {
         let mut start = 0;
         for tied in elements.chunk_by(|a, b| a.order(b).is_eq()) {
             if tied.len() > 1 && start < taken.end && taken.start < start + tied.len() {
                 let first = self.results(keys, &tied[0].element)?;
                 for weighted in tied {
                     if self.results(keys, &weighted.element)? != first {
-                        return Err(Stop::Unknown("has to order elements whose weights are the same text"));
+                        return Err(CommandError::Unknown("has to order elements whose weights are the same text"));
                     }
                 }
             }
@@ -159,7 +163,7 @@ impl<'a> Sort<'a> {
         Ok(())
     }
 
-    fn run(mut self, keys: &mut Keyspace<'_>) -> Outcome {
+    fn run(mut self, keys: &mut Keyspace<'_>) -> CommandResult {
         let mut elements = Vec::new();
         for element in self.elements(keys)? {
             elements.push(WeightedElement { weight: self.weight(keys, &element)?, element });

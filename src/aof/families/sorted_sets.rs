@@ -4,33 +4,35 @@ use std::ops::Bound::{self, Excluded, Included, Unbounded};
 
 use super::sets::Set;
 use super::zset::{MemberRange, ScoredMember, Zset};
-use crate::aof::args::{Args, Outcome, Stop, UNKNOWN_ARGUMENTS, double, integer, places};
+use crate::aof::args::{Args, CommandError, CommandResult, UNKNOWN_ARGUMENTS, double, integer, places};
 use crate::aof::c_text::lenient_double;
-use crate::aof::effect::{Keys, Spec, Uses};
+use crate::aof::effect::{CommandSpec, KeyPositions, Uses};
 use crate::aof::keyspace::Keyspace;
 use crate::aof::value::DecodedCollection;
 use crate::rdb::Kind;
 
-pub const COMMANDS: &[Spec] = &[
-    Spec::simple("ZADD", add),
-    Spec::simple("ZINCRBY", increase),
-    Spec::simple("ZREM", remove),
-    Spec::simple("ZPOPMIN", |keys, args| pop(keys, args, false)),
-    Spec::simple("ZPOPMAX", |keys, args| pop(keys, args, true)),
-    Spec::simple("ZREMRANGEBYRANK", |keys, args| remove_range(keys, args, RangeKind::Rank)),
-    Spec::simple("ZREMRANGEBYSCORE", |keys, args| remove_range(keys, args, RangeKind::Score)),
-    Spec::simple("ZREMRANGEBYLEX", |keys, args| remove_range(keys, args, RangeKind::Member)),
-    Spec::new("ZRANGESTORE", Keys::Own(target_and_source), store_range),
-    Spec::new("ZUNIONSTORE", Keys::Own(target_and_sources), |keys, args| combine(keys, args, union)),
-    Spec::new("ZINTERSTORE", Keys::Own(target_and_sources), |keys, args| combine(keys, args, intersection)),
-    Spec::new("ZDIFFSTORE", Keys::Own(target_and_sources), |keys, args| combine(keys, args, difference)),
+pub const COMMANDS: &[CommandSpec] = &[
+    CommandSpec::simple("ZADD", add),
+    CommandSpec::simple("ZINCRBY", increase),
+    CommandSpec::simple("ZREM", remove),
+    CommandSpec::simple("ZPOPMIN", |keys, args| pop(keys, args, false)),
+    CommandSpec::simple("ZPOPMAX", |keys, args| pop(keys, args, true)),
+    CommandSpec::simple("ZREMRANGEBYRANK", |keys, args| remove_range(keys, args, RangeKind::Rank)),
+    CommandSpec::simple("ZREMRANGEBYSCORE", |keys, args| remove_range(keys, args, RangeKind::Score)),
+    CommandSpec::simple("ZREMRANGEBYLEX", |keys, args| remove_range(keys, args, RangeKind::Member)),
+    CommandSpec::new("ZRANGESTORE", KeyPositions::Own(target_and_source), store_range),
+    CommandSpec::new("ZUNIONSTORE", KeyPositions::Own(target_and_sources), |keys, args| combine(keys, args, union)),
+    CommandSpec::new("ZINTERSTORE", KeyPositions::Own(target_and_sources), |keys, args| {
+        combine(keys, args, intersection)
+    }),
+    CommandSpec::new("ZDIFFSTORE", KeyPositions::Own(target_and_sources), |keys, args| combine(keys, args, difference)),
 ];
 
-pub fn target_and_source(mut args: Args<'_>) -> Outcome<Uses<'_>> {
+pub fn target_and_source(mut args: Args<'_>) -> CommandResult<Uses<'_>> {
     Ok(Uses::storing(args.word()?, &[args.word()?]))
 }
 
-fn target_and_sources(mut args: Args<'_>) -> Outcome<Uses<'_>> {
+fn target_and_sources(mut args: Args<'_>) -> CommandResult<Uses<'_>> {
     Ok(Uses::storing(args.word()?, args.counted(1)?))
 }
 
@@ -44,7 +46,7 @@ struct ZaddOptions {
 }
 
 impl ZaddOptions {
-    fn put(&self, zset: &mut Zset, member: &[u8], given: f64) -> Outcome {
+    fn put(&self, zset: &mut Zset, member: &[u8], given: f64) -> CommandResult {
         let Some(old) = zset.score(member) else {
             if !self.only_old {
                 zset.put(member, given);
@@ -56,14 +58,14 @@ impl ZaddOptions {
             return Ok(());
         }
         if new.is_nan() {
-            return Err(Stop::Refused("the score would not be a number"));
+            return Err(CommandError::Refused("the score would not be a number"));
         }
         zset.put(member, new);
         Ok(())
     }
 }
 
-fn add(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+fn add(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> CommandResult {
     let (name, mut adding) = (args.word()?, ZaddOptions::default());
     loop {
         let mut after = args;
@@ -82,12 +84,12 @@ fn add(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
     args.pairs()?.iter().try_for_each(|[score, member]| adding.put(zset, member, double(score)?))
 }
 
-fn increase(keys: &mut Keyspace<'_>, args: Args<'_>) -> Outcome {
+fn increase(keys: &mut Keyspace<'_>, args: Args<'_>) -> CommandResult {
     let [name, step, member] = args.exactly()?;
     ZaddOptions { is_step: true, ..ZaddOptions::default() }.put(keys.edit_or_new(name)?, member, double(step)?)
 }
 
-fn remove(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+fn remove(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> CommandResult {
     let Some(zset) = keys.edit::<Zset>(args.word()?)? else { return Ok(()) };
     for member in args.rest()? {
         zset.take(member);
@@ -101,7 +103,7 @@ fn remove_all(zset: &mut Zset, members: Vec<ScoredMember>) {
     }
 }
 
-fn pop(keys: &mut Keyspace<'_>, mut args: Args<'_>, from_top: bool) -> Outcome {
+fn pop(keys: &mut Keyspace<'_>, mut args: Args<'_>, from_top: bool) -> CommandResult {
     let Some(zset) = keys.edit::<Zset>(args.word()?)? else { return Ok(()) };
     let len = zset.count();
     let count = if args.is_empty() { 1 } else { args.count()? }.min(len);
@@ -117,7 +119,7 @@ enum RangeKind {
     Member,
 }
 
-fn score_bound(word: &[u8]) -> Outcome<Bound<f64>> {
+fn score_bound(word: &[u8]) -> CommandResult<Bound<f64>> {
     let bound = match word {
         [b'(', score @ ..] => lenient_double(score).map(Excluded),
         score => lenient_double(score).map(Included),
@@ -127,7 +129,7 @@ fn score_bound(word: &[u8]) -> Outcome<Bound<f64>> {
 
 /// Parses one end of a `BYLEX` range. `open` is the sign, `-` or `+`, that makes this end unbounded. The opposite sign
 /// makes the range empty, which is returned as `None`.
-fn member_bound(word: &[u8], open: u8) -> Outcome<Option<Bound<&[u8]>>> {
+fn member_bound(word: &[u8], open: u8) -> CommandResult<Option<Bound<&[u8]>>> {
     match word {
         [b'(', member @ ..] => Ok(Some(Excluded(member))),
         [b'[', member @ ..] => Ok(Some(Included(member))),
@@ -137,7 +139,7 @@ fn member_bound(word: &[u8], open: u8) -> Outcome<Option<Bound<&[u8]>>> {
 }
 
 /// Returns the members between two bounds, which are scores for [`RangeKind::Score`] and member names otherwise.
-fn within<'a>(zset: &'a mut Zset, by: RangeKind, low: &'a [u8], high: &'a [u8]) -> Outcome<MemberRange<'a>> {
+fn within<'a>(zset: &'a mut Zset, by: RangeKind, low: &'a [u8], high: &'a [u8]) -> CommandResult<MemberRange<'a>> {
     if by == RangeKind::Score {
         return Ok(zset.by_score(score_bound(low)?, score_bound(high)?));
     }
@@ -147,7 +149,7 @@ fn within<'a>(zset: &'a mut Zset, by: RangeKind, low: &'a [u8], high: &'a [u8]) 
     }
 }
 
-fn remove_range(keys: &mut Keyspace<'_>, args: Args<'_>, by: RangeKind) -> Outcome {
+fn remove_range(keys: &mut Keyspace<'_>, args: Args<'_>, by: RangeKind) -> CommandResult {
     let [name, low, high] = args.exactly()?;
     let Some(zset) = keys.edit::<Zset>(name)? else { return Ok(()) };
     let members = match by {
@@ -158,7 +160,7 @@ fn remove_range(keys: &mut Keyspace<'_>, args: Args<'_>, by: RangeKind) -> Outco
     Ok(())
 }
 
-fn store_range(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+fn store_range(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> CommandResult {
     let (target, source, start, stop) = (args.word()?, args.word()?, args.word()?, args.word()?);
     let (mut by, mut is_reversed, mut offset, mut count) = (RangeKind::Rank, false, 0, usize::MAX);
     while let Some(option) = args.keyword() {
@@ -281,7 +283,7 @@ fn combine(
     keys: &mut Keyspace<'_>,
     mut args: Args<'_>,
     operation: fn(&mut [WeightedInput<'_>], Aggregate) -> Zset,
-) -> Outcome {
+) -> CommandResult {
     let (target, names) = (args.word()?, args.counted(1)?);
     for name in names {
         match keys.kind(name)? {

@@ -8,7 +8,7 @@ use std::rc::Rc;
 
 use foldhash::HashMap;
 
-use crate::aof::args::{Outcome, Stop};
+use crate::aof::args::{CommandError, CommandResult};
 use crate::aof::value::DecodedCollection;
 use crate::rdb::element::{Visit, score_order};
 use crate::rdb::{Element, Elements, Extra, Kind, Result, Value};
@@ -125,7 +125,7 @@ impl Zset {
 
     /// Returns a `BYLEX` range, which is meant for sets whose members all have the same score. If the scores put the
     /// members out of name order, a server's answer depends on its encoding and on chance, so the result is unknown.
-    pub fn by_member<'a>(&'a mut self, low: Bound<&'a [u8]>, high: Bound<&'a [u8]>) -> Outcome<MemberRange<'a>> {
+    pub fn by_member<'a>(&'a mut self, low: Bound<&'a [u8]>, high: Bound<&'a [u8]>) -> CommandResult<MemberRange<'a>> {
         let order = self.in_order();
         let (Some(first), Some(last)) = (order.first(), order.last()) else { return Ok(nothing()) };
         if first.score == last.score {
@@ -134,7 +134,7 @@ impl Zset {
             return Ok(self.between(low.map(scored), high.map(scored)));
         }
         if (low, high) != (Unbounded, Unbounded) && !order.iter().is_sorted_by_key(|scored| &scored.member) {
-            return Err(Stop::Unknown("takes a range by name of members whose scores differ"));
+            return Err(CommandError::Unknown("takes a range by name of members whose scores differ"));
         }
         let is_within =
             move |scored: &&'a ScoredMember| std::ops::RangeBounds::<[u8]>::contains(&(low, high), &*scored.member);

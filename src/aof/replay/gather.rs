@@ -10,10 +10,10 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::rope::{Rope, RopeWriter, Scratch};
-use super::spaces::Space;
-use super::survey::ReplayPlan;
-use super::ties::{PARTITIONS, hash_of};
+use super::generations::DbGeneration;
+use super::key_groups::{PARTITIONS, hash_of};
+use super::plan::ReplayPlan;
+use super::spill::{SpillBuffer, SpillStore, SpillWriter};
 use crate::index::Snapshot;
 use crate::rdb::source::ReadAt;
 use crate::rdb::{Result, Source, Walker};
@@ -30,12 +30,12 @@ const HEAD_LEN: usize = 8 + 8 + 4 + 4;
 
 /// A Bloom filter, with one hash function, of the key names that occur in the log's commands.
 #[derive(Default)]
-pub struct Named {
+pub struct NameFilter {
     bits: Vec<u64>,
     count: u64,
 }
 
-impl Named {
+impl NameFilter {
     /// Sizes the filter for a log of this many bytes. It takes at most 32 MiB.
     pub fn for_log_of(bytes: u64) -> Self {
         Self { bits: vec![0; (bytes / 512).clamp(1 << 10, 4 << 20) as usize], count: 0 }
@@ -69,7 +69,7 @@ impl Named {
     }
 }
 
-fn copy_record(walker: &mut Walker, hash: u64, out: &mut RopeWriter<'_>) -> Result<()> {
+fn copy_record(walker: &mut Walker, hash: u64, out: &mut SpillWriter<'_>) -> Result<()> {
     let (db, start) = (walker.key.db, walker.key.start);
     let (_, is_passed) = walker.finish_if_short()?;
     let len = walker.reader.offset() - start;
@@ -90,21 +90,21 @@ fn copy_record(walker: &mut Walker, hash: u64, out: &mut RopeWriter<'_>) -> Resu
 
 /// Returns the copied records of each partition, or an empty list if lookups are faster. The scan of the base must have
 /// ended.
-pub fn gather(base: &Arc<Snapshot>, survey: &ReplayPlan) -> Result<Vec<Rope>> {
+pub fn gather(base: &Arc<Snapshot>, survey: &ReplayPlan) -> Result<Vec<SpillBuffer>> {
     if survey.named.count.saturating_mul(KEYS_PER_LOOKUP) < base.index().key_count() {
         return Ok(Vec::new());
     }
-    let scratch = Scratch::default();
-    let mut writers: Vec<RopeWriter<'_>> = (0..PARTITIONS).map(|_| RopeWriter::new(&scratch)).collect();
+    let scratch = SpillStore::default();
+    let mut writers: Vec<SpillWriter<'_>> = (0..PARTITIONS).map(|_| SpillWriter::new(&scratch)).collect();
     super::each_key_of(base, |_, walker| {
-        let is_flushed_later = survey.spaces.db_of(Space { flush: 0, db: walker.key.db }).is_none();
+        let is_flushed_later = survey.spaces.db_of(DbGeneration { flush: 0, db: walker.key.db }).is_none();
         let hash = hash_of(&walker.key.name);
         match survey.ties.partition(&walker.key.name, is_flushed_later) {
             Some(partition) if survey.named.has(hash) => copy_record(walker, hash, &mut writers[partition]),
             _ => Ok(()),
         }
     })?;
-    Ok(writers.into_iter().map(RopeWriter::finish).collect::<io::Result<_>>()?)
+    Ok(writers.into_iter().map(SpillWriter::finish).collect::<io::Result<_>>()?)
 }
 
 /// A view of the base that serves the gathered records from memory, and reads everything else from the file.
@@ -134,7 +134,7 @@ impl ReadAt for CachedBase {
 
 /// The records that were gathered for one partition.
 pub struct Gathered<'a> {
-    named: &'a Named,
+    named: &'a NameFilter,
     /// The offset of each record in the base, by its db and the hash of its name.
     offsets: HashMap<(u32, u64), u64>,
     pub source: Source,
@@ -150,7 +150,7 @@ pub enum CacheLookup {
 }
 
 impl<'a> Gathered<'a> {
-    pub fn read(rope: Rope, named: &'a Named, base: &Source) -> Result<Self> {
+    pub fn read(rope: SpillBuffer, named: &'a NameFilter, base: &Source) -> Result<Self> {
         let bytes = rope.into_bytes()?;
         let (mut offsets, mut records, mut at) = (HashMap::default(), Vec::new(), 0);
         while let Some(head) = bytes.get(at..at + HEAD_LEN) {

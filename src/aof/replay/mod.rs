@@ -4,40 +4,40 @@
 //! many partitions, on disk, while the keys that they name are [gathered](gather) from the base. Then each partition is
 //! [run] by itself, on any core, and its [output] goes to disk too. So each core has only one partition's keys decoded.
 
-mod crew;
 pub(super) mod gather;
+pub mod generations;
+pub mod key_groups;
 pub mod mask;
 mod output;
+pub mod plan;
 pub(super) mod remarks;
 pub mod replayed;
-mod rope;
 mod route;
 mod run;
-pub(super) mod spaces;
-mod survey;
-mod ties;
+pub mod runner;
+pub mod spill;
 
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
-use super::args::{Args, Stop, keyword};
+use super::args::{Args, CommandError, keyword};
 use super::families::{functions, opaque};
+use super::replay::plan::ReplayPlan;
+use super::replay::runner::{Partition, PartitionRunner};
+use super::replay::spill::{SpillBuffer, SpillStore};
 use super::{Log, ReplayOptions};
 use crate::gaps::{Gap, Gaps};
-use crate::index::keys::Role;
+use crate::index::keys::MarkerRole;
 use crate::index::{Snapshot, blocking};
 use crate::rdb::element::Fields;
 use crate::rdb::{Error, Format, Kind, Result, Walker, slot};
 use crate::source::tail::Tail;
 use crate::sys::thread;
-use crew::{Crew, Partition};
 use mask::Mask;
 use output::ReplayOutput;
 use remarks::{ReplayRemarks, described};
 use replayed::Replayed;
-use rope::{Rope, Scratch};
-use route::{Compactions, Routed};
-use survey::ReplayPlan;
+use route::{Compactions, RoutedLog};
 
 /// The first versions with streams, and with functions and manifests.
 const OLDEST_VERSION: u16 = 9;
@@ -63,7 +63,7 @@ struct Replay<'a> {
     base: Option<Arc<Snapshot>>,
     format: Format,
     survey: ReplayPlan,
-    scratch: Scratch,
+    scratch: SpillStore,
     remarks: ReplayRemarks,
     gaps: Gaps,
 }
@@ -79,7 +79,7 @@ pub fn replay(log: &Log, options: &ReplayOptions, progress: &mut dyn FnMut(f64))
         format: server_format(log, base.as_deref(), &survey),
         base,
         survey,
-        scratch: Scratch::default(),
+        scratch: SpillStore::default(),
         remarks: ReplayRemarks::default(),
         gaps,
     };
@@ -152,7 +152,11 @@ impl Replay<'_> {
     }
 
     /// Neither needs the other, so they run side by side.
-    fn route_and_gather(&self, options: &ReplayOptions, progress: &mut dyn FnMut(f64)) -> Result<(Routed, Vec<Rope>)> {
+    fn route_and_gather(
+        &self,
+        options: &ReplayOptions,
+        progress: &mut dyn FnMut(f64),
+    ) -> Result<(RoutedLog, Vec<SpillBuffer>)> {
         let compactions = self.compactions(options)?;
         let gather = || match self.indexed_base()? {
             Some(base) => gather::gather(base, &self.survey).map_err(|error| self.blame_base(error)),
@@ -176,8 +180,8 @@ impl Replay<'_> {
 
     fn run_all(
         &mut self,
-        commands: Vec<Rope>,
-        gathered: Vec<Rope>,
+        commands: Vec<SpillBuffer>,
+        gathered: Vec<SpillBuffer>,
         progress: &mut dyn FnMut(f64),
     ) -> Result<ReplayOutput> {
         let mut gathered = gathered.into_iter();
@@ -188,7 +192,7 @@ impl Replay<'_> {
             return Ok(ReplayOutput::default());
         }
         let base = self.indexed_base()?.map(|base| &**base);
-        let crew = Crew { base, format: self.format, survey: &self.survey, scratch: &self.scratch };
+        let crew = PartitionRunner { base, format: self.format, survey: &self.survey, scratch: &self.scratch };
         let (output, remarks) = crew.run(partitions, progress).map_err(|error| self.blame_base(error))?;
         self.remarks = remarks;
         Ok(output)
@@ -222,7 +226,7 @@ impl Replay<'_> {
         let mut libraries = functions::Libraries::default();
         if let Some(base) = self.base.clone().filter(|_| !commands.is_empty()) {
             blocking(|| base.ending())?;
-            for marker in base.index().catalog.markers.iter().filter(|marker| marker.role == Role::Function) {
+            for marker in base.index().catalog.markers.iter().filter(|marker| marker.role == MarkerRole::Function) {
                 libraries.put(base.code_at(marker.range.start)?);
             }
         }
@@ -230,11 +234,11 @@ impl Replay<'_> {
             let words: Vec<&[u8]> = words.iter().map(Vec::as_slice).collect();
             match libraries.run(Args(&words[1..])) {
                 Ok(()) => {}
-                Err(Stop::Refused(why)) => self.remarks.refuse(*number, words[0], why),
-                Err(Stop::Unknown(why)) => {
+                Err(CommandError::Refused(why)) => self.remarks.refuse(*number, words[0], why),
+                Err(CommandError::Unknown(why)) => {
                     self.gaps.add(Gap::UnknownLibraries { command: described(*number, words[0]), why });
                 }
-                Err(Stop::Failed(error)) => return Err(error),
+                Err(CommandError::Failed(error)) => return Err(error),
             }
         }
         Ok(libraries.into_codes())
@@ -251,7 +255,7 @@ impl Replay<'_> {
         Ok(fields)
     }
 
-    fn finish(mut self, routed: Routed, mut output: ReplayOutput) -> Result<Replayed> {
+    fn finish(mut self, routed: RoutedLog, mut output: ReplayOutput) -> Result<Replayed> {
         let libraries = self.libraries(&routed.function_commands)?;
         let version = output.version.max(if libraries.is_empty() { 0 } else { MANIFEST_VERSION });
         let format = Format::of_version(version.max(self.format.version));

@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 use std::io::Write;
 use std::sync::Arc;
 
-use super::rope::{Rope, RopeWriter, Scratch};
-use super::spaces::Spaces;
-use crate::aof::keyspace::{Key, Keyspace};
-use crate::aof::value::Value;
+use super::generations::DbGenerations;
+use super::spill::{SpillBuffer, SpillStore, SpillWriter};
+use crate::aof::keyspace::{Keyspace, ReplayedKey};
+use crate::aof::value::ReplayedValue;
 use crate::index::keys::KeyCounts;
 use crate::rdb::backlen::Backlen;
 use crate::rdb::element::Fields;
@@ -19,9 +19,9 @@ use crate::source::input::Input;
 
 #[derive(Default)]
 pub struct ReplayOutput {
-    pub changed: Rope,
+    pub changed: SpillBuffer,
     /// A placeholder record for each key whose value is unknown.
-    pub unknown: Rope,
+    pub unknown: SpillBuffer,
     pub unknown_count: u64,
     /// The offsets in the base of the keys that were changed or removed.
     pub hidden: Vec<u64>,
@@ -51,20 +51,20 @@ fn version_for(layout: Layout, meta: &Meta) -> u16 {
 
 /// Writes a key, and returns the RDB version that it needs. If it fails because the value is unknown or the format
 /// cannot hold it, nothing has been written.
-fn write_key(out: &mut Writer<'_>, name: &[u8], key: Key) -> Result<u16> {
-    let Key { mut value, expires, key_meta } = key;
+fn write_key(out: &mut Writer<'_>, name: &[u8], key: ReplayedKey) -> Result<u16> {
+    let ReplayedKey { mut value, expires, key_meta } = key;
     let (meta, format) = (Meta { expires, key_meta, ..Meta::default() }, out.format);
     let planned = |out: &mut Writer<'_>, plan: EncodePlan, data: &mut Data<'_>| {
         out.key_head(&meta, plan.layout, name)?;
         plan.write(out, data).map(|()| plan.layout)
     };
     let layout = match &mut value {
-        Value::Unknown(cause) => Err(Error::new(Fault::Unknown(cause.to_string()))),
-        Value::String(bytes) => {
+        ReplayedValue::Unknown(cause) => Err(Error::new(Fault::Unknown(cause.to_string()))),
+        ReplayedValue::String(bytes) => {
             out.key_head(&meta, Layout::String, name)?;
             out.string(bytes).map(|()| Layout::String)
         }
-        Value::Stored(stored) => stored.open(|encoded| {
+        ReplayedValue::Stored(stored) => stored.open(|encoded| {
             if !transcode::can_copy(encoded, format)? {
                 let scratch = &mut Vec::new();
                 let data = &mut encoded.data(scratch)?;
@@ -98,8 +98,8 @@ fn write_unknown(out: &mut Writer<'_>, db: u32, name: &[u8], cause: &str) -> Res
 
 impl ReplayOutput {
     /// Writes the changed keys of a partition, and leaves `keys` empty.
-    pub fn of(keys: &mut Keyspace<'_>, spaces: &Spaces, scratch: &Scratch) -> Result<Self> {
-        let (mut changed, mut unknown) = (RopeWriter::new(scratch), RopeWriter::new(scratch));
+    pub fn of(keys: &mut Keyspace<'_>, spaces: &DbGenerations, scratch: &SpillStore) -> Result<Self> {
+        let (mut changed, mut unknown) = (SpillWriter::new(scratch), SpillWriter::new(scratch));
         let format = newest_format(keys.format);
         let (mut changed_out, mut unknown_out) =
             (Writer::new(&mut changed, format, true), Writer::new(&mut unknown, format, false));
@@ -149,8 +149,14 @@ impl ReplayOutput {
 }
 
 /// Makes a complete dump from key records, by adding a header, aux fields, function libraries and an end record.
-pub fn dump(format: Format, aux: &Fields, libraries: &[Vec<u8>], keys: Rope, scratch: &Scratch) -> Result<Input> {
-    let (mut start, mut end) = (RopeWriter::new(scratch), RopeWriter::new(scratch));
+pub fn dump(
+    format: Format,
+    aux: &Fields,
+    libraries: &[Vec<u8>],
+    keys: SpillBuffer,
+    scratch: &SpillStore,
+) -> Result<Input> {
+    let (mut start, mut end) = (SpillWriter::new(scratch), SpillWriter::new(scratch));
     let mut out = Writer::new(&mut start, format, true);
     out.header()?;
     for (name, value) in aux {

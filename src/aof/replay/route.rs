@@ -5,13 +5,13 @@ use std::collections::{BTreeMap, HashMap};
 use std::io::Write;
 use std::ops::ControlFlow;
 
-use super::rope::{Rope, RopeWriter, Scratch};
-use super::spaces::{Space, Spaces};
-use super::survey::ReplayPlan;
-use super::ties::PARTITIONS;
-use crate::aof::effect::{self, Effect, Keys, Opaque, Reach};
+use super::generations::{DbGeneration, DbGenerations};
+use super::key_groups::PARTITIONS;
+use super::plan::ReplayPlan;
+use super::spill::{SpillBuffer, SpillStore, SpillWriter};
+use crate::aof::effect::{self, Effect, KeyPositions, SideEffects, UncomputedCommand};
 use crate::aof::families::opaque;
-use crate::aof::keyspace::{Clock, Context};
+use crate::aof::keyspace::{Clock, CommandContext};
 use crate::aof::records::Words;
 use crate::aof::{Log, LoggedCommand, ReplayOptions};
 use crate::rdb::{Error, Result, slot};
@@ -20,7 +20,7 @@ use crate::rdb::{Error, Result, slot};
 const MOST_LISTED_NAMES: usize = 20;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Action {
+pub enum CommandAction {
     Run,
     /// Marks a key as unknown. The step's words are the command's name and the key.
     MakeUnknown,
@@ -29,18 +29,18 @@ pub enum Action {
 
 /// A command in a partition. It is stored as its total length, then these fields, with each word preceded by its
 /// length.
-pub struct Step<'a> {
-    pub action: Action,
+pub struct RoutedCommand<'a> {
+    pub action: CommandAction,
     pub number: u64,
-    pub context: Context,
+    pub context: CommandContext,
     pub words: &'a [&'a [u8]],
 }
 
 const HEAD_LEN: usize = 2 + 8 + 8 + 2 * (8 + 4);
 
-impl Step<'_> {
+impl RoutedCommand<'_> {
     #[inline]
-    fn write(&self, out: &mut RopeWriter<'_>) -> Result<()> {
+    fn write(&self, out: &mut SpillWriter<'_>) -> Result<()> {
         let len = HEAD_LEN + self.words.iter().map(|word| 4 + word.len()).sum::<usize>();
         out.write_all(&(len as u32).to_le_bytes())?;
         out.write_all(&[self.action as u8, self.context.clock as u8])?;
@@ -59,28 +59,29 @@ impl Step<'_> {
 
     /// Decodes a step. `record` does not include the leading length.
     #[inline]
-    pub fn read<'w, 'r>(mut record: &'r [u8], words: &'w mut Words<'r>) -> Option<Step<'w>> {
+    pub fn read<'w, 'r>(mut record: &'r [u8], words: &'w mut Words<'r>) -> Option<RoutedCommand<'w>> {
         fn take<const N: usize>(bytes: &mut &[u8]) -> Option<[u8; N]> {
             bytes.split_off(..N)?.try_into().ok()
         }
         let record = &mut record;
         let [action, clock] = take(record)?.map(usize::from);
-        let action = *[Action::Run, Action::MakeUnknown, Action::MakeUnknownIfThere].get(action)?;
+        let action =
+            *[CommandAction::Run, CommandAction::MakeUnknown, CommandAction::MakeUnknownIfThere].get(action)?;
         let clock = *[Clock::Unneeded, Clock::Logged, Clock::Missing].get(clock)?;
         let (number, time) = (u64::from_le_bytes(take(record)?), i64::from_le_bytes(take(record)?));
         let mut space =
-            || Some(Space { flush: u64::from_le_bytes(take(record)?), db: u32::from_le_bytes(take(record)?) });
-        let context = Context { space: space()?, other_space: space()?, time, clock };
+            || Some(DbGeneration { flush: u64::from_le_bytes(take(record)?), db: u32::from_le_bytes(take(record)?) });
+        let context = CommandContext { space: space()?, other_space: space()?, time, clock };
         while let Some(len) = take(record) {
             words.push(record.split_off(..u32::from_le_bytes(len) as usize)?);
         }
-        Some(Step { action, number, context, words })
+        Some(RoutedCommand { action, number, context, words })
     }
 }
 
 #[derive(Default)]
-pub struct Routed {
-    pub partitions: Vec<Rope>,
+pub struct RoutedLog {
+    pub partitions: Vec<SpillBuffer>,
     /// The commands that change function libraries, each as its number and its words.
     pub function_commands: Vec<(u64, Vec<Vec<u8>>)>,
     /// The names of the commands that may have changed any key, each with the number of its first use.
@@ -99,12 +100,12 @@ struct Router<'a> {
     plan: &'a ReplayPlan,
     compactions: &'a Compactions,
     /// The space that each db shows at the current command.
-    spaces: Spaces,
-    writers: Vec<RopeWriter<'a>>,
+    spaces: DbGenerations,
+    writers: Vec<SpillWriter<'a>>,
     /// The AOF's modification time in Unix seconds, which is used for commands that have no timestamp.
     modified: i64,
     first_skipped: u64,
-    routed: Routed,
+    routed: RoutedLog,
 }
 
 pub fn route(
@@ -113,16 +114,16 @@ pub fn route(
     plan: &ReplayPlan,
     compactions: &Compactions,
     progress: &mut dyn FnMut(f64),
-) -> Result<Routed> {
-    let (scratch, end) = (Scratch::default(), plan.end);
+) -> Result<RoutedLog> {
+    let (scratch, end) = (SpillStore::default(), plan.end);
     let mut router = Router {
         plan,
         compactions,
-        spaces: Spaces::default(),
-        writers: (0..PARTITIONS).map(|_| RopeWriter::new(&scratch)).collect(),
+        spaces: DbGenerations::default(),
+        writers: (0..PARTITIONS).map(|_| SpillWriter::new(&scratch)).collect(),
         modified: log.modified().unwrap_or(0),
         first_skipped: options.skips.iter().map(|range| *range.start()).min().unwrap_or(u64::MAX),
-        routed: Routed::default(),
+        routed: RoutedLog::default(),
     };
     let mut ticks = super::Ticks::default();
     let walked = log.walk_before(end, options, |command| {
@@ -135,8 +136,8 @@ pub fn route(
     if walked.commands + 1 < end {
         return Err(Error::from(std::io::Error::other("the log was cut or overwritten while it was read")));
     }
-    let partitions = router.writers.into_iter().map(RopeWriter::finish).collect::<std::io::Result<_>>()?;
-    Ok(Routed { partitions, ..router.routed })
+    let partitions = router.writers.into_iter().map(SpillWriter::finish).collect::<std::io::Result<_>>()?;
+    Ok(RoutedLog { partitions, ..router.routed })
 }
 
 impl Router<'_> {
@@ -150,17 +151,18 @@ impl Router<'_> {
             Some(_) => Clock::Logged,
             None => Clock::Missing,
         };
-        let context = Context { space, other_space: space, time, clock };
-        let mut step = Step { action: Action::Run, number: command.number, context, words: command.words };
+        let context = CommandContext { space, other_space: space, time, clock };
+        let mut step =
+            RoutedCommand { action: CommandAction::Run, number: command.number, context, words: command.words };
         if let Some(name) = effect::only_key(command.words) {
             return self.send(name, &step);
         }
         match Effect::of(command.db, command.words) {
             Effect::Keys(spec, uses) => match spec.keys {
-                Keys::Each(width) => {
+                KeyPositions::Each(width) => {
                     for group in command.words[1..].chunks(width) {
                         let words: Words<'_> = [command.words[0]].iter().chain(group).copied().collect();
-                        self.send(group[0], &Step { words: &words, ..step })?;
+                        self.send(group[0], &RoutedCommand { words: &words, ..step })?;
                     }
                 }
                 _ => {
@@ -181,21 +183,27 @@ impl Router<'_> {
         Ok(())
     }
 
-    fn opaque(&mut self, step: &Step<'_>, found: &Opaque<'_>) -> Result<()> {
+    fn opaque(&mut self, step: &RoutedCommand<'_>, found: &UncomputedCommand<'_>) -> Result<()> {
         let (verb, compactions) = (step.words[0], self.compactions);
         for name in &found.written {
-            self.send(name, &Step { action: Action::MakeUnknown, words: &[verb, name], ..*step })?;
+            self.send(name, &RoutedCommand { action: CommandAction::MakeUnknown, words: &[verb, name], ..*step })?;
             for linked in compactions.get(*name).filter(|_| opaque::is_of_time_series(verb)).into_iter().flatten() {
-                self.send(linked, &Step { action: Action::MakeUnknownIfThere, words: &[verb, linked], ..*step })?;
+                self.send(
+                    linked,
+                    &RoutedCommand { action: CommandAction::MakeUnknownIfThere, words: &[verb, linked], ..*step },
+                )?;
             }
         }
         for name in found.suspects {
-            self.send(name, &Step { action: Action::MakeUnknownIfThere, words: &[verb, name], ..*step })?;
+            self.send(
+                name,
+                &RoutedCommand { action: CommandAction::MakeUnknownIfThere, words: &[verb, name], ..*step },
+            )?;
         }
         let named = match found.reach {
-            Reach::Nothing => return Ok(()),
-            Reach::ModuleRecords => &mut self.routed.module_commands,
-            Reach::AnyKey => &mut self.routed.unknown_commands,
+            SideEffects::Nothing => return Ok(()),
+            SideEffects::ModuleRecords => &mut self.routed.module_commands,
+            SideEffects::AnyKey => &mut self.routed.unknown_commands,
         };
         if named.len() < MOST_LISTED_NAMES {
             named.entry(verb.to_ascii_uppercase()).or_insert(step.number);
@@ -204,7 +212,7 @@ impl Router<'_> {
     }
 
     #[inline]
-    fn send(&mut self, name: &[u8], step: &Step<'_>) -> Result<()> {
+    fn send(&mut self, name: &[u8], step: &RoutedCommand<'_>) -> Result<()> {
         let ReplayPlan { ties, spaces, flushed_slots, .. } = self.plan;
         // In a cluster, all the keys of a command are in one slot, so one key shows whether a later flush undoes it.
         if !flushed_slots.is_empty() && flushed_slots.get(&slot::of(name)).is_some_and(|last| step.number < *last) {

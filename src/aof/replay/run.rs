@@ -4,33 +4,33 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use super::remarks::described;
-use super::rope::Rope;
-use super::route::{Action, Step};
-use crate::aof::args::{Args, Outcome, Stop};
-use crate::aof::effect::Spec;
+use super::route::{CommandAction, RoutedCommand};
+use super::spill::SpillBuffer;
+use crate::aof::args::{Args, CommandError, CommandResult};
+use crate::aof::effect::CommandSpec;
 use crate::aof::keyspace::Keyspace;
 use crate::aof::records::Words;
 use crate::rdb::{Reader, Result, Source};
 
-fn cause(step: &Step<'_>, why: &str) -> Rc<str> {
+fn cause(step: &RoutedCommand<'_>, why: &str) -> Rc<str> {
     format!("{} {why}", described(step.number, step.words[0])).into()
 }
 
-fn run_step(keys: &mut Keyspace<'_>, step: &Step<'_>) -> Outcome {
+fn run_step(keys: &mut Keyspace<'_>, step: &RoutedCommand<'_>) -> CommandResult {
     keys.context = step.context;
     let mut args = Args(&step.words[1..]);
-    let spec = match Spec::named(step.words[0]) {
-        Some(spec) if step.action == Action::Run => spec,
+    let spec = match CommandSpec::named(step.words[0]) {
+        Some(spec) if step.action == CommandAction::Run => spec,
         _ => {
             let name = args.word()?;
-            if step.action == Action::MakeUnknownIfThere && keys.raw(name)?.is_none() {
+            if step.action == CommandAction::MakeUnknownIfThere && keys.raw(name)?.is_none() {
                 return Ok(());
             }
             return keys.make_unknown(name, || cause(step, "is one that rdbfs cannot compute"));
         }
     };
     let why = match (spec.run)(keys, args) {
-        Err(Stop::Unknown(why)) => why,
+        Err(CommandError::Unknown(why)) => why,
         outcome => return outcome,
     };
     let uses = spec.uses(args)?;
@@ -40,19 +40,21 @@ fn run_step(keys: &mut Keyspace<'_>, step: &Step<'_>) -> Outcome {
     uses.elsewhere.map_or(Ok(()), |(_, name)| keys.elsewhere(|keys| keys.make_unknown(name, || cause(step, why))))
 }
 
-pub fn run(partition: Rope, keys: &mut Keyspace<'_>) -> Result<()> {
+pub fn run(partition: SpillBuffer, keys: &mut Keyspace<'_>) -> Result<()> {
     let size = partition.size();
     let mut reader = Reader::new(Source::new(Arc::new(partition)), 0);
     reader.expect(size.min(64 << 10));
     while reader.offset() < size {
         let len = u32::from_le_bytes(reader.array()?);
         let mut words = Words::new();
-        let step = Step::read(reader.take(len.into())?, &mut words);
+        let step = RoutedCommand::read(reader.take(len.into())?, &mut words);
         let step = step.ok_or_else(|| std::io::Error::other("a temporary file has changed"))?;
         match run_step(keys, &step) {
             Ok(()) => {}
-            Err(Stop::Refused(why) | Stop::Unknown(why)) => keys.remarks.refuse(step.number, step.words[0], why),
-            Err(Stop::Failed(error)) => return Err(error),
+            Err(CommandError::Refused(why) | CommandError::Unknown(why)) => {
+                keys.remarks.refuse(step.number, step.words[0], why)
+            }
+            Err(CommandError::Failed(error)) => return Err(error),
         }
     }
     Ok(())

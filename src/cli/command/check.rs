@@ -7,12 +7,12 @@ use std::path::Path;
 use serde_json::{Value, json};
 
 use crate::cli::conclude::conclude;
-use crate::cli::input::{self, Dump};
+use crate::cli::input::{self, DumpArguments};
 use crate::cli::reading::{hint_at_patterns, print};
-use crate::cli::terminal::{Watch, tally_lines, tell, warn_of_all};
-use crate::commands::check::Verdict;
+use crate::cli::terminal::{InputProgress, tally_lines, tell, warn_of_all};
+use crate::commands::check::CheckResult;
 use crate::commands::check::backup::{self, CheckedBackup};
-use crate::commands::check::findings::Obstacle;
+use crate::commands::check::findings::LoadObstacle;
 use crate::dataset::Makeup;
 use crate::failure::{Failure, Result, code, shell_word};
 use crate::gaps::Gaps;
@@ -30,7 +30,7 @@ struct Question<'a> {
     allows_newer: bool,
 }
 
-pub fn run(dump: &Dump, server: Option<&Server>, is_json: bool) -> Result<()> {
+pub fn run(dump: &DumpArguments, server: Option<&Server>, is_json: bool) -> Result<()> {
     let (path, selector, options) = (&dump.path, dump.selector()?, dump.reading.options());
     let question =
         Question { path, server, is_whole: selector.is_everything(), allows_newer: dump.reading.allow_newer };
@@ -43,7 +43,7 @@ pub fn run(dump: &Dump, server: Option<&Server>, is_json: bool) -> Result<()> {
     };
     let found = input::find(path, &options).map_err(unchecked)?;
     input::check_fit(path, &found, &options.replay)?;
-    let watch = Watch::new("reading", found.dumps().iter().map(|dump| dump.input.clone()).collect());
+    let watch = InputProgress::new("reading", found.dumps().iter().map(|dump| dump.input.clone()).collect());
     let checked =
         backup::check(&found, &options, &selector, server).map_err(|error| unchecked(Failure::reading(path, error)))?;
     drop(watch);
@@ -110,7 +110,7 @@ impl Question<'_> {
         failures
     }
 
-    fn failure_of_dump(&self, path: &Path, verdict: &Verdict) -> Option<Failure> {
+    fn failure_of_dump(&self, path: &Path, verdict: &CheckResult) -> Option<Failure> {
         if verdict.problems > 0 {
             let code = if verdict.met_unsupported && verdict.problems == 1 { code::NOT_RDB } else { code::DAMAGED };
             let advice = format!("to save the keys that are not damaged, run {}", self.convert(path, "--salvage"));
@@ -160,7 +160,7 @@ impl Question<'_> {
         lines.iter().map(|line| format!("{}\n", printable(line))).collect()
     }
 
-    fn lines_of_dump(&self, verdict: &Verdict) -> Vec<String> {
+    fn lines_of_dump(&self, verdict: &CheckResult) -> Vec<String> {
         let mut lines: Vec<String> = verdict.listed.iter().map(ToString::to_string).collect();
         let checksum = if verdict.has_checksum { "checksum verified" } else { "no checksum" };
         lines.push(match verdict.problems {
@@ -245,7 +245,7 @@ fn last_line(makeup: Makeup, stored_keys: u64, gaps: &Gaps) -> Option<String> {
     (!facts.is_empty()).then(|| format!("{verdict}: {}", facts.join(", ")))
 }
 
-fn obstacle_lines(obstacles: &BTreeMap<Obstacle, Option<String>>) -> impl Iterator<Item = String> {
+fn obstacle_lines(obstacles: &BTreeMap<LoadObstacle, Option<String>>) -> impl Iterator<Item = String> {
     obstacles.iter().map(|(obstacle, first)| match first {
         Some(first) => format!("  {obstacle} (first at {first})"),
         None => format!("  {obstacle}"),
@@ -260,7 +260,7 @@ fn problems_json(problems: &[rdb::Error]) -> Value {
     problems.iter().map(|problem| json!({ "message": problem.to_string(), "offset": problem.offset() })).collect()
 }
 
-fn obstacles_json(obstacles: &BTreeMap<Obstacle, Option<String>>) -> Value {
-    let object = |(obstacle, first): (&Obstacle, &Option<String>)| json!({ "kind": <&str>::from(obstacle), "message": obstacle.to_string(), "first_at": first });
+fn obstacles_json(obstacles: &BTreeMap<LoadObstacle, Option<String>>) -> Value {
+    let object = |(obstacle, first): (&LoadObstacle, &Option<String>)| json!({ "kind": <&str>::from(obstacle), "message": obstacle.to_string(), "first_at": first });
     obstacles.iter().map(object).collect()
 }

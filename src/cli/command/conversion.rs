@@ -8,10 +8,10 @@ use clap::{Args, ValueEnum};
 
 use crate::aof;
 use crate::cli::conclude;
-use crate::cli::input::{self, Reading};
+use crate::cli::input::{self, ReadArguments};
 use crate::cli::reading::hint_at_patterns;
 use crate::cli::selectors::db_number;
-use crate::cli::terminal::{Watch, show, tell};
+use crate::cli::terminal::{InputProgress, show, tell};
 use crate::commands::convert::{
     self, ClashRule, ConvertError, ConvertOptions, ConvertPlan, ConvertSource, SourceContents, salvage,
 };
@@ -72,7 +72,7 @@ pub fn options(selector: Selector, renaming: &RenameArguments) -> Result<Convert
 /// Opens the inputs. With `salvages`, a damaged dump contributes its intact keys.
 pub fn sources(
     paths: &[PathBuf],
-    reading: &Reading,
+    reading: &ReadArguments,
     salvages: bool,
     options: &ConvertOptions,
 ) -> Result<Vec<ConvertSource>> {
@@ -105,12 +105,12 @@ pub fn sources(
     Ok(sources)
 }
 
-pub fn watch(label: &'static str, sources: &[ConvertSource]) -> Watch {
+pub fn watch(label: &'static str, sources: &[ConvertSource]) -> InputProgress {
     let inputs = sources.iter().flat_map(|source| match &source.contents {
         SourceContents::Dataset(dataset) => dataset.inputs(),
         _ => source.files().to_vec(),
     });
-    Watch::new(label, inputs.collect())
+    InputProgress::new(label, inputs.collect())
 }
 
 /// Opens one file, which may be JSONL, a dump, or with `salvages` a damaged dump.
@@ -148,7 +148,7 @@ fn source_of_file(file: &StoredDump<'_>, salvages: bool, options: &ConvertOption
     if !salvages {
         return source(SourceContents::Dataset(dataset));
     }
-    let watch = Watch::new("salvaging", dataset.inputs());
+    let watch = InputProgress::new("salvaging", dataset.inputs());
     let salvage::Salvage { ranges, findings } = salvage::find(&input, format).map_err(failed)?;
     drop(watch);
     for finding in &findings {

@@ -7,10 +7,10 @@ use clap::Args;
 use clap::builder::NonEmptyStringValueParser;
 
 use crate::cli::conclude::conclude;
-use crate::cli::input::{self, Reading};
+use crate::cli::input::{self, ReadArguments};
 use crate::cli::reading::{hint_at_patterns, matched};
-use crate::cli::selectors::Select;
-use crate::cli::terminal::{Watch, stdout, warn_of_all};
+use crate::cli::selectors::SelectArguments;
+use crate::cli::terminal::{InputProgress, stdout, warn_of_all};
 use crate::commands::diff::{self, Side};
 use crate::commands::segments::Splitter;
 use crate::dataset::Dataset;
@@ -44,9 +44,9 @@ pub struct Arguments {
     #[arg(long, value_name = "TEXT", default_value = ":", requires = "stat", value_parser = NonEmptyStringValueParser::new())]
     pub separator: String,
     #[command(flatten)]
-    pub reading: Reading,
+    pub reading: ReadArguments,
     #[command(flatten)]
-    pub select: Select,
+    pub select: SelectArguments,
 }
 
 pub fn run(arguments: &Arguments) -> Result<()> {
@@ -63,7 +63,8 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     let selector = arguments.select.selector(&[first, second])?;
     let [first_dataset, second_dataset] = open_pair([first, second], reading)?;
     let mut out = stdout(true)?;
-    let _watch = Watch::unless_printing("comparing", [first_dataset.inputs(), second_dataset.inputs()].concat());
+    let _watch =
+        InputProgress::unless_printing("comparing", [first_dataset.inputs(), second_dataset.inputs()].concat());
     let compared = match diff::run([&first_dataset, &second_dataset], [first, second], &selector, &options, &mut out) {
         Ok(compared) => match out.flush() {
             Ok(()) => Ok(compared),
@@ -85,7 +86,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
 
 /// Opens both inputs. If both are AOFs, `--before` and `--skip` apply only to the first, so that an AOF can be compared
 /// with its own past.
-fn open_pair(paths: [&Path; 2], reading: &Reading) -> Result<[Dataset; 2]> {
+fn open_pair(paths: [&Path; 2], reading: &ReadArguments) -> Result<[Dataset; 2]> {
     let options = reading.options();
     let backups = [input::find(paths[0], &options)?, input::find(paths[1], &options)?];
     let mut second_options = options.clone();

@@ -8,7 +8,7 @@ use clap::Args;
 
 use super::editor::{self, EditOutcome};
 use super::mounted::{await_saves_for, command, connect};
-use crate::cli::input::Replay;
+use crate::cli::input::ReplayArguments;
 use crate::cli::selectors::db_number;
 use crate::cli::terminal::{say, tell};
 use crate::codec;
@@ -47,7 +47,7 @@ pub struct Arguments {
     #[arg(long, requires = "output")]
     pub force: bool,
     #[command(flatten)]
-    pub replay: Replay,
+    pub replay: ReplayArguments,
 }
 
 pub fn run(arguments: &Arguments) -> Result<()> {

@@ -4,7 +4,7 @@ use clap::{Args, ValueEnum};
 
 use crate::cli::conclude::conclude;
 use crate::cli::estimate::Estimate;
-use crate::cli::input::{Dump, open};
+use crate::cli::input::{DumpArguments, open};
 use crate::cli::offered;
 use crate::cli::reading::{matched, printing};
 use crate::cli::terminal::{tell, warn_of_all};
@@ -37,24 +37,24 @@ pub struct Arguments {
     #[command(flatten)]
     pub estimate: Estimate,
     #[command(flatten)]
-    pub dump: Dump,
+    pub dump: DumpArguments,
 }
 
 pub fn run(arguments: &Arguments) -> Result<()> {
     let Arguments { format, databases, columns, estimate, dump } = arguments;
     let form = match format {
-        ExportFormat::Csv if columns.is_empty() => export::Form::Csv(csv::CsvColumn::DEFAULT),
-        ExportFormat::Csv => export::Form::Csv(columns),
+        ExportFormat::Csv if columns.is_empty() => export::ExportTarget::Csv(csv::CsvColumn::DEFAULT),
+        ExportFormat::Csv => export::ExportTarget::Csv(columns),
         _ if !columns.is_empty() => return Err(Failure::usage("--columns goes with --format csv")),
-        ExportFormat::Jsonl => export::Form::Jsonl,
-        ExportFormat::Resp => export::Form::Resp(*databases),
+        ExportFormat::Jsonl => export::ExportTarget::Jsonl,
+        ExportFormat::Resp => export::ExportTarget::Resp(*databases),
     };
     let selector = estimate.selector(dump)?;
     if estimate.is_given() && !columns.contains(&csv::CsvColumn::Memory) && selector.bounds.sizes.is_none() {
         let why = "--for and --config only say whose memory the column `memory` and the size selectors mean";
         return Err(Failure::usage(why).advise("`rdbfs convert --to` writes for another server"));
     }
-    let has_names = !matches!(form, export::Form::Resp(_));
+    let has_names = !matches!(form, export::ExportTarget::Resp(_));
     let dataset = open(&dump.path, &dump.reading)?;
     let exported =
         printing(&dump.path, &dataset, &selector, has_names, |out| export::run(&dataset, &selector, form, out))?;

@@ -7,9 +7,9 @@ use std::path::PathBuf;
 use clap::Args;
 
 use crate::cli::conclude::conclude;
-use crate::cli::input::{Reading, open};
+use crate::cli::input::{ReadArguments, open};
 use crate::cli::reading::printing;
-use crate::cli::selectors::Select;
+use crate::cli::selectors::SelectArguments;
 use crate::cli::terminal::tell;
 use crate::commands::get::{self, GetFormat, Lookup};
 use crate::dataset::select::{ExactName, Selector};
@@ -41,9 +41,9 @@ pub struct Arguments {
     #[arg(long, overrides_with = "decode")]
     no_decode: bool,
     #[command(flatten)]
-    pub reading: Reading,
+    pub reading: ReadArguments,
     #[command(flatten)]
-    pub select: Select,
+    pub select: SelectArguments,
 }
 
 /// Parses `dbN/key` or `dbN/key/element`.

@@ -6,7 +6,7 @@ use std::path::Path;
 use clap::Args;
 
 use crate::cli::conclude::conclude;
-use crate::cli::input::{Dump, open};
+use crate::cli::input::{DumpArguments, open};
 use crate::cli::reading::{matched, printing};
 use crate::cli::terminal::{tell, warn_of_all};
 use crate::commands::grep;
@@ -36,7 +36,7 @@ pub struct Arguments {
     #[arg(long)]
     pub match_opaque: bool,
     #[command(flatten)]
-    pub dump: Dump,
+    pub dump: DumpArguments,
 }
 
 pub fn run(mut grep: Arguments) -> Result<()> {

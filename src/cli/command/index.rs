@@ -3,8 +3,8 @@
 use std::path::Path;
 
 use crate::cli::conclude;
-use crate::cli::input::{self, Reading};
-use crate::cli::terminal::{Watch, tell};
+use crate::cli::input::{self, ReadArguments};
+use crate::cli::terminal::{InputProgress, tell};
 use crate::dataset::Dataset;
 use crate::failure::{Failure, Result};
 use crate::index::saved::place;
@@ -14,7 +14,7 @@ use crate::source::input::Input;
 use crate::text::scalar::{counted, size_text};
 
 pub fn run(path: &Path, allow_newer: bool) -> Result<()> {
-    let options = Reading { allow_newer, no_index: true, ..Reading::default() }.options();
+    let options = ReadArguments { allow_newer, no_index: true, ..ReadArguments::default() }.options();
     let backup = input::find(path, &options)?;
     conclude::warn_of(backup.gaps());
     if backup.dumps().is_empty() {
@@ -38,7 +38,7 @@ fn index(dump: &Path, input: Input) -> Result<()> {
     let cannot_write = |why: &dyn std::fmt::Display| Failure::io(format!("cannot write {}: {why}", path.display()));
     let draft = indexing::draft_beside(&real, &input).map_err(|error| cannot_write(&error))?;
 
-    let watch = Watch::new("indexing", vec![input.clone()]);
+    let watch = InputProgress::new("indexing", vec![input.clone()]);
     let snapshot = Snapshot::scan_into(input, draft).map_err(failed)?;
     let ending = blocking(|| snapshot.ending());
     drop(watch);

@@ -1,11 +1,11 @@
 //! `rdbfs info`.
 
 use crate::cli::conclude::conclude;
-use crate::cli::input::Dump;
+use crate::cli::input::DumpArguments;
 use crate::cli::reading::{print, reading};
 use crate::failure::Result;
 
-pub fn run(dump: &Dump, json: bool) -> Result<()> {
+pub fn run(dump: &DumpArguments, json: bool) -> Result<()> {
     let selector = dump.selector()?;
     let summary = reading(dump, &selector, |dataset| dataset.summary(&selector))?;
     conclude(summary, |summary, _| print(&if json { format!("{}\n", summary.json()) } else { summary.to_string() }))

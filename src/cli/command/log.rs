@@ -9,7 +9,7 @@ use clap::Args;
 
 use crate::aof::{self, Commands};
 use crate::cli::conclude::conclude;
-use crate::cli::input::{self, Reading};
+use crate::cli::input::{self, ReadArguments};
 use crate::cli::reading::hint_at_patterns;
 use crate::cli::selectors::db_number;
 use crate::cli::terminal::{stdout, tell};
@@ -47,7 +47,7 @@ pub struct Arguments {
 
 pub fn run(arguments: &Arguments) -> Result<()> {
     let path = &arguments.path;
-    let mut options = Reading { allow_newer: arguments.allow_newer, ..Reading::default() }.options();
+    let mut options = ReadArguments { allow_newer: arguments.allow_newer, ..ReadArguments::default() }.options();
     options.replay = aof::ReplayOptions { commands: Commands::Always, salvages: arguments.salvage, ..options.replay };
     let backup = input::find(path, &options)?;
     let log = match backup.logs()[..] {

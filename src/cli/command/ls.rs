@@ -1,12 +1,12 @@
 //! `rdbfs ls`.
 
 use crate::cli::conclude::conclude;
-use crate::cli::input::{Dump, open};
+use crate::cli::input::{DumpArguments, open};
 use crate::cli::reading::{matched, printing};
 use crate::commands::ls;
 use crate::failure::Result;
 
-pub fn run(dump: &Dump, long: bool) -> Result<()> {
+pub fn run(dump: &DumpArguments, long: bool) -> Result<()> {
     let selector = dump.selector()?;
     let dataset = open(&dump.path, &dump.reading)?;
     let count = printing(&dump.path, &dataset, &selector, true, |out| ls::run(&dataset, &selector, long, out))?;

@@ -6,7 +6,7 @@ use clap::Args;
 
 use super::convert::{Encoding, save_log_first};
 use super::mounted::await_saves_for;
-use crate::cli::input::Replay;
+use crate::cli::input::ReplayArguments;
 use crate::cli::mount_options::parse_save_points;
 use crate::cli::terminal::Bar;
 use crate::failure::{Failure, Result};
@@ -52,7 +52,7 @@ pub struct Arguments {
     #[arg(long, value_name = "FILE")]
     log: Option<PathBuf>,
     #[command(flatten)]
-    replay: Replay,
+    replay: ReplayArguments,
 }
 
 impl Arguments {

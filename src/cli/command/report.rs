@@ -5,7 +5,7 @@ use clap::{Args, ValueEnum};
 
 use crate::cli::conclude::conclude;
 use crate::cli::estimate::Estimate;
-use crate::cli::input::Dump;
+use crate::cli::input::DumpArguments;
 use crate::cli::reading::{print, reading};
 use crate::cli::terminal::tell;
 use crate::commands::report::{self, folded, html, ncdu, table};
@@ -50,7 +50,7 @@ pub struct Arguments {
     #[command(flatten)]
     pub estimate: Estimate,
     #[command(flatten)]
-    pub dump: Dump,
+    pub dump: DumpArguments,
 }
 
 /// How many segments make a prefix in a row of a table, and how deep a tree of prefixes goes.

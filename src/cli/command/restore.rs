@@ -8,9 +8,9 @@ use clap::Args;
 use nix::sys::signal::SigSet;
 
 use super::conversion::{self, RenameArguments};
-use crate::cli::input::Reading;
-use crate::cli::selectors::{Select, read_text};
-use crate::cli::terminal::{Watch, show, stdout, tell, warn_of_all};
+use crate::cli::input::ReadArguments;
+use crate::cli::selectors::{SelectArguments, read_text};
+use crate::cli::terminal::{InputProgress, show, stdout, tell, warn_of_all};
 use crate::commands::convert::{self, ConvertError, ConvertOptions, ConvertPlan, ConvertSource, LiveServer};
 use crate::commands::restore::{
     self, Demands, LibraryOutcome, LoadMode, Loader, NodeError, Rate, Rehearsal, RestoreTotals, Secrets, ServerAccess,
@@ -18,7 +18,7 @@ use crate::commands::restore::{
 };
 use crate::failure::{Failure, Result, code};
 use crate::rdb::quoted;
-use crate::sys::flag::Flag;
+use crate::sys::flag::SeenFlag;
 use crate::sys::{interrupt, thread};
 use crate::text::scalar::{counted, utf8_text};
 
@@ -71,9 +71,9 @@ pub struct Arguments {
     #[arg(long, value_name = "FILE", help_heading = "Access", requires = "tls_cert")]
     pub tls_key: Option<PathBuf>,
     #[command(flatten)]
-    pub reading: Reading,
+    pub reading: ReadArguments,
     #[command(flatten)]
-    pub select: Select,
+    pub select: SelectArguments,
 }
 
 /// The size limit for a password file or a certificate file.
@@ -81,7 +81,7 @@ const LONGEST_FILE: u64 = 16 << 20;
 
 const MAKE_ROOM: &str = "raise its maxmemory, select fewer keys, or add --ignore-maxmemory";
 
-static STOP: Flag = Flag::new();
+static STOP: SeenFlag = SeenFlag::new();
 
 fn read_password(path: &Path) -> Result<String> {
     let file = read_text(path, LONGEST_FILE)?;
@@ -172,7 +172,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         clock_lead: facts.clock_lead,
         takes_libraries: arguments.functions,
         modules: facts.modules.clone(),
-        is_validated: Flag::default(),
+        is_validated: SeenFlag::default(),
     });
     let sources = conversion::sources(std::slice::from_ref(&arguments.path), &arguments.reading, false, &options)?;
     let refusal = Failure::refused("nothing was restored, as the input is incomplete")
@@ -301,7 +301,7 @@ impl RestoreJob<'_> {
         let mut listing = stdout(true)?;
         let mut loader = Loader::new(&self.access, &self.facts, options, &STOP, &mut listing);
         let has_libraries = self.load_libraries(&mut loader);
-        let watch: Option<Watch> = (!dry_run).then(|| conversion::watch("restoring", &self.sources));
+        let watch: Option<InputProgress> = (!dry_run).then(|| conversion::watch("restoring", &self.sources));
         let written = convert::write_to(&mut loader, &self.sources, &self.plan, &self.options);
         let RestoreTotals { restored, kept, expired, failed, failures, warnings, halt, .. } = loader.finish();
         drop(watch);

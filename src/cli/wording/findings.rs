@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::commands::check::findings::{Obstacle, Oddity};
+use crate::commands::check::findings::{LoadObstacle, Oddity};
 use crate::commands::diff::DiffWarning;
 use crate::commands::exported::ExportWarning;
 use crate::commands::grep::{HiddenMatch, OpaqueWarning};
@@ -35,7 +35,7 @@ impl fmt::Display for Caveat {
     }
 }
 
-impl fmt::Display for Obstacle {
+impl fmt::Display for LoadObstacle {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Format(format) => write!(f, "it does not read the format {format}"),

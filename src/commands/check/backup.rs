@@ -5,8 +5,8 @@ use std::ops::ControlFlow;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::Verdict;
-use super::findings::Obstacle;
+use super::CheckResult;
+use super::findings::LoadObstacle;
 use crate::aof::{self, Log, releases};
 use crate::dataset::backup::StoredDump;
 use crate::dataset::select::{Scope, Selector};
@@ -18,14 +18,14 @@ use crate::tally::Examples;
 
 pub struct CheckedBackup<'b> {
     /// An error here means that the file could not be checked at all.
-    pub dumps: Vec<(StoredDump<'b>, Result<Verdict>)>,
+    pub dumps: Vec<(StoredDump<'b>, Result<CheckResult>)>,
     pub logs: Vec<CheckedLog>,
     /// The keys that more than one shard has.
     pub doubled: Examples,
     /// This is `None` if damage has kept the files from being read together.
     pub makeup: Option<Makeup>,
     /// Why the server would not load the commands, each with the first command or key that it applies to.
-    pub obstacles: BTreeMap<Obstacle, Option<String>>,
+    pub obstacles: BTreeMap<LoadObstacle, Option<String>>,
 }
 
 pub struct CheckedLog {
@@ -81,12 +81,12 @@ impl CheckedBackup<'_> {
     /// Goes on after damage, so that all of it is listed.
     fn check_commands(&mut self, log: &Log, options: &aof::ReplayOptions, server: Option<&Server>) -> Result<()> {
         if log.manifest.is_some() && server.is_some_and(|server| server.release.line < (7, 0)) {
-            self.obstacles.insert(Obstacle::Manifest, None);
+            self.obstacles.insert(LoadObstacle::Manifest, None);
         }
         let walked = log.walk(&aof::ReplayOptions { salvages: true, ..options.clone() }, |command| {
             if let Some(lacked) = server.and_then(|server| releases::lacks(server.release, command.words)) {
                 let first = (command.number > 0).then(|| format!("command {}", command.number));
-                self.obstacles.entry(Obstacle::Command(lacked)).or_insert(first);
+                self.obstacles.entry(LoadObstacle::Command(lacked)).or_insert(first);
             }
             Ok(ControlFlow::Continue(()))
         })?;
@@ -128,7 +128,7 @@ impl CheckedBackup<'_> {
             // The server loads the commands, and not the format in which rdbfs holds their result.
             let of_keys = obstacles
                 .into_iter()
-                .filter(|(obstacle, _)| !matches!(obstacle, Obstacle::Format(_) | Obstacle::ValueType(_)));
+                .filter(|(obstacle, _)| !matches!(obstacle, LoadObstacle::Format(_) | LoadObstacle::ValueType(_)));
             self.obstacles.extend(of_keys);
         }
         self.makeup = Some(dataset.makeup());

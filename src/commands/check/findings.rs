@@ -5,7 +5,7 @@ use strum::IntoStaticStr;
 /// A reason why a server would not load a file that is sound.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, IntoStaticStr)]
 #[strum(serialize_all = "snake_case")]
-pub enum Obstacle {
+pub enum LoadObstacle {
     Format(String),
     Envelope,
     Manifest,

@@ -1,7 +1,7 @@
 //! What is wrong with a key, and what a server would make of it.
 
 use super::Check;
-use super::findings::{Obstacle, Oddity};
+use super::findings::{LoadObstacle, Oddity};
 use crate::rdb::format::op;
 use crate::rdb::keydb::MemberExpiries;
 use crate::rdb::release::{RELEASES, StreamQuirk};
@@ -54,7 +54,7 @@ impl Check<'_> {
         let what = quirk.describe();
         match (self.server, self.verdict.format.release) {
             (Some(server), _) if server.release.refuses.contains(&quirk) => {
-                self.obstacle(Obstacle::Stream(what), Some(&key.name))
+                self.obstacle(LoadObstacle::Stream(what), Some(&key.name))
             }
             (None, Some(own)) if own.refuses.contains(&quirk) => {
                 let why = format!("{what}, which {own} refuses");
@@ -79,19 +79,19 @@ impl Check<'_> {
         }
         let name = Some(&head.name[..]);
         if !server.release.loads_layout(head.layout) {
-            self.obstacle(Obstacle::ValueType(head.layout.byte()), name);
+            self.obstacle(LoadObstacle::ValueType(head.layout.byte()), name);
         }
         if head.layout == Layout::Module {
             self.needs_module(server, value.rewind()?.length()?, name);
         }
         if findings.backlen.is_some_and(|form| Some(form) != server.format.backlen) {
-            self.obstacle(Obstacle::ListpackForm, name);
+            self.obstacle(LoadObstacle::ListpackForm, name);
         }
         if head.meta.foreign.first().is_some_and(|opcode| *opcode != op::AUX) {
-            self.obstacle(Obstacle::ForeignOpcode, name);
+            self.obstacle(LoadObstacle::ForeignOpcode, name);
         }
         for class in key_meta::required_classes(&head.meta.key_meta)? {
-            self.obstacle(Obstacle::MetadataClass(class.to_string()), name);
+            self.obstacle(LoadObstacle::MetadataClass(class.to_string()), name);
         }
         Ok(())
     }

@@ -26,9 +26,9 @@ use crate::source::input::Input;
 use crate::source::tail;
 use crate::tally::Tally;
 use crate::text::function::Registry;
-use findings::{Obstacle, Oddity};
+use findings::{LoadObstacle, Oddity};
 
-pub struct Verdict {
+pub struct CheckResult {
     pub format: Format,
     pub keys: u64,
     pub problems: u64,
@@ -42,11 +42,11 @@ pub struct Verdict {
     /// What follows the dump. A second dump is not here, because it counts as a problem.
     pub tail: Gaps,
     /// Why the server would not load the file, each with the first key that it applies to.
-    pub obstacles: BTreeMap<Obstacle, Option<String>>,
+    pub obstacles: BTreeMap<LoadObstacle, Option<String>>,
     pub warnings: Tally<Oddity>,
 }
 
-impl Verdict {
+impl CheckResult {
     fn new(format: Format) -> Self {
         Self {
             format,
@@ -76,7 +76,7 @@ impl Verdict {
 }
 
 /// The offsets at which a key name occurs, and how often it does.
-struct Occurrences {
+struct NamePlaces {
     first: u64,
     second: Option<u64>,
     count: u64,
@@ -86,7 +86,7 @@ struct Occurrences {
 const LISTED: usize = 1000;
 
 struct Check<'a> {
-    verdict: Verdict,
+    verdict: CheckResult,
     server: Option<&'a Server>,
     validator: Validator,
     libraries: HashSet<Vec<u8>>,
@@ -95,14 +95,14 @@ struct Check<'a> {
 
 #[derive(Default)]
 struct CheckedRun {
-    verdict: Option<Verdict>,
+    verdict: Option<CheckResult>,
     name_hashes: Vec<u64>,
 }
 
-pub fn run(input: &Input, selector: &Selector, server: Option<&Server>) -> Result<Verdict> {
+pub fn run(input: &Input, selector: &Selector, server: Option<&Server>) -> Result<CheckResult> {
     let format = input.format()?;
     let new = || Check {
-        verdict: Verdict::new(format),
+        verdict: CheckResult::new(format),
         server,
         validator: Validator::default(),
         libraries: HashSet::new(),
@@ -110,12 +110,12 @@ pub fn run(input: &Input, selector: &Selector, server: Option<&Server>) -> Resul
     };
     let mut check = new();
     if server.is_some_and(|server| !server.release.loads_header(format)) {
-        check.obstacle(Obstacle::Format(format.to_string()), None);
+        check.obstacle(LoadObstacle::Format(format.to_string()), None);
     }
     match (server, input.compression) {
         (None, _) | (_, Compression::None) => {}
         (Some(server), Compression::Envelope(_)) if server.release.loads_envelope => {}
-        (_, Compression::Envelope(_)) => check.obstacle(Obstacle::Envelope, None),
+        (_, Compression::Envelope(_)) => check.obstacle(LoadObstacle::Envelope, None),
         _ => check.verdict.needs_unpacking = true,
     }
     let mut names = Duplicates::default();
@@ -183,7 +183,7 @@ impl Check<'_> {
         Ok(())
     }
 
-    fn obstacle(&mut self, why: Obstacle, key: Option<&[u8]>) {
+    fn obstacle(&mut self, why: LoadObstacle, key: Option<&[u8]>) {
         if self.server.is_some() {
             self.verdict.obstacles.entry(why).or_insert_with(|| key.map(|key| format!("key {}", quoted(key))));
         }
@@ -203,12 +203,12 @@ impl Check<'_> {
         let module = module_id::name_of(id);
         match server.release.module_support(id) {
             ModuleSupport::BuiltIn => {}
-            ModuleSupport::Separate => self.obstacle(Obstacle::SeparateModule(module), key),
-            ModuleSupport::Never => self.obstacle(Obstacle::ModuleType(module), key),
+            ModuleSupport::Separate => self.obstacle(LoadObstacle::SeparateModule(module), key),
+            ModuleSupport::Never => self.obstacle(LoadObstacle::ModuleType(module), key),
         }
         let encoding = module_id::encver_of(id);
         if rejson::is_json(id) && !server.release.json_encodings.contains(&encoding) {
-            self.obstacle(Obstacle::JsonEncoding(encoding), key);
+            self.obstacle(LoadObstacle::JsonEncoding(encoding), key);
         }
     }
 
@@ -224,7 +224,7 @@ impl Check<'_> {
         let mut places = HashMap::new();
         each_name(input, selector, |Walker { key, .. }| {
             if suspects.contains((key.db, &key.name[..])) {
-                let new = Occurrences { first: key.start, second: None, count: 0 };
+                let new = NamePlaces { first: key.start, second: None, count: 0 };
                 let met = places.entry((key.db, key.name.clone())).or_insert(new);
                 met.count += 1;
                 if met.count == 2 {
@@ -233,7 +233,7 @@ impl Check<'_> {
             }
             Ok(())
         })?;
-        for ((db, name), Occurrences { first, second, count }) in places {
+        for ((db, name), NamePlaces { first, second, count }) in places {
             // A name that was met once only shared a hash with another.
             let Some(second) = second else { continue };
             let why = format!(

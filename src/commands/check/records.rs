@@ -1,7 +1,7 @@
 //! What is wrong with a record that is not a key, and what a server would make of it.
 
 use super::Check;
-use super::findings::Obstacle;
+use super::findings::LoadObstacle;
 use crate::rdb::format::op;
 use crate::rdb::release::{FunctionApi, Product};
 use crate::rdb::string::canonical_integer;
@@ -35,21 +35,21 @@ impl Check<'_> {
         match record {
             Record::SelectDb(db) => {
                 if let Some(why) = server.lacks_db(*db) {
-                    self.obstacle(Obstacle::Db(why), None);
+                    self.obstacle(LoadObstacle::Db(why), None);
                 }
             }
             Record::ModuleAux(aux) => self.needs_module(server, aux.id, None),
             Record::Aux { name, value }
                 if name == b"slot-info" && server.release.product == Product::Valkey && !is_slot_info(value) =>
             {
-                self.obstacle(Obstacle::SlotInfo, None);
+                self.obstacle(LoadObstacle::SlotInfo, None);
             }
-            Record::PreviewFunction => self.obstacle(Obstacle::PreviewFunction, None),
-            Record::SlotImport => self.obstacle(Obstacle::SlotImport, None),
+            Record::PreviewFunction => self.obstacle(LoadObstacle::PreviewFunction, None),
+            Record::SlotImport => self.obstacle(LoadObstacle::SlotImport, None),
             Record::SlotHint
                 if Reader::new(source.clone(), at).byte()? != op::SLOT_INFO || !server.release.loads_slot_sizes =>
             {
-                self.obstacle(Obstacle::SlotRecords, None);
+                self.obstacle(LoadObstacle::SlotRecords, None);
             }
             _ => {}
         }
@@ -80,11 +80,11 @@ impl Check<'_> {
         let mut obstacle = None;
         let loaded = match self.server {
             Some(server) if server.release.functions == FunctionApi::None => {
-                obstacle = Some(Obstacle::NoFunctions);
+                obstacle = Some(LoadObstacle::NoFunctions);
                 load_as_written()
             }
             Some(server) => function::load(code, server.release).or_else(|error| {
-                obstacle = Some(Obstacle::Library(about(&error)));
+                obstacle = Some(LoadObstacle::Library(about(&error)));
                 load_as_written()
             }),
             None => load_as_written(),

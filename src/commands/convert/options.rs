@@ -4,7 +4,7 @@ use crate::dataset::select::Selector;
 use crate::dataset::slot_map::SlotMap;
 use crate::rdb::server::Server;
 use crate::store::save;
-use crate::sys::flag::Flag;
+use crate::sys::flag::SeenFlag;
 
 /// Which key to keep when two keys would have the same name in the output.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -32,8 +32,8 @@ pub struct ConvertOptions {
     pub live: Option<LiveServer>,
     pub save: save::SaveOptions,
     /// The passes raise these flags when the selector accepts a key, and when a rename applies to one.
-    pub has_selected: Flag,
-    pub has_renamed: Flag,
+    pub has_selected: SeenFlag,
+    pub has_renamed: SeenFlag,
 }
 
 pub struct LiveServer {
@@ -43,5 +43,5 @@ pub struct LiveServer {
     /// The names of the server's modules. If the server does not list them, the keys of every module are sent.
     pub modules: Option<Vec<String>>,
     /// Raised once a pass has validated every value, so that later passes need not.
-    pub is_validated: Flag,
+    pub is_validated: SeenFlag,
 }

@@ -6,7 +6,7 @@ mod lines;
 use std::io::Write;
 use std::ops::ControlFlow;
 
-use crate::aof::effect::{DbChange, Effect, Reach};
+use crate::aof::effect::{DbChange, Effect, SideEffects};
 use crate::aof::{self, Log, LoggedCommand};
 use crate::dataset::select::Selector;
 use crate::gaps::{Gap, WithGaps};
@@ -77,7 +77,7 @@ impl LogPrinter<'_> {
                     || uses.elsewhere.is_some_and(|(db, name)| selector.accepts_name(db, name))
             }
             // It may be a flush under another name, or a script that flushes.
-            Effect::Opaque(found) if found.reach == Reach::AnyKey => true,
+            Effect::Opaque(found) if found.reach == SideEffects::AnyKey => true,
             Effect::Opaque(found) if found.written.iter().chain(found.suspects).any(is_named) => true,
             Effect::Dbs(DbChange::FlushAll) | Effect::FlushSlots(_) => true,
             Effect::Dbs(DbChange::Flush(db)) => selector.accepts_db(db),
@@ -106,7 +106,7 @@ impl LogPrinter<'_> {
             Effect::Dbs(_) | Effect::FlushSlots(_) => true,
             Effect::Functions => is(1, "FLUSH") || (is(1, "RESTORE") && is(3, "FLUSH")),
             Effect::Nothing => return Ok(()),
-            Effect::Opaque(found) => found.reach == Reach::AnyKey,
+            Effect::Opaque(found) => found.reach == SideEffects::AnyKey,
             Effect::Keys(..) => false,
         };
         if !is_flush || !self.is_selected(command) {

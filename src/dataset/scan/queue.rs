@@ -25,11 +25,11 @@ pub struct Queue<'a, F> {
     room: u64,
     /// Only the thread that has the run whose turn it is takes this.
     collect: Mutex<Collect<'a, F>>,
-    state: Mutex<State<F>>,
+    state: Mutex<QueueState<F>>,
     changed: Condvar,
 }
 
-struct State<F> {
+struct QueueState<F> {
     turn: u64,
     waiting: BTreeMap<u64, Done<F>>,
     spare_buffers: Vec<Vec<u8>>,
@@ -57,7 +57,7 @@ pub fn called_off() -> io::Error {
 
 impl<'a, F> Queue<'a, F> {
     pub fn new(inputs: &'a [Input], room: u64, collect: Collect<'a, F>) -> Self {
-        let state = State {
+        let state = QueueState {
             turn: 0,
             waiting: BTreeMap::new(),
             spare_buffers: Vec::new(),

@@ -13,7 +13,7 @@ use super::union::Union;
 use super::walk::walk;
 use super::{Dataset, Makeup, makeup_of, side_by_side};
 use crate::gaps::{Gaps, WithGaps};
-use crate::index::keys::{KeyCounts, Role};
+use crate::index::keys::{KeyCounts, MarkerRole};
 use crate::index::saved::IndexDraft;
 use crate::index::{Answer, Snapshot, blocking};
 use crate::rdb::module::Module;
@@ -97,11 +97,11 @@ impl Summary {
         let mut walker = Walker::resume(Reader::new(snapshot.input.source.clone(), 0), snapshot.format, 0);
         for marker in &index.catalog.markers {
             match marker.role {
-                Role::Slot | Role::SelectDb(_) | Role::ResizeDb(_) => {}
-                Role::End => summary.checksum = ending.stored_checksum,
-                Role::Template => summary.templates += 1,
-                Role::Script(id) => drop(summary.scripts.insert(id)),
-                Role::Aux | Role::Replication | Role::Function | Role::Other => {
+                MarkerRole::Slot | MarkerRole::SelectDb(_) | MarkerRole::ResizeDb(_) => {}
+                MarkerRole::End => summary.checksum = ending.stored_checksum,
+                MarkerRole::Template => summary.templates += 1,
+                MarkerRole::Script(id) => drop(summary.scripts.insert(id)),
+                MarkerRole::Aux | MarkerRole::Replication | MarkerRole::Function | MarkerRole::Other => {
                     walker.jump(marker.range.start)?;
                     summary.note(walker.advance()?);
                 }

@@ -6,7 +6,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_128;
 
-use crate::index::keys::Ending;
+use crate::index::keys::ScanSummary;
 use crate::source::blob::{Blob, Version};
 use crate::source::compression::Compression;
 use crate::source::compression::seekable_zstd::SeekTable;
@@ -61,7 +61,7 @@ pub fn cache_name(file: &dyn Blob) -> io::Result<String> {
 }
 
 impl Identity {
-    pub fn of(file: &dyn Blob, compression: Compression, ending: &Ending) -> io::Result<Self> {
+    pub fn of(file: &dyn Blob, compression: Compression, ending: &ScanSummary) -> io::Result<Self> {
         let version = file.version()?;
         let len = version.len;
         let sample =

@@ -18,7 +18,7 @@ use std::time::{Duration, SystemTime};
 
 use serde::{Deserialize, Serialize};
 
-use super::keys::{Catalog, Ending};
+use super::keys::{Catalog, ScanSummary};
 use crate::source::blob::Blob;
 use crate::source::compression::Compression;
 use crate::source::compression::restart::SavedRestarts;
@@ -41,7 +41,7 @@ const WORTH_A_TRY: u64 = WORTH_AN_INDEX / 64;
 #[derive(Serialize, Deserialize)]
 struct Root {
     identity: Identity,
-    ending: Ending,
+    ending: ScanSummary,
     catalog: Section,
     marks: Section,
     value_indexes: Section,
@@ -99,7 +99,7 @@ impl SavedIndex {
         Self::search(input).rejected
     }
 
-    pub fn ending(&self) -> Ending {
+    pub fn ending(&self) -> ScanSummary {
         self.root.ending.clone()
     }
 
@@ -176,11 +176,17 @@ impl IndexDraft {
         self.pending.size_limit.is_none()
     }
 
-    pub fn is_worthwhile(&self, ending: &Ending) -> bool {
+    pub fn is_worthwhile(&self, ending: &ScanSummary) -> bool {
         self.is_requested() || ending.eof.end > WORTH_AN_INDEX
     }
 
-    pub fn publish(self, input: &Input, ending: &Ending, catalog: &Catalog, value_indexes: Section) -> io::Result<()> {
+    pub fn publish(
+        self,
+        input: &Input,
+        ending: &ScanSummary,
+        catalog: &Catalog,
+        value_indexes: Section,
+    ) -> io::Result<()> {
         let dump = input.blob().ok_or(io::ErrorKind::Unsupported)?;
         let identity = Identity::of(dump, input.compression, ending)?;
         if !identity.is_portable() && !dump.shows_every_write() {

@@ -39,7 +39,7 @@ use crate::failure::{Failure, Result, code};
 use crate::index::{Blocked, Wait};
 use crate::output::hazards;
 use crate::store::Store;
-use crate::store::journal::{GapMarker, Header, Journal};
+use crate::store::journal::{GapMarker, Journal, JournalHeader};
 use crate::sys::filesystem::resolve;
 use crate::sys::thread;
 use crate::text::names::printable;
@@ -155,7 +155,7 @@ fn build_tree(
                 Err(warning) => warnings.push(warning),
             }
         }
-        let header = Header {
+        let header = JournalHeader {
             dump: options.dump.clone(),
             output: destination.path.clone(),
             mount_point: options.dir.clone(),

@@ -154,7 +154,7 @@ impl Saver {
         let snapshot = &frozen.data.snapshot;
         let outlook = if self.has_met_bug {
             Outlook::AfterBug
-        } else if snapshot.input.check().is_err() || snapshot.input.has_rotted() || snapshot.damage().is_some() {
+        } else if snapshot.input.check().is_err() || snapshot.input.has_crc_mismatch() || snapshot.damage().is_some() {
             Outlook::OriginalUnreadable
         } else {
             Outlook::MayWorkLater

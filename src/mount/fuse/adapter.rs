@@ -19,7 +19,7 @@ use crate::mount::service::Service;
 use crate::mount::service::events::{SavePurpose, SaveRequest};
 use crate::output::atomic::SaveError;
 use crate::sys::process;
-use crate::tree::{self, Access, Attr, AttrChange, BatchEnd, Call, Cause, Existence, OpenReply, Tree};
+use crate::tree::{self, Attr, AttrChange, BatchEnd, Call, Cause, Existence, OpenMode, OpenReply, Tree};
 
 /// How long to keep the mount busy. It is enough for `umount` to get from `statfs` to its own system call.
 const BUSY_FOR: Duration = Duration::from_millis(500);
@@ -267,11 +267,11 @@ impl Filesystem for Adapter {
             return reply.error(errno_of(&Cause::NotNeeded));
         }
         let access = if flags.0 & libc::O_TRUNC != 0 {
-            Access::Truncate
+            OpenMode::Truncate
         } else if flags.0 & libc::O_ACCMODE == libc::O_RDONLY {
-            Access::Read
+            OpenMode::Read
         } else {
-            Access::Write
+            OpenMode::Write
         };
         let answer = move |reply: ReplyOpen, opened: OpenReply| {
             reply.opened(FileHandle(opened.handle), open_flags(&opened, access))
@@ -298,7 +298,7 @@ impl Filesystem for Adapter {
                 &file_attr(&attr),
                 Generation(0),
                 FileHandle(opened.handle),
-                open_flags(&opened, Access::Create),
+                open_flags(&opened, OpenMode::Create),
             );
         };
         self.parking.serve(

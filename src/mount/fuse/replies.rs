@@ -6,7 +6,7 @@ use std::os::unix::ffi::OsStrExt;
 use fuser::{Errno, FileAttr, FileType, FopenFlags, INodeNo, ReplyStatfs, ReplyXattr};
 
 use crate::mount::service::Service;
-use crate::tree::{Access, Attr, Cause, FileKind, OpenReply};
+use crate::tree::{Attr, Cause, FileKind, OpenMode, OpenReply};
 
 const BLOCK: u64 = 4096;
 const LONGEST_XATTR: usize = 65_536;
@@ -62,11 +62,11 @@ pub fn file_attr(attr: &Attr) -> FileAttr {
     }
 }
 
-pub fn open_flags(opened: &OpenReply, access: Access) -> FopenFlags {
+pub fn open_flags(opened: &OpenReply, access: OpenMode) -> FopenFlags {
     let mut flags = FopenFlags::empty();
     flags.set(FopenFlags::FOPEN_DIRECT_IO, opened.direct);
     flags.set(FopenFlags::FOPEN_KEEP_CACHE, opened.keep_cache);
-    flags.set(FopenFlags::FOPEN_NOFLUSH, access == Access::Read);
+    flags.set(FopenFlags::FOPEN_NOFLUSH, access == OpenMode::Read);
     flags
 }
 

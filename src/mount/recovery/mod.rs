@@ -17,10 +17,12 @@ use crate::failure::{Failure, Result, code, shell_word};
 use crate::index::{Snapshot, blocking};
 use crate::output::indexing;
 use crate::rdb::Fault;
-use crate::source::input::{Input, Opening};
+use crate::source::input::{Input, InputOptions};
 use crate::source::location::Location;
 use crate::store::Store;
-use crate::store::journal::{APPLIED, Checkpoint, Header, JournalFile, LIVE, Original, SETTLED, Touched, is_journal};
+use crate::store::journal::{
+    APPLIED, Checkpoint, JournalFile, JournalHeader, LIVE, Original, SETTLED, Touched, is_journal,
+};
 use crate::store::save::Destination;
 use crate::sys::filesystem::resolve;
 
@@ -34,7 +36,7 @@ pub struct Recovery {
 }
 
 /// A message from a recovery to the user.
-pub enum Said {
+pub enum RecoveryMessage {
     Done(String),
     /// Something is missing from the result, or the user should check it.
     Warning(String),
@@ -68,7 +70,7 @@ impl RecoveryTarget {
     }
 
     /// Keeps a backup of the dump if one of the mounts had `--backup` and has not made it yet.
-    fn keep_backup_for<'h>(&mut self, mut headers: impl Iterator<Item = &'h Header>) {
+    fn keep_backup_for<'h>(&mut self, mut headers: impl Iterator<Item = &'h JournalHeader>) {
         let backup = self.path.with_added_extension("orig");
         if self.destination.path == self.path && headers.any(|header| header.backup) && !backup.exists() {
             self.destination.backup = Some(backup);
@@ -85,7 +87,7 @@ fn unreadable(path: &Path, error: crate::rdb::Error) -> Failure {
 }
 
 /// Applies or discards the waiting journals. Fails with exit code 1 if an edit could not be applied in full.
-pub fn recover(request: &Recovery, say: &mut dyn FnMut(Said)) -> Result<()> {
+pub fn recover(request: &Recovery, say: &mut dyn FnMut(RecoveryMessage)) -> Result<()> {
     let mut outcome = Ok(());
     let mut files = Vec::new();
     let journals = find(&request.source)?;
@@ -94,7 +96,7 @@ pub fn recover(request: &Recovery, say: &mut dyn FnMut(Said)) -> Result<()> {
         if request.discard {
             discard(&marker, say)?;
         } else {
-            say(Said::Warning(journals::describe_gap(&marker, &dump)));
+            say(RecoveryMessage::Warning(journals::describe_gap(&marker, &dump)));
             outcome = Err(Failure::new(code::NO_MATCH, ""));
         }
     }
@@ -115,7 +117,7 @@ pub fn recover(request: &Recovery, say: &mut dyn FnMut(Said)) -> Result<()> {
         }
     }
     if files.is_empty() && outcome.is_ok() && !request.discard {
-        say(Said::Done(nothing_to_recover(&request.source, &dump)));
+        say(RecoveryMessage::Done(nothing_to_recover(&request.source, &dump)));
     }
     // Mounts of one dump may have saved to different files.
     while let Some(first) = files.first() {
@@ -125,7 +127,7 @@ pub fn recover(request: &Recovery, say: &mut dyn FnMut(Said)) -> Result<()> {
             && let Err(earlier) = std::mem::replace(&mut outcome, Err(failure))
             && !earlier.message.is_empty()
         {
-            say(Said::Warning(earlier.message));
+            say(RecoveryMessage::Warning(earlier.message));
         }
     }
     journals::remove_settled();
@@ -169,7 +171,7 @@ fn find(source: &Path) -> Result<Vec<journals::FoundJournal>> {
     if found.is_empty() && journals::gaps(&dump).is_empty() {
         // A mistyped name must not pass for a dump that has nothing to recover.
         let opened: crate::rdb::Result<Arc<Snapshot>> =
-            Input::open(&Location::of(source), Opening::default()).and_then(Snapshot::open);
+            Input::open(&Location::of(source), InputOptions::default()).and_then(Snapshot::open);
         opened.map_err(|error| match error.fault() {
             Fault::Foreign(_) => unreadable(source, error).advise("give a dump, or a rescue file"),
             _ => Failure::reading(source, error),
@@ -178,9 +180,9 @@ fn find(source: &Path) -> Result<Vec<journals::FoundJournal>> {
     Ok(found)
 }
 
-fn discard(path: &Path, say: &mut dyn FnMut(Said)) -> Result<()> {
+fn discard(path: &Path, say: &mut dyn FnMut(RecoveryMessage)) -> Result<()> {
     journals::remove(path)?;
-    say(Said::Done(format!("removed {}", path.display())));
+    say(RecoveryMessage::Done(format!("removed {}", path.display())));
     Ok(())
 }
 
@@ -217,7 +219,7 @@ fn note_applied_since(file: &JournalFile, touched: &mut Touched) -> Result<()> {
     Ok(())
 }
 
-fn recover_group(request: &Recovery, files: Vec<JournalFile>, say: &mut dyn FnMut(Said)) -> Result<()> {
+fn recover_group(request: &Recovery, files: Vec<JournalFile>, say: &mut dyn FnMut(RecoveryMessage)) -> Result<()> {
     let mut base = choose_base(request, &files)?;
     base.keep_backup_for(files.iter().map(|file| &file.header));
     let (mut chosen, mut strangers) = (Vec::new(), Vec::new());
@@ -246,7 +248,7 @@ fn recover_group(request: &Recovery, files: Vec<JournalFile>, say: &mut dyn FnMu
             problems.push(if chosen.len() > 1 { format!("{}: {problem}", file.path.display()) } else { problem });
         }
         if file.is_torn() {
-            say(Said::Warning(format!(
+            say(RecoveryMessage::Warning(format!(
                 "{} ends in an edit that was still being written at the crash, and that is left out",
                 file.path.display()
             )));
@@ -258,12 +260,12 @@ fn recover_group(request: &Recovery, files: Vec<JournalFile>, say: &mut dyn FnMu
         let dump = base.destination.path.display().to_string();
         let is_written = save(base, chosen.into_iter().map(|(file, _)| file).collect())?;
         for problem in &problems {
-            say(Said::Warning(problem.clone()));
+            say(RecoveryMessage::Warning(problem.clone()));
         }
         for file in recovered {
             file.retire(say);
         }
-        say(Said::Done(match (is_written, problems.is_empty()) {
+        say(RecoveryMessage::Done(match (is_written, problems.is_empty()) {
             (true, _) => format!("applied the edits and saved {dump}"),
             (false, true) => format!("{dump} already has the edits"),
             (false, false) => format!("{dump} is unchanged"),
@@ -285,7 +287,7 @@ struct Recovered {
 impl Recovered {
     /// Removes the journal, as it holds user data. It is kept if the dump lacks an edit, or an earlier journal needs
     /// it.
-    fn retire(self, say: &mut dyn FnMut(Said)) {
+    fn retire(self, say: &mut dyn FnMut(RecoveryMessage)) {
         let kept = self.path.with_extension(if self.is_whole { SETTLED } else { APPLIED });
         let retired = if self.is_whole && !journals::follows_waiting(&self.path, &self.dump) {
             fs::remove_file(&self.path)
@@ -293,9 +295,9 @@ impl Recovered {
             fs::rename(&self.path, &kept)
         };
         match retired {
-            Err(error) => say(Said::Warning(format!("cannot remove {}: {error}", self.path.display()))),
+            Err(error) => say(RecoveryMessage::Warning(format!("cannot remove {}: {error}", self.path.display()))),
             Ok(()) if self.is_whole => {}
-            Ok(()) => say(Said::Warning(format!(
+            Ok(()) => say(RecoveryMessage::Warning(format!(
                 "the edits are kept in {}, {}",
                 shell_word(&kept),
                 Advice::UntilDiscarded(self.dump.clone())

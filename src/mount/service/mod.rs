@@ -15,12 +15,12 @@ use std::time::{Duration, Instant};
 
 use parking_lot::{Condvar, Mutex, MutexGuard};
 
+use super::control::handover::Handover;
+use super::control::status::{MountInfo, Status};
+use super::options::MountOptions;
+use super::recovery::journals;
 use crate::failure::{Failure, Result};
 use crate::index::Wait;
-use crate::mount::control::handover::Handover;
-use crate::mount::control::status::{MountInfo, Status};
-use crate::mount::options::MountOptions;
-use crate::mount::recovery::journals;
 use crate::output::atomic::SaveError;
 use crate::store::journal::{Journal, Synced};
 use crate::sys::pool::Pool;

@@ -4,7 +4,7 @@ use super::format::{DbAndName, item_digest};
 use crate::index::blocking;
 use crate::rdb::stream::StreamMeta;
 use crate::rdb::{Element, Extra, Fault, Format, Kind, Meta, Name, Position, Result, transcode};
-use crate::store::{Body, Contents, DETACHED, Edit, Key, KeyId, Library, Store};
+use crate::store::{DETACHED, Edit, EditedCollection, KeyBody, KeyId, Library, OverlayKey, Store};
 use crate::text::names::{Ident, element_name, key_path};
 
 /// Whether the dump is the file that the edits were made on.
@@ -31,7 +31,7 @@ pub enum NewValue {
         /// For a list, the positions at which the saved file has one item more or less than the original.
         shifts: Vec<(Position, i64)>,
     },
-    Given(Body),
+    Given(KeyBody),
 }
 
 pub struct KeyEdit {
@@ -190,21 +190,21 @@ impl Applier<'_> {
         Ok(found)
     }
 
-    fn put(&mut self, key: &KeyEdit, body: Body) -> Result<Option<KeyId>> {
+    fn put(&mut self, key: &KeyEdit, body: KeyBody) -> Result<Option<KeyId>> {
         let (db, name) = key.to.clone();
         let mut meta = key.meta.clone();
         meta.fit(self.store.data().format());
-        self.edit(Edit::Put(Key::new(db, name, meta, body).into()))
+        self.edit(Edit::Put(OverlayKey::new(db, name, meta, body).into()))
     }
 
     fn key(&mut self, key: &KeyEdit, detached: Option<KeyId>) -> Result<()> {
         let id = match (&key.value, detached) {
-            (NewValue::Given(Body::Stored(value)), _) => {
+            (NewValue::Given(KeyBody::Stored(value)), _) => {
                 let format = self.store.data().format();
                 // The mount has already converted the value for a dump of its own format.
                 let is_as_mounted = Format { release: None, ..format } == self.format;
                 let value = if is_as_mounted { value.clone() } else { transcode::adopt(value, format)? };
-                self.put(key, Body::Stored(value))?
+                self.put(key, KeyBody::Stored(value))?
             }
             (NewValue::Given(body), _) => self.put(key, body.clone())?,
             (NewValue::Kept { .. }, Some(id)) => Some(self.attach(key, id)?),
@@ -216,7 +216,7 @@ impl Applier<'_> {
                         if has_elements { "it now holds only the edited elements" } else { "its edit was skipped" };
                     self.problems.push(format!("this dump has no {} at {}, so {kept}", key.kind, path_of(from)));
                 }
-                if has_elements { self.put(key, Body::Empty(key.kind))? } else { None }
+                if has_elements { self.put(key, KeyBody::Empty(key.kind))? } else { None }
             }
         };
         let Some(id) = id else { return Ok(()) };
@@ -242,12 +242,12 @@ impl Applier<'_> {
             let mut meta = key.meta.clone();
             meta.fit(self.store.data().format());
             self.edit(Edit::Expire(id, meta.expires))?;
-            self.edit(Edit::Restore(id, Key { meta, ..(*current).clone() }.into()))?;
+            self.edit(Edit::Restore(id, OverlayKey { meta, ..(*current).clone() }.into()))?;
         }
         Ok(id)
     }
 
-    fn contents(&self, id: KeyId) -> Result<Contents> {
+    fn contents(&self, id: KeyId) -> Result<EditedCollection> {
         let key = self.store.data().key(id)?.ok_or_else(|| crate::rdb::Error::invalid("the key is gone"))?;
         self.store.data().contents(&key)
     }

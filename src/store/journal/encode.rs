@@ -10,7 +10,7 @@ use crate::rdb::stream::StreamMeta;
 use crate::rdb::{Element, Extra, Kind, Result, Text, Value, Writer, transcode};
 use crate::store::changes::{self, ElementChange};
 use crate::store::edits::Edits;
-use crate::store::{Body, DETACHED, Key, KeyChange, KeyId, State};
+use crate::store::{DETACHED, KeyBody, KeyChange, KeyId, OverlayKey, State};
 use crate::text::stream_json;
 
 /// The size from which a string is journalled as patches. A shorter one is written whole.
@@ -31,7 +31,7 @@ impl StateDiff<'_> {
         changes::between(self.before, self.after).filter_map(|change| change.restricted(|key| key.db != DETACHED))
     }
 
-    fn original(&self, id: KeyId) -> Option<&Arc<Key>> {
+    fn original(&self, id: KeyId) -> Option<&Arc<OverlayKey>> {
         self.after.overlay.slots.get(&id).or(self.before.overlay.slots.get(&id))?.original.as_ref()
     }
 
@@ -73,16 +73,17 @@ impl StateDiff<'_> {
         Ok(())
     }
 
-    fn write_body(&self, out: &mut Writer<'_>, before: Option<&Key>, key: &Key) -> Result<()> {
+    fn write_body(&self, out: &mut Writer<'_>, before: Option<&OverlayKey>, key: &OverlayKey) -> Result<()> {
         match &key.body {
-            Body::Empty(_) => out.byte(body::EMPTY),
-            Body::Text(text) => {
+            KeyBody::Empty(_) => out.byte(body::EMPTY),
+            KeyBody::Text(text) => {
                 out.byte(body::TEXT)?;
-                let earlier = before.and_then(|key| if let Body::Text(text) = &key.body { Some(text) } else { None });
+                let earlier =
+                    before.and_then(|key| if let KeyBody::Text(text) = &key.body { Some(text) } else { None });
                 write_text(out, earlier, text)
             }
-            Body::Stored(_) if self.length == Length::Short => Err(std::io::Error::other(TooLong).into()),
-            Body::Stored(value) => {
+            KeyBody::Stored(_) if self.length == Length::Short => Err(std::io::Error::other(TooLong).into()),
+            KeyBody::Stored(value) => {
                 let value = transcode::self_contained(value, out.format)?;
                 out.raw(&[body::ENCODED, value.layout.byte()])?;
                 value.open(|encoded| {
@@ -93,7 +94,7 @@ impl StateDiff<'_> {
         }
     }
 
-    fn write_extra(&self, out: &mut Writer<'_>, earlier: Option<&Edits>, key: &Key) -> Result<()> {
+    fn write_extra(&self, out: &mut Writer<'_>, earlier: Option<&Edits>, key: &OverlayKey) -> Result<()> {
         let old = earlier.and_then(|edits| edits.extra.as_deref());
         // A stream's first edit may leave its counters unchanged, but the journal does not have them yet.
         let is_first_of_stream = key.kind() == Kind::Stream && earlier.is_some_and(Edits::is_empty);

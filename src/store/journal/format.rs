@@ -110,7 +110,7 @@ impl Original {
 }
 
 #[derive(Clone, Debug)]
-pub struct Header {
+pub struct JournalHeader {
     pub dump: PathBuf,
     /// Where the mount saves to, which is the dump unless `--output` was given.
     pub output: PathBuf,
@@ -154,7 +154,7 @@ pub fn read_stamp(reader: &mut Reader) -> Result<Stamp> {
     })
 }
 
-impl Header {
+impl JournalHeader {
     pub fn write(&self, out: &mut Writer<'_>) -> Result<()> {
         for path in [&self.dump, &self.output, &self.mount_point] {
             out.plain_string(path.as_os_str().as_bytes())?;

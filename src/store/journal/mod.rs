@@ -16,7 +16,7 @@ mod replay;
 mod version1;
 mod writer;
 
-pub use format::{APPLIED, GAP, Header, KEPT, LIVE, Original, PARTIAL, SETTLED, is_journal};
+pub use format::{APPLIED, GAP, JournalHeader, KEPT, LIVE, Original, PARTIAL, SETTLED, is_journal};
 pub use gap::GapMarker;
 pub use queue::Journal;
 pub use read::{Checkpoint, JournalFile};

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use parking_lot::Mutex;
 
-use super::format::Header;
+use super::format::JournalHeader;
 use super::gap::GapMarker;
 use super::writer::{JournalWriter, Synced, WriteMode};
 use crate::output::disk::Stamp;
@@ -32,7 +32,7 @@ pub struct Journal {
 impl Journal {
     /// Sets up a journal, whose file is created at the first edit. Without a path, nothing is written until
     /// [`Journal::keep`]. An edit that is not written to any file sets the gap marker.
-    pub fn new(header: Header, at_mount: &State, path: Option<PathBuf>, gap: GapMarker) -> Self {
+    pub fn new(header: JournalHeader, at_mount: &State, path: Option<PathBuf>, gap: GapMarker) -> Self {
         let writer = Mutex::new(JournalWriter::new(header, at_mount.clone(), path, gap));
         Self { queue: Mutex::default(), writer, warnings: Mutex::default() }
     }

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::apply::{Fit, NamedEdits};
-use super::format::{self, FIRST_FRAME, Header, INCOMPLETE_AT, MAGIC, Original, VERSION, record};
+use super::format::{self, FIRST_FRAME, INCOMPLETE_AT, JournalHeader, MAGIC, Original, VERSION, record};
 use super::frames::{self, FrameStatus, Length};
 use super::reconcile::{self, SplitEdits, Touched};
 use super::replay::ReplayedState;
@@ -28,7 +28,7 @@ impl Checkpoint {
 
 pub struct JournalFile {
     pub path: PathBuf,
-    pub header: Header,
+    pub header: JournalHeader,
     source: Source,
     size: u64,
     is_version1: bool,
@@ -62,7 +62,7 @@ impl JournalFile {
             let FrameStatus::Record(first) = frames::read(&mut reader, size)? else {
                 return Err(Error::damaged("the journal's header is damaged"));
             };
-            (Header::read(&mut Reader::new(source.clone(), first.start + 1))?, None, FrameStatus::next(&first))
+            (JournalHeader::read(&mut Reader::new(source.clone(), first.start + 1))?, None, FrameStatus::next(&first))
         };
         Ok(Self {
             path: path.into(),

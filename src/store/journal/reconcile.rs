@@ -12,7 +12,7 @@ use super::apply::{KeyEdit, NamedEdits, NewValue, path_of};
 use super::format::{DbAndName, item_digest};
 use crate::index::blocking;
 use crate::rdb::{Element, Elements, Kind, Name, Result, Text};
-use crate::store::{Body, State};
+use crate::store::{KeyBody, State};
 use crate::text::entry;
 use crate::text::names::{Ident, element_name};
 
@@ -104,7 +104,7 @@ impl Touched {
         for key in &edits.keys {
             let parts = self.note(&key.to, key.extent());
             match &key.value {
-                NewValue::Given(Body::Text(text)) => drop(parts.insert(KeyPart::Value, hash_of(text))),
+                NewValue::Given(KeyBody::Text(text)) => drop(parts.insert(KeyPart::Value, hash_of(text))),
                 NewValue::Given(_) => drop(parts.insert(KeyPart::Value, None)),
                 NewValue::Kept { .. } => {}
             }
@@ -311,7 +311,7 @@ fn seems_to_lack(
 }
 
 /// Whether each item that was changed is still in its place, and none that was added is there yet.
-fn is_list_as_it_was(dump: &State, list: &crate::store::Key, edit: &KeyEdit) -> Result<bool> {
+fn is_list_as_it_was(dump: &State, list: &crate::store::OverlayKey, edit: &KeyEdit) -> Result<bool> {
     let mut contents = dump.contents(list)?;
     let mut added = HashSet::new();
     for item in &edit.elements {

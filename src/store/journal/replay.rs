@@ -14,14 +14,14 @@ use crate::rdb::pages::{Meter, Pages};
 use crate::rdb::{
     Element, Error, Extra, Format, Kind, Layout, Meta, Name, Position, Reader, Result, StreamId, Text, Value, transcode,
 };
-use crate::store::Body;
+use crate::store::KeyBody;
 use crate::text::{json_parser, scalar, stream_json};
 
 #[derive(Clone)]
-enum ReplayedValue {
+enum JournaledValue {
     /// The key still has its value from the original dump.
     Original,
-    Given(Body),
+    Given(KeyBody),
     Lost,
 }
 
@@ -33,12 +33,12 @@ struct ElementState {
 }
 
 #[derive(Clone)]
-struct KeyState {
+struct JournaledKey {
     place: DbAndName,
     meta: Meta,
     has_own_meta: bool,
     kind: Kind,
-    held: ReplayedValue,
+    held: JournaledValue,
     /// Every element that has been edited since the key got this value.
     elements: OrdMap<Name<'static>, Arc<ElementState>>,
     extra: Option<Arc<Extra>>,
@@ -49,7 +49,7 @@ struct KeyState {
 struct Tracked {
     /// The key's db and name in the original dump, unless the key is new.
     origin: Option<DbAndName>,
-    now: Option<Arc<KeyState>>,
+    now: Option<Arc<JournaledKey>>,
 }
 
 #[derive(Clone, Default)]
@@ -86,8 +86,8 @@ fn read_text(reader: &mut Reader, earlier: Option<Text<'static>>) -> Result<Text
     }
 }
 
-impl KeyState {
-    fn new(place: DbAndName, kind: Kind, held: ReplayedValue) -> Self {
+impl JournaledKey {
+    fn new(place: DbAndName, kind: Kind, held: JournaledValue) -> Self {
         let (meta, elements) = (Meta::default(), OrdMap::new());
         Self { place, meta, has_own_meta: false, kind, held, elements, extra: None, has_own_extra: false }
     }
@@ -98,23 +98,23 @@ impl KeyState {
         let has_own_meta = reader.byte()? != 0;
         let kind = scalar::parse_kind(&reader.owned_string()?)?;
         let earlier = earlier.map(Arc::unwrap_or_clone);
-        let fresh = |held: ReplayedValue| Self::new(DbAndName::default(), kind, held);
+        let fresh = |held: JournaledValue| Self::new(DbAndName::default(), kind, held);
         let mut key = match reader.byte()? {
-            body::SAME => earlier.unwrap_or_else(|| fresh(ReplayedValue::Original)),
-            body::ORIGINAL => fresh(ReplayedValue::Original),
-            body::EMPTY => fresh(ReplayedValue::Given(Body::Empty(kind))),
+            body::SAME => earlier.unwrap_or_else(|| fresh(JournaledValue::Original)),
+            body::ORIGINAL => fresh(JournaledValue::Original),
+            body::EMPTY => fresh(JournaledValue::Given(KeyBody::Empty(kind))),
             body::TEXT => match earlier.map(|key| key.held) {
-                Some(ReplayedValue::Given(Body::Text(old))) => {
-                    fresh(ReplayedValue::Given(Body::Text(read_text(reader, Some(old))?)))
+                Some(JournaledValue::Given(KeyBody::Text(old))) => {
+                    fresh(JournaledValue::Given(KeyBody::Text(read_text(reader, Some(old))?)))
                 }
-                _ => fresh(ReplayedValue::Given(Body::Text(read_text(reader, None)?))),
+                _ => fresh(JournaledValue::Given(KeyBody::Text(read_text(reader, None)?))),
             },
             body::ENCODED => {
                 let layout = Layout::from_byte(reader.byte()?, format)?;
                 let len = reader.length()?;
                 let value = transcode::locate(reader.source().clone(), layout, reader.offset())?;
                 reader.skip(len)?;
-                fresh(ReplayedValue::Given(Body::Stored(value)))
+                fresh(JournaledValue::Given(KeyBody::Stored(value)))
             }
             _ => return Err(out_of_step()),
         };
@@ -220,8 +220,10 @@ impl ReplayedState {
             let earlier = self.keys.remove(&id).and_then(|tracked| tracked.now);
             let now = match tag {
                 change::GONE => None,
-                change::KEY => Some(KeyState::read(reader, earlier, format)?),
-                change::LOST => Some(KeyState::new(format::read_place(reader)?, Kind::String, ReplayedValue::Lost)),
+                change::KEY => Some(JournaledKey::read(reader, earlier, format)?),
+                change::LOST => {
+                    Some(JournaledKey::new(format::read_place(reader)?, Kind::String, JournaledValue::Lost))
+                }
                 _ => return Err(out_of_step()),
             };
             self.keys.insert(id, Tracked { origin, now: now.map(Arc::new) });
@@ -254,16 +256,16 @@ impl ReplayedState {
     }
 }
 
-fn add_key(edits: &mut NamedEdits, key: &KeyState, from: Option<DbAndName>, saved: Option<&KeyState>) {
+fn add_key(edits: &mut NamedEdits, key: &JournaledKey, from: Option<DbAndName>, saved: Option<&JournaledKey>) {
     let (value, saved) = match (&key.held, from) {
-        (ReplayedValue::Original, Some(from)) => {
-            (NewValue::Kept { from, shifts: saved.map(KeyState::shifts).unwrap_or_default() }, saved)
+        (JournaledValue::Original, Some(from)) => {
+            (NewValue::Kept { from, shifts: saved.map(JournaledKey::shifts).unwrap_or_default() }, saved)
         }
-        (ReplayedValue::Given(body), from) => {
+        (JournaledValue::Given(body), from) => {
             edits.removals.extend(from.filter(|from| *from != key.place));
             (NewValue::Given(body.clone()), None)
         }
-        (ReplayedValue::Lost | ReplayedValue::Original, _) => return edits.lost.push(key.place.clone()),
+        (JournaledValue::Lost | JournaledValue::Original, _) => return edits.lost.push(key.place.clone()),
     };
     let is_given = matches!(value, NewValue::Given(_));
     let elements = key.elements_since(saved);

@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 
 use super::apply::{ElementEdit, KeyEdit, NamedEdits, NewValue};
-use super::format::{self, Header, MAGIC, Original};
+use super::format::{self, JournalHeader, MAGIC, Original};
 use crate::rdb::{Element, Error, Extra, Kind, Reader, Record, Result, Source, StreamId, Value, Walker};
-use crate::store::Body;
+use crate::store::KeyBody;
 use crate::text::{json_parser, scalar, stream_json};
 
 mod tag {
@@ -18,14 +18,21 @@ mod tag {
 }
 
 /// Reads the header, and the checksum of the dump that the edits were made on.
-pub fn read_header(reader: &mut Reader) -> Result<(Header, u64)> {
+pub fn read_header(reader: &mut Reader) -> Result<(JournalHeader, u64)> {
     reader.skip(MAGIC.len() as u64 + 1)?;
     let dump = format::read_path(reader)?;
     let output = format::read_path(reader)?;
     let checksum = reader.i64_le()? as u64;
     let format = format::read_format(reader)?;
     Ok((
-        Header { dump, output, mount_point: PathBuf::new(), backup: false, format, original: Original::default() },
+        JournalHeader {
+            dump,
+            output,
+            mount_point: PathBuf::new(),
+            backup: false,
+            format,
+            original: Original::default(),
+        },
         checksum,
     ))
 }
@@ -42,7 +49,7 @@ fn read_key(walker: &mut Walker) -> Result<KeyEdit> {
         meta: head.meta.clone(),
         sets_meta: true,
         kind: value.kind,
-        value: NewValue::Given(Body::Stored(value)),
+        value: NewValue::Given(KeyBody::Stored(value)),
         elements: Vec::new(),
         extra: None,
     };

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::encode::StateDiff;
-use super::format::{self, FIRST_FRAME, Header, INCOMPLETE_AT, KEPT, MAGIC, PARTIAL, VERSION, record};
+use super::format::{self, FIRST_FRAME, INCOMPLETE_AT, JournalHeader, KEPT, MAGIC, PARTIAL, VERSION, record};
 use super::frames::{self, Length, TooLong};
 use super::gap::GapMarker;
 use crate::output::disk::{Disk, RealDisk, Stamp};
@@ -176,7 +176,7 @@ impl PendingSync {
 }
 
 pub struct JournalWriter {
-    header: Header,
+    header: JournalHeader,
     /// The path for the journal, or `None` if journalling is turned off.
     home: Option<PathBuf>,
     /// The open file, which is created at the first edit.
@@ -195,7 +195,7 @@ pub struct JournalWriter {
 }
 
 impl JournalWriter {
-    pub fn new(header: Header, now: State, home: Option<PathBuf>, gap: GapMarker) -> Self {
+    pub fn new(header: JournalHeader, now: State, home: Option<PathBuf>, gap: GapMarker) -> Self {
         Self {
             header,
             home,

@@ -6,12 +6,12 @@ use std::sync::Arc;
 
 use super::value::{is_void, write_key};
 use crate::index::blocking;
-use crate::index::keys::Role;
+use crate::index::keys::MarkerRole;
 use crate::output::sink::{CopySink, Sink, copy_rest};
 use crate::rdb::format::HEADER_LEN;
 use crate::rdb::{Error, Result, Writer};
 use crate::source::compression::Compression;
-use crate::store::{DETACHED, Key, Library, State};
+use crate::store::{DETACHED, Library, OverlayKey, State};
 use crate::sys::thread;
 
 #[derive(Clone, Copy, Debug)]
@@ -31,8 +31,8 @@ impl Default for SaveOptions {
 enum Patch {
     Functions(Arc<Vec<Library>>),
     /// Keys to write into the db that is selected at this point of the file.
-    Keys(Vec<Arc<Key>>),
-    NewDb(u32, Vec<Arc<Key>>),
+    Keys(Vec<Arc<OverlayKey>>),
+    NewDb(u32, Vec<Arc<OverlayKey>>),
     Resize(u32),
     Omit,
 }
@@ -113,7 +113,7 @@ fn plan(data: &State, eof: u64) -> Result<(Patches, DbCounts)> {
         |ordinal: u64| snapshot.extent(ordinal)?.ok_or_else(|| Error::damaged("an edited key is not in the index"));
     let mut counts: DbCounts = dbs.iter().map(|(db, counts)| (*db, (counts.keys, counts.expiring))).collect();
     let (mut patches, mut touched) = (Vec::new(), BTreeSet::new());
-    let mut arrivals: BTreeMap<u32, Vec<Arc<Key>>> = BTreeMap::new();
+    let mut arrivals: BTreeMap<u32, Vec<Arc<OverlayKey>>> = BTreeMap::new();
     for (id, slot) in &data.overlay.slots {
         let mut now = match &slot.now {
             Some(key) if key.db != DETACHED && !is_void(data, key)? => Some(key.clone()),
@@ -149,17 +149,18 @@ fn plan(data: &State, eof: u64) -> Result<(Patches, DbCounts)> {
     let is_emptied = |db: u32| touched.contains(&db) && counts.get(&db).is_none_or(|counts| counts.0 == 0);
     for marker in &markers {
         let patch = match marker.role {
-            Role::Replication if is_edited => Patch::Omit,
-            Role::Function if data.overlay.functions.is_some() => Patch::Omit,
-            Role::SelectDb(db) | Role::ResizeDb(db) if is_emptied(db) => Patch::Omit,
-            Role::ResizeDb(db) if touched.contains(&db) => Patch::Resize(db),
+            MarkerRole::Replication if is_edited => Patch::Omit,
+            MarkerRole::Function if data.overlay.functions.is_some() => Patch::Omit,
+            MarkerRole::SelectDb(db) | MarkerRole::ResizeDb(db) if is_emptied(db) => Patch::Omit,
+            MarkerRole::ResizeDb(db) if touched.contains(&db) => Patch::Resize(db),
             _ => continue,
         };
         patches.push((marker.range.clone(), patch));
     }
     if let Some(libraries) = &data.overlay.functions {
-        let first_db =
-            markers.iter().find(|marker| matches!(marker.role, Role::SelectDb(_) | Role::Function | Role::End));
+        let first_db = markers
+            .iter()
+            .find(|marker| matches!(marker.role, MarkerRole::SelectDb(_) | MarkerRole::Function | MarkerRole::End));
         let first_key = snapshot.place(0)?.map(|place| place.1);
         let at =
             first_db.map(|marker| marker.range.start).into_iter().chain(first_key).min().unwrap_or(HEADER_LEN as u64);

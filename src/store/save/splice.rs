@@ -13,7 +13,7 @@ use crate::rdb::stream::LiveEntries;
 use crate::rdb::stream_node::NodeWriter;
 use crate::rdb::{Format, Kind, Layout, Name, Result, Source, Spill, Writer, ziplist};
 use crate::store::slot::SharedElement;
-use crate::store::{Contents, ElementId};
+use crate::store::{EditedCollection, ElementId};
 
 /// A server's default limits for a list node.
 const NODE_ITEMS: usize = 128;
@@ -26,7 +26,7 @@ type Dirty = BTreeMap<usize, Vec<(u64, SharedElement)>>;
 pub type Pieces = Vec<(Source, Range<u64>)>;
 
 /// Re-encodes the edited blocks. Returns `None` if the value is small or its layout cannot take the edits.
-pub fn value(contents: &Contents, format: Format, compress: bool) -> Result<Option<(Layout, Pieces)>> {
+pub fn value(contents: &EditedCollection, format: Format, compress: bool) -> Result<Option<(Layout, Pieces)>> {
     let Some(stored) = contents.stored.as_ref().filter(|stored| stored.value.is_long || contents.kind == Kind::Stream)
     else {
         return Ok(None);
@@ -76,7 +76,7 @@ pub fn value(contents: &Contents, format: Format, compress: bool) -> Result<Opti
     Ok(Some((layout, ranges.into_iter().map(|(source, range)| (source.unwrap_or(&new).clone(), range)).collect())))
 }
 
-fn dirty_blocks(contents: &Contents, whole: &CollectionIndex) -> Result<Dirty> {
+fn dirty_blocks(contents: &EditedCollection, whole: &CollectionIndex) -> Result<Dirty> {
     let slots = &contents.edits.slots;
     let mut dirty: Dirty =
         slots.keys().filter_map(|id| id.ordinal()).map(|ordinal| (whole.block_of(ordinal), Vec::new())).collect();
@@ -98,7 +98,7 @@ fn dirty_blocks(contents: &Contents, whole: &CollectionIndex) -> Result<Dirty> {
 }
 
 fn edited_block(
-    contents: &Contents,
+    contents: &EditedCollection,
     stored: &IndexedCollection,
     whole: &CollectionIndex,
     block: usize,

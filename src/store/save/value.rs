@@ -6,7 +6,7 @@ use crate::output::sink::CopySink;
 use crate::rdb::encode::EncodePlan;
 use crate::rdb::keydb::{self, MemberExpiries};
 use crate::rdb::{Kind, Layout, Reader, Result, StoredValue, Writer};
-use crate::store::{Key, State};
+use crate::store::{OverlayKey, State};
 
 /// A value that is ready to be written.
 pub enum Prepared {
@@ -15,7 +15,7 @@ pub enum Prepared {
 }
 
 /// Whether the key is an empty collection, which is not saved.
-pub fn is_void(data: &State, key: &Key) -> Result<bool> {
+pub fn is_void(data: &State, key: &OverlayKey) -> Result<bool> {
     if !key.kind().is_collection() || key.kind() == Kind::Stream || !key.edits.added.is_empty() {
         return Ok(false);
     }
@@ -35,14 +35,14 @@ fn has_template_in_reach(data: &State, value: &StoredValue) -> Result<bool> {
 
 impl Prepared {
     /// Prepares a value for use outside the dump, where it cannot refer to other records of the file.
-    pub fn self_contained(data: &State, key: &Key, compress: bool) -> Result<Self> {
+    pub fn self_contained(data: &State, key: &OverlayKey, compress: bool) -> Result<Self> {
         if key.stored().is_some_and(|value| value.layout.needs_its_file()) {
             return Self::anew(data, key);
         }
         Self::of(data, key, compress)
     }
 
-    fn of(data: &State, key: &Key, compress: bool) -> Result<Self> {
+    fn of(data: &State, key: &OverlayKey, compress: bool) -> Result<Self> {
         let format = data.format_of(key);
         if let Some(value) = key.stored() {
             if key.edits.is_empty() && has_template_in_reach(data, value)? {
@@ -56,7 +56,7 @@ impl Prepared {
         Self::anew(data, key)
     }
 
-    fn anew(data: &State, key: &Key) -> Result<Self> {
+    fn anew(data: &State, key: &OverlayKey) -> Result<Self> {
         let format = data.format_of(key);
         data.with_data(key, |value| EncodePlan::of(value, format)?.lossless(format)).map(Self::Anew)
     }
@@ -68,7 +68,7 @@ impl Prepared {
         }
     }
 
-    pub fn write(&self, out: &mut dyn CopySink, data: &State, key: &Key, compress: bool) -> Result<()> {
+    pub fn write(&self, out: &mut dyn CopySink, data: &State, key: &OverlayKey, compress: bool) -> Result<()> {
         match self {
             Self::Ranges(_, ranges) => {
                 for (source, range) in ranges {
@@ -83,7 +83,7 @@ impl Prepared {
     }
 }
 
-pub fn write_key(out: &mut dyn CopySink, data: &State, key: &Key, compress: bool) -> Result<()> {
+pub fn write_key(out: &mut dyn CopySink, data: &State, key: &OverlayKey, compress: bool) -> Result<()> {
     let format = data.format();
     let value = Prepared::of(data, key, compress).map_err(|error| error.in_key(&key.name))?;
     Writer::new(out, format, compress).key_head(&key.meta, value.layout(), &key.name)?;

@@ -3,9 +3,9 @@
 use std::time::Duration;
 
 use super::replace::revive;
-use super::{Access, Attr, OpenReply};
+use super::{Attr, OpenMode, OpenReply};
 use crate::rdb::{Kind, Meta, Text};
-use crate::store::{Body, Edit, Key, KeyId};
+use crate::store::{Edit, KeyBody, KeyId, OverlayKey};
 use crate::text::names;
 use crate::tree::budget::Allowance;
 use crate::tree::drafts::recent::Unlinked;
@@ -65,7 +65,7 @@ pub(super) fn add_collection(plan: &mut Plan<'_>, db: u32, name: &[u8], meta: Me
     if let Some((old, _)) = plan.make_way(db, &name)? {
         plan.apply(Edit::Remove(old))?;
     }
-    let outcome = plan.apply(Edit::Put(Key::new(db, name, meta, Body::Empty(Kind::Hash)).into()))?;
+    let outcome = plan.apply(Edit::Put(OverlayKey::new(db, name, meta, KeyBody::Empty(Kind::Hash)).into()))?;
     Ok(outcome.key.ok_or(Cause::Gone)?)
 }
 
@@ -121,7 +121,7 @@ impl Tree {
         exclusive: bool,
     ) -> Result<(Attr, OpenReply)> {
         let attr = self.create_file(call, (dir, name), mode, exclusive)?;
-        let handle = self.open_writer(call, attr.ino, Access::Create);
+        let handle = self.open_writer(call, attr.ino, OpenMode::Create);
         Ok((attr, OpenReply { handle, direct: attr.ttl.is_zero(), keep_cache: false }))
     }
 

@@ -18,5 +18,5 @@ pub use attr::{Attr, AttrChange};
 pub use commit::{Close, OverwriteInProgress};
 pub use edit::{EditRequest, Editable};
 pub use listing::{BatchEnd, DirEntry, Listings};
-pub use open::{Access, OpenReply};
+pub use open::{OpenMode, OpenReply};
 pub use xattr::Existence;

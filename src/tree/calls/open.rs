@@ -1,12 +1,12 @@
 //! Opening and reading files.
 
-use crate::index::large::Slice;
+use crate::index::large::SharedBytes;
 use crate::tree::drafts::{Draft, DraftOrigin, DraftState};
 use crate::tree::node::Node;
 use crate::tree::{Call, Error, Ino, Result, Tree};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Access {
+pub enum OpenMode {
     Read,
     Write,
     Truncate,
@@ -23,10 +23,10 @@ pub struct OpenReply {
 }
 
 impl Tree {
-    pub fn open(&mut self, call: &Call, ino: Ino, access: Access) -> Result<OpenReply> {
+    pub fn open(&mut self, call: &Call, ino: Ino, access: OpenMode) -> Result<OpenReply> {
         let node = self.node(ino)?;
         let at_path = |error: Error| error.at(|| self.scene(call).path_of(node));
-        if access != Access::Read {
+        if access != OpenMode::Read {
             self.check_writable().map_err(at_path)?;
             self.scene(call).target_of(node).map_err(at_path)?;
             let handle = self.open_writer(call, ino, access);
@@ -39,14 +39,14 @@ impl Tree {
         Ok(OpenReply { handle: 0, direct: false, keep_cache: self.namespace.attributes.get(ino).is_none() })
     }
 
-    pub(super) fn open_writer(&mut self, call: &Call, ino: Ino, access: Access) -> u64 {
+    pub(super) fn open_writer(&mut self, call: &Call, ino: Ino, access: OpenMode) -> u64 {
         let is_unfilled = self.is_pending(ino) && self.drafts.get(ino).is_none();
         let is_placeholder = self.namespace.attributes.get(ino).is_some_and(|own| own.is_placeholder);
         let handle = self.drafts.open(ino, call.caller.pid);
-        if access == Access::Create || is_unfilled {
+        if access == OpenMode::Create || is_unfilled {
             self.drafts
                 .set(ino, Draft::empty(&self.store.data().meter, DraftState::Emptied(handle), DraftOrigin::Creation));
-        } else if access == Access::Truncate || is_placeholder {
+        } else if access == OpenMode::Truncate || is_placeholder {
             self.empty_draft(ino, DraftState::Emptied(handle));
             self.namespace.attributes.edit(ino).is_placeholder = false;
         }
@@ -69,7 +69,7 @@ impl Tree {
         self.namespace.entries.get(id).is_some_and(|unstored| unstored.is_pending())
     }
 
-    pub fn read(&self, call: &Call, ino: Ino, handle: u64, offset: u64, len: u32) -> Result<Slice> {
+    pub fn read(&self, call: &Call, ino: Ino, handle: u64, offset: u64, len: u32) -> Result<SharedBytes> {
         let content = match self.drafts.pinned(handle) {
             Some(content) => content.clone(),
             None => self.scene(call).current_content(self.node(ino)?)?,

@@ -1,6 +1,6 @@
 //! `rdbfs revert` and `unmount --discard`, which return the data to an earlier state.
 
-use crate::store::{Edit, Scope, changes};
+use crate::store::{Edit, RevertScope, changes};
 use crate::text::names::{self, Ident};
 use crate::tree::budget::Allowance;
 use crate::tree::node::{Facet, Node};
@@ -9,10 +9,10 @@ use crate::tree::scene::Scene;
 use crate::tree::{Call, Cause, Error, Result, Tree, views};
 
 /// What a path below the mount point covers. The path need not exist any more.
-fn scope_of(scene: Scene<'_>, parts: &[Vec<u8>]) -> Result<Scope> {
+fn scope_of(scene: Scene<'_>, parts: &[Vec<u8>]) -> Result<RevertScope> {
     let (db, rest) = match parts {
-        [] => return Ok(Scope::All),
-        [control, functions] if control == b".rdbfs" && functions == b"functions" => return Ok(Scope::Functions),
+        [] => return Ok(RevertScope::All),
+        [control, functions] if control == b".rdbfs" && functions == b"functions" => return Ok(RevertScope::Functions),
         [control, ..] if control == b".rdbfs" => {
             return Err(Error::invalid("under .rdbfs, only the whole of functions can be reverted"));
         }
@@ -20,7 +20,7 @@ fn scope_of(scene: Scene<'_>, parts: &[Vec<u8>]) -> Result<Scope> {
     };
     let db = db.filter(|db| views::has_db(scene, *db) || scene.data.had_keys(*db)).ok_or(Cause::NothingToRevert)?;
     let (name, element) = match rest {
-        [] => return Ok(Scope::Db(db)),
+        [] => return Ok(RevertScope::Db(db)),
         [view, name] if views::facet_named(view).is_some_and(|facet| facet < Facet::TypeLink) => (name, None),
         [view, name, element] if views::facet_named(view) == Some(Facet::Decoded) => (name, Some(element)),
         [name] => (name, None),
@@ -32,22 +32,22 @@ fn scope_of(scene: Scene<'_>, parts: &[Vec<u8>]) -> Result<Scope> {
     if current.is_none() && scene.data.snapshot.find(db, &ident)?.is_none() {
         return Err(Cause::NothingToRevert.into());
     }
-    let Some(element) = element else { return Ok(Scope::Key(db, ident)) };
+    let Some(element) = element else { return Ok(RevertScope::Key(db, ident)) };
     let Some((id, key)) = current.filter(|(_, key)| key.kind().is_collection()) else {
         return Err(Error::invalid("the whole key is gone; revert the key instead"));
     };
     let element = names::parse_element(key.kind(), element, scene.options().pad).ok_or(Cause::NothingToRevert)?;
     scene.data.contents(&key)?.id_of(&element)?.ok_or(Cause::NothingToRevert)?;
-    Ok(Scope::Element(id, element))
+    Ok(RevertScope::Element(id, element))
 }
 
-fn is_within(scene: Scene<'_>, node: Node, scope: &Scope) -> bool {
+fn is_within(scene: Scene<'_>, node: Node, scope: &RevertScope) -> bool {
     let Ok((id, key)) = scene.key_of(node) else { return false };
     match (scope, node) {
-        (Scope::All, _) => true,
-        (Scope::Db(db), _) => key.db == *db,
-        (Scope::Key(db, name), _) => key.db == *db && Ident::of_bytes(&key.name) == *name,
-        (Scope::Element(key, name), Node::Key(_, Facet::Element(element))) => {
+        (RevertScope::All, _) => true,
+        (RevertScope::Db(db), _) => key.db == *db,
+        (RevertScope::Key(db, name), _) => key.db == *db && Ident::of_bytes(&key.name) == *name,
+        (RevertScope::Element(key, name), Node::Key(_, Facet::Element(element))) => {
             *key == id && scene.element(id, element).is_ok_and(|element| name.matches(&element.name))
         }
         _ => false,
@@ -55,7 +55,7 @@ fn is_within(scene: Scene<'_>, node: Node, scope: &Scope) -> bool {
 }
 
 /// Undoes the changes that never reached the store: renames to scratch names, and removals of `.type` or of a db.
-fn show_again(plan: &mut Plan<'_>, scope: &Scope) {
+fn show_again(plan: &mut Plan<'_>, scope: &RevertScope) {
     let mut nodes = plan.entries.shadowed(..);
     nodes.extend(plan.entries.hidden.iter());
     for node in nodes {

@@ -7,7 +7,7 @@ use std::time::SystemTime;
 use super::{Ino, Moves, Namespace, Unstored, UnstoredEntries, UnstoredKind};
 use crate::rdb::Text;
 use crate::store::changes::{self, ElementChange, KeyChange};
-use crate::store::{Body, Committed, DETACHED, Key, KeyId};
+use crate::store::{Committed, DETACHED, KeyBody, KeyId, OverlayKey};
 use crate::text::{entry, names};
 use crate::tree::node::{Facet, Node, UnstoredId};
 
@@ -132,7 +132,7 @@ impl Reconciler<'_> {
         }
     }
 
-    fn outdate_views(&mut self, id: KeyId, before: &Key, after: &Key) {
+    fn outdate_views(&mut self, id: KeyId, before: &OverlayKey, after: &OverlayKey) {
         let has_same_value = before.body.is(&after.body) && before.edits.slots.ptr_eq(&after.edits.slots);
         if !has_same_value {
             self.outdate(Node::Key(id, Facet::Decoded));
@@ -193,13 +193,14 @@ impl Reconciler<'_> {
         }
     }
 
-    fn follow_edit(&mut self, id: KeyId, before: &Key, after: &Key) {
+    fn follow_edit(&mut self, id: KeyId, before: &OverlayKey, after: &OverlayKey) {
         let value = Node::value(id);
         let has_moved = !before.has_place_of(after);
         let is_file = !before.kind().is_collection() && !after.kind().is_collection();
         let is_same_body = before.body.is(&after.body);
         // A new directory keeps its files when it is given a type.
-        let is_converted = !is_same_body && matches!((&before.body, &after.body), (Body::Empty(_), Body::Empty(_)));
+        let is_converted =
+            !is_same_body && matches!((&before.body, &after.body), (KeyBody::Empty(_), KeyBody::Empty(_)));
         let has_moved_unseen = has_moved && after.db != DETACHED && !self.foreseen.contains(&value);
 
         self.namespace.attributes.note_edited(id);
@@ -221,7 +222,7 @@ impl Reconciler<'_> {
     }
 
     /// Follows the edits inside a collection. The directory keeps its inode, so that a shell inside it keeps working.
-    fn follow_elements(&mut self, id: KeyId, before: &Key, after: &Key, is_converted: bool) {
+    fn follow_elements(&mut self, id: KeyId, before: &OverlayKey, after: &OverlayKey, is_converted: bool) {
         let mut has_other_names = false;
         for change in changes::elements_between(&before.edits, &after.edits) {
             let node = Node::element(id, change.id);
@@ -251,7 +252,7 @@ impl Reconciler<'_> {
 
     /// Removes a range of a key's nodes, which must include its whole value, with their scratch files and other
     /// records.
-    fn end_value(&mut self, id: KeyId, old: &Key, nodes: RangeInclusive<Node>) {
+    fn end_value(&mut self, id: KeyId, old: &OverlayKey, nodes: RangeInclusive<Node>) {
         let (value, before) = (Node::value(id), self.before.clone());
         if !self.foreseen.contains(&value) {
             match before.shadow_of(value).and_then(|alias| before.get(alias)?.place.as_ref()) {

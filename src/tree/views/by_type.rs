@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 
 use super::{ListingBatch, View, per_key};
-use crate::index::Filter;
+use crate::index::KeyFilter;
 use crate::rdb::{Kind, Text};
 use crate::text::names;
 use crate::tree::Result;
@@ -31,7 +31,7 @@ impl View for ByType {
     fn list(&self, scene: Scene<'_>, dir: Node, walk: &mut ListingBatch<'_>) -> Result<ControlFlow<()>> {
         match dir {
             Node::ByType(_, kind) => {
-                let filter = Filter { kind: Some(kind), expiring: false };
+                let filter = KeyFilter { kind: Some(kind), expiring: false };
                 per_key::list(scene, dir, filter, walk, |_| Shape::SYMLINK, |_| Ok(Shape::SYMLINK))
             }
             Node::View(db, _) => {

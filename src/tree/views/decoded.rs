@@ -12,10 +12,10 @@ use super::elements::ElementsView;
 use super::rendering::Renderings;
 use super::{ListingBatch, Target, View, newline, of, per_key};
 use crate::codec::{self, DecodedView};
-use crate::index::{ByteLru, Filter};
+use crate::index::{ByteLru, KeyFilter};
 use crate::rdb::{Fault, Kind, Text};
 use crate::store::key::LONG;
-use crate::store::{Edit, Key};
+use crate::store::{Edit, OverlayKey};
 use crate::text::json_parser;
 use crate::text::names::Ident;
 use crate::tree::call::SlowWork;
@@ -89,7 +89,7 @@ fn editable(scene: Scene<'_>, node: Node) -> Result<DecodedView> {
 }
 
 /// Whether the decoded content counts as a string, so that the rules on a final newline apply to it.
-fn is_string(shown: &DecodedView, key: &Key) -> bool {
+fn is_string(shown: &DecodedView, key: &OverlayKey) -> bool {
     shown.is_exact() && key.kind() != Kind::Json
 }
 
@@ -132,9 +132,9 @@ impl View for Decoded {
         let walk = &mut ListingBatch { from: walk.from, with_attrs: walk.with_attrs, kept: walk.kept, emit };
         match dir {
             Node::Key(..) => ElementsView.list(scene, plain_of(dir), walk),
-            _ => {
-                per_key::list(scene, dir, Filter::default(), walk, Shape::of_kind, |key| Ok(Shape::of_kind(key.kind())))
-            }
+            _ => per_key::list(scene, dir, KeyFilter::default(), walk, Shape::of_kind, |key| {
+                Ok(Shape::of_kind(key.kind()))
+            }),
         }
     }
 

@@ -2,10 +2,10 @@
 
 use super::per_key::{self, Parsed};
 use super::{Target, View, rendering};
-use crate::output::sink::Plain;
+use crate::output::sink::PlainSink;
 use crate::rdb::{self, Format, Spill, Text, payload, transcode};
 use crate::store::save::value::Prepared;
-use crate::store::{Body, Key, State};
+use crate::store::{KeyBody, OverlayKey, State};
 use crate::tree::inherited::InheritedMeta;
 use crate::tree::node::{Facet, Node};
 use crate::tree::plan::Plan;
@@ -14,11 +14,11 @@ use crate::tree::{Cause, Error, Result};
 
 pub struct DumpView;
 
-fn render(data: &State, key: &Key) -> rdb::Result<Text<'static>> {
+fn render(data: &State, key: &OverlayKey) -> rdb::Result<Text<'static>> {
     let mut out = Spill::default();
     let value = Prepared::self_contained(data, key, true)?;
     payload::write(&mut out, data.file_format_of(key), value.layout(), |out| {
-        value.write(&mut Plain(out.inner()), data, key, true)
+        value.write(&mut PlainSink(out.inner()), data, key, true)
     })?;
     Text::from_spill(out)
 }
@@ -26,7 +26,7 @@ fn render(data: &State, key: &Key) -> rdb::Result<Text<'static>> {
 /// Parses a `DUMP` payload into its value and the modules' key metadata that came with it.
 fn parse_payload(content: Text<'static>, format: Format) -> rdb::Result<(Parsed, Vec<u8>)> {
     let payload = payload::read(&content.load()?, format)?;
-    let body = Body::Stored(transcode::adopt(&payload.value, format)?);
+    let body = KeyBody::Stored(transcode::adopt(&payload.value, format)?);
     Ok((Parsed { body, held: content.size() }, payload.key_meta))
 }
 

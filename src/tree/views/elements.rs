@@ -7,7 +7,7 @@ use crate::index::blocking;
 use crate::rdb::{self, Element, Kind, Text, Value};
 use crate::store::order::{Order, OrderCursor};
 use crate::store::slot::SharedElement;
-use crate::store::{Contents, Edit, ElementId, KeyId};
+use crate::store::{Edit, EditedCollection, ElementId, KeyId};
 use crate::text::names::{self, Ident};
 use crate::text::{entry, json_parser, scalar};
 use crate::tree::call::SlowWork;
@@ -28,7 +28,7 @@ pub struct Bookmarks {
 }
 
 impl Bookmarks {
-    fn cursor_at(&self, scene: Scene<'_>, contents: &Contents, position: u64) -> Result<OrderCursor> {
+    fn cursor_at(&self, scene: Scene<'_>, contents: &EditedCollection, position: u64) -> Result<OrderCursor> {
         if let Some(cursor) = self.order.cursor_at(position) {
             return Ok(cursor);
         }

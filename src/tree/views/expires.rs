@@ -1,9 +1,9 @@
 //! `db0/.expires/KEY`: a key's expiry, if it has one.
 
 use super::{Target, View, per_key};
-use crate::index::Filter;
+use crate::index::KeyFilter;
 use crate::rdb::Text;
-use crate::store::{Edit, Key};
+use crate::store::{Edit, OverlayKey};
 use crate::text::{scalar, time};
 use crate::tree::inherited::InheritedMeta;
 use crate::tree::node::{Facet, Node};
@@ -22,12 +22,12 @@ impl View for Expires {
         ".expires"
     }
 
-    fn applies(&self, key: &Key) -> bool {
+    fn applies(&self, key: &OverlayKey) -> bool {
         key.meta.expires.is_some()
     }
 
-    fn filter(&self) -> Filter {
-        Filter { kind: None, expiring: true }
+    fn filter(&self) -> KeyFilter {
+        KeyFilter { kind: None, expiring: true }
     }
 
     fn render(&self, scene: Scene<'_>, node: Node) -> Result<Text<'static>> {

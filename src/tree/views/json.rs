@@ -6,7 +6,7 @@ use crate::rdb::meta::EVICTION_DATA;
 use crate::rdb::pages::{Meter, Pages};
 use crate::rdb::stream::StreamMeta;
 use crate::rdb::{self, Data, Elements, Extra, Format, Kind, Meta, Source, Spill, Text};
-use crate::store::{Body, Key, State};
+use crate::store::{KeyBody, OverlayKey, State};
 use crate::text::json_out::JsonWriter;
 use crate::text::json_parser::{self, JsonParser};
 use crate::text::{json_in, time};
@@ -18,7 +18,7 @@ use crate::tree::{Cause, Result};
 
 pub struct JsonView;
 
-fn render(data: &State, key: &Key) -> rdb::Result<Text<'static>> {
+fn render(data: &State, key: &OverlayKey) -> rdb::Result<Text<'static>> {
     let mut out = Spill::default();
     data.with_data(key, |value| {
         let mut writer = JsonWriter::new(&mut out, data.file_format_of(key).dialect);
@@ -42,10 +42,10 @@ fn parse_record(content: &Text<'static>, format: Format, meter: &Meter) -> rdb::
         return Err(rdb::Error::invalid(format!("{format} cannot hold {loss}")));
     }
     let parsed = record.with_data(&mut parser, |data| match data {
-        Data::String(text) => Ok(Parsed { body: Body::Text(Text::Paged(Pages::of(text, meter)?)), held: 0 }),
+        Data::String(text) => Ok(Parsed { body: KeyBody::Text(Text::Paged(Pages::of(text, meter)?)), held: 0 }),
         _ => Parsed::encode(data, format),
     })?;
-    if let Body::Stored(value) = &parsed.body
+    if let KeyBody::Stored(value) = &parsed.body
         && let Extra::Stream(stream) =
             value.open(|value| if value.kind() == Kind::Stream { value.extra() } else { Ok(Extra::None) })?
     {

@@ -37,9 +37,9 @@ use super::node::{ControlFile, Facet, Node, Shape, Symbol};
 use super::plan::Plan;
 use super::scene::Scene;
 use super::{Cause, Result, Tree, TreeOptions};
-use crate::index::{Answer, Filter};
+use crate::index::{Answer, KeyFilter};
 use crate::rdb::{Name, Text};
-use crate::store::{Edit, Key, KeyChange, KeyId};
+use crate::store::{Edit, KeyChange, KeyId, OverlayKey};
 pub use dbs::has_db;
 pub use decoded::shown;
 pub use per_key::full_name;
@@ -123,13 +123,13 @@ pub trait View: Sync {
     }
 
     /// Whether a key has a file here.
-    fn applies(&self, _key: &Key) -> bool {
+    fn applies(&self, _key: &OverlayKey) -> bool {
         true
     }
 
     /// The part of [`View::applies`] that the index can check without reading a key.
-    fn filter(&self) -> Filter {
-        Filter::default()
+    fn filter(&self) -> KeyFilter {
+        KeyFilter::default()
     }
 
     fn child(&self, scene: Scene<'_>, dir: Node, name: &[u8]) -> Result<Option<Node>> {
@@ -271,7 +271,7 @@ pub fn of_name(scene: Scene<'_>, dir: Node, name: &[u8]) -> Result<Option<&'stat
 }
 
 /// The files that describe a collection, `.type` and `.stream`. They come first in its listing.
-pub fn describing(id: KeyId, key: &Key) -> impl Iterator<Item = (&'static str, Node)> {
+pub fn describing(id: KeyId, key: &OverlayKey) -> impl Iterator<Item = (&'static str, Node)> {
     let facets = [Facet::TypeFile, Facet::StreamFile].into_iter().filter(|facet| of_facet(*facet).applies(key));
     facets.map(move |facet| (of_facet(facet).name(), Node::Key(id, facet)))
 }

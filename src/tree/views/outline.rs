@@ -10,7 +10,7 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 
 use super::sorted_paths::{PathCursor, SortedPaths, Sorter};
-use crate::index::{Filter, blocking};
+use crate::index::{KeyFilter, blocking};
 use crate::rdb::Result;
 use crate::store::{KeyChange, KeyId, State};
 use crate::text::names;
@@ -49,7 +49,7 @@ fn beyond(path: &[u8]) -> Vec<u8> {
 pub fn sort_names(data: &State, db: u32, options: &TreeOptions) -> Result<SortedPaths> {
     let (dump, mut sorter, mut from) = (data.at_mount(), Sorter::default(), 0);
     let _ended = blocking(|| {
-        dump.each_key(db, from, Filter::default(), |position, id, key| {
+        dump.each_key(db, from, KeyFilter::default(), |position, id, key| {
             from = position;
             if !options.hides(key.expires()) {
                 sorter.add(&path_of(segments(key.name(), &options.separator)), id.0)?;

@@ -3,11 +3,11 @@
 use std::ops::ControlFlow;
 
 use super::{ListingBatch, Target, Visited, of_facet};
-use crate::index::Filter;
+use crate::index::KeyFilter;
 use crate::rdb::{self, Data, Kind, Meta, Name, transcode, validate};
 use crate::store::key::LONG;
 use crate::store::state::ListedKey;
-use crate::store::{Body, Edit, Key, KeyId};
+use crate::store::{Edit, KeyBody, KeyId, OverlayKey};
 use crate::sys::memory;
 use crate::text::names::{self, Ident};
 use crate::tree::call::SlowWork;
@@ -26,7 +26,7 @@ fn db_and_facet(dir: Node) -> Result<(u32, Facet)> {
     }
 }
 
-pub fn child(scene: Scene<'_>, dir: Node, name: &[u8], applies: impl Fn(&Key) -> bool) -> Result<Option<Node>> {
+pub fn child(scene: Scene<'_>, dir: Node, name: &[u8], applies: impl Fn(&OverlayKey) -> bool) -> Result<Option<Node>> {
     let (db, facet) = db_and_facet(dir)?;
     match scene.key_named(db, name)? {
         Some((id, key)) if applies(&key) && !scene.hides(&key)? => Ok(Some(Node::Key(id, facet))),
@@ -38,10 +38,10 @@ pub fn child(scene: Scene<'_>, dir: Node, name: &[u8], applies: impl Fn(&Key) ->
 pub fn list(
     scene: Scene<'_>,
     dir: Node,
-    filter: Filter,
+    filter: KeyFilter,
     walk: &mut ListingBatch<'_>,
     shape_of_kind: impl Fn(Kind) -> Shape,
-    shape_of_key: impl Fn(&Key) -> rdb::Result<Shape>,
+    shape_of_key: impl Fn(&OverlayKey) -> rdb::Result<Shape>,
 ) -> Result<ControlFlow<()>> {
     let (db, facet) = db_and_facet(dir)?;
     let (from, needs_keys) = (walk.from, walk.with_attrs || scene.options().hide_expired);
@@ -112,7 +112,7 @@ pub fn target_in(scene: Scene<'_>, dir: Node, name: &[u8]) -> Result<Target> {
 /// A whole value that has been parsed from a file's content.
 #[derive(Clone)]
 pub struct Parsed {
-    pub body: Body,
+    pub body: KeyBody,
     /// The memory that the body takes, apart from pages.
     pub held: u64,
 }
@@ -123,7 +123,7 @@ impl Parsed {
         let (value, held) = transcode::store(data, format, true)?;
         let findings = validate::whole(&value, held).map_err(rdb::Error::as_invalid)?;
         let is_void = findings.elements == 0 && value.kind != Kind::Stream;
-        Ok(Self { body: if is_void { Body::Empty(value.kind) } else { Body::Stored(value) }, held })
+        Ok(Self { body: if is_void { KeyBody::Empty(value.kind) } else { KeyBody::Stored(value) }, held })
     }
 }
 
@@ -152,7 +152,7 @@ where
 pub fn put(plan: &mut Plan<'_>, target: &Target, parsed: Parsed, meta: Meta) -> Result<crate::store::AppliedEdit> {
     let name = target.name.bytes();
     plan.make_way(target.db, name)?;
-    let key = Key { held: parsed.held, ..Key::new(target.db, name.to_vec(), meta, parsed.body) };
+    let key = OverlayKey { held: parsed.held, ..OverlayKey::new(target.db, name.to_vec(), meta, parsed.body) };
     let outcome = plan.apply(Edit::Put(key.into()))?;
     if let Some(id) = outcome.key.filter(|_| outcome.changed) {
         inner_names::follow(plan, id, None)?;

@@ -7,7 +7,7 @@ use parking_lot::Mutex;
 use crate::codec::DecodedView;
 use crate::index::ByteLru;
 use crate::rdb::{self, Text};
-use crate::store::{Key, State};
+use crate::store::{OverlayKey, State};
 use crate::tree::Result;
 use crate::tree::call::SlowWork;
 use crate::tree::node::Node;
@@ -36,7 +36,7 @@ impl Rendered for DecodedView {
 #[derive(Clone)]
 struct Rendering<T> {
     /// The edited key that this was rendered from, if any. The reference is weak, so that a replaced value is freed.
-    version: Option<Weak<Key>>,
+    version: Option<Weak<OverlayKey>>,
     content: T,
 }
 
@@ -50,7 +50,7 @@ impl<T: Rendered> Default for Renderings<T> {
 }
 
 impl<T: Rendered> Renderings<T> {
-    fn get(&self, node: Node, version: &Option<Weak<Key>>) -> Option<T> {
+    fn get(&self, node: Node, version: &Option<Weak<OverlayKey>>) -> Option<T> {
         let cached = self.0.lock().get(&node)?;
         let is_current = cached.version.as_ref().map(Weak::as_ptr) == version.as_ref().map(Weak::as_ptr);
         is_current.then_some(cached.content)
@@ -63,7 +63,7 @@ impl<T: Rendered> Renderings<T> {
         scene: Scene<'_>,
         node: Node,
         may_be_slow: bool,
-        render: impl FnOnce(&State, &Key) -> rdb::Result<T> + Send + 'static,
+        render: impl FnOnce(&State, &OverlayKey) -> rdb::Result<T> + Send + 'static,
     ) -> Result<T> {
         let (id, key) = scene.key_of(node)?;
         let version = scene.data.is_edited(id).then(|| Arc::downgrade(&key));
@@ -87,7 +87,7 @@ impl<T: Rendered> Renderings<T> {
 pub fn cached(
     scene: Scene<'_>,
     node: Node,
-    render: fn(&State, &Key) -> rdb::Result<Text<'static>>,
+    render: fn(&State, &OverlayKey) -> rdb::Result<Text<'static>>,
 ) -> Result<Text<'static>> {
     scene.views().renderings.of(scene, node, false, render)
 }

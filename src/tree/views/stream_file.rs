@@ -3,7 +3,7 @@
 use super::{Target, View, per_key, rendering};
 use crate::index::blocking;
 use crate::rdb::{self, Kind, Text};
-use crate::store::{Edit, Key, KeyId, State};
+use crate::store::{Edit, KeyId, OverlayKey, State};
 use crate::text::{json_parser, stream_json};
 use crate::tree::Result;
 use crate::tree::inherited::InheritedMeta;
@@ -15,7 +15,7 @@ pub const STREAM_FILE: &str = ".stream";
 
 pub struct StreamFile;
 
-fn render(data: &State, key: &Key) -> rdb::Result<Text<'static>> {
+fn render(data: &State, key: &OverlayKey) -> rdb::Result<Text<'static>> {
     let meta = blocking(|| data.contents(key)?.stream_meta()).map_err(|error| error.in_key(&key.name))?;
     Ok(format!("{:#}\n", stream_json::render(&meta)).into())
 }
@@ -40,7 +40,7 @@ impl View for StreamFile {
         true
     }
 
-    fn applies(&self, key: &Key) -> bool {
+    fn applies(&self, key: &OverlayKey) -> bool {
         key.kind() == Kind::Stream
     }
 

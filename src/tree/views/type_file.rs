@@ -2,7 +2,7 @@
 
 use super::{STREAM_FILE, Target, View, stream_file};
 use crate::rdb::{Element, Kind, Text};
-use crate::store::{Body, Edit, ElementId, Key, KeyId};
+use crate::store::{Edit, ElementId, KeyBody, KeyId, OverlayKey};
 use crate::text::names::{self, Ident};
 use crate::text::{entry, scalar};
 use crate::tree::inherited::{InheritedMeta, WriteMethod};
@@ -16,7 +16,7 @@ pub const TYPE_FILE: &str = ".type";
 pub struct TypeFile;
 
 /// Converts the elements of a new directory to those of another type.
-fn converted(key: &Key, kind: Kind, pad: usize) -> Result<Vec<(ElementId, Element<'static>)>> {
+fn converted(key: &OverlayKey, kind: Kind, pad: usize) -> Result<Vec<(ElementId, Element<'static>)>> {
     let mut elements = Vec::new();
     for (id, slot) in &key.edits.slots {
         let Some(element) = &slot.now else { continue };
@@ -105,7 +105,7 @@ impl View for TypeFile {
             if !kind.is_collection() {
                 return Err(Error::invalid(format!("a {kind} is a file, not a directory")));
             }
-            if !matches!(key.body, Body::Empty(_)) {
+            if !matches!(key.body, KeyBody::Empty(_)) {
                 let old = key.kind();
                 let why = format!("a stored {old} cannot change its type; make a new directory and copy the files");
                 return Err(Error::invalid(why));

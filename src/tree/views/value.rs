@@ -4,9 +4,9 @@ use std::ops::ControlFlow;
 
 use super::per_key::{self, Parsed};
 use super::{ListingBatch, Target, View, facet_named, newline, rendering};
-use crate::index::{Blocked, Filter};
+use crate::index::{Blocked, KeyFilter};
 use crate::rdb::{self, Data, Format, Kind, Text, rejson};
-use crate::store::{Body, Key, State};
+use crate::store::{KeyBody, OverlayKey, State};
 use crate::text::names::Ident;
 use crate::text::{entry, json_out, json_parser, opaque, scalar};
 use crate::tree::inherited::InheritedMeta;
@@ -17,18 +17,18 @@ use crate::tree::{Cause, Error, Newline, Result, TreeOptions};
 
 pub struct ValueView;
 
-fn shape_of_key(options: &TreeOptions, key: &Key) -> Shape {
+fn shape_of_key(options: &TreeOptions, key: &OverlayKey) -> Shape {
     let shape = Shape { expires: key.meta.expires, ..Shape::of_kind(key.kind()) };
     match &key.body {
-        Body::Text(text) => shape.sized(newline::size_of(options, text)),
-        Body::Stored(value) if value.kind == Kind::String && options.newline != Newline::Text => {
+        KeyBody::Text(text) => shape.sized(newline::size_of(options, text)),
+        KeyBody::Stored(value) if value.kind == Kind::String && options.newline != Newline::Text => {
             shape.sized(value.string_size)
         }
         _ => shape,
     }
 }
 
-fn file_of(data: &State, key: &Key) -> rdb::Result<Text<'static>> {
+fn file_of(data: &State, key: &OverlayKey) -> rdb::Result<Text<'static>> {
     Ok(data.with_data(key, |value| entry::render_key(value))?.unwrap_or_default())
 }
 
@@ -91,7 +91,9 @@ impl View for ValueView {
     }
 
     fn list(&self, scene: Scene<'_>, dir: Node, walk: &mut ListingBatch<'_>) -> Result<ControlFlow<()>> {
-        per_key::list(scene, dir, Filter::default(), walk, Shape::of_kind, |key| Ok(shape_of_key(scene.options(), key)))
+        per_key::list(scene, dir, KeyFilter::default(), walk, Shape::of_kind, |key| {
+            Ok(shape_of_key(scene.options(), key))
+        })
     }
 
     fn shape(&self, scene: Scene<'_>, node: Node) -> Result<Shape> {
@@ -127,7 +129,7 @@ impl View for ValueView {
             Some(parsed) => (parsed, newline::NewlineAction::Unchanged),
             None => {
                 let stored = newline::value_of(scene, content, old_string(scene, target)?, inherited)?;
-                (Parsed { body: Body::Text(stored.value), held: 0 }, stored.action)
+                (Parsed { body: KeyBody::Text(stored.value), held: 0 }, stored.action)
             }
         };
         let outcome = per_key::put(plan, target, parsed, inherited.meta.clone())?;

@@ -6,10 +6,10 @@ use std::sync::Arc;
 
 use rdbfs::output::disk::Stamp;
 use rdbfs::rdb::pages::Pages;
-use rdbfs::store::journal::{Header, Journal, Original};
+use rdbfs::store::journal::{Journal, JournalHeader, Original};
 use rdbfs::store::{Frozen, Store};
 use rdbfs::text::time;
-use rdbfs::tree::{self, Access, AttrChange, Call, Close, Existence, FileKind, Ino, Newline, Tree};
+use rdbfs::tree::{self, AttrChange, Call, Close, Existence, FileKind, Ino, Newline, OpenMode, Tree};
 
 use super::driver::{By, Disk, Driver, EXPIRES, Files, Handle, MAX_OVERLAY, Open, Outcome, Stat};
 use super::recovery;
@@ -73,7 +73,7 @@ impl Unmounted {
     pub fn new(dump: Vec<u8>) -> Self {
         let (mut store, state) = (store_of(dump.clone()).unwrap(), recovery::scratch_dir());
         rdbfs::index::blocking(|| store.data().snapshot.ending()).unwrap();
-        let header = Header {
+        let header = JournalHeader {
             dump: "dump.rdb".into(),
             output: "dump.rdb".into(),
             mount_point: "m".into(),
@@ -161,7 +161,7 @@ impl Driver for Unmounted {
             Ok(_) if how == Open::Exclusive => return Err(libc::EEXIST),
             Ok(found) if found.kind == FileKind::Dir => return Err(libc::EISDIR),
             Ok(found) => {
-                let access = if how == Open::Append { Access::Write } else { Access::Truncate };
+                let access = if how == Open::Append { OpenMode::Write } else { OpenMode::Truncate };
                 (found.ino, self.edit(By::Writer, |tree, call| tree.open(call, found.ino, access))?)
             }
             Err(_) => {

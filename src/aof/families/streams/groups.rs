@@ -4,21 +4,21 @@ use std::rc::Rc;
 
 use super::value::{ConsumerTimes, DecodedGroup, DecodedStream, Delivery, Owner};
 use super::{PendingPolicy, counters, edit, edit_or_new, ids};
-use crate::aof::args::{Args, Outcome, Stop, UNKNOWN_ARGUMENTS, stream_id};
+use crate::aof::args::{Args, CommandError, CommandResult, UNKNOWN_ARGUMENTS, stream_id};
 use crate::aof::c_text::before_zero;
-use crate::aof::effect::{Keys, Spec};
+use crate::aof::effect::{CommandSpec, KeyPositions};
 use crate::aof::keyspace::{Keyspace, NO_KEY};
 use crate::rdb::StreamId;
 
-pub const COMMANDS: &[Spec] = &[
-    Spec::new("XGROUP", Keys::Second, manage),
-    Spec::simple("XCLAIM", claim),
-    Spec::simple("XACK", acknowledge),
-    Spec::simple("XACKDEL", acknowledge_and_remove),
-    Spec::simple("XNACK", release),
+pub const COMMANDS: &[CommandSpec] = &[
+    CommandSpec::new("XGROUP", KeyPositions::Second, manage),
+    CommandSpec::simple("XCLAIM", claim),
+    CommandSpec::simple("XACK", acknowledge),
+    CommandSpec::simple("XACKDEL", acknowledge_and_remove),
+    CommandSpec::simple("XNACK", release),
 ];
 
-const NO_GROUP: Stop = Stop::Refused("its group is not there");
+const NO_GROUP: CommandError = CommandError::Refused("its group is not there");
 
 impl DecodedGroup {
     /// Returns the shared name of a consumer, and creates the consumer if it does not exist.
@@ -33,7 +33,7 @@ impl DecodedGroup {
 }
 
 /// Applies `XGROUP CREATE` or `XGROUP SETID`. `args` starts after the group's name.
-fn place_group(keys: &mut Keyspace<'_>, key: &[u8], name: &[u8], mut args: Args<'_>, is_new: bool) -> Outcome {
+fn place_group(keys: &mut Keyspace<'_>, key: &[u8], name: &[u8], mut args: Args<'_>, is_new: bool) -> CommandResult {
     let (id, mut entries_read, mut creates) = (args.word()?, None, false);
     while let Some(option) = args.keyword() {
         match &option[..] {
@@ -57,7 +57,7 @@ fn place_group(keys: &mut Keyspace<'_>, key: &[u8], name: &[u8], mut args: Args<
         }
     }
     match stream.groups.get_mut(name) {
-        Some(_) if is_new => return Err(Stop::Refused("its group is there already")),
+        Some(_) if is_new => return Err(CommandError::Refused("its group is there already")),
         Some(group) => (group.last_id, group.entries_read) = (last_id, entries_read),
         None if is_new => {
             drop(stream.groups.insert(name.into(), DecodedGroup { last_id, entries_read, ..DecodedGroup::default() }))
@@ -67,7 +67,7 @@ fn place_group(keys: &mut Keyspace<'_>, key: &[u8], name: &[u8], mut args: Args<
     Ok(())
 }
 
-fn manage(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+fn manage(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> CommandResult {
     let (verb, key, name) = (args.keyword().ok_or(UNKNOWN_ARGUMENTS)?, args.word()?, args.word()?);
     if matches!(&verb[..], b"CREATE" | b"SETID") {
         return place_group(keys, key, name, args, &verb[..] == b"CREATE");
@@ -95,7 +95,7 @@ fn manage(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
 }
 
 /// Applies `XCLAIM`, but only in the form that servers log: one ID, a minimum idle time of 0, `TIME` and `RETRYCOUNT`.
-fn claim(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+fn claim(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> CommandResult {
     let (key, group, consumer, least_idle, id) =
         (args.word()?, args.word()?, args.word()?, args.integer()?, args.stream_id()?);
     let (mut time, mut count, mut is_forced, mut last_id) = (None, None, false, StreamId::default());
@@ -135,7 +135,7 @@ fn claim(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
     Ok(())
 }
 
-fn acknowledge(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+fn acknowledge(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> CommandResult {
     let (key, name) = (args.word()?, args.word()?);
     let Some(group) = edit(keys, key)?.and_then(|stream| stream.groups.get_mut(name)) else { return Ok(()) };
     for id in ids(args.rest()?)? {
@@ -144,7 +144,7 @@ fn acknowledge(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
     Ok(())
 }
 
-fn acknowledge_and_remove(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+fn acknowledge_and_remove(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> CommandResult {
     let (key, name) = (args.word()?, args.word()?);
     let (policy, ids) = PendingPolicy::take_with_ids(args)?;
     let Some(stream) = edit(keys, key)? else { return Ok(()) };
@@ -156,7 +156,7 @@ fn acknowledge_and_remove(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcom
     Ok(())
 }
 
-fn release(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+fn release(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> CommandResult {
     let (key, name) = (args.word()?, args.word()?);
     let recount: fn(u64) -> u64 = match args.keyword().as_deref() {
         Some(b"SILENT") => |count| count.saturating_sub(1),

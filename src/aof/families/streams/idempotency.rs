@@ -4,7 +4,7 @@ use xxhash_rust::xxh3::Xxh3;
 
 use super::edit;
 use super::value::DecodedStream;
-use crate::aof::args::{Args, Outcome, UNKNOWN_ARGUMENTS, stream_id};
+use crate::aof::args::{Args, CommandResult, UNKNOWN_ARGUMENTS, stream_id};
 use crate::aof::keyspace::{Keyspace, NO_KEY};
 use crate::rdb::StreamId;
 use crate::rdb::stream::Producer;
@@ -42,7 +42,7 @@ pub fn note(stream: &mut DecodedStream, producer: &[u8], message: Vec<u8>, id: S
     idmp.added = idmp.added.saturating_add(1);
 }
 
-pub fn record(keys: &mut Keyspace<'_>, args: Args<'_>) -> Outcome {
+pub fn record(keys: &mut Keyspace<'_>, args: Args<'_>) -> CommandResult {
     let [key, producer, message, id] = args.exactly()?;
     let (stream, id) = (edit(keys, key)?.ok_or(NO_KEY)?, stream_id(id)?);
     // A base of commands also records messages whose entries have been deleted, and a server ignores those.
@@ -52,7 +52,7 @@ pub fn record(keys: &mut Keyspace<'_>, args: Args<'_>) -> Outcome {
     Ok(())
 }
 
-pub fn configure(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+pub fn configure(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> CommandResult {
     let idmp = edit(keys, args.word()?)?.ok_or(NO_KEY)?.idmp.get_or_insert_default();
     while let Some(option) = args.keyword() {
         let (setting, new) = match (&option[..], args.unsigned()?) {

@@ -8,27 +8,27 @@ mod value;
 
 use std::ops::Bound::{Excluded, Unbounded};
 
-use crate::aof::args::{Args, Outcome, Stop, UNKNOWN_ARGUMENTS, stream_id};
+use crate::aof::args::{Args, CommandError, CommandResult, UNKNOWN_ARGUMENTS, stream_id};
 use crate::aof::c_text::before_zero;
-use crate::aof::effect::Spec;
+use crate::aof::effect::CommandSpec;
 use crate::aof::keyspace::{Keyspace, NO_KEY};
 use crate::rdb::StreamId;
 pub use groups::COMMANDS as GROUP_COMMANDS;
 pub use value::DecodedStream;
 
-pub const COMMANDS: &[Spec] = &[
-    Spec::simple("XADD", add),
-    Spec::simple("XTRIM", trim),
-    Spec::simple("XDEL", remove),
-    Spec::simple("XDELEX", remove_with_references),
-    Spec::simple("XSETID", set_id),
-    Spec::simple("XCFGSET", idempotency::configure),
-    Spec::simple("XIDMPRECORD", idempotency::record),
+pub const COMMANDS: &[CommandSpec] = &[
+    CommandSpec::simple("XADD", add),
+    CommandSpec::simple("XTRIM", trim),
+    CommandSpec::simple("XDEL", remove),
+    CommandSpec::simple("XDELEX", remove_with_references),
+    CommandSpec::simple("XSETID", set_id),
+    CommandSpec::simple("XCFGSET", idempotency::configure),
+    CommandSpec::simple("XIDMPRECORD", idempotency::record),
 ];
 
 /// Returns a stream for editing. It is raised to the layout of the server that wrote the log, so that it keeps the same
 /// metadata as that server.
-fn edit<'k>(keys: &'k mut Keyspace<'_>, name: &[u8]) -> Outcome<Option<&'k mut DecodedStream>> {
+fn edit<'k>(keys: &'k mut Keyspace<'_>, name: &[u8]) -> CommandResult<Option<&'k mut DecodedStream>> {
     let level = keys.format.stream_level().unwrap_or(1);
     let mut stream = keys.edit::<DecodedStream>(name)?;
     if let Some(stream) = &mut stream {
@@ -37,12 +37,12 @@ fn edit<'k>(keys: &'k mut Keyspace<'_>, name: &[u8]) -> Outcome<Option<&'k mut D
     Ok(stream)
 }
 
-fn edit_or_new<'k>(keys: &'k mut Keyspace<'_>, name: &[u8]) -> Outcome<&'k mut DecodedStream> {
+fn edit_or_new<'k>(keys: &'k mut Keyspace<'_>, name: &[u8]) -> CommandResult<&'k mut DecodedStream> {
     keys.edit_or_new::<DecodedStream>(name)?;
     edit(keys, name)?.ok_or(NO_KEY)
 }
 
-fn ids(words: &[&[u8]]) -> Outcome<Vec<StreamId>> {
+fn ids(words: &[&[u8]]) -> CommandResult<Vec<StreamId>> {
     words.iter().map(|word| stream_id(word)).collect()
 }
 
@@ -68,7 +68,7 @@ impl PendingPolicy {
     }
 
     /// Parses an optional policy, and `IDS` with a count and the IDs, in either order.
-    fn take_with_ids(mut args: Args<'_>) -> Outcome<(Self, Vec<StreamId>)> {
+    fn take_with_ids(mut args: Args<'_>) -> CommandResult<(Self, Vec<StreamId>)> {
         let (mut policy, mut listed) = (Self::Keep, Vec::new());
         while let Some(option) = args.keyword() {
             match &option[..] {
@@ -117,7 +117,7 @@ struct Trim {
 
 impl Trim {
     /// Parses a trimming option whose name has just been taken from `args`. It returns `false` for any other word.
-    fn take(&mut self, option: &[u8], args: &mut Args<'_>) -> Outcome<bool> {
+    fn take(&mut self, option: &[u8], args: &mut Args<'_>) -> CommandResult<bool> {
         match option {
             b"MAXLEN" | b"MINID" => {
                 self.is_approximate = !args.flag("=") && args.flag("~");
@@ -136,8 +136,9 @@ impl Trim {
         Ok(true)
     }
 
-    fn apply(&self, stream: &mut DecodedStream) -> Outcome {
-        const BY_NODES: Stop = Stop::Unknown("trims as far as the server's nodes of entries happen to end");
+    fn apply(&self, stream: &mut DecodedStream) -> CommandResult {
+        const BY_NODES: CommandError =
+            CommandError::Unknown("trims as far as the server's nodes of entries happen to end");
         let Some(threshold) = self.threshold else { return Ok(()) };
         let last_read = stream.groups.values().map(|group| group.last_id).min();
         let (mut after, mut spared) = (Unbounded, 0);
@@ -166,7 +167,7 @@ impl Trim {
     }
 }
 
-fn add(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+fn add(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> CommandResult {
     let (name, mut trim, mut creates, mut mark) = (args.word()?, Trim::default(), true, None);
     let id = loop {
         let word = args.word()?;
@@ -190,7 +191,7 @@ fn add(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
     }
     let id = stream_id(id)?;
     if id <= stream.last_id {
-        return Err(Stop::Refused("its ID is not above the stream's last"));
+        return Err(CommandError::Refused("its ID is not above the stream's last"));
     }
     stream.append(id, fields);
     if let Some((producer, given)) = mark {
@@ -199,7 +200,7 @@ fn add(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
     trim.apply(stream)
 }
 
-fn trim(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+fn trim(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> CommandResult {
     let (name, mut trim) = (args.word()?, Trim::default());
     while let Some(option) = args.keyword() {
         if !trim.take(&option, &mut args)? {
@@ -209,7 +210,7 @@ fn trim(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
     edit(keys, name)?.map_or(Ok(()), |stream| trim.apply(stream))
 }
 
-fn remove(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+fn remove(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> CommandResult {
     let Some(stream) = edit(keys, args.word()?)? else { return Ok(()) };
     for id in ids(args.rest()?)? {
         PendingPolicy::Keep.remove(stream, id);
@@ -217,7 +218,7 @@ fn remove(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
     Ok(())
 }
 
-fn remove_with_references(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+fn remove_with_references(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> CommandResult {
     let Some(stream) = edit(keys, args.word()?)? else { return Ok(()) };
     let (policy, ids) = PendingPolicy::take_with_ids(args)?;
     for id in ids {
@@ -226,7 +227,7 @@ fn remove_with_references(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcom
     Ok(())
 }
 
-fn set_id(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
+fn set_id(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> CommandResult {
     let format = keys.format;
     let (stream, id) = (edit(keys, args.word()?)?.ok_or(NO_KEY)?, args.stream_id()?);
     let mut history = stream.history;
@@ -247,7 +248,7 @@ fn set_id(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Outcome {
         }
     }
     if stream.entries.last_key_value().is_some_and(|(top, _)| id < *top) {
-        return Err(Stop::Refused("its ID is below an entry of the stream"));
+        return Err(CommandError::Refused("its ID is below an entry of the stream"));
     }
     (stream.last_id, stream.history) = (id, history);
     Ok(())

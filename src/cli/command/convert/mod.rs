@@ -11,9 +11,9 @@ use clap::{ArgGroup, Args};
 use super::conversion::{self, RenameArguments};
 use super::mounted::await_saves;
 use crate::advice::Advice;
-use crate::cli::input::Reading;
+use crate::cli::input::ReadArguments;
 use crate::cli::offered;
-use crate::cli::selectors::Select;
+use crate::cli::selectors::SelectArguments;
 use crate::cli::terminal::tell;
 use crate::commands::convert::ConvertOptions;
 use crate::failure::{Failure, Result};
@@ -63,9 +63,9 @@ pub struct Arguments {
     #[command(flatten)]
     pub encoding: Encoding,
     #[command(flatten)]
-    pub reading: Reading,
+    pub reading: ReadArguments,
     #[command(flatten)]
-    pub select: Select,
+    pub select: SelectArguments,
 }
 
 #[derive(Args)]

@@ -28,7 +28,7 @@ use super::{pieces, rehearsal};
 use crate::commands::convert::target::{ConvertTarget, HeldKeys};
 use crate::dataset::scan::Out;
 use crate::rdb::{Layout, Result, Walker};
-use crate::sys::flag::Flag;
+use crate::sys::flag::SeenFlag;
 use crate::tally::Tally;
 use crate::text::names::key_path;
 use crate::text::time;
@@ -67,7 +67,7 @@ pub struct Loader<'a> {
     retries: Vec<Retry>,
     rate_limiter: RateLimiter,
     held: HeldKeys,
-    stop: &'a Flag,
+    stop: &'a SeenFlag,
     /// Where a dry run writes its lines.
     listing: Out<'a>,
     listing_error: Option<io::Error>,
@@ -75,7 +75,7 @@ pub struct Loader<'a> {
 }
 
 /// Sleeps for `duration`, or until `stop` is raised.
-fn sleep(duration: Duration, stop: &Flag) {
+fn sleep(duration: Duration, stop: &SeenFlag) {
     let end = Instant::now() + duration;
     while !stop.is_raised() && Instant::now() < end {
         std::thread::sleep(end.saturating_duration_since(Instant::now()).min(Duration::from_millis(50)));
@@ -88,7 +88,7 @@ impl<'a> Loader<'a> {
         access: &'a ServerAccess,
         facts: &'a ServerFacts,
         options: RestoreOptions,
-        stop: &'a Flag,
+        stop: &'a SeenFlag,
         listing: Out<'a>,
     ) -> Self {
         Self {

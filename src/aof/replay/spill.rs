@@ -15,14 +15,14 @@ use crate::sys::filesystem::temporary_file;
 const CHUNK_SIZE: usize = 32 << 10;
 const IN_MEMORY: usize = 8 << 20;
 
-enum Chunk {
+enum SpillChunk {
     Held(Box<[u8]>),
     Stored { file: Arc<File>, at: u64 },
 }
 
 /// The memory allowance and the temporary file that several ropes share.
 #[derive(Default)]
-pub struct Scratch(Mutex<ScratchUsage>);
+pub struct SpillStore(Mutex<ScratchUsage>);
 
 #[derive(Default)]
 struct ScratchUsage {
@@ -31,12 +31,12 @@ struct ScratchUsage {
     stored: u64,
 }
 
-impl Scratch {
-    fn keep(&self, bytes: &[u8]) -> io::Result<Chunk> {
+impl SpillStore {
+    fn keep(&self, bytes: &[u8]) -> io::Result<SpillChunk> {
         let mut usage = self.0.lock();
         if usage.held + bytes.len() <= IN_MEMORY {
             usage.held += bytes.len();
-            return Ok(Chunk::Held(bytes.into()));
+            return Ok(SpillChunk::Held(bytes.into()));
         }
         let file = match &mut usage.file {
             Some(file) => file.clone(),
@@ -49,18 +49,18 @@ impl Scratch {
         // output file.
         file.write_all_at(bytes, at)
             .map_err(|error| io::Error::other(format!("cannot write a temporary file (set TMPDIR): {error}")))?;
-        Ok(Chunk::Stored { file, at })
+        Ok(SpillChunk::Stored { file, at })
     }
 }
 
 /// A sequence of bytes that is stored in chunks, each in memory or in the temporary file.
 #[derive(Default)]
-pub struct Rope {
+pub struct SpillBuffer {
     /// The chunks in order, each with the offset in the rope at which it ends.
-    chunks: Vec<(u64, Chunk)>,
+    chunks: Vec<(u64, SpillChunk)>,
 }
 
-impl Rope {
+impl SpillBuffer {
     pub fn size(&self) -> u64 {
         self.chunks.last().map_or(0, |(end, _)| *end)
     }
@@ -79,15 +79,15 @@ impl Rope {
     }
 }
 
-impl ReadAt for Rope {
+impl ReadAt for SpillBuffer {
     fn read_at(&self, buf: &mut [u8], offset: u64) -> io::Result<usize> {
         let index = self.chunks.partition_point(|(end, _)| *end <= offset);
         let Some((end, chunk)) = self.chunks.get(index) else { return Ok(0) };
         let within = offset - self.chunks[..index].last().map_or(0, |(start, _)| *start);
         let count = (end - offset).min(buf.len() as u64) as usize;
         match chunk {
-            Chunk::Held(bytes) => buf[..count].copy_from_slice(&bytes[within as usize..][..count]),
-            Chunk::Stored { file, at } => file.read_exact_at(&mut buf[..count], at + within)?,
+            SpillChunk::Held(bytes) => buf[..count].copy_from_slice(&bytes[within as usize..][..count]),
+            SpillChunk::Stored { file, at } => file.read_exact_at(&mut buf[..count], at + within)?,
         }
         Ok(count)
     }
@@ -97,15 +97,15 @@ impl ReadAt for Rope {
     }
 }
 
-pub struct RopeWriter<'a> {
-    scratch: &'a Scratch,
-    rope: Rope,
+pub struct SpillWriter<'a> {
+    scratch: &'a SpillStore,
+    rope: SpillBuffer,
     buffer: Vec<u8>,
 }
 
-impl<'a> RopeWriter<'a> {
-    pub fn new(scratch: &'a Scratch) -> Self {
-        Self { scratch, rope: Rope::default(), buffer: Vec::new() }
+impl<'a> SpillWriter<'a> {
+    pub fn new(scratch: &'a SpillStore) -> Self {
+        Self { scratch, rope: SpillBuffer::default(), buffer: Vec::new() }
     }
 
     fn keep(&mut self, bytes: Option<&[u8]>) -> io::Result<()> {
@@ -128,13 +128,13 @@ impl<'a> RopeWriter<'a> {
         Ok(())
     }
 
-    pub fn finish(mut self) -> io::Result<Rope> {
+    pub fn finish(mut self) -> io::Result<SpillBuffer> {
         self.flush()?;
         Ok(self.rope)
     }
 }
 
-impl Write for RopeWriter<'_> {
+impl Write for SpillWriter<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.write_all(bytes).map(|()| bytes.len())
     }

@@ -1,4 +1,4 @@
-//! Replaying flushes and swaps without touching any key. Each key belongs to a [`Space`], and `FLUSHDB`, `FLUSHALL` and
+//! Replaying flushes and swaps without touching any key. Each key belongs to a [`DbGeneration`], and `FLUSHDB`, `FLUSHALL` and
 //! `SWAPDB` only change which space a db number refers to.
 
 use std::collections::BTreeMap;
@@ -9,13 +9,13 @@ use crate::aof::effect::DbChange;
 /// The contents of a db from one flush to the next. A space keeps its identity when `SWAPDB` moves it to another db
 /// number.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Space {
+pub struct DbGeneration {
     /// The number of the flush that created the space, or 0 for a db of the base.
     pub flush: u64,
     pub db: u32,
 }
 
-impl Space {
+impl DbGeneration {
     pub fn db_in_base(self) -> Option<u32> {
         (self.flush == 0).then_some(self.db)
     }
@@ -23,27 +23,27 @@ impl Space {
 
 /// The mapping between db numbers and spaces at one point in the log.
 #[derive(Default)]
-pub struct Spaces {
+pub struct DbGenerations {
     flushes: u64,
     last_flush_of_all: u64,
     /// The dbs that have been flushed or swapped since the last `FLUSHALL`.
-    by_db: BTreeMap<u32, Space>,
-    by_space: BTreeMap<Space, u32>,
+    by_db: BTreeMap<u32, DbGeneration>,
+    by_space: BTreeMap<DbGeneration, u32>,
 }
 
-impl Spaces {
+impl DbGenerations {
     #[inline]
-    pub fn of(&self, db: u32) -> Space {
-        self.by_db.get(&db).copied().unwrap_or(Space { flush: self.last_flush_of_all, db })
+    pub fn of(&self, db: u32) -> DbGeneration {
+        self.by_db.get(&db).copied().unwrap_or(DbGeneration { flush: self.last_flush_of_all, db })
     }
 
     /// Returns the db that holds a space, or `None` if the space has been flushed.
     #[inline]
-    pub fn db_of(&self, space: Space) -> Option<u32> {
+    pub fn db_of(&self, space: DbGeneration) -> Option<u32> {
         self.by_space.get(&space).copied().or((self.of(space.db) == space).then_some(space.db))
     }
 
-    fn show(&mut self, db: u32, space: Space) {
+    fn show(&mut self, db: u32, space: DbGeneration) {
         self.by_db.insert(db, space);
         self.by_space.insert(space, db);
     }
@@ -56,7 +56,7 @@ impl Spaces {
             DbChange::Flush(db) => {
                 self.flushes += 1;
                 self.by_space.remove(&self.of(db));
-                self.show(db, Space { flush: self.flushes, db });
+                self.show(db, DbGeneration { flush: self.flushes, db });
             }
             DbChange::Swap(first, second) => {
                 let spaces = (self.of(first), self.of(second));
@@ -68,7 +68,7 @@ impl Spaces {
 
     /// Returns the db number that each db of the base has now.
     pub fn of_base(&self) -> DbMap {
-        let shown = self.by_db.keys().map(|db| (*db, self.db_of(Space { flush: 0, db: *db })));
+        let shown = self.by_db.keys().map(|db| (*db, self.db_of(DbGeneration { flush: 0, db: *db })));
         DbMap { moved: shown.collect(), hides_others: self.last_flush_of_all > 0 }
     }
 }

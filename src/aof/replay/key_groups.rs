@@ -22,7 +22,7 @@ pub fn hash_of(name: &[u8]) -> u64 {
 
 /// A union-find structure that groups the keys which occur together in a command, such as the two keys of a `RENAME`.
 #[derive(Default)]
-pub struct Ties {
+pub struct KeyGroups {
     /// The parent of each key that occurs together with others. Following the parents leads to the root of the key's
     /// group.
     parents: HashMap<u64, u64>,
@@ -30,7 +30,7 @@ pub struct Ties {
     prefixes: BTreeSet<Vec<u8>>,
 }
 
-impl Ties {
+impl KeyGroups {
     fn root(&mut self, mut key: u64) -> u64 {
         loop {
             let parent = *self.parents.entry(key).or_insert(key);

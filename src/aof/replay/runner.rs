@@ -4,30 +4,30 @@ use std::collections::BTreeMap;
 
 use super::gather::Gathered;
 use super::output::ReplayOutput;
+use super::plan::ReplayPlan;
 use super::remarks::ReplayRemarks;
-use super::rope::{Rope, Scratch};
 use super::run;
-use super::survey::ReplayPlan;
+use super::spill::{SpillBuffer, SpillStore};
 use crate::aof::keyspace::{BaseReader, Keyspace};
 use crate::index::Snapshot;
 use crate::rdb::{Format, Result};
-use crate::sys::flag::Flag;
+use crate::sys::flag::SeenFlag;
 use crate::sys::thread;
 
 pub struct Partition {
     pub number: usize,
-    pub commands: Rope,
-    pub gathered: Option<Rope>,
+    pub commands: SpillBuffer,
+    pub gathered: Option<SpillBuffer>,
 }
 
-pub struct Crew<'a> {
+pub struct PartitionRunner<'a> {
     pub base: Option<&'a Snapshot>,
     pub format: Format,
     pub survey: &'a ReplayPlan,
-    pub scratch: &'a Scratch,
+    pub scratch: &'a SpillStore,
 }
 
-impl Crew<'_> {
+impl PartitionRunner<'_> {
     pub fn run(
         &self,
         mut partitions: Vec<Partition>,
@@ -35,7 +35,7 @@ impl Crew<'_> {
     ) -> Result<(ReplayOutput, ReplayRemarks)> {
         // The largest partition is taken first, so that it does not run alone at the end.
         partitions.sort_by_key(|partition| std::cmp::Reverse(partition.commands.size()));
-        let has_failed = Flag::default();
+        let has_failed = SeenFlag::default();
         let run = |partition: Partition| {
             let number = partition.number;
             (!has_failed.is_raised()).then(|| (number, self.run_one(partition).inspect_err(|_| has_failed.raise())))
@@ -53,7 +53,7 @@ impl Crew<'_> {
     fn run_one(&self, partition: Partition) -> Result<(ReplayOutput, ReplayRemarks)> {
         let mut base = None;
         if let Some(snapshot) = self.base {
-            let read = |rope: Rope| Gathered::read(rope, &self.survey.named, &snapshot.input.source);
+            let read = |rope: SpillBuffer| Gathered::read(rope, &self.survey.named, &snapshot.input.source);
             base =
                 Some(BaseReader::new(snapshot, &self.survey.flushed_slots, partition.gathered.map(read).transpose()?));
         }

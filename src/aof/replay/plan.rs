@@ -3,11 +3,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::{ControlFlow, RangeInclusive};
 
-use super::gather::Named;
-use super::spaces::Spaces;
-use super::ties::Ties;
+use super::gather::NameFilter;
+use super::generations::DbGenerations;
+use super::key_groups::KeyGroups;
 use crate::advice::Advice;
-use crate::aof::effect::{self, DbChange, Effect, Keys};
+use crate::aof::effect::{self, DbChange, Effect, KeyPositions};
 use crate::aof::families::opaque;
 use crate::aof::{Log, LoggedCommand, ReplayOptions, StopPoint, Walked};
 use crate::gaps::{Gap, Gaps, Note};
@@ -25,10 +25,10 @@ enum Event {
 pub struct ReplayPlan {
     /// The number of the first command that is not replayed.
     pub end: u64,
-    pub ties: Ties,
-    pub named: Named,
+    pub ties: KeyGroups,
+    pub named: NameFilter,
     /// As they are at the end.
-    pub spaces: Spaces,
+    pub spaces: DbGenerations,
     /// Each with the number of its last flush.
     pub flushed_slots: BTreeMap<u16, u64>,
     /// The names of the time series that commands write to.
@@ -70,7 +70,7 @@ impl Splits {
 
 impl ReplayPlan {
     pub fn of(log: &Log, options: &ReplayOptions, progress: &mut dyn FnMut(f64)) -> Result<Self> {
-        let mut survey = Self { named: Named::for_log_of(log.size()), ..Self::default() };
+        let mut survey = Self { named: NameFilter::for_log_of(log.size()), ..Self::default() };
         let (mut events, mut stop) = (Vec::new(), None);
         let mut times = Times { of_base: log.aux(b"ctime"), ..Times::default() };
         let (mut splits, mut has_commands) = (Splits::default(), false);
@@ -165,7 +165,7 @@ impl ReplayPlan {
                 for name in uses.names() {
                     self.named.add(name);
                 }
-                if !matches!(spec.keys, Keys::Each(_)) {
+                if !matches!(spec.keys, KeyPositions::Each(_)) {
                     self.ties.note(&uses);
                 }
             }
