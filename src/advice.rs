@@ -36,6 +36,7 @@ pub enum Advice {
     NameCopyOrForce,
     UntilDiscarded(PathBuf),
     EditRaw,
+    FindShard,
     ChooseOutputOrForce,
     ReplaceOutput,
     MoveBackupAway,

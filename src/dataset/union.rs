@@ -75,7 +75,8 @@ impl Union {
         let mut dataset = dataset.clone();
         for part in &mut dataset.parts {
             // A compressed file is unpacked to disk, unless only a few keys of it are needed.
-            if !part.is_replayed && !(trusts_saved && part.look_up(selector)?.is_some()) {
+            let needs_few_keys = trusts_saved && part.look_up(selector)?.is_some();
+            if !part.is_replayed && !needs_few_keys {
                 *part = Part::of_dump(part.input.for_many_seeks(), part.node, part.shard.clone());
             }
         }

@@ -30,7 +30,7 @@ impl Offline {
         let opened = setup::open(&mut options, &mut |_| {})?;
         let destination = opened.destination.map_err(|why| match why {
             ReadOnly::Dataset(WhyReadOnly::Shards) => {
-                Failure::usage("an edit is made in one shard").advise("`rdbfs ls -l` names the one that has a key")
+                Failure::usage("an edit is made in one shard").advise(Advice::FindShard)
             }
             why => Failure::io(why.to_string()).advise(Advice::SaveElsewhere),
         })?;

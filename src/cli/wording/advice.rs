@@ -85,6 +85,7 @@ impl fmt::Display for Advice {
                 f.write_str("name a copy of that with `--dump FILE`, or apply them to this one with `--force`")
             }
             Self::UntilDiscarded(dump) => write!(f, "until `rdbfs recover --discard {dump}`", dump = shell_word(dump)),
+            Self::FindShard => f.write_str("`rdbfs ls -l` names the one that has a key"),
             Self::EditRaw => f.write_str("--raw edits the stored bytes"),
             Self::ChooseOutputOrForce => f.write_str("choose another --output, or add --force to save over it"),
             Self::ReplaceOutput => f.write_str("choose another output, or add --force to replace it"),

@@ -164,10 +164,14 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     }
     let replaced =
         path.as_ref().and_then(|path| std::fs::metadata(path).ok()).filter(|old| old.is_file() && old.len() > 0);
-    let written = match path {
-        Some(path) if !is_special_file(&path) => job.to_file(&path)?,
-        _ => job.to_stream()?,
+    let file = path.filter(|path| !is_special_file(path));
+    let written = match &file {
+        Some(path) => job.to_file(path)?,
+        None => job.to_stream()?,
     };
+    for hazard in file.iter().flat_map(|path| hazards::around(path)) {
+        tell(format!("warning: {hazard}"));
+    }
     let replaced = replaced.map(|old| format!(", and so replaced the file of {} that was there", size_text(old.len())));
     tell(format!(
         "wrote {} to {} as {}{}",
