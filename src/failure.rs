@@ -9,53 +9,53 @@ use crate::advice::Advice;
 use crate::rdb::{Error, Fault};
 
 /// The exit codes. Scripts rely on them, so never change one.
-pub mod code {
-    pub const DONE: u8 = 0;
-    pub const NO_MATCH: u8 = 1;
-    pub const USAGE: u8 = 2;
-    pub const IO: u8 = 3;
-    pub const NOT_RDB: u8 = 4;
-    pub const DAMAGED: u8 = 5;
-    pub const REFUSED: u8 = 6;
+pub(crate) mod code {
+    pub(crate) const DONE: u8 = 0;
+    pub(crate) const NO_MATCH: u8 = 1;
+    pub(crate) const USAGE: u8 = 2;
+    pub(crate) const IO: u8 = 3;
+    pub(crate) const NOT_RDB: u8 = 4;
+    pub(crate) const DAMAGED: u8 = 5;
+    pub(crate) const REFUSED: u8 = 6;
     /// The code that a shell gives for Ctrl-C.
-    pub const INTERRUPTED: u8 = 130;
+    pub(crate) const INTERRUPTED: u8 = 130;
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Failure {
-    pub code: u8,
+pub(crate) struct Failure {
+    pub(crate) code: u8,
     /// The message is empty if there is nothing to say, as after a closed pipe.
-    pub message: String,
+    pub(crate) message: String,
 }
 
-pub const HIDDEN_PASSWORD: &str = "***";
+pub(crate) const HIDDEN_PASSWORD: &str = "***";
 
 pub type Result<T> = std::result::Result<T, Failure>;
 
 impl Failure {
-    pub fn new(code: u8, message: impl Into<String>) -> Self {
+    pub(crate) fn new(code: u8, message: impl Into<String>) -> Self {
         Self { code, message: message.into() }
     }
 
-    pub fn usage(message: impl Into<String>) -> Self {
+    pub(crate) fn usage(message: impl Into<String>) -> Self {
         Self::new(code::USAGE, message)
     }
 
-    pub fn io(message: impl Into<String>) -> Self {
+    pub(crate) fn io(message: impl Into<String>) -> Self {
         Self::new(code::IO, message)
     }
 
-    pub fn refused(message: impl Into<String>) -> Self {
+    pub(crate) fn refused(message: impl Into<String>) -> Self {
         Self::new(code::REFUSED, message)
     }
 
     #[must_use]
-    pub fn advise(self, advice: impl fmt::Display) -> Self {
+    pub(crate) fn advise(self, advice: impl fmt::Display) -> Self {
         Self { message: format!("{}; {advice}", self.message), ..self }
     }
 
     /// Turns an error in reading the dump at `path` into a failure, with advice on what to do about it.
-    pub fn reading(path: &Path, mut error: Error) -> Self {
+    pub(crate) fn reading(path: &Path, mut error: Error) -> Self {
         let file = error.take_file();
         let path = file.as_deref().unwrap_or(path);
         let name = input_name(path);
@@ -83,7 +83,7 @@ impl Failure {
     }
 }
 
-pub fn code_of(error: &Error) -> u8 {
+pub(crate) fn code_of(error: &Error) -> u8 {
     match error.fault() {
         Fault::Io(_) => code::IO,
         Fault::Foreign(_) | Fault::Unsupported(_) => code::NOT_RDB,
@@ -103,7 +103,7 @@ impl From<std::io::Error> for Failure {
     }
 }
 
-pub fn input_name(path: &Path) -> String {
+pub(crate) fn input_name(path: &Path) -> String {
     match path.display().to_string() {
         name if name == "-" => "standard input".into(),
         name if name.contains("://") => hide_passwords(&name),
@@ -112,14 +112,14 @@ pub fn input_name(path: &Path) -> String {
 }
 
 /// Quotes a path so that it can be pasted into a shell.
-pub fn shell_word(path: &Path) -> String {
+pub(crate) fn shell_word(path: &Path) -> String {
     let text = path.to_string_lossy();
     let is_plain = text.chars().all(|c| c.is_alphanumeric() || "/._-+:@%=,".contains(c));
     if is_plain { text.into() } else { format!("'{}'", text.replace('\'', r"'\''")) }
 }
 
 /// Returns a command-line argument with anything that may be a password hidden, even if it is a malformed URL.
-pub fn hide_passwords(argument: &str) -> String {
+pub(crate) fn hide_passwords(argument: &str) -> String {
     let start = argument.find("://").map_or(0, |at| at + 3);
     let mut shown: String = argument.into();
     if let Some(at) = shown.find("pass=") {

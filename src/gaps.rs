@@ -67,7 +67,7 @@ pub enum Gap {
 
 impl Gap {
     /// Whether the backup lacks whole files, or has some that were not read.
-    pub fn is_of_missing_files(&self) -> bool {
+    pub(crate) fn is_of_missing_files(&self) -> bool {
         matches!(
             self,
             Self::MissingSlots { .. }
@@ -80,7 +80,7 @@ impl Gap {
     }
 
     /// Whether it is only about function libraries or the own records of modules, and not about any key.
-    pub fn is_of_records(&self) -> bool {
+    pub(crate) fn is_of_records(&self) -> bool {
         matches!(self, Self::UnknownLibraries { .. } | Self::UnknownModuleRecords(_))
     }
 }
@@ -88,7 +88,7 @@ impl Gap {
 /// Something that the user should know, although the answer is complete.
 #[derive(Clone, Debug, IntoStaticStr)]
 #[strum(serialize_all = "snake_case")]
-pub enum Note {
+pub(crate) enum Note {
     /// A gap that does not matter to this command, or that the user has accepted with a flag.
     Excused(Gap),
     NewerFormat(Format),
@@ -155,33 +155,33 @@ pub enum Note {
 /// A gap or a note, and the file that it is about if the answer is about several.
 #[derive(Clone, Debug)]
 pub struct About<T> {
-    pub file: Option<Arc<Path>>,
-    pub what: T,
+    pub(crate) file: Option<Arc<Path>>,
+    pub(crate) what: T,
 }
 
 #[derive(Clone, Debug, Default)]
 #[must_use = "an answer is complete only if it has no gaps"]
 pub struct Gaps {
     pub found: Vec<About<Gap>>,
-    pub notes: Vec<About<Note>>,
+    pub(crate) notes: Vec<About<Note>>,
 }
 
 impl Gaps {
-    pub fn add(&mut self, gap: Gap) {
+    pub(crate) fn add(&mut self, gap: Gap) {
         self.found.push(About { file: None, what: gap });
     }
 
-    pub fn note(&mut self, note: Note) {
+    pub(crate) fn note(&mut self, note: Note) {
         self.notes.push(About { file: None, what: note });
     }
 
-    pub fn merge(&mut self, other: Self) {
+    pub(crate) fn merge(&mut self, other: Self) {
         self.found.extend(other.found);
         self.notes.extend(other.notes);
     }
 
     /// Says which file they are about, unless they name one already.
-    pub fn about(mut self, file: Option<&Arc<Path>>) -> Self {
+    pub(crate) fn about(mut self, file: Option<&Arc<Path>>) -> Self {
         let of_gaps = self.found.iter_mut().map(|gap| &mut gap.file);
         for named in of_gaps.chain(self.notes.iter_mut().map(|note| &mut note.file)) {
             if named.is_none() {
@@ -192,18 +192,18 @@ impl Gaps {
     }
 
     /// Removes and returns the gaps that `is_taken` accepts.
-    pub fn take(&mut self, is_taken: impl Fn(&Gap) -> bool) -> Vec<About<Gap>> {
+    pub(crate) fn take(&mut self, is_taken: impl Fn(&Gap) -> bool) -> Vec<About<Gap>> {
         self.found.extract_if(.., |gap| is_taken(&gap.what)).collect()
     }
 
     /// Turns the gaps that `is_excused` accepts into notes.
-    pub fn excuse(&mut self, is_excused: impl Fn(&Gap) -> bool) {
+    pub(crate) fn excuse(&mut self, is_excused: impl Fn(&Gap) -> bool) {
         for About { file, what } in self.take(is_excused) {
             self.notes.push(About { file, what: Note::Excused(what) });
         }
     }
 
-    pub fn with<T>(self, value: T) -> WithGaps<T> {
+    pub(crate) fn with<T>(self, value: T) -> WithGaps<T> {
         WithGaps { value, gaps: self }
     }
 }

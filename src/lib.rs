@@ -5,22 +5,22 @@
 //! the layers hand up to `cli`. `docs/architecture.md` follows a command through them.
 #![doc(hidden)]
 
-pub mod advice;
+pub(crate) mod advice;
 pub mod aof;
 pub mod cli;
 pub mod codec;
 pub mod commands;
 pub mod dataset;
-pub mod failure;
-pub mod footprint;
-pub mod gaps;
+pub(crate) mod failure;
+pub(crate) mod footprint;
+pub(crate) mod gaps;
 pub mod index;
 pub mod mount;
 pub mod output;
 pub mod rdb;
 pub mod source;
 pub mod store;
-pub mod sys;
-pub mod tally;
+pub(crate) mod sys;
+pub(crate) mod tally;
 pub mod text;
 pub mod tree;

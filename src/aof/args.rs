@@ -8,7 +8,7 @@ use crate::rdb::string::canonical_integer;
 use crate::rdb::{Error, StreamId};
 
 /// The reason why a command was not applied.
-pub enum CommandError {
+pub(crate) enum CommandError {
     /// A server would answer with this error, and change nothing.
     Refused(&'static str),
     /// rdbfs cannot compute the result. The text says why, and is printed after the command's name.
@@ -17,11 +17,11 @@ pub enum CommandError {
     Failed(Error),
 }
 
-pub type CommandResult<T = ()> = Result<T, CommandError>;
+pub(crate) type CommandResult<T = ()> = Result<T, CommandError>;
 
 /// The result for arguments that rdbfs cannot parse. A server logs only commands that it has understood, so these make
 /// the key unknown and never count as a syntax error.
-pub const UNKNOWN_ARGUMENTS: CommandError = CommandError::Unknown("has arguments that rdbfs does not know");
+pub(crate) const UNKNOWN_ARGUMENTS: CommandError = CommandError::Unknown("has arguments that rdbfs does not know");
 
 impl From<Error> for CommandError {
     fn from(error: Error) -> Self {
@@ -29,35 +29,35 @@ impl From<Error> for CommandError {
     }
 }
 
-pub type Keyword = SmallVec<[u8; 24]>;
+pub(crate) type Keyword = SmallVec<[u8; 24]>;
 
 /// Returns a word in upper case, to be compared with the names of commands and options. As in a server, the word ends at
 /// a zero byte. It is also cut to 24 bytes, which is longer than any name that rdbfs compares it with.
 #[inline]
-pub fn keyword(word: &[u8]) -> Keyword {
+pub(crate) fn keyword(word: &[u8]) -> Keyword {
     let mut upper = Keyword::from_slice(before_zero(&word[..word.len().min(24)]));
     upper.make_ascii_uppercase();
     upper
 }
 
-pub fn integer(word: &[u8]) -> CommandResult<i64> {
+pub(crate) fn integer(word: &[u8]) -> CommandResult<i64> {
     canonical_integer(word).ok_or(UNKNOWN_ARGUMENTS)
 }
 
-pub fn unsigned(word: &[u8]) -> CommandResult<u64> {
+pub(crate) fn unsigned(word: &[u8]) -> CommandResult<u64> {
     std::str::from_utf8(word).ok().and_then(|digits| digits.parse().ok()).ok_or(UNKNOWN_ARGUMENTS)
 }
 
-pub fn double(word: &[u8]) -> CommandResult<f64> {
+pub(crate) fn double(word: &[u8]) -> CommandResult<f64> {
     c_text::double(word).ok_or(UNKNOWN_ARGUMENTS)
 }
 
 /// Parses an array index, or one half of a stream ID.
-pub fn index(word: &[u8]) -> CommandResult<u64> {
+pub(crate) fn index(word: &[u8]) -> CommandResult<u64> {
     c_text::lenient_unsigned(word).ok_or(UNKNOWN_ARGUMENTS)
 }
 
-pub fn stream_id(word: &[u8]) -> CommandResult<StreamId> {
+pub(crate) fn stream_id(word: &[u8]) -> CommandResult<StreamId> {
     let word = before_zero(word);
     match memchr::memchr(b'-', word) {
         Some(dash) => Ok(StreamId { ms: index(&word[..dash])?, seq: index(&word[dash + 1..])? }),
@@ -67,7 +67,7 @@ pub fn stream_id(word: &[u8]) -> CommandResult<StreamId> {
 
 /// Returns the positions from `start` to `stop`, both included, in a sequence of `len` items. As in `LTRIM`, a negative
 /// index counts from the end.
-pub fn places(start: i64, stop: i64, len: usize) -> std::ops::Range<usize> {
+pub(crate) fn places(start: i64, stop: i64, len: usize) -> std::ops::Range<usize> {
     let from_start = |index: i64| if index < 0 { index + len as i64 } else { index };
     let end = from_start(stop).saturating_add(1).clamp(0, len as i64);
     from_start(start).clamp(0, end) as usize..end as usize
@@ -75,25 +75,25 @@ pub fn places(start: i64, stop: i64, len: usize) -> std::ops::Range<usize> {
 
 /// The arguments of a command that have not been parsed yet.
 #[derive(Clone, Copy)]
-pub struct Args<'a>(pub &'a [&'a [u8]]);
+pub(crate) struct Args<'a>(pub(crate) &'a [&'a [u8]]);
 
 impl<'a> Args<'a> {
-    pub fn is_empty(&self) -> bool {
+    pub(crate) fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
 
     #[inline]
-    pub fn word(&mut self) -> CommandResult<&'a [u8]> {
+    pub(crate) fn word(&mut self) -> CommandResult<&'a [u8]> {
         self.0.split_off_first().copied().ok_or(UNKNOWN_ARGUMENTS)
     }
 
     /// Takes the next word, and returns it in upper case.
-    pub fn keyword(&mut self) -> Option<Keyword> {
+    pub(crate) fn keyword(&mut self) -> Option<Keyword> {
         self.word().ok().map(keyword)
     }
 
     /// Takes the next word if it equals `wanted` in any letter case, and returns whether it did.
-    pub fn flag(&mut self, wanted: &str) -> bool {
+    pub(crate) fn flag(&mut self, wanted: &str) -> bool {
         let is_next = self.0.first().is_some_and(|word| before_zero(word).eq_ignore_ascii_case(wanted.as_bytes()));
         if is_next {
             self.0 = &self.0[1..];
@@ -101,54 +101,54 @@ impl<'a> Args<'a> {
         is_next
     }
 
-    pub fn integer(&mut self) -> CommandResult<i64> {
+    pub(crate) fn integer(&mut self) -> CommandResult<i64> {
         integer(self.word()?)
     }
 
-    pub fn unsigned(&mut self) -> CommandResult<u64> {
+    pub(crate) fn unsigned(&mut self) -> CommandResult<u64> {
         unsigned(self.word()?)
     }
 
-    pub fn count(&mut self) -> CommandResult<usize> {
+    pub(crate) fn count(&mut self) -> CommandResult<usize> {
         usize::try_from(self.unsigned()?).or(Err(UNKNOWN_ARGUMENTS))
     }
 
-    pub fn double(&mut self) -> CommandResult<f64> {
+    pub(crate) fn double(&mut self) -> CommandResult<f64> {
         double(self.word()?)
     }
 
-    pub fn stream_id(&mut self) -> CommandResult<StreamId> {
+    pub(crate) fn stream_id(&mut self) -> CommandResult<StreamId> {
         stream_id(self.word()?)
     }
 
-    pub fn db(&mut self) -> CommandResult<u32> {
+    pub(crate) fn db(&mut self) -> CommandResult<u32> {
         u32::try_from(self.unsigned()?).ok().filter(|db| *db <= MAX_DB).ok_or(UNKNOWN_ARGUMENTS)
     }
 
     /// Takes a count, as in `FIELDS 2 a b`, and then that many groups of `width` words.
-    pub fn counted(&mut self, width: usize) -> CommandResult<&'a [&'a [u8]]> {
+    pub(crate) fn counted(&mut self, width: usize) -> CommandResult<&'a [&'a [u8]]> {
         let len = self.count()?.saturating_mul(width);
         self.0.split_off(..len).filter(|words| !words.is_empty()).ok_or(UNKNOWN_ARGUMENTS)
     }
 
     /// Returns the remaining words, of which there must be exactly `N`.
-    pub fn exactly<const N: usize>(self) -> CommandResult<[&'a [u8]; N]> {
+    pub(crate) fn exactly<const N: usize>(self) -> CommandResult<[&'a [u8]; N]> {
         self.0.try_into().or(Err(UNKNOWN_ARGUMENTS))
     }
 
     /// Returns the remaining words, of which there must be at least one.
-    pub fn rest(self) -> CommandResult<&'a [&'a [u8]]> {
+    pub(crate) fn rest(self) -> CommandResult<&'a [&'a [u8]]> {
         if self.is_empty() { Err(UNKNOWN_ARGUMENTS) } else { Ok(self.0) }
     }
 
-    pub fn pairs(self) -> CommandResult<&'a [[&'a [u8]; 2]]> {
+    pub(crate) fn pairs(self) -> CommandResult<&'a [[&'a [u8]; 2]]> {
         match self.rest()?.as_chunks() {
             (pairs, []) => Ok(pairs),
             _ => Err(UNKNOWN_ARGUMENTS),
         }
     }
 
-    pub fn end(self) -> CommandResult {
+    pub(crate) fn end(self) -> CommandResult {
         if self.is_empty() { Ok(()) } else { Err(UNKNOWN_ARGUMENTS) }
     }
 }

@@ -5,17 +5,17 @@ use std::ffi::CString;
 
 /// Returns the bytes before the first zero byte, which are all that a C string function sees.
 #[inline]
-pub fn before_zero(word: &[u8]) -> &[u8] {
+pub(crate) fn before_zero(word: &[u8]) -> &[u8] {
     word.iter().position(|byte| *byte == 0).map_or(word, |end| &word[..end])
 }
 
 /// Skips the bytes of C's `isspace`, which unlike Rust's ASCII whitespace include the vertical tab.
-pub fn after_spaces(word: &[u8]) -> &[u8] {
+pub(crate) fn after_spaces(word: &[u8]) -> &[u8] {
     &word[word.iter().take_while(|byte| matches!(byte, b' ' | b'\t'..=b'\r')).count()..]
 }
 
 /// Parses a whole word as a decimal or hexadecimal floating-point number. NaN is refused, as every command refuses it.
-pub fn double(word: &[u8]) -> Option<f64> {
+pub(crate) fn double(word: &[u8]) -> Option<f64> {
     fast_float2::parse(word).ok().or_else(|| hexadecimal_double(word)).filter(|number: &f64| !number.is_nan())
 }
 
@@ -30,7 +30,7 @@ fn hexadecimal_double(word: &[u8]) -> Option<f64> {
 
 /// Parses a number as a server does where it only checks that `strtod` has reached a zero byte: in score ranges and in
 /// `SORT`. Leading spaces are skipped, and an empty string counts as 0.
-pub fn lenient_double(word: &[u8]) -> Option<f64> {
+pub(crate) fn lenient_double(word: &[u8]) -> Option<f64> {
     match before_zero(word) {
         [] => Some(0.0),
         text => double(after_spaces(text)),
@@ -39,7 +39,7 @@ pub fn lenient_double(word: &[u8]) -> Option<f64> {
 
 /// Parses a number as a server does in stream IDs and array indexes. It refuses a plain negative integer, and leaves any
 /// other spelling to `strtoull`, which skips leading spaces and wraps a negative number around.
-pub fn lenient_unsigned(word: &[u8]) -> Option<u64> {
+pub(crate) fn lenient_unsigned(word: &[u8]) -> Option<u64> {
     let text = before_zero(word);
     let (is_negative, digits) = match after_spaces(text) {
         [b'-', digits @ ..] => (true, digits),

@@ -16,13 +16,13 @@ use crate::source::sniff::starts_commands;
 use crate::source::tail::Tail;
 
 /// The files that hold the data of one server.
-pub enum ServerFiles {
+pub(crate) enum ServerFiles {
     Dump(Input),
     Log(Box<Log>),
 }
 
 /// Opens a dump, a file of commands, a manifest, or the directory of an AOF.
-pub fn open(location: &Location, opening: InputOptions, options: &ReplayOptions) -> Result<ServerFiles> {
+pub(crate) fn open(location: &Location, opening: InputOptions, options: &ReplayOptions) -> Result<ServerFiles> {
     let files = open_with_commands(location, opening, options)?;
     if options.commands() != Commands::Never {
         return Ok(files);
@@ -121,7 +121,7 @@ fn manifests_among(entries: &[Location]) -> Vec<Location> {
 }
 
 /// Whether these are the entries of an AOF's directory, even one that has lost its manifest.
-pub fn are_files_of_log(entries: &[Location]) -> bool {
+pub(crate) fn are_files_of_log(entries: &[Location]) -> bool {
     !manifests_among(entries).is_empty() || entries.iter().any(|entry| entry.name().contains(".incr.aof"))
 }
 
@@ -136,7 +136,7 @@ fn is_listed(file: &Location) -> bool {
 
 /// Whether a file holds commands, is a manifest, is listed in one, or is a dump that commands follow.
 /// Its path must have no links in it.
-pub fn is_part_of_log(file: &Location) -> bool {
+pub(crate) fn is_part_of_log(file: &Location) -> bool {
     let start = file.start();
     let is_manifest = !starts_dump(&start) && manifest::looks_like_one(&start);
     let opening = InputOptions { allows_newer: true, uses_indexes: true, may_grow: false };

@@ -11,18 +11,18 @@ use super::families::{self, opaque};
 use super::keyspace::Keyspace;
 use crate::rdb::slot::SLOTS;
 
-pub type Names<'a> = SmallVec<[&'a [u8]; 2]>;
+pub(crate) type Names<'a> = SmallVec<[&'a [u8]; 2]>;
 
 /// The keys that a command names.
 #[derive(Default)]
-pub struct Uses<'a> {
-    pub written: Names<'a>,
-    pub read: Names<'a>,
+pub(crate) struct Uses<'a> {
+    pub(crate) written: Names<'a>,
+    pub(crate) read: Names<'a>,
     /// The db and name of a key that the command writes in another db, as `MOVE` and `COPY … DB` do.
-    pub elsewhere: Option<(u32, &'a [u8])>,
+    pub(crate) elsewhere: Option<(u32, &'a [u8])>,
     /// The `BY` and `GET` patterns of a `SORT`. The command may read any key that starts with the text before a
     /// pattern's first `*`.
-    pub patterns: Vec<&'a [u8]>,
+    pub(crate) patterns: Vec<&'a [u8]>,
 }
 
 impl<'a> Uses<'a> {
@@ -30,7 +30,7 @@ impl<'a> Uses<'a> {
         Self { written: smallvec![target], read: sources.into(), ..Self::default() }
     }
 
-    pub fn names(&self) -> impl Iterator<Item = &'a [u8]> {
+    pub(crate) fn names(&self) -> impl Iterator<Item = &'a [u8]> {
         self.written.iter().chain(&self.read).copied().chain(self.elsewhere.map(|(_, name)| name))
     }
 }
@@ -54,7 +54,7 @@ pub(super) enum KeyPositions {
 pub(super) type Handler = fn(&mut Keyspace<'_>, Args<'_>) -> CommandResult;
 
 /// A command that rdbfs can compute.
-pub struct CommandSpec {
+pub(crate) struct CommandSpec {
     pub(super) name: &'static str,
     pub(super) keys: KeyPositions,
     pub(super) run: Handler,
@@ -69,7 +69,7 @@ fn digest(name: &[u8]) -> u64 {
 /// Returns the key of a command that rdbfs can compute and whose only key is its first argument. Most commands are like
 /// that, and this is much faster than [`Effect::of`].
 #[inline]
-pub fn only_key<'a>(words: &[&'a [u8]]) -> Option<&'a [u8]> {
+pub(crate) fn only_key<'a>(words: &[&'a [u8]]) -> Option<&'a [u8]> {
     CommandSpec::named(words[0]).filter(|spec| matches!(spec.keys, KeyPositions::First)).and(words.get(1).copied())
 }
 
@@ -107,16 +107,16 @@ impl CommandSpec {
 
 /// A command that rdbfs cannot compute.
 #[derive(Default)]
-pub struct UncomputedCommand<'a> {
-    pub written: Names<'a>,
+pub(crate) struct UncomputedCommand<'a> {
+    pub(crate) written: Names<'a>,
     /// Arguments that may be keys. If a key with such a name exists, the command may have written it.
-    pub suspects: &'a [&'a [u8]],
-    pub reach: SideEffects,
+    pub(crate) suspects: &'a [&'a [u8]],
+    pub(crate) reach: SideEffects,
 }
 
 /// What a command may change besides the keys that its arguments name.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub enum SideEffects {
+pub(crate) enum SideEffects {
     #[default]
     Nothing,
     /// A module's own records in the dump, such as a search index.
@@ -125,13 +125,13 @@ pub enum SideEffects {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub enum DbChange {
+pub(crate) enum DbChange {
     FlushAll,
     Flush(u32),
     Swap(u32, u32),
 }
 
-pub enum Effect<'a> {
+pub(crate) enum Effect<'a> {
     Keys(&'static CommandSpec, Uses<'a>),
     Opaque(UncomputedCommand<'a>),
     Dbs(DbChange),
@@ -141,7 +141,7 @@ pub enum Effect<'a> {
 }
 
 /// Returns whether this is the name of a command that a server, or a module that comes with one, writes to its log.
-pub fn is_known(name: &[u8]) -> bool {
+pub(crate) fn is_known(name: &[u8]) -> bool {
     const OTHERS: [&[u8]; 8] =
         [b"SELECT", b"MULTI", b"EXEC", b"FLUSHALL", b"FLUSHDB", b"SWAPDB", b"FUNCTION", b"TRIMSLOTS"];
     CommandSpec::named(name).is_some() || OTHERS.contains(&&keyword(name)[..]) || opaque::is_of_known_module(name)
@@ -178,7 +178,7 @@ fn end_of_flush(mut args: Args<'_>) -> CommandResult {
 
 impl<'a> Effect<'a> {
     #[inline]
-    pub fn of(db: u32, words: &'a [&'a [u8]]) -> Self {
+    pub(crate) fn of(db: u32, words: &'a [&'a [u8]]) -> Self {
         let args = Args(&words[1..]);
         let effect = match CommandSpec::named(words[0]) {
             Some(spec) => spec.uses(args).map(|uses| Self::Keys(spec, uses)),

@@ -24,34 +24,34 @@ use crate::source::tail::Tail;
 /// A try fails only if a rewrite starts or ends at that very moment.
 const MOST_TRIES: u32 = 10;
 
-pub struct LogFile {
-    pub location: Location,
-    pub input: Input,
+pub(crate) struct LogFile {
+    pub(crate) location: Location,
+    pub(crate) input: Input,
     /// Where its commands start, if it has any.
-    pub commands_at: Option<u64>,
+    pub(crate) commands_at: Option<u64>,
     /// Whether a rewrite made it. Its commands then describe one state, and are no history.
-    pub is_snapshot: bool,
+    pub(crate) is_snapshot: bool,
 }
 
 /// An append-only file, which on disk may be several files.
 #[derive(Default)]
-pub struct Log {
-    pub manifest: Option<Location>,
+pub(crate) struct Log {
+    pub(crate) manifest: Option<Location>,
     /// The base, if there is one, and then the increments. There is always at least one file.
-    pub files: Vec<LogFile>,
+    pub(crate) files: Vec<LogFile>,
     /// Whether the first file starts with a dump.
     has_dump: bool,
     scanned: OnceLock<Arc<Snapshot>>,
     /// What the names of the files and the manifest show to be missing or wrong.
-    pub gaps: Gaps,
+    pub(crate) gaps: Gaps,
 }
 
-pub fn starts_dump(start: &[u8]) -> bool {
+pub(crate) fn starts_dump(start: &[u8]) -> bool {
     start.starts_with(b"REDIS") || start.starts_with(b"VALKEY")
 }
 
 /// Whether the file's last bytes are a dump's end record, so that no scan is needed to know that nothing follows it.
-pub fn ends_as_dump(input: &Input) -> bool {
+pub(crate) fn ends_as_dump(input: &Input) -> bool {
     input.compression == Compression::None
         && input.last_bytes::<9>().is_some_and(|end| end[0] == op::EOF && !end.ends_with(b"\r\n"))
 }
@@ -63,7 +63,7 @@ fn prefix_and_number<'n>(name: &'n str, ending: &str) -> Option<(&'n str, u64)> 
 }
 
 impl Log {
-    pub fn of_file(location: &Location, input: Input) -> Result<Self> {
+    pub(crate) fn of_file(location: &Location, input: Input) -> Result<Self> {
         let mut log = Self::default();
         if location.name().contains(".incr.aof") {
             log.gaps.add(Gap::LoneIncrement);
@@ -74,7 +74,7 @@ impl Log {
         Ok(log)
     }
 
-    pub fn of_manifest(location: &Location, opening: InputOptions, salvages: bool) -> Result<Self> {
+    pub(crate) fn of_manifest(location: &Location, opening: InputOptions, salvages: bool) -> Result<Self> {
         let in_manifest = |error: Error| error.in_file(Some(location.path.clone()));
         let directory = location.directory();
         let mut text = manifest::read(location).map_err(in_manifest)?;
@@ -109,7 +109,7 @@ impl Log {
     }
 
     /// For a salvage, takes the one base in a directory and then its increments in the order of their numbers.
-    pub fn without_manifest(directory: &Location, opening: InputOptions, salvages: bool) -> Result<Self> {
+    pub(crate) fn without_manifest(directory: &Location, opening: InputOptions, salvages: bool) -> Result<Self> {
         if !salvages {
             return Err(Error::damaged("it holds the files of an AOF, but no manifest").advise(Advice::ReplaceManifest));
         }
@@ -171,7 +171,7 @@ impl Log {
     }
 
     /// A number among the first fields of the base.
-    pub fn aux(&self, wanted: &[u8]) -> Option<i64> {
+    pub(crate) fn aux(&self, wanted: &[u8]) -> Option<i64> {
         let (_, fields) = self.dump()?.preface().ok()?;
         canonical_integer(&fields.iter().find(|(name, _)| name == wanted)?.1)
     }
@@ -194,12 +194,12 @@ impl Log {
     }
 
     /// The dump that the log starts with.
-    pub fn dump(&self) -> Option<&Input> {
+    pub(crate) fn dump(&self) -> Option<&Input> {
         self.has_dump.then(|| &self.files[0].input)
     }
 
     /// The same with its index. The first call starts the scan, unless an index is saved.
-    pub fn snapshot(&self) -> Result<Option<Arc<Snapshot>>> {
+    pub(crate) fn snapshot(&self) -> Result<Option<Arc<Snapshot>>> {
         let Some(dump) = self.dump() else { return Ok(None) };
         if self.scanned.get().is_none() {
             let _ = self.scanned.set(Snapshot::open(dump.clone()).map_err(|error| dump.blame(error))?);

@@ -17,39 +17,39 @@ use crate::index::keys::KeyEntry;
 use crate::rdb::{Format, Kind, Reader, Result, ValueReader, Walker, slot};
 use crate::text::time;
 
-pub const WRONG_TYPE: CommandError = CommandError::Refused("its key has another type");
-pub const NO_KEY: CommandError = CommandError::Refused("its key is not there");
+pub(crate) const WRONG_TYPE: CommandError = CommandError::Refused("its key has another type");
+pub(crate) const NO_KEY: CommandError = CommandError::Refused("its key is not there");
 const READS_UNKNOWN: CommandError = CommandError::Unknown("reads a key that is unknown");
 
 /// A key's value and metadata. Its LRU idle time and LFU counter are not kept, because any command that touches the key
 /// changes them.
 #[derive(Clone)]
-pub struct ReplayedKey {
-    pub value: ReplayedValue,
-    pub expires: Option<i64>,
+pub(crate) struct ReplayedKey {
+    pub(crate) value: ReplayedValue,
+    pub(crate) expires: Option<i64>,
     /// The metadata that modules have attached to the key, in the encoding of a dump.
-    pub key_meta: Vec<u8>,
+    pub(crate) key_meta: Vec<u8>,
 }
 
 impl ReplayedKey {
-    pub fn new(value: impl Into<ReplayedValue>) -> Self {
+    pub(crate) fn new(value: impl Into<ReplayedValue>) -> Self {
         Self { value: value.into(), expires: None, key_meta: Vec::new() }
     }
 }
 
 /// What the replay knows about one key name.
 #[derive(Default)]
-pub struct KeyState {
-    pub key: Option<ReplayedKey>,
+pub(crate) struct KeyState {
+    pub(crate) key: Option<ReplayedKey>,
     /// The index entry of the key with this name in the base, if there is one.
-    pub original: Option<KeyEntry>,
-    pub is_changed: bool,
+    pub(crate) original: Option<KeyEntry>,
+    pub(crate) is_changed: bool,
     /// The key's expiry, if it may have passed before a command changed the value. The replay warns about such keys.
-    pub doubted_expiry: Option<i64>,
+    pub(crate) doubted_expiry: Option<i64>,
 }
 
 /// Looks up keys in the base, which is the snapshot that the log starts from.
-pub struct BaseReader<'a> {
+pub(crate) struct BaseReader<'a> {
     snapshot: &'a Snapshot,
     /// The cluster slots that the log flushes. The base's keys in these slots count as deleted.
     flushed_slots: &'a BTreeMap<u16, u64>,
@@ -59,13 +59,13 @@ pub struct BaseReader<'a> {
 
 /// The dbs and the time in which the current command runs.
 #[derive(Clone, Copy, Default)]
-pub struct CommandContext {
-    pub space: DbGeneration,
+pub(crate) struct CommandContext {
+    pub(crate) space: DbGeneration,
     /// The space of the second db, for a command such as `MOVE` that names one.
-    pub other_space: DbGeneration,
+    pub(crate) other_space: DbGeneration,
     /// The time of the command in Unix milliseconds, as precisely as the log gives it.
-    pub time: i64,
-    pub clock: Clock,
+    pub(crate) time: i64,
+    pub(crate) clock: Clock,
 }
 
 /// Whether the replay has to expire keys itself, and how well it knows the time.
@@ -73,7 +73,7 @@ pub struct CommandContext {
 /// Normally it does not have to, because a server logs a deletion before it touches an expired key or field. But
 /// `--skip` can keep a key that the server no longer had, and no deletion was logged for that.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub enum Clock {
+pub(crate) enum Clock {
     /// No command has been skipped yet, so every expiry is in the log.
     #[default]
     Unneeded,
@@ -86,7 +86,7 @@ pub enum Clock {
 
 impl CommandContext {
     #[inline]
-    pub fn is_surely_past(&self, expires: Option<i64>) -> bool {
+    pub(crate) fn is_surely_past(&self, expires: Option<i64>) -> bool {
         self.clock == Clock::Logged && expires.is_some_and(|expires| expires < self.time)
     }
 
@@ -96,18 +96,22 @@ impl CommandContext {
     }
 }
 
-pub struct Keyspace<'a> {
+pub(crate) struct Keyspace<'a> {
     base: Option<BaseReader<'a>>,
     /// The format of the server that wrote the log. If the base does not tell, it is the oldest format that the server
     /// may have.
-    pub format: Format,
-    pub context: CommandContext,
-    pub spaces: BTreeMap<DbGeneration, IndexMap<Bytes, KeyState, RandomState>>,
-    pub remarks: ReplayRemarks,
+    pub(crate) format: Format,
+    pub(crate) context: CommandContext,
+    pub(crate) spaces: BTreeMap<DbGeneration, IndexMap<Bytes, KeyState, RandomState>>,
+    pub(crate) remarks: ReplayRemarks,
 }
 
 impl<'a> BaseReader<'a> {
-    pub fn new(snapshot: &'a Snapshot, flushed_slots: &'a BTreeMap<u16, u64>, gathered: Option<Gathered<'a>>) -> Self {
+    pub(crate) fn new(
+        snapshot: &'a Snapshot,
+        flushed_slots: &'a BTreeMap<u16, u64>,
+        gathered: Option<Gathered<'a>>,
+    ) -> Self {
         let source = gathered.as_ref().map_or(&snapshot.input.source, |gathered| &gathered.source);
         let walker = Walker::resume(Reader::new(source.clone(), 0), snapshot.format, 0);
         Self { snapshot, flushed_slots, gathered, walker }
@@ -164,7 +168,7 @@ fn prepare(value: &mut ReplayedValue, kind: Kind, base: &mut Option<BaseReader<'
 }
 
 impl<'a> Keyspace<'a> {
-    pub fn new(base: Option<BaseReader<'a>>, format: Format) -> Self {
+    pub(crate) fn new(base: Option<BaseReader<'a>>, format: Format) -> Self {
         Self {
             base,
             format,
@@ -190,37 +194,37 @@ impl<'a> Keyspace<'a> {
     }
 
     /// Returns a key without decoding it. Unlike the typed accessors, this also succeeds for an unknown key.
-    pub fn raw(&mut self, name: &[u8]) -> CommandResult<Option<&mut ReplayedKey>> {
+    pub(crate) fn raw(&mut self, name: &[u8]) -> CommandResult<Option<&mut ReplayedKey>> {
         Ok(self.state_and_base(name)?.0.key.as_mut())
     }
 
     /// Returns the type of a key, or `None` if there is no such key.
-    pub fn kind(&mut self, name: &[u8]) -> CommandResult<Option<Kind>> {
+    pub(crate) fn kind(&mut self, name: &[u8]) -> CommandResult<Option<Kind>> {
         self.raw(name)?.map(|key| key.value.kind().ok_or(READS_UNKNOWN)).transpose()
     }
 
-    pub fn exists(&mut self, name: &[u8]) -> CommandResult<bool> {
+    pub(crate) fn exists(&mut self, name: &[u8]) -> CommandResult<bool> {
         Ok(self.kind(name)?.is_some())
     }
 
     /// Sets or removes a key, and returns the key that had this name before.
-    pub fn replace(&mut self, name: &[u8], key: Option<ReplayedKey>) -> CommandResult<Option<ReplayedKey>> {
+    pub(crate) fn replace(&mut self, name: &[u8], key: Option<ReplayedKey>) -> CommandResult<Option<ReplayedKey>> {
         let (state, _) = self.state_and_base(name)?;
         state.is_changed = true;
         Ok(std::mem::replace(&mut state.key, key))
     }
 
     /// Replaces a key with a new one that has no expiry. Storing an empty collection deletes the key.
-    pub fn store(&mut self, name: &[u8], value: impl Into<ReplayedValue>) -> CommandResult {
+    pub(crate) fn store(&mut self, name: &[u8], value: impl Into<ReplayedValue>) -> CommandResult {
         self.replace(name, Some(ReplayedKey::new(value))).map(drop)
     }
 
-    pub fn remove(&mut self, name: &[u8]) -> CommandResult {
+    pub(crate) fn remove(&mut self, name: &[u8]) -> CommandResult {
         self.replace(name, None).map(drop)
     }
 
     /// Returns a key for a change that does not need its value, such as a new expiry.
-    pub fn key_mut(&mut self, name: &[u8]) -> CommandResult<Option<&mut ReplayedKey>> {
+    pub(crate) fn key_mut(&mut self, name: &[u8]) -> CommandResult<Option<&mut ReplayedKey>> {
         let (state, _) = self.state_and_base(name)?;
         state.is_changed = true;
         Ok(state.key.as_mut())
@@ -248,25 +252,25 @@ impl<'a> Keyspace<'a> {
 
     /// Returns a key's value for reading. The reference is mutable only so that the value can cache things, such as the
     /// order of a sorted set.
-    pub fn read<T: TypedValue>(&mut self, name: &[u8]) -> CommandResult<Option<&mut T>> {
+    pub(crate) fn read<T: TypedValue>(&mut self, name: &[u8]) -> CommandResult<Option<&mut T>> {
         self.typed(name, false, false)
     }
 
-    pub fn edit<T: TypedValue>(&mut self, name: &[u8]) -> CommandResult<Option<&mut T>> {
+    pub(crate) fn edit<T: TypedValue>(&mut self, name: &[u8]) -> CommandResult<Option<&mut T>> {
         self.typed(name, true, false)
     }
 
-    pub fn edit_or_new<T: TypedValue>(&mut self, name: &[u8]) -> CommandResult<&mut T> {
+    pub(crate) fn edit_or_new<T: TypedValue>(&mut self, name: &[u8]) -> CommandResult<&mut T> {
         self.typed(name, true, true)?.ok_or(NO_KEY)
     }
 
     /// Returns a value that the current command has already [read](Self::read). This lets a command borrow several
     /// values at once.
-    pub fn held<T: TypedValue>(&self, name: &[u8]) -> Option<&T> {
+    pub(crate) fn held<T: TypedValue>(&self, name: &[u8]) -> Option<&T> {
         T::within(&self.spaces.get(&self.context.space)?.get(name)?.key.as_ref()?.value)
     }
 
-    pub fn read_all<T: TypedValue>(&mut self, names: &[&[u8]]) -> CommandResult<Vec<Option<&T>>> {
+    pub(crate) fn read_all<T: TypedValue>(&mut self, names: &[&[u8]]) -> CommandResult<Vec<Option<&T>>> {
         for name in names {
             self.read::<T>(name)?;
         }
@@ -274,7 +278,7 @@ impl<'a> Keyspace<'a> {
     }
 
     /// Runs `work` in the second db that the command names.
-    pub fn elsewhere<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+    pub(crate) fn elsewhere<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
         let own = std::mem::replace(&mut self.context.space, self.context.other_space);
         let result = work(self);
         self.context.space = own;
@@ -282,7 +286,7 @@ impl<'a> Keyspace<'a> {
     }
 
     /// Marks a key as unknown. If it is unknown already, it keeps its first cause.
-    pub fn make_unknown(&mut self, name: &[u8], cause: impl FnOnce() -> Rc<str>) -> CommandResult {
+    pub(crate) fn make_unknown(&mut self, name: &[u8], cause: impl FnOnce() -> Rc<str>) -> CommandResult {
         if !matches!(self.raw(name)?, Some(ReplayedKey { value: ReplayedValue::Unknown(_), .. })) {
             self.store(name, ReplayedValue::Unknown(cause()))?;
         }
@@ -291,7 +295,7 @@ impl<'a> Keyspace<'a> {
 
     /// Converts a relative TTL to Unix milliseconds. As in a server, the TTL counts from the moment when the log is
     /// loaded.
-    pub fn time_after(&mut self, ms: i64) -> i64 {
+    pub(crate) fn time_after(&mut self, ms: i64) -> i64 {
         self.remarks.has_relative_expiry = true;
         time::now_ms().saturating_add(ms)
     }

@@ -8,20 +8,20 @@ use crate::text::scalar::BOM;
 use crate::text::words::{self, AfterQuote};
 
 /// The size limit of a manifest. It is far more than a server writes, even one whose rewrites keep failing.
-pub const LONGEST: u64 = 1 << 20;
+pub(crate) const LONGEST: u64 = 1 << 20;
 const LONGEST_LINE: usize = 1024;
 
 #[derive(Debug, Default)]
-pub struct Manifest {
-    pub base: Option<Vec<u8>>,
+pub(crate) struct Manifest {
+    pub(crate) base: Option<Vec<u8>>,
     /// The names of the incremental files, in the order in which they are replayed.
-    pub increments: Vec<Vec<u8>>,
-    pub last_seq: u64,
+    pub(crate) increments: Vec<Vec<u8>>,
+    pub(crate) last_seq: u64,
     /// A defect that makes a server refuse the manifest, although its meaning is clear.
-    pub flaw: Option<&'static str>,
+    pub(crate) flaw: Option<&'static str>,
 }
 
-pub fn read(location: &Location) -> Result<Vec<u8>> {
+pub(crate) fn read(location: &Location) -> Result<Vec<u8>> {
     let text = location.read(LONGEST + 1)?;
     if text.len() as u64 > LONGEST {
         return Err(Error::damaged("it is longer than a manifest's limit of 1 MiB"));
@@ -29,7 +29,7 @@ pub fn read(location: &Location) -> Result<Vec<u8>> {
     Ok(text)
 }
 
-pub fn looks_like_one(start: &[u8]) -> bool {
+pub(crate) fn looks_like_one(start: &[u8]) -> bool {
     let mut lines = start.strip_prefix(BOM).unwrap_or(start).split(|byte| *byte == b'\n');
     let first = lines.find(|line| !line.starts_with(b"#")).unwrap_or_default().to_ascii_lowercase();
     let has = |key: &[u8]| first.split(|byte| *byte == b' ').any(|word| word == key);
@@ -37,7 +37,7 @@ pub fn looks_like_one(start: &[u8]) -> bool {
 }
 
 impl Manifest {
-    pub fn parse(text: &[u8]) -> Result<Self> {
+    pub(crate) fn parse(text: &[u8]) -> Result<Self> {
         let mut manifest = Self::default();
         if text.starts_with(BOM) {
             manifest.flaw = Some("it starts with a byte order mark");

@@ -3,23 +3,25 @@
 //! The result is made of ordinary dumps, so the layers above need to know little about it. One dump has the keys that
 //! the commands have changed, and a mask hides their old values in the base.
 
-pub mod args;
+pub(crate) mod args;
 mod c_text;
-pub mod detect;
-pub mod effect;
-pub mod families;
-pub mod files;
-pub mod keyspace;
-pub mod manifest;
-pub mod options;
-pub mod records;
-pub mod releases;
-pub mod replay;
+pub(crate) mod detect;
+pub(crate) mod effect;
+pub(crate) mod families;
+pub(crate) mod files;
+pub(crate) mod keyspace;
+pub(crate) mod manifest;
+pub(crate) mod options;
+pub(crate) mod records;
+pub(crate) mod releases;
+pub(crate) mod replay;
 mod transactions;
-pub mod value;
-pub mod walk;
+pub(crate) mod value;
+pub(crate) mod walk;
 
-pub use files::Log;
-pub use options::{Commands, ReplayOptions, StopPoint, parse_skip};
-pub use replay::replay;
-pub use walk::{LoggedCommand, Walked};
+pub(crate) use files::Log;
+pub(crate) use options::StopPoint;
+pub(crate) use options::parse_skip;
+pub use options::{Commands, ReplayOptions};
+pub(crate) use replay::replay;
+pub(crate) use walk::{LoggedCommand, Walked};

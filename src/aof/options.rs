@@ -36,16 +36,16 @@ pub struct ReplayOptions {
 impl ReplayOptions {
     /// Returns the mode that is in effect. `--before` and `--skip` refer to commands, so they turn `Auto` into
     /// `Always`.
-    pub fn commands(&self) -> Commands {
+    pub(crate) fn commands(&self) -> Commands {
         if self.commands == Commands::Auto && self.leaves_out() { Commands::Always } else { self.commands }
     }
 
-    pub fn leaves_out(&self) -> bool {
+    pub(crate) fn leaves_out(&self) -> bool {
         self.before.is_some() || !self.skips.is_empty()
     }
 
     /// Whether an option refers to a command by its number, which only makes sense if there is a single AOF.
-    pub fn has_numbers(&self) -> bool {
+    pub(crate) fn has_numbers(&self) -> bool {
         matches!(self.before, Some(StopPoint::Command(_))) || !self.skips.is_empty()
     }
 
@@ -73,7 +73,7 @@ impl FromStr for StopPoint {
 }
 
 /// Parses the argument of `--skip`, which is `N` or `N-M`.
-pub fn parse_skip(text: &str) -> Result<RangeInclusive<u64>, &'static str> {
+pub(crate) fn parse_skip(text: &str) -> Result<RangeInclusive<u64>, &'static str> {
     let (first, last) = text.split_once('-').unwrap_or((text, text));
     match (first.trim().parse(), last.trim().parse()) {
         (Ok(first @ 1..), Ok(last)) if first <= last => Ok(first..=last),

@@ -3,15 +3,15 @@
 use smallvec::SmallVec;
 
 /// The size limit of a command. A server accepts at most 1 GiB, unless `client-query-buffer-limit` is raised.
-pub const LONGEST_COMMAND: usize = 2 << 30;
+pub(crate) const LONGEST_COMMAND: usize = 2 << 30;
 /// The length limit of an annotation, which is as much of a line as a server reads.
 const LONGEST_NOTE: usize = 1024;
 const MOST_DIGITS: usize = 18;
 
-pub type Words<'a> = SmallVec<[&'a [u8]; 8]>;
+pub(crate) type Words<'a> = SmallVec<[&'a [u8]; 8]>;
 
 #[derive(Debug, PartialEq, Eq)]
-pub enum LogRecord {
+pub(crate) enum LogRecord {
     Command,
     /// A `#TS:` annotation, with its time in Unix seconds.
     Time(i64),
@@ -21,7 +21,7 @@ pub enum LogRecord {
 }
 
 #[derive(Debug, PartialEq, Eq)]
-pub enum ParseError {
+pub(crate) enum ParseError {
     /// More input is needed: the record has at least this many bytes.
     Incomplete(usize),
     /// The record is malformed. The fields are the offset within the record, and what is wrong there.
@@ -72,7 +72,11 @@ fn note(bytes: &[u8]) -> Result<(LogRecord, usize), ParseError> {
 /// Returns the record at the start of `bytes` and its length, and puts a command's words into `words`.
 /// With `takes_lf`, a line may also end in a bare LF.
 #[inline]
-pub fn parse<'a>(bytes: &'a [u8], words: &mut Words<'a>, takes_lf: bool) -> Result<(LogRecord, usize), ParseError> {
+pub(crate) fn parse<'a>(
+    bytes: &'a [u8],
+    words: &mut Words<'a>,
+    takes_lf: bool,
+) -> Result<(LogRecord, usize), ParseError> {
     match bytes.first() {
         Some(b'*') => {}
         Some(b'#') => return note(bytes),

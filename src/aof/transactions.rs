@@ -12,10 +12,10 @@ use crate::gaps::{Gap, Gaps, Note};
 /// An unfinished transaction of at most this many commands, with no sign of a restart, is an ordinary cut-off end.
 const SHORT_TRANSACTION: u64 = 100;
 
-pub struct Transactions<'a> {
+pub(crate) struct Transactions<'a> {
     skips: &'a [RangeInclusive<u64>],
     /// The number of the `MULTI` that has not had its `EXEC` yet.
-    pub open: Option<u64>,
+    pub(crate) open: Option<u64>,
     /// The last command before the place in the open transaction where the server most likely restarted.
     restart: Option<(Sign, u64)>,
     /// The first transaction that a later `MULTI` has shown to be torn.
@@ -33,11 +33,11 @@ enum Sign {
 }
 
 impl<'a> Transactions<'a> {
-    pub fn new(skips: &'a [RangeInclusive<u64>]) -> Self {
+    pub(crate) fn new(skips: &'a [RangeInclusive<u64>]) -> Self {
         Self { skips, open: None, restart: None, torn: None }
     }
 
-    pub fn close(&mut self) {
+    pub(crate) fn close(&mut self) {
         (self.open, self.restart) = (None, None);
     }
 
@@ -53,7 +53,7 @@ impl<'a> Transactions<'a> {
     }
 
     /// Takes in a `SELECT` that follows the command `last`.
-    pub fn select(&mut self, last: u64, is_needless: bool) {
+    pub(crate) fn select(&mut self, last: u64, is_needless: bool) {
         self.close_if_skipped(last);
         let Some(multi) = self.open else { return };
         let sign = match (is_needless, last == multi) {
@@ -68,7 +68,7 @@ impl<'a> Transactions<'a> {
 
     /// Takes in a command, and returns the number of its `MULTI`.
     #[inline]
-    pub fn command(&mut self, number: u64, name: &[u8]) -> Option<u64> {
+    pub(crate) fn command(&mut self, number: u64, name: &[u8]) -> Option<u64> {
         if name.eq_ignore_ascii_case(b"MULTI") {
             let last = number.saturating_sub(1);
             self.close_if_skipped(last);
@@ -85,7 +85,7 @@ impl<'a> Transactions<'a> {
     }
 
     /// Takes in the end of the AOF, whose last command is `last`.
-    pub fn end(&mut self, file: &Arc<Path>, last: u64, gaps: &mut Gaps) {
+    pub(crate) fn end(&mut self, file: &Arc<Path>, last: u64, gaps: &mut Gaps) {
         self.close_if_skipped(last);
         let Some(multi) = self.open else { return };
         let is_short = last - multi <= SHORT_TRANSACTION;
@@ -98,7 +98,7 @@ impl<'a> Transactions<'a> {
         }
     }
 
-    pub fn gap(&self) -> Option<Gap> {
+    pub(crate) fn gap(&self) -> Option<Gap> {
         self.torn.clone().map(Gap::TornTransaction)
     }
 }

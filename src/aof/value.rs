@@ -10,10 +10,10 @@ use super::families::streams::DecodedStream;
 use super::families::zset::Zset;
 use crate::rdb::{Element, Elements, Error, Extra, Kind, Result, StoredValue, ValueReader};
 
-pub type Bytes = Box<[u8]>;
+pub(crate) type Bytes = Box<[u8]>;
 
 #[derive(Clone)]
-pub enum ReplayedValue {
+pub(crate) enum ReplayedValue {
     /// The value is still encoded as in a dump, because no command has needed its content yet.
     Stored(StoredValue),
     /// rdbfs cannot compute the value, and does not even know whether the key exists. The text names the command that
@@ -29,7 +29,7 @@ pub enum ReplayedValue {
 }
 
 /// The decoded form of one Redis type, on which the commands of that type work.
-pub trait TypedValue: Default + Into<ReplayedValue> {
+pub(crate) trait TypedValue: Default + Into<ReplayedValue> {
     const KIND: Kind;
 
     fn within(value: &ReplayedValue) -> Option<&Self>;
@@ -62,7 +62,7 @@ macro_rules! typed {
 typed!(String: Vec<u8>, List: List, Set: Set, Zset: Zset, Hash: Hash, Stream: DecodedStream, Array: Array);
 
 /// A collection that is filled from a dump, and written to one as [`Elements`].
-pub trait DecodedCollection: Elements {
+pub(crate) trait DecodedCollection: Elements {
     fn count(&self) -> usize;
 
     fn add(&mut self, element: &Element<'_>) -> Result<()>;
@@ -82,7 +82,7 @@ fn collect<T: DecodedCollection + TypedValue>(encoded: &mut ValueReader<'_>) -> 
 
 impl ReplayedValue {
     /// Decodes a value. A kind that has no [`TypedValue`] stays encoded.
-    pub fn decode(encoded: &mut ValueReader<'_>, kind: Kind) -> Result<Self> {
+    pub(crate) fn decode(encoded: &mut ValueReader<'_>, kind: Kind) -> Result<Self> {
         match kind {
             Kind::String => Ok(Self::String(encoded.rewind()?.owned_string()?)),
             Kind::List => collect::<List>(encoded),
@@ -95,7 +95,7 @@ impl ReplayedValue {
         }
     }
 
-    pub fn collection(&mut self) -> Option<&mut dyn DecodedCollection> {
+    pub(crate) fn collection(&mut self) -> Option<&mut dyn DecodedCollection> {
         match self {
             Self::Stored(_) | Self::Unknown(_) | Self::String(_) => None,
             Self::List(list) => Some(list),
@@ -108,7 +108,7 @@ impl ReplayedValue {
     }
 
     /// Returns the type of the value, or `None` if the value is unknown.
-    pub fn kind(&mut self) -> Option<Kind> {
+    pub(crate) fn kind(&mut self) -> Option<Kind> {
         match self {
             Self::Stored(stored) => Some(stored.kind),
             Self::String(_) => Some(Kind::String),
@@ -119,7 +119,7 @@ impl ReplayedValue {
     /// Returns whether this is an empty collection, whose key a server deletes. Only a stream can exist without
     /// elements.
     #[inline]
-    pub fn is_void(&mut self) -> bool {
+    pub(crate) fn is_void(&mut self) -> bool {
         !matches!(self, Self::Stream(_)) && self.collection().is_some_and(|collection| collection.count() == 0)
     }
 }

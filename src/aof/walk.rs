@@ -19,36 +19,36 @@ const PROOF_BYTES: usize = 64 << 10;
 /// Further damage is only counted.
 const LISTED_DAMAGE: usize = 100;
 
-pub struct LoggedCommand<'a> {
+pub(crate) struct LoggedCommand<'a> {
     /// From 1 on. It is 0 in a base, whose commands are no history. `SELECT` is not a command here.
-    pub number: u64,
+    pub(crate) number: u64,
     /// In Unix seconds.
-    pub time: Option<i64>,
-    pub db: u32,
+    pub(crate) time: Option<i64>,
+    pub(crate) db: u32,
     /// The number of its `MULTI`.
-    pub transaction: Option<u64>,
+    pub(crate) transaction: Option<u64>,
     /// Never empty.
-    pub words: &'a [&'a [u8]],
+    pub(crate) words: &'a [&'a [u8]],
 }
 
 #[derive(Default)]
-pub struct Walked {
+pub(crate) struct Walked {
     /// The last number that was given out.
-    pub commands: u64,
+    pub(crate) commands: u64,
     /// Whether it has ended before the log has.
-    pub is_stopped: bool,
+    pub(crate) is_stopped: bool,
     /// The number of a `MULTI` that it has ended inside of.
-    pub open_transaction: Option<u64>,
+    pub(crate) open_transaction: Option<u64>,
     /// What a salvage has gone on after.
-    pub damage: Vec<Error>,
-    pub damage_count: u64,
+    pub(crate) damage: Vec<Error>,
+    pub(crate) damage_count: u64,
     /// What is wrong with the end of the AOF, its transactions or its timestamps.
-    pub gaps: Gaps,
+    pub(crate) gaps: Gaps,
 }
 
 impl Walked {
     /// Returns the gaps, with a note for each piece of damage that a salvage has gone on after.
-    pub fn gaps_and_damage(&self) -> Gaps {
+    pub(crate) fn gaps_and_damage(&self) -> Gaps {
         let mut gaps = Gaps::default();
         for damage in &self.damage {
             gaps.note(Note::Salvaged(damage.clone()));
@@ -79,12 +79,16 @@ struct LogWalk<'a, V> {
 impl Log {
     /// Visits every command, even one that `options` skip or stop before. Unless they ask for a salvage, damage is an
     /// error, which comes after the commands before it.
-    pub fn walk(&self, options: &ReplayOptions, visit: impl FnMut(&LoggedCommand<'_>) -> Flow) -> Result<Walked> {
+    pub(crate) fn walk(
+        &self,
+        options: &ReplayOptions,
+        visit: impl FnMut(&LoggedCommand<'_>) -> Flow,
+    ) -> Result<Walked> {
         self.walk_before(u64::MAX, options, visit)
     }
 
     /// Stops before the command with the number `before`. It reads nothing of that, which may be the damaged one.
-    pub fn walk_before(
+    pub(crate) fn walk_before(
         &self,
         before: u64,
         options: &ReplayOptions,

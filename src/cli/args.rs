@@ -12,13 +12,13 @@ use crate::rdb::server::Server;
 /// Mount a Redis or Valkey snapshot as files, or search, check and convert it without a mount
 #[derive(Parser)]
 #[command(name = "rdbfs", version, args_override_self = true, after_help = help::MAIN, arg_required_else_help = true)]
-pub struct Cli {
+pub(crate) struct Cli {
     #[command(subcommand)]
-    pub command: Command,
+    pub(crate) command: Command,
 }
 
 #[derive(Subcommand)]
-pub enum Command {
+pub(crate) enum Command {
     /// Mount a dump; `rdbfs DUMP DIR` is the same
     #[command(after_help = help::MOUNT)]
     Mount(mount::Arguments),

@@ -7,7 +7,7 @@ use crate::gaps::{Gaps, WithGaps};
 /// Lets `present` print the answer, and then says what that lacks.
 ///
 /// The exit codes 0 and 1 promise a complete answer, so a gap turns either of them into 6.
-pub fn conclude<T>(answer: WithGaps<T>, present: impl FnOnce(T, &Gaps) -> Result<()>) -> Result<()> {
+pub(crate) fn conclude<T>(answer: WithGaps<T>, present: impl FnOnce(T, &Gaps) -> Result<()>) -> Result<()> {
     let (value, gaps) = answer.into_value_and_gaps();
     let presented = present(value, &gaps);
     report(&gaps);
@@ -20,7 +20,7 @@ pub fn conclude<T>(answer: WithGaps<T>, present: impl FnOnce(T, &Gaps) -> Result
 
 /// Returns what a command needs in order to write, unless that has a gap. `refusal` is the failure to give then. Without
 /// one, the user has accepted the gaps.
-pub fn before_writing<T>(answer: WithGaps<T>, refusal: Option<Failure>) -> Result<T> {
+pub(crate) fn before_writing<T>(answer: WithGaps<T>, refusal: Option<Failure>) -> Result<T> {
     let (value, mut gaps) = answer.into_value_and_gaps();
     if refusal.is_none() {
         gaps.excuse(|_| true);
@@ -33,7 +33,7 @@ pub fn before_writing<T>(answer: WithGaps<T>, refusal: Option<Failure>) -> Resul
 }
 
 /// Prints gaps as warnings, for a command whose result does not depend on them.
-pub fn warn_of(mut gaps: Gaps) {
+pub(crate) fn warn_of(mut gaps: Gaps) {
     gaps.excuse(|_| true);
     report(&gaps);
 }

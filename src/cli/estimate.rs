@@ -14,7 +14,7 @@ use crate::footprint::{Assumptions, ServerSettings};
 use crate::rdb::server::Server;
 
 #[derive(Args)]
-pub struct Estimate {
+pub(crate) struct Estimate {
     /// Estimate the memory in this server [default: the one that wrote the dump]
     #[arg(long = "for", value_name = "SERVER", value_parser = offered::servers())]
     server: Option<Server>,
@@ -39,12 +39,12 @@ fn read_settings(path: &Path) -> Result<ServerSettings> {
 }
 
 impl Estimate {
-    pub fn is_given(&self) -> bool {
+    pub(crate) fn is_given(&self) -> bool {
         self.server.is_some() || self.config.is_some()
     }
 
     /// Builds a selector that estimates the memory of keys for the chosen server.
-    pub fn selector(&self, dump: &DumpArguments) -> Result<Selector> {
+    pub(crate) fn selector(&self, dump: &DumpArguments) -> Result<Selector> {
         let mut selector = dump.selector()?;
         selector.bounds.assumptions = Assumptions {
             release: self.server.as_ref().map(|server| server.release),

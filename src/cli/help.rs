@@ -9,7 +9,7 @@ const GROUPS: [(&str, &[&str]); 5] = [
 ];
 
 /// Lists the commands in groups. This needs a custom template, because clap puts all commands under one heading.
-pub fn with_groups(program: clap::Command) -> clap::Command {
+pub(crate) fn with_groups(program: clap::Command) -> clap::Command {
     let mut template = String::from("{about}\n\n{usage-heading} {usage}\n");
     for (heading, names) in GROUPS {
         template += &format!("\n{heading}:\n");
@@ -20,7 +20,7 @@ pub fn with_groups(program: clap::Command) -> clap::Command {
     program.help_template(template + "\nOptions:\n{options}{after-help}")
 }
 
-pub const MAIN: &str = "\
+pub(crate) const MAIN: &str = "\
 Examples:
   rdbfs dump.rdb /mnt/rdb                     mount; then use ls, cat and any editor
   rdbfs unmount /mnt/rdb                      save the edits and unmount
@@ -33,7 +33,7 @@ A dump may be compressed, a directory of shards, or an append-only file (AOF).
 Exit codes: 0 done, 1 differences or no match, 2 usage, 3 I/O, 4 not an RDB or too new,
 5 damaged, 6 refused to avoid a loss.";
 
-pub const MOUNT: &str = "\
+pub(crate) const MOUNT: &str = "\
 Options for -o, separated by commas:
   ro                     never write
   newline=auto|raw|text  auto: a one-line value stays without a final newline when it is edited
@@ -59,28 +59,28 @@ Examples:
   rdbfs mount --output fixed.rdb dump.rdb /mnt/rdb     leave the original alone
   rdbfs mount --before 48211 appendonlydir/ /mnt/rdb   an AOF as it was; read-only without --output";
 
-pub const UNMOUNT: &str = "\
+pub(crate) const UNMOUNT: &str = "\
 Examples:
   rdbfs unmount /mnt/rdb              returns 0 only once the file holds the edits
   rdbfs unmount --discard /mnt/rdb";
 
-pub const SAVE: &str = "\
+pub(crate) const SAVE: &str = "\
 Examples:
   rdbfs save /mnt/rdb
   rdbfs save --background /mnt/rdb
   rdbfs save --to /other/disk/dump.rdb /mnt/rdb";
 
-pub const STATUS: &str = "\
+pub(crate) const STATUS: &str = "\
 Examples:
   rdbfs status /mnt/rdb
   rdbfs status --json /mnt/rdb | jq .dirty";
 
-pub const REVERT: &str = "\
+pub(crate) const REVERT: &str = "\
 Examples:
   rdbfs revert /mnt/rdb/db0/user:1    one key, even after it was removed and saved
   rdbfs revert /mnt/rdb               everything";
 
-pub const EDIT: &str = "\
+pub(crate) const EDIT: &str = "\
 A collection is edited as its JSON record. The value keeps its final newline, or its lack of one,
 and its compression and base64. After a syntax error the editor opens again.
 
@@ -89,13 +89,13 @@ Examples:
   rdbfs edit --backup dump.rdb user:1             the whole hash, without a mount
   rdbfs edit dump.rdb user:1 name -o fixed.rdb";
 
-pub const RECOVER: &str = "\
+pub(crate) const RECOVER: &str = "\
 Examples:
   rdbfs recover dump.rdb                          after a crash; safe to repeat
   rdbfs recover --output fixed.rdb dump.rdb       leave the original alone
   rdbfs recover --dump copy-of-dump.rdb FILE.rescue";
 
-pub const INDEX: &str = "\
+pub(crate) const INDEX: &str = "\
 The index stays valid when both files are copied elsewhere, unless the dump has no checksum.
 Without one, the first full scan of a dump above 64 MiB leaves an index in $RDBFS_CACHE_DIR,
 by default ~/.cache/rdbfs/indexes.
@@ -103,17 +103,17 @@ by default ~/.cache/rdbfs/indexes.
 Examples:
   rdbfs index backup.rdb && cp backup.rdb backup.rdb.rdbfs-index /archive/";
 
-pub const INFO: &str = "\
+pub(crate) const INFO: &str = "\
 Examples:
   rdbfs info dump.rdb
   rdbfs info --json dump.rdb.zst";
 
-pub const LS: &str = "\
+pub(crate) const LS: &str = "\
 Examples:
   rdbfs ls dump.rdb --key 'user:*'
   rdbfs ls -l dump.rdb --type hash --expired";
 
-pub const GET: &str = "\
+pub(crate) const GET: &str = "\
 Examples:
   rdbfs get dump.rdb greeting
   rdbfs get dump.rdb user:1 name
@@ -121,17 +121,17 @@ Examples:
   rdbfs get --decode dump.rdb :1:customer:1   a pickle, as JSON
   rdbfs get --dump dump.rdb user:1 | redis-cli -x RESTORE user:1 0";
 
-pub const GREP: &str = "\
+pub(crate) const GREP: &str = "\
 Examples:
   rdbfs grep -F ada@example.com dump.rdb      also inside gzip, base64, pickle and others
   rdbfs grep -il 'password|secret' dump.rdb --db 0";
 
-pub const CHECK: &str = "\
+pub(crate) const CHECK: &str = "\
 Examples:
   rdbfs check dump.rdb
   rdbfs check --for valkey-9.0 dump.rdb";
 
-pub const LOG: &str = "\
+pub(crate) const LOG: &str = "\
 A line has the command's number, its time or -, its db and its words. The numbers are what --before
 and --skip take, in any command that reads a dump. They start anew when the server rewrites the log.
 
@@ -140,20 +140,20 @@ Examples:
   rdbfs log --key user:1 appendonlydir/
   rdbfs log --json appendonlydir/ | jq -r 'select(.command[0] == \"SET\") | .command[1]'";
 
-pub const REPORT: &str = "\
+pub(crate) const REPORT: &str = "\
 Examples:
   rdbfs report dump.rdb
   rdbfs report --for valkey-9.1 --config valkey.conf dump.rdb
   rdbfs report --format html dump.rdb > report.html
   rdbfs report --format ncdu dump.rdb | ncdu -f -";
 
-pub const EXPORT: &str = "\
+pub(crate) const EXPORT: &str = "\
 Examples:
   rdbfs export dump.rdb | jq .key
   rdbfs export --format resp --key 'user:*' dump.rdb | redis-cli --pipe
   rdbfs export --format csv dump.rdb > keys.csv";
 
-pub const DIFF: &str = "\
+pub(crate) const DIFF: &str = "\
 Lines start with - (only in the first), + (only in the second) or ~ (changed).
 
 Examples:
@@ -161,7 +161,7 @@ Examples:
   rdbfs diff --stat monday.rdb tuesday.rdb
   rdbfs diff --values --decode --key 'config:*' old.rdb new.rdb";
 
-pub const CONVERT: &str = "\
+pub(crate) const CONVERT: &str = "\
 Examples:
   rdbfs convert dump.rdb --to valkey-9.0 -o valkey.rdb
   rdbfs convert dump.rdb --drop --key 'cache:*' -o small.rdb
@@ -170,7 +170,7 @@ Examples:
   rdbfs convert --salvage damaged.rdb -o salvaged.rdb
   rdbfs export dump.rdb | jq -c 'del(.expires)' | rdbfs convert - -o lasting.rdb";
 
-pub const RESTORE: &str = "\
+pub(crate) const RESTORE: &str = "\
 The whole input is checked before the first write. Each key appears whole or not at all, and it is
 safe to run the command again. It exits with 3 if a key has failed, with 6 if the keys do not fit
 below the server's maxmemory, and with 130 after Ctrl-C.
@@ -180,7 +180,7 @@ Examples:
   rdbfs restore shards/ redis://10.0.0.5:7000 --rate 20MB
   rdbfs restore --replace --user ops --password-file secret --tls-ca ca.pem dump.rdb rediss://db.example.com";
 
-pub const HELPERS: &str = "\
+pub(crate) const HELPERS: &str = "\
 The files are /sbin/mount.rdbfs (a copy of this program), the links /sbin/umount.rdbfs and
 /sbin/umount.fuse.rdbfs, and the line `rdbfs` in /etc/filesystems.
 
@@ -188,6 +188,6 @@ Examples:
   sudo rdbfs install-helpers && sudo mount dump.rdb /mnt/rdb
   sudo rdbfs uninstall-helpers";
 
-pub const COMPLETIONS: &str = "\
+pub(crate) const COMPLETIONS: &str = "\
 Examples:
   rdbfs completions bash > ~/.local/share/bash-completion/completions/rdbfs";

@@ -71,7 +71,7 @@ impl CommonFlags {
     }
 }
 
-pub fn mount(arguments: &[OsString]) -> Result<()> {
+pub(crate) fn mount(arguments: &[OsString]) -> Result<()> {
     let MountHelper { source, dir, options: lists, sloppy, fake, common } = MountHelper::parse_from(arguments);
     // Make the options first, because that reads this process's memory limit from files that another namespace may
     // lack.
@@ -91,7 +91,7 @@ pub fn mount(arguments: &[OsString]) -> Result<()> {
 }
 
 /// Mounts the dump. With `-o nofail`, a missing dump is silently skipped, as `mount` skips a missing device.
-pub fn mount_unless_excused(options: MountOptions) -> Result<()> {
+pub(crate) fn mount_unless_excused(options: MountOptions) -> Result<()> {
     let is_missing = std::fs::metadata(&options.dump)
         .is_err_and(|error| matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory));
     if options.no_fail && is_missing { options.check() } else { super::command::mount::run(options) }
@@ -107,7 +107,7 @@ fn mount_point(place: &Path) -> Result<PathBuf> {
     table::all().into_iter().rfind(|mount| mount.dump == dump).map(|mount| mount.dir).ok_or(failure)
 }
 
-pub fn umount(arguments: &[OsString]) -> Result<()> {
+pub(crate) fn umount(arguments: &[OsString]) -> Result<()> {
     let UmountHelper { dir, lazy, force, common, .. } = UmountHelper::parse_from(arguments);
     common.enter_namespace()?;
     let dir = mount_point(&dir)?;

@@ -18,21 +18,21 @@ use crate::source::location::Location;
 use crate::sys::thread;
 
 #[derive(Args, Clone, Default)]
-pub struct ReadArguments {
+pub(crate) struct ReadArguments {
     /// Read a format that is newer than this rdbfs, up to the first record of a new kind
     #[arg(long)]
-    pub allow_newer: bool,
+    pub(crate) allow_newer: bool,
     /// Neither read nor write a saved index
     #[arg(long)]
-    pub no_index: bool,
+    pub(crate) no_index: bool,
     /// Accept that shards or files of the backup are missing
     #[arg(long)]
-    pub partial: bool,
+    pub(crate) partial: bool,
     /// Work on this many threads, and not on one for each core
     #[arg(long, value_name = "N", value_parser = thread_count)]
-    pub threads: Option<NonZeroUsize>,
+    pub(crate) threads: Option<NonZeroUsize>,
     #[command(flatten)]
-    pub replay: ReplayArguments,
+    pub(crate) replay: ReplayArguments,
 }
 
 fn thread_count(text: &str) -> std::result::Result<NonZeroUsize, &'static str> {
@@ -40,24 +40,24 @@ fn thread_count(text: &str) -> std::result::Result<NonZeroUsize, &'static str> {
 }
 
 #[derive(Args)]
-pub struct DumpArguments {
+pub(crate) struct DumpArguments {
     /// An RDB file, plain or compressed; a directory of shards; an AOF; or - for standard input
     #[arg(value_name = "DUMP")]
-    pub path: PathBuf,
+    pub(crate) path: PathBuf,
     #[command(flatten)]
-    pub reading: ReadArguments,
+    pub(crate) reading: ReadArguments,
     #[command(flatten)]
-    pub select: SelectArguments,
+    pub(crate) select: SelectArguments,
 }
 
 impl DumpArguments {
-    pub fn selector(&self) -> Result<Selector> {
+    pub(crate) fn selector(&self) -> Result<Selector> {
         self.select.selector(&[&self.path])
     }
 }
 
 #[derive(Args, Clone, Default)]
-pub struct ReplayArguments {
+pub(crate) struct ReplayArguments {
     /// Stop ahead of this command, as `rdbfs log` numbers them, or of this time
     #[arg(long, value_name = "N|TIME", help_heading = "Append-only files")]
     before: Option<StopPoint>,
@@ -72,11 +72,11 @@ pub struct ReplayArguments {
     replay: bool,
     /// Go on after damage in an AOF; for convert, also keep the whole keys of a damaged dump
     #[arg(long, help_heading = "Append-only files")]
-    pub salvage: bool,
+    pub(crate) salvage: bool,
 }
 
 impl ReplayArguments {
-    pub fn options(&self) -> aof::ReplayOptions {
+    pub(crate) fn options(&self) -> aof::ReplayOptions {
         let commands = match (self.replay, self.no_replay) {
             (true, _) => Commands::Always,
             (_, true) => Commands::Never,
@@ -88,7 +88,7 @@ impl ReplayArguments {
 
 impl ReadArguments {
     /// Also applies the limit on threads, which is for the whole process.
-    pub fn options(&self) -> OpenOptions {
+    pub(crate) fn options(&self) -> OpenOptions {
         if let Some(limit) = self.threads {
             thread::set_limit(limit);
         }
@@ -98,12 +98,12 @@ impl ReadArguments {
 }
 
 /// Opens the files at a path, once no mount is about to replace them.
-pub fn find(path: &Path, options: &OpenOptions) -> Result<Backup> {
+pub(crate) fn find(path: &Path, options: &OpenOptions) -> Result<Backup> {
     super::command::mounted::await_saves_to_read(path);
     Backup::find(&Location::of(path), options).map_err(|error| Failure::reading(path, error))
 }
 
-pub fn check_fit(path: &Path, backup: &Backup, options: &aof::ReplayOptions) -> Result<()> {
+pub(crate) fn check_fit(path: &Path, backup: &Backup, options: &aof::ReplayOptions) -> Result<()> {
     match backup.misfit(options) {
         Some(misfit) => Err(Failure::usage(format!("{}: {misfit}", input_name(path)))),
         None => Ok(()),
@@ -111,7 +111,7 @@ pub fn check_fit(path: &Path, backup: &Backup, options: &aof::ReplayOptions) -> 
 }
 
 /// Replays any AOFs behind a progress bar, and prints what there is to know before the keys are read.
-pub fn load(path: &Path, backup: &Backup, options: &OpenOptions) -> Result<Dataset> {
+pub(crate) fn load(path: &Path, backup: &Backup, options: &OpenOptions) -> Result<Dataset> {
     let mut bar = Bar::new("replaying");
     let dataset =
         backup.load(options, &mut |fraction| bar.set(fraction)).map_err(|error| Failure::reading(path, error))?;
@@ -120,7 +120,7 @@ pub fn load(path: &Path, backup: &Backup, options: &OpenOptions) -> Result<Datas
     Ok(dataset)
 }
 
-pub fn open(path: &Path, reading: &ReadArguments) -> Result<Dataset> {
+pub(crate) fn open(path: &Path, reading: &ReadArguments) -> Result<Dataset> {
     let options = reading.options();
     let backup = find(path, &options)?;
     check_fit(path, &backup, &options.replay)?;

@@ -1,18 +1,18 @@
 //! Arguments, output, progress and advice in errors.
 
 mod args;
-pub mod command;
-pub mod conclude;
+pub(crate) mod command;
+pub(crate) mod conclude;
 mod estimate;
 mod help;
 mod helper;
-pub mod input;
-pub mod mount_options;
+pub(crate) mod input;
+pub(crate) mod mount_options;
 mod offered;
-pub mod reading;
+pub(crate) mod reading;
 mod selectors;
 mod terminal;
-pub mod wording;
+pub(crate) mod wording;
 
 use std::ffi::OsString;
 use std::io::Write;

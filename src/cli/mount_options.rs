@@ -22,7 +22,7 @@ const CONTEXTS: [&str; 4] = ["context", "fscontext", "defcontext", "rootcontext"
 
 impl MountOptions {
     /// Applies the comma-separated list of one `-o`.
-    pub fn set_all(&mut self, list: &str) -> Result<()> {
+    pub(crate) fn set_all(&mut self, list: &str) -> Result<()> {
         for option in split(list) {
             self.set(option)?;
         }
@@ -30,7 +30,7 @@ impl MountOptions {
     }
 
     /// Applies one option from such a list.
-    pub fn set(&mut self, option: &str) -> Result<()> {
+    pub(crate) fn set(&mut self, option: &str) -> Result<()> {
         let (name, value) = option.split_once('=').map_or((option, None), |(name, value)| (name, Some(value)));
         let wants = |what: &str| Failure::usage(format!("-o {option}: {name} takes {what}"));
         let refused = |why: String| Failure::usage(format!("-o {option}: {why}"));
@@ -105,7 +105,7 @@ impl MountOptions {
         Ok(())
     }
 
-    pub fn check(&self) -> Result<()> {
+    pub(crate) fn check(&self) -> Result<()> {
         if self.read_only && (self.output.is_some() || self.backup) {
             return Err(Failure::usage("-o ro never writes, so it cannot go with --output or --backup"));
         }
@@ -132,7 +132,7 @@ fn label(value: &str) -> Option<&str> {
 
 /// Splits the argument of `-o` at its commas, except those in a quoted label or note. In the values of rdbfs's own
 /// options, a quote is a character like any other.
-pub fn split(list: &str) -> Vec<&str> {
+pub(crate) fn split(list: &str) -> Vec<&str> {
     let mut options = Vec::new();
     let mut rest = list;
     loop {
@@ -158,7 +158,7 @@ fn quoted_len(list: &str) -> Option<usize> {
 
 /// Parses pairs of seconds and edits, as in a server's `save` setting. Colons can replace the spaces, which fstab does
 /// not allow.
-pub fn parse_save_points(text: &str) -> std::result::Result<Vec<SavePoint>, String> {
+pub(crate) fn parse_save_points(text: &str) -> std::result::Result<Vec<SavePoint>, String> {
     const FORM: &str = "save points are pairs of seconds and edits, such as \"900 1 300 10\"";
     let words = text.split([' ', '\t', ':']).filter(|word| !word.is_empty());
     let numbers: Vec<u64> = words.map(|word| word.parse().or(Err(FORM))).collect::<std::result::Result<_, _>>()?;

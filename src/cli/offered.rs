@@ -11,21 +11,21 @@ use crate::rdb::server::Server;
 use crate::text::scalar;
 
 #[derive(Clone)]
-pub struct Offered<T> {
+pub(crate) struct Offered<T> {
     parse: fn(&str) -> Result<T, String>,
     values: Vec<String>,
 }
 
-pub fn servers() -> Offered<Server> {
+pub(crate) fn servers() -> Offered<Server> {
     Offered { parse: str::parse, values: RELEASES.iter().map(ToString::to_string).collect() }
 }
 
-pub fn kinds() -> Offered<Kind> {
+pub(crate) fn kinds() -> Offered<Kind> {
     let parse = |text: &str| scalar::parse_kind(text.as_bytes()).map_err(|error| error.to_string());
     Offered { parse, values: Kind::ALL.iter().map(ToString::to_string).collect() }
 }
 
-pub fn columns() -> Offered<CsvColumn> {
+pub(crate) fn columns() -> Offered<CsvColumn> {
     let parse = |text: &str| {
         let known = CsvColumn::ALL.into_iter().find(|column| column.name().eq_ignore_ascii_case(text.trim()));
         known.ok_or_else(|| format!("the columns are {}", CsvColumn::ALL.map(CsvColumn::name).join(", ")))
@@ -50,7 +50,7 @@ impl<T: Clone + Send + Sync + 'static> TypedValueParser for Offered<T> {
     }
 }
 
-pub fn with_databases(server: Option<Server>, databases: Option<u32>) -> Option<Server> {
+pub(crate) fn with_databases(server: Option<Server>, databases: Option<u32>) -> Option<Server> {
     let mut server = server?;
     server.databases = databases.unwrap_or(server.databases);
     Some(server)

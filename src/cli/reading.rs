@@ -12,7 +12,7 @@ use crate::failure::{Failure, Result, code};
 use crate::rdb;
 
 /// Runs a job that prints as it reads. What was printed before a failure is still delivered.
-pub fn printing<T>(
+pub(crate) fn printing<T>(
     path: &Path,
     dataset: &Dataset,
     selector: &Selector,
@@ -30,7 +30,7 @@ pub fn printing<T>(
 }
 
 /// Opens a dataset for a job that prints when it has read everything.
-pub fn reading<T>(
+pub(crate) fn reading<T>(
     dump: &DumpArguments,
     selector: &Selector,
     job: impl FnOnce(&Dataset) -> rdb::Result<T>,
@@ -43,18 +43,18 @@ pub fn reading<T>(
     Ok(value)
 }
 
-pub fn hint_at_patterns(selector: &Selector) {
+pub(crate) fn hint_at_patterns(selector: &Selector) {
     for hint in selector.hints() {
         tell(hint);
     }
 }
 
-pub fn print(text: &str) -> Result<()> {
+pub(crate) fn print(text: &str) -> Result<()> {
     let mut out = stdout(true)?;
     out.write_all(text.as_bytes())?;
     Ok(out.flush()?)
 }
 
-pub fn matched(is_match: bool) -> Result<()> {
+pub(crate) fn matched(is_match: bool) -> Result<()> {
     if is_match { Ok(()) } else { Err(Failure::new(code::NO_MATCH, "")) }
 }

@@ -36,13 +36,13 @@ enum SizeMeasure {
 
 #[derive(Args)]
 #[command(next_help_heading = "Selectors")]
-pub struct SelectArguments {
+pub(crate) struct SelectArguments {
     /// Only keys in this db; may be repeated
     #[arg(long, value_name = "N", value_delimiter = ',', value_parser = db_number)]
-    pub db: Vec<u32>,
+    pub(crate) db: Vec<u32>,
     /// Only keys that match this pattern, as in KEYS; may be repeated
     #[arg(long, value_name = "GLOB", allow_hyphen_values = true)]
-    pub key: Vec<OsString>,
+    pub(crate) key: Vec<OsString>,
     /// Only keys of this type; may be repeated
     #[arg(long = "type", value_name = "TYPE", value_delimiter = ',', value_parser = offered::kinds())]
     kinds: Vec<Kind>,
@@ -51,7 +51,7 @@ pub struct SelectArguments {
     slot: Vec<RangeInclusive<u16>>,
     /// Only the keys in this file, as ls, grep and diff print them, or a name a line; - for standard input
     #[arg(long, value_name = "FILE")]
-    pub keys_from: Option<PathBuf>,
+    pub(crate) keys_from: Option<PathBuf>,
     /// Only keys that have expired; with =hide, only those that have not
     #[arg(long, value_enum, value_name = "WHICH", num_args = 0..=1, require_equals = true, default_missing_value = "only")]
     expired: Option<Expired>,
@@ -81,7 +81,7 @@ fn slots(text: &str) -> std::result::Result<RangeInclusive<u16>, &'static str> {
 }
 
 /// Reads a text file that an argument names, or standard input for `-`.
-pub fn read_text(path: &Path, longest: u64) -> Result<Vec<u8>> {
+pub(crate) fn read_text(path: &Path, longest: u64) -> Result<Vec<u8>> {
     let failed = |error: std::io::Error| Failure::reading(path, error.into());
     let file: Box<dyn Read> = if path == Path::new("-") {
         Box::new(std::io::stdin())
@@ -121,7 +121,7 @@ fn time_to_live(text: &str) -> std::result::Result<i128, &'static str> {
 
 impl SelectArguments {
     /// Returns the measure that `--by` names, if it was given.
-    pub fn measure(&self) -> Option<Measure> {
+    pub(crate) fn measure(&self) -> Option<Measure> {
         self.by.map(|by| match by {
             SizeMeasure::Memory => Measure::Memory,
             SizeMeasure::Decoded => Measure::Decoded,
@@ -143,7 +143,7 @@ impl SelectArguments {
 
     /// Builds the selector. Call this only once, because it may read standard input. `inputs` are the paths of the
     /// dumps.
-    pub fn selector(&self, inputs: &[&Path]) -> Result<Selector> {
+    pub(crate) fn selector(&self, inputs: &[&Path]) -> Result<Selector> {
         let expired = match self.expired {
             Some(Expired::Only) => Some(true),
             Some(Expired::Hide) => Some(false),
@@ -157,7 +157,7 @@ impl SelectArguments {
     }
 }
 
-pub fn db_number(text: &str) -> std::result::Result<u32, String> {
+pub(crate) fn db_number(text: &str) -> std::result::Result<u32, String> {
     names::parse_db(format!("db{}", text.trim_start_matches("db")).as_bytes())
         .ok_or_else(|| "a db is a number from 0 on".into())
 }

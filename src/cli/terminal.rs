@@ -20,12 +20,12 @@ const PATIENCE: Duration = Duration::from_millis(300);
 const STEPS: u64 = 10_000;
 
 /// Prints a line on standard error.
-pub fn tell(message: impl Display) {
+pub(crate) fn tell(message: impl Display) {
     let _ = writeln!(io::stderr(), "rdbfs: {}", printable(&message.to_string()));
 }
 
 /// Prints each finding on standard error, with its examples below it.
-pub fn show<F: Ord + Display>(tally: &Tally<F>) {
+pub(crate) fn show<F: Ord + Display>(tally: &Tally<F>) {
     for (finding, examples) in tally.iter() {
         for line in tally_lines(finding, examples) {
             tell(line);
@@ -34,7 +34,7 @@ pub fn show<F: Ord + Display>(tally: &Tally<F>) {
 }
 
 /// Like [`show`], but marks each finding as a warning.
-pub fn warn_of_all<F: Ord + Display>(tally: &Tally<F>) {
+pub(crate) fn warn_of_all<F: Ord + Display>(tally: &Tally<F>) {
     for (finding, examples) in tally.iter() {
         for line in tally_lines(&format!("warning: {finding}"), examples) {
             tell(line);
@@ -42,7 +42,7 @@ pub fn warn_of_all<F: Ord + Display>(tally: &Tally<F>) {
     }
 }
 
-pub fn tally_lines(finding: &impl Display, Examples { count, first }: &Examples) -> Vec<String> {
+pub(crate) fn tally_lines(finding: &impl Display, Examples { count, first }: &Examples) -> Vec<String> {
     if first.is_empty() && *count == 1 {
         return vec![finding.to_string()];
     }
@@ -55,12 +55,12 @@ pub fn tally_lines(finding: &impl Display, Examples { count, first }: &Examples)
 }
 
 /// Prints a line on standard output.
-pub fn say(message: impl Display) -> Result<()> {
+pub(crate) fn say(message: impl Display) -> Result<()> {
     Ok(writeln!(io::stdout(), "{}", printable(&message.to_string()))?)
 }
 
 /// Standard output without line buffering. Its errors say that writing the output failed.
-pub struct Stdout {
+pub(crate) struct Stdout {
     file: File,
     /// On a terminal, this escapes the characters in names that could mislead. A pipe gets the exact bytes.
     escaper: Option<Escaper>,
@@ -94,7 +94,7 @@ impl Escaper {
 }
 
 /// Opens standard output. Pass false for `has_names` if the output must stay exact even on a terminal.
-pub fn stdout(has_names: bool) -> io::Result<BufWriter<Stdout>> {
+pub(crate) fn stdout(has_names: bool) -> io::Result<BufWriter<Stdout>> {
     let file = File::from(io::stdout().as_fd().try_clone_to_owned()?);
     let is_terminal = file.is_terminal();
     let escaper = (has_names && is_terminal).then(Escaper::default);
@@ -119,14 +119,14 @@ impl Write for Stdout {
 }
 
 /// A bar on standard error that appears only on a terminal, and only once the work has taken a while.
-pub struct Bar {
+pub(crate) struct Bar {
     label: &'static str,
     started: Instant,
     bar: Option<ProgressBar>,
 }
 
 impl Bar {
-    pub fn new(label: &'static str) -> Self {
+    pub(crate) fn new(label: &'static str) -> Self {
         Self { label, started: Instant::now(), bar: None }
     }
 
@@ -141,7 +141,7 @@ impl Bar {
         self.bar.as_ref()
     }
 
-    pub fn set(&mut self, fraction: f64) {
+    pub(crate) fn set(&mut self, fraction: f64) {
         if let Some(bar) = self.shown("{msg} {wide_bar} {percent:>3}%") {
             bar.set_position((fraction * STEPS as f64) as u64);
         }
@@ -154,7 +154,7 @@ impl Bar {
         }
     }
 
-    pub fn clear(&mut self) {
+    pub(crate) fn clear(&mut self) {
         if let Some(bar) = self.bar.take() {
             bar.finish_and_clear();
         }
@@ -168,7 +168,7 @@ impl Drop for Bar {
 }
 
 /// Shows how far some inputs have been read, until it is dropped.
-pub struct InputProgress(Option<Painter>);
+pub(crate) struct InputProgress(Option<Painter>);
 
 /// The thread that draws the bar. Dropping `stop` ends it.
 struct Painter {
@@ -177,7 +177,7 @@ struct Painter {
 }
 
 impl InputProgress {
-    pub fn new(label: &'static str, inputs: Vec<Input>) -> Self {
+    pub(crate) fn new(label: &'static str, inputs: Vec<Input>) -> Self {
         if !io::stderr().is_terminal() {
             return Self(None);
         }
@@ -196,7 +196,7 @@ impl InputProgress {
     }
 
     /// Like [`Self::new`], but shows no bar if standard output is a terminal, where the output would mix with it.
-    pub fn unless_printing(label: &'static str, inputs: Vec<Input>) -> Self {
+    pub(crate) fn unless_printing(label: &'static str, inputs: Vec<Input>) -> Self {
         if io::stdout().is_terminal() { Self(None) } else { Self::new(label, inputs) }
     }
 }

@@ -11,11 +11,11 @@ use super::{json, msgpack, plain};
 /// The fewest digits, without padding, that can give enough evidence of base64.
 const SHORTEST: usize = 8;
 /// The shortest line of wrapped base64. This keeps a list of words from being taken for base64.
-pub const NARROWEST_LINE: usize = 32;
+pub(crate) const NARROWEST_LINE: usize = 32;
 const EVIDENCE_OF_PADDING: i64 = 12;
 const EVIDENCE_OF_JSON: i64 = 16;
 
-pub fn is_digit(byte: u8) -> bool {
+pub(crate) fn is_digit(byte: u8) -> bool {
     byte.is_ascii_alphanumeric() || matches!(byte, b'+' | b'/' | b'-' | b'_')
 }
 
@@ -24,7 +24,7 @@ fn is_line_end(byte: u8) -> bool {
 }
 
 /// The alphabet, padding and line wrapping of some base64, so that an edit is encoded in the same way.
-pub struct Style {
+pub(crate) struct Style {
     engine: &'static GeneralPurpose,
     /// The width of a line, if there are several.
     width: Option<usize>,
@@ -33,7 +33,7 @@ pub struct Style {
 }
 
 impl Style {
-    pub fn of(text: &[u8]) -> Self {
+    pub(crate) fn of(text: &[u8]) -> Self {
         let body = text.trim_ascii_end();
         let has = |bytes: &[u8; 2]| memchr::memchr2(bytes[0], bytes[1], body).is_some();
         let digits = body.iter().filter(|byte| !is_line_end(**byte)).count();
@@ -53,7 +53,7 @@ impl Style {
         }
     }
 
-    pub fn encode(&self, content: &[u8]) -> Vec<u8> {
+    pub(crate) fn encode(&self, content: &[u8]) -> Vec<u8> {
         let digits = self.engine.encode(content);
         let lines: Vec<&[u8]> = digits.as_bytes().chunks(self.width.unwrap_or(usize::MAX)).collect();
         let mut text = lines.join(self.line_end);
@@ -65,7 +65,7 @@ impl Style {
 }
 
 /// Whether `new` depends on a choice of alphabet or padding that `old` did not reveal.
-pub fn is_style_guessed(old: &[u8], new: &[u8]) -> bool {
+pub(crate) fn is_style_guessed(old: &[u8], new: &[u8]) -> bool {
     let has = |text: &[u8], wanted: &[u8]| text.iter().any(|byte| wanted.contains(byte));
     // Hardly anyone leaves out the padding of the standard alphabet.
     (has(new, b"+/-_") && !has(old, b"+/-_")) || (has(new, b"=") && !has(old, b"=+/"))
@@ -103,13 +103,13 @@ fn first_bytes(text: &[u8]) -> Option<[u8; 6]> {
 }
 
 #[inline]
-pub fn is_encoding(text: &[u8]) -> bool {
+pub(crate) fn is_encoding(text: &[u8]) -> bool {
     first_bytes(text).is_some_and(|bytes| layer::may_start(&bytes)) && is_beyond_chance(text)
 }
 
 /// Whether text has upper and lower case, as real base64 nearly always does. Numbers, hex, base32 and runs of one
 /// letter do not.
-pub fn has_both_cases(text: &[u8]) -> bool {
+pub(crate) fn has_both_cases(text: &[u8]) -> bool {
     text.iter().any(u8::is_ascii_uppercase) && text.iter().any(u8::is_ascii_lowercase)
 }
 
@@ -132,19 +132,19 @@ fn is_beyond_chance(text: &[u8]) -> bool {
 
 /// Whether one of a text's words is base64, as in a token, a cookie or a mail.
 #[inline]
-pub fn is_among_words(text: &[u8]) -> bool {
+pub(crate) fn is_among_words(text: &[u8]) -> bool {
     // Without an early exit, the compiler checks many bytes at a time.
     let has_capital = text.iter().fold(false, |so_far, byte| so_far | byte.is_ascii_uppercase());
     has_capital && words(text).any(is_encoding)
 }
 
 /// Cuts the start of a longer text to its first line, and to whole groups of four digits.
-pub fn whole_groups(start: &[u8]) -> &[u8] {
+pub(crate) fn whole_groups(start: &[u8]) -> &[u8] {
     let line = start.iter().position(|byte| is_line_end(*byte)).unwrap_or(start.len());
     &start[..line - line % 4]
 }
 
 /// The parts of a text that could be base64 by themselves, as in a token, a cookie or a data URL.
-pub fn words(text: &[u8]) -> impl Iterator<Item = &[u8]> {
+pub(crate) fn words(text: &[u8]) -> impl Iterator<Item = &[u8]> {
     text.split(|byte| !is_digit(*byte)).filter(|word| word.len() >= SHORTEST)
 }

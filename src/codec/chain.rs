@@ -19,7 +19,7 @@ pub enum Codec {
 
 impl Codec {
     /// The name that users see. Scripts rely on these names, so they must not change.
-    pub fn name(self) -> &'static str {
+    pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Gzip => "gzip",
             Self::Zlib => "zlib",
@@ -48,9 +48,9 @@ impl fmt::Display for Codec {
 
 /// The codecs of a value, from the outermost in.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct CodecChain(pub(super) Vec<Codec>);
+pub(crate) struct CodecChain(pub(super) Vec<Codec>);
 impl CodecChain {
-    pub fn is_empty(&self) -> bool {
+    pub(crate) fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
 

@@ -77,7 +77,7 @@ pub(super) fn push_element(out: &mut Vec<u8>, element: &Element<'_>) -> Result<C
 }
 
 /// Writes one element per line. A list, set or sorted set becomes an array, and any other collection an object.
-pub fn write(
+pub(crate) fn write(
     out: &mut dyn Write,
     elements: &mut dyn Elements,
     report: &mut dyn FnMut(&Name<'_>, DecodeError),

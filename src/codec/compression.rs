@@ -14,7 +14,7 @@ const LZ4_MAGIC: &[u8] = b"\x04\x22\x4d\x18";
 const ZLIB_PROOF: usize = 64;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum ValueCompression {
+pub(crate) enum ValueCompression {
     Gzip,
     Zlib,
     Zstd,
@@ -26,7 +26,7 @@ pub enum ValueCompression {
 }
 
 impl ValueCompression {
-    pub fn of(bytes: &[u8]) -> Option<Self> {
+    pub(crate) fn of(bytes: &[u8]) -> Option<Self> {
         match bytes {
             [0x1f, 0x8b, 8, ..] => Some(Self::Gzip),
             [0x28, 0xb5, 0x2f, 0xfd, ..] => Some(Self::Zstd),
@@ -38,7 +38,7 @@ impl ValueCompression {
         }
     }
 
-    pub fn codec(self) -> Codec {
+    pub(crate) fn codec(self) -> Codec {
         match self {
             Self::Gzip => Codec::Gzip,
             Self::Zlib => Codec::Zlib,
@@ -48,7 +48,7 @@ impl ValueCompression {
     }
 
     /// Decompresses `packed`, which must be in this format. After a failure, `out` holds the output up to that point.
-    pub fn unpack(self, packed: &[u8], budget: &mut DecodeBudget, out: &mut Vec<u8>) -> Result<()> {
+    pub(crate) fn unpack(self, packed: &[u8], budget: &mut DecodeBudget, out: &mut Vec<u8>) -> Result<()> {
         let mut rest = packed;
         let room = budget.bytes_left();
         let read = match self {
@@ -64,7 +64,7 @@ impl ValueCompression {
     }
 
     /// Compresses `content`. The size is recorded where the format allows it, because some libraries need it.
-    pub fn pack(self, content: &[u8]) -> io::Result<Vec<u8>> {
+    pub(crate) fn pack(self, content: &[u8]) -> io::Result<Vec<u8>> {
         match self {
             Self::Gzip => {
                 let mut encoder = GzEncoder::new(Vec::new(), flate2::Compression::default());
@@ -95,14 +95,14 @@ impl ValueCompression {
 
 /// Whether the bytes start with the signature of a format that rdbfs cannot decode: xz, bzip2, Snappy, zip or Java
 /// serialisation. That is as sure a sign of an encoding as a known format is.
-pub fn has_foreign_magic(bytes: &[u8]) -> bool {
+pub(crate) fn has_foreign_magic(bytes: &[u8]) -> bool {
     let magics: [&[u8]; 5] = [b"\xfd7zXZ\0", b"BZh", b"\xff\x06\0\0sN", b"PK\x03\x04", b"\xac\xed\0\x05"];
     magics.iter().any(|magic| bytes.starts_with(magic))
 }
 
 /// Whether compressed data, in a known format or a foreign one, could start with these bytes.
 #[inline]
-pub fn may_start(bytes: &[u8; 6]) -> bool {
+pub(crate) fn may_start(bytes: &[u8; 6]) -> bool {
     // An LZ4 block is hardly ever above 16 MiB, so the top byte of its size is 0.
     let is_size = bytes[3] == 0 || bytes[4] == 0;
     is_size

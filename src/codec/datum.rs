@@ -6,7 +6,7 @@ use super::chain::Codec;
 use super::limits::{DecodeError, Result};
 
 #[derive(Clone, Debug)]
-pub enum Datum<'a> {
+pub(crate) enum Datum<'a> {
     Null,
     Bool(bool),
     Integer(i128),
@@ -17,70 +17,70 @@ pub enum Datum<'a> {
     Map(MapMembers<'a>),
 }
 
-pub type MapMembers<'a> = Vec<(Datum<'a>, Datum<'a>)>;
+pub(crate) type MapMembers<'a> = Vec<(Datum<'a>, Datum<'a>)>;
 
 impl<'a> Datum<'a> {
-    pub fn borrowed(bytes: &'a [u8]) -> Self {
+    pub(crate) fn borrowed(bytes: &'a [u8]) -> Self {
         Self::Bytes(Cow::Borrowed(bytes))
     }
 
-    pub fn text(text: String) -> Self {
+    pub(crate) fn text(text: String) -> Self {
         Self::Bytes(Cow::Owned(text.into_bytes()))
     }
 
     /// A map member whose name rdbfs supplies, because the format has none for it. Such names start with `$`.
-    pub fn labelled(label: &'static str, value: Self) -> (Self, Self) {
+    pub(crate) fn labelled(label: &'static str, value: Self) -> (Self, Self) {
         (Self::borrowed(label.as_bytes()), value)
     }
 }
 
 /// A cursor over untrusted bytes. Reading past their end reports the data as damaged.
-pub struct ParseCursor<'a> {
-    pub rest: &'a [u8],
+pub(crate) struct ParseCursor<'a> {
+    pub(crate) rest: &'a [u8],
     codec: Codec,
 }
 
 impl<'a> ParseCursor<'a> {
-    pub fn new(bytes: &'a [u8], codec: Codec) -> Self {
+    pub(crate) fn new(bytes: &'a [u8], codec: Codec) -> Self {
         Self { rest: bytes, codec }
     }
 
-    pub fn damaged(&self) -> DecodeError {
+    pub(crate) fn damaged(&self) -> DecodeError {
         DecodeError::Damaged(self.codec)
     }
 
-    pub fn take(&mut self, count: u64) -> Result<&'a [u8]> {
+    pub(crate) fn take(&mut self, count: u64) -> Result<&'a [u8]> {
         self.rest.split_off(..usize::try_from(count).unwrap_or(usize::MAX)).ok_or(self.damaged())
     }
 
-    pub fn byte(&mut self) -> Result<u8> {
+    pub(crate) fn byte(&mut self) -> Result<u8> {
         Ok(self.take(1)?[0])
     }
 
     /// Reads an unsigned number of up to eight bytes.
-    pub fn big_endian(&mut self, width: u64) -> Result<u64> {
+    pub(crate) fn big_endian(&mut self, width: u64) -> Result<u64> {
         Ok(self.take(width)?.iter().fold(0, |number, byte| number << 8 | u64::from(*byte)))
     }
 
-    pub fn little_endian(&mut self, width: u64) -> Result<u64> {
+    pub(crate) fn little_endian(&mut self, width: u64) -> Result<u64> {
         Ok(self.take(width)?.iter().rfold(0, |number, byte| number << 8 | u64::from(*byte)))
     }
 
     /// Reads the bytes up to `mark`, and skips the mark.
-    pub fn until(&mut self, mark: u8) -> Result<&'a [u8]> {
+    pub(crate) fn until(&mut self, mark: u8) -> Result<&'a [u8]> {
         let length = memchr::memchr(mark, self.rest).ok_or(self.damaged())?;
         Ok(&self.take(length as u64 + 1)?[..length])
     }
 
-    pub fn parsed<T: std::str::FromStr>(&self, digits: &[u8]) -> Result<T> {
+    pub(crate) fn parsed<T: std::str::FromStr>(&self, digits: &[u8]) -> Result<T> {
         std::str::from_utf8(digits).ok().and_then(|digits| digits.parse().ok()).ok_or(self.damaged())
     }
 
-    pub fn expect(&mut self, wanted: &[u8]) -> Result<()> {
+    pub(crate) fn expect(&mut self, wanted: &[u8]) -> Result<()> {
         if self.take(wanted.len() as u64)? == wanted { Ok(()) } else { Err(self.damaged()) }
     }
 
-    pub fn expect_end(&self) -> Result<()> {
+    pub(crate) fn expect_end(&self) -> Result<()> {
         if self.rest.is_empty() { Ok(()) } else { Err(self.damaged()) }
     }
 }

@@ -15,9 +15,9 @@ use crate::text::json_out::push_bytes;
 #[derive(Clone, Debug, Default)]
 pub struct SearchOutcome {
     /// Why a part could not be decoded; the first reason, if there are several.
-    pub problem: Option<DecodeError>,
+    pub(crate) problem: Option<DecodeError>,
     /// Whether some part is binary in no known format, and so could hold anything.
-    pub has_unknown: bool,
+    pub(crate) has_unknown: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,11 +32,11 @@ enum ContentOrigin {
 
 #[derive(Clone, Debug)]
 pub struct DecodedValue {
-    pub chain: CodecChain,
+    pub(crate) chain: CodecChain,
     content: Vec<u8>,
     form: ContentOrigin,
     /// Why a part is shown as `$undecoded`.
-    pub problem: Option<DecodeError>,
+    pub(crate) problem: Option<DecodeError>,
 }
 
 impl DecodedValue {
@@ -45,7 +45,7 @@ impl DecodedValue {
     }
 
     /// The content as it is shown on its own.
-    pub fn into_text(self) -> Vec<u8> {
+    pub(crate) fn into_text(self) -> Vec<u8> {
         if self.form == ContentOrigin::Rendered { json::indented(&self.content) } else { self.content }
     }
 

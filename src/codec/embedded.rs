@@ -15,7 +15,7 @@ const LENIENT: GeneralPurpose = GeneralPurpose::new(
 );
 
 /// Joins the lines that end in a long run of base64 digits, as in a mail. Returns `None` if there are none.
-pub fn unwrapped(text: &[u8]) -> Option<Vec<u8>> {
+pub(crate) fn unwrapped(text: &[u8]) -> Option<Vec<u8>> {
     memchr::memchr(b'\n', text)?;
     let mut joined = Vec::with_capacity(text.len());
     for line in text.split_inclusive(|byte| *byte == b'\n') {
@@ -27,7 +27,7 @@ pub fn unwrapped(text: &[u8]) -> Option<Vec<u8>> {
 }
 
 /// Decodes a word four times, from its first, second, third and fourth digit, because the base64 may start anywhere.
-pub fn decode_at_each_alignment(word: &[u8]) -> impl Iterator<Item = Vec<u8>> {
+pub(crate) fn decode_at_each_alignment(word: &[u8]) -> impl Iterator<Item = Vec<u8>> {
     let mut digits = word.to_vec();
     for digit in &mut digits {
         match digit {
@@ -45,7 +45,7 @@ pub fn decode_at_each_alignment(word: &[u8]) -> impl Iterator<Item = Vec<u8>> {
 }
 
 /// Finds the bytes that Node.js writes into JSON as `{"type":"Buffer","data":[…]}`.
-pub fn buffers(text: &[u8]) -> impl Iterator<Item = Vec<u8>> {
+pub(crate) fn buffers(text: &[u8]) -> impl Iterator<Item = Vec<u8>> {
     const START: &[u8] = br#""type":"Buffer","data":"#;
     memchr::memmem::find_iter(text, START).filter_map(|at| {
         serde_json::Deserializer::from_slice(&text[at + START.len()..]).into_iter::<Vec<u8>>().next()?.ok()

@@ -18,12 +18,12 @@ use crate::text::names::escape;
 pub struct EncodedEdit {
     pub bytes: Vec<u8>,
     /// Whether decoding the new bytes would detect the same codecs. Very short base64 looks like any other word.
-    pub is_recognised: bool,
+    pub(crate) is_recognised: bool,
     /// Whether the new base64 needed a choice of alphabet or padding that the old value did not reveal.
-    pub guesses_style: bool,
+    pub(crate) guesses_style: bool,
 }
 
-pub fn why_not_encodable(chain: &CodecChain, problem: Option<&DecodeError>) -> Option<String> {
+pub(crate) fn why_not_encodable(chain: &CodecChain, problem: Option<&DecodeError>) -> Option<String> {
     if let Some(problem) = problem {
         return Some(format!("a part of the value cannot be decoded: {problem}"));
     }
@@ -43,7 +43,7 @@ pub fn encode(old: &[u8], edited: &[u8]) -> Result<EncodedEdit> {
 }
 
 /// Like [`encode`], for the fields of a stream entry. The result is the entry's plain JSON.
-pub fn encode_fields(old: &Fields, edited: &[u8]) -> Result<EncodedEdit> {
+pub(crate) fn encode_fields(old: &Fields, edited: &[u8]) -> Result<EncodedEdit> {
     check_document(edited)?;
     let edited = minified(edited);
     let parts = json::parts(&edited);

@@ -6,23 +6,23 @@ use super::chain::Codec;
 use super::datum::Datum;
 use super::limits::{DecodeError, Result};
 
-pub const HEADER: usize = 16;
-pub const REGISTERS: usize = 16384;
+pub(crate) const HEADER: usize = 16;
+pub(crate) const REGISTERS: usize = 16384;
 const REGISTER_BITS: usize = 6;
 /// Of the 64 bits of a hash, 14 choose a register, and the others give its value.
 const HIGHEST_VALUE: usize = 51;
 const DAMAGED: DecodeError = DecodeError::Damaged(Codec::HyperLogLog);
 
-pub fn is_hyperloglog(bytes: &[u8]) -> bool {
+pub(crate) fn is_hyperloglog(bytes: &[u8]) -> bool {
     bytes.len() >= HEADER && matches!(bytes, [b'H', b'Y', b'L', b'L', 0 | 1, 0, 0, 0, ..])
 }
 
 /// Decodes the registers. The caller must have checked [`is_hyperloglog`].
-pub fn registers(bytes: &[u8]) -> Result<Vec<u8>> {
+pub(crate) fn registers(bytes: &[u8]) -> Result<Vec<u8>> {
     if bytes[4] == 0 { dense(&bytes[HEADER..]) } else { sparse(&bytes[HEADER..]) }
 }
 
-pub fn read(bytes: &[u8]) -> Result<Datum<'static>> {
+pub(crate) fn read(bytes: &[u8]) -> Result<Datum<'static>> {
     let registers = registers(bytes)?;
     // Two HyperLogLogs with the same count may hold different elements, so a digest lets a comparison see that.
     let digest = xxhash_rust::xxh3::xxh3_64(&registers);
@@ -47,14 +47,14 @@ fn dense(bits: &[u8]) -> Result<Vec<u8>> {
 
 /// Consecutive registers with the same value, which the sparse encoding stores as one opcode.
 #[derive(Clone, Copy)]
-pub struct RegisterRun {
-    pub value: u8,
-    pub len: usize,
+pub(crate) struct RegisterRun {
+    pub(crate) value: u8,
+    pub(crate) len: usize,
 }
 
 impl RegisterRun {
     /// Decodes the first opcode, and returns its run and its size in bytes.
-    pub fn at_start_of(bytes: &[u8]) -> Option<(Self, usize)> {
+    pub(crate) fn at_start_of(bytes: &[u8]) -> Option<(Self, usize)> {
         Some(match *bytes {
             [first @ 0..0x40, ..] => (Self { value: 0, len: usize::from(first) + 1 }, 1),
             [first @ 0x40..0x80, low, ..] => {
@@ -65,7 +65,7 @@ impl RegisterRun {
         })
     }
 
-    pub fn bytes(self) -> SmallVec<[u8; 2]> {
+    pub(crate) fn bytes(self) -> SmallVec<[u8; 2]> {
         let more = self.len.saturating_sub(1);
         match self {
             Self { len: 0, .. } => SmallVec::new(),
@@ -90,7 +90,7 @@ fn sparse(mut runs: &[u8]) -> Result<Vec<u8>> {
 }
 
 /// Ertl's estimator, which servers use from Redis 5.0 on.
-pub fn count(registers: &[u8]) -> Result<u64> {
+pub(crate) fn count(registers: &[u8]) -> Result<u64> {
     let mut histogram = [0.0f64; HIGHEST_VALUE + 1];
     for value in registers {
         *histogram.get_mut(usize::from(*value)).ok_or(DAMAGED)? += 1.0;

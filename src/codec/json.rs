@@ -9,7 +9,7 @@ use crate::text::json_parser::decode_escape;
 const MOST_INDENTS: usize = 16;
 
 #[inline]
-pub fn may_be_document(bytes: &[u8]) -> bool {
+pub(crate) fn may_be_document(bytes: &[u8]) -> bool {
     matches!(bytes.trim_ascii_start().first(), Some(b'{' | b'[' | b'"'))
 }
 
@@ -32,7 +32,7 @@ fn literal_end(text: &[u8], start: usize) -> Option<usize> {
 }
 
 /// The ranges of all string literals with their quotes, including the names of members.
-pub fn literals(text: &[u8]) -> impl Iterator<Item = Range<usize>> {
+pub(crate) fn literals(text: &[u8]) -> impl Iterator<Item = Range<usize>> {
     let mut end = 0;
     std::iter::from_fn(move || {
         let start = end + memchr::memchr(b'"', &text[end..])?;
@@ -41,17 +41,17 @@ pub fn literals(text: &[u8]) -> impl Iterator<Item = Range<usize>> {
     })
 }
 
-pub fn is_name(document: &[u8], literal: &Range<usize>) -> bool {
+pub(crate) fn is_name(document: &[u8], literal: &Range<usize>) -> bool {
     document[literal.end..].trim_ascii_start().starts_with(b":")
 }
 
 /// The content of a string literal, without its quotes and with its escapes decoded.
-pub fn unquoted(literal: &[u8]) -> Cow<'_, [u8]> {
+pub(crate) fn unquoted(literal: &[u8]) -> Cow<'_, [u8]> {
     unescaped(&literal[1..literal.len() - 1])
 }
 
 /// Decodes JSON escapes. An invalid escape is left as it is.
-pub fn unescaped(mut rest: &[u8]) -> Cow<'_, [u8]> {
+pub(crate) fn unescaped(mut rest: &[u8]) -> Cow<'_, [u8]> {
     let mut text = Vec::new();
     while let Some(at) = memchr::memchr(b'\\', rest) {
         let (c, length) = decode_escape(&rest[at..]).unwrap_or(('\\', 1));
@@ -67,19 +67,19 @@ pub fn unescaped(mut rest: &[u8]) -> Cow<'_, [u8]> {
 }
 
 /// Whether a text spells a character as an escape that nobody would search for, such as `\u00e9` or `\/`.
-pub fn has_needless_escape(text: &[u8]) -> bool {
+pub(crate) fn has_needless_escape(text: &[u8]) -> bool {
     let is_needless = |escape: &[u8]| matches!(escape, [_, b'u' | b'/', ..]) && decode_escape(escape).is_some();
     memchr::memchr_iter(b'\\', text).any(|at| is_needless(&text[at..]))
 }
 
 /// A member of an object, or an item of an array.
-pub struct JsonChild<'a> {
-    pub name: Option<Cow<'a, [u8]>>,
-    pub place: Range<usize>,
+pub(crate) struct JsonChild<'a> {
+    pub(crate) name: Option<Cow<'a, [u8]>>,
+    pub(crate) place: Range<usize>,
 }
 
 /// The children of a valid object or array, which must have no white space around it.
-pub fn parts(container: &[u8]) -> Vec<JsonChild<'_>> {
+pub(crate) fn parts(container: &[u8]) -> Vec<JsonChild<'_>> {
     let mut parts = Vec::new();
     let mut name = None;
     let (mut start, mut at, mut depth) = (1, 1, 0);
@@ -107,13 +107,13 @@ pub fn parts(container: &[u8]) -> Vec<JsonChild<'_>> {
 }
 
 /// Shrinks a range to leave out the white space at its ends.
-pub fn trimmed(text: &[u8], place: Range<usize>) -> Range<usize> {
+pub(crate) fn trimmed(text: &[u8], place: Range<usize>) -> Range<usize> {
     let start = place.end - text[place.clone()].trim_ascii_start().len();
     start..start + text[place].trim_ascii().len()
 }
 
 /// Indents valid JSON, with a line for each child and a final newline. Only the white space between tokens changes.
-pub fn indented(document: &[u8]) -> Vec<u8> {
+pub(crate) fn indented(document: &[u8]) -> Vec<u8> {
     let mut out = Vec::with_capacity(2 * document.len());
     let new_line = |out: &mut Vec<u8>, depth: usize| {
         out.push(b'\n');

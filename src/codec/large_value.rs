@@ -23,7 +23,7 @@ fn is_within_limit(text: &Text<'_>) -> bool {
 }
 
 #[inline]
-pub fn sight_of_text(text: &Text<'_>) -> Result<Visibility> {
+pub(crate) fn sight_of_text(text: &Text<'_>) -> Result<Visibility> {
     if let Some(bytes) = text.held() {
         return Ok(sight(bytes));
     }
@@ -31,7 +31,7 @@ pub fn sight_of_text(text: &Text<'_>) -> Result<Visibility> {
 }
 
 /// Decodes a value of any size, or gives `None` if it is in no known encoding. The outer error is a failure to read it.
-pub fn decode_text(text: &Text<'_>) -> Result<std::result::Result<Option<DecodedValue>, DecodeError>> {
+pub(crate) fn decode_text(text: &Text<'_>) -> Result<std::result::Result<Option<DecodedValue>, DecodeError>> {
     if is_within_limit(text) {
         return Ok(decode(&text.load()?));
     }
@@ -39,7 +39,7 @@ pub fn decode_text(text: &Text<'_>) -> Result<std::result::Result<Option<Decoded
 }
 
 #[inline]
-pub fn search_text(text: &Text<'_>, see: &mut dyn FnMut(&[u8])) -> Result<SearchOutcome> {
+pub(crate) fn search_text(text: &Text<'_>, see: &mut dyn FnMut(&[u8])) -> Result<SearchOutcome> {
     if text.held().is_some_and(super::plain::is_simple) {
         return Ok(SearchOutcome::default());
     }

@@ -8,7 +8,7 @@ use super::{base64, hyperloglog, json, msgpack, php, pickle, plain};
 const LONGEST_IDENTIFIER: usize = 16;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Layer {
+pub(crate) enum Layer {
     Compressed(ValueCompression),
     Base64,
     MessagePack,
@@ -18,7 +18,7 @@ pub enum Layer {
 }
 
 impl Layer {
-    pub fn of(bytes: &[u8]) -> Option<Self> {
+    pub(crate) fn of(bytes: &[u8]) -> Option<Self> {
         if plain::is_text(bytes) { Self::of_text(bytes) } else { Self::of_binary(bytes) }
     }
 
@@ -51,7 +51,7 @@ impl Layer {
         }
     }
 
-    pub fn codec(self) -> Codec {
+    pub(crate) fn codec(self) -> Codec {
         match self {
             Self::Compressed(compression) => compression.codec(),
             Self::Base64 => Codec::Base64,
@@ -64,7 +64,7 @@ impl Layer {
 }
 
 /// Whether bytes in which no layer was recognised may be in an encoding that rdbfs does not know.
-pub fn is_unknown(bytes: &[u8]) -> bool {
+pub(crate) fn is_unknown(bytes: &[u8]) -> bool {
     bytes.len() > LONGEST_IDENTIFIER && !plain::is_text(bytes)
 }
 
@@ -107,7 +107,7 @@ fn is_encoded_literal(literal: &[u8]) -> bool {
 }
 
 /// Classifies a large value by its first few thousand bytes. JSON counts as encoded, as any later string may be.
-pub fn sight_of_start(start: &[u8]) -> Visibility {
+pub(crate) fn sight_of_start(start: &[u8]) -> Visibility {
     let is_encoded = ValueCompression::of(start).is_some()
         || pickle::has_header(start)
         || php::starts_value(start)
@@ -122,7 +122,7 @@ pub fn sight_of_start(start: &[u8]) -> Visibility {
 
 /// Whether text or a layer could start with these bytes. Most random bytes fail this, and then need not be decoded.
 #[inline]
-pub fn may_start(bytes: &[u8; 6]) -> bool {
+pub(crate) fn may_start(bytes: &[u8; 6]) -> bool {
     pickle::has_header(bytes)
         || msgpack::may_start(bytes)
         || compression::may_start(bytes)

@@ -4,7 +4,7 @@ use super::chain::Codec;
 use crate::rdb;
 
 /// The limit on a value's stored size, and on the total of everything that is decompressed from it.
-pub const MOST_BYTES: usize = 64 << 20;
+pub(crate) const MOST_BYTES: usize = 64 << 20;
 /// The limit on the numbers, strings and containers in one value. Each takes far more memory than its encoded byte.
 const MOST_ITEMS: usize = 4_000_000;
 const MOST_LAYERS: usize = 16;
@@ -35,7 +35,7 @@ impl From<DecodeError> for rdb::Error {
 pub type Result<T> = std::result::Result<T, DecodeError>;
 
 /// The bytes and items that decoding one value may still use.
-pub struct DecodeBudget {
+pub(crate) struct DecodeBudget {
     bytes: usize,
     items: usize,
 }
@@ -47,18 +47,18 @@ impl Default for DecodeBudget {
 }
 
 impl DecodeBudget {
-    pub fn bytes_left(&self) -> usize {
+    pub(crate) fn bytes_left(&self) -> usize {
         self.bytes
     }
 
-    pub fn spend_bytes(&mut self, count: usize) -> Result<()> {
+    pub(crate) fn spend_bytes(&mut self, count: usize) -> Result<()> {
         let left = self.bytes.checked_sub(count);
         // A failure uses up the budget. Otherwise each of many parts could try to use all of it.
         self.bytes = left.unwrap_or(0);
         left.map(drop).ok_or(DecodeError::TooLarge)
     }
 
-    pub fn spend_item(&mut self) -> Result<()> {
+    pub(crate) fn spend_item(&mut self) -> Result<()> {
         self.items = self.items.checked_sub(1).ok_or(DecodeError::TooManyItems)?;
         Ok(())
     }
@@ -66,20 +66,20 @@ impl DecodeBudget {
 
 /// How many layers and containers surround the current position in a value.
 #[derive(Clone, Copy, Default)]
-pub struct Depth {
+pub(crate) struct Depth {
     layers: usize,
     containers: usize,
 }
 
 impl Depth {
-    pub fn in_layer(self) -> Result<Self> {
+    pub(crate) fn in_layer(self) -> Result<Self> {
         if self.layers == MOST_LAYERS {
             return Err(DecodeError::TooManyLayers);
         }
         Ok(Self { layers: self.layers + 1, ..self })
     }
 
-    pub fn in_container(self) -> Result<Self> {
+    pub(crate) fn in_container(self) -> Result<Self> {
         if self.containers == MOST_NESTING {
             return Err(DecodeError::TooDeep);
         }

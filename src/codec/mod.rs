@@ -5,27 +5,28 @@
 
 mod base64;
 mod chain;
-pub mod collection;
+pub(crate) mod collection;
 mod compression;
 mod datum;
 mod decoder;
 mod embedded;
 mod encoder;
-pub mod hyperloglog;
+pub(crate) mod hyperloglog;
 mod json;
 mod large_value;
 mod layer;
 mod limits;
-pub mod modules;
+pub(crate) mod modules;
 mod msgpack;
 mod php;
 mod pickle;
 mod plain;
 mod shown;
 
-pub use decoder::{SearchOutcome, decode, search};
-pub use json::{indented, is_document};
-pub use large_value::{decode_text, search_text, sight_of_text};
+pub(crate) use decoder::SearchOutcome;
+pub use decoder::{decode, search};
+pub(crate) use json::indented;
+pub use json::is_document;
+pub(crate) use large_value::{search_text, sight_of_text};
 pub use layer::{Visibility, sight};
-pub use limits::{DecodeError, MOST_BYTES};
 pub use shown::DecodedView;

@@ -62,7 +62,7 @@ fn token<'a>(cursor: &mut ParseCursor<'a>) -> Result<MsgpackToken<'a>> {
 }
 
 /// Whether binary data is exactly one message, with enough meaningful content to rule out a coincidence.
-pub fn is_message(bytes: &[u8]) -> bool {
+pub(crate) fn is_message(bytes: &[u8]) -> bool {
     let mut cursor = ParseCursor::new(bytes, Codec::MessagePack);
     let (mut has_content, mut has_only_numbers) = (false, true);
     let mut pending: u64 = 1;
@@ -101,7 +101,7 @@ fn is_content(blob: &[u8]) -> bool {
 }
 
 /// The evidence, in bits, that some bytes are a message and not random. Only the strings in it count.
-pub fn evidence(message: &[u8]) -> i64 {
+pub(crate) fn evidence(message: &[u8]) -> i64 {
     let mut cursor = ParseCursor::new(message, Codec::MessagePack);
     let mut bits: i64 = 0;
     while let Ok(token) = token(&mut cursor) {
@@ -127,11 +127,11 @@ fn is_string(bytes: &[u8]) -> bool {
     matches!(bytes.first(), Some(0xac..=0xaf | 0xb1..=0xbe | 0xc4..=0xc6 | 0xd9..=0xdb))
 }
 
-pub fn may_start(bytes: &[u8]) -> bool {
+pub(crate) fn may_start(bytes: &[u8]) -> bool {
     is_container(bytes) || is_string(bytes)
 }
 
-pub fn read<'a>(bytes: &'a [u8], budget: &mut DecodeBudget, depth: Depth) -> Result<Datum<'a>> {
+pub(crate) fn read<'a>(bytes: &'a [u8], budget: &mut DecodeBudget, depth: Depth) -> Result<Datum<'a>> {
     item(&mut ParseCursor::new(bytes, Codec::MessagePack), budget, depth)
 }
 

@@ -9,7 +9,7 @@ const LONGEST_NAME: usize = 128;
 
 /// Whether the bytes start like a serialised value. A lone `N;`, for null, is too weak a sign.
 #[inline]
-pub fn starts_value(bytes: &[u8]) -> bool {
+pub(crate) fn starts_value(bytes: &[u8]) -> bool {
     matches!(bytes, [b'a' | b'O' | b'C' | b'E' | b's' | b'i' | b'b' | b'd', b':', ..])
 }
 
@@ -20,13 +20,13 @@ fn starts_session(bytes: &[u8]) -> bool {
 
 /// Whether the bytes are a whole value or session. A truncated one is not recognised, and is shown as it is stored.
 #[inline]
-pub fn is_serialised(bytes: &[u8]) -> bool {
+pub(crate) fn is_serialised(bytes: &[u8]) -> bool {
     matches!(bytes.last(), Some(b';' | b'}'))
         && (starts_value(bytes) || starts_session(bytes))
         && !matches!(read(bytes, &mut DecodeBudget::default(), Depth::default()), Err(DecodeError::Damaged(_)))
 }
 
-pub fn read<'a>(bytes: &'a [u8], budget: &mut DecodeBudget, depth: Depth) -> Result<Datum<'a>> {
+pub(crate) fn read<'a>(bytes: &'a [u8], budget: &mut DecodeBudget, depth: Depth) -> Result<Datum<'a>> {
     let mut parser = PhpParser { cursor: ParseCursor::new(bytes, Codec::Php), budget };
     let item = if starts_value(bytes) { parser.value(depth)? } else { parser.session(depth.in_container()?)? };
     parser.cursor.expect_end()?;

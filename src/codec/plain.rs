@@ -1,11 +1,11 @@
 //! Telling text from binary data, and meaningful text from a coincidence.
 
 /// The evidence, in bits, that rules out a coincidence. About one random word in 16 million has this much.
-pub const NEEDED_EVIDENCE: i64 = 24;
+pub(crate) const NEEDED_EVIDENCE: i64 = 24;
 
 /// Whether the bytes are UTF-8 with no control characters, except white space and the ESC of colour codes.
 #[inline]
-pub fn is_text(bytes: &[u8]) -> bool {
+pub(crate) fn is_text(bytes: &[u8]) -> bool {
     // Without an early exit, the compiler checks many bytes at a time.
     let is_printable = bytes.iter().fold(true, |so_far, byte| so_far & (b' '..=b'~').contains(byte));
     is_printable || (std::str::from_utf8(bytes).is_ok() && !bytes.iter().copied().any(is_control))
@@ -14,7 +14,7 @@ pub fn is_text(bytes: &[u8]) -> bool {
 /// Whether the bytes are text that cannot contain any encoding, as most names and many values are. Base64 needs
 /// capitals, PHP needs semicolons, a pickle needs newlines, and JSON escapes need backslashes.
 #[inline]
-pub fn is_simple(bytes: &[u8]) -> bool {
+pub(crate) fn is_simple(bytes: &[u8]) -> bool {
     #[inline(always)]
     fn all_simple(bytes: &[u8]) -> bool {
         let is_simple =
@@ -33,7 +33,7 @@ pub fn is_simple(bytes: &[u8]) -> bool {
 
 /// Whether the bytes are the start of some text. They may end in the middle of a character.
 #[inline]
-pub fn is_start_of_text(bytes: &[u8]) -> bool {
+pub(crate) fn is_start_of_text(bytes: &[u8]) -> bool {
     !bytes.iter().copied().any(is_control) && std::str::from_utf8(bytes).err().is_none_or(|it| it.error_len().is_none())
 }
 
@@ -42,7 +42,7 @@ fn is_control(byte: u8) -> bool {
 }
 
 /// The evidence, in bits, that these bytes are text and not random.
-pub fn evidence(bytes: &[u8]) -> i64 {
+pub(crate) fn evidence(bytes: &[u8]) -> i64 {
     let mut tenths: i64 = 0;
     for chunk in bytes.utf8_chunks() {
         for byte in chunk.valid().bytes() {
@@ -60,7 +60,7 @@ pub fn evidence(bytes: &[u8]) -> i64 {
 }
 
 /// The runs of text in some bytes that are too long to be a coincidence.
-pub fn phrases(bytes: &[u8]) -> impl Iterator<Item = &[u8]> {
+pub(crate) fn phrases(bytes: &[u8]) -> impl Iterator<Item = &[u8]> {
     let runs = bytes.utf8_chunks().flat_map(|chunk| chunk.valid().as_bytes().split(|byte| is_control(*byte)));
     runs.filter(|run| evidence(run) >= NEEDED_EVIDENCE)
 }

@@ -26,7 +26,7 @@ pub struct DecodedView {
     /// The names of the codecs. It is `None` if nothing was decoded, and the content is that of the plain file.
     pub codecs: Option<String>,
     /// Why a part is shown as `$undecoded`.
-    pub problem: Option<DecodeError>,
+    pub(crate) problem: Option<DecodeError>,
     original: EditBase,
 }
 
@@ -63,7 +63,7 @@ impl DecodedView {
         }
     }
 
-    pub fn of_value(value: &Value<'_>) -> Result<Self> {
+    pub(crate) fn of_value(value: &Value<'_>) -> Result<Self> {
         let fields = match value {
             Value::Text(text) => return Self::of_text(text),
             Value::None | Value::Score(_) => return Ok(Self::plain(entry::render(value))),
@@ -86,7 +86,7 @@ impl DecodedView {
 
     /// Decodes an element. If the member of a set or sorted set is encoded, the content shows the decoded member,
     /// because the file's name cannot.
-    pub fn of_element(element: &Element<'_>) -> Result<Self> {
+    pub(crate) fn of_element(element: &Element<'_>) -> Result<Self> {
         if !matches!(element.value, Value::None | Value::Score(_)) {
             return Self::of_value(&element.value);
         }
@@ -104,7 +104,7 @@ impl DecodedView {
 
     /// Replaces the content, after an edit has been encoded.
     #[must_use]
-    pub fn with_content(self, edited: Vec<u8>) -> Self {
+    pub(crate) fn with_content(self, edited: Vec<u8>) -> Self {
         Self { content: edited.into(), ..self }
     }
 
@@ -113,12 +113,12 @@ impl DecodedView {
     }
 
     /// Whether the content was decoded from a string that can be edited, and not generated from other data.
-    pub fn is_exact(&self) -> bool {
+    pub(crate) fn is_exact(&self) -> bool {
         matches!(self.original, EditBase::Text(_))
     }
 
     /// The bytes of memory that this value keeps alive.
-    pub fn weight(&self) -> u64 {
+    pub(crate) fn weight(&self) -> u64 {
         let original = match &self.original {
             EditBase::Text(text) => text.held().map_or(0, <[u8]>::len),
             EditBase::Fields(fields) => fields.iter().map(|(name, value)| name.len() + value.len()).sum(),

@@ -27,7 +27,7 @@ pub enum CsvColumn {
 }
 
 impl CsvColumn {
-    pub const ALL: [Self; 10] = [
+    pub(crate) const ALL: [Self; 10] = [
         Self::Db,
         Self::Key,
         Self::Type,
@@ -40,9 +40,9 @@ impl CsvColumn {
         Self::DecodedBytes,
     ];
     /// The default columns. Scripts rely on them and on their order, so never change them.
-    pub const DEFAULT: &'static [Self] = Self::ALL.split_at(8).0;
+    pub(crate) const DEFAULT: &'static [Self] = Self::ALL.split_at(8).0;
 
-    pub fn name(self) -> &'static str {
+    pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Db => "db",
             Self::Key => "key",
@@ -128,7 +128,12 @@ fn write_row(
     Ok(sizes.is_guess && columns.contains(&CsvColumn::Memory))
 }
 
-pub fn run(dataset: &Dataset, selector: &Selector, columns: &[CsvColumn], out: Out<'_>) -> Result<WithGaps<Exported>> {
+pub(crate) fn run(
+    dataset: &Dataset,
+    selector: &Selector,
+    columns: &[CsvColumn],
+    out: Out<'_>,
+) -> Result<WithGaps<Exported>> {
     let assumptions = &selector.bounds.assumptions;
     writeln!(out, "{}", columns.iter().map(|column| column.name()).collect::<Vec<&str>>().join(","))?;
     let work = |keys: RunKeys<'_>, out: &mut RunOutput<'_>, found: &mut Exported| {

@@ -4,7 +4,7 @@ use crate::tally::Tally;
 use crate::text::resp::Caveat;
 
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
-pub enum ExportWarning {
+pub(crate) enum ExportWarning {
     ScriptsLeftOut,
     AuxRecordsLeftOut,
     Resp(Caveat),
@@ -15,10 +15,10 @@ pub enum ExportWarning {
 
 #[derive(Default)]
 pub struct Exported {
-    pub keys: u64,
+    pub(crate) keys: u64,
     /// The number of selected keys that were left out because they have expired.
-    pub skipped: u64,
-    pub warnings: Tally<ExportWarning>,
+    pub(crate) skipped: u64,
+    pub(crate) warnings: Tally<ExportWarning>,
 }
 
 impl Exported {

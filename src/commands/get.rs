@@ -28,15 +28,15 @@ pub enum GetFormat {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Lookup {
+pub(crate) enum Lookup {
     Written,
     Missing,
 }
 
 pub struct GetOutcome {
-    pub lookup: Lookup,
+    pub(crate) lookup: Lookup,
     /// Which part of the output has expired, and when, in Unix milliseconds.
-    pub expired: Option<(&'static str, i64)>,
+    pub(crate) expired: Option<(&'static str, i64)>,
 }
 
 /// Writes the first key that the selector accepts. `element` is a file name in that key's directory.

@@ -12,7 +12,7 @@ use crate::rdb::{Name, Result, slot};
 use crate::text::{names, time};
 
 /// Writes a path and a newline, as `dbN/key` or `dbN/key/element`.
-pub fn write_path(out: &mut impl Write, db: u32, key: &[u8], element: Option<&Name<'_>>) -> Result<()> {
+pub(crate) fn write_path(out: &mut impl Write, db: u32, key: &[u8], element: Option<&Name<'_>>) -> Result<()> {
     out.write_all(b"db")?;
     out.write_all(itoa::Buffer::new().format(db).as_bytes())?;
     out.write_all(b"/")?;
@@ -25,7 +25,7 @@ pub fn write_path(out: &mut impl Write, db: u32, key: &[u8], element: Option<&Na
 }
 
 /// Returns the number of keys that it has listed.
-pub fn run(dataset: &Dataset, selector: &Selector, long: bool, out: Out<'_>) -> Result<WithGaps<u64>> {
+pub(crate) fn run(dataset: &Dataset, selector: &Selector, long: bool, out: Out<'_>) -> Result<WithGaps<u64>> {
     let work = |keys: RunKeys<'_>, out: &mut RunOutput<'_>, count: &mut u64| {
         // Escape spaces in the shard's name, so that the columns can be told apart.
         let shard = keys.shard_name().map(|shard| {

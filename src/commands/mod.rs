@@ -3,21 +3,21 @@
 pub mod check;
 pub mod convert;
 pub mod csv;
-pub mod diff;
+pub(crate) mod diff;
 pub mod export;
-pub mod exported;
+pub(crate) mod exported;
 pub mod get;
-pub mod grep;
-pub mod log;
-pub mod ls;
-pub mod report;
-pub mod restore;
-pub mod segments;
+pub(crate) mod grep;
+pub(crate) mod log;
+pub(crate) mod ls;
+pub(crate) mod report;
+pub(crate) mod restore;
+pub(crate) mod segments;
 
 use crate::rdb::{Elements, Result, Walker};
 
 /// The size of the current key's whole record in the uncompressed file.
-pub fn stored_size(walker: &mut Walker) -> Result<u64> {
+pub(crate) fn stored_size(walker: &mut Walker) -> Result<u64> {
     let (head, mut value) = walker.value();
     Ok(value.end()? - head.start)
 }

@@ -19,7 +19,7 @@ const STEMS: [&str; 7] = [
 
 /// The segments of a prefix. Each is stored as a length byte, followed by its text and its separator.
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
-pub struct Prefix(Vec<u8>);
+pub(crate) struct Prefix(Vec<u8>);
 
 impl Prefix {
     #[inline]
@@ -29,7 +29,7 @@ impl Prefix {
         self.0.extend_from_slice(separator);
     }
 
-    pub fn segments(&self) -> impl Iterator<Item = &[u8]> {
+    pub(crate) fn segments(&self) -> impl Iterator<Item = &[u8]> {
         let mut rest = &self.0[..];
         std::iter::from_fn(move || {
             let (len, after) = rest.split_first()?;
@@ -72,19 +72,19 @@ fn words_before_id(name: &[u8]) -> Option<&[u8]> {
     Some(&name[..=before_digit.iter().rposition(|byte| b"._-/".contains(byte))?])
 }
 
-pub struct Splitter<'a> {
+pub(crate) struct Splitter<'a> {
     separators: Finder<'a>,
     depth: usize,
 }
 
 impl<'a> Splitter<'a> {
-    pub fn new(separator: &'a [u8], depth: usize) -> Self {
+    pub(crate) fn new(separator: &'a [u8], depth: usize) -> Self {
         Self { separators: Finder::new(separator), depth }
     }
 
     /// Stores the prefix of `name` in `prefix`. The last segment of a name is never part of its prefix.
     #[inline]
-    pub fn split(&self, name: &[u8], prefix: &mut Prefix) {
+    pub(crate) fn split(&self, name: &[u8], prefix: &mut Prefix) {
         prefix.0.clear();
         let separator = self.separators.needle();
         let mut rest = &name[..name.len().min(LONGEST_PREFIX)];

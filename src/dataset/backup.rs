@@ -34,16 +34,16 @@ pub struct Backup {
 }
 
 /// An RDB file of a backup: a dump, a shard or the base of an AOF.
-pub struct StoredDump<'a> {
-    pub input: &'a Input,
-    pub path: Arc<Path>,
+pub(crate) struct StoredDump<'a> {
+    pub(crate) input: &'a Input,
+    pub(crate) path: Arc<Path>,
     /// What tells it from the other files of the backup, if there may be any.
-    pub label: Option<String>,
+    pub(crate) label: Option<String>,
 }
 
 /// Why the options for a replay do not fit a backup.
 #[derive(Clone, Copy, Debug)]
-pub enum Misfit {
+pub(crate) enum Misfit {
     CommandsLeftOut,
     NoCommands,
     SomeShardsHaveNoCommands,
@@ -85,7 +85,7 @@ impl Backup {
         Ok(backup)
     }
 
-    pub fn dumps(&self) -> Vec<StoredDump<'_>> {
+    pub(crate) fn dumps(&self) -> Vec<StoredDump<'_>> {
         let mut dumps = Vec::new();
         for (shard, files) in &self.servers {
             let shard_name = shard.as_ref().map(|shard| shard.name.to_string());
@@ -104,7 +104,7 @@ impl Backup {
         dumps
     }
 
-    pub fn logs(&self) -> Vec<&Log> {
+    pub(crate) fn logs(&self) -> Vec<&Log> {
         let logs = self.servers.iter().filter_map(|(_, files)| match files {
             ServerFiles::Log(log) => Some(&**log),
             ServerFiles::Dump(_) => None,
@@ -113,17 +113,17 @@ impl Backup {
     }
 
     /// Returns the file that the user has named, if that is all there is. It need not be a dump.
-    pub fn single_file(&self) -> Option<StoredDump<'_>> {
+    pub(crate) fn single_file(&self) -> Option<StoredDump<'_>> {
         self.dumps().pop().filter(|dump| dump.label.is_none())
     }
 
     /// Returns what was left out of a directory.
-    pub fn gaps(&self) -> Gaps {
+    pub(crate) fn gaps(&self) -> Gaps {
         self.gaps.clone()
     }
 
     /// Tells why some of the options would do nothing here, or only a part of what they say.
-    pub fn misfit(&self, options: &aof::ReplayOptions) -> Option<Misfit> {
+    pub(crate) fn misfit(&self, options: &aof::ReplayOptions) -> Option<Misfit> {
         match self.logs().len() {
             0 if options.leaves_out() && options.commands == Commands::Never => Some(Misfit::CommandsLeftOut),
             0 if options.leaves_out() => Some(Misfit::NoCommands),

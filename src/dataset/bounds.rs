@@ -9,15 +9,15 @@ use crate::rdb::release::{Product, Release};
 use crate::rdb::{Data, Format, Kind, Meta, Result, ValueReader, Walker, Writer, transcode};
 
 /// What stands for the expiry of a key that has none.
-pub const NEVER: i128 = i128::MAX;
+pub(crate) const NEVER: i128 = i128::MAX;
 
 #[derive(Debug, Default)]
 pub struct Bounds {
-    pub sizes: Option<RangeInclusive<u64>>,
-    pub measure: Measure,
-    pub assumptions: Assumptions,
+    pub(crate) sizes: Option<RangeInclusive<u64>>,
+    pub(crate) measure: Measure,
+    pub(crate) assumptions: Assumptions,
     /// In Unix milliseconds, or [`NEVER`].
-    pub expiries: Option<RangeInclusive<i128>>,
+    pub(crate) expiries: Option<RangeInclusive<i128>>,
 }
 
 /// What precedes a key's value.
@@ -30,7 +30,7 @@ struct KeyStart<'a> {
 
 impl Bounds {
     #[inline]
-    pub fn is_open(&self) -> bool {
+    pub(crate) fn is_open(&self) -> bool {
         self.sizes.is_none() && self.expiries.is_none()
     }
 
@@ -53,7 +53,7 @@ impl Bounds {
     }
 
     #[inline]
-    pub fn hold_current(&self, walker: &mut Walker) -> Result<bool> {
+    pub(crate) fn hold_current(&self, walker: &mut Walker) -> Result<bool> {
         if self.is_open() {
             return Ok(true);
         }
@@ -62,13 +62,13 @@ impl Bounds {
         self.hold(&KeyStart { name: &key.name, meta: &key.meta, stored: key.value_at - key.start }, &mut value, format)
     }
 
-    pub fn hold_stored(&self, key: &StoredKey, format: Format) -> Result<bool> {
+    pub(crate) fn hold_stored(&self, key: &StoredKey, format: Format) -> Result<bool> {
         let head = KeyStart { name: &key.name, meta: &key.meta, stored: key.value.at - key.start };
         key.value.open(|value| self.hold(&head, value, format))
     }
 
     /// For a key that is in no dump. It is measured as the newest server that can hold it would have it.
-    pub fn hold_decoded(&self, name: &[u8], meta: &Meta, data: &mut Data<'_>) -> Result<bool> {
+    pub(crate) fn hold_decoded(&self, name: &[u8], meta: &Meta, data: &mut Data<'_>) -> Result<bool> {
         if self.sizes.is_none() {
             return self.hold_expiry(|| Lifetime::of_data(meta, data));
         }

@@ -11,14 +11,14 @@ use crate::rdb::slot::SLOTS;
 use crate::source::location::Location;
 
 /// A `nodes.json` or `nodes.conf` that lies with the shards.
-pub struct NodesFile {
+pub(crate) struct NodesFile {
     path: Arc<Path>,
     map: SlotMap,
 }
 
 impl NodesFile {
     /// Returns `None` for a file that describes no cluster. The keys alone then have to show a missing shard.
-    pub fn read(location: &Location) -> Option<Self> {
+    pub(crate) fn read(location: &Location) -> Option<Self> {
         const LONGEST: u64 = 16 << 20;
         let map = SlotMap::parse(&location.read(LONGEST).ok()?).ok()?;
         Some(Self { path: location.path.clone(), map })
@@ -26,7 +26,7 @@ impl NodesFile {
 }
 
 /// Returns the slots that no shard holds, of those that `is_wanted` accepts. `shards` has a sample of each shard.
-pub fn missing_slots(
+pub(crate) fn missing_slots(
     shards: &[SlotSample],
     nodes_file: Option<&NodesFile>,
     is_wanted: impl Fn(u16) -> bool,

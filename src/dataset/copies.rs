@@ -30,7 +30,7 @@ struct KeySample {
 }
 
 /// Returns a gap that names two files with the same data, if there are any.
-pub fn find(dataset: &Dataset) -> Option<Gap> {
+pub(crate) fn find(dataset: &Dataset) -> Option<Gap> {
     if dataset.nodes.len() < 2 {
         return None;
     }

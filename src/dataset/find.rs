@@ -22,8 +22,8 @@ const READ_ON: u64 = 64 << 20;
 
 /// A key that has been found.
 pub struct KeyRef {
-    pub db: u32,
-    pub name: Vec<u8>,
+    pub(crate) db: u32,
+    pub(crate) name: Vec<u8>,
     input: Input,
     offset: u64,
     format: Format,
@@ -38,7 +38,7 @@ impl KeyRef {
     }
 
     /// Hands `work` a walker that has just come to the key. An error gets the names of the key and of its file.
-    pub fn read<T>(&self, work: impl FnOnce(&mut Walker) -> Result<T>) -> Result<T> {
+    pub(crate) fn read<T>(&self, work: impl FnOnce(&mut Walker) -> Result<T>) -> Result<T> {
         let mut walker = Walker::resume(Reader::new(self.input.source.clone(), self.offset), self.format, self.db);
         let read = Snapshot::read_head(&mut walker, self.db, self.offset).and_then(|()| work(&mut walker));
         read.map_err(|error| self.input.blame(error.in_key(&self.name)))

@@ -9,7 +9,7 @@ use crate::text::names;
 use crate::text::scalar::{counted, utf8_text};
 
 /// What `ls -l` prints as the type of a key that a replay could not compute.
-pub const UNKNOWN_TYPE: &str = "unknown";
+pub(crate) const UNKNOWN_TYPE: &str = "unknown";
 
 #[derive(Debug)]
 struct ListedName {
@@ -84,7 +84,7 @@ fn path_in_json(line: &[u8]) -> Option<String> {
 }
 
 impl KeyList {
-    pub fn parse(text: &[u8]) -> Result<Self> {
+    pub(crate) fn parse(text: &[u8]) -> Result<Self> {
         let text = utf8_text(text)?;
         if text.contains(&0) {
             return Err(Error::invalid("it is binary, and no list of keys"));
@@ -121,7 +121,7 @@ impl KeyList {
     }
 
     /// Returns the names in the list, unless there are more than `most`.
-    pub fn names(&self, most: usize) -> Option<Vec<ExactName>> {
+    pub(crate) fn names(&self, most: usize) -> Option<Vec<ExactName>> {
         if self.0.len() > most {
             return None;
         }
@@ -133,7 +133,7 @@ impl KeyList {
         Some(all)
     }
 
-    pub fn has(&self, db: u32, name: &[u8]) -> bool {
+    pub(crate) fn has(&self, db: u32, name: &[u8]) -> bool {
         let mut is_listed = false;
         for listed in self.0.get(&*names::file_name_bytes(name)).into_iter().flatten() {
             if listed.db.is_none_or(|wanted| wanted == db) {
@@ -145,7 +145,7 @@ impl KeyList {
     }
 
     /// Ask once the keys have been walked.
-    pub fn hint(&self) -> Option<String> {
+    pub(crate) fn hint(&self) -> Option<String> {
         let all = self.0.iter().flat_map(|(name, listed)| listed.iter().map(move |listed| (name, listed)));
         let absent = all.filter(|(_, listed)| !listed.is_found.is_raised());
         let (name, first) = absent.clone().min_by_key(|(_, listed)| listed.line)?;

@@ -5,14 +5,14 @@ use crate::rdb::{Data, Format, Meta, Result, ValueReader};
 
 /// Both times are Unix milliseconds, and `None` means never.
 #[derive(Clone, Copy)]
-pub struct Lifetime {
-    pub end: Option<i64>,
+pub(crate) struct Lifetime {
+    pub(crate) end: Option<i64>,
     /// When the first of its elements expires.
-    pub first_loss: Option<i64>,
+    pub(crate) first_loss: Option<i64>,
 }
 
 impl Lifetime {
-    pub fn of_data(meta: &Meta, data: &mut Data<'_>) -> Result<Self> {
+    pub(crate) fn of_data(meta: &Meta, data: &mut Data<'_>) -> Result<Self> {
         let (mut first, mut last, mut has_lasting) = (None, None, false);
         if let Data::Collection(elements) = data {
             elements.each(&mut |element| {
@@ -27,7 +27,7 @@ impl Lifetime {
 
     /// This reads the value only if its elements can expire.
     #[inline]
-    pub fn of(meta: &Meta, value: &mut ValueReader<'_>, format: Format) -> Result<Self> {
+    pub(crate) fn of(meta: &Meta, value: &mut ValueReader<'_>, format: Format) -> Result<Self> {
         let members = MemberExpiries::of(value, format)?;
         if !value.layout.has_element_expiries() && members.is_empty() {
             return Ok(Self { end: meta.expires, first_loss: None });

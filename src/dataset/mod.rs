@@ -4,21 +4,21 @@
 //! with [`Dataset::scan`] and [`Dataset::find`], and a mount reads it through a [`union::Union`] of its indexes. Nothing
 //! outside this folder knows how many files the keys are in. Every way of reading also returns the [`Gaps`] of its answer.
 
-pub mod backup;
-pub mod bounds;
+pub(crate) mod backup;
+pub(crate) mod bounds;
 mod cluster;
 mod copies;
-pub mod find;
-pub mod key_list;
+pub(crate) mod find;
+pub(crate) mod key_list;
 mod lacks;
-pub mod lifetime;
+pub(crate) mod lifetime;
 mod part;
-pub mod scan;
+pub(crate) mod scan;
 pub mod select;
-pub mod shards;
-pub mod slot_map;
-pub mod summary;
-pub mod union;
+pub(crate) mod shards;
+pub(crate) mod slot_map;
+pub(crate) mod summary;
+pub(crate) mod union;
 mod walk;
 
 use std::sync::Arc;
@@ -59,7 +59,7 @@ struct ServerData {
 
 /// Why a dataset cannot be saved over its own files.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum WhyReadOnly {
+pub(crate) enum WhyReadOnly {
     Shards,
     Log,
     NewerFormat(Format),
@@ -67,15 +67,15 @@ pub enum WhyReadOnly {
 
 /// What a dataset is made of, for `info` and `check` to describe it.
 #[derive(Clone, Copy, Default)]
-pub struct Makeup {
+pub(crate) struct Makeup {
     /// This is 0 unless the dataset is a directory of shards.
-    pub shards: usize,
+    pub(crate) shards: usize,
     /// This and the next fields are 0 unless an AOF was replayed.
-    pub log_files: usize,
-    pub commands: u64,
-    pub unknown_keys: u64,
+    pub(crate) log_files: usize,
+    pub(crate) commands: u64,
+    pub(crate) unknown_keys: u64,
     /// The time of the last command, in Unix seconds.
-    pub time: Option<i64>,
+    pub(crate) time: Option<i64>,
 }
 
 impl Dataset {
@@ -104,7 +104,7 @@ impl Dataset {
 
     /// Returns the notes that are known before any key is read. The gaps come with each answer instead, because only
     /// the question tells which of them matter.
-    pub fn notes(&self) -> Gaps {
+    pub(crate) fn notes(&self) -> Gaps {
         let mut notes = Gaps { found: Vec::new(), notes: self.known_gaps.notes.clone() };
         if let Some(size) = place::bad_cache_size().filter(|_| self.files[0].indexed_at.is_some()) {
             notes.note(Note::BadCacheSize(size));
@@ -116,27 +116,27 @@ impl Dataset {
     }
 
     /// Returns the stored files, which an output must not be more readable than.
-    pub fn files(&self) -> &[Input] {
+    pub(crate) fn files(&self) -> &[Input] {
         &self.files
     }
 
     /// Returns the inputs that a scan reads, so that a progress bar can follow them.
-    pub fn inputs(&self) -> Vec<Input> {
+    pub(crate) fn inputs(&self) -> Vec<Input> {
         self.parts.iter().map(|part| part.input.clone()).collect()
     }
 
     /// Returns the size of the stored files, unless one is a pipe.
-    pub fn size(&self) -> Option<u64> {
+    pub(crate) fn size(&self) -> Option<u64> {
         self.files.iter().map(Input::size).sum()
     }
 
     /// Returns the format of each dump that holds keys. There is always at least one.
-    pub fn formats(&self) -> Result<Vec<Format>> {
+    pub(crate) fn formats(&self) -> Result<Vec<Format>> {
         self.parts.iter().map(|part| part.input.format().map_err(|error| part.input.blame(error))).collect()
     }
 
     /// Whether the first of [`Self::formats`] may be one that the server which wrote the data cannot load.
-    pub fn is_format_guessed(&self) -> bool {
+    pub(crate) fn is_format_guessed(&self) -> bool {
         self.replays().any(|replayed| replayed.is_format_guessed)
     }
 
@@ -149,12 +149,12 @@ impl Dataset {
         self.replays().map(|replayed| &replayed.changed)
     }
 
-    pub fn makeup(&self) -> Makeup {
+    pub(crate) fn makeup(&self) -> Makeup {
         makeup_of(&self.nodes)
     }
 
     /// Returns the one file that a save would replace.
-    pub fn editable(&self) -> std::result::Result<&Input, WhyReadOnly> {
+    pub(crate) fn editable(&self) -> std::result::Result<&Input, WhyReadOnly> {
         let input = &self.files[0];
         match (&self.nodes[0], input.format()) {
             (ServerData { shard: Some(_), .. }, _) => Err(WhyReadOnly::Shards),
@@ -166,12 +166,12 @@ impl Dataset {
 
     /// Returns the same dataset for one of several scans. See [`Input::for_pass`].
     #[must_use]
-    pub fn for_pass(&self) -> Self {
+    pub(crate) fn for_pass(&self) -> Self {
         Self { parts: self.parts.iter().map(Part::for_pass).collect(), ..self.clone() }
     }
 
     /// Visits the db and the name of each key that a replay could not compute. No scan comes to those.
-    pub fn each_unknown_key(&self, mut visit: impl FnMut(u32, &[u8]) -> Result<()>) -> Result<()> {
+    pub(crate) fn each_unknown_key(&self, mut visit: impl FnMut(u32, &[u8]) -> Result<()>) -> Result<()> {
         for replayed in self.replays() {
             replayed.each_unknown(|db, name, _| visit(db, name))?;
         }
@@ -194,7 +194,10 @@ fn makeup_of(nodes: &[ServerData]) -> Makeup {
 }
 
 /// Does some work on each of several files, on a few at a time, and returns the results in their order.
-pub fn side_by_side<T: Send, R: Send>(files: impl IntoIterator<Item = T>, work: impl Fn(T) -> R + Sync) -> Vec<R> {
+pub(crate) fn side_by_side<T: Send, R: Send>(
+    files: impl IntoIterator<Item = T>,
+    work: impl Fn(T) -> R + Sync,
+) -> Vec<R> {
     /// The work on each file may use several cores itself, and takes its own memory.
     const MOST_AT_ONCE: usize = 4;
     thread::map_in_parallel("shard", thread::limit().min(MOST_AT_ONCE), Vec::from_iter(files), work, &mut |_| {})

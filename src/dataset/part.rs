@@ -17,34 +17,34 @@ use crate::source::input::Input;
 use crate::source::tail::Tail;
 
 #[derive(Clone)]
-pub struct Part {
-    pub input: Input,
+pub(crate) struct Part {
+    pub(crate) input: Input,
     /// The number of the server whose data it is.
-    pub node: usize,
-    pub shard: Option<Shard>,
+    pub(crate) node: usize,
+    pub(crate) shard: Option<Shard>,
     /// What a replay hides of it, if it is the base of an AOF.
-    pub mask: Option<Arc<Mask>>,
+    pub(crate) mask: Option<Arc<Mask>>,
     /// Whether a replay has made it or read it. It can then be read any number of times, in any order.
-    pub is_replayed: bool,
+    pub(crate) is_replayed: bool,
     /// Its index, once that has been looked for.
     index: Arc<OnceLock<Option<Arc<Snapshot>>>>,
 }
 
 /// What is known of a part once it has been read to its end.
 #[derive(Clone, Default)]
-pub struct PartEnd {
-    pub tail: Tail,
+pub(crate) struct PartEnd {
+    pub(crate) tail: Tail,
     /// This is filled in only for a shard.
-    pub slots: SlotSample,
+    pub(crate) slots: SlotSample,
 }
 
 impl Part {
-    pub fn of_dump(input: Input, node: usize, shard: Option<Shard>) -> Self {
+    pub(crate) fn of_dump(input: Input, node: usize, shard: Option<Shard>) -> Self {
         Self { input, node, shard, mask: None, is_replayed: false, index: Arc::default() }
     }
 
     /// The changed keys come first, because their format also holds all that the base has.
-    pub fn of_replay(replayed: &Replayed, node: usize, shard: Option<&Shard>) -> Vec<Self> {
+    pub(crate) fn of_replay(replayed: &Replayed, node: usize, shard: Option<&Shard>) -> Vec<Self> {
         let part = |input: &Input| Self { is_replayed: true, ..Self::of_dump(input.clone(), node, shard.cloned()) };
         let mut parts = vec![part(&replayed.changed)];
         if let Some(base) = &replayed.base {
@@ -54,11 +54,11 @@ impl Part {
         parts
     }
 
-    pub fn for_pass(&self) -> Self {
+    pub(crate) fn for_pass(&self) -> Self {
         if self.is_replayed { self.clone() } else { Self { input: self.input.for_pass(), ..self.clone() } }
     }
 
-    pub fn notes(&self) -> Gaps {
+    pub(crate) fn notes(&self) -> Gaps {
         let mut notes = Gaps::default();
         if let Some(path) = SavedIndex::rejected(&self.input) {
             notes.note(Note::RejectedIndex(path));
@@ -72,12 +72,12 @@ impl Part {
         notes.about(self.shard_path())
     }
 
-    pub fn shard_path(&self) -> Option<&Arc<Path>> {
+    pub(crate) fn shard_path(&self) -> Option<&Arc<Path>> {
         self.shard.as_ref().map(|shard| &shard.path)
     }
 
     /// Returns a complete index of the part, if there is one that needs no scan of a stored file.
-    pub fn index(&self) -> Result<Option<Arc<Snapshot>>> {
+    pub(crate) fn index(&self) -> Result<Option<Arc<Snapshot>>> {
         if self.index.get().is_none() {
             let opened = if self.is_replayed {
                 Some(Snapshot::open(self.input.clone())?)
@@ -93,25 +93,25 @@ impl Part {
     }
 
     /// Returns the index, if [`Self::index`] or a replay has opened one already.
-    pub fn opened_index(&self) -> Option<Arc<Snapshot>> {
+    pub(crate) fn opened_index(&self) -> Option<Arc<Snapshot>> {
         self.index.get()?.clone()
     }
 
-    pub fn end_in(&self, ending: &ScanSummary) -> PartEnd {
+    pub(crate) fn end_in(&self, ending: &ScanSummary) -> PartEnd {
         PartEnd { tail: self.input.unseen(ending.tail), slots: ending.slots.clone() }
     }
 
     /// Returns the db in which the dataset shows the keys of a stored db, unless they have been flushed.
-    pub fn shown_db(&self, stored: u32) -> Option<u32> {
+    pub(crate) fn shown_db(&self, stored: u32) -> Option<u32> {
         self.mask.as_ref().map_or(Some(stored), |mask| mask.dbs.shown(stored))
     }
 
-    pub fn hides(&self, offset: u64) -> bool {
+    pub(crate) fn hides(&self, offset: u64) -> bool {
         self.mask.as_ref().is_some_and(|mask| mask.hides(offset))
     }
 
     /// Looks up the keys that a selector names one by one. Returns `None` if a walk is needed, or would be quicker.
-    pub fn look_up(&self, selector: &Selector) -> Result<Option<Lookups>> {
+    pub(crate) fn look_up(&self, selector: &Selector) -> Result<Option<Lookups>> {
         /// A lookup reads and verifies a block of 64 KiB, which takes as long as a walk over about this much.
         const COST: u64 = 128 << 10;
         const ALWAYS_QUICK: u64 = 256;
@@ -139,9 +139,9 @@ impl Part {
 }
 
 /// Where an index says that some keys are.
-pub struct Lookups {
-    pub snapshot: Arc<Snapshot>,
+pub(crate) struct Lookups {
+    pub(crate) snapshot: Arc<Snapshot>,
     /// The offset and the db of each key, in the order of the file. Now and then one has another name than was asked for.
-    pub places: Vec<(u64, u32)>,
-    pub end: PartEnd,
+    pub(crate) places: Vec<(u64, u32)>,
+    pub(crate) end: PartEnd,
 }

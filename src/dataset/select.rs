@@ -22,7 +22,7 @@ pub struct KeyPattern {
 }
 
 impl KeyPattern {
-    pub fn new(pattern: &[u8]) -> Self {
+    pub(crate) fn new(pattern: &[u8]) -> Self {
         Self { glob: Glob::new(pattern), has_matched: SeenFlag::default() }
     }
 
@@ -87,35 +87,35 @@ impl ExactName {
 
 /// What a command asks of a dataset. It decides which keys a scan visits, and which gaps matter.
 #[derive(Clone, Copy)]
-pub struct Scope<'a> {
-    pub selector: &'a Selector,
+pub(crate) struct Scope<'a> {
+    pub(crate) selector: &'a Selector,
     /// Whether the command is about the keys that the selector does not accept.
-    pub is_inverted: bool,
+    pub(crate) is_inverted: bool,
     /// Whether the scan has to read every key, even if an index could lead it to the selected ones.
-    pub reads_all: bool,
+    pub(crate) reads_all: bool,
     /// Whether the command also wants the records that are not keys, such as function libraries.
-    pub has_records: bool,
+    pub(crate) has_records: bool,
 }
 
 impl<'a> Scope<'a> {
-    pub fn keys(selector: &'a Selector) -> Self {
+    pub(crate) fn keys(selector: &'a Selector) -> Self {
         Self { selector, is_inverted: false, reads_all: false, has_records: false }
     }
 
     /// The selected keys, and the other records too unless the user has selected some keys.
-    pub fn data(selector: &'a Selector) -> Self {
+    pub(crate) fn data(selector: &'a Selector) -> Self {
         Self { has_records: selector.is_everything(), ..Self::keys(selector) }
     }
 
     /// Whether a key of this name is in the scope, or would be if it had the right value.
     #[inline]
-    pub fn may_take(&self, db: u32, name: &[u8]) -> bool {
+    pub(crate) fn may_take(&self, db: u32, name: &[u8]) -> bool {
         let is_named = self.selector.accepts_name(db, name);
         is_named != self.is_inverted || (is_named && self.selector.looks_beyond_names())
     }
 
     /// Returns the slots that the keys in the scope can be in.
-    pub fn slots(&self) -> Vec<RangeInclusive<u16>> {
+    pub(crate) fn slots(&self) -> Vec<RangeInclusive<u16>> {
         let of_name = |name: &ExactName| match &name.ident {
             Ident::Whole(whole) => slot::of(whole.bytes())..=slot::of(whole.bytes()),
             Ident::Cut(_) => 0..=slot::SLOTS - 1,
@@ -146,7 +146,7 @@ pub struct Selector {
 
 impl Selector {
     #[inline]
-    pub fn is_everything(&self) -> bool {
+    pub(crate) fn is_everything(&self) -> bool {
         self.has_only_bounds() && self.bounds.is_open()
     }
 
@@ -162,22 +162,22 @@ impl Selector {
     }
 
     /// Whether it may take one of two keys that have the same name.
-    pub fn looks_beyond_names(&self) -> bool {
+    pub(crate) fn looks_beyond_names(&self) -> bool {
         !self.kinds.is_empty() || self.expired.is_some() || !self.bounds.is_open()
     }
 
     /// Hiding what has expired goes for hash fields too.
     #[inline]
-    pub fn fields(&self) -> Expiries {
+    pub(crate) fn fields(&self) -> Expiries {
         if self.expired == Some(false) { Expiries::HideUpTo(self.now) } else { Expiries::Keep }
     }
 
-    pub fn hides(&self, element: &Element<'_>) -> bool {
+    pub(crate) fn hides(&self, element: &Element<'_>) -> bool {
         self.expired == Some(false) && element.expires.is_some_and(|ms| ms <= self.now)
     }
 
     #[inline]
-    pub fn accepts_db(&self, db: u32) -> bool {
+    pub(crate) fn accepts_db(&self, db: u32) -> bool {
         self.dbs.is_empty() || self.dbs.contains(&db)
     }
 
@@ -203,7 +203,7 @@ impl Selector {
     }
 
     #[inline]
-    pub fn accepts_name(&self, db: u32, name: &[u8]) -> bool {
+    pub(crate) fn accepts_name(&self, db: u32, name: &[u8]) -> bool {
         self.named.as_ref().is_none_or(|named| named.is(db, name))
             && self.listed.as_ref().is_none_or(|list| list.has(db, name))
             && self.accepts_db(db)
@@ -212,24 +212,24 @@ impl Selector {
     }
 
     /// Apart from the bounds and the expiry, which may need the value.
-    pub fn accepts_name_and_kind(&self, db: u32, name: &[u8], kind: Kind) -> bool {
+    pub(crate) fn accepts_name_and_kind(&self, db: u32, name: &[u8], kind: Kind) -> bool {
         self.accepts_name(db, name) && (self.kinds.is_empty() || self.kinds.contains(&kind))
     }
 
     /// `lifetime` is asked only if it matters.
-    pub fn accepts_expiry(&self, lifetime: impl FnOnce() -> Result<Lifetime>) -> Result<bool> {
+    pub(crate) fn accepts_expiry(&self, lifetime: impl FnOnce() -> Result<Lifetime>) -> Result<bool> {
         let Some(wanted) = self.expired else { return Ok(true) };
         Ok(wanted == lifetime()?.end.is_some_and(|ms| ms <= self.now))
     }
 
     /// Whether it names its keys one by one, so that each of them is expected in the result.
-    pub fn is_exact(&self) -> bool {
+    pub(crate) fn is_exact(&self) -> bool {
         let are_literal = self.patterns.iter().all(|pattern| pattern.glob.is_literal());
         self.listed.is_some() || (!self.patterns.is_empty() && are_literal)
     }
 
     /// Returns the only names that it can accept, unless it takes patterns or has more than `most` names.
-    pub fn exact_names(&self, most: usize) -> Option<Vec<ExactName>> {
+    pub(crate) fn exact_names(&self, most: usize) -> Option<Vec<ExactName>> {
         if let Some(named) = &self.named {
             return Some(vec![named.clone()]);
         }
@@ -241,18 +241,18 @@ impl Selector {
     }
 
     /// The first key that is named exactly and is not in the selected dbs. Ask once the keys have been walked.
-    pub fn missing_name(&self) -> Option<&[u8]> {
+    pub(crate) fn missing_name(&self) -> Option<&[u8]> {
         let is_missing = |pattern: &&KeyPattern| pattern.glob.is_literal() && !pattern.has_matched.is_raised();
         self.patterns.iter().find(is_missing).map(|pattern| pattern.glob.pattern())
     }
 
     /// Ask once the keys have been walked.
-    pub fn hints(&self) -> impl Iterator<Item = String> {
+    pub(crate) fn hints(&self) -> impl Iterator<Item = String> {
         self.patterns.iter().filter_map(KeyPattern::hint).chain(self.listed.as_ref().and_then(KeyList::hint))
     }
 
     #[inline]
-    pub fn accepts_current_head(&self, walker: &mut Walker) -> Result<bool> {
+    pub(crate) fn accepts_current_head(&self, walker: &mut Walker) -> Result<bool> {
         if self.has_only_bounds() {
             return Ok(true);
         }
@@ -263,23 +263,19 @@ impl Selector {
     }
 
     #[inline]
-    pub fn accepts_current(&self, walker: &mut Walker) -> Result<bool> {
+    pub(crate) fn accepts_current(&self, walker: &mut Walker) -> Result<bool> {
         Ok(self.accepts_current_head(walker)? && self.bounds.hold_current(walker)?)
     }
 
-    pub fn accepts_stored_head(&self, key: &StoredKey, format: Format) -> Result<bool> {
+    pub(crate) fn accepts_stored_head(&self, key: &StoredKey, format: Format) -> Result<bool> {
         Ok(self.accepts_name_and_kind(key.db, &key.name, key.value.kind)
             && self.accepts_expiry(|| key.value.open(|value| Lifetime::of(&key.meta, value, format)))?)
-    }
-
-    pub fn accepts_stored(&self, key: &StoredKey, format: Format) -> Result<bool> {
-        Ok(self.accepts_stored_head(key, format)? && self.bounds.hold_stored(key, format)?)
     }
 }
 
 /// What becomes of the elements that have an expiry.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Expiries {
+pub(crate) enum Expiries {
     Keep,
     Clear,
     HideUpTo(i64),
@@ -290,7 +286,7 @@ pub enum Expiries {
 impl Expiries {
     /// Hands the walker's key to `work`. `scratch` may end up holding a string.
     #[inline]
-    pub fn with_key<T>(
+    pub(crate) fn with_key<T>(
         self,
         walker: &mut Walker,
         scratch: &mut Vec<u8>,
@@ -304,7 +300,7 @@ impl Expiries {
 
     /// As [`Self::apply`], once the elements have KeyDB's expiries.
     #[inline]
-    pub fn with_members<T>(
+    pub(crate) fn with_members<T>(
         self,
         members: &MemberExpiries,
         data: &mut Data<'_>,
@@ -314,7 +310,7 @@ impl Expiries {
     }
 
     #[inline]
-    pub fn apply<T>(self, data: &mut Data<'_>, work: impl FnOnce(&mut Data<'_>) -> Result<T>) -> Result<T> {
+    pub(crate) fn apply<T>(self, data: &mut Data<'_>, work: impl FnOnce(&mut Data<'_>) -> Result<T>) -> Result<T> {
         match data {
             Data::Collection(elements) if self != Self::Keep => {
                 work(&mut Data::Collection(&mut Filtered { elements: *elements, expiries: self }))

@@ -21,28 +21,28 @@ const LOG_ENDINGS: [&str; 3] = [".aof", ".aof.gz", ".aof.zst"];
 const MOST_LEVELS: usize = 4;
 
 #[derive(Clone)]
-pub struct Shard {
-    pub path: Arc<Path>,
+pub(crate) struct Shard {
+    pub(crate) path: Arc<Path>,
     /// Its path below the directory that the user has named.
-    pub name: Arc<str>,
+    pub(crate) name: Arc<str>,
 }
 
 #[derive(Default)]
-pub struct ShardListing {
+pub(crate) struct ShardListing {
     /// The shards, in the order of their paths.
-    pub shards: Vec<Shard>,
+    pub(crate) shards: Vec<Shard>,
     /// Whether any of them is an AOF.
-    pub has_logs: bool,
+    pub(crate) has_logs: bool,
     /// The files that may say which primaries the cluster has, the topmost first.
-    pub nodes_files: Vec<Location>,
+    pub(crate) nodes_files: Vec<Location>,
     /// What may hold data and was not taken.
-    pub gaps: Gaps,
+    pub(crate) gaps: Gaps,
     entries_seen: usize,
 }
 
 /// Lists the shards in a directory and below it. There may be none. Where a directory has both a dump and an AOF,
 /// `commands` chooses between them, and the default is to refuse.
-pub fn list(directory: &Location, commands: Commands) -> Result<ShardListing> {
+pub(crate) fn list(directory: &Location, commands: Commands) -> Result<ShardListing> {
     let mut listing = ShardListing::default();
     listing.search(directory, directory.entries()?, 1, commands)?;
     listing.shards.sort_by(|one, other| one.path.cmp(&other.path));

@@ -9,14 +9,14 @@ use crate::rdb::slot::{self, SLOTS};
 use crate::rdb::{Error, Result};
 use crate::text::scalar::utf8_text;
 
-pub struct Primary {
+pub(crate) struct Primary {
     /// For its file, without an ending.
-    pub name: String,
-    pub slots: Vec<RangeInclusive<u16>>,
+    pub(crate) name: String,
+    pub(crate) slots: Vec<RangeInclusive<u16>>,
 }
 
-pub struct SlotMap {
-    pub primaries: Vec<Primary>,
+pub(crate) struct SlotMap {
+    pub(crate) primaries: Vec<Primary>,
     /// By slot.
     owners: Vec<Option<usize>>,
 }
@@ -98,7 +98,7 @@ impl SlotMap {
     }
 
     /// The ranges that `redis-cli --cluster create` gives, whose sums are in single precision.
-    pub fn even(count: u16) -> Result<Self> {
+    pub(crate) fn even(count: u16) -> Result<Self> {
         let share = f32::from(SLOTS) / f32::from(count);
         let (mut primaries, mut first, mut cursor) = (Vec::new(), 0u16, 0f32);
         for number in 1..=count {
@@ -109,7 +109,7 @@ impl SlotMap {
         Self::of(primaries)
     }
 
-    pub fn parse(text: &[u8]) -> Result<Self> {
+    pub(crate) fn parse(text: &[u8]) -> Result<Self> {
         let text = utf8_text(text)?;
         let mut primaries = Vec::new();
         if text.trim_ascii_start().starts_with(b"[") {
@@ -128,7 +128,7 @@ impl SlotMap {
 
     /// The number of the primary that has a key's slot.
     #[inline]
-    pub fn owner_of(&self, name: &[u8]) -> Option<usize> {
+    pub(crate) fn owner_of(&self, name: &[u8]) -> Option<usize> {
         self.owners[usize::from(slot::of(name))]
     }
 }

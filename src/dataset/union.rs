@@ -24,10 +24,10 @@ use crate::text::script::ScriptId;
 const ORDINALS: u64 = 1 << 32;
 
 /// A record that is no key: the number of its snapshot, and where it lies there.
-pub type RecordPlace = (usize, Range<u64>);
+pub(crate) type RecordPlace = (usize, Range<u64>);
 
-pub struct Union {
-    pub dataset: Dataset,
+pub(crate) struct Union {
+    pub(crate) dataset: Dataset,
     /// Never empty.
     parts: Vec<Arc<Snapshot>>,
     /// How many ordinals each has.
@@ -54,7 +54,7 @@ impl Union {
     }
 
     /// Starts to index every part. With `trusts_saved`, a saved index stands in for a scan.
-    pub fn open(dataset: Dataset, trusts_saved: bool) -> Result<Self> {
+    pub(crate) fn open(dataset: Dataset, trusts_saved: bool) -> Result<Self> {
         let open =
             |input: &Input| if trusts_saved { Snapshot::open(input.clone()) } else { Snapshot::scan(input.clone()) };
         let mut parts = Vec::new();
@@ -71,7 +71,7 @@ impl Union {
     }
 
     /// The same for a command that will look up the selected keys in any order.
-    pub fn for_lookups(dataset: &Dataset, selector: &Selector, trusts_saved: bool) -> Result<Self> {
+    pub(crate) fn for_lookups(dataset: &Dataset, selector: &Selector, trusts_saved: bool) -> Result<Self> {
         let mut dataset = dataset.clone();
         for part in &mut dataset.parts {
             // A compressed file is unpacked to disk, unless only a few keys of it are needed.
@@ -84,7 +84,7 @@ impl Union {
     }
 
     /// Reads whatever a saved index has stood in for, and so verifies the checksums.
-    pub fn verify(&self) -> Result<()> {
+    pub(crate) fn verify(&self) -> Result<()> {
         for part in &self.parts {
             part.verify().map_err(|error| part.input.blame(error))?;
         }
@@ -93,7 +93,7 @@ impl Union {
 
     /// Returns what the keys of the union lack, as far as the scans have come. It does not look for keys that two shards
     /// have, because [`Self::find`] refuses those.
-    pub fn gaps(&self) -> Result<Gaps> {
+    pub(crate) fn gaps(&self) -> Result<Gaps> {
         let (mut ends, mut notes) = (Vec::new(), Gaps::default());
         for (part, snapshot) in self.dataset.parts.iter().zip(&self.parts) {
             let ending = snapshot.ending().ok();
@@ -119,7 +119,7 @@ impl Union {
     }
 
     /// Whether a lookup may refuse a key that a listing shows, because two shards have it or its value is unknown.
-    pub fn may_refuse_keys(&self) -> bool {
+    pub(crate) fn may_refuse_keys(&self) -> bool {
         self.dataset.nodes.len() > 1 || self.parts.len() > self.dataset.parts.len()
     }
 
@@ -149,22 +149,22 @@ impl Union {
         }
     }
 
-    pub fn parts(&self) -> &[Arc<Snapshot>] {
+    pub(crate) fn parts(&self) -> &[Arc<Snapshot>] {
         &self.parts
     }
 
     /// The number of an ordinal's snapshot, and the ordinal within that.
     #[inline]
-    pub fn split(&self, ordinal: Ordinal) -> (usize, Ordinal) {
+    pub(crate) fn split(&self, ordinal: Ordinal) -> (usize, Ordinal) {
         let number = (ordinal / self.share).min(self.parts.len() as u64 - 1);
         (number as usize, ordinal - number * self.share)
     }
 
-    pub fn part_of(&self, ordinal: Ordinal) -> &Arc<Snapshot> {
+    pub(crate) fn part_of(&self, ordinal: Ordinal) -> &Arc<Snapshot> {
         &self.parts[self.split(ordinal).0]
     }
 
-    pub fn part_with(&self, source: &Source) -> Option<&Arc<Snapshot>> {
+    pub(crate) fn part_with(&self, source: &Source) -> Option<&Arc<Snapshot>> {
         self.parts.iter().find(|part| part.input.source.id() == source.id())
     }
 
@@ -178,12 +178,12 @@ impl Union {
     }
 
     /// A cache of decoded values, which uses what saved indexes know of their insides.
-    pub fn values(&self, limit: u64) -> ValueCache {
+    pub(crate) fn values(&self, limit: u64) -> ValueCache {
         ValueCache::new(limit).with_value_indexes(self.parts.iter().filter_map(|part| part.value_indexes()).collect())
     }
 
     /// Succeeds once every file is indexed and sound. It fails only when all the scans have ended.
-    pub fn ending(&self) -> Answer<()> {
+    pub(crate) fn ending(&self) -> Answer<()> {
         let mut damage = None;
         for part in &self.parts {
             match part.ending() {
@@ -195,35 +195,35 @@ impl Union {
         damage.map_or(Ok(()), Err)
     }
 
-    pub fn damage(&self) -> Option<Error> {
+    pub(crate) fn damage(&self) -> Option<Error> {
         self.parts.iter().find_map(|part| Some(part.input.blame(part.damage()?)))
     }
 
-    pub fn progress(&self) -> f64 {
+    pub(crate) fn progress(&self) -> f64 {
         self.parts.iter().map(|part| part.progress()).sum::<f64>() / self.parts.len() as f64
     }
 
     /// As far as the scans have come.
-    pub fn dbs(&self) -> BTreeSet<u32> {
+    pub(crate) fn dbs(&self) -> BTreeSet<u32> {
         let mut dbs = BTreeSet::new();
         self.with_counts(|counts| dbs.extend(counts.keys()));
         dbs
     }
 
     /// As far as the scans have come.
-    pub fn key_count(&self, db: u32) -> u64 {
+    pub(crate) fn key_count(&self, db: u32) -> u64 {
         let mut keys = 0;
         self.with_counts(|counts| keys += counts.get(&db).map_or(0, |counts| counts.keys));
         keys
     }
 
-    pub fn key(&self, ordinal: Ordinal) -> Result<Option<StoredKey>> {
+    pub(crate) fn key(&self, ordinal: Ordinal) -> Result<Option<StoredKey>> {
         let (number, within) = self.split(ordinal);
         Ok(self.parts[number].key(within)?.and_then(|key| self.shown(number, key)))
     }
 
     /// A walker that has just come to a key of this db.
-    pub fn walker_at(&self, ordinal: Ordinal, db: u32) -> Result<Option<Walker>> {
+    pub(crate) fn walker_at(&self, ordinal: Ordinal, db: u32) -> Result<Option<Walker>> {
         let (number, within) = self.split(ordinal);
         let mut walker = self.parts[number].walker_at(within)?;
         if let Some(walker) = &mut walker {
@@ -232,13 +232,13 @@ impl Union {
         Ok(walker)
     }
 
-    pub fn extent(&self, ordinal: Ordinal) -> Result<Option<Range<u64>>> {
+    pub(crate) fn extent(&self, ordinal: Ordinal) -> Result<Option<Range<u64>>> {
         let (number, within) = self.split(ordinal);
         self.parts[number].extent(within)
     }
 
     /// The key in each snapshot that has it. Damage to one does not keep the keys of the others from being found.
-    pub fn find_all(&self, db: u32, ident: &Ident) -> Answer<Vec<(Ordinal, StoredKey)>> {
+    pub(crate) fn find_all(&self, db: u32, ident: &Ident) -> Answer<Vec<(Ordinal, StoredKey)>> {
         let (mut found, mut damage) = (Vec::new(), None);
         for (number, part) in self.parts.iter().enumerate() {
             let Some(stored_db) = self.stored_db(number, db) else { continue };
@@ -256,7 +256,7 @@ impl Union {
     }
 
     /// Fails for a key that two shards have.
-    pub fn find(&self, db: u32, ident: &Ident) -> Answer<Option<(Ordinal, StoredKey)>> {
+    pub(crate) fn find(&self, db: u32, ident: &Ident) -> Answer<Option<(Ordinal, StoredKey)>> {
         let mut found = self.find_all(db, ident)?;
         if let [(first, key), (second, _), ..] = &found[..] {
             let [first, second] =
@@ -268,12 +268,12 @@ impl Union {
     }
 
     /// Returns the shard that a key is in, if it is in one.
-    pub fn shard_of(&self, ordinal: Ordinal) -> Option<&Shard> {
+    pub(crate) fn shard_of(&self, ordinal: Ordinal) -> Option<&Shard> {
         self.dataset.parts.get(self.split(ordinal).0)?.shard.as_ref()
     }
 
     /// Visits the keys that a selector may accept, db by db. It looks them up if the selector names only a few.
-    pub fn each_candidate(
+    pub(crate) fn each_candidate(
         &self,
         selector: &Selector,
         wanted: impl Fn(Ordinal) -> bool,
@@ -309,7 +309,7 @@ impl Union {
     }
 
     /// As [`Snapshot::each_key`]. Damage comes after the keys of all the snapshots.
-    pub fn each_key(
+    pub(crate) fn each_key(
         &self,
         db: u32,
         from: Ordinal,
@@ -341,7 +341,7 @@ impl Union {
     }
 
     /// As [`Snapshot::each_small_string`], within the snapshot of the first ordinal.
-    pub fn each_small_string(
+    pub(crate) fn each_small_string(
         &self,
         ordinals: Range<Ordinal>,
         limit: u64,
@@ -364,12 +364,12 @@ impl Union {
     }
 
     /// The code of a library or a script.
-    pub fn code_at(&self, (number, range): &RecordPlace) -> Result<Vec<u8>> {
+    pub(crate) fn code_at(&self, (number, range): &RecordPlace) -> Result<Vec<u8>> {
         self.parts[*number].code_at(range.start)
     }
 
     /// Those of every snapshot, so each may be there several times.
-    pub fn libraries(&self) -> Answer<Vec<RecordPlace>> {
+    pub(crate) fn libraries(&self) -> Answer<Vec<RecordPlace>> {
         self.ending()?;
         let places =
             self.markers(|role| (role == MarkerRole::Function).then_some(())).into_iter().map(|((), place)| place);
@@ -377,7 +377,7 @@ impl Union {
     }
 
     /// Each once.
-    pub fn scripts(&self) -> Answer<&[(ScriptId, RecordPlace)]> {
+    pub(crate) fn scripts(&self) -> Answer<&[(ScriptId, RecordPlace)]> {
         self.ending()?;
         Ok(self.scripts.get_or_init(|| {
             let mut scripts = self.markers(|role| if let MarkerRole::Script(id) = role { Some(id) } else { None });

@@ -9,16 +9,16 @@ use crate::index::{IndexFeed, Snapshot};
 use crate::rdb::short_key::ShortKey;
 use crate::rdb::{Kind, Layout, Record, Result, Walker};
 
-pub struct Walk<'a> {
-    pub part: &'a Part,
-    pub walker: Walker,
+pub(crate) struct Walk<'a> {
+    pub(crate) part: &'a Part,
+    pub(crate) walker: Walker,
     recorder: Option<&'a mut IndexFeed>,
     /// This is kept only for a shard.
     slots: Option<SlotSample>,
 }
 
 impl Walk<'_> {
-    pub fn over<T>(part: &Part, work: impl FnOnce(Walk<'_>) -> Result<T>) -> Result<T> {
+    pub(crate) fn over<T>(part: &Part, work: impl FnOnce(Walk<'_>) -> Result<T>) -> Result<T> {
         let input = &part.input;
         let walker = input.walker().map_err(|error| input.blame(error))?;
         let slots = part.shard.as_ref().map(|_| SlotSample::default());
@@ -31,7 +31,7 @@ impl Walk<'_> {
     }
 
     /// Adds a walk over each of the parts to those that are `started`, and hands them all to `work`.
-    pub fn over_all<T>(
+    pub(crate) fn over_all<T>(
         parts: &[Part],
         started: Vec<Walk<'_>>,
         work: &mut dyn FnMut(Vec<Walk<'_>>) -> Result<T>,
@@ -46,7 +46,7 @@ impl Walk<'_> {
 
     /// A key has to be followed by [`Self::note_key`], and the end by [`Self::finish`].
     #[inline(always)]
-    pub fn advance(&mut self) -> Result<Record> {
+    pub(crate) fn advance(&mut self) -> Result<Record> {
         let record = self.walker.advance()?;
         if !matches!(record, Record::Key) {
             self.note_other(&record);
@@ -64,7 +64,7 @@ impl Walk<'_> {
     }
 
     #[inline]
-    pub fn note_key(&mut self, kind: Kind) -> Result<()> {
+    pub(crate) fn note_key(&mut self, kind: Kind) -> Result<()> {
         if let Some(slots) = &mut self.slots {
             slots.add(&self.walker.key.name);
         }
@@ -73,7 +73,11 @@ impl Walk<'_> {
 
     /// Passes the short keys that come next, if there are any at hand, and returns where the last one starts.
     #[inline]
-    pub fn pass_short_keys(&mut self, limit: u64, is_wanted: impl Fn(&ShortKey<'_>) -> bool) -> Result<Option<u64>> {
+    pub(crate) fn pass_short_keys(
+        &mut self,
+        limit: u64,
+        is_wanted: impl Fn(&ShortKey<'_>) -> bool,
+    ) -> Result<Option<u64>> {
         let mut last = None;
         self.walker.pass_short_keys(limit, is_wanted, |start, key| {
             last = Some(start);
@@ -85,7 +89,7 @@ impl Walk<'_> {
         Ok(last)
     }
 
-    pub fn finish(&mut self, stored_checksum: u64) -> Result<PartEnd> {
+    pub(crate) fn finish(&mut self, stored_checksum: u64) -> Result<PartEnd> {
         let tail = self.part.input.finish(&mut self.walker)?;
         if let Some(recorder) = &mut self.recorder {
             recorder.end(&self.walker, stored_checksum, tail)?;
@@ -96,7 +100,7 @@ impl Walk<'_> {
 
 /// Visits the stored records of a part, whatever its mask hides, until the visitor stops or the part ends. The visitor has to release
 /// what lies behind it, or a pipe is kept whole on disk. Given a `name`, the walk may pass other keys unvisited.
-pub fn walk(
+pub(crate) fn walk(
     part: &Part,
     name: Option<&[u8]>,
     mut visit: impl FnMut(&mut Walker, Record) -> Result<ControlFlow<()>>,

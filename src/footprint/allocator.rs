@@ -1,13 +1,13 @@
 //! The sizes of allocations in the jemalloc that servers bundle, and of strings, which are most of those allocations.
 
-pub const OBJECT: u64 = 16;
-pub const POINTER: u64 = 8;
+pub(crate) const OBJECT: u64 = 16;
+pub(crate) const POINTER: u64 = 8;
 /// The longest string that shares an allocation with its object, if that object does not also hold a key.
-pub const EMBEDDED_STRING: u64 = 44;
+pub(crate) const EMBEDDED_STRING: u64 = 44;
 
 /// The size class of a request: steps of 8 up to 64, and then four steps to each doubling.
 #[inline]
-pub fn allocation(bytes: u64) -> u64 {
+pub(crate) fn allocation(bytes: u64) -> u64 {
     // No address space is this large. The cap keeps sums of the sizes in a damaged file from overflowing.
     let bytes = bytes.min(1 << 48);
     let step = if bytes <= 64 { 8 } else { 1 << ((bytes - 1).ilog2() - 2) };
@@ -16,7 +16,7 @@ pub fn allocation(bytes: u64) -> u64 {
 
 /// The bytes that a string of this length needs, with its header and its final zero.
 #[inline]
-pub fn string_bytes(len: u64) -> u64 {
+pub(crate) fn string_bytes(len: u64) -> u64 {
     let header = match len {
         1..32 => 1,
         0 | 32..256 => 3,
@@ -28,7 +28,7 @@ pub fn string_bytes(len: u64) -> u64 {
 
 /// As [`string_bytes`], for a string whose header has to have room for flags.
 #[inline]
-pub fn flagged_string_bytes(len: u64) -> u64 {
+pub(crate) fn flagged_string_bytes(len: u64) -> u64 {
     string_bytes(len).max(len.saturating_add(4))
 }
 
@@ -40,7 +40,7 @@ pub fn string(len: u64) -> u64 {
 
 /// The memory of an object that holds text and no key.
 #[inline]
-pub fn string_object(len: u64) -> u64 {
+pub(crate) fn string_object(len: u64) -> u64 {
     if len <= EMBEDDED_STRING { allocation(OBJECT + len + 4) } else { OBJECT + string(len) }
 }
 

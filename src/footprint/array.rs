@@ -45,7 +45,7 @@ fn value_memory(text: &Text<'_>) -> u64 {
     }
 }
 
-pub fn memory(model: &Model<'_>, walk: &mut CountingWalk<'_, '_, impl Observer>) -> Result<u64> {
+pub(crate) fn memory(model: &Model<'_>, walk: &mut CountingWalk<'_, '_, impl Observer>) -> Result<u64> {
     let slice_size = model.settings.array_slice_size;
     let block_of = |index: u64| index / slice_size / DIRECTORY_BLOCK;
     let mut memory = ARRAY;

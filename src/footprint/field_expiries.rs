@@ -12,7 +12,7 @@ use crate::rdb::release::{Product, Release};
 const IN_DB: u64 = 8;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum ExpiryScheme {
+pub(crate) enum ExpiryScheme {
     Redis,
     Valkey,
 }
@@ -24,7 +24,7 @@ pub fn packed(layouts: &Layouts) -> u64 {
 
 impl ExpiryScheme {
     /// The scheme of a release, or `None` if its fields cannot expire.
-    pub fn of(release: &'static Release) -> Option<Self> {
+    pub(crate) fn of(release: &'static Release) -> Option<Self> {
         match release.product {
             Product::Redis if release.loads_layout(Layout::HashTtl) => Some(Self::Redis),
             Product::Valkey if release.loads_layout(Layout::HashTtlValkey) => Some(Self::Valkey),
@@ -32,12 +32,12 @@ impl ExpiryScheme {
         }
     }
 
-    pub fn bytes_in_field(self) -> u64 {
+    pub(crate) fn bytes_in_field(self) -> u64 {
         if self == Self::Redis { 16 } else { 8 }
     }
 
     /// The memory of the index in a hash table whose fields expire at these times.
-    pub fn index(self, layouts: &Layouts, times: &mut [i64]) -> u64 {
+    pub(crate) fn index(self, layouts: &Layouts, times: &mut [i64]) -> u64 {
         times.sort_unstable();
         match self {
             // The table's header grows to 96 bytes.

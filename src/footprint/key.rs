@@ -17,7 +17,7 @@ const LONG_NAME: u64 = 128;
 impl Model<'_> {
     /// Measures one key. `observe` is called with each element of a collection.
     #[inline]
-    pub fn key(
+    pub(crate) fn key(
         &self,
         name: &[u8],
         meta: &Meta,

@@ -12,30 +12,30 @@ struct TableLoad {
 
 /// The number of keys in each table. A table is identified by its server, and by its db or, in a cluster, its slot.
 #[derive(Default)]
-pub struct KeyTables(BTreeMap<(usize, u32), TableLoad>);
+pub(crate) struct KeyTables(BTreeMap<(usize, u32), TableLoad>);
 
 /// The memory of the tables, divided among the keys and among the expiries.
 #[derive(Clone, Copy, Default)]
-pub struct Shares {
+pub(crate) struct Shares {
     per_key: f64,
     per_expiry: f64,
 }
 
 impl Shares {
-    pub fn of(self, keys: u64, expiring: u64) -> u64 {
+    pub(crate) fn of(self, keys: u64, expiring: u64) -> u64 {
         (keys as f64 * self.per_key + expiring as f64 * self.per_expiry).round() as u64
     }
 }
 
 impl KeyTables {
     #[inline]
-    pub fn add(&mut self, table: (usize, u32), expires: bool) {
+    pub(crate) fn add(&mut self, table: (usize, u32), expires: bool) {
         let count = self.0.entry(table).or_default();
         count.keys += 1;
         count.expiring += u64::from(expires);
     }
 
-    pub fn merge(&mut self, other: Self) {
+    pub(crate) fn merge(&mut self, other: Self) {
         for (table, more) in other.0 {
             let count = self.0.entry(table).or_default();
             count.keys += more.keys;
@@ -43,7 +43,7 @@ impl KeyTables {
         }
     }
 
-    pub fn shares(&self, model: &Model<'_>, is_by_slot: bool) -> Shares {
+    pub(crate) fn shares(&self, model: &Model<'_>, is_by_slot: bool) -> Shares {
         let [of_keys, of_expiries] = model.layouts.slot_tables.filter(|_| is_by_slot).unwrap_or_default();
         let share = |header: u64, items_of: fn(&TableLoad) -> u64| {
             let (mut memory, mut items) = (0, 0);

@@ -6,7 +6,7 @@ use crate::rdb::release::{Product, Release};
 
 /// Where a server stores a key's name and expiry.
 #[derive(Clone, Copy)]
-pub enum KeyForm {
+pub(crate) enum KeyForm {
     /// The name is a string of its own, and each table has an entry for it.
     Apart,
     /// The name is in the entry of the main table.
@@ -17,7 +17,7 @@ pub enum KeyForm {
 
 /// How a hash table stores a field's name and value.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum FieldForm {
+pub(crate) enum FieldForm {
     /// They are two strings, and an entry points to both.
     Apart,
     /// As `Apart`, with a longer header on the name.
@@ -26,41 +26,41 @@ pub enum FieldForm {
     Joined,
 }
 
-pub struct Layouts {
-    pub keys: KeyForm,
+pub(crate) struct Layouts {
+    pub(crate) keys: KeyForm,
     /// Whether an expiry counts towards `embeds_up_to`.
-    pub counts_expiry: bool,
+    pub(crate) counts_expiry: bool,
     /// The bytes that a cluster adds to each key, in order to find the keys of a slot.
-    pub slot_link: u64,
+    pub(crate) slot_link: u64,
     /// The fixed size of a slot's table of keys and of its table of expiries, without their buckets. It is `None` in
     /// releases whose slots have no tables.
-    pub slot_tables: Option<[u64; 2]>,
-    pub key_table: HashTableKind,
-    pub container: Container,
+    pub(crate) slot_tables: Option<[u64; 2]>,
+    pub(crate) key_table: HashTableKind,
+    pub(crate) container: Container,
     /// Whether small sets and lists are packed into one container, as small hashes are.
-    pub packs_sets_and_lists: bool,
-    pub list: u64,
-    pub list_node: u64,
-    pub set_table: HashTableKind,
-    pub set_header: u64,
-    pub fields: FieldForm,
-    pub hash_table: HashTableKind,
-    pub hash_header: u64,
+    pub(crate) packs_sets_and_lists: bool,
+    pub(crate) list: u64,
+    pub(crate) list_node: u64,
+    pub(crate) set_table: HashTableKind,
+    pub(crate) set_header: u64,
+    pub(crate) fields: FieldForm,
+    pub(crate) hash_table: HashTableKind,
+    pub(crate) hash_header: u64,
     /// Whether a hash that turns out too large to pack gets a table sized for all its fields, and not only for those
     /// that are still to be loaded.
-    pub sizes_whole_hash: bool,
-    pub sorted_table: HashTableKind,
+    pub(crate) sizes_whole_hash: bool,
+    pub(crate) sorted_table: HashTableKind,
     /// The fixed size of a sorted set that is not packed, including the head of its skip list.
-    pub sorted_header: u64,
+    pub(crate) sorted_header: u64,
     /// Whether a skip list's node holds its member's text in the same allocation.
-    pub embeds_members: bool,
-    pub stream: u64,
-    pub group: u64,
-    pub consumer: u64,
-    pub pending_entry: u64,
+    pub(crate) embeds_members: bool,
+    pub(crate) stream: u64,
+    pub(crate) group: u64,
+    pub(crate) consumer: u64,
+    pub(crate) pending_entry: u64,
     /// Whether a stream has an index of the groups in which each entry is pending.
-    pub indexes_pending: bool,
-    pub radix_header: u64,
+    pub(crate) indexes_pending: bool,
+    pub(crate) radix_header: u64,
 }
 
 const REDIS_6: Layouts = Layouts {
@@ -164,7 +164,7 @@ const VALKEY_9_1: Layouts = Layouts {
 
 impl Layouts {
     #[inline]
-    pub fn of(release: &Release) -> &'static Self {
+    pub(crate) fn of(release: &Release) -> &'static Self {
         match (release.product, release.line) {
             (Product::Redis, (..7, _)) => &REDIS_6,
             (Product::Redis, (7, 0)) => &REDIS_7_0,
@@ -180,7 +180,7 @@ impl Layouts {
     }
 }
 
-pub fn is_measured(release: &Release) -> bool {
+pub(crate) fn is_measured(release: &Release) -> bool {
     match release.product {
         Product::Redis => [(6, 2), (7, 2), (7, 4), (8, 6), (8, 8)].contains(&release.line),
         Product::Valkey => [(9, 0), (9, 1)].contains(&release.line),

@@ -60,7 +60,7 @@ impl QuicklistSize<'_> {
     }
 }
 
-pub fn memory(model: &Model<'_>, walk: &mut CountingWalk<'_, '_, impl Observer>) -> Result<u64> {
+pub(crate) fn memory(model: &Model<'_>, walk: &mut CountingWalk<'_, '_, impl Observer>) -> Result<u64> {
     let mut list = QuicklistSize { model, nodes: 0, memory: 0, last_savings: VecDeque::new(), first: None };
     let layout = walk.value.layout;
     if layout.has_nodes() && model.release.loads_layout(layout) {

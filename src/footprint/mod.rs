@@ -21,7 +21,7 @@ mod stream;
 mod table;
 mod unordered;
 
-pub use keyspace::{KeyTables, Shares};
-pub use model::{Assumptions, Model};
-pub use settings::ServerSettings;
-pub use sizes::{Measure, Sizes};
+pub(crate) use keyspace::{KeyTables, Shares};
+pub(crate) use model::{Assumptions, Model};
+pub(crate) use settings::ServerSettings;
+pub(crate) use sizes::{Measure, Sizes};

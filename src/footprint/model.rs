@@ -9,15 +9,15 @@ use crate::rdb::{Dialect, Format, Layout};
 
 /// What the user has said about the server that an estimate is for.
 #[derive(Clone, Debug, Default)]
-pub struct Assumptions {
-    pub release: Option<&'static Release>,
-    pub settings: Option<ServerSettings>,
+pub(crate) struct Assumptions {
+    pub(crate) release: Option<&'static Release>,
+    pub(crate) settings: Option<ServerSettings>,
 }
 
 impl Assumptions {
     /// Builds the model. Whatever the user has left open is taken from the server that wrote a dump of this format.
     #[inline]
-    pub fn model(&self, format: Format) -> Model<'_> {
+    pub(crate) fn model(&self, format: Format) -> Model<'_> {
         static DEFAULT: ServerSettings = ServerSettings::DEFAULT;
         let release = self.release.unwrap_or_else(|| format.server());
         Model {
@@ -29,7 +29,7 @@ impl Assumptions {
     }
 
     /// The reason why every estimate for a dump of this format is only a guess, if there is one.
-    pub fn caveat(&self, format: Format) -> Option<String> {
+    pub(crate) fn caveat(&self, format: Format) -> Option<String> {
         let release = self.model(format).release;
         if self.release.is_none() && (format.release.is_none() || format.dialect == Dialect::Dragonfly) {
             Some(format!("the dump names no known server, so its memory is that in {release}; {}", Advice::NameServer))
@@ -42,8 +42,8 @@ impl Assumptions {
 }
 
 #[derive(Clone, Copy)]
-pub struct Model<'a> {
-    pub release: &'static Release,
+pub(crate) struct Model<'a> {
+    pub(crate) release: &'static Release,
     pub(super) layouts: &'static Layouts,
     pub(super) settings: &'a ServerSettings,
     /// Whether to infer the settings of the server that wrote the dump from its keys. A packed collection above the
@@ -52,12 +52,12 @@ pub struct Model<'a> {
 }
 
 impl Model<'_> {
-    pub fn is_cluster(&self) -> bool {
+    pub(crate) fn is_cluster(&self) -> bool {
         self.settings.is_cluster
     }
 
     /// Whether a cluster of this release has tables for each slot.
-    pub fn has_slot_tables(&self) -> bool {
+    pub(crate) fn has_slot_tables(&self) -> bool {
         self.layouts.slot_tables.is_some()
     }
 

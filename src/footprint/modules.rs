@@ -8,7 +8,7 @@ use super::sizes::Sizes;
 use crate::rdb::module::{Module, tag};
 use crate::rdb::{Data, Fault, Result, ValueReader, vector_set};
 
-pub fn measure(model: &Model<'_>, value: &mut ValueReader<'_>) -> Result<Sizes> {
+pub(crate) fn measure(model: &Model<'_>, value: &mut ValueReader<'_>) -> Result<Sizes> {
     let guess = |memory: u64, decoded: u64| Sizes { memory, decoded, elements: 0, is_guess: true };
     let stored = value.end()? - value.at;
     match value.data(&mut Vec::new()) {

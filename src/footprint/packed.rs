@@ -4,21 +4,21 @@ use crate::rdb::Text;
 use crate::rdb::string::canonical_integer;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Container {
+pub(crate) enum Container {
     Ziplist,
     Listpack,
 }
 
 #[derive(Clone, Copy)]
-pub struct ContainerSize {
+pub(crate) struct ContainerSize {
     container: Container,
-    pub bytes: u64,
+    pub(crate) bytes: u64,
     /// The size of the previous entry, which a ziplist stores in the next one.
     last_entry: u64,
 }
 
 impl ContainerSize {
-    pub fn new(container: Container) -> Self {
+    pub(crate) fn new(container: Container) -> Self {
         Self { container, bytes: if container == Container::Ziplist { 11 } else { 7 }, last_entry: 0 }
     }
 
@@ -32,7 +32,7 @@ impl ContainerSize {
         self.bytes += self.last_entry;
     }
 
-    pub fn integer(&mut self, n: i64) {
+    pub(crate) fn integer(&mut self, n: i64) {
         let body = match (self.container, n) {
             (Container::Ziplist, 0..=12) | (Container::Listpack, 0..=127) => 1,
             (Container::Ziplist, -128..=127) | (Container::Listpack, -4096..=4095) => 2,
@@ -53,21 +53,21 @@ impl ContainerSize {
         self.entry(header + len);
     }
 
-    pub fn bytes(&mut self, bytes: &[u8]) {
+    pub(crate) fn bytes(&mut self, bytes: &[u8]) {
         match canonical_integer(bytes) {
             Some(n) => self.integer(n),
             None => self.string(bytes.len() as u64),
         }
     }
 
-    pub fn text(&mut self, text: &Text<'_>) {
+    pub(crate) fn text(&mut self, text: &Text<'_>) {
         match text.held() {
             Some(bytes) => self.bytes(bytes),
             None => self.string(text.size()),
         }
     }
 
-    pub fn score(&mut self, score: f64) {
+    pub(crate) fn score(&mut self, score: f64) {
         if score.fract() == 0.0 && score.abs() < (1u64 << 62) as f64 {
             return self.integer(score as i64);
         }

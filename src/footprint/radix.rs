@@ -9,7 +9,7 @@ fn node(labels: usize, children: usize, ends_key: bool) -> u64 {
 }
 
 /// The memory of a tree with these keys, without their values. This sorts `keys`.
-pub fn tree<K: AsRef<[u8]> + Ord>(layouts: &Layouts, keys: &mut [K]) -> u64 {
+pub(crate) fn tree<K: AsRef<[u8]> + Ord>(layouts: &Layouts, keys: &mut [K]) -> u64 {
     keys.sort_unstable();
     let mut memory = layouts.radix_header;
     // Each entry is the keys below one node, and the length of the prefix that they share.

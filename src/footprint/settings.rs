@@ -5,31 +5,31 @@ use crate::text::scalar::utf8_text;
 
 /// The limits up to which a collection is packed into one container.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Limits {
-    pub entries: u64,
+pub(crate) struct Limits {
+    pub(crate) entries: u64,
     /// The longest name or value.
-    pub value: u64,
+    pub(crate) value: u64,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct ServerSettings {
-    pub hash: Limits,
-    pub set: Limits,
-    pub sorted_set: Limits,
-    pub intset_entries: u64,
+pub(crate) struct ServerSettings {
+    pub(crate) hash: Limits,
+    pub(crate) set: Limits,
+    pub(crate) sorted_set: Limits,
+    pub(crate) intset_entries: u64,
     /// The limit of a list's node: a number of items, or -1 to -5 for a size of 4 to 64 KiB.
-    pub list_fill: i64,
-    pub list_compress_depth: u64,
-    pub array_slice_size: u64,
-    pub array_sparse_entries: u64,
-    pub is_cluster: bool,
+    pub(crate) list_fill: i64,
+    pub(crate) list_compress_depth: u64,
+    pub(crate) array_slice_size: u64,
+    pub(crate) array_sparse_entries: u64,
+    pub(crate) is_cluster: bool,
     has_memory_limit: bool,
     /// Whether the eviction policy uses each key's idle time or access counter.
     tracks_keys: bool,
     /// Whether the file had any of the settings above.
-    pub is_given: bool,
+    pub(crate) is_given: bool,
     /// The files that the configuration includes, which are not read.
-    pub includes: Vec<String>,
+    pub(crate) includes: Vec<String>,
 }
 
 /// Parses a number with one of the units of a `redis.conf`.
@@ -50,7 +50,7 @@ fn quantity(text: &str) -> Option<u64> {
 
 impl ServerSettings {
     /// The settings of a server that has no configuration file.
-    pub const DEFAULT: Self = Self {
+    pub(crate) const DEFAULT: Self = Self {
         hash: Limits { entries: 512, value: 64 },
         set: Limits { entries: 128, value: 64 },
         sorted_set: Limits { entries: 128, value: 64 },
@@ -66,12 +66,12 @@ impl ServerSettings {
         includes: Vec::new(),
     };
 
-    pub fn evicts(&self) -> bool {
+    pub(crate) fn evicts(&self) -> bool {
         self.has_memory_limit && self.tracks_keys
     }
 
     /// Reads a `redis.conf`, or what `CONFIG GET` prints: a name and its value on lines of their own.
-    pub fn parse(file: &[u8]) -> Result<Self> {
+    pub(crate) fn parse(file: &[u8]) -> Result<Self> {
         let file = utf8_text(file)?;
         if file.contains(&0) {
             return Err(Error::invalid("it is not text, so it is no redis.conf"));

@@ -22,7 +22,7 @@ fn tree_of_names<'a>(layouts: &Layouts, names: impl Iterator<Item = &'a Vec<u8>>
     radix::tree(layouts, &mut names.collect::<Vec<&Vec<u8>>>())
 }
 
-pub fn memory(model: &Model<'_>, walk: &mut CountingWalk<'_, '_, impl Observer>) -> Result<u64> {
+pub(crate) fn memory(model: &Model<'_>, walk: &mut CountingWalk<'_, '_, impl Observer>) -> Result<u64> {
     let (layouts, layout) = (model.layouts, walk.value.layout);
     let reader = walk.value.rewind()?;
     let mut memory = layouts.stream;

@@ -3,14 +3,14 @@
 use super::allocator::{POINTER, allocation};
 
 /// The size of a dict entry: a key, a value and a link.
-pub const ENTRY: u64 = 24;
+pub(crate) const ENTRY: u64 = 24;
 /// The size of an entry without a value: a key and a link.
 const LINK: f64 = 16.0;
 const BUCKET: u64 = 64;
 const BUCKET_ITEMS: u64 = 7;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum HashTableKind {
+pub(crate) enum HashTableKind {
     /// A pointer per bucket, and an [`ENTRY`] per item.
     Entries,
     /// A pointer per bucket. Only an item that is not the last of its bucket needs a link.
@@ -48,7 +48,7 @@ impl HashTableKind {
     }
 
     /// The memory of a table that was made for `planned` items, and has then been given `items`.
-    pub fn filled(self, planned: u64, items: u64) -> u64 {
+    pub(crate) fn filled(self, planned: u64, items: u64) -> u64 {
         let mut buckets = self.buckets_for(planned);
         let mut unfinished = 0;
         while items > self.capacity(buckets) {
@@ -62,7 +62,7 @@ impl HashTableKind {
     }
 
     /// The memory of a db's table, without any [`ENTRY`], which is counted with its key.
-    pub fn of_keys(self, keys: u64) -> u64 {
+    pub(crate) fn of_keys(self, keys: u64) -> u64 {
         match self {
             _ if keys == 0 => 0,
             Self::Entries => self.array(self.buckets_for(keys)),

@@ -75,7 +75,7 @@ impl Packing {
     }
 }
 
-pub fn set(model: &Model<'_>, walk: &mut CountingWalk<'_, '_, impl Observer>) -> Result<u64> {
+pub(crate) fn set(model: &Model<'_>, walk: &mut CountingWalk<'_, '_, impl Observer>) -> Result<u64> {
     let layout = walk.value.layout;
     let mut packing = Packing::new(model, walk.value, model.settings.set)?;
     let mut members = 0;
@@ -115,7 +115,7 @@ fn skip_list_node(bytes: u64) -> f64 {
     mean
 }
 
-pub fn sorted_set(model: &Model<'_>, walk: &mut CountingWalk<'_, '_, impl Observer>) -> Result<u64> {
+pub(crate) fn sorted_set(model: &Model<'_>, walk: &mut CountingWalk<'_, '_, impl Observer>) -> Result<u64> {
     /// The size of a node's score and backward link.
     const NODE: u64 = 16;
     let layouts = model.layouts;
@@ -167,7 +167,7 @@ fn field(form: FieldForm, name: u64, value: u64, expiry: u64) -> u64 {
     }
 }
 
-pub fn hash(model: &Model<'_>, walk: &mut CountingWalk<'_, '_, impl Observer>) -> Result<u64> {
+pub(crate) fn hash(model: &Model<'_>, walk: &mut CountingWalk<'_, '_, impl Observer>) -> Result<u64> {
     let (layouts, layout) = (model.layouts, walk.value.layout);
     let form = field_expiries::ExpiryScheme::of(model.release).filter(|_| layout.has_element_expiries());
     let mut packing = Packing::new(model, walk.value, model.settings.hash)?;

@@ -9,7 +9,7 @@ use lru::LruCache;
 const ALWAYS_KEPT: usize = 2;
 
 /// The ID of a source and an offset in it, which together identify a value or a block in a cache.
-pub type CacheKey = (u64, u64);
+pub(crate) type CacheKey = (u64, u64);
 
 pub struct ByteLru<K: Hash + Eq, V> {
     entries: LruCache<K, (V, u64)>,

@@ -20,52 +20,52 @@ use crate::source::tail::Tail;
 use crate::text::script::ScriptId;
 
 /// The most keys that a segment holds. Their hash table and entries take 84 MB of memory.
-pub const SEGMENT_KEYS: usize = 4 << 20;
+pub(crate) const SEGMENT_KEYS: usize = 4 << 20;
 /// The size in bytes of a [`KeyEntry`] in a saved index. It leaves room for the offsets of a dump of 8 TiB.
 const ENTRY_SIZE: usize = 6;
 
 /// A key's offset, its kind and whether it expires, packed into one number.
 #[derive(Clone, Copy, Debug)]
-pub struct KeyEntry(u64);
+pub(crate) struct KeyEntry(u64);
 
 impl KeyEntry {
     #[inline]
-    pub fn new(offset: u64, kind: Kind, expires: bool) -> Self {
+    pub(crate) fn new(offset: u64, kind: Kind, expires: bool) -> Self {
         Self(offset << 5 | u64::from(expires) << 4 | kind as u64)
     }
 
-    pub fn offset(self) -> u64 {
+    pub(crate) fn offset(self) -> u64 {
         self.0 >> 5
     }
 
     #[inline]
-    pub fn kind(self) -> Kind {
+    pub(crate) fn kind(self) -> Kind {
         Kind::ALL[self.0 as usize & 15]
     }
 
     #[inline]
-    pub fn expires(self) -> bool {
+    pub(crate) fn expires(self) -> bool {
         self.0 & 16 != 0
     }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct KeyCounts {
-    pub keys: u64,
-    pub expiring: u64,
-    pub by_kind: [u64; Kind::ALL.len()],
+pub(crate) struct KeyCounts {
+    pub(crate) keys: u64,
+    pub(crate) expiring: u64,
+    pub(crate) by_kind: [u64; Kind::ALL.len()],
 }
 
 impl KeyCounts {
     #[inline]
-    pub fn add(&mut self, kind: Kind, expires: bool) {
+    pub(crate) fn add(&mut self, kind: Kind, expires: bool) {
         self.keys += 1;
         self.expiring += u64::from(expires);
         self.by_kind[kind as usize] += 1;
     }
 
     #[must_use]
-    pub fn without(&self, other: &Self) -> Self {
+    pub(crate) fn without(&self, other: &Self) -> Self {
         Self {
             keys: self.keys.saturating_sub(other.keys),
             expiring: self.expiring.saturating_sub(other.expiring),
@@ -73,7 +73,7 @@ impl KeyCounts {
         }
     }
 
-    pub fn merge(&mut self, other: &Self) {
+    pub(crate) fn merge(&mut self, other: &Self) {
         self.keys += other.keys;
         self.expiring += other.expiring;
         for (count, more) in self.by_kind.iter_mut().zip(other.by_kind) {
@@ -84,13 +84,13 @@ impl KeyCounts {
 
 /// The position and role of a record that is not a key.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Marker {
-    pub range: Range<u64>,
-    pub role: MarkerRole,
+pub(crate) struct Marker {
+    pub(crate) range: Range<u64>,
+    pub(crate) role: MarkerRole,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum MarkerRole {
+pub(crate) enum MarkerRole {
     Aux,
     /// An aux field that gives the dump's position in a replication stream. It is no longer true once the data is
     /// edited.
@@ -111,14 +111,14 @@ pub enum MarkerRole {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct ScanSummary {
     /// The range of the end record, from the EOF byte to the end of the checksum.
-    pub eof: Range<u64>,
-    pub stored_checksum: u64,
+    pub(crate) eof: Range<u64>,
+    pub(crate) stored_checksum: u64,
     /// The CRC up to and including the EOF byte.
     pub checksum: u64,
-    pub tail: Tail,
+    pub(crate) tail: Tail,
     /// Whether any key has expiries on its members, which is a feature of KeyDB.
-    pub has_member_expiries: bool,
-    pub slots: SlotSample,
+    pub(crate) has_member_expiries: bool,
+    pub(crate) slots: SlotSample,
 }
 
 /// A run of consecutive keys that are in the same db.
@@ -130,7 +130,7 @@ struct DbRun {
 
 /// A run of consecutive keys that has been written to a saved index, with its own hash table.
 #[derive(Serialize, Deserialize)]
-pub struct KeySegment {
+pub(crate) struct KeySegment {
     first: Ordinal,
     entries: Section,
     table: SavedTable,
@@ -138,9 +138,9 @@ pub struct KeySegment {
 
 /// Everything in the index except the entries and hashes of the keys. It is small enough to stay in memory.
 #[derive(Default, Serialize, Deserialize)]
-pub struct Catalog {
-    pub dbs: BTreeMap<u32, KeyCounts>,
-    pub markers: Vec<Marker>,
+pub(crate) struct Catalog {
+    pub(crate) dbs: BTreeMap<u32, KeyCounts>,
+    pub(crate) markers: Vec<Marker>,
     runs: Vec<DbRun>,
     segments: Vec<KeySegment>,
     /// The total number of keys in the segments.
@@ -149,25 +149,25 @@ pub struct Catalog {
 }
 
 /// The key index of one dump. A query fails only if the saved index is unusable.
-pub struct Index {
-    pub catalog: Catalog,
-    pub file: Option<Arc<PageFile>>,
-    pub is_from_earlier_scan: bool,
-    pub value_indexes: Option<ValueIndexes>,
+pub(crate) struct Index {
+    pub(crate) catalog: Catalog,
+    pub(crate) file: Option<Arc<PageFile>>,
+    pub(crate) is_from_earlier_scan: bool,
+    pub(crate) value_indexes: Option<ValueIndexes>,
     /// The error that kept the scan from completing its saved index.
-    pub why_unsaved: Option<Error>,
+    pub(crate) why_unsaved: Option<Error>,
     /// The entries of the keys that are not in a segment yet.
     entries: Vec<KeyEntry>,
-    pub table: HashTable,
-    pub ending: Option<Result<Arc<ScanSummary>>>,
+    pub(crate) table: HashTable,
+    pub(crate) ending: Option<Result<Arc<ScanSummary>>>,
 }
 
 impl Index {
-    pub fn empty(file: Option<Arc<PageFile>>) -> Self {
+    pub(crate) fn empty(file: Option<Arc<PageFile>>) -> Self {
         Self::of(Catalog { seed: NameHasher::default().seed, ..Catalog::default() }, file)
     }
 
-    pub fn of(catalog: Catalog, file: Option<Arc<PageFile>>) -> Self {
+    pub(crate) fn of(catalog: Catalog, file: Option<Arc<PageFile>>) -> Self {
         Self {
             catalog,
             file,
@@ -180,34 +180,34 @@ impl Index {
         }
     }
 
-    pub fn failed(error: Error) -> Self {
+    pub(crate) fn failed(error: Error) -> Self {
         Self { ending: Some(Err(error)), ..Self::empty(None) }
     }
 
-    pub fn hasher(&self) -> NameHasher {
+    pub(crate) fn hasher(&self) -> NameHasher {
         NameHasher { seed: self.catalog.seed }
     }
 
-    pub fn is_broken(&self) -> bool {
+    pub(crate) fn is_broken(&self) -> bool {
         self.file.as_ref().is_some_and(|file| file.is_broken())
     }
 
-    pub fn key_count(&self) -> u64 {
+    pub(crate) fn key_count(&self) -> u64 {
         self.catalog.saved_keys + self.entries.len() as u64
     }
 
-    pub fn keys_in_memory(&self) -> usize {
+    pub(crate) fn keys_in_memory(&self) -> usize {
         self.entries.len()
     }
 
     /// Reserves memory for one more batch. The hash table is grown separately.
-    pub fn reserve(&mut self, entries: usize, markers: usize) -> io::Result<()> {
+    pub(crate) fn reserve(&mut self, entries: usize, markers: usize) -> io::Result<()> {
         reserve(&mut self.entries, entries)?;
         reserve(&mut self.catalog.markers, markers)?;
         reserve(&mut self.catalog.runs, 1)
     }
 
-    pub fn extend(&mut self, db: u32, entries: &[KeyEntry], hashes: &[u32]) {
+    pub(crate) fn extend(&mut self, db: u32, entries: &[KeyEntry], hashes: &[u32]) {
         if entries.is_empty() {
             return;
         }
@@ -224,7 +224,7 @@ impl Index {
     }
 
     /// Writes the keys that are in memory as a segment. This is slow, so it takes `&self`, and readers can continue.
-    pub fn write_segment(&self, file: &PageFile) -> io::Result<KeySegment> {
+    pub(crate) fn write_segment(&self, file: &PageFile) -> io::Result<KeySegment> {
         if self.entries.last().is_some_and(|last| last.0 >> (8 * ENTRY_SIZE) != 0) {
             return Err(io::ErrorKind::FileTooLarge.into());
         }
@@ -243,14 +243,14 @@ impl Index {
     }
 
     /// Replaces the keys in memory with the segment that was written from them. Returns their hash table for reuse.
-    pub fn add_segment(&mut self, segment: KeySegment) -> HashTable {
+    pub(crate) fn add_segment(&mut self, segment: KeySegment) -> HashTable {
         self.catalog.saved_keys = self.key_count();
         self.catalog.segments.push(segment);
         self.entries.clear();
         std::mem::take(&mut self.table)
     }
 
-    pub fn release_memory(&mut self) {
+    pub(crate) fn release_memory(&mut self) {
         self.entries.shrink_to_fit();
     }
 
@@ -260,7 +260,7 @@ impl Index {
 
     /// Returns the entries for a range of ordinals. It may stop early, at the end of a segment, but returns at least
     /// one entry if the index has the first ordinal.
-    pub fn entries(&self, ordinals: Range<Ordinal>) -> io::Result<Vec<KeyEntry>> {
+    pub(crate) fn entries(&self, ordinals: Range<Ordinal>) -> io::Result<Vec<KeyEntry>> {
         let Catalog { segments, saved_keys, .. } = &self.catalog;
         let wanted = ordinals.end.saturating_sub(ordinals.start);
         if let Some(start) = ordinals.start.checked_sub(*saved_keys) {
@@ -284,7 +284,7 @@ impl Index {
     }
 
     /// Returns the ordinals of the keys that may have this hash. Those in earlier segments come first.
-    pub fn candidates(&self, hash: u32) -> io::Result<Vec<Ordinal>> {
+    pub(crate) fn candidates(&self, hash: u32) -> io::Result<Vec<Ordinal>> {
         let mut ordinals = Vec::new();
         for KeySegment { first, table, .. } in &self.catalog.segments {
             ordinals
@@ -304,13 +304,13 @@ impl Index {
     }
 
     /// Returns the key's db and offset.
-    pub fn place(&self, ordinal: Ordinal) -> io::Result<Option<(u32, u64)>> {
+    pub(crate) fn place(&self, ordinal: Ordinal) -> io::Result<Option<(u32, u64)>> {
         let entry = self.entries(ordinal..ordinal.saturating_add(1))?.pop();
         Ok(self.catalog.runs.get(self.run_of(ordinal)).zip(entry).map(|(run, entry)| (run.db, entry.offset())))
     }
 
     /// Returns the byte range of the key's whole record, or `None` if the scan has not passed it yet.
-    pub fn extent(&self, ordinal: Ordinal) -> io::Result<Option<Range<u64>>> {
+    pub(crate) fn extent(&self, ordinal: Ordinal) -> io::Result<Option<Range<u64>>> {
         let Some((_, start)) = self.place(ordinal)? else { return Ok(None) };
         let markers = &self.catalog.markers;
         let next_marker = markers.get(markers.partition_point(|marker| marker.range.start < start));
@@ -319,13 +319,13 @@ impl Index {
     }
 
     /// Returns the ordinal of the last key of a db.
-    pub fn last_of(&self, db: u32) -> Option<Ordinal> {
+    pub(crate) fn last_of(&self, db: u32) -> Option<Ordinal> {
         let run = self.catalog.runs.iter().rposition(|run| run.db == db)?;
         self.end_of(run).checked_sub(1)
     }
 
     /// Returns the next run of consecutive keys of a db, at or after the ordinal `from`.
-    pub fn next_run(&self, db: u32, from: Ordinal) -> Option<Range<Ordinal>> {
+    pub(crate) fn next_run(&self, db: u32, from: Ordinal) -> Option<Range<Ordinal>> {
         let runs = (self.run_of(from)..self.catalog.runs.len()).filter(|run| self.catalog.runs[*run].db == db);
         runs.map(|run| self.catalog.runs[run].first.max(from)..self.end_of(run)).find(|keys| !keys.is_empty())
     }

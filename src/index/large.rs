@@ -14,7 +14,7 @@ use crate::rdb::{Error, Result};
 use crate::source::page_file::{PageFile, Section};
 
 /// The distance between checkpoints, in uncompressed bytes. Each checkpoint holds 8 KiB of history.
-pub const PIECE: u64 = 1 << 20;
+pub(crate) const PIECE: u64 = 1 << 20;
 /// The number of pieces that a background thread decodes ahead of a sequential reader.
 const AHEAD: usize = 3;
 const KEPT: usize = AHEAD + 3;
@@ -22,8 +22,8 @@ const KEPT: usize = AHEAD + 3;
 /// A range of bytes in a shared buffer.
 #[derive(Clone)]
 pub struct SharedBytes {
-    pub bytes: Arc<Vec<u8>>,
-    pub range: Range<usize>,
+    pub(crate) bytes: Arc<Vec<u8>>,
+    pub(crate) range: Range<usize>,
 }
 
 impl From<Vec<u8>> for SharedBytes {
@@ -49,7 +49,7 @@ struct DecodedPiece {
     bytes: SharedBytes,
 }
 
-pub struct Seeker {
+pub(crate) struct Seeker {
     text: Arc<LargeText>,
     /// The checkpoints found so far. Checkpoint `n` is at the first LZF token boundary at or after `n * PIECE`. The
     /// lock is held while a piece is decoded.
@@ -65,7 +65,7 @@ pub struct Seeker {
     working_ahead: AtomicBool,
 }
 
-pub fn save_checkpoints(text: &LargeText, file: &PageFile) -> Result<Section> {
+pub(crate) fn save_checkpoints(text: &LargeText, file: &PageFile) -> Result<Section> {
     let mut damage = None;
     let section = file.append(|out| {
         let (mut at, mut buffer) = (LzfCheckpoint::default(), Vec::new());
@@ -99,7 +99,7 @@ impl Seeker {
         if is_plausible { Ok(found) } else { Err(file.fault().into()) }
     }
 
-    pub fn new(text: Arc<LargeText>, saved: Option<(Arc<PageFile>, Section)>) -> Arc<Self> {
+    pub(crate) fn new(text: Arc<LargeText>, saved: Option<(Arc<PageFile>, Section)>) -> Arc<Self> {
         Arc::new(Self {
             text,
             saved,
@@ -112,7 +112,7 @@ impl Seeker {
         })
     }
 
-    pub fn weight(&self) -> u64 {
+    pub(crate) fn weight(&self) -> u64 {
         self.text.len.min(KEPT as u64 * PIECE) + self.text.len / 128
     }
 
@@ -196,7 +196,7 @@ impl Seeker {
         });
     }
 
-    pub fn read(self: &Arc<Self>, range: Range<u64>) -> Answer<SharedBytes> {
+    pub(crate) fn read(self: &Arc<Self>, range: Range<u64>) -> Answer<SharedBytes> {
         let mut joined = Vec::new();
         let mut offset = range.start;
         while offset < range.end {

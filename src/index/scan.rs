@@ -41,7 +41,7 @@ struct KeyBatch {
     reached: u64,
 }
 
-pub fn run(snapshot: &Arc<Snapshot>, draft: Option<IndexDraft>, purpose: ScanPurpose) {
+pub(crate) fn run(snapshot: &Arc<Snapshot>, draft: Option<IndexDraft>, purpose: ScanPurpose) {
     let work = || {
         let (walked, indexer) = walk_with_indexer(snapshot, draft.as_ref(), purpose, |feed| feed.walk(purpose));
         if let Err(error) = &indexer {
@@ -62,7 +62,7 @@ pub fn run(snapshot: &Arc<Snapshot>, draft: Option<IndexDraft>, purpose: ScanPur
 
 /// Runs the caller's walk, and saves an index if the walk passes every record to the [`IndexFeed`]. A failure to build
 /// or save the index does not fail the walk.
-pub fn beside_walk<T>(
+pub(crate) fn beside_walk<T>(
     snapshot: &Arc<Snapshot>,
     draft: IndexDraft,
     walk: impl FnOnce(&mut IndexFeed) -> Result<T>,
@@ -77,7 +77,7 @@ pub fn beside_walk<T>(
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum ScanPurpose {
+pub(crate) enum ScanPurpose {
     /// The index serves lookups, so it continues in memory if its file cannot be written.
     Answers,
     /// The scan only writes a saved index, so it stops if that file cannot be written.
@@ -121,7 +121,7 @@ fn walk_with_indexer<T>(
 
 /// Lowers the priority of this thread and of the threads that it starts, so that the first requests do not wait for a
 /// CPU.
-pub fn yield_to_requests() {
+pub(crate) fn yield_to_requests() {
     // SAFETY: the call takes a number and touches no memory. On Linux it affects only the calling thread.
     unsafe { libc::nice(10) };
 }
@@ -222,7 +222,7 @@ enum BatchSink {
 }
 
 /// Receives the records of a walk, and sends them to the indexer in batches.
-pub struct IndexFeed {
+pub(crate) struct IndexFeed {
     snapshot: Arc<Snapshot>,
     sink: BatchSink,
     hasher: NameHasher,
@@ -305,13 +305,13 @@ impl IndexFeed {
     }
 
     #[inline]
-    pub fn key(&mut self, walker: &Walker, kind: Kind) -> Result<()> {
+    pub(crate) fn key(&mut self, walker: &Walker, kind: Kind) -> Result<()> {
         let head = &walker.key;
         self.add(KeyEntry::new(head.start, kind, head.meta.expires.is_some()), &head.name)
     }
 
     #[inline]
-    pub fn short_key(&mut self, start: u64, key: &ShortKey<'_>) -> Result<()> {
+    pub(crate) fn short_key(&mut self, start: u64, key: &ShortKey<'_>) -> Result<()> {
         self.add(KeyEntry::new(start, Kind::String, key.expires.is_some()), key.name)
     }
 
@@ -331,7 +331,7 @@ impl IndexFeed {
     }
 
     /// Adds a record that is neither a key nor the end record.
-    pub fn other(&mut self, walker: &Walker, record: &Record) {
+    pub(crate) fn other(&mut self, walker: &Walker, record: &Record) {
         if record.is_slot_hint() {
             self.slots.note_slot_hint();
         }
@@ -366,7 +366,7 @@ impl IndexFeed {
         }
     }
 
-    pub fn end(&mut self, walker: &Walker, stored_checksum: u64, tail: Tail) -> Result<&ScanSummary> {
+    pub(crate) fn end(&mut self, walker: &Walker, stored_checksum: u64, tail: Tail) -> Result<&ScanSummary> {
         let eof = walker.start..walker.reader.offset();
         self.batch.markers.push(Marker { range: eof.clone(), role: MarkerRole::End });
         // Read the bytes after the checksum too, so that the guard notices a change there.

@@ -10,7 +10,7 @@ const FIRST_KEYS: u64 = 32 << 10;
 const STRIDE: u64 = 32;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct SlotSample {
+pub(crate) struct SlotSample {
     /// A bit for each slot.
     occupied: Vec<u64>,
     /// The number of keys to pass over before the next one is sampled.
@@ -26,7 +26,7 @@ impl Default for SlotSample {
 
 impl SlotSample {
     #[inline]
-    pub fn add(&mut self, name: &[u8]) {
+    pub(crate) fn add(&mut self, name: &[u8]) {
         if self.countdown > 0 {
             self.countdown -= 1;
             return;
@@ -40,24 +40,24 @@ impl SlotSample {
     }
 
     /// Samples the next key in any case. Newer servers save slot by slot, and put a hint before each.
-    pub fn note_slot_hint(&mut self) {
+    pub(crate) fn note_slot_hint(&mut self) {
         self.countdown = 0;
     }
 
-    pub fn has(&self, slot: u16) -> bool {
+    pub(crate) fn has(&self, slot: u16) -> bool {
         self.occupied.get(usize::from(slot) / 64).is_some_and(|bits| bits & 1 << (slot % 64) != 0)
     }
 
-    pub fn count(&self) -> u32 {
+    pub(crate) fn count(&self) -> u32 {
         self.occupied.iter().map(|bits| bits.count_ones()).sum()
     }
 
     /// Returns the number of slots that are in both samples.
-    pub fn shared_with(&self, other: &Self) -> u32 {
+    pub(crate) fn shared_with(&self, other: &Self) -> u32 {
         self.occupied.iter().zip(&other.occupied).map(|(ours, theirs)| (ours & theirs).count_ones()).sum()
     }
 
-    pub fn merge(&mut self, other: &Self) {
+    pub(crate) fn merge(&mut self, other: &Self) {
         for (ours, theirs) in self.occupied.iter_mut().zip(&other.occupied) {
             *ours |= theirs;
         }

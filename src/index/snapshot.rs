@@ -20,18 +20,18 @@ use crate::text::names::Ident;
 
 /// A key as it is stored in the file.
 #[derive(Clone, Debug)]
-pub struct StoredKey {
-    pub db: u32,
-    pub name: Vec<u8>,
-    pub meta: Meta,
-    pub value: StoredValue,
+pub(crate) struct StoredKey {
+    pub(crate) db: u32,
+    pub(crate) name: Vec<u8>,
+    pub(crate) meta: Meta,
+    pub(crate) value: StoredValue,
     /// The offset at which the key's record starts.
-    pub start: u64,
+    pub(crate) start: u64,
 }
 
 impl StoredKey {
     /// Returns the key whose head the walker has just read.
-    pub fn under(walker: &mut Walker) -> crate::rdb::Result<Self> {
+    pub(crate) fn under(walker: &mut Walker) -> crate::rdb::Result<Self> {
         let (head, mut value) = walker.value();
         Ok(Self {
             db: head.db,
@@ -45,21 +45,21 @@ impl StoredKey {
 
 /// Selects keys for a listing by their type and expiry, which the index knows without reading the dump.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct KeyFilter {
-    pub kind: Option<Kind>,
-    pub expiring: bool,
+pub(crate) struct KeyFilter {
+    pub(crate) kind: Option<Kind>,
+    pub(crate) expiring: bool,
 }
 
 impl KeyFilter {
-    pub fn accepts(self, kind: Kind, expires: bool) -> bool {
+    pub(crate) fn accepts(self, kind: Kind, expires: bool) -> bool {
         self.kind.is_none_or(|wanted| wanted == kind) && (expires || !self.expiring)
     }
 }
 
 /// An open dump and its key index, which a background scan may still be building.
 pub struct Snapshot {
-    pub input: Input,
-    pub format: Format,
+    pub(crate) input: Input,
+    pub(crate) format: Format,
     pub(super) index: RwLock<Index>,
     /// Whether the index has been rebuilt before. The lock is held while an unusable saved index is replaced.
     rebuilding: Mutex<bool>,
@@ -95,13 +95,13 @@ impl Snapshot {
     }
 
     /// Reads the header and starts the scan, whether or not there is a saved index.
-    pub fn scan(input: Input) -> crate::rdb::Result<Arc<Self>> {
+    pub(crate) fn scan(input: Input) -> crate::rdb::Result<Arc<Self>> {
         let draft = IndexDraft::unless_indexed(&input);
         Self::start_scan(input, draft, ScanPurpose::Answers)
     }
 
     /// Starts a scan whose only purpose is to write a saved index. Do not look up keys in the returned snapshot.
-    pub fn scan_into(input: Input, draft: IndexDraft) -> crate::rdb::Result<Arc<Self>> {
+    pub(crate) fn scan_into(input: Input, draft: IndexDraft) -> crate::rdb::Result<Arc<Self>> {
         Self::start_scan(input, Some(draft), ScanPurpose::OnlyFile)
     }
 
@@ -115,7 +115,7 @@ impl Snapshot {
         Ok(snapshot)
     }
 
-    pub fn from_saved(input: Input, saved: &SavedIndex) -> crate::rdb::Result<Arc<Self>> {
+    pub(crate) fn from_saved(input: Input, saved: &SavedIndex) -> crate::rdb::Result<Arc<Self>> {
         let (Ok(catalog), Ok(restarts)) = (saved.catalog(), saved.restarts()) else {
             let draft = IndexDraft::in_cache(&input).map(|draft| draft.in_place_of(&saved.file));
             return Self::start_scan(input, draft, ScanPurpose::Answers);
@@ -138,7 +138,7 @@ impl Snapshot {
     }
 
     /// Builds a saved index from the records of the caller's own walk; see [`scan::beside_walk`].
-    pub fn index_while<T>(
+    pub(crate) fn index_while<T>(
         input: &Input,
         draft: IndexDraft,
         walk: impl FnOnce(&mut IndexFeed) -> crate::rdb::Result<T>,
@@ -193,28 +193,28 @@ impl Snapshot {
     }
 
     /// Returns a cache of decoded values, which uses the value indexes of the saved index if there are any.
-    pub fn values(&self, limit: u64) -> ValueCache {
+    pub(crate) fn values(&self, limit: u64) -> ValueCache {
         ValueCache::new(limit).with_value_indexes(self.value_indexes().into_iter().collect())
     }
 
     /// Returns the value indexes of the saved index, together with the ID of the source that they describe.
-    pub fn value_indexes(&self) -> Option<(u64, ValueIndexes)> {
+    pub(crate) fn value_indexes(&self) -> Option<(u64, ValueIndexes)> {
         Some((self.input.source.id(), self.index().value_indexes.clone()?))
     }
 
     /// Returns the key's db and offset.
-    pub fn place(&self, ordinal: Ordinal) -> crate::rdb::Result<Option<(u32, u64)>> {
+    pub(crate) fn place(&self, ordinal: Ordinal) -> crate::rdb::Result<Option<(u32, u64)>> {
         self.ask(|index| Ok(index.place(ordinal)?))
     }
 
     /// Returns the byte range of the key's whole record, or `None` if the scan has not passed it yet.
-    pub fn extent(&self, ordinal: Ordinal) -> crate::rdb::Result<Option<Range<u64>>> {
+    pub(crate) fn extent(&self, ordinal: Ordinal) -> crate::rdb::Result<Option<Range<u64>>> {
         self.ask(|index| Ok(index.extent(ordinal)?))
     }
 
     /// Verifies the dump's checksum if a saved index made the scan unnecessary. It reads every byte that a scan would
     /// read.
-    pub fn verify(self: &Arc<Self>) -> crate::rdb::Result<()> {
+    pub(crate) fn verify(self: &Arc<Self>) -> crate::rdb::Result<()> {
         if !self.index().is_from_earlier_scan {
             return Ok(());
         }
@@ -228,17 +228,17 @@ impl Snapshot {
     }
 
     /// Stops the scan early. Call it when nothing will query the snapshot again.
-    pub fn abandon(&self) {
+    pub(crate) fn abandon(&self) {
         self.abandoned.store(true, Ordering::Relaxed);
     }
 
     /// Returns the index, which covers the keys that have been scanned so far.
-    pub fn index(&self) -> RwLockReadGuard<'_, Index> {
+    pub(crate) fn index(&self) -> RwLockReadGuard<'_, Index> {
         self.index.read_recursive()
     }
 
     /// Returns the fraction of the file that is indexed, from 0 to 1.
-    pub fn progress(&self) -> f64 {
+    pub(crate) fn progress(&self) -> f64 {
         match self.index().ending {
             Some(Ok(_)) => 1.0,
             _ => self.input.fraction(self.scanned.load(Ordering::Relaxed)).min(0.999),
@@ -246,7 +246,7 @@ impl Snapshot {
     }
 
     /// Returns the error that ended the scan, if there was one.
-    pub fn damage(&self) -> Option<Error> {
+    pub(crate) fn damage(&self) -> Option<Error> {
         self.index().ending.as_ref()?.as_ref().err().cloned()
     }
 
@@ -265,12 +265,12 @@ impl Snapshot {
         Err(Blocked::NotYet(Wait::Step(self.steps.next())))
     }
 
-    pub fn walker(&self) -> Walker {
+    pub(crate) fn walker(&self) -> Walker {
         Walker::resume(Reader::new(self.input.source.clone(), 0), self.format, 0)
     }
 
     #[inline]
-    pub fn read_head(walker: &mut Walker, db: u32, offset: u64) -> crate::rdb::Result<()> {
+    pub(crate) fn read_head(walker: &mut Walker, db: u32, offset: u64) -> crate::rdb::Result<()> {
         walker.jump(offset)?;
         walker.key.db = db;
         match walker.advance()? {
@@ -285,14 +285,14 @@ impl Snapshot {
     }
 
     /// Reads the key at an ordinal that came from the index.
-    pub fn key(&self, ordinal: Ordinal) -> crate::rdb::Result<Option<StoredKey>> {
+    pub(crate) fn key(&self, ordinal: Ordinal) -> crate::rdb::Result<Option<StoredKey>> {
         self.ask(|index| {
             index.place(ordinal)?.map(|(db, offset)| Self::read_key(&mut self.walker(), db, offset)).transpose()
         })
     }
 
     /// Returns a walker that has just read the head of the key at this ordinal.
-    pub fn walker_at(&self, ordinal: Ordinal) -> crate::rdb::Result<Option<Walker>> {
+    pub(crate) fn walker_at(&self, ordinal: Ordinal) -> crate::rdb::Result<Option<Walker>> {
         let Some((db, offset)) = self.place(ordinal)? else { return Ok(None) };
         let mut walker = self.walker();
         Self::read_head(&mut walker, db, offset)?;
@@ -301,7 +301,7 @@ impl Snapshot {
 
     /// Visits the keys at these ordinals, and passes each one's value if that is a string of at most `limit` bytes. It
     /// stops at the first key that is not indexed yet or cannot be read.
-    pub fn each_small_string(
+    pub(crate) fn each_small_string(
         &self,
         ordinals: Range<Ordinal>,
         limit: u64,
@@ -322,7 +322,7 @@ impl Snapshot {
 
     /// Returns the offsets of the keys that may have this name. It compares only hashes and does not read the dump, so
     /// a candidate occasionally has another name. Call it once the scan has ended.
-    pub fn candidates(&self, db: u32, ident: &Ident) -> crate::rdb::Result<Vec<u64>> {
+    pub(crate) fn candidates(&self, db: u32, ident: &Ident) -> crate::rdb::Result<Vec<u64>> {
         self.ask(|index| {
             let mut offsets = Vec::new();
             for ordinal in index.candidates(index.hasher().of_ident(db, ident))? {
@@ -334,7 +334,10 @@ impl Snapshot {
 
     /// Visits the records that are not keys, each with its offset. It skips those that only introduce the keys after
     /// them, such as `SELECTDB` and slot hints, because they are spread over the whole file.
-    pub fn each_record(&self, mut visit: impl FnMut(u64, Record) -> crate::rdb::Result<()>) -> crate::rdb::Result<()> {
+    pub(crate) fn each_record(
+        &self,
+        mut visit: impl FnMut(u64, Record) -> crate::rdb::Result<()>,
+    ) -> crate::rdb::Result<()> {
         let first_key = self.place(0)?.map_or(u64::MAX, |(_, offset)| offset);
         let (mut walker, markers) = (self.walker(), self.index().catalog.markers.clone());
         for marker in markers {
@@ -351,7 +354,7 @@ impl Snapshot {
     }
 
     /// Returns the code of the library or the script whose record starts at this offset.
-    pub fn code_at(&self, offset: u64) -> crate::rdb::Result<Vec<u8>> {
+    pub(crate) fn code_at(&self, offset: u64) -> crate::rdb::Result<Vec<u8>> {
         let mut walker = self.walker();
         walker.jump(offset)?;
         match walker.advance()? {
@@ -360,7 +363,7 @@ impl Snapshot {
         }
     }
 
-    pub fn find(self: &Arc<Self>, db: u32, ident: &Ident) -> Answer<Option<(Ordinal, StoredKey)>> {
+    pub(crate) fn find(self: &Arc<Self>, db: u32, ident: &Ident) -> Answer<Option<(Ordinal, StoredKey)>> {
         self.ask(|index| {
             for ordinal in index.candidates(index.hasher().of_ident(db, ident))? {
                 if let Some((_, offset)) = index.place(ordinal)?.filter(|place| place.0 == db) {
@@ -376,7 +379,7 @@ impl Snapshot {
 
     /// Moves a [walker](Self::walker) to the key with this name, and returns whether there is one. Call it once the
     /// scan has ended.
-    pub fn seek(&self, walker: &mut Walker, db: u32, name: &[u8]) -> crate::rdb::Result<bool> {
+    pub(crate) fn seek(&self, walker: &mut Walker, db: u32, name: &[u8]) -> crate::rdb::Result<bool> {
         let offsets = self.ask(|index| {
             let mut offsets = smallvec::SmallVec::<[u64; 2]>::new();
             for ordinal in index.candidates(index.hasher().of_bytes(db, name))? {
@@ -394,7 +397,7 @@ impl Snapshot {
     }
 
     /// Visits the keys of `db`, starting at the ordinal `from`. It returns a [`Wait`] if it catches up with the scan.
-    pub fn each_key(
+    pub(crate) fn each_key(
         self: &Arc<Self>,
         db: u32,
         mut from: Ordinal,

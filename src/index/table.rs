@@ -12,19 +12,19 @@ use crate::sys::{memory, random};
 use crate::text::names::{Ident, cut_digest};
 
 /// The position of a key among the keys of a file, or of an element in a collection, counted from 0 in stored order.
-pub type Ordinal = u64;
+pub(crate) type Ordinal = u64;
 
 /// The most entries that a table can hold, because a slot stores the ordinal plus one in 32 bits. Servers have the same
 /// limit on keys and on elements.
-pub const MAX_ENTRIES: u64 = u32::MAX as u64 - 1;
+pub(crate) const MAX_ENTRIES: u64 = u32::MAX as u64 - 1;
 /// The number of inserts by which the prefetch of a slot runs ahead.
 const LOOKAHEAD: usize = 16;
 
 /// Hashes names with a random seed, so that nobody can craft a dump whose names collide. A given seed gives the same
 /// hashes on every machine, which a saved index relies on.
 #[derive(Clone, Copy)]
-pub struct NameHasher {
-    pub seed: u64,
+pub(crate) struct NameHasher {
+    pub(crate) seed: u64,
 }
 
 impl Default for NameHasher {
@@ -40,7 +40,7 @@ impl NameHasher {
     }
 
     #[inline]
-    pub fn of_bytes(self, db: u32, name: &[u8]) -> u32 {
+    pub(crate) fn of_bytes(self, db: u32, name: &[u8]) -> u32 {
         match cut_digest(name) {
             Some(digest) => self.of_ident(db, &Ident::Cut(digest)),
             None => self.hash(db, name),
@@ -48,7 +48,7 @@ impl NameHasher {
     }
 
     #[inline]
-    pub fn of_name(self, db: u32, name: &Name<'_>) -> u32 {
+    pub(crate) fn of_name(self, db: u32, name: &Name<'_>) -> u32 {
         match name {
             Name::Bytes(bytes) => self.of_bytes(db, bytes),
             Name::Position(position) => self.hash(db, &position.0.to_le_bytes()),
@@ -57,7 +57,7 @@ impl NameHasher {
         }
     }
 
-    pub fn of_ident(self, db: u32, ident: &Ident) -> u32 {
+    pub(crate) fn of_ident(self, db: u32, ident: &Ident) -> u32 {
         match ident {
             Ident::Whole(name) => self.of_name(db, name),
             Ident::Cut(digest) => self.hash(db, &digest.to_le_bytes()),
@@ -66,14 +66,14 @@ impl NameHasher {
 }
 
 #[derive(Default)]
-pub struct HashTable {
+pub(crate) struct HashTable {
     slots: Vec<u64>,
     len: usize,
 }
 
 /// Returns the slot at which probing for a hash starts.
 #[inline]
-pub fn home(hash: u32, slots: u64) -> u64 {
+pub(crate) fn home(hash: u32, slots: u64) -> u64 {
     ((u128::from(hash) * u128::from(slots)) >> 32) as u64
 }
 
@@ -116,12 +116,12 @@ impl HashTable {
 
     /// Returns a larger copy of the table if `more` entries do not fit. Copying is slow, and readers can use this table
     /// meanwhile.
-    pub fn grown(&self, more: usize, expected: usize) -> Option<Self> {
+    pub(crate) fn grown(&self, more: usize, expected: usize) -> Option<Self> {
         self.capacity_for(more, expected).map(|capacity| self.with_capacity(capacity))
     }
 
     /// Like [`HashTable::grown`], but returns an error if memory is short, where the allocator would abort.
-    pub fn try_grown(&self, more: usize, expected: usize) -> io::Result<Option<Self>> {
+    pub(crate) fn try_grown(&self, more: usize, expected: usize) -> io::Result<Option<Self>> {
         let Some(capacity) = self.capacity_for(more, expected) else { return Ok(None) };
         match check_growth::<u64>(capacity) {
             Ok(()) => Ok(Some(self.with_capacity(capacity))),
@@ -132,7 +132,7 @@ impl HashTable {
     }
 
     /// Makes room, so that [`HashTable::extend`] allocates nothing for that many entries.
-    pub fn reserve(&mut self, more: usize, expected: usize) -> io::Result<()> {
+    pub(crate) fn reserve(&mut self, more: usize, expected: usize) -> io::Result<()> {
         if let Some(grown) = self.try_grown(more, expected)? {
             *self = grown;
         }
@@ -141,7 +141,7 @@ impl HashTable {
 
     /// Adds entries, whose ordinals continue from those already in the table. `expected` is the total that the file
     /// announces. It guides growth, but is trusted only up to 64 times the number of entries so far.
-    pub fn extend(&mut self, hashes: &[u32], expected: usize) {
+    pub(crate) fn extend(&mut self, hashes: &[u32], expected: usize) {
         if let Some(grown) = self.grown(hashes.len(), expected) {
             *self = grown;
         }
@@ -155,38 +155,38 @@ impl HashTable {
     }
 
     /// Returns the ordinals of the entries that have this hash.
-    pub fn candidates(&self, hash: u32) -> impl Iterator<Item = u64> {
+    pub(crate) fn candidates(&self, hash: u32) -> impl Iterator<Item = u64> {
         let (before, from_home) = self.slots.split_at(self.home(hash));
         let run = from_home.iter().chain(before).take_while(|slot| **slot != 0);
         run.filter(move |slot| (**slot >> 32) as u32 == hash).map(|slot| (slot & 0xffff_ffff) - 1)
     }
 
-    pub fn count(&self) -> u64 {
+    pub(crate) fn count(&self) -> u64 {
         self.len as u64
     }
 
-    pub fn slots(&self) -> &[u64] {
+    pub(crate) fn slots(&self) -> &[u64] {
         &self.slots
     }
 
     /// Returns a smaller copy of the table, if it was grown for many more entries than were added.
-    pub fn tightened(&self) -> Option<Self> {
+    pub(crate) fn tightened(&self) -> Option<Self> {
         (self.slots.len() > self.len * 15 / 8 + 4).then(|| self.with_capacity(self.len * 3 / 2 + 4))
     }
 
     /// Removes all entries, but keeps the memory for reuse.
-    pub fn clear(&mut self) {
+    pub(crate) fn clear(&mut self) {
         self.slots.fill(0);
         self.len = 0;
     }
 
-    pub fn bytes(&self) -> u64 {
+    pub(crate) fn bytes(&self) -> u64 {
         8 * self.slots.len() as u64
     }
 }
 
 /// Fails unless there is memory for `count` more items. A small allocation is not worth the cost of the check.
-pub fn check_growth<T>(count: usize) -> io::Result<()> {
+pub(crate) fn check_growth<T>(count: usize) -> io::Result<()> {
     let bytes = count.saturating_mul(size_of::<T>());
     if bytes < 256 << 10 { Ok(()) } else { memory::check_available(bytes as u64) }
 }
@@ -202,7 +202,7 @@ fn prefetch(_slot: &u64) {
 
 /// Asks the kernel to back a large table with huge pages. Random inserts otherwise spend their time on page faults and
 /// TLB misses.
-pub fn prefer_huge_pages(slots: &mut [u64]) {
+pub(crate) fn prefer_huge_pages(slots: &mut [u64]) {
     const PAGE: usize = 64 << 10;
     let size = size_of_val(slots);
     let start = slots.as_mut_ptr().cast::<u8>();

@@ -18,7 +18,7 @@ const LARGE_COLLECTION: u64 = 512 << 10;
 const LARGE_STRING: u64 = 4 * PIECE;
 
 /// Writes a value index for each large value, and returns the section that holds their directory.
-pub fn large_values(snapshot: &Snapshot, file: &PageFile) -> Result<Section> {
+pub(crate) fn large_values(snapshot: &Snapshot, file: &PageFile) -> Result<Section> {
     let mut values = Vec::new();
     let mut from = 0;
     loop {

@@ -21,7 +21,7 @@ pub struct ValueCache {
 }
 
 impl ValueCache {
-    pub const DEFAULT_LIMIT: u64 = 128 << 20;
+    pub(crate) const DEFAULT_LIMIT: u64 = 128 << 20;
 
     pub fn new(limit: u64) -> Self {
         Self {
@@ -32,7 +32,7 @@ impl ValueCache {
         }
     }
 
-    pub fn with_value_indexes(self, value_indexes: Vec<(u64, ValueIndexes)>) -> Self {
+    pub(crate) fn with_value_indexes(self, value_indexes: Vec<(u64, ValueIndexes)>) -> Self {
         Self { value_indexes, ..self }
     }
 
@@ -43,12 +43,12 @@ impl ValueCache {
 
     /// Whether a saved index has a value index for this value, so that an element can be found without walking the
     /// value.
-    pub fn has_value_index(&self, value: &StoredValue) -> bool {
+    pub(crate) fn has_value_index(&self, value: &StoredValue) -> bool {
         self.value_index((value.source.id(), value.at)).is_some()
     }
 
     /// Returns the index of a collection. The index grows only as far as lookups need.
-    pub fn collection(&self, value: &StoredValue) -> Result<Arc<IndexedCollection>> {
+    pub(crate) fn collection(&self, value: &StoredValue) -> Result<Arc<IndexedCollection>> {
         let key = (value.source.id(), value.at);
         let known = self.collections.lock().get(&key);
         let collection = match known {
@@ -97,7 +97,7 @@ impl ValueCache {
         }
     }
 
-    pub fn cached_bytes(&self) -> u64 {
+    pub(crate) fn cached_bytes(&self) -> u64 {
         self.collections.lock().weight() + self.blocks.lock().weight() + self.seekers.lock().weight()
     }
 }

@@ -11,7 +11,7 @@ use parking_lot::Mutex;
 use crate::rdb::Error;
 use crate::rdb::deferred::Deferred;
 
-pub type Work = Box<dyn FnOnce() + Send>;
+pub(crate) type Work = Box<dyn FnOnce() + Send>;
 
 /// What has to happen before a query is worth repeating.
 pub enum Wait {
@@ -22,12 +22,12 @@ pub enum Wait {
 }
 
 impl Wait {
-    pub fn new(work: impl FnOnce() + Send + 'static) -> Self {
+    pub(crate) fn new(work: impl FnOnce() + Send + 'static) -> Self {
         Self::Work(Box::new(work))
     }
 
     /// Does the work, or blocks until the step is finished, on the calling thread.
-    pub fn run(self) {
+    pub(crate) fn run(self) {
         match self {
             Self::Work(work) => work(),
             Self::Step(step) => {
@@ -47,7 +47,7 @@ impl std::fmt::Debug for Wait {
 
 /// Counts the steps that a thread has finished, and wakes those who wait for the next one.
 #[derive(Clone, Default)]
-pub struct Steps(Arc<Mutex<Watchers>>);
+pub(crate) struct Steps(Arc<Mutex<Watchers>>);
 
 #[derive(Default)]
 struct Watchers {
@@ -58,11 +58,11 @@ struct Watchers {
 impl Steps {
     /// Returns a handle for waiting for the next step. To avoid missing a step, call this before looking at the
     /// thread's results, or while holding the lock under which the thread publishes them.
-    pub fn next(&self) -> NextStep {
+    pub(crate) fn next(&self) -> NextStep {
         NextStep { steps: self.clone(), seen: self.0.lock().steps }
     }
 
-    pub fn announce(&self) {
+    pub(crate) fn announce(&self) {
         let wakers = {
             let mut watchers = self.0.lock();
             watchers.steps += 1;
@@ -81,7 +81,7 @@ pub struct NextStep {
 
 impl NextStep {
     /// Calls `wake` once the step is finished. It may run on the announcing thread, so it should only pass work on.
-    pub fn then(self, wake: Work) {
+    pub(crate) fn then(self, wake: Work) {
         let mut watchers = self.steps.0.lock();
         if watchers.steps == self.seen {
             watchers.wakers.push(wake);
@@ -110,7 +110,7 @@ impl From<Error> for Blocked {
 
 impl Blocked {
     #[must_use]
-    pub fn in_key(self, key: &[u8]) -> Self {
+    pub(crate) fn in_key(self, key: &[u8]) -> Self {
         match self {
             Self::Failed(error) => Self::Failed(error.in_key(key)),
             not_yet => not_yet,

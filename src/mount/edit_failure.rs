@@ -5,7 +5,7 @@ use crate::failure::{Failure, code};
 use crate::tree::{Cause, Refusal};
 
 /// Converts a refusal. `has_content` says whether the request carried new content, which `EINVAL` then refers to.
-pub fn edit_failure(refusal: &Refusal, has_content: bool) -> Failure {
+pub(crate) fn edit_failure(refusal: &Refusal, has_content: bool) -> Failure {
     let failure = |code: u8| Failure::new(code, refusal.cause.to_string());
     match (&refusal.cause, refusal.cause.errno()) {
         (Cause::NotEncodable(_) | Cause::Undecodable(_), _) => failure(code::REFUSED).advise(Advice::EditRaw),

@@ -17,19 +17,19 @@ const FILESYSTEMS: &str = "/etc/filesystems";
 /// Our content for that file. Once it exists, `mount` tries the kernel's own types only if it has the line `*`.
 const OWN_FILESYSTEMS: &str = "rdbfs\n*\n";
 
-pub fn are_installed() -> bool {
+pub(crate) fn are_installed() -> bool {
     Path::new(UMOUNT_HELPERS[0]).exists()
 }
 
 /// The file behind a loop device. `mount dump.rdb DIR` without a type passes the helper such a device.
-pub fn behind_loop_device(source: &Path) -> Option<PathBuf> {
+pub(crate) fn behind_loop_device(source: &Path) -> Option<PathBuf> {
     let device = fs::metadata(source).ok().filter(|metadata| metadata.file_type().is_block_device())?.rdev();
     let backing = format!("/sys/dev/block/{}:{}/loop/backing_file", libc::major(device), libc::minor(device));
     fs::read_to_string(backing).ok().map(|path| path.trim_end_matches('\n').into())
 }
 
 /// Enters a mount namespace, given as a process ID or a file. The process must have only one thread.
-pub fn enter_namespace(namespace: &Path) -> io::Result<()> {
+pub(crate) fn enter_namespace(namespace: &Path) -> io::Result<()> {
     let file = match namespace.to_str().and_then(|text| text.parse::<u32>().ok()) {
         Some(pid) => fs::File::open(format!("/proc/{pid}/ns/mnt"))?,
         None => fs::File::open(namespace)?,
@@ -61,7 +61,7 @@ fn read_filesystems() -> io::Result<Option<String>> {
 }
 
 /// Installs the helpers, and calls `report` after each change.
-pub fn install(report: &mut dyn FnMut(String)) -> io::Result<()> {
+pub(crate) fn install(report: &mut dyn FnMut(String)) -> io::Result<()> {
     let program = std::env::current_exe()?;
     let is_this_program = |path: &str| fs::canonicalize(path).is_ok_and(|found| found == program);
     if !is_this_program(MOUNT_HELPER) {
@@ -93,7 +93,7 @@ pub fn install(report: &mut dyn FnMut(String)) -> io::Result<()> {
     Ok(())
 }
 
-pub fn uninstall(report: &mut dyn FnMut(String)) -> io::Result<()> {
+pub(crate) fn uninstall(report: &mut dyn FnMut(String)) -> io::Result<()> {
     for helper in UMOUNT_HELPERS.into_iter().chain([MOUNT_HELPER]) {
         if remove(helper)? {
             report(format!("removed {helper}"));

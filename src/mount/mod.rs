@@ -15,14 +15,14 @@
 //!
 //! `docs/architecture.md` lists the threads and the order of the locks.
 
-pub mod control;
-pub mod daemon;
-pub mod edit_failure;
-pub mod fuse;
-pub mod helpers;
-pub mod offline;
-pub mod options;
-pub mod recovery;
-pub mod service;
-pub mod setup;
+pub(crate) mod control;
+pub(crate) mod daemon;
+pub(crate) mod edit_failure;
+pub(crate) mod fuse;
+pub(crate) mod helpers;
+pub(crate) mod offline;
+pub(crate) mod options;
+pub(crate) mod recovery;
+pub(crate) mod service;
+pub(crate) mod setup;
 pub mod table;

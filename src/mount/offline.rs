@@ -19,14 +19,14 @@ use crate::text::names::Ident;
 use crate::tree::notices::Notice;
 use crate::tree::{self, Call, EditRequest, Editable, Tree};
 
-pub struct Offline {
+pub(crate) struct Offline {
     dump: PathBuf,
     tree: Tree,
     destination: Destination,
 }
 
 impl Offline {
-    pub fn open(mut options: MountOptions) -> Result<Self> {
+    pub(crate) fn open(mut options: MountOptions) -> Result<Self> {
         let opened = setup::open(&mut options, &mut |_| {})?;
         let destination = opened.destination.map_err(|why| match why {
             ReadOnly::Dataset(WhyReadOnly::Shards) => {
@@ -44,7 +44,7 @@ impl Offline {
     }
 
     /// The dbs that have a key of this name. This waits for the whole scan, which the save needs anyway.
-    pub fn dbs_with(&self, name: &[u8]) -> Result<Vec<u32>> {
+    pub(crate) fn dbs_with(&self, name: &[u8]) -> Result<Vec<u32>> {
         let data = self.tree.data();
         let failed = |error| Failure::reading(&self.dump, error);
         blocking(|| data.snapshot.ending()).map_err(failed)?;
@@ -57,12 +57,12 @@ impl Offline {
         Ok(dbs)
     }
 
-    pub fn begin_edit(&self, request: &EditRequest) -> Result<Editable> {
+    pub(crate) fn begin_edit(&self, request: &EditRequest) -> Result<Editable> {
         let call = Call::default();
         tree::blocking(|| self.tree.begin_edit(&call, request)).map_err(|refusal| edit_failure(&refusal, false))
     }
 
-    pub fn finish_edit(&mut self, request: &EditRequest, old: &[u8], new: Vec<u8>) -> Result<Vec<Notice>> {
+    pub(crate) fn finish_edit(&mut self, request: &EditRequest, old: &[u8], new: Vec<u8>) -> Result<Vec<Notice>> {
         let (call, new): (Call, Text<'static>) = (Call::default(), new.into());
         let finished = tree::blocking(|| self.tree.finish_edit(&call, request, old, &new));
         finished.map_err(|refusal| edit_failure(&refusal, true))?;
@@ -70,12 +70,12 @@ impl Offline {
     }
 
     /// A warning for each thing that would undo a saved edit.
-    pub fn hazards(&self) -> Vec<String> {
+    pub(crate) fn hazards(&self) -> Vec<String> {
         hazards::around(&self.destination.path)
     }
 
     /// Saves the dump and returns its path, or `None` if the edit has changed nothing.
-    pub fn save(&mut self) -> Result<Option<PathBuf>> {
+    pub(crate) fn save(&mut self) -> Result<Option<PathBuf>> {
         blocking(|| self.tree.data().snapshot.ending()).map_err(|error| Failure::reading(&self.dump, error))?;
         if !self.destination.save(&self.tree.store().freeze(), false, &AtomicU64::new(0))? {
             return Ok(None);

@@ -14,57 +14,57 @@ use crate::{aof, tree};
 
 /// Options that only the kernel acts on.
 #[derive(Clone, Debug, Default)]
-pub struct KernelOptions {
-    pub lazy_time: bool,
-    pub no_symlink_follow: bool,
-    pub silent: bool,
+pub(crate) struct KernelOptions {
+    pub(crate) lazy_time: bool,
+    pub(crate) no_symlink_follow: bool,
+    pub(crate) silent: bool,
     /// The SELinux labels without their quotes, by the name of their option.
-    pub contexts: BTreeMap<String, String>,
+    pub(crate) contexts: BTreeMap<String, String>,
 }
 
 /// A rule to save once `seconds` have passed since the last save and at least `edits` edits are unsaved.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct SavePoint {
-    pub seconds: u64,
-    pub edits: u64,
+pub(crate) struct SavePoint {
+    pub(crate) seconds: u64,
+    pub(crate) edits: u64,
 }
 
 #[derive(Clone, Debug)]
-pub struct MountOptions {
-    pub dump: PathBuf,
-    pub dir: PathBuf,
-    pub foreground: bool,
-    pub read_only: bool,
-    pub output: Option<PathBuf>,
-    pub backup: bool,
-    pub force: bool,
-    pub verify: bool,
-    pub allow_newer: bool,
-    pub replay: aof::ReplayOptions,
-    pub defer_fsync: bool,
-    pub journal: bool,
+pub(crate) struct MountOptions {
+    pub(crate) dump: PathBuf,
+    pub(crate) dir: PathBuf,
+    pub(crate) foreground: bool,
+    pub(crate) read_only: bool,
+    pub(crate) output: Option<PathBuf>,
+    pub(crate) backup: bool,
+    pub(crate) force: bool,
+    pub(crate) verify: bool,
+    pub(crate) allow_newer: bool,
+    pub(crate) replay: aof::ReplayOptions,
+    pub(crate) defer_fsync: bool,
+    pub(crate) journal: bool,
     /// Whether a saved index may be read and written.
-    pub index: bool,
+    pub(crate) index: bool,
     /// Whether an edit is durable when its call returns, as `-o sync` and `-o dirsync` ask.
-    pub sync: bool,
+    pub(crate) sync: bool,
     /// Whether `-o dirsync` was given. A later `async` undoes `sync` but not this.
-    pub dir_sync: bool,
+    pub(crate) dir_sync: bool,
     /// Whether a missing dump is accepted without an error.
-    pub no_fail: bool,
-    pub save_points: Vec<SavePoint>,
-    pub save: save::SaveOptions,
-    pub tree: tree::TreeOptions,
-    pub cache: u64,
-    pub log: Option<PathBuf>,
-    pub allow_other: bool,
-    pub no_exec: bool,
-    pub kernel: KernelOptions,
-    pub uid: Option<u32>,
-    pub gid: Option<u32>,
+    pub(crate) no_fail: bool,
+    pub(crate) save_points: Vec<SavePoint>,
+    pub(crate) save: save::SaveOptions,
+    pub(crate) tree: tree::TreeOptions,
+    pub(crate) cache: u64,
+    pub(crate) log: Option<PathBuf>,
+    pub(crate) allow_other: bool,
+    pub(crate) no_exec: bool,
+    pub(crate) kernel: KernelOptions,
+    pub(crate) uid: Option<u32>,
+    pub(crate) gid: Option<u32>,
 }
 
 impl MountOptions {
-    pub fn new(dump: PathBuf, dir: PathBuf) -> Self {
+    pub(crate) fn new(dump: PathBuf, dir: PathBuf) -> Self {
         Self {
             dump,
             dir,
@@ -96,11 +96,11 @@ impl MountOptions {
     }
 
     /// The file that the mount saves to.
-    pub fn target(&self) -> &Path {
+    pub(crate) fn target(&self) -> &Path {
         self.output.as_ref().unwrap_or(&self.dump)
     }
 
-    pub fn open_options(&self) -> OpenOptions {
+    pub(crate) fn open_options(&self) -> OpenOptions {
         let opening = InputOptions { allows_newer: self.allow_newer, uses_indexes: self.index, may_grow: false };
         OpenOptions { opening, replay: self.replay.clone(), ..OpenOptions::default() }
     }

@@ -32,7 +32,7 @@ const VERIFIED_SIZE: u64 = 16 << 20;
 
 /// Why a mount cannot save.
 #[derive(Clone, Debug, thiserror::Error)]
-pub enum ReadOnly {
+pub(crate) enum ReadOnly {
     #[error("{0}")]
     Dataset(WhyReadOnly),
     #[error("it is the base of an AOF, to which rdbfs never writes")]
@@ -44,16 +44,16 @@ pub enum ReadOnly {
     Obstacle(String),
 }
 
-pub struct OpenedDump {
-    pub base: Arc<Union>,
-    pub original: Original,
+pub(crate) struct OpenedDump {
+    pub(crate) base: Arc<Union>,
+    pub(crate) original: Original,
     /// Where to save, or why the mount is read-only.
-    pub destination: std::result::Result<Destination, ReadOnly>,
-    pub removed_leftovers: Vec<PathBuf>,
+    pub(crate) destination: std::result::Result<Destination, ReadOnly>,
+    pub(crate) removed_leftovers: Vec<PathBuf>,
 }
 
 /// Opens and locks the dump. This also resolves the paths in `options`, and sets the tree's owner, mode and time there.
-pub fn open(options: &mut MountOptions, progress: &mut dyn FnMut(f64)) -> Result<OpenedDump> {
+pub(crate) fn open(options: &mut MountOptions, progress: &mut dyn FnMut(f64)) -> Result<OpenedDump> {
     let given = options.dump.clone();
     let failed = |error: std::io::Error| Failure::reading(&given, error.into());
     resolve_dump(options)?;

@@ -10,21 +10,21 @@ use std::path::{Component, Path, PathBuf};
 use crate::failure::{Failure, Result};
 use crate::sys::procfs;
 
-pub const FILESYSTEM_TYPE: &str = "fuse.rdbfs";
+pub(crate) const FILESYSTEM_TYPE: &str = "fuse.rdbfs";
 
 #[derive(Clone, Debug)]
 pub struct Mounted {
     pub dir: PathBuf,
-    pub dump: PathBuf,
+    pub(crate) dump: PathBuf,
     /// The device number as `major:minor`. It identifies the mount until that is unmounted.
-    pub device: String,
-    pub owner: u32,
+    pub(crate) device: String,
+    pub(crate) owner: u32,
     /// The directory of the filesystem that is mounted here. It is `/` unless a subdirectory was bind-mounted.
     root: PathBuf,
 }
 
 impl Mounted {
-    pub fn is_bound(&self) -> bool {
+    pub(crate) fn is_bound(&self) -> bool {
         self.root != Path::new("/")
     }
 }
@@ -68,7 +68,7 @@ pub fn all() -> Vec<Mounted> {
 
 /// Finds the mount that holds a path, and the path's parts below the filesystem's root.
 /// Nothing inside the mount is touched, so the path need not exist and the mount may be dead.
-pub fn locate(path: &Path) -> Result<(Mounted, Vec<Vec<u8>>)> {
+pub(crate) fn locate(path: &Path) -> Result<(Mounted, Vec<Vec<u8>>)> {
     let mounts = all();
     let holder = |path: &Path| {
         mounts.iter().filter(|mount| path.starts_with(&mount.dir)).max_by_key(|mount| mount.dir.as_os_str().len())

@@ -17,18 +17,18 @@ use crate::sys::procfs;
 #[derive(Clone, Debug, Default)]
 pub struct FileAccess {
     /// The user and group. With `None`, the file belongs to the user who writes it.
-    pub owner: Option<(u32, u32)>,
-    pub mode: u32,
+    pub(crate) owner: Option<(u32, u32)>,
+    pub(crate) mode: u32,
     /// Extended attributes, among them the ACL and security labels.
-    pub xattrs: Vec<(OsString, Vec<u8>)>,
+    pub(crate) xattrs: Vec<(OsString, Vec<u8>)>,
 }
 
-pub const ACL: &str = "system.posix_acl_access";
+pub(crate) const ACL: &str = "system.posix_acl_access";
 const READ: u32 = 0o4;
 const SEARCH: u32 = 0o1;
 
 impl FileAccess {
-    pub fn of(file: &File) -> io::Result<Self> {
+    pub(crate) fn of(file: &File) -> io::Result<Self> {
         let metadata = file.metadata()?;
         let names = file.list_xattr().into_iter().flatten();
         let xattrs = names.filter_map(|name| Some((name.clone(), file.get_xattr(name).ok()??))).collect();
@@ -36,13 +36,13 @@ impl FileAccess {
     }
 
     /// Returns the access of an input, or a private one if it is not a local file.
-    pub fn of_input(input: &Input) -> io::Result<Self> {
+    pub(crate) fn of_input(input: &Input) -> io::Result<Self> {
         local_file(input).map_or(Ok(Self::only_ours()), Self::of)
     }
 
     /// Returns the access for a file at `path` that is written from `inputs`. It is no more readable than any of them.
     /// Within that limit, a file that is replaced keeps its access.
-    pub fn for_output(inputs: &[Input], path: &Path) -> io::Result<Self> {
+    pub(crate) fn for_output(inputs: &[Input], path: &Path) -> io::Result<Self> {
         let readers = Self::of_readers(inputs, path)?;
         let Ok(old) = File::open(path).and_then(|file| Self::of(&file)) else { return Ok(readers.for_copy(path)) };
         if let [only] = inputs
@@ -56,7 +56,7 @@ impl FileAccess {
     /// Returns an owner and a mode for a file or mount at `place` that shows the data of `inputs`. They admit only
     /// users who can read every input by its path, so the directories above each input count too. A directory that is
     /// also above `place` is ignored, because it already keeps the same users out.
-    pub fn of_readers(inputs: &[Input], place: &Path) -> io::Result<Self> {
+    pub(crate) fn of_readers(inputs: &[Input], place: &Path) -> io::Result<Self> {
         // If an input is not a local file, its readers are unknown, so the result is private.
         let files: Vec<&File> = inputs.iter().map(local_file).collect::<Option<_>>().unwrap_or_default();
         let Some(first) = files.first() else { return Ok(Self::only_ours()) };
@@ -112,7 +112,7 @@ impl FileAccess {
     /// Returns the access for a new file at `place`, where `self` is the result of [`Self::of_readers`]. The file
     /// belongs to the user who writes it, and admits no other readers than `self` does.
     #[must_use]
-    pub fn for_copy(&self, place: &Path) -> Self {
+    pub(crate) fn for_copy(&self, place: &Path) -> Self {
         let setgid_directory = directory_of(place).metadata().ok().filter(|found| found.mode() & libc::S_ISGID != 0);
         let new_group = setgid_directory.map_or(getegid().as_raw(), |directory| directory.gid());
         let others = self.mode & 0o004;
@@ -124,7 +124,7 @@ impl FileAccess {
     /// Narrows the access of an existing file that is to be replaced with data that only `readers` could read so far.
     /// The file keeps its owner, because the user chose that owner by naming the file.
     #[must_use]
-    pub fn no_wider_than(self, readers: &Self) -> Self {
+    pub(crate) fn no_wider_than(self, readers: &Self) -> Self {
         let group_of = |access: &Self| access.owner.map(|(_, group)| group);
         let admits_group = (readers.mode >> 3) & READ != 0;
         if admits_group && readers.mode & READ != 0 {
@@ -134,7 +134,7 @@ impl FileAccess {
         Self { mode: self.mode & if keeps_group { 0o770 } else { 0o700 }, ..self }
     }
 
-    pub fn apply(&self, file: &File) -> io::Result<()> {
+    pub(crate) fn apply(&self, file: &File) -> io::Result<()> {
         let now = file.metadata()?;
         if let Some((user, group)) = self.owner
             && (user, group) != (now.uid(), now.gid())

@@ -24,13 +24,13 @@ pub enum SaveError {
 }
 
 impl SaveError {
-    pub fn during<E: Into<Error>>(step: &'static str, path: &Path) -> impl FnOnce(E) -> Self {
+    pub(crate) fn during<E: Into<Error>>(step: &'static str, path: &Path) -> impl FnOnce(E) -> Self {
         move |error| Self::Failed { step, path: path.into(), error: error.into() }
     }
 }
 
 /// A temporary file beside its destination. The file is removed if this is dropped before [`Replacement::rename`].
-pub struct Replacement<'d> {
+pub(crate) struct Replacement<'d> {
     disk: &'d dyn Disk,
     path: PathBuf,
     temporary: Temporary<'d>,
@@ -56,7 +56,7 @@ impl Drop for Temporary<'_> {
 }
 
 impl<'d> Replacement<'d> {
-    pub fn begin(disk: &'d dyn Disk, path: &Path) -> std::result::Result<Self, SaveError> {
+    pub(crate) fn begin(disk: &'d dyn Disk, path: &Path) -> std::result::Result<Self, SaveError> {
         interrupt::deferred(|| {
             let (temporary, file) =
                 disk.create_beside(path).map_err(SaveError::during("create a temporary file beside", path))?;
@@ -67,7 +67,7 @@ impl<'d> Replacement<'d> {
         })
     }
 
-    pub fn write<T>(
+    pub(crate) fn write<T>(
         &mut self,
         compression: Compression,
         progress: &AtomicU64,
@@ -81,17 +81,17 @@ impl<'d> Replacement<'d> {
 
     /// Returns a sink to use instead of [`Replacement::write`] when several files are written at once. The caller has
     /// to finish the sink.
-    pub fn sink<'s>(&'s mut self, progress: &'s AtomicU64) -> io::Result<Sink<'s>> {
+    pub(crate) fn sink<'s>(&'s mut self, progress: &'s AtomicU64) -> io::Result<Sink<'s>> {
         Sink::new(&mut *self.file, Compression::None, progress)
     }
 
     /// Returns the fingerprint of the bytes that [`Replacement::write`] wrote.
-    pub fn fingerprint(&self) -> Option<Fingerprint> {
+    pub(crate) fn fingerprint(&self) -> Option<Fingerprint> {
         self.fingerprint.clone()
     }
 
     /// Makes the content durable under its temporary name.
-    pub fn seal(&mut self, access: &FileAccess) -> std::result::Result<Stamp, SaveError> {
+    pub(crate) fn seal(&mut self, access: &FileAccess) -> std::result::Result<Stamp, SaveError> {
         let Self { path, file, .. } = self;
         file.set_access(access).map_err(SaveError::during("keep the owner and mode of", path))?;
         file.sync().map_err(SaveError::during("sync the new", path))?;
@@ -100,7 +100,7 @@ impl<'d> Replacement<'d> {
 
     /// Renames the file over its destination, and returns the open file, which holds the lock. Call [`sync_directory`]
     /// afterwards.
-    pub fn rename(mut self) -> std::result::Result<Box<dyn DiskFile>, SaveError> {
+    pub(crate) fn rename(mut self) -> std::result::Result<Box<dyn DiskFile>, SaveError> {
         // A saved index holds pieces of the old dump's values. Remove it first, so that a crash cannot leave it behind.
         let indexes = self.disk.indexes_of(&self.path);
         self.remove_all(&indexes);
@@ -124,19 +124,9 @@ impl<'d> Replacement<'d> {
             }
         }
     }
-
-    /// Seals the file, renames it over its destination, and syncs the directory.
-    pub fn commit(mut self, access: &FileAccess) -> std::result::Result<Stamp, SaveError> {
-        let disk = self.disk;
-        let path = self.path.clone();
-        let stamp = self.seal(access)?;
-        self.rename()?;
-        sync_directory(disk, &path)?;
-        Ok(stamp)
-    }
 }
 
-pub fn sync_directory(disk: &dyn Disk, path: &Path) -> std::result::Result<(), SaveError> {
+pub(crate) fn sync_directory(disk: &dyn Disk, path: &Path) -> std::result::Result<(), SaveError> {
     disk.sync_directory(directory_of(path)).map_err(SaveError::during("sync the directory of", path))
 }
 

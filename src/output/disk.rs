@@ -40,7 +40,7 @@ impl From<&Metadata> for Stamp {
 
 impl Stamp {
     /// Whether the two stamps differ at most in their modification time, as after a `touch` or an overwrite in place.
-    pub fn is_same_but_for_time(self, other: Self) -> bool {
+    pub(crate) fn is_same_but_for_time(self, other: Self) -> bool {
         self == Self { modified: self.modified, ..other }
     }
 }
@@ -83,9 +83,9 @@ pub trait DiskFile: Write + Send {
     }
 }
 
-pub const IN_OBJECT_STORE: &str = "lies on a view of an object store, where a file cannot be replaced safely";
+pub(crate) const IN_OBJECT_STORE: &str = "lies on a view of an object store, where a file cannot be replaced safely";
 
-pub struct RealDisk;
+pub(crate) struct RealDisk;
 
 fn temporary_prefix(path: &Path) -> OsString {
     let name = path.file_name().unwrap_or_default().as_bytes();
@@ -94,7 +94,7 @@ fn temporary_prefix(path: &Path) -> OsString {
 
 /// Removes the temporary files that dead processes left while saving to `path`, and returns their paths. A save that is
 /// still running holds a lock on its file.
-pub fn clear_leftovers(path: &Path) -> Vec<PathBuf> {
+pub(crate) fn clear_leftovers(path: &Path) -> Vec<PathBuf> {
     let prefix = temporary_prefix(path);
     let mut removed = Vec::new();
     for entry in fs::read_dir(directory_of(path)).into_iter().flatten().flatten() {

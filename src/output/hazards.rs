@@ -29,7 +29,7 @@ fn aof_beside(dump: &Path) -> Option<PathBuf> {
 }
 
 /// A server goes on appending to the file that it has open, so if that is replaced, all its later writes are lost.
-pub fn server_appending_to(file: &Path) -> Option<String> {
+pub(crate) fn server_appending_to(file: &Path) -> Option<String> {
     let (name, pid) = server_in(directory_of(file))?;
     for open in std::fs::read_dir(format!("/proc/{pid}/fd")).ok()?.flatten() {
         let is_writable = open.path().symlink_metadata().is_ok_and(|link| link.mode() & 0o200 != 0);
@@ -41,7 +41,7 @@ pub fn server_appending_to(file: &Path) -> Option<String> {
 }
 
 /// Refuses an output that is a file of an AOF, whatever the user has forced. `output` must have no links in it.
-pub fn check_is_no_log(output: &Path) -> Result<()> {
+pub(crate) fn check_is_no_log(output: &Path) -> Result<()> {
     if detect::is_part_of_log(&Location::of(output)) || server_appending_to(output).is_some() {
         let why = format!("{} is a part of an AOF, to which rdbfs never writes", output.display());
         return Err(Failure::refused(why).advise("choose another file"));
@@ -50,7 +50,7 @@ pub fn check_is_no_log(output: &Path) -> Result<()> {
 }
 
 /// Returns a warning for each thing that would undo a write to the dump.
-pub fn around(dump: &Path) -> Vec<String> {
+pub(crate) fn around(dump: &Path) -> Vec<String> {
     let directory = directory_of(dump);
     let mut hazards = Vec::new();
     if let Some((name, pid)) = server_in(directory) {

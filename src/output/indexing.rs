@@ -14,7 +14,7 @@ use crate::source::input::{Input, InputOptions};
 use crate::source::location::Location;
 
 /// Starts an index beside the dump. The finished index gets the same readers as the dump.
-pub fn draft_beside(path: &Path, input: &Input) -> io::Result<IndexDraft> {
+pub(crate) fn draft_beside(path: &Path, input: &Input) -> io::Result<IndexDraft> {
     let dump = input.blob().and_then(Blob::local_file).ok_or(io::ErrorKind::Unsupported)?;
     let mut access = FileAccess::of(dump)?;
     access.mode &= 0o666;
@@ -26,14 +26,14 @@ pub fn draft_beside(path: &Path, input: &Input) -> io::Result<IndexDraft> {
     IndexDraft::beside(path, dump, Box::new(grant))
 }
 
-pub fn has_index_beside(path: &Path) -> bool {
+pub(crate) fn has_index_beside(path: &Path) -> bool {
     place::beside(path).is_file()
 }
 
 /// Starts indexing a dump that has just been saved. The index goes beside the dump if `goes_beside` is set and that is
 /// possible. Otherwise it goes into the cache, unless the dump is too small to need one. The work is done when the
 /// returned snapshot's scan ends.
-pub fn start(path: &Path, goes_beside: bool) -> Result<Option<Arc<Snapshot>>> {
+pub(crate) fn start(path: &Path, goes_beside: bool) -> Result<Option<Arc<Snapshot>>> {
     let input = Input::open(&Location::of(path), InputOptions { uses_indexes: true, ..InputOptions::default() })?;
     let beside = if goes_beside { draft_beside(path, &input).ok() } else { None };
     match beside.or_else(|| IndexDraft::unless_indexed(&input)) {
@@ -44,7 +44,7 @@ pub fn start(path: &Path, goes_beside: bool) -> Result<Option<Arc<Snapshot>>> {
 
 /// Like [`start`], but waits for the scan to end. It ignores errors: an index is only a cache, so the save has still
 /// succeeded.
-pub fn run(path: &Path, goes_beside: bool) {
+pub(crate) fn run(path: &Path, goes_beside: bool) {
     if let Ok(Some(scan)) = start(path, goes_beside) {
         let _ = blocking(|| scan.ending());
     }

@@ -13,7 +13,7 @@ use crate::sys::thread;
 const PATIENCE: Duration = Duration::from_secs(1);
 
 /// Takes the lock that allows one writable mount per dump. Returns `None` if another process holds it.
-pub fn lock(path: &Path) -> io::Result<Option<File>> {
+pub(crate) fn lock(path: &Path) -> io::Result<Option<File>> {
     let deadline = Instant::now() + PATIENCE;
     loop {
         let Some(file) = open_locked(path, deadline)? else { return Ok(None) };
@@ -53,7 +53,7 @@ fn open_locked(path: &Path, deadline: Instant) -> io::Result<Option<File>> {
 
 /// Waits for a lock until the deadline. `flock` has no timeout, so another thread makes the call. If that thread gets
 /// the lock too late, it releases it at once.
-pub fn wait(file: File, take: fn(&File) -> io::Result<()>, deadline: Instant) -> io::Result<Option<File>> {
+pub(crate) fn wait(file: File, take: fn(&File) -> io::Result<()>, deadline: Instant) -> io::Result<Option<File>> {
     let (sender, outcome) = channel();
     thread::builder("lock")?.spawn(move || {
         let locked = loop {

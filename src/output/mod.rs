@@ -1,11 +1,11 @@
 //! Writing files safely: atomic replacement, locks, permissions, and what would undo a write.
 
 pub mod access;
-pub mod atomic;
+pub(crate) mod atomic;
 pub mod disk;
-pub mod hazards;
-pub mod indexing;
-pub mod lock;
-pub mod new_dumps;
-pub mod obstacle;
+pub(crate) mod hazards;
+pub(crate) mod indexing;
+pub(crate) mod lock;
+pub(crate) mod new_dumps;
+pub(crate) mod obstacle;
 pub mod sink;

@@ -15,7 +15,7 @@ use crate::sys::filesystem::allow_many_files;
 use crate::sys::interrupt;
 
 /// Dumps in one directory that are still being written under temporary names. Dropping this removes them.
-pub struct NewDumps {
+pub(crate) struct NewDumps {
     dumps: Vec<NewDump>,
     may_replace: bool,
     /// The locks on the files that will be replaced, which keep a writable mount from opening them meanwhile.
@@ -31,7 +31,7 @@ struct NewDump {
 impl NewDumps {
     /// Creates a temporary file for each of `paths`. Only those who can read all of `inputs` will be able to read the
     /// new dumps.
-    pub fn begin(paths: &[PathBuf], inputs: &[Input], may_replace: bool) -> Result<Self> {
+    pub(crate) fn begin(paths: &[PathBuf], inputs: &[Input], may_replace: bool) -> Result<Self> {
         if paths.len() > 1 {
             allow_many_files();
         }
@@ -49,12 +49,12 @@ impl NewDumps {
     }
 
     /// Returns the files to write to, in the order of their paths.
-    pub fn files(&mut self) -> Vec<&mut Replacement<'static>> {
+    pub(crate) fn files(&mut self) -> Vec<&mut Replacement<'static>> {
         self.dumps.iter_mut().map(|dump| &mut dump.file).collect()
     }
 
     /// Syncs the files and gives them their names. A dump that had an index beside it gets a new one.
-    pub fn commit(mut self) -> Result<()> {
+    pub(crate) fn commit(mut self) -> Result<()> {
         for dump in &mut self.dumps {
             dump.file.seal(&dump.access)?;
         }
@@ -77,7 +77,7 @@ impl NewDumps {
 }
 
 /// Refuses a path that has a file, which may be the only copy of a backup. An empty file, as `mktemp` makes, is allowed.
-pub fn check_is_free(path: &Path) -> Result<()> {
+pub(crate) fn check_is_free(path: &Path) -> Result<()> {
     if path.metadata().is_ok_and(|old| old.is_file() && old.len() > 0) {
         return Err(Failure::refused(format!("{} already exists", path.display())).advise(Advice::ReplaceOutput));
     }

@@ -17,13 +17,13 @@ use crate::sys::filesystem::{directory_of, is_object_store};
 use crate::sys::procfs;
 
 /// Why a save to `path` could not work, found without changing anything there.
-pub fn obstacle(path: &Path, access: &FileAccess) -> Option<String> {
+pub(crate) fn obstacle(path: &Path, access: &FileAccess) -> Option<String> {
     let directory = directory_of(path);
     in_directory(directory).or_else(|| in_file(path, directory)).or_else(|| in_new_file(path, directory, access))
 }
 
 /// Why the original could not be kept as `backup`. Ask this only where there is no [`obstacle`].
-pub fn backup_obstacle(path: &Path, backup: &Path) -> Option<String> {
+pub(crate) fn backup_obstacle(path: &Path, backup: &Path) -> Option<String> {
     if let Err(error) = RealDisk.stamp(backup) {
         return Some(format!("{} cannot be made ({error})", backup.display()));
     }

@@ -19,7 +19,7 @@ const BUFFER: usize = 256 << 10;
 const SYNC_EVERY: u64 = 8 << 20;
 
 /// A writer that can also copy a range of a source, which may be faster than reading and writing it.
-pub trait CopySink: Write {
+pub(crate) trait CopySink: Write {
     fn copy(&mut self, source: &Source, range: Range<u64>) -> Result<()> {
         read_into(self, source, range)
     }
@@ -30,7 +30,7 @@ fn read_into<W: Write + ?Sized>(out: &mut W, source: &Source, range: Range<u64>)
 }
 
 /// Copies a source from an offset to its end.
-pub fn copy_rest(source: &Source, mut offset: u64, out: &mut dyn Write) -> io::Result<()> {
+pub(crate) fn copy_rest(source: &Source, mut offset: u64, out: &mut dyn Write) -> io::Result<()> {
     let mut buffer = vec![0; BUFFER];
     loop {
         let count = source.read_at(&mut buffer, offset)?;
@@ -43,7 +43,7 @@ pub fn copy_rest(source: &Source, mut offset: u64, out: &mut dyn Write) -> io::R
 }
 
 /// Turns any writer into a [`CopySink`] that copies by reading and writing.
-pub struct PlainSink<W>(pub W);
+pub(crate) struct PlainSink<W>(pub(crate) W);
 
 impl<W: Write> Write for PlainSink<W> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
@@ -144,9 +144,9 @@ pub struct Sink<'f> {
     fingerprint: Fingerprint,
     /// The input dump and its marks. With them, the kernel can copy whole blocks of the dump, and the checksum is
     /// computed from the marks without reading those blocks.
-    pub shortcut: Option<(Input, Vec<u64>)>,
+    pub(crate) shortcut: Option<(Input, Vec<u64>)>,
     /// Bytes to append to the file after the compressed data.
-    pub after_frame: Option<Source>,
+    pub(crate) after_frame: Option<Source>,
     /// The number of uncompressed bytes written so far.
     progress: &'f AtomicU64,
 }
@@ -177,13 +177,13 @@ impl<'f> Sink<'f> {
     }
 
     /// Returns the CRC of everything written so far.
-    pub fn checksum(&mut self) -> io::Result<u64> {
+    pub(crate) fn checksum(&mut self) -> io::Result<u64> {
         self.flush()?;
         Ok(self.crc.value())
     }
 
     /// Writes the EOF record. Returns the dump's real checksum, even if 0 or no checksum was stored.
-    pub fn end_dump(&mut self, format: Format, store_checksum: bool) -> io::Result<u64> {
+    pub(crate) fn end_dump(&mut self, format: Format, store_checksum: bool) -> io::Result<u64> {
         self.write_all(&[op::EOF])?;
         let checksum = self.checksum()?;
         self.fingerprint.add(self.crc.count(), checksum);
@@ -201,7 +201,7 @@ impl<'f> Sink<'f> {
 
     /// Finishes the file, and returns the fingerprint of its bytes on disk, which are the compressed ones if it is
     /// compressed.
-    pub fn finish_with_fingerprint(mut self) -> io::Result<Fingerprint> {
+    pub(crate) fn finish_with_fingerprint(mut self) -> io::Result<Fingerprint> {
         self.flush()?;
         let mut file = match self.compressor {
             Compressor::None(_) => {

@@ -44,33 +44,33 @@ struct ErrorDetail {
 
 impl Error {
     #[cold]
-    pub fn new(fault: Fault) -> Self {
+    pub(crate) fn new(fault: Fault) -> Self {
         Self(Box::new(ErrorDetail { fault, file: None, offset: None, line: None, key: None, advice: None }))
     }
 
     #[cold]
-    pub fn damaged(why: impl Into<String>) -> Self {
+    pub(crate) fn damaged(why: impl Into<String>) -> Self {
         Self::new(Fault::Damaged(why.into()))
     }
 
     #[cold]
-    pub fn unsupported(what: impl Into<String>) -> Self {
+    pub(crate) fn unsupported(what: impl Into<String>) -> Self {
         Self::new(Fault::Unsupported(what.into()))
     }
 
     #[cold]
-    pub fn unfit(what: impl Into<String>) -> Self {
+    pub(crate) fn unfit(what: impl Into<String>) -> Self {
         Self::new(Fault::Unfit(what.into()))
     }
 
     #[cold]
-    pub fn invalid(why: impl Into<String>) -> Self {
+    pub(crate) fn invalid(why: impl Into<String>) -> Self {
         Self::new(Fault::Invalid(why.into()))
     }
 
     /// Adds the byte offset, unless a more exact one is already there.
     #[must_use]
-    pub fn at(mut self, offset: u64) -> Self {
+    pub(crate) fn at(mut self, offset: u64) -> Self {
         if matches!(self.0.fault, Fault::Truncated | Fault::Damaged(_) | Fault::Unsupported(_)) {
             self.0.offset.get_or_insert(offset);
         }
@@ -79,14 +79,14 @@ impl Error {
 
     /// Places the error on a line of text input, where a byte offset would mislead.
     #[must_use]
-    pub fn on_line(mut self, line: u64) -> Self {
+    pub(crate) fn on_line(mut self, line: u64) -> Self {
         self.0.offset = None;
         self.0.line.get_or_insert(line);
         self
     }
 
     #[must_use]
-    pub fn in_key(mut self, key: &[u8]) -> Self {
+    pub(crate) fn in_key(mut self, key: &[u8]) -> Self {
         if !matches!(self.0.fault, Fault::Io(_)) {
             self.0.key.get_or_insert_with(|| quoted(key));
         }
@@ -94,19 +94,19 @@ impl Error {
     }
 
     #[must_use]
-    pub fn in_file(mut self, file: Option<Arc<Path>>) -> Self {
+    pub(crate) fn in_file(mut self, file: Option<Arc<Path>>) -> Self {
         self.0.file = file;
         self
     }
 
     /// Removes the file's name, for a caller whose own message names the file.
-    pub fn take_file(&mut self) -> Option<Arc<Path>> {
+    pub(crate) fn take_file(&mut self) -> Option<Arc<Path>> {
         self.0.file.take()
     }
 
     /// Turns damage in bytes that a person supplied into invalid input.
     #[must_use]
-    pub fn as_invalid(mut self) -> Self {
+    pub(crate) fn as_invalid(mut self) -> Self {
         if matches!(self.0.fault, Fault::Truncated | Fault::Damaged(_)) {
             self.0.fault = Fault::Invalid(self.0.fault.to_string());
             self.0.offset = None;
@@ -115,16 +115,16 @@ impl Error {
     }
 
     #[must_use]
-    pub fn advise(mut self, advice: impl fmt::Display) -> Self {
+    pub(crate) fn advise(mut self, advice: impl fmt::Display) -> Self {
         self.0.advice = Some(advice.to_string());
         self
     }
 
-    pub fn has_advice(&self) -> bool {
+    pub(crate) fn has_advice(&self) -> bool {
         self.0.advice.is_some()
     }
 
-    pub fn is_out_of_memory(&self) -> bool {
+    pub(crate) fn is_out_of_memory(&self) -> bool {
         self.io().is_some_and(|error| error.kind() == std::io::ErrorKind::OutOfMemory)
     }
 
@@ -132,11 +132,11 @@ impl Error {
         &self.0.fault
     }
 
-    pub fn offset(&self) -> Option<u64> {
+    pub(crate) fn offset(&self) -> Option<u64> {
         self.0.offset
     }
 
-    pub fn io(&self) -> Option<&io::Error> {
+    pub(crate) fn io(&self) -> Option<&io::Error> {
         match &self.0.fault {
             Fault::Io(error) => Some(error),
             _ => None,

@@ -4,18 +4,18 @@ use std::ops::RangeInclusive;
 
 use crc_fast::CrcAlgorithm::Crc16Xmodem;
 
-pub const SLOTS: u16 = 16_384;
+pub(crate) const SLOTS: u16 = 16_384;
 
 /// The slot of a key. If the name has a hash tag, which is text between the first `{` and the next `}`, only the tag is
 /// hashed.
-pub fn of(name: &[u8]) -> u16 {
+pub(crate) fn of(name: &[u8]) -> u16 {
     let after_brace = memchr::memchr(b'{', name).map(|open| &name[open + 1..]);
     let tag = after_brace.and_then(|rest| Some(&rest[..memchr::memchr(b'}', rest)?]));
     crc_fast::checksum(Crc16Xmodem, tag.filter(|tag| !tag.is_empty()).unwrap_or(name)) as u16 % SLOTS
 }
 
 /// Parses a range such as `0-5460`, or one slot.
-pub fn parse_range(text: &str) -> Option<RangeInclusive<u16>> {
+pub(crate) fn parse_range(text: &str) -> Option<RangeInclusive<u16>> {
     let (first, last) = text.split_once('-').unwrap_or((text, text));
     let (first, last): (u16, u16) = (first.trim().parse().ok()?, last.trim().parse().ok()?);
     (first <= last && last < SLOTS).then_some(first..=last)

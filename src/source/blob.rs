@@ -44,15 +44,15 @@ pub struct Version {
 
 impl Version {
     /// Whether a new or a removed name would explain the difference between two versions.
-    pub fn may_be_renamed(self, other: Self) -> bool {
+    pub(crate) fn may_be_renamed(self, other: Self) -> bool {
         self.len == other.len && self.modified == other.modified
     }
 
-    pub fn modified_time(self) -> SystemTime {
+    pub(crate) fn modified_time(self) -> SystemTime {
         system_time(self.modified)
     }
 
-    pub fn changed_time(self) -> SystemTime {
+    pub(crate) fn changed_time(self) -> SystemTime {
         system_time(self.changed)
     }
 }

@@ -14,13 +14,13 @@ use crate::rdb::crc::Crc;
 pub struct Fingerprint(BTreeMap<u64, u64>);
 
 impl Fingerprint {
-    pub fn add(&mut self, len: u64, crc: u64) {
+    pub(crate) fn add(&mut self, len: u64, crc: u64) {
         self.0.insert(len, crc);
     }
 
     /// Whether the file still has these CRCs. It reads the file up to the end of the longest prefix. The answer is
     /// valid only if the file's timestamps are the same after this call as before it.
-    pub fn matches(&self, file: &dyn Blob) -> io::Result<bool> {
+    pub(crate) fn matches(&self, file: &dyn Blob) -> io::Result<bool> {
         file.await_writers();
         let mut crc = Crc::default();
         let mut buf = vec![0; 256 << 10];

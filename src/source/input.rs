@@ -50,15 +50,15 @@ pub enum FollowingCommands {
 pub struct Input {
     /// The uncompressed bytes.
     pub source: Source,
-    pub compression: Compression,
+    pub(crate) compression: Compression,
     /// Whether to read an RDB version that is newer than rdbfs knows. That works until an unknown record comes up.
-    pub allows_newer: bool,
+    pub(crate) allows_newer: bool,
     /// Whether the stream will be read again from its start. If so, [`Input::release`] must not discard any of it.
     is_kept: bool,
     /// The dump's resolved location, which is used to find its saved index. `None` if no index may be read or written.
-    pub indexed_at: Option<Location>,
+    pub(crate) indexed_at: Option<Location>,
     /// The path to show in errors. It is set if this is one of several files that the user has named together.
-    pub path_in_errors: Option<Arc<Path>>,
+    pub(crate) path_in_errors: Option<Arc<Path>>,
     pub following_commands: FollowingCommands,
     /// The file as it is on disk, unless the input is a pipe.
     file: Option<Arc<GuardedFile>>,
@@ -119,7 +119,7 @@ impl Input {
 
     /// Returns an input that shares no state with this one, and that treats growth of the file as a change. A pipe
     /// cannot be reopened, so it is only cloned.
-    pub fn reopened(&self) -> Result<Self> {
+    pub(crate) fn reopened(&self) -> Result<Self> {
         let Some(file) = &self.file else { return Ok(self.clone()) };
         Ok(Self {
             allows_newer: self.allows_newer,
@@ -165,7 +165,7 @@ impl Input {
 
     /// Returns a copy of the input for one of several passes over it. A compressed file is decompressed again for each
     /// pass. A pipe can be read only once, so all of it is kept on disk.
-    pub fn for_pass(&self) -> Self {
+    pub(crate) fn for_pass(&self) -> Self {
         let mut input = self.clone();
         match (&self.file, &self.unpacked) {
             (Some(file), Some(unpacked)) => input.unpack_file(file.clone(), unpacked.has_restarts()),
@@ -176,7 +176,7 @@ impl Input {
 
     /// Returns a copy of the input for random access. A compressed file is decompressed into a temporary file, which
     /// makes each read cheap.
-    pub fn for_many_seeks(&self) -> Self {
+    pub(crate) fn for_many_seeks(&self) -> Self {
         let mut input = Self { is_kept: true, ..self.clone() };
         if let (Some(file), Some(_)) = (&self.file, &self.unpacked) {
             input.indexed_at = None;
@@ -186,13 +186,13 @@ impl Input {
     }
 
     /// Whether a saved index makes it possible to read any part of the input without reading all that precedes it.
-    pub fn is_seekable(&self) -> bool {
+    pub(crate) fn is_seekable(&self) -> bool {
         self.unpacked.as_ref().is_none_or(|unpacked| unpacked.has_restarts())
     }
 
     /// Declares that this pass will not read anything before `offset` again, so those bytes can be discarded.
     #[inline]
-    pub fn release(&self, offset: u64) {
+    pub(crate) fn release(&self, offset: u64) {
         if !self.is_kept {
             self.source.release(offset);
         }
@@ -237,54 +237,54 @@ impl Input {
     }
 
     /// Adds the file's path to an error, if the input is one of several files.
-    pub fn blame(&self, error: Error) -> Error {
+    pub(crate) fn blame(&self, error: Error) -> Error {
         error.in_file(self.path_in_errors.clone())
     }
 
     /// Returns the bytes as they are stored, unless the input is a pipe. Reads of them are not guarded.
-    pub fn blob(&self) -> Option<&dyn Blob> {
+    pub(crate) fn blob(&self) -> Option<&dyn Blob> {
         self.file.as_ref().map(|file| &*file.blob)
     }
 
     /// Returns the current version of the stored bytes, unless the input is a pipe.
-    pub fn version(&self) -> Option<Version> {
+    pub(crate) fn version(&self) -> Option<Version> {
         self.blob()?.version().ok()
     }
 
     /// Returns the last bytes as they are stored, unless the input is a pipe or is shorter than that.
-    pub fn last_bytes<const N: usize>(&self) -> Option<[u8; N]> {
+    pub(crate) fn last_bytes<const N: usize>(&self) -> Option<[u8; N]> {
         let mut bytes = [0; N];
         self.blob()?.read_exact_at(&mut bytes, self.size()?.checked_sub(N as u64)?).ok()?;
         Some(bytes)
     }
 
     /// Returns the size on disk, unless the input is a pipe.
-    pub fn size(&self) -> Option<u64> {
+    pub(crate) fn size(&self) -> Option<u64> {
         self.file.as_ref().map(|file| file.len)
     }
 
     /// Returns the offset in the file or pipe that reading has reached. For compressed data, it counts compressed
     /// bytes.
-    pub fn position(&self) -> u64 {
+    pub(crate) fn position(&self) -> u64 {
         self.plain().map_or(&*self.consumed, |file| &file.position).load(Ordering::Relaxed)
     }
 
     /// Returns the fraction of the file that has been read, given the offset that a reader has just reached in the
     /// uncompressed data. It is 0 for a pipe, whose size is unknown.
-    pub fn fraction(&self, offset: u64) -> f64 {
+    pub(crate) fn fraction(&self, offset: u64) -> f64 {
         let position = if self.compression == Compression::None { offset } else { self.position() };
         self.size().map_or(0.0, |size| position as f64 / size.max(1) as f64)
     }
 
     /// Fails if the file's bytes have changed since it was opened.
-    pub fn check(&self) -> Result<()> {
+    pub(crate) fn check(&self) -> Result<()> {
         self.source.read_at(&mut [0], 0)?;
         Ok(())
     }
 
     /// Checks the file like [`Input::check`], and returns the guard's generation number. If two calls return the same
     /// number, the bytes that were read directly from [`Input::blob`] between them are the original ones.
-    pub fn generation(&self) -> Result<u64> {
+    pub(crate) fn generation(&self) -> Result<u64> {
         match self.plain() {
             Some(file) => Ok(file.generation()?),
             None => Ok(0),
@@ -293,18 +293,18 @@ impl Input {
 
     /// Whether the file on disk still holds the bytes that were read from it. After a `touch`, this reads them all
     /// again.
-    pub fn is_file_intact(&self) -> io::Result<bool> {
+    pub(crate) fn is_file_intact(&self) -> io::Result<bool> {
         self.file.as_ref().map_or(Ok(false), |file| file.is_intact())
     }
 
     /// Whether a read has found a block whose CRC differs from the one in the saved index.
-    pub fn has_crc_mismatch(&self) -> bool {
+    pub(crate) fn has_crc_mismatch(&self) -> bool {
         self.file.as_ref().is_some_and(|file| file.has_crc_mismatch())
     }
 
     /// Call this after linking the file, or after renaming another file over it. Both change its ctime, which would
     /// otherwise look like a `touch` and cost a comparison.
-    pub fn note_renamed(&self) {
+    pub(crate) fn note_renamed(&self) {
         if let Some(file) = &self.file {
             file.note_renamed();
         }
@@ -318,22 +318,22 @@ impl Input {
     }
 
     /// Reads the bytes of the file that have not been read yet. If there is a saved index, that also verifies them.
-    pub fn see_all(&self) -> io::Result<()> {
+    pub(crate) fn see_all(&self) -> io::Result<()> {
         self.file.as_ref().map_or(Ok(()), |file| file.see_all())
     }
 
     /// Returns the CRC of the file up to the end of each block; see [`crate::rdb::crc::MarkedCrc`].
-    pub fn marks(&self) -> io::Result<Vec<u64>> {
+    pub(crate) fn marks(&self) -> io::Result<Vec<u64>> {
         self.file.as_ref().map_or(Ok(Vec::new()), |file| file.marks())
     }
 
-    pub fn save_restarts(&self, file: &PageFile) -> io::Result<Option<SavedRestarts>> {
+    pub(crate) fn save_restarts(&self, file: &PageFile) -> io::Result<Option<SavedRestarts>> {
         self.unpacked.as_ref().map_or(Ok(None), |unpacked| unpacked.save_restarts(file))
     }
 
     /// Makes later reads use a saved index: its marks verify each block, and its restart points allow seeks in
     /// compressed data.
-    pub fn rely_on(&self, marks: SavedMarks, restarts: Option<SavedRestarts>) {
+    pub(crate) fn rely_on(&self, marks: SavedMarks, restarts: Option<SavedRestarts>) {
         if let Some((unpacked, restarts)) = self.unpacked.as_ref().zip(restarts) {
             unpacked.rely_on(marks.file.clone(), restarts);
         }
@@ -343,7 +343,7 @@ impl Input {
     }
 
     /// Returns the first 512 uncompressed bytes, or as many of them as can be read.
-    pub fn start(&self) -> Result<Vec<u8>> {
+    pub(crate) fn start(&self) -> Result<Vec<u8>> {
         let mut start = vec![0; 512];
         let mut len = 0;
         while len < start.len() {
@@ -360,7 +360,7 @@ impl Input {
 
     /// Whether the input is neither a dump, nor JSONL, nor one of the files that [`sniff`] recognises. It is also true
     /// if the start cannot be read.
-    pub fn is_of_no_known_kind(&self) -> bool {
+    pub(crate) fn is_of_no_known_kind(&self) -> bool {
         let is_known = |start: Vec<u8>| {
             Format::from_header(&start).is_ok() || start.starts_with(b"{") || sniff::by_content(&start).is_some()
         };
@@ -369,7 +369,7 @@ impl Input {
 
     /// Returns `tail` if it has to be reported. Returns [`Tail::Nothing`] if the AOF reader handles those bytes, or if
     /// they are commands that the user has chosen to ignore.
-    pub fn unseen(&self, tail: Tail) -> Tail {
+    pub(crate) fn unseen(&self, tail: Tail) -> Tail {
         match (self.following_commands, tail) {
             (FollowingCommands::Replayed, _) => Tail::Nothing,
             (FollowingCommands::Ignored, Tail::Commands | Tail::CommandsElsewhere) => Tail::Nothing,
@@ -401,7 +401,7 @@ impl Input {
 
     /// Returns the format and the aux fields at the start of the file. The fields make the format more precise than the
     /// header alone does.
-    pub fn preface(&self) -> Result<(Format, Fields)> {
+    pub(crate) fn preface(&self) -> Result<(Format, Fields)> {
         let mut walker = self.walker()?;
         let mut fields = Vec::new();
         // Stop quietly at damage, or after an absurd number of fields. The full walk deals with both later.
@@ -420,13 +420,13 @@ impl Input {
 
     /// Returns the bytes that follow the frame of a Valkey envelope. They are known only once the frame has been read
     /// to its end.
-    pub fn after_envelope(&self) -> Option<Source> {
+    pub(crate) fn after_envelope(&self) -> Option<Source> {
         self.after_envelope.get().map(|(_, rest)| rest.clone())
     }
 
     /// Reads what follows the dump, once the walker has passed the end record. Reading to the end also makes a
     /// decompressor verify its own checksum.
-    pub fn finish(&self, walker: &mut Walker) -> Result<Tail> {
+    pub(crate) fn finish(&self, walker: &mut Walker) -> Result<Tail> {
         let mut tail = Tail::read(&mut Reader::new(self.source.clone(), walker.reader.offset()))?;
         self.source.reaches(u64::MAX)?;
         if let (Tail::Nothing, Some((at, rest))) = (tail, self.after_envelope.get()) {

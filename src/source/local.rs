@@ -14,9 +14,9 @@ use super::storage::{Content, EntryKind, Stat, Storage};
 use crate::sys::filesystem::keeps_change_times;
 
 /// The longest tick of the kernel clock that sets file timestamps.
-pub const CLOCK_TICK: Duration = Duration::from_millis(10);
+pub(crate) const CLOCK_TICK: Duration = Duration::from_millis(10);
 
-pub struct LocalFiles;
+pub(crate) struct LocalFiles;
 
 impl Storage for LocalFiles {
     fn stat(&self, path: &Path) -> io::Result<Stat> {
@@ -57,7 +57,7 @@ impl Storage for LocalFiles {
     }
 }
 
-pub fn content_of(mut file: File) -> io::Result<Content> {
+pub(crate) fn content_of(mut file: File) -> io::Result<Content> {
     // Standard input may be a file that another program has partly read. Treat that as a pipe, so that only the rest is
     // read.
     if file.metadata()?.is_file() && file.stream_position()? == 0 {

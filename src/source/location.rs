@@ -15,7 +15,7 @@ use crate::sys::filesystem::directory_of;
 #[derive(Clone)]
 pub struct Location {
     storage: Arc<dyn Storage>,
-    pub path: Arc<Path>,
+    pub(crate) path: Arc<Path>,
 }
 
 impl Location {
@@ -33,7 +33,7 @@ impl Location {
 
     /// Returns another path in the same storage.
     #[must_use]
-    pub fn with_path(&self, path: &Path) -> Self {
+    pub(crate) fn with_path(&self, path: &Path) -> Self {
         Self::new(self.storage.clone(), path)
     }
 
@@ -44,29 +44,29 @@ impl Location {
 
     /// Returns the directory that holds this location.
     #[must_use]
-    pub fn directory(&self) -> Self {
+    pub(crate) fn directory(&self) -> Self {
         self.with_path(directory_of(&self.path))
     }
 
     /// Returns the last component of the path.
-    pub fn name(&self) -> String {
+    pub(crate) fn name(&self) -> String {
         self.path.file_name().unwrap_or_default().to_string_lossy().into()
     }
 
-    pub fn resolved(&self) -> io::Result<Self> {
+    pub(crate) fn resolved(&self) -> io::Result<Self> {
         Ok(self.with_path(&self.storage.resolve(&self.path)?))
     }
 
-    pub fn stat(&self) -> io::Result<Stat> {
+    pub(crate) fn stat(&self) -> io::Result<Stat> {
         self.storage.stat(&self.path)
     }
 
-    pub fn is(&self, kind: EntryKind) -> bool {
+    pub(crate) fn is(&self, kind: EntryKind) -> bool {
         self.stat().is_ok_and(|stat| stat.kind == kind)
     }
 
     /// Returns the entries of a directory in the order of their names. It fails if there are more than `MOST_ENTRIES`.
-    pub fn entries(&self) -> io::Result<Vec<Self>> {
+    pub(crate) fn entries(&self) -> io::Result<Vec<Self>> {
         let mut paths = self.storage.list(&self.path, MOST_ENTRIES + 1)?;
         if paths.len() > MOST_ENTRIES {
             return Err(io::Error::other(format!("it is a directory with more than {MOST_ENTRIES} files")));
@@ -75,17 +75,17 @@ impl Location {
         Ok(paths.iter().map(|path| self.with_path(path)).collect())
     }
 
-    pub fn open(&self) -> io::Result<Content> {
+    pub(crate) fn open(&self) -> io::Result<Content> {
         self.storage.open(&self.path)
     }
 
     /// See [`Storage::open_index`].
-    pub fn open_index(&self, dump: &dyn Blob) -> io::Result<Arc<dyn Blob>> {
+    pub(crate) fn open_index(&self, dump: &dyn Blob) -> io::Result<Arc<dyn Blob>> {
         self.storage.open_index(&self.path, dump)
     }
 
     /// Returns at most `limit` bytes from the start of a file. It fails for a pipe, whose bytes would be used up.
-    pub fn read(&self, limit: u64) -> io::Result<Vec<u8>> {
+    pub(crate) fn read(&self, limit: u64) -> io::Result<Vec<u8>> {
         if self.stat()?.kind != EntryKind::File {
             return Err(io::Error::other("it is not a regular file"));
         }
@@ -96,10 +96,10 @@ impl Location {
     }
 
     /// Returns enough of a file's start to tell what it is, or nothing if it cannot be read.
-    pub fn start(&self) -> Vec<u8> {
+    pub(crate) fn start(&self) -> Vec<u8> {
         self.read(512).unwrap_or_default()
     }
 }
 
 /// Far more files than a directory of backups has. The limit keeps a mistyped `/` from being searched.
-pub const MOST_ENTRIES: usize = 100_000;
+pub(crate) const MOST_ENTRIES: usize = 100_000;

@@ -5,14 +5,14 @@
 
 pub mod blob;
 pub mod compression;
-pub mod fingerprint;
-pub mod guarded;
+pub(crate) mod fingerprint;
+pub(crate) mod guarded;
 pub mod input;
-pub mod local;
+pub(crate) mod local;
 pub mod location;
-pub mod marks;
-pub mod page_file;
-pub mod sniff;
-pub mod standard_input;
-pub mod storage;
-pub mod tail;
+pub(crate) mod marks;
+pub(crate) mod page_file;
+pub(crate) mod sniff;
+pub(crate) mod standard_input;
+pub(crate) mod storage;
+pub(crate) mod tail;

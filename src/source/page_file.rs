@@ -27,9 +27,9 @@ const MAGIC: [u8; 16] = *b"RDBFS-INDEX 2\n\0\0";
 
 /// A run of bytes in the file. Each section starts on a new page.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub struct Section {
-    pub first_page: u64,
-    pub len: u64,
+pub(crate) struct Section {
+    pub(crate) first_page: u64,
+    pub(crate) len: u64,
 }
 
 /// The content of page 0, which is written last.
@@ -41,9 +41,9 @@ struct IndexHeader {
     root: Section,
 }
 
-pub struct PageFile {
+pub(crate) struct PageFile {
     blob: Arc<dyn Blob>,
-    pub id: u64,
+    pub(crate) id: u64,
     /// The number of pages that the file has so far.
     pages: Mutex<u64>,
     page_limit: u64,
@@ -55,13 +55,13 @@ fn unusable() -> io::Error {
 }
 
 impl PageFile {
-    pub fn create(file: File, size_limit: u64) -> Self {
+    pub(crate) fn create(file: File, size_limit: u64) -> Self {
         let page_limit = size_limit / PAGE as u64;
         Self { blob: Arc::new(file), id: random(), pages: Mutex::new(1), page_limit, is_broken: AtomicBool::new(false) }
     }
 
     /// Returns the file and its root section, which is the one that was passed to [`Self::finish`].
-    pub fn open(blob: Arc<dyn Blob>) -> io::Result<(Self, Section)> {
+    pub(crate) fn open(blob: Arc<dyn Blob>) -> io::Result<(Self, Section)> {
         let mut page = [0; PAGE];
         blob.read_exact_at(&mut page, 0)?;
         let IndexHeader { magic, id, pages, root } = postcard::from_bytes(&page).map_err(|_| unusable())?;
@@ -73,7 +73,7 @@ impl PageFile {
         Ok((opened, root))
     }
 
-    pub fn finish(&self, root: Section) -> io::Result<()> {
+    pub(crate) fn finish(&self, root: Section) -> io::Result<()> {
         let header = IndexHeader { magic: MAGIC, id: self.id, pages: *self.pages.lock(), root };
         let mut page = [0; PAGE];
         postcard::to_slice(&header, &mut page).map_err(io::Error::other)?;
@@ -82,16 +82,16 @@ impl PageFile {
     }
 
     /// Returns the file on disk. An index that is being written always has one.
-    pub fn on_disk(&self) -> io::Result<&File> {
+    pub(crate) fn on_disk(&self) -> io::Result<&File> {
         self.blob.local_file().ok_or_else(|| io::ErrorKind::Unsupported.into())
     }
 
-    pub fn is_broken(&self) -> bool {
+    pub(crate) fn is_broken(&self) -> bool {
         self.is_broken.load(Ordering::Relaxed)
     }
 
     /// Marks the file as unusable, and returns the error that says so.
-    pub fn fault(&self) -> io::Error {
+    pub(crate) fn fault(&self) -> io::Error {
         self.is_broken.store(true, Ordering::Relaxed);
         unusable()
     }
@@ -110,7 +110,7 @@ impl PageFile {
     }
 
     /// Reads `len` bytes of a section.
-    pub fn read(&self, section: Section, offset: u64, len: u64) -> io::Result<Vec<u8>> {
+    pub(crate) fn read(&self, section: Section, offset: u64, len: u64) -> io::Result<Vec<u8>> {
         let room = self.page_limit.saturating_sub(section.first_page).saturating_mul(PAYLOAD as u64);
         if offset.saturating_add(len) > section.len.min(room) {
             return Err(self.fault());
@@ -132,16 +132,16 @@ impl PageFile {
     }
 
     /// Reads some of the numbers that [`Self::append_numbers`] wrote.
-    pub fn numbers(&self, section: Section, first: u64, count: u64) -> io::Result<Vec<u64>> {
+    pub(crate) fn numbers(&self, section: Section, first: u64, count: u64) -> io::Result<Vec<u64>> {
         let bytes = self.read(section, first.saturating_mul(8), count.saturating_mul(8))?;
         Ok(bytes.as_chunks().0.iter().map(|number| u64::from_le_bytes(*number)).collect())
     }
 
-    pub fn value<T: DeserializeOwned>(&self, section: Section) -> io::Result<T> {
+    pub(crate) fn value<T: DeserializeOwned>(&self, section: Section) -> io::Result<T> {
         postcard::from_bytes(&self.read(section, 0, section.len)?).map_err(|_| self.fault())
     }
 
-    pub fn append(&self, write: impl FnOnce(&mut SectionWriter<'_>) -> io::Result<()>) -> io::Result<Section> {
+    pub(crate) fn append(&self, write: impl FnOnce(&mut SectionWriter<'_>) -> io::Result<()>) -> io::Result<Section> {
         let pages = self.pages.lock();
         let section = Section { first_page: *pages, len: 0 };
         let mut writer = SectionWriter { file: self, pages, section, pending: Vec::new() };
@@ -150,16 +150,16 @@ impl PageFile {
         Ok(writer.section)
     }
 
-    pub fn append_numbers(&self, numbers: impl IntoIterator<Item = u64>) -> io::Result<Section> {
+    pub(crate) fn append_numbers(&self, numbers: impl IntoIterator<Item = u64>) -> io::Result<Section> {
         self.append(|out| numbers.into_iter().try_for_each(|number| out.write_all(&number.to_le_bytes())))
     }
 
-    pub fn append_value(&self, value: &impl Serialize) -> io::Result<Section> {
+    pub(crate) fn append_value(&self, value: &impl Serialize) -> io::Result<Section> {
         self.append(|out| out.write_all(&postcard::to_allocvec(value).map_err(io::Error::other)?))
     }
 }
 
-pub struct SectionWriter<'f> {
+pub(crate) struct SectionWriter<'f> {
     file: &'f PageFile,
     pages: MutexGuard<'f, u64>,
     section: Section,

@@ -10,12 +10,12 @@ fn foreign(what: &str, advice: &str) -> Error {
 }
 
 /// Whether the bytes start with a RESP command or a `#TS:` annotation, as an AOF without an RDB preamble does.
-pub fn starts_commands(start: &[u8]) -> bool {
+pub(crate) fn starts_commands(start: &[u8]) -> bool {
     matches!(start, [b'*', b'0'..=b'9', ..] | [b'#', b'T', b'S', b':', ..])
 }
 
 /// Returns an error that says what the file is, if its first 512 bytes show a known format other than RDB.
-pub fn by_content(start: &[u8]) -> Option<Error> {
+pub(crate) fn by_content(start: &[u8]) -> Option<Error> {
     let (what, advice) = match start {
         _ if start.get(257..262) == Some(b"ustar") => {
             ("it is a tar archive, not an RDB file", "unpack it with `tar xf` and give the .rdb file inside")
@@ -47,7 +47,7 @@ pub fn by_content(start: &[u8]) -> Option<Error> {
 }
 
 /// Returns an error for a shard file of Dragonfly. Such a file has an RDB header, so only its name identifies it.
-pub fn by_name(path: &Path) -> Option<Error> {
+pub(crate) fn by_name(path: &Path) -> Option<Error> {
     (path.extension()? == "dfs").then(|| {
         foreign(
             "it is one part of a Dragonfly .dfs snapshot",
@@ -56,6 +56,6 @@ pub fn by_name(path: &Path) -> Option<Error> {
     })
 }
 
-pub fn directory() -> Error {
+pub(crate) fn directory() -> Error {
     foreign("it is a directory", "give one RDB file")
 }

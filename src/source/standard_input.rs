@@ -8,7 +8,7 @@ use super::blob::Version;
 use super::local;
 use super::storage::{Content, EntryKind, Stat, Storage};
 
-pub struct StandardInput;
+pub(crate) struct StandardInput;
 
 impl Storage for StandardInput {
     fn stat(&self, _: &Path) -> io::Result<Stat> {

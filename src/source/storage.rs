@@ -52,7 +52,7 @@ pub enum Content {
 }
 
 impl Content {
-    pub fn into_blob(self) -> io::Result<Arc<dyn Blob>> {
+    pub(crate) fn into_blob(self) -> io::Result<Arc<dyn Blob>> {
         match self {
             Self::Blob(blob) => Ok(blob),
             Self::Pipe(_) => Err(io::Error::other("it is not a regular file")),

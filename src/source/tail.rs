@@ -14,7 +14,7 @@ const TRANSFER_MARK_LEN: usize = 40;
 /// What follows a dump. Offsets are in the uncompressed data, except that bytes after a Valkey envelope have their
 /// offsets in the file.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Tail {
+pub(crate) enum Tail {
     /// Nothing follows, or only padding or the mark that ends a transfer.
     #[default]
     Nothing,
@@ -32,11 +32,11 @@ pub enum Tail {
 }
 
 /// Whether the bytes are the start of a dump, plain or compressed.
-pub fn starts_dump(bytes: &[u8]) -> bool {
+pub(crate) fn starts_dump(bytes: &[u8]) -> bool {
     super::compression::Compression::of(bytes) != super::compression::Compression::None || find_header(bytes) == Some(0)
 }
 
-pub fn holds_dump(bytes: &[u8]) -> bool {
+pub(crate) fn holds_dump(bytes: &[u8]) -> bool {
     starts_dump(bytes) || find_header(bytes).is_some()
 }
 
@@ -60,7 +60,7 @@ fn skip_padding(reader: &mut Reader) -> Result<()> {
 
 impl Tail {
     /// Classifies the rest of the input. The reader has to be just past the dump's checksum.
-    pub fn read(reader: &mut Reader) -> Result<Self> {
+    pub(crate) fn read(reader: &mut Reader) -> Result<Self> {
         if matches!(reader.peek(1)?.first(), Some(b'*' | b'#')) {
             return Ok(Self::Commands);
         }
@@ -90,7 +90,7 @@ impl Tail {
     }
 
     #[must_use]
-    pub fn moved_by(self, distance: u64) -> Self {
+    pub(crate) fn moved_by(self, distance: u64) -> Self {
         match self {
             Self::Dump { at } => Self::Dump { at: at + distance },
             Self::Unknown { at, len } => Self::Unknown { at: at + distance, len },
@@ -98,7 +98,7 @@ impl Tail {
         }
     }
 
-    pub fn gaps(self) -> Gaps {
+    pub(crate) fn gaps(self) -> Gaps {
         let mut gaps = Gaps::default();
         match self {
             Self::Nothing => {}
@@ -111,6 +111,6 @@ impl Tail {
     }
 }
 
-pub fn second_dump(at: u64) -> String {
+pub(crate) fn second_dump(at: u64) -> String {
     format!("a second dump follows the first at byte {at}")
 }

@@ -21,7 +21,7 @@ use crate::text::time;
 #[derive(Clone)]
 pub struct Frozen {
     pub data: State,
-    pub saved: State,
+    pub(crate) saved: State,
     pub(super) edit_count: u64,
 }
 
@@ -32,14 +32,14 @@ impl Frozen {
 }
 
 /// A key or element in two states. `None` means that it does not exist in that state.
-pub struct SlotChange<Id, T> {
-    pub id: Id,
-    pub before: Option<Arc<T>>,
-    pub after: Option<Arc<T>>,
+pub(crate) struct SlotChange<Id, T> {
+    pub(crate) id: Id,
+    pub(crate) before: Option<Arc<T>>,
+    pub(crate) after: Option<Arc<T>>,
 }
 
-pub type KeyChange = SlotChange<KeyId, OverlayKey>;
-pub type ElementChange = SlotChange<ElementId, Element<'static>>;
+pub(crate) type KeyChange = SlotChange<KeyId, OverlayKey>;
+pub(crate) type ElementChange = SlotChange<ElementId, Element<'static>>;
 
 fn differences<'a, Id: Ord + Copy, T>(
     before: &'a OrdMap<Id, EditSlot<T>>,
@@ -57,7 +57,7 @@ fn differences<'a, Id: Ord + Copy, T>(
 
 impl KeyChange {
     /// The key before and after, if it has the same body in both states. Its elements may still have been edited.
-    pub fn of_one_body(&self) -> Option<(&Arc<OverlayKey>, &Arc<OverlayKey>)> {
+    pub(crate) fn of_one_body(&self) -> Option<(&Arc<OverlayKey>, &Arc<OverlayKey>)> {
         self.before.as_ref().zip(self.after.as_ref()).filter(|(before, after)| before.body.is(&after.body))
     }
 
@@ -70,19 +70,19 @@ impl KeyChange {
     }
 
     /// The change with each side removed that `counts` rejects, or `None` if neither side is left.
-    pub fn restricted(self, counts: impl Fn(&OverlayKey) -> bool) -> Option<Self> {
+    pub(crate) fn restricted(self, counts: impl Fn(&OverlayKey) -> bool) -> Option<Self> {
         let (before, after) = (self.before.filter(|key| counts(key)), self.after.filter(|key| counts(key)));
         (before.is_some() || after.is_some()).then_some(Self { id: self.id, before, after })
     }
 }
 
 /// Every key that differs between two states, including differences that a saved file would not show.
-pub fn between<'a>(before: &'a State, after: &'a State) -> impl Iterator<Item = KeyChange> + 'a {
+pub(crate) fn between<'a>(before: &'a State, after: &'a State) -> impl Iterator<Item = KeyChange> + 'a {
     differences(&before.overlay.slots, &after.overlay.slots).filter(KeyChange::is_real)
 }
 
 /// The keys that a save of `after` would write differently from a save of `before`.
-pub fn to_save<'a>(before: &'a State, after: &'a State) -> impl Iterator<Item = KeyChange> + 'a {
+pub(crate) fn to_save<'a>(before: &'a State, after: &'a State) -> impl Iterator<Item = KeyChange> + 'a {
     let is_saved = |key: &OverlayKey| {
         let is_void = matches!(key.body, KeyBody::Empty(kind) if kind != Kind::Stream) && key.edits.added.is_empty();
         key.db != DETACHED && !is_void
@@ -91,12 +91,12 @@ pub fn to_save<'a>(before: &'a State, after: &'a State) -> impl Iterator<Item = 
 }
 
 /// The elements that differ between two states of one collection.
-pub fn elements_between<'a>(before: &'a Edits, after: &'a Edits) -> impl Iterator<Item = ElementChange> + 'a {
+pub(crate) fn elements_between<'a>(before: &'a Edits, after: &'a Edits) -> impl Iterator<Item = ElementChange> + 'a {
     differences(&before.slots, &after.slots)
 }
 
 /// The differing elements by name. An element that was removed and added again has two ids, but is one change here.
-pub fn elements_by_name(before: &Edits, after: &Edits) -> BTreeMap<Name<'static>, ElementChange> {
+pub(crate) fn elements_by_name(before: &Edits, after: &Edits) -> BTreeMap<Name<'static>, ElementChange> {
     let mut by_name: BTreeMap<Name<'static>, ElementChange> = BTreeMap::new();
     for ElementChange { id, before, after } in elements_between(before, after) {
         let nothing = || ElementChange { id, before: None, after: None };
@@ -117,7 +117,7 @@ pub fn elements_by_name(before: &Edits, after: &Edits) -> BTreeMap<Name<'static>
 type ChangeLines = BTreeSet<(String, char, String)>;
 
 /// The unsaved edits, a line each: A added, M modified, D deleted, R renamed, E expiry.
-pub fn describe(frozen: &Frozen, pad: usize) -> String {
+pub(crate) fn describe(frozen: &Frozen, pad: usize) -> String {
     let mut lines = ChangeLines::new();
     for change in to_save(&frozen.saved, &frozen.data) {
         match (change.before, change.after) {

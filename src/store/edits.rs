@@ -17,7 +17,7 @@ const SLOT_BYTES: u64 = 256;
 
 /// An edited element that must be merged into the order of the stored elements. These sort in the order of a listing.
 #[derive(Clone)]
-pub struct OrderedElement(pub ElementId, pub SharedElement);
+pub(crate) struct OrderedElement(pub(crate) ElementId, pub(crate) SharedElement);
 
 impl Ord for OrderedElement {
     fn cmp(&self, other: &Self) -> Ordering {
@@ -40,12 +40,12 @@ impl PartialEq for OrderedElement {
 impl Eq for OrderedElement {}
 
 #[derive(Clone, Default)]
-pub struct Edits {
-    pub slots: OrdMap<ElementId, EditSlot<Element<'static>>>,
+pub(crate) struct Edits {
+    pub(crate) slots: OrdMap<ElementId, EditSlot<Element<'static>>>,
     /// The elements that the stored value lacks, by name.
-    pub added: OrdMap<Ident, ElementId>,
-    pub removed: u64,
-    pub extra: Option<Arc<Extra>>,
+    pub(crate) added: OrdMap<Ident, ElementId>,
+    pub(crate) removed: u64,
+    pub(crate) extra: Option<Arc<Extra>>,
     /// The edited elements to merge into the stored order. It is empty for a hash or set, which has no order.
     pub(super) placed: OrdSet<OrderedElement>,
     /// How many leading stored elements are known to be removed or moved, so that the next listing can skip them. Each
@@ -83,7 +83,7 @@ impl EditSlot<Element<'static>> {
 }
 
 impl Edits {
-    pub fn is_empty(&self) -> bool {
+    pub(crate) fn is_empty(&self) -> bool {
         self.slots.is_empty() && self.extra.is_none()
     }
 

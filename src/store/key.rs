@@ -9,9 +9,9 @@ use crate::rdb::{Kind, Meta, StoredValue, Text};
 use crate::text::function::library_name;
 
 /// The pseudo-db of keys that have lost their name but are still in use. They are never saved.
-pub const DETACHED: u32 = u32::MAX;
+pub(crate) const DETACHED: u32 = u32::MAX;
 /// The size above which a value counts as slow to process. Decoding this many bytes takes a few milliseconds.
-pub const LONG: u64 = 1 << 20;
+pub(crate) const LONG: u64 = 1 << 20;
 
 #[derive(Clone, Debug)]
 pub enum KeyBody {
@@ -23,7 +23,7 @@ pub enum KeyBody {
 }
 
 impl KeyBody {
-    pub fn is(&self, other: &Self) -> bool {
+    pub(crate) fn is(&self, other: &Self) -> bool {
         match (self, other) {
             (Self::Stored(a), Self::Stored(b)) => a.is(b),
             (Self::Text(a), Self::Text(b)) => a.is(b),
@@ -35,13 +35,13 @@ impl KeyBody {
 
 #[derive(Clone)]
 pub struct OverlayKey {
-    pub db: u32,
-    pub name: Vec<u8>,
-    pub meta: Meta,
-    pub body: KeyBody,
-    pub edits: Edits,
+    pub(crate) db: u32,
+    pub(crate) name: Vec<u8>,
+    pub(crate) meta: Meta,
+    pub(crate) body: KeyBody,
+    pub(crate) edits: Edits,
     /// The memory that the body takes if it is an encoded value from outside the dump.
-    pub held: u64,
+    pub(crate) held: u64,
 }
 
 impl OverlayKey {
@@ -49,7 +49,7 @@ impl OverlayKey {
         Self { db, name, meta, body, edits: Edits::default(), held: 0 }
     }
 
-    pub fn kind(&self) -> Kind {
+    pub(crate) fn kind(&self) -> Kind {
         match &self.body {
             KeyBody::Stored(value) => value.kind,
             KeyBody::Text(_) => Kind::String,
@@ -57,26 +57,26 @@ impl OverlayKey {
         }
     }
 
-    pub fn stored(&self) -> Option<&StoredValue> {
+    pub(crate) fn stored(&self) -> Option<&StoredValue> {
         if let KeyBody::Stored(value) = &self.body { Some(value) } else { None }
     }
 
     /// Whether decoding the whole value may take long enough to hold up other work.
-    pub fn is_long(&self) -> bool {
+    pub(crate) fn is_long(&self) -> bool {
         self.stored().is_some_and(|value| value.is_long) || self.weight() + self.edited_size() > LONG
     }
 
     /// The size of the string or of the elements that were written.
-    pub fn edited_size(&self) -> u64 {
+    pub(crate) fn edited_size(&self) -> u64 {
         if let KeyBody::Text(text) = &self.body { text.size() } else { self.edits.size }
     }
 
-    pub fn has_place_of(&self, other: &Self) -> bool {
+    pub(crate) fn has_place_of(&self, other: &Self) -> bool {
         self.db == other.db && self.name == other.name
     }
 
     /// Roughly the memory that the key takes in the overlay, not counting pages.
-    pub fn weight(&self) -> u64 {
+    pub(crate) fn weight(&self) -> u64 {
         let text = if let KeyBody::Text(Text::Shared(bytes)) = &self.body { bytes.len() as u64 } else { 0 };
         768 + 2 * self.name.len() as u64 + text + self.held + self.edits.bytes
     }
@@ -91,17 +91,17 @@ impl From<StoredKey> for OverlayKey {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Library {
     name: Arc<[u8]>,
-    pub code: Arc<Vec<u8>>,
+    pub(crate) code: Arc<Vec<u8>>,
     /// The byte range of the library's record in the dump, unless the library was edited.
-    pub stored: Option<Range<u64>>,
+    pub(crate) stored: Option<Range<u64>>,
 }
 
 impl Library {
-    pub fn new(code: Vec<u8>, stored: Option<Range<u64>>) -> Self {
+    pub(crate) fn new(code: Vec<u8>, stored: Option<Range<u64>>) -> Self {
         Self { name: library_name(&code).unwrap_or_default().into(), code: code.into(), stored }
     }
 
-    pub fn name(&self) -> &[u8] {
+    pub(crate) fn name(&self) -> &[u8] {
         &self.name
     }
 }

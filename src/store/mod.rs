@@ -3,31 +3,36 @@
 //! The data changes only in [`Store::commit`]. Until then a [`Transaction`] is a private copy, which is cheap because
 //! the overlay is made of persistent maps; dropping it is the whole of a rollback.
 
-pub mod changes;
-pub mod contents;
+pub(crate) mod changes;
+pub(crate) mod contents;
 mod edits;
 mod elements;
 pub mod journal;
-pub mod key;
-pub mod order;
+pub(crate) mod key;
+pub(crate) mod order;
 mod overlay;
 mod revert;
 pub mod save;
-pub mod slot;
-pub mod state;
+pub(crate) mod slot;
+pub(crate) mod state;
 mod transaction;
 
 use std::sync::Arc;
 
 use crate::dataset::union::Union;
 use crate::index::{Answer, Snapshot, Wait};
-pub use changes::{Frozen, KeyChange};
-pub use contents::EditedCollection;
+pub use changes::Frozen;
+pub(crate) use changes::KeyChange;
+pub(crate) use contents::EditedCollection;
 use journal::Journal;
-pub use key::{DETACHED, KeyBody, Library, OverlayKey};
-pub use slot::{ElementId, KeyId};
+pub(crate) use key::DETACHED;
+pub(crate) use key::Library;
+pub use key::{KeyBody, OverlayKey};
+pub(crate) use slot::{ElementId, KeyId};
 pub use state::State;
-pub use transaction::{AppliedEdit, Edit, RevertScope, Transaction};
+pub(crate) use transaction::AppliedEdit;
+pub(crate) use transaction::Transaction;
+pub use transaction::{Edit, RevertScope};
 
 pub struct Store {
     /// The current state, with every edit.
@@ -43,12 +48,12 @@ pub struct Store {
 }
 
 /// What a transaction did.
-pub struct Committed {
-    pub changes: Vec<KeyChange>,
-    pub changed_functions: bool,
-    pub warnings: Vec<String>,
+pub(crate) struct Committed {
+    pub(crate) changes: Vec<KeyChange>,
+    pub(crate) changed_functions: bool,
+    pub(crate) warnings: Vec<String>,
     /// Optional background work that makes the next save quicker.
-    pub preparations: Vec<Wait>,
+    pub(crate) preparations: Vec<Wait>,
 }
 
 impl Store {
@@ -57,7 +62,7 @@ impl Store {
     }
 
     /// Creates a store over the snapshots of a dataset. It can be edited and saved only if there is just one snapshot.
-    pub fn over(base: Arc<Union>, cache_limit: u64) -> Self {
+    pub(crate) fn over(base: Arc<Union>, cache_limit: u64) -> Self {
         let now = State::new(base, cache_limit);
         Self {
             saved: now.clone(),
@@ -80,22 +85,22 @@ impl Store {
     }
 
     /// The number of edits since the last save.
-    pub fn dirty(&self) -> u64 {
+    pub(crate) fn dirty(&self) -> u64 {
         self.edit_count - self.saved_edit_count
     }
 
     /// The memory that edits take: the overlay, and all pages of written data, committed or not.
-    pub fn bytes(&self) -> u64 {
+    pub(crate) fn bytes(&self) -> u64 {
         self.now.overlay.bytes + self.superseded_bytes + self.now.meter.bytes()
     }
 
     /// Starts a transaction. It warns about edited keys whose expiry is not after `now_ms`.
-    pub fn begin(&self, now_ms: i64) -> Transaction {
+    pub(crate) fn begin(&self, now_ms: i64) -> Transaction {
         Transaction::new(self.now.clone(), self.saved.clone(), self.next_key, now_ms)
     }
 
     /// How much more memory the overlay takes once the transaction is committed.
-    pub fn growth(&self, transaction: &Transaction) -> u64 {
+    pub(crate) fn growth(&self, transaction: &Transaction) -> u64 {
         let superseded: u64 = changes::between(&self.now, transaction.data()).map(|it| self.superseded_by(&it)).sum();
         (transaction.data().overlay.bytes + superseded).saturating_sub(self.now.overlay.bytes)
     }
@@ -121,7 +126,7 @@ impl Store {
     }
 
     /// Makes a transaction's state the current one. No other transaction may have been committed since it began.
-    pub fn commit(&mut self, transaction: Transaction) -> Committed {
+    pub(crate) fn commit(&mut self, transaction: Transaction) -> Committed {
         let Transaction { data, next_key, edit_count, warnings, preparations, .. } = transaction;
         let changes: Vec<KeyChange> = changes::between(&self.now, &data).collect();
         let changed_functions = !data.has_functions_of(&self.now);
@@ -163,7 +168,7 @@ impl Store {
     }
 
     /// Records that `frozen` is now the file on disk. Call this only once the save is durable.
-    pub fn mark_saved(&mut self, frozen: Frozen) {
+    pub(crate) fn mark_saved(&mut self, frozen: Frozen) {
         self.saved = frozen.data;
         self.saved_edit_count = frozen.edit_count;
         let since = changes::between(&self.saved, &self.now);

@@ -15,31 +15,31 @@ use crate::index::{Answer, Ordinal, blocking};
 use crate::rdb::element::Visit;
 use crate::rdb::{Element, Elements, Extra, Kind, Name, Result};
 
-pub type VisitElement<'v> = &'v mut dyn FnMut(u64, ElementId, &SharedElement) -> Answer<ControlFlow<()>>;
+pub(crate) type VisitElement<'v> = &'v mut dyn FnMut(u64, ElementId, &SharedElement) -> Answer<ControlFlow<()>>;
 
 #[derive(Clone)]
-pub struct Order {
+pub(crate) struct Order {
     edits: Edits,
     /// The index that maps ranks to ordinals, for the types whose elements may be stored in another order.
     ranks: Option<Arc<CollectionIndex>>,
 }
 
 #[derive(Clone, Default)]
-pub struct OrderCursor {
+pub(crate) struct OrderCursor {
     rank: u64,
     placed_taken: u64,
     last_placed: Option<OrderedElement>,
 }
 
 impl OrderCursor {
-    pub fn position(&self) -> u64 {
+    pub(crate) fn position(&self) -> u64 {
         self.rank + self.placed_taken
     }
 }
 
 impl Order {
     /// The cursor at a position, or `None` if it can be found only by stepping through the elements.
-    pub fn cursor_at(&self, position: u64) -> Option<OrderCursor> {
+    pub(crate) fn cursor_at(&self, position: u64) -> Option<OrderCursor> {
         (position == 0 || self.edits.placed.is_empty())
             .then(|| OrderCursor { rank: position, ..OrderCursor::default() })
     }
@@ -81,7 +81,7 @@ impl Order {
 type CurrentBlock = Option<(Ordinal, Block)>;
 
 impl EditedCollection {
-    pub fn order(&self) -> Answer<Order> {
+    pub(crate) fn order(&self) -> Answer<Order> {
         let ranks = if matches!(self.kind, Kind::Zset | Kind::Array) { self.whole()? } else { None };
         Ok(Order { edits: self.edits.clone(), ranks })
     }
@@ -127,7 +127,7 @@ impl EditedCollection {
     }
 
     /// Advances the cursor to a position. If this has to wait, calling it again continues where it stopped.
-    pub fn seek(&self, order: &Order, cursor: &mut OrderCursor, position: u64) -> Answer<()> {
+    pub(crate) fn seek(&self, order: &Order, cursor: &mut OrderCursor, position: u64) -> Answer<()> {
         let mut current = None;
         while cursor.position() < position && self.step(order, cursor, &mut current)?.is_some() {}
         Ok(())
@@ -135,7 +135,7 @@ impl EditedCollection {
 
     /// Visits the elements after the cursor, each with the position after it. The cursor moves past the elements that
     /// `visit` has accepted, so the iteration can resume after a break or a wait.
-    pub fn each_from(
+    pub(crate) fn each_from(
         &self,
         order: &Order,
         cursor: &mut OrderCursor,
@@ -170,7 +170,7 @@ impl EditedCollection {
         Ok(ControlFlow::Continue(()))
     }
 
-    pub fn first(&self) -> Answer<Option<SharedElement>> {
+    pub(crate) fn first(&self) -> Answer<Option<SharedElement>> {
         let mut first = None;
         let _stopped = self.each_from(&self.order()?, &mut OrderCursor::default(), &mut |_, _, element| {
             first = Some(element.clone());
@@ -180,7 +180,7 @@ impl EditedCollection {
     }
 
     /// The new elements of a list, stream or array in order, each with the number of stored elements before it.
-    pub fn inserts(&self, index: &CollectionIndex) -> Answer<Vec<(u64, ElementId)>> {
+    pub(crate) fn inserts(&self, index: &CollectionIndex) -> Answer<Vec<(u64, ElementId)>> {
         let (mut inserts, mut before) = (Vec::new(), 0);
         for OrderedElement(id, element) in &self.edits.placed {
             before = self.stored_before(element, index, before)?;

@@ -9,22 +9,22 @@ use super::slot::{EditSlot, KeyId};
 use crate::text::names::Ident;
 
 #[derive(Clone, Default)]
-pub struct Overlay {
-    pub slots: OrdMap<KeyId, EditSlot<OverlayKey>>,
+pub(crate) struct Overlay {
+    pub(crate) slots: OrdMap<KeyId, EditSlot<OverlayKey>>,
     /// The id of each key in `slots`, by its current db and name.
-    pub names: OrdMap<(u32, Ident), KeyId>,
+    pub(crate) names: OrdMap<(u32, Ident), KeyId>,
     /// The keys that are new in their db, because they were created there or moved there.
-    pub arrivals: OrdSet<(u32, KeyId)>,
+    pub(crate) arrivals: OrdSet<(u32, KeyId)>,
     /// How many keys each db has gained.
-    pub growth: OrdMap<u32, i64>,
-    pub functions: Option<Arc<Vec<Library>>>,
+    pub(crate) growth: OrdMap<u32, i64>,
+    pub(crate) functions: Option<Arc<Vec<Library>>>,
     /// The memory that the fields above take, not counting pages.
-    pub bytes: u64,
+    pub(crate) bytes: u64,
 }
 
 impl Overlay {
     /// Records a key's new state. `stored` is the key that the dump has under this id.
-    pub fn set(&mut self, id: KeyId, stored: Option<Arc<OverlayKey>>, now: Option<Arc<OverlayKey>>) {
+    pub(crate) fn set(&mut self, id: KeyId, stored: Option<Arc<OverlayKey>>, now: Option<Arc<OverlayKey>>) {
         if let Some(old) = self.slots.remove(&id) {
             self.count(&old, -1);
             if let Some(key) = old.now {
@@ -62,7 +62,7 @@ impl Overlay {
         }
     }
 
-    pub fn set_functions(&mut self, functions: Option<Arc<Vec<Library>>>) {
+    pub(crate) fn set_functions(&mut self, functions: Option<Arc<Vec<Library>>>) {
         let weight = |functions: &Option<Arc<Vec<Library>>>| -> u64 {
             functions.iter().flat_map(|libraries| libraries.iter()).map(|library| library.code.len() as u64).sum()
         };

@@ -20,7 +20,7 @@ macro_rules! id_type {
             }
 
             /// The ordinal in the dump, or `None` for something that was created since the mount.
-            pub fn ordinal(self) -> Option<Ordinal> {
+            pub(crate) fn ordinal(self) -> Option<Ordinal> {
                 (self.0 < FIRST_NEW).then_some(self.0)
             }
         }
@@ -36,13 +36,13 @@ id_type!(
     ElementId
 );
 
-pub type SharedElement = Arc<Element<'static>>;
+pub(crate) type SharedElement = Arc<Element<'static>>;
 
 /// A key or element as the dump has it and as it is now. `None` means that it does not exist there.
 #[derive(Debug)]
-pub struct EditSlot<T> {
-    pub original: Option<Arc<T>>,
-    pub now: Option<Arc<T>>,
+pub(crate) struct EditSlot<T> {
+    pub(crate) original: Option<Arc<T>>,
+    pub(crate) now: Option<Arc<T>>,
 }
 
 impl<T> Clone for EditSlot<T> {
@@ -59,7 +59,7 @@ impl<T> PartialEq for EditSlot<T> {
 }
 
 impl<T> EditSlot<T> {
-    pub fn is_pristine(&self) -> bool {
+    pub(crate) fn is_pristine(&self) -> bool {
         self.now.as_ref().map(Arc::as_ptr) == self.original.as_ref().map(Arc::as_ptr)
     }
 }

@@ -19,17 +19,17 @@ use crate::text::names::Ident;
 /// The first listing position of the keys that are new in a db. They follow the keys that the dump has there.
 const ARRIVALS: u64 = 1 << 33;
 
-pub type FoundKey = (KeyId, Arc<OverlayKey>);
+pub(crate) type FoundKey = (KeyId, Arc<OverlayKey>);
 
 /// A key in a listing. Getting its name and type is cheaper than building the whole [`OverlayKey`].
-pub enum ListedKey<'a> {
+pub(crate) enum ListedKey<'a> {
     Edited(&'a Arc<OverlayKey>),
     Stored(Kind, &'a mut Walker),
 }
 
 impl ListedKey<'_> {
     #[inline]
-    pub fn name(&self) -> &[u8] {
+    pub(crate) fn name(&self) -> &[u8] {
         match self {
             Self::Edited(key) => &key.name,
             Self::Stored(_, walker) => &walker.key.name,
@@ -37,21 +37,21 @@ impl ListedKey<'_> {
     }
 
     #[inline]
-    pub fn kind(&self) -> Kind {
+    pub(crate) fn kind(&self) -> Kind {
         match self {
             Self::Edited(key) => key.kind(),
             Self::Stored(kind, _) => *kind,
         }
     }
 
-    pub fn expires(&self) -> Option<i64> {
+    pub(crate) fn expires(&self) -> Option<i64> {
         match self {
             Self::Edited(key) => key.meta.expires,
             Self::Stored(_, walker) => walker.key.meta.expires,
         }
     }
 
-    pub fn key(&mut self) -> Result<Arc<OverlayKey>> {
+    pub(crate) fn key(&mut self) -> Result<Arc<OverlayKey>> {
         match self {
             Self::Edited(key) => Ok(Arc::clone(key)),
             Self::Stored(_, walker) => Ok(Arc::new(StoredKey::under(walker)?.into())),
@@ -61,10 +61,10 @@ impl ListedKey<'_> {
 
 #[derive(Clone)]
 pub struct State {
-    pub base: Arc<Union>,
+    pub(crate) base: Arc<Union>,
     /// The first snapshot of `base`. If the dataset can be edited, this is its only snapshot.
     pub snapshot: Arc<Snapshot>,
-    pub values: Arc<ValueCache>,
+    pub(crate) values: Arc<ValueCache>,
     /// Counts the memory of all written pages, including those that are not committed yet.
     pub meter: Meter,
     pub(super) overlay: Overlay,
@@ -81,26 +81,26 @@ impl State {
     }
 
     /// The format of the file that holds the key. Shards may differ in format.
-    pub fn file_format_of(&self, key: &OverlayKey) -> Format {
+    pub(crate) fn file_format_of(&self, key: &OverlayKey) -> Format {
         key.stored().and_then(|value| self.base.part_with(&value.source)).map_or(self.format(), |part| part.format)
     }
 
     /// The format in which a key's value is edited and saved.
-    pub fn format_of(&self, key: &OverlayKey) -> Format {
+    pub(crate) fn format_of(&self, key: &OverlayKey) -> Format {
         key.stored().map_or(self.format(), |value| self.file_format_of(key).shown_by(value.layout))
     }
 
     /// The data without any edit.
-    pub fn at_mount(&self) -> Self {
+    pub(crate) fn at_mount(&self) -> Self {
         Self { overlay: Overlay::default(), ..self.clone() }
     }
 
-    pub fn is_edited(&self, id: KeyId) -> bool {
+    pub(crate) fn is_edited(&self, id: KeyId) -> bool {
         self.overlay.slots.contains_key(&id)
     }
 
     /// The key that the dump has under this id, ignoring edits.
-    pub fn original(&self, id: KeyId) -> Result<Option<Arc<OverlayKey>>> {
+    pub(crate) fn original(&self, id: KeyId) -> Result<Option<Arc<OverlayKey>>> {
         match (self.overlay.slots.get(&id), id.ordinal()) {
             (Some(slot), _) => Ok(slot.original.clone()),
             (None, Some(ordinal)) => Ok(self.base.key(ordinal)?.map(|key| Arc::new(key.into()))),
@@ -108,14 +108,14 @@ impl State {
         }
     }
 
-    pub fn key(&self, id: KeyId) -> Result<Option<Arc<OverlayKey>>> {
+    pub(crate) fn key(&self, id: KeyId) -> Result<Option<Arc<OverlayKey>>> {
         match self.overlay.slots.get(&id) {
             Some(slot) => Ok(slot.now.clone()),
             None => self.original(id),
         }
     }
 
-    pub fn find(&self, db: u32, ident: &Ident) -> Answer<Option<FoundKey>> {
+    pub(crate) fn find(&self, db: u32, ident: &Ident) -> Answer<Option<FoundKey>> {
         if let Some(id) = self.overlay.names.get(&(db, ident.clone())) {
             return Ok(self.key(*id)?.map(|key| (*id, key)));
         }
@@ -124,16 +124,16 @@ impl State {
     }
 
     /// The number of keys in a db, as far as the scan has come.
-    pub fn key_count(&self, db: u32) -> u64 {
+    pub(crate) fn key_count(&self, db: u32) -> u64 {
         self.base.key_count(db).saturating_add_signed(self.overlay.growth.get(&db).copied().unwrap_or(0))
     }
 
-    pub fn had_keys(&self, db: u32) -> bool {
+    pub(crate) fn had_keys(&self, db: u32) -> bool {
         self.overlay.growth.contains_key(&db) || self.base.key_count(db) > 0
     }
 
     /// Whether decoding a key's whole value may take long enough to hold up other work.
-    pub fn is_long(&self, id: KeyId, key: &OverlayKey) -> bool {
+    pub(crate) fn is_long(&self, id: KeyId, key: &OverlayKey) -> bool {
         if key.is_long() {
             return true;
         }
@@ -147,19 +147,19 @@ impl State {
     }
 
     /// Whether the key's value, apart from edits of elements, lies in the dump.
-    pub fn has_in_dump(&self, key: &OverlayKey) -> bool {
+    pub(crate) fn has_in_dump(&self, key: &OverlayKey) -> bool {
         key.stored().is_some_and(|value| self.base.part_with(&value.source).is_some())
     }
 
     /// The dbs that have had a key, as far as the scan has come.
-    pub fn dbs(&self) -> BTreeSet<u32> {
+    pub(crate) fn dbs(&self) -> BTreeSet<u32> {
         let edited = self.overlay.growth.keys().filter(|db| **db != DETACHED);
         self.base.dbs().into_iter().chain(edited.copied()).collect()
     }
 
     /// Visits the keys of a db from a position on, each with the position after it. Edits never change a key's
     /// position, so a listing neither skips nor repeats keys.
-    pub fn each_key(
+    pub(crate) fn each_key(
         &self,
         db: u32,
         from: u64,
@@ -189,7 +189,7 @@ impl State {
         Ok(ControlFlow::Continue(()))
     }
 
-    pub fn contents(&self, key: &OverlayKey) -> Result<EditedCollection> {
+    pub(crate) fn contents(&self, key: &OverlayKey) -> Result<EditedCollection> {
         if !key.kind().is_collection() {
             return Err(Error::invalid(format!("a {} has no elements", key.kind())));
         }
@@ -202,7 +202,7 @@ impl State {
     }
 
     /// Hands the key's whole value to `work`. For a long collection this waits for its index.
-    pub fn with_data<T>(&self, key: &OverlayKey, work: impl FnOnce(&mut Data<'_>) -> Result<T>) -> Result<T> {
+    pub(crate) fn with_data<T>(&self, key: &OverlayKey, work: impl FnOnce(&mut Data<'_>) -> Result<T>) -> Result<T> {
         let result = match &key.body {
             KeyBody::Text(text) => work(&mut Data::String(text.clone())),
             KeyBody::Stored(value) if !value.kind.is_collection() => {
@@ -213,7 +213,7 @@ impl State {
         result.map_err(|error| error.in_key(&key.name))
     }
 
-    pub fn functions(&self) -> Answer<Arc<Vec<Library>>> {
+    pub(crate) fn functions(&self) -> Answer<Arc<Vec<Library>>> {
         match &self.overlay.functions {
             Some(edited) => Ok(edited.clone()),
             None => self.stored_functions(),
@@ -232,7 +232,7 @@ impl State {
         Ok(libraries.into())
     }
 
-    pub fn has_functions_of(&self, other: &Self) -> bool {
+    pub(crate) fn has_functions_of(&self, other: &Self) -> bool {
         match (&self.overlay.functions, &other.overlay.functions) {
             (Some(ours), Some(theirs)) => Arc::ptr_eq(ours, theirs) || ours == theirs,
             (ours, theirs) => ours.is_none() && theirs.is_none(),

@@ -58,20 +58,20 @@ pub enum RevertScope {
 /// The key and element that an edit affected.
 #[derive(Debug, Default)]
 pub struct AppliedEdit {
-    pub key: Option<KeyId>,
-    pub element: Option<ElementId>,
+    pub(crate) key: Option<KeyId>,
+    pub(crate) element: Option<ElementId>,
     /// Whether the edit changed anything.
-    pub changed: bool,
+    pub(crate) changed: bool,
 }
 
-pub struct Transaction {
+pub(crate) struct Transaction {
     pub(super) data: State,
     saved: State,
     pub(super) next_key: u64,
     pub(super) edit_count: u64,
     now_ms: i64,
     /// Warnings that the user sees only if the transaction is committed.
-    pub warnings: Vec<String>,
+    pub(crate) warnings: Vec<String>,
     pub(super) preparations: Vec<Wait>,
 }
 
@@ -81,12 +81,12 @@ impl Transaction {
     }
 
     /// The data with the edits so far.
-    pub fn data(&self) -> &State {
+    pub(crate) fn data(&self) -> &State {
         &self.data
     }
 
     /// Makes an edit. After an error the edit may be half made, so the transaction must be dropped.
-    pub fn apply(&mut self, edit: Edit) -> Answer<AppliedEdit> {
+    pub(crate) fn apply(&mut self, edit: Edit) -> Answer<AppliedEdit> {
         let before = self.data.clone();
         let mut outcome = self.carry_out(edit)?;
         outcome.changed =

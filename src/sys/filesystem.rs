@@ -9,27 +9,27 @@ use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use nix::sys::statfs::{self, FsType};
 
 /// The first 10,000 entries of a directory, for checks that need not be complete. Errors are ignored.
-pub fn some_entries(dir: &Path) -> impl Iterator<Item = PathBuf> + use<> {
+pub(crate) fn some_entries(dir: &Path) -> impl Iterator<Item = PathBuf> + use<> {
     std::fs::read_dir(dir).into_iter().flatten().flatten().take(10_000).map(|entry| entry.path())
 }
 
-pub fn directory_of(path: &Path) -> &Path {
+pub(crate) fn directory_of(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
 /// An absolute path without symlinks, for a file that need not exist.
-pub fn resolve(path: &Path) -> std::io::Result<PathBuf> {
+pub(crate) fn resolve(path: &Path) -> std::io::Result<PathBuf> {
     path.canonicalize().or_else(|_| Ok(directory_of(path).canonicalize()?.join(path.file_name().unwrap_or_default())))
 }
 
-pub fn is_on_fuse(path: &Path) -> bool {
+pub(crate) fn is_on_fuse(path: &Path) -> bool {
     statfs::statfs(path).is_ok_and(|found| found.filesystem_type() == statfs::FUSE_SUPER_MAGIC)
 }
 
 /// Whether a writable directory shows remote objects, as `rclone mount` does. A rename there may be a delete and a
 /// copy, and a cache may hide someone else's upload. We recognise it as a FUSE filesystem with no disk and no hard
 /// links.
-pub fn is_object_store(directory: &Path) -> bool {
+pub(crate) fn is_object_store(directory: &Path) -> bool {
     if !is_on_fuse(directory) || directory.metadata().is_ok_and(|found| libc::major(found.dev()) != 0) {
         return false;
     }
@@ -43,7 +43,7 @@ pub fn is_object_store(directory: &Path) -> bool {
 
 /// Whether a file's ctime advances with each write and cannot be set back. On FAT, SMB and many FUSE filesystems, the
 /// ctime is just a copy of the mtime.
-pub fn keeps_change_times(file: &File) -> bool {
+pub(crate) fn keeps_change_times(file: &File) -> bool {
     const ZFS: FsType = FsType(0x2fc1_2fc1);
     let known = [
         statfs::EXT4_SUPER_MAGIC,
@@ -59,7 +59,7 @@ pub fn keeps_change_times(file: &File) -> bool {
 }
 
 /// An unnamed file that only this process can reach. `/var/tmp` is the default because `/tmp` is often memory.
-pub fn temporary_file() -> io::Result<File> {
+pub(crate) fn temporary_file() -> io::Result<File> {
     let in_dir = |dir: &Path| {
         tempfile::tempfile_in(dir).map_err(|error| {
             let why = format!("cannot make a temporary file in {} (set TMPDIR): {error}", dir.display());
@@ -73,7 +73,7 @@ pub fn temporary_file() -> io::Result<File> {
 }
 
 /// Raises the limit on open files, because a cluster may have a thousand shards, each with its index.
-pub fn allow_many_files() {
+pub(crate) fn allow_many_files() {
     const MANY: u64 = 8192;
     if let Ok((soft, hard)) = getrlimit(Resource::RLIMIT_NOFILE)
         && soft < hard.min(MANY)

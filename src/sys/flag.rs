@@ -4,15 +4,15 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 /// Records that something has happened at least once, on any thread.
 #[derive(Debug, Default)]
-pub struct SeenFlag(AtomicBool);
+pub(crate) struct SeenFlag(AtomicBool);
 
 impl SeenFlag {
-    pub const fn new() -> Self {
+    pub(crate) const fn new() -> Self {
         Self(AtomicBool::new(false))
     }
 
     #[inline]
-    pub fn raise(&self) {
+    pub(crate) fn raise(&self) {
         // Read first: an unconditional write for each key would bounce the cache line between CPUs.
         if !self.is_raised() {
             self.0.store(true, Ordering::Relaxed);
@@ -20,7 +20,7 @@ impl SeenFlag {
     }
 
     #[inline]
-    pub fn is_raised(&self) -> bool {
+    pub(crate) fn is_raised(&self) -> bool {
         self.0.load(Ordering::Relaxed)
     }
 }

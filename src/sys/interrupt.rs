@@ -18,16 +18,16 @@ static ACTIONS: Mutex<BTreeMap<u64, CleanupFn>> = Mutex::new(BTreeMap::new());
 static DEFERRING: Mutex<()> = Mutex::new(());
 
 /// Runs `work` to its end, even if a signal comes meanwhile. It does not start once a signal is being handled.
-pub fn deferred<T>(work: impl FnOnce() -> T) -> T {
+pub(crate) fn deferred<T>(work: impl FnOnce() -> T) -> T {
     let _held = DEFERRING.lock();
     work()
 }
 
 /// Registers work to run before a signal ends the process. Dropping this value unregisters it.
-pub struct Cleanup(u64);
+pub(crate) struct Cleanup(u64);
 
 impl Cleanup {
-    pub fn new(action: impl FnOnce() + Send + 'static) -> Self {
+    pub(crate) fn new(action: impl FnOnce() + Send + 'static) -> Self {
         let mut actions = ACTIONS.lock();
         let number = actions.last_key_value().map_or(0, |(last, _)| last + 1);
         actions.insert(number, Box::new(action));
@@ -42,7 +42,7 @@ impl Drop for Cleanup {
 }
 
 /// The signals that ask a command to end, except those that the process ignores, as under `nohup`.
-pub fn ending_signals() -> impl Iterator<Item = Signal> {
+pub(crate) fn ending_signals() -> impl Iterator<Item = Signal> {
     [Signal::SIGINT, Signal::SIGTERM, Signal::SIGHUP].into_iter().filter(|signal| !is_ignored(*signal))
 }
 
@@ -55,7 +55,7 @@ fn is_ignored(signal: Signal) -> bool {
 }
 
 /// From now on, a signal runs each [`Cleanup`], the latest first, and then ends the process as it would have.
-pub fn clean_up_on_signals() -> io::Result<()> {
+pub(crate) fn clean_up_on_signals() -> io::Result<()> {
     let builder = thread::builder("signals")?;
     let mut signals = Signals::new(ending_signals().map(|signal| signal as i32))?;
     builder.spawn(move || {

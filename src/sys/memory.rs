@@ -7,7 +7,7 @@ const HEADROOM: u64 = 24 << 20;
 
 /// Fails unless the system would now grant `bytes` plus the headroom. Only a limit such as `ulimit -v` or strict
 /// overcommit makes it fail: a kernel that overcommits grants the memory, and kills the process later.
-pub fn check_available(bytes: u64) -> io::Result<()> {
+pub(crate) fn check_available(bytes: u64) -> io::Result<()> {
     let no_memory = || io::Error::from_raw_os_error(libc::ENOMEM);
     let size = usize::try_from(bytes.saturating_add(HEADROOM)).map_err(|_| no_memory())?;
     let (access, flags) = (libc::PROT_READ | libc::PROT_WRITE, libc::MAP_PRIVATE | libc::MAP_ANONYMOUS);
@@ -25,7 +25,7 @@ pub fn check_available(bytes: u64) -> io::Result<()> {
 
 /// Fails unless there is memory for all the copies that rdbfs makes of a key name or another string of this length.
 #[inline]
-pub fn check_room_to_hold(len: u64) -> io::Result<()> {
+pub(crate) fn check_room_to_hold(len: u64) -> io::Result<()> {
     /// The allowance for copies. The escaped form alone may be three times as long as the string.
     const COPIES: u64 = 8;
     if len < 1 << 20 || check_available(len.saturating_mul(COPIES)).is_ok() {

@@ -1,16 +1,16 @@
 //! What rdbfs needs from Linux apart from FUSE: files, `/proc`, threads, signals and limits.
 
-pub mod filesystem;
-pub mod flag;
-pub mod interrupt;
-pub mod memory;
-pub mod pool;
-pub mod process;
-pub mod procfs;
-pub mod thread;
+pub(crate) mod filesystem;
+pub(crate) mod flag;
+pub(crate) mod interrupt;
+pub(crate) mod memory;
+pub(crate) mod pool;
+pub(crate) mod process;
+pub(crate) mod procfs;
+pub(crate) mod thread;
 
 use std::hash::{BuildHasher, RandomState};
 
-pub fn random() -> u64 {
+pub(crate) fn random() -> u64 {
     RandomState::new().hash_one(0)
 }

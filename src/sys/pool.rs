@@ -12,11 +12,11 @@ use super::thread;
 type Task = Box<dyn FnOnce() + Send>;
 
 #[derive(Clone)]
-pub struct Pool(Sender<Task>);
+pub(crate) struct Pool(Sender<Task>);
 
 impl Pool {
     /// Starts all threads now, so that a limit on threads fails the mount and not a later edit.
-    pub fn start(name: &str, threads: usize) -> io::Result<Self> {
+    pub(crate) fn start(name: &str, threads: usize) -> io::Result<Self> {
         let (sender, queue) = channel();
         let queue = Arc::new(Mutex::new(queue));
         for _ in 0..threads {
@@ -26,7 +26,7 @@ impl Pool {
         Ok(Self(sender))
     }
 
-    pub fn run(&self, work: impl FnOnce() + Send + 'static) {
+    pub(crate) fn run(&self, work: impl FnOnce() + Send + 'static) {
         // Sending cannot fail, because the threads run for as long as a sender exists.
         let _ = self.0.send(Box::new(work));
     }

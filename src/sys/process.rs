@@ -16,24 +16,24 @@ fn parse<T: FromRead>(pid: u32, name: &str) -> Option<T> {
     T::from_read(read(pid, name)?.as_bytes()).ok()
 }
 
-pub fn exists(pid: u32) -> bool {
+pub(crate) fn exists(pid: u32) -> bool {
     procfs::exists(&pid.to_string())
 }
 
 /// Whether a process has been killed or is exiting. It may still have some of its files open.
-pub fn is_dying(pid: u32) -> bool {
+pub(crate) fn is_dying(pid: u32) -> bool {
     const EXITING_OR_SIGNALED: u32 = 0x404;
     parse::<Stat>(pid, "stat")
         .is_some_and(|stat| stat.flags & EXITING_OR_SIGNALED != 0 || stat.signal & 1 << (libc::SIGKILL - 1) != 0)
 }
 
 /// Whether a process exists and is not a zombie.
-pub fn is_running(pid: u32) -> bool {
+pub(crate) fn is_running(pid: u32) -> bool {
     read(pid, "status").is_some_and(|status| field(&status, "State:").is_some_and(|state| !state.starts_with('Z')))
 }
 
 /// A process and its descendants, as far as they can be found.
-pub fn family_of(pid: u32) -> Vec<u32> {
+pub(crate) fn family_of(pid: u32) -> Vec<u32> {
     let mut family = vec![pid];
     for next in 0..MOST_EXAMINED {
         let Some(member) = family.get(next) else { break };
@@ -43,12 +43,12 @@ pub fn family_of(pid: u32) -> Vec<u32> {
 }
 
 /// The name of a process's program, or an empty string if it is unknown.
-pub fn name(pid: u32) -> String {
+pub(crate) fn name(pid: u32) -> String {
     read(pid, "comm").unwrap_or_default().trim_end().into()
 }
 
 /// Whether a process has no pending signals but routine ones, from which programs do not expect `EINTR`.
-pub fn has_only_routine_signals(pid: u32) -> bool {
+pub(crate) fn has_only_routine_signals(pid: u32) -> bool {
     const ROUTINE: [i32; 6] =
         [libc::SIGCHLD, libc::SIGURG, libc::SIGWINCH, libc::SIGALRM, libc::SIGPROF, libc::SIGVTALRM];
     let Some(status) = read(pid, "status") else { return false };
@@ -68,12 +68,12 @@ fn may_be_of(info: &str, ino: u64) -> bool {
 }
 
 /// Whether a file may be a process's standard output. Redirection is the usual reason why a close is not the last.
-pub fn may_have_as_output(pid: u32, ino: u64) -> bool {
+pub(crate) fn may_have_as_output(pid: u32, ino: u64) -> bool {
     !may_be_examined(pid) || read(pid, "fdinfo/1").is_some_and(|info| may_be_of(&info, ino))
 }
 
 /// Whether a process certainly has a file open for writing. This may block.
-pub fn is_writing(pid: u32, ino: u64) -> bool {
+pub(crate) fn is_writing(pid: u32, ino: u64) -> bool {
     let writes_it = |info: &str| {
         let flags = field(info, "flags:").and_then(|octal| i32::from_str_radix(octal, 8).ok());
         field(info, "ino:").is_some_and(|number| number.parse() == Ok(ino))
@@ -83,7 +83,7 @@ pub fn is_writing(pid: u32, ino: u64) -> bool {
 }
 
 /// Whether it is certain that neither a process nor any of its descendants has a file open. This may block.
-pub fn has_let_go_of(pid: u32, ino: u64) -> bool {
+pub(crate) fn has_let_go_of(pid: u32, ino: u64) -> bool {
     let mut family = vec![pid];
     for _ in 0..MOST_EXAMINED {
         let Some(member) = family.pop() else { return true };

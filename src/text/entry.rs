@@ -9,7 +9,7 @@ use super::opaque;
 use super::scalar::{parse_score, score_text};
 use crate::rdb::{Data, Element, Error, Kind, Name, Result, Text, Value};
 
-pub fn render(value: &Value<'_>) -> Text<'static> {
+pub(crate) fn render(value: &Value<'_>) -> Text<'static> {
     match value {
         Value::None => Text::default(),
         Value::Text(text) => text.detached(),
@@ -23,7 +23,7 @@ pub fn render(value: &Value<'_>) -> Text<'static> {
     }
 }
 
-pub fn parse(kind: Kind, content: Text<'static>) -> Result<Value<'static>> {
+pub(crate) fn parse(kind: Kind, content: Text<'static>) -> Result<Value<'static>> {
     Ok(match kind {
         Kind::Set if content.size() == 0 => Value::None,
         Kind::Set => return Err(Error::invalid("a set member is a name without a value, so its file must stay empty")),
@@ -36,7 +36,7 @@ pub fn parse(kind: Kind, content: Text<'static>) -> Result<Value<'static>> {
 }
 
 /// The content of a key's file. Returns `None` for a collection, which is a directory.
-pub fn render_key(data: &Data<'_>) -> Result<Option<Text<'static>>> {
+pub(crate) fn render_key(data: &Data<'_>) -> Result<Option<Text<'static>>> {
     Ok(match data {
         Data::String(text) => Some(text.detached()),
         Data::Json(text) => Some([text.trim_ascii(), b"\n"].concat().into()),
@@ -46,7 +46,7 @@ pub fn render_key(data: &Data<'_>) -> Result<Option<Text<'static>>> {
 }
 
 /// Writes a value with escapes for `%`, control characters and invalid UTF-8, so that it stays on one line.
-pub fn write_escaped(out: &mut dyn Write, text: &Text<'_>) -> Result<()> {
+pub(crate) fn write_escaped(out: &mut dyn Write, text: &Text<'_>) -> Result<()> {
     let mut line = String::new();
     let mut carried = Vec::new();
     let mut emit = |bytes: &[u8]| {
@@ -80,7 +80,7 @@ fn write_line(out: &mut dyn Write, element: &Element<'_>) -> Result<()> {
 }
 
 /// Writes one line per element, or a single line for a value that is not a collection.
-pub fn write_lines(out: &mut dyn Write, data: &mut Data<'_>) -> Result<()> {
+pub(crate) fn write_lines(out: &mut dyn Write, data: &mut Data<'_>) -> Result<()> {
     match data {
         Data::Collection(elements) => return elements.each(&mut |element| write_line(out, element)),
         Data::String(text) => write_escaped(out, text)?,

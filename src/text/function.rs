@@ -12,9 +12,9 @@ use crate::rdb::release::{FunctionApi, Release};
 use crate::rdb::{Error, Result, quoted};
 
 #[derive(Clone, Debug)]
-pub struct LoadedLibrary {
-    pub name: Vec<u8>,
-    pub functions: Vec<Vec<u8>>,
+pub(crate) struct LoadedLibrary {
+    pub(crate) name: Vec<u8>,
+    pub(crate) functions: Vec<Vec<u8>>,
 }
 
 fn name_in(word: &[u8]) -> Option<&[u8]> {
@@ -23,13 +23,13 @@ fn name_in(word: &[u8]) -> Option<&[u8]> {
 }
 
 /// The name in a first line such as `#!lua name=mylib`, whether or not the library loads.
-pub fn library_name(code: &[u8]) -> Option<Vec<u8>> {
+pub(crate) fn library_name(code: &[u8]) -> Option<Vec<u8>> {
     let first_line = code.split(|byte| *byte == b'\n').next()?.strip_prefix(b"#!")?;
     words::split(first_line, AfterQuote::Anything)?.iter().skip(1).find_map(|word| name_in(word)).map(<[u8]>::to_vec)
 }
 
 /// A library's path below the mount point.
-pub fn library_path(name: &[u8]) -> String {
+pub(crate) fn library_path(name: &[u8]) -> String {
     format!(".rdbfs/functions/{}", file_name(name))
 }
 
@@ -44,7 +44,7 @@ fn header(code: &[u8], api: FunctionApi) -> Option<(Vec<u8>, &[u8])> {
 
 /// Runs a library as `release` does when it loads a dump. The outcome is cached, because an edit of one library checks
 /// all the others, and because a library that overruns its time may leave a thread behind.
-pub fn load(code: &[u8], release: &'static Release) -> Result<LoadedLibrary> {
+pub(crate) fn load(code: &[u8], release: &'static Release) -> Result<LoadedLibrary> {
     const REMEMBERED: usize = 100_000;
     static OUTCOMES: Mutex<BTreeMap<[u8; 32], Result<LoadedLibrary>>> = Mutex::new(BTreeMap::new());
     let digest = Sha256::new().chain_update(format!("{release}\n")).chain_update(code).finalize().into();
@@ -76,7 +76,7 @@ fn run(code: &[u8], release: &'static Release) -> Result<LoadedLibrary> {
 
 /// Loads a library that is meant for no particular server: first as Valkey, then as Redis. If both fail, returns the
 /// first error.
-pub fn load_anywhere(code: &[u8]) -> Result<LoadedLibrary> {
+pub(crate) fn load_anywhere(code: &[u8]) -> Result<LoadedLibrary> {
     let mut refusal = None;
     for api in [FunctionApi::Valkey, FunctionApi::Redis] {
         let Some(release) = Release::newest_with(api) else { continue };
@@ -90,14 +90,14 @@ pub fn load_anywhere(code: &[u8]) -> Result<LoadedLibrary> {
 
 /// The functions of one server. Two libraries cannot share a function's name, in any letter case.
 #[derive(Default)]
-pub struct Registry {
+pub(crate) struct Registry {
     /// The library that owns each function, keyed by the function's name in lower case.
     owners: HashMap<Vec<u8>, Vec<u8>>,
 }
 
 impl Registry {
     /// Registers a library's functions. If any name is taken, it fails and registers none.
-    pub fn add(&mut self, library: &LoadedLibrary) -> Result<()> {
+    pub(crate) fn add(&mut self, library: &LoadedLibrary) -> Result<()> {
         for function in &library.functions {
             if let Some(owner) = self.owners.get(&function.to_ascii_lowercase()) {
                 let (function, owner) = (quoted(function), quoted(owner));

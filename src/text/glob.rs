@@ -66,12 +66,12 @@ impl Glob {
         }
     }
 
-    pub fn pattern(&self) -> &[u8] {
+    pub(crate) fn pattern(&self) -> &[u8] {
         &self.pattern
     }
 
     /// Whether the pattern has no wildcards, and so matches only one name.
-    pub fn is_literal(&self) -> bool {
+    pub(crate) fn is_literal(&self) -> bool {
         self.tokens.iter().all(|token| matches!(token, GlobToken::Byte(_)))
     }
 

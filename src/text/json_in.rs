@@ -34,7 +34,7 @@ fn pair(json: Json) -> Result<(Vec<u8>, Json)> {
     Ok((bytes(name)?, value))
 }
 
-pub fn map(json: Json) -> Result<Vec<(Vec<u8>, Json)>> {
+pub(crate) fn map(json: Json) -> Result<Vec<(Vec<u8>, Json)>> {
     match json {
         Json::Object(members) => Ok(members),
         Json::Array(pairs) => pairs.into_iter().map(pair).collect(),
@@ -77,10 +77,10 @@ pub struct JsonKey {
     pub db: u32,
     pub name: Option<Vec<u8>>,
     pub kind: Kind,
-    pub meta: Meta,
+    pub(crate) meta: Meta,
     /// Whether the field expiries came from a Valkey file.
-    pub from_valkey: bool,
-    pub line: u64,
+    pub(crate) from_valkey: bool,
+    pub(crate) line: u64,
     value: Mark,
     field_expires: HashMap<Vec<u8>, Option<i64>>,
     cursor: Option<u64>,
@@ -162,7 +162,7 @@ fn key_meta(json: Json) -> Result<Vec<u8>> {
 }
 
 impl JsonKey {
-    pub fn has_field_expiries(&self) -> bool {
+    pub(crate) fn has_field_expiries(&self) -> bool {
         self.field_expires.values().any(Option::is_some)
     }
 

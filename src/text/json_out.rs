@@ -9,7 +9,7 @@ use std::io::Write;
 use base64::prelude::BASE64_STANDARD;
 use base64::write::EncoderWriter;
 
-pub use super::json_values::bytes_value;
+pub(crate) use super::json_values::bytes_value;
 use super::scalar::score_text;
 use super::stream_json;
 use crate::rdb::module::Module;
@@ -112,7 +112,7 @@ fn write_base64(out: &mut dyn Write, text: &Text<'_>) -> Result<()> {
 }
 
 #[inline]
-pub fn push_bytes(out: &mut Vec<u8>, bytes: &[u8]) {
+pub(crate) fn push_bytes(out: &mut Vec<u8>, bytes: &[u8]) {
     if push_string(out, bytes).is_err() {
         // Neither reading from memory nor writing to it can fail.
         let _ = write_base64(out, &Text::Borrowed(bytes));
@@ -120,13 +120,13 @@ pub fn push_bytes(out: &mut Vec<u8>, bytes: &[u8]) {
 }
 
 /// Whether a map with these names is written as an object.
-pub fn is_object<'a>(names: impl Iterator<Item = &'a [u8]>) -> bool {
+pub(crate) fn is_object<'a>(names: impl Iterator<Item = &'a [u8]>) -> bool {
     let mut names: Vec<&[u8]> = names.collect();
     names.sort_unstable();
     names.windows(2).all(|pair| pair[0] != pair[1]) && names.iter().all(|name| std::str::from_utf8(name).is_ok())
 }
 
-pub fn push_fields(out: &mut Vec<u8>, fields: &[(Vec<u8>, Vec<u8>)]) {
+pub(crate) fn push_fields(out: &mut Vec<u8>, fields: &[(Vec<u8>, Vec<u8>)]) {
     let as_object = is_object(fields.iter().map(|field| &field.0[..]));
     out.push(if as_object { b'{' } else { b'[' });
     for (index, (name, value)) in fields.iter().enumerate() {
@@ -149,7 +149,7 @@ pub fn push_fields(out: &mut Vec<u8>, fields: &[(Vec<u8>, Vec<u8>)]) {
 }
 
 /// Removes the white space between the tokens of valid JSON. Numbers and strings keep their spelling.
-pub fn minified(json: &[u8]) -> Vec<u8> {
+pub(crate) fn minified(json: &[u8]) -> Vec<u8> {
     let mut out = Vec::new();
     let mut in_string = false;
     let mut escaped = false;
@@ -182,7 +182,7 @@ fn is_utf8(text: &Text<'_>) -> Result<bool> {
 }
 
 /// Writes a string of any size.
-pub fn write_text(out: &mut dyn Write, text: &Text<'_>) -> Result<()> {
+pub(crate) fn write_text(out: &mut dyn Write, text: &Text<'_>) -> Result<()> {
     let mut writer = JsonWriter::new(out, Dialect::Redis);
     writer.text(text)?;
     writer.flush()
@@ -253,14 +253,14 @@ impl<'w> JsonWriter<'w> {
         Ok(())
     }
 
-    pub fn function(&mut self, code: &[u8]) -> Result<()> {
+    pub(crate) fn function(&mut self, code: &[u8]) -> Result<()> {
         self.raw("{\"type\":\"function\",\"value\":");
         push_bytes(&mut self.buf, code);
         self.raw("}\n");
         self.flush_if_full()
     }
 
-    pub fn module_aux(&mut self, aux: &Module) -> Result<()> {
+    pub(crate) fn module_aux(&mut self, aux: &Module) -> Result<()> {
         self.raw("{\"type\":\"module-aux\",\"value\":");
         self.module(aux)?;
         self.raw("}\n");

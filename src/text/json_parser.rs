@@ -22,14 +22,14 @@ pub enum Json {
 
 /// A position that the parser can return to.
 #[derive(Clone, Copy, Debug)]
-pub struct Mark {
+pub(crate) struct Mark {
     offset: u64,
-    pub line: u64,
+    pub(crate) line: u64,
 }
 
 pub struct JsonParser {
     reader: Reader,
-    pub line: u64,
+    pub(crate) line: u64,
 }
 
 /// Parses text that holds exactly one JSON value.
@@ -41,7 +41,7 @@ pub fn document(bytes: &[u8]) -> Result<Json> {
 }
 
 /// Whether `bytes` could be the start of a JSON value that is not complete yet.
-pub fn is_unfinished(bytes: &[u8]) -> bool {
+pub(crate) fn is_unfinished(bytes: &[u8]) -> bool {
     let text = bytes.strip_prefix(BOM).unwrap_or(bytes);
     let syntax_error = |text: &[u8]| serde_json::from_slice::<serde::de::IgnoredAny>(text).err();
     if BOM.starts_with(bytes) || syntax_error(text).is_some_and(|error| error.is_eof()) {
@@ -53,7 +53,7 @@ pub fn is_unfinished(bytes: &[u8]) -> bool {
 }
 
 /// The character that the escape at the start of `text` stands for, and the escape's length.
-pub fn decode_escape(text: &[u8]) -> Option<(char, u64)> {
+pub(crate) fn decode_escape(text: &[u8]) -> Option<(char, u64)> {
     let c = match *text.get(1)? {
         itself @ (b'"' | b'\\' | b'/') => char::from(itself),
         b'b' => '\x08',
@@ -83,7 +83,7 @@ impl JsonParser {
         Ok(Self { reader, line: 1 })
     }
 
-    pub fn bad(&self, why: impl Into<String>) -> Error {
+    pub(crate) fn bad(&self, why: impl Into<String>) -> Error {
         Error::invalid(why).on_line(self.line)
     }
 
@@ -98,7 +98,7 @@ impl JsonParser {
 
     /// Skips white space, and returns the next byte. Byte order marks are skipped too, as concatenated files have
     /// several.
-    pub fn peek(&mut self) -> Result<Option<u8>> {
+    pub(crate) fn peek(&mut self) -> Result<Option<u8>> {
         loop {
             let ahead = self.reader.peek(BOM.len())?;
             let blank = match ahead.first().copied() {
@@ -114,17 +114,17 @@ impl JsonParser {
         }
     }
 
-    pub fn mark(&mut self) -> Result<Mark> {
+    pub(crate) fn mark(&mut self) -> Result<Mark> {
         self.peek()?;
         Ok(Mark { offset: self.reader.offset(), line: self.line })
     }
 
-    pub fn return_to(&mut self, mark: Mark) -> Result<()> {
+    pub(crate) fn return_to(&mut self, mark: Mark) -> Result<()> {
         self.line = mark.line;
         self.reader.seek(mark.offset)
     }
 
-    pub fn offset(&self) -> u64 {
+    pub(crate) fn offset(&self) -> u64 {
         self.reader.offset()
     }
 
@@ -141,7 +141,7 @@ impl JsonParser {
         if self.eat(byte)? { Ok(()) } else { Err(self.unexpected(wanted)) }
     }
 
-    pub fn expect_end(&mut self) -> Result<()> {
+    pub(crate) fn expect_end(&mut self) -> Result<()> {
         if self.peek()?.is_none() { Ok(()) } else { Err(self.unexpected("nothing more")) }
     }
 
@@ -158,13 +158,13 @@ impl JsonParser {
     }
 
     /// Calls `item` at each item of an array; it must read or skip that item.
-    pub fn items(&mut self, item: &mut dyn FnMut(&mut Self) -> Result<()>) -> Result<()> {
+    pub(crate) fn items(&mut self, item: &mut dyn FnMut(&mut Self) -> Result<()>) -> Result<()> {
         self.expect(b'[', "an array")?;
         self.sequence(b']', item)
     }
 
     /// Calls `member` with each name of an object; it must read or skip that name's value.
-    pub fn members(&mut self, member: &mut dyn FnMut(&mut Self, Vec<u8>) -> Result<()>) -> Result<()> {
+    pub(crate) fn members(&mut self, member: &mut dyn FnMut(&mut Self, Vec<u8>) -> Result<()>) -> Result<()> {
         self.expect(b'{', "an object")?;
         self.sequence(b'}', &mut |parser| {
             let name = parser.member_name()?;
@@ -229,16 +229,16 @@ impl JsonParser {
         Ok(value)
     }
 
-    pub fn value(&mut self) -> Result<Json> {
+    pub(crate) fn value(&mut self) -> Result<Json> {
         self.nested(0, true)
     }
 
-    pub fn skip_value(&mut self) -> Result<()> {
+    pub(crate) fn skip_value(&mut self) -> Result<()> {
         self.nested(0, false).map(drop)
     }
 
     /// The next value's text, as written.
-    pub fn raw_value(&mut self) -> Result<Vec<u8>> {
+    pub(crate) fn raw_value(&mut self) -> Result<Vec<u8>> {
         let start = self.mark()?.offset;
         self.skip_value()?;
         memory::check_room_to_hold(self.offset() - start)?;

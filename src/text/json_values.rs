@@ -10,9 +10,9 @@ use crate::rdb::{Error, Result, Spill, StreamId, Text, quoted};
 use crate::sys::memory;
 
 /// The members of an object, taken one by one so that a misspelled one is not silently ignored.
-pub struct ObjectReader(pub(super) Vec<(Vec<u8>, Json)>);
+pub(crate) struct ObjectReader(pub(super) Vec<(Vec<u8>, Json)>);
 impl ObjectReader {
-    pub fn of(json: Json, what: &str) -> Result<Self> {
+    pub(crate) fn of(json: Json, what: &str) -> Result<Self> {
         match json {
             Json::Object(members) => Ok(Self(members)),
             _ => Err(Error::invalid(format!("{what} must be a JSON object"))),
@@ -20,7 +20,7 @@ impl ObjectReader {
     }
 
     /// Takes and converts a member. A null counts as absent.
-    pub fn optional<T>(&mut self, name: &str, convert: impl FnOnce(Json) -> Result<T>) -> Result<Option<T>> {
+    pub(crate) fn optional<T>(&mut self, name: &str, convert: impl FnOnce(Json) -> Result<T>) -> Result<Option<T>> {
         let Some(at) = self.0.iter().position(|(given, _)| given.eq_ignore_ascii_case(name.as_bytes())) else {
             return Ok(None);
         };
@@ -35,12 +35,12 @@ impl ObjectReader {
         }
     }
 
-    pub fn required<T>(&mut self, name: &str, convert: impl FnOnce(Json) -> Result<T>) -> Result<T> {
+    pub(crate) fn required<T>(&mut self, name: &str, convert: impl FnOnce(Json) -> Result<T>) -> Result<T> {
         self.optional(name, convert)?.ok_or_else(|| Error::invalid(format!("the field \"{name}\" is missing")))
     }
 
     /// Takes an array, and converts each of its items. An absent member gives an empty list.
-    pub fn list<T>(&mut self, name: &str, convert: impl Fn(Json) -> Result<T>) -> Result<Vec<T>> {
+    pub(crate) fn list<T>(&mut self, name: &str, convert: impl Fn(Json) -> Result<T>) -> Result<Vec<T>> {
         let items = self.optional(name, |json| match json {
             Json::Array(items) => items.into_iter().map(convert).collect(),
             _ => Err(Error::invalid("expected an array")),
@@ -49,7 +49,7 @@ impl ObjectReader {
     }
 
     /// Returns `value` if every member was taken.
-    pub fn finish<T>(self, value: T) -> Result<T> {
+    pub(crate) fn finish<T>(self, value: T) -> Result<T> {
         match self.0.first() {
             Some((name, _)) => Err(Error::invalid(format!("the field {} is unknown, or is there twice", quoted(name)))),
             None => Ok(value),
@@ -57,7 +57,7 @@ impl ObjectReader {
     }
 }
 
-pub fn text(json: Json) -> Result<Text<'static>> {
+pub(crate) fn text(json: Json) -> Result<Text<'static>> {
     match json {
         Json::String(text) => Ok(text),
         Json::Number(spelling) => Ok(spelling.into()),
@@ -83,14 +83,14 @@ fn base64(json: Json) -> Result<Text<'static>> {
     Text::from_spill(out)
 }
 
-pub fn bytes(json: Json) -> Result<Vec<u8>> {
+pub(crate) fn bytes(json: Json) -> Result<Vec<u8>> {
     let text = text(json)?;
     memory::check_room_to_hold(text.size())?;
     Ok(text.load()?.into_owned())
 }
 
 /// Parses a whole number. It may be in quotes, or have an exponent, which is how `jq` prints large numbers.
-pub fn integer<T: TryFrom<i128>>(json: Json) -> Result<T> {
+pub(crate) fn integer<T: TryFrom<i128>>(json: Json) -> Result<T> {
     let spelling = bytes(json).map_err(|_| Error::invalid("expected a whole number"))?;
     let spelling = scalar::trimmed(&spelling)?;
     let exact_float = || spelling.parse::<f64>().ok().filter(|n| n.fract() == 0.0).map(|n| n as i128);
@@ -98,14 +98,14 @@ pub fn integer<T: TryFrom<i128>>(json: Json) -> Result<T> {
     number.ok_or_else(|| Error::invalid(format!("{} is not a whole number in range", quoted(spelling.as_bytes()))))
 }
 
-pub fn stream_id(json: Json) -> Result<StreamId> {
+pub(crate) fn stream_id(json: Json) -> Result<StreamId> {
     let spelling = bytes(json)?;
     let id = names::parse_stream_id(scalar::trimmed(&spelling)?);
     id.ok_or_else(|| Error::invalid(format!("{} is not a stream ID such as 1700000000000-0", quoted(&spelling))))
 }
 
 /// Bytes in the JSON form, for documents built with serde_json.
-pub fn bytes_value(bytes: &[u8]) -> serde_json::Value {
+pub(crate) fn bytes_value(bytes: &[u8]) -> serde_json::Value {
     match std::str::from_utf8(bytes) {
         Ok(text) => text.into(),
         Err(_) => serde_json::json!({ "base64": BASE64_STANDARD.encode(bytes) }),

@@ -40,7 +40,7 @@ fn too_slow() -> String {
 }
 
 /// Returns the names of the functions that the code registers, or why it does not load.
-pub fn run_library(body: &[u8], release: &'static Release) -> Result<Vec<Vec<u8>>, String> {
+pub(crate) fn run_library(body: &[u8], release: &'static Release) -> Result<Vec<Vec<u8>>, String> {
     let body: Arc<[u8]> = body.into();
     let (sender, outcome) = channel();
     let its_body = body.clone();
@@ -54,7 +54,7 @@ pub fn run_library(body: &[u8], release: &'static Release) -> Result<Vec<Vec<u8>
 }
 
 /// Fails if a cached script does not compile inside the function that Redis 4.0 to 6.2 wrap it in.
-pub fn compile_script(body: &[u8]) -> Result<(), String> {
+pub(crate) fn compile_script(body: &[u8]) -> Result<(), String> {
     let compile = || {
         let lua = Lua::new_with(StdLib::NONE, LuaOptions::default())?;
         lua.set_memory_limit(MEMORY_LIMIT)?;

@@ -1,19 +1,19 @@
 //! Values as people see them: names, scores, times, JSON and RESP. This layer knows nothing of files.
 
-pub mod entry;
-pub mod function;
+pub(crate) mod entry;
+pub(crate) mod function;
 pub mod glob;
 pub mod json_in;
 pub mod json_out;
 pub mod json_parser;
 mod json_values;
-pub mod lua;
+pub(crate) mod lua;
 pub mod names;
-pub mod opaque;
-pub mod pattern;
+pub(crate) mod opaque;
+pub(crate) mod pattern;
 pub mod resp;
 pub mod scalar;
-pub mod script;
-pub mod stream_json;
+pub(crate) mod script;
+pub(crate) mod stream_json;
 pub mod time;
-pub mod words;
+pub(crate) mod words;

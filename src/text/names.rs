@@ -11,12 +11,12 @@ use sha2::{Digest, Sha256};
 
 use crate::rdb::{Kind, Name, Position, StreamId};
 
-pub const NAME_MAX: usize = 255;
+pub(crate) const NAME_MAX: usize = 255;
 const CUT_MARK: &str = "%~";
 const CUT_PREFIX: usize = NAME_MAX - CUT_MARK.len() - 32;
 
 /// The first half of the SHA-256 of a name that is too long to show whole.
-pub type NameDigest = u128;
+pub(crate) type NameDigest = u128;
 
 /// What a file name tells of a key or element: all of its name, or the digest of a long one.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -30,11 +30,11 @@ impl Ident {
         Self::of(&Name::Bytes(Cow::Borrowed(bytes)))
     }
 
-    pub fn of(name: &Name<'_>) -> Self {
+    pub(crate) fn of(name: &Name<'_>) -> Self {
         cut_digest(name.bytes()).map_or_else(|| Self::Whole(name.detached()), Self::Cut)
     }
 
-    pub fn matches(&self, name: &Name<'_>) -> bool {
+    pub(crate) fn matches(&self, name: &Name<'_>) -> bool {
         match self {
             Self::Whole(whole) => whole == name,
             Self::Cut(digest) => cut_digest(name.bytes()) == Some(*digest),
@@ -57,7 +57,7 @@ pub fn is_scratch(name: &[u8]) -> bool {
 }
 
 /// Appends `bytes`, with `%XX` for `%`, control bytes, invalid UTF-8 and each character that `also` selects.
-pub fn push_escaped(out: &mut String, bytes: &[u8], also: impl Fn(usize, char) -> bool) {
+pub(crate) fn push_escaped(out: &mut String, bytes: &[u8], also: impl Fn(usize, char) -> bool) {
     let mut offset = 0;
     let hex = |out: &mut String, bytes: &[u8]| {
         for byte in bytes {
@@ -79,7 +79,7 @@ pub fn push_escaped(out: &mut String, bytes: &[u8], also: impl Fn(usize, char) -
 }
 
 /// Escapes `bytes` as in a file name, but never cuts the result.
-pub fn escape(bytes: &[u8]) -> Cow<'_, str> {
+pub(crate) fn escape(bytes: &[u8]) -> Cow<'_, str> {
     if bytes.is_empty() {
         return "%".into();
     }
@@ -95,7 +95,7 @@ pub fn escape(bytes: &[u8]) -> Cow<'_, str> {
 
 /// The digest of `bytes`, if their file name is too long and must be cut.
 #[inline]
-pub fn cut_digest(bytes: &[u8]) -> Option<NameDigest> {
+pub(crate) fn cut_digest(bytes: &[u8]) -> Option<NameDigest> {
     // Escaping at most triples the length, so only the lengths in between need to be escaped to tell.
     let is_cut = bytes.len() > NAME_MAX / 3 && (bytes.len() > NAME_MAX || escape(bytes).len() > NAME_MAX);
     is_cut.then(|| Sha256::digest(bytes)[..16].iter().fold(0, |n, byte| n << 8 | u128::from(*byte)))
@@ -111,7 +111,7 @@ pub fn file_name(bytes: &[u8]) -> Cow<'_, str> {
 
 /// Like [`file_name`], but faster, because most names need no copy and no UTF-8 check.
 #[inline]
-pub fn file_name_bytes(bytes: &[u8]) -> Cow<'_, [u8]> {
+pub(crate) fn file_name_bytes(bytes: &[u8]) -> Cow<'_, [u8]> {
     if bytes.len() <= NAME_MAX && is_plain(bytes) {
         bytes.into()
     } else {
@@ -120,7 +120,7 @@ pub fn file_name_bytes(bytes: &[u8]) -> Cow<'_, [u8]> {
 }
 
 /// Undoes the `%XX` escapes, without asking whether they were needed.
-pub fn unescape(name: &[u8]) -> Option<Vec<u8>> {
+pub(crate) fn unescape(name: &[u8]) -> Option<Vec<u8>> {
     if name == b"%" {
         return Some(Vec::new());
     }
@@ -146,7 +146,7 @@ pub fn parse(name: &[u8]) -> Option<Ident> {
 }
 
 /// The file name of an element. A list position or an array index is padded with zeros to `pad` digits.
-pub fn element_name<'a>(name: &'a Name<'_>, pad: usize) -> Cow<'a, str> {
+pub(crate) fn element_name<'a>(name: &'a Name<'_>, pad: usize) -> Cow<'a, str> {
     match name {
         Name::Bytes(bytes) => file_name(bytes),
         Name::Id(id) => id.to_string().into(),
@@ -182,13 +182,13 @@ fn parse_position(text: &str) -> Option<Position> {
     Some(Position(sign * size))
 }
 
-pub fn parse_stream_id(text: &str) -> Option<StreamId> {
+pub(crate) fn parse_stream_id(text: &str) -> Option<StreamId> {
     let (ms, seq) = text.split_once('-')?;
     Some(StreamId { ms: ms.parse().ok()?, seq: seq.parse().ok()? })
 }
 
 /// Explains how to spell the name of an element of this kind, for an error message. `Kind::String` stands for keys.
-pub fn rule(kind: Kind, name: &[u8], pad: usize) -> String {
+pub(crate) fn rule(kind: Kind, name: &[u8], pad: usize) -> String {
     let padding =
         if pad > 1 { format!(", padded with zeros to {pad} digits") } else { ", with no leading zeros".into() };
     match kind {
@@ -206,18 +206,18 @@ pub fn rule(kind: Kind, name: &[u8], pad: usize) -> String {
 }
 
 /// The number of a directory named `dbN`.
-pub fn parse_db(name: &[u8]) -> Option<u32> {
+pub(crate) fn parse_db(name: &[u8]) -> Option<u32> {
     let number = crate::rdb::string::canonical_integer(name.strip_prefix(b"db")?)?;
     u32::try_from(number).ok().filter(|db| *db <= crate::rdb::format::MAX_DB)
 }
 
 /// A key's path below the mount point.
-pub fn key_path(db: u32, name: &[u8]) -> String {
+pub(crate) fn key_path(db: u32, name: &[u8]) -> String {
     format!("db{db}/{}", file_name(name))
 }
 
 /// Whether a terminal would act on a character, reorder the text around it, or show nothing for it.
-pub fn misleads(c: char) -> bool {
+pub(crate) fn misleads(c: char) -> bool {
     let is_direction_mark =
         matches!(c, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
     let is_invisible = matches!(c, '\u{200b}' | '\u{2028}' | '\u{2029}' | '\u{2060}' | '\u{feff}');
@@ -225,7 +225,7 @@ pub fn misleads(c: char) -> bool {
 }
 
 /// Makes text safe for a log or a terminal by escaping the characters that mislead, which valid names can still hold.
-pub fn printable(text: &str) -> Cow<'_, str> {
+pub(crate) fn printable(text: &str) -> Cow<'_, str> {
     if !text.contains(misleads) {
         return text.into();
     }

@@ -12,7 +12,7 @@ use crate::rdb::{Result, Spill, Text, module_id};
 
 const MARK: &str = "rdbfs module value: ";
 
-pub fn render(value: &Module) -> Result<Text<'static>> {
+pub(crate) fn render(value: &Module) -> Result<Text<'static>> {
     let mut out = Spill::default();
     writeln!(out, "{MARK}{} encver {}", module_id::name_of(value.id), module_id::encver_of(value.id))?;
     {
@@ -26,7 +26,7 @@ pub fn render(value: &Module) -> Result<Text<'static>> {
     Text::from_spill(out)
 }
 
-pub fn parse(content: &[u8]) -> Option<Module> {
+pub(crate) fn parse(content: &[u8]) -> Option<Module> {
     let rest = content.strip_prefix(MARK.as_bytes())?;
     let body = BASE64_STANDARD.decode(rest[memchr::memchr(b'\n', rest)?..].trim_ascii()).ok()?;
     let (value, stated) = body.split_last_chunk()?;

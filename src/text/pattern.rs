@@ -13,7 +13,7 @@ const SCORE_BYTES: &[u8] = b"0123456789.-+einfNa";
 const SHORT: usize = 48;
 
 #[derive(Clone)]
-pub enum GrepPattern {
+pub(crate) enum GrepPattern {
     /// A fixed string, which is never empty. `fits_score` says whether it could occur in the text of a score.
     Literal { finder: Box<Finder<'static>>, fits_score: bool },
     Regex {
@@ -24,7 +24,7 @@ pub enum GrepPattern {
 }
 
 impl GrepPattern {
-    pub fn new(pattern: &str, is_fixed: bool, ignores_case: bool) -> Result<Self, regex::Error> {
+    pub(crate) fn new(pattern: &str, is_fixed: bool, ignores_case: bool) -> Result<Self, regex::Error> {
         let escaped = regex::escape(pattern);
         if (is_fixed || escaped == pattern) && !ignores_case && !pattern.is_empty() {
             let fits_score = pattern.bytes().all(|byte| SCORE_BYTES.contains(&byte));
@@ -36,7 +36,7 @@ impl GrepPattern {
         Ok(Self::Regex { regex, longest: syntax.ok().and_then(|syntax| syntax.properties().maximum_len()) })
     }
 
-    pub fn is_never_longer_than(&self, limit: usize) -> bool {
+    pub(crate) fn is_never_longer_than(&self, limit: usize) -> bool {
         match self {
             Self::Literal { finder, .. } => finder.needle().len() <= limit,
             Self::Regex { longest, .. } => longest.is_some_and(|longest| longest <= limit),
@@ -44,7 +44,7 @@ impl GrepPattern {
     }
 
     #[inline(always)]
-    pub fn is_match(&self, text: &[u8]) -> bool {
+    pub(crate) fn is_match(&self, text: &[u8]) -> bool {
         match self {
             Self::Literal { finder, .. } if text.len() < SHORT => has_short(text, finder.needle()),
             Self::Literal { finder, .. } => finder.find(text).is_some(),
@@ -53,13 +53,13 @@ impl GrepPattern {
     }
 
     #[inline]
-    pub fn is_in_score(&self, score: f64) -> bool {
+    pub(crate) fn is_in_score(&self, score: f64) -> bool {
         !matches!(self, Self::Literal { fits_score: false, .. })
             && self.is_match(score_text(score, &mut ryu::Buffer::new()).as_bytes())
     }
 
     /// The end of the first match at or after `start`.
-    pub fn first_end(&self, text: &[u8], start: usize) -> Option<usize> {
+    pub(crate) fn first_end(&self, text: &[u8], start: usize) -> Option<usize> {
         match self {
             Self::Literal { finder, .. } => finder.find(&text[start..]).map(|at| start + at + finder.needle().len()),
             Self::Regex { regex, .. } => regex.shortest_match_at(text, start),

@@ -25,7 +25,7 @@ const GUARD: &[u8] = b"rdbfs:guard:5f0c9e1d7a3b";
 
 /// Something that commands cannot carry exactly, or that a server may refuse.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Caveat {
+pub(crate) enum Caveat {
     HighDb,
     LargeValue,
     EvictionData,
@@ -40,12 +40,12 @@ pub struct RespWriter<W> {
     /// The server's `databases` setting.
     databases: u32,
     /// The db that the commands so far have selected.
-    pub db: Option<u32>,
+    pub(crate) db: Option<u32>,
     pub max_restore: u64,
     /// An empty batch, which is kept so that its buffer can be reused.
     spare_batch: PendingArguments,
     /// The caveats of the latest key's commands.
-    pub caveats: BTreeSet<Caveat>,
+    pub(crate) caveats: BTreeSet<Caveat>,
 }
 
 /// Elements that wait to be sent as the arguments of one command.
@@ -133,24 +133,24 @@ impl<W: Write> RespWriter<W> {
         Ok(())
     }
 
-    pub fn function(&mut self, code: &[u8]) -> Result<()> {
+    pub(crate) fn function(&mut self, code: &[u8]) -> Result<()> {
         self.leave_db()?;
         self.command(&[b"FUNCTION", b"LOAD", b"REPLACE", code])
     }
 
-    pub fn script(&mut self, code: &[u8]) -> Result<()> {
+    pub(crate) fn script(&mut self, code: &[u8]) -> Result<()> {
         self.leave_db()?;
         self.command(&[b"SCRIPT", b"LOAD", code])
     }
 
     /// Passes on commands that another writer has made for the keys of a db.
-    pub fn commands_in(&mut self, db: u32, commands: &[u8]) -> Result<()> {
+    pub(crate) fn commands_in(&mut self, db: u32, commands: &[u8]) -> Result<()> {
         self.select(db)?;
         Ok(self.out.write_all(commands)?)
     }
 
     /// Ends the commands for the current db. Call this after the last key.
-    pub fn leave_db(&mut self) -> Result<()> {
+    pub(crate) fn leave_db(&mut self) -> Result<()> {
         match self.db.take() {
             Some(db) if db >= self.databases => self.command(&[b"UNSUBSCRIBE"]),
             _ => Ok(()),

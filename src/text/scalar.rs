@@ -6,13 +6,13 @@ use encoding_rs::{Encoding, UTF_8};
 
 use crate::rdb::{Error, Kind, Result, quoted};
 
-pub const BOM: &[u8] = b"\xef\xbb\xbf";
+pub(crate) const BOM: &[u8] = b"\xef\xbb\xbf";
 /// The unit prefix for each power of 1024.
 const SIZE_PREFIXES: [&str; 5] = ["", "K", "M", "G", "T"];
 
 /// Fails if the text starts with a UTF-16 byte order mark. This is for input that cannot go through [`utf8_text`]: JSON,
 /// which is parsed in place and may be larger than memory, and what is written to a file in a mount.
-pub fn refuse_utf16(bytes: &[u8]) -> Result<()> {
+pub(crate) fn refuse_utf16(bytes: &[u8]) -> Result<()> {
     match Encoding::for_bom(bytes) {
         Some((encoding, _)) if encoding != UTF_8 => Err(Error::invalid("the text is UTF-16; save it as UTF-8")),
         _ => Ok(()),
@@ -20,7 +20,7 @@ pub fn refuse_utf16(bytes: &[u8]) -> Result<()> {
 }
 
 /// The text without a byte order mark and surrounding space.
-pub fn trimmed(bytes: &[u8]) -> Result<&str> {
+pub(crate) fn trimmed(bytes: &[u8]) -> Result<&str> {
     refuse_utf16(bytes)?;
     let text = std::str::from_utf8(bytes.strip_prefix(BOM).unwrap_or(bytes));
     text.map(str::trim).map_err(|_| Error::invalid(format!("{} is not UTF-8 text", quoted(bytes))))
@@ -49,7 +49,7 @@ pub fn may_become_score(bytes: &[u8]) -> bool {
     is_open && ("infinity".starts_with(&word) || format!("{text}0").parse::<f64>().is_ok())
 }
 
-pub fn parse_kind(bytes: &[u8]) -> Result<Kind> {
+pub(crate) fn parse_kind(bytes: &[u8]) -> Result<Kind> {
     let text = trimmed(bytes)?;
     let kind = Kind::from_name(text).or_else(|| text.eq_ignore_ascii_case("ReJSON-RL").then_some(Kind::Json));
     kind.ok_or_else(|| {
@@ -59,7 +59,7 @@ pub fn parse_kind(bytes: &[u8]) -> Result<Kind> {
 }
 
 /// Parses a size in bytes, with an optional unit of K, M, G or T. The units are powers of 1024.
-pub fn parse_size(text: &str) -> Option<u64> {
+pub(crate) fn parse_size(text: &str) -> Option<u64> {
     let text = text.trim().to_ascii_uppercase();
     let unit_at = text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len());
     let unit = text[unit_at..].trim_start();
@@ -68,7 +68,7 @@ pub fn parse_size(text: &str) -> Option<u64> {
     text[..unit_at].parse::<u64>().ok()?.checked_mul(1 << (10 * power))
 }
 
-pub fn size_text(bytes: u64) -> String {
+pub(crate) fn size_text(bytes: u64) -> String {
     let power = (bytes.max(1).ilog2() / 10).min(4) as usize;
     if power == 0 {
         return format!("{bytes} B");
@@ -77,13 +77,13 @@ pub fn size_text(bytes: u64) -> String {
 }
 
 /// A count with its noun, such as "1 key" or "2 keys".
-pub fn counted(count: u64, noun: &str) -> String {
+pub(crate) fn counted(count: u64, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
 /// Converts a user's text file to UTF-8, without its byte order mark. A file with a UTF-16 mark, as PowerShell's `>`
 /// writes it, must be valid UTF-16. Any other file keeps its exact bytes, because key names can be binary.
-pub fn utf8_text(file: &[u8]) -> Result<Cow<'_, [u8]>> {
+pub(crate) fn utf8_text(file: &[u8]) -> Result<Cow<'_, [u8]>> {
     match UTF_8.decode(file) {
         (_, encoding, _) if encoding == UTF_8 => Ok(file.strip_prefix(BOM).unwrap_or(file).into()),
         (text, _, false) => Ok(text.into_owned().into_bytes().into()),

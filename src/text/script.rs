@@ -6,15 +6,15 @@ use serde::{Deserialize, Serialize};
 use sha1::{Digest, Sha1};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub struct ScriptId([u8; 20]);
+pub(crate) struct ScriptId([u8; 20]);
 
 impl ScriptId {
-    pub fn of(code: &[u8]) -> Self {
+    pub(crate) fn of(code: &[u8]) -> Self {
         Self(Sha1::digest(code).into())
     }
 
     /// Parses 40 hex digits. They must be in lower case, as they are displayed.
-    pub fn parse(name: &[u8]) -> Option<Self> {
+    pub(crate) fn parse(name: &[u8]) -> Option<Self> {
         let mut id = Self([0; 20]);
         for (byte, digits) in id.0.iter_mut().zip(name.chunks(2)) {
             *byte = u8::from_str_radix(std::str::from_utf8(digits).ok()?, 16).ok()?;
@@ -23,7 +23,7 @@ impl ScriptId {
     }
 
     /// The script's path below the mount point.
-    pub fn path(self) -> String {
+    pub(crate) fn path(self) -> String {
         format!(".rdbfs/scripts/{self}")
     }
 }

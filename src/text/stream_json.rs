@@ -19,7 +19,7 @@ fn sparse(mut object: Value) -> Value {
     object
 }
 
-pub fn render(meta: &StreamMeta) -> Value {
+pub(crate) fn render(meta: &StreamMeta) -> Value {
     sparse(json!({
         "last_id": meta.last_id.to_string(),
         "max_deleted_id": meta.history.map(|history| history.max_deleted_id.to_string()),
@@ -72,7 +72,7 @@ fn render_idmp(idmp: &Idmp) -> Value {
 }
 
 /// Parses a stream's metadata. `last_id` is the default if the JSON has none.
-pub fn parse(json: Json, last_id: StreamId) -> Result<StreamMeta> {
+pub(crate) fn parse(json: Json, last_id: StreamId) -> Result<StreamMeta> {
     let mut object = ObjectReader::of(json, "a stream's description")?;
     let history = match (object.optional("max_deleted_id", stream_id)?, object.optional("entries_added", integer)?) {
         (None, None) => None,

@@ -14,7 +14,7 @@ const NO_ZONE: &str = "it names no time zone; end the time of day with Z or an o
 
 /// Whether `ms`, read as seconds, falls in the years 2001 to 2286. As milliseconds it is in 1970, so a server would
 /// drop a key with that expiry.
-pub fn looks_like_seconds(ms: i64) -> bool {
+pub(crate) fn looks_like_seconds(ms: i64) -> bool {
     (1_000_000_000..10_000_000_000).contains(&ms)
 }
 
@@ -31,12 +31,12 @@ pub fn format(ms: i64) -> String {
 }
 
 /// Formats Unix seconds as [`format`] does, but without the milliseconds.
-pub fn format_seconds(seconds: i64) -> String {
+pub(crate) fn format_seconds(seconds: i64) -> String {
     format(seconds.saturating_mul(1000)).replace(".000Z", "Z")
 }
 
 /// Parses a time with its zone, or `@MS`. The error has an explanation if only the zone is missing.
-pub fn parse_moment(text: &str) -> std::result::Result<i64, Option<&'static str>> {
+pub(crate) fn parse_moment(text: &str) -> std::result::Result<i64, Option<&'static str>> {
     let text = text.trim().to_ascii_uppercase();
     match text.strip_prefix('@') {
         Some(ms) => ms.parse().or(Err(None)),
@@ -65,7 +65,7 @@ pub fn parse(bytes: &[u8], now: i64) -> Result<Option<i64>> {
 }
 
 /// Parses a duration in upper case, such as `90S` or `2H`, into milliseconds.
-pub fn parse_distance(text: &str) -> Option<i64> {
+pub(crate) fn parse_distance(text: &str) -> Option<i64> {
     let (count, unit) = text.split_at(text.find(|c: char| !c.is_ascii_digit())?);
     let units = [("MS", 1), ("S", 1000), ("M", 60_000), ("H", 3_600_000), ("D", 86_400_000), ("W", 604_800_000)];
     let (_, unit_ms) = units.into_iter().find(|(name, _)| *name == unit.trim_start())?;

@@ -2,7 +2,7 @@
 
 /// What may follow a closing quote. Only Valkey lets the word continue.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum AfterQuote {
+pub(crate) enum AfterQuote {
     Space,
     Anything,
 }
@@ -37,7 +37,7 @@ fn read_quoted<'a>(quote: u8, mut rest: &'a [u8], word: &mut Vec<u8>) -> Option<
 }
 
 /// Splits a line into words. Returns `None` if a quote is unclosed, or is followed by something that is not allowed.
-pub fn split(mut rest: &[u8], after_quote: AfterQuote) -> Option<Vec<Vec<u8>>> {
+pub(crate) fn split(mut rest: &[u8], after_quote: AfterQuote) -> Option<Vec<Vec<u8>>> {
     let mut words = Vec::new();
     while let Some(start) = rest.iter().position(|byte| !is_space(*byte)) {
         rest = &rest[start..];

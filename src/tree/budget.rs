@@ -11,7 +11,7 @@ const LEAST_RESERVE: u64 = 64 << 10;
 
 /// How much of the memory budget a change may use.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Allowance {
+pub(crate) enum Allowance {
     /// Up to `max-overlay`. This is for new names and small values.
     Limit,
     /// Up to `max-overlay`, but leaving `KEPT_FOR_SMALL_EDITS` of the system's memory free. This is for large values.
@@ -22,14 +22,14 @@ pub enum Allowance {
     Always,
 }
 
-pub struct MemoryBudget {
+pub(crate) struct MemoryBudget {
     limit: u64,
     /// The memory for edits that the system was last found to have.
     granted: u64,
 }
 
 impl MemoryBudget {
-    pub fn new(limit: u64) -> Self {
+    pub(crate) fn new(limit: u64) -> Self {
         Self { limit, granted: PROBE_STEP }
     }
 }

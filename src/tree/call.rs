@@ -20,7 +20,7 @@ pub struct Caller {
 }
 
 /// Whether two thread IDs belong to the same process.
-pub fn is_same_process(a: u32, b: u32) -> bool {
+pub(crate) fn is_same_process(a: u32, b: u32) -> bool {
     a != 0 && (a == b || crate::sys::procfs::exists(&format!("{a}/task/{b}")))
 }
 
@@ -74,7 +74,7 @@ type WorkResult = Arc<OnceLock<Box<dyn Any + Send + Sync>>>;
 /// neither a busy writer nor an eviction can restart it for ever. Its answer is true of some moment during the call.
 #[derive(Default)]
 pub struct Call {
-    pub caller: Caller,
+    pub(crate) caller: Caller,
     jobs: RefCell<Vec<(SlowWork, WorkResult)>>,
 }
 

@@ -21,7 +21,7 @@ pub enum Error {
 pub struct Refusal {
     pub cause: Cause,
     /// The path that the refusal is about, below the mount point.
-    pub path: Option<String>,
+    pub(crate) path: Option<String>,
 }
 
 #[derive(Clone, Debug, thiserror::Error)]
@@ -147,7 +147,7 @@ impl Cause {
     }
 
     /// Whether the errno is explanation enough, so that the refusal is not worth a line in the log.
-    pub fn is_routine(&self) -> bool {
+    pub(crate) fn is_routine(&self) -> bool {
         use Cause::*;
         matches!(self, NotFound | Exists | IsDirectory | NotDirectory | NotEmpty | NameTooLong | Gone | NotOpen)
             || matches!(self, NoAttribute | ForeignAttribute | SmallBuffer | LongAttribute | Interrupted | NotNeeded)
@@ -155,12 +155,12 @@ impl Cause {
 }
 
 impl Refusal {
-    pub fn at(path: String, cause: Cause) -> Self {
+    pub(crate) fn at(path: String, cause: Cause) -> Self {
         Self { cause, path: Some(path) }
     }
 
     /// The refusal as text for the log. A parser's message may quote user data, so it is replaced by its errno.
-    pub fn without_values(&self) -> String {
+    pub(crate) fn without_values(&self) -> String {
         let may_quote = match &self.cause {
             Cause::Data(error) => error.io().is_none(),
             cause => matches!(cause, Cause::Invalid(_) | Cause::Undecodable(_) | Cause::NotEncodable(_)),
@@ -183,11 +183,11 @@ impl fmt::Display for Refusal {
 }
 
 impl Error {
-    pub fn invalid(why: impl Into<String>) -> Self {
+    pub(crate) fn invalid(why: impl Into<String>) -> Self {
         Cause::Invalid(why.into()).into()
     }
 
-    pub fn refusal(&self) -> Option<&Refusal> {
+    pub(crate) fn refusal(&self) -> Option<&Refusal> {
         match self {
             Self::NotYet(_) => None,
             Self::Refused(refusal) => Some(refusal),
@@ -196,7 +196,7 @@ impl Error {
 
     /// Adds the path that the refusal is about, unless it already has one.
     #[must_use]
-    pub fn at(mut self, path: impl FnOnce() -> String) -> Self {
+    pub(crate) fn at(mut self, path: impl FnOnce() -> String) -> Self {
         if let Self::Refused(refusal) = &mut self
             && refusal.path.is_none()
             && !refusal.cause.is_routine()

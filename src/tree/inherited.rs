@@ -4,7 +4,7 @@ use crate::rdb::{Element, Kind, Meta};
 use crate::store::OverlayKey;
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub enum WriteMethod {
+pub(crate) enum WriteMethod {
     /// Opened and written, as by a shell or an editor.
     #[default]
     Written,
@@ -16,24 +16,24 @@ pub enum WriteMethod {
 }
 
 #[derive(Clone, Default)]
-pub struct InheritedMeta {
-    pub meta: Meta,
+pub(crate) struct InheritedMeta {
+    pub(crate) meta: Meta,
     /// The type of the previous value, if any. Content alone cannot tell a JSON document from a string.
-    pub kind: Option<Kind>,
+    pub(crate) kind: Option<Kind>,
     /// Whether the content is a new version of the value that already has its name.
-    pub replaces: bool,
+    pub(crate) replaces: bool,
     /// Whether `newline=auto` must leave the content alone, whatever it replaces.
-    pub is_exact: bool,
-    pub method: WriteMethod,
+    pub(crate) is_exact: bool,
+    pub(crate) method: WriteMethod,
 }
 
 impl InheritedMeta {
-    pub fn of_key(key: &OverlayKey) -> Self {
+    pub(crate) fn of_key(key: &OverlayKey) -> Self {
         let kind = Some(key.kind()).filter(|kind| !kind.is_collection());
         Self { meta: key.meta.clone(), kind, replaces: true, ..Self::default() }
     }
 
-    pub fn of_element(element: &Element<'_>) -> Self {
+    pub(crate) fn of_element(element: &Element<'_>) -> Self {
         let meta = Meta { expires: element.expires, ..Meta::default() };
         Self { meta, kind: Some(Kind::String), replaces: true, ..Self::default() }
     }
@@ -41,7 +41,7 @@ impl InheritedMeta {
     /// The metadata of a new file that is renamed over an old one. The old file's is kept, except for what the new file
     /// was given on purpose: an expiry from `cp -a`, or the type JSON.
     #[must_use]
-    pub fn over(&self, old: Self) -> Self {
+    pub(crate) fn over(&self, old: Self) -> Self {
         let meta = Meta { expires: self.meta.expires.or(old.meta.expires), ..old.meta };
         let kind = if self.kind == Some(Kind::Json) { self.kind } else { old.kind.or(self.kind) };
         Self {
@@ -55,7 +55,7 @@ impl InheritedMeta {
 
     /// The metadata of a file that is moved to another name with its bytes unchanged.
     #[must_use]
-    pub fn moved(self) -> Self {
+    pub(crate) fn moved(self) -> Self {
         Self { replaces: false, method: WriteMethod::Renamed, ..self }
     }
 }

@@ -47,7 +47,7 @@ fn rename(value: &Module, key: &OverlayKey, before: Option<&OverlayKey>, format:
 }
 
 /// Updates the name inside a key's value. Call this after writing the key, or after moving it from `before`.
-pub fn follow(plan: &mut Plan<'_>, id: KeyId, before: Option<&OverlayKey>) -> Result<()> {
+pub(crate) fn follow(plan: &mut Plan<'_>, id: KeyId, before: Option<&OverlayKey>) -> Result<()> {
     let data = plan.scene().data;
     let key = plan.scene().key(id)?;
     let Some(value) =

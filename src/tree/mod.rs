@@ -18,11 +18,11 @@ mod drafts;
 mod error;
 mod inherited;
 mod inner_names;
-pub mod long_names;
+pub(crate) mod long_names;
 mod namespace;
 mod neighbours;
 mod node;
-pub mod notices;
+pub(crate) mod notices;
 mod options;
 mod plan;
 mod scene;
@@ -36,12 +36,12 @@ use crate::index::Wait;
 use crate::rdb::deferred::without_waiting;
 use crate::store::{Frozen, State, Store};
 use budget::{Allowance, MemoryBudget};
-pub use call::{Call, Caller, is_same_process};
-pub use calls::{
-    Attr, AttrChange, BatchEnd, Close, DirEntry, EditRequest, Editable, Existence, OpenMode, OpenReply,
-    OverwriteInProgress,
-};
-pub use error::{Cause, Error, Refusal, Result};
+pub(crate) use call::is_same_process;
+pub use call::{Call, Caller};
+pub use calls::{Attr, AttrChange, Close, Existence, OpenMode};
+pub(crate) use calls::{BatchEnd, EditRequest, Editable, OpenReply, OverwriteInProgress};
+pub use error::{Cause, Result};
+pub(crate) use error::{Error, Refusal};
 pub use namespace::{Ino, ROOT};
 pub use node::FileKind;
 use node::Node;
@@ -56,7 +56,7 @@ pub struct Tree {
     views: views::Views,
     listings: calls::Listings,
     budget: MemoryBudget,
-    pub notices: notices::Notices,
+    pub(crate) notices: notices::Notices,
     /// The reason why edits are refused. Damage to the dump is checked separately.
     read_only: Option<String>,
     effects: Effects,
@@ -66,10 +66,10 @@ pub struct Tree {
 #[derive(Default)]
 pub struct Effects {
     /// The inodes whose attributes the kernel must fetch again. An inode that is gone then answers `ESTALE`.
-    pub stale_inodes: Vec<Ino>,
+    pub(crate) stale_inodes: Vec<Ino>,
     /// The names that the kernel must look up again. It would not notice by itself that a file has become a directory.
-    pub stale_names: Vec<(Ino, Vec<u8>)>,
-    pub preparations: Vec<Wait>,
+    pub(crate) stale_names: Vec<(Ino, Vec<u8>)>,
+    pub(crate) preparations: Vec<Wait>,
     pub has_edited: bool,
 }
 
@@ -96,16 +96,16 @@ impl Tree {
         self.store.data()
     }
 
-    pub fn options(&self) -> &TreeOptions {
+    pub(crate) fn options(&self) -> &TreeOptions {
         &self.views.options
     }
 
-    pub fn long_names(&self) -> Arc<long_names::LongNames> {
+    pub(crate) fn long_names(&self) -> Arc<long_names::LongNames> {
         self.views.long_names.clone()
     }
 
     /// Sets the function that renders `.rdbfs/status`, because the tree knows only part of the status.
-    pub fn show_status(&mut self, status: impl Fn(&Self) -> String + Send + 'static) {
+    pub(crate) fn show_status(&mut self, status: impl Fn(&Self) -> String + Send + 'static) {
         self.views.status = Some(Box::new(status));
     }
 
@@ -119,7 +119,7 @@ impl Tree {
     }
 
     /// Why edits are refused, if they are.
-    pub fn read_only(&self) -> Option<String> {
+    pub(crate) fn read_only(&self) -> Option<String> {
         if self.read_only.is_some() {
             return self.read_only.clone();
         }
@@ -127,13 +127,13 @@ impl Tree {
     }
 
     /// Sets or clears the reason why edits are refused, and returns the previous one.
-    pub fn set_read_only(&mut self, why: Option<String>) -> Option<String> {
+    pub(crate) fn set_read_only(&mut self, why: Option<String>) -> Option<String> {
         std::mem::replace(&mut self.read_only, why)
     }
 
     /// Until when a save should wait, because a process other than `asker` has just removed a name and may be about
     /// to create it again.
-    pub fn replacement_gap(&self, asker: u32) -> Option<Instant> {
+    pub(crate) fn replacement_gap(&self, asker: u32) -> Option<Instant> {
         self.drafts.recent.open_until(asker)
     }
 
@@ -147,7 +147,7 @@ impl Tree {
         self.store.bytes() + self.namespace.bytes() + self.drafts.bytes()
     }
 
-    pub fn key_count(&self) -> u64 {
+    pub(crate) fn key_count(&self) -> u64 {
         self.data().dbs().into_iter().map(|db| self.data().key_count(db)).sum()
     }
 

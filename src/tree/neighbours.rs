@@ -13,12 +13,12 @@ use crate::store::{ElementId, KeyId};
 const SMALL: u64 = 32 << 10;
 
 impl Tree {
-    pub fn is_element(ino: Ino) -> bool {
+    pub(crate) fn is_element(ino: Ino) -> bool {
         matches!(unpack(ino), Some(Node::Key(_, Facet::Element(_))))
     }
 
     /// How many places `to` lies after `from`, if both are keys or both are elements of one key.
-    pub fn files_between(from: Ino, to: Ino) -> Option<i64> {
+    pub(crate) fn files_between(from: Ino, to: Ino) -> Option<i64> {
         match (unpack(from)?, unpack(to)?) {
             (Node::Key(a, Facet::Value), Node::Key(b, Facet::Value)) => Some(b.0 as i64 - a.0 as i64),
             (Node::Key(key, Facet::Element(a)), Node::Key(other, Facet::Element(b))) if key == other => {
@@ -29,7 +29,7 @@ impl Tree {
     }
 
     /// The entries at these distances after `ino`, as far as they exist, each with its content if it is a small file.
-    pub fn files_after(&self, ino: Ino, distances: Range<i64>) -> Vec<(Ino, Option<Text<'static>>)> {
+    pub(crate) fn files_after(&self, ino: Ino, distances: Range<i64>) -> Vec<(Ino, Option<Text<'static>>)> {
         let call = Call::default();
         let scene = self.scene(&call);
         let mut files = Vec::new();

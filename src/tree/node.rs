@@ -6,7 +6,7 @@ use crate::rdb::Kind;
 use crate::store::{ElementId, KeyId};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Node {
+pub(crate) enum Node {
     Key(KeyId, Facet),
     Root,
     Db(u32),
@@ -28,14 +28,14 @@ pub enum Node {
 }
 
 /// The number that [`super::views::Symbols`] has assigned to a byte string.
-pub type Symbol = u32;
-pub type UnstoredId = u64;
+pub(crate) type Symbol = u32;
+pub(crate) type UnstoredId = u64;
 
 /// A directory and a name in it.
-pub type DirAndName = (Node, Vec<u8>);
+pub(crate) type DirAndName = (Node, Vec<u8>);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Facet {
+pub(crate) enum Facet {
     // These facets show the value, and their inodes end when it is replaced.
     Value,
     TypeFile,
@@ -59,7 +59,7 @@ pub enum Facet {
 
 impl Facet {
     /// All facets but those of elements. A packed inode number holds an index into this array.
-    pub const SIMPLE: [Self; 13] = [
+    pub(crate) const SIMPLE: [Self; 13] = [
         Self::Value,
         Self::TypeFile,
         Self::StreamFile,
@@ -75,14 +75,14 @@ impl Facet {
         Self::DecodedDir,
     ];
 
-    pub fn outlives_value(self) -> bool {
+    pub(crate) fn outlives_value(self) -> bool {
         self >= Self::Type
     }
 }
 
 /// `.rdbfs` and the files in it, and `.editorconfig` beside it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum ControlFile {
+pub(crate) enum ControlFile {
     Dir,
     Info,
     Status,
@@ -91,31 +91,31 @@ pub enum ControlFile {
 }
 
 impl Node {
-    pub fn value(id: KeyId) -> Self {
+    pub(crate) fn value(id: KeyId) -> Self {
         Self::Key(id, Facet::Value)
     }
 
-    pub fn element(id: KeyId, element: ElementId) -> Self {
+    pub(crate) fn element(id: KeyId, element: ElementId) -> Self {
         Self::Key(id, Facet::Element(element))
     }
 
     /// The nodes of a key's value: its file, or its directory and everything in that.
-    pub fn all_of_value(id: KeyId) -> RangeInclusive<Self> {
+    pub(crate) fn all_of_value(id: KeyId) -> RangeInclusive<Self> {
         Self::value(id)..=Self::element(id, ElementId(u64::MAX))
     }
 
     /// The nodes of a key's value, and the key's files in the view directories.
-    pub fn all_of_key(id: KeyId) -> RangeInclusive<Self> {
+    pub(crate) fn all_of_key(id: KeyId) -> RangeInclusive<Self> {
         Self::value(id)..=Self::Key(id, Facet::InnerLeaf)
     }
 
     /// Whether the node holds a value itself, rather than showing one in another form.
-    pub fn is_data(self) -> bool {
+    pub(crate) fn is_data(self) -> bool {
         matches!(self, Self::Key(_, Facet::Value | Facet::Element(_)))
     }
 
     /// Whether the node's content or existence can change without the kernel knowing, so that it must not be cached.
-    pub fn is_derived(self) -> bool {
+    pub(crate) fn is_derived(self) -> bool {
         match self {
             Self::Key(_, facet) => !matches!(facet, Facet::Value | Facet::TypeFile | Facet::Element(_)),
             Self::Control(file) => file != ControlFile::Dir,
@@ -134,30 +134,30 @@ pub enum FileKind {
 
 /// The part of a node's attributes that comes from the data.
 #[derive(Clone, Copy)]
-pub struct Shape {
-    pub kind: FileKind,
+pub(crate) struct Shape {
+    pub(crate) kind: FileKind,
     /// The size, or `None` if it can be found only by rendering the content.
-    pub size: Option<u64>,
-    pub expires: Option<i64>,
+    pub(crate) size: Option<u64>,
+    pub(crate) expires: Option<i64>,
 }
 
 impl Shape {
-    pub const DIR: Self = Self { kind: FileKind::Dir, size: Some(4096), expires: None };
-    pub const FILE: Self = Self { kind: FileKind::File, size: None, expires: None };
-    pub const SYMLINK: Self = Self { kind: FileKind::Symlink, size: None, expires: None };
+    pub(crate) const DIR: Self = Self { kind: FileKind::Dir, size: Some(4096), expires: None };
+    pub(crate) const FILE: Self = Self { kind: FileKind::File, size: None, expires: None };
+    pub(crate) const SYMLINK: Self = Self { kind: FileKind::Symlink, size: None, expires: None };
 
-    pub fn of_kind(kind: Kind) -> Self {
+    pub(crate) fn of_kind(kind: Kind) -> Self {
         if kind.is_collection() { Self::DIR } else { Self::FILE }
     }
 
     #[must_use]
-    pub fn sized(self, size: u64) -> Self {
+    pub(crate) fn sized(self, size: u64) -> Self {
         Self { size: Some(size), ..self }
     }
 }
 
 /// The node in the db itself that a node in `.decoded` mirrors. Any other node is returned unchanged.
-pub fn plain_of(node: Node) -> Node {
+pub(crate) fn plain_of(node: Node) -> Node {
     match node {
         Node::View(db, Facet::Decoded) => Node::Db(db),
         Node::Key(id, Facet::DecodedElement(element)) => Node::element(id, element),
@@ -167,7 +167,7 @@ pub fn plain_of(node: Node) -> Node {
 }
 
 /// The node in `.decoded` that mirrors a key or an element.
-pub fn mirror_of(plain: Node, kind: FileKind) -> Node {
+pub(crate) fn mirror_of(plain: Node, kind: FileKind) -> Node {
     match (plain, kind) {
         (Node::Key(id, Facet::Element(element)), _) => Node::Key(id, Facet::DecodedElement(element)),
         (Node::Key(id, _), FileKind::Dir) => Node::Key(id, Facet::DecodedDir),

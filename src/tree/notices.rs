@@ -10,9 +10,9 @@ use crate::text::names::printable;
 const KEPT: usize = 100;
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Notice {
-    pub is_refusal: bool,
-    pub text: String,
+pub(crate) struct Notice {
+    pub(crate) is_refusal: bool,
+    pub(crate) text: String,
 }
 
 impl std::fmt::Display for Notice {
@@ -22,7 +22,7 @@ impl std::fmt::Display for Notice {
 }
 
 #[derive(Default)]
-pub struct Notices {
+pub(crate) struct Notices {
     recent: VecDeque<Notice>,
     /// How many of the latest notices have not been shown yet. This may be more than `recent` holds.
     unshown: usize,
@@ -46,29 +46,29 @@ impl Notices {
     }
 
     /// Adds a warning. The text goes to the log too, so it must not quote a value.
-    pub fn warn(&mut self, text: impl AsRef<str>) {
+    pub(crate) fn warn(&mut self, text: impl AsRef<str>) {
         self.add(false, text.as_ref(), text.as_ref());
     }
 
-    pub fn refuse(&mut self, refusal: &Refusal) {
+    pub(crate) fn refuse(&mut self, refusal: &Refusal) {
         self.add(true, &refusal.to_string(), &refusal.without_values());
     }
 
     /// Adds a refusal that its author may have missed, which makes the next `save` or `unmount` command fail.
-    pub fn refuse_unnoticed(&mut self, refusal: &Refusal) {
+    pub(crate) fn refuse_unnoticed(&mut self, refusal: &Refusal) {
         self.refuse(refusal);
         self.unnoticed = Some(printable(&refusal.to_string()).into());
     }
 
-    pub fn take_unnoticed(&mut self) -> Option<String> {
+    pub(crate) fn take_unnoticed(&mut self) -> Option<String> {
         self.unnoticed.take()
     }
 
-    pub fn recent(&self) -> Vec<Notice> {
+    pub(crate) fn recent(&self) -> Vec<Notice> {
         self.recent.iter().cloned().collect()
     }
 
-    pub fn take_unshown(&mut self) -> Vec<Notice> {
+    pub(crate) fn take_unshown(&mut self) -> Vec<Notice> {
         let unshown = std::mem::take(&mut self.unshown);
         let dropped = unshown.saturating_sub(self.recent.len());
         let mut notices = Vec::new();

@@ -12,21 +12,21 @@ use crate::store::{AppliedEdit, DETACHED, Edit, Transaction};
 use crate::text::names::Ident;
 use crate::text::time;
 
-pub struct Plan<'a> {
-    pub tree: &'a Tree,
-    pub call: &'a Call,
-    pub transaction: Transaction,
-    pub entries: UnstoredEntries,
+pub(crate) struct Plan<'a> {
+    pub(crate) tree: &'a Tree,
+    pub(crate) call: &'a Call,
+    pub(crate) transaction: Transaction,
+    pub(crate) entries: UnstoredEntries,
     /// What the kernel does to its own cache if the call succeeds.
-    pub moves: Moves,
+    pub(crate) moves: Moves,
     /// The memory that is counted as used now, but will be freed once the plan is committed.
-    pub freed: u64,
+    pub(crate) freed: u64,
     /// Whether the plan writes a new value, or replaces one that was not a single line. See [`views::newline`].
-    pub replaces_no_line: bool,
+    pub(crate) replaces_no_line: bool,
 }
 
 impl<'a> Plan<'a> {
-    pub fn new(tree: &'a Tree, call: &'a Call) -> Self {
+    pub(crate) fn new(tree: &'a Tree, call: &'a Call) -> Self {
         let transaction = tree.store.begin(time::now_ms());
         Self {
             tree,
@@ -39,26 +39,26 @@ impl<'a> Plan<'a> {
         }
     }
 
-    pub fn scene(&self) -> Scene<'_> {
+    pub(crate) fn scene(&self) -> Scene<'_> {
         Scene { tree: self.tree, data: self.transaction.data(), entries: &self.entries, call: self.call }
     }
 
     /// How much more memory the edits take once the plan is committed.
-    pub fn growth(&self) -> u64 {
+    pub(crate) fn growth(&self) -> u64 {
         let more = self.tree.store.growth(&self.transaction) + self.entries.bytes();
         more.saturating_sub(self.tree.namespace.entries.bytes() + self.freed)
     }
 
-    pub fn apply(&mut self, edit: Edit) -> Result<AppliedEdit> {
+    pub(crate) fn apply(&mut self, edit: Edit) -> Result<AppliedEdit> {
         Ok(self.transaction.apply(edit)?)
     }
 
-    pub fn warn(&mut self, warning: String) {
+    pub(crate) fn warn(&mut self, warning: String) {
         self.transaction.warnings.push(warning);
     }
 
     /// Makes `content` the value at `target`, and returns the file that then holds it.
-    pub fn write(&mut self, target: &Target, content: Text<'static>, inherited: &InheritedMeta) -> Result<Node> {
+    pub(crate) fn write(&mut self, target: &Target, content: Text<'static>, inherited: &InheritedMeta) -> Result<Node> {
         let written = target.view.parse(self, target, content, inherited)?;
         // The name is in use again, so a scratch file that stood for its old value becomes an ordinary scratch file.
         match written {
@@ -69,7 +69,7 @@ impl<'a> Plan<'a> {
     }
 
     /// Removes a file or an empty directory, and the stored value that it stands for.
-    pub fn remove(&mut self, node: Node) -> Result<()> {
+    pub(crate) fn remove(&mut self, node: Node) -> Result<()> {
         let stored = self.scene().stored_behind(node);
         if let Node::Unstored(id) = node {
             self.entries.remove(id);
@@ -82,14 +82,14 @@ impl<'a> Plan<'a> {
 
     /// Records that the kernel drops a node's name. Call this before removing the node, so that open files can still
     /// read.
-    pub fn unlink(&mut self, node: Node) {
+    pub(crate) fn unlink(&mut self, node: Node) {
         // A view's reader has its own copy of the content. A reader of a value that is slow to render gets ESTALE.
         let content = if node.is_derived() { None } else { self.scene().content(node).ok() };
         self.moves.unlinked.push((node, content));
     }
 
     /// Drops the name of the node that a rename replaces. The caller then overwrites what the store has there.
-    pub fn displace(&mut self, victim: Option<Node>) {
+    pub(crate) fn displace(&mut self, victim: Option<Node>) {
         let Some(victim) = victim else { return };
         self.unlink(victim);
         if let Node::Unstored(id) = victim {
@@ -98,7 +98,7 @@ impl<'a> Plan<'a> {
     }
 
     /// Records that `to` takes over the inode of `from`.
-    pub fn carry(&mut self, from: Node, to: Node) {
+    pub(crate) fn carry(&mut self, from: Node, to: Node) {
         if from == to {
             self.moves.addressed.push(from);
         } else {
@@ -107,13 +107,13 @@ impl<'a> Plan<'a> {
     }
 
     /// Records that the call changes this node through its own inode, so that the kernel already knows about it.
-    pub fn address(&mut self, node: Node) {
+    pub(crate) fn address(&mut self, node: Node) {
         self.moves.addressed.push(node);
     }
 
     /// Returns the key whose name is about to be taken. If that is a collection that was renamed to a scratch name, it
     /// is detached instead, and remains as scratch.
-    pub fn make_way(&mut self, db: u32, name: &[u8]) -> Result<Option<FoundKey>> {
+    pub(crate) fn make_way(&mut self, db: u32, name: &[u8]) -> Result<Option<FoundKey>> {
         match self.transaction.data().find(db, &Ident::of_bytes(name))? {
             Some((id, key)) if key.kind().is_collection() && self.entries.shadow_of(Node::value(id)).is_some() => {
                 self.apply(Edit::Move { id, db: DETACHED, name: name.to_vec() })?;

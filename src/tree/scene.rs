@@ -16,46 +16,46 @@ use crate::text::names;
 
 /// The tree as one call sees it, which is either its current state or the state that a plan would produce.
 #[derive(Clone, Copy)]
-pub struct Scene<'a> {
-    pub tree: &'a Tree,
-    pub data: &'a State,
-    pub entries: &'a UnstoredEntries,
-    pub call: &'a Call,
+pub(crate) struct Scene<'a> {
+    pub(crate) tree: &'a Tree,
+    pub(crate) data: &'a State,
+    pub(crate) entries: &'a UnstoredEntries,
+    pub(crate) call: &'a Call,
 }
 
 impl<'a> Scene<'a> {
-    pub fn views(self) -> &'a Views {
+    pub(crate) fn views(self) -> &'a Views {
         &self.tree.views
     }
 
-    pub fn options(self) -> &'a TreeOptions {
+    pub(crate) fn options(self) -> &'a TreeOptions {
         &self.tree.views.options
     }
 
-    pub fn key(self, id: KeyId) -> Result<Arc<OverlayKey>> {
+    pub(crate) fn key(self, id: KeyId) -> Result<Arc<OverlayKey>> {
         self.data.key(id)?.ok_or(Cause::Gone.into())
     }
 
     /// The key that a node is a facet of.
-    pub fn key_of(self, node: Node) -> Result<FoundKey> {
+    pub(crate) fn key_of(self, node: Node) -> Result<FoundKey> {
         match node {
             Node::Key(id, _) => Ok((id, self.key(id)?)),
             _ => Err(Cause::IsDirectory.into()),
         }
     }
 
-    pub fn element(self, id: KeyId, element: ElementId) -> Result<SharedElement> {
+    pub(crate) fn element(self, id: KeyId, element: ElementId) -> Result<SharedElement> {
         let key = self.key(id)?;
         let found = self.data.contents(&key)?.get(element).map_err(|blocked| blocked.in_key(&key.name))?;
         found.ok_or(Cause::Gone.into())
     }
 
-    pub fn unstored(self, id: UnstoredId) -> Result<&'a Unstored> {
+    pub(crate) fn unstored(self, id: UnstoredId) -> Result<&'a Unstored> {
         self.entries.get(id).ok_or(Cause::Gone.into())
     }
 
     /// Whether `-o expired=hide` hides the key. A hash is also hidden once all its fields have expired.
-    pub fn hides(self, key: &OverlayKey) -> Answer<bool> {
+    pub(crate) fn hides(self, key: &OverlayKey) -> Answer<bool> {
         if !self.options().hide_expired {
             return Ok(false);
         }
@@ -69,7 +69,7 @@ impl<'a> Scene<'a> {
     }
 
     /// The key that a file name stands for, even if it is hidden.
-    pub fn key_named(self, db: u32, name: &[u8]) -> Result<Option<FoundKey>> {
+    pub(crate) fn key_named(self, db: u32, name: &[u8]) -> Result<Option<FoundKey>> {
         let Some(ident) = names::parse(name) else { return Ok(None) };
         let Some((id, key)) = self.data.find(db, &ident)? else { return Ok(None) };
         if names::file_name(&key.name).as_bytes() != name {
@@ -79,7 +79,7 @@ impl<'a> Scene<'a> {
         Ok(Some((id, key)))
     }
 
-    pub fn child(self, dir: Node, name: &[u8]) -> Result<Option<Node>> {
+    pub(crate) fn child(self, dir: Node, name: &[u8]) -> Result<Option<Node>> {
         if name.len() > names::NAME_MAX {
             return Err(Cause::NameTooLong.into());
         }
@@ -92,7 +92,7 @@ impl<'a> Scene<'a> {
     }
 
     /// The stored node under a name, even if it has been renamed to a scratch name or is hidden.
-    pub fn stored_child(self, dir: Node, name: &[u8]) -> Result<Option<Node>> {
+    pub(crate) fn stored_child(self, dir: Node, name: &[u8]) -> Result<Option<Node>> {
         match views::of_name(self, dir, name)? {
             Some(view) => view.child(self, dir, name),
             None => Ok(None),
@@ -100,14 +100,14 @@ impl<'a> Scene<'a> {
     }
 
     /// Whether whatever is created under this name is scratch.
-    pub fn is_scratch_place(self, dir: Node, name: &[u8]) -> Result<bool> {
+    pub(crate) fn is_scratch_place(self, dir: Node, name: &[u8]) -> Result<bool> {
         match views::of_name(self, dir, name)? {
             Some(view) => Ok(names::is_scratch(name) && !view.is_one_file()),
             None => Ok(true),
         }
     }
 
-    pub fn shape(self, node: Node) -> Result<Shape> {
+    pub(crate) fn shape(self, node: Node) -> Result<Shape> {
         let Node::Unstored(id) = node else { return views::of(node).shape(self, node) };
         Ok(match &self.unstored(id)?.kind {
             UnstoredKind::File(text) => Shape::FILE.sized(text.size()),
@@ -118,7 +118,7 @@ impl<'a> Scene<'a> {
     }
 
     /// The committed content of a file or symlink.
-    pub fn content(self, node: Node) -> Result<Text<'static>> {
+    pub(crate) fn content(self, node: Node) -> Result<Text<'static>> {
         let Node::Unstored(id) = node else { return views::of(node).render(self, node) };
         match &self.unstored(id)?.kind {
             UnstoredKind::File(text) => Ok(text.clone()),
@@ -129,7 +129,7 @@ impl<'a> Scene<'a> {
     }
 
     /// The content that a read of the file returns: its uncommitted draft, or else its committed content.
-    pub fn current_content(self, node: Node) -> Result<Text<'static>> {
+    pub(crate) fn current_content(self, node: Node) -> Result<Text<'static>> {
         match self.tree.namespace.known(node).and_then(|ino| self.tree.drafts.shown(ino)) {
             Some(draft) => Ok(draft),
             None => self.content(node),
@@ -137,7 +137,7 @@ impl<'a> Scene<'a> {
     }
 
     /// The stored node that is removed when this node is removed.
-    pub fn stored_behind(self, node: Node) -> Option<Node> {
+    pub(crate) fn stored_behind(self, node: Node) -> Option<Node> {
         match node {
             Node::Unstored(id) => self.entries.get(id)?.shadows,
             stored => Some(stored),
@@ -148,12 +148,12 @@ impl<'a> Scene<'a> {
         self.tree.namespace.attributes.get(self.tree.namespace.known(node)?)
     }
 
-    pub fn has_copied_time(self, node: Node) -> bool {
+    pub(crate) fn has_copied_time(self, node: Node) -> bool {
         self.overrides(node).is_some_and(|own| own.has_copied_time)
     }
 
     /// The metadata that the file keeps when it gets new content.
-    pub fn inherited(self, node: Node) -> Result<InheritedMeta> {
+    pub(crate) fn inherited(self, node: Node) -> Result<InheritedMeta> {
         let Node::Unstored(id) = node else {
             // After `touch k`, the first content counts as that of a new key, and keeps its newline.
             let is_exact = self.overrides(node).is_some_and(|own| own.is_new) && self.shape(node)?.size == Some(0);
@@ -168,7 +168,7 @@ impl<'a> Scene<'a> {
     }
 
     /// The edit that would restore the value that the store now has for this file.
-    pub fn undo(self, node: Node) -> Result<Option<Edit>> {
+    pub(crate) fn undo(self, node: Node) -> Result<Option<Edit>> {
         match self.stored_behind(node) {
             Some(stored) => views::of(stored).undo(self, stored),
             None => Ok(None),
@@ -176,12 +176,12 @@ impl<'a> Scene<'a> {
     }
 
     /// Where a file of this name would go in the store. Fails if the name does not fit the directory.
-    pub fn target_in(self, dir: Node, name: &[u8]) -> Result<Target> {
+    pub(crate) fn target_in(self, dir: Node, name: &[u8]) -> Result<Target> {
         views::of_name(self, dir, name)?.ok_or(Cause::ReadOnlyView)?.target_in(self, dir, name)
     }
 
     /// Where this file's content goes in the store, or `None` for a scratch file.
-    pub fn target_of(self, node: Node) -> Result<Option<Target>> {
+    pub(crate) fn target_of(self, node: Node) -> Result<Option<Target>> {
         let Node::Unstored(id) = node else { return views::of(node).target_of(self, node).map(Some) };
         let unstored = self.unstored(id)?;
         match &unstored.place {
@@ -191,7 +191,7 @@ impl<'a> Scene<'a> {
     }
 
     /// A node's directory and name, or `None` for the root and for a node that is gone.
-    pub fn place_of(self, node: Node) -> Option<(Node, String)> {
+    pub(crate) fn place_of(self, node: Node) -> Option<(Node, String)> {
         let id = match node {
             Node::Unstored(id) => Some(id),
             Node::Key(_, Facet::Value) => self.entries.shadow_of(node),
@@ -203,11 +203,11 @@ impl<'a> Scene<'a> {
     }
 
     /// A node's path below the mount point, which is empty if the node is gone.
-    pub fn path_of(self, node: Node) -> String {
+    pub(crate) fn path_of(self, node: Node) -> String {
         self.place_of(node).map(|(dir, name)| self.path_in(dir, name.as_bytes())).unwrap_or_default()
     }
 
-    pub fn path_in(self, mut dir: Node, name: &[u8]) -> String {
+    pub(crate) fn path_in(self, mut dir: Node, name: &[u8]) -> String {
         let mut parts = vec![String::from_utf8_lossy(name).into_owned()];
         while let Some((parent, name)) = self.place_of(dir) {
             parts.push(name);

@@ -9,7 +9,7 @@ use crate::aof::value::{Bytes, DecodedCollection};
 use crate::rdb::element::Visit;
 use crate::rdb::{Element, Elements, Extra, Kind, Name, Result, Text, Value};
 
-pub const COMMANDS: &[CommandSpec] = &[
+pub(crate) const COMMANDS: &[CommandSpec] = &[
     CommandSpec::simple("ARSET", set),
     CommandSpec::simple("ARMSET", set_many),
     CommandSpec::simple("ARINSERT", insert),
@@ -20,7 +20,7 @@ pub const COMMANDS: &[CommandSpec] = &[
 ];
 
 #[derive(Clone, Default)]
-pub struct Array {
+pub(crate) struct Array {
     items: BTreeMap<u64, Bytes>,
     /// The index that was filled last.
     cursor: Option<u64>,

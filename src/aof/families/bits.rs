@@ -6,7 +6,7 @@ use crate::aof::c_text::before_zero;
 use crate::aof::effect::{CommandSpec, KeyPositions, Uses};
 use crate::aof::keyspace::Keyspace;
 
-pub const COMMANDS: &[CommandSpec] = &[
+pub(crate) const COMMANDS: &[CommandSpec] = &[
     CommandSpec::simple("SETBIT", set_bit),
     CommandSpec::simple("BITFIELD", bit_field),
     CommandSpec::new(

@@ -6,7 +6,7 @@ use crate::aof::keyspace::Keyspace;
 /// The unit of an expiry argument, and whether it is relative. Servers log `Pxat`; the others occur in old and
 /// hand-written logs.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum ExpiryUnit {
+pub(crate) enum ExpiryUnit {
     Ex,
     Px,
     Exat,
@@ -14,7 +14,7 @@ pub enum ExpiryUnit {
 }
 
 impl ExpiryUnit {
-    pub fn named(keyword: &[u8]) -> Option<Self> {
+    pub(crate) fn named(keyword: &[u8]) -> Option<Self> {
         match keyword {
             b"EX" => Some(Self::Ex),
             b"PX" => Some(Self::Px),
@@ -24,7 +24,7 @@ impl ExpiryUnit {
         }
     }
 
-    pub fn unix_ms(self, keys: &mut Keyspace<'_>, number: i64) -> CommandResult<i64> {
+    pub(crate) fn unix_ms(self, keys: &mut Keyspace<'_>, number: i64) -> CommandResult<i64> {
         let scale = if matches!(self, Self::Ex | Self::Exat) { 1000 } else { 1 };
         let ms = number.checked_mul(scale).ok_or(UNKNOWN_ARGUMENTS)?;
         Ok(if matches!(self, Self::Ex | Self::Px) { keys.time_after(ms) } else { ms })
@@ -33,14 +33,14 @@ impl ExpiryUnit {
 
 /// What a write does to an expiry.
 #[derive(Clone, Copy)]
-pub enum ExpiryChange {
+pub(crate) enum ExpiryChange {
     Keep,
     Clear,
     Set(i64),
 }
 
 impl ExpiryChange {
-    pub fn apply(self, old: Option<i64>) -> Option<i64> {
+    pub(crate) fn apply(self, old: Option<i64>) -> Option<i64> {
         match self {
             Self::Keep => old,
             Self::Clear => None,
@@ -51,7 +51,7 @@ impl ExpiryChange {
 
 /// The expiry option of a `SET`, `MSETEX` or `HSETEX`, while its arguments are parsed.
 #[derive(Default)]
-pub enum ExpiryOption {
+pub(crate) enum ExpiryOption {
     #[default]
     Absent,
     KeepTtl,
@@ -60,7 +60,7 @@ pub enum ExpiryOption {
 
 impl ExpiryOption {
     /// Parses an option whose name has just been taken from `args`. Any option that is not about expiries is unknown.
-    pub fn take(&mut self, option: &[u8], args: &mut Args<'_>) -> CommandResult {
+    pub(crate) fn take(&mut self, option: &[u8], args: &mut Args<'_>) -> CommandResult {
         let new = match option {
             b"KEEPTTL" => Self::KeepTtl,
             _ => Self::Time(ExpiryUnit::named(option).ok_or(UNKNOWN_ARGUMENTS)?, args.integer()?),
@@ -73,7 +73,7 @@ impl ExpiryOption {
         }
     }
 
-    pub fn change(self, keys: &mut Keyspace<'_>) -> CommandResult<ExpiryChange> {
+    pub(crate) fn change(self, keys: &mut Keyspace<'_>) -> CommandResult<ExpiryChange> {
         match self {
             Self::Absent => Ok(ExpiryChange::Clear),
             Self::KeepTtl => Ok(ExpiryChange::Keep),
@@ -84,7 +84,7 @@ impl ExpiryOption {
 
 /// An option of the `EXPIRE` and `HEXPIRE` commands that makes them depend on the present expiry.
 #[derive(Clone, Copy)]
-pub enum ExpiryCondition {
+pub(crate) enum ExpiryCondition {
     Nx,
     Xx,
     Gt,
@@ -92,7 +92,7 @@ pub enum ExpiryCondition {
 }
 
 impl ExpiryCondition {
-    pub fn named(keyword: &[u8]) -> CommandResult<Self> {
+    pub(crate) fn named(keyword: &[u8]) -> CommandResult<Self> {
         match keyword {
             b"NX" => Ok(Self::Nx),
             b"XX" => Ok(Self::Xx),
@@ -103,7 +103,7 @@ impl ExpiryCondition {
     }
 
     /// Returns whether the new expiry may be set. For `GT` and `LT`, having no expiry counts as expiring last.
-    pub fn allows(self, old: Option<i64>, new: i64) -> bool {
+    pub(crate) fn allows(self, old: Option<i64>, new: i64) -> bool {
         match self {
             Self::Nx => old.is_none(),
             Self::Xx => old.is_some(),

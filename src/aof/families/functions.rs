@@ -11,14 +11,14 @@ const IS_THERE: CommandError = CommandError::Refused("the library is there alrea
 
 /// The source code of each library, by the library's name.
 #[derive(Default)]
-pub struct Libraries(IndexMap<Vec<u8>, Vec<u8>>);
+pub(crate) struct Libraries(IndexMap<Vec<u8>, Vec<u8>>);
 
 impl Libraries {
-    pub fn put(&mut self, code: Vec<u8>) {
+    pub(crate) fn put(&mut self, code: Vec<u8>) {
         self.0.insert(library_name(&code).unwrap_or_default(), code);
     }
 
-    pub fn into_codes(self) -> Vec<Vec<u8>> {
+    pub(crate) fn into_codes(self) -> Vec<Vec<u8>> {
         self.0.into_values().collect()
     }
 
@@ -35,7 +35,7 @@ impl Libraries {
     }
 
     /// Applies a `FUNCTION` command. `args` starts with the subcommand.
-    pub fn run(&mut self, mut args: Args<'_>) -> CommandResult {
+    pub(crate) fn run(&mut self, mut args: Args<'_>) -> CommandResult {
         match args.keyword().as_deref() {
             Some(b"LOAD") => {
                 let mut replaces = false;

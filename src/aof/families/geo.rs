@@ -9,7 +9,7 @@ use crate::aof::args::{Args, CommandError, CommandResult, UNKNOWN_ARGUMENTS};
 use crate::aof::effect::{CommandSpec, KeyPositions, Uses};
 use crate::aof::keyspace::Keyspace;
 
-pub const COMMANDS: &[CommandSpec] = &[
+pub(crate) const COMMANDS: &[CommandSpec] = &[
     CommandSpec::new("GEOSEARCHSTORE", KeyPositions::Own(target_and_source), |keys, args| {
         GeoSearch::of_store(args)?.run(keys)
     }),

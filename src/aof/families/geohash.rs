@@ -11,19 +11,19 @@ const LON: Range<f64> = -180.0..180.0;
 const LAT: Range<f64> = -85.051_128_78..85.051_128_78;
 /// A score has this many bits of each coordinate, interleaved.
 const FINEST: u32 = 26;
-pub const GEOHASHES: Range<f64> = 0.0..(1u64 << (2 * FINEST)) as f64;
+pub(crate) const GEOHASHES: Range<f64> = 0.0..(1u64 << (2 * FINEST)) as f64;
 /// The steps east and north from the middle cell to each of the nine cells, in the order in which a server searches
 /// them.
 const NEIGHBOURS: [(i32, i32); 9] = [(0, 0), (0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)];
 
 #[derive(Clone, Copy, Default)]
-pub struct Coordinates {
-    pub lon: f64,
-    pub lat: f64,
+pub(crate) struct Coordinates {
+    pub(crate) lon: f64,
+    pub(crate) lat: f64,
 }
 
 /// The area that a search covers. Its lengths are in metres.
-pub enum SearchArea {
+pub(crate) enum SearchArea {
     Circle { radius: f64 },
     Rectangle { width: f64, height: f64 },
     Polygon(Vec<Coordinates>),
@@ -76,11 +76,11 @@ impl GridCell {
 }
 
 impl Coordinates {
-    pub fn is_on_map(self) -> bool {
+    pub(crate) fn is_on_map(self) -> bool {
         (LON.start..=LON.end).contains(&self.lon) && (LAT.start..=LAT.end).contains(&self.lat)
     }
 
-    pub fn of_score(score: f64) -> Self {
+    pub(crate) fn of_score(score: f64) -> Self {
         let gather = |code: u64| (0..32).fold(0, |index, at| index | ((code >> (2 * at) & 1) as u32) << at);
         let code = score as u64;
         let [low, high] = GridCell { column: gather(code >> 1), row: gather(code), bits: FINEST }.corners();
@@ -91,7 +91,7 @@ impl Coordinates {
     }
 
     /// Returns the centre of some points: the place at which the sum of their 3D unit vectors points.
-    pub fn amid(points: &[Self]) -> Self {
+    pub(crate) fn amid(points: &[Self]) -> Self {
         let (mut x, mut y, mut z) = (0.0, 0.0, 0.0);
         for point in points {
             let (lon, lat) = (radians(point.lon), radians(point.lat));
@@ -107,7 +107,7 @@ impl Coordinates {
     }
 
     /// Returns the distance in metres, computed with the haversine formula.
-    pub fn distance(self, other: Self) -> f64 {
+    pub(crate) fn distance(self, other: Self) -> f64 {
         let east = ((radians(other.lon) - radians(self.lon)) / 2.0).sin();
         if east == 0.0 {
             return self.distance_north(other);
@@ -132,7 +132,7 @@ fn bits_for(mut reach: f64, lat: f64) -> u32 {
 }
 
 impl SearchArea {
-    pub fn contains(&self, centre: Coordinates, point: Coordinates) -> bool {
+    pub(crate) fn contains(&self, centre: Coordinates, point: Coordinates) -> bool {
         match self {
             Self::Circle { radius } => centre.distance(point) <= *radius,
             Self::Rectangle { width, height } => {
@@ -177,7 +177,7 @@ impl SearchArea {
     }
 
     /// Returns the range of scores of each cell that a server searches.
-    pub fn cells(&self, centre: Coordinates) -> Vec<Range<f64>> {
+    pub(crate) fn cells(&self, centre: Coordinates) -> Vec<Range<f64>> {
         let ([low, high], reach) = self.extent(centre);
         let mut middle = GridCell::of(centre, bits_for(reach, centre.lat));
         let corners = |direction: (i32, i32)| middle.moved(direction).corners();

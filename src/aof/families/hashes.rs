@@ -12,7 +12,7 @@ use crate::aof::value::{Bytes, DecodedCollection};
 use crate::rdb::element::Visit;
 use crate::rdb::{Element, Elements, Extra, Kind, Result, Text, Value};
 
-pub const COMMANDS: &[CommandSpec] = &[
+pub(crate) const COMMANDS: &[CommandSpec] = &[
     CommandSpec::simple("HSET", set),
     CommandSpec::simple("HMSET", set),
     CommandSpec::simple("HSETNX", set_if_absent),
@@ -31,13 +31,13 @@ pub const COMMANDS: &[CommandSpec] = &[
 const ORDERED: usize = 512;
 
 #[derive(Clone)]
-pub struct HashField {
-    pub value: Bytes,
+pub(crate) struct HashField {
+    pub(crate) value: Bytes,
     expires: Option<i64>,
 }
 
 #[derive(Clone, Default)]
-pub struct Hash(pub IndexMap<Bytes, HashField, RandomState>);
+pub(crate) struct Hash(pub(crate) IndexMap<Bytes, HashField, RandomState>);
 
 impl Hash {
     fn put(&mut self, name: &[u8], value: &[u8], expiry: ExpiryChange) {

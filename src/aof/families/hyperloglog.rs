@@ -8,7 +8,7 @@ use crate::aof::effect::{CommandSpec, KeyPositions};
 use crate::aof::keyspace::Keyspace;
 use crate::codec::hyperloglog::{self, HEADER, REGISTERS, RegisterRun};
 
-pub const COMMANDS: &[CommandSpec] = &[
+pub(crate) const COMMANDS: &[CommandSpec] = &[
     CommandSpec::simple("PFADD", add),
     CommandSpec::new("PFMERGE", KeyPositions::Store, merge),
     CommandSpec::simple("PFCOUNT", refresh_count),

@@ -11,7 +11,7 @@ use crate::aof::keyspace::{Keyspace, NO_KEY, ReplayedKey};
 use crate::aof::value::ReplayedValue;
 use crate::rdb::payload;
 
-pub const COMMANDS: &[CommandSpec] = &[
+pub(crate) const COMMANDS: &[CommandSpec] = &[
     CommandSpec::new("DEL", KeyPositions::Each(1), |keys, mut args| keys.remove(args.word()?)),
     CommandSpec::new("UNLINK", KeyPositions::Each(1), |keys, mut args| keys.remove(args.word()?)),
     // A server logs `DELEX` as `DEL` only if it has a condition.

@@ -9,7 +9,7 @@ use crate::aof::value::{Bytes, DecodedCollection};
 use crate::rdb::element::Visit;
 use crate::rdb::{Element, Elements, Extra, Kind, Name, Position, Result, Text, Value};
 
-pub const COMMANDS: &[CommandSpec] = &[
+pub(crate) const COMMANDS: &[CommandSpec] = &[
     CommandSpec::simple("LPUSH", |keys, args| push(keys, args, End::Left)),
     CommandSpec::simple("RPUSH", |keys, args| push(keys, args, End::Right)),
     CommandSpec::simple("LPUSHX", |keys, args| push_if_there(keys, args, End::Left)),
@@ -27,7 +27,7 @@ pub const COMMANDS: &[CommandSpec] = &[
 ];
 
 #[derive(Clone, Default)]
-pub struct List(pub VecDeque<Bytes>);
+pub(crate) struct List(pub(crate) VecDeque<Bytes>);
 
 #[derive(Clone, Copy)]
 enum End {

@@ -1,27 +1,27 @@
 //! What each command does, with one file per family of commands. Nothing expires during a replay, just as nothing
 //! expires while a server loads its log.
 
-pub mod arrays;
+pub(crate) mod arrays;
 mod bits;
 mod expiry;
-pub mod functions;
+pub(crate) mod functions;
 mod geo;
 mod geohash;
-pub mod hashes;
+pub(crate) mod hashes;
 mod hyperloglog;
 mod keys;
-pub mod lists;
-pub mod opaque;
-pub mod sets;
+pub(crate) mod lists;
+pub(crate) mod opaque;
+pub(crate) mod sets;
 mod sort;
 mod sorted_sets;
-pub mod streams;
+pub(crate) mod streams;
 mod strings;
-pub mod zset;
+pub(crate) mod zset;
 
 use super::effect::CommandSpec;
 
-pub const ALL: [&[CommandSpec]; 13] = [
+pub(crate) const ALL: [&[CommandSpec]; 13] = [
     keys::COMMANDS,
     strings::COMMANDS,
     bits::COMMANDS,

@@ -17,17 +17,17 @@ const VECTOR_SETS: [&[u8]; 3] = [b"VADD", b"VREM", b"VSETATTR"];
 /// A server always logs these commands in another form, but a hand-written log may contain them.
 const ALWAYS_REWRITTEN: [&[u8]; 6] = [b"SPOP", b"INCRBYFLOAT", b"HINCRBYFLOAT", b"GEOADD", b"GETEX", b"HGETEX"];
 
-pub fn is_of_known_module(name: &[u8]) -> bool {
+pub(crate) fn is_of_known_module(name: &[u8]) -> bool {
     let name = keyword(name);
     MODULES.iter().any(|prefix| name.starts_with(prefix)) || VECTOR_SETS.contains(&&name[..])
 }
 
-pub fn is_of_time_series(name: &[u8]) -> bool {
+pub(crate) fn is_of_time_series(name: &[u8]) -> bool {
     keyword(name).starts_with(b"TS.")
 }
 
 /// Returns the keys that a command may write. `name` must be in upper case.
-pub fn keys<'a>(name: &[u8], mut args: Args<'a>) -> CommandResult<UncomputedCommand<'a>> {
+pub(crate) fn keys<'a>(name: &[u8], mut args: Args<'a>) -> CommandResult<UncomputedCommand<'a>> {
     let only = |written: Names<'a>| UncomputedCommand { written, ..UncomputedCommand::default() };
     let first = args.0.iter().copied().take(1).collect();
     Ok(match name {
@@ -62,7 +62,7 @@ fn with_series<T>(value: &StoredValue, work: impl FnOnce(Result<Series>) -> Resu
 }
 
 /// Returns the destinations of the compaction rules of the time series with this name, in any db of the base.
-pub fn linked_series(base: &Arc<Snapshot>, name: &[u8]) -> Result<Vec<Vec<u8>>> {
+pub(crate) fn linked_series(base: &Arc<Snapshot>, name: &[u8]) -> Result<Vec<Vec<u8>>> {
     let dbs: Vec<u32> = base.index().catalog.dbs.keys().copied().collect();
     let mut linked = Vec::new();
     for db in dbs {
@@ -74,7 +74,7 @@ pub fn linked_series(base: &Arc<Snapshot>, name: &[u8]) -> Result<Vec<Vec<u8>>> 
 }
 
 /// Fails for a time series, because its value contains the name of its own key.
-pub fn check_can_be_renamed(value: &ReplayedValue) -> CommandResult {
+pub(crate) fn check_can_be_renamed(value: &ReplayedValue) -> CommandResult {
     match value {
         ReplayedValue::Stored(stored) if with_series(stored, |_| Ok(()))?.is_some() => {
             Err(CommandError::Unknown("gives another name to a time series, which holds its own"))

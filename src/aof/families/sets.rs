@@ -10,7 +10,7 @@ use crate::aof::value::{Bytes, DecodedCollection};
 use crate::rdb::element::Visit;
 use crate::rdb::{Element, Elements, Extra, Kind, Result, Value};
 
-pub const COMMANDS: &[CommandSpec] = &[
+pub(crate) const COMMANDS: &[CommandSpec] = &[
     CommandSpec::simple("SADD", add),
     CommandSpec::simple("SREM", remove),
     CommandSpec::new("SMOVE", KeyPositions::Both, move_member),
@@ -21,7 +21,7 @@ pub const COMMANDS: &[CommandSpec] = &[
 
 /// A set. It keeps its members in a definite order only so that every replay of a log writes the same bytes.
 #[derive(Clone, Default)]
-pub struct Set(pub IndexSet<Bytes, RandomState>);
+pub(crate) struct Set(pub(crate) IndexSet<Bytes, RandomState>);
 
 impl Elements for Set {
     fn kind(&self) -> Kind {

@@ -14,7 +14,7 @@ use crate::aof::value::Bytes;
 use crate::rdb::Kind;
 use crate::rdb::element::score_order;
 
-pub const COMMANDS: &[CommandSpec] =
+pub(crate) const COMMANDS: &[CommandSpec] =
     &[CommandSpec::new("SORT", KeyPositions::Own(|args| Sort::parse(args)?.uses()), |keys, args| {
         Sort::parse(args)?.run(keys)
     })];

@@ -11,7 +11,7 @@ use crate::aof::keyspace::Keyspace;
 use crate::aof::value::DecodedCollection;
 use crate::rdb::Kind;
 
-pub const COMMANDS: &[CommandSpec] = &[
+pub(crate) const COMMANDS: &[CommandSpec] = &[
     CommandSpec::simple("ZADD", add),
     CommandSpec::simple("ZINCRBY", increase),
     CommandSpec::simple("ZREM", remove),
@@ -28,7 +28,7 @@ pub const COMMANDS: &[CommandSpec] = &[
     CommandSpec::new("ZDIFFSTORE", KeyPositions::Own(target_and_sources), |keys, args| combine(keys, args, difference)),
 ];
 
-pub fn target_and_source(mut args: Args<'_>) -> CommandResult<Uses<'_>> {
+pub(crate) fn target_and_source(mut args: Args<'_>) -> CommandResult<Uses<'_>> {
     Ok(Uses::storing(args.word()?, &[args.word()?]))
 }
 

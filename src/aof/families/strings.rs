@@ -10,7 +10,7 @@ use crate::rdb::Error;
 use crate::rdb::release::MAX_ARGUMENT;
 use crate::rdb::string::canonical_integer;
 
-pub const COMMANDS: &[CommandSpec] = &[
+pub(crate) const COMMANDS: &[CommandSpec] = &[
     CommandSpec::simple("SET", set),
     CommandSpec::simple("GETSET", set),
     CommandSpec::simple("SETEX", |keys, args| set_expiring(keys, args, ExpiryUnit::Ex)),
@@ -107,7 +107,7 @@ fn set_many(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> CommandResult {
 }
 
 /// Allocates an empty string with this capacity. It returns an error instead of aborting if memory runs out.
-pub fn room_for(len: usize) -> CommandResult<Vec<u8>> {
+pub(crate) fn room_for(len: usize) -> CommandResult<Vec<u8>> {
     let mut string = Vec::new();
     string.try_reserve_exact(len).map_err(|error| Error::from(std::io::Error::from(error)))?;
     Ok(std::hint::black_box(string))
@@ -115,7 +115,7 @@ pub fn room_for(len: usize) -> CommandResult<Vec<u8>> {
 
 /// Returns a key's string, padded with zero bytes to at least `len`. The length is limited, because a short command can
 /// ask for any length.
-pub fn grown<'k>(keys: &'k mut Keyspace<'_>, name: &[u8], len: u64) -> CommandResult<&'k mut Vec<u8>> {
+pub(crate) fn grown<'k>(keys: &'k mut Keyspace<'_>, name: &[u8], len: u64) -> CommandResult<&'k mut Vec<u8>> {
     let string = keys.edit_or_new::<Vec<u8>>(name)?;
     if len > string.len() as u64 {
         if len > MAX_ARGUMENT {
@@ -144,7 +144,7 @@ fn set_range(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> CommandResult {
 }
 
 /// Adds `step` to an integer that is stored as text, and returns the new text. A missing value counts as 0.
-pub fn stepped(old: Option<&[u8]>, step: i64) -> CommandResult<Vec<u8>> {
+pub(crate) fn stepped(old: Option<&[u8]>, step: i64) -> CommandResult<Vec<u8>> {
     let old = old.map_or(Some(0), canonical_integer).ok_or(CommandError::Refused("the value is not an integer"))?;
     let new = old.checked_add(step).ok_or(CommandError::Refused("the sum would overflow"))?;
     Ok(itoa::Buffer::new().format(new).into())

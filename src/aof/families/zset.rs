@@ -14,9 +14,9 @@ use crate::rdb::element::{Visit, score_order};
 use crate::rdb::{Element, Elements, Extra, Kind, Result, Value};
 
 #[derive(Clone)]
-pub struct ScoredMember {
-    pub score: f64,
-    pub member: Rc<[u8]>,
+pub(crate) struct ScoredMember {
+    pub(crate) score: f64,
+    pub(crate) member: Rc<[u8]>,
 }
 
 impl Ord for ScoredMember {
@@ -40,29 +40,29 @@ impl PartialEq for ScoredMember {
 impl Eq for ScoredMember {}
 
 #[derive(Clone, Default)]
-pub struct Zset {
+pub(crate) struct Zset {
     scores: HashMap<Rc<[u8]>, f64>,
     /// The members sorted by score and name. This is built when a command first needs it.
     order: Option<BTreeSet<ScoredMember>>,
 }
 
-pub type MemberRange<'a> = Box<dyn DoubleEndedIterator<Item = &'a ScoredMember> + 'a>;
+pub(crate) type MemberRange<'a> = Box<dyn DoubleEndedIterator<Item = &'a ScoredMember> + 'a>;
 
 fn nothing<'a>() -> MemberRange<'a> {
     Box::new(std::iter::empty())
 }
 
 impl Zset {
-    pub fn score(&self, member: &[u8]) -> Option<f64> {
+    pub(crate) fn score(&self, member: &[u8]) -> Option<f64> {
         self.scores.get(member).copied()
     }
 
     /// Returns the members and their scores, in no particular order.
-    pub fn members(&self) -> impl Iterator<Item = (&[u8], f64)> {
+    pub(crate) fn members(&self) -> impl Iterator<Item = (&[u8], f64)> {
         self.scores.iter().map(|(member, score)| (&**member, *score))
     }
 
-    pub fn put(&mut self, member: &[u8], score: f64) {
+    pub(crate) fn put(&mut self, member: &[u8], score: f64) {
         let member = self.take(member).unwrap_or_else(|| member.into());
         if let Some(order) = &mut self.order {
             order.insert(ScoredMember { score, member: member.clone() });
@@ -70,7 +70,7 @@ impl Zset {
         self.scores.insert(member, score);
     }
 
-    pub fn take(&mut self, member: &[u8]) -> Option<Rc<[u8]>> {
+    pub(crate) fn take(&mut self, member: &[u8]) -> Option<Rc<[u8]>> {
         let (member, score) = self.scores.remove_entry(member)?;
         let scored = ScoredMember { score, member };
         if let Some(order) = &mut self.order {
@@ -79,14 +79,14 @@ impl Zset {
         Some(scored.member)
     }
 
-    pub fn in_order(&mut self) -> &BTreeSet<ScoredMember> {
+    pub(crate) fn in_order(&mut self) -> &BTreeSet<ScoredMember> {
         let scored = |(member, score): (&Rc<[u8]>, &f64)| ScoredMember { score: *score, member: member.clone() };
         self.order.get_or_insert_with(|| self.scores.iter().map(scored).collect())
     }
 
     /// Returns the members in a range of ranks, in no particular order. It walks to them from the nearer end of the
     /// set.
-    pub fn by_rank(&mut self, ranks: Range<usize>) -> Vec<ScoredMember> {
+    pub(crate) fn by_rank(&mut self, ranks: Range<usize>) -> Vec<ScoredMember> {
         let order = self.in_order();
         let after = order.len() - ranks.end;
         if ranks.is_empty() {
@@ -108,7 +108,7 @@ impl Zset {
         }
     }
 
-    pub fn by_score(&mut self, low: Bound<f64>, high: Bound<f64>) -> MemberRange<'_> {
+    pub(crate) fn by_score(&mut self, low: Bound<f64>, high: Bound<f64>) -> MemberRange<'_> {
         let first_with = |score: f64| ScoredMember { score, member: Rc::default() };
         let low = match low {
             Excluded(f64::INFINITY) => return nothing(),
@@ -125,7 +125,11 @@ impl Zset {
 
     /// Returns a `BYLEX` range, which is meant for sets whose members all have the same score. If the scores put the
     /// members out of name order, a server's answer depends on its encoding and on chance, so the result is unknown.
-    pub fn by_member<'a>(&'a mut self, low: Bound<&'a [u8]>, high: Bound<&'a [u8]>) -> CommandResult<MemberRange<'a>> {
+    pub(crate) fn by_member<'a>(
+        &'a mut self,
+        low: Bound<&'a [u8]>,
+        high: Bound<&'a [u8]>,
+    ) -> CommandResult<MemberRange<'a>> {
         let order = self.in_order();
         let (Some(first), Some(last)) = (order.first(), order.last()) else { return Ok(nothing()) };
         if first.score == last.score {

@@ -30,14 +30,14 @@ const HEAD_LEN: usize = 8 + 8 + 4 + 4;
 
 /// A Bloom filter, with one hash function, of the key names that occur in the log's commands.
 #[derive(Default)]
-pub struct NameFilter {
+pub(crate) struct NameFilter {
     bits: Vec<u64>,
     count: u64,
 }
 
 impl NameFilter {
     /// Sizes the filter for a log of this many bytes. It takes at most 32 MiB.
-    pub fn for_log_of(bytes: u64) -> Self {
+    pub(crate) fn for_log_of(bytes: u64) -> Self {
         Self { bits: vec![0; (bytes / 512).clamp(1 << 10, 4 << 20) as usize], count: 0 }
     }
 
@@ -48,7 +48,7 @@ impl NameFilter {
     }
 
     #[inline]
-    pub fn add(&mut self, name: &[u8]) {
+    pub(crate) fn add(&mut self, name: &[u8]) {
         let (word, bit) = self.place(hash_of(name));
         self.bits[word] |= bit;
     }
@@ -59,12 +59,12 @@ impl NameFilter {
         self.bits[word] & bit != 0
     }
 
-    pub fn is_empty(&self) -> bool {
+    pub(crate) fn is_empty(&self) -> bool {
         self.count == 0
     }
 
     /// Estimates the number of names. Call this after the last [`Self::add`].
-    pub fn settle(&mut self) {
+    pub(crate) fn settle(&mut self) {
         self.count = self.bits.iter().map(|word| u64::from(word.count_ones())).sum();
     }
 }
@@ -90,7 +90,7 @@ fn copy_record(walker: &mut Walker, hash: u64, out: &mut SpillWriter<'_>) -> Res
 
 /// Returns the copied records of each partition, or an empty list if lookups are faster. The scan of the base must have
 /// ended.
-pub fn gather(base: &Arc<Snapshot>, survey: &ReplayPlan) -> Result<Vec<SpillBuffer>> {
+pub(crate) fn gather(base: &Arc<Snapshot>, survey: &ReplayPlan) -> Result<Vec<SpillBuffer>> {
     if survey.named.count.saturating_mul(KEYS_PER_LOOKUP) < base.index().key_count() {
         return Ok(Vec::new());
     }
@@ -133,14 +133,14 @@ impl ReadAt for CachedBase {
 }
 
 /// The records that were gathered for one partition.
-pub struct Gathered<'a> {
+pub(crate) struct Gathered<'a> {
     named: &'a NameFilter,
     /// The offset of each record in the base, by its db and the hash of its name.
     offsets: HashMap<(u32, u64), u64>,
-    pub source: Source,
+    pub(crate) source: Source,
 }
 
-pub enum CacheLookup {
+pub(crate) enum CacheLookup {
     /// The base has no such key.
     Absent,
     /// The key is at this offset, unless the key there is another one with the same hash.
@@ -150,7 +150,7 @@ pub enum CacheLookup {
 }
 
 impl<'a> Gathered<'a> {
-    pub fn read(rope: SpillBuffer, named: &'a NameFilter, base: &Source) -> Result<Self> {
+    pub(crate) fn read(rope: SpillBuffer, named: &'a NameFilter, base: &Source) -> Result<Self> {
         let bytes = rope.into_bytes()?;
         let (mut offsets, mut records, mut at) = (HashMap::default(), Vec::new(), 0);
         while let Some(head) = bytes.get(at..at + HEAD_LEN) {
@@ -169,7 +169,7 @@ impl<'a> Gathered<'a> {
 
     /// Looks for a key, which must belong to this partition.
     #[inline]
-    pub fn find(&self, db: u32, name: &[u8]) -> CacheLookup {
+    pub(crate) fn find(&self, db: u32, name: &[u8]) -> CacheLookup {
         let hash = hash_of(name);
         match self.offsets.get(&(db, hash)) {
             Some(offset) => CacheLookup::At(*offset),

@@ -9,21 +9,21 @@ use crate::aof::effect::DbChange;
 /// The contents of a db from one flush to the next. A space keeps its identity when `SWAPDB` moves it to another db
 /// number.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub struct DbGeneration {
+pub(crate) struct DbGeneration {
     /// The number of the flush that created the space, or 0 for a db of the base.
-    pub flush: u64,
-    pub db: u32,
+    pub(crate) flush: u64,
+    pub(crate) db: u32,
 }
 
 impl DbGeneration {
-    pub fn db_in_base(self) -> Option<u32> {
+    pub(crate) fn db_in_base(self) -> Option<u32> {
         (self.flush == 0).then_some(self.db)
     }
 }
 
 /// The mapping between db numbers and spaces at one point in the log.
 #[derive(Default)]
-pub struct DbGenerations {
+pub(crate) struct DbGenerations {
     flushes: u64,
     last_flush_of_all: u64,
     /// The dbs that have been flushed or swapped since the last `FLUSHALL`.
@@ -33,13 +33,13 @@ pub struct DbGenerations {
 
 impl DbGenerations {
     #[inline]
-    pub fn of(&self, db: u32) -> DbGeneration {
+    pub(crate) fn of(&self, db: u32) -> DbGeneration {
         self.by_db.get(&db).copied().unwrap_or(DbGeneration { flush: self.last_flush_of_all, db })
     }
 
     /// Returns the db that holds a space, or `None` if the space has been flushed.
     #[inline]
-    pub fn db_of(&self, space: DbGeneration) -> Option<u32> {
+    pub(crate) fn db_of(&self, space: DbGeneration) -> Option<u32> {
         self.by_space.get(&space).copied().or((self.of(space.db) == space).then_some(space.db))
     }
 
@@ -48,7 +48,7 @@ impl DbGenerations {
         self.by_space.insert(space, db);
     }
 
-    pub fn apply(&mut self, change: DbChange) {
+    pub(crate) fn apply(&mut self, change: DbChange) {
         match change {
             DbChange::FlushAll => {
                 *self = Self { flushes: self.flushes + 1, last_flush_of_all: self.flushes + 1, ..Self::default() };
@@ -67,7 +67,7 @@ impl DbGenerations {
     }
 
     /// Returns the db number that each db of the base has now.
-    pub fn of_base(&self) -> DbMap {
+    pub(crate) fn of_base(&self) -> DbMap {
         let shown = self.by_db.keys().map(|db| (*db, self.db_of(DbGeneration { flush: 0, db: *db })));
         DbMap { moved: shown.collect(), hides_others: self.last_flush_of_all > 0 }
     }

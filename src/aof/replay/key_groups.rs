@@ -8,7 +8,7 @@ use xxhash_rust::xxh3::xxh3_64;
 use crate::aof::effect::Uses;
 
 /// The number of partitions decides the order of the keys in the output, so it does not depend on the machine.
-pub const PARTITIONS: usize = 1024;
+pub(crate) const PARTITIONS: usize = 1024;
 /// If `SORT` patterns have more distinct prefixes than this, every key is assumed to match one.
 const MOST_PREFIXES: usize = 64;
 /// A stand-in hash for all the keys that a `SORT` pattern may look up, which puts them in one partition.
@@ -16,13 +16,13 @@ const MATCHES: u64 = 0;
 
 /// Hashes a key's name, regardless of its db. A collision is harmless: it only puts two keys in the same partition.
 #[inline]
-pub fn hash_of(name: &[u8]) -> u64 {
+pub(crate) fn hash_of(name: &[u8]) -> u64 {
     xxh3_64(name)
 }
 
 /// A union-find structure that groups the keys which occur together in a command, such as the two keys of a `RENAME`.
 #[derive(Default)]
-pub struct KeyGroups {
+pub(crate) struct KeyGroups {
     /// The parent of each key that occurs together with others. Following the parents leads to the root of the key's
     /// group.
     parents: HashMap<u64, u64>,
@@ -48,7 +48,7 @@ impl KeyGroups {
         self.parents.insert(second, first);
     }
 
-    pub fn note(&mut self, uses: &Uses<'_>) {
+    pub(crate) fn note(&mut self, uses: &Uses<'_>) {
         let mut hashes = uses.names().map(hash_of);
         let Some(first) = hashes.next() else { return };
         for other in hashes {
@@ -67,7 +67,7 @@ impl KeyGroups {
 
     /// Returns whether any `SORT` has a pattern. If so, every command must also be passed to [`Self::note_matches`] in
     /// a second pass, because the stored hashes do not tell which names match a pattern.
-    pub fn has_patterns(&self) -> bool {
+    pub(crate) fn has_patterns(&self) -> bool {
         !self.prefixes.is_empty()
     }
 
@@ -76,7 +76,7 @@ impl KeyGroups {
         self.has_patterns() && self.prefixes.iter().any(|prefix| name.starts_with(prefix))
     }
 
-    pub fn note_matches(&mut self, uses: &Uses<'_>) {
+    pub(crate) fn note_matches(&mut self, uses: &Uses<'_>) {
         for name in uses.names() {
             if self.matches(name) && self.is_tied(name) {
                 self.tie(MATCHES, hash_of(name));
@@ -84,12 +84,12 @@ impl KeyGroups {
         }
     }
 
-    pub fn is_tied(&self, name: &[u8]) -> bool {
+    pub(crate) fn is_tied(&self, name: &[u8]) -> bool {
         self.parents.contains_key(&hash_of(name))
     }
 
     /// Points each key directly at the root of its group. Call this before [`Self::partition`].
-    pub fn settle(&mut self) {
+    pub(crate) fn settle(&mut self) {
         let keys: Vec<u64> = self.parents.keys().copied().collect();
         for key in keys {
             let root = self.root(key);
@@ -100,7 +100,7 @@ impl KeyGroups {
     /// Returns the partition of a key, or `None` if the final state does not depend on the key: its db is flushed
     /// later, and no command ties it to another key.
     #[inline]
-    pub fn partition(&self, name: &[u8], is_flushed_later: bool) -> Option<usize> {
+    pub(crate) fn partition(&self, name: &[u8], is_flushed_later: bool) -> Option<usize> {
         let hash = if self.matches(name) { MATCHES } else { hash_of(name) };
         match self.parents.get(&hash) {
             Some(root) => Some(*root as usize % PARTITIONS),

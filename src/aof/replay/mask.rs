@@ -7,45 +7,45 @@ use crate::rdb::Record;
 
 /// Maps the db numbers that are stored in the base to the numbers that are shown after flushes and swaps.
 #[derive(Default)]
-pub struct DbMap {
+pub(crate) struct DbMap {
     /// The shown number of each stored db that was affected, or `None` if it was flushed. No two dbs map to the same
     /// number.
-    pub moved: BTreeMap<u32, Option<u32>>,
+    pub(crate) moved: BTreeMap<u32, Option<u32>>,
     /// Whether the dbs that are not in `moved` are hidden, as they are after `FLUSHALL`.
-    pub hides_others: bool,
+    pub(crate) hides_others: bool,
 }
 
 impl DbMap {
-    pub fn shown(&self, stored: u32) -> Option<u32> {
+    pub(crate) fn shown(&self, stored: u32) -> Option<u32> {
         self.moved.get(&stored).copied().unwrap_or((!self.hides_others).then_some(stored))
     }
 
-    pub fn stored(&self, shown: u32) -> Option<u32> {
+    pub(crate) fn stored(&self, shown: u32) -> Option<u32> {
         self.moved.keys().copied().chain([shown]).find(|stored| self.shown(*stored) == Some(shown))
     }
 }
 
 #[derive(Default)]
-pub struct Mask {
+pub(crate) struct Mask {
     /// The offsets in the base of the keys that have been changed or removed, in ascending order.
-    pub hidden: Vec<u64>,
+    pub(crate) hidden: Vec<u64>,
     /// The counts of those keys, by their db numbers in the base.
-    pub hidden_counts: BTreeMap<u32, KeyCounts>,
-    pub dbs: DbMap,
-    pub hides_libraries: bool,
+    pub(crate) hidden_counts: BTreeMap<u32, KeyCounts>,
+    pub(crate) dbs: DbMap,
+    pub(crate) hides_libraries: bool,
 }
 
 impl Mask {
-    pub fn hides(&self, offset: u64) -> bool {
+    pub(crate) fn hides(&self, offset: u64) -> bool {
         self.hidden.binary_search(&offset).is_ok()
     }
 
-    pub fn hidden_from(&self, offset: u64) -> &[u64] {
+    pub(crate) fn hidden_from(&self, offset: u64) -> &[u64] {
         &self.hidden[self.hidden.partition_point(|hidden| *hidden < offset)..]
     }
 
     /// Whether a record of the base that is not a key is hidden.
-    pub fn hides_record(&self, record: &Record) -> bool {
+    pub(crate) fn hides_record(&self, record: &Record) -> bool {
         match record {
             Record::Function { .. } => self.hides_libraries,
             Record::SelectDb(_) | Record::ResizeDb { .. } => true,
@@ -54,7 +54,7 @@ impl Mask {
     }
 
     /// Returns the key counts of the base without the hidden keys, by shown db number.
-    pub fn counts(&self, stored: &BTreeMap<u32, KeyCounts>) -> BTreeMap<u32, KeyCounts> {
+    pub(crate) fn counts(&self, stored: &BTreeMap<u32, KeyCounts>) -> BTreeMap<u32, KeyCounts> {
         let mut shown = BTreeMap::new();
         for (db, counts) in stored {
             let left = self.hidden_counts.get(db).map_or(*counts, |hidden| counts.without(hidden));

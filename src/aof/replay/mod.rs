@@ -5,17 +5,17 @@
 //! [run] by itself, on any core, and its [output] goes to disk too. So each core has only one partition's keys decoded.
 
 pub(super) mod gather;
-pub mod generations;
-pub mod key_groups;
-pub mod mask;
+pub(crate) mod generations;
+pub(crate) mod key_groups;
+pub(crate) mod mask;
 mod output;
-pub mod plan;
+pub(crate) mod plan;
 pub(super) mod remarks;
-pub mod replayed;
+pub(crate) mod replayed;
 mod route;
 mod run;
-pub mod runner;
-pub mod spill;
+pub(crate) mod runner;
+pub(crate) mod spill;
 
 use std::ops::ControlFlow;
 use std::sync::Arc;
@@ -68,7 +68,7 @@ struct Replay<'a> {
     gaps: Gaps,
 }
 
-pub fn replay(log: &Log, options: &ReplayOptions, progress: &mut dyn FnMut(f64)) -> Result<Replayed> {
+pub(crate) fn replay(log: &Log, options: &ReplayOptions, progress: &mut dyn FnMut(f64)) -> Result<Replayed> {
     // Its scan runs beside the two passes.
     let base = log.snapshot()?;
     let mut survey = ReplayPlan::of(log, options, &mut |fraction| progress(0.1 * fraction))?;

@@ -18,17 +18,17 @@ use crate::rdb::{Data, Dialect, Error, Fault, Format, Kind, Layout, Meta, Result
 use crate::source::input::Input;
 
 #[derive(Default)]
-pub struct ReplayOutput {
-    pub changed: SpillBuffer,
+pub(crate) struct ReplayOutput {
+    pub(crate) changed: SpillBuffer,
     /// A placeholder record for each key whose value is unknown.
-    pub unknown: SpillBuffer,
-    pub unknown_count: u64,
+    pub(crate) unknown: SpillBuffer,
+    pub(crate) unknown_count: u64,
     /// The offsets in the base of the keys that were changed or removed.
-    pub hidden: Vec<u64>,
+    pub(crate) hidden: Vec<u64>,
     /// The counts of those keys, by their db numbers in the base.
-    pub hidden_counts: BTreeMap<u32, KeyCounts>,
+    pub(crate) hidden_counts: BTreeMap<u32, KeyCounts>,
     /// The oldest RDB version that can hold all the changed keys.
-    pub version: u16,
+    pub(crate) version: u16,
 }
 
 /// Returns the format in which values are written. It is the newest one of the server's product, because the version
@@ -98,7 +98,7 @@ fn write_unknown(out: &mut Writer<'_>, db: u32, name: &[u8], cause: &str) -> Res
 
 impl ReplayOutput {
     /// Writes the changed keys of a partition, and leaves `keys` empty.
-    pub fn of(keys: &mut Keyspace<'_>, spaces: &DbGenerations, scratch: &SpillStore) -> Result<Self> {
+    pub(crate) fn of(keys: &mut Keyspace<'_>, spaces: &DbGenerations, scratch: &SpillStore) -> Result<Self> {
         let (mut changed, mut unknown) = (SpillWriter::new(scratch), SpillWriter::new(scratch));
         let format = newest_format(keys.format);
         let (mut changed_out, mut unknown_out) =
@@ -136,7 +136,7 @@ impl ReplayOutput {
         Ok(Self { changed: changed.finish()?, unknown: unknown.finish()?, ..output })
     }
 
-    pub fn append(&mut self, other: Self) {
+    pub(crate) fn append(&mut self, other: Self) {
         self.changed.append(other.changed);
         self.unknown.append(other.unknown);
         self.unknown_count += other.unknown_count;
@@ -149,7 +149,7 @@ impl ReplayOutput {
 }
 
 /// Makes a complete dump from key records, by adding a header, aux fields, function libraries and an end record.
-pub fn dump(
+pub(crate) fn dump(
     format: Format,
     aux: &Fields,
     libraries: &[Vec<u8>],

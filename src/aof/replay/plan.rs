@@ -22,19 +22,19 @@ enum Event {
 }
 
 #[derive(Default)]
-pub struct ReplayPlan {
+pub(crate) struct ReplayPlan {
     /// The number of the first command that is not replayed.
-    pub end: u64,
-    pub ties: KeyGroups,
-    pub named: NameFilter,
+    pub(crate) end: u64,
+    pub(crate) ties: KeyGroups,
+    pub(crate) named: NameFilter,
     /// As they are at the end.
-    pub spaces: DbGenerations,
+    pub(crate) spaces: DbGenerations,
     /// Each with the number of its last flush.
-    pub flushed_slots: BTreeMap<u16, u64>,
+    pub(crate) flushed_slots: BTreeMap<u16, u64>,
     /// The names of the time series that commands write to.
-    pub series: BTreeSet<Vec<u8>>,
-    pub has_times: bool,
-    pub gaps: Gaps,
+    pub(crate) series: BTreeSet<Vec<u8>>,
+    pub(crate) has_times: bool,
+    pub(crate) gaps: Gaps,
 }
 
 /// What decides whether a time can be found.
@@ -69,7 +69,7 @@ impl Splits {
 }
 
 impl ReplayPlan {
-    pub fn of(log: &Log, options: &ReplayOptions, progress: &mut dyn FnMut(f64)) -> Result<Self> {
+    pub(crate) fn of(log: &Log, options: &ReplayOptions, progress: &mut dyn FnMut(f64)) -> Result<Self> {
         let mut survey = Self { named: NameFilter::for_log_of(log.size()), ..Self::default() };
         let (mut events, mut stop) = (Vec::new(), None);
         let mut times = Times { of_base: log.aux(b"ctime"), ..Times::default() };

@@ -4,7 +4,7 @@ use crate::gaps::{Gaps, Note};
 use crate::rdb::quoted;
 use crate::text::names::key_path;
 
-pub fn described(number: u64, name: &[u8]) -> String {
+pub(crate) fn described(number: u64, name: &[u8]) -> String {
     let name = quoted(&name.to_ascii_uppercase());
     let name = name.trim_matches('"');
     if number == 0 { format!("the base's {name}") } else { format!("command {number} ({name})") }
@@ -33,32 +33,32 @@ impl Occurrences {
 }
 
 #[derive(Default)]
-pub struct ReplayRemarks {
+pub(crate) struct ReplayRemarks {
     /// The commands that a server would answer with an error, and would therefore skip while loading.
     refusals: Occurrences,
     /// The keys that may already have expired when a command changed them. This can only happen after a skipped
     /// command.
     doubted_keys: Occurrences,
     /// Whether a command gave a relative TTL. The AOF does not record the exact time from which that counts.
-    pub has_relative_expiry: bool,
+    pub(crate) has_relative_expiry: bool,
 }
 
 impl ReplayRemarks {
-    pub fn refuse(&mut self, number: u64, name: &[u8], why: &str) {
+    pub(crate) fn refuse(&mut self, number: u64, name: &[u8], why: &str) {
         self.refusals.add(number, || format!("{}, as {why}", described(number, name)));
     }
 
-    pub fn doubt_expiry(&mut self, db: u32, name: &[u8]) {
+    pub(crate) fn doubt_expiry(&mut self, db: u32, name: &[u8]) {
         self.doubted_keys.add(0, || key_path(db, name));
     }
 
-    pub fn merge(&mut self, other: Self) {
+    pub(crate) fn merge(&mut self, other: Self) {
         self.doubted_keys.merge(other.doubted_keys);
         self.refusals.merge(other.refusals);
         self.has_relative_expiry |= other.has_relative_expiry;
     }
 
-    pub fn add_notes_to(self, gaps: &mut Gaps) {
+    pub(crate) fn add_notes_to(self, gaps: &mut Gaps) {
         if self.has_relative_expiry {
             gaps.note(Note::RelativeExpiries);
         }

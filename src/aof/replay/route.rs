@@ -20,7 +20,7 @@ use crate::rdb::{Error, Result, slot};
 const MOST_LISTED_NAMES: usize = 20;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum CommandAction {
+pub(crate) enum CommandAction {
     Run,
     /// Marks a key as unknown. The step's words are the command's name and the key.
     MakeUnknown,
@@ -29,11 +29,11 @@ pub enum CommandAction {
 
 /// A command in a partition. It is stored as its total length, then these fields, with each word preceded by its
 /// length.
-pub struct RoutedCommand<'a> {
-    pub action: CommandAction,
-    pub number: u64,
-    pub context: CommandContext,
-    pub words: &'a [&'a [u8]],
+pub(crate) struct RoutedCommand<'a> {
+    pub(crate) action: CommandAction,
+    pub(crate) number: u64,
+    pub(crate) context: CommandContext,
+    pub(crate) words: &'a [&'a [u8]],
 }
 
 const HEAD_LEN: usize = 2 + 8 + 8 + 2 * (8 + 4);
@@ -59,7 +59,7 @@ impl RoutedCommand<'_> {
 
     /// Decodes a step. `record` does not include the leading length.
     #[inline]
-    pub fn read<'w, 'r>(mut record: &'r [u8], words: &'w mut Words<'r>) -> Option<RoutedCommand<'w>> {
+    pub(crate) fn read<'w, 'r>(mut record: &'r [u8], words: &'w mut Words<'r>) -> Option<RoutedCommand<'w>> {
         fn take<const N: usize>(bytes: &mut &[u8]) -> Option<[u8; N]> {
             bytes.split_off(..N)?.try_into().ok()
         }
@@ -80,21 +80,21 @@ impl RoutedCommand<'_> {
 }
 
 #[derive(Default)]
-pub struct RoutedLog {
-    pub partitions: Vec<SpillBuffer>,
+pub(crate) struct RoutedLog {
+    pub(crate) partitions: Vec<SpillBuffer>,
     /// The commands that change function libraries, each as its number and its words.
-    pub function_commands: Vec<(u64, Vec<Vec<u8>>)>,
+    pub(crate) function_commands: Vec<(u64, Vec<Vec<u8>>)>,
     /// The names of the commands that may have changed any key, each with the number of its first use.
-    pub unknown_commands: BTreeMap<Vec<u8>, u64>,
+    pub(crate) unknown_commands: BTreeMap<Vec<u8>, u64>,
     /// The names of the commands that change a module's own records, each with the number of its first use.
-    pub module_commands: BTreeMap<Vec<u8>, u64>,
-    pub commands: u64,
+    pub(crate) module_commands: BTreeMap<Vec<u8>, u64>,
+    pub(crate) commands: u64,
     /// The time of the last command, in Unix seconds.
-    pub time: Option<i64>,
+    pub(crate) time: Option<i64>,
 }
 
 /// Maps each time series to the destinations of its compaction rules, which a write to it also changes.
-pub type Compactions = HashMap<Vec<u8>, Vec<Vec<u8>>>;
+pub(crate) type Compactions = HashMap<Vec<u8>, Vec<Vec<u8>>>;
 
 struct Router<'a> {
     plan: &'a ReplayPlan,
@@ -108,7 +108,7 @@ struct Router<'a> {
     routed: RoutedLog,
 }
 
-pub fn route(
+pub(crate) fn route(
     log: &Log,
     options: &ReplayOptions,
     plan: &ReplayPlan,

@@ -40,7 +40,7 @@ fn run_step(keys: &mut Keyspace<'_>, step: &RoutedCommand<'_>) -> CommandResult 
     uses.elsewhere.map_or(Ok(()), |(_, name)| keys.elsewhere(|keys| keys.make_unknown(name, || cause(step, why))))
 }
 
-pub fn run(partition: SpillBuffer, keys: &mut Keyspace<'_>) -> Result<()> {
+pub(crate) fn run(partition: SpillBuffer, keys: &mut Keyspace<'_>) -> Result<()> {
     let size = partition.size();
     let mut reader = Reader::new(Source::new(Arc::new(partition)), 0);
     reader.expect(size.min(64 << 10));

@@ -14,21 +14,21 @@ use crate::rdb::{Format, Result};
 use crate::sys::flag::SeenFlag;
 use crate::sys::thread;
 
-pub struct Partition {
-    pub number: usize,
-    pub commands: SpillBuffer,
-    pub gathered: Option<SpillBuffer>,
+pub(crate) struct Partition {
+    pub(crate) number: usize,
+    pub(crate) commands: SpillBuffer,
+    pub(crate) gathered: Option<SpillBuffer>,
 }
 
-pub struct PartitionRunner<'a> {
-    pub base: Option<&'a Snapshot>,
-    pub format: Format,
-    pub survey: &'a ReplayPlan,
-    pub scratch: &'a SpillStore,
+pub(crate) struct PartitionRunner<'a> {
+    pub(crate) base: Option<&'a Snapshot>,
+    pub(crate) format: Format,
+    pub(crate) survey: &'a ReplayPlan,
+    pub(crate) scratch: &'a SpillStore,
 }
 
 impl PartitionRunner<'_> {
-    pub fn run(
+    pub(crate) fn run(
         &self,
         mut partitions: Vec<Partition>,
         progress: &mut dyn FnMut(f64),

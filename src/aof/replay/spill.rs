@@ -22,7 +22,7 @@ enum SpillChunk {
 
 /// The memory allowance and the temporary file that several ropes share.
 #[derive(Default)]
-pub struct SpillStore(Mutex<ScratchUsage>);
+pub(crate) struct SpillStore(Mutex<ScratchUsage>);
 
 #[derive(Default)]
 struct ScratchUsage {
@@ -55,17 +55,17 @@ impl SpillStore {
 
 /// A sequence of bytes that is stored in chunks, each in memory or in the temporary file.
 #[derive(Default)]
-pub struct SpillBuffer {
+pub(crate) struct SpillBuffer {
     /// The chunks in order, each with the offset in the rope at which it ends.
     chunks: Vec<(u64, SpillChunk)>,
 }
 
 impl SpillBuffer {
-    pub fn size(&self) -> u64 {
+    pub(crate) fn size(&self) -> u64 {
         self.chunks.last().map_or(0, |(end, _)| *end)
     }
 
-    pub fn into_bytes(self) -> Result<Vec<u8>> {
+    pub(crate) fn into_bytes(self) -> Result<Vec<u8>> {
         let mut bytes = Vec::new();
         bytes.try_reserve_exact(self.size() as usize).map_err(io::Error::from)?;
         bytes.resize(self.size() as usize, 0);
@@ -73,7 +73,7 @@ impl SpillBuffer {
         Ok(bytes)
     }
 
-    pub fn append(&mut self, other: Self) {
+    pub(crate) fn append(&mut self, other: Self) {
         let start = self.size();
         self.chunks.extend(other.chunks.into_iter().map(|(end, chunk)| (start + end, chunk)));
     }
@@ -97,14 +97,14 @@ impl ReadAt for SpillBuffer {
     }
 }
 
-pub struct SpillWriter<'a> {
+pub(crate) struct SpillWriter<'a> {
     scratch: &'a SpillStore,
     rope: SpillBuffer,
     buffer: Vec<u8>,
 }
 
 impl<'a> SpillWriter<'a> {
-    pub fn new(scratch: &'a SpillStore) -> Self {
+    pub(crate) fn new(scratch: &'a SpillStore) -> Self {
         Self { scratch, rope: SpillBuffer::default(), buffer: Vec::new() }
     }
 
@@ -128,7 +128,7 @@ impl<'a> SpillWriter<'a> {
         Ok(())
     }
 
-    pub fn finish(mut self) -> io::Result<SpillBuffer> {
+    pub(crate) fn finish(mut self) -> io::Result<SpillBuffer> {
         self.flush()?;
         Ok(self.rope)
     }

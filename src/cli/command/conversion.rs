@@ -23,23 +23,23 @@ use crate::gaps::About;
 use crate::rdb::Fault;
 
 #[derive(Clone, Copy, ValueEnum)]
-pub enum OnClash {
+pub(crate) enum OnClash {
     Refuse,
     First,
     Last,
 }
 
 #[derive(Args)]
-pub struct RenameArguments {
+pub(crate) struct RenameArguments {
     /// Replace the prefix OLD of key names by NEW; may be repeated
     #[arg(long, value_name = "OLD=NEW", visible_alias = "rename-prefix")]
-    pub rename: Vec<OsString>,
+    pub(crate) rename: Vec<OsString>,
     /// Move the keys of one db to another; may be repeated
     #[arg(long, value_name = "FROM=TO")]
-    pub move_db: Vec<String>,
+    pub(crate) move_db: Vec<String>,
     /// Which of two keys with one name is kept, in the order of the inputs
     #[arg(long, value_enum, value_name = "RULE", default_value_t = OnClash::Refuse)]
-    pub on_clash: OnClash,
+    pub(crate) on_clash: OnClash,
 }
 
 fn parse_rename(pair: &OsStr) -> Result<(Vec<u8>, Vec<u8>)> {
@@ -55,7 +55,7 @@ fn parse_move(pair: &str) -> Result<(u32, u32)> {
     dbs.ok_or_else(|| Failure::usage("--move-db takes FROM=TO, such as 3=0"))
 }
 
-pub fn options(selector: Selector, renaming: &RenameArguments) -> Result<ConvertOptions> {
+pub(crate) fn options(selector: Selector, renaming: &RenameArguments) -> Result<ConvertOptions> {
     Ok(ConvertOptions {
         selector,
         renames: renaming.rename.iter().map(|pair| parse_rename(pair)).collect::<Result<_>>()?,
@@ -70,7 +70,7 @@ pub fn options(selector: Selector, renaming: &RenameArguments) -> Result<Convert
 }
 
 /// Opens the inputs. With `salvages`, a damaged dump contributes its intact keys.
-pub fn sources(
+pub(crate) fn sources(
     paths: &[PathBuf],
     reading: &ReadArguments,
     salvages: bool,
@@ -105,7 +105,7 @@ pub fn sources(
     Ok(sources)
 }
 
-pub fn watch(label: &'static str, sources: &[ConvertSource]) -> InputProgress {
+pub(crate) fn watch(label: &'static str, sources: &[ConvertSource]) -> InputProgress {
     let inputs = sources.iter().flat_map(|source| match &source.contents {
         SourceContents::Dataset(dataset) => dataset.inputs(),
         _ => source.files().to_vec(),
@@ -164,7 +164,7 @@ fn source_of_file(file: &StoredDump<'_>, salvages: bool, options: &ConvertOption
 
 /// Makes the first pass. Fails if names clash and the user has chosen no rule for that. If the inputs have a gap, it
 /// fails with `refusal`; `None` accepts gaps.
-pub fn plan(
+pub(crate) fn plan(
     sources: &[ConvertSource],
     options: &ConvertOptions,
     refusal: Option<Failure>,

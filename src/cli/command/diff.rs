@@ -17,39 +17,39 @@ use crate::dataset::Dataset;
 use crate::failure::{Failure, Result, code};
 
 #[derive(Args)]
-pub struct Arguments {
+pub(crate) struct Arguments {
     /// The older dump, or - for standard input
-    pub first: PathBuf,
+    pub(crate) first: PathBuf,
     /// The newer dump
-    pub second: PathBuf,
+    pub(crate) second: PathBuf,
     /// Show the old and the new value below each line
     #[arg(long)]
-    pub values: bool,
+    pub(crate) values: bool,
     /// Compare, and show, what values decode to
     #[arg(long, overrides_with = "no_decode")]
-    pub decode: bool,
+    pub(crate) decode: bool,
     /// The opposite of --decode, and the default
     #[arg(long, overrides_with = "decode")]
     no_decode: bool,
     /// Print a JSON record a line
     #[arg(long)]
-    pub json: bool,
+    pub(crate) json: bool,
     /// Only count the keys that were added, removed and changed, by prefix
     #[arg(long, conflicts_with = "values")]
-    pub stat: bool,
+    pub(crate) stat: bool,
     /// How many segments of a name make its prefix
     #[arg(long, value_name = "N", default_value_t = 2, requires = "stat")]
-    pub depth: usize,
+    pub(crate) depth: usize,
     /// What separates the segments of a name
     #[arg(long, value_name = "TEXT", default_value = ":", requires = "stat", value_parser = NonEmptyStringValueParser::new())]
-    pub separator: String,
+    pub(crate) separator: String,
     #[command(flatten)]
-    pub reading: ReadArguments,
+    pub(crate) reading: ReadArguments,
     #[command(flatten)]
-    pub select: SelectArguments,
+    pub(crate) select: SelectArguments,
 }
 
-pub fn run(arguments: &Arguments) -> Result<()> {
+pub(crate) fn run(arguments: &Arguments) -> Result<()> {
     let (first, second, reading) = (arguments.first.as_path(), arguments.second.as_path(), &arguments.reading);
     let options = diff::DiffOptions {
         decodes: arguments.decode,

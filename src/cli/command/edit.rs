@@ -23,34 +23,34 @@ use crate::text::names;
 use crate::tree::{EditRequest, Editable};
 
 #[derive(Args)]
-pub struct Arguments {
+pub(crate) struct Arguments {
     /// A key or an element in a mount; or a dump, which is saved at once
     #[arg(value_name = "PATH|DUMP")]
-    pub path: PathBuf,
+    pub(crate) path: PathBuf,
     /// A key's name; or, without --db, a path such as db0/user:1/name
-    pub key: Option<OsString>,
+    pub(crate) key: Option<OsString>,
     /// One field, member, index or entry ID of that key
-    pub element: Option<OsString>,
+    pub(crate) element: Option<OsString>,
     /// Edit the bytes as they are stored, and check no syntax
     #[arg(long)]
-    pub raw: bool,
+    pub(crate) raw: bool,
     /// The db of the key, if several have one of that name
     #[arg(long, value_name = "N", value_parser = db_number, requires = "key")]
-    pub db: Option<u32>,
+    pub(crate) db: Option<u32>,
     /// Save here, and leave the dump as it is
     #[arg(short, long, value_name = "FILE", requires = "key")]
-    pub output: Option<PathBuf>,
+    pub(crate) output: Option<PathBuf>,
     /// Keep the original as the hard link DUMP.orig
     #[arg(long, requires = "key")]
-    pub backup: bool,
+    pub(crate) backup: bool,
     /// Let --output name a file that exists
     #[arg(long, requires = "output")]
-    pub force: bool,
+    pub(crate) force: bool,
     #[command(flatten)]
-    pub replay: ReplayArguments,
+    pub(crate) replay: ReplayArguments,
 }
 
-pub fn run(arguments: &Arguments) -> Result<()> {
+pub(crate) fn run(arguments: &Arguments) -> Result<()> {
     match &arguments.key {
         None => in_mount(&arguments.path, arguments.raw),
         Some(key) => in_dump(arguments, key.as_bytes()),

@@ -28,7 +28,7 @@ const PAUSE: Duration = Duration::from_secs(2);
 /// After a signal, the editor gets this long to write its recovery file and end.
 const TIME_TO_END: Duration = Duration::from_secs(2);
 
-pub enum EditOutcome {
+pub(crate) enum EditOutcome {
     Accepted,
     /// The text is invalid for this reason, and the user can try again.
     Invalid(String),
@@ -128,7 +128,7 @@ fn with_ends_of(old: &[u8], saved: &[u8]) -> Vec<u8> {
 
 /// Lets the user edit `old` until `accept` takes the result, and returns whether anything was changed. After a failure
 /// or a signal, the file with the user's text is kept, and its path is printed.
-pub fn edit(name: &str, old: &[u8], accept: &mut dyn FnMut(Vec<u8>) -> Result<EditOutcome>) -> Result<bool> {
+pub(crate) fn edit(name: &str, old: &[u8], accept: &mut dyn FnMut(Vec<u8>) -> Result<EditOutcome>) -> Result<bool> {
     let workspace = Arc::new(Workspace::new(name, old)?);
     let for_signal = workspace.clone();
     let on_signal = Cleanup::new(move || for_signal.interrupt());

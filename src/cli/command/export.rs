@@ -17,30 +17,30 @@ use crate::rdb::release::DEFAULT_DATABASES;
 use crate::text::scalar::counted;
 
 #[derive(Clone, Copy, ValueEnum)]
-pub enum ExportFormat {
+pub(crate) enum ExportFormat {
     Jsonl,
     Resp,
     Csv,
 }
 
 #[derive(Args)]
-pub struct Arguments {
+pub(crate) struct Arguments {
     /// What to write
     #[arg(long, value_enum, default_value_t = ExportFormat::Jsonl)]
-    pub format: ExportFormat,
+    pub(crate) format: ExportFormat,
     /// For resp, the server's `databases` setting, or 1 for a cluster; keys of higher dbs cannot land in another
     #[arg(long, value_name = "N", default_value_t = DEFAULT_DATABASES, value_parser = clap::value_parser!(u32).range(1..))]
-    pub databases: u32,
+    pub(crate) databases: u32,
     /// For csv, the columns to write [default: all before memory]
     #[arg(long, value_name = "NAMES", value_delimiter = ',', value_parser = offered::columns())]
-    pub columns: Vec<CsvColumn>,
+    pub(crate) columns: Vec<CsvColumn>,
     #[command(flatten)]
-    pub estimate: Estimate,
+    pub(crate) estimate: Estimate,
     #[command(flatten)]
-    pub dump: DumpArguments,
+    pub(crate) dump: DumpArguments,
 }
 
-pub fn run(arguments: &Arguments) -> Result<()> {
+pub(crate) fn run(arguments: &Arguments) -> Result<()> {
     let Arguments { format, databases, columns, estimate, dump } = arguments;
     let form = match format {
         ExportFormat::Csv if columns.is_empty() => export::ExportTarget::Csv(csv::CsvColumn::DEFAULT),

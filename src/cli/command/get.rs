@@ -18,32 +18,32 @@ use crate::text::names::{self, Ident};
 use crate::text::time;
 
 #[derive(Args)]
-pub struct Arguments {
+pub(crate) struct Arguments {
     /// An RDB file, plain or compressed; a directory of shards; an AOF; or - for standard input
     #[arg(value_name = "DUMP")]
-    pub path: PathBuf,
+    pub(crate) path: PathBuf,
     /// A key's name, in the first db that has it; or, without --db, a path such as db0/user:1/name
     #[arg(value_name = "KEY", required_unless_present = "key")]
-    pub name: Option<OsString>,
+    pub(crate) name: Option<OsString>,
     /// One field, member, index or entry ID of that key
     #[arg(conflicts_with_all = ["json", "dump"])]
-    pub element: Option<OsString>,
+    pub(crate) element: Option<OsString>,
     /// Print the key's JSON record
     #[arg(long, conflicts_with = "dump")]
-    pub json: bool,
+    pub(crate) json: bool,
     /// Print the payload that RESTORE takes
     #[arg(long)]
-    pub dump: bool,
+    pub(crate) dump: bool,
     /// Undo compression, base64 and serialisation; a collection is printed as JSON
     #[arg(long, conflicts_with_all = ["json", "dump"], overrides_with = "no_decode")]
-    pub decode: bool,
+    pub(crate) decode: bool,
     /// The opposite of --decode, and the default
     #[arg(long, overrides_with = "decode")]
     no_decode: bool,
     #[command(flatten)]
-    pub reading: ReadArguments,
+    pub(crate) reading: ReadArguments,
     #[command(flatten)]
-    pub select: SelectArguments,
+    pub(crate) select: SelectArguments,
 }
 
 /// Parses `dbN/key` or `dbN/key/element`.
@@ -53,7 +53,7 @@ fn parse_path(path: &[u8]) -> Option<(ExactName, Option<Vec<u8>>)> {
     Some((key, parts.next().map(<[u8]>::to_vec)))
 }
 
-pub fn run(get: &Arguments) -> Result<()> {
+pub(crate) fn run(get: &Arguments) -> Result<()> {
     if get.select.keys_from.is_some() {
         return Err(Failure::usage("get prints one value").advise("`rdbfs export --keys-from` prints many"));
     }

@@ -14,32 +14,32 @@ use crate::failure::{Failure, Result};
 use crate::text::pattern::GrepPattern;
 
 #[derive(Args)]
-pub struct Arguments {
+pub(crate) struct Arguments {
     /// A regular expression, in the syntax of Rust's regex crate
-    pub pattern: OsString,
+    pub(crate) pattern: OsString,
     /// Take the pattern as plain text
     #[arg(long, short = 'F')]
-    pub fixed_strings: bool,
+    pub(crate) fixed_strings: bool,
     /// Ignore letter case
     #[arg(long, short)]
-    pub ignore_case: bool,
+    pub(crate) ignore_case: bool,
     /// Print each key once, not each element
     #[arg(long, short = 'l')]
-    pub keys: bool,
+    pub(crate) keys: bool,
     /// Search only the stored bytes, and not inside compression, base64, MessagePack, pickle or PHP's serialisation
     #[arg(long, overrides_with = "decode")]
-    pub no_decode: bool,
+    pub(crate) no_decode: bool,
     /// The opposite of --no-decode, and the default
     #[arg(long, overrides_with = "no_decode")]
     decode: bool,
     /// Also print the path of each value that cannot be seen into
     #[arg(long)]
-    pub match_opaque: bool,
+    pub(crate) match_opaque: bool,
     #[command(flatten)]
-    pub dump: DumpArguments,
+    pub(crate) dump: DumpArguments,
 }
 
-pub fn run(mut grep: Arguments) -> Result<()> {
+pub(crate) fn run(mut grep: Arguments) -> Result<()> {
     // The other commands take the dump first, so accept that order here too.
     let is_input = |path: &Path| path == Path::new("-") || path.exists();
     if !is_input(&grep.dump.path) && is_input(Path::new(&grep.pattern)) {

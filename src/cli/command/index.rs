@@ -13,7 +13,7 @@ use crate::output::indexing;
 use crate::source::input::Input;
 use crate::text::scalar::{counted, size_text};
 
-pub fn run(path: &Path, allow_newer: bool) -> Result<()> {
+pub(crate) fn run(path: &Path, allow_newer: bool) -> Result<()> {
     let options = ReadArguments { allow_newer, no_index: true, ..ReadArguments::default() }.options();
     let backup = input::find(path, &options)?;
     conclude::warn_of(backup.gaps());

@@ -18,7 +18,7 @@ use crate::dataset::select::{KeyPattern, Selector};
 use crate::failure::{Failure, Result, code, input_name};
 
 #[derive(Args)]
-pub struct Arguments {
+pub(crate) struct Arguments {
     /// An AOF directory, its manifest, or one file; or - for standard input
     #[arg(value_name = "AOF")]
     path: PathBuf,
@@ -45,7 +45,7 @@ pub struct Arguments {
     allow_newer: bool,
 }
 
-pub fn run(arguments: &Arguments) -> Result<()> {
+pub(crate) fn run(arguments: &Arguments) -> Result<()> {
     let path = &arguments.path;
     let mut options = ReadArguments { allow_newer: arguments.allow_newer, ..ReadArguments::default() }.options();
     options.replay = aof::ReplayOptions { commands: Commands::Always, salvages: arguments.salvage, ..options.replay };

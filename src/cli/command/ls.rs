@@ -6,7 +6,7 @@ use crate::cli::reading::{matched, printing};
 use crate::commands::ls;
 use crate::failure::Result;
 
-pub fn run(dump: &DumpArguments, long: bool) -> Result<()> {
+pub(crate) fn run(dump: &DumpArguments, long: bool) -> Result<()> {
     let selector = dump.selector()?;
     let dataset = open(&dump.path, &dump.reading)?;
     let count = printing(&dump.path, &dataset, &selector, true, |out| ls::run(&dataset, &selector, long, out))?;

@@ -1,19 +1,19 @@
 //! A file for each command, with its arguments and what it prints. The work itself is in `commands/` and `mount/`.
 
-pub mod check;
-pub mod conversion;
-pub mod convert;
-pub mod diff;
-pub mod edit;
-pub mod editor;
-pub mod export;
-pub mod get;
-pub mod grep;
-pub mod index;
-pub mod info;
-pub mod log;
-pub mod ls;
-pub mod mount;
-pub mod mounted;
-pub mod report;
-pub mod restore;
+pub(crate) mod check;
+pub(crate) mod conversion;
+pub(crate) mod convert;
+pub(crate) mod diff;
+pub(crate) mod edit;
+pub(crate) mod editor;
+pub(crate) mod export;
+pub(crate) mod get;
+pub(crate) mod grep;
+pub(crate) mod index;
+pub(crate) mod info;
+pub(crate) mod log;
+pub(crate) mod ls;
+pub(crate) mod mount;
+pub(crate) mod mounted;
+pub(crate) mod report;
+pub(crate) mod restore;

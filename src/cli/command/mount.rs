@@ -14,7 +14,7 @@ use crate::mount::daemon;
 use crate::mount::options::MountOptions;
 
 #[derive(Args)]
-pub struct Arguments {
+pub(crate) struct Arguments {
     /// An RDB file, plain or compressed with gzip or zstd; a directory of shards; or an AOF
     dump: PathBuf,
     /// The mount point; made if it is missing
@@ -56,7 +56,7 @@ pub struct Arguments {
 }
 
 impl Arguments {
-    pub fn into_options(self) -> Result<MountOptions> {
+    pub(crate) fn into_options(self) -> Result<MountOptions> {
         let Self { dump, dir, foreground, output, backup, force, verify, allow_newer, log, .. } = self;
         let save_points = parse_save_points(&self.save.unwrap_or_default()).map_err(Failure::usage)?;
         let save = self.encoding.options();
@@ -81,7 +81,7 @@ impl Arguments {
     }
 }
 
-pub fn run(options: MountOptions) -> Result<()> {
+pub(crate) fn run(options: MountOptions) -> Result<()> {
     options.check()?;
     await_saves_for(&options);
     let mut bar = Bar::new("verifying");

@@ -19,7 +19,7 @@ use crate::sys::filesystem::resolve;
 
 /// Waits for a mount that was just detached to finish saving a dump, or a directory of dumps. Call this before opening
 /// or replacing them. Returns the files whose last save has failed.
-pub fn await_saves(path: &Path) -> Vec<PathBuf> {
+pub(crate) fn await_saves(path: &Path) -> Vec<PathBuf> {
     let mut failed = Vec::new();
     let shards = shards::list(&Location::of(path), Commands::Never).unwrap_or_default().shards;
     for file in shards.iter().map(|shard| &*shard.path).chain([path]) {
@@ -34,7 +34,7 @@ pub fn await_saves(path: &Path) -> Vec<PathBuf> {
 
 /// Like [`await_saves`], for a dump that is about to be read. It also warns if a mount has left edits that the file
 /// lacks.
-pub fn await_saves_to_read(path: &Path) {
+pub(crate) fn await_saves_to_read(path: &Path) {
     let mut lacking = await_saves(path);
     if lacking.is_empty() && path.canonicalize().is_ok_and(|dump| journals::has_unapplied_edits(&dump)) {
         lacking.push(path.into());
@@ -46,7 +46,7 @@ pub fn await_saves_to_read(path: &Path) {
 }
 
 /// Like [`await_saves`], for the files that a mount or an offline edit reads and writes.
-pub fn await_saves_for(options: &MountOptions) {
+pub(crate) fn await_saves_for(options: &MountOptions) {
     for path in [&options.dump].into_iter().chain(&options.output) {
         await_saves(path);
     }
@@ -72,7 +72,7 @@ fn try_connect(mount: &Mounted) -> Result<Option<Connection>> {
     }
 }
 
-pub fn connect(mount: &Mounted) -> Result<Connection> {
+pub(crate) fn connect(mount: &Mounted) -> Result<Connection> {
     try_connect(mount)?.ok_or_else(|| gone(mount).advise(format!("run `rdbfs unmount {}`", shell_word(&mount.dir))))
 }
 
@@ -96,7 +96,7 @@ fn unmount_dead(mount: &Mounted, how: &UnmountOptions) -> Result<()> {
 }
 
 /// Sends a command, shows its progress and notices, and returns its report.
-pub fn command(connection: &mut Connection, request: &Request) -> Result<String> {
+pub(crate) fn command(connection: &mut Connection, request: &Request) -> Result<String> {
     let lost = || Failure::io("the mount's process ended before it answered; see its log");
     connection.send(request).map_err(|_| lost())?;
     let mut bar = Bar::new("saving");
@@ -118,7 +118,7 @@ pub fn command(connection: &mut Connection, request: &Request) -> Result<String>
     }
 }
 
-pub fn status(dir: &Path, json: bool) -> Result<()> {
+pub(crate) fn status(dir: &Path, json: bool) -> Result<()> {
     let mut connection = connect(&table::locate(dir)?.0)?;
     connection.send(&Request::Status)?;
     let Some(Response::Status(status)) = connection.receive()? else {
@@ -129,7 +129,7 @@ pub fn status(dir: &Path, json: bool) -> Result<()> {
     Ok(std::io::stdout().write_all(text.as_bytes())?)
 }
 
-pub fn save(dir: &Path, to: Option<&Path>, force: bool, background: bool) -> Result<()> {
+pub(crate) fn save(dir: &Path, to: Option<&Path>, force: bool, background: bool) -> Result<()> {
     let mount = table::locate(dir)?.0;
     if to.is_some_and(|to| table::locate(to).is_ok()) {
         return Err(Failure::usage("--to cannot name a file inside an rdbfs mount; choose a place on a disk"));
@@ -143,21 +143,21 @@ pub fn save(dir: &Path, to: Option<&Path>, force: bool, background: bool) -> Res
     say(command(&mut connect(&mount)?, &Request::Save { to: copy, force, background })?)
 }
 
-pub fn revert(path: &Path) -> Result<()> {
+pub(crate) fn revert(path: &Path) -> Result<()> {
     let (mount, parts) = table::locate(path)?;
     let reverted = command(&mut connect(&mount)?, &Request::Revert { parts });
     let about = |text: &str| format!("{}: {text}", path.display());
     say(about(&reverted.map_err(|failure| Failure { message: about(&failure.message), ..failure })?))
 }
 
-pub struct UnmountOptions {
-    pub discard: bool,
-    pub force: bool,
-    pub lazy: bool,
-    pub quiet: bool,
+pub(crate) struct UnmountOptions {
+    pub(crate) discard: bool,
+    pub(crate) force: bool,
+    pub(crate) lazy: bool,
+    pub(crate) quiet: bool,
 }
 
-pub fn unmount(dir: &Path, how: &UnmountOptions) -> Result<()> {
+pub(crate) fn unmount(dir: &Path, how: &UnmountOptions) -> Result<()> {
     let (mount, parts) = table::locate(dir)?;
     if !parts.is_empty() && !mount.is_bound() {
         return Err(Failure::usage(format!(

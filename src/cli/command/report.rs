@@ -13,7 +13,7 @@ use crate::failure::Result;
 use crate::footprint::Measure;
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
-pub enum ReportFormat {
+pub(crate) enum ReportFormat {
     Table,
     Json,
     /// A page with a treemap
@@ -25,10 +25,10 @@ pub enum ReportFormat {
 }
 
 #[derive(Args)]
-pub struct Arguments {
+pub(crate) struct Arguments {
     /// What to write
     #[arg(long, value_enum, default_value_t = ReportFormat::Table, default_value_ifs = [("json", "true", "json"), ("html", "true", "html")])]
-    pub format: ReportFormat,
+    pub(crate) format: ReportFormat,
     /// The same as --format json
     #[arg(long, conflicts_with_all = ["format", "html"])]
     json: bool,
@@ -37,27 +37,27 @@ pub struct Arguments {
     html: bool,
     /// How many keys, and rows of prefixes, to show
     #[arg(long, value_name = "N", default_value_t = 20)]
-    pub top: usize,
+    pub(crate) top: usize,
     /// How many segments of a name make its prefix [default: 2 in a table or JSON, 6 in a tree]
     #[arg(long, value_name = "N")]
-    pub depth: Option<usize>,
+    pub(crate) depth: Option<usize>,
     /// What separates the segments of a name
     #[arg(long, value_name = "TEXT", default_value = ":", value_parser = NonEmptyStringValueParser::new())]
-    pub separator: String,
+    pub(crate) separator: String,
     /// Let the HTML page name each key's biggest element, as the table does
     #[arg(long)]
-    pub element_names: bool,
+    pub(crate) element_names: bool,
     #[command(flatten)]
-    pub estimate: Estimate,
+    pub(crate) estimate: Estimate,
     #[command(flatten)]
-    pub dump: DumpArguments,
+    pub(crate) dump: DumpArguments,
 }
 
 /// How many segments make a prefix in a row of a table, and how deep a tree of prefixes goes.
 const ROW_DEPTH: usize = 2;
 const TREE_DEPTH: usize = 6;
 
-pub fn run(arguments: &Arguments) -> Result<()> {
+pub(crate) fn run(arguments: &Arguments) -> Result<()> {
     let Arguments { format, top, depth, separator, estimate, dump, .. } = arguments;
     let has_tree = !matches!(format, ReportFormat::Table | ReportFormat::Json);
     let options = report::ReportOptions {

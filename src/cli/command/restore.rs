@@ -23,57 +23,57 @@ use crate::sys::{interrupt, thread};
 use crate::text::scalar::{counted, utf8_text};
 
 #[derive(Args)]
-pub struct Arguments {
+pub(crate) struct Arguments {
     /// An RDB or JSONL file, plain or compressed; a directory of shards; an AOF; or - for standard input
     #[arg(value_name = "DUMP")]
-    pub path: PathBuf,
+    pub(crate) path: PathBuf,
     /// redis://HOST[:PORT], rediss://HOST[:PORT] for TLS, or unix:///PATH; of a cluster, any node
-    pub url: String,
+    pub(crate) url: String,
     /// Overwrite the keys that the server has
     #[arg(long)]
-    pub replace: bool,
+    pub(crate) replace: bool,
     /// Write nothing, and list what would happen to each key
     #[arg(long)]
-    pub dry_run: bool,
+    pub(crate) dry_run: bool,
     /// Leave out what the server cannot hold, instead of refusing
     #[arg(long)]
-    pub lossy: bool,
+    pub(crate) lossy: bool,
     /// Also load the function libraries, into every primary
     #[arg(long)]
-    pub functions: bool,
+    pub(crate) functions: bool,
     /// Send no more than this in a second: keys, such as 5000, or bytes, such as 20MB
     #[arg(long)]
-    pub rate: Option<Rate>,
+    pub(crate) rate: Option<Rate>,
     /// Wait this long for an answer, and try a node that fails for this long
     #[arg(long, value_name = "SECONDS", default_value_t = 30, value_parser = clap::value_parser!(u64).range(1..=86_400))]
-    pub timeout: u64,
+    pub(crate) timeout: u64,
     #[command(flatten)]
-    pub renaming: RenameArguments,
+    pub(crate) renaming: RenameArguments,
     /// Go on even if the server has to evict keys, or fills up
     #[arg(long)]
-    pub ignore_maxmemory: bool,
+    pub(crate) ignore_maxmemory: bool,
     /// Restore keys and hash fields without their expiries, also those that have expired
     #[arg(long)]
-    pub clear_expiries: bool,
+    pub(crate) clear_expiries: bool,
     /// The ACL user, in place of that in the URL
     #[arg(long, value_name = "NAME", help_heading = "Access")]
-    pub user: Option<String>,
+    pub(crate) user: Option<String>,
     /// Take the password from this file's first line, and not from the URL or $REDISCLI_AUTH
     #[arg(long, value_name = "FILE", help_heading = "Access")]
-    pub password_file: Option<PathBuf>,
+    pub(crate) password_file: Option<PathBuf>,
     /// Trust the CA in this PEM file, and not the system's
     #[arg(long, value_name = "FILE", help_heading = "Access", visible_alias = "cacert")]
-    pub tls_ca: Option<PathBuf>,
+    pub(crate) tls_ca: Option<PathBuf>,
     /// Show this client certificate
     #[arg(long, value_name = "FILE", help_heading = "Access", requires = "tls_key")]
-    pub tls_cert: Option<PathBuf>,
+    pub(crate) tls_cert: Option<PathBuf>,
     /// That certificate's private key
     #[arg(long, value_name = "FILE", help_heading = "Access", requires = "tls_cert")]
-    pub tls_key: Option<PathBuf>,
+    pub(crate) tls_key: Option<PathBuf>,
     #[command(flatten)]
-    pub reading: ReadArguments,
+    pub(crate) reading: ReadArguments,
     #[command(flatten)]
-    pub select: SelectArguments,
+    pub(crate) select: SelectArguments,
 }
 
 /// The size limit for a password file or a certificate file.
@@ -151,7 +151,7 @@ fn failure(ConvertError { input, error }: ConvertError, dump: &Path) -> Failure 
     Failure::reading(input.as_deref().unwrap_or(dump), error)
 }
 
-pub fn run(arguments: &Arguments) -> Result<()> {
+pub(crate) fn run(arguments: &Arguments) -> Result<()> {
     let access = access(arguments)?;
     let selector = arguments.select.selector(&[&arguments.path])?;
     let mut options = conversion::options(selector, &arguments.renaming)?;

@@ -35,7 +35,7 @@ fn write_examples(f: &mut fmt::Formatter<'_>, examples: &Examples) -> fmt::Resul
     if f.alternate() { write!(f, ":\n  {}", shown.join("\n  ")) } else { write!(f, ": {}", shown.join("; ")) }
 }
 
-pub fn slots_text(ranges: &[RangeInclusive<u16>]) -> String {
+pub(crate) fn slots_text(ranges: &[RangeInclusive<u16>]) -> String {
     let text = |range: &RangeInclusive<u16>| match range.len() {
         1 => range.start().to_string(),
         _ => format!("{}-{}", range.start(), range.end()),

@@ -12,11 +12,11 @@ use crate::rdb::module::Module;
 use crate::rdb::{Error, Fault, Result, module_id, time_series, vector_set};
 use document::Document;
 
-pub struct ModuleDecoder {
+pub(crate) struct ModuleDecoder {
     module: &'static str,
     newest_encoding: u64,
     /// The name in the JSON's `type` and in the list of codecs. Scripts rely on it, so it must not change.
-    pub name: &'static str,
+    pub(crate) name: &'static str,
     write: fn(&Module, &mut Document<'_>) -> Result<()>,
 }
 
@@ -36,14 +36,14 @@ const DECODERS: [ModuleDecoder; 8] = [
     ModuleDecoder { module: "TDIS-TYPE", newest_encoding: 0, name: "t-digest", write: sketches::t_digest },
 ];
 
-pub fn known(value: &Module) -> Option<&'static ModuleDecoder> {
+pub(crate) fn known(value: &Module) -> Option<&'static ModuleDecoder> {
     DECODERS.iter().find(|known| value.is_of(known.module))
 }
 
 impl ModuleDecoder {
     /// Writes a value as JSON. An unexpected layout is reported as unfit and not as damage, because only the module
     /// itself could tell whether the value is damaged.
-    pub fn write(&self, value: &Module, out: &mut dyn Write) -> Result<()> {
+    pub(crate) fn write(&self, value: &Module, out: &mut dyn Write) -> Result<()> {
         let encoding = module_id::encver_of(value.id);
         if encoding > self.newest_encoding {
             let module = self.module;

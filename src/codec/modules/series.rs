@@ -23,7 +23,7 @@ fn name_in(table: &[&str], number: u64) -> Json {
     table.get(index as usize).map_or(number.into(), |name| (*name).into())
 }
 
-pub fn write(value: &Module, document: &mut Document<'_>) -> Result<()> {
+pub(crate) fn write(value: &Module, document: &mut Document<'_>) -> Result<()> {
     let series = Series::read(value)?;
     let settings = &series.settings;
     let mut labels = Map::new();

@@ -42,7 +42,7 @@ fn last_list(
     items.end()
 }
 
-pub fn bloom(value: &Module, document: &mut Document<'_>) -> Result<()> {
+pub(crate) fn bloom(value: &Module, document: &mut Document<'_>) -> Result<()> {
     const NON_SCALING: u64 = 8;
     let (mut items, encoding) = (value.reader()?, module_id::encver_of(value.id));
     document.member("items", items.unsigned()?)?;
@@ -66,7 +66,7 @@ pub fn bloom(value: &Module, document: &mut Document<'_>) -> Result<()> {
     })
 }
 
-pub fn valkey_bloom(value: &Module, document: &mut Document<'_>) -> Result<()> {
+pub(crate) fn valkey_bloom(value: &Module, document: &mut Document<'_>) -> Result<()> {
     let mut items = value.reader()?;
     let filters = items.unsigned()?;
     document.member("expansion", Some(items.unsigned()?).filter(|expansion| *expansion > 0))?;
@@ -81,7 +81,7 @@ pub fn valkey_bloom(value: &Module, document: &mut Document<'_>) -> Result<()> {
     })
 }
 
-pub fn cuckoo(value: &Module, document: &mut Document<'_>) -> Result<()> {
+pub(crate) fn cuckoo(value: &Module, document: &mut Document<'_>) -> Result<()> {
     let (mut items, can_expand) = (value.reader()?, module_id::encver_of(value.id) >= 4);
     let (filters, first_buckets) = (items.unsigned()?, items.unsigned()?);
     document.member("items", items.unsigned()?)?;
@@ -94,14 +94,14 @@ pub fn cuckoo(value: &Module, document: &mut Document<'_>) -> Result<()> {
     })
 }
 
-pub fn count_min(value: &Module, document: &mut Document<'_>) -> Result<()> {
+pub(crate) fn count_min(value: &Module, document: &mut Document<'_>) -> Result<()> {
     let mut items = value.reader()?;
     unsigned_members(&mut items, document, &["width", "depth", "count"])?;
     document.member("digest", digest(&mut items)?)?;
     items.end()
 }
 
-pub fn top_k(value: &Module, document: &mut Document<'_>) -> Result<()> {
+pub(crate) fn top_k(value: &Module, document: &mut Document<'_>) -> Result<()> {
     /// The size of a heap slot: a fingerprint, a length, a 64-bit pointer, the count and padding.
     const SLOT: usize = 24;
     let mut items = value.reader()?;
@@ -130,7 +130,7 @@ pub fn top_k(value: &Module, document: &mut Document<'_>) -> Result<()> {
     })
 }
 
-pub fn t_digest(value: &Module, document: &mut Document<'_>) -> Result<()> {
+pub(crate) fn t_digest(value: &Module, document: &mut Document<'_>) -> Result<()> {
     let mut items = value.reader()?;
     let (compression, min, max) = (items.double()?, items.double()?, items.double()?);
     document.member("compression", compression)?;

@@ -8,7 +8,7 @@ use crate::rdb::module::Module;
 use crate::rdb::vector_set::{self, Quantisation, VectorSetHeader};
 use crate::text::json_out::{minified, push_bytes};
 
-pub fn write(value: &Module, document: &mut Document<'_>) -> Result<()> {
+pub(crate) fn write(value: &Module, document: &mut Document<'_>) -> Result<()> {
     let header = VectorSetHeader::read(&mut value.reader()?)?;
     // These are the names that `VINFO` uses.
     let quantisation = match header.quantisation {

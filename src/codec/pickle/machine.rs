@@ -7,13 +7,13 @@ use crate::codec::chain::Codec;
 use crate::codec::datum::{Datum, ParseCursor};
 use crate::codec::limits::{DecodeBudget, Result};
 
-pub const PROTO: u8 = 0x80;
-pub const FRAME: u8 = 0x95;
-pub const STOP: u8 = b'.';
+pub(crate) const PROTO: u8 = 0x80;
+pub(crate) const FRAME: u8 = 0x95;
+pub(crate) const STOP: u8 = b'.';
 
-pub type NodeIndex = usize;
+pub(crate) type NodeIndex = usize;
 
-pub enum PickleNode<'a> {
+pub(crate) enum PickleNode<'a> {
     Scalar(Datum<'a>),
     /// A list, a tuple or a set.
     List(Vec<NodeIndex>),
@@ -28,20 +28,20 @@ pub enum PickleNode<'a> {
 
 /// The result of a call, and what was done to it afterwards.
 #[derive(Default)]
-pub struct PickleObject {
-    pub class: NodeIndex,
-    pub arguments: Option<NodeIndex>,
-    pub keywords: Option<NodeIndex>,
-    pub state: Option<NodeIndex>,
-    pub items: Vec<NodeIndex>,
+pub(crate) struct PickleObject {
+    pub(crate) class: NodeIndex,
+    pub(crate) arguments: Option<NodeIndex>,
+    pub(crate) keywords: Option<NodeIndex>,
+    pub(crate) state: Option<NodeIndex>,
+    pub(crate) items: Vec<NodeIndex>,
     /// The entries that were set on the object, as alternating keys and values.
-    pub entries: Vec<NodeIndex>,
+    pub(crate) entries: Vec<NodeIndex>,
 }
 
-pub struct PickleGraph<'a> {
-    pub nodes: Vec<PickleNode<'a>>,
-    pub root: NodeIndex,
-    pub has_memo: bool,
+pub(crate) struct PickleGraph<'a> {
+    pub(crate) nodes: Vec<PickleNode<'a>>,
+    pub(crate) root: NodeIndex,
+    pub(crate) has_memo: bool,
 }
 
 struct Machine<'a> {
@@ -53,7 +53,7 @@ struct Machine<'a> {
     memo: HashMap<u64, NodeIndex>,
 }
 
-pub fn run<'a>(bytes: &'a [u8], budget: &mut DecodeBudget) -> Result<PickleGraph<'a>> {
+pub(crate) fn run<'a>(bytes: &'a [u8], budget: &mut DecodeBudget) -> Result<PickleGraph<'a>> {
     let cursor = ParseCursor::new(bytes, Codec::Pickle);
     let mut machine = Machine { cursor, nodes: Vec::new(), stack: Vec::new(), marks: Vec::new(), memo: HashMap::new() };
     loop {

@@ -9,12 +9,12 @@ use super::datum::Datum;
 use super::limits::{DecodeBudget, DecodeError, Depth, Result};
 use machine::{FRAME, PROTO, STOP};
 
-pub fn has_header(bytes: &[u8]) -> bool {
+pub(crate) fn has_header(bytes: &[u8]) -> bool {
     matches!(bytes, [PROTO, 2..=5, ..])
 }
 
 #[inline]
-pub fn is_pickle(bytes: &[u8]) -> bool {
+pub(crate) fn is_pickle(bytes: &[u8]) -> bool {
     match bytes {
         [PROTO, 4 | 5, FRAME, ..] | [PROTO, 2..=5, .., STOP] => true,
         [b'(' | b']' | b'}' | b'c' | b'S' | b'V' | b'U' | b'T' | b'X', .., STOP] => is_old_pickle(bytes),
@@ -31,7 +31,7 @@ fn is_old_pickle(bytes: &[u8]) -> bool {
     }
 }
 
-pub fn read<'a>(bytes: &'a [u8], budget: &mut DecodeBudget, depth: Depth) -> Result<Datum<'a>> {
+pub(crate) fn read<'a>(bytes: &'a [u8], budget: &mut DecodeBudget, depth: Depth) -> Result<Datum<'a>> {
     // The graph is dropped once it has become a tree, so only the tree counts against the value's budget.
     objects::item_of(&machine::run(bytes, &mut DecodeBudget::default())?, budget, depth)
 }

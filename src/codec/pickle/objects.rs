@@ -5,7 +5,7 @@ use crate::codec::chain::Codec;
 use crate::codec::datum::{Datum, MapMembers};
 use crate::codec::limits::{DecodeBudget, DecodeError, Depth, Result};
 
-pub fn item_of<'a>(graph: &PickleGraph<'a>, budget: &mut DecodeBudget, depth: Depth) -> Result<Datum<'a>> {
+pub(crate) fn item_of<'a>(graph: &PickleGraph<'a>, budget: &mut DecodeBudget, depth: Depth) -> Result<Datum<'a>> {
     let visits = vec![VisitState::Never; graph.nodes.len()];
     TreeBuilder { nodes: &graph.nodes, visits, budget }.item(graph.root, depth)
 }

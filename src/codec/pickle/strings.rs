@@ -3,7 +3,7 @@
 use crate::codec::datum::Datum;
 
 /// Parses a decimal integer of any size. One that does not fit in 128 bits is shown as a string of its digits.
-pub fn decimal(line: &[u8]) -> Option<Datum<'_>> {
+pub(crate) fn decimal(line: &[u8]) -> Option<Datum<'_>> {
     let text = line.strip_suffix(b"L").unwrap_or(line);
     let digits = text.strip_prefix(b"-").unwrap_or(text);
     if digits.is_empty() || !digits.iter().all(u8::is_ascii_digit) {
@@ -13,7 +13,7 @@ pub fn decimal(line: &[u8]) -> Option<Datum<'_>> {
 }
 
 /// Parses a little-endian integer in two's complement. One that does not fit in 128 bits is shown in hex.
-pub fn signed(bytes: &[u8]) -> Datum<'static> {
+pub(crate) fn signed(bytes: &[u8]) -> Datum<'static> {
     let is_negative = bytes.last().is_some_and(|last| *last >= 0x80);
     if bytes.len() <= 16 {
         return Datum::Integer(bytes.iter().rfold(-i128::from(is_negative), |n, byte| n << 8 | i128::from(*byte)));
@@ -54,7 +54,7 @@ pub fn quoted(line: &[u8]) -> Option<Vec<u8>> {
 }
 
 /// Parses Latin-1 that has `\uXXXX` or `\UXXXXXXXX` for the other characters.
-pub fn raw_unicode(mut rest: &[u8]) -> Option<String> {
+pub(crate) fn raw_unicode(mut rest: &[u8]) -> Option<String> {
     let mut text = String::new();
     while let Some(&byte) = rest.split_off_first() {
         let digits = match (byte, rest.first()) {

@@ -16,27 +16,27 @@ use crate::rdb::server::Server;
 use crate::rdb::{Error, Result};
 use crate::tally::Examples;
 
-pub struct CheckedBackup<'b> {
+pub(crate) struct CheckedBackup<'b> {
     /// An error here means that the file could not be checked at all.
-    pub dumps: Vec<(StoredDump<'b>, Result<CheckResult>)>,
-    pub logs: Vec<CheckedLog>,
+    pub(crate) dumps: Vec<(StoredDump<'b>, Result<CheckResult>)>,
+    pub(crate) logs: Vec<CheckedLog>,
     /// The keys that more than one shard has.
-    pub doubled: Examples,
+    pub(crate) doubled: Examples,
     /// This is `None` if damage has kept the files from being read together.
-    pub makeup: Option<Makeup>,
+    pub(crate) makeup: Option<Makeup>,
     /// Why the server would not load the commands, each with the first command or key that it applies to.
-    pub obstacles: BTreeMap<LoadObstacle, Option<String>>,
+    pub(crate) obstacles: BTreeMap<LoadObstacle, Option<String>>,
 }
 
-pub struct CheckedLog {
-    pub path: Arc<Path>,
-    pub commands: u64,
-    pub problems: u64,
+pub(crate) struct CheckedLog {
+    pub(crate) path: Arc<Path>,
+    pub(crate) commands: u64,
+    pub(crate) problems: u64,
     /// The first of the problems.
-    pub listed: Vec<Error>,
+    pub(crate) listed: Vec<Error>,
 }
 
-pub fn check<'b>(
+pub(crate) fn check<'b>(
     backup: &'b Backup,
     options: &OpenOptions,
     selector: &Selector,

@@ -5,7 +5,7 @@ use strum::IntoStaticStr;
 /// A reason why a server would not load a file that is sound.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, IntoStaticStr)]
 #[strum(serialize_all = "snake_case")]
-pub enum LoadObstacle {
+pub(crate) enum LoadObstacle {
     Format(String),
     Envelope,
     Manifest,
@@ -31,7 +31,7 @@ pub enum LoadObstacle {
 /// Something about a key that is worth knowing, although a server loads it.
 #[derive(PartialEq, Eq, PartialOrd, Ord, IntoStaticStr)]
 #[strum(serialize_all = "snake_case")]
-pub enum Oddity {
+pub(crate) enum Oddity {
     DeletedEntries,
     SeriesName,
     Stream {

@@ -2,8 +2,8 @@
 //!
 //! Each run of keys gets a verdict of its own. The other records and the hashes of all names are checked as they come.
 
-pub mod backup;
-pub mod findings;
+pub(crate) mod backup;
+pub(crate) mod findings;
 mod keys;
 mod records;
 
@@ -29,21 +29,21 @@ use crate::text::function::Registry;
 use findings::{LoadObstacle, Oddity};
 
 pub struct CheckResult {
-    pub format: Format,
-    pub keys: u64,
+    pub(crate) format: Format,
+    pub(crate) keys: u64,
     pub problems: u64,
     /// The first problems, by offset.
     pub listed: Vec<Error>,
     /// Whether the walk stopped at a record that is not damaged, but of a kind that rdbfs does not know.
-    pub met_unsupported: bool,
-    pub has_checksum: bool,
+    pub(crate) met_unsupported: bool,
+    pub(crate) has_checksum: bool,
     /// Whether the file is compressed with gzip or zstd, which no server reads.
-    pub needs_unpacking: bool,
+    pub(crate) needs_unpacking: bool,
     /// What follows the dump. A second dump is not here, because it counts as a problem.
-    pub tail: Gaps,
+    pub(crate) tail: Gaps,
     /// Why the server would not load the file, each with the first key that it applies to.
-    pub obstacles: BTreeMap<LoadObstacle, Option<String>>,
-    pub warnings: Tally<Oddity>,
+    pub(crate) obstacles: BTreeMap<LoadObstacle, Option<String>>,
+    pub(crate) warnings: Tally<Oddity>,
 }
 
 impl CheckResult {

@@ -7,7 +7,7 @@ use crate::rdb::Error;
 
 /// Data that is missing from the output, or wrong in it. The conversion is refused unless the user accepts losses.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
-pub enum Loss {
+pub(crate) enum Loss {
     CannotHold { format: String, what: &'static str },
     ExpiriesInSeconds,
     MetadataClass(String),
@@ -20,7 +20,7 @@ pub enum Loss {
 
 /// Something that the user should know about the output, but that does not stop the conversion.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
-pub enum ConvertWarning {
+pub(crate) enum ConvertWarning {
     NeedsMetadataClass { server: String, class: String },
     NeedsModule { server: String, module: String },
     InnerName,
@@ -35,7 +35,7 @@ pub enum ConvertWarning {
 
 /// Module data that was left out at the user's request.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
-pub enum Stripped {
+pub(crate) enum Stripped {
     Keys,
     KeyMetadata,
     AuxRecords,
@@ -43,7 +43,7 @@ pub enum Stripped {
 
 /// Things that would have the same name in the output, so that only one of them can be written.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
-pub enum NameClash {
+pub(crate) enum NameClash {
     Keys,
     KeysInShards,
     AuxRecords,
@@ -53,10 +53,10 @@ pub enum NameClash {
 
 /// A key that cannot go into any shard, because no primary owns its slot.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
-pub struct UnownedSlot;
+pub(crate) struct UnownedSlot;
 
 /// What the salvage of a damaged dump has lost, or has had to guess.
-pub enum SalvageFinding {
+pub(crate) enum SalvageFinding {
     LostBytes(Range<u64>, Error),
     LostFrom(u64, Error),
     /// Commands or another dump follow the end of the dump.

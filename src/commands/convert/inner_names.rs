@@ -6,7 +6,7 @@ use crate::rdb::module::Module;
 use crate::rdb::time_series::{self, Series};
 use crate::rdb::{Error, Result, vector_set};
 
-pub enum InnerNames {
+pub(crate) enum InnerNames {
     Needless,
     Done(Module),
     /// The value holds a key name that rdbfs cannot update.
@@ -15,7 +15,7 @@ pub enum InnerNames {
 
 /// Updates the key names inside a module value. `given` is the key's name in the input, and `name` is its name in the
 /// output.
-pub fn follow(value: &Module, given: &[u8], name: &[u8], options: &ConvertOptions) -> Result<InnerNames> {
+pub(crate) fn follow(value: &Module, given: &[u8], name: &[u8], options: &ConvertOptions) -> Result<InnerNames> {
     if !value.is_of(time_series::MODULE) {
         let is_doubtful = given != name && !vector_set::is_known(value) && value.has_string(given)?;
         return Ok(if is_doubtful { InnerNames::Doubtful } else { InnerNames::Needless });

@@ -19,12 +19,12 @@ use crate::text::scalar::BOM;
 use crate::text::{function, json_in};
 
 /// One input of a conversion.
-pub struct ConvertSource {
-    pub path: PathBuf,
-    pub contents: SourceContents,
+pub(crate) struct ConvertSource {
+    pub(crate) path: PathBuf,
+    pub(crate) contents: SourceContents,
 }
 
-pub enum SourceContents {
+pub(crate) enum SourceContents {
     Dataset(Dataset),
     /// A damaged dump, and the byte ranges in it that hold intact records.
     Salvaged {
@@ -42,7 +42,7 @@ pub enum SourceContents {
 
 impl ConvertSource {
     /// Returns the files that the user has named.
-    pub fn files(&self) -> &[Input] {
+    pub(crate) fn files(&self) -> &[Input] {
         match &self.contents {
             SourceContents::Dataset(dataset) => dataset.files(),
             SourceContents::Salvaged { input, .. } | SourceContents::Jsonl { input, .. } => std::slice::from_ref(input),
@@ -50,7 +50,7 @@ impl ConvertSource {
     }
 
     /// Returns the format of each dump in this input.
-    pub fn formats(&self) -> Result<Vec<Format>> {
+    pub(crate) fn formats(&self) -> Result<Vec<Format>> {
         match &self.contents {
             SourceContents::Dataset(dataset) => dataset.formats(),
             SourceContents::Salvaged { format, .. } => Ok(vec![*format]),
@@ -58,14 +58,14 @@ impl ConvertSource {
         }
     }
 
-    pub fn is_jsonl(input: &Input) -> Result<bool> {
+    pub(crate) fn is_jsonl(input: &Input) -> Result<bool> {
         let start = input.start()?;
         let text = start.strip_prefix(BOM).unwrap_or(&start).trim_ascii_start();
         Ok(matches!(text, [b'{' | b'[', ..] | [0xff, 0xfe, ..] | [0xfe, 0xff, ..]))
     }
 
     /// Whether an input holds nothing but white space.
-    pub fn is_blank(input: &Input) -> Result<bool> {
+    pub(crate) fn is_blank(input: &Input) -> Result<bool> {
         let start = input.start()?;
         let starts_blank = start.strip_prefix(BOM).unwrap_or(&start).trim_ascii_start().is_empty();
         Ok(starts_blank && JsonParser::new(input.source.clone())?.peek()?.is_none())
@@ -73,9 +73,9 @@ impl ConvertSource {
 }
 
 /// An error, with the path of the input that caused it, if an input did.
-pub struct ConvertError {
-    pub input: Option<PathBuf>,
-    pub error: Error,
+pub(crate) struct ConvertError {
+    pub(crate) input: Option<PathBuf>,
+    pub(crate) error: Error,
 }
 
 impl<E: Into<Error>> From<E> for ConvertError {
@@ -84,27 +84,27 @@ impl<E: Into<Error>> From<E> for ConvertError {
     }
 }
 
-pub enum UnreadValue<'a> {
+pub(crate) enum UnreadValue<'a> {
     Rdb(&'a mut Walker),
     Json(&'a json_in::JsonKey, &'a mut JsonParser),
 }
 
 /// Identifies a key by the number of its input, the number of its shard, and its offset. In JSONL, the record's number
 /// stands in for the offset.
-pub type KeyPlace = (usize, usize, u64);
+pub(crate) type KeyPlace = (usize, usize, u64);
 
-pub struct SelectedKey<'a> {
-    pub place: KeyPlace,
-    pub db: u32,
-    pub name: &'a [u8],
-    pub kind: Kind,
-    pub meta: Meta,
+pub(crate) struct SelectedKey<'a> {
+    pub(crate) place: KeyPlace,
+    pub(crate) db: u32,
+    pub(crate) name: &'a [u8],
+    pub(crate) kind: Kind,
+    pub(crate) meta: Meta,
     /// Whether the key had module metadata that was removed at the user's request.
-    pub is_stripped: bool,
-    pub value: UnreadValue<'a>,
+    pub(crate) is_stripped: bool,
+    pub(crate) value: UnreadValue<'a>,
 }
 
-pub enum PassItem<'a> {
+pub(crate) enum PassItem<'a> {
     Key(SelectedKey<'a>),
     /// The path of a selected key that is left out because the user asked to strip module data.
     Stripped(String),
@@ -160,7 +160,7 @@ impl ConvertOptions {
 }
 
 /// Makes the first pass over every input, and returns their gaps.
-pub fn scan<F: Default + Send>(
+pub(crate) fn scan<F: Default + Send>(
     sources: &[ConvertSource],
     options: &ConvertOptions,
     work: ItemWork<'_, F>,
@@ -175,7 +175,7 @@ pub fn scan<F: Default + Send>(
 }
 
 /// Makes a later pass over every input.
-pub fn each<F: Default + Send>(
+pub(crate) fn each<F: Default + Send>(
     sources: &[ConvertSource],
     options: &ConvertOptions,
     work: ItemWork<'_, F>,

@@ -9,22 +9,22 @@ use crate::rdb::release::{FunctionApi, Release};
 use crate::tally::Tally;
 use crate::text::function::{self, Registry, library_name, library_path};
 
-pub struct FunctionLibrary {
-    pub path: String,
-    pub code: Vec<u8>,
+pub(crate) struct FunctionLibrary {
+    pub(crate) path: String,
+    pub(crate) code: Vec<u8>,
     /// Why the output's server would not load the library.
-    pub refusal: Option<Error>,
+    pub(crate) refusal: Option<Error>,
 }
 
 #[derive(Default)]
-pub struct MergedLibraries {
+pub(crate) struct MergedLibraries {
     /// The libraries, in the order of the inputs.
-    pub all: Vec<FunctionLibrary>,
+    pub(crate) all: Vec<FunctionLibrary>,
     places: HashMap<String, usize>,
 }
 
 impl MergedLibraries {
-    pub fn add(&mut self, code: Vec<u8>, rule: ClashRule, clashes: &mut Tally<NameClash>) {
+    pub(crate) fn add(&mut self, code: Vec<u8>, rule: ClashRule, clashes: &mut Tally<NameClash>) {
         let path = library_path(&library_name(&code).unwrap_or_default());
         let Some(known) = self.places.get(&path).map(|place| &mut self.all[*place]) else {
             self.places.insert(path.clone(), self.all.len());
@@ -41,7 +41,7 @@ impl MergedLibraries {
 
     /// Test-loads each library as `release` would. If two libraries register the same function, `rule` decides which
     /// stays.
-    pub fn settle(&mut self, release: &'static Release, rule: ClashRule, clashes: &mut Tally<NameClash>) {
+    pub(crate) fn settle(&mut self, release: &'static Release, rule: ClashRule, clashes: &mut Tally<NameClash>) {
         if release.functions == FunctionApi::None {
             return;
         }

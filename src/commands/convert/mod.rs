@@ -1,7 +1,7 @@
 //! `convert`: selecting, renaming, merging, changing the version, and salvaging. A first pass chooses the format and
 //! resolves name clashes, and a second pass writes.
 
-pub mod findings;
+pub(crate) mod findings;
 mod inner_names;
 mod items;
 mod libraries;
@@ -9,10 +9,10 @@ mod options;
 mod output;
 mod plan;
 pub mod salvage;
-pub mod split;
-pub mod target;
+pub(crate) mod split;
+pub(crate) mod target;
 
-pub use items::{ConvertError, ConvertSource, SourceContents};
-pub use options::{ClashRule, ConvertOptions, LiveServer};
-pub use output::{Written, write, write_to};
-pub use plan::{ConvertPlan, plan};
+pub(crate) use items::{ConvertError, ConvertSource, SourceContents};
+pub(crate) use options::{ClashRule, ConvertOptions, LiveServer};
+pub(crate) use output::{Written, write, write_to};
+pub(crate) use plan::{ConvertPlan, plan};

@@ -24,8 +24,8 @@ use crate::text::names::key_path;
 /// The RDB version for JSONL input that needs nothing newer. Every server since Redis 5 loads it.
 const JSONL_VERSION: u16 = 9;
 
-pub struct ConvertPlan {
-    pub format: Format,
+pub(crate) struct ConvertPlan {
+    pub(crate) format: Format,
     pub(super) aux: Fields,
     pub(super) libraries: MergedLibraries,
     pub(super) module_aux: Vec<Module>,
@@ -35,18 +35,18 @@ pub struct ConvertPlan {
     pub(super) counts: BTreeMap<u32, DbSize>,
     /// The size hints of each shard, if the output is split.
     pub(super) shard_counts: Vec<BTreeMap<u32, DbSize>>,
-    pub homeless: Tally<UnownedSlot>,
+    pub(crate) homeless: Tally<UnownedSlot>,
     /// The dbs whose keys are left out.
-    pub dropped_dbs: Vec<u32>,
+    pub(crate) dropped_dbs: Vec<u32>,
     /// For each name that clashes, the key that is written.
     winners: HashMap<(u32, Vec<u8>), KeyPlace>,
-    pub clashes: Tally<NameClash>,
+    pub(crate) clashes: Tally<NameClash>,
 }
 
 #[derive(Default)]
 pub(super) struct DbSize {
-    pub keys: u64,
-    pub expiring: u64,
+    pub(crate) keys: u64,
+    pub(crate) expiring: u64,
 }
 
 /// What the first pass has learnt from one run of keys, which are all in the same db.
@@ -89,7 +89,7 @@ impl Sample {
     }
 }
 
-pub fn plan(
+pub(crate) fn plan(
     sources: &[ConvertSource],
     options: &ConvertOptions,
 ) -> std::result::Result<WithGaps<ConvertPlan>, ConvertError> {
@@ -224,22 +224,22 @@ fn common_format(formats: &[Format]) -> Result<Format> {
 }
 
 impl ConvertPlan {
-    pub fn highest_db(&self) -> Option<u32> {
+    pub(crate) fn highest_db(&self) -> Option<u32> {
         self.counts.keys().next_back().copied()
     }
 
     /// Returns each db with its number of keys.
-    pub fn dbs(&self) -> impl Iterator<Item = (u32, u64)> {
+    pub(crate) fn dbs(&self) -> impl Iterator<Item = (u32, u64)> {
         self.counts.iter().map(|(db, size)| (*db, size.keys))
     }
 
     /// Leaves all function libraries out of the output, and returns how many there were.
-    pub fn drop_libraries(&mut self) -> usize {
+    pub(crate) fn drop_libraries(&mut self) -> usize {
         std::mem::take(&mut self.libraries.all).len()
     }
 
     /// Returns the code of the function libraries that the output's server can load.
-    pub fn libraries(&self) -> impl Iterator<Item = &[u8]> {
+    pub(crate) fn libraries(&self) -> impl Iterator<Item = &[u8]> {
         let loadable =
             self.libraries.all.iter().filter(|library| self.format.has_functions() && library.refusal.is_none());
         loadable.map(|library| &library.code[..])

@@ -23,14 +23,14 @@ const RIVAL_WINDOW: u64 = 32 << 10;
 
 /// A byte range of intact records, and the db that is selected at its start.
 #[derive(Clone, Debug)]
-pub struct IntactRange {
-    pub range: Range<u64>,
-    pub db: u32,
+pub(crate) struct IntactRange {
+    pub(crate) range: Range<u64>,
+    pub(crate) db: u32,
 }
 
 pub struct Salvage {
-    pub ranges: Vec<IntactRange>,
-    pub findings: Vec<SalvageFinding>,
+    pub(crate) ranges: Vec<IntactRange>,
+    pub(crate) findings: Vec<SalvageFinding>,
 }
 
 struct Salvager {

@@ -52,7 +52,7 @@ impl ConvertTarget for Shards<'_> {
 }
 
 /// Writes a dump into each sink, one for each primary of the map. Also returns the number of keys in each dump.
-pub fn write(
+pub(crate) fn write(
     sinks: &mut [Sink<'_>],
     map: &SlotMap,
     sources: &[ConvertSource],

@@ -7,7 +7,7 @@ use super::plan::DbSize;
 use crate::rdb::{Format, Reader, Record, Result, Spill, Walker, Writer};
 
 /// The destination of a conversion. Keys arrive through its own methods, and all other records through `Write`.
-pub trait ConvertTarget: Write + Send {
+pub(crate) trait ConvertTarget: Write + Send {
     /// Takes the next bytes of the encoded keys of a db. They may end in the middle of a key.
     fn keys(&mut self, db: u32, bytes: &[u8]) -> Result<()>;
 
@@ -16,7 +16,7 @@ pub trait ConvertTarget: Write + Send {
 }
 
 /// Writes the records of one dump. The caller adds the EOF marker and the checksum.
-pub struct DumpFile<'a> {
+pub(crate) struct DumpFile<'a> {
     out: &'a mut (dyn Write + Send),
     format: Format,
     sizes: &'a BTreeMap<u32, DbSize>,
@@ -67,22 +67,22 @@ impl ConvertTarget for DumpFile<'_> {
 
 /// A buffer for the keys of one run, for a destination that handles them one by one. A long run spills to disk.
 #[derive(Default)]
-pub struct HeldKeys {
+pub(crate) struct HeldKeys {
     db: u32,
     bytes: Spill,
 }
 
 impl HeldKeys {
-    pub fn add(&mut self, db: u32, bytes: &[u8]) -> Result<()> {
+    pub(crate) fn add(&mut self, db: u32, bytes: &[u8]) -> Result<()> {
         self.db = db;
         Ok(self.bytes.write_all(bytes)?)
     }
 
-    pub fn size(&self) -> u64 {
+    pub(crate) fn size(&self) -> u64 {
         self.bytes.size()
     }
 
-    pub fn each(self, format: Format, mut visit: impl FnMut(&mut Walker) -> Result<()>) -> Result<()> {
+    pub(crate) fn each(self, format: Format, mut visit: impl FnMut(&mut Walker) -> Result<()>) -> Result<()> {
         let size = self.size();
         if size == 0 {
             return Ok(());

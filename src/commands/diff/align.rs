@@ -7,9 +7,9 @@ use imara_diff::{Algorithm, Diff, InternedInput, Interner};
 
 /// Some items of the old sequence, and those that have taken their place. Either may be empty.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Hunk {
-    pub old: Range<usize>,
-    pub new: Range<usize>,
+pub(crate) struct Hunk {
+    pub(crate) old: Range<usize>,
+    pub(crate) new: Range<usize>,
 }
 
 impl Hunk {
@@ -18,7 +18,7 @@ impl Hunk {
     }
 }
 
-pub fn hunks<T: Hash + Eq>(old: &[T], new: &[T]) -> Vec<Hunk> {
+pub(crate) fn hunks<T: Hash + Eq>(old: &[T], new: &[T]) -> Vec<Hunk> {
     // Most of a long list is the same, and need not be copied.
     let start = old.iter().zip(new).take_while(|(a, b)| a == b).count();
     let end = old[start..].iter().rev().zip(new[start..].iter().rev()).take_while(|(a, b)| a == b).count();

@@ -8,27 +8,27 @@ use crate::text::{entry, json_out};
 
 /// One of the two dumps.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Side {
+pub(crate) enum Side {
     #[default]
     First,
     Second,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum ChangeKind {
+pub(crate) enum ChangeKind {
     Removed,
     Added,
     Changed,
 }
 
 #[derive(Clone, Copy)]
-pub struct KeyName<'a> {
-    pub db: u32,
-    pub name: &'a [u8],
+pub(crate) struct KeyName<'a> {
+    pub(crate) db: u32,
+    pub(crate) name: &'a [u8],
 }
 
 #[derive(Clone, Copy)]
-pub enum Subject<'a> {
+pub(crate) enum Subject<'a> {
     Key(KeyName<'a>),
     Element(KeyName<'a>, &'a Name<'a>),
     /// What a stream has besides its entries.
@@ -37,14 +37,14 @@ pub enum Subject<'a> {
 }
 
 impl<'a> Subject<'a> {
-    pub fn key(self) -> Option<KeyName<'a>> {
+    pub(crate) fn key(self) -> Option<KeyName<'a>> {
         match self {
             Self::Key(key) | Self::Element(key, _) | Self::StreamFile(key) => Some(key),
             Self::Library(_) => None,
         }
     }
 
-    pub fn path(self) -> String {
+    pub(crate) fn path(self) -> String {
         match self {
             Self::Key(key) => key_path(key.db, key.name),
             Self::Element(key, name) => format!("{}/{}", key_path(key.db, key.name), element_name(name, 0)),
@@ -56,7 +56,7 @@ impl<'a> Subject<'a> {
 
 /// What differs about the subject. Each pair holds the old and then the new.
 #[derive(Clone, Copy)]
-pub enum Aspect {
+pub(crate) enum Aspect {
     Value,
     /// The value of a list item that has also moved to another index.
     ValueAtIndex([u64; 2]),
@@ -66,30 +66,30 @@ pub enum Aspect {
     Cursor,
 }
 
-pub struct Difference<'a> {
-    pub change: ChangeKind,
-    pub subject: Subject<'a>,
-    pub aspect: Aspect,
+pub(crate) struct Difference<'a> {
+    pub(crate) change: ChangeKind,
+    pub(crate) subject: Subject<'a>,
+    pub(crate) aspect: Aspect,
     /// The old and the new value. A side is `None` if it does not exist, or if values are not shown.
-    pub bodies: [Option<ShownValue<'a>>; 2],
+    pub(crate) bodies: [Option<ShownValue<'a>>; 2],
     /// The old and the new expiry of a changed field, if they differ.
-    pub expiries: Option<[Option<i64>; 2]>,
+    pub(crate) expiries: Option<[Option<i64>; 2]>,
 }
 
 impl<'a> Difference<'a> {
-    pub fn new(change: ChangeKind, subject: Subject<'a>, aspect: Aspect) -> Self {
+    pub(crate) fn new(change: ChangeKind, subject: Subject<'a>, aspect: Aspect) -> Self {
         Self { change, subject, aspect, bodies: [None, None], expiries: None }
     }
 
     /// Something that only one of the dumps has.
-    pub fn one_sided(change: ChangeKind, subject: Subject<'a>, body: Option<ShownValue<'a>>) -> Self {
+    pub(crate) fn one_sided(change: ChangeKind, subject: Subject<'a>, body: Option<ShownValue<'a>>) -> Self {
         let bodies = if change == ChangeKind::Removed { [body, None] } else { [None, body] };
         Self { bodies, ..Self::new(change, subject, Aspect::Value) }
     }
 }
 
 /// A value as it is shown.
-pub enum ShownValue<'a> {
+pub(crate) enum ShownValue<'a> {
     Bytes(Text<'static>),
     /// Valid JSON on one line.
     Json(Vec<u8>),
@@ -97,7 +97,7 @@ pub enum ShownValue<'a> {
 }
 
 /// Turns the error for a value that cannot be decoded into `None`. The caller then uses the value as it is stored.
-pub fn unless_unfit(shown: Result<DecodedView>) -> Result<Option<DecodedView>> {
+pub(crate) fn unless_unfit(shown: Result<DecodedView>) -> Result<Option<DecodedView>> {
     match shown {
         Err(error) if matches!(error.fault(), Fault::Unfit(_)) => Ok(None),
         shown => shown.map(Some),
@@ -105,7 +105,7 @@ pub fn unless_unfit(shown: Result<DecodedView>) -> Result<Option<DecodedView>> {
 }
 
 impl<'a> ShownValue<'a> {
-    pub fn json(text: &[u8]) -> Self {
+    pub(crate) fn json(text: &[u8]) -> Self {
         Self::Json(json_out::minified(text))
     }
 
@@ -119,7 +119,7 @@ impl<'a> ShownValue<'a> {
     }
 
     /// Returns a key's value for display. A module value is always decoded, because nobody can read its bytes.
-    pub fn of_key(data: &'a mut Data<'_>, decodes: bool) -> Result<Self> {
+    pub(crate) fn of_key(data: &'a mut Data<'_>, decodes: bool) -> Result<Self> {
         if (decodes || data.kind() == Kind::Module)
             && let Some(body) = Self::decoded(DecodedView::of_key(data))?
         {
@@ -133,7 +133,7 @@ impl<'a> ShownValue<'a> {
     }
 
     /// Returns an element's value for display. A set member has no value, so the member itself is shown.
-    pub fn of_element(element: &Element<'_>, decodes: bool) -> Result<Self> {
+    pub(crate) fn of_element(element: &Element<'_>, decodes: bool) -> Result<Self> {
         let member = Value::Text(Text::Borrowed(element.name.bytes()));
         let value = if matches!(element.value, Value::None) { &member } else { &element.value };
         if decodes && let Some(body) = Self::decoded(DecodedView::of_value(value))? {

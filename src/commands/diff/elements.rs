@@ -71,7 +71,12 @@ fn body_of_extra<'b>(extra: &Extra) -> Option<ShownValue<'b>> {
 }
 
 impl KeyDiffer<'_> {
-    pub fn collections(&mut self, key: KeyName<'_>, ours: &mut dyn Elements, theirs: &mut dyn Elements) -> Result<()> {
+    pub(crate) fn collections(
+        &mut self,
+        key: KeyName<'_>,
+        ours: &mut dyn Elements,
+        theirs: &mut dyn Elements,
+    ) -> Result<()> {
         let old = self.digest(ours)?;
         let new = self.in_second(|diff| diff.digest(theirs))?;
         if old.extra != new.extra {

@@ -14,14 +14,14 @@ use crate::rdb::vector_set::{self, Vector};
 use crate::rdb::{Data, Element, Elements, Extra, KeyHead, Kind, Name, Result, Text, Value};
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct ElementHash {
+pub(crate) struct ElementHash {
     /// The hash of the element's name. It is 0 for a list item, whose position is not part of its identity.
-    pub name: u64,
+    pub(crate) name: u64,
     /// The hash of the value and the expiry.
-    pub content: u64,
+    pub(crate) content: u64,
 }
 
-pub struct Hashing {
+pub(crate) struct Hashing {
     secret: [u8; 192],
     /// The hasher for rare values that have many parts, such as a stream's groups.
     structures: RandomState,
@@ -30,13 +30,13 @@ pub struct Hashing {
 }
 
 impl Hashing {
-    pub fn new() -> Self {
+    pub(crate) fn new() -> Self {
         let structures = RandomState::new();
         Self { secret: std::array::from_fn(|at| structures.hash_one(at) as u8), structures, decodes: false }
     }
 
     /// Returns a hasher with the same hash key, so that names hash as before.
-    pub fn decoding(&self, decodes: bool) -> Self {
+    pub(crate) fn decoding(&self, decodes: bool) -> Self {
         Self { secret: self.secret, structures: self.structures.clone(), decodes }
     }
 
@@ -62,12 +62,12 @@ impl Hashing {
     }
 
     #[inline]
-    pub fn bytes(&self, bytes: &[u8]) -> u64 {
+    pub(crate) fn bytes(&self, bytes: &[u8]) -> u64 {
         xxh3_64_with_secret(bytes, &self.secret)
     }
 
     #[inline]
-    pub fn pair(&self, first: u64, second: u64) -> u64 {
+    pub(crate) fn pair(&self, first: u64, second: u64) -> u64 {
         self.bytes([first.to_le_bytes(), second.to_le_bytes()].as_flattened())
     }
 
@@ -90,7 +90,7 @@ impl Hashing {
         Ok(hasher.digest())
     }
 
-    pub fn module(&self, value: &Module) -> Result<u64> {
+    pub(crate) fn module(&self, value: &Module) -> Result<u64> {
         let mut hash = value.id;
         value.each_item(&mut |tag, item| {
             hash = self.pair(self.pair(hash, tag), self.text(item)?);
@@ -100,7 +100,7 @@ impl Hashing {
     }
 
     #[inline]
-    pub fn element(&self, element: &Element<'_>) -> Result<ElementHash> {
+    pub(crate) fn element(&self, element: &Element<'_>) -> Result<ElementHash> {
         let value = match &element.value {
             Value::None => 0,
             Value::Text(text) if self.decodes => self.decoded_text(text)?,
@@ -121,7 +121,7 @@ impl Hashing {
 
     /// Visits the hash of each element, and returns what the collection has besides them.
     #[inline]
-    pub fn elements(&self, value: &mut dyn Elements, mut visit: impl FnMut(ElementHash)) -> Result<Extra> {
+    pub(crate) fn elements(&self, value: &mut dyn Elements, mut visit: impl FnMut(ElementHash)) -> Result<Extra> {
         let mut span = LiveEntries::default();
         value.each(&mut |element| {
             if let (0, Name::Id(id)) = (span.length, &element.name) {
@@ -148,7 +148,7 @@ impl Hashing {
     }
 
     #[inline]
-    pub fn value(&self, data: &mut Data<'_>) -> Result<u64> {
+    pub(crate) fn value(&self, data: &mut Data<'_>) -> Result<u64> {
         match data {
             Data::String(text) if self.decodes => self.decoded_text(text),
             Data::String(text) => self.text(text),
@@ -177,13 +177,13 @@ impl Hashing {
     }
 
     #[inline]
-    pub fn key_name(&self, db: u32, name: &[u8]) -> u64 {
+    pub(crate) fn key_name(&self, db: u32, name: &[u8]) -> u64 {
         self.pair(db.into(), self.bytes(name))
     }
 
     /// Hashes everything that `diff` compares about a key, except its name.
     #[inline]
-    pub fn key_content(&self, head: &KeyHead, data: &mut Data<'_>) -> Result<u64> {
+    pub(crate) fn key_content(&self, head: &KeyHead, data: &mut Data<'_>) -> Result<u64> {
         let mut hash = self.pair(data.kind() as u64, self.value(data)?);
         if !head.meta.key_meta.is_empty() {
             hash = self.pair(self.bytes(&head.meta.key_meta), hash);

@@ -14,17 +14,17 @@ use crate::rdb::keydb::MemberExpiries;
 use crate::rdb::{Data, Fault, Format, KeyHead, Result, ValueReader, vector_set};
 use crate::tally::Tally;
 
-pub struct DiffOptions<'a> {
+pub(crate) struct DiffOptions<'a> {
     /// Whether values are compared and shown by what they decode to.
-    pub decodes: bool,
-    pub shows_values: bool,
-    pub is_json: bool,
+    pub(crate) decodes: bool,
+    pub(crate) shows_values: bool,
+    pub(crate) is_json: bool,
     /// If this is set, counts by prefix are written in place of the differences.
-    pub stat: Option<Splitter<'a>>,
+    pub(crate) stat: Option<Splitter<'a>>,
 }
 
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
-pub enum DiffWarning {
+pub(crate) enum DiffWarning {
     SameWhenDecoded,
     ModuleValuesDiffer,
     AuxRecordsDiffer,
@@ -34,29 +34,29 @@ pub enum DiffWarning {
 }
 
 #[derive(Default)]
-pub struct DiffTotals {
-    pub differences: u64,
-    pub warnings: Tally<DiffWarning>,
-    pub stat: PrefixStats,
+pub(crate) struct DiffTotals {
+    pub(crate) differences: u64,
+    pub(crate) warnings: Tally<DiffWarning>,
+    pub(crate) stat: PrefixStats,
     /// The keys of the second dump whose names are also in the first.
-    pub matched: Vec<Ordinal>,
+    pub(crate) matched: Vec<Ordinal>,
     /// The dump that is being read, and to which an error would be attributed.
-    pub reading: Side,
+    pub(crate) reading: Side,
     /// Which file of the second dataset was read last.
-    pub second_part: usize,
+    pub(crate) second_part: usize,
 }
 
-pub struct KeyDiffer<'a> {
-    pub out: &'a mut dyn Write,
-    pub options: &'a DiffOptions<'a>,
-    pub formats: [Format; 2],
-    pub fields: Expiries,
-    pub hashing: &'a Hashing,
-    pub found: &'a mut DiffTotals,
+pub(crate) struct KeyDiffer<'a> {
+    pub(crate) out: &'a mut dyn Write,
+    pub(crate) options: &'a DiffOptions<'a>,
+    pub(crate) formats: [Format; 2],
+    pub(crate) fields: Expiries,
+    pub(crate) hashing: &'a Hashing,
+    pub(crate) found: &'a mut DiffTotals,
 }
 
 impl KeyDiffer<'_> {
-    pub fn note(&mut self, difference: Difference<'_>) -> Result<()> {
+    pub(crate) fn note(&mut self, difference: Difference<'_>) -> Result<()> {
         self.found.differences += 1;
         if let Some(splitter) = &self.options.stat {
             self.found.stat.count(&difference, splitter);
@@ -66,7 +66,7 @@ impl KeyDiffer<'_> {
         write(self.out, difference, self.options.decodes, &mut self.found.reading)
     }
 
-    pub fn in_second<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+    pub(crate) fn in_second<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         self.found.reading = Side::Second;
         let value = work(self)?;
         self.found.reading = Side::First;
@@ -74,7 +74,12 @@ impl KeyDiffer<'_> {
     }
 
     /// Reports a key that exists only in the dump that is being read.
-    pub fn one_sided_key(&mut self, change: ChangeKind, head: &KeyHead, value: &mut ValueReader<'_>) -> Result<()> {
+    pub(crate) fn one_sided_key(
+        &mut self,
+        change: ChangeKind,
+        head: &KeyHead,
+        value: &mut ValueReader<'_>,
+    ) -> Result<()> {
         let subject = Subject::Key(KeyName { db: head.db, name: &head.name });
         if !self.options.shows_values {
             return self.note(Difference::one_sided(change, subject, None));
@@ -86,7 +91,7 @@ impl KeyDiffer<'_> {
         })
     }
 
-    pub fn key(
+    pub(crate) fn key(
         &mut self,
         head: &KeyHead,
         ours: &mut ValueReader<'_>,
@@ -185,7 +190,7 @@ impl KeyDiffer<'_> {
         }
     }
 
-    pub fn warn_if_undecoded<const N: usize>(
+    pub(crate) fn warn_if_undecoded<const N: usize>(
         &mut self,
         subject: Subject<'_>,
         sides: [Result<DecodedView>; N],

@@ -30,26 +30,26 @@ use crate::store::Store;
 use crate::tally::Tally;
 use crate::text::function;
 use crate::text::names::Ident;
-pub use difference::Side;
+pub(crate) use difference::Side;
 use difference::{Aspect, ChangeKind, Difference, ShownValue, Subject};
 use hashing::Hashing;
-pub use keys::{DiffOptions, DiffWarning};
+pub(crate) use keys::{DiffOptions, DiffWarning};
 use keys::{DiffTotals, KeyDiffer};
 use sieve::Sieve;
 
 /// An error, and the dump that was being read.
-pub struct DiffError {
-    pub side: Side,
-    pub error: Error,
+pub(crate) struct DiffError {
+    pub(crate) side: Side,
+    pub(crate) error: Error,
 }
 
-pub struct Compared {
-    pub differences: u64,
-    pub warnings: Tally<DiffWarning>,
+pub(crate) struct Compared {
+    pub(crate) differences: u64,
+    pub(crate) warnings: Tally<DiffWarning>,
 }
 
 /// Writes the differences, and counts them. Each gap names the path of its side.
-pub fn run(
+pub(crate) fn run(
     [first, second]: [&Dataset; 2],
     paths: [&Path; 2],
     selector: &Selector,

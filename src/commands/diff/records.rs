@@ -17,7 +17,7 @@ fn write_member(out: &mut dyn Write, name: &str, bytes: &[u8]) -> Result<()> {
 
 /// Writes one difference. It keeps `reading` set to the dump whose value it is reading, so that an error names the
 /// right file.
-pub fn write(out: &mut dyn Write, difference: Difference<'_>, decodes: bool, reading: &mut Side) -> Result<()> {
+pub(crate) fn write(out: &mut dyn Write, difference: Difference<'_>, decodes: bool, reading: &mut Side) -> Result<()> {
     let Difference { change, subject, aspect, bodies, expiries } = difference;
     let change = match change {
         ChangeKind::Removed => "removed",

@@ -14,11 +14,11 @@ use crate::rdb::{Record, Result};
 /// one by one.
 const MOST_BUCKETS: u64 = 4 << 20;
 
-pub struct Sieve {
+pub(crate) struct Sieve {
     sums: Vec<u64>,
     /// The sum for the function libraries and the modules' aux records.
     records: u64,
-    pub gaps: [Gaps; 2],
+    pub(crate) gaps: [Gaps; 2],
 }
 
 /// A key's bucket and hash.
@@ -29,7 +29,7 @@ fn bucket(name_hash: u64, buckets: usize) -> usize {
 }
 
 impl Sieve {
-    pub fn of(dumps: [&Dataset; 2], selector: &Selector, hashing: &Hashing) -> Result<Self> {
+    pub(crate) fn of(dumps: [&Dataset; 2], selector: &Selector, hashing: &Hashing) -> Result<Self> {
         let buckets =
             dumps[0].size().map_or(MOST_BUCKETS, |size| (size / 16).clamp(1, MOST_BUCKETS).next_power_of_two());
         let mut sieve = Self { sums: vec![0; buckets as usize], records: 0, gaps: Default::default() };
@@ -71,12 +71,12 @@ impl Sieve {
         })
     }
 
-    pub fn is_all_same(&self) -> bool {
+    pub(crate) fn is_all_same(&self) -> bool {
         self.records == 0 && self.sums.iter().all(|sum| *sum == 0)
     }
 
     #[inline]
-    pub fn may_differ(&self, name_hash: u64) -> bool {
+    pub(crate) fn may_differ(&self, name_hash: u64) -> bool {
         self.sums[bucket(name_hash, self.sums.len())] != 0
     }
 }

@@ -19,17 +19,17 @@ type ChangeCounts = [u64; 3];
 type DbPrefix = (u32, Vec<Vec<u8>>);
 
 #[derive(Default)]
-pub struct PrefixStats {
+pub(crate) struct PrefixStats {
     rows: BTreeMap<DbPrefix, ChangeCounts>,
     libraries: ChangeCounts,
     /// The depth that the prefixes had to be cut to.
-    pub cut_to: Option<usize>,
+    pub(crate) cut_to: Option<usize>,
     /// The key that was counted last. The differences of one key arrive together, and the key counts only once.
     last_key: Option<(u32, Vec<u8>)>,
 }
 
 impl PrefixStats {
-    pub fn count(&mut self, difference: &Difference<'_>, splitter: &Splitter<'_>) {
+    pub(crate) fn count(&mut self, difference: &Difference<'_>, splitter: &Splitter<'_>) {
         let Some(key) = difference.subject.key() else {
             self.libraries[difference.change as usize] += 1;
             return;
@@ -47,7 +47,7 @@ impl PrefixStats {
         self.add((key.db, prefix.segments().map(<[u8]>::to_vec).collect()), counts);
     }
 
-    pub fn merge(&mut self, other: Self) {
+    pub(crate) fn merge(&mut self, other: Self) {
         if let Some(depth) = other.cut_to.filter(|depth| self.cut_to.is_none_or(|own| own > *depth)) {
             self.cut(depth);
         }
@@ -83,7 +83,7 @@ impl PrefixStats {
         rows
     }
 
-    pub fn write_table(&self, out: &mut dyn Write) -> Result<()> {
+    pub(crate) fn write_table(&self, out: &mut dyn Write) -> Result<()> {
         let mut rows: Vec<(String, ChangeCounts)> = Vec::new();
         let mut total = self.libraries;
         for (db, prefix, counts) in self.sorted() {
@@ -105,7 +105,7 @@ impl PrefixStats {
     }
 
     /// Writes a JSON record for each prefix. The record for the function libraries has a null db and prefix.
-    pub fn write_records(&self, out: &mut dyn Write) -> Result<()> {
+    pub(crate) fn write_records(&self, out: &mut dyn Write) -> Result<()> {
         let keys = self.sorted().into_iter().map(|(db, prefix, counts)| (Some(db), Some(prefix), counts));
         let libraries = (self.libraries != ChangeCounts::default()).then_some((None, None, self.libraries));
         for (db, prefix, [removed, added, changed]) in keys.chain(libraries) {

@@ -18,18 +18,18 @@ use crate::text::function::{library_name, library_path};
 use crate::text::names::{element_name, file_name, key_path};
 use crate::text::script::ScriptId;
 use values::ValueMatch;
-pub use values::{Matcher, OpaqueValues, OpaqueWarning};
+pub(crate) use values::{Matcher, OpaqueValues, OpaqueWarning};
 
 #[derive(Clone)]
-pub struct Grep {
-    pub matcher: Matcher,
+pub(crate) struct Grep {
+    pub(crate) matcher: Matcher,
     /// Whether to print each matching key once, and not each matching element.
-    pub keys_only: bool,
+    pub(crate) keys_only: bool,
 }
 
 /// A part of the file that matches, but that has no path in a mount.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
-pub enum HiddenMatch {
+pub(crate) enum HiddenMatch {
     KeyMetadata,
     MemberExpiry,
     DeletedEntry,
@@ -39,12 +39,12 @@ pub enum HiddenMatch {
 }
 
 #[derive(Default)]
-pub struct Matches {
-    pub paths: u64,
+pub(crate) struct Matches {
+    pub(crate) paths: u64,
     /// The matches in bytes that have no path. They are not printed as paths, so that a script which deletes the
     /// printed paths cannot delete live data because of them.
-    pub hidden: Tally<HiddenMatch>,
-    pub opaque: OpaqueValues,
+    pub(crate) hidden: Tally<HiddenMatch>,
+    pub(crate) opaque: OpaqueValues,
 }
 
 /// Whether an aux field is the server's own bookkeeping. Its numbers and versions are not user data, and would match
@@ -177,7 +177,7 @@ impl Grep {
     }
 
     /// Writes the path of each match.
-    pub fn run(&self, dataset: &Dataset, selector: &Selector, out: Out<'_>) -> Result<WithGaps<Matches>> {
+    pub(crate) fn run(&self, dataset: &Dataset, selector: &Selector, out: Out<'_>) -> Result<WithGaps<Matches>> {
         // Clone the regex, because threads that share one have to take turns at its scratch space.
         let work = |keys: RunKeys<'_>, out: &mut RunOutput<'_>, found: &mut Matches| {
             self.clone().keys(keys, selector, out, found)

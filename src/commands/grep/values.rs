@@ -13,16 +13,16 @@ use crate::text::pattern::GrepPattern;
 const OVERLAP: usize = 64 << 10;
 
 #[derive(Clone)]
-pub struct Matcher {
-    pub pattern: GrepPattern,
-    pub decodes: bool,
+pub(crate) struct Matcher {
+    pub(crate) pattern: GrepPattern,
+    pub(crate) decodes: bool,
     /// Whether a value that cannot be decoded counts as a match.
-    pub matches_opaque: bool,
+    pub(crate) matches_opaque: bool,
 }
 
 /// The result so far of searching the parts of one value.
 #[derive(Default)]
-pub struct ValueMatch {
+pub(crate) struct ValueMatch {
     is_match: bool,
     sight: Visibility,
     /// Why decoding failed.
@@ -42,15 +42,15 @@ impl ValueMatch {
 
 /// The values that a search could not decode, and in which it may have missed a match.
 #[derive(Default)]
-pub struct OpaqueValues {
+pub(crate) struct OpaqueValues {
     encoded: u64,
     unknown: u64,
     /// The values in a known encoding that could not be decoded in full, by the reason.
-    pub undecoded: Tally<String>,
+    pub(crate) undecoded: Tally<String>,
 }
 
 /// A number of values in which a match may have been missed.
-pub enum OpaqueWarning {
+pub(crate) enum OpaqueWarning {
     /// The values are in a known encoding, but decoding was turned off.
     Encoded {
         values: u64,
@@ -62,13 +62,13 @@ pub enum OpaqueWarning {
 }
 
 impl OpaqueValues {
-    pub fn merge(&mut self, other: Self) {
+    pub(crate) fn merge(&mut self, other: Self) {
         self.encoded += other.encoded;
         self.unknown += other.unknown;
         self.undecoded.merge(other.undecoded);
     }
 
-    pub fn warnings(&self, matcher: &Matcher) -> impl Iterator<Item = OpaqueWarning> {
+    pub(crate) fn warnings(&self, matcher: &Matcher) -> impl Iterator<Item = OpaqueWarning> {
         let encoded = OpaqueWarning::Encoded { values: self.encoded };
         let unknown = OpaqueWarning::UnknownFormat { values: self.unknown, counts_as_match: matcher.matches_opaque };
         (self.encoded > 0).then_some(encoded).into_iter().chain((self.unknown > 0).then_some(unknown))
@@ -79,7 +79,7 @@ impl Matcher {
     /// Returns whether a searched value counts as a match. If it could not be searched in full, it is added to
     /// `opaque`.
     #[inline]
-    pub fn verdict(&self, look: ValueMatch, opaque: &mut OpaqueValues, path: impl FnOnce() -> String) -> bool {
+    pub(crate) fn verdict(&self, look: ValueMatch, opaque: &mut OpaqueValues, path: impl FnOnce() -> String) -> bool {
         match (&look.problem, look.sight) {
             (None, Visibility::All) => return look.is_match,
             (None, Visibility::Unknown) => opaque.unknown += 1,
@@ -90,7 +90,7 @@ impl Matcher {
     }
 
     /// Searches code, or a name that a server or a stream keeps. These are never counted as opaque values.
-    pub fn is_in_name(&self, name: &[u8]) -> bool {
+    pub(crate) fn is_in_name(&self, name: &[u8]) -> bool {
         let mut is_match = self.pattern.is_match(name);
         if self.decodes && !is_match {
             codec::search(name, &mut |inside| is_match = is_match || self.pattern.is_match(inside));
@@ -99,7 +99,7 @@ impl Matcher {
     }
 
     #[inline]
-    pub fn look_at(&self, text: &Text<'_>, look: &mut ValueMatch) -> Result<()> {
+    pub(crate) fn look_at(&self, text: &Text<'_>, look: &mut ValueMatch) -> Result<()> {
         look.is_match = look.is_match
             || match text.held() {
                 Some(bytes) => self.pattern.is_match(bytes),
@@ -125,7 +125,7 @@ impl Matcher {
     }
 
     #[inline]
-    pub fn look_at_element(&self, element: &Element<'_>) -> Result<ValueMatch> {
+    pub(crate) fn look_at_element(&self, element: &Element<'_>) -> Result<ValueMatch> {
         let mut look = ValueMatch::default();
         if let Name::Bytes(name) = &element.name {
             self.look_at(&Text::Borrowed(name), &mut look)?;
@@ -144,7 +144,7 @@ impl Matcher {
         Ok(look)
     }
 
-    pub fn look_at_module(&self, value: &Module) -> Result<ValueMatch> {
+    pub(crate) fn look_at_module(&self, value: &Module) -> Result<ValueMatch> {
         let mut look = ValueMatch::default();
         value.each_item(&mut |kind, item| if kind == tag::STRING { self.look_at(item, &mut look) } else { Ok(()) })?;
         let Some(known) = codec::modules::known(value) else { return Ok(look) };

@@ -10,41 +10,41 @@ const FALL: u64 = 100;
 const LONGEST_PAUSE: i64 = 60;
 
 #[derive(Clone, Copy, Default)]
-pub struct Extent {
+pub(crate) struct Extent {
     /// The number of the burst's last command.
-    pub last: u64,
-    pub keys: u64,
+    pub(crate) last: u64,
+    pub(crate) keys: u64,
     /// How many commands within the burst delete nothing.
-    pub others: u64,
+    pub(crate) others: u64,
 }
 
-pub struct Burst<T> {
+pub(crate) struct Burst<T> {
     /// What the caller has kept of the burst's first command.
-    pub first: T,
-    pub extent: Extent,
+    pub(crate) first: T,
+    pub(crate) extent: Extent,
     so_far: Extent,
     score: u64,
     peak: u64,
     time: Option<i64>,
 }
 
-pub struct Bursts<T> {
+pub(crate) struct Bursts<T> {
     least_keys: u64,
     open: Option<Burst<T>>,
 }
 
 impl<T> Bursts<T> {
-    pub fn new(least_keys: u64) -> Self {
+    pub(crate) fn new(least_keys: u64) -> Self {
         Self { least_keys, open: None }
     }
 
     /// Ends the current burst, and returns it if it has deleted enough keys. `deletion` and `other` also return a burst
     /// that has just ended.
-    pub fn end(&mut self) -> Option<Burst<T>> {
+    pub(crate) fn end(&mut self) -> Option<Burst<T>> {
         self.open.take().filter(|burst| burst.extent.keys >= self.least_keys)
     }
 
-    pub fn deletion(
+    pub(crate) fn deletion(
         &mut self,
         number: u64,
         time: Option<i64>,
@@ -63,7 +63,7 @@ impl<T> Bursts<T> {
         ended
     }
 
-    pub fn other(&mut self) -> Option<Burst<T>> {
+    pub(crate) fn other(&mut self) -> Option<Burst<T>> {
         let burst = self.open.as_mut()?;
         burst.so_far.others += 1;
         burst.score = burst.score.saturating_sub(1);

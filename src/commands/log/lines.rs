@@ -14,14 +14,14 @@ const SHOWN_BYTES: usize = 120;
 const SHOWN_WORDS: usize = 24;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum LineFormat {
+pub(crate) enum LineFormat {
     /// Long words and long commands are cut.
     Short,
     Text,
     Json,
 }
 
-pub struct LineWriter {
+pub(crate) struct LineWriter {
     form: LineFormat,
     /// The latest timestamp and its text, cached because many commands share it.
     time: Option<(i64, String)>,
@@ -50,7 +50,7 @@ fn push_word(line: &mut Vec<u8>, word: &[u8]) {
 }
 
 impl LineWriter {
-    pub fn new(form: LineFormat) -> Self {
+    pub(crate) fn new(form: LineFormat) -> Self {
         Self { form, time: None }
     }
 
@@ -61,7 +61,7 @@ impl LineWriter {
 
     /// Appends a command's line, without its ending. With `is_sample`, the command stands for a whole burst, and its
     /// text is shortened.
-    pub fn start(&mut self, line: &mut Vec<u8>, command: &LoggedCommand<'_>, is_sample: bool) {
+    pub(crate) fn start(&mut self, line: &mut Vec<u8>, command: &LoggedCommand<'_>, is_sample: bool) {
         let (LoggedCommand { number, db, words, .. }, form) = (command, self.form);
         let time = command.time.map(|seconds| self.time(seconds));
         if form == LineFormat::Json {
@@ -89,7 +89,7 @@ impl LineWriter {
     }
 
     /// Appends the extent of a burst to the line of its first command.
-    pub fn add_burst(&self, line: &mut Vec<u8>, first: u64, Extent { last, keys, others }: Extent) {
+    pub(crate) fn add_burst(&self, line: &mut Vec<u8>, first: u64, Extent { last, keys, others }: Extent) {
         let _ = match (self.form, others) {
             (LineFormat::Json, _) => {
                 write!(line, r#","burst":{{"last":{last},"keys":{keys},"other_commands":{others}}}"#)
@@ -104,7 +104,7 @@ impl LineWriter {
         };
     }
 
-    pub fn end(&self, line: &mut Vec<u8>) {
+    pub(crate) fn end(&self, line: &mut Vec<u8>) {
         line.extend_from_slice(if self.form == LineFormat::Json { b"}\n" } else { b"\n" });
     }
 }

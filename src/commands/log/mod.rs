@@ -12,16 +12,16 @@ use crate::dataset::select::Selector;
 use crate::gaps::{Gap, WithGaps};
 use crate::rdb::Result;
 use bursts::{Burst, Bursts};
-pub use lines::LineFormat;
+pub(crate) use lines::LineFormat;
 use lines::LineWriter;
 
-pub struct LogOptions<'a> {
+pub(crate) struct LogOptions<'a> {
     /// The selector, of which only the dbs and the patterns are used.
-    pub selector: &'a Selector,
+    pub(crate) selector: &'a Selector,
     /// If this is set, only destructive commands are listed, and a burst needs this many deleted keys.
-    pub destructive: Option<u64>,
-    pub replay: &'a aof::ReplayOptions,
-    pub form: LineFormat,
+    pub(crate) destructive: Option<u64>,
+    pub(crate) replay: &'a aof::ReplayOptions,
+    pub(crate) form: LineFormat,
 }
 
 struct LogPrinter<'a> {
@@ -33,7 +33,7 @@ struct LogPrinter<'a> {
 }
 
 /// Lists the commands, and returns how many lines it has written.
-pub fn list(log: &Log, options: &LogOptions<'_>, out: &mut dyn Write) -> Result<WithGaps<u64>> {
+pub(crate) fn list(log: &Log, options: &LogOptions<'_>, out: &mut dyn Write) -> Result<WithGaps<u64>> {
     let mut printer = LogPrinter {
         selector: options.selector,
         out,

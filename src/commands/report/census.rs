@@ -44,7 +44,7 @@ struct CensusCounts {
 }
 
 #[derive(Default)]
-pub struct RunCensus {
+pub(crate) struct RunCensus {
     counts: CensusCounts,
     /// The sum for each prefix, with the position of its first key. Merging in that order makes the report
     /// deterministic.
@@ -83,7 +83,7 @@ impl Biggest {
 }
 
 /// What the threads share.
-pub struct Counting<'a> {
+pub(crate) struct Counting<'a> {
     selector: &'a Selector,
     options: &'a ReportOptions,
     model: Model<'a>,
@@ -93,14 +93,14 @@ pub struct Counting<'a> {
 }
 
 impl<'a> Counting<'a> {
-    pub fn new(selector: &'a Selector, options: &'a ReportOptions, model: Model<'a>, is_by_slot: bool) -> Self {
+    pub(crate) fn new(selector: &'a Selector, options: &'a ReportOptions, model: Model<'a>, is_by_slot: bool) -> Self {
         let splitter = Splitter::new(&options.separator, options.tree_depth);
         Self { selector, options, model, is_by_slot, splitter, floors: Default::default() }
     }
 
     /// Counts the current key. `input` is the number of the key's file, and `shard` is the number of its server.
     #[inline]
-    pub fn key(&self, walker: &mut Walker, [input, shard]: [usize; 2], run: &mut RunCensus) -> Result<()> {
+    pub(crate) fn key(&self, walker: &mut Walker, [input, shard]: [usize; 2], run: &mut RunCensus) -> Result<()> {
         let RunCensus { counts, by_prefix, prefix, biggest_element } = run;
         let expires = walker.key.meta.expires;
         let table = if self.is_by_slot { slot::of(&walker.key.name).into() } else { walker.key.db };
@@ -148,14 +148,14 @@ impl<'a> Counting<'a> {
 }
 
 #[derive(Default)]
-pub struct Census {
+pub(crate) struct Census {
     counts: CensusCounts,
     prefixes: Prefixes,
 }
 
 impl Census {
     /// Adds the counts of a run. Runs must be merged in the order of the file.
-    pub fn merge(&mut self, run: RunCensus, counting: &Counting<'_>) {
+    pub(crate) fn merge(&mut self, run: RunCensus, counting: &Counting<'_>) {
         let (all, more) = (&mut self.counts, run.counts);
         for (sum, more) in all.by_type.iter_mut().zip(more.by_type).chain(all.by_expiry.iter_mut().zip(more.by_expiry))
         {
@@ -173,7 +173,7 @@ impl Census {
         }
     }
 
-    pub fn into_report(self, counting: &Counting<'_>, format: Format) -> Report {
+    pub(crate) fn into_report(self, counting: &Counting<'_>, format: Format) -> Report {
         let Counting { selector, options, model, is_by_slot, .. } = counting;
         let CensusCounts { by_type, by_expiry, guessed, keyspace, rankings } = self.counts;
         let shares = keyspace.shares(model, *is_by_slot);

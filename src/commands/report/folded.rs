@@ -22,7 +22,7 @@ fn push_branch(text: &mut String, stack: &str, branch: &Branch, measure: Measure
     }
 }
 
-pub fn render(report: &Report) -> String {
+pub(crate) fn render(report: &Report) -> String {
     let mut text = String::new();
     push_branch(&mut text, "", &report.tree, report.measure);
     text

@@ -23,7 +23,7 @@ fn write_table(page: &mut String, table: &ReportTable) -> std::fmt::Result {
     writeln!(page, "</tr>\n</table></div>")
 }
 
-pub fn render(report: &Report, title: &str, detail: Detail) -> String {
+pub(crate) fn render(report: &Report, title: &str, detail: Detail) -> String {
     let title = escaped(title);
     let maps::Maps { html, style } = maps::render(report);
     let mut page = format!(

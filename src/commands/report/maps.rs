@@ -20,10 +20,10 @@ const AREA: Tile = Tile { x: 0.0, y: 0.0, width: 200.0, height: 100.0 };
 /// The numbers of lines that a name may be broken into.
 const LINES: [usize; 4] = [1, 2, 4, 8];
 
-pub struct Maps {
-    pub html: String,
+pub(crate) struct Maps {
+    pub(crate) html: String,
     /// The CSS rules for the tiles' labels.
-    pub style: String,
+    pub(crate) style: String,
 }
 
 struct Map<'r> {
@@ -176,7 +176,7 @@ impl MapWriter<'_> {
     }
 }
 
-pub fn render(report: &Report) -> Maps {
+pub(crate) fn render(report: &Report) -> Maps {
     let html = format!("<h2>Prefixes by {} size</h2>\n<div class=\"maps\">\n", measure_name(report.measure));
     let mut page = MapWriter { report, maps: choose_maps(report), html, labels: BTreeSet::new() };
     let mut style = String::new();

@@ -1,14 +1,14 @@
 //! `report`: the biggest, hottest and idlest keys, and totals by prefix, type and time to expiry.
 
 mod census;
-pub mod folded;
-pub mod html;
+pub(crate) mod folded;
+pub(crate) mod html;
 mod maps;
 mod model;
-pub mod ncdu;
+pub(crate) mod ncdu;
 mod prefixes;
 mod ranking;
-pub mod table;
+pub(crate) mod table;
 mod totals;
 mod treemap;
 
@@ -19,7 +19,7 @@ use crate::gaps::WithGaps;
 use crate::rdb::{Record, Result};
 use crate::source::input::Input;
 use census::{Census, Counting, RunCensus};
-pub use model::{MemoryCaveat, Report, ReportOptions};
+pub(crate) use model::{MemoryCaveat, Report, ReportOptions};
 
 /// Whether a slot size hint precedes the dump's first key, as in a cluster from Redis 7.4 or Valkey 8.0 on. Damage is
 /// ignored here, because the main pass reports it.
@@ -34,7 +34,7 @@ fn has_slot_hints(input: &Input) -> Result<bool> {
     }
 }
 
-pub fn build(dataset: &Dataset, selector: &Selector, options: &ReportOptions) -> Result<WithGaps<Report>> {
+pub(crate) fn build(dataset: &Dataset, selector: &Selector, options: &ReportOptions) -> Result<WithGaps<Report>> {
     let formats = dataset.formats()?;
     let format = formats[0];
     let assumptions = &selector.bounds.assumptions;

@@ -6,47 +6,47 @@ use super::prefixes::Branch;
 use super::totals::{RankedKey, Size, Total};
 use crate::footprint::Measure;
 
-pub const SIZE_MEANING: &str = "Memory is an estimate of what a server takes for a key once it has loaded the dump. \
+pub(crate) const SIZE_MEANING: &str = "Memory is an estimate of what a server takes for a key once it has loaded the dump. \
      Decoded bytes are the name and value as a client gets them. \
      Stored bytes are a key's whole record, as bytes in the uncompressed RDB file. \
      An element's size is that of its name and value, decoded.";
 
-pub struct ReportOptions {
-    pub top: usize,
+pub(crate) struct ReportOptions {
+    pub(crate) top: usize,
     /// How many segments make a prefix in `by_prefix`. `tree_depth` is the same for the deepest branch of the tree.
-    pub row_depth: usize,
-    pub tree_depth: usize,
-    pub separator: Vec<u8>,
-    pub measure: Measure,
+    pub(crate) row_depth: usize,
+    pub(crate) tree_depth: usize,
+    pub(crate) separator: Vec<u8>,
+    pub(crate) measure: Measure,
 }
 
 /// Scripts rely on the JSON fields of a report: add to them, but never rename or remove one.
 #[derive(Serialize)]
-pub struct Report {
-    pub format: String,
-    pub size_meaning: &'static str,
+pub(crate) struct Report {
+    pub(crate) format: String,
+    pub(crate) size_meaning: &'static str,
     /// The time that expiries are measured from.
-    pub as_of: String,
-    pub keys: u64,
+    pub(crate) as_of: String,
+    pub(crate) keys: u64,
     #[serde(flatten)]
-    pub size: Size,
-    pub biggest: Vec<RankedKey>,
-    pub by_prefix: Vec<Total>,
-    pub by_type: Vec<Total>,
-    pub by_expiry: Vec<Total>,
-    pub hottest: Vec<RankedKey>,
-    pub idlest: Vec<RankedKey>,
+    pub(crate) size: Size,
+    pub(crate) biggest: Vec<RankedKey>,
+    pub(crate) by_prefix: Vec<Total>,
+    pub(crate) by_type: Vec<Total>,
+    pub(crate) by_expiry: Vec<Total>,
+    pub(crate) hottest: Vec<RankedKey>,
+    pub(crate) idlest: Vec<RankedKey>,
     /// The server release for which the memory is estimated.
-    pub server: String,
-    pub caveats: Vec<MemoryCaveat>,
+    pub(crate) server: String,
+    pub(crate) caveats: Vec<MemoryCaveat>,
     #[serde(skip)]
-    pub measure: Measure,
+    pub(crate) measure: Measure,
     #[serde(skip)]
-    pub tree: Branch,
+    pub(crate) tree: Branch,
 }
 
 /// A reason why some of the memory in a report is a guess.
-pub enum MemoryCaveat {
+pub(crate) enum MemoryCaveat {
     /// Every estimate is a guess, for the reason that the memory model gives.
     GuessedModel(String),
     GuessedKeys {

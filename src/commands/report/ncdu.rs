@@ -32,7 +32,7 @@ fn directory(report: &Report, name: &str, branch: &Branch) -> Value {
     entries.into()
 }
 
-pub fn render(report: &Report, title: &str) -> String {
+pub(crate) fn render(report: &Report, title: &str) -> String {
     let about = json!({"progname": "rdbfs", "progver": env!("CARGO_PKG_VERSION")});
     format!("{}\n", json!([1, 0, about, directory(report, &format!("/{title}"), &report.tree)]))
 }

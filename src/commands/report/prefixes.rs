@@ -23,7 +23,7 @@ struct PrefixNode {
     all: Sum,
 }
 
-pub struct Prefixes {
+pub(crate) struct Prefixes {
     nodes: Vec<PrefixNode>,
     nodes_per_depth: Vec<usize>,
 }
@@ -35,14 +35,14 @@ impl Default for Prefixes {
 }
 
 /// A prefix, ready to be shown. Its total covers its own keys and its branches, and is named after its last segment.
-pub struct Branch {
-    pub total: Total,
+pub(crate) struct Branch {
+    pub(crate) total: Total,
     /// The total of the keys that have no longer prefix. Its name is empty.
-    pub own: Total,
+    pub(crate) own: Total,
     /// The indexes in the report's list of biggest keys that belong to this prefix's own keys.
-    pub ranked: Vec<usize>,
+    pub(crate) ranked: Vec<usize>,
     /// The longer prefixes, with the biggest first.
-    pub branches: Vec<Branch>,
+    pub(crate) branches: Vec<Branch>,
 }
 
 impl Prefixes {
@@ -64,7 +64,7 @@ impl Prefixes {
         Some(child)
     }
 
-    pub fn add(&mut self, prefix: &Prefix, sum: Sum) {
+    pub(crate) fn add(&mut self, prefix: &Prefix, sum: Sum) {
         let mut at = ROOT;
         self.nodes[at].all.add(sum);
         for (depth, segment) in prefix.segments().enumerate() {
@@ -76,7 +76,7 @@ impl Prefixes {
     }
 
     /// A row for each prefix of up to `depth` segments. Each key is in one row.
-    pub fn rows(&self, depth: usize, shares: Shares) -> Vec<Total> {
+    pub(crate) fn rows(&self, depth: usize, shares: Shares) -> Vec<Total> {
         let mut rows = Vec::new();
         let mut pending = vec![(ROOT, Vec::new(), 0)];
         while let Some((at, prefix, level)) = pending.pop() {
@@ -101,7 +101,7 @@ impl Prefixes {
         prefix.segments().try_fold(ROOT, |at, segment| self.nodes[at].children.get(segment).copied())
     }
 
-    pub fn tree(&self, shares: Shares, measure: Measure, biggest: &[RankedKey]) -> Branch {
+    pub(crate) fn tree(&self, shares: Shares, measure: Measure, biggest: &[RankedKey]) -> Branch {
         let mut ranked: HashMap<usize, Vec<usize>> = HashMap::default();
         for (rank, key) in biggest.iter().enumerate() {
             if let Some(at) = self.find(&key.prefix) {

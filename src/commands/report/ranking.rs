@@ -9,17 +9,17 @@ use super::totals::RankedKey;
 /// The lowest score that can still enter the ranking, judging by the runs merged so far. It lets later runs skip most
 /// keys.
 #[derive(Default)]
-pub struct Floor(AtomicU64);
+pub(crate) struct Floor(AtomicU64);
 
 impl Floor {
     #[inline]
-    pub fn admits(&self, score: u64) -> bool {
+    pub(crate) fn admits(&self, score: u64) -> bool {
         score >= self.0.load(Ordering::Relaxed)
     }
 }
 
 #[derive(Default)]
-pub struct Ranking(BTreeMap<(Reverse<u64>, u64), RankedKey>);
+pub(crate) struct Ranking(BTreeMap<(Reverse<u64>, u64), RankedKey>);
 
 impl Ranking {
     /// Returns the score that a later key has to beat, once the ranking has `top` keys.
@@ -28,7 +28,7 @@ impl Ranking {
     }
 
     /// Adds a key if its score is high enough. Keys with the same score must be offered in the order of their `place`.
-    pub fn offer(&mut self, score: u64, place: u64, top: usize, describe: impl FnOnce() -> RankedKey) {
+    pub(crate) fn offer(&mut self, score: u64, place: u64, top: usize, describe: impl FnOnce() -> RankedKey) {
         if top == 0 || self.last_score(top).is_some_and(|last| score <= last) {
             return;
         }
@@ -38,7 +38,7 @@ impl Ranking {
         }
     }
 
-    pub fn merge(&mut self, later: Self, top: usize, floor: &Floor) {
+    pub(crate) fn merge(&mut self, later: Self, top: usize, floor: &Floor) {
         for ((Reverse(score), place), key) in later.0 {
             self.offer(score, place, top, || key);
         }
@@ -47,7 +47,7 @@ impl Ranking {
         }
     }
 
-    pub fn into_keys(self) -> Vec<RankedKey> {
+    pub(crate) fn into_keys(self) -> Vec<RankedKey> {
         self.0.into_values().collect()
     }
 }

@@ -9,15 +9,15 @@ use crate::footprint::Measure;
 use crate::text::names::printable;
 use crate::text::scalar::{counted, size_text};
 
-pub struct ReportTable {
-    pub title: String,
-    pub columns: Vec<TableColumn>,
-    pub rows: Vec<Vec<String>>,
+pub(crate) struct ReportTable {
+    pub(crate) title: String,
+    pub(crate) columns: Vec<TableColumn>,
+    pub(crate) rows: Vec<Vec<String>>,
 }
 
-pub struct TableColumn {
-    pub heading: &'static str,
-    pub holds_numbers: bool,
+pub(crate) struct TableColumn {
+    pub(crate) heading: &'static str,
+    pub(crate) holds_numbers: bool,
 }
 
 impl TableColumn {
@@ -32,13 +32,13 @@ impl TableColumn {
 
 /// How much the tables show.
 #[derive(Clone, Copy)]
-pub struct Detail {
+pub(crate) struct Detail {
     /// The most rows in a table of totals. The rest are summed in one more row.
-    pub rows: usize,
-    pub element_names: bool,
+    pub(crate) rows: usize,
+    pub(crate) element_names: bool,
 }
 
-pub fn measure_name(measure: Measure) -> &'static str {
+pub(crate) fn measure_name(measure: Measure) -> &'static str {
     match measure {
         Measure::Memory => "memory",
         Measure::Decoded => "decoded",
@@ -53,7 +53,7 @@ fn measures(report: &Report) -> [Measure; 3] {
     all
 }
 
-pub fn headline(report: &Report) -> String {
+pub(crate) fn headline(report: &Report) -> String {
     let Size { bytes, memory, decoded_bytes } = report.size;
     let [memory, decoded, stored] = [memory, decoded_bytes, bytes].map(size_text);
     let (format, keys, server) = (&report.format, counted(report.keys, "key"), &report.server);
@@ -61,7 +61,7 @@ pub fn headline(report: &Report) -> String {
 }
 
 /// The sentences that say what the figures mean, and how far to trust them.
-pub fn notes(report: &Report) -> Vec<String> {
+pub(crate) fn notes(report: &Report) -> Vec<String> {
     let mut notes: Vec<String> = report.size_meaning.split_inclusive(". ").map(|note| note.trim().into()).collect();
     if report.by_expiry.first().is_some_and(|total| total.name == "expired") {
         notes.push(format!("Keys that have expired count too; {}.", Advice::HideExpired));
@@ -143,7 +143,7 @@ fn idle_text(key: &RankedKey) -> String {
     }
 }
 
-pub fn tables(report: &Report, detail: Detail) -> Vec<ReportTable> {
+pub(crate) fn tables(report: &Report, detail: Detail) -> Vec<ReportTable> {
     let mut tables = vec![biggest_table(report, detail)];
     if !report.hottest.is_empty() {
         let counter = |key: &RankedKey| key.freq.unwrap_or(0).to_string();
@@ -161,7 +161,7 @@ pub fn tables(report: &Report, detail: Detail) -> Vec<ReportTable> {
     tables
 }
 
-pub fn render(report: &Report, rows: usize) -> String {
+pub(crate) fn render(report: &Report, rows: usize) -> String {
     let mut text = format!("{}\n{}\n", headline(report), notes(report).join("\n"));
     for table in tables(report, Detail { rows, element_names: true }) {
         push_table(&mut text, table);

@@ -6,16 +6,16 @@ use crate::commands::segments::Prefix;
 use crate::footprint::{Measure, Shares};
 
 #[derive(Clone, Copy, Default, Serialize)]
-pub struct Size {
+pub(crate) struct Size {
     /// The bytes in the uncompressed file.
-    pub bytes: u64,
-    pub memory: u64,
-    pub decoded_bytes: u64,
+    pub(crate) bytes: u64,
+    pub(crate) memory: u64,
+    pub(crate) decoded_bytes: u64,
 }
 
 impl Size {
     #[inline]
-    pub fn by(self, measure: Measure) -> u64 {
+    pub(crate) fn by(self, measure: Measure) -> u64 {
         match measure {
             Measure::Memory => self.memory,
             Measure::Decoded => self.decoded_bytes,
@@ -33,34 +33,34 @@ impl Size {
 }
 
 #[derive(Clone, Serialize)]
-pub struct RankedKey {
-    pub path: String,
+pub(crate) struct RankedKey {
+    pub(crate) path: String,
     #[serde(rename = "type")]
-    pub kind: &'static str,
+    pub(crate) kind: &'static str,
     #[serde(flatten)]
-    pub size: Size,
-    pub elements: Option<u64>,
-    pub biggest_element: Option<BigElement>,
+    pub(crate) size: Size,
+    pub(crate) elements: Option<u64>,
+    pub(crate) biggest_element: Option<BigElement>,
     /// The idle time, in seconds.
-    pub idle: Option<u64>,
-    pub freq: Option<u8>,
+    pub(crate) idle: Option<u64>,
+    pub(crate) freq: Option<u8>,
     /// The key's place in the tree of prefixes.
     #[serde(skip)]
     pub(super) prefix: Prefix,
 }
 
 #[derive(Clone, Serialize)]
-pub struct BigElement {
-    pub name: String,
-    pub bytes: u64,
+pub(crate) struct BigElement {
+    pub(crate) name: String,
+    pub(crate) bytes: u64,
 }
 
 #[derive(Clone, Default, Serialize)]
-pub struct Total {
-    pub name: String,
-    pub keys: u64,
+pub(crate) struct Total {
+    pub(crate) name: String,
+    pub(crate) keys: u64,
     #[serde(flatten)]
-    pub size: Size,
+    pub(crate) size: Size,
 }
 
 impl Total {
@@ -81,21 +81,21 @@ impl Total {
 
 /// The count and size of some keys, without their share of the dbs' hash tables.
 #[derive(Clone, Copy, Default)]
-pub struct Sum {
-    pub keys: u64,
-    pub expiring: u64,
-    pub size: Size,
+pub(crate) struct Sum {
+    pub(crate) keys: u64,
+    pub(crate) expiring: u64,
+    pub(crate) size: Size,
 }
 
 impl Sum {
     #[inline]
-    pub fn add(&mut self, more: Self) {
+    pub(crate) fn add(&mut self, more: Self) {
         self.keys += more.keys;
         self.expiring += more.expiring;
         self.size.add(more.size);
     }
 
-    pub fn total(self, name: String, shares: Shares) -> Total {
+    pub(crate) fn total(self, name: String, shares: Shares) -> Total {
         let memory = self.size.memory.saturating_add(shares.of(self.keys, self.expiring));
         Total { name, keys: self.keys, size: Size { memory, ..self.size } }
     }

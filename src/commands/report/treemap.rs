@@ -1,15 +1,15 @@
 //! Dividing a rectangle into tiles whose areas follow their weights and whose shapes are close to square.
 
 #[derive(Clone, Copy, Debug)]
-pub struct Tile {
-    pub x: f64,
-    pub y: f64,
-    pub width: f64,
-    pub height: f64,
+pub(crate) struct Tile {
+    pub(crate) x: f64,
+    pub(crate) y: f64,
+    pub(crate) width: f64,
+    pub(crate) height: f64,
 }
 
 /// Returns a tile for each weight. The weights must be positive, and should be in descending order for good shapes.
-pub fn divide(mut free: Tile, mut weights: &[f64]) -> Vec<Tile> {
+pub(crate) fn divide(mut free: Tile, mut weights: &[f64]) -> Vec<Tile> {
     let mut tiles = Vec::new();
     while !weights.is_empty() {
         // A row of tiles lies along the shorter side, and grows while that makes its worst tile squarer.

@@ -10,21 +10,21 @@ use crate::rdb::{Error, Result};
 
 /// The contents of PEM files.
 #[derive(Default)]
-pub struct TlsFiles {
-    pub ca: Option<Vec<u8>>,
-    pub certificate_and_key: Option<(Vec<u8>, Vec<u8>)>,
+pub(crate) struct TlsFiles {
+    pub(crate) ca: Option<Vec<u8>>,
+    pub(crate) certificate_and_key: Option<(Vec<u8>, Vec<u8>)>,
 }
 
 #[derive(Default)]
-pub struct Secrets {
-    pub user: Option<String>,
+pub(crate) struct Secrets {
+    pub(crate) user: Option<String>,
     /// A password that overrides the one in the URL.
-    pub password: Option<String>,
+    pub(crate) password: Option<String>,
     /// The password to use if no other is given.
-    pub fallback_password: Option<String>,
+    pub(crate) fallback_password: Option<String>,
 }
 
-pub struct ServerAccess {
+pub(crate) struct ServerAccess {
     info: ConnectionInfo,
     /// Whether the URL names db 0. That is an error if any key goes to another db.
     names_db: bool,
@@ -32,9 +32,9 @@ pub struct ServerAccess {
 
 /// Why a server gave no usable answer. The text never contains the password.
 #[derive(Clone, Debug)]
-pub struct NodeError(pub String);
+pub(crate) struct NodeError(pub(crate) String);
 
-pub fn describe(error: &redis::RedisError) -> String {
+pub(crate) fn describe(error: &redis::RedisError) -> String {
     if error.is_timeout() { "no answer came in time".into() } else { error.to_string() }
 }
 
@@ -72,7 +72,7 @@ fn check_url(url: &str) -> Result<bool> {
 
 impl ServerAccess {
     /// Parses the URL. Its errors never quote the URL, which may contain a password.
-    pub fn new(url: &str, secrets: Secrets, tls: TlsFiles) -> Result<Self> {
+    pub(crate) fn new(url: &str, secrets: Secrets, tls: TlsFiles) -> Result<Self> {
         let Ok(mut info) = url.into_connection_info() else {
             return Err(Error::invalid(
                 "the server is not a URL such as redis://HOST:PORT, rediss://HOST or unix:///PATH",
@@ -117,7 +117,7 @@ impl ServerAccess {
     }
 
     /// Fails if the URL names db 0 and keys are to go to a different `db`.
-    pub fn check_db(&self, db: u32) -> Result<()> {
+    pub(crate) fn check_db(&self, db: u32) -> Result<()> {
         if self.names_db && db != 0 { Err(db_in_url()) } else { Ok(()) }
     }
 

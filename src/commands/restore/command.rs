@@ -13,7 +13,7 @@ const HELD: u64 = 1 << 20;
 /// The bytes that a payload has besides its value: the type byte, the version and the checksum.
 const AROUND_VALUE: u64 = 11;
 
-pub struct KeyCommand {
+pub(crate) struct KeyCommand {
     /// The whole command, or the part of it that precedes a long value.
     start: Vec<u8>,
     long: Option<LongValue>,
@@ -27,10 +27,10 @@ struct LongValue {
 }
 
 /// The name and metadata under which a value is restored.
-pub struct Placing<'a> {
-    pub name: &'a [u8],
-    pub meta: &'a Meta,
-    pub replaces: bool,
+pub(crate) struct Placing<'a> {
+    pub(crate) name: &'a [u8],
+    pub(crate) meta: &'a Meta,
+    pub(crate) replaces: bool,
 }
 
 fn push_count(out: &mut Vec<u8>, mark: u8, count: u64) {
@@ -45,20 +45,20 @@ fn push_word(out: &mut Vec<u8>, word: &[u8]) {
     out.extend_from_slice(b"\r\n");
 }
 
-pub fn payload_size(meta: &Meta, value: &mut ValueReader<'_>) -> Result<u64> {
+pub(crate) fn payload_size(meta: &Meta, value: &mut ValueReader<'_>) -> Result<u64> {
     Ok(meta.key_meta.len() as u64 + value.end()? - value.at + AROUND_VALUE)
 }
 
 impl KeyCommand {
-    pub fn exists(name: &[u8]) -> Self {
+    pub(crate) fn exists(name: &[u8]) -> Self {
         Self { start: redis::cmd("EXISTS").arg(name).get_packed_command(), long: None }
     }
 
-    pub fn memory_usage(name: &[u8]) -> Self {
+    pub(crate) fn memory_usage(name: &[u8]) -> Self {
         Self { start: redis::cmd("MEMORY").arg("USAGE").arg(name).get_packed_command(), long: None }
     }
 
-    pub fn restore(
+    pub(crate) fn restore(
         Placing { name, meta, replaces }: Placing<'_>,
         value: &mut ValueReader<'_>,
         format: Format,
@@ -109,13 +109,17 @@ impl KeyCommand {
         Ok(Self { start, long: Some(LongValue { source, range, after: out }) })
     }
 
-    pub fn size(&self) -> u64 {
+    pub(crate) fn size(&self) -> u64 {
         self.start.len() as u64 + self.long.as_ref().map_or(0, |long| long.range.end - long.range.start)
     }
 
     /// Appends the command to `unsent`. If its value is long, this sends `unsent` and the value at once, and leaves
     /// only the end of the command.
-    pub fn queue(&self, unsent: &mut Vec<u8>, link: &mut NodeConnection<'_>) -> std::result::Result<(), NodeError> {
+    pub(crate) fn queue(
+        &self,
+        unsent: &mut Vec<u8>,
+        link: &mut NodeConnection<'_>,
+    ) -> std::result::Result<(), NodeError> {
         unsent.extend_from_slice(&self.start);
         let Some(LongValue { source, range, after }) = &self.long else { return Ok(()) };
         link.allow_for(self.size())?;

@@ -2,7 +2,7 @@
 
 /// Why a key does not reach the server.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
-pub enum KeyFailure {
+pub(crate) enum KeyFailure {
     /// The key has a value or an element of more bytes than the server takes in one argument.
     TooLarge { limit: u64 },
     /// The server has refused the key, or could not be reached.
@@ -10,7 +10,7 @@ pub enum KeyFailure {
 }
 
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
-pub enum RestoreWarning {
+pub(crate) enum RestoreWarning {
     LosesEvictionData,
     MayStallServer,
     Evictions {

@@ -5,7 +5,7 @@
 
 mod access;
 mod command;
-pub mod findings;
+pub(crate) mod findings;
 mod link;
 mod loader;
 mod memory;
@@ -17,10 +17,10 @@ mod rehearsal;
 mod room;
 mod topology;
 
-pub use access::{NodeError, Secrets, ServerAccess, TlsFiles};
-pub use loader::{LibraryOutcome, Loader, RestoreTotals};
-pub use options::{LoadMode, RestoreOptions};
-pub use probe::{ServerFacts, probe};
-pub use rate_limiter::Rate;
-pub use rehearsal::Rehearsal;
-pub use room::Demands;
+pub(crate) use access::{NodeError, Secrets, ServerAccess, TlsFiles};
+pub(crate) use loader::{LibraryOutcome, Loader, RestoreTotals};
+pub(crate) use options::{LoadMode, RestoreOptions};
+pub(crate) use probe::{ServerFacts, probe};
+pub(crate) use rate_limiter::Rate;
+pub(crate) use rehearsal::Rehearsal;
+pub(crate) use room::Demands;

@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::rate_limiter::Rate;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum LoadMode {
+pub(crate) enum LoadMode {
     Restore,
     /// A dry run, which lists what would become of each key.
     List,
@@ -14,11 +14,11 @@ pub enum LoadMode {
 }
 
 #[derive(Clone, Copy)]
-pub struct RestoreOptions {
-    pub replaces: bool,
-    pub mode: LoadMode,
-    pub ignores_maxmemory: bool,
-    pub rate: Option<Rate>,
+pub(crate) struct RestoreOptions {
+    pub(crate) replaces: bool,
+    pub(crate) mode: LoadMode,
+    pub(crate) ignores_maxmemory: bool,
+    pub(crate) rate: Option<Rate>,
     /// How long to wait for a reply, and how long to keep retrying a node that fails.
-    pub patience: Duration,
+    pub(crate) patience: Duration,
 }

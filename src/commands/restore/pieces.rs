@@ -19,14 +19,14 @@ use crate::text::names::element_name;
 use crate::text::scalar::score_text;
 
 /// A server restores a collection of this size in about a second.
-pub const HUGE: u64 = 32 << 20;
+pub(crate) const HUGE: u64 = 32 << 20;
 /// The TTL of a hidden key, so that the server removes it if rdbfs is killed.
 const LIFE_MS: i64 = 24 * 3600 * 1000;
 const PIECE_BYTES: u64 = 128 << 10;
 const PIECE_ELEMENTS: usize = 2048;
 
 /// Why a key was not put in place.
-pub enum HugeKeyError {
+pub(crate) enum HugeKeyError {
     /// The server has replied with this error code and message.
     Refused(String, String),
     Lost(NodeError),
@@ -51,7 +51,7 @@ impl From<Error> for HugeKeyError {
 type HugeKeyResult<T> = std::result::Result<T, HugeKeyError>;
 
 #[derive(PartialEq, Eq)]
-pub enum HugeKeyOutcome {
+pub(crate) enum HugeKeyOutcome {
     Restored,
     Kept,
     Expired,
@@ -59,7 +59,7 @@ pub enum HugeKeyOutcome {
 
 /// Whether a key should be sent in pieces. A rename resets the idle time and the LFU counter, so a key that has either
 /// is sent whole if the server's limits allow.
-pub fn are_wanted(meta: &Meta, size: u64, facts: &ServerFacts) -> bool {
+pub(crate) fn are_wanted(meta: &Meta, size: u64, facts: &ServerFacts) -> bool {
     size > facts.max_argument || (size > HUGE && meta.idle.is_none() && meta.freq.is_none())
 }
 
@@ -102,7 +102,7 @@ fn beginning(value: &mut ValueReader<'_>, format: Format) -> Result<StoredValue>
     Ok(transcode::store(&mut Data::Collection(&mut Beginning(value)), format, true)?.0)
 }
 
-pub fn are_possible(head: &KeyHead, value: &mut ValueReader<'_>, facts: &ServerFacts) -> Result<bool> {
+pub(crate) fn are_possible(head: &KeyHead, value: &mut ValueReader<'_>, facts: &ServerFacts) -> Result<bool> {
     if !value.exact_kind()?.is_collection() {
         return Ok(false);
     }
@@ -115,7 +115,7 @@ pub fn are_possible(head: &KeyHead, value: &mut ValueReader<'_>, facts: &ServerF
 }
 
 /// Returns a name in the same slot as `name`. It is random, so that two concurrent restores do not fill the same key.
-pub fn hidden_name(name: &[u8]) -> Vec<u8> {
+pub(crate) fn hidden_name(name: &[u8]) -> Vec<u8> {
     let (wanted, random) = (slot::of(name), RandomState::new().hash_one(name));
     let candidate = |number: u64| format!("rdbfs:partial:{random:016x}:{number}").into_bytes();
     (0..).map(candidate).find(|candidate| slot::of(candidate) == wanted).unwrap_or_default()
@@ -168,17 +168,17 @@ impl ElementBatch {
     }
 }
 
-pub struct HugeKeyWriter<'b, 'a> {
-    pub link: &'b mut NodeConnection<'a>,
-    pub hidden: &'b [u8],
-    pub format: Format,
-    pub replaces: bool,
+pub(crate) struct HugeKeyWriter<'b, 'a> {
+    pub(crate) link: &'b mut NodeConnection<'a>,
+    pub(crate) hidden: &'b [u8],
+    pub(crate) format: Format,
+    pub(crate) replaces: bool,
     /// Returns the time by the server's clock.
-    pub now: &'b dyn Fn() -> i64,
+    pub(crate) now: &'b dyn Fn() -> i64,
     /// Is called with the size of each piece before the piece is sent, and returns false to stop.
-    pub admit: &'b mut dyn FnMut(u64) -> bool,
+    pub(crate) admit: &'b mut dyn FnMut(u64) -> bool,
     /// Whether the server may have the hidden key.
-    pub has_hidden: bool,
+    pub(crate) has_hidden: bool,
 }
 
 impl HugeKeyWriter<'_, '_> {
@@ -269,7 +269,7 @@ impl HugeKeyWriter<'_, '_> {
         }
     }
 
-    pub fn place(&mut self, head: &KeyHead, value: &mut ValueReader<'_>) -> HugeKeyResult<HugeKeyOutcome> {
+    pub(crate) fn place(&mut self, head: &KeyHead, value: &mut ValueReader<'_>) -> HugeKeyResult<HugeKeyOutcome> {
         self.link.select(head.db)?;
         // This check only saves work. `RENAMENX` makes the real decision.
         if !self.replaces && self.run(&[redis::cmd("EXISTS").arg(&head.name).clone()])? == Reply::Int(1) {

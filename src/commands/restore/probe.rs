@@ -20,24 +20,24 @@ const ROOM_FOR_QUESTIONS: u64 = 256 << 10;
 
 /// What a server is and what it accepts. For a cluster, these are the facts that hold for all the primaries that
 /// answer.
-pub struct ServerFacts {
-    pub server: Server,
+pub(crate) struct ServerFacts {
+    pub(crate) server: Server,
     /// The names of the server's modules, or `None` if it does not list them, as some managed servers do not.
-    pub modules: Option<Vec<String>>,
+    pub(crate) modules: Option<Vec<String>>,
     /// The server's error if it does not accept `RESTORE`.
-    pub refuses_restore: Option<NodeError>,
+    pub(crate) refuses_restore: Option<NodeError>,
     /// The length of the longest argument that the server accepts.
-    pub max_argument: u64,
+    pub(crate) max_argument: u64,
     /// How far the server's clock is ahead of ours, in milliseconds.
-    pub clock_lead: i64,
-    pub is_replica: bool,
+    pub(crate) clock_lead: i64,
+    pub(crate) is_replica: bool,
     /// Whether a primary denies `INFO` to this user, so that its `maxmemory` is unknown.
-    pub hides_memory: bool,
+    pub(crate) hides_memory: bool,
     pub(super) memory: BTreeMap<NodeId, Memory>,
     /// The release and settings of each primary, from which the memory of its keys is estimated.
     pub(super) assumptions: BTreeMap<NodeId, Assumptions>,
     /// The errors of the primaries that could not be asked.
-    pub unreachable: Vec<NodeError>,
+    pub(crate) unreachable: Vec<NodeError>,
     pub(super) topology: Topology,
 }
 
@@ -190,12 +190,17 @@ impl ServerFacts {
     }
 
     /// Whether a node is so full that even a batch of read-only commands would make it evict keys.
-    pub fn has_full_node(&self) -> bool {
+    pub(crate) fn has_full_node(&self) -> bool {
         self.memory.values().any(|memory| memory.room.is_some_and(|room| room < ROOM_FOR_QUESTIONS))
     }
 
     /// Why a db cannot be written to, if it cannot.
-    pub fn lacks_db(&self, access: &ServerAccess, db: u32, patience: Duration) -> Result<Option<NodeError>, NodeError> {
+    pub(crate) fn lacks_db(
+        &self,
+        access: &ServerAccess,
+        db: u32,
+        patience: Duration,
+    ) -> Result<Option<NodeError>, NodeError> {
         for node in self.topology.primaries().into_iter().filter(|_| db > 0) {
             let mut link = NodeConnection::open(access, &self.topology.addresses[node], patience)?;
             if let Some((code, details)) = link::refusal(&link.ask(redis::cmd("SELECT").arg(db))?) {
@@ -208,7 +213,7 @@ impl ServerFacts {
     }
 }
 
-pub fn probe(access: &ServerAccess, patience: Duration) -> Result<ServerFacts, NodeError> {
+pub(crate) fn probe(access: &ServerAccess, patience: Duration) -> Result<ServerFacts, NodeError> {
     let mut seed = NodeConnection::open(access, &access.seed(), patience)?;
     let mut topology = Topology::new(access.seed(), identify(&mut seed)?.is_cluster);
     if !topology.is_cluster {

@@ -10,7 +10,7 @@ const LONGEST_CREDIT: Duration = Duration::from_millis(100);
 
 /// A limit per second.
 #[derive(Clone, Copy)]
-pub enum Rate {
+pub(crate) enum Rate {
     Keys(u64),
     Bytes(u64),
 }
@@ -29,20 +29,20 @@ impl FromStr for Rate {
     }
 }
 
-pub struct RateLimiter {
+pub(crate) struct RateLimiter {
     rate: Option<Rate>,
     /// The time at which the rate allows the next send.
     due: Instant,
 }
 
 impl RateLimiter {
-    pub fn new(rate: Option<Rate>) -> Self {
+    pub(crate) fn new(rate: Option<Rate>) -> Self {
         Self { rate, due: Instant::now() }
     }
 
     /// Counts one key, or one piece of a huge key. Returns how long to wait before sending it.
     #[inline]
-    pub fn admit(&mut self, bytes: u64) -> Duration {
+    pub(crate) fn admit(&mut self, bytes: u64) -> Duration {
         let seconds = match self.rate {
             None => return Duration::ZERO,
             Some(Rate::Keys(rate)) => 1.0 / rate as f64,

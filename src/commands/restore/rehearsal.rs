@@ -14,13 +14,13 @@ use crate::tally::Tally;
 use crate::text::names::key_path;
 use crate::text::time;
 
-pub struct Rehearsal<'a> {
+pub(crate) struct Rehearsal<'a> {
     facts: &'a ServerFacts,
     held: HeldKeys,
-    pub losses: Tally<KeyFailure>,
-    pub warnings: Tally<RestoreWarning>,
+    pub(crate) losses: Tally<KeyFailure>,
+    pub(crate) warnings: Tally<RestoreWarning>,
     /// The memory that each node needs if it has none of the keys yet. It is empty if no node has a `maxmemory`.
-    pub demands: Demands,
+    pub(crate) demands: Demands,
 }
 
 /// Whether a server takes the current key, whole or in pieces.
@@ -31,7 +31,7 @@ pub(super) fn fits(walker: &mut Walker, facts: &ServerFacts) -> Result<bool> {
 }
 
 impl<'a> Rehearsal<'a> {
-    pub fn new(facts: &'a ServerFacts) -> Self {
+    pub(crate) fn new(facts: &'a ServerFacts) -> Self {
         Self {
             facts,
             held: HeldKeys::default(),

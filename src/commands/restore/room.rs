@@ -16,15 +16,15 @@ const TABLE_SHARE: u64 = 24;
 
 /// The memory that a node needs for one key.
 #[derive(Clone, Copy, Default)]
-pub struct Cost {
+pub(crate) struct Cost {
     /// The memory that the key takes once it is restored.
-    pub memory: u64,
+    pub(crate) memory: u64,
     /// The query buffer that holds the command meanwhile. The node may have doubled it as it grew.
-    pub payload: u64,
+    pub(crate) payload: u64,
 }
 
 impl Cost {
-    pub fn of(
+    pub(crate) fn of(
         head: &KeyHead,
         value: &mut ValueReader<'_>,
         payload: u64,
@@ -39,7 +39,7 @@ impl Cost {
         Ok(Self { memory: sizes.memory + tables * TABLE_SHARE, payload: 2 * payload })
     }
 
-    pub fn total(self) -> u64 {
+    pub(crate) fn total(self) -> u64 {
         self.memory + self.payload
     }
 }
@@ -53,19 +53,19 @@ struct Demand {
 
 /// The memory that each node needs for its keys.
 #[derive(Default)]
-pub struct Demands(BTreeMap<NodeId, Demand>);
+pub(crate) struct Demands(BTreeMap<NodeId, Demand>);
 
 impl Demands {
     /// Counts one key. `freed` is the memory of the key that it replaces, which the server frees only once it has the
     /// new one.
-    pub fn add(&mut self, node: NodeId, cost: Cost, freed: u64) {
+    pub(crate) fn add(&mut self, node: NodeId, cost: Cost, freed: u64) {
         let (demand, freed) = (self.0.entry(node).or_default(), freed.min(cost.memory));
         demand.lasting += cost.memory - freed;
         demand.passing = demand.passing.max(cost.payload + freed);
     }
 
     /// Why the keys do not fit, for the first node that lacks the room.
-    pub fn shortage(&self, facts: &ServerFacts) -> Option<NodeError> {
+    pub(crate) fn shortage(&self, facts: &ServerFacts) -> Option<NodeError> {
         for (node, demand) in &self.0 {
             let Some(Memory { room: Some(room), evicts, .. }) = facts.memory.get(node) else { continue };
             let needed = demand.lasting + demand.passing;

@@ -32,10 +32,10 @@ const HELD_OUTPUT: usize = 4 << 20;
 const SIDE_BY_SIDE: usize = 8;
 
 /// Where a job's output goes. Any thread may be the one that writes it.
-pub type Out<'a> = &'a mut (dyn Write + Send);
+pub(crate) type Out<'a> = &'a mut (dyn Write + Send);
 
 /// What a job collects.
-pub enum Piece<'a, F> {
+pub(crate) enum Piece<'a, F> {
     /// A record that is no key, and its offset. A hint at a slot's size may come early, before keys that precede it.
     Record(u64, Record),
     /// Some of what was written for the keys of a db; never nothing.
@@ -45,7 +45,7 @@ pub enum Piece<'a, F> {
 }
 
 /// Keys of one db that follow one another.
-pub struct RunKeys<'a> {
+pub(crate) struct RunKeys<'a> {
     walker: &'a mut Walker,
     span: &'a Span,
     part: &'a Part,
@@ -56,32 +56,32 @@ pub struct RunKeys<'a> {
 }
 
 impl<'a> RunKeys<'a> {
-    pub fn db(&self) -> u32 {
+    pub(crate) fn db(&self) -> u32 {
         self.span.db
     }
 
-    pub fn format(&self) -> Format {
+    pub(crate) fn format(&self) -> Format {
         self.span.format
     }
 
     /// Returns the name of the shard that they are in, if they are in one.
-    pub fn shard_name(&self) -> Option<&'a str> {
+    pub(crate) fn shard_name(&self) -> Option<&'a str> {
         self.part.shard.as_ref().map(|shard| &*shard.name)
     }
 
     /// Returns the number of their file. With an offset, it tells a key from any other of the same name.
-    pub fn file_number(&self) -> usize {
+    pub(crate) fn file_number(&self) -> usize {
         self.number
     }
 
     /// Returns the number of the server that held them.
-    pub fn node_number(&self) -> usize {
+    pub(crate) fn node_number(&self) -> usize {
         self.part.node
     }
 
     /// Visits each key, whether or not the selector accepts it.
     #[inline]
-    pub fn each(self, mut visit: impl FnMut(&mut Walker) -> Result<()>) -> Result<()> {
+    pub(crate) fn each(self, mut visit: impl FnMut(&mut Walker) -> Result<()>) -> Result<()> {
         let Self { walker, span, part, scope, mut names, .. } = self;
         let Range { start, end } = span.bytes;
         let mut hidden = part.mask.as_ref().map_or(&[][..], |mask| mask.hidden_from(start));
@@ -106,14 +106,14 @@ impl<'a> RunKeys<'a> {
     }
 
     #[inline]
-    pub fn selected(self, mut visit: impl FnMut(&mut Walker) -> Result<()>) -> Result<()> {
+    pub(crate) fn selected(self, mut visit: impl FnMut(&mut Walker) -> Result<()>) -> Result<()> {
         let selector = self.scope.selector;
         self.each(|walker| if selector.accepts_current(walker)? { visit(walker) } else { Ok(()) })
     }
 }
 
 /// Takes what is written for a run.
-pub struct RunOutput<'a> {
+pub(crate) struct RunOutput<'a> {
     bytes: Vec<u8>,
     /// Waits for the run's turn, and delivers.
     overflow: &'a mut dyn FnMut(&[u8]) -> io::Result<()>,
@@ -156,7 +156,7 @@ impl Dataset {
     /// an index, only those keys are read. Otherwise the scan verifies the checksums and leaves indexes.
     ///
     /// A pipe is used up by a scan, so a command that scans again has to call [`Self::for_pass`] first.
-    pub fn scan<F: Default + Send>(
+    pub(crate) fn scan<F: Default + Send>(
         &self,
         scope: Scope<'_>,
         work: impl Fn(RunKeys<'_>, &mut RunOutput<'_>, &mut F) -> Result<()> + Sync,
@@ -195,7 +195,7 @@ impl Dataset {
     }
 
     /// Reads the keys once more, for a command that has their gaps from an earlier [`Self::scan`].
-    pub fn rescan<F: Default + Send>(
+    pub(crate) fn rescan<F: Default + Send>(
         &self,
         scope: Scope<'_>,
         work: impl Fn(RunKeys<'_>, &mut RunOutput<'_>, &mut F) -> Result<()> + Sync,
@@ -205,7 +205,7 @@ impl Dataset {
     }
 
     /// Returns the gaps that only the files together can show, for a command that has read each file by itself.
-    pub fn gaps_between_files(&self, scope: Scope<'_>) -> Result<Gaps> {
+    pub(crate) fn gaps_between_files(&self, scope: Scope<'_>) -> Result<Gaps> {
         if self.nodes[0].shard.is_none() {
             return self.gaps_in(scope, &[]);
         }
@@ -322,7 +322,7 @@ fn walk_group<F: Default + Send>(
 }
 
 /// Does the work for keys that come from elsewhere than a sound dump, and collects the result at once.
-pub fn run_here<F: Default>(
+pub(crate) fn run_here<F: Default>(
     db: u32,
     work: impl FnOnce(&mut RunOutput<'_>, &mut F) -> Result<()>,
     collect: &mut dyn FnMut(Piece<'_, F>) -> Result<()>,

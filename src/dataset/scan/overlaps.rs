@@ -17,9 +17,9 @@ use crate::text::names::key_path;
 use crate::text::script::ScriptId;
 
 /// The hashes of the names in a run.
-pub struct NameHashes {
+pub(crate) struct NameHashes {
     hasher: RandomState,
-    pub hashes: Vec<u64>,
+    pub(crate) hashes: Vec<u64>,
 }
 
 fn hash(hasher: &RandomState, key: &KeyHead) -> u64 {
@@ -27,18 +27,18 @@ fn hash(hasher: &RandomState, key: &KeyHead) -> u64 {
 }
 
 impl NameHashes {
-    pub fn new(hasher: RandomState) -> Self {
+    pub(crate) fn new(hasher: RandomState) -> Self {
         Self { hasher, hashes: Vec::new() }
     }
 
     #[inline]
-    pub fn add(&mut self, key: &KeyHead) {
+    pub(crate) fn add(&mut self, key: &KeyHead) {
         self.hashes.push(hash(&self.hasher, key));
     }
 }
 
 #[derive(Default)]
-pub struct Overlaps {
+pub(crate) struct Overlaps {
     names: Duplicates,
     /// Digests of the libraries, scripts and modules' records so far.
     records: HashSet<ScriptId>,
@@ -71,16 +71,16 @@ fn each_key<T: Send>(
 }
 
 impl Overlaps {
-    pub fn hasher(&self) -> RandomState {
+    pub(crate) fn hasher(&self) -> RandomState {
         self.names.hasher()
     }
 
-    pub fn add_names(&mut self, hashes: &[u64]) {
+    pub(crate) fn add_names(&mut self, hashes: &[u64]) {
         self.names.add_hashes(hashes);
     }
 
     /// False for a record that an earlier shard had too.
-    pub fn is_new(&mut self, record: &Record) -> Result<bool> {
+    pub(crate) fn is_new(&mut self, record: &Record) -> Result<bool> {
         Ok(match record {
             Record::Script { code } => self.records.insert(ScriptId::of(code)),
             Record::ModuleAux(aux) => {
@@ -99,7 +99,7 @@ impl Overlaps {
     }
 
     /// Call this after the last key.
-    pub fn gaps(mut self, dataset: &Dataset, scope: Scope<'_>) -> Result<Gaps> {
+    pub(crate) fn gaps(mut self, dataset: &Dataset, scope: Scope<'_>) -> Result<Gaps> {
         let mut gaps = Gaps::default();
         let hasher = self.hasher();
         if self.differing_libraries.count > 0 {

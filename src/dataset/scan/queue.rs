@@ -13,13 +13,13 @@ use crate::source::input::Input;
 
 type Collect<'a, F> = &'a mut (dyn FnMut(Piece<'_, F>) -> Result<()> + Send);
 
-pub struct Done<F> {
-    pub run: Run,
-    pub output: Vec<u8>,
-    pub found: F,
+pub(crate) struct Done<F> {
+    pub(crate) run: Run,
+    pub(crate) output: Vec<u8>,
+    pub(crate) found: F,
 }
 
-pub struct Queue<'a, F> {
+pub(crate) struct Queue<'a, F> {
     inputs: &'a [Input],
     /// How many runs may be under way or waiting, which bounds the memory.
     room: u64,
@@ -40,7 +40,7 @@ struct QueueState<F> {
 }
 
 /// Without it, the other threads would wait for ever for the run of one that has panicked.
-pub struct EndOnPanic<'q, 'a, F>(&'q Queue<'a, F>);
+pub(crate) struct EndOnPanic<'q, 'a, F>(&'q Queue<'a, F>);
 
 impl<F> Drop for EndOnPanic<'_, '_, F> {
     fn drop(&mut self) {
@@ -51,12 +51,12 @@ impl<F> Drop for EndOnPanic<'_, '_, F> {
 }
 
 /// Nobody sees this error, as the one that caused it comes first.
-pub fn called_off() -> io::Error {
+pub(crate) fn called_off() -> io::Error {
     io::Error::other("the work was called off")
 }
 
 impl<'a, F> Queue<'a, F> {
-    pub fn new(inputs: &'a [Input], room: u64, collect: Collect<'a, F>) -> Self {
+    pub(crate) fn new(inputs: &'a [Input], room: u64, collect: Collect<'a, F>) -> Self {
         let state = QueueState {
             turn: 0,
             waiting: BTreeMap::new(),
@@ -67,7 +67,7 @@ impl<'a, F> Queue<'a, F> {
         Self { inputs, room, collect: Mutex::new(collect), state: Mutex::new(state), changed: Condvar::new() }
     }
 
-    pub fn end_on_panic(&self) -> EndOnPanic<'_, 'a, F> {
+    pub(crate) fn end_on_panic(&self) -> EndOnPanic<'_, 'a, F> {
         EndOnPanic(self)
     }
 
@@ -76,11 +76,11 @@ impl<'a, F> Queue<'a, F> {
         self.changed.notify_all();
     }
 
-    pub fn outcome(self) -> Result<Vec<PartEnd>> {
+    pub(crate) fn outcome(self) -> Result<Vec<PartEnd>> {
         self.state.into_inner().outcome.unwrap_or_else(|| Err(called_off().into()))
     }
 
-    pub fn spare_buffer(&self) -> Vec<u8> {
+    pub(crate) fn spare_buffer(&self) -> Vec<u8> {
         self.state.lock().spare_buffers.pop().unwrap_or_default()
     }
 
@@ -92,7 +92,7 @@ impl<'a, F> Queue<'a, F> {
     }
 
     /// Waits until a run may be started. Returns false if the work has ended.
-    pub fn await_room(&self, number: u64) -> bool {
+    pub(crate) fn await_room(&self, number: u64) -> bool {
         self.await_turn((number + 1).saturating_sub(self.room))
     }
 
@@ -105,7 +105,7 @@ impl<'a, F> Queue<'a, F> {
     }
 
     /// Delivers what an unfinished run has so far, once it is its turn.
-    pub fn deliver_early(
+    pub(crate) fn deliver_early(
         &self,
         number: u64,
         records: &mut Vec<(u64, Record)>,
@@ -131,7 +131,7 @@ impl<'a, F> Queue<'a, F> {
         run.ending.transpose().map_err(|error| self.inputs[run.input].blame(error))
     }
 
-    pub fn hand_in(&self, done: Done<F>) {
+    pub(crate) fn hand_in(&self, done: Done<F>) {
         let mut state = self.state.lock();
         state.waiting.insert(done.run.number, done);
         while state.outcome.is_none() {

@@ -9,42 +9,42 @@ use crate::dataset::walk::Walk;
 use crate::rdb::{Format, Record, Result};
 
 /// Small enough that a run and its output fit into a core's cache.
-pub const RUN_BYTES: u64 = 512 << 10;
+pub(crate) const RUN_BYTES: u64 = 512 << 10;
 
 /// Records that are no keys, and after them keys.
-pub struct Run {
-    pub number: u64,
+pub(crate) struct Run {
+    pub(crate) number: u64,
     /// Which of the dumps it is from.
-    pub input: usize,
-    pub records: Vec<(u64, Record)>,
-    pub keys: Option<Span>,
+    pub(crate) input: usize,
+    pub(crate) records: Vec<(u64, Record)>,
+    pub(crate) keys: Option<Span>,
     /// For the last run. If a key's value is what is damaged, that key is the last of `keys`.
-    pub ending: Option<Result<PartEnd>>,
+    pub(crate) ending: Option<Result<PartEnd>>,
 }
 
-pub struct Span {
-    pub db: u32,
-    pub format: Format,
+pub(crate) struct Span {
+    pub(crate) db: u32,
+    pub(crate) format: Format,
     /// A long last value goes on beyond these.
-    pub bytes: Range<u64>,
-    pub last_key: u64,
+    pub(crate) bytes: Range<u64>,
+    pub(crate) last_key: u64,
 }
 
 /// Lets dumps take turns, a run each.
-pub struct Turns<'a> {
+pub(crate) struct Turns<'a> {
     splitters: Vec<Mutex<RunCutter<'a>>>,
     /// The number of the next run, and the dump that it is to come from.
     next: Mutex<(u64, usize)>,
 }
 
 impl<'a> Turns<'a> {
-    pub fn new(walks: Vec<Walk<'a>>) -> Self {
+    pub(crate) fn new(walks: Vec<Walk<'a>>) -> Self {
         let splitter = |walk| Mutex::new(RunCutter { walk, has_ended: false, held: None });
         Self { splitters: walks.into_iter().map(splitter).collect(), next: Mutex::new((0, 0)) }
     }
 
     /// `await_room` is given the run's number, and may call the work off.
-    pub fn next_run(&self, await_room: impl Fn(u64) -> bool) -> Option<Run> {
+    pub(crate) fn next_run(&self, await_room: impl Fn(u64) -> bool) -> Option<Run> {
         let mut next = self.next.lock();
         let (number, first) = *next;
         for input in (first..self.splitters.len()).chain(0..first) {

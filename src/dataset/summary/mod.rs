@@ -24,21 +24,21 @@ use crate::source::tail::Tail;
 use crate::text::function::library_name;
 use crate::text::script::ScriptId;
 
-pub struct Summary {
+pub(crate) struct Summary {
     format: Format,
     compression: Compression,
     size: Option<u64>,
     /// Without the fields that repeat per slot.
     aux: Vec<(Vec<u8>, Vec<u8>)>,
-    pub dbs: BTreeMap<u32, KeyCounts>,
+    pub(crate) dbs: BTreeMap<u32, KeyCounts>,
     functions: Vec<Vec<u8>>,
     scripts: BTreeSet<ScriptId>,
-    pub module_aux: Vec<Module>,
+    pub(crate) module_aux: Vec<Module>,
     templates: u64,
     checksum: u64,
     /// The checksum was verified by an earlier scan, and not now.
     is_from_saved_index: bool,
-    pub tail: Tail,
+    pub(crate) tail: Tail,
     /// For a directory, the name and the summary of each.
     shards: Vec<(Arc<str>, Summary)>,
     makeup: Makeup,
@@ -114,7 +114,7 @@ impl Summary {
         Ok(summary)
     }
 
-    pub fn of_union(union: &Union) -> Answer<Self> {
+    pub(crate) fn of_union(union: &Union) -> Answer<Self> {
         union.ending()?;
         let mut parts = Vec::new();
         for (part, snapshot) in union.dataset.parts.iter().zip(union.parts()) {
@@ -175,7 +175,7 @@ impl Summary {
 
 impl Dataset {
     /// Describes the dataset, and counts the keys that the selector accepts. Shards are counted one by one.
-    pub fn summary(&self, selector: &Selector) -> Result<WithGaps<Summary>> {
+    pub(crate) fn summary(&self, selector: &Selector) -> Result<WithGaps<Summary>> {
         let (mut summaries, mut ends) = (Vec::new(), Vec::new());
         for read in side_by_side(&self.parts, |part| summarize(part, selector).map_err(|error| part.input.blame(error)))
         {

@@ -35,7 +35,7 @@ impl Summary {
         self.dbs.values().map(|counts| counts.keys).sum()
     }
 
-    pub fn json(&self) -> Value {
+    pub(crate) fn json(&self) -> Value {
         let db = |(db, counts): (&u32, &KeyCounts)| {
             let types: Map<String, Value> =
                 kinds(counts).map(|(kind, count)| (kind.name().into(), count.into())).collect();

@@ -20,10 +20,10 @@ use crate::rdb::stream::StreamMeta;
 use crate::rdb::{Element, Error, Extra, Kind, Layout, Name, Reader, Result, StoredValue};
 use crate::sys::memory;
 use crate::text::names::Ident;
-pub use saved_lookup::SavedLookup;
+pub(crate) use saved_lookup::SavedLookup;
 
-pub type Block = Arc<[Arc<Element<'static>>]>;
-pub type BlockCache = Arc<Mutex<ByteLru<CacheKey, Block>>>;
+pub(crate) type Block = Arc<[Arc<Element<'static>>]>;
+pub(crate) type BlockCache = Arc<Mutex<ByteLru<CacheKey, Block>>>;
 
 /// The number of elements in the first step. Steps then double up to `FULL_STEP`, which takes a few milliseconds.
 const FIRST_STEP: u64 = 256;
@@ -33,11 +33,11 @@ const FULL_STEP: u64 = 128 << 10;
 const PATIENCE: Duration = Duration::from_millis(10);
 
 /// The complete index of a collection, which exists once every block has been read.
-pub struct CollectionIndex {
-    pub count: u64,
-    pub extra: Extra,
+pub(crate) struct CollectionIndex {
+    pub(crate) count: u64,
+    pub(crate) extra: Extra,
     /// The latest expiry among the elements, if every element has one.
-    pub last_expiry: Option<i64>,
+    pub(crate) last_expiry: Option<i64>,
     /// The offset and first ordinal of each block, followed by an entry for the end of the last block.
     blocks: Vec<(u64, Ordinal)>,
     ranks: Ranks,
@@ -52,7 +52,7 @@ enum Ranks {
 }
 
 impl CollectionIndex {
-    pub fn ordinal_at(&self, rank: u64) -> Ordinal {
+    pub(crate) fn ordinal_at(&self, rank: u64) -> Ordinal {
         match &self.ranks {
             Ranks::Same => rank,
             Ranks::Reversed => self.count - 1 - rank,
@@ -60,20 +60,20 @@ impl CollectionIndex {
         }
     }
 
-    pub fn block_count(&self) -> usize {
+    pub(crate) fn block_count(&self) -> usize {
         self.blocks.len() - 1
     }
 
     /// Returns the number of the block that holds an ordinal. An ordinal past the end gives the last block.
-    pub fn block_of(&self, ordinal: Ordinal) -> usize {
+    pub(crate) fn block_of(&self, ordinal: Ordinal) -> usize {
         block_of(&self.blocks[..self.block_count()], ordinal)
     }
 
-    pub fn bytes_of(&self, blocks: Range<usize>) -> Range<u64> {
+    pub(crate) fn bytes_of(&self, blocks: Range<usize>) -> Range<u64> {
         self.blocks[blocks.start].0..self.blocks[blocks.end].0
     }
 
-    pub fn first_of(&self, block: usize) -> Ordinal {
+    pub(crate) fn first_of(&self, block: usize) -> Ordinal {
         self.blocks[block].1
     }
 }
@@ -116,10 +116,10 @@ impl Trend {
     }
 }
 
-pub struct IndexedCollection {
-    pub value: StoredValue,
+pub(crate) struct IndexedCollection {
+    pub(crate) value: StoredValue,
     /// The block cursor in its state before the first block.
-    pub head: Blocks,
+    pub(crate) head: Blocks,
     hasher: NameHasher,
     progress: Mutex<Progress>,
     weight: AtomicU64,
@@ -129,7 +129,7 @@ pub struct IndexedCollection {
 }
 
 impl IndexedCollection {
-    pub fn open(value: &StoredValue, cache: BlockCache, saved_lookup: Option<SavedLookup>) -> Result<Arc<Self>> {
+    pub(crate) fn open(value: &StoredValue, cache: BlockCache, saved_lookup: Option<SavedLookup>) -> Result<Arc<Self>> {
         let mut reader = value.reader();
         let head = Blocks::open(&mut reader, value.layout)?;
         let table = HashTable::default();
@@ -151,7 +151,7 @@ impl IndexedCollection {
         Ok(Arc::new(collection))
     }
 
-    pub fn weight(&self) -> u64 {
+    pub(crate) fn weight(&self) -> u64 {
         self.weight.load(Ordering::Relaxed)
     }
 
@@ -270,7 +270,7 @@ impl IndexedCollection {
         })
     }
 
-    pub fn whole(self: &Arc<Self>) -> Answer<Arc<CollectionIndex>> {
+    pub(crate) fn whole(self: &Arc<Self>) -> Answer<Arc<CollectionIndex>> {
         if let Some(answer) = self.ask_saved(|saved_lookup| saved_lookup.whole(self)) {
             return answer;
         }
@@ -291,7 +291,7 @@ impl IndexedCollection {
     }
 
     /// Decodes a block without using the cache. It also returns the cursor after the block.
-    pub fn decode(&self, offset: u64, first: Ordinal) -> Result<(Vec<Arc<Element<'static>>>, Blocks)> {
+    pub(crate) fn decode(&self, offset: u64, first: Ordinal) -> Result<(Vec<Arc<Element<'static>>>, Blocks)> {
         let remaining = if self.head.layout.is_plain() { self.head.remaining.saturating_sub(first) } else { 1 };
         let mut cursor = Blocks { remaining, seen: first, ..self.head.clone() };
         let mut elements = Vec::new();
@@ -308,7 +308,7 @@ impl IndexedCollection {
 
     /// Returns the block that holds an ordinal, together with the block's first ordinal. Returns `None` past the last
     /// element.
-    pub fn block_at(self: &Arc<Self>, ordinal: Ordinal) -> Answer<Option<(Ordinal, Block)>> {
+    pub(crate) fn block_at(self: &Arc<Self>, ordinal: Ordinal) -> Answer<Option<(Ordinal, Block)>> {
         if let Some(answer) = self.ask_saved(|saved_lookup| saved_lookup.block_at(self, ordinal)) {
             return answer;
         }
@@ -322,11 +322,11 @@ impl IndexedCollection {
         Ok(Some((start.1, self.block(start)?)))
     }
 
-    pub fn element(self: &Arc<Self>, ordinal: Ordinal) -> Answer<Option<Arc<Element<'static>>>> {
+    pub(crate) fn element(self: &Arc<Self>, ordinal: Ordinal) -> Answer<Option<Arc<Element<'static>>>> {
         Ok(self.block_at(ordinal)?.and_then(|(first, block)| block.get((ordinal - first) as usize).cloned()))
     }
 
-    pub fn find(self: &Arc<Self>, ident: &Ident) -> Answer<Option<(Ordinal, Arc<Element<'static>>)>> {
+    pub(crate) fn find(self: &Arc<Self>, ident: &Ident) -> Answer<Option<(Ordinal, Arc<Element<'static>>)>> {
         if let Ident::Whole(Name::Position(position)) = ident {
             let Some(ordinal) = position.index() else { return Ok(None) };
             return Ok(self.element(ordinal)?.map(|element| (ordinal, element)));

@@ -18,7 +18,7 @@ use crate::source::page_file::PageFile;
 use crate::sys::memory;
 use crate::text::names::Ident;
 
-pub struct SavedLookup {
+pub(crate) struct SavedLookup {
     file: Arc<PageFile>,
     saved: SavedCollection,
     /// The complete index. It is loaded only when something needs the rank order or the end of the collection.
@@ -27,7 +27,7 @@ pub struct SavedLookup {
 
 impl IndexedCollection {
     /// Indexes a whole collection, and writes the result into a saved index.
-    pub fn save(value: &StoredValue, file: &PageFile) -> Result<SavedCollection> {
+    pub(crate) fn save(value: &StoredValue, file: &PageFile) -> Result<SavedCollection> {
         let collection = Self::open(value, Arc::new(Mutex::new(ByteLru::new(0))), None)?;
         let whole = blocking(|| collection.whole())?;
         Ok(SavedCollection {
@@ -45,7 +45,7 @@ impl IndexedCollection {
     }
 
     /// Runs a query on the saved value index. Returns `None` if there is none, or if it has turned out to be unusable.
-    pub fn ask_saved<T>(&self, ask: impl FnOnce(&SavedLookup) -> Answer<T>) -> Option<Answer<T>> {
+    pub(crate) fn ask_saved<T>(&self, ask: impl FnOnce(&SavedLookup) -> Answer<T>) -> Option<Answer<T>> {
         let saved_lookup = self.saved_lookup.as_ref().filter(|saved_lookup| !saved_lookup.file.is_broken())?;
         Some(ask(saved_lookup)).filter(|answer| answer.is_ok() || !saved_lookup.file.is_broken())
     }
@@ -56,11 +56,15 @@ fn failed(error: io::Error) -> Blocked {
 }
 
 impl SavedLookup {
-    pub fn new(file: Arc<PageFile>, saved: SavedCollection) -> Self {
+    pub(crate) fn new(file: Arc<PageFile>, saved: SavedCollection) -> Self {
         Self { file, saved, whole: OnceLock::new() }
     }
 
-    pub fn block_at(&self, collection: &IndexedCollection, ordinal: Ordinal) -> Answer<Option<(Ordinal, Block)>> {
+    pub(crate) fn block_at(
+        &self,
+        collection: &IndexedCollection,
+        ordinal: Ordinal,
+    ) -> Answer<Option<(Ordinal, Block)>> {
         if ordinal >= self.saved.count {
             return Ok(None);
         }
@@ -71,7 +75,7 @@ impl SavedLookup {
         Ok(Some((start.1, collection.block(start)?)))
     }
 
-    pub fn find(
+    pub(crate) fn find(
         &self,
         collection: &Arc<IndexedCollection>,
         ident: &Ident,
@@ -85,7 +89,7 @@ impl SavedLookup {
         Ok(None)
     }
 
-    pub fn whole(&self, collection: &Arc<IndexedCollection>) -> Answer<Arc<CollectionIndex>> {
+    pub(crate) fn whole(&self, collection: &Arc<IndexedCollection>) -> Answer<Arc<CollectionIndex>> {
         if let Some(whole) = self.whole.get() {
             return Ok(whole.clone()?);
         }

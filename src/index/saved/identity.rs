@@ -33,7 +33,7 @@ impl From<Version> for Inode {
 }
 
 #[derive(Serialize, Deserialize)]
-pub struct Identity {
+pub(crate) struct Identity {
     len: u64,
     /// The range at the end of the file that holds the dump's checksum. It is hashed with XXH3, because the CRC of
     /// every dump that ends in its checksum is 0.
@@ -51,7 +51,7 @@ fn read(file: &dyn Blob, range: Range<u64>) -> io::Result<Vec<u8>> {
 }
 
 /// Returns the name of a dump's index in the cache. Two dumps may get the same name, which only costs a scan.
-pub fn cache_name(file: &dyn Blob) -> io::Result<String> {
+pub(crate) fn cache_name(file: &dyn Blob) -> io::Result<String> {
     let version = file.version()?;
     let mut bytes = read(file, version.len.saturating_sub(LAST_BYTES)..version.len)?;
     if bytes.ends_with(&[0; 8]) {
@@ -61,7 +61,7 @@ pub fn cache_name(file: &dyn Blob) -> io::Result<String> {
 }
 
 impl Identity {
-    pub fn of(file: &dyn Blob, compression: Compression, ending: &ScanSummary) -> io::Result<Self> {
+    pub(crate) fn of(file: &dyn Blob, compression: Compression, ending: &ScanSummary) -> io::Result<Self> {
         let version = file.version()?;
         let len = version.len;
         let sample =
@@ -79,11 +79,11 @@ impl Identity {
     }
 
     /// Whether a copy of the dump would also match.
-    pub fn is_portable(&self) -> bool {
+    pub(crate) fn is_portable(&self) -> bool {
         self.inode.is_none()
     }
 
-    pub fn matches(&self, file: &dyn Blob) -> io::Result<bool> {
+    pub(crate) fn matches(&self, file: &dyn Blob) -> io::Result<bool> {
         let version = file.version()?;
         Ok(version.len == self.len
             && self.inode.is_none_or(|inode| inode == Inode::from(version))

@@ -6,9 +6,9 @@
 //! the dump's own checksum.
 
 mod identity;
-pub mod place;
-pub mod table;
-pub mod value_index;
+pub(crate) mod place;
+pub(crate) mod table;
+pub(crate) mod value_index;
 
 use std::fs::File;
 use std::io;
@@ -50,17 +50,17 @@ struct Root {
     replaces: Option<u64>,
 }
 
-pub struct SavedIndex {
-    pub file: Arc<PageFile>,
+pub(crate) struct SavedIndex {
+    pub(crate) file: Arc<PageFile>,
     root: Root,
 }
 
 /// The result of a search for a dump's saved index.
 #[derive(Default)]
-pub struct IndexSearch {
-    pub found: Option<SavedIndex>,
+pub(crate) struct IndexSearch {
+    pub(crate) found: Option<SavedIndex>,
     /// The path of an index beside the dump that exists but cannot be used.
-    pub rejected: Option<PathBuf>,
+    pub(crate) rejected: Option<PathBuf>,
 }
 
 impl SavedIndex {
@@ -79,7 +79,7 @@ impl SavedIndex {
         Some(found)
     }
 
-    pub fn search(input: &Input) -> IndexSearch {
+    pub(crate) fn search(input: &Input) -> IndexSearch {
         let (Some(location), Some(dump)) = (&input.indexed_at, input.blob()) else { return IndexSearch::default() };
         let cached = if is_worth_a_try(input) { Self::in_cache(dump) } else { None };
         let path = place::beside(&location.path);
@@ -93,35 +93,35 @@ impl SavedIndex {
     }
 
     /// Returns the path of an index beside the dump, if there is one and it cannot be used.
-    pub fn rejected(input: &Input) -> Option<PathBuf> {
+    pub(crate) fn rejected(input: &Input) -> Option<PathBuf> {
         let dump = input.indexed_at.as_ref()?;
         dump.with_path(&place::beside(&dump.path)).stat().ok()?;
         Self::search(input).rejected
     }
 
-    pub fn ending(&self) -> ScanSummary {
+    pub(crate) fn ending(&self) -> ScanSummary {
         self.root.ending.clone()
     }
 
-    pub fn catalog(&self) -> io::Result<Catalog> {
+    pub(crate) fn catalog(&self) -> io::Result<Catalog> {
         self.file.value(self.root.catalog)
     }
 
-    pub fn restarts(&self) -> io::Result<Option<SavedRestarts>> {
+    pub(crate) fn restarts(&self) -> io::Result<Option<SavedRestarts>> {
         self.file.value(self.root.restarts)
     }
 
-    pub fn value_indexes(&self) -> ValueIndexes {
+    pub(crate) fn value_indexes(&self) -> ValueIndexes {
         ValueIndexes { file: self.file.clone(), directory: self.root.value_indexes }
     }
 
-    pub fn marks(&self) -> SavedMarks {
+    pub(crate) fn marks(&self) -> SavedMarks {
         SavedMarks { file: self.file.clone(), section: self.root.marks }
     }
 }
 
 /// Returns the paths at which the dump at `path` may have an index: beside it, and in this user's cache.
-pub fn index_paths(path: &Path) -> Vec<PathBuf> {
+pub(crate) fn index_paths(path: &Path) -> Vec<PathBuf> {
     let name = Location::of(path).open().and_then(|dump| identity::cache_name(&*dump.into_blob()?));
     let cached = name.ok().and_then(|name| place::in_cache(&name));
     [place::beside(path)].into_iter().chain(cached).collect()
@@ -132,8 +132,8 @@ fn is_worth_a_try(input: &Input) -> bool {
 }
 
 /// An index that a scan is writing.
-pub struct IndexDraft {
-    pub file: Arc<PageFile>,
+pub(crate) struct IndexDraft {
+    pub(crate) file: Arc<PageFile>,
     pending: PendingFile,
     started: SystemTime,
     replaces: Option<u64>,
@@ -151,36 +151,36 @@ impl IndexDraft {
     }
 
     /// Starts an index in the cache. Returns `None` if the dump should not have one, or if the file cannot be created.
-    pub fn in_cache(input: &Input) -> Option<Self> {
+    pub(crate) fn in_cache(input: &Input) -> Option<Self> {
         let dump = input.blob().filter(|_| input.indexed_at.is_some() && is_worth_a_try(input))?;
         Self::new(PendingFile::in_cache(&identity::cache_name(dump).ok()?).ok()?, dump).ok()
     }
 
-    pub fn unless_indexed(input: &Input) -> Option<Self> {
+    pub(crate) fn unless_indexed(input: &Input) -> Option<Self> {
         if !is_worth_a_try(input) || SavedIndex::search(input).found.is_some() { None } else { Self::in_cache(input) }
     }
 
-    pub fn beside(path: &Path, dump: &dyn Blob, grant: Grant) -> io::Result<Self> {
+    pub(crate) fn beside(path: &Path, dump: &dyn Blob, grant: Grant) -> io::Result<Self> {
         let (mut pending, file) = PendingFile::at(place::beside(path))?;
         pending.grant = Some(grant);
         Self::new((pending, file), dump)
     }
 
     #[must_use]
-    pub fn in_place_of(self, broken: &PageFile) -> Self {
+    pub(crate) fn in_place_of(self, broken: &PageFile) -> Self {
         Self { replaces: Some(broken.id), ..self }
     }
 
     /// Whether the user asked for this index, which means that it goes beside the dump and not into the cache.
-    pub fn is_requested(&self) -> bool {
+    pub(crate) fn is_requested(&self) -> bool {
         self.pending.size_limit.is_none()
     }
 
-    pub fn is_worthwhile(&self, ending: &ScanSummary) -> bool {
+    pub(crate) fn is_worthwhile(&self, ending: &ScanSummary) -> bool {
         self.is_requested() || ending.eof.end > WORTH_AN_INDEX
     }
 
-    pub fn publish(
+    pub(crate) fn publish(
         self,
         input: &Input,
         ending: &ScanSummary,

@@ -22,7 +22,7 @@ const DEFAULT_CACHE_SIZE: u64 = 32 << 30;
 /// often.
 const USE_INTERVAL: Duration = Duration::from_secs(60);
 
-pub fn beside(dump: &Path) -> PathBuf {
+pub(crate) fn beside(dump: &Path) -> PathBuf {
     dump.with_added_extension(EXTENSION)
 }
 
@@ -35,12 +35,12 @@ fn cache_directory() -> Option<PathBuf> {
     Some(cache.or_else(|| Some(named("HOME")?.join(".cache")))?.join("rdbfs/indexes"))
 }
 
-pub fn in_cache(name: &str) -> Option<PathBuf> {
+pub(crate) fn in_cache(name: &str) -> Option<PathBuf> {
     Some(cache_directory()?.join(name).with_added_extension(EXTENSION))
 }
 
 /// Marks a cached index as recently used, so that it is not the next to be evicted.
-pub fn note_use(index: &File) {
+pub(crate) fn note_use(index: &File) {
     let age = index.metadata().ok().and_then(|found| found.modified().ok()?.elapsed().ok());
     if age.is_none_or(|age| age > USE_INTERVAL) {
         let _ = index.set_modified(SystemTime::now());
@@ -57,7 +57,7 @@ fn is_named_by_cache(name: &str) -> bool {
 }
 
 /// Returns the value of `RDBFS_CACHE_SIZE`, if that is set and is not a size.
-pub fn bad_cache_size() -> Option<String> {
+pub(crate) fn bad_cache_size() -> Option<String> {
     std::env::var("RDBFS_CACHE_SIZE").ok().filter(|size| !size.is_empty() && parse_size(size).is_none())
 }
 
@@ -87,15 +87,15 @@ fn cache_size(directory: &Path) -> io::Result<u64> {
 }
 
 /// A function that sets the permissions of a finished index, so that other users can read it.
-pub type Grant = Box<dyn Fn(&File) + Send>;
+pub(crate) type Grant = Box<dyn Fn(&File) + Send>;
 
 /// An index file that is being written. Only its owner can read it, and it gets its final name once it is complete.
-pub struct PendingFile {
+pub(crate) struct PendingFile {
     path: PathBuf,
     stage: Stage,
-    pub grant: Option<Grant>,
+    pub(crate) grant: Option<Grant>,
     /// The size limit of the cache, if the file goes there. `None` for an index beside its dump.
-    pub size_limit: Option<u64>,
+    pub(crate) size_limit: Option<u64>,
 }
 
 /// Where an index is while it is written.
@@ -114,7 +114,7 @@ fn named_temporary(directory: &Path) -> io::Result<(File, TempPath)> {
 }
 
 impl PendingFile {
-    pub fn at(path: PathBuf) -> io::Result<(Self, File)> {
+    pub(crate) fn at(path: PathBuf) -> io::Result<(Self, File)> {
         let directory = directory_of(&path);
         let unnamed =
             || File::options().read(true).write(true).mode(0o600).custom_flags(libc::O_TMPFILE).open(directory);
@@ -132,7 +132,7 @@ impl PendingFile {
         Ok((Self { path, stage, grant: None, size_limit: None }, file))
     }
 
-    pub fn in_cache(name: &str) -> io::Result<(Self, File)> {
+    pub(crate) fn in_cache(name: &str) -> io::Result<(Self, File)> {
         let (directory, path) = cache_directory().zip(in_cache(name)).ok_or(io::ErrorKind::NotFound)?;
         // Under `sudo`, HOME may belong to another user, who could not remove the files that root created there.
         let existing = directory.ancestors().find_map(|ancestor| fs::metadata(ancestor).ok());
@@ -146,7 +146,7 @@ impl PendingFile {
 
     /// Gives the file its final name atomically, and returns its path. In the cache, it then evicts the least recently
     /// used indexes that exceed the size limit.
-    pub fn publish(self, mut file: &File) -> io::Result<PathBuf> {
+    pub(crate) fn publish(self, mut file: &File) -> io::Result<PathBuf> {
         let seal = |file: &File| {
             if let Some(grant) = &self.grant {
                 grant(file);

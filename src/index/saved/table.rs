@@ -12,7 +12,7 @@ const HASH_BYTES: usize = 2;
 const SLOTS_PER_READ: u64 = 48;
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub struct SavedTable {
+pub(crate) struct SavedTable {
     section: Section,
     /// The size of a slot in bytes. A slot holds the low bits of the hash, and then the ordinal plus one in as few
     /// bytes as the largest ordinal needs.
@@ -20,7 +20,7 @@ pub struct SavedTable {
 }
 
 impl SavedTable {
-    pub fn write(table: &HashTable, file: &PageFile) -> io::Result<Self> {
+    pub(crate) fn write(table: &HashTable, file: &PageFile) -> io::Result<Self> {
         let tighter = table.tightened();
         let table = tighter.as_ref().unwrap_or(table);
         let slot_size = HASH_BYTES + (table.count().max(1).ilog2() / 8 + 1) as usize;
@@ -40,7 +40,7 @@ impl SavedTable {
     }
 
     /// Returns the ordinals of the entries that may have this hash.
-    pub fn candidates(&self, file: &PageFile, hash: u32) -> io::Result<Vec<u64>> {
+    pub(crate) fn candidates(&self, file: &PageFile, hash: u32) -> io::Result<Vec<u64>> {
         let slot_size = usize::from(self.slot_size);
         if !(HASH_BYTES + 1..=8).contains(&slot_size) {
             return Err(file.fault());

@@ -18,24 +18,24 @@ const CHECKPOINT_SIZE: u64 = 24 + HISTORY as u64;
 const NUMBERS_PER_VALUE: u64 = 3;
 
 #[derive(Serialize, Deserialize)]
-pub enum ValueIndex {
+pub(crate) enum ValueIndex {
     Collection(SavedCollection),
     Checkpoints(Section),
 }
 
 #[derive(Serialize, Deserialize)]
-pub struct SavedCollection {
-    pub count: u64,
-    pub last_expiry: Option<i64>,
+pub(crate) struct SavedCollection {
+    pub(crate) count: u64,
+    pub(crate) last_expiry: Option<i64>,
     /// The offset and first ordinal of each block, followed by an entry for the end of the last block.
-    pub blocks: Section,
-    pub ranks: SavedRanks,
-    pub seed: u64,
-    pub table: SavedTable,
+    pub(crate) blocks: Section,
+    pub(crate) ranks: SavedRanks,
+    pub(crate) seed: u64,
+    pub(crate) table: SavedTable,
 }
 
 #[derive(Serialize, Deserialize)]
-pub enum SavedRanks {
+pub(crate) enum SavedRanks {
     Same,
     Reversed,
     Table(Section),
@@ -57,7 +57,7 @@ fn last_up_to(count: u64, wanted: u64, number: impl Fn(u64) -> io::Result<u64>) 
 
 impl SavedCollection {
     /// Returns the offset and first ordinal of the block that holds an ordinal.
-    pub fn block_of(&self, file: &PageFile, ordinal: Ordinal) -> io::Result<(u64, Ordinal)> {
+    pub(crate) fn block_of(&self, file: &PageFile, ordinal: Ordinal) -> io::Result<(u64, Ordinal)> {
         let blocks = (self.blocks.len / 16).saturating_sub(1);
         let block = last_up_to(blocks, ordinal, |block| Ok(file.numbers(self.blocks, 2 * block + 1, 1)?[0]))?;
         match file.numbers(self.blocks, 2 * block, 2)?[..] {
@@ -68,20 +68,20 @@ impl SavedCollection {
 }
 
 #[derive(Clone)]
-pub struct ValueIndexes {
-    pub file: Arc<PageFile>,
+pub(crate) struct ValueIndexes {
+    pub(crate) file: Arc<PageFile>,
     /// The directory, which has a row for each value index, sorted by offset in the dump.
-    pub directory: Section,
+    pub(crate) directory: Section,
 }
 
 impl ValueIndexes {
-    pub fn write_directory(file: &PageFile, values: &[(u64, Section)]) -> io::Result<Section> {
+    pub(crate) fn write_directory(file: &PageFile, values: &[(u64, Section)]) -> io::Result<Section> {
         file.append_numbers(values.iter().flat_map(|(at, section)| [*at, section.first_page, section.len]))
     }
 
     /// Returns the index of the value at this offset. Returns `None` if it has none or the saved index is unusable, and
     /// the value is then read like any other.
-    pub fn at(&self, offset: u64) -> Option<ValueIndex> {
+    pub(crate) fn at(&self, offset: u64) -> Option<ValueIndex> {
         let count = self.directory.len / 8 / NUMBERS_PER_VALUE;
         if count == 0 || self.file.is_broken() {
             return None;
@@ -94,7 +94,7 @@ impl ValueIndexes {
     }
 }
 
-pub fn write_checkpoint(out: &mut dyn Write, checkpoint: &LzfCheckpoint) -> io::Result<()> {
+pub(crate) fn write_checkpoint(out: &mut dyn Write, checkpoint: &LzfCheckpoint) -> io::Result<()> {
     for number in [checkpoint.consumed, checkpoint.produced, checkpoint.history.len() as u64] {
         out.write_all(&number.to_le_bytes())?;
     }
@@ -102,7 +102,7 @@ pub fn write_checkpoint(out: &mut dyn Write, checkpoint: &LzfCheckpoint) -> io::
     out.write_all(&[0; HISTORY][checkpoint.history.len()..])
 }
 
-pub fn read_checkpoint(file: &PageFile, section: Section, number: u64) -> io::Result<LzfCheckpoint> {
+pub(crate) fn read_checkpoint(file: &PageFile, section: Section, number: u64) -> io::Result<LzfCheckpoint> {
     let bytes = file.read(section, number * CHECKPOINT_SIZE, CHECKPOINT_SIZE)?;
     let [consumed, produced, len] = [0, 1, 2].map(|place| u64::from_le_bytes(bytes.as_chunks().0[place]));
     let history = bytes[24..].get(..len as usize).ok_or_else(|| file.fault())?;

@@ -41,7 +41,7 @@ fn socket_names(file: &Path) -> io::Result<Vec<String>> {
 }
 
 /// Listens on the first free socket name of `file`, whose path must contain no symlinks.
-pub fn bind(file: &Path) -> io::Result<UnixListener> {
+pub(crate) fn bind(file: &Path) -> io::Result<UnixListener> {
     for name in socket_names(file)? {
         match UnixListener::bind_addr(&SocketAddr::from_abstract_name(name)?) {
             Err(error) if error.kind() == io::ErrorKind::AddrInUse => {}
@@ -53,7 +53,7 @@ pub fn bind(file: &Path) -> io::Result<UnixListener> {
 
 /// The mount's side of the handover: the commands that are waiting for its last save.
 #[derive(Default)]
-pub struct Handover {
+pub(crate) struct Handover {
     state: Mutex<HandoverState>,
     released: Condvar,
 }
@@ -67,7 +67,7 @@ struct HandoverState {
 }
 
 impl Handover {
-    pub fn admit(&self, mut command: UnixStream, is_detached: bool) {
+    pub(crate) fn admit(&self, mut command: UnixStream, is_detached: bool) {
         let mut state = self.state.lock();
         self.released.wait_while(&mut state, |state| state.waiting.len() >= MOST_WAITING);
         if let Some(outcome) = state.outcome {
@@ -78,12 +78,12 @@ impl Handover {
     }
 
     /// Records that a signal has arrived, so the mount will save and exit although it is still attached.
-    pub fn note_signal(&self) {
+    pub(crate) fn note_signal(&self) {
         self.state.lock().is_signalled = true;
     }
 
     /// Tells the waiting commands the result of an attempt at the last save, which lets them continue.
-    pub fn release(&self, is_saved: bool, stays_mounted: bool) {
+    pub(crate) fn release(&self, is_saved: bool, stays_mounted: bool) {
         let outcome = if is_saved { SAVED } else { FAILED };
         let mut state = self.state.lock();
         for mut command in state.waiting.drain(..) {
@@ -95,23 +95,23 @@ impl Handover {
 }
 
 /// Tells a command to wait for a save. A command that has gone meanwhile needs no answer.
-pub fn announce_save(command: &mut UnixStream) {
+pub(crate) fn announce_save(command: &mut UnixStream) {
     let _ = command.write_all(&[FINISHING]);
 }
 
-pub fn announce_outcome(command: &mut UnixStream, is_saved: bool) {
+pub(crate) fn announce_outcome(command: &mut UnixStream, is_saved: bool) {
     let _ = command.write_all(&[if is_saved { SAVED } else { FAILED }]);
 }
 
 #[derive(PartialEq, Eq)]
-pub enum LastSave {
+pub(crate) enum LastSave {
     /// No mount was shutting down, or its save succeeded.
     Complete,
     Failed,
 }
 
 /// Waits until no mount is finishing a save to `file`. If that takes long, `on_delay` is called with the mount's PID.
-pub fn await_save(file: &Path, on_delay: &mut dyn FnMut(i32)) -> LastSave {
+pub(crate) fn await_save(file: &Path, on_delay: &mut dyn FnMut(i32)) -> LastSave {
     let mut last_save = LastSave::Complete;
     // Ignore a bad path here: the caller reports it when it opens the file.
     let Ok(file) = resolve(file) else { return last_save };

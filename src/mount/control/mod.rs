@@ -3,8 +3,8 @@
 //! The socket is abstract, so nothing is left behind after a crash. Anyone can connect to such a socket or take a
 //! name, so both ends check who the other is, and the name has a random part that clients find in `/proc/net/unix`.
 
-pub mod handover;
-pub mod status;
+pub(crate) mod handover;
+pub(crate) mod status;
 
 use std::collections::BTreeSet;
 use std::io::{self, BufRead, BufReader, Write};
@@ -25,10 +25,10 @@ use crate::tree::{EditRequest, Editable};
 use status::Status;
 
 /// The protocol version. Raise it when a message changes. `Hello` must stay compatible, so that a mismatch is reported.
-pub const PROTOCOL: u32 = 2;
+pub(crate) const PROTOCOL: u32 = 2;
 
 #[derive(Debug, Serialize, Deserialize)]
-pub enum Request {
+pub(crate) enum Request {
     Status,
     Save {
         to: Option<Vec<u8>>,
@@ -59,7 +59,7 @@ pub enum Request {
 }
 
 #[derive(Debug, Serialize, Deserialize)]
-pub enum Response {
+pub(crate) enum Response {
     Hello {
         protocol: Option<u32>,
         /// Whether the filesystem is still mounted. The daemon outlives the mount while it saves.
@@ -76,7 +76,7 @@ pub enum Response {
     LongName(Option<Vec<u8>>),
 }
 
-pub fn name_prefix(device: &str) -> String {
+pub(crate) fn name_prefix(device: &str) -> String {
     format!("rdbfs/{device}/")
 }
 
@@ -88,7 +88,7 @@ fn socket_names(mount: &Mounted) -> io::Result<BTreeSet<Vec<u8>>> {
 }
 
 /// Whether process `pid` certainly serves the mount. This works even if the process is stopped and cannot answer.
-pub fn is_served_by(mount: &Mounted, pid: i32, patience: Duration) -> bool {
+pub(crate) fn is_served_by(mount: &Mounted, pid: i32, patience: Duration) -> bool {
     let names = Vec::from_iter(socket_names(mount).unwrap_or_default());
     let [name] = &names[..] else { return false };
     let Ok(Some(stream)) = connect_to(name, Some(patience)) else { return false };
@@ -96,26 +96,26 @@ pub fn is_served_by(mount: &Mounted, pid: i32, patience: Duration) -> bool {
 }
 
 /// Connects to an abstract socket, or returns `None` if nobody listens. `patience` is the timeout of each operation.
-pub fn connect_to(name: &[u8], patience: Option<Duration>) -> io::Result<Option<UnixStream>> {
+pub(crate) fn connect_to(name: &[u8], patience: Option<Duration>) -> io::Result<Option<UnixStream>> {
     let stream = UnixStream::from(socket(AddressFamily::Unix, SockType::Stream, SockFlag::SOCK_CLOEXEC, None)?);
     stream.set_read_timeout(patience)?;
     stream.set_write_timeout(patience)?;
     Ok(connect(stream.as_raw_fd(), &UnixAddr::new_abstract(name)?).is_ok().then_some(stream))
 }
 
-pub struct Connection(BufReader<UnixStream>);
+pub(crate) struct Connection(BufReader<UnixStream>);
 
 impl Connection {
-    pub fn new(stream: UnixStream) -> Self {
+    pub(crate) fn new(stream: UnixStream) -> Self {
         Self(BufReader::new(stream))
     }
 
-    pub fn peer(&self) -> io::Result<u32> {
+    pub(crate) fn peer(&self) -> io::Result<u32> {
         Ok(getsockopt(self.0.get_ref(), PeerCredentials)?.uid())
     }
 
     /// Connects to a mount's daemon, or returns `None` if that process is gone.
-    pub fn to(mount: &Mounted) -> io::Result<Option<Self>> {
+    pub(crate) fn to(mount: &Mounted) -> io::Result<Option<Self>> {
         Self::within(mount, None)
     }
 
@@ -141,14 +141,14 @@ impl Connection {
         Ok(None)
     }
 
-    pub fn send(&mut self, message: &impl Serialize) -> io::Result<()> {
+    pub(crate) fn send(&mut self, message: &impl Serialize) -> io::Result<()> {
         let mut line = serde_json::to_vec(message)?;
         line.push(b'\n');
         self.0.get_mut().write_all(&line)
     }
 
     /// Reads the next message, or returns `None` once the other end has closed the connection.
-    pub fn receive<T: DeserializeOwned>(&mut self) -> io::Result<Option<T>> {
+    pub(crate) fn receive<T: DeserializeOwned>(&mut self) -> io::Result<Option<T>> {
         let mut line = Vec::new();
         self.0.read_until(b'\n', &mut line)?;
         if line.is_empty() {
@@ -159,7 +159,7 @@ impl Connection {
 }
 
 /// Asks this user's other mounts for the full name behind a shortened file name.
-pub fn ask_other_mounts(own_device: &str, digest: NameDigest) -> Option<Vec<u8>> {
+pub(crate) fn ask_other_mounts(own_device: &str, digest: NameDigest) -> Option<Vec<u8>> {
     let user = nix::unistd::geteuid().as_raw();
     let others = table::all().into_iter().filter(|mount| mount.owner == user && mount.device != own_device);
     others.into_iter().find_map(|mount| ask_for_long_name(&mount, digest))

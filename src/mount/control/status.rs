@@ -16,62 +16,62 @@ use crate::tree::Tree;
 use crate::tree::notices::Notice;
 
 /// The parts of the status that the tree does not know.
-pub struct MountInfo {
-    pub dump: String,
-    pub output: Option<String>,
-    pub log: Option<String>,
-    pub journal: Option<String>,
+pub(crate) struct MountInfo {
+    pub(crate) dump: String,
+    pub(crate) output: Option<String>,
+    pub(crate) log: Option<String>,
+    pub(crate) journal: Option<String>,
     /// One sentence for each gap in the mounted dataset.
-    pub gaps: Mutex<Vec<String>>,
-    pub saves: Mutex<SaveStats>,
+    pub(crate) gaps: Mutex<Vec<String>>,
+    pub(crate) saves: Mutex<SaveStats>,
     /// The number of bytes that the running save has written.
-    pub written: AtomicU64,
+    pub(crate) written: AtomicU64,
 }
 
 #[derive(Clone, Default)]
-pub struct SaveStats {
+pub(crate) struct SaveStats {
     /// The Unix time of the last save in seconds, or the time of mounting if there has been none.
-    pub lastsave: i64,
-    pub count: u64,
+    pub(crate) lastsave: i64,
+    pub(crate) count: u64,
     /// The stamp of the file that the last save wrote.
-    pub stamp: Option<Stamp>,
-    pub is_under_way: bool,
+    pub(crate) stamp: Option<Stamp>,
+    pub(crate) is_under_way: bool,
     /// The snapshot of the last saved file, for as long as it is being indexed.
-    pub indexing: Weak<Snapshot>,
+    pub(crate) indexing: Weak<Snapshot>,
     /// How many jobs wait for the next save.
-    pub scheduled: usize,
-    pub last_error: Option<String>,
+    pub(crate) scheduled: usize,
+    pub(crate) last_error: Option<String>,
 }
 
 /// A mount's status. The JSON fields are a public interface: add to them, but never rename or remove one.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Status {
-    pub dump: String,
-    pub output: Option<String>,
-    pub format: String,
-    pub pid: u32,
-    pub log: Option<String>,
-    pub journal: Option<String>,
-    pub indexed: f64,
-    pub keys: u64,
-    pub damage: Option<String>,
-    pub gaps: Vec<String>,
-    pub read_only: Option<String>,
-    pub dirty: u64,
-    pub lastsave: i64,
-    pub saves: u64,
-    pub saving: bool,
-    pub scheduled: bool,
-    pub save_progress: f64,
-    pub last_save_error: Option<String>,
-    pub overlay_bytes: u64,
-    pub cache_bytes: u64,
-    pub notices: Vec<Notice>,
+pub(crate) struct Status {
+    pub(crate) dump: String,
+    pub(crate) output: Option<String>,
+    pub(crate) format: String,
+    pub(crate) pid: u32,
+    pub(crate) log: Option<String>,
+    pub(crate) journal: Option<String>,
+    pub(crate) indexed: f64,
+    pub(crate) keys: u64,
+    pub(crate) damage: Option<String>,
+    pub(crate) gaps: Vec<String>,
+    pub(crate) read_only: Option<String>,
+    pub(crate) dirty: u64,
+    pub(crate) lastsave: i64,
+    pub(crate) saves: u64,
+    pub(crate) saving: bool,
+    pub(crate) scheduled: bool,
+    pub(crate) save_progress: f64,
+    pub(crate) last_save_error: Option<String>,
+    pub(crate) overlay_bytes: u64,
+    pub(crate) cache_bytes: u64,
+    pub(crate) notices: Vec<Notice>,
 }
 
 impl MountInfo {
     /// Stops indexing the file that was last saved.
-    pub fn abandon_index(&self) {
+    pub(crate) fn abandon_index(&self) {
         let indexing = self.saves.lock().indexing.upgrade();
         if let Some(snapshot) = indexing {
             snapshot.abandon();
@@ -79,7 +79,7 @@ impl MountInfo {
     }
 
     /// Waits until the file that was last saved has its index, or cannot get one.
-    pub fn await_index(&self) {
+    pub(crate) fn await_index(&self) {
         let indexing = self.saves.lock().indexing.upgrade();
         if let Some(snapshot) = indexing {
             let _ = blocking(|| snapshot.ending());
@@ -88,7 +88,7 @@ impl MountInfo {
 }
 
 impl Status {
-    pub fn of(tree: &Tree, info: &MountInfo) -> Self {
+    pub(crate) fn of(tree: &Tree, info: &MountInfo) -> Self {
         let (base, snapshot) = (&tree.data().base, &tree.data().snapshot);
         let saves = info.saves.lock().clone();
         let size = snapshot.ending().map_or(u64::MAX, |ending| ending.eof.end);

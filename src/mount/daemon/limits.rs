@@ -14,7 +14,7 @@ const DESCRIPTORS: usize = 24;
 const SESSION_BYTES: u64 = 48 << 20;
 
 /// Raises the limit on open files, and checks that enough are free. Call this before any thread is started.
-pub fn prepare() -> Result<()> {
+pub(crate) fn prepare() -> Result<()> {
     allow_many_files();
     if getrlimit(Resource::RLIMIT_AS).is_ok_and(|(soft, _)| soft != RLIM_INFINITY) {
         share_one_arena();
@@ -38,12 +38,12 @@ fn share_one_arena() {
     }
 }
 
-pub fn check_room_for_session() -> Result<()> {
+pub(crate) fn check_room_for_session() -> Result<()> {
     memory::check_available(SESSION_BYTES).map_err(out_of_resources)
 }
 
 /// The failure to report when a thread cannot be started or a buffer cannot be allocated.
-pub fn out_of_resources(error: std::io::Error) -> Failure {
+pub(crate) fn out_of_resources(error: std::io::Error) -> Failure {
     Failure::io(format!("there is not enough memory or threads for a mount: {error}"))
         .advise("raise `ulimit -v` and `ulimit -u`, or use `rdbfs ls`, `get` and `grep`, which need less")
 }

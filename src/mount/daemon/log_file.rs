@@ -10,15 +10,15 @@ use crate::mount::recovery::state_dir::{directories, prepare, stem};
 /// The size above which the next mount starts a new log. The old log is kept beside it.
 const LOG_LIMIT: u64 = 8 << 20;
 
-pub struct MountLog {
-    pub path: PathBuf,
-    pub file: File,
+pub(crate) struct MountLog {
+    pub(crate) path: PathBuf,
+    pub(crate) file: File,
     /// Whether the log is in a state directory. All mounts of the dump share such a log, and each holds a shared lock.
     is_default: bool,
 }
 
 impl MountLog {
-    pub fn open(chosen: Option<&Path>, dump: &Path) -> io::Result<Self> {
+    pub(crate) fn open(chosen: Option<&Path>, dump: &Path) -> io::Result<Self> {
         if let Some(path) = chosen {
             return Self::at(path);
         }
@@ -48,7 +48,7 @@ impl MountLog {
     }
 
     /// Removes a default log, because it contains key names. It stays if another mount of the dump still uses it.
-    pub fn remove(&self) {
+    pub(crate) fn remove(&self) {
         if self.is_default && !matches!(self.file.try_lock(), Err(TryLockError::WouldBlock)) {
             let _ = fs::remove_file(self.path.with_extension("log.old"));
             let _ = fs::remove_file(&self.path);

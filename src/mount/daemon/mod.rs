@@ -1,11 +1,11 @@
 //! Starting a mount: its process, its log, its tree and its threads.
 
-pub mod limits;
-pub mod log_file;
-pub mod mount_point;
-pub mod saver;
+pub(crate) mod limits;
+pub(crate) mod log_file;
+pub(crate) mod mount_point;
+pub(crate) mod saver;
 pub mod server;
-pub mod supervisor;
+pub(crate) mod supervisor;
 
 use std::fs::File;
 use std::io::{self, Read, Write};
@@ -54,7 +54,7 @@ type BeforeOpen = fn(&mut MountOptions) -> Result<()>;
 /// Mounts a dump. For a background mount, this returns in the parent once the mount is usable, and in the child when
 /// the mount has ended. Call it before any thread is started. `prepare` runs first in the mount's process, and may
 /// start threads. `progress` is called with the finished fraction of a verification or replay, and last with `None`.
-pub fn mount(options: MountOptions, prepare: BeforeOpen, progress: &mut dyn FnMut(Option<f64>)) -> Result<()> {
+pub(crate) fn mount(options: MountOptions, prepare: BeforeOpen, progress: &mut dyn FnMut(Option<f64>)) -> Result<()> {
     limits::prepare()?;
     if options.foreground {
         return run(options, prepare, progress, None);

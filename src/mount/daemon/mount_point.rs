@@ -8,7 +8,7 @@ use crate::mount::options::MountOptions;
 use crate::mount::table;
 
 /// A mount point that had to be made, and is removed again when this is dropped.
-pub struct MadeDir(PathBuf);
+pub(crate) struct MadeDir(PathBuf);
 
 impl Drop for MadeDir {
     fn drop(&mut self) {
@@ -16,7 +16,7 @@ impl Drop for MadeDir {
     }
 }
 
-pub fn prepare_mount_point(options: &mut MountOptions) -> Result<Option<MadeDir>> {
+pub(crate) fn prepare_mount_point(options: &mut MountOptions) -> Result<Option<MadeDir>> {
     let given = options.dir.clone();
     let failed = |error: io::Error| Failure::io(format!("cannot use {} as a mount point: {error}", given.display()));
     if let Ok((mounted, _)) = table::locate(&given) {

@@ -17,16 +17,16 @@ use crate::text::time::now_ms;
 /// How long save points pause after a failed save, as they do in a Redis server.
 const RETRY_DELAY: Duration = Duration::from_secs(5);
 
-pub struct Saver {
+pub(crate) struct Saver {
     service: Arc<Service>,
     destination: Destination,
     last_save: Instant,
     last_failure: Option<Instant>,
-    pub has_met_bug: bool,
+    pub(crate) has_met_bug: bool,
 }
 
 impl Saver {
-    pub fn new(service: Arc<Service>, mut destination: Destination) -> Self {
+    pub(crate) fn new(service: Arc<Service>, mut destination: Destination) -> Self {
         if let Some(journal) = service.journal.clone() {
             destination.before_rename = Some(Box::new(move |checksum, stamp| journal.seal_save(checksum, stamp)));
         }
@@ -35,7 +35,7 @@ impl Saver {
 
     /// The time at which a save point is due if no more edits come. This also sets `watched_edits`, so that the
     /// supervisor wakes up when the next save point's number of edits is reached.
-    pub fn next_save_point(&self) -> Option<Instant> {
+    pub(crate) fn next_save_point(&self) -> Option<Instant> {
         let points = &self.service.options.save_points;
         if points.is_empty() || self.has_met_bug {
             return None;
@@ -52,7 +52,7 @@ impl Saver {
     }
 
     /// Runs all the scheduled saves on one frozen state.
-    pub fn serve(&mut self, jobs: Vec<SaveRequest>) {
+    pub(crate) fn serve(&mut self, jobs: Vec<SaveRequest>) {
         let asker = if let [only] = &jobs[..] { only.asker } else { 0 };
         let frozen = self.begin(asker, jobs.len());
         let (mut answers, mut saves) = (Vec::new(), Vec::new());
@@ -72,7 +72,7 @@ impl Saver {
         }
     }
 
-    pub fn save_now(&mut self) -> Saved {
+    pub(crate) fn save_now(&mut self) -> Saved {
         let frozen = self.begin(0, 0);
         let saved = self.save(frozen, false);
         self.end();

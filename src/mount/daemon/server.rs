@@ -33,14 +33,14 @@ const PROGRESS_EVERY: Duration = Duration::from_millis(100);
 /// The pause after `accept` fails. Without free descriptors the connection stays queued, and the loop would spin.
 const REST_AFTER_FAILURE: Duration = Duration::from_millis(100);
 
-pub fn listen(service: Arc<Service>, device: String) -> io::Result<()> {
+pub(crate) fn listen(service: Arc<Service>, device: String) -> io::Result<()> {
     let name = format!("{}{:016x}", name_prefix(&device), std::hash::RandomState::new().hash_one(&device));
     let listener = UnixListener::bind_addr(&SocketAddr::from_abstract_name(name)?)?;
     accept_all("control", listener, move |stream| admit(&service, &device, stream))
 }
 
 /// Starts the handover socket, which answers commands that are about to open the file that this mount saves to.
-pub fn listen_for_readers(service: Arc<Service>, device: String) -> io::Result<()> {
+pub(crate) fn listen_for_readers(service: Arc<Service>, device: String) -> io::Result<()> {
     let listener = handover::bind(service.options.target())?;
     // The socket is named after the directory's inode. Keeping the directory open stops that number from being reused.
     let directory = File::open(directory_of(service.options.target()))?;

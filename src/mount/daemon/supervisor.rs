@@ -42,7 +42,7 @@ enum Lifecycle {
     },
 }
 
-pub struct Supervisor {
+pub(crate) struct Supervisor {
     service: Arc<Service>,
     events: Receiver<MountEvent>,
     device: String,
@@ -59,7 +59,7 @@ pub struct Supervisor {
 }
 
 impl Supervisor {
-    pub fn new(
+    pub(crate) fn new(
         service: Arc<Service>,
         events: Receiver<MountEvent>,
         device: String,
@@ -73,7 +73,7 @@ impl Supervisor {
     }
 
     /// Handles events until the mount is over, and returns how it ended.
-    pub fn run(mut self) -> Result<()> {
+    pub(crate) fn run(mut self) -> Result<()> {
         loop {
             self.await_events();
             self.serve_jobs();

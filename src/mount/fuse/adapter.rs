@@ -24,7 +24,7 @@ use crate::tree::{self, Attr, AttrChange, BatchEnd, Call, Cause, Existence, Open
 /// How long to keep the mount busy. It is enough for `umount` to get from `statfs` to its own system call.
 const BUSY_FOR: Duration = Duration::from_millis(500);
 
-pub struct Adapter {
+pub(crate) struct Adapter {
     service: Arc<Service>,
     parking: Parking,
     walkers: Arc<Walkers>,
@@ -36,7 +36,7 @@ pub struct Adapter {
 }
 
 impl Adapter {
-    pub fn new(service: Arc<Service>) -> std::io::Result<Self> {
+    pub(crate) fn new(service: Arc<Service>) -> std::io::Result<Self> {
         let ahead = if service.options.read_only { Some(ReadAhead::start(service.clone())?) } else { None };
         let (parking, walkers) = (Parking::new(service.clone()), Arc::new(Walkers::start()?));
         let flushing = Flushing::new(parking.clone());

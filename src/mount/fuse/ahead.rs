@@ -14,7 +14,7 @@ const FULL_WINDOW: i64 = 16 << 10;
 /// How many files are read from the dump under one hold of the tree's lock.
 const STEP: i64 = 64;
 
-pub struct ReadAhead(SyncSender<Ino>);
+pub(crate) struct ReadAhead(SyncSender<Ino>);
 
 /// The progress of a sequential reader through the keys, or through the elements of one key.
 #[derive(Default)]
@@ -26,14 +26,14 @@ struct ReadProgress {
 }
 
 impl ReadAhead {
-    pub fn start(service: Arc<Service>) -> std::io::Result<Self> {
+    pub(crate) fn start(service: Arc<Service>) -> std::io::Result<Self> {
         let (sender, reads) = sync_channel(64);
         crate::sys::thread::builder("ahead")?.spawn(move || follow(&service, &reads))?;
         Ok(Self(sender))
     }
 
     /// Notes a read that the kernel's cache could not answer.
-    pub fn note(&self, ino: Ino) {
+    pub(crate) fn note(&self, ino: Ino) {
         let _ = self.0.try_send(ino);
     }
 }

@@ -23,19 +23,19 @@ use crate::tree::{Close, Ino, OverwriteInProgress, is_same_process};
 const MOST_WRITERS: usize = 8;
 
 #[derive(Clone)]
-pub struct Flushing {
+pub(crate) struct Flushing {
     parking: Parking,
     /// For each handle, the threads whose close would commit what has been written.
     writers: Arc<Mutex<HashMap<u64, Vec<u32>>>>,
 }
 
 impl Flushing {
-    pub fn new(parking: Parking) -> Self {
+    pub(crate) fn new(parking: Parking) -> Self {
         Self { parking, writers: Arc::default() }
     }
 
     /// Records that a thread has written to the file or truncated it.
-    pub fn note_change(&self, handle: u64, pid: u32) {
+    pub(crate) fn note_change(&self, handle: u64, pid: u32) {
         let mut handles = self.writers.lock();
         let writers = handles.entry(handle).or_default();
         if writers.len() <= MOST_WRITERS && !writers.contains(&pid) {
@@ -43,11 +43,11 @@ impl Flushing {
         }
     }
 
-    pub fn forget(&self, handle: u64) {
+    pub(crate) fn forget(&self, handle: u64) {
         self.writers.lock().remove(&handle);
     }
 
-    pub fn flush(&self, asker: Requester, ino: Ino, handle: u64, reply: ReplyEmpty) {
+    pub(crate) fn flush(&self, asker: Requester, ino: Ino, handle: u64, reply: ReplyEmpty) {
         let pid = asker.caller.pid;
         if self.is_bystander(handle, pid) {
             return reply.ok();

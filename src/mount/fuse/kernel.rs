@@ -80,7 +80,7 @@ fn context_options(options: &KernelOptions) -> Vec<String> {
 }
 
 /// Mounts the filesystem, and returns the FUSE connection.
-pub fn attach(options: &MountOptions) -> Result<OwnedFd> {
+pub(crate) fn attach(options: &MountOptions) -> Result<OwnedFd> {
     let device = open_device()?;
     let flags = basic_flags(options);
     if !geteuid().is_root() {
@@ -164,7 +164,7 @@ fn fusermount(options: &MountOptions, flags: &str) -> Result<OwnedFd> {
 }
 
 #[derive(Debug, thiserror::Error)]
-pub enum DetachError {
+pub(crate) enum DetachError {
     /// A file in the mount is open, or a process has its working directory there.
     #[error("cannot unmount {}: Device or resource busy", .0.display())]
     Busy(PathBuf),
@@ -182,7 +182,7 @@ impl From<DetachError> for Failure {
 }
 
 /// Unmounts the filesystem. A lazy unmount succeeds even while files are open.
-pub fn detach(dir: &Path, lazy: bool) -> std::result::Result<(), DetachError> {
+pub(crate) fn detach(dir: &Path, lazy: bool) -> std::result::Result<(), DetachError> {
     if !geteuid().is_root() {
         return detach_by(Command::new(FUSERMOUNT).arg(if lazy { "-uz" } else { "-u" }), dir);
     }
@@ -211,7 +211,7 @@ fn detach_by(command: &mut Command, dir: &Path) -> std::result::Result<(), Detac
 }
 
 /// Whether the kernel has closed the FUSE connection, which it does when the filesystem is fully unmounted.
-pub fn has_ended(connection: &OwnedFd) -> bool {
+pub(crate) fn has_ended(connection: &OwnedFd) -> bool {
     let mut watched = [PollFd::new(connection.as_fd(), PollFlags::empty())];
     poll(&mut watched, PollTimeout::ZERO).is_ok_and(|ready| ready > 0)
 }

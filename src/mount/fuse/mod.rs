@@ -1,9 +1,9 @@
 //! The kernel's side of a mount: attaching it, and answering its requests.
 
-pub mod adapter;
-pub mod ahead;
-pub mod flushing;
-pub mod kernel;
-pub mod parking;
-pub mod replies;
-pub mod walkers;
+pub(crate) mod adapter;
+pub(crate) mod ahead;
+pub(crate) mod flushing;
+pub(crate) mod kernel;
+pub(crate) mod parking;
+pub(crate) mod replies;
+pub(crate) mod walkers;

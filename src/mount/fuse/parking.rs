@@ -16,8 +16,8 @@ use crate::tree::{self, Call, Caller, Cause, Ino, Tree};
 
 /// The sender of a request, and how the request may be handled.
 #[derive(Clone, Copy)]
-pub struct Requester {
-    pub caller: Caller,
+pub(crate) struct Requester {
+    pub(crate) caller: Caller,
     /// The ID by which the request can be interrupted, or `None` if it must finish whatever happens to its caller.
     interruptible: Option<RequestId>,
     /// The directories that the kernel has locked for the request. Unused places are 0.
@@ -25,16 +25,16 @@ pub struct Requester {
 }
 
 impl Requester {
-    pub fn of(request: &Request) -> Self {
+    pub(crate) fn of(request: &Request) -> Self {
         let caller = Caller { pid: request.pid(), uid: request.uid().unwrap_or(0), gid: request.gid().unwrap_or(0) };
         Self { caller, interruptible: Some(request.request_id()), locked: [0; 2] }
     }
 
-    pub fn uninterruptible(self) -> Self {
+    pub(crate) fn uninterruptible(self) -> Self {
         Self { interruptible: None, ..self }
     }
 
-    pub fn locking(self, dir: INodeNo) -> Self {
+    pub(crate) fn locking(self, dir: INodeNo) -> Self {
         Self { locked: [dir.0, self.locked[0]], ..self }
     }
 }
@@ -47,14 +47,14 @@ struct Abort {
 type Aborts = Arc<Mutex<HashMap<RequestId, Abort>>>;
 
 /// The reply of a parked request. Either the finished work or an interrupt takes it, whichever comes first.
-pub struct Parked<R> {
+pub(crate) struct Parked<R> {
     reply: Arc<Mutex<Option<R>>>,
     asker: Requester,
     aborts: Aborts,
 }
 
 impl<R> Parked<R> {
-    pub fn take(&self) -> Option<R> {
+    pub(crate) fn take(&self) -> Option<R> {
         self.reply.lock().take()
     }
 }
@@ -68,17 +68,17 @@ impl<R> Drop for Parked<R> {
 }
 
 #[derive(Clone)]
-pub struct Parking {
-    pub service: Arc<Service>,
+pub(crate) struct Parking {
+    pub(crate) service: Arc<Service>,
     aborts: Aborts,
 }
 
 impl Parking {
-    pub fn new(service: Arc<Service>) -> Self {
+    pub(crate) fn new(service: Arc<Service>) -> Self {
         Self { service, aborts: Aborts::default() }
     }
 
-    pub fn park<R: Reply>(&self, asker: Requester, reply: R) -> Parked<R> {
+    pub(crate) fn park<R: Reply>(&self, asker: Requester, reply: R) -> Parked<R> {
         let reply = Arc::new(Mutex::new(Some(reply)));
         if let Some(id) = asker.interruptible {
             let reply = reply.clone();
@@ -93,7 +93,7 @@ impl Parking {
     }
 
     /// Interrupts a parked request. `EAGAIN` makes fuser ask again later, when a signal that matters may have arrived.
-    pub fn interrupt(&self, id: RequestId) -> Result<(), Errno> {
+    pub(crate) fn interrupt(&self, id: RequestId) -> Result<(), Errno> {
         let pid = self.aborts.lock().get(&id).map(|abort| abort.pid);
         if pid.is_none_or(process::has_only_routine_signals) {
             return Err(Errno::EAGAIN);
@@ -106,7 +106,7 @@ impl Parking {
     }
 
     /// Attempts `operation` until it has a result, and hands that to `answer`.
-    pub fn serve<R: Reply, T: Send + 'static>(
+    pub(crate) fn serve<R: Reply, T: Send + 'static>(
         &self,
         asker: Requester,
         mut reply: R,

@@ -12,7 +12,7 @@ const BLOCK: u64 = 4096;
 const LONGEST_XATTR: usize = 65_536;
 
 /// Any of fuser's reply types, all of which can report an error.
-pub trait Reply: Send + 'static {
+pub(crate) trait Reply: Send + 'static {
     fn fail(self, errno: Errno);
 }
 
@@ -29,11 +29,11 @@ macro_rules! replies {
 replies!(ReplyEmpty, ReplyEntry, ReplyAttr, ReplyData, ReplyOpen, ReplyWrite, ReplyCreate, ReplyXattr);
 replies!(ReplyDirectory, ReplyDirectoryPlus);
 
-pub fn errno_of(cause: &Cause) -> Errno {
+pub(crate) fn errno_of(cause: &Cause) -> Errno {
     Errno::from_i32(cause.errno())
 }
 
-pub fn file_type(kind: FileKind) -> FileType {
+pub(crate) fn file_type(kind: FileKind) -> FileType {
     match kind {
         FileKind::File => FileType::RegularFile,
         FileKind::Dir => FileType::Directory,
@@ -41,7 +41,7 @@ pub fn file_type(kind: FileKind) -> FileType {
     }
 }
 
-pub fn file_attr(attr: &Attr) -> FileAttr {
+pub(crate) fn file_attr(attr: &Attr) -> FileAttr {
     FileAttr {
         ino: INodeNo(attr.ino),
         size: attr.size,
@@ -62,7 +62,7 @@ pub fn file_attr(attr: &Attr) -> FileAttr {
     }
 }
 
-pub fn open_flags(opened: &OpenReply, access: OpenMode) -> FopenFlags {
+pub(crate) fn open_flags(opened: &OpenReply, access: OpenMode) -> FopenFlags {
     let mut flags = FopenFlags::empty();
     flags.set(FopenFlags::FOPEN_DIRECT_IO, opened.direct);
     flags.set(FopenFlags::FOPEN_KEEP_CACHE, opened.keep_cache);
@@ -70,11 +70,11 @@ pub fn open_flags(opened: &OpenReply, access: OpenMode) -> FopenFlags {
     flags
 }
 
-pub fn owned(name: &OsStr) -> Vec<u8> {
+pub(crate) fn owned(name: &OsStr) -> Vec<u8> {
     name.as_bytes().to_vec()
 }
 
-pub fn answer_xattr(reply: ReplyXattr, value: &[u8], room: u32) {
+pub(crate) fn answer_xattr(reply: ReplyXattr, value: &[u8], room: u32) {
     if value.len() > LONGEST_XATTR {
         reply.error(errno_of(&Cause::LongAttribute));
     } else if room == 0 {
@@ -86,7 +86,7 @@ pub fn answer_xattr(reply: ReplyXattr, value: &[u8], room: u32) {
     }
 }
 
-pub fn answer_statfs(service: &Service, reply: ReplyStatfs) {
+pub(crate) fn answer_statfs(service: &Service, reply: ReplyStatfs) {
     let mut tree = service.tree.lock();
     tree.tidy();
     let dump = tree.data().base.dataset.size().unwrap_or(0);

@@ -18,28 +18,28 @@ use crate::sys::{process, thread};
 
 const WALKERS: [&str; 11] = ["du", "grep", "tar", "rm", "cp", "mv", "diff", "rg", "chmod", "chown", "rsync"];
 /// How many names are kept per batch. Each works as a hint only once, and a lookup may come too late for a request.
-pub const SPARE_NAMES: usize = 16;
+pub(crate) const SPARE_NAMES: usize = 16;
 
 struct WalkedDir {
     dir: PathBuf,
     spare_names: Vec<Vec<u8>>,
 }
 
-pub struct Walkers {
+pub(crate) struct Walkers {
     /// An entry for each open directory that took more than one batch. It is `None` if the reader is not in `WALKERS`.
     walks: Mutex<HashMap<u64, Option<WalkedDir>>>,
     to_use: SyncSender<PathBuf>,
 }
 
 impl Walkers {
-    pub fn start() -> io::Result<Self> {
+    pub(crate) fn start() -> io::Result<Self> {
         let (to_use, paths) = sync_channel(16);
         thread::builder("hint")?.spawn(move || use_entries(&paths))?;
         Ok(Self { walks: Mutex::default(), to_use })
     }
 
     /// Records the names of a batch that was listed with attributes and did not reach the end of the directory.
-    pub fn note_batch(&self, handle: u64, pid: u32, spare_names: Vec<Vec<u8>>, dir: impl FnOnce() -> PathBuf) {
+    pub(crate) fn note_batch(&self, handle: u64, pid: u32, spare_names: Vec<Vec<u8>>, dir: impl FnOnce() -> PathBuf) {
         let is_new = !self.walks.lock().contains_key(&handle);
         if is_new {
             let is_walker = WALKERS.contains(&process::name(pid).as_str());
@@ -53,14 +53,14 @@ impl Walkers {
 
     /// Sends a hint at the start of a batch. Returns whether the kernel will probably want attributes in the next
     /// batch.
-    pub fn hint(&self, handle: u64) -> bool {
+    pub(crate) fn hint(&self, handle: u64) -> bool {
         let mut walks = self.walks.lock();
         let Some(Some(walk)) = walks.get_mut(&handle) else { return false };
         let Some(name) = walk.spare_names.pop() else { return false };
         self.to_use.try_send(walk.dir.join(OsStr::from_bytes(&name))).is_ok()
     }
 
-    pub fn close(&self, handle: u64) {
+    pub(crate) fn close(&self, handle: u64) {
         self.walks.lock().remove(&handle);
     }
 }

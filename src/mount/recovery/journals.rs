@@ -20,14 +20,14 @@ use crate::text::time;
 const TIME_TO_DIE: Duration = Duration::from_secs(60);
 
 /// A journal whose header has been read, or else its path and the error.
-pub type FoundJournal = Result<JournalFile, (PathBuf, crate::rdb::Error)>;
+pub(crate) type FoundJournal = Result<JournalFile, (PathBuf, crate::rdb::Error)>;
 
 fn new_name(dump: &Path, extension: &str) -> String {
     format!("{}-{}-{}.{extension}", state_dir::stem(dump), time::now_ms(), std::process::id())
 }
 
 /// The Unix time in milliseconds in a journal's file name. A PID follows it, except in the names of version 1.
-pub fn began(path: &Path) -> Option<u64> {
+pub(crate) fn began(path: &Path) -> Option<u64> {
     let name = path.file_stem()?.to_str()?;
     name.rsplit('-').take(2).find(|part| part.len() >= 13)?.parse().ok()
 }
@@ -46,7 +46,7 @@ fn prepare(directory: &Path, options: &MountOptions) -> std::io::Result<()> {
 
 /// The path for a mount's journal, or a warning if it can have none. The fallback directories are not used, because
 /// they may not survive a reboot.
-pub fn live_path(options: &MountOptions) -> Result<PathBuf, String> {
+pub(crate) fn live_path(options: &MountOptions) -> Result<PathBuf, String> {
     let directory = state_dir::usual_directory();
     match prepare(&directory, options) {
         Ok(()) => Ok(directory.join(new_name(&options.dump, LIVE))),
@@ -59,20 +59,20 @@ pub fn live_path(options: &MountOptions) -> Result<PathBuf, String> {
 
 /// The marker for edits that could not be journalled. The file is empty, so its name identifies the dump and the
 /// output.
-pub fn gap_marker(options: &MountOptions) -> GapMarker {
+pub(crate) fn gap_marker(options: &MountOptions) -> GapMarker {
     let name = format!("{}-{}", state_dir::stem(options.target()), new_name(&options.dump, GAP));
     let usable = state_dir::directories().into_iter().filter(|directory| !is_hidden(directory, options));
     GapMarker::new(usable.map(|directory| directory.join(&name)).collect(), state_dir::prepare)
 }
 
 /// The gap markers left by ended mounts that either mounted this file or saved to it.
-pub fn gaps(dump: &Path) -> Vec<PathBuf> {
+pub(crate) fn gaps(dump: &Path) -> Vec<PathBuf> {
     let stem = format!("{}-", state_dir::stem(dump));
     let is_for_dump = |path: &PathBuf| path.file_name().is_some_and(|name| name.to_string_lossy().contains(&stem));
     files_left_behind(&[GAP]).into_iter().filter(is_for_dump).collect()
 }
 
-pub fn describe_gap(marker: &Path, dump: &Path) -> String {
+pub(crate) fn describe_gap(marker: &Path, dump: &Path) -> String {
     let since = began(marker).map(|ms| format!(" of {}", time::format_seconds((ms / 1000) as i64)));
     format!(
         "the mount{} could not write its journal and did not end cleanly, so edits that it had not saved may be \
@@ -83,19 +83,19 @@ pub fn describe_gap(marker: &Path, dump: &Path) -> String {
 }
 
 /// The paths at which to try writing a rescue file, best first.
-pub fn rescue_paths(options: &MountOptions) -> Vec<PathBuf> {
+pub(crate) fn rescue_paths(options: &MountOptions) -> Vec<PathBuf> {
     let name = new_name(&options.dump, KEPT);
     let is_usable = |directory: &PathBuf| !directory.starts_with(&options.dir) && state_dir::prepare(directory).is_ok();
     state_dir::directories().into_iter().filter(is_usable).map(|directory| directory.join(&name)).collect()
 }
 
-pub fn advice(file: &Path) -> String {
+pub(crate) fn advice(file: &Path) -> String {
     format!("unsaved edits are in {0}; apply them with `rdbfs recover {0}`", shell_word(file))
 }
 
 /// Whether the mount that writes a journal is still running. A dying process loses its mount before it releases the
 /// journal's lock, so in that case this waits for the lock.
-pub fn is_in_use(path: &Path) -> bool {
+pub(crate) fn is_in_use(path: &Path) -> bool {
     let is_dying = writer(path).is_some_and(process::is_dying);
     let Ok(file) = File::open(path) else { return false };
     match file.try_lock_shared() {
@@ -110,12 +110,12 @@ fn writer(path: &Path) -> Option<u32> {
     path.file_stem()?.to_str()?.rsplit('-').next()?.parse().ok()
 }
 
-pub fn has_extension(path: &Path, extension: &str) -> bool {
+pub(crate) fn has_extension(path: &Path, extension: &str) -> bool {
     path.extension().is_some_and(|found| found == extension)
 }
 
 /// Whether a missing file must be a journal that was already recovered. If any journal still waits, it may be a typo.
-pub fn is_recovered(path: &Path) -> bool {
+pub(crate) fn is_recovered(path: &Path) -> bool {
     let directory = directory_of(path).canonicalize().ok();
     let is_its_directory = |state: &PathBuf| directory.is_some() && state.canonicalize().ok() == directory;
     !path.exists()
@@ -144,7 +144,7 @@ fn files_left_behind(extensions: &[&str]) -> Vec<PathBuf> {
 
 /// The unapplied journals of ended mounts that either mounted this file or saved to it, oldest first. A journal with an
 /// unreadable header is included as an `Err` if its file name is for this dump.
-pub fn waiting(dump: &Path) -> Vec<FoundJournal> {
+pub(crate) fn waiting(dump: &Path) -> Vec<FoundJournal> {
     let mut found = Vec::new();
     for path in files_left_behind(&[LIVE, KEPT]) {
         match JournalFile::open(&path) {
@@ -157,19 +157,19 @@ pub fn waiting(dump: &Path) -> Vec<FoundJournal> {
 }
 
 /// The journals that have been recovered and are still kept, oldest first.
-pub fn applied(dump: &Path) -> Vec<JournalFile> {
+pub(crate) fn applied(dump: &Path) -> Vec<JournalFile> {
     let files = files_left_behind(&[APPLIED, SETTLED]).into_iter().filter_map(|path| JournalFile::open(&path).ok());
     files.filter(|file| file.header.dump == dump || file.header.output == dump).collect()
 }
 
 /// Whether an earlier journal still waits. Recovering that one needs to know what the journal at `path` has edited.
-pub fn follows_waiting(path: &Path, dump: &Path) -> bool {
+pub(crate) fn follows_waiting(path: &Path, dump: &Path) -> bool {
     let is_earlier = |file: &JournalFile| began(&file.path).zip(began(path)).is_some_and(|(other, own)| other < own);
     waiting(dump).iter().flatten().any(is_earlier)
 }
 
 /// Removes the journals that were kept only for recovering earlier ones, once those earlier ones are gone.
-pub fn remove_settled() {
+pub(crate) fn remove_settled() {
     for path in files_left_behind(&[SETTLED]) {
         if JournalFile::open(&path).is_ok_and(|file| !follows_waiting(&path, &file.header.dump)) {
             let _ = fs::remove_file(path);
@@ -182,7 +182,7 @@ fn is_settled(file: &JournalFile) -> bool {
 }
 
 /// Removes what crashes have left if it holds no edits, and returns warnings about the rest for the user who mounts.
-pub fn review(dump: &Path) -> Vec<String> {
+pub(crate) fn review(dump: &Path) -> Vec<String> {
     for partial in files_left_behind(&[PARTIAL]) {
         if is_named_for(&partial, dump) {
             let _ = fs::remove_file(partial);
@@ -219,16 +219,16 @@ fn is_of(file: &JournalFile, dead: &Mounted) -> bool {
     has_extension(&file.path, LIVE) && file.header.mount_point == dead.dir && file.header.dump == dead.dump
 }
 
-pub fn has_edits_of(dead: &Mounted) -> bool {
+pub(crate) fn has_edits_of(dead: &Mounted) -> bool {
     has_unapplied_edits(&dead.dump)
 }
 
-pub fn has_unapplied_edits(dump: &Path) -> bool {
+pub(crate) fn has_unapplied_edits(dump: &Path) -> bool {
     waiting(dump).into_iter().flatten().any(|file| !is_settled(&file))
 }
 
 /// Removes the journals of a dead mount, and returns the paths of those that held unsaved edits.
-pub fn discard_left_by(dead: &Mounted) -> crate::failure::Result<Vec<PathBuf>> {
+pub(crate) fn discard_left_by(dead: &Mounted) -> crate::failure::Result<Vec<PathBuf>> {
     let mut discarded = Vec::new();
     for file in waiting(&dead.dump).into_iter().flatten().filter(|file| is_of(file, dead)) {
         remove(&file.path)?;
@@ -239,6 +239,6 @@ pub fn discard_left_by(dead: &Mounted) -> crate::failure::Result<Vec<PathBuf>> {
     Ok(discarded)
 }
 
-pub fn remove(path: &Path) -> crate::failure::Result<()> {
+pub(crate) fn remove(path: &Path) -> crate::failure::Result<()> {
     fs::remove_file(path).map_err(|error| Failure::io(format!("cannot remove {}: {error}", path.display())))
 }

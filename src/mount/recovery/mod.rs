@@ -1,7 +1,7 @@
 //! `rdbfs recover`: applying the journals and rescue files that mounts have left.
 
-pub mod journals;
-pub mod state_dir;
+pub(crate) mod journals;
+pub(crate) mod state_dir;
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -26,17 +26,17 @@ use crate::store::journal::{
 use crate::store::save::Destination;
 use crate::sys::filesystem::resolve;
 
-pub struct Recovery {
+pub(crate) struct Recovery {
     /// The dump whose journals to recover, or a single rescue file.
-    pub source: PathBuf,
-    pub dump: Option<PathBuf>,
-    pub output: Option<PathBuf>,
-    pub force: bool,
-    pub discard: bool,
+    pub(crate) source: PathBuf,
+    pub(crate) dump: Option<PathBuf>,
+    pub(crate) output: Option<PathBuf>,
+    pub(crate) force: bool,
+    pub(crate) discard: bool,
 }
 
 /// A message from a recovery to the user.
-pub enum RecoveryMessage {
+pub(crate) enum RecoveryMessage {
     Done(String),
     /// Something is missing from the result, or the user should check it.
     Warning(String),
@@ -87,7 +87,7 @@ fn unreadable(path: &Path, error: crate::rdb::Error) -> Failure {
 }
 
 /// Applies or discards the waiting journals. Fails with exit code 1 if an edit could not be applied in full.
-pub fn recover(request: &Recovery, say: &mut dyn FnMut(RecoveryMessage)) -> Result<()> {
+pub(crate) fn recover(request: &Recovery, say: &mut dyn FnMut(RecoveryMessage)) -> Result<()> {
     let mut outcome = Ok(());
     let mut files = Vec::new();
     let journals = find(&request.source)?;

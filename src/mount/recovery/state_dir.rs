@@ -16,7 +16,7 @@ fn temporary(parent: &str) -> PathBuf {
     Path::new(parent).join(format!("rdbfs-{}", geteuid()))
 }
 
-pub fn usual_directory() -> PathBuf {
+pub(crate) fn usual_directory() -> PathBuf {
     if let Some(chosen) = from_environment("RDBFS_STATE_DIR") {
         return chosen;
     }
@@ -34,7 +34,7 @@ pub fn usual_directory() -> PathBuf {
 
 /// The state directories, the usual one first. The others are for when its disk is full, which may be why a save
 /// failed.
-pub fn directories() -> Vec<PathBuf> {
+pub(crate) fn directories() -> Vec<PathBuf> {
     let mut directories = vec![usual_directory()];
     for fallback in ["/var/tmp", "/tmp", "/dev/shm"].map(temporary) {
         if !directories.contains(&fallback) {
@@ -45,12 +45,12 @@ pub fn directories() -> Vec<PathBuf> {
 }
 
 /// Whether a directory belongs to this user, and nobody else can have put files in it.
-pub fn is_ours(directory: &Path) -> bool {
+pub(crate) fn is_ours(directory: &Path) -> bool {
     fs::symlink_metadata(directory)
         .is_ok_and(|found| found.is_dir() && found.uid() == geteuid().as_raw() && found.mode() & 0o022 == 0)
 }
 
-pub fn prepare(directory: &Path) -> io::Result<()> {
+pub(crate) fn prepare(directory: &Path) -> io::Result<()> {
     DirBuilder::new().recursive(true).mode(0o700).create(directory)?;
     if is_ours(directory) {
         Ok(())
@@ -60,7 +60,7 @@ pub fn prepare(directory: &Path) -> io::Result<()> {
 }
 
 /// The prefix of the names of a dump's logs and journals: the dump's file name and a hash of its path.
-pub fn stem(dump: &Path) -> String {
+pub(crate) fn stem(dump: &Path) -> String {
     let name = dump.file_name().unwrap_or_default().to_string_lossy();
     let name: String = name.chars().filter(|c| c.is_ascii_alphanumeric() || "._-".contains(*c)).take(64).collect();
     format!("{name}-{:08x}", crate::rdb::crc::checksum(dump.as_os_str().as_bytes()) as u32)

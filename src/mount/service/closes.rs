@@ -6,21 +6,21 @@ use std::sync::Arc;
 use parking_lot::{Condvar, Mutex};
 
 #[derive(Default)]
-pub struct Closes {
+pub(crate) struct Closes {
     unfinished: Mutex<usize>,
     finished: Condvar,
 }
 
 /// A guard that counts as one unfinished close until it is dropped.
-pub struct Closing(Arc<Closes>);
+pub(crate) struct Closing(Arc<Closes>);
 
 impl Closes {
-    pub fn begin(self: &Arc<Self>) -> Closing {
+    pub(crate) fn begin(self: &Arc<Self>) -> Closing {
         *self.unfinished.lock() += 1;
         Closing(self.clone())
     }
 
-    pub fn await_all(&self) {
+    pub(crate) fn await_all(&self) {
         self.finished.wait_while(&mut self.unfinished.lock(), |unfinished| *unfinished > 0);
     }
 }

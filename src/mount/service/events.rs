@@ -6,7 +6,7 @@ use std::sync::mpsc::Sender;
 use crate::failure;
 use crate::output::atomic::SaveError;
 
-pub enum MountEvent {
+pub(crate) enum MountEvent {
     Save(SaveRequest),
     /// The number of unsaved edits has reached that of a save point.
     Edited,
@@ -24,27 +24,27 @@ pub enum MountEvent {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum UnmountMode {
+pub(crate) enum UnmountMode {
     Saving,
     Discarding,
 }
 
-pub struct SaveRequest {
-    pub purpose: SavePurpose,
-    pub force: bool,
+pub(crate) struct SaveRequest {
+    pub(crate) purpose: SavePurpose,
+    pub(crate) force: bool,
     /// The ID of the thread that asked for the save, or 0 if there is none.
-    pub asker: u32,
-    pub done: Box<dyn FnOnce(Saved) + Send>,
+    pub(crate) asker: u32,
+    pub(crate) done: Box<dyn FnOnce(Saved) + Send>,
 }
 
 impl SaveRequest {
-    pub fn new(purpose: SavePurpose, asker: u32, done: impl FnOnce(Saved) + Send + 'static) -> Self {
+    pub(crate) fn new(purpose: SavePurpose, asker: u32, done: impl FnOnce(Saved) + Send + 'static) -> Self {
         Self { purpose, force: false, asker, done: Box::new(done) }
     }
 }
 
 #[derive(PartialEq, Eq)]
-pub enum SavePurpose {
+pub(crate) enum SavePurpose {
     Save,
     /// A save that `umount` has triggered. It is skipped if the edits are being discarded.
     BeforeUmount,
@@ -53,22 +53,22 @@ pub enum SavePurpose {
 }
 
 /// The result of a save. `Ok(false)` means that there was nothing to write.
-pub type Saved = Result<bool, FailedSave>;
+pub(crate) type Saved = Result<bool, FailedSave>;
 
 #[derive(Clone)]
-pub struct FailedSave {
-    pub error: SaveError,
-    pub outlook: Outlook,
+pub(crate) struct FailedSave {
+    pub(crate) error: SaveError,
+    pub(crate) outlook: Outlook,
 }
 
 impl FailedSave {
-    pub fn mount_has_ended() -> Self {
+    pub(crate) fn mount_has_ended() -> Self {
         Self { error: SaveError::Refused("the mount is ending".into()), outlook: Outlook::MayWorkLater }
     }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Outlook {
+pub(crate) enum Outlook {
     MayWorkLater,
     /// The original dump can no longer be read, and every kind of save needs its bytes.
     OriginalUnreadable,

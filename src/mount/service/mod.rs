@@ -1,8 +1,8 @@
 //! What the threads of one mount share. Every edit of the tree goes through [`Service::attempt`].
 
-pub mod closes;
-pub mod events;
-pub mod notify;
+pub(crate) mod closes;
+pub(crate) mod events;
+pub(crate) mod notify;
 
 use std::io;
 use std::os::fd::OwnedFd;
@@ -35,60 +35,60 @@ const SLOW_THREADS: usize = 4;
 const LONGEST_GAP: Duration = Duration::from_millis(250);
 
 /// The threads for slow work, which keep it off the request thread.
-pub struct Workers {
+pub(crate) struct Workers {
     slow: Pool,
     journaling: Pool,
     cache: KernelCache,
 }
 
 impl Workers {
-    pub fn start() -> io::Result<Self> {
+    pub(crate) fn start() -> io::Result<Self> {
         let (slow, journaling) = (Pool::start("slow", SLOW_THREADS)?, Pool::start("journal", 1)?);
         Ok(Self { slow, journaling, cache: KernelCache::start()? })
     }
 }
 
-pub struct Service {
-    pub options: MountOptions,
-    pub info: Arc<MountInfo>,
+pub(crate) struct Service {
+    pub(crate) options: MountOptions,
+    pub(crate) info: Arc<MountInfo>,
     /// Lock the tree directly only for a quick look. Anything that may edit it goes through [`Service::attempt`].
-    pub tree: Mutex<Tree>,
+    pub(crate) tree: Mutex<Tree>,
     attempted: Condvar,
     /// The journal, or `None` if the mount is read-only.
-    pub journal: Option<Arc<Journal>>,
-    pub long_names: Arc<LongNames>,
-    pub connection: OwnedFd,
-    pub closes: Arc<Closes>,
-    pub handover: Handover,
-    pub slow: Pool,
+    pub(crate) journal: Option<Arc<Journal>>,
+    pub(crate) long_names: Arc<LongNames>,
+    pub(crate) connection: OwnedFd,
+    pub(crate) closes: Arc<Closes>,
+    pub(crate) handover: Handover,
+    pub(crate) slow: Pool,
     journaling: Pool,
-    pub cache: KernelCache,
+    pub(crate) cache: KernelCache,
     events: Sender<MountEvent>,
     /// The number of unsaved edits at which to wake the supervisor. It is changed only under the tree's lock.
-    pub watched_edits: AtomicU64,
+    pub(crate) watched_edits: AtomicU64,
 }
 
 /// The work to do after an attempt and before its reply: journal the edit, and invalidate the kernel's stale names.
 #[derive(Default)]
 #[must_use]
-pub struct FollowUp {
+pub(crate) struct FollowUp {
     has_edited: bool,
     stale_names: Vec<(Ino, Vec<u8>)>,
 }
 
 impl FollowUp {
-    pub fn add(&mut self, mut later: Self) {
+    pub(crate) fn add(&mut self, mut later: Self) {
         self.has_edited |= later.has_edited;
         self.stale_names.append(&mut later.stale_names);
     }
 
-    pub fn is_empty(&self) -> bool {
+    pub(crate) fn is_empty(&self) -> bool {
         !self.has_edited && self.stale_names.is_empty()
     }
 }
 
 impl Service {
-    pub fn new(
+    pub(crate) fn new(
         options: MountOptions,
         (tree, info, journal): (Tree, Arc<MountInfo>, Option<Arc<Journal>>),
         workers: Workers,
@@ -113,17 +113,20 @@ impl Service {
         }
     }
 
-    pub fn is_writable(&self) -> bool {
+    pub(crate) fn is_writable(&self) -> bool {
         self.journal.is_some()
     }
 
-    pub fn announce(&self, event: MountEvent) {
+    pub(crate) fn announce(&self, event: MountEvent) {
         // The supervisor listens until the process ends.
         let _ = self.events.send(event);
     }
 
     /// Makes one attempt at a call. If the tree refuses it, the refusal is recorded among the notices.
-    pub fn attempt<T>(&self, operation: impl FnOnce(&mut Tree) -> tree::Result<T>) -> (tree::Result<T>, FollowUp) {
+    pub(crate) fn attempt<T>(
+        &self,
+        operation: impl FnOnce(&mut Tree) -> tree::Result<T>,
+    ) -> (tree::Result<T>, FollowUp) {
         let mut tree = self.tree.lock();
         let Ok(result) = catch_unwind(AssertUnwindSafe(|| tree.attempt(operation))) else {
             drop(tree);
@@ -154,7 +157,12 @@ impl Service {
 
     /// Calls `answer` once the edit is in the journal and the kernel has dropped its stale names. That may happen on
     /// another thread. `locked` are the directories that the kernel has locked for the call.
-    pub fn conclude(self: &Arc<Self>, follow_up: FollowUp, locked: [Ino; 2], answer: impl FnOnce() + Send + 'static) {
+    pub(crate) fn conclude(
+        self: &Arc<Self>,
+        follow_up: FollowUp,
+        locked: [Ino; 2],
+        answer: impl FnOnce() + Send + 'static,
+    ) {
         let FollowUp { has_edited, stale_names } = follow_up;
         let service = self.clone();
         let notify = move || service.cache.drop_names(stale_names, locked, answer);
@@ -176,7 +184,7 @@ impl Service {
     }
 
     /// Runs a call to its end, waiting between attempts. Use it only on a thread that may block.
-    pub fn call<T>(
+    pub(crate) fn call<T>(
         self: &Arc<Self>,
         mut operation: impl FnMut(&mut Tree, &Call) -> tree::Result<T>,
     ) -> std::result::Result<T, Refusal> {
@@ -199,7 +207,7 @@ impl Service {
     }
 
     /// Makes the edits so far survive a power cut, by syncing the journal if that works, and otherwise by saving.
-    pub fn make_durable(
+    pub(crate) fn make_durable(
         self: &Arc<Self>,
         asker: u32,
         done: impl FnOnce(std::result::Result<(), SaveError>) + Send + 'static,
@@ -216,26 +224,26 @@ impl Service {
         });
     }
 
-    pub fn save_then(&self, asker: u32, done: impl FnOnce(std::result::Result<(), SaveError>) + Send + 'static) {
+    pub(crate) fn save_then(&self, asker: u32, done: impl FnOnce(std::result::Result<(), SaveError>) + Send + 'static) {
         self.request_save(SaveRequest::new(SavePurpose::Save, asker, move |saved| match saved {
             Ok(_) => done(Ok(())),
             Err(failed) => done(Err(failed.error)),
         }));
     }
 
-    pub fn pass_on_journal_warnings(&self) {
+    pub(crate) fn pass_on_journal_warnings(&self) {
         let Some(journal) = &self.journal else { return };
         for warning in journal.take_warnings() {
             self.warn(warning);
         }
     }
 
-    pub fn warn(&self, text: String) {
+    pub(crate) fn warn(&self, text: String) {
         self.tree.lock().notices.warn(text);
     }
 
     /// Queues a save, and returns whether it has to wait for one that is already running.
-    pub fn request_save(&self, job: SaveRequest) -> bool {
+    pub(crate) fn request_save(&self, job: SaveRequest) -> bool {
         let mut saves = self.info.saves.lock();
         saves.scheduled += 1;
         self.announce(MountEvent::Save(job));
@@ -243,7 +251,7 @@ impl Service {
     }
 
     /// Locks the tree at a moment when no process but `asker` is between removing a name and creating it again.
-    pub fn lock_between_replacements(&self, asker: u32) -> MutexGuard<'_, Tree> {
+    pub(crate) fn lock_between_replacements(&self, asker: u32) -> MutexGuard<'_, Tree> {
         let latest = Instant::now() + LONGEST_GAP;
         let mut tree = self.tree.lock();
         while let Some(until) = tree.replacement_gap(asker).map(|until| until.min(latest))
@@ -254,20 +262,20 @@ impl Service {
         tree
     }
 
-    pub fn status(&self) -> Status {
+    pub(crate) fn status(&self) -> Status {
         let mut tree = self.tree.lock();
         tree.tidy();
         Status::of(&tree, &self.info)
     }
 
     /// Stops editing after a panic. The tree may be corrupt, so the edits go to a rescue file and never to the dump.
-    pub fn survive_panic(&self) {
+    pub(crate) fn survive_panic(&self) {
         self.tree.lock().set_read_only(Some(Cause::Bug.to_string()));
         self.announce(MountEvent::Bug);
     }
 
     /// Keeps the edits in a rescue file and returns its path, or `None` if there have been no edits.
-    pub fn rescue(&self) -> Result<Option<PathBuf>> {
+    pub(crate) fn rescue(&self) -> Result<Option<PathBuf>> {
         let Some(journal) = &self.journal else { return Ok(None) };
         let kept = journal.keep(&journals::rescue_paths(&self.options));
         self.pass_on_journal_warnings();

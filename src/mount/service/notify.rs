@@ -17,14 +17,14 @@ use crate::tree::Ino;
 const PATIENCE: Duration = Duration::from_millis(100);
 
 /// Invalidates the kernel's caches. Errors are ignored: they mean that the kernel has not cached the inode or name.
-pub struct KernelCache {
-    pub notifier: OnceLock<Notifier>,
+pub(crate) struct KernelCache {
+    pub(crate) notifier: OnceLock<Notifier>,
     dropping: Pool,
     answering: Pool,
 }
 
 impl KernelCache {
-    pub fn start() -> io::Result<Self> {
+    pub(crate) fn start() -> io::Result<Self> {
         Ok(Self {
             notifier: OnceLock::new(),
             dropping: Pool::start("notify", 1)?,
@@ -32,7 +32,7 @@ impl KernelCache {
         })
     }
 
-    pub fn drop_attributes(&self, inodes: &[Ino]) {
+    pub(crate) fn drop_attributes(&self, inodes: &[Ino]) {
         let Some(notifier) = self.notifier.get() else { return };
         for ino in inodes {
             // A negative offset leaves the pages alone. That takes no page lock, so it is safe on a request thread.
@@ -41,7 +41,12 @@ impl KernelCache {
     }
 
     /// Invalidates names and then calls `answer`. It does not wait if the request has locked one of their directories.
-    pub fn drop_names(&self, names: Vec<(Ino, Vec<u8>)>, locked: [Ino; 2], answer: impl FnOnce() + Send + 'static) {
+    pub(crate) fn drop_names(
+        &self,
+        names: Vec<(Ino, Vec<u8>)>,
+        locked: [Ino; 2],
+        answer: impl FnOnce() + Send + 'static,
+    ) {
         if names.is_empty() {
             return answer();
         }
@@ -66,7 +71,7 @@ impl KernelCache {
 
     /// Calls `then` once all queued invalidations are done. The process must not exit sooner. A thread that waits for a
     /// directory's lock cannot be killed, and would keep the connection open with nobody to answer the lock's holder.
-    pub fn when_drained(&self, then: impl FnOnce() + Send + 'static) {
+    pub(crate) fn when_drained(&self, then: impl FnOnce() + Send + 'static) {
         self.dropping.run(then);
     }
 }

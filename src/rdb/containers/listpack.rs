@@ -19,7 +19,7 @@ fn is_disputed_size(size: usize) -> bool {
 }
 
 /// Whether a string of this length makes an entry whose back-length servers disagree on.
-pub fn is_disputed_string(len: u64) -> bool {
+pub(crate) fn is_disputed_string(len: u64) -> bool {
     usize::try_from(len).is_ok_and(|len| is_disputed_size(len.saturating_add(5)))
 }
 
@@ -113,7 +113,7 @@ impl ListpackBuilder {
         Self { bytes: vec![0; HEADER_LEN], count: 0, backlen }
     }
 
-    pub fn integer(&mut self, n: i64) {
+    pub(crate) fn integer(&mut self, n: i64) {
         let start = self.bytes.len();
         let (tag, width) = match n {
             0..=127 => (n as u8, 0),
@@ -170,7 +170,7 @@ impl ListpackBuilder {
 }
 
 /// Fails if a string of this length cannot be put in a listpack without knowing the server.
-pub fn check_string(len: u64, backlen: Option<Backlen>) -> Result<()> {
+pub(crate) fn check_string(len: u64, backlen: Option<Backlen>) -> Result<()> {
     if backlen.is_some() || !is_disputed_string(len) {
         return Ok(());
     }

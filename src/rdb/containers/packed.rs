@@ -13,7 +13,7 @@ pub enum PackedEntry<'a> {
 
 impl<'a> PackedEntry<'a> {
     #[inline]
-    pub fn text<'b>(self, digits: &'b mut itoa::Buffer) -> &'b [u8]
+    pub(crate) fn text<'b>(self, digits: &'b mut itoa::Buffer) -> &'b [u8]
     where
         'a: 'b,
     {
@@ -27,7 +27,7 @@ impl<'a> PackedEntry<'a> {
         try_copy(self.text(&mut itoa::Buffer::new()))
     }
 
-    pub fn integer(self) -> Result<i64> {
+    pub(crate) fn integer(self) -> Result<i64> {
         match self {
             Self::Integer(n) => Ok(n),
             Self::Bytes(bytes) => canonical_integer(bytes).ok_or_else(|| Error::damaged("text where a number belongs")),
@@ -47,39 +47,39 @@ pub trait PackedEntries<'a> {
 
 /// A cursor over a container's bytes that cannot read past them.
 pub(super) struct ContainerCursor<'a> {
-    pub rest: &'a [u8],
+    pub(crate) rest: &'a [u8],
     container: &'static str,
 }
 
 impl<'a> ContainerCursor<'a> {
-    pub fn new(bytes: &'a [u8], container: &'static str) -> Self {
+    pub(crate) fn new(bytes: &'a [u8], container: &'static str) -> Self {
         Self { rest: bytes, container }
     }
 
     #[cold]
-    pub fn bad(&self, why: &str) -> Error {
+    pub(crate) fn bad(&self, why: &str) -> Error {
         Error::damaged(format!("{} {why}", self.container))
     }
 
     #[inline]
-    pub fn take(&mut self, count: usize) -> Result<&'a [u8]> {
+    pub(crate) fn take(&mut self, count: usize) -> Result<&'a [u8]> {
         let (taken, rest) = self.rest.split_at_checked(count).ok_or_else(|| self.bad("runs past its end"))?;
         self.rest = rest;
         Ok(taken)
     }
 
     #[inline]
-    pub fn byte(&mut self) -> Result<u8> {
+    pub(crate) fn byte(&mut self) -> Result<u8> {
         Ok(self.take(1)?[0])
     }
 
     #[inline]
-    pub fn unsigned(&mut self, width: usize) -> Result<usize> {
+    pub(crate) fn unsigned(&mut self, width: usize) -> Result<usize> {
         Ok(self.take(width)?.iter().rev().fold(0, |n, byte| n << 8 | usize::from(*byte)))
     }
 
     #[inline]
-    pub fn signed(&mut self, width: usize) -> Result<PackedEntry<'a>> {
+    pub(crate) fn signed(&mut self, width: usize) -> Result<PackedEntry<'a>> {
         // The bytes go in at the top, so that the shift down extends the sign.
         let bits = self.take(width)?.iter().fold(0u64, |n, byte| n >> 8 | u64::from(*byte) << 56);
         Ok(PackedEntry::Integer(bits as i64 >> (64 - 8 * width)))
@@ -87,7 +87,7 @@ impl<'a> ContainerCursor<'a> {
 
     /// Checks that nothing follows the end mark, and that the stated count is right. A count of `saturated` or more
     /// means "unknown".
-    pub fn finish(&self, stated: usize, seen: usize, saturated: usize) -> Result<Option<PackedEntry<'a>>> {
+    pub(crate) fn finish(&self, stated: usize, seen: usize, saturated: usize) -> Result<Option<PackedEntry<'a>>> {
         if !self.rest.is_empty() {
             return Err(self.bad("has bytes after its end mark"));
         }
@@ -98,13 +98,13 @@ impl<'a> ContainerCursor<'a> {
     }
 }
 
-pub struct Intset<'a> {
+pub(crate) struct Intset<'a> {
     cursor: ContainerCursor<'a>,
     width: usize,
 }
 
 impl<'a> Intset<'a> {
-    pub fn new(bytes: &'a [u8]) -> Result<Self> {
+    pub(crate) fn new(bytes: &'a [u8]) -> Result<Self> {
         let mut cursor = ContainerCursor::new(bytes, "an intset");
         let width = cursor.unsigned(4)?;
         let count = cursor.unsigned(4)?;
@@ -122,14 +122,14 @@ impl<'a> PackedEntries<'a> for Intset<'a> {
     }
 }
 
-pub struct Zipmap<'a> {
+pub(crate) struct Zipmap<'a> {
     cursor: ContainerCursor<'a>,
     stated: usize,
     seen: usize,
 }
 
 impl<'a> Zipmap<'a> {
-    pub fn new(bytes: &'a [u8]) -> Result<Self> {
+    pub(crate) fn new(bytes: &'a [u8]) -> Result<Self> {
         let mut cursor = ContainerCursor::new(bytes, "a zipmap");
         Ok(Self { stated: cursor.unsigned(1)?, cursor, seen: 0 })
     }

@@ -11,7 +11,7 @@ pub enum Backlen {
 }
 
 impl Backlen {
-    pub fn of_server(version: &[u8], last_long: [u32; 3], first_short: [u32; 3]) -> Option<Self> {
+    pub(crate) fn of_server(version: &[u8], last_long: [u32; 3], first_short: [u32; 3]) -> Option<Self> {
         let parts = std::str::from_utf8(version).ok()?.split('.').map(|part| part.parse().ok());
         let version: [u32; 3] = parts.collect::<Option<Vec<u32>>>()?.try_into().ok()?;
         if version <= last_long { Some(Self::Long) } else { (version >= first_short).then_some(Self::Short) }

@@ -17,7 +17,7 @@ pub enum Kind {
 }
 
 impl Kind {
-    pub const ALL: [Self; 10] = [
+    pub(crate) const ALL: [Self; 10] = [
         Self::String,
         Self::List,
         Self::Set,
@@ -30,7 +30,7 @@ impl Kind {
         Self::PathHash,
     ];
 
-    pub fn name(self) -> &'static str {
+    pub(crate) fn name(self) -> &'static str {
         match self {
             Self::String => "string",
             Self::List => "list",
@@ -45,16 +45,16 @@ impl Kind {
         }
     }
 
-    pub fn from_name(name: &str) -> Option<Self> {
+    pub(crate) fn from_name(name: &str) -> Option<Self> {
         Self::ALL.into_iter().find(|kind| kind.name().eq_ignore_ascii_case(name))
     }
 
     /// Whether the elements have names, and their order has no meaning.
-    pub fn is_unordered(self) -> bool {
+    pub(crate) fn is_unordered(self) -> bool {
         matches!(self, Self::Hash | Self::Set | Self::PathHash)
     }
 
-    pub fn is_collection(self) -> bool {
+    pub(crate) fn is_collection(self) -> bool {
         !matches!(self, Self::String | Self::Json | Self::Module)
     }
 }

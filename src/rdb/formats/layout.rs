@@ -42,9 +42,9 @@ pub enum Layout {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct TemplateForm {
     /// Whether the names are in one of the file's templates. Otherwise they precede the values.
-    pub is_shared: bool,
+    pub(crate) is_shared: bool,
     /// Whether the values are in a listpack, after one integer.
-    pub is_packed: bool,
+    pub(crate) is_packed: bool,
 }
 
 /// The types that Redis writes: the type byte, its layout, and the first format version that may hold it.
@@ -92,17 +92,17 @@ const OTHER_TYPES: [(u8, Layout); 6] = [
 ];
 
 impl Layout {
-    pub fn byte(self) -> u8 {
+    pub(crate) fn byte(self) -> u8 {
         let redis = REDIS_TYPES.iter().map(|&(byte, layout, _)| (byte, layout));
         redis.chain(OTHER_TYPES).find(|(_, layout)| *layout == self).map_or(u8::MAX, |(byte, _)| byte)
     }
 
-    pub fn since(self) -> u16 {
+    pub(crate) fn since(self) -> u16 {
         REDIS_TYPES.iter().find(|(_, layout, _)| *layout == self).map_or(u16::MAX, |(_, _, version)| *version)
     }
 
     /// The kind of value that the layout holds. A module value may turn out to be JSON once its module ID is read.
-    pub fn kind(self) -> Kind {
+    pub(crate) fn kind(self) -> Kind {
         use Layout::*;
         match self {
             String => Kind::String,
@@ -120,18 +120,18 @@ impl Layout {
     }
 
     /// Whether the elements follow one another in the file, with no container around them.
-    pub fn is_plain(self) -> bool {
+    pub(crate) fn is_plain(self) -> bool {
         use Layout::*;
         matches!(self, List | Set | ZsetText | Hash | Zset | Array | PathHash)
             || matches!(self, HashTtlPreGa | HashTtl | HashTtlValkey | DragonflyHash | DragonflySet)
     }
 
     /// Whether the value is a count followed by that many containers.
-    pub fn has_nodes(self) -> bool {
+    pub(crate) fn has_nodes(self) -> bool {
         matches!(self, Self::QuickZiplist | Self::Quicklist | Self::Stream(_))
     }
 
-    pub fn has_listpacks(self) -> bool {
+    pub(crate) fn has_listpacks(self) -> bool {
         use Layout::*;
         matches!(self, Stream(_) | HashListpack | ZsetListpack | Quicklist | SetListpack)
             || matches!(
@@ -141,11 +141,11 @@ impl Layout {
     }
 
     /// Whether the value refers to a template record elsewhere in its file, and cannot be read without it.
-    pub fn needs_its_file(self) -> bool {
+    pub(crate) fn needs_its_file(self) -> bool {
         matches!(self, Self::TemplateHash(TemplateForm { is_shared: true, .. }))
     }
 
-    pub fn has_element_expiries(self) -> bool {
+    pub(crate) fn has_element_expiries(self) -> bool {
         use Layout::*;
         matches!(self, HashTtlPreGa | HashListpackTtlPreGa | HashTtl | HashListpackTtl | HashTtlValkey)
             || matches!(self, DragonflyHash | DragonflySet)

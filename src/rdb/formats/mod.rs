@@ -7,4 +7,4 @@ pub mod layout;
 pub mod module_id;
 pub mod release;
 pub mod server;
-pub mod type_byte;
+pub(crate) mod type_byte;

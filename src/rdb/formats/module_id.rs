@@ -22,10 +22,10 @@ pub const fn id_of(name: &[u8]) -> Option<u64> {
     Some(id << 10)
 }
 
-pub fn name_of(id: u64) -> String {
+pub(crate) fn name_of(id: u64) -> String {
     (0..9).map(|i| char::from(ALPHABET[(id >> (58 - 6 * i)) as usize & 63])).collect()
 }
 
-pub fn encver_of(id: u64) -> u64 {
+pub(crate) fn encver_of(id: u64) -> u64 {
     id & 1023
 }

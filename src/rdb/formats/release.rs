@@ -9,21 +9,21 @@ use super::backlen::Backlen;
 use super::module_id;
 
 /// A server has this many dbs unless `databases` is raised.
-pub const DEFAULT_DATABASES: u32 = 16;
+pub(crate) const DEFAULT_DATABASES: u32 = 16;
 /// The longest argument that a server accepts, unless `proto-max-bulk-len` is raised.
-pub const MAX_ARGUMENT: u64 = 512 << 20;
+pub(crate) const MAX_ARGUMENT: u64 = 512 << 20;
 /// The latest field expiry that Redis accepts in a command. It loads later ones from a dump, up to the next constant.
-pub const MAX_COMMAND_FIELD_EXPIRY: i64 = (1 << 46) - 1;
-pub const MAX_STORED_FIELD_EXPIRY: i64 = (1 << 48) - 1;
+pub(crate) const MAX_COMMAND_FIELD_EXPIRY: i64 = (1 << 46) - 1;
+pub(crate) const MAX_STORED_FIELD_EXPIRY: i64 = (1 << 48) - 1;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Product {
+pub(crate) enum Product {
     Redis,
     Valkey,
 }
 
 impl Product {
-    pub fn name(self) -> &'static str {
+    pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Redis => "redis",
             Self::Valkey => "valkey",
@@ -32,7 +32,7 @@ impl Product {
 
     /// The form of listpack back-length that a version such as `7.2.4` reads. It is unknown for versions between the
     /// last that is known to have the old form and the first with the new.
-    pub fn backlen(self, version: &[u8]) -> Option<Backlen> {
+    pub(crate) fn backlen(self, version: &[u8]) -> Option<Backlen> {
         match self {
             Self::Redis => Backlen::of_server(version, [8, 6, 2], [8, 8, 0]),
             Self::Valkey => Backlen::of_server(version, [9, 0, 3], [9, 1, 0]),
@@ -40,7 +40,7 @@ impl Product {
     }
 
     /// The aux field in which a dump names the release that wrote it.
-    pub fn version_field(self) -> &'static [u8] {
+    pub(crate) fn version_field(self) -> &'static [u8] {
         match self {
             Self::Redis => b"redis-ver",
             Self::Valkey => b"valkey-ver",
@@ -50,7 +50,7 @@ impl Product {
 
 /// The Lua API that a function library can use while it loads.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum FunctionApi {
+pub(crate) enum FunctionApi {
     None,
     /// The API is the global table `redis`.
     Redis,
@@ -62,7 +62,7 @@ pub enum FunctionApi {
 
 /// A state that a stream can reach through ordinary commands, but that some releases refuse to load.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum StreamQuirk {
+pub(crate) enum StreamQuirk {
     /// A node all of whose entries are deleted.
     EmptyNode,
     /// The stream's entries-added counter is below its length, or below a group's entries-read counter.
@@ -71,7 +71,7 @@ pub enum StreamQuirk {
 }
 
 impl StreamQuirk {
-    pub fn describe(self) -> &'static str {
+    pub(crate) fn describe(self) -> &'static str {
         match self {
             Self::EmptyNode => "a stream has a node all of whose entries are deleted",
             Self::DeletedAboveLast => "a stream's highest deleted ID is above its last ID",
@@ -82,23 +82,23 @@ impl StreamQuirk {
 
 #[derive(Debug, PartialEq, Eq)]
 pub struct Release {
-    pub product: Product,
+    pub(crate) product: Product,
     /// The major and minor version.
-    pub line: (u32, u32),
+    pub(crate) line: (u32, u32),
     /// The version of the RDB format that the release writes.
-    pub version: u16,
+    pub(crate) version: u16,
     /// The encoding versions that its JSON module loads.
-    pub json_encodings: &'static [u64],
+    pub(crate) json_encodings: &'static [u64],
     /// The type names of the modules that are built into the server.
-    pub modules: &'static [&'static str],
-    pub functions: FunctionApi,
+    pub(crate) modules: &'static [&'static str],
+    pub(crate) functions: FunctionApi,
     /// Whether it loads the cached scripts in a dump's `lua` fields.
-    pub loads_scripts: bool,
+    pub(crate) loads_scripts: bool,
     /// Whether it loads a dump inside Valkey's compressed envelope.
-    pub loads_envelope: bool,
+    pub(crate) loads_envelope: bool,
     /// Whether it accepts, and ignores, Redis's records with the sizes of cluster slots.
-    pub loads_slot_sizes: bool,
-    pub refuses: &'static [StreamQuirk],
+    pub(crate) loads_slot_sizes: bool,
+    pub(crate) refuses: &'static [StreamQuirk],
 }
 
 /// The module types that no server can load as a separate module.
@@ -132,7 +132,7 @@ const VALKEY: Release = Release {
 };
 
 /// Each product's releases, oldest first.
-pub static RELEASES: &[Release] = &[
+pub(crate) static RELEASES: &[Release] = &[
     REDIS_2,
     Release { line: (2, 8), ..REDIS_2 },
     Release { line: (3, 0), ..REDIS_2 },
@@ -160,7 +160,7 @@ pub static RELEASES: &[Release] = &[
 
 /// What a release needs to load the values of a module.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum ModuleSupport {
+pub(crate) enum ModuleSupport {
     BuiltIn,
     /// Whoever runs the server has to load the module.
     Separate,
@@ -173,27 +173,27 @@ pub(super) fn numbers(version: &str) -> Option<Vec<u32>> {
 }
 
 impl Release {
-    pub fn of_product(product: Product) -> impl DoubleEndedIterator<Item = &'static Self> {
+    pub(crate) fn of_product(product: Product) -> impl DoubleEndedIterator<Item = &'static Self> {
         RELEASES.iter().filter(move |release| release.product == product)
     }
 
-    pub fn newest_of(product: Product) -> &'static Self {
+    pub(crate) fn newest_of(product: Product) -> &'static Self {
         Self::of_product(product).next_back().unwrap_or(&RELEASES[0])
     }
 
-    pub fn newest_with(api: FunctionApi) -> Option<&'static Self> {
+    pub(crate) fn newest_with(api: FunctionApi) -> Option<&'static Self> {
         RELEASES.iter().rfind(|release| release.functions == api)
     }
 
     /// The Redis version that the release reports to function libraries.
-    pub fn redis_version(&self) -> (u32, u32, u32) {
+    pub(crate) fn redis_version(&self) -> (u32, u32, u32) {
         match self.product {
             Product::Redis => (self.line.0, self.line.1, 0),
             Product::Valkey => (7, 2, 4),
         }
     }
 
-    pub fn module_support(&self, id: u64) -> ModuleSupport {
+    pub(crate) fn module_support(&self, id: u64) -> ModuleSupport {
         let name: &str = &module_id::name_of(id);
         // Each built-in module has only encoding version 0 so far.
         if self.modules.contains(&name) && module_id::encver_of(id) == 0 {

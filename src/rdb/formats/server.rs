@@ -10,17 +10,17 @@ use super::release::{DEFAULT_DATABASES, Product, Release, numbers};
 #[derive(Clone, Debug)]
 pub struct Server {
     name: String,
-    pub release: &'static Release,
-    pub format: Format,
+    pub(crate) release: &'static Release,
+    pub(crate) format: Format,
     /// The full version, such as `7.2.0`. It is `None` if the name covers releases whose listpacks differ.
-    pub version: Option<String>,
+    pub(crate) version: Option<String>,
     /// The server's `databases` setting.
-    pub databases: u32,
+    pub(crate) databases: u32,
 }
 
 impl Server {
     /// The known releases in words, such as "from redis-2.6 to redis-8.8, and from valkey-7.2 to valkey-9.1".
-    pub fn range() -> String {
+    pub(crate) fn range() -> String {
         let mut ranges = Vec::new();
         for product in [Product::Redis, Product::Valkey] {
             let mut releases = Release::of_product(product);
@@ -32,7 +32,7 @@ impl Server {
     }
 
     /// Describes a running server by the version that it reports. A version that is too new counts as the newest known.
-    pub fn running(product: Product, version: &str) -> Option<Self> {
+    pub(crate) fn running(product: Product, version: &str) -> Option<Self> {
         let given = numbers(version.split('-').next()?)?;
         let [major, minor, ..] = given[..] else { return None };
         let release = Release::of_product(product).rfind(|release| release.line <= (major, minor))?;
@@ -47,7 +47,7 @@ impl Server {
     }
 
     /// Explains why the server would refuse a file that has this db, if it would.
-    pub fn lacks_db(&self, db: u32) -> Option<String> {
+    pub(crate) fn lacks_db(&self, db: u32) -> Option<String> {
         (db >= self.databases).then(|| format!("db{db} needs `databases {}` or more", u64::from(db) + 1))
     }
 

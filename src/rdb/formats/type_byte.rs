@@ -7,7 +7,7 @@ use crate::rdb::error::{Error, Result};
 impl Layout {
     /// The layout that a type byte stands for. Like a server, this accepts types that are newer than the file's header.
     #[inline]
-    pub fn from_byte(byte: u8, format: Format) -> Result<Self> {
+    pub(crate) fn from_byte(byte: u8, format: Format) -> Result<Self> {
         Ok(match (byte, format.dialect) {
             (0..=5, _) => REDIS_TYPES[usize::from(byte)].1,
             (7, _) => Self::Module,

@@ -1,6 +1,6 @@
 //! Module values: the tagged items that they all consist of, and the layouts of the modules that rdbfs knows.
 
 pub mod module;
-pub mod rejson;
+pub(crate) mod rejson;
 pub mod time_series;
-pub mod vector_set;
+pub(crate) mod vector_set;

@@ -13,19 +13,19 @@ use crate::rdb::wire::string::Text;
 
 pub mod tag {
     pub const END: u64 = 0;
-    pub const SIGNED: u64 = 1;
+    pub(crate) const SIGNED: u64 = 1;
     pub const UNSIGNED: u64 = 2;
-    pub const FLOAT: u64 = 3;
+    pub(crate) const FLOAT: u64 = 3;
     pub const DOUBLE: u64 = 4;
     pub const STRING: u64 = 5;
 }
 
 /// The module ID that rdbfs gives to KeyDB's cron jobs. They belong to no module, but are just as opaque.
-pub const KEYDB_CRON: u64 = id_of(b"KeyDBcron").expect("nine module characters");
+pub(crate) const KEYDB_CRON: u64 = id_of(b"KeyDBcron").expect("nine module characters");
 
 /// The module ID of the placeholder for a key that a replay has left unknown. Its one item is the cause. It is never
 /// written to a user's file.
-pub const UNKNOWN_KEY: u64 = id_of(b"rdbfs-unk").expect("nine module characters");
+pub(crate) const UNKNOWN_KEY: u64 = id_of(b"rdbfs-unk").expect("nine module characters");
 
 /// A module's value, or its aux record.
 #[derive(Clone, Debug)]
@@ -37,14 +37,14 @@ pub struct Module {
 
 impl Module {
     /// Copies the items, so that the result no longer refers to its file.
-    pub fn detached(&self) -> Result<Self> {
+    pub(crate) fn detached(&self) -> Result<Self> {
         let mut spill = Spill::default();
         self.items.pieces(&mut |piece| Ok(spill.write_all(piece)?))?;
         Ok(Self { id: self.id, items: Text::from_spill(spill)? })
     }
 
     /// Takes the bytes from the reader's position to `end` as the items.
-    pub fn read(reader: &mut Reader, id: u64, end: u64) -> Result<Self> {
+    pub(crate) fn read(reader: &mut Reader, id: u64, end: u64) -> Result<Self> {
         let at = reader.offset();
         let len = end - at;
         if len <= LARGE_STRING {
@@ -55,11 +55,11 @@ impl Module {
         Ok(Self { id, items: Text::Large(large.into()) })
     }
 
-    pub fn is_of(&self, name: &str) -> bool {
+    pub(crate) fn is_of(&self, name: &str) -> bool {
         id_of(name.as_bytes()) == Some(self.id & !1023)
     }
 
-    pub fn reader(&self) -> Result<ItemReader> {
+    pub(crate) fn reader(&self) -> Result<ItemReader> {
         let reader = match &self.items {
             Text::Large(large) if large.packed.is_none() => Reader::new(large.source.clone(), large.at),
             held => Reader::new(Source::memory(held.load()?.into_owned()), 0),
@@ -68,7 +68,7 @@ impl Module {
     }
 
     /// Visits each item's tag and decoded bytes. A KeyDB cron job counts as one string.
-    pub fn each_item(&self, visit: &mut dyn FnMut(u64, &Text<'_>) -> Result<()>) -> Result<()> {
+    pub(crate) fn each_item(&self, visit: &mut dyn FnMut(u64, &Text<'_>) -> Result<()>) -> Result<()> {
         if self.id == KEYDB_CRON {
             return visit(tag::STRING, &self.items);
         }
@@ -84,7 +84,7 @@ impl Module {
         }
     }
 
-    pub fn has_string(&self, wanted: &[u8]) -> Result<bool> {
+    pub(crate) fn has_string(&self, wanted: &[u8]) -> Result<bool> {
         let mut is_found = false;
         self.each_item(&mut |kind, item| {
             is_found |= kind == tag::STRING && item.held() == Some(wanted);
@@ -94,7 +94,7 @@ impl Module {
     }
 
     /// Whether this aux record is one that a server expects before the keys.
-    pub fn is_before_keys(&self) -> bool {
+    pub(crate) fn is_before_keys(&self) -> bool {
         // The first item says when the record is loaded.
         let mut when = None;
         let walked = self.each_item(&mut |_, item| {
@@ -106,19 +106,19 @@ impl Module {
         walked.is_ok() && when == Some(1)
     }
 
-    pub fn layout(&self) -> Layout {
+    pub(crate) fn layout(&self) -> Layout {
         if self.id == KEYDB_CRON { Layout::KeydbCron } else { Layout::Module }
     }
 }
 
 /// Reads the items of a module whose layout is known.
-pub struct ItemReader {
-    pub reader: Reader,
+pub(crate) struct ItemReader {
+    pub(crate) reader: Reader,
     id: u64,
 }
 
 impl ItemReader {
-    pub fn bad(&self, why: &str) -> Error {
+    pub(crate) fn bad(&self, why: &str) -> Error {
         Error::damaged(format!("a value of the module type {} {why}", name_of(self.id)))
     }
 
@@ -126,29 +126,29 @@ impl ItemReader {
         if self.reader.length()? == wanted { Ok(()) } else { Err(self.bad("has an item of the wrong kind")) }
     }
 
-    pub fn unsigned(&mut self) -> Result<u64> {
+    pub(crate) fn unsigned(&mut self) -> Result<u64> {
         self.expect(tag::UNSIGNED)?;
         self.reader.length()
     }
 
-    pub fn string(&mut self) -> Result<Vec<u8>> {
+    pub(crate) fn string(&mut self) -> Result<Vec<u8>> {
         self.expect(tag::STRING)?;
         self.reader.owned_string()
     }
 
     /// Reads a string that may be too large to hold in memory.
-    pub fn text<'a>(&'a mut self, scratch: &'a mut Vec<u8>) -> Result<Text<'a>> {
+    pub(crate) fn text<'a>(&'a mut self, scratch: &'a mut Vec<u8>) -> Result<Text<'a>> {
         self.expect(tag::STRING)?;
         self.reader.text(scratch)
     }
 
-    pub fn double(&mut self) -> Result<f64> {
+    pub(crate) fn double(&mut self) -> Result<f64> {
         self.expect(tag::DOUBLE)?;
         Ok(f64::from_le_bytes(self.reader.array()?))
     }
 
     /// Skips the next item if it is a number, and returns whether it was.
-    pub fn skip_number(&mut self) -> Result<bool> {
+    pub(crate) fn skip_number(&mut self) -> Result<bool> {
         let at = self.reader.offset();
         match self.reader.length()? {
             tag::SIGNED | tag::UNSIGNED => drop(self.reader.length()?),
@@ -160,17 +160,17 @@ impl ItemReader {
     }
 
     /// Skips numbers, up to the next string or the end.
-    pub fn skip_numbers(&mut self) -> Result<()> {
+    pub(crate) fn skip_numbers(&mut self) -> Result<()> {
         while self.skip_number()? {}
         Ok(())
     }
 
-    pub fn end(&mut self) -> Result<()> {
+    pub(crate) fn end(&mut self) -> Result<()> {
         self.expect(tag::END)
     }
 }
 
-pub fn skip_items(reader: &mut Reader) -> Result<()> {
+pub(crate) fn skip_items(reader: &mut Reader) -> Result<()> {
     loop {
         let at = reader.offset();
         match reader.length()? {
@@ -199,7 +199,7 @@ const KNOWN_MODULES: [(&str, &[&str]); 7] = [
 
 /// Whether a server with these modules may know a type. A server does not list its types, so a module that rdbfs does
 /// not know may have any.
-pub fn may_be_among(type_name: &str, modules: &[String]) -> bool {
+pub(crate) fn may_be_among(type_name: &str, modules: &[String]) -> bool {
     modules.iter().any(|module| {
         KNOWN_MODULES.iter().find(|(known, _)| known == module).is_none_or(|(_, types)| types.contains(&type_name))
     })

@@ -10,12 +10,12 @@ use crate::rdb::formats::module_id;
 use crate::rdb::wire::reader::Reader;
 use crate::rdb::wire::writer::Writer;
 
-pub const MODULE: u64 = module_id::id_of(b"ReJSON-RL").expect("nine module characters");
+pub(crate) const MODULE: u64 = module_id::id_of(b"ReJSON-RL").expect("nine module characters");
 /// The deepest nesting that rdbfs reads. RedisJSON itself stops at 128.
 const MAX_DEPTH: usize = 200;
 const BFLOAT16_ARRAY: u64 = 65_536;
 
-pub fn is_json(module_id: u64) -> bool {
+pub(crate) fn is_json(module_id: u64) -> bool {
     module_id & !1023 == MODULE && matches!(module_id::encver_of(module_id), 0 | 2..=4)
 }
 
@@ -24,7 +24,7 @@ fn bad(why: &str) -> Error {
 }
 
 /// Reads a value as JSON text. The reader must be at the module ID.
-pub fn read(reader: &mut Reader) -> Result<Vec<u8>> {
+pub(crate) fn read(reader: &mut Reader) -> Result<Vec<u8>> {
     let document = match module_id::encver_of(reader.length()?) {
         0 => tree(reader, 0)?,
         4 => {
@@ -36,7 +36,7 @@ pub fn read(reader: &mut Reader) -> Result<Vec<u8>> {
     Ok(document.to_string().into_bytes())
 }
 
-pub fn write(out: &mut Writer<'_>, text: &[u8]) -> Result<()> {
+pub(crate) fn write(out: &mut Writer<'_>, text: &[u8]) -> Result<()> {
     out.length(MODULE | 3)?;
     out.length(tag::STRING)?;
     out.string(text)?;
@@ -44,7 +44,7 @@ pub fn write(out: &mut Writer<'_>, text: &[u8]) -> Result<()> {
 }
 
 /// Fails unless `text` is one JSON document that RedisJSON can load.
-pub fn check(text: &[u8]) -> Result<()> {
+pub(crate) fn check(text: &[u8]) -> Result<()> {
     serde_json::from_slice::<Json>(text).map(drop).map_err(|error| Error::damaged(format!("not valid JSON: {error}")))
 }
 

@@ -9,7 +9,7 @@ use super::module::{ItemReader, Module};
 use crate::rdb::error::Result;
 use crate::rdb::formats::module_id;
 
-pub const MODULE: &str = "vectorset";
+pub(crate) const MODULE: &str = "vectorset";
 const HAS_PROJECTION: u64 = 1;
 const HAS_ATTRIBUTES: u64 = 2;
 const MAX_DIMENSIONS: u64 = 1 << 16;
@@ -18,7 +18,7 @@ const MAX_LINKS: u64 = 4096;
 const NEWEST_NODE_VERSION: u64 = 1;
 
 #[derive(Clone, Copy, Hash)]
-pub enum Quantisation {
+pub(crate) enum Quantisation {
     None,
     Int8,
     Binary,
@@ -26,23 +26,23 @@ pub enum Quantisation {
 
 /// What a set's elements have in common.
 #[derive(Hash)]
-pub struct VectorSetHeader {
-    pub dimensions: u64,
-    pub count: u64,
-    pub quantisation: Quantisation,
+pub(crate) struct VectorSetHeader {
+    pub(crate) dimensions: u64,
+    pub(crate) count: u64,
+    pub(crate) quantisation: Quantisation,
     /// How many links an element is given.
     links: u64,
     has_attributes: bool,
     /// The input dimensions and the projection matrix, if the set reduces its vectors.
-    pub projection: Option<(u64, Vec<u8>)>,
+    pub(crate) projection: Option<(u64, Vec<u8>)>,
 }
 
 /// An element as clients see it.
 #[derive(Hash)]
-pub struct Vector {
-    pub name: Vec<u8>,
-    pub attributes: Vec<u8>,
-    pub components: Vec<u8>,
+pub(crate) struct Vector {
+    pub(crate) name: Vec<u8>,
+    pub(crate) attributes: Vec<u8>,
+    pub(crate) components: Vec<u8>,
     /// The norm and the range by which the components are scaled.
     scale: u64,
 }
@@ -58,12 +58,12 @@ struct GraphCheck {
     link_room: Vec<u64>,
 }
 
-pub fn is_known(value: &Module) -> bool {
+pub(crate) fn is_known(value: &Module) -> bool {
     value.is_of(MODULE) && module_id::encver_of(value.id) == 0
 }
 
 impl VectorSetHeader {
-    pub fn read(items: &mut ItemReader) -> Result<Self> {
+    pub(crate) fn read(items: &mut ItemReader) -> Result<Self> {
         let (dimensions, count, config) = (items.unsigned()?, items.unsigned()?, items.unsigned()?);
         let flags = items.unsigned()?;
         let quantisation = [Quantisation::None, Quantisation::Int8, Quantisation::Binary].get(config as usize & 0xff);
@@ -86,7 +86,7 @@ impl VectorSetHeader {
 
 impl Vector {
     /// The components as `VEMB` gives them.
-    pub fn values(&self, header: &VectorSetHeader) -> impl Iterator<Item = f32> {
+    pub(crate) fn values(&self, header: &VectorSetHeader) -> impl Iterator<Item = f32> {
         let (norm, range) = (f32::from_bits(self.scale as u32), f32::from_bits((self.scale >> 32) as u32));
         (0..header.dimensions as usize).map(move |index| match header.quantisation {
             Quantisation::None => f32::from_le_bytes(self.components.as_chunks().0[index]) * norm,
@@ -101,7 +101,7 @@ impl Vector {
 type VisitVector<'v> = &'v mut dyn FnMut(&Vector, &[u64]) -> Result<()>;
 
 /// Visits each element. Fails if a server would refuse the set.
-pub fn read(value: &Module, visit: VisitVector<'_>) -> Result<VectorSetHeader> {
+pub(crate) fn read(value: &Module, visit: VisitVector<'_>) -> Result<VectorSetHeader> {
     let items = &mut value.reader()?;
     let header = VectorSetHeader::read(items)?;
     let mut graph = GraphCheck::default();

@@ -7,7 +7,7 @@ use crate::rdb::wire::reader::Reader;
 use crate::rdb::wire::source::Source;
 
 /// Skips the record's body.
-pub fn skip(reader: &mut Reader) -> Result<()> {
+pub(crate) fn skip(reader: &mut Reader) -> Result<()> {
     for _ in 0..reader.length()? {
         reader.skip(4)?;
         module::skip_items(reader)?;
@@ -17,7 +17,7 @@ pub fn skip(reader: &mut Reader) -> Result<()> {
 
 /// Returns the items of each class, with the class as their module ID. `record` is empty, or starts with its opcode.
 #[inline]
-pub fn classes(record: &[u8]) -> Result<Vec<Module>> {
+pub(crate) fn classes(record: &[u8]) -> Result<Vec<Module>> {
     if record.is_empty() {
         return Ok(Vec::new());
     }
@@ -30,7 +30,7 @@ pub fn classes(record: &[u8]) -> Result<Vec<Module>> {
 }
 
 /// The names of the classes that a server must know in order to load the key.
-pub fn required_classes(record: &[u8]) -> Result<Vec<String>> {
+pub(crate) fn required_classes(record: &[u8]) -> Result<Vec<String>> {
     Ok(classes(record)?.iter().filter(|class| class.id & 1 == 0).map(|class| class_name(class.id)).collect())
 }
 

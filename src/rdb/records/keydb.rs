@@ -16,7 +16,7 @@ const MEMBER: &[u8] = b"keydb-subexpire-key";
 const WHEN: &[u8] = b"keydb-subexpire-when";
 
 /// Whether a file of this format may have trailers. KeyDB writes and loads them only in version 9.
-pub fn has_trailers(format: Format) -> bool {
+pub(crate) fn has_trailers(format: Format) -> bool {
     format.version == VERSION
 }
 
@@ -39,7 +39,7 @@ fn next_field(reader: &mut Reader, format: Format) -> Result<Option<&'static [u8
 
 /// Skips the trailer after a value, and returns whether there was one.
 #[inline]
-pub fn skip_trailer(reader: &mut Reader, format: Format) -> Result<bool> {
+pub(crate) fn skip_trailer(reader: &mut Reader, format: Format) -> Result<bool> {
     let mut has_trailer = false;
     while next_field(reader, format)?.is_some() {
         reader.skip_string()?;
@@ -50,12 +50,12 @@ pub fn skip_trailer(reader: &mut Reader, format: Format) -> Result<bool> {
 
 /// The expiry of each member or field, in Unix milliseconds.
 #[derive(Default)]
-pub struct MemberExpiries(Option<BTreeMap<Vec<u8>, i64>>);
+pub(crate) struct MemberExpiries(Option<BTreeMap<Vec<u8>, i64>>);
 
 impl MemberExpiries {
     /// Reads the expiries in a value's trailer.
     #[inline(always)]
-    pub fn of(value: &mut ValueReader<'_>, format: Format) -> Result<Self> {
+    pub(crate) fn of(value: &mut ValueReader<'_>, format: Format) -> Result<Self> {
         if !has_trailers(format) || !matches!(value.layout.kind(), Kind::Hash | Kind::Set | Kind::Zset) {
             return Ok(Self(None));
         }
@@ -80,16 +80,16 @@ impl MemberExpiries {
         Ok(expiries)
     }
 
-    pub fn is_empty(&self) -> bool {
+    pub(crate) fn is_empty(&self) -> bool {
         self.0.is_none()
     }
 
-    pub fn members(&self) -> impl Iterator<Item = &[u8]> {
+    pub(crate) fn members(&self) -> impl Iterator<Item = &[u8]> {
         self.0.iter().flat_map(BTreeMap::keys).map(Vec::as_slice)
     }
 
     /// Writes the expiries of the members that the value still has, so that no removed member's name stays in the file.
-    pub fn write_for(&self, data: &mut Data<'_>, out: &mut Writer<'_>) -> Result<()> {
+    pub(crate) fn write_for(&self, data: &mut Data<'_>, out: &mut Writer<'_>) -> Result<()> {
         let (Data::Collection(elements), Some(expiries)) = (data, &self.0) else { return Ok(()) };
         elements.each(&mut |element| {
             let Some(ms) = expiries.get(element.name.bytes()) else { return Ok(()) };
@@ -100,7 +100,7 @@ impl MemberExpiries {
 
     /// Hands the value to `work` with these expiries on its elements.
     #[inline]
-    pub fn apply<T>(&self, data: &mut Data<'_>, work: impl FnOnce(&mut Data<'_>) -> Result<T>) -> Result<T> {
+    pub(crate) fn apply<T>(&self, data: &mut Data<'_>, work: impl FnOnce(&mut Data<'_>) -> Result<T>) -> Result<T> {
         match (data, &self.0) {
             (Data::Collection(elements), Some(expiries)) => {
                 work(&mut Data::Collection(&mut Expiring { elements: *elements, expiries }))

@@ -5,16 +5,16 @@ use crate::rdb::formats::format::Format;
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Meta {
     /// The key's expiry, in Unix milliseconds.
-    pub expires: Option<i64>,
-    pub idle: Option<u64>,
-    pub freq: Option<u8>,
+    pub(crate) expires: Option<i64>,
+    pub(crate) idle: Option<u64>,
+    pub(crate) freq: Option<u8>,
     /// The prefixes of KeyDB, Dragonfly and Redis Enterprise, as they are stored.
-    pub foreign: Vec<u8>,
+    pub(crate) foreign: Vec<u8>,
     /// Redis's KEY_META record, as stored.
-    pub key_meta: Vec<u8>,
+    pub(crate) key_meta: Vec<u8>,
 }
 
-pub const EVICTION_DATA: &str = "a key's idle time or access counter";
+pub(crate) const EVICTION_DATA: &str = "a key's idle time or access counter";
 impl Meta {
     /// Resets the prefixes, but keeps their buffers for the next key.
     #[inline]
@@ -27,7 +27,7 @@ impl Meta {
     }
 
     /// Removes the prefixes that the format cannot hold, and returns a description of each loss.
-    pub fn fit(&mut self, format: Format) -> Vec<&'static str> {
+    pub(crate) fn fit(&mut self, format: Format) -> Vec<&'static str> {
         let mut losses = Vec::new();
         if format.version < 9 && (self.idle.is_some() || self.freq.is_some()) {
             self.idle = None;

@@ -1,9 +1,9 @@
 //! The records of a dump, and `DUMP` payloads: everything that surrounds a value.
 
-pub mod key_meta;
-pub mod keydb;
-pub mod meta;
-pub mod payload;
-pub mod record;
-pub mod short_key;
-pub mod write;
+pub(crate) mod key_meta;
+pub(crate) mod keydb;
+pub(crate) mod meta;
+pub(crate) mod payload;
+pub(crate) mod record;
+pub(crate) mod short_key;
+pub(crate) mod write;

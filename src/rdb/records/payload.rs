@@ -15,7 +15,7 @@ use crate::rdb::wire::writer::Writer;
 
 const FOOTER_LEN: usize = 10;
 
-pub fn write(
+pub(crate) fn write(
     out: &mut dyn Write,
     format: Format,
     layout: Layout,
@@ -31,9 +31,9 @@ pub fn write(
     Ok(inner.write_all(&crc.value().to_le_bytes())?)
 }
 
-pub struct Payload {
-    pub value: StoredValue,
-    pub key_meta: Vec<u8>,
+pub(crate) struct Payload {
+    pub(crate) value: StoredValue,
+    pub(crate) key_meta: Vec<u8>,
 }
 
 fn is_intact(bytes: &[u8]) -> bool {
@@ -43,7 +43,7 @@ fn is_intact(bytes: &[u8]) -> bool {
 }
 
 /// Reads a payload meant for a file of the format `target`, and validates it deeply.
-pub fn read(bytes: &[u8], target: Format) -> Result<Payload> {
+pub(crate) fn read(bytes: &[u8], target: Format) -> Result<Payload> {
     let bytes = match bytes {
         _ if is_intact(bytes) => bytes,
         // `redis-cli DUMP` adds a newline.
@@ -62,7 +62,7 @@ pub fn read(bytes: &[u8], target: Format) -> Result<Payload> {
 }
 
 /// Returns the code of each library in the output of `FUNCTION DUMP`.
-pub fn libraries(bytes: &[u8]) -> Result<Vec<Vec<u8>>> {
+pub(crate) fn libraries(bytes: &[u8]) -> Result<Vec<Vec<u8>>> {
     let body = bytes.len().checked_sub(FOOTER_LEN).filter(|len| *len == 0 || is_intact(bytes)).map(|len| &bytes[..len]);
     let body = body.ok_or_else(|| Error::invalid("its checksum does not match"))?;
     let (mut reader, mut codes) = (Reader::new(Source::memory(body.to_vec()), 0), Vec::new());

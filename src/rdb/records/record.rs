@@ -20,17 +20,17 @@ use crate::rdb::wire::reader::Reader;
 use crate::rdb::wire::source::Source;
 use crate::rdb::wire::templates::Template;
 
-pub const SCRIPT_FIELD: &[u8] = b"lua";
+pub(crate) const SCRIPT_FIELD: &[u8] = b"lua";
 
 #[derive(Clone, Debug)]
 pub struct KeyHead {
     pub db: u32,
     pub name: Vec<u8>,
     pub meta: Meta,
-    pub layout: Layout,
+    pub(crate) layout: Layout,
     /// Where the record starts, prefixes included.
-    pub start: u64,
-    pub value_at: u64,
+    pub(crate) start: u64,
+    pub(crate) value_at: u64,
 }
 
 #[derive(Clone, Debug)]
@@ -68,14 +68,14 @@ pub enum Record {
 
 impl Record {
     /// Whether the record gives the size of a cluster slot, in either Redis's form or Valkey's.
-    pub fn is_slot_hint(&self) -> bool {
+    pub(crate) fn is_slot_hint(&self) -> bool {
         matches!(self, Self::SlotHint) || matches!(self, Self::Aux { name, .. } if name == b"slot-info")
     }
 }
 
 /// The role that a dump has in an AOF, according to its aux fields.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum AofRole {
+pub(crate) enum AofRole {
     No,
     /// Commands may follow in the same file.
     Preamble,
@@ -84,17 +84,17 @@ pub enum AofRole {
 }
 
 pub struct Walker {
-    pub reader: Reader,
+    pub(crate) reader: Reader,
     pub format: Format,
     /// The latest key.
-    pub key: KeyHead,
+    pub(crate) key: KeyHead,
     /// Where the latest record starts.
     pub start: u64,
     /// The CRC up to and including the EOF byte, once the walk is there.
-    pub computed_checksum: u64,
-    pub aof: AofRole,
+    pub(crate) computed_checksum: u64,
+    pub(crate) aof: AofRole,
     /// Whether any key so far was followed by KeyDB's expiries of members.
-    pub has_member_expiries: bool,
+    pub(crate) has_member_expiries: bool,
     in_value: bool,
     /// Where the latest record ends, if it is a [`ShortKey`].
     short_key_end: Option<u64>,
@@ -118,7 +118,7 @@ impl Walker {
     }
 
     /// Starts a walk in the middle of a file. The reader must be at the start of a record.
-    pub fn resume(reader: Reader, format: Format, db: u32) -> Self {
+    pub(crate) fn resume(reader: Reader, format: Format, db: u32) -> Self {
         let start = reader.offset();
         let key =
             KeyHead { db, name: Vec::new(), meta: Meta::default(), layout: Layout::String, start, value_at: start };
@@ -136,7 +136,7 @@ impl Walker {
     }
 
     /// Moves to the start of another record, without finishing the current one.
-    pub fn jump(&mut self, offset: u64) -> Result<()> {
+    pub(crate) fn jump(&mut self, offset: u64) -> Result<()> {
         self.in_value = false;
         self.reader.seek(offset)
     }
@@ -157,7 +157,7 @@ impl Walker {
 
     /// Skips the latest key, unless walking its value may take long. Returns its kind, and whether it was skipped.
     #[inline]
-    pub fn finish_if_short(&mut self) -> Result<(Kind, bool)> {
+    pub(crate) fn finish_if_short(&mut self) -> Result<(Kind, bool)> {
         if self.key.layout == Layout::String {
             // Most keys are strings, and one look at the length is all that they need.
             let head = self.reader.string_head()?;
@@ -180,7 +180,7 @@ impl Walker {
     /// Skips the short keys that come next in the buffer and start before `limit`, and visits each with its offset.
     /// Stops before a key that `is_wanted`, and leaves [`Self::key`] unchanged.
     #[inline(always)]
-    pub fn pass_short_keys(
+    pub(crate) fn pass_short_keys(
         &mut self,
         limit: u64,
         is_wanted: impl Fn(&ShortKey<'_>) -> bool,

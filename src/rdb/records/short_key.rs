@@ -5,17 +5,17 @@ use crate::rdb::formats::format::op;
 
 const STRING_TYPE: u8 = 0;
 
-pub struct ShortKey<'a> {
-    pub expires: Option<i64>,
-    pub name: &'a [u8],
+pub(crate) struct ShortKey<'a> {
+    pub(crate) expires: Option<i64>,
+    pub(crate) name: &'a [u8],
     /// The offset of the value. Like `end`, it counts from the start of the record.
-    pub value_at: usize,
-    pub end: usize,
+    pub(crate) value_at: usize,
+    pub(crate) end: usize,
 }
 
 impl<'a> ShortKey<'a> {
     #[inline(always)]
-    pub fn at_start_of(bytes: &'a [u8]) -> Option<Self> {
+    pub(crate) fn at_start_of(bytes: &'a [u8]) -> Option<Self> {
         let (expires, type_at) = match bytes.split_first()? {
             (&op::EXPIRE_MS, rest) => (Some(i64::from_le_bytes(*rest.first_chunk()?)), 9),
             _ => (None, 0),

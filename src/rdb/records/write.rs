@@ -11,7 +11,7 @@ impl Writer<'_> {
         self.raw(self.format.to_string().as_bytes())
     }
 
-    pub fn aux(&mut self, name: &[u8], value: &[u8]) -> Result<()> {
+    pub(crate) fn aux(&mut self, name: &[u8], value: &[u8]) -> Result<()> {
         self.byte(op::AUX)?;
         self.string(name)?;
         self.string(value)
@@ -23,7 +23,7 @@ impl Writer<'_> {
     }
 
     /// Writes the size hint of a db, unless the format is too old to have one.
-    pub fn resize_db(&mut self, keys: u64, expiring: u64) -> Result<()> {
+    pub(crate) fn resize_db(&mut self, keys: u64, expiring: u64) -> Result<()> {
         if self.format.version < 7 {
             return Ok(());
         }
@@ -32,7 +32,7 @@ impl Writer<'_> {
         self.length(expiring)
     }
 
-    pub fn function(&mut self, code: &[u8]) -> Result<()> {
+    pub(crate) fn function(&mut self, code: &[u8]) -> Result<()> {
         self.byte(op::FUNCTION)?;
         self.string(code)
     }
@@ -62,7 +62,7 @@ impl Writer<'_> {
 }
 
 /// Fails if the format cannot hold this key expiry.
-pub fn check_expiry(ms: i64, format: Format) -> Result<()> {
+pub(crate) fn check_expiry(ms: i64, format: Format) -> Result<()> {
     if format.version >= 3 || (ms % 1000 == 0 && i32::try_from(ms / 1000).is_ok()) {
         return Ok(());
     }

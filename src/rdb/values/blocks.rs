@@ -21,27 +21,27 @@ use crate::rdb::wire::string::Text;
 /// A block of a plain layout ends after this many elements, or once it has this many decoded bytes.
 const BLOCK_ELEMENTS: u64 = 64;
 const BLOCK_BYTES: u64 = 64 << 10;
-pub const PLAIN_NODE: u64 = 1;
-pub const PACKED_NODE: u64 = 2;
+pub(crate) const PLAIN_NODE: u64 = 1;
+pub(crate) const PACKED_NODE: u64 = 2;
 
 /// A cursor over a collection's blocks.
 #[derive(Clone, Debug)]
-pub struct Blocks {
-    pub layout: Layout,
+pub(crate) struct Blocks {
+    pub(crate) layout: Layout,
     /// The number of elements that are left in a plain layout, or of containers in any other.
-    pub remaining: u64,
+    pub(crate) remaining: u64,
     /// The number of elements so far.
-    pub seen: u64,
+    pub(crate) seen: u64,
     /// The time that the field expiries of type 24 are relative to.
-    pub expiry_base: i64,
-    pub cursor: Option<u64>,
+    pub(crate) expiry_base: i64,
+    pub(crate) cursor: Option<u64>,
     /// The form of the last disputed listpack back-length that was read.
-    pub backlen: Option<Backlen>,
-    pub stream_nodes: NodeWalk,
+    pub(crate) backlen: Option<Backlen>,
+    pub(crate) stream_nodes: NodeWalk,
 }
 
 #[derive(Default)]
-pub struct BlockBuffers {
+pub(crate) struct BlockBuffers {
     name: Vec<u8>,
     value: Vec<u8>,
 }
@@ -49,7 +49,7 @@ pub struct BlockBuffers {
 impl Blocks {
     /// Reads what precedes the first block.
     #[inline]
-    pub fn open(reader: &mut Reader, layout: Layout) -> Result<Self> {
+    pub(crate) fn open(reader: &mut Reader, layout: Layout) -> Result<Self> {
         let has_base = matches!(layout, Layout::HashTtl | Layout::HashListpackTtl);
         let expiry_base = if has_base { reader.i64_le()? } else { 0 };
         let remaining = if layout.is_plain() || layout.has_nodes() { reader.length()? } else { 1 };
@@ -59,7 +59,7 @@ impl Blocks {
     }
 
     /// Decodes the block at the reader's position. Call it only while `remaining` is above 0.
-    pub fn next(&mut self, reader: &mut Reader, scratch: &mut BlockBuffers, visit: Visit<'_>) -> Result<()> {
+    pub(crate) fn next(&mut self, reader: &mut Reader, scratch: &mut BlockBuffers, visit: Visit<'_>) -> Result<()> {
         if !self.layout.is_plain() {
             let start = reader.offset();
             self.remaining -= 1;

@@ -20,18 +20,18 @@ use crate::rdb::wire::templates::Template;
 /// Where a value lies, and what its first bytes say about it.
 #[derive(Clone, Debug)]
 pub struct StoredValue {
-    pub source: Source,
-    pub at: u64,
+    pub(crate) source: Source,
+    pub(crate) at: u64,
     pub layout: Layout,
-    pub kind: Kind,
+    pub(crate) kind: Kind,
     /// The length of a string value; otherwise 0.
-    pub string_size: u64,
+    pub(crate) string_size: u64,
     /// Whether walking the value may take long enough to hold up other work.
-    pub is_long: bool,
+    pub(crate) is_long: bool,
 }
 
 impl StoredValue {
-    pub fn reader(&self) -> Reader {
+    pub(crate) fn reader(&self) -> Reader {
         Reader::new(self.source.clone(), self.at)
     }
 
@@ -39,34 +39,34 @@ impl StoredValue {
         work(&mut ValueReader { reader: &mut self.reader(), layout: self.layout, at: self.at })
     }
 
-    pub fn is(&self, other: &Self) -> bool {
+    pub(crate) fn is(&self, other: &Self) -> bool {
         (self.source.id(), self.at) == (other.source.id(), other.at)
     }
 }
 
 /// A stored value and a reader to read it with. Every method first moves the reader back to the value's start.
 pub struct ValueReader<'r> {
-    pub reader: &'r mut Reader,
-    pub layout: Layout,
-    pub at: u64,
+    pub(crate) reader: &'r mut Reader,
+    pub(crate) layout: Layout,
+    pub(crate) at: u64,
 }
 
 impl ValueReader<'_> {
     #[inline(always)]
-    pub fn rewind(&mut self) -> Result<&mut Reader> {
+    pub(crate) fn rewind(&mut self) -> Result<&mut Reader> {
         self.reader.seek(self.at)?;
         Ok(self.reader)
     }
 
     #[inline(always)]
-    pub fn exact_kind(&mut self) -> Result<Kind> {
+    pub(crate) fn exact_kind(&mut self) -> Result<Kind> {
         let is_json = self.layout == Layout::Module && rejson::is_json(self.rewind()?.length()?);
         Ok(if is_json { Kind::Json } else { self.layout.kind() })
     }
 
     /// Whether walking the value may take long, judged from its first bytes.
     #[inline]
-    pub fn is_long(&mut self) -> Result<bool> {
+    pub(crate) fn is_long(&mut self) -> Result<bool> {
         let layout = self.layout;
         let reader = self.rewind()?;
         Ok(match layout {
@@ -84,7 +84,7 @@ impl ValueReader<'_> {
 
     /// The template that the value uses, if it is one of the file's shared templates.
     #[inline]
-    pub fn template(&mut self) -> Result<Option<Arc<Template>>> {
+    pub(crate) fn template(&mut self) -> Result<Option<Arc<Template>>> {
         match self.layout {
             Layout::TemplateHash(form) if form.is_shared => template::of_value(self.rewind()?, form).map(Some),
             _ => Ok(None),
@@ -92,7 +92,7 @@ impl ValueReader<'_> {
     }
 
     /// The reason why the key is unknown, if the value is the placeholder for such a key.
-    pub fn why_unknown(&mut self) -> Result<Option<String>> {
+    pub(crate) fn why_unknown(&mut self) -> Result<Option<String>> {
         if self.layout != Layout::Module || self.rewind()?.length()? != module::UNKNOWN_KEY {
             return Ok(None);
         }
@@ -100,7 +100,7 @@ impl ValueReader<'_> {
     }
 
     /// Describes where the value is stored. This fails for an unknown key, so such a key can be listed but never read.
-    pub fn locate(&mut self) -> Result<StoredValue> {
+    pub(crate) fn locate(&mut self) -> Result<StoredValue> {
         let string_size = if self.layout == Layout::String { self.rewind()?.string_head()?.size() } else { 0 };
         let kind = self.exact_kind()?;
         if kind == Kind::Module
@@ -124,7 +124,7 @@ impl ValueReader<'_> {
     }
 
     /// Whether the value is an empty collection, which a server does not keep. An empty stream is a valid key.
-    pub fn is_void(&mut self) -> Result<bool> {
+    pub(crate) fn is_void(&mut self) -> Result<bool> {
         /// The most bytes that an empty collection takes in any layout.
         const LONGEST: u64 = 32;
         let kind = self.layout.kind();
@@ -148,7 +148,7 @@ impl ValueReader<'_> {
 
     /// Passes the value's stored bytes to `sink`.
     #[inline]
-    pub fn copy(&mut self, sink: &mut dyn FnMut(&[u8]) -> Result<()>) -> Result<()> {
+    pub(crate) fn copy(&mut self, sink: &mut dyn FnMut(&[u8]) -> Result<()>) -> Result<()> {
         let len = self.end()? - self.at;
         self.rewind()?.pass(len, sink)
     }
@@ -180,12 +180,12 @@ impl ValueReader<'_> {
     }
 
     /// Visits the elements. Returns the final state of the block cursor, and what the collection has besides elements.
-    pub fn walk(&mut self, visit: Visit<'_>) -> Result<(Blocks, Extra)> {
+    pub(crate) fn walk(&mut self, visit: Visit<'_>) -> Result<(Blocks, Extra)> {
         self.walk_over(EntriesToVisit::Live, visit)
     }
 
     /// Visits the entries that a stream has flagged as deleted but still stores.
-    pub fn each_deleted(&mut self, visit: Visit<'_>) -> Result<()> {
+    pub(crate) fn each_deleted(&mut self, visit: Visit<'_>) -> Result<()> {
         if self.layout.kind() == Kind::Stream {
             self.walk_over(EntriesToVisit::Deleted, visit)?;
         }

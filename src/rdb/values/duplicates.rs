@@ -26,7 +26,7 @@ struct SeenBits {
 
 /// Collects the hashes of names as they go by; [`Duplicates::suspects`] then tells which to compare.
 #[derive(Default)]
-pub struct Duplicates {
+pub(crate) struct Duplicates {
     hasher: RandomState,
     /// The latest hashes, which are not in `parts` yet.
     hashes: Vec<u64>,
@@ -37,36 +37,36 @@ pub struct Duplicates {
 }
 
 /// Names that share a hash with another.
-pub struct Suspects {
+pub(crate) struct Suspects {
     hasher: RandomState,
     hashes: HashSet<u64>,
 }
 
 impl Suspects {
-    pub fn contains(&self, name: impl Hash) -> bool {
+    pub(crate) fn contains(&self, name: impl Hash) -> bool {
         self.hashes.contains(&self.hasher.hash_one(name))
     }
 }
 
 impl Duplicates {
     #[inline]
-    pub fn clear(&mut self) {
+    pub(crate) fn clear(&mut self) {
         self.hashes.clear();
         self.parts.clear();
         self.count = 0;
     }
 
-    pub fn hasher(&self) -> RandomState {
+    pub(crate) fn hasher(&self) -> RandomState {
         self.hasher.clone()
     }
 
     #[inline]
-    pub fn add(&mut self, name: impl Hash) {
+    pub(crate) fn add(&mut self, name: impl Hash) {
         self.add_hash(self.hasher.hash_one(name));
     }
 
     /// Adds hashes that were made with [`Self::hasher`].
-    pub fn add_hashes(&mut self, hashes: &[u64]) {
+    pub(crate) fn add_hashes(&mut self, hashes: &[u64]) {
         for hash in hashes {
             self.add_hash(*hash);
         }
@@ -109,7 +109,7 @@ impl Duplicates {
     /// Returns the suspects, if there are any. If the hashes did not all fit in memory, `again` is called for each
     /// pass, and must supply the hash of every name once more.
     #[inline]
-    pub fn suspects(
+    pub(crate) fn suspects(
         &mut self,
         mut again: impl FnMut(&mut (dyn FnMut(u64) + Send)) -> Result<()>,
     ) -> Result<Option<Suspects>> {

@@ -12,23 +12,23 @@ use crate::rdb::wire::string::Text;
 
 /// A place in a list: a decimal with 18 digits after the point, so that an item fits between two others.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Position(pub i128);
+pub struct Position(pub(crate) i128);
 
 impl Position {
-    pub const DIGITS: u32 = 18;
-    pub const ONE: i128 = 10i128.pow(Self::DIGITS);
+    pub(crate) const DIGITS: u32 = 18;
+    pub(crate) const ONE: i128 = 10i128.pow(Self::DIGITS);
 
     pub fn of_index(index: u64) -> Self {
         Self(i128::from(index) * Self::ONE)
     }
 
     /// The position as a list index, if it is a whole number and not negative.
-    pub fn index(self) -> Option<u64> {
+    pub(crate) fn index(self) -> Option<u64> {
         if self.0 % Self::ONE == 0 { u64::try_from(self.0 / Self::ONE).ok() } else { None }
     }
 
     /// How many of the indexes 0 to `count` - 1 come before this position.
-    pub fn indexes_before(self, count: u64) -> u64 {
+    pub(crate) fn indexes_before(self, count: u64) -> u64 {
         ((self.0 - 1).div_euclid(Self::ONE) + 1).clamp(0, i128::from(count)) as u64
     }
 }
@@ -59,14 +59,14 @@ impl Hash for Name<'_> {
 
 impl Name<'_> {
     #[inline]
-    pub fn bytes(&self) -> &[u8] {
+    pub(crate) fn bytes(&self) -> &[u8] {
         match self {
             Self::Bytes(bytes) => bytes,
             _ => b"",
         }
     }
 
-    pub fn detached(&self) -> Name<'static> {
+    pub(crate) fn detached(&self) -> Name<'static> {
         match self {
             Self::Bytes(bytes) => Name::Bytes(Cow::Owned(bytes.to_vec())),
             Self::Position(position) => Name::Position(*position),
@@ -77,7 +77,7 @@ impl Name<'_> {
 }
 
 /// The fields of a stream entry, in order. Names may repeat.
-pub type Fields = Vec<(Vec<u8>, Vec<u8>)>;
+pub(crate) type Fields = Vec<(Vec<u8>, Vec<u8>)>;
 
 #[derive(Clone, Debug)]
 pub enum Value<'a> {
@@ -90,7 +90,7 @@ pub enum Value<'a> {
 
 impl<'a> Value<'a> {
     #[inline]
-    pub fn text(&self) -> &Text<'a> {
+    pub(crate) fn text(&self) -> &Text<'a> {
         static EMPTY: Text<'static> = Text::Borrowed(b"");
         match self {
             Self::Text(text) => text,
@@ -99,14 +99,14 @@ impl<'a> Value<'a> {
     }
 
     #[inline]
-    pub fn score(&self) -> f64 {
+    pub(crate) fn score(&self) -> f64 {
         match self {
             Self::Score(score) => *score,
             _ => 0.0,
         }
     }
 
-    pub fn fields(&self) -> &[(Vec<u8>, Vec<u8>)] {
+    pub(crate) fn fields(&self) -> &[(Vec<u8>, Vec<u8>)] {
         match self {
             Self::Fields(fields) => fields,
             _ => &[],
@@ -115,7 +115,7 @@ impl<'a> Value<'a> {
 
     /// The decoded size in bytes.
     #[inline]
-    pub fn size(&self) -> u64 {
+    pub(crate) fn size(&self) -> u64 {
         match self {
             Self::None => 0,
             Self::Text(text) => text.size(),
@@ -124,7 +124,7 @@ impl<'a> Value<'a> {
         }
     }
 
-    pub fn same(&self, other: &Value<'_>) -> Result<bool> {
+    pub(crate) fn same(&self, other: &Value<'_>) -> Result<bool> {
         Ok(match (self, other) {
             (Self::None, Value::None) => true,
             (Self::Text(a), Value::Text(b)) => a.same(b)?,
@@ -150,7 +150,7 @@ impl<'a> Element<'a> {
     }
 
     #[inline]
-    pub fn named(name: &'a [u8], value: Value<'a>) -> Self {
+    pub(crate) fn named(name: &'a [u8], value: Value<'a>) -> Self {
         Self::new(Name::Bytes(Cow::Borrowed(name)), value)
     }
 
@@ -166,13 +166,13 @@ impl<'a> Element<'a> {
 
     /// The decoded size of the name and the value.
     #[inline]
-    pub fn size(&self) -> u64 {
+    pub(crate) fn size(&self) -> u64 {
         self.name.bytes().len() as u64 + self.value.size()
     }
 
     /// Whether the value and the expiry are equal, judged without any I/O. Long values count as different, unless they
     /// share their storage.
-    pub fn is_plainly_same(&self, other: &Element<'_>) -> bool {
+    pub(crate) fn is_plainly_same(&self, other: &Element<'_>) -> bool {
         let has_same_value = match (&self.value, &other.value) {
             (Value::Text(ours), Value::Text(theirs)) => ours.is_plainly_same(theirs),
             (ours, theirs) => ours.same(theirs).unwrap_or(false),
@@ -181,7 +181,7 @@ impl<'a> Element<'a> {
     }
 
     /// Roughly the memory that a detached copy takes.
-    pub fn weight(&self) -> u64 {
+    pub(crate) fn weight(&self) -> u64 {
         let held = match &self.value {
             // A large text stays in its file, and a paged one is counted by its `Meter`.
             Value::Text(Text::Large(_) | Text::Paged(_)) => 0,
@@ -191,14 +191,14 @@ impl<'a> Element<'a> {
     }
 
     /// Compares by score and then by name, as a sorted set does. This also orders lists, streams and arrays.
-    pub fn rank_order(&self, other: &Element<'_>) -> Ordering {
+    pub(crate) fn rank_order(&self, other: &Element<'_>) -> Ordering {
         score_order(self.value.score(), other.value.score()).then_with(|| self.name.cmp(&other.name))
     }
 }
 
 /// Compares two scores. Like a server, this treats 0 and -0 as equal.
 #[inline]
-pub fn score_order(a: f64, b: f64) -> Ordering {
+pub(crate) fn score_order(a: f64, b: f64) -> Ordering {
     (a + 0.0).total_cmp(&(b + 0.0))
 }
 
@@ -233,7 +233,7 @@ pub enum Data<'a> {
 
 impl Data<'_> {
     #[inline]
-    pub fn kind(&self) -> Kind {
+    pub(crate) fn kind(&self) -> Kind {
         match self {
             Self::String(_) => Kind::String,
             Self::Json(_) => Kind::Json,

@@ -18,13 +18,13 @@ use crate::rdb::wire::writer::Writer;
 
 /// What must be known of a value before its first byte is written.
 #[derive(Debug)]
-pub struct EncodePlan {
-    pub layout: Layout,
-    pub count: u64,
+pub(crate) struct EncodePlan {
+    pub(crate) layout: Layout,
+    pub(crate) count: u64,
     /// Parts of the value that the format has no place for; writing leaves them out.
-    pub losses: Vec<&'static str>,
+    pub(crate) losses: Vec<&'static str>,
     /// Whether a stream counter that the server would refuse will be written as unknown.
-    pub has_mended_counters: bool,
+    pub(crate) has_mended_counters: bool,
     earliest_expiry: i64,
     nodes: u64,
     first_id: StreamId,
@@ -33,7 +33,7 @@ pub struct EncodePlan {
 
 impl EncodePlan {
     /// Plans how to write a value. Fails with `Fault::Unfit` if the format cannot hold it at all.
-    pub fn of(data: &mut Data<'_>, format: Format) -> Result<Self> {
+    pub(crate) fn of(data: &mut Data<'_>, format: Format) -> Result<Self> {
         let layout = match data {
             Data::String(_) => Layout::String,
             Data::Json(_) => plain_layout(Kind::Json, format)?,
@@ -46,7 +46,7 @@ impl EncodePlan {
 
     /// Plans a list, set, sorted set or hash without a walk. The count must be known, and no element may have an
     /// expiry.
-    pub fn of_count(kind: Kind, count: u64, format: Format) -> Result<Self> {
+    pub(crate) fn of_count(kind: Kind, count: u64, format: Format) -> Result<Self> {
         Ok(Self::new(plain_layout(kind, format)?, count))
     }
 
@@ -116,12 +116,12 @@ impl EncodePlan {
     }
 
     /// Whether the value is an empty collection, which a server does not keep. An empty stream is a valid key.
-    pub fn is_void(&self) -> bool {
+    pub(crate) fn is_void(&self) -> bool {
         self.count == 0 && self.layout.kind() != Kind::Stream
     }
 
     /// Fails if writing would leave anything out.
-    pub fn lossless(self, format: Format) -> Result<Self> {
+    pub(crate) fn lossless(self, format: Format) -> Result<Self> {
         if self.losses.is_empty() {
             return Ok(self);
         }
@@ -129,7 +129,7 @@ impl EncodePlan {
     }
 
     /// Writes the value that the plan was made of.
-    pub fn write(&self, out: &mut Writer<'_>, data: &mut Data<'_>) -> Result<()> {
+    pub(crate) fn write(&self, out: &mut Writer<'_>, data: &mut Data<'_>) -> Result<()> {
         match (data, self.layout) {
             (Data::String(text), _) => out.text(text),
             (Data::Json(text), Layout::DragonflyJson) => out.string(text),
@@ -160,7 +160,7 @@ impl EncodePlan {
 }
 
 /// The layout that a new value of this kind gets.
-pub fn plain_layout(kind: Kind, format: Format) -> Result<Layout> {
+pub(crate) fn plain_layout(kind: Kind, format: Format) -> Result<Layout> {
     let choices: &[Layout] = match kind {
         Kind::String => &[Layout::String],
         Kind::List => &[Layout::List],
@@ -197,7 +197,7 @@ fn expiring_layout(kind: Kind, ms: i64, format: Format) -> Result<Layout> {
 }
 
 /// Fails if a collection of this kind and format cannot hold the element.
-pub fn check_element(kind: Kind, element: &Element<'_>, format: Format) -> Result<()> {
+pub(crate) fn check_element(kind: Kind, element: &Element<'_>, format: Format) -> Result<()> {
     if let Some(ms) = element.expires {
         expiring_layout(kind, ms, format)?;
     }
@@ -212,19 +212,19 @@ pub fn check_element(kind: Kind, element: &Element<'_>, format: Format) -> Resul
 }
 
 /// How the elements of one value in a plain layout are written.
-pub struct PlainEncoder {
-    pub layout: Layout,
-    pub expiry_base: i64,
+pub(crate) struct PlainEncoder {
+    pub(crate) layout: Layout,
+    pub(crate) expiry_base: i64,
 }
 
 impl PlainEncoder {
     /// Whether the layout can store the element's expiry. Type 24 cannot store one that is earlier than its base.
-    pub fn holds(&self, element: &Element<'_>) -> bool {
+    pub(crate) fn holds(&self, element: &Element<'_>) -> bool {
         let in_range = |ms: i64| self.layout != Layout::HashTtl || ms >= self.expiry_base;
         element.expires.is_none_or(|ms| self.layout.has_element_expiries() && in_range(ms))
     }
 
-    pub fn write_head(&self, out: &mut Writer<'_>, count: u64, extra: &Extra) -> Result<()> {
+    pub(crate) fn write_head(&self, out: &mut Writer<'_>, count: u64, extra: &Extra) -> Result<()> {
         if self.layout == Layout::HashTtl {
             out.i64_le(self.expiry_base)?;
         }
@@ -239,7 +239,7 @@ impl PlainEncoder {
         }
     }
 
-    pub fn write(&self, out: &mut Writer<'_>, element: &Element<'_>) -> Result<()> {
+    pub(crate) fn write(&self, out: &mut Writer<'_>, element: &Element<'_>) -> Result<()> {
         let expires = element.expires.filter(|ms| expiring_layout(self.layout.kind(), *ms, out.format).is_ok());
         match self.layout {
             Layout::HashTtlPreGa => out.length(expires.unwrap_or(0) as u64)?,

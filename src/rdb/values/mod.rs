@@ -2,12 +2,12 @@
 
 pub mod blocks;
 pub mod decode;
-pub mod duplicates;
+pub(crate) mod duplicates;
 pub mod element;
 pub mod encode;
-pub mod skip;
+pub(crate) mod skip;
 pub mod stream;
-pub mod stream_node;
-pub mod template;
+pub(crate) mod stream_node;
+pub(crate) mod template;
 pub mod transcode;
 pub mod validate;

@@ -9,7 +9,7 @@ use crate::rdb::modules::module;
 use crate::rdb::wire::reader::Reader;
 
 #[inline]
-pub fn value(reader: &mut Reader, layout: Layout) -> Result<()> {
+pub(crate) fn value(reader: &mut Reader, layout: Layout) -> Result<()> {
     if layout.is_plain() || layout.has_nodes() {
         return counted(reader, layout);
     }

@@ -19,12 +19,12 @@ pub struct StreamId {
 }
 
 impl StreamId {
-    pub fn from_raw(raw: [u8; 16]) -> Self {
+    pub(crate) fn from_raw(raw: [u8; 16]) -> Self {
         let n = u128::from_be_bytes(raw);
         Self { ms: (n >> 64) as u64, seq: n as u64 }
     }
 
-    pub fn raw(self) -> [u8; 16] {
+    pub(crate) fn raw(self) -> [u8; 16] {
         (u128::from(self.ms) << 64 | u128::from(self.seq)).to_be_bytes()
     }
 }
@@ -51,56 +51,56 @@ pub struct StreamMeta {
 /// The number of live entries, and the ID of the first (0-0 if there is none).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Hash)]
 pub struct LiveEntries {
-    pub length: u64,
-    pub first_id: StreamId,
+    pub(crate) length: u64,
+    pub(crate) first_id: StreamId,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Hash)]
 pub struct StreamCounters {
-    pub max_deleted_id: StreamId,
-    pub entries_added: u64,
+    pub(crate) max_deleted_id: StreamId,
+    pub(crate) entries_added: u64,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Hash)]
 pub struct Group {
-    pub name: Vec<u8>,
-    pub last_delivered_id: StreamId,
-    pub entries_read: Option<u64>,
-    pub pending: Vec<PendingEntry>,
-    pub consumers: Vec<Consumer>,
+    pub(crate) name: Vec<u8>,
+    pub(crate) last_delivered_id: StreamId,
+    pub(crate) entries_read: Option<u64>,
+    pub(crate) pending: Vec<PendingEntry>,
+    pub(crate) consumers: Vec<Consumer>,
     /// Pending entries that `XNACK` left without an owner, in order.
-    pub released: Vec<StreamId>,
+    pub(crate) released: Vec<StreamId>,
 }
 
 #[derive(Clone, Debug, PartialEq, Hash)]
-pub struct PendingEntry {
-    pub id: StreamId,
-    pub delivery_time: i64,
-    pub delivery_count: u64,
+pub(crate) struct PendingEntry {
+    pub(crate) id: StreamId,
+    pub(crate) delivery_time: i64,
+    pub(crate) delivery_count: u64,
 }
 
 #[derive(Clone, Debug, PartialEq, Hash)]
-pub struct Consumer {
-    pub name: Vec<u8>,
-    pub seen_time: i64,
+pub(crate) struct Consumer {
+    pub(crate) name: Vec<u8>,
+    pub(crate) seen_time: i64,
     /// The time of the last successful read or claim; -1 means never.
-    pub active_time: Option<i64>,
-    pub pending: Vec<StreamId>,
+    pub(crate) active_time: Option<i64>,
+    pub(crate) pending: Vec<StreamId>,
 }
 
 #[derive(Clone, Debug, PartialEq, Hash)]
 pub struct Idmp {
-    pub duration: u64,
-    pub max_size: u64,
-    pub producers: Vec<Producer>,
-    pub added: u64,
-    pub duplicates: u64,
+    pub(crate) duration: u64,
+    pub(crate) max_size: u64,
+    pub(crate) producers: Vec<Producer>,
+    pub(crate) added: u64,
+    pub(crate) duplicates: u64,
 }
 
 #[derive(Clone, Debug, PartialEq, Hash)]
-pub struct Producer {
-    pub name: Vec<u8>,
-    pub ids: Vec<(Vec<u8>, StreamId)>,
+pub(crate) struct Producer {
+    pub(crate) name: Vec<u8>,
+    pub(crate) ids: Vec<(Vec<u8>, StreamId)>,
 }
 
 impl Default for Idmp {
@@ -240,7 +240,7 @@ impl Idmp {
 }
 
 impl StreamMeta {
-    pub fn read(reader: &mut Reader, level: u8) -> Result<Self> {
+    pub(crate) fn read(reader: &mut Reader, level: u8) -> Result<Self> {
         let mut meta = Self::default();
         meta.stated.length = reader.length()?;
         meta.last_id = read_id(reader)?;
@@ -255,7 +255,7 @@ impl StreamMeta {
         Ok(meta)
     }
 
-    pub fn write(&self, out: &mut Writer<'_>, level: u8, span: LiveEntries) -> Result<()> {
+    pub(crate) fn write(&self, out: &mut Writer<'_>, level: u8, span: LiveEntries) -> Result<()> {
         out.length(span.length)?;
         write_id(out, self.last_id)?;
         if level >= 2 {
@@ -276,7 +276,7 @@ impl StreamMeta {
     }
 
     /// The oldest level of the layout that can hold every part that is present.
-    pub fn level(&self) -> u8 {
+    pub(crate) fn level(&self) -> u8 {
         if self.groups.iter().any(|group| !group.released.is_empty()) {
             5
         } else if self.idmp.is_some() {
@@ -305,7 +305,7 @@ impl StreamMeta {
     }
 
     /// The metadata as a current server holds it after loading, so that one stream compares equal in any two layouts.
-    pub fn normalised(&self, span: LiveEntries) -> Self {
+    pub(crate) fn normalised(&self, span: LiveEntries) -> Self {
         let mut meta = self.clone();
         meta.stated = span;
         meta.history.get_or_insert(StreamCounters { entries_added: span.length, ..StreamCounters::default() });
@@ -327,7 +327,7 @@ impl StreamMeta {
     }
 
     /// What a layout of `level` would lose, not counting what a server works out again by itself.
-    pub fn losses(&self, level: u8, span: LiveEntries) -> Vec<&'static str> {
+    pub(crate) fn losses(&self, level: u8, span: LiveEntries) -> Vec<&'static str> {
         let plain_history = StreamCounters { entries_added: span.length, ..StreamCounters::default() };
         let read_differs =
             |group: &Group| group.entries_read.is_some_and(|n| Some(n) != self.estimated_read(group, span));
@@ -357,18 +357,18 @@ impl StreamMeta {
     }
 
     /// The groups that have read more entries than were ever added, so that a server gives them a negative lag.
-    pub fn overread_groups(&self, length: u64) -> impl Iterator<Item = &Group> {
+    pub(crate) fn overread_groups(&self, length: u64) -> impl Iterator<Item = &Group> {
         let added = self.entries_added(length);
         self.groups.iter().filter(move |group| group.entries_read.is_some_and(|read| read > added))
     }
 
-    pub fn has_odd_counters(&self, length: u64) -> bool {
+    pub(crate) fn has_odd_counters(&self, length: u64) -> bool {
         self.history.is_some_and(|history| history.entries_added < length)
             || self.overread_groups(length).next().is_some()
     }
 
     /// Sets the entries-read counter of each overread group to unknown, so that a server works it out again.
-    pub fn mend_counters(&mut self, length: u64) {
+    pub(crate) fn mend_counters(&mut self, length: u64) {
         let added = self.entries_added(length);
         for group in Arc::make_mut(&mut self.groups) {
             group.entries_read.take_if(|read| *read > added);
@@ -376,12 +376,12 @@ impl StreamMeta {
     }
 
     /// Whether the highest deleted ID is above the last ID, which `XSETID` of Redis 7.0 allows.
-    pub fn has_deleted_above_last(&self) -> bool {
+    pub(crate) fn has_deleted_above_last(&self) -> bool {
         self.history.is_some_and(|history| history.max_deleted_id > self.last_id)
     }
 
     /// Refuses an edit that makes the counters contradict each other, unless they did so before.
-    pub fn check_counters(&self, length: u64, before: &Self) -> Result<()> {
+    pub(crate) fn check_counters(&self, length: u64, before: &Self) -> Result<()> {
         if self.has_deleted_above_last() && !before.has_deleted_above_last() {
             return Err(Error::invalid("the stream's highest deleted ID is above its last ID"));
         }
@@ -397,7 +397,7 @@ impl StreamMeta {
     }
 
     /// Fails on metadata that a server refuses, or loads and then crashes on. `top` is the ID of the last live entry.
-    pub fn check(&self, top: Option<StreamId>) -> Result<()> {
+    pub(crate) fn check(&self, top: Option<StreamId>) -> Result<()> {
         let bad = |why: String| Err(Error::damaged(why));
         if let Some(top) = top.filter(|top| *top > self.last_id) {
             return bad(format!("the stream's last ID, {}, is below its entry {top}", self.last_id));

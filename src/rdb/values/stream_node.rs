@@ -29,7 +29,7 @@ fn count(items: &mut Listpack<'_>) -> Result<i64> {
 
 /// Which entries a walk visits. `XDEL` and `XTRIM` only flag an entry, so its bytes stay as long as its node does.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum EntriesToVisit {
+pub(crate) enum EntriesToVisit {
     #[default]
     Live,
     Deleted,
@@ -37,12 +37,12 @@ pub enum EntriesToVisit {
 
 /// The state of a walk over a stream's nodes, and what it has noticed about them.
 #[derive(Clone, Debug, Default)]
-pub struct NodeWalk {
-    pub visits: EntriesToVisit,
-    pub deleted: u64,
-    pub has_empty: bool,
+pub(crate) struct NodeWalk {
+    pub(crate) visits: EntriesToVisit,
+    pub(crate) deleted: u64,
+    pub(crate) has_empty: bool,
     /// The ID of the first node that is out of order, so that a search by ID would miss its entries.
-    pub misplaced: Option<StreamId>,
+    pub(crate) misplaced: Option<StreamId>,
     /// The highest ID of a node or a live entry so far.
     top: Option<StreamId>,
 }
@@ -108,15 +108,15 @@ pub fn decode(nodes: &mut NodeWalk, base: StreamId, items: &mut Listpack<'_>, vi
 
 /// Decides where nodes end, so that counting them and writing them agree.
 #[derive(Default)]
-pub struct NodeCounter {
-    pub nodes: u64,
+pub(crate) struct NodeCounter {
+    pub(crate) nodes: u64,
     entries: usize,
     bytes: u64,
 }
 
 impl NodeCounter {
     /// Counts an entry of this size, and returns whether it starts a new node.
-    pub fn add(&mut self, size: u64) -> bool {
+    pub(crate) fn add(&mut self, size: u64) -> bool {
         let starts = self.nodes == 0 || self.entries == NODE_ENTRIES || self.bytes + size > NODE_BYTES;
         if starts {
             *self = Self { nodes: self.nodes + 1, entries: 0, bytes: 0 };
@@ -128,18 +128,18 @@ impl NodeCounter {
 }
 
 /// Writes entries, which must come in ascending order, as nodes.
-pub struct NodeWriter {
-    pub counter: NodeCounter,
+pub(crate) struct NodeWriter {
+    pub(crate) counter: NodeCounter,
     entries: Vec<(StreamId, Fields)>,
     backlen: Option<Backlen>,
 }
 
 impl NodeWriter {
-    pub fn new(backlen: Option<Backlen>) -> Self {
+    pub(crate) fn new(backlen: Option<Backlen>) -> Self {
         Self { counter: NodeCounter::default(), entries: Vec::new(), backlen }
     }
 
-    pub fn add(&mut self, out: &mut Writer<'_>, entry: &Element<'_>) -> Result<()> {
+    pub(crate) fn add(&mut self, out: &mut Writer<'_>, entry: &Element<'_>) -> Result<()> {
         if self.counter.add(entry.size()) {
             self.flush(out)?;
         }
@@ -153,7 +153,7 @@ impl NodeWriter {
         Ok(())
     }
 
-    pub fn flush(&mut self, out: &mut Writer<'_>) -> Result<()> {
+    pub(crate) fn flush(&mut self, out: &mut Writer<'_>) -> Result<()> {
         let entries = std::mem::take(&mut self.entries);
         let Some((base, first)) = entries.first() else { return Ok(()) };
         let mut node = ListpackBuilder::new(self.backlen);

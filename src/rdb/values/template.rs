@@ -30,14 +30,14 @@ fn check_names(names: &[Vec<u8>]) -> Result<()> {
 
 impl Template {
     /// Reads a record's body, and makes the template known to every reader of the source.
-    pub fn define(reader: &mut Reader) -> Result<Arc<Self>> {
+    pub(crate) fn define(reader: &mut Reader) -> Result<Arc<Self>> {
         let at = reader.offset();
         let (id, names) = (reader.length()?, reader.list(Reader::owned_string)?);
         check_names(&names)?;
         reader.source().templates().define(id, at, names)
     }
 
-    pub fn write(&self, out: &mut Writer<'_>) -> Result<()> {
+    pub(crate) fn write(&self, out: &mut Writer<'_>) -> Result<()> {
         out.byte(op::HASH_TEMPLATE)?;
         out.length(self.id)?;
         out.list(&self.names, |out, name| out.string(name))
@@ -46,7 +46,7 @@ impl Template {
 
 /// Reads the start of a value, and returns its template. The reader stops before the field values, except in the
 /// shared, packed form: there the template's ID is inside their listpack, so the whole value is read.
-pub fn of_value(reader: &mut Reader, form: TemplateForm) -> Result<Arc<Template>> {
+pub(crate) fn of_value(reader: &mut Reader, form: TemplateForm) -> Result<Arc<Template>> {
     let at = reader.offset();
     if !form.is_shared {
         return inline_names(reader).map(|names| Template::new(0, at, names));
@@ -77,7 +77,7 @@ fn inline_names(reader: &mut Reader) -> Result<Vec<Vec<u8>>> {
     Ok(names)
 }
 
-pub fn skip_value(reader: &mut Reader, form: TemplateForm) -> Result<()> {
+pub(crate) fn skip_value(reader: &mut Reader, form: TemplateForm) -> Result<()> {
     if form.is_shared && form.is_packed {
         return reader.skip_string();
     }

@@ -16,12 +16,12 @@ use crate::rdb::wire::writer::Writer;
 
 /// Whether the value's stored bytes are also valid in a file of the format `to`. Equal headers do not prove that,
 /// because some producers write types that are newer than their header.
-pub fn can_copy(value: &mut ValueReader<'_>, to: Format) -> Result<bool> {
+pub(crate) fn can_copy(value: &mut ValueReader<'_>, to: Format) -> Result<bool> {
     Ok(!value.layout.needs_its_file() && can_copy_with_template(value, to)?)
 }
 
 /// Like [`can_copy`], for a destination that has the value's template, if it uses one.
-pub fn can_copy_with_template(value: &mut ValueReader<'_>, to: Format) -> Result<bool> {
+pub(crate) fn can_copy_with_template(value: &mut ValueReader<'_>, to: Format) -> Result<bool> {
     if !to.holds(value.layout) {
         return Ok(false);
     }
@@ -43,7 +43,7 @@ pub fn can_copy_with_template(value: &mut ValueReader<'_>, to: Format) -> Result
 }
 
 /// Whether a stream must be encoded again, because it stores deleted entries or counters that the server would refuse.
-pub fn needs_mending(blocks: &Blocks, extra: &Extra, to: Format) -> bool {
+pub(crate) fn needs_mending(blocks: &Blocks, extra: &Extra, to: Format) -> bool {
     let Extra::Stream(meta) = extra else { return false };
     blocks.stream_nodes.deleted > 0
         || meta.stated.length != blocks.seen
@@ -64,12 +64,12 @@ pub fn locate(source: Source, layout: Layout, at: u64) -> Result<StoredValue> {
 }
 
 /// Returns the value in a layout that does not refer to a template in its file.
-pub fn self_contained(value: &StoredValue, format: Format) -> Result<StoredValue> {
+pub(crate) fn self_contained(value: &StoredValue, format: Format) -> Result<StoredValue> {
     if value.layout.needs_its_file() { adopt(value, format) } else { Ok(value.clone()) }
 }
 
 /// Makes a value from another file valid in the format `to`. Fails if that would lose anything.
-pub fn adopt(value: &StoredValue, to: Format) -> Result<StoredValue> {
+pub(crate) fn adopt(value: &StoredValue, to: Format) -> Result<StoredValue> {
     value.open(|encoded| {
         if can_copy(encoded, to)? {
             Ok(value.clone())

@@ -24,14 +24,14 @@ use crate::rdb::wire::string::canonical_integer;
 #[derive(Default)]
 pub struct ValueFacts {
     pub elements: u64,
-    pub backlen: Option<Backlen>,
+    pub(crate) backlen: Option<Backlen>,
     /// A stream's stated length, if that is wrong. A server either refuses it or trusts it.
-    pub wrong_length: Option<u64>,
+    pub(crate) wrong_length: Option<u64>,
     /// The number of deleted entries that a stream still stores.
-    pub deleted: u64,
-    pub quirks: Vec<StreamQuirk>,
+    pub(crate) deleted: u64,
+    pub(crate) quirks: Vec<StreamQuirk>,
     /// The key name that a time series stores inside its value.
-    pub inner_name: Option<Vec<u8>>,
+    pub(crate) inner_name: Option<Vec<u8>>,
 }
 
 impl ValueFacts {
@@ -134,7 +134,7 @@ fn check_element(layout: Layout, element: &Element<'_>) -> Result<()> {
 }
 
 /// Checks one path of a path hash. Like a hash, it must have at least one field, and no field twice.
-pub fn check_path(path: &Element<'_>) -> Result<()> {
+pub(crate) fn check_path(path: &Element<'_>) -> Result<()> {
     let fields = path.value.fields();
     let distinct: HashSet<&[u8]> = fields.iter().map(|field| &field.0[..]).collect();
     if fields.is_empty() || distinct.len() < fields.len() {

@@ -3,10 +3,10 @@
 use crate::rdb::error::{Error, Result};
 
 /// Strings that are longer than this stay in the file, and are read in pieces.
-pub const LARGE_STRING: u64 = 256 << 10;
+pub(crate) const LARGE_STRING: u64 = 256 << 10;
 /// The longest name or container that is held in memory. Servers limit them to 512 MiB and 1 GiB.
 const MAX_HELD: u64 = 2 << 30;
-pub fn check_held(len: u64) -> Result<()> {
+pub(crate) fn check_held(len: u64) -> Result<()> {
     if len <= MAX_HELD {
         return Ok(());
     }

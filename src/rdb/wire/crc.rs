@@ -6,14 +6,14 @@ use crc_fast::CrcAlgorithm::Crc64Redis;
 use crc_fast::Digest;
 
 /// A scan keeps the CRC of every prefix whose length is a multiple of this.
-pub const MARK_SPACING: u64 = 64 << 10;
+pub(crate) const MARK_SPACING: u64 = 64 << 10;
 
 pub fn checksum(bytes: &[u8]) -> u64 {
     crc_fast::checksum(Crc64Redis, bytes)
 }
 
 /// Continues a CRC over more bytes. `before` is the CRC of everything that precedes them.
-pub fn continued(before: u64, bytes: &[u8]) -> u64 {
+pub(crate) fn continued(before: u64, bytes: &[u8]) -> u64 {
     let mut digest = Digest::new_with_init_state(Crc64Redis, before);
     digest.update(bytes);
     digest.finalize()
@@ -40,7 +40,7 @@ impl Crc {
         self.count += bytes.len() as u64;
     }
 
-    pub fn count(&self) -> u64 {
+    pub(crate) fn count(&self) -> u64 {
         self.count
     }
 
@@ -61,14 +61,14 @@ impl Crc {
 
 /// A running CRC that keeps its value at every [`MARK_SPACING`].
 #[derive(Default)]
-pub struct MarkedCrc {
-    pub crc: Crc,
+pub(crate) struct MarkedCrc {
+    pub(crate) crc: Crc,
     /// `marks[i]` covers the first `(i + 1) * MARK_SPACING` bytes.
-    pub marks: Vec<u64>,
+    pub(crate) marks: Vec<u64>,
 }
 
 impl MarkedCrc {
-    pub fn update(&mut self, mut bytes: &[u8]) {
+    pub(crate) fn update(&mut self, mut bytes: &[u8]) {
         while !bytes.is_empty() {
             let room = MARK_SPACING - self.crc.count() % MARK_SPACING;
             let (now, later) = bytes.split_at(bytes.len().min(room as usize));
@@ -82,13 +82,13 @@ impl MarkedCrc {
 }
 
 /// A writer that computes the CRC of the bytes that pass through it.
-pub struct CrcWriter<W> {
-    pub inner: W,
-    pub crc: Crc,
+pub(crate) struct CrcWriter<W> {
+    pub(crate) inner: W,
+    pub(crate) crc: Crc,
 }
 
 impl<W> CrcWriter<W> {
-    pub fn new(inner: W) -> Self {
+    pub(crate) fn new(inner: W) -> Self {
         Self { inner, crc: Crc::default() }
     }
 }

@@ -15,11 +15,11 @@ thread_local! {
     static MAY_WAIT: Cell<bool> = const { Cell::new(true) };
 }
 
-pub fn may_wait() -> bool {
+pub(crate) fn may_wait() -> bool {
     MAY_WAIT.get()
 }
 
-pub fn without_waiting<T>(work: impl FnOnce() -> T) -> T {
+pub(crate) fn without_waiting<T>(work: impl FnOnce() -> T) -> T {
     /// Puts the earlier setting back, also after a panic.
     struct ResetOnDrop(bool);
 
@@ -33,24 +33,24 @@ pub fn without_waiting<T>(work: impl FnOnce() -> T) -> T {
     work()
 }
 
-pub fn deferred_work(error: &io::Error) -> Option<&Deferred> {
+pub(crate) fn deferred_work(error: &io::Error) -> Option<&Deferred> {
     error.get_ref()?.downcast_ref()
 }
 
 /// The work that must be done before a read can be answered quickly.
 #[derive(Clone)]
-pub struct Deferred(Arc<dyn Fn() + Send + Sync>);
+pub(crate) struct Deferred(Arc<dyn Fn() + Send + Sync>);
 
 impl Deferred {
-    pub fn error(work: impl Fn() + Send + Sync + 'static) -> io::Error {
+    pub(crate) fn error(work: impl Fn() + Send + Sync + 'static) -> io::Error {
         io::Error::new(io::ErrorKind::WouldBlock, Self(Arc::new(work)))
     }
 
-    pub fn behind(error: &Error) -> Option<Self> {
+    pub(crate) fn behind(error: &Error) -> Option<Self> {
         deferred_work(error.io()?).cloned()
     }
 
-    pub fn run(&self) {
+    pub(crate) fn run(&self) {
         (self.0)();
     }
 }

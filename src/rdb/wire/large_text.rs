@@ -17,9 +17,9 @@ pub struct LargeText {
 /// Everything needed to go on decoding from the middle of a string.
 #[derive(Clone, Default)]
 pub struct LzfCheckpoint {
-    pub consumed: u64,
+    pub(crate) consumed: u64,
     pub produced: u64,
-    pub history: Vec<u8>,
+    pub(crate) history: Vec<u8>,
 }
 
 /// Decodes the next piece of a compressed string: `size` bytes or up to one token more, or what is left.

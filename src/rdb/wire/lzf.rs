@@ -8,13 +8,13 @@ use super::allocation::reserve;
 use crate::rdb::error::{Error, Result};
 
 /// The highest compression ratio: three bytes of input give at most 264 of output.
-pub const MAX_RATIO: u64 = 88;
+pub(crate) const MAX_RATIO: u64 = 88;
 /// How far back a reference can reach.
-pub const HISTORY: usize = 8192;
+pub(crate) const HISTORY: usize = 8192;
 /// Spare bytes after the output, so that the longest token can be copied in steps of a fixed size.
 pub(super) const SLACK: usize = LONGEST_REFERENCE + 32;
 const LONGEST_REFERENCE: usize = 264;
-pub const LONGEST_LITERAL: usize = 32;
+pub(crate) const LONGEST_LITERAL: usize = 32;
 pub(super) const LONGEST_TOKEN: usize = LONGEST_LITERAL + 1;
 
 #[cold]
@@ -87,7 +87,7 @@ pub fn decompress(input: &[u8], len: usize, out: &mut Vec<u8>) -> Result<()> {
 }
 
 /// Whether [`decompress`] would succeed. This does not produce the output.
-pub fn is_sound(mut input: &[u8], len: u64) -> bool {
+pub(crate) fn is_sound(mut input: &[u8], len: u64) -> bool {
     let mut produced = 0;
     loop {
         let (token, count, distance) = match *input {

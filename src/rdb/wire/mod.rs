@@ -1,14 +1,14 @@
 //! The bytes of a dump: where they come from, and how lengths and strings are read and written.
 
-pub mod allocation;
+pub(crate) mod allocation;
 pub mod crc;
-pub mod deferred;
+pub(crate) mod deferred;
 pub mod large_text;
 pub mod lzf;
 pub mod pages;
 pub mod reader;
 #[cfg(test)]
-pub mod scarce;
+pub(crate) mod scarce;
 pub mod source;
 pub mod string;
 pub mod templates;

@@ -10,14 +10,14 @@ use super::allocation::LARGE_STRING;
 use super::source::ReadAt;
 
 /// The size of a page. A string of one page is then as quick to handle as one in a reader's buffer.
-pub const PAGE: u64 = LARGE_STRING;
+pub(crate) const PAGE: u64 = LARGE_STRING;
 
 /// Counts the bytes in all pages that are alive. A page that several versions share counts once.
 #[derive(Clone, Debug, Default)]
 pub struct Meter(Arc<AtomicU64>);
 
 impl Meter {
-    pub fn bytes(&self) -> u64 {
+    pub(crate) fn bytes(&self) -> u64 {
         self.0.load(Ordering::Relaxed)
     }
 }
@@ -66,7 +66,7 @@ impl Pages {
         Self { pages: Vec::new(), meter: meter.clone() }
     }
 
-    pub fn size(&self) -> u64 {
+    pub(crate) fn size(&self) -> u64 {
         match self.pages.last() {
             Some(last) => (self.pages.len() as u64 - 1) * PAGE + last.bytes.len() as u64,
             None => 0,
@@ -74,7 +74,7 @@ impl Pages {
     }
 
     /// The bytes, if they lie in one piece.
-    pub fn contiguous(&self) -> Option<&[u8]> {
+    pub(crate) fn contiguous(&self) -> Option<&[u8]> {
         match &self.pages[..] {
             [] => Some(b""),
             [only] => Some(&only.bytes),
@@ -82,18 +82,18 @@ impl Pages {
         }
     }
 
-    pub fn pieces(&self) -> impl Iterator<Item = &[u8]> {
+    pub(crate) fn pieces(&self) -> impl Iterator<Item = &[u8]> {
         self.pages.iter().map(|page| &page.bytes[..])
     }
 
     /// The bytes from `offset` to the end of their page.
-    pub fn piece_at(&self, offset: u64) -> &[u8] {
+    pub(crate) fn piece_at(&self, offset: u64) -> &[u8] {
         let page = self.pages.get((offset / PAGE) as usize);
         page.and_then(|page| page.bytes.get((offset % PAGE) as usize..)).unwrap_or_default()
     }
 
     /// The most memory that writing `range` can take.
-    pub fn cost_of(self: &Arc<Self>, range: Range<u64>) -> u64 {
+    pub(crate) fn cost_of(self: &Arc<Self>, range: Range<u64>) -> u64 {
         let size = self.size();
         let touched = self.pages.iter().take(range.end.div_ceil(PAGE) as usize);
         let mut cost = range.end.saturating_sub(size);
@@ -121,7 +121,7 @@ impl Pages {
     }
 
     /// Truncates the string, or extends it with zeros.
-    pub fn resize(&mut self, size: u64) -> io::Result<()> {
+    pub(crate) fn resize(&mut self, size: u64) -> io::Result<()> {
         let count = size.div_ceil(PAGE) as usize;
         let len_of = |number: usize| (size - number as u64 * PAGE).min(PAGE);
         let mut added: Vec<Arc<Page>> = Vec::new();
@@ -166,7 +166,7 @@ impl Pages {
 
     /// The ranges in which this string differs from `older`. Resizing `older` and writing these ranges gives this
     /// string. Each range lies within one page.
-    pub fn differences(&self, older: &Self) -> impl Iterator<Item = Range<u64>> {
+    pub(crate) fn differences(&self, older: &Self) -> impl Iterator<Item = Range<u64>> {
         self.pages.iter().enumerate().filter_map(move |(number, page)| {
             let old = older.pages.get(number);
             if old.is_some_and(|old| Arc::ptr_eq(old, page)) {
@@ -183,7 +183,7 @@ impl Pages {
         })
     }
 
-    pub fn has_at(&self, mut offset: u64, mut bytes: &[u8]) -> bool {
+    pub(crate) fn has_at(&self, mut offset: u64, mut bytes: &[u8]) -> bool {
         while !bytes.is_empty() {
             let piece = self.piece_at(offset);
             let len = piece.len().min(bytes.len());

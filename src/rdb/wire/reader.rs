@@ -19,21 +19,21 @@ const LOOK_BACK: usize = 4 << 10;
 
 /// The header of a stored string. After reading it, the reader is at the string's data.
 #[derive(Clone, Copy, Debug)]
-pub enum StringHead {
+pub(crate) enum StringHead {
     Plain(u64),
     Integer(i64),
     Lzf { packed: u64, len: u64 },
 }
 
 impl StringHead {
-    pub fn size(self) -> u64 {
+    pub(crate) fn size(self) -> u64 {
         match self {
             Self::Plain(len) | Self::Lzf { len, .. } => len,
             Self::Integer(n) => itoa::Buffer::new().format(n).len() as u64,
         }
     }
 
-    pub fn stored_size(self) -> u64 {
+    pub(crate) fn stored_size(self) -> u64 {
         match self {
             Self::Plain(len) | Self::Lzf { packed: len, .. } => len,
             Self::Integer(_) => 0,
@@ -69,36 +69,36 @@ impl Reader {
     }
 
     /// A reader that starts at offset 0 and passes every byte through the CRC once, including the bytes that it skips.
-    pub fn checksummed(source: Source) -> Self {
+    pub(crate) fn checksummed(source: Source) -> Self {
         Self { checksum: Some(Box::default()), ..Self::new(source, 0) }
     }
 
-    pub fn source(&self) -> &Source {
+    pub(crate) fn source(&self) -> &Source {
         &self.source
     }
 
     #[inline]
-    pub fn offset(&self) -> u64 {
+    pub(crate) fn offset(&self) -> u64 {
         self.base + self.pos as u64
     }
 
     /// Starts with larger reads, for a caller that will go on for a while.
-    pub fn expect_more(&mut self) {
+    pub(crate) fn expect_more(&mut self) {
         self.window = 16 << 10;
     }
 
     /// Sizes the next read to about `count` bytes, for a caller that knows how far it will go.
-    pub fn expect(&mut self, count: u64) {
+    pub(crate) fn expect(&mut self, count: u64) {
         self.window = count.min(4 * FULL_WINDOW as u64) as usize + FIRST_WINDOW;
     }
 
     /// The size of the buffer.
-    pub fn buffered(&self) -> u64 {
+    pub(crate) fn buffered(&self) -> u64 {
         self.buf.len() as u64
     }
 
     /// The CRC of everything before the cursor, if this reader is checksummed.
-    pub fn crc(&mut self) -> Result<Option<u64>> {
+    pub(crate) fn crc(&mut self) -> Result<Option<u64>> {
         if self.checksum.is_some() && self.source.keeps_checksum() {
             return Ok(Some(self.source.checksum_of(self.offset())?));
         }
@@ -121,7 +121,7 @@ impl Reader {
     }
 
     /// Fails unless the source has `count` more bytes.
-    pub fn ensure(&self, count: u64) -> Result<()> {
+    pub(crate) fn ensure(&self, count: u64) -> Result<()> {
         match self.offset().checked_add(count) {
             Some(end) if self.source.reaches(end)? => Ok(()),
             _ => Err(self.truncated()),
@@ -165,13 +165,13 @@ impl Reader {
 
     /// The bytes after the cursor that are already buffered.
     #[inline(always)]
-    pub fn ahead(&self) -> &[u8] {
+    pub(crate) fn ahead(&self) -> &[u8] {
         &self.buf[self.pos..self.filled]
     }
 
     /// The buffered bytes ahead: at least `count`, unless the data ends first.
     #[inline]
-    pub fn peek(&mut self, count: usize) -> Result<&[u8]> {
+    pub(crate) fn peek(&mut self, count: usize) -> Result<&[u8]> {
         if self.filled - self.pos < count {
             self.refill(count)?;
         }
@@ -179,7 +179,7 @@ impl Reader {
     }
 
     #[inline(always)]
-    pub fn take(&mut self, count: u64) -> Result<&[u8]> {
+    pub(crate) fn take(&mut self, count: u64) -> Result<&[u8]> {
         if ((self.filled - self.pos) as u64) < count {
             self.require(count)?;
         }
@@ -189,7 +189,7 @@ impl Reader {
     }
 
     #[inline(always)]
-    pub fn skip(&mut self, count: u64) -> Result<()> {
+    pub(crate) fn skip(&mut self, count: u64) -> Result<()> {
         if (self.filled - self.pos) as u64 >= count {
             self.pos += count as usize;
             return Ok(());
@@ -220,7 +220,7 @@ impl Reader {
     }
 
     #[inline(always)]
-    pub fn seek(&mut self, offset: u64) -> Result<()> {
+    pub(crate) fn seek(&mut self, offset: u64) -> Result<()> {
         if let Some(ahead) = offset.checked_sub(self.offset()) {
             return self.skip(ahead);
         }
@@ -232,7 +232,7 @@ impl Reader {
     }
 
     /// Hands the next `count` bytes to `sink`, a buffer at a time.
-    pub fn pass(&mut self, mut count: u64, sink: &mut dyn FnMut(&[u8]) -> Result<()>) -> Result<()> {
+    pub(crate) fn pass(&mut self, mut count: u64, sink: &mut dyn FnMut(&[u8]) -> Result<()>) -> Result<()> {
         let start = self.offset();
         while count > 0 {
             let ahead = self.peek(1)?;
@@ -249,21 +249,21 @@ impl Reader {
     }
 
     /// Reads the bytes from `start` to the cursor again.
-    pub fn since(&mut self, start: u64) -> Result<&[u8]> {
+    pub(crate) fn since(&mut self, start: u64) -> Result<&[u8]> {
         let count = self.offset() - start;
         self.seek(start)?;
         self.take(count)
     }
 
     #[inline]
-    pub fn array<const N: usize>(&mut self) -> Result<[u8; N]> {
+    pub(crate) fn array<const N: usize>(&mut self) -> Result<[u8; N]> {
         let mut bytes = [0; N];
         bytes.copy_from_slice(self.take(N as u64)?);
         Ok(bytes)
     }
 
     #[inline(always)]
-    pub fn byte(&mut self) -> Result<u8> {
+    pub(crate) fn byte(&mut self) -> Result<u8> {
         if self.pos == self.filled {
             self.require(1)?;
         }
@@ -272,7 +272,7 @@ impl Reader {
     }
 
     #[inline]
-    pub fn i64_le(&mut self) -> Result<i64> {
+    pub(crate) fn i64_le(&mut self) -> Result<i64> {
         self.array().map(i64::from_le_bytes)
     }
 
@@ -292,7 +292,7 @@ impl Reader {
     }
 
     #[inline(always)]
-    pub fn string_head(&mut self) -> Result<StringHead> {
+    pub(crate) fn string_head(&mut self) -> Result<StringHead> {
         let first = self.byte()?;
         if first < 0x40 { Ok(StringHead::Plain(u64::from(first))) } else { self.long_string_head(first) }
     }
@@ -316,20 +316,20 @@ impl Reader {
     }
 
     #[inline]
-    pub fn skip_string(&mut self) -> Result<()> {
+    pub(crate) fn skip_string(&mut self) -> Result<()> {
         let head = self.string_head()?;
         self.skip(head.stored_size())
     }
 
     /// Reads a string, borrowing it from the buffer if it is plain and otherwise decoding into `scratch`.
     #[inline]
-    pub fn string<'a>(&'a mut self, scratch: &'a mut Vec<u8>) -> Result<&'a [u8]> {
+    pub(crate) fn string<'a>(&'a mut self, scratch: &'a mut Vec<u8>) -> Result<&'a [u8]> {
         let head = self.string_head()?;
         self.string_body(head, scratch)
     }
 
     #[inline(always)]
-    pub fn string_body<'a>(&'a mut self, head: StringHead, scratch: &'a mut Vec<u8>) -> Result<&'a [u8]> {
+    pub(crate) fn string_body<'a>(&'a mut self, head: StringHead, scratch: &'a mut Vec<u8>) -> Result<&'a [u8]> {
         match head {
             StringHead::Plain(len) => self.take(len),
             _ => {
@@ -340,7 +340,7 @@ impl Reader {
     }
 
     #[inline]
-    pub fn string_into(&mut self, out: &mut Vec<u8>) -> Result<()> {
+    pub(crate) fn string_into(&mut self, out: &mut Vec<u8>) -> Result<()> {
         let head = self.string_head()?;
         self.decode_into(head, out)?;
         // Callers copy and escape the string with allocations that cannot fail, so check now that there is room.
@@ -374,7 +374,7 @@ impl Reader {
     }
 
     /// Reads a count and that many items. The vector grows with the items read, not with the stated count.
-    pub fn list<T>(&mut self, mut item: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {
+    pub(crate) fn list<T>(&mut self, mut item: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {
         let mut items = Vec::new();
         for _ in 0..self.length()? {
             items.push(item(self)?);

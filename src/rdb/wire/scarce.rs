@@ -7,7 +7,7 @@ use std::io::ErrorKind;
 use crate::rdb::error::Result;
 
 /// A size that is too large inside [`with_little_memory`], which refuses blocks from half this size up.
-pub const TOO_LARGE: usize = 1 << 20;
+pub(crate) const TOO_LARGE: usize = 1 << 20;
 
 thread_local! {
     /// The flag is per thread, so that tests which run in parallel do not starve each other.
@@ -35,7 +35,7 @@ unsafe impl GlobalAlloc for Scarce {
     }
 }
 
-pub fn with_little_memory<T>(work: impl FnOnce() -> T) -> T {
+pub(crate) fn with_little_memory<T>(work: impl FnOnce() -> T) -> T {
     IS_SCARCE.set(true);
     let result = work();
     IS_SCARCE.set(false);
@@ -43,7 +43,7 @@ pub fn with_little_memory<T>(work: impl FnOnce() -> T) -> T {
 }
 
 #[track_caller]
-pub fn assert_runs_out<T>(work: impl FnOnce() -> Result<T>) {
+pub(crate) fn assert_runs_out<T>(work: impl FnOnce() -> Result<T>) {
     let error = with_little_memory(work).err().expect("the work should fail");
     assert_eq!(error.io().map(std::io::Error::kind), Some(ErrorKind::OutOfMemory), "{error}");
 }

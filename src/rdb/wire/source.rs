@@ -42,7 +42,7 @@ struct SourceState {
 }
 
 impl Source {
-    pub fn new(bytes: Arc<dyn ReadAt>) -> Self {
+    pub(crate) fn new(bytes: Arc<dyn ReadAt>) -> Self {
         Self::with_templates(bytes, Arc::default())
     }
 
@@ -52,7 +52,7 @@ impl Source {
     }
 
     /// A source that reads the same file through `bytes`, and so shares this one's templates.
-    pub fn through(&self, bytes: Arc<dyn ReadAt>) -> Self {
+    pub(crate) fn through(&self, bytes: Arc<dyn ReadAt>) -> Self {
         Self::with_templates(bytes, self.0.templates.clone())
     }
 
@@ -60,12 +60,12 @@ impl Source {
         Self::new(Arc::new(bytes))
     }
 
-    pub fn id(&self) -> u64 {
+    pub(crate) fn id(&self) -> u64 {
         self.0.id
     }
 
     /// The hash templates that walks over this source have found so far.
-    pub fn templates(&self) -> &Templates {
+    pub(crate) fn templates(&self) -> &Templates {
         &self.0.templates
     }
 
@@ -126,7 +126,7 @@ impl ReadAt for File {
 
 /// A buffer that moves to a temporary file once it is large.
 #[derive(Default)]
-pub struct Spill {
+pub(crate) struct Spill {
     tail: Vec<u8>,
     file: Option<File>,
     spilled: u64,
@@ -135,16 +135,16 @@ pub struct Spill {
 impl Spill {
     const IN_MEMORY: usize = 4 << 20;
 
-    pub fn size(&self) -> u64 {
+    pub(crate) fn size(&self) -> u64 {
         self.spilled + self.tail.len() as u64
     }
 
     /// The bytes, if they never left memory.
-    pub fn into_bytes(self) -> Result<Vec<u8>, Self> {
+    pub(crate) fn into_bytes(self) -> Result<Vec<u8>, Self> {
         if self.file.is_none() { Ok(self.tail) } else { Err(self) }
     }
 
-    pub fn into_source(mut self) -> io::Result<Source> {
+    pub(crate) fn into_source(mut self) -> io::Result<Source> {
         match self.file.take() {
             None => Ok(Source::memory(self.tail)),
             Some(mut file) => {

@@ -38,7 +38,7 @@ impl From<String> for Text<'_> {
 }
 
 impl Text<'_> {
-    pub fn from_spill(spill: Spill) -> Result<Text<'static>> {
+    pub(crate) fn from_spill(spill: Spill) -> Result<Text<'static>> {
         let len = spill.size();
         Ok(match spill.into_bytes() {
             Ok(bytes) => bytes.into(),
@@ -47,7 +47,7 @@ impl Text<'_> {
     }
 
     #[inline]
-    pub fn size(&self) -> u64 {
+    pub(crate) fn size(&self) -> u64 {
         match self {
             Self::Borrowed(bytes) => bytes.len() as u64,
             Self::Shared(bytes) => bytes.len() as u64,
@@ -58,7 +58,7 @@ impl Text<'_> {
 
     /// The bytes, if they are in memory and in one piece.
     #[inline]
-    pub fn held(&self) -> Option<&[u8]> {
+    pub(crate) fn held(&self) -> Option<&[u8]> {
         match self {
             Self::Borrowed(bytes) => Some(bytes),
             Self::Shared(bytes) => Some(bytes),
@@ -67,7 +67,7 @@ impl Text<'_> {
         }
     }
 
-    pub fn detached(&self) -> Text<'static> {
+    pub(crate) fn detached(&self) -> Text<'static> {
         match self {
             Self::Borrowed(bytes) => bytes.to_vec().into(),
             Self::Shared(bytes) => Text::Shared(bytes.clone()),
@@ -77,7 +77,7 @@ impl Text<'_> {
     }
 
     /// Hands the whole string to `sink`, in pieces of bounded size if it is not in memory.
-    pub fn pieces(&self, sink: &mut dyn FnMut(&[u8]) -> Result<()>) -> Result<()> {
+    pub(crate) fn pieces(&self, sink: &mut dyn FnMut(&[u8]) -> Result<()>) -> Result<()> {
         let large = match self {
             Self::Large(large) => large,
             Self::Paged(pages) if pages.contiguous().is_none() => return pages.pieces().try_for_each(sink),
@@ -111,7 +111,7 @@ impl Text<'_> {
     }
 
     /// Whether two texts share their storage, so that they are equal without comparing any bytes.
-    pub fn is(&self, other: &Text<'_>) -> bool {
+    pub(crate) fn is(&self, other: &Text<'_>) -> bool {
         match (self, other) {
             (Self::Borrowed(a), Text::Borrowed(b)) => std::ptr::eq(*a, *b) || (a.is_empty() && b.is_empty()),
             (Self::Shared(a), Text::Shared(b)) => Arc::ptr_eq(a, b),
@@ -122,12 +122,12 @@ impl Text<'_> {
     }
 
     /// Whether two strings are known to be equal without any I/O.
-    pub fn is_plainly_same(&self, other: &Text<'_>) -> bool {
+    pub(crate) fn is_plainly_same(&self, other: &Text<'_>) -> bool {
         self.is(other) || (self.held().is_some() && self.held() == other.held())
     }
 
     /// Whether two strings have the same bytes. This may read both of them.
-    pub fn same(&self, other: &Text<'_>) -> Result<bool> {
+    pub(crate) fn same(&self, other: &Text<'_>) -> Result<bool> {
         if self.size() != other.size() {
             return Ok(false);
         }
@@ -158,7 +158,7 @@ impl Text<'_> {
 
 /// Parses an integer that is spelled the one way that Redis prints it, so not `007`, `+1` or `-0`.
 #[inline]
-pub fn canonical_integer(bytes: &[u8]) -> Option<i64> {
+pub(crate) fn canonical_integer(bytes: &[u8]) -> Option<i64> {
     match bytes {
         b"0" => Some(0),
         [b'1'..=b'9', digits @ ..] | [b'-', b'1'..=b'9', digits @ ..]
@@ -173,7 +173,7 @@ pub fn canonical_integer(bytes: &[u8]) -> Option<i64> {
 impl Reader {
     /// Reads a string that may be too large to hold.
     #[inline(always)]
-    pub fn text<'a>(&'a mut self, scratch: &'a mut Vec<u8>) -> Result<Text<'a>> {
+    pub(crate) fn text<'a>(&'a mut self, scratch: &'a mut Vec<u8>) -> Result<Text<'a>> {
         let head = self.string_head()?;
         if head.size() <= LARGE_STRING {
             return self.string_body(head, scratch).map(Text::Borrowed);
@@ -191,7 +191,7 @@ impl Reader {
 
 impl Pages {
     /// Converts a text to pages. A text that is already paged is shared, and any other is copied.
-    pub fn of(text: &Text<'_>, meter: &Meter) -> Result<Arc<Self>> {
+    pub(crate) fn of(text: &Text<'_>, meter: &Meter) -> Result<Arc<Self>> {
         if let Text::Paged(pages) = text {
             return Ok(pages.clone());
         }
@@ -199,7 +199,7 @@ impl Pages {
     }
 
     /// Copies the first `size` bytes of a text.
-    pub fn of_start(text: &Text<'_>, size: u64, meter: &Meter) -> Result<Arc<Self>> {
+    pub(crate) fn of_start(text: &Text<'_>, size: u64, meter: &Meter) -> Result<Arc<Self>> {
         let mut pages = Self::new(meter);
         text.pieces(&mut |piece| {
             let wanted = (size - pages.size()).min(piece.len() as u64) as usize;

@@ -10,28 +10,28 @@ use crate::rdb::error::{Error, Result};
 
 #[derive(Debug)]
 pub struct Template {
-    pub id: u64,
+    pub(crate) id: u64,
     /// The offset of the body of the template's record.
-    pub at: u64,
+    pub(crate) at: u64,
     /// The field names, sorted by length and then by bytes.
-    pub names: Vec<Vec<u8>>,
+    pub(crate) names: Vec<Vec<u8>>,
     /// The first offset at which the same ID is defined with other names, as by a second dump in the file. A salvage
     /// must not trust the template from there on.
     contested_at: AtomicU64,
 }
 
 #[derive(Default)]
-pub struct Templates(RwLock<HashMap<u64, Arc<Template>>>);
+pub(crate) struct Templates(RwLock<HashMap<u64, Arc<Template>>>);
 
 impl Template {
-    pub fn new(id: u64, at: u64, names: Vec<Vec<u8>>) -> Arc<Self> {
+    pub(crate) fn new(id: u64, at: u64, names: Vec<Vec<u8>>) -> Arc<Self> {
         Arc::new(Self { id, at, names, contested_at: AtomicU64::new(u64::MAX) })
     }
 }
 
 impl Templates {
     /// Adds the template whose record's body starts at `at`. Fails if another record has defined the same ID.
-    pub fn define(&self, id: u64, at: u64, names: Vec<Vec<u8>>) -> Result<Arc<Template>> {
+    pub(crate) fn define(&self, id: u64, at: u64, names: Vec<Vec<u8>>) -> Result<Arc<Template>> {
         let known = self.0.write().entry(id).or_insert_with(|| Template::new(id, at, names.clone())).clone();
         if known.names != names {
             known.contested_at.fetch_min(at, Ordering::Relaxed);
@@ -44,7 +44,7 @@ impl Templates {
 
     /// The template that `id` means for a value at the offset `at`. Another reader may be further along in the file, so
     /// a template that is only defined after `at` does not count.
-    pub fn find(&self, id: u64, at: u64) -> Option<Arc<Template>> {
+    pub(crate) fn find(&self, id: u64, at: u64) -> Option<Arc<Template>> {
         let found = self.0.read().get(&id).cloned();
         found.filter(|template| (template.at..template.contested_at.load(Ordering::Relaxed)).contains(&at))
     }

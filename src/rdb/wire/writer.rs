@@ -11,9 +11,9 @@ use crate::rdb::formats::format::Format;
 
 pub struct Writer<'w> {
     out: &'w mut dyn Write,
-    pub format: Format,
+    pub(crate) format: Format,
     /// Whether strings are stored as integers or with LZF where that is shorter.
-    pub compress: bool,
+    pub(crate) compress: bool,
     scratch: Vec<u8>,
 }
 
@@ -23,11 +23,11 @@ impl<'w> Writer<'w> {
     }
 
     /// A writer to the same output in another format, for writing one value.
-    pub fn in_format(&mut self, format: Format) -> Writer<'_> {
+    pub(crate) fn in_format(&mut self, format: Format) -> Writer<'_> {
         Writer::new(self.out, format, self.compress)
     }
 
-    pub fn inner(&mut self) -> &mut dyn Write {
+    pub(crate) fn inner(&mut self) -> &mut dyn Write {
         self.out
     }
 
@@ -45,7 +45,7 @@ impl<'w> Writer<'w> {
         self.raw(bytes)
     }
 
-    pub fn i64_le(&mut self, n: i64) -> Result<()> {
+    pub(crate) fn i64_le(&mut self, n: i64) -> Result<()> {
         self.raw(&n.to_le_bytes())
     }
 
@@ -58,7 +58,7 @@ impl<'w> Writer<'w> {
         }
     }
 
-    pub fn list<T>(&mut self, items: &[T], mut write: impl FnMut(&mut Self, &T) -> Result<()>) -> Result<()> {
+    pub(crate) fn list<T>(&mut self, items: &[T], mut write: impl FnMut(&mut Self, &T) -> Result<()>) -> Result<()> {
         self.length(items.len() as u64)?;
         items.iter().try_for_each(|item| write(self, item))
     }
@@ -100,7 +100,7 @@ impl<'w> Writer<'w> {
     }
 
     /// Writes a string of any size. One that stays in a file is copied as it is stored there.
-    pub fn text(&mut self, text: &Text<'_>) -> Result<()> {
+    pub(crate) fn text(&mut self, text: &Text<'_>) -> Result<()> {
         let large = match text {
             Text::Large(large) => large,
             Text::Paged(pages) if pages.contiguous().is_none() => return self.pages(pages),

@@ -16,7 +16,7 @@ use crate::source::tail;
 /// Wraps an error from reading the underlying file or pipe, so that it is not mistaken for damaged compressed data.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
-pub struct ReadFailure(pub io::Error);
+pub(crate) struct ReadFailure(pub(crate) io::Error);
 
 /// A buffered reader of compressed bytes. Unlike `BufReader`, it can peek past the end of what is already buffered.
 struct PeekReader {
@@ -76,7 +76,7 @@ impl BufRead for PeekReader {
 
 /// The bytes that follow an envelope's only frame, and their offset in the file. Valkey ignores them. The value is set
 /// once the frame has been read to its end.
-pub type AfterEnvelope = Arc<OnceLock<(u64, Source)>>;
+pub(crate) type AfterEnvelope = Arc<OnceLock<(u64, Source)>>;
 
 /// Where the decompressor is in the file. A file is a sequence of frames, which gzip calls members.
 enum FrameState {
@@ -118,7 +118,12 @@ pub fn stream(
 
 /// Starts decompressing at a restart point. `raw` has to start at that point, or one byte earlier if the point is
 /// inside a gzip member, because a deflate block can start in the middle of a byte.
-pub fn resume(mut raw: ByteStream, compression: Compression, place: &Restart, window: &[u8]) -> io::Result<ByteStream> {
+pub(crate) fn resume(
+    mut raw: ByteStream,
+    compression: Compression,
+    place: &Restart,
+    window: &[u8],
+) -> io::Result<ByteStream> {
     let state = match &place.boundary {
         None => FrameState::Between(PeekReader::new(raw)),
         Some(boundary) => {

@@ -15,7 +15,7 @@ const UNUSED_BITS: c_int = 7;
 const IN_LAST_BLOCK: c_int = 64;
 const BETWEEN_BLOCKS: c_int = 128;
 
-pub struct Inflater {
+pub(crate) struct Inflater {
     /// The stream is boxed because zlib keeps its address.
     stream: Box<z::z_stream>,
     /// The number of bytes of the member's trailer that are still to be skipped. It is 0 if zlib reads the trailer
@@ -41,12 +41,12 @@ impl Inflater {
     }
 
     /// Starts at the header of a member. zlib verifies the member's CRC.
-    pub fn new() -> io::Result<Self> {
+    pub(crate) fn new() -> io::Result<Self> {
         Self::with_window_bits(15 + 16, 0)
     }
 
     /// Resumes between two deflate blocks. The next block starts with the top `bits` bits of `byte`.
-    pub fn resume(bits: u8, byte: u8, window: &[u8]) -> io::Result<Self> {
+    pub(crate) fn resume(bits: u8, byte: u8, window: &[u8]) -> io::Result<Self> {
         let mut inflater = Self::with_window_bits(-15, TRAILER)?;
         let (bits, stream) = (c_int::from(bits) & UNUSED_BITS, &mut *inflater.stream);
         // SAFETY: the stream is initialised, and the window's pointer and length are those of a slice.
@@ -59,13 +59,13 @@ impl Inflater {
 
     /// Returns the number of bits of the last consumed byte that belong to the next deflate block. Returns `None`
     /// unless the last read ended between two blocks.
-    pub fn boundary(&self) -> Option<u8> {
+    pub(crate) fn boundary(&self) -> Option<u8> {
         let state = self.stream.data_type;
         (!self.has_ended && state & (BETWEEN_BLOCKS | IN_LAST_BLOCK) == BETWEEN_BLOCKS)
             .then_some((state & UNUSED_BITS) as u8)
     }
 
-    pub fn window(&self) -> Vec<u8> {
+    pub(crate) fn window(&self) -> Vec<u8> {
         let (mut window, mut len) = (vec![0; WINDOW], 0);
         // SAFETY: the stream is initialised, and zlib writes at most one window, for which there is room.
         unsafe { z::inflateGetDictionary(&*self.stream, window.as_mut_ptr(), &mut len) };
@@ -75,7 +75,7 @@ impl Inflater {
 
     /// Decompresses at most to the end of a deflate block, and returns 0 at the end of the member. It can be called
     /// again after an error from `input`.
-    pub fn read(&mut self, input: &mut dyn BufRead, out: &mut [u8]) -> io::Result<usize> {
+    pub(crate) fn read(&mut self, input: &mut dyn BufRead, out: &mut [u8]) -> io::Result<usize> {
         while !self.has_ended {
             let packed = input.fill_buf()?;
             let is_dry = packed.is_empty();

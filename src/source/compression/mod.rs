@@ -1,14 +1,14 @@
 //! The compressed forms of a dump, and their decompression.
 
-pub mod decompress;
-pub mod inflate;
-pub mod restart;
-pub mod seekable_zstd;
-pub mod unpacked;
+pub(crate) mod decompress;
+pub(crate) mod inflate;
+pub(crate) mod restart;
+pub(crate) mod seekable_zstd;
+pub(crate) mod unpacked;
 
 use std::io::Read;
 
-pub type ByteStream = Box<dyn Read + Send>;
+pub(crate) type ByteStream = Box<dyn Read + Send>;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Compression {
@@ -25,21 +25,21 @@ pub enum EnvelopeCodec {
     Zstd = 2,
 }
 
-pub const ENVELOPE_MAGIC: &[u8] = b"VCS";
+pub(crate) const ENVELOPE_MAGIC: &[u8] = b"VCS";
 
 impl EnvelopeCodec {
     /// Returns the header: the magic, the envelope's version, the codec, a reserved byte and the kind of content (a
     /// dump).
-    pub fn envelope(self) -> [u8; 7] {
+    pub(crate) fn envelope(self) -> [u8; 7] {
         [b'V', b'C', b'S', 1, self as u8, 0, 1]
     }
 }
 
 impl Compression {
     /// The number of bytes from the start of a file that [`Compression::of`] needs to recognise every format.
-    pub const MAGIC_LEN: usize = 7;
+    pub(crate) const MAGIC_LEN: usize = 7;
 
-    pub fn of(start: &[u8]) -> Self {
+    pub(crate) fn of(start: &[u8]) -> Self {
         match start {
             [0x1f, 0x8b, ..] => Self::Gzip,
             // `pzstd` starts with a skippable frame.
@@ -50,7 +50,7 @@ impl Compression {
         }
     }
 
-    pub fn name(self) -> &'static str {
+    pub(crate) fn name(self) -> &'static str {
         match self {
             Self::None => "none",
             Self::Gzip => "gzip",

@@ -16,29 +16,29 @@ use crate::source::page_file::{PageFile, Section};
 use crate::sys::filesystem::temporary_file;
 
 /// The least distance between restart points, in uncompressed bytes. Decompressing this much takes a few milliseconds.
-pub const SPACING: u64 = 2 << 20;
+pub(crate) const SPACING: u64 = 2 << 20;
 const MAX_WINDOW: usize = 32 << 10;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
-pub struct Restart {
-    pub unpacked: u64,
-    pub packed: u64,
+pub(crate) struct Restart {
+    pub(crate) unpacked: u64,
+    pub(crate) packed: u64,
     /// The extra state that a restart inside a gzip member needs. `None` at the start of a frame or member.
-    pub boundary: Option<BlockBoundary>,
+    pub(crate) boundary: Option<BlockBoundary>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
-pub struct BlockBoundary {
+pub(crate) struct BlockBoundary {
     /// The number of bits of the byte before `packed` that belong to the next deflate block.
-    pub bits: u8,
+    pub(crate) bits: u8,
     /// The range of the window among the stored windows, each of which is compressed with zstd.
     window: Range<u64>,
 }
 
 /// The restart points as a saved index stores them.
 #[derive(Serialize, Deserialize)]
-pub struct SavedRestarts {
-    pub unpacked_len: u64,
+pub(crate) struct SavedRestarts {
+    pub(crate) unpacked_len: u64,
     places: Vec<Restart>,
     windows: Section,
 }
@@ -48,11 +48,11 @@ fn last_up_to(places: &[Restart], offset: u64) -> Restart {
 }
 
 impl SavedRestarts {
-    pub fn before(&self, offset: u64) -> Restart {
+    pub(crate) fn before(&self, offset: u64) -> Restart {
         last_up_to(&self.places, offset)
     }
 
-    pub fn window(&self, file: &PageFile, boundary: &BlockBoundary) -> io::Result<Vec<u8>> {
+    pub(crate) fn window(&self, file: &PageFile, boundary: &BlockBoundary) -> io::Result<Vec<u8>> {
         let packed =
             file.read(self.windows, boundary.window.start, boundary.window.end.saturating_sub(boundary.window.start))?;
         zstd::bulk::decompress(&packed, MAX_WINDOW).map_err(|_| file.fault())
@@ -61,7 +61,7 @@ impl SavedRestarts {
 
 /// The restart points that the first pass has found so far. Clones share the same list.
 #[derive(Clone, Default)]
-pub struct Restarts(Arc<Mutex<RestartList>>);
+pub(crate) struct Restarts(Arc<Mutex<RestartList>>);
 
 #[derive(Default)]
 struct RestartList {
@@ -71,15 +71,15 @@ struct RestartList {
 }
 
 impl Restarts {
-    pub fn is_due(&self, unpacked: u64) -> bool {
+    pub(crate) fn is_due(&self, unpacked: u64) -> bool {
         unpacked >= self.0.lock().places.last().map_or(0, |last| last.unpacked) + SPACING
     }
 
-    pub fn add_frame(&self, unpacked: u64, packed: u64) {
+    pub(crate) fn add_frame(&self, unpacked: u64, packed: u64) {
         self.0.lock().places.push(Restart { unpacked, packed, boundary: None });
     }
 
-    pub fn add_boundary(&self, unpacked: u64, packed: u64, bits: u8, window: &[u8]) -> io::Result<()> {
+    pub(crate) fn add_boundary(&self, unpacked: u64, packed: u64, bits: u8, window: &[u8]) -> io::Result<()> {
         let window = zstd::bulk::compress(window, 1)?;
         let list = &mut *self.0.lock();
         let file = match &mut list.windows {
@@ -93,7 +93,7 @@ impl Restarts {
         Ok(())
     }
 
-    pub fn before(&self, offset: u64) -> Restart {
+    pub(crate) fn before(&self, offset: u64) -> Restart {
         last_up_to(&self.0.lock().places, offset)
     }
 
@@ -108,11 +108,11 @@ impl Restarts {
         Ok(packed)
     }
 
-    pub fn window(&self, boundary: &BlockBoundary) -> io::Result<Vec<u8>> {
+    pub(crate) fn window(&self, boundary: &BlockBoundary) -> io::Result<Vec<u8>> {
         zstd::bulk::decompress(&self.packed_window(boundary)?, MAX_WINDOW)
     }
 
-    pub fn save(&self, file: &PageFile, unpacked_len: u64) -> io::Result<SavedRestarts> {
+    pub(crate) fn save(&self, file: &PageFile, unpacked_len: u64) -> io::Result<SavedRestarts> {
         let places = self.0.lock().places.clone();
         let windows = file.append(|out| {
             for boundary in places.iter().filter_map(|place| place.boundary.as_ref()) {

@@ -14,13 +14,13 @@ const HAS_CHECKSUMS: u8 = 0x80;
 const LONGEST_FRAME: u32 = 32 << 20;
 
 /// What the seek table at the end of a file says about the file's frames.
-pub struct SeekTable {
-    pub has_checksums: bool,
-    pub has_short_frames: bool,
+pub(crate) struct SeekTable {
+    pub(crate) has_checksums: bool,
+    pub(crate) has_short_frames: bool,
 }
 
 impl SeekTable {
-    pub fn of(file: &dyn Blob) -> Option<Self> {
+    pub(crate) fn of(file: &dyn Blob) -> Option<Self> {
         let footer_at = file.version().ok()?.len.checked_sub(FOOTER_LEN as u64)?;
         let mut footer = [0; FOOTER_LEN];
         file.read_exact_at(&mut footer, footer_at).ok().filter(|()| footer.ends_with(&TABLE_MAGIC))?;
@@ -34,7 +34,7 @@ impl SeekTable {
     }
 }
 
-pub struct SeekableEncoder<W> {
+pub(crate) struct SeekableEncoder<W> {
     out: W,
     compressor: zstd::bulk::Compressor<'static>,
     pending: Vec<u8>,
@@ -42,7 +42,7 @@ pub struct SeekableEncoder<W> {
 }
 
 impl<W: Write> SeekableEncoder<W> {
-    pub fn new(out: W) -> io::Result<Self> {
+    pub(crate) fn new(out: W) -> io::Result<Self> {
         let mut compressor = zstd::bulk::Compressor::new(0)?;
         compressor.include_checksum(true)?;
         Ok(Self { out, compressor, pending: Vec::new(), table: Vec::new() })
@@ -58,7 +58,7 @@ impl<W: Write> SeekableEncoder<W> {
         self.out.write_all(&frame)
     }
 
-    pub fn finish(mut self) -> io::Result<W> {
+    pub(crate) fn finish(mut self) -> io::Result<W> {
         self.write_frame()?;
         self.out.write_all(&SKIPPABLE_MAGIC.to_le_bytes())?;
         self.out.write_all(&((self.table.len() + FOOTER_LEN) as u32).to_le_bytes())?;

@@ -39,9 +39,9 @@ const NEAR: u64 = 4 << 20;
 
 type Chunk = Arc<Vec<u8>>;
 /// A function that starts a decompressor at a restart point, given that point's window.
-pub type Resume = Box<dyn Fn(&Restart, &[u8]) -> io::Result<ByteStream> + Send + Sync>;
+pub(crate) type Resume = Box<dyn Fn(&Restart, &[u8]) -> io::Result<ByteStream> + Send + Sync>;
 
-pub struct Unpacked {
+pub(crate) struct Unpacked {
     /// The number of bytes that have been read from the stream.
     filled: AtomicU64,
     released: AtomicU64,
@@ -68,7 +68,7 @@ struct Feed {
 }
 
 /// Decompresses earlier chunks again, starting from a restart point.
-pub struct Rewinder {
+pub(crate) struct Rewinder {
     restarts: Restarts,
     saved: OnceLock<(Arc<PageFile>, SavedRestarts)>,
     resume: Resume,
@@ -78,7 +78,7 @@ pub struct Rewinder {
 }
 
 impl Rewinder {
-    pub fn new(restarts: Restarts, resume: Resume) -> Self {
+    pub(crate) fn new(restarts: Restarts, resume: Resume) -> Self {
         Self { restarts, saved: OnceLock::new(), resume, chunks: Mutex::default(), cursors: Mutex::default() }
     }
 
@@ -136,7 +136,7 @@ impl Rewinder {
 }
 
 impl Unpacked {
-    pub fn new(stream: ByteStream, rewinder: Option<Rewinder>) -> Arc<Self> {
+    pub(crate) fn new(stream: ByteStream, rewinder: Option<Rewinder>) -> Arc<Self> {
         Arc::new_cyclic(|this| Self {
             filled: AtomicU64::new(0),
             released: AtomicU64::new(0),
@@ -150,19 +150,19 @@ impl Unpacked {
         })
     }
 
-    pub fn rely_on(&self, file: Arc<PageFile>, restarts: SavedRestarts) {
+    pub(crate) fn rely_on(&self, file: Arc<PageFile>, restarts: SavedRestarts) {
         if let Some(rewinder) = &self.rewinder {
             let _ = rewinder.saved.set((file, restarts));
         }
     }
 
     /// Writes the restart points into a saved index. Call this once the stream has been read to its end.
-    pub fn save_restarts(&self, file: &PageFile) -> io::Result<Option<SavedRestarts>> {
+    pub(crate) fn save_restarts(&self, file: &PageFile) -> io::Result<Option<SavedRestarts>> {
         let len = self.fill(u64::MAX, true)?;
         self.rewinder.as_ref().map(|rewinder| rewinder.restarts.save(file, len)).transpose()
     }
 
-    pub fn has_restarts(&self) -> bool {
+    pub(crate) fn has_restarts(&self) -> bool {
         self.rewinder.is_some()
     }
 

@@ -28,14 +28,14 @@ const NEAR: u64 = 4 << 20;
 const PIECE: u64 = 256 << 10;
 const LAST_BYTES: u64 = 4 << 10;
 
-pub struct GuardedFile {
-    pub blob: Arc<dyn Blob>,
-    pub len: u64,
+pub(crate) struct GuardedFile {
+    pub(crate) blob: Arc<dyn Blob>,
+    pub(crate) len: u64,
     /// Whether the file is an AOF that a server may append to. Only its first `len` bytes are read then, and the guard
     /// notices truncation but not an overwrite.
     may_grow: bool,
     /// The offset at which the latest read ended, for a progress bar.
-    pub position: AtomicU64,
+    pub(crate) position: AtomicU64,
     /// The end of the file, which is read when it is opened. It holds the dump's checksum, so it reveals an overwrite
     /// with another dump even before the other bytes have been seen.
     last_bytes: Vec<u8>,
@@ -94,7 +94,7 @@ fn lost() -> io::Error {
 }
 
 impl GuardedFile {
-    pub fn new(blob: Arc<dyn Blob>, may_grow: bool) -> io::Result<Arc<Self>> {
+    pub(crate) fn new(blob: Arc<dyn Blob>, may_grow: bool) -> io::Result<Arc<Self>> {
         let version = blob.version()?;
         let last_bytes = last_bytes(&*blob, version.len)?;
         let state = GuardState {
@@ -121,13 +121,13 @@ impl GuardedFile {
 
     /// Returns the number of comparisons that have passed, or fails if the file has been overwritten. If two calls
     /// return the same number, the bytes that were read directly from the blob between them are the original ones.
-    pub fn generation(&self) -> io::Result<u64> {
+    pub(crate) fn generation(&self) -> io::Result<u64> {
         self.read_at(&mut [0], 0)?;
         Ok(self.state.lock().generation)
     }
 
     /// Whether the file still holds every byte that was read from it. This waits for a comparison if one is needed.
-    pub fn is_intact(&self) -> io::Result<bool> {
+    pub(crate) fn is_intact(&self) -> io::Result<bool> {
         let _alone = self.comparing.lock();
         loop {
             let (version, fingerprint, seen) = {
@@ -158,12 +158,12 @@ impl GuardedFile {
         }
     }
 
-    pub fn has_crc_mismatch(&self) -> bool {
+    pub(crate) fn has_crc_mismatch(&self) -> bool {
         self.state.lock().has_crc_mismatch
     }
 
     /// Trusts the file's new version after rdbfs itself has linked or renamed it, which saves a comparison.
-    pub fn note_renamed(&self) {
+    pub(crate) fn note_renamed(&self) {
         if let Some(trusted) = &mut self.state.lock().trusted
             && let Ok(now) = self.blob.version()
             && now.may_be_renamed(*trusted)
@@ -173,12 +173,12 @@ impl GuardedFile {
     }
 
     /// Verifies all later reads against these marks, for as long as their saved index is usable.
-    pub fn rely_on(&self, marks: SavedMarks) {
+    pub(crate) fn rely_on(&self, marks: SavedMarks) {
         self.state.lock().saved_crcs = Some(SavedCrcs { marks, verified: Verified::none_of(self.len) });
     }
 
     /// Returns the CRC up to the end of each block. Without a saved index, this first reads the bytes not yet seen.
-    pub fn marks(&self) -> io::Result<Vec<u64>> {
+    pub(crate) fn marks(&self) -> io::Result<Vec<u64>> {
         if let Some(marks) = self.saved_marks().and_then(|saved| saved.all().ok()) {
             return Ok(marks);
         }
@@ -193,7 +193,7 @@ impl GuardedFile {
     }
 
     /// Reads what has not been seen or verified yet, so that from now on a change to any byte is noticed.
-    pub fn see_all(&self) -> io::Result<()> {
+    pub(crate) fn see_all(&self) -> io::Result<()> {
         let mut buf = Vec::new();
         let mut at = 0;
         loop {

@@ -9,22 +9,22 @@ use crate::text::names::{Ident, element_name, key_path};
 
 /// Whether the dump is the file that the edits were made on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Fit {
+pub(crate) enum Fit {
     Exact,
     /// The dump is another file. It may lack keys, have some of the edits already, or hold other items at an index.
     Forced,
 }
 
-pub struct ElementEdit {
-    pub name: Name<'static>,
+pub(crate) struct ElementEdit {
+    pub(crate) name: Name<'static>,
     /// Whether the dump should have an element of this name before the edit.
-    pub was_there: bool,
+    pub(crate) was_there: bool,
     /// The digest of that earlier element, if it is known.
-    pub digest: Option<u64>,
-    pub now: Option<Element<'static>>,
+    pub(crate) digest: Option<u64>,
+    pub(crate) now: Option<Element<'static>>,
 }
 
-pub enum NewValue {
+pub(crate) enum NewValue {
     /// The key keeps the value that the dump has under the name `from`.
     Kept {
         from: DbAndName,
@@ -34,26 +34,26 @@ pub enum NewValue {
     Given(KeyBody),
 }
 
-pub struct KeyEdit {
-    pub value: NewValue,
-    pub to: DbAndName,
-    pub meta: Meta,
-    pub sets_meta: bool,
-    pub kind: Kind,
+pub(crate) struct KeyEdit {
+    pub(crate) value: NewValue,
+    pub(crate) to: DbAndName,
+    pub(crate) meta: Meta,
+    pub(crate) sets_meta: bool,
+    pub(crate) kind: Kind,
     /// The edits of elements, sorted by name.
-    pub elements: Vec<ElementEdit>,
-    pub extra: Option<Extra>,
+    pub(crate) elements: Vec<ElementEdit>,
+    pub(crate) extra: Option<Extra>,
 }
 
 #[derive(Default)]
-pub struct NamedEdits {
-    pub removals: Vec<DbAndName>,
-    pub keys: Vec<KeyEdit>,
-    pub functions: Option<Vec<Vec<u8>>>,
-    pub lost: Vec<DbAndName>,
+pub(crate) struct NamedEdits {
+    pub(crate) removals: Vec<DbAndName>,
+    pub(crate) keys: Vec<KeyEdit>,
+    pub(crate) functions: Option<Vec<Vec<u8>>>,
+    pub(crate) lost: Vec<DbAndName>,
 }
 
-pub fn path_of((db, name): &DbAndName) -> String {
+pub(crate) fn path_of((db, name): &DbAndName) -> String {
     key_path(*db, name)
 }
 
@@ -67,7 +67,7 @@ struct Applier<'s> {
 
 impl NamedEdits {
     /// Applies the edits, and returns a sentence for each one that could not be applied in full.
-    pub fn apply(&self, store: &mut Store, format: Format, fit: Fit) -> Result<Vec<String>> {
+    pub(crate) fn apply(&self, store: &mut Store, format: Format, fit: Fit) -> Result<Vec<String>> {
         let lost = |place: &DbAndName| {
             format!("the edit of {} was not rescued: it needed the overwritten dump", path_of(place))
         };

@@ -17,17 +17,17 @@ use crate::text::stream_json;
 const WORTH_PATCHING: u64 = 1024;
 
 /// The step from one state of the data to the next.
-pub struct StateDiff<'a> {
-    pub before: &'a State,
-    pub after: &'a State,
+pub(crate) struct StateDiff<'a> {
+    pub(crate) before: &'a State,
+    pub(crate) after: &'a State,
     /// The states of the saved files that a recovery may find in place of the original dump.
-    pub saves: &'a [&'a State],
-    pub length: Length,
+    pub(crate) saves: &'a [&'a State],
+    pub(crate) length: Length,
 }
 
 impl StateDiff<'_> {
     /// The changes to record. A detached key is never saved, so it counts as removed.
-    pub fn changes(&self) -> impl Iterator<Item = KeyChange> {
+    pub(crate) fn changes(&self) -> impl Iterator<Item = KeyChange> {
         changes::between(self.before, self.after).filter_map(|change| change.restricted(|key| key.db != DETACHED))
     }
 
@@ -41,13 +41,13 @@ impl StateDiff<'_> {
         out.list(self.original(id).as_slice(), |out, key| format::write_place(out, key.db, &key.name))
     }
 
-    pub fn write_lost(&self, out: &mut Writer<'_>, change: &KeyChange) -> Result<()> {
+    pub(crate) fn write_lost(&self, out: &mut Writer<'_>, change: &KeyChange) -> Result<()> {
         let Some(key) = change.after.as_ref().or(change.before.as_ref()) else { return Ok(()) };
         self.write_head(out, change::LOST, change.id)?;
         format::write_place(out, key.db, &key.name)
     }
 
-    pub fn write_change(&self, out: &mut Writer<'_>, change: &KeyChange) -> Result<()> {
+    pub(crate) fn write_change(&self, out: &mut Writer<'_>, change: &KeyChange) -> Result<()> {
         let Some(key) = &change.after else { return self.write_head(out, change::GONE, change.id) };
         let original = self.original(change.id);
         self.write_head(out, change::KEY, change.id)?;
@@ -119,7 +119,7 @@ impl StateDiff<'_> {
         }
     }
 
-    pub fn write_functions(&self, out: &mut Writer<'_>) -> Result<()> {
+    pub(crate) fn write_functions(&self, out: &mut Writer<'_>) -> Result<()> {
         out.byte(change::FUNCTIONS)?;
         out.byte(self.after.overlay.functions.is_some().into())?;
         out.list(&blocking(|| self.after.functions())?, |out, library| out.plain_string(&library.code))

@@ -12,79 +12,79 @@ use crate::rdb::format::HEADER_LEN;
 use crate::rdb::{Dialect, Element, Format, Kind, Meta, Name, Position, Reader, Result, StreamId, Writer, crc};
 use crate::source::input::Input;
 
-pub const MAGIC: &[u8] = b"RDBFS-RESCUE";
-pub const VERSION: u8 = 2;
+pub(crate) const MAGIC: &[u8] = b"RDBFS-RESCUE";
+pub(crate) const VERSION: u8 = 2;
 /// The offset of the byte that marks a journal as incomplete. It is set in place, which works even on a full disk.
-pub const INCOMPLETE_AT: u64 = MAGIC.len() as u64 + 1;
-pub const FIRST_FRAME: u64 = INCOMPLETE_AT + 1;
+pub(crate) const INCOMPLETE_AT: u64 = MAGIC.len() as u64 + 1;
+pub(crate) const FIRST_FRAME: u64 = INCOMPLETE_AT + 1;
 
-pub const LIVE: &str = "journal";
+pub(crate) const LIVE: &str = "journal";
 
-pub const KEPT: &str = "rescue";
+pub(crate) const KEPT: &str = "rescue";
 
 /// The extension of a recovered journal with an edit that could not be applied to the dump.
-pub const APPLIED: &str = "applied";
+pub(crate) const APPLIED: &str = "applied";
 
 /// The extension of a fully recovered journal, which is kept only until the earlier journals have been recovered.
-pub const SETTLED: &str = "settled";
+pub(crate) const SETTLED: &str = "settled";
 
 /// The extension of a [`super::GapMarker`].
-pub const GAP: &str = "gap";
+pub(crate) const GAP: &str = "gap";
 
 /// The extension of a journal while it is being rewritten.
-pub const PARTIAL: &str = "partial";
+pub(crate) const PARTIAL: &str = "partial";
 
 /// The types of record. The type is a record's first byte.
-pub mod record {
-    pub const HEADER: u8 = 1;
-    pub const ORIGINAL: u8 = 2;
-    pub const EDITS: u8 = 3;
-    pub const SEALED: u8 = 4;
-    pub const SAVED: u8 = 5;
+pub(crate) mod record {
+    pub(crate) const HEADER: u8 = 1;
+    pub(crate) const ORIGINAL: u8 = 2;
+    pub(crate) const EDITS: u8 = 3;
+    pub(crate) const SEALED: u8 = 4;
+    pub(crate) const SAVED: u8 = 5;
 }
 
 /// The types of change in an `EDITS` record.
-pub mod change {
-    pub const GONE: u8 = 1;
-    pub const KEY: u8 = 2;
-    pub const FUNCTIONS: u8 = 3;
+pub(crate) mod change {
+    pub(crate) const GONE: u8 = 1;
+    pub(crate) const KEY: u8 = 2;
+    pub(crate) const FUNCTIONS: u8 = 3;
     /// The key's edit is lost, because it needed bytes of the dump that could no longer be read.
-    pub const LOST: u8 = 4;
+    pub(crate) const LOST: u8 = 4;
 }
 
-pub mod body {
-    pub const SAME: u8 = 0;
+pub(crate) mod body {
+    pub(crate) const SAME: u8 = 0;
     /// The key has its value from the original dump, which every file that the journal applies to still has.
-    pub const ORIGINAL: u8 = 1;
-    pub const TEXT: u8 = 2;
-    pub const ENCODED: u8 = 3;
-    pub const EMPTY: u8 = 4;
+    pub(crate) const ORIGINAL: u8 = 1;
+    pub(crate) const TEXT: u8 = 2;
+    pub(crate) const ENCODED: u8 = 3;
+    pub(crate) const EMPTY: u8 = 4;
 }
 
-pub mod text {
-    pub const WHOLE: u8 = 0;
+pub(crate) mod text {
+    pub(crate) const WHOLE: u8 = 0;
     /// A new size follows, and then ranges to write over the string's previous version in the journal.
-    pub const PATCHED: u8 = 1;
+    pub(crate) const PATCHED: u8 = 1;
 }
 
 /// The bits in an element's flags.
 pub mod element {
-    pub const IS_STORED: u8 = 1;
-    pub const IS_THERE: u8 = 2;
-    pub const IS_AS_STORED: u8 = 4;
+    pub(crate) const IS_STORED: u8 = 1;
+    pub(crate) const IS_THERE: u8 = 2;
+    pub(crate) const IS_AS_STORED: u8 = 4;
 }
 
-pub mod extra {
-    pub const SAME: u8 = 0;
-    pub const NONE: u8 = 1;
-    pub const STREAM: u8 = 2;
+pub(crate) mod extra {
+    pub(crate) const SAME: u8 = 0;
+    pub(crate) const NONE: u8 = 1;
+    pub(crate) const STREAM: u8 = 2;
     /// The stream has new counters, and keeps the groups from its previous version in the journal.
-    pub const STREAM_COUNTERS: u8 = 3;
-    pub const STREAM_AS_STORED: u8 = 4;
-    pub const CURSOR: u8 = 5;
+    pub(crate) const STREAM_COUNTERS: u8 = 3;
+    pub(crate) const STREAM_AS_STORED: u8 = 4;
+    pub(crate) const CURSOR: u8 = 5;
 }
 
-pub fn is_journal(path: &Path) -> bool {
+pub(crate) fn is_journal(path: &Path) -> bool {
     let mut start = [0; MAGIC.len()];
     path.is_file() && File::open(path).is_ok_and(|file| file.read_exact_at(&mut start, 0).is_ok()) && start == MAGIC
 }
@@ -98,12 +98,12 @@ pub struct Original {
 }
 
 impl Original {
-    pub fn of(input: &Input) -> Option<Self> {
+    pub(crate) fn of(input: &Input) -> Option<Self> {
         Some(Self { stamp: input.version()?.into(), last_bytes: input.last_bytes()? })
     }
 
     /// Whether `found`, an intact dump with this checksum, is the original.
-    pub fn is(&self, found: &Self, checksum: u64) -> bool {
+    pub(crate) fn is(&self, found: &Self, checksum: u64) -> bool {
         let ends_in_checksum = u64::from_le_bytes(self.last_bytes) == checksum;
         self.last_bytes == found.last_bytes && (ends_in_checksum || self.stamp == found.stamp)
     }
@@ -121,11 +121,11 @@ pub struct JournalHeader {
     pub original: Original,
 }
 
-pub fn read_path(reader: &mut Reader) -> Result<PathBuf> {
+pub(crate) fn read_path(reader: &mut Reader) -> Result<PathBuf> {
     Ok(OsString::from_vec(reader.owned_string()?).into())
 }
 
-pub fn read_format(reader: &mut Reader) -> Result<Format> {
+pub(crate) fn read_format(reader: &mut Reader) -> Result<Format> {
     let mut format = Format::from_header(reader.take(HEADER_LEN as u64)?)?;
     if reader.byte()? == 1 {
         format.dialect = Dialect::Dragonfly;
@@ -138,14 +138,14 @@ pub fn read_format(reader: &mut Reader) -> Result<Format> {
     Ok(format)
 }
 
-pub fn write_stamp(out: &mut Writer<'_>, stamp: Stamp) -> Result<()> {
+pub(crate) fn write_stamp(out: &mut Writer<'_>, stamp: Stamp) -> Result<()> {
     for number in [stamp.device as i64, stamp.inode as i64, stamp.len as i64, stamp.modified.0, stamp.modified.1] {
         out.i64_le(number)?;
     }
     Ok(())
 }
 
-pub fn read_stamp(reader: &mut Reader) -> Result<Stamp> {
+pub(crate) fn read_stamp(reader: &mut Reader) -> Result<Stamp> {
     Ok(Stamp {
         device: reader.i64_le()? as u64,
         inode: reader.i64_le()? as u64,
@@ -155,7 +155,7 @@ pub fn read_stamp(reader: &mut Reader) -> Result<Stamp> {
 }
 
 impl JournalHeader {
-    pub fn write(&self, out: &mut Writer<'_>) -> Result<()> {
+    pub(crate) fn write(&self, out: &mut Writer<'_>) -> Result<()> {
         for path in [&self.dump, &self.output, &self.mount_point] {
             out.plain_string(path.as_os_str().as_bytes())?;
         }
@@ -171,7 +171,7 @@ impl JournalHeader {
         out.raw(&self.original.last_bytes)
     }
 
-    pub fn read(reader: &mut Reader) -> Result<Self> {
+    pub(crate) fn read(reader: &mut Reader) -> Result<Self> {
         Ok(Self {
             dump: read_path(reader)?,
             output: read_path(reader)?,
@@ -184,18 +184,18 @@ impl JournalHeader {
 }
 
 /// A db and a key's name.
-pub type DbAndName = (u32, Vec<u8>);
+pub(crate) type DbAndName = (u32, Vec<u8>);
 
-pub fn write_place(out: &mut Writer<'_>, db: u32, name: &[u8]) -> Result<()> {
+pub(crate) fn write_place(out: &mut Writer<'_>, db: u32, name: &[u8]) -> Result<()> {
     out.length(db.into())?;
     out.plain_string(name)
 }
 
-pub fn read_place(reader: &mut Reader) -> Result<DbAndName> {
+pub(crate) fn read_place(reader: &mut Reader) -> Result<DbAndName> {
     Ok((reader.length()? as u32, reader.owned_string()?))
 }
 
-pub fn write_meta(out: &mut Writer<'_>, meta: &Meta) -> Result<()> {
+pub(crate) fn write_meta(out: &mut Writer<'_>, meta: &Meta) -> Result<()> {
     out.list(meta.expires.as_slice(), |out, ms| out.i64_le(*ms))?;
     out.list(meta.idle.as_slice(), |out, idle| out.length(*idle))?;
     out.list(meta.freq.as_slice(), |out, freq| out.byte(*freq))?;
@@ -203,7 +203,7 @@ pub fn write_meta(out: &mut Writer<'_>, meta: &Meta) -> Result<()> {
     out.plain_string(&meta.key_meta)
 }
 
-pub fn read_meta(reader: &mut Reader) -> Result<Meta> {
+pub(crate) fn read_meta(reader: &mut Reader) -> Result<Meta> {
     Ok(Meta {
         expires: reader.list(Reader::i64_le)?.pop(),
         idle: reader.list(Reader::length)?.pop(),
@@ -213,7 +213,7 @@ pub fn read_meta(reader: &mut Reader) -> Result<Meta> {
     })
 }
 
-pub fn write_name(out: &mut Writer<'_>, name: &Name<'_>) -> Result<()> {
+pub(crate) fn write_name(out: &mut Writer<'_>, name: &Name<'_>) -> Result<()> {
     match name {
         Name::Bytes(bytes) => out.plain_string(bytes),
         Name::Position(position) => out.raw(&position.0.to_le_bytes()),
@@ -222,7 +222,7 @@ pub fn write_name(out: &mut Writer<'_>, name: &Name<'_>) -> Result<()> {
     }
 }
 
-pub fn read_name(reader: &mut Reader, kind: Kind) -> Result<Name<'static>> {
+pub(crate) fn read_name(reader: &mut Reader, kind: Kind) -> Result<Name<'static>> {
     Ok(match kind {
         Kind::List => Name::Position(Position(i128::from_le_bytes(reader.array()?))),
         Kind::Stream => Name::Id(StreamId::from_raw(reader.array()?)),
@@ -232,7 +232,7 @@ pub fn read_name(reader: &mut Reader, kind: Kind) -> Result<Name<'static>> {
 }
 
 /// A hash of a list item. It shows whether an edit by index still hits the right item in a list that may have shifted.
-pub fn item_digest(item: &Element<'_>) -> u64 {
+pub(crate) fn item_digest(item: &Element<'_>) -> u64 {
     let text = item.value.text();
     text.size().rotate_left(32) ^ text.held().map_or(0, crc::checksum)
 }

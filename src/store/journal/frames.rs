@@ -26,17 +26,17 @@ fn head(len: u64) -> [u8; HEAD] {
     head
 }
 
-pub const fn size_of_frame(record: u64) -> u64 {
+pub(crate) const fn size_of_frame(record: u64) -> u64 {
     HEAD as u64 + record + TAIL as u64
 }
 
 /// The error for a record that exceeds [`Length::Short`]. Nothing is wrong with the file.
 #[derive(Debug, thiserror::Error)]
 #[error("the record is too long to be written at once")]
-pub struct TooLong;
+pub(crate) struct TooLong;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Length {
+pub(crate) enum Length {
     /// Fail with [`TooLong`], and write nothing, unless one system call will do.
     Short,
     Any,
@@ -75,7 +75,7 @@ impl Write for Frame<'_> {
 }
 
 /// Writes a frame at `start`, and returns where it ends. After a failure the file may have part of it.
-pub fn append(
+pub(crate) fn append(
     file: &File,
     start: u64,
     (format, length): (Format, Length),
@@ -98,7 +98,7 @@ pub fn append(
     Ok(start + frame.written)
 }
 
-pub enum FrameStatus {
+pub(crate) enum FrameStatus {
     /// An intact record at this range. The next frame starts at [`FrameStatus::next`] of the range.
     Record(Range<u64>),
     End,
@@ -110,13 +110,13 @@ pub enum FrameStatus {
 }
 
 impl FrameStatus {
-    pub fn next(record: &Range<u64>) -> u64 {
+    pub(crate) fn next(record: &Range<u64>) -> u64 {
         record.end + TAIL as u64
     }
 }
 
 /// Checks the frame at the reader's position, in a file of `size` bytes.
-pub fn read(reader: &mut Reader, size: u64) -> Result<FrameStatus> {
+pub(crate) fn read(reader: &mut Reader, size: u64) -> Result<FrameStatus> {
     let start = reader.offset();
     match size.saturating_sub(start) {
         0 => return Ok(FrameStatus::End),

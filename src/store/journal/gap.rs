@@ -20,7 +20,7 @@ pub struct GapMarker {
 }
 
 impl GapMarker {
-    pub fn new(paths: Vec<PathBuf>, prepare: PrepareDir) -> Self {
+    pub(crate) fn new(paths: Vec<PathBuf>, prepare: PrepareDir) -> Self {
         Self { places: paths.into_iter().map(|path| (path, prepare)).collect(), made: None }
     }
 

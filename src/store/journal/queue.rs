@@ -88,7 +88,7 @@ impl Journal {
     }
 
     /// Makes the edits so far durable. Further edits can be written during the fsync.
-    pub fn sync(&self) -> Synced {
+    pub(crate) fn sync(&self) -> Synced {
         let pending = match self.after_flush(|writer| writer.pending_sync()) {
             Ok(pending) => pending,
             Err(nothing_to_do) => return nothing_to_do,
@@ -111,17 +111,17 @@ impl Journal {
 
     /// Turns the journal into a rescue file, which outlives the mount unless a save succeeds. A journal that is not up
     /// to date is rewritten to the first of `paths` that works. Returns `None` if the mount has never had an edit.
-    pub fn keep(&self, paths: &[PathBuf]) -> Result<Option<PathBuf>> {
+    pub(crate) fn keep(&self, paths: &[PathBuf]) -> Result<Option<PathBuf>> {
         self.after_flush(|writer| writer.keep(paths))
     }
 
     /// Stops appending to the rescue file, so that discarding the edits afterwards does not remove them from it.
-    pub fn leave_rescue(&self) {
+    pub(crate) fn leave_rescue(&self) {
         self.after_flush(JournalWriter::leave_rescue);
     }
 
     /// Stops journalling, and removes the file unless it is a rescue file.
-    pub fn close(&self) {
+    pub(crate) fn close(&self) {
         self.queue.lock().clear();
         self.writer.lock().close();
     }

@@ -23,12 +23,12 @@ const SAVED_LEN: u64 = 1 + 40 + 1;
 pub struct Checkpoint(u64);
 
 impl Checkpoint {
-    pub const ORIGINAL: Self = Self(0);
+    pub(crate) const ORIGINAL: Self = Self(0);
 }
 
 pub struct JournalFile {
-    pub path: PathBuf,
-    pub header: JournalHeader,
+    pub(crate) path: PathBuf,
+    pub(crate) header: JournalHeader,
     source: Source,
     size: u64,
     is_version1: bool,
@@ -79,7 +79,7 @@ impl JournalFile {
     }
 
     /// The stamp of the last saved file, if that file has every edit. This reads only the last record.
-    pub fn settled_in(&self) -> Option<Stamp> {
+    pub(crate) fn settled_in(&self) -> Option<Stamp> {
         let start = self.size.checked_sub(frames::size_of_frame(SAVED_LEN)).filter(|_| !self.is_version1)?;
         let mut reader = Reader::new(self.source.clone(), start);
         let FrameStatus::Record(last) = frames::read(&mut reader, self.size).ok()? else { return None };
@@ -121,7 +121,7 @@ impl JournalFile {
         }
     }
 
-    pub fn has_saves(&self) -> bool {
+    pub(crate) fn has_saves(&self) -> bool {
         !self.saves.is_empty()
     }
 
@@ -163,7 +163,7 @@ impl JournalFile {
     }
 
     /// Adds the keys that this journal's mount edited to `touched`.
-    pub fn note_touched(&self, touched: &mut Touched) -> Result<()> {
+    pub(crate) fn note_touched(&self, touched: &mut Touched) -> Result<()> {
         let SplitEdits { whole, unsaved, .. } = self.history(self.last_save())?;
         touched.add(&whole);
         touched.add(&unsaved);
@@ -198,7 +198,7 @@ impl JournalFile {
     }
 
     /// Whether the journal ends in a partial record. The call that made that edit had not returned yet.
-    pub fn is_torn(&self) -> bool {
+    pub(crate) fn is_torn(&self) -> bool {
         matches!(self.flaw, Some(FrameStatus::Torn))
     }
 

@@ -204,14 +204,14 @@ pub(super) fn yield_to(later: &Touched, steps: &mut [NamedEdits]) -> Vec<String>
 
 /// A mount's edits, both as a whole and split into the saved and the unsaved ones.
 pub(super) struct SplitEdits {
-    pub whole: NamedEdits,
-    pub saved: NamedEdits,
-    pub unsaved: NamedEdits,
+    pub(crate) whole: NamedEdits,
+    pub(crate) saved: NamedEdits,
+    pub(crate) unsaved: NamedEdits,
 }
 
 impl SplitEdits {
     /// The batches of edits to apply to a dump that may or may not have the saved edits, and a sentence for each doubt.
-    pub fn steps_for(mut self, dump: &State) -> Result<(Vec<NamedEdits>, Vec<String>)> {
+    pub(crate) fn steps_for(mut self, dump: &State) -> Result<(Vec<NamedEdits>, Vec<String>)> {
         let chains = Chains::of(&[&self.whole, &self.saved, &self.unsaved]);
         let replaced: BTreeSet<&DbAndName> = self.saved.removals.iter().collect();
         let mut unrepeatable: BTreeMap<&DbAndName, &KeyEdit> = BTreeMap::new();

@@ -53,7 +53,7 @@ struct Tracked {
 }
 
 #[derive(Clone, Default)]
-pub struct ReplayedState {
+pub(crate) struct ReplayedState {
     keys: BTreeMap<u64, Tracked>,
     functions: Option<Arc<Vec<Vec<u8>>>>,
     has_own_functions: bool,
@@ -207,7 +207,7 @@ impl JournaledKey {
 
 impl ReplayedState {
     /// Replays an `EDITS` record, which ends at the offset `end`.
-    pub fn replay(&mut self, reader: &mut Reader, end: u64, format: Format) -> Result<()> {
+    pub(crate) fn replay(&mut self, reader: &mut Reader, end: u64, format: Format) -> Result<()> {
         while reader.offset() < end {
             let tag = reader.byte()?;
             if tag == change::FUNCTIONS {
@@ -232,7 +232,7 @@ impl ReplayedState {
     }
 
     /// The edits that a dump lacks if it was saved from the state `saved`.
-    pub fn since(&self, saved: &Self) -> NamedEdits {
+    pub(crate) fn since(&self, saved: &Self) -> NamedEdits {
         let mut edits = NamedEdits::default();
         for (id, Tracked { origin, now }) in &self.keys {
             let earlier = saved.keys.get(id).map(|tracked| tracked.now.as_ref());

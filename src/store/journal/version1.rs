@@ -9,16 +9,16 @@ use crate::store::KeyBody;
 use crate::text::{json_parser, scalar, stream_json};
 
 mod tag {
-    pub const END: u8 = 0;
-    pub const REMOVE: u8 = 1;
-    pub const PUT: u8 = 2;
-    pub const PATCH: u8 = 3;
-    pub const FUNCTIONS: u8 = 4;
-    pub const LOST: u8 = 5;
+    pub(crate) const END: u8 = 0;
+    pub(crate) const REMOVE: u8 = 1;
+    pub(crate) const PUT: u8 = 2;
+    pub(crate) const PATCH: u8 = 3;
+    pub(crate) const FUNCTIONS: u8 = 4;
+    pub(crate) const LOST: u8 = 5;
 }
 
 /// Reads the header, and the checksum of the dump that the edits were made on.
-pub fn read_header(reader: &mut Reader) -> Result<(JournalHeader, u64)> {
+pub(crate) fn read_header(reader: &mut Reader) -> Result<(JournalHeader, u64)> {
     reader.skip(MAGIC.len() as u64 + 1)?;
     let dump = format::read_path(reader)?;
     let output = format::read_path(reader)?;
@@ -89,7 +89,7 @@ fn read_patch(walker: &mut Walker) -> Result<KeyEdit> {
     Ok(KeyEdit { value: NewValue::Kept { from, shifts: Vec::new() }, kind, elements, extra, ..head })
 }
 
-pub fn read_edits(source: Source) -> Result<NamedEdits> {
+pub(crate) fn read_edits(source: Source) -> Result<NamedEdits> {
     let mut reader = Reader::checksummed(source);
     let (header, _) = read_header(&mut reader)?;
     let mut walker = Walker::resume(reader, header.format, 0);

@@ -23,7 +23,7 @@ use crate::text::names::key_path;
 const SLACK: u64 = 64 << 20;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum WriteMode {
+pub(crate) enum WriteMode {
     /// Give up on anything that may take long.
     Quick,
     Patient,
@@ -31,7 +31,7 @@ pub enum WriteMode {
 
 /// Whether the edits so far would survive a power cut.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Synced {
+pub(crate) enum Synced {
     Durable,
     TurnedOff,
     Failed,
@@ -158,14 +158,14 @@ impl OpenJournal {
 }
 
 /// An fsync of the journal that can run without holding the journal's lock.
-pub struct PendingSync {
+pub(crate) struct PendingSync {
     file: Arc<File>,
     path: PathBuf,
     is_name_synced: Arc<AtomicBool>,
 }
 
 impl PendingSync {
-    pub fn run(self) -> io::Result<()> {
+    pub(crate) fn run(self) -> io::Result<()> {
         self.file.sync_data()?;
         if !self.is_name_synced.load(Ordering::Relaxed) {
             sync_directory_of(&self.path)?;
@@ -175,7 +175,7 @@ impl PendingSync {
     }
 }
 
-pub struct JournalWriter {
+pub(crate) struct JournalWriter {
     header: JournalHeader,
     /// The path for the journal, or `None` if journalling is turned off.
     home: Option<PathBuf>,
@@ -191,11 +191,11 @@ pub struct JournalWriter {
     now: State,
     saved: Option<Save>,
     saving: Option<Save>,
-    pub warnings: Vec<String>,
+    pub(crate) warnings: Vec<String>,
 }
 
 impl JournalWriter {
-    pub fn new(header: JournalHeader, now: State, home: Option<PathBuf>, gap: GapMarker) -> Self {
+    pub(crate) fn new(header: JournalHeader, now: State, home: Option<PathBuf>, gap: GapMarker) -> Self {
         Self {
             header,
             home,
@@ -212,7 +212,7 @@ impl JournalWriter {
     }
 
     /// Journals the changes up to `data`. Returns false and does nothing if that is too slow for [`WriteMode::Quick`].
-    pub fn record(&mut self, data: &State, mode: WriteMode) -> bool {
+    pub(crate) fn record(&mut self, data: &State, mode: WriteMode) -> bool {
         if self.log.as_ref().is_some_and(OpenJournal::is_deleted) {
             self.log = None;
         }
@@ -347,12 +347,12 @@ impl JournalWriter {
         if self.is_behind { None } else { self.log.as_mut() }
     }
 
-    pub fn begin_save(&mut self) {
+    pub(crate) fn begin_save(&mut self) {
         self.saving =
             Some(Save { data: self.now.clone(), edits: self.log.as_ref().map_or(0, |log| log.edits), sealed: None });
     }
 
-    pub fn seal_save(&mut self, checksum: u64, stamp: Stamp) {
+    pub(crate) fn seal_save(&mut self, checksum: u64, stamp: Stamp) {
         let Some(save) = &mut self.saving else { return };
         save.sealed = Some((checksum, stamp));
         let edits = save.edits;
@@ -361,7 +361,7 @@ impl JournalWriter {
         }
     }
 
-    pub fn end_save(&mut self, in_place: Option<u64>) {
+    pub(crate) fn end_save(&mut self, in_place: Option<u64>) {
         let Some(save) = self.saving.take() else { return };
         let Some((_, stamp)) = save.sealed.filter(|(checksum, _)| Some(*checksum) == in_place) else { return };
         if let Some(Err(error)) = self.current_log().map(|log| log.append_saved(save.edits, stamp)) {
@@ -380,7 +380,7 @@ impl JournalWriter {
         }
     }
 
-    pub fn pending_sync(&self) -> std::result::Result<PendingSync, Synced> {
+    pub(crate) fn pending_sync(&self) -> std::result::Result<PendingSync, Synced> {
         match &self.log {
             _ if self.is_behind => Err(Synced::Failed),
             Some(log) => Ok(PendingSync {
@@ -394,7 +394,7 @@ impl JournalWriter {
     }
 
     /// Records the result of the latest [`PendingSync`].
-    pub fn note_synced(&mut self, result: io::Result<()>) -> Synced {
+    pub(crate) fn note_synced(&mut self, result: io::Result<()>) -> Synced {
         if let Err(error) = result {
             self.fall_behind(&error.into());
             return Synced::Failed;
@@ -402,7 +402,7 @@ impl JournalWriter {
         Synced::Durable
     }
 
-    pub fn keep(&mut self, paths: &[PathBuf]) -> Result<Option<PathBuf>> {
+    pub(crate) fn keep(&mut self, paths: &[PathBuf]) -> Result<Option<PathBuf>> {
         if !self.has_had_edits {
             return Ok(None);
         }
@@ -426,7 +426,7 @@ impl JournalWriter {
         }
     }
 
-    pub fn leave_rescue(&mut self) {
+    pub(crate) fn leave_rescue(&mut self) {
         if self.is_kept {
             self.log = None;
             self.is_kept = false;
@@ -436,7 +436,7 @@ impl JournalWriter {
         }
     }
 
-    pub fn close(&mut self) {
+    pub(crate) fn close(&mut self) {
         self.gap.close();
         self.home = None;
         if let Some(log) = self.log.take().filter(|_| !self.is_kept) {

@@ -18,21 +18,21 @@ use crate::sys::thread;
 
 pub struct Destination {
     disk: Arc<dyn Disk>,
-    pub path: PathBuf,
-    pub options: SaveOptions,
+    pub(crate) path: PathBuf,
+    pub(crate) options: SaveOptions,
     /// The owner and mode to use if there is no file at `path` to take them from.
     access: FileAccess,
     /// Who may read the dump, if `path` is another file.
-    pub readers: Option<FileAccess>,
-    pub lock: Option<Box<dyn DiskFile>>,
+    pub(crate) readers: Option<FileAccess>,
+    pub(crate) lock: Option<Box<dyn DiskFile>>,
     /// Where to keep the original at the first save.
     pub backup: Option<PathBuf>,
     /// Called with the new file's checksum and stamp when it is complete, just before it replaces the old file.
-    pub before_rename: Option<Box<dyn FnMut(u64, Stamp) + Send>>,
+    pub(crate) before_rename: Option<Box<dyn FnMut(u64, Stamp) + Send>>,
     /// The checksum of the last file that we saved.
-    pub checksum: Option<u64>,
+    pub(crate) checksum: Option<u64>,
     /// Whether a save has removed an index beside the file, so that the new files should get one there.
-    pub had_index_beside: bool,
+    pub(crate) had_index_beside: bool,
     /// Whether a save failed after its rename, so that the file on disk may hold the old or the new state.
     unsure: bool,
     /// The files that we may overwrite: the one at `path` as we last saw it, and the copies that we wrote.
@@ -222,7 +222,13 @@ impl Destination {
     }
 
     /// Writes the data to another file. The mount's own file, and what counts as unsaved, stay as they are.
-    pub fn save_copy(&mut self, data: &State, path: &Path, force: bool, progress: &AtomicU64) -> Result<(), SaveError> {
+    pub(crate) fn save_copy(
+        &mut self,
+        data: &State,
+        path: &Path,
+        force: bool,
+        progress: &AtomicU64,
+    ) -> Result<(), SaveError> {
         let disk = self.disk.clone();
         let input = &data.snapshot.input;
         self.check(path, input, force)?;

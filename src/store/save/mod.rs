@@ -1,9 +1,9 @@
 //! Saving: what goes into the file, and how it replaces the old one.
 
-pub mod destination;
+pub(crate) mod destination;
 pub mod rewrite;
 mod splice;
-pub mod value;
+pub(crate) mod value;
 
 pub use destination::Destination;
 pub use rewrite::SaveOptions;

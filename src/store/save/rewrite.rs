@@ -17,8 +17,8 @@ use crate::sys::thread;
 #[derive(Clone, Copy, Debug)]
 pub struct SaveOptions {
     /// Whether new strings are stored as integers or compressed with LZF where possible.
-    pub compress: bool,
-    pub checksum: bool,
+    pub(crate) compress: bool,
+    pub(crate) checksum: bool,
 }
 
 impl Default for SaveOptions {

@@ -23,10 +23,10 @@ const NODE_BYTES: u64 = 8192;
 type Dirty = BTreeMap<usize, Vec<(u64, SharedElement)>>;
 
 /// Byte ranges that make up an encoded value when they are copied in order.
-pub type Pieces = Vec<(Source, Range<u64>)>;
+pub(crate) type Pieces = Vec<(Source, Range<u64>)>;
 
 /// Re-encodes the edited blocks. Returns `None` if the value is small or its layout cannot take the edits.
-pub fn value(contents: &EditedCollection, format: Format, compress: bool) -> Result<Option<(Layout, Pieces)>> {
+pub(crate) fn value(contents: &EditedCollection, format: Format, compress: bool) -> Result<Option<(Layout, Pieces)>> {
     let Some(stored) = contents.stored.as_ref().filter(|stored| stored.value.is_long || contents.kind == Kind::Stream)
     else {
         return Ok(None);

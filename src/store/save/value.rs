@@ -9,13 +9,13 @@ use crate::rdb::{Kind, Layout, Reader, Result, StoredValue, Writer};
 use crate::store::{OverlayKey, State};
 
 /// A value that is ready to be written.
-pub enum Prepared {
+pub(crate) enum Prepared {
     Ranges(Layout, splice::Pieces),
     Anew(EncodePlan),
 }
 
 /// Whether the key is an empty collection, which is not saved.
-pub fn is_void(data: &State, key: &OverlayKey) -> Result<bool> {
+pub(crate) fn is_void(data: &State, key: &OverlayKey) -> Result<bool> {
     if !key.kind().is_collection() || key.kind() == Kind::Stream || !key.edits.added.is_empty() {
         return Ok(false);
     }
@@ -35,7 +35,7 @@ fn has_template_in_reach(data: &State, value: &StoredValue) -> Result<bool> {
 
 impl Prepared {
     /// Prepares a value for use outside the dump, where it cannot refer to other records of the file.
-    pub fn self_contained(data: &State, key: &OverlayKey, compress: bool) -> Result<Self> {
+    pub(crate) fn self_contained(data: &State, key: &OverlayKey, compress: bool) -> Result<Self> {
         if key.stored().is_some_and(|value| value.layout.needs_its_file()) {
             return Self::anew(data, key);
         }
@@ -61,14 +61,14 @@ impl Prepared {
         data.with_data(key, |value| EncodePlan::of(value, format)?.lossless(format)).map(Self::Anew)
     }
 
-    pub fn layout(&self) -> Layout {
+    pub(crate) fn layout(&self) -> Layout {
         match self {
             Self::Ranges(layout, _) => *layout,
             Self::Anew(plan) => plan.layout,
         }
     }
 
-    pub fn write(&self, out: &mut dyn CopySink, data: &State, key: &OverlayKey, compress: bool) -> Result<()> {
+    pub(crate) fn write(&self, out: &mut dyn CopySink, data: &State, key: &OverlayKey, compress: bool) -> Result<()> {
         match self {
             Self::Ranges(_, ranges) => {
                 for (source, range) in ranges {
@@ -83,7 +83,7 @@ impl Prepared {
     }
 }
 
-pub fn write_key(out: &mut dyn CopySink, data: &State, key: &OverlayKey, compress: bool) -> Result<()> {
+pub(crate) fn write_key(out: &mut dyn CopySink, data: &State, key: &OverlayKey, compress: bool) -> Result<()> {
     let format = data.format();
     let value = Prepared::of(data, key, compress).map_err(|error| error.in_key(&key.name))?;
     Writer::new(out, format, compress).key_head(&key.meta, value.layout(), &key.name)?;

@@ -16,15 +16,15 @@ pub struct Attr {
     pub ino: Ino,
     pub kind: FileKind,
     pub size: u64,
-    pub mode: u32,
-    pub uid: u32,
-    pub gid: u32,
-    pub links: u32,
-    pub accessed: SystemTime,
+    pub(crate) mode: u32,
+    pub(crate) uid: u32,
+    pub(crate) gid: u32,
+    pub(crate) links: u32,
+    pub(crate) accessed: SystemTime,
     pub modified: SystemTime,
-    pub changed: SystemTime,
+    pub(crate) changed: SystemTime,
     /// How long the kernel may keep the name and the attributes.
-    pub ttl: Duration,
+    pub(crate) ttl: Duration,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -79,19 +79,19 @@ impl Tree {
         Ok(self.build_attr(self.node(ino).unwrap_or(node), shape))
     }
 
-    pub fn readlink(&self, call: &Call, ino: Ino) -> Result<Vec<u8>> {
+    pub(crate) fn readlink(&self, call: &Call, ino: Ino) -> Result<Vec<u8>> {
         Ok(self.scene(call).content(self.node(ino)?)?.load()?.into_owned())
     }
 
     /// Handles the kernel's notice that it has dropped an inode.
-    pub fn forget(&mut self, ino: Ino) {
+    pub(crate) fn forget(&mut self, ino: Ino) {
         if self.drafts.writers_of(ino) == 0 {
             self.namespace.forget(ino);
         }
     }
 
     /// The path of an inode below the mount point.
-    pub fn path(&self, call: &Call, ino: Ino) -> String {
+    pub(crate) fn path(&self, call: &Call, ino: Ino) -> String {
         self.node(ino).map(|node| self.scene(call).path_of(node)).unwrap_or_default()
     }
 

@@ -21,10 +21,10 @@ pub enum Close {
 }
 
 /// A file that is being written from scratch, so that it matters who closes it.
-pub struct OverwriteInProgress {
+pub(crate) struct OverwriteInProgress {
     /// The thread that opened the file.
-    pub opener: u32,
-    pub has_content: bool,
+    pub(crate) opener: u32,
+    pub(crate) has_content: bool,
 }
 
 /// Gives a file new content, and returns its node afterwards. `is_exact` turns off `newline=auto`.
@@ -196,7 +196,7 @@ impl Tree {
     }
 
     /// Describes a handle that is writing its file from scratch. With `None`, any close of it can be treated alike.
-    pub fn overwrite_in_progress(&self, ino: Ino, handle: u64) -> Option<OverwriteInProgress> {
+    pub(crate) fn overwrite_in_progress(&self, ino: Ino, handle: u64) -> Option<OverwriteInProgress> {
         let opener = self.drafts.writer(handle)?.opener;
         let has_content = self.is_partial(ino);
         (has_content || self.is_unwritten(ino, handle)).then_some(OverwriteInProgress { opener, has_content })
@@ -325,7 +325,7 @@ impl Tree {
     }
 
     /// Commits each new file that is unwritten and not open. If it cannot be empty, it is reported and removed.
-    pub fn settle_unfilled(&mut self, call: &Call) -> Result<()> {
+    pub(crate) fn settle_unfilled(&mut self, call: &Call) -> Result<()> {
         let pending = self.namespace.entries.iter().filter(|(_, file)| file.is_pending() && file.place.is_some());
         let inodes: Vec<Ino> = pending.map(|(id, _)| self.namespace.number(Node::Unstored(id))).collect();
         for ino in inodes {
@@ -345,7 +345,7 @@ impl Tree {
     }
 
     /// The paths of what would be lost at unmount: scratch files, and drafts that were never closed.
-    pub fn leftovers(&self, call: &Call) -> Vec<String> {
+    pub(crate) fn leftovers(&self, call: &Call) -> Vec<String> {
         let unstored = self.namespace.entries.iter().map(|(id, _)| Node::Unstored(id));
         let drafts = self.drafts.uncommitted().filter_map(|ino| self.namespace.node(ino));
         let paths: BTreeSet<String> = unstored.chain(drafts).map(|node| self.scene(call).path_of(node)).collect();

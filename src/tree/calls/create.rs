@@ -126,7 +126,7 @@ impl Tree {
     }
 
     /// Creates a file without opening it, as tar does to set its attributes first.
-    pub fn mknod(&mut self, call: &Call, dir: Ino, name: &[u8], mode: u32) -> Result<Attr> {
+    pub(crate) fn mknod(&mut self, call: &Call, dir: Ino, name: &[u8], mode: u32) -> Result<Attr> {
         if mode & libc::S_IFMT != libc::S_IFREG {
             return self.refuse_name(call, (dir, name), "a dump cannot hold a device, pipe or socket");
         }
@@ -138,7 +138,7 @@ impl Tree {
         Ok(attr)
     }
 
-    pub fn link(&mut self, call: &Call, dir: Ino, name: &[u8]) -> Result<Attr> {
+    pub(crate) fn link(&mut self, call: &Call, dir: Ino, name: &[u8]) -> Result<Attr> {
         self.refuse_name(call, (dir, name), "a dump cannot hold a hard link")
     }
 
@@ -146,7 +146,7 @@ impl Tree {
         self.creating(call, place, 0, |_, _, _| Err(Cause::NotPermitted(why).into()))
     }
 
-    pub fn symlink(&mut self, call: &Call, dir: Ino, name: &[u8], target: &[u8]) -> Result<Attr> {
+    pub(crate) fn symlink(&mut self, call: &Call, dir: Ino, name: &[u8], target: &[u8]) -> Result<Attr> {
         self.creating(call, (dir, name), 0o777, |plan, dir, _| {
             if !plan.scene().is_scratch_place(dir, name)? {
                 return Err(Cause::NotPermitted("a dump cannot hold a symlink").into());

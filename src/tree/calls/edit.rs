@@ -15,18 +15,18 @@ use crate::tree::{Call, Cause, Error, FileKind, Result, Tree};
 const LARGEST: u64 = 64 << 20;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct EditRequest {
+pub(crate) struct EditRequest {
     /// The components of a path below the mount point.
-    pub parts: Vec<Vec<u8>>,
+    pub(crate) parts: Vec<Vec<u8>>,
     /// Whether to edit the value as it is stored, without decoding it.
-    pub is_raw: bool,
+    pub(crate) is_raw: bool,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Editable {
-    pub content: Vec<u8>,
+pub(crate) struct Editable {
+    pub(crate) content: Vec<u8>,
     /// Whether the content is the JSON record of a whole key.
-    pub is_record: bool,
+    pub(crate) is_record: bool,
 }
 
 /// The file to edit for the requested path: a collection's JSON record, or a value's decoded or plain file.
@@ -66,7 +66,7 @@ fn content_of(scene: Scene<'_>, file: Node) -> Result<Vec<u8>> {
 }
 
 impl Tree {
-    pub fn begin_edit(&self, call: &Call, request: &EditRequest) -> Result<Editable> {
+    pub(crate) fn begin_edit(&self, call: &Call, request: &EditRequest) -> Result<Editable> {
         let path = || String::from_utf8_lossy(&request.parts.join(&b'/')).into();
         self.check_writable().map_err(|error| self.naming_shard(error.at(path)))?;
         let scene = self.scene(call);
@@ -74,7 +74,13 @@ impl Tree {
         Ok(Editable { content: content_of(scene, file)?, is_record: matches!(file, Node::Key(_, Facet::Json)) })
     }
 
-    pub fn finish_edit(&mut self, call: &Call, request: &EditRequest, old: &[u8], new: &Text<'static>) -> Result<()> {
+    pub(crate) fn finish_edit(
+        &mut self,
+        call: &Call,
+        request: &EditRequest,
+        old: &[u8],
+        new: &Text<'static>,
+    ) -> Result<()> {
         self.transact(call, Allowance::Limit, |plan| {
             let file = file_for(plan.scene(), request)?;
             if content_of(plan.scene(), file)? != old {

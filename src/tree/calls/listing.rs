@@ -22,7 +22,7 @@ pub struct DirEntry<'a> {
     pub ino: Ino,
     pub kind: FileKind,
     /// The entry's attributes, if they were asked for.
-    pub attr: Option<Attr>,
+    pub(crate) attr: Option<Attr>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -32,7 +32,7 @@ pub enum BatchEnd {
 }
 
 #[derive(Default)]
-pub struct Listings {
+pub(crate) struct Listings {
     kept: HashMap<u64, ListingState>,
     handle_count: u64,
 }

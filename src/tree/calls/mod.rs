@@ -15,8 +15,10 @@ mod write;
 mod xattr;
 
 pub use attr::{Attr, AttrChange};
-pub use commit::{Close, OverwriteInProgress};
-pub use edit::{EditRequest, Editable};
-pub use listing::{BatchEnd, DirEntry, Listings};
-pub use open::{OpenMode, OpenReply};
+pub use commit::Close;
+pub(crate) use commit::OverwriteInProgress;
+pub(crate) use edit::{EditRequest, Editable};
+pub(crate) use listing::{BatchEnd, Listings};
+pub use open::OpenMode;
+pub(crate) use open::OpenReply;
 pub use xattr::Existence;

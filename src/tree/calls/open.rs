@@ -17,9 +17,9 @@ pub struct OpenReply {
     /// The file handle, which is 0 for a reader that needs no state.
     pub handle: u64,
     /// Whether the kernel must bypass its page cache.
-    pub direct: bool,
+    pub(crate) direct: bool,
     /// Whether the content that the kernel has cached is still valid.
-    pub keep_cache: bool,
+    pub(crate) keep_cache: bool,
 }
 
 impl Tree {

@@ -80,7 +80,7 @@ impl Tree {
     }
 
     /// Refuses a kind of rename that a dump has no use for, such as an exchange.
-    pub fn refuse_rename(&self) -> Result<()> {
+    pub(crate) fn refuse_rename(&self) -> Result<()> {
         Err(Error::invalid("two names cannot be exchanged in one step; use a third"))
     }
 }

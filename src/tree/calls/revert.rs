@@ -85,7 +85,7 @@ impl Tree {
     }
 
     /// Returns the data to its state at the last save.
-    pub fn discard_unsaved(&mut self, call: &Call) -> Result<()> {
+    pub(crate) fn discard_unsaved(&mut self, call: &Call) -> Result<()> {
         self.transact(call, Allowance::Always, |plan| plan.apply(Edit::DiscardUnsaved))?;
         Ok(())
     }

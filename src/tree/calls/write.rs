@@ -30,7 +30,7 @@ impl Tree {
     /// Writes to a file that is open with `O_APPEND`. The kernel sends the size that it knows as the offset. That size
     /// may be out of date, or be that of the normalised value. Only an offset that cannot be such a size means
     /// `RWF_NOAPPEND`.
-    pub fn append(&mut self, call: &Call, ino: Ino, handle: u64, offset: u64, data: &[u8]) -> Result<()> {
+    pub(crate) fn append(&mut self, call: &Call, ino: Ino, handle: u64, offset: u64, data: &[u8]) -> Result<()> {
         let scene = self.scene(call);
         let size = self.node(ino).and_then(|node| scene.current_content(node)).map(|content| content.size());
         let size = match size {

@@ -162,7 +162,7 @@ impl Tree {
 
     /// Lists only the attributes that a copy needs. The full name is left out, as most filesystems cannot hold a long
     /// one.
-    pub fn listxattr(&self, call: &Call, ino: Ino) -> Result<Vec<u8>> {
+    pub(crate) fn listxattr(&self, call: &Call, ino: Ino) -> Result<Vec<u8>> {
         let node = self.node(ino)?;
         if is_decoded_file(node) {
             return Ok([CODEC, b"\0"].concat());
@@ -177,7 +177,7 @@ impl Tree {
         Ok(names)
     }
 
-    pub fn removexattr(&mut self, call: &Call, ino: Ino, name: &[u8]) -> Result<()> {
+    pub(crate) fn removexattr(&mut self, call: &Call, ino: Ino, name: &[u8]) -> Result<()> {
         self.change_xattr(call, ino, name, None, Existence::Present)
     }
 

@@ -7,7 +7,7 @@ use crate::rdb::pages::{Meter, Pages};
 use crate::store::Edit;
 use crate::tree::Refusal;
 
-pub enum DraftState {
+pub(crate) enum DraftState {
     /// This handle created or emptied the file on opening, and nothing is written yet. A slow command may still write.
     Emptied(u64),
     Written,
@@ -21,7 +21,7 @@ pub enum DraftState {
 }
 
 /// How a draft began, which decides what is left if it is refused.
-pub enum DraftOrigin {
+pub(crate) enum DraftOrigin {
     /// The draft began as the file's content. What earlier closes have committed stays.
     Edit,
     /// The draft belongs to a new file, of which nothing is committed yet. The file is removed.
@@ -34,38 +34,38 @@ pub enum DraftOrigin {
     Replacement { old: Box<Edit>, ours: Box<Edit> },
 }
 
-pub struct Draft {
-    pub pages: Arc<Pages>,
-    pub state: DraftState,
-    pub origin: DraftOrigin,
+pub(crate) struct Draft {
+    pub(crate) pages: Arc<Pages>,
+    pub(crate) state: DraftState,
+    pub(crate) origin: DraftOrigin,
     /// Whether `newline=auto` leaves the content alone, because it extends a value or replaced one that was not one
     /// line.
-    pub is_exact: bool,
+    pub(crate) is_exact: bool,
 }
 
 impl Draft {
-    pub fn empty(meter: &Meter, state: DraftState, origin: DraftOrigin) -> Self {
+    pub(crate) fn empty(meter: &Meter, state: DraftState, origin: DraftOrigin) -> Self {
         Self { pages: Arc::new(Pages::new(meter)), state, origin, is_exact: false }
     }
 
     /// A draft whose content the store already has.
-    pub fn committed(pages: Arc<Pages>) -> Self {
+    pub(crate) fn committed(pages: Arc<Pages>) -> Self {
         Self { pages, state: DraftState::Committed, origin: DraftOrigin::Edit, is_exact: false }
     }
 
-    pub fn content(&self) -> Text<'static> {
+    pub(crate) fn content(&self) -> Text<'static> {
         Text::Paged(self.pages.clone())
     }
 
-    pub fn is_uncommitted(&self) -> bool {
+    pub(crate) fn is_uncommitted(&self) -> bool {
         matches!(self.state, DraftState::Emptied(_) | DraftState::Written)
     }
 
-    pub fn is_creation(&self) -> bool {
+    pub(crate) fn is_creation(&self) -> bool {
         matches!(self.origin, DraftOrigin::Creation)
     }
 
-    pub fn refusal(&self) -> Option<&Refusal> {
+    pub(crate) fn refusal(&self) -> Option<&Refusal> {
         match &self.state {
             DraftState::Rejected(refusal) | DraftState::Failed(refusal) => Some(refusal),
             _ => None,

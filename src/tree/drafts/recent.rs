@@ -23,7 +23,7 @@ const ENTRY_BYTES: u64 = 512;
 const SMALL: u64 = 4096;
 
 #[derive(Clone)]
-pub enum OldValue {
+pub(crate) enum OldValue {
     /// The value is kept, as the edit that restores it.
     Kept(Edit),
     /// The value never left the store, or there is nothing to restore.
@@ -33,11 +33,11 @@ pub enum OldValue {
 }
 
 #[derive(Clone)]
-pub struct Unlinked {
-    pub inherited: InheritedMeta,
-    pub old_value: OldValue,
+pub(crate) struct Unlinked {
+    pub(crate) inherited: InheritedMeta,
+    pub(crate) old_value: OldValue,
     /// Whether the file belongs to a view and still exists, although its process takes it to be gone.
-    pub lingers: bool,
+    pub(crate) lingers: bool,
 }
 
 struct MemoryUse {
@@ -71,7 +71,7 @@ struct RecentUnlink {
 }
 
 #[derive(Default)]
-pub struct RecentUnlinks {
+pub(crate) struct RecentUnlinks {
     by_place: BTreeMap<DirAndName, RecentUnlink>,
     by_age: BTreeMap<u64, DirAndName>,
     /// The latest entry of each process.
@@ -97,7 +97,7 @@ impl RecentUnlink {
 }
 
 impl RecentUnlinks {
-    pub fn note(&mut self, place: DirAndName, pid: u32, unlinked: Unlinked) {
+    pub(crate) fn note(&mut self, place: DirAndName, pid: u32, unlinked: Unlinked) {
         self.expire(pid);
         self.remove(&place);
         if pid == 0 {
@@ -111,7 +111,7 @@ impl RecentUnlinks {
     }
 
     /// Drops the oldest entries while their processes can no longer use them. `running` is a process known to be alive.
-    pub fn expire(&mut self, running: u32) {
+    pub(crate) fn expire(&mut self, running: u32) {
         while let Some((_, place)) = self.by_age.first_key_value()
             && let entry = &self.by_place[place]
             && (entry.at.elapsed() > WINDOW || (entry.pid != running && !entry.is_awaited()))
@@ -120,7 +120,7 @@ impl RecentUnlinks {
         }
     }
 
-    pub fn remove(&mut self, place: &DirAndName) {
+    pub(crate) fn remove(&mut self, place: &DirAndName) {
         let Some(entry) = self.by_place.remove(place) else { return };
         self.bytes -= entry.unlinked.weight();
         self.by_age.remove(&entry.serial);
@@ -130,26 +130,26 @@ impl RecentUnlinks {
     }
 
     /// The file that this process has just removed from this name.
-    pub fn get(&self, dir: Node, name: &[u8], pid: u32) -> Option<&Unlinked> {
+    pub(crate) fn get(&self, dir: Node, name: &[u8], pid: u32) -> Option<&Unlinked> {
         if self.by_place.is_empty() {
             return None;
         }
         self.by_place.get(&(dir, name.to_vec())).filter(|entry| entry.is_of(pid)).map(|entry| &entry.unlinked)
     }
 
-    pub fn hides(&self, dir: Node, name: &[u8], pid: u32) -> bool {
+    pub(crate) fn hides(&self, dir: Node, name: &[u8], pid: u32) -> bool {
         self.get(dir, name, pid).is_some_and(|unlinked| unlinked.lingers)
     }
 
     /// The time until which some process other than `asker` may be in the middle of a replacement.
-    pub fn open_until(&self, asker: u32) -> Option<Instant> {
+    pub(crate) fn open_until(&self, asker: u32) -> Option<Instant> {
         let latest = self.latest.values().map(|serial| &self.by_place[&self.by_age[serial]]);
         latest.filter(|entry| entry.is_in_gap(asker)).map(|entry| entry.at + GAP).max()
     }
 
     /// Frees the memory of the oldest entry that is not needed, and returns whether there was one. A process's latest
     /// entry loses only its old value and itself stays, so that the loss can be reported.
-    pub fn give_up_one(&mut self, asker: u32) -> bool {
+    pub(crate) fn give_up_one(&mut self, asker: u32) -> bool {
         let is_needed = |entry: &RecentUnlink| self.latest.get(&entry.pid) == Some(&entry.serial) && entry.is_awaited();
         if let Some(place) = self.by_age.values().find(|place| !is_needed(&self.by_place[*place])) {
             self.remove(&place.clone());
@@ -166,7 +166,7 @@ impl RecentUnlinks {
     }
 
     /// Forgets the removed elements and expiry of a key that has since been replaced, moved or removed.
-    pub fn follow(&mut self, change: &KeyChange) {
+    pub(crate) fn follow(&mut self, change: &KeyChange) {
         let Some(before) = &change.before else { return };
         if self.by_place.is_empty() {
             return;
@@ -183,7 +183,7 @@ impl RecentUnlinks {
         }
     }
 
-    pub fn bytes(&self) -> u64 {
+    pub(crate) fn bytes(&self) -> u64 {
         self.bytes
     }
 }

@@ -13,7 +13,7 @@ use crate::tree::inherited::InheritedMeta;
 use crate::tree::node::{DirAndName, Node, UnstoredId};
 
 #[derive(Clone)]
-pub enum UnstoredKind {
+pub(crate) enum UnstoredKind {
     File(Text<'static>),
     /// A new file under an ordinary name, until its first draft is committed.
     Pending(Creation),
@@ -24,35 +24,35 @@ pub enum UnstoredKind {
 }
 
 #[derive(Clone, Copy)]
-pub struct Creation {
+pub(crate) struct Creation {
     /// Whether the file was created with `O_EXCL`, as by a tool that copies or replaces files.
-    pub exclusive: bool,
+    pub(crate) exclusive: bool,
     /// Whether it was created with `O_EXCL` and mode 0600, like the temporary file of `sed -i`.
-    pub looks_temporary: bool,
+    pub(crate) looks_temporary: bool,
 }
 
 #[derive(Clone)]
-pub struct Unstored {
+pub(crate) struct Unstored {
     /// The entry's directory and name, or `None` once it has been removed.
-    pub place: Option<DirAndName>,
-    pub kind: UnstoredKind,
+    pub(crate) place: Option<DirAndName>,
+    pub(crate) kind: UnstoredKind,
     /// The metadata that the entry gets if it becomes a value in the store.
-    pub inherited: InheritedMeta,
+    pub(crate) inherited: InheritedMeta,
     /// The stored node that this entry hides: one that was renamed to it, or that it is about to replace. That node is
     /// not listed but is still saved, and it shows again if this entry is abandoned.
-    pub shadows: Option<Node>,
+    pub(crate) shadows: Option<Node>,
 }
 
 impl Unstored {
-    pub fn new(place: Option<DirAndName>, kind: UnstoredKind) -> Self {
+    pub(crate) fn new(place: Option<DirAndName>, kind: UnstoredKind) -> Self {
         Self { place, kind, inherited: InheritedMeta::default(), shadows: None }
     }
 
-    pub fn creation(&self) -> Option<Creation> {
+    pub(crate) fn creation(&self) -> Option<Creation> {
         if let UnstoredKind::Pending(creation) = self.kind { Some(creation) } else { None }
     }
 
-    pub fn is_pending(&self) -> bool {
+    pub(crate) fn is_pending(&self) -> bool {
         self.creation().is_some()
     }
 
@@ -69,12 +69,12 @@ impl Unstored {
 
 /// A line ending that `newline=auto` has taken off a value.
 #[derive(Clone)]
-pub struct DroppedNewline {
-    pub ending: &'static [u8],
+pub(crate) struct DroppedNewline {
+    pub(crate) ending: &'static [u8],
     /// The value that was stored without the line ending.
-    pub value: Text<'static>,
+    pub(crate) value: Text<'static>,
     /// The thread that wrote the value.
-    pub writer: u32,
+    pub(crate) writer: u32,
 }
 
 /// An entry that compares by address, so that two tables can be diffed without comparing their entries' content.
@@ -88,69 +88,69 @@ impl PartialEq for ByAddress {
 }
 
 #[derive(Clone, Default)]
-pub struct UnstoredEntries {
+pub(crate) struct UnstoredEntries {
     unstored: OrdMap<UnstoredId, ByAddress>,
     names: OrdMap<DirAndName, UnstoredId>,
     children: OrdSet<(Node, UnstoredId)>,
     shadowed: OrdMap<Node, UnstoredId>,
     /// `.type` and `.stream` files that were removed, or not yet written.
-    pub hidden: OrdSet<Node>,
+    pub(crate) hidden: OrdSet<Node>,
     /// The dbs that are listed although they never had a key. `removed_dbs` are not listed although they had one.
-    pub made_dbs: OrdSet<u32>,
-    pub removed_dbs: OrdSet<u32>,
+    pub(crate) made_dbs: OrdSet<u32>,
+    pub(crate) removed_dbs: OrdSet<u32>,
     /// The dropped newlines, by the file in the db itself and never by its mirror in `.decoded`.
-    pub dropped_newlines: OrdMap<Node, DroppedNewline>,
+    pub(crate) dropped_newlines: OrdMap<Node, DroppedNewline>,
     count: UnstoredId,
     bytes: u64,
 }
 
 impl UnstoredEntries {
-    pub fn bytes(&self) -> u64 {
+    pub(crate) fn bytes(&self) -> u64 {
         self.bytes + 64 * (self.hidden.len() + self.made_dbs.len()) as u64 + 160 * self.dropped_newlines.len() as u64
     }
 
-    pub fn get(&self, id: UnstoredId) -> Option<&Unstored> {
+    pub(crate) fn get(&self, id: UnstoredId) -> Option<&Unstored> {
         self.unstored.get(&id).map(|shared| &*shared.0)
     }
 
-    pub fn find(&self, dir: Node, name: &[u8]) -> Option<UnstoredId> {
+    pub(crate) fn find(&self, dir: Node, name: &[u8]) -> Option<UnstoredId> {
         if self.names.is_empty() { None } else { self.names.get(&(dir, name.to_vec())).copied() }
     }
 
-    pub fn node_of(&self, id: UnstoredId) -> Node {
+    pub(crate) fn node_of(&self, id: UnstoredId) -> Node {
         match self.get(id).map(|unstored| &unstored.kind) {
             Some(UnstoredKind::Alias(key)) => Node::value(*key),
             _ => Node::Unstored(id),
         }
     }
 
-    pub fn iter(&self) -> impl Iterator<Item = (UnstoredId, &Unstored)> {
+    pub(crate) fn iter(&self) -> impl Iterator<Item = (UnstoredId, &Unstored)> {
         self.unstored.iter().map(|(id, shared)| (*id, &*shared.0))
     }
 
     /// The entries of a directory from an id on, with their names.
-    pub fn children(&self, dir: Node, from: UnstoredId) -> impl Iterator<Item = (UnstoredId, &[u8])> {
+    pub(crate) fn children(&self, dir: Node, from: UnstoredId) -> impl Iterator<Item = (UnstoredId, &[u8])> {
         let ids = self.children.range((dir, from)..=(dir, UnstoredId::MAX));
         ids.filter_map(|(_, id)| Some((*id, &self.get(*id)?.place.as_ref()?.1[..])))
     }
 
     /// The entry that hides a stored node.
-    pub fn shadow_of(&self, node: Node) -> Option<UnstoredId> {
+    pub(crate) fn shadow_of(&self, node: Node) -> Option<UnstoredId> {
         self.shadowed.get(&node).copied()
     }
 
-    pub fn shadowed(&self, nodes: impl RangeBounds<Node>) -> Vec<Node> {
+    pub(crate) fn shadowed(&self, nodes: impl RangeBounds<Node>) -> Vec<Node> {
         self.shadowed.range(nodes).map(|(node, _)| *node).collect()
     }
 
     /// Whether a stored node is listed under its own name.
     #[inline]
-    pub fn shows(&self, node: Node) -> bool {
+    pub(crate) fn shows(&self, node: Node) -> bool {
         !self.shadowed.contains_key(&node) && !self.hidden.contains(&node)
     }
 
     /// Lists a stored node under its own name again, unless a replacement of it is under way.
-    pub fn show(&mut self, node: Node) {
+    pub(crate) fn show(&mut self, node: Node) {
         self.hidden.remove(&node);
         if !self.shadow_of(node).and_then(|id| self.get(id)).is_some_and(Unstored::is_pending) {
             self.unshadow(node);
@@ -158,7 +158,7 @@ impl UnstoredEntries {
     }
 
     /// Stops an entry from hiding a stored node. A file stays as an independent copy, and an alias is removed.
-    pub fn unshadow(&mut self, node: Node) {
+    pub(crate) fn unshadow(&mut self, node: Node) {
         let Some(id) = self.shadow_of(node) else { return };
         if self.node_of(id) == node {
             self.remove(id);
@@ -167,7 +167,7 @@ impl UnstoredEntries {
         }
     }
 
-    pub fn add(&mut self, unstored: Unstored) -> UnstoredId {
+    pub(crate) fn add(&mut self, unstored: Unstored) -> UnstoredId {
         self.count += 1;
         self.enter(self.count, unstored);
         self.count
@@ -185,7 +185,7 @@ impl UnstoredEntries {
         self.unstored.insert(id, ByAddress(Arc::new(unstored)));
     }
 
-    pub fn remove(&mut self, id: UnstoredId) -> Option<Arc<Unstored>> {
+    pub(crate) fn remove(&mut self, id: UnstoredId) -> Option<Arc<Unstored>> {
         let ByAddress(unstored) = self.unstored.remove(&id)?;
         if let Some(place) = &unstored.place {
             self.names.remove(place);
@@ -198,7 +198,7 @@ impl UnstoredEntries {
         Some(unstored)
     }
 
-    pub fn update(&mut self, id: UnstoredId, change: impl FnOnce(&mut Unstored)) {
+    pub(crate) fn update(&mut self, id: UnstoredId, change: impl FnOnce(&mut Unstored)) {
         if let Some(unstored) = self.remove(id) {
             let mut unstored = Arc::unwrap_or_clone(unstored);
             change(&mut unstored);
@@ -207,7 +207,7 @@ impl UnstoredEntries {
     }
 
     /// The entries that differ in `after`, each as its id, its state in `self` and its state in `after`.
-    pub fn changes_to<'a>(
+    pub(crate) fn changes_to<'a>(
         &'a self,
         after: &'a Self,
     ) -> impl Iterator<Item = (UnstoredId, Option<&'a Unstored>, Option<&'a Unstored>)> {

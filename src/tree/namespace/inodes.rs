@@ -21,7 +21,7 @@ const ELEMENTS: Ino = 1 << 63;
 const ELEMENT_BITS: u32 = 31;
 
 #[derive(Default)]
-pub struct Inodes {
+pub(crate) struct Inodes {
     nodes: HashMap<Ino, Node>,
     numbers: BTreeMap<Node, Ino>,
     /// The packed numbers that no longer refer to the node that they encode.
@@ -54,7 +54,7 @@ fn pack(node: Node) -> Option<Ino> {
     }
 }
 
-pub fn unpack(ino: Ino) -> Option<Node> {
+pub(crate) fn unpack(ino: Ino) -> Option<Node> {
     match ino {
         ROOT => Some(Node::Root),
         ELEMENTS.. => Some(unpack_element(ino - ELEMENTS, ELEMENT_BITS, Facet::Element)),
@@ -72,17 +72,17 @@ impl Inodes {
         !is_renumbered && !self.retired.contains(&ino)
     }
 
-    pub fn node(&self, ino: Ino) -> Option<Node> {
+    pub(crate) fn node(&self, ino: Ino) -> Option<Node> {
         self.nodes.get(&ino).copied().or_else(|| unpack(ino).filter(|node| self.is_live(ino, *node)))
     }
 
     /// A node's inode number, if it already has one that the kernel may know.
-    pub fn known(&self, node: Node) -> Option<Ino> {
+    pub(crate) fn known(&self, node: Node) -> Option<Ino> {
         self.numbers.get(&node).copied().or_else(|| pack(node).filter(|ino| self.is_live(*ino, node)))
     }
 
     #[inline]
-    pub fn number(&mut self, node: Node) -> Ino {
+    pub(crate) fn number(&mut self, node: Node) -> Ino {
         if let Some(ino) = self.known(node) {
             return ino;
         }
@@ -92,13 +92,13 @@ impl Inodes {
     }
 
     /// Assigns an unused inode number to a node that has none.
-    pub fn bind(&mut self, ino: Ino, node: Node) {
+    pub(crate) fn bind(&mut self, ino: Ino, node: Node) {
         self.nodes.insert(ino, node);
         self.numbers.insert(node, ino);
     }
 
     /// Takes a node's inode number away from it, and returns that number.
-    pub fn detach(&mut self, node: Node) -> Option<Ino> {
+    pub(crate) fn detach(&mut self, node: Node) -> Option<Ino> {
         let ino = self.known(node)?;
         self.numbers.remove(&node);
         self.nodes.remove(&ino);
@@ -108,7 +108,7 @@ impl Inodes {
 
     /// Takes the inode numbers away from a range of a key's nodes, which must include its whole value. Returns the
     /// numbers that were in the table. The packed numbers of its elements are retired without being returned.
-    pub fn detach_key(&mut self, id: KeyId, nodes: RangeInclusive<Node>) -> Vec<Ino> {
+    pub(crate) fn detach_key(&mut self, id: KeyId, nodes: RangeInclusive<Node>) -> Vec<Ino> {
         let mut nodes: Vec<Node> = self.numbers.range(nodes).map(|(node, _)| *node).collect();
         nodes.push(Node::value(id));
         let detached = nodes.into_iter().filter_map(|node| self.detach(node)).collect();
@@ -119,7 +119,7 @@ impl Inodes {
     }
 
     /// The memory that the retired numbers take.
-    pub fn bytes(&self) -> u64 {
+    pub(crate) fn bytes(&self) -> u64 {
         20 * (self.retired.len() + self.renumbered.len()) as u64
     }
 }

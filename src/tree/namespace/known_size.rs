@@ -7,10 +7,10 @@ use std::cell::Cell;
 
 /// The last two sizes that we reported. The kernel may send a write before it has processed our latest reply.
 #[derive(Clone, Debug, Default)]
-pub struct KnownSize(Cell<[Option<u64>; 2]>);
+pub(crate) struct KnownSize(Cell<[Option<u64>; 2]>);
 
 impl KnownSize {
-    pub fn note_told(&self, size: u64) {
+    pub(crate) fn note_told(&self, size: u64) {
         let [latest, _] = self.0.get();
         if latest != Some(size) {
             self.0.set([Some(size), latest]);
@@ -18,7 +18,7 @@ impl KnownSize {
     }
 
     /// Records a write, which raises the kernel's size if it ends beyond it.
-    pub fn note_write(&self, end: u64) {
+    pub(crate) fn note_write(&self, end: u64) {
         let mut known = self.0.get();
         for size in known.iter_mut().flatten() {
             *size = end.max(*size);
@@ -27,11 +27,11 @@ impl KnownSize {
     }
 
     /// Records an append, after which the kernel's size is known exactly.
-    pub fn note_append(&self, end: u64) {
+    pub(crate) fn note_append(&self, end: u64) {
         self.0.set([Some(end), None]);
     }
 
-    pub fn may_be(&self, size: u64) -> bool {
+    pub(crate) fn may_be(&self, size: u64) -> bool {
         let known = self.0.get();
         known[0].is_none() || known.contains(&Some(size))
     }

@@ -5,11 +5,11 @@ use crate::tree::node::Node;
 
 /// What the kernel does to its own cache when a call succeeds. That cannot be derived from the changes to the data.
 #[derive(Default)]
-pub struct Moves {
+pub(crate) struct Moves {
     /// Pairs of nodes in which the second takes over the inode of the first.
-    pub carried: Vec<(Node, Node)>,
+    pub(crate) carried: Vec<(Node, Node)>,
     /// The nodes whose names the kernel drops, each with the content that its open files continue to read.
-    pub unlinked: Vec<(Node, Option<Text<'static>>)>,
+    pub(crate) unlinked: Vec<(Node, Option<Text<'static>>)>,
     /// Nodes that were changed through their own inode, which they keep.
-    pub addressed: Vec<Node>,
+    pub(crate) addressed: Vec<Node>,
 }

@@ -12,11 +12,11 @@ use crate::text::{entry, names};
 use crate::tree::node::{Facet, Node, UnstoredId};
 
 #[derive(Default)]
-pub struct Stale {
-    pub inodes: Vec<Ino>,
-    pub names: Vec<(Ino, Vec<u8>)>,
+pub(crate) struct Stale {
+    pub(crate) inodes: Vec<Ino>,
+    pub(crate) names: Vec<(Ino, Vec<u8>)>,
     /// The inodes whose content was changed through another path.
-    pub rewritten: Vec<Ino>,
+    pub(crate) rewritten: Vec<Ino>,
 }
 
 struct Reconciler<'n> {
@@ -35,7 +35,7 @@ fn reads_the_same(change: &ElementChange) -> bool {
 }
 
 impl Namespace {
-    pub fn reconcile(&mut self, entries: UnstoredEntries, moves: Moves, committed: &Committed) -> Stale {
+    pub(crate) fn reconcile(&mut self, entries: UnstoredEntries, moves: Moves, committed: &Committed) -> Stale {
         if committed.changed_functions {
             self.attributes.functions_edited = Some(SystemTime::now());
         }

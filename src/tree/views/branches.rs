@@ -24,10 +24,10 @@ const STORED: u64 = 2;
 const EDITED: u64 = 1 << 48;
 
 #[derive(Default)]
-pub struct Outlines(RefCell<HashMap<u32, Outline>>);
+pub(crate) struct Outlines(RefCell<HashMap<u32, Outline>>);
 
 impl Outlines {
-    pub fn follow(&mut self, changes: &[KeyChange], options: &TreeOptions) {
+    pub(crate) fn follow(&mut self, changes: &[KeyChange], options: &TreeOptions) {
         for (db, outline) in self.0.get_mut() {
             outline.follow(*db, changes, options);
         }
@@ -54,7 +54,7 @@ impl Outlines {
     }
 }
 
-pub struct Branches;
+pub(crate) struct Branches;
 
 /// A directory in `.tree`, given as the first `depth` segments of a key name.
 struct Dir {

@@ -10,7 +10,7 @@ use crate::tree::Result;
 use crate::tree::node::{Facet, Node, Shape};
 use crate::tree::scene::Scene;
 
-pub struct ByType;
+pub(crate) struct ByType;
 
 impl View for ByType {
     fn name(&self) -> &'static str {

@@ -20,9 +20,9 @@ const ENTRIES: [(&str, Node); 5] = [
     ("scripts", Node::Scripts),
 ];
 
-pub const EDITOR_CONFIG: (&str, Node) = (".editorconfig", Node::Control(ControlFile::EditorConfig));
+pub(crate) const EDITOR_CONFIG: (&str, Node) = (".editorconfig", Node::Control(ControlFile::EditorConfig));
 
-pub struct Control;
+pub(crate) struct Control;
 
 /// The text of `.editorconfig`. With `newline=text` a file has an added final newline, which an editor must keep.
 fn editor_config(newline: Newline) -> String {

@@ -11,9 +11,9 @@ use crate::tree::plan::Plan;
 use crate::tree::scene::Scene;
 use crate::tree::{Cause, Error, Result};
 
-pub struct Dbs;
+pub(crate) struct Dbs;
 
-pub fn has_db(scene: Scene<'_>, db: u32) -> bool {
+pub(crate) fn has_db(scene: Scene<'_>, db: u32) -> bool {
     scene.entries.made_dbs.contains(&db)
         || scene.data.key_count(db) > 0
         || (scene.data.had_keys(db) && !scene.entries.removed_dbs.contains(&db))

@@ -27,9 +27,9 @@ use crate::tree::{Cause, Error, FileKind, Result};
 
 const NAME: &str = ".decoded";
 
-pub struct Decoded;
+pub(crate) struct Decoded;
 
-pub struct Decodings {
+pub(crate) struct Decodings {
     renderings: Renderings<DecodedView>,
     /// Written values whose encoding cannot be recognised, such as two letters in base64, by their file and a hash of
     /// the stored bytes. Without this, a second write would be stored without its encoding.
@@ -63,7 +63,7 @@ fn decode(scene: Scene<'_>, node: Node) -> Result<DecodedView> {
     })
 }
 
-pub fn shown(scene: Scene<'_>, node: Node) -> Result<DecodedView> {
+pub(crate) fn shown(scene: Scene<'_>, node: Node) -> Result<DecodedView> {
     let unrecognisable = &scene.views().decodings.unrecognisable;
     if unrecognisable.borrow().weight() > 0
         && scene.data.is_edited(scene.key_of(node)?.0)

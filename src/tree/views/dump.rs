@@ -12,7 +12,7 @@ use crate::tree::plan::Plan;
 use crate::tree::scene::Scene;
 use crate::tree::{Cause, Error, Result};
 
-pub struct DumpView;
+pub(crate) struct DumpView;
 
 fn render(data: &State, key: &OverlayKey) -> rdb::Result<Text<'static>> {
     let mut out = Spill::default();

@@ -17,10 +17,10 @@ use crate::tree::plan::Plan;
 use crate::tree::scene::Scene;
 use crate::tree::{Cause, Result, TreeOptions};
 
-pub struct ElementsView;
+pub(crate) struct ElementsView;
 
 /// The order of an open directory, and the cursors at which its next read is likely to start.
-pub struct Bookmarks {
+pub(crate) struct Bookmarks {
     order: Order,
     /// The start of the last batch. The kernel asks for part of that again if its caller had no room for all of it.
     batch_start: OrderCursor,

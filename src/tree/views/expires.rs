@@ -11,9 +11,9 @@ use crate::tree::plan::Plan;
 use crate::tree::scene::Scene;
 use crate::tree::{Cause, Result};
 
-pub struct Expires;
+pub(crate) struct Expires;
 
-pub fn is_whole_line(bytes: &[u8]) -> bool {
+pub(crate) fn is_whole_line(bytes: &[u8]) -> bool {
     bytes.ends_with(b"\n") && !bytes.strip_prefix(scalar::BOM).unwrap_or(bytes).trim_ascii().is_empty()
 }
 

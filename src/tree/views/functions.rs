@@ -16,7 +16,7 @@ use crate::tree::plan::Plan;
 use crate::tree::scene::Scene;
 use crate::tree::{Cause, Error, Result};
 
-pub struct Functions;
+pub(crate) struct Functions;
 
 fn library_of(scene: Scene<'_>, node: Node) -> Result<Library> {
     let Node::Function(name) = node else { return Err(Cause::IsDirectory.into()) };

@@ -16,7 +16,7 @@ use crate::tree::plan::Plan;
 use crate::tree::scene::Scene;
 use crate::tree::{Cause, Result};
 
-pub struct JsonView;
+pub(crate) struct JsonView;
 
 fn render(data: &State, key: &OverlayKey) -> rdb::Result<Text<'static>> {
     let mut out = Spill::default();

@@ -14,7 +14,7 @@ mod elements;
 mod expires;
 mod functions;
 mod json;
-pub mod newline;
+pub(crate) mod newline;
 mod outline;
 mod per_key;
 mod rendering;
@@ -40,21 +40,21 @@ use super::{Cause, Result, Tree, TreeOptions};
 use crate::index::{Answer, KeyFilter};
 use crate::rdb::{Name, Text};
 use crate::store::{Edit, KeyChange, KeyId, OverlayKey};
-pub use dbs::has_db;
-pub use decoded::shown;
-pub use per_key::full_name;
-pub use stream_file::STREAM_FILE;
-pub use type_file::TYPE_FILE;
+pub(crate) use dbs::has_db;
+pub(crate) use decoded::shown;
+pub(crate) use per_key::full_name;
+pub(crate) use stream_file::STREAM_FILE;
+pub(crate) use type_file::TYPE_FILE;
 
 /// Where a file's content goes in the store, whether the file exists or is only a name so far.
 #[derive(Clone)]
-pub struct Target {
-    pub view: &'static dyn View,
-    pub db: u32,
+pub(crate) struct Target {
+    pub(crate) view: &'static dyn View,
+    pub(crate) db: u32,
     /// The key that must be there already, such as an element's collection.
-    pub key: Option<KeyId>,
+    pub(crate) key: Option<KeyId>,
     /// The name of the key, element or library.
-    pub name: Name<'static>,
+    pub(crate) name: Name<'static>,
 }
 
 impl Target {
@@ -72,17 +72,17 @@ impl Target {
 }
 
 /// One batch of a directory listing. Positions start at 1, and edits never change them.
-pub struct ListingBatch<'w> {
+pub(crate) struct ListingBatch<'w> {
     /// The position after which the batch starts.
-    pub from: u64,
+    pub(crate) from: u64,
     /// Whether shapes need their sizes and expiries.
-    pub with_attrs: bool,
-    pub kept: &'w mut ListingState,
-    pub emit: Emit<'w>,
+    pub(crate) with_attrs: bool,
+    pub(crate) kept: &'w mut ListingState,
+    pub(crate) emit: Emit<'w>,
 }
 
 /// Receives an entry's position, name, node and shape, and breaks if there is no room for the entry.
-pub type Emit<'e> = &'e mut dyn FnMut(u64, &[u8], Node, Shape) -> ControlFlow<()>;
+pub(crate) type Emit<'e> = &'e mut dyn FnMut(u64, &[u8], Node, Shape) -> ControlFlow<()>;
 
 impl ListingBatch<'_> {
     /// Emits the entries of a short list that come after `from`. Their positions must ascend.
@@ -98,12 +98,12 @@ impl ListingBatch<'_> {
 
 /// What an open directory keeps from its first read to its last.
 #[derive(Default)]
-pub struct ListingState {
+pub(crate) struct ListingState {
     elements: Option<elements::Bookmarks>,
 }
 
 impl ListingState {
-    pub fn is_empty(&self) -> bool {
+    pub(crate) fn is_empty(&self) -> bool {
         self.elements.is_none()
     }
 }
@@ -111,7 +111,7 @@ impl ListingState {
 /// A kind of file, together with the directories that hold only that kind.
 ///
 /// The default methods implement a read-only directory in a db that has a file per key.
-pub trait View: Sync {
+pub(crate) trait View: Sync {
     /// The name of the view's directory, or of its single file in a collection.
     fn name(&self) -> &'static str {
         ""
@@ -235,7 +235,7 @@ fn of_facet(facet: Facet) -> &'static dyn View {
 }
 
 /// The view that a stored node belongs to.
-pub fn of(node: Node) -> &'static dyn View {
+pub(crate) fn of(node: Node) -> &'static dyn View {
     match node {
         Node::Key(_, facet) | Node::View(_, facet) => of_facet(facet),
         Node::ByType(..) => &by_type::ByType,
@@ -248,7 +248,7 @@ pub fn of(node: Node) -> &'static dyn View {
 }
 
 /// The view whose files a directory lists, or `None` for a scratch directory.
-pub fn inside(dir: Node) -> Option<&'static dyn View> {
+pub(crate) fn inside(dir: Node) -> Option<&'static dyn View> {
     match dir {
         Node::Db(_) => Some(&value::ValueView),
         Node::Key(_, Facet::Value) => Some(&elements::ElementsView),
@@ -259,7 +259,7 @@ pub fn inside(dir: Node) -> Option<&'static dyn View> {
 }
 
 /// The view that a name in a directory belongs to.
-pub fn of_name(scene: Scene<'_>, dir: Node, name: &[u8]) -> Result<Option<&'static dyn View>> {
+pub(crate) fn of_name(scene: Scene<'_>, dir: Node, name: &[u8]) -> Result<Option<&'static dyn View>> {
     if let Node::Key(id, Facet::Value) = dir {
         for view in [Facet::TypeFile, Facet::StreamFile].map(of_facet) {
             if name == view.name().as_bytes() && view.applies(&*scene.key(id)?) {
@@ -271,19 +271,19 @@ pub fn of_name(scene: Scene<'_>, dir: Node, name: &[u8]) -> Result<Option<&'stat
 }
 
 /// The files that describe a collection, `.type` and `.stream`. They come first in its listing.
-pub fn describing(id: KeyId, key: &OverlayKey) -> impl Iterator<Item = (&'static str, Node)> {
+pub(crate) fn describing(id: KeyId, key: &OverlayKey) -> impl Iterator<Item = (&'static str, Node)> {
     let facets = [Facet::TypeFile, Facet::StreamFile].into_iter().filter(|facet| of_facet(*facet).applies(key));
     facets.map(move |facet| (of_facet(facet).name(), Node::Key(id, facet)))
 }
 
 /// The facet whose directory in a db has this name.
-pub fn facet_named(name: &[u8]) -> Option<Facet> {
+pub(crate) fn facet_named(name: &[u8]) -> Option<Facet> {
     IN_DB.into_iter().find(|facet| of_facet(*facet).name().as_bytes() == name)
 }
 
 /// Assigns numbers to byte strings, so that a [`Node`] can refer to a name and still be `Copy`.
 #[derive(Default)]
-pub struct Symbols(RefCell<SymbolTable>);
+pub(crate) struct Symbols(RefCell<SymbolTable>);
 
 #[derive(Default)]
 struct SymbolTable {
@@ -311,10 +311,10 @@ impl Symbols {
 type StatusText = Box<dyn Fn(&Tree) -> String + Send>;
 
 /// The settings and caches of the views. None of this is user data, so a read may change it.
-pub struct Views {
-    pub options: TreeOptions,
-    pub long_names: Arc<LongNames>,
-    pub status: Option<StatusText>,
+pub(crate) struct Views {
+    pub(crate) options: TreeOptions,
+    pub(crate) long_names: Arc<LongNames>,
+    pub(crate) status: Option<StatusText>,
     symbols: Symbols,
     renderings: rendering::Renderings<Text<'static>>,
     decodings: decoded::Decodings,
@@ -322,7 +322,7 @@ pub struct Views {
 }
 
 impl Views {
-    pub fn new(options: TreeOptions) -> Self {
+    pub(crate) fn new(options: TreeOptions) -> Self {
         Self {
             options,
             long_names: Arc::default(),
@@ -334,7 +334,7 @@ impl Views {
         }
     }
 
-    pub fn follow(&mut self, changes: &[KeyChange]) {
+    pub(crate) fn follow(&mut self, changes: &[KeyChange]) {
         self.outlines.follow(changes, &self.options);
     }
 }

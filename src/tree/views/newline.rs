@@ -31,26 +31,26 @@ fn gains_newline(options: &TreeOptions, value: &Text<'_>) -> bool {
 }
 
 /// The content of the file that shows a value.
-pub fn file_of(options: &TreeOptions, value: Text<'static>) -> Text<'static> {
+pub(crate) fn file_of(options: &TreeOptions, value: Text<'static>) -> Text<'static> {
     match value.held() {
         Some(bytes) if gains_newline(options, &value) => [bytes, b"\n"].concat().into(),
         _ => value,
     }
 }
 
-pub fn size_of(options: &TreeOptions, value: &Text<'_>) -> u64 {
+pub(crate) fn size_of(options: &TreeOptions, value: &Text<'_>) -> u64 {
     value.size() + u64::from(gains_newline(options, value))
 }
 
 /// The value that a file's content stands for.
-pub struct FinalValue {
-    pub value: Text<'static>,
-    pub action: NewlineAction,
+pub(crate) struct FinalValue {
+    pub(crate) value: Text<'static>,
+    pub(crate) action: NewlineAction,
 }
 
 /// What the rules have done with the end of a file's content.
 #[derive(Clone, Copy)]
-pub enum NewlineAction {
+pub(crate) enum NewlineAction {
     Unchanged,
     /// The old value was not a single line, so no later write to the same open file may lose its newline.
     ReplacesNoLine,
@@ -61,7 +61,7 @@ pub enum NewlineAction {
 }
 
 /// Applies the rules to a file's content. `old` is the value that currently has the file's name.
-pub fn value_of(
+pub(crate) fn value_of(
     scene: Scene<'_>,
     content: Text<'static>,
     old: Option<Text<'static>>,
@@ -148,7 +148,7 @@ fn without_last(scene: Scene<'_>, content: &Text<'static>, count: usize) -> Resu
 }
 
 /// Records what the rules did. Call this once the file has been given the value that [`value_of`] returned.
-pub fn conclude(plan: &mut Plan<'_>, file: Node, action: NewlineAction) -> Result<()> {
+pub(crate) fn conclude(plan: &mut Plan<'_>, file: Node, action: NewlineAction) -> Result<()> {
     match action {
         NewlineAction::Unchanged => {}
         NewlineAction::ReplacesNoLine => plan.replaces_no_line = true,
@@ -165,7 +165,7 @@ pub fn conclude(plan: &mut Plan<'_>, file: Node, action: NewlineAction) -> Resul
 }
 
 /// The newline that was dropped when the file was last written, unless its value has changed since.
-pub fn dropped_from(scene: Scene<'_>, file: Node) -> Result<Option<DroppedNewline>> {
+pub(crate) fn dropped_from(scene: Scene<'_>, file: Node) -> Result<Option<DroppedNewline>> {
     let plain = plain_of(file);
     let Some(dropped) = scene.entries.dropped_newlines.get(&plain) else { return Ok(None) };
     Ok(scene.content(plain)?.is_plainly_same(&dropped.value).then(|| dropped.clone()))

@@ -16,7 +16,7 @@ use crate::store::{KeyChange, KeyId, State};
 use crate::text::names;
 use crate::tree::TreeOptions;
 
-pub fn segments<'a>(name: &'a [u8], separator: &'a [u8]) -> impl Iterator<Item = &'a [u8]> {
+pub(crate) fn segments<'a>(name: &'a [u8], separator: &'a [u8]) -> impl Iterator<Item = &'a [u8]> {
     let mut rest = Some(name);
     std::iter::from_fn(move || {
         let name = rest.take()?;
@@ -26,7 +26,7 @@ pub fn segments<'a>(name: &'a [u8], separator: &'a [u8]) -> impl Iterator<Item =
     })
 }
 
-pub fn path_of<'a>(segments: impl Iterator<Item = &'a [u8]>) -> Vec<u8> {
+pub(crate) fn path_of<'a>(segments: impl Iterator<Item = &'a [u8]>) -> Vec<u8> {
     let mut path = Vec::with_capacity(64);
     for segment in segments {
         path.extend_from_slice(&names::file_name_bytes(segment));
@@ -46,7 +46,7 @@ fn beyond(path: &[u8]) -> Vec<u8> {
 }
 
 /// Sorts the paths of all the keys that the dump has in a db.
-pub fn sort_names(data: &State, db: u32, options: &TreeOptions) -> Result<SortedPaths> {
+pub(crate) fn sort_names(data: &State, db: u32, options: &TreeOptions) -> Result<SortedPaths> {
     let (dump, mut sorter, mut from) = (data.at_mount(), Sorter::default(), 0);
     let _ended = blocking(|| {
         dump.each_key(db, from, KeyFilter::default(), |position, id, key| {
@@ -60,7 +60,7 @@ pub fn sort_names(data: &State, db: u32, options: &TreeOptions) -> Result<Sorted
     sorter.finish()
 }
 
-pub struct Outline {
+pub(crate) struct Outline {
     stored: Arc<SortedPaths>,
     /// The keys whose entry in `stored` is out of date.
     moved: HashSet<KeyId>,
@@ -75,16 +75,16 @@ const LONG_RUN: usize = 64;
 
 /// The keys at and below a path.
 #[derive(Default)]
-pub struct KeysAtPath {
-    pub key: Option<KeyId>,
+pub(crate) struct KeysAtPath {
+    pub(crate) key: Option<KeyId>,
     /// Any key below the path. If there is one, the path is a directory.
-    pub below: Option<KeyId>,
+    pub(crate) below: Option<KeyId>,
     /// The first key that the dump has at or below the path, even if it has since been moved or removed.
-    pub first_stored: Option<KeyId>,
+    pub(crate) first_stored: Option<KeyId>,
 }
 
 /// The last child that a listing has returned. The dump's children come first, then those that only edits have created.
-pub enum After<'a> {
+pub(crate) enum After<'a> {
     Nothing,
     /// The child whose first record is at this offset.
     Stored(u64),
@@ -93,11 +93,11 @@ pub enum After<'a> {
 }
 
 impl Outline {
-    pub fn new(stored: Arc<SortedPaths>) -> Self {
+    pub(crate) fn new(stored: Arc<SortedPaths>) -> Self {
         Self { stored, moved: HashSet::new(), edited: BTreeMap::new(), moved_runs: Mutex::default() }
     }
 
-    pub fn follow(&mut self, db: u32, changes: &[KeyChange], options: &TreeOptions) {
+    pub(crate) fn follow(&mut self, db: u32, changes: &[KeyChange], options: &TreeOptions) {
         let path = |name: &[u8]| path_of(segments(name, &options.separator));
         let is_relevant = |change: &&KeyChange| match (&change.before, &change.after) {
             (Some(before), Some(after)) => !before.has_place_of(after) || before.meta.expires != after.meta.expires,
@@ -121,7 +121,7 @@ impl Outline {
         self.edited.range::<[u8], _>((path, Bound::Unbounded)).next().map(|(path, id)| (&path[..], *id))
     }
 
-    pub fn spot(&self, path: &[u8]) -> Result<KeysAtPath> {
+    pub(crate) fn spot(&self, path: &[u8]) -> Result<KeysAtPath> {
         self.spot_at(&mut self.stored.seek(path)?, path)
     }
 
@@ -165,7 +165,7 @@ impl Outline {
     }
 
     /// Visits each child of a directory with its path, including the children that have no keys left.
-    pub fn each_child<E: From<crate::rdb::Error>>(
+    pub(crate) fn each_child<E: From<crate::rdb::Error>>(
         &self,
         dir: &[u8],
         after: After<'_>,

@@ -26,7 +26,12 @@ fn db_and_facet(dir: Node) -> Result<(u32, Facet)> {
     }
 }
 
-pub fn child(scene: Scene<'_>, dir: Node, name: &[u8], applies: impl Fn(&OverlayKey) -> bool) -> Result<Option<Node>> {
+pub(crate) fn child(
+    scene: Scene<'_>,
+    dir: Node,
+    name: &[u8],
+    applies: impl Fn(&OverlayKey) -> bool,
+) -> Result<Option<Node>> {
     let (db, facet) = db_and_facet(dir)?;
     match scene.key_named(db, name)? {
         Some((id, key)) if applies(&key) && !scene.hides(&key)? => Ok(Some(Node::Key(id, facet))),
@@ -35,7 +40,7 @@ pub fn child(scene: Scene<'_>, dir: Node, name: &[u8], applies: impl Fn(&Overlay
 }
 
 /// Lists a db's keys. Where possible a shape comes from the type alone, as building each key would double the cost.
-pub fn list(
+pub(crate) fn list(
     scene: Scene<'_>,
     dir: Node,
     filter: KeyFilter,
@@ -63,7 +68,7 @@ pub fn list(
     Ok(scene.data.each_key(db, from, filter, visit)?)
 }
 
-pub fn place(scene: Scene<'_>, node: Node, dir_name: &str) -> Option<(Node, String)> {
+pub(crate) fn place(scene: Scene<'_>, node: Node, dir_name: &str) -> Option<(Node, String)> {
     match node {
         Node::View(db, _) => Some((Node::Db(db), dir_name.into())),
         Node::Key(id, facet) => {
@@ -76,14 +81,14 @@ pub fn place(scene: Scene<'_>, node: Node, dir_name: &str) -> Option<(Node, Stri
 }
 
 /// Returns `of_file` with the key's expiry for a key's file, and the shape of a directory for any other node.
-pub fn shape(scene: Scene<'_>, node: Node, of_file: Shape) -> Result<Shape> {
+pub(crate) fn shape(scene: Scene<'_>, node: Node, of_file: Shape) -> Result<Shape> {
     match node {
         Node::Key(id, _) => Ok(Shape { expires: scene.key(id)?.meta.expires, ..of_file }),
         _ => Ok(Shape::DIR),
     }
 }
 
-pub fn full_name(scene: Scene<'_>, kind: Kind, name: &[u8]) -> Result<Name<'static>> {
+pub(crate) fn full_name(scene: Scene<'_>, kind: Kind, name: &[u8]) -> Result<Name<'static>> {
     let pad = scene.options().pad;
     let digest = match names::parse_element(kind, name, pad) {
         Some(Ident::Whole(name)) => return Ok(name),
@@ -103,7 +108,7 @@ pub fn full_name(scene: Scene<'_>, kind: Kind, name: &[u8]) -> Result<Name<'stat
     }
 }
 
-pub fn target_in(scene: Scene<'_>, dir: Node, name: &[u8]) -> Result<Target> {
+pub(crate) fn target_in(scene: Scene<'_>, dir: Node, name: &[u8]) -> Result<Target> {
     let name = full_name(scene, Kind::String, name)?.bytes().to_vec();
     let (db, facet) = db_and_facet(dir)?;
     Ok(Target::new_or_old_key(of_facet(facet), db, name))
@@ -111,15 +116,15 @@ pub fn target_in(scene: Scene<'_>, dir: Node, name: &[u8]) -> Result<Target> {
 
 /// A whole value that has been parsed from a file's content.
 #[derive(Clone)]
-pub struct Parsed {
-    pub body: KeyBody,
+pub(crate) struct Parsed {
+    pub(crate) body: KeyBody,
     /// The memory that the body takes, apart from pages.
-    pub held: u64,
+    pub(crate) held: u64,
 }
 
 impl Parsed {
     /// Encodes a value as the dump will have it, and checks that a server would load that.
-    pub fn encode(data: &mut Data<'_>, format: rdb::Format) -> rdb::Result<Self> {
+    pub(crate) fn encode(data: &mut Data<'_>, format: rdb::Format) -> rdb::Result<Self> {
         let (value, held) = transcode::store(data, format, true)?;
         let findings = validate::whole(&value, held).map_err(rdb::Error::as_invalid)?;
         let is_void = findings.elements == 0 && value.kind != Kind::Stream;
@@ -128,7 +133,7 @@ impl Parsed {
 }
 
 /// Runs a parser over a file's whole content. If the content is long, that happens without the tree's lock.
-pub fn parse_whole<T>(
+pub(crate) fn parse_whole<T>(
     scene: Scene<'_>,
     content: &rdb::Text<'static>,
     kind: Option<Kind>,
@@ -149,7 +154,12 @@ where
 }
 
 /// Stores a value under the target's key name.
-pub fn put(plan: &mut Plan<'_>, target: &Target, parsed: Parsed, meta: Meta) -> Result<crate::store::AppliedEdit> {
+pub(crate) fn put(
+    plan: &mut Plan<'_>,
+    target: &Target,
+    parsed: Parsed,
+    meta: Meta,
+) -> Result<crate::store::AppliedEdit> {
     let name = target.name.bytes();
     plan.make_way(target.db, name)?;
     let key = OverlayKey { held: parsed.held, ..OverlayKey::new(target.db, name.to_vec(), meta, parsed.body) };

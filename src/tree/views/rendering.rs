@@ -16,7 +16,7 @@ use crate::tree::scene::Scene;
 const KEPT_BYTES: u64 = 16 << 20;
 
 /// A result of rendering that the cache can hold.
-pub trait Rendered: Clone + Send + Sync + 'static {
+pub(crate) trait Rendered: Clone + Send + Sync + 'static {
     fn weight(&self) -> u64;
 }
 
@@ -41,7 +41,7 @@ struct Rendering<T> {
 }
 
 #[derive(Clone)]
-pub struct Renderings<T>(Arc<Mutex<ByteLru<Node, Rendering<T>>>>);
+pub(crate) struct Renderings<T>(Arc<Mutex<ByteLru<Node, Rendering<T>>>>);
 
 impl<T: Rendered> Default for Renderings<T> {
     fn default() -> Self {
@@ -58,7 +58,7 @@ impl<T: Rendered> Renderings<T> {
 
     /// Renders a node's key, or takes the result from the cache. If rendering may be slow, it runs without the tree's
     /// lock.
-    pub fn of(
+    pub(crate) fn of(
         &self,
         scene: Scene<'_>,
         node: Node,
@@ -84,7 +84,7 @@ impl<T: Rendered> Renderings<T> {
 }
 
 /// The content of a file that is made from a whole value.
-pub fn cached(
+pub(crate) fn cached(
     scene: Scene<'_>,
     node: Node,
     render: fn(&State, &OverlayKey) -> rdb::Result<Text<'static>>,

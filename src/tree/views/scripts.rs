@@ -9,7 +9,7 @@ use crate::tree::node::{Node, Shape};
 use crate::tree::scene::Scene;
 use crate::tree::{Cause, Result};
 
-pub struct Scripts;
+pub(crate) struct Scripts;
 
 impl View for Scripts {
     fn child(&self, scene: Scene<'_>, _: Node, name: &[u8]) -> Result<Option<Node>> {

@@ -15,7 +15,7 @@ const BATCH_BYTES: usize = 24 << 20;
 const BLOCK: u64 = 4 << 10;
 
 #[derive(Default)]
-pub struct Sorter {
+pub(crate) struct Sorter {
     paths: Vec<u8>,
     entries: Vec<(Range<usize>, Ordinal)>,
     batches: Spill,
@@ -29,7 +29,7 @@ fn write_record(out: &mut Spill, path: &[u8], ordinal: Ordinal) -> Result<()> {
 }
 
 impl Sorter {
-    pub fn add(&mut self, path: &[u8], ordinal: Ordinal) -> Result<()> {
+    pub(crate) fn add(&mut self, path: &[u8], ordinal: Ordinal) -> Result<()> {
         self.paths.try_reserve(path.len()).and(self.entries.try_reserve(1)).map_err(std::io::Error::from)?;
         self.entries.push((self.paths.len()..self.paths.len() + path.len(), ordinal));
         self.paths.extend_from_slice(path);
@@ -47,7 +47,7 @@ impl Sorter {
         Ok(())
     }
 
-    pub fn finish(mut self) -> Result<SortedPaths> {
+    pub(crate) fn finish(mut self) -> Result<SortedPaths> {
         self.write_batch()?;
         drop((self.paths, self.entries));
         let batches = self.batches.into_source()?;
@@ -73,20 +73,20 @@ impl Sorter {
     }
 }
 
-pub struct SortedPaths {
+pub(crate) struct SortedPaths {
     source: Source,
     len: u64,
     blocks: Vec<u64>,
 }
 
 #[derive(Default, PartialEq, Eq, PartialOrd, Ord)]
-pub struct PathRecord {
-    pub path: Vec<u8>,
-    pub ordinal: Ordinal,
-    pub offset: u64,
+pub(crate) struct PathRecord {
+    pub(crate) path: Vec<u8>,
+    pub(crate) ordinal: Ordinal,
+    pub(crate) offset: u64,
 }
 
-pub struct PathCursor {
+pub(crate) struct PathCursor {
     reader: Reader,
     end: u64,
     /// The current record, or `None` at the end.
@@ -113,7 +113,7 @@ impl PathCursor {
         Ok(true)
     }
 
-    pub fn advance(&mut self) -> Result<()> {
+    pub(crate) fn advance(&mut self) -> Result<()> {
         if let Some(mut record) = self.record.take() {
             self.record = self.read_into(&mut record)?.then_some(record);
         }
@@ -121,7 +121,7 @@ impl PathCursor {
     }
 
     /// The current record, if its path starts with `prefix`.
-    pub fn under(&self, prefix: &[u8]) -> Option<&PathRecord> {
+    pub(crate) fn under(&self, prefix: &[u8]) -> Option<&PathRecord> {
         self.record.as_ref().filter(|record| record.path.starts_with(prefix))
     }
 
@@ -131,12 +131,12 @@ impl PathCursor {
 }
 
 impl SortedPaths {
-    pub fn at(&self, offset: u64) -> Result<PathCursor> {
+    pub(crate) fn at(&self, offset: u64) -> Result<PathCursor> {
         PathCursor::at(&self.source, offset..self.len)
     }
 
     /// A cursor at the first record whose path does not sort before this one.
-    pub fn seek(&self, path: &[u8]) -> Result<PathCursor> {
+    pub(crate) fn seek(&self, path: &[u8]) -> Result<PathCursor> {
         let mut blocks = &self.blocks[..];
         while blocks.len() > 1 {
             let (low, high) = blocks.split_at(blocks.len() / 2);
@@ -150,7 +150,7 @@ impl SortedPaths {
     }
 
     /// Like [`Self::seek`], but faster for a path that is a little ahead of the cursor.
-    pub fn move_to(&self, cursor: &mut PathCursor, path: &[u8]) -> Result<()> {
+    pub(crate) fn move_to(&self, cursor: &mut PathCursor, path: &[u8]) -> Result<()> {
         let far = cursor.reader.offset() + 4 * BLOCK;
         while cursor.is_before(path) {
             if cursor.reader.offset() > far {

@@ -11,9 +11,9 @@ use crate::tree::node::{Facet, Node};
 use crate::tree::plan::Plan;
 use crate::tree::scene::Scene;
 
-pub const STREAM_FILE: &str = ".stream";
+pub(crate) const STREAM_FILE: &str = ".stream";
 
-pub struct StreamFile;
+pub(crate) struct StreamFile;
 
 fn render(data: &State, key: &OverlayKey) -> rdb::Result<Text<'static>> {
     let meta = blocking(|| data.contents(key)?.stream_meta()).map_err(|error| error.in_key(&key.name))?;
@@ -21,7 +21,7 @@ fn render(data: &State, key: &OverlayKey) -> rdb::Result<Text<'static>> {
 }
 
 /// Sets a stream's metadata from the JSON in `content`.
-pub fn describe(plan: &mut Plan<'_>, id: KeyId, content: &Text<'static>) -> Result<()> {
+pub(crate) fn describe(plan: &mut Plan<'_>, id: KeyId, content: &Text<'static>) -> Result<()> {
     let scene = plan.scene();
     let last_id = scene.data.contents(&*scene.key(id)?)?.stream_meta()?.last_id;
     let meta = per_key::parse_whole(scene, content, Some(Kind::Stream), move |text, _| {

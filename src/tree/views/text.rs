@@ -7,7 +7,7 @@ use crate::tree::Result;
 use crate::tree::node::Node;
 use crate::tree::scene::Scene;
 
-pub struct TextView;
+pub(crate) struct TextView;
 
 impl View for TextView {
     fn name(&self) -> &'static str {

@@ -11,9 +11,9 @@ use crate::tree::plan::Plan;
 use crate::tree::scene::Scene;
 use crate::tree::{Error, Result};
 
-pub const TYPE_FILE: &str = ".type";
+pub(crate) const TYPE_FILE: &str = ".type";
 
-pub struct TypeFile;
+pub(crate) struct TypeFile;
 
 /// Converts the elements of a new directory to those of another type.
 fn converted(key: &OverlayKey, kind: Kind, pad: usize) -> Result<Vec<(ElementId, Element<'static>)>> {

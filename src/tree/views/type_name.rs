@@ -6,7 +6,7 @@ use crate::tree::Result;
 use crate::tree::node::Node;
 use crate::tree::scene::Scene;
 
-pub struct TypeName;
+pub(crate) struct TypeName;
 
 impl View for TypeName {
     fn name(&self) -> &'static str {

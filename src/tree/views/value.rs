@@ -15,7 +15,7 @@ use crate::tree::plan::Plan;
 use crate::tree::scene::Scene;
 use crate::tree::{Cause, Error, Newline, Result, TreeOptions};
 
-pub struct ValueView;
+pub(crate) struct ValueView;
 
 fn shape_of_key(options: &TreeOptions, key: &OverlayKey) -> Shape {
     let shape = Shape { expires: key.meta.expires, ..Shape::of_kind(key.kind()) };

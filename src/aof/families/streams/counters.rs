@@ -15,7 +15,7 @@ fn writer(format: Format) -> Option<(Product, (u32, u32))> {
 
 /// Returns whether `XGROUP CREATE` and `XGROUP SETID` lower their `ENTRIESREAD`. Redis began to do that after 8.2.0, and
 /// the patch releases of 8.0 and 8.2 have not been tested.
-pub fn is_capped_by_xgroup(format: Format) -> CommandResult<bool> {
+pub(crate) fn is_capped_by_xgroup(format: Format) -> CommandResult<bool> {
     match writer(format) {
         Some((Redis, line)) if line >= (8, 4) => Ok(true),
         Some((Redis, line)) if line < (8, 0) => Ok(false),
@@ -25,7 +25,7 @@ pub fn is_capped_by_xgroup(format: Format) -> CommandResult<bool> {
 }
 
 /// Fails unless `XSETID … ENTRIESADDED` leaves the groups' counters as they are. Redis began to lower them after 8.8.
-pub fn check_is_kept_by_xsetid(format: Format) -> CommandResult {
+pub(crate) fn check_is_kept_by_xsetid(format: Format) -> CommandResult {
     match writer(format) {
         Some((Redis, line)) if line <= (8, 8) => Ok(()),
         Some((Valkey, line)) if line <= (9, 1) => Ok(()),

@@ -10,7 +10,7 @@ use crate::aof::effect::{CommandSpec, KeyPositions};
 use crate::aof::keyspace::{Keyspace, NO_KEY};
 use crate::rdb::StreamId;
 
-pub const COMMANDS: &[CommandSpec] = &[
+pub(crate) const COMMANDS: &[CommandSpec] = &[
     CommandSpec::new("XGROUP", KeyPositions::Second, manage),
     CommandSpec::simple("XCLAIM", claim),
     CommandSpec::simple("XACK", acknowledge),

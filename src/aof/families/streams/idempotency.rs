@@ -10,7 +10,7 @@ use crate::rdb::StreamId;
 use crate::rdb::stream::Producer;
 
 /// Computes the idempotent ID that `IDMPAUTO` gives a message. It does not depend on the order of the fields.
-pub fn digest(fields: &[[&[u8]; 2]]) -> Vec<u8> {
+pub(crate) fn digest(fields: &[[&[u8]; 2]]) -> Vec<u8> {
     let (mut sums, mut mixed) = ([0u64; 2], 0u128);
     for [name, value] in fields {
         let mut hasher = Xxh3::new();
@@ -27,7 +27,7 @@ pub fn digest(fields: &[[&[u8]; 2]]) -> Vec<u8> {
 
 /// Records a producer's message. An earlier record with the same idempotent ID is replaced: the server accepted the
 /// message, so that record must have expired, which a server does not log.
-pub fn note(stream: &mut DecodedStream, producer: &[u8], message: Vec<u8>, id: StreamId) {
+pub(crate) fn note(stream: &mut DecodedStream, producer: &[u8], message: Vec<u8>, id: StreamId) {
     let idmp = stream.idmp.get_or_insert_default();
     let at = idmp.producers.binary_search_by(|known| known.name[..].cmp(producer)).unwrap_or_else(|at| {
         idmp.producers.insert(at, Producer { name: producer.into(), ids: Vec::new() });
@@ -42,7 +42,7 @@ pub fn note(stream: &mut DecodedStream, producer: &[u8], message: Vec<u8>, id: S
     idmp.added = idmp.added.saturating_add(1);
 }
 
-pub fn record(keys: &mut Keyspace<'_>, args: Args<'_>) -> CommandResult {
+pub(crate) fn record(keys: &mut Keyspace<'_>, args: Args<'_>) -> CommandResult {
     let [key, producer, message, id] = args.exactly()?;
     let (stream, id) = (edit(keys, key)?.ok_or(NO_KEY)?, stream_id(id)?);
     // A base of commands also records messages whose entries have been deleted, and a server ignores those.
@@ -52,7 +52,7 @@ pub fn record(keys: &mut Keyspace<'_>, args: Args<'_>) -> CommandResult {
     Ok(())
 }
 
-pub fn configure(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> CommandResult {
+pub(crate) fn configure(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> CommandResult {
     let idmp = edit(keys, args.word()?)?.ok_or(NO_KEY)?.idmp.get_or_insert_default();
     while let Some(option) = args.keyword() {
         let (setting, new) = match (&option[..], args.unsigned()?) {

@@ -13,10 +13,10 @@ use crate::aof::c_text::before_zero;
 use crate::aof::effect::CommandSpec;
 use crate::aof::keyspace::{Keyspace, NO_KEY};
 use crate::rdb::StreamId;
-pub use groups::COMMANDS as GROUP_COMMANDS;
-pub use value::DecodedStream;
+pub(crate) use groups::COMMANDS as GROUP_COMMANDS;
+pub(crate) use value::DecodedStream;
 
-pub const COMMANDS: &[CommandSpec] = &[
+pub(crate) const COMMANDS: &[CommandSpec] = &[
     CommandSpec::simple("XADD", add),
     CommandSpec::simple("XTRIM", trim),
     CommandSpec::simple("XDEL", remove),

@@ -9,47 +9,47 @@ use crate::rdb::stream::{self as stored, Idmp, LiveEntries, StreamCounters, Stre
 use crate::rdb::{Element, Elements, Extra, Kind, Name, Result, StreamId, Value};
 
 #[derive(Clone, Default)]
-pub struct DecodedStream {
+pub(crate) struct DecodedStream {
     /// The entries by ID. An entry's field names and values are packed into one allocation, each after its length,
     /// which takes a fraction of the memory of separate ones.
-    pub entries: BTreeMap<StreamId, Bytes>,
-    pub last_id: StreamId,
-    pub history: StreamCounters,
-    pub groups: BTreeMap<Bytes, DecodedGroup>,
-    pub idmp: Option<Idmp>,
+    pub(crate) entries: BTreeMap<StreamId, Bytes>,
+    pub(crate) last_id: StreamId,
+    pub(crate) history: StreamCounters,
+    pub(crate) groups: BTreeMap<Bytes, DecodedGroup>,
+    pub(crate) idmp: Option<Idmp>,
     /// The version of the stream's layout in a dump, which decides what metadata is written; see [`stored`].
-    pub level: u8,
+    pub(crate) level: u8,
 }
 
 #[derive(Clone, Default)]
-pub struct DecodedGroup {
-    pub last_id: StreamId,
-    pub entries_read: Option<u64>,
-    pub pending: BTreeMap<StreamId, Delivery>,
-    pub consumers: BTreeMap<Rc<[u8]>, ConsumerTimes>,
+pub(crate) struct DecodedGroup {
+    pub(crate) last_id: StreamId,
+    pub(crate) entries_read: Option<u64>,
+    pub(crate) pending: BTreeMap<StreamId, Delivery>,
+    pub(crate) consumers: BTreeMap<Rc<[u8]>, ConsumerTimes>,
     /// The number of entries that `XNACK` has released so far, which gives each its position.
-    pub releases: u64,
+    pub(crate) releases: u64,
 }
 
 #[derive(Clone)]
-pub enum Owner {
+pub(crate) enum Owner {
     Consumer(Rc<[u8]>),
     /// The entry was released by `XNACK`. The number is its position among the released entries.
     Nobody(u64),
 }
 
 #[derive(Clone)]
-pub struct Delivery {
-    pub owner: Owner,
-    pub time: i64,
-    pub count: u64,
+pub(crate) struct Delivery {
+    pub(crate) owner: Owner,
+    pub(crate) time: i64,
+    pub(crate) count: u64,
 }
 
 #[derive(Clone, Copy)]
-pub struct ConsumerTimes {
-    pub seen_time: i64,
+pub(crate) struct ConsumerTimes {
+    pub(crate) seen_time: i64,
     /// The time of the consumer's last delivery, or -1 if it has never had one.
-    pub active_time: i64,
+    pub(crate) active_time: i64,
 }
 
 fn pack<'a>(words: impl Iterator<Item = &'a [u8]>) -> Bytes {
@@ -71,13 +71,13 @@ fn unpack(mut packed: &[u8]) -> Fields {
 }
 
 impl DecodedStream {
-    pub fn append(&mut self, id: StreamId, fields: &[[&[u8]; 2]]) {
+    pub(crate) fn append(&mut self, id: StreamId, fields: &[[&[u8]; 2]]) {
         self.entries.insert(id, pack(fields.iter().flatten().copied()));
         self.last_id = id;
         self.history.entries_added = self.history.entries_added.saturating_add(1);
     }
 
-    pub fn raise_level(&mut self, level: u8) {
+    pub(crate) fn raise_level(&mut self, level: u8) {
         self.level = self.level.max(level);
     }
 

@@ -14,11 +14,11 @@ use crate::rdb::Fault;
 use crate::source::compression::Compression;
 use crate::source::input::Input;
 
-pub fn cannot_write(output: &Path, error: impl std::fmt::Display) -> Failure {
+pub(crate) fn cannot_write(output: &Path, error: impl std::fmt::Display) -> Failure {
     Failure::io(format!("cannot write {}: {error}", output.display()))
 }
 
-pub fn incomplete(advice: &str) -> Failure {
+pub(crate) fn incomplete(advice: &str) -> Failure {
     Failure::refused("nothing was written, as the input is incomplete").advise(advice)
 }
 
@@ -26,7 +26,7 @@ fn is_out_of_space(error: &io::Error) -> bool {
     matches!(error.kind(), io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded | io::ErrorKind::FileTooLarge)
 }
 
-pub fn failure(ConvertError { input, error }: ConvertError, output: &Path) -> Failure {
+pub(crate) fn failure(ConvertError { input, error }: ConvertError, output: &Path) -> Failure {
     match (input, error.fault()) {
         // The output is written while an input is read, so a full disk arrives here as an error of that input.
         (_, Fault::Io(cause)) if is_out_of_space(cause) => cannot_write(output, error),
@@ -37,18 +37,18 @@ pub fn failure(ConvertError { input, error }: ConvertError, output: &Path) -> Fa
 }
 
 /// A device or a pipe cannot be replaced, only written.
-pub fn is_special_file(path: &Path) -> bool {
+pub(crate) fn is_special_file(path: &Path) -> bool {
     std::fs::metadata(path).is_ok_and(|found| !found.is_file())
 }
 
-pub struct ConvertJob<'a> {
-    pub output: &'a Path,
-    pub may_replace: bool,
+pub(crate) struct ConvertJob<'a> {
+    pub(crate) output: &'a Path,
+    pub(crate) may_replace: bool,
     /// The advice on how to accept a loss, or `None` if the user has accepted losses already.
-    pub refusal: Option<&'static str>,
-    pub options: ConvertOptions,
-    pub sources: Vec<ConvertSource>,
-    pub plan: ConvertPlan,
+    pub(crate) refusal: Option<&'static str>,
+    pub(crate) options: ConvertOptions,
+    pub(crate) sources: Vec<ConvertSource>,
+    pub(crate) plan: ConvertPlan,
 }
 
 impl ConvertJob<'_> {
@@ -61,7 +61,7 @@ impl ConvertJob<'_> {
     }
 
     /// Prints the warnings and losses, and fails on a loss unless the user has accepted losses.
-    pub fn accept(&self, written: Written) -> Result<Written> {
+    pub(crate) fn accept(&self, written: Written) -> Result<Written> {
         show(&written.stripped);
         warn_of_all(&written.warnings);
         show(&written.losses);
@@ -71,12 +71,12 @@ impl ConvertJob<'_> {
         }
     }
 
-    pub fn begin(&self, paths: &[PathBuf]) -> Result<NewDumps> {
+    pub(crate) fn begin(&self, paths: &[PathBuf]) -> Result<NewDumps> {
         let inputs: Vec<Input> = self.sources.iter().flat_map(|source| source.files()).cloned().collect();
         NewDumps::begin(paths, &inputs, self.may_replace)
     }
 
-    pub fn to_file(&self, path: &Path) -> Result<Written> {
+    pub(crate) fn to_file(&self, path: &Path) -> Result<Written> {
         let mut dumps = self.begin(&[path.into()])?;
         let compression = match path.extension().and_then(|extension| extension.to_str()) {
             Some("gz") => Compression::Gzip,
@@ -92,7 +92,7 @@ impl ConvertJob<'_> {
 
     /// Writes to standard output, a pipe or a device. The dump goes to a temporary file first, so that a failure sends
     /// nothing.
-    pub fn to_stream(&self) -> Result<Written> {
+    pub(crate) fn to_stream(&self) -> Result<Written> {
         let mut file = crate::sys::filesystem::temporary_file()?;
         let progress = AtomicU64::new(0);
         let mut sink = Sink::new(&mut file, Compression::None, &progress)?;

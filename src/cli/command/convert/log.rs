@@ -17,7 +17,7 @@ use crate::text::scalar::counted;
 
 /// If the input is an AOF and the user has named an output, converts the AOF to that file and makes it the dump to
 /// open.
-pub fn save_log_first(options: &mut MountOptions) -> Result<()> {
+pub(crate) fn save_log_first(options: &mut MountOptions) -> Result<()> {
     // Ignore errors here: opening the dump later reports them with more context.
     let is_there = options.dump.is_file() || options.dump.is_dir();
     let Some(given) = options.output.clone().filter(|_| is_there) else { return Ok(()) };

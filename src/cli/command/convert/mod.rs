@@ -23,53 +23,53 @@ use crate::rdb::server::Server;
 use crate::sys::filesystem::resolve;
 use crate::text::scalar::{counted, size_text};
 use job::{ConvertJob, cannot_write, failure, incomplete, is_special_file};
-pub use log::save_log_first;
+pub(crate) use log::save_log_first;
 
 #[derive(Args)]
 #[command(group = ArgGroup::new("target").multiple(true).args(["to", "split"]))]
-pub struct Arguments {
+pub(crate) struct Arguments {
     /// Dumps, directories of shards, AOFs or JSONL files, plain or compressed, or - for standard input
     #[arg(required = true, value_name = "IN")]
-    pub inputs: Vec<PathBuf>,
+    pub(crate) inputs: Vec<PathBuf>,
     /// The new dump, written atomically and compressed if it ends in .gz or .zst; or - for standard output
     #[arg(short, long, value_name = "OUT")]
-    pub output: PathBuf,
+    pub(crate) output: PathBuf,
     /// Write for this server [default: the inputs' format]
     #[arg(long, value_name = "SERVER", value_parser = offered::servers())]
-    pub to: Option<Server>,
+    pub(crate) to: Option<Server>,
     /// Write a dump per primary into the directory OUT: for this many, or for a nodes.conf or the output of CLUSTER NODES
     #[arg(long, value_name = "N|FILE")]
-    pub split: Option<PathBuf>,
+    pub(crate) split: Option<PathBuf>,
     /// That server's `databases` setting [default: 16, or 1 with --split]
     #[arg(long, value_name = "N", requires = "target")]
-    pub databases: Option<u32>,
+    pub(crate) databases: Option<u32>,
     /// Leave out what the output cannot hold, instead of refusing
     #[arg(long)]
-    pub lossy: bool,
+    pub(crate) lossy: bool,
     /// Leave out the selected keys and keep the others
     #[arg(long)]
-    pub drop: bool,
+    pub(crate) drop: bool,
     #[command(flatten)]
-    pub renaming: RenameArguments,
+    pub(crate) renaming: RenameArguments,
     /// Remove the expiries of keys and hash fields
     #[arg(long)]
-    pub clear_expiries: bool,
+    pub(crate) clear_expiries: bool,
     /// Leave out module values (JSON too), module aux records and modules' key metadata
     #[arg(long)]
-    pub strip_modules: bool,
+    pub(crate) strip_modules: bool,
     /// Replace an output that exists, even if it is one of the inputs
     #[arg(long)]
-    pub force: bool,
+    pub(crate) force: bool,
     #[command(flatten)]
-    pub encoding: Encoding,
+    pub(crate) encoding: Encoding,
     #[command(flatten)]
-    pub reading: ReadArguments,
+    pub(crate) reading: ReadArguments,
     #[command(flatten)]
-    pub select: SelectArguments,
+    pub(crate) select: SelectArguments,
 }
 
 #[derive(Args)]
-pub struct Encoding {
+pub(crate) struct Encoding {
     /// Write new strings without the integer and LZF encodings
     #[arg(long)]
     no_compression: bool,
@@ -79,7 +79,7 @@ pub struct Encoding {
 }
 
 impl Encoding {
-    pub fn options(&self) -> crate::store::save::SaveOptions {
+    pub(crate) fn options(&self) -> crate::store::save::SaveOptions {
         crate::store::save::SaveOptions { compress: !self.no_compression, checksum: !self.no_checksum }
     }
 }
@@ -140,7 +140,7 @@ fn output_path(arguments: &Arguments) -> Result<Option<PathBuf>> {
     Ok(Some(path))
 }
 
-pub fn run(arguments: &Arguments) -> Result<()> {
+pub(crate) fn run(arguments: &Arguments) -> Result<()> {
     let options = options(arguments)?;
     let output = &arguments.output;
     let path = output_path(arguments)?;

@@ -20,7 +20,7 @@ use crate::text::scalar::counted;
 const MOST_PRIMARIES: u16 = 1000;
 const LONGEST_FILE: u64 = 16 << 20;
 
-pub fn slot_map(given: &Path, inputs: &[PathBuf], output: &Path) -> Result<SlotMap> {
+pub(crate) fn slot_map(given: &Path, inputs: &[PathBuf], output: &Path) -> Result<SlotMap> {
     if output == Path::new("-") || output.is_file() {
         return Err(Failure::usage("with --split, the output is a directory"));
     }

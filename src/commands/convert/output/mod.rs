@@ -19,12 +19,12 @@ use crate::rdb::{Error, Format, Record, Result, Writer, module, module_id};
 use crate::tally::Tally;
 use crate::text::script::ScriptId;
 
-pub struct Written {
-    pub format: Format,
-    pub keys: u64,
-    pub losses: Tally<Loss>,
-    pub warnings: Tally<ConvertWarning>,
-    pub stripped: Tally<Stripped>,
+pub(crate) struct Written {
+    pub(crate) format: Format,
+    pub(crate) keys: u64,
+    pub(crate) losses: Tally<Loss>,
+    pub(crate) warnings: Tally<ConvertWarning>,
+    pub(crate) stripped: Tally<Stripped>,
 }
 
 /// The number of keys written so far, and the findings about them.
@@ -48,7 +48,7 @@ struct RecordWriter<'a, 'w> {
 }
 
 /// Writes a whole dump.
-pub fn write(
+pub(crate) fn write(
     sink: &mut Sink<'_>,
     sources: &[ConvertSource],
     plan: &ConvertPlan,
@@ -60,7 +60,7 @@ pub fn write(
 }
 
 /// Writes a dump without its EOF marker and checksum.
-pub fn write_to(
+pub(crate) fn write_to(
     target: &mut dyn ConvertTarget,
     sources: &[ConvertSource],
     plan: &ConvertPlan,

@@ -23,7 +23,7 @@ const STEPS: u64 = 16;
 const INTERVAL: Duration = Duration::from_millis(100);
 
 #[derive(Default)]
-pub struct Gauge {
+pub(crate) struct Gauge {
     room: Option<u64>,
     /// The estimated memory of the keys that were sent since the last check.
     sent: u64,
@@ -33,13 +33,13 @@ pub struct Gauge {
 }
 
 impl Gauge {
-    pub fn new(memory: Memory) -> Self {
+    pub(crate) fn new(memory: Memory) -> Self {
         Self { room: memory.room, sent: 0, asked: Some(Instant::now()), evicted_keys: Some(memory.evicted_keys) }
     }
 }
 
 #[derive(PartialEq, Eq)]
-pub enum Admission {
+pub(crate) enum Admission {
     Send,
     /// The node has no room for the command, but it has the key already and would keep it anyway.
     Kept,

@@ -18,7 +18,7 @@ use crate::text::time;
 const MOST_LONG_TRIES: u32 = 5;
 
 #[derive(PartialEq, Eq)]
-pub enum Handling {
+pub(crate) enum Handling {
     /// The key has been counted as restored, kept, expired or failed.
     Done,
     /// The key should be sent as one `RESTORE` after all. The user may lack permission for the other commands, and a

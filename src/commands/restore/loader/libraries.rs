@@ -7,14 +7,14 @@ use crate::commands::restore::options::LoadMode;
 use crate::text::function::{library_name, library_path};
 
 #[derive(Clone, Copy)]
-pub enum LibraryOutcome {
+pub(crate) enum LibraryOutcome {
     /// At least one primary has loaded the library.
     Taken,
     Kept,
 }
 
 impl Loader<'_> {
-    pub fn library(&mut self, code: &[u8]) -> Result<LibraryOutcome, NodeError> {
+    pub(crate) fn library(&mut self, code: &[u8]) -> Result<LibraryOutcome, NodeError> {
         let name = library_name(code).unwrap_or_default();
         let mut load = redis::cmd("FUNCTION");
         load.arg("LOAD").arg(self.options.replaces.then_some("REPLACE")).arg(code);

@@ -34,7 +34,7 @@ use crate::text::names::key_path;
 use crate::text::time;
 use gauge::{Admission, Gauge};
 use huge::Handling;
-pub use libraries::LibraryOutcome;
+pub(crate) use libraries::LibraryOutcome;
 use node::{Await, NodeQueue, PendingKey};
 use retry::{Reason, Retry};
 
@@ -43,20 +43,20 @@ const SHORTEST_SLEEP: Duration = Duration::from_millis(2);
 
 /// What has become of the keys, or in a dry run what would.
 #[derive(Default)]
-pub struct RestoreTotals {
-    pub restored: u64,
-    pub kept: u64,
-    pub expired: u64,
-    pub failed: u64,
-    pub failures: Tally<KeyFailure>,
-    pub warnings: Tally<RestoreWarning>,
+pub(crate) struct RestoreTotals {
+    pub(crate) restored: u64,
+    pub(crate) kept: u64,
+    pub(crate) expired: u64,
+    pub(crate) failed: u64,
+    pub(crate) failures: Tally<KeyFailure>,
+    pub(crate) warnings: Tally<RestoreWarning>,
     /// Why no further key was sent: a node is full, or has begun to evict.
-    pub halt: Option<NodeError>,
+    pub(crate) halt: Option<NodeError>,
     /// The memory that each node needs. Only [`LoadMode::Measure`] fills this in.
-    pub demands: Demands,
+    pub(crate) demands: Demands,
 }
 
-pub struct Loader<'a> {
+pub(crate) struct Loader<'a> {
     access: &'a ServerAccess,
     facts: &'a ServerFacts,
     options: RestoreOptions,
@@ -84,7 +84,7 @@ fn sleep(duration: Duration, stop: &SeenFlag) {
 
 impl<'a> Loader<'a> {
     /// Makes a loader, which takes no more keys once `stop` is raised.
-    pub fn new(
+    pub(crate) fn new(
         access: &'a ServerAccess,
         facts: &'a ServerFacts,
         options: RestoreOptions,
@@ -109,7 +109,7 @@ impl<'a> Loader<'a> {
     }
 
     /// Waits for the last replies.
-    pub fn finish(mut self) -> RestoreTotals {
+    pub(crate) fn finish(mut self) -> RestoreTotals {
         self.settle();
         if self.options.mode == LoadMode::Restore {
             self.check_for_evictions();

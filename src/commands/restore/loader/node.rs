@@ -15,43 +15,43 @@ const BATCH_BYTES: u64 = 128 << 10;
 const BATCH_KEYS: usize = 512;
 const ASKING: &[u8] = b"*1\r\n$6\r\nASKING\r\n";
 
-pub struct PendingKey {
-    pub db: u32,
-    pub name: Vec<u8>,
-    pub slot: u16,
-    pub expires: Option<i64>,
-    pub command: KeyCommand,
+pub(crate) struct PendingKey {
+    pub(crate) db: u32,
+    pub(crate) name: Vec<u8>,
+    pub(crate) slot: u16,
+    pub(crate) expires: Option<i64>,
+    pub(crate) command: KeyCommand,
     /// The key's estimated memory. It is zero unless the node has a `maxmemory`.
-    pub cost: Cost,
+    pub(crate) cost: Cost,
     /// The node that an `ASK` redirection has named. It applies to one try only.
-    pub asked: Option<NodeId>,
-    pub failing_since: Option<Instant>,
+    pub(crate) asked: Option<NodeId>,
+    pub(crate) failing_since: Option<Instant>,
     /// Whether an earlier try was sent and got no reply, so that the server may have run it.
-    pub may_have_run: bool,
+    pub(crate) may_have_run: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Await {
+pub(crate) enum Await {
     EarlierBatch,
     All,
 }
 
 #[derive(Default)]
-pub struct NodeQueue<'a> {
-    pub link: Option<NodeConnection<'a>>,
+pub(crate) struct NodeQueue<'a> {
+    pub(crate) link: Option<NodeConnection<'a>>,
     /// The keys that are waiting for a reply. The last ones form the batch that is being built.
-    pub keys: VecDeque<PendingKey>,
+    pub(crate) keys: VecDeque<PendingKey>,
     unsent: Vec<u8>,
     batch_keys: usize,
     batch_bytes: u64,
     /// The error after which the node is no longer tried.
-    pub given_up: Option<NodeError>,
+    pub(crate) given_up: Option<NodeError>,
 }
 
 impl<'a> NodeQueue<'a> {
     /// Adds a key to the batch. The key stays in [`Self::keys`] even if this fails. If it is for another db than the
     /// selected one, the caller must have read all outstanding replies first.
-    pub fn queue(
+    pub(crate) fn queue(
         &mut self,
         key: PendingKey,
         connect: impl FnOnce() -> Result<NodeConnection<'a>, NodeError>,
@@ -79,12 +79,12 @@ impl<'a> NodeQueue<'a> {
         key.command.queue(&mut self.unsent, link)
     }
 
-    pub fn is_batch_full(&self) -> bool {
+    pub(crate) fn is_batch_full(&self) -> bool {
         self.batch_keys >= BATCH_KEYS || self.batch_bytes >= BATCH_BYTES
     }
 
     /// Sends the batch, and adds the jobs that have their replies to `answered`.
-    pub fn exchange(&mut self, wanted: Await, answered: &mut Vec<(PendingKey, Value)>) -> Result<(), NodeError> {
+    pub(crate) fn exchange(&mut self, wanted: Await, answered: &mut Vec<(PendingKey, Value)>) -> Result<(), NodeError> {
         let Some(link) = &mut self.link else { return Ok(()) };
         link.send(&self.unsent)?;
         self.unsent.clear();

@@ -14,7 +14,7 @@ const LONGEST_PAUSE: Duration = Duration::from_secs(1);
 const SHORT_PATIENCE: Duration = Duration::from_secs(2);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Reason {
+pub(crate) enum Reason {
     Moved,
     Asked(NodeId),
     SlotOnTheMove,
@@ -22,11 +22,11 @@ pub enum Reason {
     NodeUnwell,
 }
 
-pub struct Retry {
+pub(crate) struct Retry {
     pub(super) key: PendingKey,
-    pub node: NodeId,
-    pub reason: Reason,
-    pub node_error: NodeError,
+    pub(crate) node: NodeId,
+    pub(crate) reason: Reason,
+    pub(crate) node_error: NodeError,
 }
 
 impl Loader<'_> {

@@ -13,46 +13,46 @@ use crate::rdb::wire::source::Spill;
 use crate::rdb::wire::string::Text;
 use crate::rdb::wire::writer::Writer;
 
-pub const MODULE: &str = "TSDB-TYPE";
-pub const NEWEST_ENCODING: u64 = 9;
+pub(crate) const MODULE: &str = "TSDB-TYPE";
+pub(crate) const NEWEST_ENCODING: u64 = 9;
 /// The aggregations min, max and range. Before encoding 6, their state includes a string.
 const EXTREMES: [u64; 3] = [1, 2, 8];
 
 /// A key name inside a series, and the range of bytes that its item takes.
-pub struct EmbeddedName {
-    pub name: Vec<u8>,
+pub(crate) struct EmbeddedName {
+    pub(crate) name: Vec<u8>,
     place: Range<u64>,
 }
 
-pub struct Rule {
-    pub destination: EmbeddedName,
+pub(crate) struct Rule {
+    pub(crate) destination: EmbeddedName,
     /// The bucket duration. Like all times in a series, it is in milliseconds.
-    pub bucket: u64,
-    pub alignment: u64,
-    pub aggregation: u64,
+    pub(crate) bucket: u64,
+    pub(crate) alignment: u64,
+    pub(crate) aggregation: u64,
 }
 
 #[derive(Default)]
-pub struct SeriesSettings {
-    pub retention: u64,
+pub(crate) struct SeriesSettings {
+    pub(crate) retention: u64,
     options: u64,
-    pub duplicate_policy: u64,
+    pub(crate) duplicate_policy: u64,
     /// A new sample is ignored if its time and its value are this close to those of the last one.
-    pub ignored_time: u64,
-    pub ignored_value: f64,
-    pub source: Option<EmbeddedName>,
-    pub labels: Vec<(Vec<u8>, Vec<u8>)>,
-    pub rules: Vec<Rule>,
+    pub(crate) ignored_time: u64,
+    pub(crate) ignored_value: f64,
+    pub(crate) source: Option<EmbeddedName>,
+    pub(crate) labels: Vec<(Vec<u8>, Vec<u8>)>,
+    pub(crate) rules: Vec<Rule>,
 }
 
-pub struct Series {
+pub(crate) struct Series {
     id: u64,
     /// The reader, which stands before the state of the last rule.
     items: ItemReader,
     /// The range of bytes that all the items take.
     extent: Range<u64>,
     own: EmbeddedName,
-    pub settings: SeriesSettings,
+    pub(crate) settings: SeriesSettings,
 }
 
 fn embedded_name(items: &mut ItemReader) -> Result<EmbeddedName> {
@@ -61,7 +61,7 @@ fn embedded_name(items: &mut ItemReader) -> Result<EmbeddedName> {
 }
 
 impl Series {
-    pub fn read(value: &Module) -> Result<Self> {
+    pub(crate) fn read(value: &Module) -> Result<Self> {
         let encoding = module_id::encver_of(value.id);
         if encoding > NEWEST_ENCODING {
             return Err(Error::unfit(format!("the names inside a time series of encoding {encoding} cannot be found")));
@@ -73,16 +73,16 @@ impl Series {
         Ok(Self { id: value.id, items, extent: start..start + value.items.size(), own, settings })
     }
 
-    pub fn name(&self) -> &[u8] {
+    pub(crate) fn name(&self) -> &[u8] {
         &self.own.name
     }
 
-    pub fn links(&self) -> impl Iterator<Item = &[u8]> {
+    pub(crate) fn links(&self) -> impl Iterator<Item = &[u8]> {
         self.settings.links().map(|link| &link.name[..])
     }
 
     /// Copies the series with `name` as its own name, and with each linked name passed through `relink`.
-    pub fn renamed(self, name: &[u8], relink: impl Fn(&[u8]) -> Vec<u8>) -> Result<Module> {
+    pub(crate) fn renamed(self, name: &[u8], relink: impl Fn(&[u8]) -> Vec<u8>) -> Result<Module> {
         let mut spill = Spill::default();
         let mut out = Writer::new(&mut spill, Format::redis(9), false);
         let links = self.settings.links().map(|link| (link, relink(&link.name)));
@@ -98,7 +98,7 @@ impl Series {
         Ok(Module { id: self.id, items: Text::from_spill(spill)? })
     }
 
-    pub fn each_sample(mut self, visit: samples::VisitSample<'_>) -> Result<()> {
+    pub(crate) fn each_sample(mut self, visit: samples::VisitSample<'_>) -> Result<()> {
         let encoding = module_id::encver_of(self.id);
         if let Some(rule) = self.settings.rules.last() {
             skip_last_state(&mut self.items, rule.aggregation, encoding)?;

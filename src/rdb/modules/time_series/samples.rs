@@ -8,10 +8,10 @@ const UNCOMPRESSED: u64 = 1;
 const STEP_WIDTHS: [u32; 7] = [0, 5, 8, 11, 15, 32, 64];
 
 /// A callback that takes a sample's time in Unix milliseconds, and its value.
-pub type VisitSample<'v> = &'v mut dyn FnMut(u64, f64) -> Result<()>;
+pub(crate) type VisitSample<'v> = &'v mut dyn FnMut(u64, f64) -> Result<()>;
 
 /// Visits the samples. The reader must be just after the rules.
-pub fn read(items: &mut ItemReader, encoding: u64, options: u64, visit: VisitSample<'_>) -> Result<()> {
+pub(crate) fn read(items: &mut ItemReader, encoding: u64, options: u64, visit: VisitSample<'_>) -> Result<()> {
     for _ in 0..items.unsigned()? {
         match encoding {
             ..2 => visit(items.unsigned()?, items.double()?)?,
