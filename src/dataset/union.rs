@@ -177,7 +177,7 @@ impl Union {
         Ok(number as u64 * self.share + within)
     }
 
-    /// A cache of decoded values, which uses what saved indexes know of their insides.
+    /// Makes a cache of decoded values. It finds the elements of large values through the saved indexes.
     pub(crate) fn values(&self, limit: u64) -> ValueCache {
         ValueCache::new(limit).with_value_indexes(self.parts.iter().filter_map(|part| part.value_indexes()).collect())
     }

@@ -87,7 +87,7 @@ pub(crate) fn utf8_text(file: &[u8]) -> Result<Cow<'_, [u8]>> {
     match UTF_8.decode(file) {
         (_, encoding, _) if encoding == UTF_8 => Ok(file.strip_prefix(BOM).unwrap_or(file).into()),
         (text, _, false) => Ok(text.into_owned().into_bytes().into()),
-        (_, _, true) => Err(Error::invalid("it starts as UTF-16, and is not that")),
+        (_, _, true) => Err(Error::invalid("it starts with a UTF-16 byte order mark, but it is not valid UTF-16")),
     }
 }
 
