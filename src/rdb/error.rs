@@ -106,7 +106,7 @@ impl Error {
 
     /// Turns damage in bytes that a person supplied into invalid input.
     #[must_use]
-    pub(crate) fn as_invalid(mut self) -> Self {
+    pub(crate) fn into_invalid(mut self) -> Self {
         if matches!(self.0.fault, Fault::Truncated | Fault::Damaged(_)) {
             self.0.fault = Fault::Invalid(self.0.fault.to_string());
             self.0.offset = None;

@@ -93,7 +93,7 @@ pub(super) fn set_stream(contents: &mut EditedCollection, mut meta: StreamMeta, 
         Some(Name::Id(id)) => Some(id),
         _ => None,
     };
-    meta.check(top).map_err(Error::as_invalid)?;
+    meta.check(top).map_err(Error::into_invalid)?;
     meta.check_counters(contents.count()?, &old)?;
     let mut level = format.stream_level().unwrap_or(1);
     if let Some(stored) = &contents.stored

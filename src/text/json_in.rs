@@ -180,7 +180,7 @@ impl JsonKey {
         let result = data.and_then(|mut data| work(&mut data));
         // Go back after an error too, because a conversion continues past a value that its output cannot hold.
         parser.return_to(end)?;
-        result.map_err(|error| error.as_invalid().on_line(self.line))
+        result.map_err(|error| error.into_invalid().on_line(self.line))
     }
 }
 

@@ -33,7 +33,7 @@ fn rename(value: &Module, key: &OverlayKey, before: Option<&OverlayKey>, format:
             _ => InnerRename::Needless,
         });
     }
-    let series = Series::read(value).map_err(rdb::Error::as_invalid)?;
+    let series = Series::read(value).map_err(rdb::Error::into_invalid)?;
     let has_left_db = before.is_some_and(|old| old.db != key.db);
     if (series.name() != key.name || has_left_db) && series.links().next().is_some() {
         return Ok(InnerRename::Linked);

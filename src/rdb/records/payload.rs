@@ -58,7 +58,7 @@ pub(crate) fn read(bytes: &[u8], target: Format) -> Result<Payload> {
         0 => return Err(Error::invalid("not a DUMP payload: it has no version")),
         version => return Err(Error::invalid(format!("the payload's version, {version}, is too new"))),
     };
-    parse(body, format).map_err(Error::as_invalid)
+    parse(body, format).map_err(Error::into_invalid)
 }
 
 /// Returns the code of each library in the output of `FUNCTION DUMP`.

@@ -202,7 +202,7 @@ pub(crate) fn check_element(kind: Kind, element: &Element<'_>, format: Format) -
         expiring_layout(kind, ms, format)?;
     }
     if kind == Kind::PathHash {
-        return validate::check_path(element).map_err(Error::as_invalid);
+        return validate::check_path(element).map_err(Error::into_invalid);
     }
     for (name, value) in element.value.fields() {
         listpack::check_string(name.len() as u64, format.backlen)?;

@@ -126,7 +126,7 @@ impl Parsed {
     /// Encodes a value as the dump will have it, and checks that a server would load that.
     pub(crate) fn encode(data: &mut Data<'_>, format: rdb::Format) -> rdb::Result<Self> {
         let (value, held) = transcode::store(data, format, true)?;
-        let findings = validate::whole(&value, held).map_err(rdb::Error::as_invalid)?;
+        let findings = validate::whole(&value, held).map_err(rdb::Error::into_invalid)?;
         let is_void = findings.elements == 0 && value.kind != Kind::Stream;
         Ok(Self { body: if is_void { KeyBody::Empty(value.kind) } else { KeyBody::Stored(value) }, held })
     }

@@ -48,7 +48,7 @@ fn parse_json(content: Text<'static>, format: Format) -> rdb::Result<Option<Pars
     let bytes = content.load()?;
     scalar::refuse_utf16(&bytes)?;
     let text = bytes.strip_prefix(scalar::BOM).unwrap_or(&bytes);
-    rejson::check(text).map_err(rdb::Error::as_invalid)?;
+    rejson::check(text).map_err(rdb::Error::into_invalid)?;
     Parsed::encode(&mut Data::Json(json_out::minified(text)), format).map(Some)
 }
 
