@@ -50,6 +50,8 @@ pub enum Gap {
         file: Arc<Path>,
         bytes: Range<u64>,
     },
+    /// A salvage has lost the commands in this many places.
+    LostCommands(u64),
     /// These commands are a transaction that never ended, and more commands may follow them.
     TornTransaction(RangeInclusive<u64>),
     /// The directory of an AOF has this increment, which is newer than its manifest.
@@ -114,8 +116,6 @@ pub(crate) enum Note {
     BareLineFeeds(Arc<Path>),
     /// A salvage has gone on after this damage.
     Salvaged(Error),
-    /// A salvage has lost the commands in this many places.
-    LostCommands(u64),
     /// The AOF ends inside a command, which a server drops too.
     CutCommand {
         file: Arc<Path>,

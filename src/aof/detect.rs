@@ -85,8 +85,13 @@ fn open_file(location: &Location, opening: InputOptions, commands: Commands) -> 
     if commands == Commands::Always && (name.contains(".base.") || log.aux(b"aof-base") == Some(1)) {
         return Err(Error::unfit("it is only the base of an AOF").advise("give its directory"));
     }
+    if input.blob().is_some() {
+        return as_dump();
+    }
     // A pipe cannot be opened again, but the log has kept all that it has read of it.
-    if input.blob().is_some() { as_dump() } else { Ok(ServerFiles::Dump(log.files[0].input.clone())) }
+    let mut dump = log.files[0].input.clone();
+    dump.following_commands = FollowingCommands::Unexpected;
+    Ok(ServerFiles::Dump(dump))
 }
 
 /// Whether a damaged start is that of a file of commands. If a damaged dump were read as one, its keys would be lost.

@@ -54,7 +54,7 @@ impl Walked {
             gaps.note(Note::Salvaged(damage.clone()));
         }
         if self.damage_count > 0 {
-            gaps.note(Note::LostCommands(self.damage_count));
+            gaps.add(Gap::LostCommands(self.damage_count));
         }
         gaps.merge(self.gaps.clone());
         gaps

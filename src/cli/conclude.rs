@@ -2,7 +2,7 @@
 
 use super::terminal::tell;
 use crate::failure::{Failure, Result, code};
-use crate::gaps::{Gaps, WithGaps};
+use crate::gaps::{Gap, Gaps, WithGaps};
 
 /// Lets `present` print the answer, and then says what that lacks.
 ///
@@ -22,9 +22,8 @@ pub(crate) fn conclude<T>(answer: WithGaps<T>, present: impl FnOnce(T, &Gaps) ->
 /// one, the user has accepted the gaps.
 pub(crate) fn before_writing<T>(answer: WithGaps<T>, refusal: Option<Failure>) -> Result<T> {
     let (value, mut gaps) = answer.into_value_and_gaps();
-    if refusal.is_none() {
-        gaps.excuse(|_| true);
-    }
+    // Whoever asks for a salvage wants what is left.
+    gaps.excuse(|gap| refusal.is_none() || matches!(gap, Gap::LostCommands(_)));
     report(&gaps);
     match refusal {
         Some(refusal) if !gaps.found.is_empty() => Err(refusal),
@@ -40,7 +39,11 @@ pub(crate) fn warn_of(mut gaps: Gaps) {
 
 fn report(gaps: &Gaps) {
     let notes = gaps.notes.iter().map(|note| format!("warning: {note:#}"));
-    for sentence in notes.chain(gaps.found.iter().map(|gap| format!("incomplete: {gap:#}"))) {
+    let found = gaps.found.iter().map(|gap| {
+        let advice = if gap.what.is_of_missing_files() { "; add --partial if you mean only these files" } else { "" };
+        format!("incomplete: {gap:#}{advice}")
+    });
+    for sentence in notes.chain(found) {
         for line in sentence.lines() {
             tell(line);
         }

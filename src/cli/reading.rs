@@ -3,12 +3,14 @@
 use std::io::Write;
 use std::path::Path;
 
+use super::conclude::conclude;
 use super::input::{DumpArguments, open};
 use super::terminal::{InputProgress, stdout, tell};
 use crate::dataset::Dataset;
 use crate::dataset::scan::Out;
-use crate::dataset::select::Selector;
+use crate::dataset::select::{Scope, Selector};
 use crate::failure::{Failure, Result, code};
+use crate::gaps::Gaps;
 use crate::rdb;
 
 /// Runs a job that prints as it reads. What was printed before a failure is still delivered.
@@ -22,11 +24,31 @@ pub(crate) fn printing<T>(
     let mut out = stdout(has_names)?;
     let _watch = InputProgress::unless_printing("reading", dataset.inputs());
     let result = job(&mut out);
-    let flushed = out.flush();
-    let value = result.map_err(|error| Failure::reading(path, error))?;
+    let flushed = flush(&mut out);
+    let value = result.map_err(|error| with_known_gaps(Failure::reading(path, error), &[dataset], selector))?;
     flushed?;
     hint_at_patterns(selector);
     Ok(value)
+}
+
+/// Flushes a finished answer. If the reader has gone, the answer's gaps and exit code still have to be reported.
+pub(crate) fn flush(out: &mut impl Write) -> Result<()> {
+    match out.flush().map_err(Failure::from) {
+        Err(closed_pipe) if closed_pipe.code == code::DONE => Ok(()),
+        flushed => flushed,
+    }
+}
+
+/// If a closed pipe has ended a job, reports the gaps that were known at its start, since they affect what was printed.
+pub(crate) fn with_known_gaps(failure: Failure, datasets: &[&Dataset], selector: &Selector) -> Failure {
+    if failure.code > code::NO_MATCH {
+        return failure;
+    }
+    let mut gaps = Gaps::default();
+    for dataset in datasets {
+        gaps.merge(dataset.gaps_at_start(Scope::keys(selector)).unwrap_or_default());
+    }
+    conclude(gaps.with(()), |(), _| Ok(())).err().unwrap_or(failure)
 }
 
 /// Opens a dataset for a job that prints when it has read everything.

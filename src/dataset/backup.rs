@@ -4,6 +4,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::cluster::NodesFile;
+use super::select::{Scope, Selector};
 use super::shards::{self, Shard};
 use super::{Dataset, copies};
 use crate::aof::detect::{self, ServerFiles};
@@ -68,7 +69,7 @@ impl Backup {
             return Err(Error::new(Fault::Foreign("it is a directory with no *.rdb file".into())).advise(advice));
         }
         // The one AOF in a server's data directory is the same as that AOF given by itself.
-        let is_lone_log = listing.shards.len() == 1 && listing.has_logs;
+        let is_lone_log = listing.has_logs && matches!(&listing.shards[..], [log] if !log.name.contains('/'));
         for shard in listing.shards {
             let in_shard = |mut error: Error| {
                 let file = error.take_file().unwrap_or(shard.path.clone());
@@ -112,6 +113,11 @@ impl Backup {
         logs.collect()
     }
 
+    /// Whether it is the backup of a single server, and not of several shards.
+    pub(crate) fn has_one_server(&self) -> bool {
+        self.servers.len() == 1
+    }
+
     /// Returns the file that the user has named, if that is all there is. It need not be a dump.
     pub(crate) fn single_file(&self) -> Option<StoredDump<'_>> {
         self.dumps().pop().filter(|dump| dump.label.is_none())
@@ -120,6 +126,25 @@ impl Backup {
     /// Returns what was left out of a directory.
     pub(crate) fn gaps(&self) -> Gaps {
         self.gaps.clone()
+    }
+
+    /// Returns the shards and files that a backup of dumps lacks, when `is_damaged` tells which of them cannot be scanned.
+    pub(crate) fn missing_files(&self, options: &OpenOptions, is_damaged: &[bool]) -> Result<Gaps> {
+        if options.means_part {
+            return Ok(Gaps::default());
+        }
+        let mut sound = Dataset::empty(self.nodes_file.clone(), self.gaps.clone());
+        for ((shard, files), is_damaged) in self.servers.iter().zip(is_damaged) {
+            match files {
+                ServerFiles::Dump(input) if !is_damaged => sound.add_dump(shard.clone(), input.clone()),
+                _ => sound.damaged_shards += 1,
+            }
+        }
+        let mut gaps = self.gaps();
+        if !sound.nodes.is_empty() {
+            gaps.found = sound.gaps_between_files(Scope::keys(&Selector::default()))?.take(Gap::is_of_missing_files);
+        }
+        Ok(gaps)
     }
 
     /// Tells why some of the options would do nothing here, or only a part of what they say.

@@ -75,21 +75,28 @@ fn by_samples(parts: &[&Part]) -> Option<[usize; 2]> {
 
 fn by_lookups(parts: &[&Part], indexes: &[SavedIndex]) -> Option<[usize; 2]> {
     let slots: Vec<SlotSample> = indexes.iter().map(|index| index.ending().slots).collect();
-    let may_be_same = |[one, other]: &[usize; 2]| {
-        2 * slots[*one].shared_with(&slots[*other]) > slots[*one].count().min(slots[*other].count())
+    let may_be_same = |one: usize, other: usize| {
+        2 * slots[one].shared_with(&slots[other]) > slots[one].count().min(slots[other].count())
     };
-    let pairs_from = |one: usize| (one + 1..parts.len()).map(move |other| [one, other]).filter(may_be_same);
-    // The shards of a cluster share no slots, so nothing more is read of them.
-    let first = (0..parts.len()).find(|one| pairs_from(*one).next().is_some())?;
-    let probes = KeySample::of(&parts[first].input, 32 << 10, PROBES).keys;
-    pairs_from(first).find(|[_, other]| {
-        let opened = parts[*other].input.reopened().and_then(|input| Snapshot::from_saved(input, &indexes[*other]));
-        let Ok(snapshot) = opened else { return false };
-        let has = |(db, name): &&(u32, Vec<u8>)| {
-            snapshot.candidates(*db, &Ident::of_bytes(name)).is_ok_and(|found| !found.is_empty())
-        };
-        is_same_data(probes.iter().filter(has).count(), probes.len() as f64)
-    })
+    for (one, part) in parts.iter().enumerate() {
+        // The shards of a cluster share no slots, so nothing more is read of them.
+        let others: Vec<usize> = (one + 1..parts.len()).filter(|other| may_be_same(one, *other)).collect();
+        if others.is_empty() {
+            continue;
+        }
+        let probes = KeySample::of(&part.input, 32 << 10, PROBES).keys;
+        for other in others {
+            let opened = parts[other].input.reopened().and_then(|input| Snapshot::from_saved(input, &indexes[other]));
+            let Ok(snapshot) = opened else { continue };
+            let has = |(db, name): &&(u32, Vec<u8>)| {
+                snapshot.candidates(*db, &Ident::of_bytes(name)).is_ok_and(|found| !found.is_empty())
+            };
+            if is_same_data(probes.iter().filter(has).count(), probes.len() as f64) {
+                return Some([one, other]);
+            }
+        }
+    }
+    None
 }
 
 impl KeySample {

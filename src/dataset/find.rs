@@ -87,8 +87,7 @@ impl Dataset {
         }
         let mut gaps = self.gaps_in(Scope::keys(&only_it), &ends)?;
         // A key that was found is not in a shard that is missing.
-        let _irrelevant =
-            gaps.take(|gap| matches!(gap, Gap::MissingSlots { .. } | Gap::UnreadFile(..) | Gap::UnreadDirectory(_)));
+        let _irrelevant = gaps.take(|gap| matches!(gap, Gap::MissingSlots { .. }));
         gaps.merge(doubts);
         if holders.len() > 1 {
             let names: Vec<&str> = holders.iter().filter_map(|(part, _)| Some(&*part.shard.as_ref()?.name)).collect();

@@ -150,6 +150,6 @@ impl KeyList {
         let absent = all.filter(|(_, listed)| !listed.is_found.is_raised());
         let (name, first) = absent.clone().min_by_key(|(_, listed)| listed.line)?;
         let (keys, line) = (counted(absent.count() as u64, "key"), first.line);
-        Some(format!("warning: the input lacks {keys} of --keys-from; the first is {} on line {line}", quoted(name)))
+        Some(format!("warning: the input lacks {keys} of the list; the first is {} on line {line}", quoted(name)))
     }
 }

@@ -38,18 +38,42 @@ impl Dataset {
         Ok(gaps)
     }
 
+    /// Returns the gaps that are known before any key is read, for an answer that was cut short.
+    pub(crate) fn gaps_at_start(&self, scope: Scope<'_>) -> Result<Gaps> {
+        self.gaps_in(scope, &[])
+    }
+
     fn missing_slots(&self, scope: Scope<'_>, ends: &[Option<PartEnd>]) -> Option<Gap> {
         let is_of_cluster = self.nodes[0].shard.is_some();
-        if !is_of_cluster || self.means_part || ends.len() < self.parts.len() {
+        if !is_of_cluster || self.means_part {
             return None;
         }
-        let mut samples = vec![SlotSample::default(); self.nodes.len()];
-        for (part, end) in self.parts.iter().zip(ends) {
-            samples[part.node].merge(&end.as_ref()?.slots);
-        }
+        let mut samples = self.slot_samples(ends)?;
+        samples.resize(samples.len() + self.damaged_shards, SlotSample::default());
         let wanted = scope.slots();
         cluster::missing_slots(&samples, self.nodes_file.as_deref(), |slot| {
             wanted.iter().any(|range| range.contains(&slot))
         })
+    }
+
+    /// Whether two shards have keys in one slot, as they do behind a proxy or while a slot moves.
+    pub(super) fn shards_share_slots(&self, ends: &[Option<PartEnd>]) -> bool {
+        let mut earlier = SlotSample::default();
+        for sample in self.slot_samples(ends).unwrap_or_default() {
+            if earlier.shared_with(&sample) > 0 {
+                return true;
+            }
+            earlier.merge(&sample);
+        }
+        false
+    }
+
+    /// Returns a sample for each server, if all parts were read to their ends.
+    fn slot_samples(&self, ends: &[Option<PartEnd>]) -> Option<Vec<SlotSample>> {
+        let mut samples = vec![SlotSample::default(); self.nodes.len()];
+        for (number, part) in self.parts.iter().enumerate() {
+            samples[part.node].merge(&ends.get(number)?.as_ref()?.slots);
+        }
+        Some(samples)
     }
 }

@@ -48,6 +48,8 @@ pub struct Dataset {
     known_gaps: Gaps,
     /// See [`OpenOptions::means_part`].
     means_part: bool,
+    /// The number of shards that are left out because they are salvaged by themselves. Their slots are not missing.
+    damaged_shards: usize,
 }
 
 /// The data of one server.
@@ -86,7 +88,15 @@ impl Dataset {
     }
 
     fn empty(nodes_file: Option<Arc<NodesFile>>, known_gaps: Gaps) -> Self {
-        Self { parts: Vec::new(), nodes: Vec::new(), files: Vec::new(), nodes_file, known_gaps, means_part: false }
+        Self {
+            parts: Vec::new(),
+            nodes: Vec::new(),
+            files: Vec::new(),
+            nodes_file,
+            known_gaps,
+            means_part: false,
+            damaged_shards: 0,
+        }
     }
 
     fn add_dump(&mut self, shard: Option<Shard>, input: Input) {

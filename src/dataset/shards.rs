@@ -58,9 +58,18 @@ fn has_ending(entry: &Location, endings: [&str; 3]) -> bool {
     endings.iter().any(|ending| name.ends_with(ending)) && !name.starts_with("temp-")
 }
 
-/// Returns the first bytes of a file after decompression, or nothing if it cannot be read.
-fn unpacked_start(file: &Location) -> Vec<u8> {
-    Input::open(file, InputOptions::default()).and_then(|input| input.start()).unwrap_or_default()
+/// Returns the first bytes of a file after decompression. Only an I/O error is passed on, since the file may be anything.
+fn unpacked_start(file: &Location) -> Result<Vec<u8>> {
+    match Input::open(file, InputOptions::default()).and_then(|input| input.start()) {
+        Err(error) if !matches!(error.fault(), Fault::Io(_)) => Ok(Vec::new()),
+        start => start,
+    }
+}
+
+/// Whether a packed file of this name may hold a shard, as `dump.rdb.xz` and `7001.xz` may and `redis.log.xz` does not.
+fn suggests_shard(name: &str) -> bool {
+    let is_only_compressed = name.split_once('.').is_some_and(|(_, ending)| matches!(ending, "xz" | "bz2" | "lz4"));
+    is_only_compressed || name.contains(".rdb") || name.contains(".aof")
 }
 
 fn failure(entry: &Location, error: io::Error) -> Error {
@@ -111,7 +120,8 @@ impl ShardListing {
                     let error = kind.err().unwrap_or(io::Error::other("a shard has to be a regular file"));
                     return Err(failure(&entry, error));
                 }
-                _ => {}
+                Err(error) => self.gaps.add(Gap::UnreadFile(entry.path, error.into())),
+                Ok(_) => {}
             }
         }
         let named: Vec<String> = dumps.iter().chain(&logs).map(Location::name).collect();
@@ -130,9 +140,11 @@ impl ShardListing {
     /// Whether a file with no usual ending is a shard. `named` are the names of those beside it that have one.
     fn is_unnamed_dump(&mut self, file: &Location, named: &[String]) -> bool {
         let name = file.name();
-        let start = if name.ends_with(".rdbfs-index") { Vec::new() } else { unpacked_start(file) };
-        let is_dump = starts_dump(&start);
-        let unreadable = sniff::by_content(&start).filter(|_| name.contains(".rdb"));
+        let start = if name.ends_with(".rdbfs-index") { Ok(Vec::new()) } else { unpacked_start(file) };
+        let (is_dump, unreadable) = match start {
+            Ok(start) => (starts_dump(&start), sniff::by_content(&start).filter(|_| suggests_shard(&name))),
+            Err(error) => (false, Some(error)),
+        };
         if !is_dump && unreadable.is_none() {
             return false;
         }

@@ -10,6 +10,7 @@ use super::setup::{self, ReadOnly};
 use crate::advice::Advice;
 use crate::dataset::WhyReadOnly;
 use crate::failure::{Failure, Result};
+use crate::gaps::Gaps;
 use crate::index::blocking;
 use crate::output::{hazards, indexing};
 use crate::rdb::Text;
@@ -43,11 +44,16 @@ impl Offline {
         Ok(Self { dump: options.dump, tree, destination })
     }
 
-    /// The dbs that have a key of this name. This waits for the whole scan, which the save needs anyway.
+    /// Returns what the keys lack. This waits for the whole scan, which the save needs anyway.
+    pub(crate) fn gaps(&self) -> Result<Gaps> {
+        let base = &self.tree.data().base;
+        blocking(|| base.ending()).and_then(|_| base.gaps()).map_err(|error| Failure::reading(&self.dump, error))
+    }
+
+    /// The dbs that have a key of this name. Ask this after [`Self::gaps`].
     pub(crate) fn dbs_with(&self, name: &[u8]) -> Result<Vec<u32>> {
         let data = self.tree.data();
         let failed = |error| Failure::reading(&self.dump, error);
-        blocking(|| data.snapshot.ending()).map_err(failed)?;
         let mut dbs = Vec::new();
         for db in data.dbs() {
             if blocking(|| data.find(db, &Ident::of_bytes(name))).map_err(failed)?.is_some() {

@@ -32,12 +32,12 @@ pub(crate) enum Tail {
 }
 
 /// Whether the bytes are the start of a dump, plain or compressed.
-pub(crate) fn starts_dump(bytes: &[u8]) -> bool {
+pub(crate) fn starts_any_dump(bytes: &[u8]) -> bool {
     super::compression::Compression::of(bytes) != super::compression::Compression::None || find_header(bytes) == Some(0)
 }
 
 pub(crate) fn holds_dump(bytes: &[u8]) -> bool {
-    starts_dump(bytes) || find_header(bytes).is_some()
+    starts_any_dump(bytes) || find_header(bytes).is_some()
 }
 
 fn find_header(bytes: &[u8]) -> Option<usize> {
@@ -70,7 +70,7 @@ impl Tail {
         }
         skip_padding(reader)?;
         let start = reader.offset();
-        if starts_dump(reader.peek(HEADER_LEN)?) {
+        if starts_any_dump(reader.peek(HEADER_LEN)?) {
             return Ok(Self::Dump { at: start });
         }
         loop {

@@ -36,7 +36,9 @@ pub(crate) fn run(dump: &DumpArguments, server: Option<&Server>, is_json: bool) 
         Question { path, server, is_whole: selector.is_everything(), allows_newer: dump.reading.allow_newer };
     let unchecked = |failure: Failure| {
         if is_json && failure.code != code::USAGE {
-            let report = json!({ "verdict": verdict_name(failure.code, false), "error": failure.message, "files": [] });
+            // Here a refusal is ours, of a backup that is not whole, and not that of a server.
+            let verdict = if failure.code == code::REFUSED { "incomplete" } else { verdict_name(failure.code, false) };
+            let report = json!({ "verdict": verdict, "error": failure.message, "files": [] });
             let _ = print_verdict(&format!("{report}\n"));
         }
         failure

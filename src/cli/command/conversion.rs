@@ -69,12 +69,13 @@ pub(crate) fn options(selector: Selector, renaming: &RenameArguments) -> Result<
     })
 }
 
-/// Opens the inputs. With `salvages`, a damaged dump contributes its intact keys.
+/// Opens the inputs. With `salvages`, a damaged dump contributes its intact keys. `refusal` is as for [`plan`].
 pub(crate) fn sources(
     paths: &[PathBuf],
     reading: &ReadArguments,
     salvages: bool,
     options: &ConvertOptions,
+    refusal: Option<Failure>,
 ) -> Result<Vec<ConvertSource>> {
     let open_options = OpenOptions { takes_copies: options.clash != ClashRule::Refuse, ..reading.options() };
     let backups = paths.iter().map(|path| input::find(path, &open_options)).collect::<Result<Vec<Backup>>>()?;
@@ -91,10 +92,17 @@ pub(crate) fn sources(
             input::check_fit(path, backup, &replay)?;
         }
         if salvages && !has_logs {
-            conclude::warn_of(backup.gaps());
+            let mut is_damaged = Vec::new();
             for dump in backup.dumps() {
-                sources.push(source_of_file(&dump, true, options)?);
+                let source = source_of_file(&dump, true, options)?;
+                is_damaged.push(!matches!(source.contents, SourceContents::Dataset(_)));
+                sources.push(source);
             }
+            let missing = backup.missing_files(&open_options, &is_damaged);
+            conclude::before_writing(
+                missing.map_err(|error| Failure::reading(path, error))?.with(()),
+                refusal.clone(),
+            )?;
         } else if let Some(file) = backup.single_file() {
             sources.push(source_of_file(&file, false, options)?);
         } else {

@@ -1,6 +1,5 @@
 //! `rdbfs diff`.
 
-use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
@@ -8,7 +7,7 @@ use clap::builder::NonEmptyStringValueParser;
 
 use crate::cli::conclude::conclude;
 use crate::cli::input::{self, ReadArguments};
-use crate::cli::reading::{hint_at_patterns, matched};
+use crate::cli::reading::{flush, hint_at_patterns, matched, with_known_gaps};
 use crate::cli::selectors::SelectArguments;
 use crate::cli::terminal::{InputProgress, stdout, warn_of_all};
 use crate::commands::diff::{self, Side};
@@ -65,23 +64,21 @@ pub(crate) fn run(arguments: &Arguments) -> Result<()> {
     let mut out = stdout(true)?;
     let _watch =
         InputProgress::unless_printing("comparing", [first_dataset.inputs(), second_dataset.inputs()].concat());
-    let compared = match diff::run([&first_dataset, &second_dataset], [first, second], &selector, &options, &mut out) {
-        Ok(compared) => match out.flush() {
-            Ok(()) => Ok(compared),
-            Err(error) => Err(Failure::reading(first, error.into())),
-        },
-        Err(diff::DiffError { side: Side::First, error }) => Err(Failure::reading(first, error)),
-        Err(diff::DiffError { side: Side::Second, error }) => Err(Failure::reading(second, error)),
-    };
-    match compared {
-        // The pipe can only have closed while a difference was being written, so the dumps differ.
-        Err(closed_pipe) if closed_pipe.code == code::DONE => matched(false),
-        compared => conclude(compared?, |diff::Compared { differences, warnings }, _| {
-            warn_of_all(&warnings);
-            hint_at_patterns(&selector);
-            matched(differences == 0)
-        }),
-    }
+    let datasets = [&first_dataset, &second_dataset];
+    let compared = diff::run(datasets, [first, second], &selector, &options, &mut out);
+    let flushed = flush(&mut out);
+    let compared = compared.map_err(|diff::DiffError { side, error }| {
+        let mut failure = Failure::reading(if matches!(side, Side::First) { first } else { second }, error);
+        // A pipe can only have closed while a difference was being written, so the dumps differ.
+        failure.code = failure.code.max(code::NO_MATCH);
+        with_known_gaps(failure, &datasets, &selector)
+    })?;
+    flushed?;
+    conclude(compared, |diff::Compared { differences, warnings }, _| {
+        warn_of_all(&warnings);
+        hint_at_patterns(&selector);
+        matched(differences == 0)
+    })
 }
 
 /// Opens both inputs. If both are AOFs, `--before` and `--skip` apply only to the first, so that an AOF can be compared

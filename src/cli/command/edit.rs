@@ -8,6 +8,7 @@ use clap::Args;
 
 use super::editor::{self, EditOutcome};
 use super::mounted::{await_saves_for, command, connect};
+use crate::cli::conclude::before_writing;
 use crate::cli::input::ReplayArguments;
 use crate::cli::selectors::db_number;
 use crate::cli::terminal::{say, tell};
@@ -83,6 +84,7 @@ fn in_dump(arguments: &Arguments, key: &[u8]) -> Result<()> {
     await_saves_for(&options);
     super::convert::save_log_first(&mut options)?;
     let mut dump = Offline::open(options)?;
+    before_writing(dump.gaps()?.with(()), Some(Failure::refused("nothing was edited, as the input is incomplete")))?;
     let mut parts = path_of_key(&dump, key, arguments.db)?;
     parts.extend(arguments.element.as_ref().map(|element| names::file_name_bytes(element.as_bytes()).into_owned()));
     let request = EditRequest { parts, is_raw: arguments.raw };

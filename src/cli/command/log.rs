@@ -1,7 +1,7 @@
 //! `rdbfs log`.
 
 use std::ffi::OsString;
-use std::io::{IsTerminal, Write};
+use std::io::IsTerminal;
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
@@ -10,7 +10,7 @@ use clap::Args;
 use crate::aof::{self, Commands};
 use crate::cli::conclude::conclude;
 use crate::cli::input::{self, ReadArguments};
-use crate::cli::reading::hint_at_patterns;
+use crate::cli::reading::{flush, hint_at_patterns};
 use crate::cli::selectors::db_number;
 use crate::cli::terminal::{stdout, tell};
 use crate::commands::log::{self, LineFormat};
@@ -43,6 +43,9 @@ pub(crate) struct Arguments {
     /// Read a base whose format is newer than this rdbfs
     #[arg(long)]
     allow_newer: bool,
+    /// Accept that files of the AOF are missing
+    #[arg(long)]
+    partial: bool,
 }
 
 pub(crate) fn run(arguments: &Arguments) -> Result<()> {
@@ -51,14 +54,14 @@ pub(crate) fn run(arguments: &Arguments) -> Result<()> {
     options.replay = aof::ReplayOptions { commands: Commands::Always, salvages: arguments.salvage, ..options.replay };
     let backup = input::find(path, &options)?;
     let log = match backup.logs()[..] {
-        [log] => log,
+        [log] if backup.has_one_server() => log,
         [] => {
             let why = format!("{} is not an AOF, and so has no commands", input_name(path));
             return Err(Failure::new(code::NOT_RDB, why)
                 .advise("a server with `appendonly yes` keeps one in appendonlydir, or in appendonly.aof"));
         }
         [first, ..] => {
-            let why = format!("{} holds several AOFs, whose commands are in no common order", input_name(path));
+            let why = format!("{} holds several shards, whose commands are in no common order", input_name(path));
             let example = first.manifest.as_ref().unwrap_or(&first.files[0].location);
             return Err(Failure::usage(why).advise(format!("give one of them, such as {}", example.path.display())));
         }
@@ -72,8 +75,13 @@ pub(crate) fn run(arguments: &Arguments) -> Result<()> {
     };
     let destructive = arguments.destructive.then_some(arguments.burst);
     let mut out = stdout(true)?;
-    let listed = log::list(log, &log::LogOptions { selector, destructive, replay: &options.replay, form }, &mut out);
-    let flushed = out.flush();
+    let listed = log::list(
+        log,
+        backup.gaps(),
+        &log::LogOptions { selector, destructive, replay: &options.replay, form, means_part: arguments.partial },
+        &mut out,
+    );
+    let flushed = flush(&mut out);
     let count = listed.map_err(|error| Failure::reading(path, error))?;
     flushed?;
     conclude(count, |count, gaps| {

@@ -174,12 +174,11 @@ pub(crate) fn run(arguments: &Arguments) -> Result<()> {
         modules: facts.modules.clone(),
         is_validated: SeenFlag::default(),
     });
-    let sources = conversion::sources(std::slice::from_ref(&arguments.path), &arguments.reading, false, &options)?;
     let refusal = Failure::refused("nothing was restored, as the input is incomplete")
         .advise("add --lossy to restore the other keys");
-    let mut plan = conversion::plan(&sources, &options, (!arguments.lossy).then_some(refusal), |failed| {
-        failure(failed, &arguments.path)
-    })?;
+    let (paths, refusal) = (std::slice::from_ref(&arguments.path), (!arguments.lossy).then_some(refusal));
+    let sources = conversion::sources(paths, &arguments.reading, false, &options, refusal.clone())?;
+    let mut plan = conversion::plan(&sources, &options, refusal, |failed| failure(failed, &arguments.path))?;
     // If no rename applies, the keys would land on the live names that the user wanted to avoid.
     if !options.renames.is_empty() && !options.has_renamed.is_raised() && options.has_selected.is_raised() {
         return Err(Failure::usage("nothing was restored, as --rename applies to no key"));

@@ -63,12 +63,11 @@ impl fmt::Display for Gap {
                 let more = if slots.len() > NAMED { " and others" } else { "" };
                 let slots = slots_text(&slots[..slots.len().min(NAMED)]) + more;
                 match listed_in {
-                    Some(file) => write!(f, "a shard is missing: none has the slots {slots}, which {} lists", file.display())?,
-                    None => write!(f, "a shard seems to be missing: none has a key in the slots {slots}")?,
+                    Some(file) => write!(f, "a shard is missing: none has the slots {slots}, which {} lists", file.display()),
+                    None => write!(f, "a shard seems to be missing: none has a key in the slots {slots}"),
                 }
-                f.write_str("; add --partial if you mean only these shards")
             }
-            Self::UnreadFile(file, why) => write!(f, "{} is left out, as {why}", file.display()),
+            Self::UnreadFile(file, why) => write!(f, "{} is left out: {why}", file.display()),
             Self::UnreadDirectory(directory) => write!(f, "{} is left out, as it lies too deep", directory.display()),
             Self::UnknownKeys(keys) => {
                 write!(f, "rdbfs cannot replay some commands, which leaves {}", counted(keys.count, "unknown key"))?;
@@ -86,6 +85,11 @@ impl fmt::Display for Gap {
                 write!(f, "{}", Note::CutCommand { file: file.clone(), bytes: bytes.clone() })?;
                 f.write_str("; but they seem to hold more commands, which --salvage reads")
             }
+            Self::LostCommands(places) => write!(
+                f,
+                "the commands in {} are lost, so any key may be wrong, or in another db if a SELECT was among them",
+                counted(*places, "damaged place")
+            ),
             Self::TornTransaction(torn) => write!(
                 f,
                 "the transaction that starts with command {first} never ended, and the commands after it may be a part of \
@@ -95,13 +99,11 @@ impl fmt::Display for Gap {
             ),
             Self::UnlistedIncrement(name) => write!(
                 f,
-                "{name} is newer than the manifest, which does not list it, so it was not looked at; add it to the \
-                 manifest, or add --partial if you mean only the listed files"
+                "{name} is newer than the manifest, which does not list it, so it was not looked at; add it to the manifest"
             ),
             Self::MissingIncrement(number) => write!(f, "the increment with the number {number} is missing, so any key may be wrong"),
             Self::LoneIncrement => f.write_str(
-                "this is only a part of an AOF, without its base, so any key may be wrong; give a directory with all its \
-                 files, or add --partial if you mean only these commands",
+                "this is only a part of an AOF, without its base, so any key may be wrong; give a directory with all its files",
             ),
             Self::Undecoded { why, paths } => {
                 write!(f, "could not decode {} in full, as {why}", counted(paths.count, "value"))?;
@@ -153,11 +155,6 @@ impl fmt::Display for Note {
                 file.display()
             ),
             Self::Salvaged(damage) => write!(f, "{damage}"),
-            Self::LostCommands(places) => write!(
-                f,
-                "the commands in {} are lost, so any key may be wrong, or in another db if a SELECT was among them",
-                counted(*places, "damaged place")
-            ),
             Self::CutCommand { file, bytes } => write!(
                 f,
                 "{} ends inside a command, so {} from byte {} on are dropped, as a server drops them",

@@ -9,7 +9,7 @@ use std::ops::ControlFlow;
 use crate::aof::effect::{DbChange, Effect, SideEffects};
 use crate::aof::{self, Log, LoggedCommand};
 use crate::dataset::select::Selector;
-use crate::gaps::{Gap, WithGaps};
+use crate::gaps::{Gap, Gaps, WithGaps};
 use crate::rdb::Result;
 use bursts::{Burst, Bursts};
 pub(crate) use lines::LineFormat;
@@ -22,6 +22,8 @@ pub(crate) struct LogOptions<'a> {
     pub(crate) destructive: Option<u64>,
     pub(crate) replay: &'a aof::ReplayOptions,
     pub(crate) form: LineFormat,
+    /// Whether the user knows that files are missing.
+    pub(crate) means_part: bool,
 }
 
 struct LogPrinter<'a> {
@@ -32,8 +34,8 @@ struct LogPrinter<'a> {
     count: u64,
 }
 
-/// Lists the commands, and returns how many lines it has written.
-pub(crate) fn list(log: &Log, options: &LogOptions<'_>, out: &mut dyn Write) -> Result<WithGaps<u64>> {
+/// Lists the commands, and returns how many lines it has written. `gaps` are those of the AOF's directory.
+pub(crate) fn list(log: &Log, mut gaps: Gaps, options: &LogOptions<'_>, out: &mut dyn Write) -> Result<WithGaps<u64>> {
     let mut printer = LogPrinter {
         selector: options.selector,
         out,
@@ -52,10 +54,11 @@ pub(crate) fn list(log: &Log, options: &LogOptions<'_>, out: &mut dyn Write) -> 
         Ok(ControlFlow::Continue(()))
     });
     printer.write_burst(bursts.and_then(|mut bursts| bursts.end()))?;
-    let mut gaps = log.gaps.clone();
+    gaps.merge(log.gaps.clone());
     gaps.merge(walked?.gaps_and_damage());
     // These would make a replay incomplete, but every command has been listed.
     gaps.excuse(|gap| matches!(gap, Gap::TornTransaction(_) | Gap::LoneIncrement));
+    gaps.excuse(|gap| options.means_part && gap.is_of_missing_files());
     Ok(gaps.with(printer.count))
 }
 

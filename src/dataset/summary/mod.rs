@@ -12,7 +12,7 @@ use super::select::{Scope, Selector};
 use super::union::Union;
 use super::walk::walk;
 use super::{Dataset, Makeup, makeup_of, side_by_side};
-use crate::gaps::{Gaps, WithGaps};
+use crate::gaps::{Gap, Gaps, WithGaps};
 use crate::index::keys::{KeyCounts, MarkerRole};
 use crate::index::saved::IndexDraft;
 use crate::index::{Answer, Snapshot, blocking};
@@ -174,7 +174,8 @@ impl Summary {
 }
 
 impl Dataset {
-    /// Describes the dataset, and counts the keys that the selector accepts. Shards are counted one by one.
+    /// Describes the dataset, and counts the keys that the selector accepts. Shards are counted one by one, and
+    /// their keys are compared only if they have a slot in common.
     pub(crate) fn summary(&self, selector: &Selector) -> Result<WithGaps<Summary>> {
         let (mut summaries, mut ends) = (Vec::new(), Vec::new());
         for read in side_by_side(&self.parts, |part| summarize(part, selector).map_err(|error| part.input.blame(error)))
@@ -183,7 +184,12 @@ impl Dataset {
             summaries.push(summary);
             ends.push(end);
         }
-        Ok(self.gaps_in(Scope::keys(selector), &ends)?.with(Summary::of_parts(self, summaries)))
+        let scope = Scope { has_records: true, ..Scope::keys(selector) };
+        let mut gaps = self.gaps_in(scope, &ends)?;
+        if self.shards_share_slots(&ends) {
+            gaps.found.extend(self.gaps_between_files(scope)?.take(|gap| matches!(gap, Gap::DoubledKeys(_))));
+        }
+        Ok(gaps.with(Summary::of_parts(self, summaries)))
     }
 }
 

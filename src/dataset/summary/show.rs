@@ -78,7 +78,7 @@ impl Summary {
     }
 
     fn write_shards(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        writeln!(f, "shards: {}, counted one by one; `rdbfs check` finds a key that two have", self.shards.len())?;
+        writeln!(f, "shards: {}", self.shards.len())?;
         for (name, shard) in &self.shards {
             let saved =
                 shard.aux.iter().find(|(name, _)| name == b"ctime").and_then(|(_, value)| canonical_integer(value));

@@ -27,6 +27,6 @@ replays_as 'MSET b 1 c 1 d 1' aof --salvage
 
 # A timestamp right after damage still counts.
 { resp <<< $'#TS:1700000100\nSET a 1'; printf garbage; resp <<< $'#TS:1700000200\nFLUSHALL'; } > late.aof
-is "$(rdbfs ls --salvage --before 2023-11-14T22:16:00Z late.aof 2> /dev/null)" db0/a
+is "$(exiting 6 rdbfs ls --salvage --before 2023-11-14T22:16:00Z late.aof 2> /dev/null)" db0/a
 resp <<< $'#TS:1700000100\nSET a 1\n#TS:17000002x0\nFLUSHALL' > late.aof
 says 'is no number' rdbfs check late.aof

@@ -21,7 +21,7 @@ exits 5 damaged rdbfs mount aof m
 exits 5 '1 problem in 3 commands' rdbfs check aof
 replays_as 'SET a 1' aof --before 2
 replays_as 'MSET a 1 c 1 d 1' aof --salvage
-says "bytes $first to $((2 * first)) after command 1 are lost" rdbfs log --salvage aof
+exits 6 "bytes $first to $((2 * first)) after command 1 are lost" rdbfs log --salvage aof
 
 # A wrong length looks like a cut tail.
 { head -c "$first" whole; printf '*3\r\n$3\r\nSET\r\n$999999999999\r\n'; tail -c +$((first + 1)) whole; } > $incr

@@ -27,5 +27,5 @@ XDEL added 1-1
 XSETID added 2-1 ENTRIESADDED 1
 XADD plain 1-1 f v
 XGROUP CREATE plain g $ ENTRIESREAD 1'
-is "$(rdbfs ls -l counters.aof 2> warnings | awk '$1 == "unknown" { print $NF }' | sort | xargs)" 'db0/added db0/read'
+is "$(exiting 6 rdbfs ls -l counters.aof 2> warnings | awk '$1 == "unknown" { print $NF }' | sort | xargs)" 'db0/added db0/read'
 says 'only some releases allow' cat warnings

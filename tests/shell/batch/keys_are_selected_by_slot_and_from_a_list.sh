@@ -28,7 +28,7 @@ is "$(printf 'foo\na/b\n' | rdbfs ls dump.rdb --keys-from - | sort | xargs)" 'db
 exits 1 '' rdbfs ls dump.rdb --keys-from /dev/null
 is "$said" ''
 { echo db1/foo; seq -f 'db0/absent:%.0f' 1000000; } > many
-says 'lacks 1000000 keys of --keys-from; the first is "absent:1" on line 2' rdbfs ls dump.rdb --keys-from many
+says 'lacks 1000000 keys of the list; the first is "absent:1" on line 2' rdbfs ls dump.rdb --keys-from many
 exits 2 binary rdbfs ls dump.rdb --keys-from dump.rdb
 exits 2 both rdbfs ls - --keys-from - < all
 exits 3 missing rdbfs ls dump.rdb --keys-from missing

@@ -22,7 +22,7 @@ is "$(names m/db0)" 'changed0 changed1 kept0 kept1'
 is "$(getfattr --only-values -n user.rdb.shard m/db0/kept1)" 1/appendonlydir
 
 exits 2 'that of one AOF' rdbfs ls --skip 2 c
-exits 2 'several AOFs' rdbfs log c
+exits 2 'several shards' rdbfs log c
 resp <<< 'SET last0 2' >> c/1/appendonlydir/a.aof.1.incr.aof
 exits 6 'db0/last0: 0/appendonlydir and 1/appendonlydir' rdbfs ls c
 exits 6 'more than one shard' rdbfs get c last0

@@ -14,7 +14,7 @@ is "$(rdbfs ls keys.rdb --keys-from listed 2>&1 | wc -l)" 10
 
 # What cannot be read is a gap, and not a smaller dataset.
 printf '\3757zXZ\0' > shards/node4.rdb.xz
-exits 6 'node4.rdb.xz is left out, as it is compressed with xz' rdbfs ls shards
+exits 6 'node4.rdb.xz is left out: it is compressed with xz' rdbfs ls shards
 rm shards/node4.rdb.xz
 mkdir -p shards/a/b/c/d
 exits 6 'lies too deep' rdbfs ls shards

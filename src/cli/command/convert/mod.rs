@@ -144,9 +144,10 @@ pub(crate) fn run(arguments: &Arguments) -> Result<()> {
     let options = options(arguments)?;
     let output = &arguments.output;
     let path = output_path(arguments)?;
-    let sources =
-        conversion::sources(&arguments.inputs, &arguments.reading, arguments.reading.replay.salvage, &options)?;
     let refusal = (!arguments.lossy).then_some("add --lossy to write the rest");
+    let salvages = arguments.reading.replay.salvage;
+    let sources =
+        conversion::sources(&arguments.inputs, &arguments.reading, salvages, &options, refusal.map(incomplete))?;
     let plan = conversion::plan(&sources, &options, refusal.map(incomplete), |failed| failure(failed, output))?;
     // Even `--lossy` does not leave out a whole db, because changing one setting of the server would keep it.
     if let Some(server) = &options.to

@@ -12,7 +12,7 @@ for codec in 1:lz4 2:zstd; do
   says 'second dump' rdbfs mount twice.rdb m
   printf edited > m/db0/k
   rdbfs unmount m
-  tail -c +$(($(rdbfs info --json twice.rdb | jq .second_dump_at) + 1)) twice.rdb | cmp - packed.rdb
+  tail -c +$(($(exiting 6 rdbfs info --json twice.rdb | jq .second_dump_at) + 1)) twice.rdb | cmp - packed.rdb
   exits 5 'second dump' rdbfs check - < <(cat packed.rdb packed.rdb)
   exits 4 'compressed twice' rdbfs check - < <(gzip < packed.rdb)
   for cut in 1 5 30; do
