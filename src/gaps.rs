@@ -56,6 +56,8 @@ pub enum Gap {
     TornTransaction(RangeInclusive<u64>),
     /// The directory of an AOF has this increment, which is newer than its manifest.
     UnlistedIncrement(String),
+    /// The directory of an AOF has this base, although its manifest lists none.
+    UnlistedBase(String),
     /// The increment with this number is not among the files of an AOF that has lost its manifest.
     MissingIncrement(u64),
     /// The file is one increment of an AOF, without its base.
@@ -76,6 +78,7 @@ impl Gap {
                 | Self::UnreadFile(..)
                 | Self::UnreadDirectory(_)
                 | Self::UnlistedIncrement(_)
+                | Self::UnlistedBase(_)
                 | Self::MissingIncrement(_)
                 | Self::LoneIncrement
         )

@@ -127,7 +127,10 @@ fn manifests_among(entries: &[Location]) -> Vec<Location> {
 
 /// Whether these are the entries of an AOF's directory, even one that has lost its manifest.
 pub(crate) fn are_files_of_log(entries: &[Location]) -> bool {
-    !manifests_among(entries).is_empty() || entries.iter().any(|entry| entry.name().contains(".incr.aof"))
+    let is_only_a_base = matches!(entries, [only] if only.name().contains(".aof.") && only.name().contains(".base."));
+    is_only_a_base
+        || !manifests_among(entries).is_empty()
+        || entries.iter().any(|entry| entry.name().contains(".incr.aof"))
 }
 
 /// Whether a manifest in the same directory names the file.

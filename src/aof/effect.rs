@@ -141,7 +141,7 @@ pub(crate) enum Effect<'a> {
 }
 
 /// Returns whether this is the name of a command that a server, or a module that comes with one, writes to its log.
-pub(crate) fn is_known(name: &[u8]) -> bool {
+pub fn is_known(name: &[u8]) -> bool {
     const OTHERS: [&[u8]; 8] =
         [b"SELECT", b"MULTI", b"EXEC", b"FLUSHALL", b"FLUSHDB", b"SWAPDB", b"FUNCTION", b"TRIMSLOTS"];
     CommandSpec::named(name).is_some() || OTHERS.contains(&&keyword(name)[..]) || opaque::is_of_known_module(name)

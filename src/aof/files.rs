@@ -46,6 +46,11 @@ pub(crate) struct Log {
     pub(crate) gaps: Gaps,
 }
 
+/// Whether a server gives this name to a base of the AOF with this manifest.
+fn is_base_of(manifest: &Location, name: &str) -> bool {
+    name.starts_with(manifest.name().trim_end_matches("manifest")) && name.contains(".base.")
+}
+
 pub(crate) fn starts_dump(start: &[u8]) -> bool {
     start.starts_with(b"REDIS") || start.starts_with(b"VALKEY")
 }
@@ -98,6 +103,12 @@ impl Log {
             }
             if let Some(name) = unlisted_increment(location, manifest.last_seq) {
                 log.gaps.add(Gap::UnlistedIncrement(name));
+            }
+            if manifest.base.is_none()
+                && let Some(base) =
+                    directory.entries()?.iter().map(Location::name).find(|name| is_base_of(location, name))
+            {
+                log.gaps.add(Gap::UnlistedBase(base));
             }
             for (file, input) in files.iter().zip(inputs) {
                 let is_snapshot = log.files.is_empty() && manifest.base.is_some() && file.name().contains(".base.");

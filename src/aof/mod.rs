@@ -6,14 +6,14 @@
 pub(crate) mod args;
 mod c_text;
 pub(crate) mod detect;
-pub(crate) mod effect;
+pub mod effect;
 pub(crate) mod families;
 pub(crate) mod files;
 pub(crate) mod keyspace;
 pub(crate) mod manifest;
 pub(crate) mod options;
 pub(crate) mod records;
-pub(crate) mod releases;
+pub mod releases;
 pub(crate) mod replay;
 mod transactions;
 pub(crate) mod value;

@@ -44,7 +44,7 @@ impl FirstReleases {
 ///
 /// It returns `None` for a command that rdbfs has never heard of. The same goes for the commands of modules that are loaded
 /// separately, such as `JSON.SET`, unless the release cannot load modules at all.
-pub(crate) fn lacks(release: &Release, words: &[&[u8]]) -> Option<String> {
+pub fn lacks(release: &Release, words: &[&[u8]]) -> Option<String> {
     let mut lacked = None;
     each_feature(words, &mut |option, first| {
         if lacked.is_none() && !first.is_met_by(release) {

@@ -68,8 +68,11 @@ impl Backup {
             let advice = unread.unwrap_or("give an RDB file, or a directory of them".into());
             return Err(Error::new(Fault::Foreign("it is a directory with no *.rdb file".into())).advise(advice));
         }
-        // The one AOF in a server's data directory is the same as that AOF given by itself.
-        let is_lone_log = listing.has_logs && matches!(&listing.shards[..], [log] if !log.name.contains('/'));
+        backup.nodes_file = NodesFile::among(&listing.nodes_files, &listing.shards).map(Arc::new);
+        // The one AOF in a server's data directory is the same as that AOF given by itself, unless that is a cluster node.
+        let is_lone_log = listing.has_logs
+            && backup.nodes_file.is_none()
+            && matches!(&listing.shards[..], [log] if !log.name.contains('/'));
         for shard in listing.shards {
             let in_shard = |mut error: Error| {
                 let file = error.take_file().unwrap_or(shard.path.clone());
@@ -81,7 +84,6 @@ impl Backup {
             }
             backup.servers.push(((!is_lone_log).then_some(shard), files));
         }
-        backup.nodes_file = listing.nodes_files.iter().find_map(NodesFile::read).map(Arc::new);
         backup.gaps = listing.gaps;
         Ok(backup)
     }

@@ -1,9 +1,11 @@
 //! Finding out whether the shards of a cluster are all there.
 
+use std::collections::HashSet;
 use std::ops::RangeInclusive;
 use std::path::Path;
 use std::sync::Arc;
 
+use super::shards::Shard;
 use super::slot_map::SlotMap;
 use crate::gaps::Gap;
 use crate::index::slots::SlotSample;
@@ -14,14 +16,35 @@ use crate::source::location::Location;
 pub(crate) struct NodesFile {
     path: Arc<Path>,
     map: SlotMap,
+    /// The slots that the shards had, if each lies with its own server's `nodes.conf`.
+    claimed: Option<Vec<RangeInclusive<u16>>>,
 }
 
 impl NodesFile {
-    /// Returns `None` for a file that describes no cluster. The keys alone then have to show a missing shard.
-    pub(crate) fn read(location: &Location) -> Option<Self> {
+    /// Reads the first of the files that describes a cluster. Without one, the keys alone have to show a missing shard.
+    pub(crate) fn among(files: &[Location], shards: &[Shard]) -> Option<Self> {
         const LONGEST: u64 = 16 << 20;
-        let map = SlotMap::parse(&location.read(LONGEST).ok()?).ok()?;
-        Some(Self { path: location.path.clone(), map })
+        let read = |file: &Location| SlotMap::parse(&file.read(LONGEST).ok()?).ok();
+        let (first, map) = files.iter().find_map(|file| Some((file, read(file)?)))?;
+        let claim_of = |shard: &Shard| {
+            let own = read(&first.with_path(&shard.path.with_file_name("nodes.conf")))?;
+            Some(own.primaries.into_iter().find(|primary| primary.is_author)?.slots)
+        };
+        let directories: HashSet<Option<&Path>> = shards.iter().map(|shard| shard.path.parent()).collect();
+        let claims: Option<Vec<Vec<RangeInclusive<u16>>>> =
+            if directories.len() == shards.len() { shards.iter().map(claim_of).collect() } else { None };
+        Some(Self { path: first.path.clone(), map, claimed: claims.map(|claims| claims.concat()) })
+    }
+
+    /// Returns the slots that the cluster has, and that no shard claims or has a key in. This also shows slots that moved
+    /// from a node that was saved late to one that was saved early.
+    fn unclaimed(&self, claimed: &[RangeInclusive<u16>], shards: &[SlotSample]) -> Vec<RangeInclusive<u16>> {
+        let has = |ranges: &[RangeInclusive<u16>], slot: u16| ranges.iter().any(|range| range.contains(&slot));
+        let assigned: Vec<RangeInclusive<u16>> =
+            self.map.primaries.iter().flat_map(|primary| primary.slots.clone()).collect();
+        let mut runs = runs_without(|slot| has(claimed, slot) || !has(&assigned, slot));
+        runs.retain(|run| !run.clone().any(|slot| shards.iter().any(|shard| shard.has(slot))));
+        runs
     }
 }
 
@@ -31,12 +54,18 @@ pub(crate) fn missing_slots(
     nodes_file: Option<&NodesFile>,
     is_wanted: impl Fn(u16) -> bool,
 ) -> Option<Gap> {
-    let mut missing = match nodes_file {
-        Some(file) => primaries_without_keys(shards, &file.map),
-        None => unlikely_empty_runs(shards).into_iter().map(|run| vec![run]).collect(),
-    };
+    let one_by_one = |runs: Vec<RangeInclusive<u16>>| runs.into_iter().map(|run| vec![run]).collect();
     // A shard with no keys does not show its slots, so it may be any one of the missing nodes.
-    if missing.len() <= shards.iter().filter(|shard| shard.count() == 0).count() {
+    let empty_shards = shards.iter().filter(|shard| shard.count() == 0).count();
+    let (mut missing, stand_ins): (Vec<Vec<RangeInclusive<u16>>>, usize) = match nodes_file {
+        Some(file @ NodesFile { claimed: Some(claimed), .. }) => (one_by_one(file.unclaimed(claimed, shards)), 0),
+        Some(NodesFile { map, .. }) => {
+            let without_slots = map.primaries.iter().filter(|primary| primary.slots.is_empty()).count();
+            (primaries_without_keys(shards, map), empty_shards.saturating_sub(without_slots))
+        }
+        None => (one_by_one(unlikely_empty_runs(shards)), empty_shards),
+    };
+    if missing.len() <= stand_ins {
         return None;
     }
     missing.retain(|ranges| ranges.iter().cloned().flatten().any(&is_wanted));
@@ -84,15 +113,16 @@ fn unlikely_empty_runs(shards: &[SlotSample]) -> Vec<RangeInclusive<u16>> {
     let is_unlikely = |run: &RangeInclusive<u16>| {
         run.len() >= shortest && occupied * (1.0 - run.len() as f64 / f64::from(SLOTS)).powf(occupied) < CHANCE
     };
-    let (mut unlikely, others): (Vec<_>, Vec<_>) = empty_runs(&all).into_iter().partition(is_unlikely);
+    let (mut unlikely, others): (Vec<_>, Vec<_>) =
+        runs_without(|slot| all.has(slot)).into_iter().partition(is_unlikely);
     let longest_other = others.iter().map(ExactSizeIterator::len).max().unwrap_or(0);
     unlikely.retain(|run| run.len() > 2 * longest_other && occupied > 0.0);
     unlikely
 }
 
-fn empty_runs(sample: &SlotSample) -> Vec<RangeInclusive<u16>> {
+fn runs_without(is_filled: impl Fn(u16) -> bool) -> Vec<RangeInclusive<u16>> {
     let (mut runs, mut start) = (Vec::new(), 0);
-    for slot in (0..SLOTS).filter(|slot| sample.has(*slot)).chain([SLOTS]) {
+    for slot in (0..SLOTS).filter(|slot| is_filled(*slot)).chain([SLOTS]) {
         if slot > start {
             runs.push(start..=slot - 1);
         }

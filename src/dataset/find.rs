@@ -74,7 +74,7 @@ impl Dataset {
             let mut about_part = Gaps::default();
             match &end {
                 Err(error) if matches!(error.fault(), Fault::Partial(_)) => return Err(error.clone()),
-                Err(error) if key.is_some() && matches!(error.fault(), Fault::Damaged(_)) => {
+                Err(error) if key.is_some() && matches!(error.fault(), Fault::Damaged(_) | Fault::Truncated) => {
                     about_part.add(Gap::Unverified(error.clone()));
                 }
                 Err(error) => about_part.note(Note::Unreadable(error.clone())),

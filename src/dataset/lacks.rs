@@ -56,8 +56,17 @@ impl Dataset {
         })
     }
 
+    /// Looks for keys that two shards have, for an answer that came from indexes. It reads no key of a sound cluster.
+    pub(super) fn doubled_keys(&self, scope: Scope<'_>, ends: &[Option<PartEnd>]) -> Result<Gaps> {
+        let mut gaps = Gaps::default();
+        if self.shards_share_slots(ends) {
+            gaps.found = self.gaps_between_files(scope)?.take(|gap| matches!(gap, Gap::DoubledKeys(_)));
+        }
+        Ok(gaps)
+    }
+
     /// Whether two shards have keys in one slot, as they do behind a proxy or while a slot moves.
-    pub(super) fn shards_share_slots(&self, ends: &[Option<PartEnd>]) -> bool {
+    fn shards_share_slots(&self, ends: &[Option<PartEnd>]) -> bool {
         let mut earlier = SlotSample::default();
         for sample in self.slot_samples(ends).unwrap_or_default() {
             if earlier.shared_with(&sample) > 0 {

@@ -66,10 +66,10 @@ fn unpacked_start(file: &Location) -> Result<Vec<u8>> {
     }
 }
 
-/// Whether a packed file of this name may hold a shard, as `dump.rdb.xz` and `7001.xz` may and `redis.log.xz` does not.
-fn suggests_shard(name: &str) -> bool {
-    let is_only_compressed = name.split_once('.').is_some_and(|(_, ending)| matches!(ending, "xz" | "bz2" | "lz4"));
-    is_only_compressed || name.contains(".rdb") || name.contains(".aof")
+/// Whether a file's name shows that it is a copy of the shard with that name, as `dump.rdb.orig` is of `dump.rdb`.
+fn is_copy_of(name: &str, shard: &str) -> bool {
+    const ENDINGS: [&str; 10] = [".orig", ".bak", ".backup", ".old", "~", ".tmp", ".xz", ".bz2", ".lz4", ".zip"];
+    name.strip_prefix(shard).is_some_and(|ending| ENDINGS.contains(&ending))
 }
 
 fn failure(entry: &Location, error: io::Error) -> Error {
@@ -142,20 +142,33 @@ impl ShardListing {
         let name = file.name();
         let start = if name.ends_with(".rdbfs-index") { Ok(Vec::new()) } else { unpacked_start(file) };
         let (is_dump, unreadable) = match start {
-            Ok(start) => (starts_dump(&start), sniff::by_content(&start).filter(|_| suggests_shard(&name))),
+            Ok(start) if starts_dump(&start) => (true, None),
+            Ok(start) => (false, why_unreadable(&name, &start, named)),
             Err(error) => (false, Some(error)),
         };
         if !is_dump && unreadable.is_none() {
             return false;
         }
-        // Such as `dump.rdb.orig` beside `dump.rdb`.
-        if name.starts_with("temp-") || named.iter().any(|shard| name.starts_with(shard)) {
+        let is_unfinished = name.starts_with("temp-");
+        if named.iter().any(|shard| is_unfinished || is_copy_of(&name, shard)) {
             self.gaps.note(Note::SkippedCopy(file.path.clone()));
             return false;
         }
-        if let Some(why) = unreadable.filter(|_| !is_dump) {
-            self.gaps.add(Gap::UnreadFile(file.path.clone(), why));
+        match unreadable.or(is_unfinished.then(|| Error::unfit("it is a save that has not ended"))) {
+            Some(why) => self.gaps.add(Gap::UnreadFile(file.path.clone(), why)),
+            None => return true,
         }
-        is_dump
+        false
     }
+}
+
+/// Returns an error if a file that does not start as a dump may still hold a shard, as an archive or `a.rdb.gpg` may.
+fn why_unreadable(name: &str, start: &[u8], named: &[String]) -> Option<Error> {
+    if name.contains(".log") || name.contains(".conf") || name.ends_with(".rdbfs-index") {
+        return None;
+    }
+    // A file such as `a.rdb.sha256` describes the shard beside it.
+    let stands_for_dump = name.contains(".rdb.") && !named.iter().any(|shard| name.starts_with(shard));
+    sniff::by_content(start)
+        .or(stands_for_dump.then(|| Error::unfit("it is named like a dump, but does not start as one")))
 }

@@ -13,6 +13,8 @@ pub(crate) struct Primary {
     /// For its file, without an ending.
     pub(crate) name: String,
     pub(crate) slots: Vec<RangeInclusive<u16>>,
+    /// Whether this is the node that wrote the file.
+    pub(crate) is_author: bool,
 }
 
 pub(crate) struct SlotMap {
@@ -52,7 +54,7 @@ fn parse_line(line: &str) -> Result<Option<Primary>> {
     let slots = ranges.collect::<Result<Vec<RangeInclusive<u16>>>>()?;
     let is_gone = slots.is_empty() && ["fail", "noaddr", "handshake"].into_iter().any(has_flag);
     let is_primary = has_flag("master") || has_flag("primary");
-    Ok((is_primary && !is_gone).then(|| Primary { name: file_name(id, address), slots }))
+    Ok((is_primary && !is_gone).then(|| Primary { name: file_name(id, address), slots, is_author: has_flag("myself") }))
 }
 
 /// An entry of a `nodes.json`.
@@ -75,7 +77,11 @@ fn parse_json(text: &[u8]) -> Result<Vec<Primary>> {
             return Err(Error::invalid(format!("{first}-{last} is no range of slots")));
         }
         let slots = node.slots.iter().map(|&[first, last]| first..=last).collect();
-        primaries.push(Primary { name: file_name(&node.name, &format!("{}:{}", node.host, node.port)), slots });
+        primaries.push(Primary {
+            name: file_name(&node.name, &format!("{}:{}", node.host, node.port)),
+            slots,
+            is_author: false,
+        });
     }
     Ok(primaries)
 }
@@ -103,7 +109,11 @@ impl SlotMap {
         let (mut primaries, mut first, mut cursor) = (Vec::new(), 0u16, 0f32);
         for number in 1..=count {
             let last = if number == count { SLOTS - 1 } else { ((cursor + share - 1.0).round() as u16).min(SLOTS - 1) };
-            primaries.push(Primary { name: format!("slots-{first:05}-{last:05}"), slots: vec![first..=last] });
+            primaries.push(Primary {
+                name: format!("slots-{first:05}-{last:05}"),
+                slots: vec![first..=last],
+                is_author: false,
+            });
             (first, cursor) = (last + 1, cursor + share);
         }
         Self::of(primaries)

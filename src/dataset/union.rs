@@ -6,7 +6,7 @@ use std::ops::{ControlFlow, Range};
 use std::sync::{Arc, OnceLock};
 
 use super::Dataset;
-use super::part::Part;
+use super::part::{Part, PartEnd};
 use super::select::{Scope, Selector};
 use super::shards::Shard;
 use crate::aof::replay::mask::Mask;
@@ -92,7 +92,7 @@ impl Union {
     }
 
     /// Returns what the keys of the union lack, as far as the scans have come. It does not look for keys that two shards
-    /// have, because [`Self::find`] refuses those.
+    /// have; [`Self::doubled_keys`] does.
     pub(crate) fn gaps(&self) -> Result<Gaps> {
         let (mut ends, mut notes) = (Vec::new(), Gaps::default());
         for (part, snapshot) in self.dataset.parts.iter().zip(&self.parts) {
@@ -116,6 +116,13 @@ impl Union {
             gaps.note(Note::DifferingLibraries(differing));
         }
         Ok(gaps)
+    }
+
+    /// Returns a gap if two shards have the same key. This may read them all again, so call it once the scans have ended.
+    pub(crate) fn doubled_keys(&self) -> Result<Gaps> {
+        let end_of = |(part, snapshot): (&Part, &Arc<Snapshot>)| Some(part.end_in(&*snapshot.ending().ok()?));
+        let ends: Vec<Option<PartEnd>> = self.dataset.parts.iter().zip(&self.parts).map(end_of).collect();
+        self.dataset.doubled_keys(Scope::keys(&Selector::default()), &ends)
     }
 
     /// Whether a lookup may refuse a key that a listing shows, because two shards have it or its value is unknown.

@@ -401,7 +401,7 @@ impl Input {
 
     /// Returns the format and the aux fields at the start of the file. The fields make the format more precise than the
     /// header alone does.
-    pub(crate) fn preface(&self) -> Result<(Format, Fields)> {
+    pub fn preface(&self) -> Result<(Format, Fields)> {
         let mut walker = self.walker()?;
         let mut fields = Vec::new();
         // Stop quietly at damage, or after an absurd number of fields. The full walk deals with both later.

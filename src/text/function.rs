@@ -12,7 +12,7 @@ use crate::rdb::release::{FunctionApi, Release};
 use crate::rdb::{Error, Result, quoted};
 
 #[derive(Clone, Debug)]
-pub(crate) struct LoadedLibrary {
+pub struct LoadedLibrary {
     pub(crate) name: Vec<u8>,
     pub(crate) functions: Vec<Vec<u8>>,
 }
@@ -44,7 +44,7 @@ fn header(code: &[u8], api: FunctionApi) -> Option<(Vec<u8>, &[u8])> {
 
 /// Runs a library as `release` does when it loads a dump. The outcome is cached, because an edit of one library checks
 /// all the others, and because a library that overruns its time may leave a thread behind.
-pub(crate) fn load(code: &[u8], release: &'static Release) -> Result<LoadedLibrary> {
+pub fn load(code: &[u8], release: &'static Release) -> Result<LoadedLibrary> {
     const REMEMBERED: usize = 100_000;
     static OUTCOMES: Mutex<BTreeMap<[u8; 32], Result<LoadedLibrary>>> = Mutex::new(BTreeMap::new());
     let digest = Sha256::new().chain_update(format!("{release}\n")).chain_update(code).finalize().into();

@@ -1,7 +1,7 @@
 //! Values as people see them: names, scores, times, JSON and RESP. This layer knows nothing of files.
 
 pub(crate) mod entry;
-pub(crate) mod function;
+pub mod function;
 pub mod glob;
 pub mod json_in;
 pub mod json_out;

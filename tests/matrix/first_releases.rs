@@ -3,7 +3,8 @@
 use std::collections::BTreeSet;
 
 use rdbfs::aof::releases::lacks;
-use rdbfs::rdb::release::{Release as KnownRelease, Server as Target};
+use rdbfs::rdb::release::Release as KnownRelease;
+use rdbfs::rdb::server::Server as Target;
 
 use crate::RELEASES;
 use crate::grammar::{Generator, Oddity, Syntax, create_templates};

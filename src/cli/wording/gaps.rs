@@ -101,6 +101,7 @@ impl fmt::Display for Gap {
                 f,
                 "{name} is newer than the manifest, which does not list it, so it was not looked at; add it to the manifest"
             ),
+            Self::UnlistedBase(name) => write!(f, "the manifest lists no base, so {name} was not looked at; add it to the manifest"),
             Self::MissingIncrement(number) => write!(f, "the increment with the number {number} is missing, so any key may be wrong"),
             Self::LoneIncrement => f.write_str(
                 "this is only a part of an AOF, without its base, so any key may be wrong; give a directory with all its files",

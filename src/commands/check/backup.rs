@@ -88,6 +88,10 @@ impl CheckedBackup<'_> {
                 let first = (command.number > 0).then(|| format!("command {}", command.number));
                 self.obstacles.entry(LoadObstacle::Command(lacked)).or_insert(first);
             }
+            // A server without that db would run the command in the db that was selected before.
+            if let Some(why) = server.and_then(|server| server.lacks_db(command.db)) {
+                self.obstacles.entry(LoadObstacle::Db(why)).or_insert(None);
+            }
             Ok(ControlFlow::Continue(()))
         })?;
         // A salvage reads past these, but a server does not.

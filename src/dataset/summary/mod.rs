@@ -12,7 +12,7 @@ use super::select::{Scope, Selector};
 use super::union::Union;
 use super::walk::walk;
 use super::{Dataset, Makeup, makeup_of, side_by_side};
-use crate::gaps::{Gap, Gaps, WithGaps};
+use crate::gaps::{Gaps, WithGaps};
 use crate::index::keys::{KeyCounts, MarkerRole};
 use crate::index::saved::IndexDraft;
 use crate::index::{Answer, Snapshot, blocking};
@@ -186,9 +186,7 @@ impl Dataset {
         }
         let scope = Scope { has_records: true, ..Scope::keys(selector) };
         let mut gaps = self.gaps_in(scope, &ends)?;
-        if self.shards_share_slots(&ends) {
-            gaps.found.extend(self.gaps_between_files(scope)?.take(|gap| matches!(gap, Gap::DoubledKeys(_))));
-        }
+        gaps.merge(self.doubled_keys(scope, &ends)?);
         Ok(gaps.with(Summary::of_parts(self, summaries)))
     }
 }

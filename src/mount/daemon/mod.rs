@@ -269,6 +269,12 @@ fn announce_gaps(service: Arc<Service>, base: Arc<Union>) {
     for note in gaps.notes {
         service.warn(note.to_string());
     }
+    service.slow.clone().run(move || {
+        for gap in base.doubled_keys().unwrap_or_default().found {
+            service.info.gaps.lock().push(gap.to_string());
+            service.warn(gap.to_string());
+        }
+    });
 }
 
 fn after_scans(base: Arc<Union>, work: Box<dyn FnOnce() + Send>) {

@@ -92,7 +92,7 @@ const OTHER_TYPES: [(u8, Layout); 6] = [
 ];
 
 impl Layout {
-    pub(crate) fn byte(self) -> u8 {
+    pub fn byte(self) -> u8 {
         let redis = REDIS_TYPES.iter().map(|&(byte, layout, _)| (byte, layout));
         redis.chain(OTHER_TYPES).find(|(_, layout)| *layout == self).map_or(u8::MAX, |(byte, _)| byte)
     }

@@ -17,7 +17,7 @@ pub(crate) const MAX_COMMAND_FIELD_EXPIRY: i64 = (1 << 46) - 1;
 pub(crate) const MAX_STORED_FIELD_EXPIRY: i64 = (1 << 48) - 1;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Product {
+pub enum Product {
     Redis,
     Valkey,
 }
@@ -82,9 +82,9 @@ impl StreamQuirk {
 
 #[derive(Debug, PartialEq, Eq)]
 pub struct Release {
-    pub(crate) product: Product,
+    pub product: Product,
     /// The major and minor version.
-    pub(crate) line: (u32, u32),
+    pub line: (u32, u32),
     /// The version of the RDB format that the release writes.
     pub(crate) version: u16,
     /// The encoding versions that its JSON module loads.
@@ -173,7 +173,7 @@ pub(super) fn numbers(version: &str) -> Option<Vec<u32>> {
 }
 
 impl Release {
-    pub(crate) fn of_product(product: Product) -> impl DoubleEndedIterator<Item = &'static Self> {
+    pub fn of_product(product: Product) -> impl DoubleEndedIterator<Item = &'static Self> {
         RELEASES.iter().filter(move |release| release.product == product)
     }
 

@@ -10,8 +10,8 @@ use super::release::{DEFAULT_DATABASES, Product, Release, numbers};
 #[derive(Clone, Debug)]
 pub struct Server {
     name: String,
-    pub(crate) release: &'static Release,
-    pub(crate) format: Format,
+    pub release: &'static Release,
+    pub format: Format,
     /// The full version, such as `7.2.0`. It is `None` if the name covers releases whose listpacks differ.
     pub(crate) version: Option<String>,
     /// The server's `databases` setting.

@@ -5,7 +5,7 @@ use crate::rdb::formats::format::Format;
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Meta {
     /// The key's expiry, in Unix milliseconds.
-    pub(crate) expires: Option<i64>,
+    pub expires: Option<i64>,
     pub(crate) idle: Option<u64>,
     pub(crate) freq: Option<u8>,
     /// The prefixes of KeyDB, Dragonfly and Redis Enterprise, as they are stored.

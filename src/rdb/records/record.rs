@@ -27,9 +27,9 @@ pub struct KeyHead {
     pub db: u32,
     pub name: Vec<u8>,
     pub meta: Meta,
-    pub(crate) layout: Layout,
+    pub layout: Layout,
     /// Where the record starts, prefixes included.
-    pub(crate) start: u64,
+    pub start: u64,
     pub(crate) value_at: u64,
 }
 
@@ -87,7 +87,7 @@ pub struct Walker {
     pub(crate) reader: Reader,
     pub format: Format,
     /// The latest key.
-    pub(crate) key: KeyHead,
+    pub key: KeyHead,
     /// Where the latest record starts.
     pub start: u64,
     /// The CRC up to and including the EOF byte, once the walk is there.

@@ -11,7 +11,7 @@ impl Writer<'_> {
         self.raw(self.format.to_string().as_bytes())
     }
 
-    pub(crate) fn aux(&mut self, name: &[u8], value: &[u8]) -> Result<()> {
+    pub fn aux(&mut self, name: &[u8], value: &[u8]) -> Result<()> {
         self.byte(op::AUX)?;
         self.string(name)?;
         self.string(value)
@@ -23,7 +23,7 @@ impl Writer<'_> {
     }
 
     /// Writes the size hint of a db, unless the format is too old to have one.
-    pub(crate) fn resize_db(&mut self, keys: u64, expiring: u64) -> Result<()> {
+    pub fn resize_db(&mut self, keys: u64, expiring: u64) -> Result<()> {
         if self.format.version < 7 {
             return Ok(());
         }

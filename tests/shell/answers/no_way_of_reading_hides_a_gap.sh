@@ -22,3 +22,13 @@ exits 6 'are lost' rdbfs grep --salvage secret aof
 
 log_of 'FUNCTION NEWCOMMAND'
 exits 6 'the function libraries may be wrong' rdbfs info aof
+
+head -c 5000 a.rdb > cut.rdb
+exits 6 'is not verified' rdbfs get cut.rdb key:1
+
+log_of $'SELECT 20\nFLUSHDB'
+exits 6 'databases 21' rdbfs check --for redis-7.4 aof
+sed -i 1d aof/a.aof.manifest
+exits 6 'the manifest lists no base' rdbfs ls aof
+rm aof/*.manifest aof/*.incr.aof
+exits 5 'no manifest' rdbfs ls aof

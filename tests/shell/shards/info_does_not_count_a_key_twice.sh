@@ -10,3 +10,7 @@ says 3000 rdbfs info proxy
 cp proxy/b.rdb proxy/b-replica.rdb
 rdbfs index proxy 2> /dev/null
 exits 6 'are backups of the same data' rdbfs mount proxy m
+rm proxy/b-replica.rdb
+numbered_dump proxy/b.rdb 1500 3000
+rdbfs mount proxy m
+eventually '[[ $(fact gaps) == *db0/key:1500* ]]'
