@@ -24,19 +24,11 @@ pub(crate) fn printing<T>(
     let mut out = stdout(has_names)?;
     let _watch = InputProgress::unless_printing("reading", dataset.inputs());
     let result = job(&mut out);
-    let flushed = flush(&mut out);
-    let value = result.map_err(|error| with_known_gaps(Failure::reading(path, error), &[dataset], selector))?;
-    flushed?;
+    let flushed = out.flush().map_err(Failure::from);
+    let printed = result.map_err(|error| Failure::reading(path, error)).and_then(|value| flushed.and(Ok(value)));
+    let value = printed.map_err(|failure| with_known_gaps(failure, &[dataset], selector))?;
     hint_at_patterns(selector);
     Ok(value)
-}
-
-/// Flushes a finished answer. If the reader has gone, the answer's gaps and exit code still have to be reported.
-pub(crate) fn flush(out: &mut impl Write) -> Result<()> {
-    match out.flush().map_err(Failure::from) {
-        Err(closed_pipe) if closed_pipe.code == code::DONE => Ok(()),
-        flushed => flushed,
-    }
 }
 
 /// If a closed pipe has ended a job, reports the gaps that were known at its start, since they affect what was printed.

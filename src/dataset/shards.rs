@@ -143,7 +143,7 @@ impl ShardListing {
         let start = if name.ends_with(".rdbfs-index") { Ok(Vec::new()) } else { unpacked_start(file) };
         let (is_dump, unreadable) = match start {
             Ok(start) if starts_dump(&start) => (true, None),
-            Ok(start) => (false, why_unreadable(&name, &start, named)),
+            Ok(start) => (false, why_unreadable(&name, &start)),
             Err(error) => (false, Some(error)),
         };
         if !is_dump && unreadable.is_none() {
@@ -163,12 +163,10 @@ impl ShardListing {
 }
 
 /// Returns an error if a file that does not start as a dump may still hold a shard, as an archive or `a.rdb.gpg` may.
-fn why_unreadable(name: &str, start: &[u8], named: &[String]) -> Option<Error> {
+fn why_unreadable(name: &str, start: &[u8]) -> Option<Error> {
     if name.contains(".log") || name.contains(".conf") || name.ends_with(".rdbfs-index") {
         return None;
     }
-    // A file such as `a.rdb.sha256` describes the shard beside it.
-    let stands_for_dump = name.contains(".rdb.") && !named.iter().any(|shard| name.starts_with(shard));
-    sniff::by_content(start)
-        .or(stands_for_dump.then(|| Error::unfit("it is named like a dump, but does not start as one")))
+    let is_encrypted = [".gpg", ".pgp", ".age", ".enc"].iter().any(|ending| name.ends_with(ending));
+    sniff::by_content(start).or(is_encrypted.then(|| Error::unfit("it is encrypted")))
 }

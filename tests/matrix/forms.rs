@@ -120,7 +120,7 @@ fn faults(release: &Release, sandbox: &Sandbox, log: &str, cases: &[Case], expec
             || (line.contains("passed over") && !REFUSED_ON_LOAD.iter().any(|why| line.contains(why)))
     };
     let mut faults: Vec<String> = said.lines().filter(is_fault).map(String::from).collect();
-    let listed = sandbox.sh(&format!("rdbfs ls -l {log} 2> /dev/null"));
+    let listed = sandbox.sh(&format!("rdbfs ls -l {log} 2> /dev/null || test $? = 6"));
     let unknown: BTreeSet<&str> =
         listed.lines().filter_map(|line| line.strip_prefix("unknown")?.rsplit('/').next()).collect();
     let mut ours = comparable(release.load(&sandbox.path("out.rdb")).data(), cases);

@@ -236,7 +236,7 @@ fn every_dump_converts_for_every_server() {
             // Whatever differs must have been listed as lost.
             let is_listed = |key: &(i64, String)| losses.contains(&format!("db{}/{}\n", key.0, key.1));
             expected.retain(|key, value| {
-                (value.kind != "module" || keeps_modules) && !(is_listed(key) && !converted.contains_key(key))
+                (value.kind != "module" || keeps_modules) && (!is_listed(key) || converted.contains_key(key))
             });
             for (key, value) in expected.iter_mut().chain(&mut converted) {
                 value.elements.iter_mut().filter(|_| is_listed(key)).for_each(|element| element.2 = None);

@@ -164,11 +164,14 @@ impl Round {
         let (log, name) = (self.log(), &self.release.name);
         let context = format!("{name}, seed {}, {flags}", self.seed);
         let said = self.sandbox.sh(&format!("rdbfs convert {flags} {log} --to {name} --lossy --force -o out.rdb 2>&1"));
-        for line in said.lines().filter(|line| line.contains("warning") || line.contains("cannot hold")) {
-            let is_harmless = line.contains("more key") || line.contains("cached scripts");
+        for line in
+            said.lines().filter(|line| ["warning", "cannot hold", "is unknown"].iter().any(|it| line.contains(it)))
+        {
+            // The unknown keys follow their heading, each with its cause.
+            let is_harmless = line.contains("which leaves") || line.contains("cached scripts");
             assert!(is_harmless || UNDETERMINED.iter().any(|why| line.contains(why)), "{context}: {line}");
         }
-        let listed = self.sandbox.sh(&format!("rdbfs ls -l {flags} {log} 2> /dev/null"));
+        let listed = self.sandbox.sh(&format!("rdbfs ls -l {flags} {log} 2> /dev/null || test $? = 6"));
         let unknown: BTreeSet<&str> =
             listed.lines().filter_map(|line| line.strip_prefix("unknown")?.rsplit(' ').next()).collect();
         let mut expected = expected.clone();

@@ -1,5 +1,6 @@
 //! `rdbfs diff`.
 
+use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
@@ -7,7 +8,7 @@ use clap::builder::NonEmptyStringValueParser;
 
 use crate::cli::conclude::conclude;
 use crate::cli::input::{self, ReadArguments};
-use crate::cli::reading::{flush, hint_at_patterns, matched, with_known_gaps};
+use crate::cli::reading::{hint_at_patterns, matched, with_known_gaps};
 use crate::cli::selectors::SelectArguments;
 use crate::cli::terminal::{InputProgress, stdout, warn_of_all};
 use crate::commands::diff::{self, Side};
@@ -66,14 +67,14 @@ pub(crate) fn run(arguments: &Arguments) -> Result<()> {
         InputProgress::unless_printing("comparing", [first_dataset.inputs(), second_dataset.inputs()].concat());
     let datasets = [&first_dataset, &second_dataset];
     let compared = diff::run(datasets, [first, second], &selector, &options, &mut out);
-    let flushed = flush(&mut out);
-    let compared = compared.map_err(|diff::DiffError { side, error }| {
-        let mut failure = Failure::reading(if matches!(side, Side::First) { first } else { second }, error);
-        // A pipe can only have closed while a difference was being written, so the dumps differ.
-        failure.code = failure.code.max(code::NO_MATCH);
-        with_known_gaps(failure, &datasets, &selector)
-    })?;
-    flushed?;
+    let flushed = out.flush().map_err(|error| diff::DiffError { side: Side::First, error: error.into() });
+    let compared =
+        compared.and_then(|compared| flushed.and(Ok(compared))).map_err(|diff::DiffError { side, error }| {
+            let mut failure = Failure::reading(if matches!(side, Side::First) { first } else { second }, error);
+            // A pipe can only have closed while a difference was being written, so the dumps differ.
+            failure.code = failure.code.max(code::NO_MATCH);
+            with_known_gaps(failure, &datasets, &selector)
+        })?;
     conclude(compared, |diff::Compared { differences, warnings }, _| {
         warn_of_all(&warnings);
         hint_at_patterns(&selector);

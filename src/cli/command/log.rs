@@ -1,7 +1,7 @@
 //! `rdbfs log`.
 
 use std::ffi::OsString;
-use std::io::IsTerminal;
+use std::io::{IsTerminal, Write};
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
@@ -10,7 +10,7 @@ use clap::Args;
 use crate::aof::{self, Commands};
 use crate::cli::conclude::conclude;
 use crate::cli::input::{self, ReadArguments};
-use crate::cli::reading::{flush, hint_at_patterns};
+use crate::cli::reading::hint_at_patterns;
 use crate::cli::selectors::db_number;
 use crate::cli::terminal::{stdout, tell};
 use crate::commands::log::{self, LineFormat};
@@ -81,7 +81,7 @@ pub(crate) fn run(arguments: &Arguments) -> Result<()> {
         &log::LogOptions { selector, destructive, replay: &options.replay, form, means_part: arguments.partial },
         &mut out,
     );
-    let flushed = flush(&mut out);
+    let flushed = out.flush();
     let count = listed.map_err(|error| Failure::reading(path, error))?;
     flushed?;
     conclude(count, |count, gaps| {

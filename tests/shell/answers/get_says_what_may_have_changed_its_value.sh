@@ -7,7 +7,7 @@ says "$(cat warning)" rdbfs get - "$path" < <(cat dump.rdb)
 says AOF rdbfs diff dump.rdb dump.rdb
 
 head -c -3 "$PROJECT/docs/sample.rdb" > cut.rdb
-says 'not verified' rdbfs get cut.rdb greeting
+exits 6 'not verified' rdbfs get cut.rdb greeting
 also_said 'Hello, world'
 
 use_dump redis-6.2-preamble.aof
