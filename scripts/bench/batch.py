@@ -23,7 +23,8 @@ def commands() -> None:
         path = dump(name)
         rows: list[tuple[str, Trial, float]] = [
             ("`check`", command("rdbfs", "check", "--no-index", path), 1 / 4),
-            ("`grep -F`", command("sh", "-c", 'rdbfs grep --no-index -F ada@example.org "$1"; test $? = 1', "sh", path), 1 / 3),
+            # The string in `huge` is too large to decode, so that search ends as incomplete.
+            ("`grep -F`", command("sh", "-c", 'rdbfs grep --no-index -F ada@example.org "$1"; test $? = 1 -o $? = 6', "sh", path), 1 / 3),
             ("`grep --no-decode -F`", command("sh", "-c", 'rdbfs grep --no-index --no-decode -F ada@example.org "$1"; test $? = 1', "sh", path), 1 / 3),
             ("`report`", command("rdbfs", "report", "--no-index", path), 1),
             ("`export` as JSONL", command("rdbfs", "export", "--no-index", path), 1 / 2),
