@@ -131,10 +131,14 @@ impl<'a> GeoSearch<'a> {
         };
         let mut found = Vec::new();
         for cell in shape.cells(centre) {
-            for scored in zset.by_score(Included(cell.start), Excluded(cell.end)) {
+            let ranks = zset.ranks_of_scores(Included(cell.start), Excluded(cell.end));
+            for scored in zset.by_rank(ranks) {
                 let point = Coordinates::of_score(scored.score);
                 if shape.contains(centre, point) {
                     found.push((centre.distance(point), scored.clone()));
+                    if self.takes_any && self.count == Some(found.len()) {
+                        return Ok(found);
+                    }
                 }
             }
         }
@@ -146,11 +150,9 @@ impl<'a> GeoSearch<'a> {
         let Some(zset) = keys.read::<Zset>(self.source)? else { return keys.remove(target) };
         let mut found = self.matches(zset)?;
         if let Some(count) = self.count.filter(|count| (1..found.len()).contains(count)) {
-            if !self.takes_any {
-                found.sort_by(|a, b| if self.is_farthest_first { b.0.total_cmp(&a.0) } else { a.0.total_cmp(&b.0) });
-                if found[count - 1].0 == found[count].0 {
-                    return Err(CommandError::Unknown("has to choose among places that are equally far"));
-                }
+            found.sort_by(|a, b| if self.is_farthest_first { b.0.total_cmp(&a.0) } else { a.0.total_cmp(&b.0) });
+            if found[count - 1].0 == found[count].0 {
+                return Err(CommandError::Unknown("has to choose among places that are equally far"));
             }
             found.truncate(count);
         }

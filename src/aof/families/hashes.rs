@@ -40,6 +40,14 @@ pub(crate) struct HashField {
 pub(crate) struct Hash(pub(crate) IndexMap<Bytes, HashField, RandomState>);
 
 impl Hash {
+    fn remove(&mut self, name: &[u8]) {
+        if self.0.len() <= ORDERED {
+            self.0.shift_remove(name);
+        } else {
+            self.0.swap_remove(name);
+        }
+    }
+
     fn put(&mut self, name: &[u8], value: &[u8], expiry: ExpiryChange) {
         match self.0.get_mut(name) {
             Some(field) => *field = HashField { value: value.into(), expires: expiry.apply(field.expires) },
@@ -95,7 +103,7 @@ fn without_expired<'k, 'n>(
     if context.clock == Clock::Logged {
         for name in names {
             if hash.0.get(name).is_some_and(|field| context.is_surely_past(field.expires)) {
-                hash.0.shift_remove(name);
+                hash.remove(name);
             }
         }
     }
@@ -152,13 +160,9 @@ fn increase(keys: &mut Keyspace<'_>, args: Args<'_>) -> CommandResult {
 }
 
 fn remove(keys: &mut Keyspace<'_>, key: &[u8], names: &[&[u8]]) -> CommandResult {
-    let Some(Hash(fields)) = keys.edit(key)? else { return Ok(()) };
+    let Some(hash) = keys.edit::<Hash>(key)? else { return Ok(()) };
     for name in names {
-        if fields.len() <= ORDERED {
-            fields.shift_remove(*name);
-        } else {
-            fields.swap_remove(*name);
-        }
+        hash.remove(name);
     }
     Ok(())
 }

@@ -12,6 +12,7 @@ mod hyperloglog;
 mod keys;
 pub(crate) mod lists;
 pub(crate) mod opaque;
+mod ranked;
 pub(crate) mod sets;
 mod sort;
 mod sorted_sets;

@@ -1,16 +1,19 @@
 //! `SORT` with `STORE`. When it stores its result, a server compares strings as bytes, whatever its locale is.
 
 use std::cmp::Ordering;
+use std::ops::Range;
 
 use super::hashes::Hash;
 use super::lists::List;
 use super::sets::Set;
+use super::sorted_sets::limited;
 use super::zset::Zset;
 use crate::aof::args::{Args, CommandError, CommandResult, UNKNOWN_ARGUMENTS};
 use crate::aof::c_text::{before_zero, lenient_double};
 use crate::aof::effect::{CommandSpec, KeyPositions, Uses};
 use crate::aof::keyspace::Keyspace;
 use crate::aof::value::Bytes;
+use crate::aof::value::DecodedCollection;
 use crate::rdb::Kind;
 use crate::rdb::element::score_order;
 
@@ -113,11 +116,24 @@ impl<'a> Sort<'a> {
                 keys.read::<Set>(self.source)?.iter().flat_map(|set| &set.0).cloned().collect()
             }
             Some(Kind::Zset) => {
-                let scored = keys.read::<Zset>(self.source)?.into_iter().flat_map(Zset::in_order);
-                scored.map(|scored| Bytes::from(&*scored.member)).collect()
+                let Some(zset) = keys.read::<Zset>(self.source)? else { return Ok(Vec::new()) };
+                let ranks = self.take_needed(zset.count());
+                zset.by_rank(ranks).map(|scored| Bytes::from(&*scored.member)).collect()
             }
-            _ => keys.read::<List>(self.source)?.iter().flat_map(|list| &list.0).cloned().collect(),
+            _ => {
+                let Some(List(items)) = keys.read(self.source)? else { return Ok(Vec::new()) };
+                items.range(self.take_needed(items.len())).cloned().collect()
+            }
         })
+    }
+
+    /// Returns the places of the elements that the result depends on. If they keep their order, this applies `LIMIT`.
+    fn take_needed(&mut self, len: usize) -> Range<usize> {
+        if !self.keeps_order {
+            return 0..len;
+        }
+        let (offset, count) = (std::mem::take(&mut self.offset), self.count.take().unwrap_or(usize::MAX));
+        limited(0..len, offset..offset.saturating_add(count), self.is_descending)
     }
 
     fn weight(&self, keys: &mut Keyspace<'_>, element: &[u8]) -> CommandResult<Weight> {
@@ -142,12 +158,7 @@ impl<'a> Sort<'a> {
 
     /// Fails if the result depends on the order of elements whose `ALPHA` weights are equal. A server leaves those in
     /// whatever order its sorting routine produces.
-    fn check_ties(
-        &self,
-        keys: &mut Keyspace<'_>,
-        elements: &[WeightedElement],
-        taken: &std::ops::Range<usize>,
-    ) -> CommandResult {
+    fn check_ties(&self, keys: &mut Keyspace<'_>, elements: &[WeightedElement], taken: &Range<usize>) -> CommandResult {
         let mut start = 0;
         for tied in elements.chunk_by(|a, b| a.order(b).is_eq()) {
             if tied.len() > 1 && start < taken.end && taken.start < start + tied.len() {

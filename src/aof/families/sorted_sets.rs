@@ -1,9 +1,10 @@
 //! Sorted sets.
 
 use std::ops::Bound::{self, Excluded, Included, Unbounded};
+use std::ops::Range;
 
 use super::sets::Set;
-use super::zset::{MemberRange, ScoredMember, Zset};
+use super::zset::{ScoredMember, Zset};
 use crate::aof::args::{Args, CommandError, CommandResult, UNKNOWN_ARGUMENTS, double, integer, places};
 use crate::aof::c_text::lenient_double;
 use crate::aof::effect::{CommandSpec, KeyPositions, Uses};
@@ -97,7 +98,8 @@ fn remove(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> CommandResult {
     Ok(())
 }
 
-fn remove_all(zset: &mut Zset, members: Vec<ScoredMember>) {
+fn remove_ranks(zset: &mut Zset, ranks: Range<usize>) {
+    let members: Vec<ScoredMember> = zset.by_rank(ranks).cloned().collect();
     for scored in members {
         zset.take(&scored.member);
     }
@@ -107,8 +109,7 @@ fn pop(keys: &mut Keyspace<'_>, mut args: Args<'_>, from_top: bool) -> CommandRe
     let Some(zset) = keys.edit::<Zset>(args.word()?)? else { return Ok(()) };
     let len = zset.count();
     let count = if args.is_empty() { 1 } else { args.count()? }.min(len);
-    let popped = zset.by_rank(if from_top { len - count..len } else { 0..count });
-    remove_all(zset, popped);
+    remove_ranks(zset, if from_top { len - count..len } else { 0..count });
     args.end()
 }
 
@@ -138,26 +139,30 @@ fn member_bound(word: &[u8], open: u8) -> CommandResult<Option<Bound<&[u8]>>> {
     }
 }
 
-/// Returns the members between two bounds, which are scores for [`RangeKind::Score`] and member names otherwise.
-fn within<'a>(zset: &'a mut Zset, by: RangeKind, low: &'a [u8], high: &'a [u8]) -> CommandResult<MemberRange<'a>> {
-    if by == RangeKind::Score {
-        return Ok(zset.by_score(score_bound(low)?, score_bound(high)?));
-    }
-    match (member_bound(low, b'-')?, member_bound(high, b'+')?) {
-        (Some(low), Some(high)) => zset.by_member(low, high),
-        _ => Ok(Box::new(std::iter::empty())),
+/// Returns the ranks of the members between two bounds.
+fn ranks_within(zset: &mut Zset, by: RangeKind, low: &[u8], high: &[u8]) -> CommandResult<Range<usize>> {
+    match by {
+        RangeKind::Rank => Ok(places(integer(low)?, integer(high)?, zset.count())),
+        RangeKind::Score => Ok(zset.ranks_of_scores(score_bound(low)?, score_bound(high)?)),
+        RangeKind::Member => match (member_bound(low, b'-')?, member_bound(high, b'+')?) {
+            (Some(low), Some(high)) => zset.ranks_of_members(low, high),
+            _ => Ok(0..0),
+        },
     }
 }
 
 fn remove_range(keys: &mut Keyspace<'_>, args: Args<'_>, by: RangeKind) -> CommandResult {
     let [name, low, high] = args.exactly()?;
     let Some(zset) = keys.edit::<Zset>(name)? else { return Ok(()) };
-    let members = match by {
-        RangeKind::Rank => zset.by_rank(places(integer(low)?, integer(high)?, zset.count())),
-        _ => within(zset, by, low, high)?.cloned().collect(),
-    };
-    remove_all(zset, members);
+    let ranks = ranks_within(zset, by, low, high)?;
+    remove_ranks(zset, ranks);
     Ok(())
+}
+
+/// Returns the part `taken` of a range of ranks. It counts from the highest of them if `is_reversed`.
+pub(super) fn limited(ranks: Range<usize>, taken: Range<usize>, is_reversed: bool) -> Range<usize> {
+    let (first, end) = (taken.start.min(ranks.len()), taken.end.min(ranks.len()));
+    if is_reversed { ranks.end - end..ranks.end - first } else { ranks.start + first..ranks.start + end }
 }
 
 fn store_range(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> CommandResult {
@@ -175,15 +180,13 @@ fn store_range(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> CommandResult {
         }
     }
     let Some(zset) = keys.read::<Zset>(source)? else { return keys.remove(target) };
-    let result: Zset = match (by, is_reversed) {
-        (RangeKind::Rank, _) => {
-            let len = zset.count();
-            let ranks = places(integer(start)?, integer(stop)?, len);
-            zset.by_rank(if is_reversed { len - ranks.end..len - ranks.start } else { ranks }).into_iter().collect()
-        }
-        (_, false) => within(zset, by, start, stop)?.skip(offset).take(count).cloned().collect(),
-        (_, true) => within(zset, by, stop, start)?.rev().skip(offset).take(count).cloned().collect(),
+    let ranks = match (by, is_reversed) {
+        (RangeKind::Rank, false) => ranks_within(zset, by, start, stop)?,
+        (RangeKind::Rank, true) => limited(0..zset.count(), ranks_within(zset, by, start, stop)?, true),
+        (_, false) => limited(ranks_within(zset, by, start, stop)?, offset..offset.saturating_add(count), false),
+        (_, true) => limited(ranks_within(zset, by, stop, start)?, offset..offset.saturating_add(count), true),
     };
+    let result: Zset = zset.by_rank(ranks).cloned().collect();
     keys.store(target, result)
 }
 

@@ -1,13 +1,13 @@
 //! The value of a sorted set, and ranges of it.
 
 use std::cmp::Ordering;
-use std::collections::BTreeSet;
 use std::ops::Bound::{self, Excluded, Included, Unbounded};
 use std::ops::Range;
 use std::rc::Rc;
 
 use foldhash::HashMap;
 
+use super::ranked::Ranked;
 use crate::aof::args::{CommandError, CommandResult};
 use crate::aof::value::DecodedCollection;
 use crate::rdb::element::{Visit, score_order};
@@ -43,13 +43,37 @@ impl Eq for ScoredMember {}
 pub(crate) struct Zset {
     scores: HashMap<Rc<[u8]>, f64>,
     /// The members sorted by score and name. This is built when a command first needs it.
-    order: Option<BTreeSet<ScoredMember>>,
+    order: Option<Ranked<ScoredMember>>,
+    /// The number of neighbours in `order` whose names are out of order. It is kept from the first `BYLEX` range on.
+    inversions: Option<usize>,
 }
 
-pub(crate) type MemberRange<'a> = Box<dyn DoubleEndedIterator<Item = &'a ScoredMember> + 'a>;
+/// Returns the number of inversions that a member adds to an order that does not have it.
+fn inversions_by(order: &Ranked<ScoredMember>, scored: &ScoredMember) -> usize {
+    let inversions = |first: Option<&ScoredMember>, second: Option<&ScoredMember>| {
+        usize::from(first.zip(second).is_some_and(|(first, second)| first.member > second.member))
+    };
+    let [before, after] = order.around(scored);
+    inversions(before, Some(scored)) + inversions(Some(scored), after) - inversions(before, after)
+}
 
-fn nothing<'a>() -> MemberRange<'a> {
-    Box::new(std::iter::empty())
+/// Returns the ranks of the members whose `key` lies between two bounds. The keys must ascend with the ranks.
+fn ranks_between<K: PartialOrd + ?Sized>(
+    order: &Ranked<ScoredMember>,
+    key: fn(&ScoredMember) -> &K,
+    [low, high]: [Bound<&K>; 2],
+) -> Range<usize> {
+    let start = match low {
+        Included(low) => order.rank_after(|scored| key(scored) < low),
+        Excluded(low) => order.rank_after(|scored| key(scored) <= low),
+        Unbounded => 0,
+    };
+    let end = match high {
+        Included(high) => order.rank_after(|scored| key(scored) <= high),
+        Excluded(high) => order.rank_after(|scored| key(scored) < high),
+        Unbounded => order.len(),
+    };
+    start..end.max(start)
 }
 
 impl Zset {
@@ -65,7 +89,9 @@ impl Zset {
     pub(crate) fn put(&mut self, member: &[u8], score: f64) {
         let member = self.take(member).unwrap_or_else(|| member.into());
         if let Some(order) = &mut self.order {
-            order.insert(ScoredMember { score, member: member.clone() });
+            let scored = ScoredMember { score, member: member.clone() };
+            self.inversions = self.inversions.map(|count| count + inversions_by(order, &scored));
+            order.insert(scored);
         }
         self.scores.insert(member, score);
     }
@@ -75,80 +101,43 @@ impl Zset {
         let scored = ScoredMember { score, member };
         if let Some(order) = &mut self.order {
             order.remove(&scored);
+            self.inversions = self.inversions.map(|count| count - inversions_by(order, &scored));
         }
         Some(scored.member)
     }
 
-    pub(crate) fn in_order(&mut self) -> &BTreeSet<ScoredMember> {
+    fn order(&mut self) -> &Ranked<ScoredMember> {
         let scored = |(member, score): (&Rc<[u8]>, &f64)| ScoredMember { score: *score, member: member.clone() };
-        self.order.get_or_insert_with(|| self.scores.iter().map(scored).collect())
+        self.order.get_or_insert_with(|| Ranked::of(self.scores.iter().map(scored).collect()))
     }
 
-    /// Returns the members in a range of ranks, in no particular order. It walks to them from the nearer end of the
-    /// set.
-    pub(crate) fn by_rank(&mut self, ranks: Range<usize>) -> Vec<ScoredMember> {
-        let order = self.in_order();
-        let after = order.len() - ranks.end;
-        if ranks.is_empty() {
-            Vec::new()
-        } else if ranks.start <= after {
-            order.iter().skip(ranks.start).take(ranks.len()).cloned().collect()
-        } else {
-            order.iter().rev().skip(after).take(ranks.len()).cloned().collect()
+    /// Returns the members in a range of ranks, from the lowest score up.
+    pub(crate) fn by_rank(&mut self, ranks: Range<usize>) -> impl Iterator<Item = &ScoredMember> {
+        self.order().range(ranks)
+    }
+
+    pub(crate) fn ranks_of_scores(&mut self, low: Bound<f64>, high: Bound<f64>) -> Range<usize> {
+        ranks_between(self.order(), |scored| &scored.score, [low.as_ref(), high.as_ref()])
+    }
+
+    /// Returns the ranks of a `BYLEX` range, which is meant for sets whose members all have the same score. If the scores
+    /// put the members out of name order, a server's answer depends on its encoding and on chance, so it is unknown.
+    pub(crate) fn ranks_of_members(&mut self, low: Bound<&[u8]>, high: Bound<&[u8]>) -> CommandResult<Range<usize>> {
+        if self.inversions.is_none() {
+            let (len, order) = (self.count(), self.order());
+            let neighbours = order.range(0..len).zip(order.range(1..len));
+            self.inversions = Some(neighbours.filter(|(first, second)| first.member > second.member).count());
         }
-    }
-
-    fn between(&mut self, low: Bound<ScoredMember>, high: Bound<ScoredMember>) -> MemberRange<'_> {
-        match (&low, &high) {
-            (Included(low), Included(high)) if low > high => nothing(),
-            (Excluded(low), Included(high) | Excluded(high)) | (Included(low), Excluded(high)) if low >= high => {
-                nothing()
-            }
-            _ => Box::new(self.in_order().range((low, high))),
-        }
-    }
-
-    pub(crate) fn by_score(&mut self, low: Bound<f64>, high: Bound<f64>) -> MemberRange<'_> {
-        let first_with = |score: f64| ScoredMember { score, member: Rc::default() };
-        let low = match low {
-            Excluded(f64::INFINITY) => return nothing(),
-            Excluded(score) => Included(first_with(score.next_up())),
-            other => other.map(first_with),
-        };
-        let high = match high {
-            Included(f64::INFINITY) => Unbounded,
-            Included(score) => Excluded(first_with(score.next_up())),
-            other => other.map(first_with),
-        };
-        self.between(low, high)
-    }
-
-    /// Returns a `BYLEX` range, which is meant for sets whose members all have the same score. If the scores put the
-    /// members out of name order, a server's answer depends on its encoding and on chance, so the result is unknown.
-    pub(crate) fn by_member<'a>(
-        &'a mut self,
-        low: Bound<&'a [u8]>,
-        high: Bound<&'a [u8]>,
-    ) -> CommandResult<MemberRange<'a>> {
-        let order = self.in_order();
-        let (Some(first), Some(last)) = (order.first(), order.last()) else { return Ok(nothing()) };
-        if first.score == last.score {
-            let score = first.score;
-            let scored = |member: &[u8]| ScoredMember { score, member: member.into() };
-            return Ok(self.between(low.map(scored), high.map(scored)));
-        }
-        if (low, high) != (Unbounded, Unbounded) && !order.iter().is_sorted_by_key(|scored| &scored.member) {
+        if (low, high) != (Unbounded, Unbounded) && self.inversions != Some(0) {
             return Err(CommandError::Unknown("takes a range by name of members whose scores differ"));
         }
-        let is_within =
-            move |scored: &&'a ScoredMember| std::ops::RangeBounds::<[u8]>::contains(&(low, high), &*scored.member);
-        Ok(Box::new(self.in_order().iter().filter(is_within)))
+        Ok(ranks_between(self.order(), |scored| &*scored.member, [low, high]))
     }
 }
 
 impl FromIterator<ScoredMember> for Zset {
     fn from_iter<I: IntoIterator<Item = ScoredMember>>(members: I) -> Self {
-        Self { scores: members.into_iter().map(|scored| (scored.member, scored.score)).collect(), order: None }
+        Self { scores: members.into_iter().map(|scored| (scored.member, scored.score)).collect(), ..Self::default() }
     }
 }
 

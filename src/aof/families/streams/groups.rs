@@ -2,7 +2,8 @@
 
 use std::rc::Rc;
 
-use super::value::{ConsumerTimes, DecodedGroup, DecodedStream, Delivery, Owner};
+use super::pending::{Delivery, Owner};
+use super::value::{ConsumerTimes, DecodedGroup, DecodedStream};
 use super::{PendingPolicy, counters, edit, edit_or_new, ids};
 use crate::aof::args::{Args, CommandError, CommandResult, UNKNOWN_ARGUMENTS, stream_id};
 use crate::aof::c_text::before_zero;
@@ -79,14 +80,8 @@ fn manage(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> CommandResult {
         (b"CREATECONSUMER", [consumer]) => drop(groups.get_mut(name).ok_or(NO_GROUP)?.consumer(consumer, time)),
         (b"DELCONSUMER", [consumer]) => {
             let group = groups.get_mut(name).ok_or(NO_GROUP)?;
-            // Each pending entry shares the `Rc` of its owner's name, so the count shows without a search whether the
-            // consumer has any.
-            if let Some((name, _)) = group.consumers.remove_entry(*consumer)
-                && Rc::strong_count(&name) > 1
-            {
-                group
-                    .pending
-                    .retain(|_, delivery| !matches!(&delivery.owner, Owner::Consumer(owner) if *owner == name));
+            if let Some((name, _)) = group.consumers.remove_entry(*consumer) {
+                group.pending.remove_all_of(name);
             }
         }
         _ => return Err(UNKNOWN_ARGUMENTS),
@@ -115,14 +110,14 @@ fn claim(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> CommandResult {
     group.last_id = last_id.max(group.last_id);
     // Before Redis 7, a deleted entry stays pending, and a consumer is created only when it gets an entry.
     let is_old_server = *level < 2;
-    let is_claimed = match (entries.contains_key(&id), group.pending.contains_key(&id)) {
+    let is_claimed = match (entries.contains_key(&id), group.pending.get(id).is_some()) {
         (true, is_pending) => is_pending || is_forced,
         (false, is_pending) => is_pending && is_old_server,
     };
     if !is_claimed {
         if !is_old_server {
             group.consumer(consumer, time);
-            group.pending.remove(&id);
+            group.pending.remove(id);
         }
         return Ok(());
     }
@@ -139,7 +134,7 @@ fn acknowledge(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> CommandResult {
     let (key, name) = (args.word()?, args.word()?);
     let Some(group) = edit(keys, key)?.and_then(|stream| stream.groups.get_mut(name)) else { return Ok(()) };
     for id in ids(args.rest()?)? {
-        group.pending.remove(&id);
+        group.pending.remove(id);
     }
     Ok(())
 }
@@ -149,7 +144,7 @@ fn acknowledge_and_remove(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> Comman
     let (policy, ids) = PendingPolicy::take_with_ids(args)?;
     let Some(stream) = edit(keys, key)? else { return Ok(()) };
     for id in ids {
-        if stream.groups.get_mut(name).is_some_and(|group| group.pending.remove(&id).is_some()) {
+        if stream.groups.get_mut(name).is_some_and(|group| group.pending.remove(id)) {
             policy.remove(stream, id);
         }
     }
@@ -176,7 +171,7 @@ fn release(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> CommandResult {
     let DecodedStream { entries, groups, .. } = edit(keys, key)?.ok_or(NO_KEY)?;
     let group = groups.get_mut(name).ok_or(NO_GROUP)?;
     for id in listed {
-        let old_count = match group.pending.get(&id) {
+        let old_count = match group.pending.get(id) {
             Some(delivery) => delivery.count,
             None if is_forced && entries.contains_key(&id) => 0,
             None => continue,

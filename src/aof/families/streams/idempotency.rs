@@ -1,13 +1,10 @@
-//! What a stream remembers about its producers, so that `XADD … IDMP` can recognise a message that is sent twice.
+//! The commands by which a stream recognises a message that is sent twice, beside `XADD … IDMP`.
 
 use xxhash_rust::xxh3::Xxh3;
 
 use super::edit;
-use super::value::DecodedStream;
 use crate::aof::args::{Args, CommandResult, UNKNOWN_ARGUMENTS, stream_id};
 use crate::aof::keyspace::{Keyspace, NO_KEY};
-use crate::rdb::StreamId;
-use crate::rdb::stream::Producer;
 
 /// Computes the idempotent ID that `IDMPAUTO` gives a message. It does not depend on the order of the fields.
 pub(crate) fn digest(fields: &[[&[u8]; 2]]) -> Vec<u8> {
@@ -25,29 +22,12 @@ pub(crate) fn digest(fields: &[[&[u8]; 2]]) -> Vec<u8> {
     halves.into_iter().flat_map(u64::to_le_bytes).collect()
 }
 
-/// Records a producer's message. An earlier record with the same idempotent ID is replaced: the server accepted the
-/// message, so that record must have expired, which a server does not log.
-pub(crate) fn note(stream: &mut DecodedStream, producer: &[u8], message: Vec<u8>, id: StreamId) {
-    let idmp = stream.idmp.get_or_insert_default();
-    let at = idmp.producers.binary_search_by(|known| known.name[..].cmp(producer)).unwrap_or_else(|at| {
-        idmp.producers.insert(at, Producer { name: producer.into(), ids: Vec::new() });
-        at
-    });
-    let ids = &mut idmp.producers[at].ids;
-    ids.retain(|(known, _)| *known != message);
-    ids.push((message, id));
-    if ids.len() as u64 > idmp.max_size {
-        ids.remove(0);
-    }
-    idmp.added = idmp.added.saturating_add(1);
-}
-
 pub(crate) fn record(keys: &mut Keyspace<'_>, args: Args<'_>) -> CommandResult {
     let [key, producer, message, id] = args.exactly()?;
     let (stream, id) = (edit(keys, key)?.ok_or(NO_KEY)?, stream_id(id)?);
     // A base of commands also records messages whose entries have been deleted, and a server ignores those.
     if stream.entries.contains_key(&id) {
-        note(stream, producer, message.into(), id);
+        stream.idmp.get_or_insert_default().note(producer, message.into(), id);
     }
     Ok(())
 }
@@ -56,12 +36,12 @@ pub(crate) fn configure(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> CommandR
     let idmp = edit(keys, args.word()?)?.ok_or(NO_KEY)?.idmp.get_or_insert_default();
     while let Some(option) = args.keyword() {
         let (setting, new) = match (&option[..], args.unsigned()?) {
-            (b"IDMP-DURATION", seconds @ 1..=86_400) => (&mut idmp.duration, seconds),
-            (b"IDMP-MAXSIZE", count @ 1..=10_000) => (&mut idmp.max_size, count),
+            (b"IDMP-DURATION", seconds @ 1..=86_400) => (&mut idmp.header.duration, seconds),
+            (b"IDMP-MAXSIZE", count @ 1..=10_000) => (&mut idmp.header.max_size, count),
             _ => return Err(UNKNOWN_ARGUMENTS),
         };
         if std::mem::replace(setting, new) != new {
-            idmp.producers.clear();
+            idmp.forget_messages();
         }
     }
     Ok(())

@@ -4,6 +4,8 @@
 mod counters;
 mod groups;
 mod idempotency;
+mod pending;
+mod producers;
 mod value;
 
 use std::ops::Bound::{Excluded, Unbounded};
@@ -85,11 +87,11 @@ impl PendingPolicy {
             Self::Keep => {}
             Self::Remove => {
                 for group in stream.groups.values_mut() {
-                    group.pending.remove(&id);
+                    group.pending.remove(id);
                 }
             }
             Self::OnlyAcked => {
-                return !stream.groups.values().any(|group| group.last_id < id || group.pending.contains_key(&id));
+                return !stream.groups.values().any(|group| group.last_id < id || group.pending.get(id).is_some());
             }
         }
         true
@@ -140,14 +142,17 @@ impl Trim {
         const BY_NODES: CommandError =
             CommandError::Unknown("trims as far as the server's nodes of entries happen to end");
         let Some(threshold) = self.threshold else { return Ok(()) };
-        let last_read = stream.groups.values().map(|group| group.last_id).min();
+        let last_read = match self.policy {
+            PendingPolicy::OnlyAcked => stream.groups.values().map(|group| group.last_id).min(),
+            _ => None,
+        };
         let (mut after, mut spared) = (Unbounded, 0);
         while let Some(id) = stream.entries.range((after, Unbounded)).next().map(|(id, _)| *id) {
             let is_done = match threshold {
                 Threshold::Length(len) => stream.entries.len() <= len,
                 Threshold::Id(lowest) => id >= lowest,
             };
-            if is_done || (self.policy == PendingPolicy::OnlyAcked && last_read.is_some_and(|last| last < id)) {
+            if is_done || last_read.is_some_and(|last| last < id) {
                 break;
             }
             after = Excluded(id);
@@ -186,7 +191,7 @@ fn add(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> CommandResult {
     let stream = edit_or_new(keys, name)?;
     // A server replaces `*` with the new entry's ID in the log. The `*` stays only if the message was a duplicate.
     if mark.is_some() && before_zero(id) == b"*" {
-        stream.idmp.get_or_insert_default().duplicates += 1;
+        stream.idmp.get_or_insert_default().header.duplicates += 1;
         return Ok(());
     }
     let id = stream_id(id)?;
@@ -195,7 +200,8 @@ fn add(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> CommandResult {
     }
     stream.append(id, fields);
     if let Some((producer, given)) = mark {
-        idempotency::note(stream, producer, given.map_or_else(|| idempotency::digest(fields), Vec::from), id);
+        let message = given.map_or_else(|| idempotency::digest(fields), Vec::from);
+        stream.idmp.get_or_insert_default().note(producer, message, id);
     }
     trim.apply(stream)
 }

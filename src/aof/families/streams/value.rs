@@ -3,9 +3,11 @@
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
+use super::pending::{Delivery, Owner, Pending};
+use super::producers::Producers;
 use crate::aof::value::{Bytes, DecodedCollection};
 use crate::rdb::element::{Fields, Visit};
-use crate::rdb::stream::{self as stored, Idmp, LiveEntries, StreamCounters, StreamMeta};
+use crate::rdb::stream::{self as stored, LiveEntries, StreamCounters, StreamMeta};
 use crate::rdb::{Element, Elements, Extra, Kind, Name, Result, StreamId, Value};
 
 #[derive(Clone, Default)]
@@ -16,7 +18,7 @@ pub(crate) struct DecodedStream {
     pub(crate) last_id: StreamId,
     pub(crate) history: StreamCounters,
     pub(crate) groups: BTreeMap<Bytes, DecodedGroup>,
-    pub(crate) idmp: Option<Idmp>,
+    pub(crate) idmp: Option<Producers>,
     /// The version of the stream's layout in a dump, which decides what metadata is written; see [`stored`].
     pub(crate) level: u8,
 }
@@ -25,24 +27,10 @@ pub(crate) struct DecodedStream {
 pub(crate) struct DecodedGroup {
     pub(crate) last_id: StreamId,
     pub(crate) entries_read: Option<u64>,
-    pub(crate) pending: BTreeMap<StreamId, Delivery>,
+    pub(crate) pending: Pending,
     pub(crate) consumers: BTreeMap<Rc<[u8]>, ConsumerTimes>,
     /// The number of entries that `XNACK` has released so far, which gives each its position.
     pub(crate) releases: u64,
-}
-
-#[derive(Clone)]
-pub(crate) enum Owner {
-    Consumer(Rc<[u8]>),
-    /// The entry was released by `XNACK`. The number is its position among the released entries.
-    Nobody(u64),
-}
-
-#[derive(Clone)]
-pub(crate) struct Delivery {
-    pub(crate) owner: Owner,
-    pub(crate) time: i64,
-    pub(crate) count: u64,
 }
 
 #[derive(Clone, Copy)]
@@ -104,8 +92,10 @@ impl From<&stored::Group> for DecodedGroup {
                 .insert(name, ConsumerTimes { seen_time: *seen_time, active_time: active_time.unwrap_or(*seen_time) });
         }
         for pending in &stored.pending {
-            let delivery = |owner| Delivery { owner, time: pending.delivery_time, count: pending.delivery_count };
-            group.pending.extend(owners.remove(&pending.id).map(|owner| (pending.id, delivery(owner))));
+            if let Some(owner) = owners.remove(&pending.id) {
+                let delivery = Delivery { owner, time: pending.delivery_time, count: pending.delivery_count };
+                group.pending.insert(pending.id, delivery);
+            }
         }
         group
     }
@@ -115,7 +105,7 @@ impl DecodedGroup {
     fn stored(&self, name: &[u8], level: u8) -> stored::Group {
         let (mut owned, mut released) = (BTreeMap::<&[u8], Vec<StreamId>>::new(), BTreeMap::new());
         let mut pending = Vec::new();
-        for (id, delivery) in &self.pending {
+        for (id, delivery) in self.pending.iter() {
             pending.push(stored::PendingEntry {
                 id: *id,
                 delivery_time: delivery.time,
@@ -162,7 +152,7 @@ impl Elements for DecodedStream {
             last_id: self.last_id,
             history: (self.level >= 2).then_some(self.history),
             groups: groups.into(),
-            idmp: self.idmp.clone(),
+            idmp: self.idmp.as_ref().map(Producers::stored),
         })))
     }
 }
@@ -182,7 +172,7 @@ impl DecodedCollection for DecodedStream {
 
     fn set_extra(&mut self, extra: Extra) {
         let Extra::Stream(stored) = extra else { return };
-        (self.level, self.idmp) = (stored.level(), stored.idmp.clone());
+        (self.level, self.idmp) = (stored.level(), stored.idmp.clone().map(Producers::from));
         // An old layout lacks some counters, which a server derives when it loads the stream.
         let meta = if stored.history.is_some() { *stored } else { stored.normalised(self.span()) };
         (self.last_id, self.history) = (meta.last_id, meta.history.unwrap_or_default());
