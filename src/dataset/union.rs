@@ -146,16 +146,6 @@ impl Union {
         Some(StoredKey { db, ..key })
     }
 
-    fn with_counts(&self, mut visit: impl FnMut(&BTreeMap<u32, KeyCounts>)) {
-        for (number, part) in self.parts.iter().enumerate() {
-            let stored = &part.index().catalog.dbs;
-            match self.mask(number) {
-                Some(mask) => visit(&mask.counts(stored)),
-                None => visit(stored),
-            }
-        }
-    }
-
     pub(crate) fn parts(&self) -> &[Arc<Snapshot>] {
         &self.parts
     }
@@ -165,6 +155,18 @@ impl Union {
     pub(crate) fn split(&self, ordinal: Ordinal) -> (usize, Ordinal) {
         let number = (ordinal / self.share).min(self.parts.len() as u64 - 1);
         (number as usize, ordinal - number * self.share)
+    }
+
+    /// Divides the ordinals of all keys into this many shares of about the same size.
+    pub(crate) fn shares(&self, count: usize) -> Vec<Vec<Range<Ordinal>>> {
+        let mut shares = vec![Vec::new(); count];
+        for (part, number) in self.parts.iter().zip(0..) {
+            let boundary = |share: usize| number * self.share + part.index().key_count() * share as u64 / count as u64;
+            for (at, share) in shares.iter_mut().enumerate() {
+                share.push(boundary(at)..boundary(at + 1));
+            }
+        }
+        shares
     }
 
     pub(crate) fn part_of(&self, ordinal: Ordinal) -> &Arc<Snapshot> {
@@ -213,14 +215,25 @@ impl Union {
     /// As far as the scans have come.
     pub(crate) fn dbs(&self) -> BTreeSet<u32> {
         let mut dbs = BTreeSet::new();
-        self.with_counts(|counts| dbs.extend(counts.keys()));
+        for (number, part) in self.parts.iter().enumerate() {
+            let stored = &part.index().catalog.dbs;
+            match self.mask(number) {
+                Some(mask) => dbs.extend(mask.counts(stored).keys()),
+                None => dbs.extend(stored.keys()),
+            }
+        }
         dbs
     }
 
     /// As far as the scans have come.
     pub(crate) fn key_count(&self, db: u32) -> u64 {
         let mut keys = 0;
-        self.with_counts(|counts| keys += counts.get(&db).map_or(0, |counts| counts.keys));
+        for (number, part) in self.parts.iter().enumerate() {
+            let Some(db) = self.stored_db(number, db) else { continue };
+            let keys_in = |dbs: &BTreeMap<u32, KeyCounts>| dbs.get(&db).map_or(0, |counts| counts.keys);
+            let hidden = self.mask(number).map_or(0, |mask| keys_in(&mask.hidden_counts));
+            keys += keys_in(&part.index().catalog.dbs).saturating_sub(hidden);
+        }
         keys
     }
 

@@ -3,7 +3,7 @@
 //! The latest keys are in memory. If the scan writes a saved index, the earlier keys move there in segments. Each
 //! segment is written once and has its own hash table, so memory is bounded and nothing is ever merged.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, Write};
 use std::ops::Range;
 use std::sync::Arc;
@@ -156,6 +156,8 @@ pub(crate) struct Index {
     pub(crate) value_indexes: Option<ValueIndexes>,
     /// The error that kept the scan from completing its saved index.
     pub(crate) why_unsaved: Option<Error>,
+    /// The db and the number of each run in the catalog.
+    runs_by_db: BTreeSet<(u32, usize)>,
     /// The entries of the keys that are not in a segment yet.
     entries: Vec<KeyEntry>,
     pub(crate) table: HashTable,
@@ -169,6 +171,7 @@ impl Index {
 
     pub(crate) fn of(catalog: Catalog, file: Option<Arc<PageFile>>) -> Self {
         Self {
+            runs_by_db: catalog.runs.iter().map(|run| run.db).zip(0..).collect(),
             catalog,
             file,
             is_from_earlier_scan: false,
@@ -213,6 +216,7 @@ impl Index {
         }
         if self.catalog.runs.last().is_none_or(|run| run.db != db) {
             let first = self.key_count();
+            self.runs_by_db.insert((db, self.catalog.runs.len()));
             self.catalog.runs.push(DbRun { first, db });
         }
         let counts = self.catalog.dbs.entry(db).or_default();
@@ -320,13 +324,13 @@ impl Index {
 
     /// Returns the ordinal of the last key of a db.
     pub(crate) fn last_of(&self, db: u32) -> Option<Ordinal> {
-        let run = self.catalog.runs.iter().rposition(|run| run.db == db)?;
-        self.end_of(run).checked_sub(1)
+        let (_, run) = self.runs_by_db.range((db, 0)..=(db, usize::MAX)).next_back()?;
+        self.end_of(*run).checked_sub(1)
     }
 
     /// Returns the next run of consecutive keys of a db, at or after the ordinal `from`.
     pub(crate) fn next_run(&self, db: u32, from: Ordinal) -> Option<Range<Ordinal>> {
-        let runs = (self.run_of(from)..self.catalog.runs.len()).filter(|run| self.catalog.runs[*run].db == db);
+        let runs = self.runs_by_db.range((db, self.run_of(from))..=(db, usize::MAX)).map(|(_, run)| *run);
         runs.map(|run| self.catalog.runs[run].first.max(from)..self.end_of(run)).find(|keys| !keys.is_empty())
     }
 }

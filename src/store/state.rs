@@ -44,13 +44,6 @@ impl ListedKey<'_> {
         }
     }
 
-    pub(crate) fn expires(&self) -> Option<i64> {
-        match self {
-            Self::Edited(key) => key.meta.expires,
-            Self::Stored(_, walker) => walker.key.meta.expires,
-        }
-    }
-
     pub(crate) fn key(&mut self) -> Result<Arc<OverlayKey>> {
         match self {
             Self::Edited(key) => Ok(Arc::clone(key)),

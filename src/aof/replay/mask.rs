@@ -21,7 +21,7 @@ impl DbMap {
     }
 
     pub(crate) fn stored(&self, shown: u32) -> Option<u32> {
-        self.moved.keys().copied().chain([shown]).find(|stored| self.shown(*stored) == Some(shown))
+        [shown].into_iter().chain(self.moved.keys().copied()).find(|stored| self.shown(*stored) == Some(shown))
     }
 }
 

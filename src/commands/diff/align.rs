@@ -5,6 +5,13 @@ use std::ops::Range;
 
 use imara_diff::{Algorithm, Diff, InternedInput, Interner};
 
+use super::anchors::anchors;
+
+/// The search for the shortest edit takes time in the square of the length, so longer sequences are cut into pieces.
+const LONGEST_PIECE: usize = 2048;
+/// Long runs come first, since they are unique even among few distinct items. Short ones survive where edits are dense.
+const ANCHOR_LENGTHS: [usize; 3] = [32, 8, 1];
+
 /// Some items of the old sequence, and those that have taken their place. Either may be empty.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Hunk {
@@ -24,19 +31,49 @@ pub(crate) fn hunks<T: Hash + Eq>(old: &[T], new: &[T]) -> Vec<Hunk> {
     let end = old[start..].iter().rev().zip(new[start..].iter().rev()).take_while(|(a, b)| a == b).count();
     let (old, new) = (&old[start..old.len() - end], &new[start..new.len() - end]);
     let mut hunks = in_place(old, new);
-    // `imara_diff` counts items in 31 bits.
-    if old.len().max(new.len()) < i32::MAX as usize {
-        let aligned = aligned(old, new);
-        // With few distinct values, the alignment can mistake edits in place for moves. Take the shorter result.
-        if aligned.iter().map(Hunk::lines).sum::<usize>() < hunks.iter().map(Hunk::lines).sum() {
-            hunks = aligned;
-        }
+    let mut aligned = Vec::new();
+    align([old, new], Hunk { old: 0..old.len(), new: 0..new.len() }, &ANCHOR_LENGTHS, &mut aligned);
+    // With few distinct values, the alignment can mistake edits in place for moves. Take the shorter result.
+    if aligned.iter().map(Hunk::lines).sum::<usize>() < hunks.iter().map(Hunk::lines).sum() {
+        hunks = aligned;
     }
     let shifted = |range: Range<usize>| start + range.start..start + range.end;
     hunks.into_iter().map(|hunk| Hunk { old: shifted(hunk.old), new: shifted(hunk.new) }).collect()
 }
 
-fn aligned<T: Hash + Eq>(old: &[T], new: &[T]) -> Vec<Hunk> {
+/// Adds the hunks of one piece of the sequences. A piece that is too long is first cut at anchors of these lengths.
+fn align<T: Hash + Eq>(sequences: [&[T]; 2], piece: Hunk, anchor_lengths: &[usize], hunks: &mut Vec<Hunk>) {
+    let (old, new) = (&sequences[0][piece.old.clone()], &sequences[1][piece.new.clone()]);
+    let (old_start, new_start) = (piece.old.start, piece.new.start);
+    if piece.lines() <= LONGEST_PIECE || old.is_empty() || new.is_empty() {
+        for Hunk { old, new } in shortest_edit(old, new) {
+            let (old, new) = (old_start + old.start..old_start + old.end, new_start + new.start..new_start + new.end);
+            match hunks.last_mut() {
+                Some(last) if (last.old.end, last.new.end) == (old.start, new.start) => {
+                    (last.old.end, last.new.end) = (old.end, new.end);
+                }
+                _ => hunks.push(Hunk { old, new }),
+            }
+        }
+        return;
+    }
+    let (cuts, shorter_lengths) = match anchor_lengths {
+        [length, shorter @ ..] => (anchors(old, new, *length), shorter),
+        [] => (vec![(old.len() / 2, new.len() / 2)], anchor_lengths),
+    };
+    let mut cuts = cuts.into_iter().chain([(old.len(), new.len())]).peekable();
+    let mut from = (0, 0);
+    while let Some(to) = cuts.next() {
+        // Pieces are made as long as they may be, so that an anchor which matches by chance does little harm.
+        if cuts.peek().is_none_or(|next| (next.0 - from.0).max(next.1 - from.1) > LONGEST_PIECE) {
+            let piece = Hunk { old: old_start + from.0..old_start + to.0, new: new_start + from.1..new_start + to.1 };
+            align(sequences, piece, shorter_lengths, hunks);
+            from = to;
+        }
+    }
+}
+
+fn shortest_edit<T: Hash + Eq>(old: &[T], new: &[T]) -> Vec<Hunk> {
     let mut input: InternedInput<&T> =
         InternedInput { before: Vec::new(), after: Vec::new(), interner: Interner::new(0) };
     input.update_before(old.iter());
@@ -79,6 +116,32 @@ mod tests {
             }
             prop_assert_eq!(patched, new);
         }
+    }
+
+    #[test]
+    fn long_sequences_are_aligned_in_pieces() {
+        let random = |seed: u64, distinct: u64| -> Vec<u64> {
+            (0..30_000_u64).map(|n| xxhash_rust::xxh3::xxh3_64_with_seed(&n.to_le_bytes(), seed) % distinct).collect()
+        };
+        let lines = |old: &[u64], new: &[u64]| {
+            let (hunks, mut patched) = (hunks(old, new), old.to_vec());
+            for hunk in hunks.iter().rev() {
+                patched.splice(hunk.old.clone(), new[hunk.new.clone()].iter().copied());
+            }
+            assert!(patched == new);
+            hunks.iter().map(Hunk::lines).sum::<usize>()
+        };
+        for distinct in [2, 4, u64::MAX] {
+            let (old, other) = (random(1, distinct), random(2, distinct));
+            assert!(lines(&old, &other) <= 30_000);
+            // A queue, from which more was taken than a piece holds.
+            assert!(lines(&old, &[&old[9000..], &other[..5000]].concat()) <= 14_000);
+            let thinned: Vec<u64> = old.chunks(100).flat_map(|items| &items[1..]).copied().collect();
+            assert_eq!(lines(&old, &thinned), 300);
+        }
+        let unique = random(1, u64::MAX);
+        let dense: Vec<u64> = unique[9000..].chunks(3).flat_map(|items| &items[1..]).copied().collect();
+        assert_eq!(lines(&unique, &dense), 16_000);
     }
 
     #[test]

@@ -2,6 +2,8 @@
 //! are looked up in the second dataset.
 
 mod align;
+mod anchors;
+mod candidates;
 mod difference;
 mod elements;
 mod hashing;
@@ -30,6 +32,7 @@ use crate::store::Store;
 use crate::tally::Tally;
 use crate::text::function;
 use crate::text::names::Ident;
+use candidates::Candidates;
 pub(crate) use difference::Side;
 use difference::{Aspect, ChangeKind, Difference, ShownValue, Subject};
 use hashing::Hashing;
@@ -73,6 +76,10 @@ pub(crate) fn run(
     // A saved index may replace a scan only if the sieve has read the dump without an error.
     let second = Arc::new(Union::for_lookups(second, selector, sieve.is_some()).map_err(in_second)?);
     blocking(|| second.ending()).map_err(in_second)?;
+    let candidates = match &sieve {
+        Some(sieve) => Candidates::of(&second, selector, sieve, &hashing).map_err(in_second)?,
+        None => None,
+    };
     // Values that are stored the same also decode the same, so only the keys that pass the sieve are decoded.
     let mut comparison = Comparison {
         second,
@@ -80,6 +87,7 @@ pub(crate) fn run(
         options,
         hashing: hashing.decoding(options.decodes),
         sieve,
+        candidates,
         unknown: HashSet::new(),
     };
     for dataset in [first, &comparison.second.dataset] {
@@ -116,6 +124,7 @@ struct Comparison<'a> {
     options: &'a DiffOptions<'a>,
     hashing: Hashing,
     sieve: Option<Sieve>,
+    candidates: Option<Candidates>,
     /// The name hashes of the keys that an AOF replay could not compute, on either side.
     unknown: HashSet<u64>,
 }
@@ -203,7 +212,11 @@ impl Comparison<'_> {
         let (head, mut value) = walker.value();
         let others = diff.in_second(|_| {
             let mut accepted = Vec::new();
-            for (ordinal, key) in blocking(|| self.second.find_all(head.db, &Ident::of_bytes(&head.name)))? {
+            let found = match &self.candidates {
+                Some(candidates) => candidates.find(&self.second, head, &self.hashing)?,
+                None => blocking(|| self.second.find_all(head.db, &Ident::of_bytes(&head.name)))?,
+            };
+            for (ordinal, key) in found {
                 if self.selector.accepts_stored_head(&key, self.second.part_of(ordinal).format)? {
                     accepted.push((ordinal, key));
                 }

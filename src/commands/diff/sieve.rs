@@ -75,6 +75,12 @@ impl Sieve {
         self.records == 0 && self.sums.iter().all(|sum| *sum == 0)
     }
 
+    /// Estimates how many of this many keys may differ.
+    pub(crate) fn most_differing(&self, keys: u64) -> u64 {
+        let buckets = self.sums.iter().filter(|sum| **sum != 0).count() as u64;
+        buckets * keys.div_ceil(self.sums.len() as u64)
+    }
+
     #[inline]
     pub(crate) fn may_differ(&self, name_hash: u64) -> bool {
         self.sums[bucket(name_hash, self.sums.len())] != 0

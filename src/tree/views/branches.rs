@@ -43,9 +43,9 @@ impl Outlines {
         }
         scene.data.base.ending()?;
         let committed = scene.tree.data();
-        let (data, options) = (committed.at_mount(), scene.options().clone());
+        let (base, options) = (committed.base.clone(), scene.options().clone());
         let stored =
-            scene.call.slowly(SlowWork::SortNames(db), move || sort_names(&data, db, &options).map(Arc::new))?;
+            scene.call.slowly(SlowWork::SortNames(db), move || sort_names(&base, db, &options).map(Arc::new))?;
         let mut outline = Outline::new(stored);
         let edits: Vec<KeyChange> = changes::between(&committed.at_mount(), committed).collect();
         outline.follow(db, &edits, scene.options());

@@ -43,11 +43,12 @@ impl View for Dbs {
         if let Err(wait @ Blocked::NotYet(_)) = ending {
             return Err(wait.into());
         }
-        let mut dbs = scene.data.dbs();
-        dbs.extend(scene.entries.made_dbs.iter());
-        dbs.retain(|db| has_db(scene, *db));
-        let listed =
-            walk.few(dbs.into_iter().map(|db| (u64::from(db) + 1, format!("db{db}"), Node::Db(db), Shape::DIR)));
+        let all_dbs = || scene.data.dbs().into_iter().chain(scene.entries.made_dbs.iter().copied()).collect();
+        let dbs = walk.kept.dbs.take().unwrap_or_else(all_dbs);
+        let later = u32::try_from(walk.from).into_iter().flat_map(|from| dbs.range(from..));
+        let shown = later.copied().filter(|db| has_db(scene, *db));
+        let listed = walk.few(shown.map(|db| (u64::from(db) + 1, format!("db{db}"), Node::Db(db), Shape::DIR)));
+        walk.kept.dbs = Some(dbs);
         if listed.is_continue() {
             ending?;
         }

@@ -16,6 +16,7 @@ mod functions;
 mod json;
 pub(crate) mod newline;
 mod outline;
+mod path_sorter;
 mod per_key;
 mod rendering;
 mod scripts;
@@ -27,6 +28,7 @@ mod type_name;
 mod value;
 
 use std::cell::RefCell;
+use std::collections::BTreeSet;
 use std::collections::HashMap;
 use std::ops::ControlFlow;
 use std::sync::Arc;
@@ -100,11 +102,12 @@ impl ListingBatch<'_> {
 #[derive(Default)]
 pub(crate) struct ListingState {
     elements: Option<elements::Bookmarks>,
+    dbs: Option<BTreeSet<u32>>,
 }
 
 impl ListingState {
     pub(crate) fn is_empty(&self) -> bool {
-        self.elements.is_none()
+        self.elements.is_none() && self.dbs.is_none()
     }
 }
 

@@ -4,15 +4,18 @@
 //! and the first of them is the key that has the directory's own name.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
-use std::ops::{Bound, ControlFlow};
+use std::ops::{Bound, ControlFlow, Range};
 use std::sync::Arc;
 
 use parking_lot::Mutex;
 
-use super::sorted_paths::{PathCursor, SortedPaths, Sorter};
-use crate::index::{KeyFilter, blocking};
-use crate::rdb::Result;
-use crate::store::{KeyChange, KeyId, State};
+use super::path_sorter::{SortedBatches, Sorter, merge};
+use super::sorted_paths::{PathCursor, SortedPaths};
+use crate::dataset::union::Union;
+use crate::index::{Ordinal, blocking};
+use crate::rdb::{Result, Walker};
+use crate::store::{KeyChange, KeyId};
+use crate::sys::thread;
 use crate::text::names;
 use crate::tree::TreeOptions;
 
@@ -20,7 +23,12 @@ pub(crate) fn segments<'a>(name: &'a [u8], separator: &'a [u8]) -> impl Iterator
     let mut rest = Some(name);
     std::iter::from_fn(move || {
         let name = rest.take()?;
-        let Some(end) = memchr::memmem::find(name, separator) else { return Some(name) };
+        let end = match separator {
+            // Names are short, so preparing a search takes longer than this.
+            [byte] => name.iter().position(|other| other == byte),
+            _ => memchr::memmem::find(name, separator),
+        };
+        let Some(end) = end else { return Some(name) };
         rest = Some(&name[end + separator.len()..]);
         Some(&name[..end])
     })
@@ -28,11 +36,16 @@ pub(crate) fn segments<'a>(name: &'a [u8], separator: &'a [u8]) -> impl Iterator
 
 pub(crate) fn path_of<'a>(segments: impl Iterator<Item = &'a [u8]>) -> Vec<u8> {
     let mut path = Vec::with_capacity(64);
+    extend_path(&mut path, segments);
+    path
+}
+
+#[inline]
+fn extend_path<'a>(path: &mut Vec<u8>, segments: impl Iterator<Item = &'a [u8]>) {
     for segment in segments {
         path.extend_from_slice(&names::file_name_bytes(segment));
         path.push(b'/');
     }
-    path
 }
 
 /// The prefix of `path` that is a direct child of the directory.
@@ -45,18 +58,40 @@ fn beyond(path: &[u8]) -> Vec<u8> {
     [&path[..path.len() - 1], &[b'/' + 1]].concat()
 }
 
-/// Sorts the paths of all the keys that the dump has in a db.
-pub(crate) fn sort_names(data: &State, db: u32, options: &TreeOptions) -> Result<SortedPaths> {
-    let (dump, mut sorter, mut from) = (data.at_mount(), Sorter::default(), 0);
-    let _ended = blocking(|| {
-        dump.each_key(db, from, KeyFilter::default(), |position, id, key| {
-            from = position;
-            if !options.hides(key.expires()) {
-                sorter.add(&path_of(segments(key.name(), &options.separator)), id.0)?;
-            }
-            Ok(ControlFlow::Continue(()))
-        })
-    })?;
+/// Sorts the paths of all the keys that the dataset has in a db.
+pub(crate) fn sort_names(base: &Union, db: u32, options: &TreeOptions) -> Result<SortedPaths> {
+    /// Each thread takes memory for a batch.
+    const MOST_THREADS: usize = 2;
+    let threads = thread::limit().min(MOST_THREADS);
+    let sort = |share: Vec<Range<Ordinal>>| sort_share(base, db, &share, options);
+    let sorted = thread::map_in_parallel("sort", threads, base.shares(threads), sort, &mut |_| {});
+    merge(&sorted.into_iter().collect::<Result<Vec<SortedBatches>>>()?)
+}
+
+fn sort_share(base: &Union, db: u32, share: &[Range<Ordinal>], options: &TreeOptions) -> Result<SortedBatches> {
+    let (mut sorter, mut path) = (Sorter::default(), Vec::new());
+    for ordinals in share {
+        let mut next = ordinals.start;
+        let _ended = blocking(|| {
+            base.each_key(
+                db,
+                next,
+                |_, _| true,
+                |ordinal: Ordinal, _, walker: &mut Walker| {
+                    if ordinal >= ordinals.end {
+                        return Ok(ControlFlow::Break(()));
+                    }
+                    if !options.hides(walker.key.meta.expires) {
+                        path.clear();
+                        extend_path(&mut path, segments(&walker.key.name, &options.separator));
+                        sorter.add(&path, ordinal)?;
+                    }
+                    next = ordinal + 1;
+                    Ok(ControlFlow::Continue(()))
+                },
+            )
+        })?;
+    }
     sorter.finish()
 }
 

@@ -1,75 +1,40 @@
-//! A sorted list of paths, each with the ordinal of its key. Sorting uses bounded memory, and the result is kept in a
-//! temporary file unless it is small.
+//! A sorted list of paths, each with the ordinal of its key. It is kept in a temporary file unless it is small.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
-use std::collections::binary_heap::PeekMut;
+use std::io::Write;
 use std::ops::Range;
 
 use crate::index::Ordinal;
-use crate::rdb::{Format, Reader, Result, Source, Spill, Writer};
+use crate::rdb::{Reader, Result, Source, Spill};
 
-/// The number of bytes that are sorted in memory at a time.
-const BATCH_BYTES: usize = 24 << 20;
 /// The distance between the records whose offsets are kept in memory. A search starts from one of those.
 const BLOCK: u64 = 4 << 10;
+/// A record is the ordinal and the length of its path, in four bytes each, and then the path.
+pub(super) const RECORD_HEAD: usize = 8;
 
+pub(super) fn record_head(path: &[u8], ordinal: Ordinal) -> [u8; RECORD_HEAD] {
+    ((path.len() as u64) << 32 | ordinal).to_le_bytes()
+}
+
+/// Makes a [`SortedPaths`] of records that come in order.
 #[derive(Default)]
-pub(crate) struct Sorter {
-    paths: Vec<u8>,
-    entries: Vec<(Range<usize>, Ordinal)>,
-    batches: Spill,
-    batch_ranges: Vec<Range<u64>>,
+pub(super) struct PathWriter {
+    records: Spill,
+    blocks: Vec<u64>,
 }
 
-fn write_record(out: &mut Spill, path: &[u8], ordinal: Ordinal) -> Result<()> {
-    let mut writer = Writer::new(out, Format::redis(1), false);
-    writer.plain_string(path)?;
-    writer.length(ordinal)
-}
-
-impl Sorter {
-    pub(crate) fn add(&mut self, path: &[u8], ordinal: Ordinal) -> Result<()> {
-        self.paths.try_reserve(path.len()).and(self.entries.try_reserve(1)).map_err(std::io::Error::from)?;
-        self.entries.push((self.paths.len()..self.paths.len() + path.len(), ordinal));
-        self.paths.extend_from_slice(path);
-        if self.paths.len() + size_of_val(&self.entries[..]) >= BATCH_BYTES { self.write_batch() } else { Ok(()) }
+impl PathWriter {
+    #[inline]
+    pub(super) fn add(&mut self, record: &PathRecord) -> Result<()> {
+        if self.blocks.last().is_none_or(|last| self.records.size() >= last + BLOCK) {
+            self.blocks.push(self.records.size());
+        }
+        self.records.write_all(&record_head(&record.path, record.ordinal))?;
+        Ok(self.records.write_all(&record.path)?)
     }
 
-    fn write_batch(&mut self) -> Result<()> {
-        let start = self.batches.size();
-        self.entries.sort_unstable_by_key(|(path, ordinal)| (&self.paths[path.clone()], *ordinal));
-        for (path, ordinal) in self.entries.drain(..) {
-            write_record(&mut self.batches, &self.paths[path], ordinal)?;
-        }
-        self.paths.clear();
-        self.batch_ranges.push(start..self.batches.size());
-        Ok(())
-    }
-
-    pub(crate) fn finish(mut self) -> Result<SortedPaths> {
-        self.write_batch()?;
-        drop((self.paths, self.entries));
-        let batches = self.batches.into_source()?;
-        let mut cursors = Vec::new();
-        let mut heads = BinaryHeap::new();
-        for range in self.batch_ranges {
-            let mut cursor = PathCursor::at(&batches, range)?;
-            heads.extend(cursor.record.take().map(|record| Reverse((record, cursors.len()))));
-            cursors.push(cursor);
-        }
-        let (mut merged, mut blocks) = (Spill::default(), vec![0]);
-        while let Some(mut head) = heads.peek_mut() {
-            let Reverse((record, batch)) = &mut *head;
-            if merged.size() >= blocks[blocks.len() - 1] + BLOCK {
-                blocks.push(merged.size());
-            }
-            write_record(&mut merged, &record.path, record.ordinal)?;
-            if !cursors[*batch].read_into(record)? {
-                PeekMut::pop(head);
-            }
-        }
-        Ok(SortedPaths { len: merged.size(), source: merged.into_source()?, blocks })
+    pub(super) fn finish(self) -> Result<SortedPaths> {
+        let blocks = if self.blocks.is_empty() { vec![0] } else { self.blocks };
+        Ok(SortedPaths { len: self.records.size(), source: self.records.into_source()?, blocks })
     }
 }
 
@@ -79,7 +44,7 @@ pub(crate) struct SortedPaths {
     blocks: Vec<u64>,
 }
 
-#[derive(Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Default)]
 pub(crate) struct PathRecord {
     pub(crate) path: Vec<u8>,
     pub(crate) ordinal: Ordinal,
@@ -94,30 +59,30 @@ pub(crate) struct PathCursor {
 }
 
 impl PathCursor {
-    fn at(source: &Source, range: Range<u64>) -> Result<Self> {
+    pub(super) fn at(source: &Source, range: Range<u64>) -> Result<Self> {
         let reader = Reader::new(source.clone(), range.start);
         let mut cursor = Self { reader, end: range.end, record: Some(PathRecord::default()) };
         cursor.advance()?;
         Ok(cursor)
     }
 
-    fn read_into(&mut self, record: &mut PathRecord) -> Result<bool> {
+    #[inline]
+    pub(crate) fn advance(&mut self) -> Result<()> {
+        self.record.take_if(|_| self.reader.offset() >= self.end);
+        let Some(record) = &mut self.record else { return Ok(()) };
         record.offset = self.reader.offset();
-        if record.offset >= self.end {
-            return Ok(false);
-        }
         // A merge has many cursors, whose buffers must stay small.
         self.reader.expect(BLOCK);
-        self.reader.string_into(&mut record.path)?;
-        record.ordinal = self.reader.length()?;
-        Ok(true)
+        let head = u64::from_le_bytes(self.reader.array()?);
+        record.ordinal = head & u64::from(u32::MAX);
+        record.path.clear();
+        record.path.extend_from_slice(self.reader.take(head >> 32)?);
+        Ok(())
     }
 
-    pub(crate) fn advance(&mut self) -> Result<()> {
-        if let Some(mut record) = self.record.take() {
-            self.record = self.read_into(&mut record)?.then_some(record);
-        }
-        Ok(())
+    #[inline]
+    pub(super) fn record(&self) -> Option<&PathRecord> {
+        self.record.as_ref()
     }
 
     /// The current record, if its path starts with `prefix`.
