@@ -11,9 +11,9 @@ use crate::aof::detect::{self, ServerFiles};
 use crate::aof::{self, Commands, Log};
 use crate::gaps::{Gap, Gaps};
 use crate::rdb::{Error, Fault, Result};
+use crate::source::descriptors::expect_many_files;
 use crate::source::input::{Input, InputOptions};
 use crate::source::location::{EntryKind, Location};
-use crate::sys::filesystem::allow_many_files;
 
 #[derive(Clone, Default)]
 pub struct OpenOptions {
@@ -61,7 +61,7 @@ impl Backup {
             backup.servers.push((None, open(location)?));
             return Ok(backup);
         }
-        allow_many_files();
+        expect_many_files();
         let listing = shards::list(location, options.replay.commands())?;
         if listing.shards.is_empty() {
             let unread = listing.gaps.found.first().map(|gap| gap.to_string());

@@ -9,13 +9,12 @@ use super::access::{ACL, FileAccess};
 use crate::index::saved::{IndexDraft, place};
 use crate::index::{Snapshot, blocking};
 use crate::rdb::Result;
-use crate::source::blob::Blob;
 use crate::source::input::{Input, InputOptions};
 use crate::source::location::Location;
 
 /// Starts an index beside the dump. The finished index gets the same readers as the dump.
 pub(crate) fn draft_beside(path: &Path, input: &Input) -> io::Result<IndexDraft> {
-    let dump = input.blob().and_then(Blob::local_file).ok_or(io::ErrorKind::Unsupported)?;
+    let dump = &input.blob().ok_or(io::ErrorKind::Unsupported)?.open_locally()?;
     let mut access = FileAccess::of(dump)?;
     access.mode &= 0o666;
     access.xattrs.retain(|(name, _)| name == ACL);

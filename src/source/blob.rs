@@ -26,6 +26,11 @@ pub trait Blob: ReadAt {
     fn local_file(&self) -> Option<&File> {
         None
     }
+
+    /// Opens the file for a short while. Unlike [`Self::local_file`], this also works for one that does not stay open.
+    fn open_locally(&self) -> io::Result<File> {
+        self.local_file().ok_or(io::ErrorKind::Unsupported)?.try_clone()
+    }
 }
 
 /// What tells one state of a blob from another. A source fills in the fields that it has, and leaves the others zero.

@@ -10,6 +10,7 @@ use std::time::Duration;
 use nix::unistd::{Whence, geteuid, lseek};
 
 use super::blob::{Blob, Version};
+use super::descriptors::{blob_of, is_scarce};
 use super::storage::{Content, EntryKind, Stat, Storage};
 use crate::sys::filesystem::keeps_change_times;
 
@@ -36,20 +37,25 @@ impl Storage for LocalFiles {
     }
 
     fn open(&self, path: &Path) -> io::Result<Content> {
-        content_of(File::open(path)?)
+        let file = File::open(path)?;
+        if is_scarce(&file) && file.metadata()?.is_file() {
+            blob_of(file, path).map(Content::Blob)
+        } else {
+            content_of(file)
+        }
     }
 
     fn open_index(&self, path: &Path, dump: &dyn Blob) -> io::Result<Arc<dyn Blob>> {
         // Use `O_NONBLOCK`, so that the open does not wait for a writer if the path is a named pipe.
         let file = File::options().read(true).custom_flags(libc::O_NONBLOCK).open(path)?;
         let index = file.metadata()?;
-        let dump = dump.local_file().map(File::metadata).transpose()?;
+        let dump = dump.open_locally().and_then(|dump| dump.metadata()).ok();
         let (dump_owner, dump_mode) = dump.map_or((0, 0), |dump| (dump.uid(), dump.mode()));
         let is_trusted = [0, geteuid().as_raw(), dump_owner].contains(&index.uid());
         if !index.is_file() || !is_trusted || index.mode() & !dump_mode & 0o022 != 0 {
             return Err(io::Error::other("it is no file, or others may have written it"));
         }
-        Ok(Arc::new(file))
+        blob_of(file, path)
     }
 
     fn resolve(&self, path: &Path) -> io::Result<PathBuf> {

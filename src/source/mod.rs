@@ -5,6 +5,7 @@
 
 pub mod blob;
 pub mod compression;
+pub(crate) mod descriptors;
 pub(crate) mod fingerprint;
 pub(crate) mod guarded;
 pub mod input;

@@ -72,12 +72,10 @@ pub(crate) fn temporary_file() -> io::Result<File> {
     }
 }
 
-/// Raises the limit on open files, because a cluster may have a thousand shards, each with its index.
-pub(crate) fn allow_many_files() {
+/// Raises the limit on open files, because a cluster may have a thousand shards, each with its index. Returns the limit.
+pub(crate) fn allow_many_files() -> u64 {
     const MANY: u64 = 8192;
-    if let Ok((soft, hard)) = getrlimit(Resource::RLIMIT_NOFILE)
-        && soft < hard.min(MANY)
-    {
-        let _ = setrlimit(Resource::RLIMIT_NOFILE, hard.min(MANY), hard);
-    }
+    let Ok((soft, hard)) = getrlimit(Resource::RLIMIT_NOFILE) else { return u64::MAX };
+    let wanted = hard.min(MANY).max(soft);
+    if setrlimit(Resource::RLIMIT_NOFILE, wanted, hard).is_ok() { wanted } else { soft }
 }

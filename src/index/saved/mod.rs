@@ -22,6 +22,7 @@ use super::keys::{Catalog, ScanSummary};
 use crate::source::blob::Blob;
 use crate::source::compression::Compression;
 use crate::source::compression::restart::SavedRestarts;
+use crate::source::descriptors::is_scarce;
 use crate::source::input::Input;
 use crate::source::local::CLOCK_TICK;
 use crate::source::location::Location;
@@ -75,7 +76,9 @@ impl SavedIndex {
 
     fn in_cache(dump: &dyn Blob) -> Option<Self> {
         let found = Self::open(&Location::of(&place::in_cache(&identity::cache_name(dump).ok()?)?), dump).ok()?;
-        place::note_use(found.file.on_disk().ok()?);
+        if let Ok(file) = found.file.on_disk() {
+            place::note_use(file);
+        }
         Some(found)
     }
 
@@ -153,7 +156,9 @@ impl IndexDraft {
     /// Starts an index in the cache. Returns `None` if the dump should not have one, or if the file cannot be created.
     pub(crate) fn in_cache(input: &Input) -> Option<Self> {
         let dump = input.blob().filter(|_| input.indexed_at.is_some() && is_worth_a_try(input))?;
-        Self::new(PendingFile::in_cache(&identity::cache_name(dump).ok()?).ok()?, dump).ok()
+        let (pending, file) = PendingFile::in_cache(&identity::cache_name(dump).ok()?).ok()?;
+        // A draft stays open as long as its dump, so it must not take one of the last descriptors.
+        if is_scarce(&file) { None } else { Self::new((pending, file), dump).ok() }
     }
 
     pub(crate) fn unless_indexed(input: &Input) -> Option<Self> {
