@@ -1,4 +1,4 @@
-//! Finds the files that follow a file in the dump, for reading ahead on a read-only mount.
+//! Finds the small files that a mount puts into the kernel's cache before they are read.
 
 use std::ops::Range;
 
@@ -6,6 +6,7 @@ use super::namespace::unpack;
 use super::node::{Facet, Node};
 use super::views::newline;
 use super::{Call, Ino, Tree};
+use crate::index::large::SharedBytes;
 use crate::rdb::{Kind, Text};
 use crate::store::{ElementId, KeyId};
 
@@ -13,6 +14,18 @@ use crate::store::{ElementId, KeyId};
 const SMALL: u64 = 32 << 10;
 
 impl Tree {
+    /// Returns a file's content if it is small, at hand, and has not been edited or opened for writing.
+    pub(crate) fn small_untouched_file(&self, call: &Call, ino: Ino) -> Option<SharedBytes> {
+        if self.namespace.attributes.get(ino).is_some() || self.drafts.writers_of(ino) > 0 {
+            return None;
+        }
+        let content = self.scene(call).content(self.namespace.node(ino)?).ok()?;
+        if !(1..=SMALL).contains(&content.size()) {
+            return None;
+        }
+        self.data().values.read(&content, 0, SMALL).ok()
+    }
+
     pub(crate) fn is_element(ino: Ino) -> bool {
         matches!(unpack(ino), Some(Node::Key(_, Facet::Element(_))))
     }

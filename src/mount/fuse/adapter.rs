@@ -13,7 +13,9 @@ use fuser::*;
 use super::ahead::ReadAhead;
 use super::flushing::Flushing;
 use super::parking::{Parking, Requester};
-use super::replies::{answer_statfs, answer_xattr, errno_of, file_attr, file_type, open_flags, owned};
+use super::polling::Poller;
+use super::readers::Readers;
+use super::replies::{Reply, answer_statfs, answer_xattr, errno_of, file_attr, file_type, open_flags, owned};
 use super::walkers::{SPARE_NAMES, Walkers};
 use crate::mount::service::Service;
 use crate::mount::service::events::{SavePurpose, SaveRequest};
@@ -29,6 +31,8 @@ pub(crate) struct Adapter {
     parking: Parking,
     walkers: Arc<Walkers>,
     flushing: Flushing,
+    poller: Poller,
+    readers: Arc<Readers>,
     /// The read-ahead thread, which only a read-only mount has.
     ahead: Option<ReadAhead>,
     /// Whether the kernel may open and close files without sending requests.
@@ -40,7 +44,35 @@ impl Adapter {
         let ahead = if service.options.read_only { Some(ReadAhead::start(service.clone())?) } else { None };
         let (parking, walkers) = (Parking::new(service.clone()), Arc::new(Walkers::start()?));
         let flushing = Flushing::new(parking.clone());
-        Ok(Self { service, parking, walkers, flushing, ahead, skips_open: false })
+        Ok(Self {
+            service,
+            parking,
+            walkers,
+            flushing,
+            poller: Poller::default(),
+            readers: Arc::default(),
+            ahead,
+            skips_open: false,
+        })
+    }
+
+    /// Answers a request or parks it, as [`Parking::serve`] does, and then waits a moment for the next one.
+    fn serve<R: Reply, T: Send + 'static>(
+        &self,
+        asker: Requester,
+        reply: R,
+        operation: impl FnMut(&mut Tree, &Call, &mut R) -> tree::Result<T> + Send + 'static,
+        answer: impl FnOnce(R, T) + Send + 'static,
+    ) {
+        self.parking.serve(asker, reply, operation, answer);
+        self.await_request();
+    }
+
+    fn await_request(&self) {
+        // On a read-only mount, the thread that reads ahead makes better use of the core.
+        if !self.skips_open {
+            self.poller.await_request(&self.service.connection);
+        }
     }
 
     fn entry(
@@ -50,7 +82,7 @@ impl Adapter {
         mut operation: impl FnMut(&mut Tree, &Call) -> tree::Result<Attr> + Send + 'static,
     ) {
         let answer = |reply: ReplyEntry, attr: Attr| reply.entry(&attr.ttl, &file_attr(&attr), Generation(0));
-        self.parking.serve(asker, reply, move |tree, call, _| operation(tree, call), answer);
+        self.serve(asker, reply, move |tree, call, _| operation(tree, call), answer);
     }
 
     fn attr(
@@ -60,7 +92,7 @@ impl Adapter {
         mut operation: impl FnMut(&mut Tree, &Call) -> tree::Result<Attr> + Send + 'static,
     ) {
         let answer = |reply: ReplyAttr, attr: Attr| reply.attr(&attr.ttl, &file_attr(&attr));
-        self.parking.serve(asker, reply, move |tree, call, _| operation(tree, call), answer);
+        self.serve(asker, reply, move |tree, call, _| operation(tree, call), answer);
     }
 
     fn empty(
@@ -69,13 +101,13 @@ impl Adapter {
         reply: ReplyEmpty,
         mut operation: impl FnMut(&mut Tree, &Call) -> tree::Result<()> + Send + 'static,
     ) {
-        self.parking.serve(asker, reply, move |tree, call, _| operation(tree, call), |reply, ()| reply.ok());
+        self.serve(asker, reply, move |tree, call, _| operation(tree, call), |reply, ()| reply.ok());
     }
 
     fn sync(&self, request: &Request, ino: INodeNo, handle: FileHandle, reply: ReplyEmpty) {
         let (parking, asker) = (self.parking.clone(), Requester::of(request));
         let commit = move |tree: &mut Tree, call: &Call, _: &mut ReplyEmpty| tree.fsync(call, ino.0, handle.0);
-        self.parking.serve(asker.uninterruptible(), reply, commit, move |reply, is_data| {
+        self.serve(asker.uninterruptible(), reply, commit, move |reply, is_data| {
             let service = &parking.service;
             if !is_data || !service.is_writable() {
                 return reply.ok();
@@ -122,6 +154,8 @@ impl Filesystem for Adapter {
             | InitFlags::FUSE_DO_READDIRPLUS
             | InitFlags::FUSE_READDIRPLUS_AUTO
             | InitFlags::FUSE_AUTO_INVAL_DATA
+            // No file here has privileges to drop, so the kernel need not ask for them before each write.
+            | InitFlags::FUSE_HANDLE_KILLPRIV_V2
             | InitFlags::FUSE_DIRECT_IO_ALLOW_MMAP;
         let offered = config.capabilities();
         self.skips_open = self.ahead.is_some() && offered.contains(InitFlags::FUSE_NO_OPEN_SUPPORT);
@@ -147,6 +181,7 @@ impl Filesystem for Adapter {
 
     fn forget(&self, _: &Request, ino: INodeNo, _: u64) {
         self.service.tree.lock().forget(ino.0);
+        self.await_request();
     }
 
     fn getattr(&self, request: &Request, ino: INodeNo, _: Option<FileHandle>, reply: ReplyAttr) {
@@ -191,7 +226,7 @@ impl Filesystem for Adapter {
     }
 
     fn readlink(&self, request: &Request, ino: INodeNo, reply: ReplyData) {
-        self.parking.serve(
+        self.serve(
             Requester::of(request),
             reply,
             move |tree, call, _| tree.readlink(call, ino.0),
@@ -276,7 +311,15 @@ impl Filesystem for Adapter {
         let answer = move |reply: ReplyOpen, opened: OpenReply| {
             reply.opened(FileHandle(opened.handle), open_flags(&opened, access))
         };
-        self.parking.serve(Requester::of(request), reply, move |tree, call, _| tree.open(call, ino.0, access), answer);
+        let (service, readers) = (self.service.clone(), self.readers.clone());
+        let open = move |tree: &mut Tree, call: &Call, _: &mut ReplyOpen| {
+            let opened = tree.open(call, ino.0, access)?;
+            if opened.handle == 0 {
+                readers.open(tree, call, ino.0, service.cache.notifier.get());
+            }
+            Ok(opened)
+        };
+        self.serve(Requester::of(request), reply, open, answer);
     }
 
     fn create(
@@ -301,7 +344,7 @@ impl Filesystem for Adapter {
                 open_flags(&opened, OpenMode::Create),
             );
         };
-        self.parking.serve(
+        self.serve(
             Requester::of(request).locking(dir),
             reply,
             move |tree, call, _| tree.create(call, dir.0, &name, mode, flags & libc::O_EXCL != 0),
@@ -320,7 +363,7 @@ impl Filesystem for Adapter {
         _: Option<LockOwner>,
         reply: ReplyData,
     ) {
-        self.parking.serve(
+        self.serve(
             Requester::of(request),
             reply,
             move |tree, call, _| tree.read(call, ino.0, handle.0, offset, size),
@@ -348,7 +391,7 @@ impl Filesystem for Adapter {
         let appends = flags.0 & libc::O_APPEND != 0 && !how.contains(WriteFlags::FUSE_WRITE_CACHE);
         self.flushing.note_change(handle.0, request.pid());
         let (data, size) = (data.to_vec(), data.len() as u32);
-        self.parking.serve(
+        self.serve(
             Requester::of(request).uninterruptible(),
             reply,
             move |tree, call, _| {
@@ -367,6 +410,23 @@ impl Filesystem for Adapter {
             return reply.error(errno_of(&Cause::NotNeeded));
         }
         self.flushing.flush(Requester::of(request).uninterruptible(), ino.0, handle.0, reply);
+        self.await_request();
+    }
+
+    /// Python asks of every file that it opens whether that is a terminal.
+    fn ioctl(
+        &self,
+        _: &Request,
+        _: INodeNo,
+        _: FileHandle,
+        _: IoctlFlags,
+        _: u32,
+        _: &[u8],
+        _: u32,
+        reply: ReplyIoctl,
+    ) {
+        reply.error(errno_of(&Cause::NotNeeded));
+        self.await_request();
     }
 
     fn release(
@@ -380,7 +440,9 @@ impl Filesystem for Adapter {
         reply: ReplyEmpty,
     ) {
         if handle.0 == 0 {
-            return reply.ok();
+            self.readers.release(ino.0);
+            reply.ok();
+            return self.await_request();
         }
         self.flushing.forget(handle.0);
         // The close counts as finished when the operation ends, because the reply may itself have to wait for a save.
@@ -403,7 +465,7 @@ impl Filesystem for Adapter {
     }
 
     fn opendir(&self, request: &Request, ino: INodeNo, _: OpenFlags, reply: ReplyOpen) {
-        self.parking.serve(
+        self.serve(
             Requester::of(request),
             reply,
             move |tree, _, _| tree.opendir(ino.0),
@@ -422,7 +484,7 @@ impl Filesystem for Adapter {
                 stop_if(count > most || reply.add(INodeNo(entry.ino), entry.next, kind, name))
             })
         };
-        self.parking.serve(Requester::of(request), reply, list, |reply, _| reply.ok());
+        self.serve(Requester::of(request), reply, list, |reply, _| reply.ok());
     }
 
     fn readdirplus(&self, request: &Request, ino: INodeNo, handle: FileHandle, offset: u64, reply: ReplyDirectoryPlus) {
@@ -441,7 +503,7 @@ impl Filesystem for Adapter {
             Ok((listed == BatchEnd::InPart).then_some(spare_names))
         };
         let (service, walkers, pid) = (self.service.clone(), self.walkers.clone(), request.pid());
-        self.parking.serve(Requester::of(request), reply, list, move |reply, spare_names| {
+        self.serve(Requester::of(request), reply, list, move |reply, spare_names| {
             if let Some(spare_names) = spare_names {
                 let dir = || service.options.dir.join(service.tree.lock().path(&Call::default(), ino.0));
                 walkers.note_batch(handle.0, pid, spare_names, dir);
@@ -475,7 +537,7 @@ impl Filesystem for Adapter {
 
     fn getxattr(&self, request: &Request, ino: INodeNo, name: &OsStr, room: u32, reply: ReplyXattr) {
         let name = owned(name);
-        self.parking.serve(
+        self.serve(
             Requester::of(request),
             reply,
             move |tree, call, _| tree.getxattr(call, ino.0, &name),
@@ -484,7 +546,7 @@ impl Filesystem for Adapter {
     }
 
     fn listxattr(&self, request: &Request, ino: INodeNo, room: u32, reply: ReplyXattr) {
-        self.parking.serve(
+        self.serve(
             Requester::of(request),
             reply,
             move |tree, call, _| tree.listxattr(call, ino.0),

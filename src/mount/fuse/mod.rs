@@ -5,5 +5,7 @@ pub(crate) mod ahead;
 pub(crate) mod flushing;
 pub(crate) mod kernel;
 pub(crate) mod parking;
-pub(crate) mod replies;
+pub(crate) mod polling;
+mod readers;
+mod replies;
 pub(crate) mod walkers;

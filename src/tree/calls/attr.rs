@@ -41,6 +41,11 @@ pub struct AttrChange {
     pub handle: Option<u64>,
 }
 
+/// A file never has the set-user-ID or the set-group-ID bit, so a write has none to clear.
+fn without_privileges(mode: u32, kind: FileKind) -> u32 {
+    if kind == FileKind::Dir { mode } else { mode & !(libc::S_ISUID | libc::S_ISGID) }
+}
+
 impl Tree {
     pub fn lookup(&self, call: &Call, dir: Ino, name: &[u8]) -> Result<Attr> {
         let node = self.scene(call).child(self.node(dir)?, name)?.ok_or(Cause::NotFound)?;
@@ -125,7 +130,7 @@ impl Tree {
             ino,
             kind: shape.kind,
             size,
-            mode: own.mode.unwrap_or_else(|| self.default_mode(node, shape.kind)),
+            mode: without_privileges(own.mode.unwrap_or_else(|| self.default_mode(node, shape.kind)), shape.kind),
             uid: own.uid.unwrap_or(self.options().owner.0),
             gid: own.gid.unwrap_or(self.options().owner.1),
             links: u32::from(!is_removed),

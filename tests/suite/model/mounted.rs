@@ -1,7 +1,9 @@
 //! The driver for a real mount, through system calls and the `rdbfs` program.
 
+use std::collections::HashMap;
 use std::fs::{self, File};
-use std::io::{self, BufRead, BufReader, Write};
+use std::io::{self, BufRead, BufReader, Read, Write};
+use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
 use std::process::{Child, ChildStdout, Command, Stdio};
 
@@ -53,6 +55,7 @@ pub struct Mounted {
     original: Vec<u8>,
     open_files: Vec<Handle>,
     ballast: Vec<String>,
+    stored_ahead: HashMap<String, (File, u64)>,
 }
 
 fn errno_of(error: io::Error) -> i32 {
@@ -63,7 +66,15 @@ impl Mounted {
     pub fn new(dump: Vec<u8>) -> Self {
         let (writer, shell, sandbox) = (Caller::start(), Caller::start(), Sandbox::new());
         fs::write(sandbox.path("dump.rdb"), &dump).unwrap();
-        let mut mounted = Self { writer, shell, sandbox, original: dump, open_files: Vec::new(), ballast: Vec::new() };
+        let mut mounted = Self {
+            writer,
+            shell,
+            sandbox,
+            original: dump,
+            open_files: Vec::new(),
+            ballast: Vec::new(),
+            stored_ahead: HashMap::new(),
+        };
         mounted.mount();
         mounted
     }
@@ -112,8 +123,25 @@ impl Files for Mounted {
         Ok(Stat { is_dir: found.is_dir(), size: found.len(), modified: found.modified().unwrap() })
     }
 
+    /// Every other read leaves the file open, with its content stored ahead in the kernel. If the name still has that
+    /// inode at the next read, the old descriptor must show whatever has been edited since, by any path.
     fn read(&mut self, path: &str) -> Outcome<Vec<u8>> {
-        fs::read(self.path(path)).map_err(errno_of)
+        let (full, earlier) = (self.path(path), self.stored_ahead.remove(path));
+        let inode = fs::metadata(&full).map(|found| found.ino()).ok();
+        let through_earlier = earlier.as_ref().filter(|(_, its_inode)| Some(*its_inode) == inode).map(|(file, _)| {
+            let mut content = Vec::new();
+            (&*file).read_to_end(&mut content).map(|_| content).map_err(errno_of)
+        });
+        let is_view = path.starts_with('.') || path.contains("/.");
+        if let Some(inode) = inode.filter(|_| earlier.is_none() && !is_view) {
+            self.stored_ahead.extend(File::open(&full).map(|file| (path.to_owned(), (file, inode))));
+        }
+        let content = fs::read(full).map_err(errno_of);
+        assert!(
+            through_earlier.as_ref().is_none_or(|earlier| *earlier == content),
+            "{path} is stale: {through_earlier:?}"
+        );
+        content
     }
 
     fn list(&mut self, path: &str) -> Outcome<Vec<String>> {
@@ -231,6 +259,7 @@ impl Driver for Mounted {
     }
 
     fn crash(&mut self) -> Vec<u8> {
+        self.stored_ahead.clear();
         self.sandbox.script("model/kill_the_mount", &[]);
         for file in std::mem::take(&mut self.open_files) {
             let _ = self.writer.ask(json!(["close", file]));
@@ -240,6 +269,7 @@ impl Driver for Mounted {
     }
 
     fn remount(&mut self) -> Vec<u8> {
+        self.stored_ahead.clear();
         self.sandbox.script("model/unmount", &[]);
         self.mount()
     }
