@@ -40,9 +40,6 @@ pub(crate) fn decode_text(text: &Text<'_>) -> Result<std::result::Result<Option<
 
 #[inline]
 pub(crate) fn search_text(text: &Text<'_>, see: &mut dyn FnMut(&[u8])) -> Result<SearchOutcome> {
-    if text.held().is_some_and(super::plain::is_simple) {
-        return Ok(SearchOutcome::default());
-    }
     if is_within_limit(text) {
         return Ok(search(&text.load()?, see));
     }

@@ -29,4 +29,5 @@ pub(crate) use json::indented;
 pub use json::is_document;
 pub(crate) use large_value::{search_text, sight_of_text};
 pub use layer::{Visibility, sight};
+pub(crate) use plain::is_simple;
 pub use shown::DecodedView;

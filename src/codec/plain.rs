@@ -15,20 +15,26 @@ pub(crate) fn is_text(bytes: &[u8]) -> bool {
 /// capitals, PHP needs semicolons, a pickle needs newlines, and JSON escapes need backslashes.
 #[inline]
 pub(crate) fn is_simple(bytes: &[u8]) -> bool {
-    #[inline(always)]
-    fn all_simple(bytes: &[u8]) -> bool {
-        let is_simple =
-            |byte: u8| matches!(byte, b' '..=b'~') & !byte.is_ascii_uppercase() & !matches!(byte, b';' | b'\\');
-        bytes.iter().fold(true, |so_far, byte| so_far & is_simple(*byte))
-    }
-    // Blocks of a fixed size are checked at once. The last overlaps the one before it.
-    if let Some(last) = bytes.last_chunk::<16>() {
-        all_simple(last) && bytes.as_chunks::<16>().0.iter().all(|block| all_simple(block))
-    } else if let (Some(first), Some(last)) = (bytes.first_chunk::<8>(), bytes.last_chunk::<8>()) {
-        all_simple(first) & all_simple(last)
+    // Eight bytes are checked at once. The last ones may overlap those before them.
+    if let Some(last) = bytes.last_chunk() {
+        let is_simple = |word: &[u8; 8]| are_simple(u64::from_ne_bytes(*word));
+        is_simple(last) && bytes.as_chunks().0.iter().all(is_simple)
+    } else if let (Some(first), Some(last)) = (bytes.first_chunk(), bytes.last_chunk()) {
+        are_simple(u64::from(u32::from_ne_bytes(*first)) << 32 | u64::from(u32::from_ne_bytes(*last)))
     } else {
-        all_simple(bytes)
+        are_simple(bytes.iter().fold(u64::from_ne_bytes([b' '; 8]), |word, byte| word << 8 | u64::from(*byte)))
     }
+}
+
+/// Whether each byte of a word is printable ASCII, and no capital, semicolon or backslash.
+#[inline(always)]
+fn are_simple(word: u64) -> bool {
+    const EACH: u64 = u64::from_ne_bytes([1; 8]);
+    /// The bytes at which a range of simple bytes starts or ends. A simple byte has reached an odd number of them.
+    const EDGES: [u8; 8] = [b' ', b';', b';' + 1, b'A', b'Z' + 1, b'\\', b'\\' + 1, b'~' + 1];
+    // The sum sets the top bit of each byte that has reached the edge.
+    let is_odd = EDGES.iter().fold(0, |is_odd, edge| is_odd ^ word.wrapping_add(EACH * u64::from(0x80 - edge)));
+    is_odd & !word & (EACH * 0x80) == EACH * 0x80
 }
 
 /// Whether the bytes are the start of some text. They may end in the middle of a character.
@@ -63,4 +69,19 @@ pub(crate) fn evidence(bytes: &[u8]) -> i64 {
 pub(crate) fn phrases(bytes: &[u8]) -> impl Iterator<Item = &[u8]> {
     let runs = bytes.utf8_chunks().flat_map(|chunk| chunk.valid().as_bytes().split(|byte| is_control(*byte)));
     runs.filter(|run| evidence(run) >= NEEDED_EVIDENCE)
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn one_byte_anywhere_decides_whether_text_is_simple() {
+        for (len, byte) in (1..20).flat_map(|len| (0..=255).map(move |byte: u8| (len, byte))) {
+            let expected = (b' '..=b'~').contains(&byte) && !byte.is_ascii_uppercase() && !b";\\".contains(&byte);
+            for at in 0..len {
+                let mut text = vec![b'~'; len];
+                text[at] = byte;
+                assert_eq!(super::is_simple(&text), expected, "{text:?}");
+            }
+        }
+    }
 }

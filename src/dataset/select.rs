@@ -256,9 +256,17 @@ impl Selector {
         if self.has_only_bounds() {
             return Ok(true);
         }
+        let is_named = self.accepts_name(walker.key.db, &walker.key.name);
+        if is_named && (!self.kinds.is_empty() || self.expired.is_some()) {
+            return self.accepts_kind_and_expiry(walker);
+        }
+        Ok(is_named)
+    }
+
+    fn accepts_kind_and_expiry(&self, walker: &mut Walker) -> Result<bool> {
         let format = walker.format;
         let (head, mut value) = walker.value();
-        Ok(self.accepts_name_and_kind(head.db, &head.name, value.exact_kind()?)
+        Ok((self.kinds.is_empty() || self.kinds.contains(&value.exact_kind()?))
             && self.accepts_expiry(|| Lifetime::of(&head.meta, &mut value, format))?)
     }
 

@@ -17,6 +17,21 @@ enum GlobToken {
 pub struct Glob {
     pattern: Vec<u8>,
     tokens: Vec<GlobToken>,
+    /// The bytes that the pattern starts with. These and the next tokens can match in only one place.
+    prefix: Vec<u8>,
+    /// The number of tokens after the last star, or after the prefix if there is no star.
+    suffix_len: usize,
+}
+
+impl GlobToken {
+    #[inline]
+    fn takes(&self, byte: u8) -> bool {
+        match self {
+            Self::Star => true,
+            Self::Byte(own) => *own == byte,
+            Self::Class(takes) => takes[usize::from(byte)],
+        }
+    }
 }
 
 /// Reads what follows a `[`, and returns the rest of the pattern.
@@ -55,7 +70,7 @@ impl Glob {
         let mut rest = pattern;
         loop {
             let (token, after) = match rest {
-                [] => return Self { pattern: pattern.to_vec(), tokens },
+                [] => break,
                 [b'*', after @ ..] => (GlobToken::Star, after),
                 [b'?', after @ ..] => (GlobToken::Class(Box::new([true; 256])), after),
                 [b'[', after @ ..] => class(after),
@@ -64,6 +79,11 @@ impl Glob {
             tokens.push(token);
             rest = after;
         }
+        let byte_of = |token: &GlobToken| if let GlobToken::Byte(byte) = token { Some(*byte) } else { None };
+        let prefix: Vec<u8> = tokens.iter().map_while(byte_of).collect();
+        let suffix_len =
+            tokens[prefix.len()..].iter().rev().take_while(|token| !matches!(token, GlobToken::Star)).count();
+        Self { pattern: pattern.to_vec(), tokens, prefix, suffix_len }
     }
 
     pub(crate) fn pattern(&self) -> &[u8] {
@@ -72,7 +92,7 @@ impl Glob {
 
     /// Whether the pattern has no wildcards, and so matches only one name.
     pub(crate) fn is_literal(&self) -> bool {
-        self.tokens.iter().all(|token| matches!(token, GlobToken::Byte(_)))
+        self.prefix.len() == self.tokens.len()
     }
 
     pub fn matches(&self, name: &[u8]) -> bool {
@@ -80,32 +100,43 @@ impl Glob {
             // A server treats a lone star as "every key", but two stars do not match the empty name.
             return matches!(self.tokens[..], [] | [GlobToken::Star]);
         }
-        let (mut token, mut at) = (0, 0);
-        // The token after the latest star, and where in the name it was last tried. Earlier stars need no second try.
-        let mut retry: Option<(usize, usize)> = None;
-        while at < name.len() {
-            let is_taken = match self.tokens.get(token) {
-                Some(GlobToken::Star) if token + 1 == self.tokens.len() => return true,
-                Some(GlobToken::Star) => {
-                    token += 1;
-                    retry = Some((token, at));
-                    continue;
-                }
-                Some(GlobToken::Byte(byte)) => *byte == name[at],
-                Some(GlobToken::Class(takes)) => takes[usize::from(name[at])],
-                None => false,
-            };
-            if is_taken {
-                token += 1;
-                at += 1;
-            } else if let Some((after_star, tried)) = retry {
-                token = after_star;
-                at = tried + 1;
-                retry = Some((token, at));
-            } else {
-                return false;
-            }
+        let Some(rest) = name.strip_prefix(&self.prefix[..]) else { return false };
+        let Some(middle_len) = rest.len().checked_sub(self.suffix_len) else { return false };
+        let (tokens, suffix) = self.tokens.split_at(self.tokens.len() - self.suffix_len);
+        let has_suffix =
+            suffix.iter().zip(&rest[middle_len..]).fold(true, |so_far, (token, byte)| so_far & token.takes(*byte));
+        match &tokens[self.prefix.len()..] {
+            [GlobToken::Star] => has_suffix,
+            middle => has_suffix && match_with_retries(middle, &rest[..middle_len]),
         }
-        self.tokens[token..].iter().all(|token| matches!(token, GlobToken::Star))
     }
+}
+
+fn match_with_retries(tokens: &[GlobToken], name: &[u8]) -> bool {
+    let (mut token, mut at) = (0, 0);
+    // The token after the latest star, and where in the name it was last tried. Earlier stars need no second try.
+    let mut retry: Option<(usize, usize)> = None;
+    while at < name.len() {
+        let is_taken = match tokens.get(token) {
+            Some(GlobToken::Star) if token + 1 == tokens.len() => return true,
+            Some(GlobToken::Star) => {
+                token += 1;
+                retry = Some((token, at));
+                continue;
+            }
+            Some(one) => one.takes(name[at]),
+            None => false,
+        };
+        if is_taken {
+            token += 1;
+            at += 1;
+        } else if let Some((after_star, tried)) = retry {
+            token = after_star;
+            at = tried + 1;
+            retry = Some((token, at));
+        } else {
+            return false;
+        }
+    }
+    tokens[token..].iter().all(|token| matches!(token, GlobToken::Star))
 }

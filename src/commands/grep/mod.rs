@@ -84,7 +84,9 @@ impl Grep {
             Data::Collection(elements) => {
                 elements.each(&mut |element| {
                     let path = || format!("{}/{}", path(), element_name(&element.name, 0));
-                    let is_in_element = matcher.verdict(matcher.look_at_element(element)?, opaque, path);
+                    let mut look = ValueMatch::default();
+                    matcher.look_at_element(element, &mut look)?;
+                    let is_in_element = matcher.verdict(&look, opaque, path);
                     if self.keys_only {
                         is_match |= is_in_element;
                     } else if is_in_element {
@@ -106,7 +108,7 @@ impl Grep {
             }
         }
         matcher.look_at(&Text::Borrowed(&head.name), &mut look)?;
-        if matcher.verdict(look, opaque, path) || is_match {
+        if matcher.verdict(&look, opaque, path) || is_match {
             write_path(out, head.db, &head.name, None)?;
             count += 1;
         }
@@ -114,7 +116,7 @@ impl Grep {
     }
 
     fn is_in_module(&self, value: &Module, opaque: &mut OpaqueValues) -> Result<bool> {
-        Ok(self.matcher.verdict(self.matcher.look_at_module(value)?, opaque, || module_id::name_of(value.id)))
+        Ok(self.matcher.verdict(&self.matcher.look_at_module(value)?, opaque, || module_id::name_of(value.id)))
     }
 
     /// Searches the parts of a key that no path shows. `is_shown` is whether one of its paths has matched.
@@ -134,7 +136,9 @@ impl Grep {
         }
         value.each_deleted(&mut |entry| {
             let path = || format!("{}/{}", key_path(head.db, &head.name), element_name(&entry.name, 0));
-            if self.matcher.verdict(self.matcher.look_at_element(entry)?, opaque, path) {
+            let mut look = ValueMatch::default();
+            self.matcher.look_at_element(entry, &mut look)?;
+            if self.matcher.verdict(&look, opaque, path) {
                 hidden.add(HiddenMatch::DeletedEntry, || Some(path()));
             }
             Ok(())

@@ -79,7 +79,7 @@ impl Matcher {
     /// Returns whether a searched value counts as a match. If it could not be searched in full, it is added to
     /// `opaque`.
     #[inline]
-    pub(crate) fn verdict(&self, look: ValueMatch, opaque: &mut OpaqueValues, path: impl FnOnce() -> String) -> bool {
+    pub(crate) fn verdict(&self, look: &ValueMatch, opaque: &mut OpaqueValues, path: impl FnOnce() -> String) -> bool {
         match (&look.problem, look.sight) {
             (None, Visibility::All) => return look.is_match,
             (None, Visibility::Unknown) => opaque.unknown += 1,
@@ -98,8 +98,17 @@ impl Matcher {
         is_match
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn look_at(&self, text: &Text<'_>, look: &mut ValueMatch) -> Result<()> {
+        // Most names and many values end here, without a call.
+        if let Some(bytes) = text.held().filter(|bytes| codec::is_simple(bytes)) {
+            look.is_match = look.is_match || self.pattern.is_match(bytes);
+            return Ok(());
+        }
+        self.look_inside(text, look)
+    }
+
+    fn look_inside(&self, text: &Text<'_>, look: &mut ValueMatch) -> Result<()> {
         look.is_match = look.is_match
             || match text.held() {
                 Some(bytes) => self.pattern.is_match(bytes),
@@ -125,23 +134,22 @@ impl Matcher {
     }
 
     #[inline]
-    pub(crate) fn look_at_element(&self, element: &Element<'_>) -> Result<ValueMatch> {
-        let mut look = ValueMatch::default();
+    pub(crate) fn look_at_element(&self, element: &Element<'_>, look: &mut ValueMatch) -> Result<()> {
         if let Name::Bytes(name) = &element.name {
-            self.look_at(&Text::Borrowed(name), &mut look)?;
+            self.look_at(&Text::Borrowed(name), look)?;
         }
         match &element.value {
             Value::None => {}
-            Value::Text(text) => self.look_at(text, &mut look)?,
+            Value::Text(text) => self.look_at(text, look)?,
             Value::Score(score) => look.is_match = look.is_match || self.pattern.is_in_score(*score),
             Value::Fields(fields) => {
                 for (name, value) in fields {
-                    self.look_at(&Text::Borrowed(name), &mut look)?;
-                    self.look_at(&Text::Borrowed(value), &mut look)?;
+                    self.look_at(&Text::Borrowed(name), look)?;
+                    self.look_at(&Text::Borrowed(value), look)?;
                 }
             }
         }
-        Ok(look)
+        Ok(())
     }
 
     pub(crate) fn look_at_module(&self, value: &Module) -> Result<ValueMatch> {

@@ -27,6 +27,7 @@ impl Meta {
     }
 
     /// Removes the prefixes that the format cannot hold, and returns a description of each loss.
+    #[inline]
     pub(crate) fn fit(&mut self, format: Format) -> Vec<&'static str> {
         let mut losses = Vec::new();
         if format.version < 9 && (self.idle.is_some() || self.freq.is_some()) {
