@@ -8,21 +8,21 @@ import signal
 import subprocess
 import time
 from collections.abc import Callable
-from contextlib import AbstractContextManager
 from pathlib import Path
 
 import batch
 import editing
 import indexed
 import logs
+import scaling
+import walking
 from dumps import NAMES, dump, empty, settings
 from harness import (
-    MIB, Trial, await_index, command, earlier, evict, from_mount, heading, medians, memory, memory_cap, mounted, null_fs, run, show, status, timed, valkey_load, warm,
+    MIB, await_index, command, earlier, evict, from_mount, heading, medians, memory, memory_cap, mounted, run, show, status, timed, valkey_load, warm,
 )
 from indexed import NO_INDEX
 
 CACHE_MIB = 128
-WALKED_KEYS = 100_000
 
 
 @functools.cache
@@ -128,27 +128,6 @@ def blob() -> None:
     alone.unlink()
 
 
-def walks() -> None:
-    def on(mount: Callable[[], AbstractContextManager[Path]], below: str, script: str) -> Trial:
-        def trial() -> float:
-            with mount() as top:
-                return timed(lambda: run("sh", "-c", script, "sh", top / below))
-
-        return trial
-
-    grep, tar = 'grep -r nothing "$1" || test $? = 1', 'tar -C "$1" -c . | cat'
-    for work, script, options, switches, at_most in [
-        ("`ls -f`", 'ls -f "$1"', [], [], 1.5),
-        ("`du -s`", 'du -s "$1"', [], ["plus"], 1.5),
-        ("`grep -r`", grep, [], ["plus", "noflush"], 1.25),
-        ("`grep -r` with `-o ro`", grep, ["-o", "ro"], ["plus", "noopen"], 0.5),
-        ("`tar c` with `-o ro`", tar, ["-o", "ro"], ["plus", "noopen"], 0.5),
-    ]:
-        ours, floor = on(lambda: mounted(dump("tiny", 1), *options), "db0", script), on(lambda: null_fs(WALKED_KEYS, *switches), ".", script)
-        runs = settings.runs if at_most == 1.5 else min(settings.runs, 3)
-        show(work, f"`{' '.join(['null-fs', *switches])}`", *medians(runs, ours, floor), "s", at_most)
-
-
 def bulk() -> None:
     editing.per_key(dump)
     editing.accounting(dump)
@@ -221,19 +200,18 @@ def scale() -> None:
 
 
 QUESTIONS: dict[str, list[Callable[[], None]]] = {
-    "How soon does it answer with an index?": [indexed.answers],
-    "How soon does it open without one?": [first_key, index],
-    "What does writing an index cost?": [indexed.first_scan],
-    "How fast is a compressed dump?": [indexed.compression],
-    "How fast are the commands?": [batch.commands, batch.shards, batch.parsers, batch.restore],
-    "How fast is an append-only file replayed?": [logs.replay],
-    "How fast is a walk over 100,000 keys?": [walks],
-    "How fast is a large value?": [field, blob],
-    "What does an edit cost?": [bulk, journal, growth],
-    "How long is a save?": [save],
-    "Does it stay responsive?": [responsive],
+    "How soon can I read a key?": [first_key, index, indexed.answers],
+    "How fast are ordinary tools on a mount?": [walking.walks, walking.new_files, walking.crowded, walking.idle, indexed.tree],
+    "How long does a save take?": [save],
     "How much memory does it take?": [indexed.indexed_memory, private_memory, capped],
-    "What does `.tree` cost?": [indexed.tree],
+    "How fast are the commands?": [batch.commands, batch.shards, batch.parsers, batch.restore],
+    "How fast is a compressed dump?": [indexed.compression],
+    "How fast is an append-only file replayed?": [logs.replay],
+    "How fast is a large value?": [field, blob],
+    "What does writing an index cost?": [indexed.first_scan],
+    "What do many edits cost?": [bulk, journal],
+    "Does it stay responsive?": [responsive],
+    "Does ten times the input take ten times the CPU?": [growth, scaling.diffs, scaling.replays],
     "Does it scale?": [scale],
 }
 GROUPS = [group.__name__ for groups in QUESTIONS.values() for group in groups]

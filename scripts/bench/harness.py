@@ -144,19 +144,6 @@ def from_mount(dump: Path, work: Callable[[Path], object], *options: str) -> Tri
     return trial
 
 
-@contextlib.contextmanager
-def null_fs(count: int, *switches: str) -> Iterator[Path]:
-    with tempfile.TemporaryDirectory() as directory:
-        process = subprocess.Popen(["null-fs", directory, str(count), *switches])
-        try:
-            while not os.path.ismount(directory) and process.poll() is None:
-                time.sleep(0.01)
-            yield Path(directory)
-        finally:
-            run("umount", directory)
-            process.wait()
-
-
 def await_index(mount: Path) -> None:
     assert not (mount / "db0/no such key").exists()
 

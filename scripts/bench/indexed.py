@@ -140,13 +140,22 @@ def compression() -> None:
 
 
 def tree() -> None:
+    def look(mount: Path) -> float:
+        return timed(lambda: os.readlink(mount / "db0/.tree/session/5000000"))
+
+    def first_look() -> float:
+        with mounted(dump("tiny")) as mount:
+            await_index(mount)
+            return look(mount)
+
+    show("tiny: the first look at `.tree`", "the first scan", *medians(settings.runs, first_look, from_mount(dump("tiny"), await_index)), "s", 5)
     with mounted(dump("tiny")) as mount:
         await_index(mount)
         pid = status(mount)["pid"]
         # This sets the peak back to what is resident now.
         Path(f"/proc/{pid}/clear_refs").write_text("5")
         before = memory(pid, "VmRSS")
-        first = timed(lambda: os.readlink(mount / "db0/.tree/session/5000000"))
+        first = look(mount)
         show("tiny: peak memory added by `.tree`", "the cache bound", memory(pid, "VmHWM") - before, 128, "MiB", 1)
         (mount / "db0/session:new").write_bytes(b"v")
         again = timed(lambda: os.readlink(mount / "db0/.tree/session/new"))
