@@ -109,8 +109,9 @@ def sorts(count: int) -> Commands:
 
 
 def places(count: int) -> Commands:
-    yield from (f"GEOADD k {10 + number / count} 50 m{number}" for number in range(count))
-    yield from ("GEOSEARCHSTORE t k FROMLONLAT 10.5 50 BYRADIUS 100 km COUNT 1 ANY" for _ in range(count))
+    # A server logs GEOADD as ZADD. This score is the geohash of Palermo.
+    yield from (f"ZADD k {3479099956230698 + number} m{number}" for number in range(count))
+    yield from ("GEOSEARCHSTORE t k FROMMEMBER m0 BYRADIUS 100 km COUNT 1 ANY" for _ in range(count))
 
 
 def expired_fields(count: int) -> Commands:
