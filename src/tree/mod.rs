@@ -67,6 +67,8 @@ pub struct Tree {
 pub struct Effects {
     /// The inodes whose attributes the kernel must fetch again. An inode that is gone then answers `ESTALE`.
     pub(crate) stale_inodes: Vec<Ino>,
+    /// The files whose cached pages the kernel must drop. It does not check them before it maps or splices them.
+    pub(crate) stale_contents: Vec<Ino>,
     /// The names that the kernel must look up again. It would not notice by itself that a file has become a directory.
     pub(crate) stale_names: Vec<(Ino, Vec<u8>)>,
     pub(crate) preparations: Vec<Wait>,
@@ -191,6 +193,7 @@ impl Tree {
             self.notices.warn(warning);
         }
         self.effects.stale_inodes.extend(stale.inodes);
+        self.effects.stale_contents.extend(stale.contents);
         self.effects.stale_names.extend(stale.names);
         self.effects.preparations.extend(committed.preparations);
         self.effects.has_edited |= committed.changed_functions || !committed.changes.is_empty();

@@ -37,6 +37,8 @@ pub(crate) struct Adapter {
     ahead: Option<ReadAhead>,
     /// Whether the kernel may open and close files without sending requests.
     skips_open: bool,
+    /// Whether the kernel can map a file that bypasses its cache.
+    maps_uncached: bool,
 }
 
 impl Adapter {
@@ -53,6 +55,7 @@ impl Adapter {
             readers: Arc::default(),
             ahead,
             skips_open: false,
+            maps_uncached: false,
         })
     }
 
@@ -159,6 +162,7 @@ impl Filesystem for Adapter {
             | InitFlags::FUSE_DIRECT_IO_ALLOW_MMAP;
         let offered = config.capabilities();
         self.skips_open = self.ahead.is_some() && offered.contains(InitFlags::FUSE_NO_OPEN_SUPPORT);
+        self.maps_uncached = offered.contains(InitFlags::FUSE_DIRECT_IO_ALLOW_MMAP);
         let _ = config.set_max_write(1 << 20);
         // Without atomic truncation, `>` would commit an empty value before the new one is written.
         config
@@ -311,9 +315,10 @@ impl Filesystem for Adapter {
         let answer = move |reply: ReplyOpen, opened: OpenReply| {
             reply.opened(FileHandle(opened.handle), open_flags(&opened, access))
         };
-        let (service, readers) = (self.service.clone(), self.readers.clone());
+        let (service, readers, maps_uncached) = (self.service.clone(), self.readers.clone(), self.maps_uncached);
         let open = move |tree: &mut Tree, call: &Call, _: &mut ReplyOpen| {
-            let opened = tree.open(call, ino.0, access)?;
+            let mut opened = tree.open(call, ino.0, access)?;
+            opened.direct |= opened.is_volatile && maps_uncached;
             if opened.handle == 0 {
                 readers.open(tree, call, ino.0, service.cache.notifier.get());
             }
@@ -388,14 +393,16 @@ impl Filesystem for Adapter {
         _: Option<LockOwner>,
         reply: ReplyWrite,
     ) {
-        let appends = flags.0 & libc::O_APPEND != 0 && !how.contains(WriteFlags::FUSE_WRITE_CACHE);
+        let is_mapped = how.contains(WriteFlags::FUSE_WRITE_CACHE);
         self.flushing.note_change(handle.0, request.pid());
         let (data, size) = (data.to_vec(), data.len() as u32);
         self.serve(
             Requester::of(request).uninterruptible(),
             reply,
             move |tree, call, _| {
-                if appends {
+                if is_mapped {
+                    tree.write_mapped(call, ino.0, handle.0, offset, &data)
+                } else if flags.0 & libc::O_APPEND != 0 {
                     tree.append(call, ino.0, handle.0, offset, &data)
                 } else {
                     tree.write(call, ino.0, handle.0, Some(offset), &data)

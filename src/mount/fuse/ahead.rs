@@ -1,5 +1,6 @@
 //! Read-ahead for read-only mounts. When a program reads files in order, this stores the next small files in the
-//! kernel's page cache. It has its own thread, because storing a page from a request thread can deadlock.
+//! kernel's page cache. It has its own thread, because a read may hold the lock of such a page while it waits for the
+//! session thread.
 
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};

@@ -28,7 +28,7 @@ use crate::tree::long_names::LongNames;
 use crate::tree::{self, Call, Cause, Ino, Refusal, Tree};
 use closes::Closes;
 use events::{MountEvent, SavePurpose, SaveRequest};
-use notify::KernelCache;
+use notify::{KernelCache, StaleEntries};
 
 const SLOW_THREADS: usize = 4;
 /// The longest that a save waits for processes that have removed a name and may be about to create it again.
@@ -68,22 +68,23 @@ pub(crate) struct Service {
     pub(crate) watched_edits: AtomicU64,
 }
 
-/// The work to do after an attempt and before its reply: journal the edit, and invalidate the kernel's stale names.
+/// The work to do after an attempt and before its reply: journal the edit, and invalidate the kernel's stale pages and names.
 #[derive(Default)]
 #[must_use]
 pub(crate) struct FollowUp {
     has_edited: bool,
-    stale_names: Vec<(Ino, Vec<u8>)>,
+    stale: StaleEntries,
 }
 
 impl FollowUp {
     pub(crate) fn add(&mut self, mut later: Self) {
         self.has_edited |= later.has_edited;
-        self.stale_names.append(&mut later.stale_names);
+        self.stale.contents.append(&mut later.stale.contents);
+        self.stale.names.append(&mut later.stale.names);
     }
 
     pub(crate) fn is_empty(&self) -> bool {
-        !self.has_edited && self.stale_names.is_empty()
+        !self.has_edited && self.stale.is_empty()
     }
 }
 
@@ -152,10 +153,11 @@ impl Service {
                 self.slow.run(work);
             }
         }
-        (result, FollowUp { has_edited: effects.has_edited, stale_names: effects.stale_names })
+        let stale = StaleEntries { contents: effects.stale_contents, names: effects.stale_names };
+        (result, FollowUp { has_edited: effects.has_edited, stale })
     }
 
-    /// Calls `answer` once the edit is in the journal and the kernel has dropped its stale names. That may happen on
+    /// Calls `answer` once the edit is in the journal and the kernel has dropped its stale entries. That may happen on
     /// another thread. `locked` are the directories that the kernel has locked for the call.
     pub(crate) fn conclude(
         self: &Arc<Self>,
@@ -163,9 +165,9 @@ impl Service {
         locked: [Ino; 2],
         answer: impl FnOnce() + Send + 'static,
     ) {
-        let FollowUp { has_edited, stale_names } = follow_up;
+        let FollowUp { has_edited, stale } = follow_up;
         let service = self.clone();
-        let notify = move || service.cache.drop_names(stale_names, locked, answer);
+        let notify = move || service.cache.drop_entries(stale, locked, answer);
         let Some(journal) = self.journal.as_ref().filter(|_| has_edited) else { return notify() };
         if self.options.sync {
             // The edit is already made, so a failed save cannot fail the call. The log and the status report it.
@@ -200,7 +202,7 @@ impl Service {
                 self.pass_on_journal_warnings();
             }
             let (sender, notified) = channel::<()>();
-            self.cache.drop_names(follow_up.stale_names, [0; 2], move || drop(sender));
+            self.cache.drop_entries(follow_up.stale, [0; 2], move || drop(sender));
             let _ = notified.recv();
             result
         })

@@ -16,6 +16,19 @@ use crate::tree::Ino;
 /// holder of that lock may be waiting for this very reply.
 const PATIENCE: Duration = Duration::from_millis(100);
 
+/// What only the notifying thread may invalidate, because the kernel takes a lock for it that a request may hold.
+#[derive(Default)]
+pub(crate) struct StaleEntries {
+    pub(crate) contents: Vec<Ino>,
+    pub(crate) names: Vec<(Ino, Vec<u8>)>,
+}
+
+impl StaleEntries {
+    pub(crate) fn is_empty(&self) -> bool {
+        self.contents.is_empty() && self.names.is_empty()
+    }
+}
+
 /// Invalidates the kernel's caches. Errors are ignored: they mean that the kernel has not cached the inode or name.
 pub(crate) struct KernelCache {
     pub(crate) notifier: OnceLock<Notifier>,
@@ -40,26 +53,25 @@ impl KernelCache {
         }
     }
 
-    /// Invalidates names and then calls `answer`. It does not wait if the request has locked one of their directories.
-    pub(crate) fn drop_names(
-        &self,
-        names: Vec<(Ino, Vec<u8>)>,
-        locked: [Ino; 2],
-        answer: impl FnOnce() + Send + 'static,
-    ) {
-        if names.is_empty() {
-            return answer();
-        }
-        let Some(notifier) = self.notifier.get().cloned() else { return answer() };
-        let can_wait = !names.iter().any(|(dir, _)| locked.contains(dir));
+    /// Invalidates pages and names, and then calls `answer`. It does not wait for the names if the request has locked one
+    /// of their directories.
+    pub(crate) fn drop_entries(&self, stale: StaleEntries, locked: [Ino; 2], answer: impl FnOnce() + Send + 'static) {
+        let Some(notifier) = self.notifier.get().filter(|_| !stale.is_empty()).cloned() else { return answer() };
+        let StaleEntries { contents, names } = stale;
+        let waits_for_names = !names.iter().any(|(dir, _)| locked.contains(dir));
+        let has_to_wait = waits_for_names || !contents.is_empty();
         let (sender, dropped) = channel::<()>();
         self.dropping.run(move || {
+            for ino in contents {
+                let _ = notifier.inval_inode(INodeNo(ino), 0, 0);
+            }
+            let sender = waits_for_names.then_some(sender);
             for (dir, name) in names {
                 let _ = notifier.inval_entry(INodeNo(dir), OsStr::from_bytes(&name));
             }
             drop(sender);
         });
-        if !can_wait {
+        if !has_to_wait {
             return answer();
         }
         let deadline = Instant::now() + PATIENCE;

@@ -122,7 +122,7 @@ impl Tree {
     ) -> Result<(Attr, OpenReply)> {
         let attr = self.create_file(call, (dir, name), mode, exclusive)?;
         let handle = self.open_writer(call, attr.ino, OpenMode::Create);
-        Ok((attr, OpenReply { handle, direct: attr.ttl.is_zero(), keep_cache: false }))
+        Ok((attr, OpenReply { handle, direct: attr.ttl.is_zero(), keep_cache: false, is_volatile: false }))
     }
 
     /// Creates a file without opening it, as tar does to set its attributes first.

@@ -20,6 +20,9 @@ pub struct OpenReply {
     pub(crate) direct: bool,
     /// Whether the content that the kernel has cached is still valid.
     pub(crate) keep_cache: bool,
+    /// Whether the content tends to change behind the kernel. A read through its cache that meets such a change can
+    /// return one value at the size of another, so the cache should be bypassed if that is possible.
+    pub(crate) is_volatile: bool,
 }
 
 impl Tree {
@@ -30,13 +33,24 @@ impl Tree {
             self.check_writable().map_err(at_path)?;
             self.scene(call).target_of(node).map_err(at_path)?;
             let handle = self.open_writer(call, ino, access);
-            return Ok(OpenReply { handle, direct: node.is_derived(), keep_cache: false });
+            return Ok(OpenReply { handle, direct: node.is_derived(), keep_cache: false, is_volatile: false });
         }
         if node.is_derived() {
             let content = self.scene(call).content(node).map_err(at_path)?;
-            return Ok(OpenReply { handle: self.drafts.pin(content), direct: true, keep_cache: false });
+            return Ok(OpenReply {
+                handle: self.drafts.pin(content),
+                direct: true,
+                keep_cache: false,
+                is_volatile: false,
+            });
         }
-        Ok(OpenReply { handle: 0, direct: false, keep_cache: self.namespace.attributes.get(ino).is_none() })
+        let own = self.namespace.attributes.get(ino);
+        Ok(OpenReply {
+            handle: 0,
+            direct: false,
+            keep_cache: own.is_none(),
+            is_volatile: own.is_some_and(|own| own.is_rewritten),
+        })
     }
 
     pub(super) fn open_writer(&mut self, call: &Call, ino: Ino, access: OpenMode) -> u64 {

@@ -13,7 +13,7 @@ use crate::tree::drafts::{Draft, DraftState};
 use crate::tree::node::Node;
 use crate::tree::plan::Plan;
 use crate::tree::views::newline;
-use crate::tree::{Call, Cause, Error, Ino, Result, Tree, is_same_process};
+use crate::tree::{Call, Cause, Error, Ino, Refusal, Result, Tree, is_same_process};
 
 /// The largest size of a draft, which is the limit for any string that is held in memory.
 const MAX_SIZE: u64 = 2 << 30;
@@ -52,6 +52,17 @@ impl Tree {
             self.namespace.attributes.edit(ino).known_size.note_append(offset.saturating_add(data.len() as u64));
         }
         Ok(())
+    }
+
+    /// Writes pages that were changed through a mapping. They hold old bytes beside the new ones, so they would undo an edit
+    /// that has come through another path.
+    pub(crate) fn write_mapped(&mut self, call: &Call, ino: Ino, handle: u64, offset: u64, data: &[u8]) -> Result<()> {
+        if self.drafts.is_rewritten(ino) {
+            let refusal = Refusal::at(self.path(call, ino), Cause::ChangedMeanwhile);
+            self.notices.refuse_unnoticed(&refusal);
+            return Err(Error::Refused(refusal));
+        }
+        self.write(call, ino, handle, Some(offset), data)
     }
 
     /// Writes to a file's draft at an offset, or with `None` at its end.

@@ -24,6 +24,8 @@ pub(crate) struct Overrides {
     pub(crate) has_copied_time: bool,
     /// Whether the value is only a placeholder, so that the first write starts from an empty file.
     pub(crate) is_placeholder: bool,
+    /// Whether the value has ever been changed through another path.
+    pub(crate) is_rewritten: bool,
     pub(crate) known_size: KnownSize,
 }
 

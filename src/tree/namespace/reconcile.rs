@@ -17,6 +17,8 @@ pub(crate) struct Stale {
     pub(crate) names: Vec<(Ino, Vec<u8>)>,
     /// The inodes whose content was changed through another path.
     pub(crate) rewritten: Vec<Ino>,
+    /// Those of them whose content the kernel caches.
+    pub(crate) contents: Vec<Ino>,
 }
 
 struct Reconciler<'n> {
@@ -121,7 +123,9 @@ impl Reconciler<'_> {
     fn rewrite(&mut self, file: Node) {
         if !self.foreseen.contains(&file) {
             let ino = self.touch(file);
+            self.namespace.attributes.edit(ino).is_rewritten = true;
             self.stale.rewritten.push(ino);
+            self.stale.contents.push(ino);
         }
     }
 
