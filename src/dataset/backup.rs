@@ -61,7 +61,7 @@ impl Backup {
             backup.servers.push((None, open(location)?));
             return Ok(backup);
         }
-        expect_many_files();
+        expect_many_files(0);
         let listing = shards::list(location, options.replay.commands())?;
         if listing.shards.is_empty() {
             let unread = listing.gaps.found.first().map(|gap| gap.to_string());

@@ -58,12 +58,14 @@ impl FileAccess {
     /// also above `place` is ignored, because it already keeps the same users out.
     pub(crate) fn of_readers(inputs: &[Input], place: &Path) -> io::Result<Self> {
         // If an input is not a local file, its readers are unknown, so the result is private.
-        let files: Vec<&File> = inputs.iter().map(local_file).collect::<Option<_>>().unwrap_or_default();
-        let Some(first) = files.first() else { return Ok(Self::only_ours()) };
-        let mut access = Self { xattrs: Vec::new(), ..Self::of(first)? };
+        let open = |input: &Input| input.blob()?.open_locally().ok();
+        let Some(first) = inputs.first().and_then(open) else { return Ok(Self::only_ours()) };
+        let mut access = Self { xattrs: Vec::new(), ..Self::of(&first)? };
+        drop(first);
         let place = resolve(place).unwrap_or_default();
         let above_place = place.parent().unwrap_or(Path::new(""));
-        for file in files {
+        for input in inputs {
+            let Some(file) = &open(input) else { return Ok(Self::only_ours()) };
             access.narrow_to(&Self::of(file)?, READ);
             let Ok(path) = procfs::path_of(file) else { return Ok(Self::only_ours()) };
             for directory in path.ancestors().skip(1).filter(|directory| !above_place.starts_with(directory)) {

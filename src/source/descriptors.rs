@@ -19,9 +19,11 @@ static FIRST_SCARCE: AtomicI32 = AtomicI32::new(RawFd::MAX);
 /// A file that does not stay open is used only under one of these locks, which bounds the descriptors that they all take.
 static TURNS: [Mutex<()>; 16] = [const { Mutex::new(()) }; 16];
 
-/// Prepares the process for a directory of shards. The inputs then leave half of the descriptors to everything else.
-pub(crate) fn expect_many_files() {
-    FIRST_SCARCE.store(RawFd::try_from(allow_many_files() / 2).unwrap_or(RawFd::MAX), Ordering::Relaxed);
+/// Prepares the process for a directory of shards, and for writing this many files at once. The inputs then leave half of
+/// the other descriptors to everything else.
+pub(crate) fn expect_many_files(outputs: usize) {
+    let first_scarce = allow_many_files().saturating_sub(outputs as u64) / 2;
+    FIRST_SCARCE.fetch_min(RawFd::try_from(first_scarce).unwrap_or(RawFd::MAX), Ordering::Relaxed);
 }
 
 /// Whether the process had few descriptors left when it opened this file. The kernel always gives out the lowest free one.

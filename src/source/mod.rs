@@ -13,6 +13,7 @@ pub(crate) mod local;
 pub mod location;
 pub(crate) mod marks;
 pub(crate) mod page_file;
+mod scratch;
 pub(crate) mod sniff;
 pub(crate) mod standard_input;
 pub(crate) mod storage;

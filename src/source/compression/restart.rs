@@ -3,17 +3,15 @@
 //! The start of a zstd frame or of a gzip member is one. So is the boundary between two deflate blocks inside a member,
 //! provided that its window is kept: the last 32 KiB of output, to which the next block may refer.
 
-use std::fs::File;
 use std::io::{self, Write};
 use std::ops::Range;
-use std::os::unix::fs::FileExt;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
 use crate::source::page_file::{PageFile, Section};
-use crate::sys::filesystem::temporary_file;
+use crate::source::scratch::Scratch;
 
 /// The least distance between restart points, in uncompressed bytes. Decompressing this much takes a few milliseconds.
 pub(crate) const SPACING: u64 = 2 << 20;
@@ -66,8 +64,7 @@ pub(crate) struct Restarts(Arc<Mutex<RestartList>>);
 #[derive(Default)]
 struct RestartList {
     places: Vec<Restart>,
-    windows: Option<File>,
-    windows_len: u64,
+    windows: Option<Arc<Scratch>>,
 }
 
 impl Restarts {
@@ -84,11 +81,10 @@ impl Restarts {
         let list = &mut *self.0.lock();
         let file = match &mut list.windows {
             Some(file) => file,
-            none => none.insert(temporary_file()?),
+            none => none.insert(Scratch::open()?),
         };
-        file.write_all_at(&window, list.windows_len)?;
-        let kept = list.windows_len..list.windows_len + window.len() as u64;
-        list.windows_len = kept.end;
+        let start = file.append(&window)?;
+        let kept = start..start + window.len() as u64;
         list.places.push(Restart { unpacked, packed, boundary: Some(BlockBoundary { bits, window: kept }) });
         Ok(())
     }
@@ -113,10 +109,14 @@ impl Restarts {
     }
 
     pub(crate) fn save(&self, file: &PageFile, unpacked_len: u64) -> io::Result<SavedRestarts> {
-        let places = self.0.lock().places.clone();
+        let mut places = self.0.lock().places.clone();
         let windows = file.append(|out| {
-            for boundary in places.iter().filter_map(|place| place.boundary.as_ref()) {
-                out.write_all(&self.packed_window(boundary)?)?;
+            let mut end = 0;
+            for boundary in places.iter_mut().filter_map(|place| place.boundary.as_mut()) {
+                let window = self.packed_window(boundary)?;
+                out.write_all(&window)?;
+                boundary.window = end..end + window.len() as u64;
+                end = boundary.window.end;
             }
             Ok(())
         })?;

@@ -4,15 +4,13 @@
 //! again from the nearest [restart point](super::restart) if the data has any, and otherwise comes from a temporary
 //! file. If a saved index supplies the restart points, every read starts from one of them, and there is no first pass.
 
+use std::collections::BTreeMap;
 use std::collections::VecDeque;
-use std::fs::File;
 use std::io::{self, Read};
-use std::os::unix::fs::FileExt;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::mpsc::{Sender, channel};
 use std::sync::{Arc, OnceLock, Weak};
 
-use nix::fcntl::{FallocateFlags, fallocate};
 use parking_lot::{Mutex, MutexGuard};
 
 use super::ByteStream;
@@ -20,7 +18,7 @@ use super::restart::{Restart, Restarts, SavedRestarts};
 use crate::rdb::deferred::{self, Deferred, deferred_work};
 use crate::rdb::source::ReadAt;
 use crate::source::page_file::PageFile;
-use crate::sys::filesystem::temporary_file;
+use crate::source::scratch::Scratch;
 
 const CHUNK: u64 = 256 << 10;
 /// The number of the stream's latest chunks that stay in memory.
@@ -53,7 +51,9 @@ pub(crate) struct Unpacked {
     /// The latest chunks, each with its number. The last one ends at `filled`.
     latest: Mutex<VecDeque<(u64, Chunk)>>,
     /// A temporary file for the chunks that have left `latest`. It is not used if the data has restart points.
-    file: OnceLock<File>,
+    file: OnceLock<Arc<Scratch>>,
+    /// The offset in that file of each chunk that is there, by its number.
+    spooled: Mutex<BTreeMap<u64, u64>>,
     rewinder: Option<Rewinder>,
     /// The channel that tells the background thread up to which offset to decompress.
     ahead: OnceLock<Sender<u64>>,
@@ -144,6 +144,7 @@ impl Unpacked {
             ending: OnceLock::new(),
             latest: Mutex::default(),
             file: OnceLock::new(),
+            spooled: Mutex::default(),
             rewinder,
             ahead: OnceLock::new(),
             this: this.clone(),
@@ -247,10 +248,9 @@ impl Unpacked {
             && self.rewinder.is_none()
             && (number + 1) * CHUNK > self.released.load(Ordering::Relaxed)
         {
-            if self.file.get().is_none() {
-                let _ = self.file.set(temporary_file()?);
-            }
-            self.file.get().map_or(Ok(()), |file| file.write_all_at(oldest, number * CHUNK))?;
+            let file = self.file.get().cloned().map_or_else(Scratch::open, Ok)?;
+            let offset = self.file.get_or_init(|| file).append(oldest)?;
+            self.spooled.lock().insert(*number, offset);
         }
         let mut latest = self.latest.lock();
         if oldest.is_some() {
@@ -304,12 +304,13 @@ impl Unpacked {
             return Ok(0);
         }
         let latest = self.latest.lock().iter().rfind(|(number, _)| *number == offset / CHUNK).cloned();
-        match (latest, &self.rewinder, self.file.get()) {
+        let spooled = self.file.get().zip(self.spooled.lock().get(&(offset / CHUNK)).copied());
+        match (latest, &self.rewinder, spooled) {
             (Some((_, chunk)), ..) => Ok(copy_from(&chunk, buf, offset)),
             (None, Some(rewinder), _) => Ok(copy_from(&rewinder.chunk(offset / CHUNK, filled)?, buf, offset)),
-            (None, None, Some(file)) => {
+            (None, None, Some((file, start))) => {
                 let count = buf.len().min((CHUNK - offset % CHUNK) as usize);
-                file.read_exact_at(&mut buf[..count], offset).map(|()| count)
+                file.read_exact_at(&mut buf[..count], start + offset % CHUNK).map(|()| count)
             }
             (None, None, None) => Err(io::Error::other("these bytes of the input have been let go")),
         }
@@ -347,11 +348,9 @@ impl ReadAt for Unpacked {
             return;
         }
         self.released.store(offset, Ordering::Relaxed);
-        let (from, to) = (from / RELEASE_STEP * RELEASE_STEP, offset / RELEASE_STEP * RELEASE_STEP);
-        if let Some(file) = self.file.get().filter(|_| to > from) {
-            let punch = FallocateFlags::FALLOC_FL_PUNCH_HOLE | FallocateFlags::FALLOC_FL_KEEP_SIZE;
-            // If the filesystem cannot punch holes, it just keeps the bytes until the file is closed.
-            let _ = fallocate(file, punch, from as i64, (to - from) as i64);
+        let Some(file) = self.file.get() else { return };
+        for (_, start) in self.spooled.lock().extract_if(..offset / RELEASE_STEP * RELEASE_STEP / CHUNK, |_, _| true) {
+            file.discard(start, CHUNK);
         }
     }
 }

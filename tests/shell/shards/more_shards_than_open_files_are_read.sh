@@ -3,6 +3,7 @@ numbered_dump keys.rdb 1 6000
 rdbfs convert keys.rdb --split 150 -o shards 2> /dev/null
 numbered_dump other.rdb 3001 9000 other
 rdbfs diff other.rdb keys.rdb > expected || true
+chmod 644 shards/*
 ulimit -n 128
 
 reads_all() {
@@ -13,6 +14,9 @@ reads_all() {
   is "$(exiting 1 rdbfs diff other.rdb shards | sort)" "$(sort expected)"
   rdbfs convert shards --force -o all.rdb 2> /dev/null
   judged all.rdb keys.rdb
+  is "$(stat -c %a all.rdb)" 644
+  says wrote rdbfs convert shards --split 100 -o fewer
+  rm -r fewer
   rdbfs mount shards m
   is "$(grep -r value m/db0 | wc -l)" 6000
   rdbfs unmount m

@@ -20,6 +20,7 @@ use crate::failure::{Failure, Result};
 use crate::output::hazards;
 use crate::output::new_dumps::check_is_free;
 use crate::rdb::server::Server;
+use crate::source::descriptors::expect_many_files;
 use crate::sys::filesystem::resolve;
 use crate::text::scalar::{counted, size_text};
 use job::{ConvertJob, cannot_write, failure, incomplete, is_special_file};
@@ -142,6 +143,9 @@ fn output_path(arguments: &Arguments) -> Result<Option<PathBuf>> {
 
 pub(crate) fn run(arguments: &Arguments) -> Result<()> {
     let options = options(arguments)?;
+    if let Some(map) = &options.split {
+        expect_many_files(map.primaries.len());
+    }
     let output = &arguments.output;
     let path = output_path(arguments)?;
     let refusal = (!arguments.lossy).then_some("add --lossy to write the rest");
