@@ -19,7 +19,9 @@ def cpu_of(*words: object) -> Trial:
 
     def trial() -> float:
         before = resource.getrusage(resource.RUSAGE_CHILDREN)
-        run("sh", "-c", '"$@" || test $? = 1', "sh", "rdbfs", *words)
+        # This does not go through `run`, because the binary of `--against` may need hours here.
+        done = subprocess.run(["rdbfs", *map(str, words)], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
+        assert done.returncode <= 1, done.stderr
         after = resource.getrusage(resource.RUSAGE_CHILDREN)
         return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
@@ -74,7 +76,7 @@ def consumers(count: int) -> Commands:
 
 def groups(count: int) -> Commands:
     yield from (f"XGROUP CREATE k g{number} 0 MKSTREAM" for number in range(count))
-    yield from (f"XADD k MAXLEN = 10 {number}-1 f v" for number in range(1, count + 1))
+    yield from (f"XADD k {('KEEPREF', 'DELREF', 'ACKED')[number % 3]} MAXLEN = 10 {number}-1 f v" for number in range(1, count + 1))
 
 
 def messages(count: int) -> Commands:
@@ -103,6 +105,12 @@ def ranges_by_rank(count: int) -> Commands:
         yield f"ZRANGESTORE t k -inf +inf BYSCORE LIMIT {count} 1"
 
 
+def shrunken(count: int) -> Commands:
+    yield from members(count)
+    yield "ZREMRANGEBYRANK k 1 -1"
+    yield from ("ZUNIONSTORE t 1 k" for _ in range(count))
+
+
 def sorts(count: int) -> Commands:
     yield from members(count)
     yield from (f"SORT k BY nosort LIMIT {number} 1 STORE t" for number in range(count))
@@ -125,11 +133,12 @@ def filled_and_emptied(fill: str, empty: str) -> Callable[[int], Commands]:
 
 FAMILIES: list[tuple[str, Callable[[int], Commands]]] = [
     ("`XGROUP DELCONSUMER`", consumers),
-    ("`XADD MAXLEN` with as many groups", groups),
+    ("`XADD MAXLEN` of each policy, with as many groups", groups),
     ("`XADD IDMP` with a tenth as many remembered", messages),
     ("`XADD IDMP` from as many producers", producers),
     ("`ZREMRANGEBYLEX` over different scores", ranges_by_name),
     ("ranges by rank in the middle of a sorted set", ranges_by_rank),
+    ("`ZUNIONSTORE` of a set that was large", shrunken),
     ("`SORT BY nosort LIMIT`", sorts),
     ("`GEOSEARCHSTORE COUNT 1 ANY`", places),
     ("`HINCRBY` of expired fields after a skip", expired_fields),

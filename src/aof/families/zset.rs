@@ -98,6 +98,10 @@ impl Zset {
 
     pub(crate) fn take(&mut self, member: &[u8]) -> Option<Rc<[u8]>> {
         let (member, score) = self.scores.remove_entry(member)?;
+        // Visiting the members takes time in the table's capacity.
+        if self.scores.capacity() > 64.max(8 * self.scores.len()) {
+            self.scores.shrink_to_fit();
+        }
         let scored = ScoredMember { score, member };
         if let Some(order) = &mut self.order {
             order.remove(&scored);

@@ -45,30 +45,45 @@ pub(crate) fn hunks<T: Hash + Eq>(old: &[T], new: &[T]) -> Vec<Hunk> {
 fn align<T: Hash + Eq>(sequences: [&[T]; 2], piece: Hunk, anchor_lengths: &[usize], hunks: &mut Vec<Hunk>) {
     let (old, new) = (&sequences[0][piece.old.clone()], &sequences[1][piece.new.clone()]);
     let (old_start, new_start) = (piece.old.start, piece.new.start);
-    if piece.lines() <= LONGEST_PIECE || old.is_empty() || new.is_empty() {
-        for Hunk { old, new } in shortest_edit(old, new) {
-            let (old, new) = (old_start + old.start..old_start + old.end, new_start + new.start..new_start + new.end);
+    let is_long = piece.lines() > LONGEST_PIECE && !old.is_empty() && !new.is_empty();
+    let Some((length, shorter_lengths)) = anchor_lengths.split_first().filter(|_| is_long) else {
+        return align_in_windows(sequences, piece, hunks);
+    };
+    let cuts = anchors(old, new, *length);
+    let mut cuts = cuts.into_iter().chain([(old.len(), new.len())]).peekable();
+    let mut from = (0, 0);
+    while let Some(to) = cuts.next() {
+        // Pieces are made as long as they may be, so that an anchor which matches by chance does little harm.
+        let is_too_long = |end: &(usize, usize)| (end.0 - from.0).max(end.1 - from.1) > LONGEST_PIECE;
+        if cuts.peek().is_none_or(is_too_long) {
+            let piece = Hunk { old: old_start + from.0..old_start + to.0, new: new_start + from.1..new_start + to.1 };
+            align(sequences, piece, shorter_lengths, hunks);
+            from = to;
+        }
+    }
+}
+
+/// Adds the hunks of a piece from its start on, looking ahead by `LONGEST_PIECE` items of each side.
+fn align_in_windows<T: Hash + Eq>([old, new]: [&[T]; 2], mut rest: Hunk, hunks: &mut Vec<Hunk>) {
+    while rest.lines() > 0 {
+        let window = |range: &Range<usize>| range.start..range.end.min(range.start + LONGEST_PIECE);
+        let (old_window, new_window) = (window(&rest.old), window(&rest.new));
+        let is_last = rest.lines() <= LONGEST_PIECE;
+        (rest.old.start, rest.new.start) = (old_window.end, new_window.end);
+        for hunk in shortest_edit(&old[old_window.clone()], &new[new_window.clone()]) {
+            let old = old_window.start + hunk.old.start..old_window.start + hunk.old.end;
+            let new = new_window.start + hunk.new.start..new_window.start + hunk.new.end;
+            // The later hunks may be there only because the windows end, so they are found again with the next ones.
+            if !is_last && hunk.old.start + hunk.new.start >= LONGEST_PIECE {
+                (rest.old.start, rest.new.start) = (old.start, new.start);
+                break;
+            }
             match hunks.last_mut() {
                 Some(last) if (last.old.end, last.new.end) == (old.start, new.start) => {
                     (last.old.end, last.new.end) = (old.end, new.end);
                 }
                 _ => hunks.push(Hunk { old, new }),
             }
-        }
-        return;
-    }
-    let (cuts, shorter_lengths) = match anchor_lengths {
-        [length, shorter @ ..] => (anchors(old, new, *length), shorter),
-        [] => (vec![(old.len() / 2, new.len() / 2)], anchor_lengths),
-    };
-    let mut cuts = cuts.into_iter().chain([(old.len(), new.len())]).peekable();
-    let mut from = (0, 0);
-    while let Some(to) = cuts.next() {
-        // Pieces are made as long as they may be, so that an anchor which matches by chance does little harm.
-        if cuts.peek().is_none_or(|next| (next.0 - from.0).max(next.1 - from.1) > LONGEST_PIECE) {
-            let piece = Hunk { old: old_start + from.0..old_start + to.0, new: new_start + from.1..new_start + to.1 };
-            align(sequences, piece, shorter_lengths, hunks);
-            from = to;
         }
     }
 }
@@ -135,13 +150,17 @@ mod tests {
             let (old, other) = (random(1, distinct), random(2, distinct));
             assert!(lines(&old, &other) <= 30_000);
             // A queue, from which more was taken than a piece holds.
-            assert!(lines(&old, &[&old[9000..], &other[..5000]].concat()) <= 14_000);
+            let moved = lines(&old, &[&old[9000..], &other[..5000]].concat());
+            assert!(moved <= 14_000, "{distinct}: {moved}");
             let thinned: Vec<u64> = old.chunks(100).flat_map(|items| &items[1..]).copied().collect();
             assert_eq!(lines(&old, &thinned), 300);
         }
         let unique = random(1, u64::MAX);
         let dense: Vec<u64> = unique[9000..].chunks(3).flat_map(|items| &items[1..]).copied().collect();
         assert_eq!(lines(&unique, &dense), 16_000);
+        assert_eq!(lines(&unique, &unique[9000..9010]), 29_990);
+        let cyclic: Vec<u64> = (0..30_700).map(|n| n % 5000).collect();
+        assert_eq!(lines(&cyclic[..30_000], &cyclic[700..]), 1400);
     }
 
     #[test]

@@ -5,7 +5,7 @@ use std::hash::{BuildHasher, Hash};
 use foldhash::HashMap;
 use foldhash::quality::FixedState;
 
-/// Only one run in this many is a candidate, to save memory. Its hash decides, so both sequences choose the same runs.
+/// Of runs of several items, only one in this many is a candidate, to save memory. Its hash decides, so both sequences choose the same runs.
 const SAMPLED: u64 = 16;
 
 /// Returns the places of runs of `length` items that each sequence has exactly once. They ascend in both sequences.
@@ -25,7 +25,7 @@ fn unique_runs<T: Hash>(items: &[T], length: usize) -> HashMap<u64, Option<usize
     let mut places = HashMap::default();
     for (place, run) in hashes.windows(length).enumerate() {
         let hash = hasher.hash_one(run);
-        if hash.is_multiple_of(SAMPLED) {
+        if length == 1 || hash.is_multiple_of(SAMPLED) {
             places.entry(hash).and_modify(|known| *known = None).or_insert(Some(place));
         }
     }

@@ -57,6 +57,7 @@ fn place_group(keys: &mut Keyspace<'_>, key: &[u8], name: &[u8], mut args: Args<
             *count = stream.history.entries_added;
         }
     }
+    stream.summary.note_moved(stream.groups.get(name).map_or(last_id, |group| last_id.min(group.last_id)));
     match stream.groups.get_mut(name) {
         Some(_) if is_new => return Err(CommandError::Refused("its group is there already")),
         Some(group) => (group.last_id, group.entries_read) = (last_id, entries_read),
@@ -74,9 +75,13 @@ fn manage(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> CommandResult {
         return place_group(keys, key, name, args, &verb[..] == b"CREATE");
     }
     let time = keys.context.time;
-    let groups = &mut edit(keys, key)?.ok_or(NO_KEY)?.groups;
+    let DecodedStream { groups, summary, .. } = edit(keys, key)?.ok_or(NO_KEY)?;
     match (&verb[..], args.0) {
-        (b"DESTROY", []) => drop(groups.remove(name)),
+        (b"DESTROY", []) => {
+            if let Some(group) = groups.remove(name) {
+                summary.note_moved(group.last_id);
+            }
+        }
         (b"CREATECONSUMER", [consumer]) => drop(groups.get_mut(name).ok_or(NO_GROUP)?.consumer(consumer, time)),
         (b"DELCONSUMER", [consumer]) => {
             let group = groups.get_mut(name).ok_or(NO_GROUP)?;
@@ -91,7 +96,7 @@ fn manage(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> CommandResult {
 
 /// Applies `XCLAIM`, but only in the form that servers log: one ID, a minimum idle time of 0, `TIME` and `RETRYCOUNT`.
 fn claim(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> CommandResult {
-    let (key, group, consumer, least_idle, id) =
+    let (key, name, consumer, least_idle, id) =
         (args.word()?, args.word()?, args.word()?, args.integer()?, args.stream_id()?);
     let (mut time, mut count, mut is_forced, mut last_id) = (None, None, false, StreamId::default());
     while let Some(option) = args.keyword() {
@@ -105,9 +110,11 @@ fn claim(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> CommandResult {
         }
     }
     let (0, Some(time), Some(count)) = (least_idle, time, count) else { return Err(UNKNOWN_ARGUMENTS) };
-    let DecodedStream { entries, groups, level, .. } = edit(keys, key)?.ok_or(NO_KEY)?;
-    let group = groups.get_mut(group).ok_or(NO_GROUP)?;
-    group.last_id = last_id.max(group.last_id);
+    let DecodedStream { entries, groups, summary, level, .. } = edit(keys, key)?.ok_or(NO_KEY)?;
+    let group = groups.get_mut(name).ok_or(NO_GROUP)?;
+    if last_id > group.last_id {
+        summary.note_moved(std::mem::replace(&mut group.last_id, last_id));
+    }
     // Before Redis 7, a deleted entry stays pending, and a consumer is created only when it gets an entry.
     let is_old_server = *level < 2;
     let is_claimed = match (entries.contains_key(&id), group.pending.get(id).is_some()) {
@@ -126,6 +133,7 @@ fn claim(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> CommandResult {
         let time = time.max(consumer.active_time);
         *consumer = ConsumerTimes { seen_time: time, active_time: time };
     }
+    summary.note_pending(id, name);
     group.pending.insert(id, Delivery { owner: Owner::Consumer(owner), time, count });
     Ok(())
 }
@@ -168,7 +176,7 @@ fn release(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> CommandResult {
             _ => return Err(UNKNOWN_ARGUMENTS),
         }
     }
-    let DecodedStream { entries, groups, .. } = edit(keys, key)?.ok_or(NO_KEY)?;
+    let DecodedStream { entries, groups, summary, .. } = edit(keys, key)?.ok_or(NO_KEY)?;
     let group = groups.get_mut(name).ok_or(NO_GROUP)?;
     for id in listed {
         let old_count = match group.pending.get(id) {
@@ -179,6 +187,7 @@ fn release(keys: &mut Keyspace<'_>, mut args: Args<'_>) -> CommandResult {
         let count = given_count.unwrap_or(recount(old_count));
         group.pending.insert(id, Delivery { owner: Owner::Nobody(group.releases), time: 0, count });
         group.releases += 1;
+        summary.note_pending(id, name);
     }
     Ok(())
 }

@@ -6,6 +6,7 @@ mod groups;
 mod idempotency;
 mod pending;
 mod producers;
+mod summary;
 mod value;
 
 use std::ops::Bound::{Excluded, Unbounded};
@@ -83,16 +84,11 @@ impl PendingPolicy {
 
     /// Applies the policy to the groups' pending lists, and returns whether the entry may be deleted.
     fn release(self, stream: &mut DecodedStream, id: StreamId) -> bool {
+        let DecodedStream { groups, summary, .. } = stream;
         match self {
             Self::Keep => {}
-            Self::Remove => {
-                for group in stream.groups.values_mut() {
-                    group.pending.remove(id);
-                }
-            }
-            Self::OnlyAcked => {
-                return !stream.groups.values().any(|group| group.last_id < id || group.pending.get(id).is_some());
-            }
+            Self::Remove => summary.acknowledge_in_all(groups, id),
+            Self::OnlyAcked => return !summary.is_unread(groups, id) && !summary.is_pending(groups, id),
         }
         true
     }
@@ -142,17 +138,13 @@ impl Trim {
         const BY_NODES: CommandError =
             CommandError::Unknown("trims as far as the server's nodes of entries happen to end");
         let Some(threshold) = self.threshold else { return Ok(()) };
-        let last_read = match self.policy {
-            PendingPolicy::OnlyAcked => stream.groups.values().map(|group| group.last_id).min(),
-            _ => None,
-        };
         let (mut after, mut spared) = (Unbounded, 0);
         while let Some(id) = stream.entries.range((after, Unbounded)).next().map(|(id, _)| *id) {
             let is_done = match threshold {
                 Threshold::Length(len) => stream.entries.len() <= len,
                 Threshold::Id(lowest) => id >= lowest,
             };
-            if is_done || last_read.is_some_and(|last| last < id) {
+            if is_done || (self.policy == PendingPolicy::OnlyAcked && stream.summary.is_unread(&stream.groups, id)) {
                 break;
             }
             after = Excluded(id);

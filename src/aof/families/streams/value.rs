@@ -5,6 +5,7 @@ use std::rc::Rc;
 
 use super::pending::{Delivery, Owner, Pending};
 use super::producers::Producers;
+use super::summary::GroupSummary;
 use crate::aof::value::{Bytes, DecodedCollection};
 use crate::rdb::element::{Fields, Visit};
 use crate::rdb::stream::{self as stored, LiveEntries, StreamCounters, StreamMeta};
@@ -18,6 +19,7 @@ pub(crate) struct DecodedStream {
     pub(crate) last_id: StreamId,
     pub(crate) history: StreamCounters,
     pub(crate) groups: BTreeMap<Bytes, DecodedGroup>,
+    pub(crate) summary: GroupSummary,
     pub(crate) idmp: Option<Producers>,
     /// The version of the stream's layout in a dump, which decides what metadata is written; see [`stored`].
     pub(crate) level: u8,
