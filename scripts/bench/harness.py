@@ -73,23 +73,29 @@ def command(*words: object, check: bool = True) -> Trial:
     return lambda: timed(lambda: run(*words, check=check))
 
 
-def with_both(trial: Trial) -> tuple[float, float | None]:
-    earlier.is_needed = False
-    figure = trial()
-    if earlier.directory and earlier.is_needed:
-        # The earlier binary fails if it lacks a flag, and the row then has nothing to compare.
-        with earlier.turn(), contextlib.suppress(subprocess.CalledProcessError):
-            return figure, trial()
-    return figure, None
+def by_earlier(trial: Trial) -> float | None:
+    # The earlier binary fails if it lacks a flag, and the row then has nothing to compare.
+    with earlier.turn(), contextlib.suppress(subprocess.CalledProcessError):
+        return trial()
+    return None
 
 
 def medians(runs: int, *trials: Trial) -> list[Figure]:
     """The trials take turns, so that a change in the machine's speed reaches all of them."""
-    figures = []
-    for pairs in zip(*([with_both(trial) for trial in trials] for _ in range(runs))):
-        now, before = zip(*pairs)
-        figures.append(Figure(statistics.median(now)))
-        figures[-1].earlier = None if None in before else statistics.median(before)
+    now: list[list[float]] = [[] for _ in trials]
+    before: list[list[float | None]] = [[] for _ in trials]
+    for number in range(runs):
+        for trial, ours, theirs in zip(trials, now, before):
+            # Whichever binary runs first finds the caches colder, so they take turns at that too.
+            if theirs and number % 2:
+                theirs.append(by_earlier(trial))
+            earlier.is_needed = False
+            ours.append(trial())
+            if earlier.directory and earlier.is_needed and len(theirs) < len(ours):
+                theirs.append(by_earlier(trial))
+    figures = [Figure(statistics.median(ours)) for ours in now]
+    for figure, theirs in zip(figures, before):
+        figure.earlier = statistics.median(theirs) if theirs and None not in theirs else None
     return figures
 
 
