@@ -189,6 +189,7 @@ impl View for Branches {
         let (_, key) = scene.key_of(node)?;
         let is_inner = matches!(node, Node::Key(_, Facet::InnerLeaf));
         let levels = segments(&key.name, &scene.options().separator).count() + usize::from(is_inner);
-        Ok(format!("{}{}", "../".repeat(levels), names::file_name(&key.name)).into())
+        let target = format!("{}{}", "../".repeat(levels), names::file_name(&key.name));
+        if target.len() >= libc::PATH_MAX as usize { Err(Cause::NameTooLong.into()) } else { Ok(target.into()) }
     }
 }

@@ -76,9 +76,12 @@ impl Sorter {
             }
             entries.sort_unstable_by_key(|entry| entry.digits);
             let mut start = range.start;
-            for group in entries.chunk_by(|a, b| a.digits == b.digits) {
+            for group in entries.chunk_by_mut(|a, b| a.digits == b.digits) {
                 let has_ended = group[0].digits as u8 == 0;
-                if group.len() > 1 && !has_ended {
+                if has_ended {
+                    // Two shards have this key. They stay in their order, whatever the batches are.
+                    group.sort_unstable_by_key(|entry| entry.start);
+                } else if group.len() > 1 {
                     unsorted.push((start..start + group.len(), depth + size_of::<u64>()));
                 }
                 start += group.len();
@@ -112,13 +115,13 @@ struct Head {
 
 impl Head {
     #[inline]
-    fn path(&self) -> &[u8] {
-        self.cursor.record().map_or(&[], |record| &record.path)
+    fn path_and_ordinal(&self) -> (&[u8], Ordinal) {
+        self.cursor.record().map_or((&[], 0), |record| (&record.path, record.ordinal))
     }
 
     #[inline]
     fn update_digits(&mut self) {
-        self.digits = u128::from_be_bytes(bytes_at(self.path(), 0));
+        self.digits = u128::from_be_bytes(bytes_at(self.path_and_ordinal().0, 0));
     }
 }
 
@@ -126,7 +129,7 @@ impl Head {
 impl Ord for Head {
     #[inline]
     fn cmp(&self, other: &Self) -> Ordering {
-        other.digits.cmp(&self.digits).then_with(|| other.path().cmp(self.path()))
+        other.digits.cmp(&self.digits).then_with(|| other.path_and_ordinal().cmp(&self.path_and_ordinal()))
     }
 }
 
