@@ -32,6 +32,8 @@ pub enum Gap {
     },
     /// A file among the shards is packed in a way that rdbfs does not read.
     UnreadFile(Arc<Path>, Error),
+    /// A backup in a timeline cannot be read, or lacks some of what was asked for.
+    SkippedBackup(String, Option<Error>),
     /// A directory lies too deep to be searched for shards.
     UnreadDirectory(Arc<Path>),
     /// The replay could not compute these keys. Each example is a path and its cause.

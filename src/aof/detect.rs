@@ -147,7 +147,7 @@ fn is_listed(file: &Location) -> bool {
 pub(crate) fn is_part_of_log(file: &Location) -> bool {
     let start = file.start();
     let is_manifest = !starts_dump(&start) && manifest::looks_like_one(&start);
-    let opening = InputOptions { allows_newer: true, uses_indexes: true, may_grow: false };
+    let opening = InputOptions { allows_newer: true, uses_indexes: true, ..InputOptions::default() };
     let has_preamble = || {
         file.is(EntryKind::File)
             && matches!(open_file(file, opening, Commands::Auto), Ok(ServerFiles::Log(log)) if log.dump().is_some())

@@ -68,6 +68,21 @@ fn prefix_and_number<'n>(name: &'n str, ending: &str) -> Option<(&'n str, u64)> 
 }
 
 impl Log {
+    /// Returns the last timestamp, if one is near the end of the last file and that is not compressed.
+    pub(crate) fn last_timestamp(&self) -> Option<i64> {
+        const NEAR: u64 = 256 << 10;
+        let input = self.files.last().map(|file| &file.input).filter(|input| input.compression == Compression::None)?;
+        let start = input.size()?.saturating_sub(NEAR);
+        // A timestamp starts a line, and so may the first byte of the file.
+        let mut end = vec![b'\n'; (input.size()? - start) as usize + 1];
+        input.blob()?.read_exact_at(&mut end[1..], start).ok()?;
+        memchr::memmem::rfind_iter(&end, b"\n#TS:").find_map(|at| {
+            // A value is on a line of its own too, but the line before it gives its length.
+            let is_value = end[..at].rsplit(|byte| *byte == b'\n').next()?.starts_with(b"$");
+            canonical_integer(end[at + 5..].split(|byte| *byte == b'\r').next()?).filter(|_| !is_value)
+        })
+    }
+
     pub(crate) fn of_file(location: &Location, input: Input) -> Result<Self> {
         let mut log = Self::default();
         if location.name().contains(".incr.aof") {

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::{Parser, Subcommand};
 
-use super::command::{convert, diff, edit, export, get, grep, log, mount, report, restore};
+use super::command::{convert, diff, edit, export, get, grep, history, log, mount, report, restore};
 use super::input::DumpArguments;
 use super::{help, offered};
 use crate::rdb::server::Server;
@@ -152,6 +152,9 @@ pub(crate) enum Command {
     /// Compare two dumps by content, whatever their versions and encodings
     #[command(after_help = help::DIFF)]
     Diff(diff::Arguments),
+    /// List a folder of backups, or show in which of them a key has changed
+    #[command(after_help = help::HISTORY)]
+    History(history::Arguments),
     /// Write a new dump from dumps or JSONL: select, rename, merge, change the version, salvage
     #[command(after_help = help::CONVERT)]
     Convert(convert::Arguments),

@@ -3,7 +3,7 @@
 const GROUPS: [(&str, &[&str]); 5] = [
     ("Mount and edit", &["mount", "unmount", "save", "status", "revert", "edit", "recover"]),
     ("Look inside, without a mount", &["info", "ls", "get", "grep", "log", "report"]),
-    ("Check and compare", &["check", "diff"]),
+    ("Check and compare", &["check", "diff", "history"]),
     ("Write a dump, or a server", &["convert", "export", "restore"]),
     ("Set up", &["index", "install-helpers", "uninstall-helpers", "completions"]),
 ];
@@ -130,6 +130,14 @@ pub(crate) const CHECK: &str = "\
 Examples:
   rdbfs check dump.rdb
   rdbfs check --for valkey-9.0 dump.rdb";
+
+pub(crate) const HISTORY: &str = "\
+Without a key or a selector, it lists the backups. With one, it lists each change.
+
+Examples:
+  rdbfs history backups/
+  rdbfs history backups/ cart:1042
+  rdbfs history --values backups/ user:1 email";
 
 pub(crate) const LOG: &str = "\
 A line has the command's number, its time or -, its db and its words. The numbers are what --before

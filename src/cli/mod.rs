@@ -26,7 +26,7 @@ use crate::mount::helpers;
 use crate::mount::recovery::{self, Recovery, RecoveryMessage};
 use crate::sys::interrupt;
 use args::{Cli, Command};
-use command::{check, convert, diff, edit, export, get, grep, index, info, log, ls, mounted, report, restore};
+use command::{check, convert, diff, edit, export, get, grep, history, index, info, log, ls, mounted, report, restore};
 use terminal::{say, tell};
 
 pub fn main() -> ExitCode {
@@ -107,6 +107,7 @@ fn run(command: Command) -> Result<()> {
         Command::Report(report) => report::run(&report),
         Command::Export(export) => export::run(&export),
         Command::Diff(diff) => diff::run(&diff),
+        Command::History(arguments) => history::run(&arguments),
         Command::Convert(convert) => convert::run(&convert),
         Command::Restore(restore) => restore::run(&restore),
         Command::InstallHelpers => change_helpers(helpers::install),

@@ -8,6 +8,7 @@ pub mod export;
 pub(crate) mod exported;
 pub mod get;
 pub(crate) mod grep;
+pub(crate) mod history;
 pub(crate) mod log;
 pub(crate) mod ls;
 pub(crate) mod report;

@@ -3,6 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use crate::rdb::string::canonical_integer;
 use super::cluster::NodesFile;
 use super::select::{Scope, Selector};
 use super::shards::{self, Shard};
@@ -50,6 +51,16 @@ pub(crate) enum Misfit {
     SomeShardsHaveNoCommands,
     SeveralLogs,
     NoLogToSalvage,
+}
+
+/// Returns the time that a server has written into a dump.
+fn saved_at(dump: &Input) -> Option<i64> {
+    let (_, fields) = dump.preface().ok()?;
+    fields.iter().find(|(name, _)| name == b"ctime").and_then(|(_, value)| canonical_integer(value))
+}
+
+fn modified_at(file: &Input) -> Option<i64> {
+    Some(file.blob()?.version().ok()?.modified.0)
 }
 
 impl Backup {
@@ -123,6 +134,18 @@ impl Backup {
     /// Returns the file that the user has named, if that is all there is. It need not be a dump.
     pub(crate) fn single_file(&self) -> Option<StoredDump<'_>> {
         self.dumps().pop().filter(|dump| dump.label.is_none())
+    }
+
+    /// Returns the time of the latest data in Unix seconds, as far as the starts and ends of the files tell it.
+    pub(crate) fn time(&self) -> Option<i64> {
+        let times = self.servers.iter().filter_map(|(_, files)| match files {
+            ServerFiles::Dump(input) => saved_at(input).or_else(|| modified_at(input)),
+            ServerFiles::Log(log) => {
+                let of_commands = log.last_timestamp().or_else(|| modified_at(&log.files.last()?.input));
+                of_commands.max(log.dump().and_then(saved_at))
+            }
+        });
+        times.max()
     }
 
     /// Returns what was left out of a directory.

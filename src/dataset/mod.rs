@@ -18,6 +18,7 @@ pub mod select;
 pub(crate) mod shards;
 pub(crate) mod slot_map;
 pub(crate) mod summary;
+pub(crate) mod timeline;
 pub(crate) mod union;
 mod walk;
 
@@ -85,6 +86,12 @@ impl Dataset {
         let mut dataset = Self::empty(None, Gaps::default());
         dataset.add_dump(None, input);
         dataset
+    }
+
+    /// Returns a dataset with no keys, which is what came before the first backup.
+    pub(crate) fn without_keys() -> Result<Self> {
+        let dump = [&b"REDIS0009\xff"[..], &[0; 8]].concat();
+        Input::of_blob(Arc::new(dump), false).map(Self::of_dump)
     }
 
     fn empty(nodes_file: Option<Arc<NodesFile>>, known_gaps: Gaps) -> Self {

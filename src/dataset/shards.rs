@@ -72,6 +72,13 @@ fn is_copy_of(name: &str, shard: &str) -> bool {
     name.strip_prefix(shard).is_some_and(|ending| ENDINGS.contains(&ending))
 }
 
+/// Whether a file is a dump or an AOF, or may be one that cannot be read.
+pub(super) fn may_hold_data(file: &Location) -> bool {
+    has_ending(file, DUMP_ENDINGS)
+        || has_ending(file, LOG_ENDINGS)
+        || unpacked_start(file).map_or(true, |start| starts_dump(&start) || why_unreadable(&file.name(), &start).is_some())
+}
+
 fn failure(entry: &Location, error: io::Error) -> Error {
     Error::from(error).in_file(Some(entry.path.clone()))
 }

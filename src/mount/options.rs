@@ -101,7 +101,7 @@ impl MountOptions {
     }
 
     pub(crate) fn open_options(&self) -> OpenOptions {
-        let opening = InputOptions { allows_newer: self.allow_newer, uses_indexes: self.index, may_grow: false };
+        let opening = InputOptions { allows_newer: self.allow_newer, uses_indexes: self.index, ..InputOptions::default() };
         OpenOptions { opening, replay: self.replay.clone(), ..OpenOptions::default() }
     }
 }

@@ -30,6 +30,8 @@ use crate::rdb::{Error, Fault, Format, Reader, Record, Result, Source, Walker};
 pub struct InputOptions {
     pub allows_newer: bool,
     pub uses_indexes: bool,
+    /// Whether even a small dump gets an index in the cache, because it is one of many that are read together.
+    pub indexes_any_size: bool,
     /// Whether a server may be appending to the file. If so, only the bytes that it has when it is opened are read.
     pub may_grow: bool,
 }
@@ -57,6 +59,8 @@ pub struct Input {
     is_kept: bool,
     /// The dump's resolved location, which is used to find its saved index. `None` if no index may be read or written.
     pub(crate) indexed_at: Option<Location>,
+    /// See [`InputOptions::indexes_any_size`].
+    pub(crate) indexes_any_size: bool,
     /// The path to show in errors. It is set if this is one of several files that the user has named together.
     pub(crate) path_in_errors: Option<Arc<Path>>,
     pub following_commands: FollowingCommands,
@@ -113,6 +117,7 @@ impl Input {
         input.allows_newer = opening.allows_newer;
         if opening.uses_indexes {
             input.indexed_at = location.resolved().ok();
+            input.indexes_any_size = opening.indexes_any_size;
         }
         Ok(input)
     }
@@ -124,6 +129,7 @@ impl Input {
         Ok(Self {
             allows_newer: self.allows_newer,
             indexed_at: self.indexed_at.clone(),
+            indexes_any_size: self.indexes_any_size,
             path_in_errors: self.path_in_errors.clone(),
             ..Self::of_blob(file.blob.clone(), false)?
         })
@@ -227,6 +233,7 @@ impl Input {
             allows_newer: false,
             is_kept: false,
             indexed_at: None,
+            indexes_any_size: false,
             path_in_errors: None,
             following_commands: FollowingCommands::Unexpected,
             file: None,

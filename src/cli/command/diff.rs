@@ -56,6 +56,8 @@ pub(crate) fn run(arguments: &Arguments) -> Result<()> {
         shows_values: arguments.values,
         is_json: arguments.json,
         stat: arguments.stat.then(|| Splitter::new(arguments.separator.as_bytes(), arguments.depth)),
+        element: None,
+        stamp: None,
     };
     if first == second && first == Path::new("-") {
         return Err(Failure::usage("only one of the two dumps can be standard input"));

@@ -53,20 +53,23 @@ fn parse_path(path: &[u8]) -> Option<(ExactName, Option<Vec<u8>>)> {
     Some((key, parts.next().map(<[u8]>::to_vec)))
 }
 
+/// Returns the key and the file name of the element that the arguments `KEY` and `ELEMENT` name.
+pub(super) fn key_and_element([key, element]: [&Option<OsString>; 2], select: &SelectArguments) -> (Option<ExactName>, Option<Vec<u8>>) {
+    let name = key.as_ref().map(|name| name.as_bytes());
+    // With --db, the argument is always a key's name, even if it looks like a path.
+    let as_path = if select.db.is_empty() { name.and_then(parse_path) } else { None };
+    let (named, in_path) = match as_path {
+        Some((key, element)) => (Some(key), element),
+        None => (name.map(|name| ExactName { db: None, ident: Ident::of_bytes(name) }), None),
+    };
+    (named, element.as_ref().map(|given| names::file_name_bytes(given.as_bytes()).into_owned()).or(in_path))
+}
+
 pub(crate) fn run(get: &Arguments) -> Result<()> {
     if get.select.keys_from.is_some() {
         return Err(Failure::usage("get prints one value").advise("`rdbfs export --keys-from` prints many"));
     }
-    let name = get.name.as_ref().map(|name| name.as_bytes());
-    // With --db, the argument is always a key's name, even if it looks like a path.
-    let as_path = if get.select.db.is_empty() { name.and_then(parse_path) } else { None };
-    let (named, mut element) = match as_path {
-        Some((key, element)) => (Some(key), element),
-        None => (name.map(|name| ExactName { db: None, ident: Ident::of_bytes(name) }), None),
-    };
-    if let Some(given) = &get.element {
-        element = Some(names::file_name(given.as_bytes()).as_bytes().to_vec());
-    }
+    let (named, element) = key_and_element([&get.name, &get.element], &get.select);
     let form = if get.json {
         GetFormat::Json
     } else if get.dump {

@@ -9,6 +9,7 @@ pub(crate) mod editor;
 pub(crate) mod export;
 pub(crate) mod get;
 pub(crate) mod grep;
+pub(crate) mod history;
 pub(crate) mod index;
 pub(crate) mod info;
 pub(crate) mod log;

@@ -52,7 +52,7 @@ impl fmt::Display for Gap {
             Self::SameData(first, second) => write!(
                 f,
                 "{first} and {second} are backups of the same data, and not the shards of one backup; give one of them, \
-                 or compare them with `rdbfs diff`"
+                 or follow a key through them all with `rdbfs history`"
             ),
             Self::DoubledKeys(keys) => {
                 let verb = if keys.count == 1 { "is" } else { "are" };
@@ -68,6 +68,8 @@ impl fmt::Display for Gap {
                 }
             }
             Self::UnreadFile(file, why) => write!(f, "{} is left out: {why}", file.display()),
+            Self::SkippedBackup(name, Some(error)) => write!(f, "the backup {} is left out: {error}", printable(name)),
+            Self::SkippedBackup(name, None) => write!(f, "the backup {} is left out, as it is incomplete", printable(name)),
             Self::UnreadDirectory(directory) => write!(f, "{} is left out, as it lies too deep", directory.display()),
             Self::UnknownKeys(keys) => {
                 write!(f, "rdbfs cannot replay some commands, which leaves {}", counted(keys.count, "unknown key"))?;

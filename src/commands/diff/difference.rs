@@ -74,17 +74,44 @@ pub(crate) struct Difference<'a> {
     pub(crate) bodies: [Option<ShownValue<'a>>; 2],
     /// The old and the new expiry of a changed field, if they differ.
     pub(crate) expiries: Option<[Option<i64>; 2]>,
+    /// The time at which something that is removed was due to expire.
+    due: Option<i64>,
+}
+
+/// The backup in a timeline in which a difference first shows.
+#[derive(Clone, Copy)]
+pub(crate) struct Stamp<'a> {
+    pub(crate) backup: &'a str,
+    /// In Unix seconds.
+    pub(crate) time: i64,
+    /// The width of the longest name in the timeline.
+    pub(crate) width: usize,
+}
+
+impl ChangeKind {
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Removed => "removed",
+            Self::Added => "added",
+            Self::Changed => "changed",
+        }
+    }
 }
 
 impl<'a> Difference<'a> {
     pub(crate) fn new(change: ChangeKind, subject: Subject<'a>, aspect: Aspect) -> Self {
-        Self { change, subject, aspect, bodies: [None, None], expiries: None }
+        Self { change, subject, aspect, bodies: [None, None], expiries: None, due: None }
     }
 
-    /// Something that only one of the dumps has.
-    pub(crate) fn one_sided(change: ChangeKind, subject: Subject<'a>, body: Option<ShownValue<'a>>) -> Self {
-        let bodies = if change == ChangeKind::Removed { [body, None] } else { [None, body] };
-        Self { bodies, ..Self::new(change, subject, Aspect::Value) }
+    /// Something that only one of the dumps has, and that `expires` there.
+    pub(crate) fn one_sided(change: ChangeKind, subject: Subject<'a>, body: Option<ShownValue<'a>>, expires: Option<i64>) -> Self {
+        let (bodies, due) = if change == ChangeKind::Removed { ([body, None], expires) } else { ([None, body], None) };
+        Self { bodies, due, ..Self::new(change, subject, Aspect::Value) }
+    }
+
+    /// Returns the expiry of something that is removed, if that had passed when the backup was saved.
+    pub(crate) fn expired_by(&self, stamp: Stamp<'_>) -> Option<i64> {
+        self.due.filter(|ms| ms.div_euclid(1000) <= stamp.time)
     }
 }
 

@@ -147,7 +147,7 @@ impl KeyDiffer<'_> {
             self.warn_if_undecoded(Subject::Element(key, &element.name), [DecodedView::of_element(element)])?;
         }
         let body = self.body_of(element)?;
-        self.note(Difference::one_sided(change, Subject::Element(key, &element.name), body))
+        self.note(Difference::one_sided(change, Subject::Element(key, &element.name), body, element.expires))
     }
 
     fn changed_element(

@@ -2,7 +2,8 @@
 
 use std::io::Write;
 
-use super::difference::{Aspect, ChangeKind, Difference, KeyName, ShownValue, Side, Subject};
+use crate::dataset::lifetime::Lifetime;
+use super::difference::{Aspect, ChangeKind, Difference, KeyName, ShownValue, Side, Stamp, Subject};
 use super::hashing::Hashing;
 use super::stat::PrefixStats;
 use super::{lines, records};
@@ -21,6 +22,10 @@ pub(crate) struct DiffOptions<'a> {
     pub(crate) is_json: bool,
     /// If this is set, counts by prefix are written in place of the differences.
     pub(crate) stat: Option<Splitter<'a>>,
+    /// The file name of the one element to compare in each key.
+    pub(crate) element: Option<&'a [u8]>,
+    /// This is set if the second dump is a backup in a timeline.
+    pub(crate) stamp: Option<Stamp<'a>>,
 }
 
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
@@ -44,6 +49,8 @@ pub(crate) struct DiffTotals {
     pub(crate) reading: Side,
     /// Which file of the second dataset was read last.
     pub(crate) second_part: usize,
+    /// The key whose value was last reported as changed, if the changes inside a key get one line.
+    last_changed: Option<(u32, Vec<u8>)>,
 }
 
 pub(crate) struct KeyDiffer<'a> {
@@ -56,14 +63,25 @@ pub(crate) struct KeyDiffer<'a> {
 }
 
 impl KeyDiffer<'_> {
-    pub(crate) fn note(&mut self, difference: Difference<'_>) -> Result<()> {
+    pub(crate) fn note(&mut self, mut difference: Difference<'_>) -> Result<()> {
+        let DiffOptions { stamp, element, shows_values, is_json, .. } = self.options;
+        // A history spans many backups, so by default it says only that a collection has changed.
+        if let Subject::Element(key, _) | Subject::StreamFile(key) = difference.subject
+            && stamp.is_some()
+            && !(element.is_some() || *shows_values || *is_json)
+        {
+            if self.found.last_changed.replace((key.db, key.name.to_vec())).is_some_and(|(db, name)| db == key.db && name == key.name) {
+                return Ok(());
+            }
+            difference = Difference::new(ChangeKind::Changed, Subject::Key(key), Aspect::Value);
+        }
         self.found.differences += 1;
         if let Some(splitter) = &self.options.stat {
             self.found.stat.count(&difference, splitter);
             return Ok(());
         }
         let write = if self.options.is_json { records::write } else { lines::write };
-        write(self.out, difference, self.options.decodes, &mut self.found.reading)
+        write(self.out, difference, (self.options.stamp, self.options.decodes), &mut self.found.reading)
     }
 
     pub(crate) fn in_second<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
@@ -81,13 +99,20 @@ impl KeyDiffer<'_> {
         value: &mut ValueReader<'_>,
     ) -> Result<()> {
         let subject = Subject::Key(KeyName { db: head.db, name: &head.name });
-        if !self.options.shows_values {
-            return self.note(Difference::one_sided(change, subject, None));
+        if let Some(wanted) = self.options.element {
+            let found = self.element_in(wanted, value)?;
+            let sides = if change == ChangeKind::Removed { [found, None] } else { [None, found] };
+            return self.one_element(head, wanted, sides);
         }
-        let expiries = MemberExpiries::of(value, self.formats[self.found.reading as usize])?;
+        let format = self.formats[self.found.reading as usize];
+        let expires = if self.options.stamp.is_some() { Lifetime::of(&head.meta, value, format)?.end } else { None };
+        if !self.options.shows_values {
+            return self.note(Difference::one_sided(change, subject, None, expires));
+        }
+        let expiries = MemberExpiries::of(value, format)?;
         self.fields.with_members(&expiries, &mut value.data(&mut Vec::new())?, |data| {
             self.warn_if_shown_undecoded(subject, data)?;
-            self.note(Difference::one_sided(change, subject, Some(ShownValue::of_key(data, self.options.decodes)?)))
+            self.note(Difference::one_sided(change, subject, Some(ShownValue::of_key(data, self.options.decodes)?), expires))
         })
     }
 
@@ -98,6 +123,10 @@ impl KeyDiffer<'_> {
         other: &StoredKey,
         theirs: &mut ValueReader<'_>,
     ) -> Result<()> {
+        if let Some(wanted) = self.options.element {
+            let sides = [self.element_in(wanted, ours)?, self.in_second(|diff| diff.element_in(wanted, theirs))?];
+            return self.one_element(head, wanted, sides);
+        }
         let key = KeyName { db: head.db, name: &head.name };
         let changed = |aspect: Aspect| Difference::new(ChangeKind::Changed, Subject::Key(key), aspect);
         if head.meta.expires != other.meta.expires {

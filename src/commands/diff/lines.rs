@@ -4,11 +4,11 @@ use std::borrow::Cow;
 use std::io::Write;
 
 use super::align;
-use super::difference::{Aspect, ChangeKind, Difference, ShownValue, Side};
+use super::difference::{Aspect, ChangeKind, Difference, ShownValue, Side, Stamp};
 use crate::codec;
 use crate::rdb::{Elements, Kind, Result, Text};
 use crate::text::entry::write_escaped;
-use crate::text::names::element_name;
+use crate::text::names::{element_name, printable};
 use crate::text::time;
 
 const SIGNS: [&str; 2] = ["    - ", "    + "];
@@ -23,13 +23,23 @@ fn expiry_text(expires: Option<i64>) -> String {
 
 /// Writes one difference. It keeps `reading` set to the dump whose value it is reading, so that an error names the
 /// right file.
-pub(crate) fn write(out: &mut dyn Write, difference: Difference<'_>, decodes: bool, reading: &mut Side) -> Result<()> {
+pub(crate) fn write(out: &mut dyn Write, difference: Difference<'_>, (stamp, decodes): (Option<Stamp<'_>>, bool), reading: &mut Side) -> Result<()> {
     let sign = match difference.change {
         ChangeKind::Removed => '-',
         ChangeKind::Added => '+',
         ChangeKind::Changed => '~',
     };
-    write!(out, "{sign} {}", difference.subject.path())?;
+    let path = difference.subject.path();
+    match stamp {
+        Some(Stamp { backup, time, width }) => {
+            let (time, backup, change) = (time::format_seconds(time), printable(backup), difference.change.name());
+            write!(out, "{time}  {backup:width$}  {change:7}  {path}")?;
+        }
+        None => write!(out, "{sign} {path}")?,
+    }
+    if let Some(ms) = stamp.and_then(|stamp| difference.expired_by(stamp)) {
+        write!(out, "\texpired {}", time::format(ms))?;
+    }
     match difference.aspect {
         Aspect::Value => writeln!(out)?,
         Aspect::ValueAtIndex([old, new]) => writeln!(out, "\tindex {old} -> {new}")?,

@@ -9,6 +9,7 @@ mod elements;
 mod hashing;
 mod keys;
 mod lines;
+mod one_element;
 mod records;
 mod sieve;
 mod stat;
@@ -33,7 +34,7 @@ use crate::tally::Tally;
 use crate::text::function;
 use crate::text::names::Ident;
 use candidates::Candidates;
-pub(crate) use difference::Side;
+pub(crate) use difference::{Side, Stamp};
 use difference::{Aspect, ChangeKind, Difference, ShownValue, Subject};
 use hashing::Hashing;
 pub(crate) use keys::{DiffOptions, DiffWarning};
@@ -53,24 +54,32 @@ pub(crate) struct Compared {
 
 /// Writes the differences, and counts them. Each gap names the path of its side.
 pub(crate) fn run(
-    [first, second]: [&Dataset; 2],
+    datasets: [&Dataset; 2],
     paths: [&Path; 2],
     selector: &Selector,
     options: &DiffOptions<'_>,
     out: Out<'_>,
 ) -> std::result::Result<WithGaps<Compared>, DiffError> {
+    let (compared, [of_first, of_second]) = compare(datasets, selector, options, out)?;
+    let mut gaps = of_first.about(Some(&paths[0].into()));
+    gaps.merge(of_second.about(Some(&paths[1].into())));
+    Ok(gaps.with(compared))
+}
+
+/// Like [`run`], but returns the gaps of each side apart.
+pub(super) fn compare(
+    [first, second]: [&Dataset; 2],
+    selector: &Selector,
+    options: &DiffOptions<'_>,
+    out: Out<'_>,
+) -> std::result::Result<(Compared, [Gaps; 2]), DiffError> {
     let hashing = Hashing::new();
     // If the sieve fails, every key is compared. That gives the differences up to the damage, and shows which dump has
     // it.
     let mut sieve = Sieve::of([first, second], selector, &hashing).ok();
-    let of_both = |[of_first, of_second]: [Gaps; 2]| {
-        let mut gaps = of_first.about(Some(&paths[0].into()));
-        gaps.merge(of_second.about(Some(&paths[1].into())));
-        gaps
-    };
     let gaps = sieve.as_mut().map(|sieve| std::mem::take(&mut sieve.gaps));
     if let Some(gaps) = gaps.clone().filter(|_| sieve.as_ref().is_some_and(Sieve::is_all_same)) {
-        return Ok(of_both(gaps).with(Compared { differences: 0, warnings: Tally::default() }));
+        return Ok((Compared { differences: 0, warnings: Tally::default() }, gaps));
     }
     let in_second = |error| DiffError { side: Side::Second, error };
     // A saved index may replace a scan only if the sieve has read the dump without an error.
@@ -111,7 +120,7 @@ pub(crate) fn run(
                     gaps_of(&comparison.second.dataset).map_err(in_second)?,
                 ],
             };
-            Ok(of_both(gaps).with(Compared { differences: found.differences, warnings: found.warnings }))
+            Ok((Compared { differences: found.differences, warnings: found.warnings }, gaps))
         }
         (Err(error), Side::First) => Err(DiffError { side: Side::First, error }),
         (Err(error), Side::Second) => Err(in_second(comparison.second.parts()[found.second_part].input.blame(error))),

@@ -4,7 +4,8 @@ use std::io::Write;
 
 use serde_json::json;
 
-use super::difference::{Aspect, ChangeKind, Difference, ShownValue, Side, Subject};
+use crate::text::time::format_seconds;
+use super::difference::{Aspect, ChangeKind, Difference, ShownValue, Side, Stamp, Subject};
 use crate::rdb::{Elements, Kind, Name, Result};
 use crate::text::json_out::{push_bytes, write_text};
 use crate::text::names::element_name;
@@ -17,14 +18,16 @@ fn write_member(out: &mut dyn Write, name: &str, bytes: &[u8]) -> Result<()> {
 
 /// Writes one difference. It keeps `reading` set to the dump whose value it is reading, so that an error names the
 /// right file.
-pub(crate) fn write(out: &mut dyn Write, difference: Difference<'_>, decodes: bool, reading: &mut Side) -> Result<()> {
-    let Difference { change, subject, aspect, bodies, expiries } = difference;
-    let change = match change {
-        ChangeKind::Removed => "removed",
-        ChangeKind::Added => "added",
-        ChangeKind::Changed => "changed",
-    };
-    write!(out, "{{\"change\":\"{change}\"")?;
+pub(crate) fn write(out: &mut dyn Write, difference: Difference<'_>, (stamp, decodes): (Option<Stamp<'_>>, bool), reading: &mut Side) -> Result<()> {
+    write!(out, "{{\"change\":\"{}\"", difference.change.name())?;
+    if let Some(stamp) = stamp {
+        write_member(out, "backup", stamp.backup.as_bytes())?;
+        write_member(out, "time", format_seconds(stamp.time).as_bytes())?;
+        if difference.change == ChangeKind::Removed {
+            write!(out, ",\"expired\":{}", difference.expired_by(stamp).is_some())?;
+        }
+    }
+    let Difference { subject, aspect, bodies, expiries, .. } = difference;
     write_member(out, "path", subject.path().as_bytes())?;
     if let Some(key) = subject.key() {
         write!(out, ",\"db\":{}", key.db)?;

@@ -177,6 +177,16 @@ impl Dataset {
     /// Describes the dataset, and counts the keys that the selector accepts. Shards are counted one by one, and
     /// their keys are compared only if they have a slot in common.
     pub(crate) fn summary(&self, selector: &Selector) -> Result<WithGaps<Summary>> {
+        self.summarize(Scope { has_records: true, ..Scope::keys(selector) }).map(|(summary, gaps)| gaps.with(summary))
+    }
+
+    pub(crate) fn count_keys(&self) -> Result<(u64, Gaps)> {
+        let (summary, gaps) = self.summarize(Scope::keys(&Selector::default()))?;
+        Ok((summary.dbs.values().map(|counts| counts.keys).sum(), gaps))
+    }
+
+    fn summarize(&self, scope: Scope<'_>) -> Result<(Summary, Gaps)> {
+        let selector = scope.selector;
         let (mut summaries, mut ends) = (Vec::new(), Vec::new());
         for read in side_by_side(&self.parts, |part| summarize(part, selector).map_err(|error| part.input.blame(error)))
         {
@@ -184,10 +194,9 @@ impl Dataset {
             summaries.push(summary);
             ends.push(end);
         }
-        let scope = Scope { has_records: true, ..Scope::keys(selector) };
         let mut gaps = self.gaps_in(scope, &ends)?;
         gaps.merge(self.doubled_keys(scope, &ends)?);
-        Ok(gaps.with(Summary::of_parts(self, summaries)))
+        Ok((Summary::of_parts(self, summaries), gaps))
     }
 }
 

@@ -131,7 +131,7 @@ pub(crate) fn index_paths(path: &Path) -> Vec<PathBuf> {
 }
 
 fn is_worth_a_try(input: &Input) -> bool {
-    input.size() > Some(if input.compression == Compression::None { WORTH_AN_INDEX } else { WORTH_A_TRY })
+    input.indexes_any_size || input.size() > Some(if input.compression == Compression::None { WORTH_AN_INDEX } else { WORTH_A_TRY })
 }
 
 /// An index that a scan is writing.
@@ -140,6 +140,8 @@ pub(crate) struct IndexDraft {
     pending: PendingFile,
     started: SystemTime,
     replaces: Option<u64>,
+    /// Whether it is kept even if the dump turns out to be small.
+    is_for_any_size: bool,
 }
 
 impl IndexDraft {
@@ -150,7 +152,7 @@ impl IndexDraft {
             std::thread::sleep(CLOCK_TICK);
         }
         let file = PageFile::create(file, pending.size_limit.unwrap_or(u64::MAX)).into();
-        Ok(Self { file, pending, started: SystemTime::now(), replaces: None })
+        Ok(Self { file, pending, started: SystemTime::now(), replaces: None, is_for_any_size: false })
     }
 
     /// Starts an index in the cache. Returns `None` if the dump should not have one, or if the file cannot be created.
@@ -158,7 +160,10 @@ impl IndexDraft {
         let dump = input.blob().filter(|_| input.indexed_at.is_some() && is_worth_a_try(input))?;
         let (pending, file) = PendingFile::in_cache(&identity::cache_name(dump).ok()?).ok()?;
         // A draft stays open as long as its dump, so it must not take one of the last descriptors.
-        if is_scarce(&file) { None } else { Self::new((pending, file), dump).ok() }
+        if is_scarce(&file) {
+return None;
+}
+Some(Self { is_for_any_size: input.indexes_any_size, ..Self::new((pending, file), dump).ok()? })
     }
 
     pub(crate) fn unless_indexed(input: &Input) -> Option<Self> {
@@ -182,7 +187,7 @@ impl IndexDraft {
     }
 
     pub(crate) fn is_worthwhile(&self, ending: &ScanSummary) -> bool {
-        self.is_requested() || ending.eof.end > WORTH_AN_INDEX
+        self.is_requested() || self.is_for_any_size || ending.eof.end > WORTH_AN_INDEX
     }
 
     pub(crate) fn publish(

@@ -1,0 +1,120 @@
+//! `history`: the backups of a timeline, and what has changed from each to the next.
+
+use super::diff::{self, DiffError, DiffOptions, DiffWarning, Side, Stamp};
+use crate::dataset::scan::Out;
+use crate::dataset::select::{Scope, Selector};
+use crate::dataset::timeline::DatedBackup;
+use crate::dataset::{Backup, Dataset, OpenOptions, side_by_side};
+use crate::gaps::{Gap, Gaps, WithGaps};
+use crate::rdb::{Fault, Result};
+use crate::tally::Tally;
+use crate::text::names::printable;
+
+/// The number of backups that are open at a time, apart from the one that they are compared with.
+const OPEN_AT_ONCE: usize = 4;
+
+/// Hears what share of the backups has been read, from 0 to 1. It gets `None` before anything is printed.
+pub(crate) type Progress<'a> = &'a mut dyn FnMut(Option<f64>);
+
+/// Opens each backup and lets `read` work on it, a few side by side. `visit` then gets those that are whole, in order. A
+/// key that an incomplete backup lacks would look as if it had been removed, so such a backup is only named in the gaps.
+pub(crate) fn each_whole<'t, T: Send>(
+    timeline: &'t [DatedBackup],
+    (options, progress): (&OpenOptions, Progress<'_>),
+    read: impl Fn(&Dataset) -> Result<(T, Gaps)> + Sync,
+    mut visit: impl FnMut(&'t DatedBackup, Dataset, T, &mut Gaps) -> Result<()>,
+) -> Result<Gaps> {
+    let open = |backup: &DatedBackup| {
+        let dataset = Backup::find(&backup.location, options)?.load(options, &mut |_| {})?;
+        let (value, mut gaps) = read(&dataset)?;
+        gaps.merge(dataset.notes());
+        Ok((dataset, value, gaps))
+    };
+    let mut gaps = Gaps::default();
+    for (number, some) in timeline.chunks(OPEN_AT_ONCE).enumerate() {
+        progress(Some((number * OPEN_AT_ONCE) as f64 / timeline.len() as f64));
+        let opened: Vec<Result<(Dataset, T, Gaps)>> = side_by_side(some, open);
+        progress(None);
+        for (backup, opened) in some.iter().zip(opened) {
+            match opened {
+                Ok((dataset, value, own)) => {
+                    let is_whole = own.found.is_empty();
+                    gaps.merge(own.about(Some(backup.path())));
+                    if is_whole {
+                        visit(backup, dataset, value, &mut gaps)?;
+                    } else {
+                        gaps.add(Gap::SkippedBackup(backup.name.clone(), None));
+                    }
+                }
+                Err(error) => gaps.add(Gap::SkippedBackup(backup.name.clone(), Some(error))),
+            }
+        }
+    }
+    Ok(gaps)
+}
+
+pub(crate) fn name_width(timeline: &[DatedBackup]) -> usize {
+    timeline.iter().map(|backup| printable(&backup.name).chars().count()).max().unwrap_or(0)
+}
+
+/// A backup, with its number of keys and the size of its files.
+pub(crate) struct ListedBackup<'t> {
+    pub(crate) backup: &'t DatedBackup,
+    pub(crate) keys: u64,
+    pub(crate) bytes: u64,
+}
+
+pub(crate) fn backups<'t>(
+    timeline: &'t [DatedBackup],
+    opening: (&OpenOptions, Progress<'_>),
+) -> Result<WithGaps<Vec<ListedBackup<'t>>>> {
+    let mut listed = Vec::new();
+    let gaps = each_whole(timeline, opening, Dataset::count_keys, |backup, dataset, keys, _| {
+        listed.push(ListedBackup { backup, keys, bytes: dataset.size().unwrap_or(0) });
+        Ok(())
+    })?;
+    Ok(gaps.with(listed))
+}
+
+#[derive(Default)]
+pub(crate) struct Changes {
+    pub(crate) count: u64,
+    pub(crate) warnings: Tally<DiffWarning>,
+}
+
+/// Writes what each backup has changed in the selected keys. Whatever the first one has is added.
+pub(crate) fn changes(
+    timeline: &[DatedBackup],
+    opening: (&OpenOptions, Progress<'_>),
+    selector: &Selector,
+    form: DiffOptions<'_>,
+    out: Out<'_>,
+) -> Result<WithGaps<Changes>> {
+    let (mut changes, width) = (Changes::default(), name_width(timeline));
+    let (mut earlier, mut earlier_name) = (Dataset::without_keys()?, "");
+    // This scan finds the gaps before anything is printed, and leaves the index that the comparisons use.
+    let scan = |dataset: &Dataset| {
+        let gaps = dataset.for_pass().scan(Scope::keys(selector), |_, _, (): &mut ()| Ok(()), |_| Ok(()))?;
+        Ok(((), gaps))
+    };
+    let gaps = each_whole(timeline, opening, scan, |backup, dataset, (), gaps| {
+        let stamp = Stamp { backup: &backup.name, time: backup.time, width };
+        let options = DiffOptions { stamp: Some(stamp), stat: None, ..form };
+        match diff::compare([&earlier, &dataset], selector, &options, out) {
+            // The scans have reported the gaps of both.
+            Ok((compared, _gaps)) => {
+                changes.count += compared.differences;
+                changes.warnings.merge(compared.warnings);
+            }
+            Err(DiffError { error, .. }) if matches!(error.fault(), Fault::Io(_)) && out.flush().is_err() => return Err(error),
+            Err(DiffError { side: Side::Second, error }) => {
+                gaps.add(Gap::SkippedBackup(backup.name.clone(), Some(error)));
+                return Ok(());
+            }
+            Err(DiffError { side: Side::First, error }) => gaps.add(Gap::SkippedBackup(earlier_name.into(), Some(error))),
+        }
+        (earlier, earlier_name) = (dataset, &backup.name);
+        Ok(out.flush()?)
+    })?;
+    Ok(gaps.with(changes))
+}

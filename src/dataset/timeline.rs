@@ -1,0 +1,83 @@
+//! A folder in which each entry is one backup of the same data. Listing it reads only the backups' headers.
+
+use std::collections::HashMap;
+use std::path::Path;
+use std::sync::Arc;
+
+use super::shards;
+use super::{Backup, OpenOptions};
+use crate::aof::detect::are_files_of_log;
+use crate::rdb::{Error, Fault, Result};
+use crate::source::location::{EntryKind, Location};
+
+/// A backup in a timeline. It is not open, and may turn out to be unreadable.
+pub(crate) struct DatedBackup {
+    /// The name of its entry without suffixes, unless another entry would then have the same name.
+    pub(crate) name: String,
+    /// The time of its data, in Unix seconds.
+    pub(crate) time: i64,
+    pub(crate) location: Location,
+}
+
+impl DatedBackup {
+    pub(crate) fn path(&self) -> &Arc<Path> {
+        &self.location.path
+    }
+}
+
+/// Returns the backups in a folder, the oldest first. There is at least one.
+pub(crate) fn list(folder: &Location, options: &OpenOptions) -> Result<Vec<DatedBackup>> {
+    let refusal = |why: &str| Error::new(Fault::Foreign(why.into())).advise("give a folder of backups");
+    if folder.stat()?.kind != EntryKind::Directory {
+        return Err(refusal("it is not a directory"));
+    }
+    let entries = folder.entries()?;
+    if are_files_of_log(&entries) {
+        return Err(refusal("it is the directory of one AOF"));
+    }
+    let mut backups = Vec::new();
+    for location in entries.into_iter().filter(|entry| may_be_backup(entry, options)) {
+        let inner_time = Backup::find(&location, options).ok().and_then(|backup| backup.time());
+        let time = inner_time.or(location.stat().ok().map(|stat| stat.version.modified.0)).unwrap_or(0);
+        backups.push(DatedBackup { name: without_suffixes(&location.name()).into(), time, location });
+    }
+    if backups.is_empty() {
+        return Err(refusal("it holds no backup"));
+    }
+    let mut uses = HashMap::<String, usize>::new();
+    for backup in &backups {
+        *uses.entry(backup.name.clone()).or_default() += 1;
+    }
+    for backup in backups.iter_mut().filter(|backup| uses[&backup.name] > 1) {
+        backup.name = backup.location.name();
+    }
+    // The sort is stable, so backups of the same second stay in the order of their names.
+    backups.sort_by_key(|backup| backup.time);
+    Ok(backups)
+}
+
+/// An entry that cannot be looked into counts as a backup, so that it is reported and not passed over.
+fn may_be_backup(entry: &Location, options: &OpenOptions) -> bool {
+    let name = entry.name();
+    if name.starts_with('.') || name.starts_with("temp-") || name == "lost+found" {
+        return false;
+    }
+    match entry.stat().map(|stat| stat.kind) {
+        Ok(EntryKind::Directory) => {
+            entry.entries().map_or(true, |inner| are_files_of_log(&inner))
+                || shards::list(entry, options.replay.commands())
+                    .map_or(true, |listing| !listing.shards.is_empty() || !listing.gaps.found.is_empty())
+        }
+        Ok(EntryKind::File) => shards::may_hold_data(entry),
+        Ok(EntryKind::Pipe) => false,
+        Err(_) => true,
+    }
+}
+
+fn without_suffixes(name: &str) -> &str {
+    const SUFFIXES: [&str; 4] = ["rdb", "aof", "gz", "zst"];
+    match name.rsplit_once('.') {
+        Some((stem, suffix)) if SUFFIXES.iter().any(|known| suffix.eq_ignore_ascii_case(known)) => without_suffixes(stem),
+        _ => name,
+    }
+}
