@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use clap::{Parser, Subcommand};
 
+use super::command::nightly::NightlyArguments;
 use super::command::{convert, diff, edit, export, get, grep, history, log, mount, report, restore};
 use super::input::DumpArguments;
 use super::{help, offered};
@@ -139,6 +140,8 @@ pub(crate) enum Command {
         /// Print the findings and the verdict as one JSON object
         #[arg(long)]
         json: bool,
+        #[command(flatten)]
+        nightly: NightlyArguments,
     },
     /// List the commands of an append-only file, to find where to stop a replay
     #[command(after_help = help::LOG)]

@@ -18,7 +18,7 @@ pub(crate) fn conclude<T>(answer: WithGaps<T>, present: impl FnOnce(T, &Gaps) ->
     }
 }
 
-/// Returns what a command needs in order to write, unless that has a gap. `refusal` is the failure to give then. Without
+/// Returns what a command needs in order to write or to judge, unless that has a gap. `refusal` is the failure to give then. Without
 /// one, the user has accepted the gaps.
 pub(crate) fn before_writing<T>(answer: WithGaps<T>, refusal: Option<Failure>) -> Result<T> {
     let (value, mut gaps) = answer.into_value_and_gaps();

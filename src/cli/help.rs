@@ -129,7 +129,8 @@ Examples:
 pub(crate) const CHECK: &str = "\
 Examples:
   rdbfs check dump.rdb
-  rdbfs check --for valkey-9.0 dump.rdb";
+  rdbfs check --for valkey-9.0 dump.rdb
+  rdbfs check --max-age 26h --against backups/ backups/dump-2026-12-24.rdb";
 
 pub(crate) const HISTORY: &str = "\
 Without a key or a selector, it lists the backups. With one, it lists each change.

@@ -100,8 +100,8 @@ fn run(command: Command) -> Result<()> {
         Command::Ls { dump, long } => ls::run(&dump, long),
         Command::Get(get) => get::run(&get),
         Command::Grep(grep) => grep::run(grep),
-        Command::Check { dump, server, databases, json } => {
-            check::run(&dump, offered::with_databases(server, databases).as_ref(), json)
+        Command::Check { dump, server, databases, json, nightly } => {
+            check::run(&dump, offered::with_databases(server, databases).as_ref(), &nightly, json)
         }
         Command::Log(arguments) => log::run(&arguments),
         Command::Report(report) => report::run(&report),

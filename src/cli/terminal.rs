@@ -147,6 +147,14 @@ impl Bar {
         }
     }
 
+    /// Shows a fraction, or with `None` makes way for other output.
+    pub(crate) fn follow(&mut self, fraction: Option<f64>) {
+        match fraction {
+            Some(fraction) => self.set(fraction),
+            None => self.clear(),
+        }
+    }
+
     /// Shows a count of bytes, for work whose total size is not known.
     fn set_bytes(&mut self, bytes: u64) {
         if let Some(bar) = self.shown("{msg} {bytes}") {

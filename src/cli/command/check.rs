@@ -6,6 +6,7 @@ use std::path::Path;
 
 use serde_json::{Value, json};
 
+use super::nightly::NightlyArguments;
 use crate::cli::conclude::conclude;
 use crate::cli::input::{self, DumpArguments};
 use crate::cli::reading::{hint_at_patterns, print};
@@ -30,7 +31,7 @@ struct Question<'a> {
     allows_newer: bool,
 }
 
-pub(crate) fn run(dump: &DumpArguments, server: Option<&Server>, is_json: bool) -> Result<()> {
+pub(crate) fn run(dump: &DumpArguments, server: Option<&Server>, nightly: &NightlyArguments, is_json: bool) -> Result<()> {
     let (path, selector, options) = (&dump.path, dump.selector()?, dump.reading.options());
     let question =
         Question { path, server, is_whole: selector.is_everything(), allows_newer: dump.reading.allow_newer };
@@ -43,6 +44,7 @@ pub(crate) fn run(dump: &DumpArguments, server: Option<&Server>, is_json: bool) 
         }
         failure
     };
+    nightly.check_input(path)?;
     let found = input::find(path, &options).map_err(unchecked)?;
     input::check_fit(path, &found, &options.replay)?;
     let watch = InputProgress::new("reading", found.dumps().iter().map(|dump| dump.input.clone()).collect());
@@ -53,11 +55,19 @@ pub(crate) fn run(dump: &DumpArguments, server: Option<&Server>, is_json: bool) 
     conclude(checked, |checked, gaps| {
         let failures = question.failures(&checked);
         let damage = failures.iter().find(|failure| failure.code == code::DAMAGED);
-        let exit_code = damage.or(failures.first()).map_or(code::DONE, |failure| failure.code);
+        let mut exit_code = damage.or(failures.first()).map_or(code::DONE, |failure| failure.code);
+        let mut suspicions = Vec::new();
+        if exit_code == code::DONE && gaps.found.is_empty() {
+            suspicions = nightly.suspicions(dump, &found, &selector).map_err(unchecked)?;
+            exit_code = if suspicions.is_empty() { code::DONE } else { code::NO_MATCH };
+        }
         if is_json {
-            print_verdict(&format!("{}\n", question.json(&checked, gaps, exit_code)))?;
+            let mut report = question.json(&checked, gaps, exit_code);
+            report["suspicions"] = suspicions.iter().map(|doubt| finding_json(doubt.into(), doubt)).collect();
+            print_verdict(&format!("{report}\n"))?;
         } else {
-            print_verdict(&question.text(&checked, gaps))?;
+            let doubts = suspicions.iter().map(|doubt| format!("suspicious: {}\n", printable(&doubt.to_string())));
+            print_verdict(&(question.text(&checked, gaps) + &doubts.collect::<String>()))?;
             for verdict in checked.dumps.iter().filter_map(|(_, verdict)| verdict.as_ref().ok()) {
                 warn_of_all(&verdict.warnings);
             }
@@ -82,6 +92,7 @@ fn verdict_name(exit_code: u8, has_gaps: bool) -> &'static str {
     match exit_code {
         code::DONE if has_gaps => "incomplete",
         code::DONE => "ok",
+        code::NO_MATCH => "suspicious",
         code::DAMAGED => "damaged",
         code::REFUSED => "refused",
         _ => "unreadable",

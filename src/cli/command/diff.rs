@@ -86,7 +86,7 @@ pub(crate) fn run(arguments: &Arguments) -> Result<()> {
 
 /// Opens both inputs. If both are AOFs, `--before` and `--skip` apply only to the first, so that an AOF can be compared
 /// with its own past.
-fn open_pair(paths: [&Path; 2], reading: &ReadArguments) -> Result<[Dataset; 2]> {
+pub(super) fn open_pair(paths: [&Path; 2], reading: &ReadArguments) -> Result<[Dataset; 2]> {
     let options = reading.options();
     let backups = [input::find(paths[0], &options)?, input::find(paths[1], &options)?];
     let mut second_options = options.clone();

@@ -74,10 +74,7 @@ pub(crate) fn run(arguments: &Arguments) -> Result<()> {
         return Err(Failure::usage("--values and --decode need a key or a selector, such as --key '*'"));
     }
     let (timeline, options) = open_timeline(folder, &arguments.reading)?;
-    let progress = &mut |fraction: Option<f64>| match fraction {
-        Some(fraction) => bar.set(fraction),
-        None => bar.clear(),
-    };
+    let progress = &mut |fraction: Option<f64>| bar.follow(fraction);
     if selector.is_everything() {
         let listed = history::backups(&timeline, (&options, progress));
         drop(bar);

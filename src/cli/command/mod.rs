@@ -16,5 +16,6 @@ pub(crate) mod log;
 pub(crate) mod ls;
 pub(crate) mod mount;
 pub(crate) mod mounted;
+pub(crate) mod nightly;
 pub(crate) mod report;
 pub(crate) mod restore;

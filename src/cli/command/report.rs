@@ -1,8 +1,19 @@
 //! `rdbfs report`.
 
+use std::path::{Path, PathBuf};
+
+use serde::Serialize;
 use clap::builder::NonEmptyStringValueParser;
 use clap::{Args, ValueEnum};
 
+use crate::failure::Failure;
+use crate::dataset::select::Selector;
+use crate::commands::report::{growth, trend};
+use crate::commands::report::table::ReportTable;
+use crate::cli::terminal::{Bar, InputProgress};
+use crate::cli::reading::hint_at_patterns;
+use super::history::open_timeline;
+use super::diff::open_pair;
 use crate::cli::conclude::conclude;
 use crate::cli::estimate::Estimate;
 use crate::cli::input::DumpArguments;
@@ -47,6 +58,12 @@ pub(crate) struct Arguments {
     /// Let the HTML page name each key's biggest element, as the table does
     #[arg(long)]
     pub(crate) element_names: bool,
+    /// Rank prefixes and keys by how much they have changed since this older backup
+    #[arg(long, value_name = "OLD")]
+    since: Option<PathBuf>,
+    /// Take DUMP for a folder of backups, and show each prefix over time
+    #[arg(long, conflicts_with = "since")]
+    history: bool,
     #[command(flatten)]
     pub(crate) estimate: Estimate,
     #[command(flatten)]
@@ -68,8 +85,55 @@ pub(crate) fn run(arguments: &Arguments) -> Result<()> {
         measure: dump.select.measure().unwrap_or_default(),
     };
     let selector = estimate.selector(dump)?;
+    if (arguments.history || arguments.since.is_some()) && matches!(format, ReportFormat::Ncdu | ReportFormat::Folded) {
+        return Err(Failure::usage("--since and --history give a table, JSON or HTML"));
+    }
+    let flat = report::ReportOptions { tree_depth: options.row_depth, separator: options.separator.clone(), ..options };
+    if let Some(old) = &arguments.since {
+        return since(old, arguments, &selector, &flat);
+    }
+    if arguments.history {
+        return over_time(arguments, &selector, &flat);
+    }
     let report = reading(dump, &selector, |dataset| report::build(dataset, &selector, &options))?;
     conclude(report, |report, _| print_report(report, arguments))
+}
+
+fn since(old: &Path, arguments: &Arguments, selector: &Selector, options: &report::ReportOptions) -> Result<()> {
+    let paths = [old, &arguments.dump.path];
+    if paths == [Path::new("-"); 2] {
+        return Err(Failure::usage("only one of the two dumps can be standard input"));
+    }
+    let [old, new] = open_pair(paths, &arguments.dump.reading)?;
+    let watch = InputProgress::new("reading", [old.inputs(), new.inputs()].concat());
+    let growth = growth::build([&old, &new], paths, selector, options);
+    drop(watch);
+    hint_at_patterns(selector);
+    conclude(growth.map_err(|(side, error)| Failure::reading(paths[side], error))?, |growth, _| {
+        for caveat in growth.caveats.iter().filter(|_| options.measure == Measure::Memory && arguments.format != ReportFormat::Json) {
+            tell(format!("warning: {caveat}"));
+        }
+        print_comparison(arguments, &growth, [&growth.headline(), ""], growth.tables(arguments.top))
+    })
+}
+
+fn over_time(arguments: &Arguments, selector: &Selector, options: &report::ReportOptions) -> Result<()> {
+    let (folder, mut bar) = (&arguments.dump.path, Bar::new("reading"));
+    let (timeline, open_options) = open_timeline(folder, &arguments.dump.reading)?;
+    let trend = trend::build(&timeline, (&open_options, &mut |fraction| bar.follow(fraction)), selector, options);
+    hint_at_patterns(selector);
+    conclude(trend.map_err(|error| Failure::reading(folder, error))?, |trend, _| {
+        print_comparison(arguments, &trend, [&trend.headline(), &trend.chart()], trend.tables(arguments.top))
+    })
+}
+
+fn print_comparison(arguments: &Arguments, json: &impl Serialize, [headline, chart]: [&str; 2], tables: Vec<ReportTable>) -> Result<()> {
+    let title = arguments.dump.path.file_name().unwrap_or_default().to_string_lossy();
+    print(&match arguments.format {
+        ReportFormat::Json => serde_json::to_string(json).map_err(std::io::Error::from)? + "\n",
+        ReportFormat::Html => html::page([&title, headline], [chart, ""], &tables),
+        _ => table::text_of(headline, tables),
+    })
 }
 
 fn print_report(report: report::Report, arguments: &Arguments) -> Result<()> {

@@ -6,3 +6,4 @@ pub(crate) mod convert;
 pub(crate) mod findings;
 pub(crate) mod gaps;
 pub(crate) mod restore;
+mod suspicions;

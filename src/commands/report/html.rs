@@ -24,20 +24,24 @@ fn write_table(page: &mut String, table: &ReportTable) -> std::fmt::Result {
 }
 
 pub(crate) fn render(report: &Report, title: &str, detail: Detail) -> String {
-    let title = escaped(title);
     let maps::Maps { html, style } = maps::render(report);
+    let figure = format!("<p class=\"note\">{}</p>\n{html}", escaped(&table::notes(report).join(" ")));
+    page([title, &table::headline(report)], [&figure, &style], &table::tables(report, detail))
+}
+
+/// The title and the headline are text. The figure and its style are HTML and CSS.
+pub(crate) fn page([title, headline]: [&str; 2], [figure, style]: [&str; 2], tables: &[ReportTable]) -> String {
+    let (title, headline) = (escaped(title), escaped(headline));
     let mut page = format!(
         "<!doctype html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n\
          <meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src 'unsafe-inline'\">\n\
          <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
          <title>{title}: rdbfs report</title>\n<style>\n{STYLE}{style}</style>\n\
-         <h1>{title}</h1>\n<p>{}</p>\n<p class=\"note\">{}</p>\n{html}",
-        table::headline(report),
-        escaped(&table::notes(report).join(" "))
+         <h1>{title}</h1>\n<p>{headline}</p>\n{figure}"
     );
-    for table in table::tables(report, detail) {
+    for table in tables {
         // Writing to a string cannot fail.
-        let _ = write_table(&mut page, &table);
+        let _ = write_table(&mut page, table);
     }
     page + "</html>\n"
 }

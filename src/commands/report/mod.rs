@@ -2,20 +2,24 @@
 
 mod census;
 pub(crate) mod folded;
+pub(crate) mod growth;
 pub(crate) mod html;
+mod key_changes;
 mod maps;
 mod model;
 pub(crate) mod ncdu;
 mod prefixes;
 mod ranking;
+pub(crate) mod shrinkage;
 pub(crate) mod table;
+pub(crate) mod trend;
 mod totals;
 mod treemap;
 
 use crate::dataset::Dataset;
 use crate::dataset::scan::{Piece, RunKeys, RunOutput};
 use crate::dataset::select::{Scope, Selector};
-use crate::gaps::WithGaps;
+use crate::gaps::{Gaps, WithGaps};
 use crate::rdb::{Record, Result};
 use crate::source::input::Input;
 use census::{Census, Counting, RunCensus};
@@ -35,6 +39,10 @@ fn has_slot_hints(input: &Input) -> Result<bool> {
 }
 
 pub(crate) fn build(dataset: &Dataset, selector: &Selector, options: &ReportOptions) -> Result<WithGaps<Report>> {
+    take_census(dataset, selector, options).map(|(report, gaps)| gaps.with(report))
+}
+
+fn take_census(dataset: &Dataset, selector: &Selector, options: &ReportOptions) -> Result<(Report, Gaps)> {
     let formats = dataset.formats()?;
     let format = formats[0];
     let assumptions = &selector.bounds.assumptions;
@@ -60,5 +68,5 @@ pub(crate) fn build(dataset: &Dataset, selector: &Selector, options: &ReportOpti
     if formats.iter().any(|other| assumptions.model(*other).release != model.release) {
         report.caveats.push(MemoryCaveat::MixedReleases(model.release.to_string()));
     }
-    Ok(gaps.with(report))
+    Ok((report, gaps))
 }

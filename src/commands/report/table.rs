@@ -21,11 +21,11 @@ pub(crate) struct TableColumn {
 }
 
 impl TableColumn {
-    fn numbers(heading: &'static str) -> Self {
+    pub(super) fn numbers(heading: &'static str) -> Self {
         Self { heading, holds_numbers: true }
     }
 
-    fn text(heading: &'static str) -> Self {
+    pub(super) fn text(heading: &'static str) -> Self {
         Self { heading, holds_numbers: false }
     }
 }
@@ -162,8 +162,13 @@ pub(crate) fn tables(report: &Report, detail: Detail) -> Vec<ReportTable> {
 }
 
 pub(crate) fn render(report: &Report, rows: usize) -> String {
-    let mut text = format!("{}\n{}\n", headline(report), notes(report).join("\n"));
-    for table in tables(report, Detail { rows, element_names: true }) {
+    let top = format!("{}\n{}", headline(report), notes(report).join("\n"));
+    text_of(&top, tables(report, Detail { rows, element_names: true }))
+}
+
+pub(crate) fn text_of(top: &str, tables: Vec<ReportTable>) -> String {
+    let mut text = format!("{top}\n");
+    for table in tables {
         push_table(&mut text, table);
     }
     text

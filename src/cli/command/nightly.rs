@@ -1,0 +1,102 @@
+//! The flags of `check` that ask whether a sound backup is also a plausible one.
+
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+use strum::IntoStaticStr;
+
+use super::history::open_timeline;
+use crate::cli::conclude::before_writing;
+use crate::cli::input::{self, DumpArguments};
+use crate::cli::terminal::{InputProgress, tell};
+use crate::commands::report::shrinkage::{self, Amounts, Shrinkage};
+use crate::dataset::Backup;
+use crate::dataset::select::Selector;
+use crate::failure::{Failure, Result, input_name};
+use crate::sys::filesystem::directory_of;
+use crate::text::time;
+
+#[derive(Args)]
+pub(crate) struct NightlyArguments {
+    /// Exit with 1 if the data is older than this, such as 26h
+    #[arg(long, value_name = "TIME", value_parser = age)]
+    max_age: Option<i64>,
+    /// Exit with 1 if it has much less data than this backup; the folder that holds DUMP means the one before it
+    #[arg(long, value_name = "OLD")]
+    against: Option<PathBuf>,
+    /// How much the total, and each large prefix, may have shrunk
+    #[arg(long, value_name = "PERCENT", default_value = "20%", requires = "against", value_parser = share)]
+    max_shrink: f64,
+}
+
+fn age(text: &str) -> std::result::Result<i64, &'static str> {
+    let ms = time::parse_distance(&text.trim().to_ascii_uppercase());
+    ms.map(|ms| ms / 1000).ok_or("give a whole number and one of s, m, h, d or w, such as 26h")
+}
+
+/// A bare `0.2` could mean a fifth or a five-hundredth, so the sign is needed.
+fn share(text: &str) -> std::result::Result<f64, &'static str> {
+    let percent = text.trim().strip_suffix('%').and_then(|number| number.trim().parse::<f64>().ok());
+    percent.filter(|percent| (0.0..100.0).contains(percent)).map(|percent| percent / 100.0).ok_or("give less than 100%, such as 20%")
+}
+
+/// A reason to doubt a backup that is whole. The name of a variant is its `kind` in JSON.
+#[derive(IntoStaticStr)]
+#[strum(serialize_all = "snake_case")]
+pub(crate) enum Suspicion {
+    /// The time of its data, in Unix seconds.
+    TooOld(i64),
+    Undated,
+    /// With the backup that it was compared with.
+    Shrunk(Shrinkage, PathBuf),
+}
+
+impl NightlyArguments {
+    pub(super) fn check_input(&self, path: &Path) -> Result<()> {
+        match self.against.is_some() && !path.is_file() && !path.is_dir() && (path.exists() || path == Path::new("-")) {
+            true => Err(Failure::usage("--against reads the backup twice, so that cannot be a pipe")),
+            false => Ok(()),
+        }
+    }
+
+    pub(super) fn suspicions(&self, dump: &DumpArguments, backup: &Backup, selector: &Selector) -> Result<Vec<Suspicion>> {
+        let mut suspicions = Vec::new();
+        match (self.max_age, backup.time()) {
+            (Some(limit), Some(saved)) if selector.now / 1000 - limit > saved => suspicions.push(Suspicion::TooOld(saved)),
+            (Some(_), None) => suspicions.push(Suspicion::Undated),
+            _ => {}
+        }
+        let Some(old) = self.earlier_backup(dump)? else { return Ok(suspicions) };
+        let (before, after) = (measure(&old, dump, selector)?, measure(&dump.path, dump, selector)?);
+        let shrunk = shrinkage::find(&before, &after, self.max_shrink);
+        suspicions.extend(shrunk.into_iter().map(|shrinkage| Suspicion::Shrunk(shrinkage, old.clone())));
+        Ok(suspicions)
+    }
+
+    fn earlier_backup(&self, dump: &DumpArguments) -> Result<Option<PathBuf>> {
+        let Some(given) = &self.against else { return Ok(None) };
+        let real = |path: &Path| path.canonicalize().map_err(|error| Failure::reading(path, error.into()));
+        let (folder, own) = (real(given)?, real(&dump.path)?);
+        if folder != real(directory_of(&dump.path))? && Some(&*folder) != own.parent() {
+            return Ok(Some(given.clone()));
+        }
+        let (timeline, options) = open_timeline(given, &dump.reading)?;
+        let own_time = input::find(&dump.path, &options)?.time().unwrap_or(i64::MAX);
+        // A link such as `latest` may be the very backup that is checked.
+        let is_own = |path: &Path| path.canonicalize().is_ok_and(|path| path == own);
+        let earlier = timeline.iter().take_while(|backup| backup.time <= own_time && !is_own(backup.path())).last();
+        if earlier.is_none() {
+            tell(format!("warning: {} has no earlier backup to compare with", input_name(given)));
+        }
+        Ok(earlier.map(|backup| backup.path().to_path_buf()))
+    }
+}
+
+fn measure(path: &Path, dump: &DumpArguments, selector: &Selector) -> Result<Amounts> {
+    let options = dump.reading.options();
+    let dataset = input::find(path, &options)?.load(&options, &mut |_| {}).map_err(|error| Failure::reading(path, error))?;
+    let watch = InputProgress::new("measuring", dataset.inputs());
+    let amounts = shrinkage::measure(&dataset, selector).map_err(|error| Failure::reading(path, error))?;
+    drop(watch);
+    before_writing(amounts, Some(Failure::refused(format!("{} is incomplete, so the two cannot be compared", input_name(path)))))
+}
