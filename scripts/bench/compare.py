@@ -15,6 +15,7 @@ import editing
 import indexed
 import logs
 import scaling
+import timelines
 import walking
 from dumps import NAMES, dump, empty, settings
 from harness import (
@@ -205,6 +206,7 @@ QUESTIONS: dict[str, list[Callable[[], None]]] = {
     "How long does a save take?": [save],
     "How much memory does it take?": [indexed.indexed_memory, private_memory, capped],
     "How fast are the commands?": [batch.commands, batch.shards, batch.parsers, batch.restore],
+    "How fast is a folder of backups?": [timelines.history],
     "How fast is a compressed dump?": [indexed.compression],
     "How fast is an append-only file replayed?": [logs.replay],
     "How fast is a large value?": [field, blob],

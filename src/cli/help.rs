@@ -49,7 +49,7 @@ Options for -o, separated by commas:
   uid=N, gid=N           the owner of the files
   allow_other            let in whoever the dump's mode lets in (always on for root)
   output=FILE, backup, force, verify, allow-newer, save=900:1:300:10, no-compression, no-checksum,
-  log=FILE, before=N|TIME, skip=N[-M], replay, no-replay, salvage
+  log=FILE, history, before=N|TIME, skip=N[-M], replay, no-replay, salvage
                          the same as the flags, for fstab
   sync, nofail, noexec, context=LABEL and the other filesystem-independent options of mount(8)
 

@@ -92,7 +92,8 @@ impl ReadArguments {
         if let Some(limit) = self.threads {
             thread::set_limit(limit);
         }
-        let opening = InputOptions { allows_newer: self.allow_newer, uses_indexes: !self.no_index, ..InputOptions::default() };
+        let opening =
+            InputOptions { allows_newer: self.allow_newer, uses_indexes: !self.no_index, ..InputOptions::default() };
         OpenOptions { opening, replay: self.replay.options(), means_part: self.partial, takes_copies: false }
     }
 }

@@ -62,6 +62,7 @@ impl MountOptions {
             ("allow_other", None) => self.allow_other = true,
             ("backup", None) => self.backup = true,
             ("force", None) => self.force = true,
+            ("history", None) => self.history = true,
             ("verify", None) => self.verify = true,
             ("allow-newer" | "allow_newer", None) => self.allow_newer = true,
             ("replay", None) => self.replay.commands = Commands::Always,
@@ -106,6 +107,11 @@ impl MountOptions {
     }
 
     pub(crate) fn check(&self) -> Result<()> {
+        if self.history && (self.output.is_some() || self.backup || self.replay.leaves_out() || self.replay.salvages) {
+            return Err(Failure::usage(
+                "--output, --backup, --before, --skip and --salvage are for one backup, and not for --history",
+            ));
+        }
         if self.read_only && (self.output.is_some() || self.backup) {
             return Err(Failure::usage("-o ro never writes, so it cannot go with --output or --backup"));
         }

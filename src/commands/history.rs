@@ -1,8 +1,10 @@
 //! `history`: the backups of a timeline, and what has changed from each to the next.
 
+use std::collections::HashSet;
+
 use super::diff::{self, DiffError, DiffOptions, DiffWarning, Side, Stamp};
-use crate::dataset::scan::Out;
-use crate::dataset::select::{Scope, Selector};
+use crate::dataset::scan::{Out, Piece, RunKeys, RunOutput};
+use crate::dataset::select::{ExactName, Scope, Selector};
 use crate::dataset::timeline::DatedBackup;
 use crate::dataset::{Backup, Dataset, OpenOptions, side_by_side};
 use crate::gaps::{Gap, Gaps, WithGaps};
@@ -94,7 +96,8 @@ pub(crate) fn changes(
     let (mut earlier, mut earlier_name) = (Dataset::without_keys()?, "");
     // This scan finds the gaps before anything is printed, and leaves the index that the comparisons use.
     let scan = |dataset: &Dataset| {
-        let gaps = dataset.for_pass().scan(Scope::keys(selector), |_, _, (): &mut ()| Ok(()), |_| Ok(()))?;
+        let gaps =
+            dataset.for_pass().scan(Scope::keys(selector), |keys, _, (): &mut ()| keys.each(|_| Ok(())), |_| Ok(()))?;
         Ok(((), gaps))
     };
     let gaps = each_whole(timeline, opening, scan, |backup, dataset, (), gaps| {
@@ -106,15 +109,52 @@ pub(crate) fn changes(
                 changes.count += compared.differences;
                 changes.warnings.merge(compared.warnings);
             }
-            Err(DiffError { error, .. }) if matches!(error.fault(), Fault::Io(_)) && out.flush().is_err() => return Err(error),
+            Err(DiffError { error, .. }) if matches!(error.fault(), Fault::Io(_)) && out.flush().is_err() => {
+                return Err(error);
+            }
             Err(DiffError { side: Side::Second, error }) => {
                 gaps.add(Gap::SkippedBackup(backup.name.clone(), Some(error)));
                 return Ok(());
             }
-            Err(DiffError { side: Side::First, error }) => gaps.add(Gap::SkippedBackup(earlier_name.into(), Some(error))),
+            Err(DiffError { side: Side::First, error }) => {
+                gaps.add(Gap::SkippedBackup(earlier_name.into(), Some(error)))
+            }
         }
         (earlier, earlier_name) = (dataset, &backup.name);
         Ok(out.flush()?)
     })?;
     Ok(gaps.with(changes))
+}
+
+/// Returns the first backup that has each distinct version of a key. A version is a value together with its expiry.
+pub(crate) fn versions<'t>(
+    timeline: &'t [DatedBackup],
+    options: &OpenOptions,
+    key: ExactName,
+) -> Result<(Vec<&'t DatedBackup>, Gaps)> {
+    let (selector, hashing) = (Selector { named: Some(key), ..Selector::default() }, diff::Hashing::new());
+    let hash_version = |keys: RunKeys<'_>, _: &mut RunOutput<'_>, version: &mut Option<u64>| {
+        keys.selected(|walker| {
+            *version = Some(
+                selector.fields().with_key(walker, &mut Vec::new(), |head, data| hashing.key_content(head, data))?,
+            );
+            Ok(())
+        })
+    };
+    let version_in = |dataset: &Dataset| {
+        let mut version = None;
+        let gaps = dataset.scan(Scope::keys(&selector), hash_version, |piece| {
+            if let Piece::Found(found @ Some(_)) = piece {
+                version = found;
+            }
+            Ok(())
+        })?;
+        Ok((version, gaps))
+    };
+    let (mut seen, mut firsts) = (HashSet::new(), Vec::new());
+    let gaps = each_whole(timeline, (options, &mut |_| {}), version_in, |backup, _, version, _| {
+        firsts.extend(version.filter(|version| seen.insert(*version)).map(|_| backup));
+        Ok(())
+    })?;
+    Ok((firsts, gaps))
 }

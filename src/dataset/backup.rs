@@ -3,7 +3,6 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use crate::rdb::string::canonical_integer;
 use super::cluster::NodesFile;
 use super::select::{Scope, Selector};
 use super::shards::{self, Shard};
@@ -11,6 +10,7 @@ use super::{Dataset, copies};
 use crate::aof::detect::{self, ServerFiles};
 use crate::aof::{self, Commands, Log};
 use crate::gaps::{Gap, Gaps};
+use crate::rdb::string::canonical_integer;
 use crate::rdb::{Error, Fault, Result};
 use crate::source::descriptors::expect_many_files;
 use crate::source::input::{Input, InputOptions};
@@ -116,6 +116,15 @@ impl Backup {
             }
         }
         dumps
+    }
+
+    /// Returns all the stored files.
+    pub(crate) fn files(&self) -> Vec<Input> {
+        let of_server = |(_, files): &(Option<Shard>, ServerFiles)| match files {
+            ServerFiles::Dump(input) => vec![input.clone()],
+            ServerFiles::Log(log) => log.files.iter().map(|file| file.input.clone()).collect(),
+        };
+        self.servers.iter().flat_map(of_server).collect()
     }
 
     pub(crate) fn logs(&self) -> Vec<&Log> {

@@ -18,7 +18,7 @@ use crate::text::time;
 const DUMP_ENDINGS: [&str; 3] = [".rdb", ".rdb.gz", ".rdb.zst"];
 const LOG_ENDINGS: [&str; 3] = [".aof", ".aof.gz", ".aof.zst"];
 /// As deep as `monday/host/7000/dump.rdb`. The limit also ends a loop of links.
-const MOST_LEVELS: usize = 4;
+pub(super) const MOST_LEVELS: usize = 4;
 
 #[derive(Clone)]
 pub(crate) struct Shard {
@@ -76,7 +76,8 @@ fn is_copy_of(name: &str, shard: &str) -> bool {
 pub(super) fn may_hold_data(file: &Location) -> bool {
     has_ending(file, DUMP_ENDINGS)
         || has_ending(file, LOG_ENDINGS)
-        || unpacked_start(file).map_or(true, |start| starts_dump(&start) || why_unreadable(&file.name(), &start).is_some())
+        || unpacked_start(file)
+            .map_or(true, |start| starts_dump(&start) || why_unreadable(&file.name(), &start).is_some())
 }
 
 fn failure(entry: &Location, error: io::Error) -> Error {

@@ -1,6 +1,7 @@
 //! A folder in which each entry is one backup of the same data. Listing it reads only the backups' headers.
 
 use std::collections::HashMap;
+use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -8,9 +9,10 @@ use super::shards;
 use super::{Backup, OpenOptions};
 use crate::aof::detect::are_files_of_log;
 use crate::rdb::{Error, Fault, Result};
-use crate::source::location::{EntryKind, Location};
+use crate::source::location::{EntryKind, Location, Stat};
 
 /// A backup in a timeline. It is not open, and may turn out to be unreadable.
+#[derive(Clone)]
 pub(crate) struct DatedBackup {
     /// The name of its entry without suffixes, unless another entry would then have the same name.
     pub(crate) name: String,
@@ -25,24 +27,46 @@ impl DatedBackup {
     }
 }
 
-/// Returns the backups in a folder, the oldest first. There is at least one.
-pub(crate) fn list(folder: &Location, options: &OpenOptions) -> Result<Vec<DatedBackup>> {
+/// Returns the entries of a folder that may be backups. There is at least one.
+pub(crate) fn entries(folder: &Location, options: &OpenOptions) -> Result<Vec<Location>> {
     let refusal = |why: &str| Error::new(Fault::Foreign(why.into())).advise("give a folder of backups");
     if folder.stat()?.kind != EntryKind::Directory {
         return Err(refusal("it is not a directory"));
     }
-    let entries = folder.entries()?;
+    let mut entries = folder.entries()?;
     if are_files_of_log(&entries) {
         return Err(refusal("it is the directory of one AOF"));
     }
+    entries.retain(|entry| may_be_backup(entry, options));
+    if entries.is_empty() { Err(refusal("it holds no backup")) } else { Ok(entries) }
+}
+
+/// Returns a number that changes when a file at or below the location does. It reads no file.
+pub(crate) fn signature(location: &Location) -> u64 {
+    fn add(hasher: &mut DefaultHasher, location: &Location, levels: usize) {
+        let Ok(Stat { kind, version }) = location.stat() else { return };
+        (&location.path, version.inode).hash(hasher);
+        if kind != EntryKind::Directory {
+            (version.len, version.modified, version.changed).hash(hasher);
+        } else if levels > 0 {
+            for entry in location.entries().unwrap_or_default() {
+                add(hasher, &entry, levels - 1);
+            }
+        }
+    }
+    let mut hasher = DefaultHasher::new();
+    // The folder and the directory of an AOF each add a level to those of shards.
+    add(&mut hasher, location, shards::MOST_LEVELS + 2);
+    hasher.finish()
+}
+
+/// Returns the backups in a folder, the oldest first. There is at least one.
+pub(crate) fn list(folder: &Location, options: &OpenOptions) -> Result<Vec<DatedBackup>> {
     let mut backups = Vec::new();
-    for location in entries.into_iter().filter(|entry| may_be_backup(entry, options)) {
+    for location in entries(folder, options)? {
         let inner_time = Backup::find(&location, options).ok().and_then(|backup| backup.time());
         let time = inner_time.or(location.stat().ok().map(|stat| stat.version.modified.0)).unwrap_or(0);
         backups.push(DatedBackup { name: without_suffixes(&location.name()).into(), time, location });
-    }
-    if backups.is_empty() {
-        return Err(refusal("it holds no backup"));
     }
     let mut uses = HashMap::<String, usize>::new();
     for backup in &backups {
@@ -77,7 +101,9 @@ fn may_be_backup(entry: &Location, options: &OpenOptions) -> bool {
 fn without_suffixes(name: &str) -> &str {
     const SUFFIXES: [&str; 4] = ["rdb", "aof", "gz", "zst"];
     match name.rsplit_once('.') {
-        Some((stem, suffix)) if SUFFIXES.iter().any(|known| suffix.eq_ignore_ascii_case(known)) => without_suffixes(stem),
+        Some((stem, suffix)) if SUFFIXES.iter().any(|known| suffix.eq_ignore_ascii_case(known)) => {
+            without_suffixes(stem)
+        }
         _ => name,
     }
 }

@@ -20,6 +20,7 @@ pub(crate) mod daemon;
 pub(crate) mod edit_failure;
 pub(crate) mod fuse;
 pub(crate) mod helpers;
+mod history;
 pub(crate) mod offline;
 pub(crate) mod options;
 pub(crate) mod recovery;

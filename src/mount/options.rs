@@ -35,6 +35,8 @@ pub(crate) struct MountOptions {
     pub(crate) dir: PathBuf,
     pub(crate) foreground: bool,
     pub(crate) read_only: bool,
+    /// Whether `dump` is a folder of backups, each of which gets a directory.
+    pub(crate) history: bool,
     pub(crate) output: Option<PathBuf>,
     pub(crate) backup: bool,
     pub(crate) force: bool,
@@ -70,6 +72,7 @@ impl MountOptions {
             dir,
             foreground: false,
             read_only: false,
+            history: false,
             output: None,
             backup: false,
             force: false,
@@ -101,7 +104,8 @@ impl MountOptions {
     }
 
     pub(crate) fn open_options(&self) -> OpenOptions {
-        let opening = InputOptions { allows_newer: self.allow_newer, uses_indexes: self.index, ..InputOptions::default() };
+        let opening =
+            InputOptions { allows_newer: self.allow_newer, uses_indexes: self.index, ..InputOptions::default() };
         OpenOptions { opening, replay: self.replay.clone(), ..OpenOptions::default() }
     }
 }

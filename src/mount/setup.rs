@@ -10,6 +10,7 @@ use super::options::MountOptions;
 use super::table;
 use crate::advice::Advice;
 use crate::aof::Commands;
+use crate::dataset::timeline;
 use crate::dataset::union::Union;
 use crate::dataset::{Backup, Dataset, WhyReadOnly};
 use crate::failure::{Failure, Result};
@@ -37,6 +38,8 @@ pub(crate) enum ReadOnly {
     Dataset(WhyReadOnly),
     #[error("it is the base of an AOF, to which rdbfs never writes")]
     BaseOfLog,
+    #[error("it shows a folder of backups")]
+    History,
     #[error("it was mounted read-only")]
     Requested,
     /// Something about the file or its directory would make a save fail, or do harm.
@@ -57,6 +60,9 @@ pub(crate) fn open(options: &mut MountOptions, progress: &mut dyn FnMut(f64)) ->
     let given = options.dump.clone();
     let failed = |error: std::io::Error| Failure::reading(&given, error.into());
     resolve_dump(options)?;
+    if options.history {
+        return open_folder(options).map_err(|error| Failure::reading(&given, error));
+    }
     resolve_output(options)?;
     // Lock before opening, because the holder of the lock may be about to replace the file.
     let target = options.target().to_owned();
@@ -70,8 +76,7 @@ pub(crate) fn open(options: &mut MountOptions, progress: &mut dyn FnMut(f64)) ->
         return Err(Failure::io(format!("{} is no longer a regular file", given.display())));
     };
     options.tree.modified = newest.modified_time();
-    options.tree.owner = tree_owner(options, &readers);
-    options.tree.mode = tree_mode(options, &readers);
+    (options.tree.owner, options.tree.mode) = tree_access(options, &readers);
     let base = Arc::new(index(dataset, options.verify, progress).map_err(|error| Failure::reading(&given, error))?);
 
     let read_only = |why: ReadOnly| OpenedDump {
@@ -103,6 +108,20 @@ pub(crate) fn open(options: &mut MountOptions, progress: &mut dyn FnMut(f64)) ->
     Ok(OpenedDump { base, original, destination: Ok(destination), removed_leftovers })
 }
 
+/// Checks the folder of a history mount. Such a mount has no keys of its own, and opens each backup when that is touched.
+fn open_folder(options: &mut MountOptions) -> crate::rdb::Result<OpenedDump> {
+    timeline::entries(&Location::of(&options.dump), &options.open_options())?;
+    // The directory above the mount's own files decides who gets to them.
+    options.tree.mode = 0o444;
+    let base = Arc::new(index(Dataset::without_keys()?, false, &mut |_| {})?);
+    Ok(OpenedDump {
+        base,
+        original: Original::default(),
+        destination: Err(ReadOnly::History),
+        removed_leftovers: Vec::new(),
+    })
+}
+
 /// Opens the dataset. `given` is the path as the user wrote it, for messages.
 fn open_dataset(options: &MountOptions, given: &Path, progress: &mut dyn FnMut(f64)) -> Result<Dataset> {
     let (failed, open_options) = (|error| Failure::reading(given, error), options.open_options());
@@ -123,7 +142,7 @@ fn open_dataset(options: &MountOptions, given: &Path, progress: &mut dyn FnMut(f
 }
 
 /// Starts to index the keys. It waits for the end if the dataset is small, or if the user has asked to verify it.
-fn index(dataset: Dataset, verifies: bool, progress: &mut dyn FnMut(f64)) -> crate::rdb::Result<Union> {
+pub(super) fn index(dataset: Dataset, verifies: bool, progress: &mut dyn FnMut(f64)) -> crate::rdb::Result<Union> {
     let is_small = dataset.size().unwrap_or(0) < VERIFIED_SIZE;
     // A small compressed file may hold a large dump.
     let is_plain = dataset.files().iter().all(|input| input.compression == Compression::None);
@@ -167,15 +186,12 @@ fn resolve_output(options: &mut MountOptions) -> Result<()> {
     Ok(())
 }
 
-fn tree_owner(options: &MountOptions, dump: &FileAccess) -> (u32, u32) {
+/// The owner and the permissions of the tree's files. They give no access to anyone who cannot read the dump.
+pub(super) fn tree_access(options: &MountOptions, dump: &FileAccess) -> ((u32, u32), u32) {
     let (user, group) =
         if geteuid().is_root() { dump.owner.unwrap_or_default() } else { (geteuid().as_raw(), getegid().as_raw()) };
-    (options.uid.unwrap_or(user), options.gid.unwrap_or(group))
-}
-
-/// The permissions of the tree's files. They give no access to anyone who cannot read the dump.
-fn tree_mode(options: &MountOptions, dump: &FileAccess) -> u32 {
-    let is_dumps_group = dump.owner.is_some_and(|(_, group)| group == options.tree.owner.1);
+    let owner = (options.uid.unwrap_or(user), options.gid.unwrap_or(group));
+    let is_dumps_group = dump.owner.is_some_and(|(_, group)| group == owner.1);
     let mut mode = dump.mode & 0o777;
     if options.allow_other && !is_dumps_group {
         mode &= 0o707;
@@ -187,7 +203,7 @@ fn tree_mode(options: &MountOptions, dump: &FileAccess) -> u32 {
     if options.output.is_some() {
         mode |= 0o200;
     }
-    mode
+    (owner, mode)
 }
 
 fn why_read_only(options: &MountOptions, target: &Path, access: &FileAccess) -> Option<ReadOnly> {

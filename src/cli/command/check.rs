@@ -31,7 +31,12 @@ struct Question<'a> {
     allows_newer: bool,
 }
 
-pub(crate) fn run(dump: &DumpArguments, server: Option<&Server>, nightly: &NightlyArguments, is_json: bool) -> Result<()> {
+pub(crate) fn run(
+    dump: &DumpArguments,
+    server: Option<&Server>,
+    nightly: &NightlyArguments,
+    is_json: bool,
+) -> Result<()> {
     let (path, selector, options) = (&dump.path, dump.selector()?, dump.reading.options());
     let question =
         Question { path, server, is_whole: selector.is_everything(), allows_newer: dump.reading.allow_newer };

@@ -54,7 +54,10 @@ fn parse_path(path: &[u8]) -> Option<(ExactName, Option<Vec<u8>>)> {
 }
 
 /// Returns the key and the file name of the element that the arguments `KEY` and `ELEMENT` name.
-pub(super) fn key_and_element([key, element]: [&Option<OsString>; 2], select: &SelectArguments) -> (Option<ExactName>, Option<Vec<u8>>) {
+pub(super) fn key_and_element(
+    [key, element]: [&Option<OsString>; 2],
+    select: &SelectArguments,
+) -> (Option<ExactName>, Option<Vec<u8>>) {
     let name = key.as_ref().map(|name| name.as_bytes());
     // With --db, the argument is always a key's name, even if it looks like a path.
     let as_path = if select.db.is_empty() { name.and_then(parse_path) } else { None };

@@ -25,6 +25,9 @@ pub(crate) struct Arguments {
     /// Stay in the foreground and log to standard error
     #[arg(short, long)]
     foreground: bool,
+    /// Take DUMP for a folder of backups, and show each in a directory of its own, read-only
+    #[arg(long)]
+    history: bool,
     /// Save here, and leave the dump as it is
     #[arg(long, value_name = "FILE")]
     output: Option<PathBuf>,
@@ -62,6 +65,7 @@ impl Arguments {
         let save = self.encoding.options();
         let mut options = MountOptions {
             foreground,
+            history: self.history,
             output,
             backup,
             force,

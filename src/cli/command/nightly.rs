@@ -37,7 +37,10 @@ fn age(text: &str) -> std::result::Result<i64, &'static str> {
 /// A bare `0.2` could mean a fifth or a five-hundredth, so the sign is needed.
 fn share(text: &str) -> std::result::Result<f64, &'static str> {
     let percent = text.trim().strip_suffix('%').and_then(|number| number.trim().parse::<f64>().ok());
-    percent.filter(|percent| (0.0..100.0).contains(percent)).map(|percent| percent / 100.0).ok_or("give less than 100%, such as 20%")
+    percent
+        .filter(|percent| (0.0..100.0).contains(percent))
+        .map(|percent| percent / 100.0)
+        .ok_or("give less than 100%, such as 20%")
 }
 
 /// A reason to doubt a backup that is whole. The name of a variant is its `kind` in JSON.
@@ -59,10 +62,17 @@ impl NightlyArguments {
         }
     }
 
-    pub(super) fn suspicions(&self, dump: &DumpArguments, backup: &Backup, selector: &Selector) -> Result<Vec<Suspicion>> {
+    pub(super) fn suspicions(
+        &self,
+        dump: &DumpArguments,
+        backup: &Backup,
+        selector: &Selector,
+    ) -> Result<Vec<Suspicion>> {
         let mut suspicions = Vec::new();
         match (self.max_age, backup.time()) {
-            (Some(limit), Some(saved)) if selector.now / 1000 - limit > saved => suspicions.push(Suspicion::TooOld(saved)),
+            (Some(limit), Some(saved)) if selector.now / 1000 - limit > saved => {
+                suspicions.push(Suspicion::TooOld(saved))
+            }
             (Some(_), None) => suspicions.push(Suspicion::Undated),
             _ => {}
         }
@@ -94,9 +104,13 @@ impl NightlyArguments {
 
 fn measure(path: &Path, dump: &DumpArguments, selector: &Selector) -> Result<Amounts> {
     let options = dump.reading.options();
-    let dataset = input::find(path, &options)?.load(&options, &mut |_| {}).map_err(|error| Failure::reading(path, error))?;
+    let dataset =
+        input::find(path, &options)?.load(&options, &mut |_| {}).map_err(|error| Failure::reading(path, error))?;
     let watch = InputProgress::new("measuring", dataset.inputs());
     let amounts = shrinkage::measure(&dataset, selector).map_err(|error| Failure::reading(path, error))?;
     drop(watch);
-    before_writing(amounts, Some(Failure::refused(format!("{} is incomplete, so the two cannot be compared", input_name(path)))))
+    before_writing(
+        amounts,
+        Some(Failure::refused(format!("{} is incomplete, so the two cannot be compared", input_name(path)))),
+    )
 }

@@ -2,24 +2,24 @@
 
 use std::path::{Path, PathBuf};
 
-use serde::Serialize;
 use clap::builder::NonEmptyStringValueParser;
 use clap::{Args, ValueEnum};
+use serde::Serialize;
 
-use crate::failure::Failure;
-use crate::dataset::select::Selector;
-use crate::commands::report::{growth, trend};
-use crate::commands::report::table::ReportTable;
-use crate::cli::terminal::{Bar, InputProgress};
-use crate::cli::reading::hint_at_patterns;
-use super::history::open_timeline;
 use super::diff::open_pair;
+use super::history::open_timeline;
 use crate::cli::conclude::conclude;
 use crate::cli::estimate::Estimate;
 use crate::cli::input::DumpArguments;
+use crate::cli::reading::hint_at_patterns;
 use crate::cli::reading::{print, reading};
 use crate::cli::terminal::tell;
+use crate::cli::terminal::{Bar, InputProgress};
+use crate::commands::report::table::ReportTable;
 use crate::commands::report::{self, folded, html, ncdu, table};
+use crate::commands::report::{growth, trend};
+use crate::dataset::select::Selector;
+use crate::failure::Failure;
 use crate::failure::Result;
 use crate::footprint::Measure;
 
@@ -110,7 +110,11 @@ fn since(old: &Path, arguments: &Arguments, selector: &Selector, options: &repor
     drop(watch);
     hint_at_patterns(selector);
     conclude(growth.map_err(|(side, error)| Failure::reading(paths[side], error))?, |growth, _| {
-        for caveat in growth.caveats.iter().filter(|_| options.measure == Measure::Memory && arguments.format != ReportFormat::Json) {
+        for caveat in growth
+            .caveats
+            .iter()
+            .filter(|_| options.measure == Measure::Memory && arguments.format != ReportFormat::Json)
+        {
             tell(format!("warning: {caveat}"));
         }
         print_comparison(arguments, &growth, [&growth.headline(), ""], growth.tables(arguments.top))
@@ -127,7 +131,12 @@ fn over_time(arguments: &Arguments, selector: &Selector, options: &report::Repor
     })
 }
 
-fn print_comparison(arguments: &Arguments, json: &impl Serialize, [headline, chart]: [&str; 2], tables: Vec<ReportTable>) -> Result<()> {
+fn print_comparison(
+    arguments: &Arguments,
+    json: &impl Serialize,
+    [headline, chart]: [&str; 2],
+    tables: Vec<ReportTable>,
+) -> Result<()> {
     let title = arguments.dump.path.file_name().unwrap_or_default().to_string_lossy();
     print(&match arguments.format {
         ReportFormat::Json => serde_json::to_string(json).map_err(std::io::Error::from)? + "\n",

@@ -52,7 +52,7 @@ impl fmt::Display for Gap {
             Self::SameData(first, second) => write!(
                 f,
                 "{first} and {second} are backups of the same data, and not the shards of one backup; give one of them, \
-                 or follow a key through them all with `rdbfs history`"
+                 or see them all with `rdbfs history` or `rdbfs mount --history`"
             ),
             Self::DoubledKeys(keys) => {
                 let verb = if keys.count == 1 { "is" } else { "are" };

@@ -104,7 +104,12 @@ impl<'a> Difference<'a> {
     }
 
     /// Something that only one of the dumps has, and that `expires` there.
-    pub(crate) fn one_sided(change: ChangeKind, subject: Subject<'a>, body: Option<ShownValue<'a>>, expires: Option<i64>) -> Self {
+    pub(crate) fn one_sided(
+        change: ChangeKind,
+        subject: Subject<'a>,
+        body: Option<ShownValue<'a>>,
+        expires: Option<i64>,
+    ) -> Self {
         let (bodies, due) = if change == ChangeKind::Removed { ([body, None], expires) } else { ([None, body], None) };
         Self { bodies, due, ..Self::new(change, subject, Aspect::Value) }
     }

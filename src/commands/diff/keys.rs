@@ -2,13 +2,13 @@
 
 use std::io::Write;
 
-use crate::dataset::lifetime::Lifetime;
 use super::difference::{Aspect, ChangeKind, Difference, KeyName, ShownValue, Side, Stamp, Subject};
 use super::hashing::Hashing;
 use super::stat::PrefixStats;
 use super::{lines, records};
 use crate::codec::{DecodedView, modules};
 use crate::commands::segments::Splitter;
+use crate::dataset::lifetime::Lifetime;
 use crate::dataset::select::Expiries;
 use crate::index::{Ordinal, StoredKey};
 use crate::rdb::keydb::MemberExpiries;
@@ -70,7 +70,12 @@ impl KeyDiffer<'_> {
             && stamp.is_some()
             && !(element.is_some() || *shows_values || *is_json)
         {
-            if self.found.last_changed.replace((key.db, key.name.to_vec())).is_some_and(|(db, name)| db == key.db && name == key.name) {
+            if self
+                .found
+                .last_changed
+                .replace((key.db, key.name.to_vec()))
+                .is_some_and(|(db, name)| db == key.db && name == key.name)
+            {
                 return Ok(());
             }
             difference = Difference::new(ChangeKind::Changed, Subject::Key(key), Aspect::Value);
@@ -112,7 +117,12 @@ impl KeyDiffer<'_> {
         let expiries = MemberExpiries::of(value, format)?;
         self.fields.with_members(&expiries, &mut value.data(&mut Vec::new())?, |data| {
             self.warn_if_shown_undecoded(subject, data)?;
-            self.note(Difference::one_sided(change, subject, Some(ShownValue::of_key(data, self.options.decodes)?), expires))
+            self.note(Difference::one_sided(
+                change,
+                subject,
+                Some(ShownValue::of_key(data, self.options.decodes)?),
+                expires,
+            ))
         })
     }
 

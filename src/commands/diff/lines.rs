@@ -23,7 +23,12 @@ fn expiry_text(expires: Option<i64>) -> String {
 
 /// Writes one difference. It keeps `reading` set to the dump whose value it is reading, so that an error names the
 /// right file.
-pub(crate) fn write(out: &mut dyn Write, difference: Difference<'_>, (stamp, decodes): (Option<Stamp<'_>>, bool), reading: &mut Side) -> Result<()> {
+pub(crate) fn write(
+    out: &mut dyn Write,
+    difference: Difference<'_>,
+    (stamp, decodes): (Option<Stamp<'_>>, bool),
+    reading: &mut Side,
+) -> Result<()> {
     let sign = match difference.change {
         ChangeKind::Removed => '-',
         ChangeKind::Added => '+',

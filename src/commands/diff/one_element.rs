@@ -2,19 +2,30 @@
 
 use super::difference::{Aspect, ChangeKind, Difference, KeyName, ShownValue, Subject};
 use super::keys::KeyDiffer;
-use crate::rdb::{Data, KeyHead, Name, Result, ValueReader};
+use crate::rdb::{Data, Element, KeyHead, Name, Result, Text, ValueReader};
 use crate::text::names::{self, element_name};
 
 pub(super) struct FoundElement {
-    value: ShownValue<'static>,
+    /// The value as it is shown, and whether that is JSON.
+    shown: (Text<'static>, bool),
     expires: Option<i64>,
 }
 
-fn is_same(old: &ShownValue<'_>, new: &ShownValue<'_>) -> Result<bool> {
-    match (old, new) {
-        (ShownValue::Bytes(old), ShownValue::Bytes(new)) => old.same(new),
-        (ShownValue::Json(old), ShownValue::Json(new)) => Ok(old == new),
-        _ => Ok(false),
+impl FoundElement {
+    fn of(element: &Element<'_>, decodes: bool) -> Result<Self> {
+        let shown = match ShownValue::of_element(element, decodes)? {
+            ShownValue::Bytes(text) => (text, false),
+            ShownValue::Json(json) => (json.into(), true),
+            ShownValue::Collection(_) => (Text::default(), false),
+        };
+        Ok(Self { shown, expires: element.expires })
+    }
+
+    fn into_shown<'a>(self) -> Result<ShownValue<'a>> {
+        Ok(match self.shown {
+            (json, true) => ShownValue::Json(json.load()?.into_owned()),
+            (text, false) => ShownValue::Bytes(text),
+        })
     }
 }
 
@@ -26,8 +37,7 @@ impl KeyDiffer<'_> {
             let Data::Collection(elements) = data else { return Ok(()) };
             elements.each(&mut |element| {
                 if element_name(&element.name, 0).as_bytes() == wanted {
-                    let value = ShownValue::of_element(element, self.options.decodes)?;
-                    found = Some(FoundElement { value, expires: element.expires });
+                    found = Some(FoundElement::of(element, self.options.decodes)?);
                 }
                 Ok(())
             })
@@ -35,26 +45,31 @@ impl KeyDiffer<'_> {
         Ok(found)
     }
 
-    pub(super) fn one_element(&mut self, head: &KeyHead, wanted: &[u8], sides: [Option<FoundElement>; 2]) -> Result<()> {
+    pub(super) fn one_element(
+        &mut self,
+        head: &KeyHead,
+        wanted: &[u8],
+        sides: [Option<FoundElement>; 2],
+    ) -> Result<()> {
         let name = Name::Bytes(names::unescape(wanted).unwrap_or_default().into());
         let subject = Subject::Element(KeyName { db: head.db, name: &head.name }, &name);
-        let shown = |found: FoundElement| self.options.shows_values.then_some(found.value);
+        let shown = |found: FoundElement| self.options.shows_values.then(|| found.into_shown()).transpose();
         let difference = match sides {
             [None, None] => return Ok(()),
-            [None, Some(new)] => Difference::one_sided(ChangeKind::Added, subject, shown(new), None),
+            [None, Some(new)] => Difference::one_sided(ChangeKind::Added, subject, shown(new)?, None),
             [Some(old), None] => {
                 let expires = old.expires.into_iter().chain(head.meta.expires).min();
-                Difference::one_sided(ChangeKind::Removed, subject, shown(old), expires)
+                Difference::one_sided(ChangeKind::Removed, subject, shown(old)?, expires)
             }
             [Some(old), Some(new)] => {
                 let expiries = Some([old.expires, new.expires]).filter(|[old, new]| old != new);
-                match (is_same(&old.value, &new.value)?, expiries) {
+                match (old.shown.0.same(&new.shown.0)?, expiries) {
                     (true, None) => return Ok(()),
                     (true, Some(expiries)) => Difference::new(ChangeKind::Changed, subject, Aspect::Expiry(expiries)),
                     (false, _) => {
                         let mut changed = Difference::new(ChangeKind::Changed, subject, Aspect::Value);
                         changed.expiries = expiries.filter(|_| self.options.shows_values);
-                        changed.bodies = [shown(old), shown(new)];
+                        changed.bodies = [shown(old)?, shown(new)?];
                         changed
                     }
                 }

@@ -4,11 +4,11 @@ use std::io::Write;
 
 use serde_json::json;
 
-use crate::text::time::format_seconds;
 use super::difference::{Aspect, ChangeKind, Difference, ShownValue, Side, Stamp, Subject};
 use crate::rdb::{Elements, Kind, Name, Result};
 use crate::text::json_out::{push_bytes, write_text};
 use crate::text::names::element_name;
+use crate::text::time::format_seconds;
 
 fn write_member(out: &mut dyn Write, name: &str, bytes: &[u8]) -> Result<()> {
     let mut text = format!(",\"{name}\":").into_bytes();
@@ -18,7 +18,12 @@ fn write_member(out: &mut dyn Write, name: &str, bytes: &[u8]) -> Result<()> {
 
 /// Writes one difference. It keeps `reading` set to the dump whose value it is reading, so that an error names the
 /// right file.
-pub(crate) fn write(out: &mut dyn Write, difference: Difference<'_>, (stamp, decodes): (Option<Stamp<'_>>, bool), reading: &mut Side) -> Result<()> {
+pub(crate) fn write(
+    out: &mut dyn Write,
+    difference: Difference<'_>,
+    (stamp, decodes): (Option<Stamp<'_>>, bool),
+    reading: &mut Side,
+) -> Result<()> {
     write!(out, "{{\"change\":\"{}\"", difference.change.name())?;
     if let Some(stamp) = stamp {
         write_member(out, "backup", stamp.backup.as_bytes())?;

@@ -31,7 +31,8 @@ fn bucket(name_hash: u64, buckets: usize) -> usize {
 impl Sieve {
     pub(crate) fn of(dumps: [&Dataset; 2], selector: &Selector, hashing: &Hashing) -> Result<Self> {
         let for_names = selector.exact_names(1024).map(|names| 64 * names.len() as u64);
-        let for_size = dumps.map(Dataset::size).into_iter().map(|size| size.map_or(MOST_BUCKETS, |size| size / 16)).max();
+        let for_size =
+            dumps.map(Dataset::size).into_iter().map(|size| size.map_or(MOST_BUCKETS, |size| size / 16)).max();
         let buckets = for_names.or(for_size).unwrap_or(1).clamp(1, MOST_BUCKETS).next_power_of_two();
         let mut sieve = Self { sums: vec![0; buckets as usize], records: 0, gaps: Default::default() };
         sieve.gaps = [sieve.add(dumps[0], 1, selector, hashing)?, sieve.add(dumps[1], u64::MAX, selector, hashing)?];

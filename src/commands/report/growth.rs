@@ -78,7 +78,8 @@ pub(crate) fn build(
     options: &ReportOptions,
 ) -> Result<WithGaps<Growth>, (usize, Error)> {
     let census = |side: usize| {
-        let (report, gaps) = take_census(&datasets[side].for_pass(), selector, options).map_err(|error| (side, error))?;
+        let (report, gaps) =
+            take_census(&datasets[side].for_pass(), selector, options).map_err(|error| (side, error))?;
         Ok((report, gaps.about(Some(&paths[side].into()))))
     };
     let ((old, mut gaps), (new, new_gaps), measure) = (census(0)?, census(1)?, options.measure);
@@ -90,7 +91,10 @@ pub(crate) fn build(
             totals.entry(&total.name).or_insert([&absent; 2])[side] = total;
         }
     }
-    let row = |(name, totals): (&str, [&Total; 2])| PrefixChange { name: name.into(), total: ChangedTotal::of(totals, measure) };
+    let row = |(name, totals): (&str, [&Total; 2])| PrefixChange {
+        name: name.into(),
+        total: ChangedTotal::of(totals, measure),
+    };
     let mut by_prefix: Vec<PrefixChange> = totals.into_iter().map(row).collect();
     by_prefix.sort_by_key(|row| -row.total.change.abs());
     Ok(gaps.with(Growth {
@@ -115,7 +119,9 @@ impl Growth {
         let ChangedTotal { keys, size, old_keys, change, .. } = &self.whole;
         let [old, new] = [self.whole.old_size(), *size].map(|size| size_text(size.by(self.measure)));
         let servers = match self.measure == Measure::Memory && self.server != self.old_server {
-            true => format!("; the old backup is estimated for {}, and the new one for {}", self.old_server, self.server),
+            true => {
+                format!("; the old backup is estimated for {}, and the new one for {}", self.old_server, self.server)
+            }
             false => String::new(),
         };
         format!("{}: {} from {old} to {new}; keys: from {old_keys} to {keys}{servers}", self.by, change_text(*change))

@@ -34,24 +34,35 @@ pub(super) struct Comparison<'a> {
 
 impl Comparison<'_> {
     /// `old_keys` is the number of selected keys in the old dataset. An error comes with the number of its dataset.
-    pub(super) fn rank(&self, [old, new]: [&Dataset; 2], old_keys: u64) -> std::result::Result<Vec<KeyChange>, (usize, crate::rdb::Error)> {
+    pub(super) fn rank(
+        &self,
+        [old, new]: [&Dataset; 2],
+        old_keys: u64,
+    ) -> std::result::Result<Vec<KeyChange>, (usize, crate::rdb::Error)> {
         let (hasher, rounds) = (RandomState::default(), old_keys.div_ceil(KEYS_PER_ROUND).max(1));
         let (mut ranked, least) = (Vec::new(), AtomicU64::new(1));
         let change_of = |head: &KeyHead, old_size: u64, size: u64| {
-            (old_size.abs_diff(size) >= least.load(Ordering::Relaxed)).then(|| {
-                KeyChange { path: key_path(head.db, &head.name), old_size, size, change: i128::from(size) - i128::from(old_size) }
+            (old_size.abs_diff(size) >= least.load(Ordering::Relaxed)).then(|| KeyChange {
+                path: key_path(head.db, &head.name),
+                old_size,
+                size,
+                change: i128::from(size) - i128::from(old_size),
             })
         };
         let mut add = |mut more: Vec<KeyChange>| {
             ranked.append(&mut more);
-            ranked.sort_by(|a: &KeyChange, b: &KeyChange| (Reverse(a.change.abs()), &a.path).cmp(&(Reverse(b.change.abs()), &b.path)));
+            ranked.sort_by(|a: &KeyChange, b: &KeyChange| {
+                (Reverse(a.change.abs()), &a.path).cmp(&(Reverse(b.change.abs()), &b.path))
+            });
             ranked.truncate(self.top);
             if ranked.len() == self.top {
-                least.store(ranked.last().map_or(u64::MAX, |last| last.old_size.abs_diff(last.size)), Ordering::Relaxed);
+                least
+                    .store(ranked.last().map_or(u64::MAX, |last| last.old_size.abs_diff(last.size)), Ordering::Relaxed);
             }
         };
         for round in 0..rounds {
-            let hash_of = |head: &KeyHead| Some(hasher.hash_one((head.db, &head.name))).filter(|hash| hash % rounds == round);
+            let hash_of =
+                |head: &KeyHead| Some(hasher.hash_one((head.db, &head.name))).filter(|hash| hash % rounds == round);
             let mut old_sizes: Vec<(u64, AtomicU64)> = Vec::new();
             let entry_of = |head: &KeyHead, size: u64| Some((hash_of(head)?, AtomicU64::new(size)));
             self.each_size(old, entry_of, |mut entries| old_sizes.append(&mut entries)).map_err(|error| (0, error))?;

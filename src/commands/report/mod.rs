@@ -12,9 +12,9 @@ mod prefixes;
 mod ranking;
 pub(crate) mod shrinkage;
 pub(crate) mod table;
-pub(crate) mod trend;
 mod totals;
 mod treemap;
+pub(crate) mod trend;
 
 use crate::dataset::Dataset;
 use crate::dataset::scan::{Piece, RunKeys, RunOutput};

@@ -27,7 +27,8 @@ pub(crate) struct Shrinkage {
 }
 
 pub(crate) fn measure(dataset: &Dataset, selector: &Selector) -> Result<WithGaps<Amounts>> {
-    let options = ReportOptions { top: 0, row_depth: 0, tree_depth: 2, separator: b":".into(), measure: Measure::Decoded };
+    let options =
+        ReportOptions { top: 0, row_depth: 0, tree_depth: 2, separator: b":".into(), measure: Measure::Decoded };
     take_census(dataset, selector, &options).map(|(report, gaps)| gaps.with(Amounts(report.tree)))
 }
 
@@ -43,10 +44,16 @@ pub(crate) fn find(old: &Amounts, new: &Amounts, limit: f64) -> Vec<Shrinkage> {
     let mut pending = std::collections::VecDeque::from([(None, &old.0, Some(&new.0))]);
     while let Some((prefix, old, new)) = pending.pop_front() {
         let (before, after) = (keys_and_bytes(&old.total), new.map_or([0; 2], |new| keys_and_bytes(&new.total)));
-        let is_large = |unit: usize| before[unit] >= FEWEST[unit] && before[unit] as f64 >= LARGE_SHARE * whole[unit] as f64;
+        let is_large =
+            |unit: usize| before[unit] >= FEWEST[unit] && before[unit] as f64 >= LARGE_SHARE * whole[unit] as f64;
         let has_shrunk = |unit: usize| before[unit].saturating_sub(after[unit]) as f64 > limit * before[unit] as f64;
         let shrunk = (0..2).find(|unit| (prefix.is_none() || is_large(*unit)) && has_shrunk(*unit));
-        found.extend(shrunk.map(|unit| Shrinkage { prefix: prefix.clone(), is_of_bytes: unit == 1, old: before[unit], new: after[unit] }));
+        found.extend(shrunk.map(|unit| Shrinkage {
+            prefix: prefix.clone(),
+            is_of_bytes: unit == 1,
+            old: before[unit],
+            new: after[unit],
+        }));
         if prefix.is_some() && (shrunk.is_some() || !(is_large(0) || is_large(1))) {
             continue;
         }

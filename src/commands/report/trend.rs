@@ -112,7 +112,8 @@ impl Trend {
     fn drawn(&self) -> Vec<Series> {
         let (largest, others) = self.by_prefix.split_at(self.by_prefix.len().min(COLOURS.len() - 1));
         let sum = |backup: usize| others.iter().fold(0, |sum: u64, series| sum.saturating_add(series.sizes[backup]));
-        let rest = Series { name: format!("({} more)", others.len()), sizes: (0..self.backups.len()).map(sum).collect() };
+        let rest =
+            Series { name: format!("({} more)", others.len()), sizes: (0..self.backups.len()).map(sum).collect() };
         largest.iter().cloned().chain((!others.is_empty()).then_some(rest)).collect()
     }
 
@@ -124,11 +125,18 @@ impl Trend {
         let y_of = |size: f64| HEIGHT - bottom - (HEIGHT - bottom - top) * size / highest;
         let step = (WIDTH - left) / self.backups.len().max(1) as f64;
         // Writing to a string cannot fail.
-        let mut html = format!("<svg class=\"trend\" viewBox=\"0 0 {WIDTH} {HEIGHT}\" role=\"img\" aria-label=\"{}\">\n", self.headline());
+        let mut html = format!(
+            "<svg class=\"trend\" viewBox=\"0 0 {WIDTH} {HEIGHT}\" role=\"img\" aria-label=\"{}\">\n",
+            self.headline()
+        );
         for quarter in 0..=4 {
             let size = highest * f64::from(quarter) / 4.0;
             let (y, label) = (y_of(size), size_text(size as u64));
-            let _ = writeln!(html, "<path d=\"M{left} {y:.1}H{WIDTH}\"/><text class=\"size\" x=\"{}\" y=\"{y:.1}\">{label}</text>", left - 6.0);
+            let _ = writeln!(
+                html,
+                "<path d=\"M{left} {y:.1}H{WIDTH}\"/><text class=\"size\" x=\"{}\" y=\"{y:.1}\">{label}</text>",
+                left - 6.0
+            );
         }
         for (number, backup) in self.backups.iter().enumerate() {
             let (x, width, mut below) = (left + step * (number as f64 + 0.1), 0.8 * step, 0.0);
@@ -143,7 +151,8 @@ impl Trend {
             // A date is about 80 wide, so one near the right edge would be cut off.
             if number % self.backups.len().div_ceil(MOST_DATES) == 0 && x + width / 2.0 < WIDTH - 40.0 {
                 let date = backup.time.split('T').next().unwrap_or_default();
-                let _ = writeln!(html, "<text x=\"{:.1}\" y=\"{}\">{date}</text>", x + width / 2.0, HEIGHT - bottom / 2.0);
+                let _ =
+                    writeln!(html, "<text x=\"{:.1}\" y=\"{}\">{date}</text>", x + width / 2.0, HEIGHT - bottom / 2.0);
             }
         }
         html.push_str("</svg>\n<ul class=\"legend\">\n");

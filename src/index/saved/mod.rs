@@ -131,7 +131,8 @@ pub(crate) fn index_paths(path: &Path) -> Vec<PathBuf> {
 }
 
 fn is_worth_a_try(input: &Input) -> bool {
-    input.indexes_any_size || input.size() > Some(if input.compression == Compression::None { WORTH_AN_INDEX } else { WORTH_A_TRY })
+    input.indexes_any_size
+        || input.size() > Some(if input.compression == Compression::None { WORTH_AN_INDEX } else { WORTH_A_TRY })
 }
 
 /// An index that a scan is writing.
@@ -161,9 +162,9 @@ impl IndexDraft {
         let (pending, file) = PendingFile::in_cache(&identity::cache_name(dump).ok()?).ok()?;
         // A draft stays open as long as its dump, so it must not take one of the last descriptors.
         if is_scarce(&file) {
-return None;
-}
-Some(Self { is_for_any_size: input.indexes_any_size, ..Self::new((pending, file), dump).ok()? })
+            return None;
+        }
+        Some(Self { is_for_any_size: input.indexes_any_size, ..Self::new((pending, file), dump).ok()? })
     }
 
     pub(crate) fn unless_indexed(input: &Input) -> Option<Self> {

@@ -15,7 +15,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::mpsc::channel;
 
-use fuser::{Config, Session, SessionACL};
+use fuser::{Config, Notifier, Session, SessionACL};
 use nix::sys::wait::{WaitStatus, waitpid};
 use nix::unistd::{ForkResult, dup2_stderr, dup2_stdin, dup2_stdout, fork, setsid};
 use parking_lot::Mutex;
@@ -25,6 +25,7 @@ use signal_hook::iterator::Signals;
 use super::control;
 use super::control::status::{MountInfo, SaveStats, Status};
 use super::fuse::adapter::Adapter;
+use super::fuse::history_adapter::HistoryAdapter;
 use super::fuse::kernel;
 use super::options::MountOptions;
 use super::recovery::journals;
@@ -192,7 +193,7 @@ fn startup_warnings(options: &MountOptions, opened: &setup::OpenedDump) -> Vec<S
     let mut warnings = match &opened.destination {
         Ok(destination) => hazards::around(&destination.path),
         Err(_) if options.read_only => Vec::new(),
-        Err(ReadOnly::BaseOfLog | ReadOnly::Dataset(WhyReadOnly::Shards)) => Vec::new(),
+        Err(ReadOnly::BaseOfLog | ReadOnly::History | ReadOnly::Dataset(WhyReadOnly::Shards)) => Vec::new(),
         Err(why @ ReadOnly::Dataset(WhyReadOnly::NewerFormat(_))) => vec![format!("mounted read-only, because {why}")],
         Err(why) => vec![format!("mounted read-only, because {why}; {}", Advice::SaveElsewhere)],
     };
@@ -213,9 +214,15 @@ fn start_serving(
 ) -> io::Result<String> {
     let acl = if service.options.allow_other { SessionACL::All } else { SessionACL::Owner };
     // A single request thread keeps the kernel's order, so a release is handled before its process's next request.
-    let adapter = Adapter::new(service.clone())?;
-    let session = Session::from_fd(adapter, service.connection.try_clone()?, acl, Config::default())?;
-    let _ = service.cache.notifier.set(session.notifier());
+    let connection = service.connection.try_clone()?;
+    let (notifier, run_session): (Notifier, Box<dyn FnOnce() -> io::Result<()> + Send>) = if service.options.history {
+        let session = Session::from_fd(HistoryAdapter::new(service.clone()), connection, acl, Config::default())?;
+        (session.notifier(), Box::new(|| session.run()))
+    } else {
+        let session = Session::from_fd(Adapter::new(service.clone())?, connection, acl, Config::default())?;
+        (session.notifier(), Box::new(|| session.run()))
+    };
+    let _ = service.cache.notifier.set(notifier);
     let Some(mounted) = table::all().into_iter().rfind(|mount| mount.dir == service.options.dir) else {
         return Err(io::Error::other("it is not in /proc/self/mountinfo"));
     };
@@ -231,7 +238,7 @@ fn start_serving(
     thread::builder("signals")?.spawn(move || relay_signals(signals, &for_signals))?;
     thread::builder("session")?.spawn(move || {
         // After a panic here nobody answers the kernel, so the process must still end.
-        if let Ok(Err(error)) = catch_unwind(AssertUnwindSafe(|| session.run())) {
+        if let Ok(Err(error)) = catch_unwind(AssertUnwindSafe(run_session)) {
             log::error!("the FUSE session failed: {error}");
         }
         for_session.announce(MountEvent::Detached);

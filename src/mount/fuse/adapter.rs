@@ -15,7 +15,7 @@ use super::flushing::Flushing;
 use super::parking::{Parking, Requester};
 use super::polling::Poller;
 use super::readers::Readers;
-use super::replies::{Reply, answer_statfs, answer_xattr, errno_of, file_attr, file_type, open_flags, owned};
+use super::replies::{Reply, answer_statfs, answer_xattr, errno_of, file_attr, file_type, open_flags, owned, stop_if};
 use super::walkers::{SPARE_NAMES, Walkers};
 use crate::mount::service::Service;
 use crate::mount::service::events::{SavePurpose, SaveRequest};
@@ -145,10 +145,6 @@ fn time_of(time: TimeOrNow) -> SystemTime {
         TimeOrNow::SpecificTime(time) => time,
         TimeOrNow::Now => SystemTime::now(),
     }
-}
-
-fn stop_if(is_full: bool) -> ControlFlow<()> {
-    if is_full { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
 }
 
 impl Filesystem for Adapter {

@@ -3,6 +3,7 @@
 pub(crate) mod adapter;
 pub(crate) mod ahead;
 pub(crate) mod flushing;
+pub(crate) mod history_adapter;
 pub(crate) mod kernel;
 pub(crate) mod parking;
 pub(crate) mod polling;

@@ -1,6 +1,7 @@
 //! Conversions between the tree's types and fuser's.
 
 use std::ffi::OsStr;
+use std::ops::ControlFlow;
 use std::os::unix::ffi::OsStrExt;
 
 use fuser::{Errno, FileAttr, FileType, FopenFlags, INodeNo, ReplyStatfs, ReplyXattr};
@@ -68,6 +69,10 @@ pub(crate) fn open_flags(opened: &OpenReply, access: OpenMode) -> FopenFlags {
     flags.set(FopenFlags::FOPEN_KEEP_CACHE, opened.keep_cache);
     flags.set(FopenFlags::FOPEN_NOFLUSH, access == OpenMode::Read);
     flags
+}
+
+pub(crate) fn stop_if(is_full: bool) -> ControlFlow<()> {
+    if is_full { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
 }
 
 pub(crate) fn owned(name: &OsStr) -> Vec<u8> {
