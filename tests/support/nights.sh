@@ -4,7 +4,7 @@
 # night NAME SECONDS RECORD...: writes backups/NAME with these JSON records, as saved at that Unix time.
 night() {
   mkdir -p backups
-  printf '%s\n' "${@:3}" | rdbfs convert - --force --to redis-7.4 -o "backups/$1" 2> /dev/null
+  printf '%s\n' "${@:3}" | rdbfs convert - --force -o "backups/$1" 2> /dev/null
   touch -d "@$2" "backups/$1"
 }
 

@@ -24,6 +24,7 @@ exits 1 'suspicious: the prefix cart: has shrunk by 100.0% since backups/3.rdb' 
 is "$(exiting 1 rdbfs check --json --against backups/2.rdb backups/5.rdb | jq -r '.verdict, .suspicions[0].kind' | xargs)" 'suspicious shrunk'
 exits 2 'such as 20%' rdbfs check --against backups --max-shrink 0.2 backups/5.rdb
 truncate -s -20 backups/4.rdb
+touch -d '1 hour ago' backups/4.rdb
 exits 5 '4.rdb is damaged' rdbfs check --against backups backups/5.rdb
 
 recipe 'Check each backup from cron' | sed 's|/var/backups/redis|backups|' > cron.sh
