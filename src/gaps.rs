@@ -34,6 +34,8 @@ pub enum Gap {
     UnreadFile(Arc<Path>, Error),
     /// A backup in a timeline cannot be read, or lacks some of what was asked for.
     SkippedBackup(String, Option<Error>),
+    /// A backup in a timeline lacks this shard, which the backups around it have.
+    VanishedShard(Arc<str>),
     /// A directory lies too deep to be searched for shards.
     UnreadDirectory(Arc<Path>),
     /// The replay could not compute these keys. Each example is a path and its cause.
@@ -77,6 +79,7 @@ impl Gap {
         matches!(
             self,
             Self::MissingSlots { .. }
+                | Self::VanishedShard(_)
                 | Self::UnreadFile(..)
                 | Self::UnreadDirectory(_)
                 | Self::UnlistedIncrement(_)

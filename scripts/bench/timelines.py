@@ -21,9 +21,9 @@ def folder_of(path: Path, count: int) -> Iterator[Path]:
 
 def history() -> None:
     with folder_of(dump("mixed"), 365) as year, folder_of(dump("mixed"), 1) as day:
-        for work, then in [("mounting", lambda _: None), ("mounting and listing", os.listdir)]:
+        for work, then, at_most in [("mounting", lambda _: None, 5), ("mounting and listing", os.listdir, 15)]:
             times = medians(10 * settings.runs, from_mount(year, then, "--history"), from_mount(day, then, "--history"))
-            show(f"{work} 365 backups", "one backup", *(1000 * time for time in times), "ms", 5)
+            show(f"{work} 365 backups", "one backup", *(1000 * time for time in times), "ms", at_most)
     with folder_of(dump("mixed"), 30) as month:
         get, follow = command("rdbfs", "get", dump("mixed"), "user:200000"), command("rdbfs", "history", month, "user:200000")
         unindexed = medians(1, command("rdbfs", "history", "--no-index", month, "user:200000"), command("rdbfs", "info", "--no-index", dump("mixed")))

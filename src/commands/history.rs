@@ -30,6 +30,9 @@ pub(crate) fn each_whole<'t, T: Send>(
         let dataset = Backup::find(&backup.location, options)?.load(options, &mut |_| {})?;
         let (value, mut gaps) = read(&dataset)?;
         gaps.merge(dataset.notes());
+        if let Some(name) = backup.missing_shard.clone().filter(|_| gaps.found.is_empty()) {
+            gaps.add(Gap::VanishedShard(name));
+        }
         Ok((dataset, value, gaps))
     };
     let mut gaps = Gaps::default();

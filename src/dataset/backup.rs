@@ -1,5 +1,6 @@
 //! The one way to open anything: finding the files at a location, and making a dataset of them.
 
+use std::collections::BTreeSet;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -145,16 +146,22 @@ impl Backup {
         self.dumps().pop().filter(|dump| dump.label.is_none())
     }
 
-    /// Returns the time of the latest data in Unix seconds, as far as the starts and ends of the files tell it.
-    pub(crate) fn time(&self) -> Option<i64> {
-        let times = self.servers.iter().filter_map(|(_, files)| match files {
+    /// Returns the time of each server's data in Unix seconds, as far as the starts and ends of the files tell it.
+    pub(crate) fn times(&self) -> impl Iterator<Item = i64> {
+        self.servers.iter().filter_map(|(_, files)| match files {
             ServerFiles::Dump(input) => saved_at(input).or_else(|| modified_at(input)),
             ServerFiles::Log(log) => {
-                let of_commands = log.last_timestamp().or_else(|| modified_at(&log.files.last()?.input));
+                let last = log.files.iter().rfind(|file| file.commands_at.is_some() && file.input.size() > Some(0));
+                let of_commands = log.last_timestamp().or_else(|| modified_at(&last?.input));
                 of_commands.max(log.dump().and_then(saved_at))
             }
-        });
-        times.max()
+        })
+    }
+
+    /// Returns the names of its shards, unless a file lists the cluster's nodes and so shows whether one is missing.
+    pub(super) fn shard_names(&self) -> BTreeSet<Arc<str>> {
+        let shards = self.servers.iter().filter_map(|(shard, _)| shard.as_ref().filter(|_| self.nodes_file.is_none()));
+        shards.map(|shard| shard.name.clone()).collect()
     }
 
     /// Returns what was left out of a directory.

@@ -1,6 +1,6 @@
 //! A folder in which each entry is one backup of the same data. Listing it reads only the backups' headers.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::Path;
 use std::sync::Arc;
@@ -11,6 +11,11 @@ use crate::aof::detect::are_files_of_log;
 use crate::rdb::{Error, Fault, Result};
 use crate::source::location::{EntryKind, Location, Stat};
 
+/// A mount has a link of this name, so `latest.rdb` keeps its suffix.
+pub(crate) const LATEST: &str = "latest";
+
+type ShardNames = BTreeSet<Arc<str>>;
+
 /// A backup in a timeline. It is not open, and may turn out to be unreadable.
 #[derive(Clone)]
 pub(crate) struct DatedBackup {
@@ -19,6 +24,8 @@ pub(crate) struct DatedBackup {
     /// The time of its data, in Unix seconds.
     pub(crate) time: i64,
     pub(crate) location: Location,
+    /// A shard that it lacks, although the backups around it have one of that name.
+    pub(crate) missing_shard: Option<Arc<str>>,
 }
 
 impl DatedBackup {
@@ -45,10 +52,8 @@ pub(crate) fn entries(folder: &Location, options: &OpenOptions) -> Result<Vec<Lo
 pub(crate) fn signature(location: &Location) -> u64 {
     fn add(hasher: &mut DefaultHasher, location: &Location, levels: usize) {
         let Ok(Stat { kind, version }) = location.stat() else { return };
-        (&location.path, version.inode).hash(hasher);
-        if kind != EntryKind::Directory {
-            (version.len, version.modified, version.changed).hash(hasher);
-        } else if levels > 0 {
+        (&location.path, version.inode, version.len, version.modified, version.changed).hash(hasher);
+        if kind == EntryKind::Directory && levels > 0 {
             for entry in location.entries().unwrap_or_default() {
                 add(hasher, &entry, levels - 1);
             }
@@ -62,25 +67,42 @@ pub(crate) fn signature(location: &Location) -> u64 {
 
 /// Returns the backups in a folder, the oldest first. There is at least one.
 pub(crate) fn list(folder: &Location, options: &OpenOptions) -> Result<Vec<DatedBackup>> {
-    let mut backups = Vec::new();
+    let mut found = Vec::new();
     for location in entries(folder, options)? {
-        let inner_time = Backup::find(&location, options).ok().and_then(|backup| backup.time());
+        let backup = Backup::find(&location, options).ok();
+        let inner_time = backup.as_ref().and_then(|backup| backup.times().max());
         let time = inner_time.or(location.stat().ok().map(|stat| stat.version.modified.0)).unwrap_or(0);
-        backups.push(DatedBackup { name: without_suffixes(&location.name()).into(), time, location });
+        let dated =
+            DatedBackup { name: without_suffixes(&location.name()).into(), time, location, missing_shard: None };
+        found.push((dated, backup.map(|backup| backup.shard_names()).unwrap_or_default()));
+    }
+    // The sort is stable, so backups of the same second stay in the order of their names.
+    found.sort_by_key(|(backup, _)| backup.time);
+    let (mut backups, shards): (Vec<DatedBackup>, Vec<ShardNames>) = found.into_iter().unzip();
+    for (number, backup) in backups.iter_mut().enumerate().filter(|_| !options.means_part) {
+        backup.missing_shard = missing_shard(&shards, number);
     }
     let mut uses = HashMap::<String, usize>::new();
     for backup in &backups {
         *uses.entry(backup.name.clone()).or_default() += 1;
     }
-    for backup in backups.iter_mut().filter(|backup| uses[&backup.name] > 1) {
+    for backup in backups.iter_mut().filter(|backup| uses[&backup.name] > 1 || backup.name == LATEST) {
         backup.name = backup.location.name();
     }
-    // The sort is stable, so backups of the same second stay in the order of their names.
-    backups.sort_by_key(|backup| backup.time);
     Ok(backups)
 }
 
-/// An entry that cannot be looked into counts as a backup, so that it is reported and not passed over.
+/// Finds a shard that a backup lacks, which its slots do not show if a proxy has spread the keys. A shard that never comes
+/// back may have been taken out of service, so only the first backup without it is doubted.
+fn missing_shard(shards: &[ShardNames], number: usize) -> Option<Arc<str>> {
+    let (earlier, own, later) = (&shards[..number], &shards[number], &shards[number + 1..]);
+    let fuller = earlier.iter().rfind(|other| !own.is_empty() && other.len() > own.len() && own.is_subset(other))?;
+    let is_expected = |name: &&Arc<str>| earlier.last().into_iter().chain(later).any(|other| other.contains(*name));
+    fuller.difference(own).find(is_expected).cloned()
+}
+
+/// An entry that cannot be looked into counts as a backup, so that it is reported and not passed over. So does an
+/// empty directory or archive, which a failed job may have left.
 fn may_be_backup(entry: &Location, options: &OpenOptions) -> bool {
     let name = entry.name();
     if name.starts_with('.') || name.starts_with("temp-") || name == "lost+found" {
@@ -88,11 +110,13 @@ fn may_be_backup(entry: &Location, options: &OpenOptions) -> bool {
     }
     match entry.stat().map(|stat| stat.kind) {
         Ok(EntryKind::Directory) => {
-            entry.entries().map_or(true, |inner| are_files_of_log(&inner))
+            entry.entries().map_or(true, |inner| inner.is_empty() || are_files_of_log(&inner))
                 || shards::list(entry, options.replay.commands())
                     .map_or(true, |listing| !listing.shards.is_empty() || !listing.gaps.found.is_empty())
         }
-        Ok(EntryKind::File) => shards::may_hold_data(entry),
+        Ok(EntryKind::File) => {
+            shards::may_hold_data(entry) || (without_suffixes(&name) != name && entry.start().is_empty())
+        }
         Ok(EntryKind::Pipe) => false,
         Err(_) => true,
     }

@@ -87,7 +87,10 @@ impl Arguments {
 
 pub(crate) fn run(options: MountOptions) -> Result<()> {
     options.check()?;
-    await_saves_for(&options);
+    // A history mount reads no backup yet, and notices when one is replaced.
+    if !options.history {
+        await_saves_for(&options);
+    }
     let mut bar = Bar::new("verifying");
     daemon::mount(options, save_log_first, &mut |progress| match progress {
         Some(fraction) => bar.set(fraction),

@@ -50,6 +50,8 @@ pub(crate) enum Suspicion {
     /// The time of its data, in Unix seconds.
     TooOld(i64),
     Undated,
+    /// No earlier backup could be read at this path.
+    Uncompared(String),
     /// With the backup that it was compared with.
     Shrunk(Shrinkage, PathBuf),
 }
@@ -69,37 +71,48 @@ impl NightlyArguments {
         selector: &Selector,
     ) -> Result<Vec<Suspicion>> {
         let mut suspicions = Vec::new();
-        match (self.max_age, backup.time()) {
+        match (self.max_age, backup.times().min()) {
             (Some(limit), Some(saved)) if selector.now / 1000 - limit > saved => {
                 suspicions.push(Suspicion::TooOld(saved))
             }
             (Some(_), None) => suspicions.push(Suspicion::Undated),
             _ => {}
         }
-        let Some(old) = self.earlier_backup(dump)? else { return Ok(suspicions) };
-        let (before, after) = (measure(&old, dump, selector)?, measure(&dump.path, dump, selector)?);
-        let shrunk = shrinkage::find(&before, &after, self.max_shrink);
-        suspicions.extend(shrunk.into_iter().map(|shrinkage| Suspicion::Shrunk(shrinkage, old.clone())));
-        Ok(suspicions)
-    }
-
-    fn earlier_backup(&self, dump: &DumpArguments) -> Result<Option<PathBuf>> {
-        let Some(given) = &self.against else { return Ok(None) };
-        let real = |path: &Path| path.canonicalize().map_err(|error| Failure::reading(path, error.into()));
-        let (folder, own) = (real(given)?, real(&dump.path)?);
-        if folder != real(directory_of(&dump.path))? && Some(&*folder) != own.parent() {
-            return Ok(Some(given.clone()));
+        let Some(given) = &self.against else { return Ok(suspicions) };
+        let mut doubt = None;
+        for old in earlier_backups(given, dump)? {
+            match measure(&old, dump, selector) {
+                Ok(before) => {
+                    let shrunk = shrinkage::find(&before, &measure(&dump.path, dump, selector)?, self.max_shrink);
+                    suspicions.extend(shrunk.into_iter().map(|shrinkage| Suspicion::Shrunk(shrinkage, old.clone())));
+                    return Ok(suspicions);
+                }
+                Err(failure) => {
+                    tell(format!("warning: {}", failure.message));
+                    doubt = Some(Suspicion::Uncompared(input_name(given)));
+                }
+            }
         }
-        let (timeline, options) = open_timeline(given, &dump.reading)?;
-        let own_time = input::find(&dump.path, &options)?.time().unwrap_or(i64::MAX);
-        // A link such as `latest` may be the very backup that is checked.
-        let is_own = |path: &Path| path.canonicalize().is_ok_and(|path| path == own);
-        let earlier = timeline.iter().take_while(|backup| backup.time <= own_time && !is_own(backup.path())).last();
-        if earlier.is_none() {
+        if doubt.is_none() {
             tell(format!("warning: {} has no earlier backup to compare with", input_name(given)));
         }
-        Ok(earlier.map(|backup| backup.path().to_path_buf()))
+        suspicions.extend(doubt);
+        Ok(suspicions)
     }
+}
+
+/// Returns the backups to compare with, the latest first. There are several if `given` is a folder that holds the dump.
+fn earlier_backups(given: &Path, dump: &DumpArguments) -> Result<Vec<PathBuf>> {
+    let real = |path: &Path| path.canonicalize().map_err(|error| Failure::reading(path, error.into()));
+    let (folder, own) = (real(given)?, real(&dump.path)?);
+    if !real(directory_of(&dump.path))?.starts_with(&folder) && !directory_of(&own).starts_with(&folder) {
+        return Ok(vec![given.into()]);
+    }
+    let (timeline, options) = open_timeline(given, &dump.reading)?;
+    // A backup of the same second is a copy of this one, or a link to it.
+    let own_time = input::find(&dump.path, &options)?.times().max().unwrap_or(i64::MAX);
+    let earlier = timeline.iter().rev().filter(|backup| backup.time < own_time && backup.missing_shard.is_none());
+    Ok(earlier.map(|backup| backup.path().to_path_buf()).collect())
 }
 
 fn measure(path: &Path, dump: &DumpArguments, selector: &Selector) -> Result<Amounts> {
@@ -109,8 +122,5 @@ fn measure(path: &Path, dump: &DumpArguments, selector: &Selector) -> Result<Amo
     let watch = InputProgress::new("measuring", dataset.inputs());
     let amounts = shrinkage::measure(&dataset, selector).map_err(|error| Failure::reading(path, error))?;
     drop(watch);
-    before_writing(
-        amounts,
-        Some(Failure::refused(format!("{} is incomplete, so the two cannot be compared", input_name(path)))),
-    )
+    before_writing(amounts, Some(Failure::refused(format!("{} is incomplete", input_name(path)))))
 }

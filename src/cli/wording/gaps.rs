@@ -70,6 +70,7 @@ impl fmt::Display for Gap {
             Self::UnreadFile(file, why) => write!(f, "{} is left out: {why}", file.display()),
             Self::SkippedBackup(name, Some(error)) => write!(f, "the backup {} is left out: {error}", printable(name)),
             Self::SkippedBackup(name, None) => write!(f, "the backup {} is left out, as it is incomplete", printable(name)),
+            Self::VanishedShard(name) => write!(f, "it lacks the shard {}, which an earlier backup has", printable(name)),
             Self::UnreadDirectory(directory) => write!(f, "{} is left out, as it lies too deep", directory.display()),
             Self::UnknownKeys(keys) => {
                 write!(f, "rdbfs cannot replay some commands, which leaves {}", counted(keys.count, "unknown key"))?;

@@ -14,6 +14,10 @@ impl fmt::Display for Suspicion {
             Self::TooOld(saved) => {
                 write!(f, "its data is from {}, which is older than --max-age allows", format_seconds(*saved))
             }
+            Self::Uncompared(old) => write!(
+                f,
+                "it could not be compared with {old}; give one whole backup, or the folder that holds this one"
+            ),
             Self::Undated => f.write_str("it does not say when it was saved, so its age is unknown"),
             Self::Shrunk(Shrinkage { prefix, is_of_bytes, old, new }, earlier) => {
                 let what = prefix.as_ref().map_or("the whole".into(), |prefix| format!("the prefix {prefix}"));

@@ -1,8 +1,11 @@
 //! The backups that a history mount shows. The folder is read again when it has changed.
 
+use std::hash::{BuildHasher, Hash};
+use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
 
+use foldhash::quality::FixedState;
 use nix::unistd::{getegid, geteuid};
 use parking_lot::Mutex;
 
@@ -24,7 +27,8 @@ pub(super) type Access = ((u32, u32), u32);
 
 pub(super) struct ShownBackup {
     pub(super) dated: DatedBackup,
-    /// It changes when the backup's files do, so that they then get new inodes.
+    pub(super) signature: u64,
+    /// It changes with the backup's files and with their access, so that they then get new inodes.
     pub(super) id: u64,
     pub(super) access: Access,
 }
@@ -38,7 +42,12 @@ impl ShownBackup {
 pub(super) struct Listing {
     /// The oldest comes first.
     pub(super) backups: Vec<Arc<ShownBackup>>,
-    pub(super) signature: u64,
+    /// It changes with any file in the folder, and with the permissions of the directories above it.
+    signature: u64,
+}
+
+fn hash_of(value: impl Hash) -> u64 {
+    FixedState::default().hash_one(value)
 }
 
 fn only_ours() -> Access {
@@ -46,6 +55,11 @@ fn only_ours() -> Access {
 }
 
 impl Listing {
+    /// Returns a number that changes only when the backups do.
+    pub(super) fn id(&self) -> u64 {
+        hash_of(self.backups.iter().map(|backup| (backup.id, &backup.dated.name)).collect::<Vec<(u64, &String)>>())
+    }
+
     /// Returns the access of the most open backup. Whoever can read that may enter the mount.
     pub(super) fn widest_access(&self) -> Access {
         let accesses = self.backups.iter().map(|backup| backup.access);
@@ -81,6 +95,11 @@ impl Catalog {
         options
     }
 
+    /// Makes the next request look at the folder again.
+    pub(super) fn expire(&self) {
+        *self.latest.lock() = None;
+    }
+
     fn fresh(&self) -> Option<rdb::Result<Arc<Listing>>> {
         self.latest.lock().clone().filter(|(read_at, _)| read_at.elapsed() < FRESH_FOR).map(|(_, listing)| listing)
     }
@@ -101,17 +120,20 @@ impl Catalog {
 
     fn read(&self) -> rdb::Result<Arc<Listing>> {
         let (folder, options) = (Location::of(&self.options.dump), self.open_options());
-        let signature = timeline::signature(&folder);
+        let changed = |directory: &Path| folder.with_path(directory).stat().ok().map(|stat| stat.version.changed);
+        let above: Vec<Option<(i64, i64)>> = folder.path.ancestors().map(changed).collect();
+        let signature = hash_of((timeline::signature(&folder), above));
         if let Some((_, Ok(known))) = self.latest.lock().clone()
             && known.signature == signature
         {
             return Ok(known);
         }
         let show = |dated: DatedBackup| {
+            let signature = timeline::signature(&dated.location);
             let files = Backup::find(&dated.location, &options).map(|backup| backup.files()).unwrap_or_default();
             let readers = FileAccess::of_readers(&files, &self.options.dir);
             let access = readers.map_or_else(|_| only_ours(), |readers| tree_access(&self.options, &readers));
-            Arc::new(ShownBackup { id: timeline::signature(&dated.location), access, dated })
+            Arc::new(ShownBackup { signature, id: hash_of((signature, access)), access, dated })
         };
         let backups = match timeline::list(&folder, &options) {
             // The last backup has been removed.

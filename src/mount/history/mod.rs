@@ -17,6 +17,7 @@ use foldhash::quality::RandomState;
 
 use super::control::status::MountInfo;
 use super::options::MountOptions;
+use crate::dataset::timeline;
 use crate::rdb;
 use crate::text::names;
 use crate::tree::{Attr, Call, Cause, Error, FileKind, Ino, ROOT, Result, Tree};
@@ -24,7 +25,7 @@ use catalog::{Access, Catalog, FRESH_FOR, Listing, ShownBackup};
 use shelf::Shelf;
 use versions::{VersionCache, Versions};
 
-const LATEST: &[u8] = b"latest";
+const LATEST: &[u8] = timeline::LATEST.as_bytes();
 const HISTORY: &[u8] = b".history";
 const CONTROL: &[u8] = b".rdbfs";
 
@@ -163,7 +164,13 @@ impl History {
                 Some(opened)
             }
             Some((name, Err(error))) => {
-                self.tell(context, error.refusal().map(|refusal| format!("{name}: {}", refusal.cause)));
+                self.tell(
+                    context,
+                    error
+                        .refusal()
+                        .filter(|refusal| !refusal.cause.is_routine())
+                        .map(|refusal| format!("{name}: {}", refusal.cause)),
+                );
                 return Err(error);
             }
             None => None,

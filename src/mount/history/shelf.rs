@@ -7,13 +7,14 @@ use parking_lot::Mutex;
 
 use super::catalog::{Catalog, ShownBackup};
 use crate::dataset::Backup;
+use crate::dataset::timeline;
 use crate::dataset::union::Union;
 use crate::index::{Blocked, Wait};
 use crate::mount::setup;
 use crate::rdb;
 use crate::store::Store;
 use crate::sys::random;
-use crate::tree::{Error, Result, Tree, TreeOptions};
+use crate::tree::{Cause, Error, Result, Tree, TreeOptions};
 
 /// This bounds the descriptors, the running scans and their memory. The open backups also share the mount's cache evenly.
 const MOST_OPEN: usize = 8;
@@ -32,9 +33,19 @@ fn gap_sentences(base: &Union) -> Vec<String> {
 }
 
 impl OpenBackup {
-    fn of(backup: &ShownBackup, catalog: &Catalog) -> rdb::Result<Arc<Self>> {
+    /// Returns `None` if the backup has been replaced. The new files may have other readers, so they get their own inodes.
+    fn of(backup: &ShownBackup, catalog: &Catalog) -> Option<rdb::Result<Arc<Self>>> {
+        let files = Backup::find(&backup.dated.location, &catalog.open_options());
+        if timeline::signature(&backup.dated.location) != backup.signature {
+            catalog.expire();
+            return None;
+        }
+        Some(files.and_then(|files| Self::of_files(&files, backup, catalog)))
+    }
+
+    fn of_files(files: &Backup, backup: &ShownBackup, catalog: &Catalog) -> rdb::Result<Arc<Self>> {
         let (options, (owner, mode)) = (catalog.open_options(), backup.access);
-        let dataset = Backup::find(&backup.dated.location, &options)?.load(&options, &mut |_| {})?;
+        let dataset = files.load(&options, &mut |_| {})?;
         let base = Arc::new(setup::index(dataset, catalog.options.verify, &mut |_| {})?);
         let store = Store::over(base.clone(), catalog.options.cache / MOST_OPEN as u64);
         let mut tree =
@@ -60,7 +71,7 @@ impl OpenBackup {
 #[derive(Clone)]
 struct Slot {
     backup: Arc<ShownBackup>,
-    opened: Arc<OnceLock<rdb::Result<Arc<OpenBackup>>>>,
+    opened: Arc<OnceLock<Option<rdb::Result<Arc<OpenBackup>>>>>,
 }
 
 impl Slot {
@@ -71,9 +82,12 @@ impl Slot {
 
     /// Returns what has to end before the backup can be closed. A request may be waiting for its scan.
     fn busy_with(&self, catalog: &Arc<Catalog>) -> Option<Wait> {
-        match self.opened.get().map(|opened| opened.as_ref().map(|opened| opened.base.ending())) {
+        match self.opened.get() {
             None => Some(self.clone().opening(catalog.clone())),
-            Some(Ok(Err(Blocked::NotYet(wait)))) => Some(wait),
+            Some(Some(Ok(opened))) => match opened.base.ending() {
+                Err(Blocked::NotYet(wait)) => Some(wait),
+                _ => None,
+            },
             Some(_) => None,
         }
     }
@@ -94,8 +108,9 @@ impl Shelf {
         };
         let opened = match slot.opened.get() {
             // The failure is not kept, so that the next request tries again.
-            Some(Err(error)) => return Err(error.clone().into()),
-            Some(Ok(opened)) => Ok(opened.clone()),
+            Some(Some(Err(error))) => return Err(error.clone().into()),
+            Some(None) => return Err(Cause::Gone.into()),
+            Some(Some(Ok(opened))) => Ok(opened.clone()),
             None => Err(Error::NotYet(slot.clone().opening(catalog.clone()))),
         };
         self.0.push(slot);
@@ -119,7 +134,7 @@ impl Shelf {
     }
 
     pub(super) fn release_directory(&self, handle: u64) {
-        for opened in self.0.iter().filter_map(|slot| slot.opened.get()?.as_ref().ok()) {
+        for opened in self.0.iter().filter_map(|slot| slot.opened.get()?.as_ref()?.as_ref().ok()) {
             opened.tree.lock().releasedir(handle);
         }
     }

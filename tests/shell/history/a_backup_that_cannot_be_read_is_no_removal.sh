@@ -28,3 +28,12 @@ also_said $'0-aof\n1'
 says 'the backup 2-cut is left out' fact gaps
 exits 2 'Input/output error' ls m/2-cut
 is "$(cat "m/5-shards/db0/$key") $(cat "m/latest/db0/$key")" "value ${key#key:} later"
+
+# No slots tell that a server behind a proxy is missing, but the other nights do.
+mkdir -p proxy/{1,2,3,4,5}
+for number in 1 2 3 4; do numbered_dump proxy/$number/a.rdb 1 5; done
+for number in 1 4; do numbered_dump proxy/$number/b.rdb 6 9; done
+for number in 1 2 3 4; do touch -d "@$number" proxy/$number/*; done
+exits 6 'the backup 3 is left out' rdbfs history proxy key:7
+also_said 'the backup 5 is left out'
+[[ $said != *removed* ]]

@@ -25,10 +25,21 @@ is "$(exiting 1 rdbfs check --json --against backups/2.rdb backups/5.rdb | jq -r
 exits 2 'such as 20%' rdbfs check --against backups --max-shrink 0.2 backups/5.rdb
 truncate -s -20 backups/4.rdb
 touch -d '1 hour ago' backups/4.rdb
-exits 5 '4.rdb is damaged' rdbfs check --against backups backups/5.rdb
+exits 1 'since backups/3.rdb' rdbfs check --against backups backups/5.rdb
+exits 1 'could not be compared' rdbfs check --against backups/4.rdb backups/3.rdb
+gzip -k backups/5.rdb
+exits 1 'since backups/3.rdb' rdbfs check --against backups backups/5.rdb.gz
+rm backups/5.rdb.gz
+mkdir -p nested/{1,2}
+cp -p backups/3.rdb nested/1/
+cp -p backups/5.rdb nested/2/
+exits 1 'since nested/1' rdbfs check --against nested nested/2/5.rdb
+rdbfs convert keys.rdb --split 2 -o shards 2> /dev/null
+touch -d '3 days ago' shards/slots-00000-*
+exits 1 'older than' rdbfs check --max-age 26h shards
 
 recipe 'Check each backup from cron' | sed 's|/var/backups/redis|backups|' > cron.sh
 rm backups/[45].rdb
 quietly bash cron.sh
-saved 4.rdb '1 minute' --key none
+saved 4.rdb.gz '1 minute' --key none
 exits 1 suspicious bash cron.sh
