@@ -1,7 +1,7 @@
 //! The inside of the `rdbfs` program. It is public for the project's own tests only, and may change in any release.
 //!
-//! Each layer uses only those before it: `sys`, `rdb`, `text`, `codec`, `footprint`, `source`, `index`, `aof`, `dataset`,
-//! `output`, `store`, then `commands` or `tree` and `mount`, and last `cli`. The four files at the top are values that
+//! Each layer uses only those before it: `sys`, `rdb`, `text`, `codec`, `footprint`, `server`, `source`, `index`, `aof`,
+//! `dataset`, `output`, `store`, then `commands` or `tree` and `mount`, and last `cli`. The four files at the top are values that
 //! the layers hand up to `cli`. `docs/architecture.md` follows a command through them.
 #![doc(hidden)]
 
@@ -18,6 +18,7 @@ pub mod index;
 pub mod mount;
 pub mod output;
 pub mod rdb;
+pub(crate) mod server;
 pub mod source;
 pub mod store;
 pub(crate) mod sys;

@@ -7,12 +7,13 @@ use regex::Regex;
 use crate::support::project;
 
 /// Each may use only those before it. The files at the top of `src` are values that any layer hands up.
-const LAYERS: [&str; 15] = [
+const LAYERS: [&str; 16] = [
     "sys",
     "rdb",
     "text",
     "codec",
     "footprint",
+    "server",
     "source",
     "index",
     "aof",

@@ -13,11 +13,12 @@ use crate::cli::selectors::{SelectArguments, read_text};
 use crate::cli::terminal::{InputProgress, show, stdout, tell, warn_of_all};
 use crate::commands::convert::{self, ConvertError, ConvertOptions, ConvertPlan, ConvertSource, LiveServer};
 use crate::commands::restore::{
-    self, Demands, LibraryOutcome, LoadMode, Loader, NodeError, Rate, Rehearsal, RestoreTotals, Secrets, ServerAccess,
-    ServerFacts, TlsFiles,
+    self, Demands, LibraryOutcome, LoadMode, Loader, Rehearsal, RestoreTotals, ServerFacts,
 };
 use crate::failure::{Failure, Result, code};
 use crate::rdb::quoted;
+use crate::server::access::{NodeError, Secrets, ServerAccess, TlsFiles};
+use crate::server::rate_limiter::Rate;
 use crate::sys::flag::SeenFlag;
 use crate::sys::{interrupt, thread};
 use crate::text::scalar::{counted, utf8_text};

@@ -3,10 +3,10 @@
 use std::io::Write;
 use std::ops::Range;
 
-use super::access::NodeError;
-use super::link::NodeConnection;
 use crate::rdb::crc::Crc;
 use crate::rdb::{Format, Meta, Reader, Result, Source, ValueReader};
+use crate::server::access::NodeError;
+use crate::server::link::NodeConnection;
 
 /// A longer value is streamed from its source, and not copied into memory.
 const HELD: u64 = 1 << 20;

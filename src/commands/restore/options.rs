@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::rate_limiter::Rate;
+use crate::server::rate_limiter::Rate;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum LoadMode {

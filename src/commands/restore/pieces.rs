@@ -5,9 +5,7 @@ use std::hash::{BuildHasher, RandomState};
 
 use redis::{Cmd, Value as Reply};
 
-use super::access::NodeError;
 use super::command::{KeyCommand, Placing, payload_size};
-use super::link::{self, NodeConnection};
 use super::probe::ServerFacts;
 use crate::rdb::element::Visit;
 use crate::rdb::stream::{StreamCounters, StreamMeta};
@@ -15,6 +13,8 @@ use crate::rdb::{
     Data, Element, Elements, Error, Extra, Format, KeyHead, Kind, Meta, Result, StoredValue, StreamId, Value,
     ValueReader, slot, transcode,
 };
+use crate::server::access::NodeError;
+use crate::server::link::{self, NodeConnection};
 use crate::text::names::element_name;
 use crate::text::scalar::score_text;
 

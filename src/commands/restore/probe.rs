@@ -3,14 +3,14 @@
 use std::collections::{BTreeMap, HashMap};
 use std::time::Duration;
 
-use super::access::{NodeError, ServerAccess};
-use super::link::{self, NodeConnection};
-use super::memory::Memory;
-use super::topology::{NodeId, Topology};
 use crate::advice::Advice;
 use crate::footprint::{Assumptions, ServerSettings};
 use crate::rdb::release::{MAX_ARGUMENT, Product};
 use crate::rdb::server::Server;
+use crate::server::access::{NodeError, ServerAccess};
+use crate::server::link::{self, NodeConnection};
+use crate::server::memory::Memory;
+use crate::server::topology::{NodeId, Topology};
 use crate::text::time;
 
 /// The part of the query buffer that is reserved for a command's other arguments, besides its payload.

@@ -3,12 +3,12 @@
 
 use std::collections::BTreeMap;
 
-use super::access::NodeError;
-use super::memory::Memory;
 use super::probe::ServerFacts;
-use super::topology::NodeId;
 use crate::footprint::Assumptions;
 use crate::rdb::{KeyHead, Result, ValueReader};
+use crate::server::access::NodeError;
+use crate::server::memory::Memory;
+use crate::server::topology::NodeId;
 use crate::text::scalar::size_text;
 
 /// The bytes that a key takes in one of its db's hash tables while that table is being doubled.

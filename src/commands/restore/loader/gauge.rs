@@ -9,12 +9,12 @@ use redis::Value;
 
 use super::Loader;
 use super::node::Await;
-use crate::commands::restore::access::NodeError;
 use crate::commands::restore::findings::RestoreWarning;
-use crate::commands::restore::link::{self, NodeConnection};
-use crate::commands::restore::memory::Memory;
 use crate::commands::restore::room::Cost;
-use crate::commands::restore::topology::NodeId;
+use crate::server::access::NodeError;
+use crate::server::link::{self, NodeConnection};
+use crate::server::memory::Memory;
+use crate::server::topology::NodeId;
 use crate::text::scalar::size_text;
 
 /// A node is checked after each such fraction of its room. So keys can take this many times their estimate without

@@ -5,12 +5,12 @@ use std::time::Instant;
 
 use super::retry::Reason;
 use super::{Loader, sleep};
-use crate::commands::restore::access::NodeError;
 use crate::commands::restore::findings::RestoreWarning;
-use crate::commands::restore::link::{self, NodeConnection};
 use crate::commands::restore::pieces::{self, HugeKeyError, HugeKeyOutcome, HugeKeyWriter};
-use crate::commands::restore::topology::NodeId;
 use crate::rdb::{KeyHead, Result, ValueReader, slot};
+use crate::server::access::NodeError;
+use crate::server::link::{self, NodeConnection};
+use crate::server::topology::NodeId;
 use crate::text::names::key_path;
 use crate::text::time;
 

@@ -1,9 +1,9 @@
 //! Function libraries, which every primary needs.
 
 use super::Loader;
-use crate::commands::restore::access::NodeError;
-use crate::commands::restore::link::{self, NodeConnection};
 use crate::commands::restore::options::LoadMode;
+use crate::server::access::NodeError;
+use crate::server::link::{self, NodeConnection};
 use crate::text::function::{library_name, library_path};
 
 #[derive(Clone, Copy)]

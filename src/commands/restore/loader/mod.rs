@@ -15,19 +15,19 @@ use std::time::{Duration, Instant};
 
 use redis::Value;
 
-use super::access::{NodeError, ServerAccess};
 use super::command::{KeyCommand, Placing, payload_size};
 use super::findings::{KeyFailure, RestoreWarning};
-use super::link::{self, NodeConnection};
 use super::options::{LoadMode, RestoreOptions};
 use super::probe::ServerFacts;
-use super::rate_limiter::RateLimiter;
 use super::room::{Cost, Demands};
-use super::topology::{NodeId, Topology};
 use super::{pieces, rehearsal};
 use crate::commands::convert::target::{ConvertTarget, HeldKeys};
 use crate::dataset::scan::Out;
 use crate::rdb::{Layout, Result, Walker};
+use crate::server::access::{NodeError, ServerAccess};
+use crate::server::link::{self, NodeConnection};
+use crate::server::rate_limiter::RateLimiter;
+use crate::server::topology::{NodeId, Topology};
 use crate::sys::flag::SeenFlag;
 use crate::tally::Tally;
 use crate::text::names::key_path;

@@ -5,11 +5,11 @@ use std::time::Instant;
 
 use redis::Value;
 
-use crate::commands::restore::access::NodeError;
 use crate::commands::restore::command::KeyCommand;
-use crate::commands::restore::link::NodeConnection;
 use crate::commands::restore::room::Cost;
-use crate::commands::restore::topology::NodeId;
+use crate::server::access::NodeError;
+use crate::server::link::NodeConnection;
+use crate::server::topology::NodeId;
 
 const BATCH_BYTES: u64 = 128 << 10;
 const BATCH_KEYS: usize = 512;

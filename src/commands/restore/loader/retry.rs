@@ -4,9 +4,9 @@ use std::time::{Duration, Instant};
 
 use super::node::{Await, PendingKey};
 use super::{Loader, sleep};
-use crate::commands::restore::access::NodeError;
-use crate::commands::restore::link::NodeConnection;
-use crate::commands::restore::topology::NodeId;
+use crate::server::access::NodeError;
+use crate::server::link::NodeConnection;
+use crate::server::topology::NodeId;
 
 const FIRST_PAUSE: Duration = Duration::from_millis(20);
 const LONGEST_PAUSE: Duration = Duration::from_secs(1);

@@ -121,13 +121,13 @@ impl ServerAccess {
         if self.names_db && db != 0 { Err(db_in_url()) } else { Ok(()) }
     }
 
-    pub(super) fn seed(&self) -> ConnectionAddr {
+    pub(crate) fn seed(&self) -> ConnectionAddr {
         self.info.addr().clone()
     }
 
     /// Returns the address of another node of the cluster. If `host` is empty or unknown, the node is on the same host
     /// as `beside`.
-    pub(super) fn node(&self, host: &str, port: u16, beside: &ConnectionAddr) -> ConnectionAddr {
+    pub(crate) fn node(&self, host: &str, port: u16, beside: &ConnectionAddr) -> ConnectionAddr {
         let host: String = match (host, beside) {
             ("" | "?", ConnectionAddr::Tcp(known, _) | ConnectionAddr::TcpTls { host: known, .. }) => known.clone(),
             // `beside` is a Unix socket, so the node is on this machine.
@@ -144,7 +144,7 @@ impl ServerAccess {
 
     /// Makes an error about a node, with the password hidden. A server may quote a command that it does not know, even
     /// `AUTH`.
-    pub(super) fn node_error(&self, address: &ConnectionAddr, what: impl std::fmt::Display) -> NodeError {
+    pub(crate) fn node_error(&self, address: &ConnectionAddr, what: impl std::fmt::Display) -> NodeError {
         let mut text = what.to_string();
         if let Some(password) = self.info.redis_settings().password().filter(|password| !password.is_empty()) {
             text = text.replace(password, HIDDEN_PASSWORD);
@@ -152,7 +152,7 @@ impl ServerAccess {
         NodeError(format!("{address}: {text}"))
     }
 
-    pub(super) fn connect(
+    pub(crate) fn connect(
         &self,
         address: &ConnectionAddr,
         patience: Duration,

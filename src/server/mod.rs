@@ -1,0 +1,7 @@
+//! Talking to a running server or cluster: its URL, credentials and TLS, its nodes, and copies of its data.
+
+pub(crate) mod access;
+pub(crate) mod link;
+pub(crate) mod memory;
+pub(crate) mod rate_limiter;
+pub(crate) mod topology;
