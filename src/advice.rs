@@ -43,6 +43,8 @@ pub enum Advice {
     UnmountOrReadOnly,
     SelectOrMoveDb,
     GiveCa,
+    GiveClientCertificate,
+    NamePrimary,
     UseAccessFlags,
     UseTlsFlags,
     UseTimeout,

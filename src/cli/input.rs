@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
+use super::access::ServerArguments;
 use super::conclude;
 use super::selectors::SelectArguments;
 use super::terminal::Bar;
@@ -33,6 +34,8 @@ pub(crate) struct ReadArguments {
     pub(crate) threads: Option<NonZeroUsize>,
     #[command(flatten)]
     pub(crate) replay: ReplayArguments,
+    #[command(flatten)]
+    pub(crate) server: ServerArguments,
 }
 
 fn thread_count(text: &str) -> std::result::Result<NonZeroUsize, &'static str> {

@@ -1,5 +1,6 @@
 //! Arguments, output, progress and advice in errors.
 
+mod access;
 mod args;
 pub(crate) mod command;
 pub(crate) mod conclude;

@@ -1,32 +1,52 @@
-//! A server's address, credentials and TLS settings. The password leaves this file only when it is sent to a server.
+//! A server's address, credentials and TLS settings. A password leaves this file only when it is sent to a server.
 
-use std::time::Duration;
+use std::path::Path;
 
-use redis::{Client, ClientTlsConfig, Connection, ConnectionAddr, ConnectionInfo, IntoConnectionInfo, TlsCertificates};
+use percent_encoding::percent_decode_str;
+use url::Url;
 
+use super::address::Address;
+use super::resp::{self, Command};
+use super::tls::{Tls, TlsFiles};
 use crate::advice::Advice;
-use crate::failure::HIDDEN_PASSWORD;
+use crate::failure::{Failure, HIDDEN_PASSWORD};
 use crate::rdb::{Error, Result};
 
-/// The contents of PEM files.
-#[derive(Default)]
-pub(crate) struct TlsFiles {
-    pub(crate) ca: Option<Vec<u8>>,
-    pub(crate) certificate_and_key: Option<(Vec<u8>, Vec<u8>)>,
+const SCHEMES: [&str; 7] = ["redis", "rediss", "valkey", "valkeys", "unix", "redis+unix", "valkey+unix"];
+const DEFAULT_PORT: u16 = 6379;
+
+/// Whether an argument that could also be a file is the URL of a server.
+pub(crate) fn is_server_url(argument: &Path) -> bool {
+    let text = argument.to_string_lossy();
+    text.split_once("://").is_some_and(|(scheme, _)| SCHEMES.iter().any(|known| scheme.eq_ignore_ascii_case(known)))
 }
 
-#[derive(Default)]
-pub(crate) struct Secrets {
+/// What the user has said about access, apart from the URL.
+#[derive(Clone, Default)]
+pub(crate) struct AccessOptions {
     pub(crate) user: Option<String>,
     /// A password that overrides the one in the URL.
     pub(crate) password: Option<String>,
-    /// The password to use if no other is given.
-    pub(crate) fallback_password: Option<String>,
+    pub(crate) tls: TlsFiles,
+    /// The name of the primary to ask a Sentinel for.
+    pub(crate) primary_name: Option<String>,
+}
+
+#[derive(Clone)]
+pub(super) struct Login {
+    user: Option<Vec<u8>>,
+    password: Vec<u8>,
+    /// Whether a server without a password may ignore it, because it is from the environment and may be for another.
+    pub(super) is_optional: bool,
 }
 
 pub(crate) struct ServerAccess {
-    info: ConnectionInfo,
-    /// Whether the URL names db 0. That is an error if any key goes to another db.
+    pub(crate) seed: Address,
+    pub(super) tls: Option<Tls>,
+    /// The logins to try, in order.
+    pub(super) logins: Vec<Login>,
+    pub(super) primary_name: Option<String>,
+    /// Whether the URL names db 0. That is an error if any key is in another db.
     names_db: bool,
 }
 
@@ -34,20 +54,29 @@ pub(crate) struct ServerAccess {
 #[derive(Clone, Debug)]
 pub(crate) struct NodeError(pub(crate) String);
 
-pub(crate) fn describe(error: &redis::RedisError) -> String {
-    if error.is_timeout() { "no answer came in time".into() } else { error.to_string() }
+impl From<NodeError> for Failure {
+    fn from(NodeError(why): NodeError) -> Self {
+        Self::io(why)
+    }
 }
 
 fn db_in_url() -> Error {
-    Error::invalid("the URL names a db, but each key goes to the db that it has in the dump")
-        .advise(Advice::SelectOrMoveDb)
+    Error::invalid("the URL names a db, but rdbfs works on all the dbs of a server").advise(Advice::SelectOrMoveDb)
 }
 
-/// Refuses every part of a URL that the `redis` crate would silently ignore. Returns whether the URL names a db.
-fn check_url(url: &str) -> Result<bool> {
-    let Some(url) = redis::parse_redis_url(url) else { return Ok(false) };
-    let is_socket = url.scheme().ends_with("unix");
-    let mut names_db = !is_socket && !url.path().trim_matches('/').is_empty();
+fn malformed() -> Error {
+    Error::invalid("the server is not a URL such as redis://HOST:PORT, rediss://HOST or unix:///PATH")
+        .advise("in a password, write / ? # @ and % as %XX")
+}
+
+/// Refuses every part of a URL that rdbfs would otherwise ignore. Returns whether the URL names db 0.
+fn check_url(url: &Url, is_socket: bool) -> Result<bool> {
+    let mut names_db = match url.path().trim_matches('/') {
+        path if is_socket || path.is_empty() => false,
+        "0" => true,
+        path if path.bytes().all(|byte| byte.is_ascii_digit()) => return Err(db_in_url()),
+        _ => return Err(malformed()),
+    };
     for (name, value) in url.query_pairs() {
         let advice = match (&*name.to_ascii_lowercase(), &*value) {
             ("db", "0") => {
@@ -64,111 +93,87 @@ fn check_url(url: &str) -> Result<bool> {
         };
         return Err(Error::invalid("the URL has a parameter that rdbfs does not take").advise(advice));
     }
-    if url.fragment().is_some_and(|fragment| fragment != "insecure" || !matches!(url.scheme(), "rediss" | "valkeys")) {
-        return Err(Error::invalid("the URL has a part after #").advise("remove it, and in a password write # as %23"));
+    match url.fragment() {
+        None => Ok(names_db),
+        Some("insecure") => Err(Error::invalid("a certificate is always verified").advise(Advice::GiveCa)),
+        Some(_) => {
+            Err(Error::invalid("the URL has a part after #").advise("remove it, and in a password write # as %23"))
+        }
     }
-    Ok(names_db)
+}
+
+/// Returns the password that `redis-cli` or `valkey-cli` would take. If both are set, the URL's scheme decides.
+fn password_in_environment(url: &Url) -> Option<Vec<u8>> {
+    let mut names = ["REDISCLI_AUTH", "VALKEYCLI_AUTH"];
+    if url.scheme().starts_with("valkey") {
+        names.reverse();
+    }
+    let mut passwords = names.into_iter().filter_map(std::env::var_os);
+    passwords.find(|password| !password.is_empty()).map(|password| password.into_encoded_bytes())
+}
+
+fn logins(text: &str, url: &Url, options: &AccessOptions) -> Vec<Login> {
+    let decoded = |part: &str| (!part.is_empty()).then(|| percent_decode_str(part).collect::<Vec<u8>>());
+    let parameter = |name: &str| url.query_pairs().find(|pair| pair.0 == name).map(|pair| pair.1.as_bytes().to_vec());
+    let word = decoded(url.username());
+    let flagged_user = options.user.clone().map(String::into_bytes);
+    let user = flagged_user.clone().or(word.clone()).or(parameter("user"));
+    let login = |user: Option<Vec<u8>>, password: Vec<u8>| Login { user, password, is_optional: false };
+    let given = options.password.clone().map(String::into_bytes);
+    if let Some(password) = given.or(url.password().and_then(decoded)).or(parameter("pass")) {
+        return vec![login(user, password)];
+    }
+    if let Some(password) = password_in_environment(url) {
+        return vec![Login { is_optional: user.is_none(), user, password }];
+    }
+    // `redis-cli` takes a lone word before the @ for the password. Failing that, it is a user with `nopass`, who accepts
+    // any password. The other order would put a good password into the server's log of refused users.
+    let as_password = word.filter(|_| !text.contains(":@")).map(|word| login(flagged_user, word));
+    as_password.into_iter().chain(user.map(|user| login(Some(user), Vec::new()))).collect()
+}
+
+impl Login {
+    pub(super) fn command(&self) -> Command {
+        let mut command = resp::command("AUTH");
+        for word in self.user.iter().chain([&self.password]) {
+            command.arg(word);
+        }
+        command
+    }
 }
 
 impl ServerAccess {
     /// Parses the URL. Its errors never quote the URL, which may contain a password.
-    pub(crate) fn new(url: &str, secrets: Secrets, tls: TlsFiles) -> Result<Self> {
-        let Ok(mut info) = url.into_connection_info() else {
-            return Err(Error::invalid(
-                "the server is not a URL such as redis://HOST:PORT, rediss://HOST or unix:///PATH",
-            )
-            .advise("in a password, write / ? # @ and % as %XX"));
+    pub(crate) fn new(text: &str, options: &AccessOptions) -> Result<Self> {
+        let url = Url::parse(text).ok().filter(|url| SCHEMES.contains(&url.scheme())).ok_or_else(malformed)?;
+        let is_socket = url.scheme().ends_with("unix");
+        let seed = match url.host_str() {
+            _ if is_socket => Address::Unix(url.to_file_path().map_err(|()| malformed())?),
+            Some(host) if !host.is_empty() => Address::tcp(host, url.port().unwrap_or(DEFAULT_PORT)),
+            _ => return Err(malformed()),
         };
-        let names_db = check_url(url)?;
-        let mut settings = info.redis_settings().clone().set_protocol(redis::ProtocolVersion::RESP2);
-        if settings.db() != 0 {
-            return Err(db_in_url());
-        }
-        if let Some(user) = secrets.user {
-            settings = settings.set_username(user);
-        }
-        match secrets.password.or(settings.password().map(String::from)).or(secrets.fallback_password) {
-            Some(password) => settings = settings.set_password(password),
-            // Without a password, the `redis` crate would silently ignore the user. A `nopass` user accepts any
-            // password.
-            None if settings.username().is_some() => settings = settings.set_password(""),
-            None => {}
-        }
-        info = info.set_redis_settings(settings.set_skip_set_lib_name());
-        let has_files = tls.ca.is_some() || tls.certificate_and_key.is_some();
-        match info.addr() {
-            ConnectionAddr::TcpTls { insecure: true, .. } => {
-                return Err(Error::invalid("a certificate is always verified").advise(Advice::GiveCa));
-            }
-            ConnectionAddr::TcpTls { .. } if has_files => {
-                let client_tls = tls
-                    .certificate_and_key
-                    .map(|(client_cert, client_key)| ClientTlsConfig { client_cert, client_key });
-                let client = Client::build_with_tls(info, TlsCertificates { client_tls, root_cert: tls.ca });
-                info = client
-                    .map_err(|error| Error::invalid(format!("a TLS file is not usable: {error}")))?
-                    .get_connection_info()
-                    .clone();
-            }
-            _ if has_files => return Err(Error::invalid("the TLS files need a URL that starts with rediss://")),
-            _ => {}
-        }
-        Ok(Self { info, names_db })
+        let names_db = check_url(&url, is_socket)?;
+        let tls = matches!(url.scheme(), "rediss" | "valkeys").then(|| Tls::new(&options.tls)).transpose()?;
+        let primary_name = options.primary_name.clone();
+        Ok(Self { seed, tls, logins: logins(text, &url, options), primary_name, names_db })
     }
 
-    /// Fails if the URL names db 0 and keys are to go to a different `db`.
+    pub(crate) fn uses_tls(&self) -> bool {
+        self.tls.is_some()
+    }
+
+    /// Fails if the URL names db 0 and there are keys in a different `db`.
     pub(crate) fn check_db(&self, db: u32) -> Result<()> {
         if self.names_db && db != 0 { Err(db_in_url()) } else { Ok(()) }
     }
 
-    pub(crate) fn seed(&self) -> ConnectionAddr {
-        self.info.addr().clone()
-    }
-
-    /// Returns the address of another node of the cluster. If `host` is empty or unknown, the node is on the same host
-    /// as `beside`.
-    pub(crate) fn node(&self, host: &str, port: u16, beside: &ConnectionAddr) -> ConnectionAddr {
-        let host: String = match (host, beside) {
-            ("" | "?", ConnectionAddr::Tcp(known, _) | ConnectionAddr::TcpTls { host: known, .. }) => known.clone(),
-            // `beside` is a Unix socket, so the node is on this machine.
-            ("" | "?", _) => "localhost".into(),
-            _ => host.trim_matches(['[', ']']).into(),
-        };
-        match self.seed() {
-            ConnectionAddr::TcpTls { insecure, tls_params, .. } => {
-                ConnectionAddr::TcpTls { host, port, insecure, tls_params }
-            }
-            _ => ConnectionAddr::Tcp(host, port),
-        }
-    }
-
     /// Makes an error about a node, with the password hidden. A server may quote a command that it does not know, even
     /// `AUTH`.
-    pub(crate) fn node_error(&self, address: &ConnectionAddr, what: impl std::fmt::Display) -> NodeError {
+    pub(crate) fn node_error(&self, address: &Address, what: impl std::fmt::Display) -> NodeError {
         let mut text = what.to_string();
-        if let Some(password) = self.info.redis_settings().password().filter(|password| !password.is_empty()) {
-            text = text.replace(password, HIDDEN_PASSWORD);
+        for login in self.logins.iter().filter(|login| !login.password.is_empty()) {
+            text = text.replace(&*String::from_utf8_lossy(&login.password), HIDDEN_PASSWORD);
         }
         NodeError(format!("{address}: {text}"))
-    }
-
-    pub(crate) fn connect(
-        &self,
-        address: &ConnectionAddr,
-        patience: Duration,
-    ) -> std::result::Result<Connection, NodeError> {
-        let connect = || {
-            let connection =
-                Client::open(self.info.clone().set_addr(address.clone()))?.get_connection_with_timeout(patience)?;
-            connection.set_read_timeout(Some(patience))?;
-            connection.set_write_timeout(Some(patience))?;
-            Ok(connection)
-        };
-        connect().map_err(|error: redis::RedisError| match error.kind() {
-            redis::ErrorKind::AuthenticationFailed => {
-                self.node_error(address, "the server does not accept this user and password")
-            }
-            _ => self.node_error(address, describe(&error)),
-        })
     }
 }

@@ -1,9 +1,12 @@
 //! Which node has which slot.
 
-use redis::{ConnectionAddr, Value};
+use std::time::Duration;
 
 use super::access::{NodeError, ServerAccess};
-use super::link::{self, NodeConnection};
+use super::address::Address;
+use super::identity::{Mode, Seed, primary_of_sentinel};
+use super::link::NodeConnection;
+use super::resp::{self, Reply};
 use crate::rdb::slot::{self, SLOTS};
 
 /// The index of a node in [`Topology::addresses`].
@@ -12,14 +15,35 @@ pub(crate) type NodeId = usize;
 #[derive(Clone)]
 pub(crate) struct Topology {
     pub(crate) is_cluster: bool,
-    pub(crate) addresses: Vec<ConnectionAddr>,
+    is_behind_sentinel: bool,
+    pub(crate) addresses: Vec<Address>,
     /// The owner of each slot.
     owners: Vec<Option<NodeId>>,
 }
 
 impl Topology {
-    pub(crate) fn new(seed: ConnectionAddr, is_cluster: bool) -> Self {
-        Self { is_cluster, addresses: vec![seed], owners: vec![(!is_cluster).then_some(0); SLOTS.into()] }
+    pub(crate) fn of(seed: &mut Seed<'_>) -> Result<Self, NodeError> {
+        let is_cluster = seed.info.mode == Mode::Cluster;
+        let mut topology = Self {
+            is_cluster,
+            is_behind_sentinel: seed.is_behind_sentinel,
+            addresses: vec![seed.link.address.clone()],
+            owners: vec![(!is_cluster).then_some(0); SLOTS.into()],
+        };
+        if is_cluster {
+            topology.learn(&mut seed.link)?;
+        }
+        Ok(topology)
+    }
+
+    /// Asks the Sentinel again, if the URL is of one, because it may have chosen another primary.
+    pub(crate) fn follow_sentinel(&mut self, access: &ServerAccess, patience: Duration) -> Result<(), NodeError> {
+        if self.is_behind_sentinel {
+            let primary = primary_of_sentinel(&mut NodeConnection::open(access, &access.seed, patience)?)?;
+            let node = self.id_of(primary);
+            self.owners.fill(Some(node));
+        }
+        Ok(())
     }
 
     pub(crate) fn owner(&self, slot: u16) -> Option<NodeId> {
@@ -38,7 +62,7 @@ impl Topology {
         primaries
     }
 
-    pub(crate) fn id_of(&mut self, address: ConnectionAddr) -> NodeId {
+    pub(crate) fn id_of(&mut self, address: Address) -> NodeId {
         self.addresses.iter().position(|known| *known == address).unwrap_or_else(|| {
             self.addresses.push(address);
             self.addresses.len() - 1
@@ -50,19 +74,22 @@ impl Topology {
     }
 
     /// Returns the node that a `MOVED` or `ASK` error names. Its details look like `3999 10.0.0.5:6379`.
-    pub(crate) fn redirected(&mut self, access: &ServerAccess, details: &str, from: NodeId) -> Option<NodeId> {
+    pub(crate) fn redirected(&mut self, details: &str, from: NodeId) -> Option<NodeId> {
         let (host, port) = details.split_once(' ')?.1.rsplit_once(':')?;
-        Some(self.id_of(access.node(host, port.parse().ok()?, &self.addresses[from])))
+        Some(self.id_of(self.addresses[from].neighbour(host, port.parse().ok()?)))
     }
 
     /// Updates the owners from a node's `CLUSTER SLOTS`. A slot that the reply does not mention keeps its owner.
-    pub(crate) fn learn(&mut self, access: &ServerAccess, link: &mut NodeConnection<'_>) -> Result<(), NodeError> {
-        let reply = link.require(redis::cmd("CLUSTER").arg("SLOTS"))?;
-        for range in link::items(&reply) {
-            let [Value::Int(first), Value::Int(last), primary, ..] = link::items(range) else { continue };
-            let [host, Value::Int(port), ..] = link::items(primary) else { continue };
+    pub(crate) fn learn(&mut self, link: &mut NodeConnection<'_>) -> Result<(), NodeError> {
+        let reply = link.require(resp::command("CLUSTER").arg("SLOTS"))?;
+        for range in reply.items() {
+            let [Reply::Int(first), Reply::Int(last), primary, ..] = range.items() else { continue };
+            let [host, Reply::Int(port), ..] = primary.items() else { continue };
             let Ok(port) = u16::try_from(*port) else { continue };
-            let node = self.id_of(access.node(&link::text(host), port, &link.address));
+            let node = self.id_of(link.address.neighbour(&host.text(), port));
+            if let Address::Tcp { announced_name, .. } = &mut self.addresses[node] {
+                *announced_name = primary.items().get(3).and_then(|more| more.member("hostname")).map(Reply::text);
+            }
             for slot in (*first).max(0)..=(*last).min(i64::from(SLOTS) - 1) {
                 self.note_moved(slot as u16, node);
             }

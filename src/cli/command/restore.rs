@@ -9,7 +9,7 @@ use nix::sys::signal::SigSet;
 
 use super::conversion::{self, RenameArguments};
 use crate::cli::input::ReadArguments;
-use crate::cli::selectors::{SelectArguments, read_text};
+use crate::cli::selectors::SelectArguments;
 use crate::cli::terminal::{InputProgress, show, stdout, tell, warn_of_all};
 use crate::commands::convert::{self, ConvertError, ConvertOptions, ConvertPlan, ConvertSource, LiveServer};
 use crate::commands::restore::{
@@ -17,11 +17,10 @@ use crate::commands::restore::{
 };
 use crate::failure::{Failure, Result, code};
 use crate::rdb::quoted;
-use crate::server::access::{NodeError, Secrets, ServerAccess, TlsFiles};
-use crate::server::rate_limiter::Rate;
+use crate::server::access::{NodeError, ServerAccess, is_server_url};
 use crate::sys::flag::SeenFlag;
 use crate::sys::{interrupt, thread};
-use crate::text::scalar::{counted, utf8_text};
+use crate::text::scalar::counted;
 
 #[derive(Args)]
 pub(crate) struct Arguments {
@@ -42,12 +41,6 @@ pub(crate) struct Arguments {
     /// Also load the function libraries, into every primary
     #[arg(long)]
     pub(crate) functions: bool,
-    /// Send no more than this in a second: keys, such as 5000, or bytes, such as 20MB
-    #[arg(long)]
-    pub(crate) rate: Option<Rate>,
-    /// Wait this long for an answer, and try a node that fails for this long
-    #[arg(long, value_name = "SECONDS", default_value_t = 30, value_parser = clap::value_parser!(u64).range(1..=86_400))]
-    pub(crate) timeout: u64,
     #[command(flatten)]
     pub(crate) renaming: RenameArguments,
     /// Go on even if the server has to evict keys, or fills up
@@ -56,69 +49,25 @@ pub(crate) struct Arguments {
     /// Restore keys and hash fields without their expiries, also those that have expired
     #[arg(long)]
     pub(crate) clear_expiries: bool,
-    /// The ACL user, in place of that in the URL
-    #[arg(long, value_name = "NAME", help_heading = "Access")]
-    pub(crate) user: Option<String>,
-    /// Take the password from this file's first line, and not from the URL or $REDISCLI_AUTH
-    #[arg(long, value_name = "FILE", help_heading = "Access")]
-    pub(crate) password_file: Option<PathBuf>,
-    /// Trust the CA in this PEM file, and not the system's
-    #[arg(long, value_name = "FILE", help_heading = "Access", visible_alias = "cacert")]
-    pub(crate) tls_ca: Option<PathBuf>,
-    /// Show this client certificate
-    #[arg(long, value_name = "FILE", help_heading = "Access", requires = "tls_key")]
-    pub(crate) tls_cert: Option<PathBuf>,
-    /// That certificate's private key
-    #[arg(long, value_name = "FILE", help_heading = "Access", requires = "tls_cert")]
-    pub(crate) tls_key: Option<PathBuf>,
     #[command(flatten)]
     pub(crate) reading: ReadArguments,
     #[command(flatten)]
     pub(crate) select: SelectArguments,
 }
 
-/// The size limit for a password file or a certificate file.
-const LONGEST_FILE: u64 = 16 << 20;
-
 const MAKE_ROOM: &str = "raise its maxmemory, select fewer keys, or add --ignore-maxmemory";
 
 static STOP: SeenFlag = SeenFlag::new();
 
-fn read_password(path: &Path) -> Result<String> {
-    let file = read_text(path, LONGEST_FILE)?;
-    let text = utf8_text(&file).ok().and_then(|text| String::from_utf8(text.into()).ok());
-    match text.as_deref().and_then(|text| text.lines().next()).filter(|line| !line.is_empty()) {
-        Some(line) => Ok(line.into()),
-        None => Err(Failure::usage(format!("the first line of {} is no password", path.display()))),
-    }
-}
-
 fn access(arguments: &Arguments) -> Result<ServerAccess> {
-    if arguments.path.to_string_lossy().contains("://") {
+    if is_server_url(&arguments.path) && !is_server_url(Path::new(&arguments.url)) {
         return Err(Failure::usage("the dump comes first and the server second: rdbfs restore DUMP URL"));
     }
-    let files = [
-        &arguments.select.keys_from,
-        &arguments.password_file,
-        &arguments.tls_ca,
-        &arguments.tls_cert,
-        &arguments.tls_key,
-    ];
-    if files.into_iter().flatten().chain([&arguments.path]).filter(|path| *path == Path::new("-")).count() > 1 {
+    let files = arguments.reading.server.files().chain(&arguments.select.keys_from).chain([&arguments.path]);
+    if files.filter(|path| *path == Path::new("-")).count() > 1 {
         return Err(Failure::usage("only one of the files can be standard input"));
     }
-    let read =
-        |path: &Option<std::path::PathBuf>| path.as_deref().map(|path| read_text(path, LONGEST_FILE)).transpose();
-    let tls = TlsFiles {
-        ca: read(&arguments.tls_ca)?,
-        certificate_and_key: read(&arguments.tls_cert)?.zip(read(&arguments.tls_key)?),
-    };
-    let secrets = Secrets {
-        user: arguments.user.clone(),
-        password: arguments.password_file.as_deref().map(read_password).transpose()?,
-        fallback_password: std::env::var("REDISCLI_AUTH").ok().filter(|password| !password.is_empty()),
-    };
-    ServerAccess::new(&arguments.url, secrets, tls).map_err(|error| Failure::usage(error.to_string()))
+    arguments.reading.server.access(&arguments.url)
 }
 
 fn unreachable(NodeError(why): NodeError) -> Failure {
@@ -196,11 +145,12 @@ pub(crate) fn run(arguments: &Arguments) -> Result<()> {
 
 impl Arguments {
     fn patience(&self) -> Duration {
-        Duration::from_secs(self.timeout)
+        self.reading.server.patience()
     }
 
     fn options(&self, mode: LoadMode) -> restore::RestoreOptions {
-        let Self { replace: replaces, ignore_maxmemory: ignores_maxmemory, rate, .. } = *self;
+        let Self { replace: replaces, ignore_maxmemory: ignores_maxmemory, .. } = *self;
+        let rate = self.reading.server.rate;
         restore::RestoreOptions { replaces, mode, ignores_maxmemory, rate, patience: self.patience() }
     }
 }

@@ -7,6 +7,7 @@ use crate::rdb::crc::Crc;
 use crate::rdb::{Format, Meta, Reader, Result, Source, ValueReader};
 use crate::server::access::NodeError;
 use crate::server::link::NodeConnection;
+use crate::server::resp::{self, push_count, push_word};
 
 /// A longer value is streamed from its source, and not copied into memory.
 const HELD: u64 = 1 << 20;
@@ -33,29 +34,17 @@ pub(crate) struct Placing<'a> {
     pub(crate) replaces: bool,
 }
 
-fn push_count(out: &mut Vec<u8>, mark: u8, count: u64) {
-    out.push(mark);
-    out.extend_from_slice(itoa::Buffer::new().format(count).as_bytes());
-    out.extend_from_slice(b"\r\n");
-}
-
-fn push_word(out: &mut Vec<u8>, word: &[u8]) {
-    push_count(out, b'$', word.len() as u64);
-    out.extend_from_slice(word);
-    out.extend_from_slice(b"\r\n");
-}
-
 pub(crate) fn payload_size(meta: &Meta, value: &mut ValueReader<'_>) -> Result<u64> {
     Ok(meta.key_meta.len() as u64 + value.end()? - value.at + AROUND_VALUE)
 }
 
 impl KeyCommand {
     pub(crate) fn exists(name: &[u8]) -> Self {
-        Self { start: redis::cmd("EXISTS").arg(name).get_packed_command(), long: None }
+        Self { start: resp::command("EXISTS").arg(name).packed(), long: None }
     }
 
     pub(crate) fn memory_usage(name: &[u8]) -> Self {
-        Self { start: redis::cmd("MEMORY").arg("USAGE").arg(name).get_packed_command(), long: None }
+        Self { start: resp::command("MEMORY").arg("USAGE").arg(name).packed(), long: None }
     }
 
     pub(crate) fn restore(

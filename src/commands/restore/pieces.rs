@@ -3,8 +3,6 @@
 
 use std::hash::{BuildHasher, RandomState};
 
-use redis::{Cmd, Value as Reply};
-
 use super::command::{KeyCommand, Placing, payload_size};
 use super::probe::ServerFacts;
 use crate::rdb::element::Visit;
@@ -14,7 +12,8 @@ use crate::rdb::{
     ValueReader, slot, transcode,
 };
 use crate::server::access::NodeError;
-use crate::server::link::{self, NodeConnection};
+use crate::server::link::NodeConnection;
+use crate::server::resp::{self, Command, Reply};
 use crate::text::names::element_name;
 use crate::text::scalar::score_text;
 
@@ -122,7 +121,7 @@ pub(crate) fn hidden_name(name: &[u8]) -> Vec<u8> {
 }
 
 fn accepted(reply: Reply) -> HugeKeyResult<Reply> {
-    match link::refusal(&reply) {
+    match reply.refusal() {
         Some((code, details)) => Err(HugeKeyError::Refused(code.into(), details.into())),
         None => Ok(reply),
     }
@@ -132,25 +131,25 @@ fn accepted(reply: Reply) -> HugeKeyResult<Reply> {
 #[derive(Default)]
 struct ElementBatch {
     /// The one command that adds all the elements, if the type has such a command.
-    shared: Option<Cmd>,
+    shared: Option<Command>,
     /// The commands that are sent after the shared one.
-    others: Vec<Cmd>,
+    others: Vec<Command>,
     elements: usize,
     bytes: u64,
 }
 
 impl ElementBatch {
     fn add(&mut self, key: &[u8], kind: Kind, element: &Element<'_>) -> Result<()> {
-        let command = |verb: &str| redis::cmd(verb).arg(key).clone();
+        let command = |verb: &str| resp::command(verb).arg(key).clone();
         let (name, number) = (element.name.bytes(), element_name(&element.name, 0));
         let text = element.value.text().load()?;
         self.elements += 1;
         self.bytes += element.size();
         match (kind, &element.value) {
-            (Kind::Stream, fields) => self.others.push(command("XADD").arg(&*number).arg(fields.fields()).clone()),
+            (Kind::Stream, fields) => self.others.push(command("XADD").arg(&*number).pairs(fields.fields()).clone()),
             (Kind::PathHash, fields) => {
                 let fields = fields.fields();
-                self.others.push(command("PHSET").arg(name).arg("FIELDS").arg(fields.len()).arg(fields).clone());
+                self.others.push(command("PHSET").arg(name).arg("FIELDS").number(fields.len()).pairs(fields).clone());
             }
             (Kind::List, _) => _ = self.shared.get_or_insert_with(|| command("RPUSH")).arg(&*text),
             (Kind::Array, _) => _ = self.shared.get_or_insert_with(|| command("ARMSET")).arg(&*number).arg(&*text),
@@ -162,7 +161,7 @@ impl ElementBatch {
             _ => _ = self.shared.get_or_insert_with(|| command("HSET")).arg(name).arg(&*text),
         }
         if let Some(ms) = element.expires {
-            self.others.push(command("HPEXPIREAT").arg(ms).arg("FIELDS").arg(1).arg(name).clone());
+            self.others.push(command("HPEXPIREAT").number(ms).arg("FIELDS").number(1).arg(name).clone());
         }
         Ok(())
     }
@@ -184,8 +183,8 @@ pub(crate) struct HugeKeyWriter<'b, 'a> {
 impl HugeKeyWriter<'_, '_> {
     /// Sends the commands and returns the last reply. It reads every reply even after an error, so that the connection
     /// stays in step.
-    fn run(&mut self, commands: &[Cmd]) -> HugeKeyResult<Reply> {
-        self.link.send(&commands.iter().flat_map(Cmd::get_packed_command).collect::<Vec<u8>>())?;
+    fn run(&mut self, commands: &[Command]) -> HugeKeyResult<Reply> {
+        self.link.send(&commands.iter().flat_map(Command::packed).collect::<Vec<u8>>())?;
         let mut replies =
             commands.iter().map(|_| self.link.receive()).collect::<std::result::Result<Vec<Reply>, NodeError>>()?;
         let last = replies.pop().unwrap_or(Reply::Nil);
@@ -195,15 +194,15 @@ impl HugeKeyWriter<'_, '_> {
         accepted(last)
     }
 
-    fn on_hidden(&self, verb: &str) -> Cmd {
-        redis::cmd(verb).arg(self.hidden).clone()
+    fn on_hidden(&self, verb: &str) -> Command {
+        resp::command(verb).arg(self.hidden).clone()
     }
 
     fn send_piece(&mut self, piece: ElementBatch) -> HugeKeyResult<()> {
         if !(self.admit)(piece.bytes) {
             return Err(HugeKeyError::Interrupted);
         }
-        let mut commands: Vec<Cmd> = piece.shared.into_iter().chain(piece.others).collect();
+        let mut commands: Vec<Command> = piece.shared.into_iter().chain(piece.others).collect();
         // If the hidden key has vanished and this piece has created it again, it has no TTL.
         commands.push(self.on_hidden("PTTL"));
         if matches!(self.run(&commands)?, Reply::Int(1..)) { Ok(()) } else { Err(HugeKeyError::Vanished) }
@@ -244,7 +243,7 @@ impl HugeKeyWriter<'_, '_> {
         if let Extra::Stream(meta) = value.extra()? {
             let mut command = self.on_hidden("XSETID").arg(meta.last_id.to_string()).clone();
             if let Some(StreamCounters { entries_added, max_deleted_id }) = meta.history {
-                command.arg("ENTRIESADDED").arg(entries_added).arg("MAXDELETEDID").arg(max_deleted_id.to_string());
+                command.arg("ENTRIESADDED").number(entries_added).arg("MAXDELETEDID").arg(max_deleted_id.to_string());
             }
             piece.others.push(command);
         }
@@ -254,15 +253,15 @@ impl HugeKeyWriter<'_, '_> {
     fn publish(&mut self, head: &KeyHead) -> HugeKeyResult<HugeKeyOutcome> {
         let expiry = match head.meta.expires {
             Some(ms) if ms <= (self.now)() => return Ok(HugeKeyOutcome::Expired),
-            Some(ms) => self.on_hidden("PEXPIREAT").arg(ms).clone(),
+            Some(ms) => self.on_hidden("PEXPIREAT").number(ms).clone(),
             None => self.on_hidden("PERSIST"),
         };
         let rename = self.on_hidden(if self.replaces { "RENAME" } else { "RENAMENX" }).arg(&head.name).clone();
         // Wait for the reply to `MULTI`: if it were refused, the other commands would run outside a transaction.
-        self.run(&[redis::cmd("MULTI")])?;
-        let results = self.run(&[expiry, rename, self.on_hidden("UNLINK"), redis::cmd("EXEC")])?;
-        self.has_hidden = !matches!(link::items(&results).get(2), Some(Reply::Int(_)));
-        match link::items(&results).get(1).cloned().map(accepted).transpose()? {
+        self.run(&[resp::command("MULTI")])?;
+        let results = self.run(&[expiry, rename, self.on_hidden("UNLINK"), resp::command("EXEC")])?;
+        self.has_hidden = !matches!(results.items().get(2), Some(Reply::Int(_)));
+        match results.items().get(1).cloned().map(accepted).transpose()? {
             Some(Reply::Okay | Reply::Int(1)) => Ok(HugeKeyOutcome::Restored),
             Some(_) => Ok(HugeKeyOutcome::Kept),
             None => Err(HugeKeyError::Vanished),
@@ -272,7 +271,7 @@ impl HugeKeyWriter<'_, '_> {
     pub(crate) fn place(&mut self, head: &KeyHead, value: &mut ValueReader<'_>) -> HugeKeyResult<HugeKeyOutcome> {
         self.link.select(head.db)?;
         // This check only saves work. `RENAMENX` makes the real decision.
-        if !self.replaces && self.run(&[redis::cmd("EXISTS").arg(&head.name).clone()])? == Reply::Int(1) {
+        if !self.replaces && self.run(&[resp::command("EXISTS").arg(&head.name).clone()])? == Reply::Int(1) {
             return Ok(HugeKeyOutcome::Kept);
         }
         self.begin(head, value)?;

@@ -1,15 +1,17 @@
 //! Asking a server what it is, and so what it can hold. Nothing is written.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use crate::advice::Advice;
 use crate::footprint::{Assumptions, ServerSettings};
-use crate::rdb::release::{MAX_ARGUMENT, Product};
+use crate::rdb::release::MAX_ARGUMENT;
 use crate::rdb::server::Server;
 use crate::server::access::{NodeError, ServerAccess};
-use crate::server::link::{self, NodeConnection};
+use crate::server::identity::{NodeInfo, Seed};
+use crate::server::link::NodeConnection;
 use crate::server::memory::Memory;
+use crate::server::resp::{self, Reply};
 use crate::server::topology::{NodeId, Topology};
 use crate::text::time;
 
@@ -41,94 +43,27 @@ pub(crate) struct ServerFacts {
     pub(super) topology: Topology,
 }
 
-/// What one node says of itself.
-struct NodeInfo {
-    product: Product,
-    version: String,
-    is_cluster: bool,
-    is_replica: bool,
-    modules: Option<Vec<String>>,
-    memory: Option<Memory>,
-}
-
-fn from_info(info: &str) -> Option<NodeInfo> {
-    let pairs = || info.lines().filter_map(|line| line.split_once(':'));
-    let fields: HashMap<&str, &str> = pairs().collect();
-    let modules = pairs().filter(|(name, _)| *name == "module");
-    let modules: Vec<String> =
-        modules.filter_map(|(_, about)| Some(about.strip_prefix("name=")?.split(',').next()?.into())).collect();
-    let lists_modules = !modules.is_empty() || info.lines().any(|line| line == "# Modules");
-    let (product, version) = match fields.get("valkey_version") {
-        Some(version) => (Product::Valkey, version),
-        None => (Product::Redis, fields.get("redis_version")?),
-    };
-    Some(NodeInfo {
-        product,
-        version: (*version).into(),
-        memory: Some(Memory::from_info(info)),
-        is_cluster: ["redis_mode", "server_mode"].iter().any(|name| fields.get(name) == Some(&"cluster")),
-        is_replica: fields.get("role").is_some_and(|role| matches!(*role, "slave" | "replica")),
-        modules: lists_modules.then_some(modules),
-    })
-}
-
-fn member<'v>(map: &'v redis::Value, name: &str) -> Option<&'v redis::Value> {
-    link::items(map).as_chunks::<2>().0.iter().find(|[key, _]| link::text(key) == name).map(|[_, value]| value)
-}
-
-fn from_hello(hello: &redis::Value) -> Option<NodeInfo> {
-    let text = |name: &str| member(hello, name).map(link::text);
-    let names = |modules: &redis::Value| {
-        link::items(modules).iter().filter_map(|it| member(it, "name")).map(link::text).collect()
-    };
-    Some(NodeInfo {
-        product: if text("server")? == "valkey" { Product::Valkey } else { Product::Redis },
-        version: text("version")?,
-        memory: None,
-        is_cluster: text("mode")? == "cluster",
-        is_replica: text("role")? == "replica",
-        modules: member(hello, "modules").map(names),
-    })
-}
-
-fn identify(link: &mut NodeConnection<'_>) -> Result<NodeInfo, NodeError> {
-    let info = link.ask(&redis::cmd("INFO"))?;
-    if link::refusal(&info).is_some_and(|(code, _)| code == "NOAUTH") {
-        return Err(link.node_error(format!("it wants a password; {}", Advice::GivePassword)));
-    }
-    if let Some(node) = from_info(&link::text(&info)) {
-        return Ok(node);
-    }
-    // This user may not run `INFO`, but every user may run `HELLO`.
-    let hello = link.require(redis::cmd("HELLO").arg(2))?;
-    from_hello(&hello).ok_or_else(|| link.node_error("it does not say what server it is"))
-}
-
 /// Reads a numeric setting. Many users may not run `CONFIG GET`, and they get `default`.
 fn setting(link: &mut NodeConnection<'_>, name: &str, default: u64) -> Result<u64, NodeError> {
-    let reply = link.ask(redis::cmd("CONFIG").arg("GET").arg(name))?;
-    Ok(member(&reply, name).and_then(|value| link::text(value).parse().ok()).unwrap_or(default))
+    Ok(link.setting(name)?.and_then(|value| value.parse().ok()).unwrap_or(default))
 }
 
 /// Reads the limits of the compact encodings, which can change a collection's memory by a large factor.
 fn encoding_settings(link: &mut NodeConnection<'_>) -> Result<Option<ServerSettings>, NodeError> {
-    let reply = link.ask(redis::cmd("CONFIG").arg("GET").arg("*-max-*"))?;
-    let lines: Vec<String> = link::items(&reply).iter().map(link::text).collect();
+    let reply = link.ask(resp::command("CONFIG").arg("GET").arg("*-max-*"))?;
+    let lines: Vec<String> = reply.items().iter().map(Reply::text).collect();
     Ok(ServerSettings::parse(lines.join("\n").as_bytes()).ok())
 }
 
 fn clock_lead(link: &mut NodeConnection<'_>) -> Result<i64, NodeError> {
-    let reply = link.ask(&redis::cmd("TIME"))?;
-    let numbers: Vec<i64> = link::items(&reply).iter().filter_map(|part| link::text(part).parse().ok()).collect();
-    let [seconds, micros] = numbers[..] else { return Ok(0) };
-    Ok(seconds.saturating_mul(1000).saturating_add(micros / 1000).saturating_sub(time::now_ms()))
+    Ok(link.ask(&resp::command("TIME"))?.time_ms().map_or(0, |ms| ms.saturating_sub(time::now_ms())))
 }
 
 /// Why the server would refuse every key, if `RESTORE` is renamed away or this user may not run it.
 fn refusal_of_restore(link: &mut NodeConnection<'_>) -> Result<Option<NodeError>, NodeError> {
     // The negative TTL and the empty payload make sure that no server writes anything.
-    let reply = link.ask(redis::cmd("RESTORE").arg("rdbfs:probe").arg(-1).arg(""))?;
-    Ok(match link::refusal(&reply) {
+    let reply = link.ask(resp::command("RESTORE").arg("rdbfs:probe").number(-1).arg(""))?;
+    Ok(match reply.refusal() {
         Some((code, details)) if details.contains("unknown command") || details.contains("no permissions to run") => {
             Some(link.node_error(format!("{code} {details}")))
         }
@@ -137,7 +72,7 @@ fn refusal_of_restore(link: &mut NodeConnection<'_>) -> Result<Option<NodeError>
 }
 
 fn facts_of(link: &mut NodeConnection<'_>, id: NodeId, topology: Topology) -> Result<ServerFacts, NodeError> {
-    let node = identify(link)?;
+    let node = NodeInfo::of(link)?;
     // `RESTORE` has had absolute times, idle times and counters since Redis 5.
     let Some(server) = Server::running(node.product, &node.version).filter(|server| server.release.line >= (5, 0))
     else {
@@ -150,13 +85,13 @@ fn facts_of(link: &mut NodeConnection<'_>, id: NodeId, topology: Topology) -> Re
     Ok(ServerFacts {
         server,
         assumptions: BTreeMap::from([(id, assumptions)]),
-        modules: node.modules,
+        modules: node.modules.clone(),
         refuses_restore: refusal_of_restore(link)?,
         max_argument,
         clock_lead: clock_lead(link)?,
         is_replica: node.is_replica,
-        hides_memory: node.memory.is_none(),
-        memory: node.memory.map(|memory| (id, memory)).into_iter().collect(),
+        hides_memory: node.memory().is_none(),
+        memory: node.memory().map(|memory| (id, memory)).into_iter().collect(),
         unreachable: Vec::new(),
         topology,
     })
@@ -203,7 +138,7 @@ impl ServerFacts {
     ) -> Result<Option<NodeError>, NodeError> {
         for node in self.topology.primaries().into_iter().filter(|_| db > 0) {
             let mut link = NodeConnection::open(access, &self.topology.addresses[node], patience)?;
-            if let Some((code, details)) = link::refusal(&link.ask(redis::cmd("SELECT").arg(db))?) {
+            if let Some((code, details)) = link.ask(resp::command("SELECT").number(db))?.refusal() {
                 let node_error = link.node_error(format!("{code} {details}"));
                 let is_lacking = details.contains("out of range") || details.contains("cluster mode");
                 return if is_lacking { Ok(Some(node_error)) } else { Err(node_error) };
@@ -214,12 +149,11 @@ impl ServerFacts {
 }
 
 pub(crate) fn probe(access: &ServerAccess, patience: Duration) -> Result<ServerFacts, NodeError> {
-    let mut seed = NodeConnection::open(access, &access.seed(), patience)?;
-    let mut topology = Topology::new(access.seed(), identify(&mut seed)?.is_cluster);
+    let mut seed = Seed::find(access, patience)?;
+    let topology = Topology::of(&mut seed)?;
     if !topology.is_cluster {
-        return facts_of(&mut seed, 0, topology);
+        return facts_of(&mut seed.link, 0, topology);
     }
-    topology.learn(access, &mut seed)?;
     let (mut all, mut unreachable): (Option<ServerFacts>, Vec<NodeError>) = (None, Vec::new());
     for node in topology.primaries() {
         let link = NodeConnection::open(access, &topology.addresses[node], patience);
@@ -238,6 +172,6 @@ pub(crate) fn probe(access: &ServerAccess, patience: Duration) -> Result<ServerF
     }
     match all {
         Some(all) => Ok(ServerFacts { unreachable, ..all }),
-        None => Err(unreachable.pop().unwrap_or_else(|| seed.node_error("no node of this cluster has a slot"))),
+        None => Err(unreachable.pop().unwrap_or_else(|| seed.link.node_error("no node of this cluster has a slot"))),
     }
 }

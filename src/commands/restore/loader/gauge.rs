@@ -5,14 +5,14 @@
 
 use std::time::{Duration, Instant};
 
-use redis::Value;
+use crate::server::resp::{self, Command, Reply};
 
 use super::Loader;
 use super::node::Await;
 use crate::commands::restore::findings::RestoreWarning;
 use crate::commands::restore::room::Cost;
 use crate::server::access::NodeError;
-use crate::server::link::{self, NodeConnection};
+use crate::server::link::NodeConnection;
 use crate::server::memory::Memory;
 use crate::server::topology::NodeId;
 use crate::text::scalar::size_text;
@@ -53,7 +53,7 @@ impl Loader<'_> {
 
     /// Sends one command once all earlier replies have arrived. Returns `None` if the node does not answer; the node's
     /// next key then meets the same error and handles it.
-    fn ask_between_batches(&mut self, node: NodeId, db: Option<u32>, command: &redis::Cmd) -> Option<Value> {
+    fn ask_between_batches(&mut self, node: NodeId, db: Option<u32>, command: &Command) -> Option<Reply> {
         self.node(node);
         self.exchange(node, Await::All);
         // The node may have no connection yet, because huge keys use their own. Do not reconnect while keys are waiting
@@ -74,11 +74,11 @@ impl Loader<'_> {
 
     /// Returns how many keys the node has evicted since the restore began.
     fn read_gauge(&mut self, node: NodeId) -> u64 {
-        let Some(reply @ Value::BulkString(_)) = self.ask_between_batches(node, None, &redis::cmd("INFO")) else {
+        let Some(reply @ Reply::Bytes(_)) = self.ask_between_batches(node, None, &resp::command("INFO")) else {
             self.gauges.entry(node).or_default().asked = Some(Instant::now());
             return 0;
         };
-        let memory = Memory::from_info(&link::text(&reply));
+        let memory = Memory::from_info(&reply.text());
         let gauge = self.gauges.entry(node).or_default();
         let at_first = gauge.evicted_keys.unwrap_or(memory.evicted_keys);
         *gauge = Gauge { evicted_keys: Some(at_first), ..Gauge::new(memory) };
@@ -118,7 +118,7 @@ impl Loader<'_> {
             return Admission::Send;
         };
         if !self.options.replaces
-            && self.ask_between_batches(node, Some(db), redis::cmd("EXISTS").arg(name)) == Some(Value::Int(1))
+            && self.ask_between_batches(node, Some(db), resp::command("EXISTS").arg(name)) == Some(Reply::Int(1))
         {
             return Admission::Kept;
         }

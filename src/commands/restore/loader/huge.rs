@@ -9,7 +9,8 @@ use crate::commands::restore::findings::RestoreWarning;
 use crate::commands::restore::pieces::{self, HugeKeyError, HugeKeyOutcome, HugeKeyWriter};
 use crate::rdb::{KeyHead, Result, ValueReader, slot};
 use crate::server::access::NodeError;
-use crate::server::link::{self, NodeConnection};
+use crate::server::link::NodeConnection;
+use crate::server::resp;
 use crate::server::topology::NodeId;
 use crate::text::names::key_path;
 use crate::text::time;
@@ -37,10 +38,10 @@ impl Loader<'_> {
             let mut link = NodeConnection::open(self.access, &self.topology.addresses[node], self.options.patience)?;
             link.select(db)?;
             if asked.is_some() {
-                link.require(&redis::cmd("ASKING"))?;
+                link.require(&resp::command("ASKING"))?;
             }
-            let reply = link.ask(redis::cmd("UNLINK").arg(hidden))?;
-            let Some((code, details)) = link::refusal(&reply) else { return Ok(()) };
+            let reply = link.ask(resp::command("UNLINK").arg(hidden))?;
+            let Some((code, details)) = reply.refusal() else { return Ok(()) };
             redirections += 1;
             asked = match self.reason_to_retry(node, slot, code, details).filter(|_| redirections <= 2) {
                 Some(Reason::Asked(importing)) => Some(importing),

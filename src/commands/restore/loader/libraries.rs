@@ -3,7 +3,8 @@
 use super::Loader;
 use crate::commands::restore::options::LoadMode;
 use crate::server::access::NodeError;
-use crate::server::link::{self, NodeConnection};
+use crate::server::link::NodeConnection;
+use crate::server::resp;
 use crate::text::function::{library_name, library_path};
 
 #[derive(Clone, Copy)]
@@ -16,18 +17,22 @@ pub(crate) enum LibraryOutcome {
 impl Loader<'_> {
     pub(crate) fn library(&mut self, code: &[u8]) -> Result<LibraryOutcome, NodeError> {
         let name = library_name(code).unwrap_or_default();
-        let mut load = redis::cmd("FUNCTION");
-        load.arg("LOAD").arg(self.options.replaces.then_some("REPLACE")).arg(code);
+        let mut load = resp::command("FUNCTION");
+        load.arg("LOAD");
+        if self.options.replaces {
+            load.arg("REPLACE");
+        }
+        load.arg(code);
         let (mut is_lacking, mut is_there) = (false, false);
         for node in self.topology.primaries() {
             let mut link = NodeConnection::open(self.access, &self.topology.addresses[node], self.options.patience)?;
             if self.options.mode != LoadMode::Restore {
-                let listed = link.require(redis::cmd("FUNCTION").arg("LIST").arg("LIBRARYNAME").arg(&name))?;
-                is_lacking |= link::items(&listed).is_empty();
-                is_there |= !link::items(&listed).is_empty();
+                let listed = link.require(resp::command("FUNCTION").arg("LIST").arg("LIBRARYNAME").arg(&name))?;
+                is_lacking |= listed.items().is_empty();
+                is_there |= !listed.items().is_empty();
                 continue;
             }
-            match link::refusal(&link.ask(&load)?) {
+            match link.ask(&load)?.refusal() {
                 None => is_lacking = true,
                 Some((_, details)) if details.starts_with("Library") && details.ends_with("already exists") => {}
                 Some((code, details)) => return Err(link.node_error(format!("{code} {details}"))),

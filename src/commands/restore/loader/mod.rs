@@ -13,7 +13,7 @@ use std::collections::BTreeMap;
 use std::io::{self, Write};
 use std::time::{Duration, Instant};
 
-use redis::Value;
+use crate::server::resp::Reply;
 
 use super::command::{KeyCommand, Placing, payload_size};
 use super::findings::{KeyFailure, RestoreWarning};
@@ -25,7 +25,7 @@ use crate::commands::convert::target::{ConvertTarget, HeldKeys};
 use crate::dataset::scan::Out;
 use crate::rdb::{Layout, Result, Walker};
 use crate::server::access::{NodeError, ServerAccess};
-use crate::server::link::{self, NodeConnection};
+use crate::server::link::NodeConnection;
 use crate::server::rate_limiter::RateLimiter;
 use crate::server::topology::{NodeId, Topology};
 use crate::sys::flag::SeenFlag;
@@ -267,18 +267,18 @@ impl<'a> Loader<'a> {
         }
     }
 
-    fn take_reply(&mut self, id: NodeId, mut key: PendingKey, reply: &Value) {
-        if self.options.mode == LoadMode::Measure && link::refusal(reply).is_none() {
+    fn take_reply(&mut self, id: NodeId, mut key: PendingKey, reply: &Reply) {
+        if self.options.mode == LoadMode::Measure && reply.refusal().is_none() {
             match reply {
-                Value::Int(usage) if self.options.replaces => self.totals.demands.add(id, key.cost, *usage as u64),
-                Value::Int(1) => {}
+                Reply::Int(usage) if self.options.replaces => self.totals.demands.add(id, key.cost, *usage as u64),
+                Reply::Int(1) => {}
                 _ => self.totals.demands.add(id, key.cost, 0),
             }
             return;
         }
-        let is_there = match (reply, link::refusal(reply)) {
-            (Value::Int(1), _) | (_, Some(("BUSYKEY", _))) => true,
-            (Value::Okay | Value::Int(0), _) => false,
+        let is_there = match (reply, reply.refusal()) {
+            (Reply::Int(1), _) | (_, Some(("BUSYKEY", _))) => true,
+            (Reply::Okay | Reply::Int(0), _) => false,
             (_, refusal) => {
                 let (code, details) = refusal.unwrap_or(("its reply", "makes no sense"));
                 let node_error = self.access.node_error(&self.topology.addresses[id], format!("{code} {details}"));

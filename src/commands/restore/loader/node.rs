@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::time::Instant;
 
-use redis::Value;
+use crate::server::resp::Reply;
 
 use crate::commands::restore::command::KeyCommand;
 use crate::commands::restore::room::Cost;
@@ -84,7 +84,7 @@ impl<'a> NodeQueue<'a> {
     }
 
     /// Sends the batch, and adds the jobs that have their replies to `answered`.
-    pub(crate) fn exchange(&mut self, wanted: Await, answered: &mut Vec<(PendingKey, Value)>) -> Result<(), NodeError> {
+    pub(crate) fn exchange(&mut self, wanted: Await, answered: &mut Vec<(PendingKey, Reply)>) -> Result<(), NodeError> {
         let Some(link) = &mut self.link else { return Ok(()) };
         link.send(&self.unsent)?;
         self.unsent.clear();

@@ -34,13 +34,11 @@ impl Loader<'_> {
     pub(super) fn reason_to_retry(&mut self, from: NodeId, slot: u16, code: &str, details: &str) -> Option<Reason> {
         match code {
             "MOVED" if self.topology.is_cluster => {
-                let owner = self.topology.redirected(self.access, details, from)?;
+                let owner = self.topology.redirected(details, from)?;
                 self.topology.note_moved(slot, owner);
                 Some(Reason::Moved)
             }
-            "ASK" if self.topology.is_cluster => {
-                self.topology.redirected(self.access, details, from).map(Reason::Asked)
-            }
+            "ASK" if self.topology.is_cluster => self.topology.redirected(details, from).map(Reason::Asked),
             "TRYAGAIN" => Some(Reason::SlotOnTheMove),
             "CLUSTERDOWN" | "LOADING" | "BUSY" | "MASTERDOWN" | "NOREPLICAS" => Some(Reason::NodeUnwell),
             // After a failover, a new connection to the same name reaches the new primary.
@@ -61,6 +59,8 @@ impl Loader<'_> {
             self.node(*id).link = None;
         }
         if !self.topology.is_cluster {
+            // If the Sentinel does not answer either, the next round asks it again.
+            let _ = self.topology.follow_sentinel(self.access, self.options.patience.min(SHORT_PATIENCE));
             return;
         }
         for id in (0..self.topology.addresses.len()).filter(|id| !unwell.contains(id)) {
@@ -72,7 +72,7 @@ impl Loader<'_> {
                 &self.topology.addresses[id],
                 self.options.patience.min(SHORT_PATIENCE),
             );
-            if link.and_then(|mut link| self.topology.learn(self.access, &mut link)).is_ok() {
+            if link.and_then(|mut link| self.topology.learn(&mut link)).is_ok() {
                 return;
             }
         }

@@ -1,0 +1,93 @@
+//! The arguments that say how to reach a server.
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use clap::Args;
+
+use super::selectors::read_text;
+use crate::failure::{Failure, Result};
+use crate::server::access::{AccessOptions, ServerAccess};
+use crate::server::rate_limiter::Rate;
+use crate::server::tls::TlsFiles;
+use crate::text::scalar::utf8_text;
+
+/// The size limit for a password file or a certificate file.
+const LONGEST_FILE: u64 = 16 << 20;
+const HEADING: &str = "Servers";
+
+#[derive(Args, Clone, Default)]
+pub(crate) struct ServerArguments {
+    /// Read or write no more than this in a second: keys, such as 5000, or bytes, such as 20MB
+    #[arg(long, help_heading = HEADING)]
+    pub(crate) rate: Option<Rate>,
+    /// Wait this long for an answer, and try a node that fails for this long [default: 30]
+    #[arg(long, value_name = "SECONDS", help_heading = HEADING, value_parser = clap::value_parser!(u64).range(1..=86_400))]
+    timeout: Option<u64>,
+    /// The ACL user, in place of that in the URL
+    #[arg(long, value_name = "NAME", help_heading = HEADING)]
+    user: Option<String>,
+    /// Take the password from this file's first line, and not from the URL or $REDISCLI_AUTH
+    #[arg(long, value_name = "FILE", help_heading = HEADING)]
+    password_file: Option<PathBuf>,
+    /// Trust the certificates in this PEM file, and not the system's
+    #[arg(long, value_name = "FILE", help_heading = HEADING, visible_alias = "cacert")]
+    tls_ca: Option<PathBuf>,
+    /// Show this client certificate
+    #[arg(long, value_name = "FILE", help_heading = HEADING, requires = "tls_key")]
+    tls_cert: Option<PathBuf>,
+    /// That certificate's private key
+    #[arg(long, value_name = "FILE", help_heading = HEADING, requires = "tls_cert")]
+    tls_key: Option<PathBuf>,
+    /// If the URL is of a Sentinel that watches several primaries, take this one
+    #[arg(long, value_name = "NAME", help_heading = HEADING)]
+    primary: Option<String>,
+    /// What the files hold. They are read only once, because they may be pipes.
+    #[arg(skip)]
+    loaded: std::sync::OnceLock<AccessOptions>,
+}
+
+fn read_password(path: &Path) -> Result<String> {
+    let file = read_text(path, LONGEST_FILE)?;
+    let text = utf8_text(&file).ok().and_then(|text| String::from_utf8(text.into()).ok());
+    match text.as_deref().and_then(|text| text.lines().next()).filter(|line| !line.is_empty()) {
+        Some(line) => Ok(line.into()),
+        None => Err(Failure::usage(format!("the first line of {} is no password", path.display()))),
+    }
+}
+
+impl ServerArguments {
+    pub(crate) fn patience(&self) -> Duration {
+        Duration::from_secs(self.timeout.unwrap_or(30))
+    }
+
+    pub(crate) fn files(&self) -> impl Iterator<Item = &PathBuf> {
+        [&self.password_file, &self.tls_ca, &self.tls_cert, &self.tls_key].into_iter().flatten()
+    }
+
+    fn load(&self) -> Result<&AccessOptions> {
+        if let Some(loaded) = self.loaded.get() {
+            return Ok(loaded);
+        }
+        let read = |path: &Option<PathBuf>| path.as_deref().map(|path| read_text(path, LONGEST_FILE)).transpose();
+        let options = AccessOptions {
+            user: self.user.clone(),
+            password: self.password_file.as_deref().map(read_password).transpose()?,
+            tls: TlsFiles {
+                ca: read(&self.tls_ca)?,
+                certificate_and_key: read(&self.tls_cert)?.zip(read(&self.tls_key)?),
+            },
+            primary_name: self.primary.clone(),
+        };
+        Ok(self.loaded.get_or_init(|| options))
+    }
+
+    pub(crate) fn access(&self, url: &str) -> Result<ServerAccess> {
+        let access = ServerAccess::new(url, self.load()?).map_err(|error| Failure::usage(error.to_string()))?;
+        // Whoever gives these files expects the connection to be private.
+        if (self.tls_ca.is_some() || self.tls_cert.is_some()) && !access.uses_tls() {
+            return Err(Failure::usage("the TLS files need a URL that starts with rediss://"));
+        }
+        Ok(access)
+    }
+}
