@@ -45,6 +45,8 @@ pub enum Advice {
     GiveCa,
     GiveClientCertificate,
     NamePrimary,
+    AllowOrSelectDb,
+    MakeDisklessOrScan,
     UseAccessFlags,
     UseTlsFlags,
     UseTimeout,

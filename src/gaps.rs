@@ -10,6 +10,7 @@ use std::sync::Arc;
 use strum::IntoStaticStr;
 
 use crate::rdb::{Error, Format};
+use crate::server::copy::CopyWarning;
 use crate::tally::Examples;
 
 /// Data that exists, or may exist, and that the answer has not seen. The name of a variant is its `kind` in JSON.
@@ -49,6 +50,8 @@ pub enum Gap {
         command: String,
         why: &'static str,
     },
+    /// A server has function libraries, and has refused to give them with these words.
+    WithheldLibraries(String),
     /// A wrong length hides commands at the end of an AOF.
     DroppedCommands {
         file: Arc<Path>,
@@ -86,12 +89,13 @@ impl Gap {
                 | Self::UnlistedBase(_)
                 | Self::MissingIncrement(_)
                 | Self::LoneIncrement
+                | Self::WithheldLibraries(_)
         )
     }
 
     /// Whether it is only about function libraries or the own records of modules, and not about any key.
     pub(crate) fn is_of_records(&self) -> bool {
-        matches!(self, Self::UnknownLibraries { .. } | Self::UnknownModuleRecords(_))
+        matches!(self, Self::UnknownLibraries { .. } | Self::UnknownModuleRecords(_) | Self::WithheldLibraries(_))
     }
 }
 
@@ -101,6 +105,8 @@ impl Gap {
 pub(crate) enum Note {
     /// A gap that does not matter to this command, or that the user has accepted with a flag.
     Excused(Gap),
+    /// Something about the copy of a running server, with the keys that it applies to.
+    OfCopy(CopyWarning, Examples),
     NewerFormat(Format),
     RejectedIndex(PathBuf),
     /// The value of `RDBFS_CACHE_SIZE`, which is not a size.

@@ -13,6 +13,7 @@ from pathlib import Path
 import batch
 import editing
 import indexed
+import live
 import logs
 import scaling
 import timelines
@@ -207,6 +208,7 @@ QUESTIONS: dict[str, list[Callable[[], None]]] = {
     "How much memory does it take?": [indexed.indexed_memory, private_memory, capped],
     "How fast are the commands?": [batch.commands, batch.shards, batch.parsers, batch.restore],
     "How fast is a folder of backups?": [timelines.history],
+    "How fast is a backup of a server?": [live.backup],
     "How fast is a compressed dump?": [indexed.compression],
     "How fast is an append-only file replayed?": [logs.replay],
     "How fast is a large value?": [field, blob],

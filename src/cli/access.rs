@@ -1,23 +1,38 @@
-//! The arguments that say how to reach a server.
+//! The arguments that say how to reach a server, and copying one with them.
 
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use clap::Args;
+use clap::{Args, ValueEnum};
 
 use super::selectors::read_text;
+use super::terminal::InputProgress;
 use crate::failure::{Failure, Result};
 use crate::server::access::{AccessOptions, ServerAccess};
+use crate::server::copy::{Copier, CopyOptions, Via, Wanted};
 use crate::server::rate_limiter::Rate;
 use crate::server::tls::TlsFiles;
+use crate::source::location::Location;
+use crate::source::{live, secrets};
 use crate::text::scalar::utf8_text;
 
 /// The size limit for a password file or a certificate file.
 const LONGEST_FILE: u64 = 16 << 20;
 const HEADING: &str = "Servers";
 
+#[derive(Clone, Copy, ValueEnum)]
+enum Way {
+    /// A true snapshot, as a replica gets it
+    Sync,
+    /// Key by key, with SCAN and DUMP
+    Scan,
+}
+
 #[derive(Args, Clone, Default)]
 pub(crate) struct ServerArguments {
+    /// How to read a server [default: sync if that cannot harm it, or else scan]
+    #[arg(long, value_enum, value_name = "WAY", help_heading = HEADING)]
+    via: Option<Way>,
     /// Read or write no more than this in a second: keys, such as 5000, or bytes, such as 20MB
     #[arg(long, help_heading = HEADING)]
     pub(crate) rate: Option<Rate>,
@@ -89,5 +104,27 @@ impl ServerArguments {
             return Err(Failure::usage("the TLS files need a URL that starts with rediss://"));
         }
         Ok(access)
+    }
+
+    pub(crate) fn copy_options(&self, wanted: Wanted) -> Result<CopyOptions> {
+        let via = match self.via {
+            Some(Way::Sync) if self.rate.is_some() => {
+                return Err(Failure::usage(
+                    "--rate cannot go with --via sync, because a slow snapshot strains the server more",
+                ));
+            }
+            Some(Way::Sync) => Some(Via::Sync),
+            Some(Way::Scan) => Some(Via::Scan),
+            None => None,
+        };
+        Ok(CopyOptions { via, rate: self.rate, patience: self.patience(), wanted })
+    }
+
+    /// Copies what is wanted of a server into temporary files, behind a progress bar.
+    pub(crate) fn copy(&self, url: &Path, wanted: Wanted) -> Result<Location> {
+        let (access, options) = (self.access(&secrets::reveal(url))?, self.copy_options(wanted)?);
+        let copier = Copier::new(&access, &options)?;
+        let _watch = InputProgress::counting("copying", copier.progress.clone());
+        live::copy(url, copier)
     }
 }

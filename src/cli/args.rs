@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use clap::{Parser, Subcommand};
 
 use super::command::nightly::NightlyArguments;
-use super::command::{convert, diff, edit, export, get, grep, history, log, mount, report, restore};
-use super::input::DumpArguments;
+use super::command::{backup, convert, diff, edit, export, get, grep, history, log, mount, report, restore};
+use super::input::{DumpArguments, path_or_url};
 use super::{help, offered};
 use crate::rdb::server::Server;
 
@@ -97,6 +97,7 @@ pub(crate) enum Command {
     #[command(after_help = help::INDEX)]
     Index {
         /// An RDB file, plain or compressed; or a directory of shards
+        #[arg(value_parser = path_or_url())]
         dump: PathBuf,
         /// Read a format that is newer than this rdbfs, up to the first record of a new kind
         #[arg(long)]
@@ -161,6 +162,9 @@ pub(crate) enum Command {
     /// Write a new dump from dumps or JSONL: select, rename, merge, change the version, salvage
     #[command(after_help = help::CONVERT)]
     Convert(convert::Arguments),
+    /// Copy a running server or cluster into a verified, indexed backup, without harming it
+    #[command(after_help = help::BACKUP)]
+    Backup(backup::Arguments),
     /// Put keys into a running server or cluster; by default only those that it lacks
     #[command(after_help = help::RESTORE)]
     Restore(restore::Arguments),

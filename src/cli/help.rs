@@ -4,7 +4,7 @@ const GROUPS: [(&str, &[&str]); 5] = [
     ("Mount and edit", &["mount", "unmount", "save", "status", "revert", "edit", "recover"]),
     ("Look inside, without a mount", &["info", "ls", "get", "grep", "log", "report"]),
     ("Check and compare", &["check", "diff", "history"]),
-    ("Write a dump, or a server", &["convert", "export", "restore"]),
+    ("Write a dump, or a server", &["convert", "export", "backup", "restore"]),
     ("Set up", &["index", "install-helpers", "uninstall-helpers", "completions"]),
 ];
 
@@ -27,7 +27,7 @@ Examples:
   rdbfs grep ada@example dump.rdb             search without a mount
   rdbfs convert dump.rdb --to redis-7.2 -o old.rdb
 
-A dump may be compressed, a directory of shards, or an append-only file (AOF).
+A dump may be compressed, a directory of shards, an append-only file (AOF), or a server's URL.
 `rdbfs COMMAND --help` has the flags and examples of each command.
 
 Exit codes: 0 done, 1 differences or no match, 2 usage, 3 I/O, 4 not an RDB or too new,
@@ -168,6 +168,7 @@ Lines start with - (only in the first), + (only in the second) or ~ (changed).
 Examples:
   rdbfs diff monday.rdb tuesday.rdb.gz
   rdbfs diff --stat monday.rdb tuesday.rdb
+  rdbfs diff --ttl-tolerance 5s redis://old redis://new
   rdbfs diff --values --decode --key 'config:*' old.rdb new.rdb";
 
 pub(crate) const CONVERT: &str = "\
@@ -178,6 +179,14 @@ Examples:
   rdbfs convert dump.rdb --split nodes.conf -o shards/
   rdbfs convert --salvage damaged.rdb -o salvaged.rdb
   rdbfs export dump.rdb | jq -c 'del(.expires)' | rdbfs convert - -o lasting.rdb";
+
+pub(crate) const BACKUP: &str = "\
+It takes a true snapshot if that cannot harm the server, and otherwise reads key by key. The backup
+appears whole or not at all, and its path is printed.
+
+Examples:
+  rdbfs backup redis://localhost backups/
+  rdbfs backup --rate 20MB rediss://db.example.com before-upgrade.rdb.zst";
 
 pub(crate) const RESTORE: &str = "\
 The whole input is checked before the first write. Each key appears whole or not at all, and it is

@@ -6,18 +6,22 @@ use std::path::{Path, PathBuf};
 
 use clap::Parser;
 
+use super::access::ServerArguments;
 use super::command::mounted::{self, UnmountOptions};
 use super::mount_options;
 use super::terminal::tell;
+use crate::cli::input::path_or_url;
 use crate::failure::{Failure, Result};
 use crate::mount::fuse::kernel;
 use crate::mount::options::MountOptions;
 use crate::mount::{helpers, table};
+use crate::server::access::is_server_url;
 
 /// The helper that `mount` runs for rdbfs; `rdbfs mount --help` lists the options
 #[derive(Parser)]
 #[command(name = "mount.rdbfs")]
 struct MountHelper {
+    #[arg(value_parser = path_or_url())]
     source: PathBuf,
     dir: PathBuf,
     #[arg(short = 'o')]
@@ -87,14 +91,15 @@ pub(crate) fn mount(arguments: &[OsString]) -> Result<()> {
             return Err(failure);
         }
     }
-    if fake { options.check() } else { mount_unless_excused(options) }
+    if fake { options.check() } else { mount_unless_excused(options, &ServerArguments::default()) }
 }
 
 /// Mounts the dump. With `-o nofail`, a missing dump is silently skipped, as `mount` skips a missing device.
-pub(crate) fn mount_unless_excused(options: MountOptions) -> Result<()> {
-    let is_missing = std::fs::metadata(&options.dump)
-        .is_err_and(|error| matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory));
-    if options.no_fail && is_missing { options.check() } else { super::command::mount::run(options) }
+pub(crate) fn mount_unless_excused(options: MountOptions, server: &ServerArguments) -> Result<()> {
+    let is_missing = !is_server_url(&options.dump)
+        && std::fs::metadata(&options.dump)
+            .is_err_and(|error| matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory));
+    if options.no_fail && is_missing { options.check() } else { super::command::mount::run(options, server) }
 }
 
 /// Returns the mount point for `place`, which is a path in a mount or a mounted dump.

@@ -5,6 +5,7 @@ use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
+use clap::builder::{PathBufValueParser, TypedValueParser};
 
 use super::access::ServerArguments;
 use super::conclude;
@@ -14,8 +15,11 @@ use crate::aof::{self, Commands, StopPoint};
 use crate::dataset::select::Selector;
 use crate::dataset::{Backup, Dataset, OpenOptions};
 use crate::failure::{Failure, Result, input_name};
+use crate::server::access::is_server_url;
+use crate::server::copy::Wanted;
 use crate::source::input::InputOptions;
 use crate::source::location::Location;
+use crate::source::secrets;
 use crate::sys::thread;
 
 #[derive(Args, Clone, Default)]
@@ -44,8 +48,8 @@ fn thread_count(text: &str) -> std::result::Result<NonZeroUsize, &'static str> {
 
 #[derive(Args)]
 pub(crate) struct DumpArguments {
-    /// An RDB file, plain or compressed; a directory of shards; an AOF; or - for standard input
-    #[arg(value_name = "DUMP")]
+    /// An RDB file, plain or compressed; a directory of shards; an AOF; a server's URL; or - for standard input
+    #[arg(value_name = "DUMP", value_parser = path_or_url())]
     pub(crate) path: PathBuf,
     #[command(flatten)]
     pub(crate) reading: ReadArguments,
@@ -101,10 +105,36 @@ impl ReadArguments {
     }
 }
 
-/// Opens the files at a path, once no mount is about to replace them.
-pub(crate) fn find(path: &Path, options: &OpenOptions) -> Result<Backup> {
+/// The parser for an argument that may be a URL. See [`secrets`].
+pub(crate) fn path_or_url() -> impl TypedValueParser<Value = PathBuf> {
+    PathBufValueParser::new().map(secrets::hide)
+}
+
+/// Returns where an input can be read. A server is copied first, and a file is awaited if a mount is about to replace it.
+pub(crate) fn locate(path: &Path, server: &ServerArguments, wanted: impl FnOnce() -> Wanted) -> Result<Location> {
+    if is_server_url(path) {
+        return server.copy(path, wanted());
+    }
     super::command::mounted::await_saves_to_read(path);
-    Backup::find(&Location::of(path), options).map_err(|error| Failure::reading(path, error))
+    Ok(Location::of(path))
+}
+
+pub(crate) fn find(location: &Location, options: &OpenOptions) -> Result<Backup> {
+    Backup::find(location, options).map_err(|error| Failure::reading(&location.path, error))
+}
+
+/// Opens the files at a path, for a command that has no use for a server.
+pub(crate) fn find_stored(path: &Path, options: &OpenOptions) -> Result<Backup> {
+    refuse_server(path)?;
+    find(&locate(path, &ServerArguments::default(), Wanted::default)?, options)
+}
+
+pub(crate) fn refuse_server(path: &Path) -> Result<()> {
+    if is_server_url(path) {
+        return Err(Failure::usage(format!("{} is a server, and this needs stored files", input_name(path)))
+            .advise("`rdbfs backup` copies a server"));
+    }
+    Ok(())
 }
 
 pub(crate) fn check_fit(path: &Path, backup: &Backup, options: &aof::ReplayOptions) -> Result<()> {
@@ -124,9 +154,9 @@ pub(crate) fn load(path: &Path, backup: &Backup, options: &OpenOptions) -> Resul
     Ok(dataset)
 }
 
-pub(crate) fn open(path: &Path, reading: &ReadArguments) -> Result<Dataset> {
+pub(crate) fn open(path: &Path, reading: &ReadArguments, selector: &Selector) -> Result<Dataset> {
     let options = reading.options();
-    let backup = find(path, &options)?;
+    let backup = find(&locate(path, &reading.server, || selector.wanted())?, &options)?;
     check_fit(path, &backup, &options.replay)?;
     load(path, &backup, &options)
 }

@@ -27,7 +27,9 @@ use crate::mount::helpers;
 use crate::mount::recovery::{self, Recovery, RecoveryMessage};
 use crate::sys::interrupt;
 use args::{Cli, Command};
-use command::{check, convert, diff, edit, export, get, grep, history, index, info, log, ls, mounted, report, restore};
+use command::{
+    backup, check, convert, diff, edit, export, get, grep, history, index, info, log, ls, mounted, report, restore,
+};
 use terminal::{say, tell};
 
 pub fn main() -> ExitCode {
@@ -75,12 +77,15 @@ fn with_command(mut arguments: Vec<OsString>) -> Vec<OsString> {
 }
 
 fn run(command: Command) -> Result<()> {
-    if matches!(command, Command::Edit(_) | Command::Recover { .. } | Command::Convert(_)) {
+    if matches!(command, Command::Edit(_) | Command::Recover { .. } | Command::Convert(_) | Command::Backup(_)) {
         // These commands keep data in temporary files. If the cleanup thread cannot be started, they still work.
         let _ = interrupt::clean_up_on_signals();
     }
     match command {
-        Command::Mount(mount) => helper::mount_unless_excused(mount.into_options()?),
+        Command::Mount(mount) => {
+            let server = mount.server.clone();
+            helper::mount_unless_excused(mount.into_options()?, &server)
+        }
         Command::Unmount { dir, discard, force, lazy } => {
             mounted::unmount(&dir, &mounted::UnmountOptions { discard, force, lazy, quiet: false })
         }
@@ -110,6 +115,7 @@ fn run(command: Command) -> Result<()> {
         Command::Diff(diff) => diff::run(&diff),
         Command::History(arguments) => history::run(&arguments),
         Command::Convert(convert) => convert::run(&convert),
+        Command::Backup(backup) => backup::run(&backup),
         Command::Restore(restore) => restore::run(&restore),
         Command::InstallHelpers => change_helpers(helpers::install),
         Command::UninstallHelpers => change_helpers(helpers::uninstall),

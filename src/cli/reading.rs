@@ -49,7 +49,7 @@ pub(crate) fn reading<T>(
     selector: &Selector,
     job: impl FnOnce(&Dataset) -> rdb::Result<T>,
 ) -> Result<T> {
-    let dataset = open(&dump.path, &dump.reading)?;
+    let dataset = open(&dump.path, &dump.reading, selector)?;
     let watch = InputProgress::new("reading", dataset.inputs());
     let value = job(&dataset).map_err(|error| Failure::reading(&dump.path, error))?;
     drop(watch);

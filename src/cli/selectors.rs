@@ -129,6 +129,10 @@ impl SelectArguments {
         })
     }
 
+    pub(crate) fn says_what_of_expired(&self) -> bool {
+        self.expired.is_some()
+    }
+
     fn bounds(&self, now: i64) -> Bounds {
         let mut bounds = Bounds { measure: self.measure().unwrap_or_default(), ..Bounds::default() };
         if self.min_size.is_some() || self.max_size.is_some() {
@@ -153,7 +157,17 @@ impl SelectArguments {
         let now = time::now_ms();
         let listed = self.keys_from.as_deref().map(|path| read_key_list(path, inputs)).transpose()?;
         let (dbs, kinds, slots) = (self.db.clone(), self.kinds.clone(), self.slot.clone());
-        Ok(Selector { dbs, patterns, kinds, slots, listed, named: None, expired, bounds: self.bounds(now), now })
+        Ok(Selector {
+            dbs,
+            patterns,
+            kinds,
+            slots,
+            listed,
+            expired,
+            bounds: self.bounds(now),
+            now,
+            ..Selector::default()
+        })
     }
 }
 

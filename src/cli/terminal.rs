@@ -4,6 +4,8 @@ use std::fmt::Display;
 use std::fs::File;
 use std::io::{self, BufWriter, IsTerminal, Write};
 use std::os::fd::AsFd;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
@@ -186,6 +188,21 @@ struct Painter {
 
 impl InputProgress {
     pub(crate) fn new(label: &'static str, inputs: Vec<Input>) -> Self {
+        Self::painting(label, move |bar| {
+            let read: u64 = inputs.iter().map(Input::position).sum();
+            match inputs.iter().map(Input::size).sum::<Option<u64>>() {
+                Some(size) => bar.set(read as f64 / size.max(1) as f64),
+                None => bar.set_bytes(read),
+            }
+        })
+    }
+
+    /// Follows a count of bytes whose end is not known.
+    pub(crate) fn counting(label: &'static str, bytes: Arc<AtomicU64>) -> Self {
+        Self::painting(label, move |bar| bar.set_bytes(bytes.load(Ordering::Relaxed)))
+    }
+
+    fn painting(label: &'static str, paint: impl Fn(&mut Bar) + Send + 'static) -> Self {
         if !io::stderr().is_terminal() {
             return Self(None);
         }
@@ -193,11 +210,7 @@ impl InputProgress {
         let show = move || {
             let mut bar = Bar::new(label);
             while stopped.recv_timeout(Duration::from_millis(100)) == Err(RecvTimeoutError::Timeout) {
-                let read: u64 = inputs.iter().map(Input::position).sum();
-                match inputs.iter().map(Input::size).sum::<Option<u64>>() {
-                    Some(size) => bar.set(read as f64 / size.max(1) as f64),
-                    None => bar.set_bytes(read),
-                }
+                paint(&mut bar);
             }
         };
         Self(Some(Painter { stop, thread: std::thread::spawn(show) }))

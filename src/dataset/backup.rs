@@ -31,7 +31,7 @@ pub struct OpenOptions {
 pub struct Backup {
     /// The files of each server, with its shard if the location is a directory of them. There is at least one.
     servers: Vec<(Option<Shard>, ServerFiles)>,
-    location: Location,
+    pub(crate) location: Location,
     nodes_file: Option<Arc<NodesFile>>,
     gaps: Gaps,
 }
@@ -68,7 +68,7 @@ impl Backup {
     pub fn find(location: &Location, options: &OpenOptions) -> Result<Self> {
         let open = |location: &Location| detect::open(location, options.opening, &options.replay);
         let mut backup =
-            Self { servers: Vec::new(), location: location.clone(), nodes_file: None, gaps: Gaps::default() };
+            Self { servers: Vec::new(), location: location.clone(), nodes_file: None, gaps: location.gaps() };
         if !location.is(EntryKind::Directory) || detect::are_files_of_log(&location.entries()?) {
             backup.servers.push((None, open(location)?));
             return Ok(backup);
@@ -96,7 +96,7 @@ impl Backup {
             }
             backup.servers.push(((!is_lone_log).then_some(shard), files));
         }
-        backup.gaps = listing.gaps;
+        backup.gaps.merge(listing.gaps);
         Ok(backup)
     }
 

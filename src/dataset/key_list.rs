@@ -113,6 +113,14 @@ impl KeyList {
         Ok(list)
     }
 
+    pub(crate) fn of(keys: &[(u32, Vec<u8>)]) -> Self {
+        let mut list = Self::default();
+        for (line, (db, name)) in (1..).zip(keys) {
+            list.add(Some(*db), &names::file_name_bytes(name), line);
+        }
+        list
+    }
+
     fn add(&mut self, db: Option<u32>, name: &[u8], line: usize) {
         let listed = self.0.entry(name.into()).or_insert_with(|| Vec::with_capacity(1));
         if listed.iter().all(|known| known.db != db) {

@@ -10,6 +10,7 @@ use crate::rdb::element::Visit;
 use crate::rdb::encode::check_element;
 use crate::rdb::keydb::MemberExpiries;
 use crate::rdb::{Data, Element, Elements, Extra, Format, KeyHead, Kind, Name, Result, Walker, quoted, slot};
+use crate::server::copy::Wanted;
 use crate::sys::flag::SeenFlag;
 use crate::text::glob::Glob;
 use crate::text::names::{self, Ident};
@@ -104,7 +105,7 @@ impl<'a> Scope<'a> {
 
     /// The selected keys, and the other records too unless the user has selected some keys.
     pub(crate) fn data(selector: &'a Selector) -> Self {
-        Self { has_records: selector.is_everything(), ..Self::keys(selector) }
+        Self { has_records: selector.takes_records(), ..Self::keys(selector) }
     }
 
     /// Whether a key of this name is in the scope, or would be if it had the right value.
@@ -142,12 +143,28 @@ pub struct Selector {
     pub expired: Option<bool>,
     pub bounds: Bounds,
     pub now: i64,
+    /// Whether the records that are not keys are wanted, although only some keys are.
+    pub keeps_records: bool,
 }
 
 impl Selector {
     #[inline]
     pub(crate) fn is_everything(&self) -> bool {
         self.has_only_bounds() && self.bounds.is_open()
+    }
+
+    pub(crate) fn takes_records(&self) -> bool {
+        self.keeps_records || self.is_everything()
+    }
+
+    /// Returns what has to be copied from a server to answer for these keys.
+    pub(crate) fn wanted(&self) -> Wanted {
+        let whole = |name: ExactName| match name.ident {
+            Ident::Whole(whole) => Some((name.db, whole.bytes().to_vec())),
+            Ident::Cut(_) => None,
+        };
+        let names = self.exact_names(usize::MAX).and_then(|names| names.into_iter().map(whole).collect());
+        Wanted { dbs: self.dbs.clone(), names }
     }
 
     #[inline]

@@ -8,6 +8,7 @@ use procfs_core::{FromRead, ProcessCGroups};
 use crate::dataset::OpenOptions;
 use crate::index::values::ValueCache;
 use crate::source::input::InputOptions;
+use crate::source::location::Location;
 use crate::store::save;
 use crate::sys::procfs;
 use crate::{aof, tree};
@@ -29,9 +30,11 @@ pub(crate) struct SavePoint {
     pub(crate) edits: u64,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub(crate) struct MountOptions {
     pub(crate) dump: PathBuf,
+    /// The copy to show, if `dump` is the URL of a server.
+    pub(crate) server_copy: Option<Location>,
     pub(crate) dir: PathBuf,
     pub(crate) foreground: bool,
     pub(crate) read_only: bool,
@@ -69,6 +72,7 @@ impl MountOptions {
     pub(crate) fn new(dump: PathBuf, dir: PathBuf) -> Self {
         Self {
             dump,
+            server_copy: None,
             dir,
             foreground: false,
             read_only: false,
@@ -101,6 +105,10 @@ impl MountOptions {
     /// The file that the mount saves to.
     pub(crate) fn target(&self) -> &Path {
         self.output.as_ref().unwrap_or(&self.dump)
+    }
+
+    pub(crate) fn location(&self) -> Location {
+        self.server_copy.clone().unwrap_or_else(|| Location::of(&self.dump))
     }
 
     pub(crate) fn open_options(&self) -> OpenOptions {

@@ -10,9 +10,8 @@ use super::options::MountOptions;
 use super::table;
 use crate::advice::Advice;
 use crate::aof::Commands;
-use crate::dataset::timeline;
 use crate::dataset::union::Union;
-use crate::dataset::{Backup, Dataset, WhyReadOnly};
+use crate::dataset::{Backup, Dataset, WhyReadOnly, timeline};
 use crate::failure::{Failure, Result};
 use crate::index::Blocked;
 use crate::output::access::FileAccess;
@@ -40,6 +39,8 @@ pub(crate) enum ReadOnly {
     BaseOfLog,
     #[error("it shows a folder of backups")]
     History,
+    #[error("it shows a copy of a server")]
+    Server,
     #[error("it was mounted read-only")]
     Requested,
     /// Something about the file or its directory would make a save fail, or do harm.
@@ -85,6 +86,9 @@ pub(crate) fn open(options: &mut MountOptions, progress: &mut dyn FnMut(f64)) ->
         destination: Err(why),
         removed_leftovers: Vec::new(),
     };
+    if options.server_copy.is_some() {
+        return Ok(read_only(ReadOnly::Server));
+    }
     let input = match base.dataset.editable() {
         Ok(input) => input,
         Err(why) => return Ok(read_only(ReadOnly::Dataset(why))),
@@ -125,7 +129,7 @@ fn open_folder(options: &mut MountOptions) -> crate::rdb::Result<OpenedDump> {
 /// Opens the dataset. `given` is the path as the user wrote it, for messages.
 fn open_dataset(options: &MountOptions, given: &Path, progress: &mut dyn FnMut(f64)) -> Result<Dataset> {
     let (failed, open_options) = (|error| Failure::reading(given, error), options.open_options());
-    let backup = Backup::find(&Location::of(&options.dump), &open_options).map_err(failed)?;
+    let backup = Backup::find(&options.location(), &open_options).map_err(failed)?;
     if let Some(misfit) = backup.misfit(&options.replay) {
         return Err(Failure::usage(format!("{}: {misfit}", given.display())));
     }
@@ -157,7 +161,10 @@ pub(super) fn index(dataset: Dataset, verifies: bool, progress: &mut dyn FnMut(f
 }
 
 fn resolve_dump(options: &mut MountOptions) -> Result<()> {
-    let (given, location) = (&options.dump, Location::of(&options.dump));
+    if options.server_copy.is_some() {
+        return Ok(());
+    }
+    let (given, location) = (&options.dump, options.location());
     if location.is(EntryKind::Pipe) {
         let why = format!("{} is not a regular file, which a mount needs", given.display());
         return Err(Failure::usage(why).advise("copy it to one first"));

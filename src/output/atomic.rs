@@ -85,6 +85,10 @@ impl<'d> Replacement<'d> {
         Sink::new(&mut *self.file, Compression::None, progress)
     }
 
+    pub(crate) fn temporary_path(&self) -> &Path {
+        self.temporary.path.as_ref().unwrap_or(&self.path)
+    }
+
     /// Returns the fingerprint of the bytes that [`Replacement::write`] wrote.
     pub(crate) fn fingerprint(&self) -> Option<Fingerprint> {
         self.fingerprint.clone()

@@ -87,19 +87,33 @@ pub(crate) const IN_OBJECT_STORE: &str = "lies on a view of an object store, whe
 
 pub(crate) struct RealDisk;
 
+const TEMPORARY_MARK: &[u8] = b".rdbfs-tmp-";
+
 fn temporary_prefix(path: &Path) -> OsString {
     let name = path.file_name().unwrap_or_default().as_bytes();
-    std::ffi::OsStr::from_bytes(&[b".", &name[..name.len().min(200)], b".rdbfs-tmp-"].concat()).into()
+    std::ffi::OsStr::from_bytes(&[b".", &name[..name.len().min(200)], TEMPORARY_MARK].concat()).into()
 }
 
 /// Removes the temporary files that dead processes left while saving to `path`, and returns their paths. A save that is
 /// still running holds a lock on its file.
 pub(crate) fn clear_leftovers(path: &Path) -> Vec<PathBuf> {
     let prefix = temporary_prefix(path);
+    clear_leftovers_named(directory_of(path), |name| name.starts_with(prefix.as_bytes()))
+}
+
+/// Like [`clear_leftovers`], for a folder in which each new dump has another name. It leaves the indexes of dumps that
+/// are still being written, which have no lock.
+pub(crate) fn clear_leftovers_in(folder: &Path) {
+    let is_temporary = |name: &[u8]| name.starts_with(b".") && memchr::memmem::find(name, TEMPORARY_MARK).is_some();
+    for dump in clear_leftovers_named(folder, |name| is_temporary(name) && !name.ends_with(b".rdbfs-index")) {
+        let _ = fs::remove_file(saved::place::beside(&dump));
+    }
+}
+
+fn clear_leftovers_named(directory: &Path, is_ours: impl Fn(&[u8]) -> bool) -> Vec<PathBuf> {
     let mut removed = Vec::new();
-    for entry in fs::read_dir(directory_of(path)).into_iter().flatten().flatten() {
-        let is_ours = entry.file_name().as_bytes().starts_with(prefix.as_bytes());
-        if !is_ours || !entry.file_type().is_ok_and(|kind| kind.is_file()) {
+    for entry in fs::read_dir(directory).into_iter().flatten().flatten() {
+        if !is_ours(entry.file_name().as_bytes()) || !entry.file_type().is_ok_and(|kind| kind.is_file()) {
             continue;
         }
         let leftover = entry.path();

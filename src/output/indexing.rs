@@ -5,12 +5,15 @@ use std::io;
 use std::path::Path;
 use std::sync::Arc;
 
+use tempfile::TempPath;
+
 use super::access::{ACL, FileAccess};
 use crate::index::saved::{IndexDraft, place};
 use crate::index::{Snapshot, blocking};
 use crate::rdb::Result;
 use crate::source::input::{Input, InputOptions};
 use crate::source::location::Location;
+use crate::sys::interrupt::Cleanup;
 
 /// Starts an index beside the dump. The finished index gets the same readers as the dump.
 pub(crate) fn draft_beside(path: &Path, input: &Input) -> io::Result<IndexDraft> {
@@ -46,5 +49,32 @@ pub(crate) fn start(path: &Path, goes_beside: bool) -> Result<Option<Arc<Snapsho
 pub(crate) fn run(path: &Path, goes_beside: bool) {
     if let Ok(Some(scan)) = start(path, goes_beside) {
         let _ = blocking(|| scan.ending());
+    }
+}
+
+/// The index of a dump that still has a temporary name. Dropping this removes it.
+pub(super) struct UnnamedIndex {
+    path: TempPath,
+    _on_signal: Cleanup,
+}
+
+impl UnnamedIndex {
+    /// Returns the index and the number of keys. It fails unless the dump is whole and has the right checksum.
+    pub(super) fn of(dump: &Path) -> Result<(Self, u64)> {
+        let doomed = place::beside(dump);
+        let index = Self {
+            path: TempPath::try_from_path(&doomed)?,
+            _on_signal: Cleanup::new(move || drop(std::fs::remove_file(doomed))),
+        };
+        let input = Input::open(&Location::of(dump), InputOptions::default())?;
+        let draft = draft_beside(dump, &input)?;
+        let snapshot = Snapshot::scan_into(input, draft)?;
+        blocking(|| snapshot.ending())?;
+        let found = snapshot.index();
+        found.why_unsaved.clone().map_or(Ok((index, found.key_count())), Err)
+    }
+
+    pub(super) fn put_beside(self, dump: &Path) -> io::Result<()> {
+        Ok(self.path.persist(place::beside(dump))?)
     }
 }

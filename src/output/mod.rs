@@ -6,6 +6,8 @@ pub mod disk;
 pub(crate) mod hazards;
 pub(crate) mod indexing;
 pub(crate) mod lock;
+pub(crate) mod new_directory;
 pub(crate) mod new_dumps;
 pub(crate) mod obstacle;
 pub mod sink;
+pub(crate) mod spool;

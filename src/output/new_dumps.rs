@@ -6,10 +6,11 @@ use std::path::{Path, PathBuf};
 use super::access::FileAccess;
 use super::atomic::{Replacement, sync_directory};
 use super::disk::{RealDisk, clear_leftovers};
-use super::indexing;
+use super::indexing::{self, UnnamedIndex};
 use super::lock::lock;
 use crate::advice::Advice;
-use crate::failure::{Failure, Result};
+use crate::dataset::side_by_side;
+use crate::failure::{Failure, Result, code_of};
 use crate::source::input::Input;
 use crate::sys::filesystem::allow_many_files;
 use crate::sys::interrupt;
@@ -26,6 +27,7 @@ struct NewDump {
     path: PathBuf,
     file: Replacement<'static>,
     access: FileAccess,
+    index: Option<UnnamedIndex>,
 }
 
 impl NewDumps {
@@ -43,7 +45,12 @@ impl NewDumps {
             new.locks.extend(lock_if_there(path)?);
             let access = FileAccess::for_output(inputs, path)?;
             clear_leftovers(path);
-            new.dumps.push(NewDump { path: path.clone(), file: Replacement::begin(&RealDisk, path)?, access });
+            new.dumps.push(NewDump {
+                path: path.clone(),
+                file: Replacement::begin(&RealDisk, path)?,
+                access,
+                index: None,
+            });
         }
         Ok(new)
     }
@@ -51,6 +58,17 @@ impl NewDumps {
     /// Returns the files to write to, in the order of their paths.
     pub(crate) fn files(&mut self) -> Vec<&mut Replacement<'static>> {
         self.dumps.iter_mut().map(|dump| &mut dump.file).collect()
+    }
+
+    /// Reads each file back, which verifies it, and writes its index. Returns the number of keys in all of them.
+    pub(crate) fn verify_and_index(&mut self) -> Result<u64> {
+        let index = |dump: &mut NewDump| {
+            let failed = |error| Failure::new(code_of(&error), format!("the new dump fails its check: {error}"));
+            let (index, keys) = UnnamedIndex::of(dump.file.temporary_path()).map_err(failed)?;
+            dump.index = Some(index);
+            Ok(keys)
+        };
+        side_by_side(&mut self.dumps, index).into_iter().sum()
     }
 
     /// Syncs the files and gives them their names. A dump that had an index beside it gets a new one.
@@ -63,14 +81,19 @@ impl NewDumps {
         if !self.may_replace {
             paths.iter().try_for_each(|path| check_is_free(path))?;
         }
-        let indexed: Vec<&PathBuf> = paths.iter().filter(|path| indexing::has_index_beside(path)).collect();
+        let lacks_index = |dump: &&NewDump| dump.index.is_none() && indexing::has_index_beside(&dump.path);
+        let indexed: Vec<PathBuf> = self.dumps.iter().filter(lacks_index).map(|dump| dump.path.clone()).collect();
+        let rename = |dump: NewDump| -> Result<()> {
+            dump.file.rename()?;
+            Ok(dump.index.map_or(Ok(()), |index| index.put_beside(&dump.path))?)
+        };
         // A signal must not leave old shards among new ones.
-        interrupt::deferred(|| self.dumps.into_iter().try_for_each(|dump| dump.file.rename().map(drop)))?;
+        interrupt::deferred(|| self.dumps.into_iter().try_for_each(rename))?;
         if let Some(path) = paths.first() {
             sync_directory(&RealDisk, path)?;
         }
         for path in indexed {
-            indexing::run(path, true);
+            indexing::run(&path, true);
         }
         Ok(())
     }

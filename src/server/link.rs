@@ -19,6 +19,8 @@ use crate::advice::Advice;
 const SLOWEST_VALUE: u64 = 4 << 20;
 const PAUSE_WHILE_BUSY: Duration = Duration::from_millis(50);
 
+pub(super) const SLOT_MOVED: &str = "a slot of it is moving or has moved; try again when the cluster is at rest";
+
 trait Stream: Read + Write + Send {}
 
 impl<S: Read + Write + Send> Stream for S {}
@@ -203,8 +205,15 @@ impl<'a> NodeConnection<'a> {
         self.accepted(reply)
     }
 
+    /// Like [`Self::receive`], but an error reply is returned as `Err`.
+    pub(super) fn receive_accepted(&mut self) -> Result<Reply, NodeError> {
+        let reply = self.receive()?;
+        self.accepted(reply)
+    }
+
     pub(super) fn accepted(&self, reply: Reply) -> Result<Reply, NodeError> {
         match reply.refusal() {
+            Some(("MOVED" | "ASK", _)) => Err(self.node_error(SLOT_MOVED)),
             Some((code, details)) => Err(self.node_error(format!("{code} {details}"))),
             None => Ok(reply),
         }

@@ -2,6 +2,7 @@
 
 pub(crate) mod access;
 pub(crate) mod address;
+pub(crate) mod copy;
 pub(crate) mod identity;
 pub(crate) mod link;
 pub(crate) mod memory;

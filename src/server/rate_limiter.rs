@@ -1,4 +1,4 @@
-//! Limiting how fast keys are sent.
+//! Limiting how fast keys are sent or read.
 
 use std::str::FromStr;
 use std::time::{Duration, Instant};
@@ -40,12 +40,12 @@ impl RateLimiter {
         Self { rate, due: Instant::now() }
     }
 
-    /// Counts one key, or one piece of a huge key. Returns how long to wait before sending it.
+    /// Counts some keys, or pieces of a huge key. Returns how long to wait before them.
     #[inline]
-    pub(crate) fn admit(&mut self, bytes: u64) -> Duration {
+    pub(crate) fn admit(&mut self, keys: u64, bytes: u64) -> Duration {
         let seconds = match self.rate {
             None => return Duration::ZERO,
-            Some(Rate::Keys(rate)) => 1.0 / rate as f64,
+            Some(Rate::Keys(rate)) => keys as f64 / rate as f64,
             Some(Rate::Bytes(rate)) => bytes as f64 / rate as f64,
         };
         let now = Instant::now();

@@ -68,6 +68,7 @@ impl Tls {
         let mut roots = RootCertStore::empty();
         roots
             .add_parsable_certificates(given.clone().unwrap_or_else(|| rustls_native_certs::load_native_certs().certs));
+        #[allow(deprecated, reason = "the other provider adds post-quantum ciphers, and minutes to the build")]
         let provider = Arc::new(rustls::crypto::ring::default_provider());
         let chains = WebPkiServerVerifier::builder_with_provider(roots.into(), provider.clone()).build().map_err(
             |_| match given {

@@ -1,5 +1,6 @@
 //! Which node has which slot.
 
+use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use super::access::{NodeError, ServerAccess};
@@ -23,16 +24,17 @@ pub(crate) struct Topology {
 
 impl Topology {
     pub(crate) fn of(seed: &mut Seed<'_>) -> Result<Self, NodeError> {
-        let is_cluster = seed.info.mode == Mode::Cluster;
-        let mut topology = Self {
-            is_cluster,
-            is_behind_sentinel: seed.is_behind_sentinel,
-            addresses: vec![seed.link.address.clone()],
-            owners: vec![(!is_cluster).then_some(0); SLOTS.into()],
-        };
-        if is_cluster {
-            topology.learn(&mut seed.link)?;
+        if seed.info.mode == Mode::Cluster {
+            return Self::of_cluster(&mut seed.link);
         }
+        let (addresses, owners) = (vec![seed.link.address.clone()], vec![Some(0); SLOTS.into()]);
+        Ok(Self { is_cluster: false, is_behind_sentinel: seed.is_behind_sentinel, addresses, owners })
+    }
+
+    pub(super) fn of_cluster(link: &mut NodeConnection<'_>) -> Result<Self, NodeError> {
+        let (addresses, owners) = (vec![link.address.clone()], vec![None; SLOTS.into()]);
+        let mut topology = Self { is_cluster: true, is_behind_sentinel: false, addresses, owners };
+        topology.learn(link)?;
         Ok(topology)
     }
 
@@ -60,6 +62,17 @@ impl Topology {
         primaries.sort_unstable();
         primaries.dedup();
         primaries
+    }
+
+    pub(crate) fn slots_of(&self, node: NodeId) -> Vec<RangeInclusive<u16>> {
+        let mut ranges: Vec<RangeInclusive<u16>> = Vec::new();
+        for slot in (0..SLOTS).filter(|slot| self.owner(*slot) == Some(node)) {
+            match ranges.last_mut() {
+                Some(last) if *last.end() + 1 == slot => *last = *last.start()..=slot,
+                _ => ranges.push(slot..=slot),
+            }
+        }
+        ranges
     }
 
     pub(crate) fn id_of(&mut self, address: Address) -> NodeId {

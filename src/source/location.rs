@@ -9,6 +9,7 @@ use super::blob::Blob;
 use super::local::LocalFiles;
 use super::standard_input::StandardInput;
 pub use super::storage::{Content, EntryKind, Stat, Storage};
+use crate::gaps::Gaps;
 use crate::sys::filesystem::directory_of;
 
 /// A path in some storage.
@@ -59,6 +60,11 @@ impl Location {
 
     pub(crate) fn stat(&self) -> io::Result<Stat> {
         self.storage.stat(&self.path)
+    }
+
+    /// See [`Storage::gaps`].
+    pub(crate) fn gaps(&self) -> Gaps {
+        self.storage.gaps()
     }
 
     pub(crate) fn is(&self, kind: EntryKind) -> bool {

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::blob::{Blob, Version};
+use crate::gaps::Gaps;
 
 /// A place that holds files and directories, such as the local filesystem.
 ///
@@ -28,6 +29,11 @@ pub trait Storage: Send + Sync {
     /// Returns a path that has no links in it, and that does not depend on the working directory.
     fn resolve(&self, path: &Path) -> io::Result<PathBuf> {
         Ok(path.into())
+    }
+
+    /// Returns what is known to be missing from all that it holds.
+    fn gaps(&self) -> Gaps {
+        Gaps::default()
     }
 }
 

@@ -1,8 +1,8 @@
 //! Paths, temporary files, and what the filesystem under a dump guarantees.
 
-use std::fs::File;
+use std::fs::{File, Permissions};
 use std::io::{self, Write};
-use std::os::unix::fs::MetadataExt;
+use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
@@ -61,7 +61,9 @@ pub(crate) fn keeps_change_times(file: &File) -> bool {
 /// An unnamed file that only this process can reach. `/var/tmp` is the default because `/tmp` is often memory.
 pub(crate) fn temporary_file() -> io::Result<File> {
     let in_dir = |dir: &Path| {
-        tempfile::tempfile_in(dir).map_err(|error| {
+        // What is made from the file may take its mode from it.
+        let private = |file: File| file.set_permissions(Permissions::from_mode(0o600)).map(|()| file);
+        tempfile::tempfile_in(dir).and_then(private).map_err(|error| {
             let why = format!("cannot make a temporary file in {} (set TMPDIR): {error}", dir.display());
             io::Error::new(error.kind(), why)
         })

@@ -7,6 +7,7 @@ mod first_releases;
 mod forms;
 mod grammar;
 mod libraries;
+mod live;
 mod memory;
 mod replaying;
 mod restoring;

@@ -50,7 +50,8 @@ pub(crate) fn run(
         failure
     };
     nightly.check_input(path)?;
-    let found = input::find(path, &options).map_err(unchecked)?;
+    let found = input::locate(path, &dump.reading.server, || selector.wanted());
+    let found = found.and_then(|location| input::find(&location, &options)).map_err(unchecked)?;
     input::check_fit(path, &found, &options.replay)?;
     let watch = InputProgress::new("reading", found.dumps().iter().map(|dump| dump.input.clone()).collect());
     let checked =

@@ -21,6 +21,8 @@ use crate::dataset::{Backup, Dataset, OpenOptions};
 use crate::failure::{Failure, Result, code, input_name};
 use crate::gaps::About;
 use crate::rdb::Fault;
+use crate::server::access::is_server_url;
+use crate::server::copy::Wanted;
 
 #[derive(Clone, Copy, ValueEnum)]
 pub(crate) enum OnClash {
@@ -78,7 +80,9 @@ pub(crate) fn sources(
     refusal: Option<Failure>,
 ) -> Result<Vec<ConvertSource>> {
     let open_options = OpenOptions { takes_copies: options.clash != ClashRule::Refuse, ..reading.options() };
-    let backups = paths.iter().map(|path| input::find(path, &open_options)).collect::<Result<Vec<Backup>>>()?;
+    let wanted = || if options.drop { Wanted::default() } else { options.selector.wanted() };
+    let find = |path: &PathBuf| input::find(&input::locate(path, &reading.server, wanted)?, &open_options);
+    let backups = paths.iter().map(find).collect::<Result<Vec<Backup>>>()?;
     let with_logs = backups.iter().filter(|backup| !backup.logs().is_empty()).count();
     if with_logs > 1 && open_options.replay.has_numbers() {
         return Err(Failure::usage(Misfit::SeveralLogs.to_string()));
@@ -91,7 +95,7 @@ pub(crate) fn sources(
                 aof::ReplayOptions { salvages: reading.replay.salvage && !salvages, ..reading.replay.options() };
             input::check_fit(path, backup, &replay)?;
         }
-        if salvages && !has_logs {
+        if salvages && !has_logs && !is_server_url(path) {
             let mut is_damaged = Vec::new();
             for dump in backup.dumps() {
                 let source = source_of_file(&dump, true, options)?;
@@ -103,7 +107,7 @@ pub(crate) fn sources(
                 missing.map_err(|error| Failure::reading(path, error))?.with(()),
                 refusal.clone(),
             )?;
-        } else if let Some(file) = backup.single_file() {
+        } else if let Some(file) = backup.single_file().filter(|_| !is_server_url(path)) {
             sources.push(source_of_file(&file, false, options)?);
         } else {
             let contents = SourceContents::Dataset(input::load(path, backup, &open_options)?);

@@ -8,8 +8,10 @@ use clap::Args;
 
 use super::editor::{self, EditOutcome};
 use super::mounted::{await_saves_for, command, connect};
+use crate::advice::Advice;
+use crate::cli::access::ServerArguments;
 use crate::cli::conclude::before_writing;
-use crate::cli::input::ReplayArguments;
+use crate::cli::input::{ReplayArguments, path_or_url};
 use crate::cli::selectors::db_number;
 use crate::cli::terminal::{say, tell};
 use crate::codec;
@@ -19,6 +21,7 @@ use crate::mount::offline::Offline;
 use crate::mount::options::MountOptions;
 use crate::mount::table;
 use crate::rdb::{self, Source};
+use crate::server::access::is_server_url;
 use crate::text::json_parser::{self, JsonParser};
 use crate::text::names;
 use crate::tree::{EditRequest, Editable};
@@ -26,7 +29,7 @@ use crate::tree::{EditRequest, Editable};
 #[derive(Args)]
 pub(crate) struct Arguments {
     /// A key or an element in a mount; or a dump, which is saved at once
-    #[arg(value_name = "PATH|DUMP")]
+    #[arg(value_name = "PATH|DUMP", value_parser = path_or_url())]
     pub(crate) path: PathBuf,
     /// A key's name; or, without --db, a path such as db0/user:1/name
     pub(crate) key: Option<OsString>,
@@ -49,6 +52,8 @@ pub(crate) struct Arguments {
     pub(crate) force: bool,
     #[command(flatten)]
     pub(crate) replay: ReplayArguments,
+    #[command(flatten)]
+    server: ServerArguments,
 }
 
 pub(crate) fn run(arguments: &Arguments) -> Result<()> {
@@ -82,7 +87,10 @@ fn in_dump(arguments: &Arguments, key: &[u8]) -> Result<()> {
     options.replay = arguments.replay.options();
     options.check()?;
     await_saves_for(&options);
-    super::convert::save_log_first(&mut options)?;
+    if is_server_url(&options.dump) && options.output.is_none() {
+        return Err(Failure::usage("edit never writes to a server").advise(Advice::SaveElsewhere));
+    }
+    super::convert::prepare_input(&mut options, &arguments.server)?;
     let mut dump = Offline::open(options)?;
     before_writing(dump.gaps()?.with(()), Some(Failure::refused("nothing was edited, as the input is incomplete")))?;
     let mut parts = path_of_key(&dump, key, arguments.db)?;

@@ -55,7 +55,7 @@ pub(crate) fn run(arguments: &Arguments) -> Result<()> {
         return Err(Failure::usage(why).advise("`rdbfs convert --to` writes for another server"));
     }
     let has_names = !matches!(form, export::ExportTarget::Resp(_));
-    let dataset = open(&dump.path, &dump.reading)?;
+    let dataset = open(&dump.path, &dump.reading, &selector)?;
     let exported =
         printing(&dump.path, &dataset, &selector, has_names, |out| export::run(&dataset, &selector, form, out))?;
     conclude(exported, |exported, _| end_export(&exported, &selector))

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use clap::Args;
 
 use crate::cli::conclude::conclude;
-use crate::cli::input::{ReadArguments, open};
+use crate::cli::input::{ReadArguments, open, path_or_url};
 use crate::cli::reading::printing;
 use crate::cli::selectors::SelectArguments;
 use crate::cli::terminal::tell;
@@ -19,8 +19,8 @@ use crate::text::time;
 
 #[derive(Args)]
 pub(crate) struct Arguments {
-    /// An RDB file, plain or compressed; a directory of shards; an AOF; or - for standard input
-    #[arg(value_name = "DUMP")]
+    /// An RDB file, plain or compressed; a directory of shards; an AOF; a server's URL; or - for standard input
+    #[arg(value_name = "DUMP", value_parser = path_or_url())]
     pub(crate) path: PathBuf,
     /// A key's name, in the first db that has it; or, without --db, a path such as db0/user:1/name
     #[arg(value_name = "KEY", required_unless_present = "key")]
@@ -86,7 +86,7 @@ pub(crate) fn run(get: &Arguments) -> Result<()> {
         return Err(Failure::usage("--json and --dump print a whole key, not one element"));
     }
     let selector = Selector { named, ..get.select.selector(&[&get.path])? };
-    let dataset = open(&get.path, &get.reading)?;
+    let dataset = open(&get.path, &get.reading, &selector)?;
     let outcome = printing(&get.path, &dataset, &selector, form != GetFormat::Dump, |out| {
         get::get(&dataset, &selector, element.as_deref(), form, out)
     })?;

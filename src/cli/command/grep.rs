@@ -56,7 +56,7 @@ pub(crate) fn run(mut grep: Arguments) -> Result<()> {
     let matcher = grep::Matcher { pattern, decodes: !grep.no_decode, matches_opaque: grep.match_opaque };
     let search = grep::Grep { matcher, keys_only: grep.keys };
     let (path, selector) = (&grep.dump.path, grep.dump.selector()?);
-    let dataset = open(path, &grep.dump.reading)?;
+    let dataset = open(path, &grep.dump.reading, &selector)?;
     let matches = printing(path, &dataset, &selector, true, |out| search.run(&dataset, &selector, out))?;
     conclude(matches, |matches, _| {
         warn_of_all(&matches.hidden);

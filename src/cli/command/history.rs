@@ -9,7 +9,7 @@ use serde_json::json;
 use super::get::key_and_element;
 use super::mounted::await_saves;
 use crate::cli::conclude::conclude;
-use crate::cli::input::ReadArguments;
+use crate::cli::input::{ReadArguments, path_or_url, refuse_server};
 use crate::cli::reading::{hint_at_patterns, print};
 use crate::cli::selectors::SelectArguments;
 use crate::cli::terminal::{Bar, stdout, warn_of_all};
@@ -27,7 +27,7 @@ use crate::text::time::format_seconds;
 #[derive(Args)]
 pub(crate) struct Arguments {
     /// A folder in which each entry is one backup: a dump, a directory of shards or an AOF
-    #[arg(value_name = "DIR")]
+    #[arg(value_name = "DIR", value_parser = path_or_url())]
     folder: PathBuf,
     /// A key's name, in any db; or, without --db, a path such as db0/user:1/name
     #[arg(value_name = "KEY")]
@@ -59,6 +59,7 @@ pub(super) fn open_timeline(folder: &Path, reading: &ReadArguments) -> Result<(V
         return Err(Failure::usage("--before, --skip and --salvage are for one AOF, and not for a folder of backups"));
     }
     options.opening.indexes_any_size = true;
+    refuse_server(folder)?;
     let backups = timeline::list(&Location::of(folder), &options).map_err(|error| Failure::reading(folder, error))?;
     for backup in &backups {
         await_saves(backup.path());
@@ -86,9 +87,8 @@ pub(crate) fn run(arguments: &Arguments) -> Result<()> {
         decodes: arguments.decode,
         shows_values: arguments.values,
         is_json: arguments.json,
-        stat: None,
         element: element.as_deref(),
-        stamp: None,
+        ..DiffOptions::default()
     };
     let changes = history::changes(&timeline, (&options, progress), &selector, form, &mut stdout(true)?);
     drop(bar);

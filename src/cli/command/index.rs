@@ -15,7 +15,7 @@ use crate::text::scalar::{counted, size_text};
 
 pub(crate) fn run(path: &Path, allow_newer: bool) -> Result<()> {
     let options = ReadArguments { allow_newer, no_index: true, ..ReadArguments::default() }.options();
-    let backup = input::find(path, &options)?;
+    let backup = input::find_stored(path, &options)?;
     conclude::warn_of(backup.gaps());
     if backup.dumps().is_empty() {
         return Err(Failure::usage("an AOF has an index only for a dump that is its base, and this one has none"));

@@ -9,7 +9,7 @@ use clap::Args;
 
 use crate::aof::{self, Commands};
 use crate::cli::conclude::conclude;
-use crate::cli::input::{self, ReadArguments};
+use crate::cli::input::{self, ReadArguments, path_or_url};
 use crate::cli::reading::hint_at_patterns;
 use crate::cli::selectors::db_number;
 use crate::cli::terminal::{stdout, tell};
@@ -20,7 +20,7 @@ use crate::failure::{Failure, Result, code, input_name};
 #[derive(Args)]
 pub(crate) struct Arguments {
     /// An AOF directory, its manifest, or one file; or - for standard input
-    #[arg(value_name = "AOF")]
+    #[arg(value_name = "AOF", value_parser = path_or_url())]
     path: PathBuf,
     /// Only the history of keys that match this pattern, as in KEYS, with flushes and swaps; may be repeated
     #[arg(long, value_name = "GLOB", allow_hyphen_values = true)]
@@ -52,7 +52,7 @@ pub(crate) fn run(arguments: &Arguments) -> Result<()> {
     let path = &arguments.path;
     let mut options = ReadArguments { allow_newer: arguments.allow_newer, ..ReadArguments::default() }.options();
     options.replay = aof::ReplayOptions { commands: Commands::Always, salvages: arguments.salvage, ..options.replay };
-    let backup = input::find(path, &options)?;
+    let backup = input::find_stored(path, &options)?;
     let log = match backup.logs()[..] {
         [log] if backup.has_one_server() => log,
         [] => {

@@ -8,7 +8,7 @@ use crate::failure::Result;
 
 pub(crate) fn run(dump: &DumpArguments, long: bool) -> Result<()> {
     let selector = dump.selector()?;
-    let dataset = open(&dump.path, &dump.reading)?;
+    let dataset = open(&dump.path, &dump.reading, &selector)?;
     let count = printing(&dump.path, &dataset, &selector, true, |out| ls::run(&dataset, &selector, long, out))?;
     conclude(count, |count, _| matched(count > 0 || selector.is_everything()))
 }

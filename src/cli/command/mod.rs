@@ -1,5 +1,6 @@
 //! A file for each command, with its arguments and what it prints. The work itself is in `commands/` and `mount/`.
 
+pub(crate) mod backup;
 pub(crate) mod check;
 pub(crate) mod conversion;
 pub(crate) mod convert;

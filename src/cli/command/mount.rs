@@ -4,9 +4,10 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::convert::{Encoding, save_log_first};
+use super::convert::{Encoding, prepare_input};
 use super::mounted::await_saves_for;
-use crate::cli::input::ReplayArguments;
+use crate::cli::access::ServerArguments;
+use crate::cli::input::{ReplayArguments, path_or_url};
 use crate::cli::mount_options::parse_save_points;
 use crate::cli::terminal::Bar;
 use crate::failure::{Failure, Result};
@@ -15,7 +16,8 @@ use crate::mount::options::MountOptions;
 
 #[derive(Args)]
 pub(crate) struct Arguments {
-    /// An RDB file, plain or compressed with gzip or zstd; a directory of shards; or an AOF
+    /// An RDB file, plain or compressed with gzip or zstd; a directory of shards; an AOF; or a server's URL
+    #[arg(value_parser = path_or_url())]
     dump: PathBuf,
     /// The mount point; made if it is missing
     dir: PathBuf,
@@ -56,6 +58,8 @@ pub(crate) struct Arguments {
     log: Option<PathBuf>,
     #[command(flatten)]
     replay: ReplayArguments,
+    #[command(flatten)]
+    pub(crate) server: ServerArguments,
 }
 
 impl Arguments {
@@ -85,14 +89,14 @@ impl Arguments {
     }
 }
 
-pub(crate) fn run(options: MountOptions) -> Result<()> {
+pub(crate) fn run(options: MountOptions, server: &ServerArguments) -> Result<()> {
     options.check()?;
     // A history mount reads no backup yet, and notices when one is replaced.
     if !options.history {
         await_saves_for(&options);
     }
     let mut bar = Bar::new("verifying");
-    daemon::mount(options, save_log_first, &mut |progress| match progress {
+    daemon::mount(options, &|options| prepare_input(options, server), &mut |progress| match progress {
         Some(fraction) => bar.set(fraction),
         None => bar.clear(),
     })

@@ -7,12 +7,14 @@ use strum::IntoStaticStr;
 
 use super::history::open_timeline;
 use crate::cli::conclude::before_writing;
-use crate::cli::input::{self, DumpArguments};
+use crate::cli::input::{self, DumpArguments, path_or_url};
 use crate::cli::terminal::{InputProgress, tell};
 use crate::commands::report::shrinkage::{self, Amounts, Shrinkage};
 use crate::dataset::Backup;
 use crate::dataset::select::Selector;
 use crate::failure::{Failure, Result, input_name};
+use crate::server::access::is_server_url;
+use crate::source::location::{EntryKind, Location};
 use crate::sys::filesystem::directory_of;
 use crate::text::time;
 
@@ -22,7 +24,7 @@ pub(crate) struct NightlyArguments {
     #[arg(long, value_name = "TIME", value_parser = age)]
     max_age: Option<i64>,
     /// Exit with 1 if it has much less data than this backup; the folder that holds DUMP means the one before it
-    #[arg(long, value_name = "OLD")]
+    #[arg(long, value_name = "OLD", value_parser = path_or_url())]
     against: Option<PathBuf>,
     /// How much the total, and each large prefix, may have shrunk
     #[arg(long, value_name = "PERCENT", default_value = "20%", requires = "against", value_parser = share)]
@@ -80,10 +82,11 @@ impl NightlyArguments {
         }
         let Some(given) = &self.against else { return Ok(suspicions) };
         let mut doubt = None;
-        for old in earlier_backups(given, dump)? {
-            match measure(&old, dump, selector) {
+        for old in earlier_backups(given, dump, backup)? {
+            let location = input::locate(&old, &dump.reading.server, || selector.wanted());
+            match location.and_then(|location| measure(&location, dump, selector)) {
                 Ok(before) => {
-                    let shrunk = shrinkage::find(&before, &measure(&dump.path, dump, selector)?, self.max_shrink);
+                    let shrunk = shrinkage::find(&before, &measure(&backup.location, dump, selector)?, self.max_shrink);
                     suspicions.extend(shrunk.into_iter().map(|shrinkage| Suspicion::Shrunk(shrinkage, old.clone())));
                     return Ok(suspicions);
                 }
@@ -102,23 +105,32 @@ impl NightlyArguments {
 }
 
 /// Returns the backups to compare with, the latest first. There are several if `given` is a folder that holds the dump.
-fn earlier_backups(given: &Path, dump: &DumpArguments) -> Result<Vec<PathBuf>> {
-    let real = |path: &Path| path.canonicalize().map_err(|error| Failure::reading(path, error.into()));
-    let (folder, own) = (real(given)?, real(&dump.path)?);
-    if !real(directory_of(&dump.path))?.starts_with(&folder) && !directory_of(&own).starts_with(&folder) {
+fn earlier_backups(given: &Path, dump: &DumpArguments, backup: &Backup) -> Result<Vec<PathBuf>> {
+    let real = |location: &Location| match location.resolved() {
+        Ok(resolved) => Ok(resolved.path),
+        Err(error) => Err(Failure::reading(&location.path, error.into())),
+    };
+    let (old, own) = (Location::of(given), &backup.location);
+    let is_in_folder = match (is_server_url(given), is_server_url(&dump.path)) {
+        (true, _) => false,
+        // A server is newer than every backup in a folder, but a directory with a `nodes.json` is one backup.
+        (_, true) => old.is(EntryKind::Directory) && !old.join("nodes.json").is(EntryKind::File),
+        _ => real(&own.directory())?.starts_with(real(&old)?) || directory_of(&real(own)?).starts_with(real(&old)?),
+    };
+    if !is_in_folder {
         return Ok(vec![given.into()]);
     }
-    let (timeline, options) = open_timeline(given, &dump.reading)?;
+    let (timeline, _) = open_timeline(given, &dump.reading)?;
     // A backup of the same second is a copy of this one, or a link to it.
-    let own_time = input::find(&dump.path, &options)?.times().max().unwrap_or(i64::MAX);
+    let own_time = backup.times().max().unwrap_or(i64::MAX);
     let earlier = timeline.iter().rev().filter(|backup| backup.time < own_time && backup.missing_shard.is_none());
     Ok(earlier.map(|backup| backup.path().to_path_buf()).collect())
 }
 
-fn measure(path: &Path, dump: &DumpArguments, selector: &Selector) -> Result<Amounts> {
-    let options = dump.reading.options();
+fn measure(location: &Location, dump: &DumpArguments, selector: &Selector) -> Result<Amounts> {
+    let (path, options) = (&*location.path, dump.reading.options());
     let dataset =
-        input::find(path, &options)?.load(&options, &mut |_| {}).map_err(|error| Failure::reading(path, error))?;
+        input::find(location, &options)?.load(&options, &mut |_| {}).map_err(|error| Failure::reading(path, error))?;
     let watch = InputProgress::new("measuring", dataset.inputs());
     let amounts = shrinkage::measure(&dataset, selector).map_err(|error| Failure::reading(path, error))?;
     drop(watch);

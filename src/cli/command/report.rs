@@ -10,17 +10,13 @@ use super::diff::open_pair;
 use super::history::open_timeline;
 use crate::cli::conclude::conclude;
 use crate::cli::estimate::Estimate;
-use crate::cli::input::DumpArguments;
-use crate::cli::reading::hint_at_patterns;
-use crate::cli::reading::{print, reading};
-use crate::cli::terminal::tell;
-use crate::cli::terminal::{Bar, InputProgress};
+use crate::cli::input::{DumpArguments, path_or_url};
+use crate::cli::reading::{hint_at_patterns, print, reading};
+use crate::cli::terminal::{Bar, InputProgress, tell};
 use crate::commands::report::table::ReportTable;
-use crate::commands::report::{self, folded, html, ncdu, table};
-use crate::commands::report::{growth, trend};
+use crate::commands::report::{self, folded, growth, html, ncdu, table, trend};
 use crate::dataset::select::Selector;
-use crate::failure::Failure;
-use crate::failure::Result;
+use crate::failure::{Failure, Result};
 use crate::footprint::Measure;
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
@@ -59,7 +55,7 @@ pub(crate) struct Arguments {
     #[arg(long)]
     pub(crate) element_names: bool,
     /// Rank prefixes and keys by how much they have changed since this older backup
-    #[arg(long, value_name = "OLD")]
+    #[arg(long, value_name = "OLD", value_parser = path_or_url())]
     since: Option<PathBuf>,
     /// Take DUMP for a folder of backups, and show each prefix over time
     #[arg(long, conflicts_with = "since")]
@@ -104,7 +100,7 @@ fn since(old: &Path, arguments: &Arguments, selector: &Selector, options: &repor
     if paths == [Path::new("-"); 2] {
         return Err(Failure::usage("only one of the two dumps can be standard input"));
     }
-    let [old, new] = open_pair(paths, &arguments.dump.reading)?;
+    let [old, new] = open_pair(paths, &arguments.dump.reading, selector)?;
     let watch = InputProgress::new("reading", [old.inputs(), new.inputs()].concat());
     let growth = growth::build([&old, &new], paths, selector, options);
     drop(watch);

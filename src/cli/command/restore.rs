@@ -8,7 +8,7 @@ use clap::Args;
 use nix::sys::signal::SigSet;
 
 use super::conversion::{self, RenameArguments};
-use crate::cli::input::ReadArguments;
+use crate::cli::input::{ReadArguments, path_or_url};
 use crate::cli::selectors::SelectArguments;
 use crate::cli::terminal::{InputProgress, show, stdout, tell, warn_of_all};
 use crate::commands::convert::{self, ConvertError, ConvertOptions, ConvertPlan, ConvertSource, LiveServer};
@@ -24,8 +24,8 @@ use crate::text::scalar::counted;
 
 #[derive(Args)]
 pub(crate) struct Arguments {
-    /// An RDB or JSONL file, plain or compressed; a directory of shards; an AOF; or - for standard input
-    #[arg(value_name = "DUMP")]
+    /// An RDB or JSONL file, plain or compressed; a directory of shards; an AOF; a server's URL; or - for standard input
+    #[arg(value_name = "DUMP", value_parser = path_or_url())]
     pub(crate) path: PathBuf,
     /// redis://HOST[:PORT], rediss://HOST[:PORT] for TLS, or unix:///PATH; of a cluster, any node
     pub(crate) url: String,

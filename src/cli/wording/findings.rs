@@ -105,6 +105,7 @@ impl fmt::Display for DiffWarning {
             Self::Undecoded { why } => write!(f, "compared as stored, as {why}"),
             Self::PartlyUndecoded { why } => write!(f, "compared as stored, as a part cannot be decoded: {why}"),
             Self::PrefixesCut { depth } => write!(f, "there are so many prefixes that they are cut to --depth {depth}"),
+            Self::TooManyToRecheck => f.write_str("so many keys differ that they were not fetched a second time"),
         }
     }
 }

@@ -84,6 +84,10 @@ impl fmt::Display for Gap {
                 write!(f, "rdbfs cannot replay {command}, so a module's own data, such as a search index, may be wrong")
             }
             Self::UnknownLibraries { command, why } => write!(f, "the function libraries may be wrong, as {command} {why}"),
+            Self::WithheldLibraries(refusal) => write!(
+                f,
+                "the server has function libraries, and does not give them ({refusal}); allow FUNCTION DUMP for this user"
+            ),
             Self::DroppedCommands { file, bytes } => {
                 write!(f, "{}", Note::CutCommand { file: file.clone(), bytes: bytes.clone() })?;
                 f.write_str("; but they seem to hold more commands, which --salvage reads")
@@ -121,6 +125,8 @@ impl fmt::Display for Note {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Excused(gap) => gap.fmt(f),
+            Self::OfCopy(warning, keys) if keys.first.is_empty() => warning.fmt(f),
+            Self::OfCopy(warning, keys) => warning.fmt(f).and_then(|()| write_examples(f, keys)),
             Self::NewerFormat(format) => write!(
                 f,
                 "{format} is newer than this rdbfs, and is read as {}; a record whose meaning has changed would be misread",

@@ -5,5 +5,6 @@ pub(crate) mod advice;
 pub(crate) mod convert;
 pub(crate) mod findings;
 pub(crate) mod gaps;
+mod live;
 pub(crate) mod restore;
 mod suspicions;

@@ -74,6 +74,8 @@ pub(crate) struct Difference<'a> {
     pub(crate) bodies: [Option<ShownValue<'a>>; 2],
     /// The old and the new expiry of a changed field, if they differ.
     pub(crate) expiries: Option<[Option<i64>; 2]>,
+    /// Whether a key or a field has the same value, and only another expiry.
+    pub(crate) is_of_expiry: bool,
     /// The time at which something that is removed was due to expire.
     due: Option<i64>,
 }
@@ -100,7 +102,8 @@ impl ChangeKind {
 
 impl<'a> Difference<'a> {
     pub(crate) fn new(change: ChangeKind, subject: Subject<'a>, aspect: Aspect) -> Self {
-        Self { change, subject, aspect, bodies: [None, None], expiries: None, due: None }
+        let is_of_expiry = matches!(aspect, Aspect::Expiry(_));
+        Self { change, subject, aspect, bodies: [None, None], expiries: None, is_of_expiry, due: None }
     }
 
     /// Something that only one of the dumps has, and that `expires` there.

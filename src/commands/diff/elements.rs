@@ -16,6 +16,9 @@ struct CollectionHashes {
     extra: Extra,
 }
 
+/// For each changed field, by the hash of its name: the hash of its new value, and its new expiry.
+type NewExpiries = HashMap<u64, (u64, Option<i64>)>;
+
 /// What has become of an element in the other dump.
 enum Fate {
     Same,
@@ -97,10 +100,23 @@ impl KeyDiffer<'_> {
             _ => Pairing::ByName([&old.elements, &new.elements]),
         };
         let changed = self.in_second(|diff| diff.changed_elements(theirs, &pairing))?;
+        let may_expire = matches!(ours.kind(), Kind::Hash | Kind::Set);
+        let mut expiries = NewExpiries::new();
+        if may_expire && (self.options.ttl_tolerance > 0 || self.options.stat.is_some()) {
+            expiries = self.in_second(|diff| diff.new_expiries(theirs, &pairing))?;
+        }
         ours.each(&mut |element| match pairing.fate(self, Side::First, element)? {
             Fate::Same => Ok(()),
             Fate::Absent => self.one_sided_element(ChangeKind::Removed, key, element),
-            Fate::Changed(which) => self.changed_element(key, element, which, changed.get(&which)),
+            Fate::Changed(which) => match expiries.get(&which) {
+                Some(&(value, expires)) if value == self.hash_without_expiry(element)? => {
+                    if self.are_expiries_same(element.expires, expires) {
+                        return Ok(());
+                    }
+                    self.changed_element(key, element, which, changed.get(&which), true)
+                }
+                _ => self.changed_element(key, element, which, changed.get(&which), false),
+            },
         })?;
         self.in_second(|diff| {
             theirs.each(&mut |element| match pairing.fate(diff, Side::Second, element)? {
@@ -138,11 +154,29 @@ impl KeyDiffer<'_> {
         Ok(changed)
     }
 
+    fn hash_without_expiry(&self, element: &Element<'_>) -> Result<u64> {
+        Ok(self.hashing.element(&Element { expires: None, ..element.clone() })?.content)
+    }
+
+    fn new_expiries(&self, new: &mut dyn Elements, pairing: &Pairing<'_>) -> Result<NewExpiries> {
+        let mut expiries = NewExpiries::new();
+        new.each(&mut |element| {
+            if let Fate::Changed(which) = pairing.fate(self, Side::Second, element)? {
+                expiries.insert(which, (self.hash_without_expiry(element)?, element.expires));
+            }
+            Ok(())
+        })?;
+        Ok(expiries)
+    }
+
     fn body_of<'b>(&self, element: &Element<'_>) -> Result<Option<ShownValue<'b>>> {
         self.options.shows_values.then(|| ShownValue::of_element(element, self.options.decodes)).transpose()
     }
 
     fn one_sided_element(&mut self, change: ChangeKind, key: KeyName<'_>, element: &Element<'_>) -> Result<()> {
+        if self.is_about_to_expire(element.expires) {
+            return Ok(());
+        }
         if self.options.decodes && self.options.shows_values {
             self.warn_if_undecoded(Subject::Element(key, &element.name), [DecodedView::of_element(element)])?;
         }
@@ -156,11 +190,13 @@ impl KeyDiffer<'_> {
         old: &Element<'_>,
         which: u64,
         new: Option<&Element<'_>>,
+        is_of_expiry: bool,
     ) -> Result<()> {
         let subject = Subject::Element(key, &old.name);
         let has_moved = matches!(old.name, Name::Position(_)) && index_of(old) != which;
         let aspect = if has_moved { Aspect::ValueAtIndex([index_of(old), which]) } else { Aspect::Value };
         let mut difference = Difference::new(ChangeKind::Changed, subject, aspect);
+        difference.is_of_expiry = is_of_expiry;
         if let Some(new) = new {
             if self.options.decodes {
                 self.warn_if_undecoded(

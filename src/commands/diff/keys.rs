@@ -15,6 +15,10 @@ use crate::rdb::keydb::MemberExpiries;
 use crate::rdb::{Data, Fault, Format, KeyHead, Result, ValueReader, vector_set};
 use crate::tally::Tally;
 
+/// The names of at most this many differing keys are held for a second look.
+pub(super) const MOST_SUSPECTS: usize = 2_000_000;
+
+#[derive(Default)]
 pub(crate) struct DiffOptions<'a> {
     /// Whether values are compared and shown by what they decode to.
     pub(crate) decodes: bool,
@@ -26,6 +30,10 @@ pub(crate) struct DiffOptions<'a> {
     pub(crate) element: Option<&'a [u8]>,
     /// This is set if the second dump is a backup in a timeline.
     pub(crate) stamp: Option<Stamp<'a>>,
+    /// Two expiries count as the same if they are at most this many milliseconds apart.
+    pub(crate) ttl_tolerance: u64,
+    /// Whether the names of the keys that differ are returned, and nothing is written.
+    pub(crate) only_collects: bool,
 }
 
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
@@ -36,6 +44,7 @@ pub(crate) enum DiffWarning {
     Undecoded { why: String },
     PartlyUndecoded { why: String },
     PrefixesCut { depth: usize },
+    TooManyToRecheck,
 }
 
 #[derive(Default)]
@@ -43,6 +52,7 @@ pub(crate) struct DiffTotals {
     pub(crate) differences: u64,
     pub(crate) warnings: Tally<DiffWarning>,
     pub(crate) stat: PrefixStats,
+    pub(crate) suspects: Vec<(u32, Vec<u8>)>,
     /// The keys of the second dump whose names are also in the first.
     pub(crate) matched: Vec<Ordinal>,
     /// The dump that is being read, and to which an error would be attributed.
@@ -81,12 +91,32 @@ impl KeyDiffer<'_> {
             difference = Difference::new(ChangeKind::Changed, Subject::Key(key), Aspect::Value);
         }
         self.found.differences += 1;
+        if self.options.only_collects {
+            let suspects = &mut self.found.suspects;
+            if let Some(KeyName { db, name }) = difference.subject.key()
+                && suspects.len() < MOST_SUSPECTS
+                && suspects.last().is_none_or(|last| (last.0, &last.1[..]) != (db, name))
+            {
+                suspects.push((db, name.to_vec()));
+            }
+            return Ok(());
+        }
         if let Some(splitter) = &self.options.stat {
             self.found.stat.count(&difference, splitter);
             return Ok(());
         }
         let write = if self.options.is_json { records::write } else { lines::write };
         write(self.out, difference, (self.options.stamp, self.options.decodes), &mut self.found.reading)
+    }
+
+    pub(super) fn are_expiries_same(&self, old: Option<i64>, new: Option<i64>) -> bool {
+        old == new || old.zip(new).is_some_and(|(old, new)| old.abs_diff(new) <= self.options.ttl_tolerance)
+    }
+
+    /// Whether something that only one side has may be hidden on the other, because it has expired a little earlier there.
+    pub(super) fn is_about_to_expire(&self, expires: Option<i64>) -> bool {
+        let Expiries::HideUpTo(now) = self.fields else { return false };
+        self.options.ttl_tolerance > 0 && self.are_expiries_same(expires, Some(now))
     }
 
     pub(crate) fn in_second<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
@@ -108,6 +138,9 @@ impl KeyDiffer<'_> {
             let found = self.element_in(wanted, value)?;
             let sides = if change == ChangeKind::Removed { [found, None] } else { [None, found] };
             return self.one_element(head, wanted, sides);
+        }
+        if self.is_about_to_expire(head.meta.expires) {
+            return Ok(());
         }
         let format = self.formats[self.found.reading as usize];
         let expires = if self.options.stamp.is_some() { Lifetime::of(&head.meta, value, format)?.end } else { None };
@@ -139,7 +172,7 @@ impl KeyDiffer<'_> {
         }
         let key = KeyName { db: head.db, name: &head.name };
         let changed = |aspect: Aspect| Difference::new(ChangeKind::Changed, Subject::Key(key), aspect);
-        if head.meta.expires != other.meta.expires {
+        if !self.are_expiries_same(head.meta.expires, other.meta.expires) {
             self.note(changed(Aspect::Expiry([head.meta.expires, other.meta.expires])))?;
         }
         if head.meta.key_meta != other.meta.key_meta {

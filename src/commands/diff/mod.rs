@@ -10,6 +10,7 @@ mod hashing;
 mod keys;
 mod lines;
 mod one_element;
+pub(crate) mod recheck;
 mod records;
 mod sieve;
 mod stat;
@@ -38,7 +39,7 @@ use difference::{Aspect, ChangeKind, Difference, ShownValue, Subject};
 pub(crate) use difference::{Side, Stamp};
 pub(super) use hashing::Hashing;
 pub(crate) use keys::{DiffOptions, DiffWarning};
-use keys::{DiffTotals, KeyDiffer};
+use keys::{DiffTotals, KeyDiffer, MOST_SUSPECTS};
 use sieve::Sieve;
 
 /// An error, and the dump that was being read.
@@ -50,6 +51,8 @@ pub(crate) struct DiffError {
 pub(crate) struct Compared {
     pub(crate) differences: u64,
     pub(crate) warnings: Tally<DiffWarning>,
+    /// See [`DiffOptions::only_collects`].
+    suspects: Vec<(u32, Vec<u8>)>,
 }
 
 /// Writes the differences, and counts them. Each gap names the path of its side.
@@ -60,10 +63,14 @@ pub(crate) fn run(
     options: &DiffOptions<'_>,
     out: Out<'_>,
 ) -> std::result::Result<WithGaps<Compared>, DiffError> {
-    let (compared, [of_first, of_second]) = compare(datasets, selector, options, out)?;
+    let (compared, gaps) = compare(datasets, selector, options, out)?;
+    Ok(of_both(gaps, paths).with(compared))
+}
+
+fn of_both([of_first, of_second]: [Gaps; 2], paths: [&Path; 2]) -> Gaps {
     let mut gaps = of_first.about(Some(&paths[0].into()));
     gaps.merge(of_second.about(Some(&paths[1].into())));
-    Ok(gaps.with(compared))
+    gaps
 }
 
 /// Like [`run`], but returns the gaps of each side apart.
@@ -79,7 +86,7 @@ pub(super) fn compare(
     let mut sieve = Sieve::of([first, second], selector, &hashing).ok();
     let gaps = sieve.as_mut().map(|sieve| std::mem::take(&mut sieve.gaps));
     if let Some(gaps) = gaps.clone().filter(|_| sieve.as_ref().is_some_and(Sieve::is_all_same)) {
-        return Ok((Compared { differences: 0, warnings: Tally::default() }, gaps));
+        return Ok((Compared { differences: 0, warnings: Tally::default(), suspects: Vec::new() }, gaps));
     }
     let in_second = |error| DiffError { side: Side::Second, error };
     // A saved index may replace a scan only if the sieve has read the dump without an error.
@@ -120,7 +127,7 @@ pub(super) fn compare(
                     gaps_of(&comparison.second.dataset).map_err(in_second)?,
                 ],
             };
-            Ok((Compared { differences: found.differences, warnings: found.warnings }, gaps))
+            Ok((Compared { differences: found.differences, warnings: found.warnings, suspects: found.suspects }, gaps))
         }
         (Err(error), Side::First) => Err(DiffError { side: Side::First, error }),
         (Err(error), Side::Second) => Err(in_second(comparison.second.parts()[found.second_part].input.blame(error))),
@@ -181,6 +188,7 @@ impl Comparison<'_> {
                     all.differences += found.differences;
                     all.warnings.merge(found.warnings);
                     all.stat.merge(found.stat);
+                    all.suspects.extend(found.suspects.into_iter().take(MOST_SUSPECTS - all.suspects.len()));
                     (all.reading, all.second_part) = (found.reading, found.second_part);
                     for ordinal in found.matched {
                         let (part, within) = self.second.split(ordinal);
@@ -198,7 +206,7 @@ impl Comparison<'_> {
         all.reading = Side::Second;
         let mut diff = self.diff(self.second.parts()[0].format, out, all);
         self.added_keys(&mut diff, &matched)?;
-        if self.selector.is_everything() {
+        if self.selector.takes_records() {
             self.functions(&mut diff, libraries)?;
             self.module_aux(&module_aux, &mut all.warnings)?;
         }

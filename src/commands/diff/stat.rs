@@ -1,6 +1,7 @@
 //! `diff --stat`: how many keys were added, removed and changed under each prefix.
 
 use std::collections::BTreeMap;
+use std::fmt::Display;
 use std::io::Write;
 
 use serde_json::json;
@@ -13,8 +14,9 @@ use crate::text::names::{escape, printable};
 /// With more rows than this, the longest prefixes lose their last segment. This bounds memory and keeps each row exact.
 const MOST_ROWS: usize = 10_000;
 
-/// Numbers of keys, indexed by [`ChangeKind`].
-type ChangeCounts = [u64; 3];
+/// Numbers of keys, indexed by [`ChangeKind`] or by [`ONLY_EXPIRY`].
+type ChangeCounts = [i64; 4];
+const ONLY_EXPIRY: usize = 3;
 /// A db and the segments of a prefix.
 type DbPrefix = (u32, Vec<Vec<u8>>);
 
@@ -26,6 +28,8 @@ pub(crate) struct PrefixStats {
     pub(crate) cut_to: Option<usize>,
     /// The key that was counted last. The differences of one key arrive together, and the key counts only once.
     last_key: Option<(u32, Vec<u8>)>,
+    /// Whether that key has so far differed only in expiries.
+    is_last_of_expiry: bool,
 }
 
 impl PrefixStats {
@@ -34,16 +38,22 @@ impl PrefixStats {
             self.libraries[difference.change as usize] += 1;
             return;
         };
-        if self.last_key.as_ref().is_some_and(|(db, name)| (*db, &name[..]) == (key.db, key.name)) {
+        let is_same_key = self.last_key.as_ref().is_some_and(|(db, name)| (*db, &name[..]) == (key.db, key.name));
+        if is_same_key && (difference.is_of_expiry || !self.is_last_of_expiry) {
             return;
         }
-        self.last_key = Some((key.db, key.name.to_vec()));
-        let change =
-            if matches!(difference.subject, Subject::Key(_)) { difference.change } else { ChangeKind::Changed };
+        (self.last_key, self.is_last_of_expiry) = (Some((key.db, key.name.to_vec())), difference.is_of_expiry);
+        let column = match difference.subject {
+            _ if difference.is_of_expiry => ONLY_EXPIRY,
+            Subject::Key(_) => difference.change as usize,
+            _ => ChangeKind::Changed as usize,
+        };
         let mut prefix = Prefix::default();
         splitter.split(key.name, &mut prefix);
         let mut counts = ChangeCounts::default();
-        counts[change as usize] = 1;
+        counts[column] = 1;
+        // The key has turned out to differ in more than its expiries, so it moves to the other column.
+        counts[ONLY_EXPIRY] -= i64::from(is_same_key);
         self.add((key.db, prefix.segments().map(<[u8]>::to_vec).collect()), counts);
     }
 
@@ -79,7 +89,7 @@ impl PrefixStats {
             let prefix = if segments.is_empty() { String::new() } else { escape(&segments.concat()).into() };
             rows.push((*db, prefix, *counts));
         }
-        rows.sort_by_key(|(_, _, counts)| std::cmp::Reverse(counts.iter().sum::<u64>()));
+        rows.sort_by_key(|(_, _, counts)| std::cmp::Reverse(counts.iter().sum::<i64>()));
         rows
     }
 
@@ -97,9 +107,11 @@ impl PrefixStats {
             return Ok(());
         }
         rows.push(("total".into(), total));
-        writeln!(out, "{:>10} {:>10} {:>10}  prefix", "added", "removed", "changed")?;
-        for (name, [removed, added, changed]) in rows {
-            writeln!(out, "{added:>10} {removed:>10} {changed:>10}  {}", printable(&name))?;
+        let last_column =
+            |text: &dyn Display| if total[ONLY_EXPIRY] > 0 { format!(" {text:>10}") } else { String::new() };
+        writeln!(out, "{:>10} {:>10} {:>10}{}  prefix", "added", "removed", "changed", last_column(&"expiry"))?;
+        for (name, [removed, added, changed, expiry]) in rows {
+            writeln!(out, "{added:>10} {removed:>10} {changed:>10}{}  {}", last_column(&expiry), printable(&name))?;
         }
         Ok(())
     }
@@ -108,8 +120,8 @@ impl PrefixStats {
     pub(crate) fn write_records(&self, out: &mut dyn Write) -> Result<()> {
         let keys = self.sorted().into_iter().map(|(db, prefix, counts)| (Some(db), Some(prefix), counts));
         let libraries = (self.libraries != ChangeCounts::default()).then_some((None, None, self.libraries));
-        for (db, prefix, [removed, added, changed]) in keys.chain(libraries) {
-            let record = json!({ "db": db, "prefix": prefix, "added": added, "removed": removed, "changed": changed });
+        for (db, prefix, [removed, added, changed, expiry]) in keys.chain(libraries) {
+            let record = json!({ "db": db, "prefix": prefix, "added": added, "removed": removed, "changed": changed, "expiry": expiry });
             writeln!(out, "{record}")?;
         }
         Ok(())

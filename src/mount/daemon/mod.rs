@@ -39,6 +39,7 @@ use crate::dataset::union::Union;
 use crate::failure::{Failure, Result, code};
 use crate::index::{Blocked, Wait};
 use crate::output::hazards;
+use crate::server::access::is_server_url;
 use crate::store::Store;
 use crate::store::journal::{GapMarker, Journal, JournalHeader};
 use crate::sys::filesystem::resolve;
@@ -50,12 +51,16 @@ use mount_point::prepare_mount_point;
 use saver::Saver;
 use supervisor::Supervisor;
 
-type BeforeOpen = fn(&mut MountOptions) -> Result<()>;
+type BeforeOpen<'b> = &'b dyn Fn(&mut MountOptions) -> Result<()>;
 
 /// Mounts a dump. For a background mount, this returns in the parent once the mount is usable, and in the child when
 /// the mount has ended. Call it before any thread is started. `prepare` runs first in the mount's process, and may
 /// start threads. `progress` is called with the finished fraction of a verification or replay, and last with `None`.
-pub(crate) fn mount(options: MountOptions, prepare: BeforeOpen, progress: &mut dyn FnMut(Option<f64>)) -> Result<()> {
+pub(crate) fn mount(
+    options: MountOptions,
+    prepare: BeforeOpen<'_>,
+    progress: &mut dyn FnMut(Option<f64>),
+) -> Result<()> {
     limits::prepare()?;
     if options.foreground {
         return run(options, prepare, progress, None);
@@ -80,15 +85,17 @@ pub(crate) fn mount(options: MountOptions, prepare: BeforeOpen, progress: &mut d
 
 fn run(
     mut options: MountOptions,
-    prepare: BeforeOpen,
+    prepare: BeforeOpen<'_>,
     progress: &mut dyn FnMut(Option<f64>),
     ready: Option<io::PipeWriter>,
 ) -> Result<()> {
     if let Some(log) = options.log.as_deref().and_then(|log| resolve(log).ok()) {
         hazards::check_is_no_log(&log)?;
     }
-    // Check the mount point early: `prepare` may write the output file, which would then block a second attempt.
-    if options.output.is_some() && options.dump.exists() && !(options.dump.is_dir() && options.dir.is_file()) {
+    // Check the mount point early: `prepare` may copy a server, or write an output that would block a second attempt.
+    let may_convert =
+        options.output.is_some() && options.dump.exists() && !(options.dump.is_dir() && options.dir.is_file());
+    if may_convert || is_server_url(&options.dump) {
         prepare_mount_point(&mut MountOptions::new(options.dump.clone(), options.dir.clone()))?;
     }
     prepare(&mut options)?;
@@ -193,7 +200,9 @@ fn startup_warnings(options: &MountOptions, opened: &setup::OpenedDump) -> Vec<S
     let mut warnings = match &opened.destination {
         Ok(destination) => hazards::around(&destination.path),
         Err(_) if options.read_only => Vec::new(),
-        Err(ReadOnly::BaseOfLog | ReadOnly::History | ReadOnly::Dataset(WhyReadOnly::Shards)) => Vec::new(),
+        Err(ReadOnly::BaseOfLog | ReadOnly::Server | ReadOnly::History | ReadOnly::Dataset(WhyReadOnly::Shards)) => {
+            Vec::new()
+        }
         Err(why @ ReadOnly::Dataset(WhyReadOnly::NewerFormat(_))) => vec![format!("mounted read-only, because {why}")],
         Err(why) => vec![format!("mounted read-only, because {why}; {}", Advice::SaveElsewhere)],
     };

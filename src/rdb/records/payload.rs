@@ -3,6 +3,7 @@
 use std::io::{BufWriter, Write};
 
 use super::key_meta;
+use super::meta::Meta;
 use crate::rdb::error::{Error, Result};
 use crate::rdb::formats::format::{Dialect, FIRST_VALKEY, Format, NEWEST_REDIS, NEWEST_VALKEY, op};
 use crate::rdb::formats::layout::Layout;
@@ -59,6 +60,26 @@ pub(crate) fn read(bytes: &[u8], target: Format) -> Result<Payload> {
         version => return Err(Error::invalid(format!("the payload's version, {version}, is too new"))),
     };
     parse(body, format).map_err(Error::into_invalid)
+}
+
+/// Writes a payload as a key's record, without decoding it. It has to be of the writer's format, or of an older one.
+pub(crate) fn write_as_key(out: &mut Writer<'_>, mut meta: Meta, name: &[u8], bytes: &[u8]) -> Result<()> {
+    if !is_intact(bytes) {
+        return Err(Error::invalid("the checksum of its DUMP payload does not match"));
+    }
+    let (mut body, footer) = bytes.split_at(bytes.len() - FOOTER_LEN);
+    let version = u16::from_le_bytes([footer[0], footer[1]]);
+    if version > out.format.version {
+        return Err(Error::unsupported(format!("the server's format, version {version}, is newer than this rdbfs")));
+    }
+    if body[0] == op::KEY_META && out.format.dialect == Dialect::Redis {
+        let mut reader = Reader::new(Source::memory(body.to_vec()), 1);
+        key_meta::skip(&mut reader)?;
+        meta.key_meta = body.split_off(..reader.offset() as usize).unwrap_or_default().to_vec();
+    }
+    let (type_byte, value) = body.split_first().ok_or_else(|| Error::invalid("its DUMP payload has no value"))?;
+    out.key_head(&meta, Layout::from_byte(*type_byte, out.format)?, name)?;
+    out.raw(value)
 }
 
 /// Returns the code of each library in the output of `FUNCTION DUMP`.

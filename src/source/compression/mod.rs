@@ -7,6 +7,7 @@ pub(crate) mod seekable_zstd;
 pub(crate) mod unpacked;
 
 use std::io::Read;
+use std::path::Path;
 
 pub(crate) type ByteStream = Box<dyn Read + Send>;
 
@@ -46,6 +47,15 @@ impl Compression {
             [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => Self::Zstd,
             _ if start.starts_with(&EnvelopeCodec::Lz4.envelope()) => Self::Envelope(EnvelopeCodec::Lz4),
             _ if start.starts_with(&EnvelopeCodec::Zstd.envelope()) => Self::Envelope(EnvelopeCodec::Zstd),
+            _ => Self::None,
+        }
+    }
+
+    /// Returns the compression that the suffix of a new file asks for.
+    pub(crate) fn for_name(path: &Path) -> Self {
+        match path.extension().and_then(|extension| extension.to_str()) {
+            Some("gz") => Self::Gzip,
+            Some("zst") => Self::Zstd,
             _ => Self::None,
         }
     }

@@ -42,5 +42,5 @@ serve 7001 --rename-command AUTH ''
 refuses 3 'does not accept' dump.rdb redis://:s3cret@127.0.0.1:7001
 serve 7002 --requirepass s3cret
 refuses 3 'wants a password' dump.rdb redis://127.0.0.1:7002
-exits 3 'No such file' rdbfs diff dump.rdb redis://:s3cret@127.0.0.1:7002
+exits 1 '- db0/greeting' rdbfs diff dump.rdb redis://:s3cret@127.0.0.1:7002
 [[ $said != *s3cret* ]]

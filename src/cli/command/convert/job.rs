@@ -78,13 +78,8 @@ impl ConvertJob<'_> {
 
     pub(crate) fn to_file(&self, path: &Path) -> Result<Written> {
         let mut dumps = self.begin(&[path.into()])?;
-        let compression = match path.extension().and_then(|extension| extension.to_str()) {
-            Some("gz") => Compression::Gzip,
-            Some("zst") => Compression::Zstd,
-            _ => Compression::None,
-        };
         let written = dumps.files()[0]
-            .write(compression, &AtomicU64::new(0), |sink| Ok(self.write(sink)))
+            .write(Compression::for_name(path), &AtomicU64::new(0), |sink| Ok(self.write(sink)))
             .map_err(|error| failure(error.into(), path))??;
         dumps.commit()?;
         Ok(written)

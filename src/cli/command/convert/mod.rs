@@ -1,7 +1,7 @@
 //! The `convert` command.
 
+mod for_editing;
 mod job;
-mod log;
 mod split;
 
 use std::path::{Path, PathBuf};
@@ -11,7 +11,7 @@ use clap::{ArgGroup, Args};
 use super::conversion::{self, RenameArguments};
 use super::mounted::await_saves;
 use crate::advice::Advice;
-use crate::cli::input::ReadArguments;
+use crate::cli::input::{ReadArguments, path_or_url};
 use crate::cli::offered;
 use crate::cli::selectors::SelectArguments;
 use crate::cli::terminal::tell;
@@ -23,14 +23,14 @@ use crate::rdb::server::Server;
 use crate::source::descriptors::expect_many_files;
 use crate::sys::filesystem::resolve;
 use crate::text::scalar::{counted, size_text};
+pub(crate) use for_editing::prepare_input;
 use job::{ConvertJob, cannot_write, failure, incomplete, is_special_file};
-pub(crate) use log::save_log_first;
 
 #[derive(Args)]
 #[command(group = ArgGroup::new("target").multiple(true).args(["to", "split"]))]
 pub(crate) struct Arguments {
     /// Dumps, directories of shards, AOFs or JSONL files, plain or compressed, or - for standard input
-    #[arg(required = true, value_name = "IN")]
+    #[arg(required = true, value_name = "IN", value_parser = path_or_url())]
     pub(crate) inputs: Vec<PathBuf>,
     /// The new dump, written atomically and compressed if it ends in .gz or .zst; or - for standard output
     #[arg(short, long, value_name = "OUT")]

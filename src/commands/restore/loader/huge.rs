@@ -62,7 +62,7 @@ impl Loader<'_> {
         let link = &mut NodeConnection::open(self.access, &self.topology.addresses[node], self.options.patience)?;
         let (rate_limiter, stop, lead) = (&mut self.rate_limiter, self.stop, self.facts.clock_lead);
         let admit = &mut |bytes: u64| {
-            sleep(rate_limiter.admit(bytes), stop);
+            sleep(rate_limiter.admit(1, bytes), stop);
             !stop.is_raised()
         };
         let (format, now) = (self.facts.server.format, &|| time::now_ms().saturating_add(lead));

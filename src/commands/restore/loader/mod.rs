@@ -193,7 +193,7 @@ impl<'a> Loader<'a> {
             LoadMode::Measure if self.options.replaces => KeyCommand::memory_usage(&head.name),
             LoadMode::Measure | LoadMode::List => KeyCommand::exists(&head.name),
         };
-        let wait = self.rate_limiter.admit(command.size());
+        let wait = self.rate_limiter.admit(1, command.size());
         if wait >= SHORTEST_SLEEP {
             self.settle();
             sleep(wait, self.stop);

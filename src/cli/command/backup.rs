@@ -1,0 +1,155 @@
+//! `rdbfs backup`.
+
+use std::fs::{DirBuilder, File};
+use std::io::Write;
+use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
+use std::path::{Path, PathBuf};
+use std::sync::atomic::AtomicU64;
+use std::time::Duration;
+
+use clap::Args;
+
+use super::mounted::await_saves;
+use crate::cli::access::ServerArguments;
+use crate::cli::conclude::before_writing;
+use crate::cli::input::path_or_url;
+use crate::cli::terminal::{InputProgress, say, tell};
+use crate::failure::{Failure, Result};
+use crate::output::atomic::Replacement;
+use crate::output::disk::clear_leftovers_in;
+use crate::output::new_directory::NewDirectory;
+use crate::output::new_dumps::NewDumps;
+use crate::output::{hazards, spool};
+use crate::server::access::is_server_url;
+use crate::server::copy::{Copier, CopyInto, Wanted};
+use crate::source::compression::Compression;
+use crate::source::secrets;
+use crate::sys::filesystem::resolve;
+use crate::text::scalar::counted;
+use crate::text::time;
+
+const DUMP_SUFFIX: &str = ".rdb.zst";
+
+#[derive(Args)]
+pub(crate) struct Arguments {
+    /// redis://HOST[:PORT], rediss://HOST[:PORT] for TLS, or unix:///PATH; a Sentinel or any node of a cluster will do
+    #[arg(value_parser = path_or_url())]
+    url: PathBuf,
+    /// A folder, which gets a new entry named by its time; or a file, compressed if it ends in .gz or .zst
+    #[arg(value_name = "DEST", value_parser = path_or_url())]
+    destination: PathBuf,
+    /// Replace a file that exists
+    #[arg(long)]
+    force: bool,
+    /// Write the backup even if the server does not give its function libraries
+    #[arg(long)]
+    partial: bool,
+    #[command(flatten)]
+    server: ServerArguments,
+}
+
+fn cannot_write(path: &Path, error: impl std::fmt::Display) -> Failure {
+    Failure::io(format!("cannot write {}: {error}", path.display()))
+}
+
+/// Returns a path in the folder that is named by the present second, and that is free.
+fn dated_entry(folder: &Path, suffix: &str) -> PathBuf {
+    loop {
+        let time = time::format_seconds(time::now_ms() / 1000).replace(':', "-");
+        let path = folder.join(format!("dump-{time}{suffix}"));
+        if path.symlink_metadata().is_err() {
+            return path;
+        }
+        std::thread::sleep(Duration::from_millis(100));
+    }
+}
+
+impl Arguments {
+    /// Returns the path of the backup, which is a directory for a cluster.
+    fn path(&self, is_cluster: bool) -> Result<PathBuf> {
+        let given = &self.destination;
+        if given.as_os_str().as_encoded_bytes().ends_with(b"/") {
+            DirBuilder::new().recursive(true).mode(0o700).create(given).map_err(|error| cannot_write(given, error))?;
+        }
+        if given.is_dir() {
+            clear_leftovers_in(given);
+            return Ok(dated_entry(given, if is_cluster { "" } else { DUMP_SUFFIX }));
+        }
+        let is_named_as_file =
+            given.extension().is_some_and(|end| ["rdb", "gz", "zst"].iter().any(|known| end == *known));
+        if is_cluster && (is_named_as_file || given.exists()) {
+            return Err(Failure::usage("the backup of a cluster is a directory, with a dump for each primary")
+                .advise("give a folder, or merge them into one file with `rdbfs convert URL -o FILE`"));
+        }
+        Ok(given.clone())
+    }
+
+    /// Copies the primaries into these files, and verifies them. Returns the number of keys.
+    fn write_dumps(&self, copier: Copier<'_>, paths: &[PathBuf], shown: &Path) -> Result<u64> {
+        let mut dumps = NewDumps::begin(paths, &[], self.force)?;
+        let deliver = |file: &mut Replacement<'_>, copy: CopyInto<'_>| {
+            let relayed =
+                file.write(Compression::for_name(&paths[0]), &AtomicU64::new(0), |sink| Ok(spool::relay(copy, sink)?));
+            relayed.map_err(|error| cannot_write(shown, error))?
+        };
+        let watch = InputProgress::counting("copying", copier.progress.clone());
+        let gaps = copier.copy_all(dumps.files(), deliver)?;
+        drop(watch);
+        let refusal = Failure::refused("the copy is incomplete").advise("add --partial to keep the rest");
+        before_writing(gaps.with(()), (!self.partial).then_some(refusal))?;
+        let keys = dumps.verify_and_index()?;
+        dumps.commit()?;
+        Ok(keys)
+    }
+
+    fn write_file(&self, copier: Copier<'_>, given: &Path) -> Result<u64> {
+        await_saves(given);
+        let path = resolve(given).map_err(|error| cannot_write(given, error))?;
+        hazards::check_is_no_log(&path)?;
+        self.write_dumps(copier, &[path], given)
+    }
+
+    fn write_directory(&self, copier: Copier<'_>, path: &Path) -> Result<u64> {
+        let failed = |error: std::io::Error| cannot_write(path, error);
+        let directory = NewDirectory::begin(path).map_err(failed)?;
+        let mut slots = File::options()
+            .write(true)
+            .create_new(true)
+            .mode(0o600)
+            .open(directory.file("nodes.json"))
+            .map_err(failed)?;
+        slots.write_all(copier.nodes_json().as_bytes()).and_then(|()| slots.sync_all()).map_err(failed)?;
+        let paths: Vec<PathBuf> =
+            copier.file_stems().into_iter().map(|stem| directory.file(&(stem + DUMP_SUFFIX))).collect();
+        let keys = self.write_dumps(copier, &paths, path)?;
+        directory.commit().map_err(failed)?;
+        Ok(keys)
+    }
+
+    fn back_up(&self) -> Result<(PathBuf, u64)> {
+        let access = self.server.access(&secrets::reveal(&self.url))?;
+        let options = self.server.copy_options(Wanted::default())?;
+        let copier = Copier::new(&access, &options)?;
+        let path = self.path(copier.is_cluster)?;
+        let keys =
+            if copier.is_cluster { self.write_directory(copier, &path) } else { self.write_file(copier, &path) }?;
+        Ok((path, keys))
+    }
+}
+
+pub(crate) fn run(arguments: &Arguments) -> Result<()> {
+    let destination = &arguments.destination;
+    if is_server_url(destination) {
+        return Err(Failure::usage("the server comes first, and a folder or a file second: rdbfs backup URL DEST"));
+    }
+    if destination == Path::new("-") || destination.metadata().is_ok_and(|found| !found.is_file() && !found.is_dir()) {
+        return Err(
+            Failure::usage("a backup is a file or a directory").advise("`rdbfs convert URL -o -` writes to a pipe")
+        );
+    }
+    let (path, keys) = arguments
+        .back_up()
+        .map_err(|failure| Failure { message: format!("no backup was written: {}", failure.message), ..failure })?;
+    tell(format!("copied {}, and verified and indexed the backup", counted(keys, "key")));
+    say(path.display())
+}
