@@ -4,18 +4,13 @@
 source "$PROJECT/tests/support/servers.sh"
 cluster 7000 7001 7002
 for key in foo bar baz; do redis-cli -c -p 7000 set $key old > /dev/null; done
-recipe 'Back up a cluster' | sed 's/10.0.0.5/127.0.0.1/' > backup.sh
-says 'ok: 3 shards, 3 keys' bash backup.sh
-mv shards backup
-on 7001 cluster setslot 0 importing "$(on 7000 cluster myid)" > /dev/null
-on 7000 cluster setslot 0 migrating "$(on 7001 cluster myid)" > /dev/null
-exits 1 'on the move' bash backup.sh
-for port in 7000 7001; do on $port cluster setslot 0 stable > /dev/null; done
+recipe 'Back up a server or a cluster' | sed 's/10.0.0.5/127.0.0.1/' > backup.sh
+says '3 keys' bash backup.sh
+mv backups/dump-* backup
 
 for port in 7000 7001; do on $port config set cluster-require-full-coverage no > /dev/null; done
 halt 7002
-rm -r shards
-exits 1 7002 bash backup.sh
+exits 3 7002 bash backup.sh
 on 7000 flushall > /dev/null
 exits 3 '2 restored, 0 kept, 0 expired, 1 failed' rdbfs restore --timeout 1 backup redis://127.0.0.1:7000
 rdbfs restore --dry-run --slot 0-5460 backup redis://127.0.0.1:7000 > listed 2> /dev/null
