@@ -45,7 +45,6 @@ pub enum Advice {
     GiveCa,
     GiveClientCertificate,
     NamePrimary,
-    AllowOrSelectDb,
     MakeDisklessOrScan,
     UseAccessFlags,
     UseTlsFlags,

@@ -52,6 +52,12 @@ pub enum Gap {
     },
     /// A server has function libraries, and has refused to give them with these words.
     WithheldLibraries(String),
+    /// A server does not say which dbs it has, and does not let this user select one.
+    UnseenDbs,
+    /// No node of a running cluster has these slots.
+    UnownedSlots(Vec<RangeInclusive<u16>>),
+    /// A server is a replica that has not got its primary's data since it started.
+    UnsyncedReplica,
     /// A wrong length hides commands at the end of an AOF.
     DroppedCommands {
         file: Arc<Path>,
@@ -90,6 +96,9 @@ impl Gap {
                 | Self::MissingIncrement(_)
                 | Self::LoneIncrement
                 | Self::WithheldLibraries(_)
+                | Self::UnseenDbs
+                | Self::UnownedSlots(_)
+                | Self::UnsyncedReplica
         )
     }
 

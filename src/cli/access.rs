@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use clap::{Args, ValueEnum};
 
+use super::input::local_path;
 use super::selectors::read_text;
 use super::terminal::InputProgress;
 use crate::failure::{Failure, Result};
@@ -43,16 +44,16 @@ pub(crate) struct ServerArguments {
     #[arg(long, value_name = "NAME", help_heading = HEADING)]
     user: Option<String>,
     /// Take the password from this file's first line, and not from the URL or $REDISCLI_AUTH
-    #[arg(long, value_name = "FILE", help_heading = HEADING)]
+    #[arg(long, value_name = "FILE", help_heading = HEADING, value_parser = local_path())]
     password_file: Option<PathBuf>,
     /// Trust the certificates in this PEM file, and not the system's
-    #[arg(long, value_name = "FILE", help_heading = HEADING, visible_alias = "cacert")]
+    #[arg(long, value_name = "FILE", help_heading = HEADING, visible_alias = "cacert", value_parser = local_path())]
     tls_ca: Option<PathBuf>,
     /// Show this client certificate
-    #[arg(long, value_name = "FILE", help_heading = HEADING, requires = "tls_key")]
+    #[arg(long, value_name = "FILE", help_heading = HEADING, requires = "tls_key", value_parser = local_path())]
     tls_cert: Option<PathBuf>,
     /// That certificate's private key
-    #[arg(long, value_name = "FILE", help_heading = HEADING, requires = "tls_cert")]
+    #[arg(long, value_name = "FILE", help_heading = HEADING, requires = "tls_cert", value_parser = local_path())]
     tls_key: Option<PathBuf>,
     /// If the URL is of a Sentinel that watches several primaries, take this one
     #[arg(long, value_name = "NAME", help_heading = HEADING)]

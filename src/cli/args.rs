@@ -6,7 +6,7 @@ use clap::{Parser, Subcommand};
 
 use super::command::nightly::NightlyArguments;
 use super::command::{backup, convert, diff, edit, export, get, grep, history, log, mount, report, restore};
-use super::input::{DumpArguments, path_or_url};
+use super::input::{DumpArguments, local_path, path_or_url};
 use super::{help, offered};
 use crate::rdb::server::Server;
 
@@ -27,6 +27,7 @@ pub(crate) enum Command {
     #[command(after_help = help::UNMOUNT, visible_alias = "umount")]
     Unmount {
         /// The mount point
+        #[arg(value_parser = local_path())]
         dir: PathBuf,
         /// Drop the edits that are not saved
         #[arg(long, conflicts_with = "force")]
@@ -42,10 +43,10 @@ pub(crate) enum Command {
     #[command(after_help = help::SAVE)]
     Save {
         /// The mount point, or a path in it
-        #[arg(default_value = ".")]
+        #[arg(default_value = ".", value_parser = local_path())]
         dir: PathBuf,
         /// Write a copy with the edits, and leave the dump as it is
-        #[arg(long, value_name = "FILE")]
+        #[arg(long, value_name = "FILE", value_parser = local_path())]
         to: Option<PathBuf>,
         /// Overwrite a file that something else has made or changed
         #[arg(long)]
@@ -58,7 +59,7 @@ pub(crate) enum Command {
     #[command(after_help = help::STATUS)]
     Status {
         /// The mount point, or a path in it
-        #[arg(default_value = ".")]
+        #[arg(default_value = ".", value_parser = local_path())]
         dir: PathBuf,
         /// Print one JSON object
         #[arg(long)]
@@ -68,7 +69,7 @@ pub(crate) enum Command {
     #[command(after_help = help::REVERT)]
     Revert {
         /// Paths in a mount; they need not exist any more
-        #[arg(required = true, value_name = "PATH")]
+        #[arg(required = true, value_name = "PATH", value_parser = local_path())]
         paths: Vec<PathBuf>,
     },
     /// Open a value in $VISUAL or $EDITOR, decoded, and store it as its application expects it
@@ -78,13 +79,13 @@ pub(crate) enum Command {
     #[command(after_help = help::RECOVER)]
     Recover {
         /// The dump, or one rescue file
-        #[arg(value_name = "DUMP|FILE")]
+        #[arg(value_name = "DUMP|FILE", value_parser = local_path())]
         source: PathBuf,
         /// Apply them to this copy of the dump
-        #[arg(long, value_name = "FILE")]
+        #[arg(long, value_name = "FILE", value_parser = local_path())]
         dump: Option<PathBuf>,
         /// Save the result here, and leave the dump as it is
-        #[arg(long, value_name = "FILE")]
+        #[arg(long, value_name = "FILE", value_parser = local_path())]
         output: Option<PathBuf>,
         /// Apply them even to a dump that differs from the one they were made on
         #[arg(long)]

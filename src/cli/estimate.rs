@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
-use super::input::DumpArguments;
+use super::input::{DumpArguments, local_path};
 use super::offered;
 use super::selectors::read_text;
 use super::terminal::tell;
@@ -19,7 +19,7 @@ pub(crate) struct Estimate {
     #[arg(long = "for", value_name = "SERVER", value_parser = offered::servers())]
     server: Option<Server>,
     /// Take that server's thresholds from this redis.conf, or from what `CONFIG GET '*'` printed
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", value_parser = local_path())]
     config: Option<PathBuf>,
 }
 

@@ -8,6 +8,7 @@ use clap::Parser;
 
 use super::access::ServerArguments;
 use super::command::mounted::{self, UnmountOptions};
+use super::input::local_path;
 use super::mount_options;
 use super::terminal::tell;
 use crate::cli::input::path_or_url;
@@ -23,6 +24,7 @@ use crate::server::access::is_server_url;
 struct MountHelper {
     #[arg(value_parser = path_or_url())]
     source: PathBuf,
+    #[arg(value_parser = local_path())]
     dir: PathBuf,
     #[arg(short = 'o')]
     options: Vec<String>,
@@ -41,6 +43,7 @@ struct MountHelper {
 #[command(name = "umount.rdbfs")]
 struct UmountHelper {
     /// The mount point, or the dump
+    #[arg(value_parser = local_path())]
     dir: PathBuf,
     /// Detach even while files are open or if the save fails; the edits then go to a rescue file
     #[arg(short = 'l')]
@@ -57,7 +60,7 @@ struct UmountHelper {
 #[derive(clap::Args)]
 struct CommonFlags {
     /// Work in this mount namespace: a process ID, or a file such as /proc/PID/ns/mnt
-    #[arg(short = 'N')]
+    #[arg(short = 'N', value_parser = local_path())]
     namespace: Option<PathBuf>,
     #[arg(short = 'n', hide = true)]
     no_mtab: bool,

@@ -110,6 +110,12 @@ pub(crate) fn path_or_url() -> impl TypedValueParser<Value = PathBuf> {
     PathBufValueParser::new().map(secrets::hide)
 }
 
+/// The parser for an argument that is never a URL. Taken for a path, a URL would put its password into a file's name.
+pub(crate) fn local_path() -> impl TypedValueParser<Value = PathBuf> {
+    PathBufValueParser::new()
+        .try_map(|path| if is_server_url(&path) { Err("give a path here, not a URL") } else { Ok(path) })
+}
+
 /// Returns where an input can be read. A server is copied first, and a file is awaited if a mount is about to replace it.
 pub(crate) fn locate(path: &Path, server: &ServerArguments, wanted: impl FnOnce() -> Wanted) -> Result<Location> {
     if is_server_url(path) {

@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueEnum};
 
+use super::input::local_path;
 use super::offered;
 use crate::dataset::bounds::{Bounds, NEVER};
 use crate::dataset::key_list::KeyList;
@@ -50,7 +51,7 @@ pub(crate) struct SelectArguments {
     #[arg(long, value_name = "SLOTS", value_delimiter = ',', value_parser = slots)]
     slot: Vec<RangeInclusive<u16>>,
     /// Only the keys in this file, as ls, grep and diff print them, or a name a line; - for standard input
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", value_parser = local_path())]
     pub(crate) keys_from: Option<PathBuf>,
     /// Only keys that have expired; with =hide, only those that have not
     #[arg(long, value_enum, value_name = "WHICH", num_args = 0..=1, require_equals = true, default_missing_value = "only")]

@@ -164,7 +164,7 @@ impl Selector {
             Ident::Cut(_) => None,
         };
         let names = self.exact_names(usize::MAX).and_then(|names| names.into_iter().map(whole).collect());
-        Wanted { dbs: self.dbs.clone(), names }
+        Wanted { dbs: self.dbs.clone(), names, is_second_look: false }
     }
 
     #[inline]

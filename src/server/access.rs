@@ -18,7 +18,8 @@ const DEFAULT_PORT: u16 = 6379;
 /// Whether an argument that could also be a file is the URL of a server.
 pub(crate) fn is_server_url(argument: &Path) -> bool {
     let text = argument.to_string_lossy();
-    text.split_once("://").is_some_and(|(scheme, _)| SCHEMES.iter().any(|known| scheme.eq_ignore_ascii_case(known)))
+    // With one slash it is a mistyped URL, which may still hold a password.
+    text.split_once(":/").is_some_and(|(scheme, _)| SCHEMES.iter().any(|known| scheme.eq_ignore_ascii_case(known)))
 }
 
 /// What the user has said about access, apart from the URL.
@@ -45,7 +46,7 @@ pub(crate) struct ServerAccess {
     pub(super) tls: Option<Tls>,
     /// The logins to try, in order.
     pub(super) logins: Vec<Login>,
-    pub(super) primary_name: Option<String>,
+    pub(crate) primary_name: Option<String>,
     /// Whether the URL names db 0. That is an error if any key is in another db.
     names_db: bool,
 }

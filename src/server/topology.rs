@@ -64,9 +64,10 @@ impl Topology {
         primaries
     }
 
-    pub(crate) fn slots_of(&self, node: NodeId) -> Vec<RangeInclusive<u16>> {
+    /// Returns the slots of a node, or with `None` those that no node has.
+    pub(crate) fn slots_of(&self, owner: Option<NodeId>) -> Vec<RangeInclusive<u16>> {
         let mut ranges: Vec<RangeInclusive<u16>> = Vec::new();
-        for slot in (0..SLOTS).filter(|slot| self.owner(*slot) == Some(node)) {
+        for slot in (0..SLOTS).filter(|slot| self.owner(*slot) == owner) {
             match ranges.last_mut() {
                 Some(last) if *last.end() + 1 == slot => *last = *last.start()..=slot,
                 _ => ranges.push(slot..=slot),

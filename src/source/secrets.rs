@@ -15,10 +15,10 @@ use crate::server::access::is_server_url;
 static URLS: Mutex<BTreeMap<PathBuf, String>> = Mutex::new(BTreeMap::new());
 
 fn without_secrets(url: &str) -> String {
-    let (scheme, rest) = url.split_once("://").unwrap_or_default();
+    let (scheme, rest) = url.split_once("://").or(url.split_once(":/")).unwrap_or_default();
     let (public, query) = rest.split_at(rest.find(['?', '#']).unwrap_or(rest.len()));
     let shown = match public.rsplit_once('@') {
-        _ if scheme.ends_with("unix") => public,
+        _ if scheme.ends_with("unix") && public.starts_with('/') => public,
         // A password has an unescaped ? or #, or the query has an @. Either side may be the secret.
         _ if query.contains('@') => HIDDEN_PASSWORD,
         Some((_, host)) => host,
@@ -58,6 +58,8 @@ mod tests {
             ("rediss://me:secret/x@y@host", "rediss://host"),
             ("redis://:secret?x@host", "redis://***"),
             ("redis://host?password=a@secret", "redis://***"),
+            ("redis:/:secret@host", "redis://host"),
+            ("unix://me:secret@localhost/run/a", "unix://localhost/run/a"),
             ("unix:///run/a@b?pass=secret", "unix:///run/a@b"),
         ] {
             assert_eq!(without_secrets(url), shown);

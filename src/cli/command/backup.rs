@@ -1,11 +1,11 @@
 //! `rdbfs backup`.
 
-use std::fs::{DirBuilder, File};
+use std::fs::{DirBuilder, File, TryLockError};
 use std::io::Write;
 use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicU64;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use clap::Args;
 
@@ -25,9 +25,11 @@ use crate::server::copy::{Copier, CopyInto, Wanted};
 use crate::source::compression::Compression;
 use crate::source::secrets;
 use crate::sys::filesystem::resolve;
+use crate::sys::thread;
 use crate::text::scalar::counted;
 use crate::text::time;
 
+const LONGEST_WAIT_FOR_NAME: Duration = Duration::from_secs(5);
 const DUMP_SUFFIX: &str = ".rdb.zst";
 
 #[derive(Args)]
@@ -41,7 +43,7 @@ pub(crate) struct Arguments {
     /// Replace a file that exists
     #[arg(long)]
     force: bool,
-    /// Write the backup even if the server does not give its function libraries
+    /// Write the backup even if the server does not give all its data
     #[arg(long)]
     partial: bool,
     #[command(flatten)]
@@ -53,12 +55,25 @@ fn cannot_write(path: &Path, error: impl std::fmt::Display) -> Failure {
 }
 
 /// Returns a path in the folder that is named by the present second, and that is free.
-fn dated_entry(folder: &Path, suffix: &str) -> PathBuf {
+///
+/// The entry appears only when the backup is whole. So the folder stays locked until that second is over, which keeps
+/// another backup from choosing the same name.
+fn dated_entry(folder: &Path, suffix: &str) -> Result<PathBuf> {
+    let lock = File::open(folder).map_err(|error| cannot_write(folder, error))?;
+    let started = Instant::now();
+    // Some network filesystems have no locks, and `flock DIR rdbfs backup` holds this one for good.
+    while matches!(lock.try_lock(), Err(TryLockError::WouldBlock)) && started.elapsed() < LONGEST_WAIT_FOR_NAME {
+        std::thread::sleep(Duration::from_millis(20));
+    }
     loop {
         let time = time::format_seconds(time::now_ms() / 1000).replace(':', "-");
         let path = folder.join(format!("dump-{time}{suffix}"));
         if path.symlink_metadata().is_err() {
-            return path;
+            thread::builder("name")?.spawn(move || {
+                std::thread::sleep(Duration::from_secs(1));
+                drop(lock);
+            })?;
+            return Ok(path);
         }
         std::thread::sleep(Duration::from_millis(100));
     }
@@ -73,7 +88,7 @@ impl Arguments {
         }
         if given.is_dir() {
             clear_leftovers_in(given);
-            return Ok(dated_entry(given, if is_cluster { "" } else { DUMP_SUFFIX }));
+            return dated_entry(given, if is_cluster { "" } else { DUMP_SUFFIX });
         }
         let is_named_as_file =
             given.extension().is_some_and(|end| ["rdb", "gz", "zst"].iter().any(|known| end == *known));
@@ -86,7 +101,8 @@ impl Arguments {
 
     /// Copies the primaries into these files, and verifies them. Returns the number of keys.
     fn write_dumps(&self, copier: Copier<'_>, paths: &[PathBuf], shown: &Path) -> Result<u64> {
-        let mut dumps = NewDumps::begin(paths, &[], self.force)?;
+        // An entry that is named by its time never replaces another.
+        let mut dumps = NewDumps::begin(paths, &[], self.force && shown == self.destination)?;
         let deliver = |file: &mut Replacement<'_>, copy: CopyInto<'_>| {
             let relayed =
                 file.write(Compression::for_name(&paths[0]), &AtomicU64::new(0), |sink| Ok(spool::relay(copy, sink)?));

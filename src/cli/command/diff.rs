@@ -10,7 +10,7 @@ use crate::cli::conclude::conclude;
 use crate::cli::input::{self, ReadArguments, path_or_url};
 use crate::cli::reading::{hint_at_patterns, matched, with_known_gaps};
 use crate::cli::selectors::SelectArguments;
-use crate::cli::terminal::{InputProgress, stdout, warn_of_all};
+use crate::cli::terminal::{InputProgress, stdout, tell, warn_of_all};
 use crate::commands::diff::{self, Side, recheck};
 use crate::commands::segments::Splitter;
 use crate::dataset::select::Selector;
@@ -78,6 +78,7 @@ pub(crate) fn run(arguments: &Arguments) -> Result<()> {
         return Err(Failure::usage("only one of the two dumps can be standard input"));
     }
     let mut selector = arguments.select.selector(&[first, second])?;
+    let is_narrowed = !selector.is_everything();
     let [first_dataset, second_dataset] = open_pair([first, second], reading, &selector)?;
     let mut out = stdout(true)?;
     let _watch =
@@ -104,7 +105,10 @@ pub(crate) fn run(arguments: &Arguments) -> Result<()> {
             failure.code = failure.code.max(code::NO_MATCH);
             with_known_gaps(failure, &datasets, &selector)
         })?;
-    conclude(compared, |diff::Compared { differences, warnings, .. }, _| {
+    conclude(compared, |diff::Compared { differences, warnings, has_keys, .. }, _| {
+        if !has_keys && is_narrowed {
+            tell("warning: no key on either side matches the selectors, so none was compared");
+        }
         warn_of_all(&warnings);
         // A second look has replaced the user's list of keys with its own.
         selector.listed.take_if(|_| has_server);

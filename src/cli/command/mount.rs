@@ -7,7 +7,7 @@ use clap::Args;
 use super::convert::{Encoding, prepare_input};
 use super::mounted::await_saves_for;
 use crate::cli::access::ServerArguments;
-use crate::cli::input::{ReplayArguments, path_or_url};
+use crate::cli::input::{ReplayArguments, local_path, path_or_url};
 use crate::cli::mount_options::parse_save_points;
 use crate::cli::terminal::Bar;
 use crate::failure::{Failure, Result};
@@ -20,6 +20,7 @@ pub(crate) struct Arguments {
     #[arg(value_parser = path_or_url())]
     dump: PathBuf,
     /// The mount point; made if it is missing
+    #[arg(value_parser = local_path())]
     dir: PathBuf,
     /// Mount options; see below
     #[arg(short = 'o', value_name = "OPTIONS")]
@@ -31,7 +32,7 @@ pub(crate) struct Arguments {
     #[arg(long)]
     history: bool,
     /// Save here, and leave the dump as it is
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", value_parser = local_path())]
     output: Option<PathBuf>,
     /// At the first save, keep the original as the hard link DUMP.orig
     #[arg(long)]
@@ -54,7 +55,7 @@ pub(crate) struct Arguments {
     #[command(flatten)]
     encoding: Encoding,
     /// Log to this file
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", value_parser = local_path())]
     log: Option<PathBuf>,
     #[command(flatten)]
     replay: ReplayArguments,

@@ -95,7 +95,6 @@ impl fmt::Display for Advice {
             Self::GiveCa => f.write_str("give its CA with --tls-ca"),
             Self::GiveClientCertificate => f.write_str("give one with --tls-cert and --tls-key"),
             Self::NamePrimary => f.write_str("choose one with --primary NAME"),
-            Self::AllowOrSelectDb => f.write_str("allow one of them, or add --db 0"),
             Self::MakeDisklessOrScan => f.write_str("set its `repl-diskless-sync` to yes, or leave out --via sync"),
             Self::UseAccessFlags => f.write_str("use --user and --password-file"),
             Self::UseTlsFlags => f.write_str("for TLS, use rediss:// and the --tls flags"),

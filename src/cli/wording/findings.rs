@@ -105,6 +105,9 @@ impl fmt::Display for DiffWarning {
             Self::Undecoded { why } => write!(f, "compared as stored, as {why}"),
             Self::PartlyUndecoded { why } => write!(f, "compared as stored, as a part cannot be decoded: {why}"),
             Self::PrefixesCut { depth } => write!(f, "there are so many prefixes that they are cut to --depth {depth}"),
+            Self::AboutToExpire => {
+                f.write_str("only the second side has these, and they expire within --ttl-tolerance")
+            }
             Self::TooManyToRecheck => f.write_str("so many keys differ that they were not fetched a second time"),
         }
     }

@@ -84,6 +84,12 @@ impl fmt::Display for Gap {
                 write!(f, "rdbfs cannot replay {command}, so a module's own data, such as a search index, may be wrong")
             }
             Self::UnknownLibraries { command, why } => write!(f, "the function libraries may be wrong, as {command} {why}"),
+            Self::UnseenDbs => f.write_str("this user may run neither INFO nor SELECT, so only db 0 was read; allow one of them"),
+            Self::UnownedSlots(slots) => {
+                let more = if slots.len() > NAMED { " and others" } else { "" };
+                write!(f, "no node of the cluster has the slots {}{more}", slots_text(&slots[..slots.len().min(NAMED)]))
+            }
+            Self::UnsyncedReplica => f.write_str("the server is a replica that has not got its primary's data since it started"),
             Self::WithheldLibraries(refusal) => write!(
                 f,
                 "the server has function libraries, and does not give them ({refusal}); allow FUNCTION DUMP for this user"

@@ -11,7 +11,7 @@ impl fmt::Display for WhyScan {
             Self::RateIsLimited => "you gave --rate",
             Self::UsesDisk => "it would write a snapshot over its own dump file",
             Self::MayUseDisk => "it does not say whether it would write a snapshot over its own dump file",
-            Self::NoRoomToFork => "it uses more than half of its machine's memory, and so has no room to fork",
+            Self::NoRoomToFork => "more than half of its machine's memory is taken, so it has no room to fork",
             Self::MayLackRoom => "it does not say whether it has room to fork",
             Self::HasSentinel => "a Sentinel would take rdbfs for a replica",
             Self::MayHaveSentinel => "it does not say whether a Sentinel watches it",
@@ -41,6 +41,11 @@ impl fmt::Display for CopyWarning {
             ),
             Self::MayLackLibraries => {
                 f.write_str("this user may not run FUNCTION DUMP, so the copy lacks any function libraries that the server has")
+            }
+            Self::ForcedSnapshot(risk) => write!(f, "the server was asked for a snapshot because you gave --via sync, although {risk}"),
+            Self::NoSentinel => f.write_str("--primary has no effect, because the server is not a Sentinel"),
+            Self::EvictedMeanwhile => {
+                f.write_str("the server is at its maxmemory and has evicted keys while it was read, so the copy may lack them")
             }
             Self::ReplicaWithoutPrimary => f.write_str("the server is a replica that has lost its primary, so its data may be old"),
         }

@@ -174,7 +174,7 @@ impl KeyDiffer<'_> {
     }
 
     fn one_sided_element(&mut self, change: ChangeKind, key: KeyName<'_>, element: &Element<'_>) -> Result<()> {
-        if self.is_about_to_expire(element.expires) {
+        if self.outlives_original(change, Subject::Element(key, &element.name), element.expires) {
             return Ok(());
         }
         if self.options.decodes && self.options.shows_values {

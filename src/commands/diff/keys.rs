@@ -45,6 +45,7 @@ pub(crate) enum DiffWarning {
     PartlyUndecoded { why: String },
     PrefixesCut { depth: usize },
     TooManyToRecheck,
+    AboutToExpire,
 }
 
 #[derive(Default)]
@@ -113,10 +114,16 @@ impl KeyDiffer<'_> {
         old == new || old.zip(new).is_some_and(|(old, new)| old.abs_diff(new) <= self.options.ttl_tolerance)
     }
 
-    /// Whether something that only one side has may be hidden on the other, because it has expired a little earlier there.
-    pub(super) fn is_about_to_expire(&self, expires: Option<i64>) -> bool {
+    /// Whether something that only the second side has may have expired on the first, because a copy's expiry is a little
+    /// later. What the second side lacks is never excused, as it may have been lost.
+    pub(super) fn outlives_original(&mut self, change: ChangeKind, subject: Subject<'_>, expires: Option<i64>) -> bool {
         let Expiries::HideUpTo(now) = self.fields else { return false };
-        self.options.ttl_tolerance > 0 && self.are_expiries_same(expires, Some(now))
+        let outlives =
+            change == ChangeKind::Added && self.options.ttl_tolerance > 0 && self.are_expiries_same(expires, Some(now));
+        if outlives {
+            self.found.warnings.add(DiffWarning::AboutToExpire, || Some(subject.path()));
+        }
+        outlives
     }
 
     pub(crate) fn in_second<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
@@ -139,7 +146,7 @@ impl KeyDiffer<'_> {
             let sides = if change == ChangeKind::Removed { [found, None] } else { [None, found] };
             return self.one_element(head, wanted, sides);
         }
-        if self.is_about_to_expire(head.meta.expires) {
+        if self.outlives_original(change, subject, head.meta.expires) {
             return Ok(());
         }
         let format = self.formats[self.found.reading as usize];

@@ -51,6 +51,8 @@ pub(crate) struct DiffError {
 pub(crate) struct Compared {
     pub(crate) differences: u64,
     pub(crate) warnings: Tally<DiffWarning>,
+    /// Whether the selector matches any key, on either side.
+    pub(crate) has_keys: bool,
     /// See [`DiffOptions::only_collects`].
     suspects: Vec<(u32, Vec<u8>)>,
 }
@@ -85,8 +87,9 @@ pub(super) fn compare(
     // it.
     let mut sieve = Sieve::of([first, second], selector, &hashing).ok();
     let gaps = sieve.as_mut().map(|sieve| std::mem::take(&mut sieve.gaps));
+    let has_keys = sieve.as_ref().is_none_or(|sieve| sieve.has_keys);
     if let Some(gaps) = gaps.clone().filter(|_| sieve.as_ref().is_some_and(Sieve::is_all_same)) {
-        return Ok((Compared { differences: 0, warnings: Tally::default(), suspects: Vec::new() }, gaps));
+        return Ok((Compared { differences: 0, warnings: Tally::default(), has_keys, suspects: Vec::new() }, gaps));
     }
     let in_second = |error| DiffError { side: Side::Second, error };
     // A saved index may replace a scan only if the sieve has read the dump without an error.
@@ -127,7 +130,15 @@ pub(super) fn compare(
                     gaps_of(&comparison.second.dataset).map_err(in_second)?,
                 ],
             };
-            Ok((Compared { differences: found.differences, warnings: found.warnings, suspects: found.suspects }, gaps))
+            Ok((
+                Compared {
+                    differences: found.differences,
+                    warnings: found.warnings,
+                    has_keys,
+                    suspects: found.suspects,
+                },
+                gaps,
+            ))
         }
         (Err(error), Side::First) => Err(DiffError { side: Side::First, error }),
         (Err(error), Side::Second) => Err(in_second(comparison.second.parts()[found.second_part].input.blame(error))),

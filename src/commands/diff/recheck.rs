@@ -40,7 +40,8 @@ pub(crate) fn run(
     let mut has_too_many = false;
     for pause in PAUSES_MS {
         let [first, second] = datasets.each_ref().map(Dataset::for_pass);
-        let (found, gaps) = compare([&first, &second], selector, &collecting, &mut std::io::sink())?;
+        let (mut found, gaps) = compare([&first, &second], selector, &collecting, &mut std::io::sink())?;
+        found.has_keys |= first_gaps.is_some();
         let gaps = first_gaps.get_or_insert(gaps);
         if found.differences == 0 {
             return Ok(of_both(gaps.clone(), paths).with(found));
@@ -52,7 +53,7 @@ pub(crate) fn run(
         std::thread::sleep(Duration::from_millis(pause));
         selector.listed = Some(KeyList::of(&found.suspects));
         let names = found.suspects.into_iter().map(|(db, name)| (Some(db), name)).collect();
-        let copies = copy_again(&Wanted { dbs: selector.dbs.clone(), names: Some(names) })?;
+        let copies = copy_again(&Wanted { dbs: selector.dbs.clone(), names: Some(names), is_second_look: true })?;
         selector.now = time::now_ms();
         let has_stored_side = copies.iter().any(Option::is_none);
         for (dataset, copy) in datasets.iter_mut().zip(copies) {
@@ -66,6 +67,7 @@ pub(crate) fn run(
         }
     }
     let (mut compared, gaps) = compare(datasets.each_ref(), selector, options, out)?;
+    compared.has_keys = true;
     if has_too_many {
         compared.warnings.add(DiffWarning::TooManyToRecheck, || None);
     }

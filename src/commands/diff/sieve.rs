@@ -19,6 +19,7 @@ pub(crate) struct Sieve {
     /// The sum for the function libraries and the modules' aux records.
     records: u64,
     pub(crate) gaps: [Gaps; 2],
+    pub(crate) has_keys: bool,
 }
 
 /// A key's bucket and hash.
@@ -34,7 +35,7 @@ impl Sieve {
         let for_size =
             dumps.map(Dataset::size).into_iter().map(|size| size.map_or(MOST_BUCKETS, |size| size / 16)).max();
         let buckets = for_names.or(for_size).unwrap_or(1).clamp(1, MOST_BUCKETS).next_power_of_two();
-        let mut sieve = Self { sums: vec![0; buckets as usize], records: 0, gaps: Default::default() };
+        let mut sieve = Self { sums: vec![0; buckets as usize], records: 0, gaps: Default::default(), has_keys: false };
         sieve.gaps = [sieve.add(dumps[0], 1, selector, hashing)?, sieve.add(dumps[1], u64::MAX, selector, hashing)?];
         Ok(sieve)
     }
@@ -61,6 +62,7 @@ impl Sieve {
         dataset.for_pass().scan(Scope::data(selector), work, |piece| {
             match piece {
                 Piece::Found(terms) => {
+                    self.has_keys |= !terms.is_empty();
                     for (bucket, hash) in terms {
                         add(&mut self.sums[bucket], hash);
                     }

@@ -13,7 +13,7 @@ use crate::server::resp::{self, Reply};
 const REPLICA_PATIENCE: Duration = Duration::from_secs(2);
 
 /// A transfer through the disk overwrites the server's own dump, which may be the last good one.
-pub(super) fn disk_obstacle(link: &mut NodeConnection<'_>) -> Result<Option<WhyScan>, NodeError> {
+fn disk_obstacle(link: &mut NodeConnection<'_>) -> Result<Option<WhyScan>, NodeError> {
     Ok(match link.setting("repl-diskless-sync")?.as_deref() {
         Some("yes") => None,
         Some(_) => Some(WhyScan::UsesDisk),
@@ -21,9 +21,13 @@ pub(super) fn disk_obstacle(link: &mut NodeConnection<'_>) -> Result<Option<WhyS
     })
 }
 
+pub(super) fn used_memory(info: &NodeInfo) -> Option<u64> {
+    info.number("used_memory_rss").max(info.number("used_memory"))
+}
+
 /// At worst, the server writes to every page while its child runs, and so needs its memory twice.
-fn memory_obstacle(info: &NodeInfo) -> Option<WhyScan> {
-    let used = info.number("used_memory_rss").max(info.number("used_memory"));
+fn memory_obstacle(info: &NodeInfo, memory_beside: u64) -> Option<WhyScan> {
+    let used = used_memory(info).map(|used| used + memory_beside);
     match used.zip(info.number("total_system_memory").filter(|total| *total > 0)) {
         Some((used, total)) => (used > total / 2).then_some(WhyScan::NoRoomToFork),
         None => Some(WhyScan::MayLackRoom),
@@ -43,8 +47,13 @@ fn sentinel_obstacle(link: &mut NodeConnection<'_>, info: &NodeInfo) -> Result<O
     })
 }
 
-pub(super) fn obstacle(link: &mut NodeConnection<'_>, info: &NodeInfo) -> Result<Option<WhyScan>, NodeError> {
-    match disk_obstacle(link)?.or(memory_obstacle(info)) {
+/// `memory_beside` is that of other servers on the same machine, which fork at the same time.
+pub(super) fn obstacle(
+    link: &mut NodeConnection<'_>,
+    info: &NodeInfo,
+    memory_beside: u64,
+) -> Result<Option<WhyScan>, NodeError> {
+    match disk_obstacle(link)?.or(memory_obstacle(info, memory_beside)) {
         None => sentinel_obstacle(link, info),
         found => Ok(found),
     }
@@ -67,7 +76,7 @@ fn try_replica<'a>(
     let mut link = NodeConnection::open(primary_link.access, address, REPLICA_PATIENCE)?;
     let started = Instant::now();
     let mut info = NodeInfo::of(&mut link)?;
-    if obstacle(&mut link, &info)?.is_some() {
+    if obstacle(&mut link, &info, 0)?.is_some() {
         return Ok(None);
     }
     while !mirrors(&info, primary) {
@@ -103,7 +112,8 @@ mod tests {
 
     #[test]
     fn a_server_forks_only_if_its_memory_fits_twice() {
-        let obstacle = |fields| memory_obstacle(&info(fields));
+        let obstacle = |fields| memory_obstacle(&info(fields), 0);
+        assert_eq!(memory_obstacle(&info("used_memory:30 total_system_memory:100"), 21), Some(WhyScan::NoRoomToFork));
         assert_eq!(obstacle("used_memory:40 used_memory_rss:50 total_system_memory:100"), None);
         assert_eq!(obstacle("used_memory:40 used_memory_rss:51 total_system_memory:100"), Some(WhyScan::NoRoomToFork));
         assert_eq!(obstacle("used_memory:51 used_memory_rss:9 total_system_memory:100"), Some(WhyScan::NoRoomToFork));

@@ -22,12 +22,14 @@ use parking_lot::Mutex;
 use super::access::{NodeError, ServerAccess};
 use super::identity::{NodeInfo, Seed};
 use super::link::NodeConnection;
+use super::resp;
 use super::topology::Topology;
 use crate::advice::Advice;
 use crate::failure::{Failure, Result};
 use crate::gaps::{Gap, Gaps, Note};
 use crate::rdb::slot;
 use crate::sys::thread;
+use options::Names;
 pub(crate) use options::{CopyOptions, CopyWarning, Via, Wanted, WhyScan};
 use pace::Pace;
 use primaries::Primary;
@@ -75,7 +77,8 @@ impl Write for WatchedWriter<'_> {
 }
 
 fn primaries_in(topology: &Topology) -> Vec<Primary> {
-    let primary = |node: usize| Primary { address: topology.addresses[node].clone(), slots: topology.slots_of(node) };
+    let primary =
+        |node: usize| Primary { address: topology.addresses[node].clone(), slots: topology.slots_of(Some(node)) };
     let mut primaries: Vec<Primary> = topology.primaries().into_iter().map(primary).collect();
     primaries.sort_by_key(|primary| *primary.slots[0].start());
     primaries
@@ -90,6 +93,14 @@ impl<'a> Copier<'a> {
         if primaries.is_empty() {
             return Err(seed.link.node_error("no node of this cluster has a slot").into());
         }
+        let mut findings = ScanFindings::default();
+        let unowned = topology.slots_of(None);
+        if !unowned.is_empty() {
+            findings.gaps.push(Gap::UnownedSlots(unowned));
+        }
+        if access.primary_name.is_some() && !seed.is_behind_sentinel {
+            findings.warnings.add(CopyWarning::NoSentinel, || None);
+        }
         Ok(Self {
             access,
             options,
@@ -98,7 +109,7 @@ impl<'a> Copier<'a> {
             is_behind_sentinel: seed.is_behind_sentinel,
             pace: Pace::new(options.rate),
             progress: Arc::default(),
-            findings: Mutex::default(),
+            findings: Mutex::new(findings),
             failure: Mutex::default(),
         })
     }
@@ -139,13 +150,16 @@ impl<'a> Copier<'a> {
         if watches_slots {
             self.check_slots()?;
         }
-        let ScanFindings { warnings, withheld_libraries } = self.findings.into_inner();
+        let ScanFindings { warnings, gaps: mut found } = self.findings.into_inner();
         let mut gaps = Gaps::default();
         for (warning, keys) in warnings.iter() {
             gaps.note(Note::OfCopy(warning.clone(), keys.clone()));
         }
-        if let Some(refusal) = withheld_libraries {
-            gaps.add(Gap::WithheldLibraries(refusal));
+        // All nodes of a cluster may lack the same thing.
+        found.sort_by_key(|gap| <&str>::from(gap));
+        found.dedup_by_key(|gap| <&str>::from(&*gap));
+        for gap in found {
+            gaps.add(gap);
         }
         Ok(gaps)
     }
@@ -168,39 +182,66 @@ impl<'a> Copier<'a> {
         self.findings.lock().warnings.add(warning, || None);
     }
 
-    fn copy_node(&self, primary: &Primary, out: &mut dyn Write) -> Result<()> {
-        let mut names = self.options.wanted.names.clone().filter(|_| self.options.via != Some(Via::Sync));
-        if let Some(names) = names.as_mut().filter(|_| self.is_cluster) {
-            names.retain(|(_, name)| primary.slots.iter().any(|range| range.contains(&slot::of(name))));
+    /// Returns the names to fetch from a primary, unless all its keys have to be copied.
+    fn names_for(&self, primary: &Primary, link: &mut NodeConnection<'_>) -> Result<Option<Names>> {
+        let Wanted { names: Some(names), is_second_look, .. } = &self.options.wanted else { return Ok(None) };
+        let wants_one_instant = self.options.via == Some(Via::Sync) && !is_second_look;
+        // A user who may only ask for snapshots gets one.
+        if wants_one_instant || link.ask(resp::command("DUMP").arg("rdbfs:probe"))?.is_denial() {
+            return Ok(None);
         }
+        let is_here =
+            |name: &[u8]| !self.is_cluster || primary.slots.iter().any(|range| range.contains(&slot::of(name)));
+        Ok(Some(names.iter().filter(|(_, name)| is_here(name)).cloned().collect()))
+    }
+
+    fn copy_node(&self, primary: &Primary, out: &mut dyn Write) -> Result<()> {
         let mut link = self.connect(primary)?;
         let info = NodeInfo::of(&mut link)?;
-        if info.field("master_link_status") == Some("down") {
+        if info.field("master_link_down_since_seconds") == Some("-1") {
+            self.findings.lock().gaps.push(Gap::UnsyncedReplica);
+        } else if info.field("master_link_status") == Some("down") {
             self.warn(CopyWarning::ReplicaWithoutPrimary);
         }
         let named_dbs = self.options.wanted.named_dbs();
         for db in info.dbs().into_iter().flatten().filter(|db| named_dbs.is_empty() || named_dbs.contains(db)) {
             self.access.check_db(db).map_err(|error| Failure::usage(error.to_string()))?;
         }
+        let names = self.names_for(primary, &mut link)?;
         if names.is_none() {
-            let Some(why) = self.try_snapshot(&mut link, &info, out)? else { return Ok(()) };
+            let Some(why) = self.try_snapshot(primary, &mut link, &info, out)? else { return Ok(()) };
             if matches!(why, WhyScan::Refused(_)) {
                 // A server may hang up after it has refused.
                 link = self.connect(primary)?;
             }
             self.warn(CopyWarning::NotOneInstant(why));
         }
-        let dbs = scanning::dbs_of(&mut link, &info, &named_dbs)?;
+        let dbs = scanning::dbs_of(&mut link, &info, &named_dbs)?.unwrap_or_else(|| {
+            self.findings.lock().gaps.push(Gap::UnseenDbs);
+            vec![0]
+        });
         let found = scanning::copy(&mut link, &info, (&dbs, names.as_deref()), &self.pace, out)?;
         let mut findings = self.findings.lock();
         findings.warnings.merge(found.warnings);
-        findings.withheld_libraries = findings.withheld_libraries.take().or(found.withheld_libraries);
+        findings.gaps.extend(found.gaps);
         Ok(())
+    }
+
+    /// Returns the memory of the other primaries on a primary's host, which fork at the same time.
+    fn memory_beside(&self, primary: &Primary) -> Result<u64> {
+        let mut sum = 0;
+        for other in &self.primaries {
+            if other.address != primary.address && other.host_and_port().0 == primary.host_and_port().0 {
+                sum += choice::used_memory(&NodeInfo::of(&mut self.connect(other)?)?).unwrap_or(0);
+            }
+        }
+        Ok(sum)
     }
 
     /// Copies a snapshot of the node or of one of its replicas, or returns why the node has to be scanned.
     fn try_snapshot(
         &self,
+        primary: &Primary,
         link: &mut NodeConnection<'a>,
         info: &NodeInfo,
         out: &mut dyn Write,
@@ -209,18 +250,22 @@ impl<'a> Copier<'a> {
             Some(Via::Scan) => return Ok(Some(WhyScan::Requested)),
             // A slow transfer would keep the server's child alive, and with it a second copy of what changes.
             None if self.options.rate.is_some() => return Ok(Some(WhyScan::RateIsLimited)),
-            None => choice::obstacle(link, info)?.or(self.is_behind_sentinel.then_some(WhyScan::HasSentinel)),
-            Some(Via::Sync) => choice::disk_obstacle(link)?.filter(|why| *why == WhyScan::UsesDisk),
+            _ => choice::obstacle(link, info, self.memory_beside(primary)?)?,
         };
+        let obstacle = obstacle.or(self.is_behind_sentinel.then_some(WhyScan::HasSentinel));
         let mut stand_in = obstacle.as_ref().and_then(|_| choice::stand_in(link, info));
         let (source, source_info) = match (&mut stand_in, obstacle) {
             (Some((replica, replica_info)), _) => (replica, &*replica_info),
             (None, None) => (link, info),
-            (None, Some(_)) if self.options.via == Some(Via::Sync) => {
+            (None, obstacle) if self.options.via.is_none() => return Ok(obstacle),
+            (None, Some(WhyScan::UsesDisk)) => {
                 let NodeError(why) = link.node_error("it would write the snapshot over its own dump file");
                 return Err(Failure::refused(why).advise(Advice::MakeDisklessOrScan));
             }
-            (None, obstacle) => return Ok(obstacle),
+            (None, Some(risk)) => {
+                self.warn(CopyWarning::ForcedSnapshot(risk));
+                (link, info)
+            }
         };
         match replication::request(source, source_info)? {
             Ok(transfer) => replication::receive(source, transfer, out).map(|()| None),

@@ -16,9 +16,14 @@ pub(crate) enum Via {
 pub(crate) struct Wanted {
     /// If this is empty, all dbs are wanted.
     pub(crate) dbs: Vec<u32>,
-    /// The only keys that are wanted, each with its db if only one is meant.
-    pub(crate) names: Option<Vec<(Option<u32>, Vec<u8>)>>,
+    /// The only keys that are wanted.
+    pub(crate) names: Option<Names>,
+    /// Whether these keys have been read before. They are then fetched by name even with `--via sync`.
+    pub(crate) is_second_look: bool,
 }
+
+/// The names of keys, each with its db if only one is meant.
+pub(super) type Names = Vec<(Option<u32>, Vec<u8>)>;
 
 impl Wanted {
     /// Returns the only dbs that are wanted, in order, or nothing if all are.
@@ -63,4 +68,9 @@ pub(crate) enum CopyWarning {
     /// The server neither gives its function libraries nor says whether it has any.
     MayLackLibraries,
     ReplicaWithoutPrimary,
+    /// The user has asked for a snapshot in spite of this.
+    ForcedSnapshot(WhyScan),
+    /// The user has named a primary, and the server is no Sentinel.
+    NoSentinel,
+    EvictedMeanwhile,
 }

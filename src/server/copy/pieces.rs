@@ -4,7 +4,7 @@
 
 use std::borrow::Cow;
 
-use super::pace::Pace;
+use super::pace::{Pace, ReplyLimits};
 use super::staged::{Record, Staged};
 use super::stream_state;
 use crate::failure::{Failure, Result};
@@ -97,6 +97,7 @@ struct PieceReader<'r, 'a> {
     size: u64,
     has_field_expiries: bool,
     pace: &'r Pace,
+    limits: ReplyLimits,
 }
 
 /// `size` is roughly the key's memory.
@@ -104,10 +105,10 @@ pub(super) fn read(
     link: &mut NodeConnection<'_>,
     (name, size): (&[u8], u64),
     format: Format,
-    pace: &Pace,
+    (pace, limits): (&Pace, ReplyLimits),
 ) -> Result<HugeValue> {
     let has_field_expiries = format.holds(Layout::HashTtl) || format.holds(Layout::HashTtlValkey);
-    match (PieceReader { link, name, size, has_field_expiries, pace }).read_twice() {
+    match (PieceReader { link, name, size, has_field_expiries, pace, limits }).read_twice() {
         Ok(value) => Ok(value),
         Err(Setback::NotInPieces) => Ok(HugeValue::NotInPieces),
         Err(Setback::Failed(failure)) => Err(failure),
@@ -130,26 +131,28 @@ impl PieceReader<'_, '_> {
     }
 
     fn read_twice(&mut self) -> Attempt<HugeValue> {
-        let first = self.read_once()?;
+        let first = self.read_once(u64::MAX)?;
+        // If a list or a string has only grown at its end, the first read is still a value that it has had.
+        let longest = if first.tolerates_changes() { u64::MAX } else { first.length };
         let first = (first.kind, first.records.digest()?, first.extra);
-        let second = self.read_once()?;
+        let second = self.read_once(longest)?;
         let is_steady = first == (second.kind, second.records.digest()?, second.extra.clone());
         Ok(if is_steady { HugeValue::Steady(second) } else { HugeValue::Changing(second) })
     }
 
-    fn read_once(&mut self) -> Attempt<StagedValue> {
+    fn read_once(&mut self, longest: u64) -> Attempt<StagedValue> {
         let (kind, measure) = kind_and_measure(&self.ask(&self.command("TYPE"))?).ok_or(Setback::NotInPieces)?;
         let length = self.ask(&self.command(measure))?.integer().unwrap_or(0).max(1) as u64;
         let step = match kind {
-            Kind::String => self.pace.batch_bytes,
-            _ => (self.pace.batch_bytes / (self.size / length).max(1)).clamp(1, 1000),
+            Kind::String => self.limits.batch_bytes,
+            _ => (self.limits.batch_bytes / (self.size / length).max(1)).clamp(1, 1000),
         };
         let is_ordered = matches!(kind, Kind::String | Kind::List | Kind::Stream);
         let records = if is_ordered { Staged::ordered() } else { Staged::distinct(length) };
         let mut value = StagedValue { kind, records, length: 0, extra: Extra::None };
         match kind {
-            Kind::String | Kind::List => self.read_ranges(&mut value, length, step)?,
-            Kind::Stream => self.read_stream(&mut value, step)?,
+            Kind::String | Kind::List => self.read_ranges(&mut value, length.min(longest), step)?,
+            Kind::Stream => self.read_stream(&mut value, length, step)?,
             _ => self.read_members(&mut value, step)?,
         }
         if value.length == 0 { Err(Setback::NotInPieces) } else { Ok(value) }
@@ -210,13 +213,18 @@ impl PieceReader<'_, '_> {
         self.ask(&command)
     }
 
-    fn read_stream(&mut self, value: &mut StagedValue, step: u64) -> Attempt<()> {
+    fn read_stream(&mut self, value: &mut StagedValue, length: u64, step: u64) -> Attempt<()> {
         let about = |what: &str| resp::command("XINFO").arg(what).arg(self.name).clone();
         let (groups, mut whole) = (about("GROUPS"), about("STREAM"));
         let most_pending =
             self.ask(&groups)?.items().iter().filter_map(|group| group.member("pending")?.integer()).max();
         // One count limits both the pending lists, which we need whole, and the entries, which we do not need.
-        let state = self.ask(whole.arg("FULL").arg("COUNT").number(most_pending.unwrap_or(0).saturating_add(100)))?;
+        let count = most_pending.unwrap_or(0).unsigned_abs().saturating_add(step.min(100));
+        // No other command gives the exact delivery times. With this many, the reply would be worse than a `DUMP`.
+        if count.saturating_mul((self.size / length).max(BYTES_IN_ELEMENT)) > self.limits.huge {
+            return Err(Setback::NotInPieces);
+        }
+        let state = self.ask(whole.arg("FULL").arg("COUNT").number(count))?;
         let meta = stream_state::parse(&state).ok_or(Setback::NotInPieces)?;
         let (mut start, end) = (b"-".to_vec(), meta.last_id.to_string());
         value.extra = Extra::Stream(meta.into());

@@ -16,7 +16,7 @@ pub(super) struct Primary {
 }
 
 impl Primary {
-    fn host_and_port(&self) -> (&str, u16) {
+    pub(super) fn host_and_port(&self) -> (&str, u16) {
         match &self.address {
             Address::Tcp { host, port, .. } => (host, *port),
             Address::Unix(_) => ("localhost", 0),
@@ -28,9 +28,9 @@ impl Primary {
         let mut topology = Topology::of_cluster(link)?;
         let id = topology.id_of(self.address.clone());
         // Only `CLUSTER NODES` shows a slot that is still moving, in brackets on the node's own line.
-        let nodes = link.ask(resp::command("CLUSTER").arg("NODES"))?.text();
+        let nodes = link.require(resp::command("CLUSTER").arg("NODES"))?.text();
         let is_moving = nodes.contains("->-") || nodes.contains("-<-");
-        if is_moving || topology.slots_of(id) != self.slots { Err(link.node_error(SLOT_MOVED)) } else { Ok(()) }
+        if is_moving || topology.slots_of(Some(id)) != self.slots { Err(link.node_error(SLOT_MOVED)) } else { Ok(()) }
     }
 
     /// Returns the name for its dump, without a suffix. The host comes from the server, so it is not trusted as a path.

@@ -1,7 +1,7 @@
 //! Getting a snapshot as a replica does: the server forks, and its child writes a dump to our socket.
 
 use std::io::{self, BufRead, Read, Write};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use crate::failure::Result;
 use crate::rdb::crc::Crc;
@@ -12,6 +12,8 @@ use crate::server::identity::NodeInfo;
 use crate::server::link::NodeConnection;
 use crate::server::resp;
 
+/// The default of `repl-diskless-sync-delay`, in seconds.
+const USUAL_DELAY: u64 = 5;
 const MARK_LEN: usize = 40;
 const CHECKSUM_LEN: usize = 8;
 /// The end of a transfer: the dump's last opcode, its checksum and the mark.
@@ -40,12 +42,16 @@ pub(super) fn request(
         // Valkey otherwise sends an old format, and hangs up at the first value that does not fit into it.
         link.ask(&setting("version", info.version.split('-').next().unwrap_or_default()))?;
     }
+    let delay: u64 =
+        link.setting("repl-diskless-sync-delay")?.and_then(|delay| delay.parse().ok()).unwrap_or(USUAL_DELAY);
+    let (started, longest_wait) = (Instant::now(), link.patience.saturating_add(Duration::from_secs(delay)));
     link.send(&resp::command("SYNC").packed())?;
     let mut line = Vec::new();
     loop {
         let transfer = match resp::read_line(link.incoming(), &mut line).map_err(|error| link.lost(&error))? {
             // The server sends these to keep the connection alive until it forks.
-            (b'\n', _) => continue,
+            (b'\n', _) if started.elapsed() < longest_wait => continue,
+            (b'\n', _) => return Ok(Err(format!("it has not started one in {} seconds", longest_wait.as_secs()))),
             (b'-', refusal) => {
                 let refusal = resp::Reply::Refusal(String::from_utf8_lossy(refusal).into());
                 return Ok(Err(refusal

@@ -8,11 +8,11 @@ use std::io::Write;
 
 use super::expiry::{Expiry, ExpiryQuestion};
 use super::options::CopyWarning;
-use super::pace::Pace;
+use super::pace::{Pace, ReplyLimits};
 use super::pieces::{self, HugeValue};
 use super::staged::Staged;
-use crate::advice::Advice;
 use crate::failure::{Failure, Result, code_of};
+use crate::gaps::Gap;
 use crate::rdb::crc::CrcWriter;
 use crate::rdb::format::op;
 use crate::rdb::server::Server;
@@ -25,8 +25,8 @@ use crate::tally::Tally;
 use crate::text::names::key_path;
 use crate::text::time;
 
-/// A server takes some tens of milliseconds to dump a key with this much memory, and serves nobody meanwhile.
-const HUGE: u64 = 16 << 20;
+/// `MEMORY USAGE` looks at this many elements. With its default of 5, it misses a few huge ones among small ones.
+const SAMPLES: &[u8] = b"200";
 const MOST_TRIES: u32 = 50;
 /// Listing a name costs a server about a tenth of what dumping its key does.
 const NAMES_FOR_KEY: u64 = 10;
@@ -37,8 +37,7 @@ const BUILT_IN_MODULES: [&str; 2] = ["vectorset", "lua"];
 #[derive(Default)]
 pub(super) struct ScanFindings {
     pub(super) warnings: Tally<CopyWarning>,
-    /// The server's refusal to give the function libraries that it has.
-    pub(super) withheld_libraries: Option<String>,
+    pub(super) gaps: Vec<Gap>,
 }
 
 struct Scanner<'s, 'a> {
@@ -46,8 +45,7 @@ struct Scanner<'s, 'a> {
     out: Writer<'s>,
     pace: &'s Pace,
     question: ExpiryQuestion,
-    /// A key with more memory than this is read in pieces.
-    huge: u64,
+    limits: ReplyLimits,
     tells_memory: bool,
     /// The db whose keys are being written, once it has one.
     written_db: Option<u32>,
@@ -58,14 +56,18 @@ pub(super) fn failure(error: Error) -> Failure {
     Failure::new(code_of(&error), error.to_string())
 }
 
-/// Returns the dbs to copy. If `named` is not empty, they are among those.
-pub(super) fn dbs_of(link: &mut NodeConnection<'_>, info: &NodeInfo, named: &BTreeSet<u32>) -> Result<Vec<u32>> {
+/// Returns the dbs to copy, or `None` if the server hides them. If `named` is not empty, they are among those.
+pub(super) fn dbs_of(
+    link: &mut NodeConnection<'_>,
+    info: &NodeInfo,
+    named: &BTreeSet<u32>,
+) -> Result<Option<Vec<u32>>> {
     if let Some(mut dbs) = info.dbs() {
         dbs.retain(|db| named.is_empty() || named.contains(db));
-        return Ok(dbs);
+        return Ok(Some(dbs));
     }
     if !named.is_empty() {
-        return Ok(named.iter().copied().collect());
+        return Ok(Some(named.iter().copied().collect()));
     }
     let mut dbs = vec![0];
     for db in 1..=u16::MAX.into() {
@@ -75,15 +77,11 @@ pub(super) fn dbs_of(link: &mut NodeConnection<'_>, info: &NodeInfo, named: &BTr
                 link.db = db;
                 dbs.push(db);
             }
-            Some(("NOPERM", _)) if info.mode != Mode::Cluster => {
-                let NodeError(why) =
-                    link.node_error("this user may run neither INFO nor SELECT, and so cannot see all dbs");
-                return Err(Failure::refused(why).advise(Advice::AllowOrSelectDb));
-            }
-            Some(_) => break,
+            Some((_, details)) if info.mode == Mode::Cluster || details.contains("DB index") => break,
+            Some(_) => return Ok(None),
         }
     }
-    Ok(dbs)
+    Ok(Some(dbs))
 }
 
 /// Writes a whole dump with the keys in `dbs`, or with only those that have one of the `names`.
@@ -98,13 +96,12 @@ pub(super) fn copy(
     let server =
         server.ok_or_else(|| link.node_error(format!("its version, {}, is too old to be scanned", info.version)))?;
     let mut summed = CrcWriter::new(std::io::BufWriter::with_capacity(256 << 10, out));
-    let room = info.memory().and_then(|memory| memory.room).unwrap_or(u64::MAX);
     let mut scanner = Scanner {
         question: ExpiryQuestion::choose(link, server.release.line)?,
         link,
         out: Writer::new(&mut summed, server.format, true),
         pace,
-        huge: (room / 4).clamp(1 << 20, HUGE),
+        limits: pace.limits_for(info),
         tells_memory: true,
         written_db: None,
         findings: ScanFindings::default(),
@@ -117,6 +114,10 @@ pub(super) fn copy(
             Some(names) => staged_names(names, *db)?,
         };
         scanner.copy_keys(&staged)?;
+    }
+    let evicted_keys = |info: &NodeInfo| info.number("evicted_keys");
+    if names.is_none() && evicted_keys(&NodeInfo::of(scanner.link)?) > evicted_keys(info) {
+        scanner.warn(CopyWarning::EvictedMeanwhile, None);
     }
     let Scanner { mut out, findings, .. } = scanner;
     out.aux(b"rdbfs-scan-end", (time::now_ms() / 1000).to_string().as_bytes()).map_err(failure)?;
@@ -170,7 +171,7 @@ impl Scanner<'_, '_> {
         let reply = self.link.ask(resp::command("FUNCTION").arg("DUMP"))?;
         match reply.refusal() {
             Some((code, details)) if count.is_some() => {
-                self.findings.withheld_libraries = Some(format!("{code} {details}"))
+                self.findings.gaps.push(Gap::WithheldLibraries(format!("{code} {details}")))
             }
             Some(_) if is_whole => self.warn(CopyWarning::MayLackLibraries, None),
             Some(_) => {}
@@ -187,8 +188,9 @@ impl Scanner<'_, '_> {
         let expected = self.link.ask(&resp::command("DBSIZE"))?.integer().unwrap_or(0);
         let (mut staged, mut cursor) = (Staged::distinct(expected as u64), b"0".to_vec());
         loop {
-            let page =
-                self.link.require(resp::command("SCAN").arg(&cursor).arg("COUNT").number(2 * self.pace.batch_keys))?;
+            let page = self
+                .link
+                .require(resp::command("SCAN").arg(&cursor).arg("COUNT").number(2 * self.limits.batch_keys))?;
             let [Reply::Bytes(next), Reply::Array(names)] = page.items() else {
                 return Err(self.link.lost(&resp::not_a_server()).into());
             };
@@ -208,7 +210,7 @@ impl Scanner<'_, '_> {
         let mut batch: Vec<Vec<u8>> = Vec::new();
         staged.each(|record| {
             batch.push(record[0].to_vec());
-            if batch.len() as u64 >= self.pace.batch_keys {
+            if batch.len() as u64 >= self.limits.batch_keys {
                 self.copy_batch(&std::mem::take(&mut batch))?;
             }
             Ok::<(), Failure>(())
@@ -216,9 +218,9 @@ impl Scanner<'_, '_> {
         self.copy_batch(&batch)
     }
 
-    /// Sends one command for each name, and returns the replies.
-    fn ask_each(&mut self, verb: &[&[u8]], names: &[Vec<u8>]) -> Result<Vec<Reply>> {
-        let (mut commands, mut words) = (Vec::new(), [verb, &[b""]].concat());
+    /// Sends one command for each name, and returns the replies. The name goes between `verb` and `options`.
+    fn ask_each(&mut self, verb: &[&[u8]], names: &[Vec<u8>], options: &[&[u8]]) -> Result<Vec<Reply>> {
+        let (mut commands, mut words) = (Vec::new(), [verb, &[b""], options].concat());
         for name in names {
             words[verb.len()] = name;
             push_command(&mut commands, &words);
@@ -230,24 +232,24 @@ impl Scanner<'_, '_> {
     /// Returns roughly how much memory each key takes.
     fn sizes(&mut self, names: &[Vec<u8>]) -> Result<Vec<u64>> {
         if self.tells_memory {
-            let replies = self.ask_each(&[b"MEMORY", b"USAGE"], names)?;
+            let replies = self.ask_each(&[b"MEMORY", b"USAGE"], names, &[b"SAMPLES", SAMPLES])?;
             self.tells_memory = !replies.iter().any(Reply::is_denial);
             if self.tells_memory {
                 return Ok(replies.iter().map(|reply| reply.integer().unwrap_or(0) as u64).collect());
             }
         }
-        let types = self.ask_each(&[b"TYPE"], names)?;
+        let types = self.ask_each(&[b"TYPE"], names, &[])?;
         Ok(pieces::estimate_sizes(self.link, names, &types)?)
     }
 
     fn copy_batch(&mut self, names: &[Vec<u8>]) -> Result<()> {
         let (mut group, mut bytes): (Vec<&[u8]>, u64) = (Vec::new(), 0);
         for (name, size) in names.iter().zip(self.sizes(names)?) {
-            if size > self.huge {
+            if size > self.limits.huge {
                 self.copy_huge(name, size)?;
                 continue;
             }
-            if bytes + size > self.pace.batch_bytes {
+            if bytes + size > self.limits.batch_bytes {
                 self.copy_whole(std::mem::take(&mut group))?;
                 bytes = 0;
             }
@@ -296,13 +298,23 @@ impl Scanner<'_, '_> {
     }
 
     fn copy_huge(&mut self, name: &[u8], size: u64) -> Result<()> {
-        let mut value = match pieces::read(self.link, (name, size), self.out.format, self.pace)? {
+        let mut value = match pieces::read(self.link, (name, size), self.out.format, (self.pace, self.limits))? {
             HugeValue::Steady(value) => value,
             HugeValue::Changing(value) if value.tolerates_changes() => {
                 self.warn(CopyWarning::ChangedInPieces, Some(name));
                 value
             }
             whole => {
+                if size > self.limits.most_whole {
+                    let path = key_path(self.link.db, name);
+                    let why = format!(
+                        "{path} cannot be read in pieces, and reading it whole would make the server evict keys"
+                    );
+                    let NodeError(why) = self.link.node_error(why);
+                    return Err(
+                        Failure::refused(why).advise("read from a replica, allow a snapshot, or raise maxmemory")
+                    );
+                }
                 if matches!(whole, HugeValue::Changing(_)) {
                     self.warn(CopyWarning::ChangedSoTakenWhole, Some(name));
                 }

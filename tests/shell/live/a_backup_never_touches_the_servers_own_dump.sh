@@ -55,7 +55,7 @@ on 7000 acl setuser syncer on '>pw' +sync +replconf > /dev/null
 on 7000 acl setuser blind on '>pw' '~*' +@read -select > /dev/null
 by scan 7000 redis://reader:pw@127.0.0.1:7000
 by sync 7000 redis://syncer:pw@127.0.0.1:7000 --via sync
-exits 6 'cannot see all dbs' rdbfs backup redis://blind:pw@127.0.0.1:7000 refused.rdb
+exits 6 'only db 0 was read' rdbfs backup redis://blind:pw@127.0.0.1:7000 refused.rdb
 
 start 7004 --rdbchecksum no
 by sync 7004 "$(url_of 7004)"

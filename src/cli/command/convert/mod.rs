@@ -11,7 +11,7 @@ use clap::{ArgGroup, Args};
 use super::conversion::{self, RenameArguments};
 use super::mounted::await_saves;
 use crate::advice::Advice;
-use crate::cli::input::{ReadArguments, path_or_url};
+use crate::cli::input::{ReadArguments, local_path, path_or_url};
 use crate::cli::offered;
 use crate::cli::selectors::SelectArguments;
 use crate::cli::terminal::tell;
@@ -33,13 +33,13 @@ pub(crate) struct Arguments {
     #[arg(required = true, value_name = "IN", value_parser = path_or_url())]
     pub(crate) inputs: Vec<PathBuf>,
     /// The new dump, written atomically and compressed if it ends in .gz or .zst; or - for standard output
-    #[arg(short, long, value_name = "OUT")]
+    #[arg(short, long, value_name = "OUT", value_parser = local_path())]
     pub(crate) output: PathBuf,
     /// Write for this server [default: the inputs' format]
     #[arg(long, value_name = "SERVER", value_parser = offered::servers())]
     pub(crate) to: Option<Server>,
     /// Write a dump per primary into the directory OUT: for this many, or for a nodes.conf or the output of CLUSTER NODES
-    #[arg(long, value_name = "N|FILE")]
+    #[arg(long, value_name = "N|FILE", value_parser = local_path())]
     pub(crate) split: Option<PathBuf>,
     /// That server's `databases` setting [default: 16, or 1 with --split]
     #[arg(long, value_name = "N", requires = "target")]
