@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::advice::Advice;
 use crate::rdb::{Error, Fault};
+use crate::sys::filesystem::is_object_url;
 
 /// The exit codes. Scripts rely on them, so never change one.
 pub(crate) mod code {
@@ -106,7 +107,7 @@ impl From<std::io::Error> for Failure {
 pub(crate) fn input_name(path: &Path) -> String {
     match path.display().to_string() {
         name if name == "-" => "standard input".into(),
-        name if name.contains("://") => hide_passwords(&name),
+        name if name.contains("://") && !is_object_url(path) => hide_passwords(&name),
         name => name,
     }
 }
@@ -122,6 +123,9 @@ pub(crate) fn shell_word(path: &Path) -> String {
 pub(crate) fn hide_passwords(argument: &str) -> String {
     let start = argument.find("://").map_or(0, |at| at + 3);
     let mut shown: String = argument.into();
+    if let Some(at) = shown.find('?').filter(|_| shown.to_ascii_lowercase().starts_with("http")) {
+        shown.replace_range(at + 1.., HIDDEN_PASSWORD);
+    }
     if let Some(at) = shown.find("pass=") {
         shown.replace_range(at + "pass=".len().., HIDDEN_PASSWORD);
     }

@@ -33,6 +33,8 @@ pub enum Gap {
     },
     /// A file among the shards is packed in a way that rdbfs does not read.
     UnreadFile(Arc<Path>, Error),
+    /// An archive may have more members than could be listed, for this reason.
+    UnreadMembers(Arc<Path>, String),
     /// A backup in a timeline cannot be read, or lacks some of what was asked for.
     SkippedBackup(String, Option<Error>),
     /// A backup in a timeline lacks this shard, which the backups around it have.
@@ -90,6 +92,7 @@ impl Gap {
             Self::MissingSlots { .. }
                 | Self::VanishedShard(_)
                 | Self::UnreadFile(..)
+                | Self::UnreadMembers(..)
                 | Self::UnreadDirectory(_)
                 | Self::UnlistedIncrement(_)
                 | Self::UnlistedBase(_)

@@ -16,6 +16,7 @@ import indexed
 import live
 import logs
 import scaling
+import stores
 import timelines
 import walking
 from dumps import NAMES, dump, empty, settings
@@ -209,6 +210,7 @@ QUESTIONS: dict[str, list[Callable[[], None]]] = {
     "How fast are the commands?": [batch.commands, batch.shards, batch.parsers, batch.restore],
     "How fast is a folder of backups?": [timelines.history],
     "How fast is a backup of a server?": [live.backup],
+    "How fast is a backup in an object store?": [stores.objects],
     "How fast is a compressed dump?": [indexed.compression],
     "How fast is an append-only file replayed?": [logs.replay],
     "How fast is a large value?": [field, blob],

@@ -11,7 +11,7 @@ use crate::index::saved::SavedIndex;
 use crate::rdb::{Error, Fault, Result};
 use crate::source::compression::Compression;
 use crate::source::input::{FollowingCommands, Input, InputOptions};
-use crate::source::location::{EntryKind, Location};
+use crate::source::location::{EntryKind, Location, StorageKind};
 use crate::source::sniff::starts_commands;
 use crate::source::tail::Tail;
 
@@ -152,5 +152,7 @@ pub(crate) fn is_part_of_log(file: &Location) -> bool {
         file.is(EntryKind::File)
             && matches!(open_file(file, opening, Commands::Auto), Ok(ServerFiles::Log(log)) if log.dump().is_some())
     };
-    starts_commands(&start) || is_manifest || is_listed(file) || has_preamble()
+    // Listing the prefix of an object may take long.
+    let may_be_listed = file.storage_kind() == StorageKind::Local || file.name().contains(".aof");
+    starts_commands(&start) || is_manifest || (may_be_listed && is_listed(file)) || has_preamble()
 }

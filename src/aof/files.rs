@@ -120,8 +120,12 @@ impl Log {
                 log.gaps.add(Gap::UnlistedIncrement(name));
             }
             if manifest.base.is_none()
-                && let Some(base) =
-                    directory.entries()?.iter().map(Location::name).find(|name| is_base_of(location, name))
+                && let Some(base) = directory
+                    .entries()
+                    .unwrap_or_default()
+                    .iter()
+                    .map(Location::name)
+                    .find(|name| is_base_of(location, name))
             {
                 log.gaps.add(Gap::UnlistedBase(base));
             }

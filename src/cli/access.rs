@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use clap::builder::TypedValueParser;
 use clap::{Args, ValueEnum};
 
 use super::input::local_path;
@@ -14,7 +15,7 @@ use crate::server::copy::{Copier, CopyOptions, Via, Wanted};
 use crate::server::rate_limiter::Rate;
 use crate::server::tls::TlsFiles;
 use crate::source::location::Location;
-use crate::source::{live, secrets};
+use crate::source::{live, remote, secrets};
 use crate::text::scalar::utf8_text;
 
 /// The size limit for a password file or a certificate file.
@@ -37,8 +38,8 @@ pub(crate) struct ServerArguments {
     /// Read or write no more than this in a second: keys, such as 5000, or bytes, such as 20MB
     #[arg(long, help_heading = HEADING)]
     pub(crate) rate: Option<Rate>,
-    /// Wait this long for an answer, and try a node that fails for this long [default: 30]
-    #[arg(long, value_name = "SECONDS", help_heading = HEADING, value_parser = clap::value_parser!(u64).range(1..=86_400))]
+    /// Wait this long for an answer from a server or a store, and try a node that fails for this long [default: 30]
+    #[arg(long, value_name = "SECONDS", help_heading = HEADING, value_parser = timeout())]
     timeout: Option<u64>,
     /// The ACL user, in place of that in the URL
     #[arg(long, value_name = "NAME", help_heading = HEADING)]
@@ -61,6 +62,14 @@ pub(crate) struct ServerArguments {
     /// What the files hold. They are read only once, because they may be pipes.
     #[arg(skip)]
     loaded: std::sync::OnceLock<AccessOptions>,
+}
+
+/// The time also applies to object stores, whose clients belong to the whole process.
+fn timeout() -> impl TypedValueParser<Value = u64> {
+    clap::value_parser!(u64).range(1..=86_400).map(|seconds: u64| {
+        remote::set_patience(Duration::from_secs(seconds));
+        seconds
+    })
 }
 
 fn read_password(path: &Path) -> Result<String> {

@@ -6,7 +6,7 @@ use clap::{Parser, Subcommand};
 
 use super::command::nightly::NightlyArguments;
 use super::command::{backup, convert, diff, edit, export, get, grep, history, log, mount, report, restore};
-use super::input::{DumpArguments, local_path, path_or_url};
+use super::input::{DumpArguments, local_path, path_or_url, stored_path};
 use super::{help, offered};
 use crate::rdb::server::Server;
 
@@ -46,7 +46,7 @@ pub(crate) enum Command {
         #[arg(default_value = ".", value_parser = local_path())]
         dir: PathBuf,
         /// Write a copy with the edits, and leave the dump as it is
-        #[arg(long, value_name = "FILE", value_parser = local_path())]
+        #[arg(long, value_name = "FILE", value_parser = stored_path())]
         to: Option<PathBuf>,
         /// Overwrite a file that something else has made or changed
         #[arg(long)]
@@ -79,13 +79,13 @@ pub(crate) enum Command {
     #[command(after_help = help::RECOVER)]
     Recover {
         /// The dump, or one rescue file
-        #[arg(value_name = "DUMP|FILE", value_parser = local_path())]
+        #[arg(value_name = "DUMP|FILE", value_parser = stored_path())]
         source: PathBuf,
         /// Apply them to this copy of the dump
-        #[arg(long, value_name = "FILE", value_parser = local_path())]
+        #[arg(long, value_name = "FILE", value_parser = stored_path())]
         dump: Option<PathBuf>,
         /// Save the result here, and leave the dump as it is
-        #[arg(long, value_name = "FILE", value_parser = local_path())]
+        #[arg(long, value_name = "FILE", value_parser = stored_path())]
         output: Option<PathBuf>,
         /// Apply them even to a dump that differs from the one they were made on
         #[arg(long)]

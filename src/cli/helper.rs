@@ -17,6 +17,8 @@ use crate::mount::fuse::kernel;
 use crate::mount::options::MountOptions;
 use crate::mount::{helpers, table};
 use crate::server::access::is_server_url;
+use crate::source::archive;
+use crate::sys::filesystem::is_object_url;
 
 /// The helper that `mount` runs for rdbfs; `rdbfs mount --help` lists the options
 #[derive(Parser)]
@@ -99,10 +101,16 @@ pub(crate) fn mount(arguments: &[OsString]) -> Result<()> {
 
 /// Mounts the dump. With `-o nofail`, a missing dump is silently skipped, as `mount` skips a missing device.
 pub(crate) fn mount_unless_excused(options: MountOptions, server: &ServerArguments) -> Result<()> {
-    let is_missing = !is_server_url(&options.dump)
-        && std::fs::metadata(&options.dump)
-            .is_err_and(|error| matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory));
-    if options.no_fail && is_missing { options.check() } else { super::command::mount::run(options, server) }
+    let is_url = is_server_url(&options.dump) || is_object_url(&options.dump);
+    let is_missing = |path: &Path| {
+        path.metadata().is_err_and(|error| matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory))
+    };
+    let file = archive::around(&options.dump).filter(|outer| archive::is_named_as_one(outer)).unwrap_or(&options.dump);
+    if options.no_fail && !is_url && is_missing(file) {
+        options.check()
+    } else {
+        super::command::mount::run(options, server)
+    }
 }
 
 /// Returns the mount point for `place`, which is a path in a mount or a mounted dump.

@@ -20,6 +20,7 @@ use crate::server::copy::Wanted;
 use crate::source::input::InputOptions;
 use crate::source::location::Location;
 use crate::source::secrets;
+use crate::sys::filesystem::is_object_url;
 use crate::sys::thread;
 
 #[derive(Args, Clone, Default)]
@@ -48,7 +49,7 @@ fn thread_count(text: &str) -> std::result::Result<NonZeroUsize, &'static str> {
 
 #[derive(Args)]
 pub(crate) struct DumpArguments {
-    /// An RDB file, plain or compressed; a directory of shards; an AOF; a server's URL; or - for standard input
+    /// An RDB file, a directory of shards, an AOF or a tar, as a path or a URL; a server's URL; or - for standard input
     #[arg(value_name = "DUMP", value_parser = path_or_url())]
     pub(crate) path: PathBuf,
     #[command(flatten)]
@@ -112,8 +113,16 @@ pub(crate) fn path_or_url() -> impl TypedValueParser<Value = PathBuf> {
 
 /// The parser for an argument that is never a URL. Taken for a path, a URL would put its password into a file's name.
 pub(crate) fn local_path() -> impl TypedValueParser<Value = PathBuf> {
+    let is_url = |path: &Path| is_server_url(path) || is_object_url(path);
     PathBufValueParser::new()
-        .try_map(|path| if is_server_url(&path) { Err("give a path here, not a URL") } else { Ok(path) })
+        .try_map(move |path| if is_url(&path) { Err("give a path here, not a URL") } else { Ok(path) })
+}
+
+/// The parser for an argument that names a stored file, which may be an object.
+pub(crate) fn stored_path() -> impl TypedValueParser<Value = PathBuf> {
+    path_or_url().try_map(|path| {
+        if is_server_url(&path) { Err("give a file or an object here, not a server") } else { Ok(path) }
+    })
 }
 
 /// Returns where an input can be read. A server is copied first, and a file is awaited if a mount is about to replace it.

@@ -77,7 +77,10 @@ fn with_command(mut arguments: Vec<OsString>) -> Vec<OsString> {
 }
 
 fn run(command: Command) -> Result<()> {
-    if matches!(command, Command::Edit(_) | Command::Recover { .. } | Command::Convert(_) | Command::Backup(_)) {
+    if matches!(
+        command,
+        Command::Edit(_) | Command::Recover { .. } | Command::Convert(_) | Command::Backup(_) | Command::Index { .. }
+    ) {
         // These commands keep data in temporary files. If the cleanup thread cannot be started, they still work.
         let _ = interrupt::clean_up_on_signals();
     }

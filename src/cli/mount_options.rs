@@ -3,6 +3,7 @@
 use crate::aof::{self, Commands};
 use crate::failure::{Failure, Result};
 use crate::mount::options::{MountOptions, SavePoint};
+use crate::source::secrets;
 use crate::text::scalar::parse_size;
 use crate::tree::Newline;
 
@@ -92,7 +93,7 @@ impl MountOptions {
             ("cache", _) => self.cache = size()?,
             ("uid", _) => self.uid = Some(id()?),
             ("gid", _) => self.gid = Some(id()?),
-            ("output", Some(path)) => self.output = Some(path.into()),
+            ("output", Some(path)) => self.output = Some(secrets::hide(path.into())),
             ("log", Some(path)) => self.log = Some(path.into()),
             ("save", Some(points)) => self.save_points = parse_save_points(points).map_err(Failure::usage)?,
             _ if is_note(name) || NOT_FOR_FUSE.contains(&name) || IGNORED.iter().any(|names| names.contains(&name)) => {

@@ -4,6 +4,7 @@ use std::fmt::Display;
 use std::fs::File;
 use std::io::{self, BufWriter, IsTerminal, Write};
 use std::os::fd::AsFd;
+use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
@@ -14,6 +15,8 @@ use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::failure::Result;
 use crate::source::input::Input;
+use crate::source::remote::upload;
+use crate::sys::filesystem::is_object_url;
 use crate::tally::{Examples, Tally};
 use crate::text::names::{misleads, printable};
 
@@ -200,6 +203,11 @@ impl InputProgress {
     /// Follows a count of bytes whose end is not known.
     pub(crate) fn counting(label: &'static str, bytes: Arc<AtomicU64>) -> Self {
         Self::painting(label, move |bar| bar.set_bytes(bytes.load(Ordering::Relaxed)))
+    }
+
+    /// Follows the upload to an output, if that is in an object store.
+    pub(crate) fn of_upload(output: &Path) -> Self {
+        if is_object_url(output) { Self::counting("uploading", upload::SENT.clone()) } else { Self(None) }
     }
 
     fn painting(label: &'static str, paint: impl Fn(&mut Bar) + Send + 'static) -> Self {

@@ -9,6 +9,10 @@ use crate::dataset::timeline::DatedBackup;
 use crate::dataset::{Backup, Dataset, OpenOptions, side_by_side};
 use crate::gaps::{Gap, Gaps, WithGaps};
 use crate::rdb::{Fault, Result};
+use crate::source::archive;
+use crate::source::location::StorageKind;
+use crate::source::remote::REQUESTS_AT_ONCE;
+use crate::sys::thread;
 use crate::tally::Tally;
 use crate::text::names::printable;
 
@@ -20,9 +24,12 @@ pub(crate) type Progress<'a> = &'a mut dyn FnMut(Option<f64>);
 
 /// Opens each backup and lets `read` work on it, a few side by side. `visit` then gets those that are whole, in order. A
 /// key that an incomplete backup lacks would look as if it had been removed, so such a backup is only named in the gaps.
+///
+/// `needs_only_index` says that `read` is short work if there is an index. Many remote backups are then read at once.
 pub(crate) fn each_whole<'t, T: Send>(
     timeline: &'t [DatedBackup],
     (options, progress): (&OpenOptions, Progress<'_>),
+    needs_only_index: bool,
     read: impl Fn(&Dataset) -> Result<(T, Gaps)> + Sync,
     mut visit: impl FnMut(&'t DatedBackup, Dataset, T, &mut Gaps) -> Result<()>,
 ) -> Result<Gaps> {
@@ -35,10 +42,22 @@ pub(crate) fn each_whole<'t, T: Send>(
         }
         Ok((dataset, value, gaps))
     };
-    let mut gaps = Gaps::default();
-    for (number, some) in timeline.chunks(OPEN_AT_ONCE).enumerate() {
-        progress(Some((number * OPEN_AT_ONCE) as f64 / timeline.len() as f64));
-        let opened: Vec<Result<(Dataset, T, Gaps)>> = side_by_side(some, open);
+    let is_indexed = |backup: &DatedBackup| {
+        !archive::is_named_as_one(backup.path())
+            && Backup::find(&backup.location, options).is_ok_and(|found| found.is_indexed())
+    };
+    let (mut gaps, mut rest, mut goes_wide) = (Gaps::default(), timeline, needs_only_index);
+    goes_wide &= timeline.first().is_some_and(|first| first.location.storage_kind() == StorageKind::Remote);
+    while !rest.is_empty() {
+        progress(Some(1.0 - rest.len() as f64 / timeline.len() as f64));
+        let next = Vec::from_iter(rest.iter().take(if goes_wide { REQUESTS_AT_ONCE } else { 0 }));
+        let indexed = thread::map_in_parallel("backup", next.len(), next, is_indexed, &mut |_| {});
+        let indexed = indexed.into_iter().take_while(|is_indexed| *is_indexed).count();
+        let some = rest.split_off(..indexed.max(OPEN_AT_ONCE).min(rest.len())).unwrap_or_default();
+        let opened: Vec<Result<(Dataset, T, Gaps)>> = match indexed == some.len() {
+            true => thread::map_in_parallel("backup", indexed, Vec::from_iter(some), open, &mut |_| {}),
+            false => side_by_side(some, open),
+        };
         progress(None);
         for (backup, opened) in some.iter().zip(opened) {
             match opened {
@@ -74,7 +93,7 @@ pub(crate) fn backups<'t>(
     opening: (&OpenOptions, Progress<'_>),
 ) -> Result<WithGaps<Vec<ListedBackup<'t>>>> {
     let mut listed = Vec::new();
-    let gaps = each_whole(timeline, opening, Dataset::count_keys, |backup, dataset, keys, _| {
+    let gaps = each_whole(timeline, opening, true, Dataset::count_keys, |backup, dataset, keys, _| {
         listed.push(ListedBackup { backup, keys, bytes: dataset.size().unwrap_or(0) });
         Ok(())
     })?;
@@ -103,7 +122,7 @@ pub(crate) fn changes(
             dataset.for_pass().scan(Scope::keys(selector), |keys, _, (): &mut ()| keys.each(|_| Ok(())), |_| Ok(()))?;
         Ok(((), gaps))
     };
-    let gaps = each_whole(timeline, opening, scan, |backup, dataset, (), gaps| {
+    let gaps = each_whole(timeline, opening, selector.exact_names(16).is_some(), scan, |backup, dataset, (), gaps| {
         let stamp = Stamp { backup: &backup.name, time: backup.time, width };
         let options = DiffOptions { stamp: Some(stamp), stat: None, ..form };
         match diff::compare([&earlier, &dataset], selector, &options, out) {
@@ -155,7 +174,7 @@ pub(crate) fn versions<'t>(
         Ok((version, gaps))
     };
     let (mut seen, mut firsts) = (HashSet::new(), Vec::new());
-    let gaps = each_whole(timeline, (options, &mut |_| {}), version_in, |backup, _, version, _| {
+    let gaps = each_whole(timeline, (options, &mut |_| {}), true, version_in, |backup, _, version, _| {
         firsts.extend(version.filter(|version| seen.insert(*version)).map(|_| backup));
         Ok(())
     })?;

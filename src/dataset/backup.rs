@@ -11,11 +11,13 @@ use super::{Dataset, copies};
 use crate::aof::detect::{self, ServerFiles};
 use crate::aof::{self, Commands, Log};
 use crate::gaps::{Gap, Gaps};
+use crate::index::saved::SavedIndex;
 use crate::rdb::string::canonical_integer;
 use crate::rdb::{Error, Fault, Result};
+use crate::source::archive::{Archive, starts_archive};
 use crate::source::descriptors::expect_many_files;
 use crate::source::input::{Input, InputOptions};
-use crate::source::location::{EntryKind, Location};
+use crate::source::location::{EntryKind, Location, StorageKind};
 
 #[derive(Clone, Default)]
 pub struct OpenOptions {
@@ -55,7 +57,7 @@ pub(crate) enum Misfit {
 }
 
 /// Returns the time that a server has written into a dump.
-fn saved_at(dump: &Input) -> Option<i64> {
+pub(super) fn saved_at(dump: &Input) -> Option<i64> {
     let (_, fields) = dump.preface().ok()?;
     fields.iter().find(|(name, _)| name == b"ctime").and_then(|(_, value)| canonical_integer(value))
 }
@@ -70,21 +72,30 @@ impl Backup {
         let mut backup =
             Self { servers: Vec::new(), location: location.clone(), nodes_file: None, gaps: location.gaps() };
         if !location.is(EntryKind::Directory) || detect::are_files_of_log(&location.entries()?) {
-            backup.servers.push((None, open(location)?));
+            let files = open(location)?;
+            if let ServerFiles::Dump(input) = &files
+                && location.storage_kind() != StorageKind::Archive
+                && input.start().is_ok_and(|start| starts_archive(&start))
+            {
+                return Self::find(&Archive::as_directory(location, input)?, options);
+            }
+            backup.servers.push((None, files));
             return Ok(backup);
         }
         expect_many_files(0);
         let listing = shards::list(location, options.replay.commands())?;
+        let is_archive = location.storage_kind() == StorageKind::Archive;
         if listing.shards.is_empty() {
-            let unread = listing.gaps.found.first().map(|gap| gap.to_string());
+            let what = if is_archive { "an archive" } else { "a directory" };
+            let unread = backup.gaps.found.iter().chain(&listing.gaps.found).next().map(|gap| gap.to_string());
             let advice = unread.unwrap_or("give an RDB file, or a directory of them".into());
-            return Err(Error::new(Fault::Foreign("it is a directory with no *.rdb file".into())).advise(advice));
+            return Err(Error::new(Fault::Foreign(format!("it is {what} with no *.rdb file"))).advise(advice));
         }
         backup.nodes_file = NodesFile::among(&listing.nodes_files, &listing.shards).map(Arc::new);
-        // The one AOF in a server's data directory is the same as that AOF given by itself, unless that is a cluster node.
-        let is_lone_log = listing.has_logs
-            && backup.nodes_file.is_none()
-            && matches!(&listing.shards[..], [log] if !log.name.contains('/'));
+        // The one AOF in a server's data directory is the same as that AOF given by itself, and so is the one dump or AOF in
+        // an archive, unless it is of a cluster node.
+        let is_lone = |only: &Shard| is_archive || (listing.has_logs && !only.name.contains('/'));
+        let is_alone = backup.nodes_file.is_none() && matches!(&listing.shards[..], [only] if is_lone(only));
         for shard in listing.shards {
             let in_shard = |mut error: Error| {
                 let file = error.take_file().unwrap_or(shard.path.clone());
@@ -94,7 +105,7 @@ impl Backup {
             if let ServerFiles::Dump(input) = &mut files {
                 input.path_in_errors.get_or_insert(shard.path.clone());
             }
-            backup.servers.push(((!is_lone_log).then_some(shard), files));
+            backup.servers.push(((!is_alone).then_some(shard), files));
         }
         backup.gaps.merge(listing.gaps);
         Ok(backup)
@@ -136,6 +147,18 @@ impl Backup {
         logs.collect()
     }
 
+    /// For an archive, this is the directory that it holds.
+    pub(crate) fn location(&self) -> &Location {
+        &self.location
+    }
+
+    /// Whether any key can be read with a few short reads.
+    pub(crate) fn is_indexed(&self) -> bool {
+        let has_index =
+            |dump: &StoredDump<'_>| dump.input.is_seekable() && SavedIndex::search(dump.input).found.is_some();
+        self.logs().is_empty() && self.dumps().iter().all(has_index)
+    }
+
     /// Whether it is the backup of a single server, and not of several shards.
     pub(crate) fn has_one_server(&self) -> bool {
         self.servers.len() == 1
@@ -143,7 +166,8 @@ impl Backup {
 
     /// Returns the file that the user has named, if that is all there is. It need not be a dump.
     pub(crate) fn single_file(&self) -> Option<StoredDump<'_>> {
-        self.dumps().pop().filter(|dump| dump.label.is_none())
+        let has_nothing_to_say = self.gaps.found.is_empty() && self.gaps.notes.is_empty();
+        self.dumps().pop().filter(|dump| dump.label.is_none() && has_nothing_to_say)
     }
 
     /// Returns the time of each server's data in Unix seconds, as far as the starts and ends of the files tell it.

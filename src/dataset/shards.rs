@@ -15,8 +15,8 @@ use crate::source::location::{EntryKind, Location, MOST_ENTRIES};
 use crate::source::sniff;
 use crate::text::time;
 
-const DUMP_ENDINGS: [&str; 3] = [".rdb", ".rdb.gz", ".rdb.zst"];
-const LOG_ENDINGS: [&str; 3] = [".aof", ".aof.gz", ".aof.zst"];
+const DUMP_ENDINGS: [&str; 4] = [".rdb", ".rdb.gz", ".rdb.zst", ".rdb.lz4"];
+const LOG_ENDINGS: [&str; 4] = [".aof", ".aof.gz", ".aof.zst", ".aof.lz4"];
 /// As deep as `monday/host/7000/dump.rdb`. The limit also ends a loop of links.
 pub(super) const MOST_LEVELS: usize = 4;
 
@@ -52,7 +52,7 @@ pub(crate) fn list(directory: &Location, commands: Commands) -> Result<ShardList
     Ok(listing)
 }
 
-fn has_ending(entry: &Location, endings: [&str; 3]) -> bool {
+fn has_ending(entry: &Location, endings: [&str; 4]) -> bool {
     let name = entry.name().to_ascii_lowercase();
     // A server writes `temp-PID.rdb` while it saves.
     endings.iter().any(|ending| name.ends_with(ending)) && !name.starts_with("temp-")
@@ -74,6 +74,9 @@ fn is_copy_of(name: &str, shard: &str) -> bool {
 
 /// Whether a file is a dump or an AOF, or may be one that cannot be read.
 pub(super) fn may_hold_data(file: &Location) -> bool {
+    if file.name().ends_with(".rdbfs-index") {
+        return false;
+    }
     has_ending(file, DUMP_ENDINGS)
         || has_ending(file, LOG_ENDINGS)
         || unpacked_start(file)
@@ -130,6 +133,13 @@ impl ShardListing {
                 }
                 Err(error) => self.gaps.add(Gap::UnreadFile(entry.path, error.into())),
                 Ok(_) => {}
+            }
+        }
+        // `lz4` keeps the file that it compresses.
+        for copy in dumps.clone().iter().filter(|dump| dump.name().ends_with(".lz4")) {
+            if dumps.iter().any(|dump| is_copy_of(&copy.name(), &dump.name())) {
+                dumps.retain(|dump| dump.path != copy.path);
+                self.gaps.note(Note::SkippedCopy(copy.path.clone()));
             }
         }
         let named: Vec<String> = dumps.iter().chain(&logs).map(Location::name).collect();

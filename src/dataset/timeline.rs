@@ -5,11 +5,16 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::Path;
 use std::sync::Arc;
 
+use super::backup::saved_at;
 use super::shards;
 use super::{Backup, OpenOptions};
 use crate::aof::detect::are_files_of_log;
 use crate::rdb::{Error, Fault, Result};
-use crate::source::location::{EntryKind, Location, Stat};
+use crate::source::archive::{Archive, starts_archive};
+use crate::source::input::{Input, InputOptions};
+use crate::source::location::{EntryKind, Location, Stat, StorageKind};
+use crate::source::remote::REQUESTS_AT_ONCE;
+use crate::sys::thread;
 
 /// A mount has a link of this name, so `latest.rdb` keeps its suffix.
 pub(crate) const LATEST: &str = "latest";
@@ -67,15 +72,16 @@ pub(crate) fn signature(location: &Location) -> u64 {
 
 /// Returns the backups in a folder, the oldest first. There is at least one.
 pub(crate) fn list(folder: &Location, options: &OpenOptions) -> Result<Vec<DatedBackup>> {
-    let mut found = Vec::new();
-    for location in entries(folder, options)? {
-        let backup = Backup::find(&location, options).ok();
-        let inner_time = backup.as_ref().and_then(|backup| backup.times().max());
+    let date = |location: Location| {
+        let (inner_time, shard_names) = glance_at(&location, options).unwrap_or_default();
         let time = inner_time.or(location.stat().ok().map(|stat| stat.version.modified.0)).unwrap_or(0);
-        let dated =
-            DatedBackup { name: without_suffixes(&location.name()).into(), time, location, missing_shard: None };
-        found.push((dated, backup.map(|backup| backup.shard_names()).unwrap_or_default()));
-    }
+        (
+            DatedBackup { name: without_suffixes(&location.name()).into(), time, location, missing_shard: None },
+            shard_names,
+        )
+    };
+    let threads = if folder.storage_kind() == StorageKind::Remote { REQUESTS_AT_ONCE } else { 1 };
+    let mut found = thread::map_in_parallel("header", threads, entries(folder, options)?, date, &mut |_| {});
     // The sort is stable, so backups of the same second stay in the order of their names.
     found.sort_by_key(|(backup, _)| backup.time);
     let (mut backups, shards): (Vec<DatedBackup>, Vec<ShardNames>) = found.into_iter().unzip();
@@ -90,6 +96,19 @@ pub(crate) fn list(folder: &Location, options: &OpenOptions) -> Result<Vec<Dated
         backup.name = backup.location.name();
     }
     Ok(backups)
+}
+
+/// Returns the time inside a backup, and the names of its shards.
+fn glance_at(location: &Location, options: &OpenOptions) -> Result<(Option<i64>, ShardNames)> {
+    // Listing a compressed archive means unpacking all of it.
+    if location.is(EntryKind::File) && !location.name().ends_with(".rdb") {
+        let input = Input::open(location, InputOptions::default())?;
+        if starts_archive(&input.start()?) {
+            return Ok((Archive::time_of(&input, saved_at), ShardNames::new()));
+        }
+    }
+    let backup = Backup::find(location, options)?;
+    Ok((backup.times().max(), backup.shard_names()))
 }
 
 /// Finds a shard that a backup lacks, which its slots do not show if a proxy has spread the keys. A shard that never comes
@@ -123,7 +142,7 @@ fn may_be_backup(entry: &Location, options: &OpenOptions) -> bool {
 }
 
 fn without_suffixes(name: &str) -> &str {
-    const SUFFIXES: [&str; 4] = ["rdb", "aof", "gz", "zst"];
+    const SUFFIXES: [&str; 8] = ["rdb", "aof", "gz", "zst", "lz4", "tar", "tgz", "tzst"];
     match name.rsplit_once('.') {
         Some((stem, suffix)) if SUFFIXES.iter().any(|known| suffix.eq_ignore_ascii_case(known)) => {
             without_suffixes(stem)

@@ -36,15 +36,15 @@ impl ValueCache {
         Self { value_indexes, ..self }
     }
 
-    fn value_index(&self, (source, offset): CacheKey) -> Option<(Arc<PageFile>, ValueIndex)> {
-        let (_, value_indexes) = self.value_indexes.iter().find(|(id, _)| *id == source)?;
-        Some((value_indexes.file.clone(), value_indexes.at(offset)?))
+    fn value_index(&self, (source, offset): CacheKey) -> Result<Option<(Arc<PageFile>, ValueIndex)>> {
+        let Some((_, value_indexes)) = self.value_indexes.iter().find(|(id, _)| *id == source) else { return Ok(None) };
+        Ok(value_indexes.at(offset)?.map(|index| (value_indexes.file.clone(), index)))
     }
 
     /// Whether a saved index has a value index for this value, so that an element can be found without walking the
     /// value.
     pub(crate) fn has_value_index(&self, value: &StoredValue) -> bool {
-        self.value_index((value.source.id(), value.at)).is_some()
+        self.value_index((value.source.id(), value.at)).is_ok_and(|index| index.is_some())
     }
 
     /// Returns the index of a collection. The index grows only as far as lookups need.
@@ -53,7 +53,7 @@ impl ValueCache {
         let known = self.collections.lock().get(&key);
         let collection = match known {
             Some(collection) => collection,
-            None => match self.value_index(key) {
+            None => match self.value_index(key)? {
                 Some((file, ValueIndex::Collection(saved))) => {
                     IndexedCollection::open(value, self.blocks.clone(), Some(SavedLookup::new(file, saved)))?
                 }
@@ -86,10 +86,15 @@ impl ValueCache {
             Text::Large(large) => {
                 let key = (large.source.id(), large.at);
                 let mut seekers = self.seekers.lock();
-                let seeker = seekers.get(&key).unwrap_or_else(|| match self.value_index(key) {
-                    Some((file, ValueIndex::Checkpoints(section))) => Seeker::new(large.clone(), Some((file, section))),
-                    _ => Seeker::new(large.clone(), None),
-                });
+                let seeker = match seekers.get(&key) {
+                    Some(seeker) => seeker,
+                    None => match self.value_index(key)? {
+                        Some((file, ValueIndex::Checkpoints(section))) => {
+                            Seeker::new(large.clone(), Some((file, section)))
+                        }
+                        _ => Seeker::new(large.clone(), None),
+                    },
+                };
                 seekers.put(key, seeker.clone(), seeker.weight());
                 drop(seekers);
                 seeker.read(range)

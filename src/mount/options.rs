@@ -33,8 +33,8 @@ pub(crate) struct SavePoint {
 #[derive(Clone)]
 pub(crate) struct MountOptions {
     pub(crate) dump: PathBuf,
-    /// The copy to show, if `dump` is the URL of a server.
-    pub(crate) server_copy: Option<Location>,
+    /// Where to read `dump`, if that has been copied or opened already.
+    pub(crate) opened: Option<Location>,
     pub(crate) dir: PathBuf,
     pub(crate) foreground: bool,
     pub(crate) read_only: bool,
@@ -72,7 +72,7 @@ impl MountOptions {
     pub(crate) fn new(dump: PathBuf, dir: PathBuf) -> Self {
         Self {
             dump,
-            server_copy: None,
+            opened: None,
             dir,
             foreground: false,
             read_only: false,
@@ -108,7 +108,7 @@ impl MountOptions {
     }
 
     pub(crate) fn location(&self) -> Location {
-        self.server_copy.clone().unwrap_or_else(|| Location::of(&self.dump))
+        self.opened.clone().unwrap_or_else(|| Location::of(&self.dump))
     }
 
     pub(crate) fn open_options(&self) -> OpenOptions {

@@ -15,20 +15,24 @@ use crate::dataset::{Backup, Dataset, WhyReadOnly, timeline};
 use crate::failure::{Failure, Result};
 use crate::index::Blocked;
 use crate::output::access::FileAccess;
-use crate::output::disk::{Disk, RealDisk, Stamp, clear_leftovers};
+use crate::output::disk::{Disk, Stamp, clear_leftovers};
 use crate::output::hazards;
 use crate::output::lock::lock;
+use crate::output::objects::{self, AnyDisk};
 use crate::output::obstacle::{backup_obstacle, obstacle};
+use crate::server::access::is_server_url;
 use crate::source::blob::Version;
 use crate::source::compression::Compression;
 use crate::source::input::Input;
-use crate::source::location::{EntryKind, Location};
+use crate::source::location::{EntryKind, Location, StorageKind};
+use crate::source::temporary_copy;
 use crate::store::journal::Original;
 use crate::store::save::Destination;
-use crate::sys::filesystem::resolve;
+use crate::sys::filesystem::{is_object_url, resolve};
 
 /// A dataset below this size is scanned to its end, and so verified, before it is mounted.
 const VERIFIED_SIZE: u64 = 16 << 20;
+const VERIFIED_REMOTE_SIZE: u64 = 512 << 10;
 
 /// Why a mount cannot save.
 #[derive(Clone, Debug, thiserror::Error)]
@@ -41,6 +45,8 @@ pub(crate) enum ReadOnly {
     History,
     #[error("it shows a copy of a server")]
     Server,
+    #[error("it is in an archive, in an object store or on a web server")]
+    NotLocal,
     #[error("it was mounted read-only")]
     Requested,
     /// Something about the file or its directory would make a save fail, or do harm.
@@ -64,13 +70,15 @@ pub(crate) fn open(options: &mut MountOptions, progress: &mut dyn FnMut(f64)) ->
     if options.history {
         return open_folder(options).map_err(|error| Failure::reading(&given, error));
     }
+    let means_to_save = options.output.is_some() || options.backup;
     resolve_output(options)?;
+    let copied = copy_if_needed(options).map_err(failed)?;
     // Lock before opening, because the holder of the lock may be about to replace the file.
     let target = options.target().to_owned();
     let needs_lock = !options.read_only && target.is_file();
     let held = if needs_lock { lock(&target).map_err(failed)? } else { None };
 
-    let dataset = open_dataset(options, &given, progress)?;
+    let (dataset, storage) = open_dataset(options, &given, progress)?;
     let readers = FileAccess::of_readers(dataset.files(), &options.dir).map_err(failed)?;
     let versions: Vec<Version> = dataset.files().iter().filter_map(Input::version).collect();
     let Some(newest) = versions.into_iter().max_by_key(|version| version.modified) else {
@@ -86,8 +94,18 @@ pub(crate) fn open(options: &mut MountOptions, progress: &mut dyn FnMut(f64)) ->
         destination: Err(why),
         removed_leftovers: Vec::new(),
     };
-    if options.server_copy.is_some() {
+    if is_server_url(&options.dump) {
         return Ok(read_only(ReadOnly::Server));
+    }
+    let can_save_in_place =
+        storage == StorageKind::Local || (storage != StorageKind::Archive && options.output.is_some());
+    if target == options.dump && !can_save_in_place {
+        if means_to_save {
+            return Err(
+                Failure::usage(format!("{} cannot be saved in place", given.display())).advise(Advice::SaveElsewhere)
+            );
+        }
+        return Ok(read_only(ReadOnly::NotLocal));
     }
     let input = match base.dataset.editable() {
         Ok(input) => input,
@@ -107,9 +125,23 @@ pub(crate) fn open(options: &mut MountOptions, progress: &mut dyn FnMut(f64)) ->
         return Err(already_mounted(&target));
     }
     let removed_leftovers = clear_leftovers(&target);
-    let mut destination = destination(options, target, newest.into(), access, held)?;
+    let dump = copied.map_or(newest.into(), objects::stamp_of);
+    let mut destination = destination(options, target, dump, access, held)?;
     destination.readers = output_readers;
     Ok(OpenedDump { base, original, destination: Ok(destination), removed_leftovers })
+}
+
+/// Copies a remote dump to a temporary file if it has no ranges, or if a save is going to replace it. Returns the version
+/// that was copied.
+fn copy_if_needed(options: &mut MountOptions) -> std::io::Result<Option<Version>> {
+    let location = options.location();
+    let is_replaced = options.output.as_ref() == Some(&options.dump);
+    if location.storage_kind() != StorageKind::Remote || !(is_replaced || location.is(EntryKind::Pipe)) {
+        return Ok(None);
+    }
+    let (copy, version) = temporary_copy::of_file(&location)?;
+    options.opened = Some(copy);
+    Ok(Some(version))
 }
 
 /// Checks the folder of a history mount. Such a mount has no keys of its own, and opens each backup when that is touched.
@@ -127,27 +159,29 @@ fn open_folder(options: &mut MountOptions) -> crate::rdb::Result<OpenedDump> {
 }
 
 /// Opens the dataset. `given` is the path as the user wrote it, for messages.
-fn open_dataset(options: &MountOptions, given: &Path, progress: &mut dyn FnMut(f64)) -> Result<Dataset> {
+fn open_dataset(options: &MountOptions, given: &Path, progress: &mut dyn FnMut(f64)) -> Result<(Dataset, StorageKind)> {
     let (failed, open_options) = (|error| Failure::reading(given, error), options.open_options());
     let backup = Backup::find(&options.location(), &open_options).map_err(failed)?;
     if let Some(misfit) = backup.misfit(&options.replay) {
         return Err(Failure::usage(format!("{}: {misfit}", given.display())));
     }
     let dataset = backup.load(&open_options, progress).map_err(failed)?;
+    let storage = backup.location().storage_kind();
     match dataset.editable() {
-        _ if options.output.is_none() && !options.backup => Ok(dataset),
+        _ if options.output.is_none() && !options.backup => Ok((dataset, storage)),
         Err(WhyReadOnly::Log) => Err(Failure::usage("rdbfs never writes to an AOF").advise(Advice::SaveElsewhere)),
         Err(WhyReadOnly::Shards) => {
             Err(Failure::usage("a directory of shards is read-only")
                 .advise("`rdbfs convert` merges them into one dump"))
         }
-        _ => Ok(dataset),
+        _ => Ok((dataset, storage)),
     }
 }
 
 /// Starts to index the keys. It waits for the end if the dataset is small, or if the user has asked to verify it.
 pub(super) fn index(dataset: Dataset, verifies: bool, progress: &mut dyn FnMut(f64)) -> crate::rdb::Result<Union> {
-    let is_small = dataset.size().unwrap_or(0) < VERIFIED_SIZE;
+    let is_remote = dataset.files().iter().any(Input::is_remote);
+    let is_small = dataset.size().unwrap_or(0) < if is_remote { VERIFIED_REMOTE_SIZE } else { VERIFIED_SIZE };
     // A small compressed file may hold a large dump.
     let is_plain = dataset.files().iter().all(|input| input.compression == Compression::None);
     let base = Union::open(dataset, !(verifies || (is_small && is_plain)))?;
@@ -161,11 +195,11 @@ pub(super) fn index(dataset: Dataset, verifies: bool, progress: &mut dyn FnMut(f
 }
 
 fn resolve_dump(options: &mut MountOptions) -> Result<()> {
-    if options.server_copy.is_some() {
+    if options.opened.is_some() {
         return Ok(());
     }
     let (given, location) = (&options.dump, options.location());
-    if location.is(EntryKind::Pipe) {
+    if location.is(EntryKind::Pipe) && !is_object_url(given) {
         let why = format!("{} is not a regular file, which a mount needs", given.display());
         return Err(Failure::usage(why).advise("copy it to one first"));
     }
@@ -176,11 +210,11 @@ fn resolve_dump(options: &mut MountOptions) -> Result<()> {
     Ok(())
 }
 
-/// Resolves and checks the output path. If it names the dump itself, the mount has no separate output.
+/// Resolves and checks the output path. If it names a local dump itself, the mount has no separate output.
 fn resolve_output(options: &mut MountOptions) -> Result<()> {
     let Some(given) = &options.output else { return Ok(()) };
     let output = resolve(given).map_err(|error| Failure::io(format!("{}: {error}", given.display())))?;
-    if output == options.dump {
+    if output == options.dump && !is_object_url(&output) {
         options.output = None;
         return Ok(());
     }
@@ -259,19 +293,20 @@ fn destination(
     lock: Option<File>,
 ) -> Result<Destination> {
     let exists = |path: &Path| Failure::refused(format!("{} already exists", path.display()));
-    let stamp = if options.output.is_some() { RealDisk.stamp(&path)? } else { Some(dump) };
-    if options.output.is_some() && stamp.is_some_and(|stamp| stamp.len > 0) && !options.force {
+    let is_in_place = path == options.dump;
+    let stamp = if is_in_place { Some(dump) } else { AnyDisk.stamp(&path)? };
+    if !is_in_place && stamp.is_some_and(|stamp| stamp.len > 0) && !options.force {
         return Err(exists(&path).advise(Advice::ChooseOutputOrForce));
     }
     let backup = backup_path(options);
     // An existing backup is fine if it is a hard link to the dump itself, which an interrupted save leaves behind.
     if let Some(backup) = &backup
-        && let Ok(Some(found)) = RealDisk.stamp(backup)
+        && let Ok(Some(found)) = AnyDisk.stamp(backup)
         && !found.is_same_but_for_time(dump)
     {
         return Err(exists(backup).advise(Advice::MoveBackupAway));
     }
-    let mut destination = Destination::new(Arc::new(RealDisk), path, stamp, access);
+    let mut destination = Destination::new(Arc::new(AnyDisk), path, stamp, access);
     destination.options = options.save;
     destination.backup = backup;
     destination.lock = lock.map(|file| Box::new(file) as _);

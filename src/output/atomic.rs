@@ -11,7 +11,8 @@ use crate::failure::{Failure, code, code_of};
 use crate::rdb::{Error, Result};
 use crate::source::compression::Compression;
 use crate::source::fingerprint::Fingerprint;
-use crate::sys::filesystem::directory_of;
+use crate::source::remote::StoreError;
+use crate::sys::filesystem::{directory_of, is_object_url};
 use crate::sys::interrupt::{self, Cleanup};
 
 #[derive(Clone, Debug, thiserror::Error)]
@@ -57,9 +58,9 @@ impl Drop for Temporary<'_> {
 
 impl<'d> Replacement<'d> {
     pub(crate) fn begin(disk: &'d dyn Disk, path: &Path) -> std::result::Result<Self, SaveError> {
+        let step = if is_object_url(path) { "write" } else { "create a temporary file beside" };
         interrupt::deferred(|| {
-            let (temporary, file) =
-                disk.create_beside(path).map_err(SaveError::during("create a temporary file beside", path))?;
+            let (temporary, file) = disk.create_beside(path).map_err(SaveError::during(step, path))?;
             let doomed = temporary.clone();
             let on_signal = Cleanup::new(move || drop(std::fs::remove_file(doomed)));
             let temporary = Temporary { disk, path: Some(temporary), _on_signal: on_signal };
@@ -109,9 +110,11 @@ impl<'d> Replacement<'d> {
         let indexes = self.disk.indexes_of(&self.path);
         self.remove_all(&indexes);
         if let Some(temporary) = &self.temporary.path {
-            self.disk
-                .rename(temporary, &self.path)
-                .map_err(SaveError::during("rename the new file over", &self.path))?;
+            let step = if is_object_url(&self.path) { "upload" } else { "rename the new file over" };
+            self.disk.rename(temporary, &self.path).map_err(|error| match StoreError::behind(&error) {
+                Some(why @ StoreError::Overtaken) => SaveError::Refused(format!("{}: {why}", self.path.display())),
+                _ => SaveError::during(step, &self.path)(error),
+            })?;
         }
         self.temporary.path = None;
         // Remove the indexes again, because a scan of the old dump may have just published one.

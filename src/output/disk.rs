@@ -77,6 +77,11 @@ pub trait DiskFile: Write + Send {
     fn sync(&mut self) -> io::Result<()>;
     fn stamp(&self) -> io::Result<Stamp>;
 
+    /// Returns the stamp of the object that the file has become, once it has been uploaded.
+    fn stamp_from_store(&self) -> Option<Stamp> {
+        None
+    }
+
     /// Moves the write position back, so that the next write overwrites the last `count` bytes.
     fn step_back(&mut self, _count: u64) -> io::Result<()> {
         Err(io::ErrorKind::Unsupported.into())

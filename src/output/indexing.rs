@@ -13,6 +13,8 @@ use crate::index::{Snapshot, blocking};
 use crate::rdb::Result;
 use crate::source::input::{Input, InputOptions};
 use crate::source::location::Location;
+use crate::source::remote::upload;
+use crate::sys::filesystem::{is_object_url, temporary_file};
 use crate::sys::interrupt::Cleanup;
 
 /// Starts an index beside the dump. The finished index gets the same readers as the dump.
@@ -36,6 +38,10 @@ pub(crate) fn has_index_beside(path: &Path) -> bool {
 /// possible. Otherwise it goes into the cache, unless the dump is too small to need one. The work is done when the
 /// returned snapshot's scan ends.
 pub(crate) fn start(path: &Path, goes_beside: bool) -> Result<Option<Arc<Snapshot>>> {
+    // An object would have to be downloaded again. If it had an index, it has got a new one with its upload.
+    if is_object_url(path) {
+        return Ok(None);
+    }
     let input = Input::open(&Location::of(path), InputOptions { uses_indexes: true, ..InputOptions::default() })?;
     let beside = if goes_beside { draft_beside(path, &input).ok() } else { None };
     match beside.or_else(|| IndexDraft::unless_indexed(&input)) {
@@ -52,22 +58,36 @@ pub(crate) fn run(path: &Path, goes_beside: bool) {
     }
 }
 
+/// Starts an index in a temporary file, which [`upload_beside`] then takes.
+pub(crate) fn draft_for_upload(input: &Input) -> io::Result<(IndexDraft, File)> {
+    let file = temporary_file()?;
+    Ok((IndexDraft::for_upload(file.try_clone()?, input.blob().ok_or(io::ErrorKind::Unsupported)?)?, file))
+}
+
+pub(crate) fn upload_beside(index: &File, dump: &Path) -> io::Result<()> {
+    let url = place::beside(dump);
+    upload::upload(index, &url, &upload::occupant(&url)?).map(drop)
+}
+
 /// The index of a dump that still has a temporary name. Dropping this removes it.
-pub(super) struct UnnamedIndex {
-    path: TempPath,
-    _on_signal: Cleanup,
+pub(super) enum UnnamedIndex {
+    Beside { path: TempPath, _on_signal: Cleanup },
+    ForUpload(File),
 }
 
 impl UnnamedIndex {
     /// Returns the index and the number of keys. It fails unless the dump is whole and has the right checksum.
-    pub(super) fn of(dump: &Path) -> Result<(Self, u64)> {
-        let doomed = place::beside(dump);
-        let index = Self {
-            path: TempPath::try_from_path(&doomed)?,
-            _on_signal: Cleanup::new(move || drop(std::fs::remove_file(doomed))),
-        };
+    pub(super) fn of(dump: &Path, destination: &Path) -> Result<(Self, u64)> {
         let input = Input::open(&Location::of(dump), InputOptions::default())?;
-        let draft = draft_beside(dump, &input)?;
+        let (draft, index) = if is_object_url(destination) {
+            let (draft, file) = draft_for_upload(&input)?;
+            (draft, Self::ForUpload(file))
+        } else {
+            let doomed = place::beside(dump);
+            let path = TempPath::try_from_path(&doomed)?;
+            let on_signal = Cleanup::new(move || drop(std::fs::remove_file(doomed)));
+            (draft_beside(dump, &input)?, Self::Beside { path, _on_signal: on_signal })
+        };
         let snapshot = Snapshot::scan_into(input, draft)?;
         blocking(|| snapshot.ending())?;
         let found = snapshot.index();
@@ -75,6 +95,9 @@ impl UnnamedIndex {
     }
 
     pub(super) fn put_beside(self, dump: &Path) -> io::Result<()> {
-        Ok(self.path.persist(place::beside(dump))?)
+        match self {
+            Self::Beside { path, .. } => Ok(path.persist(place::beside(dump))?),
+            Self::ForUpload(file) => upload_beside(&file, dump),
+        }
     }
 }

@@ -8,6 +8,7 @@ pub(crate) mod indexing;
 pub(crate) mod lock;
 pub(crate) mod new_directory;
 pub(crate) mod new_dumps;
+pub(crate) mod objects;
 pub(crate) mod obstacle;
 pub mod sink;
 pub(crate) mod spool;

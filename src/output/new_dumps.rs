@@ -1,23 +1,30 @@
 //! Writing one or several new dumps, so that none of them gets its name before all of them are durable.
 
 use std::fs::File;
+use std::io::Write;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::AtomicU64;
 
 use super::access::FileAccess;
-use super::atomic::{Replacement, sync_directory};
-use super::disk::{RealDisk, clear_leftovers};
+use super::atomic::{Replacement, SaveError, sync_directory};
+use super::disk::{Disk, clear_leftovers};
 use super::indexing::{self, UnnamedIndex};
 use super::lock::lock;
+use super::objects::AnyDisk;
 use crate::advice::Advice;
 use crate::dataset::side_by_side;
 use crate::failure::{Failure, Result, code_of};
+use crate::source::compression::Compression;
 use crate::source::input::Input;
-use crate::sys::filesystem::allow_many_files;
+use crate::sys::filesystem::{allow_many_files, is_object_url};
 use crate::sys::interrupt;
+use crate::sys::interrupt::Cleanup;
 
 /// Dumps in one directory that are still being written under temporary names. Dropping this removes them.
 pub(crate) struct NewDumps {
     dumps: Vec<NewDump>,
+    /// A file that lists the dumps. It appears first, so that it shows if any of them is missing.
+    list: Option<NewDump>,
     may_replace: bool,
     /// The locks on the files that will be replaced, which keep a writable mount from opening them meanwhile.
     locks: Vec<File>,
@@ -37,7 +44,7 @@ impl NewDumps {
         if paths.len() > 1 {
             allow_many_files();
         }
-        let mut new = Self { dumps: Vec::new(), may_replace, locks: Vec::new() };
+        let mut new = Self { dumps: Vec::new(), list: None, may_replace, locks: Vec::new() };
         for path in paths {
             if !may_replace {
                 check_is_free(path)?;
@@ -47,12 +54,20 @@ impl NewDumps {
             clear_leftovers(path);
             new.dumps.push(NewDump {
                 path: path.clone(),
-                file: Replacement::begin(&RealDisk, path)?,
+                file: Replacement::begin(&AnyDisk, path)?,
                 access,
                 index: None,
             });
         }
         Ok(new)
+    }
+
+    pub(crate) fn add_list(&mut self, path: PathBuf, text: &str) -> Result<()> {
+        let mut file = Replacement::begin(&AnyDisk, &path)?;
+        file.write(Compression::None, &AtomicU64::new(0), |sink| Ok(sink.write_all(text.as_bytes())?))
+            .map_err(SaveError::during("write", &path))?;
+        self.list = Some(NewDump { path, file, access: FileAccess::private(), index: None });
+        Ok(())
     }
 
     /// Returns the files to write to, in the order of their paths.
@@ -64,7 +79,7 @@ impl NewDumps {
     pub(crate) fn verify_and_index(&mut self) -> Result<u64> {
         let index = |dump: &mut NewDump| {
             let failed = |error| Failure::new(code_of(&error), format!("the new dump fails its check: {error}"));
-            let (index, keys) = UnnamedIndex::of(dump.file.temporary_path()).map_err(failed)?;
+            let (index, keys) = UnnamedIndex::of(dump.file.temporary_path(), &dump.path).map_err(failed)?;
             dump.index = Some(index);
             Ok(keys)
         };
@@ -73,6 +88,7 @@ impl NewDumps {
 
     /// Syncs the files and gives them their names. A dump that had an index beside it gets a new one.
     pub(crate) fn commit(mut self) -> Result<()> {
+        self.dumps.splice(..0, self.list.take());
         for dump in &mut self.dumps {
             dump.file.seal(&dump.access)?;
         }
@@ -80,6 +96,9 @@ impl NewDumps {
         // Writing can take long, and another process may have created one of the files meanwhile.
         if !self.may_replace {
             paths.iter().try_for_each(|path| check_is_free(path))?;
+        }
+        if paths.iter().any(|path| is_object_url(path)) {
+            return upload_all(self.dumps);
         }
         let lacks_index = |dump: &&NewDump| dump.index.is_none() && indexing::has_index_beside(&dump.path);
         let indexed: Vec<PathBuf> = self.dumps.iter().filter(lacks_index).map(|dump| dump.path.clone()).collect();
@@ -90,7 +109,7 @@ impl NewDumps {
         // A signal must not leave old shards among new ones.
         interrupt::deferred(|| self.dumps.into_iter().try_for_each(rename))?;
         if let Some(path) = paths.first() {
-            sync_directory(&RealDisk, path)?;
+            sync_directory(&AnyDisk, path)?;
         }
         for path in indexed {
             indexing::run(&path, true);
@@ -99,12 +118,44 @@ impl NewDumps {
     }
 }
 
+/// A store cannot show several objects at once. So if an upload fails or is interrupted, the new ones are removed again.
+fn upload_all(dumps: Vec<NewDump>) -> Result<()> {
+    let (mut added, mut indexes): (Vec<(PathBuf, Cleanup)>, _) = (Vec::new(), Vec::new());
+    for NewDump { path, file, index, .. } in dumps {
+        let is_new = AnyDisk.stamp(&path).is_ok_and(|found| found.is_none());
+        if let Err(error) = file.rename() {
+            for (path, _) in added.iter().rev() {
+                let _ = AnyDisk.remove(path);
+            }
+            return Err(error.into());
+        }
+        if is_new {
+            let doomed = path.clone();
+            added.push((path.clone(), Cleanup::new(move || drop(AnyDisk.remove(&doomed)))));
+        }
+        indexes.extend(index.map(|index| (path, index)));
+    }
+    drop(added);
+    for (path, index) in indexes {
+        let failed =
+            |error| Failure::io(format!("{} is whole, but its index could not be uploaded: {error}", path.display()));
+        index.put_beside(&path).map_err(failed)?;
+    }
+    Ok(())
+}
+
 /// Refuses a path that has a file, which may be the only copy of a backup. An empty file, as `mktemp` makes, is allowed.
 pub(crate) fn check_is_free(path: &Path) -> Result<()> {
-    if path.metadata().is_ok_and(|old| old.is_file() && old.len() > 0) {
+    if size_at(path).is_some() {
         return Err(Failure::refused(format!("{} already exists", path.display())).advise(Advice::ReplaceOutput));
     }
     Ok(())
+}
+
+/// Returns the size of the file or object that an output would replace, unless that is empty.
+pub(crate) fn size_at(path: &Path) -> Option<u64> {
+    let is_file = is_object_url(path) || path.is_file();
+    AnyDisk.stamp(path).ok()?.map(|old| old.len).filter(|len| is_file && *len > 0)
 }
 
 fn lock_if_there(path: &Path) -> Result<Option<File>> {

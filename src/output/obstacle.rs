@@ -13,11 +13,15 @@ use nix::unistd::{AccessFlags, geteuid};
 
 use super::access::FileAccess;
 use super::disk::{Disk, IN_OBJECT_STORE, RealDisk};
-use crate::sys::filesystem::{directory_of, is_object_store};
+use crate::source::remote::upload;
+use crate::sys::filesystem::{directory_of, is_object_store, is_object_url};
 use crate::sys::procfs;
 
 /// Why a save to `path` could not work, found without changing anything there.
 pub(crate) fn obstacle(path: &Path, access: &FileAccess) -> Option<String> {
+    if is_object_url(path) {
+        return upload::probe(path).err().map(|error| format!("{} cannot be written ({error})", path.display()));
+    }
     let directory = directory_of(path);
     in_directory(directory).or_else(|| in_file(path, directory)).or_else(|| in_new_file(path, directory, access))
 }

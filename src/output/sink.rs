@@ -126,7 +126,9 @@ impl<'f> Compressor<'f> {
             Compression::Gzip => Self::Gzip(flate2::write::GzEncoder::new(file, flate2::Compression::default())),
             Compression::Zstd => Self::SeekableZstd(seekable_zstd::SeekableEncoder::new(file)?),
             // The defaults are linked blocks of 64 KiB and a content checksum.
-            Compression::Envelope(EnvelopeCodec::Lz4) => Self::Lz4(lz4::EncoderBuilder::new().build(file)?),
+            Compression::Lz4 | Compression::Envelope(EnvelopeCodec::Lz4) => {
+                Self::Lz4(lz4::EncoderBuilder::new().build(file)?)
+            }
             _ => {
                 let mut encoder = zstd::Encoder::new(file, 0)?;
                 encoder.include_checksum(true)?;

@@ -12,7 +12,7 @@ use super::compression::seekable_zstd::SeekTable;
 use super::compression::unpacked::{Rewinder, Unpacked};
 use super::compression::{ByteStream, Compression};
 use super::guarded::GuardedFile;
-use super::location::{Content, EntryKind, Location};
+use super::location::{Content, EntryKind, Location, StorageKind};
 use super::marks::SavedMarks;
 use super::page_file::PageFile;
 use super::sniff;
@@ -117,7 +117,8 @@ impl Input {
         input.allows_newer = opening.allows_newer;
         if opening.uses_indexes {
             input.indexed_at = location.resolved().ok();
-            input.indexes_any_size = opening.indexes_any_size;
+            // Without an index, even a small object takes long to search.
+            input.indexes_any_size = opening.indexes_any_size || location.storage_kind() == StorageKind::Remote;
         }
         Ok(input)
     }
@@ -146,7 +147,7 @@ impl Input {
             Compression::None => return Ok(input),
             Compression::Gzip => true,
             Compression::Zstd => SeekTable::of(&*file.blob).is_some_and(|table| table.has_short_frames),
-            Compression::Envelope(_) => false,
+            Compression::Lz4 | Compression::Envelope(_) => false,
         };
         input.unpack_file(file, has_restarts);
         Ok(input)
@@ -189,6 +190,11 @@ impl Input {
             input.unpack_file(file.clone(), false);
         }
         input
+    }
+
+    /// Whether it is known to be read over a network.
+    pub(crate) fn is_remote(&self) -> bool {
+        self.indexed_at.as_ref().is_some_and(|location| location.storage_kind() == StorageKind::Remote)
     }
 
     /// Whether a saved index makes it possible to read any part of the input without reading all that precedes it.

@@ -11,7 +11,7 @@ use nix::unistd::{Whence, geteuid, lseek};
 
 use super::blob::{Blob, Version};
 use super::descriptors::{blob_of, is_scarce};
-use super::storage::{Content, EntryKind, Stat, Storage};
+use super::storage::{Content, EntryKind, Stat, Storage, StorageKind};
 use crate::sys::filesystem::keeps_change_times;
 
 /// The longest tick of the kernel clock that sets file timestamps.
@@ -60,6 +60,10 @@ impl Storage for LocalFiles {
 
     fn resolve(&self, path: &Path) -> io::Result<PathBuf> {
         path.canonicalize()
+    }
+
+    fn kind(&self) -> StorageKind {
+        StorageKind::Local
     }
 }
 

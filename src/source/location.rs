@@ -1,16 +1,19 @@
 //! Where a backup is. Each kind of source implements [`Storage`] in a file of its own, and has a line in
-//! [`Location::of`].
+//! `Location::storage_of`.
 
 use std::io;
 use std::path::Path;
 use std::sync::Arc;
 
+use super::archive::{self, Archive};
 use super::blob::Blob;
 use super::local::LocalFiles;
+use super::remote::Remote;
 use super::standard_input::StandardInput;
-pub use super::storage::{Content, EntryKind, Stat, Storage};
+pub(crate) use super::storage::MOST_ENTRIES;
+pub use super::storage::{Content, EntryKind, Stat, Storage, StorageKind};
 use crate::gaps::Gaps;
-use crate::sys::filesystem::directory_of;
+use crate::sys::filesystem::{directory_of, is_object_url};
 
 /// A path in some storage.
 #[derive(Clone)]
@@ -22,9 +25,18 @@ pub struct Location {
 impl Location {
     /// Returns the location that an argument of a command names.
     pub fn of(path: &Path) -> Self {
+        let storage: Arc<dyn Storage> = match archive::around(path) {
+            Some(outer) => Arc::new(Archive::unopened(Self::new(Self::storage_of(path), outer))),
+            None => Self::storage_of(path),
+        };
+        Self::new(storage, path)
+    }
+
+    fn storage_of(path: &Path) -> Arc<dyn Storage> {
         match path.to_str() {
-            Some("-") => Self::new(Arc::new(StandardInput), path),
-            _ => Self::new(Arc::new(LocalFiles), path),
+            Some("-") => Arc::new(StandardInput),
+            _ if is_object_url(path) => Arc::new(Remote::new(path)),
+            _ => Arc::new(LocalFiles),
         }
     }
 
@@ -62,6 +74,10 @@ impl Location {
         self.storage.stat(&self.path)
     }
 
+    pub(crate) fn storage_kind(&self) -> StorageKind {
+        self.storage.kind()
+    }
+
     /// See [`Storage::gaps`].
     pub(crate) fn gaps(&self) -> Gaps {
         self.storage.gaps()
@@ -81,7 +97,7 @@ impl Location {
         Ok(paths.iter().map(|path| self.with_path(path)).collect())
     }
 
-    pub(crate) fn open(&self) -> io::Result<Content> {
+    pub fn open(&self) -> io::Result<Content> {
         self.storage.open(&self.path)
     }
 
@@ -106,6 +122,3 @@ impl Location {
         self.read(512).unwrap_or_default()
     }
 }
-
-/// Far more files than a directory of backups has. The limit keeps a mistyped `/` from being searched.
-pub(crate) const MOST_ENTRIES: usize = 100_000;

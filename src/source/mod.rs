@@ -3,6 +3,7 @@
 //! A [`location`] is opened as a [`blob`] or as a pipe. An [`input`] adds a [guard](guarded) against overwrites, and
 //! undoes any [`compression`]. The layers above read from the input.
 
+pub(crate) mod archive;
 pub mod blob;
 pub mod compression;
 pub(crate) mod descriptors;
@@ -14,9 +15,11 @@ pub(crate) mod local;
 pub mod location;
 pub(crate) mod marks;
 pub(crate) mod page_file;
+pub(crate) mod remote;
 pub(crate) mod scratch;
 pub(crate) mod secrets;
 pub(crate) mod sniff;
 pub(crate) mod standard_input;
 pub(crate) mod storage;
 pub(crate) mod tail;
+pub(crate) mod temporary_copy;

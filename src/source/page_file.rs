@@ -15,7 +15,9 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::blob::Blob;
+use super::remote::StoreError;
 use crate::rdb::crc;
+use crate::rdb::deferred::deferred_work;
 use crate::sys::random;
 
 const PAGE: usize = 4096;
@@ -32,7 +34,7 @@ pub(crate) struct Section {
     pub(crate) len: u64,
 }
 
-/// The content of page 0, which is written last.
+/// The content of the last page. One request to an object store then gets it together with the sections before it.
 #[derive(Serialize, Deserialize)]
 struct IndexHeader {
     magic: [u8; 16],
@@ -57,28 +59,30 @@ fn unusable() -> io::Error {
 impl PageFile {
     pub(crate) fn create(file: File, size_limit: u64) -> Self {
         let page_limit = size_limit / PAGE as u64;
-        Self { blob: Arc::new(file), id: random(), pages: Mutex::new(1), page_limit, is_broken: AtomicBool::new(false) }
+        Self { blob: Arc::new(file), id: random(), pages: Mutex::new(0), page_limit, is_broken: AtomicBool::new(false) }
     }
 
     /// Returns the file and its root section, which is the one that was passed to [`Self::finish`].
     pub(crate) fn open(blob: Arc<dyn Blob>) -> io::Result<(Self, Section)> {
         let mut page = [0; PAGE];
-        blob.read_exact_at(&mut page, 0)?;
+        let last = (blob.version()?.len / PAGE as u64).checked_sub(1).ok_or_else(unusable)?;
+        blob.read_exact_at(&mut page, last * PAGE as u64)?;
         let IndexHeader { magic, id, pages, root } = postcard::from_bytes(&page).map_err(|_| unusable())?;
         if magic != MAGIC || Some(blob.version()?.len) != pages.checked_mul(PAGE as u64) {
             return Err(unusable());
         }
         let opened = Self { blob, id, pages: Mutex::new(pages), page_limit: pages, is_broken: AtomicBool::new(false) };
-        opened.verify(0, &page)?;
+        opened.verify(last, &page)?;
         Ok((opened, root))
     }
 
     pub(crate) fn finish(&self, root: Section) -> io::Result<()> {
-        let header = IndexHeader { magic: MAGIC, id: self.id, pages: *self.pages.lock(), root };
+        let last = *self.pages.lock();
+        let header = IndexHeader { magic: MAGIC, id: self.id, pages: last + 1, root };
         let mut page = [0; PAGE];
         postcard::to_slice(&header, &mut page).map_err(io::Error::other)?;
-        self.seal(0, &mut page);
-        self.on_disk()?.write_all_at(&page, 0)
+        self.seal(last, &mut page);
+        self.on_disk()?.write_all_at(&page, last * PAGE as u64)
     }
 
     /// Returns the file on disk. An index that is being written always has one.
@@ -121,7 +125,12 @@ impl PageFile {
         let mut bytes = Vec::new();
         bytes.try_reserve_exact(size)?;
         bytes.resize(size, 0);
-        self.blob.read_exact_at(&mut bytes, first * PAGE as u64).map_err(|_| self.fault())?;
+        self.blob.read_exact_at(&mut bytes, first * PAGE as u64).map_err(|error| {
+            // Scanning the whole dump is no way around a network that is slow or down.
+            let is_passing =
+                deferred_work(&error).is_some() || StoreError::behind(&error).is_some_and(StoreError::is_passing);
+            if is_passing { error } else { self.fault() }
+        })?;
         for page in 0..size / PAGE {
             self.verify(first + page as u64, &bytes[page * PAGE..][..PAGE])?;
             bytes.copy_within(page * PAGE..page * PAGE + PAYLOAD, page * PAYLOAD);
@@ -229,8 +238,8 @@ mod tests {
         };
         for case in 0..3 {
             let (file, _) = written();
-            let wrong = [[0; PAGE], page(&file, 4), page(&written().0, 3)][case];
-            file.write_all_at(&wrong, 3 * PAGE as u64).unwrap();
+            let wrong = [[0; PAGE], page(&file, 3), page(&written().0, 2)][case];
+            file.write_all_at(&wrong, 2 * PAGE as u64).unwrap();
             let (pages, root) = PageFile::open(Arc::new(file)).unwrap();
             assert!(pages.read(root, 0, 10).is_ok() && !pages.is_broken());
             assert!(pages.read(root, 5000, 10).is_err() && pages.is_broken());

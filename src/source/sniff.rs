@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use super::archive::starts_archive;
 use super::compression::{Compression, ENVELOPE_MAGIC};
 use crate::rdb::{Error, Fault};
 
@@ -17,8 +18,8 @@ pub(crate) fn starts_commands(start: &[u8]) -> bool {
 /// Returns an error that says what the file is, if its first 512 bytes show a known format other than RDB.
 pub(crate) fn by_content(start: &[u8]) -> Option<Error> {
     let (what, advice) = match start {
-        _ if start.get(257..262) == Some(b"ustar") => {
-            ("it is a tar archive, not an RDB file", "unpack it with `tar xf` and give the .rdb file inside")
+        _ if starts_archive(start) => {
+            ("it is a tar archive, not an RDB file", "give it by itself, or unpack it with `tar xf`")
         }
         [b'P', b'K', 3 | 5, 4 | 6, ..] => {
             ("it is a zip archive, not an RDB file", "unpack it with `unzip` and give the .rdb file inside")
@@ -28,12 +29,12 @@ pub(crate) fn by_content(start: &[u8]) -> Option<Error> {
             ("it is the manifest of an AOF, without its files", "give its directory")
         }
         [0xfd, b'7', b'z', b'X', b'Z', ..] => {
-            ("it is compressed with xz", "rdbfs reads gzip and zstd, so run `unxz` first")
+            ("it is compressed with xz", "rdbfs reads gzip, zstd and lz4, so run `unxz` first")
         }
-        [b'B', b'Z', b'h', ..] => ("it is compressed with bzip2", "rdbfs reads gzip and zstd, so run `bunzip2` first"),
-        [0x04, 0x22, 0x4d, 0x18, ..] => {
-            ("it is compressed with lz4", "rdbfs reads gzip and zstd, so run `unlz4` first")
+        [b'B', b'Z', b'h', ..] => {
+            ("it is compressed with bzip2", "rdbfs reads gzip, zstd and lz4, so run `bunzip2` first")
         }
+        [0x02, 0x21, 0x4c, 0x18, ..] => ("it is compressed in the legacy format of lz4", "run `unlz4` first"),
         _ if Compression::of(start) != Compression::None => {
             ("it is compressed twice", "undo the outer compression first")
         }

@@ -35,6 +35,23 @@ pub trait Storage: Send + Sync {
     fn gaps(&self) -> Gaps {
         Gaps::default()
     }
+
+    fn kind(&self) -> StorageKind {
+        StorageKind::Other
+    }
+}
+
+/// Far more files than a directory of backups has. The limit keeps a mistyped `/` from being searched.
+pub(crate) const MOST_ENTRIES: usize = 100_000;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum StorageKind {
+    /// Only such files are saved in place, locked, or written by a mount.
+    Local,
+    /// Every request takes a while, so it pays to send many at once.
+    Remote,
+    Archive,
+    Other,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -17,8 +17,19 @@ pub(crate) fn directory_of(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
-/// An absolute path without symlinks, for a file that need not exist.
+/// Whether a path is not on any filesystem, but is the URL of an object in a store or on a web server.
+pub(crate) fn is_object_url(path: &Path) -> bool {
+    let start = path.as_os_str().as_encoded_bytes();
+    let has =
+        |scheme: &&str| start.get(..scheme.len()).is_some_and(|start| start.eq_ignore_ascii_case(scheme.as_bytes()));
+    ["s3:/", "gs:/", "az:/", "https:/", "http:/"].iter().any(has)
+}
+
+/// An absolute path without symlinks, for a file that need not exist. A URL stays as it is.
 pub(crate) fn resolve(path: &Path) -> std::io::Result<PathBuf> {
+    if is_object_url(path) {
+        return Ok(path.into());
+    }
     path.canonicalize().or_else(|_| Ok(directory_of(path).canonicalize()?.join(path.file_name().unwrap_or_default())))
 }
 

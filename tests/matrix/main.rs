@@ -11,6 +11,7 @@ mod live;
 mod memory;
 mod replaying;
 mod restoring;
+mod storage;
 #[path = "../support/mod.rs"]
 mod support;
 mod writes;

@@ -85,7 +85,20 @@ fn each_kind(bytes: &[u8]) -> Vec<(&'static str, Made)> {
         same.tag.fetch_add(1, Ordering::Relaxed);
         *same.bytes.write().unwrap() = bytes.into();
     };
+    let mut archive = tar::Builder::new(Vec::new());
+    let mut header = tar::Header::new_ustar();
+    header.set_size(bytes.len() as u64);
+    archive.append_data(&mut header, "member", bytes).unwrap();
+    let archive = archive.into_inner().unwrap();
+    let member_of = |stored: &[u8]| {
+        let mut file = tempfile::NamedTempFile::new().unwrap();
+        file.write_all(stored).unwrap();
+        let Ok(Content::Blob(blob)) = Location::of(&file.path().join("member")).open() else { panic!() };
+        (blob, None)
+    };
     vec![
+        ("a member", member_of(&archive)),
+        ("a member of a compressed archive", member_of(&zstd::encode_all(&archive[..], 1).unwrap())),
         ("a file", (Arc::new(file), Some(Box::new(overwrite)))),
         ("memory", (Arc::new(bytes.to_vec()), None)),
         ("an object", (object, Some(Box::new(replace)))),

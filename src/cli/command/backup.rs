@@ -1,8 +1,7 @@
 //! `rdbfs backup`.
 
 use std::fs::{DirBuilder, File, TryLockError};
-use std::io::Write;
-use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
+use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicU64;
 use std::time::{Duration, Instant};
@@ -19,12 +18,13 @@ use crate::output::atomic::Replacement;
 use crate::output::disk::clear_leftovers_in;
 use crate::output::new_directory::NewDirectory;
 use crate::output::new_dumps::NewDumps;
-use crate::output::{hazards, spool};
+use crate::output::{hazards, objects, spool};
 use crate::server::access::is_server_url;
 use crate::server::copy::{Copier, CopyInto, Wanted};
 use crate::source::compression::Compression;
-use crate::source::secrets;
-use crate::sys::filesystem::resolve;
+use crate::source::location::{EntryKind, Location};
+use crate::source::{remote, secrets};
+use crate::sys::filesystem::{is_object_url, resolve};
 use crate::sys::thread;
 use crate::text::scalar::counted;
 use crate::text::time;
@@ -37,7 +37,7 @@ pub(crate) struct Arguments {
     /// redis://HOST[:PORT], rediss://HOST[:PORT] for TLS, or unix:///PATH; a Sentinel or any node of a cluster will do
     #[arg(value_parser = path_or_url())]
     url: PathBuf,
-    /// A folder, which gets a new entry named by its time; or a file, compressed if it ends in .gz or .zst
+    /// A folder or an s3://, gs:// or az:// prefix, which gets an entry named by its time; or a file, compressed by its suffix
     #[arg(value_name = "DEST", value_parser = path_or_url())]
     destination: PathBuf,
     /// Replace a file that exists
@@ -55,40 +55,48 @@ fn cannot_write(path: &Path, error: impl std::fmt::Display) -> Failure {
 }
 
 /// Returns a path in the folder that is named by the present second, and that is free.
-///
-/// The entry appears only when the backup is whole. So the folder stays locked until that second is over, which keeps
+fn free_entry(folder: &Path, suffix: &str) -> PathBuf {
+    loop {
+        let time = time::format_seconds(time::now_ms() / 1000).replace(':', "-");
+        let path = folder.join(format!("dump-{time}{suffix}"));
+        if Location::of(&path).stat().is_err() {
+            return path;
+        }
+        std::thread::sleep(Duration::from_millis(100));
+    }
+}
+
+/// Like [`free_entry`], for a local folder. The entry appears only when the backup is whole. So the folder stays locked until that second is over, which keeps
 /// another backup from choosing the same name.
-fn dated_entry(folder: &Path, suffix: &str) -> Result<PathBuf> {
+fn claim_entry(folder: &Path, suffix: &str) -> Result<PathBuf> {
     let lock = File::open(folder).map_err(|error| cannot_write(folder, error))?;
     let started = Instant::now();
     // Some network filesystems have no locks, and `flock DIR rdbfs backup` holds this one for good.
     while matches!(lock.try_lock(), Err(TryLockError::WouldBlock)) && started.elapsed() < LONGEST_WAIT_FOR_NAME {
         std::thread::sleep(Duration::from_millis(20));
     }
-    loop {
-        let time = time::format_seconds(time::now_ms() / 1000).replace(':', "-");
-        let path = folder.join(format!("dump-{time}{suffix}"));
-        if path.symlink_metadata().is_err() {
-            thread::builder("name")?.spawn(move || {
-                std::thread::sleep(Duration::from_secs(1));
-                drop(lock);
-            })?;
-            return Ok(path);
-        }
-        std::thread::sleep(Duration::from_millis(100));
-    }
+    let path = free_entry(folder, suffix);
+    thread::builder("name")?.spawn(move || {
+        std::thread::sleep(Duration::from_secs(1));
+        drop(lock);
+    })?;
+    Ok(path)
 }
 
 impl Arguments {
     /// Returns the path of the backup, which is a directory for a cluster.
     fn path(&self, is_cluster: bool) -> Result<PathBuf> {
         let given = &self.destination;
-        if given.as_os_str().as_encoded_bytes().ends_with(b"/") {
+        let (suffix, is_named_as_folder) =
+            (if is_cluster { "" } else { DUMP_SUFFIX }, given.as_os_str().as_encoded_bytes().ends_with(b"/"));
+        if is_object_url(given) {
+            if remote::is_prefix(given) || Location::of(given).is(EntryKind::Directory) {
+                return Ok(free_entry(given, suffix));
+            }
+        } else if is_named_as_folder || given.is_dir() {
             DirBuilder::new().recursive(true).mode(0o700).create(given).map_err(|error| cannot_write(given, error))?;
-        }
-        if given.is_dir() {
             clear_leftovers_in(given);
-            return dated_entry(given, if is_cluster { "" } else { DUMP_SUFFIX });
+            return claim_entry(given, suffix);
         }
         let is_named_as_file =
             given.extension().is_some_and(|end| ["rdb", "gz", "zst"].iter().any(|known| end == *known));
@@ -101,8 +109,14 @@ impl Arguments {
 
     /// Copies the primaries into these files, and verifies them. Returns the number of keys.
     fn write_dumps(&self, copier: Copier<'_>, paths: &[PathBuf], shown: &Path) -> Result<u64> {
+        if is_object_url(shown) {
+            objects::reserve(&paths[0]).map_err(|error| cannot_write(shown, error))?;
+        }
         // An entry that is named by its time never replaces another.
         let mut dumps = NewDumps::begin(paths, &[], self.force && shown == self.destination)?;
+        if copier.is_cluster {
+            dumps.add_list(paths[0].with_file_name("nodes.json"), &copier.nodes_json())?;
+        }
         let deliver = |file: &mut Replacement<'_>, copy: CopyInto<'_>| {
             let relayed =
                 file.write(Compression::for_name(&paths[0]), &AtomicU64::new(0), |sink| Ok(spool::relay(copy, sink)?));
@@ -114,6 +128,7 @@ impl Arguments {
         let refusal = Failure::refused("the copy is incomplete").advise("add --partial to keep the rest");
         before_writing(gaps.with(()), (!self.partial).then_some(refusal))?;
         let keys = dumps.verify_and_index()?;
+        let _watch = InputProgress::of_upload(shown);
         dumps.commit()?;
         Ok(keys)
     }
@@ -126,18 +141,13 @@ impl Arguments {
     }
 
     fn write_directory(&self, copier: Copier<'_>, path: &Path) -> Result<u64> {
+        let names: Vec<String> = copier.file_stems().into_iter().map(|stem| stem + DUMP_SUFFIX).collect();
+        if is_object_url(path) {
+            return self.write_dumps(copier, &Vec::from_iter(names.iter().map(|name| path.join(name))), path);
+        }
         let failed = |error: std::io::Error| cannot_write(path, error);
         let directory = NewDirectory::begin(path).map_err(failed)?;
-        let mut slots = File::options()
-            .write(true)
-            .create_new(true)
-            .mode(0o600)
-            .open(directory.file("nodes.json"))
-            .map_err(failed)?;
-        slots.write_all(copier.nodes_json().as_bytes()).and_then(|()| slots.sync_all()).map_err(failed)?;
-        let paths: Vec<PathBuf> =
-            copier.file_stems().into_iter().map(|stem| directory.file(&(stem + DUMP_SUFFIX))).collect();
-        let keys = self.write_dumps(copier, &paths, path)?;
+        let keys = self.write_dumps(copier, &Vec::from_iter(names.iter().map(|name| directory.file(name))), path)?;
         directory.commit().map_err(failed)?;
         Ok(keys)
     }

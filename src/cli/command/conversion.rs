@@ -21,7 +21,6 @@ use crate::dataset::{Backup, Dataset, OpenOptions};
 use crate::failure::{Failure, Result, code, input_name};
 use crate::gaps::About;
 use crate::rdb::Fault;
-use crate::server::access::is_server_url;
 use crate::server::copy::Wanted;
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -95,7 +94,7 @@ pub(crate) fn sources(
                 aof::ReplayOptions { salvages: reading.replay.salvage && !salvages, ..reading.replay.options() };
             input::check_fit(path, backup, &replay)?;
         }
-        if salvages && !has_logs && !is_server_url(path) {
+        if salvages && !has_logs {
             let mut is_damaged = Vec::new();
             for dump in backup.dumps() {
                 let source = source_of_file(&dump, true, options)?;
@@ -107,7 +106,7 @@ pub(crate) fn sources(
                 missing.map_err(|error| Failure::reading(path, error))?.with(()),
                 refusal.clone(),
             )?;
-        } else if let Some(file) = backup.single_file().filter(|_| !is_server_url(path)) {
+        } else if let Some(file) = backup.single_file() {
             sources.push(source_of_file(&file, false, options)?);
         } else {
             let contents = SourceContents::Dataset(input::load(path, backup, &open_options)?);

@@ -11,7 +11,7 @@ use super::mounted::{await_saves_for, command, connect};
 use crate::advice::Advice;
 use crate::cli::access::ServerArguments;
 use crate::cli::conclude::before_writing;
-use crate::cli::input::{ReplayArguments, local_path, path_or_url};
+use crate::cli::input::{ReplayArguments, path_or_url, stored_path};
 use crate::cli::selectors::db_number;
 use crate::cli::terminal::{say, tell};
 use crate::codec;
@@ -42,7 +42,7 @@ pub(crate) struct Arguments {
     #[arg(long, value_name = "N", value_parser = db_number, requires = "key")]
     pub(crate) db: Option<u32>,
     /// Save here, and leave the dump as it is
-    #[arg(short, long, value_name = "FILE", requires = "key", value_parser = local_path())]
+    #[arg(short, long, value_name = "FILE", requires = "key", value_parser = stored_path())]
     pub(crate) output: Option<PathBuf>,
     /// Keep the original as the hard link DUMP.orig
     #[arg(long, requires = "key")]

@@ -11,6 +11,9 @@ use crate::cli::reading::{matched, printing};
 use crate::cli::terminal::{tell, warn_of_all};
 use crate::commands::grep;
 use crate::failure::{Failure, Result};
+use crate::server::access::is_server_url;
+use crate::source::{archive, secrets};
+use crate::sys::filesystem::is_object_url;
 use crate::text::pattern::GrepPattern;
 
 #[derive(Args)]
@@ -39,11 +42,28 @@ pub(crate) struct Arguments {
     pub(crate) dump: DumpArguments,
 }
 
+fn is_url(word: &Path) -> bool {
+    is_object_url(word) || is_server_url(word)
+}
+
+/// The other commands take the dump first, so that order is accepted here too. A first word that is a URL always stays the
+/// pattern, so that a search for a link never sends a request to it.
+fn has_dump_first(first: &Path, second: &Path) -> bool {
+    let is_stored =
+        |word: &Path| word == Path::new("-") || word.exists() || (!is_url(word) && archive::around(word).is_some());
+    if is_url(second) {
+        // A pattern such as `.` or `cart` may also be the name of a directory.
+        let is_named_as_backup = first.components().count() > 1 || first.extension().is_some();
+        return first == Path::new("-") || (is_stored(first) && is_named_as_backup);
+    }
+    !is_stored(second) && is_stored(first)
+}
+
 pub(crate) fn run(mut grep: Arguments) -> Result<()> {
-    // The other commands take the dump first, so accept that order here too.
-    let is_input = |path: &Path| path == Path::new("-") || path.exists();
-    if !is_input(&grep.dump.path) && is_input(Path::new(&grep.pattern)) {
-        std::mem::swap(&mut grep.pattern, grep.dump.path.as_mut_os_string());
+    if has_dump_first(Path::new(&grep.pattern), &grep.dump.path) {
+        let pattern =
+            if is_url(&grep.dump.path) { secrets::reveal(&grep.dump.path).into() } else { grep.dump.path.into() };
+        grep.dump.path = std::mem::replace(&mut grep.pattern, pattern).into();
     }
     let pattern = grep
         .pattern

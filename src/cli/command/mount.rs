@@ -7,7 +7,7 @@ use clap::Args;
 use super::convert::{Encoding, prepare_input};
 use super::mounted::await_saves_for;
 use crate::cli::access::ServerArguments;
-use crate::cli::input::{ReplayArguments, local_path, path_or_url};
+use crate::cli::input::{ReplayArguments, local_path, path_or_url, stored_path};
 use crate::cli::mount_options::parse_save_points;
 use crate::cli::terminal::Bar;
 use crate::failure::{Failure, Result};
@@ -16,7 +16,7 @@ use crate::mount::options::MountOptions;
 
 #[derive(Args)]
 pub(crate) struct Arguments {
-    /// An RDB file, plain or compressed with gzip or zstd; a directory of shards; an AOF; or a server's URL
+    /// An RDB file, a directory of shards, an AOF or a tar, as a path or a URL; or a server's URL
     #[arg(value_parser = path_or_url())]
     dump: PathBuf,
     /// The mount point; made if it is missing
@@ -32,7 +32,7 @@ pub(crate) struct Arguments {
     #[arg(long)]
     history: bool,
     /// Save here, and leave the dump as it is
-    #[arg(long, value_name = "FILE", value_parser = local_path())]
+    #[arg(long, value_name = "FILE", value_parser = stored_path())]
     output: Option<PathBuf>,
     /// At the first save, keep the original as the hard link DUMP.orig
     #[arg(long)]

@@ -21,7 +21,9 @@ use crate::sys::filesystem::resolve;
 /// or replacing them. Returns the files whose last save has failed.
 pub(crate) fn await_saves(path: &Path) -> Vec<PathBuf> {
     let mut failed = Vec::new();
-    let shards = shards::list(&Location::of(path), Commands::Never).unwrap_or_default().shards;
+    // Nothing else is opened here, because a mount has yet to fork, and may not have the network's thread by then.
+    let listing = path.is_dir().then(|| shards::list(&Location::of(path), Commands::Never).unwrap_or_default());
+    let shards = listing.unwrap_or_default().shards;
     for file in shards.iter().map(|shard| &*shard.path).chain([path]) {
         let name = input_name(file);
         let on_delay = &mut |pid: i32| tell(format!("waiting for the mount of {name} (pid {pid}) to finish its save"));
@@ -36,7 +38,7 @@ pub(crate) fn await_saves(path: &Path) -> Vec<PathBuf> {
 /// lacks.
 pub(crate) fn await_saves_to_read(path: &Path) {
     let mut lacking = await_saves(path);
-    if lacking.is_empty() && path.canonicalize().is_ok_and(|dump| journals::has_unapplied_edits(&dump)) {
+    if lacking.is_empty() && resolve(path).is_ok_and(|dump| journals::has_unapplied_edits(&dump)) {
         lacking.push(path.into());
     }
     for file in lacking {

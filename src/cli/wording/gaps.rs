@@ -68,6 +68,7 @@ impl fmt::Display for Gap {
                 }
             }
             Self::UnreadFile(file, why) => write!(f, "{} is left out: {why}", file.display()),
+            Self::UnreadMembers(archive, why) => write!(f, "some files of the archive {} may be missing, as {why}", input_name(archive)),
             Self::SkippedBackup(name, Some(error)) => write!(f, "the backup {} is left out: {error}", printable(name)),
             Self::SkippedBackup(name, None) => write!(f, "the backup {} is left out, as it is incomplete", printable(name)),
             Self::VanishedShard(name) => write!(f, "it lacks the shard {}, which an earlier backup has", printable(name)),

@@ -59,7 +59,7 @@ pub(crate) fn build(
 ) -> Result<WithGaps<Trend>> {
     let (mut backups, mut sizes) = (Vec::new(), BTreeMap::<String, Vec<u64>>::new());
     let census = |dataset: &Dataset| take_census(dataset, selector, options);
-    let gaps = each_whole(timeline, opening, census, |backup, _, report, _| {
+    let gaps = each_whole(timeline, opening, false, census, |backup, _, report, _| {
         for total in report.by_prefix {
             let series = sizes.entry(total.name).or_default();
             series.resize(backups.len(), 0);

@@ -25,7 +25,7 @@ use crate::source::compression::restart::SavedRestarts;
 use crate::source::descriptors::is_scarce;
 use crate::source::input::Input;
 use crate::source::local::CLOCK_TICK;
-use crate::source::location::Location;
+use crate::source::location::{Location, StorageKind};
 use crate::source::marks::SavedMarks;
 use crate::source::page_file::{PageFile, Section};
 use identity::Identity;
@@ -98,7 +98,10 @@ impl SavedIndex {
     /// Returns the path of an index beside the dump, if there is one and it cannot be used.
     pub(crate) fn rejected(input: &Input) -> Option<PathBuf> {
         let dump = input.indexed_at.as_ref()?;
-        dump.with_path(&place::beside(&dump.path)).stat().ok()?;
+        // This only saves work, and for an object it would cost a request.
+        if dump.storage_kind() == StorageKind::Local {
+            dump.with_path(&place::beside(&dump.path)).stat().ok()?;
+        }
         Self::search(input).rejected
     }
 
@@ -177,6 +180,11 @@ impl IndexDraft {
         Self::new((pending, file), dump)
     }
 
+    /// Starts an index in a file that the caller uploads afterwards.
+    pub(crate) fn for_upload(file: File, dump: &dyn Blob) -> io::Result<Self> {
+        Self::new((PendingFile::for_upload(), file), dump)
+    }
+
     #[must_use]
     pub(crate) fn in_place_of(self, broken: &PageFile) -> Self {
         Self { replaces: Some(broken.id), ..self }
@@ -221,7 +229,9 @@ impl IndexDraft {
         let path = self.pending.publish(self.file.on_disk()?)?;
         // If a save replaced the dump during the scan, it could not remove this index, which had no name yet. Remove it
         // now, because it holds old values.
-        if dump.version()?.links == Some(0) {
+        if let Some(path) = path
+            && dump.version()?.links == Some(0)
+        {
             std::fs::remove_file(path)?;
             return Err(io::Error::other("the dump has been replaced or removed meanwhile"));
         }

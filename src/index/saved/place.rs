@@ -105,6 +105,8 @@ enum Stage {
     Named(TempPath),
     /// The file is in `$TMPDIR` and is copied later, because a mounted object store accepts only sequential writes.
     Elsewhere,
+    /// The file is in `$TMPDIR`, and whoever has asked for it uploads it.
+    ForUpload,
 }
 
 /// Creates a temporary file with the extension of an index. If a killed process leaves it behind, the cache then counts
@@ -132,6 +134,10 @@ impl PendingFile {
         Ok((Self { path, stage, grant: None, size_limit: None }, file))
     }
 
+    pub(crate) fn for_upload() -> Self {
+        Self { path: PathBuf::new(), stage: Stage::ForUpload, grant: None, size_limit: None }
+    }
+
     pub(crate) fn in_cache(name: &str) -> io::Result<(Self, File)> {
         let (directory, path) = cache_directory().zip(in_cache(name)).ok_or(io::ErrorKind::NotFound)?;
         // Under `sudo`, HOME may belong to another user, who could not remove the files that root created there.
@@ -144,9 +150,9 @@ impl PendingFile {
         Ok((Self { size_limit: Some(cache_size(&directory)?), ..pending }, file))
     }
 
-    /// Gives the file its final name atomically, and returns its path. In the cache, it then evicts the least recently
+    /// Gives the file its final name atomically, and returns its path if it has one. In the cache, it then evicts the least recently
     /// used indexes that exceed the size limit.
-    pub(crate) fn publish(self, mut file: &File) -> io::Result<PathBuf> {
+    pub(crate) fn publish(self, mut file: &File) -> io::Result<Option<PathBuf>> {
         let seal = |file: &File| {
             if let Some(grant) = &self.grant {
                 grant(file);
@@ -155,6 +161,7 @@ impl PendingFile {
             if self.size_limit.is_none() { file.sync_all() } else { Ok(()) }
         };
         let temporary = match self.stage {
+            Stage::ForUpload => return Ok(None),
             Stage::Named(temporary) => {
                 seal(file)?;
                 temporary
@@ -187,6 +194,6 @@ impl PendingFile {
                 }
             }
         }
-        Ok(self.path)
+        Ok(Some(self.path))
     }
 }

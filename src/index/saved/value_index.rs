@@ -81,15 +81,22 @@ impl ValueIndexes {
 
     /// Returns the index of the value at this offset. Returns `None` if it has none or the saved index is unusable, and
     /// the value is then read like any other.
-    pub(crate) fn at(&self, offset: u64) -> Option<ValueIndex> {
+    pub(crate) fn at(&self, offset: u64) -> io::Result<Option<ValueIndex>> {
+        match self.search(offset) {
+            Err(_) if self.file.is_broken() => Ok(None),
+            found => found,
+        }
+    }
+
+    fn search(&self, offset: u64) -> io::Result<Option<ValueIndex>> {
         let count = self.directory.len / 8 / NUMBERS_PER_VALUE;
         if count == 0 || self.file.is_broken() {
-            return None;
+            return Ok(None);
         }
         let row = |row: u64| self.file.numbers(self.directory, NUMBERS_PER_VALUE * row, NUMBERS_PER_VALUE);
-        match row(last_up_to(count, offset, |place| Ok(row(place)?[0])).ok()?).ok()?[..] {
-            [at, first_page, len] if at == offset => self.file.value(Section { first_page, len }).ok(),
-            _ => None,
+        match row(last_up_to(count, offset, |place| Ok(row(place)?[0]))?)?[..] {
+            [at, first_page, len] if at == offset => self.file.value(Section { first_page, len }).map(Some),
+            _ => Ok(None),
         }
     }
 }

@@ -40,6 +40,7 @@ use crate::failure::{Failure, Result, code};
 use crate::index::{Blocked, Wait};
 use crate::output::hazards;
 use crate::server::access::is_server_url;
+use crate::source::location::Location;
 use crate::store::Store;
 use crate::store::journal::{GapMarker, Journal, JournalHeader};
 use crate::sys::filesystem::resolve;
@@ -93,8 +94,9 @@ fn run(
         hazards::check_is_no_log(&log)?;
     }
     // Check the mount point early: `prepare` may copy a server, or write an output that would block a second attempt.
-    let may_convert =
-        options.output.is_some() && options.dump.exists() && !(options.dump.is_dir() && options.dir.is_file());
+    let may_convert = options.output.is_some()
+        && Location::of(&options.dump).stat().is_ok()
+        && !(options.dump.is_dir() && options.dir.is_file());
     if may_convert || is_server_url(&options.dump) {
         prepare_mount_point(&mut MountOptions::new(options.dump.clone(), options.dir.clone()))?;
     }
@@ -200,9 +202,13 @@ fn startup_warnings(options: &MountOptions, opened: &setup::OpenedDump) -> Vec<S
     let mut warnings = match &opened.destination {
         Ok(destination) => hazards::around(&destination.path),
         Err(_) if options.read_only => Vec::new(),
-        Err(ReadOnly::BaseOfLog | ReadOnly::Server | ReadOnly::History | ReadOnly::Dataset(WhyReadOnly::Shards)) => {
-            Vec::new()
-        }
+        Err(
+            ReadOnly::BaseOfLog
+            | ReadOnly::Server
+            | ReadOnly::NotLocal
+            | ReadOnly::History
+            | ReadOnly::Dataset(WhyReadOnly::Shards),
+        ) => Vec::new(),
         Err(why @ ReadOnly::Dataset(WhyReadOnly::NewerFormat(_))) => vec![format!("mounted read-only, because {why}")],
         Err(why) => vec![format!("mounted read-only, because {why}; {}", Advice::SaveElsewhere)],
     };

@@ -8,7 +8,8 @@ use std::time::{Duration, Instant};
 use crate::mount::service::Service;
 use crate::mount::service::events::{FailedSave, Outlook, SavePurpose, SaveRequest, Saved};
 use crate::output::atomic::SaveError;
-use crate::output::disk::{Disk, RealDisk};
+use crate::output::disk::Disk;
+use crate::output::objects::AnyDisk;
 use crate::output::{hazards, indexing};
 use crate::store::Frozen;
 use crate::store::save::Destination;
@@ -138,7 +139,7 @@ impl Saver {
                 service.info.saves.lock().indexing = Arc::downgrade(&indexing);
             }
         }
-        let stamp = RealDisk.stamp(&self.destination.path).ok().flatten();
+        let stamp = AnyDisk.stamp(&self.destination.path).ok().flatten();
         let mut tree = service.tree.lock();
         tree.mark_saved(frozen);
         if is_written {

@@ -22,7 +22,8 @@ use crate::mount::service::Service;
 use crate::mount::service::events::{FailedSave, MountEvent, Outlook, SavePurpose, SaveRequest, Saved, UnmountMode};
 use crate::mount::table;
 use crate::output::atomic::SaveError;
-use crate::output::disk::{Disk, RealDisk};
+use crate::output::disk::Disk;
+use crate::output::objects::AnyDisk;
 use crate::rdb::Text;
 use crate::sys::filesystem::directory_of;
 use crate::sys::thread;
@@ -301,7 +302,7 @@ impl CommandSession {
         }
         let file = self.service.options.target().display();
         let saved = self.service.info.saves.lock().stamp;
-        let found = RealDisk.stamp(self.service.options.target()).ok().flatten();
+        let found = AnyDisk.stamp(self.service.options.target()).ok().flatten();
         if !saved.zip(found).is_some_and(|(saved, found)| saved.is_same_but_for_time(found)) {
             return Ok(format!("{discarded}, and those saved earlier, as {file} has been replaced or removed since"));
         }

@@ -16,7 +16,7 @@ use crate::mount::options::MountOptions;
 use crate::mount::setup::tree_access;
 use crate::output::access::FileAccess;
 use crate::rdb::{self, Fault};
-use crate::source::location::Location;
+use crate::source::location::{Location, StorageKind};
 use crate::tree::{Error, Result};
 
 /// How long a look at the folder is good for.
@@ -121,7 +121,8 @@ impl Catalog {
     fn read(&self) -> rdb::Result<Arc<Listing>> {
         let (folder, options) = (Location::of(&self.options.dump), self.open_options());
         let changed = |directory: &Path| folder.with_path(directory).stat().ok().map(|stat| stat.version.changed);
-        let above: Vec<Option<(i64, i64)>> = folder.path.ancestors().map(changed).collect();
+        let above: Vec<Option<(i64, i64)>> =
+            folder.path.ancestors().filter(|_| folder.storage_kind() == StorageKind::Local).map(changed).collect();
         let signature = hash_of((timeline::signature(&folder), above));
         if let Some((_, Ok(known))) = self.latest.lock().clone()
             && known.signature == signature

@@ -5,7 +5,6 @@ pub(crate) mod state_dir;
 
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::time::SystemTime;
 
@@ -14,9 +13,10 @@ use super::{setup, table};
 use crate::advice::Advice;
 use crate::aof::{self, detect};
 use crate::failure::{Failure, Result, code, shell_word};
-use crate::index::{Snapshot, blocking};
+use crate::index::blocking;
 use crate::output::indexing;
 use crate::rdb::Fault;
+use crate::source::archive::starts_archive;
 use crate::source::input::{Input, InputOptions};
 use crate::source::location::Location;
 use crate::store::Store;
@@ -170,14 +170,17 @@ fn find(source: &Path) -> Result<Vec<journals::FoundJournal>> {
     let found = journals::waiting(&dump);
     if found.is_empty() && journals::gaps(&dump).is_empty() {
         // A mistyped name must not pass for a dump that has nothing to recover.
-        let opened: crate::rdb::Result<Arc<Snapshot>> =
-            Input::open(&Location::of(source), InputOptions::default()).and_then(Snapshot::open);
-        opened.map_err(|error| match error.fault() {
+        check_is_dump(source).map_err(|error| match error.fault() {
             Fault::Foreign(_) => unreadable(source, error).advise("give a dump, or a rescue file"),
             _ => Failure::reading(source, error),
         })?;
     }
     Ok(found)
+}
+
+fn check_is_dump(source: &Path) -> crate::rdb::Result<()> {
+    let input = Input::open(&Location::of(source), InputOptions::default())?;
+    if starts_archive(&input.start()?) { Ok(()) } else { input.walker().map(drop) }
 }
 
 fn discard(path: &Path, say: &mut dyn FnMut(RecoveryMessage)) -> Result<()> {

@@ -7,7 +7,7 @@ use std::io::{self, BufRead, Read};
 use std::sync::{Arc, OnceLock};
 
 use super::inflate::Inflater;
-use super::restart::{Restart, Restarts};
+use super::restart::{FRAME_SPACING, Restart, Restarts, SPACING};
 use super::{ByteStream, Compression, EnvelopeCodec};
 use crate::rdb::deferred::deferred_work;
 use crate::rdb::{Source, Spill};
@@ -141,7 +141,8 @@ fn has_frame(packed: &mut PeekReader, compression: Compression) -> io::Result<bo
     packed.skip_padding()?;
     // Buffer plenty now: a decoder reads its header when it is created, and cannot retry that after a deferred read.
     let ahead = packed.peek(64 << 10)?;
-    if ahead.is_empty() || Compression::of(ahead) == compression {
+    let is_skippable = compression == Compression::Lz4 && matches!(ahead, [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..]);
+    if ahead.is_empty() || is_skippable || Compression::of(ahead) == compression {
         return Ok(!ahead.is_empty());
     }
     if tail::holds_dump(ahead) {
@@ -193,7 +194,10 @@ impl Decompressor {
     }
 
     fn note_restart(&self) {
-        let Some(restarts) = self.restarts.as_ref().filter(|restarts| restarts.is_due(self.produced)) else { return };
+        let spacing = if matches!(self.state, FrameState::Between(_)) { FRAME_SPACING } else { SPACING };
+        let Some(restarts) = self.restarts.as_ref().filter(|restarts| restarts.is_due(self.produced, spacing)) else {
+            return;
+        };
         match &self.state {
             FrameState::Between(packed) => restarts.add_frame(self.produced, packed.consumed),
             FrameState::Gzip(packed, inflater) => {
@@ -220,7 +224,9 @@ impl Decompressor {
         }
         match self.compression {
             Compression::Gzip => return Ok(FrameState::Gzip(packed, Inflater::new()?)),
-            Compression::Envelope(EnvelopeCodec::Lz4) => return lz4::Decoder::new(packed).map(FrameState::Lz4),
+            Compression::Lz4 | Compression::Envelope(EnvelopeCodec::Lz4) => {
+                return lz4::Decoder::new(packed).map(FrameState::Lz4);
+            }
             _ => {}
         }
         let mut decoder = zstd::Decoder::with_buffer(packed)?.single_frame();

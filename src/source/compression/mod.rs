@@ -16,6 +16,7 @@ pub enum Compression {
     None,
     Gzip,
     Zstd,
+    Lz4,
     /// Valkey's own format: a header of seven bytes, followed by one compressed frame.
     Envelope(EnvelopeCodec),
 }
@@ -43,6 +44,7 @@ impl Compression {
     pub(crate) fn of(start: &[u8]) -> Self {
         match start {
             [0x1f, 0x8b, ..] => Self::Gzip,
+            [0x04, 0x22, 0x4d, 0x18, ..] => Self::Lz4,
             // `pzstd` starts with a skippable frame.
             [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => Self::Zstd,
             _ if start.starts_with(&EnvelopeCodec::Lz4.envelope()) => Self::Envelope(EnvelopeCodec::Lz4),
@@ -56,6 +58,7 @@ impl Compression {
         match path.extension().and_then(|extension| extension.to_str()) {
             Some("gz") => Self::Gzip,
             Some("zst") => Self::Zstd,
+            Some("lz4") => Self::Lz4,
             _ => Self::None,
         }
     }
@@ -65,6 +68,7 @@ impl Compression {
             Self::None => "none",
             Self::Gzip => "gzip",
             Self::Zstd => "zstd",
+            Self::Lz4 => "lz4",
             Self::Envelope(EnvelopeCodec::Lz4) => "valkey-lz4",
             Self::Envelope(EnvelopeCodec::Zstd) => "valkey-zstd",
         }

@@ -13,8 +13,10 @@ use serde::{Deserialize, Serialize};
 use crate::source::page_file::{PageFile, Section};
 use crate::source::scratch::Scratch;
 
-/// The least distance between restart points, in uncompressed bytes. Decompressing this much takes a few milliseconds.
+/// The least distance between restart points inside a gzip member, in uncompressed bytes. Decompressing this much takes a few milliseconds.
 pub(crate) const SPACING: u64 = 2 << 20;
+/// The same for frames, which need no window. It is short, so that a key in an object store costs one small request.
+pub(crate) const FRAME_SPACING: u64 = 256 << 10;
 const MAX_WINDOW: usize = 32 << 10;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -68,8 +70,8 @@ struct RestartList {
 }
 
 impl Restarts {
-    pub(crate) fn is_due(&self, unpacked: u64) -> bool {
-        unpacked >= self.0.lock().places.last().map_or(0, |last| last.unpacked) + SPACING
+    pub(crate) fn is_due(&self, unpacked: u64, spacing: u64) -> bool {
+        unpacked >= self.0.lock().places.last().map_or(0, |last| last.unpacked) + spacing
     }
 
     pub(crate) fn add_frame(&self, unpacked: u64, packed: u64) {

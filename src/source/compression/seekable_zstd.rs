@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use super::restart::SPACING;
+use super::restart::FRAME_SPACING;
 use crate::source::blob::Blob;
 
 const SKIPPABLE_MAGIC: u32 = 0x184d_2a5e;
@@ -72,10 +72,10 @@ impl<W: Write> SeekableEncoder<W> {
 
 impl<W: Write> Write for SeekableEncoder<W> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        if self.pending.len() == SPACING as usize {
+        if self.pending.len() == FRAME_SPACING as usize {
             self.write_frame()?;
         }
-        let count = bytes.len().min(SPACING as usize - self.pending.len());
+        let count = bytes.len().min(FRAME_SPACING as usize - self.pending.len());
         self.pending.extend_from_slice(&bytes[..count]);
         Ok(count)
     }

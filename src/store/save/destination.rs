@@ -14,6 +14,7 @@ use crate::output::indexing;
 use crate::source::fingerprint::Fingerprint;
 use crate::source::input::Input;
 use crate::store::{Frozen, State};
+use crate::sys::filesystem::is_object_url;
 use crate::sys::thread;
 
 pub struct Destination {
@@ -188,9 +189,10 @@ impl Destination {
         if let Some(announce) = &mut self.before_rename {
             announce(checksum, stamp);
         }
-        let known = KnownFile { stamp, content: replacement.fingerprint() };
         self.had_index_beside |= indexing::has_index_beside(&path);
-        let replaced = self.lock.replace(replacement.rename()?);
+        let (content, file) = (replacement.fingerprint(), replacement.rename()?);
+        let known = KnownFile { stamp: file.stamp_from_store().unwrap_or(stamp), content };
+        let replaced = self.lock.replace(file);
         if let Some(previous) = self.known.insert(path.clone(), known)
             && is_dump(previous.stamp, input)
         {
@@ -231,15 +233,21 @@ impl Destination {
     ) -> Result<(), SaveError> {
         let disk = self.disk.clone();
         let input = &data.snapshot.input;
+        // A replaced file stays readable for whoever has it open, but a replaced object does not.
+        if is_object_url(path) && disk.stamp(path).is_ok_and(|found| found.is_some_and(|found| is_dump(found, input))) {
+            return Err(SaveError::Refused(format!(
+                "{} is what the mount reads, so it was not overwritten",
+                path.display()
+            )));
+        }
         self.check(path, input, force)?;
         let (mut replacement, _) = self.write(&*disk, path, data, progress)?;
         let readers =
             FileAccess::of_readers(std::slice::from_ref(input), path).map_err(SaveError::during("examine", path))?;
         let stamp = replacement.seal(&readers.for_copy(path))?;
         self.check(path, input, force)?;
-        let known = KnownFile { stamp, content: replacement.fingerprint() };
-        replacement.rename()?;
-        self.known.insert(path.into(), known);
+        let (content, file) = (replacement.fingerprint(), replacement.rename()?);
+        self.known.insert(path.into(), KnownFile { stamp: file.stamp_from_store().unwrap_or(stamp), content });
         sync_directory(&*disk, path)
     }
 }

@@ -1,8 +1,7 @@
 # shellcheck shell=bash
-tar cf d.tar dump.rdb
-exits 4 'tar archive' rdbfs mount d.tar m
-tar czf d.tgz dump.rdb
-exits 4 'tar archive' rdbfs info d.tgz
+echo text > notes
+tar czf d.tgz notes
+exits 4 'an archive with no *.rdb file' rdbfs mount d.tgz m
 python3 -m zipfile -c d.zip dump.rdb
 exits 4 'zip archive' rdbfs mount d.zip m
 cp dump.rdb d-0000.dfs

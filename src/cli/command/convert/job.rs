@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicU64;
 
 use crate::cli::command::conversion;
-use crate::cli::terminal::{show, stdout, warn_of_all};
+use crate::cli::terminal::{InputProgress, show, stdout, warn_of_all};
 use crate::commands::convert::{self, ConvertError, ConvertOptions, ConvertPlan, ConvertSource, Written};
 use crate::failure::{Failure, Result};
 use crate::output::new_dumps::NewDumps;
@@ -81,6 +81,7 @@ impl ConvertJob<'_> {
         let written = dumps.files()[0]
             .write(Compression::for_name(path), &AtomicU64::new(0), |sink| Ok(self.write(sink)))
             .map_err(|error| failure(error.into(), path))??;
+        let _watch = InputProgress::of_upload(path);
         dumps.commit()?;
         Ok(written)
     }

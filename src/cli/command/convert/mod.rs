@@ -11,17 +11,17 @@ use clap::{ArgGroup, Args};
 use super::conversion::{self, RenameArguments};
 use super::mounted::await_saves;
 use crate::advice::Advice;
-use crate::cli::input::{ReadArguments, local_path, path_or_url};
+use crate::cli::input::{ReadArguments, local_path, path_or_url, stored_path};
 use crate::cli::offered;
 use crate::cli::selectors::SelectArguments;
 use crate::cli::terminal::tell;
 use crate::commands::convert::ConvertOptions;
 use crate::failure::{Failure, Result};
-use crate::output::hazards;
-use crate::output::new_dumps::check_is_free;
+use crate::output::new_dumps::{check_is_free, size_at};
+use crate::output::{hazards, objects};
 use crate::rdb::server::Server;
 use crate::source::descriptors::expect_many_files;
-use crate::sys::filesystem::resolve;
+use crate::sys::filesystem::{is_object_url, resolve};
 use crate::text::scalar::{counted, size_text};
 pub(crate) use for_editing::prepare_input;
 use job::{ConvertJob, cannot_write, failure, incomplete, is_special_file};
@@ -32,8 +32,8 @@ pub(crate) struct Arguments {
     /// Dumps, directories of shards, AOFs or JSONL files, plain or compressed, or - for standard input
     #[arg(required = true, value_name = "IN", value_parser = path_or_url())]
     pub(crate) inputs: Vec<PathBuf>,
-    /// The new dump, written atomically and compressed if it ends in .gz or .zst; or - for standard output
-    #[arg(short, long, value_name = "OUT", value_parser = local_path())]
+    /// The new file or object, written atomically and compressed if it ends in .gz, .zst or .lz4; or - for standard output
+    #[arg(short, long, value_name = "OUT", value_parser = stored_path())]
     pub(crate) output: PathBuf,
     /// Write for this server [default: the inputs' format]
     #[arg(long, value_name = "SERVER", value_parser = offered::servers())]
@@ -121,12 +121,20 @@ fn output_path(arguments: &Arguments) -> Result<Option<PathBuf>> {
     }
     await_saves(output);
     let path = resolve(output).map_err(|error| cannot_write(output, error))?;
+    if is_object_url(output) {
+        if arguments.split.is_some() {
+            return Ok(Some(path));
+        }
+        objects::reserve(output).map_err(|error| cannot_write(output, error))?;
+    }
     hazards::check_is_no_log(&path)?;
-    let is_input = arguments.inputs.iter().any(|input| input.canonicalize().is_ok_and(|input| input == path));
+    let is_input = arguments.inputs.iter().any(|input| resolve(input).is_ok_and(|input| input == path));
     if is_input && !arguments.force {
         return Err(Failure::refused(format!("{} is also an input", output.display())).advise(Advice::ReplaceOutput));
     }
-    let holds_it = |input: &&PathBuf| input.canonicalize().is_ok_and(|input| input.is_dir() && path.starts_with(input));
+    let holds_it = |input: &&PathBuf| {
+        resolve(input).is_ok_and(|input| (input.is_dir() || is_object_url(&input)) && path.starts_with(input))
+    };
     if let Some(dir) = arguments.inputs.iter().find(holds_it).filter(|_| !arguments.force) {
         return Err(Failure::refused(format!(
             "{} would become a part of the input {}",
@@ -167,8 +175,7 @@ pub(crate) fn run(arguments: &Arguments) -> Result<()> {
     if let Some(map) = &job.options.split {
         return job.to_shards(map, arguments.databases.unwrap_or(1));
     }
-    let replaced =
-        path.as_ref().and_then(|path| std::fs::metadata(path).ok()).filter(|old| old.is_file() && old.len() > 0);
+    let replaced = path.as_deref().and_then(size_at);
     let file = path.filter(|path| !is_special_file(path));
     let written = match &file {
         Some(path) => job.to_file(path)?,
@@ -177,7 +184,7 @@ pub(crate) fn run(arguments: &Arguments) -> Result<()> {
     for hazard in file.iter().flat_map(|path| hazards::around(path)) {
         tell(format!("warning: {hazard}"));
     }
-    let replaced = replaced.map(|old| format!(", and so replaced the file of {} that was there", size_text(old.len())));
+    let replaced = replaced.map(|old| format!(", and so replaced the file of {} that was there", size_text(old)));
     tell(format!(
         "wrote {} to {} as {}{}",
         counted(written.keys, "key"),

@@ -7,13 +7,15 @@ use super::job::{ConvertJob, cannot_write, failure};
 use crate::aof::Commands;
 use crate::cli::command::conversion;
 use crate::cli::selectors::read_text;
-use crate::cli::terminal::{show, tell};
+use crate::cli::terminal::{InputProgress, show, tell};
 use crate::cli::wording::gaps::slots_text;
 use crate::commands::convert::split;
 use crate::dataset::shards;
 use crate::dataset::slot_map::SlotMap;
 use crate::failure::{Failure, Result, input_name};
+use crate::output::new_dumps::size_at;
 use crate::source::location::Location;
+use crate::sys::filesystem::is_object_url;
 use crate::text::scalar::counted;
 
 /// The Redis Cluster specification suggests at most this many nodes.
@@ -68,11 +70,13 @@ impl ConvertJob<'_> {
         self.check_fits_cluster(databases)?;
         let dir = self.output;
         let is_new = !dir.exists();
-        std::fs::create_dir_all(dir).map_err(|error| cannot_write(dir, error))?;
+        if !is_object_url(dir) {
+            std::fs::create_dir_all(dir).map_err(|error| cannot_write(dir, error))?;
+        }
         let paths: Vec<PathBuf> =
             map.primaries.iter().map(|primary| dir.join(format!("{}.rdb", primary.name))).collect();
         self.check_has_no_other_dump(&paths)?;
-        let replaced: Vec<bool> = paths.iter().map(|path| path.exists()).collect();
+        let replaced: Vec<bool> = paths.iter().map(|path| size_at(path).is_some()).collect();
         let keys = self.write_shards(map, &paths).inspect_err(|_| {
             if is_new {
                 let _ = std::fs::remove_dir(dir);
@@ -102,6 +106,7 @@ impl ConvertJob<'_> {
         for sink in sinks {
             sink.finish().map_err(|error| cannot_write(dir, error))?;
         }
+        let _watch = InputProgress::of_upload(dir);
         dumps.commit()?;
         Ok(keys)
     }
