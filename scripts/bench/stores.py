@@ -14,7 +14,7 @@ from dumps import dump, settings
 from harness import MIB, Trial, command, empty_the_cache, medians, run, show
 
 PROXY = Path(__file__).parents[2] / "tests/support/proxy.py"
-KEYS = ["session:1", "session:2500000", "session:5000001", "session:7777777", "session:10000000"]
+KEYS = [f"session:{number}" for number in range(1, 10_000_001, 200_000)]
 
 
 def free_port() -> int:
@@ -68,6 +68,15 @@ def uncached(peaks: list[float], *words: object) -> Trial:
     return trial
 
 
+def first_scans(url: str, faults: Path, peaks: list[float]) -> None:
+    copy, delay = command(*rclone("cat", url.replace("s3://", ":s3:"))), faults.read_text()
+    for line, limit in [("over a line of 1 Gbit/s", "bandwidth -1 . 125e6\n"), ("with no limit on the line", "")]:
+        faults.write_text(delay + limit)
+        for work in ["info", "check"]:
+            ours, *peers = medians(settings.runs, uncached(peaks, "rdbfs", work, url), copy, uncached([], "rdbfs", work, dump("tiny")))
+            show(f"tiny: a first `{work}`, {line}", "the longer of `rclone cat` and the local command", ours, max(peers), "s", 1.2)
+
+
 def objects() -> None:
     peaks: list[float] = []
     with store() as log:
@@ -75,17 +84,14 @@ def objects() -> None:
             url = f"s3://bucket/{name}"
             uncached(peaks, "rdbfs", "convert", dump("tiny"), "-o", url)()
             if name == "tiny.rdb":
-                copy = command(*rclone("cat", f":s3:bucket/{name}"))
-                for work in ["info", "check"]:
-                    ours, *peers = medians(settings.runs, uncached(peaks, "rdbfs", work, url), copy, uncached([], "rdbfs", work, dump("tiny")))
-                    show(f"tiny: a first `{work}`", "the longer of `rclone cat` and the local command", ours, max(peers), "s", 1.2)
+                first_scans(url, log.with_name("faults"), peaks)
             run("rdbfs", "index", url)
             costs: list[list[int]] = []
             for key in KEYS:
                 log.write_text("")
                 uncached([], "rdbfs", "get", url, key)()
                 costs.append([int(line.split()[-1]) for line in log.read_text().splitlines()])
-            show(f"`{name}`: the dearest of five keys", "a budget", max(map(len, costs)), 8, "requests", 1)
+            show(f"`{name}`: the dearest of 50 keys", "a budget", max(map(len, costs)), 8, "requests", 1)
             show("the same", "a budget", max(map(sum, costs)) / MIB, 1, "MiB", 1)
         for number in range(30):
             for suffix in ["", ".rdbfs-index"]:

@@ -289,6 +289,10 @@ impl Index {
 
     /// Returns the ordinals of the keys that may have this hash. Those in earlier segments come first.
     pub(crate) fn candidates(&self, hash: u32) -> io::Result<Vec<Ordinal>> {
+        // A huge dump has hundreds of segments, and in an object store each takes a request.
+        for segment in &self.catalog.segments {
+            segment.table.expect_lookup(self.saved_file()?, hash);
+        }
         let mut ordinals = Vec::new();
         for KeySegment { first, table, .. } in &self.catalog.segments {
             ordinals

@@ -136,7 +136,9 @@ fn clear_leftovers_named(directory: &Path, is_ours: impl Fn(&[u8]) -> bool) -> V
 impl Disk for RealDisk {
     fn create_beside(&self, path: &Path) -> io::Result<(PathBuf, Box<dyn DiskFile>)> {
         if is_object_store(directory_of(path)) {
-            let why = format!("it {IN_OBJECT_STORE}; write the file to a local disk, and upload it from there");
+            let why = format!(
+                "it {IN_OBJECT_STORE}; give the store's own URL, such as s3://BUCKET/KEY, or write to a local disk"
+            );
             return Err(io::Error::new(io::ErrorKind::Unsupported, why));
         }
         // Open the file here, because tempfile's own errors lose the errno.

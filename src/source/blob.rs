@@ -19,6 +19,9 @@ pub trait Blob: ReadAt {
         true
     }
 
+    /// Starts to fetch a range that will be read soon, if waiting for several at once is quicker.
+    fn expect_read(&self, _offset: u64, _len: u64) {}
+
     /// Waits for any write that is under way, or that could still share the current version.
     fn await_writers(&self) {}
 

@@ -113,6 +113,13 @@ impl PageFile {
         if page[PAYLOAD..] == self.checksum(number, page) { Ok(()) } else { Err(self.fault()) }
     }
 
+    /// Announces a short [`Self::read`]. See [`Blob::expect_read`].
+    pub(crate) fn expect_read(&self, section: Section, offset: u64, len: u64) {
+        let first = section.first_page.saturating_add(offset / PAYLOAD as u64);
+        let pages = (offset % PAYLOAD as u64 + len).div_ceil(PAYLOAD as u64);
+        self.blob.expect_read(first.saturating_mul(PAGE as u64), pages * PAGE as u64);
+    }
+
     /// Reads `len` bytes of a section.
     pub(crate) fn read(&self, section: Section, offset: u64, len: u64) -> io::Result<Vec<u8>> {
         let room = self.page_limit.saturating_sub(section.first_page).saturating_mul(PAYLOAD as u64);

@@ -17,6 +17,7 @@ from pathlib import Path
 
 PORT, UPSTREAM, DIRECTORY = int(sys.argv[1]), int(sys.argv[2]), Path(sys.argv[3])
 LOCK = threading.Lock()
+line_is_free_at = 0.0
 
 
 def take_faults(request: str) -> dict[str, str]:
@@ -33,6 +34,15 @@ def take_faults(request: str) -> dict[str, str]:
         if lines != before:
             file.write_text("".join(f"{line}\n" for line in lines))
     return faults
+
+
+def await_turn(seconds: float) -> None:
+    """Occupies the one line that all connections share."""
+    global line_is_free_at
+    with LOCK:
+        # A sender that was late by a moment may catch up, as it could with a router's buffer.
+        line_is_free_at = done_at = max(line_is_free_at, time.monotonic() - 0.02) + seconds
+    time.sleep(max(0.0, done_at - time.monotonic()))
 
 
 class Handler(BaseHTTPRequestHandler):
@@ -91,6 +101,8 @@ class Handler(BaseHTTPRequestHandler):
             return
         self.wfile.write(whole)
         while piece := answer.read(1 << 20):
+            if "bandwidth" in faults:
+                await_turn(len(piece) / float(faults["bandwidth"]))
             self.wfile.write(piece)
 
     do_GET = do_HEAD = do_PUT = do_POST = do_DELETE = relay

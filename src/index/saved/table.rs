@@ -39,6 +39,16 @@ impl SavedTable {
         Ok(Self { section, slot_size: slot_size as u8 })
     }
 
+    /// Announces the first read of [`Self::candidates`].
+    pub(crate) fn expect_lookup(&self, file: &PageFile, hash: u32) {
+        let slot_size = u64::from(self.slot_size.max(1));
+        file.expect_read(
+            self.section,
+            home(hash, self.section.len / slot_size) * slot_size,
+            SLOTS_PER_READ * slot_size,
+        );
+    }
+
     /// Returns the ordinals of the entries that may have this hash.
     pub(crate) fn candidates(&self, file: &PageFile, hash: u32) -> io::Result<Vec<u64>> {
         let slot_size = usize::from(self.slot_size);

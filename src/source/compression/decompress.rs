@@ -36,7 +36,9 @@ impl PeekReader {
         while self.unread.len() < count {
             self.buf.copy_within(self.unread.clone(), 0);
             self.unread = 0..self.unread.len();
-            match self.stream.read(&mut self.buf[self.unread.end..])? {
+            // Whatever is read beyond the frame of one key costs time in an object store.
+            let end = self.buf.len().min(self.unread.end + (64 << 10));
+            match self.stream.read(&mut self.buf[self.unread.end..end])? {
                 0 => break,
                 read => self.unread.end += read,
             }

@@ -25,14 +25,20 @@ use crate::source::compression::Compression;
 const PAGE: u64 = 4 << 10;
 /// Enough for the header of a dump, or for the facts at the end of an index.
 const FIRST_PLAIN: u64 = 128 << 10;
-/// Enough for one frame of seekable zstd, so that a key takes one request.
-const SMALLEST_PACKED: u64 = 256 << 10;
+/// Enough for the first frame of seekable zstd.
+const FIRST_PACKED: u64 = 256 << 10;
+/// Enough for a key that lies across two blocks of a plain dump, so that it takes one request.
+const SMALLEST_PLAIN: u64 = 128 << 10;
+/// The same for two frames of seekable zstd, if the data compresses as usual.
+const SMALLEST_PACKED: u64 = 448 << 10;
 /// An index identifies a compressed dump by this much of its end.
 const PACKED_END: u64 = 160 << 10;
-const LARGEST_PIECE: u64 = 4 << 20;
+const LARGEST_PIECE: u64 = 2 << 20;
 /// A reader who has taken this much in a row gets the next pieces fetched side by side.
 const LONG_STREAK: u64 = 512 << 10;
-const FURTHEST_AHEAD: u64 = 24 << 20;
+const FURTHEST_AHEAD: u64 = 20 << 20;
+/// The threads of a scan read up to this far behind the one that is ahead.
+const KEPT_BEHIND: u64 = 6 << 20;
 /// A body that came whole is kept in memory if it is at most this long.
 const SHORT_BODY: u64 = 1 << 20;
 
@@ -41,6 +47,7 @@ pub(super) struct Object {
     meta: ObjectMeta,
     id: ObjectId,
     is_compressed: bool,
+    smallest_piece: u64,
 }
 
 /// What the first request for an object has brought.
@@ -114,7 +121,7 @@ pub(super) fn open(place: Place, name: &str, end: End) -> io::Result<Opened> {
         // Azure has no ranges from the end.
         (End::Last, Service::Azure { .. }) => GetRange::Bounded(0..PAGE),
         (End::Last, _) => GetRange::Suffix(FIRST_PLAIN),
-        (End::Start, _) => GetRange::Bounded(0..if looks_compressed { SMALLEST_PACKED } else { FIRST_PLAIN }),
+        (End::Start, _) => GetRange::Bounded(0..if looks_compressed { FIRST_PACKED } else { FIRST_PLAIN }),
     };
     let options = GetOptions { range: Some(range), ..GetOptions::default() };
     let (first, seen) = runtime()?.block_on(place.bucket.attempt(None, |client| get(client, &place, options.clone())));
@@ -133,6 +140,11 @@ pub(super) fn open(place: Place, name: &str, end: End) -> io::Result<Opened> {
     }
     let id = xxh3_128(format!("{name} {:?}", version_in(&meta)).as_bytes());
     let is_compressed = end == End::Start && Compression::of(&bytes) != Compression::None;
+    let smallest_piece = match end {
+        End::Start if is_compressed => SMALLEST_PACKED,
+        End::Start => SMALLEST_PLAIN,
+        End::Last => PAGE,
+    };
     let mut pieces = PIECES.lock();
     let gap = pieces.gap_around(id, range.start);
     if !range.is_empty()
@@ -144,7 +156,7 @@ pub(super) fn open(place: Place, name: &str, end: End) -> io::Result<Opened> {
         piece.is_wanted.store(true, Ordering::Relaxed);
         let _ = piece.bytes.set(Ok(bytes));
     }
-    Ok(Opened::Blob(Arc::new(Object { place, meta, id, is_compressed })))
+    Ok(Opened::Blob(Arc::new(Object { place, meta, id, is_compressed, smallest_piece })))
 }
 
 async fn fetch(place: &Place, opened: &ObjectMeta, range: Range<u64>) -> Result<Bytes, StoreError> {
@@ -180,9 +192,9 @@ impl Object {
         let before = start.checked_sub(1).and_then(|offset| pieces.at(self.id, offset));
         let streak = before.map_or(0, |before| before.streak + before.len());
         let least = match streak {
-            0 if self.is_compressed => SMALLEST_PACKED,
-            // A decompressor looks a little beyond its frame, which is no sign of a scan.
-            SMALLEST_PACKED => streak / 2,
+            0 => self.smallest_piece,
+            // A decompressor looks a little beyond its frames, which is no sign of a scan.
+            SMALLEST_PACKED => FIRST_PLAIN,
             _ => streak,
         };
         let end = wanted.end.next_multiple_of(PAGE).max(start + least).min(wanted.start + LARGEST_PIECE);
@@ -191,7 +203,7 @@ impl Object {
 
     fn fetch_ahead(&self, pieces: &mut Pieces, from: &Piece) -> io::Result<()> {
         let (mut at, mut streak) = (from.range.end, from.streak + from.len());
-        let limit = (at + (4 * streak).min(FURTHEST_AHEAD)).min(self.meta.size);
+        let limit = (at + (8 * streak).min(FURTHEST_AHEAD)).min(self.meta.size);
         while at < limit {
             let next = match pieces.at(self.id, at) {
                 Some(next) => next,
@@ -222,6 +234,11 @@ impl Object {
         };
         pieces.note_use(self.id, piece.range.start);
         if !piece.is_wanted.swap(true, Ordering::Relaxed) && piece.streak >= LONG_STREAK {
+            // A scan does not come back, so it must neither hold memory nor push out what others have read.
+            let passed = piece.range.start.checked_sub(KEPT_BEHIND).and_then(|offset| pieces.at(self.id, offset));
+            if let Some(passed) = passed.filter(|passed| passed.streak >= LONG_STREAK) {
+                pieces.remove(self.id, passed.range.start);
+            }
             self.fetch_ahead(pieces, &piece)?;
         }
         Ok(piece)
@@ -258,5 +275,12 @@ impl Blob for Object {
     /// This never changes, because a read of any other version fails.
     fn version(&self) -> io::Result<Version> {
         Ok(version_in(&self.meta))
+    }
+
+    fn expect_read(&self, offset: u64, len: u64) {
+        let (pieces, end) = (&mut *PIECES.lock(), offset.saturating_add(len).min(self.meta.size));
+        if offset < end && pieces.at(self.id, offset).is_none() {
+            let _ = self.fetch_missing(pieces, offset..end);
+        }
     }
 }
