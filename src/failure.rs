@@ -107,7 +107,9 @@ impl From<std::io::Error> for Failure {
 pub(crate) fn input_name(path: &Path) -> String {
     match path.display().to_string() {
         name if name == "-" => "standard input".into(),
-        name if name.contains("://") && !is_object_url(path) => hide_passwords(&name),
+        name if is_object_url(path) => name,
+        // It may be a mistyped URL.
+        name if name.contains("://") || (name.contains('?') && !path.exists()) => hide_passwords(&name),
         name => name,
     }
 }
@@ -123,7 +125,7 @@ pub(crate) fn shell_word(path: &Path) -> String {
 pub(crate) fn hide_passwords(argument: &str) -> String {
     let start = argument.find("://").map_or(0, |at| at + 3);
     let mut shown: String = argument.into();
-    if let Some(at) = shown.find('?').filter(|_| shown.to_ascii_lowercase().starts_with("http")) {
+    if let Some(at) = shown.find('?').filter(|at| shown[*at..].contains('=') || is_object_url(Path::new(argument))) {
         shown.replace_range(at + 1.., HIDDEN_PASSWORD);
     }
     if let Some(at) = shown.find("pass=") {

@@ -119,13 +119,14 @@ impl Log {
             if let Some(name) = unlisted_increment(location, manifest.last_seq) {
                 log.gaps.add(Gap::UnlistedIncrement(name));
             }
+            // A web server lists nothing.
+            let entries = || {
+                directory.entries().or_else(|error| {
+                    if error.kind() == io::ErrorKind::Unsupported { Ok(Vec::new()) } else { Err(error) }
+                })
+            };
             if manifest.base.is_none()
-                && let Some(base) = directory
-                    .entries()
-                    .unwrap_or_default()
-                    .iter()
-                    .map(Location::name)
-                    .find(|name| is_base_of(location, name))
+                && let Some(base) = entries()?.iter().map(Location::name).find(|name| is_base_of(location, name))
             {
                 log.gaps.add(Gap::UnlistedBase(base));
             }

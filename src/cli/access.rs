@@ -64,6 +64,14 @@ pub(crate) struct ServerArguments {
     loaded: std::sync::OnceLock<AccessOptions>,
 }
 
+/// For a command that reads stores, but no servers.
+#[derive(Args)]
+pub(crate) struct StoreArguments {
+    /// Wait this long for an answer from a store [default: 30]
+    #[arg(long, value_name = "SECONDS", value_parser = timeout())]
+    timeout: Option<u64>,
+}
+
 /// The time also applies to object stores, whose clients belong to the whole process.
 fn timeout() -> impl TypedValueParser<Value = u64> {
     clap::value_parser!(u64).range(1..=86_400).map(|seconds: u64| {

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use clap::{Parser, Subcommand};
 
+use super::access::StoreArguments;
 use super::command::nightly::NightlyArguments;
 use super::command::{backup, convert, diff, edit, export, get, grep, history, log, mount, report, restore};
 use super::input::{DumpArguments, local_path, path_or_url, stored_path};
@@ -81,7 +82,7 @@ pub(crate) enum Command {
         /// The dump, or one rescue file
         #[arg(value_name = "DUMP|FILE", value_parser = stored_path())]
         source: PathBuf,
-        /// Apply them to this copy of the dump
+        /// Apply them to this copy of the dump, and save them in it unless the mount had --output
         #[arg(long, value_name = "FILE", value_parser = stored_path())]
         dump: Option<PathBuf>,
         /// Save the result here, and leave the dump as it is
@@ -93,6 +94,8 @@ pub(crate) enum Command {
         /// Delete the edits instead
         #[arg(long, conflicts_with_all = ["dump", "output", "force"])]
         discard: bool,
+        #[command(flatten)]
+        store: StoreArguments,
     },
     /// Write DUMP.rdbfs-index, with which any key of the dump opens at once
     #[command(after_help = help::INDEX)]
@@ -103,6 +106,8 @@ pub(crate) enum Command {
         /// Read a format that is newer than this rdbfs, up to the first record of a new kind
         #[arg(long)]
         allow_newer: bool,
+        #[command(flatten)]
+        store: StoreArguments,
     },
     /// Show the header, aux fields and key counts
     #[command(after_help = help::INFO)]

@@ -101,10 +101,10 @@ fn run(command: Command) -> Result<()> {
             Ok(())
         }
         Command::Edit(edit) => edit::run(&edit),
-        Command::Recover { source, dump, output, force, discard } => {
+        Command::Recover { source, dump, output, force, discard, .. } => {
             recover(&Recovery { source, dump, output, force, discard })
         }
-        Command::Index { dump, allow_newer } => index::run(&dump, allow_newer),
+        Command::Index { dump, allow_newer, .. } => index::run(&dump, allow_newer),
         Command::Info { dump, json } => info::run(&dump, json),
         Command::Ls { dump, long } => ls::run(&dump, long),
         Command::Get(get) => get::run(&get),

@@ -42,9 +42,15 @@ impl DatedBackup {
 /// Returns the entries of a folder that may be backups. There is at least one.
 pub(crate) fn entries(folder: &Location, options: &OpenOptions) -> Result<Vec<Location>> {
     let refusal = |why: &str| Error::new(Fault::Foreign(why.into())).advise("give a folder of backups");
+    let mut folder = folder.clone();
     if folder.stat()?.kind != EntryKind::Directory {
-        return Err(refusal("it is not a directory"));
+        let input = Input::open(&folder, InputOptions::default()).ok();
+        match input.filter(|input| input.start().is_ok_and(|start| starts_archive(&start))) {
+            Some(archive) => folder = Archive::as_directory(&folder, &archive)?,
+            None => return Err(refusal("it is not a directory")),
+        }
     }
+
     let mut entries = folder.entries()?;
     if are_files_of_log(&entries) {
         return Err(refusal("it is the directory of one AOF"));

@@ -16,6 +16,7 @@ use super::wait::{Answer, Blocked, Steps, Wait, blocking};
 use crate::rdb::deferred::{self, Deferred};
 use crate::rdb::{Error, Format, Kind, Meta, Name, Reader, Record, StoredValue, Walker};
 use crate::source::input::Input;
+use crate::source::remote::outages;
 use crate::text::names::Ident;
 
 /// A key as it is stored in the file.
@@ -110,7 +111,7 @@ impl Snapshot {
         let scanned = snapshot.clone();
         std::thread::Builder::new().name("scan".into()).spawn(move || {
             scan::yield_to_requests();
-            scan::run(&scanned, draft, purpose);
+            outages::outlast(|| scan::run(&scanned, draft, purpose));
         })?;
         Ok(snapshot)
     }

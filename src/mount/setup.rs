@@ -135,8 +135,16 @@ pub(crate) fn open(options: &mut MountOptions, progress: &mut dyn FnMut(f64)) ->
 /// that was copied.
 fn copy_if_needed(options: &mut MountOptions) -> std::io::Result<Option<Version>> {
     let location = options.location();
-    let is_replaced = options.output.as_ref() == Some(&options.dump);
-    if location.storage_kind() != StorageKind::Remote || !(is_replaced || location.is(EntryKind::Pipe)) {
+    if location.storage_kind() != StorageKind::Remote {
+        return Ok(None);
+    }
+    let stat = location.stat()?;
+    // The output may also be the same object under another URL.
+    let is_replaced = options.output.as_ref().is_some_and(|output| {
+        *output == options.dump
+            || AnyDisk.stamp(output).is_ok_and(|found| found == Some(objects::stamp_of(stat.version)))
+    });
+    if !is_replaced && stat.kind != EntryKind::Pipe {
         return Ok(None);
     }
     let (copy, version) = temporary_copy::of_file(&location)?;

@@ -15,6 +15,8 @@ use crate::source::remote::StoreError;
 use crate::sys::filesystem::{directory_of, is_object_url};
 use crate::sys::interrupt::{self, Cleanup};
 
+pub(crate) const READ_SOURCE: &str = "read the mounted dump, in order to write";
+
 #[derive(Clone, Debug, thiserror::Error)]
 pub enum SaveError {
     /// Saving would destroy something else.
@@ -25,6 +27,12 @@ pub enum SaveError {
 }
 
 impl SaveError {
+    /// Returns why the store with the original dump has failed.
+    pub(crate) fn of_source(&self) -> Option<&StoreError> {
+        let Self::Failed { step: READ_SOURCE, error, .. } = self else { return None };
+        StoreError::behind(error.io()?)
+    }
+
     pub(crate) fn during<E: Into<Error>>(step: &'static str, path: &Path) -> impl FnOnce(E) -> Self {
         move |error| Self::Failed { step, path: path.into(), error: error.into() }
     }
@@ -58,14 +66,19 @@ impl Drop for Temporary<'_> {
 
 impl<'d> Replacement<'d> {
     pub(crate) fn begin(disk: &'d dyn Disk, path: &Path) -> std::result::Result<Self, SaveError> {
-        let step = if is_object_url(path) { "write" } else { "create a temporary file beside" };
-        interrupt::deferred(|| {
+        let create = |step: &'static str| {
             let (temporary, file) = disk.create_beside(path).map_err(SaveError::during(step, path))?;
             let doomed = temporary.clone();
             let on_signal = Cleanup::new(move || drop(std::fs::remove_file(doomed)));
             let temporary = Temporary { disk, path: Some(temporary), _on_signal: on_signal };
             Ok(Self { disk, path: path.into(), temporary, file, fingerprint: None })
-        })
+        };
+        // The file for an upload has no name to clean up, and a store may take long to answer.
+        if is_object_url(path) {
+            create("write")
+        } else {
+            interrupt::deferred(|| create("create a temporary file beside"))
+        }
     }
 
     pub(crate) fn write<T>(

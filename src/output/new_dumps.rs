@@ -46,6 +46,11 @@ impl NewDumps {
         }
         let mut new = Self { dumps: Vec::new(), list: None, may_replace, locks: Vec::new() };
         for path in paths {
+            if paths.len() > 1 && is_object_url(path) && size_at(path)?.is_some() {
+                let why =
+                    format!("{} already exists, and a store cannot replace several objects at once", path.display());
+                return Err(Failure::refused(why).advise("choose a new prefix"));
+            }
             if !may_replace {
                 check_is_free(path)?;
             }
@@ -86,8 +91,9 @@ impl NewDumps {
         side_by_side(&mut self.dumps, index).into_iter().sum()
     }
 
-    /// Syncs the files and gives them their names. A dump that had an index beside it gets a new one.
-    pub(crate) fn commit(mut self) -> Result<()> {
+    /// Syncs the files and gives them their names. A dump that had an index beside it gets a new one. Returns a warning
+    /// for each index that could not be uploaded.
+    pub(crate) fn commit(mut self) -> Result<Vec<String>> {
         self.dumps.splice(..0, self.list.take());
         for dump in &mut self.dumps {
             dump.file.seal(&dump.access)?;
@@ -114,48 +120,55 @@ impl NewDumps {
         for path in indexed {
             indexing::run(&path, true);
         }
-        Ok(())
+        Ok(Vec::new())
     }
 }
 
-/// A store cannot show several objects at once. So if an upload fails or is interrupted, the new ones are removed again.
-fn upload_all(dumps: Vec<NewDump>) -> Result<()> {
-    let (mut added, mut indexes): (Vec<(PathBuf, Cleanup)>, _) = (Vec::new(), Vec::new());
+/// A store cannot show several objects at once. So if one of several uploads fails or is interrupted, all are removed again.
+/// None of them replaces anything.
+fn upload_all(dumps: Vec<NewDump>) -> Result<Vec<String>> {
+    let (are_several, mut indexes) = (dumps.len() > 1, Vec::new());
+    let mut uploaded: Vec<(PathBuf, Cleanup)> = Vec::new();
     for NewDump { path, file, index, .. } in dumps {
-        let is_new = AnyDisk.stamp(&path).is_ok_and(|found| found.is_none());
         if let Err(error) = file.rename() {
-            for (path, _) in added.iter().rev() {
-                let _ = AnyDisk.remove(path);
+            let left = uploaded.iter().rev().filter(|(path, _)| AnyDisk.remove(path).is_err());
+            let left: Vec<String> = left.map(|(path, _)| path.display().to_string()).collect();
+            if left.is_empty() {
+                return Err(error.into());
             }
-            return Err(error.into());
+            return Err(Failure::from(error).advise(format!("remove {}, as rdbfs could not", left.join(" and "))));
         }
-        if is_new {
+        if are_several {
             let doomed = path.clone();
-            added.push((path.clone(), Cleanup::new(move || drop(AnyDisk.remove(&doomed)))));
+            uploaded.push((path.clone(), Cleanup::new(move || drop(AnyDisk.remove(&doomed)))));
         }
         indexes.extend(index.map(|index| (path, index)));
     }
-    drop(added);
-    for (path, index) in indexes {
-        let failed =
-            |error| Failure::io(format!("{} is whole, but its index could not be uploaded: {error}", path.display()));
-        index.put_beside(&path).map_err(failed)?;
-    }
-    Ok(())
+    drop(uploaded);
+    let upload = |(path, index): (PathBuf, UnnamedIndex)| {
+        index
+            .put_beside(&path)
+            .err()
+            .map(|error| format!("the index of {} could not be uploaded: {error}", path.display()))
+    };
+    Ok(indexes.into_iter().filter_map(upload).collect())
 }
 
 /// Refuses a path that has a file, which may be the only copy of a backup. An empty file, as `mktemp` makes, is allowed.
 pub(crate) fn check_is_free(path: &Path) -> Result<()> {
-    if size_at(path).is_some() {
+    if size_at(path)?.is_some() {
         return Err(Failure::refused(format!("{} already exists", path.display())).advise(Advice::ReplaceOutput));
     }
     Ok(())
 }
 
 /// Returns the size of the file or object that an output would replace, unless that is empty.
-pub(crate) fn size_at(path: &Path) -> Option<u64> {
-    let is_file = is_object_url(path) || path.is_file();
-    AnyDisk.stamp(path).ok()?.map(|old| old.len).filter(|len| is_file && *len > 0)
+pub(crate) fn size_at(path: &Path) -> Result<Option<u64>> {
+    if !is_object_url(path) && !path.is_file() {
+        return Ok(None);
+    }
+    let found = AnyDisk.stamp(path).map_err(SaveError::during("examine", path))?;
+    Ok(found.map(|old| old.len).filter(|len| *len > 0))
 }
 
 fn lock_if_there(path: &Path) -> Result<Option<File>> {

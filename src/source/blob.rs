@@ -88,4 +88,9 @@ impl Blob for Vec<u8> {
     fn version(&self) -> io::Result<Version> {
         Ok(Version { len: self.len() as u64, ..Version::default() })
     }
+
+    /// Other bytes of the same length have the same version.
+    fn shows_every_write(&self) -> bool {
+        false
+    }
 }

@@ -103,8 +103,11 @@ impl Read for ProgressReader {
 
 impl Input {
     pub fn open(location: &Location, opening: InputOptions) -> Result<Self> {
-        if location.is(EntryKind::Directory) {
-            return Err(sniff::directory());
+        match location.stat() {
+            Ok(stat) if stat.kind == EntryKind::Directory => return Err(sniff::directory()),
+            // It may be a prefix that cannot be listed, which opening would report as a missing object.
+            Err(error) if location.storage_kind() == StorageKind::Remote => return Err(error.into()),
+            _ => {}
         }
         let content = location.open()?;
         if let Some(error) = sniff::by_name(&location.path) {

@@ -35,7 +35,11 @@ fn object_url_without_secrets(url: &str) -> String {
         }
         // The name of an object may hold any character, but that of a bucket has none of these.
         _ if is_web || authority.contains([':', '@', '?']) => format!("{scheme}://{HIDDEN_PASSWORD}"),
-        _ => format!("{}://{authority}{key}", scheme.to_ascii_lowercase()),
+        _ => match key.split_once('?').filter(|(_, query)| query.contains('=')) {
+            // Someone has pasted a signature here. It is refused when the URL is opened.
+            Some((key, _)) => format!("{}://{authority}{key}?{HIDDEN_PASSWORD}", scheme.to_ascii_lowercase()),
+            None => format!("{}://{authority}{key}", scheme.to_ascii_lowercase()),
+        },
     }
 }
 
@@ -72,6 +76,10 @@ pub(crate) fn hide(argument: PathBuf) -> PathBuf {
     path
 }
 
+pub(crate) fn has_query(path: &Path) -> bool {
+    URLS.lock().get(path).is_some_and(|url| url.contains('?'))
+}
+
 /// Returns the URL that a path stands for.
 pub(crate) fn reveal(path: &Path) -> String {
     URLS.lock().get(path).cloned().unwrap_or_else(|| path.to_string_lossy().into())
@@ -93,6 +101,7 @@ mod tests {
             ("https://me:secret@host/a@b/dump.rdb?sig=secret#secret", "https://host/a@b/dump.rdb"),
             ("https://me:secret/x@host/dump.rdb", "https://***"),
             ("s3://key:secret/x@bucket/dump.rdb", "s3://***"),
+            ("az://box/dump.rdb?sv=1&sig=secret", "az://box/dump.rdb?***"),
             ("s3://bucket/what?@#.rdb", "s3://bucket/what?@#.rdb"),
             ("unix:///run/a@b?pass=secret", "unix:///run/a@b"),
         ] {

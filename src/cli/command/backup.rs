@@ -22,7 +22,7 @@ use crate::output::{hazards, objects, spool};
 use crate::server::access::is_server_url;
 use crate::server::copy::{Copier, CopyInto, Wanted};
 use crate::source::compression::Compression;
-use crate::source::location::{EntryKind, Location};
+use crate::source::location::Location;
 use crate::source::{remote, secrets};
 use crate::sys::filesystem::{is_object_url, resolve};
 use crate::sys::thread;
@@ -89,8 +89,11 @@ impl Arguments {
         let given = &self.destination;
         let (suffix, is_named_as_folder) =
             (if is_cluster { "" } else { DUMP_SUFFIX }, given.as_os_str().as_encoded_bytes().ends_with(b"/"));
+        let is_named_as_file = !is_named_as_folder
+            && given.extension().is_some_and(|end| ["rdb", "gz", "zst", "lz4"].iter().any(|known| end == *known));
         if is_object_url(given) {
-            if remote::is_prefix(given) || Location::of(given).is(EntryKind::Directory) {
+            // A user who may only upload cannot see whether a prefix exists.
+            if remote::is_prefix(given) || !is_named_as_file {
                 return Ok(free_entry(given, suffix));
             }
         } else if is_named_as_folder || given.is_dir() {
@@ -98,8 +101,6 @@ impl Arguments {
             clear_leftovers_in(given);
             return claim_entry(given, suffix);
         }
-        let is_named_as_file =
-            given.extension().is_some_and(|end| ["rdb", "gz", "zst"].iter().any(|known| end == *known));
         if is_cluster && (is_named_as_file || given.exists()) {
             return Err(Failure::usage("the backup of a cluster is a directory, with a dump for each primary")
                 .advise("give a folder, or merge them into one file with `rdbfs convert URL -o FILE`"));
@@ -128,8 +129,12 @@ impl Arguments {
         let refusal = Failure::refused("the copy is incomplete").advise("add --partial to keep the rest");
         before_writing(gaps.with(()), (!self.partial).then_some(refusal))?;
         let keys = dumps.verify_and_index()?;
-        let _watch = InputProgress::of_upload(shown);
-        dumps.commit()?;
+        let watch = InputProgress::of_upload(shown);
+        let warnings = dumps.commit()?;
+        drop(watch);
+        for warning in warnings {
+            tell(format!("warning: {warning}"));
+        }
         Ok(keys)
     }
 

@@ -19,7 +19,7 @@ use crate::dataset::backup::{Misfit, StoredDump};
 use crate::dataset::select::Selector;
 use crate::dataset::{Backup, Dataset, OpenOptions};
 use crate::failure::{Failure, Result, code, input_name};
-use crate::gaps::About;
+use crate::gaps::{About, Gap};
 use crate::rdb::Fault;
 use crate::server::copy::Wanted;
 
@@ -101,11 +101,10 @@ pub(crate) fn sources(
                 is_damaged.push(!matches!(source.contents, SourceContents::Dataset(_)));
                 sources.push(source);
             }
-            let missing = backup.missing_files(&open_options, &is_damaged);
-            conclude::before_writing(
-                missing.map_err(|error| Failure::reading(path, error))?.with(()),
-                refusal.clone(),
-            )?;
+            let mut missing =
+                backup.missing_files(&open_options, &is_damaged).map_err(|error| Failure::reading(path, error))?;
+            missing.excuse(|gap| matches!(gap, Gap::UnreadMembers(..)));
+            conclude::before_writing(missing.with(()), refusal.clone())?;
         } else if let Some(file) = backup.single_file() {
             sources.push(source_of_file(&file, false, options)?);
         } else {

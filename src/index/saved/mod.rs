@@ -28,6 +28,7 @@ use crate::source::local::CLOCK_TICK;
 use crate::source::location::{Location, StorageKind};
 use crate::source::marks::SavedMarks;
 use crate::source::page_file::{PageFile, Section};
+use crate::source::remote::StoreError;
 use identity::Identity;
 use place::{Grant, PendingFile};
 use value_index::ValueIndexes;
@@ -90,7 +91,12 @@ impl SavedIndex {
             Ok(beside) if cached.as_ref().is_none_or(|cached| cached.root.replaces != Some(beside.file.id)) => {
                 IndexSearch { found: Some(beside), rejected: None }
             }
-            Err(error) if error.kind() == io::ErrorKind::NotFound => IndexSearch { found: cached, rejected: None },
+            Err(error)
+                if error.kind() == io::ErrorKind::NotFound
+                    || StoreError::behind(&error).is_some_and(StoreError::is_passing) =>
+            {
+                IndexSearch { found: cached, rejected: None }
+            }
             _ => IndexSearch { found: cached, rejected: Some(path) },
         }
     }

@@ -20,7 +20,7 @@ use parking_lot::{Condvar, Mutex};
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::mount::{control, table};
-use crate::sys::filesystem::{directory_of, resolve};
+use crate::sys::filesystem::{directory_of, is_object_url, resolve};
 
 const FINISHING: u8 = b'w';
 const SAVED: u8 = b's';
@@ -35,6 +35,9 @@ const PATIENCE: Duration = Duration::from_secs(1);
 
 /// The socket names of a file. They use its directory's inode, because the path may differ between mount namespaces.
 fn socket_names(file: &Path) -> io::Result<Vec<String>> {
+    if is_object_url(file) {
+        return Ok((0..NAMES).map(|n| format!("rdbfs-save/{:x}/{n}", xxh3_64(file.as_os_str().as_bytes()))).collect());
+    }
     let directory = directory_of(file).metadata()?;
     let name = xxh3_64(file.file_name().unwrap_or_default().as_bytes());
     Ok((0..NAMES).map(|n| format!("rdbfs-save/{:x}-{:x}-{name:x}/{n}", directory.dev(), directory.ino())).collect())

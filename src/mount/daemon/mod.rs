@@ -41,6 +41,7 @@ use crate::index::{Blocked, Wait};
 use crate::output::hazards;
 use crate::server::access::is_server_url;
 use crate::source::location::Location;
+use crate::source::remote::outages;
 use crate::store::Store;
 use crate::store::journal::{GapMarker, Journal, JournalHeader};
 use crate::sys::filesystem::resolve;
@@ -259,6 +260,7 @@ fn start_serving(
         for_session.announce(MountEvent::Detached);
     })?;
 
+    outages::note_mounted();
     log::info!("mounted {} on {}", service.options.dump.display(), service.options.dir.display());
     let base = service.tree.lock().data().base.clone();
     announce_gaps(service.clone(), base);

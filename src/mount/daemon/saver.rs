@@ -155,6 +155,8 @@ impl Saver {
         let snapshot = &frozen.data.snapshot;
         let outlook = if self.has_met_bug {
             Outlook::AfterBug
+        } else if let Some(why) = error.of_source() {
+            if why.is_passing() { Outlook::MayWorkLater } else { Outlook::OriginalUnreadable }
         } else if snapshot.input.check().is_err() || snapshot.input.has_crc_mismatch() || snapshot.damage().is_some() {
             Outlook::OriginalUnreadable
         } else {

@@ -25,7 +25,7 @@ use crate::output::atomic::SaveError;
 use crate::output::disk::Disk;
 use crate::output::objects::AnyDisk;
 use crate::rdb::Text;
-use crate::sys::filesystem::directory_of;
+use crate::sys::filesystem::{directory_of, is_object_url};
 use crate::sys::thread;
 use crate::text::scalar::counted;
 use crate::tree::{self, Call, Refusal, Tree};
@@ -44,7 +44,8 @@ pub(crate) fn listen(service: Arc<Service>, device: String) -> io::Result<()> {
 pub(crate) fn listen_for_readers(service: Arc<Service>, device: String) -> io::Result<()> {
     let listener = handover::bind(service.options.target())?;
     // The socket is named after the directory's inode. Keeping the directory open stops that number from being reused.
-    let directory = File::open(directory_of(service.options.target()))?;
+    let target = service.options.target();
+    let directory = (!is_object_url(target)).then(|| File::open(directory_of(target))).transpose()?;
     accept_all("handover", listener, move |stream| {
         let _held = &directory;
         let has_ended = kernel::has_ended(&service.connection);

@@ -19,6 +19,7 @@ use crate::rdb::Fault;
 use crate::source::archive::starts_archive;
 use crate::source::input::{Input, InputOptions};
 use crate::source::location::Location;
+use crate::source::secrets;
 use crate::store::Store;
 use crate::store::journal::{
     APPLIED, Checkpoint, JournalFile, JournalHeader, LIVE, Original, SETTLED, Touched, is_journal,
@@ -91,6 +92,13 @@ pub(crate) fn recover(request: &Recovery, say: &mut dyn FnMut(RecoveryMessage)) 
     let mut outcome = Ok(());
     let mut files = Vec::new();
     let journals = find(&request.source)?;
+    if request.discard && secrets::has_query(&request.source) && !journals.is_empty() {
+        // Two URLs that differ only in their queries may be two dumps, and a journal never records a query.
+        let paths =
+            journals.iter().map(|found| shell_word(found.as_ref().map_or_else(|(path, _)| path, |file| &file.path)));
+        return Err(Failure::refused("the edits may belong to another dump at this address")
+            .advise(format!("name the file to discard: {}", Vec::from_iter(paths).join(" or "))));
+    }
     let dump = resolve(&request.source).unwrap_or(request.source.clone());
     for marker in journals::gaps(&dump) {
         if request.discard {
@@ -197,13 +205,17 @@ fn modified(path: &Path) -> Option<SystemTime> {
 fn choose_base(request: &Recovery, files: &[JournalFile]) -> Result<RecoveryTarget> {
     let header = &files[0].header;
     if let Some(dump) = &request.dump {
-        return RecoveryTarget::open(dump, request.output.as_ref().unwrap_or(dump), request.force);
+        // A mount with `--output` was meant to leave its dump as it is, and that goes for a copy too.
+        let usual = if header.output == header.dump { dump } else { &header.output };
+        return RecoveryTarget::open(dump, request.output.as_ref().unwrap_or(usual), request.force);
     }
     let output = request.output.as_ref().unwrap_or(&header.output);
     // If a mount with `--output`, or anyone since, has written the output, build on that file so as not to lose it.
     if header.output != header.dump
         && files.iter().any(|file| file.has_saves() || modified(&header.output) > modified(&file.path))
         && let Ok(saved) = RecoveryTarget::open(&header.output, output, request.force)
+        // With another output, nothing is lost by starting from the dump.
+        && (*output == header.output || files.iter().all(|file| saved.checkpoint_in(file).is_some()))
     {
         return Ok(saved);
     }

@@ -220,7 +220,7 @@ impl<'a> Copier<'a> {
             self.findings.lock().gaps.push(Gap::UnseenDbs);
             vec![0]
         });
-        let found = scanning::copy(&mut link, &info, (&dbs, names.as_deref()), &self.pace, out)?;
+        let found = scanning::copy(&mut link, &info, (&dbs, names.as_ref()), &self.pace, out)?;
         let mut findings = self.findings.lock();
         findings.warnings.merge(found.warnings);
         findings.gaps.extend(found.gaps);

@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 use std::io::Write;
 
 use super::expiry::{Expiry, ExpiryQuestion};
-use super::options::CopyWarning;
+use super::options::{CopyWarning, Names};
 use super::pace::{Pace, ReplyLimits};
 use super::pieces::{self, HugeValue};
 use super::staged::Staged;
@@ -88,7 +88,7 @@ pub(super) fn dbs_of(
 pub(super) fn copy(
     link: &mut NodeConnection<'_>,
     info: &NodeInfo,
-    (dbs, names): (&[u32], Option<&[(Option<u32>, Vec<u8>)]>),
+    (dbs, names): (&[u32], Option<&Names>),
     pace: &Pace,
     out: &mut dyn Write,
 ) -> Result<ScanFindings> {

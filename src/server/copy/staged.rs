@@ -121,8 +121,11 @@ mod tests {
 
     fn names(staged: &Staged) -> Vec<u32> {
         let mut names = Vec::new();
-        let mut visit = |record: Record<'_>| names.push(u32::from_le_bytes(record[0].try_into().unwrap()));
-        staged.each(|record| io::Result::Ok(visit(record))).unwrap();
+        let visit = |record: Record<'_>| {
+            names.push(u32::from_le_bytes(record[0].try_into().unwrap()));
+            io::Result::Ok(())
+        };
+        staged.each(visit).unwrap();
         names
     }
 

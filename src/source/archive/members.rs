@@ -13,6 +13,8 @@ use crate::source::storage::MOST_ENTRIES;
 const BLOCK: u64 = 512;
 /// The headers of one member may take this much, with its long names and its attributes.
 const LONGEST_HEADERS: u64 = 1 << 20;
+/// The names of all members and of their links' targets may take this much.
+const MOST_NAME_BYTES: usize = 32 << 20;
 
 #[derive(Clone)]
 pub(super) enum Member {
@@ -23,6 +25,10 @@ pub(super) enum Member {
     Link(PathBuf),
     /// A file whose holes were left out, so that its bytes are not in one place.
     Sparse,
+    /// A pipe, a device, or the rest of a file from another volume.
+    Special,
+    /// A link to something outside the archive.
+    Dangling,
 }
 
 #[derive(Default)]
@@ -73,6 +79,16 @@ pub(super) fn normalised(name: &Path) -> PathBuf {
     path
 }
 
+fn leaves_archive(path: &Path) -> bool {
+    let step = |depth: usize, part: Component<'_>| match part {
+        Component::Normal(_) => Some(depth + 1),
+        Component::CurDir => Some(depth),
+        Component::ParentDir => depth.checked_sub(1),
+        _ => None,
+    };
+    path.components().try_fold(0, step).is_none()
+}
+
 /// Whether the store or the disk has failed, as opposed to the archive being damaged.
 fn is_failure_to_read(error: &io::Error) -> bool {
     error.raw_os_error().is_some() || crate::source::remote::StoreError::behind(error).is_some()
@@ -103,12 +119,21 @@ impl Members {
         visit: &mut dyn FnMut(&Path, &Member) -> ControlFlow<()>,
     ) -> io::Result<()> {
         let mut archive = tar::Archive::new(HeaderReader { bytes, offset: 0, since_seek: 0 });
+        let mut name_bytes = 0;
         for (number, entry) in archive.entries_with_seek()?.enumerate() {
             if number == MOST_ENTRIES {
                 let why = format!("it is an archive with more than {MOST_ENTRIES} members");
                 return Err(io::Error::new(io::ErrorKind::QuotaExceeded, why));
             }
             let Some((name, member)) = self.member_of(&mut entry?)? else { continue };
+            name_bytes +=
+                name.as_os_str().len() + if let Member::Link(target) = &member { target.as_os_str().len() } else { 0 };
+            if name_bytes > MOST_NAME_BYTES {
+                return Err(io::Error::new(
+                    io::ErrorKind::QuotaExceeded,
+                    "it is an archive with more than 32 MiB of names",
+                ));
+            }
             let flow = visit(&name, &member);
             self.by_name.insert(name, member);
             if flow.is_break() {
@@ -141,8 +166,13 @@ impl Members {
             EntryType::Link => {
                 self.by_name.get(&normalised(&target)).cloned().unwrap_or(Member::Link(normalised(&target)))
             }
+            EntryType::Symlink if leaves_archive(&name.with_file_name(&target)) => Member::Dangling,
             EntryType::Symlink => Member::Link(normalised(&name.with_file_name(target))),
-            _ => return Ok(None),
+            // These describe the archive, and are not files. The second is GNU's label of a volume.
+            _ if kind.is_pax_global_extensions() || kind.as_byte() == b'V' => return Ok(None),
+            // An incremental archive of GNU tar lists a directory's files in its entry.
+            _ if kind.as_byte() == b'D' => Member::Directory,
+            _ => Member::Special,
         };
         Ok(Some((name, member)))
     }

@@ -141,9 +141,18 @@ fn available(bytes: &dyn ReadAt, range: Range<u64>) -> u64 {
 
 impl Archive {
     /// Returns the location of the archive at `outer`, as a directory. `input` is that file, already open.
+    ///
+    /// `tar` keeps the path that it was given, so this goes down through the directories that hold only a directory.
     pub(crate) fn as_directory(outer: &Location, input: &Input) -> io::Result<Location> {
-        let contents = OnceLock::from(Ok(Some(Contents::of(input)?)));
-        Ok(Location::new(Arc::new(Self { outer: outer.clone(), contents }), &outer.path))
+        let contents = Contents::of(input)?;
+        let files = contents.members.by_name.iter().filter(|(_, member)| !matches!(member, Member::Directory));
+        let mut directories = files.filter_map(|(name, _)| name.parent());
+        let mut common = directories.next().unwrap_or(Path::new(""));
+        for directory in directories {
+            common = common.ancestors().find(|above| directory.starts_with(above)).unwrap_or(Path::new(""));
+        }
+        let path = if common.as_os_str().is_empty() { outer.path.to_path_buf() } else { outer.path.join(common) };
+        Ok(Location::new(Arc::new(Self { outer: outer.clone(), contents: OnceLock::from(Ok(Some(contents))) }), &path))
     }
 
     /// The archive is read when it is first needed.
@@ -225,6 +234,10 @@ impl Contents {
             Some(Member::Sparse) => {
                 Err(io::Error::other("the archive holds it as a sparse file; unpack it with `tar xf`"))
             }
+            Some(Member::Special) => Err(io::Error::other("the archive does not hold it as a whole regular file")),
+            Some(Member::Dangling) => {
+                Err(io::Error::new(io::ErrorKind::NotFound, "it is a link to a file outside the archive"))
+            }
             _ => Err(io::Error::new(io::ErrorKind::NotFound, "the archive has no such member")),
         }
     }
@@ -236,6 +249,9 @@ impl Storage for Archive {
         let is_directory = matches!(contents.members.by_name.get(&name), Some(Member::Directory));
         if is_directory || name.as_os_str().is_empty() || contents.names_below(&name).next().is_some() {
             return Ok(Stat { kind: EntryKind::Directory, version: Version::default() });
+        }
+        if let Some(Member::Special) = contents.members.by_name.get(&name) {
+            return Ok(Stat { kind: EntryKind::Pipe, version: Version::default() });
         }
         Ok(Stat { kind: EntryKind::File, version: contents.file(&name)?.version()? })
     }

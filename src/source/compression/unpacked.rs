@@ -4,8 +4,7 @@
 //! again from the nearest [restart point](super::restart) if the data has any, and otherwise comes from a temporary
 //! file. If a saved index supplies the restart points, every read starts from one of them, and there is no first pass.
 
-use std::collections::BTreeMap;
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 use std::io::{self, Read};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::mpsc::{Sender, channel};
@@ -18,6 +17,7 @@ use super::restart::{Restart, Restarts, SavedRestarts};
 use crate::rdb::deferred::{self, Deferred, deferred_work};
 use crate::rdb::source::ReadAt;
 use crate::source::page_file::PageFile;
+use crate::source::remote::outages;
 use crate::source::scratch::Scratch;
 
 const CHUNK: u64 = 256 << 10;
@@ -174,6 +174,10 @@ impl Unpacked {
     /// Reads the stream up to `end`, and returns the number of bytes available. That is less than `end` only if the
     /// stream is shorter.
     fn fill(&self, end: u64, may_wait: bool) -> io::Result<u64> {
+        outages::outlast(|| self.unpack_up_to(end, may_wait))
+    }
+
+    fn unpack_up_to(&self, end: u64, may_wait: bool) -> io::Result<u64> {
         loop {
             // Load `ending` before `filled`, so that `filled` is final if the stream is seen to have ended.
             let ending = self.ending.get();

@@ -17,6 +17,9 @@ use crate::text::time;
 /// Credentials are renewed this many milliseconds before they expire.
 const RENEW_BEFORE: i64 = 5 * 60_000;
 
+const NO_PROGRAM: &str = "a profile needs the `aws` program";
+const NO_KEYS: &str = "the profile has no keys of its own, and anything else needs version 2.9 of the `aws` program";
+
 pub(super) fn variable(name: &str) -> Option<String> {
     std::env::var(name).ok().filter(|value| !value.is_empty())
 }
@@ -24,7 +27,7 @@ pub(super) fn variable(name: &str) -> Option<String> {
 /// Runs `aws configure`, and returns what it prints.
 fn configure(words: &[&str]) -> Result<String, String> {
     let output = Command::new("aws").arg("configure").args(words).stdin(Stdio::null()).output();
-    let output = output.map_err(|error| format!("a profile needs the `aws` program: {error}"))?;
+    let output = output.map_err(|error| format!("{NO_PROGRAM}: {error}"))?;
     if !output.status.success() {
         let said = String::from_utf8_lossy(&output.stderr);
         return Err(format!("`aws` says: {}", said.lines().rfind(|line| !line.trim().is_empty()).unwrap_or_default()));
@@ -58,8 +61,7 @@ fn stored_keys() -> Option<AwsCredential> {
 fn export() -> Result<(Arc<AwsCredential>, i64), String> {
     let printed = match configure(&["export-credentials", "--format", "process"]) {
         Err(why) if why.contains("add-model") => {
-            let why = "the profile has no keys of its own, and anything else needs version 2.9 of the `aws` program";
-            return Ok((Arc::new(stored_keys().ok_or(why)?), i64::MAX));
+            return Ok((Arc::new(stored_keys().ok_or(NO_KEYS)?), i64::MAX));
         }
         printed => printed?,
     };
@@ -129,10 +131,12 @@ pub(super) fn builder() -> Result<AmazonS3Builder, StoreError> {
     ]) {
         return Ok(builder);
     }
-    if has_profile_files()
-        && let Ok(builder) = with_profile(builder.clone())
-    {
-        return Ok(builder);
+    if has_profile_files() {
+        match with_profile(builder.clone()) {
+            // A profile whose login has expired must not give way to another identity.
+            Err(why) if [NO_PROGRAM, NO_KEYS, "no credentials found"].iter().any(|absence| why.contains(absence)) => {}
+            found => return found.map_err(StoreError::NoCredentials),
+        }
     }
     // All that is left is the machine's metadata service. Without it, a public bucket can still be read.
     if is_set("AWS_EC2_METADATA_DISABLED") {

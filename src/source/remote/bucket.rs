@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
+use std::time::Instant;
 
 use base64::Engine;
 use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey};
@@ -20,8 +21,12 @@ use super::aws::{self, variable};
 use super::errors::StoreError;
 use super::network::runtime;
 use super::transport::{Amendment, Connector, Seen, client_options, observe, retries};
+use crate::failure::HIDDEN_PASSWORD;
 
 type Result<T> = std::result::Result<T, StoreError>;
+
+/// When a client was made for a bucket, and how that went.
+type Connected = (Instant, Result<Arc<Bucket>>);
 
 #[derive(Clone)]
 pub(super) struct Client {
@@ -158,12 +163,17 @@ pub(super) fn is_web(url: &Path) -> bool {
 impl Place {
     /// Finds the place of a URL such as `s3://bucket/key`. A bucket's client is made once.
     pub(super) fn in_bucket(url: &Path) -> Result<Self> {
-        static BUCKETS: Mutex<BTreeMap<String, Result<Arc<Bucket>>>> = Mutex::new(BTreeMap::new());
+        static BUCKETS: Mutex<BTreeMap<String, Connected>> = Mutex::new(BTreeMap::new());
         let malformed = || StoreError::Other("it is not a URL such as s3://BUCKET/KEY".into());
         let (scheme, rest) = url.to_str().and_then(|url| url.split_once("://")).ok_or_else(malformed)?;
         let (name, key) = rest.split_once('/').unwrap_or((rest, ""));
         if name.is_empty() || !name.chars().all(|c| c.is_ascii_alphanumeric() || "._-$".contains(c)) {
             return Err(malformed());
+        }
+        if key.contains(&format!("?{HIDDEN_PASSWORD}")) {
+            return Err(StoreError::Other(
+                "only an https:// URL takes a query; give that one, or put the token into the environment".into(),
+            ));
         }
         let key = Key::parse(key).map_err(|_| {
             StoreError::Other("its name has an empty part, a dot as a part, or a control character".into())
@@ -173,8 +183,14 @@ impl Place {
             "gs" => Bucket::google(name),
             _ => Bucket::azure(name),
         };
-        let bucket =
-            BUCKETS.lock().entry(format!("{scheme}://{name}")).or_insert_with(|| connect().map(Arc::new)).clone()?;
+        let mut buckets = BUCKETS.lock();
+        // A mount outlives a failure, such as that of a login which has expired.
+        buckets.retain(|_, (time, bucket)| bucket.is_ok() || time.elapsed() < super::FRESH_FOR);
+        let timed = || {
+            let bucket = connect().map(Arc::new);
+            (Instant::now(), bucket)
+        };
+        let bucket = buckets.entry(format!("{scheme}://{name}")).or_insert_with(timed).1.clone()?;
         Ok(Self { bucket, key })
     }
 

@@ -8,6 +8,7 @@ mod bucket;
 mod errors;
 mod network;
 mod object;
+pub(crate) mod outages;
 mod pieces;
 mod transport;
 pub(crate) mod upload;
@@ -27,6 +28,7 @@ use url::Url;
 use super::blob::{Blob, Version};
 use super::secrets;
 use super::storage::{Content, EntryKind, MOST_ENTRIES, Stat, Storage, StorageKind};
+use crate::failure::HIDDEN_PASSWORD;
 use bucket::{Place, is_web};
 pub(crate) use errors::StoreError;
 pub(crate) use network::set_patience;
@@ -172,17 +174,26 @@ impl Remote {
 
 impl Storage for Remote {
     fn stat(&self, url: &Path) -> io::Result<Stat> {
+        if url.ends_with(HIDDEN_PASSWORD) {
+            let why =
+                "it is not a valid URL; only https:// takes a password, in which / ? # @ and % are written as %XX";
+            return Err(StoreError::Other(why.into()).into());
+        }
         if let Some(listing) = known_listing(url) {
             return stat_in(&listing, url);
         }
-        if is_prefix(url) && !is_web(url) {
+        if is_prefix(url) {
             return stat_in(&*self.listing(url)?, url);
         }
         match self.known(url, End::Start)? {
             Known::Blob(blob) => Ok(Stat { kind: EntryKind::File, version: blob.version()? }),
             Known::Once(_) => Ok(Stat { kind: EntryKind::Pipe, version: Version::default() }),
-            Known::Absent(why @ (StoreError::Missing | StoreError::Denied(_))) => {
-                self.listing(url).and_then(|listing| stat_in(&listing, url)).map_err(|_| why.into())
+            Known::Absent(why @ (StoreError::Missing | StoreError::Denied(_))) if !is_web(url) => {
+                match self.listing(url) {
+                    Ok(listing) => stat_in(&listing, url).map_err(|_| why.into()),
+                    Err(error) if why == StoreError::Missing => Err(error),
+                    Err(_) => Err(why.into()),
+                }
             }
             Known::Absent(why) => Err(why.into()),
         }

@@ -4,6 +4,7 @@ use std::io::{self, Read};
 use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
+use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use futures_util::StreamExt;
@@ -15,6 +16,7 @@ use xxhash_rust::xxh3::{xxh3_64, xxh3_128};
 use super::bucket::{Client, Place, Service};
 use super::errors::StoreError;
 use super::network::{runtime, wait_for};
+use super::outages;
 use super::pieces::{ObjectId, PIECES, Piece, Pieces};
 use super::transport::header;
 use crate::rdb::deferred::{self, Deferred};
@@ -154,7 +156,7 @@ pub(super) fn open(place: Place, name: &str, end: End) -> io::Result<Opened> {
     {
         let piece = pieces.add(id, range, 0);
         piece.is_wanted.store(true, Ordering::Relaxed);
-        let _ = piece.bytes.set(Ok(bytes));
+        piece.fill(Ok(bytes));
     }
     Ok(Opened::Blob(Arc::new(Object { place, meta, id, is_compressed, smallest_piece })))
 }
@@ -177,7 +179,7 @@ impl Object {
         let (runtime, place, meta) = (runtime()?, self.place.clone(), self.meta.clone());
         let piece = pieces.add(self.id, range, streak);
         let filled = piece.clone();
-        runtime.spawn(async move { filled.bytes.set(fetch(&place, &meta, filled.range.clone()).await) });
+        runtime.spawn(async move { filled.fill(fetch(&place, &meta, filled.range.clone()).await) });
         Ok(piece)
     }
 
@@ -224,8 +226,7 @@ impl Object {
         let pieces = &mut *PIECES.lock();
         let found = pieces.at(self.id, wanted.start);
         let piece = match found {
-            // It failed while nobody waited for it, perhaps long ago.
-            Some(failed) if matches!(failed.bytes.get(), Some(Err(_))) && !failed.is_wanted.load(Ordering::Relaxed) => {
+            Some(failed) if failed.has_failed_unheard() => {
                 pieces.remove(self.id, failed.range.start);
                 self.fetch_missing(pieces, wanted)?
             }
@@ -248,16 +249,25 @@ impl Object {
 impl ReadAt for Object {
     fn read_at(&self, buf: &mut [u8], offset: u64) -> io::Result<usize> {
         let end = offset.saturating_add(buf.len() as u64).min(self.meta.size);
-        let mut at = offset;
+        let (mut at, mut failing_since) = (offset, None);
         while at < end {
             let piece = self.piece_for(at..end)?;
             if piece.bytes.get().is_none() && !deferred::may_wait() {
                 return Err(Deferred::error(move || _ = piece.bytes.wait()));
             }
-            let bytes = piece.bytes.wait().as_ref().map_err(|error| {
-                PIECES.lock().remove(self.id, piece.range.start);
-                error.clone()
-            })?;
+            let bytes = match piece.bytes.wait() {
+                Ok(bytes) => bytes,
+                Err(error) => {
+                    PIECES.lock().remove(self.id, piece.range.start);
+                    if !error.is_passing()
+                        || !outages::should_retry(failing_since.get_or_insert_with(Instant::now).elapsed())
+                    {
+                        return Err(error.clone().into());
+                    }
+                    std::thread::sleep(Duration::from_secs(1));
+                    continue;
+                }
+            };
             let count = (end.min(piece.range.end) - at) as usize;
             buf[(at - offset) as usize..][..count]
                 .copy_from_slice(&bytes[(at - piece.range.start) as usize..][..count]);
@@ -275,6 +285,11 @@ impl Blob for Object {
     /// This never changes, because a read of any other version fails.
     fn version(&self) -> io::Result<Version> {
         Ok(version_in(&self.meta))
+    }
+
+    /// A web server's tag is often only the size and the time in seconds.
+    fn shows_every_write(&self) -> bool {
+        !matches!(self.place.bucket.service, Service::Web(_))
     }
 
     fn expect_read(&self, offset: u64, len: u64) {

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
+use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use parking_lot::Mutex;
@@ -27,9 +28,20 @@ pub(super) struct Piece {
     pub(super) bytes: OnceLock<Result<Bytes, StoreError>>,
     /// Whether a reader has asked for it, as opposed to its having been fetched ahead.
     pub(super) is_wanted: AtomicBool,
+    filled_at: OnceLock<Instant>,
 }
 
 impl Piece {
+    pub(super) fn fill(&self, bytes: Result<Bytes, StoreError>) {
+        let _ = (self.filled_at.set(Instant::now()), self.bytes.set(bytes));
+    }
+
+    /// Whether it has failed while nobody waited for it, so that the error says nothing about the network now.
+    pub(super) fn has_failed_unheard(&self) -> bool {
+        let is_old = || self.filled_at.get().is_some_and(|time| time.elapsed() > Duration::from_secs(1));
+        matches!(self.bytes.get(), Some(Err(_))) && (!self.is_wanted.load(Ordering::Relaxed) || is_old())
+    }
+
     pub(super) fn len(&self) -> u64 {
         self.range.end - self.range.start
     }
@@ -73,7 +85,13 @@ impl Pieces {
 
     /// Adds an empty piece, and drops those that were used longest ago.
     pub(super) fn add(&mut self, object: ObjectId, range: Range<u64>, streak: u64) -> Arc<Piece> {
-        let piece = Arc::new(Piece { range, streak, bytes: OnceLock::new(), is_wanted: AtomicBool::new(false) });
+        let piece = Arc::new(Piece {
+            range,
+            streak,
+            bytes: OnceLock::new(),
+            is_wanted: AtomicBool::new(false),
+            filled_at: OnceLock::new(),
+        });
         while self.held + piece.len() > MOST_HELD
             && let Some(&(oldest, start)) =
                 self.by_use.values().find(|key| self.is_spent(key)).or(self.by_use.values().next())

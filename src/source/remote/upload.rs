@@ -6,6 +6,7 @@ use std::os::unix::fs::FileExt;
 use std::path::Path;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, LazyLock};
+use std::time::Duration;
 
 use futures_util::{StreamExt, TryStreamExt, stream};
 use object_store::azure::AzureAuthorizer;
@@ -19,7 +20,7 @@ use super::network::wait_for;
 use super::object::{version_in, version_of};
 use super::transport::Amendment;
 use crate::source::blob::Version;
-use crate::sys::interrupt::{self, Cleanup};
+use crate::sys::interrupt::Cleanup;
 
 const SMALLEST_PART: u64 = 8 << 20;
 const MOST_PARTS: u64 = 10_000;
@@ -75,9 +76,14 @@ pub(crate) fn occupant(url: &Path) -> io::Result<Occupant> {
     wait_for(occupant_of(&place))
 }
 
+/// Runs a request that may follow Ctrl-C, and so must not take long.
+fn clean_up(request: impl Future<Output = Result<()>>) -> io::Result<()> {
+    wait_for(async { tokio::time::timeout(Duration::from_secs(5), request).await.unwrap_or(Err(StoreError::Stalled)) })
+}
+
 pub(crate) fn remove(url: &Path) -> io::Result<()> {
     let place = place(url)?;
-    let removed = wait_for(place.bucket.run(async |client| client.objects.delete(&place.key).await));
+    let removed = clean_up(place.bucket.run(async |client| client.objects.delete(&place.key).await));
     super::forget_all();
     removed
 }
@@ -91,7 +97,7 @@ struct PartedUpload {
 }
 
 fn abort(place: &Place, id: &String) {
-    let _ = wait_for(place.bucket.run(async |client| uploads(client)?.abort_multipart(&place.key, id).await));
+    let _ = clean_up(place.bucket.run(async |client| uploads(client)?.abort_multipart(&place.key, id).await));
 }
 
 impl Drop for PartedUpload {
@@ -104,12 +110,10 @@ impl Drop for PartedUpload {
 
 impl PartedUpload {
     fn begin(place: &Place) -> io::Result<Self> {
-        interrupt::deferred(|| {
-            let id = wait_for(place.bucket.run(async |client| uploads(client)?.create_multipart(&place.key).await))?;
-            let doomed = (place.clone(), id.clone());
-            let on_signal = Cleanup::new(move || abort(&doomed.0, &doomed.1));
-            Ok(Self { place: place.clone(), id, is_completed: false, _on_signal: on_signal })
-        })
+        let id = wait_for(place.bucket.run(async |client| uploads(client)?.create_multipart(&place.key).await))?;
+        let doomed = (place.clone(), id.clone());
+        let on_signal = Cleanup::new(move || abort(&doomed.0, &doomed.1));
+        Ok(Self { place: place.clone(), id, is_completed: false, _on_signal: on_signal })
     }
 
     async fn send_parts(&self, file: &File, len: u64) -> Result<Vec<PartId>> {
@@ -204,6 +208,9 @@ async fn publish(
     }
     match request(Some(&found)).await {
         Err(StoreError::Status(NOT_IMPLEMENTED, _)) if !matches!(found, Occupant::Unknown) => request(None).await,
+        Err(StoreError::Replaced) if matches!(found, Occupant::Unknown) => {
+            Err(StoreError::Other("an object is there, and only a user who may read it can replace it".into()))
+        }
         Err(StoreError::Replaced) => Err(StoreError::Overtaken),
         published => published,
     }

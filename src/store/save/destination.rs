@@ -8,11 +8,12 @@ use std::sync::atomic::AtomicU64;
 
 use super::{SaveOptions, rewrite};
 use crate::output::access::FileAccess;
-use crate::output::atomic::{Replacement, SaveError, sync_directory};
+use crate::output::atomic::{READ_SOURCE, Replacement, SaveError, sync_directory};
 use crate::output::disk::{Disk, DiskFile, Stamp};
 use crate::output::indexing;
 use crate::source::fingerprint::Fingerprint;
 use crate::source::input::Input;
+use crate::source::remote::StoreError;
 use crate::store::{Frozen, State};
 use crate::sys::filesystem::is_object_url;
 use crate::sys::thread;
@@ -143,7 +144,12 @@ impl Destination {
         let mut replacement = Replacement::begin(disk, path)?;
         let written = replacement
             .write(data.snapshot.input.compression, progress, |sink| rewrite::write(sink, data, self.options));
-        Ok((replacement, written.map_err(SaveError::during("write the new", path))?))
+        // The new dump is written locally, so a store that fails here is that of the original.
+        let is_of_store = written.as_ref().is_err_and(|error| error.io().and_then(StoreError::behind).is_some());
+        Ok((
+            replacement,
+            written.map_err(SaveError::during(if is_of_store { READ_SOURCE } else { "write the new" }, path))?,
+        ))
     }
 
     fn needs_save(&mut self, frozen: &Frozen, force: bool) -> bool {

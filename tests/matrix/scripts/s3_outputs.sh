@@ -84,3 +84,18 @@ says 'edits are saved there' rdbfs mount s3://bucket/shards m --output s3://buck
 echo seven > m/db0/key:3
 says saved rdbfs unmount m
 is "$(exiting 1 rdbfs diff large.rdb s3://bucket/merged.rdb)" '~ db0/key:3'
+
+exits 6 'choose a new prefix' rdbfs convert theirs.rdb --split 2 -o s3://bucket/shards --force
+faults 'refuse -1 list-type 403 AccessDenied'
+exits 3 'access is denied' rdbfs ls s3://bucket/shards
+faults 'delay -1 . 20'
+started=$SECONDS
+exits 124 '' timeout 1 rdbfs convert dump.rdb -o s3://bucket/late.rdb
+at_most $((SECONDS - started)) 10
+
+faults
+quietly rdbfs mount s3://bucket/base.rdb m --output s3://bucket/slow.rdb
+echo late > m/db0/key:1
+faults 'delay -1 ^PUT 1'
+fusermount3 -u m
+is "$(rdbfs get s3://bucket/slow.rdb key:1 2> /dev/null)" late

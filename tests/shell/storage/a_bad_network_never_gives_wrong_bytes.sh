@@ -48,3 +48,29 @@ is "$(cat m/db0/key:6000)" "$(rdbfs get first.rdb key:6000)"
 cp -p other.rdb www/dump.rdb
 refused '' 'cat m/db0/key:3000'
 says 'it was replaced' rdbfs status m
+rdbfs unmount m &> /dev/null
+
+# The first scan of a mount outlasts an outage.
+rm -rf www/*.rdbfs-index cache
+gzip -1 -k www/dump.rdb
+for name in dump.rdb dump.rdb.gz; do
+  faults 'refuse -1 bytes=[1-4].....- 503 SlowDown'
+  rdbfs mount --timeout 1 "$WEB/$name" m
+  sleep 4
+  faults
+  is "$(ls m/db0 | wc -l)" 8000
+  rdbfs unmount m
+done
+
+# A dump that has been replaced cannot be saved, so the edits go to a rescue file. A recovery leaves the copy as it is.
+rdbfs index www/dump.rdb 2> /dev/null
+rdbfs mount "$url?sig=1" m --output edited.rdb
+echo new > m/db0/key:1
+cp -p first.rdb www/dump.rdb
+exits 3 'rdbfs recover --dump COPY' rdbfs save m
+rdbfs unmount --discard m > /dev/null
+exits 6 'name the file to discard' rdbfs recover --discard "$url?sig=2"
+cp other.rdb copy.rdb
+says 'edited.rdb' rdbfs recover --timeout 5 --dump copy.rdb "$url"
+cmp copy.rdb other.rdb
+is "$(exiting 1 rdbfs diff other.rdb edited.rdb)" '~ db0/key:1'

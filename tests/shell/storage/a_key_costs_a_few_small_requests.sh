@@ -35,3 +35,14 @@ echo new > m/db0/key:5
 rdbfs unmount m > /dev/null
 is "$(grep -c 'plain.rdb ' requests)" 1
 is "$(exiting 1 rdbfs diff www/plain.rdb out.rdb)" '~ db0/key:5'
+
+# Without a checksum, two dumps can have the same size, end and time, and must still not share an index.
+for name in aaa bbb; do
+  printf '{"key":"%s","type":"string","value":"%s"}\n' $name 1 tail "$(repeated x 5000)" |
+    rdbfs convert - --no-checksum --no-compression -o www/$name.rdb 2> /dev/null
+done
+touch -d yesterday www/aaa.rdb www/bbb.rdb
+for place in "$WEB" "$WEB/flat"; do
+  exits 1 'no such key' rdbfs get "$place/aaa.rdb" none
+  is "$(rdbfs get "$place/bbb.rdb" bbb)" 1
+done

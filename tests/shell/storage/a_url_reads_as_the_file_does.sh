@@ -23,6 +23,10 @@ for url in "$WEB/signed/dump.rdb?sig=secret2" http://me:secret2@127.0.0.1:8001/p
     [[ $said != *secret* && $said != *$'\n'* ]] || die "$said"
   done
 done
+for url in " $WEB/a?sig=secret" '127.0.0.1/a?sig=secret' 's3://bucket/a?sig=secret' http://me:a/secret@127.0.0.1:8001/a; do
+  exits 3 '' rdbfs ls "$url"
+  [[ $said != *secret* ]] || die "$said"
+done
 faults 'refuse -1 . 403 InvalidObjectState'
 exits 3 'archive tier' rdbfs ls "$WEB/dump.rdb"
 

@@ -38,6 +38,17 @@ says 'edits are saved there' rdbfs mount shards.tgz m --output merged.rdb
 rdbfs unmount m > /dev/null
 quietly rdbfs diff all.rdb merged.rdb
 
+cp shards.tgz www/
+says 'edits are saved there' rdbfs mount "$WEB/flat/shards.tgz" m --output fetched.rdb
+rdbfs unmount m > /dev/null
+exits 2 'cannot be saved in place' rdbfs mount shards.tgz m --output shards.tgz --force
+
+mkdir -p linked/x
+cp dump.rdb linked/
+ln -s ../../dump.rdb linked/x/old.rdb
+tar cf linked.tar -C linked .
+exits 3 'outside the archive' rdbfs ls linked.tar/x/old.rdb
+
 # An archive that is cut between two members must not pass as whole.
 tar cf shards.tar shards
 head -c $((512 * $(tar -tRf shards.tar | sed -n '4s/block \([0-9]*\).*/\1/p'))) shards.tar > cut.tar
@@ -72,3 +83,14 @@ mkdir nights
 cp www/one.tgz nights/monday.tar.gz
 tar czf nights/tuesday.tgz edited.rdb
 says tuesday rdbfs history nights greeting
+tar cf nights.tar edited.rdb dump.rdb
+says edited rdbfs history nights.tar
+
+mkdir -p srv/app/prod/redis/data
+cp dump.rdb srv/app/prod/redis/data
+tar cf deep.tar srv
+quietly rdbfs diff dump.rdb deep.tar
+exits 2 'never writes' rdbfs convert deep.tar/srv -o deep.tar --force
+tar cf all.tar all.rdb
+head -c 30000 all.tar > half.tar
+says wrote rdbfs convert --salvage half.tar/all.rdb -o salvaged.rdb

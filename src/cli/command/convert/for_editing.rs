@@ -19,7 +19,7 @@ use crate::output::new_dumps::size_at;
 use crate::server::access::is_server_url;
 use crate::server::copy::Wanted;
 use crate::source::location::{EntryKind, StorageKind};
-use crate::source::temporary_copy;
+use crate::source::{archive, temporary_copy};
 use crate::sys::filesystem::{is_object_url, resolve};
 use crate::text::scalar::counted;
 
@@ -38,6 +38,14 @@ pub(crate) fn prepare_input(options: &mut MountOptions, server: &ServerArguments
         let output = free_output(&given, options.force)?;
         let backup = input::find(&server.copy(&options.dump, Wanted::default())?, &options.open_options())?;
         return convert_first(options, &backup, &given, &output);
+    }
+    // Converting first would replace the archive, which may hold other files too.
+    let archive = archive::around(&options.dump).unwrap_or(&options.dump);
+    let is_output = resolve(archive).is_ok_and(|archive| resolve(&given).is_ok_and(|output| output == archive));
+    if is_output && (archive != options.dump || archive::is_named_as_one(archive)) {
+        return Err(
+            Failure::usage(format!("{} cannot be saved in place", given.display())).advise("choose another output")
+        );
     }
     if is_object_url(&given) && given == options.dump {
         return free_output(&given, options.force).map(drop);
@@ -68,7 +76,7 @@ pub(crate) fn prepare_input(options: &mut MountOptions, server: &ServerArguments
 fn free_output(given: &Path, may_replace: bool) -> Result<PathBuf> {
     let output = resolve(given).map_err(|error| cannot_write(given, error))?;
     hazards::check_is_no_log(&output)?;
-    if is_special_file(&output) || (!may_replace && size_at(&output).is_some()) {
+    if is_special_file(&output) || (!may_replace && size_at(&output)?.is_some()) {
         return Err(
             Failure::refused(format!("{} already exists", output.display())).advise(Advice::ChooseOutputOrForce)
         );
@@ -92,6 +100,7 @@ fn convert_first(options: &mut MountOptions, backup: &Backup, given: &Path, outp
         given.display(),
         written.format
     ));
+    options.opened = None;
     (options.dump, options.output, options.replay) =
         (output.into(), Some(output.into()), aof::ReplayOptions::default());
     Ok(())

@@ -20,6 +20,7 @@ use crate::failure::{Failure, Result};
 use crate::output::new_dumps::{check_is_free, size_at};
 use crate::output::{hazards, objects};
 use crate::rdb::server::Server;
+use crate::source::archive;
 use crate::source::descriptors::expect_many_files;
 use crate::sys::filesystem::{is_object_url, resolve};
 use crate::text::scalar::{counted, size_text};
@@ -128,6 +129,14 @@ fn output_path(arguments: &Arguments) -> Result<Option<PathBuf>> {
         objects::reserve(output).map_err(|error| cannot_write(output, error))?;
     }
     hazards::check_is_no_log(&path)?;
+    let mut archives = arguments
+        .inputs
+        .iter()
+        .filter_map(|input| archive::around(input).or(archive::is_named_as_one(input).then_some(input)));
+    if archives.any(|archive| resolve(archive).is_ok_and(|archive| archive == path)) {
+        return Err(Failure::usage(format!("{} is an archive, which rdbfs never writes", output.display()))
+            .advise("choose another output"));
+    }
     let is_input = arguments.inputs.iter().any(|input| resolve(input).is_ok_and(|input| input == path));
     if is_input && !arguments.force {
         return Err(Failure::refused(format!("{} is also an input", output.display())).advise(Advice::ReplaceOutput));
@@ -175,7 +184,7 @@ pub(crate) fn run(arguments: &Arguments) -> Result<()> {
     if let Some(map) = &job.options.split {
         return job.to_shards(map, arguments.databases.unwrap_or(1));
     }
-    let replaced = path.as_deref().and_then(size_at);
+    let replaced = path.as_deref().map(size_at).transpose()?.flatten();
     let file = path.filter(|path| !is_special_file(path));
     let written = match &file {
         Some(path) => job.to_file(path)?,

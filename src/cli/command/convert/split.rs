@@ -13,7 +13,6 @@ use crate::commands::convert::split;
 use crate::dataset::shards;
 use crate::dataset::slot_map::SlotMap;
 use crate::failure::{Failure, Result, input_name};
-use crate::output::new_dumps::size_at;
 use crate::source::location::Location;
 use crate::sys::filesystem::is_object_url;
 use crate::text::scalar::counted;
@@ -76,7 +75,7 @@ impl ConvertJob<'_> {
         let paths: Vec<PathBuf> =
             map.primaries.iter().map(|primary| dir.join(format!("{}.rdb", primary.name))).collect();
         self.check_has_no_other_dump(&paths)?;
-        let replaced: Vec<bool> = paths.iter().map(|path| size_at(path).is_some()).collect();
+        let replaced: Vec<bool> = paths.iter().map(|path| path.exists()).collect();
         let keys = self.write_shards(map, &paths).inspect_err(|_| {
             if is_new {
                 let _ = std::fs::remove_dir(dir);
