@@ -34,7 +34,7 @@ url=$(url_of 7004)
 rdbfs backup --force "$url" backups &> /dev/null &
 rdbfs backup --force "$url" backups &> /dev/null
 wait $!
-is "$(ls backups/*.zst | wc -l)" 2
+is "$(find backups -name '*.zst' | wc -l)" 2
 
 on 7004 acl setuser syncer on '>pw' +sync +replconf +info '+config|get' '+pubsub|numsub' > /dev/null
 is "$(rdbfs get redis://syncer:pw@127.0.0.1:7004 string:3)" 3

@@ -58,7 +58,7 @@ for name in dump.rdb dump.rdb.gz; do
   rdbfs mount --timeout 1 "$WEB/$name" m
   sleep 4
   faults
-  is "$(ls m/db0 | wc -l)" 8000
+  is "$(in_order m/db0 | wc -l)" 8000
   rdbfs unmount m
 done
 

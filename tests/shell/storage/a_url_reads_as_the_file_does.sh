@@ -45,8 +45,8 @@ refused 'Read-only' 'echo Bye > m/db0/greeting'
 rdbfs unmount m
 rdbfs mount --output edited.rdb "$url" m
 echo Bye > m/db0/greeting
-rdbfs status m > status
-exits 1 '' grep -ra secret status state /proc/self/mountinfo
+rdbfs status m > shown
+exits 1 '' grep -ra secret shown state /proc/self/mountinfo
 crash
 says 'applied the edits' rdbfs recover "$url"
 as_sample edited.rdb $'SET greeting Bye'
