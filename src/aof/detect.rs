@@ -9,6 +9,7 @@ use super::options::{Commands, ReplayOptions};
 use crate::advice::Advice;
 use crate::index::saved::SavedIndex;
 use crate::rdb::{Error, Fault, Result};
+use crate::source::archive::starts_archive;
 use crate::source::compression::Compression;
 use crate::source::input::{FollowingCommands, Input, InputOptions};
 use crate::source::location::{EntryKind, Location, StorageKind};
@@ -68,6 +69,11 @@ fn open_file(location: &Location, opening: InputOptions, commands: Commands) -> 
     let as_dump = || input.reopened().map(ServerFiles::Dump);
     // Ignore the error here: opening the file as a dump reports it with more context.
     let Ok(start) = input.start() else { return as_dump() };
+    if starts_archive(&start) {
+        let mut archive = input.reopened()?;
+        archive.is_archive = true;
+        return Ok(ServerFiles::Dump(archive));
+    }
     let name = location.name();
     let is_damaged_log = name.ends_with(".aof") && input.is_of_no_known_kind() && holds_commands(&start);
     let may_have_commands = match commands {

@@ -14,7 +14,7 @@ use crate::gaps::{Gap, Gaps};
 use crate::index::saved::SavedIndex;
 use crate::rdb::string::canonical_integer;
 use crate::rdb::{Error, Fault, Result};
-use crate::source::archive::{Archive, starts_archive};
+use crate::source::archive::Archive;
 use crate::source::descriptors::expect_many_files;
 use crate::source::input::{Input, InputOptions};
 use crate::source::location::{EntryKind, Location, StorageKind};
@@ -75,7 +75,7 @@ impl Backup {
             let files = open(location)?;
             if let ServerFiles::Dump(input) = &files
                 && location.storage_kind() != StorageKind::Archive
-                && input.start().is_ok_and(|start| starts_archive(&start))
+                && input.is_archive
             {
                 return Self::find(&Archive::as_directory(location, input)?, options);
             }

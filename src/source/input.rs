@@ -64,6 +64,8 @@ pub struct Input {
     /// The path to show in errors. It is set if this is one of several files that the user has named together.
     pub(crate) path_in_errors: Option<Arc<Path>>,
     pub following_commands: FollowingCommands,
+    /// Whether it has been found to be a tar archive.
+    pub(crate) is_archive: bool,
     /// The file as it is on disk, unless the input is a pipe.
     file: Option<Arc<GuardedFile>>,
     /// The object behind `source` if the input is compressed or is a pipe. `None` for a plain file.
@@ -245,6 +247,7 @@ impl Input {
             indexes_any_size: false,
             path_in_errors: None,
             following_commands: FollowingCommands::Unexpected,
+            is_archive: false,
             file: None,
             unpacked: None,
             consumed: Arc::default(),

@@ -28,8 +28,8 @@ is "$(compare --values --key kind | xargs)" '~ db0/kind type string -> list - 1 
 is "$(compare --values --key user:3 | xargs)" '+ db0/user:3 + name=Eve'
 is "$(compare --values | grep -v '^ ')" "$(compare)"
 
-is "$(compare --stat | xargs)" 'added removed changed prefix 0 1 4 db0 (no prefix) 1 0 1 db0 user: 0 0 1 db0 page: 1 1 6 total'
-is "$(compare --stat --json --key 'user:*')" '{"db":0,"prefix":"user:","added":1,"removed":0,"changed":1}'
+is "$(compare --stat | xargs)" 'added removed changed expiry prefix 0 1 3 1 db0 (no prefix) 1 0 1 0 db0 user: 0 0 1 0 db0 page: 1 1 5 1 total'
+is "$(compare --stat --json --key 'user:*')" '{"db":0,"prefix":"user:","added":1,"removed":0,"changed":1,"expiry":0}'
 quietly rdbfs diff --stat a.rdb a.rdb
 
 is "$(compare --json | jq -r .path)" "$(compare | cut -c3- | cut -f1)"
