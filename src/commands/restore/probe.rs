@@ -151,7 +151,7 @@ impl ServerFacts {
 pub(crate) fn probe(access: &ServerAccess, patience: Duration) -> Result<ServerFacts, NodeError> {
     let mut seed = Seed::find(access, patience)?;
     if access.primary_name.is_some() && !seed.is_behind_sentinel {
-        return Err(seed.link.node_error("it is not a Sentinel, so --primary cannot choose a server"));
+        return Err(seed.link.node_error("it is not a Sentinel, so it has no primaries to choose from"));
     }
     let topology = Topology::of(&mut seed)?;
     if !topology.is_cluster {

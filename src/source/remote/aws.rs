@@ -59,7 +59,7 @@ fn stored_keys() -> Option<AwsCredential> {
 }
 
 fn export() -> Result<(Arc<AwsCredential>, i64), String> {
-    let printed = match configure(&["export-credentials", "--format", "process"]) {
+    let printed = match configure(&["export-credentials"]) {
         Err(why) if why.contains("add-model") => {
             return Ok((Arc::new(stored_keys().ok_or(NO_KEYS)?), i64::MAX));
         }
