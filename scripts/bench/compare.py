@@ -11,6 +11,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import batch
+import decoding
 import editing
 import indexed
 import live
@@ -208,6 +209,7 @@ QUESTIONS: dict[str, list[Callable[[], None]]] = {
     "How long does a save take?": [save],
     "How much memory does it take?": [indexed.indexed_memory, private_memory, capped],
     "How fast are the commands?": [batch.commands, batch.shards, batch.parsers, batch.restore],
+    "How fast are encoded values searched?": [decoding.formats],
     "How fast is a folder of backups?": [timelines.history],
     "How fast is a backup of a server?": [live.backup],
     "How fast is a backup in an object store?": [stores.objects],

@@ -41,6 +41,7 @@ Options for -o, separated by commas:
   pad=N                  pad list and array names to N digits, so that they sort
   expired=show|hide      hide: show what a server would load now
   separator=TEXT         where .tree splits names (default :)
+  decoder=GLOB=CODEC     the same as --decoder, but never with exec:
   fsync=save|defer       defer: an editor's fsync syncs the journal, and does not save
   journal=on|off         off: edits are only in memory until they are saved
   index=on|off           off: neither read nor write a saved index

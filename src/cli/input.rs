@@ -26,16 +26,16 @@ use crate::sys::thread;
 #[derive(Args, Clone, Default)]
 pub(crate) struct ReadArguments {
     /// Read a format that is newer than this rdbfs, up to the first record of a new kind
-    #[arg(long)]
+    #[arg(long, help_heading = "Reading")]
     pub(crate) allow_newer: bool,
     /// Neither read nor write a saved index
-    #[arg(long)]
+    #[arg(long, help_heading = "Reading")]
     pub(crate) no_index: bool,
     /// Accept that shards or files of the backup are missing
-    #[arg(long)]
+    #[arg(long, help_heading = "Reading")]
     pub(crate) partial: bool,
     /// Work on this many threads, and not on one for each core
-    #[arg(long, value_name = "N", value_parser = thread_count)]
+    #[arg(long, value_name = "N", value_parser = thread_count, help_heading = "Reading")]
     pub(crate) threads: Option<NonZeroUsize>,
     #[command(flatten)]
     pub(crate) replay: ReplayArguments,

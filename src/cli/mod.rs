@@ -4,6 +4,7 @@ mod access;
 mod args;
 pub(crate) mod command;
 pub(crate) mod conclude;
+mod decoders;
 mod estimate;
 mod help;
 mod helper;

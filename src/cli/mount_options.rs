@@ -1,6 +1,7 @@
 //! Reading the list of options after `-o`, as the command line and fstab give it.
 
 use crate::aof::{self, Commands};
+use crate::codec::DecoderRule;
 use crate::failure::{Failure, Result};
 use crate::mount::options::{MountOptions, SavePoint};
 use crate::source::secrets;
@@ -88,6 +89,14 @@ impl MountOptions {
             }
             ("separator", _) => {
                 self.tree.separator = value.filter(|text| !text.is_empty()).ok_or_else(|| wants("some text"))?.into()
+            }
+            ("decoder", _) => {
+                let rule = DecoderRule::parse(value.unwrap_or_default()).map_err(refused)?;
+                // Mount options also come from fstab and from other programs, and root's helper acts on them.
+                if rule.runs_command() {
+                    return Err(Failure::usage("a mount option never runs a command; give --decoder to `rdbfs mount`"));
+                }
+                self.tree.decoders.push(rule);
             }
             ("max-overlay", _) => self.tree.max_overlay = size()?,
             ("cache", _) => self.cache = size()?,

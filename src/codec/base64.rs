@@ -6,7 +6,7 @@ use base64::engine::general_purpose::{GeneralPurpose, STANDARD, STANDARD_NO_PAD,
 
 use super::compression::has_foreign_magic;
 use super::layer::{self, Layer};
-use super::{json, msgpack, plain};
+use super::{embedded, json, msgpack, plain};
 
 /// The fewest digits, without padding, that can give enough evidence of base64.
 const SHORTEST: usize = 8;
@@ -147,4 +147,17 @@ pub(crate) fn whole_groups(start: &[u8]) -> &[u8] {
 /// The parts of a text that could be base64 by themselves, as in a token, a cookie or a data URL.
 pub(crate) fn words(text: &[u8]) -> impl Iterator<Item = &[u8]> {
     text.split(|byte| !is_digit(*byte)).filter(|word| word.len() >= SHORTEST)
+}
+
+/// Whether a text has base64 that is longer than a hash or a token of 256 bits, and that stands for no text and no known
+/// format. A path or a name of that length has far fewer capitals.
+pub(crate) fn has_opaque_word(text: &[u8]) -> bool {
+    const SHORTEST_OPAQUE: usize = 48;
+    let is_random = |word: &[u8]| {
+        let count = |is_counted: fn(&u8) -> bool| word.iter().filter(|byte| is_counted(byte)).count();
+        count(u8::is_ascii_uppercase).min(count(u8::is_ascii_lowercase)) > word.len() / 6
+    };
+    let is_opaque =
+        |text: &[u8]| words(text).any(|word| word.len() >= SHORTEST_OPAQUE && is_random(word) && !is_encoding(word));
+    embedded::unwrapped(text).map_or_else(|| is_opaque(text), |joined| is_opaque(&joined))
 }

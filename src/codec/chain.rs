@@ -8,12 +8,24 @@ pub enum Codec {
     Zlib,
     Zstd,
     Lz4,
+    Snappy,
+    Brotli,
+    Deflate,
+    /// A few bytes of an application's own, before data in a known format.
+    Header,
     Base64,
     /// A JSON document that has encoded strings inside it.
     Json,
     MessagePack,
     Pickle,
     Php,
+    Igbinary,
+    Java,
+    Marshal,
+    Rails,
+    Protobuf,
+    /// A program of the user's.
+    Exec,
     HyperLogLog,
 }
 
@@ -25,18 +37,39 @@ impl Codec {
             Self::Zlib => "zlib",
             Self::Zstd => "zstd",
             Self::Lz4 => "lz4",
+            Self::Snappy => "snappy",
+            Self::Brotli => "brotli",
+            Self::Deflate => "deflate",
+            Self::Header => "header",
             Self::Base64 => "base64",
             Self::Json => "json",
             Self::MessagePack => "msgpack",
             Self::Pickle => "pickle",
             Self::Php => "php",
+            Self::Igbinary => "igbinary",
+            Self::Java => "java",
+            Self::Marshal => "marshal",
+            Self::Rails => "rails",
+            Self::Protobuf => "protobuf",
+            Self::Exec => "exec",
             Self::HyperLogLog => "hyperloglog",
         }
     }
 
     /// Whether the decoded form has everything that is needed to encode the value again.
     pub(super) fn is_reversible(self) -> bool {
-        !matches!(self, Self::MessagePack | Self::Pickle | Self::Php | Self::HyperLogLog)
+        matches!(
+            self,
+            Self::Gzip
+                | Self::Zlib
+                | Self::Zstd
+                | Self::Lz4
+                | Self::Snappy
+                | Self::Brotli
+                | Self::Deflate
+                | Self::Base64
+                | Self::Json
+        )
     }
 }
 

@@ -1,20 +1,26 @@
-//! gzip, zlib, zstd and LZ4.
+//! The compressions of values.
 
 use std::io::{self, Read, Write};
 
-use flate2::bufread::{MultiGzDecoder, ZlibDecoder};
-use flate2::write::{GzEncoder, ZlibEncoder};
+use flate2::bufread::{DeflateDecoder, GzDecoder, ZlibDecoder};
+use flate2::write::{DeflateEncoder, GzEncoder, ZlibEncoder};
 use flate2::{Decompress, FlushDecompress, Status};
 
 use super::chain::Codec;
+use super::datum::ParseCursor;
 use super::limits::{DecodeBudget, DecodeError, Result};
 
 const LZ4_MAGIC: &[u8] = b"\x04\x22\x4d\x18";
+const SNAPPY_MAGIC: &[u8] = b"\xff\x06\0\0sNaPpY";
+/// The header of the `SnappyOutputStream` of snappy-java, with its two versions.
+const SNAPPY_JAVA_HEADER: &[u8] = b"\x82SNAPPY\0\0\0\0\x01\0\0\0\x01";
+/// `zstd --long` asks for a large window if it does not know the size. Only the part that is used takes memory.
+const LARGEST_ZSTD_WINDOW: u32 = 31;
 /// How many bytes must inflate before data counts as zlib. Its two-byte header alone often occurs by chance.
 const ZLIB_PROOF: usize = 64;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum ValueCompression {
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ValueCompression {
     Gzip,
     Zlib,
     Zstd,
@@ -23,14 +29,32 @@ pub(crate) enum ValueCompression {
     Lz4Sized,
     /// Like `Lz4Sized`, with a checksum of the size in front, as phpredis writes it.
     Lz4Checked,
+    SnappyFrames,
+    SnappyJava,
+    /// This and the following have no signature, so the user has to name them.
+    SnappyBlock,
+    Brotli,
+    Deflate,
 }
 
 impl ValueCompression {
-    pub(crate) fn of(bytes: &[u8]) -> Option<Self> {
-        match bytes {
+    /// Recognises the formats that start with a signature of at least three bytes.
+    pub(crate) fn by_signature(bytes: &[u8]) -> Option<Self> {
+        match without_skippable_frames(bytes) {
             [0x1f, 0x8b, 8, ..] => Some(Self::Gzip),
             [0x28, 0xb5, 0x2f, 0xfd, ..] => Some(Self::Zstd),
-            _ if bytes.starts_with(LZ4_MAGIC) => Some(Self::Lz4Frame),
+            frame if frame.starts_with(LZ4_MAGIC) => Some(Self::Lz4Frame),
+            _ if bytes.starts_with(SNAPPY_MAGIC) => Some(Self::SnappyFrames),
+            _ if bytes.starts_with(SNAPPY_JAVA_HEADER) => Some(Self::SnappyJava),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn of(bytes: &[u8]) -> Option<Self> {
+        if let Some(compression) = Self::by_signature(bytes) {
+            return Some(compression);
+        }
+        match bytes {
             _ if is_zlib(bytes) => Some(Self::Zlib),
             _ if is_sized_block(bytes) => Some(Self::Lz4Sized),
             [check, rest @ ..] if is_sized_block(rest) && *check == crc8(&rest[..4]) => Some(Self::Lz4Checked),
@@ -44,6 +68,9 @@ impl ValueCompression {
             Self::Zlib => Codec::Zlib,
             Self::Zstd => Codec::Zstd,
             Self::Lz4Frame | Self::Lz4Sized | Self::Lz4Checked => Codec::Lz4,
+            Self::SnappyFrames | Self::SnappyJava | Self::SnappyBlock => Codec::Snappy,
+            Self::Brotli => Codec::Brotli,
+            Self::Deflate => Codec::Deflate,
         }
     }
 
@@ -52,15 +79,49 @@ impl ValueCompression {
         let mut rest = packed;
         let room = budget.bytes_left();
         let read = match self {
-            Self::Gzip => read_within(MultiGzDecoder::new(&mut rest), room, out),
+            Self::Gzip | Self::Zstd | Self::Lz4Frame => self.read_frames(&mut rest, room, out),
             Self::Zlib => read_within(ZlibDecoder::new(&mut rest), room, out),
-            Self::Zstd => zstd::Decoder::with_buffer(&mut rest).and_then(|frames| read_within(frames, room, out)),
-            Self::Lz4Frame => read_lz4_frames(&mut rest, room, out),
+            Self::Deflate => read_within(DeflateDecoder::new(&mut rest), room, out),
+            Self::Brotli => read_brotli(&mut rest, room, out),
+            Self::SnappyFrames => read_within(snap::read::FrameDecoder::new(&mut rest), room, out),
+            Self::SnappyJava => return unpack_snappy_java(packed, budget, out),
+            Self::SnappyBlock => return unpack_snappy(packed, budget, out),
             Self::Lz4Sized => return unpack_block(packed, budget, out),
             Self::Lz4Checked => return unpack_block(&packed[1..], budget, out),
         };
         budget.spend_bytes(out.len())?;
-        if read.is_ok() && rest.is_empty() { Ok(()) } else { Err(DecodeError::Damaged(self.codec())) }
+        // A buffer of a fixed size leaves zeros after the data.
+        let is_whole = read.is_ok() && rest.iter().all(|byte| *byte == 0);
+        if is_whole { Ok(()) } else { Err(DecodeError::Damaged(self.codec())) }
+    }
+
+    /// Reads the frames of a format in which several may follow each other.
+    fn read_frames(self, rest: &mut &[u8], room: usize, out: &mut Vec<u8>) -> io::Result<()> {
+        loop {
+            *rest = without_skippable_frames(rest);
+            match self {
+                Self::Gzip => read_within(GzDecoder::new(&mut *rest), room, out)?,
+                Self::Zstd => {
+                    let mut frame = zstd::Decoder::with_buffer(&mut *rest)?.single_frame();
+                    frame.window_log_max(LARGEST_ZSTD_WINDOW)?;
+                    read_within(frame, room, out)?;
+                }
+                _ => {
+                    let mut frame = lz4::Decoder::new(&mut *rest)?;
+                    read_within(&mut frame, room, out)?;
+                    frame.finish().1?;
+                }
+            }
+            *rest = without_skippable_frames(rest);
+            if out.len() > room || Self::by_signature(rest) != Some(self) {
+                return Ok(());
+            }
+        }
+    }
+
+    /// Whether the bytes unpack without an error, as far as a small budget lets them.
+    pub(crate) fn starts_soundly(self, packed: &[u8]) -> bool {
+        !matches!(self.unpack(packed, &mut DecodeBudget::for_trial(), &mut Vec::new()), Err(DecodeError::Damaged(_)))
     }
 
     /// Compresses `content`. The size is recorded where the format allows it, because some libraries need it.
@@ -83,6 +144,28 @@ impl ValueCompression {
                 let (packed, finished) = encoder.finish();
                 finished.map(|()| packed)
             }
+            Self::Deflate => {
+                let mut encoder = DeflateEncoder::new(Vec::new(), flate2::Compression::default());
+                encoder.write_all(content)?;
+                encoder.finish()
+            }
+            Self::Brotli => {
+                // The default quality takes minutes for a large value.
+                let (settings, mut packed) =
+                    (brotli::enc::BrotliEncoderParams { quality: 5, ..Default::default() }, Vec::new());
+                brotli::BrotliCompress(&mut &*content, &mut packed, &settings).map(|_| packed)
+            }
+            Self::SnappyFrames if content.is_empty() => Ok(SNAPPY_MAGIC.into()),
+            Self::SnappyFrames => {
+                let mut encoder = snap::write::FrameEncoder::new(Vec::new());
+                encoder.write_all(content)?;
+                encoder.into_inner().map_err(|error| error.into_error())
+            }
+            Self::SnappyJava => {
+                let block = Self::SnappyBlock.pack(content)?;
+                Ok([SNAPPY_JAVA_HEADER, &(block.len() as u32).to_be_bytes(), &block].concat())
+            }
+            Self::SnappyBlock => Ok(snap::raw::Encoder::new().compress_vec(content)?),
             Self::Lz4Sized => lz4::block::compress(content, None, true),
             Self::Lz4Checked => {
                 let mut packed = Self::Lz4Sized.pack(content)?;
@@ -93,10 +176,10 @@ impl ValueCompression {
     }
 }
 
-/// Whether the bytes start with the signature of a format that rdbfs cannot decode: xz, bzip2, Snappy, zip or Java
-/// serialisation. That is as sure a sign of an encoding as a known format is.
+/// Whether the bytes start with the signature of a format that rdbfs cannot decode: xz, bzip2 or zip.
+/// That is as sure a sign of an encoding as a known format is.
 pub(crate) fn has_foreign_magic(bytes: &[u8]) -> bool {
-    let magics: [&[u8]; 5] = [b"\xfd7zXZ\0", b"BZh", b"\xff\x06\0\0sN", b"PK\x03\x04", b"\xac\xed\0\x05"];
+    let magics: [&[u8]; 3] = [b"\xfd7zXZ\0", b"BZh", b"PK\x03\x04"];
     magics.iter().any(|magic| bytes.starts_with(magic))
 }
 
@@ -107,7 +190,10 @@ pub(crate) fn may_start(bytes: &[u8; 6]) -> bool {
     let is_size = bytes[3] == 0 || bytes[4] == 0;
     is_size
         || has_zlib_header(bytes)
-        || matches!(bytes, [0x1f, 0x8b, ..] | [0x28, 0xb5, ..] | [4, 0x22, ..])
+        || matches!(
+            bytes,
+            [0x1f, 0x8b, ..] | [0x28, 0xb5, ..] | [4, 0x22, ..] | [0x82, b'S', ..] | [0x50..=0x5f, 0x2a, 0x4d, ..]
+        )
         || has_foreign_magic(bytes)
 }
 
@@ -116,16 +202,66 @@ fn read_within(reader: impl Read, room: usize, out: &mut Vec<u8>) -> io::Result<
     reader.take((room + 1 - out.len()) as u64).read_to_end(out).map(drop)
 }
 
-fn read_lz4_frames(rest: &mut &[u8], room: usize, out: &mut Vec<u8>) -> io::Result<()> {
-    while rest.starts_with(LZ4_MAGIC) {
-        let mut frame = lz4::Decoder::new(&mut *rest)?;
-        read_within(&mut frame, room, out)?;
-        frame.finish().1?;
+/// Skips the frames in which zstd and LZ4 let a program keep data of its own.
+fn without_skippable_frames(mut bytes: &[u8]) -> &[u8] {
+    while let [0x50..=0x5f, 0x2a, 0x4d, 0x18, a, b, c, d, rest @ ..] = bytes
+        && let Some(rest) = rest.get(u32::from_le_bytes([*a, *b, *c, *d]) as usize..)
+    {
+        bytes = rest;
+    }
+    bytes
+}
+
+/// The library's own reader takes more than it uses, and so would not show what follows the data.
+fn read_brotli(rest: &mut &[u8], room: usize, out: &mut Vec<u8>) -> io::Result<()> {
+    let allocator = brotli::enc::StandardAlloc::default;
+    let mut state = brotli::BrotliState::new_strict(allocator(), allocator(), allocator());
+    let (mut piece, mut unread, mut read, mut total) = ([0; 4096], rest.len(), 0, 0);
+    while out.len() <= room {
+        let (mut free, mut written) = (piece.len(), 0);
+        let result = brotli::BrotliDecompressStream(
+            &mut unread,
+            &mut read,
+            rest,
+            &mut free,
+            &mut written,
+            &mut piece,
+            &mut total,
+            &mut state,
+        );
+        out.extend_from_slice(&piece[..written]);
+        match result {
+            brotli::BrotliResult::NeedsMoreOutput => {}
+            brotli::BrotliResult::ResultSuccess => break,
+            _ => return Err(io::ErrorKind::InvalidData.into()),
+        }
+    }
+    *rest = &rest[read..];
+    Ok(())
+}
+
+fn unpack_snappy(block: &[u8], budget: &mut DecodeBudget, out: &mut Vec<u8>) -> Result<()> {
+    let damaged = DecodeError::Damaged(Codec::Snappy);
+    // A block packs at most 64 bytes into three.
+    let size = snap::raw::decompress_len(block).ok().filter(|size| size / 22 <= block.len()).ok_or(damaged.clone())?;
+    budget.spend_bytes(size)?;
+    out.extend(snap::raw::Decoder::new().decompress_vec(block).map_err(|_| damaged)?);
+    Ok(())
+}
+
+fn unpack_snappy_java(packed: &[u8], budget: &mut DecodeBudget, out: &mut Vec<u8>) -> Result<()> {
+    let mut cursor = ParseCursor::new(packed, Codec::Snappy);
+    while !cursor.rest.is_empty() {
+        // Streams may be joined, and then each has a header.
+        match cursor.rest.strip_prefix(SNAPPY_JAVA_HEADER) {
+            Some(rest) => cursor.rest = rest,
+            None => unpack_snappy(cursor.counted(4)?, budget, out)?,
+        }
     }
     Ok(())
 }
 
-fn has_zlib_header(bytes: &[u8]) -> bool {
+pub(super) fn has_zlib_header(bytes: &[u8]) -> bool {
     let &[method, flags, ..] = bytes else { return false };
     let needs_dictionary = flags & 0x20 != 0;
     method & 0x8f == 8 && !needs_dictionary && u16::from_be_bytes([method, flags]).is_multiple_of(31)

@@ -1,4 +1,4 @@
-//! The tree that MessagePack, pickle and PHP data are parsed into, and the cursor that their parsers share.
+//! The tree that serialised values are parsed into, and the cursor that their parsers share.
 
 use std::borrow::Cow;
 
@@ -26,6 +26,11 @@ impl<'a> Datum<'a> {
 
     pub(crate) fn text(text: String) -> Self {
         Self::Bytes(Cow::Owned(text.into_bytes()))
+    }
+
+    /// Keeps the digits of a 32-bit float, so that 0.1 is not shown as 0.10000000149011612.
+    pub(crate) fn of_single(number: f32) -> Self {
+        Self::Float(ryu::Buffer::new().format(number).parse().unwrap_or(number.into()))
     }
 
     /// A map member whose name rdbfs supplies, because the format has none for it. Such names start with `$`.
@@ -64,6 +69,12 @@ impl<'a> ParseCursor<'a> {
 
     pub(crate) fn little_endian(&mut self, width: u64) -> Result<u64> {
         Ok(self.take(width)?.iter().rfold(0, |number, byte| number << 8 | u64::from(*byte)))
+    }
+
+    /// Reads a length of `width` bytes with the high byte first, and then that many bytes.
+    pub(crate) fn counted(&mut self, width: u64) -> Result<&'a [u8]> {
+        let length = self.big_endian(width)?;
+        self.take(length)
     }
 
     /// Reads the bytes up to `mark`, and skips the mark.

@@ -1,6 +1,7 @@
 //! Taking a value apart, layer by layer, and writing what is inside as text or JSON.
 
 use std::borrow::Cow;
+use std::collections::HashSet;
 use std::io::Write;
 
 use super::chain::{Codec, CodecChain};
@@ -8,7 +9,10 @@ use super::compression::ValueCompression;
 use super::datum::Datum;
 use super::layer::{self, Layer};
 use super::limits::{DecodeBudget, DecodeError, Depth, Result};
-use super::{base64, embedded, hyperloglog, json, msgpack, php, pickle, plain};
+use super::named::NamedCodec;
+use super::{
+    base64, embedded, header, hyperloglog, igbinary, java, json, marshal, msgpack, php, pickle, plain, protobuf, rails,
+};
 use crate::text::json_out::push_bytes;
 
 /// What a search has noticed about a value besides its content.
@@ -18,6 +22,8 @@ pub struct SearchOutcome {
     pub(crate) problem: Option<DecodeError>,
     /// Whether some part is binary in no known format, and so could hold anything.
     pub(crate) has_unknown: bool,
+    /// Whether some part is neither plain text nor decoded, however short it is.
+    pub(crate) has_opaque: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -62,18 +68,18 @@ impl DecodedValue {
 }
 
 /// Decodes all layers of a value. Returns `None` if the bytes are in no known encoding.
-pub fn decode(bytes: &[u8]) -> Result<Option<DecodedValue>> {
+pub fn decode(bytes: &[u8], named: &[NamedCodec]) -> Result<Option<DecodedValue>> {
     let mut decoder = Decoder { budget: DecodeBudget::default(), findings: SearchOutcome::default(), see: None };
-    let decoded = decoder.decode(bytes, Depth::default())?;
+    let decoded = decoder.decode_as(bytes, named, Depth::default())?;
     Ok(decoded.map(|decoded| DecodedValue { problem: decoder.findings.problem, ..decoded }))
 }
 
 /// Passes everything that can be extracted from some bytes to `see`: each layer, each string in it, and the decoded
 /// form. That is more than [`decode`] shows, because it includes base64 in the middle of a text, and the output of a
 /// decompression that failed.
-pub fn search(bytes: &[u8], see: &mut dyn FnMut(&[u8])) -> SearchOutcome {
+pub fn search(bytes: &[u8], named: &[NamedCodec], see: &mut dyn FnMut(&[u8])) -> SearchOutcome {
     let mut decoder = Decoder { budget: DecodeBudget::default(), findings: SearchOutcome::default(), see: Some(see) };
-    match decoder.decode(bytes, Depth::default()) {
+    match decoder.decode_as(bytes, named, Depth::default()) {
         Ok(Some(decoded)) if decoded.form != ContentOrigin::Exact => decoder.see(&decoded.into_text()),
         Ok(_) => {}
         Err(problem) => decoder.findings.problem = Some(problem),
@@ -96,6 +102,40 @@ impl Decoder<'_> {
         }
     }
 
+    /// Takes off a layer that the user has named. Returns `None` if the bytes are not in that format.
+    fn named_layer(&mut self, bytes: &[u8], named: &[NamedCodec], depth: Depth) -> Result<Option<DecodedValue>> {
+        let (codec, inner, inside) = (&named[0], &named[1..], depth.in_layer()?);
+        let content = match codec {
+            NamedCodec::Protobuf(_) if !protobuf::is_message(bytes) => return Ok(None),
+            NamedCodec::Protobuf(message) => {
+                let message = protobuf::read(bytes, message.as_ref(), &mut self.budget, inside)?;
+                return Ok(Some(self.render(&message, inside)));
+            }
+            NamedCodec::Command(command) => Some(command.run(bytes, &mut self.budget)?),
+            _ => named_content(codec, bytes, &mut self.budget)?,
+        };
+        let Some(content) = content else { return Ok(None) };
+        self.see(&content);
+        self.content(content, inner, inside).map(Some)
+    }
+
+    fn decode_as(&mut self, bytes: &[u8], named: &[NamedCodec], depth: Depth) -> Result<Option<DecodedValue>> {
+        let Some(codec) = named.first().filter(|_| !bytes.is_empty()) else { return self.decode(bytes, depth) };
+        if let Some(mut decoded) = self.named_layer(bytes, named, depth)? {
+            decoded.chain.wrap_in(codec.codec());
+            return Ok(Some(decoded));
+        }
+        // Applications often compress only their large values, and keep counters and names beside the encoded ones.
+        match Layer::of(bytes) {
+            _ if named.len() > 1 => self.decode_as(bytes, &named[1..], depth),
+            Some(Layer::Compressed(compression)) if matches!(codec, NamedCodec::Protobuf(_)) => {
+                self.decode_as(bytes, &[NamedCodec::Compressed(compression), codec.clone()], depth.in_layer()?)
+            }
+            None if !plain::is_text(bytes) => Err(DecodeError::Damaged(codec.codec())),
+            _ => self.decode(bytes, depth),
+        }
+    }
+
     fn decode(&mut self, bytes: &[u8], depth: Depth) -> Result<Option<DecodedValue>> {
         let Some(layer) = Layer::of(bytes) else {
             if json::is_document(bytes) {
@@ -106,6 +146,7 @@ impl Decoder<'_> {
             }
             self.findings.has_unknown |= layer::is_unknown(bytes);
             if self.see.is_some() {
+                self.findings.has_opaque = self.findings.has_opaque || layer::is_opaque(bytes);
                 self.search_plain(bytes, depth)?;
             }
             return Ok(None);
@@ -117,16 +158,23 @@ impl Decoder<'_> {
                 let unpacked = compression.unpack(bytes, &mut self.budget, &mut content);
                 self.see(&content);
                 unpacked?;
-                self.content(content, inside)?
+                self.content(content, &[], inside)?
             }
             Layer::Base64 => {
                 let content = base64::decode(bytes).ok_or(DecodeError::Damaged(Codec::Base64))?;
                 self.see(&content);
-                self.content(content, inside)?
+                self.content(content, &[], inside)?
             }
             Layer::MessagePack => msgpack::read(bytes, &mut self.budget, inside).map(|it| self.render(&it, inside))?,
             Layer::Pickle => pickle::read(bytes, &mut self.budget, inside).map(|it| self.render(&it, inside))?,
             Layer::Php => php::read(bytes, &mut self.budget, inside).map(|it| self.render(&it, inside))?,
+            Layer::Igbinary => igbinary::read(bytes, &mut self.budget, inside).map(|it| self.render(&it, inside))?,
+            Layer::Java => java::read(bytes, &mut self.budget, inside).map(|it| self.render(&it, inside))?,
+            Layer::Marshal => marshal::read(bytes, &mut self.budget, inside).map(|it| self.render(&it, inside))?,
+            Layer::Rails => rails::read(bytes).map(|it| self.render(&it, inside))?,
+            Layer::Header(length) => {
+                self.decode(&bytes[length..], inside)?.ok_or(DecodeError::Damaged(Codec::Header))?
+            }
             Layer::HyperLogLog => {
                 // A sparse HyperLogLog of a few bytes expands to all its registers.
                 self.budget.spend_bytes(hyperloglog::REGISTERS)?;
@@ -137,9 +185,9 @@ impl Decoder<'_> {
         Ok(Some(decoded))
     }
 
-    fn content(&mut self, bytes: Vec<u8>, depth: Depth) -> Result<DecodedValue> {
+    fn content(&mut self, bytes: Vec<u8>, named: &[NamedCodec], depth: Depth) -> Result<DecodedValue> {
         Ok(self
-            .decode(&bytes, depth)?
+            .decode_as(&bytes, named, depth)?
             .unwrap_or_else(|| DecodedValue::new(bytes, ContentOrigin::Exact, CodecChain::default())))
     }
 
@@ -173,6 +221,7 @@ impl Decoder<'_> {
                 continue;
             }
             for mut content in embedded::decode_at_each_alignment(word) {
+                content.drain(..header::length_in(&content).unwrap_or(0));
                 if let Some(compression) = ValueCompression::of(&content) {
                     // Another word may be joined to the end of the base64, so damage is not reported.
                     let packed = std::mem::take(&mut content);
@@ -206,6 +255,9 @@ impl Decoder<'_> {
     /// Decodes a string inside a document. A failure there spoils only that string.
     fn string(&mut self, bytes: &[u8], depth: Depth) -> Option<DecodedValue> {
         self.see(bytes);
+        if plain::is_simple(bytes) {
+            return None;
+        }
         self.decode(bytes, depth).unwrap_or_else(|problem| {
             let mut marker = format!("{{\"$undecoded\":\"{problem}\",\"$value\":").into_bytes();
             push_bytes(&mut marker, bytes);
@@ -267,32 +319,85 @@ impl Decoder<'_> {
                 }
                 into.content.push(b']');
             }
-            Datum::Map(members) => {
-                out.push(b'{');
-                for (name, value) in members {
-                    push_comma(&mut into.content);
-                    self.push_name(name, inside, &mut into.content);
-                    self.push_item(value, inside, into);
-                }
-                into.content.push(b'}');
-            }
+            Datum::Map(members) => self.push_map(members, inside, into),
         }
     }
 
-    /// Appends a member's name. A name that is not text is shown as its JSON, inside a string. Its double quotes become
-    /// single ones, because escapes would double with each name inside a name.
-    fn push_name(&mut self, name: &Datum<'_>, depth: Depth, out: &mut Vec<u8>) {
-        let mut rendered = self.render(name, depth).content;
-        match name {
-            Datum::Bytes(bytes) if std::str::from_utf8(bytes).is_ok() => push_bytes(out, bytes),
-            _ => {
-                for byte in rendered.iter_mut().filter(|byte| matches!(byte, b'"' | b'\\')) {
-                    *byte = if *byte == b'"' { b'\'' } else { b'^' };
-                }
-                push_bytes(out, &rendered);
+    /// Appends a map as an object. If two of its names would read the same there, it becomes a list of pairs.
+    fn push_map(&mut self, members: &[(Datum<'_>, Datum<'_>)], depth: Depth, into: &mut DecodedValue) {
+        let names: Vec<MemberName<'_>> = members.iter().map(|(name, _)| self.name(name, depth)).collect();
+        let is_object = !has_repeats(&names);
+        into.content.push(if is_object { b'{' } else { b'[' });
+        for (name, (_, value)) in names.iter().zip(members) {
+            let out = &mut into.content;
+            push_comma(out);
+            if !is_object {
+                out.push(b'[');
+            }
+            match &name.json {
+                Some(json) if !is_object => out.extend_from_slice(json),
+                _ => push_bytes(out, &name.text),
+            }
+            out.push(if is_object { b':' } else { b',' });
+            self.push_item(value, depth, into);
+            if !is_object {
+                into.content.push(b']');
             }
         }
-        out.push(b':');
+        into.content.push(if is_object { b'}' } else { b']' });
+    }
+
+    /// A name that is not text is shown as its JSON, inside a string. Its double quotes become single ones, because escapes
+    /// would double with each name inside a name.
+    fn name<'n>(&mut self, name: &'n Datum<'_>, depth: Depth) -> MemberName<'n> {
+        if let Datum::Bytes(bytes) = name
+            && (bytes.is_ascii() || std::str::from_utf8(bytes).is_ok())
+        {
+            self.string(bytes, depth);
+            return MemberName { text: Cow::Borrowed(bytes), json: None };
+        }
+        let json = self.render(name, depth).content;
+        let unquoted = |byte: &u8| match byte {
+            b'"' => b'\'',
+            b'\\' => b'^',
+            _ => *byte,
+        };
+        MemberName { text: json.iter().map(unquoted).collect(), json: Some(json) }
+    }
+}
+
+struct MemberName<'n> {
+    /// How it reads in an object.
+    text: Cow<'n, [u8]>,
+    /// Its own JSON, unless it is text.
+    json: Option<Vec<u8>>,
+}
+
+fn has_repeats(names: &[MemberName<'_>]) -> bool {
+    if names.len() <= 16 {
+        return names.iter().enumerate().any(|(at, name)| names[..at].iter().any(|earlier| earlier.text == name.text));
+    }
+    let mut seen: HashSet<&[u8]> = HashSet::with_capacity(names.len());
+    !names.iter().all(|name| seen.insert(&name.text))
+}
+
+/// Returns what is inside a named compression or base64, or `None` if the bytes are not in that format.
+pub(super) fn named_content(codec: &NamedCodec, bytes: &[u8], budget: &mut DecodeBudget) -> Result<Option<Vec<u8>>> {
+    let compression = match codec {
+        NamedCodec::Compressed(compression) => compression,
+        // Most numbers and short words are valid base64 too.
+        NamedCodec::Base64 => {
+            return Ok(base64::decode(bytes)
+                .filter(|_| bytes.ends_with(b"=") || (bytes.len() >= 8 && base64::has_both_cases(bytes))));
+        }
+        NamedCodec::Protobuf(_) | NamedCodec::Command(_) => return Ok(None),
+    };
+    let mut content = Vec::new();
+    match compression.unpack(bytes, budget, &mut content) {
+        Err(DecodeError::Damaged(_)) => Ok(None),
+        // Several single characters, such as the digit 3, are Brotli's empty stream.
+        Ok(()) if content.is_empty() && plain::is_text(bytes) => Ok(None),
+        unpacked => unpacked.map(|()| Some(content)),
     }
 }
 

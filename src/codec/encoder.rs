@@ -4,9 +4,10 @@ use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
 use super::chain::CodecChain;
-use super::decoder::{DecodedValue, decode};
+use super::decoder::{DecodedValue, decode, named_content};
 use super::layer::Layer;
 use super::limits::{DecodeBudget, DecodeError, Depth};
+use super::named::NamedCodec;
 use super::{base64, json};
 use crate::rdb::element::Fields;
 use crate::rdb::{Error, Result};
@@ -29,32 +30,32 @@ pub(crate) fn why_not_encodable(chain: &CodecChain, problem: Option<&DecodeError
     }
     let codec = chain.0.iter().find(|codec| !codec.is_reversible())?;
     Some(format!(
-        "the value is encoded as {chain}, and {codec} cannot be made again from the JSON that it is shown as; only \
+        "the value is encoded as {chain}, and {codec} cannot be made again from what is shown; only \
          compression and base64 can"
     ))
 }
 
 /// Encodes `edited` with the same layers as `old`. The caller must have checked [`why_not_encodable`].
-pub fn encode(old: &[u8], edited: &[u8]) -> Result<EncodedEdit> {
+pub fn encode(old: &[u8], edited: &[u8], named: &[NamedCodec]) -> Result<EncodedEdit> {
     let mut encoder = EditEncoder::default();
-    let bytes = encoder.wrap(old, edited, Depth::default())?;
-    encoder.check_recognised(&bytes, old)?;
+    let bytes = encoder.wrap(old, edited, named, Depth::default())?;
+    encoder.check_recognised(&bytes, old, named)?;
     Ok(encoder.finish(bytes))
 }
 
 /// Like [`encode`], for the fields of a stream entry. The result is the entry's plain JSON.
-pub(crate) fn encode_fields(old: &Fields, edited: &[u8]) -> Result<EncodedEdit> {
+pub(crate) fn encode_fields(old: &Fields, edited: &[u8], codecs: &[NamedCodec]) -> Result<EncodedEdit> {
     check_document(edited)?;
     let edited = minified(edited);
     let parts = json::parts(&edited);
     let named = by_name(&parts);
     let (mut encoder, mut replacements) = (EditEncoder::default(), Replacements::new());
     for (name, value) in old {
-        if decode(value)?.is_some() {
+        if decode(value, codecs)?.is_some() {
             let path = format!(".{}", escape(name));
             let place = named.get(&name[..]).cloned().flatten().ok_or_else(|| moved(&path))?;
-            let new = encoder.wrap_shown(value, &edited[place.clone()], &path, Depth::default())?;
-            encoder.check_recognised(&new, value)?;
+            let new = encoder.wrap_shown(value, &edited[place.clone()], &path, codecs, Depth::default())?;
+            encoder.check_recognised(&new, value, codecs)?;
             replacements.push((place, literal_of(&new)));
         }
     }
@@ -97,7 +98,7 @@ fn literal_of(bytes: &[u8]) -> Vec<u8> {
 
 fn has_encoded_string(part: &[u8]) -> Result<bool> {
     for place in json::literals(part) {
-        if !json::is_name(part, &place) && decode(&json::unquoted(&part[place]))?.is_some() {
+        if !json::is_name(part, &place) && decode(&json::unquoted(&part[place]), &[])?.is_some() {
             return Ok(true);
         }
     }
@@ -121,7 +122,7 @@ fn is_reordered(old: &[u8], edited: &[u8]) -> Result<bool> {
     let items = |array: &[u8]| -> Vec<Vec<u8>> {
         json::parts(array).into_iter().map(|part| minified(&array[part.place])).collect()
     };
-    let shown = items(&decode(old)?.map_or_else(|| old.to_vec(), DecodedValue::into_text));
+    let shown = items(&decode(old, &[])?.map_or_else(|| old.to_vec(), DecodedValue::into_text));
     let known: HashSet<&Vec<u8>> = shown.iter().collect();
     let new = items(edited);
     let kept: HashSet<&Vec<u8>> = shown.iter().zip(&new).filter(|(old, new)| old == new).map(|(old, _)| old).collect();
@@ -140,30 +141,40 @@ impl EditEncoder {
         EncodedEdit { bytes, is_recognised: !self.is_unrecognised, guesses_style: self.guesses_style }
     }
 
-    fn check_recognised(&mut self, new: &[u8], old: &[u8]) -> Result<()> {
+    fn check_recognised(&mut self, new: &[u8], old: &[u8], named: &[NamedCodec]) -> Result<()> {
         let chain_of =
-            |bytes: &[u8]| Ok::<CodecChain, DecodeError>(decode(bytes)?.map(|it| it.chain).unwrap_or_default());
+            |bytes: &[u8]| Ok::<CodecChain, DecodeError>(decode(bytes, named)?.map(|it| it.chain).unwrap_or_default());
         let new = chain_of(new)?;
         self.is_unrecognised |= !chain_of(old)?.0.iter().all(|codec| new.0.contains(codec));
         Ok(())
     }
 
     /// Encodes `edited` like `old`, which is known to decode within the limits and with reversible codecs.
-    fn wrap(&mut self, old: &[u8], edited: &[u8], depth: Depth) -> Result<Vec<u8>> {
-        match Layer::of(old) {
+    fn wrap(&mut self, old: &[u8], edited: &[u8], named: &[NamedCodec], depth: Depth) -> Result<Vec<u8>> {
+        let (layer, inner) = match named {
+            [codec, inner @ ..]
+                if old.is_empty() || named_content(codec, old, &mut DecodeBudget::default())?.is_none() =>
+            {
+                return self.wrap(old, edited, inner, depth);
+            }
+            [NamedCodec::Compressed(compression), inner @ ..] => (Some(Layer::Compressed(*compression)), inner),
+            [_, inner @ ..] => (Some(Layer::Base64), inner),
+            [] => (Layer::of(old), named),
+        };
+        match layer {
             Some(Layer::Compressed(compression)) => {
                 let mut content = Vec::new();
                 compression.unpack(old, &mut DecodeBudget::default(), &mut content)?;
-                let new = self.wrap(&content, edited, depth)?;
+                let new = self.wrap(&content, edited, inner, depth)?;
                 Ok(if new == content { old.to_vec() } else { compression.pack(&new)? })
             }
             Some(Layer::Base64) => {
                 let content = base64::decode(old).unwrap_or_default();
-                let new = base64::Style::of(old).encode(&self.wrap(&content, edited, depth)?);
+                let new = base64::Style::of(old).encode(&self.wrap(&content, edited, inner, depth)?);
                 self.guesses_style |= base64::is_style_guessed(old, &new);
                 Ok(new)
             }
-            _ if decode(old)?.is_none() => Ok(edited.to_vec()),
+            _ if decode(old, &[])?.is_none() => Ok(edited.to_vec()),
             _ => {
                 check_document(edited)?;
                 let place = json::trimmed(edited, 0..edited.len());
@@ -182,8 +193,8 @@ impl EditEncoder {
         let inside = depth.in_container()?;
         if old.starts_with(b"\"") {
             let string = json::unquoted(old);
-            let new = self.wrap_shown(&string, edited, path, inside)?;
-            self.check_recognised(&new, &string)?;
+            let new = self.wrap_shown(&string, edited, path, &[], inside)?;
+            self.check_recognised(&new, &string, &[])?;
             return Ok(if new == *string { old.to_vec() } else { literal_of(&new) });
         }
         if old.first() != edited.first() {
@@ -216,8 +227,15 @@ impl EditEncoder {
     }
 
     /// Encodes one string of a document. `edited` is the JSON that now stands where the encoded string `old` was shown.
-    fn wrap_shown(&mut self, old: &[u8], edited: &[u8], path: &str, depth: Depth) -> Result<Vec<u8>> {
-        let decoded = decode(old)?.ok_or_else(|| moved(path))?;
+    fn wrap_shown(
+        &mut self,
+        old: &[u8],
+        edited: &[u8],
+        path: &str,
+        named: &[NamedCodec],
+        depth: Depth,
+    ) -> Result<Vec<u8>> {
+        let decoded = decode(old, named)?.ok_or_else(|| moved(path))?;
         let mut shown = Vec::new();
         decoded.push_json(&mut shown);
         if minified(&shown) == minified(edited) {
@@ -227,10 +245,10 @@ impl EditEncoder {
             // White space around a nested document, such as its final newline, is not shown, so put it back.
             let content = decoded.into_text();
             let place = json::trimmed(&content, 0..content.len());
-            return self.wrap(old, &[&content[..place.start], edited, &content[place.end..]].concat(), depth);
+            return self.wrap(old, &[&content[..place.start], edited, &content[place.end..]].concat(), named, depth);
         }
         let rule = match (shown.starts_with(b"\""), edited.starts_with(b"\"")) {
-            (true, true) => return self.wrap(old, &json::unquoted(edited), depth),
+            (true, true) => return self.wrap(old, &json::unquoted(edited), named, depth),
             (true, false) => "must stay a string",
             (false, _) => "is binary, and cannot be edited here",
         };

@@ -1,8 +1,9 @@
 //! Decoding and searching values that are not in memory, and may be too large to load.
 
 use super::decoder::{DecodedValue, SearchOutcome, decode, search};
-use super::layer::{Visibility, sight, sight_of_start};
+use super::layer::{Visibility, is_opaque, sight, sight_of_start};
 use super::limits::{DecodeError, MOST_BYTES};
+use super::named::NamedCodec;
 use crate::rdb::{Error, Result, Text};
 
 /// How many bytes are read to recognise a large value. It is a multiple of 4, so it holds whole groups of base64.
@@ -31,18 +32,34 @@ pub(crate) fn sight_of_text(text: &Text<'_>) -> Result<Visibility> {
 }
 
 /// Decodes a value of any size, or gives `None` if it is in no known encoding. The outer error is a failure to read it.
-pub(crate) fn decode_text(text: &Text<'_>) -> Result<std::result::Result<Option<DecodedValue>, DecodeError>> {
+pub(crate) fn decode_text(
+    text: &Text<'_>,
+    named: &[NamedCodec],
+) -> Result<std::result::Result<Option<DecodedValue>, DecodeError>> {
     if is_within_limit(text) {
-        return Ok(decode(&text.load()?));
+        return Ok(decode(&text.load()?, named));
     }
-    Ok(if sight_of_start(&start_of(text)?) == Visibility::All { Ok(None) } else { Err(DecodeError::TooLarge) })
+    Ok(if named.is_empty() && sight_of_start(&start_of(text)?) == Visibility::All {
+        Ok(None)
+    } else {
+        Err(DecodeError::TooLarge)
+    })
 }
 
 #[inline]
-pub(crate) fn search_text(text: &Text<'_>, see: &mut dyn FnMut(&[u8])) -> Result<SearchOutcome> {
+pub(crate) fn search_text(text: &Text<'_>, named: &[NamedCodec], see: &mut dyn FnMut(&[u8])) -> Result<SearchOutcome> {
     if is_within_limit(text) {
-        return Ok(search(&text.load()?, see));
+        return Ok(search(&text.load()?, named, see));
     }
     // Even plain text may have base64 further on.
-    Ok(SearchOutcome { problem: Some(DecodeError::TooLarge), has_unknown: false })
+    Ok(SearchOutcome { problem: Some(DecodeError::TooLarge), ..SearchOutcome::default() })
+}
+
+/// Whether a value in which nothing was decoded is anything but plain text. Of a large one, only the start counts.
+pub(crate) fn is_opaque_text(text: &Text<'_>) -> Result<bool> {
+    Ok(if is_within_limit(text) {
+        is_opaque(&text.load()?)
+    } else {
+        sight_of_start(&start_of(text)?) != Visibility::All
+    })
 }

@@ -2,7 +2,7 @@
 
 use super::chain::Codec;
 use super::compression::{self, ValueCompression};
-use super::{base64, hyperloglog, json, msgpack, php, pickle, plain};
+use super::{base64, header, hyperloglog, igbinary, java, json, marshal, msgpack, php, pickle, plain, rails};
 
 /// Binary data up to the size of a UUID is assumed to be an identifier, and not an unknown encoding.
 const LONGEST_IDENTIFIER: usize = 16;
@@ -14,6 +14,12 @@ pub(crate) enum Layer {
     MessagePack,
     Pickle,
     Php,
+    Igbinary,
+    Java,
+    Marshal,
+    Rails,
+    /// A header of this length, before another layer.
+    Header(usize),
     HyperLogLog,
 }
 
@@ -27,6 +33,8 @@ impl Layer {
             Some(Self::Php)
         } else if pickle::is_pickle(bytes) {
             Some(Self::Pickle)
+        } else if bytes.strip_prefix(b"!").is_some_and(pickle::is_pickle) {
+            Some(Self::Header(1))
         } else if base64::is_encoding(bytes) {
             Some(Self::Base64)
         } else {
@@ -38,6 +46,14 @@ impl Layer {
     fn of_binary(bytes: &[u8]) -> Option<Self> {
         if hyperloglog::is_hyperloglog(bytes) {
             Some(Self::HyperLogLog)
+        } else if java::has_header(bytes) {
+            Some(Self::Java)
+        } else if marshal::is_marshalled(bytes) {
+            Some(Self::Marshal)
+        } else if igbinary::is_serialised(bytes) {
+            Some(Self::Igbinary)
+        } else if rails::is_entry(bytes) {
+            Some(Self::Rails)
         } else if let Some(compression) = ValueCompression::of(bytes) {
             Some(Self::Compressed(compression))
         } else if pickle::is_pickle(bytes) {
@@ -47,7 +63,7 @@ impl Layer {
         } else if msgpack::is_message(bytes) {
             Some(Self::MessagePack)
         } else {
-            None
+            header::length_in(bytes).map(Self::Header)
         }
     }
 
@@ -58,6 +74,11 @@ impl Layer {
             Self::MessagePack => Codec::MessagePack,
             Self::Pickle => Codec::Pickle,
             Self::Php => Codec::Php,
+            Self::Igbinary => Codec::Igbinary,
+            Self::Java => Codec::Java,
+            Self::Marshal => Codec::Marshal,
+            Self::Rails => Codec::Rails,
+            Self::Header(_) => Codec::Header,
             Self::HyperLogLog => Codec::HyperLogLog,
         }
     }
@@ -66,6 +87,11 @@ impl Layer {
 /// Whether bytes in which no layer was recognised may be in an encoding that rdbfs does not know.
 pub(crate) fn is_unknown(bytes: &[u8]) -> bool {
     bytes.len() > LONGEST_IDENTIFIER && !plain::is_text(bytes)
+}
+
+/// Whether such bytes are anything but plain text. That includes short identifiers, and long base64 of unknown data.
+pub(crate) fn is_opaque(bytes: &[u8]) -> bool {
+    !plain::is_text(bytes) || base64::has_opaque_word(bytes)
 }
 
 /// How much of some bytes a search can see without decoding them.
@@ -106,10 +132,19 @@ fn is_encoded_literal(literal: &[u8]) -> bool {
     literal == b"\"Buffer\"" || sight(&json::unquoted(literal)) == Visibility::Encoded
 }
 
+#[inline]
+pub(crate) fn has_serialiser_header(bytes: &[u8]) -> bool {
+    pickle::has_header(bytes)
+        || java::has_header(bytes)
+        || marshal::has_header(bytes)
+        || igbinary::has_header(bytes)
+        || rails::has_header(bytes)
+}
+
 /// Classifies a large value by its first few thousand bytes. JSON counts as encoded, as any later string may be.
 pub(crate) fn sight_of_start(start: &[u8]) -> Visibility {
     let is_encoded = ValueCompression::of(start).is_some()
-        || pickle::has_header(start)
+        || has_serialiser_header(start)
         || php::starts_value(start)
         || json::may_be_document(start)
         || base64::is_encoding(base64::whole_groups(start));
@@ -123,7 +158,8 @@ pub(crate) fn sight_of_start(start: &[u8]) -> Visibility {
 /// Whether text or a layer could start with these bytes. Most random bytes fail this, and then need not be decoded.
 #[inline]
 pub(crate) fn may_start(bytes: &[u8; 6]) -> bool {
-    pickle::has_header(bytes)
+    has_serialiser_header(bytes)
+        || header::may_start(bytes)
         || msgpack::may_start(bytes)
         || compression::may_start(bytes)
         || plain::is_start_of_text(bytes)

@@ -23,6 +23,8 @@ pub enum DecodeError {
     TooManyLayers,
     #[error("it is nested deeper than the limit of {MOST_NESTING} for decoding")]
     TooDeep,
+    #[error("the decoder's command {0}")]
+    CommandFailed(String),
 }
 
 /// A value that cannot be decoded is not damage, because the dump itself is valid.
@@ -38,15 +40,22 @@ pub type Result<T> = std::result::Result<T, DecodeError>;
 pub(crate) struct DecodeBudget {
     bytes: usize,
     items: usize,
+    /// The text that may still be shown from graphs, in which one string can be used any number of times.
+    copied: usize,
 }
 
 impl Default for DecodeBudget {
     fn default() -> Self {
-        Self { bytes: MOST_BYTES, items: MOST_ITEMS }
+        Self { bytes: MOST_BYTES, items: MOST_ITEMS, copied: 2 * MOST_BYTES }
     }
 }
 
 impl DecodeBudget {
+    /// A budget for trying whether bytes are compressed. Random bytes go wrong long before it ends.
+    pub(crate) fn for_trial() -> Self {
+        Self { bytes: 16 << 10, ..Self::default() }
+    }
+
     pub(crate) fn bytes_left(&self) -> usize {
         self.bytes
     }
@@ -55,6 +64,12 @@ impl DecodeBudget {
         let left = self.bytes.checked_sub(count);
         // A failure uses up the budget. Otherwise each of many parts could try to use all of it.
         self.bytes = left.unwrap_or(0);
+        left.map(drop).ok_or(DecodeError::TooLarge)
+    }
+
+    pub(crate) fn spend_copy(&mut self, count: usize) -> Result<()> {
+        let left = self.copied.checked_sub(count);
+        self.copied = left.unwrap_or(0);
         left.map(drop).ok_or(DecodeError::TooLarge)
     }
 

@@ -5,7 +5,7 @@ use super::chain::Codec;
 use super::compression::ValueCompression;
 use super::datum::{Datum, ParseCursor};
 use super::limits::{DecodeBudget, Depth, Result};
-use super::{pickle, plain};
+use super::{igbinary, java, marshal, pickle, plain};
 use crate::text::time;
 
 const TIMESTAMP: i8 = -1;
@@ -97,6 +97,9 @@ pub(crate) fn is_message(bytes: &[u8]) -> bool {
 fn is_content(blob: &[u8]) -> bool {
     ValueCompression::of(blob).is_some()
         || pickle::has_header(blob)
+        || java::has_header(blob)
+        || marshal::is_marshalled(blob)
+        || igbinary::is_serialised(blob)
         || (plain::is_text(blob) && plain::evidence(blob) >= plain::NEEDED_EVIDENCE)
 }
 

@@ -15,7 +15,7 @@ pub(crate) fn starts_value(bytes: &[u8]) -> bool {
 
 fn starts_session(bytes: &[u8]) -> bool {
     let Some(bar) = memchr::memchr(b'|', &bytes[..bytes.len().min(LONGEST_NAME)]) else { return false };
-    bar > 0 && bytes[..bar].iter().all(u8::is_ascii_graphic) && bytes.len() > bar + 3
+    bar > 0 && !bytes[..bar].iter().any(u8::is_ascii_control)
 }
 
 /// Whether the bytes are a whole value or session. A truncated one is not recognised, and is shown as it is stored.
@@ -105,16 +105,19 @@ impl<'a> PhpParser<'a, '_> {
     }
 }
 
+pub(super) fn counts_up<'k>(keys: impl Iterator<Item = &'k Datum<'k>>) -> bool {
+    (0..).zip(keys).all(|(index, key)| matches!(key, Datum::Integer(number) if *number == index))
+}
+
 /// Converts a PHP array: to a list if its keys count up from 0, and otherwise to a map.
 fn array(members: MapMembers<'_>) -> Datum<'_> {
-    let is_list =
-        (0..).zip(&members).all(|(index, (key, _))| matches!(key, Datum::Integer(number) if *number == index));
+    let is_list = counts_up(members.iter().map(|(key, _)| key));
     if is_list { Datum::List(members.into_iter().map(|(_, value)| value).collect()) } else { Datum::Map(members) }
 }
 
 /// Cleans up a property's name. PHP prefixes a protected name with `*` and a private name with its class, each between
 /// NULs. Only the class is kept, because a parent class may have a private property of the same name.
-fn property(name: Datum<'_>) -> Datum<'_> {
+pub(super) fn property(name: Datum<'_>) -> Datum<'_> {
     let Datum::Bytes(bytes) = &name else { return name };
     match bytes.splitn(3, |byte| *byte == 0).collect::<Vec<&[u8]>>()[..] {
         [b"", b"*", own] => Datum::Bytes(own.to_vec().into()),

@@ -4,6 +4,7 @@ use super::chain::CodecChain;
 use super::encoder::{self, EncodedEdit};
 use super::large_value::decode_text;
 use super::limits::{DecodeError, MOST_BYTES};
+use super::named::NamedCodecs;
 use super::{collection, json, modules};
 use crate::rdb::element::Fields;
 use crate::rdb::{Data, Element, Error, Result, Spill, Text, Value};
@@ -16,8 +17,8 @@ enum EditBase {
     Plain,
     /// No edit can be encoded, for this reason.
     ReadOnly(String),
-    Text(Text<'static>),
-    Fields(Fields),
+    Text(Text<'static>, NamedCodecs),
+    Fields(Fields, NamedCodecs),
 }
 
 #[derive(Clone)]
@@ -40,14 +41,14 @@ impl DecodedView {
         Self { content: content.into(), codecs: Some(chain.to_string()), problem, original }
     }
 
-    pub fn of_text(text: &Text<'_>) -> Result<Self> {
-        let Some(decoded) = decode_text(text)?? else { return Ok(Self::plain(text.detached())) };
+    pub fn of_text(text: &Text<'_>, named: &NamedCodecs) -> Result<Self> {
+        let Some(decoded) = decode_text(text, named)?? else { return Ok(Self::plain(text.detached())) };
         let (chain, problem) = (decoded.chain.clone(), decoded.problem.clone());
-        Ok(Self::decoded(decoded.into_text(), &chain, problem, EditBase::Text(text.detached())))
+        Ok(Self::decoded(decoded.into_text(), &chain, problem, EditBase::Text(text.detached(), named.clone())))
     }
 
     /// Decodes a key that is not a collection.
-    pub fn of_key(data: &Data<'_>) -> Result<Self> {
+    pub fn of_key(data: &Data<'_>, named: &NamedCodecs) -> Result<Self> {
         if let Data::Module(module) = data
             && let Some(known) = modules::known(module)
         {
@@ -57,25 +58,25 @@ impl DecodedView {
             return Ok(Self { codecs: Some(known.name.into()), original, ..Self::plain(Text::from_spill(out)?) });
         }
         match data {
-            Data::String(text) => Self::of_text(text),
-            Data::Json(_) => Self::of_text(&entry::render_key(data)?.unwrap_or_default()),
+            Data::String(text) => Self::of_text(text, named),
+            Data::Json(_) => Self::of_text(&entry::render_key(data)?.unwrap_or_default(), &NamedCodecs::default()),
             _ => Ok(Self::plain(entry::render_key(data)?.unwrap_or_default())),
         }
     }
 
-    pub(crate) fn of_value(value: &Value<'_>) -> Result<Self> {
+    pub(crate) fn of_value(value: &Value<'_>, named: &NamedCodecs) -> Result<Self> {
         let fields = match value {
-            Value::Text(text) => return Self::of_text(text),
+            Value::Text(text) => return Self::of_text(text, named),
             Value::None | Value::Score(_) => return Ok(Self::plain(entry::render(value))),
             Value::Fields(fields) => fields,
         };
         let mut line = Vec::new();
-        let (chain, problem) = collection::push_fields(&mut line, fields)?;
+        let (chain, problem) = collection::push_fields(&mut line, fields, named)?;
         if chain.is_empty() && problem.is_none() {
             return Ok(Self::plain(entry::render(value)));
         }
         let original = if json_out::is_object(fields.iter().map(|(name, _)| &name[..])) {
-            EditBase::Fields(fields.clone())
+            EditBase::Fields(fields.clone(), named.clone())
         } else {
             EditBase::ReadOnly(
                 "the entry's names repeat or are not text, so it can be edited only as it is stored".into(),
@@ -86,17 +87,17 @@ impl DecodedView {
 
     /// Decodes an element. If the member of a set or sorted set is encoded, the content shows the decoded member,
     /// because the file's name cannot.
-    pub(crate) fn of_element(element: &Element<'_>) -> Result<Self> {
+    pub(crate) fn of_element(element: &Element<'_>, named: &NamedCodecs) -> Result<Self> {
         if !matches!(element.value, Value::None | Value::Score(_)) {
-            return Self::of_value(&element.value);
+            return Self::of_value(&element.value, named);
         }
-        let mut member = Self::of_text(&Text::Borrowed(element.name.bytes()))?;
+        let mut member = Self::of_text(&Text::Borrowed(element.name.bytes()), named)?;
         if member.codecs.is_none() {
-            return Self::of_value(&element.value);
+            return Self::of_value(&element.value, named);
         }
         if matches!(element.value, Value::Score(_)) {
             let mut line = Vec::new();
-            collection::push_element(&mut line, element)?;
+            collection::push_element(&mut line, element, named)?;
             member.content = json::indented(&line).into();
         }
         Ok(Self { original: EditBase::ReadOnly("a member is its file's name, and not its content".into()), ..member })
@@ -114,14 +115,14 @@ impl DecodedView {
 
     /// Whether the content was decoded from a string that can be edited, and not generated from other data.
     pub(crate) fn is_exact(&self) -> bool {
-        matches!(self.original, EditBase::Text(_))
+        matches!(self.original, EditBase::Text(..))
     }
 
     /// The bytes of memory that this value keeps alive.
     pub(crate) fn weight(&self) -> u64 {
         let original = match &self.original {
-            EditBase::Text(text) => text.held().map_or(0, <[u8]>::len),
-            EditBase::Fields(fields) => fields.iter().map(|(name, value)| name.len() + value.len()).sum(),
+            EditBase::Text(text, _) => text.held().map_or(0, <[u8]>::len),
+            EditBase::Fields(fields, _) => fields.iter().map(|(name, value)| name.len() + value.len()).sum(),
             EditBase::Plain | EditBase::ReadOnly(_) => 0,
         };
         (original + self.content.held().map_or(0, <[u8]>::len)) as u64
@@ -135,8 +136,8 @@ impl DecodedView {
                 Ok(EncodedEdit { bytes: edited.load()?.into_owned(), is_recognised: true, guesses_style: false })
             }
             _ if edited.size() > MOST_BYTES as u64 => Err(DecodeError::TooLarge.into()),
-            EditBase::Text(old) => encoder::encode(&old.load()?, &edited.load()?),
-            EditBase::Fields(old) => encoder::encode_fields(old, &edited.load()?),
+            EditBase::Text(old, named) => encoder::encode(&old.load()?, &edited.load()?, named),
+            EditBase::Fields(old, named) => encoder::encode_fields(old, &edited.load()?, named),
         }
     }
 }

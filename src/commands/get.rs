@@ -4,7 +4,7 @@ use std::io::Write;
 use std::sync::Arc;
 
 use crate::advice::Advice;
-use crate::codec::{self, DecodedView};
+use crate::codec::{self, DecodedView, DecoderRule, NamedCodecs, codecs_for};
 use crate::dataset::Dataset;
 use crate::dataset::lifetime::Lifetime;
 use crate::dataset::select::Selector;
@@ -16,6 +16,7 @@ use crate::rdb::{Data, Element, Elements, Error, Kind, Result, Text, Walker, pay
 use crate::store::EditedCollection;
 use crate::tally::Tally;
 use crate::text::json_out::JsonWriter;
+use crate::text::names::Ident;
 use crate::text::{entry, names};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -35,6 +36,9 @@ pub(crate) enum Lookup {
 
 pub struct GetOutcome {
     pub(crate) lookup: Lookup,
+    pub(crate) has_key: bool,
+    /// Whether a value was to be decoded, and is neither text nor in a known format.
+    pub(crate) has_unknown_format: bool,
     /// Which part of the output has expired, and when, in Unix milliseconds.
     pub(crate) expired: Option<(&'static str, i64)>,
 }
@@ -44,11 +48,14 @@ pub fn get(
     dataset: &Dataset,
     selector: &Selector,
     element: Option<&[u8]>,
-    form: GetFormat,
+    (form, rules): (GetFormat, &[DecoderRule]),
     out: &mut dyn Write,
 ) -> Result<WithGaps<GetOutcome>> {
     let (key, mut gaps) = dataset.find(selector)?;
-    let mut printer = Printer { selector, element, form, out, undecoded: Tally::default(), expired: None };
+    let named = key.as_ref().map(|key| codecs_for(rules, &key.name).clone()).unwrap_or_default();
+    let (undecoded, expired) = (Tally::default(), None);
+    let mut printer = Printer { selector, element, form, named, out, undecoded, expired, has_unknown_format: false };
+    let has_key = key.is_some();
     let lookup = match key {
         Some(key) => key.read(|walker| printer.print(walker, key.index.as_ref()))?,
         None => Lookup::Missing,
@@ -56,13 +63,25 @@ pub fn get(
     for (why, paths) in printer.undecoded.iter() {
         gaps.add(Gap::Undecoded { why: why.clone(), paths: paths.clone() });
     }
-    Ok(gaps.with(GetOutcome { lookup, expired: printer.expired }))
+    Ok(gaps.with(GetOutcome {
+        lookup,
+        has_key,
+        expired: printer.expired,
+        has_unknown_format: printer.has_unknown_format,
+    }))
+}
+
+/// Returns the element with this file name, and then those whose names Java has serialised from that text.
+fn element_idents(kind: Kind, file: &[u8]) -> Vec<Ident> {
+    names::parse_element(kind, file, 0).map(|ident| ident.with_java_spellings()).unwrap_or_default()
 }
 
 struct Printer<'a> {
     selector: &'a Selector,
     element: Option<&'a [u8]>,
     form: GetFormat,
+    named: NamedCodecs,
+    has_unknown_format: bool,
     out: &'a mut dyn Write,
     /// The parts that are shown as `$undecoded`, by the reason.
     undecoded: Tally<String>,
@@ -89,13 +108,15 @@ impl Printer<'_> {
             return self.key(walker);
         }
         self.note_expiry("the key", walker.key.meta.expires);
-        let Some(ident) = names::parse_element(value.kind, file, 0) else { return Ok(Lookup::Missing) };
         let collection = values.collection(&value)?;
-        match blocking(|| collection.find(&ident))? {
-            Some((_, element)) if !self.selector.hides(&element) => self.element_file(&element)?,
-            _ => return Ok(Lookup::Missing),
+        for ident in element_idents(value.kind, file) {
+            if let Some((_, element)) =
+                blocking(|| collection.find(&ident))?.filter(|(_, element)| !self.selector.hides(element))
+            {
+                return self.element_file(&element).map(|()| Lookup::Written);
+            }
         }
-        Ok(Lookup::Written)
+        Ok(Lookup::Missing)
     }
 
     fn key(&mut self, walker: &mut Walker) -> Result<Lookup> {
@@ -142,11 +163,11 @@ impl Printer<'_> {
                     writer.flush()?;
                 }
                 (None, GetFormat::Decoded, Data::Collection(elements)) => {
-                    codec::collection::write(self.out, *elements, &mut |name, problem| {
+                    codec::collection::write(self.out, *elements, &self.named, &mut |name, problem| {
                         self.undecoded.add(problem.to_string(), || Some(names::element_name(name, 0).into()));
                     })?;
                 }
-                (None, GetFormat::Decoded, data) => self.shown(DecodedView::of_key(data)?)?,
+                (None, GetFormat::Decoded, data) => self.shown(DecodedView::of_key(data, &self.named)?)?,
                 (None, _, data) => match entry::render_key(data)? {
                     Some(content) => self.text(&content)?,
                     None => entry::write_lines(self.out, data)?,
@@ -156,24 +177,25 @@ impl Printer<'_> {
         })
     }
 
-    /// Writes the first element whose file name is `file`.
+    /// Writes the first element that `file` stands for.
     fn element(&mut self, elements: &mut dyn Elements, file: &[u8]) -> Result<Lookup> {
-        let Some(ident) = names::parse_element(elements.kind(), file, 0) else { return Ok(Lookup::Missing) };
-        let mut lookup = Lookup::Missing;
+        let idents = element_idents(elements.kind(), file);
+        let mut best: Option<(usize, Element<'static>)> = None;
         elements.each(&mut |element| {
-            if lookup == Lookup::Missing && ident.matches(&element.name) {
-                self.element_file(element)?;
-                lookup = Lookup::Written;
+            let better = &idents[..best.as_ref().map_or(idents.len(), |(rank, _)| *rank)];
+            if let Some(rank) = better.iter().position(|ident| ident.matches(&element.name)) {
+                best = Some((rank, element.detached()));
             }
             Ok(())
         })?;
-        Ok(lookup)
+        let Some((_, element)) = best else { return Ok(Lookup::Missing) };
+        self.element_file(&element).map(|()| Lookup::Written)
     }
 
     fn element_file(&mut self, element: &Element<'_>) -> Result<()> {
         self.note_expiry("the field", element.expires);
         match self.form {
-            GetFormat::Decoded => self.shown(DecodedView::of_element(element)?),
+            GetFormat::Decoded => self.shown(DecodedView::of_element(element, &self.named)?),
             _ => self.text(&entry::render(&element.value)),
         }
     }
@@ -182,6 +204,7 @@ impl Printer<'_> {
         if let Some(problem) = &shown.problem {
             self.undecoded.add(problem.to_string(), || None);
         }
+        self.has_unknown_format = shown.codecs.is_none() && codec::is_opaque_text(&shown.content)?;
         self.text(&shown.content)
     }
 

@@ -1,6 +1,10 @@
 //! Splitting a key's name into the segments of its prefix.
 
+use std::cmp::Reverse;
+
 use memchr::memmem::Finder;
+
+use crate::text::java_names;
 
 /// Only this many bytes of a name are examined, so that a segment's length fits in a byte.
 const LONGEST_PREFIX: usize = 200;
@@ -66,50 +70,83 @@ fn django_head(name: &[u8]) -> Option<usize> {
     (first == 0 || known_stem(rest).is_some()).then_some(name.len() - rest.len())
 }
 
-/// The words of a name such as `user_profile_42` that come before the first with a digit.
+/// The words of a name such as `user_profile_42` or `users/42` that come before the first with a digit. A random token has
+/// such signs too, but mixes upper and lower case.
+#[inline]
 fn words_before_id(name: &[u8]) -> Option<&[u8]> {
     let before_digit = &name[..name.iter().position(u8::is_ascii_digit)?];
-    Some(&name[..=before_digit.iter().rposition(|byte| b"._-/".contains(byte))?])
+    let words = &name[..=before_digit.iter().rposition(|byte| b"._-/".contains(byte))?];
+    let mixes_cases = words.iter().any(u8::is_ascii_lowercase) && words.iter().any(u8::is_ascii_uppercase);
+    (words.len() > 2 && !mixes_cases && !is_identifier(name)).then_some(words)
+}
+
+/// Returns the length of the hash tag that starts a name, and what stands for it: `{*}` for `{u1}`, and `{user:*}` for
+/// `{user:1}`. A tag without a digit is a word, and stays.
+#[inline]
+fn hash_tag(name: &[u8]) -> Option<(usize, Vec<u8>)> {
+    let tag = name.strip_prefix(b"{")?;
+    let tag = &tag[..memchr::memchr(b'}', tag)?];
+    let before_digit = &tag[..tag.iter().position(u8::is_ascii_digit)?];
+    let words =
+        before_digit.iter().rposition(|byte| *byte == b':').map(|colon| &tag[..=colon]).or(words_before_id(tag));
+    Some((tag.len() + 2, [b"{", words.unwrap_or_default(), b"*}"].concat()))
 }
 
 pub(crate) struct Splitter<'a> {
-    separators: Finder<'a>,
+    separators: Vec<Finder<'a>>,
+    /// Whether the user has named no separator, so that the usual forms of names are recognised.
+    is_default: bool,
     depth: usize,
 }
 
 impl<'a> Splitter<'a> {
-    pub(crate) fn new(separator: &'a [u8], depth: usize) -> Self {
-        Self { separators: Finder::new(separator), depth }
+    pub(crate) fn new(separators: &'a [String], depth: usize) -> Self {
+        let is_default = separators.is_empty();
+        let separators = if is_default { vec![Finder::new(":")] } else { separators.iter().map(Finder::new).collect() };
+        Self { separators, is_default, depth }
     }
 
-    /// Stores the prefix of `name` in `prefix`. The last segment of a name is never part of its prefix.
+    /// Returns the offset and the text of the first separator. If two start there, it takes the longer.
+    #[inline]
+    fn next_separator(&self, name: &[u8]) -> Option<(usize, &[u8])> {
+        let found = self.separators.iter().filter_map(|finder| Some((finder.find(name)?, finder.needle())));
+        found.min_by_key(|(at, separator)| (*at, Reverse(separator.len())))
+    }
+
+    /// Stores the prefix of `name` in `prefix`. The ID at the end of a name is never part of its prefix.
     #[inline]
     pub(crate) fn split(&self, name: &[u8], prefix: &mut Prefix) {
         prefix.0.clear();
-        let separator = self.separators.needle();
-        let mut rest = &name[..name.len().min(LONGEST_PREFIX)];
-        let mut room = self.depth;
-        let mut is_djangos = false;
-        if separator == b":" && room > 0 {
+        let text = java_names::text_of(name);
+        let name = text.as_deref().unwrap_or(name);
+        let (mut rest, mut room) = (&name[..name.len().min(LONGEST_PREFIX)], self.depth);
+        let mut takes_words = self.is_default;
+        if self.separators.iter().any(|finder| finder.needle() == b":") && room > 0 {
             if let Some(len) = django_head(rest) {
                 prefix.push(&rest[..len], b"");
-                (rest, room, is_djangos) = (&rest[len..], room - 1, true);
+                (rest, room) = (&rest[len..], room - 1);
+                takes_words |= self.next_separator(rest).is_none();
             }
             if let Some(stem) = known_stem(rest).filter(|_| room > 0) {
                 return prefix.push(stem, b"");
             }
         }
-        let mut start = 0;
-        for end in self.separators.find_iter(rest).take(room) {
-            prefix.push(if is_identifier(&rest[start..end]) { b"*" } else { &rest[start..end] }, separator);
-            start = end + separator.len();
-        }
-        if is_djangos
-            && start == 0
-            && room > 0
-            && let Some(words) = words_before_id(rest)
-        {
-            prefix.push(words, b"");
+        for _ in 0..room {
+            let (skipped, tag) = if self.is_default { hash_tag(rest).unwrap_or_default() } else { Default::default() };
+            let Some((end, separator)) = self.next_separator(&rest[skipped..]) else {
+                if let Some(words) =
+                    if skipped > 0 { Some(&tag[..]) } else { words_before_id(rest).filter(|_| takes_words) }
+                {
+                    prefix.push(words, b"");
+                }
+                return;
+            };
+            let segment = &rest[skipped..][..end];
+            match skipped {
+                0 => prefix.push(if is_identifier(segment) { b"*" } else { segment }, separator),
+                _ => prefix.push(&[&tag, segment].concat(), separator),
+            }
+            rest = &rest[skipped + end + separator.len()..];
         }
     }
 }
@@ -122,7 +159,14 @@ mod tests {
     fn a_prefix_says_what_kind_of_key_it_is() {
         let cases = [
             ("user:42:name:x", "user:|*:"),
-            ("plain_42", ""),
+            ("sess_42", "sess_"),
+            ("cache:users/1", "cache:|users/"),
+            ("{u1}:cart", "{*}:"),
+            ("{user:1}:cart:2", "{user:*}:|cart:"),
+            ("user:{42}", "user:|{*}"),
+            ("{celery}:7", "{celery}:"),
+            ("token:aB_3xQ", "token:"),
+            ("job:abcdefab-1234-4000-8000-123456789abc", "job:"),
             (":1:user:42:name", ":1:|user:"),
             (":2:user_profile_42", ":2:|user_profile_"),
             (":1:settings", ":1:"),
@@ -132,7 +176,7 @@ mod tests {
         ];
         for (name, expected) in cases {
             let mut prefix = Prefix::default();
-            Splitter::new(b":", 2).split(name.as_bytes(), &mut prefix);
+            Splitter::new(&[], 2).split(name.as_bytes(), &mut prefix);
             assert_eq!(prefix.segments().collect::<Vec<_>>().join(&b'|'), expected.as_bytes(), "{name}");
         }
     }

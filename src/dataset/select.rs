@@ -13,6 +13,7 @@ use crate::rdb::{Data, Element, Elements, Extra, Format, KeyHead, Kind, Name, Re
 use crate::server::copy::Wanted;
 use crate::sys::flag::SeenFlag;
 use crate::text::glob::Glob;
+use crate::text::java_names;
 use crate::text::names::{self, Ident};
 
 /// A pattern for key names, and whether it has met one.
@@ -28,7 +29,7 @@ impl KeyPattern {
     }
 
     fn matches(&self, name: &[u8]) -> bool {
-        let is_match = self.glob.matches(name);
+        let is_match = java_names::is_match(&self.glob, name);
         if is_match {
             self.has_matched.raise();
         }
@@ -145,6 +146,29 @@ pub struct Selector {
     pub now: i64,
     /// Whether the records that are not keys are wanted, although only some keys are.
     pub keeps_records: bool,
+    pub passed: PassedNames,
+}
+
+/// What a scan for [`Selector::named`] has passed over. A lookup in an index passes over nothing.
+#[derive(Debug, Default)]
+pub struct PassedNames {
+    any: SeenFlag,
+    of_java: SeenFlag,
+}
+
+impl PassedNames {
+    #[inline]
+    fn note(&self, name: &[u8]) {
+        self.any.raise();
+        if name.starts_with(java_names::MAGIC) {
+            self.of_java.raise();
+        }
+    }
+
+    /// Whether a second search, for the name as Java serialises it, could find anything.
+    pub(crate) fn may_have_java_names(&self) -> bool {
+        self.of_java.is_raised() || !self.any.is_raised()
+    }
 }
 
 impl Selector {
@@ -221,8 +245,11 @@ impl Selector {
 
     #[inline]
     pub(crate) fn accepts_name(&self, db: u32, name: &[u8]) -> bool {
-        self.named.as_ref().is_none_or(|named| named.is(db, name))
-            && self.listed.as_ref().is_none_or(|list| list.has(db, name))
+        if self.named.as_ref().is_some_and(|named| !named.is(db, name)) {
+            self.passed.note(name);
+            return false;
+        }
+        self.listed.as_ref().is_none_or(|list| list.has(db, name))
             && self.accepts_db(db)
             && self.matches_patterns(name)
             && self.accepts_slot_of(name)
@@ -254,7 +281,8 @@ impl Selector {
             return list.names(most);
         }
         let names: Option<Vec<ExactName>> = self.patterns.iter().map(KeyPattern::exact_name).collect();
-        names.filter(|names| (1..=most).contains(&names.len()))
+        let idents = names.filter(|names| (1..=most).contains(&names.len()))?.into_iter().map(|name| name.ident);
+        Some(idents.flat_map(Ident::with_java_spellings).map(|ident| ExactName { db: None, ident }).collect())
     }
 
     /// The first key that is named exactly and is not in the selected dbs. Ask once the keys have been walked.

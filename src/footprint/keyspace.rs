@@ -45,14 +45,18 @@ impl KeyTables {
 
     pub(crate) fn shares(&self, model: &Model<'_>, is_by_slot: bool) -> Shares {
         let [of_keys, of_expiries] = model.layouts.slot_tables.filter(|_| is_by_slot).unwrap_or_default();
-        let share = |header: u64, items_of: fn(&TableLoad) -> u64| {
+        let table = model.layouts.key_table;
+        let grows = !is_by_slot && !model.layouts.sizes_db_tables;
+        let share = |header: u64, items_and_moves: fn(&TableLoad) -> (u64, f64)| {
             let (mut memory, mut items) = (0, 0);
-            for count in self.0.values().map(items_of).filter(|count| *count > 0) {
-                memory += header + model.layouts.key_table.of_keys(count);
+            for (count, moves) in self.0.values().map(items_and_moves).filter(|(count, _)| *count > 0) {
+                memory += header + table.of_keys(count) + if grows { table.outgrown_array(count, moves) } else { 0 };
                 items += count;
             }
             memory as f64 / items.max(1) as f64
         };
-        Shares { per_key: share(of_keys, |count| count.keys), per_expiry: share(of_expiries, |count| count.expiring) }
+        // Setting an expiry looks its key up, which moves one more bucket.
+        let per_key = share(of_keys, |count| (count.keys, 1.0 + count.expiring as f64 / count.keys as f64));
+        Shares { per_key, per_expiry: share(of_expiries, |count| (count.expiring, 1.0)) }
     }
 }

@@ -36,6 +36,8 @@ pub(crate) struct Layouts {
     /// releases whose slots have no tables.
     pub(crate) slot_tables: Option<[u64; 2]>,
     pub(crate) key_table: HashTableKind,
+    /// Whether a db's tables get their final size before its keys are loaded. Those of a cluster's slots always do.
+    pub(crate) sizes_db_tables: bool,
     pub(crate) container: Container,
     /// Whether small sets and lists are packed into one container, as small hashes are.
     pub(crate) packs_sets_and_lists: bool,
@@ -69,6 +71,7 @@ const REDIS_6: Layouts = Layouts {
     slot_link: 24,
     slot_tables: None,
     key_table: HashTableKind::Entries,
+    sizes_db_tables: true,
     container: Container::Ziplist,
     packs_sets_and_lists: false,
     list: 40,
@@ -106,11 +109,12 @@ const REDIS_7_2: Layouts =
     Layouts { packs_sets_and_lists: true, set_table: HashTableKind::Chained, consumer: 32, ..REDIS_7_0 };
 
 const REDIS_7_4: Layouts =
-    Layouts { slot_link: 0, slot_tables: Some([64, 64]), fields: FieldForm::Flagged, ..REDIS_7_2 };
+    Layouts { slot_link: 0, slot_tables: Some([64, 64]), sizes_db_tables: false, fields: FieldForm::Flagged, ..REDIS_7_2 };
 
 const REDIS_8_2: Layouts = Layouts {
     keys: KeyForm::InObject { embeds_up_to: 64, reuses_pointer: false },
     key_table: HashTableKind::Chained,
+    sizes_db_tables: true,
     stream: 112,
     pending_entry: 32,
     indexes_pending: true,

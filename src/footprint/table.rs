@@ -61,6 +61,14 @@ impl HashTableKind {
         self.array(buckets) + unfinished + self.beyond_array(buckets, items).round() as u64
     }
 
+    /// The memory of the previous array of a dict that has grown from nothing, if that is still being emptied. Each
+    /// insertion since the last growth has moved this many buckets.
+    pub(crate) fn outgrown_array(self, items: u64, moves_per_insertion: f64) -> u64 {
+        let buckets = self.buckets_for(items) / 2;
+        let moved = items.saturating_sub(buckets + 1) as f64 * moves_per_insertion;
+        if buckets >= 4 && moved < occupied(buckets, buckets) { self.array(buckets) } else { 0 }
+    }
+
     /// The memory of a db's table, without any [`ENTRY`], which is counted with its key.
     pub(crate) fn of_keys(self, keys: u64) -> u64 {
         match self {

@@ -3,6 +3,7 @@
 pub(crate) mod entry;
 pub mod function;
 pub mod glob;
+pub(crate) mod java_names;
 pub mod json_in;
 pub mod json_out;
 pub mod json_parser;

@@ -9,6 +9,7 @@ use std::fmt::Write;
 
 use sha2::{Digest, Sha256};
 
+use super::java_names;
 use crate::rdb::{Kind, Name, Position, StreamId};
 
 pub(crate) const NAME_MAX: usize = 255;
@@ -32,6 +33,13 @@ impl Ident {
 
     pub(crate) fn of(name: &Name<'_>) -> Self {
         cut_digest(name.bytes()).map_or_else(|| Self::Whole(name.detached()), Self::Cut)
+    }
+
+    /// Returns this, followed by the names that Java serialises from the same text.
+    pub(crate) fn with_java_spellings(self) -> Vec<Self> {
+        let spellings =
+            if let Self::Whole(Name::Bytes(text)) = &self { java_names::spellings(text) } else { Vec::new() };
+        [self].into_iter().chain(spellings.iter().map(|name| Self::of_bytes(name))).collect()
     }
 
     pub(crate) fn matches(&self, name: &Name<'_>) -> bool {

@@ -2,6 +2,8 @@
 
 use std::time::SystemTime;
 
+use crate::codec::DecoderRule;
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Newline {
     /// Content is exact, except that a single line loses its newline when it replaces a single line that had none.
@@ -18,6 +20,7 @@ pub struct TreeOptions {
     pub pad: usize,
     pub hide_expired: bool,
     pub separator: Vec<u8>,
+    pub decoders: Vec<DecoderRule>,
     pub max_overlay: u64,
     /// The user and group of files until they are changed. `mode` and `modified` are defaults in the same way.
     pub owner: (u32, u32),
@@ -32,6 +35,7 @@ impl Default for TreeOptions {
             pad: 0,
             hide_expired: false,
             separator: b":".to_vec(),
+            decoders: Vec::new(),
             max_overlay: u64::MAX,
             owner: (0, 0),
             mode: 0o644,

@@ -325,6 +325,7 @@ fn files_that_real_modules_wrote_are_read_edited_and_renamed() {
     let files = std::env::var("RDBFS_TEST_MODULE_FILES").expect("RDBFS_TEST_MODULE_FILES must name the directory");
     Sandbox::new().script("real_json_files", &[&format!("{files}/valkey-json")]);
     Sandbox::new().script("real_time_series", &[&format!("{files}/redistimeseries")]);
+    Sandbox::new().script("real_cuckoo_filters", &[&format!("{files}/redisbloom/cuckoo.aof")]);
 }
 
 #[test]

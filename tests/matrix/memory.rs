@@ -99,6 +99,8 @@ impl<'a> Judge<'a> {
 
     fn load(&self, dump: Option<&str>) -> Server {
         let mut settings: Vec<&str> = self.settings.iter().map(String::as_str).collect();
+        // Or the result would depend on how many idle moments the server has had since loading.
+        settings.extend(["--activerehashing", "no"]);
         if self.release.name != "redis-6.2" {
             // Or the first use of each command would allocate a histogram.
             settings.extend(["--latency-tracking", "no"]);
@@ -207,4 +209,18 @@ fn valkey_9() {
     let sandbox = assert_close_to_writer("valkey-9.1");
     assert_close_with_settings(&sandbox, "valkey-9.1");
     assert_close_in_cluster(&sandbox, "valkey-9.1", "");
+}
+
+#[test]
+fn redis_7_4_keeps_the_tables_that_it_has_outgrown() {
+    for (keys, expiry) in [(70_000, ", 'pxat', '4102444800000'"), (100_000, ", 'pxat', '4102444800000'"), (70_000, ""), (120_000, "")] {
+        let sandbox = Sandbox::new();
+        let script = format!("for n = 1, {keys} do redis.call('set', 'k:' .. n, n % 1000{expiry}) end");
+        let mut server = Release::named("redis-7.4").start();
+        server.call(&[b"EVAL", script.as_bytes(), b"0"]);
+        server.save_to(&sandbox.path("dump.rdb"));
+        let judge = Judge::new(&sandbox, "redis-7.4", "");
+        let error = judge.error("dump.rdb", used_memory(&mut judge.load(None)));
+        assert!(error.abs() < 1.0, "{keys}{expiry}: {error}%");
+    }
 }

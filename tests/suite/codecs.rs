@@ -3,15 +3,14 @@
 use base64::prelude::{BASE64_STANDARD, BASE64_URL_SAFE_NO_PAD, Engine};
 use rdbfs::codec::{self, DecodedView, Visibility};
 use rdbfs::rdb::module::{Module, tag};
-use rdbfs::rdb::module_id;
-use rdbfs::rdb::{Data, Format, Text, Writer};
+use rdbfs::rdb::{Data, Format, Text, Writer, module_id};
 use serde_json::{Value, json};
 
 use crate::support::Dice;
 
 fn assert_plain(text: &[u8]) {
     let context = String::from_utf8_lossy(text);
-    assert!(codec::decode(text).unwrap().is_none(), "{context}");
+    assert!(codec::decode(text, &[]).unwrap().is_none(), "{context}");
     assert_ne!(codec::sight(text), Visibility::Encoded, "{context}");
 }
 
@@ -70,7 +69,7 @@ fn nor_is_a_random_token() {
 }
 
 fn shown(bytes: &[u8]) -> (String, String) {
-    let shown = DecodedView::of_text(&Text::Borrowed(bytes)).unwrap();
+    let shown = DecodedView::of_text(&Text::Borrowed(bytes), &Default::default()).unwrap();
     (shown.codecs.unwrap_or_default(), String::from_utf8(shown.content.load().unwrap().into_owned()).unwrap())
 }
 
@@ -130,7 +129,11 @@ fn an_lz4_block_is_written_as_it_was() {
     {
         assert_eq!(shown(old), ("lz4".into(), "old".into()));
         assert_eq!(
-            DecodedView::of_text(&Text::Borrowed(old)).unwrap().encode(&Text::Borrowed(b"new")).unwrap().bytes,
+            DecodedView::of_text(&Text::Borrowed(old), &Default::default())
+                .unwrap()
+                .encode(&Text::Borrowed(b"new"))
+                .unwrap()
+                .bytes,
             new
         );
     }
@@ -151,7 +154,7 @@ fn module_json(name: &str, encoding: u64, items: Value) -> Result<Value, String>
     }
     out.length(tag::END).unwrap();
     let module = Module { id: module_id::id_of(name.as_bytes()).unwrap() | encoding, items: bytes.into() };
-    let shown = DecodedView::of_key(&Data::Module(module)).map_err(|error| error.to_string())?;
+    let shown = DecodedView::of_key(&Data::Module(module), &Default::default()).map_err(|error| error.to_string())?;
     Ok(serde_json::from_slice(&shown.content.load().unwrap()).unwrap())
 }
 

@@ -7,6 +7,7 @@ use clap::Args;
 use clap::builder::NonEmptyStringValueParser;
 
 use crate::cli::conclude::conclude;
+use crate::cli::decoders::DecoderArguments;
 use crate::cli::input::{self, ReadArguments, path_or_url};
 use crate::cli::reading::{hint_at_patterns, matched, with_known_gaps};
 use crate::cli::selectors::SelectArguments;
@@ -36,8 +37,10 @@ pub(crate) struct Arguments {
     #[arg(long, overrides_with = "no_decode")]
     pub(crate) decode: bool,
     /// The opposite of --decode, and the default
-    #[arg(long, overrides_with = "decode")]
+    #[arg(long, overrides_with = "decode", conflicts_with = "rules")]
     no_decode: bool,
+    #[command(flatten)]
+    decoders: DecoderArguments,
     /// Print a JSON record a line
     #[arg(long)]
     pub(crate) json: bool,
@@ -50,9 +53,9 @@ pub(crate) struct Arguments {
     /// How many segments of a name make its prefix
     #[arg(long, value_name = "N", default_value_t = 2, requires = "stat")]
     pub(crate) depth: usize,
-    /// What separates the segments of a name
-    #[arg(long, value_name = "TEXT", default_value = ":", requires = "stat", value_parser = NonEmptyStringValueParser::new())]
-    pub(crate) separator: String,
+    /// What separates the segments of a name; may be repeated [default: a colon, and the sign before an ID at the end]
+    #[arg(long, value_name = "TEXT", requires = "stat", value_parser = NonEmptyStringValueParser::new())]
+    pub(crate) separator: Vec<String>,
     #[command(flatten)]
     pub(crate) reading: ReadArguments,
     #[command(flatten)]
@@ -67,10 +70,11 @@ fn tolerance(text: &str) -> std::result::Result<u64, &'static str> {
 pub(crate) fn run(arguments: &Arguments) -> Result<()> {
     let (first, second, reading) = (arguments.first.as_path(), arguments.second.as_path(), &arguments.reading);
     let options = diff::DiffOptions {
-        decodes: arguments.decode,
+        decodes: arguments.decode || arguments.decoders.are_given(),
+        rules: &arguments.decoders.rules,
         shows_values: arguments.values,
         is_json: arguments.json,
-        stat: arguments.stat.then(|| Splitter::new(arguments.separator.as_bytes(), arguments.depth)),
+        stat: arguments.stat.then(|| Splitter::new(&arguments.separator, arguments.depth)),
         ttl_tolerance: arguments.ttl_tolerance.unwrap_or(0),
         ..diff::DiffOptions::default()
     };

@@ -11,6 +11,7 @@ use super::mounted::{await_saves_for, command, connect};
 use crate::advice::Advice;
 use crate::cli::access::ServerArguments;
 use crate::cli::conclude::before_writing;
+use crate::cli::decoders::DecoderArguments;
 use crate::cli::input::{ReplayArguments, path_or_url, stored_path};
 use crate::cli::selectors::db_number;
 use crate::cli::terminal::{say, tell};
@@ -51,6 +52,8 @@ pub(crate) struct Arguments {
     #[arg(long, requires = "output")]
     pub(crate) force: bool,
     #[command(flatten)]
+    decoders: DecoderArguments,
+    #[command(flatten)]
     pub(crate) replay: ReplayArguments,
     #[command(flatten)]
     server: ServerArguments,
@@ -58,6 +61,9 @@ pub(crate) struct Arguments {
 
 pub(crate) fn run(arguments: &Arguments) -> Result<()> {
     match &arguments.key {
+        None if arguments.decoders.are_given() => {
+            Err(Failure::usage("a mount decodes as it was told; give --decoder to `rdbfs mount`"))
+        }
         None => in_mount(&arguments.path, arguments.raw),
         Some(key) => in_dump(arguments, key.as_bytes()),
     }
@@ -84,6 +90,7 @@ fn in_dump(arguments: &Arguments, key: &[u8]) -> Result<()> {
     let (output, backup, force) = (arguments.output.clone(), arguments.backup, arguments.force);
     let mut options =
         MountOptions { output, backup, force, ..MountOptions::new(arguments.path.clone(), PathBuf::new()) };
+    options.tree.decoders = arguments.decoders.rules.clone();
     options.replay = arguments.replay.options();
     options.check()?;
     await_saves_for(&options);

@@ -7,13 +7,16 @@ use std::path::PathBuf;
 use clap::Args;
 
 use crate::cli::conclude::conclude;
+use crate::cli::decoders::DecoderArguments;
 use crate::cli::input::{ReadArguments, open, path_or_url};
 use crate::cli::reading::printing;
 use crate::cli::selectors::SelectArguments;
 use crate::cli::terminal::tell;
 use crate::commands::get::{self, GetFormat, Lookup};
+use crate::dataset::Dataset;
 use crate::dataset::select::{ExactName, Selector};
 use crate::failure::{Failure, Result, code};
+use crate::server::access::is_server_url;
 use crate::text::names::{self, Ident};
 use crate::text::time;
 
@@ -29,17 +32,19 @@ pub(crate) struct Arguments {
     #[arg(conflicts_with_all = ["json", "dump"])]
     pub(crate) element: Option<OsString>,
     /// Print the key's JSON record
-    #[arg(long, conflicts_with = "dump")]
+    #[arg(long, conflicts_with_all = ["dump", "rules"])]
     pub(crate) json: bool,
     /// Print the payload that RESTORE takes
-    #[arg(long)]
+    #[arg(long, conflicts_with = "rules")]
     pub(crate) dump: bool,
     /// Undo compression, base64 and serialisation; a collection is printed as JSON
     #[arg(long, conflicts_with_all = ["json", "dump"], overrides_with = "no_decode")]
     pub(crate) decode: bool,
     /// The opposite of --decode, and the default
-    #[arg(long, overrides_with = "decode")]
+    #[arg(long, overrides_with = "decode", conflicts_with = "rules")]
     no_decode: bool,
+    #[command(flatten)]
+    decoders: DecoderArguments,
     #[command(flatten)]
     pub(crate) reading: ReadArguments,
     #[command(flatten)]
@@ -77,7 +82,7 @@ pub(crate) fn run(get: &Arguments) -> Result<()> {
         GetFormat::Json
     } else if get.dump {
         GetFormat::Dump
-    } else if get.decode {
+    } else if get.decode || get.decoders.are_given() {
         GetFormat::Decoded
     } else {
         GetFormat::Plain
@@ -85,15 +90,36 @@ pub(crate) fn run(get: &Arguments) -> Result<()> {
     if matches!(form, GetFormat::Json | GetFormat::Dump) && element.is_some() {
         return Err(Failure::usage("--json and --dump print a whole key, not one element"));
     }
-    let selector = Selector { named, ..get.select.selector(&[&get.path])? };
-    let dataset = open(&get.path, &get.reading, &selector)?;
-    let outcome = printing(&get.path, &dataset, &selector, form != GetFormat::Dump, |out| {
-        get::get(&dataset, &selector, element.as_deref(), form, out)
-    })?;
+    let mut selector = Selector { named: named.clone(), ..get.select.selector(&[&get.path])? };
+    let mut dataset = open(&get.path, &get.reading, &selector)?;
+    let print = |dataset: &Dataset, selector: &Selector| {
+        printing(&get.path, dataset, selector, form != GetFormat::Dump, |out| {
+            get::get(dataset, selector, element.as_deref(), (form, &get.decoders.rules), out)
+        })
+    };
+    let mut outcome = print(&dataset, &selector)?;
+    // A key of exactly that name comes first. A pipe cannot be read again.
+    if let Some(ExactName { db, ident }) = named.filter(|_| dataset.size().is_some()) {
+        for ident in ident.with_java_spellings().into_iter().skip(1) {
+            if !outcome.is_complete_and(|outcome| !outcome.has_key) || !selector.passed.may_have_java_names() {
+                break;
+            }
+            selector.named = Some(ExactName { db, ident });
+            if is_server_url(&get.path) {
+                dataset = open(&get.path, &get.reading, &selector)?;
+            }
+            outcome = print(&dataset.for_pass(), &selector)?;
+        }
+    }
     conclude(outcome, |outcome, _| {
         if outcome.lookup == Lookup::Missing {
             let what = if element.is_some() { "key or element" } else { "key" };
             return Err(Failure::new(code::NO_MATCH, format!("{} has no such {what}", get.path.display())));
+        }
+        if outcome.has_unknown_format {
+            tell(
+                "warning: the value is in no format that rdbfs recognises, so it is printed as stored; --decoder can name one",
+            );
         }
         if let Some((what, ms)) = outcome.expired {
             tell(format!("warning: {what} expired at {}, so a server would not load it", time::format(ms)));

@@ -6,6 +6,7 @@ use std::path::Path;
 use clap::Args;
 
 use crate::cli::conclude::conclude;
+use crate::cli::decoders::DecoderArguments;
 use crate::cli::input::{DumpArguments, open};
 use crate::cli::reading::{matched, printing};
 use crate::cli::terminal::{tell, warn_of_all};
@@ -29,13 +30,15 @@ pub(crate) struct Arguments {
     /// Print each key once, not each element
     #[arg(long, short = 'l')]
     pub(crate) keys: bool,
-    /// Search only the stored bytes, and not inside compression, base64, MessagePack, pickle or PHP's serialisation
-    #[arg(long, overrides_with = "decode")]
+    /// Search only the stored bytes, and not inside compression, base64 or serialisation
+    #[arg(long, overrides_with = "decode", conflicts_with = "rules")]
     pub(crate) no_decode: bool,
     /// The opposite of --no-decode, and the default
     #[arg(long, overrides_with = "no_decode")]
     decode: bool,
-    /// Also print the path of each value that cannot be seen into
+    #[command(flatten)]
+    decoders: DecoderArguments,
+    /// Also print the path of each value that is neither plain text nor decoded
     #[arg(long)]
     pub(crate) match_opaque: bool,
     #[command(flatten)]
@@ -73,7 +76,12 @@ pub(crate) fn run(mut grep: Arguments) -> Result<()> {
         let why = error.to_string().lines().last().unwrap_or_default().trim_start_matches("error: ").to_owned();
         Failure::usage(format!("the pattern is not a regular expression ({why}); -F takes it as plain text"))
     })?;
-    let matcher = grep::Matcher { pattern, decodes: !grep.no_decode, matches_opaque: grep.match_opaque };
+    let matcher = grep::Matcher {
+        pattern,
+        decodes: !grep.no_decode,
+        rules: grep.decoders.rules,
+        matches_opaque: grep.match_opaque,
+    };
     let search = grep::Grep { matcher, keys_only: grep.keys };
     let (path, selector) = (&grep.dump.path, grep.dump.selector()?);
     let dataset = open(path, &grep.dump.reading, &selector)?;

@@ -9,6 +9,7 @@ use serde_json::json;
 use super::get::key_and_element;
 use super::mounted::await_saves;
 use crate::cli::conclude::conclude;
+use crate::cli::decoders::DecoderArguments;
 use crate::cli::input::{ReadArguments, path_or_url, refuse_server};
 use crate::cli::reading::{hint_at_patterns, print};
 use crate::cli::selectors::SelectArguments;
@@ -41,8 +42,10 @@ pub(crate) struct Arguments {
     #[arg(long, overrides_with = "no_decode")]
     decode: bool,
     /// The opposite of --decode, and the default
-    #[arg(long, overrides_with = "decode")]
+    #[arg(long, overrides_with = "decode", conflicts_with = "rules")]
     no_decode: bool,
+    #[command(flatten)]
+    decoders: DecoderArguments,
     /// Print a JSON record a line
     #[arg(long)]
     json: bool,
@@ -84,7 +87,8 @@ pub(crate) fn run(arguments: &Arguments) -> Result<()> {
         });
     }
     let form = DiffOptions {
-        decodes: arguments.decode,
+        decodes: arguments.decode || arguments.decoders.are_given(),
+        rules: &arguments.decoders.rules,
         shows_values: arguments.values,
         is_json: arguments.json,
         element: element.as_deref(),

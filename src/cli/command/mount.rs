@@ -7,6 +7,7 @@ use clap::Args;
 use super::convert::{Encoding, prepare_input};
 use super::mounted::await_saves_for;
 use crate::cli::access::ServerArguments;
+use crate::cli::decoders::DecoderArguments;
 use crate::cli::input::{ReplayArguments, local_path, path_or_url, stored_path};
 use crate::cli::mount_options::parse_save_points;
 use crate::cli::terminal::Bar;
@@ -49,6 +50,8 @@ pub(crate) struct Arguments {
     /// Neither read nor write a saved index
     #[arg(long)]
     no_index: bool,
+    #[command(flatten)]
+    decoders: DecoderArguments,
     /// Save points, as pairs of seconds and edits: "900 1 300 10"
     #[arg(long, value_name = "POINTS")]
     save: Option<String>,
@@ -83,6 +86,7 @@ impl Arguments {
             save,
             ..MountOptions::new(dump, dir)
         };
+        options.tree.decoders = self.decoders.rules;
         for list in &self.options {
             options.set_all(list)?;
         }

@@ -48,9 +48,9 @@ pub(crate) struct Arguments {
     /// How many segments of a name make its prefix [default: 2 in a table or JSON, 6 in a tree]
     #[arg(long, value_name = "N")]
     pub(crate) depth: Option<usize>,
-    /// What separates the segments of a name
-    #[arg(long, value_name = "TEXT", default_value = ":", value_parser = NonEmptyStringValueParser::new())]
-    pub(crate) separator: String,
+    /// What separates the segments of a name; may be repeated [default: a colon, and the sign before an ID at the end]
+    #[arg(long, value_name = "TEXT", value_parser = NonEmptyStringValueParser::new())]
+    pub(crate) separator: Vec<String>,
     /// Let the HTML page name each key's biggest element, as the table does
     #[arg(long)]
     pub(crate) element_names: bool,
@@ -77,14 +77,14 @@ pub(crate) fn run(arguments: &Arguments) -> Result<()> {
         top: *top,
         row_depth: depth.unwrap_or(ROW_DEPTH),
         tree_depth: depth.unwrap_or(if has_tree { TREE_DEPTH } else { ROW_DEPTH }),
-        separator: separator.clone().into(),
+        separators: separator.clone(),
         measure: dump.select.measure().unwrap_or_default(),
     };
     let selector = estimate.selector(dump)?;
     if (arguments.history || arguments.since.is_some()) && matches!(format, ReportFormat::Ncdu | ReportFormat::Folded) {
         return Err(Failure::usage("--since and --history give a table, JSON or HTML"));
     }
-    let flat = report::ReportOptions { tree_depth: options.row_depth, separator: options.separator.clone(), ..options };
+    let flat = report::ReportOptions { tree_depth: options.row_depth, separators: separator.clone(), ..options };
     if let Some(old) = &arguments.since {
         return since(old, arguments, &selector, &flat);
     }

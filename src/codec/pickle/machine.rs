@@ -42,6 +42,8 @@ pub(crate) struct PickleGraph<'a> {
     pub(crate) nodes: Vec<PickleNode<'a>>,
     pub(crate) root: NodeIndex,
     pub(crate) has_memo: bool,
+    /// Whether nothing but the root was left on the stack.
+    pub(crate) is_tidy: bool,
 }
 
 struct Machine<'a> {
@@ -64,7 +66,12 @@ pub(crate) fn run<'a>(bytes: &'a [u8], budget: &mut DecodeBudget) -> Result<Pick
     }
     machine.cursor.expect_end()?;
     let root = machine.pop()?;
-    Ok(PickleGraph { nodes: machine.nodes, root, has_memo: !machine.memo.is_empty() })
+    Ok(PickleGraph {
+        nodes: machine.nodes,
+        root,
+        has_memo: !machine.memo.is_empty(),
+        is_tidy: machine.stack.is_empty() && machine.marks.is_empty(),
+    })
 }
 
 impl<'a> Machine<'a> {

@@ -7,7 +7,9 @@ mod strings;
 
 use super::datum::Datum;
 use super::limits::{DecodeBudget, DecodeError, Depth, Result};
-use machine::{FRAME, PROTO, STOP};
+use super::plain;
+use machine::{FRAME, PROTO, PickleNode, STOP};
+pub(crate) use strings::integer_of;
 
 pub(crate) fn has_header(bytes: &[u8]) -> bool {
     matches!(bytes, [PROTO, 2..=5, ..])
@@ -17,16 +19,22 @@ pub(crate) fn has_header(bytes: &[u8]) -> bool {
 pub(crate) fn is_pickle(bytes: &[u8]) -> bool {
     match bytes {
         [PROTO, 4 | 5, FRAME, ..] | [PROTO, 2..=5, .., STOP] => true,
-        [b'(' | b']' | b'}' | b'c' | b'S' | b'V' | b'U' | b'T' | b'X', .., STOP] => is_old_pickle(bytes),
+        [b'(' | b']' | b'}' | b'c' | b'S' | b'V' | b'U' | b'T' | b'X', .., STOP] => {
+            is_old_pickle(bytes)
+        }
         _ => false,
     }
 }
 
 /// Whether the bytes are a pickle of protocol 0 or 1. Those have no header, and some ordinary sentences are valid
-/// pickles. But Python enters each object in the memo, which a sentence does not.
+/// pickles. Python enters each object in the memo, which a sentence does not. Without a memo, text counts only if it is
+/// more than a line of prose.
 fn is_old_pickle(bytes: &[u8]) -> bool {
+    let is_more_than_prose =
+        || !plain::is_text(bytes) || (bytes.contains(&b'\n') && !matches!(bytes[0], b'V' | b'U' | b'T' | b'X'));
     match machine::run(bytes, &mut DecodeBudget::default()) {
-        Ok(graph) => graph.has_memo,
+        Ok(graph) if graph.has_memo => true,
+        Ok(graph) => graph.is_tidy && !matches!(graph.nodes[graph.root], PickleNode::Global(_)) && is_more_than_prose(),
         Err(problem) => !matches!(problem, DecodeError::Damaged(_)),
     }
 }

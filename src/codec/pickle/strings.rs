@@ -70,3 +70,15 @@ pub(crate) fn raw_unicode(mut rest: &[u8]) -> Option<String> {
     }
     Some(text)
 }
+
+/// Makes an integer of any size from its sign and the bytes of its magnitude, the lowest first.
+pub(crate) fn integer_of(is_negative: bool, magnitude: &[u8]) -> Datum<'static> {
+    let mut bytes = [magnitude, &[0]].concat();
+    if is_negative {
+        let mut carries = true;
+        for byte in &mut bytes {
+            (*byte, carries) = (!*byte).overflowing_add(carries.into());
+        }
+    }
+    signed(&bytes)
+}

@@ -1,6 +1,6 @@
 //! One difference, and the values on its two sides.
 
-use crate::codec::{self, DecodedView};
+use crate::codec::{self, DecodedView, NamedCodecs};
 use crate::rdb::{Data, Element, Elements, Fault, Kind, Name, Result, Text, Value};
 use crate::text::function::library_path;
 use crate::text::names::{element_name, key_path};
@@ -154,9 +154,9 @@ impl<'a> ShownValue<'a> {
     }
 
     /// Returns a key's value for display. A module value is always decoded, because nobody can read its bytes.
-    pub(crate) fn of_key(data: &'a mut Data<'_>, decodes: bool) -> Result<Self> {
-        if (decodes || data.kind() == Kind::Module)
-            && let Some(body) = Self::decoded(DecodedView::of_key(data))?
+    pub(crate) fn of_key(data: &'a mut Data<'_>, decoding: Option<NamedCodecs>) -> Result<Self> {
+        if (decoding.is_some() || data.kind() == Kind::Module)
+            && let Some(body) = Self::decoded(DecodedView::of_key(data, &decoding.unwrap_or_default()))?
         {
             return Ok(body);
         }
@@ -168,10 +168,12 @@ impl<'a> ShownValue<'a> {
     }
 
     /// Returns an element's value for display. A set member has no value, so the member itself is shown.
-    pub(crate) fn of_element(element: &Element<'_>, decodes: bool) -> Result<Self> {
+    pub(crate) fn of_element(element: &Element<'_>, decoding: Option<NamedCodecs>) -> Result<Self> {
         let member = Value::Text(Text::Borrowed(element.name.bytes()));
         let value = if matches!(element.value, Value::None) { &member } else { &element.value };
-        if decodes && let Some(body) = Self::decoded(DecodedView::of_value(value))? {
+        if let Some(named) = decoding
+            && let Some(body) = Self::decoded(DecodedView::of_value(value, &named))?
+        {
             return Ok(body);
         }
         let content = entry::render(value);

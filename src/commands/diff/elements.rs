@@ -170,7 +170,7 @@ impl KeyDiffer<'_> {
     }
 
     fn body_of<'b>(&self, element: &Element<'_>) -> Result<Option<ShownValue<'b>>> {
-        self.options.shows_values.then(|| ShownValue::of_element(element, self.options.decodes)).transpose()
+        self.options.shows_values.then(|| ShownValue::of_element(element, self.decoding())).transpose()
     }
 
     fn one_sided_element(&mut self, change: ChangeKind, key: KeyName<'_>, element: &Element<'_>) -> Result<()> {
@@ -178,7 +178,10 @@ impl KeyDiffer<'_> {
             return Ok(());
         }
         if self.options.decodes && self.options.shows_values {
-            self.warn_if_undecoded(Subject::Element(key, &element.name), [DecodedView::of_element(element)])?;
+            self.warn_if_undecoded(
+                Subject::Element(key, &element.name),
+                [DecodedView::of_element(element, &self.hashing.named)],
+            )?;
         }
         let body = self.body_of(element)?;
         self.note(Difference::one_sided(change, Subject::Element(key, &element.name), body, element.expires))
@@ -201,7 +204,10 @@ impl KeyDiffer<'_> {
             if self.options.decodes {
                 self.warn_if_undecoded(
                     subject,
-                    [DecodedView::of_value(&old.value), DecodedView::of_value(&new.value)],
+                    [
+                        DecodedView::of_value(&old.value, &self.hashing.named),
+                        DecodedView::of_value(&new.value, &self.hashing.named),
+                    ],
                 )?;
             }
             if self.options.shows_values && old.expires != new.expires {

@@ -6,7 +6,7 @@ use std::hash::{BuildHasher, RandomState};
 use xxhash_rust::xxh3::{Xxh3, xxh3_64_with_secret};
 
 use super::difference::unless_unfit;
-use crate::codec::{DecodedView, modules};
+use crate::codec::{DecodedView, NamedCodecs, modules};
 use crate::rdb::element::Fields;
 use crate::rdb::module::Module;
 use crate::rdb::stream::LiveEntries;
@@ -21,23 +21,31 @@ pub(crate) struct ElementHash {
     pub(crate) content: u64,
 }
 
+#[derive(Clone)]
 pub(crate) struct Hashing {
     secret: [u8; 192],
     /// The hasher for rare values that have many parts, such as a stream's groups.
     structures: RandomState,
     /// Whether values are hashed by what they decode to.
     decodes: bool,
+    /// The codecs that the user has named for the key that is being hashed.
+    pub(super) named: NamedCodecs,
 }
 
 impl Hashing {
     pub(crate) fn new() -> Self {
         let structures = RandomState::new();
-        Self { secret: std::array::from_fn(|at| structures.hash_one(at) as u8), structures, decodes: false }
+        Self {
+            secret: std::array::from_fn(|at| structures.hash_one(at) as u8),
+            structures,
+            decodes: false,
+            named: NamedCodecs::default(),
+        }
     }
 
     /// Returns a hasher with the same hash key, so that names hash as before.
     pub(crate) fn decoding(&self, decodes: bool) -> Self {
-        Self { secret: self.secret, structures: self.structures.clone(), decodes }
+        Self { decodes, ..self.clone() }
     }
 
     /// Hashes a decoded value. Returns `None` if the value could not be decoded.
@@ -46,7 +54,7 @@ impl Hashing {
     }
 
     fn decoded_text(&self, text: &Text<'_>) -> Result<u64> {
-        self.shown(DecodedView::of_text(text))?.map_or_else(|| self.text(text), Ok)
+        self.shown(DecodedView::of_text(text, &self.named))?.map_or_else(|| self.text(text), Ok)
     }
 
     fn fields(&self, fields: &Fields, is_ordered: bool) -> Result<u64> {
@@ -155,7 +163,11 @@ impl Hashing {
             Data::Json(text) => {
                 let document = serde_json::from_slice::<serde_json::Value>(text).map(|it| it.to_string());
                 let text = Text::Borrowed(document.as_ref().map_or(text, |document| document.as_bytes()));
-                if self.decodes { self.decoded_text(&text) } else { self.text(&text) }
+                if self.decodes {
+                    Self { named: NamedCodecs::default(), ..self.clone() }.decoded_text(&text)
+                } else {
+                    self.text(&text)
+                }
             }
             Data::Module(module) if vector_set::is_known(module) => {
                 // Hash the vectors in any order, and leave out the HNSW graph, which a server rearranges.
@@ -169,7 +181,7 @@ impl Hashing {
             }
             Data::Module(module) if self.decodes && modules::known(module).is_some() => {
                 let module = module.clone();
-                self.shown(DecodedView::of_key(data))?.map_or_else(|| self.module(&module), Ok)
+                self.shown(DecodedView::of_key(data, &self.named))?.map_or_else(|| self.module(&module), Ok)
             }
             Data::Module(module) => self.module(module),
             Data::Collection(elements) => self.collection(*elements),

@@ -6,7 +6,7 @@ use super::difference::{Aspect, ChangeKind, Difference, KeyName, ShownValue, Sid
 use super::hashing::Hashing;
 use super::stat::PrefixStats;
 use super::{lines, records};
-use crate::codec::{DecodedView, modules};
+use crate::codec::{DecodedView, DecoderRule, NamedCodecs, codecs_for, modules};
 use crate::commands::segments::Splitter;
 use crate::dataset::lifetime::Lifetime;
 use crate::dataset::select::Expiries;
@@ -22,6 +22,7 @@ pub(super) const MOST_SUSPECTS: usize = 2_000_000;
 pub(crate) struct DiffOptions<'a> {
     /// Whether values are compared and shown by what they decode to.
     pub(crate) decodes: bool,
+    pub(crate) rules: &'a [DecoderRule],
     pub(crate) shows_values: bool,
     pub(crate) is_json: bool,
     /// If this is set, counts by prefix are written in place of the differences.
@@ -69,7 +70,7 @@ pub(crate) struct KeyDiffer<'a> {
     pub(crate) options: &'a DiffOptions<'a>,
     pub(crate) formats: [Format; 2],
     pub(crate) fields: Expiries,
-    pub(crate) hashing: &'a Hashing,
+    pub(crate) hashing: Hashing,
     pub(crate) found: &'a mut DiffTotals,
 }
 
@@ -107,7 +108,13 @@ impl KeyDiffer<'_> {
             return Ok(());
         }
         let write = if self.options.is_json { records::write } else { lines::write };
-        write(self.out, difference, (self.options.stamp, self.options.decodes), &mut self.found.reading)
+        let form = (self.options.stamp, self.decoding());
+        write(self.out, difference, form, &mut self.found.reading)
+    }
+
+    /// Returns the codecs that are named for the present key, if values are decoded at all.
+    pub(super) fn decoding(&self) -> Option<NamedCodecs> {
+        self.options.decodes.then(|| self.hashing.named.clone())
     }
 
     pub(super) fn are_expiries_same(&self, old: Option<i64>, new: Option<i64>) -> bool {
@@ -140,6 +147,7 @@ impl KeyDiffer<'_> {
         head: &KeyHead,
         value: &mut ValueReader<'_>,
     ) -> Result<()> {
+        self.hashing.named = codecs_for(self.options.rules, &head.name).clone();
         let subject = Subject::Key(KeyName { db: head.db, name: &head.name });
         if let Some(wanted) = self.options.element {
             let found = self.element_in(wanted, value)?;
@@ -157,12 +165,7 @@ impl KeyDiffer<'_> {
         let expiries = MemberExpiries::of(value, format)?;
         self.fields.with_members(&expiries, &mut value.data(&mut Vec::new())?, |data| {
             self.warn_if_shown_undecoded(subject, data)?;
-            self.note(Difference::one_sided(
-                change,
-                subject,
-                Some(ShownValue::of_key(data, self.options.decodes)?),
-                expires,
-            ))
+            self.note(Difference::one_sided(change, subject, Some(ShownValue::of_key(data, self.decoding())?), expires))
         })
     }
 
@@ -173,6 +176,7 @@ impl KeyDiffer<'_> {
         other: &StoredKey,
         theirs: &mut ValueReader<'_>,
     ) -> Result<()> {
+        self.hashing.named = codecs_for(self.options.rules, &head.name).clone();
         if let Some(wanted) = self.options.element {
             let sides = [self.element_in(wanted, ours)?, self.in_second(|diff| diff.element_in(wanted, theirs))?];
             return self.one_element(head, wanted, sides);
@@ -237,7 +241,10 @@ impl KeyDiffer<'_> {
             Data::Module(module) if !decodes || modules::known(module).is_none() => {
                 self.found.warnings.add(DiffWarning::ModuleValuesDiffer, || Some(subject.path()));
             }
-            _ if decodes => self.warn_if_undecoded(subject, [DecodedView::of_key(old), DecodedView::of_key(new)])?,
+            _ if decodes => self.warn_if_undecoded(
+                subject,
+                [DecodedView::of_key(old, &self.hashing.named), DecodedView::of_key(new, &self.hashing.named)],
+            )?,
             _ => {}
         }
         self.changed_value(key, Aspect::Value, old, new)
@@ -252,8 +259,8 @@ impl KeyDiffer<'_> {
     ) -> Result<()> {
         let mut difference = Difference::new(ChangeKind::Changed, Subject::Key(key), aspect);
         if self.options.shows_values {
-            let decodes = self.options.decodes;
-            difference.bodies = [Some(ShownValue::of_key(old, decodes)?), Some(ShownValue::of_key(new, decodes)?)];
+            difference.bodies =
+                [Some(ShownValue::of_key(old, self.decoding())?), Some(ShownValue::of_key(new, self.decoding())?)];
         }
         self.note(difference)
     }
@@ -263,9 +270,12 @@ impl KeyDiffer<'_> {
         match (data, subject) {
             _ if !self.options.decodes => Ok(()),
             (Data::Collection(elements), Subject::Key(key)) => elements.each(&mut |element| {
-                self.warn_if_undecoded(Subject::Element(key, &element.name), [DecodedView::of_element(element)])
+                self.warn_if_undecoded(
+                    Subject::Element(key, &element.name),
+                    [DecodedView::of_element(element, &self.hashing.named)],
+                )
             }),
-            (data, _) => self.warn_if_undecoded(subject, [DecodedView::of_key(data)]),
+            (data, _) => self.warn_if_undecoded(subject, [DecodedView::of_key(data, &self.hashing.named)]),
         }
     }
 

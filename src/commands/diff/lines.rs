@@ -6,6 +6,7 @@ use std::io::Write;
 use super::align;
 use super::difference::{Aspect, ChangeKind, Difference, ShownValue, Side, Stamp};
 use crate::codec;
+use crate::codec::NamedCodecs;
 use crate::rdb::{Elements, Kind, Result, Text};
 use crate::text::entry::write_escaped;
 use crate::text::names::{element_name, printable};
@@ -26,7 +27,7 @@ fn expiry_text(expires: Option<i64>) -> String {
 pub(crate) fn write(
     out: &mut dyn Write,
     difference: Difference<'_>,
-    (stamp, decodes): (Option<Stamp<'_>>, bool),
+    (stamp, decoding): (Option<Stamp<'_>>, Option<NamedCodecs>),
     reading: &mut Side,
 ) -> Result<()> {
     let sign = match difference.change {
@@ -66,7 +67,7 @@ pub(crate) fn write(
         *reading = side;
         match body {
             None => {}
-            Some(ShownValue::Collection(elements)) => write_elements(out, sign, elements, decodes)?,
+            Some(ShownValue::Collection(elements)) => write_elements(out, sign, elements, decoding.clone())?,
             Some(body) => write_value(out, sign, &body)?,
         }
     }
@@ -84,11 +85,16 @@ fn write_value(out: &mut dyn Write, start: &str, body: &ShownValue<'_>) -> Resul
     Ok(writeln!(out)?)
 }
 
-fn write_elements(out: &mut dyn Write, sign: &str, elements: &mut dyn Elements, decodes: bool) -> Result<()> {
+fn write_elements(
+    out: &mut dyn Write,
+    sign: &str,
+    elements: &mut dyn Elements,
+    decoding: Option<NamedCodecs>,
+) -> Result<()> {
     let has_names = !matches!(elements.kind(), Kind::List | Kind::Set);
     elements.each(&mut |element| {
         let start = if has_names { format!("{sign}{}=", element_name(&element.name, 0)) } else { sign.into() };
-        write_value(out, &start, &ShownValue::of_element(element, decodes)?)
+        write_value(out, &start, &ShownValue::of_element(element, decoding.clone())?)
     })
 }
 

@@ -168,7 +168,7 @@ impl Comparison<'_> {
             options: self.options,
             formats: [first, self.second.parts()[0].format],
             fields: self.selector.fields(),
-            hashing: &self.hashing,
+            hashing: self.hashing.clone(),
             found,
         }
     }

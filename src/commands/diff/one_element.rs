@@ -2,6 +2,7 @@
 
 use super::difference::{Aspect, ChangeKind, Difference, KeyName, ShownValue, Subject};
 use super::keys::KeyDiffer;
+use crate::codec::NamedCodecs;
 use crate::rdb::{Data, Element, KeyHead, Name, Result, Text, ValueReader};
 use crate::text::names::{self, element_name};
 
@@ -12,8 +13,8 @@ pub(super) struct FoundElement {
 }
 
 impl FoundElement {
-    fn of(element: &Element<'_>, decodes: bool) -> Result<Self> {
-        let shown = match ShownValue::of_element(element, decodes)? {
+    fn of(element: &Element<'_>, decoding: Option<NamedCodecs>) -> Result<Self> {
+        let shown = match ShownValue::of_element(element, decoding)? {
             ShownValue::Bytes(text) => (text, false),
             ShownValue::Json(json) => (json.into(), true),
             ShownValue::Collection(_) => (Text::default(), false),
@@ -37,7 +38,7 @@ impl KeyDiffer<'_> {
             let Data::Collection(elements) = data else { return Ok(()) };
             elements.each(&mut |element| {
                 if element_name(&element.name, 0).as_bytes() == wanted {
-                    found = Some(FoundElement::of(element, self.options.decodes)?);
+                    found = Some(FoundElement::of(element, self.decoding())?);
                 }
                 Ok(())
             })

@@ -30,6 +30,7 @@ pub(crate) fn run(
 ) -> Result<WithGaps<Compared>, DiffError> {
     let collecting = DiffOptions {
         decodes: options.decodes,
+        rules: options.rules,
         ttl_tolerance: options.ttl_tolerance,
         only_collects: true,
         ..DiffOptions::default()

@@ -5,6 +5,7 @@ use std::io::Write;
 use serde_json::json;
 
 use super::difference::{Aspect, ChangeKind, Difference, ShownValue, Side, Stamp, Subject};
+use crate::codec::NamedCodecs;
 use crate::rdb::{Elements, Kind, Name, Result};
 use crate::text::json_out::{push_bytes, write_text};
 use crate::text::names::element_name;
@@ -21,7 +22,7 @@ fn write_member(out: &mut dyn Write, name: &str, bytes: &[u8]) -> Result<()> {
 pub(crate) fn write(
     out: &mut dyn Write,
     difference: Difference<'_>,
-    (stamp, decodes): (Option<Stamp<'_>>, bool),
+    (stamp, decoding): (Option<Stamp<'_>>, Option<NamedCodecs>),
     reading: &mut Side,
 ) -> Result<()> {
     write!(out, "{{\"change\":\"{}\"", difference.change.name())?;
@@ -62,24 +63,24 @@ pub(crate) fn write(
         if let Some(body) = body {
             *reading = side;
             write!(out, ",\"{name}\":")?;
-            write_body(out, body, decodes)?;
+            write_body(out, body, decoding.clone())?;
         }
     }
     *reading = before;
     Ok(out.write_all(b"}\n")?)
 }
 
-fn write_body(out: &mut dyn Write, body: ShownValue<'_>, decodes: bool) -> Result<()> {
+fn write_body(out: &mut dyn Write, body: ShownValue<'_>, decoding: Option<NamedCodecs>) -> Result<()> {
     match body {
         ShownValue::Bytes(text) => write_text(out, &text),
         ShownValue::Json(json) => Ok(out.write_all(&json)?),
-        ShownValue::Collection(elements) => write_collection(out, elements, decodes),
+        ShownValue::Collection(elements) => write_collection(out, elements, decoding.clone()),
     }
 }
 
 /// Writes a list or a set as an array. Any other collection becomes an object, keyed by the elements' file names in a
 /// mount.
-fn write_collection(out: &mut dyn Write, elements: &mut dyn Elements, decodes: bool) -> Result<()> {
+fn write_collection(out: &mut dyn Write, elements: &mut dyn Elements, decoding: Option<NamedCodecs>) -> Result<()> {
     let has_names = !matches!(elements.kind(), Kind::List | Kind::Set);
     out.write_all(if has_names { b"{" } else { b"[" })?;
     let mut start = Vec::new();
@@ -91,7 +92,7 @@ fn write_collection(out: &mut dyn Write, elements: &mut dyn Elements, decodes: b
         out.write_all(&start)?;
         start.clear();
         start.push(b',');
-        write_body(out, ShownValue::of_element(element, decodes)?, decodes)
+        write_body(out, ShownValue::of_element(element, decoding.clone())?, decoding.clone())
     })?;
     Ok(out.write_all(if has_names { b"}" } else { b"]" })?)
 }

@@ -5,6 +5,7 @@ mod values;
 use std::io::Write;
 
 use super::ls::write_path;
+use crate::codec::codecs_for;
 use crate::dataset::Dataset;
 use crate::dataset::scan::{Out, Piece, RunKeys, RunOutput};
 use crate::dataset::select::{Scope, Selector};
@@ -74,18 +75,19 @@ impl Grep {
         opaque: &mut OpaqueValues,
     ) -> Result<u64> {
         let (matcher, path) = (&self.matcher, || key_path(head.db, &head.name));
+        let named = codecs_for(&matcher.rules, &head.name);
         let mut is_match = false;
         let mut count = 0;
         let mut look = ValueMatch::default();
         match data {
-            Data::String(text) => matcher.look_at(text, &mut look)?,
-            Data::Json(text) => matcher.look_at(&Text::Borrowed(text), &mut look)?,
+            Data::String(text) => matcher.look_at(text, named, &mut look)?,
+            Data::Json(text) => matcher.look_at(&Text::Borrowed(text), &[], &mut look)?,
             Data::Module(module) => look = matcher.look_at_module(module)?,
             Data::Collection(elements) => {
                 elements.each(&mut |element| {
                     let path = || format!("{}/{}", path(), element_name(&element.name, 0));
                     let mut look = ValueMatch::default();
-                    matcher.look_at_element(element, &mut look)?;
+                    matcher.look_at_element(element, named, &mut look)?;
                     let is_in_element = matcher.verdict(&look, opaque, path);
                     if self.keys_only {
                         is_match |= is_in_element;
@@ -107,7 +109,7 @@ impl Grep {
                 }
             }
         }
-        matcher.look_at(&Text::Borrowed(&head.name), &mut look)?;
+        matcher.look_at(&Text::Borrowed(&head.name), &[], &mut look)?;
         if matcher.verdict(&look, opaque, path) || is_match {
             write_path(out, head.db, &head.name, None)?;
             count += 1;
@@ -137,7 +139,7 @@ impl Grep {
         value.each_deleted(&mut |entry| {
             let path = || format!("{}/{}", key_path(head.db, &head.name), element_name(&entry.name, 0));
             let mut look = ValueMatch::default();
-            self.matcher.look_at_element(entry, &mut look)?;
+            self.matcher.look_at_element(entry, codecs_for(&self.matcher.rules, &head.name), &mut look)?;
             if self.matcher.verdict(&look, opaque, path) {
                 hidden.add(HiddenMatch::DeletedEntry, || Some(path()));
             }

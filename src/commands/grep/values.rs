@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use crate::codec::{self, SearchOutcome, Visibility};
+use crate::codec::{self, DecoderRule, NamedCodec, SearchOutcome, Visibility};
 use crate::rdb::module::{Module, tag};
 use crate::rdb::{Element, Fault, Name, Result, Text, Value};
 use crate::tally::Tally;
@@ -16,6 +16,7 @@ const OVERLAP: usize = 64 << 10;
 pub(crate) struct Matcher {
     pub(crate) pattern: GrepPattern,
     pub(crate) decodes: bool,
+    pub(crate) rules: Vec<DecoderRule>,
     /// Whether a value that cannot be decoded counts as a match.
     pub(crate) matches_opaque: bool,
 }
@@ -25,12 +26,15 @@ pub(crate) struct Matcher {
 pub(crate) struct ValueMatch {
     is_match: bool,
     sight: Visibility,
+    /// Whether a part is neither plain text nor decoded, although it may be too short to warn about.
+    is_opaque: bool,
     /// Why decoding failed.
     problem: Option<String>,
 }
 
 impl ValueMatch {
     fn note(&mut self, findings: SearchOutcome) {
+        self.is_opaque |= findings.has_opaque;
         if findings.has_unknown {
             self.sight = self.sight.max(Visibility::Unknown);
         }
@@ -81,8 +85,8 @@ impl Matcher {
     #[inline]
     pub(crate) fn verdict(&self, look: &ValueMatch, opaque: &mut OpaqueValues, path: impl FnOnce() -> String) -> bool {
         match (&look.problem, look.sight) {
-            (None, Visibility::All) => return look.is_match,
-            (None, Visibility::Unknown) => opaque.unknown += 1,
+            (None, Visibility::All) if !(self.matches_opaque && look.is_opaque) => return look.is_match,
+            (None, Visibility::All | Visibility::Unknown) => opaque.unknown += 1,
             (None, Visibility::Encoded) => opaque.encoded += 1,
             (Some(why), _) => opaque.undecoded.add(why.clone(), || Some(path())),
         }
@@ -93,22 +97,22 @@ impl Matcher {
     pub(crate) fn is_in_name(&self, name: &[u8]) -> bool {
         let mut is_match = self.pattern.is_match(name);
         if self.decodes && !is_match {
-            codec::search(name, &mut |inside| is_match = is_match || self.pattern.is_match(inside));
+            codec::search(name, &[], &mut |inside| is_match = is_match || self.pattern.is_match(inside));
         }
         is_match
     }
 
     #[inline(always)]
-    pub(crate) fn look_at(&self, text: &Text<'_>, look: &mut ValueMatch) -> Result<()> {
+    pub(crate) fn look_at(&self, text: &Text<'_>, named: &[NamedCodec], look: &mut ValueMatch) -> Result<()> {
         // Most names and many values end here, without a call.
-        if let Some(bytes) = text.held().filter(|bytes| codec::is_simple(bytes)) {
+        if let Some(bytes) = text.held().filter(|bytes| named.is_empty() && codec::is_simple(bytes)) {
             look.is_match = look.is_match || self.pattern.is_match(bytes);
             return Ok(());
         }
-        self.look_inside(text, look)
+        self.look_inside(text, named, look)
     }
 
-    fn look_inside(&self, text: &Text<'_>, look: &mut ValueMatch) -> Result<()> {
+    fn look_inside(&self, text: &Text<'_>, named: &[NamedCodec], look: &mut ValueMatch) -> Result<()> {
         look.is_match = look.is_match
             || match text.held() {
                 Some(bytes) => self.pattern.is_match(bytes),
@@ -116,10 +120,11 @@ impl Matcher {
             };
         if self.decodes {
             let see = &mut |inside: &[u8]| look.is_match = look.is_match || self.pattern.is_match(inside);
-            let findings = codec::search_text(text, see)?;
+            let findings = codec::search_text(text, named, see)?;
             look.note(findings);
         } else {
             look.sight = look.sight.max(codec::sight_of_text(text)?);
+            look.is_opaque |= self.matches_opaque && text.held().is_some_and(codec::is_opaque);
         }
         Ok(())
     }
@@ -134,18 +139,25 @@ impl Matcher {
     }
 
     #[inline]
-    pub(crate) fn look_at_element(&self, element: &Element<'_>, look: &mut ValueMatch) -> Result<()> {
+    pub(crate) fn look_at_element(
+        &self,
+        element: &Element<'_>,
+        named: &[NamedCodec],
+        look: &mut ValueMatch,
+    ) -> Result<()> {
         if let Name::Bytes(name) = &element.name {
-            self.look_at(&Text::Borrowed(name), look)?;
+            // The member of a set is a value, but the name of a field is not.
+            let is_member = matches!(element.value, Value::None | Value::Score(_));
+            self.look_at(&Text::Borrowed(name), if is_member { named } else { &[] }, look)?;
         }
         match &element.value {
             Value::None => {}
-            Value::Text(text) => self.look_at(text, look)?,
+            Value::Text(text) => self.look_at(text, named, look)?,
             Value::Score(score) => look.is_match = look.is_match || self.pattern.is_in_score(*score),
             Value::Fields(fields) => {
                 for (name, value) in fields {
-                    self.look_at(&Text::Borrowed(name), look)?;
-                    self.look_at(&Text::Borrowed(value), look)?;
+                    self.look_at(&Text::Borrowed(name), &[], look)?;
+                    self.look_at(&Text::Borrowed(value), named, look)?;
                 }
             }
         }
@@ -154,9 +166,12 @@ impl Matcher {
 
     pub(crate) fn look_at_module(&self, value: &Module) -> Result<ValueMatch> {
         let mut look = ValueMatch::default();
-        value.each_item(&mut |kind, item| if kind == tag::STRING { self.look_at(item, &mut look) } else { Ok(()) })?;
+        value.each_item(&mut |kind, item| {
+            if kind == tag::STRING { self.look_at(item, &[], &mut look) } else { Ok(()) }
+        })?;
         let Some(known) = codec::modules::known(value) else { return Ok(look) };
         // The binary parts of a known module are tables of numbers, so they hide no text.
+        look.is_opaque = false;
         if look.sight == Visibility::Unknown {
             look.sight = Visibility::All;
         }

@@ -94,7 +94,7 @@ pub(crate) struct Counting<'a> {
 
 impl<'a> Counting<'a> {
     pub(crate) fn new(selector: &'a Selector, options: &'a ReportOptions, model: Model<'a>, is_by_slot: bool) -> Self {
-        let splitter = Splitter::new(&options.separator, options.tree_depth);
+        let splitter = Splitter::new(&options.separators, options.tree_depth);
         Self { selector, options, model, is_by_slot, splitter, floors: Default::default() }
     }
 

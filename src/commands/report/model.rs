@@ -16,7 +16,7 @@ pub(crate) struct ReportOptions {
     /// How many segments make a prefix in `by_prefix`. `tree_depth` is the same for the deepest branch of the tree.
     pub(crate) row_depth: usize,
     pub(crate) tree_depth: usize,
-    pub(crate) separator: Vec<u8>,
+    pub(crate) separators: Vec<String>,
     pub(crate) measure: Measure,
 }
 

@@ -28,7 +28,7 @@ pub(crate) struct Shrinkage {
 
 pub(crate) fn measure(dataset: &Dataset, selector: &Selector) -> Result<WithGaps<Amounts>> {
     let options =
-        ReportOptions { top: 0, row_depth: 0, tree_depth: 2, separator: b":".into(), measure: Measure::Decoded };
+        ReportOptions { top: 0, row_depth: 0, tree_depth: 2, separators: vec![":".into()], measure: Measure::Decoded };
     take_census(dataset, selector, &options).map(|(report, gaps)| gaps.with(Amounts(report.tree)))
 }
 

@@ -27,18 +27,29 @@ fn scope_of(scene: Scene<'_>, parts: &[Vec<u8>]) -> Result<RevertScope> {
         [name, element] => (name, Some(element)),
         _ => return Err(Cause::NothingToRevert.into()),
     };
-    let ident = names::parse(name).ok_or(Cause::NothingToRevert)?;
-    let current = scene.data.find(db, &ident)?;
-    if current.is_none() && scene.data.snapshot.find(db, &ident)?.is_none() {
-        return Err(Cause::NothingToRevert.into());
+    // In `.decoded`, a name may also be the text of one that Java has serialised.
+    let is_decoded = views::facet_named(&rest[0]) == Some(Facet::Decoded);
+    let meanings = |ident: Ident| if is_decoded { ident.with_java_spellings() } else { vec![ident] };
+    let mut found = None;
+    for ident in meanings(names::parse(name).ok_or(Cause::NothingToRevert)?) {
+        let current = scene.data.find(db, &ident)?;
+        if current.is_some() || scene.data.snapshot.find(db, &ident)?.is_some() {
+            found = Some((ident, current));
+            break;
+        }
     }
+    let (ident, current) = found.ok_or(Cause::NothingToRevert)?;
     let Some(element) = element else { return Ok(RevertScope::Key(db, ident)) };
     let Some((id, key)) = current.filter(|(_, key)| key.kind().is_collection()) else {
         return Err(Error::invalid("the whole key is gone; revert the key instead"));
     };
     let element = names::parse_element(key.kind(), element, scene.options().pad).ok_or(Cause::NothingToRevert)?;
-    scene.data.contents(&key)?.id_of(&element)?.ok_or(Cause::NothingToRevert)?;
-    Ok(RevertScope::Element(id, element))
+    for element in meanings(element) {
+        if scene.data.contents(&key)?.id_of(&element)?.is_some() {
+            return Ok(RevertScope::Element(id, element));
+        }
+    }
+    Err(Cause::NothingToRevert.into())
 }
 
 fn is_within(scene: Scene<'_>, node: Node, scope: &RevertScope) -> bool {

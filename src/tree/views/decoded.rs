@@ -10,8 +10,8 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::elements::ElementsView;
 use super::rendering::Renderings;
-use super::{ListingBatch, Target, View, newline, of, per_key};
-use crate::codec::{self, DecodedView};
+use super::{ListingBatch, Target, View, decoded_names, newline, of, per_key};
+use crate::codec::{self, DecodedView, codecs_for};
 use crate::index::{ByteLru, KeyFilter};
 use crate::rdb::{Fault, Kind, Text};
 use crate::store::key::LONG;
@@ -45,14 +45,14 @@ impl Default for Decodings {
 /// Decodes a value. A few bytes can decompress to many, so this is never done under the tree's lock.
 fn decode(scene: Scene<'_>, node: Node) -> Result<DecodedView> {
     let renderings = &scene.views().decodings.renderings;
+    let named = codecs_for(&scene.options().decoders, &scene.key_of(node)?.1.name).clone();
     let decoded = match node {
         Node::Key(id, Facet::DecodedElement(element)) => {
             let element = scene.element(id, element)?;
-            renderings.of(scene, node, true, move |_, _| DecodedView::of_element(&element))
+            renderings.of(scene, node, true, move |_, _| DecodedView::of_element(&element, &named))
         }
-        Node::Key(_, Facet::Decoded) => {
-            renderings.of(scene, node, true, |data, key| data.with_data(key, |value| DecodedView::of_key(value)))
-        }
+        Node::Key(_, Facet::Decoded) => renderings
+            .of(scene, node, true, move |data, key| data.with_data(key, |value| DecodedView::of_key(value, &named))),
         _ => Err(Cause::IsDirectory.into()),
     };
     decoded.map_err(|error| match error.refusal().map(|refusal| &refusal.cause) {
@@ -116,36 +116,29 @@ impl View for Decoded {
     }
 
     fn child(&self, scene: Scene<'_>, dir: Node, name: &[u8]) -> Result<Option<Node>> {
-        let plain = match dir {
-            Node::Key(..) => ElementsView.child(scene, plain_of(dir), name)?,
-            _ => per_key::child(scene, plain_of(dir), name, |_| true)?,
-        };
+        let plain = decoded_names::find(scene, plain_of(dir), name)?;
         let Some(plain) = plain else { return Ok(None) };
         Ok(Some(mirror_of(plain, Shape::of_kind(scene.key_of(plain)?.1.kind()).kind)))
     }
 
     fn list(&self, scene: Scene<'_>, dir: Node, walk: &mut ListingBatch<'_>) -> Result<ControlFlow<()>> {
-        let emit = &mut |position: u64, name: &[u8], plain: Node, shape: Shape| {
-            let size = shape.size.filter(|_| shape.kind == FileKind::Dir);
-            (walk.emit)(position, name, mirror_of(plain, shape.kind), Shape { size, ..shape })
-        };
-        let walk = &mut ListingBatch { from: walk.from, with_attrs: walk.with_attrs, kept: walk.kept, emit };
-        match dir {
+        decoded_names::list(scene, plain_of(dir), walk, |walk| match dir {
             Node::Key(..) => ElementsView.list(scene, plain_of(dir), walk),
-            _ => per_key::list(scene, dir, KeyFilter::default(), walk, Shape::of_kind, |key| {
+            _ => per_key::list(scene, plain_of(dir), KeyFilter::default(), walk, Shape::of_kind, |key| {
                 Ok(Shape::of_kind(key.kind()))
             }),
-        }
+        })
     }
 
     fn place(&self, scene: Scene<'_>, node: Node) -> Option<(Node, String)> {
-        match node {
+        let (dir, exact) = match node {
             Node::Key(id, Facet::DecodedElement(_)) => {
-                Some((Node::Key(id, Facet::DecodedDir), ElementsView.place(scene, plain_of(node))?.1))
+                (Node::Key(id, Facet::DecodedDir), ElementsView.place(scene, plain_of(node))?.1)
             }
-            Node::Key(id, _) => per_key::place(scene, Node::Key(id, Facet::Decoded), NAME),
-            _ => per_key::place(scene, node, NAME),
-        }
+            Node::Key(id, _) => per_key::place(scene, Node::Key(id, Facet::Decoded), NAME)?,
+            _ => return per_key::place(scene, node, NAME),
+        };
+        Some((dir, decoded_names::text_name(scene, plain_of(dir), plain_of(node)).ok().flatten().unwrap_or(exact)))
     }
 
     fn shape(&self, scene: Scene<'_>, node: Node) -> Result<Shape> {
@@ -172,6 +165,10 @@ impl View for Decoded {
     }
 
     fn target_in(&self, scene: Scene<'_>, dir: Node, name: &[u8]) -> Result<Target> {
+        if let Some(plain) = decoded_names::find_by_text(scene, plain_of(dir), name)? {
+            let target = Target { view: &Self, ..of(plain).target_of(scene, plain)? };
+            return file_at(scene, &target).map(|_| target);
+        }
         let target = match dir {
             Node::Key(..) => Target { view: &Self, ..ElementsView.target_in(scene, plain_of(dir), name)? },
             _ => per_key::target_in(scene, dir, name)?,

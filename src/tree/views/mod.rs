@@ -9,6 +9,7 @@ mod by_type;
 mod control;
 mod dbs;
 mod decoded;
+mod decoded_names;
 mod dump;
 mod elements;
 mod expires;
@@ -28,8 +29,7 @@ mod type_name;
 mod value;
 
 use std::cell::RefCell;
-use std::collections::BTreeSet;
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::ops::ControlFlow;
 use std::sync::Arc;
 

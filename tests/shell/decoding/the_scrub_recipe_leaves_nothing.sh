@@ -12,7 +12,7 @@ is "$(served scrubbed.rdb $'HGET user:1 email\nXLEN log\nEXISTS link xz:1:letter
 # Nothing that is left has the address in any form that a server's client could get at.
 rdbfs mount -o ro scrubbed.rdb m
 exits 1 '' grep -ri example.com m/db0/.decoded
-is "$(rdbfs ls scrubbed.rdb | wc -l)" 18
+is "$(rdbfs ls scrubbed.rdb | wc -l)" 16
 
 # The proof fails on what only a warning can name.
 written $'XADD log 1-0 to ada@example.com\nXADD log 2-0 to nobody\nXDEL log 1-0' leak.rdb

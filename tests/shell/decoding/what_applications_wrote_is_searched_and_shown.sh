@@ -7,8 +7,8 @@ is "$(rdbfs grep --no-decode -F ada@example.com dump.rdb 2> /dev/null | wc -l)" 
 rdbfs grep -F ada@example.com dump.rdb > found 2> warnings
 is "$(wc -l < found)" 28
 lacks warnings 'could not see'
-# Only xz is not known.
-is "$(rdbfs grep --decode --match-opaque 'no such text' dump.rdb 2> /dev/null)" db0/xz:1:letter
+# Only xz is not known, and Kombu's bindings have control characters.
+is "$(rdbfs grep --decode --match-opaque 'no such text' dump.rdb 2> /dev/null | grep -v _kombu)" db0/xz:1:letter
 # Celery's JSON spells this with an escape.
 exits 1 'could not see' rdbfs grep --no-decode José dump.rdb
 says db0/celery-task-meta- rdbfs grep José dump.rdb

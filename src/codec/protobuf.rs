@@ -1,0 +1,167 @@
+//! Protocol Buffers. `prost-reflect` reads the descriptors. The messages are parsed here, because its own would not stop at
+//! a number of items.
+
+use std::collections::BTreeMap;
+
+use prost_reflect::{FieldDescriptor, Kind, MessageDescriptor};
+
+use super::chain::Codec;
+use super::datum::{Datum, MapMembers, ParseCursor};
+use super::limits::{DecodeBudget, DecodeError, Depth, Result};
+use super::plain;
+
+const HIGHEST_FIELD: u64 = (1 << 29) - 1;
+const VARINT: u64 = 0;
+const FIXED_64: u64 = 1;
+const DELIMITED: u64 = 2;
+const FIXED_32: u64 = 5;
+
+#[derive(Clone, Copy)]
+enum WireValue<'a> {
+    /// A number, with the wire type that it came in.
+    Number(u64, u64),
+    Delimited(&'a [u8]),
+}
+
+fn varint(cursor: &mut ParseCursor<'_>) -> Result<u64> {
+    let mut number = 0;
+    for shift in (0..64).step_by(7) {
+        let byte = cursor.byte()?;
+        number |= u64::from(byte & 0x7f) << shift;
+        if byte < 0x80 {
+            return Ok(number);
+        }
+    }
+    Err(cursor.damaged())
+}
+
+fn wire_value<'a>(cursor: &mut ParseCursor<'a>, wire_type: u64) -> Result<WireValue<'a>> {
+    Ok(match wire_type {
+        VARINT => WireValue::Number(varint(cursor)?, VARINT),
+        FIXED_64 => WireValue::Number(cursor.little_endian(8)?, FIXED_64),
+        FIXED_32 => WireValue::Number(cursor.little_endian(4)?, FIXED_32),
+        DELIMITED => WireValue::Delimited(varint(cursor).and_then(|length| cursor.take(length))?),
+        _ => return Err(cursor.damaged()),
+    })
+}
+
+fn next_field<'a>(cursor: &mut ParseCursor<'a>) -> Result<(u32, WireValue<'a>)> {
+    let tag = varint(cursor)?;
+    if !(1..=HIGHEST_FIELD).contains(&(tag >> 3)) {
+        return Err(cursor.damaged());
+    }
+    Ok(((tag >> 3) as u32, wire_value(cursor, tag & 7)?))
+}
+
+/// Whether the bytes are a whole message. Many short words and numbers are, so text counts only if it starts with a string.
+pub(crate) fn is_message(bytes: &[u8]) -> bool {
+    let mut cursor = ParseCursor::new(bytes, Codec::Protobuf);
+    while !cursor.rest.is_empty() {
+        if next_field(&mut cursor).is_err() {
+            return false;
+        }
+    }
+    bytes.first().is_some_and(|tag| u64::from(tag & 7) == DELIMITED || !plain::is_text(bytes))
+}
+
+/// Shows a field that has no description. Only its bytes tell a message from a string.
+fn guessed<'a>(value: WireValue<'a>, budget: &mut DecodeBudget, depth: Depth) -> Result<Datum<'a>> {
+    Ok(match value {
+        WireValue::Number(number, VARINT) => Datum::Integer((number as i64).into()),
+        WireValue::Number(number, _) => Datum::Integer(number.into()),
+        // A line feed is also the tag of a string in field 1.
+        WireValue::Delimited(bytes) if (bytes.starts_with(b"\n") || !plain::is_text(bytes)) && is_message(bytes) => {
+            read(bytes, None, budget, depth)?
+        }
+        WireValue::Delimited(bytes) => Datum::borrowed(bytes),
+    })
+}
+
+fn wire_type_of(kind: &Kind) -> u64 {
+    match kind {
+        Kind::Double | Kind::Fixed64 | Kind::Sfixed64 => FIXED_64,
+        Kind::Float | Kind::Fixed32 | Kind::Sfixed32 => FIXED_32,
+        Kind::String | Kind::Bytes | Kind::Message(_) => DELIMITED,
+        _ => VARINT,
+    }
+}
+
+fn described<'a>(value: WireValue<'a>, kind: &Kind, budget: &mut DecodeBudget, depth: Depth) -> Result<Datum<'a>> {
+    let number = match (value, kind) {
+        (WireValue::Delimited(bytes), Kind::Message(inner)) => return read(bytes, Some(inner), budget, depth),
+        (WireValue::Delimited(bytes), Kind::String | Kind::Bytes) => return Ok(Datum::borrowed(bytes)),
+        (WireValue::Number(number, wire_type), _) if wire_type == wire_type_of(kind) => number,
+        // The value is of another type than the one that the user has named.
+        _ => return Err(DecodeError::Damaged(Codec::Protobuf)),
+    };
+    Ok(match kind {
+        Kind::Double => Datum::Float(f64::from_bits(number)),
+        Kind::Float => Datum::of_single(f32::from_bits(number as u32)),
+        Kind::Bool => Datum::Bool(number != 0),
+        Kind::Int32 | Kind::Sfixed32 => Datum::Integer((number as i32).into()),
+        Kind::Int64 | Kind::Sfixed64 => Datum::Integer((number as i64).into()),
+        Kind::Sint32 | Kind::Sint64 => Datum::Integer(((number >> 1) as i64 ^ -((number & 1) as i64)).into()),
+        Kind::Enum(values) => match values.get_value(number as i32) {
+            Some(value) => Datum::text(value.name().into()),
+            None => Datum::Integer((number as i32).into()),
+        },
+        _ => Datum::Integer(number.into()),
+    })
+}
+
+/// Turns the entries of a map into its members. An entry leaves out a key or a value that has its default.
+fn map_of<'a>(entries: Vec<Datum<'a>>) -> Datum<'a> {
+    let member = |entry: Datum<'a>| {
+        let mut member = (Datum::Null, Datum::Null);
+        for (name, value) in if let Datum::Map(parts) = entry { parts } else { Vec::new() } {
+            *if matches!(name, Datum::Bytes(name) if *name == *b"key") { &mut member.0 } else { &mut member.1 } = value;
+        }
+        member
+    };
+    Datum::Map(entries.into_iter().map(member).collect())
+}
+
+fn member<'a>(number: u32, field: Option<FieldDescriptor>, mut values: Vec<Datum<'a>>) -> (Datum<'a>, Datum<'a>) {
+    let name = Datum::text(field.as_ref().map_or_else(|| number.to_string(), |field| field.name().into()));
+    match field {
+        Some(field) if field.is_map() => (name, map_of(values)),
+        // A single field that comes twice is shown twice, so that nothing is hidden.
+        field if values.len() != 1 || field.as_ref().is_some_and(FieldDescriptor::is_list) => {
+            (name, Datum::List(values))
+        }
+        _ => (name, values.remove(0)),
+    }
+}
+
+/// Without a description, the fields are named by their numbers.
+pub(crate) fn read<'a>(
+    bytes: &'a [u8],
+    message: Option<&MessageDescriptor>,
+    budget: &mut DecodeBudget,
+    depth: Depth,
+) -> Result<Datum<'a>> {
+    let (mut cursor, inside) = (ParseCursor::new(bytes, Codec::Protobuf), depth.in_container()?);
+    let mut fields: BTreeMap<u32, (Option<FieldDescriptor>, Vec<Datum<'a>>)> = BTreeMap::new();
+    while !cursor.rest.is_empty() {
+        budget.spend_item()?;
+        let (number, value) = next_field(&mut cursor)?;
+        let (field, values) =
+            fields.entry(number).or_insert_with(|| (message.and_then(|it| it.get_field(number)), Vec::new()));
+        match (field.as_ref().map(FieldDescriptor::kind), value) {
+            (None, _) => values.push(guessed(value, budget, inside)?),
+            (Some(kind), WireValue::Delimited(packed))
+                if wire_type_of(&kind) != DELIMITED && field.as_ref().is_some_and(FieldDescriptor::is_list) =>
+            {
+                let mut packed = ParseCursor::new(packed, Codec::Protobuf);
+                while !packed.rest.is_empty() {
+                    budget.spend_item()?;
+                    values.push(described(wire_value(&mut packed, wire_type_of(&kind))?, &kind, budget, inside)?);
+                }
+            }
+            (Some(kind), _) => values.push(described(value, &kind, budget, inside)?),
+        }
+    }
+    Ok(Datum::Map(
+        fields.into_iter().map(|(number, (field, values))| member(number, field, values)).collect::<MapMembers<'a>>(),
+    ))
+}
