@@ -112,20 +112,20 @@ pub(crate) enum Command {
     /// Show the header, aux fields and key counts
     #[command(after_help = help::INFO)]
     Info {
-        #[command(flatten)]
-        dump: DumpArguments,
         /// Print one JSON object
         #[arg(long)]
         json: bool,
+        #[command(flatten)]
+        dump: DumpArguments,
     },
     /// List keys, as paths of a mount
     #[command(after_help = help::LS)]
     Ls {
-        #[command(flatten)]
-        dump: DumpArguments,
         /// Also show the type, the bytes in the file and the expiry; for a directory, the shard and slot too
         #[arg(long, short)]
         long: bool,
+        #[command(flatten)]
+        dump: DumpArguments,
     },
     /// Print one value
     #[command(after_help = help::GET)]
@@ -136,8 +136,6 @@ pub(crate) enum Command {
     /// Validate every value, and look for duplicate keys
     #[command(after_help = help::CHECK)]
     Check {
-        #[command(flatten)]
-        dump: DumpArguments,
         /// Also say whether this server loads the file
         #[arg(long = "for", value_name = "SERVER", value_parser = offered::servers())]
         server: Option<Server>,
@@ -149,6 +147,8 @@ pub(crate) enum Command {
         json: bool,
         #[command(flatten)]
         nightly: NightlyArguments,
+        #[command(flatten)]
+        dump: DumpArguments,
     },
     /// List the commands of an append-only file, to find where to stop a replay
     #[command(after_help = help::LOG)]

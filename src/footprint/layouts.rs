@@ -108,8 +108,13 @@ const REDIS_7_0: Layouts = Layouts {
 const REDIS_7_2: Layouts =
     Layouts { packs_sets_and_lists: true, set_table: HashTableKind::Chained, consumer: 32, ..REDIS_7_0 };
 
-const REDIS_7_4: Layouts =
-    Layouts { slot_link: 0, slot_tables: Some([64, 64]), sizes_db_tables: false, fields: FieldForm::Flagged, ..REDIS_7_2 };
+const REDIS_7_4: Layouts = Layouts {
+    slot_link: 0,
+    slot_tables: Some([64, 64]),
+    sizes_db_tables: false,
+    fields: FieldForm::Flagged,
+    ..REDIS_7_2
+};
 
 const REDIS_8_2: Layouts = Layouts {
     keys: KeyForm::InObject { embeds_up_to: 64, reuses_pointer: false },

@@ -213,7 +213,9 @@ fn valkey_9() {
 
 #[test]
 fn redis_7_4_keeps_the_tables_that_it_has_outgrown() {
-    for (keys, expiry) in [(70_000, ", 'pxat', '4102444800000'"), (100_000, ", 'pxat', '4102444800000'"), (70_000, ""), (120_000, "")] {
+    for (keys, expiry) in
+        [(70_000, ", 'pxat', '4102444800000'"), (100_000, ", 'pxat', '4102444800000'"), (70_000, ""), (120_000, "")]
+    {
         let sandbox = Sandbox::new();
         let script = format!("for n = 1, {keys} do redis.call('set', 'k:' .. n, n % 1000{expiry}) end");
         let mut server = Release::named("redis-7.4").start();

@@ -19,9 +19,7 @@ pub(crate) fn has_header(bytes: &[u8]) -> bool {
 pub(crate) fn is_pickle(bytes: &[u8]) -> bool {
     match bytes {
         [PROTO, 4 | 5, FRAME, ..] | [PROTO, 2..=5, .., STOP] => true,
-        [b'(' | b']' | b'}' | b'c' | b'S' | b'V' | b'U' | b'T' | b'X', .., STOP] => {
-            is_old_pickle(bytes)
-        }
+        [b'(' | b']' | b'}' | b'c' | b'S' | b'V' | b'U' | b'T' | b'X', .., STOP] => is_old_pickle(bytes),
         _ => false,
     }
 }
