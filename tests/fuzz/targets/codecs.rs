@@ -6,16 +6,30 @@ use std::sync::LazyLock;
 
 use rdbfs::codec::{self, DecodedView, DecoderRule, NamedCodecs};
 use rdbfs::rdb::module::Module;
-use rdbfs::rdb::{module_id, Data, Text};
+use rdbfs::rdb::{Data, Text, module_id};
 
 const STARTS: [&[u8]; 13] = [
-    b"", b"\x80\x04\x95\0\0\0\0\0\0\0\0", b"a:2:{", b"\x82\xa1k", b"HYLL\x01\0\0\0", b"{\"k\":\"", b"\xac\xed\0\x05",
-    b"\xac\xed\0\x05sr\0\x0djava.time.Ser\0\0\0\0\0\0\0\0\x0c\0\0xpw", b"\xac\xed\0\x05sr\0\x11java.util.HashMap\0\0\0\0\0\0\0\0",
-    b"\x04\x08", b"\0\0\0\x02", b"\0\x11\x01\0\0\0\0\0\0\0\0", b"\xff\x06\0\0sNaPpY",
+    b"",
+    b"\x80\x04\x95\0\0\0\0\0\0\0\0",
+    b"a:2:{",
+    b"\x82\xa1k",
+    b"HYLL\x01\0\0\0",
+    b"{\"k\":\"",
+    b"\xac\xed\0\x05",
+    b"\xac\xed\0\x05sr\0\x0djava.time.Ser\0\0\0\0\0\0\0\0\x0c\0\0xpw",
+    b"\xac\xed\0\x05sr\0\x11java.util.HashMap\0\0\0\0\0\0\0\0",
+    b"\x04\x08",
+    b"\0\0\0\x02",
+    b"\0\x11\x01\0\0\0\0\0\0\0\0",
+    b"\xff\x06\0\0sNaPpY",
 ];
 /// Half of the values get one of these.
 const RULES: [&str; 6] = [
-    "*=brotli", "*=snappy", "*=deflate", "*=base64+snappy", "*=protobuf",
+    "*=brotli",
+    "*=snappy",
+    "*=deflate",
+    "*=base64+snappy",
+    "*=protobuf",
     concat!("*=protobuf:", env!("CARGO_MANIFEST_DIR"), "/../applications/customer.descriptors:shop.Customer"),
 ];
 static NAMED: LazyLock<[NamedCodecs; 6]> = LazyLock::new(|| RULES.map(|rule| DecoderRule::parse(rule).unwrap().codecs));
