@@ -1,10 +1,9 @@
 # shellcheck shell=bash
 mkdir values
-cd values
 letter='Dear customer, please write to ada@example.com'
-printf %s "$letter" | zstd -q --long=28 > zstd-long
-{ printf %s "$letter" | gzip; head -c 9 /dev/zero; } > gzip-zeros
-{ printf %s "$letter" | lz4 -q; printf '\x50\x2a\x4d\x18\2\0\0\0ab'; } > lz4-skippable
+printf %s "$letter" | zstd -q --long=28 > values/zstd-long
+{ printf %s "$letter" | gzip; head -c 9 /dev/zero; } > values/gzip-zeros
+{ printf %s "$letter" | lz4 -q; printf '\x50\x2a\x4d\x18\2\0\0\0ab'; } > values/lz4-skippable
 python3 - "$letter" << 'END'
 import base64, gzip, pickle, pickletools, struct, sys, zlib
 letter = sys.argv[1].encode()
@@ -25,9 +24,8 @@ values = {
 for protocol in 0, 1:
     values[f"pickle-{protocol}"] = pickletools.optimize(pickle.dumps([sys.argv[1]], protocol))
 for name, value in values.items():
-    open(name, "wb").write(value)
+    open(f"values/{name}", "wb").write(value)
 END
-cd ..
 dump_of values
 
 for key in zstd-long gzip-zeros lz4-skippable dotnet magento magento-session; do is "$(rdbfs get --decode dump.rdb $key)" "$letter"; done
