@@ -242,10 +242,6 @@ pub struct WithGaps<T> {
 }
 
 impl<T> WithGaps<T> {
-    pub(crate) fn is_complete_and(&self, holds: impl FnOnce(&T) -> bool) -> bool {
-        self.gaps.found.is_empty() && holds(&self.value)
-    }
-
     pub fn into_value_and_gaps(self) -> (T, Gaps) {
         (self.value, self.gaps)
     }

@@ -4,8 +4,9 @@
 use base64::Engine;
 use base64::engine::general_purpose::{GeneralPurpose, STANDARD, STANDARD_NO_PAD, URL_SAFE, URL_SAFE_NO_PAD};
 
-use super::compression::has_foreign_magic;
+use super::compression::{ValueCompression, has_foreign_magic};
 use super::layer::{self, Layer};
+use super::limits::DecodeBudget;
 use super::{embedded, json, msgpack, plain};
 
 /// The fewest digits, without padding, that can give enough evidence of base64.
@@ -157,7 +158,21 @@ pub(crate) fn has_opaque_word(text: &[u8]) -> bool {
         let count = |is_counted: fn(&u8) -> bool| word.iter().filter(|byte| is_counted(byte)).count();
         count(u8::is_ascii_uppercase).min(count(u8::is_ascii_lowercase)) > word.len() / 6
     };
-    let is_opaque =
-        |text: &[u8]| words(text).any(|word| word.len() >= SHORTEST_OPAQUE && is_random(word) && !is_encoding(word));
+    let is_opaque = |text: &[u8]| {
+        words(text).any(|word| {
+            if word.len() < SHORTEST_OPAQUE { is_deflated(word) } else { is_random(word) && !is_encoding(word) }
+        })
+    };
     embedded::unwrapped(text).map_or_else(|| is_opaque(text), |joined| is_opaque(&joined))
+}
+
+/// Whether a short word is base64 of deflated text. Brotli and Snappy store so short a text as it is, where a search finds it.
+fn is_deflated(word: &[u8]) -> bool {
+    const LAST_BLOCK_WITH_FIXED_CODES: u8 = 0b011;
+    if first_bytes(word).is_none_or(|bytes| bytes[0] & 7 != LAST_BLOCK_WITH_FIXED_CODES) || !has_both_cases(word) {
+        return false;
+    }
+    let (Some(packed), mut content) = (decode(word), Vec::new()) else { return false };
+    ValueCompression::Deflate.unpack(&packed, &mut DecodeBudget::for_trial(), &mut content).is_ok()
+        && plain::is_text(&content)
 }

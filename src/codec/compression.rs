@@ -119,6 +119,12 @@ impl ValueCompression {
         }
     }
 
+    /// Whether a program has put data of its own between the frames. That is not unpacked, so it could be anything.
+    pub(crate) fn has_skippable_frame(self, packed: &[u8]) -> bool {
+        matches!(self, Self::Zstd | Self::Lz4Frame)
+            && memchr::memmem::find_iter(packed, b"\x2a\x4d\x18").any(|at| at > 0 && packed[at - 1] >> 4 == 5)
+    }
+
     /// Whether the bytes unpack without an error, as far as a small budget lets them.
     pub(crate) fn starts_soundly(self, packed: &[u8]) -> bool {
         !matches!(self.unpack(packed, &mut DecodeBudget::for_trial(), &mut Vec::new()), Err(DecodeError::Damaged(_)))

@@ -2,6 +2,8 @@
 
 use std::borrow::Cow;
 
+use num_bigint::BigInt;
+
 use super::chain::Codec;
 use super::limits::{DecodeError, Result};
 
@@ -31,6 +33,16 @@ impl<'a> Datum<'a> {
     /// Keeps the digits of a 32-bit float, so that 0.1 is not shown as 0.10000000149011612.
     pub(crate) fn of_single(number: f32) -> Self {
         Self::Float(ryu::Buffer::new().format(number).parse().unwrap_or(number.into()))
+    }
+
+    /// A number that does not fit in 128 bits becomes a string. A huge one is in hex, because decimal digits take
+    /// quadratic time.
+    pub(crate) fn of_big(number: &BigInt) -> Self {
+        match i128::try_from(number) {
+            Ok(small) => Self::Integer(small),
+            Err(_) if number.bits() <= 4096 => Self::text(number.to_string()),
+            Err(_) => Self::text(format!("{number:#x}")),
+        }
     }
 
     /// A map member whose name rdbfs supplies, because the format has none for it. Such names start with `$`.

@@ -106,7 +106,7 @@ impl Decoder<'_> {
     fn named_layer(&mut self, bytes: &[u8], named: &[NamedCodec], depth: Depth) -> Result<Option<DecodedValue>> {
         let (codec, inner, inside) = (&named[0], &named[1..], depth.in_layer()?);
         let content = match codec {
-            NamedCodec::Protobuf(_) if !protobuf::is_message(bytes) => return Ok(None),
+            NamedCodec::Protobuf(message) if !protobuf::is_message(bytes, message.as_ref()) => return Ok(None),
             NamedCodec::Protobuf(message) => {
                 let message = protobuf::read(bytes, message.as_ref(), &mut self.budget, inside)?;
                 return Ok(Some(self.render(&message, inside)));
@@ -129,7 +129,9 @@ impl Decoder<'_> {
         match Layer::of(bytes) {
             _ if named.len() > 1 => self.decode_as(bytes, &named[1..], depth),
             Some(Layer::Compressed(compression)) if matches!(codec, NamedCodec::Protobuf(_)) => {
-                self.decode_as(bytes, &[NamedCodec::Compressed(compression), codec.clone()], depth.in_layer()?)
+                let mut decoded = self.unpacked(compression, bytes, named, depth.in_layer()?)?;
+                decoded.chain.wrap_in(compression.codec());
+                Ok(Some(decoded))
             }
             None if !plain::is_text(bytes) => Err(DecodeError::Damaged(codec.codec())),
             _ => self.decode(bytes, depth),
@@ -153,13 +155,7 @@ impl Decoder<'_> {
         };
         let inside = depth.in_layer()?;
         let mut decoded = match layer {
-            Layer::Compressed(compression) => {
-                let mut content = Vec::new();
-                let unpacked = compression.unpack(bytes, &mut self.budget, &mut content);
-                self.see(&content);
-                unpacked?;
-                self.content(content, &[], inside)?
-            }
+            Layer::Compressed(compression) => self.unpacked(compression, bytes, &[], inside)?,
             Layer::Base64 => {
                 let content = base64::decode(bytes).ok_or(DecodeError::Damaged(Codec::Base64))?;
                 self.see(&content);
@@ -183,6 +179,21 @@ impl Decoder<'_> {
         };
         decoded.chain.wrap_in(layer.codec());
         Ok(Some(decoded))
+    }
+
+    fn unpacked(
+        &mut self,
+        compression: ValueCompression,
+        bytes: &[u8],
+        named: &[NamedCodec],
+        depth: Depth,
+    ) -> Result<DecodedValue> {
+        let mut content = Vec::new();
+        let unpacked = compression.unpack(bytes, &mut self.budget, &mut content);
+        self.see(&content);
+        unpacked?;
+        self.findings.has_opaque |= compression.has_skippable_frame(bytes);
+        self.content(content, named, depth)
     }
 
     fn content(&mut self, bytes: Vec<u8>, named: &[NamedCodec], depth: Depth) -> Result<DecodedValue> {

@@ -1,5 +1,6 @@
 //! The objects of a format in which one object can be referred to again: Java's, Ruby's and igbinary.
 
+use super::cycles::Cycles;
 use super::datum::{Datum, MapMembers};
 use super::limits::{DecodeBudget, Depth, Result};
 
@@ -16,7 +17,6 @@ pub(crate) enum GraphNode<'a> {
     Alias(NodeId),
 }
 
-#[derive(Default)]
 pub(crate) struct Graph<'a> {
     nodes: Vec<GraphNode<'a>>,
     /// The graph is dropped once it has become a tree, so it does not count against the value's own budget.
@@ -24,6 +24,10 @@ pub(crate) struct Graph<'a> {
 }
 
 impl<'a> Graph<'a> {
+    pub(crate) fn for_input(bytes: &[u8]) -> Self {
+        Self { nodes: Vec::with_capacity(bytes.len().min(256) / 4), budget: DecodeBudget::for_parsing(bytes.len()) }
+    }
+
     pub(crate) fn add(&mut self, node: GraphNode<'a>) -> Result<NodeId> {
         self.budget.spend_item()?;
         self.nodes.push(node);
@@ -46,7 +50,12 @@ impl<'a> Graph<'a> {
 
     /// Counts a copy of a string that the input may repeat by its number.
     pub(crate) fn count_copy(&mut self, string: &Datum<'_>) -> Result<()> {
-        if let Datum::Bytes(bytes) = string { self.budget.spend_copy(bytes.len()) } else { Ok(()) }
+        if let Datum::Bytes(bytes) = string { self.count_bytes(bytes.len()) } else { Ok(()) }
+    }
+
+    /// Counts work on this many bytes of a string that the input may use any number of times.
+    pub(crate) fn count_bytes(&mut self, count: usize) -> Result<()> {
+        self.budget.spend_copy(count)
     }
 
     pub(crate) fn set(&mut self, id: NodeId, node: GraphNode<'a>) -> NodeId {
@@ -72,13 +81,13 @@ impl<'a> Graph<'a> {
 
     /// Repeats a shared node at each use, within the budget.
     pub(crate) fn tree(&self, root: NodeId, budget: &mut DecodeBudget, depth: Depth) -> Result<Datum<'a>> {
-        Unfolding { nodes: &self.nodes, is_open: vec![false; self.nodes.len()], budget }.item(root, depth)
+        Unfolding { nodes: &self.nodes, cycles: Cycles::among(self.nodes.len()), budget }.item(root, depth)
     }
 }
 
 struct Unfolding<'a, 'g> {
     nodes: &'g [GraphNode<'a>],
-    is_open: Vec<bool>,
+    cycles: Cycles,
     budget: &'g mut DecodeBudget,
 }
 
@@ -92,9 +101,10 @@ impl<'a> Unfolding<'a, '_> {
 
     fn item(&mut self, id: NodeId, depth: Depth) -> Result<Datum<'a>> {
         self.budget.spend_item()?;
-        if std::mem::replace(&mut self.is_open[id], true) {
-            return Ok(Datum::Map(vec![Datum::labelled("$cycle", Datum::Bool(true))]));
-        }
+        let visit = match self.cycles.enter(id) {
+            Ok(visit) => visit,
+            Err(marker) => return Ok(marker),
+        };
         let item = match &self.nodes[id] {
             GraphNode::Scalar(scalar) => self.copy(scalar)?,
             GraphNode::Alias(other) => self.item(*other, depth.in_container()?)?,
@@ -117,7 +127,7 @@ impl<'a> Unfolding<'a, '_> {
                 Datum::Map(members)
             }
         };
-        self.is_open[id] = false;
+        self.cycles.leave(visit);
         Ok(item)
     }
 }

@@ -22,7 +22,7 @@ pub(crate) fn read<'a>(bytes: &'a [u8], budget: &mut DecodeBudget, depth: Depth)
 
 fn parse(bytes: &[u8], depth: Depth) -> Result<(Graph<'_>, NodeId)> {
     let cursor = ParseCursor::new(bytes, Codec::Igbinary);
-    let mut parser = Parser { cursor, graph: Graph::default(), strings: Vec::new(), shared: Vec::new() };
+    let mut parser = Parser { cursor, graph: Graph::for_input(bytes), strings: Vec::new(), shared: Vec::new() };
     parser.cursor.take(4)?;
     let root = parser.value(depth)?;
     parser.cursor.expect_end()?;

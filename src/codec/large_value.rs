@@ -4,6 +4,7 @@ use super::decoder::{DecodedValue, SearchOutcome, decode, search};
 use super::layer::{Visibility, is_opaque, sight, sight_of_start};
 use super::limits::{DecodeError, MOST_BYTES};
 use super::named::NamedCodec;
+use super::{base64, plain};
 use crate::rdb::{Error, Result, Text};
 
 /// How many bytes are read to recognise a large value. It is a multiple of 4, so it holds whole groups of base64.
@@ -58,7 +59,9 @@ pub(crate) fn search_text(text: &Text<'_>, named: &[NamedCodec], see: &mut dyn F
 /// Whether a value in which nothing was decoded is anything but plain text. Of a large one, only the start counts.
 pub(crate) fn is_opaque_text(text: &Text<'_>) -> Result<bool> {
     Ok(if is_within_limit(text) {
-        is_opaque(&text.load()?)
+        // Text that merely has a long token among its words needs no remark.
+        let bytes = text.load()?;
+        is_opaque(&bytes) && (!plain::is_text(&bytes) || base64::decode(&bytes).is_some())
     } else {
         sight_of_start(&start_of(text)?) != Visibility::All
     })

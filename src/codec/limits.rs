@@ -56,6 +56,13 @@ impl DecodeBudget {
         Self { bytes: 16 << 10, ..Self::default() }
     }
 
+    /// A budget for parsing one input of this size into a graph. A value may hold the same short input a million times,
+    /// so the work on each has to be in proportion to its size.
+    pub(crate) fn for_parsing(size: usize) -> Self {
+        let most = Self::default();
+        Self { items: most.items.min(64 + 16 * size), copied: most.copied.min(256 * size), ..most }
+    }
+
     pub(crate) fn bytes_left(&self) -> usize {
         self.bytes
     }

@@ -1,11 +1,14 @@
 //! Ruby's Marshal, version 4.8. The parser is our own, because the crates for it limit neither their depth nor their
 //! number of items.
 
+use std::borrow::Cow;
+
+use num_bigint::{BigInt, Sign};
+
 use super::chain::Codec;
 use super::datum::{Datum, ParseCursor};
 use super::graph::{Graph, GraphNode, NodeId, labelled};
 use super::limits::{DecodeBudget, DecodeError, Depth, Result};
-use super::pickle;
 
 const HEADER: &[u8] = b"\x04\x08";
 
@@ -27,7 +30,7 @@ pub(crate) fn read<'a>(bytes: &'a [u8], budget: &mut DecodeBudget, depth: Depth)
 
 fn parse(bytes: &[u8], depth: Depth) -> Result<(Graph<'_>, NodeId)> {
     let cursor = ParseCursor::new(bytes, Codec::Marshal);
-    let mut parser = Parser { cursor, graph: Graph::default(), symbols: Vec::new(), objects: Vec::new() };
+    let mut parser = Parser { cursor, graph: Graph::for_input(bytes), symbols: Vec::new(), objects: Vec::new() };
     parser.cursor.expect(HEADER)?;
     let root = parser.value(depth)?;
     parser.cursor.expect_end()?;
@@ -42,13 +45,14 @@ struct Parser<'a> {
     objects: Vec<NodeId>,
 }
 
-/// Formats the eight bytes of a `Time`, which are in UTC.
-fn time_text(data: &[u8]) -> Option<String> {
+/// Formats the eight bytes of a `Time`, which are in UTC and end at the microsecond.
+fn time_text(data: &[u8], nanoseconds: Option<i128>) -> Option<String> {
     let ([day, second], []) = (data.as_chunks::<4>().0, data.as_chunks::<4>().1) else { return None };
     let (day, second) = (u32::from_le_bytes(*day), u32::from_le_bytes(*second));
     let date = format!("{:04}-{:02}-{:02}", (day >> 14 & 0xffff) + 1900, (day >> 10 & 15) + 1, day >> 5 & 31);
     let time = format!("{:02}:{:02}:{:02}.{:06}", day & 31, second >> 26, second >> 20 & 63, second & 0xf_ffff);
-    (day >> 31 == 1).then(|| format!("{date}T{time}Z"))
+    let nanoseconds = nanoseconds.map(|count| format!("{count:03}")).unwrap_or_default();
+    (day >> 31 == 1).then(|| format!("{date}T{time}{nanoseconds}Z"))
 }
 
 impl<'a> Parser<'a> {
@@ -156,7 +160,8 @@ impl<'a> Parser<'a> {
             }
             b'l' => {
                 let (is_negative, words) = (self.cursor.byte()? == b'-', self.count()?);
-                pickle::integer_of(is_negative, self.cursor.take(2 * words)?)
+                let sign = if is_negative { Sign::Minus } else { Sign::Plus };
+                Datum::of_big(&BigInt::from_bytes_le(sign, self.cursor.take(2 * words)?))
             }
             _ => return self.container(tag, depth.in_container()?),
         };
@@ -193,9 +198,12 @@ impl<'a> Parser<'a> {
     fn dumped(&mut self, has_variables: bool, depth: Depth) -> Result<NodeId> {
         let (class, data) = (self.symbol(depth)?, self.bytes()?);
         let variables = if has_variables { self.variables(depth)? } else { Vec::new() };
+        let integer = |wanted: &[u8]| self.graph.integer(variables.iter().find(|(name, _)| *name == wanted)?.1);
+        let nanoseconds =
+            integer(b"nano_num").zip(integer(b"nano_den")).and_then(|(above, below)| above.checked_div(below));
         let mut variables: Fields<'a> = variables.into_iter().filter(is_own).map(field).collect();
         let id = self.new_object()?;
-        if let Some(time) = time_text(data).filter(|_| class == b"Time" && variables.is_empty()) {
+        if let Some(time) = time_text(data, nanoseconds).filter(|_| class == b"Time" && variables.is_empty()) {
             return Ok(self.graph.set(id, GraphNode::Scalar(Datum::text(time))));
         }
         let mut fields = vec![labelled("$class", self.graph.scalar(Datum::borrowed(class))?)];
@@ -210,19 +218,14 @@ impl<'a> Parser<'a> {
             self.cursor.rest = rest;
             return self.dumped(true, depth);
         }
-        // Ruby never gives variables to a link, and with one a string could be converted over and over.
-        if matches!(self.cursor.rest.first(), Some(b'@' | b'I')) {
-            return Err(self.cursor.damaged());
-        }
         let (objects, id) = (self.objects.len(), self.value(depth)?);
         let variables = self.variables(depth)?;
+        // Only a new string that still has its stored bytes is converted. Each further conversion could double its size.
         if let Some((_, label)) = variables.iter().find(|(name, _)| *name == b"encoding")
             && self.objects.get(objects) == Some(&id)
+            && let GraphNode::Scalar(Datum::Bytes(Cow::Borrowed(stored))) = self.graph.node(id)
             && let Some(encoding) = self.graph.bytes(*label).and_then(encoding_rs::Encoding::for_label_no_replacement)
-            && let Some(text) = self
-                .graph
-                .bytes(id)
-                .and_then(|bytes| encoding.decode_without_bom_handling_and_without_replacement(bytes))
+            && let Some(text) = encoding.decode_without_bom_handling_and_without_replacement(stored)
         {
             let text = Datum::text(text.into_owned());
             self.graph.set(id, GraphNode::Scalar(text));

@@ -7,6 +7,7 @@ mod base64;
 mod chain;
 pub(crate) mod collection;
 mod compression;
+mod cycles;
 mod datum;
 mod decoder;
 mod embedded;

@@ -2,6 +2,7 @@
 //! a number of items.
 
 use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
 
 use prost_reflect::{FieldDescriptor, Kind, MessageDescriptor};
 
@@ -53,15 +54,21 @@ fn next_field<'a>(cursor: &mut ParseCursor<'a>) -> Result<(u32, WireValue<'a>)> 
     Ok(((tag >> 3) as u32, wire_value(cursor, tag & 7)?))
 }
 
-/// Whether the bytes are a whole message. Many short words and numbers are, so text counts only if it starts with a string.
-pub(crate) fn is_message(bytes: &[u8]) -> bool {
+/// Whether the bytes are a whole message. Many short words and numbers are, so text counts only if it starts with a string,
+/// or if the description has all its fields.
+pub(crate) fn is_message(bytes: &[u8], message: Option<&MessageDescriptor>) -> bool {
+    let Some(first) = bytes.first() else { return false };
+    let may_be_word = u64::from(first & 7) != DELIMITED && plain::is_text(bytes);
     let mut cursor = ParseCursor::new(bytes, Codec::Protobuf);
     while !cursor.rest.is_empty() {
-        if next_field(&mut cursor).is_err() {
+        let Ok((number, value)) = next_field(&mut cursor) else { return false };
+        let wire_type = if let WireValue::Number(_, wire_type) = value { wire_type } else { DELIMITED };
+        let fits = |field: FieldDescriptor| wire_type_of(&field.kind()) == wire_type;
+        if may_be_word && !message.and_then(|message| message.get_field(number)).is_some_and(fits) {
             return false;
         }
     }
-    bytes.first().is_some_and(|tag| u64::from(tag & 7) == DELIMITED || !plain::is_text(bytes))
+    true
 }
 
 /// Shows a field that has no description. Only its bytes tell a message from a string.
@@ -70,7 +77,9 @@ fn guessed<'a>(value: WireValue<'a>, budget: &mut DecodeBudget, depth: Depth) ->
         WireValue::Number(number, VARINT) => Datum::Integer((number as i64).into()),
         WireValue::Number(number, _) => Datum::Integer(number.into()),
         // A line feed is also the tag of a string in field 1.
-        WireValue::Delimited(bytes) if (bytes.starts_with(b"\n") || !plain::is_text(bytes)) && is_message(bytes) => {
+        WireValue::Delimited(bytes)
+            if (bytes.starts_with(b"\n") || !plain::is_text(bytes)) && is_message(bytes, None) =>
+        {
             read(bytes, None, budget, depth)?
         }
         WireValue::Delimited(bytes) => Datum::borrowed(bytes),
@@ -109,16 +118,20 @@ fn described<'a>(value: WireValue<'a>, kind: &Kind, budget: &mut DecodeBudget, d
     })
 }
 
-/// Turns the entries of a map into its members. An entry leaves out a key or a value that has its default.
+/// Turns the entries of a map into its members. They stay a list if one has more than a key and a value.
 fn map_of<'a>(entries: Vec<Datum<'a>>) -> Datum<'a> {
-    let member = |entry: Datum<'a>| {
-        let mut member = (Datum::Null, Datum::Null);
-        for (name, value) in if let Datum::Map(parts) = entry { parts } else { Vec::new() } {
-            *if matches!(name, Datum::Bytes(name) if *name == *b"key") { &mut member.0 } else { &mut member.1 } = value;
+    if !entries.iter().all(|entry| matches!(entry, Datum::Map(parts) if parts.len() == 2)) {
+        return Datum::List(entries);
+    }
+    let mut members = MapMembers::new();
+    for entry in entries {
+        if let Datum::Map(parts) = entry
+            && let Ok([(_, key), (_, value)]) = <[_; 2]>::try_from(parts)
+        {
+            members.push((key, value));
         }
-        member
-    };
-    Datum::Map(entries.into_iter().map(member).collect())
+    }
+    Datum::Map(members)
 }
 
 fn member<'a>(number: u32, field: Option<FieldDescriptor>, mut values: Vec<Datum<'a>>) -> (Datum<'a>, Datum<'a>) {
@@ -159,6 +172,17 @@ pub(crate) fn read<'a>(
                 }
             }
             (Some(kind), _) => values.push(described(value, &kind, budget, inside)?),
+        }
+    }
+    // The entry of a map may leave out a key or a value that has its default.
+    for field in message.filter(|message| message.is_map_entry()).into_iter().flat_map(MessageDescriptor::fields) {
+        if let Entry::Vacant(absent) = fields.entry(field.number()) {
+            let empty = match wire_type_of(&field.kind()) {
+                DELIMITED => WireValue::Delimited(b""),
+                wire_type => WireValue::Number(0, wire_type),
+            };
+            let default = described(empty, &field.kind(), budget, inside)?;
+            absent.insert((Some(field), vec![default]));
         }
     }
     Ok(Datum::Map(

@@ -16,7 +16,6 @@ use crate::rdb::{Data, Element, Elements, Error, Kind, Result, Text, Walker, pay
 use crate::store::EditedCollection;
 use crate::tally::Tally;
 use crate::text::json_out::JsonWriter;
-use crate::text::names::Ident;
 use crate::text::{entry, names};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,7 +35,6 @@ pub(crate) enum Lookup {
 
 pub struct GetOutcome {
     pub(crate) lookup: Lookup,
-    pub(crate) has_key: bool,
     /// Whether a value was to be decoded, and is neither text nor in a known format.
     pub(crate) has_unknown_format: bool,
     /// Which part of the output has expired, and when, in Unix milliseconds.
@@ -55,7 +53,6 @@ pub fn get(
     let named = key.as_ref().map(|key| codecs_for(rules, &key.name).clone()).unwrap_or_default();
     let (undecoded, expired) = (Tally::default(), None);
     let mut printer = Printer { selector, element, form, named, out, undecoded, expired, has_unknown_format: false };
-    let has_key = key.is_some();
     let lookup = match key {
         Some(key) => key.read(|walker| printer.print(walker, key.index.as_ref()))?,
         None => Lookup::Missing,
@@ -63,17 +60,7 @@ pub fn get(
     for (why, paths) in printer.undecoded.iter() {
         gaps.add(Gap::Undecoded { why: why.clone(), paths: paths.clone() });
     }
-    Ok(gaps.with(GetOutcome {
-        lookup,
-        has_key,
-        expired: printer.expired,
-        has_unknown_format: printer.has_unknown_format,
-    }))
-}
-
-/// Returns the element with this file name, and then those whose names Java has serialised from that text.
-fn element_idents(kind: Kind, file: &[u8]) -> Vec<Ident> {
-    names::parse_element(kind, file, 0).map(|ident| ident.with_java_spellings()).unwrap_or_default()
+    Ok(gaps.with(GetOutcome { lookup, expired: printer.expired, has_unknown_format: printer.has_unknown_format }))
 }
 
 struct Printer<'a> {
@@ -109,7 +96,7 @@ impl Printer<'_> {
         }
         self.note_expiry("the key", walker.key.meta.expires);
         let collection = values.collection(&value)?;
-        for ident in element_idents(value.kind, file) {
+        for ident in names::element_idents(value.kind, file) {
             if let Some((_, element)) =
                 blocking(|| collection.find(&ident))?.filter(|(_, element)| !self.selector.hides(element))
             {
@@ -179,16 +166,7 @@ impl Printer<'_> {
 
     /// Writes the first element that `file` stands for.
     fn element(&mut self, elements: &mut dyn Elements, file: &[u8]) -> Result<Lookup> {
-        let idents = element_idents(elements.kind(), file);
-        let mut best: Option<(usize, Element<'static>)> = None;
-        elements.each(&mut |element| {
-            let better = &idents[..best.as_ref().map_or(idents.len(), |(rank, _)| *rank)];
-            if let Some(rank) = better.iter().position(|ident| ident.matches(&element.name)) {
-                best = Some((rank, element.detached()));
-            }
-            Ok(())
-        })?;
-        let Some((_, element)) = best else { return Ok(Lookup::Missing) };
+        let Some(element) = names::find_element(elements, file)? else { return Ok(Lookup::Missing) };
         self.element_file(&element).map(|()| Lookup::Written)
     }
 

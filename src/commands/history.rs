@@ -154,7 +154,7 @@ pub(crate) fn versions<'t>(
     options: &OpenOptions,
     key: ExactName,
 ) -> Result<(Vec<&'t DatedBackup>, Gaps)> {
-    let (selector, hashing) = (Selector { named: Some(key), ..Selector::default() }, diff::Hashing::new());
+    let (selector, hashing) = (Selector { one_key: vec![key], ..Selector::default() }, diff::Hashing::new());
     let hash_version = |keys: RunKeys<'_>, _: &mut RunOutput<'_>, version: &mut Option<u64>| {
         keys.selected(|walker| {
             *version = Some(

@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
-use super::select::Selector;
+use super::select::{ExactName, Selector};
 use super::shards::Shard;
 use crate::aof::replay::mask::Mask;
 use crate::aof::replay::replayed::Replayed;
@@ -116,7 +116,10 @@ impl Part {
         const COST: u64 = 128 << 10;
         const ALWAYS_QUICK: u64 = 256;
         let most = ALWAYS_QUICK + self.input.size().unwrap_or(0) / COST;
-        let Some(names) = selector.exact_names(most as usize) else { return Ok(None) };
+        selector.exact_names(most as usize).map_or(Ok(None), |names| self.look_up_names(&names))
+    }
+
+    pub(super) fn look_up_names(&self, names: &[ExactName]) -> Result<Option<Lookups>> {
         let Some(snapshot) = self.index()? else { return Ok(None) };
         let stored_dbs: Vec<u32> = snapshot.index().catalog.dbs.keys().copied().collect();
         let mut places = Vec::new();

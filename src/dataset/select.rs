@@ -21,17 +21,22 @@ use crate::text::names::{self, Ident};
 pub struct KeyPattern {
     glob: Glob,
     has_matched: SeenFlag,
+    /// Whether it has matched a name itself, and not only the text of one that Java has serialised.
+    has_matched_bytes: SeenFlag,
 }
 
 impl KeyPattern {
     pub(crate) fn new(pattern: &[u8]) -> Self {
-        Self { glob: Glob::new(pattern), has_matched: SeenFlag::default() }
+        Self { glob: Glob::new(pattern), has_matched: SeenFlag::default(), has_matched_bytes: SeenFlag::default() }
     }
 
     fn matches(&self, name: &[u8]) -> bool {
         let is_match = java_names::is_match(&self.glob, name);
         if is_match {
             self.has_matched.raise();
+            if !name.starts_with(java_names::MAGIC) {
+                self.has_matched_bytes.raise();
+            }
         }
         is_match
     }
@@ -77,6 +82,11 @@ pub struct ExactName {
 }
 
 impl ExactName {
+    /// Returns this, followed by the names that Java serialises from the same text.
+    pub(crate) fn with_java_spellings(self) -> Vec<Self> {
+        self.ident.with_java_spellings().into_iter().map(|ident| Self { db: self.db, ident }).collect()
+    }
+
     #[inline]
     fn is(&self, db: u32, name: &[u8]) -> bool {
         let is_named = match &self.ident {
@@ -122,7 +132,7 @@ impl<'a> Scope<'a> {
             Ident::Whole(whole) => slot::of(whole.bytes())..=slot::of(whole.bytes()),
             Ident::Cut(_) => 0..=slot::SLOTS - 1,
         };
-        match self.selector.exact_names(slot::SLOTS.into()) {
+        match self.selector.meant_names(slot::SLOTS.into()) {
             Some(names) if !self.is_inverted => names.iter().map(of_name).collect(),
             None if !self.is_inverted && !self.selector.slots.is_empty() => self.selector.slots.clone(),
             _ => vec![0..=slot::SLOTS - 1],
@@ -138,37 +148,14 @@ pub struct Selector {
     pub kinds: Vec<Kind>,
     pub slots: Vec<RangeInclusive<u16>>,
     pub listed: Option<KeyList>,
-    /// The one key that `get` asks for.
-    pub named: Option<ExactName>,
+    /// The names that the one key of `get` or `history` may have, with the one that was given first.
+    pub one_key: Vec<ExactName>,
     /// Whether a key must have expired by `now`, or must not have.
     pub expired: Option<bool>,
     pub bounds: Bounds,
     pub now: i64,
     /// Whether the records that are not keys are wanted, although only some keys are.
     pub keeps_records: bool,
-    pub passed: PassedNames,
-}
-
-/// What a scan for [`Selector::named`] has passed over. A lookup in an index passes over nothing.
-#[derive(Debug, Default)]
-pub struct PassedNames {
-    any: SeenFlag,
-    of_java: SeenFlag,
-}
-
-impl PassedNames {
-    #[inline]
-    fn note(&self, name: &[u8]) {
-        self.any.raise();
-        if name.starts_with(java_names::MAGIC) {
-            self.of_java.raise();
-        }
-    }
-
-    /// Whether a second search, for the name as Java serialises it, could find anything.
-    pub(crate) fn may_have_java_names(&self) -> bool {
-        self.of_java.is_raised() || !self.any.is_raised()
-    }
 }
 
 impl Selector {
@@ -183,10 +170,7 @@ impl Selector {
 
     /// Returns what has to be copied from a server to answer for these keys.
     pub(crate) fn wanted(&self) -> Wanted {
-        let whole = |name: ExactName| match name.ident {
-            Ident::Whole(whole) => Some((name.db, whole.bytes().to_vec())),
-            Ident::Cut(_) => None,
-        };
+        let whole = |name: ExactName| Some((name.db, name.ident.whole()?.to_vec()));
         let names = self.exact_names(usize::MAX).and_then(|names| names.into_iter().map(whole).collect());
         Wanted { dbs: self.dbs.clone(), names, is_second_look: false }
     }
@@ -199,7 +183,7 @@ impl Selector {
             && self.expired.is_none()
             && self.slots.is_empty()
             && self.listed.is_none()
-            && self.named.is_none()
+            && self.one_key.is_empty()
     }
 
     /// Whether it may take one of two keys that have the same name.
@@ -245,14 +229,16 @@ impl Selector {
 
     #[inline]
     pub(crate) fn accepts_name(&self, db: u32, name: &[u8]) -> bool {
-        if self.named.as_ref().is_some_and(|named| !named.is(db, name)) {
-            self.passed.note(name);
-            return false;
-        }
-        self.listed.as_ref().is_none_or(|list| list.has(db, name))
+        (self.one_key.is_empty() || self.one_key.iter().any(|wanted| wanted.is(db, name)))
+            && self.listed.as_ref().is_none_or(|list| list.has(db, name))
             && self.accepts_db(db)
             && self.matches_patterns(name)
             && self.accepts_slot_of(name)
+    }
+
+    /// Returns which of the names in `one_key` an accepted key has. Of several keys, the lowest rank is meant.
+    pub(crate) fn rank_of(&self, db: u32, name: &[u8]) -> usize {
+        self.one_key.iter().position(|wanted| wanted.is(db, name)).unwrap_or(0)
     }
 
     /// Apart from the bounds and the expiry, which may need the value.
@@ -274,15 +260,28 @@ impl Selector {
 
     /// Returns the only names that it can accept, unless it takes patterns or has more than `most` names.
     pub(crate) fn exact_names(&self, most: usize) -> Option<Vec<ExactName>> {
-        if let Some(named) = &self.named {
-            return Some(vec![named.clone()]);
+        self.names_with(most, |_| true)
+    }
+
+    /// Like [`Self::exact_names`], but a name that has been found is not also meant as Java would serialise it. So a
+    /// shard that could only have that spelling is not missed.
+    fn meant_names(&self, most: usize) -> Option<Vec<ExactName>> {
+        self.names_with(most, |pattern| !pattern.has_matched_bytes.is_raised())
+    }
+
+    fn names_with(&self, most: usize, adds_spellings: fn(&KeyPattern) -> bool) -> Option<Vec<ExactName>> {
+        if !self.one_key.is_empty() {
+            return Some(self.one_key.clone());
         }
         if let Some(list) = &self.listed {
             return list.names(most);
         }
-        let names: Option<Vec<ExactName>> = self.patterns.iter().map(KeyPattern::exact_name).collect();
-        let idents = names.filter(|names| (1..=most).contains(&names.len()))?.into_iter().map(|name| name.ident);
-        Some(idents.flat_map(Ident::with_java_spellings).map(|ident| ExactName { db: None, ident }).collect())
+        let mut names = Vec::new();
+        for pattern in &self.patterns {
+            let name = pattern.exact_name()?;
+            names.extend(if adds_spellings(pattern) { name.with_java_spellings() } else { vec![name] });
+        }
+        (1..=most).contains(&self.patterns.len()).then_some(names)
     }
 
     /// The first key that is named exactly and is not in the selected dbs. Ask once the keys have been walked.

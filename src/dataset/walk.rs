@@ -99,10 +99,10 @@ impl Walk<'_> {
 }
 
 /// Visits the stored records of a part, whatever its mask hides, until the visitor stops or the part ends. The visitor has to release
-/// what lies behind it, or a pipe is kept whole on disk. Given a `name`, the walk may pass other keys unvisited.
+/// what lies behind it, or a pipe is kept whole on disk. Given `names`, the walk may pass other keys unvisited.
 pub(crate) fn walk(
     part: &Part,
-    name: Option<&[u8]>,
+    names: Option<&[&[u8]]>,
     mut visit: impl FnMut(&mut Walker, Record) -> Result<ControlFlow<()>>,
 ) -> Result<Option<PartEnd>> {
     Walk::over(part, |mut walk| {
@@ -127,9 +127,9 @@ pub(crate) fn walk(
             if flow.is_break() {
                 return Ok(None);
             }
-            if let Some(name) = name.filter(|_| is_key && walk.walker.key.layout == Layout::String) {
+            if let Some(names) = names.filter(|_| is_key && walk.walker.key.layout == Layout::String) {
                 walk.walker.finish_key()?;
-                walk.pass_short_keys(u64::MAX, |key| key.name == name)?;
+                walk.pass_short_keys(u64::MAX, |key| names.contains(&key.name))?;
             }
         }
     })

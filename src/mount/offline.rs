@@ -56,8 +56,11 @@ impl Offline {
         let failed = |error| Failure::reading(&self.dump, error);
         let mut dbs = Vec::new();
         for db in data.dbs() {
-            if blocking(|| data.find(db, &Ident::of_bytes(name))).map_err(failed)?.is_some() {
-                dbs.push(db);
+            for ident in Ident::of_bytes(name).with_java_spellings() {
+                if blocking(|| data.find(db, &ident)).map_err(failed)?.is_some() {
+                    dbs.push(db);
+                    break;
+                }
             }
         }
         Ok(dbs)

@@ -54,6 +54,13 @@ pub(crate) fn spellings(text: &[u8]) -> Vec<Vec<u8>> {
     names
 }
 
+/// Returns a serialised name with another text, and of the same class if that can hold it.
+pub(crate) fn with_text(name: &[u8], text: Vec<u8>) -> Vec<u8> {
+    let names = spellings(&text);
+    let has_class = |other: &&Vec<u8>| [LONG, INTEGER].iter().any(|it| name.starts_with(it) && other.starts_with(it));
+    names.iter().find(has_class).or(names.first()).cloned().unwrap_or(text)
+}
+
 /// Whether a pattern matches a name or its text.
 #[inline]
 pub(crate) fn is_match(pattern: &Glob, name: &[u8]) -> bool {

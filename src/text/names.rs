@@ -10,7 +10,7 @@ use std::fmt::Write;
 use sha2::{Digest, Sha256};
 
 use super::java_names;
-use crate::rdb::{Kind, Name, Position, StreamId};
+use crate::rdb::{self, Element, Elements, Kind, Name, Position, StreamId};
 
 pub(crate) const NAME_MAX: usize = 255;
 const CUT_MARK: &str = "%~";
@@ -33,6 +33,10 @@ impl Ident {
 
     pub(crate) fn of(name: &Name<'_>) -> Self {
         cut_digest(name.bytes()).map_or_else(|| Self::Whole(name.detached()), Self::Cut)
+    }
+
+    pub(crate) fn whole(&self) -> Option<&[u8]> {
+        if let Self::Whole(name) = self { Some(name.bytes()) } else { None }
     }
 
     /// Returns this, followed by the names that Java serialises from the same text.
@@ -238,4 +242,23 @@ pub(crate) fn printable(text: &str) -> Cow<'_, str> {
         return text.into();
     }
     text.chars().map(|c| if misleads(c) { c.escape_default().to_string() } else { c.into() }).collect()
+}
+
+/// Returns the element with this file name, and then those whose names Java has serialised from that text.
+pub(crate) fn element_idents(kind: Kind, file: &[u8]) -> Vec<Ident> {
+    parse_element(kind, file, 0).map(Ident::with_java_spellings).unwrap_or_default()
+}
+
+/// Returns the first of [`element_idents`] that a collection has.
+pub(crate) fn find_element(elements: &mut dyn Elements, file: &[u8]) -> rdb::Result<Option<Element<'static>>> {
+    let idents = element_idents(elements.kind(), file);
+    let mut best: Option<(usize, Element<'static>)> = None;
+    elements.each(&mut |element| {
+        let better = &idents[..best.as_ref().map_or(idents.len(), |(rank, _)| *rank)];
+        if let Some(rank) = better.iter().position(|ident| ident.matches(&element.name)) {
+            best = Some((rank, element.detached()));
+        }
+        Ok(())
+    })?;
+    Ok(best.map(|(_, element)| element))
 }

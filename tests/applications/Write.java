@@ -38,6 +38,18 @@ public class Write {
         }
     }
 
+    static class Letter implements Serializable {
+        private void writeObject(ObjectOutputStream out) throws IOException {
+            // The address lies across the end of the first block.
+            out.write(("x ".repeat(509) + EMAIL).getBytes());
+        }
+    }
+
+    static class User implements Serializable {
+        String name;
+        List<User> friends = new ArrayList<>();
+    }
+
     static byte[] serialised(Object value) throws IOException {
         var bytes = new ByteArrayOutputStream();
         try (var out = new ObjectOutputStream(bytes)) {
@@ -90,7 +102,23 @@ public class Write {
             moment.atOffset(ZoneOffset.of("-03:30")), Duration.ofMillis(-1500), Period.of(1, 2, 3), YearMonth.of(2024, 2),
             GregorianCalendar.from(moment.atZone(ZoneOffset.UTC)));
 
+        set("letter", new Letter());
+        set("decimal", new BigDecimal(0.1));
+        var users = new ArrayList<User>();
+        for (int number = 0; number < 12; number++) {
+            users.add(new User());
+            users.get(number).name = "user " + number;
+        }
+        users.forEach(user -> user.friends.addAll(users));
+        set("friends", users.get(0));
+
         var packed = new ByteArrayOutputStream();
+        try (var out = new ObjectOutputStream(packed)) {
+            out.writeObject("hello");
+            out.reset();
+        }
+        command("SET", "java:reset", packed.toByteArray());
+        packed = new ByteArrayOutputStream();
         try (var out = new GZIPOutputStream(packed)) {
             out.write(serialised(new Customer()));
         }

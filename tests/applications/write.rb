@@ -27,6 +27,7 @@ shared = ['shared']
 set 'ruby:customer', Marshal.dump(Customer.new)
 set 'ruby:scalars', Marshal.dump([nil, true, 0, -1, 122, 123, -124, 70_000, -70_000, 2**40, -(2**70), 1.5, -Float::INFINITY, :a, :a, :é, /a+/,
                                   'José'.encode('ISO-8859-1'), String, Time.at(0).localtime('+02:00'), shared, shared])
+set 'ruby:time', Marshal.dump(Time.at(0, 123_456_789, :nsec))
 set 'ruby:hashes', Marshal.dump([{ :a => 1, 'a' => 2 }, Hash.new(5).merge(k: 1), ActiveSupport::HashWithIndifferentAccess.new(k: 1), 1..2])
 set 'rails:entry', Marshal.dump(ActiveSupport::Cache::Entry.new({ email: EMAIL }, version: '1'))
 set 'rails:compressed', Marshal.dump(ActiveSupport::Cache::Entry.new(letter))

@@ -199,3 +199,38 @@ fn modules_show_their_parameters() {
         assert!(module_json(name, 99, items).unwrap_err().contains("encoding 99"), "{name}");
     }
 }
+
+fn problem_of(bytes: &[u8]) -> String {
+    codec::decode(bytes, &[]).unwrap_err().to_string()
+}
+
+fn java_class(name: &[u8], parent: &[u8]) -> Vec<u8> {
+    [b"\x72", &(name.len() as u16).to_be_bytes()[..], name, &[0; 8], b"\x02\0\0\x78", parent].concat()
+}
+
+#[test]
+fn the_parsers_of_graphs_keep_the_limits() {
+    let array = [b"\x75", &java_class(b"[L", b"\x70")[..], b"\0\0\0\x01"].concat();
+    for (header, level) in
+        [(&b"\x04\x08"[..], &b"[\x06"[..]), (b"\0\0\0\x02", b"\x14\x01\x06\0"), (b"\xac\xed\0\x05", &array)]
+    {
+        assert!(problem_of(&[header, &level.repeat(100_000)].concat()).contains("nested deeper"), "{header:?}");
+    }
+    // Each array holds the next one twice.
+    let links = (1..=40).rev().flat_map(|number: u8| [b'@', number + 5]);
+    let doubling = [b"\x04\x08", &b"[\x07".repeat(40)[..], b"[\0", &Vec::from_iter(links)].concat();
+    assert!(problem_of(&doubling).contains("items"));
+
+    let own_parent = [b"\xac\xed\0\x05\x73", &java_class(b"A", b"\x71\0\x7e\0\0")[..]].concat();
+    assert!(problem_of(&own_parent).contains("damaged"));
+    let long_name = java_class(&b"\xc0\x80".repeat(30_000), b"\x70");
+    let repeated_name = [b"\xac\xed\0\x05", &long_name[..], &b"\x71\0\x7e\0\0".repeat(200_000)].concat();
+    assert!(problem_of(&repeated_name).contains("MiB"));
+}
+
+#[test]
+fn a_ruby_string_is_converted_once() {
+    let label = b"\x06:\x0dencoding\"\x0bcp1252";
+    let wrapped = [b"\x04\x08", &b"Ie:\x06a".repeat(12)[..], b"\"\x06\xe9", &label.repeat(12)].concat();
+    assert_eq!(json_of(&wrapped), json!("é"));
+}

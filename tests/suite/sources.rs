@@ -182,8 +182,8 @@ fn a_new_storage_gets_dumps_shards_logs_and_indexes_for_nothing() {
     for name in ["dump.rdb", "shards", "aof"] {
         let dataset = open(&bucket.join(name));
         assert_eq!(exported(&dataset), exported(&open(&Location::of(&top.join(name)))), "{name}");
-        let named = Some(ExactName { db: None, ident: Ident::of_bytes(b"greeting") });
-        let (selector, mut value) = (Selector { named, ..Selector::default() }, Vec::new());
+        let one_key = vec![ExactName { db: None, ident: Ident::of_bytes(b"greeting") }];
+        let (selector, mut value) = (Selector { one_key, ..Selector::default() }, Vec::new());
         let _complete = get::get(&dataset, &selector, None, (get::GetFormat::Plain, &[]), &mut value).unwrap();
         assert_eq!(value, b"Hello, world", "{name}");
         assert!(dataset.find(&selector).unwrap().0.unwrap().index.is_some(), "{name}");

@@ -13,10 +13,8 @@ use crate::cli::reading::printing;
 use crate::cli::selectors::SelectArguments;
 use crate::cli::terminal::tell;
 use crate::commands::get::{self, GetFormat, Lookup};
-use crate::dataset::Dataset;
 use crate::dataset::select::{ExactName, Selector};
 use crate::failure::{Failure, Result, code};
-use crate::server::access::is_server_url;
 use crate::text::names::{self, Ident};
 use crate::text::time;
 
@@ -58,26 +56,27 @@ fn parse_path(path: &[u8]) -> Option<(ExactName, Option<Vec<u8>>)> {
     Some((key, parts.next().map(<[u8]>::to_vec)))
 }
 
-/// Returns the key and the file name of the element that the arguments `KEY` and `ELEMENT` name.
+/// Returns the names that the argument `KEY` may stand for, and the file name of the `ELEMENT`.
 pub(super) fn key_and_element(
     [key, element]: [&Option<OsString>; 2],
     select: &SelectArguments,
-) -> (Option<ExactName>, Option<Vec<u8>>) {
+) -> (Vec<ExactName>, Option<Vec<u8>>) {
     let name = key.as_ref().map(|name| name.as_bytes());
     // With --db, the argument is always a key's name, even if it looks like a path.
     let as_path = if select.db.is_empty() { name.and_then(parse_path) } else { None };
-    let (named, in_path) = match as_path {
+    let (exact, in_path) = match as_path {
         Some((key, element)) => (Some(key), element),
         None => (name.map(|name| ExactName { db: None, ident: Ident::of_bytes(name) }), None),
     };
-    (named, element.as_ref().map(|given| names::file_name_bytes(given.as_bytes()).into_owned()).or(in_path))
+    let element = element.as_ref().map(|given| names::file_name_bytes(given.as_bytes()).into_owned());
+    (exact.map(ExactName::with_java_spellings).unwrap_or_default(), element.or(in_path))
 }
 
 pub(crate) fn run(get: &Arguments) -> Result<()> {
     if get.select.keys_from.is_some() {
         return Err(Failure::usage("get prints one value").advise("`rdbfs export --keys-from` prints many"));
     }
-    let (named, element) = key_and_element([&get.name, &get.element], &get.select);
+    let (one_key, element) = key_and_element([&get.name, &get.element], &get.select);
     let form = if get.json {
         GetFormat::Json
     } else if get.dump {
@@ -90,27 +89,11 @@ pub(crate) fn run(get: &Arguments) -> Result<()> {
     if matches!(form, GetFormat::Json | GetFormat::Dump) && element.is_some() {
         return Err(Failure::usage("--json and --dump print a whole key, not one element"));
     }
-    let mut selector = Selector { named: named.clone(), ..get.select.selector(&[&get.path])? };
-    let mut dataset = open(&get.path, &get.reading, &selector)?;
-    let print = |dataset: &Dataset, selector: &Selector| {
-        printing(&get.path, dataset, selector, form != GetFormat::Dump, |out| {
-            get::get(dataset, selector, element.as_deref(), (form, &get.decoders.rules), out)
-        })
-    };
-    let mut outcome = print(&dataset, &selector)?;
-    // A key of exactly that name comes first. A pipe cannot be read again.
-    if let Some(ExactName { db, ident }) = named.filter(|_| dataset.size().is_some()) {
-        for ident in ident.with_java_spellings().into_iter().skip(1) {
-            if !outcome.is_complete_and(|outcome| !outcome.has_key) || !selector.passed.may_have_java_names() {
-                break;
-            }
-            selector.named = Some(ExactName { db, ident });
-            if is_server_url(&get.path) {
-                dataset = open(&get.path, &get.reading, &selector)?;
-            }
-            outcome = print(&dataset.for_pass(), &selector)?;
-        }
-    }
+    let selector = Selector { one_key, ..get.select.selector(&[&get.path])? };
+    let dataset = open(&get.path, &get.reading, &selector)?;
+    let outcome = printing(&get.path, &dataset, &selector, form != GetFormat::Dump, |out| {
+        get::get(&dataset, &selector, element.as_deref(), (form, &get.decoders.rules), out)
+    })?;
     conclude(outcome, |outcome, _| {
         if outcome.lookup == Lookup::Missing {
             let what = if element.is_some() { "key or element" } else { "key" };

@@ -72,8 +72,8 @@ pub(super) fn open_timeline(folder: &Path, reading: &ReadArguments) -> Result<(V
 
 pub(crate) fn run(arguments: &Arguments) -> Result<()> {
     let (folder, mut bar) = (&arguments.folder, Bar::new("reading"));
-    let (named, element) = key_and_element([&arguments.name, &arguments.element], &arguments.select);
-    let selector = Selector { named, ..arguments.select.selector(&[folder])? };
+    let (one_key, element) = key_and_element([&arguments.name, &arguments.element], &arguments.select);
+    let selector = Selector { one_key, ..arguments.select.selector(&[folder])? };
     if selector.is_everything() && (arguments.values || arguments.decode) {
         return Err(Failure::usage("--values and --decode need a key or a selector, such as --key '*'"));
     }

@@ -1,6 +1,10 @@
 //! Showing an object. The JDK's boxes, collections, numbers and dates become plain JSON, and any other object gets its
 //! class and its fields.
 
+use std::borrow::Cow;
+
+use num_bigint::{BigInt, Sign};
+
 use super::times;
 use crate::codec::datum::Datum;
 use crate::codec::graph::{Graph, GraphNode, NodeId, labelled};
@@ -8,17 +12,16 @@ use crate::codec::limits::Result;
 use crate::text::time;
 
 /// Something that a class's own code has written.
-#[derive(Clone, Copy)]
 pub(super) enum Written<'a> {
-    Block(&'a [u8]),
+    Block(Cow<'a, [u8]>),
     Value(NodeId),
 }
 
 impl<'a> Written<'a> {
-    pub(super) fn node(self, graph: &mut Graph<'a>) -> Result<NodeId> {
+    pub(super) fn node(&self, graph: &mut Graph<'a>) -> Result<NodeId> {
         match self {
-            Self::Block(bytes) => graph.scalar(Datum::borrowed(bytes)),
-            Self::Value(id) => Ok(id),
+            Self::Block(bytes) => graph.scalar(Datum::Bytes(bytes.clone())),
+            Self::Value(id) => Ok(*id),
         }
     }
 }
@@ -40,8 +43,8 @@ impl<'a> ClassData<'a> {
         self.written.iter().filter_map(|it| if let Written::Value(id) = it { Some(*id) } else { None }).collect()
     }
 
-    fn block(&self) -> Option<&'a [u8]> {
-        if let [Written::Block(bytes)] = self.written[..] { Some(bytes) } else { None }
+    fn block(&self) -> Option<&[u8]> {
+        if let [Written::Block(bytes)] = &self.written[..] { Some(bytes) } else { None }
     }
 
     /// Returns the milliseconds of a `java.util.Date`.
@@ -63,14 +66,22 @@ fn before_nulls(data: &ClassData<'_>, graph: &Graph<'_>) -> Vec<NodeId> {
     data.values().into_iter().take_while(|id| !graph.is_null(*id)).collect()
 }
 
+/// Returns the sign and the decimal digits of what was a `BigInteger`.
+fn digits_of(number: NodeId, graph: &Graph<'_>) -> Option<String> {
+    let Some(text) = graph.bytes(number) else { return Some(graph.integer(number)?.to_string()) };
+    let is_decimal = text.iter().all(|byte| byte.is_ascii_digit() || *byte == b'-');
+    is_decimal.then(|| String::from_utf8_lossy(text).into())
+}
+
 /// Writes a `BigDecimal` in full, unless that would take a long run of zeros.
-fn decimal(unscaled: i128, scale: i128) -> String {
+fn decimal(unscaled: &str, scale: i128) -> String {
     let Some(scale @ 1..=100) = usize::try_from(scale).ok() else {
         return if scale == 0 { unscaled.to_string() } else { format!("{unscaled}E{:+}", -scale) };
     };
-    let digits = format!("{:0width$}", unscaled.unsigned_abs(), width = scale + 1);
+    let (sign, digits) = unscaled.strip_prefix('-').map_or(("", unscaled), |digits| ("-", digits));
+    let digits = format!("{digits:0>width$}", width = scale + 1);
     let (whole, fraction) = digits.split_at(digits.len() - scale);
-    format!("{}{whole}.{fraction}", if unscaled < 0 { "-" } else { "" })
+    format!("{sign}{whole}.{fraction}")
 }
 
 fn in_java_util<'a>(name: &[u8], data: &ClassData<'a>, graph: &Graph<'a>) -> Option<GraphNode<'a>> {
@@ -130,11 +141,11 @@ fn meaning<'a>(data: &ClassData<'a>, graph: &Graph<'a>) -> Option<GraphNode<'a>>
         b"lang.Boolean" | b"lang.Byte" | b"lang.Character" | b"lang.Short" | b"lang.Integer" | b"lang.Long"
         | b"lang.Float" | b"lang.Double" => data.field("value").map(GraphNode::Alias),
         b"math.BigInteger" => {
-            let add = |number: i128, byte: &u8| number.checked_mul(256)?.checked_add((*byte).into());
-            let magnitude = graph.bytes(data.field("magnitude")?)?.iter().try_fold(0, add)?;
-            Some(GraphNode::Scalar(Datum::Integer(magnitude * integer("signum")?.signum())))
+            let sign = if integer("signum")? < 0 { Sign::Minus } else { Sign::Plus };
+            let number = BigInt::from_bytes_be(sign, graph.bytes(data.field("magnitude")?)?);
+            Some(GraphNode::Scalar(Datum::of_big(&number)))
         }
-        b"math.BigDecimal" => Some(text(decimal(integer("intVal")?, integer("scale")?))),
+        b"math.BigDecimal" => Some(text(decimal(&digits_of(data.field("intVal")?, graph)?, integer("scale")?))),
         b"time.Ser" => times::text_of(data.block()?).map(text),
         name => in_java_util(name.strip_prefix(b"util.")?, data, graph),
     }

@@ -38,6 +38,8 @@ struct Class<'a> {
     /// The type code and the name of each field.
     fields: Vec<(u8, &'a [u8])>,
     parent: Option<ClassId>,
+    /// Whether its description has been read to the end.
+    is_whole: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -56,12 +58,13 @@ struct Parser<'a> {
 /// Returns the graph and its root. A stream with several values is shown as a list.
 pub(super) fn parse(bytes: &[u8], depth: Depth) -> Result<(Graph<'_>, NodeId)> {
     let cursor = ParseCursor::new(bytes, Codec::Java);
-    let mut parser = Parser { cursor, graph: Graph::default(), classes: Vec::new(), handles: Vec::new() };
+    let mut parser = Parser { cursor, graph: Graph::for_input(bytes), classes: Vec::new(), handles: Vec::new() };
     parser.cursor.expect(MAGIC)?;
     let mut values = Vec::new();
     while values.is_empty() || !parser.cursor.rest.is_empty() {
         let written = parser.written(depth)?;
         values.push(written.node(&mut parser.graph)?);
+        parser.resets()?;
     }
     let root = if let [only] = values[..] { only } else { parser.graph.add(GraphNode::List(values))? };
     Ok((parser.graph, root))
@@ -87,15 +90,39 @@ impl<'a> Parser<'a> {
         Ok(id)
     }
 
-    fn written(&mut self, depth: Depth) -> Result<Written<'a>> {
+    fn class_name(&mut self, class: ClassId) -> Result<Datum<'a>> {
+        let name = self.classes[class].name;
+        self.graph.count_bytes(name.len())?;
+        Ok(text(name))
+    }
+
+    fn resets(&mut self) -> Result<()> {
+        while self.cursor.rest.first() == Some(&RESET) {
+            self.cursor.byte()?;
+            self.handles.clear();
+        }
+        Ok(())
+    }
+
+    fn block(&mut self) -> Result<Option<&'a [u8]>> {
+        self.resets()?;
         let width = match self.cursor.rest.first() {
             Some(&BLOCK) => 1,
             Some(&LONG_BLOCK) => 4,
-            _ => return self.value(depth).map(Written::Value),
+            _ => return Ok(None),
         };
         self.cursor.byte()?;
         self.graph.count()?;
-        self.cursor.counted(width).map(Written::Block)
+        self.cursor.counted(width).map(Some)
+    }
+
+    fn written(&mut self, depth: Depth) -> Result<Written<'a>> {
+        let Some(mut bytes) = self.block()?.map(Cow::Borrowed) else { return self.value(depth).map(Written::Value) };
+        // Java starts a new block after 1,024 bytes, even in the middle of a word.
+        while let Some(more) = self.block()? {
+            bytes.to_mut().extend_from_slice(more);
+        }
+        Ok(Written::Block(bytes))
     }
 
     /// Reads what a class's own code has written.
@@ -109,15 +136,11 @@ impl<'a> Parser<'a> {
     }
 
     fn value(&mut self, depth: Depth) -> Result<NodeId> {
-        while self.cursor.rest.first() == Some(&RESET) {
-            self.cursor.byte()?;
-            self.handles.clear();
-        }
         match self.cursor.byte()? {
             NULL => self.graph.scalar(Datum::Null),
             REFERENCE => match self.handle()? {
                 Handle::Value(id) => self.graph.count().map(|()| id),
-                Handle::Class(class) => self.graph.scalar(text(self.classes[class].name)),
+                Handle::Class(class) => self.class_name(class).and_then(|name| self.graph.scalar(name)),
             },
             tag @ (STRING | LONG_STRING) => {
                 let bytes = self.cursor.counted(if tag == STRING { 2 } else { 8 })?;
@@ -125,7 +148,7 @@ impl<'a> Parser<'a> {
             }
             tag @ (CLASS_DESCRIPTION | PROXY_DESCRIPTION) => {
                 let class = self.new_class(tag, depth.in_container()?)?;
-                self.graph.scalar(text(self.classes[class].name))
+                self.class_name(class).and_then(|name| self.graph.scalar(name))
             }
             tag @ (OBJECT | ARRAY | CLASS | ENUM) => {
                 let inside = depth.in_container()?;
@@ -134,7 +157,7 @@ impl<'a> Parser<'a> {
                 let node = match tag {
                     OBJECT => self.object(class, inside)?,
                     ARRAY => self.array(class, inside)?,
-                    CLASS => GraphNode::Scalar(text(self.classes[class].name)),
+                    CLASS => GraphNode::Scalar(self.class_name(class)?),
                     _ => GraphNode::Alias(self.value(inside)?),
                 };
                 Ok(self.graph.set(id, node))
@@ -147,8 +170,9 @@ impl<'a> Parser<'a> {
         match self.cursor.byte()? {
             NULL => Ok(None),
             REFERENCE => match self.handle()? {
-                Handle::Class(class) => Ok(Some(class)),
-                Handle::Value(_) => Err(self.cursor.damaged()),
+                // A class that is its own ancestor would have no end.
+                Handle::Class(class) if self.classes[class].is_whole => Ok(Some(class)),
+                _ => Err(self.cursor.damaged()),
             },
             tag @ (CLASS_DESCRIPTION | PROXY_DESCRIPTION) => self.new_class(tag, depth.in_container()?).map(Some),
             _ => Err(self.cursor.damaged()),
@@ -180,7 +204,7 @@ impl<'a> Parser<'a> {
         }
         self.annotation(depth)?;
         class.parent = self.class(depth)?;
-        self.classes[id] = class;
+        self.classes[id] = Class { is_whole: true, ..class };
         Ok(id)
     }
 
@@ -226,7 +250,6 @@ impl<'a> Parser<'a> {
         }
         let (mut lineage, mut next) = (Vec::new(), Some(class));
         while let Some(class) = next {
-            // This also ends a class that is its own parent.
             self.graph.count()?;
             lineage.push(class);
             next = self.classes[class].parent;
@@ -240,6 +263,11 @@ impl<'a> Parser<'a> {
             }
             if self.classes[class].flags & HAS_WRITE_METHOD != 0 {
                 data.written = self.annotation(depth)?;
+            }
+            if data.class.starts_with(b"java.math.") {
+                // Any number of these objects may share one long array of digits.
+                let digits = data.fields.iter().filter_map(|(_, value)| self.graph.bytes(*value));
+                self.graph.count_bytes(digits.map(<[u8]>::len).sum())?;
             }
             levels.push(data);
         }

@@ -9,7 +9,6 @@ use super::datum::Datum;
 use super::limits::{DecodeBudget, DecodeError, Depth, Result};
 use super::plain;
 use machine::{FRAME, PROTO, PickleNode, STOP};
-pub(crate) use strings::integer_of;
 
 pub(crate) fn has_header(bytes: &[u8]) -> bool {
     matches!(bytes, [PROTO, 2..=5, ..])

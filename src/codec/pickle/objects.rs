@@ -2,34 +2,28 @@
 
 use super::machine::{NodeIndex, PickleGraph, PickleNode, PickleObject};
 use crate::codec::chain::Codec;
+use crate::codec::cycles::Cycles;
 use crate::codec::datum::{Datum, MapMembers};
 use crate::codec::limits::{DecodeBudget, DecodeError, Depth, Result};
 
 pub(crate) fn item_of<'a>(graph: &PickleGraph<'a>, budget: &mut DecodeBudget, depth: Depth) -> Result<Datum<'a>> {
-    let visits = vec![VisitState::Never; graph.nodes.len()];
-    TreeBuilder { nodes: &graph.nodes, visits, budget }.item(graph.root, depth)
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum VisitState {
-    Never,
-    UnderWay,
-    Done,
+    let cycles = Cycles::among(graph.nodes.len());
+    TreeBuilder { nodes: &graph.nodes, cycles, budget }.item(graph.root, depth)
 }
 
 struct TreeBuilder<'a, 'g> {
     nodes: &'g [PickleNode<'a>],
-    visits: Vec<VisitState>,
+    cycles: Cycles,
     budget: &'g mut DecodeBudget,
 }
 
 impl<'a> TreeBuilder<'a, '_> {
     fn item(&mut self, id: NodeIndex, depth: Depth) -> Result<Datum<'a>> {
         self.budget.spend_item()?;
-        let earlier = std::mem::replace(&mut self.visits[id], VisitState::UnderWay);
-        if earlier == VisitState::UnderWay {
-            return Ok(Datum::Map(vec![Datum::labelled("$cycle", Datum::Bool(true))]));
-        }
+        let visit = match self.cycles.enter(id) {
+            Ok(visit) => visit,
+            Err(marker) => return Ok(marker),
+        };
         let item = match &self.nodes[id] {
             PickleNode::Scalar(scalar) => scalar.clone(),
             PickleNode::Global(name) => Datum::Bytes(name.to_vec().into()),
@@ -40,10 +34,12 @@ impl<'a> TreeBuilder<'a, '_> {
                 Datum::Map(vec![Datum::labelled(label, self.item(*id, depth.in_container()?)?)])
             }
         };
-        if let (VisitState::Done, Datum::Bytes(repeated)) = (earlier, &item) {
+        if visit.is_repeat
+            && let Datum::Bytes(repeated) = &item
+        {
             self.budget.spend_bytes(repeated.len())?;
         }
-        self.visits[id] = VisitState::Done;
+        self.cycles.leave(visit);
         Ok(item)
     }
 

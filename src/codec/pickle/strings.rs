@@ -1,5 +1,7 @@
 //! How a pickle spells numbers and, in its oldest protocol, strings.
 
+use num_bigint::BigInt;
+
 use crate::codec::datum::Datum;
 
 /// Parses a decimal integer of any size. One that does not fit in 128 bits is shown as a string of its digits.
@@ -12,21 +14,9 @@ pub(crate) fn decimal(line: &[u8]) -> Option<Datum<'_>> {
     Some(std::str::from_utf8(text).ok()?.parse().map_or(Datum::borrowed(text), Datum::Integer))
 }
 
-/// Parses a little-endian integer in two's complement. One that does not fit in 128 bits is shown in hex.
+/// Parses a little-endian integer in two's complement.
 pub(crate) fn signed(bytes: &[u8]) -> Datum<'static> {
-    let is_negative = bytes.last().is_some_and(|last| *last >= 0x80);
-    if bytes.len() <= 16 {
-        return Datum::Integer(bytes.iter().rfold(-i128::from(is_negative), |n, byte| n << 8 | i128::from(*byte)));
-    }
-    let mut magnitude = bytes.to_vec();
-    if is_negative {
-        let mut carry = true;
-        for byte in &mut magnitude {
-            (*byte, carry) = (!*byte).overflowing_add(carry.into());
-        }
-    }
-    let hex: String = magnitude.iter().rev().map(|byte| format!("{byte:02x}")).collect();
-    Datum::text(format!("{}0x{}", if is_negative { "-" } else { "" }, hex.trim_start_matches('0')))
+    Datum::of_big(&BigInt::from_signed_bytes_le(bytes))
 }
 
 fn hex(rest: &mut &[u8], count: usize) -> Option<u32> {
@@ -69,16 +59,4 @@ pub(crate) fn raw_unicode(mut rest: &[u8]) -> Option<String> {
         text.push(char::from_u32(hex(&mut rest, digits)?).unwrap_or(char::REPLACEMENT_CHARACTER));
     }
     Some(text)
-}
-
-/// Makes an integer of any size from its sign and the bytes of its magnitude, the lowest first.
-pub(crate) fn integer_of(is_negative: bool, magnitude: &[u8]) -> Datum<'static> {
-    let mut bytes = [magnitude, &[0]].concat();
-    if is_negative {
-        let mut carries = true;
-        for byte in &mut bytes {
-            (*byte, carries) = (!*byte).overflowing_add(carries.into());
-        }
-    }
-    signed(&bytes)
 }

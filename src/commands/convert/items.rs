@@ -16,7 +16,7 @@ use crate::source::input::Input;
 use crate::text::json_parser::JsonParser;
 use crate::text::names::key_path;
 use crate::text::scalar::BOM;
-use crate::text::{function, json_in};
+use crate::text::{function, java_names, json_in};
 
 /// One input of a conversion.
 pub(crate) struct ConvertSource {
@@ -115,7 +115,11 @@ type CollectPieces<'c, F> = &'c mut (dyn FnMut(Piece<'_, F>) -> Result<()> + Sen
 
 impl ConvertOptions {
     pub(super) fn renamed(&self, name: &[u8]) -> Option<Vec<u8>> {
-        self.renames.iter().find_map(|(old, new)| Some([new, name.strip_prefix(&old[..])?].concat()))
+        let renamed =
+            |name: &[u8]| self.renames.iter().find_map(|(old, new)| Some([new, name.strip_prefix(&old[..])?].concat()));
+        // A pattern selects a serialised name by its text, so a prefix has to apply to that too.
+        let of_text = java_names::text_of(name).and_then(|text| renamed(&text));
+        of_text.map(|text| java_names::with_text(name, text)).or_else(|| renamed(name))
     }
 
     fn moved(&self, db: u32) -> u32 {

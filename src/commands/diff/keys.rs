@@ -152,7 +152,7 @@ impl KeyDiffer<'_> {
         if let Some(wanted) = self.options.element {
             let found = self.element_in(wanted, value)?;
             let sides = if change == ChangeKind::Removed { [found, None] } else { [None, found] };
-            return self.one_element(head, wanted, sides);
+            return self.one_element(head, sides);
         }
         if self.outlives_original(change, subject, head.meta.expires) {
             return Ok(());
@@ -179,7 +179,7 @@ impl KeyDiffer<'_> {
         self.hashing.named = codecs_for(self.options.rules, &head.name).clone();
         if let Some(wanted) = self.options.element {
             let sides = [self.element_in(wanted, ours)?, self.in_second(|diff| diff.element_in(wanted, theirs))?];
-            return self.one_element(head, wanted, sides);
+            return self.one_element(head, sides);
         }
         let key = KeyName { db: head.db, name: &head.name };
         let changed = |aspect: Aspect| Difference::new(ChangeKind::Changed, Subject::Key(key), aspect);

@@ -4,9 +4,10 @@ use super::difference::{Aspect, ChangeKind, Difference, KeyName, ShownValue, Sub
 use super::keys::KeyDiffer;
 use crate::codec::NamedCodecs;
 use crate::rdb::{Data, Element, KeyHead, Name, Result, Text, ValueReader};
-use crate::text::names::{self, element_name};
+use crate::text::names;
 
 pub(super) struct FoundElement {
+    name: Name<'static>,
     /// The value as it is shown, and whether that is JSON.
     shown: (Text<'static>, bool),
     expires: Option<i64>,
@@ -19,7 +20,7 @@ impl FoundElement {
             ShownValue::Json(json) => (json.into(), true),
             ShownValue::Collection(_) => (Text::default(), false),
         };
-        Ok(Self { shown, expires: element.expires })
+        Ok(Self { name: element.name.detached(), shown, expires: element.expires })
     }
 
     fn into_shown<'a>(self) -> Result<ShownValue<'a>> {
@@ -36,23 +37,16 @@ impl KeyDiffer<'_> {
         let (mut found, mut scratch) = (None, Vec::new());
         self.fields.apply(&mut value.data(&mut scratch)?, |data| {
             let Data::Collection(elements) = data else { return Ok(()) };
-            elements.each(&mut |element| {
-                if element_name(&element.name, 0).as_bytes() == wanted {
-                    found = Some(FoundElement::of(element, self.decoding())?);
-                }
-                Ok(())
-            })
+            if let Some(element) = names::find_element(*elements, wanted)? {
+                found = Some(FoundElement::of(&element, self.decoding())?);
+            }
+            Ok(())
         })?;
         Ok(found)
     }
 
-    pub(super) fn one_element(
-        &mut self,
-        head: &KeyHead,
-        wanted: &[u8],
-        sides: [Option<FoundElement>; 2],
-    ) -> Result<()> {
-        let name = Name::Bytes(names::unescape(wanted).unwrap_or_default().into());
+    pub(super) fn one_element(&mut self, head: &KeyHead, sides: [Option<FoundElement>; 2]) -> Result<()> {
+        let Some(name) = sides.iter().flatten().next().map(|found| found.name.clone()) else { return Ok(()) };
         let subject = Subject::Element(KeyName { db: head.db, name: &head.name }, &name);
         let shown = |found: FoundElement| self.options.shows_values.then(|| found.into_shown()).transpose();
         let difference = match sides {

@@ -9,6 +9,7 @@ use crate::tree::budget::Allowance;
 use crate::tree::call::SlowWork;
 use crate::tree::node::{Facet, Node, mirror_of};
 use crate::tree::scene::Scene;
+use crate::tree::views::decoded_names;
 use crate::tree::{Call, Cause, Error, FileKind, Result, Tree};
 
 /// The largest file that is given to an editor. Editors hold the whole file in memory, several times over.
@@ -36,7 +37,11 @@ fn file_for(scene: Scene<'_>, request: &EditRequest) -> Result<Node> {
         if scene.shape(node)?.kind != FileKind::Dir {
             return Err(Cause::NotFound.into());
         }
-        node = scene.child(node, part)?.ok_or(Cause::NotFound)?;
+        let child = match (scene.child(node, part)?, node) {
+            (None, Node::Db(_) | Node::Key(_, Facet::Value)) => decoded_names::find(scene, node, part)?,
+            (child, _) => child,
+        };
+        node = child.ok_or(Cause::NotFound)?;
     }
     let node = match node {
         Node::Key(id, Facet::TypeLink | Facet::Leaf | Facet::InnerLeaf) => Node::value(id),

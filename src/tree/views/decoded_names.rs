@@ -25,15 +25,32 @@ fn find_exact(scene: Scene<'_>, dir: Node, name: &[u8]) -> Result<Option<Node>> 
     }
 }
 
-pub(super) fn find(scene: Scene<'_>, dir: Node, name: &[u8]) -> Result<Option<Node>> {
+/// Whether the dump had this name, even if it has been removed since.
+fn was_stored(scene: Scene<'_>, dir: Node, ident: &Ident) -> Result<bool> {
+    Ok(match dir {
+        Node::Db(db) => scene.data.snapshot.find(db, ident)?.is_some(),
+        _ => scene.data.contents(&scene.key_of(dir)?.1)?.id_of(ident)?.is_some(),
+    })
+}
+
+pub(crate) fn find(scene: Scene<'_>, dir: Node, name: &[u8]) -> Result<Option<Node>> {
     if let Some(exact) = find_exact(scene, dir, name)? {
         return Ok(Some(exact));
     }
     let Some(Ident::Whole(text)) = names::parse(name) else { return Ok(None) };
+    let mut absent = vec![Ident::of(&text)];
     for spelling in java_names::spellings(text.bytes()) {
-        if let Some(found) = find_exact(scene, dir, &names::file_name_bytes(&spelling))? {
-            return Ok(Some(found));
+        let Some(found) = find_exact(scene, dir, &names::file_name_bytes(&spelling))? else {
+            absent.push(Ident::of_bytes(&spelling));
+            continue;
+        };
+        // A removed name keeps its text. Otherwise a second `rm` of that text would remove another key.
+        for ident in &absent {
+            if was_stored(scene, dir, ident)? {
+                return Ok(None);
+            }
         }
+        return Ok(Some(found));
     }
     Ok(None)
 }

@@ -9,7 +9,7 @@ mod by_type;
 mod control;
 mod dbs;
 mod decoded;
-mod decoded_names;
+pub(super) mod decoded_names;
 mod dump;
 mod elements;
 mod expires;

@@ -15,6 +15,15 @@ is "$(rdbfs get dump.rdb both:1 "${rules[@]}" | jq -c .)" "$named"
 is "$(rdbfs get dump.rdb proto:plain "${rules[@]}" | jq -c '[."1", ."2", ."5", ."6"]')" '[-42,"ada@example.com",{"1":"London"},{"1":"tea","2":2}]'
 exits 6 'protobuf data is damaged' rdbfs get dump.rdb proto:plain --decoder '*=protobuf:customer.descriptors:shop.Customer.Address'
 exits 6 'brotli data is damaged' rdbfs get dump.rdb snappy:1 --decoder '*=brotli'
+mkdir values
+printf '\x32\x05\x0a\x03tea' > values/default
+printf 'H1' > values/word
+printf '\x08\x01' | gzip | head -c 14 > values/cut
+dump_of values small.rdb
+is "$(rdbfs get small.rdb default --decoder "*=$typed" | jq -c .)" '{"cart":{"tea":0}}'
+is "$(rdbfs get small.rdb word --decoder "*=$typed" | jq -c .)" '{"active":true}'
+is "$(rdbfs get small.rdb word --decoder '*=protobuf')" H1
+exits 6 'gzip data is damaged' rdbfs get small.rdb cut --decoder '*=protobuf'
 exits 2 'try shop.Customer' rdbfs get dump.rdb proto:plain --decoder '*=protobuf:customer.descriptors:Customer'
 exits 2 'GLOB=CODEC' rdbfs get dump.rdb proto:plain --decoder '*=xz'
 
@@ -24,8 +33,15 @@ exits 6 'has printed nothing' rdbfs grep . dump.rdb --key twin --decoder '*=exec
 exits 6 'limit of 64 MiB' rdbfs get dump.rdb twin --decoder '*=exec:yes'
 exits 6 'more than 10 seconds' rdbfs get dump.rdb twin --decoder '*=exec:sleep 600 & echo $! > sleeper; wait'
 gone "$(cat sleeper)"
-exits 2 'never runs a command' rdbfs mount -o 'decoder=*=exec:touch ran' dump.rdb m
-[[ ! -e ran ]]
+exits 2 'never runs a command' rdbfs mount -o 'decoder=*=exec:cat' dump.rdb m
+ln -s "$(command -v rdbfs)" mount.rdbfs
+./mount.rdbfs dump.rdb m -s -o 'decoder=*=exec:rev'
+holds m/db0/.decoded/twin 'plain twin'
+rdbfs unmount m > /dev/null
+rdbfs get dump.rdb twin --decoder '*=exec:sleep 600 & echo $! > orphan; wait' &
+until [[ -s orphan ]]; do sleep 0.05; done
+kill -KILL $!
+gone "$(cat orphan)"
 
 cp dump.rdb before.rdb
 printf '#!/bin/sh\nrev\n' > reverse

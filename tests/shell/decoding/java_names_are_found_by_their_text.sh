@@ -15,7 +15,24 @@ for _ in scanned indexed; do
   rdbfs index dump.rdb 2> /dev/null
 done
 is "$(rdbfs get --decode dump.rdb spring:session | jq -c '[.email, .twin, length]')" '["ada@example.com","plain twin",6]'
-says 'spring:user:' rdbfs report dump.rdb
+is "$(rdbfs report --format json dump.rdb | jq '.by_prefix[] | select(.name == "spring:user:").keys')" 300
+
+# The only serialised name follows a plain one, and is far from the end.
+mkdir backups
+rdbfs convert dump.rdb --key spring:user:7 --key spring:session -o backups/few.rdb 2> /dev/null
+numbered_dump many.rdb 1 100000
+rdbfs convert many.rdb backups/few.rdb -o one.rdb 2> /dev/null
+rdbfs convert backups/few.rdb many.rdb -o two.rdb.gz 2> /dev/null
+for input in one.rdb two.rdb.gz; do
+  is "$(rdbfs get --decode $input spring:user:7)" '"user 7"'
+  is "$(zcat -f $input | rdbfs get --decode - spring:user:7)" '"user 7"'
+done
+says "added    $exact" rdbfs history backups spring:user:7
+says 'spring:session/%AC%ED%00%05t%00%04note' rdbfs history backups spring:session note
+EDITOR='sed -i s/plain/changed/' rdbfs edit backups/few.rdb spring:session note > /dev/null
+is "$(rdbfs get backups/few.rdb spring:session note)" changed
+rdbfs convert dump.rdb --key twin --rename tw=old:tw -o renamed.rdb 2> /dev/null
+is "$(rdbfs ls renamed.rdb | LC_ALL=C sort | paste -sd' ')" 'db0/%AC%ED%00%05t%00%08old:twin db0/old:twin'
 
 cp dump.rdb before.rdb
 rdbfs mount dump.rdb m
@@ -33,7 +50,8 @@ echo edited > spring:session/note
 sed -i s/odd/even/ spring:café%2F😀
 vim -es -u NONE -c s/long/longer/ -c wq spring:session/42
 rm spring:user:1 spring:user:2 twin
-holds twin 'of Java'
+refused 'No such file' 'cat twin'
+holds %AC%ED%00%05t%00%04twin 'of Java'
 rdbfs revert spring:user:2 > /dev/null
 cd "$HOME"
 says saved rdbfs unmount m

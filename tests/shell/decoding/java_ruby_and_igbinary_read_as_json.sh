@@ -11,6 +11,10 @@ is "$(shown java:basket)" '{"$class":"Write$Basket","$items":["tea"],"owner":"ad
 is "$(shown java:custom)" '{"$class":"Write$Custom","$data":[{"base64":"/////w=="},"ada@example.com"]}'
 is "$(shown java:text)" '"José 😀 ada@example.com"'
 is "$(shown java:long length)" 70016
+is "$(shown java:letter '."$data"[0][-15:]')" '"ada@example.com"'
+is "$(shown java:reset)" '"hello"'
+is "$(shown java:decimal)" '"0.1000000000000000055511151231257827021181583404541015625"'
+is "$(shown java:friends '[.. | .name? // empty] | [length, (unique | length)]')" '[12,12]'
 is "$(compact java:boxes)" \
   '[true,-1,"c",-2,3,-9223372036854775808,1.5,2.5,-123456789012345678901,"-0.050","00000000-0000-0001-ffff-ffffffffffff","FREE","java.lang.String"]'
 is "$(shown java:lists '[length, unique]')" '[15,[["a","b"]]]'
@@ -35,6 +39,7 @@ is "$(shown ruby:customer)" \
   '{"$class":"Customer","email":"ada@example.com","joined":"2024-02-29T12:30:01.000250Z","place":{"$class":"Point","x":1,"y":-2},"again":"ada@example.com","itself":{"$cycle":true}}'
 is "$(compact ruby:scalars)" \
   '[null,true,0,-1,122,123,-124,70000,-70000,1099511627776,-1180591620717411303424,1.5,"-inf","a","a","é","a+","José","String","1970-01-01T00:00:00.000000Z",["shared"],["shared"]]'
+is "$(shown ruby:time)" '"1970-01-01T00:00:00.123456789Z"'
 is "$(shown ruby:hashes)" '[[["a",1],["a",2]],{"$entries":{"k":1},"$default":5},{"k":1},{"$class":"Range","excl":false,"begin":1,"end":2}]'
 is "$(shown rails:entry '[.value, .version]')" '[{"email":"ada@example.com"},"1"]'
 is "$(shown rails:compressed '.value[-15:]')" '"ada@example.com"'
