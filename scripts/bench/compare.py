@@ -232,6 +232,7 @@ arguments = parser.parse_args()
 if unknown := set(arguments.groups) - set(GROUPS):
     parser.error(f"no such group: {', '.join(unknown)}")
 settings.dir, settings.runs = arguments.dir, arguments.runs
+settings.dir.mkdir(parents=True, exist_ok=True)
 earlier.directory = arguments.against and os.path.abspath(arguments.against)
 os.environ["RDBFS_STATE_DIR"] = str(settings.dir / "state")
 os.environ["RDBFS_CACHE_DIR"] = str(settings.dir / "cache")

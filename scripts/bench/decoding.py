@@ -50,6 +50,7 @@ def compare(work: str, value: bytes, document: bytes, *flags: str) -> None:
 def compressed(key: str, document: bytes) -> bytes:
     """Has a mount compress the document, as the value that it replaces was."""
     dump, mount = settings.dir / "edited.rdb", settings.dir / "mount"
+    mount.mkdir(exist_ok=True)
     run("rdbfs", "mount", APPLICATIONS / "serialisers.rdb", mount, "--output", dump, "--decoder", "snappy:*=snappy", "--decoder", "brotli:*=brotli", "--decoder", "deflate:*=deflate")
     try:
         (mount / "db0/.decoded" / key).write_bytes(document)

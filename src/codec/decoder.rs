@@ -106,10 +106,9 @@ impl Decoder<'_> {
     fn named_layer(&mut self, bytes: &[u8], named: &[NamedCodec], depth: Depth) -> Result<Option<DecodedValue>> {
         let (codec, inner, inside) = (&named[0], &named[1..], depth.in_layer()?);
         let content = match codec {
-            NamedCodec::Protobuf(message) if !protobuf::is_message(bytes, message.as_ref()) => return Ok(None),
-            NamedCodec::Protobuf(message) => {
-                let message = protobuf::read(bytes, message.as_ref(), &mut self.budget, inside)?;
-                return Ok(Some(self.render(&message, inside)));
+            NamedCodec::Protobuf(schema) => {
+                let message = protobuf::read(bytes, schema, &mut self.budget, inside)?;
+                return Ok(message.map(|message| self.render(&message, inside)));
             }
             NamedCodec::Command(command) => Some(command.run(bytes, &mut self.budget)?),
             _ => named_content(codec, bytes, &mut self.budget)?,

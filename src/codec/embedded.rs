@@ -1,9 +1,12 @@
 //! Base64 that is embedded in other text: wrapped over lines, cut short, or joined to a word. What is found here is
 //! searched, but never shown.
 
+use std::sync::LazyLock;
+
 use base64::Engine;
 use base64::alphabet::STANDARD;
 use base64::engine::{DecodePaddingMode, GeneralPurpose, GeneralPurposeConfig};
+use memchr::memmem::Finder;
 
 use super::base64::{NARROWEST_LINE, is_digit};
 
@@ -47,7 +50,8 @@ pub(crate) fn decode_at_each_alignment(word: &[u8]) -> impl Iterator<Item = Vec<
 /// Finds the bytes that Node.js writes into JSON as `{"type":"Buffer","data":[…]}`.
 pub(crate) fn buffers(text: &[u8]) -> impl Iterator<Item = Vec<u8>> {
     const START: &[u8] = br#""type":"Buffer","data":"#;
-    memchr::memmem::find_iter(text, START).filter_map(|at| {
+    static FINDER: LazyLock<Finder<'static>> = LazyLock::new(|| Finder::new(START));
+    FINDER.find_iter(text).filter_map(|at| {
         serde_json::Deserializer::from_slice(&text[at + START.len()..]).into_iter::<Vec<u8>>().next()?.ok()
     })
 }

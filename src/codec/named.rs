@@ -8,6 +8,7 @@ use prost_reflect::{DescriptorPool, MessageDescriptor};
 use super::chain::Codec;
 use super::compression::ValueCompression;
 use super::external::ExternalCommand;
+use super::protobuf::Schema;
 use crate::text::glob::Glob;
 use crate::text::java_names;
 
@@ -18,7 +19,7 @@ const FORMS: &str =
 pub enum NamedCodec {
     Compressed(ValueCompression),
     Base64,
-    Protobuf(Option<MessageDescriptor>),
+    Protobuf(Schema),
     Command(ExternalCommand),
 }
 
@@ -91,8 +92,8 @@ fn codecs_in(mut text: &str) -> Result<Option<Vec<NamedCodec>>, String> {
             let directory = std::env::current_dir().unwrap_or("/".into());
             Some(NamedCodec::Command(ExternalCommand { text: command.into(), directory }))
         }
-        Some(("protobuf", file_and_name)) => Some(NamedCodec::Protobuf(Some(message_type(file_and_name)?))),
-        None if text == "protobuf" => Some(NamedCodec::Protobuf(None)),
+        Some(("protobuf", file_and_name)) => Some(NamedCodec::Protobuf(Schema::of(message_type(file_and_name)?))),
+        None if text == "protobuf" => Some(NamedCodec::Protobuf(Schema::default())),
         _ => wrapping_named(text),
     };
     Ok(last.map(|last| codecs.into_iter().chain([last]).collect()))
