@@ -4,6 +4,8 @@ use std::borrow::Cow;
 use std::collections::HashSet;
 use std::io::Write;
 
+use smallvec::SmallVec;
+
 use super::chain::{Codec, CodecChain};
 use super::compression::ValueCompression;
 use super::datum::Datum;
@@ -138,6 +140,19 @@ impl Decoder<'_> {
     }
 
     fn decode(&mut self, bytes: &[u8], depth: Depth) -> Result<Option<DecodedValue>> {
+        // Recognising Marshal means parsing it, so the result of that is kept.
+        if marshal::has_header(bytes)
+            && let Ok(inside) = depth.in_layer()
+        {
+            match marshal::read(bytes, &mut self.budget, inside) {
+                Err(DecodeError::Damaged(_)) => {}
+                read => {
+                    let mut decoded = self.render(&read?, inside);
+                    decoded.chain.wrap_in(Codec::Marshal);
+                    return Ok(Some(decoded));
+                }
+            }
+        }
         let Some(layer) = Layer::of(bytes) else {
             if json::is_document(bytes) {
                 if self.see.is_some() {
@@ -299,7 +314,7 @@ impl Decoder<'_> {
     }
 
     fn render(&mut self, item: &Datum<'_>, depth: Depth) -> DecodedValue {
-        let mut decoded = DecodedValue::new(Vec::new(), ContentOrigin::Rendered, CodecChain::default());
+        let mut decoded = DecodedValue::new(Vec::with_capacity(256), ContentOrigin::Rendered, CodecChain::default());
         self.push_item(item, depth, &mut decoded);
         decoded
     }
@@ -335,7 +350,7 @@ impl Decoder<'_> {
 
     /// Appends a map as an object. If two of its names would read the same there, it becomes a list of pairs.
     fn push_map(&mut self, members: &[(Datum<'_>, Datum<'_>)], depth: Depth, into: &mut DecodedValue) {
-        let names: Vec<MemberName<'_>> = members.iter().map(|(name, _)| self.name(name, depth)).collect();
+        let names: SmallVec<[MemberName<'_>; 12]> = members.iter().map(|(name, _)| self.name(name, depth)).collect();
         let is_object = !has_repeats(&names);
         into.content.push(if is_object { b'{' } else { b'[' });
         for (name, (_, value)) in names.iter().zip(members) {
@@ -366,7 +381,8 @@ impl Decoder<'_> {
             self.string(bytes, depth);
             return MemberName { text: Cow::Borrowed(bytes), json: None };
         }
-        let json = self.render(name, depth).content;
+        let mut json = self.render(name, depth).content;
+        json.shrink_to_fit();
         let unquoted = |byte: &u8| match byte {
             b'"' => b'\'',
             b'\\' => b'^',

@@ -25,7 +25,7 @@ pub(crate) struct Graph<'a> {
 
 impl<'a> Graph<'a> {
     pub(crate) fn for_input(bytes: &[u8]) -> Self {
-        Self { nodes: Vec::with_capacity(bytes.len().min(256) / 4), budget: DecodeBudget::for_parsing(bytes.len()) }
+        Self { nodes: Vec::with_capacity((bytes.len() / 4).min(20)), budget: DecodeBudget::for_parsing(bytes.len()) }
     }
 
     pub(crate) fn add(&mut self, node: GraphNode<'a>) -> Result<NodeId> {

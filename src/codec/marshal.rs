@@ -4,6 +4,7 @@
 use std::borrow::Cow;
 
 use num_bigint::{BigInt, Sign};
+use smallvec::SmallVec;
 
 use super::chain::Codec;
 use super::datum::{Datum, ParseCursor};
@@ -13,6 +14,8 @@ use super::limits::{DecodeBudget, DecodeError, Depth, Result};
 const HEADER: &[u8] = b"\x04\x08";
 
 type Fields<'a> = Vec<(Datum<'a>, NodeId)>;
+/// Nearly every string has a variable, so they are kept off the heap.
+type Variables<'a> = SmallVec<[(&'a [u8], NodeId); 4]>;
 
 pub(crate) fn has_header(bytes: &[u8]) -> bool {
     bytes.starts_with(HEADER)
@@ -30,7 +33,12 @@ pub(crate) fn read<'a>(bytes: &'a [u8], budget: &mut DecodeBudget, depth: Depth)
 
 fn parse(bytes: &[u8], depth: Depth) -> Result<(Graph<'_>, NodeId)> {
     let cursor = ParseCursor::new(bytes, Codec::Marshal);
-    let mut parser = Parser { cursor, graph: Graph::for_input(bytes), symbols: Vec::new(), objects: Vec::new() };
+    let mut parser = Parser {
+        cursor,
+        graph: Graph::for_input(bytes),
+        symbols: Vec::with_capacity(32),
+        objects: Vec::with_capacity(32),
+    };
     parser.cursor.expect(HEADER)?;
     let root = parser.value(depth)?;
     parser.cursor.expect_end()?;
@@ -105,13 +113,17 @@ impl<'a> Parser<'a> {
         self.symbol_after(tag, depth)
     }
 
-    fn variables(&mut self, depth: Depth) -> Result<Vec<(&'a [u8], NodeId)>> {
-        (0..self.count()?).map(|_| Ok((self.symbol(depth)?, self.value(depth)?))).collect()
+    fn variables(&mut self, depth: Depth) -> Result<Variables<'a>> {
+        let mut variables = Variables::new();
+        for _ in 0..self.count()? {
+            variables.push((self.symbol(depth)?, self.value(depth)?));
+        }
+        Ok(variables)
     }
 
-    fn class(&mut self, depth: Depth) -> Result<Fields<'a>> {
+    fn class(&mut self, depth: Depth) -> Result<(Datum<'a>, NodeId)> {
         let name = self.symbol(depth)?;
-        Ok(vec![labelled("$class", self.graph.scalar(Datum::borrowed(name))?)])
+        Ok(labelled("$class", self.graph.scalar(Datum::borrowed(name))?))
     }
 
     fn new_object(&mut self) -> Result<NodeId> {
@@ -180,16 +192,11 @@ impl<'a> Parser<'a> {
                 Ok(GraphNode::Object(vec![entries, labelled("$default", self.value(depth)?)]))
             }
             b'o' | b'S' => {
-                let mut fields = self.class(depth)?;
-                fields.extend(self.variables(depth)?.into_iter().map(field));
-                Ok(GraphNode::Object(fields))
+                let (class, variables) = (self.class(depth)?, self.variables(depth)?);
+                Ok(GraphNode::Object([class].into_iter().chain(variables.into_iter().map(field)).collect()))
             }
             // An object that has given other data to stand for it.
-            b'U' | b'd' => {
-                let mut fields = self.class(depth)?;
-                fields.push(labelled("$data", self.value(depth)?));
-                Ok(GraphNode::Object(fields))
-            }
+            b'U' | b'd' => Ok(GraphNode::Object(vec![self.class(depth)?, labelled("$data", self.value(depth)?)])),
             _ => Err(self.cursor.damaged()),
         }
     }
@@ -197,7 +204,7 @@ impl<'a> Parser<'a> {
     /// Reads an object that has written itself as a string. Ruby numbers it only after that string's variables.
     fn dumped(&mut self, has_variables: bool, depth: Depth) -> Result<NodeId> {
         let (class, data) = (self.symbol(depth)?, self.bytes()?);
-        let variables = if has_variables { self.variables(depth)? } else { Vec::new() };
+        let variables = if has_variables { self.variables(depth)? } else { Variables::new() };
         let integer = |wanted: &[u8]| self.graph.integer(variables.iter().find(|(name, _)| *name == wanted)?.1);
         let nanoseconds =
             integer(b"nano_num").zip(integer(b"nano_den")).and_then(|(above, below)| above.checked_div(below));

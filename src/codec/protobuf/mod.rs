@@ -3,8 +3,6 @@
 
 mod schema;
 
-use std::collections::BTreeMap;
-
 use prost_reflect::Kind;
 
 use super::chain::Codec;
@@ -27,6 +25,7 @@ enum WireValue<'a> {
     Delimited(&'a [u8]),
 }
 
+#[inline]
 fn varint(cursor: &mut ParseCursor<'_>) -> Result<u64> {
     let mut number = 0;
     for shift in (0..64).step_by(7) {
@@ -39,6 +38,7 @@ fn varint(cursor: &mut ParseCursor<'_>) -> Result<u64> {
     Err(cursor.damaged())
 }
 
+#[inline]
 fn wire_value<'a>(cursor: &mut ParseCursor<'a>, wire_type: u64) -> Result<WireValue<'a>> {
     Ok(match wire_type {
         VARINT => WireValue::Number(varint(cursor)?, VARINT),
@@ -49,6 +49,7 @@ fn wire_value<'a>(cursor: &mut ParseCursor<'a>, wire_type: u64) -> Result<WireVa
     })
 }
 
+#[inline]
 fn next_field<'a>(cursor: &mut ParseCursor<'a>) -> Result<(u32, WireValue<'a>)> {
     let tag = varint(cursor)?;
     if !(1..=HIGHEST_FIELD).contains(&(tag >> 3)) {
@@ -93,16 +94,16 @@ pub(crate) fn read<'a>(
     is_message(bytes, schema.root()).then(|| Parser { schema, budget }.message(bytes, schema.root(), depth)).transpose()
 }
 
-fn number_of(kind: &Kind, number: u64) -> Datum<'static> {
-    match kind {
+fn number_of(field: &Field, number: u64) -> Datum<'_> {
+    match field.kind {
         Kind::Double => Datum::Float(f64::from_bits(number)),
         Kind::Float => Datum::of_single(f32::from_bits(number as u32)),
         Kind::Bool => Datum::Bool(number != 0),
         Kind::Int32 | Kind::Sfixed32 => Datum::Integer((number as i32).into()),
         Kind::Int64 | Kind::Sfixed64 => Datum::Integer((number as i64).into()),
         Kind::Sint32 | Kind::Sint64 => Datum::Integer(((number >> 1) as i64 ^ -((number & 1) as i64)).into()),
-        Kind::Enum(values) => match values.get_value(number as i32) {
-            Some(value) => Datum::text(value.name().into()),
+        Kind::Enum(_) => match field.enum_names.get(&(number as i32)) {
+            Some(name) => Datum::borrowed(name.as_bytes()),
             None => Datum::Integer((number as i32).into()),
         },
         _ => Datum::Integer(number.into()),
@@ -125,14 +126,26 @@ fn map_of<'a>(entries: Vec<Datum<'a>>) -> Datum<'a> {
     Datum::Map(members)
 }
 
-fn member<'a>(number: u32, field: Option<&'a Field>, mut values: Vec<Datum<'a>>) -> (Datum<'a>, Datum<'a>) {
-    let name = field.map_or_else(|| Datum::text(number.to_string()), |field| Datum::borrowed(field.name.as_bytes()));
-    match field {
-        Some(field) if field.is_map => (name, map_of(values)),
+/// Gathers the values of each field, in the order of the fields' numbers.
+fn members<'a>(mut found: Vec<(u32, Datum<'a>)>, message: Option<&'a MessageType>) -> MapMembers<'a> {
+    found.sort_by_key(|(number, _)| *number);
+    let (mut members, mut found) = (MapMembers::with_capacity(found.len()), found.into_iter().peekable());
+    while let Some((number, mut value)) = found.next() {
+        let field = message.and_then(|message| message.fields.get(&number));
+        let is_same = |(next, _): &(u32, Datum<'a>)| *next == number;
         // A single field that comes twice is shown twice, so that nothing is hidden.
-        _ if values.len() != 1 || field.is_some_and(|field| field.is_list) => (name, Datum::List(values)),
-        _ => (name, values.remove(0)),
+        if found.peek().is_some_and(is_same) || field.is_some_and(|field| field.is_list || field.is_map) {
+            let mut values = vec![value];
+            while let Some((_, next)) = found.next_if(is_same) {
+                values.push(next);
+            }
+            value = if field.is_some_and(|field| field.is_map) { map_of(values) } else { Datum::List(values) };
+        }
+        let name =
+            field.map_or_else(|| Datum::text(number.to_string()), |field| Datum::borrowed(field.name.as_bytes()));
+        members.push((name, value));
     }
+    members
 }
 
 struct Parser<'a, 'b> {
@@ -156,12 +169,12 @@ impl<'a> Parser<'a, '_> {
         })
     }
 
-    fn described(&mut self, value: WireValue<'a>, field: &Field, depth: Depth) -> Result<Datum<'a>> {
+    fn described(&mut self, value: WireValue<'a>, field: &'a Field, depth: Depth) -> Result<Datum<'a>> {
         match (value, &field.kind) {
             (WireValue::Delimited(bytes), Kind::Message(_)) => self.message(bytes, self.schema.type_of(field), depth),
             (WireValue::Delimited(bytes), Kind::String | Kind::Bytes) => Ok(Datum::borrowed(bytes)),
             (WireValue::Number(number, wire_type), kind) if wire_type == wire_type_of(kind) => {
-                Ok(number_of(kind, number))
+                Ok(number_of(field, number))
             }
             // The value is of another type than the one that the user has named.
             _ => Err(DecodeError::Damaged(Codec::Protobuf)),
@@ -171,39 +184,35 @@ impl<'a> Parser<'a, '_> {
     fn message(&mut self, bytes: &'a [u8], message: Option<&'a MessageType>, depth: Depth) -> Result<Datum<'a>> {
         let (mut cursor, inside) = (ParseCursor::new(bytes, Codec::Protobuf), depth.in_container()?);
         let field_at = |number: u32| message.and_then(|message| message.fields.get(&number));
-        let mut found: BTreeMap<u32, Vec<Datum<'a>>> = BTreeMap::new();
+        let mut found: Vec<(u32, Datum<'a>)> = Vec::with_capacity((bytes.len() / 2).min(16));
         while !cursor.rest.is_empty() {
             self.budget.spend_item()?;
             let (number, value) = next_field(&mut cursor)?;
-            let values = found.entry(number).or_default();
             match (field_at(number), value) {
-                (None, _) => values.push(self.guessed(value, inside)?),
+                (None, _) => found.push((number, self.guessed(value, inside)?)),
                 (Some(field), WireValue::Delimited(packed))
                     if field.is_list && wire_type_of(&field.kind) != DELIMITED =>
                 {
                     let mut packed = ParseCursor::new(packed, Codec::Protobuf);
                     while !packed.rest.is_empty() {
                         self.budget.spend_item()?;
-                        values.push(self.described(
-                            wire_value(&mut packed, wire_type_of(&field.kind))?,
-                            field,
-                            inside,
-                        )?);
+                        let value = wire_value(&mut packed, wire_type_of(&field.kind))?;
+                        found.push((number, self.described(value, field, inside)?));
                     }
                 }
-                (Some(field), _) => values.push(self.described(value, field, inside)?),
+                (Some(field), _) => found.push((number, self.described(value, field, inside)?)),
             }
         }
         // The entry of a map may leave out a key or a value that has its default.
         for (number, field) in message.filter(|message| message.is_map_entry).iter().flat_map(|entry| &entry.fields) {
-            if !found.contains_key(number) {
+            if !found.iter().any(|(present, _)| present == number) {
                 let empty = match wire_type_of(&field.kind) {
                     DELIMITED => WireValue::Delimited(b""),
                     wire_type => WireValue::Number(0, wire_type),
                 };
-                found.insert(*number, vec![self.described(empty, field, inside)?]);
+                found.push((*number, self.described(empty, field, inside)?));
             }
         }
-        Ok(Datum::Map(found.into_iter().map(|(number, values)| member(number, field_at(number), values)).collect()))
+        Ok(Datum::Map(members(found, message)))
     }
 }

@@ -4,7 +4,7 @@
 
 use std::collections::BTreeMap;
 
-use prost_reflect::{Kind, MessageDescriptor};
+use prost_reflect::{EnumDescriptor, Kind, MessageDescriptor};
 
 #[derive(Clone, Debug)]
 pub(super) struct Field {
@@ -12,6 +12,7 @@ pub(super) struct Field {
     pub(super) kind: Kind,
     pub(super) is_list: bool,
     pub(super) is_map: bool,
+    pub(super) enum_names: BTreeMap<i32, String>,
     /// Where the schema has the field's type, if that is a message.
     inner: Option<usize>,
 }
@@ -36,7 +37,9 @@ impl Schema {
                 descriptors.extend(kind.as_message().filter(|inner| !descriptors.contains(inner)).cloned());
                 let inner = descriptors.iter().position(|known| Some(known) == kind.as_message());
                 let (name, is_list, is_map) = (field.name().into(), field.is_list(), field.is_map());
-                fields.insert(field.number(), Field { name, kind, is_list, is_map, inner });
+                let values = kind.as_enum().into_iter().flat_map(EnumDescriptor::values);
+                let enum_names = values.map(|value| (value.number(), value.name().into())).collect();
+                fields.insert(field.number(), Field { name, kind, is_list, is_map, enum_names, inner });
             }
             types.push(MessageType { fields, is_map_entry: message.is_map_entry() });
         }

@@ -38,7 +38,7 @@ const PACKED_END: u64 = 160 << 10;
 const LARGEST_PIECE: u64 = 2 << 20;
 /// A reader who has taken this much in a row gets the next pieces fetched side by side.
 const LONG_STREAK: u64 = 512 << 10;
-const FURTHEST_AHEAD: u64 = 20 << 20;
+const FURTHEST_AHEAD: u64 = 16 << 20;
 /// The threads of a scan read up to this far behind the one that is ahead.
 const KEPT_BEHIND: u64 = 6 << 20;
 /// A body that came whole is kept in memory if it is at most this long.

@@ -25,7 +25,7 @@ use crate::sys::interrupt::Cleanup;
 const SMALLEST_PART: u64 = 8 << 20;
 const MOST_PARTS: u64 = 10_000;
 /// The parts that are on their way take at most this much memory, unless one alone is larger.
-const MOST_IN_FLIGHT: u64 = 48 << 20;
+const MOST_IN_FLIGHT: u64 = 32 << 20;
 const NOT_IMPLEMENTED: u16 = 501;
 
 /// The number of bytes that this process has uploaded, for a progress bar.
