@@ -115,7 +115,7 @@ pub(crate) fn has_both_cases(text: &[u8]) -> bool {
 }
 
 fn is_beyond_chance(text: &[u8]) -> bool {
-    if !has_both_cases(text) {
+    if !has_both_cases(text) || without_signature(text).len() < text.len() {
         return false;
     }
     let Some(content) = decode(text) else { return false };
@@ -147,7 +147,14 @@ pub(crate) fn whole_groups(start: &[u8]) -> &[u8] {
 
 /// The parts of a text that could be base64 by themselves, as in a token, a cookie or a data URL.
 pub(crate) fn words(text: &[u8]) -> impl Iterator<Item = &[u8]> {
-    text.split(|byte| !is_digit(*byte)).filter(|word| word.len() >= SHORTEST)
+    text.split(|byte| !is_digit(*byte)).filter(|word| word.len() >= SHORTEST).map(without_signature)
+}
+
+/// Rails appends two hyphens and a digest in hex to what it signs. All of those are digits of base64 too.
+fn without_signature(word: &[u8]) -> &[u8] {
+    const SHORTEST_DIGEST: usize = 32;
+    let digest = word.iter().rev().take_while(|byte| byte.is_ascii_hexdigit()).count();
+    word[..word.len() - digest].strip_suffix(b"--").filter(|_| digest >= SHORTEST_DIGEST).unwrap_or(word)
 }
 
 /// Whether a text has base64 that is longer than a hash or a token of 256 bits, and that stands for no text and no known

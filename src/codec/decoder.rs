@@ -112,7 +112,13 @@ impl Decoder<'_> {
                 let message = protobuf::read(bytes, schema, &mut self.budget, inside)?;
                 return Ok(message.map(|message| self.render(&message, inside)));
             }
-            NamedCodec::Command(command) => Some(command.run(bytes, &mut self.budget)?),
+            NamedCodec::Command(command) => {
+                // The program may print only a part of what rdbfs would find without it.
+                if let Some(see) = &mut self.see {
+                    search(bytes, &[], *see);
+                }
+                Some(command.run(bytes, &mut self.budget)?)
+            }
             _ => named_content(codec, bytes, &mut self.budget)?,
         };
         let Some(content) = content else { return Ok(None) };
@@ -255,18 +261,18 @@ impl Decoder<'_> {
                     }
                 }
                 // The content may be UTF-16, or a binary format with plain strings inside, such as Protocol Buffers.
-                self.see_phrases(&content);
+                for phrase in plain::phrases(&content) {
+                    self.see(phrase);
+                    // A phrase may have base64 of its own.
+                    if let Ok(inside) = depth.in_layer() {
+                        self.search_words(phrase, inside);
+                    }
+                }
                 if memchr::memchr(0, &content).is_some() {
                     content.retain(|byte| *byte != 0);
-                    self.see_phrases(&content);
+                    plain::phrases(&content).for_each(|phrase| self.see(phrase));
                 }
             }
-        }
-    }
-
-    fn see_phrases(&mut self, bytes: &[u8]) {
-        for phrase in plain::phrases(bytes) {
-            self.see(phrase);
         }
     }
 

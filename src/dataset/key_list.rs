@@ -2,11 +2,11 @@
 
 use foldhash::HashMap;
 
-use super::select::ExactName;
+use super::select::{ExactName, Spellings};
 use crate::rdb::{Error, Kind, Result, quoted};
 use crate::sys::flag::SeenFlag;
-use crate::text::names;
 use crate::text::scalar::{counted, utf8_text};
+use crate::text::{java_names, names};
 
 /// What `ls -l` prints as the type of a key that a replay could not compute.
 pub(crate) const UNKNOWN_TYPE: &str = "unknown";
@@ -17,6 +17,8 @@ struct ListedName {
     db: Option<u32>,
     line: usize,
     is_found: SeenFlag,
+    /// Whether a key has this very name, and not only one that Java has serialised from it.
+    is_found_as_bytes: SeenFlag,
 }
 
 /// By their file names, as a long name is printed cut.
@@ -124,19 +126,24 @@ impl KeyList {
     fn add(&mut self, db: Option<u32>, name: &[u8], line: usize) {
         let listed = self.0.entry(name.into()).or_insert_with(|| Vec::with_capacity(1));
         if listed.iter().all(|known| known.db != db) {
-            listed.push(ListedName { db, line, is_found: SeenFlag::default() });
+            listed.push(ListedName { db, line, is_found: SeenFlag::default(), is_found_as_bytes: SeenFlag::default() });
         }
     }
 
     /// Returns the names in the list, unless there are more than `most`.
-    pub(crate) fn names(&self, most: usize) -> Option<Vec<ExactName>> {
+    pub(super) fn names(&self, most: usize, spellings: Spellings) -> Option<Vec<ExactName>> {
         if self.0.len() > most {
             return None;
         }
         let mut all = Vec::new();
         for (name, listed) in &self.0 {
             let ident = names::parse(name)?;
-            all.extend(listed.iter().map(|listed| ExactName { db: listed.db, ident: ident.clone() }));
+            for listed in listed {
+                let name = ExactName { db: listed.db, ident: ident.clone() };
+                // A path is exact, but a bare name may also be the text of one that Java has serialised.
+                let is_text = listed.db.is_none() && spellings.are_wanted(&listed.is_found_as_bytes);
+                all.extend(if is_text { name.with_java_spellings() } else { vec![name] });
+            }
         }
         Some(all)
     }
@@ -146,8 +153,14 @@ impl KeyList {
         for listed in self.0.get(&*names::file_name_bytes(name)).into_iter().flatten() {
             if listed.db.is_none_or(|wanted| wanted == db) {
                 listed.is_found.raise();
+                listed.is_found_as_bytes.raise();
                 is_listed = true;
             }
+        }
+        let by_text = java_names::text_of(name).and_then(|text| self.0.get(&*names::file_name_bytes(&text)));
+        for listed in by_text.into_iter().flatten().filter(|listed| listed.db.is_none()) {
+            listed.is_found.raise();
+            is_listed = true;
         }
         is_listed
     }

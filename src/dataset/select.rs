@@ -97,6 +97,20 @@ impl ExactName {
     }
 }
 
+/// Which names are also taken as Java would serialise them.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Spellings {
+    All,
+    /// Once a key has the very name, a shard that could only have its serialised spelling is not missed.
+    UnlessFound,
+}
+
+impl Spellings {
+    pub(super) fn are_wanted(self, is_found: &SeenFlag) -> bool {
+        self == Self::All || !is_found.is_raised()
+    }
+}
+
 /// What a command asks of a dataset. It decides which keys a scan visits, and which gaps matter.
 #[derive(Clone, Copy)]
 pub(crate) struct Scope<'a> {
@@ -132,7 +146,7 @@ impl<'a> Scope<'a> {
             Ident::Whole(whole) => slot::of(whole.bytes())..=slot::of(whole.bytes()),
             Ident::Cut(_) => 0..=slot::SLOTS - 1,
         };
-        match self.selector.meant_names(slot::SLOTS.into()) {
+        match self.selector.names_with(slot::SLOTS.into(), Spellings::UnlessFound) {
             Some(names) if !self.is_inverted => names.iter().map(of_name).collect(),
             None if !self.is_inverted && !self.selector.slots.is_empty() => self.selector.slots.clone(),
             _ => vec![0..=slot::SLOTS - 1],
@@ -260,26 +274,24 @@ impl Selector {
 
     /// Returns the only names that it can accept, unless it takes patterns or has more than `most` names.
     pub(crate) fn exact_names(&self, most: usize) -> Option<Vec<ExactName>> {
-        self.names_with(most, |_| true)
+        self.names_with(most, Spellings::All)
     }
 
-    /// Like [`Self::exact_names`], but a name that has been found is not also meant as Java would serialise it. So a
-    /// shard that could only have that spelling is not missed.
-    fn meant_names(&self, most: usize) -> Option<Vec<ExactName>> {
-        self.names_with(most, |pattern| !pattern.has_matched_bytes.is_raised())
-    }
-
-    fn names_with(&self, most: usize, adds_spellings: fn(&KeyPattern) -> bool) -> Option<Vec<ExactName>> {
+    fn names_with(&self, most: usize, spellings: Spellings) -> Option<Vec<ExactName>> {
         if !self.one_key.is_empty() {
             return Some(self.one_key.clone());
         }
         if let Some(list) = &self.listed {
-            return list.names(most);
+            return list.names(most, spellings);
         }
         let mut names = Vec::new();
         for pattern in &self.patterns {
             let name = pattern.exact_name()?;
-            names.extend(if adds_spellings(pattern) { name.with_java_spellings() } else { vec![name] });
+            names.extend(if spellings.are_wanted(&pattern.has_matched_bytes) {
+                name.with_java_spellings()
+            } else {
+                vec![name]
+            });
         }
         (1..=most).contains(&self.patterns.len()).then_some(names)
     }

@@ -103,6 +103,7 @@ public class Write {
             GregorianCalendar.from(moment.atZone(ZoneOffset.UTC)));
 
         set("letter", new Letter());
+        set("builders", new StringBuilder("Ada"), new StringBuffer("Ada"));
         set("decimal", new BigDecimal(0.1));
         var users = new ArrayList<User>();
         for (int number = 0; number < 12; number++) {

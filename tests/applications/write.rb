@@ -3,6 +3,9 @@
 require 'active_support'
 require 'active_support/cache'
 require 'active_support/hash_with_indifferent_access'
+require 'active_support/json'
+require 'active_support/message_verifier'
+require 'openssl'
 require 'zlib'
 
 EMAIL = 'ada@example.com'
@@ -37,3 +40,6 @@ set 'rails70:entry', "\x00".b + Marshal.dump([EMAIL])
 set 'rails70:compressed', "\x01".b + Zlib::Deflate.deflate(Marshal.dump([letter]))
 set 'rails71:entry', "\x00\x11".b + [1, 1_709_209_800.0, 2].pack('CEl<') + 'v1' + Marshal.dump({ email: EMAIL })
 set 'rails71:compressed', "\x00\x11".b + [0x82, -1.0, -1].pack('CEl<') + Zlib::Deflate.deflate(letter)
+
+verifier = ActiveSupport::MessageVerifier.new('made-up secret')
+9.times { |length| set "token:#{length}", verifier.generate('a' * length + EMAIL, purpose: 'unsubscribe') }

@@ -104,6 +104,11 @@ fn in_dump(arguments: &Arguments, key: &[u8]) -> Result<()> {
     parts.extend(arguments.element.as_ref().map(|element| names::file_name_bytes(element.as_bytes()).into_owned()));
     let request = EditRequest { parts, is_raw: arguments.raw };
     let old = dump.begin_edit(&request)?;
+    if old.is_record && arguments.decoders.are_given() {
+        return Err(
+            Failure::usage("a whole collection is edited as it is stored").advise("name one element to decode it")
+        );
+    }
     let mut saved = None;
     edit(&request, &old, &mut |new| {
         match dump.finish_edit(&request, &old.content, new) {

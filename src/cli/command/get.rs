@@ -19,6 +19,7 @@ use crate::text::names::{self, Ident};
 use crate::text::time;
 
 #[derive(Args)]
+#[command(mut_arg("keys_from", |flag| flag.hide(true)))]
 pub(crate) struct Arguments {
     /// An RDB file, plain or compressed; a directory of shards; an AOF; a server's URL; or - for standard input
     #[arg(value_name = "DUMP", value_parser = path_or_url())]
@@ -100,9 +101,10 @@ pub(crate) fn run(get: &Arguments) -> Result<()> {
             return Err(Failure::new(code::NO_MATCH, format!("{} has no such {what}", get.path.display())));
         }
         if outcome.has_unknown_format {
-            tell(
-                "warning: the value is in no format that rdbfs recognises, so it is printed as stored; --decoder can name one",
-            );
+            let hint = if get.decoders.are_given() { "no --decoder matches its key" } else { "--decoder can name one" };
+            tell(format!(
+                "warning: the value is in no format that rdbfs recognises, so it is printed as stored; {hint}"
+            ));
         }
         if let Some((what, ms)) = outcome.expired {
             tell(format!("warning: {what} expired at {}, so a server would not load it", time::format(ms)));

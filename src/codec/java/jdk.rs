@@ -39,7 +39,7 @@ impl<'a> ClassData<'a> {
     }
 
     /// Returns the values that were written, without the counts and capacities between them.
-    fn values(&self) -> Vec<NodeId> {
+    pub(super) fn values(&self) -> Vec<NodeId> {
         self.written.iter().filter_map(|it| if let Written::Value(id) = it { Some(*id) } else { None }).collect()
     }
 
@@ -82,6 +82,12 @@ fn decimal(unscaled: &str, scale: i128) -> String {
     let digits = format!("{digits:0>width$}", width = scale + 1);
     let (whole, fraction) = digits.split_at(digits.len() - scale);
     format!("{sign}{whole}.{fraction}")
+}
+
+/// Returns the first `count` characters of a buffer. Older text after them has to be shown, so that a search finds it.
+fn built_string<'a>(buffer: NodeId, count: usize, graph: &Graph<'_>) -> Option<GraphNode<'a>> {
+    let used = std::str::from_utf8(graph.bytes(buffer)?).ok()?.trim_end_matches('\0');
+    (used.encode_utf16().count() == count).then(|| text(used.into()))
 }
 
 fn in_java_util<'a>(name: &[u8], data: &ClassData<'a>, graph: &Graph<'a>) -> Option<GraphNode<'a>> {
@@ -140,6 +146,13 @@ fn meaning<'a>(data: &ClassData<'a>, graph: &Graph<'a>) -> Option<GraphNode<'a>>
     match data.class.strip_prefix(b"java.")? {
         b"lang.Boolean" | b"lang.Byte" | b"lang.Character" | b"lang.Short" | b"lang.Integer" | b"lang.Long"
         | b"lang.Float" | b"lang.Double" => data.field("value").map(GraphNode::Alias),
+        b"lang.StringBuffer" => built_string(data.field("value")?, integer("count")?.try_into().ok()?, graph),
+        b"lang.StringBuilder" => match &data.written[..] {
+            [Written::Block(count), Written::Value(buffer)] => {
+                built_string(*buffer, u32::from_be_bytes(count[..].try_into().ok()?) as usize, graph)
+            }
+            _ => None,
+        },
         b"math.BigInteger" => {
             let sign = if integer("signum")? < 0 { Sign::Minus } else { Sign::Plus };
             let number = BigInt::from_bytes_be(sign, graph.bytes(data.field("magnitude")?)?);

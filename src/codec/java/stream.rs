@@ -264,10 +264,10 @@ impl<'a> Parser<'a> {
             if self.classes[class].flags & HAS_WRITE_METHOD != 0 {
                 data.written = self.annotation(depth)?;
             }
-            if data.class.starts_with(b"java.math.") {
-                // Any number of these objects may share one long array of digits.
-                let digits = data.fields.iter().filter_map(|(_, value)| self.graph.bytes(*value));
-                self.graph.count_bytes(digits.map(<[u8]>::len).sum())?;
+            if data.class.starts_with(b"java.math.") || data.class.starts_with(b"java.lang.StringBu") {
+                // These objects are converted, and any number of them may share one long array.
+                let values = data.fields.iter().map(|(_, value)| *value).chain(data.values());
+                self.graph.count_bytes(values.filter_map(|value| self.graph.bytes(value)).map(<[u8]>::len).sum())?;
             }
             levels.push(data);
         }

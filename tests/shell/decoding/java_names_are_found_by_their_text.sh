@@ -5,6 +5,8 @@ is "$exact" 'db0/%AC%ED%00%05t%00%0Dspring:user:7'
 for _ in scanned indexed; do
   is "$(rdbfs ls dump.rdb --key spring:user:7)" "$exact"
   is "$(rdbfs ls dump.rdb --key 'spring:user:*' | wc -l)" 300
+  is "$(echo spring:user:7 | rdbfs ls dump.rdb --keys-from - 2>&1)" "$exact"
+  is "$(echo db0/twin | rdbfs ls dump.rdb --keys-from -)" db0/twin
   is "$(rdbfs ls dump.rdb --key twin | wc -l)" 2
   is "$(rdbfs grep '^spring:user:7$' dump.rdb 2> /dev/null)" "$exact"
   is "$(rdbfs get --decode dump.rdb spring:user:7)" '"user 7"'

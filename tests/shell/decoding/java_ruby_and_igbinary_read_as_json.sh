@@ -12,6 +12,7 @@ is "$(shown java:custom)" '{"$class":"Write$Custom","$data":[{"base64":"/////w==
 is "$(shown java:text)" '"José 😀 ada@example.com"'
 is "$(shown java:long length)" 70016
 is "$(shown java:letter '."$data"[0][-15:]')" '"ada@example.com"'
+is "$(shown java:builders)" '["Ada","Ada"]'
 is "$(shown java:reset)" '"hello"'
 is "$(shown java:decimal)" '"0.1000000000000000055511151231257827021181583404541015625"'
 is "$(shown java:friends '[.. | .name? // empty] | [length, (unique | length)]')" '[12,12]'
@@ -51,6 +52,7 @@ is "$(shown igbinary:shared '[.[:8], .[8]."1", .[9:]]')" \
   '[[[],5,[1,2],[],{"$class":"stdClass","k":1},5,[1,2],{"$class":"stdClass","k":1}],[7],[{"$enum":"Plan:Paid"},{"$enum":"Plan:Paid"}]]'
 
 is "$(rdbfs grep -lF ada@example.com dump.rdb --key 'rails*' --key 'framed:*' | wc -l)" 7
+is "$(rdbfs grep -F ada@example.com dump.rdb --key 'token:*' | wc -l)" 9
 says db0/java:text rdbfs grep -F 😀 dump.rdb --key 'java:*'
 # A scrub has to remove only the value whose class has written bytes of its own.
 is "$(rdbfs grep --match-opaque 'no such text' dump.rdb --key '[ijrs][gauep][bvir]*' 2> /dev/null)" db0/java:custom

@@ -19,6 +19,7 @@ values = {
     "deep": pickle.dumps([b"\xff\xfe\x01"]),
     "cipher": base64.b64encode(bytes(n * n * 7 % 251 for n in range(130, 220))),
     "deflated": base64.b64encode(zlib.compress(b"bob@example.com")[2:-4]),
+    "joined": b"key" + base64.b64encode(b'{"the message": "%s"}' % base64.b64encode(letter)),
     "prose": b"Very well\n.",
     "path": b"https://example.com/Shop/Catalogue/Kitchen/Teapots_and_cups/item-123456789",
 }
@@ -37,8 +38,8 @@ is "$(shown flask)" "\"$letter\""
 for protocol in 0 1; do is "$(shown pickle-$protocol)" "[\"$letter\"]"; done
 is "$(shown twice)" '[[1,"a"],["1","b"]]'
 cmp values/prose <(rdbfs get --decode dump.rdb prose)
-is "$(rdbfs grep -F ada@example.com dump.rdb | wc -l)" 10
-is "$(rdbfs grep --match-opaque 'no such text' dump.rdb 2> /dev/null | sort | paste -sd' ')" 'db0/cipher db0/deep db0/deflated db0/lz4-skippable db0/short'
+is "$(rdbfs grep -F ada@example.com dump.rdb | wc -l)" 11
+is "$(rdbfs grep --match-opaque 'no such text' dump.rdb 2> /dev/null | sort | paste -sd' ')" 'db0/cipher db0/deep db0/deflated db0/joined db0/lz4-skippable db0/short'
 
 written $'SET user:1 a\nSET sess_1 a\nSET cache:users/1 a\nSET {u1}:cart a\nSET {u2}:cart a'
 prefixes() { rdbfs report --format json dump.rdb "$@" | jq -r '.by_prefix[].name' | LC_ALL=C sort | paste -sd' '; }
