@@ -29,7 +29,7 @@ exits 2 'GLOB=CODEC' rdbfs get dump.rdb proto:plain --decoder '*=xz'
 
 is "$(rdbfs get dump.rdb twin --decoder 'twin=exec:A=b tr a-z A-Z')" 'PLAIN TWIN'
 says db0/java:snappy rdbfs grep ada@example dump.rdb --key java:snappy --decoder '*=exec:echo nothing'
-EDITOR=cat exits 2 'name one element' rdbfs edit dump.rdb brotli:hash "${rules[@]}"
+EDITOR='cat' exits 2 'name one element' rdbfs edit dump.rdb brotli:hash "${rules[@]}"
 exits 6 'has failed' rdbfs get dump.rdb twin --decoder '*=exec:echo half; exit 3'
 exits 6 'has printed nothing' rdbfs grep . dump.rdb --key twin --decoder '*=exec:false | cat'
 exits 6 'limit of 64 MiB' rdbfs get dump.rdb twin --decoder '*=exec:yes'
