@@ -1,5 +1,9 @@
 # shellcheck shell=bash
 # isolated
+# rdbfs falls back to /var/tmp, so the test has its own. That would hide a program that was built there.
+mkdir bin
+cp "$(command -v rdbfs)" bin/
+PATH=$PWD/bin:$PATH
 mount -t tmpfs none /var/tmp
 mkdir state
 mount -t tmpfs -o size=64K,mode=700 none state
