@@ -220,3 +220,38 @@ numbered_dump() {
   seq "$2" "$3" | sed "s/.*/{\"key\":\"key:&\",\"type\":\"string\",\"value\":\"${4:-value} &\"}/" |
     rdbfs convert - --force -o "$1" 2> /dev/null
 }
+
+# run_from_copy DIR: copies rdbfs into DIR and runs it from there, for a script that cannot reach the build directory.
+run_from_copy() {
+  cp "$(command -v rdbfs)" "$1"/
+  PATH=$PWD/$1:$PATH
+}
+
+# private_system: lets an isolated script change /usr/sbin, /etc and /run without touching the machine's.
+private_system() {
+  local dir layer
+  # Only in a pid namespace of its own is the script's shell the first process.
+  [[ $$ == 1 ]] || die 'this script needs the line "# isolated"'
+  mkdir layers
+  mount -t tmpfs none layers
+  mount -t tmpfs none /run
+  for dir in /usr/sbin /etc; do
+    layer=$PWD/layers$dir
+    mkdir -p "$layer"/{upper,work}
+    mount -t overlay none -o "lowerdir=$dir,upperdir=$layer/upper,workdir=$layer/work" "$dir"
+  done
+}
+
+# add_user: gives the user 1001 a FUSE device, the program, and the dump in home/, and moves there.
+# Call private_system first, because this changes /etc/passwd.
+add_user() {
+  mkdir bin home
+  mount -t tmpfs none bin
+  mknod -m 666 bin/fuse c 10 229
+  mount --bind bin/fuse /dev/fuse
+  run_from_copy bin
+  echo 'one:x:1001:1001::/:/bin/sh' >> /etc/passwd
+  mv dump.rdb home/
+  chown -R 1001:1001 home
+  cd home || return
+}

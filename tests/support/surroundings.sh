@@ -35,31 +35,4 @@ twin() {
   is "$(stat -c %s "$2")" "$(stat -c %s "$1")"
 }
 
-# Lets an isolated script change /usr/sbin, /etc and /run without touching the machine's.
-private_system() {
-  local dir layer
-  mkdir layers
-  mount -t tmpfs none layers
-  mount -t tmpfs none /run
-  for dir in /usr/sbin /etc; do
-    layer=$PWD/layers$dir
-    mkdir -p "$layer"/{upper,work}
-    mount -t overlay none -o "lowerdir=$dir,upperdir=$layer/upper,workdir=$layer/work" $dir
-  done
-}
-
-# After private_system: gives the user 1001 a FUSE device, the program, and the dump in a home, and goes there.
-add_user() {
-  mkdir bin home
-  mount -t tmpfs none bin
-  mknod -m 666 bin/fuse c 10 229
-  mount --bind bin/fuse /dev/fuse
-  cp "$(command -v rdbfs)" bin/
-  PATH=$PWD/bin:$PATH
-  echo 'one:x:1001:1001::/:/bin/sh' >> /etc/passwd
-  mv dump.rdb home/
-  chown -R 1001:1001 home
-  cd home || return
-}
-
 as_user() { RDBFS_STATE_DIR=$PWD/state setpriv --reuid 1001 --regid 1001 --clear-groups "$@"; }

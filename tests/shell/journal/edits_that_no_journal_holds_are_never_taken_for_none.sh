@@ -1,9 +1,9 @@
 # shellcheck shell=bash
 # isolated
-# rdbfs falls back to /var/tmp, so the test has its own. That would hide a program that was built there.
+# rdbfs writes to /var/tmp when its state disk is full, so the test mounts an empty one.
+# That hides the build directory if the checkout is under /var/tmp.
 mkdir bin
-cp "$(command -v rdbfs)" bin/
-PATH=$PWD/bin:$PATH
+run_from_copy bin
 mount -t tmpfs none /var/tmp
 mkdir state
 mount -t tmpfs -o size=64K,mode=700 none state
